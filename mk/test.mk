@@ -1,0 +1,32 @@
+# make check          build and run every suite, installing nothing
+# make check-NAME     the suite in tests/NAME_test.c alone
+# make sanitize       the same suites under AddressSanitizer and UndefinedBehaviorSanitizer
+
+SUITES := $(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c))
+TEST_SUPPORT := $(BUILD)/obj/tests/support.a
+JOBS ?= $(shell nproc)
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+.PHONY: test check sanitize
+
+test: deps-test
+	$(MAKE) -j$(JOBS) --output-sync=target check
+
+check: $(SUITES:%=check-%)
+
+# Suites that drive the real programs find them through SF_BUILD.
+check-%: $(BUILD)/tests/%_test all
+	SF_BUILD=$(abspath $(BUILD)) $<
+
+sanitize:
+	$(MAKE) -j$(JOBS) --output-sync=target BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g $(SANITIZERS)' check
+
+$(BUILD)/obj/tests/%.o: WARNINGS := -Wall -Wextra
+
+$(TEST_SUPPORT): $(call objects,tests/support/*.c)
+	$(RM) $@
+	$(AR) rcs $@ $^
+
+$(BUILD)/tests/%_test: $(BUILD)/obj/tests/%_test.o $(TEST_SUPPORT) $(CORE)
+	@mkdir -p $(@D)
+	$(LINK) $(filter %.o,$^) $(filter %.a,$^) $(call libs,check) $(CORE_LIBS)

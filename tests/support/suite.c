@@ -1,0 +1,110 @@
+#include "tests/support/suite.h"
+
+#include "common/base/alloc.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <limits.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Only there to end a test that hangs. */
+enum { TIMEOUT_SECONDS = 300 };
+
+static char root[PATH_MAX];
+static char scratch[] = "/tmp/sepfilter-test-XXXXXX";
+static long allocations_left;
+
+const char *source_root(void)
+{
+    return root;
+}
+
+uint64_t next_random(uint64_t *state)
+{
+    uint64_t x = *state += 0x9e3779b97f4a7c15;
+    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9;
+    x = (x ^ x >> 27) * 0x94d049bb133111eb;
+    return x ^ x >> 31;
+}
+
+static bool count_down(void)
+{
+    return allocations_left-- != 0;
+}
+
+void fail_allocation_after(long n)
+{
+    allocations_left = n;
+    sf_alloc_gate = count_down;
+}
+
+bool allocation_failed(void)
+{
+    sf_alloc_gate = NULL;
+    return allocations_left < 0;
+}
+
+void write_file(const char *path, const void *bytes, size_t length)
+{
+    FILE *file = fopen(path, "wb");
+    require(file != NULL);
+    require(fwrite(bytes, 1, length, file) == length);
+    require(fclose(file) == 0);
+}
+
+char *read_file(const char *path, size_t *length)
+{
+    FILE *file = fopen(path, "rb");
+    if (file == NULL)
+        ck_abort_msg("cannot open %s", path);
+    struct stat status;
+    require(fstat(fileno(file), &status) == 0);
+    char *bytes = calloc((size_t)status.st_size + 1, 1);
+    require(bytes != NULL);
+    size_t got = fread(bytes, 1, (size_t)status.st_size, file);
+    require(fclose(file) == 0);
+    if (length != NULL)
+        *length = got;
+    return bytes;
+}
+
+static void enter_new_directory(void)
+{
+    char path[sizeof scratch + 8];
+    snprintf(path, sizeof path, "%s/XXXXXX", scratch);
+    require(mkdtemp(path) != NULL && chdir(path) == 0);
+}
+
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
+{
+    (void)status, (void)kind, (void)walk;
+    return remove(path);
+}
+
+int main(void)
+{
+    if (getcwd(root, sizeof root) == NULL || mkdtemp(scratch) == NULL) {
+        perror("cannot set up the tests");
+        return EXIT_FAILURE;
+    }
+
+    TCase *tests = tcase_create("all");
+    tcase_set_timeout(tests, TIMEOUT_SECONDS);
+    tcase_add_checked_fixture(tests, enter_new_directory, NULL);
+    add_tests(tests);
+    Suite *suite = suite_create(program_invocation_short_name);
+    suite_add_tcase(suite, tests);
+
+    SRunner *runner = srunner_create(suite);
+    srunner_run_all(runner, CK_ENV);
+    bool passed = srunner_ntests_failed(runner) == 0 && srunner_ntests_run(runner) > 0;
+    srunner_free(runner);
+
+    if (passed)
+        nftw(scratch, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
+    else
+        fprintf(stderr, "The tests' files are in %s\n", scratch);
+    return passed ? EXIT_SUCCESS : EXIT_FAILURE;
+}
