@@ -1,0 +1,12 @@
+/* The time, in milliseconds, behind pointers that tests can replace. */
+#ifndef SF_BASE_CLOCK_H
+#define SF_BASE_CLOCK_H
+
+#include <stdint.h>
+
+/* Since 1970. Someone may set it back. */
+extern uint64_t (*sf_wall_clock)(void);
+/* Since some moment in the past. It never jumps. */
+extern uint64_t (*sf_steady_clock)(void);
+
+#endif

@@ -1,0 +1,27 @@
+/* Filling in a struct sf_error. */
+#ifndef SF_BASE_ERROR_H
+#define SF_BASE_ERROR_H
+
+#include "common/base/util.h"
+#include "common/sepfilter.h"
+
+/* Each leaves a NULL error alone. */
+void sf_error_set(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
+/* Appends ": " and the text of errno, which keeps its value. */
+void sf_error_set_errno(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
+/* Puts context and ": " before the message that is there. */
+void sf_error_prefix(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
+
+/* Set the message and yield a status: `return SF_FAIL(error, SF_INVALID, "...");` */
+#define SF_FAIL(error, status, ...) (sf_error_set(error, __VA_ARGS__), status)
+#define SF_FAIL_ERRNO(error, ...) (sf_error_set_errno(error, __VA_ARGS__), SF_IO)
+
+/* Passes a status through, and describes it if it is a failure. */
+static inline enum sf_status sf_explain(struct sf_error *error, enum sf_status status)
+{
+    if (status != SF_OK)
+        sf_error_set(error, "%s", sf_status_text(status));
+    return status;
+}
+
+#endif

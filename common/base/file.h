@@ -1,0 +1,47 @@
+/* The file calls that stored data depends on, behind a table that tests can replace. */
+#ifndef SF_BASE_FILE_H
+#define SF_BASE_FILE_H
+
+#include "common/base/span.h"
+#include "common/sepfilter.h"
+
+#include <limits.h>
+#include <sys/types.h>
+
+/* Each behaves as the system call of its name. `sync` makes a file or a directory durable. */
+struct sf_file_calls {
+    int (*open)(const char *path, int flags, mode_t mode);
+    ssize_t (*read)(int fd, void *bytes, size_t length);
+    ssize_t (*write)(int fd, const void *bytes, size_t length);
+    int (*sync)(int fd);
+    int (*truncate)(int fd, off_t length);
+    int (*close)(int fd);
+    int (*rename)(const char *from, const char *to);
+    int (*unlink)(const char *path);
+};
+extern struct sf_file_calls sf_fs;
+
+/* These three carry on after a signal or a short count, and leave the cause of failure in errno. */
+bool sf_file_write(int fd, struct sf_span bytes);
+/* Less than `length` only at the end of the file; -1 on failure. */
+ssize_t sf_file_read(int fd, void *bytes, size_t length);
+/* Makes the name `path` durable, or its removal. */
+bool sf_file_sync_name(const char *path);
+
+/* A file that takes its name only when it is whole and on disk. Until then it is PATH.XXXXXXXX.tmp,
+ * and whatever has the name is untouched. */
+struct sf_draft {
+    int fd;
+    const char *path; /* borrowed */
+    char temporary[PATH_MAX];
+};
+
+enum sf_status sf_draft_begin(struct sf_draft *draft, const char *path, mode_t mode,
+                              struct sf_error *error);
+enum sf_status sf_draft_write(struct sf_draft *draft, struct sf_span bytes, struct sf_error *error);
+/* Ends a draft that was begun: publishes it if `status` is SF_OK, and removes it otherwise.
+ * Returns `status`, or its own failure. If only the last step fails, the syncing of the name, the
+ * new file is in place but may not outlast a power cut. */
+enum sf_status sf_draft_end(struct sf_draft *draft, enum sf_status status, struct sf_error *error);
+
+#endif

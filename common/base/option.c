@@ -1,0 +1,36 @@
+#include "common/base/option.h"
+
+#include "common/base/error.h"
+
+enum { HELP_COLUMN = 30 };
+
+const struct sf_option *sf_option_find(const struct sf_option *table, struct sf_span name)
+{
+    for (; table->name != NULL; table++)
+        if (sf_span_is(name, table->name))
+            return table;
+    return NULL;
+}
+
+enum sf_status sf_option_set(const struct sf_option *option, void *target, struct sf_span value,
+                             struct sf_error *error)
+{
+    enum sf_status status = option->set(target, value);
+    if (status == SF_INVALID)
+        return SF_FAIL(error, status, "%s must be %s, not %s", option->name, option->expects,
+                       sf_quote(value).text);
+    return sf_explain(error, status);
+}
+
+void sf_option_help(const struct sf_option *table, bool as_flags, struct sf_buffer *out)
+{
+    for (; table->name != NULL; table++) {
+        size_t start = out->len;
+        sf_buffer_printf(out, "  %s%s", as_flags ? "--" : "", table->name);
+        if (table->hint != NULL)
+            sf_buffer_printf(out, "%c%s", as_flags ? ' ' : '=', table->hint);
+        size_t width = out->len - start;
+        int padding = width + 2 > HELP_COLUMN ? 2 : (int)(HELP_COLUMN - width);
+        sf_buffer_printf(out, "%*s%s\n", padding, "", table->help);
+    }
+}

@@ -1,0 +1,24 @@
+/* A table of named options: the one declaration behind parsing, validation and help. */
+#ifndef SF_BASE_OPTION_H
+#define SF_BASE_OPTION_H
+
+#include "common/base/buffer.h"
+#include "common/sepfilter.h"
+
+/* A table ends with a row whose name is NULL. */
+struct sf_option {
+    const char *name;
+    const char *hint;    /* its value as help shows it; NULL for a switch, which takes yes or no */
+    const char *expects; /* completes "NAME must be ..." */
+    const char *help;
+    /* SF_INVALID if the value is not what `expects` says. */
+    enum sf_status (*set)(void *target, struct sf_span value);
+};
+
+const struct sf_option *sf_option_find(const struct sf_option *table, struct sf_span name);
+enum sf_status sf_option_set(const struct sf_option *option, void *target, struct sf_span value,
+                             struct sf_error *error);
+/* A line for each option: "  --name HINT  help" as flags, or else "  name=HINT  help". */
+void sf_option_help(const struct sf_option *table, bool as_flags, struct sf_buffer *out);
+
+#endif

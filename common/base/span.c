@@ -1,0 +1,193 @@
+#include "common/base/span.h"
+
+#include "common/base/alloc.h"
+#include "common/base/util.h"
+
+#include <locale.h>
+#include <math.h>
+#include <stdio.h>
+#include <utf8proc.h>
+
+static int lower(char c)
+{
+    return c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c;
+}
+
+bool sf_span_is(struct sf_span span, const char *word)
+{
+    for (size_t i = 0; i < span.len; i++)
+        if (word[i] == '\0' || lower(span.ptr[i]) != lower(word[i]))
+            return false;
+    return word[span.len] == '\0';
+}
+
+struct sf_span sf_span_trim(struct sf_span span)
+{
+    while (span.len > 0 && sf_is_blank(span.ptr[0]))
+        sf_span_take(&span, 1);
+    while (span.len > 0 && sf_is_blank(span.ptr[span.len - 1]))
+        span.len--;
+    return span;
+}
+
+struct sf_span sf_span_word(struct sf_span *rest)
+{
+    while (rest->len > 0 && sf_is_blank(rest->ptr[0]))
+        sf_span_take(rest, 1);
+    size_t length = 0;
+    while (length < rest->len && !sf_is_blank(rest->ptr[length]))
+        length++;
+    return length > 0 ? sf_span_take(rest, length) : *rest;
+}
+
+bool sf_span_cut(struct sf_span span, char separator, struct sf_span *head, struct sf_span *tail)
+{
+    const char *at = span.len > 0 ? memchr(span.ptr, separator, span.len) : NULL;
+    if (at == NULL)
+        return false;
+    *head = (struct sf_span){span.ptr, (size_t)(at - span.ptr)};
+    *tail = (struct sf_span){at + 1, span.len - head->len - 1};
+    return true;
+}
+
+char *sf_span_copy(struct sf_span span)
+{
+    char *copy = sf_calloc(span.len + 1, 1);
+    if (copy != NULL && span.len > 0)
+        memcpy(copy, span.ptr, span.len);
+    return copy;
+}
+
+bool sf_parse_u64(struct sf_span text, uint64_t *number)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        unsigned digit = (unsigned)(text.ptr[i] - '0');
+        if (digit > 9 || __builtin_mul_overflow(sum, 10U, &sum) ||
+            __builtin_add_overflow(sum, digit, &sum))
+            return false;
+    }
+    if (text.len > 0)
+        *number = sum;
+    return text.len > 0;
+}
+
+bool sf_parse_double(struct sf_span text, double *number)
+{
+    char digits[64] = "";
+    if (text.len == 0 || text.len >= sizeof digits)
+        return false;
+    memcpy(digits, text.ptr, text.len);
+    if (strspn(digits, "0123456789.eE+-") != text.len)
+        return false;
+
+    /* The program that uses the library may have chosen a decimal comma. */
+    locale_t c_locale = newlocale(LC_ALL_MASK, "C", (locale_t)0);
+    if (c_locale == (locale_t)0)
+        return false;
+    char *end = NULL;
+    double value = strtod_l(digits, &end, c_locale);
+    freelocale(c_locale);
+    if (*end != '\0' || !isfinite(value))
+        return false;
+    *number = value;
+    return true;
+}
+
+struct unit {
+    const char *suffix;
+    uint64_t factor;
+};
+
+static bool parse_with_unit(struct sf_span text, const struct unit *units, size_t count,
+                            uint64_t *result)
+{
+    size_t digits = 0;
+    while (digits < text.len && text.ptr[digits] >= '0' && text.ptr[digits] <= '9')
+        digits++;
+    uint64_t number = 0;
+    if (digits == 0 || !sf_parse_u64(sf_span_take(&text, digits), &number))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        if (sf_span_is(text, units[i].suffix))
+            return !__builtin_mul_overflow(number, units[i].factor, result);
+    return false;
+}
+
+bool sf_parse_size(struct sf_span text, uint64_t *bytes)
+{
+    static const struct unit units[] = {
+        {"", 1},
+        {"b", 1},
+        {"k", 1ULL << 10},
+        {"kb", 1ULL << 10},
+        {"kib", 1ULL << 10},
+        {"m", 1ULL << 20},
+        {"mb", 1ULL << 20},
+        {"mib", 1ULL << 20},
+        {"g", 1ULL << 30},
+        {"gb", 1ULL << 30},
+        {"gib", 1ULL << 30},
+        {"t", 1ULL << 40},
+        {"tb", 1ULL << 40},
+        {"tib", 1ULL << 40},
+    };
+    return parse_with_unit(text, units, SF_COUNT(units), bytes);
+}
+
+bool sf_parse_duration(struct sf_span text, uint64_t *seconds)
+{
+    static const struct unit units[] = {{"s", 1}, {"m", 60}, {"h", 3600}, {"d", 86400}};
+    return parse_with_unit(text, units, SF_COUNT(units), seconds);
+}
+
+bool sf_parse_yes_no(struct sf_span text, bool *yes)
+{
+    static const char *const words[] = {"no", "yes", "false", "true", NULL};
+    int choice = sf_parse_choice(text, words);
+    if (choice >= 0)
+        *yes = choice % 2 == 1;
+    return choice >= 0;
+}
+
+int sf_parse_choice(struct sf_span text, const char *const *names)
+{
+    for (int i = 0; names[i] != NULL; i++)
+        if (sf_span_is(text, names[i]))
+            return i;
+    return -1;
+}
+
+/* The length of the printable character that starts `span`, or 0. */
+static size_t printable_length(struct sf_span span)
+{
+    utf8proc_int32_t code = 0;
+    utf8proc_ssize_t length =
+        utf8proc_iterate((const utf8proc_uint8_t *)span.ptr, (utf8proc_ssize_t)span.len, &code);
+    if (length <= 0)
+        return 0;
+    utf8proc_category_t kind = utf8proc_category(code);
+    bool hidden = kind == UTF8PROC_CATEGORY_CC || kind == UTF8PROC_CATEGORY_CF ||
+                  kind == UTF8PROC_CATEGORY_ZL || kind == UTF8PROC_CATEGORY_ZP;
+    return hidden ? 0 : (size_t)length;
+}
+
+struct sf_quoted sf_quote(struct sf_span span)
+{
+    struct sf_quoted quoted = {"\""};
+    char *out = quoted.text + 1;
+    const char *last = quoted.text + sizeof quoted.text - sizeof "\\xff\"...";
+
+    while (span.len > 0 && out <= last) {
+        size_t length = printable_length(span);
+        if (length == 0) {
+            out += sprintf(out, "\\x%02x", (unsigned char)*sf_span_take(&span, 1).ptr);
+            continue;
+        }
+        if (span.ptr[0] == '"' || span.ptr[0] == '\\')
+            *out++ = '\\';
+        out = mempcpy(out, sf_span_take(&span, length).ptr, length);
+    }
+    strcpy(out, span.len > 0 ? "\"..." : "\"");
+    return quoted;
+}

@@ -1,0 +1,67 @@
+/* A borrowed run of bytes, and the ways to read one as text. */
+#ifndef SF_BASE_SPAN_H
+#define SF_BASE_SPAN_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+struct sf_span {
+    const char *ptr;
+    size_t len;
+};
+
+static inline struct sf_span sf_span_of(const char *text)
+{
+    return (struct sf_span){text, strlen(text)};
+}
+
+static inline bool sf_span_equal(struct sf_span a, struct sf_span b)
+{
+    return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);
+}
+
+static inline bool sf_is_blank(char c)
+{
+    return c == ' ' || c == '\t';
+}
+
+/* Removes the first n bytes from *span and returns them. n must not exceed the length. */
+static inline struct sf_span sf_span_take(struct sf_span *span, size_t n)
+{
+    struct sf_span head = {span->ptr, n};
+    span->ptr += n;
+    span->len -= n;
+    return head;
+}
+
+/* Is it this word, ASCII case aside? */
+bool sf_span_is(struct sf_span span, const char *word);
+/* Without the spaces and tabs around it. */
+struct sf_span sf_span_trim(struct sf_span span);
+/* Takes the next blank-separated word off *rest; the word is empty when none is left. */
+struct sf_span sf_span_word(struct sf_span *rest);
+/* Splits at the first `separator`; without one, returns false and sets nothing. */
+bool sf_span_cut(struct sf_span span, char separator, struct sf_span *head, struct sf_span *tail);
+/* A terminated copy to free(), or NULL. */
+char *sf_span_copy(struct sf_span span);
+
+/* Each accepts the whole span or nothing, whatever the locale. */
+bool sf_parse_u64(struct sf_span text, uint64_t *number);
+bool sf_parse_double(struct sf_span text, double *number);
+bool sf_parse_size(struct sf_span text, uint64_t *bytes); /* 4096, 64k, 512MB, 2GiB: all binary */
+bool sf_parse_duration(struct sf_span text, uint64_t *seconds); /* 90s, 15m, 12h, 7d */
+bool sf_parse_yes_no(struct sf_span text, bool *yes);
+/* The place of `text` among names, which end with NULL; -1 if it is none of them. */
+int sf_parse_choice(struct sf_span text, const char *const *names);
+
+/* Outside text made safe for one line of a reply or a log: in double quotes, cut short with "..."
+ * if long, with quotes, backslashes, control characters and broken UTF-8 escaped.
+ * Use it in place: printf("no %s", sf_quote(name).text). */
+struct sf_quoted {
+    char text[256];
+};
+struct sf_quoted sf_quote(struct sf_span span);
+
+#endif

@@ -1,0 +1,38 @@
+/* Small helpers that every module uses. */
+#ifndef SF_BASE_UTIL_H
+#define SF_BASE_UTIL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define SF_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define SF_CONTAINER(pointer, type, member) \
+    ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
+
+/* Both evaluate an argument twice. */
+#define SF_MIN(a, b) ((a) < (b) ? (a) : (b))
+#define SF_MAX(a, b) ((a) > (b) ? (a) : (b))
+
+#define SF_INLINE static inline __attribute__((always_inline))
+#define SF_PRINTF(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
+#define SF_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define SF_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+
+/* The bits that x needs: 0 for 0. */
+SF_INLINE unsigned sf_bit_width(uint64_t x)
+{
+    return x == 0 ? 0 : 64 - (unsigned)__builtin_clzll(x);
+}
+
+/* A word whose lowest n bits are set, for n from 0 to 64. */
+SF_INLINE uint64_t sf_low_bits(unsigned n)
+{
+    return n < 64 ? (UINT64_C(1) << n) - 1 : UINT64_MAX;
+}
+
+SF_INLINE size_t sf_round_up(size_t n, size_t power_of_two)
+{
+    return (n + power_of_two - 1) & ~(power_of_two - 1);
+}
+
+#endif
