@@ -1,0 +1,75 @@
+/* sepfilter's own verbs, declared once for the parsers, the daemon, `help` and the client. */
+#ifndef SF_PROTO_VERBS_H
+#define SF_PROTO_VERBS_H
+
+#include "common/base/span.h"
+
+enum {
+    SF_NAME_MAX = 200,
+    SF_REQUEST_MAX = 4 << 20, /* bytes, framing included */
+};
+
+enum sf_access { SF_ACCESS_NONE, SF_ACCESS_READ, SF_ACCESS_WRITE };
+
+/* The most arguments of a verb: any number; or the least, of which the last is the rest of the
+ * line, blanks and all. */
+enum { SF_ANY = -1, SF_REST = -2 };
+
+/* clang-format off */
+/*    name     least, most  access arguments                     summary */
+#define SF_VERBS(X) \
+    X(lookup,  2, SF_REST, READ,  "FILTER KEYWORD",            "is it in the filter? YES or NO") \
+    X(add,     2, SF_REST, WRITE, "FILTER KEYWORD",            "ADDED or EXISTS; creates a missing filter") \
+    X(remove,  2, SF_REST, WRITE, "FILTER KEYWORD",            "REMOVED or ABSENT") \
+    X(count,   2, SF_REST, READ,  "FILTER KEYWORD",            "how many adds of it a counted filter holds") \
+    X(mlookup, 2, SF_ANY,  READ,  "FILTER KEYWORD...",         "lookup, with a word for each keyword") \
+    X(madd,    2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "add, with a word for each keyword") \
+    X(mremove, 2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "remove, with a word for each keyword") \
+    X(which,   1, SF_REST, READ,  "KEYWORD",                   "the filters that hold it") \
+    X(create,  1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "make an empty filter") \
+    X(drop,    1, 1,       WRITE, "FILTER",                    "delete a filter") \
+    X(clear,   1, 1,       WRITE, "FILTER",                    "empty a filter") \
+    X(rename,  2, 2,       WRITE, "FROM TO",                   "rename a filter, replacing TO") \
+    X(merge,   2, 2,       WRITE, "TARGET SOURCE",             "make TARGET the union of the two") \
+    X(trim,    2, 2,       WRITE, "FILTER error=E",            "shorten the fingerprints to what today's size needs") \
+    X(stage,   1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "start a replacement that only this connection sees") \
+    X(commit,  1, 1,       WRITE, "FILTER",                    "swap in what was staged or imported") \
+    X(export,  1, 1,       READ,  "FILTER",                    "the next piece of its .sepf file (RESP only)") \
+    X(import,  2, 2,       WRITE, "FILTER PIECE",              "stage the next piece of a .sepf file (RESP only)") \
+    X(reload,  0, 1,       WRITE, "[FILTER]",                  "read the lists again") \
+    X(revert,  1, 1,       WRITE, "FILTER",                    "reload, discarding adds and removes made at run time") \
+    X(save,    0, 0,       WRITE, "",                          "write snapshots and cut the log") \
+    X(list,    0, 0,       READ,  "",                          "every filter, with its size") \
+    X(info,    1, 1,       READ,  "FILTER",                    "a filter's size, options and counts") \
+    X(stats,   0, 0,       READ,  "",                          "the daemon's state") \
+    X(auth,    1, SF_REST, NONE,  "TOKEN",                     "gain the rights of a token") \
+    X(ping,    0, 0,       NONE,  "",                          "PONG") \
+    X(help,    0, 0,       NONE,  "",                          "this text") \
+    X(quit,    0, 0,       NONE,  "",                          "close the connection")
+
+enum sf_verb_id {
+#define SF_VERB_ID(name, ...) SF_VERB_##name,
+    SF_VERBS(SF_VERB_ID)
+#undef SF_VERB_ID
+    SF_VERB_COUNT
+};
+/* clang-format on */
+
+struct sf_verb {
+    const char *name;
+    int least;
+    int most;
+    enum sf_access access;
+    const char *arguments;
+    const char *summary;
+};
+
+extern const struct sf_verb sf_verbs[SF_VERB_COUNT];
+
+/* Ignores case. NULL if there is no such verb. */
+const struct sf_verb *sf_verb_find(struct sf_span name);
+
+/* 1 to SF_NAME_MAX bytes, with no blank or control character. */
+bool sf_name_is_valid(struct sf_span name);
+
+#endif
