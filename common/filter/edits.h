@@ -1,0 +1,18 @@
+/* A filter fed from lists is those lists plus the adds and removes made since. It keeps these edits
+ * as whole 64-bit hashes, so that they apply to its next version whatever that one's width. */
+#ifndef SF_FILTER_EDITS_H
+#define SF_FILTER_EDITS_H
+
+#include "common/filter/filter.h"
+
+/* While tracking is on, changes are kept as edits too. Turning it off forgets them.
+ * A snapshot and the log restore edits, but leave tracking off. */
+void sf_edits_track(struct sf_filter *filter, bool on);
+uint64_t sf_edits_count(const struct sf_filter *filter);
+
+/* Applies the edits of `old` to `fresh`, which keeps them and tracks from then on.
+ * SF_INVALID, naming the option, if there are edits and the two hash or count differently. */
+enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *old,
+                              struct sf_error *error);
+
+#endif

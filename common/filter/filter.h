@@ -1,0 +1,48 @@
+/* The filter as the programs use it: keywords in batches, and changes that can be logged and
+ * undone. common/sepfilter.h has the rest. */
+#ifndef SF_FILTER_FILTER_H
+#define SF_FILTER_FILTER_H
+
+#include "common/filter/options.h"
+
+/* Checks the options. If they give no seed, the filter takes `secret`. */
+enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filter_options *options,
+                                uint64_t secret, struct sf_error *error);
+/* Their `seed` is the one in use, given or not. */
+const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter);
+
+enum sf_action {
+    SF_LOOKUP,
+    SF_TALLY, /* a lookup that gives the count */
+    SF_ADD,
+    SF_ADD_IF_ABSENT, /* differs from SF_ADD in a counted filter only */
+    SF_REMOVE
+};
+
+/* A result is a count, or 1 for found, added or removed and 0 for the opposite, or this. */
+#define SF_RESULT_INVALID UINT64_MAX
+
+struct sf_journal;
+
+/* SF_LOOKUP or SF_TALLY on n keywords. Fails only for lack of memory. */
+enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,
+                               const struct sf_span *keywords, size_t n, uint64_t *results);
+
+/* One of the other actions on n keywords, in order. Every change is appended to the journal, if
+ * there is one, so that it can be logged or undone; after a failure it holds those made so far. */
+enum sf_status sf_filter_change(struct sf_filter *filter, enum sf_action action,
+                                const struct sf_span *keywords, size_t n, uint64_t *results,
+                                struct sf_journal *journal);
+
+/* An empty filter with the same options, seed and widths. */
+enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_filter *model);
+
+/* sf_filter_set_time, but it leaves what has expired for sf_filter_tidy to free. */
+void sf_filter_advance(struct sf_filter *filter, uint64_t now);
+/* Does some tens of microseconds of put-off work, if there is any. True if more is left. */
+bool sf_filter_tidy(struct sf_filter *filter);
+
+/* The bytes that all the tables of this process hold. */
+size_t sf_filter_total_bytes(void);
+
+#endif

@@ -1,0 +1,33 @@
+/* The changes made to one filter, to log or to undo. Start with {0}. */
+#ifndef SF_FILTER_JOURNAL_H
+#define SF_FILTER_JOURNAL_H
+
+#include "common/filter/filter.h"
+
+/* A state is 0 for a fingerprint that is absent, and otherwise 1, its count, or its epoch. */
+struct sf_change {
+    uint64_t code;
+    uint64_t before, after;
+    unsigned part; /* which of the filter's tables */
+};
+
+struct sf_journal {
+    struct sf_change *changes;
+    size_t count; /* set it to 0 to start again */
+    size_t capacity;
+};
+
+void sf_journal_free(struct sf_journal *journal);
+
+/* Takes the changes back, last first, and empties the journal. Short of memory, a remove may
+ * stand; an add never does. */
+void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter);
+
+/* Appends the outcomes, in the bytes that docs/formats.md gives. No keyword is among them. */
+void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter *filter,
+                       struct sf_buffer *out);
+/* Applies what sf_journal_encode wrote for a filter of the same widths; twice is harmless.
+ * Fails with SF_CORRUPT or SF_NO_MEMORY. */
+enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes);
+
+#endif

@@ -1,0 +1,74 @@
+/* Filter options: what a user asks of a filter. */
+#ifndef SF_FILTER_OPTIONS_H
+#define SF_FILTER_OPTIONS_H
+
+#include "common/base/option.h"
+#include "common/filter/match.h"
+
+/* The numbers are stored in files. */
+enum sf_hash { SF_HASH_MURMUR3, SF_HASH_XXH3 };
+extern const char *const sf_hash_names[];
+extern const char *const sf_layout_names[];
+extern const char *const sf_policy_names[];
+
+/* The rows of sf_filter_option_table. */
+enum sf_filter_option {
+    SF_OPTION_ERROR,
+    SF_OPTION_CAPACITY,
+    SF_OPTION_BITS,
+    SF_OPTION_HASH,
+    SF_OPTION_SEED,
+    SF_OPTION_MATCH,
+    SF_OPTION_COUNTED,
+    SF_OPTION_TTL,
+    SF_OPTION_LAYOUT,
+    SF_OPTION_POLICY,
+    SF_OPTION_COUNT
+};
+
+/* {0} is the defaults. */
+struct sf_filter_options {
+    unsigned given; /* a bit for each option that was set, even to its default */
+    double error;
+    uint64_t capacity;
+    unsigned bits;
+    enum sf_hash hash;
+    uint64_t seed;
+    enum sf_match match;
+    bool counted;
+    uint64_t ttl; /* seconds */
+    unsigned layout;
+    bool half_policy;
+};
+
+/* Its target is a struct sf_filter_options. */
+extern const struct sf_option sf_filter_option_table[];
+
+static inline bool sf_options_given(const struct sf_filter_options *options,
+                                    enum sf_filter_option option)
+{
+    return (options->given >> option & 1) != 0;
+}
+
+/* Sets one NAME=VALUE. */
+enum sf_status sf_options_parse_word(struct sf_filter_options *options, struct sf_span word,
+                                     struct sf_error *error);
+/* Refuses a combination that makes no sense, and a rate that 64 bits cannot give. */
+enum sf_status sf_options_check(const struct sf_filter_options *options, struct sf_error *error);
+
+/* Gives the options that were not set the values they have in `base`. `error`, `capacity` and
+ * `bits` pass together, and only if none of them was set. */
+void sf_options_inherit(struct sf_filter_options *options, const struct sf_filter_options *base);
+/* The first of the options in the set `among` (bits, as in `given`) that differs, or
+ * SF_OPTION_COUNT. */
+enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
+                                        const struct sf_filter_options *b, unsigned among);
+
+/* An option's value as it would be written; empty for one that has no default and was not set. */
+struct sf_option_text {
+    char text[32];
+};
+struct sf_option_text sf_options_format(const struct sf_filter_options *options,
+                                        enum sf_filter_option option);
+
+#endif

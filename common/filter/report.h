@@ -1,0 +1,21 @@
+/* What `info` says of a filter. */
+#ifndef SF_FILTER_REPORT_H
+#define SF_FILTER_REPORT_H
+
+#include "common/sepfilter.h"
+
+/* Where `field value` pairs go. A value is a number or a word. */
+struct sf_report {
+    void (*field)(void *context, const char *name, const char *value);
+    void *context;
+};
+
+void sf_report_text(const struct sf_report *report, const char *name, const char *value);
+void sf_report_number(const struct sf_report *report, const char *name, uint64_t value);
+
+/* The fields that `list` shows: keywords, bytes, and so on. */
+void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report);
+/* Those, and the options. A seed is never shown. */
+void sf_filter_report(const struct sf_filter *filter, const struct sf_report *report);
+
+#endif

@@ -1,0 +1,40 @@
+/* The .sepf format as a stream of pieces, with no I/O. docs/formats.md gives the bytes. */
+#ifndef SF_FILTER_SEPF_H
+#define SF_FILTER_SEPF_H
+
+#include "common/filter/filter.h"
+
+#define SF_SEPF_MAGIC "\x89SEPF\r\n\x1a"
+enum { SF_SEPF_MAGIC_BYTES = 8 };
+
+/* Start with {0}, or with `with_edits` set. It holds no memory. */
+struct sf_sepf_encoder {
+    bool with_edits; /* a snapshot keeps the edits of common/filter/edits.h; an export does not */
+    bool done;
+    unsigned part;
+    struct sf_cursor cursor;
+    uint64_t pieces, entries, checksum;
+};
+
+/* Appends the next piece, of at most 256 KiB, and sets `done` after the last. The filter may change
+ * between calls: a fingerprint that is there throughout is written. Fails only for lack of memory.
+ */
+enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
+                              struct sf_buffer *out);
+
+struct sf_sepf_decoder;
+
+/* `overrides` may be NULL. Its layout and policy, where given, replace the file's. */
+enum sf_status sf_sepf_decoder_new(struct sf_sepf_decoder **decoder,
+                                   const struct sf_filter_options *overrides);
+void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder);
+/* Takes the file's next bytes, cut anywhere. A message names the offset of what is wrong. */
+enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span bytes,
+                              struct sf_error *error);
+/* Hands the filter over if the file was whole. */
+enum sf_status sf_sepf_finish(struct sf_sepf_decoder *decoder, struct sf_filter **filter,
+                              struct sf_error *error);
+/* After a failure, hands over what the blocks before it held; NULL if the header was unreadable. */
+struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder);
+
+#endif

@@ -1,0 +1,28 @@
+/* Makes a filter out of lists and .sepf files. */
+#ifndef SF_LIST_BUILD_H
+#define SF_LIST_BUILD_H
+
+#include "common/list/list.h"
+
+struct sf_build {
+    const char *const *paths;
+    size_t path_count;
+    struct sf_filter_options options;
+    struct sf_list_options list_options;
+    uint64_t secret; /* the seed, unless the options or a .sepf file give one */
+    struct sf_list_listener listener;
+
+    /* Optional; called with listener.context after each batch. A failure stops the build. */
+    enum sf_status (*progress)(void *context, uint64_t keywords_read, struct sf_error *error);
+    /* Optional; called after each path with the keywords it gave. A failure stops the build. */
+    enum sf_status (*loaded)(void *context, size_t path_index, uint64_t keywords,
+                             struct sf_error *error);
+    /* Optional; may change the filter once all is read, before its fingerprints are shortened. */
+    enum sf_status (*amend)(void *context, struct sf_filter *filter, struct sf_error *error);
+};
+
+/* The union of all paths. With `error` and no `capacity`, it is sized for what they hold. */
+enum sf_status sf_build_filter(const struct sf_build *build, struct sf_filter **filter,
+                               struct sf_error *error);
+
+#endif

@@ -1,0 +1,68 @@
+/* Reads the keywords of a list, from a file or a pipe, in constant memory. docs/lists.md has the
+ * formats. */
+#ifndef SF_LIST_LIST_H
+#define SF_LIST_LIST_H
+
+#include "common/filter/options.h"
+
+enum sf_list_format {
+    SF_FORMAT_AUTO,
+    SF_FORMAT_LINES,
+    SF_FORMAT_RAW,
+    SF_FORMAT_WORDS,
+    SF_FORMAT_HOSTS,
+    SF_FORMAT_ADBLOCK,
+    SF_FORMAT_CSV,
+    SF_FORMAT_HASHES,
+    SF_FORMAT_HUNSPELL
+};
+
+/* {0} is the defaults. */
+struct sf_list_options {
+    enum sf_list_format format;
+    char column[128];
+    char encoding[64];
+};
+
+/* Its target is a struct sf_list_options. */
+extern const struct sf_option sf_list_option_table[];
+
+struct sf_list;
+
+/* Opens `path`, where "-" is standard input, and reads far enough to choose a format.
+ * `filter` gives the match, if it has one set; otherwise the format does.
+ * Every message from this module starts with the path. A list that cannot be read as it stands
+ * gives SF_INVALID, and a cut or corrupt archive SF_CORRUPT. */
+enum sf_status sf_list_open(struct sf_list **list, const char *path,
+                            const struct sf_list_options *options,
+                            const struct sf_filter_options *filter, struct sf_error *error);
+void sf_list_close(struct sf_list *list);
+
+/* The match that the keywords are normalised for. */
+enum sf_match sf_list_match(const struct sf_list *list);
+
+/* Gives the next keywords, at most `max`, normalised, and valid until the next call. *count is 0
+ * at the end. A list can be refused as late as its last call, so nothing is certain before that.
+ * An empty list is no failure here. */
+enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size_t max,
+                            size_t *count, struct sf_error *error);
+
+/* A .sepf file has no keywords to read: take its bytes instead, until they are empty. */
+bool sf_list_is_sepf(const struct sf_list *list);
+enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
+                                  struct sf_error *error);
+
+/* The share of the input read so far, from 0 to 1; negative for a pipe. */
+double sf_list_progress(const struct sf_list *list);
+
+/* Receives lines of text for the user, without line ends. */
+struct sf_list_listener {
+    void (*say)(void *context, bool warning, const char *line);
+    void *context;
+};
+
+/* After the end: one line with the format and the lines taken and skipped, by reason, and then
+ * any warnings. */
+void sf_list_report(const struct sf_list *list, const struct sf_list_listener *listener);
+
+#endif
