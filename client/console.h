@@ -1,0 +1,29 @@
+/* A client program's standard streams: results on one, and messages and progress on the other. */
+#ifndef SF_CLIENT_CONSOLE_H
+#define SF_CLIENT_CONSOLE_H
+
+#include "common/base/buffer.h"
+#include "common/sepfilter.h"
+
+enum { SF_EXIT_OK, SF_EXIT_NOTHING_FOUND, SF_EXIT_ERROR };
+
+/* The first call of a program. Its messages start with `program`. */
+enum sf_status sf_console_start(const char *program, struct sf_error *error);
+/* The last: writes and frees `out`, reports a failure, and returns the exit status. */
+int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_error *error);
+
+/* Writes `out` to standard output and empties it. SIGPIPE keeps its usual effect. */
+enum sf_status sf_console_flush(struct sf_buffer *out, struct sf_error *error);
+
+/* A line on standard error. */
+void sf_console_say(const char *format, ...) SF_PRINTF(1, 2);
+
+/* On a terminal, shows "1234 UNIT (56%)" until the next output. A negative share is not shown.
+ * It redraws ten times a second at most, however often it is called. */
+void sf_console_progress(uint64_t done, const char *unit, double share);
+
+/* Opens a file to read, where "-" is standard input, and closes one that was opened so. */
+enum sf_status sf_console_open(int *fd, const char *path, struct sf_error *error);
+void sf_console_close(int fd);
+
+#endif
