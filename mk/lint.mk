@@ -40,7 +40,7 @@ lint-python:
 lint-tidy: $(TIDY_STAMPS)
 	@echo "clang-tidy: $(words $^) files are clean"
 
-tidy_flags = $(SF_CPPFLAGS) $(if $(filter %.c,$(1)),-std=c11,-std=c++17) $(call isa_flags,$(1))
+tidy_flags = $(SF_CPPFLAGS) $(if $(filter %.c,$(1)),-std=c11,-std=c++20) $(call isa_flags,$(1))
 
 $(BUILD)/tidy/%.ok: % .clang-tidy
 	@mkdir -p $(@D)
