@@ -1,0 +1,1 @@
+"""sepfilter's benchmarks. docs/performance.md says how to run them."""

@@ -1,0 +1,87 @@
+"""Runs sections of the benchmark and prints their tables as Markdown."""
+
+import argparse
+import signal
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from bench import table
+from bench.harness import Bench, Failure
+from bench.report import Output, Plot, publish
+
+DOCS = Path(__file__).parent.parent / "docs"
+PERFORMANCE = DOCS / "performance.md"
+EXPERIMENTS = DOCS / "experiments.md"
+
+
+class Section(NamedTuple):
+    group: str
+    page: Path
+    run: Callable[[Bench], Output]
+
+
+SECTIONS = {
+    "speed": Section("table", PERFORMANCE, table.speed),
+    "pause": Section("table", PERFORMANCE, table.pause),
+    "space": Section("table", PERFORMANCE, table.space),
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    groups = dict.fromkeys(section.group for section in SECTIONS.values())
+    parser = argparse.ArgumentParser(prog="python3 -m bench", description=__doc__)
+    parser.add_argument("names", nargs="+", choices=[*groups, *SECTIONS], metavar="NAME",
+                        help=f"a group ({', '.join(groups)}) or a section ({', '.join(SECTIONS)})")
+    parser.add_argument("--build", type=Path, default="build", help="where the programs are")
+    parser.add_argument("--scale", type=float, default=1, help="a factor for every size")
+    parser.add_argument("--repeats", type=int, default=5, help="rounds to take the median of")
+    parser.add_argument("--billion", action="store_true", help="go on to one billion keywords")
+    parser.add_argument("--redisbloom", type=Path, help="the path of redisbloom.so")
+    parser.add_argument("--bloomd", type=Path, help="the path of bloomd")
+    parser.add_argument("--publish", action="store_true", help="rewrite the figures in docs/")
+    arguments = parser.parse_args()
+    if arguments.scale < 0.005 or arguments.repeats < 1:
+        parser.error("--scale must be at least 0.005, and --repeats at least 1")
+    if arguments.publish and (arguments.scale != 1 or arguments.repeats < 5):
+        parser.error("--publish needs the full size and five rounds or more")
+    return arguments
+
+
+def run(name: str, bench: Bench) -> list[str | Plot]:
+    print(f"## {name}\n", flush=True)
+    start = time.monotonic()
+    parts = []
+    for part in SECTIONS[name].run(bench):
+        parts.append(part)
+        if isinstance(part, Plot):
+            path = bench.build / "bench" / part.name
+            path.write_text(part.svg)
+            part = f"![{part.title}]({path})"
+        print(f"{part}\n", flush=True)
+    print(f"({time.monotonic() - start:.0f} s)\n", flush=True)
+    return parts
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    bench = Bench(arguments.build.resolve(), arguments.scale, arguments.repeats, arguments.billion,
+                  arguments.redisbloom, arguments.bloomd)
+    # Leave by an exception, so that the servers are stopped on the way out.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        for name, section in SECTIONS.items():
+            if name in arguments.names or section.group in arguments.names:
+                parts = run(name, bench)
+                if arguments.publish:
+                    publish(section.page, name, parts)
+    except (Failure, OSError) as failure:
+        sys.exit(f"bench: {failure}")
+    except KeyboardInterrupt:
+        sys.exit("bench: interrupted")
+
+
+if __name__ == "__main__":
+    main()

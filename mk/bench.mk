@@ -1,0 +1,31 @@
+# make bench          the daemon beside Redis; REDISBLOOM=PATH and BLOOMD=PATH add those two
+# make bench-table    the table beside Abseil and sparsehash, and the paper's experiments
+# make bench-scale    10 and 100 million keywords through the daemon; BILLION=1 goes on
+# make bench-smoke    every section once, at a hundredth of its size
+# SECTIONS='NAME ...' picks sections, SCALE=0.1 shrinks them, REPEATS=N sets the rounds, and
+# PUBLISH=1 rewrites the figures in docs/. docs/performance.md has the method.
+
+# The peers are templates, compiled here: they get the best code that this machine can run.
+BENCH_CXXFLAGS ?= -O3 -march=native -DNDEBUG
+BENCH_WARNINGS := $(filter-out -Wstrict-prototypes -Wmissing-prototypes,$(WARNINGS))
+BENCH_OBJECTS := $(BUILD)/obj/bench/programs
+
+RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
+	$(REPEATS:%=--repeats %) $(REDISBLOOM:%=--redisbloom %) $(BLOOMD:%=--bloomd %) \
+	$(if $(BILLION),--billion) $(if $(PUBLISH),--publish))
+
+.PHONY: bench bench-table bench-scale bench-smoke
+
+bench-table: $(BUILD)/bench/tables
+	$(RUN_BENCH) $(or $(SECTIONS),table)
+
+$(BENCH_OBJECTS)/%.o: bench/programs/%.cc
+	@mkdir -p $(@D)
+	$(CXX) -I. -std=c++20 $(BENCH_CXXFLAGS) $(BENCH_WARNINGS) -MMD -MP -c -o $@ $<
+
+$(BUILD)/bench/tables: $(BENCH_OBJECTS)/contestant.o $(BUILD)/libsepfilter.a
+$(BUILD)/bench/tables: BENCH_LIBS = -lbloom $(call libs,absl_flat_hash_map $(LIBRARY_PACKAGES))
+
+$(BUILD)/bench/%: $(BENCH_OBJECTS)/%.o $(BENCH_OBJECTS)/support.o
+	@mkdir -p $(@D)
+	$(CXX) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed -o $@ $^ $(BENCH_LIBS)
