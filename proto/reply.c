@@ -1,0 +1,158 @@
+#include "proto/reply.h"
+
+#include "proto/http.h"
+#include "proto/socketmap.h"
+
+enum { HEADER_MAX = sizeof "*18446744073709551615\r\n" };
+
+SF_INLINE char *put_line_end(char *at, enum sf_style style)
+{
+    *at = '\r';
+    at += style != SF_STYLE_LF;
+    *at = '\n';
+    return at + 1;
+}
+
+static void end_line(const struct sf_reply *reply)
+{
+    char *room = sf_buffer_room(reply->out, 2);
+    if (room != NULL)
+        reply->out->len += (size_t)(put_line_end(room, reply->style) - room);
+}
+
+/* A line with a number, and in RESP a sigil before it. */
+static void put_header(const struct sf_reply *reply, char sigil, uint64_t number)
+{
+    char *room = sf_buffer_room(reply->out, HEADER_MAX);
+    if (room == NULL)
+        return;
+    *room = sigil;
+    char *first = room + sf_style_is_resp(reply->style);
+    char *end = first + 1;
+    for (uint64_t rest = number; rest >= 10; rest /= 10)
+        end++;
+    for (char *digit = end; digit > first; number /= 10)
+        *--digit = (char)('0' + number % 10);
+    reply->out->len += (size_t)(put_line_end(end, reply->style) - room);
+}
+
+static void put_message(const struct sf_reply *reply, const char *message)
+{
+    struct sf_buffer *out = reply->out;
+    size_t start = out->len;
+    sf_buffer_text(out, message);
+    for (size_t i = start; i < out->len; i++)
+        if ((unsigned char)out->data[i] < ' ')
+            out->data[i] = ' ';
+    end_line(reply);
+}
+
+void sf_reply_error(const struct sf_reply *reply, enum sf_code code, const char *message)
+{
+    bool hopeless = code == SF_ERR_BAD_REQUEST || code == SF_ERR_TOO_LONG;
+    if (reply->style == SF_STYLE_SOCKETMAP) {
+        sf_socketmap_reply(reply->out, hopeless ? "PERM" : "TEMP", message);
+        return;
+    }
+    if (reply->style == SF_STYLE_HTTP) {
+        sf_http_head(reply->out, hopeless ? "400 Bad Request" : "503 Service Unavailable", NULL,
+                     strlen(message) + 2);
+    } else {
+        sf_buffer_printf(reply->out, "%sERR %s ", sf_style_is_resp(reply->style) ? "-" : "",
+                         sf_code_name(code));
+    }
+    put_message(reply, message);
+}
+
+void sf_reply_status(const struct sf_reply *reply, const char *word)
+{
+    if (sf_style_is_resp(reply->style))
+        sf_buffer_text(reply->out, "+");
+    sf_buffer_text(reply->out, word);
+    end_line(reply);
+}
+
+void sf_reply_number(const struct sf_reply *reply, uint64_t number)
+{
+    /* RESP's integers are signed. */
+    put_header(reply, ':', sf_style_is_resp(reply->style) ? SF_MIN(number, INT64_MAX) : number);
+}
+
+void sf_reply_string(const struct sf_reply *reply, struct sf_span bytes)
+{
+    if (sf_style_is_resp(reply->style))
+        put_header(reply, '$', bytes.len);
+    sf_buffer_add(reply->out, bytes.ptr, bytes.len);
+    end_line(reply);
+}
+
+void sf_reply_text(const struct sf_reply *reply, const char *text)
+{
+    sf_reply_string(reply, sf_span_of(text));
+}
+
+void sf_reply_array(const struct sf_reply *reply, size_t count)
+{
+    if (sf_style_is_resp(reply->style))
+        put_header(reply, '*', count);
+}
+
+void sf_reply_end(const struct sf_reply *reply)
+{
+    if (!sf_style_is_resp(reply->style))
+        sf_reply_status(reply, "END");
+}
+
+void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *vocabulary,
+                      const uint64_t *results, size_t n)
+{
+    const struct sf_answer *answers = reply->style == SF_STYLE_RESP2   ? vocabulary->resp2
+                                      : reply->style == SF_STYLE_RESP3 ? vocabulary->resp3
+                                                                       : vocabulary->line;
+    char *room = sf_buffer_room(reply->out, n * sizeof *answers);
+    if (room == NULL)
+        return;
+    char *at = room;
+    for (size_t i = 0; i < n; i++) {
+        const struct sf_answer *answer = answers + (results[i] != 0) + (results[i] == UINT64_MAX);
+        size_t length = answer->len;
+        memcpy(at, answer, sizeof *answer);
+        at += length;
+    }
+    if (!sf_style_is_resp(reply->style))
+        at = put_line_end(at - 1, reply->style);
+    reply->out->len += (size_t)(at - room);
+}
+
+void sf_reply_verbatim_error(const struct sf_reply *reply, const char *message)
+{
+    sf_buffer_text(reply->out, "-");
+    put_message(reply, message);
+}
+
+void sf_reply_nil(const struct sf_reply *reply)
+{
+    sf_buffer_text(reply->out, reply->style == SF_STYLE_RESP3 ? "_\r\n" : "$-1\r\n");
+}
+
+void sf_reply_map(const struct sf_reply *reply, size_t count)
+{
+    if (reply->style == SF_STYLE_RESP3)
+        put_header(reply, '%', count);
+    else
+        put_header(reply, '*', 2 * count);
+}
+
+void sf_reply_wrap_map(const struct sf_reply *reply, size_t start, size_t count)
+{
+    struct sf_buffer *out = reply->out;
+    size_t end = out->len;
+    sf_reply_map(reply, count);
+    if (out->failed)
+        return;
+    char header[HEADER_MAX];
+    size_t length = out->len - end;
+    memcpy(header, out->data + end, length);
+    memmove(out->data + start + length, out->data + start, end - start);
+    memcpy(out->data + start, header, length);
+}

@@ -1,0 +1,60 @@
+/* Writes replies in the style of their request. A failure shows in the buffer's `failed`. */
+#ifndef SF_PROTO_REPLY_H
+#define SF_PROTO_REPLY_H
+
+#include "common/base/buffer.h"
+#include "proto/code.h"
+#include "proto/request.h"
+
+struct sf_reply {
+    struct sf_buffer *out;
+    enum sf_style style;
+};
+
+/* In any style. Control characters in the message become spaces. */
+void sf_reply_error(const struct sf_reply *reply, enum sf_code code, const char *message);
+
+/* ---- Lines and RESP ---- */
+
+/* A word such as OK. */
+void sf_reply_status(const struct sf_reply *reply, const char *word);
+void sf_reply_number(const struct sf_reply *reply, uint64_t number);
+/* A line, or a bulk string. */
+void sf_reply_string(const struct sf_reply *reply, struct sf_span bytes);
+void sf_reply_text(const struct sf_reply *reply, const char *text);
+/* Starts an array of `count` replies. Lines need no start. */
+void sf_reply_array(const struct sf_reply *reply, size_t count);
+/* Ends a reply of several lines. RESP needs no end. */
+void sf_reply_end(const struct sf_reply *reply);
+
+/* One answer as it goes on the wire, of a size that is copied in one move. */
+struct sf_answer {
+    char text[15];
+    unsigned char len;
+};
+#define SF_ANSWER(text)        \
+    {                          \
+        text, sizeof(text) - 1 \
+    }
+
+/* The answers for a result of 0, of 1, and of UINT64_MAX: an invalid keyword. Those for lines end
+ * in a space. */
+struct sf_vocabulary {
+    struct sf_answer line[3], resp2[3], resp3[3];
+};
+
+/* An answer for each of n results, which is at least 1: a line of words, or n RESP replies. */
+void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *vocabulary,
+                      const uint64_t *results, size_t n);
+
+/* ---- RESP alone ---- */
+
+/* An error that has its own first word, such as WRONGTYPE. */
+void sf_reply_verbatim_error(const struct sf_reply *reply, const char *message);
+void sf_reply_nil(const struct sf_reply *reply);
+/* Starts a map of `count` pairs, which is a flat array in RESP2. */
+void sf_reply_map(const struct sf_reply *reply, size_t count);
+/* Makes a map of the `count` pairs that were written from the offset `start` on. */
+void sf_reply_wrap_map(const struct sf_reply *reply, size_t start, size_t count);
+
+#endif

@@ -1,0 +1,12 @@
+/* Requests in the Redis protocol: an array of bulk strings. They look alike in RESP2 and RESP3. */
+#ifndef SF_PROTO_RESP_H
+#define SF_PROTO_RESP_H
+
+#include "proto/request.h"
+
+#define SF_RESP_START '*'
+
+enum sf_parse sf_resp_parse(struct sf_parser *parser, struct sf_span *in,
+                            struct sf_request *request);
+
+#endif

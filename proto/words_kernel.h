@@ -1,0 +1,64 @@
+/* The word splitter, written once and built for each instruction set.
+ *
+ * Words have unpredictable lengths, so it does not branch on them. It makes a bit mask of the
+ * blanks in each block of text, and reads the words' edges off the mask. */
+#ifndef SF_PROTO_WORDS_KERNEL_H
+#define SF_PROTO_WORDS_KERNEL_H
+
+#include "proto/words.h"
+
+enum { SF_BLOCK = 64, SF_EDGE_RUN = 8 };
+
+bool sf_words_split_avx2(struct sf_words *words, struct sf_span text, size_t *count);
+
+/* Takes the lowest bit off *mask, and gives its place. Anything, if there is none. */
+SF_INLINE size_t sf_take_edge(uint64_t *mask)
+{
+    size_t place = *mask != 0 ? (size_t)__builtin_ctzll(*mask) : SF_BLOCK;
+    *mask &= *mask - 1;
+    return place;
+}
+
+/* Bit i of blanks_of(block) tells whether block[i] is a blank. */
+SF_INLINE bool sf_split_with(uint64_t (*blanks_of)(const char *), struct sf_words *words,
+                             struct sf_span text, size_t *count)
+{
+    /* A word's `len` holds the offset of its end, until the last loop. */
+    size_t started = 0;
+    size_t ended = 0;
+    uint64_t carry = 1;
+    for (size_t offset = 0; offset <= text.len; offset += SF_BLOCK) {
+        if (!sf_words_reserve(words, started + SF_BLOCK))
+            return false;
+        const char *block = text.ptr + offset;
+        char padded[SF_BLOCK];
+        if (text.len - offset < SF_BLOCK) {
+            memset(padded, ' ', sizeof padded);
+            block = memcpy(padded, block, text.len - offset);
+        }
+        uint64_t blanks = blanks_of(block);
+        uint64_t after_blank = blanks << 1 | carry;
+        carry = blanks >> (SF_BLOCK - 1);
+        uint64_t starts = ~blanks & after_blank;
+        uint64_t ends = blanks & ~after_blank;
+
+        struct sf_span *starting = words->at + started;
+        struct sf_span *ending = words->at + ended;
+        started += (size_t)__builtin_popcountll(starts);
+        ended += (size_t)__builtin_popcountll(ends);
+        /* A run may write past the last edge. The next block writes over that. */
+        do {
+#pragma GCC unroll 8
+            for (int i = 0; i < SF_EDGE_RUN; i++) {
+                (starting++)->ptr = text.ptr + offset + sf_take_edge(&starts);
+                (ending++)->len = offset + sf_take_edge(&ends);
+            }
+        } while ((starts | ends) != 0);
+    }
+    for (struct sf_span *word = words->at; word < words->at + started; word++)
+        word->len -= (size_t)(word->ptr - text.ptr);
+    *count = started;
+    return true;
+}
+
+#endif
