@@ -6,6 +6,8 @@ SUITES := $(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c))
 TEST_SUPPORT := $(BUILD)/obj/tests/support.a
 JOBS ?= $(shell nproc)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+# In a cross build, scripts that start the programs under EMULATOR stand in for them.
+RUNNABLE := $(BUILD)$(if $(EMULATOR),/emulated)
 
 .PHONY: test check sanitize
 
@@ -15,8 +17,13 @@ test: deps-test
 check: $(SUITES:%=check-%)
 
 # Suites that drive the real programs find them through SF_BUILD.
-check-%: $(BUILD)/tests/%_test all
-	SF_BUILD=$(abspath $(BUILD)) $<
+check-%: $(BUILD)/tests/%_test all $(PROGRAMS:$(BUILD)/%=$(RUNNABLE)/%)
+	SF_BUILD=$(abspath $(RUNNABLE)) $(EMULATOR) $<
+
+$(BUILD)/emulated/%: $(BUILD)/%
+	@mkdir -p $(@D)
+	printf '#!/bin/sh\nexec %s "$$@"\n' '$(EMULATOR) $(abspath $<)' >$@
+	chmod +x $@
 
 sanitize:
 	$(MAKE) -j$(JOBS) --output-sync=target BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g $(SANITIZERS)' check
