@@ -20,7 +20,7 @@ def directory(monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]:
         # No command may reach a daemon of the user's, or a proxy, by default.
         monkeypatch.setenv("SEPFILTER_ADDR", f"unix:{name}/no-daemon")
         monkeypatch.setenv("no_proxy", "*")
-        for variable in "SEPFILTER_TOKEN", "NOTIFY_SOCKET", "MAKEFLAGS", "MAKELEVEL":
+        for variable in "SEPFILTER_TOKEN", "NOTIFY_SOCKET":
             monkeypatch.delenv(variable, raising=False)
         yield Path(name)
 

@@ -28,6 +28,11 @@ def run(*words: Word, stdin: str = "", status: int | None = 0,
     return done
 
 
+def make(*words: str) -> str:
+    build = f"BUILD={os.path.relpath(BUILD, ROOT)}"
+    return run("make", "-C", ROOT, build, *words, env={"MAKEFLAGS": ""}).stdout
+
+
 def lines(keywords: list[str]) -> str:
     return "".join(f"{keyword}\n" for keyword in keywords)
 

@@ -1,0 +1,105 @@
+"""Postfix's own socketmap client: in postmap, and in a running smtpd."""
+
+import os
+import shutil
+import smtplib
+from pathlib import Path
+
+import pytest
+
+from manual import Reader
+from servers import HOST, Servers, lines, run
+
+# No queue manager and no delivery agent: this instance cannot send mail.
+SERVICES = """\
+{address} inet n - n - - smtpd
+rewrite unix - - n - - trivial-rewrite
+cleanup unix n - n - 0 cleanup
+proxymap unix - - n - - proxymap
+anvil unix - - n - 1 anvil
+postlog unix-dgram n - n - 1 postlogd
+"""
+
+SETTINGS = """\
+compatibility_level = 3.6
+myhostname = mail.example.net
+mydestination = example.net
+inet_interfaces = 127.0.0.1
+inet_protocols = ipv4
+queue_directory = {directory}/queue
+data_directory = {directory}/data
+maillog_file = /dev/stdout
+smtpd_peername_lookup = no
+local_recipient_maps =
+alias_maps =
+"""
+
+
+@pytest.fixture(autouse=True)
+def postfix(directory: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
+    """A configuration of the test's own, in place of /etc/postfix."""
+    config = directory / "postfix"
+    config.mkdir()
+    save(config / "main.cf", SETTINGS.format(directory=config))
+    monkeypatch.setenv("MAIL_CONFIG", str(config))
+    return config
+
+
+def save(path: Path, text: str) -> None:
+    path.write_text(text)
+    os.utime(path, (0, 1e9))  # Postfix waits for a file to be a second old
+
+
+def test_postmap(servers: Servers, directory: Path) -> None:
+    port = servers.port()
+    Path("list").write_text(lines([f"spam{i}.example" for i in range(0, 2000, 2)]))
+    servers.daemon("--socketmap", f"{HOST}:{port}", "--socketmap", "unix:map.sock",
+                   "--load", "plain=list", "--filter", "plain match=domain",
+                   "--load", "worded=list", "--filter", 'worded reply="550 5.7.1 Go away"')
+    inet, unix = f"socketmap:inet:{HOST}:{port}", f"socketmap:unix:{directory}/map.sock"
+
+    assert run("postmap", "-q", "spam2.example", f"{unix}:worded").stdout == "550 5.7.1 Go away\n"
+    senders = [f'"a b"@mx.spam{i}.example' for i in range(2000)]
+    found = run("postmap", "-q", "-", f"{inet}:plain", stdin=lines(senders)).stdout
+    assert found == lines([f"{sender}\tREJECT" for sender in senders[::2]])
+
+    absent = run("postmap", "-q", "spam1.example", f"{inet}:plain", status=1)
+    assert absent.stdout + absent.stderr == ""
+    mistyped = run("postmap", "-q", "spam2.example", f"{inet}:plian", status=1)
+    assert "temporary error" in mistyped.stderr and "plian" in mistyped.stderr
+
+
+def follow_recipe(reader: Reader) -> None:
+    Path("disposable.txt").write_text("throwaway.example\n")
+    reader.follow("recipes.md", "Refuse disposable mail domains in Postfix")
+
+
+def test_recipe(reader: Reader) -> None:
+    follow_recipe(reader)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="Postfix starts only as root")
+def test_smtpd_with_the_recipe(reader: Reader, servers: Servers, postfix: Path) -> None:
+    follow_recipe(reader)
+    port = servers.port()
+    save(postfix / "main.cf", SETTINGS.format(directory=postfix) + Path("main.cf").read_text())
+    save(postfix / "master.cf", SERVICES.format(address=f"{HOST}:{port}"))
+    for name in "data", "queue/pid", "queue/private", "queue/public", "queue/incoming":
+        (postfix / name).mkdir(parents=True)
+        shutil.chown(postfix / name, "postfix")
+    programs = run("postconf", "-h", "daemon_directory").stdout.strip()
+    servers.start(f"{programs}/master", "-c", postfix, "-d", "-s").await_port(port)
+
+    def verdict(sender: str) -> tuple[int, bytes]:
+        with smtplib.SMTP(HOST, port, local_hostname="client.example.org") as smtp:
+            smtp.helo()
+            smtp.mail(sender)
+            return smtp.rcpt("postmaster@example.net")
+
+    code, text = verdict("someone@mx.throwaway.example")
+    assert code == 554 and b"Disposable addresses are not accepted" in text
+    assert verdict("someone@example.org")[0] == 250
+    assert verdict("<>")[0] == 250
+
+    reader.background[0].stop()
+    assert verdict("someone@mx.throwaway.example")[0] == 451

@@ -1,0 +1,33 @@
+"""docs/recipes.md, as written. The Postfix recipe is in test_postfix.py."""
+
+import gzip
+import hashlib
+from pathlib import Path
+
+from manual import Reader
+from servers import HOST, Servers, lines, run
+
+
+def test_breached_passwords(reader: Reader) -> None:
+    passwords = ["letmein"] + [f"password{i}" for i in range(20_000)]
+    digests = sorted(hashlib.sha1(word.encode()).hexdigest().upper() for word in passwords)
+    listing = "".join(f"{digest}:{i + 1}\r\n" for i, digest in enumerate(digests))
+    Path("breached.txt.gz").write_bytes(gzip.compress(listing.encode()))
+    reader.follow("recipes.md", "Check passwords against a breach list")
+
+
+def test_crawler(reader: Reader) -> None:
+    reader.follow("recipes.md", "Skip seen URLs in a crawler")
+
+
+def test_move_from_redisbloom(reader: Reader, servers: Servers) -> None:
+    Path("users.txt").write_text(lines(["alice", "# bob", " carol "]))
+    old = reader.port(6379)
+    servers.start("redis-server", "--bind", HOST, "--port", old, "--save", "").await_port(old)
+    run("redis-cli", "-p", old, "SADD", "banned", "mallory", "#eve")
+
+    reader.follow("recipes.md", "Move from RedisBloom")
+
+    new = "redis-cli", "-p", reader.port(7347)
+    assert run(*new, "BF.MEXISTS", "users", "# bob", " carol ", "carol").stdout == "1\n1\n0\n"
+    assert run(*new, "SCARD", "banned").stdout == "2\n"

@@ -1,0 +1,110 @@
+"""A real Squid with the manual's configuration. Whatever it lets through goes to the test's own
+origin, so it looks up no name."""
+
+import http.client
+import http.server
+import os
+import shutil
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from manual import Reader, blocks
+from servers import BUILD, HOST, PATIENCE, Daemon, Servers, lines
+
+SETTINGS = """\
+http_port {host}:{port}
+visible_hostname proxy.example.net
+pid_filename none
+access_log none
+cache_log /dev/null
+netdb_filename none
+cache deny all
+cache_mem 0
+pinger_enable off
+max_filedescriptors 1024
+dns_nameservers {host}
+cache_peer {host} parent {origin} 0 originserver no-query no-digest no-netdb-exchange
+never_direct allow all
+{rules}
+http_access allow all
+"""
+
+
+class Origin(http.server.BaseHTTPRequestHandler):
+    def do_GET(self) -> None:
+        self.send_response(204)
+        self.end_headers()
+
+    def log_message(self, format: str, *args: object) -> None:
+        pass
+
+
+@pytest.fixture
+def origin() -> Iterator[int]:
+    with http.server.ThreadingHTTPServer((HOST, 0), Origin) as server:
+        server.socket.listen(128)
+        threading.Thread(target=server.serve_forever, args=(0.05,)).start()
+        yield server.server_port
+        server.shutdown()
+
+
+def start_daemon(reader: Reader) -> Daemon:
+    Path("list").write_text(lines([f"site{i}.example" for i in range(0, 1000, 2)]))
+    return reader.servers.daemon("--load", "blocked=list", "--filter", "blocked match=domain",
+                                 port=reader.port(7347))
+
+
+@pytest.fixture
+def squid(reader: Reader, servers: Servers, directory: Path, origin: int) -> Iterator[int]:
+    # Squid gives up root, and its own user may not be able to enter the checkout.
+    helper = shutil.copy(BUILD / "sepfilter-cli", directory)
+    rules = reader.with_free_ports(blocks("integrations.md", "Squid")[0].text)
+    port = servers.port()
+    Path("squid.conf").write_text(SETTINGS.format(
+        host=HOST, port=port, origin=origin,
+        rules=rules.replace("/usr/bin/sepfilter-cli", str(helper))))
+    process = servers.start("squid", "-N", "-d", 1, "-n", f"sepfilter{os.getpid()}",
+                            "-f", directory / "squid.conf")
+    process.await_log("Accepting HTTP")
+    process.await_port(port)
+    yield port
+    process.popen.send_signal(signal.SIGINT)  # at once, and it removes its shared memory
+    process.popen.wait(PATIENCE)
+
+
+def status(squid: int, target: str, method: str = "GET") -> int:
+    connection = http.client.HTTPConnection(HOST, squid, timeout=PATIENCE)
+    try:
+        connection.request(method, target)
+        return connection.getresponse().status
+    finally:
+        connection.close()
+
+
+def test_concurrent_requests_get_their_own_answers(reader: Reader, squid: int) -> None:
+    daemon = start_daemon(reader)
+    with ThreadPoolExecutor(32) as pool:
+        statuses = pool.map(lambda i: status(squid, f"http://www.site{i}.example/"), range(400))
+        assert list(statuses) == [403, 204] * 200
+    assert status(squid, "site400.example:443", "CONNECT") == 403
+    assert "lookups 401" in daemon.cli("info", "blocked").splitlines()
+
+
+def test_daemon_restart(reader: Reader, squid: int) -> None:
+    daemon = start_daemon(reader)
+    assert [status(squid, f"http://site{i}.example/") for i in (0, 1)] == [403, 204]
+
+    daemon.stop()
+    daemon = start_daemon(reader)
+    assert [status(squid, f"http://site{i}.example/") for i in (2, 3)] == [403, 204]
+
+    daemon.stop()
+    assert [status(squid, f"http://site{i}.example/") for i in (4, 5)] == [403, 403]
+
+    start_daemon(reader)
+    assert [status(squid, f"http://site{i}.example/") for i in (6, 7)] == [403, 204]
