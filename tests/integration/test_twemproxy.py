@@ -77,7 +77,7 @@ def test_a_lost_daemon_gives_errors_and_never_no(cluster: Cluster, loss: str) ->
     lost = cluster.daemons[1]
     with redis.Redis(HOST, lost.port) as direct:
         sample = KEYWORDS[:600]
-        per_part = [direct.execute_command("SMISMEMBER", part, *sample)  # type: ignore
+        per_part = [direct.execute_command("SMISMEMBER", part, *sample)
                     for part in sizes(lost)]
         if loss == "emptied":
             direct.flushall()
