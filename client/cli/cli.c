@@ -1,0 +1,98 @@
+#include "client/cli/cli.h"
+
+#include "client/cli/parts.h"
+#include "client/console.h"
+#include "proto/address.h"
+
+SF_SWITCH_SETTER(struct sf_cli, help)
+SF_SWITCH_SETTER(struct sf_cli, quiet)
+SF_SWITCH_SETTER(struct sf_cli, invert)
+SF_SWITCH_SETTER(struct sf_cli, count)
+SF_SWITCH_SETTER(struct sf_cli, version)
+SF_SWITCH_SETTER(struct sf_cli, json)
+SF_SWITCH_SETTER(struct sf_cli, offline)
+SF_SWITCH_SETTER(struct sf_cli, replace)
+SF_SWITCH_SETTER(struct sf_cli, repair)
+
+/* A value is the end of a word of the command line, so it is terminated and it lasts. */
+
+static enum sf_status set_server(void *target, struct sf_span value)
+{
+    struct sf_address address;
+    ((struct sf_cli *)target)->link.address = value.ptr;
+    return sf_address_parse(&address, value, NULL);
+}
+
+static enum sf_status set_output(void *target, struct sf_span value)
+{
+    ((struct sf_cli *)target)->output = value.ptr;
+    return value.len > 0 ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status set_timeout(void *target, struct sf_span value)
+{
+    return sf_parse_duration(value, &((struct sf_cli *)target)->link.timeout) ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status set_partitions(void *target, struct sf_span value)
+{
+    uint64_t count = 0;
+    if (!sf_parse_u64(value, &count) || count < 1 || count > SF_PARTS_MAX)
+        return SF_INVALID;
+    ((struct sf_cli *)target)->partitions = (unsigned)count;
+    return SF_OK;
+}
+
+static enum sf_status set_concurrency(void *target, struct sf_span value)
+{
+    static const char *const names[] = {"auto", "yes", "no", NULL};
+    int choice = sf_parse_choice(value, names);
+    if (choice < 0)
+        return SF_INVALID;
+    ((struct sf_cli *)target)->concurrency = (enum sf_concurrency)choice;
+    return SF_OK;
+}
+
+const char sf_cli_flag_letters[] = "shqovc";
+
+/* clang-format off */
+const struct sf_option sf_cli_flag_table[] = {
+    [SF_FLAG_SERVER] = {"server", "ADDR", "HOST:PORT, [IPV6]:PORT or unix:PATH",
+        "the daemon (default: $SEPFILTER_ADDR, else " SF_DEFAULT_ADDRESS ")", set_server},
+    [SF_FLAG_HELP] = {"help", NULL, "yes or no", "show this text", set_help},
+    [SF_FLAG_QUIET] = {"quiet", NULL, "yes or no",
+        "leave out the reports on lists, but not their warnings", set_quiet},
+    [SF_FLAG_OUTPUT] = {"output", "OUT.sepf", "a path, or -", "the file to build", set_output},
+    [SF_FLAG_INVERT] = {"invert", NULL, "yes or no",
+        "select the lines that are not in the filter", set_invert},
+    [SF_FLAG_COUNT] = {"count", NULL, "yes or no",
+        "print only the number of lines selected", set_count},
+    [SF_FLAG_VERSION] = {"version", NULL, "yes or no", "show the version", set_version},
+    [SF_FLAG_TIMEOUT] = {"timeout", "DURATION", "a duration such as 5s or 2m",
+        "give up on a daemon that is silent this long", set_timeout},
+    [SF_FLAG_JSON] = {"json", NULL, "yes or no", "report in JSON", set_json},
+    [SF_FLAG_OFFLINE] = {"offline", NULL, "yes or no",
+        "FILTER is a .sepf file, and no daemon is needed", set_offline},
+    [SF_FLAG_PARTITIONS] = {"partitions", "N", "a number from 1 to 1024",
+        "FILTER is spread over N parts behind a Redis proxy", set_partitions},
+    [SF_FLAG_REPLACE] = {"replace", NULL, "yes or no",
+        "fill a new filter, and swap it in if all went well", set_replace},
+    [SF_FLAG_REPAIR] = {"repair", NULL, "yes or no",
+        "with --partitions: the FILEs are complete, so lost parts may serve again", set_repair},
+    [SF_FLAG_CONCURRENCY] = {"concurrency", "auto|yes|no", "auto, yes or no",
+        "whether Squid's requests start with an ID", set_concurrency},
+    {0},
+};
+/* clang-format on */
+
+static void say(void *context, bool warning, const char *line)
+{
+    const struct sf_cli *cli = context;
+    if (warning || !cli->quiet)
+        sf_console_say("%s%s", warning ? "warning: " : "", line);
+}
+
+struct sf_list_listener sf_cli_listener(struct sf_cli *cli)
+{
+    return (struct sf_list_listener){say, cli};
+}

@@ -1,0 +1,54 @@
+/* One run of sepfilter-cli: its command line, and what every command has at hand. */
+#ifndef SF_CLI_CLI_H
+#define SF_CLI_CLI_H
+
+#include "client/cli/link.h"
+#include "client/flags.h"
+#include "common/list/list.h"
+
+/* The rows of sf_cli_flag_table. */
+enum sf_cli_flag {
+    SF_FLAG_SERVER,
+    SF_FLAG_HELP,
+    SF_FLAG_QUIET,
+    SF_FLAG_OUTPUT,
+    SF_FLAG_INVERT,
+    SF_FLAG_COUNT,
+    SF_FLAG_VERSION,
+    SF_FLAG_TIMEOUT,
+    SF_FLAG_JSON,
+    SF_FLAG_OFFLINE,
+    SF_FLAG_PARTITIONS,
+    SF_FLAG_REPLACE,
+    SF_FLAG_REPAIR,
+    SF_FLAG_CONCURRENCY
+};
+
+/* Whether Squid's requests start with an ID. */
+enum sf_concurrency { SF_CONCURRENCY_AUTO, SF_CONCURRENCY_YES, SF_CONCURRENCY_NO };
+
+struct sf_cli {
+    const char *command;
+    char **args; /* the words after the command, without flags */
+    size_t arg_count;
+
+    bool help, quiet, invert, count, version, json, offline, replace, repair;
+    const char *output;
+    unsigned partitions; /* or 0 */
+    enum sf_concurrency concurrency;
+    struct sf_filter_options options;
+    struct sf_list_options list_options;
+
+    struct sf_link link;
+    struct sf_buffer out; /* for standard output; what is left is written at the end */
+    bool found_nothing;
+};
+
+/* Its target is a struct sf_cli. */
+extern const struct sf_option sf_cli_flag_table[];
+extern const char sf_cli_flag_letters[];
+
+/* Passes the list reader's reports on to the user. */
+struct sf_list_listener sf_cli_listener(struct sf_cli *cli);
+
+#endif

@@ -1,0 +1,178 @@
+/* build, export and import: the commands that make or take a .sepf file. */
+#include "client/cli/commands.h"
+#include "client/cli/remote.h"
+#include "client/console.h"
+#include "common/base/error.h"
+#include "common/base/file.h"
+#include "common/base/random.h"
+#include "common/filter/sepf.h"
+#include "common/list/build.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* ---- Where a .sepf file goes: under its name once it is whole, or to standard output ---- */
+
+static struct sf_draft draft;
+static atomic_bool drafting;
+
+static void abandon_draft(int number)
+{
+    if (drafting)
+        unlink(draft.temporary);
+    raise(number);
+}
+
+static enum sf_status check_output(const char *path, struct sf_error *error)
+{
+    struct stat file;
+    if (strcmp(path, "-") == 0)
+        return isatty(STDOUT_FILENO)
+                   ? SF_FAIL(error, SF_INVALID, "a .sepf file is not written to a terminal")
+                   : SF_OK;
+    /* Renaming would replace a device or a pipe, not write to it. */
+    if (stat(path, &file) == 0 && !S_ISREG(file.st_mode))
+        return SF_FAIL(error, SF_INVALID, "%s is not a regular file (- is standard output)", path);
+    return SF_OK;
+}
+
+static enum sf_status begin_output(const char *path, struct sf_error *error)
+{
+    enum sf_status status = check_output(path, error);
+    if (status != SF_OK || strcmp(path, "-") == 0)
+        return status;
+
+    static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
+    struct sigaction cleanup = {.sa_handler = abandon_draft, .sa_flags = (int)SA_RESETHAND};
+    for (size_t i = 0; i < SF_COUNT(signals); i++) {
+        struct sigaction before;
+        if (sigaction(signals[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
+            sigaction(signals[i], &cleanup, NULL);
+    }
+    /* The file holds the seed, which is a secret. */
+    status = sf_draft_begin(&draft, path, S_IRUSR | S_IWUSR, error);
+    drafting = status == SF_OK;
+    return status;
+}
+
+/* Takes the piece that is in cli->out. */
+static enum sf_status write_output(struct sf_cli *cli, struct sf_error *error)
+{
+    if (!drafting || cli->out.failed)
+        return sf_console_flush(&cli->out, error);
+    struct sf_span piece = sf_buffer_span(&cli->out);
+    cli->out.len = 0;
+    return sf_draft_write(&draft, piece, error);
+}
+
+static enum sf_status end_output(struct sf_cli *cli, enum sf_status status, struct sf_error *error)
+{
+    cli->out.len = 0;
+    if (drafting)
+        status = sf_draft_end(&draft, status, error);
+    drafting = false;
+    return status;
+}
+
+/* ---- The commands ---- */
+
+static enum sf_status show_progress(void *context, uint64_t keywords_read, struct sf_error *error)
+{
+    (void)context, (void)error;
+    sf_console_progress(keywords_read, "keywords", -1);
+    return SF_OK;
+}
+
+enum sf_status sf_run_build(struct sf_cli *cli, struct sf_error *error)
+{
+    if (cli->output == NULL)
+        return SF_FAIL(error, SF_INVALID, "build needs -o OUT.sepf");
+    struct sf_build build = {
+        .paths = (const char *const *)cli->args,
+        .path_count = cli->arg_count,
+        .options = cli->options,
+        .list_options = cli->list_options,
+        .listener = sf_cli_listener(cli),
+        .progress = show_progress,
+    };
+    if (!sf_random(&build.secret))
+        return SF_FAIL_ERRNO(error, "cannot get a random seed");
+
+    struct sf_filter *filter = NULL;
+    enum sf_status status = begin_output(cli->output, error);
+    if (status == SF_OK)
+        status = sf_build_filter(&build, &filter, error);
+    uint64_t bytes = 0;
+    for (struct sf_sepf_encoder encoder = {0}; status == SF_OK && !encoder.done;) {
+        status = sf_explain(error, sf_sepf_encode(&encoder, filter, &cli->out));
+        bytes += cli->out.len;
+        if (status == SF_OK)
+            status = write_output(cli, error);
+    }
+    status = end_output(cli, status, error);
+    if (status == SF_OK && !cli->quiet)
+        sf_console_say("%s: %" PRIu64 " keywords in %" PRIu64 " bytes, error rate %.2g",
+                       cli->output, sf_filter_keywords(filter), bytes,
+                       sf_filter_error_rate(filter));
+    sf_filter_free(filter);
+    return status;
+}
+
+static enum sf_status download(struct sf_cli *cli, struct sf_sepf_decoder *checker,
+                               struct sf_error *error)
+{
+    for (uint64_t received = 0;;) {
+        enum sf_status status = sf_link_call(&cli->link, "export", cli->args[0], NULL, 0, error);
+        if (status != SF_OK)
+            return status;
+        struct sf_span piece = sf_reply_text(&cli->link.reply, 0);
+        struct sf_filter *none = NULL;
+        status = piece.len > 0 ? sf_sepf_decode(checker, piece, error)
+                               : sf_sepf_finish(checker, &none, error);
+        sf_filter_free(none);
+        if (status != SF_OK)
+            sf_error_prefix(error, "the export from %s is not sound", cli->link.address);
+        if (status != SF_OK || piece.len == 0)
+            return status;
+
+        sf_buffer_add(&cli->out, piece.ptr, piece.len);
+        status = write_output(cli, error);
+        if (status != SF_OK)
+            return status;
+        received += piece.len;
+        sf_console_progress(received >> 10, "KiB", -1);
+    }
+}
+
+enum sf_status sf_run_export(struct sf_cli *cli, struct sf_error *error)
+{
+    struct sf_sepf_decoder *checker = NULL;
+    enum sf_status status = sf_explain(error, sf_sepf_decoder_new(&checker, NULL));
+    if (status == SF_OK)
+        status = begin_output(cli->args[1], error);
+    if (status == SF_OK)
+        status = download(cli, checker, error);
+    sf_sepf_decoder_free(checker);
+    return end_output(cli, status, error);
+}
+
+enum sf_status sf_run_import(struct sf_cli *cli, struct sf_error *error)
+{
+    const char *name = cli->args[0];
+    const char *path = cli->args[1];
+    struct sf_list *file = NULL;
+    enum sf_status status = sf_list_open(&file, path, &cli->list_options, &cli->options, error);
+    if (status == SF_OK && !sf_list_is_sepf(file))
+        status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)", path);
+    if (status == SF_OK)
+        status = sf_remote_upload(&cli->link, name, file, error);
+    if (status == SF_OK)
+        status = sf_remote_commit(&cli->link, name, error);
+    if (status == SF_OK)
+        sf_buffer_text(&cli->out, "OK\n");
+    sf_list_close(file);
+    return status;
+}

@@ -1,0 +1,60 @@
+#include "client/cli/json.h"
+
+#include <utf8proc.h>
+
+void sf_json_string(struct sf_buffer *out, struct sf_span text)
+{
+    sf_buffer_text(out, "\"");
+    while (text.len > 0) {
+        utf8proc_int32_t code = 0;
+        utf8proc_ssize_t length =
+            utf8proc_iterate((const utf8proc_uint8_t *)text.ptr, (utf8proc_ssize_t)text.len, &code);
+        struct sf_span character = sf_span_take(&text, length > 0 ? (size_t)length : 1);
+        if (length <= 0)
+            sf_buffer_text(out, "\\ufffd");
+        else if (code < ' ')
+            sf_buffer_printf(out, "\\u%04x", (unsigned)code);
+        else if (code == '"' || code == '\\')
+            sf_buffer_printf(out, "\\%c", code);
+        else
+            sf_buffer_add(out, character.ptr, character.len);
+    }
+    sf_buffer_text(out, "\"");
+}
+
+/* Takes one of these characters off the front, if one is there. */
+static bool take(struct sf_span *text, const char *characters)
+{
+    bool found = text->len > 0 && text->ptr[0] != '\0' && strchr(characters, text->ptr[0]) != NULL;
+    sf_span_take(text, found);
+    return found;
+}
+
+static bool take_digits(struct sf_span *text)
+{
+    bool any = false;
+    while (take(text, "0123456789"))
+        any = true;
+    return any;
+}
+
+static bool is_number(struct sf_span text)
+{
+    take(&text, "-");
+    if (!take(&text, "0") && !take_digits(&text))
+        return false;
+    if (take(&text, ".") && !take_digits(&text))
+        return false;
+    if (!take(&text, "eE"))
+        return text.len == 0;
+    take(&text, "+-");
+    return take_digits(&text) && text.len == 0;
+}
+
+void sf_json_value(struct sf_buffer *out, struct sf_span text)
+{
+    if (is_number(text))
+        sf_buffer_add(out, text.ptr, text.len);
+    else
+        sf_json_string(out, text);
+}

@@ -1,0 +1,64 @@
+#include "client/cli/lines.h"
+
+#include "common/base/error.h"
+#include "common/base/file.h"
+
+#include <errno.h>
+
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+
+static struct sf_span text_of(struct sf_span line, bool is_first)
+{
+    if (line.len > 0 && line.ptr[line.len - 1] == '\n')
+        line.len--;
+    if (line.len > 0 && line.ptr[line.len - 1] == '\r')
+        line.len--;
+    size_t mark = strlen(BYTE_ORDER_MARK);
+    if (is_first && line.len >= mark && memcmp(line.ptr, BYTE_ORDER_MARK, mark) == 0)
+        sf_span_take(&line, mark);
+    return line;
+}
+
+static void cut_batch(struct sf_lines *lines)
+{
+    lines->overlong = false;
+    while (lines->count < SF_TARGET_BATCH && !lines->overlong) {
+        struct sf_span line = {lines->bytes + lines->start, lines->end - lines->start};
+        const char *lf = memchr(line.ptr, '\n', line.len);
+        if (lf != NULL)
+            line.len = (size_t)(lf - line.ptr) + 1;
+        struct sf_span text = text_of(line, lines->finished == 0);
+        bool whole = lf != NULL || lines->ended;
+        bool overlong = lines->unfinished || text.len > SF_KEYWORD_MAX;
+
+        /* An empty piece means something only as the end of an unfinished line. */
+        if (line.len == 0 && !(lines->unfinished && whole))
+            return;
+        if (overlong ? lines->count > 0 : !whole)
+            return;
+        lines->raw[lines->count] = line;
+        lines->text[lines->count++] = text;
+        lines->start += line.len;
+        lines->overlong = overlong;
+        lines->unfinished = !whole;
+        lines->finished += whole;
+    }
+}
+
+enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error)
+{
+    lines->count = 0;
+    lines->number = lines->finished + 1;
+    for (cut_batch(lines); lines->count == 0 && !lines->ended; cut_batch(lines)) {
+        lines->end -= lines->start;
+        memmove(lines->bytes, lines->bytes + lines->start, lines->end);
+        lines->start = 0;
+        ssize_t got =
+            sf_fs.read(lines->fd, lines->bytes + lines->end, sizeof lines->bytes - lines->end);
+        if (got < 0 && errno != EINTR)
+            return SF_FAIL_ERRNO(error, "cannot read %s", lines->path);
+        lines->end += got > 0 ? (size_t)got : 0;
+        lines->ended = got == 0;
+    }
+    return SF_OK;
+}

@@ -1,0 +1,29 @@
+/* Lines from a descriptor, in batches of whatever has arrived, so that none waits for the next. */
+#ifndef SF_CLI_LINES_H
+#define SF_CLI_LINES_H
+
+#include "client/cli/target.h"
+
+/* Start with `fd`, `path` and all else zero. It is large: keep it off the stack. */
+struct sf_lines {
+    int fd;
+    const char *path;
+
+    /* The batch: each line as it came, and its text without a line end or a byte-order mark. */
+    size_t count;
+    struct sf_span raw[SF_TARGET_BATCH], text[SF_TARGET_BATCH];
+    /* A line whose text is over SF_KEYWORD_MAX comes alone, and may take several batches. */
+    bool overlong;
+    bool unfinished; /* the next batch has more of it */
+    uint64_t number; /* of the batch's first line, from 1 */
+
+    uint64_t finished;
+    bool ended;
+    size_t start, end;
+    char bytes[4 * SF_KEYWORD_MAX];
+};
+
+/* Waits only while it has no whole line. The count is 0 at the end. */
+enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error);
+
+#endif

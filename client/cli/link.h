@@ -1,0 +1,42 @@
+/* A connection to the daemon, or to a proxy in front of it. Requests may be pipelined. */
+#ifndef SF_CLI_LINK_H
+#define SF_CLI_LINK_H
+
+#include "client/cli/reply.h"
+
+/* Start with `address`, `token` and `timeout`. */
+struct sf_link {
+    const char *address;
+    const char *token; /* or NULL */
+    uint64_t timeout;  /* the longest silence to wait through, in seconds; 0 for no limit */
+
+    struct redisContext *context;
+    struct sf_buffer unsent;
+    bool ended; /* the peer sends no more */
+    struct sf_reply reply;
+};
+
+/* Connects and authenticates, unless that is done. A link that was closed can be opened again. */
+enum sf_status sf_link_open(struct sf_link *link, struct sf_error *error);
+void sf_link_close(struct sf_link *link);
+
+/* Queues a request: the verb, the name unless it is NULL, and n more words. */
+void sf_link_queue(struct sf_link *link, const char *verb, const char *name,
+                   const struct sf_span *words, size_t n);
+/* Sends what is queued. It takes in replies meanwhile, so the peer never waits for it. */
+enum sf_status sf_link_flush(struct sf_link *link, struct sf_error *error);
+/* Flushes, and puts the next reply in link->reply. SF_INVALID: that reply is an error, and the
+ * link goes on. After any other failure it is only good for closing. */
+enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error);
+/* Opens, queues and receives. */
+enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *name,
+                            const struct sf_span *words, size_t n, struct sf_error *error);
+
+/* The failure for a reply that the request cannot have. */
+enum sf_status sf_link_unexpected(const struct sf_link *link, struct sf_error *error);
+
+/* How many of n keywords go in the next request: at least one of them, and at most this many. */
+enum { SF_LINK_PORTION = 1024 };
+size_t sf_link_portion(const struct sf_span *keywords, size_t n);
+
+#endif

@@ -1,0 +1,296 @@
+/* load and parse: the keywords of lists, into a filter or onto standard output. */
+#include "client/cli/commands.h"
+#include "client/cli/parts.h"
+#include "client/cli/remote.h"
+#include "client/cli/target.h"
+#include "client/console.h"
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+#include "common/base/random.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+struct load {
+    struct sf_cli *cli;
+    char **paths;
+    size_t path_count;
+    struct sf_filter_options options; /* with the match, once that is settled */
+    struct sf_list *list;             /* opened ahead, for the first path, or NULL */
+    struct sf_target target;
+    uint64_t read;
+    struct sf_span keywords[SF_TARGET_BATCH];
+};
+
+/* What to do with the keywords that were just read. */
+typedef enum sf_status consumer(struct load *load, size_t count, struct sf_error *error);
+
+static void settle_match(struct load *load, enum sf_match match)
+{
+    if (!sf_options_given(&load->options, SF_OPTION_MATCH))
+        load->options.match = match;
+    load->options.given |= 1U << SF_OPTION_MATCH;
+}
+
+static enum sf_status open_list(struct load *load, struct sf_list **list, const char *path,
+                                struct sf_error *error)
+{
+    enum sf_status status =
+        sf_list_open(list, path, &load->cli->list_options, &load->options, error);
+    if (status == SF_OK && !sf_list_is_sepf(*list))
+        settle_match(load, sf_list_match(*list));
+    return status;
+}
+
+/* Without a consumer, it only finds out whether the list would be refused. */
+static enum sf_status read_list(struct load *load, struct sf_list *list, const char *path,
+                                consumer *consume, struct sf_error *error)
+{
+    if (sf_list_is_sepf(list))
+        return SF_FAIL(error, SF_INVALID,
+                       "%s is a .sepf file, which has no keywords to read: load it alone, or "
+                       "combine it with others by build",
+                       path);
+    size_t count = 0;
+    enum sf_status status = SF_OK;
+    do {
+        status = sf_list_read(list, load->keywords, SF_COUNT(load->keywords), &count, error);
+        if (status == SF_OK && consume != NULL)
+            status = consume(load, count, error);
+        load->read += count;
+        sf_console_progress(load->read, consume != NULL ? "keywords" : "keywords checked",
+                            sf_list_progress(list));
+    } while (status == SF_OK && count > 0);
+
+    struct sf_list_listener listener = sf_cli_listener(load->cli);
+    if (status == SF_OK && consume != NULL)
+        sf_list_report(list, &listener);
+    return status;
+}
+
+static enum sf_status read_lists(struct load *load, consumer *consume, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    load->read = 0;
+    for (size_t i = 0; status == SF_OK && i < load->path_count; i++) {
+        if (load->list == NULL)
+            status = open_list(load, &load->list, load->paths[i], error);
+        if (status == SF_OK)
+            status = read_list(load, load->list, load->paths[i], consume, error);
+        sf_list_close(load->list);
+        load->list = NULL;
+    }
+    return status;
+}
+
+/* A list can be refused at its last line, and adds cannot be taken back. So whatever can be read
+ * twice is read once before anything is sent. */
+static enum sf_status vet_lists(struct load *load, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < load->path_count; i++) {
+        const char *path = load->paths[i];
+        struct stat file;
+        if (strcmp(path, "-") == 0 ||
+            (stat(path, &file) == 0 && !S_ISREG(file.st_mode) && !S_ISDIR(file.st_mode)))
+            continue;
+        struct sf_list *list = NULL;
+        status = open_list(load, &list, path, error);
+        if (status == SF_OK)
+            status = read_list(load, list, path, NULL, error);
+        sf_list_close(list);
+    }
+    return status;
+}
+
+static enum sf_status pour(struct load *load, size_t count, struct sf_error *error)
+{
+    return sf_target_pour(&load->target, load->keywords, count, error);
+}
+
+static enum sf_status fill(struct load *load, struct sf_error *error)
+{
+    enum sf_status status = read_lists(load, pour, error);
+    /* After a failure too, so that the tally holds all that the daemon took. */
+    enum sf_status drained = sf_target_drain(&load->target, status == SF_OK ? error : NULL);
+    return status == SF_OK ? drained : status;
+}
+
+/* A new filter with `error` and no `capacity` is sized for what it was given. */
+static enum sf_status fit(struct load *load, struct sf_error *error)
+{
+    if (!sf_options_given(&load->options, SF_OPTION_ERROR) ||
+        sf_options_given(&load->options, SF_OPTION_CAPACITY) || load->read == 0)
+        return SF_OK;
+    struct sf_filter_options rate = {.given = 1U << SF_OPTION_ERROR, .error = load->options.error};
+    return sf_remote_call(&load->cli->link, "trim", load->target.name, &rate, error);
+}
+
+static enum sf_status replace(struct load *load, struct sf_error *error)
+{
+    struct sf_link *link = &load->cli->link;
+    const char *name = load->target.name;
+    enum sf_status status = sf_remote_call(link, "stage", name, &load->options, error);
+    if (status == SF_OK)
+        status = fill(load, error);
+    if (status == SF_OK && load->read == 0)
+        status = SF_FAIL(error, SF_INVALID, "the list is empty (clear empties a filter)");
+    if (status == SF_OK)
+        status = fit(load, error);
+    if (status == SF_OK)
+        return sf_remote_commit(link, name, error);
+    return SF_FAIL(error, status, "%s; %s is unchanged", error->message,
+                   sf_quote(sf_span_of(name)).text);
+}
+
+static enum sf_status extend(struct load *load, struct sf_error *error)
+{
+    struct sf_target *target = &load->target;
+    enum sf_status status = SF_OK;
+    if (target->parts != NULL)
+        status = sf_parts_check(target->parts, load->cli->repair, error);
+    if (status == SF_OK)
+        status = vet_lists(load, error);
+    if (status == SF_OK)
+        status = sf_target_provide(target, &load->options, error);
+    if (status != SF_OK)
+        return status;
+
+    status = fill(load, error);
+    if (status == SF_OK && load->cli->repair && load->read == 0)
+        status = SF_FAIL(error, SF_INVALID, "an empty list repairs nothing");
+    else if (status == SF_OK && load->cli->repair)
+        status = sf_parts_mark(target->parts, load->options.match, error);
+    else if (status == SF_OK && !target->exists)
+        status = fit(load, error);
+    if (status != SF_OK)
+        sf_target_explain_stop(target, error);
+    return status;
+}
+
+/* Goes by way of a filter of its own. The three requests leave together, so that the daemon drops
+ * that filter whatever becomes of this program. */
+static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
+{
+    struct sf_link *link = &load->cli->link;
+    uint64_t tag = 0;
+    if (!sf_random(&tag))
+        return SF_FAIL_ERRNO(error, "cannot get a random number");
+    char spare[64];
+    snprintf(spare, sizeof spare, "sepfilter-cli.%016" PRIx64, tag);
+    enum sf_status status = sf_remote_upload(link, spare, load->list, error);
+    if (status != SF_OK)
+        return status;
+
+    struct sf_span source = sf_span_of(spare);
+    sf_link_queue(link, "commit", spare, NULL, 0);
+    sf_link_queue(link, "merge", load->target.name, &source, 1);
+    sf_link_queue(link, "drop", spare, NULL, 0);
+    enum sf_status last = SF_OK;
+    for (int i = 0; i < 3 && (last == SF_OK || last == SF_INVALID); i++) {
+        last = sf_link_receive(link, status == SF_OK ? error : NULL);
+        status = status == SF_OK ? last : status;
+    }
+    return status;
+}
+
+static enum sf_status load_sepf(struct load *load, struct sf_error *error)
+{
+    struct sf_cli *cli = load->cli;
+    if (cli->options.given != 0 || cli->partitions > 0)
+        return SF_FAIL(error, SF_INVALID, "%s is a .sepf file, which %s", load->paths[0],
+                       cli->partitions > 0 ? "cannot be split into parts"
+                                           : "brings its own filter options");
+    enum sf_status status = SF_OK;
+    if (load->target.exists && !cli->replace) {
+        status = merge_sepf(load, error);
+    } else {
+        status = sf_remote_upload(&cli->link, load->target.name, load->list, error);
+        if (status == SF_OK)
+            status = sf_remote_commit(&cli->link, load->target.name, error);
+    }
+    if (status == SF_OK)
+        sf_buffer_text(&cli->out, cli->json ? "{}\n" : "OK\n");
+    return status;
+}
+
+static void summarise(const struct load *load)
+{
+    const struct sf_tally *tally = &load->target.tally;
+    sf_buffer_printf(&load->cli->out,
+                     load->cli->json ? "{\"read\":%" PRIu64 ",\"added\":%" PRIu64
+                                       ",\"already_present\":%" PRIu64 "}\n"
+                                     : "%" PRIu64 " read, %" PRIu64 " added, %" PRIu64
+                                       " already present\n",
+                     load->read, tally->hits, tally->acknowledged - tally->hits);
+}
+
+static enum sf_status run_load(struct load *load, struct sf_error *error)
+{
+    struct sf_cli *cli = load->cli;
+    if (cli->replace && cli->partitions > 0)
+        return SF_FAIL(error, SF_INVALID,
+                       "--replace cannot pass through a proxy: load the parts under a new name");
+    if (cli->repair && cli->partitions == 0)
+        return SF_FAIL(error, SF_INVALID, "--repair needs --partitions");
+
+    enum sf_status status = sf_target_open(&load->target, cli, SF_TARGET_MAY_BE_NEW, error);
+    if (status != SF_OK)
+        return status;
+    if (load->target.exists)
+        settle_match(load, load->target.options.match);
+    status = open_list(load, &load->list, load->paths[0], error);
+    if (status != SF_OK)
+        return status;
+    if (sf_list_is_sepf(load->list) && load->path_count == 1)
+        return load_sepf(load, error);
+
+    status = cli->replace ? replace(load, error) : extend(load, error);
+    if (status == SF_OK)
+        summarise(load);
+    return status;
+}
+
+static enum sf_status print(struct load *load, size_t count, struct sf_error *error)
+{
+    struct sf_buffer *out = &load->cli->out;
+    for (size_t i = 0; i < count; i++) {
+        sf_buffer_add(out, load->keywords[i].ptr, load->keywords[i].len);
+        sf_buffer_add(out, "\n", 1);
+    }
+    return sf_console_flush(out, error);
+}
+
+static enum sf_status run_parse(struct load *load, struct sf_error *error)
+{
+    return read_lists(load, print, error);
+}
+
+static enum sf_status run(struct sf_cli *cli, size_t first_path,
+                          enum sf_status (*work)(struct load *, struct sf_error *),
+                          struct sf_error *error)
+{
+    struct load *load = sf_calloc(1, sizeof *load);
+    if (load == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    load->cli = cli;
+    load->paths = cli->args + first_path;
+    load->path_count = cli->arg_count - first_path;
+    load->options = cli->options;
+    enum sf_status status = work(load, error);
+    sf_list_close(load->list);
+    sf_target_close(&load->target);
+    free(load);
+    return status;
+}
+
+enum sf_status sf_run_load(struct sf_cli *cli, struct sf_error *error)
+{
+    return run(cli, 1, run_load, error);
+}
+
+enum sf_status sf_run_parse(struct sf_cli *cli, struct sf_error *error)
+{
+    return run(cli, 0, run_parse, error);
+}

@@ -1,0 +1,227 @@
+/* sepfilter-cli: the table of commands, and the way from a command line to one of them. */
+#include "client/cli/commands.h"
+#include "client/console.h"
+#include "common/base/error.h"
+#include "proto/address.h"
+#include "proto/verbs.h"
+
+#include <stdlib.h>
+
+enum { OWN_FLAGS, FILTER_FLAGS, LIST_FLAGS, FLAG_GROUPS };
+
+struct command {
+    const char *name;
+    sf_command_function *run;
+    unsigned flags[FLAG_GROUPS]; /* a bit for each row that it takes */
+    /* As in struct sf_verb. Without `arguments` and a `summary`, the verb of this name has all. */
+    int least, most;
+    const char *arguments;
+    const char *summary;
+};
+
+#define FLAG(name) (1U << SF_FLAG_##name)
+#define ALL (~0U)
+#define COMMON (FLAG(SERVER) | FLAG(HELP) | FLAG(VERSION) | FLAG(TIMEOUT))
+#define READER (FLAG(OFFLINE) | FLAG(PARTITIONS))
+
+static sf_command_function run_help;
+
+/* clang-format off */
+static const struct command commands[] = {
+    {"load", sf_run_load,
+     {FLAG(REPLACE) | FLAG(PARTITIONS) | FLAG(REPAIR) | FLAG(JSON) | FLAG(QUIET), ALL, ALL},
+     2, SF_ANY, "FILTER FILE...", "add the keywords of lists, or of a .sepf file"},
+    {"lookup", sf_run_lookup, {READER},
+     2, SF_ANY, "FILTER KEYWORD...", "YES or NO for each keyword"},
+    {"add", sf_run_add, {FLAG(PARTITIONS), ALL},
+     2, SF_ANY, "FILTER KEYWORD...", "ADDED or EXISTS for each; creates a missing filter"},
+    {"remove", sf_run_remove, {FLAG(PARTITIONS)},
+     2, SF_ANY, "FILTER KEYWORD...", "REMOVED or ABSENT for each"},
+    {"count", sf_run_count, {FLAG(OFFLINE)},
+     2, SF_ANY, "FILTER KEYWORD...", "how many adds of each a counted filter holds"},
+    {"grep", sf_run_grep, {READER | FLAG(INVERT) | FLAG(COUNT)},
+     1, SF_ANY, "FILTER [FILE...]", "print the lines that are in the filter"},
+    {"uniq", sf_run_uniq, {0, ALL},
+     1, SF_ANY, "FILTER [FILE...]", "print the lines not seen before, and add them"},
+    {"parse", sf_run_parse, {FLAG(QUIET), ALL, ALL},
+     1, SF_ANY, "FILE...", "print the keywords that a load would take"},
+    {"build", sf_run_build, {FLAG(OUTPUT) | FLAG(QUIET), ALL, ALL},
+     1, SF_ANY, "-o OUT.sepf FILE...", "make a filter file out of lists and .sepf files"},
+    {"export", sf_run_export, {0},
+     2, 2, "FILTER OUT.sepf", "write a daemon's filter to a file"},
+    {"import", sf_run_import, {0},
+     2, 2, "FILTER IN.sepf", "swap a file in as a daemon's filter"},
+    {"squid-helper", sf_run_squid_helper, {READER | FLAG(CONCURRENCY)},
+     1, 1, "FILTER", "serve as Squid's external ACL helper"},
+    {.name = "which",   .run = sf_run_which, .flags = {FLAG(JSON)}},
+    {.name = "list",    .run = sf_run_list,  .flags = {FLAG(JSON)}},
+    {.name = "info",    .run = sf_run_info,  .flags = {FLAG(JSON) | FLAG(OFFLINE)}},
+    {.name = "stats",   .run = sf_run_stats, .flags = {FLAG(JSON)}},
+    {.name = "create",  .run = sf_run_verb_with_options, .flags = {0, ALL}},
+    {"trim", sf_run_verb_with_options, {0, 1U << SF_OPTION_ERROR},
+     1, 2, "FILTER error=E", NULL},
+    {.name = "drop",    .run = sf_run_verb},
+    {.name = "clear",   .run = sf_run_verb},
+    {.name = "rename",  .run = sf_run_verb},
+    {.name = "merge",   .run = sf_run_verb},
+    {.name = "reload",  .run = sf_run_verb},
+    {.name = "revert",  .run = sf_run_verb},
+    {.name = "save",    .run = sf_run_verb},
+    {.name = "mlookup", .run = sf_run_lookup, .flags = {READER}},
+    {.name = "madd",    .run = sf_run_add,    .flags = {FLAG(PARTITIONS), ALL}},
+    {.name = "mremove", .run = sf_run_remove, .flags = {FLAG(PARTITIONS)}},
+    {.name = "ping",    .run = sf_run_verb},
+    {"help", run_help, {0},
+     0, 1, "[COMMAND]", "this text, or the options of one command"},
+};
+
+static const struct sf_flag_group flag_groups[FLAG_GROUPS + 1] = {
+    [OWN_FLAGS] = {.table = sf_cli_flag_table, .letters = sf_cli_flag_letters},
+    [FILTER_FLAGS] = {.table = sf_filter_option_table, .letters = ""},
+    [LIST_FLAGS] = {.table = sf_list_option_table, .letters = ""},
+};
+/* clang-format on */
+
+/* The row, with what it leaves to the protocol's verb filled in. */
+static struct command complete(struct command command)
+{
+    const struct sf_verb *verb = sf_verb_find(sf_span_of(command.name));
+    if (command.summary == NULL)
+        command.summary = verb->summary;
+    if (command.arguments == NULL) {
+        command.arguments = verb->arguments;
+        command.least = verb->least;
+        command.most = verb->most == SF_REST ? verb->least : verb->most;
+    }
+    command.flags[OWN_FLAGS] |= COMMON;
+    return command;
+}
+
+static enum sf_status find(struct command *command, const char *word, struct sf_error *error)
+{
+    struct sf_span name = sf_span_of(word);
+    for (size_t i = 0; i < SF_COUNT(commands); i++)
+        if (sf_span_is(name, commands[i].name)) {
+            *command = complete(commands[i]);
+            return SF_OK;
+        }
+    if (sf_verb_find(name) != NULL)
+        return SF_FAIL(error, SF_INVALID,
+                       "%s lasts for one connection, so it is no command here (see --help)", word);
+    return SF_FAIL(error, SF_INVALID, "unknown command %s (see --help)", sf_quote(name).text);
+}
+
+static void help_flags(const unsigned *rows, struct sf_buffer *out)
+{
+    static const char *const titles[FLAG_GROUPS] = {"Options", "Filter options", "List options"};
+    for (size_t i = 0; i < FLAG_GROUPS; i++)
+        if (rows[i] != 0) {
+            sf_buffer_printf(out, "\n%s:\n", titles[i]);
+            sf_flags_help(&flag_groups[i], rows[i], out);
+        }
+}
+
+static void help_all(struct sf_buffer *out)
+{
+    sf_buffer_text(out, "Usage: sepfilter-cli [-s ADDR] COMMAND ...\n\nCommands:\n");
+    for (size_t i = 0; i < SF_COUNT(commands); i++) {
+        struct command command = complete(commands[i]);
+        size_t start = out->len;
+        sf_buffer_printf(out, "  %s %s", command.name, command.arguments);
+        sf_flags_describe(start, command.summary, out);
+    }
+    help_flags((const unsigned[FLAG_GROUPS]){ALL, ALL, ALL}, out);
+    sf_buffer_text(out,
+                   "\nOptions go anywhere before --. A FILE of - is standard input.\n"
+                   "The daemon's token comes from SEPFILTER_TOKEN.\n"
+                   "Exit status: 0; 1 if a lookup, which or grep found nothing; 2 on error.\n");
+}
+
+/* Explains the command that the first argument names, or all. */
+static enum sf_status run_help(struct sf_cli *cli, struct sf_error *error)
+{
+    if (cli->arg_count == 0) {
+        help_all(&cli->out);
+        return SF_OK;
+    }
+    struct command command;
+    enum sf_status status = find(&command, cli->args[0], error);
+    if (status == SF_OK) {
+        sf_buffer_printf(&cli->out, "Usage: sepfilter-cli %s %s\n  %s\n", command.name,
+                         command.arguments, command.summary);
+        help_flags(command.flags, &cli->out);
+    }
+    return status;
+}
+
+static enum sf_status check_usage(const struct sf_cli *cli, const struct command *command,
+                                  const struct sf_flag_group *groups, struct sf_error *error)
+{
+    for (size_t i = 0; i < FLAG_GROUPS; i++) {
+        unsigned stray = groups[i].given & ~command->flags[i];
+        if (stray != 0)
+            return SF_FAIL(error, SF_INVALID, "%s does not take --%s", command->name,
+                           groups[i].table[sf_bit_width(stray) - 1].name);
+    }
+    if (cli->arg_count < (size_t)command->least ||
+        (command->most != SF_ANY && cli->arg_count > (size_t)command->most))
+        return SF_FAIL(error, SF_INVALID, "usage: sepfilter-cli %s %s", command->name,
+                       command->arguments);
+    if (cli->offline && cli->partitions > 0)
+        return SF_FAIL(error, SF_INVALID, "--offline cannot go with --partitions");
+    return SF_OK;
+}
+
+static const char *environment(const char *name, const char *otherwise)
+{
+    const char *value = getenv(name);
+    return value != NULL && value[0] != '\0' ? value : otherwise;
+}
+
+static enum sf_status run(struct sf_cli *cli, struct sf_error *error)
+{
+    struct sf_flag_group groups[SF_COUNT(flag_groups)];
+    memcpy(groups, flag_groups, sizeof groups);
+    groups[OWN_FLAGS].target = cli;
+    groups[FILTER_FLAGS].target = &cli->options;
+    groups[LIST_FLAGS].target = &cli->list_options;
+    enum sf_status status = sf_flags_parse(groups, cli->args, &cli->arg_count, error);
+    if (status != SF_OK)
+        return status;
+
+    if (cli->help)
+        return run_help(cli, error);
+    if (cli->version) {
+        sf_buffer_text(&cli->out, "sepfilter-cli " SF_VERSION "\n");
+        return SF_OK;
+    }
+    if (cli->arg_count == 0)
+        return SF_FAIL(error, SF_INVALID, "no command given (see --help)");
+
+    struct command command;
+    status = find(&command, cli->args[0], error);
+    if (status != SF_OK)
+        return status;
+    cli->command = command.name;
+    cli->args++;
+    cli->arg_count--;
+    status = check_usage(cli, &command, groups, error);
+    return status == SF_OK ? command.run(cli, error) : status;
+}
+
+int main(int argc, char **argv)
+{
+    struct sf_cli cli = {
+        .args = argv + 1,
+        .arg_count = argc > 0 ? (size_t)argc - 1 : 0,
+        .link = {.address = environment("SEPFILTER_ADDR", SF_DEFAULT_ADDRESS),
+                 .token = environment("SEPFILTER_TOKEN", NULL)},
+    };
+    struct sf_error error;
+    enum sf_status status = sf_console_start("sepfilter-cli", &error);
+    if (status == SF_OK)
+        status = run(&cli, &error);
+    sf_link_close(&cli.link);
+    int exit_status = sf_console_finish(&cli.out, status, &error);
+    return exit_status == SF_EXIT_OK && cli.found_nothing ? SF_EXIT_NOTHING_FOUND : exit_status;
+}

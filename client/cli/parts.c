@@ -1,0 +1,365 @@
+#include "client/cli/parts.h"
+
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+#include "proto/verbs.h"
+
+#include <stdio.h>
+#include <xxhash.h>
+
+enum { MATCHES = SF_MATCH_DOMAIN + 1, NONE = -1 };
+
+struct part {
+    char name[SF_NAME_MAX + 1];
+    bool marked, empty;
+    size_t first, end; /* its stretch of the batch's sorted names */
+};
+
+/* One name to ask about: a keyword's normal form, or a parent domain of it. */
+struct question {
+    size_t offset, length; /* in `text` */
+    size_t keyword;
+    unsigned part;
+};
+
+struct sf_parts {
+    struct sf_link *link;
+    unsigned count;
+    int match; /* or NONE */
+    bool repairing;
+    bool any_down;
+    struct sf_error why_down;
+
+    struct sf_buffer text;
+    struct sf_buffer questions; /* of struct question */
+    struct sf_buffer names;     /* of struct sf_span, sorted by part */
+    struct sf_buffer owners;    /* of size_t: the keyword behind each name */
+    struct sf_match_scratch scratch;
+    struct part part[];
+};
+
+struct mark {
+    char text[64];
+};
+
+/* The line break keeps it apart from anything that a list of lines can hold. */
+static struct sf_span mark_of(const struct sf_parts *parts, unsigned index, int match,
+                              struct mark *mark)
+{
+    snprintf(mark->text, sizeof mark->text, "sepfilter part %u/%u\nmatch=%s", index, parts->count,
+             sf_match_names[match]);
+    return sf_span_of(mark->text);
+}
+
+/* The reply about a part: one integer, or an array of that many. SF_INVALID: the part is down. */
+static enum sf_status receive(struct sf_parts *parts, const struct part *part, size_t array_length,
+                              struct sf_error *error)
+{
+    const struct sf_reply *reply = &parts->link->reply;
+    enum sf_status status = sf_link_receive(parts->link, error);
+    if (status == SF_INVALID)
+        sf_error_prefix(error, "part %s", sf_quote(sf_span_of(part->name)).text);
+    if (status != SF_OK)
+        return status;
+    size_t length = 0;
+    bool fits = array_length == 0 ? reply->items[0].kind == SF_ITEM_INTEGER
+                                  : sf_reply_is_array(reply, 0, SF_ITEM_INTEGER, &length);
+    return fits && length == array_length ? SF_OK : sf_link_unexpected(parts->link, error);
+}
+
+static enum sf_status lost(const struct part *part, struct sf_error *error)
+{
+    return SF_FAIL(error, SF_INVALID, "part %s has been lost; import it, or use load --repair",
+                   sf_quote(sf_span_of(part->name)).text);
+}
+
+/* ---- The marks ---- */
+
+static enum sf_status receive_survey(struct sf_parts *parts, struct part *part,
+                                     struct sf_error *error)
+{
+    const struct sf_reply *reply = &parts->link->reply;
+    enum sf_status status = receive(parts, part, MATCHES, error);
+    for (int match = 0; status == SF_OK && match < MATCHES; match++)
+        if (reply->items[1 + match].number == 1 &&
+            (parts->match == NONE || parts->match == match)) {
+            parts->match = match;
+            part->marked = true;
+        }
+    if (status != SF_OK && status != SF_INVALID)
+        return status;
+    enum sf_status sized = receive(parts, part, 0, error);
+    part->empty = sized == SF_OK && reply->items[0].number == 0;
+    return sized != SF_OK ? sized : status;
+}
+
+static enum sf_status survey(struct sf_parts *parts, struct sf_error *error)
+{
+    for (unsigned i = 0; i < parts->count; i++) {
+        struct mark marks[MATCHES];
+        struct sf_span words[MATCHES];
+        for (int match = 0; match < MATCHES; match++)
+            words[match] = mark_of(parts, i, match, &marks[match]);
+        sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, MATCHES);
+        sf_link_queue(parts->link, "SCARD", parts->part[i].name, NULL, 0);
+    }
+    for (unsigned i = 0; i < parts->count; i++) {
+        enum sf_status status = receive_survey(parts, &parts->part[i], error);
+        if (status == SF_INVALID) {
+            parts->any_down = true;
+            parts->why_down = *error;
+        } else if (status != SF_OK) {
+            return status;
+        }
+    }
+    if (parts->match != NONE)
+        return SF_OK;
+    if (parts->any_down)
+        return SF_FAIL(error, SF_INVALID, "%s", parts->why_down.message);
+    for (unsigned i = 0; i < parts->count; i++)
+        if (!parts->part[i].empty)
+            return SF_FAIL(error, SF_INVALID, "%s is not one of %u parts: check --partitions",
+                           sf_quote(sf_span_of(parts->part[i].name)).text, parts->count);
+    return SF_OK;
+}
+
+enum sf_status sf_parts_open(struct sf_parts **result, struct sf_link *link, const char *name,
+                             unsigned count, struct sf_error *error)
+{
+    struct sf_parts *parts = *result = sf_calloc(1, sizeof *parts + count * sizeof(struct part));
+    if (parts == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    parts->link = link;
+    parts->count = count;
+    parts->match = NONE;
+    /* Under twemproxy's default hash, names that differ only at the end fall on one daemon. */
+    for (unsigned i = 0; i < count; i++)
+        if (snprintf(parts->part[i].name, SF_NAME_MAX + 1, "%s.%u.part", name, i) > SF_NAME_MAX)
+            return SF_FAIL(error, SF_INVALID, "the names of the parts would be over %d bytes",
+                           SF_NAME_MAX);
+    enum sf_status status = sf_link_open(link, error);
+    return status == SF_OK ? survey(parts, error) : status;
+}
+
+void sf_parts_free(struct sf_parts *parts)
+{
+    if (parts == NULL)
+        return;
+    sf_buffer_free(&parts->text);
+    sf_buffer_free(&parts->questions);
+    sf_buffer_free(&parts->names);
+    sf_buffer_free(&parts->owners);
+    free(parts);
+}
+
+bool sf_parts_exist(const struct sf_parts *parts, enum sf_match *match)
+{
+    if (parts->match != NONE)
+        *match = (enum sf_match)parts->match;
+    return parts->match != NONE;
+}
+
+enum sf_status sf_parts_check(struct sf_parts *parts, bool repairing, struct sf_error *error)
+{
+    parts->repairing = repairing;
+    if (parts->any_down)
+        return SF_FAIL(error, SF_INVALID, "%s", parts->why_down.message);
+    for (unsigned i = 0; i < parts->count; i++)
+        if (!parts->part[i].marked && parts->match != NONE && !repairing)
+            return lost(&parts->part[i], error);
+    return SF_OK;
+}
+
+enum sf_status sf_parts_mark(struct sf_parts *parts, enum sf_match match, struct sf_error *error)
+{
+    parts->match = (int)match;
+    for (unsigned i = 0; i < parts->count; i++) {
+        struct mark mark;
+        struct sf_span word = mark_of(parts, i, parts->match, &mark);
+        if (!parts->part[i].marked)
+            sf_link_queue(parts->link, "SADD", parts->part[i].name, &word, 1);
+    }
+    enum sf_status status = SF_OK;
+    for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
+        if (!parts->part[i].marked) {
+            status = receive(parts, &parts->part[i], 0, error);
+            parts->part[i].marked = status == SF_OK;
+        }
+    return status;
+}
+
+/* ---- A batch of keywords ---- */
+
+struct batch {
+    struct sf_parts *parts;
+    enum sf_action action;
+    struct sf_span *names;
+    size_t *owners;
+    uint64_t *results;
+    struct sf_tally *tally;
+};
+
+static enum sf_status pose(struct batch *batch, struct sf_span keyword, size_t index)
+{
+    struct sf_parts *parts = batch->parts;
+    bool is_lookup = batch->action == SF_LOOKUP;
+    struct sf_span name;
+    enum sf_status status = sf_match_normalise((enum sf_match)parts->match,
+                                               is_lookup ? SF_MATCH_LOOKUP : SF_MATCH_STORE,
+                                               keyword, &parts->scratch, &name);
+    if (batch->results != NULL)
+        batch->results[index] = status == SF_INVALID ? SF_RESULT_INVALID : 0;
+    if (status != SF_OK)
+        return status == SF_INVALID ? SF_OK : status;
+
+    /* A parent domain is a tail of the name. */
+    sf_buffer_add(&parts->text, name.ptr, name.len);
+    do {
+        struct question question = {parts->text.len - name.len, name.len, index,
+                                    (unsigned)(XXH3_64bits(name.ptr, name.len) % parts->count)};
+        sf_buffer_add(&parts->questions, &question, sizeof question);
+        parts->part[question.part].end++;
+    } while (is_lookup && parts->match == SF_MATCH_DOMAIN && sf_match_parent(&name));
+    return SF_OK;
+}
+
+/* Sorts the names that the keywords give by part, and within a part keeps their order. */
+static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, size_t n)
+{
+    struct sf_parts *parts = batch->parts;
+    parts->text.len = parts->questions.len = 0;
+    for (unsigned i = 0; i < parts->count; i++)
+        parts->part[i].end = 0;
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        status = pose(batch, keywords[i], i);
+
+    const struct question *questions = (void *)parts->questions.data;
+    size_t count = parts->questions.len / sizeof *questions;
+    batch->names = (void *)sf_buffer_room(&parts->names, count * sizeof *batch->names);
+    batch->owners = (void *)sf_buffer_room(&parts->owners, count * sizeof *batch->owners);
+    if (status != SF_OK || parts->text.failed || parts->questions.failed || batch->names == NULL ||
+        batch->owners == NULL)
+        return SF_NO_MEMORY;
+
+    size_t place = 0;
+    for (struct part *part = parts->part; part < parts->part + parts->count; part++) {
+        part->first = place;
+        place += part->end;
+        part->end = part->first;
+    }
+    const char *text = sf_buffer_span(&parts->text).ptr;
+    for (size_t i = 0; i < count; i++) {
+        place = parts->part[questions[i].part].end++;
+        batch->names[place] = (struct sf_span){text + questions[i].offset, questions[i].length};
+        batch->owners[place] = questions[i].keyword;
+    }
+    return SF_OK;
+}
+
+/* SADD and SREM give only a total, so a result for each keyword takes a request for each. */
+static size_t portion(const struct batch *batch, const struct part *part, size_t at)
+{
+    if (batch->action != SF_LOOKUP && batch->results != NULL)
+        return 1;
+    return sf_link_portion(batch->names + at, part->end - at);
+}
+
+/* A lookup carries the mark with it. A change is followed by a lookup of the mark alone. */
+static void queue(const struct batch *batch, unsigned index)
+{
+    struct sf_parts *parts = batch->parts;
+    const struct part *part = &parts->part[index];
+    struct mark mark;
+    struct sf_span words[1 + SF_LINK_PORTION];
+    words[0] = mark_of(parts, index, parts->match, &mark);
+
+    for (size_t at = part->first, n = 0; at < part->end; at += n) {
+        n = portion(batch, part, at);
+        if (batch->action == SF_LOOKUP) {
+            memcpy(words + 1, batch->names + at, n * sizeof *words);
+            sf_link_queue(parts->link, "SMISMEMBER", part->name, words, 1 + n);
+        } else {
+            sf_link_queue(parts->link, batch->action == SF_ADD ? "SADD" : "SREM", part->name,
+                          batch->names + at, n);
+        }
+    }
+    if (batch->action != SF_LOOKUP)
+        sf_link_queue(parts->link, "SMISMEMBER", part->name, words, 1);
+}
+
+static enum sf_status receive_marked(struct sf_parts *parts, const struct part *part, size_t n,
+                                     struct sf_error *error)
+{
+    enum sf_status status = receive(parts, part, 1 + n, error);
+    bool excused = parts->repairing && !part->marked;
+    if (status == SF_OK && parts->link->reply.items[1].number != 1 && !excused)
+        return lost(part, error);
+    return status;
+}
+
+/* Turns a part's failure into results for n of its names, where there are results. */
+static enum sf_status give_up(const struct batch *batch, size_t at, size_t n, enum sf_status status)
+{
+    if (status != SF_INVALID || batch->results == NULL)
+        return status;
+    /* A domain that one part has found needs no answer from the others. */
+    for (size_t i = at; i < at + n; i++)
+        if (batch->action != SF_LOOKUP || batch->results[batch->owners[i]] == 0)
+            batch->results[batch->owners[i]] = SF_RESULT_UNKNOWN;
+    return SF_OK;
+}
+
+static enum sf_status collect_lookups(const struct batch *batch, const struct part *part,
+                                      struct sf_error *error)
+{
+    const struct sf_reply *reply = &batch->parts->link->reply;
+    enum sf_status status = SF_OK;
+    for (size_t at = part->first, n = 0; status == SF_OK && at < part->end; at += n) {
+        n = portion(batch, part, at);
+        status = receive_marked(batch->parts, part, n, error);
+        for (size_t i = 0; status == SF_OK && i < n; i++)
+            if (reply->items[2 + i].number == 1)
+                batch->results[batch->owners[at + i]] = 1;
+        status = give_up(batch, at, n, status);
+    }
+    return status;
+}
+
+static enum sf_status collect_changes(const struct batch *batch, const struct part *part,
+                                      struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    for (size_t at = part->first, n = 0; status == SF_OK && at < part->end; at += n) {
+        n = portion(batch, part, at);
+        status = receive(batch->parts, part, 0, error);
+        if (status == SF_OK) {
+            uint64_t changed = (uint64_t)batch->parts->link->reply.items[0].number;
+            batch->tally->acknowledged += n;
+            batch->tally->hits += changed;
+            if (batch->results != NULL)
+                batch->results[batch->owners[at]] = changed;
+        }
+        status = give_up(batch, at, n, status);
+    }
+    if (status == SF_OK)
+        status = give_up(batch, part->first, part->end - part->first,
+                         receive_marked(batch->parts, part, 0, error));
+    return status;
+}
+
+enum sf_status sf_parts_run(struct sf_parts *parts, enum sf_action action,
+                            const struct sf_span *keywords, size_t n, uint64_t *results,
+                            struct sf_tally *tally, struct sf_error *error)
+{
+    struct batch batch = {.parts = parts, .action = action, .results = results, .tally = tally};
+    enum sf_status status = sf_explain(error, sort(&batch, keywords, n));
+    for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
+        if (parts->part[i].first < parts->part[i].end)
+            queue(&batch, i);
+    for (struct part *part = parts->part; part < parts->part + parts->count; part++)
+        if (status == SF_OK && part->first < part->end)
+            status = action == SF_LOOKUP ? collect_lookups(&batch, part, error)
+                                         : collect_changes(&batch, part, error);
+    return status;
+}

@@ -1,0 +1,122 @@
+#include "client/cli/remote.h"
+
+#include "client/console.h"
+#include "common/base/error.h"
+#include "proto/code.h"
+
+#include <stdio.h>
+
+enum { PIECE_BYTES = 256 << 10 };
+
+static bool says_missing(const struct sf_reply *reply)
+{
+    struct sf_span text = sf_reply_text(reply, 0);
+    /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
+    if (reply->items[0].kind == SF_ITEM_TEXT)
+        return true;
+    sf_span_word(&text);
+    return sf_span_is(sf_span_word(&text), sf_code_name(SF_ERR_NO_SUCH_FILTER));
+}
+
+enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exists,
+                              struct sf_error *error)
+{
+    enum sf_status status = sf_link_open(link, error);
+    if (status != SF_OK)
+        return status;
+    status = sf_link_call(link, "info", name, NULL, 0, error);
+    if (status != SF_OK && status != SF_INVALID)
+        return status;
+
+    bool missing = says_missing(&link->reply);
+    if (exists != NULL)
+        *exists = !missing;
+    if (missing && exists != NULL)
+        return SF_OK;
+    if (missing)
+        return SF_FAIL(error, SF_INVALID, "ERR %s there is no filter named %s",
+                       sf_code_name(SF_ERR_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
+    size_t words = 0;
+    if (status == SF_OK && (!sf_reply_is_array(&link->reply, 0, SF_ITEM_TEXT, &words) || words % 2))
+        return sf_link_unexpected(link, error);
+    return status;
+}
+
+enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
+                                 struct sf_filter_options *options, struct sf_error *error)
+{
+    *options = (struct sf_filter_options){0};
+    enum sf_status status = sf_remote_info(link, name, exists, error);
+    for (size_t i = 1; status == SF_OK && i < link->reply.count; i += 2) {
+        const struct sf_option *option =
+            sf_option_find(sf_filter_option_table, sf_reply_text(&link->reply, i));
+        if (option != NULL)
+            status = sf_option_set(option, options, sf_reply_text(&link->reply, i + 1), error);
+    }
+    return status;
+}
+
+enum sf_status sf_remote_check(struct sf_link *link, const char *name,
+                               const struct sf_filter_options *held,
+                               const struct sf_filter_options *asked, struct sf_error *error)
+{
+    unsigned seed = 1U << SF_OPTION_SEED;
+    enum sf_filter_option option = sf_options_differ(held, asked, asked->given & ~seed);
+    if (option != SF_OPTION_COUNT)
+        return SF_FAIL(error, SF_INVALID,
+                       "%s exists, and does not have %s=%s (load --replace can change that)",
+                       sf_quote(sf_span_of(name)).text, sf_filter_option_table[option].name,
+                       sf_options_format(asked, option).text);
+    if ((asked->given & seed) == 0)
+        return SF_OK;
+
+    /* Only the daemon knows the seed, and `create` fails if it differs. */
+    struct sf_filter_options seeded = *held;
+    seeded.seed = asked->seed;
+    seeded.given |= seed;
+    return sf_remote_call(link, "create", name, &seeded, error);
+}
+
+enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char *name,
+                              const struct sf_filter_options *options, struct sf_error *error)
+{
+    char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_option_text)];
+    struct sf_span words[SF_OPTION_COUNT];
+    size_t n = 0;
+    for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
+        if (sf_options_given(options, option)) {
+            snprintf(texts[n], sizeof texts[n], "%s=%s", sf_filter_option_table[option].name,
+                     sf_options_format(options, option).text);
+            words[n] = sf_span_of(texts[n]);
+            n++;
+        }
+    return sf_link_call(link, verb, name, words, n, error);
+}
+
+enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
+                                struct sf_error *error)
+{
+    for (uint64_t sent = 0;;) {
+        struct sf_span bytes = {0};
+        enum sf_status status = sf_list_read_bytes(file, &bytes, error);
+        if (status != SF_OK || bytes.len == 0)
+            return status;
+        while (bytes.len > 0) {
+            struct sf_span piece = sf_span_take(&bytes, SF_MIN(bytes.len, PIECE_BYTES));
+            status = sf_link_call(link, "import", name, &piece, 1, error);
+            if (status != SF_OK)
+                return status;
+            sent += piece.len;
+        }
+        sf_console_progress(sent >> 10, "KiB", sf_list_progress(file));
+    }
+}
+
+enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error)
+{
+    enum sf_status status = sf_link_call(link, "commit", name, NULL, 0, error);
+    if (status != SF_OK)
+        sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
+                     status == SF_INVALID ? "is unchanged" : "may or may not have been replaced");
+    return status;
+}

@@ -1,0 +1,30 @@
+/* What several commands ask of the daemon about a filter as a whole. */
+#ifndef SF_CLI_REMOTE_H
+#define SF_CLI_REMOTE_H
+
+#include "client/cli/link.h"
+#include "common/list/list.h"
+
+/* Leaves the fields of `info NAME` in link->reply, as an array of texts. Where `exists` is given,
+ * a missing filter is no failure. */
+enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exists,
+                              struct sf_error *error);
+/* The options that `info` shows, which are all but the seed; the defaults for a missing filter. */
+enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
+                                 struct sf_filter_options *options, struct sf_error *error);
+/* Refuses, by name, an option that was asked for and that the filter does not hold. */
+enum sf_status sf_remote_check(struct sf_link *link, const char *name,
+                               const struct sf_filter_options *held,
+                               const struct sf_filter_options *asked, struct sf_error *error);
+
+/* `VERB NAME OPTION=VALUE ...`, with the options that are given. */
+enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char *name,
+                              const struct sf_filter_options *options, struct sf_error *error);
+
+/* Stages a .sepf file as NAME, for `commit` to swap in. */
+enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
+                                struct sf_error *error);
+/* `commit NAME`. A failure says whether NAME is known to be as it was. */
+enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error);
+
+#endif

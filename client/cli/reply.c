@@ -1,0 +1,105 @@
+#include "client/cli/reply.h"
+
+#include "common/base/alloc.h"
+
+#include <hiredis.h>
+
+#if HIREDIS_MAJOR >= 1
+typedef size_t array_length;
+#else
+typedef int array_length;
+#endif
+
+/* To hiredis, NULL is a lack of memory, and any other pointer is a handle it never follows. */
+static void *add_item(const redisReadTask *task, enum sf_item_kind kind, int64_t number,
+                      struct sf_span text)
+{
+    struct sf_reply *reply = task->privdata;
+    if (task->parent == NULL)
+        reply->count = reply->text.len = 0;
+    if (reply->count == reply->capacity) {
+        struct sf_item *items =
+            sf_grow(reply->items, &reply->capacity, reply->count + 1, sizeof *items);
+        if (items == NULL)
+            return NULL;
+        reply->items = items;
+    }
+    reply->items[reply->count++] = (struct sf_item){kind, number, reply->text.len};
+    sf_buffer_add(&reply->text, text.ptr, text.len);
+    return reply->text.failed ? NULL : reply;
+}
+
+static void *add_string(const redisReadTask *task, char *bytes, size_t length)
+{
+    return add_item(task, task->type == REDIS_REPLY_ERROR ? SF_ITEM_ERROR : SF_ITEM_TEXT,
+                    (int64_t)length, (struct sf_span){bytes, length});
+}
+
+static void *add_array(const redisReadTask *task, array_length length)
+{
+    return add_item(task, SF_ITEM_ARRAY, (int64_t)length, (struct sf_span){0});
+}
+
+static void *add_integer(const redisReadTask *task, long long number)
+{
+    return add_item(task, SF_ITEM_INTEGER, number, (struct sf_span){0});
+}
+
+static void *add_nil(const redisReadTask *task)
+{
+    return add_item(task, SF_ITEM_NIL, 0, (struct sf_span){0});
+}
+
+enum sf_status sf_reply_start(struct sf_reply *reply)
+{
+    static redisReplyObjectFunctions functions = {
+        .createString = add_string,
+        .createArray = add_array,
+        .createInteger = add_integer,
+        .createNil = add_nil,
+    };
+    *reply = (struct sf_reply){.reader = redisReaderCreateWithFunctions(&functions)};
+    if (reply->reader == NULL)
+        return SF_NO_MEMORY;
+    reply->reader->privdata = reply;
+    reply->reader->maxbuf = 0; /* keep the buffer from one reply to the next */
+    return SF_OK;
+}
+
+void sf_reply_free(struct sf_reply *reply)
+{
+    if (reply->reader != NULL)
+        redisReaderFree(reply->reader);
+    free(reply->items);
+    sf_buffer_free(&reply->text);
+    *reply = (struct sf_reply){0};
+}
+
+enum sf_status sf_reply_feed(struct sf_reply *reply, struct sf_span bytes)
+{
+    return redisReaderFeed(reply->reader, bytes.ptr, bytes.len) == REDIS_OK ? SF_OK : SF_NO_MEMORY;
+}
+
+enum sf_status sf_reply_parse(struct sf_reply *reply, bool *whole)
+{
+    void *handle = NULL;
+    if (redisReaderGetReply(reply->reader, &handle) != REDIS_OK)
+        return reply->reader->err == REDIS_ERR_OOM ? SF_NO_MEMORY : SF_CORRUPT;
+    *whole = handle != NULL;
+    /* Any other handle is hiredis's own, for a RESP3 type that was never asked for. */
+    return handle == NULL || handle == reply ? SF_OK : SF_CORRUPT;
+}
+
+bool sf_reply_is_array(const struct sf_reply *reply, size_t index, enum sf_item_kind kind,
+                       size_t *length)
+{
+    if (index >= reply->count || reply->items[index].kind != SF_ITEM_ARRAY)
+        return false;
+    *length = (size_t)reply->items[index].number;
+    if (*length >= reply->count - index)
+        return false;
+    for (size_t i = 1; i <= *length; i++)
+        if (reply->items[index + i].kind != kind)
+            return false;
+    return true;
+}

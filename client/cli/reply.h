@@ -1,0 +1,45 @@
+/* RESP replies, parsed by hiredis into one flat array, which costs no allocation for a keyword. */
+#ifndef SF_CLI_REPLY_H
+#define SF_CLI_REPLY_H
+
+#include "common/base/buffer.h"
+#include "common/sepfilter.h"
+
+enum sf_item_kind { SF_ITEM_TEXT, SF_ITEM_ERROR, SF_ITEM_INTEGER, SF_ITEM_ARRAY, SF_ITEM_NIL };
+
+struct sf_item {
+    enum sf_item_kind kind;
+    int64_t number; /* the integer, or the length of the text or the array */
+    size_t offset;  /* of the text */
+};
+
+/* An array's elements follow it. It must not move once started. */
+struct sf_reply {
+    struct sf_item *items;
+    size_t count, capacity;
+    struct sf_buffer text;
+    struct redisReader *reader;
+};
+
+enum sf_status sf_reply_start(struct sf_reply *reply);
+void sf_reply_free(struct sf_reply *reply);
+
+enum sf_status sf_reply_feed(struct sf_reply *reply, struct sf_span bytes);
+/* Parses on in what was fed; once *whole is set, the items are the next reply.
+ * Fails with SF_CORRUPT or SF_NO_MEMORY. */
+enum sf_status sf_reply_parse(struct sf_reply *reply, bool *whole);
+
+/* Empty for an item that has none. */
+static inline struct sf_span sf_reply_text(const struct sf_reply *reply, size_t index)
+{
+    const struct sf_item *item = &reply->items[index];
+    if ((item->kind != SF_ITEM_TEXT && item->kind != SF_ITEM_ERROR) || item->number == 0)
+        return sf_span_of("");
+    return (struct sf_span){reply->text.data + item->offset, (size_t)item->number};
+}
+
+/* Is the item at `index` an array whose elements are all of this kind? Gives their number. */
+bool sf_reply_is_array(const struct sf_reply *reply, size_t index, enum sf_item_kind kind,
+                       size_t *length);
+
+#endif

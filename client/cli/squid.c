@@ -1,0 +1,160 @@
+/* squid-helper: answers Squid's external ACL requests, and outlasts the daemon. */
+#include "client/cli/commands.h"
+#include "client/cli/lines.h"
+#include "client/console.h"
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+
+#include <ctype.h>
+#include <unistd.h>
+
+enum { DEFAULT_TIMEOUT_SECONDS = 5 };
+
+struct helper {
+    struct sf_cli *cli;
+    struct sf_target target;
+    bool is_open;
+    bool is_failing;
+    struct sf_lines lines;
+    struct sf_span ids[SF_TARGET_BATCH], keywords[SF_TARGET_BATCH];
+    uint64_t results[SF_TARGET_BATCH];
+    char unescaped[sizeof((struct sf_lines *)NULL)->bytes];
+};
+
+/* Takes the ID off a request, if it has one. Squid ends its values with "-", so "12 -" is a value
+ * and "12 x" is an ID and a value. */
+static struct sf_span take_id(struct sf_span *request, enum sf_concurrency concurrency)
+{
+    struct sf_span rest = *request;
+    struct sf_span id = sf_span_word(&rest);
+    uint64_t number = 0;
+    bool has_id = concurrency == SF_CONCURRENCY_YES;
+    if (concurrency == SF_CONCURRENCY_AUTO) {
+        struct sf_span values = sf_span_trim(rest);
+        has_id = sf_parse_u64(id, &number) && values.len > 0 && !sf_span_is(values, "-");
+    }
+    if (!has_id)
+        return sf_span_of("");
+    *request = rest;
+    return id;
+}
+
+static int hex_value(char digit)
+{
+    return isdigit((unsigned char)digit) ? digit - '0' : tolower((unsigned char)digit) - 'a' + 10;
+}
+
+/* A % that starts no escape stands for itself. */
+static struct sf_span unescape(struct sf_span value, char *room)
+{
+    size_t length = 0;
+    while (value.len > 0) {
+        const char *at = value.ptr;
+        bool is_escape = at[0] == '%' && value.len >= 3 && isxdigit((unsigned char)at[1]) &&
+                         isxdigit((unsigned char)at[2]);
+        room[length++] = (char)(is_escape ? hex_value(at[1]) << 4 | hex_value(at[2]) : at[0]);
+        sf_span_take(&value, is_escape ? 3 : 1);
+    }
+    return (struct sf_span){room, length};
+}
+
+static void parse_requests(struct helper *helper)
+{
+    char *room = helper->unescaped;
+    for (size_t i = 0; i < helper->lines.count; i++) {
+        struct sf_span request = helper->lines.text[i];
+        helper->ids[i] = take_id(&request, helper->cli->concurrency);
+        helper->keywords[i] = unescape(sf_span_word(&request), room);
+        room += helper->keywords[i].len;
+    }
+}
+
+static enum sf_status try_lookups(struct helper *helper, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    if (!helper->is_open)
+        status = sf_target_open(&helper->target, helper->cli, SF_TARGET_MUST_EXIST, error);
+    if (status == SF_OK)
+        status = sf_target_run(&helper->target, SF_LOOKUP, helper->keywords, helper->lines.count,
+                               helper->results, error);
+    helper->is_open = status == SF_OK;
+    if (!helper->is_open) {
+        sf_target_close(&helper->target);
+        sf_link_close(&helper->cli->link);
+    }
+    return status;
+}
+
+/* Gives every request a result, and `why` the reason for any SF_RESULT_UNKNOWN. */
+static void look_up(struct helper *helper, struct sf_error *why)
+{
+    /* A connection from earlier may only have outlived its daemon. */
+    bool deserves_retry = helper->is_open;
+    enum sf_status status = try_lookups(helper, why);
+    if (status != SF_OK && deserves_retry)
+        status = try_lookups(helper, why);
+    if (status == SF_OK)
+        *why = helper->target.unknown;
+    for (size_t i = 0; status != SF_OK && i < helper->lines.count; i++)
+        helper->results[i] = SF_RESULT_UNKNOWN;
+
+    if (status != SF_OK && !helper->is_failing)
+        sf_console_say("%s", why->message);
+    helper->is_failing = status != SF_OK;
+}
+
+static void answer(struct sf_buffer *out, struct sf_span id, uint64_t result, const char *why)
+{
+    sf_buffer_add(out, id.ptr, id.len);
+    sf_buffer_text(out, id.len > 0 ? " " : "");
+    if (result != SF_RESULT_UNKNOWN) {
+        sf_buffer_text(out, sf_result_is_hit(result) ? "OK\n" : "ERR\n");
+        return;
+    }
+    sf_buffer_text(out, "BH message=\"");
+    for (; *why != '\0'; why++) {
+        sf_buffer_text(out, *why == '"' || *why == '\\' ? "\\" : "");
+        sf_buffer_add(out, (unsigned char)*why < ' ' ? " " : why, 1);
+    }
+    sf_buffer_text(out, "\"\n");
+}
+
+static enum sf_status serve(struct helper *helper, struct sf_error *error)
+{
+    struct sf_lines *lines = &helper->lines;
+    enum sf_status status = SF_OK;
+    for (bool answered = false; status == SF_OK; answered = lines->unfinished) {
+        status = sf_lines_next(lines, error);
+        if (status != SF_OK || lines->count == 0)
+            break;
+        if (answered)
+            continue;
+
+        struct sf_error why = {"the request is over 64 KiB"};
+        parse_requests(helper);
+        if (lines->overlong)
+            helper->results[0] = SF_RESULT_UNKNOWN;
+        else
+            look_up(helper, &why);
+        for (size_t i = 0; i < lines->count; i++)
+            answer(&helper->cli->out, helper->ids[i], helper->results[i], why.message);
+        status = sf_console_flush(&helper->cli->out, error);
+    }
+    return status;
+}
+
+enum sf_status sf_run_squid_helper(struct sf_cli *cli, struct sf_error *error)
+{
+    struct helper *helper = sf_calloc(1, sizeof *helper);
+    if (helper == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    helper->cli = cli;
+    helper->lines.fd = STDIN_FILENO;
+    helper->lines.path = "standard input";
+    if (cli->link.timeout == 0)
+        cli->link.timeout = DEFAULT_TIMEOUT_SECONDS;
+    enum sf_status status = serve(helper, error);
+    sf_target_close(&helper->target);
+    free(helper);
+    return status;
+}

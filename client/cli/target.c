@@ -1,0 +1,217 @@
+#include "client/cli/target.h"
+
+#include "client/cli/parts.h"
+#include "client/cli/remote.h"
+#include "common/base/clock.h"
+#include "common/base/error.h"
+#include "proto/verbs.h"
+
+#include <inttypes.h>
+
+static enum sf_status open_file(struct sf_target *target, struct sf_error *error)
+{
+    const char *path = strcmp(target->name, "-") == 0 ? "/dev/stdin" : target->name;
+    enum sf_status status = sf_filter_open(&target->filter, path, error);
+    if (status == SF_OK) {
+        target->exists = true;
+        target->options = *sf_filter_options(target->filter);
+    }
+    return status;
+}
+
+static enum sf_status open_parts(struct sf_target *target, enum sf_target_need need,
+                                 struct sf_error *error)
+{
+    struct sf_cli *cli = target->cli;
+    enum sf_status status =
+        sf_parts_open(&target->parts, &cli->link, target->name, cli->partitions, error);
+    if (status != SF_OK)
+        return status;
+    target->exists = sf_parts_exist(target->parts, &target->options.match);
+    if (!target->exists && need == SF_TARGET_MUST_EXIST)
+        return SF_FAIL(error, SF_INVALID, "there is no filter named %s in %u parts",
+                       sf_quote(sf_span_of(target->name)).text, cli->partitions);
+    return SF_OK;
+}
+
+enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
+                              enum sf_target_need need, struct sf_error *error)
+{
+    *target = (struct sf_target){.cli = cli, .name = cli->args[0], .exists = true};
+    if (cli->offline)
+        return open_file(target, error);
+    if (!sf_name_is_valid(sf_span_of(target->name)))
+        return SF_FAIL(
+            error, SF_INVALID,
+            "a filter's name is 1 to %d bytes with no blank or control character, not %s",
+            SF_NAME_MAX, sf_quote(sf_span_of(target->name)).text);
+    if (cli->partitions > 0)
+        return open_parts(target, need, error);
+    return sf_remote_options(&cli->link, target->name,
+                             need == SF_TARGET_MAY_BE_NEW ? &target->exists : NULL,
+                             &target->options, error);
+}
+
+void sf_target_close(struct sf_target *target)
+{
+    sf_filter_free(target->filter);
+    sf_parts_free(target->parts);
+    target->filter = NULL;
+    target->parts = NULL;
+}
+
+enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filter_options *options,
+                                 struct sf_error *error)
+{
+    struct sf_link *link = &target->cli->link;
+    unsigned beyond_match = options->given & ~(1U << SF_OPTION_MATCH);
+    if (target->parts != NULL && beyond_match != 0)
+        return SF_FAIL(error, SF_INVALID,
+                       "--%s cannot pass through a proxy: create the parts on their daemons first",
+                       sf_filter_option_table[sf_bit_width(beyond_match) - 1].name);
+    if (target->exists)
+        return sf_remote_check(link, target->name, &target->options, options, error);
+
+    target->options = *options;
+    if (target->parts != NULL)
+        return sf_parts_mark(target->parts, options->match, error);
+    return sf_remote_call(link, "create", target->name, options, error);
+}
+
+/* ---- A filter in a daemon ---- */
+
+static bool read_result(const struct sf_reply *reply, size_t index, uint64_t *result)
+{
+    static const struct {
+        const char *word;
+        uint64_t result;
+    } meanings[] = {{"ADDED", 1},
+                    {"YES", 1},
+                    {"NO", 0},
+                    {"EXISTS", 0},
+                    {"REMOVED", 1},
+                    {"ABSENT", 0},
+                    {"INVALID", SF_RESULT_INVALID}};
+
+    const struct sf_item *item = &reply->items[index];
+    *result = (uint64_t)item->number;
+    if (item->kind == SF_ITEM_INTEGER)
+        return item->number >= 0;
+    for (size_t i = 0; i < SF_COUNT(meanings); i++)
+        if (sf_span_equal(sf_reply_text(reply, index), sf_span_of(meanings[i].word))) {
+            *result = meanings[i].result;
+            return true;
+        }
+    return false;
+}
+
+static enum sf_status receive(struct sf_target *target, struct sf_error *error)
+{
+    struct sf_link *link = &target->cli->link;
+    struct sf_request request = target->window[target->received++ % SF_TARGET_WINDOW];
+    enum sf_status status = sf_link_receive(link, error);
+    if (status != SF_OK && status != SF_INVALID)
+        target->received = target->sent;
+    if (status != SF_OK)
+        return status;
+
+    size_t first = link->reply.items[0].kind == SF_ITEM_ARRAY;
+    if (link->reply.count != first + request.keywords)
+        return sf_link_unexpected(link, error);
+    for (size_t i = 0; i < request.keywords; i++) {
+        uint64_t result = 0;
+        if (!read_result(&link->reply, first + i, &result))
+            return sf_link_unexpected(link, error);
+        target->tally.acknowledged++;
+        target->tally.hits += sf_result_is_hit(result);
+        if (request.results != NULL)
+            request.results[i] = result;
+    }
+    return SF_OK;
+}
+
+/* Queues a request for the first of n keywords, and returns for how many. */
+static size_t queue(struct sf_target *target, enum sf_action action, const struct sf_span *keywords,
+                    size_t n)
+{
+    static const char *const verbs[] = {
+        [SF_LOOKUP] = "mlookup", [SF_TALLY] = "count", [SF_ADD] = "madd", [SF_REMOVE] = "mremove"};
+    struct sf_link *link = &target->cli->link;
+    n = action == SF_TALLY ? 1 : sf_link_portion(keywords, n);
+    if (action == SF_ADD_IF_ABSENT && target->options.counted) {
+        /* No verb of sepfilter's own adds a keyword only if its count is 0. */
+        struct sf_span words[1 + SF_LINK_PORTION] = {sf_span_of("ITEMS")};
+        memcpy(words + 1, keywords, n * sizeof *keywords);
+        sf_link_queue(link, "CF.INSERTNX", target->name, words, 1 + n);
+    } else {
+        sf_link_queue(link, verbs[action == SF_ADD_IF_ABSENT ? SF_ADD : action], target->name,
+                      keywords, n);
+    }
+    return n;
+}
+
+static enum sf_status submit(struct sf_target *target, enum sf_action action,
+                             const struct sf_span *keywords, size_t n, uint64_t *results,
+                             struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    for (size_t done = 0; status == SF_OK && done < n;) {
+        size_t count = queue(target, action, keywords + done, n - done);
+        target->window[target->sent++ % SF_TARGET_WINDOW] =
+            (struct sf_request){count, results != NULL ? results + done : NULL};
+        done += count;
+        bool full = target->sent - target->received == SF_TARGET_WINDOW;
+        status = full ? receive(target, error) : sf_link_flush(&target->cli->link, error);
+    }
+    /* The daemon may well take the requests behind one that it refused. */
+    if (status == SF_INVALID)
+        sf_target_drain(target, NULL);
+    if (status != SF_OK)
+        target->received = target->sent;
+    return status;
+}
+
+enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    while (target->received < target->sent) {
+        enum sf_status next = receive(target, status == SF_OK ? error : NULL);
+        status = status == SF_OK ? next : status;
+    }
+    return status;
+}
+
+/* ---- Any filter ---- */
+
+enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
+                             const struct sf_span *keywords, size_t n, uint64_t *results,
+                             struct sf_error *error)
+{
+    if (target->filter != NULL) {
+        sf_filter_advance(target->filter, sf_wall_clock());
+        return sf_explain(error, sf_filter_query(target->filter, action, keywords, n, results));
+    }
+    if (target->parts != NULL) {
+        enum sf_status status = sf_parts_run(target->parts, action, keywords, n, results,
+                                             &target->tally, &target->unknown);
+        if (status != SF_OK)
+            *error = target->unknown;
+        return status;
+    }
+    enum sf_status status = submit(target, action, keywords, n, results, error);
+    return status == SF_OK ? sf_target_drain(target, error) : status;
+}
+
+enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *keywords, size_t n,
+                              struct sf_error *error)
+{
+    if (target->parts != NULL)
+        return sf_parts_run(target->parts, SF_ADD, keywords, n, NULL, &target->tally, error);
+    return submit(target, SF_ADD, keywords, n, NULL, error);
+}
+
+void sf_target_explain_stop(const struct sf_target *target, struct sf_error *error)
+{
+    sf_error_set(error, "%s; %" PRIu64 " keywords were acknowledged", error->message,
+                 target->tally.acknowledged);
+}

@@ -1,0 +1,54 @@
+/* The FILTER of a command, wherever it is: in a daemon, in a .sepf file, or in parts. */
+#ifndef SF_CLI_TARGET_H
+#define SF_CLI_TARGET_H
+
+#include "client/cli/cli.h"
+#include "client/cli/tally.h"
+
+enum {
+    SF_TARGET_BATCH = 16384, /* keywords in one call: enough to keep a daemon busy */
+    SF_TARGET_WINDOW = 16    /* requests that may await their replies */
+};
+
+struct sf_target {
+    struct sf_cli *cli;
+    const char *name;
+    bool exists;
+    struct sf_filter_options options; /* those in force, as far as they are known */
+    struct sf_tally tally;
+    struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
+
+    struct sf_filter *filter; /* with --offline */
+    struct sf_parts *parts;   /* with --partitions */
+    struct sf_request {
+        size_t keywords;
+        uint64_t *results;
+    } window[SF_TARGET_WINDOW];
+    size_t sent, received;
+};
+
+enum sf_target_need { SF_TARGET_MUST_EXIST, SF_TARGET_MAY_BE_NEW };
+
+/* Finds the filter that the first argument names. Close it even after a failure. */
+enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
+                              enum sf_target_need need, struct sf_error *error);
+void sf_target_close(struct sf_target *target);
+
+/* Creates a missing filter with these options, or checks that the one there has them. */
+enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filter_options *options,
+                                 struct sf_error *error);
+
+/* Gives a result for each keyword. None may be longer than SF_KEYWORD_MAX. */
+enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
+                             const struct sf_span *keywords, size_t n, uint64_t *results,
+                             struct sf_error *error);
+
+/* Adds keywords without waiting for the replies. The tally is whole once the target is drained. */
+enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *keywords, size_t n,
+                              struct sf_error *error);
+enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);
+
+/* Adds to the message of a failed change how many keywords were acknowledged before it. */
+void sf_target_explain_stop(const struct sf_target *target, struct sf_error *error);
+
+#endif
