@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import table
+from bench import footprint, machine, paper, scale, table, throughput
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -24,10 +24,30 @@ class Section(NamedTuple):
 
 
 SECTIONS = {
+    "machine": Section("daemon", PERFORMANCE, machine.machine),
+    "throughput": Section("daemon", PERFORMANCE, throughput.throughput),
+    "redis-benchmark": Section("daemon", PERFORMANCE, throughput.redis_benchmark),
+    "load": Section("daemon", PERFORMANCE, throughput.load),
+    "memory": Section("daemon", PERFORMANCE, footprint.memory),
+    "upkeep": Section("daemon", PERFORMANCE, footprint.upkeep),
     "speed": Section("table", PERFORMANCE, table.speed),
     "pause": Section("table", PERFORMANCE, table.pause),
     "space": Section("table", PERFORMANCE, table.space),
+    "layouts": Section("table", EXPERIMENTS, paper.layouts),
+    "large": Section("table", EXPERIMENTS, paper.large),
+    "udb2": Section("table", EXPERIMENTS, paper.udb2),
+    "fingerprints": Section("table", EXPERIMENTS, paper.fingerprints),
+    "entropy": Section("table", EXPERIMENTS, paper.entropy),
+    "growth": Section("scale", PERFORMANCE, scale.growth),
+    "restart": Section("scale", PERFORMANCE, scale.restart),
+    "stalls": Section("scale", PERFORMANCE, scale.stalls),
 }
+
+
+def existing(path: str) -> Path:
+    if not Path(path).is_file():
+        raise argparse.ArgumentTypeError(f"{path} is not a file")
+    return Path(path).resolve()
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -39,8 +59,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--scale", type=float, default=1, help="a factor for every size")
     parser.add_argument("--repeats", type=int, default=5, help="rounds to take the median of")
     parser.add_argument("--billion", action="store_true", help="go on to one billion keywords")
-    parser.add_argument("--redisbloom", type=Path, help="the path of redisbloom.so")
-    parser.add_argument("--bloomd", type=Path, help="the path of bloomd")
+    parser.add_argument("--redisbloom", type=existing, help="the path of redisbloom.so")
+    parser.add_argument("--bloomd", type=existing, help="the path of bloomd")
     parser.add_argument("--publish", action="store_true", help="rewrite the figures in docs/")
     arguments = parser.parse_args()
     if arguments.scale < 0.005 or arguments.repeats < 1:

@@ -1,5 +1,6 @@
 """Runs contestants in turn, round after round, and takes medians."""
 
+import shlex
 import statistics
 import subprocess
 import sys
@@ -24,6 +25,10 @@ def require(condition: bool, complaint: str) -> None:
 
 def parse_figures(output: str) -> Figures:
     return {name: float(value) for name, value in map(str.split, output.splitlines())}
+
+
+def prefixed(prefix: str, figures: Figures) -> Figures:
+    return {f"{prefix} {name}": value for name, value in figures.items()}
 
 
 class Rounds:
@@ -91,6 +96,7 @@ class Bench:
 
 
 def output_of(command: list[str]) -> str:
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
-    require(done.returncode == 0, f"`{' '.join(command)}` ended with status {done.returncode}")
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    require(done.returncode == 0,
+            f"`{shlex.join(command)}` ended with status {done.returncode}\n{done.stderr}".strip())
     return done.stdout

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.harness import require
+from bench.harness import Failure
 
 Cell = str | float
 Row = Sequence[Cell]
@@ -70,8 +70,8 @@ def publish(page: Path, name: str, parts: Sequence[str | Plot]) -> None:
     """Replaces what stands between <!-- bench NAME --> and <!-- end --> in the page."""
     text = page.read_text()
     block = re.search(f"<!-- bench {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
-    require(block is not None, f"{page} has no block for {name}")
-    assert block is not None
+    if block is None:
+        raise Failure(f"{page} has no block for {name}")
     body = "".join(f"\n{markdown(part)}\n" for part in parts) + "\n"
     page.write_text(text[:block.start(1)] + body + text[block.end(1):])
     for part in parts:

@@ -16,8 +16,25 @@ RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 
 .PHONY: bench bench-table bench-scale bench-smoke
 
-bench-table: $(BUILD)/bench/tables
+TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/watch sepfilter-entropy)
+DAEMON_PROGRAMS := $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd)
+
+# The packages come first, and so the programs are built by a second make.
+bench: deps-bench
+	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
+	$(RUN_BENCH) $(or $(SECTIONS),daemon)
+
+bench-table: deps-bench
+	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS)
 	$(RUN_BENCH) $(or $(SECTIONS),table)
+
+bench-scale: deps-bench
+	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
+	$(RUN_BENCH) $(or $(SECTIONS),scale)
+
+bench-smoke: deps-bench
+	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS) $(DAEMON_PROGRAMS)
+	$(RUN_BENCH) --scale 0.01 --repeats 1 --billion $(or $(SECTIONS),daemon table scale)
 
 $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 	@mkdir -p $(@D)
@@ -25,6 +42,7 @@ $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 
 $(BUILD)/bench/tables: $(BENCH_OBJECTS)/contestant.o $(BUILD)/libsepfilter.a
 $(BUILD)/bench/tables: BENCH_LIBS = -lbloom $(call libs,absl_flat_hash_map $(LIBRARY_PACKAGES))
+$(BUILD)/bench/kmers: BENCH_LIBS = $(call libs,absl_flat_hash_map)
 
 $(BUILD)/bench/%: $(BENCH_OBJECTS)/%.o $(BENCH_OBJECTS)/support.o
 	@mkdir -p $(@D)

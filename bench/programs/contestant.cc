@@ -10,7 +10,6 @@
 #include <cmath>
 #include <sparsehash/sparse_hash_map>
 #include <sparsehash/sparse_hash_set>
-#include <stdexcept>
 #include <unordered_map>
 #include <unordered_set>
 
@@ -23,37 +22,32 @@ void check(sf_status status)
         throw std::runtime_error(sf_status_text(status));
 }
 
-class Sepfilter : public Contestant
+using OwnedTable = std::unique_ptr<sf_table, decltype(&sf_table_free)>;
+
+OwnedTable new_table(Shape shape, unsigned flags, bool reserve)
 {
-  public:
-    Sepfilter(Shape shape, unsigned flags, bool reserve) : is_map(shape.value_bits > 0)
-    {
-        check(sf_table_new(&table, shape.key_bits, shape.value_bits, flags));
-        if (reserve)
-            check(sf_table_reserve(table, shape.keys));
-    }
-
-    ~Sepfilter() override
-    {
-        sf_table_free(table);
-    }
-
-  protected:
     sf_table *table = nullptr;
-    const bool is_map;
-};
+    check(sf_table_new(&table, shape.key_bits, shape.value_bits, flags));
+    OwnedTable owned(table, sf_table_free);
+    if (reserve)
+        check(sf_table_reserve(table, shape.keys));
+    return owned;
+}
 
-class OneAtATime final : public Sepfilter
+class OneAtATime final : public Contestant
 {
   public:
-    using Sepfilter::Sepfilter;
+    OneAtATime(OwnedTable owned, Shape shape)
+        : table(std::move(owned)), is_map(shape.value_bits > 0)
+    {
+    }
 
     size_t insert(Keys keys, const uint64_t *values) override
     {
         size_t count = 0;
         for (size_t i = 0; i < keys.size(); i++) {
             bool added = false;
-            check(sf_table_insert(table, keys[i], is_map ? values[i] : 0, &added));
+            check(sf_table_insert(table.get(), keys[i], is_map ? values[i] : 0, &added));
             count += added;
         }
         return count;
@@ -63,7 +57,7 @@ class OneAtATime final : public Sepfilter
     {
         size_t count = 0;
         for (size_t i = 0; i < keys.size(); i++)
-            count += sf_table_find(table, keys[i], is_map ? &values[i] : nullptr);
+            count += sf_table_find(table.get(), keys[i], is_map ? &values[i] : nullptr);
         return count;
     }
 
@@ -71,45 +65,51 @@ class OneAtATime final : public Sepfilter
     {
         size_t count = 0;
         for (uint64_t key : keys)
-            count += sf_table_erase(table, key);
+            count += sf_table_erase(table.get(), key);
         return count;
     }
 
     void increment(Keys keys, uint64_t *totals) override
     {
         for (size_t i = 0; i < keys.size(); i++)
-            check(sf_table_increment(table, keys[i], 1, &totals[i]));
+            check(sf_table_increment(table.get(), keys[i], 1, &totals[i]));
     }
+
+  private:
+    OwnedTable table;
+    bool is_map;
 };
 
-class Batched final : public Sepfilter
+class Batched final : public Contestant
 {
   public:
-    using Sepfilter::Sepfilter;
+    Batched(OwnedTable owned, Shape shape) : table(std::move(owned)), is_map(shape.value_bits > 0)
+    {
+    }
 
     size_t insert(Keys keys, const uint64_t *values) override
     {
-        check(sf_table_insert_many(table, keys.data(), is_map ? values : nullptr, keys.size(),
+        check(sf_table_insert_many(table.get(), keys.data(), is_map ? values : nullptr, keys.size(),
                                    answers.data(), nullptr));
         return yeses(keys);
     }
 
     size_t find(Keys keys, uint64_t *values) override
     {
-        sf_table_find_many(table, keys.data(), keys.size(), answers.data(),
+        sf_table_find_many(table.get(), keys.data(), keys.size(), answers.data(),
                            is_map ? values : nullptr);
         return yeses(keys);
     }
 
     size_t erase(Keys keys) override
     {
-        sf_table_erase_many(table, keys.data(), keys.size(), answers.data());
+        sf_table_erase_many(table.get(), keys.data(), keys.size(), answers.data());
         return yeses(keys);
     }
 
     void increment(Keys keys, uint64_t *totals) override
     {
-        check(sf_table_increment_many(table, keys.data(), keys.size(), totals, nullptr));
+        check(sf_table_increment_many(table.get(), keys.data(), keys.size(), totals, nullptr));
     }
 
   private:
@@ -118,6 +118,8 @@ class Batched final : public Sepfilter
         return size_t(std::count(answers.data(), answers.data() + keys.size(), true));
     }
 
+    OwnedTable table;
+    bool is_map;
     std::array<bool, CHUNK> answers{};
 };
 
@@ -276,6 +278,6 @@ std::unique_ptr<Contestant> make_contestant(const Arguments &arguments, Shape sh
     if (shape.uniform)
         flags |= SF_KEYS_UNIFORM;
     if (batched)
-        return std::make_unique<Batched>(shape, flags, reserve);
-    return std::make_unique<OneAtATime>(shape, flags, reserve);
+        return std::make_unique<Batched>(new_table(shape, flags, reserve), shape);
+    return std::make_unique<OneAtATime>(new_table(shape, flags, reserve), shape);
 }

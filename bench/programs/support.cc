@@ -1,12 +1,11 @@
 #include "bench/programs/support.h"
 
 #include <algorithm>
-#include <cerrno>
+#include <array>
 #include <cstdio>
+#include <cstring>
 #include <filesystem>
 #include <fstream>
-#include <stdexcept>
-#include <system_error>
 
 Arguments::Arguments(int argc, char **argv)
 {
@@ -49,18 +48,6 @@ int guarded(const std::function<void()> &program) noexcept
     }
 }
 
-void require(bool condition, const char *complaint)
-{
-    if (!condition)
-        throw std::runtime_error(complaint);
-}
-
-void require_call(bool succeeded, const char *call)
-{
-    if (!succeeded)
-        throw std::system_error(errno, std::generic_category(), call);
-}
-
 void report(const std::string &name, double value)
 {
     printf("%s %.15g\n", name.c_str(), value);
@@ -71,6 +58,18 @@ double nanoseconds(clockid_t clock)
     timespec now{};
     require_call(clock_gettime(clock, &now) == 0, "clock_gettime");
     return double(now.tv_sec) * 1e9 + double(now.tv_nsec);
+}
+
+double resident(const char *field)
+{
+    std::array<char, 8192> text{};
+    FILE *file = fopen("/proc/self/status", "r");
+    require_call(file != nullptr, "/proc/self/status");
+    size_t length = fread(text.data(), 1, text.size() - 1, file);
+    fclose(file);
+    const char *line = length > 0 ? strstr(text.data(), field) : nullptr;
+    require(line != nullptr, "/proc/self/status lacks a field");
+    return 1024 * strtod(line + strlen(field), nullptr);
 }
 
 /* This and split allocate once: a freed block would change how malloc serves a contestant. */

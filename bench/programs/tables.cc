@@ -9,8 +9,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstdio>
-#include <cstring>
 #include <murmurhash.h>
 #include <numeric>
 
@@ -25,12 +23,12 @@ class Memory
   public:
     double now() const
     {
-        return status("RssAnon:") - before;
+        return resident("RssAnon:") - before;
     }
 
     double peak() const
     {
-        return status("VmHWM:") - status("RssFile:") - before;
+        return resident("VmHWM:") - resident("RssFile:") - before;
     }
 
     void report_both() const
@@ -40,19 +38,7 @@ class Memory
     }
 
   private:
-    static double status(const char *field)
-    {
-        std::array<char, 8192> text{};
-        FILE *file = fopen("/proc/self/status", "r");
-        require_call(file != nullptr, "/proc/self/status");
-        size_t length = fread(text.data(), 1, text.size() - 1, file);
-        fclose(file);
-        const char *line = length > 0 ? strstr(text.data(), field) : nullptr;
-        require(line != nullptr, "/proc/self/status lacks a field");
-        return 1024 * strtod(line + strlen(field), nullptr);
-    }
-
-    double before = status("RssAnon:");
+    double before = resident("RssAnon:");
 };
 
 /* The ith of 2^bits - 1 distinct keys that look random, none of them 0. */
@@ -126,15 +112,20 @@ class Trial
 
     const Memory &memory() const
     {
-        return resident;
+        return growth;
     }
 
-    double each = 0; /* the time a key of the last call */
+    /* The time a key in the last of those calls. */
+    double each() const
+    {
+        return spent / double(given);
+    }
 
   private:
     uint64_t run(uint64_t n, const Source &key, const std::function<uint64_t(Keys)> &operation)
     {
         uint64_t sum = 0;
+        given = n;
         spent = 0;
         for (uint64_t done = 0; done < n;) {
             size_t length = std::min<uint64_t>(CHUNK, n - done);
@@ -142,7 +133,6 @@ class Trial
                 keys[i] = key(done++);
             sum += operation({keys.data(), length});
         }
-        each = spent / double(n);
         return sum;
     }
 
@@ -156,9 +146,10 @@ class Trial
 
     std::array<uint64_t, CHUNK> keys{};
     std::array<uint64_t, CHUNK> values{};
+    uint64_t given = 0;
     double spent = 0;
     bool is_map;
-    Memory resident; /* first read when the chunks are there and the table is not */
+    Memory growth; /* first read when the chunks are there and the table is not */
     std::unique_ptr<Contestant> table;
 };
 
@@ -175,14 +166,14 @@ void random_keys(const Arguments &arguments, Shape shape)
     Trial trial(arguments, shape);
     require(trial.insert(n, [&](uint64_t i) { return random_key(i, shape.key_bits); }) == n,
             "a new key was not added");
-    report("insert", trial.each);
+    report("insert", trial.each());
     trial.memory().report_both();
     require(trial.find(sample, present) == sample, "a key was lost");
-    report("hit", trial.each);
+    report("hit", trial.each());
     require(trial.find(sample, absent) == 0, "an absent key was found");
-    report("miss", trial.each);
+    report("miss", trial.each());
     require(trial.erase(erased, present) == erased, "a key was not erased");
-    report("erase", trial.each);
+    report("erase", trial.each());
     require(trial.find(std::min(erased, CHUNK), present) == 0, "an erased key was found");
 }
 
@@ -206,7 +197,7 @@ void longest_pause(const Arguments &arguments)
     for (uint64_t done = 0; done < n; done += run) {
         auto key = [&](uint64_t i) { return random_key(done + i, SET_BITS); };
         require(trial.insert(run, key) == run, "a new key was not added");
-        longest = std::max(longest, trial.each * run);
+        longest = std::max(longest, trial.each() * run);
     }
     report("pause", longest);
 }
@@ -255,7 +246,7 @@ void udb2(const Arguments &arguments)
     Trial trial(arguments, {32, 32, false, n / 4});
     report("checksum", double(trial.increment(n, key, distinct)));
     report("distinct", double(distinct));
-    report("count", trial.each);
+    report("count", trial.each());
     trial.memory().report_both();
 }
 
@@ -275,12 +266,12 @@ void fingerprints(const Arguments &arguments)
 
     Trial trial(arguments, {bits, 0, true, n});
     uint64_t twins = n - trial.insert(n, [&](uint64_t i) { return fingerprint(i, 1); });
-    report("insert", trial.each);
+    report("insert", trial.each());
     trial.memory().report_both();
     uint64_t hits = trial.find(sample, [&](uint64_t i) { return fingerprint(shuffled(i, n), 1); });
-    report("hit", trial.each);
+    report("hit", trial.each());
     uint64_t false_hits = trial.find(sample, [&](uint64_t i) { return fingerprint(i, 2); });
-    report("miss", trial.each);
+    report("miss", trial.each());
     report("keys", double(n));
     require(hits == sample, "a keyword was lost");
     require(twins + false_hits < 10 + n / 100000, "there are too many false positives");

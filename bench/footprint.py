@@ -1,0 +1,156 @@
+"""The daemon's memory and disk, and its false positives."""
+
+import math
+import time
+from functools import partial
+
+from bench import inputs
+from bench.harness import Bench, Figures, Rounds, require
+from bench.report import Cell, Output, at_most, number, table, targets
+from bench.servers import (ERROR, FILTER, REDIS, Launch, Sepfilter, Server, few_of, peers, scratch)
+
+SIZED, GROWN, UNSIZED = "sepfilter, sized ahead", "sepfilter, `capacity=100`", "sepfilter, unsized"
+COUNTED, TTL = "sepfilter, sized, `counted=yes`", "sepfilter, sized, `ttl=7d`"
+TRIMMED, DEFAULT = "sepfilter, no options, then `trim`", "sepfilter, no options"
+
+ERRORS = ["False positives", "Lookups", "Measured rate", "`info` rate", "Agree"]
+
+
+def settle(bench: Bench) -> None:
+    """Lets a server finish what it does in idle turns."""
+    time.sleep(0.3 * min(1, bench.scale))
+
+
+def weigh(server: Server, empty: int, n: int) -> Figures:
+    """Bits a keyword by which the resident set has grown from `empty`."""
+    settle(server.bench)
+    return {"bits": 8 * (server.resident() - empty) / n,
+            "peak": 8 * (server.resident("VmHWM") - empty) / n}
+
+
+def false_positives(server: Server, lookups: int) -> Figures:
+    figures = server.miss(lookups)
+    figures["lookups"] = lookups
+    if isinstance(server, Sepfilter):
+        figures["rate"] = server.info("error_rate")
+    return figures
+
+
+def error_cells(rounds: Rounds, name: str) -> list[Cell]:
+    """All rounds together. The count agrees if it is within four standard deviations, and one."""
+    found, lookups = (int(sum(rounds.each(name, figure))) for figure in ("positive", "lookups"))
+    cells: list[Cell] = [found, lookups, found / lookups if found else "0"]
+    if not rounds.has(name, "rate"):
+        return [*cells, "", ""]
+    rate = rounds.median(name, "rate")
+    agrees = abs(found - rate * lookups) <= 4 * math.sqrt(rate * lookups) + 1
+    return [*cells, rate, "yes" if agrees else "**no**"]
+
+
+def fill_ours(bench: Bench, options: str, lookups: int, trim: bool = False) -> Figures:
+    words = inputs.words(bench)
+    with scratch(bench) as data, Sepfilter(bench, data) as server:
+        empty = server.resident()
+        server.expect(f"create {FILTER} {options}", "OK")
+        server.add(words.length, words)
+        if trim:
+            server.expect(f"trim {FILTER} error={ERROR}", "OK")
+        figures = weigh(server, empty, words.length)
+        figures["own"] = 8 * server.info("bytes") / words.length
+        server.hit(words.length, words)
+        return figures | false_positives(server, bench.size(lookups))
+
+
+def fill_peer(bench: Bench, launch: Launch, capacity: int) -> Figures:
+    words = inputs.words(bench)
+    with scratch(bench) as data, launch(bench, data) as server:
+        empty = server.resident()
+        server.create(capacity)
+        server.add(words.length, words)
+        figures = weigh(server, empty, words.length)
+        server.hit(bench.size(100_000), words)
+        return figures | false_positives(server, bench.size(500_000))
+
+
+def memory(bench: Bench) -> Output:
+    n = inputs.words(bench).length
+    sized = f"error={ERROR} capacity={n}"
+    many, few = 20_000_000, 1_000_000
+    trials = {SIZED: partial(fill_ours, bench, sized, many),
+              GROWN: partial(fill_ours, bench, f"error={ERROR} capacity=100", many // 2),
+              UNSIZED: partial(fill_ours, bench, f"error={ERROR}", few),
+              DEFAULT: partial(fill_ours, bench, "", few),
+              TRIMMED: partial(fill_ours, bench, "", many // 2, trim=True),
+              COUNTED: partial(fill_ours, bench, f"{sized} counted=yes", few),
+              TTL: partial(fill_ours, bench, f"{sized} ttl=7d", few)}
+    for peer, launch in peers(bench).items():
+        if peer == REDIS:
+            trials[peer] = partial(fill_peer, bench, launch, n)
+        else:
+            trials[f"{peer}, sized ahead"] = partial(fill_peer, bench, launch, n)
+            trials[f"{peer}, grown"] = partial(fill_peer, bench, launch, 100)
+    rounds = bench.interleave(trials)
+
+    def bits(name: str) -> float:
+        return rounds.median(name, "bits")
+
+    yield table([f"{n:,} words", "Bits a keyword", "Peak", "By `info`", *ERRORS],
+                ([name, bits(name), rounds.median(name, "peak"),
+                  rounds.median(name, "own") if rounds.has(name, "own") else "",
+                  *error_cells(rounds, name)] for name in trials))
+    yield targets("Resident bits a keyword", [
+        ["sized ahead", *at_most(bits(SIZED), 25)],
+        ["grown from `capacity=100`", *at_most(bits(GROWN), 38)],
+        ["more for `counted=yes`", *at_most(bits(COUNTED) - bits(SIZED), 1)],
+        ["more for `ttl`", *at_most(bits(TTL) - bits(SIZED), 6)],
+        ["more if trimmed than if sized ahead", bits(TRIMMED) - bits(SIZED), "", ""]])
+
+
+def save_and_halve(bench: Bench) -> Figures:
+    words = inputs.words(bench)
+    kept = words.length // 2
+    gone = words.length - kept
+    with scratch(bench) as data, Sepfilter(bench, data) as server:
+        empty = server.resident()
+        server.create(words.length)
+        server.add(words.length, words)
+        server.expect("save", "OK")
+        on_disk = sum(path.stat().st_size for path in data.rglob("*") if path.is_file())
+        figures = {"disk": 8 * on_disk / words.length + math.log2(server.info("error_rate"))}
+        full, full_bytes = weigh(server, empty, 1)["bits"], server.info("bytes")
+
+        server.send("mremove", gone, words, first=kept)
+        figures["resident"] = weigh(server, empty, 1)["bits"] / full
+        figures["bytes"] = server.info("bytes") / full_bytes
+        require(server.send("mlookup", gone, words, first=kept)["positive"] == 0,
+                "a removed keyword was found")
+        figures["twins"] = kept - server.send("mlookup", kept, words)["positive"]
+        require(figures["twins"] <= few_of(kept), "removing keywords took others along")
+        return figures
+
+
+def small_filters(bench: Bench, count: int) -> Figures:
+    keywords = " ".join(f"keyword{i}" for i in range(10))
+    with scratch(bench) as data, Sepfilter(bench, data) as server:
+        empty = server.resident()
+        for first in range(0, count, 100):
+            requests = [f"madd filter{i} {keywords}" for i in range(first, min(first + 100, count))]
+            with server.replies("\n".join(requests)) as lines:
+                require(all(next(lines, "").split() == ["ADDED"] * 10 for _ in requests),
+                        "a small filter refused its keywords")
+        return {"bytes": server.resident() - empty}
+
+
+def upkeep(bench: Bench) -> Output:
+    count = bench.size(10_000)
+    rounds = bench.interleave({"list": partial(save_and_halve, bench),
+                               "small": partial(small_filters, bench, count)})
+    yield targets("sepfilter", [
+        ["data directory after `save`, bits a keyword above lg(1/e)",
+         *at_most(rounds.median("list", "disk"), 2)],
+        ["`bytes` after removing half the words, share of before",
+         rounds.median("list", "bytes"), "", ""],
+        ["resident growth then, share of before", rounds.median("list", "resident"), "", ""],
+        ["other words lost as twins of those removed", int(rounds.median("list", "twins")), "", ""],
+        [f"{number(count)} filters of ten keywords, resident MB",
+         *at_most(rounds.median("small", "bytes") / 1e6, 50)]])

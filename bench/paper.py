@@ -1,0 +1,149 @@
+"""The experiments of the table's paper: random keys, udb2, fingerprints and entropy."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from bench import inputs
+from bench.harness import Bench, Options, Rounds, output_of, parse_figures, require
+from bench.plot import Axis, plot
+from bench.report import MIB, Output, Row, at_least, at_most, table, targets
+from bench.table import OPERATIONS
+
+LAYOUTS = ["indexed", "cht", "single", "avx", "plain"]
+BATCHED = "indexed, batched"
+TABLES: dict[str, Options] = {
+    BATCHED: {"table": "indexed", "calls": "batched"},
+    **{layout: {"table": layout} for layout in LAYOUTS},
+    **{f"{layout}, half": {"table": layout, "policy": "half"} for layout in LAYOUTS},
+    "sparsehash": {"table": "sparsehash"},
+    "Abseil": {"table": "abseil"},
+    "std::unordered_map": {"table": "std"},
+}
+SAMPLE = 100_000
+
+# Distinct keys and checksum, by the number of keys counted.
+UDB2_ANSWERS = {10_000_000: (2_454_708, 29_985_481), 50_000_000: (12_276_511, 149_692_981)}
+
+
+def pick(names: Iterable[str]) -> dict[str, Options]:
+    return {name: TABLES[name] for name in names}
+
+
+def race_maps(bench: Bench, names: Iterable[str], n: int, reserve: str = "no") -> Rounds:
+    return bench.race(pick(names), workload="map", n=n, sample=SAMPLE, erase=SAMPLE,
+                      reserve=reserve)
+
+
+def map_table(title: str, rounds: Rounds, n: int) -> str:
+    return table(
+        [title, *(f"{operation}, ns" for operation in OPERATIONS), "bytes an element", "peak"],
+        ([name, *(rounds.median(name, operation) for operation in OPERATIONS),
+          rounds.median(name, "bytes") / n, rounds.median(name, "peak") / n]
+         for name in rounds.names()))
+
+
+def findings(grown: Rounds, reserved: Rounds) -> str:
+    """The paper's claims, each of which says that one figure is below another."""
+    def below(claim: str, rounds: Rounds, name: str, other: str, figure: str) -> Row:
+        ratio = rounds.ratio(name, other, figure)
+        return [claim, ratio, "yes" if ratio < 0.95 else "**no**" if ratio > 1.05 else "level"]
+
+    return table(["The paper finds that", "Ratio here", "Holds"], [
+        below("`cht` is smaller than sparsehash", grown, "cht", "sparsehash", "peak"),
+        below("`cht` is smaller than `plain`", grown, "cht", "plain", "peak"),
+        below("`single` is a little smaller than `cht`", grown, "single", "cht", "peak"),
+        below("`cht` inserts faster than `single`", grown, "cht", "single", "insert"),
+        below("`cht` is smaller with `incremental` than with `half`",
+              grown, "cht", "cht, half", "peak"),
+        below("`cht` inserts faster with `half`", grown, "cht, half", "cht", "insert"),
+        below("`avx` inserts much faster with `half`", grown, "avx, half", "avx", "insert"),
+        below("`avx` inserts faster than `plain` (both `half`)",
+              grown, "avx, half", "plain, half", "insert"),
+        below("`avx` finds keys faster than `plain`", grown, "avx", "plain", "hit"),
+        below("`avx` misses faster than `cht`", grown, "avx", "cht", "miss"),
+        below("sparsehash inserts faster than `cht`", grown, "sparsehash", "cht", "insert"),
+        below("sparsehash misses faster than `cht`", grown, "sparsehash", "cht", "miss"),
+        below("`avx` with `half` erases faster than sparsehash",
+              grown, "avx, half", "sparsehash", "erase"),
+        below("reserved, `plain` with `half` inserts faster than sparsehash",
+              reserved, "plain, half", "sparsehash", "insert"),
+        below("reserved, `plain` with `half` is smaller than sparsehash",
+              reserved, "plain, half", "sparsehash", "peak"),
+    ])
+
+
+def layouts(bench: Bench) -> Output:
+    sizes = [max(1 << 14, bench.size(1 << power)) for power in (17, 19, 21)]
+    grown = {n: race_maps(bench, TABLES, n) for n in sizes}
+    n = sizes[-1]
+    yield map_table(f"{n:,} elements, grown", grown[n], n)
+    reserved = race_maps(bench, TABLES, n, reserve="yes")
+    yield map_table(f"{n:,} elements, reserved", reserved, n)
+    yield plot("time-space.svg",
+               f"Time against space, from {sizes[0]:,} elements to {n:,} (the dot)",
+               Axis("ns an insert", logarithmic=True),
+               Axis("peak bytes an element", logarithmic=True),
+               {name: [(rounds.median(name, "insert"), rounds.median(name, "peak") / size)
+                       for size, rounds in grown.items()] for name in TABLES})
+    yield findings(grown[n], reserved)
+
+
+def large(bench: Bench) -> Output:
+    n = bench.size(1 << 24)
+    rounds = race_maps(bench, [BATCHED, "cht", "sparsehash", "Abseil"], n)
+    yield map_table(f"{n:,} elements, grown", rounds, n)
+    peak = rounds.median("cht", "peak") / n
+    yield targets("Bytes an element", [["`cht`, peak (the paper: 6.0)", *at_most(peak, 6.3)]])
+
+
+def udb2(bench: Bench) -> Output:
+    few = [BATCHED, "indexed", "sparsehash", "Abseil"]
+    for full, names in (10_000_000, [*few, "cht", "std::unordered_map"]), (50_000_000, few):
+        n = bench.size(full)
+        rounds = bench.race(pick(names), workload="udb2", n=n)
+        answers = {(int(figures["distinct"]), int(figures["checksum"]))
+                   for name in names for figures in rounds.figures[name]}
+        distinct, checksum = UDB2_ANSWERS.get(n, min(answers))
+        require(answers == {(distinct, checksum)}, f"udb2 gave {answers} for {n} keys")
+        yield table([f"{n:,} keys: {distinct:,} distinct, checksum {checksum:,}", "ns a key",
+                     "peak, MiB"],
+                    ([name, rounds.median(name, "count"), rounds.median(name, "peak") / MIB]
+                     for name in names))
+    yield targets(f"`indexed` on {n:,} keys", [
+        ["peak, MiB (the paper's `cht`: 71)", *at_most(rounds.median(BATCHED, "peak") / MIB, 68)],
+        ["times the rate of sparsehash, batched",
+         *at_least(rounds.ratio("sparsehash", BATCHED, "count"), 1)],
+        ["times the rate of sparsehash, one at a time",
+         *at_least(rounds.ratio("sparsehash", "indexed", "count"), 1)]])
+
+
+def fingerprints(bench: Bench) -> Output:
+    tables = pick([BATCHED, "indexed", "cht", "avx", "sparsehash", "Abseil"])
+    tables["std::unordered_set"] = {"table": "std"}
+    tables["libbloom, sized ahead"] = {"table": "libbloom"}
+    for name in "american-english-insane", "polish":
+        words = inputs.words(bench, name)
+        rounds = bench.race(tables, workload="fingerprints", list=words.path, sample=2 * SAMPLE)
+        yield table(
+            [f"{name}, {words.length:,} words", "insert, ns", "hit, ns", "miss, ns",
+             "peak bits a word"],
+            ([name, *(rounds.median(name, operation) for operation in ("insert", "hit", "miss")),
+              8 * rounds.median(name, "peak") / words.length] for name in tables))
+
+
+def entropy(bench: Bench) -> Output:
+    text = inputs.text(bench)
+    ours, peer = "sepfilter-entropy", "absl::flat_hash_map"
+    command = [*bench.command("watch", {}), str(bench.build / ours), "-k", "7", str(text)]
+    rounds = bench.interleave({ours: lambda: parse_figures(output_of(command)),
+                               peer: partial(bench.measure, "kmers", {"text": text})})
+    answers = rounds.each(ours, "H7") + rounds.each(peer, "H7")
+    require(max(answers) - min(answers) < 1e-6, f"the entropies differ: {answers}")
+    yield table(
+        [f"{text.stat().st_size:,} bytes, {rounds.median(peer, 'distinct'):,.0f} distinct 8-mers",
+         "H7", "seconds", "peak, MiB"],
+        ([name, f"{rounds.median(name, 'H7'):.6f}", rounds.median(name, "wall") / 1e9,
+          rounds.median(name, "peak") / MIB] for name in rounds.names()))
+    yield targets("Against Abseil",
+                  [["peak memory", *at_most(rounds.ratio(ours, peer, "peak"), 1 / 3)],
+                   ["time", *at_most(rounds.ratio(ours, peer, "wall"), 1.5)]])

@@ -1,0 +1,150 @@
+"""Large filters: the cost of a keyword at each size, restarts, and stalls."""
+
+import math
+import shutil
+import subprocess
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from bench import inputs
+from bench.footprint import ERRORS, error_cells, false_positives, weigh
+from bench.harness import Bench, Figures, Rounds, parse_figures, prefixed, require
+from bench.report import Cell, Output, Row, at_least, at_most, table, targets
+from bench.servers import ERROR, FILTER, Launch, Redis, Sepfilter, scratch
+
+OPERATIONS = ["add", "hit", "miss"]
+
+
+def grow_to(bench: Bench, n: int, lookups: int) -> Figures:
+    with scratch(bench) as data, Sepfilter(bench, data) as server:
+        empty = server.resident()
+        server.create(n)
+        figures = prefixed("add", server.add(n))
+        figures |= weigh(server, empty, n)
+        figures |= prefixed("hit", server.hit(min(n, lookups)))
+        misses = false_positives(server, lookups)
+        return figures | misses | prefixed("miss", misses)
+
+
+def growth(bench: Bench) -> Output:
+    sizes = [bench.size(10_000_000), bench.size(100_000_000)]
+    both = bench.interleave({f"{n:,}": partial(grow_to, bench, n, 2 * sizes[0]) for n in sizes})
+    runs = {name: both for name in both.names()}
+    if bench.billion:
+        n = bench.size(1_000_000_000)
+        runs[f"{n:,}"] = Rounds({f"{n:,}": partial(grow_to, bench, n, sizes[1])}, repeats=1)
+
+    def median(size: str, figure: str) -> float:
+        return runs[size].median(size, figure)
+
+    yield table(["Keywords", *(f"{operation}, {clock} ns" for operation in OPERATIONS
+                               for clock in ("wall", "server CPU"))],
+                ([size, *(median(size, f"{operation} {clock}") for operation in OPERATIONS
+                          for clock in ("wall", "server"))] for size in runs))
+    yield table(["Keywords", "Bits a keyword", "Above lg(1/e)", "At the peak", *ERRORS],
+                ([size, median(size, "bits"),
+                  *(median(size, bits) + math.log2(median(size, "rate"))
+                    for bits in ("bits", "peak")),
+                  *error_cells(rounds, size)] for size, rounds in runs.items()))
+    yield targets("Time a keyword, against a tenth of the size", (
+        [f"{operation}, {large}",
+         *at_most(median(large, f"{operation} wall") / median(small, f"{operation} wall"), 2)]
+        for small, large in zip(runs, list(runs)[1:]) for operation in OPERATIONS))
+
+
+def start_from(bench: Bench, launch: Launch, original: Path, n: int) -> Figures:
+    with scratch(bench) as copy:
+        with launch(bench, shutil.copytree(original, copy / "data")) as server:
+            server.hit(min(n, bench.size(1_000_000)))
+            if isinstance(server, Sepfilter):
+                require(server.info("keywords") >= n * (1 - 10 * ERROR) - 10, "keywords were lost")
+            return {"seconds": server.seconds_to_start, "rate": n / server.seconds_to_start / 1e6}
+
+
+def restart(bench: Bench) -> Output:
+    n, redis_n = bench.size(100_000_000), bench.size(5_000_000)
+    with scratch(bench) as killed, scratch(bench) as saved, scratch(bench) as dump:
+        with Sepfilter(bench, killed) as server:
+            server.create(n)
+            server.add(n)
+        with Sepfilter(bench, shutil.copytree(killed, saved / "data")) as server:
+            server.expect("save", "OK")
+        with Redis(bench, dump) as redis:
+            redis.add(redis_n)
+            redis.expect("SAVE", "+OK")
+        ours = {f"sepfilter, {n:,}, after `save`": saved / "data",
+                f"sepfilter, {n:,}, killed as the adds ended": killed}
+        peer = f"Redis set, {redis_n:,}, after `SAVE`"
+        rounds = bench.interleave({
+            **{name: partial(start_from, bench, Sepfilter, data, n) for name, data in ours.items()},
+            peer: partial(start_from, bench, Redis, dump, redis_n)})
+    rows: list[Row] = [[name, rounds.median(name, "seconds"),
+                        *at_least(rounds.median(name, "rate"), 30),
+                        rounds.ratio(name, peer, "rate")] for name in ours]
+    rows.append([peer, rounds.median(peer, "seconds"), rounds.median(peer, "rate"), "", "", ""])
+    yield table(["Keywords", "Seconds", "Million a second", "Target", "Met", "Times Redis's rate"],
+                rows)
+
+
+def probed(server: Sepfilter, request: str, action: Callable[[], object]) -> Figures:
+    """The waits of a second client that repeats `request` during the action, and a little after,
+    while the daemon may still be freeing memory."""
+    command = server.bench.command("probe", {"port": server.port, "request": request})
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                          text=True) as probe:
+        assert probe.stdout is not None
+        probe.stdout.readline()
+        action()
+        time.sleep(0.25 * min(1, server.bench.scale))
+        output, _ = probe.communicate()
+    require(probe.returncode == 0, "the second client failed")
+    return parse_figures(output)
+
+
+IDLE = "is idle"
+EVENTS = [IDLE, "grows", "is saved", "is trimmed", "is dropped", "is reloaded"]
+
+
+def live_through_events(bench: Bench, n: int) -> Figures:
+    words = inputs.words(bench)
+    with words.path.open(encoding="utf-8") as lines:
+        in_list = f"lookup list {lines.readline().strip()}"
+    in_filter = f"lookup {FILTER} {0:012}"
+    with scratch(bench) as data, Sepfilter(bench, data, "--load", f"list={words.path}") as server:
+        def order(request: str) -> Callable[[], None]:
+            return partial(server.expect, request, "OK")
+
+        server.add(1)
+        steps: list[tuple[str, Callable[[], object]]] = [
+            (in_filter, partial(time.sleep, min(1, bench.scale))),
+            (in_filter, partial(server.add, n, first=1)),
+            (in_filter, order("save")),
+            (in_filter, order(f"trim {FILTER} error={ERROR}")),
+            (in_list, order(f"drop {FILTER}")),
+            (in_list, order("reload list"))]
+        figures: Figures = {}
+        for event, (request, action) in zip(EVENTS, steps, strict=True):
+            figures |= prefixed(event, probed(server, request, action))
+            figures[f"{event} excess"] = figures[f"{event} p99.9"] - figures[f"{IDLE} p99.9"]
+        return figures
+
+
+def stalls(bench: Bench) -> Output:
+    n = bench.size(30_000_000)
+    rounds = bench.interleave({"sepfilter": partial(live_through_events, bench, n)})
+
+    def milliseconds(event: str, figure: str) -> float:
+        return rounds.median("sepfilter", f"{event} {figure}") / 1e6
+
+    def above_idle(event: str) -> list[Cell]:
+        return ["", "", ""] if event == IDLE else at_most(milliseconds(event, "excess"), 2)
+
+    yield table(
+        [f"While a filter of {n:,} keywords", "Lookups", "Median, ms", "Longest, ms", "p99.9, ms",
+         "Above idle", "Target", "Met"],
+        ([event, int(rounds.median("sepfilter", f"{event} lookups")),
+          *(milliseconds(event, figure) for figure in ("median", "longest", "p99.9")),
+          *above_idle(event)]
+         for event in EVENTS))
