@@ -16,7 +16,7 @@ def tools(directory: Path) -> Path:
     """A PATH with no apt, and nothing else that could change the system."""
     path = directory / "bin"
     path.mkdir()
-    for name in "awk comm dirname fold sed sort tr xargs echo env".split():
+    for name in "awk comm dirname flock fold sed sort tr xargs echo env".split():
         (path / name).symlink_to(str(shutil.which(name)))
     return path
 
