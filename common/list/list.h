@@ -14,14 +14,19 @@ enum sf_list_format {
     SF_FORMAT_ADBLOCK,
     SF_FORMAT_CSV,
     SF_FORMAT_HASHES,
-    SF_FORMAT_HUNSPELL
+    SF_FORMAT_HUNSPELL,
+    SF_FORMAT_COUNT
 };
+extern const char *const sf_list_format_names[]; /* ends with NULL */
+
+enum sf_list_header { SF_HEADER_AUTO, SF_HEADER_YES, SF_HEADER_NO };
 
 /* {0} is the defaults. */
 struct sf_list_options {
     enum sf_list_format format;
     char column[128];
     char encoding[64];
+    enum sf_list_header header;
 };
 
 /* Its target is a struct sf_list_options. */
@@ -38,8 +43,12 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path,
                             const struct sf_filter_options *filter, struct sf_error *error);
 void sf_list_close(struct sf_list *list);
 
-/* The match that the keywords are normalised for. */
+/* The path as messages show it. */
+const char *sf_list_label(const struct sf_list *list);
+
+/* The match that the keywords are normalised for. It can be changed until the first read. */
 enum sf_match sf_list_match(const struct sf_list *list);
+void sf_list_set_match(struct sf_list *list, enum sf_match match);
 
 /* Gives the next keywords, at most `max`, normalised, and valid until the next call. *count is 0
  * at the end. A list can be refused as late as its last call, so nothing is certain before that.

@@ -1,0 +1,31 @@
+/* Cuts a stream into blocks of whole lines, in place. Start with {stream}. */
+#ifndef SF_LIST_BLOCKS_H
+#define SF_LIST_BLOCKS_H
+
+#include "common/list/stream.h"
+
+struct sf_blocks {
+    struct sf_stream *stream;
+    bool by_words; /* a line too long for the window goes on in the next block, after a blank */
+
+    bool resumed;    /* the block's first line is the rest of the last one's */
+    bool unfinished; /* the block is the start of one line */
+    bool dropping;   /* and what is left of that line, or of its last word, will be dropped */
+};
+
+/* *block is empty at the end, and valid until the next call. */
+enum sf_status sf_blocks_next(struct sf_blocks *blocks, struct sf_span *block,
+                              struct sf_error *error);
+
+/* The whole lines that the stream starts with, left in it: the same however the input arrives. */
+struct sf_sample {
+    struct sf_span text;
+    bool whole; /* there is no more */
+};
+enum sf_status sf_blocks_sample(struct sf_stream *stream, struct sf_sample *sample,
+                                struct sf_error *error);
+
+/* Takes the first line off *text. False if there is none. */
+bool sf_line_next(struct sf_span *text, struct sf_span *line);
+
+#endif

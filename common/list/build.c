@@ -1,0 +1,295 @@
+#include "common/list/build.h"
+
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+#include "common/filter/recast.h"
+#include "common/filter/sepf.h"
+#include "common/list/format.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { BATCH = 512 };
+
+struct builder {
+    const struct sf_build *build;
+    struct sf_list **waiting; /* by path: lists that were looked at and cannot be opened again */
+    bool *merged;             /* by path: .sepf files, which are read first */
+    struct sf_filter *filter;
+    bool from_file; /* the filter began as a .sepf file */
+    uint64_t keywords_read;
+    struct sf_watch watch;
+
+    enum sf_match implied; /* by the lists' formats */
+    struct sf_quoted implied_by;
+};
+
+static enum sf_status tell_progress(void *context, struct sf_error *error)
+{
+    const struct builder *builder = context;
+    const struct sf_build *build = builder->build;
+    if (build->progress == NULL)
+        return SF_OK;
+    return build->progress(build->listener.context, builder->keywords_read, error);
+}
+
+static enum sf_status tell_loaded(const struct sf_build *build, size_t index, uint64_t keywords,
+                                  struct sf_error *error)
+{
+    if (build->loaded == NULL)
+        return SF_OK;
+    return build->loaded(build->listener.context, index, keywords, error);
+}
+
+static enum sf_status blame(const struct sf_list *list, enum sf_status status,
+                            struct sf_error *error)
+{
+    if (status != SF_OK)
+        sf_error_prefix(error, "%s", sf_list_label(list));
+    return status;
+}
+
+static void replace_filter(struct builder *builder, struct sf_filter *filter)
+{
+    sf_filter_free(builder->filter);
+    builder->filter = filter;
+}
+
+static bool sized_by_content(const struct sf_filter_options *options)
+{
+    return sf_options_given(options, SF_OPTION_ERROR) &&
+           !sf_options_given(options, SF_OPTION_CAPACITY);
+}
+
+/* ---- .sepf files ---- */
+
+static enum sf_status decode(struct builder *builder, struct sf_list *list,
+                             struct sf_filter **filter, struct sf_error *error)
+{
+    struct sf_sepf_decoder *decoder = NULL;
+    enum sf_status status = sf_sepf_decoder_new(&decoder, &builder->build->options);
+    if (status != SF_OK)
+        return blame(list, sf_explain(error, status), error);
+
+    struct sf_span bytes;
+    while (status == SF_OK && (status = sf_list_read_bytes(list, &bytes, error)) == SF_OK &&
+           bytes.len > 0) {
+        status = blame(list, sf_sepf_decode(decoder, bytes, error), error);
+        if (status == SF_OK)
+            status = tell_progress(builder, error);
+    }
+    if (status == SF_OK)
+        status = blame(list, sf_sepf_finish(decoder, filter, error), error);
+    sf_sepf_decoder_free(decoder);
+    return status;
+}
+
+/* Fingerprints cannot be made again in another way. They can be shortened, as `error` asks. */
+static enum sf_status check_options(const struct sf_filter_options *given,
+                                    const struct sf_filter_options *file, struct sf_error *error)
+{
+    unsigned free_to_differ = 1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY |
+                              (sized_by_content(given) ? 1U << SF_OPTION_ERROR : 0);
+    enum sf_filter_option option = sf_options_differ(given, file, given->given & ~free_to_differ);
+    if (option == SF_OPTION_COUNT)
+        return SF_OK;
+    if (option == SF_OPTION_SEED)
+        return SF_FAIL(error, SF_INVALID, "it was made with another seed; leave seed out");
+
+    const char *name = sf_filter_option_table[option].name;
+    struct sf_option_text own = sf_options_format(file, option);
+    bool has = own.text[0] != '\0';
+    return SF_FAIL(error, SF_INVALID,
+                   "it was made %s %s%s%s, so it cannot serve as %s=%s; leave %s out, or build it "
+                   "again from its lists",
+                   has ? "with" : "without", name, has ? "=" : "", own.text, name,
+                   sf_options_format(given, option).text, name);
+}
+
+static enum sf_status merge_file(struct builder *builder, size_t index, struct sf_list *list,
+                                 struct sf_error *error)
+{
+    const struct sf_build *build = builder->build;
+    struct sf_filter *file = NULL, *both = NULL;
+    enum sf_status status = decode(builder, list, &file, error);
+    if (status != SF_OK)
+        return status;
+
+    uint64_t keywords = sf_filter_keywords(file);
+    status = check_options(&build->options, sf_filter_options(file), error);
+    if (status == SF_OK && builder->filter != NULL)
+        status = sf_recast_merged(&both, builder->filter, file, &builder->watch, error);
+    if (status != SF_OK || both != NULL)
+        sf_filter_free(file);
+    if (status != SF_OK)
+        return blame(list, status, error);
+
+    replace_filter(builder, both != NULL ? both : file);
+    builder->from_file = builder->merged[index] = true;
+    builder->keywords_read += keywords;
+    sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
+                sf_list_label(list), keywords, sf_plural(keywords));
+    return tell_loaded(build, index, keywords, error);
+}
+
+/* ---- Lists ---- */
+
+/* A list with no match of its own follows the others, and host gives way to domain. */
+static enum sf_status agree_on_match(struct builder *builder, const struct sf_list *list,
+                                     struct sf_error *error)
+{
+    enum sf_match old = builder->implied, own = sf_list_match(list);
+    if (own == SF_MATCH_EXACT || own == old)
+        return SF_OK;
+    if (old != SF_MATCH_EXACT) {
+        struct sf_error clash;
+        sf_error_set(&clash, "%s: its format implies match=%s, and that of %s match=%s",
+                     sf_list_label(list), sf_match_names[own], builder->implied_by.text,
+                     sf_match_names[old]);
+        if (!sf_match_is_host(old) || !sf_match_is_host(own))
+            return SF_FAIL(error, SF_INVALID, "%s; give match=, or load them as two filters",
+                           clash.message);
+        sf_list_say(&builder->build->listener, true,
+                    "%s; the filter takes match=domain, which also finds subdomains",
+                    clash.message);
+    }
+    if (old != SF_MATCH_DOMAIN) {
+        builder->implied = own;
+        snprintf(builder->implied_by.text, sizeof builder->implied_by.text, "%s",
+                 sf_list_label(list));
+    }
+    return SF_OK;
+}
+
+static enum sf_status open_path(const struct sf_build *build, size_t index, struct sf_list **list,
+                                struct sf_error *error)
+{
+    return sf_list_open(list, build->paths[index], &build->list_options, &build->options, error);
+}
+
+/* No keyword can be hashed until every path has had its say on the seed and the match. */
+static enum sf_status look_at(struct builder *builder, size_t index, struct sf_error *error)
+{
+    const struct sf_build *build = builder->build;
+    struct sf_list *list = NULL;
+    enum sf_status status = open_path(build, index, &list, error);
+    if (status != SF_OK)
+        return status;
+
+    if (sf_list_is_sepf(list)) {
+        status = merge_file(builder, index, list, error);
+    } else {
+        status = agree_on_match(builder, list, error);
+        bool once = sf_list_progress(list) < 0 || strcmp(build->paths[index], "-") == 0;
+        if (once || build->path_count == 1) {
+            builder->waiting[index] = list;
+            return status;
+        }
+    }
+    sf_list_close(list);
+    return status;
+}
+
+static enum sf_status add_keywords(struct builder *builder, struct sf_list *list,
+                                   struct sf_error *error)
+{
+    struct sf_span keywords[BATCH];
+    uint64_t results[BATCH];
+    for (;;) {
+        size_t count = 0;
+        enum sf_status status = sf_list_read(list, keywords, BATCH, &count, error);
+        if (status != SF_OK || count == 0)
+            return status;
+        status = sf_filter_change(builder->filter, SF_ADD, keywords, count, results, NULL);
+        if (status != SF_OK)
+            return blame(list, sf_explain(error, status), error);
+        builder->keywords_read += count;
+        status = tell_progress(builder, error);
+        if (status != SF_OK)
+            return status;
+    }
+}
+
+static enum sf_status add_list(struct builder *builder, size_t index, struct sf_error *error)
+{
+    const struct sf_build *build = builder->build;
+    struct sf_list *list = builder->waiting[index];
+    builder->waiting[index] = NULL;
+    enum sf_status status = list != NULL ? SF_OK : open_path(build, index, &list, error);
+    if (status != SF_OK)
+        return status;
+
+    uint64_t before = builder->keywords_read;
+    sf_list_set_match(list, sf_filter_options(builder->filter)->match);
+    status = add_keywords(builder, list, error);
+    if (status == SF_OK) {
+        sf_list_report(list, &build->listener);
+        status = tell_loaded(build, index, builder->keywords_read - before, error);
+    }
+    sf_list_close(list);
+    return status;
+}
+
+/* ---- The whole ---- */
+
+static enum sf_status create_filter(struct builder *builder, struct sf_error *error)
+{
+    struct sf_filter_options options = builder->build->options;
+    if (builder->implied != SF_MATCH_EXACT) {
+        options.match = builder->implied;
+        options.given |= 1U << SF_OPTION_MATCH;
+    }
+    return sf_filter_create(&builder->filter, &options, builder->build->secret, error);
+}
+
+static enum sf_status trim(struct builder *builder, struct sf_error *error)
+{
+    const struct sf_filter_options *given = &builder->build->options;
+    const struct sf_filter_options *own = sf_filter_options(builder->filter);
+    bool as_asked = builder->from_file &&
+                    sf_options_differ(given, own, 1U << SF_OPTION_ERROR) == SF_OPTION_COUNT;
+    if (!sized_by_content(given) || as_asked)
+        return SF_OK;
+    struct sf_filter *trimmed = NULL;
+    enum sf_status status =
+        sf_recast_trimmed(&trimmed, builder->filter, given->error, &builder->watch, error);
+    if (status == SF_OK)
+        replace_filter(builder, trimmed);
+    return status;
+}
+
+static enum sf_status run(struct builder *builder, struct sf_error *error)
+{
+    const struct sf_build *build = builder->build;
+    enum sf_status status = sf_options_check(&build->options, error);
+    for (size_t i = 0; status == SF_OK && i < build->path_count; i++)
+        status = look_at(builder, i, error);
+    if (status == SF_OK && builder->filter == NULL)
+        status = create_filter(builder, error);
+    for (size_t i = 0; status == SF_OK && i < build->path_count; i++)
+        if (!builder->merged[i])
+            status = add_list(builder, i, error);
+    if (status == SF_OK && build->amend != NULL)
+        status = build->amend(build->listener.context, builder->filter, error);
+    return status == SF_OK ? trim(builder, error) : status;
+}
+
+enum sf_status sf_build_filter(const struct sf_build *build, struct sf_filter **filter,
+                               struct sf_error *error)
+{
+    struct builder builder = {.build = build, .watch = {tell_progress, &builder}};
+    builder.waiting = sf_calloc(build->path_count + 1, sizeof(struct sf_list *));
+    builder.merged = sf_calloc(build->path_count + 1, sizeof(bool));
+    enum sf_status status = builder.waiting != NULL && builder.merged != NULL
+                                ? run(&builder, error)
+                                : sf_explain(error, SF_NO_MEMORY);
+
+    for (size_t i = 0; builder.waiting != NULL && i < build->path_count; i++)
+        sf_list_close(builder.waiting[i]);
+    free(builder.waiting);
+    free(builder.merged);
+    if (status != SF_OK)
+        replace_filter(&builder, NULL);
+    *filter = builder.filter;
+    return status;
+}

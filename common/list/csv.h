@@ -1,0 +1,43 @@
+/* The cells of RFC 4180, and the shape of a table as its first rows show it. */
+#ifndef SF_LIST_CSV_H
+#define SF_LIST_CSV_H
+
+#include "common/list/blocks.h"
+#include "common/list/tally.h"
+
+/* The separator of a table with one column: no row holds it outside quotes. */
+#define SF_CSV_NO_SEPARATOR '\n'
+
+struct sf_cell {
+    struct sf_span text; /* trimmed, without its outer quotes, but with "" still doubled */
+    bool quoted;
+    bool open;   /* its closing quote is missing */
+    bool broken; /* something follows its closing quote */
+};
+
+/* Takes the first cell off a row that has no line end. True if another follows. */
+bool sf_csv_cell(struct sf_span *row, char separator, struct sf_cell *cell);
+/* Does this line end inside quotes, given whether it starts inside them? */
+bool sf_csv_stays_open(struct sf_span line, char separator, bool open);
+
+struct sf_csv_layout {
+    char separator;
+    size_t width;
+    size_t column;        /* from 0 */
+    uint64_t first_line;  /* of the header, or else of the data; above it is a title */
+    uint64_t header_line; /* or 0 */
+    uint64_t header_hash; /* to know it again where files were joined */
+};
+
+/* Finds the separator, the title, the header and the column, and notes them in the tally.
+ * SF_INVALID, with the columns listed, if the options do not pick one. */
+enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_list_options *options,
+                             struct sf_csv_layout *layout, struct sf_tally *tally,
+                             struct sf_error *error);
+
+/* Do nearly all rows have the same number of columns, and more than one? */
+bool sf_csv_is_table(const struct sf_sample *sample);
+
+uint64_t sf_csv_row_hash(struct sf_span row);
+
+#endif

@@ -1,0 +1,69 @@
+/* Hexadecimal digests: bare, DIGEST:count, as sha256sum prints them, or as BSD does. */
+#include "common/list/format.h"
+
+#include <inttypes.h>
+
+enum { DIGITS_MIN = 8 }; /* CRC-32 */
+
+/* The digest of a line, or nothing. It ends the line or stands before one of `followers`. */
+static struct sf_span digest_of(struct sf_span line, const char *followers)
+{
+    /* sha256sum marks a line whose file name it escaped. */
+    if (line.ptr[0] == '\\')
+        sf_span_take(&line, 1);
+    struct sf_span rest = line, digest = sf_span_take(&rest, sf_text_run(line, SF_HEX_DIGITS));
+    struct sf_span next = rest, after_blanks = sf_text_word(&next);
+    if (digest.len >= DIGITS_MIN &&
+        (rest.len == 0 || after_blanks.ptr > rest.ptr || sf_text_run(rest, followers) > 0))
+        return digest;
+
+    /* SHA256 (file) = DIGEST */
+    const char *blank = memrchr(line.ptr, ' ', line.len);
+    struct sf_span head = sf_span_take(&line, blank != NULL ? (size_t)(blank - line.ptr) + 1 : 0);
+    bool tagged = (sf_text_ends(head, ") = ") || sf_text_ends(head, ")= ")) &&
+                  line.len >= DIGITS_MIN && sf_text_run(line, SF_HEX_DIGITS) == line.len;
+    return (struct sf_span){line.ptr, tagged ? line.len : 0};
+}
+
+static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, struct sf_span *entry)
+{
+    enum sf_verdict verdict = sf_strip_blanks(&line);
+    if (verdict != SF_TAKE)
+        return verdict;
+    if (line.ptr[0] == '#')
+        return SF_SKIP_COMMENT;
+    *entry = digest_of(line, ":,;|#");
+    if (entry->len == 0)
+        return SF_SKIP_MALFORMED;
+
+    if (parser->hashes.length == 0)
+        parser->hashes.length = entry->len;
+    if (entry->len != parser->hashes.length)
+        sf_tally_sight(&parser->tally, &parser->hashes.others, *entry);
+    return SF_TAKE;
+}
+
+static enum sf_verdict finish(struct sf_parser *parser)
+{
+    const struct sf_sighting *others = &parser->hashes.others;
+    if (others->count > 0)
+        sf_tally_warn(&parser->tally,
+                      "line %" PRIu64 ": the digests are of mixed lengths: the first has %zu "
+                      "digits, unlike %s (%" PRIu64 " in all)",
+                      others->line, parser->hashes.length, others->text.text, others->count);
+    return SF_TAKE;
+}
+
+/* MD5, SHA-1 and the sizes of SHA-2. Anything shorter may as well be a number or a word. */
+static bool claims(struct sf_span line)
+{
+    size_t digits = digest_of(line, ":").len;
+    return digits == 32 || digits == 40 || digits == 56 || digits == 64 || digits == 96 ||
+           digits == 128;
+}
+
+const struct sf_format sf_format_hashes = {.expects = "a hexadecimal digest",
+                                           .match = SF_MATCH_NOCASE,
+                                           .parse = parse,
+                                           .finish = finish,
+                                           .claims = claims};

@@ -1,0 +1,374 @@
+/* The way from a file to keywords: stream, blocks, lines, entries, normal forms. */
+#include "common/base/alloc.h"
+#include "common/list/format.h"
+#include "common/list/scanner.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { QUEUE_LINES = 256, ARENA_BYTES = 2 * SF_KEYWORD_MAX, LABEL_MAX = 240 };
+
+struct sf_list {
+    struct sf_quoted label; /* the path, for messages */
+    struct sf_wrapping wrapping;
+    const struct sf_format *format; /* NULL for a .sepf file */
+    const struct sf_scanner *scanner;
+    bool needs_text; /* a keyword must be UTF-8 with no control character */
+    struct sf_parser parser;
+
+    struct sf_blocks blocks;
+    struct sf_span block; /* its lines that are not yet in the queue */
+    bool block_sound;     /* no keyword in it needs checking */
+    struct sf_span queue[QUEUE_LINES];
+    size_t next, queued;
+
+    struct sf_span entry; /* what is left of the current line's keywords */
+    bool line_sound, line_taken;
+
+    bool ended;
+    enum sf_status status; /* a failure stays */
+    struct sf_error error;
+
+    /* The keywords of one call that are not in the block as they stand. */
+    size_t arena_used;
+    char arena[ARENA_BYTES];
+    struct sf_match_scratch scratch;
+};
+
+/* The caller's array. */
+struct batch {
+    struct sf_span *keywords;
+    size_t count, max;
+};
+
+/* ---- Opening ---- */
+
+static struct sf_quoted label_for(const char *path)
+{
+    struct sf_quoted label;
+    struct sf_span text = sf_span_of(strcmp(path, "-") == 0 ? "standard input" : path);
+    bool cut = text.len > LABEL_MAX;
+    if (cut)
+        sf_span_take(&text, text.len - LABEL_MAX);
+    if (sf_scanner_portable.check(text) == SF_TEXT_FLAWED || strpbrk(text.ptr, "\r\n") != NULL)
+        return sf_quote(text);
+    snprintf(label.text, sizeof label.text, "%s%.*s", cut ? "..." : "", LABEL_MAX, text.ptr);
+    return label;
+}
+
+static enum sf_status choose_format(struct sf_list *list, const struct sf_list_options *options,
+                                    struct sf_error *error)
+{
+    enum sf_list_format format = options->format;
+    struct sf_tally *tally = &list->parser.tally;
+    if (options->column[0] != '\0' || options->header != SF_HEADER_AUTO) {
+        if (format != SF_FORMAT_AUTO && format != SF_FORMAT_CSV)
+            return SF_FAIL(error, SF_INVALID, "column and header are for format=csv, not format=%s",
+                           sf_list_format_names[format]);
+        format = SF_FORMAT_CSV;
+    }
+    tally->detected = format == SF_FORMAT_AUTO;
+
+    struct sf_sample sample;
+    enum sf_status status = sf_blocks_sample(list->blocks.stream, &sample, error);
+    if (status == SF_OK)
+        status = sf_list_screen(&sample, format, error);
+    if (status == SF_OK && tally->detected)
+        status = sf_list_detect(&sample, list->wrapping.name, &format, error);
+    if (status == SF_OK && format == SF_FORMAT_CSV)
+        status = sf_csv_survey(&sample, options, &list->parser.csv.layout, tally, error);
+    if (status != SF_OK)
+        return status;
+
+    list->format = sf_formats[format];
+    list->needs_text = !list->format->any_bytes;
+    list->blocks.by_words = list->format->unbounded_lines;
+    tally->format = sf_list_format_names[format];
+    tally->expects = list->format->expects;
+    tally->match = list->format->match;
+    return SF_OK;
+}
+
+static enum sf_status start(struct sf_list *list, const char *path,
+                            const struct sf_list_options *options, struct sf_error *error)
+{
+    struct sf_stream **top = &list->blocks.stream;
+    enum sf_status status = sf_stream_open(top, path, error);
+    if (status == SF_OK)
+        status = sf_stream_unpack(top, path, &list->wrapping, error);
+    if (status == SF_OK)
+        status = sf_stream_fill(*top, SF_WINDOW, error);
+    if (status != SF_OK || sf_text_starts((*top)->ahead, "\x89SEPF"))
+        return status;
+
+    struct sf_span bytes = (*top)->ahead;
+    bytes.len = SF_MIN(bytes.len, SF_WINDOW);
+    bool like_utf8 = options->encoding[0] != '\0' && list->scanner->check(bytes) == SF_TEXT_UTF8;
+    status = sf_stream_decode(top, options->encoding, &list->wrapping, error);
+    if (status != SF_OK)
+        return status;
+
+    struct sf_tally *tally = &list->parser.tally;
+    tally->encoding = list->wrapping.encoding;
+    tally->packing = list->wrapping.packing;
+    if (like_utf8 && list->wrapping.converted)
+        sf_tally_warn(tally, "it is read as encoding=%s, but looks like UTF-8", tally->encoding);
+    return choose_format(list, options, error);
+}
+
+enum sf_status sf_list_open(struct sf_list **list, const char *path,
+                            const struct sf_list_options *options,
+                            const struct sf_filter_options *filter, struct sf_error *error)
+{
+    struct sf_quoted label = label_for(path);
+    *list = sf_calloc(1, sizeof **list);
+    if (*list == NULL)
+        return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", label.text, sf_status_text(SF_NO_MEMORY));
+    (*list)->label = label;
+    (*list)->scanner = sf_scanner_choose();
+
+    enum sf_status status = start(*list, path, options, error);
+    if (status != SF_OK) {
+        sf_error_prefix(error, "%s", label.text);
+        sf_list_close(*list);
+        *list = NULL;
+    } else if (filter != NULL && sf_options_given(filter, SF_OPTION_MATCH)) {
+        sf_list_set_match(*list, filter->match);
+    }
+    return status;
+}
+
+void sf_list_close(struct sf_list *list)
+{
+    if (list == NULL)
+        return;
+    sf_stream_close(list->blocks.stream);
+    sf_buffer_free(&list->parser.text);
+    free(list);
+}
+
+/* ---- Reading ---- */
+
+static enum sf_status skip(struct sf_list *list, enum sf_verdict reason, struct sf_span text)
+{
+    static const char hole[16] = {0};
+    struct sf_tally *tally = &list->parser.tally;
+    sf_tally_sight(tally, &tally->skipped[reason], text);
+    /* One line to us, but it may stand for most of a file that was never filled in. */
+    if (reason >= SF_FIRST_SOUND && memmem(text.ptr, text.len, hole, sizeof hole) != NULL)
+        return SF_FAIL(&list->error, SF_INVALID,
+                       "line %" PRIu64 ": binary data: a run of zero bytes, as in a download that "
+                       "did not finish",
+                       tally->line);
+    return SF_OK;
+}
+
+/* The verdict on a keyword whose line is not all text. */
+static enum sf_verdict inspect(struct sf_list *list, struct sf_span keyword)
+{
+    bool undecodable = memchr(keyword.ptr, SF_UNDECODABLE, keyword.len) != NULL;
+    if (!list->needs_text)
+        return undecodable ? SF_SKIP_ENCODING : SF_TAKE;
+    if (list->scanner->check(keyword) != SF_TEXT_FLAWED)
+        return SF_TAKE;
+    for (size_t i = 0; i < keyword.len; i++)
+        if (sf_is_control(keyword.ptr[i]))
+            return SF_SKIP_CONTROL;
+    /* Code pages put few letters at that byte, and damage puts it anywhere. */
+    if (!undecodable)
+        sf_tally_sight(&list->parser.tally, &list->parser.tally.code_page, keyword);
+    return SF_SKIP_ENCODING;
+}
+
+static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
+{
+    const struct sf_format *format = list->format;
+    struct sf_tally *tally = &list->parser.tally;
+    struct sf_span keyword =
+        format->several ? sf_text_word(&list->entry) : sf_span_take(&list->entry, list->entry.len);
+
+    enum sf_verdict verdict = format->vet != NULL ? format->vet(keyword) : SF_TAKE;
+    if (keyword.len > SF_KEYWORD_MAX)
+        verdict = SF_SKIP_TOO_LONG;
+    if (verdict == SF_TAKE && !list->line_sound)
+        verdict = inspect(list, keyword);
+    if (verdict != SF_TAKE)
+        return skip(list, verdict, keyword);
+
+    struct sf_span normal;
+    enum sf_status status =
+        sf_match_normalise(tally->match, SF_MATCH_STORE, keyword, &list->scratch, &normal);
+    if (status == SF_INVALID)
+        return skip(list, SF_SKIP_NO_MATCH, keyword);
+    if (status != SF_OK)
+        return sf_explain(&list->error, status);
+
+    normal.ptr = memcpy(list->arena + list->arena_used, normal.ptr, normal.len);
+    list->arena_used += normal.len;
+    batch->keywords[batch->count++] = normal;
+    tally->keywords++;
+    tally->lines_taken += !list->line_taken;
+    list->line_taken = true;
+    return SF_OK;
+}
+
+static enum sf_status take_line(struct sf_list *list, struct sf_span line)
+{
+    struct sf_parser *parser = &list->parser;
+    bool resumed = list->blocks.resumed;
+    list->blocks.resumed = false;
+    if (!resumed) {
+        parser->tally.line++;
+        list->line_taken = false;
+    }
+    if (list->blocks.dropping && list->format->multiline)
+        return SF_FAIL(&list->error, SF_INVALID, "line %" PRIu64 ": a row is over 256 KiB",
+                       parser->tally.line);
+    if (list->blocks.dropping)
+        return skip(list, SF_SKIP_TOO_LONG, line);
+
+    enum sf_text_kind kind = list->block_sound ? SF_TEXT_ASCII : list->scanner->check(line);
+    parser->tally.saw_utf8 |= kind == SF_TEXT_UTF8;
+
+    struct sf_span entry = {"", 0};
+    enum sf_verdict verdict = list->format->parse(parser, line, &entry);
+    if (parser->text.failed)
+        return sf_explain(&list->error, SF_NO_MEMORY);
+    if (verdict == SF_REFUSE)
+        return SF_FAIL(&list->error, SF_INVALID, "%s", parser->refusal.message);
+    if (verdict != SF_TAKE)
+        return verdict == SF_PENDING || resumed ? SF_OK : skip(list, verdict, line);
+
+    list->entry = entry;
+    /* An entry that the format put together may come from earlier lines. */
+    list->line_sound = kind != SF_TEXT_FLAWED && parser->text.len == 0;
+    return SF_OK;
+}
+
+/* Most lines of most lists are keywords as they stand, and go out with no copy. */
+static enum sf_status take_lines(struct sf_list *list, struct batch *batch)
+{
+    struct sf_tally *tally = &list->parser.tally;
+    if (list->format->take_plain != NULL && list->block_sound && !list->blocks.resumed &&
+        tally->match == SF_MATCH_EXACT) {
+        size_t room = SF_MIN(list->queued - list->next, batch->max - batch->count);
+        size_t taken = list->format->take_plain(list->queue + list->next, room,
+                                                batch->keywords + batch->count);
+        list->next += taken;
+        batch->count += taken;
+        tally->line += taken;
+        tally->lines_taken += taken;
+        tally->keywords += taken;
+        if (taken == room)
+            return SF_OK;
+    }
+    return take_line(list, list->queue[list->next++]);
+}
+
+static enum sf_status finish(struct sf_list *list)
+{
+    list->ended = true;
+    if (list->format->finish != NULL && list->format->finish(&list->parser) == SF_REFUSE)
+        return SF_FAIL(&list->error, SF_INVALID, "%s", list->parser.refusal.message);
+    return sf_tally_judge(&list->parser.tally, &list->error);
+}
+
+static enum sf_status take_block(struct sf_list *list)
+{
+    enum sf_status status = sf_blocks_next(&list->blocks, &list->block, &list->error);
+    if (status != SF_OK)
+        return status;
+    if (list->block.len == 0)
+        return finish(list);
+
+    bool checked = list->needs_text || list->wrapping.converted;
+    enum sf_text_kind kind = checked ? list->scanner->check(list->block) : SF_TEXT_ASCII;
+    list->block_sound = kind != SF_TEXT_FLAWED;
+    list->parser.tally.saw_utf8 |= kind == SF_TEXT_UTF8;
+    return SF_OK;
+}
+
+static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
+{
+    enum sf_status status = SF_OK;
+    list->arena_used = 0;
+    while (status == SF_OK && !list->ended && batch->count < batch->max &&
+           list->arena_used <= ARENA_BYTES - SF_KEYWORD_MAX) {
+        if (list->entry.len > 0) {
+            status = take_keyword(list, batch);
+        } else if (list->next < list->queued) {
+            status = take_lines(list, batch);
+        } else if (list->block.len > 0) {
+            list->queued = list->scanner->cut(&list->block, list->queue, QUEUE_LINES);
+            list->next = 0;
+        } else if (batch->count == 0) {
+            status = take_block(list);
+        } else {
+            break; /* the next block would move the bytes under this batch */
+        }
+    }
+    return status;
+}
+
+static enum sf_status conclude(const struct sf_list *list, struct sf_error *error)
+{
+    if (list->status != SF_OK)
+        sf_error_set(error, "%s: %s", list->label.text, list->error.message);
+    return list->status;
+}
+
+enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size_t max,
+                            size_t *count, struct sf_error *error)
+{
+    struct batch batch = {keywords, 0, max};
+    if (sf_list_is_sepf(list))
+        list->status = SF_FAIL(&list->error, SF_INVALID,
+                               "it is a .sepf file, which holds fingerprints and no keywords");
+    if (list->status == SF_OK)
+        list->status = fill_batch(list, &batch);
+    *count = list->status == SF_OK ? batch.count : 0;
+    return conclude(list, error);
+}
+
+enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
+                                  struct sf_error *error)
+{
+    struct sf_stream *stream = list->blocks.stream;
+    if (list->status == SF_OK)
+        list->status = sf_stream_fill(stream, 1, &list->error);
+    *bytes = sf_span_take(&stream->ahead, list->status == SF_OK ? stream->ahead.len : 0);
+    return conclude(list, error);
+}
+
+/* ---- Facts ---- */
+
+const char *sf_list_label(const struct sf_list *list)
+{
+    return list->label.text;
+}
+
+enum sf_match sf_list_match(const struct sf_list *list)
+{
+    return list->parser.tally.match;
+}
+
+void sf_list_set_match(struct sf_list *list, enum sf_match match)
+{
+    list->parser.tally.match = match;
+}
+
+bool sf_list_is_sepf(const struct sf_list *list)
+{
+    return list->format == NULL;
+}
+
+double sf_list_progress(const struct sf_list *list)
+{
+    return sf_stream_progress(list->blocks.stream);
+}
+
+void sf_list_report(const struct sf_list *list, const struct sf_list_listener *listener)
+{
+    if (!sf_list_is_sepf(list))
+        sf_tally_report(&list->parser.tally, list->label.text, listener);
+}

@@ -1,0 +1,76 @@
+/* The options of a list, and the formats that they can name. */
+#include "common/list/format.h"
+
+const char *const sf_list_format_names[] = {"auto",    "lines", "raw",    "words",    "hosts",
+                                            "adblock", "csv",   "hashes", "hunspell", NULL};
+
+const struct sf_format *const sf_formats[SF_FORMAT_COUNT] = {
+    [SF_FORMAT_LINES] = &sf_format_lines,     [SF_FORMAT_RAW] = &sf_format_raw,
+    [SF_FORMAT_WORDS] = &sf_format_words,     [SF_FORMAT_HOSTS] = &sf_format_hosts,
+    [SF_FORMAT_ADBLOCK] = &sf_format_adblock, [SF_FORMAT_CSV] = &sf_format_csv,
+    [SF_FORMAT_HASHES] = &sf_format_hashes,   [SF_FORMAT_HUNSPELL] = &sf_format_hunspell,
+};
+
+static bool copy_text(char *out, size_t size, struct sf_span text)
+{
+    if (text.len == 0 || text.len >= size || memchr(text.ptr, '\0', text.len) != NULL)
+        return false;
+    memset(out, 0, size);
+    memcpy(out, text.ptr, text.len);
+    return true;
+}
+
+static enum sf_status set_format(void *target, struct sf_span value)
+{
+    struct sf_list_options *options = target;
+    int choice = sf_parse_choice(value, sf_list_format_names);
+    if (choice < 0)
+        return SF_INVALID;
+    options->format = (enum sf_list_format)choice;
+    return SF_OK;
+}
+
+static enum sf_status set_column(void *target, struct sf_span value)
+{
+    struct sf_list_options *options = target;
+    uint64_t number = 0;
+    value = sf_span_trim(value);
+    if (sf_parse_u64(value, &number) && number == 0)
+        return SF_INVALID;
+    return copy_text(options->column, sizeof options->column, value) ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status set_header(void *target, struct sf_span value)
+{
+    struct sf_list_options *options = target;
+    bool yes = false;
+    if (sf_span_is(value, "auto"))
+        options->header = SF_HEADER_AUTO;
+    else if (sf_parse_yes_no(value, &yes))
+        options->header = yes ? SF_HEADER_YES : SF_HEADER_NO;
+    else
+        return SF_INVALID;
+    return SF_OK;
+}
+
+static enum sf_status set_encoding(void *target, struct sf_span value)
+{
+    struct sf_list_options *options = target;
+    char name[sizeof options->encoding];
+    if (!copy_text(name, sizeof name, value) || !sf_encoding_exists(name))
+        return SF_INVALID;
+    memcpy(options->encoding, name, sizeof name);
+    return SF_OK;
+}
+
+const struct sf_option sf_list_option_table[] = {
+    {"format", "NAME", "auto, lines, raw, words, hosts, adblock, csv, hashes or hunspell",
+     "auto, lines, raw, words, hosts, adblock, csv, hashes, hunspell", set_format},
+    {"column", "NUMBER|NAME", "a number from 1, or a name of at most 127 bytes",
+     "the column of a CSV file; numbers start at 1", set_column},
+    {"header", "auto|yes|no", "auto, yes or no", "whether a CSV file's first row is a header",
+     set_header},
+    {"encoding", "NAME", "a name that iconv knows, such as windows-1252",
+     "for a list with no byte-order mark (default: UTF-8)", set_encoding},
+    {NULL, NULL, NULL, NULL, NULL},
+};

@@ -1,0 +1,91 @@
+/* The scanner, 32 bytes at a time. */
+#include "common/list/scanner.h"
+
+#include <immintrin.h>
+
+enum { WIDTH = 32, LOOK_BACK = 3 };
+
+SF_INLINE __m256i load(const char *at)
+{
+    return _mm256_loadu_si256((const void *)at);
+}
+
+SF_INLINE __m256i each(unsigned byte)
+{
+    return _mm256_set1_epi8((char)byte);
+}
+
+SF_INLINE __m256i equal(__m256i bytes, unsigned byte)
+{
+    return _mm256_cmpeq_epi8(bytes, each(byte));
+}
+
+/* Not zero in each byte that is above `byte`. */
+SF_INLINE __m256i excess(__m256i bytes, unsigned byte)
+{
+    return _mm256_subs_epu8(bytes, each(byte));
+}
+
+/* From 0x80 up to but not including `byte`: as signed numbers, these are the lowest. */
+SF_INLINE __m256i high_below(__m256i bytes, unsigned byte)
+{
+    return _mm256_cmpgt_epi8(each(byte), bytes);
+}
+
+SF_INLINE __m256i line_ends(__m256i bytes)
+{
+    return equal(bytes, '\n') | equal(bytes, '\r');
+}
+
+/* Not zero in each byte that cannot follow the three before it. */
+SF_INLINE __m256i flaws(const char *at)
+{
+    __m256i bytes = load(at), previous = load(at - 1);
+    __m256i owed = excess(previous, 0xbf) | excess(load(at - 2), 0xdf) | excess(load(at - 3), 0xef);
+    __m256i misplaced = _mm256_cmpeq_epi8(equal(owed, 0), high_below(bytes, 0xc0));
+    __m256i unused = equal(bytes & each(0xfe), 0xc0) | excess(bytes, 0xf4);
+
+    __m256i below_a0 = high_below(bytes, 0xa0), below_90 = high_below(bytes, 0x90);
+    __m256i overlong = (equal(previous, 0xe0) & below_a0) | (equal(previous, 0xf0) & below_90);
+    __m256i surrogate = equal(previous, 0xed) & ~below_a0;
+    __m256i too_high = equal(previous, 0xf4) & ~below_90;
+
+    __m256i allowed = line_ends(bytes) | equal(bytes, '\t');
+    __m256i control = (equal(excess(bytes, 0x1f), 0) & ~allowed) | equal(bytes, 0x7f);
+    return misplaced | unused | overlong | surrogate | too_high | control;
+}
+
+static enum sf_text_kind check(struct sf_span text)
+{
+    __m256i flawed = each(0), seen = each(0);
+    /* It goes at least one byte past the end, where a character that was cut shows. */
+    for (size_t at = 0; at <= text.len; at += WIDTH) {
+        const char *bytes = text.ptr + at;
+        char padded[LOOK_BACK + WIDTH];
+        if (SF_UNLIKELY(at == 0 || text.len - at < WIDTH)) {
+            size_t back = at == 0 ? 0 : LOOK_BACK;
+            memset(padded, ' ', sizeof padded);
+            memcpy(padded + LOOK_BACK - back, bytes - back, back + SF_MIN(text.len - at, WIDTH));
+            bytes = padded + LOOK_BACK;
+        }
+        flawed |= flaws(bytes);
+        seen |= load(bytes);
+    }
+    if (!_mm256_testz_si256(flawed, flawed))
+        return SF_TEXT_FLAWED;
+    return _mm256_movemask_epi8(seen) != 0 ? SF_TEXT_UTF8 : SF_TEXT_ASCII;
+}
+
+static inline uint64_t find_ends(const char *stride)
+{
+    uint64_t low = (uint32_t)_mm256_movemask_epi8(line_ends(load(stride)));
+    uint64_t high = (uint32_t)_mm256_movemask_epi8(line_ends(load(stride + WIDTH)));
+    return high << WIDTH | low;
+}
+
+static size_t cut(struct sf_span *text, struct sf_span *lines, size_t max)
+{
+    return sf_scanner_cut_with(find_ends, text, lines, max);
+}
+
+const struct sf_scanner sf_scanner_avx2 = {check, cut};

@@ -1,0 +1,68 @@
+/* Bytes on their way in. Streams stack: a file, then what unpacks it, then what decodes that. */
+#ifndef SF_LIST_STREAM_H
+#define SF_LIST_STREAM_H
+
+#include "common/base/error.h"
+#include "common/base/span.h"
+
+/* The most that a reader can look ahead, and so the longest line. */
+enum { SF_WINDOW = 256 << 10 };
+
+struct sf_stream;
+
+struct sf_stream_kind {
+    /* Writes at least one byte, or none at the end. `room` is never under 64. */
+    enum sf_status (*produce)(struct sf_stream *stream, char *out, size_t room, size_t *length,
+                              struct sf_error *error);
+    void (*release)(struct sf_stream *stream); /* optional */
+};
+
+/* The first member of each kind's own state. */
+struct sf_stream {
+    const struct sf_stream_kind *kind;
+    struct sf_stream *source;
+    struct sf_span ahead; /* produced and not yet used; readers take from its front */
+    bool ended;           /* nothing follows `ahead` */
+    char *buffer;
+};
+
+/* Puts a zeroed state of `size` bytes on top of *top, and returns it. NULL: no memory. */
+void *sf_stream_push(struct sf_stream **top, const struct sf_stream_kind *kind, size_t size);
+/* Closes the stream and all below it. */
+void sf_stream_close(struct sf_stream *top);
+
+/* Reads until `wanted` bytes are ahead, at most SF_WINDOW, or to the end. May move those bytes. */
+enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error);
+
+/* ---- The kinds. After a failure, *top is still for the caller to close. ---- */
+
+/* A file, or standard input for "-". */
+enum sf_status sf_stream_open(struct sf_stream **top, const char *path, struct sf_error *error);
+/* The share of the file under `top` that was read; negative for a pipe. */
+double sf_stream_progress(const struct sf_stream *top);
+
+/* What was wrapped around a list's text. */
+struct sf_wrapping {
+    char name[256];      /* the end of the file's name, less .gz and the like, or a zip member's */
+    const char *packing; /* the outermost: "gzip"; or NULL */
+    char encoding[64];   /* empty if neither a byte-order mark nor the user named one */
+    bool marked;         /* by a byte-order mark */
+    bool converted;      /* by iconv */
+};
+
+/* Stacks whatever undoes the compression that *top starts with, if any. */
+enum sf_status sf_stream_unpack(struct sf_stream **top, const char *path,
+                                struct sf_wrapping *wrapping, struct sf_error *error);
+/* Gives the only file of a zip archive; *name is valid until the next read. */
+enum sf_status sf_stream_unzip(struct sf_stream **top, const char **name, struct sf_error *error);
+
+/* Stands for bytes that are not text in the list's encoding. UTF-8 never holds it. */
+#define SF_UNDECODABLE '\xff'
+
+/* Takes off a byte-order mark, and stacks a converter to UTF-8 if the mark or else `encoding`,
+ * which may be empty, calls for one. */
+enum sf_status sf_stream_decode(struct sf_stream **top, const char *encoding,
+                                struct sf_wrapping *wrapping, struct sf_error *error);
+bool sf_encoding_exists(const char *name);
+
+#endif

@@ -1,0 +1,188 @@
+#include "common/list/tally.h"
+
+#include "common/base/error.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    /* A list is refused if more than this share of its entries is unusable... */
+    UNUSABLE_PERCENT = 10,
+    /* ...unless they are this few, and no more than the usable ones. */
+    STRAY_LINES = 3,
+    CODE_PAGE_PERCENT = 1
+};
+
+#define ENCODING_ADVICE                                                                          \
+    "give its encoding, such as encoding=windows-1252, or format=raw to take the bytes as they " \
+    "are"
+
+static const char *const labels[SF_VERDICTS] = {
+    [SF_SKIP_BLANK] = "blank",
+    [SF_SKIP_COMMENT] = "comment",
+    [SF_SKIP_TITLE] = "title",
+    [SF_SKIP_HEADER] = "header",
+    [SF_SKIP_LOCAL_NAME] = "local name",
+    [SF_SKIP_EMPTY_CELL] = "empty cell",
+    [SF_SKIP_EXCEPTION] = "exception",
+    [SF_SKIP_COSMETIC] = "cosmetic",
+    [SF_SKIP_REGEX] = "regular expression",
+    [SF_SKIP_OPTIONS] = "with options",
+    [SF_SKIP_WILDCARD] = "wildcard",
+    [SF_SKIP_URL_RULE] = "URL pattern",
+    [SF_SKIP_ENCODING] = "wrongly encoded",
+    [SF_SKIP_CONTROL] = "with control characters",
+    [SF_SKIP_TOO_LONG] = "too long",
+    [SF_SKIP_NO_MATCH] = "invalid for the match",
+    [SF_SKIP_MALFORMED] = "malformed",
+};
+
+void sf_tally_sight(const struct sf_tally *tally, struct sf_sighting *sighting, struct sf_span text)
+{
+    if (sighting->count++ == 0) {
+        sighting->line = tally->line;
+        sighting->text = sf_quote(text);
+    }
+}
+
+/* Adds to the text in *line what fits. */
+SF_PRINTF(2, 0)
+static void append_args(struct sf_error *line, const char *format, va_list args)
+{
+    size_t used = strlen(line->message);
+    vsnprintf(line->message + used, sizeof line->message - used, format, args);
+}
+
+SF_PRINTF(2, 3)
+static void append(struct sf_error *line, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    append_args(line, format, args);
+    va_end(args);
+}
+
+void sf_tally_warn(struct sf_tally *tally, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    if (tally->note_count < SF_NOTES_MAX)
+        append_args(&tally->notes[tally->note_count++], format, args);
+    va_end(args);
+}
+
+void sf_list_say(const struct sf_list_listener *listener, bool warning, const char *format, ...)
+{
+    struct sf_error line = {""};
+    va_list args;
+    va_start(args, format);
+    append_args(&line, format, args);
+    va_end(args);
+    if (listener->say != NULL)
+        listener->say(listener->context, warning, line.message);
+}
+
+/* The first line that was unusable for this reason, what is wrong with it, and what would help. */
+static struct sf_error complaint(const struct sf_tally *tally, enum sf_verdict reason)
+{
+    const struct sf_sighting *first = &tally->skipped[reason];
+    struct sf_error line = {""};
+    append(&line, "line %" PRIu64 ": %s ", first->line, first->text.text);
+
+    if (reason == SF_SKIP_ENCODING)
+        append(&line, "is not %s; " ENCODING_ADVICE,
+               tally->encoding[0] != '\0' ? tally->encoding : "UTF-8");
+    else if (reason == SF_SKIP_CONTROL)
+        append(&line, "holds a control character; format=raw would take it");
+    else if (reason == SF_SKIP_TOO_LONG)
+        append(&line, "is over 64 KiB; format=words would split running text");
+    else if (reason == SF_SKIP_NO_MATCH)
+        append(&line, "is not %s, as match=%s needs", sf_match_expects(tally->match),
+               sf_match_names[tally->match]);
+    else
+        append(&line, "is not %s, as format=%s needs", tally->expects, tally->format);
+    return line;
+}
+
+/* The sum of the reasons from `from` up to `to`, and the commonest of them. */
+static uint64_t sum(const struct sf_tally *tally, enum sf_verdict from, enum sf_verdict to,
+                    enum sf_verdict *commonest)
+{
+    uint64_t total = 0;
+    *commonest = from;
+    for (enum sf_verdict reason = from; reason < to; reason++) {
+        total += tally->skipped[reason].count;
+        if (tally->skipped[reason].count > tally->skipped[*commonest].count)
+            *commonest = reason;
+    }
+    return total;
+}
+
+enum sf_status sf_tally_judge(const struct sf_tally *tally, struct sf_error *error)
+{
+    enum sf_verdict flaw, kind;
+    uint64_t unusable = sum(tally, SF_FIRST_UNUSABLE, SF_VERDICTS, &flaw);
+    uint64_t keywordless = sum(tally, SF_FIRST_SOUND, SF_FIRST_UNUSABLE, &kind);
+    uint64_t entries = tally->keywords + keywordless + unusable;
+
+    /* Skipping these would lose just the words with accents, however few they are. */
+    const struct sf_sighting *legacy = &tally->code_page;
+    if (tally->encoding[0] == '\0' && !tally->saw_utf8 &&
+        (legacy->count > STRAY_LINES || legacy->count * 100 > entries * CODE_PAGE_PERCENT))
+        return SF_FAIL(error, SF_INVALID,
+                       "line %" PRIu64 ": %s is not UTF-8, and the list seems to be in a legacy "
+                       "code page; " ENCODING_ADVICE,
+                       legacy->line, legacy->text.text);
+
+    if (unusable * 100 > entries * UNUSABLE_PERCENT &&
+        (unusable > STRAY_LINES || unusable > tally->keywords))
+        return SF_FAIL(error, SF_INVALID,
+                       "%" PRIu64 " of %" PRIu64 " entries cannot be used, which is over %d%%: %s",
+                       unusable, entries, UNUSABLE_PERCENT, complaint(tally, flaw).message);
+
+    if (tally->keywords == 0 && keywordless > 0)
+        return SF_FAIL(error, SF_INVALID,
+                       "read as format=%s%s, no entry holds a keyword: line %" PRIu64
+                       ": %s is skipped (%s)",
+                       tally->format, tally->detail, tally->skipped[kind].line,
+                       tally->skipped[kind].text.text, labels[kind]);
+    return SF_OK;
+}
+
+static struct sf_error summary(const struct sf_tally *tally)
+{
+    struct sf_error line = {""};
+    append(&line, "format=%s%s%s match=%s", tally->format, tally->detected ? " (detected)" : "",
+           tally->detail, sf_match_names[tally->match]);
+    if (tally->encoding[0] != '\0')
+        append(&line, " encoding=%s", tally->encoding);
+    if (tally->packing != NULL)
+        append(&line, ", %s", tally->packing);
+    append(&line, ": %" PRIu64 " keyword%s from %" PRIu64 " of %" PRIu64 " line%s", tally->keywords,
+           sf_plural(tally->keywords), tally->lines_taken, tally->line, sf_plural(tally->line));
+    if (tally->trimmed > 0)
+        append(&line, ", %" PRIu64 " trimmed of blanks", tally->trimmed);
+
+    const char *lead = "; skipped";
+    for (enum sf_verdict reason = SF_FIRST_SKIP; reason < SF_VERDICTS; reason++) {
+        if (tally->skipped[reason].count > 0) {
+            append(&line, "%s %" PRIu64 " %s", lead, tally->skipped[reason].count, labels[reason]);
+            lead = ",";
+        }
+    }
+    return line;
+}
+
+void sf_tally_report(const struct sf_tally *tally, const char *path,
+                     const struct sf_list_listener *listener)
+{
+    sf_list_say(listener, false, "%s: %s", path, summary(tally).message);
+    for (enum sf_verdict reason = SF_FIRST_UNUSABLE; reason < SF_VERDICTS; reason++) {
+        uint64_t count = tally->skipped[reason].count;
+        if (count > 0)
+            sf_list_say(listener, true, "%s: skipped %" PRIu64 " unusable entr%s: %s", path, count,
+                        count == 1 ? "y" : "ies, first", complaint(tally, reason).message);
+    }
+    for (size_t i = 0; i < tally->note_count; i++)
+        sf_list_say(listener, true, "%s: %s", path, tally->notes[i].message);
+}

@@ -1,0 +1,90 @@
+/* What became of a list's lines: the count for the report, and the grounds for refusing it. */
+#ifndef SF_LIST_TALLY_H
+#define SF_LIST_TALLY_H
+
+#include "common/list/list.h"
+
+enum sf_verdict {
+    SF_TAKE,
+    SF_PENDING, /* the entry goes on in the next line */
+    SF_REFUSE,  /* the list cannot be read past this line */
+
+    /* No entry was meant. */
+    SF_SKIP_BLANK,
+    SF_SKIP_COMMENT,
+    SF_SKIP_TITLE,
+    SF_SKIP_HEADER,
+    SF_SKIP_LOCAL_NAME,
+
+    /* A sound entry that holds no keyword. */
+    SF_SKIP_EMPTY_CELL,
+    SF_SKIP_EXCEPTION,
+    SF_SKIP_COSMETIC,
+    SF_SKIP_REGEX,
+    SF_SKIP_OPTIONS,
+    SF_SKIP_WILDCARD,
+    SF_SKIP_URL_RULE,
+
+    /* Unusable. */
+    SF_SKIP_ENCODING,
+    SF_SKIP_CONTROL,
+    SF_SKIP_TOO_LONG,
+    SF_SKIP_NO_MATCH,
+    SF_SKIP_MALFORMED,
+
+    SF_VERDICTS,
+    SF_FIRST_SKIP = SF_SKIP_BLANK,
+    SF_FIRST_SOUND = SF_SKIP_EMPTY_CELL,
+    SF_FIRST_UNUSABLE = SF_SKIP_ENCODING
+};
+
+/* How often something was seen, and where first. */
+struct sf_sighting {
+    uint64_t count;
+    uint64_t line;
+    struct sf_quoted text;
+};
+
+enum { SF_NOTES_MAX = 4 };
+
+/* Start with {0}, and describe the reading. */
+struct sf_tally {
+    const char *format;
+    const char *expects; /* completes "LINE is not ..." */
+    bool detected;       /* the user did not name the format */
+    enum sf_match match;
+    const char *encoding; /* empty if UTF-8 was only assumed */
+    const char *packing;  /* or NULL */
+    char detail[300];     /* what the format adds: the column */
+
+    uint64_t line; /* the one being read, and in the end how many there are */
+    uint64_t lines_taken, keywords, trimmed;
+    struct sf_sighting skipped[SF_VERDICTS];
+    struct sf_sighting code_page; /* not UTF-8, but likely to be text */
+    bool saw_utf8;
+
+    size_t note_count;
+    struct sf_error notes[SF_NOTES_MAX];
+};
+
+void sf_tally_sight(const struct sf_tally *tally, struct sf_sighting *sighting,
+                    struct sf_span text);
+/* Adds a warning to the report. */
+void sf_tally_warn(struct sf_tally *tally, const char *format, ...) SF_PRINTF(2, 3);
+
+/* At the end of the list: SF_INVALID if too little of it could be used. */
+enum sf_status sf_tally_judge(const struct sf_tally *tally, struct sf_error *error);
+void sf_tally_report(const struct sf_tally *tally, const char *path,
+                     const struct sf_list_listener *listener);
+
+/* Formats one line for a listener, which may have no `say`. */
+void sf_list_say(const struct sf_list_listener *listener, bool warning, const char *format, ...)
+    SF_PRINTF(3, 4);
+
+/* The plural ending for a count. */
+static inline const char *sf_plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
+#endif
