@@ -212,6 +212,7 @@ enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *ke
 
 void sf_target_explain_stop(const struct sf_target *target, struct sf_error *error)
 {
-    sf_error_set(error, "%s; %" PRIu64 " keywords were acknowledged", error->message,
-                 target->tally.acknowledged);
+    uint64_t count = target->tally.acknowledged;
+    sf_error_set(error, "%s; %" PRIu64 " %s acknowledged", error->message, count,
+                 count == 1 ? "keyword was" : "keywords were");
 }

@@ -1,0 +1,314 @@
+/* sepfilter-cli and files: load, parse, build, export, import and --offline. */
+#include "tests/support/shell.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* An archive whose end is missing: the reader finds out only after many good keywords. */
+#define MAKE_CUT_LIST "seq 200000 | gzip -1 | head -c -100 >cut.gz"
+
+START_TEST(load_counts_what_it_adds)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    struct outcome got = expect_output("seq 60000 >a; seq 50001 70000 | cli load f a -",
+                                       "80000 read, 70000 added, 10000 already present\n");
+    assert_contains(got.err, "lines");
+    got = expect_output("cli load f a -q --json",
+                        "{\"read\":60000,\"added\":0,\"already_present\":60000}\n");
+    ck_assert_str_eq(got.err, "");
+    expect_output("seq 80000 | cli grep -c f", "70000\n");
+    assert_contains(shell_on_terminal("cli load f a"), " keywords checked (");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(load_takes_any_bytes_and_long_keywords)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("{ printf 'a\\0b\\n \\377\\n'; seq -f %065536.0f 80; } >raw;"
+                  "cli load f raw --format raw",
+                  "82 read, 82 added, 0 already present\n");
+    expect_output("cli grep f raw | cmp - raw && cli lookup f a ' \377'", "NO\nYES\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(load_needs_constant_memory)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("yes $(printf %040d 1) | head -n 1500000 |"
+                  "(ulimit -d 20000; cli load f - --format raw)",
+                  "1500000 read, 1 added, 1499999 already present\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(the_list_or_the_filter_sets_the_match)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("printf '||Ads.example^\\n||b.example^\\n' >rules; cli load new rules >/dev/null;"
+                  "cli lookup new x.ads.example",
+                  "YES\n");
+    expect_output("echo '*.Wild.example # why' >plain; cli load new plain >/dev/null;"
+                  "cli lookup new x.wild.example",
+                  "YES\n");
+    expect_output(
+        "cli load new plain --replace >/dev/null; cli lookup new x.wild.example b.example",
+        "YES\nNO\n");
+    expect_failure("cli load new rules --match host", "does not have match=host");
+    expect_output("cli load new rules --match host --replace >/dev/null;"
+                  "cli lookup new ads.example x.ads.example",
+                  "YES\nNO\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(error_without_capacity_fits_the_list)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    /* 1000 keywords at 1e-6 need lg(1e9) bits. */
+    expect_output("seq 1000 >list; cli load a list --error 1e-6 >/dev/null &&"
+                  "cli load b list --error 1e-6 --replace >/dev/null &&"
+                  "for f in a b; do cli info $f | grep -c '^fingerprint_bits 3[01]$'; done",
+                  "1\n1\n");
+    expect_output("cli load c list --error 1e-6 --capacity 1000000 >/dev/null;"
+                  "cli info c | grep -c '^fingerprint_bits 4[01]$'",
+                  "1\n");
+    expect_output("cli load a list --error 1e-6", "1000 read, 0 added, 1000 already present\n");
+    expect_failure("cli load a list --error 1e-3", "does not have error=0.001");
+    expect_failure("cli load d list --error 1e-6 --bits 20", "bits");
+
+    expect_output("cli load e list --seed 7 --error 1e-6 >/dev/null && cli load e list --seed 7",
+                  "1000 read, 0 added, 1000 already present\n");
+    expect_failure("cli load e list --seed 8", "ERR exists");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_refused_file_changes_nothing)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output(MAKE_CUT_LIST "; echo good >good; echo '<!DOCTYPE html><html>' >page", "");
+    expect_failure("cli load f good cut.gz", "cut.gz");
+    expect_failure("cli load f good page", "HTML");
+    expect_failure("cli load f good missing", "missing");
+    expect_output("cli list", "");
+    /* A pipe cannot be read twice. */
+    expect_failure("cat cut.gz | cli load f -", " keywords were acknowledged");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_failed_load_says_how_far_it_got)
+{
+    struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
+    const char *err = expect_failure("seq 1000000 | cli load f -", "ERR no-memory").err;
+    char line[64];
+    snprintf(line, sizeof line, "keywords %ld\n", strtol(strrchr(err, ';') + 1, NULL, 10));
+    expect_output("cli info f | grep '^keywords '", line);
+    daemon_stop(&daemon);
+
+    static const char replies[] = "*0\r\n*1\r\n+ADDED\r\n";
+    shell_mock(replies, strlen(replies));
+    err = expect_failure("echo a >a; cli load f a a", "lost the connection").err;
+    assert_contains(err, "; 1 keyword was acknowledged");
+}
+END_TEST
+
+START_TEST(replace_is_all_or_nothing)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output(MAKE_CUT_LIST "; echo '# none' >empty; cli add f old --hash xxh3", "ADDED\n");
+    expect_failure("cat cut.gz | cli load f - --replace", "\"f\" is unchanged");
+    expect_failure("cli load f empty --replace", "the list is empty");
+    expect_failure("cli load other empty --replace", "the list is empty");
+    expect_output("cli lookup f old 1; cli list | wc -l", "YES\nNO\n1\n");
+    expect_output("seq 3 | cli load f - --replace && cli lookup f old 1 && cli info f | grep ^hash",
+                  "3 read, 3 added, 0 already present\nNO\nYES\nhash xxh3\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(an_interrupted_replace_leaves_nothing)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("cli add f old", "ADDED\n");
+    int client = daemon_connect(&daemon);
+    long bytes = strtol(ask_field(client, "stats", "bytes"), NULL, 10);
+
+    struct job job = job_start("exec sepfilter-cli load f - --replace");
+    for (long n = 0; strtol(ask_field(client, "stats", "bytes"), NULL, 10) < bytes + 200000;) {
+        char text[16 * 1000];
+        size_t length = 0;
+        for (int i = 0; i < 1000; i++)
+            length += (size_t)sprintf(text + length, "new-%ld\n", n++);
+        send_bytes(job.stream, text, length);
+    }
+    expect_reply(client, "mlookup f old new-0", "YES NO");
+    int signal = _i == 0 ? SIGINT : SIGKILL;
+    kill(job.pid, signal);
+    ck_assert_int_eq(job_finish(&job).status, 128 + signal);
+
+    while (strtol(ask_field(client, "stats", "bytes"), NULL, 10) > bytes)
+        usleep(2000);
+    expect_reply(client, "mlookup f old new-0", "YES NO");
+    ck_assert_str_eq(ask_field(client, "stats", "filters"), "1");
+    close(client);
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(parse_needs_no_daemon)
+{
+    expect_output("printf '0.0.0.0 B.example a.example # ads\\r\\n0.0.0.0 b.example' >hosts;"
+                  "echo Bücher.example | cli parse hosts -",
+                  "b.example\na.example\nb.example\nxn--bcher-kva.example\n");
+    expect_output("printf 'id,word\\n1,Straße\\n' >t.csv;"
+                  "cli parse t.csv --column word --match nocase",
+                  "strasse\n");
+    expect_failure("cli parse t.csv", "column");
+    expect_failure("cli build -o f.sepf hosts && cli parse f.sepf", "has no keywords to read");
+}
+END_TEST
+
+START_TEST(build_and_offline)
+{
+    expect_output("seq 5000 >a; seq 4001 9000 >b; cli build -o a.sepf a --error 1e-9 --seed 1", "");
+    expect_output("cli lookup --offline a.sepf 1 5001", "YES\nNO\n");
+    expect_run("cli lookup --offline a.sepf 5001", 1, "NO\n");
+    expect_output("cat a.sepf | cli grep --offline -c - b", "1000\n");
+    assert_contains(shell("cli info --offline a.sepf --json").out, "\"keywords\":5000,");
+    expect_output("cli build -o - a --error 1e-9 --seed 1 | cmp - a.sepf", "");
+    expect_output("cli build -o c.sepf a a --counted yes; cli count --offline c.sepf 1 0",
+                  "2\n0\n");
+
+    expect_output("cli build -o a.sepf a --seed 1 && cli build -o b.sepf b --seed 1 &&"
+                  "cli build -o a.sepf a.sepf b.sepf && seq 10000 | cli grep --offline -c a.sepf",
+                  "9000\n");
+    expect_failure("cli build -o random.sepf b && cli build -o a.sepf a.sepf random.sepf", "seed");
+    expect_output("cli lookup --offline a.sepf 9000; ls | grep tmp; stat -c %a a.sepf",
+                  "YES\n600\n");
+
+    expect_failure("cli build a", "build needs -o");
+    expect_failure("cli build -o no/a.sepf a", "cannot create no/a.sepf");
+    expect_failure("mkfifo pipe; cli build -o pipe a", "not a regular file");
+    expect_failure("cli lookup --offline a 1", "a: ");
+}
+END_TEST
+
+START_TEST(an_interrupted_build_leaves_nothing)
+{
+    struct job job = job_start("exec sepfilter-cli build -o f.sepf -");
+    expect_output("until ls | grep -q tmp; do sleep 0.01; done", "");
+    kill(job.pid, SIGTERM);
+    ck_assert_int_eq(job_finish(&job).status, 128 + SIGTERM);
+    expect_output("ls", "");
+}
+END_TEST
+
+START_TEST(export_and_import)
+{
+    struct daemon source = shell_daemon(NULL);
+    expect_output("seq 100000 >list; cli load f list --match nocase >/dev/null;"
+                  "cli export f f.sepf && cli export f - | cmp - f.sepf",
+                  "");
+    expect_failure("cli export typo f.sepf", "no-such-filter");
+    expect_output("cli grep --offline -c f.sepf list; ls | grep -c sepf", "100000\n1\n");
+    daemon_stop(&source);
+
+    struct daemon copy = shell_daemon(NULL);
+    expect_output("cli add g old && cli import g f.sepf && cli lookup g old 1",
+                  "ADDED\nOK\nNO\nYES\n");
+    expect_output("cat f.sepf | cli import h - && cli grep -c h list && cli info h | grep ^match",
+                  "OK\n100000\nmatch nocase\n");
+    expect_failure("cli import g list", "not a .sepf file");
+    daemon_stop(&copy);
+}
+END_TEST
+
+START_TEST(load_of_a_filter_file)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("for k in a b; do echo $k | cli build -o $k.sepf - --seed 1; done;"
+                  "echo c | cli build -o c.sepf - --seed 2",
+                  "");
+    expect_output("cli load f a.sepf && cli load f b.sepf && cli lookup f a b",
+                  "OK\nOK\nYES\nYES\n");
+    expect_failure("cli load f c.sepf", "seed");
+    expect_output("cli load f c.sepf --replace && cli lookup f a c; cli list | wc -l",
+                  "OK\nNO\nYES\n1\n");
+    expect_failure("cli load g a.sepf --error 0.01", "brings its own filter options");
+    expect_failure("cli load g a.sepf b.sepf", "load it alone");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+/* Cut short, altered in one bit, or with more after its end. */
+static char *damaged_file(int damage, size_t *length)
+{
+    expect_output("seq 3000 | cli build -o f.sepf -", "");
+    char *bytes = read_file("f.sepf", length);
+    if (damage == 0)
+        *length -= 1;
+    else if (damage == 1)
+        bytes[*length / 2] ^= 1;
+    else
+        *length += 1;
+    return bytes;
+}
+
+START_TEST(a_damaged_file_is_refused)
+{
+    size_t length = 0;
+    char *bytes = damaged_file(_i, &length);
+    write_file("bad.sepf", bytes, length);
+    free(bytes);
+
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("cli add f old", "ADDED\n");
+    expect_failure("cli import f bad.sepf", "offset");
+    expect_failure("cli load f bad.sepf", "offset");
+    expect_failure("cli lookup --offline bad.sepf 1", "offset");
+    expect_output("cli lookup f old 1; cli list | wc -l", "YES\nNO\n1\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_damaged_export_replaces_nothing)
+{
+    size_t length = 0;
+    char *bytes = damaged_file(_i, &length);
+    char replies[64 << 10];
+    require(length + 64 < sizeof replies);
+    char *end = mempcpy(replies + sprintf(replies, "$%zu\r\n", length), bytes, length);
+    end = stpcpy(end, "\r\n$0\r\n\r\n");
+    free(bytes);
+    shell_mock(replies, (size_t)(end - replies));
+
+    expect_failure("cli export f f.sepf", "is not sound");
+    expect_output("cli lookup --offline f.sepf 3000; ls | grep -c sepf", "YES\n1\n");
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, load_counts_what_it_adds);
+    tcase_add_test(tests, load_takes_any_bytes_and_long_keywords);
+    if (shell_can_limit_memory())
+        tcase_add_test(tests, load_needs_constant_memory);
+    tcase_add_test(tests, the_list_or_the_filter_sets_the_match);
+    tcase_add_test(tests, error_without_capacity_fits_the_list);
+    tcase_add_test(tests, a_refused_file_changes_nothing);
+    tcase_add_test(tests, a_failed_load_says_how_far_it_got);
+    tcase_add_test(tests, replace_is_all_or_nothing);
+    tcase_add_loop_test(tests, an_interrupted_replace_leaves_nothing, 0, 2);
+    tcase_add_test(tests, parse_needs_no_daemon);
+    tcase_add_test(tests, build_and_offline);
+    tcase_add_test(tests, an_interrupted_build_leaves_nothing);
+    tcase_add_test(tests, export_and_import);
+    tcase_add_test(tests, load_of_a_filter_file);
+    tcase_add_loop_test(tests, a_damaged_file_is_refused, 0, 3);
+    tcase_add_loop_test(tests, a_damaged_export_replaces_nothing, 0, 3);
+}
