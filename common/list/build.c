@@ -19,9 +19,7 @@ struct builder {
     bool from_file; /* the filter began as a .sepf file */
     uint64_t keywords_read;
     struct sf_watch watch;
-
-    enum sf_match implied; /* by the lists' formats */
-    struct sf_quoted implied_by;
+    struct sf_implied implied;
 };
 
 static enum sf_status tell_progress(void *context, struct sf_error *error)
@@ -134,29 +132,27 @@ static enum sf_status merge_file(struct builder *builder, size_t index, struct s
 
 /* ---- Lists ---- */
 
-/* A list with no match of its own follows the others, and host gives way to domain. */
-static enum sf_status agree_on_match(struct builder *builder, const struct sf_list *list,
-                                     struct sf_error *error)
+enum sf_status sf_build_agree(struct sf_implied *implied, const struct sf_list *list,
+                              const struct sf_list_listener *listener, struct sf_error *error)
 {
-    enum sf_match old = builder->implied, own = sf_list_match(list);
+    enum sf_match old = implied->match, own = sf_list_match(list);
     if (own == SF_MATCH_EXACT || own == old)
         return SF_OK;
     if (old != SF_MATCH_EXACT) {
         struct sf_error clash;
         sf_error_set(&clash, "%s: its format implies match=%s, and that of %s match=%s",
-                     sf_list_label(list), sf_match_names[own], builder->implied_by.text,
+                     sf_list_label(list), sf_match_names[own], implied->by.text,
                      sf_match_names[old]);
         if (!sf_match_is_host(old) || !sf_match_is_host(own))
             return SF_FAIL(error, SF_INVALID, "%s; give match=, or load them as two filters",
                            clash.message);
-        sf_list_say(&builder->build->listener, true,
+        sf_list_say(listener, true,
                     "%s; the filter takes match=domain, which also finds subdomains",
                     clash.message);
     }
     if (old != SF_MATCH_DOMAIN) {
-        builder->implied = own;
-        snprintf(builder->implied_by.text, sizeof builder->implied_by.text, "%s",
-                 sf_list_label(list));
+        implied->match = own;
+        snprintf(implied->by.text, sizeof implied->by.text, "%s", sf_list_label(list));
     }
     return SF_OK;
 }
@@ -179,7 +175,7 @@ static enum sf_status look_at(struct builder *builder, size_t index, struct sf_e
     if (sf_list_is_sepf(list)) {
         status = merge_file(builder, index, list, error);
     } else {
-        status = agree_on_match(builder, list, error);
+        status = sf_build_agree(&builder->implied, list, &build->listener, error);
         bool once = sf_list_progress(list) < 0 || strcmp(build->paths[index], "-") == 0;
         if (once || build->path_count == 1) {
             builder->waiting[index] = list;
@@ -235,8 +231,8 @@ static enum sf_status add_list(struct builder *builder, size_t index, struct sf_
 static enum sf_status create_filter(struct builder *builder, struct sf_error *error)
 {
     struct sf_filter_options options = builder->build->options;
-    if (builder->implied != SF_MATCH_EXACT) {
-        options.match = builder->implied;
+    if (builder->implied.match != SF_MATCH_EXACT) {
+        options.match = builder->implied.match;
         options.given |= 1U << SF_OPTION_MATCH;
     }
     return sf_filter_create(&builder->filter, &options, builder->build->secret, error);

@@ -25,4 +25,15 @@ struct sf_build {
 enum sf_status sf_build_filter(const struct sf_build *build, struct sf_filter **filter,
                                struct sf_error *error);
 
+/* The match that the formats of several lists imply. Start with {0}. */
+struct sf_implied {
+    enum sf_match match;
+    struct sf_quoted by;
+};
+
+/* Takes in one more list. A list with no match of its own follows the others, and host gives way to
+ * domain, with a warning. Any other difference is SF_INVALID. */
+enum sf_status sf_build_agree(struct sf_implied *implied, const struct sf_list *list,
+                              const struct sf_list_listener *listener, struct sf_error *error);
+
 #endif
