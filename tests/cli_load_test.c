@@ -163,13 +163,13 @@ END_TEST
 START_TEST(parse_needs_no_daemon)
 {
     expect_output("printf '0.0.0.0 B.example a.example # ads\\r\\n0.0.0.0 b.example' >hosts;"
-                  "echo Bücher.example | cli parse hosts -",
-                  "b.example\na.example\nb.example\nxn--bcher-kva.example\n");
+                  "echo Bücher.example | cli parse - hosts",
+                  "xn--bcher-kva.example\nb.example\na.example\nb.example\n");
     expect_output("printf 'id,word\\n1,Straße\\n' >t.csv;"
                   "cli parse t.csv --column word --match nocase",
                   "strasse\n");
     expect_failure("cli parse t.csv", "column");
-    expect_failure("cli build -o f.sepf hosts && cli parse f.sepf", "has no keywords to read");
+    expect_failure("cli build -o f.sepf hosts && cli parse f.sepf", "no keywords");
 }
 END_TEST
 

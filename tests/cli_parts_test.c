@@ -77,24 +77,24 @@ END_TEST
 
 START_TEST(a_lost_part_is_an_error_until_it_is_back)
 {
-    require(part_of("1", 3) == 0 && part_of("2", 3) == 1);
+    require(part_of("1", 3) == 0 && part_of("4", 3) == 1);
     struct daemon daemon = shell_daemon(NULL);
     expect_output(LOAD " >/dev/null; cli export f.1.part saved.sepf", "");
     struct job job = job_start("cli grep f --partitions 3");
-    expect_reply(job.stream, "2", "2");
+    expect_reply(job.stream, "4", "4");
     expect_output("cli drop f.1.part", "OK\n");
-    send_text(job.stream, "1\n2\n1\n");
+    send_text(job.stream, "1\n4\n1\n");
     struct outcome got = job_finish(&job);
     ck_assert(got.status == 2 && strcmp(got.out, "1\n") == 0);
     assert_contains(got.err, "no answer for line 3: part \"f.1.part\" has been lost");
 
     expect_output("cli lookup f 1 --partitions 3", "YES\n");
-    expect_run("cli lookup f 2 1 --partitions 3", 2, "ERR\nYES\n");
-    expect_run("cli remove f 2 --partitions 3", 2, "ERR\n");
-    expect_run("cli add f 2 1 --partitions 3", 2, "ERR\nEXISTS\n");
+    expect_run("cli lookup f 4 1 --partitions 3", 2, "ERR\nYES\n");
+    expect_run("cli remove f 4 --partitions 3", 2, "ERR\n");
+    expect_run("cli add f 4 1 --partitions 3", 2, "ERR\nEXISTS\n");
     expect_failure("cli load f list --partitions 3", "has been lost");
     expect_failure("cli load f /dev/null --partitions 3 --repair", "an empty list repairs nothing");
-    expect_failure("cli lookup f 2 --partitions 3", "has been lost");
+    expect_failure("cli lookup f 4 --partitions 3", "has been lost");
 
     expect_output(_i == 0 ? "cli load f list --partitions 3 --repair >/dev/null"
                           : "cli import f.1.part saved.sepf >/dev/null",
@@ -106,15 +106,15 @@ END_TEST
 
 START_TEST(a_daemon_that_is_down_fails_only_its_own_keywords)
 {
-    require(part_of("1", 2) == 0 && part_of("2", 2) == 1);
+    require(part_of("1", 2) == 0 && part_of("4", 2) == 1);
 #define DOWN "-ERR Connection refused\r\n"
     static const char replies[] = DOWN DOWN "*4\r\n:1\r\n:0\r\n:0\r\n:0\r\n:5\r\n" /* the marks */
         DOWN "*2\r\n:1\r\n:0\r\n";
     shell_mock(replies, strlen(replies));
-    const char *err = expect_run("cli lookup f 2 1 --partitions 2", 2, "NO\nERR\n").err;
+    const char *err = expect_run("cli lookup f 4 1 --partitions 2", 2, "NO\nERR\n").err;
     assert_contains(err, "part \"f.0.part\": ERR Connection refused");
     shell_mock(replies, strlen(replies));
-    expect_failure("echo 2 | cli load f - --partitions 2", "Connection refused");
+    expect_failure("echo 4 | cli load f - --partitions 2", "Connection refused");
 }
 END_TEST
 

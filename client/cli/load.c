@@ -7,17 +7,17 @@
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
+#include "common/list/build.h"
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <sys/stat.h>
 
 struct load {
     struct sf_cli *cli;
     char **paths;
     size_t path_count;
     struct sf_filter_options options; /* with the match, once that is settled */
-    struct sf_list *list;             /* opened ahead, for the first path, or NULL */
+    struct sf_list **kept;            /* by path: the lists that cannot be opened a second time */
     struct sf_target target;
     uint64_t read;
     struct sf_span keywords[SF_TARGET_BATCH];
@@ -33,27 +33,51 @@ static void settle_match(struct load *load, enum sf_match match)
     load->options.given |= 1U << SF_OPTION_MATCH;
 }
 
-static enum sf_status open_list(struct load *load, struct sf_list **list, const char *path,
+static enum sf_status open_list(struct load *load, size_t index, struct sf_list **list,
                                 struct sf_error *error)
 {
-    enum sf_status status =
-        sf_list_open(list, path, &load->cli->list_options, &load->options, error);
-    if (status == SF_OK && !sf_list_is_sepf(*list))
-        settle_match(load, sf_list_match(*list));
+    return sf_list_open(list, load->paths[index], &load->cli->list_options, &load->options, error);
+}
+
+/* No keyword can be normalised until every list has had its say on the match. */
+static enum sf_status look_at_lists(struct load *load, struct sf_error *error)
+{
+    struct sf_list_listener listener = sf_cli_listener(load->cli);
+    struct sf_implied implied = {0};
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < load->path_count; i++) {
+        struct sf_list *list = NULL;
+        status = open_list(load, i, &list, error);
+        if (status != SF_OK)
+            break;
+        if (!sf_list_is_sepf(list))
+            status = sf_build_agree(&implied, list, &listener, error);
+        else if (load->path_count > 1)
+            status =
+                SF_FAIL(error, SF_INVALID,
+                        "%s is a .sepf file: load it alone, or combine it with others by build",
+                        sf_list_label(list));
+        if (sf_list_is_sepf(list) || sf_list_progress(list) < 0 || strcmp(load->paths[i], "-") == 0)
+            load->kept[i] = list;
+        else
+            sf_list_close(list);
+    }
+    settle_match(load, implied.match);
     return status;
 }
 
 /* Without a consumer, it only finds out whether the list would be refused. */
-static enum sf_status read_list(struct load *load, struct sf_list *list, const char *path,
-                                consumer *consume, struct sf_error *error)
+static enum sf_status read_list(struct load *load, size_t index, consumer *consume,
+                                struct sf_error *error)
 {
-    if (sf_list_is_sepf(list))
-        return SF_FAIL(error, SF_INVALID,
-                       "%s is a .sepf file, which has no keywords to read: load it alone, or "
-                       "combine it with others by build",
-                       path);
+    struct sf_list *list = load->kept[index];
+    load->kept[index] = NULL;
+    enum sf_status status = list != NULL ? SF_OK : open_list(load, index, &list, error);
+    if (status != SF_OK)
+        return status;
+
+    sf_list_set_match(list, load->options.match);
     size_t count = 0;
-    enum sf_status status = SF_OK;
     do {
         status = sf_list_read(list, load->keywords, SF_COUNT(load->keywords), &count, error);
         if (status == SF_OK && consume != NULL)
@@ -66,6 +90,7 @@ static enum sf_status read_list(struct load *load, struct sf_list *list, const c
     struct sf_list_listener listener = sf_cli_listener(load->cli);
     if (status == SF_OK && consume != NULL)
         sf_list_report(list, &listener);
+    sf_list_close(list);
     return status;
 }
 
@@ -73,14 +98,8 @@ static enum sf_status read_lists(struct load *load, consumer *consume, struct sf
 {
     enum sf_status status = SF_OK;
     load->read = 0;
-    for (size_t i = 0; status == SF_OK && i < load->path_count; i++) {
-        if (load->list == NULL)
-            status = open_list(load, &load->list, load->paths[i], error);
-        if (status == SF_OK)
-            status = read_list(load, load->list, load->paths[i], consume, error);
-        sf_list_close(load->list);
-        load->list = NULL;
-    }
+    for (size_t i = 0; status == SF_OK && i < load->path_count; i++)
+        status = read_list(load, i, consume, error);
     return status;
 }
 
@@ -89,18 +108,9 @@ static enum sf_status read_lists(struct load *load, consumer *consume, struct sf
 static enum sf_status vet_lists(struct load *load, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
-    for (size_t i = 0; status == SF_OK && i < load->path_count; i++) {
-        const char *path = load->paths[i];
-        struct stat file;
-        if (strcmp(path, "-") == 0 ||
-            (stat(path, &file) == 0 && !S_ISREG(file.st_mode) && !S_ISDIR(file.st_mode)))
-            continue;
-        struct sf_list *list = NULL;
-        status = open_list(load, &list, path, error);
-        if (status == SF_OK)
-            status = read_list(load, list, path, NULL, error);
-        sf_list_close(list);
-    }
+    for (size_t i = 0; status == SF_OK && i < load->path_count; i++)
+        if (load->kept[i] == NULL)
+            status = read_list(load, i, NULL, error);
     return status;
 }
 
@@ -179,7 +189,7 @@ static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
         return SF_FAIL_ERRNO(error, "cannot get a random number");
     char spare[64];
     snprintf(spare, sizeof spare, "sepfilter-cli.%016" PRIx64, tag);
-    enum sf_status status = sf_remote_upload(link, spare, load->list, error);
+    enum sf_status status = sf_remote_upload(link, spare, load->kept[0], error);
     if (status != SF_OK)
         return status;
 
@@ -206,7 +216,7 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
     if (load->target.exists && !cli->replace) {
         status = merge_sepf(load, error);
     } else {
-        status = sf_remote_upload(&cli->link, load->target.name, load->list, error);
+        status = sf_remote_upload(&cli->link, load->target.name, load->kept[0], error);
         if (status == SF_OK)
             status = sf_remote_commit(&cli->link, load->target.name, error);
     }
@@ -240,10 +250,10 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
         return status;
     if (load->target.exists)
         settle_match(load, load->target.options.match);
-    status = open_list(load, &load->list, load->paths[0], error);
+    status = look_at_lists(load, error);
     if (status != SF_OK)
         return status;
-    if (sf_list_is_sepf(load->list) && load->path_count == 1)
+    if (load->kept[0] != NULL && sf_list_is_sepf(load->kept[0]))
         return load_sepf(load, error);
 
     status = cli->replace ? replace(load, error) : extend(load, error);
@@ -264,7 +274,8 @@ static enum sf_status print(struct load *load, size_t count, struct sf_error *er
 
 static enum sf_status run_parse(struct load *load, struct sf_error *error)
 {
-    return read_lists(load, print, error);
+    enum sf_status status = look_at_lists(load, error);
+    return status == SF_OK ? read_lists(load, print, error) : status;
 }
 
 static enum sf_status run(struct sf_cli *cli, size_t first_path,
@@ -278,8 +289,12 @@ static enum sf_status run(struct sf_cli *cli, size_t first_path,
     load->paths = cli->args + first_path;
     load->path_count = cli->arg_count - first_path;
     load->options = cli->options;
-    enum sf_status status = work(load, error);
-    sf_list_close(load->list);
+    load->kept = sf_calloc(load->path_count, sizeof(struct sf_list *));
+    enum sf_status status =
+        load->kept != NULL ? work(load, error) : sf_explain(error, SF_NO_MEMORY);
+    for (size_t i = 0; load->kept != NULL && i < load->path_count; i++)
+        sf_list_close(load->kept[i]);
+    free(load->kept);
     sf_target_close(&load->target);
     free(load);
     return status;
