@@ -9,9 +9,15 @@
 #define SF_CONTAINER(pointer, type, member) \
     ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
 
-/* Both evaluate an argument twice. */
+/* These evaluate an argument twice. */
 #define SF_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define SF_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define SF_SWAP(type, a, b) \
+    do {                    \
+        type swapped = (a); \
+        (a) = (b);          \
+        (b) = swapped;      \
+    } while (0)
 
 #define SF_INLINE static inline __attribute__((always_inline))
 #define SF_PRINTF(format_at, first_at) __attribute__((format(printf, format_at, first_at)))

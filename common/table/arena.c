@@ -1,0 +1,293 @@
+#include "common/table/arena.h"
+
+enum {
+    STRIP_OWNERS = 256,
+    STRIP_STEP = 16,
+    STRIP_DEAD = 0xffff, /* the owner of a block that was given up */
+    PAGE_STEP = 4,
+    MOST_BLOCKS_A_PAGE = 512,
+};
+#define NO_PAGE UINT32_MAX
+
+/* The blocks of one stride. All their pages are full but the top one. */
+struct size {
+    uint32_t top;
+    uint32_t used; /* in the top page; 0 if there is none */
+};
+
+static const uint8_t nothing[2 * SF_ARENA_MARGIN];
+
+static uint32_t *handle_of(const struct sf_arena *arena, size_t owner)
+{
+    return (uint32_t *)(void *)(arena->handles + owner * arena->handle_stride);
+}
+
+static uint32_t handle_at(const struct sf_arena *arena, size_t offset)
+{
+    return (uint32_t)(offset >> arena->unit_shift);
+}
+
+/* ---- A strip ---- */
+
+static void strip_slide(struct sf_arena *arena)
+{
+    uint32_t to = SF_ARENA_MARGIN;
+    for (uint32_t from = to, stride; from < arena->end; from += stride) {
+        uint32_t tag = sf_load32(arena->base + from - SF_ARENA_TAG);
+        uint32_t owner = tag & 0xffff;
+        stride = tag >> 16;
+        if (owner == STRIP_DEAD)
+            continue;
+        memmove(arena->base + to - SF_ARENA_TAG, arena->base + from - SF_ARENA_TAG, stride);
+        *handle_of(arena, owner) = handle_at(arena, to);
+        to += stride;
+    }
+    arena->end = to;
+    arena->dead = 0;
+}
+
+/* Leaves room for `extra` bytes, and for a sixteenth more to put off the next slide. */
+static bool strip_refit(struct sf_arena *arena, size_t extra)
+{
+    strip_slide(arena);
+    size_t needed = arena->end + extra + SF_ARENA_MARGIN;
+    if (sf_region_resize(&arena->memory, needed + arena->end / 16))
+        arena->base = arena->memory.base;
+    return arena->memory.size >= needed;
+}
+
+static uint32_t strip_take(struct sf_arena *arena, size_t owner, size_t size)
+{
+    uint32_t stride = (uint32_t)sf_round_up(size + SF_ARENA_TAG, STRIP_STEP);
+    if (arena->end + stride + SF_ARENA_MARGIN > arena->memory.size && !strip_refit(arena, stride))
+        return 0;
+    sf_store32(arena->base + arena->end - SF_ARENA_TAG, stride << 16 | (uint32_t)owner);
+    arena->end += stride;
+    return handle_at(arena, arena->end - stride);
+}
+
+static void strip_give(struct sf_arena *arena, uint32_t handle)
+{
+    uint8_t *tag = sf_arena_at(arena, handle) - SF_ARENA_TAG;
+    arena->dead += sf_load32(tag) >> 16;
+    sf_store32(tag, sf_load32(tag) | STRIP_DEAD);
+    if (arena->dead > arena->end / 8)
+        strip_refit(arena, 0);
+}
+
+/* ---- Pages ---- */
+
+static uint32_t page_bytes(const struct sf_arena *arena)
+{
+    return UINT32_C(1) << arena->page_shift;
+}
+
+static size_t page_offset(const struct sf_arena *arena, size_t page)
+{
+    return SF_ARENA_MARGIN + (page << arena->page_shift);
+}
+
+/* Sizes are told apart by how many blocks go in a page, so that no page has an unused end. */
+static struct size *size_for(const struct sf_arena *arena, uint32_t blocks)
+{
+    return (struct size *)(void *)arena->sizes.base + blocks;
+}
+
+static uint32_t stride_for(const struct sf_arena *arena, size_t size)
+{
+    uint32_t unit = UINT32_C(1) << arena->unit_shift;
+    uint32_t least = (uint32_t)SF_MAX(size + SF_ARENA_TAG, page_bytes(arena) / MOST_BLOCKS_A_PAGE);
+    uint32_t blocks = page_bytes(arena) / (uint32_t)sf_round_up(least, SF_MAX(unit, PAGE_STEP));
+    return page_bytes(arena) / blocks & ~(unit - 1);
+}
+
+/* Enough for every owner's block at its largest, and for a part-filled page of every size. */
+static size_t most_pages(const struct sf_arena *arena)
+{
+    size_t blocks = page_bytes(arena) / stride_for(arena, arena->largest);
+    return arena->owners / blocks + MOST_BLOCKS_A_PAGE + SF_ARENA_SPARES + 2;
+}
+
+static bool pages_start(struct sf_arena *arena)
+{
+    if (sf_region_array(&arena->sizes, (MOST_BLOCKS_A_PAGE + 1) * sizeof(struct size)) &&
+        sf_region_array(&arena->pages, most_pages(arena) * sizeof(struct sf_page)) &&
+        sf_region_map(&arena->memory, page_offset(arena, most_pages(arena)) + SF_ARENA_MARGIN))
+        return true;
+    sf_region_free(&arena->sizes);
+    sf_region_free(&arena->pages);
+    return false;
+}
+
+/* How far the memory runs ahead of the pages, to save system calls. */
+static size_t lead(const struct sf_arena *arena)
+{
+    return SF_MAX(arena->memory.size / 512, page_bytes(arena));
+}
+
+static uint32_t page_take(struct sf_arena *arena)
+{
+    if (arena->spare_count > 0)
+        return arena->spares[--arena->spare_count];
+
+    size_t needed = page_offset(arena, arena->page_count + 1) + SF_ARENA_MARGIN;
+    if (needed > arena->memory.size) {
+        if (!sf_region_extend(&arena->memory, SF_MIN(needed + lead(arena), arena->memory.limit)))
+            return NO_PAGE;
+        arena->base = arena->memory.base;
+    }
+    return arena->page_count++;
+}
+
+static void block_move(struct sf_arena *arena, size_t to, size_t from, size_t stride)
+{
+    const uint8_t *tag = arena->base + from - SF_ARENA_TAG;
+    *handle_of(arena, sf_load32(tag)) = handle_at(arena, to);
+    memcpy(arena->base + to - SF_ARENA_TAG, tag, stride);
+}
+
+static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
+{
+    struct sf_page page = *sf_arena_page(arena, from);
+    uint32_t blocks = page_bytes(arena) / page.stride;
+    struct size *size = size_for(arena, blocks);
+    if (size->top == from) {
+        size->top = to;
+        blocks = size->used;
+    } else {
+        sf_arena_page(arena, page.above)->below = to;
+    }
+    if (page.below != NO_PAGE)
+        sf_arena_page(arena, page.below)->above = to;
+    *sf_arena_page(arena, to) = page;
+
+    for (size_t at = 0; at < (size_t)blocks * page.stride; at += page.stride)
+        block_move(arena, page_offset(arena, to) + at, page_offset(arena, from) + at, page.stride);
+}
+
+/* A few empty pages are kept, since a size often crosses the end of one back and forth. */
+static void page_give(struct sf_arena *arena, uint32_t page)
+{
+    sf_arena_page(arena, page)->stride = 0;
+    if (arena->spare_count < SF_MIN(arena->page_count / 128 + 1, SF_ARENA_SPARES)) {
+        arena->spares[arena->spare_count++] = page;
+        return;
+    }
+
+    uint32_t last = --arena->page_count;
+    if (sf_arena_page(arena, last)->stride > 0)
+        page_move(arena, page, last);
+    for (uint32_t i = 0; i < arena->spare_count; i++)
+        if (arena->spares[i] == last)
+            arena->spares[i] = page;
+
+    size_t needed = page_offset(arena, arena->page_count) + SF_ARENA_MARGIN;
+    if (arena->memory.size > needed + 4 * lead(arena))
+        sf_region_resize(&arena->memory, needed + lead(arena));
+}
+
+static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
+{
+    if (arena->memory.limit == 0 && !pages_start(arena))
+        return 0;
+
+    uint32_t stride = stride_for(arena, bytes);
+    uint32_t blocks = page_bytes(arena) / stride;
+    struct size *size = size_for(arena, blocks);
+    if (size->used == 0 || size->used == blocks) {
+        uint32_t page = page_take(arena);
+        if (page == NO_PAGE)
+            return 0;
+        uint32_t below = size->used > 0 ? size->top : NO_PAGE;
+        if (below != NO_PAGE)
+            sf_arena_page(arena, below)->above = page;
+        *sf_arena_page(arena, page) = (struct sf_page){stride, below, NO_PAGE};
+        *size = (struct size){.top = page};
+    }
+
+    size_t offset = page_offset(arena, size->top) + (size_t)size->used++ * stride;
+    sf_store32(arena->base + offset - SF_ARENA_TAG, (uint32_t)owner);
+    return handle_at(arena, offset);
+}
+
+static void paged_give(struct sf_arena *arena, uint32_t handle)
+{
+    uint32_t stride = sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride;
+    uint32_t blocks = page_bytes(arena) / stride;
+    struct size *size = size_for(arena, blocks);
+
+    size_t hole = (size_t)handle << arena->unit_shift;
+    size_t last = page_offset(arena, size->top) + (size_t)--size->used * stride;
+    if (last != hole)
+        block_move(arena, hole, last, stride);
+
+    if (size->used == 0) {
+        uint32_t empty = size->top;
+        size->top = sf_arena_page(arena, empty)->below;
+        size->used = size->top != NO_PAGE ? blocks : 0;
+        page_give(arena, empty);
+    }
+}
+
+/* ---- Either ---- */
+
+/* Larger pages bring finer sizes, and more room unused in the top page of each. The two losses are
+ * about equal at four times the root of all the bytes. */
+static unsigned choose_page_shift(size_t owners, size_t typical, size_t largest)
+{
+    unsigned balanced = sf_bit_width(owners * typical) / 2 + 2;
+    unsigned finest = sf_bit_width(typical) + 6;
+    return SF_MAX(SF_MIN(balanced, finest), sf_bit_width(largest + SF_ARENA_TAG));
+}
+
+void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, size_t owners,
+                   size_t typical, size_t largest)
+{
+    *arena = (struct sf_arena){
+        .base = (uint8_t *)nothing + SF_ARENA_MARGIN, /* read, and never written */
+        .unit_shift = 2,
+        .handles = handles,
+        .handle_stride = (uint32_t)handle_stride,
+        .owners = (uint32_t)owners,
+        .largest = (uint32_t)largest,
+        .end = SF_ARENA_MARGIN,
+    };
+    if (owners > STRIP_OWNERS) {
+        arena->page_shift = choose_page_shift(owners, typical, largest);
+        while (page_offset(arena, most_pages(arena)) >> arena->unit_shift >= UINT32_MAX)
+            arena->unit_shift++;
+    }
+}
+
+void sf_arena_free(struct sf_arena *arena)
+{
+    sf_region_free(&arena->memory);
+    sf_region_free(&arena->pages);
+    sf_region_free(&arena->sizes);
+}
+
+size_t sf_arena_bytes(const struct sf_arena *arena)
+{
+    return arena->memory.size + arena->pages.size + arena->sizes.size;
+}
+
+bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t size)
+{
+    bool paged = arena->page_shift > 0;
+    uint32_t *handle = handle_of(arena, owner);
+    uint32_t fresh = 0;
+    if (size > 0) {
+        fresh = paged ? paged_take(arena, owner, size) : strip_take(arena, owner, size);
+        if (fresh == 0)
+            return false;
+        memcpy(sf_arena_at(arena, fresh), sf_arena_at(arena, *handle), kept);
+    }
+
+    uint32_t old = *handle;
+    *handle = fresh;
+    if (old != 0 && paged)
+        paged_give(arena, old);
+    else if (old != 0)
+        strip_give(arena, old);
+    return true;
+}

@@ -1,0 +1,87 @@
+/* The table's allocator: at most one block for each of a fixed set of owners, kept dense by moving
+ * blocks. An owner is a number, and has a 32-bit handle that the arena keeps up to date.
+ *
+ * An arena with few owners is a strip: blocks go at its end, and slide together when it is full.
+ * A larger one is cut into pages. A page holds blocks of one size, a size has no holes because its
+ * last block moves into any that opens, and the last page moves into a page that falls empty. */
+#ifndef SF_TABLE_ARENA_H
+#define SF_TABLE_ARENA_H
+
+#include "common/base/bytes.h"
+#include "common/table/region.h"
+
+enum {
+    /* Kernels may read this far around any block, and write back what they read. The handle 0,
+     * for no block, leads to this many zeros. */
+    SF_ARENA_MARGIN = 192,
+    /* In front of each block: its owner, and in a strip its length too. */
+    SF_ARENA_TAG = 4,
+    SF_ARENA_SPARES = 8,
+};
+
+struct sf_page {
+    uint32_t stride;       /* of its blocks, tag included; 0 in a spare page */
+    uint32_t below, above; /* its neighbours among the pages of that stride */
+};
+
+struct sf_arena {
+    uint8_t *base;
+    unsigned unit_shift; /* a handle counts units of 2^unit_shift bytes */
+    unsigned page_shift; /* 0 in a strip */
+    struct sf_region memory;
+
+    uint8_t *handles; /* the owners' */
+    uint32_t handle_stride;
+    uint32_t owners;
+    uint32_t largest; /* block */
+
+    uint32_t end, dead; /* of a strip, in bytes */
+
+    struct sf_region pages, sizes;
+    uint32_t page_count;
+    uint32_t spare_count;
+    uint32_t spares[SF_ARENA_SPARES];
+};
+
+/* Allocates nothing. Blocks will be around `typical` bytes, and never over `largest`. */
+void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, size_t owners,
+                   size_t typical, size_t largest);
+void sf_arena_free(struct sf_arena *arena);
+size_t sf_arena_bytes(const struct sf_arena *arena);
+
+/* Gives the owner a block of at least `size` bytes that starts with the first `kept` of its old
+ * one. Any block may move. A size of 0 frees the block, and cannot fail; failure changes no block.
+ */
+bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t size);
+
+SF_INLINE uint8_t *sf_arena_at(const struct sf_arena *arena, uint32_t handle)
+{
+    return arena->base + ((size_t)handle << arena->unit_shift);
+}
+
+SF_INLINE struct sf_page *sf_arena_page(const struct sf_arena *arena, size_t page)
+{
+    return (struct sf_page *)(void *)arena->pages.base + page;
+}
+
+SF_INLINE size_t sf_arena_page_of(const struct sf_arena *arena, uint32_t handle)
+{
+    return (((size_t)handle << arena->unit_shift) - SF_ARENA_MARGIN) >> arena->page_shift;
+}
+
+SF_INLINE size_t sf_arena_capacity(const struct sf_arena *arena, uint32_t handle)
+{
+    if (handle == 0)
+        return 0;
+    if (arena->page_shift == 0)
+        return (sf_load32(sf_arena_at(arena, handle) - SF_ARENA_TAG) >> 16) - SF_ARENA_TAG;
+    return sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride - SF_ARENA_TAG;
+}
+
+/* About how far a block of this capacity is from the next size down. */
+SF_INLINE size_t sf_arena_step(const struct sf_arena *arena, size_t capacity)
+{
+    return 16 + (arena->page_shift > 0 ? capacity * capacity >> arena->page_shift : 0);
+}
+
+#endif

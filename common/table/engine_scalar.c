@@ -1,0 +1,3 @@
+#include "common/table/engine.h"
+
+SF_ENGINES(sf_engines_scalar);

@@ -1,0 +1,199 @@
+/* The indexed layout. The 7 bits after a code's bucket pick one of 128 slots, in 8 groups of 16.
+ * A block is its groups in turn, and a group is
+ *
+ *     a unary string, with a 1 for each key and a 0 closing each slot;
+ *     the quotients of those keys, in order.
+ *
+ * The bucket's running counts give a group's place, so a lookup reads one or two cache lines. */
+#ifndef SF_TABLE_INDEXED_H
+#define SF_TABLE_INDEXED_H
+
+#include "common/table/level.h"
+
+/* With more keys than this, a group's unary string is too long for one word. */
+enum { SF_GROUP_IN_A_WORD = 63 - SF_GROUP_SLOTS };
+
+struct sf_group {
+    size_t at;       /* its first bit */
+    unsigned before; /* the keys of earlier groups */
+    unsigned size;
+};
+
+/* The keys of one slot. */
+struct sf_run {
+    unsigned first; /* counted from the start of the group */
+    unsigned size;
+};
+
+SF_INLINE unsigned sf_indexed_slot(const struct sf_level *level, uint64_t code)
+{
+    return (unsigned)(code >> (64 - level->skipped)) % SF_SLOTS;
+}
+
+SF_INLINE struct sf_group sf_indexed_group(struct sf_place place, unsigned number)
+{
+    uint64_t counts = sf_load64(place.bucket->counts);
+    unsigned before = (uint8_t)(counts << 8 >> 8 * number);
+    return (struct sf_group){
+        .at = number * SF_GROUP_SLOTS + before * place.level->per_key,
+        .before = before,
+        .size = place.bucket->counts[number] - before,
+    };
+}
+
+static __attribute__((noinline, cold, unused)) struct sf_run
+sf_indexed_walk(const uint8_t *block, size_t at, unsigned slot)
+{
+    struct sf_run run = {0};
+    for (;; at++) {
+        if (block[at / 8] >> at % 8 & 1)
+            run.size++;
+        else if (slot-- > 0)
+            run = (struct sf_run){.first = run.first + run.size};
+        else
+            return run;
+    }
+}
+
+/* `slot` is counted within the group. */
+SF_INLINE struct sf_run sf_indexed_run(const uint8_t *block, struct sf_group group, unsigned slot)
+{
+    if (SF_UNLIKELY(group.size > SF_GROUP_IN_A_WORD))
+        return sf_indexed_walk(block, group.at, slot);
+    uint64_t ends = ~sf_bits_window(block, group.at);
+    unsigned start = sf_bits_select(ends << 1 | 1, slot);
+    return (struct sf_run){start - slot, sf_bits_first(ends >> start)};
+}
+
+SF_INLINE size_t sf_indexed_quotient_at(const struct sf_level *level, struct sf_group group,
+                                        unsigned rank)
+{
+    return group.at + SF_GROUP_SLOTS + group.size + rank * level->width;
+}
+
+/* Compares the wanted quotient with a run, a word at a time, and counts the marks. Three quotients
+ * are read whatever the run's size, which is seldom more and cannot be predicted. */
+SF_INLINE unsigned sf_indexed_compare(const struct sf_level *level, const uint8_t *block, size_t at,
+                                      unsigned size, uint64_t quotient, bool less)
+{
+    struct sf_lanes lanes = level->lanes;
+    uint64_t wanted = quotient * lanes.lows;
+    unsigned length = size * level->width;
+    unsigned marks = 0;
+    unsigned done = 0;
+    do {
+        uint64_t word = sf_bits_window(block, at + done);
+        word = less ? sf_lanes_less(lanes, word, wanted) : sf_lanes_equal(lanes, word, wanted);
+        word = sf_bits_low(word, SF_MIN(length - SF_MIN(done, length), 64));
+        marks += less ? (unsigned)__builtin_popcountll(word) : word != 0;
+        done += lanes.span;
+    } while (done < SF_MAX(length, 3 * level->width));
+    return marks;
+}
+
+SF_INLINE bool sf_indexed_has(struct sf_place place, uint64_t code)
+{
+    const struct sf_level *level = place.level;
+    const uint8_t *block = sf_bucket_keys(place);
+    unsigned slot = sf_indexed_slot(level, code);
+    struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS);
+    struct sf_run run = sf_indexed_run(block, group, slot % SF_GROUP_SLOTS);
+    return sf_indexed_compare(level, block, sf_indexed_quotient_at(level, group, run.first),
+                              run.size, sf_level_quotient(level, code), false) > 0;
+}
+
+SF_INLINE struct sf_spot sf_indexed_seek(struct sf_place place, uint64_t code)
+{
+    const struct sf_level *level = place.level;
+    const uint8_t *block = sf_bucket_keys(place);
+    unsigned slot = sf_indexed_slot(level, code);
+    struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS);
+    struct sf_run run = sf_indexed_run(block, group, slot % SF_GROUP_SLOTS);
+
+    uint64_t quotient = sf_level_quotient(level, code);
+    size_t at = sf_indexed_quotient_at(level, group, run.first);
+    unsigned below = sf_indexed_compare(level, block, at, run.size, quotient, true);
+    at += below * level->width;
+    bool same = sf_bits_get(block, at, level->width) == quotient;
+    return (struct sf_spot){
+        .found = same & (below < run.size),
+        .rank = group.before + run.first + below,
+        .at = at,
+        .mark = group.at + slot % SF_GROUP_SLOTS + run.first + below,
+    };
+}
+
+/* A 1 in the count of the code's group and in those after it. */
+SF_INLINE uint64_t sf_indexed_count_step(const struct sf_level *level, uint64_t code)
+{
+    return UINT64_C(0x0101010101010101) << sf_indexed_slot(level, code) / SF_GROUP_SLOTS * 8;
+}
+
+SF_INLINE void sf_indexed_insert(struct sf_place place, struct sf_spot spot, uint64_t code)
+{
+    const struct sf_level *level = place.level;
+    uint8_t *block = sf_bucket_keys(place);
+    size_t end = sf_level_key_bits(level, sf_bucket_size(place));
+    sf_bits_shift(block, spot.at + level->per_key, end + level->per_key, level->per_key, true);
+    sf_bits_insert(block, spot.mark, spot.at, 1, 1);
+    sf_bits_put(block, spot.at + 1, level->width, sf_level_quotient(level, code));
+    uint8_t *counts = place.bucket->counts;
+    sf_store64(counts, sf_load64(counts) + sf_indexed_count_step(level, code));
+}
+
+SF_INLINE void sf_indexed_erase(struct sf_place place, struct sf_spot spot, uint64_t code)
+{
+    const struct sf_level *level = place.level;
+    uint8_t *block = sf_bucket_keys(place);
+    size_t end = sf_level_key_bits(level, sf_bucket_size(place));
+    sf_bits_remove(block, spot.mark, spot.at, 1);
+    sf_bits_remove(block, spot.at - 1, end, level->per_key);
+    uint8_t *counts = place.bucket->counts;
+    sf_store64(counts, sf_load64(counts) - sf_indexed_count_step(level, code));
+}
+
+SF_INLINE void sf_indexed_unpack(struct sf_place place, uint64_t *restrict codes)
+{
+    const struct sf_level *level = place.level;
+    const uint8_t *block = sf_bucket_keys(place);
+    for (unsigned number = 0; number < SF_GROUPS; number++) {
+        struct sf_group group = sf_indexed_group(place, number);
+        uint64_t slot = sf_bucket_index(place) * SF_SLOTS + number * SF_GROUP_SLOTS;
+        size_t at = sf_indexed_quotient_at(level, group, 0);
+        unsigned length = SF_GROUP_SLOTS + group.size;
+        for (unsigned done = 0; done < length; done += 64, slot += 64) {
+            uint64_t marks = sf_bits_get(block, group.at + done, SF_MIN(length - done, 64));
+            /* A key's slot is the number of zeros before its mark. */
+            for (; marks != 0; marks &= marks - 1, slot--, at += level->width)
+                *codes++ = (slot + sf_bits_first(marks)) << (64 - level->skipped) |
+                           sf_level_unquote(level, sf_bits_get(block, at, level->width));
+        }
+    }
+}
+
+/* `codes` are in order, and `counts` and `block` are zeros. */
+SF_INLINE void sf_indexed_pack(const struct sf_level *level, const uint64_t *codes, unsigned size,
+                               uint8_t *restrict counts, uint8_t *restrict block)
+{
+    for (unsigned i = 0; i < size; i++)
+        counts[sf_indexed_slot(level, codes[i]) / SF_GROUP_SLOTS] = (uint8_t)(i + 1);
+
+    size_t marks_at[SF_GROUPS];
+    size_t quotients_at[SF_GROUPS];
+    for (unsigned number = 0, before = 0; number < SF_GROUPS; before = counts[number++]) {
+        counts[number] = (uint8_t)SF_MAX(counts[number], before);
+        marks_at[number] = before * level->width;
+        quotients_at[number] = (number + 1) * SF_GROUP_SLOTS + counts[number];
+    }
+
+    for (size_t i = 0; i < size; i++) {
+        unsigned slot = sf_indexed_slot(level, codes[i]);
+        size_t mark = marks_at[slot / SF_GROUP_SLOTS] + slot + i;
+        uint8_t *word = block + mark / 64 * 8;
+        sf_store64(word, sf_load64(word) | UINT64_C(1) << mark % 64);
+        sf_bits_or(block, quotients_at[slot / SF_GROUP_SLOTS] + i * level->width,
+                   sf_level_quotient(level, codes[i]));
+    }
+}
+
+#endif

@@ -1,0 +1,157 @@
+/* A level: 2^depth buckets, and the storage of their quotients and values in any layout.
+ *
+ * Keys are "codes" here: uniform, and aligned to the top of a word. A code's first `depth` bits
+ * pick its bucket, so the buckets are in code order. */
+#ifndef SF_TABLE_LEVEL_H
+#define SF_TABLE_LEVEL_H
+
+#include "common/sepfilter.h"
+#include "common/table/arena.h"
+#include "common/table/bits.h"
+
+enum {
+    SF_BUCKET_MAX = 255,
+    SF_DEPTH_MAX = 31,
+    SF_SLOT_BITS = 7, /* of the indexed layout */
+    SF_SLOTS = 1 << SF_SLOT_BITS,
+    SF_GROUPS = 8,
+    SF_GROUP_SLOTS = SF_SLOTS / SF_GROUPS,
+    /* Room to put any block together: 255 quotients and values, and the kernels' reach. */
+    SF_BLOCK_ROOM = 4096 + 64,
+};
+
+struct sf_bucket {
+    /* The keys up to the end of each group of slots. Other layouts keep only the last, the size. */
+    uint8_t counts[SF_GROUPS];
+    uint32_t handle;
+};
+
+/* What all the levels of a table have in common. */
+struct sf_shape {
+    unsigned key_bits, value_bits;
+    unsigned layout;
+    bool half_policy;
+    bool short_plain; /* the plain layout keeps quotients, since buckets were reserved */
+};
+
+struct sf_level {
+    struct sf_bucket *buckets;
+    unsigned depth;
+    unsigned skipped; /* the leading bits of a code that are not stored */
+    unsigned stored;  /* the bits after them that are: the quotient */
+    unsigned width;   /* the room that a quotient takes */
+    unsigned spare;   /* the bits that a block has with no key in it */
+    unsigned per_key; /* and those that each key adds */
+    struct sf_lanes lanes;
+    struct sf_shape shape;
+
+    /* A bucket's values are a byte with their width, and then the values, in the order of its
+     * quotients. They follow those in the single layout. In the others they have a block of their
+     * own, once any is above 0. */
+    bool has_values;
+    uint32_t *value_handles;
+
+    struct sf_arena keys, values;
+    struct sf_region directory, value_directory;
+};
+
+/* One bucket of one level. */
+struct sf_place {
+    struct sf_level *level;
+    struct sf_bucket *bucket;
+};
+
+/* Where a code is in its bucket, or where it would go. */
+struct sf_spot {
+    bool found;
+    unsigned rank;
+    size_t at;   /* the bit where its quotient starts */
+    size_t mark; /* its bit in the indexed layout's unary string */
+};
+
+bool sf_level_init(struct sf_level *level, const struct sf_shape *shape, unsigned depth);
+void sf_level_free(struct sf_level *level);
+size_t sf_level_bytes(const struct sf_level *level);
+/* Buckets [from, to) are empty, and will stay so. */
+void sf_level_forget(struct sf_level *level, size_t from, size_t to);
+
+/* Makes room for `size` keys and for `value` among their values. Failure changes no content. */
+bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value);
+/* Gives back the room that a bucket no longer needs. */
+void sf_bucket_shrink(struct sf_place place);
+/* Gives an empty bucket the counts, the packed quotients and the values of its keys.
+ * `values` may be NULL for zeros. On failure it stays empty. */
+bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],
+                    const uint8_t *quotients, const uint64_t *values);
+void sf_bucket_empty(struct sf_place place);
+
+SF_INLINE size_t sf_level_index(const struct sf_level *level, uint64_t code)
+{
+    return code >> 1 >> (63 - level->depth);
+}
+
+/* The lowest code of a bucket; 0 again for the one past the last. */
+SF_INLINE uint64_t sf_level_start(const struct sf_level *level, size_t index)
+{
+    return (uint64_t)index << 1 << (63 - level->depth);
+}
+
+SF_INLINE uint64_t sf_level_quotient(const struct sf_level *level, uint64_t code)
+{
+    return code << level->skipped >> (64 - level->stored);
+}
+
+/* The bits of a code that its quotient gives. */
+SF_INLINE uint64_t sf_level_unquote(const struct sf_level *level, uint64_t quotient)
+{
+    return quotient << (64 - level->stored - level->skipped);
+}
+
+SF_INLINE size_t sf_level_key_bits(const struct sf_level *level, unsigned size)
+{
+    return level->spare + (size_t)size * level->per_key;
+}
+
+SF_INLINE size_t sf_level_key_bytes(const struct sf_level *level, unsigned size)
+{
+    return (sf_level_key_bits(level, size) + 7) / 8;
+}
+
+SF_INLINE size_t sf_value_bytes(unsigned size, unsigned width)
+{
+    return 1 + (size * width + 7) / 8;
+}
+
+SF_INLINE size_t sf_bucket_index(struct sf_place place)
+{
+    return (size_t)(place.bucket - place.level->buckets);
+}
+
+SF_INLINE unsigned sf_bucket_size(struct sf_place place)
+{
+    return place.bucket->counts[SF_GROUPS - 1];
+}
+
+SF_INLINE uint8_t *sf_bucket_keys(struct sf_place place)
+{
+    return sf_arena_at(&place.level->keys, place.bucket->handle);
+}
+
+/* Only for a level that has values. */
+SF_INLINE uint8_t *sf_bucket_values(struct sf_place place)
+{
+    const struct sf_level *level = place.level;
+    if (level->shape.layout == SF_LAYOUT_SINGLE)
+        return sf_bucket_keys(place) + sf_level_key_bytes(level, sf_bucket_size(place));
+    return sf_arena_at(&level->values, level->value_handles[sf_bucket_index(place)]);
+}
+
+SF_INLINE uint64_t sf_bucket_value(struct sf_place place, unsigned rank)
+{
+    if (!place.level->has_values)
+        return 0;
+    const uint8_t *values = sf_bucket_values(place);
+    return sf_bits_get(values + 1, (size_t)rank * values[0], values[0]);
+}
+
+#endif

@@ -1,0 +1,70 @@
+/* What a table is made of, for the files of this directory.
+ *
+ * A settled table has one level, the coarse one. While it doubles or halves it has a fine one too,
+ * with twice the buckets: codes below the boundary are there, and the boundary moves a bucket at a
+ * time. A coarse bucket that fills before its turn is split early, and leaves SF_MOVED behind. */
+#ifndef SF_TABLE_PARTS_H
+#define SF_TABLE_PARTS_H
+
+#include "common/table/level.h"
+#include "common/table/table.h"
+#include "common/table/transform.h"
+
+#define SF_MOVED UINT32_MAX
+
+enum { SF_COARSE, SF_FINE };
+enum sf_motion { SF_SETTLED, SF_DOUBLING, SF_HALVING };
+
+/* The routines of one family of layouts, for one instruction set. */
+struct sf_engine {
+    bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
+    void (*find)(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
+                 uint64_t *values);
+    enum sf_status (*change)(struct sf_table *table, struct sf_batch *batch);
+    /* A bucket's codes, in order in the indexed layout. `values` may be NULL. */
+    void (*unpack)(struct sf_place place, uint64_t *codes, uint64_t *values);
+    /* The reverse, into an empty bucket. `values` may be NULL. */
+    bool (*pack)(struct sf_place place, const uint64_t *codes, const uint64_t *values,
+                 unsigned size);
+};
+
+struct sf_engines {
+    struct sf_engine indexed, scanned;
+};
+extern const struct sf_engines sf_engines_scalar, sf_engines_avx2, sf_engines_avx512;
+
+struct sf_table {
+    const struct sf_engine *engine;
+    uint64_t boundary;
+    struct sf_level levels[2];
+    uint64_t count;
+
+    enum sf_motion motion;
+    uint64_t expected;    /* keys, by the last reservation */
+    uint64_t halve_below; /* keys */
+    uint64_t unpaid;      /* changes since the boundary last moved */
+
+    struct sf_shape shape;
+    struct sf_transform transform;
+};
+
+SF_INLINE struct sf_place sf_place_in(const struct sf_table *table, size_t which, uint64_t code)
+{
+    /* Lookups and changes share one type of place; lookups only read through it. */
+    struct sf_level *level = (struct sf_level *)&table->levels[which];
+    return (struct sf_place){level, level->buckets + sf_level_index(level, code)};
+}
+
+SF_INLINE struct sf_place sf_place_of(const struct sf_table *table, uint64_t code)
+{
+    struct sf_place place = sf_place_in(table, code < table->boundary, code);
+    return SF_UNLIKELY(place.bucket->handle == SF_MOVED) ? sf_place_in(table, SF_FINE, code)
+                                                         : place;
+}
+
+/* Splits the code's bucket, which is full. */
+enum sf_status sf_resize_relieve(struct sf_table *table, uint64_t code);
+/* Moves the boundary as far as `changes` more inserts or erases pay for. */
+void sf_resize_keep_pace(struct sf_table *table, size_t changes);
+
+#endif

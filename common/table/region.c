@@ -1,0 +1,150 @@
+#include "common/table/region.h"
+
+#include "common/base/alloc.h"
+#include "common/base/util.h"
+
+#include <stdatomic.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* Linux 5.14 */
+#endif
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25 /* Linux 6.1 */
+#endif
+
+enum {
+    HUGE_PAGE = 2 << 20,
+    MAPPED_ARRAY = 32 << 10,
+    HUGE_ARRAY = 3 * HUGE_PAGE,
+    /* From here on, a huge page that is still empty is under 1% of the region. */
+    HUGE_STEPS = 128 * HUGE_PAGE,
+};
+
+static atomic_size_t total;
+
+size_t sf_region_total(void)
+{
+    return atomic_load_explicit(&total, memory_order_relaxed);
+}
+
+static void set_size(struct sf_region *region, size_t size)
+{
+    atomic_fetch_add_explicit(&total, size - region->size, memory_order_relaxed);
+    region->size = size;
+}
+
+static size_t page_size(void)
+{
+    return (size_t)getpagesize();
+}
+
+/* Advice costs only time or memory where a kernel declines it, so its result is not needed. */
+static void advise(const struct sf_region *region, size_t from, size_t to, int advice)
+{
+    if (from < to)
+        (void)madvise(region->base + from, to - from, advice);
+}
+
+bool sf_region_map(struct sf_region *region, size_t limit)
+{
+    size_t alignment = limit >= HUGE_PAGE ? HUGE_PAGE : page_size();
+    limit = sf_round_up(limit, alignment);
+    size_t length = limit + alignment;
+    uint8_t *start = MAP_FAILED;
+    if (sf_alloc_allowed())
+        start = mmap(NULL, length, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start == MAP_FAILED)
+        return false;
+
+    /* If an end cannot be cut off, the loss is addresses and no memory. */
+    size_t head = sf_round_up((uintptr_t)start, alignment) - (uintptr_t)start;
+    if (head > 0)
+        (void)munmap(start, head);
+    (void)munmap(start + head + limit, alignment - head);
+    *region = (struct sf_region){.base = start + head, .limit = limit};
+    return true;
+}
+
+static bool resize_on_heap(struct sf_region *region, size_t size)
+{
+    uint8_t *base = sf_realloc(region->base, size);
+    if (base == NULL)
+        return false;
+    if (size > region->size)
+        memset(base + region->size, 0, size - region->size);
+    region->base = base;
+    set_size(region, size);
+    return true;
+}
+
+bool sf_region_resize(struct sf_region *region, size_t size)
+{
+    if (region->limit == 0)
+        return resize_on_heap(region, size);
+
+    size = sf_round_up(size, page_size());
+    if (size > region->size) {
+        if (size > region->limit || !sf_alloc_allowed() ||
+            mprotect(region->base + region->size, size - region->size, PROT_READ | PROT_WRITE) != 0)
+            return false;
+    } else if (size < region->size) {
+        if (mprotect(region->base + size, region->size - size, PROT_NONE) != 0)
+            return false;
+        advise(region, size, region->size, MADV_DONTNEED);
+    }
+    set_size(region, size);
+    return true;
+}
+
+bool sf_region_extend(struct sf_region *region, size_t size)
+{
+    size_t old = region->size;
+    if (!sf_region_resize(region, size >= HUGE_STEPS ? sf_round_up(size, HUGE_PAGE) : size))
+        return false;
+
+    size_t from = old / HUGE_PAGE * HUGE_PAGE;
+    size_t to = region->size / HUGE_PAGE * HUGE_PAGE;
+    advise(region, from, to, MADV_HUGEPAGE);
+    if (from < old)
+        advise(region, from, to, MADV_COLLAPSE);
+    advise(region, old, region->size, MADV_POPULATE_WRITE);
+    return true;
+}
+
+bool sf_region_array(struct sf_region *region, size_t size)
+{
+    if (size >= MAPPED_ARRAY && !sf_region_map(region, size))
+        return false;
+    if (!sf_region_resize(region, size)) {
+        sf_region_free(region);
+        return false;
+    }
+    if (size >= HUGE_ARRAY)
+        advise(region, 0, region->size, MADV_HUGEPAGE);
+    return true;
+}
+
+void sf_region_forget(struct sf_region *region, size_t from, size_t to)
+{
+    size_t page = page_size();
+    if (region->limit > 0)
+        advise(region, sf_round_up(from, page), to / page * page, MADV_DONTNEED);
+}
+
+void sf_region_free(struct sf_region *region)
+{
+    if (region->limit == 0) {
+        free(region->base);
+    } else {
+        /* Unmapping locks the address space against every other thread for as long as it takes, so
+         * the pages go first, a few at a time. */
+        for (size_t at = 0; at < region->size; at += 4 * HUGE_PAGE)
+            advise(region, at, SF_MIN(at + 4 * HUGE_PAGE, region->size), MADV_DONTNEED);
+        (void)munmap(region->base, region->limit);
+    }
+    set_size(region, 0);
+    *region = (struct sf_region){0};
+}

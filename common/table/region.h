@@ -1,0 +1,33 @@
+/* A run of zeroed memory that can change its size. All that a table holds is in regions. */
+#ifndef SF_TABLE_REGION_H
+#define SF_TABLE_REGION_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* {0} is empty, and lives on the heap, where it may move as it grows. */
+struct sf_region {
+    uint8_t *base;
+    size_t size;
+    size_t limit; /* of a mapped region */
+};
+
+/* Makes an empty region a mapped one: it never moves, cannot pass `limit`, and gives memory
+ * straight back to the system. This takes addresses only. */
+bool sf_region_map(struct sf_region *region, size_t limit);
+/* Resizes to at least `size`. Failure changes nothing. */
+bool sf_region_resize(struct sf_region *region, size_t size);
+/* As sf_region_resize, for a region that is filled from its start: it takes huge pages as far as
+ * they will be full. */
+bool sf_region_extend(struct sf_region *region, size_t size);
+/* Makes an empty region an array that is written here and there, and costs only what is touched. */
+bool sf_region_array(struct sf_region *region, size_t size);
+/* Bytes [from, to) are zeros, and will not be needed soon. */
+void sf_region_forget(struct sf_region *region, size_t from, size_t to);
+void sf_region_free(struct sf_region *region);
+
+/* The sizes of all the regions of this process. */
+size_t sf_region_total(void);
+
+#endif

@@ -1,0 +1,256 @@
+/* Doubling and halving, a bucket at a time, and reserving buckets ahead. */
+#include "common/table/parts.h"
+
+enum {
+    CHANGES_A_STEP = 8,
+    TIDY_STEPS = 64,
+    FORGET_EVERY = 4096, /* buckets */
+    /* Doubling leaves over 80 keys in a bucket, and halving at most twice this: they are far enough
+     * apart that neither brings on the other. */
+    HALVE_LOAD = 70,
+    /* Past this depth, a table does not double to fewer keys a bucket than CROWDED_LOAD. */
+    CROWDED_DEPTH = 10,
+    CROWDED_LOAD = 4,
+};
+
+/* The depth at which a full bucket is unlikely. With more buckets one strays further. */
+static unsigned depth_for(const struct sf_table *table, uint64_t keys)
+{
+    unsigned depth = 0;
+    while (depth < SF_DEPTH_MAX && depth + SF_SLOT_BITS < table->shape.key_bits &&
+           keys > (uint64_t)(208 - depth * 3 / 2) << depth)
+        depth++;
+    return depth;
+}
+
+static void set_halving_point(struct sf_table *table)
+{
+    unsigned depth = table->levels[SF_COARSE].depth;
+    bool may_halve = depth > depth_for(table, table->expected);
+    table->halve_below = may_halve ? (uint64_t)HALVE_LOAD << depth : 0;
+}
+
+static bool wants_values(const struct sf_table *table)
+{
+    return table->levels[SF_COARSE].has_values || table->levels[SF_FINE].has_values;
+}
+
+/* ---- One bucket ---- */
+
+/* Puts the codes below `middle` first, and counts them. Codes in order stay as they are. */
+static unsigned partition(uint64_t *codes, uint64_t *values, unsigned size, uint64_t middle)
+{
+    unsigned low = 0;
+    for (unsigned high = size;;) {
+        while (low < high && codes[low] < middle)
+            low++;
+        while (low < high && codes[high - 1] >= middle)
+            high--;
+        if (low == high)
+            return low;
+        SF_SWAP(uint64_t, codes[low], codes[high - 1]);
+        if (values != NULL)
+            SF_SWAP(uint64_t, values[low], values[high - 1]);
+    }
+}
+
+/* Moves the keys of a coarse bucket to its two fine ones. */
+static bool split(struct sf_table *table, uint64_t code)
+{
+    struct sf_place whole = sf_place_in(table, SF_COARSE, code);
+    struct sf_level *fine = &table->levels[SF_FINE];
+    size_t index = 2 * sf_bucket_index(whole);
+    struct sf_place low = {fine, fine->buckets + index};
+    struct sf_place high = {fine, low.bucket + 1};
+
+    uint64_t codes[SF_BUCKET_MAX];
+    uint64_t room[SF_BUCKET_MAX];
+    uint64_t *values = wants_values(table) ? room : NULL;
+    unsigned size = sf_bucket_size(whole);
+    table->engine->unpack(whole, codes, values);
+    unsigned lows = partition(codes, values, size, sf_level_start(fine, index + 1));
+
+    if (!table->engine->pack(low, codes, values, lows) ||
+        !table->engine->pack(high, codes + lows, values != NULL ? values + lows : NULL,
+                             size - lows)) {
+        sf_bucket_empty(low);
+        sf_bucket_empty(high);
+        return false;
+    }
+    sf_bucket_empty(whole);
+    return true;
+}
+
+/* The reverse, unless the two hold too many. */
+static enum sf_status join(struct sf_table *table, uint64_t code)
+{
+    struct sf_place whole = sf_place_in(table, SF_COARSE, code);
+    struct sf_level *fine = &table->levels[SF_FINE];
+    struct sf_place low = {fine, fine->buckets + 2 * sf_bucket_index(whole)};
+    struct sf_place high = {fine, low.bucket + 1};
+    unsigned lows = sf_bucket_size(low);
+    unsigned size = lows + sf_bucket_size(high);
+    if (size > SF_BUCKET_MAX)
+        return SF_CROWDED;
+
+    uint64_t codes[SF_BUCKET_MAX];
+    uint64_t room[SF_BUCKET_MAX];
+    uint64_t *values = wants_values(table) ? room : NULL;
+    table->engine->unpack(low, codes, values);
+    table->engine->unpack(high, codes + lows, values != NULL ? values + lows : NULL);
+    if (!table->engine->pack(whole, codes, values, size)) {
+        sf_bucket_empty(whole);
+        return SF_NO_MEMORY;
+    }
+    sf_bucket_empty(low);
+    sf_bucket_empty(high);
+    return SF_OK;
+}
+
+/* ---- The boundary ---- */
+
+/* Ends a motion, with only this level left. */
+static void settle(struct sf_table *table, size_t survivor)
+{
+    sf_level_free(&table->levels[!survivor]);
+    if (survivor == SF_FINE)
+        SF_SWAP(struct sf_level, table->levels[SF_COARSE], table->levels[SF_FINE]);
+    table->boundary = 0;
+    table->motion = SF_SETTLED;
+    set_halving_point(table);
+    /* Keys that doubled a table this empty, or stopped its halving, are not uniform. Halving would
+     * fail again, until many of them have gone. */
+    if (survivor == SF_FINE && table->count < table->halve_below)
+        table->halve_below = table->count / 2;
+}
+
+static bool step_up(struct sf_table *table)
+{
+    struct sf_place place = sf_place_in(table, SF_COARSE, table->boundary);
+    if (place.bucket->handle == SF_MOVED)
+        place.bucket->handle = 0;
+    else if (!split(table, table->boundary))
+        return false;
+
+    size_t next = sf_bucket_index(place) + 1;
+    table->boundary = sf_level_start(place.level, next);
+    if (table->boundary == 0)
+        settle(table, SF_FINE);
+    else if (next % FORGET_EVERY == 0)
+        sf_level_forget(place.level, next - FORGET_EVERY, next);
+    return true;
+}
+
+/* A boundary of 0 stands for the very top here, in the first step. */
+static enum sf_status step_down(struct sf_table *table)
+{
+    enum sf_status status = join(table, table->boundary - 1);
+    if (status != SF_OK)
+        return status;
+
+    size_t index = sf_level_index(&table->levels[SF_COARSE], table->boundary - 1);
+    table->boundary = sf_level_start(&table->levels[SF_COARSE], index);
+    if (index == 0)
+        settle(table, SF_COARSE);
+    else if (index % FORGET_EVERY == 0)
+        sf_level_forget(&table->levels[SF_FINE], 2 * index, 2 * (index + FORGET_EVERY));
+    return SF_OK;
+}
+
+static bool start_doubling(struct sf_table *table)
+{
+    if (table->motion == SF_SETTLED &&
+        !sf_level_init(&table->levels[SF_FINE], &table->shape, table->levels[SF_COARSE].depth + 1))
+        return false;
+    table->motion = SF_DOUBLING;
+    return true;
+}
+
+static bool start_halving(struct sf_table *table)
+{
+    struct sf_level coarser;
+    if (!sf_level_init(&coarser, &table->shape, table->levels[SF_COARSE].depth - 1))
+        return false;
+    table->levels[SF_FINE] = table->levels[SF_COARSE];
+    table->levels[SF_COARSE] = coarser;
+    table->motion = SF_HALVING;
+    if (step_down(table) == SF_OK)
+        return true;
+    settle(table, SF_FINE);
+    return false;
+}
+
+/* False if there is nothing to do, or no memory to do it with. */
+static bool step(struct sf_table *table)
+{
+    if (table->motion == SF_SETTLED)
+        return table->count < table->halve_below && start_halving(table);
+    if (table->motion == SF_DOUBLING)
+        return step_up(table);
+    enum sf_status status = step_down(table);
+    return status == SF_CROWDED ? start_doubling(table) : status == SF_OK;
+}
+
+static bool finish_doubling(struct sf_table *table)
+{
+    if (!start_doubling(table))
+        return false;
+    while (table->motion == SF_DOUBLING)
+        if (!step_up(table))
+            return false;
+    return true;
+}
+
+enum sf_status sf_resize_relieve(struct sf_table *table, uint64_t code)
+{
+    struct sf_place place = sf_place_of(table, code);
+    unsigned depth = place.level->depth + 1;
+    uint64_t load = SF_MAX(table->count, table->expected) >> depth;
+    if (depth > SF_DEPTH_MAX || (depth > CROWDED_DEPTH && load < CROWDED_LOAD))
+        return SF_CROWDED;
+
+    if (place.level == &table->levels[SF_FINE] && !finish_doubling(table))
+        return SF_NO_MEMORY;
+    if (!start_doubling(table) || !split(table, code))
+        return SF_NO_MEMORY;
+    sf_place_in(table, SF_COARSE, code).bucket->handle = SF_MOVED;
+    return SF_OK;
+}
+
+void sf_resize_keep_pace(struct sf_table *table, size_t changes)
+{
+    for (table->unpaid += changes; table->unpaid >= CHANGES_A_STEP;)
+        table->unpaid = step(table) ? table->unpaid - CHANGES_A_STEP : 0;
+}
+
+bool sf_table_tidy(struct sf_table *table)
+{
+    for (unsigned i = 0; i < TIDY_STEPS; i++)
+        if (!step(table))
+            return false;
+    return true;
+}
+
+static bool replace_levels(struct sf_table *table, unsigned depth)
+{
+    struct sf_level fresh;
+    if (!sf_level_init(&fresh, &table->shape, depth))
+        return false;
+    sf_level_free(&table->levels[SF_COARSE]);
+    table->levels[SF_COARSE] = fresh;
+    settle(table, SF_COARSE);
+    return true;
+}
+
+enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys)
+{
+    unsigned depth = depth_for(table, keys);
+    if (keys > 0 && table->count == 0 && !replace_levels(table, depth))
+        return SF_NO_MEMORY;
+    while (table->levels[SF_COARSE].depth < depth)
+        if (!finish_doubling(table))
+            return SF_NO_MEMORY;
+    table->expected = keys;
+    set_halving_point(table);
+    return SF_OK;
+}

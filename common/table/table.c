@@ -1,0 +1,206 @@
+/* The public table: integer keys, checked and turned into codes. */
+#include "common/base/alloc.h"
+#include "common/base/random.h"
+#include "common/base/simd.h"
+#include "common/table/parts.h"
+
+enum { LAYOUT_MASK = 0xf, CHUNK = 1024 };
+
+static const struct sf_engines *engines(void)
+{
+#ifdef __x86_64__
+    if (sf_simd_level() == SF_SIMD_AVX512)
+        return &sf_engines_avx512;
+    if (sf_simd_level() == SF_SIMD_AVX2)
+        return &sf_engines_avx2;
+#endif
+    return &sf_engines_scalar;
+}
+
+enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned value_bits,
+                            unsigned flags)
+{
+    *table = NULL;
+    unsigned layout = flags & LAYOUT_MASK;
+    if (key_bits < 1 || key_bits > 64 || value_bits > 64 || layout > SF_LAYOUT_PLAIN ||
+        (flags & ~(unsigned)(LAYOUT_MASK | SF_POLICY_HALF | SF_KEYS_UNIFORM)) != 0)
+        return SF_INVALID;
+    bool mixes = (flags & SF_KEYS_UNIFORM) == 0;
+    uint64_t secret = 0;
+    if (mixes && !sf_random(&secret))
+        return SF_IO;
+
+    struct sf_table *made = sf_malloc(sizeof *made);
+    if (made == NULL)
+        return SF_NO_MEMORY;
+    *made = (struct sf_table){
+        .engine = layout == SF_LAYOUT_INDEXED ? &engines()->indexed : &engines()->scanned,
+        .shape = {key_bits, value_bits, layout, .half_policy = (flags & SF_POLICY_HALF) != 0},
+        .transform = sf_transform_of(key_bits, mixes, secret),
+    };
+    if (!sf_level_init(&made->levels[SF_COARSE], &made->shape, 0)) {
+        free(made);
+        return SF_NO_MEMORY;
+    }
+    *table = made;
+    return SF_OK;
+}
+
+void sf_table_free(struct sf_table *table)
+{
+    if (table == NULL)
+        return;
+    sf_level_free(&table->levels[SF_COARSE]);
+    sf_level_free(&table->levels[SF_FINE]);
+    free(table);
+}
+
+uint64_t sf_table_count(const struct sf_table *table)
+{
+    return table->count;
+}
+
+size_t sf_table_bytes(const struct sf_table *table)
+{
+    return sizeof *table + sf_level_bytes(&table->levels[SF_COARSE]) +
+           sf_level_bytes(&table->levels[SF_FINE]);
+}
+
+enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
+{
+    table->shape.short_plain = keys > 0;
+    return sf_table_expect(table, keys);
+}
+
+/* ---- One key ---- */
+
+static bool is_key(const struct sf_table *table, uint64_t key)
+{
+    return key <= table->transform.mask;
+}
+
+bool sf_table_find(const struct sf_table *table, uint64_t key, uint64_t *value)
+{
+    if (SF_LIKELY(is_key(table, key)))
+        return table->engine->find_one(table, sf_transform_apply(table->transform, key), value);
+    if (value != NULL)
+        *value = 0;
+    return false;
+}
+
+static enum sf_status change_one(struct sf_table *table, enum sf_operation operation, uint64_t key,
+                                 uint64_t operand, bool *changed, uint64_t *value)
+{
+    if (!is_key(table, key))
+        return SF_INVALID;
+    uint64_t code = sf_transform_apply(table->transform, key);
+    struct sf_batch batch = {operation, &code, 1, .operand = operand, changed, value};
+    return sf_codes_change(table, &batch);
+}
+
+enum sf_status sf_table_insert(struct sf_table *table, uint64_t key, uint64_t value, bool *added)
+{
+    return change_one(table, SF_INSERT, key, value, added, NULL);
+}
+
+enum sf_status sf_table_put(struct sf_table *table, uint64_t key, uint64_t value)
+{
+    return change_one(table, SF_PUT, key, value, NULL, NULL);
+}
+
+enum sf_status sf_table_increment(struct sf_table *table, uint64_t key, uint64_t step,
+                                  uint64_t *total)
+{
+    return change_one(table, SF_INCREMENT, key, step, NULL, total);
+}
+
+bool sf_table_erase(struct sf_table *table, uint64_t key)
+{
+    bool erased = false;
+    change_one(table, SF_ERASE, key, 0, &erased, NULL);
+    return erased;
+}
+
+/* ---- Many keys ---- */
+
+/* Converts up to a chunk of keys, and stops before one that is too wide. */
+static size_t to_codes(const struct sf_table *table, const uint64_t *keys, size_t n,
+                       uint64_t *codes)
+{
+    struct sf_transform transform = table->transform;
+    size_t i = 0;
+    for (n = SF_MIN(n, CHUNK); i < n && keys[i] <= transform.mask; i++)
+        codes[i] = sf_transform_apply(transform, keys[i]);
+    return i;
+}
+
+#define FROM(array, i) ((array) != NULL ? (array) + (i) : NULL)
+
+void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size_t n, bool *found,
+                        uint64_t *values)
+{
+    uint64_t codes[CHUNK];
+    for (size_t i = 0, taken; i < n; i += SF_MAX(taken, 1)) {
+        taken = to_codes(table, keys + i, n - i, codes);
+        if (taken > 0)
+            sf_codes_find(table, codes, taken, found + i, FROM(values, i));
+        else
+            found[i] = sf_table_find(table, keys[i], FROM(values, i));
+    }
+}
+
+/* `all` has keys in place of codes. */
+static enum sf_status change_many(struct sf_table *table, struct sf_batch all, size_t *done)
+{
+    uint64_t codes[CHUNK];
+    enum sf_status status = SF_OK;
+    size_t i = 0;
+    while (i < all.n && status == SF_OK) {
+        struct sf_batch batch = {
+            .operation = all.operation,
+            .codes = codes,
+            .n = to_codes(table, all.codes + i, all.n - i, codes),
+            .operands = FROM(all.operands, i),
+            .operand = all.operand,
+            .changed = FROM(all.changed, i),
+            .values = FROM(all.values, i),
+        };
+        status = batch.n > 0 ? sf_codes_change(table, &batch) : SF_INVALID;
+        i += batch.done;
+    }
+    if (done != NULL)
+        *done = i;
+    return status;
+}
+
+enum sf_status sf_table_insert_many(struct sf_table *table, const uint64_t *keys,
+                                    const uint64_t *values, size_t n, bool *added, size_t *done)
+{
+    return change_many(table, (struct sf_batch){SF_INSERT, keys, n, values, .changed = added},
+                       done);
+}
+
+enum sf_status sf_table_increment_many(struct sf_table *table, const uint64_t *keys, size_t n,
+                                       uint64_t *totals, size_t *done)
+{
+    return change_many(
+        table, (struct sf_batch){SF_INCREMENT, keys, n, .operand = 1, .values = totals}, done);
+}
+
+void sf_table_erase_many(struct sf_table *table, const uint64_t *keys, size_t n, bool *erased)
+{
+    for (size_t i = 0, done; i < n; i += done + 1) {
+        struct sf_batch rest = {SF_ERASE, keys + i, n - i, .changed = FROM(erased, i)};
+        if (change_many(table, rest, &done) != SF_OK && erased != NULL)
+            erased[i + done] = false;
+    }
+}
+
+size_t sf_table_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *keys,
+                     uint64_t *values, size_t max)
+{
+    size_t n = sf_codes_scan(table, cursor, keys, values, max);
+    for (size_t i = 0; i < n; i++)
+        keys[i] = sf_transform_undo(table->transform, keys[i]);
+    return n;
+}

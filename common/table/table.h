@@ -1,0 +1,40 @@
+/* The table as the filter uses it: on codes, which are uniform keys aligned to the top of a word.
+ * common/sepfilter.h has the rest. */
+#ifndef SF_TABLE_TABLE_H
+#define SF_TABLE_TABLE_H
+
+#include "common/sepfilter.h"
+
+enum sf_operation { SF_INSERT, SF_PUT, SF_INCREMENT, SF_ERASE };
+
+/* One operation on n codes, in order. Any array but `codes` may be NULL. */
+struct sf_batch {
+    enum sf_operation operation;
+    const uint64_t *codes;
+    size_t n;
+    const uint64_t *operands; /* values or steps; without them, `operand` serves for all */
+    uint64_t operand;
+    bool *changed;    /* receives whether the code was added or erased */
+    uint64_t *values; /* receives the value that it has afterwards */
+    size_t done;      /* receives how many went before a failure */
+};
+
+enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch);
+/* `values` may be NULL. */
+void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
+                   uint64_t *values);
+/* As sf_table_scan, in ascending order. */
+size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *codes,
+                     uint64_t *values, size_t max);
+
+/* Puts strictly ascending codes, far faster than one by one where their buckets are empty.
+ * The table must expect about as many keys as their density implies. `values` may be NULL. */
+enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, const uint64_t *values,
+                             size_t n);
+/* sf_table_reserve, without its effect on the plain layout. Expecting 0 cannot fail. */
+enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys);
+
+/* Takes a few steps of a doubling or halving that is due. True if more are left. */
+bool sf_table_tidy(struct sf_table *table);
+
+#endif
