@@ -51,7 +51,8 @@ enum {
     SF_KEYS_UNIFORM = 0x20 /* the keys are hashes: skip the transform, and scan in key order */
 };
 
-/* A place in a scan. Start with {0}; it stays valid however the table changes. */
+/* A place in a scan. Start with {0}; it stays valid however the table changes.
+ * With SF_KEYS_UNIFORM, `next` is the least key still to come, and a scan may start at any. */
 struct sf_cursor {
     uint64_t next;
     bool done;

@@ -11,6 +11,9 @@ enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filte
 /* Their `seed` is the one in use, given or not. */
 const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter);
 
+/* The adds that the filter holds: more than its keywords only if it is counted. */
+uint64_t sf_filter_copies(const struct sf_filter *filter);
+
 enum sf_action {
     SF_LOOKUP,
     SF_TALLY, /* a lookup that gives the count */

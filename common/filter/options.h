@@ -11,7 +11,11 @@ extern const char *const sf_hash_names[];
 extern const char *const sf_layout_names[];
 extern const char *const sf_policy_names[];
 
-/* The rows of sf_filter_option_table. */
+enum { SF_BITS_MIN = 16 };
+#define SF_CAPACITY_DEFAULT (UINT64_C(1) << 32)
+#define SF_TTL_MAX (UINT64_C(36500) * 86400)
+
+/* The rows of sf_filter_option_table. The numbers are stored in files. */
 enum sf_filter_option {
     SF_OPTION_ERROR,
     SF_OPTION_CAPACITY,
@@ -60,7 +64,7 @@ enum sf_status sf_options_check(const struct sf_filter_options *options, struct 
  * `bits` pass together, and only if none of them was set. */
 void sf_options_inherit(struct sf_filter_options *options, const struct sf_filter_options *base);
 /* The first of the options in the set `among` (bits, as in `given`) that differs, or
- * SF_OPTION_COUNT. */
+ * SF_OPTION_COUNT. Seeds differ only if one of them was given. */
 enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
                                         const struct sf_filter_options *b, unsigned among);
 

@@ -13,7 +13,8 @@ struct sf_sepf_encoder {
     bool done;
     unsigned part;
     struct sf_cursor cursor;
-    uint64_t pieces, entries, checksum;
+    bool begun;
+    uint64_t entries, checksum;
 };
 
 /* Appends the next piece, of at most 256 KiB, and sets `done` after the last. The filter may change
@@ -27,6 +28,8 @@ struct sf_sepf_decoder;
 /* `overrides` may be NULL. Its layout and policy, where given, replace the file's. */
 enum sf_status sf_sepf_decoder_new(struct sf_sepf_decoder **decoder,
                                    const struct sf_filter_options *overrides);
+/* A decoder that only checks the file, in constant memory: it finishes with no filter. */
+enum sf_status sf_sepf_checker_new(struct sf_sepf_decoder **decoder);
 void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder);
 /* Takes the file's next bytes, cut anywhere. A message names the offset of what is wrong. */
 enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span bytes,

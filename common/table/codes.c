@@ -8,6 +8,11 @@ void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n
     table->engine->find(table, codes, n, found, values);
 }
 
+bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
+{
+    return table->engine->find_one(table, code, value);
+}
+
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch)
 {
     enum sf_status status = table->engine->change(table, batch);

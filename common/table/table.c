@@ -199,7 +199,10 @@ void sf_table_erase_many(struct sf_table *table, const uint64_t *keys, size_t n,
 size_t sf_table_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *keys,
                      uint64_t *values, size_t max)
 {
+    cursor->done |= !is_key(table, cursor->next);
+    cursor->next <<= table->transform.unused;
     size_t n = sf_codes_scan(table, cursor, keys, values, max);
+    cursor->next >>= table->transform.unused;
     for (size_t i = 0; i < n; i++)
         keys[i] = sf_transform_undo(table->transform, keys[i]);
     return n;

@@ -23,6 +23,7 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch);
 /* `values` may be NULL. */
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values);
+bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value);
 /* As sf_table_scan, in ascending order. */
 size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *codes,
                      uint64_t *values, size_t max);

@@ -1,0 +1,149 @@
+/* In a counted filter an edit's state is the sum of its adds and removes, with the sign in its
+ * lowest bit. In the others it is REMOVED, or one more than the state that the add gave. */
+#include "common/filter/edits.h"
+
+#include "common/base/error.h"
+#include "common/filter/parts.h"
+
+enum { REMOVED = 1 };
+
+static uint64_t state_of_sum(int64_t sum)
+{
+    return sum < 0 ? 2 * (uint64_t)-sum - 1 : 2 * (uint64_t)sum;
+}
+
+static int64_t sum_of_state(uint64_t state)
+{
+    return state % 2 == 1 ? -(int64_t)(state / 2) - 1 : (int64_t)(state / 2);
+}
+
+bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state)
+{
+    return filter->options.ttl > 0 && state != REMOVED && sf_epoch_is_over(filter, state - 1);
+}
+
+void sf_edits_track(struct sf_filter *filter, bool on)
+{
+    filter->tracks_edits = on;
+    if (!on) {
+        sf_table_free(filter->parts[SF_EDITS]);
+        filter->parts[SF_EDITS] = NULL;
+    }
+}
+
+uint64_t sf_edits_count(const struct sf_filter *filter)
+{
+    return sf_part_count(filter, SF_EDITS);
+}
+
+enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
+                             const uint64_t *hashes, size_t n, const uint64_t *results,
+                             struct sf_journal *journal)
+{
+    bool counted = filter->options.counted;
+    uint64_t unused[SF_CHUNK];
+    sf_part_get(filter, SF_EDITS, hashes, n, unused); /* brings the buckets into the cache */
+
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < n; i++) {
+        /* An add is an edit even if the keyword was there: the next list may not have it. */
+        if (results[i] == 0 && (action == SF_REMOVE || (counted && action == SF_ADD_IF_ABSENT)))
+            continue;
+        uint64_t state = action == SF_REMOVE ? REMOVED : 1 + SF_MAX(filter->epoch, 1);
+        if (counted)
+            state = state_of_sum(sum_of_state(sf_part_get_one(filter, SF_EDITS, hashes[i])) +
+                                 (action == SF_REMOVE ? -1 : 1));
+        status = sf_part_set(filter, SF_EDITS, hashes[i], state, journal);
+    }
+    return status;
+}
+
+static enum sf_status redo_sum(struct sf_filter *filter, uint64_t hash, int64_t sum)
+{
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && sum != 0) {
+        uint64_t count;
+        unsigned tier = sf_filter_best_match(filter, hash, &count);
+        if (sum > 0)
+            return sf_part_set(filter, tier, hash, sf_count_sum(count, (uint64_t)sum), NULL);
+        if (count == 0)
+            break;
+        uint64_t taken = SF_MIN(count, (uint64_t)-sum);
+        status = sf_part_set(filter, tier, hash, count - taken, NULL);
+        sum += (int64_t)taken;
+    }
+    return status;
+}
+
+static enum sf_status redo(struct sf_filter *filter, uint64_t hash, uint64_t state)
+{
+    if (filter->options.counted)
+        return redo_sum(filter, hash, sum_of_state(state));
+    uint64_t present;
+    if (state == REMOVED)
+        return sf_filter_apply(filter, SF_REMOVE, &hash, 1, &present, NULL);
+    unsigned tier = sf_filter_best_match(filter, hash, &present);
+    uint64_t added = filter->options.ttl > 0 ? SF_MIN(state - 1, filter->epoch) : 1;
+    return sf_part_set(filter, tier, hash, SF_MAX(present, added), NULL);
+}
+
+static bool takes_away(const struct sf_filter *filter, uint64_t state)
+{
+    return filter->options.counted ? sum_of_state(state) < 0 : state == REMOVED;
+}
+
+static enum sf_status carry(struct sf_filter *fresh, const struct sf_filter *old, bool removes)
+{
+    enum sf_status status = SF_OK;
+    for (struct sf_cursor cursor = {0}; status == SF_OK && !cursor.done;) {
+        uint64_t hashes[SF_CHUNK];
+        uint64_t states[SF_CHUNK];
+        size_t n = sf_part_scan(old, SF_EDITS, &cursor, hashes, states, SF_CHUNK);
+        for (size_t i = 0; status == SF_OK && i < n; i++) {
+            if (takes_away(old, states[i]) != removes || sf_edit_has_expired(fresh, states[i]))
+                continue;
+            status = redo(fresh, hashes[i], states[i]);
+            if (status == SF_OK)
+                status = sf_part_set(fresh, SF_EDITS, hashes[i], states[i], NULL);
+        }
+    }
+    return status;
+}
+
+/* The edits come in order, so every table that they may go to needs its buckets beforehand. */
+static enum sf_status expect_edits(struct sf_filter *filter, uint64_t edits)
+{
+    enum sf_status status = SF_OK;
+    for (unsigned part = 0; status == SF_OK && part < SF_PARTS; part++) {
+        if (part >= filter->plan.count && part != SF_EDITS)
+            continue;
+        status = sf_part_open(filter, part);
+        if (status == SF_OK)
+            status = sf_table_expect(filter->parts[part], sf_part_count(filter, part) + edits);
+    }
+    return status;
+}
+
+enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *old,
+                              struct sf_error *error)
+{
+    fresh->tracks_edits = true;
+    if (sf_edits_count(old) == 0)
+        return SF_OK;
+    enum sf_filter_option option = sf_filter_mismatch(fresh, old);
+    if (option != SF_OPTION_COUNT)
+        return SF_FAIL(error, SF_INVALID,
+                       "the adds and removes made at run time cannot follow a change of %s",
+                       sf_filter_option_table[option].name);
+    if (fresh->options.ttl > 0)
+        sf_expiry_advance(fresh, old->epoch);
+
+    /* Removes go first, so that none takes an added keyword along as its twin. */
+    enum sf_status status = expect_edits(fresh, sf_edits_count(old));
+    if (status == SF_OK)
+        status = carry(fresh, old, true);
+    if (status == SF_OK)
+        status = carry(fresh, old, false);
+    sf_filter_expect_nothing(fresh);
+    return sf_explain(error, status);
+}

@@ -1,0 +1,87 @@
+/* The ttl. A lookup passes over a fingerprint whose epoch is over, and a sweep frees it later: at
+ * the latest, before its stamp comes round again. */
+#include "common/filter/parts.h"
+
+enum { SWEEP_STEP = 2048 };
+
+uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseconds)
+{
+    /* Epochs start high enough that counting back from one never reaches 0, the absent state. */
+    return options->ttl > 0 ? SF_STAMPS + milliseconds / (options->ttl * 1000 / SF_TTL_EPOCHS) : 0;
+}
+
+static uint64_t stamped_ago(const struct sf_filter *filter, uint64_t age)
+{
+    return filter->stamped[(filter->epoch - age) % SF_STAMPS];
+}
+
+uint64_t sf_expiry_backlog(const struct sf_filter *filter)
+{
+    uint64_t count = 0;
+    for (unsigned age = SF_TTL_EPOCHS + 1; age < SF_STAMPS; age++)
+        count += stamped_ago(filter, age);
+    return count;
+}
+
+static void sweep_part(struct sf_filter *filter, unsigned part)
+{
+    uint64_t codes[SWEEP_STEP];
+    uint64_t states[SWEEP_STEP];
+    size_t n = sf_part_scan(filter, part, &filter->sweep_cursor, codes, states, SWEEP_STEP);
+    struct sf_batch expired = {.operation = SF_ERASE, .codes = codes};
+    for (size_t i = 0; i < n; i++) {
+        if (!(part == SF_EDITS ? sf_edit_has_expired : sf_epoch_is_over)(filter, states[i]))
+            continue;
+        codes[expired.n++] = codes[i];
+        filter->stamped[states[i] % SF_STAMPS] -= part != SF_EDITS;
+    }
+    if (expired.n > 0)
+        sf_codes_change(filter->parts[part], &expired);
+}
+
+bool sf_expiry_sweep(struct sf_filter *filter)
+{
+    if (!filter->sweeping && (filter->options.ttl == 0 || sf_expiry_backlog(filter) == 0))
+        return false;
+    filter->sweeping = true;
+    sweep_part(filter, filter->sweep_part);
+    if (filter->sweep_cursor.done) {
+        filter->sweep_cursor = (struct sf_cursor){0};
+        filter->sweep_part = (filter->sweep_part + 1) % SF_PARTS;
+        filter->sweeping = filter->sweep_part > 0;
+    }
+    return true;
+}
+
+static void forget_all(struct sf_filter *filter)
+{
+    for (unsigned tier = 0; tier < filter->plan.count; tier++) {
+        sf_table_free(filter->parts[tier]);
+        filter->parts[tier] = NULL;
+    }
+    memset(filter->stamped, 0, sizeof filter->stamped);
+}
+
+void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch)
+{
+    if (epoch >= filter->epoch + SF_STAMPS) {
+        forget_all(filter);
+        filter->epoch = epoch;
+    }
+    for (; filter->epoch < epoch; filter->epoch++)
+        while (stamped_ago(filter, SF_STAMPS - 1) > 0)
+            sf_expiry_sweep(filter);
+}
+
+void sf_filter_advance(struct sf_filter *filter, uint64_t now)
+{
+    if (filter->options.ttl > 0)
+        sf_expiry_advance(filter, sf_epoch_at(&filter->options, now));
+}
+
+void sf_filter_set_time(struct sf_filter *filter, uint64_t now)
+{
+    sf_filter_advance(filter, now);
+    while (sf_expiry_sweep(filter))
+        continue;
+}

@@ -1,0 +1,143 @@
+/* Making a filter, measuring it, and freeing it. */
+#include "common/base/alloc.h"
+#include "common/base/clock.h"
+#include "common/base/error.h"
+#include "common/base/random.h"
+#include "common/filter/parts.h"
+#include "common/table/region.h"
+
+#include <math.h>
+
+enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
+                              const struct sf_plan *plan, uint64_t epoch)
+{
+    *filter = sf_malloc(sizeof **filter);
+    if (*filter == NULL)
+        return SF_NO_MEMORY;
+    **filter = (struct sf_filter){.options = *options, .plan = *plan, .epoch = epoch};
+    return SF_OK;
+}
+
+enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filter_options *options,
+                                uint64_t secret, struct sf_error *error)
+{
+    *filter = NULL;
+    enum sf_status status = sf_options_check(options, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_filter_options seeded = *options;
+    if (!sf_options_given(options, SF_OPTION_SEED))
+        seeded.seed = secret;
+    struct sf_plan plan = sf_plan_of(options);
+    return sf_explain(
+        error, sf_filter_make(filter, &seeded, &plan, sf_epoch_at(options, sf_wall_clock())));
+}
+
+enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_filter *model)
+{
+    return sf_filter_make(filter, &model->options, &model->plan, model->epoch);
+}
+
+enum sf_status sf_filter_new(struct sf_filter **filter, const char *options, struct sf_error *error)
+{
+    *filter = NULL;
+    struct sf_filter_options parsed = {0};
+    struct sf_span rest = sf_span_of(options != NULL ? options : "");
+    for (struct sf_span word; (word = sf_span_word(&rest)).len > 0;) {
+        enum sf_status status = sf_options_parse_word(&parsed, word, error);
+        if (status != SF_OK)
+            return status;
+    }
+    uint64_t secret;
+    if (!sf_random(&secret))
+        return SF_FAIL_ERRNO(error, "cannot get a random seed");
+    return sf_filter_create(filter, &parsed, secret, error);
+}
+
+void sf_filter_free(struct sf_filter *filter)
+{
+    for (unsigned part = 0; filter != NULL && part < SF_PARTS; part++)
+        sf_table_free(filter->parts[part]);
+    free(filter);
+}
+
+const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter)
+{
+    return &filter->options;
+}
+
+uint64_t sf_filter_keywords(const struct sf_filter *filter)
+{
+    uint64_t count = 0;
+    for (unsigned tier = 0; tier < filter->plan.count; tier++)
+        count += sf_part_count(filter, tier);
+    return count - sf_expiry_backlog(filter);
+}
+
+uint64_t sf_filter_copies(const struct sf_filter *filter)
+{
+    return filter->options.counted ? filter->copies : sf_filter_keywords(filter);
+}
+
+size_t sf_filter_bytes(const struct sf_filter *filter)
+{
+    size_t bytes = sizeof *filter;
+    for (unsigned part = 0; part < SF_PARTS; part++)
+        bytes += filter->parts[part] != NULL ? sf_table_bytes(filter->parts[part]) : 0;
+    return bytes;
+}
+
+size_t sf_filter_total_bytes(void)
+{
+    return sf_region_total();
+}
+
+double sf_filter_error_rate(const struct sf_filter *filter)
+{
+    double rate = 0;
+    for (unsigned tier = 0; tier < filter->plan.count; tier++)
+        rate += (1 - rate) *
+                ldexp((double)sf_part_count(filter, tier), -(int)sf_part_bits(filter, tier));
+    return rate;
+}
+
+unsigned sf_filter_main_tier(const struct sf_filter *filter)
+{
+    unsigned most = 0;
+    for (unsigned tier = 1; tier < filter->plan.count; tier++)
+        if (sf_part_count(filter, tier) > sf_part_count(filter, most))
+            most = tier;
+    return most;
+}
+
+enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct sf_filter *b)
+{
+    enum sf_filter_option option =
+        sf_options_differ(&a->options, &b->options,
+                          1U << SF_OPTION_HASH | 1U << SF_OPTION_MATCH | 1U << SF_OPTION_COUNTED |
+                              1U << SF_OPTION_TTL);
+    return option == SF_OPTION_COUNT && a->options.seed != b->options.seed ? SF_OPTION_SEED
+                                                                           : option;
+}
+
+void sf_filter_expect_nothing(struct sf_filter *filter)
+{
+    for (unsigned part = 0; part < SF_PARTS; part++) {
+        if (sf_part_count(filter, part) > 0) {
+            sf_table_expect(filter->parts[part], 0);
+        } else {
+            sf_table_free(filter->parts[part]);
+            filter->parts[part] = NULL;
+        }
+    }
+}
+
+bool sf_filter_tidy(struct sf_filter *filter)
+{
+    if (sf_expiry_sweep(filter))
+        return true;
+    for (unsigned part = 0; part < SF_PARTS; part++)
+        if (filter->parts[part] != NULL && sf_table_tidy(filter->parts[part]))
+            return true;
+    return false;
+}

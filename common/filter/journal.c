@@ -1,0 +1,109 @@
+#include "common/base/bytes.h"
+#include "common/filter/parts.h"
+
+#include <stdlib.h>
+
+enum { VARINT_MAX = 10 };
+
+void sf_journal_free(struct sf_journal *journal)
+{
+    free(journal->changes);
+    *journal = (struct sf_journal){0};
+}
+
+void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
+{
+    while (journal->count > 0) {
+        const struct sf_change *change = &journal->changes[--journal->count];
+        sf_part_set(filter, change->part, change->code, change->before, NULL);
+    }
+}
+
+static size_t code_bytes(const struct sf_filter *filter, unsigned part)
+{
+    return (sf_part_bits(filter, part) + 7) / 8;
+}
+
+static char *put_varint(char *at, uint64_t number)
+{
+    for (; number >= 0x80; number >>= 7)
+        *at++ = (char)(number | 0x80);
+    *at++ = (char)number;
+    return at;
+}
+
+static bool take_varint(struct sf_span *bytes, uint64_t *number)
+{
+    *number = 0;
+    for (unsigned shift = 0; shift < 64 && bytes->len > 0; shift += 7) {
+        uint8_t byte = (uint8_t)*sf_span_take(bytes, 1).ptr;
+        *number |= (uint64_t)(byte & 0x7f) << shift;
+        if (byte < 0x80)
+            return true;
+    }
+    return false;
+}
+
+void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter *filter,
+                       struct sf_buffer *out)
+{
+    const struct sf_change *changes = journal->changes;
+    for (size_t from = 0, to = 0; from < journal->count; from = to) {
+        const struct sf_change *first = &changes[from];
+        while (to < journal->count && changes[to].part == first->part &&
+               changes[to].after == first->after)
+            to++;
+
+        size_t size = code_bytes(filter, first->part);
+        char *at = sf_buffer_room(out, 1 + 2 * VARINT_MAX + (to - from) * size + 8);
+        if (at == NULL)
+            return;
+        *at++ = (char)sf_part_number(first->part);
+        at = put_varint(put_varint(at, first->after), to - from);
+        for (size_t i = from; i < to; i++, at += size)
+            sf_store64(at, changes[i].code >> (64 - 8 * size));
+        out->len = (size_t)(at - out->data);
+    }
+}
+
+static enum sf_status replay_run(struct sf_filter *filter, unsigned part, uint64_t state,
+                                 struct sf_span run)
+{
+    size_t size = code_bytes(filter, part);
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && run.len > 0) {
+        uint64_t codes[SF_CHUNK];
+        size_t n = 0;
+        for (; n < SF_CHUNK && run.len > 0; n++) {
+            uint8_t word[8] = {0};
+            memcpy(word + 8 - size, sf_span_take(&run, size).ptr, size);
+            codes[n] = sf_load64(word);
+        }
+        bool changed[SF_CHUNK];
+        if (sf_part_is_plain(filter, part))
+            status = sf_part_set_many(filter, part, codes, n, state > 0, changed, NULL);
+        else
+            for (size_t i = 0; status == SF_OK && i < n; i++)
+                status = sf_part_set(filter, part, codes[i], state, NULL);
+    }
+    return status == SF_CROWDED ? SF_CORRUPT : status;
+}
+
+enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes)
+{
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && bytes.len > 0) {
+        unsigned part;
+        uint64_t state;
+        uint64_t count;
+        if (!sf_part_from_number(filter, (uint8_t)*sf_span_take(&bytes, 1).ptr, &part) ||
+            !take_varint(&bytes, &state) || !sf_part_allows(filter, part, state) ||
+            !take_varint(&bytes, &count) || count > bytes.len / code_bytes(filter, part))
+            return SF_CORRUPT;
+        if (sf_part_is_stamped(filter, part))
+            sf_expiry_advance(filter, state);
+        status =
+            replay_run(filter, part, state, sf_span_take(&bytes, count * code_bytes(filter, part)));
+    }
+    return status;
+}

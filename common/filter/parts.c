@@ -1,0 +1,157 @@
+#include "common/filter/parts.h"
+
+static uint64_t value_of(const struct sf_filter *filter, unsigned part, uint64_t state)
+{
+    return sf_part_is_stamped(filter, part) ? state % SF_STAMPS : state - 1;
+}
+
+/* Keeps the filter's totals in step with one code. */
+static void account(struct sf_filter *filter, unsigned part, uint64_t before, uint64_t after)
+{
+    if (sf_part_is_stamped(filter, part)) {
+        filter->stamped[before % SF_STAMPS] -= before > 0;
+        filter->stamped[after % SF_STAMPS] += after > 0;
+    } else if (part != SF_EDITS) {
+        filter->copies += after - before;
+    }
+}
+
+enum sf_status sf_part_open(struct sf_filter *filter, unsigned part)
+{
+    if (filter->parts[part] != NULL)
+        return SF_OK;
+    const struct sf_filter_options *options = &filter->options;
+    return sf_table_new(&filter->parts[part], sf_part_bits(filter, part),
+                        sf_part_is_stamped(filter, part) ? SF_STAMP_BITS : 0,
+                        SF_KEYS_UNIFORM | options->layout |
+                            (options->half_policy ? SF_POLICY_HALF : 0));
+}
+
+static void to_codes(const struct sf_filter *filter, unsigned part, const uint64_t *hashes,
+                     size_t n, uint64_t *codes)
+{
+    uint64_t mask = sf_part_mask(filter, part);
+    for (size_t i = 0; i < n; i++)
+        codes[i] = hashes[i] & mask;
+}
+
+void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
+                 uint64_t *states)
+{
+    if (n == 0 || sf_part_count(filter, part) == 0) {
+        memset(states, 0, n * sizeof *states);
+        return;
+    }
+    uint64_t codes[SF_CHUNK];
+    bool found[SF_CHUNK];
+    to_codes(filter, part, hashes, n, codes);
+    if (sf_part_is_plain(filter, part)) {
+        sf_codes_find(filter->parts[part], codes, n, found, NULL);
+        for (size_t i = 0; i < n; i++)
+            states[i] = found[i];
+        return;
+    }
+
+    sf_codes_find(filter->parts[part], codes, n, found, states);
+    uint64_t least = sf_part_is_stamped(filter, part) ? filter->epoch - SF_TTL_EPOCHS : 0;
+    for (size_t i = 0; i < n; i++) {
+        uint64_t state = sf_part_state(filter, part, states[i]);
+        states[i] = state * (found[i] & (state >= least));
+    }
+}
+
+/* Expired or not. */
+static uint64_t stored_state(const struct sf_filter *filter, unsigned part, uint64_t hash)
+{
+    uint64_t value;
+    bool found = filter->parts[part] != NULL &&
+                 sf_codes_find_one(filter->parts[part], hash & sf_part_mask(filter, part), &value);
+    return found ? sf_part_state(filter, part, value) : 0;
+}
+
+static uint64_t unless_expired(const struct sf_filter *filter, unsigned part, uint64_t state)
+{
+    return sf_part_is_stamped(filter, part) && sf_epoch_is_over(filter, state) ? 0 : state;
+}
+
+uint64_t sf_part_get_one(const struct sf_filter *filter, unsigned part, uint64_t hash)
+{
+    return unless_expired(filter, part, stored_state(filter, part, hash));
+}
+
+enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t hash, uint64_t state,
+                           struct sf_journal *journal)
+{
+    uint64_t code = hash & sf_part_mask(filter, part);
+    uint64_t before = stored_state(filter, part, hash);
+    state = unless_expired(filter, part, state);
+    if (state == before)
+        return SF_OK;
+
+    struct sf_batch batch = {state > 0 ? SF_PUT : SF_ERASE, &code, 1,
+                             .operand = value_of(filter, part, state)};
+    enum sf_status status = sf_part_open(filter, part);
+    if (status == SF_OK)
+        status = sf_codes_change(filter->parts[part], &batch);
+    if (status != SF_OK)
+        return status;
+    account(filter, part, before, state);
+    if (journal != NULL)
+        journal->changes[journal->count++] = (struct sf_change){code, before, state, part};
+    return SF_OK;
+}
+
+enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
+                                size_t n, bool present, bool *changed, struct sf_journal *journal)
+{
+    if (n == 0 || (!present && filter->parts[part] == NULL)) {
+        memset(changed, 0, n);
+        return SF_OK;
+    }
+    enum sf_status status = sf_part_open(filter, part);
+    if (status != SF_OK)
+        return status;
+
+    uint64_t codes[SF_CHUNK];
+    to_codes(filter, part, hashes, n, codes);
+    struct sf_batch batch = {present ? SF_INSERT : SF_ERASE, codes, n, .changed = changed};
+    status = sf_codes_change(filter->parts[part], &batch);
+    if (journal != NULL) {
+        struct sf_change *next = journal->changes + journal->count;
+        for (size_t i = 0; i < batch.done; next += changed[i++])
+            *next = (struct sf_change){codes[i], !present, present, part};
+        journal->count = (size_t)(next - journal->changes);
+    }
+    return status;
+}
+
+size_t sf_part_scan(const struct sf_filter *filter, unsigned part, struct sf_cursor *cursor,
+                    uint64_t *codes, uint64_t *states, size_t max)
+{
+    if (sf_part_count(filter, part) == 0) {
+        cursor->done = true;
+        return 0;
+    }
+    bool plain = sf_part_is_plain(filter, part);
+    size_t n = sf_codes_scan(filter->parts[part], cursor, codes, plain ? NULL : states, max);
+    for (size_t i = 0; i < n; i++)
+        states[i] = plain ? 1 : sf_part_state(filter, part, states[i]);
+    return n;
+}
+
+enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *codes,
+                            uint64_t *states, size_t n)
+{
+    if (sf_part_is_plain(filter, part))
+        return sf_codes_load(filter->parts[part], codes, NULL, n);
+
+    size_t kept = 0;
+    for (size_t i = 0; i < n; i++) {
+        if (unless_expired(filter, part, states[i]) == 0)
+            continue;
+        account(filter, part, 0, states[i]);
+        codes[kept] = codes[i];
+        states[kept++] = value_of(filter, part, states[i]);
+    }
+    return sf_codes_load(filter->parts[part], codes, states, kept);
+}

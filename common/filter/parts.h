@@ -1,0 +1,157 @@
+/* What a filter is made of, for the files of this directory.
+ *
+ * Its parts are tables: one for each tier, and one for its edits. A part gives each code a state:
+ * 0 if it is absent, and otherwise 1, its count, or the epoch of its last add. */
+#ifndef SF_FILTER_PARTS_H
+#define SF_FILTER_PARTS_H
+
+#include "common/filter/journal.h"
+#include "common/filter/plan.h"
+#include "common/table/table.h"
+
+enum {
+    SF_EDITS = SF_TIERS_MAX,
+    SF_PARTS,
+    SF_EDITS_IN_FILES = 255,
+    /* The keywords that are hashed together, and then served together. */
+    SF_CHUNK = 512,
+
+    /* An epoch is a fifth of the ttl. A keyword lives out the epoch of its add and five more: from
+     * 1 to 1.2 times the ttl. Its table keeps only the epoch's low bits, the stamp. */
+    SF_TTL_EPOCHS = 5,
+    SF_STAMP_BITS = 4,
+    SF_STAMPS = 1 << SF_STAMP_BITS,
+};
+
+/* A count stops here, far beyond what adds can reach, though merges can double it. */
+#define SF_COUNT_MAX ((uint64_t)INT64_MAX)
+
+static inline uint64_t sf_count_sum(uint64_t a, uint64_t b)
+{
+    return SF_MIN(a + b, SF_COUNT_MAX);
+}
+
+struct sf_filter {
+    struct sf_filter_options options;
+    struct sf_plan plan;
+    struct sf_table *parts[SF_PARTS]; /* each NULL until it is needed */
+    bool tracks_edits;
+    uint64_t copies; /* the sum of a counted filter's counts */
+
+    uint64_t epoch;
+    uint64_t stamped[SF_STAMPS]; /* how many fingerprints have each stamp */
+    bool sweeping;
+    unsigned sweep_part;
+    struct sf_cursor sweep_cursor;
+};
+
+/* An empty filter. The options are taken as they are, seed and all. */
+enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
+                              const struct sf_plan *plan, uint64_t epoch);
+/* The tier that has the most fingerprints. */
+unsigned sf_filter_main_tier(const struct sf_filter *filter);
+/* The first option that keeps two filters' parts from being combined, or SF_OPTION_COUNT. */
+enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct sf_filter *b);
+/* sf_filter_change on at most SF_CHUNK hashes, leaving the edits alone. */
+enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
+                               const uint64_t *hashes, size_t n, uint64_t *results,
+                               struct sf_journal *journal);
+/* The widest tier that has the hash, with its state there; or else the tier it would go to, and 0.
+ */
+unsigned sf_filter_best_match(const struct sf_filter *filter, uint64_t hash, uint64_t *state);
+/* Ends a load: each table may shrink to fit. */
+void sf_filter_expect_nothing(struct sf_filter *filter);
+/* The count of each of at most SF_CHUNK hashes; without `tally`, any count is 1. */
+void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n, bool tally,
+                     uint64_t *counts);
+
+static inline unsigned sf_part_bits(const struct sf_filter *filter, unsigned part)
+{
+    return part == SF_EDITS ? 64 : filter->plan.tiers[part].bits;
+}
+
+/* The bits of a hash that are its code in this part. */
+static inline uint64_t sf_part_mask(const struct sf_filter *filter, unsigned part)
+{
+    return UINT64_MAX << (64 - sf_part_bits(filter, part));
+}
+
+static inline uint64_t sf_part_count(const struct sf_filter *filter, unsigned part)
+{
+    return filter->parts[part] != NULL ? sf_table_count(filter->parts[part]) : 0;
+}
+
+static inline bool sf_part_is_stamped(const struct sf_filter *filter, unsigned part)
+{
+    return filter->options.ttl > 0 && part != SF_EDITS;
+}
+
+/* Are its states only 0 and 1? */
+static inline bool sf_part_is_plain(const struct sf_filter *filter, unsigned part)
+{
+    return filter->options.ttl == 0 && !filter->options.counted && part != SF_EDITS;
+}
+
+static inline uint64_t sf_part_state(const struct sf_filter *filter, unsigned part, uint64_t value)
+{
+    return sf_part_is_stamped(filter, part) ? filter->epoch - (filter->epoch - value) % SF_STAMPS
+                                            : value + 1;
+}
+
+static inline bool sf_epoch_is_over(const struct sf_filter *filter, uint64_t epoch)
+{
+    return epoch < filter->epoch - SF_TTL_EPOCHS;
+}
+
+/* The part's number in files, and back: false if the filter has no such part. */
+static inline uint8_t sf_part_number(unsigned part)
+{
+    return part == SF_EDITS ? SF_EDITS_IN_FILES : (uint8_t)part;
+}
+
+static inline bool sf_part_from_number(const struct sf_filter *filter, uint8_t number,
+                                       unsigned *part)
+{
+    *part = number == SF_EDITS_IN_FILES ? SF_EDITS : number;
+    return number == SF_EDITS_IN_FILES || number < filter->plan.count;
+}
+
+/* Could a file give a code of this part that state? */
+static inline bool sf_part_allows(const struct sf_filter *filter, unsigned part, uint64_t state)
+{
+    return state <= (sf_part_is_plain(filter, part) ? 1 : SF_COUNT_MAX);
+}
+
+/* Makes the part's table if it has none. */
+enum sf_status sf_part_open(struct sf_filter *filter, unsigned part);
+/* The states of at most SF_CHUNK hashes. One that has expired has the state 0. */
+void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
+                 uint64_t *states);
+uint64_t sf_part_get_one(const struct sf_filter *filter, unsigned part, uint64_t hash);
+/* Gives one hash a state, and notes a change in the journal, which must have room or be NULL. */
+enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t hash, uint64_t state,
+                           struct sf_journal *journal);
+/* The same for at most SF_CHUNK hashes of a plain part. `changed` tells which were not so yet. */
+enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
+                                size_t n, bool present, bool *changed, struct sf_journal *journal);
+/* The next codes in order, with their states, expired or not. */
+size_t sf_part_scan(const struct sf_filter *filter, unsigned part, struct sf_cursor *cursor,
+                    uint64_t *codes, uint64_t *states, size_t max);
+/* Appends ascending codes to an open part, all above those it has. Overwrites both arrays. */
+enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *codes,
+                            uint64_t *states, size_t n);
+
+/* Notes what a call of sf_filter_apply did, among the edits. */
+enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
+                             const uint64_t *hashes, size_t n, const uint64_t *results,
+                             struct sf_journal *journal);
+bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state);
+
+uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseconds);
+void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch);
+/* The fingerprints that have expired and are not yet freed. */
+uint64_t sf_expiry_backlog(const struct sf_filter *filter);
+/* Frees some of them. True if more are left. */
+bool sf_expiry_sweep(struct sf_filter *filter);
+
+#endif

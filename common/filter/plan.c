@@ -1,0 +1,75 @@
+#include "common/filter/plan.h"
+
+#include <math.h>
+
+/* The least share of the rate that is kept for growth. It costs the wide tier 8 bits at worst, and
+ * the narrow one a bit in one case out of 177. */
+static const double growth_share = 1.0 / 256;
+
+static double rate_of(uint64_t fingerprints, unsigned bits)
+{
+    return ldexp((double)fingerprints, -(int)bits);
+}
+
+static uint64_t fingerprints_for(double rate, unsigned bits)
+{
+    double count = ldexp(rate, (int)bits);
+    return count <= 0 ? 0 : count < 0x1p63 ? (uint64_t)count : UINT64_C(1) << 63;
+}
+
+bool sf_plan_add(struct sf_plan *plan, unsigned bits, uint64_t limit)
+{
+    unsigned i = 0;
+    while (i < plan->count && plan->tiers[i].bits < bits)
+        i++;
+    if (i == plan->count || plan->tiers[i].bits > bits) {
+        if (plan->count == SF_TIERS_MAX)
+            return false;
+        memmove(plan->tiers + i + 1, plan->tiers + i, (plan->count++ - i) * sizeof *plan->tiers);
+        plan->tiers[i] = (struct sf_tier){bits, 0};
+    }
+    plan->tiers[i].limit += limit;
+    return true;
+}
+
+double sf_plan_rate(const struct sf_plan *plan, unsigned clamp)
+{
+    double rate = 0;
+    for (unsigned i = 0; i < plan->count; i++)
+        rate += rate_of(plan->tiers[i].limit, SF_MIN(plan->tiers[i].bits, clamp));
+    return rate;
+}
+
+bool sf_plan_holds(const struct sf_plan *plan, unsigned clamp, double error)
+{
+    return sf_plan_rate(plan, clamp) <= error * (1 - growth_share);
+}
+
+bool sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
+{
+    struct sf_tier *last = &plan->tiers[plan->count - 1];
+    double left = error - sf_plan_rate(plan, 64);
+    uint64_t affordable = last->limit + fingerprints_for(left - error * growth_share, last->bits);
+    /* A tier that uses under half of its share can have more for one bit in the next. */
+    last->limit = SF_MAX(last->limit, SF_MIN(affordable, SF_MAX(capacity, affordable / 2)));
+
+    left = error - sf_plan_rate(plan, 64);
+    double growth = fmax((double)SF_CAPACITY_DEFAULT, (double)last->limit / growth_share);
+    unsigned bits = last->bits;
+    while (bits < 64 && ldexp(left, (int)bits) < growth)
+        bits++;
+    return sf_plan_add(plan, bits, fingerprints_for(left, bits));
+}
+
+struct sf_plan sf_plan_of(const struct sf_filter_options *options)
+{
+    if (options->error == 0)
+        return (struct sf_plan){1, {{.bits = options->bits > 0 ? options->bits : 64}}};
+
+    uint64_t capacity = options->capacity > 0 ? options->capacity : SF_CAPACITY_DEFAULT;
+    struct sf_plan plan = {1, {{SF_BITS_MIN, capacity}}};
+    while (plan.tiers[0].bits < 64 && !sf_plan_holds(&plan, 64, options->error))
+        plan.tiers[0].bits++;
+    sf_plan_finish(&plan, options->error, capacity);
+    return plan;
+}

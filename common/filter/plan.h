@@ -1,0 +1,37 @@
+/* The widths of a filter's fingerprints.
+ *
+ * n fingerprints of k bits give a false-positive rate of n / 2^k. To hold a rate at any size, a
+ * filter has tiers of growing width, each with a share of the rate, and an add goes to the first
+ * that has room. A new filter has two at most; trimming and merging can leave more. */
+#ifndef SF_FILTER_PLAN_H
+#define SF_FILTER_PLAN_H
+
+#include "common/filter/options.h"
+
+enum { SF_TIERS_MAX = 8 };
+
+struct sf_tier {
+    unsigned bits;
+    uint64_t limit; /* the fingerprints that its share allows; the last tier takes more */
+};
+
+struct sf_plan {
+    unsigned count;
+    struct sf_tier tiers[SF_TIERS_MAX]; /* narrowest first */
+};
+
+/* For options that passed sf_options_check. */
+struct sf_plan sf_plan_of(const struct sf_filter_options *options);
+
+/* Adds to the limit of the tier of this width, which is made if need be. False if there are too
+ * many tiers. */
+bool sf_plan_add(struct sf_plan *plan, unsigned bits, uint64_t limit);
+/* The rate with every tier at its limit, and none wider than `clamp`. */
+double sf_plan_rate(const struct sf_plan *plan, unsigned clamp);
+/* Does that rate stay under `error`, and leave a share of it for growth? */
+bool sf_plan_holds(const struct sf_plan *plan, unsigned clamp, double error);
+/* Gives what is left of `error` to growth: the last tier may reach `capacity` if that fits, and a
+ * wider one takes the rest. False if there are too many tiers. */
+bool sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity);
+
+#endif

@@ -1,0 +1,359 @@
+/* Tables are in code order, and cutting codes short keeps that order. So a new tier is one pass
+ * over the old tiers that feed it, merged as sorted streams. */
+#include "common/filter/recast.h"
+
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+#include "common/filter/parts.h"
+
+enum { RUN = 4096, SOURCES_MAX = 2 };
+
+struct stream {
+    const struct sf_filter *filter;
+    unsigned part;
+    struct sf_cursor cursor;
+    size_t next, count;
+    uint64_t codes[RUN], states[RUN];
+};
+
+struct recast {
+    const struct sf_filter *sources[SOURCES_MAX]; /* the second may be NULL */
+    const struct sf_watch *watch;
+    struct sf_error *error;
+    unsigned clamp; /* no fingerprint stays wider than this */
+
+    uint64_t mask;
+    size_t stream_count;
+    struct stream *streams[SOURCES_MAX * SF_TIERS_MAX];
+    uint64_t codes[RUN], states[RUN];
+    struct stream room[];
+};
+
+static struct recast *recast_new(const struct sf_filter *first, const struct sf_filter *second,
+                                 const struct sf_watch *watch, struct sf_error *error)
+{
+    size_t tiers = first->plan.count + (second != NULL ? second->plan.count : 0);
+    struct recast *recast = sf_calloc(1, sizeof *recast + tiers * sizeof *recast->room);
+    if (recast != NULL) {
+        recast->sources[0] = first;
+        recast->sources[1] = second;
+        recast->watch = watch;
+        recast->error = error;
+    }
+    return recast;
+}
+
+/* ---- Streams ---- */
+
+static bool refill(struct stream *stream)
+{
+    stream->next = 0;
+    stream->count = sf_part_scan(stream->filter, stream->part, &stream->cursor, stream->codes,
+                                 stream->states, RUN);
+    return stream->count > 0;
+}
+
+static void add_stream(struct recast *recast, const struct sf_filter *filter, unsigned part)
+{
+    struct stream *stream = &recast->room[recast->stream_count];
+    stream->filter = filter;
+    stream->part = part;
+    stream->cursor = (struct sf_cursor){0};
+    if (refill(stream))
+        recast->streams[recast->stream_count++] = stream;
+}
+
+/* Starts on the old tiers that will have this width. */
+static void start_tier(struct recast *recast, unsigned bits)
+{
+    recast->mask = UINT64_MAX << (64 - bits);
+    recast->stream_count = 0;
+    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++)
+        for (unsigned tier = 0; tier < recast->sources[i]->plan.count; tier++)
+            if (SF_MIN(sf_part_bits(recast->sources[i], tier), recast->clamp) == bits)
+                add_stream(recast, recast->sources[i], tier);
+}
+
+static uint64_t head(const struct stream *stream)
+{
+    return stream->codes[stream->next];
+}
+
+/* Fills `codes` and `states` with the next run of the merged streams, and returns its length. */
+static size_t next_run(struct recast *recast)
+{
+    bool counted = recast->sources[0]->options.counted;
+    size_t n = 0;
+    while (recast->stream_count > 0) {
+        size_t least = 0;
+        for (size_t i = 1; i < recast->stream_count; i++)
+            least = head(recast->streams[i]) < head(recast->streams[least]) ? i : least;
+        struct stream *stream = recast->streams[least];
+        uint64_t code = head(stream) & recast->mask;
+        uint64_t state = stream->states[stream->next];
+
+        if (n > 0 && recast->codes[n - 1] == code) {
+            uint64_t *twin = &recast->states[n - 1];
+            *twin = counted ? sf_count_sum(*twin, state) : SF_MAX(*twin, state);
+        } else if (n < RUN) {
+            recast->codes[n] = code;
+            recast->states[n++] = state;
+        } else {
+            break;
+        }
+        if (++stream->next == stream->count && !refill(stream))
+            recast->streams[least] = recast->streams[--recast->stream_count];
+    }
+    return n;
+}
+
+static enum sf_status carry_on(const struct recast *recast)
+{
+    const struct sf_watch *watch = recast->watch;
+    return watch != NULL ? watch->check(watch->context, recast->error) : SF_OK;
+}
+
+/* ---- Planning ---- */
+
+static enum sf_status too_many_widths(const struct recast *recast)
+{
+    return SF_FAIL(recast->error, SF_INVALID,
+                   "the result would have fingerprints of more than %d widths", SF_TIERS_MAX);
+}
+
+/* The sources' tiers under the clamp, each with the number of its fingerprints as its limit. */
+static enum sf_status survey(const struct recast *recast, struct sf_plan *plan)
+{
+    *plan = (struct sf_plan){0};
+    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++) {
+        const struct sf_filter *source = recast->sources[i];
+        for (unsigned tier = 0; tier < source->plan.count; tier++) {
+            uint64_t count = sf_part_count(source, tier);
+            if (count > 0 &&
+                !sf_plan_add(plan, SF_MIN(sf_part_bits(source, tier), recast->clamp), count))
+                return too_many_widths(recast);
+        }
+    }
+    return sf_plan_add(plan, recast->clamp, 0) ? SF_OK : too_many_widths(recast);
+}
+
+/* The same, counting once a fingerprint that both sources have. */
+static enum sf_status survey_union(struct recast *recast, struct sf_plan *plan)
+{
+    enum sf_status status = survey(recast, plan);
+    for (unsigned tier = 0; status == SF_OK && tier < plan->count; tier++) {
+        start_tier(recast, plan->tiers[tier].bits);
+        plan->tiers[tier].limit = 0;
+        for (size_t n; status == SF_OK && (n = next_run(recast)) > 0; status = carry_on(recast))
+            plan->tiers[tier].limit += n;
+    }
+    return status;
+}
+
+/* ---- Building ---- */
+
+/* A plain filter needs no second, wider fingerprint of a keyword that it finds already. */
+static size_t drop_known(struct recast *recast, const struct sf_filter *filter, unsigned tier,
+                         size_t n)
+{
+    for (unsigned narrower = 0; narrower < tier; narrower++) {
+        size_t kept = 0;
+        for (size_t i = 0; i < n; i++)
+            if (sf_part_get_one(filter, narrower, recast->codes[i]) == 0)
+                recast->codes[kept++] = recast->codes[i];
+        n = kept;
+    }
+    return n;
+}
+
+static enum sf_status fill(struct recast *recast, struct sf_filter *filter, unsigned part,
+                           uint64_t expected)
+{
+    enum sf_status status = sf_part_open(filter, part);
+    if (status == SF_OK)
+        status = sf_table_expect(filter->parts[part], expected);
+    sf_explain(recast->error, status);
+
+    for (size_t n; status == SF_OK && (n = next_run(recast)) > 0;) {
+        if (recast->sources[1] != NULL && sf_part_is_plain(filter, part))
+            n = drop_known(recast, filter, part, n);
+        status = sf_part_load(filter, part, recast->codes, recast->states, n);
+        status = status == SF_OK ? carry_on(recast) : sf_explain(recast->error, status);
+    }
+    return status;
+}
+
+/* `sizes` is a survey. */
+static enum sf_status build(struct recast *recast, struct sf_filter **result,
+                            const struct sf_filter_options *options, const struct sf_plan *sizes,
+                            uint64_t capacity)
+{
+    const struct sf_filter *first = recast->sources[0];
+    const struct sf_filter *last = recast->sources[recast->sources[1] != NULL];
+    struct sf_plan plan = *sizes;
+    if (options->error > 0 && !sf_plan_finish(&plan, options->error, capacity))
+        return too_many_widths(recast);
+
+    struct sf_filter *filter;
+    enum sf_status status = sf_explain(
+        recast->error, sf_filter_make(&filter, options, &plan, SF_MAX(first->epoch, last->epoch)));
+    if (status != SF_OK)
+        return status;
+    for (unsigned tier = 0; status == SF_OK && tier < sizes->count; tier++) {
+        start_tier(recast, sizes->tiers[tier].bits);
+        status = fill(recast, filter, tier, sizes->tiers[tier].limit);
+    }
+    if (status == SF_OK) {
+        recast->mask = UINT64_MAX;
+        add_stream(recast, first, SF_EDITS);
+        status = fill(recast, filter, SF_EDITS, sf_part_count(first, SF_EDITS));
+    }
+    if (status != SF_OK) {
+        sf_filter_free(filter);
+        return status;
+    }
+    filter->tracks_edits = first->tracks_edits;
+    sf_filter_expect_nothing(filter);
+    *result = filter;
+    return SF_OK;
+}
+
+/* ---- Trimming ---- */
+
+static enum sf_status trim(struct recast *recast, struct sf_filter **result, double rate)
+{
+    const struct sf_filter *filter = recast->sources[0];
+    struct sf_plan sizes;
+    recast->clamp = sf_part_bits(filter, filter->plan.count - 1);
+    enum sf_status status = survey(recast, &sizes);
+    if (status != SF_OK)
+        return status;
+    if (sf_plan_rate(&sizes, 64) > rate)
+        return SF_FAIL(
+            recast->error, SF_INVALID,
+            "the filter's error rate is %.3g already, and trimming cannot lower it to %g",
+            sf_plan_rate(&sizes, 64), rate);
+
+    while (recast->clamp > SF_BITS_MIN && sf_plan_holds(&sizes, recast->clamp - 1, rate))
+        recast->clamp--;
+    status = survey(recast, &sizes);
+    if (status != SF_OK)
+        return status;
+
+    struct sf_filter_options options = filter->options;
+    options.given &= ~(1U << SF_OPTION_BITS | 1U << SF_OPTION_CAPACITY);
+    options.given |= 1U << SF_OPTION_ERROR;
+    options.error = rate;
+    options.bits = 0;
+    options.capacity = 0;
+    return build(recast, result, &options, &sizes, 0);
+}
+
+enum sf_status sf_recast_trimmed(struct sf_filter **result, const struct sf_filter *filter,
+                                 double rate, const struct sf_watch *watch, struct sf_error *error)
+{
+    *result = NULL;
+    if (!(rate >= 0x1p-64 && rate < 1))
+        return SF_FAIL(error, SF_INVALID, "error must be a rate between 2^-64 and 1, not %g", rate);
+    struct recast *recast = recast_new(filter, NULL, watch, error);
+    enum sf_status status =
+        recast != NULL ? trim(recast, result, rate) : sf_explain(error, SF_NO_MEMORY);
+    free(recast);
+    return status;
+}
+
+/* ---- Merging ---- */
+
+static unsigned main_bits(const struct sf_filter *filter)
+{
+    return sf_part_bits(filter, sf_filter_main_tier(filter));
+}
+
+static enum sf_status merge(struct recast *recast, struct sf_filter **result)
+{
+    const struct sf_filter *target = recast->sources[0];
+    const struct sf_filter *source = recast->sources[1];
+    struct sf_filter_options options = target->options;
+    struct sf_plan sizes;
+    recast->clamp = main_bits(target);
+    if (sf_filter_keywords(source) > 0)
+        recast->clamp = SF_MIN(recast->clamp, main_bits(source));
+    enum sf_status status = survey_union(recast, &sizes);
+    if (status != SF_OK)
+        return status;
+
+    if (options.error == 0) {
+        if (recast->clamp < main_bits(target)) {
+            options.bits = recast->clamp;
+            options.given |= 1U << SF_OPTION_BITS;
+        }
+        return build(recast, result, &options, &sizes, 0);
+    }
+
+    /* Where the shorter width would break the rate, fingerprints that are longer can stay so. */
+    if (!sf_plan_holds(&sizes, 64, options.error)) {
+        recast->clamp = sf_part_bits(target, target->plan.count - 1);
+        status = survey_union(recast, &sizes);
+        if (status == SF_OK && sf_plan_rate(&sizes, 64) >= options.error)
+            status = SF_FAIL(recast->error, SF_INVALID,
+                             "the union would have an error rate of %.3g, above the target's "
+                             "error=%g: the fingerprints are too short for so many keywords",
+                             sf_plan_rate(&sizes, 64), options.error);
+    }
+    uint64_t capacity = target->plan.tiers[sf_filter_main_tier(target)].limit;
+    return status == SF_OK ? build(recast, result, &options, &sizes, capacity) : status;
+}
+
+static const char *or_none(const char *text)
+{
+    return text[0] != '\0' ? text : "none";
+}
+
+enum sf_status sf_recast_merged(struct sf_filter **result, const struct sf_filter *target,
+                                const struct sf_filter *source, const struct sf_watch *watch,
+                                struct sf_error *error)
+{
+    *result = NULL;
+    enum sf_filter_option option = sf_filter_mismatch(target, source);
+    if (option == SF_OPTION_SEED)
+        return SF_FAIL(error, SF_INVALID,
+                       "the filters have different seeds: to merge, both need the same seed=N");
+    if (option != SF_OPTION_COUNT)
+        return SF_FAIL(error, SF_INVALID, "the filters differ in %s: %s and %s",
+                       sf_filter_option_table[option].name,
+                       or_none(sf_options_format(&target->options, option).text),
+                       or_none(sf_options_format(&source->options, option).text));
+
+    struct recast *recast = recast_new(target, source, watch, error);
+    enum sf_status status =
+        recast != NULL ? merge(recast, result) : sf_explain(error, SF_NO_MEMORY);
+    free(recast);
+    return status;
+}
+
+/* ---- In place, for the library ---- */
+
+static enum sf_status replace(struct sf_filter *filter, struct sf_filter *result,
+                              enum sf_status status)
+{
+    if (status == SF_OK) {
+        SF_SWAP(struct sf_filter, *filter, *result);
+        sf_filter_free(result);
+    }
+    return status;
+}
+
+enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_error *error)
+{
+    struct sf_filter *result;
+    enum sf_status status = sf_recast_trimmed(&result, filter, rate, NULL, error);
+    return replace(filter, result, status);
+}
+
+enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter *source,
+                               struct sf_error *error)
+{
+    struct sf_filter *result;
+    enum sf_status status = sf_recast_merged(&result, target, source, NULL, error);
+    return replace(target, result, status);
+}

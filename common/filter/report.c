@@ -1,0 +1,54 @@
+#include "common/filter/report.h"
+
+#include "common/filter/parts.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+void sf_report_text(const struct sf_report *report, const char *name, const char *value)
+{
+    report->field(report->context, name, value);
+}
+
+void sf_report_number(const struct sf_report *report, const char *name, uint64_t value)
+{
+    char text[24];
+    snprintf(text, sizeof text, "%" PRIu64, value);
+    sf_report_text(report, name, text);
+}
+
+void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report)
+{
+    uint64_t keywords = sf_filter_keywords(filter);
+    size_t bytes = sf_filter_bytes(filter);
+    sf_report_number(report, "keywords", keywords);
+    sf_report_number(report, "bytes", bytes);
+
+    char text[32];
+    snprintf(text, sizeof text, "%.2f", keywords > 0 ? 8 * (double)bytes / (double)keywords : 0);
+    sf_report_text(report, "bits_per_keyword", text);
+    sf_report_number(report, "fingerprint_bits", sf_part_bits(filter, sf_filter_main_tier(filter)));
+    snprintf(text, sizeof text, "%.4g", sf_filter_error_rate(filter));
+    sf_report_text(report, "error_rate", text);
+}
+
+void sf_filter_report(const struct sf_filter *filter, const struct sf_report *report)
+{
+    sf_filter_report_size(filter, report);
+    for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++) {
+        struct sf_option_text value = sf_options_format(&filter->options, option);
+        if (option != SF_OPTION_SEED && value.text[0] != '\0')
+            sf_report_text(report, sf_filter_option_table[option].name, value.text);
+    }
+
+    if (filter->options.error > 0) {
+        uint64_t reach = 0;
+        for (unsigned tier = 0; tier < filter->plan.count; tier++)
+            reach = sf_count_sum(reach, SF_MIN(filter->plan.tiers[tier].limit, SF_COUNT_MAX));
+        sf_report_number(report, "error_holds_to", reach);
+    }
+    if (filter->options.counted)
+        sf_report_number(report, "copies", filter->copies);
+    if (filter->tracks_edits)
+        sf_report_number(report, "edits", sf_part_count(filter, SF_EDITS));
+}

@@ -1,0 +1,401 @@
+#include "common/base/alloc.h"
+#include "common/base/clock.h"
+#include "common/base/error.h"
+#include "common/base/file.h"
+#include "common/filter/sepf_format.h"
+#include "common/table/bits.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <xxhash.h>
+
+enum { READ_BYTES = 64 << 10, READER_REACH = 32 };
+
+struct sf_sepf_decoder {
+    struct sf_filter_options overrides;
+    struct sf_filter *filter; /* NULL before the header */
+    enum sf_status status;
+    bool only_checks;
+    bool ended;
+
+    uint64_t offset;       /* of the unit being gathered: the preamble, or a frame */
+    struct sf_buffer unit; /* what has come of it */
+    uint64_t checksum;
+    uint64_t entries;
+
+    unsigned part;
+    uint64_t last;     /* the part's latest code */
+    uint64_t expected; /* by its table */
+    uint64_t *codes;   /* a block's, and then their states */
+    size_t capacity;
+};
+
+enum sf_status sf_sepf_decoder_new(struct sf_sepf_decoder **decoder,
+                                   const struct sf_filter_options *overrides)
+{
+    *decoder = sf_calloc(1, sizeof **decoder);
+    if (*decoder == NULL)
+        return SF_NO_MEMORY;
+    if (overrides != NULL)
+        (*decoder)->overrides = *overrides;
+    return SF_OK;
+}
+
+enum sf_status sf_sepf_checker_new(struct sf_sepf_decoder **decoder)
+{
+    enum sf_status status = sf_sepf_decoder_new(decoder, NULL);
+    if (status == SF_OK)
+        (*decoder)->only_checks = true;
+    return status;
+}
+
+void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder)
+{
+    if (decoder == NULL)
+        return;
+    sf_filter_free(decoder->filter);
+    sf_buffer_free(&decoder->unit);
+    free(decoder->codes);
+    free(decoder);
+}
+
+/* ---- The header ---- */
+
+static bool is_named(unsigned number, const char *const *names)
+{
+    while (*names != NULL && number > 0)
+        names++, number--;
+    return *names != NULL;
+}
+
+static bool read_options(const uint8_t *body, struct sf_filter_options *options)
+{
+    *options = (struct sf_filter_options){
+        .given = sf_load32(body + SF_HEADER_GIVEN),
+        .capacity = sf_load64(body + SF_HEADER_CAPACITY),
+        .bits = body[SF_HEADER_BITS],
+        .hash = body[SF_HEADER_HASH],
+        .seed = sf_load64(body + SF_HEADER_SEED),
+        .match = body[SF_HEADER_MATCH],
+        .counted = body[SF_HEADER_COUNTED],
+        .ttl = sf_load64(body + SF_HEADER_TTL),
+        .layout = body[SF_HEADER_LAYOUT],
+        .half_policy = body[SF_HEADER_POLICY],
+    };
+    uint64_t error = sf_load64(body + SF_HEADER_ERROR);
+    memcpy(&options->error, &error, sizeof error);
+    return options->given >> SF_OPTION_COUNT == 0 && options->error >= 0 && options->error < 1 &&
+           options->bits <= 64 && is_named(options->hash, sf_hash_names) &&
+           is_named(options->match, sf_match_names) && is_named(options->layout, sf_layout_names) &&
+           options->ttl <= (options->counted ? 0 : SF_TTL_MAX);
+}
+
+static bool read_plan(const uint8_t *body, size_t length, struct sf_plan *plan)
+{
+    plan->count = body[SF_HEADER_TIER_COUNT];
+    if (plan->count < 1 || plan->count > SF_TIERS_MAX ||
+        length != SF_HEADER_TIERS + plan->count * SF_HEADER_TIER_BYTES)
+        return false;
+    for (unsigned i = 0, least = SF_BITS_MIN; i < plan->count; least = plan->tiers[i++].bits + 1) {
+        const uint8_t *tier = body + SF_HEADER_TIERS + i * SF_HEADER_TIER_BYTES;
+        plan->tiers[i] = (struct sf_tier){tier[0], sf_load64(tier + 1)};
+        if (tier[0] < least || tier[0] > 64)
+            return false;
+    }
+    return true;
+}
+
+static enum sf_status take_header(struct sf_sepf_decoder *decoder, const uint8_t *body,
+                                  size_t length)
+{
+    struct sf_filter_options options;
+    struct sf_plan plan = {0};
+    if (length < SF_HEADER_TIERS || !read_options(body, &options) ||
+        !read_plan(body, length, &plan))
+        return SF_CORRUPT;
+    uint64_t epoch = sf_load64(body + SF_HEADER_EPOCH);
+    if (options.ttl > 0 ? epoch < SF_STAMPS || epoch > SF_COUNT_MAX : epoch != 0)
+        return SF_CORRUPT;
+
+    if (sf_options_given(&decoder->overrides, SF_OPTION_LAYOUT))
+        options.layout = decoder->overrides.layout;
+    if (sf_options_given(&decoder->overrides, SF_OPTION_POLICY))
+        options.half_policy = decoder->overrides.half_policy;
+    return sf_filter_make(&decoder->filter, &options, &plan, epoch);
+}
+
+/* ---- Blocks ---- */
+
+struct reader {
+    const uint8_t *bits; /* with READER_REACH bytes to spare after `end` */
+    size_t at, end;
+};
+
+/* Counts the zeros before the next 1. Past the end, `at` says so. */
+static uint64_t take_unary(struct reader *reader)
+{
+    for (size_t start = reader->at; reader->at < reader->end; reader->at += 64) {
+        uint64_t word = sf_bits_window(reader->bits, reader->at);
+        if (SF_LIKELY(word != 0)) {
+            reader->at += sf_bits_first(word) + 1;
+            return reader->at - 1 - start;
+        }
+    }
+    reader->at = reader->end + 1;
+    return 0;
+}
+
+static bool read_codes(struct reader *reader, unsigned rice, uint64_t first, unsigned bits,
+                       uint64_t *codes, size_t n)
+{
+    uint64_t largest = sf_low_bits(bits);
+    reader->at = (n - 1) * rice;
+    if (rice >= bits || reader->at > reader->end || first > largest)
+        return false;
+
+    codes[0] = first << (64 - bits);
+    for (uint64_t i = 1, fingerprint = first; i < n; i++) {
+        uint64_t high = take_unary(reader);
+        uint64_t gap = high << rice | sf_bits_get(reader->bits, (i - 1) * rice, rice);
+        if (gap >> rice != high || gap >= largest - fingerprint)
+            return false;
+        fingerprint += gap + 1;
+        codes[i] = fingerprint << (64 - bits);
+    }
+    return reader->at <= reader->end;
+}
+
+/* Returns the largest of them, or UINT64_MAX if one makes no sense. */
+static uint64_t read_states(struct reader *reader, bool varied, uint64_t least, uint64_t *states,
+                            size_t n)
+{
+    uint64_t most = least;
+    for (size_t i = 0; i < n; i++) {
+        uint64_t rest = varied ? take_unary(reader) : 0;
+        if (rest > 62 || reader->at + rest > reader->end)
+            return UINT64_MAX;
+        states[i] = least;
+        if (rest > 0) {
+            states[i] +=
+                sf_low_bits((unsigned)rest) + sf_bits_get(reader->bits, reader->at, (unsigned)rest);
+            reader->at += rest;
+            most = SF_MAX(most, states[i]);
+        }
+    }
+    return most;
+}
+
+/* Codes arrive in order, so their buckets must all be there first. A file written from a live
+ * filter cannot know its total; but codes are uniform, and a full block's density gives it. */
+static enum sf_status expect_more(struct sf_sepf_decoder *decoder, size_t n)
+{
+    enum { MOST_BLOCKS = 1 << 22 };
+    enum sf_status status = sf_part_open(decoder->filter, decoder->part);
+    if (status != SF_OK)
+        return status;
+    uint64_t total = n;
+    if (n == SF_BLOCK_ENTRIES) {
+        double blocks = 0x1p64 / (double)(decoder->codes[n - 1] - decoder->codes[0]);
+        total = (uint64_t)((double)n * SF_MIN(blocks, MOST_BLOCKS));
+    }
+    if (sf_part_count(decoder->filter, decoder->part) > 0 && total < 2 * decoder->expected)
+        return SF_OK;
+    decoder->expected = total;
+    return sf_table_expect(decoder->filter->parts[decoder->part], total);
+}
+
+static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t *body,
+                                 size_t length)
+{
+    struct sf_filter *filter = decoder->filter;
+    unsigned part;
+    if (length < SF_BLOCK_BITS || !sf_part_from_number(filter, body[SF_BLOCK_PART], &part) ||
+        part < decoder->part)
+        return SF_CORRUPT;
+    size_t n = sf_load32(body + SF_BLOCK_COUNT);
+    uint64_t least = sf_load64(body + SF_BLOCK_LEAST);
+    if (n < 1 || n > SF_BLOCK_ENTRIES || least < 1 || least > SF_COUNT_MAX)
+        return SF_CORRUPT;
+
+    uint64_t *codes = sf_grow(decoder->codes, &decoder->capacity, 2 * n, sizeof *codes);
+    if (codes == NULL)
+        return SF_NO_MEMORY;
+    decoder->codes = codes;
+    uint64_t *states = codes + n;
+    struct reader reader = {body + SF_BLOCK_BITS, 0, (length - SF_BLOCK_BITS) * 8};
+    if (!read_codes(&reader, body[SF_BLOCK_RICE], sf_load64(body + SF_BLOCK_FIRST),
+                    sf_part_bits(filter, part), codes, n) ||
+        (part == decoder->part && decoder->entries > 0 && codes[0] <= decoder->last))
+        return SF_CORRUPT;
+    uint64_t most = read_states(&reader, body[SF_BLOCK_VARIED], least, states, n);
+    if (!sf_part_allows(filter, part, most))
+        return SF_CORRUPT;
+
+    decoder->part = part;
+    decoder->last = codes[n - 1];
+    decoder->entries += n;
+    if (decoder->only_checks)
+        return SF_OK;
+    if (sf_part_is_stamped(filter, part))
+        sf_expiry_advance(filter, most);
+    enum sf_status status = expect_more(decoder, n);
+    return status == SF_OK ? sf_part_load(filter, part, codes, states, n) : status;
+}
+
+/* ---- Frames ---- */
+
+static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
+{
+    if (decoder->filter == NULL)
+        return body[0] == SF_FRAME_HEADER ? take_header(decoder, body, length) : SF_CORRUPT;
+    if (body[0] == SF_FRAME_BLOCK)
+        return take_block(decoder, body, length);
+    decoder->ended = body[0] == SF_FRAME_END && length == SF_END_BYTES &&
+                     sf_load64(body + SF_END_ENTRIES) == decoder->entries;
+    return decoder->ended ? SF_OK : SF_CORRUPT;
+}
+
+static enum sf_status damaged(const struct sf_sepf_decoder *decoder, const char *how,
+                              struct sf_error *error)
+{
+    return SF_FAIL(error, SF_CORRUPT, "the filter file is damaged at offset %" PRIu64 ": %s",
+                   decoder->offset, how);
+}
+
+static enum sf_status take_frame(struct sf_sepf_decoder *decoder, struct sf_error *error)
+{
+    const uint8_t *frame = (const uint8_t *)decoder->unit.data;
+    size_t covered = decoder->unit.len - SF_FRAME_CHECKSUM;
+    decoder->checksum = XXH3_64bits_withSeed(frame, covered, decoder->checksum);
+    if (decoder->checksum != sf_load64(frame + covered))
+        return damaged(decoder, "the checksum is wrong", error);
+    enum sf_status status = take_body(decoder, frame + SF_FRAME_LENGTH, covered - SF_FRAME_LENGTH);
+    if (status == SF_CORRUPT || status == SF_CROWDED)
+        return damaged(decoder, "the frame makes no sense", error);
+    return sf_explain(error, status);
+}
+
+static enum sf_status take_preamble(struct sf_sepf_decoder *decoder, struct sf_error *error)
+{
+    uint32_t version = sf_load32(decoder->unit.data + SF_SEPF_MAGIC_BYTES);
+    if (memcmp(decoder->unit.data, SF_SEPF_MAGIC, SF_SEPF_MAGIC_BYTES) != 0 || version == 0)
+        return SF_FAIL(error, SF_CORRUPT, "not a filter file: the .sepf mark is not at offset 0");
+    if (version > SF_SEPF_VERSION)
+        return SF_FAIL(error, SF_TOO_NEW,
+                       "the filter file has format version %" PRIu32
+                       " at offset %d, newer than this release's %d",
+                       version, SF_SEPF_MAGIC_BYTES, SF_SEPF_VERSION);
+    decoder->checksum = version;
+    return SF_OK;
+}
+
+/* Moves bytes into the unit until it has `size`. False if more must come first, or memory failed.
+ */
+static bool gather(struct sf_buffer *unit, struct sf_span *bytes, size_t size)
+{
+    if (unit->len < size) {
+        char *room = sf_buffer_room(unit, size - unit->len + READER_REACH);
+        if (room == NULL)
+            return false;
+        struct sf_span taken = sf_span_take(bytes, SF_MIN(size - unit->len, bytes->len));
+        memcpy(room, taken.ptr, taken.len);
+        memset(room + taken.len, 0, READER_REACH);
+        unit->len += taken.len;
+    }
+    return unit->len >= size;
+}
+
+static enum sf_status decode(struct sf_sepf_decoder *decoder, struct sf_span bytes,
+                             struct sf_error *error)
+{
+    struct sf_buffer *unit = &decoder->unit;
+    while (bytes.len > 0) {
+        if (decoder->ended)
+            return damaged(decoder, "there are bytes after its end", error);
+        size_t size = SF_SEPF_PREAMBLE;
+        if (decoder->offset > 0) {
+            if (!gather(unit, &bytes, SF_FRAME_LENGTH))
+                break;
+            size_t length = sf_load32(unit->data);
+            if (length < 1 || length > SF_FRAME_MAX)
+                return damaged(decoder, "the length of a frame is impossible", error);
+            size = SF_FRAME_LENGTH + length + SF_FRAME_CHECKSUM;
+        }
+        if (!gather(unit, &bytes, size))
+            break;
+        enum sf_status status = (decoder->offset > 0 ? take_frame : take_preamble)(decoder, error);
+        if (status != SF_OK)
+            return status;
+        decoder->offset += size;
+        unit->len = 0;
+    }
+    return sf_explain(error, unit->failed ? SF_NO_MEMORY : SF_OK);
+}
+
+enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span bytes,
+                              struct sf_error *error)
+{
+    if (decoder->status != SF_OK)
+        return sf_explain(error, decoder->status);
+    decoder->status = decode(decoder, bytes, error);
+    return decoder->status;
+}
+
+struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
+{
+    struct sf_filter *filter = decoder->filter;
+    decoder->filter = NULL;
+    decoder->status = SF_INVALID;
+    if (filter != NULL)
+        sf_filter_expect_nothing(filter);
+    return filter;
+}
+
+enum sf_status sf_sepf_finish(struct sf_sepf_decoder *decoder, struct sf_filter **filter,
+                              struct sf_error *error)
+{
+    *filter = NULL;
+    if (decoder->status != SF_OK)
+        return sf_explain(error, decoder->status);
+    if (!decoder->ended)
+        return SF_FAIL(error, SF_CORRUPT, "the filter file is cut short at offset %" PRIu64,
+                       decoder->offset + decoder->unit.len);
+    if (!decoder->only_checks)
+        *filter = sf_sepf_salvage(decoder);
+    return SF_OK;
+}
+
+/* ---- A whole file, for the library ---- */
+
+static enum sf_status decode_file(struct sf_filter **filter, int fd, struct sf_error *error)
+{
+    struct sf_sepf_decoder *decoder;
+    enum sf_status status = sf_explain(error, sf_sepf_decoder_new(&decoder, NULL));
+    char bytes[READ_BYTES];
+    for (ssize_t got = 1; status == SF_OK && got > 0;) {
+        got = sf_file_read(fd, bytes, sizeof bytes);
+        if (got < 0)
+            status = SF_FAIL_ERRNO(error, "cannot read");
+        else
+            status = sf_sepf_decode(decoder, (struct sf_span){bytes, (size_t)got}, error);
+    }
+    if (status == SF_OK)
+        status = sf_sepf_finish(decoder, filter, error);
+    sf_sepf_decoder_free(decoder);
+    return status;
+}
+
+enum sf_status sf_filter_open(struct sf_filter **filter, const char *path, struct sf_error *error)
+{
+    *filter = NULL;
+    int fd = sf_fs.open(path, O_RDONLY, 0);
+    if (fd < 0)
+        return SF_FAIL_ERRNO(error, "cannot open %s", path);
+    enum sf_status status = decode_file(filter, fd, error);
+    sf_fs.close(fd);
+    if (status == SF_OK)
+        sf_filter_set_time(*filter, sf_wall_clock());
+    else
+        sf_error_prefix(error, "%s", path);
+    return status;
+}

@@ -1,0 +1,185 @@
+#include "common/base/error.h"
+#include "common/base/file.h"
+#include "common/filter/sepf_format.h"
+#include "common/table/bits.h"
+
+#include <xxhash.h>
+
+enum { BLOCKS_A_PIECE = 4, PIECE_ENOUGH = 128 << 10 };
+
+/* Room for a frame with a body of up to `most` bytes, all zeros; NULL without memory. */
+static uint8_t *frame_begin(struct sf_buffer *out, uint8_t kind, size_t most)
+{
+    most += 16; /* for the checksum, and the reach of sf_bits_or */
+    uint8_t *frame = (uint8_t *)sf_buffer_room(out, SF_FRAME_LENGTH + most);
+    if (frame == NULL)
+        return NULL;
+    memset(frame + SF_FRAME_LENGTH, 0, most);
+    frame[SF_FRAME_LENGTH] = kind;
+    return frame + SF_FRAME_LENGTH;
+}
+
+static void frame_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out, size_t length)
+{
+    char *frame = out->data + out->len;
+    sf_store32(frame, (uint32_t)length);
+    length += SF_FRAME_LENGTH;
+    encoder->checksum = XXH3_64bits_withSeed(frame, length, encoder->checksum);
+    sf_store64(frame + length, encoder->checksum);
+    out->len += length + SF_FRAME_CHECKSUM;
+}
+
+static void put_header(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
+                       struct sf_buffer *out)
+{
+    char version[4];
+    sf_store32(version, SF_SEPF_VERSION);
+    sf_buffer_add(out, SF_SEPF_MAGIC, SF_SEPF_MAGIC_BYTES);
+    sf_buffer_add(out, version, sizeof version);
+    encoder->checksum = SF_SEPF_VERSION;
+
+    size_t length = SF_HEADER_TIERS + filter->plan.count * SF_HEADER_TIER_BYTES;
+    uint8_t *body = frame_begin(out, SF_FRAME_HEADER, length);
+    if (body == NULL)
+        return;
+    const struct sf_filter_options *options = &filter->options;
+    uint64_t error;
+    memcpy(&error, &options->error, sizeof error);
+    body[SF_HEADER_BITS] = (uint8_t)options->bits;
+    body[SF_HEADER_HASH] = (uint8_t)options->hash;
+    body[SF_HEADER_MATCH] = (uint8_t)options->match;
+    body[SF_HEADER_COUNTED] = options->counted;
+    body[SF_HEADER_LAYOUT] = (uint8_t)options->layout;
+    body[SF_HEADER_POLICY] = options->half_policy;
+    body[SF_HEADER_TIER_COUNT] = (uint8_t)filter->plan.count;
+    sf_store32(body + SF_HEADER_GIVEN, options->given);
+    sf_store64(body + SF_HEADER_ERROR, error);
+    sf_store64(body + SF_HEADER_CAPACITY, options->capacity);
+    sf_store64(body + SF_HEADER_SEED, options->seed);
+    sf_store64(body + SF_HEADER_TTL, options->ttl);
+    sf_store64(body + SF_HEADER_EPOCH, filter->epoch);
+    for (unsigned i = 0; i < filter->plan.count; i++) {
+        uint8_t *tier = body + SF_HEADER_TIERS + i * SF_HEADER_TIER_BYTES;
+        tier[0] = (uint8_t)filter->plan.tiers[i].bits;
+        sf_store64(tier + 1, filter->plan.tiers[i].limit);
+    }
+    frame_end(encoder, out, length);
+}
+
+/* Writes the gaps between n fingerprints, and returns the bit after them. The fixed halves of their
+ * Rice codes come first and the unary halves next, so that a reader takes each at a run. */
+static size_t put_gaps(uint8_t *bits, const uint64_t *fingerprints, size_t n, unsigned rice)
+{
+    size_t unary = (n - 1) * rice;
+    for (size_t i = 1; i < n; i++) {
+        uint64_t gap = fingerprints[i] - fingerprints[i - 1] - 1;
+        sf_bits_or(bits, (i - 1) * rice, gap & sf_low_bits(rice));
+        unary += gap >> rice;
+        sf_bits_or(bits, unary++, 1);
+    }
+    return unary;
+}
+
+/* Elias's gamma code of each state's place above the least. */
+static size_t put_states(uint8_t *bits, size_t at, const uint64_t *states, size_t n, uint64_t least)
+{
+    for (size_t i = 0; i < n; i++) {
+        uint64_t number = states[i] - least + 1;
+        unsigned rest = sf_bit_width(number >> 1);
+        sf_bits_or(bits, at + rest, (number & sf_low_bits(rest)) << 1 | 1);
+        at += 2 * rest + 1;
+    }
+    return at;
+}
+
+static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
+                      struct sf_buffer *out)
+{
+    uint64_t fingerprints[SF_BLOCK_ENTRIES];
+    uint64_t states[SF_BLOCK_ENTRIES];
+    unsigned part = encoder->part;
+    size_t n = sf_part_scan(filter, part, &encoder->cursor, fingerprints, states, SF_BLOCK_ENTRIES);
+    if (n == 0)
+        return;
+    uint64_t least = UINT64_MAX;
+    uint64_t most = 0;
+    for (size_t i = 0, unused = 64 - sf_part_bits(filter, part); i < n; i++) {
+        fingerprints[i] >>= unused;
+        least = SF_MIN(least, states[i]);
+        most = SF_MAX(most, states[i]);
+    }
+
+    /* The best split for gaps at random, which leaves under 3.3 bits to each unary half. */
+    uint64_t mean = (fingerprints[n - 1] - fingerprints[0]) / SF_MAX(n - 1, 1);
+    unsigned rice = sf_bit_width(mean / 2 - mean / 64);
+    size_t most_bits = rice + 4 + 2 * sf_bit_width(most - least + 1);
+    uint8_t *body = frame_begin(out, SF_FRAME_BLOCK, SF_BLOCK_BITS + n * most_bits / 8 + 1);
+    if (body == NULL)
+        return;
+    body[SF_BLOCK_PART] = sf_part_number(part);
+    body[SF_BLOCK_RICE] = (uint8_t)rice;
+    body[SF_BLOCK_VARIED] = most > least;
+    sf_store32(body + SF_BLOCK_COUNT, (uint32_t)n);
+    sf_store64(body + SF_BLOCK_FIRST, fingerprints[0]);
+    sf_store64(body + SF_BLOCK_LEAST, least);
+    size_t end = put_gaps(body + SF_BLOCK_BITS, fingerprints, n, rice);
+    if (most > least)
+        end = put_states(body + SF_BLOCK_BITS, end, states, n, least);
+    frame_end(encoder, out, SF_BLOCK_BITS + (end + 7) / 8);
+    encoder->entries += n;
+}
+
+static void put_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out)
+{
+    uint8_t *body = frame_begin(out, SF_FRAME_END, SF_END_BYTES);
+    if (body == NULL)
+        return;
+    sf_store64(body + SF_END_ENTRIES, encoder->entries);
+    frame_end(encoder, out, SF_END_BYTES);
+    encoder->done = true;
+}
+
+enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
+                              struct sf_buffer *out)
+{
+    const struct sf_sepf_encoder before = *encoder;
+    size_t start = out->len;
+    if (!encoder->begun)
+        put_header(encoder, filter, out);
+    encoder->begun = true;
+
+    unsigned parts = encoder->with_edits ? SF_PARTS : SF_EDITS;
+    while (encoder->part < parts && !out->failed && out->len - start < PIECE_ENOUGH &&
+           encoder->entries - before.entries < BLOCKS_A_PIECE * SF_BLOCK_ENTRIES) {
+        put_block(encoder, filter, out);
+        if (encoder->cursor.done) {
+            encoder->cursor = (struct sf_cursor){0};
+            encoder->part++;
+        }
+    }
+    if (encoder->part == parts && !encoder->done)
+        put_end(encoder, out);
+
+    if (!out->failed)
+        return SF_OK;
+    *encoder = before;
+    out->len = start;
+    return SF_NO_MEMORY;
+}
+
+enum sf_status sf_filter_save(const struct sf_filter *filter, const char *path,
+                              struct sf_error *error)
+{
+    struct sf_draft draft;
+    enum sf_status status = sf_draft_begin(&draft, path, 0666, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_buffer piece = {0};
+    for (struct sf_sepf_encoder encoder = {0}; status == SF_OK && !encoder.done; piece.len = 0) {
+        status = sf_explain(error, sf_sepf_encode(&encoder, filter, &piece));
+        if (status == SF_OK)
+            status = sf_draft_write(&draft, sf_buffer_span(&piece), error);
+    }
+    sf_buffer_free(&piece);
+    return sf_draft_end(&draft, status, error);
+}

@@ -1,0 +1,54 @@
+/* What the encoder and the decoder of .sepf files share. docs/formats.md gives the bytes. */
+#ifndef SF_FILTER_SEPF_FORMAT_H
+#define SF_FILTER_SEPF_FORMAT_H
+
+#include "common/filter/parts.h"
+#include "common/filter/sepf.h"
+
+enum {
+    SF_SEPF_VERSION = 1,
+    SF_SEPF_PREAMBLE = SF_SEPF_MAGIC_BYTES + 4,
+
+    /* A frame is a length, a body of that length, and a checksum of the two. The checksum is seeded
+     * with that of the frame before, so that frames cannot be dropped or reordered. */
+    SF_FRAME_LENGTH = 4,
+    SF_FRAME_CHECKSUM = 8,
+    SF_FRAME_MAX = 120 << 10,
+    SF_FRAME_HEADER = 'H',
+    SF_FRAME_BLOCK = 'B',
+    SF_FRAME_END = 'E',
+
+    SF_BLOCK_ENTRIES = 4096,
+};
+
+/* Where the fields of each body are. Its first byte is its kind. */
+enum {
+    SF_HEADER_BITS = 1,
+    SF_HEADER_HASH = 2,
+    SF_HEADER_MATCH = 3,
+    SF_HEADER_COUNTED = 4,
+    SF_HEADER_LAYOUT = 5,
+    SF_HEADER_POLICY = 6,
+    SF_HEADER_TIER_COUNT = 7,
+    SF_HEADER_GIVEN = 8,
+    SF_HEADER_ERROR = 12,
+    SF_HEADER_CAPACITY = 20,
+    SF_HEADER_SEED = 28,
+    SF_HEADER_TTL = 36,
+    SF_HEADER_EPOCH = 44,
+    SF_HEADER_TIERS = 52,
+    SF_HEADER_TIER_BYTES = 9,
+
+    SF_BLOCK_PART = 1,
+    SF_BLOCK_RICE = 2,
+    SF_BLOCK_VARIED = 3,
+    SF_BLOCK_COUNT = 4,
+    SF_BLOCK_FIRST = 8,
+    SF_BLOCK_LEAST = 16,
+    SF_BLOCK_BITS = 24,
+
+    SF_END_ENTRIES = 1,
+    SF_END_BYTES = 9,
+};
+
+#endif
