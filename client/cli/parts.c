@@ -7,11 +7,13 @@
 #include <stdio.h>
 #include <xxhash.h>
 
-enum { MATCHES = SF_MATCH_DOMAIN + 1, NONE = -1 };
+/* A mark names a match, or says that the part is being refilled. */
+enum { MATCHES = SF_MATCH_DOMAIN + 1, REFILLING = MATCHES, NONE = -1 };
 
 struct part {
     char name[SF_NAME_MAX + 1];
-    bool marked, empty;
+    int mark; /* or NONE */
+    bool empty;
     size_t first, end; /* its stretch of the batch's sorted names */
 };
 
@@ -26,7 +28,6 @@ struct sf_parts {
     struct sf_link *link;
     unsigned count;
     int match; /* or NONE */
-    bool repairing;
     bool any_down;
     struct sf_error why_down;
 
@@ -38,17 +39,18 @@ struct sf_parts {
     struct part part[];
 };
 
-struct mark {
+struct mark_text {
     char text[64];
 };
 
 /* The line break keeps it apart from anything that a list of lines can hold. */
-static struct sf_span mark_of(const struct sf_parts *parts, unsigned index, int match,
-                              struct mark *mark)
+static struct sf_span spell(const struct sf_parts *parts, unsigned index, int mark,
+                            struct mark_text *room)
 {
-    snprintf(mark->text, sizeof mark->text, "sepfilter part %u/%u\nmatch=%s", index, parts->count,
-             sf_match_names[match]);
-    return sf_span_of(mark->text);
+    snprintf(
+        room->text, sizeof room->text, "sepfilter part %u/%u\n%s%s", index, parts->count,
+        mark == REFILLING ? "refilling" : "match=", mark == REFILLING ? "" : sf_match_names[mark]);
+    return sf_span_of(room->text);
 }
 
 /* The reply about a part: one integer, or an array of that many. SF_INVALID: the part is down. */
@@ -79,12 +81,12 @@ static enum sf_status receive_survey(struct sf_parts *parts, struct part *part,
                                      struct sf_error *error)
 {
     const struct sf_reply *reply = &parts->link->reply;
+    part->mark = NONE;
     enum sf_status status = receive(parts, part, MATCHES, error);
     for (int match = 0; status == SF_OK && match < MATCHES; match++)
         if (reply->items[1 + match].number == 1 &&
             (parts->match == NONE || parts->match == match)) {
-            parts->match = match;
-            part->marked = true;
+            parts->match = part->mark = match;
         }
     if (status != SF_OK && status != SF_INVALID)
         return status;
@@ -96,10 +98,10 @@ static enum sf_status receive_survey(struct sf_parts *parts, struct part *part,
 static enum sf_status survey(struct sf_parts *parts, struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
-        struct mark marks[MATCHES];
+        struct mark_text marks[MATCHES];
         struct sf_span words[MATCHES];
         for (int match = 0; match < MATCHES; match++)
-            words[match] = mark_of(parts, i, match, &marks[match]);
+            words[match] = spell(parts, i, match, &marks[match]);
         sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, MATCHES);
         sf_link_queue(parts->link, "SCARD", parts->part[i].name, NULL, 0);
     }
@@ -123,10 +125,10 @@ static enum sf_status survey(struct sf_parts *parts, struct sf_error *error)
     return SF_OK;
 }
 
-enum sf_status sf_parts_open(struct sf_parts **result, struct sf_link *link, const char *name,
+enum sf_status sf_parts_open(struct sf_parts **opened, struct sf_link *link, const char *name,
                              unsigned count, struct sf_error *error)
 {
-    struct sf_parts *parts = *result = sf_calloc(1, sizeof *parts + count * sizeof(struct part));
+    struct sf_parts *parts = *opened = sf_calloc(1, sizeof *parts + count * sizeof(struct part));
     if (parts == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     parts->link = link;
@@ -159,33 +161,42 @@ bool sf_parts_exist(const struct sf_parts *parts, enum sf_match *match)
     return parts->match != NONE;
 }
 
+/* Adds or removes `mark` in the parts that are not yet marked with the filter's match. */
+static enum sf_status change_marks(struct sf_parts *parts, const char *verb, int mark,
+                                   struct sf_error *error)
+{
+    for (unsigned i = 0; i < parts->count; i++) {
+        struct mark_text room;
+        struct sf_span word = spell(parts, i, mark, &room);
+        if (parts->part[i].mark != parts->match)
+            sf_link_queue(parts->link, verb, parts->part[i].name, &word, 1);
+    }
+    enum sf_status status = SF_OK;
+    for (struct part *part = parts->part; part < parts->part + parts->count; part++)
+        if (status == SF_OK && part->mark != parts->match) {
+            status = receive(parts, part, 0, error);
+            part->mark = mark;
+        }
+    return status;
+}
+
 enum sf_status sf_parts_check(struct sf_parts *parts, bool repairing, struct sf_error *error)
 {
-    parts->repairing = repairing;
     if (parts->any_down)
         return SF_FAIL(error, SF_INVALID, "%s", parts->why_down.message);
+    if (repairing)
+        return change_marks(parts, "SADD", REFILLING, error);
     for (unsigned i = 0; i < parts->count; i++)
-        if (!parts->part[i].marked && parts->match != NONE && !repairing)
+        if (parts->part[i].mark != parts->match)
             return lost(&parts->part[i], error);
     return SF_OK;
 }
 
 enum sf_status sf_parts_mark(struct sf_parts *parts, enum sf_match match, struct sf_error *error)
 {
+    enum sf_status status = change_marks(parts, "SREM", REFILLING, error);
     parts->match = (int)match;
-    for (unsigned i = 0; i < parts->count; i++) {
-        struct mark mark;
-        struct sf_span word = mark_of(parts, i, parts->match, &mark);
-        if (!parts->part[i].marked)
-            sf_link_queue(parts->link, "SADD", parts->part[i].name, &word, 1);
-    }
-    enum sf_status status = SF_OK;
-    for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
-        if (!parts->part[i].marked) {
-            status = receive(parts, &parts->part[i], 0, error);
-            parts->part[i].marked = status == SF_OK;
-        }
-    return status;
+    return status == SF_OK ? change_marks(parts, "SADD", parts->match, error) : status;
 }
 
 /* ---- A batch of keywords ---- */
@@ -270,9 +281,9 @@ static void queue(const struct batch *batch, unsigned index)
 {
     struct sf_parts *parts = batch->parts;
     const struct part *part = &parts->part[index];
-    struct mark mark;
+    struct mark_text room;
     struct sf_span words[1 + SF_LINK_PORTION];
-    words[0] = mark_of(parts, index, parts->match, &mark);
+    words[0] = spell(parts, index, part->mark == REFILLING ? REFILLING : parts->match, &room);
 
     for (size_t at = part->first, n = 0; at < part->end; at += n) {
         n = portion(batch, part, at);
@@ -292,8 +303,7 @@ static enum sf_status receive_marked(struct sf_parts *parts, const struct part *
                                      struct sf_error *error)
 {
     enum sf_status status = receive(parts, part, 1 + n, error);
-    bool excused = parts->repairing && !part->marked;
-    if (status == SF_OK && parts->link->reply.items[1].number != 1 && !excused)
+    if (status == SF_OK && parts->link->reply.items[1].number != 1)
         return lost(part, error);
     return status;
 }

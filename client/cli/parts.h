@@ -14,14 +14,14 @@ enum { SF_PARTS_MAX = 1024 };
 struct sf_parts;
 
 /* Looks for the marks. It succeeds if any part has one, or if all are empty. */
-enum sf_status sf_parts_open(struct sf_parts **parts, struct sf_link *link, const char *name,
+enum sf_status sf_parts_open(struct sf_parts **opened, struct sf_link *link, const char *name,
                              unsigned count, struct sf_error *error);
 void sf_parts_free(struct sf_parts *parts);
 
 /* Was a mark found? If so, gives the filter's match. */
 bool sf_parts_exist(const struct sf_parts *parts, enum sf_match *match);
-/* Fails unless every part answered, and had its mark. With `repairing`, a part may lack it, now
- * and in later calls. */
+/* Fails unless every part answered, and had its mark. With `repairing`, a part that lacks it takes
+ * a passing mark, which only this object accepts. */
 enum sf_status sf_parts_check(struct sf_parts *parts, bool repairing, struct sf_error *error);
 /* Marks every part, which creates the filter or ends its repair. */
 enum sf_status sf_parts_mark(struct sf_parts *parts, enum sf_match match, struct sf_error *error);
