@@ -12,6 +12,7 @@
 #include <sparsehash/sparse_hash_set>
 #include <unordered_map>
 #include <unordered_set>
+#include <utility>
 
 namespace
 {
@@ -160,9 +161,11 @@ template <class Table, size_t ahead> class Peer final : public Contestant
 
     size_t erase(Keys keys) override
     {
-        /* sparsehash needs a key for its tombstones, and no workload that erases uses 0. */
+        /* sparsehash needs a key for its tombstones, and no workload that erases uses 0. To name
+         * it a second time would rebuild the table. */
         if constexpr (requires { table.set_deleted_key(0); })
-            table.set_deleted_key(0);
+            if (!std::exchange(has_erased, true))
+                table.set_deleted_key(0);
         return count_if(keys, [&](Key key, size_t) { return table.erase(key); });
     }
 
@@ -186,6 +189,7 @@ template <class Table, size_t ahead> class Peer final : public Contestant
     }
 
     Table table;
+    bool has_erased = false;
 };
 
 /* Sized ahead, for the error rate that a table of the same keys has. */
