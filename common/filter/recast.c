@@ -191,7 +191,9 @@ static enum sf_status build(struct recast *recast, struct sf_filter **result,
     const struct sf_filter *first = recast->sources[0];
     const struct sf_filter *last = recast->sources[recast->sources[1] != NULL];
     struct sf_plan plan = *sizes;
-    if (options->error > 0 && !sf_plan_finish(&plan, options->error, capacity))
+    if (options->error == 0)
+        plan.tiers[plan.count - 1].limit = 0;
+    else if (!sf_plan_finish(&plan, options->error, capacity))
         return too_many_widths(recast);
 
     struct sf_filter *filter;

@@ -1,0 +1,363 @@
+/* What each kind of filter promises: its error rate, its counts, its ttl. */
+#include "common/base/clock.h"
+#include "common/filter/edits.h"
+#include "common/filter/report.h"
+#include "tests/support/suite.h"
+#include "tests/support/words.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+static const char *const kinds[] = {
+    "",
+    "bits=16",
+    "error=1e-3 capacity=500 hash=xxh3",
+    "error=1e-3 capacity=500 counted=yes layout=single",
+    "error=1e-3 capacity=500 ttl=1d layout=cht policy=half",
+};
+
+START_TEST(bad_options_are_refused_by_name)
+{
+    static const char *const cases[][2] = {
+        {"error=0", "error must be"},
+        {"error=1", "error must be"},
+        {"error=nan", "error must be"},
+        {"bits=15", "bits must be"},
+        {"bits=65", "bits must be"},
+        {"error=.1 capacity=0", "capacity must be"},
+        {"ttl=0s", "ttl must be"},
+        {"hash=md5", "murmur3 or xxh3"},
+        {"colour=red", "no filter option named \"colour\""},
+        {"counted", "NAME=VALUE"},
+        {"bits=20 error=.1", "bits and error"},
+        {"bits=20 capacity=9", "means nothing with bits"},
+        {"capacity=9", "without error"},
+        {"counted=yes ttl=1h", "counted and ttl"},
+        {"error=1e-12", "best rate on offer is 2.34e-10"},
+        {"error=1e-15 capacity=1e6", "best rate on offer is 5.45e-14"},
+    };
+    for (size_t i = 0; i < SF_COUNT(cases); i++) {
+        struct sf_filter *filter;
+        struct sf_error error;
+        ck_assert_int_eq(sf_filter_new(&filter, cases[i][0], &error), SF_INVALID);
+        ck_assert_msg(strstr(error.message, cases[i][1]) != NULL, "%s", error.message);
+    }
+    sf_filter_free(filter_with("error=2.34e-10"));
+}
+END_TEST
+
+START_TEST(single_keywords_come_and_go)
+{
+    static char longest[SF_KEYWORD_MAX + 1];
+    struct sf_filter *filter = filter_with(kinds[_i]);
+    const struct sf_span keywords[] = {{"", 0}, {"a\0b", 3}, {"a", 1}, {longest, SF_KEYWORD_MAX}};
+    for (size_t i = 0; i < SF_COUNT(keywords); i++) {
+        const struct sf_span *k = &keywords[i];
+        uint64_t count;
+        bool changed;
+        require(sf_filter_lookup(filter, k->ptr, k->len, &count) == SF_OK && count == 0);
+        require(sf_filter_add(filter, k->ptr, k->len, &changed) == SF_OK && changed);
+        require(sf_filter_lookup(filter, k->ptr, k->len, &count) == SF_OK && count == 1);
+        require(sf_filter_remove(filter, k->ptr, k->len, &changed) == SF_OK && changed);
+        require(sf_filter_remove(filter, k->ptr, k->len, &changed) == SF_OK && !changed);
+        require(sf_filter_add(filter, k->ptr, k->len, NULL) == SF_OK);
+    }
+    ck_assert_int_eq(sf_filter_add(filter, longest, sizeof longest, NULL), SF_INVALID);
+    ck_assert_uint_eq(sf_filter_keywords(filter), SF_COUNT(keywords));
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_batch_finds_parents_and_marks_invalid_names)
+{
+    struct sf_filter *filter = filter_with("match=domain");
+    require(sf_filter_add(filter, "ADS.example.", 12, NULL) == SF_OK);
+    static const struct {
+        const char *keyword;
+        uint64_t result;
+    } cases[] = {
+        {"a.b.c.Tracker.ads.example", 1}, {"bads.example", 0}, {"no host", SF_RESULT_INVALID},
+        {"someone@ads.example", 1},       {"example", 0},      {"X.Y.EXAMPLE", 0},
+    };
+    struct sf_span keywords[2000];
+    uint64_t results[2000];
+    for (size_t i = 0; i < SF_COUNT(keywords); i++)
+        keywords[i] = sf_span_of(cases[i % SF_COUNT(cases)].keyword);
+    require(sf_filter_query(filter, SF_LOOKUP, keywords, SF_COUNT(keywords), results) == SF_OK);
+    for (size_t i = 0; i < SF_COUNT(keywords); i++)
+        require(results[i] == cases[i % SF_COUNT(cases)].result);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(the_rate_holds_far_past_the_capacity)
+{
+    static const char *const options[] = {"error=1e-3 capacity=100",
+                                          "error=1e-3 capacity=100000 hash=xxh3",
+                                          "error=1e-3 capacity=5000 counted=yes"};
+    struct sf_filter *filter = filter_with(options[_i]);
+    uint64_t added = add_words(filter, 0, 300000);
+    ck_assert_uint_eq(sf_filter_keywords(filter), added);
+    ck_assert_uint_eq(find_words(filter, 0, 300000), 300000);
+    check_error_rate(filter, 1e-3);
+    remove_words(filter, 0, 300000);
+    ck_assert_uint_eq(sf_filter_keywords(filter), 0);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_keyword_repeated_across_the_capacity_is_added_once)
+{
+    struct sf_filter *filter = filter_with("error=1e-6 capacity=100");
+    add_words(filter, 0, 98);
+    const struct sf_span keywords[] = {{"a", 1}, {"a", 1}, {"b", 1}, {"c", 1}, {"b", 1}, {"c", 1}};
+    uint64_t results[6];
+    require(sf_filter_change(filter, SF_ADD, keywords, 6, results, NULL) == SF_OK);
+    ck_assert_mem_eq(results, ((uint64_t[]){1, 0, 1, 1, 0, 0}), sizeof results);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(counts_lose_nothing_among_collisions)
+{
+    enum { WORDS = 60000 };
+    static uint8_t counts[WORDS];
+    struct sf_filter *filter =
+        filter_with(_i == 0 ? "counted=yes bits=16" : "counted=yes error=0.5 capacity=20000");
+    uint64_t random = 7;
+    uint64_t total = 0;
+    for (int step = 0; step < 400000; step++) {
+        uint64_t i = next_random(&random) % WORDS;
+        require(tally_words(filter, i, i + 1) >= counts[i]);
+        bool adding = counts[i] == 0 || next_random(&random) % 5 < 2;
+        if (adding)
+            add_words(filter, i, i + 1);
+        else
+            require(remove_words(filter, i, i + 1) == 1);
+        counts[i] += adding ? 1 : -1;
+        total += adding ? 1 : -1;
+    }
+    ck_assert_uint_eq(sf_filter_copies(filter), total);
+    for (uint64_t i = 0; i < WORDS; i++)
+        for (; counts[i] > 0; counts[i]--)
+            require(remove_words(filter, i, i + 1) == 1);
+    ck_assert_uint_eq(sf_filter_keywords(filter), 0);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_high_count_costs_a_few_bytes)
+{
+    struct sf_filter *filter = filter_with("counted=yes");
+    add_words(filter, 0, 1);
+    add_words(filter, 0, 1);
+    size_t bytes = sf_filter_bytes(filter);
+    for (int i = 2; i < 300000; i++)
+        require(add_words(filter, 0, 1) == 0);
+    ck_assert_uint_eq(run_words(filter, SF_ADD_IF_ABSENT, 0, 2, NULL), 1);
+    ck_assert_uint_eq(tally_words(filter, 0, 1), 300000);
+    ck_assert_uint_le(sf_filter_bytes(filter), bytes + 64);
+    sf_filter_free(filter);
+}
+END_TEST
+
+static uint64_t now = 1700000000000;
+
+static uint64_t read_now(void)
+{
+    return now;
+}
+
+START_TEST(a_keyword_lasts_from_ttl_to_a_quarter_more)
+{
+    enum { TTL = 100, EACH = 20 }; /* seconds; and keywords added a second */
+    sf_wall_clock = read_now;
+    struct sf_filter *filter = filter_with("ttl=100s");
+    size_t most = 0;
+    for (uint64_t second = 0; second < 6 * TTL; second++, now += 1000) {
+        /* With no tidying at all, stamps still must not come round again. */
+        sf_filter_advance(filter, now);
+        while (_i == 1 && sf_filter_tidy(filter))
+            continue;
+        require(add_words(filter, second * EACH, (second + 1) * EACH) == EACH);
+        if (second >= 2 * TTL) {
+            require(find_words(filter, (second - TTL) * EACH, (second - TTL + 1) * EACH) == EACH);
+            require(find_words(filter, 0, (second - TTL * 5 / 4 + 1) * EACH) == 0);
+            require(sf_filter_keywords(filter) == find_words(filter, 0, (second + 1) * EACH));
+        }
+        if (second < 3 * TTL)
+            most = SF_MAX(most, sf_filter_bytes(filter));
+        require(_i == 0 || sf_filter_bytes(filter) <= most + most / 8);
+    }
+    sf_filter_set_time(filter, now + TTL * 1250);
+    while (sf_filter_tidy(filter))
+        continue;
+    ck_assert_uint_lt(sf_filter_bytes(filter), 4096);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(time_only_goes_forward)
+{
+    sf_wall_clock = read_now;
+    struct sf_filter *filter = filter_with("ttl=100s");
+    add_words(filter, 0, 100);
+    sf_filter_set_time(filter, now + 90000);
+    ck_assert_uint_eq(add_words(filter, 0, 10), 0);
+    sf_filter_set_time(filter, now - 86400000);
+    add_words(filter, 100, 110);
+    sf_filter_set_time(filter, now + 190000);
+    ck_assert_uint_eq(find_words(filter, 0, 110), 20);
+
+    /* A gap of any length, whole rounds of the stamps too, brings nothing back. */
+    for (uint64_t epochs = 6; epochs < 40; epochs++) {
+        now += 1000000;
+        sf_filter_set_time(filter, now);
+        ck_assert_uint_eq(add_words(filter, 0, 100), 100);
+        sf_filter_advance(filter, now + epochs * 20000);
+        ck_assert_uint_eq(find_words(filter, 0, 110), 0);
+    }
+    sf_filter_free(filter);
+}
+END_TEST
+
+static void churn(struct sf_filter *filter, struct sf_journal *journal)
+{
+    run_words(filter, SF_REMOVE, 100, 400, journal);
+    run_words(filter, SF_ADD, 200, 3000, journal);
+    run_words(filter, SF_REMOVE, 900, 1000, journal);
+}
+
+START_TEST(a_journal_replays_twice_and_undoes)
+{
+    sf_wall_clock = read_now;
+    struct sf_filter *filters[3];
+    for (size_t i = 0; i < 3; i++) {
+        filters[i] = filter_with(kinds[_i]);
+        add_words(filters[i], 0, 300);
+    }
+    struct sf_journal journal = {0};
+    struct sf_buffer log = {0};
+    sf_edits_track(filters[0], true);
+    churn(filters[0], &journal);
+    sf_journal_encode(&journal, filters[0], &log);
+    for (int round = 0; round < 2; round++) {
+        ck_assert_int_eq(sf_journal_replay(filters[1], sf_buffer_span(&log)), SF_OK);
+        check_same_filter(filters[0], filters[1]);
+    }
+    log.len--;
+    ck_assert_int_eq(sf_journal_replay(filters[1], sf_buffer_span(&log)), SF_CORRUPT);
+
+    sf_journal_undo(&journal, filters[0]);
+    check_same_filter(filters[0], filters[2]);
+    sf_journal_free(&journal);
+    sf_buffer_free(&log);
+    for (size_t i = 0; i < 3; i++)
+        sf_filter_free(filters[i]);
+}
+END_TEST
+
+START_TEST(adds_that_fail_for_memory_can_be_undone)
+{
+    sf_wall_clock = read_now;
+    char texts[600][8];
+    struct sf_span keywords[600];
+    uint64_t results[600];
+    for (size_t i = 0; i < 600; i++)
+        keywords[i] = (struct sf_span){texts[i], (size_t)snprintf(texts[i], 8, "w%zu", i)};
+    struct sf_filter *before = filter_with(kinds[_i]);
+    add_words(before, 0, 100);
+
+    long n = 0;
+    for (bool failed = true; failed; n++) {
+        struct sf_filter *filter = filter_with(kinds[_i]);
+        struct sf_journal journal = {0};
+        add_words(filter, 0, 100);
+        sf_edits_track(filter, true);
+        fail_allocation_after(n);
+        enum sf_status status = sf_filter_change(filter, SF_ADD, keywords, 600, results, &journal);
+        failed = allocation_failed();
+        require(status == SF_OK ? find_words(filter, 0, 600) == 600
+                                : failed && status == SF_NO_MEMORY);
+        sf_journal_undo(&journal, filter);
+        check_same_filter(filter, before);
+        sf_journal_free(&journal);
+        sf_filter_free(filter);
+    }
+    ck_assert_int_gt(n, 10);
+    sf_filter_free(before);
+}
+END_TEST
+
+START_TEST(edits_follow_a_filter_to_another_width)
+{
+    static const char *const options[][2] = {
+        {"error=1e-6 capacity=1000", "bits=50"},
+        {"counted=yes bits=40", "counted=yes error=1e-7 capacity=2000"},
+        {"ttl=1d bits=40", "ttl=1d"},
+    };
+    struct sf_filter *old = filter_with(options[_i][0]);
+    add_words(old, 0, 1000);
+    sf_edits_track(old, true);
+    remove_words(old, 0, 100);
+    add_words(old, 900, 200000); /* the first hundred are in this list, and not in the next */
+    remove_words(old, 199900, 200100);
+
+    struct sf_filter *fresh = filter_with(options[_i][1]);
+    add_words(fresh, 0, 800);
+    add_words(fresh, 200000, 200100);
+    ck_assert_int_eq(sf_edits_carry(fresh, old, NULL), SF_OK);
+    ck_assert_uint_eq(find_words(fresh, 0, 100), 0);
+    ck_assert_uint_eq(find_words(fresh, 100, 900), 700);
+    ck_assert_uint_eq(tally_words(fresh, 900, 199900), 199000);
+    ck_assert_uint_eq(find_words(fresh, 199900, 200100), 100);
+    ck_assert_uint_eq(sf_edits_count(fresh), sf_edits_count(old));
+
+    struct sf_filter *other = filter_with("hash=xxh3");
+    struct sf_error error;
+    ck_assert_int_eq(sf_edits_carry(other, old, &error), SF_INVALID);
+    ck_assert_ptr_nonnull(strstr(error.message, "hash"));
+    sf_filter_free(old);
+    sf_filter_free(fresh);
+    sf_filter_free(other);
+}
+END_TEST
+
+static void append_field(void *context, const char *name, const char *value)
+{
+    sf_buffer_printf(context, "%s=%s ", name, value);
+}
+
+START_TEST(a_report_gives_the_options_but_never_the_seed)
+{
+    struct sf_filter *filter = filter_with("seed=987654321 error=0.00001 capacity=1e3 ttl=120m");
+    add_words(filter, 0, 1000);
+    struct sf_buffer text = {0};
+    sf_filter_report(filter, &(struct sf_report){append_field, &text});
+    sf_buffer_add(&text, "", 1);
+    ck_assert_ptr_nonnull(strstr(text.data, "keywords=1000 "));
+    ck_assert_ptr_nonnull(strstr(text.data, "fingerprint_bits=27 error_rate=7.451e-06 error=1e-05 "
+                                            "capacity=1000 hash=murmur3 match=exact counted=no "
+                                            "ttl=2h layout=indexed policy=incremental "));
+    ck_assert_ptr_null(strstr(text.data, "seed"));
+    sf_buffer_free(&text);
+    sf_filter_free(filter);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, bad_options_are_refused_by_name);
+    tcase_add_loop_test(tests, single_keywords_come_and_go, 0, SF_COUNT(kinds));
+    tcase_add_test(tests, a_batch_finds_parents_and_marks_invalid_names);
+    tcase_add_loop_test(tests, the_rate_holds_far_past_the_capacity, 0, 3);
+    tcase_add_test(tests, a_keyword_repeated_across_the_capacity_is_added_once);
+    tcase_add_loop_test(tests, counts_lose_nothing_among_collisions, 0, 2);
+    tcase_add_test(tests, a_high_count_costs_a_few_bytes);
+    tcase_add_loop_test(tests, a_keyword_lasts_from_ttl_to_a_quarter_more, 0, 2);
+    tcase_add_test(tests, time_only_goes_forward);
+    tcase_add_loop_test(tests, a_journal_replays_twice_and_undoes, 0, SF_COUNT(kinds));
+    tcase_add_loop_test(tests, adds_that_fail_for_memory_can_be_undone, 0, SF_COUNT(kinds));
+    tcase_add_loop_test(tests, edits_follow_a_filter_to_another_width, 0, 3);
+    tcase_add_test(tests, a_report_gives_the_options_but_never_the_seed);
+}

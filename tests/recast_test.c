@@ -1,0 +1,194 @@
+/* Trimming and merging. */
+#include "common/base/clock.h"
+#include "common/base/error.h"
+#include "common/filter/recast.h"
+#include "tests/support/suite.h"
+#include "tests/support/words.h"
+
+static struct sf_filter *filled(const char *options, uint64_t from, uint64_t to)
+{
+    struct sf_filter *filter = filter_with(options);
+    add_words(filter, from, to);
+    return filter;
+}
+
+START_TEST(a_trimmed_filter_is_as_small_as_one_sized_ahead)
+{
+    static const char *const options[] = {"", "error=1e-3", "bits=40 hash=xxh3"};
+    struct sf_filter *filter = filled(options[_i], 0, 200000);
+    struct sf_filter *sized = filled("error=1e-3 capacity=200000", 0, 200000);
+    ck_assert_int_eq(sf_filter_trim(filter, 1e-3, NULL), SF_OK);
+    ck_assert_uint_le(sf_filter_bytes(filter), sf_filter_bytes(sized) * 21 / 20);
+    check_error_rate(filter, 1e-3);
+
+    /* It grows and is trimmed again, and the rate holds throughout. */
+    for (uint64_t size = 300000; size <= 500000; size += 100000) {
+        add_words(filter, size - 100000, size);
+        check_error_rate(filter, 1e-3);
+        ck_assert_int_eq(sf_filter_trim(filter, 1e-3, NULL), SF_OK);
+        ck_assert_uint_eq(find_words(filter, 0, size), size);
+    }
+    sf_filter_free(filter);
+    sf_filter_free(sized);
+}
+END_TEST
+
+START_TEST(trimming_adds_up_the_counts_of_twins)
+{
+    struct sf_filter *filter = filled("counted=yes", 0, 30000);
+    add_words(filter, 0, 10000);
+    ck_assert_int_eq(sf_filter_trim(filter, 0.5, NULL), SF_OK);
+    ck_assert_uint_lt(sf_filter_keywords(filter), 26000);
+    ck_assert_uint_eq(remove_words(filter, 0, 30000) + remove_words(filter, 0, 10000), 40000);
+    ck_assert_uint_eq(sf_filter_keywords(filter), 0);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(trimming_cannot_lengthen_fingerprints)
+{
+    struct sf_filter *filter = filled("bits=20", 0, 10000);
+    struct sf_error error;
+    ck_assert_int_eq(sf_filter_trim(filter, 1e-6, &error), SF_INVALID);
+    ck_assert_ptr_nonnull(strstr(error.message, "cannot lower"));
+    ck_assert_int_eq(sf_filter_trim(filter, 1, &error), SF_INVALID);
+    ck_assert_uint_eq(find_words(filter, 0, 10000), 10000);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(an_empty_filter_can_be_trimmed_and_filled)
+{
+    struct sf_filter *filter = filter_with("");
+    ck_assert_int_eq(sf_filter_trim(filter, 1e-3, NULL), SF_OK);
+    add_words(filter, 0, 100000);
+    check_error_rate(filter, 1e-3);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(widths_merge_at_the_shorter)
+{
+    struct sf_filter *target = filled(_i == 0 ? "" : "bits=28", 0, 60000);
+    struct sf_filter *source = filled(_i == 0 ? "bits=28" : "", 40000, 100000);
+    struct sf_filter *both = filled("bits=28", 0, 100000);
+    ck_assert_int_eq(sf_filter_merge(target, source, NULL), SF_OK);
+    check_same_filter(target, both);
+    ck_assert_int_eq(sf_filter_merge(target, target, NULL), SF_OK);
+    check_same_filter(target, both);
+    sf_filter_free(target);
+    sf_filter_free(source);
+    sf_filter_free(both);
+}
+END_TEST
+
+START_TEST(a_merge_keeps_the_targets_rate)
+{
+    static const char *const sources[] = {"", "bits=27", "error=1e-4 capacity=100"};
+    struct sf_filter *target = filled("error=1e-3 capacity=5000", 0, 5000);
+    struct sf_filter *source = filled(sources[_i], 2500, 40000);
+    ck_assert_int_eq(sf_filter_merge(target, source, NULL), SF_OK);
+    ck_assert_uint_eq(find_words(target, 0, 40000), 40000);
+    ck_assert_uint_le(sf_filter_keywords(target), 40000);
+    add_words(target, 40000, 200000);
+    check_error_rate(target, 1e-3);
+    sf_filter_free(target);
+    sf_filter_free(source);
+}
+END_TEST
+
+START_TEST(filters_that_cannot_merge_say_why)
+{
+    static const char *const cases[][2] = {
+        {"bits=20", "above the target's error=1e-06"}, {"seed=2", "different seeds"},
+        {"hash=xxh3", "hash: murmur3 and xxh3"},       {"match=nocase", "match: exact and nocase"},
+        {"counted=yes", "counted: no and yes"},        {"ttl=1h", "ttl: none and 1h"},
+    };
+    struct sf_filter *target = filled("error=1e-6", 0, 100);
+    for (size_t i = 0; i < SF_COUNT(cases); i++) {
+        struct sf_filter *source = filled(cases[i][0], 100, 200);
+        struct sf_error error;
+        ck_assert_int_eq(sf_filter_merge(target, source, &error), SF_INVALID);
+        ck_assert_msg(strstr(error.message, cases[i][1]) != NULL, "%s", error.message);
+        sf_filter_free(source);
+    }
+    ck_assert_uint_eq(find_words(target, 0, 200), 100);
+    sf_filter_free(target);
+}
+END_TEST
+
+START_TEST(a_merge_adds_counts_and_keeps_the_later_expiry)
+{
+    struct sf_filter *target = filled("counted=yes", 0, 2000);
+    struct sf_filter *source = filled("counted=yes", 1000, 3000);
+    ck_assert_int_eq(sf_filter_merge(target, source, NULL), SF_OK);
+    ck_assert_uint_eq(tally_words(target, 1000, 2000), 2000);
+    ck_assert_uint_eq(sf_filter_copies(target), 4000);
+    sf_filter_free(target);
+    sf_filter_free(source);
+
+    target = filled("ttl=1d", 0, 2000);
+    source = filter_with("ttl=1d");
+    uint64_t start = sf_wall_clock();
+    sf_filter_set_time(source, start + 43200000);
+    add_words(source, 1000, 3000);
+    ck_assert_int_eq(sf_filter_merge(target, source, NULL), SF_OK);
+    ck_assert_uint_eq(find_words(target, 0, 3000), 3000);
+    sf_filter_set_time(target, start + 108000000);
+    ck_assert_uint_eq(find_words(target, 0, 1000), 0);
+    ck_assert_uint_eq(find_words(target, 1000, 3000), 2000);
+    sf_filter_free(target);
+    sf_filter_free(source);
+}
+END_TEST
+
+START_TEST(a_failed_allocation_leaves_the_filter)
+{
+    struct sf_filter *source = filled("counted=yes", 500, 2000);
+    long n = 0;
+    for (bool failed = true; failed; n++) {
+        struct sf_filter *filter = filled("counted=yes", 0, 1000);
+        fail_allocation_after(n);
+        enum sf_status status =
+            _i == 0 ? sf_filter_trim(filter, 1e-9, NULL) : sf_filter_merge(filter, source, NULL);
+        failed = allocation_failed();
+        require(status == SF_OK || (failed && status == SF_NO_MEMORY));
+        require(tally_words(filter, 0, 2000) == (status == SF_OK && _i == 1 ? 2500 : 1000));
+        sf_filter_free(filter);
+    }
+    ck_assert_int_gt(n, 5);
+    sf_filter_free(source);
+}
+END_TEST
+
+static enum sf_status stop(void *context, struct sf_error *error)
+{
+    return --*(int *)context > 0 ? SF_OK : SF_FAIL(error, SF_IO, "stopped");
+}
+
+START_TEST(a_watch_stops_the_work)
+{
+    struct sf_filter *filter = filled("", 0, 50000);
+    struct sf_filter *result;
+    struct sf_error error;
+    int calls = 3;
+    struct sf_watch watch = {stop, &calls};
+    ck_assert_int_eq(sf_recast_trimmed(&result, filter, 1e-3, &watch, &error), SF_IO);
+    ck_assert(result == NULL && calls == 0 && strcmp(error.message, "stopped") == 0);
+    sf_filter_free(filter);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_trimmed_filter_is_as_small_as_one_sized_ahead, 0, 3);
+    tcase_add_test(tests, trimming_adds_up_the_counts_of_twins);
+    tcase_add_test(tests, trimming_cannot_lengthen_fingerprints);
+    tcase_add_test(tests, an_empty_filter_can_be_trimmed_and_filled);
+    tcase_add_loop_test(tests, widths_merge_at_the_shorter, 0, 2);
+    tcase_add_loop_test(tests, a_merge_keeps_the_targets_rate, 0, 3);
+    tcase_add_test(tests, filters_that_cannot_merge_say_why);
+    tcase_add_test(tests, a_merge_adds_counts_and_keeps_the_later_expiry);
+    tcase_add_loop_test(tests, a_failed_allocation_leaves_the_filter, 0, 2);
+    tcase_add_test(tests, a_watch_stops_the_work);
+}

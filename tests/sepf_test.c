@@ -1,0 +1,170 @@
+/* The .sepf format. */
+#include "common/base/clock.h"
+#include "common/filter/edits.h"
+#include "common/filter/sepf.h"
+#include "tests/support/suite.h"
+#include "tests/support/words.h"
+
+#include <math.h>
+
+static const char *const kinds[] = {
+    "",
+    "bits=16",
+    "error=1e-3 capacity=20 hash=xxh3 match=nocase",
+    "error=1e-3 capacity=5000 counted=yes",
+    "ttl=1000d layout=avx",
+};
+
+/* With several counts or epochs, and edits. */
+static struct sf_filter *sample(const char *options, uint64_t size)
+{
+    struct sf_filter *filter = filter_with(options);
+    add_words(filter, 0, size);
+    sf_edits_track(filter, true);
+    for (uint64_t i = 1; i < 4; i++) {
+        sf_filter_advance(filter, sf_wall_clock() + i * 200 * 86400000);
+        add_words(filter, 0, size >> i);
+    }
+    return filter;
+}
+
+static enum sf_status decode(struct sf_filter **filter, struct sf_span bytes, size_t piece,
+                             const struct sf_filter_options *overrides, struct sf_error *error)
+{
+    struct sf_sepf_decoder *decoder;
+    *filter = NULL;
+    enum sf_status status = sf_sepf_decoder_new(&decoder, overrides);
+    while (status == SF_OK && bytes.len > 0)
+        status = sf_sepf_decode(decoder, sf_span_take(&bytes, SF_MIN(piece, bytes.len)), error);
+    if (status == SF_OK)
+        status = sf_sepf_finish(decoder, filter, error);
+    sf_sepf_decoder_free(decoder);
+    return status;
+}
+
+START_TEST(a_filter_comes_back_the_same)
+{
+    static const uint64_t sizes[] = {0, 1, 2, 300, 4096, 4097, 150000};
+    for (size_t i = 0; i < SF_COUNT(sizes); i++) {
+        struct sf_filter *filter = sample(kinds[_i], sizes[i]);
+        struct sf_buffer bytes = encoded(filter);
+        struct sf_filter *copy;
+        ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), 1 + i * i * i, NULL, NULL), SF_OK);
+        check_same_filter(filter, copy);
+        ck_assert_uint_eq(find_words(copy, 0, sizes[i]), sizes[i]);
+        sf_buffer_free(&bytes);
+        sf_filter_free(filter);
+        sf_filter_free(copy);
+    }
+}
+END_TEST
+
+START_TEST(a_file_opens_under_any_layout)
+{
+    struct sf_filter *filter = sample("counted=yes layout=single", 20000);
+    struct sf_buffer bytes = encoded(filter);
+    struct sf_filter_options overrides = {.given = 1U << SF_OPTION_LAYOUT, .layout = _i};
+    struct sf_filter *copy;
+    ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), SIZE_MAX, &overrides, NULL), SF_OK);
+    ck_assert_uint_eq(sf_filter_options(copy)->layout, _i);
+    ck_assert_uint_eq(tally_words(copy, 0, 30000), sf_filter_copies(filter));
+    sf_buffer_free(&bytes);
+    sf_filter_free(filter);
+    sf_filter_free(copy);
+}
+END_TEST
+
+START_TEST(a_keyword_takes_under_two_bits_above_the_bound)
+{
+    struct sf_filter *filter = filter_with("bits=40");
+    for (uint64_t size = 0; size < 100000;) {
+        add_words(filter, size, size + 10000);
+        size += 10000;
+        struct sf_buffer bytes = encoded(filter);
+        ck_assert_double_lt(8.0 * (double)bytes.len / (double)size,
+                            2 - log2(sf_filter_error_rate(filter)));
+        sf_buffer_free(&bytes);
+    }
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(every_cut_and_flipped_bit_is_refused)
+{
+    struct sf_filter *filter = sample(kinds[_i], 40);
+    struct sf_buffer bytes = encoded(filter);
+    struct sf_filter *copy;
+    struct sf_error error;
+    for (size_t at = 0; at < bytes.len; at++) {
+        require(decode(&copy, (struct sf_span){bytes.data, at}, 64, NULL, &error) == SF_CORRUPT);
+        require(strstr(error.message, "cut short") != NULL);
+        for (int bit = 0; bit < 8; bit++) {
+            ((uint8_t *)bytes.data)[at] ^= 1 << bit;
+            enum sf_status status = decode(&copy, sf_buffer_span(&bytes), 64, NULL, &error);
+            require(status == (at / 4 == 2 && at + bit > 8 ? SF_TOO_NEW : SF_CORRUPT));
+            require(copy == NULL && strstr(error.message, "offset") != NULL);
+            ((uint8_t *)bytes.data)[at] ^= 1 << bit;
+        }
+    }
+    sf_buffer_add(&bytes, "", 1);
+    ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), 64, NULL, &error), SF_CORRUPT);
+    sf_buffer_free(&bytes);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_filter_may_grow_or_empty_while_it_is_written)
+{
+    struct sf_filter *filter = filter_with("");
+    add_words(filter, 0, _i == 0 ? 20000 : 900000);
+    struct sf_buffer bytes = {0};
+    struct sf_sepf_encoder encoder = {0};
+    require(sf_sepf_encode(&encoder, filter, &bytes) == SF_OK && !encoder.done);
+    run_words(filter, _i == 0 ? SF_ADD : SF_REMOVE, 20000, 900000, NULL);
+    while (!encoder.done)
+        require(sf_sepf_encode(&encoder, filter, &bytes) == SF_OK);
+
+    struct sf_filter *copy;
+    ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_OK);
+    ck_assert_uint_eq(find_words(copy, 0, 20000), 20000);
+    sf_buffer_free(&bytes);
+    sf_filter_free(filter);
+    sf_filter_free(copy);
+}
+END_TEST
+
+START_TEST(saving_and_opening_survive_any_failed_allocation)
+{
+    struct sf_filter *filter = sample(kinds[3], 6000);
+    long n = 0;
+    for (bool failed = true; failed; n++) {
+        struct sf_filter *copy = NULL;
+        fail_allocation_after(n);
+        enum sf_status status = sf_filter_save(filter, "f.sepf", NULL);
+        if (status == SF_OK)
+            status = sf_filter_open(&copy, "f.sepf", NULL);
+        failed = allocation_failed();
+        require(status == SF_OK ? sf_filter_copies(copy) == sf_filter_copies(filter)
+                                : failed && status == SF_NO_MEMORY && copy == NULL);
+        require(copy == NULL || sf_edits_count(copy) == 0);
+        sf_filter_free(copy);
+    }
+    ck_assert_int_gt(n, 10);
+
+    struct sf_error error;
+    ck_assert_int_eq(sf_filter_save(filter, "missing/f.sepf", &error), SF_IO);
+    sf_filter_free(filter);
+    ck_assert_int_eq(sf_filter_open(&filter, "missing.sepf", &error), SF_IO);
+    ck_assert_ptr_nonnull(strstr(error.message, "missing.sepf: No such file"));
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_filter_comes_back_the_same, 0, SF_COUNT(kinds));
+    tcase_add_loop_test(tests, a_file_opens_under_any_layout, 0, SF_LAYOUT_PLAIN + 1);
+    tcase_add_test(tests, a_keyword_takes_under_two_bits_above_the_bound);
+    tcase_add_loop_test(tests, every_cut_and_flipped_bit_is_refused, 0, SF_COUNT(kinds));
+    tcase_add_loop_test(tests, a_filter_may_grow_or_empty_while_it_is_written, 0, 2);
+    tcase_add_test(tests, saving_and_opening_survive_any_failed_allocation);
+}

@@ -1,0 +1,377 @@
+/* The table against a sorted array, in every layout, policy, key width and instruction set. */
+#include "common/base/simd.h"
+#include "common/base/util.h"
+#include "common/sepfilter.h"
+#include "common/table/region.h"
+#include "common/table/table.h"
+#include "tests/support/suite.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { LAYOUTS = SF_LAYOUT_PLAIN + 1, BATCH = 100 };
+
+/* A fixed set of distinct keys, in order, each of which is in the table or not. */
+struct model {
+    struct sf_table *table;
+    uint64_t random;
+    size_t size, count;
+    struct key {
+        uint64_t key, value;
+        bool present, seen;
+    } * keys;
+    unsigned value_bits;
+};
+
+static int by_key(const void *a, const void *b)
+{
+    uint64_t left = ((const struct key *)a)->key;
+    uint64_t right = ((const struct key *)b)->key;
+    return (left > right) - (left < right);
+}
+
+static struct model model_new(unsigned key_bits, unsigned value_bits, unsigned flags, size_t size)
+{
+    struct model model = {.random = key_bits * 1000 + flags, .value_bits = value_bits};
+    require(sf_table_new(&model.table, key_bits, value_bits, flags) == SF_OK);
+    model.keys = calloc(size, sizeof *model.keys);
+    require(model.keys != NULL);
+    for (size_t i = 2; i < size; i++)
+        model.keys[i].key = next_random(&model.random) >> (64 - key_bits);
+    model.keys[1].key = sf_low_bits(key_bits);
+    qsort(model.keys, size, sizeof *model.keys, by_key);
+    for (size_t i = 0; i < size; i++)
+        if (i == 0 || model.keys[i].key != model.keys[model.size - 1].key)
+            model.keys[model.size++] = model.keys[i];
+    return model;
+}
+
+static void model_free(struct model *model)
+{
+    sf_table_free(model->table);
+    free(model->keys);
+    ck_assert_uint_eq(sf_region_total(), 0);
+}
+
+static struct key *any_key(struct model *model)
+{
+    return &model->keys[next_random(&model->random) % model->size];
+}
+
+/* Mostly within the table's width, and now and then wider. */
+static uint64_t any_value(struct model *model)
+{
+    if (model->value_bits == 0)
+        return 0;
+    uint64_t dice = next_random(&model->random);
+    return next_random(&model->random) &
+           sf_low_bits(dice % 512 == 0 ? dice / 512 % 65 : model->value_bits);
+}
+
+static void set(struct model *model, struct key *key, bool present, uint64_t value)
+{
+    model->count = model->count + present - key->present;
+    key->present = present;
+    key->value = present ? value : 0;
+}
+
+static void check_all(struct model *model)
+{
+    require(sf_table_count(model->table) == model->count);
+    uint64_t keys[300];
+    uint64_t values[300];
+    size_t seen = 0;
+    struct sf_cursor cursor = {0};
+    for (size_t n; (n = sf_table_scan(model->table, &cursor, keys, values, 300)) > 0; seen += n) {
+        for (size_t i = 0; i < n; i++) {
+            struct key *key = bsearch(&(struct key){.key = keys[i]}, model->keys, model->size,
+                                      sizeof *key, by_key);
+            require(key != NULL && key->present && !key->seen && key->value == values[i]);
+            key->seen = true;
+        }
+    }
+    require(seen == model->count);
+    for (size_t i = 0; i < model->size; i++) {
+        require(sf_table_find(model->table, model->keys[i].key, NULL) == model->keys[i].present);
+        model->keys[i].seen = false;
+    }
+}
+
+static enum sf_status grow_one(struct model *model, struct key *key, uint64_t value, unsigned how)
+{
+    enum sf_status status;
+    if (how % 3 == 0) {
+        bool added;
+        status = sf_table_insert(model->table, key->key, value, &added);
+        require(status != SF_OK || added == !key->present);
+        value = key->present ? key->value : value;
+    } else if (how % 3 == 1) {
+        status = sf_table_put(model->table, key->key, value);
+    } else {
+        uint64_t total;
+        status = sf_table_increment(model->table, key->key, value, &total);
+        if (__builtin_add_overflow(key->value, value, &value)) {
+            require(status == SF_OVERFLOW);
+            return SF_OK;
+        }
+        require(status != SF_OK || total == value);
+    }
+    if (status == SF_OK)
+        set(model, key, true, value);
+    return status;
+}
+
+static void erase_one(struct model *model, struct key *key)
+{
+    require(sf_table_erase(model->table, key->key) == key->present);
+    set(model, key, false, 0);
+}
+
+static void run_batch(struct model *model, bool growing)
+{
+    struct key *picked[BATCH];
+    uint64_t keys[BATCH];
+    uint64_t values[BATCH];
+    bool flags[BATCH];
+    size_t n = next_random(&model->random) % BATCH;
+    for (size_t i = 0; i < n; i++) {
+        picked[i] = any_key(model);
+        keys[i] = picked[i]->key;
+    }
+    sf_table_find_many(model->table, keys, n, flags, n % 2 == 0 ? values : NULL);
+    for (size_t i = 0; i < n; i++) {
+        require(flags[i] == picked[i]->present && (n % 2 == 1 || values[i] == picked[i]->value));
+        values[i] = any_value(model);
+    }
+
+    if (growing)
+        require(sf_table_insert_many(model->table, keys, values, n, flags, NULL) == SF_OK);
+    else
+        sf_table_erase_many(model->table, keys, n, flags);
+    for (size_t i = 0; i < n; i++) {
+        require(flags[i] == (picked[i]->present != growing));
+        if (flags[i])
+            set(model, picked[i], growing, values[i]);
+    }
+}
+
+/* Up through doublings, down through halvings, and up again. */
+static void run_waves(unsigned key_bits, unsigned value_bits, unsigned flags, size_t size)
+{
+    struct model model = model_new(key_bits, value_bits, flags, size);
+    for (int wave = 0; wave < 3; wave++) {
+        for (size_t round = 0; round < model.size / 40 + 4; round++) {
+            bool growing = (wave != 1) == (next_random(&model.random) % 16 > 0);
+            run_batch(&model, growing);
+            for (unsigned i = 0; i < 10; i++)
+                if (growing)
+                    require(grow_one(&model, any_key(&model), any_value(&model), i) == SF_OK);
+                else
+                    erase_one(&model, any_key(&model));
+        }
+        check_all(&model);
+    }
+    model_free(&model);
+}
+
+static unsigned flags_of(int i)
+{
+    return (unsigned)i % LAYOUTS | (i / LAYOUTS % 2 == 1 ? SF_POLICY_HALF : 0);
+}
+
+START_TEST(every_key_width_matches_the_model)
+{
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
+        for (unsigned bits = 1; bits <= 64; bits++)
+            run_waves(bits, (bits + level) % 3 == 0 ? 0 : 1 + bits * 37 % 64,
+                      flags_of(_i) | (bits % 2 == level % 2 ? SF_KEYS_UNIFORM : 0), 1000);
+}
+END_TEST
+
+START_TEST(large_tables_match_the_model)
+{
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
+        if (_i == SF_LAYOUT_INDEXED || (unsigned)_i % SF_SIMD_LEVELS == level || level == 0)
+            run_waves(24 + 4 * _i, (_i + level) % 2 * 9, flags_of(_i), 150000);
+}
+END_TEST
+
+START_TEST(a_failed_allocation_changes_nothing)
+{
+    /* Every allocation of every call fails once, in strips and then in pages. */
+    struct model model = model_new(40, _i % 2 * 5, flags_of(_i), _i < 2 ? 110000 : 3000);
+    size_t failures = 0;
+    for (size_t i = 0; i < 3 * model.size / 2; i++) {
+        struct key *key = any_key(&model);
+        uint64_t value = any_value(&model);
+        enum sf_status status = SF_NO_MEMORY;
+        for (long n = 0; status != SF_OK; n++) {
+            fail_allocation_after(n);
+            status = grow_one(&model, key, value, (unsigned)i);
+            require(allocation_failed() ? status == SF_OK || status == SF_NO_MEMORY
+                                        : status == SF_OK);
+            failures += status != SF_OK;
+            require(sf_table_find(model.table, key->key, NULL) == key->present);
+        }
+    }
+    check_all(&model);
+    for (size_t i = 0; i < 3 * model.size; i++) {
+        fail_allocation_after((long)i % 3);
+        erase_one(&model, any_key(&model));
+        allocation_failed();
+    }
+    check_all(&model);
+    ck_assert_uint_gt(failures, 10);
+    model_free(&model);
+}
+END_TEST
+
+START_TEST(memory_is_given_back)
+{
+    struct model model = model_new(40, 0, SF_KEYS_UNIFORM, 400000);
+    for (size_t i = 0; i < model.size; i++)
+        require(sf_table_insert(model.table, model.keys[i * 7919 % model.size].key, 0, NULL) ==
+                SF_OK);
+    size_t full = sf_table_bytes(model.table);
+    for (size_t i = 0; i < model.size; i++) {
+        require(sf_table_erase(model.table, model.keys[i * 7919 % model.size].key));
+        if (i == model.size * 3 / 4)
+            ck_assert_uint_lt(sf_table_bytes(model.table), full * 2 / 5);
+    }
+    while (sf_table_tidy(model.table))
+        continue;
+    ck_assert_uint_lt(sf_table_bytes(model.table), 4096);
+    model_free(&model);
+}
+END_TEST
+
+START_TEST(a_scan_survives_doubling_and_halving)
+{
+    struct model model = model_new(32, 0, flags_of(_i), 40000);
+    enum { STEADY = 16 }; /* every sixteenth key stays throughout */
+    for (size_t i = 0; i < model.size; i += STEADY)
+        require(grow_one(&model, &model.keys[i], 0, 0) == SF_OK);
+
+    struct sf_cursor cursor = {0};
+    uint64_t found;
+    for (size_t step = 0; sf_table_scan(model.table, &cursor, &found, NULL, 1) == 1; step++) {
+        struct key *key =
+            bsearch(&(struct key){.key = found}, model.keys, model.size, sizeof *key, by_key);
+        require(key != NULL && key->present && !key->seen);
+        key->seen = true;
+        for (int i = 0; i < 40; i++) {
+            key = any_key(&model);
+            if (step / 2500 % 2 == 0)
+                require(grow_one(&model, key, 0, 0) == SF_OK);
+            else if ((key - model.keys) % STEADY != 0)
+                erase_one(&model, key);
+        }
+    }
+    for (size_t i = 0; i < model.size; i += STEADY)
+        require(model.keys[i].seen);
+    model_free(&model);
+}
+END_TEST
+
+START_TEST(uniform_keys_scan_in_order_from_any_key)
+{
+    struct model model = model_new(30, 0, flags_of(_i) | SF_KEYS_UNIFORM, 5000);
+    require(sf_table_reserve(model.table, model.size) == SF_OK);
+    for (size_t i = 0; i < model.size; i++)
+        require(grow_one(&model, &model.keys[i], 0, 0) == SF_OK);
+    uint64_t keys[5000];
+    struct sf_cursor cursor = {.next = model.keys[999].key + 1};
+    ck_assert_uint_eq(sf_table_scan(model.table, &cursor, keys, NULL, 5000), model.size - 1000);
+    for (size_t i = 1000; i < model.size; i++)
+        require(keys[i - 1000] == model.keys[i].key);
+    model_free(&model);
+}
+END_TEST
+
+START_TEST(crowding_keys_get_an_error)
+{
+    struct sf_table *table;
+    require(sf_table_new(&table, 64, 0, flags_of(_i) | SF_KEYS_UNIFORM) == SF_OK);
+    for (uint64_t key = 0; key < 255; key++)
+        require(sf_table_insert(table, key * 3, key, NULL) == SF_OK);
+    ck_assert_int_eq(sf_table_insert(table, 1, 0, NULL), SF_CROWDED);
+    ck_assert_uint_lt(sf_table_bytes(table), 256 << 10);
+    ck_assert_int_eq(sf_table_insert(table, UINT64_MAX, 0, NULL), SF_OK);
+    for (uint64_t key = 0, value; key < 255 * 3; key++)
+        require(sf_table_find(table, key, &value) == (key % 3 == 0) &&
+                value == (key % 3 == 0 ? key / 3 : 0));
+    for (uint64_t key = 0; key < 255; key++)
+        require(sf_table_erase(table, key * 3));
+    ck_assert_uint_eq(sf_table_count(table), 1);
+    sf_table_free(table);
+}
+END_TEST
+
+START_TEST(consecutive_keys_fill_a_whole_key_space)
+{
+    struct sf_table *table;
+    require(sf_table_new(&table, 16, 0, flags_of(_i)) == SF_OK);
+    for (uint64_t key = 0; key < 1 << 16; key++)
+        require(sf_table_increment(table, key, key, NULL) == SF_OK);
+    for (uint64_t key = 0, value; key < 1 << 16; key++)
+        require(sf_table_find(table, key, &value) && value == key);
+    sf_table_free(table);
+}
+END_TEST
+
+START_TEST(reserving_shortens_plain_keys)
+{
+    size_t bytes[2];
+    for (int reserved = 0; reserved < 2; reserved++) {
+        struct model model = model_new(40, 0, SF_LAYOUT_PLAIN, 100000);
+        require(sf_table_reserve(model.table, reserved ? model.size : 0) == SF_OK);
+        for (size_t i = 0; i < model.size; i++)
+            require(grow_one(&model, &model.keys[i], 0, 0) == SF_OK);
+        bytes[reserved] = sf_table_bytes(model.table);
+        require(sf_table_reserve(model.table, 8 * model.size) == SF_OK);
+        check_all(&model);
+        model_free(&model);
+    }
+    ck_assert_uint_lt(bytes[1], bytes[0] * 2 / 3);
+}
+END_TEST
+
+START_TEST(bad_arguments_are_refused)
+{
+    struct sf_table *table;
+    ck_assert_int_eq(sf_table_new(&table, 0, 0, 0), SF_INVALID);
+    ck_assert_int_eq(sf_table_new(&table, 65, 0, 0), SF_INVALID);
+    ck_assert_int_eq(sf_table_new(&table, 8, 65, 0), SF_INVALID);
+    ck_assert_int_eq(sf_table_new(&table, 8, 0, LAYOUTS), SF_INVALID);
+    ck_assert_int_eq(sf_table_new(&table, 8, 0, 0x40), SF_INVALID);
+
+    require(sf_table_new(&table, 8, 0, 0) == SF_OK);
+    const uint64_t keys[] = {1, 1, 257, 2};
+    uint64_t totals[4];
+    bool flags[4];
+    size_t done;
+    ck_assert_int_eq(sf_table_increment_many(table, keys, 4, totals, &done), SF_INVALID);
+    ck_assert(done == 2 && totals[0] == 1 && totals[1] == 2);
+    require(sf_table_put(table, 2, UINT64_MAX) == SF_OK);
+    ck_assert_int_eq(sf_table_increment(table, 2, 1, NULL), SF_OVERFLOW);
+    sf_table_find_many(table, keys, 4, flags, totals);
+    ck_assert(flags[0] && flags[1] && !flags[2] && flags[3] && totals[3] == UINT64_MAX);
+    sf_table_erase_many(table, keys, 4, flags);
+    ck_assert(flags[0] && !flags[1] && !flags[2] && flags[3]);
+    sf_table_free(table);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, every_key_width_matches_the_model, 0, 2 * LAYOUTS);
+    tcase_add_loop_test(tests, large_tables_match_the_model, 0, 2 * LAYOUTS);
+    tcase_add_loop_test(tests, a_failed_allocation_changes_nothing, 0, 2 * LAYOUTS);
+    tcase_add_test(tests, memory_is_given_back);
+    tcase_add_loop_test(tests, a_scan_survives_doubling_and_halving, 0, 2);
+    tcase_add_loop_test(tests, uniform_keys_scan_in_order_from_any_key, 0, LAYOUTS);
+    tcase_add_loop_test(tests, crowding_keys_get_an_error, 0, LAYOUTS);
+    tcase_add_loop_test(tests, consecutive_keys_fill_a_whole_key_space, 0, LAYOUTS);
+    tcase_add_test(tests, reserving_shortens_plain_keys);
+    tcase_add_test(tests, bad_arguments_are_refused);
+}
