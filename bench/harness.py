@@ -80,8 +80,10 @@ class Bench:
         return max(1, round(full * self.scale))
 
     def command(self, program: str, options: Options) -> list[str]:
-        """The command line of one of bench/programs."""
-        return [str(self.build / "bench" / program), *(f"{k}={v}" for k, v in options.items())]
+        """The command line of one of bench/programs. Options in capitals are its environment."""
+        environment = [f"{name}={value}" for name, value in options.items() if name.isupper()]
+        arguments = [f"{name}={value}" for name, value in options.items() if not name.isupper()]
+        return ["env", *environment, str(self.build / "bench" / program), *arguments]
 
     def measure(self, program: str, options: Options) -> Figures:
         return parse_figures(output_of(self.command(program, options)))

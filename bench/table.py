@@ -7,14 +7,14 @@ from bench.report import Output, at_least, at_most, table, targets
 BATCHED = "sepfilter, batched"
 SINGLY = "sepfilter, one at a time"
 ABSEIL = "absl::flat_hash_set"
-PREFETCHING = "absl::flat_hash_set, prefetching"
+TUNED = "absl::flat_hash_set, tuned"
 SPARSE = "google::sparse_hash_set"
 
 SETS: dict[str, Options] = {
     BATCHED: {"table": "indexed", "calls": "batched"},
     SINGLY: {"table": "indexed"},
     ABSEIL: {"table": "abseil"},
-    PREFETCHING: {"table": "abseil", "calls": "batched"},
+    TUNED: {"table": "abseil", "calls": "batched", "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"},
     SPARSE: {"table": "sparsehash", "erase": 1_000_000},
 }
 OPERATIONS = ["insert", "hit", "miss", "erase"]
@@ -32,10 +32,10 @@ def speed(bench: Bench) -> Output:
     goals = [("hits", "hit", 2.5, 4), ("misses", "miss", 1.4, 2),
              ("inserts", "insert", 1.5, 3), ("erases", "erase", 1, 2)]
     yield table(
-        ["Times the peer's rate", "Measured", "Target", "Met", "Aim", "If Abseil prefetches"],
+        ["Times the peer's rate", "Measured", "Target", "Met", "Aim", "Against tuned Abseil"],
         [*([f"batched {label}, against Abseil",
             *at_least(rounds.ratio(ABSEIL, BATCHED, operation), target), aim,
-            rounds.ratio(PREFETCHING, BATCHED, operation)]
+            rounds.ratio(TUNED, BATCHED, operation)]
            for label, operation, target, aim in goals),
          ["hits one at a time, against sparsehash",
           *at_least(rounds.ratio(SPARSE, SINGLY, "hit"), 3), 5, ""]])

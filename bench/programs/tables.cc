@@ -193,13 +193,14 @@ void longest_pause(const Arguments &arguments)
     constexpr uint64_t run = 64;
     uint64_t n = arguments.number("n");
     Trial trial(arguments, {SET_BITS, 0, true, n});
-    double longest = 0;
+    std::pair<double, uint64_t> longest; /* and how many keys there were */
     for (uint64_t done = 0; done < n; done += run) {
         auto key = [&](uint64_t i) { return random_key(done + i, SET_BITS); };
         require(trial.insert(run, key) == run, "a new key was not added");
-        longest = std::max(longest, trial.each() * run);
+        longest = std::max(longest, {trial.each() * run, done});
     }
-    report("pause", longest);
+    report("pause", longest.first);
+    report("at", double(longest.second));
 }
 
 /* Bits a key above lg(1/e) from n/10 keys to n, by the peak so far. It is read after every chunk,
