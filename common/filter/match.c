@@ -46,6 +46,43 @@ static bool lower_ascii(struct sf_span text, char *out)
     return true;
 }
 
+/* The length of the character that starts `text`, or 0 if it is not UTF-8. */
+static size_t decode(struct sf_span text, utf8proc_int32_t *code)
+{
+    utf8proc_ssize_t length =
+        utf8proc_iterate((const utf8proc_uint8_t *)text.ptr, (utf8proc_ssize_t)text.len, code);
+    return length > 0 ? (size_t)length : 0;
+}
+
+/* Latin, Greek, Cyrillic and Han letters, which are in NFC and never join the one before. */
+static bool stands_alone(utf8proc_int32_t code)
+{
+    return code < 0x300 || (code >= 0x388 && code <= 0x3ce) || (code >= 0x400 && code <= 0x482) ||
+           (code >= 0x4e00 && code <= 0x9fff);
+}
+
+/* A short cut to the result of fold_unicode. False if a character needs the long way. */
+static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
+{
+    if (text.len > SF_KEYWORD_MAX / 2)
+        return false;
+    *normal = (struct sf_span){out, 0};
+    while (text.len > 0) {
+        if ((unsigned char)text.ptr[0] < 0x80) {
+            out[normal->len++] = (char)lower_word((unsigned char)*sf_span_take(&text, 1).ptr);
+            continue;
+        }
+        utf8proc_int32_t code = 0, folded = 0;
+        size_t length = decode(text, &code);
+        if (length == 0 || !stands_alone(code) ||
+            utf8proc_decompose_char(code, &folded, 1, UTF8PROC_CASEFOLD, NULL) != 1)
+            return false;
+        normal->len += (size_t)utf8proc_encode_char(folded, (utf8proc_uint8_t *)out + normal->len);
+        sf_span_take(&text, length);
+    }
+    return true;
+}
+
 struct codes {
     utf8proc_int32_t *at;
     size_t count, capacity;
@@ -84,11 +121,10 @@ static bool decompose(struct sf_span text, struct codes *codes)
 {
     while (text.len > 0) {
         utf8proc_int32_t code = 0;
-        utf8proc_ssize_t length =
-            utf8proc_iterate((const utf8proc_uint8_t *)text.ptr, (utf8proc_ssize_t)text.len, &code);
-        if (length <= 0 || !append_mapped(codes, code, UTF8PROC_DECOMPOSE))
+        size_t length = decode(text, &code);
+        if (length == 0 || !append_mapped(codes, code, UTF8PROC_DECOMPOSE))
             return false;
-        sf_span_take(&text, (size_t)length);
+        sf_span_take(&text, length);
     }
     return true;
 }
@@ -146,6 +182,16 @@ static enum sf_status fold_unicode(struct sf_span text, struct sf_match_scratch 
     return valid ? SF_OK : SF_INVALID;
 }
 
+static enum sf_status fold_case(struct sf_span text, struct sf_match_scratch *scratch,
+                                struct sf_span *normal)
+{
+    struct sf_span folded = {scratch->bytes, text.len};
+    if (!lower_ascii(text, scratch->bytes) && !fold_letters(text, scratch->bytes, &folded))
+        return fold_unicode(text, scratch, normal);
+    *normal = folded;
+    return SF_OK;
+}
+
 enum sf_status sf_match_normalise(enum sf_match match, enum sf_match_use use,
                                   struct sf_span keyword, struct sf_match_scratch *scratch,
                                   struct sf_span *normal)
@@ -158,10 +204,7 @@ enum sf_status sf_match_normalise(enum sf_match match, enum sf_match_use use,
         *normal = keyword;
         return SF_OK;
     case SF_MATCH_NOCASE:
-        if (!lower_ascii(keyword, scratch->bytes))
-            return fold_unicode(keyword, scratch, normal);
-        *normal = (struct sf_span){scratch->bytes, keyword.len};
-        return SF_OK;
+        return fold_case(keyword, scratch, normal);
     case SF_MATCH_HOST:
     case SF_MATCH_DOMAIN:
         return use == SF_MATCH_LOOKUP ? sf_host_extract(keyword, scratch->bytes, normal)

@@ -20,6 +20,9 @@ bool sf_csv_cell(struct sf_span *row, char separator, struct sf_cell *cell);
 /* Does this line end inside quotes, given whether it starts inside them? */
 bool sf_csv_stays_open(struct sf_span line, char separator, bool open);
 
+/* Is this trimmed line a comment, or the fence of a table that was copied from Markdown? */
+bool sf_csv_is_comment(struct sf_span line);
+
 struct sf_csv_layout {
     char separator;
     size_t width;

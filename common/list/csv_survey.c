@@ -80,7 +80,7 @@ static void read_table(struct table *table, struct sf_span text, char separator)
     bool gap = false, declared = declared_separator(text) != '\0';
     struct sf_span line;
     for (uint64_t number = 1; table->count < ROWS_MAX && sf_line_next(&text, &line); number++) {
-        if ((number == 1 && declared) || sf_text_is_comment(sf_text_trim(line)))
+        if ((number == 1 && declared) || sf_csv_is_comment(sf_text_trim(line)))
             continue;
         struct sf_span whole = line;
         uint64_t first = number;

@@ -150,3 +150,23 @@ enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
         return ask(census.first_line[doubt], census.example[doubt], doubt, error);
     return SF_OK;
 }
+
+void sf_list_find_marked_domain(const struct sf_sample *sample, struct sf_sighting *marked)
+{
+    struct sf_span text = sample->text, line;
+    uint64_t entries = 0, domains = 0;
+    for (uint64_t number = 1; entries < LINES_MAX && sf_line_next(&text, &line); number++) {
+        struct sf_span name = line;
+        if (sf_strip_comment(&name) != SF_TAKE)
+            continue;
+        entries++;
+        sf_strip_wildcard(&name);
+        if (!sf_text_is_domain(name))
+            continue;
+        domains++;
+        if (name.len < sf_text_trim(line).len && marked->count == 0)
+            *marked = (struct sf_sighting){1, number, sf_quote(line)};
+    }
+    if (domains * 2 <= entries)
+        marked->count = 0;
+}

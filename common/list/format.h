@@ -14,6 +14,9 @@ struct sf_parser {
     struct sf_buffer text;   /* for an entry that is not in the line as it stands */
     union {
         struct {
+            struct sf_sighting marked_domain;
+        } lines;
+        struct {
             size_t length; /* of the first digest */
             struct sf_sighting others;
         } hashes;
@@ -64,6 +67,10 @@ enum sf_status sf_list_screen(const struct sf_sample *sample, enum sf_list_forma
 /* Chooses a format for a file called `name`, or asks for one. */
 enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
                               enum sf_list_format *format, struct sf_error *error);
+
+/* In a list that is mostly domains, finds one with a "*." or a comment, which only a host match
+ * would take off. */
+void sf_list_find_marked_domain(const struct sf_sample *sample, struct sf_sighting *marked);
 
 static inline bool sf_match_is_host(enum sf_match match)
 {

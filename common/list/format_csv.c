@@ -48,6 +48,11 @@ bool sf_csv_stays_open(struct sf_span line, char separator, bool open)
     return cell.open;
 }
 
+bool sf_csv_is_comment(struct sf_span line)
+{
+    return sf_text_is_comment(line) || sf_text_starts(line, "```");
+}
+
 uint64_t sf_csv_row_hash(struct sf_span row)
 {
     row = sf_text_trim(row);
@@ -123,10 +128,8 @@ static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, stru
     bool was_open = first_line > 0;
     if (!was_open) {
         first_line = parser->tally.line;
-        struct sf_span trimmed = line;
-        enum sf_verdict verdict = sf_strip_blanks(&trimmed);
-        if (verdict != SF_TAKE)
-            return first_line == parser->csv.layout.header_line ? SF_SKIP_HEADER : verdict;
+        if (sf_csv_is_comment(sf_text_trim(line)))
+            return first_line == parser->csv.layout.header_line ? SF_SKIP_HEADER : SF_SKIP_COMMENT;
         parser->text.len = 0;
     }
     bool open = sf_csv_stays_open(line, parser->csv.layout.separator, was_open);

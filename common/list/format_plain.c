@@ -1,6 +1,8 @@
 /* The formats with no syntax to speak of: lines, raw and words. */
 #include "common/list/format.h"
 
+#include <inttypes.h>
+
 static enum sf_verdict parse_line(struct sf_parser *parser, struct sf_span line,
                                   struct sf_span *entry)
 {
@@ -13,6 +15,17 @@ static enum sf_verdict parse_line(struct sf_parser *parser, struct sf_span line,
     enum sf_verdict verdict = sf_strip_blanks(entry);
     parser->tally.trimmed += verdict == SF_TAKE && entry->len < line.len;
     return verdict;
+}
+
+static enum sf_verdict finish_lines(struct sf_parser *parser)
+{
+    const struct sf_sighting *marked = &parser->lines.marked_domain;
+    if (marked->count > 0 && !sf_match_is_host(parser->tally.match))
+        sf_tally_warn(&parser->tally,
+                      "line %" PRIu64 ": %s is taken as it stands; for a list of domains, give "
+                      "match=domain or match=host",
+                      marked->line, marked->text.text);
+    return SF_TAKE;
 }
 
 /* The bytes that give away a comment, or a blank at either end of a line (see sf_text_trim). */
@@ -61,7 +74,8 @@ static enum sf_verdict parse_words(struct sf_parser *parser, struct sf_span line
     return parse_raw(parser, sf_text_trim(line), entry);
 }
 
-const struct sf_format sf_format_lines = {.parse = parse_line, .take_plain = take_plain_lines};
+const struct sf_format sf_format_lines = {
+    .parse = parse_line, .take_plain = take_plain_lines, .finish = finish_lines};
 
 const struct sf_format sf_format_raw = {
     .any_bytes = true, .parse = parse_raw, .take_plain = take_raw_lines};

@@ -80,6 +80,8 @@ static enum sf_status choose_format(struct sf_list *list, const struct sf_list_o
     if (status != SF_OK)
         return status;
 
+    if (format == SF_FORMAT_LINES)
+        sf_list_find_marked_domain(&sample, &list->parser.lines.marked_domain);
     list->format = sf_formats[format];
     list->needs_text = !list->format->any_bytes;
     list->blocks.by_words = list->format->unbounded_lines;

@@ -37,22 +37,38 @@ SF_INLINE __m256i line_ends(__m256i bytes)
     return equal(bytes, '\n') | equal(bytes, '\r');
 }
 
+SF_INLINE __m256i controls(__m256i bytes)
+{
+    /* Looked up by its low four bits, an allowed control character finds itself. */
+    __m256i allowed = _mm256_broadcastsi128_si256(
+        _mm_setr_epi8(-1, 0, 0, 0, 0, 0, 0, 0, 0, '\t', '\n', 0, 0, '\r', 0, 0));
+    __m256i found = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(allowed, bytes), bytes);
+    return (equal(excess(bytes, 0x1f), 0) & ~found) | equal(bytes, 0x7f);
+}
+
+/* What is wrong with the first two bytes of a character of three or four. */
+SF_INLINE __m256i out_of_range(__m256i previous, __m256i bytes)
+{
+    __m256i below_a0 = high_below(bytes, 0xa0), below_90 = high_below(bytes, 0x90);
+    __m256i overlong = (equal(previous, 0xe0) & below_a0) | (equal(previous, 0xf0) & below_90);
+    __m256i surrogate = equal(previous, 0xed) & ~below_a0;
+    __m256i too_high = (equal(previous, 0xf4) & ~below_90) | excess(bytes, 0xf4);
+    return overlong | surrogate | too_high;
+}
+
 /* Not zero in each byte that cannot follow the three before it. */
 SF_INLINE __m256i flaws(const char *at)
 {
     __m256i bytes = load(at), previous = load(at - 1);
-    __m256i owed = excess(previous, 0xbf) | excess(load(at - 2), 0xdf) | excess(load(at - 3), 0xef);
-    __m256i misplaced = _mm256_cmpeq_epi8(equal(owed, 0), high_below(bytes, 0xc0));
-    __m256i unused = equal(bytes & each(0xfe), 0xc0) | excess(bytes, 0xf4);
+    __m256i flawed = controls(bytes) | equal(bytes & each(0xfe), 0xc0);
+    __m256i owed = excess(previous, 0xbf); /* where a character must go on */
 
-    __m256i below_a0 = high_below(bytes, 0xa0), below_90 = high_below(bytes, 0x90);
-    __m256i overlong = (equal(previous, 0xe0) & below_a0) | (equal(previous, 0xf0) & below_90);
-    __m256i surrogate = equal(previous, 0xed) & ~below_a0;
-    __m256i too_high = equal(previous, 0xf4) & ~below_90;
-
-    __m256i allowed = line_ends(bytes) | equal(bytes, '\t');
-    __m256i control = (equal(excess(bytes, 0x1f), 0) & ~allowed) | equal(bytes, 0x7f);
-    return misplaced | unused | overlong | surrogate | too_high | control;
+    __m256i long_leads = excess(_mm256_max_epu8(bytes, load(at - 3)), 0xdf);
+    if (!_mm256_testz_si256(long_leads, long_leads)) {
+        owed |= excess(load(at - 2), 0xdf) | excess(load(at - 3), 0xef);
+        flawed |= out_of_range(previous, bytes);
+    }
+    return flawed | _mm256_cmpeq_epi8(equal(owed, 0), high_below(bytes, 0xc0));
 }
 
 static enum sf_text_kind check(struct sf_span text)
