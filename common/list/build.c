@@ -1,6 +1,7 @@
 #include "common/list/build.h"
 
 #include "common/base/alloc.h"
+#include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/filter/recast.h"
 #include "common/filter/sepf.h"
@@ -123,6 +124,7 @@ static enum sf_status merge_file(struct builder *builder, size_t index, struct s
         return blame(list, status, error);
 
     replace_filter(builder, both != NULL ? both : file);
+    sf_filter_advance(builder->filter, sf_wall_clock());
     builder->from_file = builder->merged[index] = true;
     builder->keywords_read += keywords;
     sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
@@ -228,9 +230,20 @@ static enum sf_status add_list(struct builder *builder, size_t index, struct sf_
 
 /* ---- The whole ---- */
 
+/* A rate too low for the default capacity may still be had for a list: fill at 64 bits and trim. */
+static struct sf_filter_options options_for_filling(const struct sf_filter_options *given)
+{
+    struct sf_filter_options options = *given;
+    if (sized_by_content(given) && given->bits == 0 && sf_options_check(given, NULL) != SF_OK) {
+        options.error = 0;
+        options.given &= ~(1U << SF_OPTION_ERROR);
+    }
+    return options;
+}
+
 static enum sf_status create_filter(struct builder *builder, struct sf_error *error)
 {
-    struct sf_filter_options options = builder->build->options;
+    struct sf_filter_options options = options_for_filling(&builder->build->options);
     if (builder->implied.match != SF_MATCH_EXACT) {
         options.match = builder->implied.match;
         options.given |= 1U << SF_OPTION_MATCH;
@@ -257,7 +270,8 @@ static enum sf_status trim(struct builder *builder, struct sf_error *error)
 static enum sf_status run(struct builder *builder, struct sf_error *error)
 {
     const struct sf_build *build = builder->build;
-    enum sf_status status = sf_options_check(&build->options, error);
+    struct sf_filter_options filling = options_for_filling(&build->options);
+    enum sf_status status = sf_options_check(&filling, error);
     for (size_t i = 0; status == SF_OK && i < build->path_count; i++)
         status = look_at(builder, i, error);
     if (status == SF_OK && builder->filter == NULL)
