@@ -1,0 +1,87 @@
+/* The first byte picks the options, and the rest is a list. Whatever it holds, it is read to the
+ * same end however the input arrives, and every keyword is in normal form. */
+#include "common/base/file.h"
+#include "common/list/list.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+/* A small archive can hold more than there is time for. */
+enum { KEYWORDS_MAX = 100000 };
+
+static struct sf_span input;
+static size_t read_size;
+
+static int open_nothing(const char *path, int flags, mode_t mode)
+{
+    (void)path, (void)mode;
+    return open("/dev/null", flags);
+}
+
+static ssize_t read_input(int fd, void *bytes, size_t length)
+{
+    (void)fd;
+    length = SF_MIN(SF_MIN(length, read_size), input.len);
+    memcpy(bytes, sf_span_take(&input, length).ptr, length);
+    return (ssize_t)length;
+}
+
+static void check_normal(enum sf_match match, struct sf_span keyword)
+{
+    static struct sf_match_scratch scratch;
+    struct sf_span normal;
+    if (sf_match_normalise(match, SF_MATCH_STORE, keyword, &scratch, &normal) != SF_OK ||
+        !sf_span_equal(normal, keyword) || keyword.len == 0)
+        abort();
+}
+
+static void check_line(void *context, bool warning, const char *line)
+{
+    (void)context, (void)warning;
+    if (strpbrk(line, "\r\n\x1b") != NULL)
+        abort();
+}
+
+/* A digest of the keywords; 0 if the list is refused. */
+static uint64_t read_all(uint8_t choice, struct sf_span bytes, size_t piece)
+{
+    static const struct sf_list_options extras[] = {
+        {.column = ""}, {.column = "2"}, {.column = "name"}, {.encoding = "shift_jis"}};
+    struct sf_list_options options = extras[choice >> 6];
+    options.format = (choice & 15) < SF_FORMAT_COUNT ? choice & 15 : SF_FORMAT_AUTO;
+    struct sf_filter_options filter = {.match = choice >> 4 & 3};
+    filter.given = filter.match != SF_MATCH_EXACT ? 1U << SF_OPTION_MATCH : 0;
+    input = bytes;
+    read_size = piece;
+
+    struct sf_error error = {""};
+    struct sf_list *list = NULL;
+    uint64_t digest = 1;
+    enum sf_status status = sf_list_open(&list, "list", &options, &filter, &error);
+    for (size_t count = 1, total = 0; status == SF_OK && count > 0 && total < KEYWORDS_MAX;) {
+        struct sf_span keywords[64];
+        status = sf_list_read(list, keywords, SF_MIN(piece, SF_COUNT(keywords)), &count, &error);
+        for (size_t i = 0; i < count && total < KEYWORDS_MAX; i++, total++) {
+            check_normal(sf_list_match(list), keywords[i]);
+            digest = XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len, digest);
+        }
+    }
+    if (status == SF_OK)
+        sf_list_report(list, &(struct sf_list_listener){check_line, NULL});
+    check_line(NULL, false, error.message);
+    sf_list_close(list);
+    return status == SF_OK ? digest : 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (size == 0)
+        return 0;
+    sf_fs.open = open_nothing;
+    sf_fs.read = read_input;
+    struct sf_span bytes = {(const char *)data + 1, size - 1};
+    if (read_all(data[0], bytes, SIZE_MAX) != read_all(data[0], bytes, 3))
+        abort();
+    return 0;
+}
