@@ -69,7 +69,7 @@ extern const struct sf_verb sf_verbs[SF_VERB_COUNT];
 /* Ignores case. NULL if there is no such verb. */
 const struct sf_verb *sf_verb_find(struct sf_span name);
 
-/* 1 to SF_NAME_MAX bytes, with no blank or control character. */
+#define SF_NAME_RULE "a filter's name is 1 to 200 bytes with no blank or control character"
 bool sf_name_is_valid(struct sf_span name);
 
 #endif

@@ -1,0 +1,113 @@
+#include "daemon/command/call.h"
+
+enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message)
+{
+    call->verbatim = sf_style_is_resp(call->reply.style);
+    if (call->verbatim)
+        return SF_REFUSE(call, DENIED, "%s %s", redis_word, message);
+    return SF_REFUSE(call, DENIED, "%s", message);
+}
+
+enum sf_code sf_call_status(struct sf_call *call, enum sf_status status)
+{
+    if (status == SF_NO_MEMORY)
+        return SF_REFUSE(call, NO_MEMORY, "%s", sf_status_text(status));
+    if (status == SF_CORRUPT || status == SF_TOO_NEW)
+        return SF_ERR_BAD_LIST;
+    return status == SF_OK ? SF_DONE : SF_ERR_BAD_REQUEST;
+}
+
+enum sf_code sf_call_yield(struct sf_call *call)
+{
+    call->yielded = true;
+    return SF_LATER;
+}
+
+enum sf_code sf_call_ok(struct sf_call *call, enum sf_code code)
+{
+    if (code == SF_DONE)
+        sf_reply_status(&call->reply, "OK");
+    return code;
+}
+
+void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enum sf_code code)
+{
+    if (call->verbatim)
+        sf_reply_verbatim_error(reply, call->error->message);
+    else
+        sf_reply_error(reply, code, call->error->message);
+    call->verbatim = false;
+}
+
+enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_entry **entry)
+{
+    *entry = sf_store_find(call->service->store, name);
+    if (*entry != NULL)
+        return SF_DONE;
+    enum sf_code code = sf_call_check_name(call, name);
+    if (code != SF_DONE)
+        return code;
+    return SF_REFUSE(call, NO_SUCH_FILTER, "there is no filter named %s", sf_quote(name).text);
+}
+
+enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name)
+{
+    if (sf_name_is_valid(name))
+        return SF_DONE;
+    return SF_REFUSE(call, BAD_REQUEST, SF_NAME_RULE ", not %s", sf_quote(name).text);
+}
+
+enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *options)
+{
+    enum sf_status status = SF_OK;
+    *options = (struct sf_filter_options){0};
+    for (size_t i = 1; i < call->request.count && status == SF_OK; i++)
+        status = sf_options_parse_word(options, call->request.args[i], call->error);
+    return sf_call_status(call, status);
+}
+
+/* The place of the first filter whose name is not before `name`. */
+static size_t place_of(struct sf_store *store, struct sf_span name)
+{
+    size_t low = 0;
+    size_t high = name.len > 0 ? sf_store_count(store) : 0;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        struct sf_span other = sf_store_at(store, middle)->name;
+        int order = memcmp(other.ptr, name.ptr, SF_MIN(other.len, name.len));
+        if (order < 0 || (order == 0 && other.len < name.len))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
+{
+    struct sf_store *store = call->service->store;
+    struct sf_progress *progress = &call->session->progress;
+    struct sf_reply text = {&progress->text, call->reply.style};
+
+    /* Filters come and go between turns, so the place to go on from is a name. */
+    size_t at = place_of(store, sf_buffer_span(&progress->name));
+    progress->name.len = 0;
+    for (; at < sf_store_count(store) && !progress->text.failed; at++) {
+        struct sf_entry *entry = sf_store_at(store, at);
+        if (call->budget <= 0) {
+            sf_buffer_add(&progress->name, entry->name.ptr, entry->name.len);
+            return progress->name.failed ? sf_call_status(call, SF_NO_MEMORY) : sf_call_yield(call);
+        }
+        call->budget -= cost;
+        progress->count += visit(call, entry, &text);
+    }
+    return sf_call_status(call, progress->text.failed ? SF_NO_MEMORY : SF_OK);
+}
+
+void sf_call_reply_walked(struct sf_call *call)
+{
+    const struct sf_progress *progress = &call->session->progress;
+    sf_reply_array(&call->reply, progress->count);
+    sf_buffer_add(call->reply.out, progress->text.data, progress->text.len);
+    sf_reply_end(&call->reply);
+}

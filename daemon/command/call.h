@@ -1,0 +1,63 @@
+/* A request being run, and what every command needs to answer one. */
+#ifndef SF_COMMAND_CALL_H
+#define SF_COMMAND_CALL_H
+
+#include "common/base/error.h"
+#include "daemon/session.h"
+#include "proto/reply.h"
+
+/* A session's share of one turn of the loop, in units of about the time that one keyword takes. */
+enum { SF_TURN_BUDGET = 16384, SF_COST_BATCH = 16, SF_COST_COMMAND = 128 };
+
+struct sf_call {
+    struct sf_session *session;
+    struct sf_service *service;
+    const struct sf_command *command; /* NULL if the verb is unknown */
+    struct sf_request request;
+    bool cut_short; /* a last line, without its line end */
+    bool quoted;    /* an inline Redis command with quotes */
+
+    struct sf_reply reply;
+    struct sf_error *error;
+    bool verbatim; /* the error is in Redis's words, with no code of ours before it */
+
+    long budget;
+    bool yielded;
+};
+
+/* Writes its reply and returns SF_DONE, or writes nothing and returns an error's code or SF_LATER.
+ * The number of arguments and the session's rights have been checked. */
+typedef enum sf_code sf_handler(struct sf_call *call);
+
+/* Set the call's error and yield its code: `return SF_REFUSE(call, BAD_REQUEST, "...");` */
+#define SF_REFUSE(call, code, ...) SF_FAIL((call)->error, (enum sf_code)SF_ERR_##code, __VA_ARGS__)
+#define SF_REFUSE_VERBATIM(call, ...) \
+    ((call)->verbatim = true, SF_REFUSE(call, BAD_REQUEST, __VA_ARGS__))
+
+/* SF_ERR_DENIED, which RESP spells with `redis_word`. */
+enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message);
+/* The code for a status whose message is in the call's error, unless it is SF_NO_MEMORY. */
+enum sf_code sf_call_status(struct sf_call *call, enum sf_status status);
+/* SF_LATER, for a command that has used up the budget and can go on in the next turn. */
+enum sf_code sf_call_yield(struct sf_call *call);
+
+/* Replies OK if `code` is SF_DONE, and returns it. */
+enum sf_code sf_call_ok(struct sf_call *call, enum sf_code code);
+void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enum sf_code code);
+
+/* The store's filter of this name, or an error. */
+enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_entry **entry);
+/* An error unless a filter may have this name. */
+enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name);
+/* Reads the arguments after the first as OPTION=VALUE. */
+enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *options);
+
+/* Visits each filter in the order of names, over as many turns as their `cost` takes. What the
+ * visitor writes to `text` gathers in the session's progress, which counts the visits that
+ * returned true. SF_DONE after the last. */
+typedef bool sf_visitor(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text);
+enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost);
+/* Replies with what a walk has gathered, as an array. */
+void sf_call_reply_walked(struct sf_call *call);
+
+#endif

@@ -1,0 +1,110 @@
+/* The verbs that act on a whole filter. */
+#include "daemon/command/handlers.h"
+#include "daemon/command/staging.h"
+#include "daemon/command/task.h"
+
+enum sf_code sf_run_create(struct sf_call *call)
+{
+    struct sf_span name = call->request.args[0];
+    struct sf_filter_options options;
+    enum sf_code code = sf_call_check_name(call, name);
+    if (code == SF_DONE)
+        code = sf_call_options(call, &options);
+    if (code == SF_DONE)
+        code = sf_store_create(call->service->store, name, &options, call->error);
+    return sf_call_ok(call, code);
+}
+
+static enum sf_code act_on_filter(struct sf_call *call,
+                                  enum sf_code (*act)(struct sf_store *, struct sf_entry *,
+                                                      struct sf_error *))
+{
+    struct sf_entry *entry;
+    enum sf_code code = sf_call_find(call, call->request.args[0], &entry);
+    if (code == SF_DONE)
+        code = act(call->service->store, entry, call->error);
+    return sf_call_ok(call, code);
+}
+
+enum sf_code sf_run_drop(struct sf_call *call)
+{
+    return act_on_filter(call, sf_store_drop);
+}
+
+enum sf_code sf_run_clear(struct sf_call *call)
+{
+    return act_on_filter(call, sf_store_clear);
+}
+
+enum sf_code sf_run_rename(struct sf_call *call)
+{
+    const struct sf_span *args = call->request.args;
+    struct sf_entry *entry;
+    enum sf_code code = sf_call_find(call, args[0], &entry);
+    if (code == SF_DONE)
+        code = sf_call_check_name(call, args[1]);
+    if (code == SF_DONE)
+        code = sf_store_rename(call->service->store, entry, args[1], call->error);
+    return sf_call_ok(call, code);
+}
+
+/* A task whose first `names` arguments are filters that must exist. */
+static enum sf_code submit(struct sf_call *call, struct sf_task task, size_t names)
+{
+    const struct sf_span *args = call->request.args;
+    for (size_t i = 0; i < names; i++) {
+        struct sf_entry *entry;
+        enum sf_code code = sf_call_find(call, args[i], &entry);
+        if (code != SF_DONE)
+            return code;
+    }
+    task.name = names > 0 ? args[0] : sf_span_of("");
+    task.source = names > 1 ? args[1] : sf_span_of("");
+    return sf_task_submit(call, task);
+}
+
+enum sf_code sf_run_merge(struct sf_call *call)
+{
+    return submit(call, (struct sf_task){.kind = SF_TASK_MERGE}, 2);
+}
+
+enum sf_code sf_run_trim(struct sf_call *call)
+{
+    struct sf_filter_options options;
+    enum sf_code code = sf_call_options(call, &options);
+    if (code != SF_DONE)
+        return code;
+    if (!sf_options_given(&options, SF_OPTION_ERROR))
+        return SF_REFUSE(call, BAD_REQUEST, "trim takes error=E, not %s",
+                         sf_quote(call->request.args[1]).text);
+    struct sf_entry *staged = sf_staging_find(call->session, call->request.args[0]);
+    if (staged != NULL)
+        return sf_staging_trim(call, staged, options.error);
+    return submit(call, (struct sf_task){.kind = SF_TASK_TRIM, .rate = options.error}, 1);
+}
+
+/* The store looks the name up itself: a declared filter can be loaded again after a drop. */
+static enum sf_code load_again(struct sf_call *call, enum sf_task_kind kind)
+{
+    if (call->request.count == 0)
+        return submit(call, (struct sf_task){.kind = kind}, 0);
+    struct sf_span name = call->request.args[0];
+    enum sf_code code = sf_call_check_name(call, name);
+    return code == SF_DONE ? sf_task_submit(call, (struct sf_task){.kind = kind, .name = name})
+                           : code;
+}
+
+enum sf_code sf_run_reload(struct sf_call *call)
+{
+    return load_again(call, SF_TASK_RELOAD);
+}
+
+enum sf_code sf_run_revert(struct sf_call *call)
+{
+    return load_again(call, SF_TASK_REVERT);
+}
+
+enum sf_code sf_run_save(struct sf_call *call)
+{
+    return submit(call, (struct sf_task){.kind = SF_TASK_SAVE}, 0);
+}

@@ -1,0 +1,39 @@
+/* The code of each command in daemon/command/table.c, by the file that holds it. */
+#ifndef SF_COMMAND_HANDLERS_H
+#define SF_COMMAND_HANDLERS_H
+
+#include "daemon/command/call.h"
+
+/* keywords.c */
+sf_handler sf_run_keywords, sf_run_which;
+
+/* filters.c */
+sf_handler sf_run_create, sf_run_drop, sf_run_clear, sf_run_rename;
+sf_handler sf_run_merge, sf_run_trim, sf_run_reload, sf_run_revert, sf_run_save;
+
+/* staging.c */
+sf_handler sf_run_stage, sf_run_commit, sf_run_import, sf_run_export;
+
+/* reports.c */
+sf_handler sf_run_list, sf_run_info, sf_run_stats, sf_run_help, sf_run_redis_info;
+
+/* greetings.c */
+sf_handler sf_run_auth, sf_run_ping, sf_run_quit, sf_run_hello, sf_run_echo, sf_run_select;
+sf_handler sf_run_client, sf_run_command, sf_run_config, sf_run_module;
+
+/* bloom.c */
+sf_handler sf_run_bf_reserve, sf_run_bf_insert, sf_run_bf_card, sf_run_bf_info;
+sf_handler sf_run_cf_reserve, sf_run_cf_insert, sf_run_cf_insertnx, sf_run_cf_info;
+sf_handler sf_run_cf_compact;
+
+/* keyspace.c */
+sf_handler sf_run_del, sf_run_exists, sf_run_type, sf_run_keys, sf_run_scan, sf_run_dbsize;
+sf_handler sf_run_flushall, sf_run_scard, sf_refuse_members, sf_refuse_dump, sf_refuse_expiry;
+
+/* transaction.c */
+sf_handler sf_run_multi, sf_run_exec, sf_run_discard;
+
+/* metrics.c */
+sf_handler sf_run_http;
+
+#endif

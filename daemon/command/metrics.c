@@ -1,0 +1,178 @@
+/* /metrics, in Prometheus's text format, and /healthz. */
+#include "common/base/simd.h"
+#include "daemon/command/handlers.h"
+#include "proto/http.h"
+
+#include <inttypes.h>
+#include <utf8proc.h>
+
+#define PLAIN "Content-Type: text/plain; charset=utf-8\r\n"
+#define EXPOSITION "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
+
+enum { COST_SAMPLE = 16 };
+
+struct metric {
+    const char *name, *help;
+};
+
+enum series {
+    KEYWORDS,
+    BYTES,
+    ERROR_RATE,
+    LOOKUPS,
+    HITS,
+    ADDS,
+    REMOVES,
+    RELOADED,
+    RELOAD_OK,
+    SERIES
+};
+static const struct metric of_filters[SERIES] = {
+    [KEYWORDS] = {"filter_keywords", "Keywords in the filter."},
+    [BYTES] = {"filter_bytes", "Memory that the filter takes."},
+    [ERROR_RATE] = {"filter_error_rate", "False-positive rate at the filter's present size."},
+    [LOOKUPS] = {"filter_lookups_total", "Keywords looked up."},
+    [HITS] = {"filter_hits_total", "Keywords looked up and found."},
+    [ADDS] = {"filter_adds_total", "Keywords added by requests."},
+    [REMOVES] = {"filter_removes_total", "Keywords removed by requests."},
+    [RELOADED] = {"filter_last_reload_timestamp_seconds", "When its lists last loaded well."},
+    [RELOAD_OK] = {"filter_last_reload_successful", "1 if the last load of its lists went well."}};
+
+static void describe(struct sf_buffer *page, const struct metric *metric)
+{
+    bool counter = strstr(metric->name, "_total") != NULL;
+    sf_buffer_printf(page, "# HELP sepfilter_%s %s\n# TYPE sepfilter_%s %s\n", metric->name,
+                     metric->help, metric->name, counter ? "counter" : "gauge");
+}
+
+static void write_daemon(const struct sf_service *service, struct sf_buffer *page)
+{
+    const struct sf_counts *counts = &service->counts;
+    const struct {
+        struct metric metric;
+        uint64_t value;
+    } samples[] = {
+        {{"uptime_seconds", "Time since the start."}, sf_service_uptime(service)},
+        {{"filters", "Filters that exist."}, sf_store_count(service->store)},
+        {{"memory_bytes", "Memory that all filters take."}, sf_filter_total_bytes()},
+        {{"max_memory_bytes", "The limit on it, or 0."}, service->settings->store.max_memory},
+        {{"buffer_bytes", "Memory in the connections' buffers."}, counts->buffer_bytes},
+        {{"clients", "Open connections."}, counts->clients},
+        {{"max_clients", "The limit on open connections."}, counts->max_clients},
+        {{"requests_total", "Requests answered."}, counts->requests},
+        {{"connections_total", "Connections accepted."}, counts->connections},
+        {{"connections_refused_total", "Connections past the limit."}, counts->refused},
+        {{"connections_timed_out_total", "Closed for a half-sent request."}, counts->timed_out},
+        {{"connections_evicted_total", "Closed for their buffers' size."}, counts->evicted},
+        {{"auth_failures_total", "Tokens refused."}, counts->bad_tokens},
+        {{"storage_enabled", "1 if changes are kept in a data directory."},
+         service->settings->store.data_dir != NULL},
+        {{"storage_healthy", "0 while a storage failure makes writes fail."},
+         sf_store_failure(service->store) == NULL}};
+
+    describe(page, &(struct metric){"build_info", "The release, and the vector code in use."});
+    sf_buffer_printf(page, "sepfilter_build_info{version=\"%s\",simd=\"%s\"} 1\n", SF_VERSION,
+                     sf_simd_names[sf_simd_level()]);
+    for (size_t i = 0; i < SF_COUNT(samples); i++) {
+        describe(page, &samples[i].metric);
+        sf_buffer_printf(page, "sepfilter_%s %" PRIu64 "\n", samples[i].metric.name,
+                         samples[i].value);
+    }
+}
+
+/* A label must be UTF-8. What stands for a stray byte has a space, which no name can have. */
+static void write_label(struct sf_buffer *page, struct sf_span name)
+{
+    while (name.len > 0) {
+        utf8proc_int32_t code = 0;
+        utf8proc_ssize_t length =
+            utf8proc_iterate((const utf8proc_uint8_t *)name.ptr, (utf8proc_ssize_t)name.len, &code);
+        struct sf_span character = sf_span_take(&name, length > 0 ? (size_t)length : 1);
+        if (code == '"' || code == '\\')
+            sf_buffer_text(page, "\\");
+        if (length > 0)
+            sf_buffer_add(page, character.ptr, character.len);
+        else
+            sf_buffer_printf(page, "(byte %02x)", (unsigned char)*character.ptr);
+    }
+}
+
+static bool write_sample(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text)
+{
+    size_t series = call->session->progress.pass;
+    if (series >= RELOADED && (entry->declaration == NULL || entry->declaration->list_count == 0))
+        return false;
+    const uint64_t values[SERIES] = {[KEYWORDS] = sf_filter_keywords(entry->filter),
+                                     [BYTES] = sf_filter_bytes(entry->filter),
+                                     [LOOKUPS] = entry->lookups,
+                                     [HITS] = entry->hits,
+                                     [ADDS] = entry->adds,
+                                     [REMOVES] = entry->removes,
+                                     [RELOADED] = entry->reloaded_at,
+                                     [RELOAD_OK] = entry->reload_failure == NULL};
+    sf_buffer_printf(text->out, "sepfilter_%s{filter=\"", of_filters[series].name);
+    write_label(text->out, entry->name);
+    if (series == ERROR_RATE)
+        sf_buffer_printf(text->out, "\"} %g\n", sf_filter_error_rate(entry->filter));
+    else
+        sf_buffer_printf(text->out, "\"} %" PRIu64 "\n", values[series]);
+    return true;
+}
+
+/* A metric's samples must stand together, so there is a walk for each. */
+static enum sf_code write_page(struct sf_call *call)
+{
+    struct sf_progress *progress = &call->session->progress;
+    if (progress->text.len == 0)
+        write_daemon(call->service, &progress->text);
+    for (; progress->pass < SERIES; progress->pass++) {
+        bool resumed = progress->name.len > 0;
+        if (!resumed)
+            describe(&progress->text, &of_filters[progress->pass]);
+        enum sf_code code = sf_call_walk(call, write_sample, COST_SAMPLE);
+        if (code != SF_DONE)
+            return code;
+    }
+    return SF_DONE;
+}
+
+static enum sf_code respond(struct sf_call *call, const char *status, const char *headers,
+                            struct sf_span body)
+{
+    sf_http_head(call->reply.out, status, headers, body.len);
+    if (!sf_span_is(call->request.verb, "HEAD"))
+        sf_buffer_add(call->reply.out, body.ptr, body.len);
+    return SF_DONE;
+}
+
+static enum sf_code route(struct sf_call *call)
+{
+    struct sf_span path = call->request.args[0];
+    if (!sf_span_is(call->request.verb, "GET") && !sf_span_is(call->request.verb, "HEAD"))
+        return respond(call, "405 Method Not Allowed", PLAIN "Allow: GET, HEAD\r\n",
+                       sf_span_of("only GET and HEAD are served\n"));
+    if (sf_span_is(path, "/healthz")) {
+        if (sf_store_failure(call->service->store) != NULL)
+            return respond(call, "503 Service Unavailable", PLAIN,
+                           sf_span_of("storage has failed: writes are refused\n"));
+        return respond(call, "200 OK", PLAIN, sf_span_of("ok\n"));
+    }
+    if (!sf_span_is(path, "/metrics"))
+        return respond(call, "404 Not Found", PLAIN, sf_span_of("try /metrics or /healthz\n"));
+    if (call->session->access == SF_ACCESS_NONE &&
+        sf_tokens_check(&call->service->tokens, call->request.args[1]) == SF_ACCESS_NONE)
+        return respond(call, "401 Unauthorized", PLAIN "WWW-Authenticate: Bearer\r\n",
+                       sf_span_of("send a token as Authorization: Bearer TOKEN\n"));
+
+    enum sf_code code = write_page(call);
+    if (code != SF_DONE)
+        return code;
+    return respond(call, "200 OK", EXPOSITION, sf_buffer_span(&call->session->progress.text));
+}
+
+enum sf_code sf_run_http(struct sf_call *call)
+{
+    enum sf_code code = route(call);
+    call->session->finished = code != SF_LATER;
+    return code;
+}

@@ -1,0 +1,41 @@
+/* Every command of every dialect, declared once. */
+#ifndef SF_COMMAND_TABLE_H
+#define SF_COMMAND_TABLE_H
+
+#include "daemon/command/call.h"
+
+enum {
+    SF_IN_LINES = 1,
+    SF_IN_RESP = 2,
+    SF_INLINE_RESP = 4, /* Redis's own, but it may come as a line, and is answered in RESP */
+    SF_NOT_QUEUED = 8   /* runs at once, even after MULTI */
+};
+
+struct sf_command {
+    const struct sf_verb *verb;
+    sf_handler *run;
+    unsigned dialects;
+    const struct sf_form *form; /* if its arguments are a filter and keywords */
+};
+
+/* Ends with a row whose verb is NULL. */
+extern const struct sf_command sf_commands[];
+/* What each request of the two lesser protocols runs. */
+extern const struct sf_command sf_command_socketmap, sf_command_http;
+
+/* Ignores case. NULL if the dialect has no such command. */
+const struct sf_command *sf_command_find(struct sf_span name, bool resp);
+
+static inline bool sf_command_takes(const struct sf_command *command, size_t count)
+{
+    const struct sf_verb *verb = command->verb;
+    int most = verb->most == SF_REST ? verb->least : verb->most;
+    return count >= (size_t)verb->least && (most == SF_ANY || count <= (size_t)most);
+}
+
+/* An error unless the command exists, has its arguments, and is within the session's rights. */
+enum sf_code sf_command_admit(struct sf_call *call);
+/* The error for a wrong number of arguments. */
+enum sf_code sf_command_misused(struct sf_call *call);
+
+#endif

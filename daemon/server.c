@@ -1,0 +1,214 @@
+#include "daemon/server.h"
+
+#include "common/base/error.h"
+#include "daemon/acceptor.h"
+#include "daemon/say.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <systemd/sd-daemon.h>
+
+enum { EXTEND_EVERY_MS = 1000, EXTEND_BY_MICROSECONDS = 90 * 1000 * 1000 };
+
+/* There is one, since signals are the process's. */
+static struct {
+    uv_loop_t loop;
+    struct sf_service service;
+    struct sf_connections connections;
+    struct sf_acceptor acceptor;
+    uv_async_t signalled;
+    uv_timer_t watchdog;
+    uint64_t extended_at;
+    unsigned reloads; /* under way */
+    atomic_bool stop_asked, reload_asked;
+} server;
+
+/* ---- Signals. libuv's own would go unseen while the lists load, before the loop runs. ---- */
+
+static void on_signal(int number)
+{
+    int saved = errno;
+    *(number == SIGHUP ? &server.reload_asked : &server.stop_asked) = true;
+    uv_async_send(
+        &server.signalled); /* NOLINT(bugprone-signal-handler,cert-sig30-c): libuv allows it */
+    errno = saved;
+}
+
+static void handle_signals(void (*handler)(int), unsigned stop_flags)
+{
+    struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART};
+    sigaction(SIGHUP, &action, NULL);
+    action.sa_flags = (int)(SA_RESTART | stop_flags);
+    sigaction(SIGTERM, &action, NULL);
+    sigaction(SIGINT, &action, NULL);
+}
+
+static void on_reloaded(void *context, enum sf_code code, const struct sf_error *error)
+{
+    (void)context;
+    if (code == SF_DONE)
+        sf_say("reloaded");
+    else
+        sf_warn("reload failed: %s", error->message);
+    if (--server.reloads == 0 && !server.stop_asked)
+        sd_notify(0, "READY=1");
+}
+
+static void reload(void)
+{
+    struct sf_service *service = &server.service;
+    const char *auth_file = service->settings->auth_file;
+    struct sf_error error;
+    server.reloads++;
+    sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64, uv_hrtime() / 1000);
+    if (auth_file != NULL && sf_tokens_read(&service->tokens, auth_file, &error) != SF_OK)
+        sf_warn("%s; the old tokens stand", error.message);
+
+    struct sf_task task = {.kind = SF_TASK_RELOAD, .name = sf_span_of(""), .done = on_reloaded};
+    enum sf_code code = sf_store_submit(service->store, &task, &error);
+    if (code != SF_DONE)
+        on_reloaded(NULL, code, &error);
+}
+
+static void on_signalled(uv_async_t *async)
+{
+    if (server.stop_asked)
+        uv_stop(async->loop);
+    else if (atomic_exchange(&server.reload_asked, false))
+        reload();
+}
+
+/* ---- What the store tells ---- */
+
+static void on_resume(void *context)
+{
+    sf_connections_wake(context);
+}
+
+static void on_synced(void *context, uint64_t mark, const struct sf_error *failure)
+{
+    if (failure != NULL) {
+        server.service.lost = mark;
+        server.service.loss = *failure;
+    } else {
+        server.service.durable = mark;
+    }
+    sf_connections_wake(context);
+}
+
+static bool on_starting(void *context)
+{
+    (void)context;
+    uint64_t now = sf_steady_clock();
+    if (now - server.extended_at >= EXTEND_EVERY_MS) {
+        server.extended_at = now;
+        sd_notifyf(0, "EXTEND_TIMEOUT_USEC=%d", EXTEND_BY_MICROSECONDS);
+    }
+    return !server.stop_asked;
+}
+
+/* ---- Start and stop ---- */
+
+static void on_watchdog(uv_timer_t *timer)
+{
+    (void)timer;
+    sd_notify(0, "WATCHDOG=1");
+}
+
+static void start_watchdog(void)
+{
+    uint64_t microseconds = 0;
+    uv_timer_init(&server.loop, &server.watchdog);
+    if (sd_watchdog_enabled(0, &microseconds) > 0)
+        uv_timer_start(&server.watchdog, on_watchdog, 0, SF_MAX(microseconds / 1000 / 3, 1));
+}
+
+static enum sf_status serve(struct sf_listeners *listeners, struct sf_error *error)
+{
+    handle_signals(on_signal, 0);
+    uv_update_time(&server.loop);
+    enum sf_status status =
+        sf_acceptor_start(&server.acceptor, listeners, &server.connections, error);
+    if (status == SF_OK) {
+        start_watchdog();
+        sf_say("ready");
+        sd_notify(0, "READY=1");
+        uv_run(&server.loop, UV_RUN_DEFAULT);
+        sd_notify(0, "STOPPING=1");
+        sf_say("stopping");
+        uv_close((uv_handle_t *)&server.watchdog, NULL);
+    }
+    sf_acceptor_stop(&server.acceptor);
+    return status;
+}
+
+/* Returns with the store open if it ever was. */
+static enum sf_status start_and_serve(struct sf_listeners *listeners, struct sf_error *error)
+{
+    static const struct sf_store_listener listener = {on_resume, on_synced, on_starting,
+                                                      &server.connections};
+    const struct sf_settings *settings = server.service.settings;
+    enum sf_status status = sf_listeners_open(listeners, settings, error);
+    if (status != SF_OK)
+        return status;
+    if (settings->data_dir == NULL)
+        sf_say("no --data-dir: nothing is kept when the daemon ends");
+
+    struct sf_store *store = NULL;
+    status = sf_store_open(&store, &server.loop, &settings->store, &listener, error);
+    if (status != SF_OK)
+        return server.stop_asked ? SF_OK : status;
+    server.service.store = store;
+    return serve(listeners, error);
+}
+
+static bool wind_down(struct sf_listeners *listeners)
+{
+    struct sf_service *service = &server.service;
+    handle_signals(SIG_IGN, 0);
+    uv_close((uv_handle_t *)&server.signalled, NULL);
+    sf_connections_close(&server.connections);
+    do
+        uv_run(&server.loop, UV_RUN_ONCE);
+    while (service->trimming > 0);
+    sf_listeners_close(listeners);
+
+    bool kept = service->store == NULL || sf_store_close(service->store);
+    uv_run(&server.loop, UV_RUN_DEFAULT);
+    uv_loop_close(&server.loop);
+    sf_words_free(&service->words);
+    sf_tokens_free(&service->tokens);
+    return kept;
+}
+
+bool sf_server_run(const struct sf_settings *settings, struct sf_listeners *listeners,
+                   struct sf_tokens *tokens)
+{
+    int failure = uv_loop_init(&server.loop);
+    if (failure == 0)
+        failure = uv_async_init(&server.loop, &server.signalled, on_signalled);
+    if (failure != 0) {
+        sf_say("cannot start the event loop: %s", uv_strerror(failure));
+        return false;
+    }
+    server.service = (struct sf_service){.loop = &server.loop,
+                                         .settings = settings,
+                                         .started_at = sf_steady_clock(),
+                                         .tokens = *tokens};
+    *tokens = (struct sf_tokens){0};
+    sf_connections_init(&server.connections, &server.service);
+
+    /* These two would kill the daemon where a failed write is enough. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    /* A list that is a silent pipe can block the start, so there a second signal kills. */
+    handle_signals(on_signal, SA_RESETHAND);
+
+    struct sf_error error;
+    enum sf_status status = start_and_serve(listeners, &error);
+    if (status != SF_OK)
+        sf_say("%s", error.message);
+    return wind_down(listeners) && status == SF_OK;
+}

@@ -1,0 +1,47 @@
+/* What all sessions share: the filters, the tokens, the counts, and room to work in. */
+#ifndef SF_DAEMON_SERVICE_H
+#define SF_DAEMON_SERVICE_H
+
+#include "common/base/clock.h"
+#include "daemon/settings.h"
+#include "daemon/tokens.h"
+#include "proto/words.h"
+
+/* The most keywords that consecutive requests pool into one call of a filter. */
+enum { SF_BATCH_MAX = 1024 };
+
+struct sf_counts {
+    uint64_t clients, max_clients, buffer_bytes;                   /* now */
+    uint64_t connections, refused, timed_out, evicted, bad_tokens; /* since the start */
+    uint64_t requests;
+};
+
+/* Start with {0}, and set the first four. */
+struct sf_service {
+    uv_loop_t *loop;
+    const struct sf_settings *settings;
+    struct sf_store *store;
+    uint64_t started_at; /* by the steady clock */
+
+    struct sf_tokens tokens;
+    struct sf_counts counts;
+    size_t staged;   /* filters that sessions have staged */
+    size_t trimming; /* those that are on the thread pool: the store must outlast them */
+
+    /* The store's latest marks under --fsync always. */
+    uint64_t durable, lost;
+    struct sf_error loss;
+
+    /* Sessions run one at a time, and leave nothing in these. */
+    struct sf_words words;
+    struct sf_span keywords[SF_BATCH_MAX];
+    uint64_t results[SF_BATCH_MAX];
+    size_t sizes[SF_BATCH_MAX];
+};
+
+static inline uint64_t sf_service_uptime(const struct sf_service *service)
+{
+    return (sf_steady_clock() - service->started_at) / 1000;
+}
+
+#endif
