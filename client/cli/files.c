@@ -132,7 +132,6 @@ static enum sf_status download(struct sf_cli *cli, struct sf_sepf_decoder *check
         struct sf_filter *none = NULL;
         status = piece.len > 0 ? sf_sepf_decode(checker, piece, error)
                                : sf_sepf_finish(checker, &none, error);
-        sf_filter_free(none);
         if (status != SF_OK)
             sf_error_prefix(error, "the export from %s is not sound", cli->link.address);
         if (status != SF_OK || piece.len == 0)
@@ -150,7 +149,7 @@ static enum sf_status download(struct sf_cli *cli, struct sf_sepf_decoder *check
 enum sf_status sf_run_export(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_sepf_decoder *checker = NULL;
-    enum sf_status status = sf_explain(error, sf_sepf_decoder_new(&checker, NULL));
+    enum sf_status status = sf_explain(error, sf_sepf_checker_new(&checker));
     if (status == SF_OK)
         status = begin_output(cli->args[1], error);
     if (status == SF_OK)
