@@ -1,5 +1,5 @@
 /* H_k needs each context's successors side by side, and a hash table scatters them. A second table
- * of contexts, or a sort, would double the memory. Instead the key of a (k+1)-mer is
+ * of contexts, or a sort, would double the memory. Instead the code of a (k+1)-mer is
  *
  *     [ 8 bits: the successor, scrambled by the context | 8k bits: the context, mixed ]
  *
@@ -9,78 +9,68 @@
 #include "client/entropy/counter.h"
 
 #include "common/base/alloc.h"
-#include "common/base/util.h"
+#include "common/table/transform.h"
 
 #include <math.h>
 
-enum { BATCH = 1024, LANES = 256, LANE_BUFFER = 64, FIRST_COUNT_BITS = 4 };
+enum { BATCH = 1024, LANES = 256, LANE_SHIFT = 56, LANE_BUFFER = 256 };
 
-static const uint64_t MULTIPLIER = 0x9e3779b97f4a7c15;
-static const uint64_t MULTIPLIER_INVERSE = 0xf1de83e19937733d;
-
-/* A bijection on `bits` bits. With the multiplier's inverse it is its own inverse. */
-SF_INLINE uint64_t mix(uint64_t x, unsigned bits, uint64_t multiplier)
+static struct sf_transform context_mixer(unsigned order)
 {
-    uint64_t mask = sf_low_bits(bits);
-    x &= mask;
-    x = (x ^ x >> bits / 2) * multiplier & mask;
-    x = (x ^ x >> bits / 2) * multiplier & mask;
-    return x ^ x >> bits / 2;
+    return sf_transform_of(8 * order, true, 0);
 }
 
-/* The key of the (order + 1)-mer in the low bytes of `text`. */
-SF_INLINE uint64_t key_of(uint64_t text, unsigned order)
+/* The code of the (order + 1)-mer in the low bytes of `text`. */
+SF_INLINE uint64_t code_of(uint64_t text, unsigned order)
 {
-    uint64_t context = mix(text >> 8, 8 * order, MULTIPLIER);
-    return ((text ^ context) & 0xff) << 8 * order | context;
-}
-
-static enum sf_status new_table(struct sf_table **table, unsigned order)
-{
-    return sf_table_new(table, 8 * (order + 1), FIRST_COUNT_BITS, SF_KEYS_UNIFORM);
+    if (order == 0)
+        return text << LANE_SHIFT;
+    struct sf_transform mixer = context_mixer(order);
+    uint64_t context = sf_transform_apply(mixer, text >> 8 & mixer.mask);
+    return (text ^ context >> mixer.unused) << LANE_SHIFT | context >> 8;
 }
 
 enum sf_status sf_counter_start(struct sf_counter *counter, unsigned order)
 {
     *counter = (struct sf_counter){.order = order};
-    return order <= SF_ORDER_MAX ? new_table(&counter->table, order) : SF_INVALID;
+    return sf_counts_start(&counter->counts, 8 * (order + 1));
 }
 
 void sf_counter_free(struct sf_counter *counter)
 {
-    sf_table_free(counter->table);
-    counter->table = NULL;
+    sf_counts_free(&counter->counts);
 }
 
 static enum sf_status add_batch(struct sf_counter *counter, struct sf_span bytes)
 {
-    uint64_t keys[BATCH];
+    uint64_t codes[BATCH];
     uint64_t tail = counter->tail;
     unsigned order = counter->order;
     for (size_t i = 0; i < bytes.len; i++) {
         tail = tail << 8 | (unsigned char)bytes.ptr[i];
-        keys[i] = key_of(tail, order);
+        codes[i] = code_of(tail, order);
     }
     /* The first bytes of the text have no whole context. */
     size_t skip = counter->length < order ? SF_MIN(order - counter->length, bytes.len) : 0;
     counter->tail = tail;
     counter->length += bytes.len;
-    return sf_table_increment_many(counter->table, keys + skip, bytes.len - skip, NULL, NULL);
+    return sf_counts_add(&counter->counts, codes + skip, NULL, bytes.len - skip);
 }
 
 enum sf_status sf_counter_add_run(struct sf_counter *counter, unsigned char byte, uint64_t length)
 {
     if (length > UINT64_MAX - counter->length)
         return SF_OVERFLOW;
-    /* Once the run fills the tail, every further byte gives the same key. */
+    /* Once the run fills the tail, every further byte gives the same code. */
     char head[sizeof counter->tail];
     memset(head, byte, sizeof head);
     enum sf_status status = add_batch(counter, (struct sf_span){head, SF_MIN(length, sizeof head)});
     if (status != SF_OK || length <= sizeof head)
         return status;
-    counter->length += length - sizeof head;
-    return sf_table_increment(counter->table, key_of(counter->tail, counter->order),
-                              length - sizeof head, NULL);
+    uint64_t code = code_of(counter->tail, counter->order);
+    uint64_t rest = length - sizeof head;
+    counter->length += rest;
+    return sf_counts_add(&counter->counts, &code, &rest, 1);
 }
 
 enum sf_status sf_counter_add(struct sf_counter *counter, struct sf_span bytes)
@@ -100,31 +90,33 @@ enum sf_status sf_counter_add(struct sf_counter *counter, struct sf_span bytes)
 struct lane {
     struct sf_cursor cursor;
     size_t at, count;
-    uint64_t keys[LANE_BUFFER], counts[LANE_BUFFER];
+    uint64_t codes[LANE_BUFFER], counts[LANE_BUFFER];
 };
 
 struct merge {
     struct sf_table *table;
-    unsigned context_bits;
-    /* A tournament of the lanes' heads, each as context << 8 | lane. The least is at 1. */
+    unsigned order;
+    /* A tournament of the lanes' heads, each as its mixed context with the lane in the lowest byte.
+     * The least is at 1. */
     uint64_t heads[2 * LANES];
     struct lane lanes[LANES];
 
-    struct sf_table *lower; /* receives the contexts, or NULL */
+    struct sf_counts *lower; /* receives the contexts, or NULL */
     size_t pending;
-    uint64_t lower_keys[BATCH], lower_counts[BATCH];
+    uint64_t lower_codes[BATCH], lower_counts[BATCH];
 };
 
 static void refill(struct merge *merge, size_t index)
 {
     struct lane *lane = &merge->lanes[index];
     lane->at = 0;
-    lane->count = sf_table_scan(merge->table, &lane->cursor, lane->keys, lane->counts, LANE_BUFFER);
-    while (lane->count > 0 && lane->keys[lane->count - 1] >> merge->context_bits != index)
+    lane->count =
+        sf_codes_scan(merge->table, &lane->cursor, lane->codes, lane->counts, LANE_BUFFER);
+    while (lane->count > 0 && lane->codes[lane->count - 1] >> LANE_SHIFT != index)
         lane->count--;
-    /* The lower table grows into the room that this one gives up. */
+    /* The lower table grows into the room that this one gives up. Erasing cannot fail. */
     if (merge->lower != NULL)
-        sf_table_erase_many(merge->table, lane->keys, lane->count, NULL);
+        sf_codes_change(merge->table, &(struct sf_batch){SF_ERASE, lane->codes, .n = lane->count});
 }
 
 static void enter_head(struct merge *merge, size_t index)
@@ -132,29 +124,23 @@ static void enter_head(struct merge *merge, size_t index)
     struct lane *lane = &merge->lanes[index];
     if (lane->at == lane->count)
         refill(merge, index);
-    uint64_t head = UINT64_MAX;
-    if (lane->count > 0)
-        head = (lane->keys[lane->at] & sf_low_bits(merge->context_bits)) << 8 | index;
+    uint64_t head = lane->count > 0 ? lane->codes[lane->at] << 8 | index : UINT64_MAX;
     for (size_t node = LANES + index; node > 0; node /= 2) {
         merge->heads[node] = head;
         head = SF_MIN(head, merge->heads[node ^ 1]);
     }
 }
 
-static enum sf_status flush_contexts(struct merge *merge)
+static enum sf_status pass_down(struct merge *merge, uint64_t context, uint64_t total, bool last)
 {
-    size_t count = merge->pending;
+    uint64_t text = sf_transform_undo(context_mixer(merge->order), context << 8);
+    merge->lower_codes[merge->pending] = code_of(text, merge->order - 1);
+    merge->lower_counts[merge->pending++] = total;
+    if (merge->pending < BATCH && !last)
+        return SF_OK;
+    size_t n = merge->pending;
     merge->pending = 0;
-    return sf_table_insert_many(merge->lower, merge->lower_keys, merge->lower_counts, count, NULL,
-                                NULL);
-}
-
-static enum sf_status pass_down(struct merge *merge, uint64_t context, uint64_t total)
-{
-    uint64_t text = mix(context, merge->context_bits, MULTIPLIER_INVERSE);
-    merge->lower_keys[merge->pending] = key_of(text, merge->context_bits / 8 - 1);
-    merge->lower_counts[merge->pending] = total;
-    return ++merge->pending < BATCH ? SF_OK : flush_contexts(merge);
+    return sf_counts_add(merge->lower, merge->lower_codes, merge->lower_counts, n);
 }
 
 static double n_lg_n(uint64_t n)
@@ -167,7 +153,7 @@ static enum sf_status sum_contexts(struct merge *merge, double *bits)
 {
     uint64_t left = sf_table_count(merge->table);
     for (size_t index = 0; index < LANES; index++) {
-        merge->lanes[index].cursor.next = (uint64_t)index << merge->context_bits;
+        merge->lanes[index].cursor.next = (uint64_t)index << LANE_SHIFT;
         enter_head(merge, index);
     }
 
@@ -193,42 +179,44 @@ static enum sf_status sum_contexts(struct merge *merge, double *bits)
             *bits += SF_MAX(cost, 0);
         }
         if (merge->lower != NULL)
-            status = pass_down(merge, context, total);
+            status = pass_down(merge, context, total, left == 0);
     }
-    return status == SF_OK && merge->pending > 0 ? flush_contexts(merge) : status;
+    return status;
 }
 
 /* Gives the entropy of the counter's order, and fills `lower`, if given, for the order below. */
-static enum sf_status measure(struct sf_counter *counter, struct sf_table *lower, double *entropy)
+static enum sf_status measure(struct sf_counter *counter, struct sf_counts *lower, double *entropy)
 {
+    enum sf_status status = sf_counts_settle(&counter->counts);
+    if (status != SF_OK)
+        return status;
     struct merge *merge = sf_calloc(1, sizeof *merge);
     if (merge == NULL)
         return SF_NO_MEMORY;
-    merge->table = counter->table;
-    merge->context_bits = 8 * counter->order;
+    merge->table = counter->counts.table;
+    merge->order = counter->order;
     merge->lower = lower;
     double bits = 0;
-    enum sf_status status = sum_contexts(merge, &bits);
+    status = sum_contexts(merge, &bits);
     free(merge);
     *entropy = counter->length > 0 ? bits / (double)counter->length : 0;
 
     /* The text's last k-mer is the context of nothing, so it is still to be counted. */
-    if (status == SF_OK && lower != NULL && counter->length >= counter->order)
-        status = sf_table_increment(lower, key_of(counter->tail, counter->order - 1), 1, NULL);
-    return status;
+    if (status != SF_OK || lower == NULL || counter->length < counter->order)
+        return status;
+    uint64_t last = code_of(counter->tail, counter->order - 1);
+    return sf_counts_add(lower, &last, NULL, 1);
 }
 
 enum sf_status sf_counter_finish(struct sf_counter *counter, unsigned lowest, double *entropy)
 {
-    while (counter->order > lowest) {
-        struct sf_table *lower = NULL;
-        enum sf_status status = new_table(&lower, counter->order - 1);
-        if (status != SF_OK)
-            return status;
-        status = measure(counter, lower, &entropy[counter->order]);
-        sf_table_free(counter->table);
-        counter->table = lower;
-        counter->order--;
+    for (; counter->order > lowest; counter->order--) {
+        struct sf_counts lower;
+        enum sf_status status = sf_counts_start(&lower, 8 * counter->order);
+        if (status == SF_OK)
+            status = measure(counter, &lower, &entropy[counter->order]);
+        sf_counts_free(&counter->counts);
+        counter->counts = lower;
         if (status != SF_OK)
             return status;
     }

@@ -2,13 +2,13 @@
 #ifndef SF_ENTROPY_COUNTER_H
 #define SF_ENTROPY_COUNTER_H
 
+#include "client/entropy/counts.h"
 #include "common/base/span.h"
-#include "common/sepfilter.h"
 
 enum { SF_ORDER_MAX = 7 };
 
 struct sf_counter {
-    struct sf_table *table;
+    struct sf_counts counts;
     unsigned order;
     uint64_t length; /* of the text so far */
     uint64_t tail;   /* its last eight bytes, the latest lowest */
