@@ -64,6 +64,10 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
  * it needs: call it after uv_run has returned. False, with a message, if something was not kept. */
 bool sf_store_close(struct sf_store *store);
 
+/* With no daemon on the directory: rewrites it from all that is readable, says what is not, and
+ * keeps the files as they were in a directory below it. */
+enum sf_status sf_store_salvage(const char *data_dir, struct sf_error *error);
+
 /* NULL if there is none. The filter knows the present time. */
 struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name);
 size_t sf_store_count(const struct sf_store *store);

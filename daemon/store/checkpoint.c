@@ -1,0 +1,297 @@
+/* A checkpoint starts a new log and notes the names of that moment. It then saves the filters while
+ * they go on changing: the log holds outcomes, so replaying it makes each snapshot exact. Renaming
+ * the new manifest into place is the one step that counts, and until then the old one is whole. */
+#include "daemon/store/snapshot.h"
+
+#include "common/base/alloc.h"
+#include "common/base/clock.h"
+#include "daemon/say.h"
+
+enum {
+    LEAST_LOG_BYTES = 8 << 20,
+    LEAST_OVERDUE_BYTES = 64 << 20,
+    SLICE_BYTES = 32 << 10, /* of manifest made in one turn of the loop */
+    RETRY_MS = 500,
+    RETRY_DOUBLINGS = 4
+};
+
+struct item {
+    struct sf_slot *slot;
+    struct sf_hold *hold;
+    unsigned flags;
+    uint64_t changes;
+    struct sf_saved saved; /* none if it is out of date */
+    bool rewritten;
+};
+
+struct checkpoint {
+    struct sf_store *store;
+    enum sf_status status;
+    struct sf_error error;
+    bool log_is_blank;
+    struct sf_rotation *rotation;
+
+    struct item *items;
+    size_t count, described;
+    struct sf_stamp stamp;    /* its offset is that of `pending` */
+    struct sf_buffer pending; /* manifest not yet written */
+    struct sf_numbers snapshots;
+};
+
+/* ---- Steps on the loop ---- */
+
+static void look_at_log(void *argument)
+{
+    struct checkpoint *c = argument;
+    c->log_is_blank = sf_log_is_blank(&c->store->log);
+}
+
+/* Without a rotation it only does so if the log is blank, and can serve as the new one. */
+static void capture(void *argument)
+{
+    struct checkpoint *c = argument;
+    struct sf_store *store = c->store;
+    look_at_log(c);
+    if (c->rotation == NULL && !c->log_is_blank)
+        return;
+
+    c->stamp.time = sf_store_now(store);
+    c->items = sf_calloc(store->catalog.count + 1, sizeof *c->items);
+    if (c->items == NULL)
+        c->status = sf_explain(&c->error, SF_NO_MEMORY);
+    else if (c->rotation != NULL)
+        c->status = sf_log_switch(&store->log, c->rotation, store->now, &c->error);
+
+    for (; c->status == SF_OK && c->count < store->catalog.count; c->count++) {
+        struct sf_slot *slot = store->catalog.sorted[c->count];
+        struct sf_hold *hold = slot->hold;
+        slot->references++;
+        hold->references++;
+        c->items[c->count] = (struct item){
+            .slot = slot, .hold = hold, .flags = hold->flags, .changes = hold->changes};
+        if (hold->changes == hold->saved_changes)
+            c->items[c->count].saved = hold->saved;
+    }
+}
+
+static void end_record(struct checkpoint *c, size_t start)
+{
+    struct sf_stamp stamp = c->stamp;
+    stamp.offset += start;
+    sf_record_end(&c->pending, start, &stamp);
+}
+
+/* Adds records to the manifest for a slice of the items, or until one needs a snapshot first. */
+static void describe(void *argument)
+{
+    struct checkpoint *c = argument;
+    for (; c->described < c->count && c->pending.len < SLICE_BYTES; c->described++) {
+        const struct item *item = &c->items[c->described];
+        if (item->saved.number == 0 && !sf_snapshot_is_small(item->hold->filter))
+            return;
+        size_t start = sf_record_begin(&c->pending, sf_snapshot_record_type(item->saved),
+                                       item->flags, item->slot->entry.name);
+        sf_snapshot_record_body(item->hold, item->saved, &c->pending);
+        end_record(c, start);
+    }
+}
+
+static void note_success(struct checkpoint *c)
+{
+    struct sf_checkpoints *all = &c->store->checkpoints;
+    all->failures = 0;
+    all->count++;
+    all->last_at = sf_wall_clock() / 1000;
+    all->stale_bytes = 0;
+    all->file_bytes = c->stamp.offset;
+    for (size_t i = 0; i < c->count; i++) {
+        const struct item *item = &c->items[i];
+        item->hold->saved = item->saved;
+        item->hold->saved_changes = item->changes;
+        all->file_bytes += item->saved.bytes;
+    }
+    sf_log_forget_earlier(&c->store->log);
+}
+
+static void note_failure(struct checkpoint *c)
+{
+    struct sf_checkpoints *all = &c->store->checkpoints;
+    if (all->failures == 0 && c->store->serving)
+        sf_warn("no snapshot was taken: %s", c->error.message);
+    all->retry_at = sf_steady_clock() + (RETRY_MS << SF_MIN(all->failures, RETRY_DOUBLINGS));
+    all->failures++;
+}
+
+static void conclude(void *argument)
+{
+    struct checkpoint *c = argument;
+    if (c->status == SF_OK)
+        note_success(c);
+    else
+        note_failure(c);
+    for (size_t i = 0; i < c->count; i++) {
+        sf_store_release(c->store, c->items[i].hold);
+        sf_slot_release(c->items[i].slot);
+    }
+    c->store->checkpoints.wanted = false;
+    sf_store_resume(c->store);
+}
+
+/* ---- The job ---- */
+
+static void start_new_log(struct checkpoint *c)
+{
+    struct sf_store *store = c->store;
+    sf_worker_hop(&store->worker, capture, c);
+    if (c->log_is_blank)
+        return;
+    struct sf_rotation rotation;
+    c->status = sf_log_prepare_rotation(&store->log, &rotation, &c->error);
+    if (c->status != SF_OK)
+        return;
+    c->rotation = &rotation;
+    sf_worker_hop(&store->worker, capture, c);
+    c->rotation = NULL;
+    sf_log_finish_rotation(&store->log, &rotation);
+}
+
+static enum sf_status flush(struct checkpoint *c, struct sf_draft *manifest)
+{
+    if (c->pending.failed)
+        return sf_explain(&c->error, SF_NO_MEMORY);
+    enum sf_status status = sf_draft_write(manifest, sf_buffer_span(&c->pending), &c->error);
+    c->stamp.offset += c->pending.len;
+    c->pending.len = 0;
+    return status;
+}
+
+static enum sf_status write_filters(struct checkpoint *c, struct sf_draft *manifest)
+{
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && c->described < c->count) {
+        sf_worker_hop(&c->store->worker, describe, c);
+        if (c->described < c->count && c->pending.len < SLICE_BYTES) {
+            struct item *item = &c->items[c->described];
+            status = sf_snapshot_write(c->store, item->hold->filter, true, &item->saved, &c->error);
+            item->rewritten = true;
+        } else {
+            status = flush(c, manifest);
+        }
+    }
+    for (size_t i = 0; status == SF_OK && i < c->count; i++)
+        if (c->items[i].saved.number != 0)
+            status = sf_numbers_add(&c->snapshots, c->items[i].saved.number, &c->error);
+    return status;
+}
+
+static enum sf_status write_manifest(struct checkpoint *c, struct sf_draft *manifest)
+{
+    struct sf_store *store = c->store;
+    sf_record_file_header(&c->pending, 0);
+    size_t start = sf_record_begin(&c->pending, SF_RECORD_BEGIN, 0, sf_span_of(""));
+    sf_record_number(&c->pending, store->secret);
+    sf_record_number(&c->pending, store->log.number);
+    end_record(c, start);
+
+    enum sf_status status = write_filters(c, manifest);
+    if (status != SF_OK)
+        return status;
+    end_record(c, sf_record_begin(&c->pending, SF_RECORD_SEAL, 0, sf_span_of("")));
+    status = flush(c, manifest);
+    if (status == SF_OK && c->snapshots.count > 0)
+        status = sf_directory_sync(store->settings.data_dir, &c->error);
+
+    /* The snapshots hold some of the changes in the new log, so a power cut must not take those. */
+    sf_worker_hop(&store->worker, look_at_log, c);
+    if (status == SF_OK && !c->log_is_blank)
+        status = sf_log_sync(&store->log, &c->error);
+    return status;
+}
+
+static enum sf_status publish(struct checkpoint *c)
+{
+    struct sf_path path = sf_directory_path(c->store->settings.data_dir, SF_FILE_MANIFEST, 0);
+    struct sf_draft manifest;
+    enum sf_status status = sf_draft_begin(&manifest, path.text, SF_PRIVATE_FILE, &c->error);
+    if (status != SF_OK)
+        return status;
+    status = write_manifest(c, &manifest);
+    /* After a later failure either manifest may be the one that lasts, so all files must stay. */
+    for (size_t i = 0; status != SF_OK && i < c->count; i++)
+        if (c->items[i].rewritten)
+            sf_snapshot_remove(c->store, c->items[i].saved);
+    return sf_draft_end(&manifest, status, &c->error);
+}
+
+enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
+{
+    struct checkpoint c = {.store = store};
+    start_new_log(&c);
+    if (c.status == SF_OK)
+        c.status = publish(&c);
+    sf_worker_hop(&store->worker, conclude, &c);
+    if (c.status == SF_OK)
+        sf_directory_sweep(store->settings.data_dir, store->log.number, store->log.number,
+                           &c.snapshots);
+    else
+        sf_error_set(error, "%s", c.error.message);
+    free(c.items);
+    free(c.snapshots.items);
+    sf_buffer_free(&c.pending);
+    return c.status;
+}
+
+/* ---- When ---- */
+
+void sf_checkpoint_yield(struct sf_store *store)
+{
+    if (store->checkpoints.wanted && !store->stopping)
+        sf_checkpoint_run(store, NULL);
+}
+
+static void run_job(struct sf_job *job)
+{
+    sf_checkpoint_yield(SF_CONTAINER(job, struct sf_store, checkpoints.job));
+}
+
+static void end_job(void *job)
+{
+    struct sf_store *store = SF_CONTAINER(job, struct sf_store, checkpoints.job);
+    store->checkpoints.queued = false;
+    sf_checkpoint_consider(store, store->checkpoints.wanted);
+}
+
+static uint64_t allowance(const struct sf_store *store)
+{
+    uint64_t bytes = sf_store_memory(store);
+    return SF_MAX(bytes + bytes / 2, LEAST_LOG_BYTES);
+}
+
+static bool is_due(const struct sf_store *store)
+{
+    const struct sf_checkpoints *all = &store->checkpoints;
+    if (sf_log_broken(&store->log) == NULL &&
+        sf_log_bytes(&store->log) + all->stale_bytes <= allowance(store))
+        return false;
+    return all->failures == 0 || sf_steady_clock() >= all->retry_at;
+}
+
+void sf_checkpoint_consider(struct sf_store *store, bool regardless)
+{
+    struct sf_checkpoints *all = &store->checkpoints;
+    if (!store->serving || store->stopping || !sf_log_is_open(&store->log) ||
+        !(regardless || is_due(store)))
+        return;
+    all->wanted = true;
+    if (!all->queued) {
+        all->queued = true;
+        all->job = (struct sf_job){.run = run_job, .end = end_job};
+        sf_worker_push(&store->worker, &all->job);
+    }
+}
+
+bool sf_checkpoint_overdue(const struct sf_store *store)
+{
+    return store->checkpoints.wanted && store->checkpoints.failures == 0 &&
+           sf_log_bytes(&store->log) > SF_MAX(2 * allowance(store), LEAST_OVERDUE_BYTES);
+}

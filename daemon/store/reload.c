@@ -1,0 +1,162 @@
+#include "daemon/store/reload.h"
+
+#include "common/base/bytes.h"
+#include "common/base/clock.h"
+#include "common/filter/edits.h"
+#include "common/list/build.h"
+#include "daemon/say.h"
+#include "daemon/store/swap.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+struct reload {
+    struct sf_swap swap;
+    const struct sf_declaration *declaration;
+    bool revert;
+    struct sf_buffer sources; /* as in a hold */
+    enum sf_code code;
+    struct sf_error error;
+};
+
+static uint64_t hash_path(const char *path)
+{
+    return XXH3_64bits(path, strlen(path));
+}
+
+static bool is_among(struct sf_span sources, const char *path)
+{
+    uint64_t wanted = hash_path(path), hash;
+    while (sf_record_take_number(&sources, &hash))
+        if (hash == wanted)
+            return true;
+    return false;
+}
+
+static void say(void *context, bool warning, const char *line)
+{
+    const struct reload *reload = context;
+    (warning ? sf_warn : sf_say)("filter %s: %s", sf_quote(reload->swap.name).text, line);
+}
+
+static enum sf_status watch(void *context, uint64_t keywords_read, struct sf_error *error)
+{
+    (void)keywords_read;
+    const struct reload *reload = context;
+    return sf_swap_watch(reload->swap.store, error);
+}
+
+static enum sf_status note_list(void *context, size_t index, uint64_t keywords,
+                                struct sf_error *error)
+{
+    struct reload *reload = context;
+    if (keywords > 0)
+        sf_record_number(&reload->sources, hash_path(reload->declaration->lists[index]));
+    return reload->sources.failed ? sf_explain(error, SF_NO_MEMORY) : watch(reload, 0, error);
+}
+
+/* A list that has lost all its keywords is far more often a failed download than a decision. */
+static enum sf_status refuse_emptied(const struct reload *reload, const struct sf_hold *old,
+                                     struct sf_error *error)
+{
+    bool all_lost = reload->sources.len == 0 && (old->flags & SF_FED) != 0 &&
+                    sf_filter_keywords(old->filter) > sf_edits_count(old->filter);
+    for (size_t i = 0; i < reload->declaration->list_count; i++) {
+        const char *path = reload->declaration->lists[i];
+        if (all_lost || (is_among(sf_hold_sources(old), path) &&
+                         !is_among(sf_buffer_span(&reload->sources), path)))
+            return SF_FAIL(error, SF_INVALID,
+                           "%s is suddenly empty; if that is meant, `clear` the filter and reload",
+                           path);
+    }
+    return SF_OK;
+}
+
+static enum sf_status carry_edits(void *context, struct sf_filter *fresh, struct sf_error *error)
+{
+    struct reload *reload = context;
+    sf_swap_freeze(&reload->swap);
+    const struct sf_hold *old = reload->swap.old;
+    if (old == NULL)
+        return SF_OK;
+    enum sf_status status = refuse_emptied(reload, old, error);
+    if (status != SF_OK || reload->revert)
+        return status;
+
+    if ((old->flags & SF_FED) == 0 && sf_filter_keywords(old->filter) > 0)
+        return SF_FAIL(error, SF_INVALID,
+                       "it holds keywords that came from no list; `rename` keeps them under "
+                       "another name, and `revert` discards them");
+    status = sf_edits_carry(fresh, old->filter, error);
+    if (status == SF_INVALID)
+        sf_error_set(error, "%s; `revert` discards the adds and removes made at run time",
+                     error->message);
+    return status;
+}
+
+static enum sf_code build_and_swap(struct reload *reload)
+{
+    struct sf_store *store = reload->swap.store;
+    const struct sf_declaration *declaration = reload->declaration;
+    struct sf_build build = {
+        .paths = (const char *const *)declaration->lists,
+        .path_count = declaration->list_count,
+        .options = declaration->options,
+        .list_options = declaration->list_options,
+        .secret = store->secret,
+        .listener = {say, reload},
+        .progress = watch,
+        .loaded = note_list,
+        .amend = carry_edits,
+    };
+    struct sf_filter *filter;
+    enum sf_status status = sf_build_filter(&build, &filter, &reload->error);
+    if (status != SF_OK)
+        return status == SF_NO_MEMORY ? SF_ERR_NO_MEMORY : SF_ERR_BAD_LIST;
+    return sf_store_code(sf_swap_commit(&reload->swap, filter, SF_FED,
+                                        sf_buffer_span(&reload->sources), &reload->error));
+}
+
+static void record_outcome(void *argument)
+{
+    const struct reload *reload = argument;
+    struct sf_store *store = reload->swap.store;
+    struct sf_quoted name = sf_quote(reload->swap.name);
+    struct sf_slot *slot = sf_catalog_find(&store->catalog, reload->swap.name);
+    if (slot == NULL) {
+        if (store->serving && reload->code != SF_DONE)
+            sf_warn("filter %s was not loaded: %s", name.text, reload->error.message);
+        return;
+    }
+
+    struct sf_entry *entry = &slot->entry;
+    free(entry->reload_failure);
+    entry->reload_failure = NULL;
+    if (reload->swap.committed) {
+        entry->reloaded_at = sf_wall_clock() / 1000;
+        store->defaults[reload->declaration - store->settings.declared] =
+            *sf_filter_options(entry->filter);
+        sf_say("filter %s: %" PRIu64 " keywords serve", name.text,
+               sf_filter_keywords(entry->filter));
+    } else if (!store->stopping) {
+        entry->reload_failure = sf_span_copy(sf_span_of(reload->error.message));
+        sf_warn("filter %s was not loaded, and its last good copy serves: %s", name.text,
+                reload->error.message);
+    }
+}
+
+enum sf_code sf_reload(struct sf_store *store, const struct sf_declaration *declaration,
+                       bool revert, struct sf_error *error)
+{
+    struct reload reload = {.swap = {.store = store, .name = sf_span_of(declaration->name)},
+                            .declaration = declaration,
+                            .revert = revert};
+    reload.code = build_and_swap(&reload);
+    sf_swap_thaw(&reload.swap);
+    sf_worker_hop(&store->worker, record_outcome, &reload);
+    sf_buffer_free(&reload.sources);
+    if (reload.code != SF_DONE)
+        sf_error_set(error, "filter %s: %s", sf_quote(reload.swap.name).text, reload.error.message);
+    return reload.code;
+}

@@ -1,0 +1,172 @@
+#include "daemon/store/replay.h"
+
+#include "daemon/store/snapshot.h"
+
+#include <stdlib.h>
+
+enum sf_status sf_replay_begin(struct sf_replay *replay, struct sf_error *error)
+{
+    struct sf_store *store = replay->store;
+    enum sf_status status = sf_directory_survey(store->settings.data_dir, &replay->survey, error);
+    store->last_snapshot = sf_numbers_last(&replay->survey.files[SF_FILE_SNAPSHOT]);
+    return status;
+}
+
+void sf_replay_end(struct sf_replay *replay)
+{
+    sf_survey_free(&replay->survey);
+    free(replay->snapshots.items);
+}
+
+static enum sf_status malformed(struct sf_error *error)
+{
+    return SF_FAIL(error, SF_CORRUPT, "a record is malformed");
+}
+
+/* A declaration may change the layout and the policy of a stored filter. */
+static const struct sf_filter_options *overrides_for(const struct sf_store *store,
+                                                     struct sf_span name)
+{
+    const struct sf_declaration *declaration = sf_declared_find(store, name);
+    return declaration != NULL ? &declaration->options : NULL;
+}
+
+/* Takes the filter. */
+static enum sf_status bind_filter(struct sf_store *store, struct sf_span name,
+                                  struct sf_filter *filter, unsigned flags, struct sf_span sources,
+                                  struct sf_saved saved, struct sf_error *error)
+{
+    struct sf_hold *hold;
+    enum sf_status status = sf_hold_new(store, &hold, filter, flags, sources, error);
+    if (status != SF_OK)
+        return status;
+    hold->saved = saved;
+    status = sf_store_bind(store, name, hold, error);
+    sf_store_release(store, hold);
+    return status;
+}
+
+enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
+                                unsigned flags, struct sf_span sources, struct sf_error *error)
+{
+    struct sf_store *store = replay->store;
+    struct sf_saved saved = {.number = snapshot};
+    struct sf_filter *filter = NULL;
+    enum sf_status status = sf_numbers_add(&replay->snapshots, snapshot, error);
+    if (status == SF_OK)
+        status = sf_snapshot_read(store, &saved, overrides_for(store, name), &filter, error);
+    if (status != SF_OK)
+        sf_error_prefix(error, "filter %s", sf_quote(name).text);
+    if (filter == NULL)
+        return status;
+    if (status != SF_OK && !replay->salvaging) {
+        sf_filter_free(filter);
+        return status;
+    }
+    if (status != SF_OK)
+        saved = (struct sf_saved){0};
+    enum sf_status bound = bind_filter(store, name, filter, flags, sources, saved, error);
+    return bound != SF_OK ? bound : status;
+}
+
+static enum sf_status replay_binding(struct sf_replay *replay, const struct sf_record *record,
+                                     struct sf_error *error)
+{
+    struct sf_span body = record->body;
+    uint64_t count, snapshot;
+    if (!sf_record_take_number(&body, &count) || count > body.len / sizeof count)
+        return malformed(error);
+    struct sf_span sources = sf_span_take(&body, (size_t)count * sizeof count);
+
+    if (record->type == SF_RECORD_ATTACH) {
+        if (!sf_record_take_number(&body, &snapshot) || snapshot == 0 || body.len > 0)
+            return malformed(error);
+        return sf_replay_attach(replay, record->name, snapshot, record->flags, sources, error);
+    }
+    struct sf_filter *filter;
+    enum sf_status status =
+        sf_snapshot_decode(body, overrides_for(replay->store, record->name), &filter, error);
+    if (status != SF_OK)
+        return status;
+    return bind_filter(replay->store, record->name, filter, record->flags, sources,
+                       (struct sf_saved){0}, error);
+}
+
+static enum sf_status replay_change(struct sf_store *store, const struct sf_record *record,
+                                    struct sf_error *error)
+{
+    struct sf_slot *slot = sf_catalog_find(&store->catalog, record->name);
+    if (slot == NULL)
+        return SF_FAIL(error, SF_CORRUPT, "a record is for the filter %s, which is not there",
+                       sf_quote(record->name).text);
+    if (record->type == SF_RECORD_DROP)
+        return sf_store_unbind(store, slot, error);
+    if (record->type == SF_RECORD_RENAME)
+        return sf_store_move(store, slot, record->body, record->flags, error);
+
+    struct sf_hold *hold = slot->hold;
+    hold->changes++;
+    if (hold->expires)
+        sf_filter_advance(hold->filter, record->stamp.time);
+    return sf_explain(error, sf_journal_replay(hold->filter, record->body));
+}
+
+static enum sf_status replay_beginning(struct sf_replay *replay, const struct sf_record *record,
+                                       struct sf_error *error)
+{
+    struct sf_span body = record->body;
+    if (record->stamp.file != 0 || !sf_record_take_number(&body, &replay->store->secret) ||
+        !sf_record_take_number(&body, &replay->first_log) || body.len > 0)
+        return malformed(error);
+    return SF_OK;
+}
+
+static enum sf_status apply(struct sf_replay *replay, const struct sf_record *record,
+                            struct sf_error *error)
+{
+    if ((record->flags & ~(unsigned)SF_KNOWN_FLAGS) != 0)
+        return malformed(error);
+    switch (record->type) {
+    case SF_RECORD_BEGIN:
+        return replay_beginning(replay, record, error);
+    case SF_RECORD_DEFINE:
+    case SF_RECORD_ATTACH:
+        return replay_binding(replay, record, error);
+    case SF_RECORD_DROP:
+    case SF_RECORD_RENAME:
+    case SF_RECORD_CHANGES:
+        return replay_change(replay->store, record, error);
+    case SF_RECORD_NEXT:
+    case SF_RECORD_SEAL:
+        return SF_OK;
+    }
+    return malformed(error);
+}
+
+enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader *reader,
+                                const struct sf_record *record, struct sf_error *error)
+{
+    struct sf_store *store = replay->store;
+    enum sf_status status = sf_store_proceed(store, error);
+    if (status != SF_OK)
+        return status;
+    store->now = SF_MAX(store->now, record->stamp.time);
+    status = apply(replay, record, error);
+    if (status == SF_INVALID || status == SF_CROWDED || status == SF_OVERFLOW)
+        status = SF_CORRUPT;
+    return sf_reader_blame(reader, record->stamp.offset, status, error);
+}
+
+enum sf_status sf_replay_start_afresh(struct sf_replay *replay, struct sf_error *error)
+{
+    struct sf_store *store = replay->store;
+    uint64_t last = sf_numbers_last(&replay->survey.files[SF_FILE_LOG]);
+    uint64_t number = replay->salvaging ? SF_MAX(last, replay->first_log) + 1 : 1;
+    if (number == 0)
+        return SF_FAIL(error, SF_CORRUPT, "the logs in %s have run out of numbers",
+                       store->settings.data_dir);
+    enum sf_status status = sf_log_create(store->settings.data_dir, number, error);
+    if (status == SF_OK)
+        status = sf_log_open(&store->log, number, SF_FILE_HEADER_BYTES, 0, error);
+    return status == SF_OK ? sf_checkpoint_run(store, error) : status;
+}

@@ -1,0 +1,33 @@
+/* Rebuilds the catalog from the records of the manifest and the logs, before the log is open. */
+#ifndef SF_STORE_REPLAY_H
+#define SF_STORE_REPLAY_H
+
+#include "daemon/store/state.h"
+
+/* Start with the store. */
+struct sf_replay {
+    struct sf_store *store;
+    bool salvaging;              /* a damaged snapshot gives what it can, though it still fails */
+    uint64_t first_log;          /* as the manifest gives it, or 0 */
+    struct sf_survey survey;     /* the files that are there... */
+    struct sf_numbers snapshots; /* ...and those that records have named */
+};
+
+/* Takes the survey. Call sf_replay_end whatever the outcome. */
+enum sf_status sf_replay_begin(struct sf_replay *replay, struct sf_error *error);
+void sf_replay_end(struct sf_replay *replay);
+
+/* A message names the file and the offset. */
+enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader *reader,
+                                const struct sf_record *record, struct sf_error *error);
+/* Gives a name to the filter in a snapshot. */
+enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
+                                unsigned flags, struct sf_span sources, struct sf_error *error);
+/* Starts a log after all that are there, and writes a manifest of what is in memory. */
+enum sf_status sf_replay_start_afresh(struct sf_replay *replay, struct sf_error *error);
+
+/* recover.c: reads the data directory, or sets up an empty one, and opens the log. It changes no
+ * file unless all that it needs is sound. */
+enum sf_status sf_store_recover(struct sf_store *store, struct sf_error *error);
+
+#endif

@@ -1,0 +1,174 @@
+#include "daemon/store/snapshot.h"
+
+#include "common/base/alloc.h"
+#include "common/filter/edits.h"
+#include "common/filter/sepf.h"
+
+#include <fcntl.h>
+
+enum {
+    SMALL_ENTRIES = 512,
+    READ_BYTES = 256 << 10,
+    /* One sync of a whole large file would keep the log's syncs waiting behind it. */
+    SYNC_EVERY_BYTES = 16 << 20
+};
+
+static struct sf_path path_of(const struct sf_store *store, uint64_t number)
+{
+    return sf_directory_path(store->settings.data_dir, SF_FILE_SNAPSHOT, number);
+}
+
+bool sf_snapshot_is_small(const struct sf_filter *filter)
+{
+    return sf_filter_keywords(filter) + sf_edits_count(filter) <= SMALL_ENTRIES;
+}
+
+struct stream {
+    const struct sf_filter *filter;
+    struct sf_sepf_encoder encoder;
+    struct sf_buffer piece;
+    enum sf_status status;
+};
+
+static void encode_piece(void *argument)
+{
+    struct stream *stream = argument;
+    stream->piece.len = 0;
+    stream->status = sf_sepf_encode(&stream->encoder, stream->filter, &stream->piece);
+}
+
+static enum sf_status write_pieces(struct sf_store *store, struct stream *stream, bool live, int fd,
+                                   struct sf_saved *saved, struct sf_error *error)
+{
+    uint64_t synced = 0;
+    while (!stream->encoder.done) {
+        if (live)
+            sf_worker_hop(&store->worker, encode_piece, stream);
+        else
+            encode_piece(stream);
+        enum sf_status status = sf_explain(error, stream->status);
+        /* A checkpoint is finished even at the close, which would only have to repeat it. */
+        if (status == SF_OK && !live)
+            status = sf_store_proceed(store, error);
+        if (status != SF_OK)
+            return status;
+
+        if (!sf_file_write(fd, sf_buffer_span(&stream->piece)))
+            return SF_FAIL_ERRNO(error, "cannot write %s", path_of(store, saved->number).text);
+        saved->bytes += stream->piece.len;
+        if (stream->encoder.done || saved->bytes - synced >= SYNC_EVERY_BYTES) {
+            if (sf_fs.sync(fd) != 0)
+                return SF_FAIL_ERRNO(error, "cannot sync %s", path_of(store, saved->number).text);
+            synced = saved->bytes;
+        }
+    }
+    return SF_OK;
+}
+
+enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter *filter, bool live,
+                                 struct sf_saved *saved, struct sf_error *error)
+{
+    struct sf_saved file = {.number = ++store->last_snapshot};
+    struct sf_path path = path_of(store, file.number);
+    int fd = sf_fs.open(path.text, O_WRONLY | O_CREAT | O_EXCL, SF_PRIVATE_FILE);
+    if (fd < 0)
+        return SF_FAIL_ERRNO(error, "cannot create %s", path.text);
+
+    struct stream stream = {.filter = filter, .encoder = {.with_edits = true}};
+    enum sf_status status = write_pieces(store, &stream, live, fd, &file, error);
+    sf_buffer_free(&stream.piece);
+    if (sf_fs.close(fd) != 0 && status == SF_OK)
+        status = SF_FAIL_ERRNO(error, "cannot close %s", path.text);
+    if (status == SF_OK)
+        *saved = file;
+    else
+        sf_snapshot_remove(store, file);
+    return status;
+}
+
+/* A file that will not go is left to the next sweep. */
+void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved)
+{
+    if (saved.number != 0)
+        sf_fs.unlink(path_of(store, saved.number).text);
+}
+
+static enum sf_status read_pieces(struct sf_store *store, int fd, struct sf_sepf_decoder *decoder,
+                                  struct sf_error *error)
+{
+    char *bytes = sf_malloc(READ_BYTES);
+    enum sf_status status = sf_explain(error, bytes != NULL ? SF_OK : SF_NO_MEMORY);
+    for (ssize_t got = READ_BYTES; status == SF_OK && got == READ_BYTES;) {
+        got = sf_file_read(fd, bytes, READ_BYTES);
+        if (got < 0)
+            status = SF_FAIL_ERRNO(error, "cannot read");
+        else
+            status = sf_sepf_decode(decoder, (struct sf_span){bytes, (size_t)got}, error);
+        if (status == SF_OK)
+            status = sf_store_proceed(store, error);
+    }
+    free(bytes);
+    return status;
+}
+
+enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
+                                const struct sf_filter_options *overrides,
+                                struct sf_filter **filter, struct sf_error *error)
+{
+    struct sf_path path = path_of(store, saved->number);
+    int fd;
+    *filter = NULL;
+    enum sf_status status = sf_directory_open(path.text, &fd, &saved->bytes, error);
+    if (status != SF_OK)
+        return status;
+
+    struct sf_sepf_decoder *decoder;
+    status = sf_explain(error, sf_sepf_decoder_new(&decoder, overrides));
+    if (status == SF_OK) {
+        status = read_pieces(store, fd, decoder, error);
+        if (status == SF_OK)
+            status = sf_sepf_finish(decoder, filter, error);
+        if (status == SF_CORRUPT)
+            *filter = sf_sepf_salvage(decoder);
+        sf_sepf_decoder_free(decoder);
+    }
+    sf_fs.close(fd);
+    if (status != SF_OK)
+        sf_error_prefix(error, "%s", path.text);
+    return status;
+}
+
+enum sf_status sf_snapshot_decode(struct sf_span bytes, const struct sf_filter_options *overrides,
+                                  struct sf_filter **filter, struct sf_error *error)
+{
+    struct sf_sepf_decoder *decoder;
+    *filter = NULL;
+    enum sf_status status = sf_explain(error, sf_sepf_decoder_new(&decoder, overrides));
+    if (status != SF_OK)
+        return status;
+    status = sf_sepf_decode(decoder, bytes, error);
+    if (status == SF_OK)
+        status = sf_sepf_finish(decoder, filter, error);
+    sf_sepf_decoder_free(decoder);
+    return status;
+}
+
+enum sf_record_type sf_snapshot_record_type(struct sf_saved saved)
+{
+    return saved.number != 0 ? SF_RECORD_ATTACH : SF_RECORD_DEFINE;
+}
+
+void sf_snapshot_record_body(const struct sf_hold *hold, struct sf_saved saved,
+                             struct sf_buffer *out)
+{
+    sf_record_number(out, hold->sources_length / sizeof(uint64_t));
+    sf_buffer_add(out, hold->sources, hold->sources_length);
+    if (saved.number != 0) {
+        sf_record_number(out, saved.number);
+        return;
+    }
+    struct sf_sepf_encoder encoder = {.with_edits = true};
+    while (!encoder.done && !out->failed)
+        if (sf_sepf_encode(&encoder, hold->filter, out) != SF_OK)
+            out->failed = true;
+}

@@ -1,0 +1,218 @@
+/* Opening and closing the store, and what it tells of itself. */
+#include "daemon/store/replay.h"
+
+#include "common/base/alloc.h"
+#include "common/base/clock.h"
+#include "common/base/random.h"
+#include "daemon/say.h"
+
+const char *const sf_fsync_names[] = {"everysec", "always", "no", NULL};
+
+enum sf_code sf_store_code(enum sf_status status)
+{
+    switch (status) {
+    case SF_OK:
+        return SF_DONE;
+    case SF_NO_MEMORY:
+    case SF_CROWDED:
+        return SF_ERR_NO_MEMORY;
+    case SF_INVALID:
+    case SF_OVERFLOW:
+        return SF_ERR_BAD_REQUEST;
+    default:
+        return SF_ERR_STORAGE;
+    }
+}
+
+enum sf_status sf_store_proceed(struct sf_store *store, struct sf_error *error)
+{
+    const struct sf_store_listener *listener = &store->listener;
+    if (!store->serving && listener->starting != NULL && !listener->starting(listener->context))
+        store->stopping = true;
+    return store->stopping ? SF_FAIL(error, SF_IO, "the daemon is stopping") : SF_OK;
+}
+
+void sf_store_resume(struct sf_store *store)
+{
+    bool wanted = store->deferred && !store->stopping && store->listener.resume != NULL;
+    store->deferred = false;
+    if (wanted)
+        store->listener.resume(store->listener.context);
+}
+
+/* ---- Opening and closing ---- */
+
+enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
+                            const struct sf_store_settings *settings,
+                            const struct sf_store_listener *listener, struct sf_error *error)
+{
+    struct sf_store *made = sf_calloc(1, sizeof *made);
+    if (made == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    made->loop = loop;
+    made->settings = *settings;
+    if (listener != NULL)
+        made->listener = *listener;
+    made->lock_fd = -1;
+    made->now_steady = sf_steady_clock();
+    sf_log_init(&made->log, loop, &made->settings, &made->listener);
+    sf_upkeep_init(made);
+
+    enum sf_status status = SF_OK;
+    made->defaults = sf_calloc(settings->declared_count + 1, sizeof *made->defaults);
+    if (made->defaults == NULL)
+        status = sf_explain(error, SF_NO_MEMORY);
+    else if (!sf_random(&made->secret) || !sf_random(&made->catalog.seed))
+        status = SF_FAIL_ERRNO(error, "cannot get random bytes");
+    else if (settings->data_dir != NULL)
+        status = sf_directory_lock(settings->data_dir, &made->lock_fd, error);
+
+    if (status == SF_OK)
+        *store = made;
+    else
+        sf_store_free(made);
+    return status;
+}
+
+static void stop_background(struct sf_store *store)
+{
+    store->stopping = true;
+    sf_worker_stop(&store->worker);
+    sf_log_quiesce(&store->log);
+}
+
+void sf_store_free(struct sf_store *store)
+{
+    stop_background(store);
+    sf_upkeep_close(store);
+    sf_log_close(&store->log);
+    if (store->lock_fd >= 0)
+        sf_fs.close(store->lock_fd);
+    while (store->catalog.count > 0)
+        sf_store_forget(store, store->catalog.sorted[store->catalog.count - 1]);
+    sf_catalog_free(&store->catalog);
+    sf_journal_free(&store->journal);
+
+    /* One turn lets go of the closed handles, but a uv_stop that is pending swallows one. */
+    uv_run(store->loop, UV_RUN_NOWAIT);
+    uv_run(store->loop, UV_RUN_NOWAIT);
+    free(store->defaults);
+    free(store);
+}
+
+enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
+                             const struct sf_store_settings *settings,
+                             const struct sf_store_listener *listener, struct sf_error *error)
+{
+    struct sf_store *made = NULL;
+    enum sf_status status = sf_store_new(&made, loop, settings, listener, error);
+    if (status != SF_OK)
+        return status;
+    if (settings->data_dir != NULL)
+        status = sf_store_recover(made, error);
+    /* The last daemon may have ended after a failed sync, with a log that only memory has. */
+    bool unclean = sf_log_bytes(&made->log) > SF_FILE_HEADER_BYTES;
+    sf_store_now(made);
+    if (status == SF_OK)
+        status = sf_declared_start(made, error);
+    if (status == SF_OK)
+        status = sf_worker_start(&made->worker, loop, error);
+    if (status != SF_OK) {
+        sf_store_free(made);
+        return status;
+    }
+
+    struct sf_error full;
+    if (sf_store_check_memory(made, &full) != SF_DONE)
+        sf_warn("%s: adds are refused", full.message);
+    made->serving = true;
+    sf_upkeep_start(made);
+    sf_checkpoint_consider(made, unclean);
+    *store = made;
+    return SF_OK;
+}
+
+static bool keep_everything(struct sf_store *store)
+{
+    struct sf_error error;
+    if (sf_checkpoint_run(store, &error) == SF_OK)
+        return true;
+    if (sf_log_sync(&store->log, &error) != SF_OK) {
+        sf_warn("the latest changes may not be on disk: %s", error.message);
+        return false;
+    }
+    /* The seal vouches for the last record, so that damage to it cannot pass for a torn tail. */
+    if (sf_log_note(&store->log, SF_RECORD_SEAL, store->now, NULL) == SF_OK)
+        sf_log_sync(&store->log, NULL);
+    return true;
+}
+
+bool sf_store_close(struct sf_store *store)
+{
+    stop_background(store);
+    bool kept = !sf_log_is_open(&store->log) || keep_everything(store);
+    sf_store_free(store);
+    return kept;
+}
+
+/* ---- Reading ---- */
+
+static struct sf_entry *present(struct sf_store *store, struct sf_slot *slot)
+{
+    if (slot == NULL)
+        return NULL;
+    sf_upkeep_advance(store, slot->hold);
+    return &slot->entry;
+}
+
+struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name)
+{
+    return present(store, sf_catalog_find(&store->catalog, name));
+}
+
+size_t sf_store_count(const struct sf_store *store)
+{
+    return store->catalog.count;
+}
+
+struct sf_entry *sf_store_at(struct sf_store *store, size_t index)
+{
+    return present(store, index < store->catalog.count ? store->catalog.sorted[index] : NULL);
+}
+
+uint64_t sf_store_secret(const struct sf_store *store)
+{
+    return store->secret;
+}
+
+uint64_t sf_store_unsynced(const struct sf_store *store)
+{
+    const struct sf_log *log = &store->log;
+    if (store->settings.fsync != SF_FSYNC_ALWAYS || log->written == log->announced)
+        return 0;
+    return log->written;
+}
+
+const char *sf_store_failure(const struct sf_store *store)
+{
+    const char *broken = sf_log_broken(&store->log);
+    return broken == NULL && store->log.refusing ? store->log.write_failure.message : broken;
+}
+
+void sf_store_report(const struct sf_store *store, const struct sf_report *report)
+{
+    const struct sf_checkpoints *checkpoints = &store->checkpoints;
+    sf_report_number(report, "max_memory", store->settings.max_memory);
+    sf_report_number(report, "tasks", store->worker.pending);
+    if (store->settings.data_dir == NULL) {
+        sf_report_text(report, "storage", "none");
+        return;
+    }
+    sf_report_text(report, "storage", sf_store_failure(store) == NULL ? "ok" : "failing");
+    sf_report_text(report, "fsync", sf_fsync_names[store->settings.fsync]);
+    sf_report_number(report, "log_bytes", sf_log_bytes(&store->log));
+    sf_report_number(report, "disk_bytes", sf_log_bytes(&store->log) + checkpoints->file_bytes);
+    sf_report_number(report, "snapshots", checkpoints->count);
+    sf_report_number(report, "snapshot_failures", checkpoints->failures);
+    sf_report_number(report, "last_snapshot", checkpoints->last_at);
+}

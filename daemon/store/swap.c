@@ -1,0 +1,114 @@
+#include "daemon/store/swap.h"
+
+#include "daemon/store/snapshot.h"
+
+static struct sf_hold *freeze_name(struct sf_store *store, struct sf_span name)
+{
+    struct sf_slot *slot = name.len > 0 ? sf_catalog_find(&store->catalog, name) : NULL;
+    if (slot == NULL)
+        return NULL;
+    sf_upkeep_advance(store, slot->hold);
+    slot->hold->frozen = true;
+    return sf_store_hold(store, &slot->entry);
+}
+
+static void freeze(void *argument)
+{
+    struct sf_swap *swap = argument;
+    swap->store->claimed = swap->name;
+    swap->old = freeze_name(swap->store, swap->name);
+    swap->source = freeze_name(swap->store, swap->source_name);
+}
+
+static void thaw_hold(struct sf_store *store, struct sf_hold **hold)
+{
+    if (*hold != NULL)
+        (*hold)->frozen = false;
+    sf_store_release(store, *hold);
+    *hold = NULL;
+}
+
+static void thaw(void *argument)
+{
+    struct sf_swap *swap = argument;
+    swap->store->claimed = sf_span_of("");
+    thaw_hold(swap->store, &swap->old);
+    thaw_hold(swap->store, &swap->source);
+    sf_checkpoint_consider(swap->store, false);
+    sf_store_resume(swap->store);
+}
+
+void sf_swap_freeze(struct sf_swap *swap)
+{
+    sf_worker_hop(&swap->store->worker, freeze, swap);
+}
+
+void sf_swap_thaw(struct sf_swap *swap)
+{
+    sf_worker_hop(&swap->store->worker, thaw, swap);
+}
+
+struct commit {
+    struct sf_swap *swap;
+    struct sf_filter *filter;
+    unsigned flags;
+    struct sf_span sources;
+    struct sf_saved saved;
+    enum sf_status status;
+    struct sf_error *error;
+};
+
+static void take_name(void *argument)
+{
+    struct commit *c = argument;
+    struct sf_store *store = c->swap->store;
+    struct sf_hold *hold;
+    c->status = sf_hold_new(store, &hold, c->filter, c->flags, c->sources, c->error);
+    if (c->status == SF_OK) {
+        hold->saved = c->saved;
+        c->status = sf_store_bind(store, c->swap->name, hold, c->error);
+        if (c->status != SF_OK)
+            hold->saved = (struct sf_saved){0};
+        sf_store_release(store, hold);
+    }
+    thaw(c->swap);
+}
+
+static enum sf_status save(struct commit *c)
+{
+    struct sf_store *store = c->swap->store;
+    if (store->settings.data_dir == NULL || sf_snapshot_is_small(c->filter))
+        return SF_OK;
+    enum sf_status status = sf_snapshot_write(store, c->filter, false, &c->saved, c->error);
+    return status == SF_OK ? sf_directory_sync(store->settings.data_dir, c->error) : status;
+}
+
+enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, unsigned flags,
+                              struct sf_span sources, struct sf_error *error)
+{
+    struct sf_store *store = swap->store;
+    struct commit c = {swap, filter, flags, sources, .error = error};
+    c.status = save(&c);
+    if (c.status == SF_OK)
+        sf_worker_hop(&store->worker, take_name, &c);
+    else
+        sf_filter_free(filter);
+    if (c.status != SF_OK) {
+        sf_snapshot_remove(store, c.saved);
+        return c.status;
+    }
+
+    swap->committed = true;
+    enum sf_status status = sf_log_sync(&store->log, error);
+    if (status != SF_OK)
+        sf_error_prefix(error, "the new filter serves, but may not outlast a power cut");
+    return status;
+}
+
+enum sf_status sf_swap_watch(void *store, struct sf_error *error)
+{
+    sf_checkpoint_yield(store);
+    if (sf_store_check_memory(store, error) != SF_DONE)
+        return SF_NO_MEMORY;
+    return sf_store_proceed(store, error);
+}

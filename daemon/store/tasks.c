@@ -1,0 +1,190 @@
+/* The long tasks that clients ask for, as jobs of the worker. */
+#include "daemon/store/reload.h"
+
+#include "common/base/alloc.h"
+#include "common/filter/edits.h"
+#include "common/filter/recast.h"
+#include "daemon/store/swap.h"
+
+enum { PENDING_MAX = 4096 };
+
+struct task_job {
+    struct sf_job job;
+    struct sf_store *store;
+    struct sf_task task; /* its names are in `text` */
+    enum sf_code code;
+    struct sf_error error;
+    char text[];
+};
+
+static enum sf_code no_such_filter(struct sf_span name, struct sf_error *error)
+{
+    return SF_FAIL(error, SF_ERR_NO_SUCH_FILTER, "there is no filter named %s",
+                   sf_quote(name).text);
+}
+
+/* One list's failure does not keep the others from being loaded. The first is the one reported. */
+static enum sf_code reload_all(struct sf_store *store, struct sf_error *error)
+{
+    enum sf_code first = SF_DONE;
+    size_t failures = 0;
+    for (size_t i = 0; i < store->settings.declared_count; i++) {
+        const struct sf_declaration *declaration = &store->settings.declared[i];
+        if (!sf_declared_with_lists(declaration))
+            continue;
+        enum sf_code code = sf_reload(store, declaration, false, failures == 0 ? error : NULL);
+        if (code != SF_DONE && failures++ == 0)
+            first = code;
+    }
+    if (failures > 1)
+        sf_error_prefix(error, "%zu filters were not loaded; the first", failures);
+    return first;
+}
+
+static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, struct sf_error *error)
+{
+    const struct sf_hold *old = swap->old;
+    bool merging = task->kind == SF_TASK_MERGE;
+    if (old == NULL)
+        return no_such_filter(task->name, error);
+    if (merging && swap->source == NULL)
+        return no_such_filter(task->source, error);
+    if (swap->source == old)
+        return SF_DONE;
+
+    struct sf_watch watch = {sf_swap_watch, swap->store};
+    struct sf_filter *filter;
+    enum sf_status status =
+        merging ? sf_recast_merged(&filter, old->filter, swap->source->filter, &watch, error)
+                : sf_recast_trimmed(&filter, old->filter, task->rate, &watch, error);
+    if (status != SF_OK)
+        return sf_store_code(status);
+
+    /* Lists may replace a trimmed filter just as they may the old one, but never a union. */
+    unsigned flags = sf_declared_flags(swap->store, task->name, filter) & SF_OVERRIDES;
+    if (!merging)
+        flags |= old->flags & SF_FED;
+    sf_edits_track(filter, (flags & SF_FED) != 0);
+    return sf_store_code(sf_swap_commit(swap, filter, flags, sf_hold_sources(old), error));
+}
+
+static enum sf_code run_recast(struct sf_store *store, const struct sf_task *task,
+                               struct sf_error *error)
+{
+    struct sf_swap swap = {.store = store, .name = task->name};
+    if (task->kind == SF_TASK_MERGE)
+        swap.source_name = task->source;
+    sf_swap_freeze(&swap);
+    enum sf_code code = recast(&swap, task, error);
+    sf_swap_thaw(&swap);
+    return code;
+}
+
+static enum sf_code install(struct sf_store *store, struct sf_task *task, struct sf_error *error)
+{
+    struct sf_swap swap = {.store = store, .name = task->name};
+    struct sf_filter *filter = task->filter;
+    task->filter = NULL;
+    /* An imported snapshot may carry the edits of the filter that it was taken from. */
+    sf_edits_track(filter, false);
+    unsigned flags = sf_declared_flags(store, task->name, filter);
+    return sf_store_code(sf_swap_commit(&swap, filter, flags, sf_span_of(""), error));
+}
+
+static enum sf_code perform(struct sf_store *store, struct sf_task *task, struct sf_error *error)
+{
+    switch (task->kind) {
+    case SF_TASK_SAVE:
+        return sf_store_code(sf_checkpoint_run(store, error));
+    case SF_TASK_RELOAD:
+    case SF_TASK_REVERT:
+        if (task->name.len == 0)
+            return reload_all(store, error);
+        return sf_reload(store, sf_declared_find(store, task->name), task->kind == SF_TASK_REVERT,
+                         error);
+    case SF_TASK_TRIM:
+    case SF_TASK_MERGE:
+        return run_recast(store, task, error);
+    case SF_TASK_INSTALL:
+        return install(store, task, error);
+    }
+    return SF_FAIL(error, SF_ERR_BAD_REQUEST, "there is no such task");
+}
+
+static enum sf_code too_late(struct sf_error *error)
+{
+    return SF_FAIL(error, SF_ERR_BUSY, "the daemon is stopping");
+}
+
+static void run_job(struct sf_job *job)
+{
+    struct task_job *self = SF_CONTAINER(job, struct task_job, job);
+    struct sf_store *store = self->store;
+    if (self->task.kind != SF_TASK_SAVE)
+        sf_checkpoint_yield(store);
+    self->code = store->stopping ? SF_ERR_BUSY : perform(store, &self->task, &self->error);
+    if (self->code != SF_DONE && store->stopping)
+        self->code = too_late(&self->error);
+}
+
+static void end_job(void *job)
+{
+    struct task_job *self = SF_CONTAINER(job, struct task_job, job);
+    sf_store_discard(self->store, self->task.filter);
+    if (self->task.done != NULL)
+        self->task.done(self->task.context, self->code, &self->error);
+    free(self);
+}
+
+/* What can be refused without waiting for the tasks ahead. */
+static enum sf_code check(struct sf_store *store, const struct sf_task *task,
+                          struct sf_error *error)
+{
+    if (store->stopping)
+        return too_late(error);
+    if (store->worker.pending >= PENDING_MAX)
+        return SF_FAIL(error, SF_ERR_BUSY, "%d tasks are waiting already", PENDING_MAX);
+    if (task->kind == SF_TASK_SAVE && store->settings.data_dir == NULL)
+        return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no --data-dir");
+
+    bool fed = sf_declared_with_lists(sf_declared_find(store, task->name));
+    if (task->kind == SF_TASK_MERGE && fed)
+        return SF_FAIL(error, SF_ERR_BAD_REQUEST,
+                       "the filter %s is fed from lists, and its next reload would undo a merge",
+                       sf_quote(task->name).text);
+    bool needs_lists =
+        task->kind == SF_TASK_REVERT || (task->kind == SF_TASK_RELOAD && task->name.len > 0);
+    if (!needs_lists || fed)
+        return SF_DONE;
+    if (sf_catalog_find(&store->catalog, task->name) == NULL)
+        return no_such_filter(task->name, error);
+    return SF_FAIL(error, SF_ERR_BAD_REQUEST, "the filter %s is not fed from lists",
+                   sf_quote(task->name).text);
+}
+
+static struct sf_span copy_to(char *room, struct sf_span span)
+{
+    if (span.len > 0)
+        memcpy(room, span.ptr, span.len);
+    return (struct sf_span){room, span.len};
+}
+
+enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
+                             struct sf_error *error)
+{
+    struct task_job *self = NULL;
+    enum sf_code code = check(store, task, error);
+    if (code == SF_DONE)
+        self = sf_calloc(1, sizeof *self + task->name.len + task->source.len);
+    if (self == NULL) {
+        sf_store_discard(store, task->filter);
+        return code != SF_DONE ? code : sf_store_code(sf_explain(error, SF_NO_MEMORY));
+    }
+    self->job = (struct sf_job){.run = run_job, .end = end_job};
+    self->store = store;
+    self->task = *task;
+    self->task.name = copy_to(self->text, task->name);
+    self->task.source = copy_to(self->text + task->name.len, task->source);
+    sf_worker_push(&store->worker, &self->job);
+    return SF_DONE;
+}
