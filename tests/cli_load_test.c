@@ -78,6 +78,12 @@ START_TEST(error_without_capacity_fits_the_list)
                   "1\n");
     expect_output("cli load a list --error 1e-6", "1000 read, 0 added, 1000 already present\n");
     expect_failure("cli load a list --error 1e-3", "does not have error=0.001");
+    expect_output("cli load a list --error 1e-12 --replace >/dev/null;"
+                  "cli info a | grep -c -e '^fingerprint_bits 5[01]$' -e '^error 1e-12$'",
+                  "2\n");
+    expect_output("seq 8000 | cli load a - --replace >/dev/null;"
+                  "cli info a | grep -c -e '^fingerprint_bits 5[34]$' -e '^error 1e-12$'",
+                  "2\n");
     expect_failure("cli load d list --error 1e-6 --bits 20", "bits");
 
     expect_output("cli load e list --seed 7 --error 1e-6 >/dev/null && cli load e list --seed 7",

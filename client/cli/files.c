@@ -47,6 +47,10 @@ static enum sf_status begin_output(const char *path, struct sf_error *error)
 
     static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
     struct sigaction cleanup = {.sa_handler = abandon_draft, .sa_flags = (int)SA_RESETHAND};
+    sigset_t all;
+    sigset_t unblocked;
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, &unblocked);
     for (size_t i = 0; i < SF_COUNT(signals); i++) {
         struct sigaction before;
         if (sigaction(signals[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
@@ -55,6 +59,7 @@ static enum sf_status begin_output(const char *path, struct sf_error *error)
     /* The file holds the seed, which is a secret. */
     status = sf_draft_begin(&draft, path, S_IRUSR | S_IWUSR, error);
     drafting = status == SF_OK;
+    sigprocmask(SIG_SETMASK, &unblocked, NULL);
     return status;
 }
 

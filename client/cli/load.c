@@ -127,11 +127,30 @@ static enum sf_status fill(struct load *load, struct sf_error *error)
     return status == SF_OK ? drained : status;
 }
 
-/* A new filter with `error` and no `capacity` is sized for what it was given. */
+/* A new filter with `error` and no `capacity` is trimmed to what it was given. */
+static bool is_fitted(const struct load *load)
+{
+    const struct sf_filter_options *options = &load->options;
+    return options->error > 0 && options->capacity == 0 && options->bits == 0 &&
+           load->cli->partitions == 0 && (load->cli->replace || !load->target.exists);
+}
+
+/* A rate that the default capacity cannot have may still suit the list, which then fills 64 bits.
+ */
+static struct sf_filter_options filling_options(const struct load *load)
+{
+    struct sf_filter_options options = load->options;
+    if (is_fitted(load) && sf_options_check(&options, NULL) != SF_OK) {
+        options.given ^= 1U << SF_OPTION_ERROR | 1U << SF_OPTION_BITS;
+        options.error = 0;
+        options.bits = 64;
+    }
+    return options;
+}
+
 static enum sf_status fit(struct load *load, struct sf_error *error)
 {
-    if (!sf_options_given(&load->options, SF_OPTION_ERROR) ||
-        sf_options_given(&load->options, SF_OPTION_CAPACITY) || load->read == 0)
+    if (!is_fitted(load) || load->read == 0)
         return SF_OK;
     struct sf_filter_options rate = {.given = 1U << SF_OPTION_ERROR, .error = load->options.error};
     return sf_remote_call(&load->cli->link, "trim", load->target.name, &rate, error);
@@ -141,7 +160,10 @@ static enum sf_status replace(struct load *load, struct sf_error *error)
 {
     struct sf_link *link = &load->cli->link;
     const char *name = load->target.name;
-    enum sf_status status = sf_remote_call(link, "stage", name, &load->options, error);
+    /* The daemon would pass them on too, but an inherited `error` is also to be fitted. */
+    sf_options_inherit(&load->options, &load->target.options);
+    struct sf_filter_options options = filling_options(load);
+    enum sf_status status = sf_remote_call(link, "stage", name, &options, error);
     if (status == SF_OK)
         status = fill(load, error);
     if (status == SF_OK && load->read == 0)
@@ -157,13 +179,14 @@ static enum sf_status replace(struct load *load, struct sf_error *error)
 static enum sf_status extend(struct load *load, struct sf_error *error)
 {
     struct sf_target *target = &load->target;
+    struct sf_filter_options options = filling_options(load);
     enum sf_status status = SF_OK;
     if (target->parts != NULL)
         status = sf_parts_check(target->parts, load->cli->repair, error);
     if (status == SF_OK)
         status = vet_lists(load, error);
     if (status == SF_OK)
-        status = sf_target_provide(target, &load->options, error);
+        status = sf_target_provide(target, &options, error);
     if (status != SF_OK)
         return status;
 
@@ -172,7 +195,7 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
         status = SF_FAIL(error, SF_INVALID, "an empty list repairs nothing");
     else if (status == SF_OK && load->cli->repair)
         status = sf_parts_mark(target->parts, load->options.match, error);
-    else if (status == SF_OK && !target->exists)
+    else if (status == SF_OK)
         status = fit(load, error);
     if (status != SF_OK)
         sf_target_explain_stop(target, error);
