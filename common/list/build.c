@@ -3,6 +3,7 @@
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "common/base/error.h"
+#include "common/filter/bulk.h"
 #include "common/filter/recast.h"
 #include "common/filter/sepf.h"
 #include "common/list/format.h"
@@ -18,6 +19,7 @@ struct builder {
     bool *merged;             /* by path: .sepf files, which are read first */
     struct sf_filter *filter;
     bool from_file; /* the filter began as a .sepf file */
+    struct sf_bulk bulk;
     uint64_t keywords_read;
     struct sf_watch watch;
     struct sf_implied implied;
@@ -192,13 +194,12 @@ static enum sf_status add_keywords(struct builder *builder, struct sf_list *list
                                    struct sf_error *error)
 {
     struct sf_span keywords[BATCH];
-    uint64_t results[BATCH];
     for (;;) {
         size_t count = 0;
         enum sf_status status = sf_list_read(list, keywords, BATCH, &count, error);
         if (status != SF_OK || count == 0)
             return status;
-        status = sf_filter_change(builder->filter, SF_ADD, keywords, count, results, NULL);
+        status = sf_bulk_add(&builder->bulk, keywords, count);
         if (status != SF_OK)
             return blame(list, sf_explain(error, status), error);
         builder->keywords_read += count;
@@ -225,6 +226,20 @@ static enum sf_status add_list(struct builder *builder, size_t index, struct sf_
         status = tell_loaded(build, index, builder->keywords_read - before, error);
     }
     sf_list_close(list);
+    return status;
+}
+
+static enum sf_status add_lists(struct builder *builder, struct sf_error *error)
+{
+    const struct sf_build *build = builder->build;
+    builder->bulk = (struct sf_bulk){.filter = builder->filter, .direct = build->frugal};
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < build->path_count; i++)
+        if (!builder->merged[i])
+            status = add_list(builder, i, error);
+    if (status == SF_OK)
+        status = sf_explain(error, sf_bulk_settle(&builder->bulk));
+    sf_bulk_free(&builder->bulk);
     return status;
 }
 
@@ -276,9 +291,8 @@ static enum sf_status run(struct builder *builder, struct sf_error *error)
         status = look_at(builder, i, error);
     if (status == SF_OK && builder->filter == NULL)
         status = create_filter(builder, error);
-    for (size_t i = 0; status == SF_OK && i < build->path_count; i++)
-        if (!builder->merged[i])
-            status = add_list(builder, i, error);
+    if (status == SF_OK)
+        status = add_lists(builder, error);
     if (status == SF_OK && build->amend != NULL)
         status = build->amend(build->listener.context, builder->filter, error);
     return status == SF_OK ? trim(builder, error) : status;

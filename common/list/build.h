@@ -10,6 +10,7 @@ struct sf_build {
     struct sf_filter_options options;
     struct sf_list_options list_options;
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
+    bool frugal; /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
     struct sf_list_listener listener;
 
     /* Optional; called with listener.context after each batch. A failure stops the build. */

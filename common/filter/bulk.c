@@ -1,0 +1,213 @@
+/* A radix sort in two steps. Codes are dealt into piles by their top byte as they come, and each
+ * pile is then small enough to be sorted in the cache. */
+#include "common/filter/bulk.h"
+
+#include "common/filter/hash.h"
+#include "common/filter/parts.h"
+
+enum {
+    PILE_BITS = 8,
+    PILES = 1 << PILE_BITS,
+    PAGE_CODES = 512,
+    PAGE_BYTES = PAGE_CODES * sizeof(uint64_t),
+    PILE_PAGES = 128,
+    PILE_CODES = PILE_PAGES * PAGE_CODES,
+    GROWTH_BYTES = 2 << 20,
+    /* Repeats are looked for at each doubling of the first pile from here on. */
+    FIRST_CHECK = 4 * PAGE_CODES,
+};
+
+struct index {
+    size_t pages_used;
+    size_t sizes[PILES];
+    uint64_t *next[PILES]; /* where a pile's next code goes, if its last page is not full */
+    uint16_t pages[PILES][PILE_PAGES];
+
+    uint32_t slots[PILE_CODES];
+    uint64_t sorted[PILE_CODES];
+};
+
+static struct index *index_of(const struct sf_bulk *bulk)
+{
+    return (struct index *)(void *)bulk->index.base;
+}
+
+/* The page of a pile that starts at its code `at`. */
+static uint64_t *page_at(const struct sf_bulk *bulk, size_t pile, size_t at, size_t *count)
+{
+    const struct index *index = index_of(bulk);
+    *count = SF_MIN(index->sizes[pile] - at, PAGE_CODES);
+    return (uint64_t *)(void *)bulk->pages.base +
+           (size_t)index->pages[pile][at / PAGE_CODES] * PAGE_CODES;
+}
+
+/* ---- Sorting ---- */
+
+/* A counting sort on as many bits as leave about one code in each slot. */
+static void sort_roughly(const struct sf_bulk *bulk, size_t pile)
+{
+    struct index *index = index_of(bulk);
+    size_t size = index->sizes[pile], count;
+    unsigned bits = sf_bit_width((size - 1) | 1), shift = 64 - bits;
+    memset(index->slots, 0, sizeof *index->slots << bits);
+
+    for (size_t at = 0; at < size; at += count) {
+        const uint64_t *codes = page_at(bulk, pile, at, &count);
+        for (size_t i = 0; i < count; i++)
+            index->slots[codes[i] << PILE_BITS >> shift]++;
+    }
+    for (uint32_t slot = 0, start = 0; slot < 1U << bits; slot++) {
+        uint32_t length = index->slots[slot];
+        index->slots[slot] = start;
+        start += length;
+    }
+    for (size_t at = 0; at < size; at += count) {
+        const uint64_t *codes = page_at(bulk, pile, at, &count);
+        for (size_t i = 0; i < count; i++)
+            index->sorted[index->slots[codes[i] << PILE_BITS >> shift]++] = codes[i];
+    }
+}
+
+/* Leaves a pile's distinct codes in `sorted`, and returns how many they are. */
+static size_t sort_pile(const struct sf_bulk *bulk, size_t pile)
+{
+    struct index *index = index_of(bulk);
+    size_t size = index->sizes[pile];
+    if (size == 0)
+        return 0;
+    sort_roughly(bulk, pile);
+
+    uint64_t *sorted = index->sorted;
+    size_t kept = 1;
+    for (size_t i = 1; i < size; i++) {
+        uint64_t code = sorted[i];
+        size_t place = kept;
+        while (place > 0 && sorted[place - 1] > code)
+            place--;
+        if (place > 0 && sorted[place - 1] == code)
+            continue;
+        for (; place < kept; place++)
+            SF_SWAP(uint64_t, code, sorted[place]);
+        sorted[kept++] = code;
+    }
+    return kept;
+}
+
+/* Sorts each pile in its own pages, and returns the number of distinct codes. */
+static uint64_t sort_all(const struct sf_bulk *bulk)
+{
+    struct index *index = index_of(bulk);
+    uint64_t total = 0;
+    for (size_t pile = 0; pile < PILES; pile++) {
+        index->sizes[pile] = sort_pile(bulk, pile);
+        total += index->sizes[pile];
+        for (size_t at = 0, count; at < index->sizes[pile]; at += count) {
+            uint64_t *codes = page_at(bulk, pile, at, &count);
+            memcpy(codes, index->sorted + at, count * sizeof *codes);
+        }
+    }
+    return total;
+}
+
+/* ---- Gathering ---- */
+
+static bool start(struct sf_bulk *bulk)
+{
+    return sf_part_is_plain(bulk->filter, 0) && sf_filter_keywords(bulk->filter) == 0 &&
+           sf_region_array(&bulk->index, sizeof(struct index)) &&
+           sf_region_map(&bulk->pages, (size_t)PILES * PILE_PAGES * PAGE_BYTES);
+}
+
+static bool add_page(struct sf_bulk *bulk, size_t pile)
+{
+    struct index *index = index_of(bulk);
+    size_t size = index->sizes[pile], count;
+    if (size == PILE_CODES)
+        return false;
+    /* Adding a keyword that is there already is quick, and costs no memory. */
+    if (pile == 0 && size >= FIRST_CHECK && (size & (size - 1)) == 0 &&
+        sort_pile(bulk, 0) < size / 2)
+        return false;
+    if (index->pages_used * PAGE_BYTES == bulk->pages.size &&
+        !sf_region_extend(&bulk->pages, bulk->pages.size + GROWTH_BYTES))
+        return false;
+    index->pages[pile][size / PAGE_CODES] = (uint16_t)index->pages_used++;
+    index->next[pile] = page_at(bulk, pile, size, &count);
+    return true;
+}
+
+/* Returns how many it had room for. */
+static size_t gather(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
+{
+    if (bulk->index.base == NULL && !start(bulk))
+        return 0;
+    const struct sf_plan *plan = &bulk->filter->plan;
+    if (plan->count > 1)
+        n = (size_t)SF_MIN(n, plan->tiers[0].limit - bulk->gathered);
+
+    struct index *index = index_of(bulk);
+    uint64_t mask = sf_part_mask(bulk->filter, 0);
+    size_t i = 0;
+    for (; i < n; i++) {
+        size_t pile = hashes[i] >> (64 - PILE_BITS);
+        if (SF_UNLIKELY(index->sizes[pile] % PAGE_CODES == 0) && !add_page(bulk, pile))
+            break;
+        *index->next[pile]++ = hashes[i] & mask;
+        index->sizes[pile]++;
+    }
+    bulk->gathered += i;
+    return i;
+}
+
+enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_span *keywords, size_t n)
+{
+    const struct sf_filter_options *options = &bulk->filter->options;
+    enum sf_status status = SF_OK;
+    for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
+        take = SF_MIN(n, SF_CHUNK);
+        uint64_t hashes[SF_CHUNK], results[SF_CHUNK];
+        sf_hash_many(options->hash, options->seed, keywords, take, hashes);
+        size_t done = bulk->direct ? 0 : gather(bulk, hashes, take);
+        if (done < take && (status = sf_bulk_settle(bulk)) == SF_OK)
+            status =
+                sf_filter_apply(bulk->filter, SF_ADD, hashes + done, take - done, results, NULL);
+    }
+    return status;
+}
+
+/* ---- Settling ---- */
+
+static enum sf_status load(const struct sf_bulk *bulk)
+{
+    struct sf_filter *filter = bulk->filter;
+    struct index *index = index_of(bulk);
+    enum sf_status status = sf_part_open(filter, 0);
+    if (status == SF_OK)
+        status = sf_table_expect(filter->parts[0], sort_all(bulk));
+
+    for (size_t pile = 0; status == SF_OK && pile < PILES; pile++) {
+        /* In one run, since a bucket that two runs share is filled the slow way. */
+        for (size_t at = 0, count; at < index->sizes[pile]; at += count) {
+            const uint64_t *codes = page_at(bulk, pile, at, &count);
+            memcpy(index->sorted + at, codes, count * sizeof *codes);
+        }
+        status = sf_codes_load(filter->parts[0], index->sorted, NULL, index->sizes[pile]);
+    }
+    sf_filter_expect_nothing(filter);
+    return status;
+}
+
+enum sf_status sf_bulk_settle(struct sf_bulk *bulk)
+{
+    enum sf_status status = bulk->gathered > 0 ? load(bulk) : SF_OK;
+    sf_bulk_free(bulk);
+    return status;
+}
+
+void sf_bulk_free(struct sf_bulk *bulk)
+{
+    sf_region_free(&bulk->pages);
+    sf_region_free(&bulk->index);
+    bulk->gathered = 0;
+    bulk->direct = true;
+}
