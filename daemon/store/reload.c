@@ -105,6 +105,7 @@ static enum sf_code build_and_swap(struct reload *reload)
         .options = declaration->options,
         .list_options = declaration->list_options,
         .secret = store->secret,
+        .frugal = store->settings.max_memory > 0,
         .listener = {say, reload},
         .progress = watch,
         .loaded = note_list,
