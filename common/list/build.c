@@ -256,6 +256,13 @@ static struct sf_filter_options options_for_filling(const struct sf_filter_optio
     return options;
 }
 
+enum sf_status sf_build_check_options(const struct sf_filter_options *options,
+                                      struct sf_error *error)
+{
+    struct sf_filter_options filling = options_for_filling(options);
+    return sf_options_check(&filling, error);
+}
+
 static enum sf_status create_filter(struct builder *builder, struct sf_error *error)
 {
     struct sf_filter_options options = options_for_filling(&builder->build->options);
@@ -285,8 +292,7 @@ static enum sf_status trim(struct builder *builder, struct sf_error *error)
 static enum sf_status run(struct builder *builder, struct sf_error *error)
 {
     const struct sf_build *build = builder->build;
-    struct sf_filter_options filling = options_for_filling(&build->options);
-    enum sf_status status = sf_options_check(&filling, error);
+    enum sf_status status = sf_build_check_options(&build->options, error);
     for (size_t i = 0; status == SF_OK && i < build->path_count; i++)
         status = look_at(builder, i, error);
     if (status == SF_OK && builder->filter == NULL)

@@ -26,6 +26,10 @@ struct sf_build {
 enum sf_status sf_build_filter(const struct sf_build *build, struct sf_filter **filter,
                                struct sf_error *error);
 
+/* As sf_options_check, but a list may be short enough for a rate that 2^32 keywords are not. */
+enum sf_status sf_build_check_options(const struct sf_filter_options *options,
+                                      struct sf_error *error);
+
 /* The match that the formats of several lists imply. Start with {0}. */
 struct sf_implied {
     enum sf_match match;
