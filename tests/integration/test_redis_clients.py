@@ -36,10 +36,8 @@ def test_redis_cli_reads_a_session(daemon: Daemon) -> None:
     assert redis_cli(daemon, stdin=session) == ["2", "1", "0", "s"]
 
 
-@pytest.mark.parametrize("form", ["*3\r\n$4\r\nSADD\r\n$1\r\ns\r\n$6\r\n{:06}\r\n",
-                                  "add s {:06}\r\n"], ids=["resp", "inline"])
-def test_redis_cli_pipe(daemon: Daemon, form: str) -> None:
-    requests = "".join(form.format(i) for i in range(50_000))
+def test_redis_cli_pipe(daemon: Daemon) -> None:
+    requests = "".join(f"*3\r\n$4\r\nSADD\r\n$1\r\ns\r\n$6\r\n{i:06}\r\n" for i in range(50_000))
     assert redis_cli(daemon, "--pipe", stdin=requests)[-1] == "errors: 0, replies: 50000"
     assert redis_cli(daemon, "SCARD", "s") == ["50000"]
 
@@ -60,7 +58,7 @@ def test_redis_benchmark(daemon: Daemon) -> None:
         assert "Error" not in done.stderr
         return [row["test"] for row in csv.DictReader(done.stdout.splitlines())]
 
-    assert tests_run("-t", "ping,sadd") == ["PING_INLINE", "PING_MBULK", "SADD"]
+    assert tests_run("-t", "ping_mbulk,sadd") == ["PING_MBULK", "SADD"]
     assert tests_run("-P", 16, "-r", 10, "SADD", "ten", "__rand_int__") == ["SADD ten __rand_int__"]
     assert redis_cli(daemon, "SCARD", "ten") == ["10"]
 

@@ -123,5 +123,5 @@ def test_the_sandbox_allows_every_system_call_made(servers: Servers) -> None:
     daemon.stop()
 
     made = set(re.findall(r"^\d+ +(\w+)\(", Path("trace").read_text(), re.M))
-    assert {"listen", "fdatasync"} <= made
+    assert {"listen", "fsync"} <= made
     assert made - allowed == set()
