@@ -69,7 +69,7 @@ def fill_peer(bench: Bench, launch: Launch, capacity: int) -> Figures:
         server.add(words.length, words)
         figures = weigh(server, empty, words.length)
         server.hit(bench.size(100_000), words)
-        return figures | false_positives(server, bench.size(500_000))
+        return figures | false_positives(server, bench.size(2_000_000))
 
 
 def memory(bench: Bench) -> Output:
@@ -83,13 +83,12 @@ def memory(bench: Bench) -> Output:
               TRIMMED: partial(fill_ours, bench, "", many // 2, trim=True),
               COUNTED: partial(fill_ours, bench, f"{sized} counted=yes", few),
               TTL: partial(fill_ours, bench, f"{sized} ttl=7d", few)}
-    for peer, launch in peers(bench).items():
-        if peer == REDIS:
-            trials[peer] = partial(fill_peer, bench, launch, n)
-        else:
-            trials[f"{peer}, sized ahead"] = partial(fill_peer, bench, launch, n)
-            trials[f"{peer}, grown"] = partial(fill_peer, bench, launch, 100)
     rounds = bench.interleave(trials)
+    for peer, launch in peers(bench).items():
+        capacities = {peer: n} if peer == REDIS else {f"{peer}, sized ahead": n,
+                                                      f"{peer}, grown": 100}
+        for name, capacity in capacities.items():
+            rounds.run_once(name, partial(fill_peer, bench, launch, capacity))
 
     def bits(name: str) -> float:
         return rounds.median(name, "bits")
@@ -97,7 +96,7 @@ def memory(bench: Bench) -> Output:
     yield table([f"{n:,} words", "Bits a keyword", "Peak", "By `info`", *ERRORS],
                 ([name, bits(name), rounds.median(name, "peak"),
                   rounds.median(name, "own") if rounds.has(name, "own") else "",
-                  *error_cells(rounds, name)] for name in trials))
+                  *error_cells(rounds, name)] for name in rounds.names()))
     yield targets("Resident bits a keyword", [
         ["sized ahead", *at_most(bits(SIZED), 25)],
         ["grown from `capacity=100`", *at_most(bits(GROWN), 38)],

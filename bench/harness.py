@@ -42,6 +42,12 @@ class Rounds:
                 self.figures[name].append(trial())
         show_progress("")
 
+    def run_once(self, name: str, trial: Trial) -> None:
+        """Adds a contestant that is too slow, or too steady, to be worth repeating."""
+        show_progress(name)
+        self.figures[name] = [trial()]
+        show_progress("")
+
     def names(self) -> list[str]:
         return list(self.figures)
 

@@ -3,6 +3,7 @@
 import gzip
 import random
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ class WordList(NamedTuple):
     length: int
 
 
-def cached(bench: Bench, name: str, make: Callable[[], bytes]) -> Path:
+def kept(bench: Bench, name: str, make: Callable[[], bytes]) -> Path:
     path = bench.build / "bench" / f"{name}-{bench.scale:g}.txt"
     if not path.exists():
         draft = path.with_suffix(".tmp")
@@ -25,13 +26,14 @@ def cached(bench: Bench, name: str, make: Callable[[], bytes]) -> Path:
     return path
 
 
+@cache
 def words(bench: Bench, name: str = "polish") -> WordList:
     """A list of /usr/share/dict, shuffled in the same way for every run."""
     def shuffle() -> bytes:
         lines = Path("/usr/share/dict", name).read_bytes().splitlines(keepends=True)
         return b"".join(random.Random(1).sample(lines, bench.size(len(lines))))
 
-    path = cached(bench, name, shuffle)
+    path = kept(bench, name, shuffle)
     return WordList(path, path.read_bytes().count(b"\n"))
 
 
@@ -41,4 +43,4 @@ def text(bench: Bench) -> Path:
         whole = b"".join(gzip.decompress(path.read_bytes()) for path in DICTIONARIES)
         return whole[:bench.size(len(whole))]
 
-    return cached(bench, "text", unpack)
+    return kept(bench, "text", unpack)

@@ -17,8 +17,8 @@ def first_match(pattern: str, text: str) -> str:
 
 def machine(bench: Bench) -> Output:
     processor = output_of(["env", "LC_ALL=C", "lscpu"])
-    model, family, cache = (first_match(f"{field}: +(.*)", processor)
-                            for field in ("Model name", "CPU family", "L3(?: cache)?"))
+    model, family = (first_match(f"{field}: +(.*)", processor)
+                     for field in ("Model name", "CPU family"))
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     huge_pages = Path("/sys/kernel/mm/transparent_hugepage/enabled")
     policy = first_match(r"\[(.*)\]", huge_pages.read_text()) if huge_pages.exists() else "none"
@@ -26,7 +26,7 @@ def machine(bench: Bench) -> Output:
     with Sepfilter(bench, None) as server:
         version, simd = server.field("stats", "version"), server.field("stats", "simd")
     yield "\n".join([
-        f"- {model} (family {family}), {os.cpu_count()} cores, L3 cache {cache}, "
+        f"- {model} (family {family}), {os.cpu_count()} cores, "
         f"{memory / 2**30:.0f} GiB{', virtual' if 'hypervisor' in processor else ''}",
         f"- {platform.freedesktop_os_release()['PRETTY_NAME']}, transparent huge pages: {policy}",
         f"- sepfilter {version} on its `{simd}` path; Redis {redis}"])

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bench import inputs
 from bench.footprint import ERRORS, error_cells, false_positives, weigh
-from bench.harness import Bench, Figures, Rounds, parse_figures, prefixed, require
+from bench.harness import Bench, Figures, parse_figures, prefixed, require
 from bench.report import Cell, Output, Row, at_least, at_most, table, targets
 from bench.servers import ERROR, FILTER, Launch, Redis, Sepfilter, scratch
 
@@ -23,21 +23,18 @@ def grow_to(bench: Bench, n: int, lookups: int) -> Figures:
         server.create(n)
         figures = prefixed("add", server.add(n))
         figures |= weigh(server, empty, n)
-        figures |= prefixed("hit", server.hit(min(n, lookups)))
+        figures |= prefixed("hit", server.hit(lookups))
         misses = false_positives(server, lookups)
         return figures | misses | prefixed("miss", misses)
 
 
 def growth(bench: Bench) -> Output:
     sizes = [bench.size(10_000_000), bench.size(100_000_000)]
-    both = bench.interleave({f"{n:,}": partial(grow_to, bench, n, 2 * sizes[0]) for n in sizes})
-    runs = {name: both for name in both.names()}
+    rounds = bench.interleave({f"{n:,}": partial(grow_to, bench, n, sizes[0]) for n in sizes})
     if bench.billion:
         n = bench.size(1_000_000_000)
-        runs[f"{n:,}"] = Rounds({f"{n:,}": partial(grow_to, bench, n, sizes[1])}, repeats=1)
-
-    def median(size: str, figure: str) -> float:
-        return runs[size].median(size, figure)
+        rounds.run_once(f"{n:,}", partial(grow_to, bench, n, sizes[1] // 2))
+    runs, median = rounds.names(), rounds.median
 
     yield table(["Keywords", *(f"{operation}, {clock} ns" for operation in OPERATIONS
                                for clock in ("wall", "server CPU"))],
@@ -47,11 +44,11 @@ def growth(bench: Bench) -> Output:
                 ([size, median(size, "bits"),
                   *(median(size, bits) + math.log2(median(size, "rate"))
                     for bits in ("bits", "peak")),
-                  *error_cells(rounds, size)] for size, rounds in runs.items()))
+                  *error_cells(rounds, size)] for size in runs))
     yield targets("Time a keyword, against a tenth of the size", (
         [f"{operation}, {large}",
          *at_most(median(large, f"{operation} wall") / median(small, f"{operation} wall"), 2)]
-        for small, large in zip(runs, list(runs)[1:]) for operation in OPERATIONS))
+        for small, large in zip(runs, runs[1:]) for operation in OPERATIONS))
 
 
 def start_from(bench: Bench, launch: Launch, original: Path, n: int) -> Figures:

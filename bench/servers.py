@@ -42,7 +42,7 @@ class Traffic(NamedTuple):
     clients: int
 
 
-BULK = Traffic(batch=100, depth=16, clients=4)
+BULK = Traffic(batch=100, depth=64, clients=4)
 
 
 @contextmanager

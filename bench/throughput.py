@@ -23,12 +23,13 @@ class Lookups(NamedTuple):
 
 
 SAMPLED = {
-    "hits, 100 a request, unpipelined": Lookups(Traffic(100, 1, 1), 500_000),
-    "single hits, 64 pipelined": Lookups(Traffic(1, 64, 4), 1_000_000),
+    HITS: Lookups(BULK, 2_000_000),
+    "hits, 100 a request, unpipelined": Lookups(Traffic(100, 1, 1), 300_000),
+    "single hits, 64 pipelined": Lookups(Traffic(1, 64, 4), 300_000),
     "one request at a time": Lookups(Traffic(1, 1, 1), 10_000),
-    "50 such clients": Lookups(Traffic(1, 1, 50), 50_000),
+    "50 such clients": Lookups(Traffic(1, 1, 50), 30_000),
 }
-ROWS = [ADDS, HITS, MISSES, *SAMPLED]
+ROWS = [ADDS, *SAMPLED, MISSES]
 
 # Times the rate of a Redis set, and of RedisBloom.
 TARGETS = {ADDS: (10, 4), HITS: (20, 7), "single hits, 64 pipelined": (3, 3),
@@ -46,11 +47,9 @@ def serve_words(bench: Bench, launch: Launch, adds_only: bool = False) -> Figure
         figures = prefixed(ADDS, server.add(words.length, words))
         if adds_only:
             return figures
-        figures |= prefixed(HITS, server.hit(words.length, words))
-        figures |= prefixed(MISSES, server.miss(bench.size(2_000_000)))
         for row, (traffic, sample) in SAMPLED.items():
             figures |= prefixed(row, server.hit(bench.size(sample), words, traffic))
-        return figures
+        return figures | prefixed(MISSES, server.miss(bench.size(1_000_000)))
 
 
 def cost(rounds: Rounds, name: str, row: str) -> list[Cell]:

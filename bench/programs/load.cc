@@ -1,6 +1,6 @@
 /* The load generator, the same for every server:
  *
- *     load port=7347 dialect=line 'command=mlookup words' n=1000000 batch=100 depth=16 clients=4
+ *     load port=7347 dialect=line 'command=mlookup words' n=1000000 batch=100 depth=64 clients=4
  *
  * It sends keywords first= to first + n - 1: the lines of list=PATH, or without a list the numbers
  * themselves, in twelve digits. A request holds `batch` of them, and each of `clients` connections
@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <cstring>
 #include <deque>
+#include <fstream>
 
 namespace
 {
@@ -20,33 +21,37 @@ constexpr uint64_t ROUND = 5000000; /* the most keywords whose requests are in m
 class Keywords
 {
   public:
-    explicit Keywords(const Arguments &arguments) : place(arguments.number("first", "0"))
+    explicit Keywords(const Arguments &arguments)
     {
-        std::string list = arguments.text("list", "");
-        if (list.empty()) {
-            digits = std::to_string(UINT64_C(1000000000000) + place - 1).substr(place > 0);
+        std::string path = arguments.text("list", "");
+        uint64_t first = arguments.number("first", "0");
+        if (path.empty()) {
+            following = std::to_string(UINT64_C(1000000000000) + first).substr(1);
             return;
         }
-        text = read_file(list);
-        lines = split(text, '\n');
-        require(place + arguments.number("n") <= lines.size(), "the list is too short");
+        list.open(path);
+        require_call(list.is_open(), path.c_str());
+        for (; first > 0; first--)
+            next();
     }
 
     /* Valid until the next call. */
     std::string_view next()
     {
-        if (digits.empty())
-            return lines[place++];
-        for (auto digit = digits.rbegin(); digit != digits.rend() && ++*digit > '9'; ++digit)
+        if (list.is_open()) {
+            require(std::getline(list, keyword).good(), "the list is too short");
+            return keyword;
+        }
+        keyword = following;
+        for (auto digit = following.rbegin(); digit != following.rend() && ++*digit > '9'; ++digit)
             *digit = '0';
-        return digits;
+        return keyword;
     }
 
   private:
-    uint64_t place;
-    std::string text;
-    std::vector<std::string_view> lines;
-    std::string digits; /* the number before the next, as on an odometer */
+    std::ifstream list;
+    std::string keyword;
+    std::string following; /* without a list: the next number, counted as on an odometer */
 };
 
 /* Requests as they go on the wire, one after another. */
@@ -63,6 +68,7 @@ class Requests
     {
         std::vector<std::string_view> prefix = split(command, ' ');
         bytes.clear();
+        bytes.reserve(n * 32);
         starts = {0};
         while (n > 0) {
             uint64_t length = std::min(batch, n);
