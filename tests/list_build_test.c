@@ -117,6 +117,7 @@ START_TEST(lists_give_their_union)
     ck_assert(outcome.loaded[0] == 2 && outcome.loaded[1] == 3);
     ck_assert_ptr_nonnull(strstr(outcome.reading.said, "2 lines\nstandard input: format=lines"));
     expect_filter(outcome, SF_MATCH_EXACT, 4, "one two six ten amended");
+    expect_refusal(BUILD("", "-", "-"), "standard input: it can be read only once");
 }
 END_TEST
 

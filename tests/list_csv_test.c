@@ -50,6 +50,8 @@ static const struct list_case cases[] = {
               "warning: t: line 1: \"word\" is skipped as a header; header=no would take it"),
     LIST_CASE("t", "column=1 header=yes", "beast,hue\nfox,red\n", "fox|", "1 header"),
     LIST_CASE("t", "column=1 header=no", "word,n\nfox,1\n", "word|fox|", "2 of 2"),
+    LIST_CASE("t", "column=1", "Bad sites\na.example,1\nb.example,2\n", AB,
+              "warning: t: line 1: \"Bad sites\" is skipped as a title"),
 
     /* One column needs no choosing */
     LIST_CASE("t.csv", "", "domain\n\"a.example\"\nb.example\n", AB, "format=csv (detected)"),
@@ -59,6 +61,7 @@ static const struct list_case cases[] = {
     LIST_CASE("t.csv", "", "", "", "0 keywords"),
 
     /* Asking */
+    LIST_CASE("t", "", "word,hue\nfox,red\ncrow\n", NULL, "several columns"),
     LIST_CASE("t", "", "Top sites\nrank,site\n1,a.example\n2,b.example\n", NULL,
               "line 2: it is a table with several columns: 1 \"rank\", 2 \"site\"; give column="),
     LIST_CASE("t.csv", "", "1,a.example\n", NULL, "1 \"1\", 2 \"a.example\""),

@@ -88,6 +88,7 @@ static const struct list_case cases[] = {
         "cat|and/or|New York|dog|run|7|", "warning: l: a Hunspell dictionary holds stems only"),
     LIST_CASE("l.dic", "", "2\ncat\ndog\n", "cat|dog|", "1 header\nwarning: "),
     LIST_CASE("l.dic", "", "900\ncat/S\ndog\n", "cat|dog|", "warning: l.dic: it announces 900"),
+    LIST_CASE("l.dic", "", "123456\nac/dc\n" TEN TEN, NULL, "give format=hunspell, or"),
     LIST_CASE("l.dic", "", "cat\ndog\n", "cat|dog|", "format=lines"),
     LIST_CASE("l", "", "2\ncat\ndog\n", NULL, "line 1: \"2\" suggests format=hunspell"),
 

@@ -19,6 +19,7 @@ struct builder {
     bool *merged;             /* by path: .sepf files, which are read first */
     struct sf_filter *filter;
     bool from_file; /* the filter began as a .sepf file */
+    bool input_taken;
     struct sf_bulk bulk;
     uint64_t keywords_read;
     struct sf_watch watch;
@@ -171,6 +172,11 @@ static enum sf_status open_path(const struct sf_build *build, size_t index, stru
 static enum sf_status look_at(struct builder *builder, size_t index, struct sf_error *error)
 {
     const struct sf_build *build = builder->build;
+    bool is_input = strcmp(build->paths[index], "-") == 0;
+    if (is_input && builder->input_taken)
+        return SF_FAIL(error, SF_INVALID, "standard input: it can be read only once");
+    builder->input_taken |= is_input;
+
     struct sf_list *list = NULL;
     enum sf_status status = open_path(build, index, &list, error);
     if (status != SF_OK)
@@ -180,8 +186,7 @@ static enum sf_status look_at(struct builder *builder, size_t index, struct sf_e
         status = merge_file(builder, index, list, error);
     } else {
         status = sf_build_agree(&builder->implied, list, &build->listener, error);
-        bool once = sf_list_progress(list) < 0 || strcmp(build->paths[index], "-") == 0;
-        if (once || build->path_count == 1) {
+        if (is_input || sf_list_progress(list) < 0 || build->path_count == 1) {
             builder->waiting[index] = list;
             return status;
         }

@@ -116,22 +116,6 @@ static void read_best_table(struct table *table, struct sf_span text)
     read_table(table, text, best != '\0' ? best : SF_CSV_NO_SEPARATOR);
 }
 
-bool sf_csv_is_table(const struct sf_sample *sample)
-{
-    struct table table;
-    read_best_table(&table, sample->text);
-    size_t titles = 0, full = 0;
-    while (titles < SF_MIN(table.count, TITLE_ROWS_MAX) && table.rows[titles].width < table.width)
-        titles++;
-    for (size_t i = titles; i < table.count; i++)
-        full += table.rows[i].filled > 1;
-    /* Tabs around lone words are only blanks. */
-    if (table.width == 1 || (table.separator == '\t' && full * 2 <= table.count - titles))
-        return false;
-    return table.regular >= 2 && table.regular > titles &&
-           table.regular * 10 >= (table.count - titles) * 9;
-}
-
 /* ---- The header ---- */
 
 enum shape { EMPTY, WORDS, NUMBER, DIGEST, ADDRESS };
@@ -241,6 +225,28 @@ static size_t count_titles(const struct table *table)
     return titles;
 }
 
+bool sf_csv_is_table(const struct sf_sample *sample)
+{
+    struct table table;
+    read_best_table(&table, sample->text);
+    if (table.width == 1 || table.regular < 2)
+        return false;
+    size_t titles = 0, full = 0;
+    while (titles < TITLE_ROWS_MAX && table.rows[titles].width < table.width)
+        titles++;
+    size_t rows = table.count - titles;
+    for (size_t i = titles; i < table.count; i++)
+        full += table.rows[i].filled > 1;
+
+    /* Tabs around lone words are only blanks. */
+    if (table.separator == '\t' && full * 2 <= rows)
+        return false;
+    /* Under what is plainly a header, more rows may be ragged. */
+    if (weigh(&table, titles).named && table.regular * 2 > rows)
+        return true;
+    return table.regular > titles && table.regular * 10 >= rows * 9;
+}
+
 static bool find_name(const struct table *table, const struct row *row, const char *name,
                       size_t *column)
 {
@@ -346,6 +352,9 @@ static void locate_header(const struct table *table, size_t titles, enum sf_list
     layout->first_line = first->line;
     if (given == SF_HEADER_YES || (given == SF_HEADER_AUTO && is_header(evidence)))
         set_header(layout, first);
+    if (titles > 0 && layout->header_line == 0)
+        sf_tally_warn(tally, "line %" PRIu64 ": %s is skipped as a title; header=no would take it",
+                      table->rows[0].line, sf_quote(table->rows[0].text).text);
     if (given != SF_HEADER_AUTO || evidence.alike != evidence.unlike)
         return;
 

@@ -89,11 +89,10 @@ static enum sf_status detect_hunspell(const struct census *census, struct sf_spa
              flagged = census->claimed[SF_FORMAT_HUNSPELL];
     if (!sf_parse_u64(census->first, &promised) || stems == 0 || census->numbers * 2 > stems + 2)
         return SF_OK;
-    bool exact = census->whole && promised == stems;
-    if (sf_text_ends(name, ".dic") ? flagged > 0 || exact
-                                   : flagged * 4 > stems || (flagged > 0 && exact))
+    bool exact = census->whole && promised == stems, named = sf_text_ends(name, ".dic");
+    if (flagged * (named ? 20 : 4) > stems || (exact && (named || flagged > 0)))
         *format = SF_FORMAT_HUNSPELL;
-    else if ((exact && census->numbers == 1) || sf_text_ends(name, ".dic"))
+    else if (named || (exact && census->numbers == 1))
         return ask(census->first_number, census->first, SF_FORMAT_HUNSPELL, error);
     return SF_OK;
 }
