@@ -25,6 +25,16 @@ void sf_held_free(struct sf_held *held)
     sf_buffer_free(&held->replies);
 }
 
+void sf_held_mark(struct sf_service *service, uint64_t mark, const struct sf_error *failure)
+{
+    if (failure != NULL) {
+        service->lost = mark;
+        service->loss = *failure;
+    } else {
+        service->durable = mark;
+    }
+}
+
 void sf_held_note(struct sf_held *held, const struct sf_service *service,
                   const struct sf_reply *reply, size_t start, size_t count)
 {

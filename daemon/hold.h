@@ -14,6 +14,9 @@ struct sf_held {
 
 void sf_held_free(struct sf_held *held);
 
+/* Records what the store's `synced` tells. */
+void sf_held_mark(struct sf_service *service, uint64_t mark, const struct sf_error *failure);
+
 /* Tells that what was written from `start` on answers `count` requests that changed something. */
 void sf_held_note(struct sf_held *held, const struct sf_service *service,
                   const struct sf_reply *reply, size_t start, size_t count);

@@ -8,6 +8,7 @@
 #include "daemon/server.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -22,9 +23,15 @@ static int print(const struct sf_buffer *text)
     return EXIT_FAILURE;
 }
 
-static int refuse(const struct sf_error *error)
+static int fail(const struct sf_error *error)
 {
     sf_say("%s", error->message);
+    return EXIT_FAILURE;
+}
+
+static int refuse(const struct sf_error *error)
+{
+    fail(error);
     return EXIT_BAD_SETTINGS;
 }
 
@@ -39,14 +46,14 @@ static int run(const struct sf_settings *settings, struct sf_listeners *listener
         return print(text);
 
     struct sf_error error;
+    if (settings->salvage)
+        return sf_store_salvage(settings->data_dir, &error) == SF_OK ? EXIT_SUCCESS : fail(&error);
     if (settings->auth_file != NULL && sf_tokens_read(tokens, settings->auth_file, &error) != SF_OK)
         return refuse(&error);
     enum sf_status status = sf_listeners_plan(listeners, settings, &error);
-    if (status == SF_IO && !settings->check_config) {
-        /* A name that does not resolve now may do so at the next try. */
-        sf_say("%s", error.message);
-        return EXIT_FAILURE;
-    }
+    /* A name that does not resolve now may do so at the next try. */
+    if (status == SF_IO && !settings->check_config)
+        return fail(&error);
     if (status == SF_OK && settings->check_config)
         status = sf_check_settings(settings, listeners, text, &error);
     if (status != SF_OK)
@@ -64,6 +71,9 @@ int main(int argc, char **argv)
     struct sf_buffer text = {0};
     struct sf_error error;
     sf_settings_init(&settings);
+    /* These two would kill the daemon where a failed write is enough. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
 
     bool sound = sf_simd_check(&error) == SF_OK &&
                  sf_flags_parse(&settings, argv + (argc > 0), &error) == SF_OK;

@@ -2,6 +2,7 @@
 
 #include "common/base/error.h"
 #include "daemon/acceptor.h"
+#include "daemon/hold.h"
 #include "daemon/say.h"
 
 #include <errno.h>
@@ -89,12 +90,7 @@ static void on_resume(void *context)
 
 static void on_synced(void *context, uint64_t mark, const struct sf_error *failure)
 {
-    if (failure != NULL) {
-        server.service.lost = mark;
-        server.service.loss = *failure;
-    } else {
-        server.service.durable = mark;
-    }
+    sf_held_mark(&server.service, mark, failure);
     sf_connections_wake(context);
 }
 
@@ -200,9 +196,6 @@ bool sf_server_run(const struct sf_settings *settings, struct sf_listeners *list
     *tokens = (struct sf_tokens){0};
     sf_connections_init(&server.connections, &server.service);
 
-    /* These two would kill the daemon where a failed write is enough. */
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
     /* A list that is a silent pipe can block the start, so there a second signal kills. */
     handle_signals(on_signal, SA_RESETHAND);
 

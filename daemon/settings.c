@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/error.h"
+#include "common/list/build.h"
 #include "proto/verbs.h"
 
 #include <grp.h>
@@ -391,6 +392,11 @@ static enum sf_status set_check_config(void *target, struct sf_span value)
     return valid_if(sf_parse_yes_no(value, &settings_of(target)->check_config));
 }
 
+static enum sf_status set_salvage(void *target, struct sf_span value)
+{
+    return valid_if(sf_parse_yes_no(value, &settings_of(target)->salvage));
+}
+
 static enum sf_status set_help(void *target, struct sf_span value)
 {
     return valid_if(sf_parse_yes_no(value, &settings_of(target)->help));
@@ -405,6 +411,8 @@ const struct sf_option sf_program_options[] = {
     {"config", "FILE", "a path", "read an INI file; flags override it", set_config},
     {"check-config", NULL, "yes or no", "check the settings, tokens and lists, and exit",
      set_check_config},
+    {"salvage", NULL, "yes or no", "rebuild a damaged --data-dir from what is readable, and exit",
+     set_salvage},
     {"help", NULL, "yes or no", "print this text", set_help},
     {"version", NULL, "yes or no", "print the version", set_version},
     {0}};
@@ -423,7 +431,9 @@ enum sf_status sf_settings_set(struct sf_setter *setter, const struct sf_option 
 enum sf_status sf_settings_check_filter(const struct sf_declaration *declaration,
                                         struct sf_error *error)
 {
-    enum sf_status status = sf_options_check(&declaration->options, error);
+    enum sf_status status = declaration->list_count > 0
+                                ? sf_build_check_options(&declaration->options, error)
+                                : sf_options_check(&declaration->options, error);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", declaration->name);
     return status;
@@ -433,6 +443,8 @@ enum sf_status sf_settings_check(const struct sf_settings *settings, struct sf_e
 {
     if (settings->no_auth && settings->auth_file != NULL)
         return SF_FAIL(error, SF_INVALID, "auth-file and no-auth contradict each other");
+    if (settings->salvage && (settings->data_dir == NULL || settings->check_config))
+        return SF_FAIL(error, SF_INVALID, "--salvage needs --data-dir, and no --check-config");
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < settings->store.declared_count && status == SF_OK; i++)
         status = sf_settings_check_filter(&settings->declared[i], error);

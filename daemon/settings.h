@@ -31,7 +31,7 @@ struct sf_settings {
     size_t declared_capacity;
 
     char *config;
-    bool check_config, help, version;
+    bool check_config, salvage, help, version;
 };
 
 /* What is being read, and so the target of each option in the tables below. */
