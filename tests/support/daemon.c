@@ -15,7 +15,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { MAX_FLAGS = 64, PATIENCE_SECONDS = 120, POLL_MICROSECONDS = 2000 };
+enum {
+    MAX_FLAGS = 64,
+    PATIENCE_SECONDS = 120,
+    POLL_MICROSECONDS = 2000,
+    PATIENCE_ROUNDS = PATIENCE_SECONDS * (1000000 / POLL_MICROSECONDS)
+};
 
 static int started;
 static struct sf_buffer received;
@@ -102,8 +107,7 @@ static bool has_ended(const struct daemon *daemon)
 void daemon_await(const struct daemon *daemon, const char *text, int times)
 {
     for (int round = 0;; round++) {
-        bool hopeless =
-            has_ended(daemon) || round > PATIENCE_SECONDS * (1000000 / POLL_MICROSECONDS);
+        bool hopeless = has_ended(daemon) || round > PATIENCE_ROUNDS;
         const char *log = daemon_log(daemon);
         int seen = 0;
         for (const char *at = strstr(log, text); at != NULL; at = strstr(at + 1, text))
@@ -303,4 +307,38 @@ const char *ask_field(int client, const char *request, const char *field)
             found = true;
         }
     }
+}
+
+void await_field(int client, const char *request, const char *field, const char *value)
+{
+    for (int round = 0; round < PATIENCE_ROUNDS; round++) {
+        const char *now = ask_field(client, request, field);
+        if (now != NULL && strcmp(now, value) == 0)
+            return;
+        usleep(POLL_MICROSECONDS);
+    }
+    ck_abort_msg("%s never gave %s %s", request, field, value);
+}
+
+void expect_pattern(int client, const char *request, const char *pattern, char divider,
+                    const char *ending)
+{
+    const char *end = NULL;
+    for (const char *at = pattern; end == NULL || *end != '\0'; at = end + 1) {
+        end = strchrnul(at, divider);
+        bool open = end > at && end[-1] == '*';
+        size_t length = (size_t)(end - at) - open;
+        const char *line = receive_line(client);
+        if (line == NULL || strncmp(line, at, length) != 0 ||
+            (!open && strcmp(line + length, ending) != 0))
+            ck_abort_msg("%.500s: got \"%.500s\", not \"%.*s\"", request,
+                         line != NULL ? line : "(closed)", (int)(end - at), at);
+    }
+}
+
+void expect_lines(int client, const char *requests, const char *pattern)
+{
+    send_text(client, requests);
+    send_text(client, "\n");
+    expect_pattern(client, requests, pattern, '\n', "");
 }

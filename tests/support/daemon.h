@@ -64,6 +64,16 @@ const char *ask(int client, const char *format, ...) __attribute__((format(print
 /* Sends `info FILTER` or `stats`, reads to END, and gives a field's value; NULL if it has none. */
 const char *ask_field(int client, const char *request, const char *field);
 
+/* Asks again and again until the field has this value. */
+void await_field(int client, const char *request, const char *field, const char *value);
+
+/* Checks the next lines against `pattern`, in which `divider` parts them. Each line is followed by
+ * `ending` before its LF, and one that ends in * matches any that starts so. */
+void expect_pattern(int client, const char *request, const char *pattern, char divider,
+                    const char *ending);
+/* Sends one or more lines, and checks those of the replies against such a pattern. */
+void expect_lines(int client, const char *requests, const char *pattern);
+
 /* Checks that exactly these bytes come next. */
 #define expect_text(client, text) ck_assert_str_eq(receive_bytes(client, strlen(text)), text)
 #define expect_reply(client, request, reply) ck_assert_pstr_eq(ask(client, "%s", request), reply)

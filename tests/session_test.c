@@ -1,0 +1,288 @@
+/* Sessions in this process, where a test can pick the turns, and fail allocations and syncs. */
+#include "common/base/file.h"
+#include "tests/support/rig.h"
+#include "tests/support/shell.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+#define MULTI "*1\r\n$5\r\nMULTI\r\n"
+#define EXEC "*1\r\n$4\r\nEXEC\r\n"
+
+static struct rig rig;
+static struct sf_session first, second;
+
+static void start(void)
+{
+    rig_open(&rig);
+    rig_connect(&rig, &first, SF_PROTOCOL_REQUESTS);
+    rig_connect(&rig, &second, SF_PROTOCOL_REQUESTS);
+}
+
+static void start_plainly(void)
+{
+    sf_settings_init(&rig.settings);
+    start();
+}
+
+static void stop(void)
+{
+    sf_session_close(&first);
+    sf_session_close(&second);
+    rig_close(&rig);
+}
+
+/* The replies to all that can be answered of *in. Valid until the next call. */
+static const char *serve(struct sf_session *session, struct sf_span *in)
+{
+    static struct sf_buffer out;
+    out.len = 0;
+    rig_serve(session, in, false, &out);
+    sf_buffer_add(&out, "", 1);
+    require(!out.failed);
+    return out.data;
+}
+
+static const char *talk(struct sf_session *session, const char *requests)
+{
+    struct sf_span in = sf_span_of(requests);
+    return serve(session, &in);
+}
+
+/* One turn, which must end in this pause. Gives the bytes of reply that it let out. */
+static size_t take_turn(struct sf_session *session, struct sf_span *in, enum sf_pause expected)
+{
+    struct sf_buffer out = {0};
+    ck_assert_int_eq(sf_session_run(session, in, false, &out), expected);
+    size_t length = out.len;
+    sf_buffer_free(&out);
+    return length;
+}
+
+START_TEST(answers_alike_at_every_split)
+{
+    static const char requests[] =
+        "add f a\nadd f b\r\n\nmlookup f a c\n" MULTI
+        "*3\r\n$6\r\nBF.ADD\r\n$1\r\nf\r\n$1\r\nc\r\nSISMEMBER f c\n" EXEC
+        "bogus\nlookup f c\ndrop f\n";
+    static const char replies[] =
+        "ADDED\nADDED\r\nYES NO\n+OK\r\n+QUEUED\r\n+QUEUED\r\n*2\r\n:1\r\n:1\r\n"
+        "ERR unknown-command unknown command \"bogus\"; try help\nYES\nOK\n";
+    start_plainly();
+    for (size_t split = 0; split < sizeof requests; split++) {
+        struct sf_span in = {requests, split};
+        const char *early = serve(&first, &in);
+        size_t length = strlen(early);
+        require(strncmp(early, replies, length) == 0);
+        in.len += sizeof requests - 1 - split;
+        ck_assert_str_eq(serve(&first, &in), replies + length);
+    }
+    stop();
+}
+END_TEST
+
+static const char *const fragile[][2] = {
+    {"madd new a b c\n", "mlookup new a b c\n"},
+    {"madd f b c d\n", "mlookup f b c d\n"},
+    {"BF.INSERT new ITEMS a b\n", "mlookup new a b\n"},
+    {MULTI "SADD f b\n" EXEC, "lookup f b\n"},
+    {"stage f\ntrim f error=1e-6\ncommit f\n", "lookup f a\n"},
+    {"rename f g\n", "which a\n"},
+    {"which a\nlist\nhelp\ninfo f\nstats\n*1\r\n$4\r\nINFO\r\n*1\r\n$4\r\nlist\r\n",
+     "lookup f a\n"},
+    {"*2\r\n$6\r\nexport\r\n$1\r\nf\r\n*3\r\n$6\r\nimport\r\n$1\r\ng\r\n$1\r\n\x89\r\n",
+     "lookup f a\n"},
+    {"*3\r\n$6\r\nCLIENT\r\n$7\r\nSETNAME\r\n$1\r\nx\r\n", "lookup f a\n"},
+};
+
+/* The state afterwards is the one before or the one that success gives, and a failure is told. */
+START_TEST(survives_each_failed_allocation)
+{
+    const char *probe = fragile[_i][1];
+    start_plainly();
+    talk(&second, "add f a\n");
+    char *before = strdup(talk(&second, probe));
+    talk(&first, fragile[_i][0]);
+    char *after = strdup(talk(&second, probe));
+    stop();
+
+    bool failed = true;
+    for (long n = 0; failed; n++) {
+        start_plainly();
+        talk(&second, "add f a\n");
+        sf_words_free(&rig.service.words);
+        struct sf_span in = sf_span_of(fragile[_i][0]);
+        struct sf_buffer out = {0};
+        fail_allocation_after(n);
+        rig_serve(&first, &in, false, &out);
+        failed = allocation_failed();
+        sf_buffer_add(&out, "", 1);
+        bool told = out.failed || strstr(out.data, "ERR no-memory") != NULL;
+        const char *state = talk(&second, probe);
+        ck_assert_msg(strcmp(state, after) == 0 || (told && strcmp(state, before) == 0),
+                      "allocation %ld: %s after %s", n, state, out.data);
+        sf_buffer_free(&out);
+        stop();
+    }
+    free(before);
+    free(after);
+}
+END_TEST
+
+static int fail_to_sync(int fd)
+{
+    (void)fd;
+    errno = EIO;
+    return -1;
+}
+
+START_TEST(holds_replies_until_the_disk_has_the_changes)
+{
+    sf_settings_init(&rig.settings);
+    rig.settings.store.data_dir = "data";
+    rig.settings.store.fsync = SF_FSYNC_ALWAYS;
+    start();
+    struct sf_span in = sf_span_of("ping\nadd f a\nlookup f a\n");
+    ck_assert_uint_eq(take_turn(&first, &in, SF_WAITING), strlen("PONG\n"));
+    ck_assert_uint_eq(take_turn(&first, &in, SF_WAITING), 0);
+    ck_assert_str_eq(serve(&first, &in), "ADDED\nYES\n");
+
+    sf_fs.sync = fail_to_sync;
+    char *rest = strdup(talk(&first, "add f b\nadd f c\nlookup f a\nSADD f d\ncreate g\r\nping\n"));
+    char *replies = rest;
+    for (const char *const *start =
+             WORDS("ERR storage", "ERR storage", "YES", "-ERR storage", "ERR storage", "PONG");
+         *start != NULL; start++)
+        assert_prefix(strsep(&rest, "\n"), *start);
+    ck_assert_str_eq(rest, "");
+    free(replies);
+
+    struct sf_session scraper;
+    rig_connect(&rig, &scraper, SF_PROTOCOL_METRICS);
+    assert_prefix(talk(&scraper, "GET /healthz HTTP/1.0\n\n"), "HTTP/1.1 503");
+    stop();
+}
+END_TEST
+
+static size_t occurrences(const char *text, const char *part)
+{
+    size_t count = 0;
+    for (size_t at = 0, length = strlen(part); text[at] != '\0'; at++)
+        count += text[at] == part[0] && strncmp(text + at, part, length) == 0;
+    return count;
+}
+
+START_TEST(walks_many_filters_over_several_turns)
+{
+    enum { FILTERS = 3000 };
+    start_plainly();
+    for (int i = 0; i < FILTERS; i++) {
+        char request[32];
+        snprintf(request, sizeof request, "add f%04d a\n", i);
+        require(strcmp(talk(&first, request), "ADDED\n") == 0);
+    }
+    struct sf_span in = sf_span_of(_i == 0 ? "which a\n" : "list\n");
+    ck_assert_uint_eq(take_turn(&first, &in, SF_YIELDED), 0);
+    ck_assert_str_eq(talk(&second, "drop f0000\ndrop f2999\nadd e a\n"), "OK\nOK\nADDED\n");
+    const char *reply = serve(&first, &in);
+    assert_prefix(reply, "filter f0000");
+    ck_assert_uint_eq(occurrences(reply, "filter f"), FILTERS - 1);
+
+    struct sf_session scraper;
+    rig_connect(&rig, &scraper, SF_PROTOCOL_METRICS);
+    reply = talk(&scraper, "GET /metrics HTTP/1.0\n\n");
+    ck_assert_uint_eq(occurrences(reply, "sepfilter_filter_bytes{"), FILTERS - 1);
+    ck_assert_uint_eq(occurrences(reply, "# TYPE sepfilter_filter_bytes "), 1);
+
+    in = sf_span_of("*1\r\n$8\r\nFLUSHALL\r\nlist\n");
+    take_turn(&first, &in, SF_YIELDED);
+    ck_assert_str_eq(serve(&first, &in), "+OK\r\nEND\n");
+    stop();
+}
+END_TEST
+
+START_TEST(shares_the_loop_but_for_a_transaction)
+{
+    enum { REQUESTS = 20000 };
+    start_plainly();
+    struct sf_buffer text = {0};
+    for (int i = 0; i < REQUESTS; i++)
+        sf_buffer_printf(&text, "SADD f%d %d\n", i % 2, i);
+    struct sf_span in = sf_buffer_span(&text);
+    ck_assert_uint_lt(take_turn(&first, &in, SF_YIELDED), REQUESTS);
+
+    talk(&second, MULTI);
+    ck_assert_uint_eq(strlen(talk(&second, text.data)), REQUESTS * strlen("+QUEUED\r\n"));
+    in = sf_span_of(EXEC);
+    ck_assert_uint_eq(take_turn(&second, &in, SF_HUNGRY),
+                      strlen("*20000\r\n") + REQUESTS * strlen(":1\r\n"));
+    sf_buffer_free(&text);
+    stop();
+}
+END_TEST
+
+START_TEST(keeps_changes_that_come_during_a_task)
+{
+    start_plainly();
+    talk(&first, "add f a\n");
+    struct sf_span trim = sf_span_of("trim f error=1e-9\n");
+    take_turn(&first, &trim, SF_WAITING);
+    uv_run(&rig.loop, UV_RUN_NOWAIT);
+    ck_assert_str_eq(talk(&second, "add f b\nadd f c\n" MULTI "SADD f d\n" EXEC),
+                     "ADDED\nADDED\n+OK\r\n+QUEUED\r\n*1\r\n:1\r\n");
+    ck_assert_str_eq(serve(&first, &trim), "OK\n");
+    ck_assert_str_eq(talk(&first, "mlookup f a b c d\n"), "YES YES YES YES\n");
+    stop();
+}
+END_TEST
+
+START_TEST(lets_a_task_outlive_its_session)
+{
+    start_plainly();
+    talk(&first, "stage f\nadd f a\n");
+    talk(&second, "stage g\nadd g a\n");
+    struct sf_span commit = sf_span_of("commit f\n");
+    struct sf_span trim = sf_span_of("trim g error=0.01\n");
+    take_turn(&first, &commit, SF_WAITING);
+    take_turn(&second, &trim, SF_WAITING);
+    sf_session_close(&first);
+    sf_session_close(&second);
+
+    rig_connect(&rig, &first, SF_PROTOCOL_REQUESTS);
+    ck_assert_str_eq(talk(&first, "stage h\ncommit h\nwhich a\n"), "OK\nOK\nfilter f\nEND\n");
+    stop();
+}
+END_TEST
+
+START_TEST(asks_a_distant_scraper_for_a_token)
+{
+    static char path[] = "tokens";
+    write_file(path, "read secret\n", 12);
+    sf_settings_init(&rig.settings);
+    rig.settings.auth_file = path;
+    start();
+    ck_assert_int_eq(sf_tokens_read(&rig.service.tokens, path, NULL), SF_OK);
+    for (const char *const *pair =
+             WORDS("GET /metrics HTTP/1.1\n\n", "HTTP/1.1 401",
+                   "GET /metrics HTTP/1.1\nAuthorization: Bearer wrong\n\n", "HTTP/1.1 401",
+                   "GET /metrics HTTP/1.1\nAuthorization: Bearer secret\n\n", "HTTP/1.1 200",
+                   "GET /healthz HTTP/1.1\n\n", "HTTP/1.1 200");
+         *pair != NULL; pair += 2) {
+        rig_connect(&rig, &first, SF_PROTOCOL_METRICS);
+        assert_prefix(talk(&first, pair[0]), pair[1]);
+    }
+    stop();
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, answers_alike_at_every_split);
+    tcase_add_loop_test(tests, survives_each_failed_allocation, 0, SF_COUNT(fragile));
+    tcase_add_test(tests, holds_replies_until_the_disk_has_the_changes);
+    tcase_add_test(tests, walks_many_filters_over_several_turns);
+    tcase_add_test(tests, shares_the_loop_but_for_a_transaction);
+    tcase_add_test(tests, keeps_changes_that_come_during_a_task);
+    tcase_add_test(tests, lets_a_task_outlive_its_session);
+    tcase_add_test(tests, asks_a_distant_scraper_for_a_token);
+}
