@@ -30,7 +30,7 @@ LINK = $(CC) $(SF_CFLAGS) $(LDFLAGS) -Wl,--as-needed -o $@
 # A file named for an instruction set is built for it, and only on x86-64.
 ISA_FLAGS_avx2 := -mavx2 -mbmi -mbmi2 -mpopcnt -mlzcnt
 ISA_FLAGS_avx512 := $(ISA_FLAGS_avx2) -mavx512f -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi \
-	-mavx512vbmi2
+	-mavx512vbmi2 -mavx512vpopcntdq
 isa_flags = $(ISA_FLAGS_$(lastword $(subst _, ,$(basename $(1)))))
 FOREIGN := $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),,%_avx2.c %_avx512.c)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out $(FOREIGN),$(wildcard $(1))))

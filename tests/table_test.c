@@ -192,14 +192,15 @@ START_TEST(large_tables_match_the_model)
 {
     for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
         if (_i == SF_LAYOUT_INDEXED || (unsigned)_i % SF_SIMD_LEVELS == level || level == 0)
-            run_waves(24 + 4 * _i, (_i + level) % 2 * 9, flags_of(_i), 150000);
+            run_waves(24 + 4 * _i, (_i + level) % 2 * 9, flags_of(_i),
+                      _i % 4 == 0 ? 360000 : 40000);
 }
 END_TEST
 
 START_TEST(a_failed_allocation_changes_nothing)
 {
     /* Every allocation of every call fails once, in strips and then in pages. */
-    struct model model = model_new(40, _i % 2 * 5, flags_of(_i), _i < 2 ? 110000 : 3000);
+    struct model model = model_new(40, _i % 2 * 5, flags_of(_i), _i < 2 ? 330000 : 3000);
     size_t failures = 0;
     for (size_t i = 0; i < 3 * model.size / 2; i++) {
         struct key *key = any_key(&model);

@@ -18,7 +18,8 @@ static enum sf_simd highest_supported(void)
         return SF_SIMD_SCALAR;
     bool avx512 = __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
                   __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vbmi") &&
-                  __builtin_cpu_supports("avx512vbmi2");
+                  __builtin_cpu_supports("avx512vbmi2") &&
+                  __builtin_cpu_supports("avx512vpopcntdq");
     return avx512 ? SF_SIMD_AVX512 : SF_SIMD_AVX2;
 #else
     return SF_SIMD_SCALAR;

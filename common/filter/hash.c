@@ -1,7 +1,18 @@
 #include "common/filter/hash.h"
 
+#include "common/base/simd.h"
+
 #include <murmurhash.h>
 #include <xxhash.h>
+
+void sf_murmur_many(uint32_t seed, const struct sf_span *keywords, size_t n, uint64_t *hashes)
+{
+    for (size_t i = 0; i < n; i++) {
+        uint64_t halves[2];
+        lmmh_x64_128(keywords[i].ptr, (unsigned)keywords[i].len, seed, halves);
+        hashes[i] = halves[0];
+    }
+}
 
 void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
                   uint64_t *hashes)
@@ -13,9 +24,11 @@ void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywor
     }
     /* MurmurHash3 takes a seed of 32 bits. */
     uint32_t folded = (uint32_t)(seed ^ seed >> 32);
-    for (size_t i = 0; i < n; i++) {
-        uint64_t halves[2];
-        lmmh_x64_128(keywords[i].ptr, (unsigned)keywords[i].len, folded, halves);
-        hashes[i] = halves[0];
+#ifdef __x86_64__
+    if (n >= SF_MURMUR_LANES && sf_simd_level() == SF_SIMD_AVX512) {
+        sf_murmur_many_avx512(folded, keywords, n, hashes);
+        return;
     }
+#endif
+    sf_murmur_many(folded, keywords, n, hashes);
 }

@@ -1,10 +1,12 @@
 #include "common/table/arena.h"
 
+#include <math.h>
+
 enum {
-    STRIP_OWNERS = 256,
-    STRIP_STEP = 16,
-    STRIP_DEAD = 0xffff, /* the owner of a block that was given up */
-    PAGE_STEP = 4,
+    STRIP_TAG = 3, /* the owner in 10 bits, and the stride in 14 */
+    STRIP_STEP = 4,
+    /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
+    MAPPED_OWNERS = 128,
     MOST_BLOCKS_A_PAGE = 512,
 };
 #define NO_PAGE UINT32_MAX
@@ -27,19 +29,26 @@ static uint32_t handle_at(const struct sf_arena *arena, size_t offset)
     return (uint32_t)(offset >> arena->unit_shift);
 }
 
-/* ---- A strip ---- */
+static void set_tag(const struct sf_arena *arena, size_t offset, uint32_t tag)
+{
+    uint8_t *word = arena->base + offset - 4;
+    unsigned others = 32 - 8 * arena->tag;
+    sf_store32(word, (sf_load32(word) & (uint32_t)sf_low_bits(others)) | tag << others);
+}
+
+/* ---- A strip. A block is dead once its owner's handle leads elsewhere. ---- */
 
 static void strip_slide(struct sf_arena *arena)
 {
     uint32_t to = SF_ARENA_MARGIN;
     for (uint32_t from = to, stride; from < arena->end; from += stride) {
-        uint32_t tag = sf_load32(arena->base + from - SF_ARENA_TAG);
-        uint32_t owner = tag & 0xffff;
-        stride = tag >> 16;
-        if (owner == STRIP_DEAD)
+        uint32_t tag = sf_arena_tag(arena, arena->base + from);
+        uint32_t *handle = handle_of(arena, tag % SF_STRIP_OWNERS);
+        stride = tag / SF_STRIP_OWNERS;
+        if (*handle != handle_at(arena, from))
             continue;
-        memmove(arena->base + to - SF_ARENA_TAG, arena->base + from - SF_ARENA_TAG, stride);
-        *handle_of(arena, owner) = handle_at(arena, to);
+        memmove(arena->base + to - STRIP_TAG, arena->base + from - STRIP_TAG, stride);
+        *handle = handle_at(arena, to);
         to += stride;
     }
     arena->end = to;
@@ -49,7 +58,11 @@ static void strip_slide(struct sf_arena *arena)
 /* Leaves room for `extra` bytes, and for a sixteenth more to put off the next slide. */
 static bool strip_refit(struct sf_arena *arena, size_t extra)
 {
-    strip_slide(arena);
+    if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL &&
+        !sf_region_map(&arena->memory, 2 * (size_t)arena->owners * (arena->largest + 8)))
+        return false;
+    if (arena->dead > 0)
+        strip_slide(arena);
     size_t needed = arena->end + extra + SF_ARENA_MARGIN;
     if (sf_region_resize(&arena->memory, needed + arena->end / 16))
         arena->base = arena->memory.base;
@@ -58,19 +71,17 @@ static bool strip_refit(struct sf_arena *arena, size_t extra)
 
 static uint32_t strip_take(struct sf_arena *arena, size_t owner, size_t size)
 {
-    uint32_t stride = (uint32_t)sf_round_up(size + SF_ARENA_TAG, STRIP_STEP);
+    uint32_t stride = (uint32_t)sf_round_up(size + STRIP_TAG, STRIP_STEP);
     if (arena->end + stride + SF_ARENA_MARGIN > arena->memory.size && !strip_refit(arena, stride))
         return 0;
-    sf_store32(arena->base + arena->end - SF_ARENA_TAG, stride << 16 | (uint32_t)owner);
+    set_tag(arena, arena->end, stride * SF_STRIP_OWNERS + (uint32_t)owner);
     arena->end += stride;
     return handle_at(arena, arena->end - stride);
 }
 
 static void strip_give(struct sf_arena *arena, uint32_t handle)
 {
-    uint8_t *tag = sf_arena_at(arena, handle) - SF_ARENA_TAG;
-    arena->dead += sf_load32(tag) >> 16;
-    sf_store32(tag, sf_load32(tag) | STRIP_DEAD);
+    arena->dead += sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_STRIP_OWNERS;
     if (arena->dead > arena->end / 8)
         strip_refit(arena, 0);
 }
@@ -96,8 +107,8 @@ static struct size *size_for(const struct sf_arena *arena, uint32_t blocks)
 static uint32_t stride_for(const struct sf_arena *arena, size_t size)
 {
     uint32_t unit = UINT32_C(1) << arena->unit_shift;
-    uint32_t least = (uint32_t)SF_MAX(size + SF_ARENA_TAG, page_bytes(arena) / MOST_BLOCKS_A_PAGE);
-    uint32_t blocks = page_bytes(arena) / (uint32_t)sf_round_up(least, SF_MAX(unit, PAGE_STEP));
+    uint32_t least = (uint32_t)SF_MAX(size + arena->tag, page_bytes(arena) / MOST_BLOCKS_A_PAGE);
+    uint32_t blocks = page_bytes(arena) / (uint32_t)sf_round_up(least, unit);
     return page_bytes(arena) / blocks & ~(unit - 1);
 }
 
@@ -132,7 +143,8 @@ static uint32_t page_take(struct sf_arena *arena)
 
     size_t needed = page_offset(arena, arena->page_count + 1) + SF_ARENA_MARGIN;
     if (needed > arena->memory.size) {
-        if (!sf_region_extend(&arena->memory, SF_MIN(needed + lead(arena), arena->memory.limit)))
+        size_t size = SF_MIN(needed + lead(arena), arena->memory.limit);
+        if (!sf_region_fit(&arena->memory, size, arena->expected))
             return NO_PAGE;
         arena->base = arena->memory.base;
     }
@@ -141,9 +153,8 @@ static uint32_t page_take(struct sf_arena *arena)
 
 static void block_move(struct sf_arena *arena, size_t to, size_t from, size_t stride)
 {
-    const uint8_t *tag = arena->base + from - SF_ARENA_TAG;
-    *handle_of(arena, sf_load32(tag)) = handle_at(arena, to);
-    memcpy(arena->base + to - SF_ARENA_TAG, tag, stride);
+    *handle_of(arena, sf_arena_tag(arena, arena->base + from)) = handle_at(arena, to);
+    memcpy(arena->base + to - arena->tag, arena->base + from - arena->tag, stride);
 }
 
 static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
@@ -182,8 +193,8 @@ static void page_give(struct sf_arena *arena, uint32_t page)
             arena->spares[i] = page;
 
     size_t needed = page_offset(arena, arena->page_count) + SF_ARENA_MARGIN;
-    if (arena->memory.size > needed + 4 * lead(arena))
-        sf_region_resize(&arena->memory, needed + lead(arena));
+    if (arena->memory.size > needed + 3 * lead(arena))
+        sf_region_fit(&arena->memory, needed + lead(arena), arena->expected);
 }
 
 static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
@@ -206,7 +217,7 @@ static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
     }
 
     size_t offset = page_offset(arena, size->top) + (size_t)size->used++ * stride;
-    sf_store32(arena->base + offset - SF_ARENA_TAG, (uint32_t)owner);
+    set_tag(arena, offset, (uint32_t)owner);
     return handle_at(arena, offset);
 }
 
@@ -231,13 +242,13 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
 
 /* ---- Either ---- */
 
-/* Larger pages bring finer sizes, and more room unused in the top page of each. The two losses are
- * about equal at four times the root of all the bytes. */
+/* Larger pages bring finer sizes, and more room unused in the top page of each. The sum of the two
+ * losses is least when a page has as many blocks as the cube root of their number. */
 static unsigned choose_page_shift(size_t owners, size_t typical, size_t largest)
 {
-    unsigned balanced = sf_bit_width(owners * typical) / 2 + 2;
+    unsigned balanced = sf_bit_width((uint64_t)((double)typical * cbrt((double)owners)));
     unsigned finest = sf_bit_width(typical) + 6;
-    return SF_MAX(SF_MIN(balanced, finest), sf_bit_width(largest + SF_ARENA_TAG));
+    return SF_MAX(SF_MIN(balanced, finest), sf_bit_width(largest + sizeof(uint32_t)));
 }
 
 void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, size_t owners,
@@ -245,14 +256,14 @@ void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, 
 {
     *arena = (struct sf_arena){
         .base = (uint8_t *)nothing + SF_ARENA_MARGIN, /* read, and never written */
-        .unit_shift = 2,
+        .tag = owners > SF_STRIP_OWNERS ? (sf_bit_width(owners - 1) + 7) / 8 : STRIP_TAG,
         .handles = handles,
         .handle_stride = (uint32_t)handle_stride,
         .owners = (uint32_t)owners,
         .largest = (uint32_t)largest,
         .end = SF_ARENA_MARGIN,
     };
-    if (owners > STRIP_OWNERS) {
+    if (owners > SF_STRIP_OWNERS) {
         arena->page_shift = choose_page_shift(owners, typical, largest);
         while (page_offset(arena, most_pages(arena)) >> arena->unit_shift >= UINT32_MAX)
             arena->unit_shift++;

@@ -14,9 +14,10 @@ enum {
     /* Kernels may read this far around any block, and write back what they read. The handle 0,
      * for no block, leads to this many zeros. */
     SF_ARENA_MARGIN = 192,
-    /* In front of each block: its owner, and in a strip its length too. */
-    SF_ARENA_TAG = 4,
     SF_ARENA_SPARES = 8,
+    SF_STRIP_OWNERS = 1024,
+    /* A block that grows takes this much more, so that several keys share the cost of its move. */
+    SF_ARENA_HEADROOM = 6,
 };
 
 struct sf_page {
@@ -28,12 +29,14 @@ struct sf_arena {
     uint8_t *base;
     unsigned unit_shift; /* a handle counts units of 2^unit_shift bytes */
     unsigned page_shift; /* 0 in a strip */
+    unsigned tag;        /* the bytes before each block: its owner, and in a strip its stride */
     struct sf_region memory;
 
     uint8_t *handles; /* the owners' */
     uint32_t handle_stride;
     uint32_t owners;
     uint32_t largest; /* block */
+    size_t expected;  /* bytes that it is about to hold, or 0 */
 
     uint32_t end, dead; /* of a strip, in bytes */
 
@@ -59,6 +62,11 @@ SF_INLINE uint8_t *sf_arena_at(const struct sf_arena *arena, uint32_t handle)
     return arena->base + ((size_t)handle << arena->unit_shift);
 }
 
+SF_INLINE uint32_t sf_arena_tag(const struct sf_arena *arena, const uint8_t *block)
+{
+    return sf_load32(block - 4) >> (32 - 8 * arena->tag);
+}
+
 SF_INLINE struct sf_page *sf_arena_page(const struct sf_arena *arena, size_t page)
 {
     return (struct sf_page *)(void *)arena->pages.base + page;
@@ -74,8 +82,8 @@ SF_INLINE size_t sf_arena_capacity(const struct sf_arena *arena, uint32_t handle
     if (handle == 0)
         return 0;
     if (arena->page_shift == 0)
-        return (sf_load32(sf_arena_at(arena, handle) - SF_ARENA_TAG) >> 16) - SF_ARENA_TAG;
-    return sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride - SF_ARENA_TAG;
+        return sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_STRIP_OWNERS - arena->tag;
+    return sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride - arena->tag;
 }
 
 /* About how far a block of this capacity is from the next size down. */

@@ -78,96 +78,6 @@ SF_INLINE void sf_bits_or(uint8_t *bits, size_t at, uint64_t value)
     sf_store64(word + 8, sf_load64(word + 8) | value >> 1 >> (63 - at % 64));
 }
 
-/* ---- Opening and closing a gap, in as many words at a time as the processor takes ---- */
-
-#ifdef __AVX2__
-#ifdef __AVX512F__
-typedef uint64_t sf_words __attribute__((vector_size(64)));
-#else
-typedef uint64_t sf_words __attribute__((vector_size(32)));
-#endif
-
-SF_INLINE sf_words sf_words_load(const uint8_t *at)
-{
-    sf_words words;
-    memcpy(&words, at, sizeof words);
-    return words;
-}
-
-SF_INLINE void sf_words_store(uint8_t *at, sf_words words)
-{
-    memcpy(at, &words, sizeof words);
-}
-#else
-typedef uint64_t sf_words;
-#define sf_words_load sf_load64
-#define sf_words_store sf_store64
-#endif
-
-enum { SF_WORDS_BYTES = sizeof(sf_words) };
-
-/* `first` in the first n bytes, and `rest` in the others. */
-SF_INLINE sf_words sf_words_join(sf_words first, sf_words rest, size_t n)
-{
-    static const int64_t ramp[16] = {-1, -1, -1, -1, -1, -1, -1, -1};
-    sf_words mask = sf_words_load((const uint8_t *)ramp + 64 - n);
-    return (first & mask) | (rest & ~mask);
-}
-
-/* What belongs at `at` once the string has moved up, or down, by `by` bits. */
-SF_INLINE sf_words sf_words_raised(const uint8_t *at, unsigned by)
-{
-    at -= by / 8;
-    return sf_words_load(at) << by % 8 | sf_words_load(at - 1) >> (8 - by % 8);
-}
-
-SF_INLINE sf_words sf_words_lowered(const uint8_t *at, unsigned by)
-{
-    at += by / 8;
-    return sf_words_load(at) >> by % 8 | sf_words_load(at + 1) << (8 - by % 8);
-}
-
-/* Fills bits [from, to) with those that lie `by` below them, or above. `by` is at most 64. */
-SF_INLINE void sf_bits_shift(uint8_t *bits, size_t from, size_t to, unsigned by, bool up)
-{
-    uint8_t *low = bits + from / 8;
-    uint8_t *high = bits + to / 8;
-    unsigned low_kept = (1U << from % 8) - 1;
-    unsigned high_kept = ~0U << to % 8;
-    unsigned low_byte = *low & low_kept;
-    unsigned high_byte = *high & high_kept;
-
-    size_t left = (size_t)(high - low) + 1;
-    if (up) {
-        uint8_t *at = high + 1 - SF_WORDS_BYTES;
-        for (; left > SF_WORDS_BYTES; left -= SF_WORDS_BYTES, at -= SF_WORDS_BYTES)
-            sf_words_store(at, sf_words_raised(at, by));
-        sf_words_store(
-            at, sf_words_join(sf_words_load(at), sf_words_raised(at, by), SF_WORDS_BYTES - left));
-    } else {
-        uint8_t *at = low;
-        for (; left > SF_WORDS_BYTES; left -= SF_WORDS_BYTES, at += SF_WORDS_BYTES)
-            sf_words_store(at, sf_words_lowered(at, by));
-        sf_words_store(at, sf_words_join(sf_words_lowered(at, by), sf_words_load(at), left));
-    }
-
-    *low = (uint8_t)((*low & ~low_kept) | low_byte);
-    *high = (uint8_t)((*high & ~high_kept) | high_byte);
-}
-
-/* Inserts a field at `at` in a string that ends at `end`, or removes one. */
-SF_INLINE void sf_bits_insert(uint8_t *bits, size_t at, size_t end, unsigned width, uint64_t value)
-{
-    if (at < end)
-        sf_bits_shift(bits, at + width, end + width, width, true);
-    sf_bits_put(bits, at, width, value);
-}
-
-SF_INLINE void sf_bits_remove(uint8_t *bits, size_t at, size_t end, unsigned width)
-{
-    sf_bits_shift(bits, at, end - width, width, false);
-}
-
 /* ---- Comparing all the fields of a word at once ---- */
 
 struct sf_lanes {
@@ -175,26 +85,20 @@ struct sf_lanes {
     unsigned span;        /* the bits that they cover */
 };
 
-SF_INLINE struct sf_lanes sf_lanes_of(unsigned width)
+SF_INLINE struct sf_lanes sf_lanes_of(unsigned width, unsigned room)
 {
     struct sf_lanes lanes = {0};
-    for (; lanes.span + width <= 64; lanes.span += width)
+    for (; lanes.span + width <= room; lanes.span += width)
         lanes.lows |= UINT64_C(1) << lanes.span;
     lanes.highs = lanes.lows << (width - 1);
     return lanes;
 }
 
-/* Marks the highest bit of the first field that a and b share, and perhaps of fields after it. */
-SF_INLINE uint64_t sf_lanes_equal(struct sf_lanes lanes, uint64_t a, uint64_t b)
-{
-    return ((a ^ b) - lanes.lows) & ~(a ^ b) & lanes.highs;
-}
-
-/* Marks the highest bit of each field that is less in a than in b. */
-SF_INLINE uint64_t sf_lanes_less(struct sf_lanes lanes, uint64_t a, uint64_t b)
-{
-    uint64_t no_borrow = (a | lanes.highs) - (b & ~lanes.highs);
-    return ((~a & b) | ~((a ^ b) | no_borrow)) & lanes.highs;
-}
+/* These serve for words and for vectors of them. The first marks the highest bit of the first field
+ * that a and b share, and perhaps of fields after it; the second, of each that is less in a. */
+#define SF_LANES_EQUAL(lanes, a, b) ((((a) ^ (b)) - (lanes).lows) & ~((a) ^ (b)) & (lanes).highs)
+#define SF_LANES_LESS(lanes, a, b)                                                        \
+    (((~(a) & (b)) | ~(((a) ^ (b)) | (((a) | (lanes).highs) - ((b) & ~(lanes).highs)))) & \
+     (lanes).highs)
 
 #endif

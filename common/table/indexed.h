@@ -8,6 +8,7 @@
 #ifndef SF_TABLE_INDEXED_H
 #define SF_TABLE_INDEXED_H
 
+#include "common/table/gap.h"
 #include "common/table/level.h"
 
 /* With more keys than this, a group's unary string is too long for one word. */
@@ -71,35 +72,57 @@ SF_INLINE size_t sf_indexed_quotient_at(const struct sf_level *level, struct sf_
     return group.at + SF_GROUP_SLOTS + group.size + rank * level->width;
 }
 
-/* Compares the wanted quotient with a run, a word at a time, and counts the marks. Three quotients
- * are read whatever the run's size, which is seldom more and cannot be predicted. */
+/* Fetches the group's unary string, and the likely end of the slot's run. */
+SF_INLINE void sf_indexed_fetch(const struct sf_level *level, const uint8_t *block,
+                                struct sf_group group, unsigned slot)
+{
+    unsigned likely = (slot % SF_GROUP_SLOTS + 1) * group.size / SF_GROUP_SLOTS;
+    __builtin_prefetch(block + group.at / 8);
+    __builtin_prefetch(block + sf_indexed_quotient_at(level, group, likely) / 8 + 12);
+}
+
+SF_INLINE unsigned sf_indexed_marks(struct sf_lanes lanes, uint64_t word, uint64_t wanted,
+                                    unsigned length, bool less)
+{
+    if (less)
+        return (unsigned)__builtin_popcountll(
+            sf_bits_low(SF_LANES_LESS(lanes, word, wanted), length));
+    return sf_bits_low(SF_LANES_EQUAL(lanes, word, wanted), length) != 0;
+}
+
+/* Counts the quotients of a run that are less than this one, or else is not 0 if one equals it.
+ * Three are read whatever the run's size, which is seldom more and cannot be predicted. */
 SF_INLINE unsigned sf_indexed_compare(const struct sf_level *level, const uint8_t *block, size_t at,
                                       unsigned size, uint64_t quotient, bool less)
 {
     struct sf_lanes lanes = level->lanes;
     uint64_t wanted = quotient * lanes.lows;
     unsigned length = size * level->width;
+    unsigned reach = SF_MAX(length, 3 * level->width);
+    if (SF_LIKELY(reach <= lanes.span))
+        return sf_indexed_marks(lanes, sf_bits_window(block, at), wanted, length, less);
+
     unsigned marks = 0;
-    unsigned done = 0;
-    do {
-        uint64_t word = sf_bits_window(block, at + done);
-        word = less ? sf_lanes_less(lanes, word, wanted) : sf_lanes_equal(lanes, word, wanted);
-        word = sf_bits_low(word, SF_MIN(length - SF_MIN(done, length), 64));
-        marks += less ? (unsigned)__builtin_popcountll(word) : word != 0;
-        done += lanes.span;
-    } while (done < SF_MAX(length, 3 * level->width));
+    for (unsigned done = 0; done < reach; done += lanes.span)
+        marks += sf_indexed_marks(lanes, sf_bits_window(block, at + done), wanted,
+                                  SF_MIN(length - SF_MIN(done, length), 64), less);
     return marks;
+}
+
+/* `group.at` may be counted from any byte before the block. */
+SF_INLINE bool sf_indexed_group_has(const struct sf_level *level, const uint8_t *block,
+                                    struct sf_group group, uint64_t code)
+{
+    struct sf_run run = sf_indexed_run(block, group, sf_indexed_slot(level, code) % SF_GROUP_SLOTS);
+    return sf_indexed_compare(level, block, sf_indexed_quotient_at(level, group, run.first),
+                              run.size, sf_level_quotient(level, code), false) > 0;
 }
 
 SF_INLINE bool sf_indexed_has(struct sf_place place, uint64_t code)
 {
-    const struct sf_level *level = place.level;
-    const uint8_t *block = sf_bucket_keys(place);
-    unsigned slot = sf_indexed_slot(level, code);
-    struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS);
-    struct sf_run run = sf_indexed_run(block, group, slot % SF_GROUP_SLOTS);
-    return sf_indexed_compare(level, block, sf_indexed_quotient_at(level, group, run.first),
-                              run.size, sf_level_quotient(level, code), false) > 0;
+    unsigned number = sf_indexed_slot(place.level, code) / SF_GROUP_SLOTS;
+    return sf_indexed_group_has(place.level, sf_bucket_keys(place), sf_indexed_group(place, number),
+                                code);
 }
 
 SF_INLINE struct sf_spot sf_indexed_seek(struct sf_place place, uint64_t code)
@@ -134,9 +157,8 @@ SF_INLINE void sf_indexed_insert(struct sf_place place, struct sf_spot spot, uin
     const struct sf_level *level = place.level;
     uint8_t *block = sf_bucket_keys(place);
     size_t end = sf_level_key_bits(level, sf_bucket_size(place));
-    sf_bits_shift(block, spot.at + level->per_key, end + level->per_key, level->per_key, true);
-    sf_bits_insert(block, spot.mark, spot.at, 1, 1);
-    sf_bits_put(block, spot.at + 1, level->width, sf_level_quotient(level, code));
+    sf_gap_open(block, (struct sf_gap){spot.at, end, level->width, true, spot.mark},
+                sf_level_quotient(level, code));
     uint8_t *counts = place.bucket->counts;
     sf_store64(counts, sf_load64(counts) + sf_indexed_count_step(level, code));
 }
@@ -146,8 +168,7 @@ SF_INLINE void sf_indexed_erase(struct sf_place place, struct sf_spot spot, uint
     const struct sf_level *level = place.level;
     uint8_t *block = sf_bucket_keys(place);
     size_t end = sf_level_key_bits(level, sf_bucket_size(place));
-    sf_bits_remove(block, spot.mark, spot.at, 1);
-    sf_bits_remove(block, spot.at - 1, end, level->per_key);
+    sf_gap_close(block, (struct sf_gap){spot.at, end, level->width, true, spot.mark});
     uint8_t *counts = place.bucket->counts;
     sf_store64(counts, sf_load64(counts) - sf_indexed_count_step(level, code));
 }

@@ -1,6 +1,9 @@
 #include "common/table/level.h"
 
-enum { TYPICAL_SIZE = 140 };
+enum {
+    TYPICAL_SIZE = 140,
+    DIRECTORY_MARGIN = 4, /* a bucket is loaded as 16 bytes */
+};
 
 static unsigned machine_width(unsigned bits)
 {
@@ -23,7 +26,8 @@ static void choose_widths(struct sf_level *level)
     level->width = whole_words ? machine_width(level->stored) : level->stored;
     level->spare = layout == SF_LAYOUT_INDEXED ? SF_SLOTS : 0;
     level->per_key = level->width + (layout == SF_LAYOUT_INDEXED);
-    level->lanes = sf_lanes_of(level->width);
+    level->lanes = sf_lanes_of(level->width, 64);
+    level->half_lanes = sf_lanes_of(level->width, 60);
 }
 
 bool sf_level_init(struct sf_level *level, const struct sf_shape *shape, unsigned depth)
@@ -31,7 +35,7 @@ bool sf_level_init(struct sf_level *level, const struct sf_shape *shape, unsigne
     *level = (struct sf_level){.depth = depth, .shape = *shape};
     choose_widths(level);
     size_t count = (size_t)1 << depth;
-    if (!sf_region_array(&level->directory, count * sizeof *level->buckets))
+    if (!sf_region_array(&level->directory, count * sizeof *level->buckets + DIRECTORY_MARGIN))
         return false;
     level->buckets = (struct sf_bucket *)(void *)level->directory.base;
 
@@ -67,6 +71,11 @@ void sf_level_free(struct sf_level *level)
     sf_region_free(&level->directory);
     sf_region_free(&level->value_directory);
     *level = (struct sf_level){0};
+}
+
+void sf_level_expect(struct sf_level *level, uint64_t keys)
+{
+    level->keys.expected = keys / 8 * level->per_key;
 }
 
 size_t sf_level_bytes(const struct sf_level *level)
@@ -108,19 +117,6 @@ static unsigned width_for(const struct sf_level *level, uint64_t value)
     return value > 0 ? SF_MAX(sf_bit_width(value), level->shape.value_bits) : 0;
 }
 
-static size_t by_policy(const struct sf_level *level, const struct sf_arena *arena, size_t needed)
-{
-    return level->shape.half_policy ? SF_MIN(needed + needed / 2, arena->largest) : needed;
-}
-
-static bool grow(struct sf_place place, struct sf_arena *arena, uint32_t handle, size_t used,
-                 size_t needed)
-{
-    return needed <= sf_arena_capacity(arena, handle) ||
-           sf_arena_resize(arena, sf_bucket_index(place), used,
-                           by_policy(place.level, arena, needed));
-}
-
 static bool grow_values(struct sf_place place, size_t used, size_t needed)
 {
     struct sf_level *level = place.level;
@@ -129,8 +125,8 @@ static bool grow_values(struct sf_place place, size_t used, size_t needed)
     if (!level->has_values && !start_values(level))
         return false;
     /* A first block inherits the width 0 from the arena's zeros. */
-    return grow(place, &level->values, level->value_handles[sf_bucket_index(place)],
-                SF_MAX(used, 1), needed);
+    return sf_bucket_grow(place, &level->values, level->value_handles[sf_bucket_index(place)],
+                          SF_MAX(used, 1), needed);
 }
 
 static void widen(uint8_t *values, unsigned size, unsigned width)
@@ -148,7 +144,7 @@ bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value)
     unsigned width = SF_MAX(old_width, width_for(level, value));
     struct usage used = usage_of(level, sf_bucket_size(place), old_width);
     struct usage needed = usage_of(level, size, width);
-    if (!grow(place, &level->keys, place.bucket->handle, used.keys, needed.keys) ||
+    if (!sf_bucket_grow(place, &level->keys, place.bucket->handle, used.keys, needed.keys) ||
         !grow_values(place, used.values, needed.values))
         return false;
     if (width > old_width)
@@ -156,16 +152,7 @@ bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value)
     return true;
 }
 
-/* A block that cannot be replaced by a smaller one serves as it is. */
-static void shrink(struct sf_place place, struct sf_arena *arena, uint32_t handle, size_t used)
-{
-    size_t capacity = sf_arena_capacity(arena, handle);
-    size_t tolerated = place.level->shape.half_policy ? used : 0;
-    if (capacity > used + tolerated + sf_arena_step(arena, capacity))
-        sf_arena_resize(arena, sf_bucket_index(place), used, by_policy(place.level, arena, used));
-}
-
-void sf_bucket_shrink(struct sf_place place)
+void sf_bucket_give_room(struct sf_place place)
 {
     struct sf_level *level = place.level;
     if (sf_bucket_size(place) == 0) {
@@ -173,9 +160,10 @@ void sf_bucket_shrink(struct sf_place place)
         return;
     }
     struct usage used = usage_of(level, sf_bucket_size(place), value_width(place));
-    shrink(place, &level->keys, place.bucket->handle, used.keys);
+    sf_bucket_shrink(place, &level->keys, place.bucket->handle, used.keys);
     if (used.values > 0)
-        shrink(place, &level->values, level->value_handles[sf_bucket_index(place)], used.values);
+        sf_bucket_shrink(place, &level->values, level->value_handles[sf_bucket_index(place)],
+                         used.values);
 }
 
 bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],

@@ -37,12 +37,14 @@ struct sf_shape {
 struct sf_level {
     struct sf_bucket *buckets;
     unsigned depth;
-    unsigned skipped; /* the leading bits of a code that are not stored */
-    unsigned stored;  /* the bits after them that are: the quotient */
-    unsigned width;   /* the room that a quotient takes */
-    unsigned spare;   /* the bits that a block has with no key in it */
-    unsigned per_key; /* and those that each key adds */
-    struct sf_lanes lanes;
+    unsigned skipped;      /* the leading bits of a code that are not stored */
+    unsigned stored;       /* the bits after them that are: the quotient */
+    unsigned width;        /* the room that a quotient takes */
+    unsigned spare;        /* the bits that a block has with no key in it */
+    unsigned per_key;      /* and those that each key adds */
+    struct sf_lanes lanes; /* of the quotients in a word */
+    struct sf_lanes
+        half_lanes; /* of those in half of the 121 bits that 16 bytes are sure to hold */
     struct sf_shape shape;
 
     /* A bucket's values are a byte with their width, and then the values, in the order of its
@@ -71,6 +73,8 @@ struct sf_spot {
 
 bool sf_level_init(struct sf_level *level, const struct sf_shape *shape, unsigned depth);
 void sf_level_free(struct sf_level *level);
+/* Tells the level that so many keys are coming, or with 0 that none are. */
+void sf_level_expect(struct sf_level *level, uint64_t keys);
 size_t sf_level_bytes(const struct sf_level *level);
 /* Buckets [from, to) are empty, and will stay so. */
 void sf_level_forget(struct sf_level *level, size_t from, size_t to);
@@ -78,7 +82,7 @@ void sf_level_forget(struct sf_level *level, size_t from, size_t to);
 /* Makes room for `size` keys and for `value` among their values. Failure changes no content. */
 bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value);
 /* Gives back the room that a bucket no longer needs. */
-void sf_bucket_shrink(struct sf_place place);
+void sf_bucket_give_room(struct sf_place place);
 /* Gives an empty bucket the counts, the packed quotients and the values of its keys.
  * `values` may be NULL for zeros. On failure it stays empty. */
 bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],
@@ -88,6 +92,11 @@ void sf_bucket_empty(struct sf_place place);
 SF_INLINE size_t sf_level_index(const struct sf_level *level, uint64_t code)
 {
     return code >> 1 >> (63 - level->depth);
+}
+
+SF_INLINE struct sf_place sf_level_place(struct sf_level *level, uint64_t code)
+{
+    return (struct sf_place){level, level->buckets + sf_level_index(level, code)};
 }
 
 /* The lowest code of a bucket; 0 again for the one past the last. */
@@ -152,6 +161,34 @@ SF_INLINE uint64_t sf_bucket_value(struct sf_place place, unsigned rank)
         return 0;
     const uint8_t *values = sf_bucket_values(place);
     return sf_bits_get(values + 1, (size_t)rank * values[0], values[0]);
+}
+
+/* The size that the policy gives a block that needs this many bytes. */
+SF_INLINE size_t sf_policy_size(const struct sf_level *level, const struct sf_arena *arena,
+                                size_t needed, size_t headroom)
+{
+    return SF_MIN(needed + (level->shape.half_policy ? needed / 2 : headroom), arena->largest);
+}
+
+/* A bucket's first block has no headroom: it is often a whole bucket, which may never grow. */
+SF_INLINE bool sf_bucket_grow(struct sf_place place, struct sf_arena *arena, uint32_t handle,
+                              size_t used, size_t needed)
+{
+    if (needed <= sf_arena_capacity(arena, handle))
+        return true;
+    size_t size = sf_policy_size(place.level, arena, needed, handle != 0 ? SF_ARENA_HEADROOM : 0);
+    return sf_arena_resize(arena, sf_bucket_index(place), used, size);
+}
+
+/* A block that cannot be replaced by a smaller one serves as it is. */
+SF_INLINE void sf_bucket_shrink(struct sf_place place, struct sf_arena *arena, uint32_t handle,
+                                size_t used)
+{
+    size_t capacity = sf_arena_capacity(arena, handle);
+    size_t tolerated = place.level->shape.half_policy ? used : 0;
+    if (capacity > used + tolerated + sf_arena_step(arena, capacity))
+        sf_arena_resize(arena, sf_bucket_index(place), used,
+                        sf_policy_size(place.level, arena, used, 0));
 }
 
 #endif

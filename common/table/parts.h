@@ -17,6 +17,9 @@ enum sf_motion { SF_SETTLED, SF_DOUBLING, SF_HALVING };
 
 /* The routines of one family of layouts, for one instruction set. */
 struct sf_engine {
+    /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
+    size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
+                     uint64_t *codes);
     bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
     void (*find)(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                  uint64_t *values);
@@ -51,8 +54,7 @@ struct sf_table {
 SF_INLINE struct sf_place sf_place_in(const struct sf_table *table, size_t which, uint64_t code)
 {
     /* Lookups and changes share one type of place; lookups only read through it. */
-    struct sf_level *level = (struct sf_level *)&table->levels[which];
-    return (struct sf_place){level, level->buckets + sf_level_index(level, code)};
+    return sf_level_place((struct sf_level *)&table->levels[which], code);
 }
 
 SF_INLINE struct sf_place sf_place_of(const struct sf_table *table, uint64_t code)

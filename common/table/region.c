@@ -11,16 +11,11 @@
 #ifndef MADV_POPULATE_WRITE
 #define MADV_POPULATE_WRITE 23 /* Linux 5.14 */
 #endif
-#ifndef MADV_COLLAPSE
-#define MADV_COLLAPSE 25 /* Linux 6.1 */
-#endif
 
 enum {
     HUGE_PAGE = 2 << 20,
     MAPPED_ARRAY = 32 << 10,
     HUGE_ARRAY = 3 * HUGE_PAGE,
-    /* From here on, a huge page that is still empty is under 1% of the region. */
-    HUGE_STEPS = 128 * HUGE_PAGE,
 };
 
 static atomic_size_t total;
@@ -99,17 +94,19 @@ bool sf_region_resize(struct sf_region *region, size_t size)
     return true;
 }
 
-bool sf_region_extend(struct sf_region *region, size_t size)
+bool sf_region_fit(struct sf_region *region, size_t size, size_t expected)
 {
     size_t old = region->size;
-    if (!sf_region_resize(region, size >= HUGE_STEPS ? sf_round_up(size, HUGE_PAGE) : size))
+    size_t whole = sf_round_up(size, HUGE_PAGE);
+    if (whole <= expected || size >= SF_REGION_HUGE)
+        size = size > old ? whole : SF_MIN(whole, old);
+    if (!sf_region_resize(region, size))
         return false;
 
-    size_t from = old / HUGE_PAGE * HUGE_PAGE;
-    size_t to = region->size / HUGE_PAGE * HUGE_PAGE;
-    advise(region, from, to, MADV_HUGEPAGE);
-    if (from < old)
-        advise(region, from, to, MADV_COLLAPSE);
+    /* Small pages that have come to fill a huge one are joined by the kernel, in its own time:
+     * MADV_COLLAPSE would hold up the caller for milliseconds. */
+    advise(region, old / HUGE_PAGE * HUGE_PAGE, region->size / HUGE_PAGE * HUGE_PAGE,
+           MADV_HUGEPAGE);
     advise(region, old, region->size, MADV_POPULATE_WRITE);
     return true;
 }

@@ -6,6 +6,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* From this size on, a huge page that is still empty costs a key under a third of a bit. */
+enum { SF_REGION_HUGE = 128 << 20 };
+
 /* {0} is empty, and lives on the heap, where it may move as it grows. */
 struct sf_region {
     uint8_t *base;
@@ -18,9 +21,9 @@ struct sf_region {
 bool sf_region_map(struct sf_region *region, size_t limit);
 /* Resizes to at least `size`. Failure changes nothing. */
 bool sf_region_resize(struct sf_region *region, size_t size);
-/* As sf_region_resize, for a region that is filled from its start: it takes huge pages as far as
- * they will be full. */
-bool sf_region_extend(struct sf_region *region, size_t size);
+/* As sf_region_resize, for a mapped region that is filled from its start. It takes a huge page
+ * where that is a small part of it, or lies within the `expected` size. */
+bool sf_region_fit(struct sf_region *region, size_t size, size_t expected);
 /* Makes an empty region an array that is written here and there, and costs only what is touched. */
 bool sf_region_array(struct sf_region *region, size_t size);
 /* Bytes [from, to) are zeros, and will not be needed soon. */

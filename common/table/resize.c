@@ -4,7 +4,7 @@
 enum {
     CHANGES_A_STEP = 8,
     TIDY_STEPS = 64,
-    FORGET_EVERY = 4096, /* buckets */
+    FORGET_EVERY = 2048, /* buckets */
     /* Doubling leaves over 80 keys in a bucket, and halving at most twice this: they are far enough
      * apart that neither brings on the other. */
     HALVE_LOAD = 70,
@@ -157,10 +157,20 @@ static enum sf_status step_down(struct sf_table *table)
     return SF_OK;
 }
 
+/* Makes the level that the keys of a settled table are to move to. */
+static bool start_level(const struct sf_table *table, struct sf_level *level, unsigned depth)
+{
+    if (!sf_level_init(level, &table->shape, depth))
+        return false;
+    if (sf_level_bytes(&table->levels[SF_COARSE]) > SF_REGION_HUGE * 3 / 4)
+        sf_level_expect(level, table->count);
+    return true;
+}
+
 static bool start_doubling(struct sf_table *table)
 {
     if (table->motion == SF_SETTLED &&
-        !sf_level_init(&table->levels[SF_FINE], &table->shape, table->levels[SF_COARSE].depth + 1))
+        !start_level(table, &table->levels[SF_FINE], table->levels[SF_COARSE].depth + 1))
         return false;
     table->motion = SF_DOUBLING;
     return true;
@@ -169,7 +179,7 @@ static bool start_doubling(struct sf_table *table)
 static bool start_halving(struct sf_table *table)
 {
     struct sf_level coarser;
-    if (!sf_level_init(&coarser, &table->shape, table->levels[SF_COARSE].depth - 1))
+    if (!start_level(table, &coarser, table->levels[SF_COARSE].depth - 1))
         return false;
     table->levels[SF_FINE] = table->levels[SF_COARSE];
     table->levels[SF_COARSE] = coarser;
@@ -251,6 +261,7 @@ enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys)
         if (!finish_doubling(table))
             return SF_NO_MEMORY;
     table->expected = keys;
+    sf_level_expect(&table->levels[SF_COARSE], keys);
     set_halving_point(table);
     return SF_OK;
 }

@@ -8,6 +8,7 @@
 #ifndef SF_TABLE_SCANNED_H
 #define SF_TABLE_SCANNED_H
 
+#include "common/table/gap.h"
 #include "common/table/level.h"
 
 /* Each scan gives the bit where the quotient first occurs: `end` or more if it is absent. */
@@ -18,7 +19,8 @@ SF_INLINE size_t sf_scan_words(const struct sf_level *level, const uint8_t *bloc
     struct sf_lanes lanes = level->lanes;
     uint64_t wanted = quotient * lanes.lows;
     for (size_t at = 0; at < end; at += lanes.span) {
-        uint64_t equal = sf_lanes_equal(lanes, sf_bits_window(block, at), wanted);
+        uint64_t word = sf_bits_window(block, at);
+        uint64_t equal = SF_LANES_EQUAL(lanes, word, wanted);
         if (equal != 0)
             return at + sf_bits_first(equal) + 1 - level->width;
     }
@@ -92,8 +94,8 @@ SF_INLINE void sf_scanned_insert(struct sf_place place, struct sf_spot spot, uin
 
 SF_INLINE void sf_scanned_erase(struct sf_place place, struct sf_spot spot)
 {
-    sf_bits_remove(sf_bucket_keys(place), spot.at,
-                   sf_level_key_bits(place.level, sf_bucket_size(place)), place.level->width);
+    size_t end = sf_level_key_bits(place.level, sf_bucket_size(place));
+    sf_gap_close(sf_bucket_keys(place), (struct sf_gap){spot.at, end, .width = place.level->width});
     sf_scanned_resize(place, sf_bucket_size(place) - 1);
 }
 

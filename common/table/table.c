@@ -127,11 +127,7 @@ bool sf_table_erase(struct sf_table *table, uint64_t key)
 static size_t to_codes(const struct sf_table *table, const uint64_t *keys, size_t n,
                        uint64_t *codes)
 {
-    struct sf_transform transform = table->transform;
-    size_t i = 0;
-    for (n = SF_MIN(n, CHUNK); i < n && keys[i] <= transform.mask; i++)
-        codes[i] = sf_transform_apply(transform, keys[i]);
-    return i;
+    return table->engine->encode(&table->transform, keys, SF_MIN(n, CHUNK), codes);
 }
 
 #define FROM(array, i) ((array) != NULL ? (array) + (i) : NULL)

@@ -1,0 +1,179 @@
+/* An engine's inserts, updates and erases. */
+#ifndef SF_TABLE_CHANGES_H
+#define SF_TABLE_CHANGES_H
+
+#include "common/table/lookups.h"
+
+SF_INLINE uint8_t *sf_stored_values(struct sf_mode mode, struct sf_place place)
+{
+    uint8_t *values = mode.valued && place.level->has_values ? sf_bucket_values(place) : NULL;
+    return values != NULL && values[0] > 0 ? values : NULL;
+}
+
+SF_INLINE struct sf_gap sf_value_gap(const uint8_t *values, unsigned rank, unsigned size)
+{
+    return (struct sf_gap){rank * values[0], size * values[0], .width = values[0]};
+}
+
+SF_INLINE bool sf_insert_at(struct sf_mode mode, struct sf_place place, struct sf_spot spot,
+                            uint64_t code, uint64_t value)
+{
+    unsigned size = sf_bucket_size(place);
+    if (mode.valued ? !sf_bucket_make_room(place, size + 1, value)
+                    : !sf_bucket_grow(place, &place.level->keys, place.bucket->handle,
+                                      sf_level_key_bytes(place.level, size),
+                                      sf_level_key_bytes(place.level, size + 1)))
+        return false;
+
+    if (mode.indexed)
+        sf_indexed_insert(place, spot, code);
+    else
+        sf_scanned_insert(place, spot, code);
+
+    uint8_t *values = sf_stored_values(mode, place);
+    if (values != NULL)
+        sf_gap_open(values + 1, sf_value_gap(values, spot.rank, size), value);
+    return true;
+}
+
+SF_INLINE void sf_erase_at(struct sf_mode mode, struct sf_place place, struct sf_spot spot,
+                           uint64_t code)
+{
+    unsigned size = sf_bucket_size(place);
+    uint8_t *values = sf_stored_values(mode, place);
+    if (values != NULL)
+        sf_gap_close(values + 1, sf_value_gap(values, spot.rank, size));
+
+    if (mode.indexed)
+        sf_indexed_erase(place, spot, code);
+    else
+        sf_scanned_erase(place, spot);
+
+    if (mode.valued || size == 1)
+        sf_bucket_give_room(place);
+    else
+        sf_bucket_shrink(place, &place.level->keys, place.bucket->handle,
+                         sf_level_key_bytes(place.level, size - 1));
+}
+
+/* `*value` is the operand, and becomes the result. */
+SF_INLINE enum sf_status sf_update_at(struct sf_place place, unsigned rank,
+                                      enum sf_operation operation, uint64_t *value)
+{
+    uint64_t old = sf_bucket_value(place, rank);
+    if (operation == SF_INSERT)
+        *value = old;
+    else if (operation == SF_INCREMENT && __builtin_add_overflow(old, *value, value))
+        return SF_OVERFLOW;
+    if (*value == old)
+        return SF_OK;
+
+    bool fits = place.level->has_values && sf_bit_width(*value) <= sf_bucket_values(place)[0];
+    if (!fits && !sf_bucket_make_room(place, sf_bucket_size(place), *value))
+        return SF_NO_MEMORY;
+    uint8_t *values = sf_bucket_values(place);
+    sf_bits_put(values + 1, rank * values[0], values[0], *value);
+    return SF_OK;
+}
+
+/* Serves code number `batch->done`, whose spot is known. SF_CROWDED if its bucket is full. */
+SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *table,
+                                      struct sf_batch *batch, struct sf_place place,
+                                      struct sf_spot spot)
+{
+    size_t i = batch->done;
+    uint64_t value = !mode.valued              ? 0
+                     : batch->operands != NULL ? batch->operands[i]
+                                               : batch->operand;
+    bool erasing = batch->operation == SF_ERASE;
+    if (erasing && spot.found) {
+        sf_erase_at(mode, place, spot, batch->codes[i]);
+        table->count--;
+    } else if (!erasing && !spot.found) {
+        if (SF_UNLIKELY(sf_bucket_size(place) == SF_BUCKET_MAX))
+            return SF_CROWDED;
+        if (!sf_insert_at(mode, place, spot, batch->codes[i], value))
+            return SF_NO_MEMORY;
+        table->count++;
+    } else if (mode.valued && spot.found) {
+        enum sf_status status = sf_update_at(place, spot.rank, batch->operation, &value);
+        if (status != SF_OK)
+            return status;
+    }
+    if (batch->changed != NULL)
+        batch->changed[i] = spot.found == erasing;
+    if (mode.valued && batch->values != NULL)
+        batch->values[i] = value;
+    batch->done++;
+    return SF_OK;
+}
+
+/* Serves whole rounds of codes in a settled indexed table, until one fails. A round finds all its
+ * spots first, so that the searches overlap instead of each waiting behind a mispredicted branch.
+ */
+SF_INLINE enum sf_status sf_change_in_rounds(bool valued, struct sf_table *table,
+                                             struct sf_batch *batch)
+{
+    enum { PROBES = 2, ROUND = PROBES * SF_PROBE_LANES };
+    const struct sf_mode mode = {.indexed = true, .settled = true, .valued = valued};
+    struct sf_level *level = &table->levels[SF_COARSE];
+    sf_fetch_first(mode, table, batch->codes, batch->n);
+    while (batch->n - batch->done >= ROUND) {
+        const uint64_t *codes = batch->codes + batch->done;
+        struct sf_spots spots[PROBES];
+        for (size_t i = 0; i < PROBES; i++)
+            sf_probe_seek(level, codes + i * SF_PROBE_LANES, &spots[i]);
+
+        for (size_t i = 0; i < ROUND; i++) {
+            sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
+            const struct sf_spots *its = &spots[i / SF_PROBE_LANES];
+            struct sf_place place = sf_level_place(level, codes[i]);
+            struct sf_spot spot = sf_spots_get(its, i % SF_PROBE_LANES);
+            if (SF_UNLIKELY(sf_load64(place.bucket->counts) != its->counts[i % SF_PROBE_LANES]))
+                spot = sf_indexed_seek(place, codes[i]);
+            enum sf_status status = sf_change_at(mode, table, batch, place, spot);
+            if (SF_UNLIKELY(status != SF_OK))
+                return status;
+        }
+    }
+    return SF_OK;
+}
+
+SF_INLINE enum sf_status sf_change_in_turn(bool indexed, struct sf_table *table,
+                                           struct sf_batch *batch)
+{
+    const struct sf_mode mode = {indexed, .valued = true};
+    while (batch->done < batch->n) {
+        sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
+        uint64_t code = batch->codes[batch->done];
+        struct sf_place place = sf_place_of(table, code);
+        enum sf_status status =
+            sf_change_at(mode, table, batch, place, sf_seek(indexed, place, code));
+        if (status == SF_CROWDED)
+            status = sf_resize_relieve(table, code);
+        if (status != SF_OK)
+            return status;
+    }
+    return SF_OK;
+}
+
+SF_INLINE enum sf_status sf_change(bool indexed, struct sf_table *table, struct sf_batch *shared)
+{
+    struct sf_batch batch = *shared; /* a copy that no store can alias stays in registers */
+    batch.done = 0;
+    enum sf_status status = SF_OK;
+    if (!indexed || table->motion != SF_SETTLED)
+        sf_fetch_first((struct sf_mode){indexed, .valued = true}, table, batch.codes, batch.n);
+    else if (table->levels[SF_COARSE].has_values || batch.operands != NULL || batch.operand > 0 ||
+             batch.values != NULL)
+        status = sf_change_in_rounds(true, table, &batch);
+    else
+        status = sf_change_in_rounds(false, table, &batch);
+
+    if (status == SF_OK || status == SF_CROWDED)
+        status = sf_change_in_turn(indexed, table, &batch);
+    shared->done = batch.done;
+    return status;
+}
+
+#endif
