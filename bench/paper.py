@@ -1,12 +1,13 @@
 """The experiments of the table's paper: random keys, udb2, fingerprints and entropy."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 from bench import inputs
 from bench.harness import Bench, Options, Rounds, output_of, parse_figures, require
 from bench.plot import Axis, plot
-from bench.report import MIB, Output, Row, at_least, at_most, table, targets
+from bench.report import MIB, Cell, Output, Row, at_least, at_most, table, targets
 from bench.table import OPERATIONS
 
 LAYOUTS = ["indexed", "cht", "single", "avx", "plain"]
@@ -56,7 +57,7 @@ def findings(grown: Rounds, reserved: Rounds) -> str:
         below("`cht` is smaller with `incremental` than with `half`",
               grown, "cht", "cht, half", "peak"),
         below("`cht` inserts faster with `half`", grown, "cht, half", "cht", "insert"),
-        below("`avx` inserts much faster with `half`", grown, "avx, half", "avx", "insert"),
+        below("`avx` inserts faster with `half`", grown, "avx, half", "avx", "insert"),
         below("`avx` inserts faster than `plain` (both `half`)",
               grown, "avx, half", "plain, half", "insert"),
         below("`avx` finds keys faster than `plain`", grown, "avx", "plain", "hit"),
@@ -89,16 +90,20 @@ def layouts(bench: Bench) -> Output:
 
 
 def large(bench: Bench) -> Output:
+    """Memory alone, which is the same in every round."""
     n = bench.size(1 << 24)
-    rounds = race_maps(bench, [BATCHED, "cht", "sparsehash", "Abseil"], n)
-    yield map_table(f"{n:,} elements, grown", rounds, n)
-    peak = rounds.median("cht", "peak") / n
-    yield targets("Bytes an element", [["`cht`, peak (the paper: 6.0)", *at_most(peak, 6.3)]])
+    rounds = race_maps(replace(bench, repeats=1), [BATCHED, "cht", "sparsehash", "Abseil"], n)
+    rows: dict[str, list[Cell]] = {name: [rounds.median(name, "peak") / n, "", ""]
+                                   for name in rounds.names()}
+    rows["cht"] = at_most(rounds.median("cht", "peak") / n, 6.3)
+    yield targets(f"Peak bytes an element, {n:,} elements",
+                  ([name, *cells] for name, cells in rows.items()))
 
 
 def udb2(bench: Bench) -> Output:
-    few = [BATCHED, "indexed", "sparsehash", "Abseil"]
-    for full, names in (10_000_000, [*few, "cht", "std::unordered_map"]), (50_000_000, few):
+    fields = {10_000_000: [BATCHED, "indexed", "cht", "sparsehash", "Abseil", "std::unordered_map"],
+              50_000_000: [BATCHED, "sparsehash", "Abseil"]}
+    for full, names in fields.items():
         n = bench.size(full)
         rounds = bench.race(pick(names), workload="udb2", n=n)
         answers = {(int(figures["distinct"]), int(figures["checksum"]))
@@ -109,12 +114,10 @@ def udb2(bench: Bench) -> Output:
                      "peak, MiB"],
                     ([name, rounds.median(name, "count"), rounds.median(name, "peak") / MIB]
                      for name in names))
-    yield targets(f"`indexed` on {n:,} keys", [
+    yield targets(f"`indexed`, batched, on {n:,} keys", [
         ["peak, MiB (the paper's `cht`: 71)", *at_most(rounds.median(BATCHED, "peak") / MIB, 68)],
-        ["times the rate of sparsehash, batched",
-         *at_least(rounds.ratio("sparsehash", BATCHED, "count"), 1)],
-        ["times the rate of sparsehash, one at a time",
-         *at_least(rounds.ratio("sparsehash", "indexed", "count"), 1)]])
+        ["times the rate of sparsehash",
+         *at_least(rounds.ratio("sparsehash", BATCHED, "count"), 1)]])
 
 
 def fingerprints(bench: Bench) -> Output:

@@ -22,7 +22,8 @@ class Axis:
     def ticks(self, values: Sequence[float]) -> list[float]:
         """Round numbers, of which the first and the last enclose the values."""
         low, high = min(values), max(values)
-        round_numbers = [digit * 10.0**power for power in range(-6, 12) for digit in (1, 2, 5)]
+        digits = (1, 2, 3, 5, 7) if self.logarithmic else (1, 2, 5)
+        round_numbers = [digit * 10.0**power for power in range(-6, 12) for digit in digits]
         if self.logarithmic:
             first = max(tick for tick in round_numbers if tick <= low)
             last = min(tick for tick in round_numbers if tick > high)

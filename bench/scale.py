@@ -129,7 +129,7 @@ def live_through_events(bench: Bench, n: int) -> Figures:
 
 
 def stalls(bench: Bench) -> Output:
-    n = bench.size(30_000_000)
+    n = bench.size(20_000_000)
     rounds = bench.interleave({"sepfilter": partial(live_through_events, bench, n)})
 
     def milliseconds(event: str, figure: str) -> float:

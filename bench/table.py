@@ -54,9 +54,8 @@ def pause(bench: Bench) -> Output:
 def space(bench: Bench) -> Output:
     n = bench.size(10 * KEYS)
     points = min(180, max(2, n // 20_000))
-    rounds = bench.race({BATCHED: SETS[BATCHED]}, workload="space", n=n, points=points)
-    curve = [(n * (0.1 + 0.9 * (i + 0.5) / points) / 1e6, rounds.median(BATCHED, str(i)))
-             for i in range(points)]
+    worst = bench.measure("tables", dict(SETS[BATCHED], workload="space", n=n, points=points))
+    curve = [(n * (0.1 + 0.9 * (i + 0.5) / points) / 1e6, worst[str(i)]) for i in range(points)]
     bits = [above for _, above in curve]
     yield targets(f"Bits a key above lg(1/e), {n // 10:,} to {n:,} keys",
                   [["at the worst size, peak included (aim: 3)", *at_most(max(bits), 4)],
