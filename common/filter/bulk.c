@@ -129,7 +129,7 @@ static bool add_page(struct sf_bulk *bulk, size_t pile)
         sort_pile(bulk, 0) < size / 2)
         return false;
     if (index->pages_used * PAGE_BYTES == bulk->pages.size &&
-        !sf_region_extend(&bulk->pages, bulk->pages.size + GROWTH_BYTES))
+        !sf_region_fit(&bulk->pages, bulk->pages.size + GROWTH_BYTES, SIZE_MAX))
         return false;
     index->pages[pile][size / PAGE_CODES] = (uint16_t)index->pages_used++;
     index->next[pile] = page_at(bulk, pile, size, &count);
