@@ -127,7 +127,7 @@ static enum sf_status merge_file(struct builder *builder, size_t index, struct s
         return blame(list, status, error);
 
     replace_filter(builder, both != NULL ? both : file);
-    sf_filter_advance(builder->filter, sf_wall_clock());
+    sf_filter_advance(builder->filter, SF_MAX(build->now, sf_wall_clock()));
     builder->from_file = builder->merged[index] = true;
     builder->keywords_read += keywords;
     sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
@@ -275,7 +275,11 @@ static enum sf_status create_filter(struct builder *builder, struct sf_error *er
         options.match = builder->implied.match;
         options.given |= 1U << SF_OPTION_MATCH;
     }
-    return sf_filter_create(&builder->filter, &options, builder->build->secret, error);
+    enum sf_status status =
+        sf_filter_create(&builder->filter, &options, builder->build->secret, error);
+    if (status == SF_OK)
+        sf_filter_advance(builder->filter, builder->build->now);
+    return status;
 }
 
 static enum sf_status trim(struct builder *builder, struct sf_error *error)

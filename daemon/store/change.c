@@ -199,7 +199,7 @@ enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
 {
     const struct sf_slot *slot = sf_catalog_find(&store->catalog, name);
     const struct sf_declaration *declaration = sf_declared_find(store, name);
-    if (declaration != NULL && options->given == 0)
+    if (slot == NULL && declaration != NULL && options->given == 0)
         options = &store->defaults[declaration - store->settings.declared];
 
     enum sf_code code = sf_store_code(sf_options_check(options, error));

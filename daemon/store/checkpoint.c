@@ -118,7 +118,8 @@ static void note_failure(struct checkpoint *c)
     struct sf_checkpoints *all = &c->store->checkpoints;
     if (all->failures == 0 && c->store->serving)
         sf_warn("no snapshot was taken: %s", c->error.message);
-    all->retry_at = sf_steady_clock() + (RETRY_MS << SF_MIN(all->failures, RETRY_DOUBLINGS));
+    all->retry_at =
+        sf_steady_clock() + ((uint64_t)RETRY_MS << SF_MIN(all->failures, RETRY_DOUBLINGS));
     all->failures++;
 }
 

@@ -35,6 +35,19 @@ unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
                                                                                    : 0;
 }
 
+void sf_declared_remember(struct sf_store *store, const struct sf_entry *entry)
+{
+    const struct sf_filter_options *loaded = sf_filter_options(entry->filter);
+    struct sf_filter_options *defaults =
+        &store->defaults[entry->declaration - store->settings.declared];
+    /* Widths that were cut to fit the lists would not suit a filter that starts empty. */
+    *defaults = (struct sf_filter_options){.given = 1U << SF_OPTION_ERROR};
+    sf_options_inherit(defaults, loaded);
+    defaults->given &= ~(1U << SF_OPTION_ERROR);
+    defaults->given |= (unsigned)(loaded->seed != store->secret) << SF_OPTION_SEED;
+    defaults->seed = loaded->seed;
+}
+
 static enum sf_status check_stored(const struct sf_slot *slot, struct sf_error *error)
 {
     enum sf_filter_option option = conflict(slot->entry.declaration, slot->entry.filter);
@@ -73,7 +86,7 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
     *defaults = declaration->options;
     if (sf_declared_with_lists(declaration)) {
         if (stored != NULL)
-            *defaults = *sf_filter_options(stored->entry.filter);
+            sf_declared_remember(store, &stored->entry);
         enum sf_code code = sf_reload(store, declaration, false, error);
         return stored != NULL && !store->stopping ? SF_OK : status_of(code);
     }

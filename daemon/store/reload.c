@@ -15,6 +15,7 @@ struct reload {
     struct sf_swap swap;
     const struct sf_declaration *declaration;
     bool revert;
+    uint64_t now;
     struct sf_buffer sources; /* as in a hold */
     enum sf_code code;
     struct sf_error error;
@@ -95,6 +96,12 @@ static enum sf_status carry_edits(void *context, struct sf_filter *fresh, struct
     return status;
 }
 
+static void read_time(void *argument)
+{
+    struct reload *reload = argument;
+    reload->now = sf_store_now(reload->swap.store);
+}
+
 static enum sf_code build_and_swap(struct reload *reload)
 {
     struct sf_store *store = reload->swap.store;
@@ -106,6 +113,7 @@ static enum sf_code build_and_swap(struct reload *reload)
         .list_options = declaration->list_options,
         .secret = store->secret,
         .frugal = store->settings.max_memory > 0,
+        .now = reload->now,
         .listener = {say, reload},
         .progress = watch,
         .loaded = note_list,
@@ -136,9 +144,8 @@ static void record_outcome(void *argument)
     entry->reload_failure = NULL;
     if (reload->swap.committed) {
         entry->reloaded_at = sf_wall_clock() / 1000;
-        store->defaults[reload->declaration - store->settings.declared] =
-            *sf_filter_options(entry->filter);
-        sf_say("filter %s: %" PRIu64 " keywords serve", name.text,
+        sf_declared_remember(store, entry);
+        sf_say("filter %s is loaded; keywords: %" PRIu64, name.text,
                sf_filter_keywords(entry->filter));
     } else if (!store->stopping) {
         entry->reload_failure = sf_span_copy(sf_span_of(reload->error.message));
@@ -153,6 +160,7 @@ enum sf_code sf_reload(struct sf_store *store, const struct sf_declaration *decl
     struct reload reload = {.swap = {.store = store, .name = sf_span_of(declaration->name)},
                             .declaration = declaration,
                             .revert = revert};
+    sf_worker_hop(&store->worker, read_time, &reload);
     reload.code = build_and_swap(&reload);
     sf_swap_thaw(&reload.swap);
     sf_worker_hop(&store->worker, record_outcome, &reload);

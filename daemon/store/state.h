@@ -81,13 +81,15 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
 /* Takes a name out of memory alone. */
 void sf_store_forget(struct sf_store *store, struct sf_slot *slot);
 
-/* ---- declared.c: any thread, but for the last ---- */
+/* ---- declared.c: the first three run on any thread ---- */
 
 const struct sf_declaration *sf_declared_find(const struct sf_store *store, struct sf_span name);
 bool sf_declared_with_lists(const struct sf_declaration *declaration);
 /* The flags that a filter gets when a client puts it under this name. */
 unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
                            const struct sf_filter *filter);
+/* If this list-fed filter is dropped, an add makes one whose edits can follow the next reload. */
+void sf_declared_remember(struct sf_store *store, const struct sf_entry *entry);
 /* At the start: makes, checks or loads every filter that is declared. */
 enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error);
 
