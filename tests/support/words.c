@@ -17,7 +17,7 @@ struct sf_filter *filter_with(const char *options)
     return filter;
 }
 
-static struct sf_span word(char text[24], uint64_t number)
+struct sf_span numbered_word(char text[24], uint64_t number)
 {
     char *at = text + 24;
     do
@@ -37,7 +37,7 @@ uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t fro
         uint64_t results[BATCH];
         size_t n = 0;
         for (; n < BATCH && from < to; n++)
-            keywords[n] = word(texts[n], from++);
+            keywords[n] = numbered_word(texts[n], from++);
         if (action == SF_LOOKUP || action == SF_TALLY)
             require(sf_filter_query(filter, action, keywords, n, results) == SF_OK);
         else

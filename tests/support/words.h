@@ -7,6 +7,9 @@
 /* With seed=1, unless the options give another. */
 struct sf_filter *filter_with(const char *options);
 
+/* Keyword `number`, which borrows from `text`. */
+struct sf_span numbered_word(char text[24], uint64_t number);
+
 /* Runs the action on keywords [from, to), and returns the sum of the results. */
 uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t from, uint64_t to,
                    struct sf_journal *journal);

@@ -1,0 +1,13 @@
+# The store's suites run it in their own process, where its files, memory and clocks can be made
+# to fail.
+
+STORE_SUITES := $(patsubst tests/%.c,$(BUILD)/tests/%,$(wildcard tests/store*_test.c))
+
+$(STORE_SUITES): $(call objects,daemon/store/*.c daemon/say.c)
+$(STORE_SUITES): CORE_LIBS += $(call libs,libuv)
+
+$(BUILD)/tests/store_daemon_test: | $(BUILD)/tests/failing_sync.so
+
+$(BUILD)/tests/failing_sync.so: tests/preload/failing_sync.c
+	@mkdir -p $(@D)
+	$(CC) -D_GNU_SOURCE -fPIC -shared -o $@ $<

@@ -1,0 +1,461 @@
+/* The store when nothing fails: names, limits, restarts, snapshots, tasks and time. */
+#include "tests/support/disk.h"
+#include "tests/support/kit.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { SECOND = 1000, MEGABYTE = 1 << 20 };
+
+static const char *const kinds[] = {
+    "",           "error=1e-6 capacity=100",       "bits=16 counted=yes",
+    "ttl=1h",     "hash=xxh3 match=nocase seed=7", "counted=yes error=1e-4 capacity=50",
+    "layout=cht", "ttl=1h error=1e-4 capacity=100"};
+
+static void open_store(void)
+{
+    disk_install();
+    kit_open();
+}
+
+static void fill(const char *name, const char *options, uint64_t from, uint64_t to)
+{
+    expect_done(kit_create(name, options));
+    expect_done(kit_add(name, from, to));
+}
+
+static void check_restarts(void)
+{
+    uint64_t digest = kit_digest();
+    kit_restart(true);
+    ck_assert_uint_eq(kit_digest(), digest);
+    kit_restart(false);
+    ck_assert_uint_eq(kit_digest(), digest);
+}
+
+START_TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
+{
+    enum { FILTERS = 10000 };
+    char name[32];
+    open_store();
+    for (unsigned i = 0; i < FILTERS; i++) {
+        unsigned number = i * 7919 % FILTERS;
+        snprintf(name, sizeof name, "../f%05u", number);
+        require(kit_create(name, "") == SF_DONE && kit_add(name, number, number + 10) == SF_DONE);
+    }
+    long syncs = disk.syncs;
+    expect_done(kit_run(TASK(SAVE, "")));
+    ck_assert_int_lt(disk.syncs - syncs, 20);
+    ck_assert_uint_eq(count_matches("data/*"), 3);
+    kit_restart(false);
+
+    size_t bytes = 0;
+    ck_assert_uint_eq(sf_store_count(kit.store), FILTERS);
+    for (unsigned i = 0; i < FILTERS; i++) {
+        snprintf(name, sizeof name, "../f%05u", i);
+        require(sf_store_at(kit.store, i) == kit_find(name) && kit_count(name, i, i + 11) == 10);
+        bytes += sf_filter_bytes(kit_entry(name)->filter);
+    }
+    ck_assert_uint_lt(bytes, 40 * MEGABYTE);
+    for (unsigned i = 0; i < FILTERS; i += 2) {
+        snprintf(name, sizeof name, "../f%05u", i);
+        require(kit_drop(name) == SF_DONE && kit_find(name) == NULL);
+    }
+    ck_assert_str_eq(sf_store_at(kit.store, 1)->name.ptr, "../f00003");
+    kit_close();
+}
+END_TEST
+
+START_TEST(the_number_of_filters_is_limited)
+{
+    kit.settings.data_dir = NULL;
+    kit_open();
+    for (unsigned i = 0; i < SF_FILTERS_MAX; i++) {
+        char name[32];
+        snprintf(name, sizeof name, "f%06u", i);
+        require(kit_create(name, "") == SF_DONE);
+    }
+    expect_error(kit_create("more", ""), SF_ERR_NO_MEMORY, "limit of 100000 filters");
+    expect_done(kit_rename("f000001", "more"));
+    expect_done(kit_clear("more"));
+    expect_error(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE, "--data-dir");
+    kit_close();
+}
+END_TEST
+
+START_TEST(create_clear_rename_and_drop_are_kept)
+{
+    open_store();
+    fill("a", "error=1e-6", 0, 1000);
+    expect_done(kit_create("a", "error=1e-6"));
+    expect_error(kit_create("a", "error=1e-5"), SF_ERR_EXISTS, "error");
+    expect_error(kit_create("b", "bits=20 error=1e-5"), SF_ERR_BAD_REQUEST, "bits");
+    fill("b", "", 1000, 2000);
+    fill("c", "counted=yes", 0, 10);
+    fill("d", "", 0, 10);
+    expect_done(kit_run(TASK(SAVE, "")));
+    expect_done(kit_rename("a", "b"));
+    expect_done(kit_rename("b", "b"));
+    expect_done(kit_clear("c"));
+    expect_done(kit_drop("d"));
+    check_restarts();
+
+    ck_assert_uint_eq(sf_store_count(kit.store), 2);
+    ck_assert_uint_eq(kit_count("b", 0, 1000), 1000);
+    ck_assert_uint_eq(kit_count("b", 1000, 2000), 0);
+    ck_assert_uint_eq(kit_count("c", 0, 10), 0);
+    expect_done(kit_create("c", "counted=yes"));
+    ck_assert_uint_eq(count_matches("data/*.sepf"), 1);
+    kit_close();
+}
+END_TEST
+
+START_TEST(every_kind_of_filter_comes_back_from_the_log_and_from_a_snapshot)
+{
+    open_store();
+    fill("f", kinds[_i], 0, 3000);
+    expect_done(kit_add("f", 0, 500));
+    expect_done(kit_remove("f", 2000, 3000));
+    check_restarts();
+    expect_done(kit_remove("f", 0, 100));
+    expect_done(kit_add("f", 5000, 6000));
+    check_restarts();
+    ck_assert_uint_ge(kit_count("f", 100, 2000), 1900);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
+{
+    open_store();
+    fill("f", kinds[_i], 0, 50000);
+    fill("g", "", 0, 1000);
+    expect_done(kit_submit(TASK(SAVE, "")));
+    uint64_t turns = 0;
+    for (; kit.tasks > 0; turns++, kit_turn()) {
+        kit_pass(turns < 12 ? 200 * SECOND : 0);
+        uint64_t at = turns % 40 * 1000;
+        expect_done(kit_remove("f", at, at + 500));
+        expect_done(kit_add("f", 50000 + at, 51000 + at));
+        expect_done(turns % 2 == 0 ? kit_rename("g", "h") : kit_rename("h", "g"));
+    }
+    expect_done(kit.task_code);
+    ck_assert_uint_gt(turns, 4);
+    ck_assert_uint_gt(kit_stat("log_bytes"), 1000);
+    check_restarts();
+    kit_close();
+}
+END_TEST
+
+START_TEST(only_changed_filters_are_written_again)
+{
+    open_store();
+    fill("still", "", 0, 1000);
+    expect_done(kit_run(TASK(SAVE, "")));
+    char *first = strdup(last_match("data/*.sepf"));
+    fill("busy", "", 0, 1000);
+    kit_restart(false);
+    expect_done(kit_add("still", 0, 10));
+    expect_done(kit_add("busy", 1000, 1001));
+    expect_done(kit_run(TASK(SAVE, "")));
+    ck_assert_int_eq(access(first, F_OK), 0);
+    ck_assert_uint_eq(count_matches("data/*.sepf"), 2);
+    ck_assert_uint_eq(kit_stat("disk_bytes"), directory_bytes("data"));
+    free(first);
+    kit_close();
+}
+END_TEST
+
+START_TEST(the_log_is_cut_as_it_grows)
+{
+    open_store();
+    expect_done(kit_create("f", "hash=xxh3"));
+    uint64_t most = 0;
+    for (unsigned round = 0; round < 130; round++) {
+        require(kit_add("f", 0, 10000) == SF_DONE && kit_remove("f", 0, 10000) == SF_DONE);
+        uint64_t bytes = directory_bytes("data");
+        most = SF_MAX(most, bytes);
+        kit_settle();
+    }
+    ck_assert_uint_eq(kit_stat("snapshots"), 3);
+    ck_assert_uint_lt(most, 9 * MEGABYTE);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_dropped_filter_leaves_the_disk_and_memory)
+{
+    open_store();
+    struct sf_filter *big = filter_with("hash=xxh3");
+    add_words(big, 0, 1600000);
+    expect_done(kit_run(TASK(INSTALL, "big", .filter = big)));
+    ck_assert_uint_gt(directory_bytes("data"), 8 * MEGABYTE);
+
+    struct sf_hold *hold = sf_store_hold(kit.store, kit_entry("big"));
+    expect_done(kit_drop("big"));
+    ck_assert_uint_eq(find_words(big, 0, 1000), 1000);
+    sf_store_release(kit.store, hold);
+    kit_until(directory_bytes("data") < 1000 && sf_filter_total_bytes() == 0);
+    kit_close();
+}
+END_TEST
+
+START_TEST(max_memory_refuses_growth_and_nothing_else)
+{
+    kit.settings.max_memory = MEGABYTE;
+    open_store();
+    fill("small", "", 0, 10);
+    expect_done(kit_create("f", ""));
+    uint64_t added = 0;
+    while (kit_add("f", added, added + 1000) == SF_DONE)
+        require((added += 1000) < 1000000);
+    expect_error(kit_add("f", added, added + 1), SF_ERR_NO_MEMORY, "--max-memory");
+    ck_assert_int_eq(kit_create("g", ""), SF_ERR_NO_MEMORY);
+    ck_assert_int_eq(kit_run(TASK(MERGE, "small", .source = sf_span_of("f"))), SF_ERR_NO_MEMORY);
+    ck_assert_uint_eq(kit_count("f", 0, added + 1000), added);
+    expect_done(kit_remove("f", 0, 10));
+
+    kit.settings.max_memory /= 2;
+    kit_restart(true);
+    ck_assert_uint_eq(kit_count("f", 0, added), added - 10);
+    expect_said(kit_messages(), "adds are refused");
+    kit_settle();
+    expect_done(kit_drop("f"));
+    expect_done(kit_add("small", 10, 20));
+    kit_close();
+}
+END_TEST
+
+START_TEST(trim_and_merge_are_kept)
+{
+    open_store();
+    fill("a", "counted=yes", 0, _i == 0 ? 100 : 5000);
+    fill("b", "counted=yes", 50, 150);
+    kit_restart(false);
+    fill("c", "counted=yes", 0, 1);
+    expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("b"))));
+    expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("c"))));
+    expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("a"))));
+    check_restarts();
+    ck_assert_uint_eq(kit_count("a", 0, 100), 151);
+
+    expect_done(kit_run(TASK(TRIM, "a", .rate = 1e-5)));
+    expect_done(kit_add("a", 9000, 9100));
+    check_restarts();
+    ck_assert_double_gt(sf_filter_error_rate(kit_entry("a")->filter), 1e-6);
+    ck_assert_uint_ge(kit_count("a", 0, 100) + kit_count("a", 9000, 9100), 251);
+
+    fill("seeded", "counted=yes seed=3", 0, 10);
+    uint64_t digest = kit_digest();
+    expect_error(kit_run(TASK(MERGE, "b", .source = sf_span_of("seeded"))), SF_ERR_BAD_REQUEST,
+                 "seed");
+    expect_error(kit_run(TASK(MERGE, "b", .source = sf_span_of("x"))), SF_ERR_NO_SUCH_FILTER, "x");
+    expect_error(kit_run(TASK(TRIM, "y", .rate = 0.1)), SF_ERR_NO_SUCH_FILTER, "y");
+    ck_assert_uint_eq(kit_digest(), digest);
+    expect_done(kit_add("b", 0, 1));
+    kit_close();
+}
+END_TEST
+
+START_TEST(writers_wait_for_a_task_and_readers_do_not)
+{
+    open_store();
+    fill("target", "", 0, 1000);
+    fill("source", "", 1000, 2000);
+    fill("other", "", 0, 1);
+    disk.syncs_wait = true;
+    expect_done(kit_submit(TASK(MERGE, "target", .source = sf_span_of("source"))));
+    kit_until(kit_add("target", 0, 1) == SF_LATER);
+    ck_assert_int_eq(kit_remove("source", 1000, 1001), SF_LATER);
+    ck_assert_int_eq(kit_drop("source"), SF_LATER);
+    ck_assert_int_eq(kit_clear("target"), SF_LATER);
+    ck_assert_int_eq(kit_rename("other", "target"), SF_LATER);
+    ck_assert_uint_eq(kit_count("target", 0, 2000), 1000);
+    expect_done(kit_add("other", 1, 2));
+    ck_assert_uint_eq(kit.resumes, 0);
+
+    disk.syncs_wait = false;
+    kit_until(kit.resumes == 1);
+    expect_done(kit_add("target", 2000, 2001));
+    ck_assert_uint_eq(kit_count("target", 0, 3000), 2001);
+    kit_close();
+}
+END_TEST
+
+START_TEST(closing_ends_the_tasks_that_wait)
+{
+    open_store();
+    fill("f", "", 0, 1000);
+    for (int i = 0; i < 5; i++)
+        expect_done(kit_submit(TASK(TRIM, "f", .rate = 1e-3)));
+    expect_done(kit_submit(TASK(INSTALL, "g", .filter = filter_with(""))));
+    kit_restart(false);
+    ck_assert_uint_eq(kit.tasks, 0);
+    ck_assert_int_eq(kit.task_code, SF_ERR_BUSY);
+    ck_assert_ptr_null(kit_find("g"));
+    ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
+    kit_close();
+}
+END_TEST
+
+START_TEST(always_shares_one_sync_and_tells_when_it_is_over)
+{
+    kit.settings.fsync = SF_FSYNC_ALWAYS;
+    open_store();
+    ck_assert_uint_eq(sf_store_unsynced(kit.store), 0);
+    long syncs = disk.syncs;
+    expect_done(kit_create("f", ""));
+    for (uint64_t i = 0; i < 50; i++)
+        expect_done(kit_add("f", i, i + 1));
+    uint64_t mark = sf_store_unsynced(kit.store);
+    ck_assert_uint_gt(mark, 0);
+    kit_until(kit.synced >= mark);
+    ck_assert_int_eq(disk.syncs - syncs, 1);
+    ck_assert_uint_eq(sf_store_unsynced(kit.store), 0);
+    kit_close();
+}
+END_TEST
+
+START_TEST(everysec_syncs_with_no_reply_waiting)
+{
+    open_store();
+    long syncs = disk.syncs;
+    fill("f", "", 0, 1);
+    ck_assert_uint_eq(sf_store_unsynced(kit.store), 0);
+    kit_until(disk.syncs > syncs);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_ttl_holds_across_restarts_and_downtime)
+{
+    bool killed = _i == 1;
+    open_store();
+    fill("f", "ttl=100s", 0, 1000);
+    kit_pass(60 * SECOND);
+    expect_done(kit_add("f", 0, 400));
+    (killed ? kit_kill : kit_close)();
+    kit_pass(40 * SECOND);
+    kit_open();
+    ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
+    kit_pass(25 * SECOND);
+    kit_restart(killed);
+    ck_assert_uint_eq(kit_count("f", 0, 1000), 400);
+
+    /* A whole number of any cycle that the stamps might have. */
+    (killed ? kit_kill : kit_close)();
+    kit_pass(UINT64_C(100) * SECOND * 1024 * 15);
+    kit_open();
+    ck_assert_uint_eq(kit_count("f", 0, 1000), 0);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_clock_set_back_neither_hastens_nor_stops_expiry)
+{
+    write_list("list", 0, 10);
+    kit_declare("fed", "ttl=100s", "list");
+    open_store();
+    fill("old", "ttl=100s", 0, 10);
+    kit.wall -= 86400 * SECOND;
+    kit_pass(50 * SECOND);
+    fill("new", "ttl=100s", 0, 10);
+    expect_done(kit_run(TASK(RELOAD, "")));
+    kit_pass(50 * SECOND);
+    expect_done(kit_add("new", 10, 11));
+    ck_assert_uint_eq(kit_count("old", 0, 10), 10);
+    ck_assert_uint_eq(kit_count("fed", 0, 10), 10);
+
+    kit_restart(_i == 1);
+    kit_pass(25 * SECOND);
+    ck_assert_uint_eq(kit_count("old", 0, 10), 0);
+    kit_pass(25 * SECOND);
+    ck_assert_uint_eq(kit_count("new", 0, 10), 10);
+    kit_pass(25 * SECOND);
+    ck_assert_uint_eq(kit_count("new", 0, 10), 0);
+    kit_close();
+}
+END_TEST
+
+START_TEST(expired_keywords_give_their_memory_back_with_no_request)
+{
+    open_store();
+    fill("f", "ttl=100s", 0, 100000);
+    size_t full = sf_filter_total_bytes();
+    kit_pass(125 * SECOND);
+    kit_until(sf_filter_total_bytes() < full / 4);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_declaration_makes_its_filter_and_checks_it_later)
+{
+    kit_declare("f", "error=1e-6 match=nocase", "");
+    open_store();
+    expect_done(kit_add("f", 0, 1000));
+    kit_declare("f", "error=1e-6 match=nocase layout=avx", "");
+    kit_restart(true);
+    ck_assert_uint_eq(sf_filter_options(kit_entry("f")->filter)->layout, SF_LAYOUT_AVX);
+    kit_close();
+
+    kit_declare("f", "error=1e-3 match=nocase", "");
+    expect_error(kit_try_open(), SF_INVALID, "another `error`");
+    kit_declare("f", "error=1e-6 match=nocase", "");
+    kit_open();
+    expect_done(kit_run(TASK(TRIM, "f", .rate = 1e-3)));
+    kit_restart(false);
+    expect_said(kit_messages(), "keeps the `error`");
+    ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
+
+    expect_done(kit_drop("f"));
+    expect_done(kit_create("f", ""));
+    ck_assert_int_eq(sf_filter_options(kit_entry("f")->filter)->match, SF_MATCH_NOCASE);
+    kit_close();
+}
+END_TEST
+
+START_TEST(files_are_private_and_other_files_are_left_alone)
+{
+    umask(0);
+    open_store();
+    write_list("data/20240101.sepf", 0, 1);
+    write_list("data/log-book", 0, 1);
+    fill("f", "", 0, 1000);
+    kit_restart(false);
+    const char *const patterns[] = {"data", "data/lock", "data/manifest", "data/log-0*", "data/0*"};
+    for (size_t i = 0; i < SF_COUNT(patterns); i++) {
+        struct stat status;
+        ck_assert_int_eq(stat(last_match(patterns[i]), &status), 0);
+        ck_assert_uint_eq(status.st_mode & 077, 0);
+    }
+    ck_assert_uint_eq(count_matches("data/*"), 6);
+    kit_close();
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, ten_thousand_small_filters_are_sorted_small_and_share_one_file);
+    tcase_add_test(tests, the_number_of_filters_is_limited);
+    tcase_add_test(tests, create_clear_rename_and_drop_are_kept);
+    tcase_add_loop_test(tests, every_kind_of_filter_comes_back_from_the_log_and_from_a_snapshot, 0,
+                        SF_COUNT(kinds));
+    tcase_add_loop_test(tests, a_snapshot_of_a_changing_filter_is_made_exact_by_the_log, 0,
+                        SF_COUNT(kinds));
+    tcase_add_test(tests, only_changed_filters_are_written_again);
+    tcase_add_test(tests, the_log_is_cut_as_it_grows);
+    tcase_add_test(tests, a_dropped_filter_leaves_the_disk_and_memory);
+    tcase_add_test(tests, max_memory_refuses_growth_and_nothing_else);
+    tcase_add_loop_test(tests, trim_and_merge_are_kept, 0, 2);
+    tcase_add_test(tests, writers_wait_for_a_task_and_readers_do_not);
+    tcase_add_test(tests, closing_ends_the_tasks_that_wait);
+    tcase_add_test(tests, always_shares_one_sync_and_tells_when_it_is_over);
+    tcase_add_test(tests, everysec_syncs_with_no_reply_waiting);
+    tcase_add_loop_test(tests, a_ttl_holds_across_restarts_and_downtime, 0, 2);
+    tcase_add_loop_test(tests, a_clock_set_back_neither_hastens_nor_stops_expiry, 0, 2);
+    tcase_add_test(tests, expired_keywords_give_their_memory_back_with_no_request);
+    tcase_add_test(tests, a_declaration_makes_its_filter_and_checks_it_later);
+    tcase_add_test(tests, files_are_private_and_other_files_are_left_alone);
+}
