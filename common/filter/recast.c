@@ -248,6 +248,11 @@ static enum sf_status trim(struct recast *recast, struct sf_filter **result, dou
     options.error = rate;
     options.bits = 0;
     options.capacity = 0;
+    /* A filter's options must be able to make another: this rate may need a capacity. */
+    if (sf_options_check(&options, NULL) != SF_OK) {
+        options.capacity = SF_MAX(sf_filter_keywords(filter), 1);
+        options.given |= 1U << SF_OPTION_CAPACITY;
+    }
     return build(recast, result, &options, &sizes, 0);
 }
 

@@ -6,7 +6,7 @@ enum {
     STRIP_TAG = 3, /* the owner in 10 bits, and the stride in 14 */
     STRIP_STEP = 4,
     /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
-    MAPPED_OWNERS = 128,
+    MAPPED_OWNERS = 64,
     MOST_BLOCKS_A_PAGE = 512,
 };
 #define NO_PAGE UINT32_MAX
@@ -58,7 +58,7 @@ static void strip_slide(struct sf_arena *arena)
 /* Leaves room for `extra` bytes, and for a sixteenth more to put off the next slide. */
 static bool strip_refit(struct sf_arena *arena, size_t extra)
 {
-    if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL &&
+    if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL && sf_region_maps_abound() &&
         !sf_region_map(&arena->memory, 2 * (size_t)arena->owners * (arena->largest + 8)))
         return false;
     if (arena->dead > 0)
@@ -133,7 +133,7 @@ static bool pages_start(struct sf_arena *arena)
 /* How far the memory runs ahead of the pages, to save system calls. */
 static size_t lead(const struct sf_arena *arena)
 {
-    return SF_MAX(arena->memory.size / 512, page_bytes(arena));
+    return SF_MAX(arena->memory.size / 1024, page_bytes(arena));
 }
 
 static uint32_t page_take(struct sf_arena *arena)
@@ -180,7 +180,7 @@ static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
 static void page_give(struct sf_arena *arena, uint32_t page)
 {
     sf_arena_page(arena, page)->stride = 0;
-    if (arena->spare_count < SF_MIN(arena->page_count / 128 + 1, SF_ARENA_SPARES)) {
+    if (arena->spare_count < SF_MIN(arena->page_count / 512 + 2, SF_ARENA_SPARES)) {
         arena->spares[arena->spare_count++] = page;
         return;
     }
@@ -193,7 +193,7 @@ static void page_give(struct sf_arena *arena, uint32_t page)
             arena->spares[i] = page;
 
     size_t needed = page_offset(arena, arena->page_count) + SF_ARENA_MARGIN;
-    if (arena->memory.size > needed + 3 * lead(arena))
+    if (arena->memory.size > needed + 2 * lead(arena))
         sf_region_fit(&arena->memory, needed + lead(arena), arena->expected);
 }
 
@@ -243,10 +243,11 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
 /* ---- Either ---- */
 
 /* Larger pages bring finer sizes, and more room unused in the top page of each. The sum of the two
- * losses is least when a page has as many blocks as the cube root of their number. */
+ * losses is least when a page has about half as many blocks as the cube root of
+ * their number. */
 static unsigned choose_page_shift(size_t owners, size_t typical, size_t largest)
 {
-    unsigned balanced = sf_bit_width((uint64_t)((double)typical * cbrt((double)owners)));
+    unsigned balanced = sf_bit_width((uint64_t)((double)typical * 0.4 * cbrt((double)owners)));
     unsigned finest = sf_bit_width(typical) + 6;
     return SF_MAX(SF_MIN(balanced, finest), sf_bit_width(largest + sizeof(uint32_t)));
 }

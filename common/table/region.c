@@ -14,11 +14,16 @@
 
 enum {
     HUGE_PAGE = 2 << 20,
-    MAPPED_ARRAY = 32 << 10,
-    HUGE_ARRAY = 3 * HUGE_PAGE,
+    MAPPED_ARRAY = 16 << 10,
+    HUGE_ARRAY = 12 * HUGE_PAGE,
 };
 
-static atomic_size_t total;
+static atomic_size_t total, mapped_regions;
+
+bool sf_region_maps_abound(void)
+{
+    return mapped_regions < 4096;
+}
 
 size_t sf_region_total(void)
 {
@@ -59,17 +64,21 @@ bool sf_region_map(struct sf_region *region, size_t limit)
     if (head > 0)
         (void)munmap(start, head);
     (void)munmap(start + head + limit, alignment - head);
+    mapped_regions++;
     *region = (struct sf_region){.base = start + head, .limit = limit};
     return true;
 }
 
 static bool resize_on_heap(struct sf_region *region, size_t size)
 {
-    uint8_t *base = sf_realloc(region->base, size);
+    /* Not realloc: the slivers that it cuts off stay cached, and keep freed room from joining up.
+     */
+    uint8_t *base = sf_calloc(1, size);
     if (base == NULL)
         return false;
-    if (size > region->size)
-        memset(base + region->size, 0, size - region->size);
+    if (region->base != NULL)
+        memcpy(base, region->base, SF_MIN(size, region->size));
+    free(region->base);
     region->base = base;
     set_size(region, size);
     return true;
@@ -113,15 +122,22 @@ bool sf_region_fit(struct sf_region *region, size_t size, size_t expected)
 
 bool sf_region_array(struct sf_region *region, size_t size)
 {
-    if (size >= MAPPED_ARRAY && !sf_region_map(region, size))
+    if (size >= (sf_region_maps_abound() ? MAPPED_ARRAY : HUGE_PAGE) &&
+        !sf_region_map(region, size))
         return false;
     if (!sf_region_resize(region, size)) {
         sf_region_free(region);
         return false;
     }
     if (size >= HUGE_ARRAY)
-        advise(region, 0, region->size, MADV_HUGEPAGE);
+        sf_region_prefer_huge(region);
     return true;
+}
+
+void sf_region_prefer_huge(const struct sf_region *region)
+{
+    if (region->limit > 0)
+        advise(region, 0, region->size / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
 }
 
 void sf_region_forget(struct sf_region *region, size_t from, size_t to)
@@ -141,6 +157,7 @@ void sf_region_free(struct sf_region *region)
         for (size_t at = 0; at < region->size; at += 4 * HUGE_PAGE)
             advise(region, at, SF_MIN(at + 4 * HUGE_PAGE, region->size), MADV_DONTNEED);
         (void)munmap(region->base, region->limit);
+        mapped_regions--;
     }
     set_size(region, 0);
     *region = (struct sf_region){0};

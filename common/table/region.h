@@ -6,8 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* From this size on, a huge page that is still empty costs a key under a third of a bit. */
-enum { SF_REGION_HUGE = 128 << 20 };
+/* From this size on, a huge page that is still empty costs a key under a fifth of a bit. */
+enum { SF_REGION_HUGE = 256 << 20 };
 
 /* {0} is empty, and lives on the heap, where it may move as it grows. */
 struct sf_region {
@@ -19,6 +19,8 @@ struct sf_region {
 /* Makes an empty region a mapped one: it never moves, cannot pass `limit`, and gives memory
  * straight back to the system. This takes addresses only. */
 bool sf_region_map(struct sf_region *region, size_t limit);
+/* A process may have only so many mappings. Are there enough to spend one on a small region? */
+bool sf_region_maps_abound(void);
 /* Resizes to at least `size`. Failure changes nothing. */
 bool sf_region_resize(struct sf_region *region, size_t size);
 /* As sf_region_resize, for a mapped region that is filled from its start. It takes a huge page
@@ -26,6 +28,8 @@ bool sf_region_resize(struct sf_region *region, size_t size);
 bool sf_region_fit(struct sf_region *region, size_t size, size_t expected);
 /* Makes an empty region an array that is written here and there, and costs only what is touched. */
 bool sf_region_array(struct sf_region *region, size_t size);
+/* For an array that is now in use from end to end. */
+void sf_region_prefer_huge(const struct sf_region *region);
 /* Bytes [from, to) are zeros, and will not be needed soon. */
 void sf_region_forget(struct sf_region *region, size_t from, size_t to);
 void sf_region_free(struct sf_region *region);

@@ -115,6 +115,7 @@ static void settle(struct sf_table *table, size_t survivor)
     sf_level_free(&table->levels[!survivor]);
     if (survivor == SF_FINE)
         SF_SWAP(struct sf_level, table->levels[SF_COARSE], table->levels[SF_FINE]);
+    sf_region_prefer_huge(&table->levels[SF_COARSE].directory);
     table->boundary = 0;
     table->motion = SF_SETTLED;
     set_halving_point(table);
@@ -162,7 +163,7 @@ static bool start_level(const struct sf_table *table, struct sf_level *level, un
 {
     if (!sf_level_init(level, &table->shape, depth))
         return false;
-    if (sf_level_bytes(&table->levels[SF_COARSE]) > SF_REGION_HUGE * 3 / 4)
+    if (sf_level_bytes(&table->levels[SF_COARSE]) > SF_REGION_HUGE)
         sf_level_expect(level, table->count);
     return true;
 }
