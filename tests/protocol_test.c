@@ -20,6 +20,7 @@ static void start(const char *const *flags)
 }
 
 /* clang-format off */
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): some replies are made of parts */
 static const char *const *const dialogues[] = {
     WORDS("create blocked match=domain error=1e-6", "OK",
           "add blocked example.com", "ADDED",
@@ -105,6 +106,7 @@ static const char *const *const dialogues[] = {
           "auth anything", "OK",
           "list", "END"),
 };
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 /* clang-format on */
 
 START_TEST(holds_a_dialogue)

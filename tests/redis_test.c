@@ -31,6 +31,7 @@ static void expect(const char *request, const char *reply)
 }
 
 /* clang-format off */
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): some replies are made of parts */
 static const char *const *const dialogues[] = {
     WORDS("BF.EXISTS b x", ":0", "BF.MEXISTS b x y", "*2|:0|:0", "BF.CARD b", ":0",
           "BF.INFO b", "-ERR not found", "EXISTS b", ":0",
@@ -152,6 +153,7 @@ static const char *const *const dialogues[] = {
           "MULTI", "+OK", "SADD s c", "+QUEUED", "SADD s", "-ERR wrong number*",
           "SADD s d", "+QUEUED", "EXEC", "-EXECABORT*", "SCARD s", ":2"),
 };
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 /* clang-format on */
 
 static void start(void)
@@ -210,6 +212,7 @@ static const char *import_piece(const char *bytes, size_t length)
 {
     struct sf_buffer request = {0};
     sf_buffer_printf(&request, "*3\r\n$6\r\nimport\r\n$1\r\ng\r\n$%zu\r\n", length);
+    require(bytes != NULL);
     sf_buffer_add(&request, bytes, length);
     send_bytes(client, request.data, request.len);
     sf_buffer_free(&request);

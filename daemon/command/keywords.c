@@ -71,7 +71,7 @@ static void keep_counts(struct sf_entry *entry, const struct sf_job *job, const 
 {
     uint64_t successes = 0;
     for (size_t i = 0; i < job->count; i++)
-        successes += results[i] - 1 < SF_RESULT_INVALID - 1;
+        successes += results[i] != 0 && results[i] != SF_RESULT_INVALID;
     if (only_reads(job->form->action)) {
         entry->lookups += job->count;
         entry->hits += successes;
@@ -208,7 +208,7 @@ static void reply_to_each(struct sf_call *call, const struct sf_job *job,
 enum sf_code sf_job_run(struct sf_call *call, const struct sf_job *job)
 {
     uint64_t *large = NULL;
-    if (job->count > SF_BATCH_MAX && (large = sf_malloc(job->count * sizeof *large)) == NULL)
+    if (job->count > SF_BATCH_MAX && (large = sf_calloc(job->count, sizeof *large)) == NULL)
         return sf_call_status(call, SF_NO_MEMORY);
     uint64_t *results = large != NULL ? large : call->service->results;
     call->budget -= SF_COST_BATCH + (long)job->count;

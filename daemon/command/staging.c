@@ -239,14 +239,17 @@ static enum sf_code decode_piece(struct sf_call *call, struct sf_staged *staged,
 enum sf_code sf_run_import(struct sf_call *call)
 {
     struct sf_span name = call->request.args[0];
-    const struct sf_staged *staged = *link_to(call->session, name);
+    struct sf_staged **link = link_to(call->session, name);
     enum sf_code code = require_resp(call);
-    if (code == SF_DONE && (staged == NULL || staged->decoder == NULL))
-        code = make_place(call, name);
     if (code != SF_DONE)
         return code;
+    if (*link == NULL || (*link)->decoder == NULL) {
+        code = make_place(call, name);
+        link = &call->session->staged;
+    }
+    if (code != SF_DONE || *link == NULL)
+        return code;
 
-    struct sf_staged **link = link_to(call->session, name);
     code = decode_piece(call, *link, call->request.args[1]);
     if (code != SF_DONE)
         unstage(call->service, link);

@@ -323,9 +323,8 @@ void await_field(int client, const char *request, const char *field, const char 
 void expect_pattern(int client, const char *request, const char *pattern, char divider,
                     const char *ending)
 {
-    const char *end = NULL;
-    for (const char *at = pattern; end == NULL || *end != '\0'; at = end + 1) {
-        end = strchrnul(at, divider);
+    for (const char *at = pattern; at != NULL;) {
+        const char *end = strchrnul(at, divider);
         bool open = end > at && end[-1] == '*';
         size_t length = (size_t)(end - at) - open;
         const char *line = receive_line(client);
@@ -333,6 +332,7 @@ void expect_pattern(int client, const char *request, const char *pattern, char d
             (!open && strcmp(line + length, ending) != 0))
             ck_abort_msg("%.500s: got \"%.500s\", not \"%.*s\"", request,
                          line != NULL ? line : "(closed)", (int)(end - at), at);
+        at = *end != '\0' ? end + 1 : NULL;
     }
 }
 
