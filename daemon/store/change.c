@@ -36,6 +36,7 @@ enum sf_status sf_hold_new(struct sf_store *store, struct sf_hold **hold, struct
 static enum sf_status append(struct sf_store *store, struct sf_error *error)
 {
     enum sf_status status = sf_log_append(&store->log, store->now, error);
+    store->upkeep.quiet_ticks = 0;
     sf_checkpoint_consider(store, false);
     return status;
 }

@@ -11,6 +11,7 @@ enum {
     LEAST_LOG_BYTES = 8 << 20,
     LEAST_OVERDUE_BYTES = 64 << 20,
     SLICE_BYTES = 32 << 10, /* of manifest made in one turn of the loop */
+    LULL_TICKS = 8,
     RETRY_MS = 500,
     RETRY_DOUBLINGS = 4
 };
@@ -264,8 +265,9 @@ static void end_job(void *job)
 
 static uint64_t allowance(const struct sf_store *store)
 {
+    /* Replay is several times slower than reading a snapshot, so a lull is used to shorten it. */
     uint64_t bytes = sf_store_memory(store);
-    return SF_MAX(bytes + bytes / 2, LEAST_LOG_BYTES);
+    return SF_MAX(store->upkeep.quiet_ticks >= LULL_TICKS ? bytes / 4 : bytes, LEAST_LOG_BYTES);
 }
 
 static bool is_due(const struct sf_store *store)
@@ -294,5 +296,5 @@ void sf_checkpoint_consider(struct sf_store *store, bool regardless)
 bool sf_checkpoint_overdue(const struct sf_store *store)
 {
     return store->checkpoints.wanted && store->checkpoints.failures == 0 &&
-           sf_log_bytes(&store->log) > SF_MAX(2 * allowance(store), LEAST_OVERDUE_BYTES);
+           sf_log_bytes(&store->log) > SF_MAX(3 * sf_store_memory(store), LEAST_OVERDUE_BYTES);
 }

@@ -23,8 +23,9 @@ struct sf_checkpoints {
 struct sf_upkeep {
     uv_timer_t tick;
     uv_idle_t idle;
-    bool wanted; /* some filter is untidy, or has a ttl */
-    size_t next; /* the place in the catalog that tidying has reached */
+    bool wanted;          /* some filter is untidy, or has a ttl */
+    size_t next;          /* the place in the catalog that tidying has reached */
+    uint64_t quiet_ticks; /* since the last record was logged */
     size_t discards;
     _Atomic uint64_t discarded_bytes; /* on their way to being freed */
 };

@@ -151,6 +151,7 @@ static void tick(uv_timer_t *timer)
     /* Finds out that there is room again, even if no client tries. */
     if (store->log.refusing)
         sf_log_note(&store->log, SF_RECORD_SEAL, store->now, NULL);
+    upkeep->quiet_ticks++;
     sf_checkpoint_consider(store, false);
 
     if (upkeep->wanted && upkeep->next == 0) {
