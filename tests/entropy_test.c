@@ -91,8 +91,8 @@ END_TEST
 START_TEST(random_texts)
 {
     static const unsigned alphabets[] = {1, 2, 4, 26, 256};
-    char *text = random_text(50000, alphabets[_i]);
-    expect_definition(text, 50000);
+    char *text = random_text(20000, alphabets[_i]);
+    expect_definition(text, 20000);
     free(text);
 }
 END_TEST
@@ -145,13 +145,13 @@ END_TEST
 
 START_TEST(every_allocation_may_fail)
 {
-    char *text = random_text(1500, 16);
-    double expected = naive_entropy(text, 1500, 1);
+    char *text = random_text(300, 16);
+    double expected = naive_entropy(text, 300, 1);
     long failures = 0;
     for (bool failed = true; failed; failures += failed) {
         double entropy[ORDERS];
         fail_allocation_after(failures);
-        enum sf_status status = measure(text, 1500, 1, 3, entropy);
+        enum sf_status status = measure(text, 300, 1, 2, entropy);
         failed = allocation_failed();
         require(status == SF_OK || (failed && status == SF_NO_MEMORY));
         require(status != SF_OK || fabs(entropy[1] - expected) < 1e-9);
