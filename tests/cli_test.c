@@ -191,6 +191,8 @@ START_TEST(absent_silent_and_strange_peers)
     expect_failure("cli ping", "cannot connect to unix:no-daemon.sock");
     MOCK("");
     expect_failure("cli ping", "lost the connection");
+    MOCK("");
+    expect_failure("cli lookup f k", "a Redis proxy needs --partitions");
     MOCK("HTTP/1.1 400 Bad Request\r\n\r\n");
     expect_failure("cli ping", "does not reply as sepfilterd does");
     MOCK("*0\r\n*1\r\n+NO\r\n");

@@ -25,6 +25,9 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
     if (status != SF_OK)
         return status;
     status = sf_link_call(link, "info", name, NULL, 0, error);
+    /* That is all that twemproxy does about a command that it does not forward. */
+    if (status == SF_IO && link->ended)
+        sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
     if (status != SF_OK && status != SF_INVALID)
         return status;
 
