@@ -119,8 +119,9 @@ enum sf_status sf_run_build(struct sf_cli *cli, struct sf_error *error)
     }
     status = end_output(cli, status, error);
     if (status == SF_OK && !cli->quiet)
-        sf_console_say("%s: %" PRIu64 " keywords in %" PRIu64 " bytes, error rate %.2g",
-                       cli->output, sf_filter_keywords(filter), bytes,
+        sf_console_say("%s: %" PRIu64 " keyword%s in %" PRIu64 " bytes, error rate %.2g",
+                       cli->output, sf_filter_keywords(filter),
+                       sf_filter_keywords(filter) == 1 ? "" : "s", bytes,
                        sf_filter_error_rate(filter));
     sf_filter_free(filter);
     return status;

@@ -160,8 +160,11 @@ static enum sf_status replace(struct load *load, struct sf_error *error)
 {
     struct sf_link *link = &load->cli->link;
     const char *name = load->target.name;
-    /* The daemon would pass them on too, but an inherited `error` is also to be fitted. */
-    sf_options_inherit(&load->options, &load->target.options);
+    /* The daemon would pass on the old list's capacity along with its `error`. */
+    struct sf_filter_options old = load->target.options;
+    old.capacity = 0;
+    old.given &= ~(1U << SF_OPTION_CAPACITY);
+    sf_options_inherit(&load->options, &old);
     struct sf_filter_options options = filling_options(load);
     enum sf_status status = sf_remote_call(link, "stage", name, &options, error);
     if (status == SF_OK)
