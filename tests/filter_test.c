@@ -113,7 +113,7 @@ START_TEST(a_keyword_repeated_across_the_capacity_is_added_once)
     const struct sf_span keywords[] = {{"a", 1}, {"a", 1}, {"b", 1}, {"c", 1}, {"b", 1}, {"c", 1}};
     uint64_t results[6];
     require(sf_filter_change(filter, SF_ADD, keywords, 6, results, NULL) == SF_OK);
-    ck_assert_mem_eq(results, ((uint64_t[]){1, 0, 1, 1, 0, 0}), sizeof results);
+    ck_assert(memcmp(results, (uint64_t[]){1, 0, 1, 1, 0, 0}, sizeof results) == 0);
     sf_filter_free(filter);
 }
 END_TEST

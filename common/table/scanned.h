@@ -41,7 +41,8 @@ SF_INLINE size_t sf_scan_keys(const struct sf_level *level, const uint8_t *block
 SF_INLINE size_t sf_scan_vectors(const struct sf_level *level, const uint8_t *block, size_t end,
                                  uint64_t quotient)
 {
-    __m256i wanted = _mm256_set1_epi64x((long long)(quotient * level->lanes.lows));
+    uint64_t repeated = quotient * level->lanes.lows;
+    __m256i wanted = _mm256_set1_epi64x((long long)repeated);
     for (size_t at = 0; at < end; at += 256) {
         __m256i stored = _mm256_loadu_si256((const void *)(block + at / 8));
         __m256i equal = level->width == 8    ? _mm256_cmpeq_epi8(stored, wanted)
