@@ -7,6 +7,7 @@
 #include "daemon/text.h"
 
 #include <ini.h>
+#include <utf8proc.h>
 
 enum { KEYS_MAX = 64 };
 
@@ -59,6 +60,12 @@ static struct sf_span value_of(const struct sf_option *option, struct sf_span te
         is_comment(after))
         return value;
     return strcmp(option->name, "reply") == 0 ? trimmed : without_comment(text);
+}
+
+static bool is_utf8(struct sf_span text)
+{
+    return utf8proc_decompose((const utf8proc_uint8_t *)text.ptr, (utf8proc_ssize_t)text.len, NULL,
+                              0, 0) >= 0;
 }
 
 static enum sf_status close_section(struct reader *reader)
@@ -140,6 +147,12 @@ static char *feed(char *room, int size, void *context)
         reader->status = SF_FAIL(reader->setter.error, SF_INVALID, "expected KEY = VALUE, not %s",
                                  sf_quote(reader->line).text);
     while (reader->status == SF_OK && sf_lines_next(&reader->lines, &reader->line)) {
+        if (!is_utf8(reader->line)) {
+            reader->status = SF_FAIL(reader->setter.error, SF_INVALID,
+                                     "%s is not UTF-8: save the file in that encoding",
+                                     sf_quote(reader->line).text);
+            break;
+        }
         if (reader->line.ptr[0] != '[') {
             /* Well short of the room, or inih would ask for the rest of the line. */
             *(char *)mempcpy(room, reader->line.ptr, SF_MIN(reader->line.len, (size_t)size / 2)) =

@@ -18,7 +18,9 @@ enum {
      * replies may back up a long way. */
     LONG_BACKLOG = 8 << 20,
     SHORT_BACKLOG = 64 << 10,
+    SHORT_INPUT = 8 << 10,
     KEPT_REPLY_ROOM = 1 << 20,
+    READY_SLICE_NS = 100 * 1000,
     LINGER_MS = 2000,
     SWEEP_MS = 250,
     SPARE_SCRAPERS = 4 /* may connect past --max-clients, to tell of it */
@@ -297,12 +299,19 @@ static bool receive(struct sf_connection *connection)
 {
     if (!wants_input(connection))
         return watch(connection, connection->events & ~UV_READABLE);
+    /* The start of a request, if short, moves to the front of the new bytes, not they to it. */
     char *room = connection->owner->input;
-    ssize_t got = recv(connection->fd, room, SF_READ_BYTES, 0);
+    size_t carried = connection->input.len <= SHORT_INPUT ? connection->input.len : 0;
+    ssize_t got = recv(connection->fd, room + carried, SF_READ_BYTES - carried, 0);
     if (got < 0)
         return errno == EAGAIN || errno == EINTR;
     connection->ended = got == 0;
-    return connection->pause == SF_FINISHED || run(connection, (struct sf_span){room, (size_t)got});
+    if (carried > 0) {
+        memcpy(room, connection->input.data, carried);
+        sf_buffer_free(&connection->input);
+    }
+    struct sf_span fresh = {room, carried + (size_t)got};
+    return connection->pause == SF_FINISHED || run(connection, fresh);
 }
 
 static void on_socket(uv_poll_t *poll, int status, int events)
@@ -316,17 +325,17 @@ static void on_socket(uv_poll_t *poll, int status, int events)
     settle(connection, sound);
 }
 
-/* Gives one turn to each that is ready now. Those that ask for another come after the sockets. */
+/* Gives turns to those that are ready, in rotation, and soon goes back to the sockets. */
 static void on_next_turn(uv_idle_t *idle)
 {
     struct sf_connections *connections = idle->data;
-    size_t turns = 0;
-    struct sf_connection *connection = TAILQ_FIRST(&connections->ready);
-    for (; connection != NULL; connection = TAILQ_NEXT(connection, in_queue))
-        turns++;
-    for (; turns > 0 && (connection = TAILQ_FIRST(&connections->ready)) != NULL; turns--) {
+    uint64_t end = uv_hrtime() + READY_SLICE_NS;
+    while (!TAILQ_EMPTY(&connections->ready)) {
+        struct sf_connection *connection = TAILQ_FIRST(&connections->ready);
         enqueue(connection, NULL);
         settle(connection, run(connection, sf_span_of("")));
+        if (uv_hrtime() >= end)
+            break;
     }
     if (TAILQ_EMPTY(&connections->ready))
         uv_idle_stop(idle);

@@ -143,6 +143,7 @@ static const char *const bad_files[][2] = {
     {"\n[filter f]\nbits = 20\nerror = 0.1\n[daemon]\n", "c:2: filter f: bits and error"},
     {"[filter f]\nerror = 1e-30", "c:1: filter f: 64 bits cannot give"},
     {"[filter f]\nformat = xls\n", "c:2: format must be"},
+    {"# caf\xe9\n[filter caf\xe9]\n", "c:2: \"[filter caf\\xe9]\" is not UTF-8"},
     {"\xff\xfe[", "c: cannot decode its UTF-16"},
 };
 

@@ -6,8 +6,8 @@
 #include "daemon/session.h"
 #include "proto/reply.h"
 
-/* A session's share of one turn of the loop, in units of about the time that one keyword takes. */
-enum { SF_TURN_BUDGET = 16384, SF_COST_BATCH = 16, SF_COST_COMMAND = 128 };
+/* A session's share of one turn of the loop, in units of about the time that one lookup takes. */
+enum { SF_TURN_BUDGET = 16384, SF_COST_CHANGE = 10, SF_COST_BATCH = 16, SF_COST_COMMAND = 128 };
 
 struct sf_call {
     struct sf_session *session;

@@ -211,7 +211,8 @@ enum sf_code sf_job_run(struct sf_call *call, const struct sf_job *job)
     if (job->count > SF_BATCH_MAX && (large = sf_calloc(job->count, sizeof *large)) == NULL)
         return sf_call_status(call, SF_NO_MEMORY);
     uint64_t *results = large != NULL ? large : call->service->results;
-    call->budget -= SF_COST_BATCH + (long)job->count;
+    call->budget -=
+        SF_COST_BATCH + (long)job->count * (only_reads(job->form->action) ? 1 : SF_COST_CHANGE);
 
     struct sf_entry *entry = NULL;
     enum sf_code code = find_and_apply(call, job, &entry, results);
