@@ -4,6 +4,7 @@
 #define SF_TABLE_ENGINE_H
 
 #include "common/table/changes.h"
+#include "common/table/pack_avx512.h"
 
 static size_t sf_encode(const struct sf_transform *shared, const uint64_t *keys, size_t n,
                         uint64_t *restrict codes)

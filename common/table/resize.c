@@ -37,7 +37,7 @@ static bool wants_values(const struct sf_table *table)
 
 /* ---- One bucket ---- */
 
-/* Puts the codes below `middle` first, and counts them. Codes in order stay as they are. */
+/* Puts the codes below `middle` first, and counts them. */
 static unsigned partition(uint64_t *codes, uint64_t *values, unsigned size, uint64_t middle)
 {
     unsigned low = 0;
@@ -54,6 +54,15 @@ static unsigned partition(uint64_t *codes, uint64_t *values, unsigned size, uint
     }
 }
 
+/* The same for codes in order. */
+static unsigned count_below(const uint64_t *codes, unsigned size, uint64_t middle)
+{
+    unsigned low = 0;
+    for (unsigned step = (SF_BUCKET_MAX + 1) / 2; step > 0; step /= 2)
+        low += low + step <= size && codes[low + step - 1] < middle ? step : 0;
+    return low;
+}
+
 /* Moves the keys of a coarse bucket to its two fine ones. */
 static bool split(struct sf_table *table, uint64_t code)
 {
@@ -68,7 +77,10 @@ static bool split(struct sf_table *table, uint64_t code)
     uint64_t *values = wants_values(table) ? room : NULL;
     unsigned size = sf_bucket_size(whole);
     table->engine->unpack(whole, codes, values);
-    unsigned lows = partition(codes, values, size, sf_level_start(fine, index + 1));
+    uint64_t middle = sf_level_start(fine, index + 1);
+    unsigned lows = table->shape.layout == SF_LAYOUT_INDEXED
+                        ? count_below(codes, size, middle)
+                        : partition(codes, values, size, middle);
 
     if (!table->engine->pack(low, codes, values, lows) ||
         !table->engine->pack(high, codes + lows, values != NULL ? values + lows : NULL,
