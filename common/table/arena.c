@@ -31,9 +31,8 @@ static uint32_t handle_at(const struct sf_arena *arena, size_t offset)
 
 static void set_tag(const struct sf_arena *arena, size_t offset, uint32_t tag)
 {
-    uint8_t *word = arena->base + offset - 4;
-    unsigned others = 32 - 8 * arena->tag;
-    sf_store32(word, (sf_load32(word) & (uint32_t)sf_low_bits(others)) | tag << others);
+    for (size_t at = offset - arena->tag; at < offset; at++, tag >>= 8)
+        arena->base[at] = (uint8_t)tag;
 }
 
 /* ---- A strip. A block is dead once its owner's handle leads elsewhere. ---- */
@@ -197,6 +196,12 @@ static void page_give(struct sf_arena *arena, uint32_t page)
         sf_region_fit(&arena->memory, needed + lead(arena), arena->expected);
 }
 
+/* A size's next block, or its last, is wanted soon after the one beside it. */
+static void fetch_block(const struct sf_arena *arena, size_t offset, size_t stride)
+{
+    sf_fetch_bytes(arena->base + offset - arena->tag, stride);
+}
+
 static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
 {
     if (arena->memory.limit == 0 && !pages_start(arena))
@@ -218,6 +223,8 @@ static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
 
     size_t offset = page_offset(arena, size->top) + (size_t)size->used++ * stride;
     set_tag(arena, offset, (uint32_t)owner);
+    if (size->used < blocks)
+        fetch_block(arena, offset + stride, stride);
     return handle_at(arena, offset);
 }
 
@@ -232,7 +239,9 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
     if (last != hole)
         block_move(arena, hole, last, stride);
 
-    if (size->used == 0) {
+    if (size->used > 0) {
+        fetch_block(arena, last - stride, stride);
+    } else {
         uint32_t empty = size->top;
         size->top = sf_arena_page(arena, empty)->below;
         size->used = size->top != NO_PAGE ? blocks : 0;

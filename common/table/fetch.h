@@ -1,11 +1,15 @@
 /* Time goes to cache misses, so a batch is a pipeline: while one code is served, the block of a
- * later one is being fetched, and the bucket of one later still. */
+ * later one is being fetched, and the bucket of one later still.
+ *
+ * A prefetch does not retire until its address is translated, so one among other work stalls the
+ * processor for a whole page walk. The first touch of each block therefore comes in a burst, whose
+ * walks overlap. */
 #ifndef SF_TABLE_FETCH_H
 #define SF_TABLE_FETCH_H
 
 #include "common/table/parts.h"
 
-enum { SF_BLOCKS_AHEAD = 24, SF_BUCKETS_AHEAD = 40 };
+enum { SF_BURST = 16, SF_BLOCKS_AHEAD = 24 };
 
 /* What a loop knows at compile time. */
 struct sf_mode {
@@ -28,21 +32,6 @@ SF_INLINE void sf_fetch_bucket(struct sf_mode mode, const struct sf_table *table
         __builtin_prefetch(place.level->value_handles + sf_level_index(place.level, code));
 }
 
-/* Eight evenly spaced prefetches at a time: a loop over just the lines there are is mispredicted.
- */
-SF_INLINE void sf_fetch_bytes(const uint8_t *at, size_t length)
-{
-    enum { STEPS = 7, CACHE_LINE = 64 };
-    size_t rounds = length / (STEPS * CACHE_LINE) + 1;
-    size_t step = SF_LIKELY(rounds == 1) ? length / STEPS + 1 : length / (STEPS * rounds) + 1;
-    __builtin_prefetch(at);
-    do {
-#pragma GCC unroll 7
-        for (size_t i = 0; i < STEPS; i++)
-            __builtin_prefetch(at += step);
-    } while (--rounds > 0);
-}
-
 /* All of it, since a change may move it. The values' width is on its way too, so it is taken to be
  * the one that they start with. */
 SF_INLINE void sf_fetch_block(struct sf_mode mode, const struct sf_table *table, uint64_t code)
@@ -55,12 +44,33 @@ SF_INLINE void sf_fetch_block(struct sf_mode mode, const struct sf_table *table,
                        sf_value_bytes(size, place.level->shape.value_bits));
 }
 
+/* Touches the blocks of a burst of codes, and fetches the buckets of the next. */
+SF_INLINE void sf_fetch_burst(struct sf_mode mode, const struct sf_table *table,
+                              const uint64_t *codes, size_t n, size_t from)
+{
+    for (size_t i = from + SF_BURST; i < SF_MIN(n, from + 2 * SF_BURST); i++)
+        sf_fetch_bucket(mode, table, codes[i]);
+
+    const uint8_t *blocks[2 * SF_BURST];
+    size_t count = 0;
+    for (size_t i = from; i < SF_MIN(n, from + SF_BURST); i++) {
+        struct sf_place place = sf_mode_place(mode, table, codes[i]);
+        blocks[count++] = sf_bucket_keys(place);
+        if (mode.valued && place.level->value_handles != NULL)
+            blocks[count++] = sf_bucket_values(place);
+    }
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(blocks[i]);
+}
+
 /* Fills the pipeline. */
 SF_INLINE void sf_fetch_first(struct sf_mode mode, const struct sf_table *table,
                               const uint64_t *codes, size_t n)
 {
-    for (size_t i = 0; i < SF_MIN(n, SF_BUCKETS_AHEAD); i++)
+    for (size_t i = 0; i < SF_MIN(n, SF_BURST); i++)
         sf_fetch_bucket(mode, table, codes[i]);
+    for (size_t from = 0; from < SF_MIN(n, SF_BLOCKS_AHEAD); from += SF_BURST)
+        sf_fetch_burst(mode, table, codes, n, from);
     for (size_t i = 0; i < SF_MIN(n, SF_BLOCKS_AHEAD); i++)
         sf_fetch_block(mode, table, codes[i]);
 }
@@ -69,10 +79,12 @@ SF_INLINE void sf_fetch_first(struct sf_mode mode, const struct sf_table *table,
 SF_INLINE void sf_fetch_next(struct sf_mode mode, const struct sf_table *table,
                              const uint64_t *codes, size_t n, size_t i)
 {
-    if (i + SF_BUCKETS_AHEAD < n)
-        sf_fetch_bucket(mode, table, codes[i + SF_BUCKETS_AHEAD]);
-    if (i + SF_BLOCKS_AHEAD < n)
-        sf_fetch_block(mode, table, codes[i + SF_BLOCKS_AHEAD]);
+    size_t ahead = i + SF_BLOCKS_AHEAD;
+    if (ahead < n) {
+        if (ahead % SF_BURST == 0)
+            sf_fetch_burst(mode, table, codes, n, ahead);
+        sf_fetch_block(mode, table, codes[ahead]);
+    }
 }
 
 #endif

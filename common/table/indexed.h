@@ -72,15 +72,6 @@ SF_INLINE size_t sf_indexed_quotient_at(const struct sf_level *level, struct sf_
     return group.at + SF_GROUP_SLOTS + group.size + rank * level->width;
 }
 
-/* Fetches the group's unary string, and the likely end of the slot's run. */
-SF_INLINE void sf_indexed_fetch(const struct sf_level *level, const uint8_t *block,
-                                struct sf_group group, unsigned slot)
-{
-    unsigned likely = (slot % SF_GROUP_SLOTS + 1) * group.size / SF_GROUP_SLOTS;
-    __builtin_prefetch(block + group.at / 8);
-    __builtin_prefetch(block + sf_indexed_quotient_at(level, group, likely) / 8 + 12);
-}
-
 SF_INLINE unsigned sf_indexed_marks(struct sf_lanes lanes, uint64_t word, uint64_t wanted,
                                     unsigned length, bool less)
 {

@@ -6,6 +6,8 @@
 #include "common/table/probe_avx512.h"
 #include "common/table/scanned.h"
 
+enum { SF_ROUND_PROBES = 4 };
+
 SF_INLINE struct sf_spot sf_seek(bool indexed, struct sf_place place, uint64_t code)
 {
     return indexed ? sf_indexed_seek(place, code) : sf_scanned_seek(place, code);
@@ -23,32 +25,55 @@ SF_INLINE bool sf_find_one(bool indexed, const struct sf_table *table, uint64_t 
     return spot.found;
 }
 
-/* The lookup that matters most, in steps of eight codes that each fetch only the lines they read.
- * The last step overlaps the one before it, to be a whole one. */
+/* Where probe number i of n codes starts. The last overlaps the one before, to be a whole one. */
+SF_INLINE size_t sf_probe_offset(size_t i, size_t n)
+{
+    return SF_MIN(i * SF_PROBE_LANES, n - SF_PROBE_LANES);
+}
+
+/* Each of these takes the round of probes that starts at `from`, or as much of it as there is. */
+
+SF_INLINE void sf_round_fetch_buckets(struct sf_level *level, const uint64_t *codes, size_t n,
+                                      size_t from)
+{
+    for (size_t i = from; i < from + SF_ROUND_PROBES && i * SF_PROBE_LANES < n; i++)
+#pragma GCC unroll 8
+        for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
+            __builtin_prefetch(sf_level_place(level, codes[sf_probe_offset(i, n) + lane]).bucket);
+}
+
+SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, size_t n, size_t from,
+                              struct sf_probe *probes)
+{
+    size_t count = 0;
+    for (; count < SF_ROUND_PROBES && (from + count) * SF_PROBE_LANES < n; count++)
+        sf_probe_start(level, codes + sf_probe_offset(from + count, n), &probes[count]);
+    for (size_t i = 0; i < count; i++)
+#pragma GCC unroll 8
+        for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
+            __builtin_prefetch(level->keys.base + probes[i].first[lane]);
+    for (size_t i = 0; i < count; i++)
+#pragma GCC unroll 8
+        for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
+            __builtin_prefetch(level->keys.base + probes[i].last[lane]);
+}
+
+/* The lookup that matters most, which fetches only the lines that it reads. */
 SF_INLINE void sf_find_in_level(const struct sf_level *shared, const uint64_t *codes, size_t n,
                                 bool *found)
 {
-    enum { AHEAD = 4 };
     struct sf_level level = *shared; /* a copy that no store can alias stays in registers */
-    struct sf_probe probes[AHEAD];
-    size_t steps = (n + SF_PROBE_LANES - 1) / SF_PROBE_LANES;
-    size_t last = n - SF_PROBE_LANES;
-    for (size_t step = 0; step < steps + 2 * AHEAD; step++) {
-        if (step < steps) {
-            const uint64_t *next = codes + SF_MIN(step * SF_PROBE_LANES, last);
-#pragma GCC unroll 8
-            for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
-                __builtin_prefetch(sf_level_place(&level, next[lane]).bucket);
+    struct sf_probe rounds[2][SF_ROUND_PROBES];
+    sf_round_fetch_buckets(&level, codes, n, 0);
+    sf_round_fetch_buckets(&level, codes, n, SF_ROUND_PROBES);
+    sf_round_start(&level, codes, n, 0, rounds[0]);
+    for (size_t from = 0, now = 0; from * SF_PROBE_LANES < n; from += SF_ROUND_PROBES, now ^= 1) {
+        sf_round_fetch_buckets(&level, codes, n, from + 2 * SF_ROUND_PROBES);
+        sf_round_start(&level, codes, n, from + SF_ROUND_PROBES, rounds[!now]);
+        for (size_t i = 0; i < SF_ROUND_PROBES && (from + i) * SF_PROBE_LANES < n; i++) {
+            size_t at = sf_probe_offset(from + i, n);
+            sf_probe_finish(&level, codes + at, &rounds[now][i], found + at);
         }
-        struct sf_probe *probe = &probes[step % AHEAD];
-        size_t started = step - AHEAD;
-        size_t finished = started - AHEAD;
-        if (finished < steps) {
-            size_t i = SF_MIN(finished * SF_PROBE_LANES, last);
-            sf_probe_finish(&level, codes + i, probe, found + i);
-        }
-        if (started < steps)
-            sf_probe_start(&level, codes + SF_MIN(started * SF_PROBE_LANES, last), probe);
     }
 }
 

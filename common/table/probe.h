@@ -7,10 +7,12 @@
 
 enum { SF_PROBE_LANES = 8 };
 
-/* The groups of the codes, on their way into the cache. */
+/* The groups of the codes. */
 struct sf_probe {
     _Alignas(64) uint64_t at[SF_PROBE_LANES]; /* in bits, from the start of the arena */
     uint64_t size[SF_PROBE_LANES];
+    uint64_t first[SF_PROBE_LANES],
+        last[SF_PROBE_LANES]; /* bytes that the search will likely read */
 };
 
 /* The spots of the codes. Each is right for as long as its bucket has the same counts. */
@@ -26,7 +28,6 @@ SF_INLINE struct sf_spot sf_spots_get(const struct sf_spots *spots, size_t lane)
                             spots->mark[lane]};
 }
 
-/* Reads the buckets, and fetches the groups. */
 SF_INLINE void sf_probe_start(struct sf_level *level, const uint64_t *codes, struct sf_probe *probe)
 {
     for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
@@ -36,7 +37,9 @@ SF_INLINE void sf_probe_start(struct sf_level *level, const uint64_t *codes, str
         group.at += (size_t)place.bucket->handle << level->keys.unit_shift << 3;
         probe->at[lane] = group.at;
         probe->size[lane] = group.size;
-        sf_indexed_fetch(level, level->keys.base, group, slot);
+        unsigned likely = (slot % SF_GROUP_SLOTS + 1) * group.size / SF_GROUP_SLOTS;
+        probe->first[lane] = group.at / 8;
+        probe->last[lane] = sf_indexed_quotient_at(level, group, likely) / 8 + 12;
     }
 }
 

@@ -13,13 +13,6 @@
 #define sf_words_where(mask, a, b) \
     ((sf_words)_mm512_mask_blend_epi64(mask, (__m512i)(b), (__m512i)(a)))
 
-/* Lanes that are wanted one by one. Volatile, since reading them from memory beats extracting them.
- */
-typedef volatile union {
-    sf_words all;
-    uint64_t each[SF_PROBE_LANES];
-} sf_spilled;
-
 /* 128 bits in each lane. */
 struct sf_pairs {
     sf_words low, high;
@@ -35,7 +28,11 @@ SF_INLINE __m512i sf_load_every_other(const uint8_t *base, const volatile uint64
 
 SF_INLINE struct sf_pairs sf_pairs_load(const void *base, sf_words offsets)
 {
-    sf_spilled lanes = {offsets};
+    /* Volatile, since reading the lanes from memory beats extracting them. */
+    volatile union {
+        sf_words all;
+        uint64_t each[SF_PROBE_LANES];
+    } lanes = {offsets};
     __m512i even = sf_load_every_other(base, lanes.each);
     __m512i odd = sf_load_every_other(base, lanes.each + 1);
     return (struct sf_pairs){SF_ON_WORDS(unpacklo_epi64, even, odd),
@@ -46,14 +43,6 @@ SF_INLINE struct sf_pairs sf_pairs_load(const void *base, sf_words offsets)
 SF_INLINE sf_words sf_pairs_window(struct sf_pairs pairs, sf_words at)
 {
     return (sf_words)_mm512_shrdv_epi64((__m512i)pairs.low, (__m512i)pairs.high, (__m512i)at);
-}
-
-SF_INLINE void sf_fetch_lanes(const void *base, sf_words offsets)
-{
-    sf_spilled lanes = {offsets};
-#pragma GCC unroll 8
-    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
-        __builtin_prefetch((const uint8_t *)base + lanes.each[lane]);
 }
 
 /* sf_bits_select: finds the most bits that can be shifted out at the top with that one left. */
@@ -159,8 +148,8 @@ SF_INLINE void sf_wide_start(struct sf_level *level, const uint64_t *codes, stru
     sf_words likely = sf_words_times(slot + 1, groups.size) / SF_GROUP_SLOTS;
     sf_words run = groups.at + SF_GROUP_SLOTS + groups.size +
                    sf_words_times(likely, sf_words_of(level->width));
-    sf_fetch_lanes(level->keys.base, groups.at / 8);
-    sf_fetch_lanes(level->keys.base, run / 8 + 18);
+    sf_words_store(probe->first, groups.at / 8);
+    sf_words_store(probe->last, run / 8 + 18);
 }
 
 SF_INLINE void sf_wide_finish(struct sf_level *level, const uint64_t *codes,
