@@ -1,7 +1,6 @@
 """Large filters: the cost of a keyword at each size, restarts, and stalls."""
 
 import math
-import shutil
 import subprocess
 import time
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from pathlib import Path
 from bench import inputs
 from bench.footprint import ERRORS, error_cells, false_positives, weigh
 from bench.harness import Bench, Figures, parse_figures, prefixed, require
-from bench.report import Cell, Output, Row, at_least, at_most, table, targets
+from bench.report import Cell, Output, at_least, at_most, table, targets
 from bench.servers import ERROR, FILTER, Launch, Redis, Sepfilter, scratch
 
 OPERATIONS = ["add", "hit", "miss"]
@@ -51,38 +50,36 @@ def growth(bench: Bench) -> Output:
         for small, large in zip(runs, runs[1:]) for operation in OPERATIONS))
 
 
-def start_from(bench: Bench, launch: Launch, original: Path, n: int) -> Figures:
-    with scratch(bench) as copy:
-        with launch(bench, shutil.copytree(original, copy / "data")) as server:
-            server.hit(min(n, bench.size(1_000_000)))
-            if isinstance(server, Sepfilter):
-                require(server.info("keywords") >= n * (1 - 10 * ERROR) - 10, "keywords were lost")
-            return {"seconds": server.seconds_to_start, "rate": n / server.seconds_to_start / 1e6}
+def start_from(bench: Bench, launch: Launch, data: Path, n: int, save: bool = False) -> Figures:
+    with launch(bench, data) as server:
+        server.hit(min(n, bench.size(1_000_000)))
+        if isinstance(server, Sepfilter):
+            require(server.info("keywords") >= n * (1 - 10 * ERROR) - 10, "keywords were lost")
+        if save:
+            server.expect("save", "OK")
+        return {"seconds": server.seconds_to_start, "rate": n / server.seconds_to_start / 1e6}
 
 
 def restart(bench: Bench) -> Output:
     n, redis_n = bench.size(100_000_000), bench.size(5_000_000)
-    with scratch(bench) as killed, scratch(bench) as saved, scratch(bench) as dump:
-        with Sepfilter(bench, killed) as server:
+    ours, peer = f"sepfilter, {n:,}, after `save`", f"Redis set, {redis_n:,}, after `SAVE`"
+    with scratch(bench) as data, scratch(bench) as dump:
+        with Sepfilter(bench, data) as server:
             server.create(n)
             server.add(n)
-        with Sepfilter(bench, shutil.copytree(killed, saved / "data")) as server:
-            server.expect("save", "OK")
+        killed = start_from(bench, Sepfilter, data, n, save=True)
         with Redis(bench, dump) as redis:
             redis.add(redis_n)
             redis.expect("SAVE", "+OK")
-        ours = {f"sepfilter, {n:,}, after `save`": saved / "data",
-                f"sepfilter, {n:,}, killed as the adds ended": killed}
-        peer = f"Redis set, {redis_n:,}, after `SAVE`"
-        rounds = bench.interleave({
-            **{name: partial(start_from, bench, Sepfilter, data, n) for name, data in ours.items()},
-            peer: partial(start_from, bench, Redis, dump, redis_n)})
-    rows: list[Row] = [[name, rounds.median(name, "seconds"),
-                        *at_least(rounds.median(name, "rate"), 30),
-                        rounds.ratio(name, peer, "rate")] for name in ours]
-    rows.append([peer, rounds.median(peer, "seconds"), rounds.median(peer, "rate"), "", "", ""])
-    yield table(["Keywords", "Seconds", "Million a second", "Target", "Met", "Times Redis's rate"],
-                rows)
+        rounds = bench.interleave({ours: partial(start_from, bench, Sepfilter, data, n),
+                                   peer: partial(start_from, bench, Redis, dump, redis_n)})
+    redis_rate = rounds.median(peer, "rate")
+    yield table(["Keywords", "Seconds", "Million a second", "Target", "Met", "Times Redis's"], [
+        [ours, rounds.median(ours, "seconds"), *at_least(rounds.median(ours, "rate"), 30),
+         rounds.ratio(ours, peer, "rate")],
+        [f"sepfilter, {n:,}, killed as the adds ended", killed["seconds"],
+         *at_least(killed["rate"], 30), killed["rate"] / redis_rate],
+        [peer, rounds.median(peer, "seconds"), redis_rate, "", "", ""]])
 
 
 def probed(server: Sepfilter, request: str, action: Callable[[], object]) -> Figures:
