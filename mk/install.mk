@@ -15,7 +15,6 @@ SYSCONFDIR ?= $(if $(SYSTEM_PREFIX),,$(PREFIX))/etc
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 COMPLETIONDIR ?= $(DATADIR)/bash-completion/completions
-INSTALL ?= install
 
 CONFIG = $(SYSCONFDIR)/sepfilter/sepfilter.conf
 MANUALS := sepfilterd.8 sepfilter-cli.1 sepfilter-entropy.1 sepfilter.conf.5
@@ -51,8 +50,8 @@ $(foreach name,$(DOCS),
 $(call $(1),$(name),$(DOCDIR)/$(notdir $(name)),data))
 endef
 
-put_program = $(INSTALL) -m 755 $(1) $(2)
-put_data = $(INSTALL) -m 644 $(1) $(2)
+put_program = install -m 755 $(1) $(2)
+put_data = install -m 644 $(1) $(2)
 put_link = ln -sf $(1) $(2)
 put_text = $(relocate) $(1) >$(2) && chmod 644 $(2)
 put = @echo "install $(DESTDIR)$(2)" && umask 022 && mkdir -p "$$(dirname "$(DESTDIR)$(2)")" && \
@@ -94,7 +93,8 @@ deb: deps-deb
 		$(BUILD)/deb/source
 	cd $(BUILD)/deb/source && env -u MAKEFLAGS -u MAKELEVEL -u BUILD \
 		DEB_BUILD_OPTIONS='nocheck terse noautodbgsym parallel=$(JOBS)' \
-		dpkg-buildpackage --build=binary --no-sign --no-pre-clean
+		dpkg-buildpackage --build=binary --no-sign --no-pre-clean >../build.log 2>&1 || \
+		{ cat ../build.log; exit 1; }
 	$(RM) -r $(BUILD)/deb/source
 	lintian --allow-root --fail-on error $(BUILD)/deb/*.changes
 	@ls $(BUILD)/deb/*.deb

@@ -29,6 +29,7 @@ _sepfilter_arguments() {
 _sepfilter_value() {
     case $1 in
     *'|'*) _sepfilter_offer < <(tr '|' '\n' <<<"$1") ;;
+    WHEN) _sepfilter_value 'always|everysec|no' ;;
     DIR) _filedir -d ;;
     GROUP) _sepfilter_offer < <(compgen -g) ;;
     *FILE* | *PATH* | *.sepf*) cur=${cur#*=} && _filedir ;;

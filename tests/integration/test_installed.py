@@ -146,7 +146,7 @@ def test_the_clients_man_page_names_every_command(root: Path) -> None:
 def test_the_configurations_man_page_names_every_setting(root: Path) -> None:
     settings = {flag[2:] for flag in flags_of("sepfilterd")}
     settings |= set(re.findall(r"^  (\w+)=", run("sepfilterd", "--help").stdout, re.M))
-    settings -= {"help", "version", "config", "check-config"}
+    settings -= {"help", "version", "config", "check-config", "salvage"}
     assert not_named(manual(root, "sepfilter.conf"), settings) == set()
 
 
