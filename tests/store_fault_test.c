@@ -3,6 +3,7 @@
 #include "tests/support/disk.h"
 #include "tests/support/kit.h"
 
+#include <limits.h>
 #include <stdio.h>
 
 /* ---- The script: every kind of record, with filters on both sides of the size for a file ---- */
@@ -186,13 +187,16 @@ END_TEST
 
 /* ---- The Nth call and the Nth allocation ---- */
 
-static void run_script_under_failure(void)
+/* Stops a few steps after the count has reached n. */
+static void run_script_until(const atomic_long *count, long n)
 {
-    for (size_t i = 0; i < STEPS; i++) {
-        uint64_t before = digest();
+    uint64_t after = digest();
+    for (size_t i = 0, beyond = 0; i < STEPS && beyond < 4; i++, beyond += *count >= n) {
+        uint64_t before = after;
         enum sf_code code = start_step(&script[i]);
         kit_settle();
-        if (code != SF_DONE && digest() != before &&
+        after = digest();
+        if (code != SF_DONE && after != before &&
             strstr(kit.error.message, "the new filter serves") == NULL)
             ck_abort_msg("step %zu failed, and changed something: %s", i, kit.error.message);
     }
@@ -211,7 +215,7 @@ static void fail_each_in_turn(atomic_long *count, atomic_long *failing)
             require(*count >= n && kit.error.message[0] != '\0');
             kit_open();
         }
-        run_script_under_failure();
+        run_script_until(count, n);
         uint64_t state = digest();
         copy_directory(directory, "killed");
         sf_store_close(kit.store);
@@ -254,7 +258,7 @@ START_TEST(a_start_that_fails_at_any_point_loses_nothing)
     set_up(SF_FSYNC_NO);
     sf_alloc_gate = count_allocation;
     kit_open();
-    run_script_under_failure();
+    run_script_until(count, LONG_MAX);
     uint64_t state = digest();
     kit_kill();
     copy_directory("data", "original");

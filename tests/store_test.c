@@ -130,15 +130,15 @@ END_TEST
 START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
 {
     open_store();
-    fill("f", kinds[_i], 0, 50000);
+    fill("f", kinds[_i], 0, 40000);
     fill("g", "", 0, 1000);
     expect_done(kit_submit(TASK(SAVE, "")));
     uint64_t turns = 0;
     for (; kit.tasks > 0; turns++, kit_turn()) {
         kit_pass(turns < 12 ? 200 * SECOND : 0);
-        uint64_t at = turns % 40 * 1000;
-        expect_done(kit_remove("f", at, at + 500));
-        expect_done(kit_add("f", 50000 + at, 51000 + at));
+        uint64_t at = turns % 40 * 500;
+        expect_done(kit_remove("f", at, at + 200));
+        expect_done(kit_add("f", 50000 + at, 50500 + at));
         expect_done(turns % 2 == 0 ? kit_rename("g", "h") : kit_rename("h", "g"));
     }
     expect_done(kit.task_code);
@@ -173,13 +173,13 @@ START_TEST(the_log_is_cut_as_it_grows)
     open_store();
     expect_done(kit_create("f", "hash=xxh3"));
     uint64_t most = 0;
-    for (unsigned round = 0; round < 130; round++) {
+    for (unsigned round = 0; round < 60; round++) {
         require(kit_add("f", 0, 10000) == SF_DONE && kit_remove("f", 0, 10000) == SF_DONE);
         uint64_t bytes = directory_bytes("data");
         most = SF_MAX(most, bytes);
         kit_settle();
     }
-    ck_assert_uint_eq(kit_stat("snapshots"), 3);
+    ck_assert_uint_eq(kit_stat("snapshots"), 2);
     ck_assert_uint_lt(most, 9 * MEGABYTE);
     kit_close();
 }

@@ -19,7 +19,7 @@ enum { FILES = 3 }; /* the manifest and two logs */
 /* The first byte of a piece of input. Its low two bits choose the file. */
 enum { RAW = 4, ZEROS = 8, REAL_FILTER = 16, SYNCED = 32, LATER = 64 };
 
-static char directory[] = "/tmp/sepfilter-fuzz-XXXXXX";
+static char directory[64];
 static uv_loop_t loop;
 static struct sf_buffer filters[3];
 
@@ -55,6 +55,9 @@ static void set_up(void)
 {
     static const char *const options[] = {"seed=1 bits=16 counted=yes",
                                           "seed=1 error=.01 capacity=9", "seed=1 ttl=1h"};
+    /* A run makes and removes a dozen files, which is far quicker in memory. */
+    snprintf(directory, sizeof directory, "%s/sepfilter-fuzz-XXXXXX",
+             access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "/tmp");
     must(mkdtemp(directory) != NULL && atexit(tear_down) == 0 && uv_loop_init(&loop) == 0);
     sf_fs.sync = skip_sync;
     for (size_t i = 0; i < SF_COUNT(filters); i++) {
