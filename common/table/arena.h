@@ -104,7 +104,7 @@ SF_INLINE void sf_fetch_bytes(const uint8_t *at, size_t length)
 /* About how far a block of this capacity is from the next size down. */
 SF_INLINE size_t sf_arena_step(const struct sf_arena *arena, size_t capacity)
 {
-    return 16 + (arena->page_shift > 0 ? capacity * capacity >> arena->page_shift : 0);
+    return 24 + (arena->page_shift > 0 ? capacity * capacity >> arena->page_shift : 0);
 }
 
 #endif

@@ -60,6 +60,10 @@ SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *code
     {                                                                                           \
         return sf_find_one(indexed, table, code, value);                                        \
     }                                                                                           \
+    static bool family##_has(const struct sf_table *table, uint64_t code)                       \
+    {                                                                                           \
+        return (indexed) ? sf_has(table, code) : family##_find_one(table, code, NULL);          \
+    }                                                                                           \
     static void family##_find(const struct sf_table *table, const uint64_t *codes, size_t n,    \
                               bool *found, uint64_t *values)                                    \
     {                                                                                           \
@@ -79,12 +83,14 @@ SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *code
         return sf_pack(indexed, place, codes, values, size);                                    \
     }
 
-#define SF_ENGINES(name)                                                                           \
-    SF_ENGINE(indexed, true)                                                                       \
-    SF_ENGINE(scanned, false)                                                                      \
-    const struct sf_engines name = {                                                               \
-        {sf_encode, indexed_find_one, indexed_find, indexed_change, indexed_unpack, indexed_pack}, \
-        {sf_encode, scanned_find_one, scanned_find, scanned_change, scanned_unpack, scanned_pack}, \
+#define SF_ENGINES(name)                                                                         \
+    SF_ENGINE(indexed, true)                                                                     \
+    SF_ENGINE(scanned, false)                                                                    \
+    const struct sf_engines name = {                                                             \
+        {sf_encode, indexed_has, indexed_find_one, indexed_find, indexed_change, indexed_unpack, \
+         indexed_pack},                                                                          \
+        {sf_encode, scanned_has, scanned_find_one, scanned_find, scanned_change, scanned_unpack, \
+         scanned_pack},                                                                          \
     }
 
 #endif

@@ -7,6 +7,7 @@
 #ifndef SF_TABLE_FETCH_H
 #define SF_TABLE_FETCH_H
 
+#include "common/table/indexed.h"
 #include "common/table/parts.h"
 
 enum { SF_BURST = 16, SF_BLOCKS_AHEAD = 24 };
@@ -32,13 +33,20 @@ SF_INLINE void sf_fetch_bucket(struct sf_mode mode, const struct sf_table *table
         __builtin_prefetch(place.level->value_handles + sf_level_index(place.level, code));
 }
 
-/* All of it, since a change may move it. The values' width is on its way too, so it is taken to be
- * the one that they start with. */
+/* From the code's group on, or all of it if an insert will move it. The values' width is on its way
+ * too, so it is taken to be the one that they start with. */
 SF_INLINE void sf_fetch_block(struct sf_mode mode, const struct sf_table *table, uint64_t code)
 {
     struct sf_place place = sf_mode_place(mode, table, code);
+    const struct sf_level *level = place.level;
     unsigned size = sf_bucket_size(place);
-    sf_fetch_bytes(sf_bucket_keys(place), sf_level_key_bytes(place.level, size));
+    size_t end = sf_level_key_bytes(level, size + 1);
+    size_t start = 0;
+    if (mode.indexed) {
+        start = sf_indexed_group(place, sf_indexed_slot(level, code) / SF_GROUP_SLOTS).at / 8;
+        start &= -(size_t)(end <= sf_arena_capacity(&level->keys, place.bucket->handle));
+    }
+    sf_fetch_bytes(sf_bucket_keys(place) + start, end - start);
     if (mode.valued && place.level->has_values)
         sf_fetch_bytes(sf_bucket_values(place),
                        sf_value_bytes(size, place.level->shape.value_bits));
@@ -55,7 +63,8 @@ SF_INLINE void sf_fetch_burst(struct sf_mode mode, const struct sf_table *table,
     size_t count = 0;
     for (size_t i = from; i < SF_MIN(n, from + SF_BURST); i++) {
         struct sf_place place = sf_mode_place(mode, table, codes[i]);
-        blocks[count++] = sf_bucket_keys(place);
+        blocks[count++] =
+            sf_bucket_keys(place) + sf_level_key_bytes(place.level, sf_bucket_size(place));
         if (mode.valued && place.level->value_handles != NULL)
             blocks[count++] = sf_bucket_values(place);
     }

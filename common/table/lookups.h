@@ -25,6 +25,39 @@ SF_INLINE bool sf_find_one(bool indexed, const struct sf_table *table, uint64_t 
     return spot.found;
 }
 
+/* sf_find_one with no value wanted, for the usual case. A caller's lookups overlap their cache
+ * misses only as far as the processor can hold their instructions, so each of these counts. */
+SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
+{
+    enum { LOADED = 57 }; /* the bits that one load gives, wherever they start */
+    struct sf_level *level = (struct sf_level *)&table->levels[SF_COARSE];
+    if (table->motion != SF_SETTLED || level->width > LOADED / 3)
+        return table->engine->find_one(table, code, NULL);
+
+    uint64_t slot = code >> (-level->skipped & 63);
+    struct sf_place place = {level, level->buckets + slot / SF_SLOTS};
+    struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS % SF_GROUPS);
+    if (SF_UNLIKELY(group.size >= LOADED - SF_GROUP_SLOTS))
+        return table->engine->find_one(table, code, NULL);
+
+    const uint8_t *block = sf_bucket_keys(place);
+    size_t at = sf_indexed_quotient_at(level, group, 0);
+    slot %= SF_GROUP_SLOTS;
+    __builtin_prefetch(block + (at + slot * group.size * level->width / SF_GROUP_SLOTS) / 8 + 10);
+
+    uint64_t ends = ~(sf_load64(block + group.at / 8) >> group.at % 8);
+    unsigned start = sf_bits_select(ends << 1 | 1, (unsigned)slot);
+    unsigned length = sf_bits_first(ends >> start) * level->width;
+    at += (start - slot) * level->width;
+    uint64_t word = sf_load64(block + at / 8) >> at % 8;
+    uint64_t wanted = sf_level_quotient(level, code) * level->lanes.lows;
+    bool found =
+        sf_bits_low(SF_LANES_EQUAL(level->lanes, word, wanted), SF_MIN(length, LOADED)) != 0;
+    if (SF_UNLIKELY((length > LOADED) > found))
+        return table->engine->find_one(table, code, NULL);
+    return found;
+}
+
 /* Where probe number i of n codes starts. The last overlaps the one before, to be a whole one. */
 SF_INLINE size_t sf_probe_offset(size_t i, size_t n)
 {

@@ -20,6 +20,7 @@ struct sf_engine {
     /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
     size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
                      uint64_t *codes);
+    bool (*has)(const struct sf_table *table, uint64_t code);
     bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
     void (*find)(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                  uint64_t *values);

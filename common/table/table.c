@@ -81,11 +81,14 @@ static bool is_key(const struct sf_table *table, uint64_t key)
 
 bool sf_table_find(const struct sf_table *table, uint64_t key, uint64_t *value)
 {
-    if (SF_LIKELY(is_key(table, key)))
-        return table->engine->find_one(table, sf_transform_apply(table->transform, key), value);
-    if (value != NULL)
-        *value = 0;
-    return false;
+    if (SF_UNLIKELY(!is_key(table, key))) {
+        if (value != NULL)
+            *value = 0;
+        return false;
+    }
+    uint64_t code = sf_transform_apply(table->transform, key);
+    return value == NULL ? table->engine->has(table, code)
+                         : table->engine->find_one(table, code, value);
 }
 
 static enum sf_status change_one(struct sf_table *table, enum sf_operation operation, uint64_t key,
