@@ -68,7 +68,11 @@ SF_INLINE void sf_wide_count(const struct sf_level *level, const uint64_t *codes
             sf_words_up(sf_words_of(SF_EACH_BYTE), slots % SF_SLOTS / SF_GROUP_SLOTS * 8);
         sums = sf_words_where(lanes, sums + steps, sums);
     }
-    sf_store64(counts, (uint64_t)_mm512_reduce_add_epi64((__m512i)sums));
+    /* _mm512_reduce_add_epi64 would add them as signed numbers, which may overflow. */
+    uint64_t total = 0;
+    for (size_t lane = 0; lane < sizeof sums / sizeof total; lane++)
+        total += sums[lane];
+    sf_store64(counts, total);
 }
 
 /* Writes a group's quotients, with zeros after them, and returns its unary string. Each lane makes
