@@ -84,13 +84,14 @@ static size_t send_until_paused(int client, int observer)
 {
     static const char requests[] = "help\nhelp\nhelp\nhelp\nhelp\nhelp\nhelp\nhelp\n";
     size_t total = 0;
-    for (uint64_t answered = 0, before = 0;; before = answered) {
+    for (;;) {
         ssize_t sent;
         while ((sent = send(client, requests, sizeof requests - 1, MSG_DONTWAIT)) > 0)
             total += (size_t)sent;
         require(errno == EAGAIN && total < (16 << 20));
-        answered = stat_of(observer, "requests");
-        if (answered == before + 1)
+        bool backed_up = stat_of(observer, "buffer_bytes") > (8 << 20);
+        uint64_t answered = stat_of(observer, "requests");
+        if (backed_up && stat_of(observer, "requests") == answered + 1)
             return total;
     }
 }
@@ -101,7 +102,6 @@ START_TEST(pauses_a_client_that_does_not_read)
     int observer = daemon_connect(&daemon);
     int deaf = connect_unix(daemon.socket);
     size_t requests = send_until_paused(deaf, observer) / strlen("help\n");
-    ck_assert_uint_gt(stat_of(observer, "buffer_bytes"), 1 << 20);
     ck_assert_uint_lt(stat_of(observer, "buffer_bytes"), 20 << 20);
 
     send_text(observer, "help\nquit\n");
