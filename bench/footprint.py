@@ -18,7 +18,7 @@ ERRORS = ["False positives", "Lookups", "Measured rate", "`info` rate", "Agree"]
 
 def settle(bench: Bench) -> None:
     """Lets a server finish what it does in idle turns."""
-    time.sleep(0.3 * min(1, bench.scale))
+    time.sleep(0.6 * min(1, bench.scale))
 
 
 def weigh(server: Server, empty: int, n: int) -> Figures:

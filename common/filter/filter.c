@@ -6,8 +6,6 @@
 #include "common/filter/parts.h"
 #include "common/table/region.h"
 
-#include <math.h>
-
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
                               const struct sf_plan *plan, uint64_t epoch)
 {
@@ -96,8 +94,7 @@ double sf_filter_error_rate(const struct sf_filter *filter)
 {
     double rate = 0;
     for (unsigned tier = 0; tier < filter->plan.count; tier++)
-        rate += (1 - rate) *
-                ldexp((double)sf_part_count(filter, tier), -(int)sf_part_bits(filter, tier));
+        rate += (1 - rate) * sf_rate_of(sf_part_count(filter, tier), sf_part_bits(filter, tier));
     return rate;
 }
 

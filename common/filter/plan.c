@@ -1,19 +1,12 @@
 #include "common/filter/plan.h"
 
-#include <math.h>
-
 /* The least share of the rate that is kept for growth. It costs the wide tier 8 bits at worst, and
  * the narrow one a bit in one case out of 177. */
 static const double growth_share = 1.0 / 256;
 
-static double rate_of(uint64_t fingerprints, unsigned bits)
-{
-    return ldexp((double)fingerprints, -(int)bits);
-}
-
 static uint64_t fingerprints_for(double rate, unsigned bits)
 {
-    double count = ldexp(rate, (int)bits);
+    double count = rate / sf_rate_of(1, bits);
     return count <= 0 ? 0 : count < 0x1p63 ? (uint64_t)count : UINT64_C(1) << 63;
 }
 
@@ -36,7 +29,7 @@ double sf_plan_rate(const struct sf_plan *plan, unsigned clamp)
 {
     double rate = 0;
     for (unsigned i = 0; i < plan->count; i++)
-        rate += rate_of(plan->tiers[i].limit, SF_MIN(plan->tiers[i].bits, clamp));
+        rate += sf_rate_of(plan->tiers[i].limit, SF_MIN(plan->tiers[i].bits, clamp));
     return rate;
 }
 
@@ -54,9 +47,9 @@ bool sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
     last->limit = SF_MAX(last->limit, SF_MIN(affordable, SF_MAX(capacity, affordable / 2)));
 
     left = error - sf_plan_rate(plan, 64);
-    double growth = fmax((double)SF_CAPACITY_DEFAULT, (double)last->limit / growth_share);
+    double growth = SF_MAX((double)SF_CAPACITY_DEFAULT, (double)last->limit / growth_share);
     unsigned bits = last->bits;
-    while (bits < 64 && ldexp(left, (int)bits) < growth)
+    while (bits < 64 && left / sf_rate_of(1, bits) < growth)
         bits++;
     return sf_plan_add(plan, bits, fingerprints_for(left, bits));
 }

@@ -20,6 +20,11 @@ struct sf_plan {
     struct sf_tier tiers[SF_TIERS_MAX]; /* narrowest first */
 };
 
+static inline double sf_rate_of(uint64_t fingerprints, unsigned bits)
+{
+    return (double)fingerprints / (double)(UINT64_C(1) << (bits - 1)) / 2;
+}
+
 /* For options that passed sf_options_check. */
 struct sf_plan sf_plan_of(const struct sf_filter_options *options);
 

@@ -1,7 +1,5 @@
 #include "common/table/arena.h"
 
-#include <math.h>
-
 enum {
     STRIP_TAG = 3, /* the owner in 10 bits, and the stride in 14 */
     STRIP_STEP = 4,
@@ -121,7 +119,7 @@ static size_t most_pages(const struct sf_arena *arena)
 static bool pages_start(struct sf_arena *arena)
 {
     if (sf_region_array(&arena->sizes, (MOST_BLOCKS_A_PAGE + 1) * sizeof(struct size)) &&
-        sf_region_array(&arena->pages, most_pages(arena) * sizeof(struct sf_page)) &&
+        sf_region_map(&arena->pages, most_pages(arena) * sizeof(struct sf_page)) &&
         sf_region_map(&arena->memory, page_offset(arena, most_pages(arena)) + SF_ARENA_MARGIN))
         return true;
     sf_region_free(&arena->sizes);
@@ -140,6 +138,9 @@ static uint32_t page_take(struct sf_arena *arena)
     if (arena->spare_count > 0)
         return arena->spares[--arena->spare_count];
 
+    size_t listed = (arena->page_count + 1) * sizeof(struct sf_page);
+    if (listed > arena->pages.size && !sf_region_resize(&arena->pages, listed))
+        return NO_PAGE;
     size_t needed = page_offset(arena, arena->page_count + 1) + SF_ARENA_MARGIN;
     if (needed > arena->memory.size) {
         size_t size = SF_MIN(needed + lead(arena), arena->memory.limit);
@@ -256,7 +257,7 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
  * their number. */
 static unsigned choose_page_shift(size_t owners, size_t typical, size_t largest)
 {
-    unsigned balanced = sf_bit_width((uint64_t)((double)typical * 0.4 * cbrt((double)owners)));
+    unsigned balanced = (sf_bit_width(typical * typical * typical / 16 * owners) + 2) / 3;
     unsigned finest = sf_bit_width(typical) + 6;
     return SF_MAX(SF_MIN(balanced, finest), sf_bit_width(largest + sizeof(uint32_t)));
 }

@@ -5,6 +5,7 @@
 #include "common/base/clock.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 
 enum {
     TICK_MS = 250,
@@ -151,6 +152,11 @@ static void tick(uv_timer_t *timer)
     /* Finds out that there is room again, even if no client tries. */
     if (store->log.refusing)
         sf_log_note(&store->log, SF_RECORD_SEAL, store->now, NULL);
+#ifdef __GLIBC__
+    /* The buffers that a load has left behind are freed by now, but the heap keeps their pages. */
+    if (upkeep->quiet_ticks == 1)
+        malloc_trim(0);
+#endif
     upkeep->quiet_ticks++;
     sf_checkpoint_consider(store, false);
 
