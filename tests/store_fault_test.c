@@ -32,15 +32,19 @@ static const struct step {
     {RENAME, "b", .text = "d"},
     {ADD, "a", .from = 2000, 2100},
     {RELOAD, .name = "fed"},
+    {INSTALL, "e", .from = 0, 600},
+    {ADD, "e", .from = 600, 620},
     {SAVE, .name = ""},
     {CLEAR, .name = "c"},
     {TRIM, .name = "a"},
-    {INSTALL, "e", .from = 0, 20},
-    {ADD, "e", .from = 20, 150},
+    {ADD, "e", .from = 700, 800},
     {DROP, .name = "d"},
     {ADD, "a", .from = 3000, 3100},
 };
 enum { STEPS = SF_COUNT(script) };
+
+/* In one step. A table allocates for every few keywords, each time in the same way. */
+static uint64_t most_keywords = UINT64_MAX;
 
 /* The test's own allocations and file calls are not the ones that fail. */
 static _Thread_local bool spared;
@@ -69,7 +73,8 @@ static enum sf_code start_step(const struct step *step)
         return kit_create(step->name, step->text);
     case ADD:
     case REMOVE:
-        return kit_change(step->name, step->verb == ADD ? SF_ADD : SF_REMOVE, step->from, step->to);
+        return kit_change(step->name, step->verb == ADD ? SF_ADD : SF_REMOVE, step->from,
+                          step->from + SF_MIN(step->to - step->from, most_keywords));
     case CLEAR:
         return kit_clear(step->name);
     case DROP:
@@ -246,6 +251,7 @@ END_TEST
 START_TEST(any_allocation_may_fail)
 {
     set_up(SF_FSYNC_NO);
+    most_keywords = 4;
     sf_alloc_gate = count_allocation;
     fail_each_in_turn(&allocations, &failing_allocation);
 }
@@ -256,6 +262,7 @@ START_TEST(a_start_that_fails_at_any_point_loses_nothing)
     atomic_long *count = _i == 0 ? &disk.calls : &allocations;
     atomic_long *failing = _i == 0 ? &disk.failing_call : &failing_allocation;
     set_up(SF_FSYNC_NO);
+    most_keywords = 4;
     sf_alloc_gate = count_allocation;
     kit_open();
     run_script_until(count, LONG_MAX);
