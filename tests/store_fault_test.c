@@ -139,12 +139,15 @@ static bool is_task(enum verb verb)
     return verb > SAVE;
 }
 
-/* A save goes on, a turn at a time, under the steps that follow it. */
+/* Once a save has begun its new log, it goes on a turn at a time under the steps that follow. */
 static void run_script_under_cuts(uint64_t *states)
 {
     for (size_t i = 0; i < STEPS; i++) {
         begun = i + 1;
+        uint64_t logged = kit_stat("log_bytes");
         expect_done(start_step(&script[i]));
+        if (script[i].verb == SAVE)
+            kit_until(kit_stat("log_bytes") != logged);
         states[i + 1] = digest();
         acknowledged = i + 1;
         uint64_t mark = sf_store_unsynced(kit.store);
