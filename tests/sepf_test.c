@@ -1,11 +1,13 @@
 /* The .sepf format. */
+#include "common/base/bytes.h"
 #include "common/base/clock.h"
 #include "common/filter/edits.h"
-#include "common/filter/sepf.h"
+#include "common/filter/sepf_format.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
 
 #include <math.h>
+#include <xxhash.h>
 
 static const char *const kinds[] = {
     "",
@@ -133,6 +135,86 @@ START_TEST(a_filter_may_grow_or_empty_while_it_is_written)
 }
 END_TEST
 
+/* Puts in n codes from `first` on, as if the filter held `of` in all. */
+static void add_run(struct sf_filter *filter, uint64_t first, uint64_t n, uint64_t of)
+{
+    require(sf_part_open(filter, 0) == SF_OK && sf_table_expect(filter->parts[0], of) == SF_OK);
+    for (uint64_t i = 0; i < n; i++)
+        require(sf_part_set(filter, 0, first + i * (UINT64_MAX / of), 1, NULL) == SF_OK);
+}
+
+START_TEST(a_filter_that_is_dense_in_one_place_comes_back)
+{
+    /* In the only block, in a short last one, within a full one, and across two. */
+    static const uint64_t cases[][2] = {{0, 600}, {16384, 2000}, {1000, 9000}, {3900, 390}};
+    struct sf_filter *filter = filter_with("");
+    add_words(filter, 0, cases[_i][0]);
+    add_run(filter, UINT64_MAX << 55, cases[_i][1], 8000000);
+    struct sf_buffer bytes = encoded(filter);
+    struct sf_filter *copy;
+    ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_OK);
+    check_same_filter(filter, copy);
+    sf_buffer_free(&bytes);
+    sf_filter_free(filter);
+    sf_filter_free(copy);
+}
+END_TEST
+
+/* Gives the header frame's byte a new value, and every frame a checksum to match. */
+static void forge_header(struct sf_buffer *bytes, size_t offset, uint8_t value)
+{
+    bytes->data[SF_SEPF_PREAMBLE + SF_FRAME_LENGTH + offset] = (char)value;
+    uint64_t checksum = SF_SEPF_VERSION;
+    for (size_t at = SF_SEPF_PREAMBLE; at < bytes->len; at += SF_FRAME_CHECKSUM) {
+        size_t covered = SF_FRAME_LENGTH + sf_load32(bytes->data + at);
+        checksum = XXH3_64bits_withSeed(bytes->data + at, covered, checksum);
+        at += covered;
+        sf_store64(bytes->data + at, checksum);
+    }
+}
+
+START_TEST(what_no_filter_could_have_written_is_refused)
+{
+    struct sf_filter *filter = filter_with("bits=16");
+    add_words(filter, 0, 20000);
+    struct sf_buffer bytes = encoded(filter);
+    sf_filter_free(filter);
+    /* A width that a copy of the options would inherit; and fingerprints that all start alike. */
+    static const uint8_t cases[][3] = {{SF_HEADER_BITS, 15, 17}, {SF_HEADER_TIERS, 64, 16}};
+    forge_header(&bytes, cases[_i][0], cases[_i][1]);
+    ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_CORRUPT);
+    forge_header(&bytes, cases[_i][0], cases[_i][2]);
+    ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_OK);
+    sf_buffer_free(&bytes);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_salvaged_filter_counts_only_what_it_holds)
+{
+    struct sf_filter *filter = sample(_i == 0 ? "counted=yes" : "ttl=1000d", 1000);
+    struct sf_buffer bytes = encoded(filter);
+    sf_filter_free(filter);
+    long n = 0;
+    for (bool failed = true; failed; n++) {
+        struct sf_sepf_decoder *decoder;
+        require(sf_sepf_decoder_new(&decoder, NULL) == SF_OK);
+        fail_allocation_after(n);
+        sf_sepf_decode(decoder, sf_buffer_span(&bytes), NULL);
+        failed = allocation_failed();
+        filter = sf_sepf_salvage(decoder);
+        if (filter != NULL) {
+            sf_filter_advance(filter, sf_wall_clock() + UINT64_C(2000) * 86400000);
+            require(sf_filter_copies(filter) == tally_words(filter, 0, 1000));
+        }
+        sf_filter_free(filter);
+        sf_sepf_decoder_free(decoder);
+    }
+    ck_assert_int_gt(n, 10);
+    sf_buffer_free(&bytes);
+}
+END_TEST
+
 START_TEST(saving_and_opening_survive_any_failed_allocation)
 {
     struct sf_filter *filter = sample(kinds[3], 6000);
@@ -166,5 +248,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_keyword_takes_under_two_bits_above_the_bound);
     tcase_add_loop_test(tests, every_cut_and_flipped_bit_is_refused, 0, SF_COUNT(kinds));
     tcase_add_loop_test(tests, a_filter_may_grow_or_empty_while_it_is_written, 0, 2);
+    tcase_add_loop_test(tests, a_filter_that_is_dense_in_one_place_comes_back, 0, 4);
+    tcase_add_loop_test(tests, what_no_filter_could_have_written_is_refused, 0, 2);
+    tcase_add_loop_test(tests, a_salvaged_filter_counts_only_what_it_holds, 0, 2);
     tcase_add_test(tests, saving_and_opening_survive_any_failed_allocation);
 }

@@ -30,7 +30,7 @@ static void sweep_part(struct sf_filter *filter, unsigned part)
     size_t n = sf_part_scan(filter, part, &filter->sweep_cursor, codes, states, SWEEP_STEP);
     struct sf_batch expired = {.operation = SF_ERASE, .codes = codes};
     for (size_t i = 0; i < n; i++) {
-        if (!(part == SF_EDITS ? sf_edit_has_expired : sf_epoch_is_over)(filter, states[i]))
+        if (!sf_part_has_expired(filter, part, states[i]))
             continue;
         codes[expired.n++] = codes[i];
         filter->stamped[states[i] % SF_STAMPS] -= part != SF_EDITS;

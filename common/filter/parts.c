@@ -74,6 +74,12 @@ static uint64_t unless_expired(const struct sf_filter *filter, unsigned part, ui
     return sf_part_is_stamped(filter, part) && sf_epoch_is_over(filter, state) ? 0 : state;
 }
 
+bool sf_part_has_expired(const struct sf_filter *filter, unsigned part, uint64_t state)
+{
+    return part == SF_EDITS ? sf_edit_has_expired(filter, state)
+                            : unless_expired(filter, part, state) == 0;
+}
+
 uint64_t sf_part_get_one(const struct sf_filter *filter, unsigned part, uint64_t hash)
 {
     return unless_expired(filter, part, stored_state(filter, part, hash));
@@ -147,11 +153,14 @@ enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *c
 
     size_t kept = 0;
     for (size_t i = 0; i < n; i++) {
-        if (unless_expired(filter, part, states[i]) == 0)
+        if (sf_part_has_expired(filter, part, states[i]))
             continue;
-        account(filter, part, 0, states[i]);
         codes[kept] = codes[i];
         states[kept++] = value_of(filter, part, states[i]);
     }
-    return sf_codes_load(filter->parts[part], codes, states, kept);
+    uint64_t before = sf_part_count(filter, part);
+    enum sf_status status = sf_codes_load(filter->parts[part], codes, states, kept);
+    for (size_t i = 0, loaded = sf_part_count(filter, part) - before; i < loaded; i++)
+        account(filter, part, 0, sf_part_state(filter, part, states[i]));
+    return status;
 }

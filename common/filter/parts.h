@@ -128,6 +128,8 @@ enum sf_status sf_part_open(struct sf_filter *filter, unsigned part);
 void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
                  uint64_t *states);
 uint64_t sf_part_get_one(const struct sf_filter *filter, unsigned part, uint64_t hash);
+/* Of a state above 0. */
+bool sf_part_has_expired(const struct sf_filter *filter, unsigned part, uint64_t state);
 /* Gives one hash a state, and notes a change in the journal, which must have room or be NULL. */
 enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t hash, uint64_t state,
                            struct sf_journal *journal);
@@ -137,7 +139,8 @@ enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const u
 /* The next codes in order, with their states, expired or not. */
 size_t sf_part_scan(const struct sf_filter *filter, unsigned part, struct sf_cursor *cursor,
                     uint64_t *codes, uint64_t *states, size_t max);
-/* Appends ascending codes to an open part, all above those it has. Overwrites both arrays. */
+/* Appends ascending codes to an open part, all above those it has, and leaves out what has expired.
+ * Overwrites both arrays. */
 enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *codes,
                             uint64_t *states, size_t n);
 

@@ -3,7 +3,7 @@
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/filter/sepf_format.h"
-#include "common/table/bits.h"
+#include "common/table/level.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -24,7 +24,8 @@ struct sf_sepf_decoder {
     uint64_t entries;
 
     unsigned part;
-    uint64_t last;     /* the part's latest code */
+    uint64_t latest[SF_BUCKET_MAX]; /* the last codes of the part's last block */
+    size_t latest_count;
     uint64_t expected; /* by its table */
     uint64_t *codes;   /* a block's, and then their states */
     size_t capacity;
@@ -85,8 +86,9 @@ static bool read_options(const uint8_t *body, struct sf_filter_options *options)
     uint64_t error = sf_load64(body + SF_HEADER_ERROR);
     memcpy(&options->error, &error, sizeof error);
     return options->given >> SF_OPTION_COUNT == 0 && options->error >= 0 && options->error < 1 &&
-           options->bits <= 64 && is_named(options->hash, sf_hash_names) &&
-           is_named(options->match, sf_match_names) && is_named(options->layout, sf_layout_names) &&
+           (options->bits == 0 || options->bits >= SF_BITS_MIN) && options->bits <= 64 &&
+           is_named(options->hash, sf_hash_names) && is_named(options->match, sf_match_names) &&
+           is_named(options->layout, sf_layout_names) &&
            options->ttl <= (options->counted ? 0 : SF_TTL_MAX);
 }
 
@@ -185,19 +187,45 @@ static uint64_t read_states(struct reader *reader, bool varied, uint64_t least, 
     return most;
 }
 
-/* Codes arrive in order, so their buckets must all be there first. A file written from a live
- * filter cannot know its total; but codes are uniform, and a full block's density gives it. */
-static enum sf_status expect_more(struct sf_sepf_decoder *decoder, size_t n)
+/* The least depth of a table in which a block and the codes before it overfill no bucket. */
+static unsigned depth_needed(const struct sf_sepf_decoder *decoder, size_t n)
 {
-    enum { MOST_BLOCKS = 1 << 22 };
-    enum sf_status status = sf_part_open(decoder->filter, decoder->part);
-    if (status != SF_OK)
-        return status;
+    const uint64_t *codes = decoder->codes;
+    size_t first = SF_BUCKET_MAX - decoder->latest_count;
+    uint64_t closest = UINT64_MAX;
+    for (size_t i = first; i < SF_MIN(n, SF_BUCKET_MAX); i++)
+        closest = SF_MIN(closest, codes[i] ^ decoder->latest[i - first]);
+    for (size_t i = SF_BUCKET_MAX; i < n; i++)
+        closest = SF_MIN(closest, codes[i] ^ codes[i - SF_BUCKET_MAX]);
+    return n > first ? 65 - sf_bit_width(closest) : 0;
+}
+
+/* Codes arrive in order, so their buckets must all be there first. A file written from a live
+ * filter cannot know its total; but codes are uniform, and a full block's density gives it. Where
+ * the filter grew meanwhile, a stretch is denser than that. Gives 0 if one is dense beyond belief.
+ */
+static uint64_t estimate_total(const struct sf_sepf_decoder *decoder, size_t n)
+{
+    enum { MOST_BLOCKS = 1 << 22, SPARSEST_LOAD = 16, MOST_GROWTH = 1 << 16 };
     uint64_t total = n;
     if (n == SF_BLOCK_ENTRIES) {
         double blocks = 0x1p64 / (double)(decoder->codes[n - 1] - decoder->codes[0]);
         total = (uint64_t)((double)n * SF_MIN(blocks, MOST_BLOCKS));
     }
+    unsigned depth = depth_needed(decoder, n);
+    if (depth > SF_DEPTH_MAX)
+        return 0;
+    uint64_t needed = (uint64_t)SPARSEST_LOAD << depth;
+    if (needed <= total)
+        return total;
+    return needed / MOST_GROWTH <= decoder->entries ? needed : 0;
+}
+
+static enum sf_status expect_more(struct sf_sepf_decoder *decoder, uint64_t total)
+{
+    enum sf_status status = sf_part_open(decoder->filter, decoder->part);
+    if (status != SF_OK)
+        return status;
     if (sf_part_count(decoder->filter, decoder->part) > 0 && total < 2 * decoder->expected)
         return SF_OK;
     decoder->expected = total;
@@ -222,23 +250,30 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
         return SF_NO_MEMORY;
     decoder->codes = codes;
     uint64_t *states = codes + n;
+    if (part != decoder->part)
+        decoder->latest_count = 0;
     struct reader reader = {body + SF_BLOCK_BITS, 0, (length - SF_BLOCK_BITS) * 8};
     if (!read_codes(&reader, body[SF_BLOCK_RICE], sf_load64(body + SF_BLOCK_FIRST),
                     sf_part_bits(filter, part), codes, n) ||
-        (part == decoder->part && decoder->entries > 0 && codes[0] <= decoder->last))
+        (decoder->latest_count > 0 && codes[0] <= decoder->latest[decoder->latest_count - 1]))
         return SF_CORRUPT;
     uint64_t most = read_states(&reader, body[SF_BLOCK_VARIED], least, states, n);
     if (!sf_part_allows(filter, part, most))
         return SF_CORRUPT;
 
     decoder->part = part;
-    decoder->last = codes[n - 1];
     decoder->entries += n;
+    uint64_t total = estimate_total(decoder, n);
+    if (total == 0)
+        return SF_CORRUPT;
+    decoder->latest_count = SF_MIN(n, SF_BUCKET_MAX);
+    memcpy(decoder->latest, codes + n - decoder->latest_count,
+           decoder->latest_count * sizeof *codes);
     if (decoder->only_checks)
         return SF_OK;
     if (sf_part_is_stamped(filter, part))
         sf_expiry_advance(filter, most);
-    enum sf_status status = expect_more(decoder, n);
+    enum sf_status status = expect_more(decoder, total);
     return status == SF_OK ? sf_part_load(filter, part, codes, states, n) : status;
 }
 
