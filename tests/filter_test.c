@@ -323,6 +323,39 @@ START_TEST(edits_follow_a_filter_to_another_width)
 }
 END_TEST
 
+START_TEST(edits_that_overflow_a_tier_leave_it_even)
+{
+    struct sf_filter *old = filter_with("");
+    sf_edits_track(old, true);
+    add_words(old, 1000, 400000);
+    struct sf_filter *fresh = filter_with("error=1e-6 capacity=1500");
+    add_words(fresh, 0, 1000);
+    ck_assert_int_eq(sf_edits_carry(fresh, old, NULL), SF_OK);
+    ck_assert_int_eq(sf_filter_save(fresh, "f.sepf", NULL), SF_OK);
+    sf_filter_free(fresh);
+    ck_assert_int_eq(sf_filter_open(&fresh, "f.sepf", NULL), SF_OK);
+    ck_assert_int_eq(sf_filter_trim(fresh, 1e-6, NULL), SF_OK);
+    ck_assert_uint_eq(find_words(fresh, 0, 400000), 400000);
+    sf_filter_free(old);
+    sf_filter_free(fresh);
+}
+END_TEST
+
+START_TEST(a_filter_can_be_trimmed_while_its_edits_are_swept)
+{
+    sf_wall_clock = read_now;
+    struct sf_filter *filter = filter_with("ttl=100s");
+    sf_edits_track(filter, true);
+    add_words(filter, 0, 400000);
+    sf_filter_advance(filter, now + 200000);
+    while (sf_edits_count(filter) > 2500)
+        require(sf_filter_tidy(filter));
+    ck_assert_int_eq(sf_filter_trim(filter, 1e-6, NULL), SF_OK);
+    ck_assert_uint_eq(sf_edits_count(filter), 0);
+    sf_filter_free(filter);
+}
+END_TEST
+
 static void append_field(void *context, const char *name, const char *value)
 {
     sf_buffer_printf(context, "%s=%s ", name, value);
@@ -359,5 +392,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_journal_replays_twice_and_undoes, 0, SF_COUNT(kinds));
     tcase_add_loop_test(tests, adds_that_fail_for_memory_can_be_undone, 0, SF_COUNT(kinds));
     tcase_add_loop_test(tests, edits_follow_a_filter_to_another_width, 0, 3);
+    tcase_add_test(tests, edits_that_overflow_a_tier_leave_it_even);
+    tcase_add_test(tests, a_filter_can_be_trimmed_while_its_edits_are_swept);
     tcase_add_test(tests, a_report_gives_the_options_but_never_the_seed);
 }

@@ -58,14 +58,26 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
     return status;
 }
 
-static enum sf_status redo_sum(struct sf_filter *filter, uint64_t hash, int64_t sum)
+/* Edits come in order, so a tier that filled up on the way would have only the lowest of them, all
+ * in a few buckets. They go to one that has room for them all. */
+static unsigned tier_for(const struct sf_filter *filter, uint64_t edits)
+{
+    unsigned tier = 0;
+    while (tier + 1 < filter->plan.count &&
+           sf_part_count(filter, tier) + edits > filter->plan.tiers[tier].limit)
+        tier++;
+    return tier;
+}
+
+static enum sf_status redo_sum(struct sf_filter *filter, unsigned home, uint64_t hash, int64_t sum)
 {
     enum sf_status status = SF_OK;
     while (status == SF_OK && sum != 0) {
         uint64_t count;
         unsigned tier = sf_filter_best_match(filter, hash, &count);
         if (sum > 0)
-            return sf_part_set(filter, tier, hash, sf_count_sum(count, (uint64_t)sum), NULL);
+            return sf_part_set(filter, count > 0 ? tier : home, hash,
+                               sf_count_sum(count, (uint64_t)sum), NULL);
         if (count == 0)
             break;
         uint64_t taken = SF_MIN(count, (uint64_t)-sum);
@@ -75,16 +87,16 @@ static enum sf_status redo_sum(struct sf_filter *filter, uint64_t hash, int64_t 
     return status;
 }
 
-static enum sf_status redo(struct sf_filter *filter, uint64_t hash, uint64_t state)
+static enum sf_status redo(struct sf_filter *filter, unsigned home, uint64_t hash, uint64_t state)
 {
     if (filter->options.counted)
-        return redo_sum(filter, hash, sum_of_state(state));
+        return redo_sum(filter, home, hash, sum_of_state(state));
     uint64_t present;
     if (state == REMOVED)
         return sf_filter_apply(filter, SF_REMOVE, &hash, 1, &present, NULL);
     unsigned tier = sf_filter_best_match(filter, hash, &present);
     uint64_t added = filter->options.ttl > 0 ? SF_MIN(state - 1, filter->epoch) : 1;
-    return sf_part_set(filter, tier, hash, SF_MAX(present, added), NULL);
+    return sf_part_set(filter, present > 0 ? tier : home, hash, SF_MAX(present, added), NULL);
 }
 
 static bool takes_away(const struct sf_filter *filter, uint64_t state)
@@ -92,7 +104,8 @@ static bool takes_away(const struct sf_filter *filter, uint64_t state)
     return filter->options.counted ? sum_of_state(state) < 0 : state == REMOVED;
 }
 
-static enum sf_status carry(struct sf_filter *fresh, const struct sf_filter *old, bool removes)
+static enum sf_status carry(struct sf_filter *fresh, unsigned home, const struct sf_filter *old,
+                            bool removes)
 {
     enum sf_status status = SF_OK;
     for (struct sf_cursor cursor = {0}; status == SF_OK && !cursor.done;) {
@@ -102,7 +115,7 @@ static enum sf_status carry(struct sf_filter *fresh, const struct sf_filter *old
         for (size_t i = 0; status == SF_OK && i < n; i++) {
             if (takes_away(old, states[i]) != removes || sf_edit_has_expired(fresh, states[i]))
                 continue;
-            status = redo(fresh, hashes[i], states[i]);
+            status = redo(fresh, home, hashes[i], states[i]);
             if (status == SF_OK)
                 status = sf_part_set(fresh, SF_EDITS, hashes[i], states[i], NULL);
         }
@@ -110,16 +123,17 @@ static enum sf_status carry(struct sf_filter *fresh, const struct sf_filter *old
     return status;
 }
 
-/* The edits come in order, so every table that they may go to needs its buckets beforehand. */
-static enum sf_status expect_edits(struct sf_filter *filter, uint64_t edits)
+/* The edits come in order, so each table needs its buckets beforehand, and must keep them. */
+static enum sf_status expect_edits(struct sf_filter *filter, unsigned home, uint64_t edits)
 {
     enum sf_status status = SF_OK;
     for (unsigned part = 0; status == SF_OK && part < SF_PARTS; part++) {
         if (part >= filter->plan.count && part != SF_EDITS)
             continue;
+        uint64_t coming = part == home || part == SF_EDITS ? edits : 0;
         status = sf_part_open(filter, part);
         if (status == SF_OK)
-            status = sf_table_expect(filter->parts[part], sf_part_count(filter, part) + edits);
+            status = sf_table_expect(filter->parts[part], sf_part_count(filter, part) + coming);
     }
     return status;
 }
@@ -139,11 +153,12 @@ enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *o
         sf_expiry_advance(fresh, old->epoch);
 
     /* Removes go first, so that none takes an added keyword along as its twin. */
-    enum sf_status status = expect_edits(fresh, sf_edits_count(old));
+    unsigned home = tier_for(fresh, sf_edits_count(old));
+    enum sf_status status = expect_edits(fresh, home, sf_edits_count(old));
     if (status == SF_OK)
-        status = carry(fresh, old, true);
+        status = carry(fresh, home, old, true);
     if (status == SF_OK)
-        status = carry(fresh, old, false);
+        status = carry(fresh, home, old, false);
     sf_filter_expect_nothing(fresh);
     return sf_explain(error, status);
 }
