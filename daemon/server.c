@@ -75,9 +75,10 @@ static void reload(void)
 
 static void on_signalled(uv_async_t *async)
 {
+    /* A start that fails runs the loop too, with no store. */
     if (server.stop_asked)
         uv_stop(async->loop);
-    else if (atomic_exchange(&server.reload_asked, false))
+    else if (server.service.store != NULL && atomic_exchange(&server.reload_asked, false))
         reload();
 }
 

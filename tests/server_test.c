@@ -148,6 +148,19 @@ START_TEST(answers_nothing_before_its_lists_are_loaded)
 }
 END_TEST
 
+START_TEST(fails_cleanly_with_a_reload_pending)
+{
+    ck_assert_int_eq(mkfifo("pipe", 0600), 0);
+    struct daemon daemon =
+        daemon_spawn(WORDS("--listen", "unix:s", "--load", "f=pipe", "--load", "g=missing"), NULL);
+    int list = open("pipe", O_WRONLY);
+    daemon_signal(&daemon, SIGHUP);
+    close(list);
+    ck_assert_int_eq(daemon_wait(&daemon), 1);
+    assert_contains(daemon_log(&daemon), "missing");
+}
+END_TEST
+
 /* ---- systemd ---- */
 
 static int bind_unix(const char *path, int type)
@@ -283,6 +296,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, listens_on_ipv6);
     tcase_add_test(tests, replaces_a_stale_socket_but_not_a_live_one);
     tcase_add_loop_test(tests, answers_nothing_before_its_lists_are_loaded, 0, 2);
+    tcase_add_test(tests, fails_cleanly_with_a_reload_pending);
     tcase_add_test(tests, takes_sockets_from_systemd_and_tells_it_all);
     tcase_add_test(tests, serves_socketmap);
     tcase_add_test(tests, serves_metrics);
