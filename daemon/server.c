@@ -169,7 +169,7 @@ static bool wind_down(struct sf_listeners *listeners)
     sf_connections_close(&server.connections);
     do
         uv_run(&server.loop, UV_RUN_ONCE);
-    while (service->trimming > 0);
+    while (service->asides.running > 0);
     sf_listeners_close(listeners);
 
     bool kept = service->store == NULL || sf_store_close(service->store);

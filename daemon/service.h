@@ -16,6 +16,12 @@ struct sf_counts {
     uint64_t requests;
 };
 
+/* The work of daemon/command/aside.h. The store must outlast it. */
+struct sf_asides {
+    size_t running;
+    struct sf_aside *first, *last; /* waiting, only while some are running */
+};
+
 /* Start with {0}, and set the first four. */
 struct sf_service {
     uv_loop_t *loop;
@@ -25,8 +31,8 @@ struct sf_service {
 
     struct sf_tokens tokens;
     struct sf_counts counts;
-    size_t staged;   /* filters that sessions have staged */
-    size_t trimming; /* those that are on the thread pool: the store must outlast them */
+    size_t staged; /* filters that sessions have staged */
+    struct sf_asides asides;
 
     /* The store's latest marks under --fsync always. */
     uint64_t durable, lost;

@@ -64,7 +64,7 @@ enum sf_style sf_session_style(const struct sf_session *session, struct sf_span 
 size_t sf_session_bytes(const struct sf_session *session)
 {
     return session->transaction.queue.cap + session->progress.text.cap + session->held.replies.cap +
-           session->held.changes.cap;
+           session->held.changes.cap + sf_staging_bytes(session);
 }
 
 /* ---- From bytes to a call ---- */

@@ -1,7 +1,9 @@
 /* Sessions in this process, where a test can pick the turns, and fail allocations and syncs. */
 #include "common/base/file.h"
+#include "common/filter/parts.h"
 #include "tests/support/rig.h"
 #include "tests/support/shell.h"
+#include "tests/support/words.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -254,6 +256,91 @@ START_TEST(lets_a_task_outlive_its_session)
 }
 END_TEST
 
+START_TEST(leaves_threads_for_the_log_while_many_trim)
+{
+    struct sf_session sessions[6];
+    struct sf_span requests[SF_COUNT(sessions)];
+    start_plainly();
+    for (size_t i = 0; i < SF_COUNT(sessions); i++) {
+        rig_connect(&rig, &sessions[i], SF_PROTOCOL_REQUESTS);
+        requests[i] = sf_span_of("stage f\nadd f a\ntrim f error=0.01\nlookup f a\n");
+        take_turn(&sessions[i], &requests[i], SF_WAITING);
+    }
+    ck_assert_uint_eq(rig.loop.active_reqs.count, 2);
+    for (size_t i = SF_COUNT(sessions); i-- > 0;) {
+        if (i % 2 == 0)
+            ck_assert_str_eq(serve(&sessions[i], &requests[i]), "OK\nYES\n");
+        sf_session_close(&sessions[i]);
+    }
+    stop();
+}
+END_TEST
+
+START_TEST(trims_a_staged_filter_within_max_memory)
+{
+    sf_settings_init(&rig.settings);
+    rig.settings.store.max_memory = 1;
+    start();
+    assert_prefix(talk(&first, "stage f\nadd f a\ntrim f error=0.01\n"),
+                  "OK\nADDED\nERR no-memory");
+    ck_assert_str_eq(talk(&first, "lookup f a\n"), "YES\n");
+    stop();
+}
+END_TEST
+
+/* The request that imports all of the filter, which it frees, as `f`. */
+static struct sf_buffer import_of(struct sf_filter *filter)
+{
+    struct sf_buffer file = encoded(filter), request = {0};
+    sf_buffer_printf(&request, "*3\r\n$6\r\nimport\r\n$1\r\nf\r\n$%zu\r\n", file.len);
+    sf_buffer_add(&request, file.data, file.len);
+    sf_buffer_text(&request, "\r\n");
+    sf_buffer_free(&file);
+    sf_filter_free(filter);
+    return request;
+}
+
+START_TEST(imports_aside_and_counts_the_buffers)
+{
+    struct sf_filter *filter = filter_with("");
+    add_words(filter, 0, 10000);
+    struct sf_buffer request = import_of(filter);
+    struct sf_span in = sf_buffer_span(&request), abandoned = in;
+    start_plainly();
+    take_turn(&first, &in, SF_WAITING);
+    take_turn(&second, &abandoned, SF_WAITING);
+    sf_session_close(&second);
+
+    ck_assert_str_eq(serve(&first, &in), "+OK\r\n");
+    ck_assert_uint_gt(sf_session_bytes(&first), 120 << 10);
+    ck_assert_str_eq(talk(&first, "commit f\nlookup f w9999\n"), "OK\nYES\n");
+    ck_assert_uint_eq(sf_session_bytes(&first), 0);
+    sf_buffer_free(&request);
+    stop();
+}
+END_TEST
+
+START_TEST(refuses_a_file_that_would_make_a_vast_empty_table)
+{
+    static uint64_t codes[4096];
+    for (uint64_t i = 0; i < SF_COUNT(codes); i++)
+        codes[i] = i << 34;
+    struct sf_filter *filter = filter_with("");
+    require(sf_part_open(filter, 0) == SF_OK &&
+            sf_table_expect(filter->parts[0], UINT64_C(1) << 30) == SF_OK &&
+            sf_part_load(filter, 0, codes, NULL, SF_COUNT(codes)) == SF_OK);
+    struct sf_buffer request = import_of(filter);
+    struct sf_span in = sf_buffer_span(&request);
+    start_plainly();
+    talk(&first, "add f a\n");
+    ck_assert_str_eq(serve(&first, &in), "+OK\r\n");
+    assert_prefix(talk(&first, "commit f\n"), "ERR bad-list the file's fingerprints are not");
+    ck_assert_str_eq(talk(&first, "lookup f a\n"), "YES\n");
+    sf_buffer_free(&request);
+    stop();
+}
+END_TEST
+
 START_TEST(asks_a_distant_scraper_for_a_token)
 {
     static char path[] = "tokens";
@@ -284,5 +371,9 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, shares_the_loop_but_for_a_transaction);
     tcase_add_test(tests, keeps_changes_that_come_during_a_task);
     tcase_add_test(tests, lets_a_task_outlive_its_session);
+    tcase_add_test(tests, leaves_threads_for_the_log_while_many_trim);
+    tcase_add_test(tests, trims_a_staged_filter_within_max_memory);
+    tcase_add_test(tests, imports_aside_and_counts_the_buffers);
+    tcase_add_test(tests, refuses_a_file_that_would_make_a_vast_empty_table);
     tcase_add_test(tests, asks_a_distant_scraper_for_a_token);
 }

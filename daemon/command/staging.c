@@ -4,10 +4,16 @@
 #include "common/filter/journal.h"
 #include "common/filter/recast.h"
 #include "common/filter/sepf.h"
+#include "daemon/command/aside.h"
 #include "daemon/command/handlers.h"
-#include "daemon/command/task.h"
 
-enum { STAGED_MAX = 64 };
+enum {
+    STAGED_MAX = 64,
+    DECODER_BYTES = 192 << 10, /* the most that one holds beside its filter: a frame and a block */
+    /* Far more than any table of fingerprints takes. */
+    SPARSE_BYTES = 64 << 20,
+    SPARSE_BYTES_A_KEYWORD = 1 << 10
+};
 
 struct sf_staged {
     struct sf_staged *next;
@@ -33,6 +39,13 @@ static struct sf_staged **link_to(struct sf_session *session, struct sf_span nam
     return link;
 }
 
+static void discard_decoder(struct sf_service *service, struct sf_sepf_decoder *decoder)
+{
+    if (decoder != NULL)
+        sf_store_discard(service->store, sf_sepf_salvage(decoder));
+    sf_sepf_decoder_free(decoder);
+}
+
 static void unstage(struct sf_service *service, struct sf_staged **link)
 {
     struct sf_staged *staged = *link;
@@ -41,8 +54,7 @@ static void unstage(struct sf_service *service, struct sf_staged **link)
     *link = staged->next;
     if (staged->entry.filter != NULL)
         sf_store_discard(service->store, staged->entry.filter);
-    if (staged->decoder != NULL)
-        sf_sepf_decoder_free(staged->decoder);
+    discard_decoder(service, staged->decoder);
     free(staged);
     service->staged--;
 }
@@ -129,6 +141,18 @@ enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enu
     return sf_call_status(call, sf_explain(call->error, status));
 }
 
+/* A table is sized by the density of its fingerprints. If a file crowds a few together, every
+ * snapshot of it would hold up the loop while it crosses millions of empty buckets. */
+static enum sf_code finish_import(struct sf_call *call, struct sf_staged *staged)
+{
+    struct sf_filter **filter = &staged->entry.filter;
+    enum sf_code code = sf_call_status(call, sf_sepf_finish(staged->decoder, filter, call->error));
+    if (code == SF_DONE && sf_filter_bytes(*filter) >
+                               SPARSE_BYTES + SPARSE_BYTES_A_KEYWORD * sf_filter_keywords(*filter))
+        return SF_REFUSE(call, BAD_LIST, "the file's fingerprints are not spread as hashes are");
+    return code;
+}
+
 enum sf_code sf_run_commit(struct sf_call *call)
 {
     struct sf_span name = call->request.args[0];
@@ -138,80 +162,59 @@ enum sf_code sf_run_commit(struct sf_call *call)
         return SF_REFUSE(call, BAD_REQUEST, "this connection has staged nothing as %s",
                          sf_quote(name).text);
 
+    enum sf_code code = staged->decoder != NULL ? finish_import(call, staged) : SF_DONE;
     struct sf_task task = {.kind = SF_TASK_INSTALL, .name = name, .filter = staged->entry.filter};
-    enum sf_code code = SF_DONE;
-    if (staged->decoder != NULL)
-        code = sf_call_status(call, sf_sepf_finish(staged->decoder, &task.filter, call->error));
-    staged->entry.filter = NULL;
+    if (code == SF_DONE)
+        staged->entry.filter = NULL;
     unstage(call->service, link);
     return code == SF_DONE ? sf_task_submit(call, task) : code;
 }
 
-/* ---- Trimming, on the thread pool, since no one else can see the filter ---- */
+/* ---- Trimming ---- */
 
 struct trim {
-    uv_work_t work;
-    struct sf_service *service;
-    struct sf_ticket *ticket;
-    struct sf_entry *entry; /* gone if the ticket is abandoned */
+    struct sf_aside aside;
+    struct sf_entry *entry;
     struct sf_filter *filter, *trimmed;
     double rate;
-    enum sf_status status;
-    struct sf_error error;
 };
 
-static enum sf_status check_wanted(void *context, struct sf_error *error)
+static enum sf_status watch_trim(void *context, struct sf_error *error)
 {
-    const struct sf_ticket *ticket = context;
-    return ticket->abandoned ? SF_FAIL(error, SF_INVALID, "the connection has closed") : SF_OK;
+    const struct sf_aside *aside = context;
+    if (aside->ticket->abandoned)
+        return SF_FAIL(error, SF_INVALID, "the connection has closed");
+    return sf_store_check_memory(aside->service->store, error) == SF_DONE ? SF_OK : SF_NO_MEMORY;
 }
 
-static void trim_aside(uv_work_t *work)
+static enum sf_status run_trim(struct sf_aside *aside)
 {
-    struct trim *trim = work->data;
-    struct sf_watch watch = {check_wanted, trim->ticket};
-    trim->status =
-        sf_recast_trimmed(&trim->trimmed, trim->filter, trim->rate, &watch, &trim->error);
+    struct trim *trim = SF_CONTAINER(aside, struct trim, aside);
+    struct sf_watch watch = {watch_trim, aside};
+    return sf_recast_trimmed(&trim->trimmed, trim->filter, trim->rate, &watch, &aside->error);
 }
 
-static void finish_trim(uv_work_t *work, int status)
+static void end_trim(struct sf_aside *aside, struct sf_session *session)
 {
-    (void)status;
-    struct trim *trim = work->data;
-    struct sf_store *store = trim->service->store;
-    if (trim->status == SF_OK) {
-        sf_store_discard(store, trim->filter);
+    struct trim *trim = SF_CONTAINER(aside, struct trim, aside);
+    if (aside->status == SF_OK) {
+        sf_store_discard(aside->service->store, trim->filter);
         trim->filter = trim->trimmed;
     }
-    if (trim->ticket->abandoned)
-        sf_store_discard(store, trim->filter);
-    else
+    if (session != NULL)
         trim->entry->filter = trim->filter;
-
-    struct sf_call call = {.error = &trim->error};
-    sf_task_end(trim->ticket, sf_call_status(&call, trim->status), &trim->error);
-    trim->service->trimming--;
-    free(trim);
+    else
+        sf_store_discard(aside->service->store, trim->filter);
 }
 
 enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, double rate)
 {
-    struct trim *trim = sf_calloc(1, sizeof *trim);
-    struct sf_ticket *ticket = trim != NULL ? sf_task_begin(call->session) : NULL;
-    if (ticket == NULL) {
-        free(trim);
+    struct trim *trim = sf_malloc(sizeof *trim);
+    if (trim != NULL)
+        *trim = (struct trim){{.run = run_trim, .end = end_trim}, entry, entry->filter, NULL, rate};
+    if (trim == NULL || !sf_aside_start(call, &trim->aside))
         return sf_call_status(call, SF_NO_MEMORY);
-    }
-    *trim = (struct trim){.work.data = trim,
-                          .service = call->service,
-                          .ticket = ticket,
-                          .entry = entry,
-                          .filter = entry->filter,
-                          .rate = rate};
     entry->filter = NULL;
-    call->service->trimming++;
-    /* It fails only for a missing callback. */
-    uv_queue_work(call->service->loop, &trim->work, trim_aside, finish_trim);
     return SF_LATER;
 }
 
@@ -224,16 +227,54 @@ static enum sf_code require_resp(struct sf_call *call)
     return SF_REFUSE(call, BAD_REQUEST, "a line cannot carry a file: use sepfilter-cli, or RESP");
 }
 
+/* A few bytes of a file can make its table double many times, so they are decoded aside. */
+struct piece {
+    struct sf_aside aside;
+    struct sf_staged *staged;
+    struct sf_sepf_decoder *decoder;
+    size_t length;
+    char bytes[];
+};
+
+static enum sf_status run_piece(struct sf_aside *aside)
+{
+    struct piece *piece = SF_CONTAINER(aside, struct piece, aside);
+    return sf_sepf_decode(piece->decoder, (struct sf_span){piece->bytes, piece->length},
+                          &aside->error);
+}
+
+static void end_piece(struct sf_aside *aside, struct sf_session *session)
+{
+    struct piece *piece = SF_CONTAINER(aside, struct piece, aside);
+    if (session == NULL) {
+        discard_decoder(aside->service, piece->decoder);
+        return;
+    }
+    piece->staged->decoder = piece->decoder;
+    if (aside->status != SF_OK)
+        unstage(aside->service, link_to(session, piece->staged->entry.name));
+}
+
+/* SF_LATER, or an error. */
 static enum sf_code decode_piece(struct sf_call *call, struct sf_staged *staged,
-                                 struct sf_span piece)
+                                 struct sf_span bytes)
 {
     enum sf_code code = sf_store_check_memory(call->service->store, call->error);
     if (code == SF_DONE && staged->decoder == NULL)
         code = sf_call_status(call, sf_sepf_decoder_new(&staged->decoder, NULL));
-    if (code == SF_DONE)
-        code = sf_call_status(call, sf_sepf_decode(staged->decoder, piece, call->error));
-    call->budget -= (long)piece.len;
-    return code;
+    if (code != SF_DONE)
+        return code;
+
+    struct piece *piece = sf_malloc(sizeof *piece + bytes.len);
+    if (piece != NULL) {
+        *piece = (struct piece){
+            {.run = run_piece, .end = end_piece}, staged, staged->decoder, bytes.len};
+        memcpy(piece->bytes, bytes.ptr, bytes.len);
+    }
+    if (piece == NULL || !sf_aside_start(call, &piece->aside))
+        return sf_call_status(call, SF_NO_MEMORY);
+    staged->decoder = NULL;
+    return SF_LATER;
 }
 
 enum sf_code sf_run_import(struct sf_call *call)
@@ -251,9 +292,9 @@ enum sf_code sf_run_import(struct sf_call *call)
         return code;
 
     code = decode_piece(call, *link, call->request.args[1]);
-    if (code != SF_DONE)
+    if (code != SF_LATER)
         unstage(call->service, link);
-    return sf_call_ok(call, code);
+    return code;
 }
 
 static void end_export(struct sf_session *session)
@@ -310,8 +351,18 @@ enum sf_code sf_run_export(struct sf_call *call)
     return code;
 }
 
+size_t sf_staging_bytes(const struct sf_session *session)
+{
+    size_t bytes = 0;
+    for (const struct sf_staged *staged = session->staged; staged != NULL; staged = staged->next)
+        bytes += staged->decoder != NULL ? DECODER_BYTES : 0;
+    return bytes;
+}
+
 void sf_staging_discard(struct sf_session *session)
 {
+    if (session->staged != NULL)
+        sf_aside_prune(session->service);
     while (session->staged != NULL)
         unstage(session->service, &session->staged);
     end_export(session);

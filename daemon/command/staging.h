@@ -12,6 +12,9 @@ enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enu
                                const struct sf_span *keywords, size_t n, uint64_t *results);
 enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, double rate);
 
+/* The buffers of the session's imports. Their filters count as all others do. */
+size_t sf_staging_bytes(const struct sf_session *session);
+
 /* Drops all that the session has staged, and ends its export. */
 void sf_staging_discard(struct sf_session *session);
 

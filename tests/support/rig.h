@@ -51,7 +51,7 @@ static inline void rig_open(struct rig *rig)
 
 static inline void rig_close(struct rig *rig)
 {
-    while (rig->service.trimming > 0)
+    while (rig->service.asides.running > 0)
         uv_run(&rig->loop, UV_RUN_ONCE);
     uv_close((uv_handle_t *)&rig->presence, NULL);
     sf_store_close(rig->service.store);
