@@ -242,11 +242,11 @@ START_TEST(a_journal_replays_twice_and_undoes)
     churn(filters[0], &journal);
     sf_journal_encode(&journal, filters[0], &log);
     for (int round = 0; round < 2; round++) {
-        ck_assert_int_eq(sf_journal_replay(filters[1], sf_buffer_span(&log)), SF_OK);
+        ck_assert_int_eq(sf_journal_replay(filters[1], sf_buffer_span(&log), NULL), SF_OK);
         check_same_filter(filters[0], filters[1]);
     }
     log.len--;
-    ck_assert_int_eq(sf_journal_replay(filters[1], sf_buffer_span(&log)), SF_CORRUPT);
+    ck_assert_int_eq(sf_journal_replay(filters[1], sf_buffer_span(&log), NULL), SF_CORRUPT);
 
     sf_journal_undo(&journal, filters[0]);
     check_same_filter(filters[0], filters[2]);
@@ -254,6 +254,32 @@ START_TEST(a_journal_replays_twice_and_undoes)
     sf_buffer_free(&log);
     for (size_t i = 0; i < 3; i++)
         sf_filter_free(filters[i]);
+}
+END_TEST
+
+START_TEST(a_long_log_replays_in_bulk)
+{
+    static const char *const options[] = {"bits=24", "error=1e-6 capacity=300000", "layout=avx"};
+    struct sf_filter *filter = filter_with(options[_i]);
+    struct sf_filter *copy = filter_with(options[_i]);
+    struct sf_journal journal = {0};
+    run_words(filter, SF_ADD, 0, 200000, &journal);
+    run_words(filter, SF_REMOVE, 190000, 195000, &journal);
+    run_words(filter, SF_ADD, 193000, 600000, &journal);
+    struct sf_buffer log = {0};
+    sf_journal_encode(&journal, filter, &log);
+
+    for (int round = 0; round < 2; round++) {
+        struct sf_bulk bulk = {0};
+        ck_assert_int_eq(sf_journal_replay(copy, sf_buffer_span(&log), &bulk), SF_OK);
+        ck_assert_uint_gt(bulk.gathered, 0);
+        ck_assert_int_eq(sf_bulk_settle(&bulk), SF_OK);
+        check_same_filter(filter, copy);
+    }
+    sf_journal_free(&journal);
+    sf_buffer_free(&log);
+    sf_filter_free(filter);
+    sf_filter_free(copy);
 }
 END_TEST
 
@@ -390,6 +416,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_keyword_lasts_from_ttl_to_a_quarter_more, 0, 2);
     tcase_add_test(tests, time_only_goes_forward);
     tcase_add_loop_test(tests, a_journal_replays_twice_and_undoes, 0, SF_COUNT(kinds));
+    tcase_add_loop_test(tests, a_long_log_replays_in_bulk, 0, 3);
     tcase_add_loop_test(tests, adds_that_fail_for_memory_can_be_undone, 0, SF_COUNT(kinds));
     tcase_add_loop_test(tests, edits_follow_a_filter_to_another_width, 0, 3);
     tcase_add_test(tests, edits_that_overflow_a_tier_leave_it_even);

@@ -15,6 +15,7 @@ enum {
     GROWTH_BYTES = 2 << 20,
     /* Repeats are looked for at each doubling of the first pile from here on. */
     FIRST_CHECK = 4 * PAGE_CODES,
+    LONG_STREAK = 1 << 17,
 };
 
 struct index {
@@ -113,8 +114,7 @@ static uint64_t sort_all(const struct sf_bulk *bulk)
 
 static bool start(struct sf_bulk *bulk)
 {
-    return sf_part_is_plain(bulk->filter, 0) && sf_filter_keywords(bulk->filter) == 0 &&
-           sf_region_array(&bulk->index, sizeof(struct index)) &&
+    return sf_region_array(&bulk->index, sizeof(struct index)) &&
            sf_region_map(&bulk->pages, (size_t)PILES * PILE_PAGES * PAGE_BYTES);
 }
 
@@ -141,12 +141,8 @@ static size_t gather(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
 {
     if (bulk->index.base == NULL && !start(bulk))
         return 0;
-    const struct sf_plan *plan = &bulk->filter->plan;
-    if (plan->count > 1)
-        n = (size_t)SF_MIN(n, plan->tiers[0].limit - bulk->gathered);
-
     struct index *index = index_of(bulk);
-    uint64_t mask = sf_part_mask(bulk->filter, 0);
+    uint64_t mask = sf_part_mask(bulk->filter, bulk->part);
     size_t i = 0;
     for (; i < n; i++) {
         size_t pile = hashes[i] >> (64 - PILE_BITS);
@@ -159,6 +155,15 @@ static size_t gather(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
     return i;
 }
 
+/* How many of n more keywords are sure to belong in the first tier. */
+static size_t room_for(const struct sf_bulk *bulk, size_t n)
+{
+    const struct sf_plan *plan = &bulk->filter->plan;
+    if (bulk->direct || !sf_part_is_plain(bulk->filter, 0) || sf_filter_keywords(bulk->filter) > 0)
+        return 0;
+    return plan->count > 1 ? (size_t)SF_MIN(n, plan->tiers[0].limit - bulk->gathered) : n;
+}
+
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_span *keywords, size_t n)
 {
     const struct sf_filter_options *options = &bulk->filter->options;
@@ -167,11 +172,32 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_span *keywords,
         take = SF_MIN(n, SF_CHUNK);
         uint64_t hashes[SF_CHUNK], results[SF_CHUNK];
         sf_hash_many(options->hash, options->seed, keywords, take, hashes);
-        size_t done = bulk->direct ? 0 : gather(bulk, hashes, take);
+        size_t room = room_for(bulk, take);
+        size_t done = room > 0 ? gather(bulk, hashes, room) : 0;
         if (done < take && (status = sf_bulk_settle(bulk)) == SF_OK)
             status =
                 sf_filter_apply(bulk->filter, SF_ADD, hashes + done, take - done, results, NULL);
     }
+    return status;
+}
+
+enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned part,
+                           const uint64_t *codes, size_t n)
+{
+    enum sf_status status = SF_OK;
+    if (bulk->filter != filter || bulk->part != part) {
+        status = sf_bulk_settle(bulk);
+        bulk->filter = filter;
+        bulk->part = part;
+    }
+    bulk->streak += n;
+    size_t done = 0;
+    if (bulk->streak > LONG_STREAK && (done = gather(bulk, codes, n)) < n)
+        status = sf_bulk_settle(bulk);
+
+    bool changed[SF_CHUNK];
+    if (status == SF_OK)
+        status = sf_part_set_many(filter, part, codes + done, n - done, true, changed, NULL);
     return status;
 }
 
@@ -181,9 +207,10 @@ static enum sf_status load(const struct sf_bulk *bulk)
 {
     struct sf_filter *filter = bulk->filter;
     struct index *index = index_of(bulk);
-    enum sf_status status = sf_part_open(filter, 0);
+    enum sf_status status = sf_part_open(filter, bulk->part);
     if (status == SF_OK)
-        status = sf_table_expect(filter->parts[0], sort_all(bulk));
+        status = sf_table_expect(filter->parts[bulk->part],
+                                 sf_part_count(filter, bulk->part) + sort_all(bulk));
 
     for (size_t pile = 0; status == SF_OK && pile < PILES; pile++) {
         /* In one run, since a bucket that two runs share is filled the slow way. */
@@ -191,7 +218,7 @@ static enum sf_status load(const struct sf_bulk *bulk)
             const uint64_t *codes = page_at(bulk, pile, at, &count);
             memcpy(index->sorted + at, codes, count * sizeof *codes);
         }
-        status = sf_codes_load(filter->parts[0], index->sorted, NULL, index->sizes[pile]);
+        status = sf_codes_load(filter->parts[bulk->part], index->sorted, NULL, index->sizes[pile]);
     }
     sf_filter_expect_nothing(filter);
     return status;
@@ -208,6 +235,6 @@ void sf_bulk_free(struct sf_bulk *bulk)
 {
     sf_region_free(&bulk->pages);
     sf_region_free(&bulk->index);
-    bulk->gathered = 0;
+    bulk->streak = bulk->gathered = 0;
     bulk->direct = true;
 }

@@ -66,21 +66,33 @@ void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter 
     }
 }
 
+/* Takes up to SF_CHUNK codes of `size` bytes each. */
+static size_t take_codes(struct sf_span *run, size_t size, uint64_t *codes)
+{
+    size_t n = 0;
+    for (; n < SF_CHUNK && run->len >= 8; n++)
+        codes[n] = sf_load64(sf_span_take(run, size).ptr) << (64 - 8 * size);
+    for (; n < SF_CHUNK && run->len > 0; n++) {
+        uint8_t word[8] = {0};
+        memcpy(word + 8 - size, sf_span_take(run, size).ptr, size);
+        codes[n] = sf_load64(word);
+    }
+    return n;
+}
+
 static enum sf_status replay_run(struct sf_filter *filter, unsigned part, uint64_t state,
-                                 struct sf_span run)
+                                 struct sf_span run, struct sf_bulk *bulk)
 {
     size_t size = code_bytes(filter, part);
-    enum sf_status status = SF_OK;
+    bool plain = sf_part_is_plain(filter, part);
+    enum sf_status status = plain && state == 0 && bulk != NULL ? sf_bulk_settle(bulk) : SF_OK;
     while (status == SF_OK && run.len > 0) {
         uint64_t codes[SF_CHUNK];
-        size_t n = 0;
-        for (; n < SF_CHUNK && run.len > 0; n++) {
-            uint8_t word[8] = {0};
-            memcpy(word + 8 - size, sf_span_take(&run, size).ptr, size);
-            codes[n] = sf_load64(word);
-        }
+        size_t n = take_codes(&run, size, codes);
         bool changed[SF_CHUNK];
-        if (sf_part_is_plain(filter, part))
+        if (plain && state > 0 && bulk != NULL)
+            status = sf_bulk_put(bulk, filter, part, codes, n);
+        else if (plain)
             status = sf_part_set_many(filter, part, codes, n, state > 0, changed, NULL);
         else
             for (size_t i = 0; status == SF_OK && i < n; i++)
@@ -89,7 +101,8 @@ static enum sf_status replay_run(struct sf_filter *filter, unsigned part, uint64
     return status == SF_CROWDED ? SF_CORRUPT : status;
 }
 
-enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes)
+enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,
+                                 struct sf_bulk *bulk)
 {
     enum sf_status status = SF_OK;
     while (status == SF_OK && bytes.len > 0) {
@@ -102,8 +115,8 @@ enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes)
             return SF_CORRUPT;
         if (sf_part_is_stamped(filter, part))
             sf_expiry_advance(filter, state);
-        status =
-            replay_run(filter, part, state, sf_span_take(&bytes, count * code_bytes(filter, part)));
+        status = replay_run(filter, part, state,
+                            sf_span_take(&bytes, count * code_bytes(filter, part)), bulk);
     }
     return status;
 }

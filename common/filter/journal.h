@@ -2,7 +2,7 @@
 #ifndef SF_FILTER_JOURNAL_H
 #define SF_FILTER_JOURNAL_H
 
-#include "common/filter/filter.h"
+#include "common/filter/bulk.h"
 
 /* A state is 0 for a fingerprint that is absent, and otherwise 1, its count, or its epoch. */
 struct sf_change {
@@ -27,7 +27,8 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter);
 void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter *filter,
                        struct sf_buffer *out);
 /* Applies what sf_journal_encode wrote for a filter of the same widths; twice is harmless.
- * Fails with SF_CORRUPT or SF_NO_MEMORY. */
-enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes);
+ * Fails with SF_CORRUPT or SF_NO_MEMORY. With a `bulk`, adds may wait there until it is settled. */
+enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,
+                                 struct sf_bulk *bulk);
 
 #endif

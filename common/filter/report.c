@@ -17,10 +17,15 @@ void sf_report_number(const struct sf_report *report, const char *name, uint64_t
     sf_report_text(report, name, text);
 }
 
+static size_t edit_bytes(const struct sf_filter *filter)
+{
+    return filter->parts[SF_EDITS] != NULL ? sf_table_bytes(filter->parts[SF_EDITS]) : 0;
+}
+
 void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report)
 {
     uint64_t keywords = sf_filter_keywords(filter);
-    size_t bytes = sf_filter_bytes(filter);
+    size_t bytes = sf_filter_bytes(filter) - edit_bytes(filter);
     sf_report_number(report, "keywords", keywords);
     sf_report_number(report, "bytes", bytes);
 
@@ -49,6 +54,8 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
     }
     if (filter->options.counted)
         sf_report_number(report, "copies", filter->copies);
-    if (filter->tracks_edits)
+    if (filter->tracks_edits) {
         sf_report_number(report, "edits", sf_part_count(filter, SF_EDITS));
+        sf_report_number(report, "edit_bytes", edit_bytes(filter));
+    }
 }

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+enum { BLEND_LEAST = 4 }; /* fewer codes are quicker to insert than to blend in */
+
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values)
 {
@@ -21,6 +23,36 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch)
     return status;
 }
 
+/* Writes a bucket of an indexed set anew, with ascending codes among its own. */
+static enum sf_status blend(struct sf_table *table, struct sf_place place, const uint64_t *codes,
+                            size_t n)
+{
+    uint64_t old[SF_BUCKET_MAX];
+    uint64_t all[SF_BUCKET_MAX];
+    unsigned size = sf_bucket_size(place);
+    table->engine->unpack(place, old, NULL);
+
+    unsigned count = 0;
+    size_t i = 0;
+    size_t j = 0;
+    while (i < size && j < n) {
+        uint64_t mine = old[i];
+        uint64_t theirs = codes[j];
+        all[count++] = SF_MIN(mine, theirs);
+        i += mine <= theirs;
+        j += theirs <= mine;
+    }
+    while (i < size)
+        all[count++] = old[i++];
+    while (j < n)
+        all[count++] = codes[j++];
+
+    if (!table->engine->pack(place, all, NULL, count))
+        return SF_NO_MEMORY;
+    table->count += count - size;
+    return SF_OK;
+}
+
 enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, const uint64_t *values,
                              size_t n)
 {
@@ -37,7 +69,11 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
             .n = to - from,
         };
         enum sf_status status = SF_OK;
-        if (sf_bucket_size(place) > 0 || batch.n > SF_BUCKET_MAX)
+        unsigned size = sf_bucket_size(place);
+        if (size > 0 && batch.n >= BLEND_LEAST && size + batch.n <= SF_BUCKET_MAX &&
+            table->shape.layout == SF_LAYOUT_INDEXED && values == NULL && !place.level->has_values)
+            status = blend(table, place, batch.codes, batch.n);
+        else if (size > 0 || batch.n > SF_BUCKET_MAX)
             status = table->engine->change(table, &batch);
         else if (table->engine->pack(place, batch.codes, batch.operands, (unsigned)batch.n))
             table->count += batch.n;

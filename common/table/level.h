@@ -83,8 +83,8 @@ void sf_level_forget(struct sf_level *level, size_t from, size_t to);
 bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value);
 /* Gives back the room that a bucket no longer needs. */
 void sf_bucket_give_room(struct sf_place place);
-/* Gives an empty bucket the counts, the packed quotients and the values of its keys.
- * `values` may be NULL for zeros. On failure it stays empty. */
+/* Gives a bucket that has no values yet the counts, the packed quotients and the values of its
+ * keys. `values` may be NULL for zeros. Failure changes no content. */
 bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],
                     const uint8_t *quotients, const uint64_t *values);
 void sf_bucket_empty(struct sf_place place);

@@ -27,7 +27,8 @@ struct sf_engine {
     enum sf_status (*change)(struct sf_table *table, struct sf_batch *batch);
     /* A bucket's codes, in order in the indexed layout. `values` may be NULL. */
     void (*unpack)(struct sf_place place, uint64_t *codes, uint64_t *values);
-    /* The reverse, into an empty bucket. `values` may be NULL. */
+    /* The reverse, into an empty bucket, or in place of the keys of one that has no values.
+     * `values` may be NULL. */
     bool (*pack)(struct sf_place place, const uint64_t *codes, const uint64_t *values,
                  unsigned size);
 };

@@ -28,7 +28,7 @@ bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *va
 size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *codes,
                      uint64_t *values, size_t max);
 
-/* Puts strictly ascending codes, far faster than one by one where their buckets are empty.
+/* Puts strictly ascending codes, far faster than one by one where several go to a bucket.
  * The table must expect about as many keys as their density implies. `values` may be NULL. */
 enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, const uint64_t *values,
                              size_t n);

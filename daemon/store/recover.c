@@ -16,7 +16,7 @@ static enum sf_status replay_until(struct sf_replay *replay, struct sf_reader *r
         struct sf_record record;
         enum sf_status status = sf_reader_next(reader, &record, reached, error);
         if (!*reached)
-            return status;
+            return status == SF_OK ? sf_replay_settle(replay, error) : status;
         status = sf_replay_record(replay, reader, &record, error);
         if (status != SF_OK)
             return status;

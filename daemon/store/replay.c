@@ -14,8 +14,14 @@ enum sf_status sf_replay_begin(struct sf_replay *replay, struct sf_error *error)
 
 void sf_replay_end(struct sf_replay *replay)
 {
+    sf_bulk_free(&replay->bulk);
     sf_survey_free(&replay->survey);
     free(replay->snapshots.items);
+}
+
+enum sf_status sf_replay_settle(struct sf_replay *replay, struct sf_error *error)
+{
+    return sf_explain(error, sf_bulk_settle(&replay->bulk));
 }
 
 static enum sf_status malformed(struct sf_error *error)
@@ -92,9 +98,10 @@ static enum sf_status replay_binding(struct sf_replay *replay, const struct sf_r
                        (struct sf_saved){0}, error);
 }
 
-static enum sf_status replay_change(struct sf_store *store, const struct sf_record *record,
+static enum sf_status replay_change(struct sf_replay *replay, const struct sf_record *record,
                                     struct sf_error *error)
 {
+    struct sf_store *store = replay->store;
     struct sf_slot *slot = sf_catalog_find(&store->catalog, record->name);
     if (slot == NULL)
         return SF_FAIL(error, SF_CORRUPT, "a record is for the filter %s, which is not there",
@@ -108,7 +115,9 @@ static enum sf_status replay_change(struct sf_store *store, const struct sf_reco
     hold->changes++;
     if (hold->expires)
         sf_filter_advance(hold->filter, record->stamp.time);
-    return sf_explain(error, sf_journal_replay(hold->filter, record->body));
+    bool frugal = replay->salvaging || store->settings.max_memory > 0;
+    return sf_explain(error,
+                      sf_journal_replay(hold->filter, record->body, frugal ? NULL : &replay->bulk));
 }
 
 static enum sf_status replay_beginning(struct sf_replay *replay, const struct sf_record *record,
@@ -135,7 +144,7 @@ static enum sf_status apply(struct sf_replay *replay, const struct sf_record *re
     case SF_RECORD_DROP:
     case SF_RECORD_RENAME:
     case SF_RECORD_CHANGES:
-        return replay_change(replay->store, record, error);
+        return replay_change(replay, record, error);
     case SF_RECORD_NEXT:
     case SF_RECORD_SEAL:
         return SF_OK;
@@ -151,7 +160,11 @@ enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader
     if (status != SF_OK)
         return status;
     store->now = SF_MAX(store->now, record->stamp.time);
-    status = apply(replay, record, error);
+    /* Any other record may free the filter that adds are waiting for. */
+    if (record->type != SF_RECORD_CHANGES)
+        status = sf_replay_settle(replay, error);
+    if (status == SF_OK)
+        status = apply(replay, record, error);
     if (status == SF_INVALID || status == SF_CROWDED || status == SF_OVERFLOW)
         status = SF_CORRUPT;
     return sf_reader_blame(reader, record->stamp.offset, status, error);

@@ -11,6 +11,7 @@ struct sf_replay {
     uint64_t first_log;          /* as the manifest gives it, or 0 */
     struct sf_survey survey;     /* the files that are there... */
     struct sf_numbers snapshots; /* ...and those that records have named */
+    struct sf_bulk bulk;         /* adds that are not in their filter yet */
 };
 
 /* Takes the survey. Call sf_replay_end whatever the outcome. */
@@ -20,6 +21,8 @@ void sf_replay_end(struct sf_replay *replay);
 /* A message names the file and the offset. */
 enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader *reader,
                                 const struct sf_record *record, struct sf_error *error);
+/* Call it after the last record. */
+enum sf_status sf_replay_settle(struct sf_replay *replay, struct sf_error *error);
 /* Gives a name to the filter in a snapshot. */
 enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
                                 unsigned flags, struct sf_span sources, struct sf_error *error);

@@ -74,7 +74,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (filter == NULL)
         return 0;
 
-    sf_journal_replay(filter, input);
+    sf_journal_replay(filter, input, NULL);
     file = encode(filter);
     struct sf_filter *copy = decode(sf_buffer_span(&file));
     if (copy == NULL || sf_filter_keywords(copy) != sf_filter_keywords(filter))
