@@ -147,8 +147,9 @@ START_TEST(a_filter_that_is_dense_in_one_place_comes_back)
 {
     /* In the only block, in a short last one, within a full one, and across two. */
     static const uint64_t cases[][2] = {{0, 600}, {16384, 2000}, {1000, 9000}, {3900, 390}};
-    struct sf_filter *filter = filter_with("");
+    struct sf_filter *filter = filter_with(_i % 2 ? "counted=yes" : "");
     add_words(filter, 0, cases[_i][0]);
+    add_words(filter, 0, cases[_i][0] / 2);
     add_run(filter, UINT64_MAX << 55, cases[_i][1], 8000000);
     struct sf_buffer bytes = encoded(filter);
     struct sf_filter *copy;
@@ -157,6 +158,24 @@ START_TEST(a_filter_that_is_dense_in_one_place_comes_back)
     sf_buffer_free(&bytes);
     sf_filter_free(filter);
     sf_filter_free(copy);
+}
+END_TEST
+
+START_TEST(a_table_that_cannot_be_remade_stays)
+{
+    struct sf_filter *filter = sample("counted=yes", 1000);
+    struct sf_filter *before = sample("counted=yes", 1000);
+    long n = 0;
+    for (bool failed = true; failed; n++) {
+        fail_allocation_after(n);
+        enum sf_status status = sf_part_remake(filter, 0, 3000);
+        failed = allocation_failed();
+        require(status == SF_OK || (failed && status == SF_NO_MEMORY));
+        check_same_filter(filter, before);
+    }
+    ck_assert_int_gt(n, 5);
+    sf_filter_free(filter);
+    sf_filter_free(before);
 }
 END_TEST
 
@@ -249,6 +268,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, every_cut_and_flipped_bit_is_refused, 0, SF_COUNT(kinds));
     tcase_add_loop_test(tests, a_filter_may_grow_or_empty_while_it_is_written, 0, 2);
     tcase_add_loop_test(tests, a_filter_that_is_dense_in_one_place_comes_back, 0, 4);
+    tcase_add_test(tests, a_table_that_cannot_be_remade_stays);
     tcase_add_loop_test(tests, what_no_filter_could_have_written_is_refused, 0, 2);
     tcase_add_loop_test(tests, a_salvaged_filter_counts_only_what_it_holds, 0, 2);
     tcase_add_test(tests, saving_and_opening_survive_any_failed_allocation);

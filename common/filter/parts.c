@@ -27,6 +27,27 @@ enum sf_status sf_part_open(struct sf_filter *filter, unsigned part)
                             (options->half_policy ? SF_POLICY_HALF : 0));
 }
 
+enum sf_status sf_part_remake(struct sf_filter *filter, unsigned part, uint64_t expected)
+{
+    struct sf_table *other = filter->parts[part];
+    uint64_t left = sf_part_count(filter, part);
+    filter->parts[part] = NULL;
+    enum sf_status status = sf_part_open(filter, part);
+    if (status == SF_OK)
+        status = sf_table_expect(filter->parts[part], expected);
+    for (struct sf_cursor cursor = {0}; status == SF_OK && left > 0;) {
+        uint64_t codes[SF_CHUNK];
+        uint64_t values[SF_CHUNK];
+        size_t n = sf_codes_scan(other, &cursor, codes, values, SF_MIN(left, SF_CHUNK));
+        status = sf_codes_load(filter->parts[part], codes, values, n);
+        left -= n;
+    }
+    if (status != SF_OK)
+        SF_SWAP(struct sf_table *, other, filter->parts[part]);
+    sf_table_free(other);
+    return status;
+}
+
 static void to_codes(const struct sf_filter *filter, unsigned part, const uint64_t *hashes,
                      size_t n, uint64_t *codes)
 {

@@ -124,6 +124,9 @@ static inline bool sf_part_allows(const struct sf_filter *filter, unsigned part,
 
 /* Makes the part's table if it has none. */
 enum sf_status sf_part_open(struct sf_filter *filter, unsigned part);
+/* Moves the part to a new table that expects so many codes. Where it has few, that is far quicker
+ * than doubling. Failure changes nothing. */
+enum sf_status sf_part_remake(struct sf_filter *filter, unsigned part, uint64_t expected);
 /* The states of at most SF_CHUNK hashes. One that has expired has the state 0. */
 void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
                  uint64_t *states);

@@ -206,7 +206,7 @@ static unsigned depth_needed(const struct sf_sepf_decoder *decoder, size_t n)
  */
 static uint64_t estimate_total(const struct sf_sepf_decoder *decoder, size_t n)
 {
-    enum { MOST_BLOCKS = 1 << 22, SPARSEST_LOAD = 16, MOST_GROWTH = 1 << 16 };
+    enum { MOST_BLOCKS = 1 << 22, BUCKET_LOAD = 96, MOST_GROWTH = 1 << 18 };
     uint64_t total = n;
     if (n == SF_BLOCK_ENTRIES) {
         double blocks = 0x1p64 / (double)(decoder->codes[n - 1] - decoder->codes[0]);
@@ -215,21 +215,17 @@ static uint64_t estimate_total(const struct sf_sepf_decoder *decoder, size_t n)
     unsigned depth = depth_needed(decoder, n);
     if (depth > SF_DEPTH_MAX)
         return 0;
-    uint64_t needed = (uint64_t)SPARSEST_LOAD << depth;
-    if (needed <= total)
-        return total;
-    return needed / MOST_GROWTH <= decoder->entries ? needed : 0;
+    uint64_t needed = depth > 0 ? (uint64_t)BUCKET_LOAD << depth : 0;
+    bool credible = needed <= 4 * total || needed / MOST_GROWTH <= decoder->entries;
+    return credible ? SF_MAX(total, needed) : 0;
 }
 
 static enum sf_status expect_more(struct sf_sepf_decoder *decoder, uint64_t total)
 {
-    enum sf_status status = sf_part_open(decoder->filter, decoder->part);
-    if (status != SF_OK)
-        return status;
     if (sf_part_count(decoder->filter, decoder->part) > 0 && total < 2 * decoder->expected)
         return SF_OK;
     decoder->expected = total;
-    return sf_table_expect(decoder->filter->parts[decoder->part], total);
+    return sf_part_remake(decoder->filter, decoder->part, total);
 }
 
 static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t *body,
