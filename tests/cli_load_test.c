@@ -204,6 +204,17 @@ START_TEST(build_and_offline)
 }
 END_TEST
 
+START_TEST(a_filter_file_never_replaces_a_list)
+{
+    expect_failure("echo a >a.txt; echo b >b.txt; cli build -o *.txt", "a.txt exists and is not a");
+    expect_failure("cli export f a.txt", "a.txt exists and is not a");
+    expect_output("cat a.txt; ls", "a\na.txt\nb.txt\n");
+    expect_output(": >empty; echo damaged >old.sepf; for out in empty empty old.sepf; do "
+                  "cli build -o $out b.txt && cli lookup --offline $out b; done",
+                  "YES\nYES\nYES\n");
+}
+END_TEST
+
 START_TEST(an_interrupted_build_leaves_nothing)
 {
     struct job job = job_start("exec sepfilter-cli build -o f.sepf -");
@@ -312,6 +323,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, an_interrupted_replace_leaves_nothing, 0, 2);
     tcase_add_test(tests, parse_needs_no_daemon);
     tcase_add_test(tests, build_and_offline);
+    tcase_add_test(tests, a_filter_file_never_replaces_a_list);
     tcase_add_test(tests, an_interrupted_build_leaves_nothing);
     tcase_add_test(tests, export_and_import);
     tcase_add_test(tests, load_of_a_filter_file);

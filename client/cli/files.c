@@ -7,7 +7,9 @@
 #include "common/base/random.h"
 #include "common/filter/sepf.h"
 #include "common/list/build.h"
+#include "common/list/text.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -26,6 +28,17 @@ static void abandon_draft(int number)
     raise(number);
 }
 
+static bool starts_as_sepf(const char *path)
+{
+    char start[sizeof SF_SEPF_MARK - 1];
+    int fd = sf_fs.open(path, O_RDONLY, 0);
+    if (fd < 0)
+        return false;
+    ssize_t got = sf_file_read(fd, start, sizeof start);
+    sf_fs.close(fd);
+    return got == sizeof start && memcmp(start, SF_SEPF_MARK, sizeof start) == 0;
+}
+
 static enum sf_status check_output(const char *path, struct sf_error *error)
 {
     struct stat file;
@@ -33,9 +46,16 @@ static enum sf_status check_output(const char *path, struct sf_error *error)
         return isatty(STDOUT_FILENO)
                    ? SF_FAIL(error, SF_INVALID, "a .sepf file is not written to a terminal")
                    : SF_OK;
+    if (stat(path, &file) != 0)
+        return SF_OK;
     /* Renaming would replace a device or a pipe, not write to it. */
-    if (stat(path, &file) == 0 && !S_ISREG(file.st_mode))
+    if (!S_ISREG(file.st_mode))
         return SF_FAIL(error, SF_INVALID, "%s is not a regular file (- is standard output)", path);
+    /* `build -o *.txt` would take the first list, and no filter gives its keywords back. */
+    if (file.st_size > 0 && !sf_text_ends(sf_span_of(path), ".sepf") && !starts_as_sepf(path))
+        return SF_FAIL(error, SF_INVALID,
+                       "%s exists and is not a .sepf file: name another output, or remove it",
+                       path);
     return SF_OK;
 }
 

@@ -100,7 +100,7 @@ static enum sf_status start(struct sf_list *list, const char *path,
         status = sf_stream_unpack(top, path, &list->wrapping, error);
     if (status == SF_OK)
         status = sf_stream_fill(*top, SF_WINDOW, error);
-    if (status != SF_OK || sf_text_starts((*top)->ahead, "\x89SEPF"))
+    if (status != SF_OK || sf_text_starts((*top)->ahead, SF_SEPF_MARK))
         return status;
 
     struct sf_span bytes = (*top)->ahead;

@@ -56,6 +56,8 @@ void sf_list_set_match(struct sf_list *list, enum sf_match match);
 enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size_t max,
                             size_t *count, struct sf_error *error);
 
+#define SF_SEPF_MARK "\x89SEPF"
+
 /* A .sepf file has no keywords to read: take its bytes instead, until they are empty. */
 bool sf_list_is_sepf(const struct sf_list *list);
 enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
