@@ -65,6 +65,21 @@ START_TEST(the_list_or_the_filter_sets_the_match)
 }
 END_TEST
 
+START_TEST(a_match_that_the_filter_overrules_gets_a_warning)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("echo '||a.example^' >rules; echo '0.0.0.0 b.example' >hosts; cli create f",
+                  "OK\n");
+    static const char warning[] = "rules: its format implies match=domain, but \"f\" keeps its";
+    assert_contains(shell("cli load -q f rules").err, warning);
+    assert_contains(shell("cli load -q f rules --replace").err, warning);
+    expect_output("{ cli load -q f rules --match exact && cli load -q new rules &&"
+                  "cli load -q new rules && cli load -q new hosts; } 2>&1 >/dev/null",
+                  "");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(error_without_capacity_fits_the_list)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -316,6 +331,7 @@ void add_tests(TCase *tests)
     if (shell_can_limit_memory())
         tcase_add_test(tests, load_needs_constant_memory);
     tcase_add_test(tests, the_list_or_the_filter_sets_the_match);
+    tcase_add_test(tests, a_match_that_the_filter_overrules_gets_a_warning);
     tcase_add_test(tests, error_without_capacity_fits_the_list);
     tcase_add_test(tests, a_refused_file_changes_nothing);
     tcase_add_test(tests, a_failed_load_says_how_far_it_got);

@@ -39,6 +39,19 @@ static enum sf_status open_list(struct load *load, size_t index, struct sf_list 
     return sf_list_open(list, load->paths[index], &load->cli->list_options, &load->options, error);
 }
 
+/* Adblock rules in an exact filter block no subdomain, and digests are found in one case only. */
+static void warn_of_lost_match(const struct load *load, const struct sf_list *list)
+{
+    enum sf_match implied = sf_list_implied_match(list), held = load->target.options.match;
+    bool served = implied == SF_MATCH_EXACT || implied == held ||
+                  (implied == SF_MATCH_HOST && held == SF_MATCH_DOMAIN);
+    if (load->target.exists && !served && !sf_options_given(&load->cli->options, SF_OPTION_MATCH))
+        sf_console_say("warning: %s: its format implies match=%s, but %s keeps its match=%s%s",
+                       sf_list_label(list), sf_match_names[implied],
+                       sf_quote(sf_span_of(load->target.name)).text, sf_match_names[held],
+                       load->cli->partitions > 0 ? "" : " (--replace with --match changes that)");
+}
+
 /* No keyword can be normalised until every list has had its say on the match. */
 static enum sf_status look_at_lists(struct load *load, struct sf_error *error)
 {
@@ -50,6 +63,7 @@ static enum sf_status look_at_lists(struct load *load, struct sf_error *error)
         status = open_list(load, i, &list, error);
         if (status != SF_OK)
             break;
+        warn_of_lost_match(load, list);
         if (!sf_list_is_sepf(list))
             status = sf_build_agree(&implied, list, &listener, error);
         else if (load->path_count > 1)

@@ -359,6 +359,11 @@ void sf_list_set_match(struct sf_list *list, enum sf_match match)
     list->parser.tally.match = match;
 }
 
+enum sf_match sf_list_implied_match(const struct sf_list *list)
+{
+    return sf_list_is_sepf(list) ? SF_MATCH_EXACT : list->format->match;
+}
+
 bool sf_list_is_sepf(const struct sf_list *list)
 {
     return list->format == NULL;

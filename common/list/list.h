@@ -49,6 +49,8 @@ const char *sf_list_label(const struct sf_list *list);
 /* The match that the keywords are normalised for. It can be changed until the first read. */
 enum sf_match sf_list_match(const struct sf_list *list);
 void sf_list_set_match(struct sf_list *list, enum sf_match match);
+/* The match that its format would set: exact if none. */
+enum sf_match sf_list_implied_match(const struct sf_list *list);
 
 /* Gives the next keywords, at most `max`, normalised, and valid until the next call. *count is 0
  * at the end. A list can be refused as late as its last call, so nothing is certain before that.
