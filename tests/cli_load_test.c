@@ -260,6 +260,18 @@ START_TEST(export_and_import)
 }
 END_TEST
 
+START_TEST(a_swap_that_a_reload_undoes_gets_a_warning)
+{
+    expect_output("echo a >list; echo b | cli build -o b.sepf -", "");
+    struct daemon daemon = shell_daemon(WORDS("--load", "fed=list"));
+    assert_contains(expect_output("cli import fed b.sepf", "OK\n").err, "next reload or start");
+    assert_contains(shell("echo b | cli load fed - --replace").err, "next reload or start");
+    expect_output("cli import other b.sepf 2>&1; cli reload; cli lookup fed a b",
+                  "OK\nOK\nYES\nNO\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(load_of_a_filter_file)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -342,6 +354,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_filter_file_never_replaces_a_list);
     tcase_add_test(tests, an_interrupted_build_leaves_nothing);
     tcase_add_test(tests, export_and_import);
+    tcase_add_test(tests, a_swap_that_a_reload_undoes_gets_a_warning);
     tcase_add_test(tests, load_of_a_filter_file);
     tcase_add_loop_test(tests, a_damaged_file_is_refused, 0, 3);
     tcase_add_loop_test(tests, a_damaged_export_replaces_nothing, 0, 3);

@@ -115,11 +115,26 @@ enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct s
     }
 }
 
+static bool is_fed_from_lists(struct sf_link *link, const char *name)
+{
+    struct sf_error ignored;
+    if (sf_remote_info(link, name, NULL, &ignored) != SF_OK)
+        return false;
+    for (size_t i = 1; i < link->reply.count; i += 2)
+        if (sf_span_is(sf_reply_text(&link->reply, i), "lists"))
+            return true;
+    return false;
+}
+
 enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error)
 {
     enum sf_status status = sf_link_call(link, "commit", name, NULL, 0, error);
     if (status != SF_OK)
         sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
                      status == SF_INVALID ? "is unchanged" : "may or may not have been replaced");
+    else if (is_fed_from_lists(link, name))
+        sf_console_say(
+            "warning: the daemon feeds %s from lists, so its next reload or start undoes this",
+            sf_quote(sf_span_of(name)).text);
     return status;
 }

@@ -24,7 +24,8 @@ enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char
 /* Stages a .sepf file as NAME, for `commit` to swap in. */
 enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
                                 struct sf_error *error);
-/* `commit NAME`. A failure says whether NAME is known to be as it was. */
+/* `commit NAME`. A failure says whether NAME is known to be as it was. Warns if a reload will undo
+ * it. */
 enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error);
 
 #endif
