@@ -29,6 +29,19 @@ START_TEST(grep_selects_lines)
 }
 END_TEST
 
+START_TEST(packed_or_wide_input_is_refused)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("cli add f a; echo a | gzip >in.gz", "ADDED\n");
+    expect_failure("cli grep f in.gz", "in.gz is compressed with gzip");
+    expect_failure("cli uniq f <in.gz", "standard input is compressed with gzip");
+    expect_failure("printf '\\377\\376a\\0\\n\\0' | cli grep -v f", "is UTF-16");
+    expect_output("cli info f | grep '^keywords '", "keywords 1\n");
+    expect_output("printf 'a\\n\\037\\213\\n\\377\\376\\n' | cli grep -vc f", "2\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(many_batches_keep_their_order)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -170,6 +183,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, grep_selects_lines);
+    tcase_add_test(tests, packed_or_wide_input_is_refused);
     tcase_add_test(tests, many_batches_keep_their_order);
     tcase_add_test(tests, overlong_lines);
     tcase_add_test(tests, uniq_prints_what_is_new);

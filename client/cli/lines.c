@@ -2,6 +2,8 @@
 
 #include "common/base/error.h"
 #include "common/base/file.h"
+#include "common/list/stream.h"
+#include "common/list/text.h"
 
 #include <errno.h>
 
@@ -45,8 +47,24 @@ static void cut_batch(struct sf_lines *lines)
     }
 }
 
+/* load takes these as they are. Here their bytes would match nothing, and nothing would show why.
+ */
+static enum sf_status screen(const struct sf_lines *lines, struct sf_error *error)
+{
+    struct sf_span first = lines->raw[0];
+    const char *packing = sf_stream_packing(first);
+    if (packing != NULL)
+        return SF_FAIL(error, SF_INVALID, "%s is compressed with %s: unpack it into a pipe",
+                       lines->path, packing);
+    if (sf_text_starts(first, "\xff\xfe") || sf_text_starts(first, "\xfe\xff"))
+        return SF_FAIL(error, SF_INVALID, "%s is UTF-16: pipe it through iconv -f utf-16 -t utf-8",
+                       lines->path);
+    return SF_OK;
+}
+
 enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error)
 {
+    bool at_start = lines->number == 0;
     lines->count = 0;
     lines->number = lines->finished + 1;
     for (cut_batch(lines); lines->count == 0 && !lines->ended; cut_batch(lines)) {
@@ -60,5 +78,5 @@ enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error)
         lines->end += got > 0 ? (size_t)got : 0;
         lines->ended = got == 0;
     }
-    return SF_OK;
+    return at_start && lines->count > 0 ? screen(lines, error) : SF_OK;
 }

@@ -23,7 +23,8 @@ struct sf_lines {
     char bytes[4 * SF_KEYWORD_MAX];
 };
 
-/* Waits only while it has no whole line. The count is 0 at the end. */
+/* Waits only while it has no whole line. The count is 0 at the end. Input that starts as
+ * compressed data or as UTF-16 is SF_INVALID. */
 enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error);
 
 #endif

@@ -50,6 +50,8 @@ struct sf_wrapping {
     bool converted;      /* by iconv */
 };
 
+/* The compression that these first bytes show, such as "gzip"; or NULL. */
+const char *sf_stream_packing(struct sf_span start);
 /* Stacks whatever undoes the compression that *top starts with, if any. */
 enum sf_status sf_stream_unpack(struct sf_stream **top, const char *path,
                                 struct sf_wrapping *wrapping, struct sf_error *error);

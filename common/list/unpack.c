@@ -179,6 +179,14 @@ static const struct codec *codec_for(struct sf_span start)
     return sf_text_starts(start, "\3757zXZ") ? &xz : NULL;
 }
 
+const char *sf_stream_packing(struct sf_span start)
+{
+    const struct codec *codec = codec_for(start);
+    if (codec != NULL)
+        return codec->name;
+    return sf_text_starts(start, "PK\3\4") || sf_text_starts(start, "PK\5\6") ? "zip" : NULL;
+}
+
 static void set_name(struct sf_wrapping *wrapping, const char *name)
 {
     size_t length = strlen(name), kept = SF_MIN(length, sizeof wrapping->name - 1);
@@ -206,16 +214,16 @@ enum sf_status sf_stream_unpack(struct sf_stream **top, const char *path,
         enum sf_status status = sf_stream_fill(*top, MAGIC_MAX, error);
         if (status != SF_OK)
             return status;
-        struct sf_span start = (*top)->ahead;
-        const struct codec *codec = codec_for(start);
-        if (codec == NULL && !sf_text_starts(start, "PK\3\4") && !sf_text_starts(start, "PK\5\6"))
+        const char *packing = sf_stream_packing((*top)->ahead);
+        if (packing == NULL)
             return SF_OK;
         if (layers == LAYERS_MAX)
             return SF_FAIL(error, SF_INVALID, "it is compressed over %d times; unpack it first",
                            LAYERS_MAX);
         if (layers == 0)
-            wrapping->packing = codec != NULL ? codec->name : "zip";
+            wrapping->packing = packing;
 
+        const struct codec *codec = codec_for((*top)->ahead);
         const char *member = NULL;
         status = codec != NULL ? push_codec(top, codec, wrapping, error)
                                : sf_stream_unzip(top, &member, error);
