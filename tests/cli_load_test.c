@@ -190,6 +190,8 @@ START_TEST(parse_needs_no_daemon)
                   "cli parse t.csv --column word --match nocase",
                   "strasse\n");
     expect_failure("cli parse t.csv", "column");
+    expect_failure("cli parse t.csv column=word", "the option is written --column=word");
+    expect_output("echo a >format=raw; cli parse format=raw", "a\n");
     expect_failure("cli build -o f.sepf hosts && cli parse f.sepf", "no keywords");
 }
 END_TEST

@@ -6,6 +6,7 @@
 #include "proto/verbs.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 enum { OWN_FLAGS, FILTER_FLAGS, LIST_FLAGS, FLAG_GROUPS };
 
@@ -154,6 +155,21 @@ static enum sf_status run_help(struct sf_cli *cli, struct sf_error *error)
     return status;
 }
 
+/* create and the daemon take OPTION=VALUE, so it is easily written where files are expected. */
+static enum sf_status check_paths(char *const *paths, size_t count, struct sf_error *error)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct sf_span name, value;
+        if (sf_span_cut(sf_span_of(paths[i]), '=', &name, &value) &&
+            (sf_option_find(sf_filter_option_table, name) != NULL ||
+             sf_option_find(sf_list_option_table, name) != NULL) &&
+            access(paths[i], F_OK) != 0)
+            return SF_FAIL(error, SF_INVALID, "there is no file %s: the option is written --%s",
+                           paths[i], paths[i]);
+    }
+    return SF_OK;
+}
+
 static enum sf_status check_usage(const struct sf_cli *cli, const struct command *command,
                                   const struct sf_flag_group *groups, struct sf_error *error)
 {
@@ -169,7 +185,10 @@ static enum sf_status check_usage(const struct sf_cli *cli, const struct command
                        command->arguments);
     if (cli->offline && cli->partitions > 0)
         return SF_FAIL(error, SF_INVALID, "--offline cannot go with --partitions");
-    return SF_OK;
+    if (command->flags[LIST_FLAGS] == 0)
+        return SF_OK;
+    size_t first_path = (size_t)command->least - 1;
+    return check_paths(cli->args + first_path, cli->arg_count - first_path, error);
 }
 
 static const char *environment(const char *name, const char *otherwise)
