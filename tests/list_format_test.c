@@ -90,7 +90,7 @@ static const struct list_case cases[] = {
     LIST_CASE("l.dic", "", "900\ncat/S\ndog\n", "cat|dog|", "warning: l.dic: it announces 900"),
     LIST_CASE("l.dic", "", "123456\nac/dc\n" TEN TEN, NULL, "give format=hunspell, or"),
     LIST_CASE("l.dic", "", "cat\ndog\n", "cat|dog|", "format=lines"),
-    LIST_CASE("l", "", "2\ncat\ndog\n", NULL, "line 1: \"2\" suggests format=hunspell"),
+    LIST_CASE("l", "", "2\ncat\ndog\n", NULL, "line 1: \"2\" may be a keyword, or the count"),
 
     /* Detection */
     LIST_CASE("l", "", "123456\npassword\n!@#$%\nac/dc\n||\ndeadbeef\n12345678\na,b\n",
@@ -105,6 +105,9 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "", "Smith, John\nDoe, Jane\n", NULL, "or format=lines"),
     LIST_CASE("l", "format=lines", "Smith, John\nDoe, Jane\n", "Smith, John|Doe, Jane|", "lines"),
     LIST_CASE("l", "", "192.0.2.1\t7\n192.0.2.2\t9\n", NULL, "several columns"),
+    LIST_CASE("l", "", "192.0.2.1 ; spam\n192.0.2.2 ; scan\n", NULL, "several columns"),
+    LIST_CASE("l", "", "192.0.2.1\n192.0.2.2 # scan\n", "192.0.2.1|192.0.2.2 # scan|",
+              "warning: l: line 2: \"192.0.2.2 # scan\" is taken as it stands"),
     LIST_CASE("l", "", "a.example\nb.example\nc.example\n0.0.0.0 d.example\n0.0.0.0 e.example\n",
               NULL, "line 4: \"0.0.0.0 d.example\" suggests format=hosts"),
     LIST_CASE("l", "", "{\"message\":\"Not Found\"}", NULL, "looks like JSON"),

@@ -93,7 +93,10 @@ static enum sf_status detect_hunspell(const struct census *census, struct sf_spa
     if (flagged * (named ? 20 : 4) > stems || (exact && (named || flagged > 0)))
         *format = SF_FORMAT_HUNSPELL;
     else if (named || (exact && census->numbers == 1))
-        return ask(census->first_number, census->first, SF_FORMAT_HUNSPELL, error);
+        return SF_FAIL(error, SF_INVALID,
+                       "line %" PRIu64 ": %s may be a keyword, or the count that starts a Hunspell "
+                       "dictionary; give format=hunspell, or format=lines to take whole lines",
+                       census->first_number, sf_quote(census->first).text);
     return SF_OK;
 }
 
@@ -160,7 +163,7 @@ void sf_list_find_marked_domain(const struct sf_sample *sample, struct sf_sighti
             continue;
         entries++;
         sf_strip_wildcard(&name);
-        if (!sf_text_is_domain(name))
+        if (!sf_text_is_domain(name) && !sf_text_is_address(name))
             continue;
         domains++;
         if (name.len < sf_text_trim(line).len && marked->count == 0)

@@ -1,24 +1,11 @@
 /* A hosts file: an address, then names. */
 #include "common/list/format.h"
 
-#include <arpa/inet.h>
-
-static bool is_address(struct sf_span word)
-{
-    char text[INET6_ADDRSTRLEN];
-    struct in6_addr address;
-    word = sf_text_before(word, '%'); /* fe80::1%lo0 */
-    if (word.len >= sizeof text)
-        return false;
-    *(char *)mempcpy(text, word.ptr, word.len) = '\0';
-    return inet_pton(AF_INET, text, &address) == 1 || inet_pton(AF_INET6, text, &address) == 1;
-}
-
 /* Takes the address off a line. Some lists shorten 0.0.0.0 to 0. */
 static bool take_address(struct sf_span *line)
 {
     struct sf_span word = sf_text_word(line);
-    return line->len > 0 && (sf_span_is(word, "0") || is_address(word));
+    return line->len > 0 && (sf_span_is(word, "0") || sf_text_is_address(word));
 }
 
 static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, struct sf_span *entry)
@@ -43,7 +30,7 @@ static enum sf_verdict vet(struct sf_span name)
         name.len--;
     bool own = sf_parse_choice(name, local) >= 0 ||
                (sf_text_starts_any(name, ipv6) && !sf_text_has(name, "."));
-    return own || is_address(name) ? SF_SKIP_LOCAL_NAME : SF_TAKE;
+    return own || sf_text_is_address(name) ? SF_SKIP_LOCAL_NAME : SF_TAKE;
 }
 
 static bool claims(struct sf_span line)
@@ -53,8 +40,10 @@ static bool claims(struct sf_span line)
     bool short_address = line.len > 1 && line.ptr[0] == '0' && sf_is_blank(line.ptr[1]);
     if (!take_address(&line))
         return false;
-    /* Neither "0 degrees" nor an address and a count. */
+    /* Not "0 degrees", nor an address with a count or a remark: "192.0.2.1 ; spam". */
     struct sf_span name = sf_text_word(&line);
+    if (sf_text_run(name, ";,:|/(!") > 0)
+        return false;
     return short_address ? sf_text_is_domain(name) : sf_text_run(name, SF_DIGITS) < name.len;
 }
 

@@ -22,7 +22,8 @@ static enum sf_verdict finish_lines(struct sf_parser *parser)
     const struct sf_sighting *marked = &parser->lines.marked_domain;
     if (marked->count > 0 && !sf_match_is_host(parser->tally.match))
         sf_tally_warn(&parser->tally,
-                      "line %" PRIu64 ": %s is taken as it stands; for a list of domains, give "
+                      "line %" PRIu64
+                      ": %s is taken as it stands; for a list of domains or addresses, give "
                       "match=domain or match=host",
                       marked->line, marked->text.text);
     return SF_TAKE;

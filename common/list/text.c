@@ -2,6 +2,8 @@
 
 #include "common/filter/host.h"
 
+#include <arpa/inet.h>
+
 /* Is all of `text`, which is one to three bytes, one blank? */
 static inline bool is_blank(const char *text, size_t length)
 {
@@ -121,4 +123,15 @@ bool sf_text_is_domain(struct sf_span text)
         ascii[i] = (unsigned char)text.ptr[i] < 0x80 ? text.ptr[i] : 'x';
     return sf_host_normalise((struct sf_span){ascii, text.len}, room, &host) == SF_OK &&
            sf_text_has(host, ".") && !sf_host_is_address(host);
+}
+
+bool sf_text_is_address(struct sf_span word)
+{
+    char text[INET6_ADDRSTRLEN];
+    struct in6_addr address;
+    word = sf_text_before(word, '%'); /* fe80::1%lo0 */
+    if (word.len >= sizeof text)
+        return false;
+    *(char *)mempcpy(text, word.ptr, word.len) = '\0';
+    return inet_pton(AF_INET, text, &address) == 1 || inet_pton(AF_INET6, text, &address) == 1;
 }

@@ -32,5 +32,7 @@ bool sf_text_ends(struct sf_span text, const char *suffix);
 
 /* A host name with a dot in it, and not an address. */
 bool sf_text_is_domain(struct sf_span text);
+/* IPv4, or IPv6 with or without a zone. */
+bool sf_text_is_address(struct sf_span word);
 
 #endif
