@@ -42,9 +42,13 @@ lint-tidy: $(TIDY_STAMPS)
 
 tidy_flags = $(SF_CPPFLAGS) $(if $(filter %.c,$(1)),-std=c11,-std=c++20) $(call isa_flags,$(1))
 
+# Every check runs on the tests and benchmarks too, but the analyzer follows fewer paths there:
+# assertions and templates multiply them.
+ANALYZER_BUDGET = $(if $(filter tests/% bench/%,$<),-Xclang -analyzer-config -Xclang max-nodes=20000)
+
 $(BUILD)/tidy/%.ok: % .clang-tidy
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- $(call tidy_flags,$<) -fno-caret-diagnostics
+	@clang-tidy --quiet $< -- $(call tidy_flags,$<) $(ANALYZER_BUDGET) -fno-caret-diagnostics
 	@$(CC) $(call tidy_flags,$<) -MM -MP -MT $@ -MF $(@:.ok=.d) $<
 	@touch $@
 
