@@ -76,8 +76,9 @@ START_TEST(a_batch_finds_parents_and_marks_invalid_names)
         const char *keyword;
         uint64_t result;
     } cases[] = {
-        {"a.b.c.Tracker.ads.example", 1}, {"bads.example", 0}, {"no host", SF_RESULT_INVALID},
-        {"someone@ads.example", 1},       {"example", 0},      {"X.Y.EXAMPLE", 0},
+        {"a.b.c.Tracker.ads.example", 1},   {"bads.example", 0},    {"no host", SF_RESULT_INVALID},
+        {"someone@ads.example", 1},         {"a$b.ads.example", 1}, {"http://x..ads.example/p", 1},
+        {"a$b.example", SF_RESULT_INVALID}, {"example", 0},         {"X.Y.EXAMPLE", 0},
     };
     struct sf_span keywords[2000];
     uint64_t results[2000];

@@ -337,6 +337,22 @@ START_TEST(reserving_shortens_plain_keys)
 }
 END_TEST
 
+START_TEST(handles_reach_across_a_vast_reservation)
+{
+    struct sf_table *table;
+    require(sf_table_new(&table, 64, 0, 0) == SF_OK);
+    /* It takes addresses and next to no memory, but a system may refuse even those. */
+    enum sf_status status = sf_table_reserve(table, 15000000000);
+    for (uint64_t key = 0; key < 20 && status == SF_OK; key++) {
+        uint64_t value;
+        status = sf_table_put(table, key, ~key);
+        require(status != SF_OK || (sf_table_find(table, key / 2, &value) && value == ~(key / 2)));
+    }
+    require(status == SF_OK || status == SF_NO_MEMORY);
+    sf_table_free(table);
+}
+END_TEST
+
 START_TEST(bad_arguments_are_refused)
 {
     struct sf_table *table;
@@ -374,5 +390,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, crowding_keys_get_an_error, 0, LAYOUTS);
     tcase_add_loop_test(tests, consecutive_keys_fill_a_whole_key_space, 0, LAYOUTS);
     tcase_add_test(tests, reserving_shortens_plain_keys);
+    tcase_add_test(tests, handles_reach_across_a_vast_reservation);
     tcase_add_test(tests, bad_arguments_are_refused);
 }

@@ -12,7 +12,7 @@ struct names {
 };
 
 /* A host name has at most 253 bytes. */
-enum { MOST_NAMES_A_KEYWORD = 127 };
+enum { MOST_NAMES_A_KEYWORD = 127, MOST_BAD_LABELS = 16 };
 
 static void hash_names(const struct sf_filter *filter, const struct sf_span *names, size_t n,
                        uint64_t *hashes)
@@ -27,6 +27,19 @@ static bool are_normal(const struct sf_filter *filter, const struct sf_span *key
     for (size_t i = 0; i < n; i++)
         lengths |= keywords[i].len;
     return filter->options.match == SF_MATCH_EXACT && lengths <= SF_KEYWORD_MAX;
+}
+
+/* A name with a bad label is still under its parents, and must not slip past a blocklist. */
+static enum sf_status valid_parent(struct sf_span keyword, struct sf_match_scratch *scratch,
+                                   struct sf_span *name)
+{
+    enum sf_status status = SF_INVALID;
+    struct sf_span label;
+    for (int tries = 0; status == SF_INVALID && tries < MOST_BAD_LABELS &&
+                        sf_span_cut(keyword, '.', &label, &keyword);
+         tries++)
+        status = sf_match_normalise(SF_MATCH_DOMAIN, SF_MATCH_LOOKUP, keyword, scratch, name);
+    return status;
 }
 
 /* Takes keywords while their names fit, and sets *n to how many. Their results start as 0, or as
@@ -46,6 +59,8 @@ static enum sf_status normalise(const struct sf_filter *filter, enum sf_match_us
         struct sf_span name;
         enum sf_status status = sf_match_normalise(match, use, keywords[i], &scratch, &name);
         results[i] = status == SF_INVALID ? SF_RESULT_INVALID : 0;
+        if (status == SF_INVALID && parents)
+            status = valid_parent(keywords[i], &scratch, &name);
         if (status == SF_INVALID)
             continue;
         if (status != SF_OK)
@@ -71,8 +86,8 @@ static enum sf_status normalise(const struct sf_filter *filter, enum sf_match_us
 /* A keyword's result is that of its first name to have one. */
 static void spread(const struct names *names, const uint64_t *by_name, uint64_t *results)
 {
-    for (size_t i = 0; i < names->count; i++)
-        if (results[names->keyword[i]] == 0)
+    for (size_t i = names->count; i-- > 0;)
+        if (by_name[i] > 0)
             results[names->keyword[i]] = by_name[i];
 }
 

@@ -92,7 +92,8 @@ static uint32_t page_bytes(const struct sf_arena *arena)
 
 static size_t page_offset(const struct sf_arena *arena, size_t page)
 {
-    return SF_ARENA_MARGIN + (page << arena->page_shift);
+    return sf_round_up(SF_ARENA_MARGIN, (size_t)1 << arena->unit_shift) +
+           (page << arena->page_shift);
 }
 
 /* Sizes are told apart by how many blocks go in a page, so that no page has an unused end. */

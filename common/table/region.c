@@ -106,7 +106,7 @@ bool sf_region_resize(struct sf_region *region, size_t size)
 bool sf_region_fit(struct sf_region *region, size_t size, size_t expected)
 {
     size_t old = region->size;
-    size_t whole = sf_round_up(size, HUGE_PAGE);
+    size_t whole = SF_MIN(sf_round_up(size, HUGE_PAGE), region->limit);
     if (whole <= expected || size >= SF_REGION_HUGE)
         size = size > old ? whole : SF_MIN(whole, old);
     if (!sf_region_resize(region, size))

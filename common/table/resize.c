@@ -18,7 +18,7 @@ static unsigned depth_for(const struct sf_table *table, uint64_t keys)
 {
     unsigned depth = 0;
     while (depth < SF_DEPTH_MAX && depth + SF_SLOT_BITS < table->shape.key_bits &&
-           keys > (uint64_t)(208 - depth * 3 / 2) << depth)
+           keys > (uint64_t)(220 - 2 * depth) << depth)
         depth++;
     return depth;
 }
