@@ -16,6 +16,7 @@ enum {
     STRANGER_REQUEST_MAX = 4 << 10,
     TURN_REPLY_BYTES = 256 << 10,
     EXEC_REPLY_BYTES = 16 << 20,
+    EXEC_TURN_MS = 1000,
     KEPT_WORDS = 16 << 10,
     WARNING_INTERVAL_MS = 60 * 1000
 };
@@ -196,9 +197,9 @@ static bool run_alone(struct sf_call *call, enum sf_parse result, struct sf_span
 
 static bool turn_is_over(const struct sf_call *call)
 {
-    /* Nothing comes between the requests of a transaction, short of a huge reply. */
+    /* Nothing comes between the requests of a transaction, short of a huge reply or a stall. */
     if (call->session->transaction.state == SF_MULTI_RUNNING)
-        return call->reply.out->len > EXEC_REPLY_BYTES;
+        return call->reply.out->len > EXEC_REPLY_BYTES || sf_steady_clock() >= call->exec_until;
     return call->budget <= 0 || call->reply.out->len > TURN_REPLY_BYTES;
 }
 
@@ -257,6 +258,7 @@ static enum sf_pause run_streams(struct sf_call *call, struct sf_span *in, bool 
         if (transaction->state == SF_MULTI_RUNNING) {
             struct sf_span queue = sf_buffer_span(&transaction->queue);
             sf_span_take(&queue, transaction->done);
+            call->exec_until = sf_steady_clock() + EXEC_TURN_MS;
             pause = run_stream(call, &queue, false);
             transaction->done = transaction->queue.len - queue.len;
             if (pause != SF_HUNGRY)

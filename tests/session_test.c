@@ -203,9 +203,17 @@ START_TEST(walks_many_filters_over_several_turns)
 }
 END_TEST
 
+static _Atomic uint64_t clock_now, clock_step;
+
+static uint64_t stepping_clock(void)
+{
+    return clock_now += clock_step;
+}
+
 START_TEST(shares_the_loop_but_for_a_transaction)
 {
     enum { REQUESTS = 20000 };
+    sf_steady_clock = stepping_clock;
     start_plainly();
     struct sf_buffer text = {0};
     for (int i = 0; i < REQUESTS; i++)
@@ -219,6 +227,22 @@ START_TEST(shares_the_loop_but_for_a_transaction)
     ck_assert_uint_eq(take_turn(&second, &in, SF_HUNGRY),
                       strlen("*20000\r\n") + REQUESTS * strlen(":1\r\n"));
     sf_buffer_free(&text);
+    stop();
+}
+END_TEST
+
+START_TEST(lets_others_in_during_a_slow_transaction)
+{
+    sf_steady_clock = stepping_clock;
+    start_plainly();
+    talk(&first, MULTI);
+    for (int i = 0; i < 10; i++)
+        talk(&first, "SCARD f\n");
+    clock_step = 300;
+    struct sf_span in = sf_span_of(EXEC);
+    size_t early = take_turn(&first, &in, SF_YIELDED);
+    ck_assert_uint_eq(early + strlen(serve(&first, &in)),
+                      strlen("*10\r\n") + 10 * strlen(":0\r\n"));
     stop();
 }
 END_TEST
@@ -369,6 +393,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, holds_replies_until_the_disk_has_the_changes);
     tcase_add_test(tests, walks_many_filters_over_several_turns);
     tcase_add_test(tests, shares_the_loop_but_for_a_transaction);
+    tcase_add_test(tests, lets_others_in_during_a_slow_transaction);
     tcase_add_test(tests, keeps_changes_that_come_during_a_task);
     tcase_add_test(tests, lets_a_task_outlive_its_session);
     tcase_add_test(tests, leaves_threads_for_the_log_while_many_trim);

@@ -22,6 +22,7 @@ struct sf_call {
     bool verbatim; /* the error is in Redis's words, with no code of ours before it */
 
     long budget;
+    uint64_t exec_until; /* by the steady clock: when a running transaction lets others in */
     bool yielded;
 };
 
