@@ -6,6 +6,7 @@
 #include "tests/support/words.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 #include <stdio.h>
 
 #define MULTI "*1\r\n$5\r\nMULTI\r\n"
@@ -207,7 +208,8 @@ static _Atomic uint64_t clock_now, clock_step;
 
 static uint64_t stepping_clock(void)
 {
-    return clock_now += clock_step;
+    uint64_t step = clock_step;
+    return atomic_fetch_add(&clock_now, step) + step;
 }
 
 START_TEST(shares_the_loop_but_for_a_transaction)

@@ -10,8 +10,8 @@ struct sf_build {
     struct sf_filter_options options;
     struct sf_list_options list_options;
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
-    bool frugal; /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
-    uint64_t now;    /* for a ttl: the caller's time, where that may be ahead of the wall clock */
+    bool frugal;  /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
+    uint64_t now; /* for a ttl: the caller's time, where that may be ahead of the wall clock */
     struct sf_list_listener listener;
 
     /* Optional; called with listener.context after each batch. A failure stops the build. */

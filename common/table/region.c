@@ -84,11 +84,8 @@ static bool resize_on_heap(struct sf_region *region, size_t size)
     return true;
 }
 
-bool sf_region_resize(struct sf_region *region, size_t size)
+static bool resize_mapped(struct sf_region *region, size_t size)
 {
-    if (region->limit == 0)
-        return resize_on_heap(region, size);
-
     size = sf_round_up(size, page_size());
     if (size > region->size) {
         if (size > region->limit || !sf_alloc_allowed() ||
@@ -103,13 +100,18 @@ bool sf_region_resize(struct sf_region *region, size_t size)
     return true;
 }
 
+bool sf_region_resize(struct sf_region *region, size_t size)
+{
+    return region->limit == 0 ? resize_on_heap(region, size) : resize_mapped(region, size);
+}
+
 bool sf_region_fit(struct sf_region *region, size_t size, size_t expected)
 {
     size_t old = region->size;
     size_t whole = SF_MIN(sf_round_up(size, HUGE_PAGE), region->limit);
     if (whole <= expected || size >= SF_REGION_HUGE)
         size = size > old ? whole : SF_MIN(whole, old);
-    if (!sf_region_resize(region, size))
+    if (!resize_mapped(region, size))
         return false;
 
     /* Small pages that have come to fill a huge one are joined by the kernel, in its own time:
