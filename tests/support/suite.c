@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <ftw.h>
 #include <limits.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -14,7 +15,9 @@ enum { TIMEOUT_SECONDS = 300 };
 
 static char root[PATH_MAX];
 static char scratch[] = "/tmp/sepfilter-test-XXXXXX";
-static long allocations_left;
+/* Other threads allocate too. */
+static atomic_long allocations_left;
+static atomic_bool counting;
 
 const char *source_root(void)
 {
@@ -31,18 +34,20 @@ uint64_t next_random(uint64_t *state)
 
 static bool count_down(void)
 {
-    return allocations_left-- != 0;
+    return !counting || allocations_left-- != 0;
 }
 
 void fail_allocation_after(long n)
 {
     allocations_left = n;
-    sf_alloc_gate = count_down;
+    counting = true;
+    if (sf_alloc_gate != count_down)
+        sf_alloc_gate = count_down;
 }
 
 bool allocation_failed(void)
 {
-    sf_alloc_gate = NULL;
+    counting = false;
     return allocations_left < 0;
 }
 
