@@ -1,10 +1,13 @@
 /* The store when the power, the disk or the memory fails, at every point of one script. */
 #include "common/base/alloc.h"
+#include "common/base/file.h"
 #include "tests/support/disk.h"
 #include "tests/support/kit.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <stdio.h>
+#include <unistd.h>
 
 /* ---- The script: every kind of record, with filters on both sides of the size for a file ---- */
 
@@ -368,6 +371,33 @@ START_TEST(a_failed_sync_is_not_tried_again)
 }
 END_TEST
 
+static int (*plain_sync)(int fd);
+
+static int sync_all_but_manifests(int fd)
+{
+    char link[32], path[PATH_MAX] = {0};
+    snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    require(readlink(link, path, sizeof path - 1) > 0);
+    errno = ENOSPC;
+    return strstr(path, "/manifest.") != NULL ? -1 : plain_sync(fd);
+}
+
+START_TEST(a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind)
+{
+    set_up(SF_FSYNC_NO);
+    kit_open();
+    expect_done(kit_create("f", ""));
+    expect_done(kit_add("f", 0, 1000));
+    plain_sync = sf_fs.sync;
+    sf_fs.sync = sync_all_but_manifests;
+    for (int attempt = 0; attempt < 3; attempt++)
+        expect_error(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE, "No space left");
+    ck_assert_uint_eq(count_matches("data/*.sepf"), 0);
+    sf_fs.sync = plain_sync;
+    check_it_mends_itself();
+}
+END_TEST
+
 START_TEST(a_stop_that_cannot_sync_says_so)
 {
     open_with_data(SF_FSYNC_NO);
@@ -404,6 +434,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_full_disk_refuses_writes_until_there_is_room, 0, 2);
     tcase_add_test(tests, a_full_disk_does_not_prevent_a_stop_or_a_start);
     tcase_add_test(tests, a_failed_sync_is_not_tried_again);
+    tcase_add_test(tests, a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind);
     tcase_add_test(tests, a_stop_that_cannot_sync_says_so);
     tcase_add_test(tests, writers_wait_rather_than_outrun_a_snapshot);
 }

@@ -200,6 +200,9 @@ static enum sf_status write_manifest(struct checkpoint *c, struct sf_draft *mani
         return status;
     end_record(c, sf_record_begin(&c->pending, SF_RECORD_SEAL, 0, sf_span_of("")));
     status = flush(c, manifest);
+    /* Some file systems tell of a full disk only here, while the snapshots can still be removed. */
+    if (status == SF_OK && sf_fs.sync(manifest->fd) != 0)
+        status = SF_FAIL_ERRNO(&c->error, "cannot sync %s", manifest->path);
     if (status == SF_OK && c->snapshots.count > 0)
         status = sf_directory_sync(store->settings.data_dir, &c->error);
 
