@@ -149,6 +149,30 @@ START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
 }
 END_TEST
 
+/* Each run is long enough for the replay to gather its adds, and is followed by a record that must
+ * find them in their filter. */
+START_TEST(long_runs_of_adds_are_replayed_in_order_with_what_follows)
+{
+    enum { RUN = 150000 };
+    static const char *const options[] = {"", "bits=20", "error=1e-6 capacity=140000",
+                                          "layout=cht policy=half"};
+    open_store();
+    fill("f", options[_i], 0, 50000);
+    expect_done(kit_run(TASK(SAVE, "")));
+    fill("dropped", options[_i], 0, RUN + 20000);
+    expect_done(kit_drop("dropped"));
+    expect_done(kit_add("f", RUN, 2 * RUN + 20000));
+    expect_done(kit_remove("f", 2 * RUN, 2 * RUN + 20000));
+    fill("g", options[_i], 0, RUN);
+    expect_done(kit_add("f", 0, 60000));
+    expect_done(kit_rename("g", "h"));
+    expect_done(kit_add("f", 3 * RUN, 4 * RUN + 20000));
+    ck_assert_uint_eq(kit_stat("tasks"), 0);
+    check_restarts();
+    kit_close();
+}
+END_TEST
+
 START_TEST(only_changed_filters_are_written_again)
 {
     open_store();
@@ -390,6 +414,22 @@ START_TEST(expired_keywords_give_their_memory_back_with_no_request)
 }
 END_TEST
 
+START_TEST(keywords_that_expired_during_downtime_stay_out_of_the_manifest)
+{
+    open_store();
+    fill("f", "ttl=100s", 0, 300000);
+    kit_kill();
+    kit_pass(125 * SECOND);
+    kit_open();
+    ck_assert_uint_eq(kit_count("f", 0, 10), 0);
+    kit_settle();
+    size_t bytes;
+    free(read_file("data/manifest", &bytes));
+    ck_assert_uint_lt(bytes, MEGABYTE / 2);
+    kit_close();
+}
+END_TEST
+
 START_TEST(a_declaration_makes_its_filter_and_checks_it_later)
 {
     kit_declare("f", "error=1e-6 match=nocase", "");
@@ -444,6 +484,7 @@ void add_tests(TCase *tests)
                         SF_COUNT(kinds));
     tcase_add_loop_test(tests, a_snapshot_of_a_changing_filter_is_made_exact_by_the_log, 0,
                         SF_COUNT(kinds));
+    tcase_add_loop_test(tests, long_runs_of_adds_are_replayed_in_order_with_what_follows, 0, 4);
     tcase_add_test(tests, only_changed_filters_are_written_again);
     tcase_add_test(tests, the_log_is_cut_as_it_grows);
     tcase_add_test(tests, a_dropped_filter_leaves_the_disk_and_memory);
@@ -456,6 +497,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_ttl_holds_across_restarts_and_downtime, 0, 2);
     tcase_add_loop_test(tests, a_clock_set_back_neither_hastens_nor_stops_expiry, 0, 2);
     tcase_add_test(tests, expired_keywords_give_their_memory_back_with_no_request);
+    tcase_add_test(tests, keywords_that_expired_during_downtime_stay_out_of_the_manifest);
     tcase_add_test(tests, a_declaration_makes_its_filter_and_checks_it_later);
     tcase_add_test(tests, files_are_private_and_other_files_are_left_alone);
 }

@@ -8,6 +8,7 @@
 
 enum {
     SMALL_ENTRIES = 512,
+    SMALL_BYTES = 256 << 10,
     READ_BYTES = 256 << 10,
     /* One sync of a whole large file would keep the log's syncs waiting behind it. */
     SYNC_EVERY_BYTES = 16 << 20
@@ -20,7 +21,9 @@ static struct sf_path path_of(const struct sf_store *store, uint64_t number)
 
 bool sf_snapshot_is_small(const struct sf_filter *filter)
 {
-    return sf_filter_keywords(filter) + sf_edits_count(filter) <= SMALL_ENTRIES;
+    /* Expired fingerprints are no keywords, but are written until a sweep has freed them. */
+    return sf_filter_keywords(filter) + sf_edits_count(filter) <= SMALL_ENTRIES &&
+           sf_filter_bytes(filter) <= SMALL_BYTES;
 }
 
 struct stream {
