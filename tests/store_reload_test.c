@@ -107,6 +107,43 @@ START_TEST(with_no_good_copy_a_bad_list_stops_the_start)
 }
 END_TEST
 
+START_TEST(an_empty_filter_that_no_list_made_is_no_good_copy)
+{
+    kit_declare("f", "", "");
+    kit_open();
+    (_i == 0 ? kit_close : kit_kill)();
+    kit_declare("f", "", "list");
+    expect_error(kit_try_open(), SF_INVALID, "No such file");
+
+    write_list("list", 0, 10);
+    kit_open();
+    kit_restart(true);
+    ck_assert_uint_eq(kit_count("f", 0, 10), 10);
+    ck_assert_ptr_null(strstr(kit_messages(), "good copy"));
+    kit_close();
+}
+END_TEST
+
+START_TEST(only_what_lists_gave_is_called_a_good_copy)
+{
+    open_fed("", 10);
+    expect_done(kit_clear("f"));
+    expect_done(kit_add("f", 100, 103));
+    unlink("list");
+    expect_error(reload(), SF_ERR_BAD_LIST, "No such file");
+    kit_restart(true);
+    expect_said(kit_messages(), "serves with nothing from its lists (keywords: 3)");
+    ck_assert_ptr_null(strstr(kit_messages(), "good copy"));
+
+    write_list("list", 0, 10);
+    expect_done(reload());
+    unlink("list");
+    expect_error(reload(), SF_ERR_BAD_LIST, "No such file");
+    expect_said(kit_messages(), "its last good copy serves");
+    kit_close();
+}
+END_TEST
+
 START_TEST(a_list_may_stay_empty_but_not_become_so)
 {
     disk_install();
@@ -329,6 +366,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_bad_list_leaves_the_last_good_copy_serving, 0,
                         SF_COUNT(bad_lists));
     tcase_add_test(tests, with_no_good_copy_a_bad_list_stops_the_start);
+    tcase_add_loop_test(tests, an_empty_filter_that_no_list_made_is_no_good_copy, 0, 2);
+    tcase_add_test(tests, only_what_lists_gave_is_called_a_good_copy);
     tcase_add_test(tests, a_list_may_stay_empty_but_not_become_so);
     tcase_add_test(tests, one_bad_list_does_not_hold_up_the_others);
     tcase_add_loop_test(tests, options_that_edits_cannot_follow_need_a_revert, 0, 4);

@@ -77,19 +77,30 @@ static enum sf_status status_of(enum sf_code code)
     return code == SF_ERR_STORAGE ? SF_IO : SF_INVALID;
 }
 
+static enum sf_status start_fed(struct sf_store *store, const struct sf_declaration *declaration,
+                                struct sf_slot *stored, struct sf_error *error)
+{
+    /* Were it to stand in for lists that fail, it would answer NO to everything. */
+    if (stored != NULL && (stored->hold->flags & SF_FED) == 0 &&
+        sf_filter_keywords(stored->entry.filter) == 0) {
+        sf_store_forget(store, stored);
+        stored = NULL;
+    }
+    if (stored != NULL)
+        sf_declared_remember(store, &stored->entry);
+    enum sf_code code = sf_reload(store, declaration, false, error);
+    return stored != NULL && !store->stopping ? SF_OK : status_of(code);
+}
+
 static enum sf_status start_one(struct sf_store *store, const struct sf_declaration *declaration,
                                 struct sf_error *error)
 {
     struct sf_span name = sf_span_of(declaration->name);
-    const struct sf_slot *stored = sf_catalog_find(&store->catalog, name);
+    struct sf_slot *stored = sf_catalog_find(&store->catalog, name);
     struct sf_filter_options *defaults = &store->defaults[declaration - store->settings.declared];
     *defaults = declaration->options;
-    if (sf_declared_with_lists(declaration)) {
-        if (stored != NULL)
-            sf_declared_remember(store, &stored->entry);
-        enum sf_code code = sf_reload(store, declaration, false, error);
-        return stored != NULL && !store->stopping ? SF_OK : status_of(code);
-    }
+    if (sf_declared_with_lists(declaration))
+        return start_fed(store, declaration, stored, error);
     if (stored != NULL)
         return check_stored(stored, error);
     enum sf_status status = status_of(sf_store_create(store, name, defaults, error));

@@ -127,6 +127,17 @@ static enum sf_code build_and_swap(struct reload *reload)
                                         sf_buffer_span(&reload->sources), &reload->error));
 }
 
+static void warn_of_failure(const struct sf_slot *slot, const char *cause)
+{
+    struct sf_quoted name = sf_quote(slot->entry.name);
+    if ((slot->hold->flags & SF_FED) != 0 && slot->hold->sources_length > 0)
+        sf_warn("filter %s was not loaded, and its last good copy serves: %s", name.text, cause);
+    else
+        sf_warn("filter %s was not loaded, and serves with nothing from its lists (keywords: "
+                "%" PRIu64 "): %s",
+                name.text, sf_filter_keywords(slot->entry.filter), cause);
+}
+
 static void record_outcome(void *argument)
 {
     const struct reload *reload = argument;
@@ -149,8 +160,7 @@ static void record_outcome(void *argument)
                sf_filter_keywords(entry->filter));
     } else if (!store->stopping) {
         entry->reload_failure = sf_span_copy(sf_span_of(reload->error.message));
-        sf_warn("filter %s was not loaded, and its last good copy serves: %s", name.text,
-                reload->error.message);
+        warn_of_failure(slot, reload->error.message);
     }
 }
 
