@@ -59,6 +59,8 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
     if (declaration->reply != NULL)
         sf_buffer_printf(out, " reply=%s", sf_quote(sf_span_of(declaration->reply)).text);
     sf_buffer_text(out, "\n");
+    if (declaration->list_count == 0)
+        sf_buffer_text(out, "  no list: only clients fill it\n");
 
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < declaration->list_count && status == SF_OK; i++)

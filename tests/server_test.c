@@ -88,6 +88,24 @@ START_TEST(checks_a_configuration_and_then_serves_it)
 }
 END_TEST
 
+START_TEST(tells_of_a_declared_filter_that_starts_empty)
+{
+    write_text("list", "alpha\n");
+    assert_contains(shell("sepfilterd --check-config --load words=list --filter wrods").out,
+                    "filter wrods\n  no list: only clients fill it\n");
+    for (int start = 0; start < 3; start++) {
+        struct daemon daemon = daemon_start(
+            WORDS("--data-dir", "data", "--load", "words=list", "--filter", "wrods error=1e-6"));
+        const char *log = daemon_log(&daemon);
+        ck_assert_int_eq(strstr(log, "\"wrods\" has no list, and starts empty") != NULL, start < 2);
+        ck_assert_ptr_null(strstr(log, "\"words\" has no list"));
+        if (start == 1)
+            expect_reply(daemon_connect(&daemon), "add wrods beta", "ADDED");
+        daemon_stop(&daemon);
+    }
+}
+END_TEST
+
 START_TEST(listens_on_ipv6)
 {
     struct sockaddr_in6 address = {.sin6_family = AF_INET6, .sin6_addr = IN6ADDR_LOOPBACK_INIT};
@@ -293,6 +311,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, names_the_cause_of_a_failed_start);
     tcase_add_test(tests, needs_a_decision_to_listen_beyond_loopback);
     tcase_add_test(tests, checks_a_configuration_and_then_serves_it);
+    tcase_add_test(tests, tells_of_a_declared_filter_that_starts_empty);
     tcase_add_test(tests, listens_on_ipv6);
     tcase_add_test(tests, replaces_a_stale_socket_but_not_a_live_one);
     tcase_add_loop_test(tests, answers_nothing_before_its_lists_are_loaded, 0, 2);

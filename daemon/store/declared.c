@@ -101,6 +101,9 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
     *defaults = declaration->options;
     if (sf_declared_with_lists(declaration))
         return start_fed(store, declaration, stored, error);
+    /* Its name may be a slip for that of a filter that has lists. */
+    if (stored == NULL || sf_filter_keywords(stored->entry.filter) == 0)
+        sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
     if (stored != NULL)
         return check_stored(stored, error);
     enum sf_status status = status_of(sf_store_create(store, name, defaults, error));
