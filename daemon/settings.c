@@ -439,6 +439,30 @@ enum sf_status sf_settings_check_filter(const struct sf_declaration *declaration
     return status;
 }
 
+/* The name of the first that is not at its default, or NULL. */
+static const char *list_option_given(const struct sf_list_options *options)
+{
+    if (options->format != SF_FORMAT_AUTO)
+        return "format";
+    if (options->column[0] != '\0')
+        return "column";
+    if (options->header != SF_HEADER_AUTO)
+        return "header";
+    return options->encoding[0] != '\0' ? "encoding" : NULL;
+}
+
+/* Not with the rest of a section's checks, since a later one or a flag may bring the list. */
+static enum sf_status check_list_options(const struct sf_declaration *declaration,
+                                         struct sf_error *error)
+{
+    const char *option = list_option_given(&declaration->list_options);
+    if (option == NULL || declaration->list_count > 0)
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID,
+                   "filter %s: %s is an option of lists, and no --load or `list =` gives it one",
+                   declaration->name, option);
+}
+
 enum sf_status sf_settings_check(const struct sf_settings *settings, struct sf_error *error)
 {
     if (settings->no_auth && settings->auth_file != NULL)
@@ -446,7 +470,10 @@ enum sf_status sf_settings_check(const struct sf_settings *settings, struct sf_e
     if (settings->salvage && (settings->data_dir == NULL || settings->check_config))
         return SF_FAIL(error, SF_INVALID, "--salvage needs --data-dir, and no --check-config");
     enum sf_status status = SF_OK;
-    for (size_t i = 0; i < settings->store.declared_count && status == SF_OK; i++)
+    for (size_t i = 0; i < settings->store.declared_count && status == SF_OK; i++) {
         status = sf_settings_check_filter(&settings->declared[i], error);
+        if (status == SF_OK)
+            status = check_list_options(&settings->declared[i], error);
+    }
     return status;
 }

@@ -124,6 +124,14 @@ START_TEST(lets_flags_override_the_file)
 }
 END_TEST
 
+START_TEST(takes_list_options_before_their_list)
+{
+    ck_assert_int_eq(parse_file("[filter f]\nformat = csv\n"), SF_INVALID);
+    assert_parsed(parse(WORDS("--config", "c", "--load", "f=x")));
+    assert_parsed(parse(WORDS("--filter", "f format=csv", "--load", "f=x")));
+}
+END_TEST
+
 static const char *const bad_files[][2] = {
     {"listen = unix:s\n", "c:1: \"listen\" must come under [daemon] or [filter NAME]"},
     {"[daemon]\r\n\r\nlisen = x\r\n", "c:3: unknown key \"lisen\" under [daemon]"},
@@ -164,6 +172,10 @@ static const char *const *const bad_flags[] = {
     WORDS("filter f: \"colour\" is not an option", "--filter", "f colour=red"),
     WORDS("expected OPTION=VALUE", "--filter", "f reply=\"open"),
     WORDS("filter f: counted and ttl", "--filter", "f ttl=1h", "--filter", "f counted=yes"),
+    WORDS("filter g: format is an option of lists", "--load", "f=x", "--filter", "g format=csv"),
+    WORDS("filter f: column is an option of lists", "--filter", "f column=2"),
+    WORDS("filter f: header is an option of lists", "--filter", "f header=no"),
+    WORDS("filter f: encoding is an option of lists", "--filter", "f encoding=latin1"),
     WORDS("max-memory must be a size", "--max-memory", "-1"),
     WORDS("max-clients must be", "--max-clients", "0"),
     WORDS("max-buffers must be", "--max-buffers", "1k"),
@@ -189,6 +201,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, survives_each_failed_allocation);
     tcase_add_test(tests, cuts_no_long_line_or_name);
     tcase_add_test(tests, lets_flags_override_the_file);
+    tcase_add_test(tests, takes_list_options_before_their_list);
     tcase_add_loop_test(tests, names_the_line_and_the_cause, 0, SF_COUNT(bad_files));
     tcase_add_loop_test(tests, names_the_flag_and_the_cause, 0, SF_COUNT(bad_flags));
 }
