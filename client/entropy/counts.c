@@ -70,7 +70,7 @@ static size_t note(struct sf_counts *counts, const uint64_t *codes, const uint64
     size_t i = 0;
     for (; i < n && waiting < mask / 4 * 3; i++) {
         if (i + AHEAD < n)
-            __builtin_prefetch(&slots[codes[i + AHEAD] >> shift]);
+            sf_prefetch(&slots[codes[i + AHEAD] >> shift]);
         size_t at = codes[i] >> shift;
         /* One branch, where two would each be a coin toss. */
         while (SF_MIN(slots[at].code ^ codes[i], slots[at].count) != 0)

@@ -41,4 +41,13 @@ SF_INLINE size_t sf_round_up(size_t n, size_t power_of_two)
     return (n + power_of_two - 1) & ~(power_of_two - 1);
 }
 
+enum { SF_CACHE_LINE = 64 };
+
+/* Into the second-level cache. The first can have far fewer misses in flight, and some
+ * processors drop the prefetches that it has no room for. */
+SF_INLINE void sf_prefetch(const void *at)
+{
+    __builtin_prefetch(at, 0, 2);
+}
+
 #endif

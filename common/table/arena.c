@@ -201,7 +201,8 @@ static void page_give(struct sf_arena *arena, uint32_t page)
 /* A size's next block, or its last, is wanted soon after the one beside it. */
 static void fetch_block(const struct sf_arena *arena, size_t offset, size_t stride)
 {
-    sf_fetch_bytes(arena->base + offset - arena->tag, stride);
+    for (size_t at = 0; at < stride + SF_CACHE_LINE; at += SF_CACHE_LINE)
+        sf_prefetch(arena->base + offset - arena->tag + at);
 }
 
 static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)

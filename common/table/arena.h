@@ -86,21 +86,6 @@ SF_INLINE size_t sf_arena_capacity(const struct sf_arena *arena, uint32_t handle
     return sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride - arena->tag;
 }
 
-/* Eight evenly spaced prefetches at a time: a loop over just the lines there are is mispredicted.
- */
-SF_INLINE void sf_fetch_bytes(const uint8_t *at, size_t length)
-{
-    enum { STEPS = 7, CACHE_LINE = 64 };
-    size_t rounds = length / (STEPS * CACHE_LINE) + 1;
-    size_t step = SF_LIKELY(rounds == 1) ? length / STEPS + 1 : length / (STEPS * rounds) + 1;
-    __builtin_prefetch(at);
-    do {
-#pragma GCC unroll 7
-        for (size_t i = 0; i < STEPS; i++)
-            __builtin_prefetch(at += step);
-    } while (--rounds > 0);
-}
-
 /* About how far a block of this capacity is from the next size down. */
 SF_INLINE size_t sf_arena_step(const struct sf_arena *arena, size_t capacity)
 {

@@ -1,22 +1,28 @@
-/* Time goes to cache misses, so a batch is a pipeline: while one code is served, the block of a
- * later one is being fetched, and the bucket of one later still.
+/* Time goes to cache misses, so a batch is a pipeline: while one code is served, the blocks of
+ * later ones are being fetched, and the buckets of some later still.
  *
- * A prefetch does not retire until its address is translated, so one among other work stalls the
- * processor for a whole page walk. The first touch of each block therefore comes in a burst, whose
- * walks overlap. */
+ * Blocks are fetched in bursts, from a list of their cache lines. Making the list takes no branch
+ * on a block's length, which would be mispredicted, and the page walks of a burst overlap. */
 #ifndef SF_TABLE_FETCH_H
 #define SF_TABLE_FETCH_H
 
 #include "common/table/indexed.h"
 #include "common/table/parts.h"
 
-enum { SF_BURST = 16, SF_BLOCKS_AHEAD = 24 };
+enum {
+    SF_BURST = 16,
+    SF_BLOCKS_AHEAD = 2 * SF_BURST,
+    SF_BUCKETS_AHEAD = 4 * SF_BURST,
+    SF_LINE_RUN = 8,
+    SF_BLOCK_LINES = SF_BLOCK_ROOM / SF_CACHE_LINE + 4, /* of a bucket's quotients and values */
+};
 
 /* What a loop knows at compile time. */
 struct sf_mode {
     bool indexed;
     bool settled; /* there is one level */
     bool valued;  /* there may be values */
+    bool only_reads;
 };
 
 SF_INLINE struct sf_place sf_mode_place(struct sf_mode mode, const struct sf_table *table,
@@ -25,75 +31,92 @@ SF_INLINE struct sf_place sf_mode_place(struct sf_mode mode, const struct sf_tab
     return mode.settled ? sf_place_in(table, SF_COARSE, code) : sf_place_of(table, code);
 }
 
-SF_INLINE void sf_fetch_bucket(struct sf_mode mode, const struct sf_table *table, uint64_t code)
+SF_INLINE void sf_fetch_buckets(struct sf_mode mode, const struct sf_table *table,
+                                const uint64_t *codes, size_t from, size_t to)
 {
-    struct sf_place place = sf_place_in(table, !mode.settled && code < table->boundary, code);
-    __builtin_prefetch(place.bucket);
-    if (mode.valued && place.level->value_handles != NULL)
-        __builtin_prefetch(place.level->value_handles + sf_level_index(place.level, code));
+    for (size_t i = from; i < to; i++) {
+        struct sf_place place =
+            sf_place_in(table, !mode.settled && codes[i] < table->boundary, codes[i]);
+        sf_prefetch(place.bucket);
+        if (mode.valued && place.level->value_handles != NULL)
+            sf_prefetch(place.level->value_handles + sf_level_index(place.level, codes[i]));
+    }
 }
 
-/* From the code's group on, or all of it if an insert will move it. The values' width is on its way
- * too, so it is taken to be the one that they start with. */
-SF_INLINE void sf_fetch_block(struct sf_mode mode, const struct sf_table *table, uint64_t code)
+/* Adds the lines of bits `from` to `to` of a block, writing up to a run too many. Returns the new
+ * end of the list. */
+SF_INLINE const uint8_t **sf_list_lines(const uint8_t **list, const uint8_t *block, size_t from,
+                                        size_t to)
 {
-    struct sf_place place = sf_mode_place(mode, table, code);
+    const uint8_t *first = block + from / 8;
+    first -= (uintptr_t)first % SF_CACHE_LINE;
+    size_t count = (size_t)(block + to / 8 - first) / SF_CACHE_LINE + 1;
+    size_t done = 0;
+    do {
+        for (size_t i = 0; i < SF_LINE_RUN; i++)
+            list[done + i] = first + done * SF_CACHE_LINE + i * SF_CACHE_LINE;
+        done += SF_LINE_RUN;
+    } while (done < count);
+    return list + count;
+}
+
+/* A lookup needs the code's group. A change needs the rest of the block too, or all of it if an
+ * insert will move it. The values' width is on its way, so it is taken to be the one that they
+ * start with. */
+SF_INLINE const uint8_t **sf_list_bucket(const uint8_t **list, struct sf_mode mode,
+                                         struct sf_place place, uint64_t code)
+{
     const struct sf_level *level = place.level;
     unsigned size = sf_bucket_size(place);
-    size_t end = sf_level_key_bytes(level, size + 1);
-    size_t start = 0;
+    size_t from = 0;
+    size_t to = sf_level_key_bits(level, size + 1);
     if (mode.indexed) {
-        start = sf_indexed_group(place, sf_indexed_slot(level, code) / SF_GROUP_SLOTS).at / 8;
-        start &= -(size_t)(end <= sf_arena_capacity(&level->keys, place.bucket->handle));
+        struct sf_group group =
+            sf_indexed_group(place, sf_indexed_slot(level, code) / SF_GROUP_SLOTS);
+        from = group.at;
+        if (mode.only_reads)
+            to = sf_indexed_quotient_at(level, group, group.size + 1);
+        else
+            from &= -(size_t)(to <= 8 * sf_arena_capacity(&level->keys, place.bucket->handle));
     }
-    sf_fetch_bytes(sf_bucket_keys(place) + start, end - start);
-    if (mode.valued && place.level->has_values)
-        sf_fetch_bytes(sf_bucket_values(place),
-                       sf_value_bytes(size, place.level->shape.value_bits));
+    list = sf_list_lines(list, sf_bucket_keys(place), from, to);
+    if (mode.valued && level->has_values)
+        list = sf_list_lines(list, sf_bucket_values(place), 0,
+                             8 * sf_value_bytes(size, level->shape.value_bits));
+    return list;
 }
 
-/* Touches the blocks of a burst of codes, and fetches the buckets of the next. */
-SF_INLINE void sf_fetch_burst(struct sf_mode mode, const struct sf_table *table,
-                              const uint64_t *codes, size_t n, size_t from)
+SF_INLINE void sf_fetch_blocks(struct sf_mode mode, const struct sf_table *table,
+                               const uint64_t *codes, size_t from, size_t to)
 {
-    for (size_t i = from + SF_BURST; i < SF_MIN(n, from + 2 * SF_BURST); i++)
-        sf_fetch_bucket(mode, table, codes[i]);
-
-    const uint8_t *blocks[2 * SF_BURST];
-    size_t count = 0;
-    for (size_t i = from; i < SF_MIN(n, from + SF_BURST); i++) {
-        struct sf_place place = sf_mode_place(mode, table, codes[i]);
-        blocks[count++] =
-            sf_bucket_keys(place) + sf_level_key_bytes(place.level, sf_bucket_size(place));
-        if (mode.valued && place.level->value_handles != NULL)
-            blocks[count++] = sf_bucket_values(place);
-    }
-    for (size_t i = 0; i < count; i++)
-        __builtin_prefetch(blocks[i]);
+    const uint8_t *list[SF_BURST * SF_BLOCK_LINES + SF_LINE_RUN];
+    const uint8_t **end = list;
+    for (size_t i = from; i < to; i++)
+        end = sf_list_bucket(end, mode, sf_mode_place(mode, table, codes[i]), codes[i]);
+#pragma GCC unroll 4
+    for (const uint8_t **line = list; line < end; line++)
+        sf_prefetch(*line);
 }
 
 /* Fills the pipeline. */
 SF_INLINE void sf_fetch_first(struct sf_mode mode, const struct sf_table *table,
                               const uint64_t *codes, size_t n)
 {
-    for (size_t i = 0; i < SF_MIN(n, SF_BURST); i++)
-        sf_fetch_bucket(mode, table, codes[i]);
+    sf_fetch_buckets(mode, table, codes, 0, SF_MIN(n, SF_BUCKETS_AHEAD));
     for (size_t from = 0; from < SF_MIN(n, SF_BLOCKS_AHEAD); from += SF_BURST)
-        sf_fetch_burst(mode, table, codes, n, from);
-    for (size_t i = 0; i < SF_MIN(n, SF_BLOCKS_AHEAD); i++)
-        sf_fetch_block(mode, table, codes[i]);
+        sf_fetch_blocks(mode, table, codes, from, SF_MIN(n, from + SF_BURST));
 }
 
 /* Keeps it full while code number i is served. */
 SF_INLINE void sf_fetch_next(struct sf_mode mode, const struct sf_table *table,
                              const uint64_t *codes, size_t n, size_t i)
 {
-    size_t ahead = i + SF_BLOCKS_AHEAD;
-    if (ahead < n) {
-        if (ahead % SF_BURST == 0)
-            sf_fetch_burst(mode, table, codes, n, ahead);
-        sf_fetch_block(mode, table, codes[ahead]);
-    }
+    if (i % SF_BURST != 0)
+        return;
+    size_t buckets = i + SF_BUCKETS_AHEAD;
+    size_t blocks = i + SF_BLOCKS_AHEAD;
+    sf_fetch_buckets(mode, table, codes, buckets, SF_MIN(n, buckets + SF_BURST));
+    sf_fetch_blocks(mode, table, codes, blocks, SF_MIN(n, blocks + SF_BURST));
 }
 
 #endif

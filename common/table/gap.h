@@ -109,13 +109,6 @@ SF_INLINE uint8_t *sf_gap_align(uint8_t *bits, struct sf_gap *gap)
     return bits + (ptrdiff_t)skipped / 8;
 }
 
-/* Past the field the string only moves. A loop for that alone is shorter, but entering it costs a
- * misprediction, which is more than the widest vectors would save. */
-SF_INLINE bool sf_gap_is_near(size_t done, size_t place)
-{
-    return SF_WORDS_BITS == 512 || done < place;
-}
-
 SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
 {
     bits = sf_gap_align(bits, &gap);
@@ -128,7 +121,7 @@ SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
         words = sf_words_load(bits);
         sf_words before = sf_words_before(previous, words);
         result = sf_words_raised(words, before, by);
-        if (sf_gap_is_near(done, gap.at + by)) {
+        if (done < gap.at + by) {
             sf_words head = words;
             if (gap.marked)
                 head = sf_words_splice(places, words, gap.mark, sf_words_raised(words, before, 1)) |
@@ -157,7 +150,7 @@ SF_INLINE void sf_gap_close(uint8_t *bits, struct sf_gap gap)
         sf_words next = sf_words_load(SF_MIN(bits + sizeof words, last));
         sf_words after = sf_words_after(words, next);
         result = sf_words_lowered(words, after, by);
-        if (sf_gap_is_near(done, gap.at)) {
+        if (done < gap.at) {
             sf_words head = words;
             if (gap.marked)
                 head = sf_words_splice(places, words, gap.mark, sf_words_lowered(words, after, 1));

@@ -72,7 +72,7 @@ SF_INLINE void sf_round_fetch_buckets(struct sf_level *level, const uint64_t *co
     for (size_t i = from; i < from + SF_ROUND_PROBES && i * SF_PROBE_LANES < n; i++)
 #pragma GCC unroll 8
         for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
-            __builtin_prefetch(sf_level_place(level, codes[sf_probe_offset(i, n) + lane]).bucket);
+            sf_prefetch(sf_level_place(level, codes[sf_probe_offset(i, n) + lane]).bucket);
 }
 
 SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, size_t n, size_t from,
@@ -84,11 +84,11 @@ SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, siz
     for (size_t i = 0; i < count; i++)
 #pragma GCC unroll 8
         for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
-            __builtin_prefetch(level->keys.base + probes[i].first[lane]);
+            sf_prefetch(level->keys.base + probes[i].first[lane]);
     for (size_t i = 0; i < count; i++)
 #pragma GCC unroll 8
         for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
-            __builtin_prefetch(level->keys.base + probes[i].last[lane]);
+            sf_prefetch(level->keys.base + probes[i].last[lane]);
 }
 
 /* The lookup that matters most, which fetches only the lines that it reads. */
@@ -117,7 +117,7 @@ SF_INLINE void sf_find(bool indexed, const struct sf_table *table, const uint64_
         sf_find_in_level(&table->levels[SF_COARSE], codes, n, found);
         return;
     }
-    const struct sf_mode mode = {indexed, .valued = values != NULL};
+    const struct sf_mode mode = {indexed, .valued = values != NULL, .only_reads = true};
     if (n > 1)
         sf_fetch_first(mode, table, codes, n);
     for (size_t i = 0; i < n; i++) {
