@@ -6,6 +6,7 @@ enum {
     /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
     MAPPED_OWNERS = 64,
     MOST_BLOCKS_A_PAGE = 512,
+    WORTH_A_CALL = 32 << 10, /* bytes, to take from the system or give back */
 };
 #define NO_PAGE UINT32_MAX
 
@@ -131,7 +132,9 @@ static bool pages_start(struct sf_arena *arena)
 /* How far the memory runs ahead of the pages, to save system calls. */
 static size_t lead(const struct sf_arena *arena)
 {
-    return SF_MAX(arena->memory.size / 1024, page_bytes(arena));
+    size_t size = arena->memory.size;
+    size_t least = SF_MIN(size / 32, WORTH_A_CALL);
+    return SF_MAX(size / 1024, SF_MAX(least, page_bytes(arena)));
 }
 
 static uint32_t page_take(struct sf_arena *arena)
