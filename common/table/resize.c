@@ -2,7 +2,7 @@
 #include "common/table/parts.h"
 
 enum {
-    CHANGES_A_STEP = 8,
+    CHANGES_A_STEP = 16,
     TIDY_STEPS = 64,
     FORGET_EVERY = 2048, /* buckets */
     /* Doubling leaves over 80 keys in a bucket, and halving at most twice this: they are far enough
