@@ -19,6 +19,7 @@ enum {
     LONG_BACKLOG = 8 << 20,
     SHORT_BACKLOG = 64 << 10,
     SHORT_INPUT = 8 << 10,
+    LONG_INPUT = 8 << 10,
     KEPT_REPLY_ROOM = 1 << 20,
     READY_SLICE_NS = 100 * 1000,
     LINGER_MS = 2000,
@@ -311,7 +312,18 @@ static bool receive(struct sf_connection *connection)
         sf_buffer_free(&connection->input);
     }
     struct sf_span fresh = {room, carried + (size_t)got};
-    return connection->pause == SF_FINISHED || run(connection, fresh);
+    if (connection->pause == SF_FINISHED)
+        return true;
+
+    /* Much work queues behind the others that have some, so that a short request waits for one
+     * turn and not for one of each. */
+    if (got >= LONG_INPUT && connection->input.len == 0 &&
+        !TAILQ_EMPTY(&connection->owner->ready)) {
+        keep_input(connection, fresh);
+        connection->pause = SF_YIELDED;
+        return !connection->input.failed;
+    }
+    return run(connection, fresh);
 }
 
 static void on_socket(uv_poll_t *poll, int status, int events)
