@@ -29,7 +29,10 @@ SF_INLINE bool sf_find_one(bool indexed, const struct sf_table *table, uint64_t 
  * misses only as far as the processor can hold their instructions, so each of these counts. */
 SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
 {
-    enum { LOADED = 57 }; /* the bits that one load gives, wherever they start */
+    enum {
+        LOADED = 57,      /* the bits that one load gives, wherever they start */
+        LIKELY_BYTES = 56 /* of a group */
+    };
     struct sf_level *level = (struct sf_level *)&table->levels[SF_COARSE];
     if (table->motion != SF_SETTLED || level->width > LOADED / 3)
         return table->engine->find_one(table, code, NULL);
@@ -43,7 +46,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     const uint8_t *block = sf_bucket_keys(place);
     size_t at = sf_indexed_quotient_at(level, group, 0);
     slot %= SF_GROUP_SLOTS;
-    __builtin_prefetch(block + (at + slot * group.size * level->width / SF_GROUP_SLOTS) / 8 + 10);
+    __builtin_prefetch(block + group.at / 8 + LIKELY_BYTES);
 
     uint64_t ends = ~(sf_load64(block + group.at / 8) >> group.at % 8);
     unsigned start = sf_bits_select(ends << 1 | 1, (unsigned)slot);
