@@ -31,13 +31,20 @@ SF_INLINE struct sf_place sf_mode_place(struct sf_mode mode, const struct sf_tab
     return mode.settled ? sf_place_in(table, SF_COARSE, code) : sf_place_of(table, code);
 }
 
+/* Some buckets lie across two lines, and vector code loads a little past each. */
+SF_INLINE void sf_fetch_bucket(const struct sf_bucket *bucket)
+{
+    sf_prefetch(bucket);
+    sf_prefetch(bucket + 1);
+}
+
 SF_INLINE void sf_fetch_buckets(struct sf_mode mode, const struct sf_table *table,
                                 const uint64_t *codes, size_t from, size_t to)
 {
     for (size_t i = from; i < to; i++) {
         struct sf_place place =
             sf_place_in(table, !mode.settled && codes[i] < table->boundary, codes[i]);
-        sf_prefetch(place.bucket);
+        sf_fetch_bucket(place.bucket);
         if (mode.valued && place.level->value_handles != NULL)
             sf_prefetch(place.level->value_handles + sf_level_index(place.level, codes[i]));
     }

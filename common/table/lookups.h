@@ -75,7 +75,7 @@ SF_INLINE void sf_round_fetch_buckets(struct sf_level *level, const uint64_t *co
     for (size_t i = from; i < from + SF_ROUND_PROBES && i * SF_PROBE_LANES < n; i++)
 #pragma GCC unroll 8
         for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
-            sf_prefetch(sf_level_place(level, codes[sf_probe_offset(i, n) + lane]).bucket);
+            sf_fetch_bucket(sf_level_place(level, codes[sf_probe_offset(i, n) + lane]).bucket);
 }
 
 SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, size_t n, size_t from,
