@@ -100,9 +100,9 @@ static void drop(struct sf_connection *connection)
 /* ---- Writing ---- */
 
 /* Takes off *bytes what the socket will have now. False if it is broken. */
-static bool send_some(int fd, struct sf_span *bytes)
+static bool send_some(int fd, struct sf_span *bytes, int flags)
 {
-    ssize_t sent = bytes->len > 0 ? send(fd, bytes->ptr, bytes->len, MSG_NOSIGNAL) : 0;
+    ssize_t sent = bytes->len > 0 ? send(fd, bytes->ptr, bytes->len, MSG_NOSIGNAL | flags) : 0;
     if (sent < 0)
         return errno == EAGAIN || errno == EINTR;
     sf_span_take(bytes, (size_t)sent);
@@ -114,7 +114,7 @@ static bool send_backlog(struct sf_connection *connection)
     struct sf_buffer *backlog = &connection->backlog;
     struct sf_span unsent = sf_buffer_span(backlog);
     sf_span_take(&unsent, connection->sent);
-    bool sound = send_some(connection->fd, &unsent);
+    bool sound = send_some(connection->fd, &unsent, 0);
     connection->sent = backlog->len - unsent.len;
     if (connection->sent >= unsent.len) {
         sf_buffer_drop(backlog, connection->sent);
@@ -130,8 +130,11 @@ static bool send_replies(struct sf_connection *connection)
 {
     struct sf_buffer *replies = &connection->owner->replies;
     struct sf_span unsent = sf_buffer_span(replies);
-    bool sound =
-        !replies->failed && (connection->backlog.len > 0 || send_some(connection->fd, &unsent));
+    /* A session that has yielded will soon have more, and its client need wake only once. If none
+     * comes, the kernel sends these by itself within 200 ms. */
+    int flags = connection->pause == SF_YIELDED ? MSG_MORE : 0;
+    bool sound = !replies->failed &&
+                 (connection->backlog.len > 0 || send_some(connection->fd, &unsent, flags));
     if (sound)
         sf_buffer_add(&connection->backlog, unsent.ptr, unsent.len);
     replies->len = 0;
@@ -388,7 +391,7 @@ static void turn_away(struct sf_connections *connections, int fd, enum sf_protoc
     sf_reply_error(&(struct sf_reply){&text, sf_session_style(&stranger, in)}, code, message);
     struct sf_span unsent = sf_buffer_span(&text);
     if (!text.failed)
-        send_some(fd, &unsent);
+        send_some(fd, &unsent, 0);
     sf_buffer_free(&text);
     close(fd);
     connections->service->counts.refused++;
