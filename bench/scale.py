@@ -97,8 +97,14 @@ def probed(server: Sepfilter, request: str, action: Callable[[], object]) -> Fig
     return parse_figures(output)
 
 
-IDLE = "is idle"
-EVENTS = [IDLE, "grows", "is saved", "is trimmed", "is dropped", "is reloaded"]
+def compute(seconds: float) -> None:
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        pass
+
+
+IDLE, CONTROL = "is idle", "is idle, beside a busy process"
+EVENTS = [IDLE, CONTROL, "grows", "is saved", "is trimmed", "is dropped", "is reloaded"]
 
 
 def live_through_events(bench: Bench, n: int) -> Figures:
@@ -113,6 +119,7 @@ def live_through_events(bench: Bench, n: int) -> Figures:
         server.add(1)
         steps: list[tuple[str, Callable[[], object]]] = [
             (in_filter, partial(time.sleep, min(1, bench.scale))),
+            (in_filter, partial(compute, min(1, bench.scale))),
             (in_filter, partial(server.add, n, first=1)),
             (in_filter, order("save")),
             (in_filter, order(f"trim {FILTER} error={ERROR}")),
@@ -133,7 +140,10 @@ def stalls(bench: Bench) -> Output:
         return rounds.median("sepfilter", f"{event} {figure}") / 1e6
 
     def above_idle(event: str) -> list[Cell]:
-        return ["", "", ""] if event == IDLE else at_most(milliseconds(event, "excess"), 2)
+        if event == IDLE:
+            return ["", "", ""]
+        excess = milliseconds(event, "excess")
+        return [excess, "", ""] if event == CONTROL else at_most(excess, 2)
 
     yield table(
         [f"While a filter of {n:,} keywords", "Lookups", "Median, ms", "Longest, ms", "p99.9, ms",
