@@ -67,9 +67,8 @@ SF_INLINE const uint8_t **sf_list_lines(const uint8_t **list, const uint8_t *blo
     return list + count;
 }
 
-/* A lookup needs the code's group. A change needs the rest of the block too, or all of it if an
- * insert will move it. The values' width is on its way, so it is taken to be the one that they
- * start with. */
+/* A lookup needs the code's group, and a change the whole block, since it may move. The values'
+ * width is on its way, so it is taken to be the one that they start with. */
 SF_INLINE const uint8_t **sf_list_bucket(const uint8_t **list, struct sf_mode mode,
                                          struct sf_place place, uint64_t code)
 {
@@ -77,14 +76,11 @@ SF_INLINE const uint8_t **sf_list_bucket(const uint8_t **list, struct sf_mode mo
     unsigned size = sf_bucket_size(place);
     size_t from = 0;
     size_t to = sf_level_key_bits(level, size + 1);
-    if (mode.indexed) {
+    if (mode.indexed && mode.only_reads) {
         struct sf_group group =
             sf_indexed_group(place, sf_indexed_slot(level, code) / SF_GROUP_SLOTS);
         from = group.at;
-        if (mode.only_reads)
-            to = sf_indexed_quotient_at(level, group, group.size + 1);
-        else
-            from &= -(size_t)(to <= 8 * sf_arena_capacity(&level->keys, place.bucket->handle));
+        to = sf_indexed_quotient_at(level, group, group.size + 1);
     }
     list = sf_list_lines(list, sf_bucket_keys(place), from, to);
     if (mode.valued && level->has_values)
