@@ -25,8 +25,9 @@ void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywor
     /* MurmurHash3 takes a seed of 32 bits. */
     uint32_t folded = (uint32_t)(seed ^ seed >> 32);
 #ifdef __x86_64__
-    if (n >= SF_MURMUR_LANES && sf_simd_level() == SF_SIMD_AVX512) {
-        sf_murmur_many_avx512(folded, keywords, n, hashes);
+    if (n >= SF_MURMUR_LANES && sf_simd_level() >= SF_SIMD_AVX2) {
+        (sf_simd_level() == SF_SIMD_AVX512 ? sf_murmur_many_avx512
+                                           : sf_murmur_many_avx2)(folded, keywords, n, hashes);
         return;
     }
 #endif

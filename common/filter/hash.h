@@ -12,6 +12,7 @@ void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywor
  * with a keyword in each lane of a vector. */
 enum { SF_MURMUR_LANES = 8 };
 void sf_murmur_many(uint32_t seed, const struct sf_span *keywords, size_t n, uint64_t *hashes);
+void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n, uint64_t *hashes);
 void sf_murmur_many_avx512(uint32_t seed, const struct sf_span *keywords, size_t n,
                            uint64_t *hashes);
 
