@@ -308,6 +308,34 @@ START_TEST(crowding_keys_get_an_error)
 }
 END_TEST
 
+/* A split has a fast way, which gives up on too many keys in half a group of slots, or in a whole
+ * one. These lie on either side of both limits, and leave one successor empty. */
+START_TEST(lopsided_buckets_split_alike)
+{
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++) {
+        for (uint64_t shape = 0; shape < 16 * 2 * 50; shape++) {
+            uint64_t size = 1 + shape / 32;
+            uint64_t first = shape % 16 << 36;
+            uint64_t step = ((1 + shape / 16 % 2) << 36) / size;
+            size = SF_MIN(size, ((UINT64_C(1) << 40) - first) / step);
+            struct sf_table *table;
+            require(sf_table_new(&table, 40, 0, SF_KEYS_UNIFORM) == SF_OK);
+            for (uint64_t i = 0; i < size; i++)
+                require(sf_table_insert(table, first + i * step, i * (shape % 3), NULL) == SF_OK);
+            require(sf_table_reserve(table, 300) == SF_OK);
+
+            uint64_t keys[64];
+            uint64_t values[64];
+            require(sf_table_scan(table, &(struct sf_cursor){0}, keys, values, 64) == size);
+            for (uint64_t i = 0; i < size; i++)
+                require(keys[i] == first + i * step && values[i] == i * (shape % 3) &&
+                        sf_table_find(table, keys[i], NULL));
+            sf_table_free(table);
+        }
+    }
+}
+END_TEST
+
 START_TEST(consecutive_keys_fill_a_whole_key_space)
 {
     struct sf_table *table;
@@ -388,6 +416,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_scan_survives_doubling_and_halving, 0, 2);
     tcase_add_loop_test(tests, uniform_keys_scan_in_order_from_any_key, 0, LAYOUTS);
     tcase_add_loop_test(tests, crowding_keys_get_an_error, 0, LAYOUTS);
+    tcase_add_test(tests, lopsided_buckets_split_alike);
     tcase_add_loop_test(tests, consecutive_keys_fill_a_whole_key_space, 0, LAYOUTS);
     tcase_add_test(tests, reserving_shortens_plain_keys);
     tcase_add_test(tests, handles_reach_across_a_vast_reservation);

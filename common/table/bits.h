@@ -78,6 +78,39 @@ SF_INLINE void sf_bits_or(uint8_t *bits, size_t at, uint64_t value)
     sf_store64(word + 8, sf_load64(word + 8) | value >> 1 >> (63 - at % 64));
 }
 
+/* ---- Writing a string from start to end, with no branch ---- */
+
+enum { SF_WRITER_BITS = 56 };
+
+/* Start with `next` alone. It overwrites the 8 bytes after the string. */
+struct sf_writer {
+    uint8_t *next;
+    uint64_t pending; /* the bits of an unfinished byte */
+    unsigned count;
+};
+
+/* `value` has no bit beyond its width, which is at most SF_WRITER_BITS. */
+SF_INLINE void sf_writer_put(struct sf_writer *writer, uint64_t value, unsigned width)
+{
+    writer->pending |= value << writer->count;
+    sf_store64(writer->next, writer->pending);
+    writer->count += width;
+    writer->next += writer->count / 8;
+    writer->pending >>= writer->count / 8 * 8;
+    writer->count %= 8;
+}
+
+/* The same for a width of up to 64. */
+SF_INLINE void sf_writer_put_long(struct sf_writer *writer, uint64_t value, unsigned width)
+{
+    if (SF_UNLIKELY(width > SF_WRITER_BITS)) {
+        sf_writer_put(writer, (uint32_t)value, 32);
+        value >>= 32;
+        width -= 32;
+    }
+    sf_writer_put(writer, value, width);
+}
+
 /* ---- Comparing all the fields of a word at once ---- */
 
 struct sf_lanes {

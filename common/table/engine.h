@@ -5,6 +5,7 @@
 
 #include "common/table/changes.h"
 #include "common/table/pack_avx512.h"
+#include "common/table/split.h"
 
 static size_t sf_encode(const struct sf_transform *shared, const uint64_t *keys, size_t n,
                         uint64_t *restrict codes)
@@ -30,14 +31,19 @@ static size_t sf_encode(const struct sf_transform *shared, const uint64_t *keys,
     return i;
 }
 
+SF_INLINE void sf_unpack_values(struct sf_place place, uint64_t *values)
+{
+    for (unsigned i = 0, size = sf_bucket_size(place); values != NULL && i < size; i++)
+        values[i] = sf_bucket_value(place, i);
+}
+
 SF_INLINE void sf_unpack(bool indexed, struct sf_place place, uint64_t *codes, uint64_t *values)
 {
     if (indexed)
         sf_indexed_unpack(place, codes);
     else
         sf_scanned_unpack(place, codes);
-    for (unsigned i = 0, size = sf_bucket_size(place); values != NULL && i < size; i++)
-        values[i] = sf_bucket_value(place, i);
+    sf_unpack_values(place, values);
 }
 
 SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *codes,
@@ -55,32 +61,57 @@ SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *code
     return sf_bucket_fill(place, counts, block, values);
 }
 
-#define SF_ENGINE(family, indexed)                                                              \
-    static bool family##_find_one(const struct sf_table *table, uint64_t code, uint64_t *value) \
-    {                                                                                           \
-        return sf_find_one(indexed, table, code, value);                                        \
-    }                                                                                           \
-    static bool family##_has(const struct sf_table *table, uint64_t code)                       \
-    {                                                                                           \
-        return (indexed) ? sf_has(table, code) : family##_find_one(table, code, NULL);          \
-    }                                                                                           \
-    static void family##_find(const struct sf_table *table, const uint64_t *codes, size_t n,    \
-                              bool *found, uint64_t *values)                                    \
-    {                                                                                           \
-        sf_find(indexed, table, codes, n, found, values);                                       \
-    }                                                                                           \
-    static enum sf_status family##_change(struct sf_table *table, struct sf_batch *batch)       \
-    {                                                                                           \
-        return sf_change(indexed, table, batch);                                                \
-    }                                                                                           \
-    static void family##_unpack(struct sf_place place, uint64_t *codes, uint64_t *values)       \
-    {                                                                                           \
-        sf_unpack(indexed, place, codes, values);                                               \
-    }                                                                                           \
-    static bool family##_pack(struct sf_place place, const uint64_t *codes,                     \
-                              const uint64_t *values, unsigned size)                            \
-    {                                                                                           \
-        return sf_pack(indexed, place, codes, values, size);                                    \
+SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low,
+                        struct sf_place high)
+{
+    unsigned size = sf_bucket_size(whole);
+    uint64_t room[SF_BUCKET_MAX];
+    uint64_t *values = whole.level->has_values ? room : NULL;
+    sf_unpack_values(whole, values);
+#ifdef __BMI2__
+    struct sf_half_group halves[2 * SF_GROUPS];
+    if (indexed && sf_halve_groups(whole, halves))
+        return sf_refine(whole, halves, values, low) &&
+               sf_refine(whole, halves + SF_GROUPS, SF_FROM(values, sf_bucket_size(low)), high);
+#endif
+    uint64_t codes[SF_BUCKET_MAX];
+    sf_unpack(indexed, whole, codes, NULL);
+    uint64_t middle = sf_level_start(high.level, sf_bucket_index(high));
+    unsigned lows = sf_partition(codes, values, size, middle);
+    return sf_pack(indexed, low, codes, values, lows) &&
+           sf_pack(indexed, high, codes + lows, SF_FROM(values, lows), size - lows);
+}
+
+#define SF_ENGINE(family, indexed)                                                               \
+    static bool family##_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)  \
+    {                                                                                            \
+        return sf_find_one(indexed, table, code, value);                                         \
+    }                                                                                            \
+    static bool family##_has(const struct sf_table *table, uint64_t code)                        \
+    {                                                                                            \
+        return (indexed) ? sf_has(table, code) : family##_find_one(table, code, NULL);           \
+    }                                                                                            \
+    static void family##_find(const struct sf_table *table, const uint64_t *codes, size_t n,     \
+                              bool *found, uint64_t *values)                                     \
+    {                                                                                            \
+        sf_find(indexed, table, codes, n, found, values);                                        \
+    }                                                                                            \
+    static enum sf_status family##_change(struct sf_table *table, struct sf_batch *batch)        \
+    {                                                                                            \
+        return sf_change(indexed, table, batch);                                                 \
+    }                                                                                            \
+    static void family##_unpack(struct sf_place place, uint64_t *codes, uint64_t *values)        \
+    {                                                                                            \
+        sf_unpack(indexed, place, codes, values);                                                \
+    }                                                                                            \
+    static bool family##_pack(struct sf_place place, const uint64_t *codes,                      \
+                              const uint64_t *values, unsigned size)                             \
+    {                                                                                            \
+        return sf_pack(indexed, place, codes, values, size);                                     \
+    }                                                                                            \
+    static bool family##_split(struct sf_place whole, struct sf_place low, struct sf_place high) \
+    {                                                                                            \
+        return sf_split(indexed, whole, low, high);                                              \
     }
 
 #define SF_ENGINES(name)                                                                         \
@@ -88,9 +119,9 @@ SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *code
     SF_ENGINE(scanned, false)                                                                    \
     const struct sf_engines name = {                                                             \
         {sf_encode, indexed_has, indexed_find_one, indexed_find, indexed_change, indexed_unpack, \
-         indexed_pack},                                                                          \
+         indexed_pack, indexed_split},                                                           \
         {sf_encode, scanned_has, scanned_find_one, scanned_find, scanned_change, scanned_unpack, \
-         scanned_pack},                                                                          \
+         scanned_pack, scanned_split},                                                           \
     }
 
 #endif

@@ -11,6 +11,8 @@
 #include "common/table/transform.h"
 
 #define SF_MOVED UINT32_MAX
+/* The rest of an array that may be absent. */
+#define SF_FROM(array, i) ((array) != NULL ? (array) + (i) : NULL)
 
 enum { SF_COARSE, SF_FINE };
 enum sf_motion { SF_SETTLED, SF_DOUBLING, SF_HALVING };
@@ -31,6 +33,8 @@ struct sf_engine {
      * `values` may be NULL. */
     bool (*pack)(struct sf_place place, const uint64_t *codes, const uint64_t *values,
                  unsigned size);
+    /* Copies a bucket's keys to its two successors, which are empty. Failure may fill the first. */
+    bool (*split)(struct sf_place whole, struct sf_place low, struct sf_place high);
 };
 
 struct sf_engines {

@@ -37,54 +37,14 @@ static bool wants_values(const struct sf_table *table)
 
 /* ---- One bucket ---- */
 
-/* Puts the codes below `middle` first, and counts them. */
-static unsigned partition(uint64_t *codes, uint64_t *values, unsigned size, uint64_t middle)
-{
-    unsigned low = 0;
-    for (unsigned high = size;;) {
-        while (low < high && codes[low] < middle)
-            low++;
-        while (low < high && codes[high - 1] >= middle)
-            high--;
-        if (low == high)
-            return low;
-        SF_SWAP(uint64_t, codes[low], codes[high - 1]);
-        if (values != NULL)
-            SF_SWAP(uint64_t, values[low], values[high - 1]);
-    }
-}
-
-/* The same for codes in order. */
-static unsigned count_below(const uint64_t *codes, unsigned size, uint64_t middle)
-{
-    unsigned low = 0;
-    for (unsigned step = (SF_BUCKET_MAX + 1) / 2; step > 0; step /= 2)
-        low += low + step <= size && codes[low + step - 1] < middle ? step : 0;
-    return low;
-}
-
 /* Moves the keys of a coarse bucket to its two fine ones. */
 static bool split(struct sf_table *table, uint64_t code)
 {
     struct sf_place whole = sf_place_in(table, SF_COARSE, code);
     struct sf_level *fine = &table->levels[SF_FINE];
-    size_t index = 2 * sf_bucket_index(whole);
-    struct sf_place low = {fine, fine->buckets + index};
+    struct sf_place low = {fine, fine->buckets + 2 * sf_bucket_index(whole)};
     struct sf_place high = {fine, low.bucket + 1};
-
-    uint64_t codes[SF_BUCKET_MAX];
-    uint64_t room[SF_BUCKET_MAX];
-    uint64_t *values = wants_values(table) ? room : NULL;
-    unsigned size = sf_bucket_size(whole);
-    table->engine->unpack(whole, codes, values);
-    uint64_t middle = sf_level_start(fine, index + 1);
-    unsigned lows = table->shape.layout == SF_LAYOUT_INDEXED
-                        ? count_below(codes, size, middle)
-                        : partition(codes, values, size, middle);
-
-    if (!table->engine->pack(low, codes, values, lows) ||
-        !table->engine->pack(high, codes + lows, values != NULL ? values + lows : NULL,
-                             size - lows)) {
+    if (!table->engine->split(whole, low, high)) {
         sf_bucket_empty(low);
         sf_bucket_empty(high);
         return false;

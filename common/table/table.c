@@ -133,8 +133,6 @@ static size_t to_codes(const struct sf_table *table, const uint64_t *keys, size_
     return table->engine->encode(&table->transform, keys, SF_MIN(n, CHUNK), codes);
 }
 
-#define FROM(array, i) ((array) != NULL ? (array) + (i) : NULL)
-
 void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size_t n, bool *found,
                         uint64_t *values)
 {
@@ -142,9 +140,9 @@ void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size
     for (size_t i = 0, taken; i < n; i += SF_MAX(taken, 1)) {
         taken = to_codes(table, keys + i, n - i, codes);
         if (taken > 0)
-            sf_codes_find(table, codes, taken, found + i, FROM(values, i));
+            sf_codes_find(table, codes, taken, found + i, SF_FROM(values, i));
         else
-            found[i] = sf_table_find(table, keys[i], FROM(values, i));
+            found[i] = sf_table_find(table, keys[i], SF_FROM(values, i));
     }
 }
 
@@ -159,10 +157,10 @@ static enum sf_status change_many(struct sf_table *table, struct sf_batch all, s
             .operation = all.operation,
             .codes = codes,
             .n = to_codes(table, all.codes + i, all.n - i, codes),
-            .operands = FROM(all.operands, i),
+            .operands = SF_FROM(all.operands, i),
             .operand = all.operand,
-            .changed = FROM(all.changed, i),
-            .values = FROM(all.values, i),
+            .changed = SF_FROM(all.changed, i),
+            .values = SF_FROM(all.values, i),
         };
         status = batch.n > 0 ? sf_codes_change(table, &batch) : SF_INVALID;
         i += batch.done;
@@ -189,7 +187,7 @@ enum sf_status sf_table_increment_many(struct sf_table *table, const uint64_t *k
 void sf_table_erase_many(struct sf_table *table, const uint64_t *keys, size_t n, bool *erased)
 {
     for (size_t i = 0, done; i < n; i += done + 1) {
-        struct sf_batch rest = {SF_ERASE, keys + i, n - i, .changed = FROM(erased, i)};
+        struct sf_batch rest = {SF_ERASE, keys + i, n - i, .changed = SF_FROM(erased, i)};
         if (change_many(table, rest, &done) != SF_OK && erased != NULL)
             erased[i + done] = false;
     }
