@@ -108,26 +108,31 @@ SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *tabl
     return SF_OK;
 }
 
-/* Serves whole rounds of codes in a settled indexed table, until one fails. A round finds all its
- * spots first, so that the searches overlap instead of each waiting behind a mispredicted branch.
- */
-SF_INLINE enum sf_status sf_change_in_rounds(bool valued, struct sf_table *table,
+/* Serves whole rounds of codes in an indexed table, until one fails. A round finds all its spots
+ * first, so that the searches overlap instead of each waiting behind a mispredicted branch. */
+SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_table *table,
                                              struct sf_batch *batch)
 {
-    enum { PROBES = 2, ROUND = PROBES * SF_PROBE_LANES };
-    const struct sf_mode mode = {.indexed = true, .settled = true, .valued = valued};
-    struct sf_level *level = &table->levels[SF_COARSE];
+    enum { PROBES = SF_BURST / SF_PROBE_LANES };
+    struct sf_level *coarse = &table->levels[SF_COARSE];
     sf_fetch_first(mode, table, batch->codes, batch->n);
-    while (batch->n - batch->done >= ROUND) {
+    while (batch->n - batch->done >= SF_BURST) {
         const uint64_t *codes = batch->codes + batch->done;
+        struct sf_place places[SF_BURST];
+        for (size_t i = 0; !mode.settled && i < SF_BURST; i++)
+            places[i] = sf_place_of(table, codes[i]);
         struct sf_spots spots[PROBES];
-        for (size_t i = 0; i < PROBES; i++)
-            sf_probe_seek(level, codes + i * SF_PROBE_LANES, &spots[i]);
+        for (size_t i = 0; i < SF_BURST; i += SF_PROBE_LANES) {
+            if (mode.settled)
+                sf_probe_seek(coarse, codes + i, &spots[i / SF_PROBE_LANES]);
+            else
+                sf_probe_seek_places(places + i, codes + i, &spots[i / SF_PROBE_LANES]);
+        }
+        sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
 
-        for (size_t i = 0; i < ROUND; i++) {
-            sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
+        for (size_t i = 0; i < SF_BURST; i++) {
             const struct sf_spots *its = &spots[i / SF_PROBE_LANES];
-            struct sf_place place = sf_level_place(level, codes[i]);
+            struct sf_place place = mode.settled ? sf_level_place(coarse, codes[i]) : places[i];
             struct sf_spot spot = sf_spots_get(its, i % SF_PROBE_LANES);
             if (SF_UNLIKELY(sf_load64(place.bucket->counts) != its->counts[i % SF_PROBE_LANES]))
                 spot = sf_indexed_seek(place, codes[i]);
@@ -162,13 +167,18 @@ SF_INLINE enum sf_status sf_change(bool indexed, struct sf_table *table, struct 
     struct sf_batch batch = *shared; /* a copy that no store can alias stays in registers */
     batch.done = 0;
     enum sf_status status = SF_OK;
-    if (!indexed || table->motion != SF_SETTLED)
-        sf_fetch_first((struct sf_mode){indexed, .valued = true}, table, batch.codes, batch.n);
+    const struct sf_mode any = {indexed, .valued = true};
+    const struct sf_mode map = {indexed, .settled = true, .valued = true};
+    const struct sf_mode set = {indexed, .settled = true};
+    if (!indexed)
+        sf_fetch_first(any, table, batch.codes, batch.n);
+    else if (table->motion != SF_SETTLED)
+        status = sf_change_in_rounds(any, table, &batch);
     else if (table->levels[SF_COARSE].has_values || batch.operands != NULL || batch.operand > 0 ||
              batch.values != NULL)
-        status = sf_change_in_rounds(true, table, &batch);
+        status = sf_change_in_rounds(map, table, &batch);
     else
-        status = sf_change_in_rounds(false, table, &batch);
+        status = sf_change_in_rounds(set, table, &batch);
 
     if (status == SF_OK || status == SF_CROWDED)
         status = sf_change_in_turn(indexed, table, &batch);

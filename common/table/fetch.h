@@ -13,7 +13,7 @@ enum {
     SF_BURST = 16,
     SF_BLOCKS_AHEAD = 2 * SF_BURST,
     SF_BUCKETS_AHEAD = 4 * SF_BURST,
-    SF_LINE_RUN = 8,
+    SF_LINE_RUN = 12,
     SF_BLOCK_LINES = SF_BLOCK_ROOM / SF_CACHE_LINE + 4, /* of a bucket's quotients and values */
 };
 

@@ -116,25 +116,39 @@ SF_INLINE bool sf_indexed_has(struct sf_place place, uint64_t code)
                                 code);
 }
 
+/* The first spot of the code's run, and the run's size. */
+SF_INLINE struct sf_spot sf_indexed_run_start(const struct sf_level *level, const uint8_t *block,
+                                              struct sf_group group, uint64_t code, unsigned *size)
+{
+    unsigned slot = sf_indexed_slot(level, code) % SF_GROUP_SLOTS;
+    struct sf_run run = sf_indexed_run(block, group, slot);
+    *size = run.size;
+    return (struct sf_spot){
+        .rank = group.before + run.first,
+        .at = sf_indexed_quotient_at(level, group, run.first),
+        .mark = group.at + slot + run.first,
+    };
+}
+
+/* From there to the code's own. */
+SF_INLINE struct sf_spot sf_indexed_advance(const struct sf_level *level, const uint8_t *block,
+                                            struct sf_spot start, unsigned size, uint64_t code)
+{
+    uint64_t quotient = sf_level_quotient(level, code);
+    unsigned below = sf_indexed_compare(level, block, start.at, size, quotient, true);
+    size_t at = start.at + below * level->width;
+    bool same = sf_bits_get(block, at, level->width) == quotient;
+    return (struct sf_spot){same & (below < size), start.rank + below, at, start.mark + below};
+}
+
 SF_INLINE struct sf_spot sf_indexed_seek(struct sf_place place, uint64_t code)
 {
-    const struct sf_level *level = place.level;
     const uint8_t *block = sf_bucket_keys(place);
-    unsigned slot = sf_indexed_slot(level, code);
-    struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS);
-    struct sf_run run = sf_indexed_run(block, group, slot % SF_GROUP_SLOTS);
-
-    uint64_t quotient = sf_level_quotient(level, code);
-    size_t at = sf_indexed_quotient_at(level, group, run.first);
-    unsigned below = sf_indexed_compare(level, block, at, run.size, quotient, true);
-    at += below * level->width;
-    bool same = sf_bits_get(block, at, level->width) == quotient;
-    return (struct sf_spot){
-        .found = same & (below < run.size),
-        .rank = group.before + run.first + below,
-        .at = at,
-        .mark = group.at + slot % SF_GROUP_SLOTS + run.first + below,
-    };
+    unsigned number = sf_indexed_slot(place.level, code) / SF_GROUP_SLOTS;
+    unsigned size;
+    struct sf_spot start =
+        sf_indexed_run_start(place.level, block, sf_indexed_group(place, number), code, &size);
+    return sf_indexed_advance(place.level, block, start, size, code);
 }
 
 /* A 1 in the count of the code's group and in those after it. */

@@ -52,18 +52,46 @@ SF_INLINE void sf_probe_finish(struct sf_level *level, const uint64_t *codes,
     }
 }
 
-SF_INLINE void sf_probe_seek(struct sf_level *level, const uint64_t *codes,
-                             struct sf_spots *restrict spots)
+/* A search is three loads, each waiting for the one before. So all lanes take one step before any
+ * takes the next, and bring what that will read into the first-level cache. */
+SF_INLINE void sf_probe_seek_places(const struct sf_place *places, const uint64_t *codes,
+                                    struct sf_spots *restrict spots)
 {
+    const uint8_t *blocks[SF_PROBE_LANES];
+    struct sf_group groups[SF_PROBE_LANES];
     for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
-        struct sf_place place = sf_level_place(level, codes[lane]);
-        struct sf_spot spot = sf_indexed_seek(place, codes[lane]);
-        spots->counts[lane] = sf_load64(place.bucket->counts);
+        unsigned slot = sf_indexed_slot(places[lane].level, codes[lane]);
+        spots->counts[lane] = sf_load64(places[lane].bucket->counts);
+        blocks[lane] = sf_bucket_keys(places[lane]);
+        groups[lane] = sf_indexed_group(places[lane], slot / SF_GROUP_SLOTS);
+        __builtin_prefetch(blocks[lane] + groups[lane].at / 8);
+    }
+
+    struct sf_spot starts[SF_PROBE_LANES];
+    unsigned sizes[SF_PROBE_LANES];
+    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
+        starts[lane] = sf_indexed_run_start(places[lane].level, blocks[lane], groups[lane],
+                                            codes[lane], &sizes[lane]);
+        __builtin_prefetch(blocks[lane] + starts[lane].at / 8 + sizeof(uint64_t));
+    }
+
+    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
+        struct sf_spot spot = sf_indexed_advance(places[lane].level, blocks[lane], starts[lane],
+                                                 sizes[lane], codes[lane]);
         spots->found[lane] = spot.found;
         spots->rank[lane] = spot.rank;
         spots->at[lane] = spot.at;
         spots->mark[lane] = spot.mark;
     }
+}
+
+SF_INLINE void sf_probe_seek(struct sf_level *level, const uint64_t *codes,
+                             struct sf_spots *restrict spots)
+{
+    struct sf_place places[SF_PROBE_LANES];
+    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
+        places[lane] = sf_level_place(level, codes[lane]);
+    sf_probe_seek_places(places, codes, spots);
 }
 
 #endif
