@@ -70,14 +70,17 @@ static void put_header(struct sf_sepf_encoder *encoder, const struct sf_filter *
  * Rice codes come first and the unary halves next, so that a reader takes each at a run. */
 static size_t put_gaps(uint8_t *bits, const uint64_t *fingerprints, size_t n, unsigned rice)
 {
-    size_t unary = (n - 1) * rice;
+    struct sf_writer writer = {.next = bits};
+    for (size_t i = 1; i < n; i++)
+        sf_writer_put_long(&writer, (fingerprints[i] - fingerprints[i - 1] - 1) & sf_low_bits(rice),
+                           rice);
     for (size_t i = 1; i < n; i++) {
-        uint64_t gap = fingerprints[i] - fingerprints[i - 1] - 1;
-        sf_bits_or(bits, (i - 1) * rice, gap & sf_low_bits(rice));
-        unary += gap >> rice;
-        sf_bits_or(bits, unary++, 1);
+        uint64_t zeros = (fingerprints[i] - fingerprints[i - 1] - 1) >> rice;
+        for (; SF_UNLIKELY(zeros >= SF_WRITER_BITS); zeros -= SF_WRITER_BITS)
+            sf_writer_put(&writer, 0, SF_WRITER_BITS);
+        sf_writer_put(&writer, UINT64_C(1) << zeros, (unsigned)zeros + 1);
     }
-    return unary;
+    return (size_t)(writer.next - bits) * 8 + writer.count;
 }
 
 /* Elias's gamma code of each state's place above the least. */
