@@ -8,7 +8,7 @@
 #include "proto/words.h"
 
 /* The most keywords that consecutive requests pool into one call of a filter. */
-enum { SF_BATCH_MAX = 1024 };
+enum { SF_BATCH_MAX = 2048 };
 
 struct sf_counts {
     uint64_t clients, max_clients, buffer_bytes;                   /* now */

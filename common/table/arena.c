@@ -6,7 +6,7 @@ enum {
     /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
     MAPPED_OWNERS = 64,
     MOST_BLOCKS_A_PAGE = 512,
-    WORTH_A_CALL = 32 << 10, /* bytes, to take from the system or give back */
+    WORTH_A_CALL = 64 << 10, /* bytes, to take from the system or give back */
 };
 #define NO_PAGE UINT32_MAX
 
@@ -103,18 +103,16 @@ static struct size *size_for(const struct sf_arena *arena, uint32_t blocks)
     return (struct size *)(void *)arena->sizes.base + blocks;
 }
 
-static uint32_t stride_for(const struct sf_arena *arena, size_t size)
+static uint32_t blocks_a_page(const struct sf_arena *arena, size_t size)
 {
-    uint32_t unit = UINT32_C(1) << arena->unit_shift;
-    uint32_t least = (uint32_t)SF_MAX(size + arena->tag, page_bytes(arena) / MOST_BLOCKS_A_PAGE);
-    uint32_t blocks = page_bytes(arena) / (uint32_t)sf_round_up(least, unit);
-    return page_bytes(arena) / blocks & ~(unit - 1);
+    size_t least = SF_MAX(size + arena->tag, page_bytes(arena) / MOST_BLOCKS_A_PAGE);
+    return page_bytes(arena) / (uint32_t)sf_round_up(least, (size_t)1 << arena->unit_shift);
 }
 
 /* Enough for every owner's block at its largest, and for a part-filled page of every size. */
 static size_t most_pages(const struct sf_arena *arena)
 {
-    size_t blocks = page_bytes(arena) / stride_for(arena, arena->largest);
+    size_t blocks = blocks_a_page(arena, arena->largest);
     return arena->owners / blocks + MOST_BLOCKS_A_PAGE + SF_ARENA_SPARES + 2;
 }
 
@@ -213,8 +211,8 @@ static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
     if (arena->memory.limit == 0 && !pages_start(arena))
         return 0;
 
-    uint32_t stride = stride_for(arena, bytes);
-    uint32_t blocks = page_bytes(arena) / stride;
+    uint32_t blocks = blocks_a_page(arena, bytes);
+    uint32_t stride = page_bytes(arena) / blocks >> arena->unit_shift << arena->unit_shift;
     struct size *size = size_for(arena, blocks);
     if (size->used == 0 || size->used == blocks) {
         uint32_t page = page_take(arena);
