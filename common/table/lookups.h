@@ -6,7 +6,7 @@
 #include "common/table/probe_avx512.h"
 #include "common/table/scanned.h"
 
-enum { SF_ROUND_PROBES = 4 };
+enum { SF_ROUND_PROBES = 4, SF_SORTED = 512 };
 
 SF_INLINE struct sf_spot sf_seek(bool indexed, struct sf_place place, uint64_t code)
 {
@@ -95,8 +95,8 @@ SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, siz
 }
 
 /* The lookup that matters most, which fetches only the lines that it reads. */
-SF_INLINE void sf_find_in_level(const struct sf_level *shared, const uint64_t *codes, size_t n,
-                                bool *found)
+static void sf_find_in_level(const struct sf_level *shared, const uint64_t *codes, size_t n,
+                             bool *found)
 {
     struct sf_level level = *shared; /* a copy that no store can alias stays in registers */
     struct sf_probe rounds[2][SF_ROUND_PROBES];
@@ -113,11 +113,42 @@ SF_INLINE void sf_find_in_level(const struct sf_level *shared, const uint64_t *c
     }
 }
 
+/* The same in a table with two levels, for up to SF_SORTED codes: each level gets those it has. */
+SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *codes, size_t n,
+                                 bool *found)
+{
+    const struct sf_mode mode = {.indexed = true, .only_reads = true};
+    uint64_t shares[2][SF_SORTED];
+    uint16_t origins[2][SF_SORTED];
+    size_t sizes[2] = {0};
+    sf_fetch_buckets(mode, table, codes, 0, n);
+    for (size_t i = 0; i < n; i++) {
+        size_t which = (size_t)(sf_place_of(table, codes[i]).level - table->levels);
+        shares[which][sizes[which]] = codes[i];
+        origins[which][sizes[which]++] = (uint16_t)i;
+    }
+    for (size_t which = 0; which < 2; which++) {
+        if (sizes[which] == 0)
+            continue;
+        for (size_t i = sizes[which]; i < SF_PROBE_LANES; i++)
+            shares[which][i] = shares[which][0];
+        bool answers[SF_SORTED];
+        sf_find_in_level(&table->levels[which], shares[which], SF_MAX(sizes[which], SF_PROBE_LANES),
+                         answers);
+        for (size_t i = 0; i < sizes[which]; i++)
+            found[origins[which][i]] = answers[i];
+    }
+}
+
 SF_INLINE void sf_find(bool indexed, const struct sf_table *table, const uint64_t *codes, size_t n,
                        bool *found, uint64_t *values)
 {
-    if (indexed && values == NULL && table->motion == SF_SETTLED && n >= SF_PROBE_LANES) {
-        sf_find_in_level(&table->levels[SF_COARSE], codes, n, found);
+    if (indexed && values == NULL && n >= SF_PROBE_LANES) {
+        if (table->motion == SF_SETTLED)
+            sf_find_in_level(&table->levels[SF_COARSE], codes, n, found);
+        else
+            for (size_t i = 0; i < n; i += SF_SORTED)
+                sf_find_in_levels(table, codes + i, SF_MIN(n - i, SF_SORTED), found + i);
         return;
     }
     const struct sf_mode mode = {indexed, .valued = values != NULL, .only_reads = true};
