@@ -113,24 +113,27 @@ SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *tabl
 SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_table *table,
                                              struct sf_batch *batch)
 {
-    enum { PROBES = SF_BURST / SF_PROBE_LANES };
+    enum { PROBES = SF_ROUND / SF_PROBE_LANES };
     struct sf_level *coarse = &table->levels[SF_COARSE];
     sf_fetch_first(mode, table, batch->codes, batch->n);
-    while (batch->n - batch->done >= SF_BURST) {
+    while (batch->n - batch->done >= SF_ROUND) {
         const uint64_t *codes = batch->codes + batch->done;
-        struct sf_place places[SF_BURST];
-        for (size_t i = 0; !mode.settled && i < SF_BURST; i++)
+        struct sf_place places[SF_ROUND];
+        for (size_t i = 0; !mode.settled && i < SF_ROUND; i++)
             places[i] = sf_place_of(table, codes[i]);
         struct sf_spots spots[PROBES];
-        for (size_t i = 0; i < SF_BURST; i += SF_PROBE_LANES) {
+        for (size_t i = 0; i < SF_ROUND; i += SF_PROBE_LANES) {
             if (mode.settled)
                 sf_probe_seek(coarse, codes + i, &spots[i / SF_PROBE_LANES]);
             else
                 sf_probe_seek_places(places + i, codes + i, &spots[i / SF_PROBE_LANES]);
         }
-        sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
+        if (!SF_SPREADS_FETCHES)
+            sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
 
-        for (size_t i = 0; i < SF_BURST; i++) {
+        for (size_t i = 0; i < SF_ROUND; i++) {
+            if (SF_SPREADS_FETCHES)
+                sf_fetch_evenly(mode, table, batch->codes, batch->n, batch->done);
             const struct sf_spots *its = &spots[i / SF_PROBE_LANES];
             struct sf_place place = mode.settled ? sf_level_place(coarse, codes[i]) : places[i];
             struct sf_spot spot = sf_spots_get(its, i % SF_PROBE_LANES);

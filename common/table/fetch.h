@@ -1,8 +1,5 @@
 /* Time goes to cache misses, so a batch is a pipeline: while one code is served, the blocks of
- * later ones are being fetched, and the buckets of some later still.
- *
- * Blocks are fetched in bursts, from a list of their cache lines. Making the list takes no branch
- * on a block's length, which would be mispredicted, and the page walks of a burst overlap. */
+ * later ones are being fetched, and the buckets of some later still. */
 #ifndef SF_TABLE_FETCH_H
 #define SF_TABLE_FETCH_H
 
@@ -49,6 +46,11 @@ SF_INLINE void sf_fetch_buckets(struct sf_mode mode, const struct sf_table *tabl
             sf_prefetch(place.level->value_handles + sf_level_index(place.level, codes[i]));
     }
 }
+
+/* ---- In bursts ----
+ *
+ * Blocks are fetched from a list of their cache lines. Making the list takes no branch on a block's
+ * length, which would be mispredicted, and the page walks of a burst overlap. */
 
 /* Adds the lines of bits `from` to `to` of a block, writing up to a run too many. Returns the new
  * end of the list. */
@@ -120,6 +122,49 @@ SF_INLINE void sf_fetch_next(struct sf_mode mode, const struct sf_table *table,
     size_t blocks = i + SF_BLOCKS_AHEAD;
     sf_fetch_buckets(mode, table, codes, buckets, SF_MIN(n, buckets + SF_BURST));
     sf_fetch_blocks(mode, table, codes, blocks, SF_MIN(n, blocks + SF_BURST));
+}
+
+/* ---- A code at a time ---- */
+
+/* A burst of whole blocks is a hundred lines. On Zen 3, many of those are still missing when they
+ * are needed, so without AVX-512 the changes of an indexed table spread their fetches, and go in
+ * shorter rounds. */
+#ifdef __AVX512F__
+enum { SF_SPREADS_FETCHES = false, SF_ROUND = SF_BURST };
+#else
+enum { SF_SPREADS_FETCHES = true, SF_ROUND = SF_BURST / 2 };
+#endif
+
+/* Lines too many cost less than a mispredicted branch, and one run covers most blocks. */
+SF_INLINE void sf_fetch_bytes(const uint8_t *block, size_t bytes)
+{
+    enum { RUN = 8 };
+    size_t done = 0;
+    do {
+#pragma GCC unroll 8
+        for (size_t i = 0; i < RUN; i++, done += SF_CACHE_LINE)
+            sf_prefetch(block + done);
+    } while (done < bytes);
+}
+
+/* sf_fetch_next for a change, with an equal share of the work at every i. */
+SF_INLINE void sf_fetch_evenly(struct sf_mode mode, const struct sf_table *table,
+                               const uint64_t *codes, size_t n, size_t i)
+{
+    enum { BLOCKS_AHEAD = 2 * SF_ROUND, BUCKETS_AHEAD = 4 * SF_ROUND };
+    if (i + BUCKETS_AHEAD < n)
+        sf_fetch_buckets(mode, table, codes + i + BUCKETS_AHEAD, 0, 1);
+    if (i + BLOCKS_AHEAD >= n)
+        return;
+    struct sf_place place = sf_mode_place(mode, table, codes[i + BLOCKS_AHEAD]);
+    unsigned size = sf_bucket_size(place);
+    sf_fetch_bytes(sf_bucket_keys(place), sf_level_key_bytes(place.level, size));
+    if (mode.valued && place.level->has_values) {
+        const uint8_t *values = sf_bucket_values(place);
+        size_t bytes = sf_value_bytes(size, place.level->shape.value_bits);
+        for (size_t done = 0; done < bytes + SF_CACHE_LINE; done += SF_CACHE_LINE)
+            sf_prefetch(values + done);
+    }
 }
 
 #endif
