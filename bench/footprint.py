@@ -10,7 +10,9 @@ from bench.report import Cell, Output, at_most, number, table, targets
 from bench.servers import (ERROR, FILTER, REDIS, Launch, Sepfilter, Server, few_of, peers, scratch)
 
 SIZED, GROWN, UNSIZED = "sepfilter, sized ahead", "sepfilter, `capacity=100`", "sepfilter, unsized"
-COUNTED, TTL = "sepfilter, sized, `counted=yes`", "sepfilter, sized, `ttl=7d`"
+COUNTED = "sepfilter, sized, `counted=yes`"
+# Stamps follow the date, and one in sixteen is 0, which is free. Two ttls seldom both have it.
+TTLS = {f"sepfilter, sized, `{ttl}`": ttl for ttl in ("ttl=7d", "ttl=8d")}
 TRIMMED, DEFAULT = "sepfilter, no options, then `trim`", "sepfilter, no options"
 
 ERRORS = ["False positives", "Lookups", "Measured rate", "`info` rate", "Agree"]
@@ -81,8 +83,8 @@ def memory(bench: Bench) -> Output:
               UNSIZED: partial(fill_ours, bench, f"error={ERROR}", few),
               DEFAULT: partial(fill_ours, bench, "", few),
               TRIMMED: partial(fill_ours, bench, "", many // 2, trim=True),
-              COUNTED: partial(fill_ours, bench, f"{sized} counted=yes", few),
-              TTL: partial(fill_ours, bench, f"{sized} ttl=7d", few)}
+              COUNTED: partial(fill_ours, bench, f"{sized} counted=yes", few)}
+    trials |= {name: partial(fill_ours, bench, f"{sized} {ttl}", few) for name, ttl in TTLS.items()}
     rounds = bench.interleave(trials)
     for peer, launch in peers(bench).items():
         capacities = {peer: n} if peer == REDIS else {f"{peer}, sized ahead": n,
@@ -101,7 +103,7 @@ def memory(bench: Bench) -> Output:
         ["sized ahead", *at_most(bits(SIZED), 25)],
         ["grown from `capacity=100`", *at_most(bits(GROWN), 38)],
         ["more for `counted=yes`", *at_most(bits(COUNTED) - bits(SIZED), 1)],
-        ["more for `ttl`", *at_most(bits(TTL) - bits(SIZED), 6)],
+        ["more for `ttl`", *at_most(max(map(bits, TTLS)) - bits(SIZED), 6)],
         ["more if trimmed than if sized ahead", bits(TRIMMED) - bits(SIZED), "", ""]])
 
 
