@@ -305,7 +305,7 @@ END_TEST
 START_TEST(trims_a_staged_filter_within_max_memory)
 {
     sf_settings_init(&rig.settings);
-    rig.settings.store.max_memory = 1;
+    rig.settings.store.max_memory = 1024; /* more than an empty filter, less than a table */
     start();
     assert_prefix(talk(&first, "stage f\nadd f a\ntrim f error=0.01\n"),
                   "OK\nADDED\nERR no-memory");

@@ -227,6 +227,19 @@ START_TEST(a_dropped_filter_leaves_the_disk_and_memory)
 }
 END_TEST
 
+START_TEST(small_filters_count_in_full)
+{
+    open_store();
+    fill("few", "", 0, 2);
+    expect_done(kit_create("none", ""));
+    kit_settle();
+    size_t each =
+        sf_filter_bytes(kit_entry("few")->filter) + sf_filter_bytes(kit_entry("none")->filter);
+    ck_assert_uint_eq(sf_filter_total_bytes(), each);
+    kit_close();
+}
+END_TEST
+
 START_TEST(max_memory_refuses_growth_and_nothing_else)
 {
     kit.settings.max_memory = MEGABYTE;
@@ -489,6 +502,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, only_changed_filters_are_written_again);
     tcase_add_test(tests, the_log_is_cut_as_it_grows);
     tcase_add_test(tests, a_dropped_filter_leaves_the_disk_and_memory);
+    tcase_add_test(tests, small_filters_count_in_full);
     tcase_add_test(tests, max_memory_refuses_growth_and_nothing_else);
     tcase_add_loop_test(tests, trim_and_merge_are_kept, 0, 2);
     tcase_add_test(tests, writers_wait_for_a_task_and_readers_do_not);

@@ -1,5 +1,4 @@
 /* Making a filter, measuring it, and freeing it. */
-#include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
@@ -9,7 +8,7 @@
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
                               const struct sf_plan *plan, uint64_t epoch)
 {
-    *filter = sf_malloc(sizeof **filter);
+    *filter = sf_region_owner_new(sizeof **filter);
     if (*filter == NULL)
         return SF_NO_MEMORY;
     **filter = (struct sf_filter){.options = *options, .plan = *plan, .epoch = epoch};
@@ -56,7 +55,7 @@ void sf_filter_free(struct sf_filter *filter)
 {
     for (unsigned part = 0; filter != NULL && part < SF_PARTS; part++)
         sf_table_free(filter->parts[part]);
-    free(filter);
+    sf_region_owner_free(filter, sizeof *filter);
 }
 
 const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter)

@@ -45,7 +45,7 @@ void sf_filter_advance(struct sf_filter *filter, uint64_t now);
 /* Does some tens of microseconds of put-off work, if there is any. True if more is left. */
 bool sf_filter_tidy(struct sf_filter *filter);
 
-/* The bytes that all the tables of this process hold. */
+/* The bytes that all the filters and tables of this process hold. */
 size_t sf_filter_total_bytes(void);
 
 #endif

@@ -30,6 +30,21 @@ size_t sf_region_total(void)
     return atomic_load_explicit(&total, memory_order_relaxed);
 }
 
+void *sf_region_owner_new(size_t size)
+{
+    void *owner = sf_malloc(size);
+    if (owner != NULL)
+        atomic_fetch_add_explicit(&total, size, memory_order_relaxed);
+    return owner;
+}
+
+void sf_region_owner_free(void *owner, size_t size)
+{
+    if (owner != NULL)
+        atomic_fetch_sub_explicit(&total, size, memory_order_relaxed);
+    free(owner);
+}
+
 static void set_size(struct sf_region *region, size_t size)
 {
     atomic_fetch_add_explicit(&total, size - region->size, memory_order_relaxed);

@@ -34,7 +34,11 @@ void sf_region_prefer_huge(const struct sf_region *region);
 void sf_region_forget(struct sf_region *region, size_t from, size_t to);
 void sf_region_free(struct sf_region *region);
 
-/* The sizes of all the regions of this process. */
+/* The struct that owns some regions counts with them. It is not zeroed. NULL if memory is short. */
+void *sf_region_owner_new(size_t size);
+void sf_region_owner_free(void *owner, size_t size);
+
+/* The sizes of all the regions of this process, and of their owners. */
 size_t sf_region_total(void);
 
 #endif

@@ -1,5 +1,4 @@
 /* The public table: integer keys, checked and turned into codes. */
-#include "common/base/alloc.h"
 #include "common/base/random.h"
 #include "common/base/simd.h"
 #include "common/table/parts.h"
@@ -30,7 +29,7 @@ enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned
     if (mixes && !sf_random(&secret))
         return SF_IO;
 
-    struct sf_table *made = sf_malloc(sizeof *made);
+    struct sf_table *made = sf_region_owner_new(sizeof *made);
     if (made == NULL)
         return SF_NO_MEMORY;
     *made = (struct sf_table){
@@ -39,7 +38,7 @@ enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned
         .transform = sf_transform_of(key_bits, mixes, secret),
     };
     if (!sf_level_init(&made->levels[SF_COARSE], &made->shape, 0)) {
-        free(made);
+        sf_region_owner_free(made, sizeof *made);
         return SF_NO_MEMORY;
     }
     *table = made;
@@ -52,7 +51,7 @@ void sf_table_free(struct sf_table *table)
         return;
     sf_level_free(&table->levels[SF_COARSE]);
     sf_level_free(&table->levels[SF_FINE]);
-    free(table);
+    sf_region_owner_free(table, sizeof *table);
 }
 
 uint64_t sf_table_count(const struct sf_table *table)
