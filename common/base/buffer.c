@@ -43,6 +43,17 @@ void sf_buffer_printf(struct sf_buffer *buffer, const char *format, ...)
     va_end(args);
 }
 
+void sf_buffer_printable(struct sf_buffer *buffer, struct sf_span text)
+{
+    while (text.len > 0) {
+        size_t length = sf_printable_length(text);
+        if (length > 0)
+            sf_buffer_add(buffer, sf_span_take(&text, length).ptr, length);
+        else
+            sf_buffer_printf(buffer, "\\x%02x", (unsigned char)*sf_span_take(&text, 1).ptr);
+    }
+}
+
 void sf_buffer_drop(struct sf_buffer *buffer, size_t length)
 {
     buffer->len -= length;

@@ -50,6 +50,8 @@ static inline struct sf_span sf_buffer_span(const struct sf_buffer *buffer)
 
 void sf_buffer_printf(struct sf_buffer *buffer, const char *format, ...) SF_PRINTF(2, 3);
 void sf_buffer_vprintf(struct sf_buffer *buffer, const char *format, va_list args) SF_PRINTF(2, 0);
+/* Appends outside text, with \xNN for each byte that is no part of a printable character. */
+void sf_buffer_printable(struct sf_buffer *buffer, struct sf_span text);
 /* Removes the first `length` bytes. */
 void sf_buffer_drop(struct sf_buffer *buffer, size_t length);
 

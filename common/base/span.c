@@ -158,8 +158,7 @@ int sf_parse_choice(struct sf_span text, const char *const *names)
     return -1;
 }
 
-/* The length of the printable character that starts `span`, or 0. */
-static size_t printable_length(struct sf_span span)
+size_t sf_printable_length(struct sf_span span)
 {
     utf8proc_int32_t code = 0;
     utf8proc_ssize_t length =
@@ -168,7 +167,8 @@ static size_t printable_length(struct sf_span span)
         return 0;
     utf8proc_category_t kind = utf8proc_category(code);
     bool hidden = kind == UTF8PROC_CATEGORY_CC || kind == UTF8PROC_CATEGORY_CF ||
-                  kind == UTF8PROC_CATEGORY_ZL || kind == UTF8PROC_CATEGORY_ZP;
+                  kind == UTF8PROC_CATEGORY_ZL || kind == UTF8PROC_CATEGORY_ZP ||
+                  (kind == UTF8PROC_CATEGORY_ZS && code != ' ');
     return hidden ? 0 : (size_t)length;
 }
 
@@ -179,7 +179,7 @@ struct sf_quoted sf_quote(struct sf_span span)
     const char *last = quoted.text + sizeof quoted.text - sizeof "\\xff\"...";
 
     while (span.len > 0 && out <= last) {
-        size_t length = printable_length(span);
+        size_t length = sf_printable_length(span);
         if (length == 0) {
             out += sprintf(out, "\\x%02x", (unsigned char)*sf_span_take(&span, 1).ptr);
             continue;

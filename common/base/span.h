@@ -56,8 +56,12 @@ bool sf_parse_yes_no(struct sf_span text, bool *yes);
 /* The place of `text` among names, which end with NULL; -1 if it is none of them. */
 int sf_parse_choice(struct sf_span text, const char *const *names);
 
+/* The length of the character that starts `span`. 0 if a terminal would obey it, hide it or show it
+ * as a plain space, or if it is not UTF-8. */
+size_t sf_printable_length(struct sf_span span);
+
 /* Outside text made safe for one line of a reply or a log: in double quotes, cut short with "..."
- * if long, with quotes, backslashes, control characters and broken UTF-8 escaped.
+ * if long, with quotes, backslashes and all that is not printable escaped.
  * Use it in place: printf("no %s", sf_quote(name).text). */
 struct sf_quoted {
     char text[256];
