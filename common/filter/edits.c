@@ -25,10 +25,14 @@ bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state)
 void sf_edits_track(struct sf_filter *filter, bool on)
 {
     filter->tracks_edits = on;
-    if (!on) {
-        sf_table_free(filter->parts[SF_EDITS]);
-        filter->parts[SF_EDITS] = NULL;
-    }
+    if (!on)
+        sf_table_free(sf_edits_exchange(filter, NULL));
+}
+
+struct sf_table *sf_edits_exchange(struct sf_filter *filter, struct sf_table *edits)
+{
+    SF_SWAP(struct sf_table *, filter->parts[SF_EDITS], edits);
+    return edits;
 }
 
 uint64_t sf_edits_count(const struct sf_filter *filter)

@@ -9,6 +9,9 @@
  * A snapshot and the log restore edits, but leave tracking off. */
 void sf_edits_track(struct sf_filter *filter, bool on);
 uint64_t sf_edits_count(const struct sf_filter *filter);
+/* Gives the filter these edits, and returns the ones that it had. NULL stands for none. With it,
+ * forgetting the edits can be undone. */
+struct sf_table *sf_edits_exchange(struct sf_filter *filter, struct sf_table *edits);
 
 /* Applies the edits of `old` to `fresh`, which keeps them and tracks from then on.
  * SF_INVALID, naming the option, if there are edits and the two hash or count differently. */

@@ -4,10 +4,16 @@
 
 enum { SWEEP_STEP = 2048 };
 
+/* In milliseconds. */
+static uint64_t epoch_length(const struct sf_filter_options *options)
+{
+    return options->ttl * 1000 / SF_TTL_EPOCHS;
+}
+
 uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseconds)
 {
     /* Epochs start high enough that counting back from one never reaches 0, the absent state. */
-    return options->ttl > 0 ? SF_STAMPS + milliseconds / (options->ttl * 1000 / SF_TTL_EPOCHS) : 0;
+    return options->ttl > 0 ? SF_STAMPS + milliseconds / epoch_length(options) : 0;
 }
 
 static uint64_t stamped_ago(const struct sf_filter *filter, uint64_t age)
@@ -77,6 +83,13 @@ void sf_filter_advance(struct sf_filter *filter, uint64_t now)
 {
     if (filter->options.ttl > 0)
         sf_expiry_advance(filter, sf_epoch_at(&filter->options, now));
+}
+
+uint64_t sf_filter_next_expiry(const struct sf_filter *filter)
+{
+    if (filter->options.ttl == 0 || sf_filter_keywords(filter) == 0)
+        return 0;
+    return (filter->epoch + 1 - SF_STAMPS) * epoch_length(&filter->options);
 }
 
 void sf_filter_set_time(struct sf_filter *filter, uint64_t now)

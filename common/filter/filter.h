@@ -42,6 +42,8 @@ enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_
 
 /* sf_filter_set_time, but it leaves what has expired for sf_filter_tidy to free. */
 void sf_filter_advance(struct sf_filter *filter, uint64_t now);
+/* The next time at which a keyword may expire, in milliseconds since 1970; 0 if none ever will. */
+uint64_t sf_filter_next_expiry(const struct sf_filter *filter);
 /* Does some tens of microseconds of put-off work, if there is any. True if more is left. */
 bool sf_filter_tidy(struct sf_filter *filter);
 
