@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import footprint, machine, paper, scale, table, throughput
+from bench import footprint, latency, long_requests, machine, paper, scale, table, throughput
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -41,6 +41,9 @@ SECTIONS = {
     "growth": Section("scale", PERFORMANCE, scale.growth),
     "restart": Section("scale", PERFORMANCE, scale.restart),
     "stalls": Section("scale", PERFORMANCE, scale.stalls),
+    "slow-disk": Section("latency", PERFORMANCE, latency.slow_disk),
+    "long-requests": Section("latency", PERFORMANCE, long_requests.long_requests),
+    "add-rate": Section("latency", PERFORMANCE, latency.add_rate),
 }
 
 
@@ -56,6 +59,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("names", nargs="+", choices=[*groups, *SECTIONS], metavar="NAME",
                         help=f"a group ({', '.join(groups)}) or a section ({', '.join(SECTIONS)})")
     parser.add_argument("--build", type=Path, default="build", help="where the programs are")
+    parser.add_argument("--daemon", type=existing, help="a sepfilterd in place of the build's")
+    parser.add_argument("--baseline", type=existing, help="a sepfilterd to compare latency with")
     parser.add_argument("--scale", type=float, default=1, help="a factor for every size")
     parser.add_argument("--repeats", type=int, default=5, help="rounds to take the median of")
     parser.add_argument("--billion", action="store_true", help="go on to one billion keywords")
@@ -87,8 +92,10 @@ def run(name: str, bench: Bench) -> list[str | Plot]:
 
 def main() -> None:
     arguments = parse_arguments()
-    bench = Bench(arguments.build.resolve(), arguments.scale, arguments.repeats, arguments.billion,
-                  arguments.redisbloom, arguments.bloomd)
+    build = arguments.build.resolve()
+    bench = Bench(build, arguments.daemon or build / "sepfilterd", arguments.baseline,
+                  arguments.scale, arguments.repeats, arguments.billion, arguments.redisbloom,
+                  arguments.bloomd)
     # Leave by an exception, so that the servers are stopped on the way out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

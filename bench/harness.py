@@ -76,6 +76,8 @@ class Bench:
     """The settings of one run."""
 
     build: Path
+    daemon: Path
+    baseline: Path | None
     scale: float
     repeats: int
     billion: bool

@@ -1,7 +1,6 @@
 """Large filters: the cost of a keyword at each size, restarts, and stalls."""
 
 import math
-import subprocess
 import time
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from bench import inputs
 from bench.footprint import ERRORS, error_cells, false_positives, weigh
-from bench.harness import Bench, Figures, parse_figures, prefixed, require
+from bench.harness import Bench, Figures, prefixed, require
 from bench.report import Cell, Output, at_least, at_most, table, targets
 from bench.servers import ERROR, FILTER, Launch, Redis, Sepfilter, scratch
 
@@ -82,21 +81,6 @@ def restart(bench: Bench) -> Output:
         [peer, rounds.median(peer, "seconds"), redis_rate, "", "", ""]])
 
 
-def probed(server: Sepfilter, request: str, action: Callable[[], object]) -> Figures:
-    """The waits of a second client that repeats `request` during the action, and a little after,
-    while the daemon may still be freeing memory."""
-    command = server.bench.command("probe", {"port": server.port, "request": request})
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                          text=True) as probe:
-        assert probe.stdout is not None
-        probe.stdout.readline()
-        action()
-        time.sleep(0.25 * min(1, server.bench.scale))
-        output, _ = probe.communicate()
-    require(probe.returncode == 0, "the second client failed")
-    return parse_figures(output)
-
-
 def compute(seconds: float) -> None:
     end = time.monotonic() + seconds
     while time.monotonic() < end:
@@ -127,7 +111,7 @@ def live_through_events(bench: Bench, n: int) -> Figures:
             (in_list, order("reload list"))]
         figures: Figures = {}
         for event, (request, action) in zip(EVENTS, steps, strict=True):
-            figures |= prefixed(event, probed(server, request, action))
+            figures |= prefixed(event, server.probed(request, action))
             figures[f"{event} excess"] = figures[f"{event} p99.9"] - figures[f"{IDLE} p99.9"]
         return figures
 

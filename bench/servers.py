@@ -7,12 +7,12 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from bench.harness import Bench, Failure, Figures, require
+from bench.harness import Bench, Failure, Figures, parse_figures, require
 from bench.inputs import WordList
 
 FILTER = "words"
@@ -62,15 +62,18 @@ class Server:
 
     verbs: Verbs
 
-    def __init__(self, bench: Bench, command: Sequence[object]) -> None:
+    def __init__(self, bench: Bench, command: Sequence[object],
+                 environment: Mapping[str, str] | None = None) -> None:
         self.bench = bench
+        self.environment = {**os.environ, **(environment or {})}
         self.command = [str(word) for word in command]
         self.port = 0
 
     def __enter__(self: Kind) -> Kind:
         self.log = tempfile.TemporaryFile("a+")
         start = time.monotonic()
-        self.process = subprocess.Popen(self.command, stdout=self.log, stderr=self.log)
+        self.process = subprocess.Popen(self.command, stdout=self.log, stderr=self.log,
+                                        env=self.environment)
         try:
             while not self.is_ready():
                 require(self.process.poll() is None and time.monotonic() < start + PATIENCE_SECONDS,
@@ -97,9 +100,12 @@ class Server:
     def output(self) -> str:
         return os.pread(self.log.fileno(), 1 << 16, 0).decode(errors="replace")
 
+    def connect(self) -> socket.socket:
+        return socket.create_connection(("127.0.0.1", self.port), PATIENCE_SECONDS)
+
     @contextmanager
     def replies(self, request: str) -> Iterator[Iterator[str]]:
-        with socket.create_connection(("127.0.0.1", self.port), PATIENCE_SECONDS) as connection:
+        with self.connect() as connection:
             connection.sendall(f"{request}\n".encode())
             with connection.makefile() as lines:
                 yield map(str.strip, lines)
@@ -130,8 +136,9 @@ class Server:
             "list": words.path if words else "", "first": first, "n": n, **traffic._asdict()})
         return {**figures, "server": (self.cpu_nanoseconds() - before) / n}
 
-    def add(self, n: int, words: WordList | None = None, first: int = 0) -> Figures:
-        figures = self.send(self.verbs.add, n, words, first)
+    def add(self, n: int, words: WordList | None = None, first: int = 0,
+            traffic: Traffic = BULK) -> Figures:
+        figures = self.send(self.verbs.add, n, words, first, traffic)
         require(figures["positive"] >= n - few_of(n), "new keywords were taken for old ones")
         return figures
 
@@ -156,10 +163,10 @@ def few_of(n: int) -> int:
 
 class Sepfilter(Server):
     def __init__(self, bench: Bench, data: Path | None, *flags: str,
-                 verbs: Verbs = LINE_VERBS) -> None:
-        storage = ["--data-dir", data, "--fsync", "everysec"] if data else []
-        super().__init__(bench,
-                         [bench.build / "sepfilterd", "--listen", "127.0.0.1:0", *storage, *flags])
+                 verbs: Verbs = LINE_VERBS, environment: Mapping[str, str] | None = None) -> None:
+        storage = ["--data-dir", data] if data else []
+        super().__init__(bench, [bench.daemon, "--listen", "127.0.0.1:0", *storage, *flags],
+                         environment)
         self.verbs = verbs
 
     def is_ready(self) -> bool:
@@ -182,6 +189,20 @@ class Sepfilter(Server):
                 if name in ("END", "ERR"):
                     break
         raise Failure(f"the reply to `{request}` has no {field}")
+
+    def probed(self, request: str, action: Callable[[], object], reply: str = "YES") -> Figures:
+        """The waits of a second client that repeats `request` during the action, and a little
+        after, while the daemon may still be freeing memory."""
+        options = {"port": self.port, "request": request, "reply": reply}
+        with subprocess.Popen(self.bench.command("probe", options), stdin=subprocess.PIPE,
+                              stdout=subprocess.PIPE, text=True) as probe:
+            assert probe.stdout is not None
+            probe.stdout.readline()
+            action()
+            time.sleep(0.25 * min(1, self.bench.scale))
+            output, _ = probe.communicate()
+        require(probe.returncode == 0, "the second client failed")
+        return parse_figures(output)
 
 
 class Redis(Server):

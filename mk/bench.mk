@@ -1,9 +1,12 @@
 # make bench          the daemon beside Redis; REDISBLOOM=PATH and BLOOMD=PATH add those two
 # make bench-table    the table beside Abseil and sparsehash, and the paper's experiments
 # make bench-scale    10 and 100 million keywords through the daemon; BILLION=1 goes on
+# make bench-latency  other clients' waits beside a slow disk and long requests, and the rate of
+#                     adds; BASELINE=PATH measures another sepfilterd in the same run
 # make bench-smoke    every section once, at a hundredth of its size
 # SECTIONS='NAME ...' picks sections, SCALE=0.1 shrinks them, REPEATS=N sets the rounds, and
-# PUBLISH=1 rewrites the figures in docs/. docs/performance.md has the method.
+# PUBLISH=1 rewrites the figures in docs/. DAEMON=PATH measures that sepfilterd, not the build's.
+# docs/performance.md has the method.
 
 # The peers are templates, compiled here: they get the best code that this machine can run.
 BENCH_CXXFLAGS ?= -O3 -march=native -DNDEBUG
@@ -12,12 +15,13 @@ BENCH_OBJECTS := $(BUILD)/obj/bench/programs
 
 RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 	$(REPEATS:%=--repeats %) $(REDISBLOOM:%=--redisbloom %) $(BLOOMD:%=--bloomd %) \
+	$(DAEMON:%=--daemon %) $(BASELINE:%=--baseline %) \
 	$(if $(BILLION),--billion) $(if $(PUBLISH),--publish))
 
-.PHONY: bench bench-table bench-scale bench-smoke
+.PHONY: bench bench-table bench-scale bench-latency bench-smoke
 
 TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/watch sepfilter-entropy)
-DAEMON_PROGRAMS := $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd)
+DAEMON_PROGRAMS := $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd tests/bad_disk.so)
 
 # The packages come first, and so the programs are built by a second make.
 bench: deps-bench
@@ -32,9 +36,13 @@ bench-scale: deps-bench
 	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
 	$(RUN_BENCH) $(or $(SECTIONS),scale)
 
+bench-latency: deps-bench
+	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
+	$(RUN_BENCH) $(or $(SECTIONS),latency)
+
 bench-smoke: deps-bench
 	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS) $(DAEMON_PROGRAMS)
-	$(RUN_BENCH) --scale 0.01 --repeats 1 --billion $(or $(SECTIONS),daemon table scale)
+	$(RUN_BENCH) --scale 0.01 --repeats 1 --billion $(or $(SECTIONS),daemon table scale latency)
 
 $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 	@mkdir -p $(@D)

@@ -37,3 +37,8 @@ $(TEST_SUPPORT): $(call objects,tests/support/*.c)
 $(BUILD)/tests/%_test: $(BUILD)/obj/tests/%_test.o $(TEST_SUPPORT) $(CORE)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(filter %.a,$^) $(call libs,check) $(CORE_LIBS)
+
+# No sanitizer goes into what is preloaded: it has to work in any daemon.
+$(BUILD)/tests/bad_disk.so: tests/preload/bad_disk.c tests/preload/bad_disk.h
+	@mkdir -p $(@D)
+	$(CC) -I. -D_GNU_SOURCE -std=c11 -O2 $(WARNINGS) -fPIC -shared $(LDFLAGS) -o $@ $<

@@ -1,6 +1,6 @@
 /* A second client: sends request= to port= 4,000 times a second until its standard input ends, and
- * reports how long the answers took, in nanoseconds. Each must be YES. It prints "started 1" once
- * it has the first. */
+ * reports how long the answers took, in nanoseconds. Each must be reply=. It prints "started 1"
+ * once it has the first. One that is still owed at the end counts with what it has taken so far. */
 #include "bench/programs/socket.h"
 
 #include <algorithm>
@@ -22,27 +22,32 @@ bool sleep_for(double duration)
     return ready == 0;
 }
 
-void ask(Socket &socket, const std::string &request)
+void ask(Socket &socket, const std::string &request, const std::string &wanted)
 {
-    std::string reply;
     socket.send(request);
+    std::array<pollfd, 2> either{{{socket.descriptor(), POLLIN, 0}, {STDIN_FILENO, POLLIN, 0}}};
+    require_call(poll(either.data(), either.size(), -1) > 0, "poll");
+    if (either[0].revents == 0)
+        return;
+    std::string reply;
     while (!reply.ends_with('\n'))
         reply += socket.receive();
-    require(reply == "YES\n", "a keyword was not found");
+    require(reply == wanted, "an answer was wrong");
 }
 
 void probe(const Arguments &arguments)
 {
     Socket socket(arguments.number("port"));
     std::string request = arguments.text("request") + '\n';
-    ask(socket, request);
+    std::string reply = arguments.text("reply") + '\n';
+    ask(socket, request, reply);
     report("started", 1);
     require_call(fflush(stdout) == 0, "fflush");
 
     std::vector<double> waits;
     for (bool more = true; more;) {
         double start = nanoseconds(CLOCK_MONOTONIC);
-        ask(socket, request);
+        ask(socket, request, reply);
         double wait = nanoseconds(CLOCK_MONOTONIC) - start;
         /* The lookups that fell due in a stall count too, each with what was left of it. Without
          * them a stall of any length would be one sample, and vanish from the percentile. */
@@ -53,6 +58,7 @@ void probe(const Arguments &arguments)
     }
     std::sort(waits.begin(), waits.end());
     report("median", waits[waits.size() / 2]);
+    report("p99", waits[waits.size() * 99 / 100]);
     report("p99.9", waits[waits.size() * 999 / 1000]);
     report("longest", waits.back());
     report("lookups", double(waits.size()));

@@ -52,6 +52,11 @@ class Socket
         return {buffer.data(), size_t(received)};
     }
 
+    int descriptor() const
+    {
+        return fd;
+    }
+
     /* Has an epoll instance name `owner` when there is something to receive. */
     void watch(int poller, void *owner) const
     {

@@ -1,0 +1,111 @@
+"""What one client waits for while the disk is slow, and what that safety costs the writers."""
+
+import struct
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from bench.harness import Bench, Figures, require
+from bench.report import Cell, Output, at_least, at_most, table
+from bench.servers import BULK, FILTER, Sepfilter, Traffic, scratch
+
+OURS, BASELINE = "sepfilter", "baseline"
+DELAY_MS = 200
+WRITERS = 10
+
+
+def daemons(bench: Bench) -> dict[str, Bench]:
+    """The run's settings for the daemon under test, and for its baseline if there is one."""
+    baseline = {BASELINE: replace(bench, daemon=bench.baseline)} if bench.baseline else {}
+    return {OURS: bench, **baseline}
+
+
+class BadDisk:
+    """Works the controls of tests/preload/bad_disk.h."""
+
+    CONTROLS = struct.Struct("3Q")
+
+    def __init__(self, bench: Bench, directory: Path) -> None:
+        self.path = directory / "controls"
+        self.path.write_bytes(bytes(self.CONTROLS.size))
+        self.environment = {"LD_PRELOAD": str(bench.build / "tests" / "bad_disk.so"),
+                            "SF_BAD_DISK": str(self.path)}
+
+    def slow_down(self, microseconds: int) -> None:
+        """The count of writes starts again."""
+        with self.path.open("r+b") as controls:
+            controls.write(self.CONTROLS.pack(microseconds, 0, 0))
+
+    def log_writes(self) -> int:
+        return int(self.CONTROLS.unpack(self.path.read_bytes())[2])
+
+
+def add_to_slow_disk(bench: Bench, fsync: str, batch: int) -> Figures:
+    requests = 15 * WRITERS
+    with scratch(bench) as directory:
+        disk = BadDisk(bench, directory)
+        with Sepfilter(bench, directory / "data", "--fsync", fsync,
+                       environment=disk.environment) as server:
+            server.add(1)
+            disk.slow_down(bench.size(1000 * DELAY_MS))
+            figures = server.probed(f"lookup {FILTER} {0:012}", partial(
+                server.add, requests * batch, first=1, traffic=Traffic(batch, 1, WRITERS)))
+            require(disk.log_writes() > 0, "the log was written in a way that is not delayed")
+            return {**figures, "shared": requests / disk.log_writes()}
+
+
+def slow_disk(bench: Bench) -> Output:
+    rows: list[list[Cell]] = []
+    # The larger requests fill the log, so that a snapshot is taken as well.
+    for batch in 1, bench.size(10_000):
+        for fsync in "everysec", "always":
+            rounds = bench.interleave({name: partial(add_to_slow_disk, settings, fsync, batch)
+                                       for name, settings in daemons(bench).items()})
+            for name in rounds.names():
+                median, longest, p99 = (rounds.median(name, figure) / 1e6
+                                        for figure in ("median", "longest", "p99"))
+                rows.append([f"{batch:,} a request, `{fsync}`" if name == OURS else "", name,
+                             rounds.median(name, "shared"), median, longest, *at_most(p99, 20)])
+    yield table([f"{WRITERS} clients add; a write takes {DELAY_MS * bench.scale:g} ms", "Daemon",
+                 "Requests a log write", "Lookups: median, ms", "Longest, ms", "p99, ms", "Target",
+                 "Met"], rows)
+
+
+class Adds(NamedTuple):
+    traffic: Traffic
+    fsync: str
+    n: int
+    target: float | None  # times the baseline's rate
+
+
+ADDS = {
+    "one at a time": Adds(Traffic(1, 1, 1), "everysec", 30_000, 0.8),
+    "50 such clients": Adds(Traffic(1, 1, 50), "everysec", 100_000, 0.8),
+    "single adds, 64 pipelined": Adds(Traffic(1, 64, 4), "everysec", 2_000_000, None),
+    "100 a request, unpipelined": Adds(Traffic(100, 1, 1), "everysec", 2_000_000, None),
+    "100 a request": Adds(BULK, "everysec", 10_000_000, 1),
+    "one at a time, `always`": Adds(Traffic(1, 1, 1), "always", 2_000, 0.8),
+    "50 such clients, `always`": Adds(Traffic(1, 1, 50), "always", 30_000, 0.8),
+}
+
+
+def add_to_healthy_disk(bench: Bench, adds: Adds) -> Figures:
+    n = bench.size(adds.n)
+    with scratch(bench) as data, Sepfilter(bench, data, "--fsync", adds.fsync) as server:
+        server.create(n)
+        return server.add(n, traffic=adds.traffic)
+
+
+def add_rate(bench: Bench) -> Output:
+    rows: list[list[Cell]] = []
+    for label, adds in ADDS.items():
+        rounds = bench.interleave({name: partial(add_to_healthy_disk, settings, adds)
+                                   for name, settings in daemons(bench).items()})
+        rows.append([label, 1e6 / rounds.median(OURS, "wall"), rounds.median(OURS, "server")])
+        if bench.baseline:
+            ratio = rounds.ratio(BASELINE, OURS, "wall")
+            rows[-1] += [1e6 / rounds.median(BASELINE, "wall"),
+                         *(at_least(ratio, adds.target) if adds.target else [ratio, "", ""])]
+    against = ["Baseline", "Times its rate", "Target", "Met"] if bench.baseline else []
+    yield table(["Adds", "Thousand keywords a second", "Server CPU, ns a keyword", *against], rows)
