@@ -30,10 +30,10 @@ static struct sf_span model_line(struct sf_span *text)
     return line;
 }
 
-/* The portable one where the processor has no other. */
 static const struct sf_scanner *scanner_at(int level)
 {
-    return sf_simd_force(level) ? sf_scanner_choose() : &sf_scanner_portable;
+    require(sf_simd_force(level));
+    return sf_scanner_choose();
 }
 
 START_TEST(any_two_bytes_are_judged_alike_wherever_they_stand)
@@ -90,8 +90,7 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, any_two_bytes_are_judged_alike_wherever_they_stand, SF_SIMD_SCALAR,
-                        SF_SIMD_AVX2 + 1);
-    tcase_add_loop_test(tests, random_texts_are_judged_and_cut_alike, SF_SIMD_SCALAR,
-                        SF_SIMD_AVX2 + 1);
+    int levels = simd_levels(SF_SIMD_AVX2 + 1);
+    tcase_add_loop_test(tests, any_two_bytes_are_judged_alike_wherever_they_stand, 0, levels);
+    tcase_add_loop_test(tests, random_texts_are_judged_and_cut_alike, 0, levels);
 }

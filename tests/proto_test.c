@@ -133,8 +133,7 @@ END_TEST
 
 START_TEST(splits_words_as_the_plain_loop_does)
 {
-    if (!sf_simd_force((enum sf_simd)_i))
-        return;
+    require(sf_simd_force((enum sf_simd)_i));
     uint64_t state = 1;
     struct sf_words words = {0};
     for (int round = 0; round < 20000; round++) {
@@ -223,7 +222,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, parses_alike_at_every_split, 0, SF_COUNT(cases));
-    tcase_add_loop_test(tests, splits_words_as_the_plain_loop_does, 0, SF_SIMD_LEVELS);
+    tcase_add_loop_test(tests, splits_words_as_the_plain_loop_does, 0, simd_levels(SF_SIMD_LEVELS));
     tcase_add_test(tests, skips_a_request_that_memory_is_short_for);
     tcase_add_test(tests, gives_no_memory_to_a_count_alone);
     tcase_add_loop_test(tests, writes_each_style, SF_STYLE_LF, SF_STYLE_RESP3 + 1);

@@ -1,6 +1,7 @@
 #include "tests/support/suite.h"
 
 #include "common/base/alloc.h"
+#include "common/base/simd.h"
 
 #include <errno.h>
 #include <ftw.h>
@@ -49,6 +50,19 @@ bool allocation_failed(void)
 {
     counting = false;
     return allocations_left < 0;
+}
+
+int simd_levels(int wanted)
+{
+    enum sf_simd usual = sf_simd_level();
+    int levels = 0;
+    while (levels < wanted && sf_simd_force((enum sf_simd)levels))
+        levels++;
+    sf_simd_force(usual);
+    for (int level = levels; level < wanted; level++)
+        fprintf(stderr, "%s: SKIPPED the %s code, which this processor cannot run\n",
+                program_invocation_short_name, sf_simd_names[level]);
+    return levels;
 }
 
 void write_file(const char *path, const void *bytes, size_t length)

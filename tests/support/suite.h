@@ -30,6 +30,10 @@ void fail_allocation_after(long n);
 /* Lets all succeed again, and tells whether one did fail. */
 bool allocation_failed(void);
 
+/* For add_tests: how many of the first `wanted` levels of enum sf_simd this processor has. It
+ * reports the others as skipped. */
+int simd_levels(int wanted);
+
 void write_file(const char *path, const void *bytes, size_t length);
 /* The contents and a terminating zero, to free(). `length` may be NULL. */
 char *read_file(const char *path, size_t *length);
