@@ -1,13 +1,23 @@
-/* The way in: archives whole and damaged, pipes, and failing reads and allocations. */
+/* The way in: archives whole and damaged, pipes, failing reads and allocations, endless input. */
+#include "common/base/bytes.h"
+#include "common/base/clock.h"
+#include "common/base/error.h"
 #include "common/base/file.h"
+#include "common/list/build.h"
 #include "tests/support/reading.h"
 #include "tests/support/suite.h"
 
 #include <archive.h>
 #include <archive_entry.h>
 #include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
 #include <unistd.h>
+#include <zlib.h>
 
 enum packing { GZIP, ZSTD, XZ, ZIP, PACKINGS, TAR };
 static const char *const packing_names[] = {"gzip", "zstd", "xz", "zip"};
@@ -151,6 +161,10 @@ START_TEST(a_zip_holds_one_list)
     check_packed(ZIP, "d/", (struct list_case)LIST_CASE("l", "", TEXT, NULL, "holds no file"));
     check_packed(ZIP, "[Content_Types].xml xl/workbook.xml",
                  (struct list_case)LIST_CASE("l", "", "<?xml", NULL, "a workbook"));
+    check_packed(ZIP, "mimetype content.xml",
+                 (struct list_case)LIST_CASE("l", "", "text", NULL, "a workbook"));
+    check_packed(ZIP, "mimetypes.txt", (struct list_case)LIST_CASE("l", "", TEXT, KEYWORDS, "zip"));
+    check_packed(ZIP, "xl/ xl/sizes", (struct list_case)LIST_CASE("l", "", TEXT, KEYWORDS, "zip"));
     check_packed(TAR, "x", (struct list_case)LIST_CASE("l", "", TEXT, NULL, "a tar archive"));
 }
 END_TEST
@@ -161,6 +175,31 @@ START_TEST(the_name_inside_an_archive_counts)
                  (struct list_case)LIST_CASE("l.csv.gz", "", "\"a.example\"", "a.example|", "csv"));
     check_packed(ZIP, "x.csv",
                  (struct list_case)LIST_CASE("l.zip", "", "\"a.example\"", "a.example|", "csv"));
+}
+END_TEST
+
+enum { ZIP_FLAGS_AT = 6, ZIP_METHOD_AT = 8, ZIP_UTF8 = 1 << 11, DEFLATE64 = 9 };
+
+START_TEST(a_name_in_a_zip_may_be_in_any_script)
+{
+    struct sf_buffer packed = {0};
+    pack(&packed, ZIP, "b\u00fccher/ b\u00fccher/\u5217\u8868.csv", BYTES("\"a.example\""));
+    for (char *at = packed.data; _i == 1 && at < packed.data + packed.len - 8; at++)
+        if (memcmp(at, "PK\3\4", 4) == 0)
+            at[ZIP_FLAGS_AT + 1] |= ZIP_UTF8 >> 8;
+    check_list(&(struct list_case){"l", "", sf_buffer_span(&packed), "a.example|", "csv"});
+    sf_buffer_free(&packed);
+}
+END_TEST
+
+START_TEST(deflate64_is_refused_by_name)
+{
+    struct sf_buffer packed = {0};
+    pack(&packed, ZIP, "x", BYTES(TEXT));
+    packed.data[ZIP_METHOD_AT] = DEFLATE64;
+    check_list(&(struct list_case){"l", "", sf_buffer_span(&packed), NULL,
+                                   "compressed with Deflate64, which is not supported; unpack it"});
+    sf_buffer_free(&packed);
 }
 END_TEST
 
@@ -255,6 +294,207 @@ START_TEST(any_allocation_may_fail)
 }
 END_TEST
 
+/* ---- Input that gives no keywords ---- */
+
+/* A zstd frame of `mebibytes` times one byte, at 32 bytes for each MiB. */
+static void add_zstd_run(struct sf_buffer *out, char byte, int mebibytes)
+{
+    sf_buffer_add(out, "\x28\xb5\x2f\xfd\0\x38", 6);
+    for (int blocks = 8 * mebibytes; blocks > 0; blocks--)
+        sf_buffer_add(out, (char[]){blocks > 1 ? 2 : 3, 0, 0x10, byte}, 4);
+}
+
+/* The header of a zip entry that is stored as it is. */
+static void add_zip_header(struct sf_buffer *out, const char *name, uint32_t size, uLong checksum)
+{
+    char header[30] = "PK\3\4\24";
+    sf_store32(header + 14, (uint32_t)checksum);
+    sf_store32(header + 18, size);
+    sf_store32(header + 22, size);
+    sf_store32(header + 26, (uint32_t)strlen(name));
+    sf_buffer_add(out, header, sizeof header);
+    sf_buffer_text(out, name);
+}
+
+/* The list is `start`, which this frees, and then that many zeros, all under zstd. */
+static void expect_bomb_refused(struct sf_buffer *start, int mebibytes, const char *said)
+{
+    struct sf_buffer bomb = {0};
+    pack(&bomb, ZSTD, "x", sf_buffer_span(start));
+    add_zstd_run(&bomb, '\0', mebibytes);
+    write_file("l", bomb.data, bomb.len);
+    struct reading reading = read_list("l", "", 9);
+    ck_assert_msg(reading.status != SF_OK && strstr(reading.said, said), "%s", reading.said);
+    sf_buffer_free(&bomb);
+    sf_buffer_free(start);
+}
+
+START_TEST(a_list_may_expand_only_so_far)
+{
+    struct sf_buffer inner = {0};
+    sf_buffer_add(&inner, "\x50\x2a\x4d\x18\0\0\0\x41", 8); /* zstd: skip 1,040 MiB */
+    expect_bomb_refused(&inner, 1040, "l: it expands to over 1 GiB and over 2000 times its size");
+}
+END_TEST
+
+START_TEST(a_large_file_may_expand_further)
+{
+    struct sf_buffer inner = {0}, packed = {0};
+    sf_buffer_add(&inner, "\x50\x2a\x4d\x18\0\0\0\x41", 8);
+    pack(&packed, ZSTD, "x", sf_buffer_span(&inner));
+    add_zstd_run(&packed, '\0', 1040);
+    inner.len = 0;
+    pack(&inner, ZSTD, "x", BYTES(TEXT));
+    pack(&packed, ZSTD, "x", sf_buffer_span(&inner));
+    sf_buffer_add(&packed, "\x50\x2a\x4d\x18\0\0\x10\0", 8); /* skip 1 MiB */
+    write_file("l", packed.data, packed.len);
+    require(truncate("l", (off_t)packed.len + (1 << 20)) == 0);
+
+    struct reading reading = read_list("l", "", 9);
+    ck_assert_msg(sf_span_equal(sf_buffer_span(&reading.keywords), BYTES(KEYWORDS)), "%s",
+                  reading.said);
+    sf_buffer_free(&reading.keywords);
+    sf_buffer_free(&packed);
+    sf_buffer_free(&inner);
+}
+END_TEST
+
+START_TEST(a_zip_cannot_hide_its_bulk_in_a_folder)
+{
+    struct sf_buffer folder = {0};
+    add_zip_header(&folder, "d/", 64 << 20, 0);
+    expect_bomb_refused(&folder, 64, "it has over 16 MiB outside its files");
+}
+END_TEST
+
+enum endless {
+    NO_WRITER,
+    SILENCE,
+    BLANK_LINES,
+    COMMENTS,
+    ONE_LINE,
+    EMPTY_MEMBERS, /* of each packing before ZIP */
+    SKIPPED_FRAMES = EMPTY_MEMBERS + ZIP,
+    NESTED_BLANK_LINES,
+    SKIPPED_FILES,
+    ENDLESS_KINDS
+};
+
+static struct sf_span endless_piece(enum endless kind, struct sf_buffer *piece)
+{
+    static const char *const texts[] = {"", "", "\n", "# remark\n", "a"};
+    struct sf_buffer inner = {0};
+    if (kind < EMPTY_MEMBERS) {
+        sf_buffer_text(piece, texts[kind]);
+    } else if (kind < SKIPPED_FRAMES) {
+        pack(piece, (enum packing)(kind - EMPTY_MEMBERS), "x", BYTES(""));
+    } else if (kind == SKIPPED_FRAMES) {
+        sf_buffer_add(piece, "\x50\x2a\x4d\x18\0\0\0\0", 8);
+    } else if (kind == NESTED_BLANK_LINES) {
+        add_zstd_run(&inner, '\n', 1000);
+        pack(piece, GZIP, "x", sf_buffer_span(&inner));
+    } else {
+        static const Bytef zeros[1 << 16];
+        add_zip_header(piece, "__MACOSX/x", sizeof zeros, crc32(0, zeros, sizeof zeros));
+        sf_buffer_add(piece, zeros, sizeof zeros);
+    }
+    sf_buffer_free(&inner);
+    return sf_buffer_span(piece);
+}
+
+static pid_t write_for_ever(const char *path, enum endless kind)
+{
+    pid_t writer = fork();
+    require(writer >= 0);
+    if (writer > 0)
+        return writer;
+    struct sf_buffer piece = {0}, many = {0};
+    struct sf_span bytes = endless_piece(kind, &piece);
+    while (bytes.len > 0 && many.len < 4096)
+        sf_buffer_add(&many, bytes.ptr, bytes.len);
+    int fd = kind != NO_WRITER ? open(path, O_WRONLY) : -1;
+    while (many.len > 0 && sf_file_write(fd, sf_buffer_span(&many)))
+        continue;
+    pause();
+    _exit(0);
+}
+
+static enum sf_status stop_at_deadline(void *deadline, uint64_t keywords, struct sf_error *error)
+{
+    require(keywords == 0);
+    return sf_steady_clock() < *(uint64_t *)deadline ? SF_OK : SF_FAIL(error, SF_IO, "stopped");
+}
+
+START_TEST(a_build_can_be_stopped_whatever_comes)
+{
+    require(mkfifo("pipe", 0600) == 0);
+    pid_t writer = write_for_ever("pipe", _i);
+    uint64_t deadline = sf_steady_clock() + 200;
+    struct sf_build build = {.paths = (const char *[]){"pipe"},
+                             .path_count = 1,
+                             .listener.context = &deadline,
+                             .progress = stop_at_deadline};
+    struct sf_filter *filter = NULL;
+    struct sf_error error;
+    enum sf_status status = sf_build_filter(&build, &filter, &error);
+    require(kill(writer, SIGKILL) == 0 && waitpid(writer, NULL, 0) == writer);
+    ck_assert(status == SF_IO && filter == NULL);
+    ck_assert_str_eq(error.message, "pipe: stopped");
+}
+END_TEST
+
+/* It opens the pipe only once the reader has waited for it a few times. */
+static enum sf_status write_late(void *calls, uint64_t keywords, struct sf_error *error)
+{
+    (void)keywords, (void)error;
+    if (++*(int *)calls == 5)
+        write_file("pipe", TEXT, strlen(TEXT));
+    return SF_OK;
+}
+
+START_TEST(a_pipe_with_no_writer_yet_is_not_an_empty_list)
+{
+    require(mkfifo("pipe", 0600) == 0);
+    int calls = 0;
+    struct sf_build build = {.paths = (const char *[]){"pipe"},
+                             .path_count = 1,
+                             .listener.context = &calls,
+                             .progress = write_late};
+    struct sf_filter *filter = NULL;
+    ck_assert_int_eq(sf_build_filter(&build, &filter, NULL), SF_OK);
+    ck_assert_uint_eq(sf_filter_keywords(filter), 3);
+    sf_filter_free(filter);
+}
+END_TEST
+
+static void *build_often(void *path)
+{
+    struct sf_build build = {.paths = (const char *[]){path}, .path_count = 1};
+    for (int round = 0; round < 50; round++) {
+        struct sf_filter *filter = NULL;
+        require(sf_build_filter(&build, &filter, NULL) == SF_OK);
+        require(sf_filter_keywords(filter) == 3);
+        sf_filter_free(filter);
+    }
+    return NULL;
+}
+
+START_TEST(builds_may_run_side_by_side)
+{
+    pthread_t threads[2 * PACKINGS];
+    for (enum packing packing = GZIP; packing < PACKINGS; packing++) {
+        struct sf_buffer packed = {0};
+        pack(&packed, packing, "x", BYTES("0.0.0.0 a.example b\u00fccher.example c.example\n"));
+        write_file(packing_names[packing], packed.data, packed.len);
+        sf_buffer_free(&packed);
+    }
+    for (size_t i = 0; i < SF_COUNT(threads); i++)
+        require(pthread_create(&threads[i], NULL, build_often, (void *)packing_names[i / 2]) == 0);
+    for (size_t i = 0; i < SF_COUNT(threads); i++)
+        require(pthread_join(threads[i], NULL) == 0);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, an_archive_gives_the_keywords_of_its_text, 0, PACKINGS);
@@ -264,9 +504,17 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_wrong_zstd_checksum_is_refused);
     tcase_add_test(tests, a_zip_holds_one_list);
     tcase_add_test(tests, the_name_inside_an_archive_counts);
+    tcase_add_loop_test(tests, a_name_in_a_zip_may_be_in_any_script, 0, 2);
+    tcase_add_test(tests, deflate64_is_refused_by_name);
     tcase_add_test(tests, archives_nest_three_deep);
     tcase_add_loop_test(tests, standard_input_may_be_a_pipe, 0, PACKINGS);
     tcase_add_test(tests, a_path_that_cannot_be_read_names_the_cause);
     tcase_add_loop_test(tests, a_failing_read_is_not_the_end_of_the_list, 0, PACKINGS);
     tcase_add_loop_test(tests, any_allocation_may_fail, 0, PACKINGS);
+    tcase_add_test(tests, a_list_may_expand_only_so_far);
+    tcase_add_test(tests, a_large_file_may_expand_further);
+    tcase_add_test(tests, a_zip_cannot_hide_its_bulk_in_a_folder);
+    tcase_add_loop_test(tests, a_build_can_be_stopped_whatever_comes, 0, ENDLESS_KINDS);
+    tcase_add_test(tests, a_pipe_with_no_writer_yet_is_not_an_empty_list);
+    tcase_add_test(tests, builds_may_run_side_by_side);
 }

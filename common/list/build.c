@@ -75,11 +75,8 @@ static enum sf_status decode(struct builder *builder, struct sf_list *list,
 
     struct sf_span bytes;
     while (status == SF_OK && (status = sf_list_read_bytes(list, &bytes, error)) == SF_OK &&
-           bytes.len > 0) {
+           bytes.len > 0)
         status = blame(list, sf_sepf_decode(decoder, bytes, error), error);
-        if (status == SF_OK)
-            status = tell_progress(builder, error);
-    }
     if (status == SF_OK)
         status = blame(list, sf_sepf_finish(decoder, filter, error), error);
     sf_sepf_decoder_free(decoder);
@@ -162,10 +159,12 @@ enum sf_status sf_build_agree(struct sf_implied *implied, const struct sf_list *
     return SF_OK;
 }
 
-static enum sf_status open_path(const struct sf_build *build, size_t index, struct sf_list **list,
+static enum sf_status open_path(const struct builder *builder, size_t index, struct sf_list **list,
                                 struct sf_error *error)
 {
-    return sf_list_open(list, build->paths[index], &build->list_options, &build->options, error);
+    const struct sf_build *build = builder->build;
+    return sf_list_open_watched(list, build->paths[index], &build->list_options, &build->options,
+                                &builder->watch, error);
 }
 
 /* No keyword can be hashed until every path has had its say on the seed and the match. */
@@ -178,7 +177,7 @@ static enum sf_status look_at(struct builder *builder, size_t index, struct sf_e
     builder->input_taken |= is_input;
 
     struct sf_list *list = NULL;
-    enum sf_status status = open_path(build, index, &list, error);
+    enum sf_status status = open_path(builder, index, &list, error);
     if (status != SF_OK)
         return status;
 
@@ -219,7 +218,7 @@ static enum sf_status add_list(struct builder *builder, size_t index, struct sf_
     const struct sf_build *build = builder->build;
     struct sf_list *list = builder->waiting[index];
     builder->waiting[index] = NULL;
-    enum sf_status status = list != NULL ? SF_OK : open_path(build, index, &list, error);
+    enum sf_status status = list != NULL ? SF_OK : open_path(builder, index, &list, error);
     if (status != SF_OK)
         return status;
 

@@ -14,7 +14,8 @@ struct sf_build {
     uint64_t now; /* for a ttl: the caller's time, where that may be ahead of the wall clock */
     struct sf_list_listener listener;
 
-    /* Optional; called with listener.context after each batch. A failure stops the build. */
+    /* Optional; called with listener.context after each batch, and many times a second while the
+     * input gives no keywords or a pipe is silent. A failure stops the build. */
     enum sf_status (*progress)(void *context, uint64_t keywords_read, struct sf_error *error);
     /* Optional; called after each path with the keywords it gave. A failure stops the build. */
     enum sf_status (*loaded)(void *context, size_t path_index, uint64_t keywords,
@@ -23,7 +24,8 @@ struct sf_build {
     enum sf_status (*amend)(void *context, struct sf_filter *filter, struct sf_error *error);
 };
 
-/* The union of all paths. With `error` and no `capacity`, it is sized for what they hold. */
+/* The union of all paths. With `error` and no `capacity`, it is sized for what they hold.
+ * Builds share nothing, so several threads may each run one. */
 enum sf_status sf_build_filter(const struct sf_build *build, struct sf_filter **filter,
                                struct sf_error *error);
 

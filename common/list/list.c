@@ -6,7 +6,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { QUEUE_LINES = 256, ARENA_BYTES = 2 * SF_KEYWORD_MAX, LABEL_MAX = 240 };
+enum {
+    QUEUE_LINES = 256,
+    ARENA_BYTES = 2 * SF_KEYWORD_MAX,
+    LABEL_MAX = 240,
+    STEPS_PER_CHECK = 1024
+};
 
 struct sf_list {
     struct sf_quoted label; /* the path, for messages */
@@ -92,10 +97,11 @@ static enum sf_status choose_format(struct sf_list *list, const struct sf_list_o
 }
 
 static enum sf_status start(struct sf_list *list, const char *path,
-                            const struct sf_list_options *options, struct sf_error *error)
+                            const struct sf_list_options *options, const struct sf_watch *watch,
+                            struct sf_error *error)
 {
     struct sf_stream **top = &list->blocks.stream;
-    enum sf_status status = sf_stream_open(top, path, error);
+    enum sf_status status = sf_stream_open(top, path, watch, error);
     if (status == SF_OK)
         status = sf_stream_unpack(top, path, &list->wrapping, error);
     if (status == SF_OK)
@@ -122,6 +128,14 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path,
                             const struct sf_list_options *options,
                             const struct sf_filter_options *filter, struct sf_error *error)
 {
+    return sf_list_open_watched(list, path, options, filter, NULL, error);
+}
+
+enum sf_status sf_list_open_watched(struct sf_list **list, const char *path,
+                                    const struct sf_list_options *options,
+                                    const struct sf_filter_options *filter,
+                                    const struct sf_watch *watch, struct sf_error *error)
+{
     struct sf_quoted label = label_for(path);
     *list = sf_calloc(1, sizeof **list);
     if (*list == NULL)
@@ -129,7 +143,7 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path,
     (*list)->label = label;
     (*list)->scanner = sf_scanner_choose();
 
-    enum sf_status status = start(*list, path, options, error);
+    enum sf_status status = start(*list, path, options, watch, error);
     if (status != SF_OK) {
         sf_error_prefix(error, "%s", label.text);
         sf_list_close(*list);
@@ -293,10 +307,13 @@ static enum sf_status take_block(struct sf_list *list)
 static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
 {
     enum sf_status status = SF_OK;
+    unsigned steps = 0;
     list->arena_used = 0;
     while (status == SF_OK && !list->ended && batch->count < batch->max &&
            list->arena_used <= ARENA_BYTES - SF_KEYWORD_MAX) {
-        if (list->entry.len > 0) {
+        if (++steps % STEPS_PER_CHECK == 0) {
+            status = sf_stream_check(list->blocks.stream, &list->error);
+        } else if (list->entry.len > 0) {
             status = take_keyword(list, batch);
         } else if (list->next < list->queued) {
             status = take_lines(list, batch);

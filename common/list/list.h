@@ -33,6 +33,7 @@ struct sf_list_options {
 extern const struct sf_option sf_list_option_table[];
 
 struct sf_list;
+struct sf_watch;
 
 /* Opens `path`, where "-" is standard input, and reads far enough to choose a format.
  * `filter` gives the match, if it has one set; otherwise the format does.
@@ -41,6 +42,12 @@ struct sf_list;
 enum sf_status sf_list_open(struct sf_list **list, const char *path,
                             const struct sf_list_options *options,
                             const struct sf_filter_options *filter, struct sf_error *error);
+/* The same, for a reading that can be stopped. This call and those that read ask `watch` many times
+ * a second, whatever the input holds and however silent a pipe is. It must outlast the list. */
+enum sf_status sf_list_open_watched(struct sf_list **list, const char *path,
+                                    const struct sf_list_options *options,
+                                    const struct sf_filter_options *filter,
+                                    const struct sf_watch *watch, struct sf_error *error);
 void sf_list_close(struct sf_list *list);
 
 /* The path as messages show it. */

@@ -2,14 +2,19 @@
 
 #include "common/base/alloc.h"
 #include "common/base/file.h"
+#include "common/filter/recast.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* With room past the window for a converter to finish a character. */
-enum { BUFFER_BYTES = SF_WINDOW + 64 };
+enum {
+    /* With room past the window for a converter to finish a character. */
+    BUFFER_BYTES = SF_WINDOW + 64,
+    WAIT_MILLISECONDS = 50
+};
 
 void *sf_stream_push(struct sf_stream **top, const struct sf_stream_kind *kind, size_t size)
 {
@@ -19,7 +24,11 @@ void *sf_stream_push(struct sf_stream **top, const struct sf_stream_kind *kind, 
         free(stream);
         return NULL;
     }
-    *stream = (struct sf_stream){kind, *top, {buffer, 0}, false, buffer};
+    *stream = (struct sf_stream){.kind = kind,
+                                 .source = *top,
+                                 .ahead = {buffer, 0},
+                                 .buffer = buffer,
+                                 .watch = *top != NULL ? (*top)->watch : NULL};
     *top = stream;
     return stream;
 }
@@ -36,21 +45,28 @@ void sf_stream_close(struct sf_stream *top)
     }
 }
 
+enum sf_status sf_stream_check(const struct sf_stream *stream, struct sf_error *error)
+{
+    const struct sf_watch *watch = stream->watch;
+    return watch != NULL ? watch->check(watch->context, error) : SF_OK;
+}
+
 enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error)
 {
     struct sf_span *ahead = &stream->ahead;
-    while (ahead->len < wanted && !stream->ended) {
+    enum sf_status status = sf_stream_check(stream, error);
+    while (status == SF_OK && ahead->len < wanted && !stream->ended) {
         if (ahead->ptr != stream->buffer)
             ahead->ptr = memmove(stream->buffer, ahead->ptr, ahead->len);
         size_t length = 0;
-        enum sf_status status = stream->kind->produce(stream, stream->buffer + ahead->len,
-                                                      BUFFER_BYTES - ahead->len, &length, error);
+        status = stream->kind->produce(stream, stream->buffer + ahead->len,
+                                       BUFFER_BYTES - ahead->len, &length, error);
         if (status != SF_OK)
             return status;
         ahead->len += length;
         stream->ended = length == 0;
     }
-    return SF_OK;
+    return status;
 }
 
 struct file {
@@ -60,19 +76,32 @@ struct file {
     uint64_t size, offset;
 };
 
+/* A named pipe that has had no writer yet reads as if it had ended, but to poll it is silent. */
+static ssize_t read_when_ready(const struct file *file, char *out, size_t room)
+{
+    struct pollfd input = {.fd = file->fd, .events = POLLIN};
+    int ready = file->regular ? 1 : poll(&input, 1, WAIT_MILLISECONDS);
+    if (ready == 0)
+        errno = EAGAIN;
+    return ready > 0 ? sf_fs.read(file->fd, out, room) : -1;
+}
+
 static enum sf_status read_file(struct sf_stream *stream, char *out, size_t room, size_t *length,
                                 struct sf_error *error)
 {
     struct file *file = (struct file *)stream;
-    ssize_t got;
-    do
-        got = sf_fs.read(file->fd, out, room);
-    while (got < 0 && errno == EINTR);
-    if (got < 0)
-        return SF_FAIL_ERRNO(error, "cannot read it");
-    *length = (size_t)got;
-    file->offset += *length;
-    return SF_OK;
+    enum sf_status status;
+    while ((status = sf_stream_check(stream, error)) == SF_OK) {
+        ssize_t got = read_when_ready(file, out, room);
+        if (got >= 0) {
+            *length = (size_t)got;
+            file->offset += *length;
+            break;
+        }
+        if (errno != EINTR && errno != EAGAIN)
+            return SF_FAIL_ERRNO(error, "cannot read it");
+    }
+    return status;
 }
 
 static void close_file(struct sf_stream *stream)
@@ -82,31 +111,61 @@ static void close_file(struct sf_stream *stream)
         sf_fs.close(file->fd);
 }
 
-enum sf_status sf_stream_open(struct sf_stream **top, const char *path, struct sf_error *error)
+/* Does not block, on a pipe with no writer or on a file that a file server has leased. */
+static enum sf_status open_named(struct file *file, const char *path, struct sf_error *error)
+{
+    enum sf_status status;
+    while ((status = sf_stream_check(&file->stream, error)) == SF_OK) {
+        file->fd = sf_fs.open(path, O_RDONLY | O_NOCTTY | O_NONBLOCK, 0);
+        file->owned = file->fd >= 0;
+        if (file->owned)
+            break;
+        if (errno != EWOULDBLOCK)
+            return SF_FAIL_ERRNO(error, "cannot open it");
+        poll(NULL, 0, WAIT_MILLISECONDS);
+    }
+    return status;
+}
+
+enum sf_status sf_stream_open(struct sf_stream **top, const char *path,
+                              const struct sf_watch *watch, struct sf_error *error)
 {
     static const struct sf_stream_kind kind = {read_file, close_file};
     struct file *file = sf_stream_push(top, &kind, sizeof *file);
     if (file == NULL)
         return sf_explain(error, SF_NO_MEMORY);
 
-    bool named = strcmp(path, "-") != 0;
-    file->fd = named ? sf_fs.open(path, O_RDONLY | O_NOCTTY, 0) : STDIN_FILENO;
-    file->owned = named && file->fd >= 0;
+    file->stream.watch = watch;
+    file->fd = STDIN_FILENO;
+    enum sf_status status = strcmp(path, "-") != 0 ? open_named(file, path, error) : SF_OK;
+    if (status != SF_OK)
+        return status;
     struct stat facts;
-    if (file->fd < 0 || fstat(file->fd, &facts) != 0)
+    if (fstat(file->fd, &facts) != 0)
         return SF_FAIL_ERRNO(error, "cannot open it");
     file->regular = S_ISREG(facts.st_mode);
     file->size = (uint64_t)facts.st_size;
     return SF_OK;
 }
 
-double sf_stream_progress(const struct sf_stream *top)
+static const struct file *file_under(const struct sf_stream *top)
 {
     while (top->source != NULL)
         top = top->source;
-    const struct file *file = (const struct file *)top;
+    return (const struct file *)top;
+}
+
+uint64_t sf_stream_file_bytes(const struct sf_stream *top)
+{
+    const struct file *file = file_under(top);
+    return SF_MAX(file->size, file->offset);
+}
+
+double sf_stream_progress(const struct sf_stream *top)
+{
+    const struct file *file = file_under(top);
     if (!file->regular)
         return -1;
-    uint64_t used = file->offset - top->ahead.len;
+    uint64_t used = file->offset - file->stream.ahead.len;
     return used < file->size ? (double)used / (double)file->size : 1;
 }

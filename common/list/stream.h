@@ -9,6 +9,7 @@
 enum { SF_WINDOW = 256 << 10 };
 
 struct sf_stream;
+struct sf_watch;
 
 struct sf_stream_kind {
     /* Writes at least one byte, or none at the end. `room` is never under 64. */
@@ -24,6 +25,8 @@ struct sf_stream {
     struct sf_span ahead; /* produced and not yet used; readers take from its front */
     bool ended;           /* nothing follows `ahead` */
     char *buffer;
+    const struct sf_watch *watch; /* the file's, or NULL */
+    uint64_t unpacked;            /* by this stream, used or not */
 };
 
 /* Puts a zeroed state of `size` bytes on top of *top, and returns it. NULL: no memory. */
@@ -31,13 +34,19 @@ void *sf_stream_push(struct sf_stream **top, const struct sf_stream_kind *kind, 
 /* Closes the stream and all below it. */
 void sf_stream_close(struct sf_stream *top);
 
-/* Reads until `wanted` bytes are ahead, at most SF_WINDOW, or to the end. May move those bytes. */
+/* Asks the watch whether to go on. */
+enum sf_status sf_stream_check(const struct sf_stream *stream, struct sf_error *error);
+/* Checks, and reads until `wanted` bytes are ahead, at most SF_WINDOW, or to the end. May move
+ * those bytes. */
 enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error);
 
 /* ---- The kinds. After a failure, *top is still for the caller to close. ---- */
 
-/* A file, or standard input for "-". */
-enum sf_status sf_stream_open(struct sf_stream **top, const char *path, struct sf_error *error);
+/* A file, or standard input for "-". While it waits for a pipe, it keeps asking `watch`. */
+enum sf_status sf_stream_open(struct sf_stream **top, const char *path,
+                              const struct sf_watch *watch, struct sf_error *error);
+/* The size of the file under `top`; of a pipe, what has come so far. */
+uint64_t sf_stream_file_bytes(const struct sf_stream *top);
 /* The share of the file under `top` that was read; negative for a pipe. */
 double sf_stream_progress(const struct sf_stream *top);
 
@@ -49,6 +58,17 @@ struct sf_wrapping {
     bool marked;         /* by a byte-order mark */
     bool converted;      /* by iconv */
 };
+
+enum {
+    /* What a decompressor is given at a time, since it can work long on input that yields nothing.
+     */
+    SF_PACKED_STEP = 32 << 10,
+    /* Its window, as a power of two: twice what the strongest preset of xz or zstd needs. */
+    SF_UNPACK_MEMORY_LOG = 28
+};
+
+/* Counts bytes that `stream` has unpacked, and refuses more than a list may expand to. */
+enum sf_status sf_stream_expand(struct sf_stream *stream, size_t length, struct sf_error *error);
 
 /* The compression that these first bytes show, such as "gzip"; or NULL. */
 const char *sf_stream_packing(struct sf_span start);

@@ -13,8 +13,10 @@
 enum {
     MAGIC_MAX = 6,
     LAYERS_MAX = 3,
-    /* Twice what the strongest preset of xz or zstd needs. */
-    MEMORY_LOG = 28
+    /* How far a list may expand. The ratio is twice the most that gzip can reach. */
+    EXPANSION_FREE_GIB = 1,
+    EXPANSION_RATIO = 2000,
+    EXPANSION_MAX_GIB = 512
 };
 
 struct unpacker {
@@ -74,7 +76,8 @@ static bool start_zstd(struct unpacker *unpacker)
 {
     unpacker->zstd = ZSTD_createDStream();
     return unpacker->zstd != NULL &&
-           !ZSTD_isError(ZSTD_DCtx_setParameter(unpacker->zstd, ZSTD_d_windowLogMax, MEMORY_LOG));
+           !ZSTD_isError(
+               ZSTD_DCtx_setParameter(unpacker->zstd, ZSTD_d_windowLogMax, SF_UNPACK_MEMORY_LOG));
 }
 
 static enum sf_status step_zstd(struct unpacker *unpacker, struct sf_span *in, struct output *out,
@@ -98,7 +101,8 @@ static enum sf_status step_zstd(struct unpacker *unpacker, struct sf_span *in, s
 
 static bool start_xz(struct unpacker *unpacker)
 {
-    return lzma_stream_decoder(&unpacker->xz, 1 << MEMORY_LOG, LZMA_CONCATENATED) == LZMA_OK;
+    return lzma_stream_decoder(&unpacker->xz, 1 << SF_UNPACK_MEMORY_LOG, LZMA_CONCATENATED) ==
+           LZMA_OK;
 }
 
 static enum sf_status step_xz(struct unpacker *unpacker, struct sf_span *in, struct output *out,
@@ -128,11 +132,26 @@ static enum sf_status describe(const struct codec *codec, enum sf_status status,
 {
     if (status == SF_INVALID)
         return SF_FAIL(error, status, "the %s data needs over %d MiB of memory; unpack it first",
-                       codec->name, 1 << (MEMORY_LOG - 20));
+                       codec->name, 1 << (SF_UNPACK_MEMORY_LOG - 20));
     if (status == SF_CORRUPT)
         return SF_FAIL(error, status, "the %s data is corrupt%s%s", codec->name,
                        cause != NULL ? ": " : "", cause != NULL ? cause : "");
     return sf_explain(error, status);
+}
+
+enum sf_status sf_stream_expand(struct sf_stream *stream, size_t length, struct sf_error *error)
+{
+    stream->unpacked += length;
+    if (stream->unpacked > (uint64_t)EXPANSION_MAX_GIB << 30)
+        return SF_FAIL(error, SF_INVALID, "it expands to over %d GiB; unpack it first",
+                       EXPANSION_MAX_GIB);
+    if (stream->unpacked > (uint64_t)EXPANSION_FREE_GIB << 30 &&
+        stream->unpacked / EXPANSION_RATIO > sf_stream_file_bytes(stream))
+        return SF_FAIL(error, SF_INVALID,
+                       "it expands to over %d GiB and over %d times its size, as a compression "
+                       "bomb does; if it is a list, unpack it first",
+                       EXPANSION_FREE_GIB, EXPANSION_RATIO);
+    return SF_OK;
 }
 
 static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room, size_t *length,
@@ -144,16 +163,19 @@ static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room,
         enum sf_status status = sf_stream_fill(stream->source, 1, error);
         if (status != SF_OK)
             return status;
-        last = stream->source->ahead.len == 0;
+        struct sf_span *ahead = &stream->source->ahead;
+        struct sf_span in = {ahead->ptr, SF_MIN(ahead->len, SF_PACKED_STEP)};
+        last = in.len == 0;
         const char *cause = NULL;
-        status = unpacker->codec->step(unpacker, &stream->source->ahead, &out, &cause);
+        status = unpacker->codec->step(unpacker, &in, &out, &cause);
+        sf_span_take(ahead, (size_t)(in.ptr - ahead->ptr));
         if (status != SF_OK)
             return describe(unpacker->codec, status, cause, error);
     }
     if (out.length == 0 && !unpacker->whole)
         return SF_FAIL(error, SF_CORRUPT, "the %s data is cut short", unpacker->codec->name);
     *length = out.length;
-    return SF_OK;
+    return sf_stream_expand(stream, out.length, error);
 }
 
 /* Each library takes a state that was never started. */
