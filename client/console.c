@@ -5,17 +5,20 @@
 #include "common/base/file.h"
 #include "common/base/simd.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
 
-enum { REDRAW_MILLISECONDS = 100 };
+enum { REDRAW_MILLISECONDS = 100, PATIENCE_SECONDS = 2 };
 
 static const char *program_name;
 static bool on_terminal;
 static bool progress_shown;
 static uint64_t next_redraw;
+static volatile sig_atomic_t interruption, out_of_patience;
 
 enum sf_status sf_console_start(const char *program, struct sf_error *error)
 {
@@ -29,6 +32,43 @@ enum sf_status sf_console_start(const char *program, struct sf_error *error)
     return sf_simd_check(error);
 }
 
+static void on_interruption(int number)
+{
+    if (interruption == 0) {
+        interruption = number;
+        alarm(PATIENCE_SECONDS);
+    }
+}
+
+/* It repeats, to wake a call that began just after a check. */
+static void on_alarm(int number)
+{
+    (void)number;
+    out_of_patience = true;
+    alarm(1);
+}
+
+void sf_console_catch_signals(void)
+{
+    static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_alarm}, NULL);
+    for (size_t i = 0; i < SF_COUNT(signals); i++) {
+        struct sigaction before;
+        if (sigaction(signals[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
+            sigaction(signals[i], &(struct sigaction){.sa_handler = on_interruption}, NULL);
+    }
+}
+
+enum sf_status sf_console_check(struct sf_error *error)
+{
+    return interruption != 0 ? SF_FAIL(error, SF_IO, "interrupted") : SF_OK;
+}
+
+enum sf_status sf_console_check_patience(struct sf_error *error)
+{
+    return out_of_patience ? sf_console_check(error) : SF_OK;
+}
+
 static void erase_progress(void)
 {
     if (progress_shown)
@@ -40,10 +80,15 @@ int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_er
 {
     enum sf_status flushed = sf_console_flush(out, status == SF_OK ? error : NULL);
     sf_buffer_free(out);
-    if (status == SF_OK && flushed == SF_OK)
-        return SF_EXIT_OK;
-    sf_console_say("%s", error->message);
-    return SF_EXIT_ERROR;
+    bool failed = status != SF_OK || flushed != SF_OK;
+    if (failed)
+        sf_console_say("%s", error->message);
+    /* A shell stops its script only if the signal is what ended the command. */
+    if (interruption != 0) {
+        signal(interruption, SIG_DFL);
+        raise(interruption);
+    }
+    return failed ? SF_EXIT_ERROR : SF_EXIT_OK;
 }
 
 enum sf_status sf_console_flush(struct sf_buffer *out, struct sf_error *error)
@@ -53,8 +98,14 @@ enum sf_status sf_console_flush(struct sf_buffer *out, struct sf_error *error)
     erase_progress();
     if (out->failed)
         return sf_explain(error, SF_NO_MEMORY);
-    if (!sf_file_write(STDOUT_FILENO, bytes))
-        return SF_FAIL_ERRNO(error, "cannot write to standard output");
+    while (bytes.len > 0) {
+        ssize_t written = sf_fs.write(STDOUT_FILENO, bytes.ptr, bytes.len);
+        if (written < 0 && errno != EINTR)
+            return SF_FAIL_ERRNO(error, "cannot write to standard output");
+        sf_span_take(&bytes, written > 0 ? (size_t)written : 0);
+        if (bytes.len > 0 && out_of_patience)
+            return sf_console_check(error);
+    }
     return SF_OK;
 }
 
@@ -66,7 +117,18 @@ void sf_console_say(const char *format, ...)
     va_start(args, format);
     vsnprintf(line.message, sizeof line.message, format, args);
     va_end(args);
-    fprintf(stderr, "%s: %s\n", program_name, line.message);
+
+    /* On the stack, since the message may be that memory has run out. */
+    char shown[4 * sizeof line.message];
+    char *end = shown;
+    for (struct sf_span rest = sf_span_of(line.message); rest.len > 0;) {
+        size_t length = sf_printable_length(rest);
+        if (length > 0)
+            end = mempcpy(end, sf_span_take(&rest, length).ptr, length);
+        else
+            end += sprintf(end, "\\x%02x", (unsigned char)*sf_span_take(&rest, 1).ptr);
+    }
+    fprintf(stderr, "%s: %.*s\n", program_name, (int)(end - shown), shown);
 }
 
 void sf_console_progress(uint64_t done, const char *unit, double share)

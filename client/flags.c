@@ -66,23 +66,25 @@ static enum sf_status parse_short(struct parser *parser, const char *word, struc
 }
 
 enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t *count,
-                              struct sf_error *error)
+                              size_t *literal, struct sf_error *error)
 {
     struct parser parser = {groups, words, words + *count};
     enum sf_status status = SF_OK;
-    bool flags_ended = false;
+    char **after_dashes = parser.end;
     *count = 0;
     while (status == SF_OK && parser.next < parser.end) {
         char *word = *parser.next++;
-        if (flags_ended || word[0] != '-' || word[1] == '\0')
+        if (parser.next > after_dashes || word[0] != '-' || word[1] == '\0')
             words[(*count)++] = word;
         else if (word[1] != '-')
             status = parse_short(&parser, word, error);
         else if (word[2] != '\0')
             status = parse_long(&parser, word, error);
         else
-            flags_ended = true;
+            after_dashes = parser.next;
     }
+    if (literal != NULL)
+        *literal = (size_t)(parser.end - after_dashes);
     return status;
 }
 

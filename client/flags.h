@@ -12,9 +12,10 @@ struct sf_flag_group {
     unsigned given;      /* receives a bit for each row that the command line has */
 };
 
-/* Sets the flags among *count words, and leaves the other words at the front, in order. */
+/* Sets the flags among *count words, and leaves the other words at the front, in order.
+ * *literal, unless NULL, receives how many of those came after `--`. */
 enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t *count,
-                              struct sf_error *error);
+                              size_t *literal, struct sf_error *error);
 
 /* A line for each row that has its bit in `rows`. */
 void sf_flags_help(const struct sf_flag_group *group, unsigned rows, struct sf_buffer *out);

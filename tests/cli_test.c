@@ -202,7 +202,7 @@ START_TEST(absent_silent_and_strange_peers)
     MOCK("*1\r\n*1\r\n+name\r\n");
     expect_failure("cli list", "does not reply as sepfilterd does");
     MOCK("-ERR \033[2J\r\n");
-    expect_failure("cli ping", "ERR ?[2J");
+    expect_failure("cli ping", "ERR \\x1b[2J");
 
     struct daemon daemon = shell_daemon(NULL);
     daemon_signal(&daemon, SIGSTOP);

@@ -29,6 +29,14 @@ static enum sf_status set_output(void *target, struct sf_span value)
     return value.len > 0 ? SF_OK : SF_INVALID;
 }
 
+static enum sf_status set_from(void *target, struct sf_span value)
+{
+    struct sf_cli *cli = target;
+    bool first = cli->from == NULL;
+    cli->from = value.ptr;
+    return first && value.len > 0 ? SF_OK : SF_INVALID;
+}
+
 static enum sf_status set_timeout(void *target, struct sf_span value)
 {
     return sf_parse_duration(value, &((struct sf_cli *)target)->link.timeout) ? SF_OK : SF_INVALID;
@@ -71,6 +79,8 @@ const struct sf_option sf_cli_flag_table[] = {
     [SF_FLAG_TIMEOUT] = {"timeout", "DURATION", "a duration such as 5s or 2m",
         "give up on a daemon that is silent this long", set_timeout},
     [SF_FLAG_JSON] = {"json", NULL, "yes or no", "report in JSON", set_json},
+    [SF_FLAG_FROM] = {"from", "FILE", "a single path, or -",
+        "take keywords from FILE, one on each line", set_from},
     [SF_FLAG_OFFLINE] = {"offline", NULL, "yes or no",
         "FILTER is a .sepf file, and no daemon is needed", set_offline},
     [SF_FLAG_PARTITIONS] = {"partitions", "N", "a number from 1 to 1024",

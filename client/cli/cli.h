@@ -17,6 +17,7 @@ enum sf_cli_flag {
     SF_FLAG_VERSION,
     SF_FLAG_TIMEOUT,
     SF_FLAG_JSON,
+    SF_FLAG_FROM,
     SF_FLAG_OFFLINE,
     SF_FLAG_PARTITIONS,
     SF_FLAG_REPLACE,
@@ -31,9 +32,10 @@ struct sf_cli {
     const char *command;
     char **args; /* the words after the command, without flags */
     size_t arg_count;
+    size_t literal_count; /* how many of the last words came after -- */
 
     bool help, quiet, invert, count, version, json, offline, replace, repair;
-    const char *output;
+    const char *output, *from;
     unsigned partitions; /* or 0 */
     enum sf_concurrency concurrency;
     struct sf_filter_options options;

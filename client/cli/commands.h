@@ -14,6 +14,8 @@ sf_command_function sf_run_grep, sf_run_uniq;
 sf_command_function sf_run_load, sf_run_parse;
 /* files.c */
 sf_command_function sf_run_build, sf_run_export, sf_run_import;
+/* backup.c */
+sf_command_function sf_run_backup;
 /* squid.c */
 sf_command_function sf_run_squid_helper;
 /* verbs.c */

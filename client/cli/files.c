@@ -28,8 +28,11 @@ static void abandon_draft(int number)
     raise(number);
 }
 
-static bool starts_as_sepf(const char *path)
+static bool is_filter_file(const char *path)
 {
+    struct stat file;
+    if (strcmp(path, "-") == 0 || stat(path, &file) != 0 || !S_ISREG(file.st_mode))
+        return false;
     char start[sizeof SF_SEPF_MARK - 1];
     int fd = sf_fs.open(path, O_RDONLY, 0);
     if (fd < 0)
@@ -52,7 +55,7 @@ static enum sf_status check_output(const char *path, struct sf_error *error)
     if (!S_ISREG(file.st_mode))
         return SF_FAIL(error, SF_INVALID, "%s is not a regular file (- is standard output)", path);
     /* `build -o *.txt` would take the first list, and no filter gives its keywords back. */
-    if (file.st_size > 0 && !sf_text_ends(sf_span_of(path), ".sepf") && !starts_as_sepf(path))
+    if (file.st_size > 0 && !sf_text_ends(sf_span_of(path), ".sepf") && !is_filter_file(path))
         return SF_FAIL(error, SF_INVALID,
                        "%s exists and is not a .sepf file: name another output, or remove it",
                        path);
@@ -111,6 +114,24 @@ static enum sf_status show_progress(void *context, uint64_t keywords_read, struc
     return SF_OK;
 }
 
+/* A list with no keywords is far more often a failed download than a decision. */
+static enum sf_status judge_empty(void *context, size_t index, uint64_t keywords,
+                                  struct sf_error *error)
+{
+    const struct sf_cli *cli = context;
+    const char *path = cli->args[index];
+    const char *label = strcmp(path, "-") == 0 ? "standard input" : path;
+    if (keywords > 0 || is_filter_file(path))
+        return SF_OK;
+    if (is_filter_file(cli->output))
+        return SF_FAIL(error, SF_INVALID,
+                       "%s: the list is empty, so %s is not replaced (if that is meant, leave the "
+                       "list out, or remove the file first)",
+                       label, cli->output);
+    sf_console_say("warning: %s: the list is empty", label);
+    return SF_OK;
+}
+
 enum sf_status sf_run_build(struct sf_cli *cli, struct sf_error *error)
 {
     if (cli->output == NULL)
@@ -122,6 +143,7 @@ enum sf_status sf_run_build(struct sf_cli *cli, struct sf_error *error)
         .list_options = cli->list_options,
         .listener = sf_cli_listener(cli),
         .progress = show_progress,
+        .loaded = judge_empty,
     };
     if (!sf_random(&build.secret))
         return SF_FAIL_ERRNO(error, "cannot get a random seed");

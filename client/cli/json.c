@@ -2,6 +2,15 @@
 
 #include <utf8proc.h>
 
+static void escape(struct sf_buffer *out, unsigned code)
+{
+    if (code > 0xffff) {
+        sf_buffer_printf(out, "\\u%04x", 0xd800 + ((code - 0x10000) >> 10));
+        code = 0xdc00 + (code & 0x3ff);
+    }
+    sf_buffer_printf(out, "\\u%04x", code);
+}
+
 void sf_json_string(struct sf_buffer *out, struct sf_span text)
 {
     sf_buffer_text(out, "\"");
@@ -12,8 +21,8 @@ void sf_json_string(struct sf_buffer *out, struct sf_span text)
         struct sf_span character = sf_span_take(&text, length > 0 ? (size_t)length : 1);
         if (length <= 0)
             sf_buffer_text(out, "\\ufffd");
-        else if (code < ' ')
-            sf_buffer_printf(out, "\\u%04x", (unsigned)code);
+        else if (sf_printable_length(character) == 0)
+            escape(out, (unsigned)code);
         else if (code == '"' || code == '\\')
             sf_buffer_printf(out, "\\%c", code);
         else

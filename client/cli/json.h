@@ -4,7 +4,7 @@
 
 #include "common/base/buffer.h"
 
-/* A byte that is not part of a UTF-8 character becomes U+FFFD. */
+/* Escapes all that is not printable. A byte that is no part of a character becomes U+FFFD. */
 void sf_json_string(struct sf_buffer *out, struct sf_span text);
 /* A number if the text is one as JSON writes them, and otherwise a string. */
 void sf_json_value(struct sf_buffer *out, struct sf_span text);

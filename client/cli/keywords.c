@@ -1,10 +1,29 @@
-/* lookup, add, remove and count: keywords from the command line, and a word for each. */
+/* lookup, add, remove and count: keywords from the command line or a file, and a word for each. */
 #include "client/cli/commands.h"
-#include "client/cli/target.h"
+#include "client/cli/lines.h"
+#include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 
 #include <inttypes.h>
+
+struct asker {
+    struct sf_cli *cli;
+    enum sf_action action;
+    struct sf_target target;
+    bool any_hit;
+    /* The first keyword that failed. It fails the command, once the others have their answers. */
+    enum sf_status verdict;
+    struct sf_error complaint;
+    struct sf_lines lines;
+    struct sf_span arguments[SF_TARGET_BATCH];
+    uint64_t results[SF_TARGET_BATCH];
+};
+
+static bool is_change(enum sf_action action)
+{
+    return action == SF_ADD || action == SF_REMOVE;
+}
 
 static void print_result(struct sf_buffer *out, enum sf_action action, uint64_t result)
 {
@@ -21,62 +40,124 @@ static void print_result(struct sf_buffer *out, enum sf_action action, uint64_t 
         sf_buffer_printf(out, "%s\n", words[action][result == SF_RESULT_INVALID ? 2 : result != 0]);
 }
 
-/* Prints every result, and fails if any is a failure. */
-static enum sf_status print_results(struct sf_target *target, enum sf_action action,
-                                    const struct sf_span *keywords, const uint64_t *results,
-                                    size_t n, struct sf_error *error)
+static enum sf_status judge(struct asker *asker, struct sf_span keyword, uint64_t result)
 {
+    struct sf_error *complaint = &asker->complaint;
+    if (result == SF_RESULT_UNKNOWN)
+        return SF_FAIL(complaint, SF_IO, "%s", asker->target.unknown.message);
+    if (result != SF_RESULT_INVALID || !is_change(asker->action))
+        return SF_OK;
+    if (asker->lines.overlong)
+        return SF_FAIL(complaint, SF_INVALID, "the keyword is over %d KiB", SF_KEYWORD_MAX >> 10);
+    return SF_FAIL(complaint, SF_INVALID, "%s is not %s", sf_quote(keyword).text,
+                   sf_match_expects(asker->target.options.match));
+}
+
+/* The keywords are arguments, or the current batch of lines. */
+static enum sf_status answer(struct asker *asker, const struct sf_span *keywords, size_t n,
+                             struct sf_error *error)
+{
+    const struct sf_lines *lines = &asker->lines;
     enum sf_status status = SF_OK;
-    bool any_hit = false;
-    for (size_t i = 0; i < n; i++) {
-        print_result(&target->cli->out, action, results[i]);
-        any_hit |= sf_result_is_hit(results[i]);
-        if (results[i] == SF_RESULT_UNKNOWN)
-            status = SF_FAIL(error, SF_IO, "%s", target->unknown.message);
-        if (results[i] == SF_RESULT_INVALID && (action == SF_ADD || action == SF_REMOVE))
-            status = SF_FAIL(error, SF_INVALID, "%s is not %s", sf_quote(keywords[i]).text,
-                             sf_match_expects(target->options.match));
+    if (lines->overlong)
+        asker->results[0] = SF_RESULT_INVALID;
+    else
+        status = sf_target_run(&asker->target, asker->action, keywords, n, asker->results, error);
+
+    for (size_t i = 0; status == SF_OK && i < n; i++) {
+        print_result(&asker->cli->out, asker->action, asker->results[i]);
+        asker->any_hit |= sf_result_is_hit(asker->results[i]);
+        if (asker->verdict != SF_OK)
+            continue;
+        asker->verdict = judge(asker, keywords[i], asker->results[i]);
+        if (asker->verdict != SF_OK && keywords == lines->text)
+            sf_error_prefix(&asker->complaint, "%s: line %" PRIu64, lines->path, lines->number + i);
     }
-    target->cli->found_nothing = action == SF_LOOKUP && !any_hit;
+    return status == SF_OK ? sf_console_flush(&asker->cli->out, error) : status;
+}
+
+static enum sf_status answer_arguments(struct asker *asker, struct sf_error *error)
+{
+    const struct sf_cli *cli = asker->cli;
+    enum sf_status status = SF_OK;
+    for (size_t next = 1; status == SF_OK && next < cli->arg_count;) {
+        size_t n = 0;
+        while (n < SF_TARGET_BATCH && next < cli->arg_count)
+            asker->arguments[n++] = sf_span_of(cli->args[next++]);
+        status = sf_console_check(error);
+        if (status == SF_OK)
+            status = answer(asker, asker->arguments, n, error);
+    }
     return status;
 }
 
-static enum sf_status ask(struct sf_cli *cli, enum sf_action action, const struct sf_span *keywords,
-                          uint64_t *results, size_t n, struct sf_error *error)
+static enum sf_status answer_lines(struct asker *asker, struct sf_error *error)
 {
-    struct sf_target target;
-    enum sf_status status = sf_target_open(
-        &target, cli, action == SF_ADD ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
-    if (status == SF_OK && action == SF_ADD)
-        status = sf_target_provide(&target, &cli->options, error);
-    if (status == SF_OK) {
-        status = sf_target_run(&target, action, keywords, n, results, error);
-        if (status == SF_OK)
-            status = print_results(&target, action, keywords, results, n, error);
-        else if (action == SF_ADD || action == SF_REMOVE)
-            sf_target_explain_stop(&target, error);
+    struct sf_lines *lines = &asker->lines;
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && (status = sf_lines_next(lines, error)) == SF_OK && lines->count > 0)
+        if (!lines->unfinished)
+            status = answer(asker, lines->text, lines->count, error);
+    return status;
+}
+
+static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error *error)
+{
+    bool bare_dash = false;
+    for (size_t i = 1; i < cli->arg_count; i++) {
+        if (strlen(cli->args[i]) > SF_KEYWORD_MAX)
+            return SF_FAIL(error, SF_INVALID, "keyword %zu is over %d KiB", i,
+                           SF_KEYWORD_MAX >> 10);
+        bare_dash |= strcmp(cli->args[i], "-") == 0 && i + cli->literal_count < cli->arg_count;
     }
-    sf_target_close(&target);
+    if (bare_dash)
+        sf_console_say("warning: - is taken as a keyword; --from - reads keywords from standard "
+                       "input, and -- before it silences this");
+    if (cli->offline && cli->from != NULL && strcmp(cli->from, "-") == 0 &&
+        strcmp(cli->args[0], "-") == 0)
+        return SF_FAIL(error, SF_INVALID, "standard input cannot give both filter and keywords");
+    return SF_OK;
+}
+
+static enum sf_status ask(struct asker *asker, struct sf_error *error)
+{
+    struct sf_cli *cli = asker->cli;
+    bool adding = asker->action == SF_ADD;
+    enum sf_status status = check_arguments(cli, error);
+    if (status == SF_OK && cli->from != NULL)
+        status = sf_lines_open(&asker->lines, cli->from, error);
+    if (status == SF_OK)
+        status = sf_target_open(&asker->target, cli,
+                                adding ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
+    if (status == SF_OK && adding)
+        status = sf_target_provide(&asker->target, &cli->options, error);
+    if (status != SF_OK)
+        return status;
+
+    if (is_change(asker->action))
+        sf_console_catch_signals();
+    status = answer_arguments(asker, error);
+    if (status == SF_OK && cli->from != NULL)
+        status = answer_lines(asker, error);
+    if (status != SF_OK && is_change(asker->action))
+        sf_target_explain_stop(&asker->target, asker->action, error);
+    if (status == SF_OK && asker->verdict != SF_OK)
+        return SF_FAIL(error, asker->verdict, "%s", asker->complaint.message);
     return status;
 }
 
 static enum sf_status run(struct sf_cli *cli, enum sf_action action, struct sf_error *error)
 {
-    size_t n = cli->arg_count - 1;
-    struct sf_span *keywords = sf_calloc(n, sizeof *keywords);
-    uint64_t *results = sf_calloc(n, sizeof *results);
-    enum sf_status status =
-        sf_explain(error, keywords != NULL && results != NULL ? SF_OK : SF_NO_MEMORY);
-    for (size_t i = 0; status == SF_OK && i < n; i++) {
-        keywords[i] = sf_span_of(cli->args[1 + i]);
-        if (keywords[i].len > SF_KEYWORD_MAX)
-            status = SF_FAIL(error, SF_INVALID, "keyword %zu is over %d KiB", i + 1,
-                             SF_KEYWORD_MAX >> 10);
-    }
-    if (status == SF_OK)
-        status = ask(cli, action, keywords, results, n, error);
-    free(results);
-    free(keywords);
+    struct asker *asker = sf_calloc(1, sizeof *asker);
+    if (asker == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    asker->cli = cli;
+    asker->action = action;
+    enum sf_status status = ask(asker, error);
+    cli->found_nothing = action == SF_LOOKUP && !asker->any_hit;
+    sf_target_close(&asker->target);
+    sf_lines_close(&asker->lines);
+    free(asker);
     return status;
 }
 

@@ -1,5 +1,6 @@
 #include "client/cli/lines.h"
 
+#include "client/console.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/list/stream.h"
@@ -8,6 +9,18 @@
 #include <errno.h>
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
+
+enum sf_status sf_lines_open(struct sf_lines *lines, const char *path, struct sf_error *error)
+{
+    memset(lines, 0, sizeof *lines);
+    lines->path = strcmp(path, "-") == 0 ? "standard input" : path;
+    return sf_console_open(&lines->fd, path, error);
+}
+
+void sf_lines_close(struct sf_lines *lines)
+{
+    sf_console_close(lines->fd);
+}
 
 static struct sf_span text_of(struct sf_span line, bool is_first)
 {
@@ -67,7 +80,10 @@ enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error)
     bool at_start = lines->number == 0;
     lines->count = 0;
     lines->number = lines->finished + 1;
-    for (cut_batch(lines); lines->count == 0 && !lines->ended; cut_batch(lines)) {
+    enum sf_status status;
+    for (cut_batch(lines);
+         (status = sf_console_check(error)) == SF_OK && lines->count == 0 && !lines->ended;
+         cut_batch(lines)) {
         lines->end -= lines->start;
         memmove(lines->bytes, lines->bytes + lines->start, lines->end);
         lines->start = 0;
@@ -78,5 +94,5 @@ enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error)
         lines->end += got > 0 ? (size_t)got : 0;
         lines->ended = got == 0;
     }
-    return at_start && lines->count > 0 ? screen(lines, error) : SF_OK;
+    return status == SF_OK && at_start && lines->count > 0 ? screen(lines, error) : status;
 }

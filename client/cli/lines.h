@@ -4,7 +4,7 @@
 
 #include "client/cli/target.h"
 
-/* Start with `fd`, `path` and all else zero. It is large: keep it off the stack. */
+/* It is large: keep it off the stack. */
 struct sf_lines {
     int fd;
     const char *path;
@@ -23,8 +23,12 @@ struct sf_lines {
     char bytes[4 * SF_KEYWORD_MAX];
 };
 
+/* "-" is standard input. Close it even after a failure. */
+enum sf_status sf_lines_open(struct sf_lines *lines, const char *path, struct sf_error *error);
+void sf_lines_close(struct sf_lines *lines);
+
 /* Waits only while it has no whole line. The count is 0 at the end. Input that starts as
- * compressed data or as UTF-16 is SF_INVALID. */
+ * compressed data or as UTF-16 is SF_INVALID. It fails once the program is interrupted. */
 enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error);
 
 #endif

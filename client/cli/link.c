@@ -1,7 +1,9 @@
 #include "client/cli/link.h"
 
+#include "client/console.h"
 #include "common/base/error.h"
 #include "proto/address.h"
+#include "proto/code.h"
 
 #include <errno.h>
 #include <hiredis.h>
@@ -107,8 +109,10 @@ static enum sf_status await(struct sf_link *link, short events, struct sf_error 
     if (ready == 0)
         return SF_FAIL(error, SF_IO, "no reply from %s in %" PRIu64 "s", link->address,
                        link->timeout);
+    if (ready < 0 && errno == EINTR)
+        return sf_console_check_patience(error);
     if (ready < 0)
-        return errno == EINTR ? SF_OK : SF_FAIL_ERRNO(error, "cannot wait for %s", link->address);
+        return SF_FAIL_ERRNO(error, "cannot wait for %s", link->address);
     if (socket.revents == POLLOUT)
         return SF_OK;
 
@@ -141,11 +145,14 @@ enum sf_status sf_link_flush(struct sf_link *link, struct sf_error *error)
 
 static enum sf_status pass_on_refusal(struct sf_span text, struct sf_error *error)
 {
-    char line[sizeof error->message] = "";
-    for (size_t i = 0; i < SF_MIN(text.len, sizeof line - 1); i++)
-        line[i] = (char)((unsigned char)text.ptr[i] < ' ' ? '?' : text.ptr[i]);
+    struct sf_buffer line = {0};
+    text.len = SF_MIN(text.len, sizeof error->message);
+    sf_buffer_printable(&line, text);
     bool needs_token = sf_span_is(sf_span_word(&text), "NOAUTH");
-    return SF_FAIL(error, SF_INVALID, "%s%s", line, needs_token ? " (set SEPFILTER_TOKEN)" : "");
+    sf_error_set(error, "%.*s%s", (int)line.len, sf_buffer_span(&line).ptr,
+                 needs_token ? " (set SEPFILTER_TOKEN)" : "");
+    sf_buffer_free(&line);
+    return SF_INVALID;
 }
 
 enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error)
@@ -174,6 +181,19 @@ enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *
         return status;
     sf_link_queue(link, verb, name, words, n);
     return sf_link_receive(link, error);
+}
+
+/* `storage` may come from a sync after the change, and `busy` from a daemon that stops in it. */
+bool sf_link_changed_nothing(const struct sf_link *link)
+{
+    static const enum sf_code harmless[] = {SF_ERR_BAD_REQUEST, SF_ERR_NO_SUCH_FILTER,
+                                            SF_ERR_NO_MEMORY, SF_ERR_DENIED, SF_ERR_BAD_LIST};
+    struct sf_span text = sf_reply_text(&link->reply, 0);
+    struct sf_span kind = sf_span_word(&text), code = sf_span_word(&text);
+    for (size_t i = 0; i < SF_COUNT(harmless); i++)
+        if (sf_span_is(code, sf_code_name(harmless[i])))
+            return true;
+    return sf_span_is(kind, "NOAUTH") || sf_span_is(kind, "NOPERM");
 }
 
 enum sf_status sf_link_unexpected(const struct sf_link *link, struct sf_error *error)

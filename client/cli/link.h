@@ -32,6 +32,9 @@ enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error);
 enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *name,
                             const struct sf_span *words, size_t n, struct sf_error *error);
 
+/* Is the error that was just received one that a request gets only if it changed nothing? */
+bool sf_link_changed_nothing(const struct sf_link *link);
+
 /* The failure for a reply that the request cannot have. */
 enum sf_status sf_link_unexpected(const struct sf_link *link, struct sf_error *error);
 

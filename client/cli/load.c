@@ -7,6 +7,7 @@
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
+#include "common/filter/recast.h"
 #include "common/list/build.h"
 
 #include <inttypes.h>
@@ -33,10 +34,18 @@ static void settle_match(struct load *load, enum sf_match match)
     load->options.given |= 1U << SF_OPTION_MATCH;
 }
 
+static enum sf_status check_signals(void *context, struct sf_error *error)
+{
+    (void)context;
+    return sf_console_check(error);
+}
+
 static enum sf_status open_list(struct load *load, size_t index, struct sf_list **list,
                                 struct sf_error *error)
 {
-    return sf_list_open(list, load->paths[index], &load->cli->list_options, &load->options, error);
+    static const struct sf_watch watch = {check_signals, NULL};
+    return sf_list_open_watched(list, load->paths[index], &load->cli->list_options, &load->options,
+                                &watch, error);
 }
 
 /* Adblock rules in an exact filter block no subdomain, and digests are found in one case only. */
@@ -80,6 +89,20 @@ static enum sf_status look_at_lists(struct load *load, struct sf_error *error)
     return status;
 }
 
+/* A list with no keywords is far more often a failed download than a decision. */
+static enum sf_status judge_empty(const struct load *load, const struct sf_list *list,
+                                  struct sf_error *error)
+{
+    const struct sf_cli *cli = load->cli;
+    if (cli->replace || cli->repair)
+        return SF_FAIL(error, SF_INVALID, "%s: the list is empty (%s)", sf_list_label(list),
+                       load->path_count > 1 ? "if that is meant, leave it out"
+                       : cli->replace       ? "clear empties a filter"
+                                            : "an empty list repairs nothing");
+    sf_console_say("warning: %s: the list is empty", sf_list_label(list));
+    return SF_OK;
+}
+
 /* Without a consumer, it only finds out whether the list would be refused. */
 static enum sf_status read_list(struct load *load, size_t index, consumer *consume,
                                 struct sf_error *error)
@@ -91,9 +114,13 @@ static enum sf_status read_list(struct load *load, size_t index, consumer *consu
         return status;
 
     sf_list_set_match(list, load->options.match);
+    uint64_t before = load->read;
     size_t count = 0;
     do {
         status = sf_list_read(list, load->keywords, SF_COUNT(load->keywords), &count, error);
+        /* Ctrl-C also ends the writer of a pipe, perhaps in the middle of a line. */
+        if (status == SF_OK)
+            status = sf_console_check(error);
         if (status == SF_OK && consume != NULL)
             status = consume(load, count, error);
         load->read += count;
@@ -104,6 +131,8 @@ static enum sf_status read_list(struct load *load, size_t index, consumer *consu
     struct sf_list_listener listener = sf_cli_listener(load->cli);
     if (status == SF_OK && consume != NULL)
         sf_list_report(list, &listener);
+    if (status == SF_OK && consume != NULL && load->read == before)
+        status = judge_empty(load, list, error);
     sf_list_close(list);
     return status;
 }
@@ -183,14 +212,20 @@ static enum sf_status replace(struct load *load, struct sf_error *error)
     enum sf_status status = sf_remote_call(link, "stage", name, &options, error);
     if (status == SF_OK)
         status = fill(load, error);
-    if (status == SF_OK && load->read == 0)
-        status = SF_FAIL(error, SF_INVALID, "the list is empty (clear empties a filter)");
     if (status == SF_OK)
         status = fit(load, error);
     if (status == SF_OK)
         return sf_remote_commit(link, name, error);
     return SF_FAIL(error, status, "%s; %s is unchanged", error->message,
                    sf_quote(sf_span_of(name)).text);
+}
+
+/* Whoever interrupts a load wants to know how far it came. */
+static enum sf_status before_sending(enum sf_status status, struct sf_error *error)
+{
+    if (sf_console_check(error) != SF_OK)
+        sf_error_set(error, "%s; 0 keywords were added", error->message);
+    return status;
 }
 
 static enum sf_status extend(struct load *load, struct sf_error *error)
@@ -205,17 +240,15 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     if (status == SF_OK)
         status = sf_target_provide(target, &options, error);
     if (status != SF_OK)
-        return status;
+        return before_sending(status, error);
 
     status = fill(load, error);
-    if (status == SF_OK && load->cli->repair && load->read == 0)
-        status = SF_FAIL(error, SF_INVALID, "an empty list repairs nothing");
-    else if (status == SF_OK && load->cli->repair)
+    if (status == SF_OK && load->cli->repair)
         status = sf_parts_mark(target->parts, load->options.match, error);
     else if (status == SF_OK)
         status = fit(load, error);
     if (status != SF_OK)
-        sf_target_explain_stop(target, error);
+        sf_target_explain_stop(target, SF_ADD, error);
     return status;
 }
 
@@ -231,7 +264,7 @@ static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
     snprintf(spare, sizeof spare, "sepfilter-cli.%016" PRIx64, tag);
     enum sf_status status = sf_remote_upload(link, spare, load->kept[0], error);
     if (status != SF_OK)
-        return status;
+        return before_sending(status, error);
 
     struct sf_span source = sf_span_of(spare);
     sf_link_queue(link, "commit", spare, NULL, 0);
@@ -240,6 +273,9 @@ static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
     enum sf_status last = SF_OK;
     for (int i = 0; i < 3 && (last == SF_OK || last == SF_INVALID); i++) {
         last = sf_link_receive(link, status == SF_OK ? error : NULL);
+        if (status == SF_OK && last != SF_OK &&
+            (last != SF_INVALID || !sf_link_changed_nothing(link)))
+            sf_error_set(error, "%s; the file may or may not have been merged", error->message);
         status = status == SF_OK ? last : status;
     }
     return status;
@@ -257,8 +293,8 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
         status = merge_sepf(load, error);
     } else {
         status = sf_remote_upload(&cli->link, load->target.name, load->kept[0], error);
-        if (status == SF_OK)
-            status = sf_remote_commit(&cli->link, load->target.name, error);
+        status = status == SF_OK ? sf_remote_commit(&cli->link, load->target.name, error)
+                                 : before_sending(status, error);
     }
     if (status == SF_OK)
         sf_buffer_text(&cli->out, cli->json ? "{}\n" : "OK\n");
@@ -285,14 +321,14 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
     if (cli->repair && cli->partitions == 0)
         return SF_FAIL(error, SF_INVALID, "--repair needs --partitions");
 
+    sf_console_catch_signals();
     enum sf_status status = sf_target_open(&load->target, cli, SF_TARGET_MAY_BE_NEW, error);
-    if (status != SF_OK)
-        return status;
-    if (load->target.exists)
+    if (status == SF_OK && load->target.exists)
         settle_match(load, load->target.options.match);
-    status = look_at_lists(load, error);
+    if (status == SF_OK)
+        status = look_at_lists(load, error);
     if (status != SF_OK)
-        return status;
+        return before_sending(status, error);
     if (load->kept[0] != NULL && sf_list_is_sepf(load->kept[0]))
         return load_sepf(load, error);
 

@@ -24,6 +24,7 @@ struct command {
 #define ALL (~0U)
 #define COMMON (FLAG(SERVER) | FLAG(HELP) | FLAG(VERSION) | FLAG(TIMEOUT))
 #define READER (FLAG(OFFLINE) | FLAG(PARTITIONS))
+#define WRITER (FLAG(PARTITIONS) | FLAG(FROM))
 
 static sf_command_function run_help;
 
@@ -32,13 +33,13 @@ static const struct command commands[] = {
     {"load", sf_run_load,
      {FLAG(REPLACE) | FLAG(PARTITIONS) | FLAG(REPAIR) | FLAG(JSON) | FLAG(QUIET), ALL, ALL},
      2, SF_ANY, "FILTER FILE...", "add the keywords of lists, or of a .sepf file"},
-    {"lookup", sf_run_lookup, {READER},
+    {"lookup", sf_run_lookup, {READER | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "YES or NO for each keyword"},
-    {"add", sf_run_add, {FLAG(PARTITIONS), ALL},
+    {"add", sf_run_add, {WRITER, ALL},
      2, SF_ANY, "FILTER KEYWORD...", "ADDED or EXISTS for each; creates a missing filter"},
-    {"remove", sf_run_remove, {FLAG(PARTITIONS)},
+    {"remove", sf_run_remove, {WRITER},
      2, SF_ANY, "FILTER KEYWORD...", "REMOVED or ABSENT for each"},
-    {"count", sf_run_count, {FLAG(OFFLINE)},
+    {"count", sf_run_count, {FLAG(OFFLINE) | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "how many adds of each a counted filter holds"},
     {"grep", sf_run_grep, {READER | FLAG(INVERT) | FLAG(COUNT)},
      1, SF_ANY, "FILTER [FILE...]", "print the lines that are in the filter"},
@@ -52,6 +53,8 @@ static const struct command commands[] = {
      2, 2, "FILTER OUT.sepf", "write a daemon's filter to a file"},
     {"import", sf_run_import, {0},
      2, 2, "FILTER IN.sepf", "swap a file in as a daemon's filter"},
+    {"backup", sf_run_backup, {FLAG(JSON)},
+     1, 1, "DIR", "copy all that the daemon keeps to a new data directory"},
     {"squid-helper", sf_run_squid_helper, {READER | FLAG(CONCURRENCY)},
      1, 1, "FILTER", "serve as Squid's external ACL helper"},
     {.name = "which",   .run = sf_run_which, .flags = {FLAG(JSON)}},
@@ -68,9 +71,9 @@ static const struct command commands[] = {
     {.name = "reload",  .run = sf_run_verb},
     {.name = "revert",  .run = sf_run_verb},
     {.name = "save",    .run = sf_run_verb},
-    {.name = "mlookup", .run = sf_run_lookup, .flags = {READER}},
-    {.name = "madd",    .run = sf_run_add,    .flags = {FLAG(PARTITIONS), ALL}},
-    {.name = "mremove", .run = sf_run_remove, .flags = {FLAG(PARTITIONS)}},
+    {.name = "mlookup", .run = sf_run_lookup, .flags = {READER | FLAG(FROM)}},
+    {.name = "madd",    .run = sf_run_add,    .flags = {WRITER, ALL}},
+    {.name = "mremove", .run = sf_run_remove, .flags = {WRITER}},
     {.name = "ping",    .run = sf_run_verb},
     {"help", run_help, {0},
      0, 1, "[COMMAND]", "this text, or the options of one command"},
@@ -179,7 +182,7 @@ static enum sf_status check_usage(const struct sf_cli *cli, const struct command
             return SF_FAIL(error, SF_INVALID, "%s does not take --%s", command->name,
                            groups[i].table[sf_bit_width(stray) - 1].name);
     }
-    if (cli->arg_count < (size_t)command->least ||
+    if (cli->arg_count + (cli->from != NULL) < (size_t)command->least ||
         (command->most != SF_ANY && cli->arg_count > (size_t)command->most))
         return SF_FAIL(error, SF_INVALID, "usage: sepfilter-cli %s %s", command->name,
                        command->arguments);
@@ -204,7 +207,8 @@ static enum sf_status run(struct sf_cli *cli, struct sf_error *error)
     groups[OWN_FLAGS].target = cli;
     groups[FILTER_FLAGS].target = &cli->options;
     groups[LIST_FLAGS].target = &cli->list_options;
-    enum sf_status status = sf_flags_parse(groups, cli->args, &cli->arg_count, error);
+    enum sf_status status =
+        sf_flags_parse(groups, cli->args, &cli->arg_count, &cli->literal_count, error);
     if (status != SF_OK)
         return status;
 

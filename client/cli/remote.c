@@ -126,12 +126,26 @@ static bool is_fed_from_lists(struct sf_link *link, const char *name)
     return false;
 }
 
+/* What is known of a filter whose `commit` failed so. */
+static const char *fate(const struct sf_link *link, enum sf_status status,
+                        const struct sf_error *error)
+{
+    if (status == SF_INVALID && sf_link_changed_nothing(link))
+        return "is unchanged";
+    if (status == SF_INVALID && strstr(error->message, "the new filter serves") != NULL)
+        return "has been replaced";
+    return "may or may not have been replaced";
+}
+
 enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error)
 {
-    enum sf_status status = sf_link_call(link, "commit", name, NULL, 0, error);
+    enum sf_status status = sf_console_check(error);
+    bool sent = status == SF_OK;
+    if (sent)
+        status = sf_link_call(link, "commit", name, NULL, 0, error);
     if (status != SF_OK)
         sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
-                     status == SF_INVALID ? "is unchanged" : "may or may not have been replaced");
+                     sent ? fate(link, status, error) : "is unchanged");
     else if (is_fed_from_lists(link, name))
         sf_console_say(
             "warning: the daemon feeds %s from lists, so its next reload or start undoes this",

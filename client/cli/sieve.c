@@ -108,12 +108,10 @@ static enum sf_status sift_batch(struct sieve *sieve, struct sf_error *error)
 static enum sf_status sift_file(struct sieve *sieve, const char *path, struct sf_error *error)
 {
     struct sf_lines *lines = &sieve->lines;
-    memset(lines, 0, sizeof *lines);
-    lines->path = strcmp(path, "-") == 0 ? "standard input" : path;
-    enum sf_status status = sf_console_open(&lines->fd, path, error);
+    enum sf_status status = sf_lines_open(lines, path, error);
     while (status == SF_OK && (status = sf_lines_next(lines, error)) == SF_OK && lines->count > 0)
         status = sift_batch(sieve, error);
-    sf_console_close(lines->fd);
+    sf_lines_close(lines);
     return status;
 }
 
@@ -124,6 +122,9 @@ static enum sf_status run(struct sf_cli *cli, bool is_uniq, struct sf_error *err
         return sf_explain(error, SF_NO_MEMORY);
     sieve->cli = cli;
     sieve->is_uniq = is_uniq;
+    /* Lines that were added and not printed would never be printed. */
+    if (is_uniq)
+        sf_console_catch_signals();
 
     enum sf_status status = sf_target_open(
         &sieve->target, cli, is_uniq ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);

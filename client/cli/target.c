@@ -112,6 +112,8 @@ static enum sf_status receive(struct sf_target *target, struct sf_error *error)
     enum sf_status status = sf_link_receive(link, error);
     if (status != SF_OK && status != SF_INVALID)
         target->received = target->sent;
+    if (status == SF_INVALID && sf_link_changed_nothing(link))
+        target->in_doubt -= request.keywords;
     if (status != SF_OK)
         return status;
 
@@ -122,6 +124,7 @@ static enum sf_status receive(struct sf_target *target, struct sf_error *error)
         uint64_t result = 0;
         if (!read_result(&link->reply, first + i, &result))
             return sf_link_unexpected(link, error);
+        target->in_doubt--;
         target->tally.acknowledged++;
         target->tally.hits += sf_result_is_hit(result);
         if (request.results != NULL)
@@ -159,6 +162,7 @@ static enum sf_status submit(struct sf_target *target, enum sf_action action,
         size_t count = queue(target, action, keywords + done, n - done);
         target->window[target->sent++ % SF_TARGET_WINDOW] =
             (struct sf_request){count, results != NULL ? results + done : NULL};
+        target->in_doubt += count;
         done += count;
         bool full = target->sent - target->received == SF_TARGET_WINDOW;
         status = full ? receive(target, error) : sf_link_flush(&target->cli->link, error);
@@ -183,6 +187,20 @@ enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error)
 
 /* ---- Any filter ---- */
 
+static enum sf_status run_in_parts(struct sf_target *target, enum sf_action action,
+                                   const struct sf_span *keywords, size_t n, uint64_t *results,
+                                   struct sf_error *error)
+{
+    uint64_t before = target->tally.acknowledged;
+    enum sf_status status =
+        sf_parts_run(target->parts, action, keywords, n, results, &target->tally, &target->unknown);
+    if (status != SF_OK) {
+        *error = target->unknown;
+        target->in_doubt += n - (target->tally.acknowledged - before);
+    }
+    return status;
+}
+
 enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
                              struct sf_error *error)
@@ -191,13 +209,8 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
         sf_filter_advance(target->filter, sf_wall_clock());
         return sf_explain(error, sf_filter_query(target->filter, action, keywords, n, results));
     }
-    if (target->parts != NULL) {
-        enum sf_status status = sf_parts_run(target->parts, action, keywords, n, results,
-                                             &target->tally, &target->unknown);
-        if (status != SF_OK)
-            *error = target->unknown;
-        return status;
-    }
+    if (target->parts != NULL)
+        return run_in_parts(target, action, keywords, n, results, error);
     enum sf_status status = submit(target, action, keywords, n, results, error);
     return status == SF_OK ? sf_target_drain(target, error) : status;
 }
@@ -206,13 +219,18 @@ enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *ke
                               struct sf_error *error)
 {
     if (target->parts != NULL)
-        return sf_parts_run(target->parts, SF_ADD, keywords, n, NULL, &target->tally, error);
+        return run_in_parts(target, SF_ADD, keywords, n, NULL, error);
     return submit(target, SF_ADD, keywords, n, NULL, error);
 }
 
-void sf_target_explain_stop(const struct sf_target *target, struct sf_error *error)
+void sf_target_explain_stop(const struct sf_target *target, enum sf_action action,
+                            struct sf_error *error)
 {
     uint64_t count = target->tally.acknowledged;
-    sf_error_set(error, "%s; %" PRIu64 " %s acknowledged", error->message, count,
-                 count == 1 ? "keyword was" : "keywords were");
+    sf_error_set(error, "%s; %" PRIu64 " %s acknowledged (%" PRIu64 " %s)", error->message, count,
+                 count == 1 ? "keyword was" : "keywords were", target->tally.hits,
+                 action == SF_ADD ? "added" : "removed");
+    if (target->in_doubt > 0)
+        sf_error_set(error, "%s, and up to %" PRIu64 " more may have been %s", error->message,
+                     target->in_doubt, action == SF_ADD ? "added" : "removed");
 }

@@ -16,6 +16,7 @@ struct sf_target {
     bool exists;
     struct sf_filter_options options; /* those in force, as far as they are known */
     struct sf_tally tally;
+    uint64_t in_doubt;       /* keywords sent to a daemon, and neither acknowledged nor refused */
     struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
 
     struct sf_filter *filter; /* with --offline */
@@ -48,7 +49,8 @@ enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *ke
                               struct sf_error *error);
 enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);
 
-/* Adds to the message of a failed change how many keywords were acknowledged before it. */
-void sf_target_explain_stop(const struct sf_target *target, struct sf_error *error);
+/* Adds to the message of a failed SF_ADD or SF_REMOVE how far it had come. */
+void sf_target_explain_stop(const struct sf_target *target, enum sf_action action,
+                            struct sf_error *error);
 
 #endif

@@ -18,7 +18,7 @@ static enum sf_status call(struct sf_cli *cli, struct sf_error *error)
 static void print(struct sf_cli *cli, const char *before, struct sf_span text, const char *after)
 {
     sf_buffer_text(&cli->out, before);
-    sf_buffer_add(&cli->out, text.ptr, text.len);
+    sf_buffer_printable(&cli->out, text);
     sf_buffer_text(&cli->out, after);
 }
 

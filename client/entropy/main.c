@@ -120,7 +120,7 @@ static enum sf_status run(char **words, size_t count, struct sf_buffer *out, str
 {
     struct settings settings = {.highest = SF_ORDER_MAX, .prefix = UINT64_MAX};
     struct sf_flag_group groups[] = {{flag_table, &settings, "kh", 0}, {0}};
-    enum sf_status status = sf_flags_parse(groups, words, &count, error);
+    enum sf_status status = sf_flags_parse(groups, words, &count, NULL, error);
     if (status != SF_OK)
         return status;
 

@@ -55,8 +55,9 @@ static struct sf_quoted label_for(const char *path)
     bool cut = text.len > LABEL_MAX;
     if (cut)
         sf_span_take(&text, text.len - LABEL_MAX);
-    if (sf_scanner_portable.check(text) == SF_TEXT_FLAWED || strpbrk(text.ptr, "\r\n") != NULL)
-        return sf_quote(text);
+    for (struct sf_span rest = text; rest.len > 0;)
+        if (sf_span_take(&rest, sf_printable_length(rest)).len == 0)
+            return sf_quote(text);
     snprintf(label.text, sizeof label.text, "%s%.*s", cut ? "..." : "", LABEL_MAX, text.ptr);
     return label;
 }
