@@ -10,7 +10,7 @@ PKG_CONFIG ?= pkg-config
 VERSION := $(shell sed -n 's/^.define SF_VERSION "\(.*\)"/\1/p' common/sepfilter.h)
 SONAME := libsepfilter.so.1
 
-LIBRARY_PACKAGES := libmurmurhash libxxhash libutf8proc libidn2
+LIBRARY_PACKAGES := libmurmurhash libxxhash libutf8proc
 LIST_PACKAGES := zlib libzstd liblzma libarchive
 DAEMON_PACKAGES := libuv libsystemd inih
 CLIENT_PACKAGES := hiredis

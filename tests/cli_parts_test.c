@@ -55,6 +55,29 @@ START_TEST(the_parts_remember_the_match)
 }
 END_TEST
 
+START_TEST(parts_answer_as_one_filter_does)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("printf 'ads.example\\nstrasse.example\\n192.0.2.1\\n' >list;"
+                  "cli load d list --match domain >/dev/null;"
+                  "cli load d list --match domain --partitions 16 >/dev/null",
+                  "");
+#define KEYWORDS                                                           \
+    " 'http://a$b.ads.example/x' a..ads.example 'john.doe#1@ads.example'"  \
+    " ads.example/x@good.example www.STRAẞE.example http://3221225985./" \
+    " 'a$b.good.example' https://good.example/x@ads.example straße.example"
+    const char *answers = "YES\nYES\nYES\nYES\nYES\nYES\nNO\nNO\nNO\n";
+    expect_output("cli lookup d" KEYWORDS, answers);
+    expect_output("cli lookup d --partitions 16" KEYWORDS, answers);
+
+    /* The parent of a bad name is in a lost part. */
+    require(part_of("ads.example", 16) == 2);
+    expect_output("cli drop d.2.part", "OK\n");
+    expect_run("cli lookup d --partitions 16 'a$b.ads.example' 192.0.2.1", 2, "ERR\nYES\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(mistakes_are_not_answered_with_no)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -122,6 +145,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, keywords_go_where_the_manual_says);
     tcase_add_test(tests, the_parts_remember_the_match);
+    tcase_add_test(tests, parts_answer_as_one_filter_does);
     tcase_add_test(tests, mistakes_are_not_answered_with_no);
     tcase_add_loop_test(tests, a_lost_part_is_an_error_until_it_is_back, 0, 2);
     tcase_add_test(tests, a_daemon_that_is_down_fails_only_its_own_keywords);

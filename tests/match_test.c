@@ -1,5 +1,6 @@
 /* The normal forms. Stored filters depend on them: a row here may be added, but never changed. */
 #include "common/base/util.h"
+#include "common/filter/filter.h"
 #include "common/filter/match.h"
 #include "tests/support/suite.h"
 
@@ -49,6 +50,18 @@ static const struct row hosts[] = {
     {"fa\u00df.example", "xn--fa-hia.example"},
     {"\u2603.example", "xn--n3h.example"},
     {"\uff21d\u00ads.example", "ads.example"},
+    {"-\u00fc.example", "xn----eha.example"},
+    {"ab--\u00fc-.example", "xn--ab----nva.example"},
+    {"stra\u00dfe\u2665.de", "xn--strae-oqa7538d.de"},
+    {"\u00df\u2603.example", "xn--zca031q.example"},
+    {"\u039f\u0394\u039f\u03a3.\u03bf\u03b4\u03bf\u03c2", "xn--pxavbq.xn--pxavbm"},
+    {"\u4f8b\u3048\uff0e\u30c6\u30b9\u30c8", "xn--r8jz45g.xn--zckzah"},
+    {"\u1112\u1161\u11ab.example", "xn--6q8b.example"},
+    {"\u0915\u094d\u200d\u0937.example", "xn--11b2ezcw70k.example"},
+    {"\u0645\u06cc\u200c\u0631\u0648.example", "xn--wgb3bk04c632h.example"},
+    {"\u10a0.example", "xn--rkj.example"},
+    {"\U0001f600\ufe0f.example", "xn--e28h.example"},
+    {"\U0001ccd6d\u2064s.example", "ads.example"},
     {X63 "." X63 "." X63 "." X61 ".", X63 "." X63 "." X63 "." X61},
     {"192.0.2.1.", "192.0.2.1"},
     {"[2001:DB8:0:0:1:0:0:01]", "2001:db8::1:0:0:1"},
@@ -65,7 +78,12 @@ static const struct row hosts[] = {
     {"*.example", NULL},
     {"a b.example", NULL},
     {"a \u00fc.example", NULL},
-    {"\u00df\u2603.example", NULL},
+    {"\u0301a.example", NULL},
+    {"a\u200db.example", NULL},
+    {"xn--\u00fc.example", NULL},
+    {"a\u2488b.example", NULL},
+    {"a\uff0fb.example", NULL},
+    {"a.\u00ad.example", NULL},
     {"b\xfc.example", NULL},
     {X63 "x.example", NULL},
     {"a." X63 "x", NULL},
@@ -77,7 +95,7 @@ static const struct row hosts[] = {
     {"fe80::1%lo0", NULL},
 };
 
-/* None of these can be stored. */
+/* None of these can be stored. Each gives the hosts that a lookup tries. */
 static const struct row lookups[] = {
     {"https://x.ads.example:8443/p?q", "x.ads.example"},
     {"HTTP://u:p@w@Ads.example./", "ads.example"},
@@ -91,12 +109,12 @@ static const struct row lookups[] = {
     {"http://0xc0.0.513/", "192.0.2.1"},
     {"ads.example:443", "ads.example"},
     {"[::1]:443", "::1"},
-    {"ads.example/@someone", "ads.example"},
+    {"ads.example/@someone", "ads.example someone"},
     {"ads.example/r?u=http://good.example", "ads.example"},
     {"some.one+x@Ads.example", "ads.example"},
     {"\"a@b\"@ads.example", "ads.example"},
     {"SRS0=a/b=c.d@ads.example", "ads.example"},
-    {"a#b@ads.example", "ads.example"},
+    {"a#b@ads.example", "a ads.example"},
     {"Some One <a@ads.example>", "ads.example"},
     {"mailto:a@ads.example?cc=b@good.example", "ads.example"},
     {"a@[192.0.2.1]", "192.0.2.1"},
@@ -106,19 +124,82 @@ static const struct row lookups[] = {
     {"http://ads.example%00.good.example/", NULL},
     {"someone@", NULL},
     {"<>", NULL},
+
+    /* A URL, a mail address, or both. */
+    {"@ads.example", "ads.example"},
+    {"john.doe#1@ads.example", "john.doe ads.example"},
+    {"john.doe/1@ads.example", "john.doe ads.example"},
+    {"john.doe?1@ads.example", "john.doe ads.example"},
+    {"//a/@ads.example", "a ads.example"},
+    {"\"http://a/\"@ads.example", "a ads.example"},
+    {"ads.example/x@good.example", "ads.example good.example"},
+    {"ads.example/<x@good.example>", "ads.example good.example"},
+    {"<ads.example/x@good.example>", "good.example"},
+    {"good.example/@ads.example/x", "good.example"},
+    {"https://good.example/x@ads.example", "good.example"},
+
+    /* What browsers forgive. */
+    {"https:/ads.example/", "ads.example"},
+    {"https:\\\\ads.example\\", "ads.example"},
+    {"https:ads.example", "ads.example"},
+    {"WSS:///\\/ads.example/", "ads.example"},
+    {"ftp:u:p@ads.example:21", "ads.example"},
+    {"ftp:21", "ftp"},
+    {"\\\\ads.example\\x", "ads.example"},
+    {" \x01https://ads.example \r\n", "ads.example"},
+    {"ht\ttps:\n/\r/ads.ex\tample:4\t43/", "ads.example"},
+    {"view-source:https://ads.example/", "ads.example"},
+    {"http://3221225985./", "192.0.2.1"},
+    {"http:3221225985", "192.0.2.1"},
+    {"http://0300.0X.0x2.01/", "192.0.2.1"},
+    {"http://\uff11\uff19\uff12\u3002%35%31%33/", "192.0.2.1"},
+    {"http://4294967296/", NULL},
+    {"http://192.256.1/", NULL},
+    {"http://192.0.65536/", NULL},
+    {"http://192.0.2.08/", NULL},
+    {"http://1.192.0.2.1/", NULL},
+
+    /* Unicode has not assigned this character. */
+    {"a\U00050000.example", "xn--a-k184c.example"},
+};
+
+/* What a lookup tries under match=domain, whether it is valid or not. */
+static const struct row parents[] = {
+    {"1.Ads.example.", "1.ads.example ads.example example"},
+    {"192.0.2.1", "192.0.2.1"},
+    {"a$.192.0.2.1", ""},
+    {"[::1.2.3.4]", "::102:304"},
+    {"http://a$b.ads.example/x.y", "ads.example example"},
+    {"http://ads.example$/x.good.example", ""},
+    {"a@b..ads.example", "ads.example example"},
+    {"\xff\u3002b\u00fccher.example", "xn--bcher-kva.example example"},
+    {X63 "x.ads.example", "ads.example example"},
+    {"$.$.$.$.$.$.$.$.$.$.$.$.$.$.$.$.$.$.ads.example", "ads.example example"},
+    {"a.b/c@d.e", "a.b b d.e e"},
+    {"STRA\u1e9eE.example", "xn--strae-oqa.example example strasse.example example"},
 };
 
 static struct sf_match_scratch scratch;
+static struct sf_span keys[SF_KEYS_MAX];
+
+/* Compares the keys, joined by spaces. */
+static enum sf_status check_keys(enum sf_match match, enum sf_match_use use, struct row row)
+{
+    size_t count = 0;
+    enum sf_status status =
+        sf_match_keys(match, use, sf_span_of(row.keyword), &scratch, keys, &count);
+    char joined[512] = "", *end = joined;
+    for (size_t i = 0; i < count; i++)
+        end += sprintf(end, "%s%.*s", i > 0 ? " " : "", (int)keys[i].len, keys[i].ptr);
+    ck_assert_msg(strcmp(joined, row.normal != NULL ? row.normal : "") == 0, "%s gave %s",
+                  sf_quote(sf_span_of(row.keyword)).text, sf_quote(sf_span_of(joined)).text);
+    return status;
+}
 
 static void check_row(enum sf_match match, enum sf_match_use use, struct row row)
 {
-    struct sf_span normal = {"", 0};
-    enum sf_status status =
-        sf_match_normalise(match, use, sf_span_of(row.keyword), &scratch, &normal);
-    ck_assert_msg(row.normal != NULL
-                      ? status == SF_OK && sf_span_equal(normal, sf_span_of(row.normal))
-                      : status == SF_INVALID,
-                  "%s gave %s", sf_quote(sf_span_of(row.keyword)).text, sf_quote(normal).text);
+    ck_assert_msg(check_keys(match, use, row) == (row.normal != NULL ? SF_OK : SF_INVALID),
+                  "%s has the wrong status", sf_quote(sf_span_of(row.keyword)).text);
 }
 
 START_TEST(text_is_folded_and_composed)
@@ -133,8 +214,8 @@ END_TEST
 START_TEST(a_host_has_one_spelling)
 {
     for (size_t i = 0; i < SF_COUNT(hosts); i++) {
-        check_row(SF_MATCH_HOST, SF_MATCH_STORE, hosts[i]);
-        check_row(SF_MATCH_DOMAIN, SF_MATCH_LOOKUP, hosts[i]);
+        check_row(SF_MATCH_DOMAIN, SF_MATCH_STORE, hosts[i]);
+        check_row(SF_MATCH_HOST, SF_MATCH_LOOKUP, hosts[i]);
     }
 }
 END_TEST
@@ -150,12 +231,19 @@ END_TEST
 
 START_TEST(names_have_parents_and_addresses_none)
 {
-    struct sf_span host = sf_span_of("1.ads.example");
-    ck_assert(sf_match_parent(&host) && sf_span_is(host, "ads.example"));
-    ck_assert(sf_match_parent(&host) && sf_span_is(host, "example"));
-    ck_assert(!sf_match_parent(&host));
-    host = sf_span_of("192.0.2.1");
-    ck_assert(!sf_match_parent(&host));
+    for (size_t i = 0; i < SF_COUNT(parents); i++)
+        check_keys(SF_MATCH_DOMAIN, SF_MATCH_LOOKUP, parents[i]);
+}
+END_TEST
+
+START_TEST(a_capital_sharp_s_is_stored_one_way_and_looked_up_both_ways)
+{
+    const char *name = "STRA\u1e9eE.example";
+    check_row(SF_MATCH_HOST, SF_MATCH_STORE, (struct row){name, "xn--strae-oqa.example"});
+    check_row(SF_MATCH_HOST, SF_MATCH_LOOKUP,
+              (struct row){name, "xn--strae-oqa.example strasse.example"});
+    check_row(SF_MATCH_HOST, SF_MATCH_LOOKUP,
+              (struct row){"http://\u00df%E1%BA%9E/", "xn--zcaa xn--ss-fia"});
 }
 END_TEST
 
@@ -185,9 +273,8 @@ START_TEST(every_character_folds_as_defined_and_only_once)
             char *expected = caseless((const utf8proc_uint8_t *)text);
             for (int pass = 0; pass < 2; pass++) {
                 struct sf_span normal;
-                require(sf_match_normalise(SF_MATCH_NOCASE, SF_MATCH_STORE,
-                                           sf_span_of(pass == 0 ? text : expected), &scratch,
-                                           &normal) == SF_OK);
+                require(sf_match_normalise(SF_MATCH_NOCASE, sf_span_of(pass == 0 ? text : expected),
+                                           &scratch, &normal) == SF_OK);
                 require(sf_span_equal(normal, sf_span_of(expected)));
             }
             free(expected);
@@ -196,16 +283,60 @@ START_TEST(every_character_folds_as_defined_and_only_once)
 }
 END_TEST
 
-static enum sf_status normalise_repeated(enum sf_match match, const char *piece, size_t times)
+/* Valid until the next call. */
+static struct sf_span repeat(const char *piece, size_t times, const char *ending)
 {
-    static char text[SF_KEYWORD_MAX + 2];
+    static char text[SF_KEYWORD_MAX + 3];
     char *end = text;
     while (times-- > 0)
         end = stpcpy(end, piece);
-    struct sf_span normal;
-    return sf_match_normalise(match, SF_MATCH_LOOKUP, (struct sf_span){text, (size_t)(end - text)},
-                              &scratch, &normal);
+    return (struct sf_span){text, (size_t)(stpcpy(end, ending) - text)};
 }
+
+static enum sf_status normalise_repeated(enum sf_match match, const char *piece, size_t times)
+{
+    size_t count = 0;
+    return sf_match_keys(match, SF_MATCH_LOOKUP, repeat(piece, times, ""), &scratch, keys, &count);
+}
+
+START_TEST(padding_hides_no_name)
+{
+    static const char *const paddings[] = {"\u00ad", "%C2%AD", "\t",      " ", "/",
+                                           "@",      "a.",     "\u00fc.", "$."};
+    struct sf_filter *filter = NULL;
+    require(sf_filter_new(&filter, "match=domain seed=1", NULL) == SF_OK);
+    require(sf_filter_add(filter, "ads.example", strlen("ads.example"), NULL) == SF_OK);
+    for (size_t i = 0; i < SF_COUNT(paddings); i++) {
+        size_t times = (SF_KEYWORD_MAX - strlen("ads.example")) / strlen(paddings[i]);
+        struct sf_span keyword = repeat(paddings[i], times, "ads.example");
+        uint64_t count = 0;
+        ck_assert_int_eq(sf_filter_lookup(filter, keyword.ptr, keyword.len, &count), SF_OK);
+        ck_assert_uint_eq(count, 1);
+    }
+    sf_filter_free(filter);
+}
+END_TEST
+
+/* Two readings in two spellings, of over 120 labels each, with only the very last key stored. */
+START_TEST(a_batch_tries_every_key_of_every_keyword)
+{
+    char found[2 * SF_HOST_MAX + 2];
+    char *domain = stpcpy(found, repeat("a.", 121, "b\u1e9e/@").ptr);
+    stpcpy(domain, repeat("a.", 123, "\u1e9e").ptr);
+    struct sf_span keywords[30];
+    for (size_t i = 0; i < SF_COUNT(keywords); i++)
+        keywords[i] = sf_span_of(i % 3 == 0 ? repeat("a.", 126, "a").ptr : found);
+
+    struct sf_filter *filter = NULL;
+    require(sf_filter_new(&filter, "match=domain seed=1", NULL) == SF_OK);
+    require(sf_filter_add(filter, "ss", 2, NULL) == SF_OK);
+    uint64_t results[SF_COUNT(keywords)];
+    require(sf_filter_query(filter, SF_LOOKUP, keywords, SF_COUNT(keywords), results) == SF_OK);
+    for (size_t i = 0; i < SF_COUNT(keywords); i++)
+        ck_assert_uint_eq(results[i], i % 3 != 0);
+    sf_filter_free(filter);
+}
+END_TEST
 
 START_TEST(a_keyword_and_its_normal_form_are_at_most_64_kib)
 {
@@ -217,20 +348,20 @@ START_TEST(a_keyword_and_its_normal_form_are_at_most_64_kib)
     ck_assert_int_eq(normalise_repeated(SF_MATCH_NOCASE, "\u023a", SF_KEYWORD_MAX / 3 + 1),
                      SF_INVALID);
     ck_assert_int_eq(normalise_repeated(SF_MATCH_HOST, "\u00fc.", 300), SF_INVALID);
+    ck_assert_int_eq(normalise_repeated(SF_MATCH_HOST, "a/", SF_KEYWORD_MAX / 2), SF_OK);
+    ck_assert_int_eq(normalise_repeated(SF_MATCH_HOST, "a/", SF_KEYWORD_MAX / 2 + 1), SF_INVALID);
 }
 END_TEST
 
-START_TEST(ascii_allocates_nothing_and_the_rest_may_fail)
+START_TEST(only_long_unicode_text_allocates)
 {
     fail_allocation_after(0);
     ck_assert_int_eq(normalise_repeated(SF_MATCH_NOCASE, "Ab", 9000), SF_OK);
-    ck_assert_int_eq(normalise_repeated(SF_MATCH_DOMAIN, "https://u@A.example:1/", 1), SF_OK);
+    ck_assert_int_eq(normalise_repeated(SF_MATCH_DOMAIN, "https://u@\u00dc.example:1/", 1), SF_OK);
     ck_assert(!allocation_failed());
 
     fail_allocation_after(0);
     ck_assert_int_eq(normalise_repeated(SF_MATCH_NOCASE, "\u00df", 9000), SF_NO_MEMORY);
-    fail_allocation_after(0);
-    ck_assert_int_eq(normalise_repeated(SF_MATCH_HOST, "\u00fc.example/@x", 1), SF_NO_MEMORY);
 }
 END_TEST
 
@@ -240,7 +371,10 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_host_has_one_spelling);
     tcase_add_test(tests, only_a_lookup_may_give_a_url_or_a_mail_address);
     tcase_add_test(tests, names_have_parents_and_addresses_none);
+    tcase_add_test(tests, a_capital_sharp_s_is_stored_one_way_and_looked_up_both_ways);
+    tcase_add_test(tests, padding_hides_no_name);
+    tcase_add_test(tests, a_batch_tries_every_key_of_every_keyword);
     tcase_add_test(tests, every_character_folds_as_defined_and_only_once);
     tcase_add_test(tests, a_keyword_and_its_normal_form_are_at_most_64_kib);
-    tcase_add_test(tests, ascii_allocates_nothing_and_the_rest_may_fail);
+    tcase_add_test(tests, only_long_unicode_text_allocates);
 }

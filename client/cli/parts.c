@@ -17,7 +17,7 @@ struct part {
     size_t first, end; /* its stretch of the batch's sorted names */
 };
 
-/* One name to ask about: a keyword's normal form, or a parent domain of it. */
+/* One name to ask about: a key of a keyword. */
 struct question {
     size_t offset, length; /* in `text` */
     size_t keyword;
@@ -213,25 +213,22 @@ struct batch {
 static enum sf_status pose(struct batch *batch, struct sf_span keyword, size_t index)
 {
     struct sf_parts *parts = batch->parts;
-    bool is_lookup = batch->action == SF_LOOKUP;
-    struct sf_span name;
-    enum sf_status status = sf_match_normalise((enum sf_match)parts->match,
-                                               is_lookup ? SF_MATCH_LOOKUP : SF_MATCH_STORE,
-                                               keyword, &parts->scratch, &name);
+    enum sf_match_use use = batch->action == SF_LOOKUP ? SF_MATCH_LOOKUP : SF_MATCH_STORE;
+    struct sf_span keys[SF_KEYS_MAX];
+    size_t count = 0;
+    enum sf_status status =
+        sf_match_keys((enum sf_match)parts->match, use, keyword, &parts->scratch, keys, &count);
     if (batch->results != NULL)
         batch->results[index] = status == SF_INVALID ? SF_RESULT_INVALID : 0;
-    if (status != SF_OK)
-        return status == SF_INVALID ? SF_OK : status;
 
-    /* A parent domain is a tail of the name. */
-    sf_buffer_add(&parts->text, name.ptr, name.len);
-    do {
-        struct question question = {parts->text.len - name.len, name.len, index,
-                                    (unsigned)(XXH3_64bits(name.ptr, name.len) % parts->count)};
+    for (const struct sf_span *key = keys; key < keys + count; key++) {
+        struct question question = {parts->text.len, key->len, index,
+                                    (unsigned)(XXH3_64bits(key->ptr, key->len) % parts->count)};
+        sf_buffer_add(&parts->text, key->ptr, key->len);
         sf_buffer_add(&parts->questions, &question, sizeof question);
         parts->part[question.part].end++;
-    } while (is_lookup && parts->match == SF_MATCH_DOMAIN && sf_match_parent(&name));
-    return SF_OK;
+    }
+    return status == SF_INVALID ? SF_OK : status;
 }
 
 /* Sorts the names that the keywords give by part, and within a part keeps their order. */
@@ -313,9 +310,9 @@ static enum sf_status give_up(const struct batch *batch, size_t at, size_t n, en
 {
     if (status != SF_INVALID || batch->results == NULL)
         return status;
-    /* A domain that one part has found needs no answer from the others. */
+    /* A keyword that one part has found needs no answer from the others. */
     for (size_t i = at; i < at + n; i++)
-        if (batch->action != SF_LOOKUP || batch->results[batch->owners[i]] == 0)
+        if (batch->action != SF_LOOKUP || batch->results[batch->owners[i]] != 1)
             batch->results[batch->owners[i]] = SF_RESULT_UNKNOWN;
     return SF_OK;
 }

@@ -29,8 +29,8 @@ static enum sf_status add_if_absent(struct sieve *sieve, struct sf_error *error)
         struct sf_span normal;
         end = options->counted ? first : lines->count;
         while (end < lines->count &&
-               (status = sf_match_normalise(options->match, SF_MATCH_STORE, lines->text[end],
-                                            &sieve->scratch, &normal)) == SF_OK)
+               (status = sf_match_normalise(options->match, lines->text[end], &sieve->scratch,
+                                            &normal)) == SF_OK)
             end++;
         if (status == SF_NO_MEMORY)
             return sf_explain(error, status);

@@ -4,8 +4,8 @@
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
+#include "common/filter/url.h"
 
-#include <ctype.h>
 #include <unistd.h>
 
 enum { DEFAULT_TIMEOUT_SECONDS = 5 };
@@ -39,32 +39,13 @@ static struct sf_span take_id(struct sf_span *request, enum sf_concurrency concu
     return id;
 }
 
-static int hex_value(char digit)
-{
-    return isdigit((unsigned char)digit) ? digit - '0' : tolower((unsigned char)digit) - 'a' + 10;
-}
-
-/* A % that starts no escape stands for itself. */
-static struct sf_span unescape(struct sf_span value, char *room)
-{
-    size_t length = 0;
-    while (value.len > 0) {
-        const char *at = value.ptr;
-        bool is_escape = at[0] == '%' && value.len >= 3 && isxdigit((unsigned char)at[1]) &&
-                         isxdigit((unsigned char)at[2]);
-        room[length++] = (char)(is_escape ? hex_value(at[1]) << 4 | hex_value(at[2]) : at[0]);
-        sf_span_take(&value, is_escape ? 3 : 1);
-    }
-    return (struct sf_span){room, length};
-}
-
 static void parse_requests(struct helper *helper)
 {
     char *room = helper->unescaped;
     for (size_t i = 0; i < helper->lines.count; i++) {
         struct sf_span request = helper->lines.text[i];
         helper->ids[i] = take_id(&request, helper->cli->concurrency);
-        helper->keywords[i] = unescape(sf_span_word(&request), room);
+        helper->keywords[i] = sf_url_unescape(sf_span_word(&request), room);
         room += helper->keywords[i].len;
     }
 }

@@ -3,16 +3,14 @@
 #include "common/filter/hash.h"
 #include "common/filter/parts.h"
 
-/* The names of some keywords. One that is invalid has none, and under match=domain a lookup has
- * one for each parent too. */
+enum { NAMES_MAX = SF_CHUNK + SF_KEYS_MAX };
+
+/* The keys of some keywords, as sf_match_keys gives them. Only a lookup has more than SF_CHUNK. */
 struct names {
     size_t count;
-    uint64_t hashes[SF_CHUNK];
-    uint16_t keyword[SF_CHUNK]; /* which one it came from */
+    uint64_t hashes[NAMES_MAX];
+    uint16_t keyword[NAMES_MAX]; /* which one it came from */
 };
-
-/* A host name has at most 253 bytes. */
-enum { MOST_NAMES_A_KEYWORD = 127, MOST_BAD_LABELS = 16 };
 
 static void hash_names(const struct sf_filter *filter, const struct sf_span *names, size_t n,
                        uint64_t *hashes)
@@ -29,48 +27,30 @@ static bool are_normal(const struct sf_filter *filter, const struct sf_span *key
     return filter->options.match == SF_MATCH_EXACT && lengths <= SF_KEYWORD_MAX;
 }
 
-/* A name with a bad label is still under its parents, and must not slip past a blocklist. */
-static enum sf_status valid_parent(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                   struct sf_span *name)
-{
-    enum sf_status status = SF_INVALID;
-    struct sf_span label;
-    for (int tries = 0; status == SF_INVALID && tries < MOST_BAD_LABELS &&
-                        sf_span_cut(keyword, '.', &label, &keyword);
-         tries++)
-        status = sf_match_normalise(SF_MATCH_DOMAIN, SF_MATCH_LOOKUP, keyword, scratch, name);
-    return status;
-}
-
 /* Takes keywords while their names fit, and sets *n to how many. Their results start as 0, or as
  * SF_RESULT_INVALID. */
 static enum sf_status normalise(const struct sf_filter *filter, enum sf_match_use use,
                                 const struct sf_span *keywords, size_t *n, struct names *names,
                                 uint64_t *results)
 {
-    enum sf_match match = filter->options.match;
-    bool parents = match == SF_MATCH_DOMAIN && use == SF_MATCH_LOOKUP;
     struct sf_match_scratch scratch;
-    struct sf_span spans[SF_CHUNK];
+    struct sf_span spans[NAMES_MAX];
     size_t hashed = 0;
     size_t count = 0;
     size_t i = 0;
-    for (; i < *n && count + MOST_NAMES_A_KEYWORD <= SF_CHUNK; i++) {
-        struct sf_span name;
-        enum sf_status status = sf_match_normalise(match, use, keywords[i], &scratch, &name);
-        results[i] = status == SF_INVALID ? SF_RESULT_INVALID : 0;
-        if (status == SF_INVALID && parents)
-            status = valid_parent(keywords[i], &scratch, &name);
-        if (status == SF_INVALID)
-            continue;
-        if (status != SF_OK)
+    for (; i < *n && count < SF_CHUNK; i++) {
+        size_t keys = 0;
+        enum sf_status status =
+            sf_match_keys(filter->options.match, use, keywords[i], &scratch, spans + count, &keys);
+        if (status != SF_OK && status != SF_INVALID)
             return status;
+        results[i] = status == SF_INVALID ? SF_RESULT_INVALID : 0;
+        if (keys == 0)
+            continue;
 
-        bool borrows_scratch = (uintptr_t)name.ptr - (uintptr_t)&scratch <= sizeof scratch;
-        do {
-            spans[count] = name;
+        bool borrows_scratch = (uintptr_t)spans[count].ptr - (uintptr_t)&scratch <= sizeof scratch;
+        while (keys-- > 0)
             names->keyword[count++] = (uint16_t)i;
-        } while (parents && count < SF_CHUNK && sf_match_parent(&name));
         if (borrows_scratch) {
             hash_names(filter, spans + hashed, count - hashed, names->hashes + hashed);
             hashed = count;
@@ -106,8 +86,10 @@ enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action ac
             normalise(filter, SF_MATCH_LOOKUP, keywords, &take, &names, results);
         if (status != SF_OK)
             return status;
-        uint64_t counts[SF_CHUNK];
-        sf_filter_probe(filter, names.hashes, names.count, action == SF_TALLY, counts);
+        uint64_t counts[NAMES_MAX];
+        for (size_t at = 0; at < names.count; at += SF_CHUNK)
+            sf_filter_probe(filter, names.hashes + at, SF_MIN(names.count - at, SF_CHUNK),
+                            action == SF_TALLY, counts + at);
         spread(&names, counts, results);
     }
     return SF_OK;

@@ -2,20 +2,22 @@
 
 #include "common/base/alloc.h"
 #include "common/base/bytes.h"
-#include "common/filter/host.h"
-
-#include <utf8proc.h>
+#include "common/base/util.h"
+#include "common/filter/idn.h"
+#include "common/filter/unicode.h"
+#include "common/filter/url.h"
 
 const char *const sf_match_names[] = {"exact", "nocase", "host", "domain", NULL};
 
 enum {
-    /* The bound of Unicode's stream-safe text. Sorting a longer run takes quadratic time. */
+    /* The bound of Unicode's stream-safe text. */
     MARKS_MAX = 30,
     /* No character decomposes and folds into more code points for each of its bytes. */
     GROWTH_MAX = 2,
-    STACK_CODES = 512,
-    HANGUL_T_BASE = 0x11a7
+    STACK_CODES = 512
 };
+
+/* ---- nocase ---- */
 
 #define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
 
@@ -46,14 +48,6 @@ static bool lower_ascii(struct sf_span text, char *out)
     return true;
 }
 
-/* The length of the character that starts `text`, or 0 if it is not UTF-8. */
-static size_t decode(struct sf_span text, utf8proc_int32_t *code)
-{
-    utf8proc_ssize_t length =
-        utf8proc_iterate((const utf8proc_uint8_t *)text.ptr, (utf8proc_ssize_t)text.len, code);
-    return length > 0 ? (size_t)length : 0;
-}
-
 /* Latin, Greek, Cyrillic and Han letters, which are in NFC and never join the one before. */
 static bool stands_alone(utf8proc_int32_t code)
 {
@@ -73,89 +67,43 @@ static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
             continue;
         }
         utf8proc_int32_t code = 0, folded = 0;
-        size_t length = decode(text, &code);
-        if (length == 0 || !stands_alone(code) ||
+        if (!sf_take_code(&text, &code) || !stands_alone(code) ||
             utf8proc_decompose_char(code, &folded, 1, UTF8PROC_CASEFOLD, NULL) != 1)
             return false;
         normal->len += (size_t)utf8proc_encode_char(folded, (utf8proc_uint8_t *)out + normal->len);
-        sf_span_take(&text, length);
     }
     return true;
 }
 
-struct codes {
-    utf8proc_int32_t *at;
-    size_t count, capacity;
-    size_t marks; /* the combining marks at the end */
-};
-
-static int combining_class(utf8proc_int32_t code)
-{
-    return code < 0x300 ? 0 : utf8proc_get_property(code)->combining_class;
-}
-
-/* Appends what `code` maps to, and keeps combining marks in canonical order. */
-static bool append_mapped(struct codes *codes, utf8proc_int32_t code, utf8proc_option_t mapping)
-{
-    utf8proc_ssize_t room = (utf8proc_ssize_t)(codes->capacity - codes->count);
-    utf8proc_ssize_t added =
-        utf8proc_decompose_char(code, codes->at + codes->count, room, mapping, NULL);
-    if (added < 0 || added > room)
-        return false;
-
-    while (added-- > 0) {
-        size_t place = codes->count++;
-        utf8proc_int32_t next = codes->at[place];
-        int rank = combining_class(next);
-        codes->marks = rank == 0 ? 0 : codes->marks + 1;
-        if (codes->marks > MARKS_MAX)
-            return false;
-        for (; rank != 0 && place > 0 && combining_class(codes->at[place - 1]) > rank; place--)
-            codes->at[place] = codes->at[place - 1];
-        codes->at[place] = next;
-    }
-    return true;
-}
-
-static bool decompose(struct sf_span text, struct codes *codes)
+static bool decompose(struct sf_span text, struct sf_codes *codes)
 {
     while (text.len > 0) {
         utf8proc_int32_t code = 0;
-        size_t length = decode(text, &code);
-        if (length == 0 || !append_mapped(codes, code, UTF8PROC_DECOMPOSE))
+        if (!sf_take_code(&text, &code) || !sf_codes_append(codes, code, UTF8PROC_DECOMPOSE))
             return false;
-        sf_span_take(&text, length);
     }
     return true;
 }
 
-static bool fold(const struct codes *from, struct codes *to)
+static bool fold(const struct sf_codes *from, struct sf_codes *to)
 {
     for (size_t i = 0; i < from->count; i++)
-        if (!append_mapped(to, from->at[i], UTF8PROC_CASEFOLD | UTF8PROC_DECOMPOSE))
+        if (!sf_codes_append(to, from->at[i], UTF8PROC_CASEFOLD | UTF8PROC_DECOMPOSE))
             return false;
     return true;
 }
 
-static bool compose(struct codes *codes, struct sf_match_scratch *scratch, struct sf_span *normal)
+static bool encode(const struct sf_codes *codes, struct sf_match_scratch *scratch,
+                   struct sf_span *normal)
 {
     size_t length = 0;
-    for (size_t start = 0, end; start < codes->count; start = end) {
-        /* U+11A7 joins nothing, but some releases of utf8proc lose it after a Hangul syllable. */
-        for (end = start + 1; end < codes->count && codes->at[end] != HANGUL_T_BASE;)
-            end++;
-        utf8proc_ssize_t count = utf8proc_normalize_utf32(
-            codes->at + start, (utf8proc_ssize_t)(end - start), UTF8PROC_COMPOSE | UTF8PROC_STABLE);
-        if (count < 0)
+    for (size_t i = 0; i < codes->count; i++) {
+        utf8proc_uint8_t bytes[4];
+        size_t size = (size_t)utf8proc_encode_char(codes->at[i], bytes);
+        if (size > sizeof scratch->bytes - length)
             return false;
-        for (size_t i = 0; i < (size_t)count; i++) {
-            utf8proc_uint8_t bytes[4];
-            size_t size = (size_t)utf8proc_encode_char(codes->at[start + i], bytes);
-            if (size > sizeof scratch->bytes - length)
-                return false;
-            memcpy(scratch->bytes + length, bytes, size);
-            length += size;
-        }
+        memcpy(scratch->bytes + length, bytes, size);
+        length += size;
     }
     *normal = (struct sf_span){scratch->bytes, length};
     return true;
@@ -173,10 +121,11 @@ static enum sf_status fold_unicode(struct sf_span text, struct sf_match_scratch 
     if (memory == NULL)
         return SF_NO_MEMORY;
 
-    struct codes decomposed = {.at = memory, .capacity = capacity};
-    struct codes folded = {.at = memory + capacity, .capacity = capacity};
+    struct sf_codes decomposed = {.at = memory, .capacity = capacity, .marks_max = MARKS_MAX};
+    struct sf_codes folded = {
+        .at = memory + capacity, .capacity = capacity, .marks_max = MARKS_MAX};
     bool valid = decompose(text, &decomposed) && fold(&decomposed, &folded) &&
-                 compose(&folded, scratch, normal);
+                 sf_codes_compose(&folded) && encode(&folded, scratch, normal);
     if (memory != stack)
         free(memory);
     return valid ? SF_OK : SF_INVALID;
@@ -192,9 +141,87 @@ static enum sf_status fold_case(struct sf_span text, struct sf_match_scratch *sc
     return SF_OK;
 }
 
-enum sf_status sf_match_normalise(enum sf_match match, enum sf_match_use use,
-                                  struct sf_span keyword, struct sf_match_scratch *scratch,
-                                  struct sf_span *normal)
+/* ---- Lookups under host and domain ---- */
+
+_Static_assert(SF_MATCH_HOSTS_MAX == 2 * SF_READINGS_MAX, "a reading has two spellings");
+
+struct walk {
+    bool parents;
+    char (*room)[SF_HOST_MAX]; /* for the next name */
+    struct sf_span *keys;
+    size_t count;
+};
+
+/* Keeps a name that was written to the walk's room. One that is not `whole` stood to the right of a
+ * bad label: a bad name is still under its parents, and must not slip past a blocklist. */
+SF_INLINE void add_name(struct walk *walk, struct sf_span name, bool whole)
+{
+    if (name.len == 0 || !(whole || walk->parents))
+        return;
+    walk->room++;
+    walk->keys[walk->count++] = name;
+    if (!walk->parents || sf_host_is_address(name))
+        return;
+    for (const char *dot; (dot = memchr(name.ptr, '.', name.len)) != NULL;) {
+        sf_span_take(&name, (size_t)(dot - name.ptr) + 1);
+        walk->keys[walk->count++] = name;
+    }
+}
+
+static bool add_spelling(struct walk *walk, struct sf_span host, unsigned flags)
+{
+    struct sf_span name;
+    bool whole = sf_host_normalise_tail(host, flags, *walk->room, &name);
+    add_name(walk, name, whole);
+    return whole;
+}
+
+/* True if its host is valid. */
+static bool add_reading(struct walk *walk, struct sf_reading reading, char *typed)
+{
+    struct sf_span host = sf_url_host(reading, typed), name;
+    if ((reading.is_url && sf_host_normalise_number(host, *walk->room, &name)) ||
+        sf_host_normalise_plain(host, *walk->room, &name)) {
+        add_name(walk, name, true);
+        return true;
+    }
+    bool valid = add_spelling(walk, host, SF_IDN_UNASSIGNED);
+    if (sf_idn_has_old_spelling(host))
+        valid |= add_spelling(walk, host, SF_IDN_UNASSIGNED | SF_IDN_OLD_SHARP_S);
+    return valid;
+}
+
+static bool add_readings(struct walk *walk, struct sf_span keyword, char *typed)
+{
+    if (keyword.len == 0 || keyword.len > SF_KEYWORD_MAX)
+        return false;
+    struct sf_reading readings[SF_READINGS_MAX];
+    size_t count = sf_url_read(keyword, readings);
+    bool valid = false;
+    for (size_t i = 0; i < count; i++)
+        valid |= add_reading(walk, readings[i], typed);
+    return valid;
+}
+
+static enum sf_status walk_hosts(bool parents, struct sf_span keyword,
+                                 struct sf_match_scratch *scratch, struct sf_span *keys,
+                                 size_t *count)
+{
+    struct walk walk = {parents, scratch->hosts, keys, 0};
+    struct sf_span name;
+    bool valid = true;
+    if (SF_LIKELY(sf_host_normalise_plain(keyword, *walk.room, &name)))
+        add_name(&walk, name, true);
+    else
+        valid = add_readings(&walk, keyword, scratch->bytes);
+    *count = walk.count;
+    return valid ? SF_OK : SF_INVALID;
+}
+
+/* ---- Every match ---- */
+
+enum sf_status sf_match_normalise(enum sf_match match, struct sf_span keyword,
+                                  struct sf_match_scratch *scratch, struct sf_span *normal)
 {
     if (keyword.len > SF_KEYWORD_MAX)
         return SF_INVALID;
@@ -207,19 +234,19 @@ enum sf_status sf_match_normalise(enum sf_match match, enum sf_match_use use,
         return fold_case(keyword, scratch, normal);
     case SF_MATCH_HOST:
     case SF_MATCH_DOMAIN:
-        return use == SF_MATCH_LOOKUP ? sf_host_extract(keyword, scratch->bytes, normal)
-                                      : sf_host_normalise(keyword, scratch->bytes, normal);
+        return sf_host_normalise(keyword, scratch->bytes, normal);
     }
     return SF_INVALID;
 }
 
-bool sf_match_parent(struct sf_span *host)
+enum sf_status sf_match_keys(enum sf_match match, enum sf_match_use use, struct sf_span keyword,
+                             struct sf_match_scratch *scratch, struct sf_span *keys, size_t *count)
 {
-    struct sf_span label, parent;
-    if (!sf_span_cut(*host, '.', &label, &parent) || sf_host_is_address(*host))
-        return false;
-    *host = parent;
-    return true;
+    if (use == SF_MATCH_LOOKUP && (match == SF_MATCH_HOST || match == SF_MATCH_DOMAIN))
+        return walk_hosts(match == SF_MATCH_DOMAIN, keyword, scratch, keys, count);
+    enum sf_status status = sf_match_normalise(match, keyword, scratch, keys);
+    *count = status == SF_OK;
+    return status;
 }
 
 const char *sf_match_expects(enum sf_match match)

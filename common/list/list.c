@@ -213,8 +213,7 @@ static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
         return skip(list, verdict, keyword);
 
     struct sf_span normal;
-    enum sf_status status =
-        sf_match_normalise(tally->match, SF_MATCH_STORE, keyword, &list->scratch, &normal);
+    enum sf_status status = sf_match_normalise(tally->match, keyword, &list->scratch, &normal);
     if (status == SF_INVALID)
         return skip(list, SF_SKIP_NO_MATCH, keyword);
     if (status != SF_OK)

@@ -31,7 +31,7 @@ static void check_normal(enum sf_match match, struct sf_span keyword)
 {
     static struct sf_match_scratch scratch;
     struct sf_span normal;
-    if (sf_match_normalise(match, SF_MATCH_STORE, keyword, &scratch, &normal) != SF_OK ||
+    if (sf_match_normalise(match, keyword, &scratch, &normal) != SF_OK ||
         !sf_span_equal(normal, keyword) || keyword.len == 0)
         abort();
 }

@@ -1,0 +1,218 @@
+#include "common/filter/url.h"
+
+#include "common/base/util.h"
+#include "common/filter/ascii.h"
+
+/* Browsers drop these wherever they stand in a URL. */
+static bool is_dropped(char c)
+{
+    return c == '\t' || c == '\n' || c == '\r';
+}
+
+static bool has(struct sf_span text, char c)
+{
+    return memchr(text.ptr, c, text.len) != NULL;
+}
+
+/* This and after_last give all of `text` if it has no `mark`. */
+static struct sf_span before_first(struct sf_span text, char mark)
+{
+    const char *at = memchr(text.ptr, mark, text.len);
+    return (struct sf_span){text.ptr, at != NULL ? (size_t)(at - text.ptr) : text.len};
+}
+
+static struct sf_span after_last(struct sf_span text, char mark)
+{
+    const char *at = memrchr(text.ptr, mark, text.len);
+    if (at != NULL)
+        sf_span_take(&text, (size_t)(at - text.ptr) + 1);
+    return text;
+}
+
+static bool take_prefix(struct sf_span *text, const char *prefix)
+{
+    size_t length = strlen(prefix);
+    if (text->len < length || !sf_span_is((struct sf_span){text->ptr, length}, prefix))
+        return false;
+    sf_span_take(text, length);
+    return true;
+}
+
+/* Without the spaces and control characters around it. */
+static struct sf_span trim(struct sf_span text)
+{
+    while (text.len > 0 && (unsigned char)text.ptr[text.len - 1] <= ' ')
+        text.len--;
+    while (text.len > 0 && (unsigned char)text.ptr[0] <= ' ')
+        sf_span_take(&text, 1);
+    return text;
+}
+
+/* ---- The parts of a URL ---- */
+
+/* Browsers end the authority at a backslash too. */
+static struct sf_span authority_of(struct sf_span url)
+{
+    return before_first(before_first(before_first(before_first(url, '/'), '\\'), '?'), '#');
+}
+
+static struct sf_span before_last_digits(struct sf_span text)
+{
+    while (text.len > 0 &&
+           (sf_is_digit(text.ptr[text.len - 1]) || is_dropped(text.ptr[text.len - 1])))
+        text.len--;
+    return text;
+}
+
+/* The HOST of [USER[:PASSWORD]@]HOST[:PORT]. */
+static struct sf_span host_of(struct sf_span authority)
+{
+    struct sf_span host = after_last(authority, '@');
+    struct sf_span bare = before_first(host, ':');
+    const char *bracket = bare.len < host.len ? memrchr(host.ptr, ']', host.len) : NULL;
+    if (bracket != NULL && bracket > bare.ptr + bare.len) {
+        bare.len = (size_t)(bracket - host.ptr);
+        bare.len += before_first((struct sf_span){bracket, host.len - bare.len}, ':').len;
+    }
+    return bare.len < host.len && before_last_digits(host).len == bare.len + 1 ? bare : host;
+}
+
+/* Takes up to `most` slashes of either kind, and returns how many. */
+static size_t take_slashes(struct sf_span *url, size_t most)
+{
+    size_t slashes = 0, at = 0;
+    for (; at < url->len && slashes < most; at++) {
+        if (url->ptr[at] == '/' || url->ptr[at] == '\\')
+            slashes++;
+        else if (!is_dropped(url->ptr[at]))
+            break;
+    }
+    sf_span_take(url, at);
+    return slashes;
+}
+
+static bool is_web_scheme(struct sf_span scheme)
+{
+    static const char *const schemes[] = {"https", "http", "wss", "ws", "ftp"};
+    for (size_t i = 0; i < SF_COUNT(schemes); i++)
+        if (sf_span_is(scheme, schemes[i]))
+            return true;
+    return false;
+}
+
+static bool is_port(struct sf_span text)
+{
+    return text.len <= strlen("65535") && before_last_digits(text).len == 0;
+}
+
+/* Takes "SCHEME://". After the web's own schemes, any number of slashes will do. */
+static bool take_scheme(struct sf_span *url)
+{
+    struct sf_span scheme, rest;
+    if (!sf_span_cut(*url, ':', &scheme, &rest))
+        return false;
+    char start[sizeof "https"];
+    size_t length = 0;
+    for (size_t i = 0; i < scheme.len; i++) {
+        char c = scheme.ptr[i];
+        if (is_dropped(c))
+            continue;
+        if (!sf_is_letter(c) && !sf_is_digit(c) && c != '+' && c != '-' && c != '.')
+            return false;
+        if (length < sizeof start)
+            start[length++] = c;
+    }
+
+    if (is_web_scheme((struct sf_span){start, length})) {
+        /* ftp:21 is a host and its port. */
+        if (take_slashes(&rest, SIZE_MAX) == 0 && is_port(authority_of(rest)))
+            return false;
+    } else if (take_slashes(&rest, 2) < 2) {
+        return false;
+    }
+    *url = rest;
+    return true;
+}
+
+/* ---- Readings ---- */
+
+/* Takes "//", and anything before it that ends like a scheme, as view-source:https: does. */
+static bool take_opening(struct sf_span *url, struct sf_span authority)
+{
+    if (authority.len > 0 && (authority.ptr[authority.len - 1] != ':' || has(authority, '@')))
+        return false;
+    struct sf_span rest = {url->ptr + authority.len, url->len - authority.len};
+    if (take_slashes(&rest, authority.len == 0 ? SIZE_MAX : 2) < 2)
+        return false;
+    *url = rest;
+    return true;
+}
+
+static size_t read_without_scheme(struct sf_span text, struct sf_reading *readings)
+{
+    struct sf_span url = text, authority = authority_of(text);
+    bool is_url = take_opening(&url, authority);
+    if (is_url)
+        authority = authority_of(url);
+    const char *path = authority.ptr + authority.len;
+
+    /* In NAME <ADDRESS>, a slash inside the brackets starts no path. */
+    bool is_bracketed = text.len > 0 && text.ptr[text.len - 1] == '>' && has(text, '<');
+    if (is_bracketed)
+        text = after_last((struct sf_span){text.ptr, text.len - 1}, '<');
+    struct sf_reading as_mail = {host_of(text), false};
+    if (is_bracketed && !is_url && text.ptr <= path) {
+        readings[0] = as_mail;
+        return 1;
+    }
+
+    readings[0] = (struct sf_reading){host_of(authority), is_url};
+    /* The readings differ only if an @ follows the authority, and no path follows that. */
+    if (as_mail.host.ptr <= path || authority_of(as_mail.host).len < as_mail.host.len)
+        return 1;
+    readings[1] = as_mail;
+    return 2;
+}
+
+size_t sf_url_read(struct sf_span keyword, struct sf_reading *readings)
+{
+    struct sf_span text = trim(keyword);
+    if (take_scheme(&text))
+        readings[0] = (struct sf_reading){host_of(authority_of(text)), true};
+    else if (take_prefix(&text, "mailto:"))
+        readings[0] = (struct sf_reading){host_of(before_first(text, '?')), false};
+    else
+        return read_without_scheme(text, readings);
+    return 1;
+}
+
+/* ---- The host's text ---- */
+
+struct sf_span sf_url_unescape(struct sf_span text, char *room)
+{
+    size_t length = 0;
+    while (text.len > 0) {
+        const char *at = text.ptr;
+        bool is_escape =
+            at[0] == '%' && text.len >= 3 && sf_hex_value(at[1]) >= 0 && sf_hex_value(at[2]) >= 0;
+        room[length++] = (char)(is_escape ? sf_hex_value(at[1]) * 16 + sf_hex_value(at[2]) : at[0]);
+        sf_span_take(&text, is_escape ? 3 : 1);
+    }
+    return (struct sf_span){room, length};
+}
+
+struct sf_span sf_url_host(struct sf_reading reading, char *room)
+{
+    struct sf_span host = {room, 0};
+    for (size_t i = 0; i < reading.host.len; i++)
+        if (!is_dropped(reading.host.ptr[i]))
+            room[host.len++] = reading.host.ptr[i];
+
+    /* [192.0.2.1] or [IPv6:2001:db8::1] */
+    if (!reading.is_url && host.len > 2 && room[0] == '[' && room[host.len - 1] == ']') {
+        host = (struct sf_span){room + 1, host.len - 2};
+        take_prefix(&host, "IPv6:");
+    }
+    /* In an IPv6 address, % starts a zone. */
+    return has(host, '%') && !has(host, ':') ? sf_url_unescape(host, room) : host;
+}

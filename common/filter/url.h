@@ -1,0 +1,25 @@
+/* Finds the host in a URL, a HOST:PORT or a mail address. URLs are read as browsers read them. */
+#ifndef SF_FILTER_URL_H
+#define SF_FILTER_URL_H
+
+#include "common/base/span.h"
+
+/* A keyword with no scheme, such as a.example/b@c.example, can be both a URL and a mail address. */
+enum { SF_READINGS_MAX = 2 };
+
+struct sf_reading {
+    struct sf_span host; /* as it is written, without its port; it need not be valid */
+    bool is_url;         /* it came after a scheme or "//" */
+};
+
+/* Gives the ways to read `keyword`, as a URL first, and returns how many there are. */
+size_t sf_url_read(struct sf_span keyword, struct sf_reading *readings);
+
+/* Copies the reading's host to `room`, which is no shorter, without escapes, tabs, line breaks or
+ * the brackets of a mail address's literal. */
+struct sf_span sf_url_host(struct sf_reading reading, char *room);
+
+/* Undoes %XX escapes into `room`, which may be where `text` is. Any other % stands for itself. */
+struct sf_span sf_url_unescape(struct sf_span text, char *room);
+
+#endif
