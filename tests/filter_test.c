@@ -350,6 +350,60 @@ START_TEST(edits_follow_a_filter_to_another_width)
 }
 END_TEST
 
+/* Replaces the filter with one that has keyword i `listed[i]` times, and the edits. */
+static void reload(struct sf_filter **filter, const char *options, const uint8_t *listed, size_t n)
+{
+    struct sf_filter *fresh = filter_with(options);
+    for (size_t i = 0; i < n; i++)
+        for (unsigned copy = 0; copy < listed[i]; copy++)
+            add_words(fresh, i, i + 1);
+    require(sf_edits_carry(fresh, *filter, NULL) == SF_OK);
+    sf_filter_free(*filter);
+    *filter = fresh;
+}
+
+START_TEST(a_reload_of_the_same_list_changes_no_count)
+{
+    enum { WORDS = 200 };
+    static const char *const options[] = {"", "ttl=1d", "counted=yes",
+                                          "counted=yes error=1e-9 capacity=20"};
+    uint8_t listed[WORDS] = {0};
+    uint64_t random = 1;
+    struct sf_filter *filter = filter_with(options[_i]);
+    for (int round = 0; round < 50; round++) {
+        for (int i = 0; i < WORDS / 2; i++)
+            listed[next_random(&random) % WORDS] = next_random(&random) % 3;
+        reload(&filter, options[_i], listed, WORDS);
+        for (int i = 0; i < 2 * WORDS; i++) {
+            static const enum sf_action actions[] = {SF_ADD, SF_ADD_IF_ABSENT, SF_REMOVE, SF_REMOVE,
+                                                     SF_REMOVE};
+            uint64_t word = next_random(&random) % WORDS;
+            run_words(filter, actions[next_random(&random) % 5], word, word + 1, NULL);
+        }
+        uint64_t counts[WORDS];
+        for (size_t i = 0; i < WORDS; i++)
+            counts[i] = tally_words(filter, i, i + 1);
+        reload(&filter, options[_i], listed, WORDS);
+        for (size_t i = 0; i < WORDS; i++)
+            require(tally_words(filter, i, i + 1) == counts[i]);
+    }
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_keyword_that_went_with_a_collision_stays_removed)
+{
+    struct sf_filter *filter = filter_with("bits=16");
+    sf_edits_track(filter, true);
+    add_words(filter, 0, 2000);
+    ck_assert_uint_lt(sf_filter_keywords(filter), 2000);
+    remove_words(filter, 0, 2000);
+    reload(&filter, "bits=16", NULL, 0);
+    ck_assert_uint_eq(find_words(filter, 0, 2000), 0);
+    sf_filter_free(filter);
+}
+END_TEST
+
 START_TEST(edits_that_overflow_a_tier_leave_it_even)
 {
     struct sf_filter *old = filter_with("");
@@ -420,6 +474,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_long_log_replays_in_bulk, 0, 3);
     tcase_add_loop_test(tests, adds_that_fail_for_memory_can_be_undone, 0, SF_COUNT(kinds));
     tcase_add_loop_test(tests, edits_follow_a_filter_to_another_width, 0, 3);
+    tcase_add_loop_test(tests, a_reload_of_the_same_list_changes_no_count, 0, 4);
+    tcase_add_test(tests, a_keyword_that_went_with_a_collision_stays_removed);
     tcase_add_test(tests, edits_that_overflow_a_tier_leave_it_even);
     tcase_add_test(tests, a_filter_can_be_trimmed_while_its_edits_are_swept);
     tcase_add_test(tests, a_report_gives_the_options_but_never_the_seed);

@@ -40,18 +40,27 @@ uint64_t sf_edits_count(const struct sf_filter *filter)
     return sf_part_count(filter, SF_EDITS);
 }
 
+/* Is a change that gave the result 0 an edit all the same? */
+static bool is_edit_anyway(const struct sf_filter *filter, enum sf_action action, uint64_t earlier)
+{
+    if (filter->options.counted)
+        return action == SF_ADD;
+    /* The next list may not have a keyword that an add found there. And a keyword that went with
+     * another of the same fingerprint still has its add, which a reload would apply again. */
+    return action != SF_REMOVE || (earlier > REMOVED && !sf_edit_has_expired(filter, earlier));
+}
+
 enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
                              const uint64_t *hashes, size_t n, const uint64_t *results,
                              struct sf_journal *journal)
 {
     bool counted = filter->options.counted;
-    uint64_t unused[SF_CHUNK];
-    sf_part_get(filter, SF_EDITS, hashes, n, unused); /* brings the buckets into the cache */
+    uint64_t earlier[SF_CHUNK];
+    sf_part_get(filter, SF_EDITS, hashes, n, earlier); /* also brings the buckets into the cache */
 
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < n; i++) {
-        /* An add is an edit even if the keyword was there: the next list may not have it. */
-        if (results[i] == 0 && (action == SF_REMOVE || (counted && action == SF_ADD_IF_ABSENT)))
+        if (results[i] == 0 && !is_edit_anyway(filter, action, earlier[i]))
             continue;
         uint64_t state = action == SF_REMOVE ? REMOVED : 1 + SF_MAX(filter->epoch, 1);
         if (counted)
@@ -73,34 +82,44 @@ static unsigned tier_for(const struct sf_filter *filter, uint64_t edits)
     return tier;
 }
 
-static enum sf_status redo_sum(struct sf_filter *filter, unsigned home, uint64_t hash, int64_t sum)
+/* Takes up to `most` from a hash's count, and tells how much there was to take. */
+static enum sf_status take_counts(struct sf_filter *filter, uint64_t hash, uint64_t most,
+                                  uint64_t *taken)
 {
     enum sf_status status = SF_OK;
-    while (status == SF_OK && sum != 0) {
+    for (*taken = 0; status == SF_OK && *taken < most;) {
         uint64_t count;
         unsigned tier = sf_filter_best_match(filter, hash, &count);
-        if (sum > 0)
-            return sf_part_set(filter, count > 0 ? tier : home, hash,
-                               sf_count_sum(count, (uint64_t)sum), NULL);
         if (count == 0)
             break;
-        uint64_t taken = SF_MIN(count, (uint64_t)-sum);
-        status = sf_part_set(filter, tier, hash, count - taken, NULL);
-        sum += (int64_t)taken;
+        uint64_t share = SF_MIN(count, most - *taken);
+        status = sf_part_set(filter, tier, hash, count - share, NULL);
+        *taken += share;
     }
     return status;
 }
 
-static enum sf_status redo(struct sf_filter *filter, unsigned home, uint64_t hash, uint64_t state)
+/* Applies an edit, and leaves in *state what is to be kept of it. */
+static enum sf_status redo(struct sf_filter *filter, unsigned home, uint64_t hash, uint64_t *state)
 {
-    if (filter->options.counted)
-        return redo_sum(filter, home, hash, sum_of_state(state));
+    bool counted = filter->options.counted;
     uint64_t present;
-    if (state == REMOVED)
+    if (counted && sum_of_state(*state) < 0) {
+        /* A remove that finds no add to take is dropped, or it would cancel the next add. */
+        enum sf_status status =
+            take_counts(filter, hash, -(uint64_t)sum_of_state(*state), &present);
+        *state = state_of_sum(-(int64_t)present);
+        return status;
+    }
+    if (*state == REMOVED)
         return sf_filter_apply(filter, SF_REMOVE, &hash, 1, &present, NULL);
+
     unsigned tier = sf_filter_best_match(filter, hash, &present);
-    uint64_t added = filter->options.ttl > 0 ? SF_MIN(state - 1, filter->epoch) : 1;
-    return sf_part_set(filter, present > 0 ? tier : home, hash, SF_MAX(present, added), NULL);
+    uint64_t added = filter->options.ttl > 0 ? SF_MIN(*state - 1, filter->epoch) : 1;
+    return sf_part_set(filter, present > 0 ? tier : home, hash,
+                       counted ? sf_count_sum(present, (uint64_t)sum_of_state(*state))
+                               : SF_MAX(present, added),
+                       NULL);
 }
 
 static bool takes_away(const struct sf_filter *filter, uint64_t state)
@@ -119,7 +138,7 @@ static enum sf_status carry(struct sf_filter *fresh, unsigned home, const struct
         for (size_t i = 0; status == SF_OK && i < n; i++) {
             if (takes_away(old, states[i]) != removes || sf_edit_has_expired(fresh, states[i]))
                 continue;
-            status = redo(fresh, home, hashes[i], states[i]);
+            status = redo(fresh, home, hashes[i], &states[i]);
             if (status == SF_OK)
                 status = sf_part_set(fresh, SF_EDITS, hashes[i], states[i], NULL);
         }

@@ -13,7 +13,8 @@ uint64_t sf_edits_count(const struct sf_filter *filter);
  * forgetting the edits can be undone. */
 struct sf_table *sf_edits_exchange(struct sf_filter *filter, struct sf_table *edits);
 
-/* Applies the edits of `old` to `fresh`, which keeps them and tracks from then on.
+/* Applies the edits of `old` to `fresh`, which keeps them and tracks from then on. Of a counted
+ * filter's removes it keeps those that found an add to take.
  * SF_INVALID, naming the option, if there are edits and the two hash or count differently. */
 enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *old,
                               struct sf_error *error);
