@@ -6,6 +6,10 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
+
 const char *const sf_simd_names[] = {"scalar", "avx2", "avx512", NULL};
 
 static atomic_int chosen = -1;
@@ -26,15 +30,28 @@ static enum sf_simd highest_supported(void)
 #endif
 }
 
+/* Before Zen 3, AMD runs pdep in microcode, at hundreds of cycles. Hygon's family 18h is a Zen 1,
+ * which __builtin_cpu_is does not know. */
+bool sf_simd_pdep_is_slow(const char *vendor, uint32_t signature)
+{
+    enum { ZEN_3 = 0x19 };
+    unsigned family = signature >> 8 & 0xf;
+    if (family == 0xf)
+        family += signature >> 20 & 0xff;
+    return family < ZEN_3 &&
+           (strcmp(vendor, "AuthenticAMD") == 0 || strcmp(vendor, "HygonGenuine") == 0);
+}
+
 static enum sf_simd fastest(void)
 {
-    enum sf_simd highest = highest_supported();
 #ifdef __x86_64__
-    /* Before Zen 3, AMD runs pdep in microcode, at hundreds of cycles. */
-    if (__builtin_cpu_is("amdfam15h") || __builtin_cpu_is("amdfam17h"))
+    unsigned vendor[4] = {0}, signature = 0, unused = 0;
+    if (__get_cpuid(0, &unused, &vendor[0], &vendor[2], &vendor[1]) &&
+        __get_cpuid(1, &signature, &unused, &unused, &unused) &&
+        sf_simd_pdep_is_slow((const char *)vendor, signature))
         return SF_SIMD_SCALAR;
 #endif
-    return highest;
+    return highest_supported();
 }
 
 static enum sf_status requested(enum sf_simd *level, struct sf_error *error)

@@ -13,6 +13,9 @@ enum sf_simd sf_simd_level(void);
 /* ...and reported here, which each program calls first. */
 enum sf_status sf_simd_check(struct sf_error *error);
 
+/* Should this x86 processor do without the vector code? It is named by CPUID's leaves 0 and 1. */
+bool sf_simd_pdep_is_slow(const char *vendor, uint32_t signature);
+
 /* For tests: objects made from now on use `level`. False if the processor lacks it. */
 bool sf_simd_force(enum sf_simd level);
 
