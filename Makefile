@@ -38,7 +38,8 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out $(FOREIGN),$(wildcard $(1
 LIBRARY_OBJECTS := $(call objects,common/base/*.c common/table/*.c common/filter/*.c)
 SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects,common/list/*.c proto/*.c)
 DAEMON_OBJECTS := $(call objects,daemon/*.c daemon/*/*.c)
-CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c)
+CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c daemon/store/record.c \
+	daemon/store/directory.c daemon/say.c)
 ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 
 # All that the programs and the tests have in common; each links the parts it uses.

@@ -1,9 +1,11 @@
 /* sepfilter-cli and files: load, parse, build, export, import and --offline. */
+#include "common/base/util.h"
 #include "tests/support/shell.h"
 
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 /* An archive whose end is missing: the reader finds out only after many good keywords. */
@@ -134,7 +136,7 @@ START_TEST(a_failed_load_says_how_far_it_got)
     static const char replies[] = "*0\r\n*1\r\n+ADDED\r\n";
     shell_mock(replies, strlen(replies));
     err = expect_failure("echo a >a; cli load f a a", "lost the connection").err;
-    assert_contains(err, "; 1 keyword was acknowledged");
+    assert_contains(err, "; 1 keyword was acknowledged (1 added), and up to 1 more may have been");
 }
 END_TEST
 
@@ -149,6 +151,101 @@ START_TEST(replace_is_all_or_nothing)
     expect_output("seq 3 | cli load f - --replace && cli lookup f old 1 && cli info f | grep ^hash",
                   "3 read, 3 added, 0 already present\nNO\nYES\nhash xxh3\n");
     daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(one_empty_list_stops_a_replacement)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("echo a >a; echo b >b; echo '# none' >empty; cli load f a b >/dev/null &&"
+                  "cli build -o f.sepf a b && cli load p a b --partitions 2 >/dev/null",
+                  "");
+    expect_failure(": | cli load f - b --replace", "standard input: the list is empty");
+    expect_failure("cli load f a empty --replace", "empty: the list is empty");
+    expect_failure("cli load p a empty --partitions 2 --repair", "empty: the list is empty");
+    expect_failure("cli build -o f.sepf empty b", "f.sepf is not replaced");
+    expect_output("cli lookup f a b; cli lookup --offline f.sepf a b", "YES\nYES\nYES\nYES\n");
+
+    /* Where nothing can be lost, it is worth a warning. */
+    static const char warning[] = "warning: empty: the list is empty";
+    assert_contains(expect_output("cli load -q f empty a >/dev/null", "").err, warning);
+    assert_contains(expect_output("cli build -q -o new.sepf empty", "").err, warning);
+    expect_output("cli build -o f.sepf new.sepf a", "");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_swap_whose_sync_fails_is_not_called_unchanged)
+{
+    struct job server = job_start(SHELL_FAILING_SYNC " exec sepfilterd --listen unix:socket"
+                                                     " --data-dir data");
+    expect_output("cli -s unix:socket add f old --wait 1m", "ADDED\n");
+    const char *err =
+        expect_failure(": >syncs-fail; echo new | cli -s unix:socket load f - --replace",
+                       "ERR storage")
+            .err;
+    assert_contains(err, "\"f\" has been replaced");
+    expect_output("cli -s unix:socket lookup f old new", "NO\nYES\n");
+    kill(server.pid, SIGKILL);
+    job_finish(&server);
+}
+END_TEST
+
+START_TEST(a_failed_swap_claims_only_what_is_known)
+{
+    static const char *const cases[][2] = {
+        {"-ERR no-memory full\r\n", "\"f\" is unchanged"},
+        {"-ERR storage cannot sync\r\n", "\"f\" may or may not have been replaced"},
+        {"", "\"f\" may or may not have been replaced"},
+    };
+    for (size_t i = 0; i < SF_COUNT(cases); i++) {
+        char replies[128];
+        snprintf(replies, sizeof replies, "*0\r\n+OK\r\n*1\r\n+ADDED\r\n%s", cases[i][0]);
+        shell_mock(replies, strlen(replies));
+        expect_failure("echo a | cli load f - --replace", cases[i][1]);
+    }
+
+    static const char merge[] = "*0\r\n+OK\r\n+OK\r\n-ERR storage cannot sync\r\n+OK\r\n";
+    shell_mock(merge, strlen(merge));
+    expect_failure("echo a | cli build -o a.sepf - && cli load f a.sepf",
+                   "may or may not have been merged");
+}
+END_TEST
+
+START_TEST(an_interrupted_load_says_what_it_added)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
+    struct daemon daemon = shell_daemon(NULL);
+    /* The pipe stays open and silent, in the middle of a line. */
+    struct job job =
+        job_start("mkfifo pipe; exec 3<&0; { seq 200000; printf half; cat <&3; } >pipe &"
+                  "exec sepfilter-cli load f pipe");
+    expect_output("until cli lookup f 1 >/dev/null; do sleep 0.01; done", "");
+    kill(job.pid, signals[_i]);
+    struct outcome got = job_finish(&job);
+    ck_assert_int_eq(got.status, 128 + signals[_i]);
+
+    int client = daemon_connect(&daemon);
+    char count[64];
+    snprintf(count, sizeof count, "acknowledged (%s added)\n",
+             ask_field(client, "info f", "keywords"));
+    assert_contains(got.err, count);
+    expect_reply(client, "lookup f half", "NO");
+    close(client);
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
+{
+    int listener = shell_listen();
+    struct job job = job_start("seq 3 >list; exec sepfilter-cli load f list");
+    int client = accept(listener, NULL, NULL);
+    send_text(client, "*0\r\n");
+    while (strcmp(receive_line(client), "madd\r") != 0)
+        continue;
+    kill(job.pid, SIGINT);
+    assert_contains(job_finish(&job).err, "(0 added), and up to 3 more may have been added");
 }
 END_TEST
 
@@ -350,6 +447,12 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_refused_file_changes_nothing);
     tcase_add_test(tests, a_failed_load_says_how_far_it_got);
     tcase_add_test(tests, replace_is_all_or_nothing);
+    tcase_add_test(tests, one_empty_list_stops_a_replacement);
+    if (shell_can_preload())
+        tcase_add_test(tests, a_swap_whose_sync_fails_is_not_called_unchanged);
+    tcase_add_test(tests, a_failed_swap_claims_only_what_is_known);
+    tcase_add_loop_test(tests, an_interrupted_load_says_what_it_added, 0, 3);
+    tcase_add_test(tests, an_interrupted_load_gives_up_on_a_silent_daemon);
     tcase_add_loop_test(tests, an_interrupted_replace_leaves_nothing, 0, 2);
     tcase_add_test(tests, parse_needs_no_daemon);
     tcase_add_test(tests, build_and_offline);

@@ -105,6 +105,19 @@ START_TEST(uniq_prints_all_that_it_added_before_a_failure)
 }
 END_TEST
 
+START_TEST(an_interrupted_uniq_prints_all_that_it_added)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    struct job job =
+        job_start("mkfifo pipe; seq 100000000 >pipe & exec sepfilter-cli uniq f pipe >out");
+    expect_output("until test -s out; do sleep 0.01; done", "");
+    kill(job.pid, SIGTERM);
+    ck_assert_int_eq(job_finish(&job).status, 128 + SIGTERM);
+    expect_output("cli info f | grep -c \"^keywords $(wc -l <out)$\"", "1\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(a_line_does_not_wait_for_the_next)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -189,6 +202,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, uniq_prints_what_is_new);
     tcase_add_loop_test(tests, uniq_loses_no_line_and_counts_once, 0, 2);
     tcase_add_test(tests, uniq_prints_all_that_it_added_before_a_failure);
+    tcase_add_test(tests, an_interrupted_uniq_prints_all_that_it_added);
     tcase_add_test(tests, a_line_does_not_wait_for_the_next);
     tcase_add_test(tests, squid_requests);
     tcase_add_test(tests, squid_helper_outlasts_the_daemon);

@@ -98,6 +98,93 @@ START_TEST(keywords_that_match_cannot_take)
 }
 END_TEST
 
+START_TEST(keywords_from_a_file)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("printf '\\357\\273\\277a\\r\\n# b \\n-\\na' | cli add f first --from -",
+                  "ADDED\nADDED\nADDED\nADDED\nEXISTS\n");
+    expect_output("cli lookup f -- first a '# b ' - '# b'", "YES\nYES\nYES\nYES\nNO\n");
+    expect_output("printf 'a\\nz\\n' >in; cli count f --from in; cli remove f --from=in",
+                  "1\n0\nREMOVED\nABSENT\n");
+    expect_run("cli lookup f --from in", 1, "NO\nNO\n");
+    expect_run("cli lookup f --from /dev/null", 1, "");
+    expect_output("cli remove f --from /dev/null", "");
+
+    expect_output("seq 1 2 60000 | cli add n --from - | uniq -c | tr -d ' '; cli export n n.sepf;"
+                  "seq 60000 >all; yes 'YES\nNO' | head -n 60000 >answers;"
+                  "cli lookup n --from all | cmp - answers &&"
+                  "cli lookup --offline n.sepf --from all | cmp - answers",
+                  "30000ADDED\n");
+    expect_output("cli add p --partitions 3 --from in && cli lookup p --partitions 3 --from in",
+                  "ADDED\nADDED\nYES\nYES\n");
+
+    struct job job = job_start("cli lookup f --from -");
+    expect_reply(job.stream, "first", "YES");
+    expect_reply(job.stream, "second", "NO");
+    ck_assert_int_eq(job_finish(&job).status, 0);
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_lost_daemon_gives_no_answer)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    struct job job =
+        job_start(_i == 0 ? "cli add f --from -" : "cli add f --from - --partitions 3");
+    expect_reply(job.stream, "a", "ADDED");
+    daemon_kill(&daemon);
+    send_text(job.stream, "b\n");
+    struct outcome got = job_finish(&job);
+    ck_assert_int_eq(got.status, 2);
+    ck_assert_str_eq(got.out, "");
+    assert_contains(got.err, "1 keyword was acknowledged (1 added), and up to 1 more");
+}
+END_TEST
+
+START_TEST(bad_keywords_from_a_file)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_failure("cli add f --from missing", "cannot open missing");
+    expect_failure("cli add f --from a --from b", "a single path");
+    expect_failure("cli add --from -", "usage: sepfilter-cli add");
+    expect_failure("cli lookup --offline - --from -", "both filter and keywords");
+    expect_output("cli list", "");
+    expect_failure("echo a | gzip | cli add f --from -", "compressed with gzip");
+
+    struct outcome got = expect_failure("printf 'a\\n%0600000d\\nb\\n' 0 | cli add f --from -",
+                                        "standard input: line 2: the keyword is over 64 KiB");
+    ck_assert_str_eq(got.out, "ADDED\nINVALID\nADDED\n");
+    got = expect_failure("printf 'a.example\\nno host\\nb.example' >in;"
+                         "cli add d --match host --from in",
+                         "in: line 2: \"no host\" is not a host name");
+    ck_assert_str_eq(got.out, "ADDED\nINVALID\nADDED\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_bare_dash_gets_a_warning)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    assert_contains(expect_output("echo a | cli add f -", "ADDED\n").err, "--from -");
+    assert_contains(expect_output("cli lookup f - -- a", "YES\nNO\n").err, "--from -");
+    expect_output("cli count f a -- - 2>&1", "0\n1\n");
+    assert_contains(expect_output("echo a | cli remove f -", "REMOVED\n").err, "--from -");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_refused_add_prints_all_that_was_added)
+{
+    struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
+    expect_failure("seq 1000000 | cli add f --from - >out", "ERR no-memory");
+    expect_output("cli info f | grep -c \"^keywords $(grep -c ADDED out)$\"", "1\n");
+    expect_output("seq $(wc -l <out) | cli lookup f --from - |"
+                  "sed 's/YES/ADDED/; s/NO/ERR/' | cmp - out",
+                  "");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(other_verbs)
 {
     write_file("list", "listed\n", 7);
@@ -143,6 +230,19 @@ START_TEST(reports)
 }
 END_TEST
 
+START_TEST(names_cannot_steer_a_terminal)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("cli add \"$(printf 'a\\233\\342\\200\\256ż')\" k", "ADDED\n");
+    expect_output("cli which k", "filter a\\x9b\\xe2\\x80\\xaeż\n");
+    assert_prefix(shell("cli list").out, "filter a\\x9b\\xe2\\x80\\xaeż keywords=1 ");
+    expect_output("cli which k --json", "[\"a\\ufffd\\u202eż\"]\n");
+    expect_failure("cli parse \"$(printf '\\033[2J\\302\\240')\"", "\\x1b[2J\\xc2\\xa0");
+    expect_failure("cli export f \"$(printf 'no/\\033[2J')\"", "no/\\x1b[2J");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(json_values)
 {
     static const char *const cases[][2] = {
@@ -157,6 +257,7 @@ START_TEST(json_values)
         {"7d", "\"7d\""},
         {"\\\"\n\x1f", "\"\\\\\\\"\\u000a\\u001f\""},
         {"ż\xf0\x9f\x98\x80", "\"ż\xf0\x9f\x98\x80\""},
+        {"\x7f\xc2\x9b\xf3\xa0\x80\x81", "\"\\u007f\\u009b\\udb40\\udc01\""},
         {"\xed\xa0\x80", "\"\\ufffd\\ufffd\\ufffd\""},
         {"\xc0\xaf\xc5", "\"\\ufffd\\ufffd\\ufffd\""},
     };
@@ -211,6 +312,18 @@ START_TEST(absent_silent_and_strange_peers)
 }
 END_TEST
 
+START_TEST(wait_lets_the_daemon_start)
+{
+    expect_failure("cli ping --wait 1s", "cannot connect to unix:no-daemon.sock");
+    struct job job = job_start("echo started; cli -s unix:late.sock ping --wait 1h");
+    expect_text(job.stream, "started\n");
+    expect_output("sleep 0.2", "");
+    struct daemon daemon = daemon_start(WORDS("--listen", "unix:late.sock"));
+    ck_assert_str_eq(job_finish(&job).out, "PONG\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(output_that_cannot_be_written)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -233,10 +346,17 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, options_go_anywhere);
     tcase_add_test(tests, keywords);
     tcase_add_test(tests, keywords_that_match_cannot_take);
+    tcase_add_test(tests, keywords_from_a_file);
+    tcase_add_loop_test(tests, a_lost_daemon_gives_no_answer, 0, 2);
+    tcase_add_test(tests, bad_keywords_from_a_file);
+    tcase_add_test(tests, a_bare_dash_gets_a_warning);
+    tcase_add_test(tests, a_refused_add_prints_all_that_was_added);
     tcase_add_test(tests, other_verbs);
     tcase_add_test(tests, reports);
+    tcase_add_test(tests, names_cannot_steer_a_terminal);
     tcase_add_test(tests, json_values);
     tcase_add_test(tests, tokens);
     tcase_add_test(tests, absent_silent_and_strange_peers);
+    tcase_add_test(tests, wait_lets_the_daemon_start);
     tcase_add_test(tests, output_that_cannot_be_written);
 }

@@ -1,5 +1,6 @@
 /* backup: the daemon's files, into a directory that takes its name only when it is whole. */
 #include "client/cli/commands.h"
+#include "client/cli/verify.h"
 #include "client/console.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
@@ -22,6 +23,8 @@
 
 /* The files hold the seeds, which are secrets. */
 enum { PRIVATE = S_IRUSR | S_IWUSR, NUMBER_DIGITS = 16, NAME_BYTES = 32 };
+/* What the longest path of a draft adds to that of the destination. */
+enum { NAME_ROOM = 2 * NAME_BYTES };
 
 struct backup {
     struct sf_link *link;
@@ -183,7 +186,7 @@ static enum sf_status find_destination(struct backup *backup, const char *given,
     size_t length = strlen(given);
     while (length > 1 && given[length - 1] == '/')
         length--;
-    if (length == 0 || length >= sizeof backup->destination)
+    if (length == 0 || length >= PATH_MAX - NAME_ROOM)
         return SF_FAIL(error, SF_INVALID, "%s cannot name a directory",
                        sf_quote(sf_span_of(given)).text);
     memcpy(backup->destination, given, length);
@@ -233,6 +236,8 @@ static enum sf_status copy(struct backup *backup, struct sf_error *error)
     enum sf_status status = put_placeholder(backup, error);
     if (status == SF_OK)
         status = download(backup, error);
+    if (status == SF_OK)
+        status = sf_verify_directory(backup->partial, error);
     if (status == SF_OK && sf_fs.rename(backup->partial, backup->destination) != 0)
         status = SF_FAIL_ERRNO(error, "cannot put %s in place", backup->destination);
     if (status != SF_OK) {

@@ -42,6 +42,11 @@ static enum sf_status set_timeout(void *target, struct sf_span value)
     return sf_parse_duration(value, &((struct sf_cli *)target)->link.timeout) ? SF_OK : SF_INVALID;
 }
 
+static enum sf_status set_wait(void *target, struct sf_span value)
+{
+    return sf_parse_duration(value, &((struct sf_cli *)target)->link.wait) ? SF_OK : SF_INVALID;
+}
+
 static enum sf_status set_partitions(void *target, struct sf_span value)
 {
     uint64_t count = 0;
@@ -78,6 +83,8 @@ const struct sf_option sf_cli_flag_table[] = {
     [SF_FLAG_VERSION] = {"version", NULL, "yes or no", "show the version", set_version},
     [SF_FLAG_TIMEOUT] = {"timeout", "DURATION", "a duration such as 5s or 2m",
         "give up on a daemon that is silent this long", set_timeout},
+    [SF_FLAG_WAIT] = {"wait", "DURATION", "a duration such as 5s or 2m",
+        "keep trying this long to connect to a daemon that is starting", set_wait},
     [SF_FLAG_JSON] = {"json", NULL, "yes or no", "report in JSON", set_json},
     [SF_FLAG_FROM] = {"from", "FILE", "a single path, or -",
         "take keywords from FILE, one on each line", set_from},

@@ -16,6 +16,7 @@ enum sf_cli_flag {
     SF_FLAG_COUNT,
     SF_FLAG_VERSION,
     SF_FLAG_TIMEOUT,
+    SF_FLAG_WAIT,
     SF_FLAG_JSON,
     SF_FLAG_FROM,
     SF_FLAG_OFFLINE,

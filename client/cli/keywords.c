@@ -59,12 +59,19 @@ static enum sf_status answer(struct asker *asker, const struct sf_span *keywords
 {
     const struct sf_lines *lines = &asker->lines;
     enum sf_status status = SF_OK;
+    for (size_t i = 0; i < n; i++)
+        asker->results[i] = SF_RESULT_UNKNOWN;
     if (lines->overlong)
         asker->results[0] = SF_RESULT_INVALID;
     else
         status = sf_target_run(&asker->target, asker->action, keywords, n, asker->results, error);
 
-    for (size_t i = 0; status == SF_OK && i < n; i++) {
+    /* What a daemon answered of a batch that failed is printed. Parts leave no such answers. */
+    if (status != SF_OK && (asker->target.parts != NULL || !is_change(asker->action)))
+        return status;
+    while (status != SF_OK && n > 0 && asker->results[n - 1] == SF_RESULT_UNKNOWN)
+        n--;
+    for (size_t i = 0; i < n; i++) {
         print_result(&asker->cli->out, asker->action, asker->results[i]);
         asker->any_hit |= sf_result_is_hit(asker->results[i]);
         if (asker->verdict != SF_OK)

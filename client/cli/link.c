@@ -1,6 +1,7 @@
 #include "client/cli/link.h"
 
 #include "client/console.h"
+#include "common/base/clock.h"
 #include "common/base/error.h"
 #include "proto/address.h"
 #include "proto/code.h"
@@ -14,6 +15,7 @@
 
 enum {
     CONNECT_SECONDS = 10,
+    REDIAL_MILLISECONDS = 20,
     PORTION_BYTES = 64 << 10,
     HEADER_MAX = 32 /* "$", a length, and the two line ends of a word */
 };
@@ -38,11 +40,22 @@ static enum sf_status dial(struct sf_link *link, struct sf_error *error)
     return sf_explain(error, sf_reply_start(&link->reply));
 }
 
+static enum sf_status keep_dialling(struct sf_link *link, struct sf_error *error)
+{
+    for (uint64_t start = sf_steady_clock();; poll(NULL, 0, REDIAL_MILLISECONDS)) {
+        enum sf_status status = dial(link, error);
+        if (status != SF_IO || (sf_steady_clock() - start) / 1000 >= link->wait ||
+            sf_console_check(error) != SF_OK)
+            return status;
+        sf_link_close(link);
+    }
+}
+
 enum sf_status sf_link_open(struct sf_link *link, struct sf_error *error)
 {
     if (link->context != NULL)
         return SF_OK;
-    enum sf_status status = dial(link, error);
+    enum sf_status status = keep_dialling(link, error);
     if (status == SF_OK && link->token != NULL) {
         sf_link_queue(link, "auth", link->token, NULL, 0);
         status = sf_link_receive(link, error);

@@ -4,11 +4,12 @@
 
 #include "client/cli/reply.h"
 
-/* Start with `address`, `token` and `timeout`. */
+/* Start with `address`, `token`, `timeout` and `wait`. */
 struct sf_link {
     const char *address;
     const char *token; /* or NULL */
     uint64_t timeout;  /* the longest silence to wait through, in seconds; 0 for no limit */
+    uint64_t wait;     /* how long to keep trying to connect, in seconds */
 
     struct redisContext *context;
     struct sf_buffer unsent;

@@ -22,7 +22,7 @@ struct command {
 
 #define FLAG(name) (1U << SF_FLAG_##name)
 #define ALL (~0U)
-#define COMMON (FLAG(SERVER) | FLAG(HELP) | FLAG(VERSION) | FLAG(TIMEOUT))
+#define COMMON (FLAG(SERVER) | FLAG(HELP) | FLAG(VERSION) | FLAG(TIMEOUT) | FLAG(WAIT))
 #define READER (FLAG(OFFLINE) | FLAG(PARTITIONS))
 #define WRITER (FLAG(PARTITIONS) | FLAG(FROM))
 

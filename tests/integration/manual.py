@@ -69,11 +69,11 @@ class Reader:
             assert re.fullmatch(pattern, done.stdout), f"{command}\n{done.stdout}{done.stderr}"
 
     def start(self, command: str) -> Process:
-        process = self.servers.start("bash", "-c", f"exec {command}", env=self.env)
         if command.startswith("sepfilterd"):
-            process.await_log("sepfilterd: ready")
-        else:
-            config = Path(re.findall(r" -[cf] (\S+)", command)[0]).read_text()
-            for port in re.findall(r"(?:listen:|bind) \S*:(\d+)", config):
-                process.await_port(int(port))
+            # It starts late, so that a page that does not wait for it fails.
+            return self.servers.start("bash", "-c", f"sleep 0.3; exec {command}", env=self.env)
+        process = self.servers.start("bash", "-c", f"exec {command}", env=self.env)
+        config = Path(re.findall(r" -[cf] (\S+)", command)[0]).read_text()
+        for port in re.findall(r"(?:listen:|bind) \S*:(\d+)", config):
+            process.await_port(int(port))
         return process

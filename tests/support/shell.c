@@ -31,14 +31,20 @@ static pid_t fork_child(void)
     return pid;
 }
 
-void shell_mock(const void *bytes, size_t length)
+int shell_listen(void)
 {
     struct sockaddr_un name = {.sun_family = AF_UNIX, .sun_path = "mock.sock"};
     snprintf(address, sizeof address, "unix:mock.sock");
     unlink(name.sun_path);
-    int listener = socket(AF_UNIX, SOCK_STREAM, 0);
+    int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     require(listener >= 0 && bind(listener, (struct sockaddr *)&name, sizeof name) == 0 &&
             listen(listener, 1) == 0);
+    return listener;
+}
+
+void shell_mock(const void *bytes, size_t length)
+{
+    int listener = shell_listen();
     if (fork_child() == 0) {
         int client = accept(listener, NULL, NULL);
         char ignored[4096];
@@ -87,6 +93,7 @@ struct job job_start(const char *command)
         /* Whoever runs the tests may have these ignored. */
         signal(SIGPIPE, SIG_DFL);
         signal(SIGINT, SIG_DFL);
+        signal(SIGHUP, SIG_DFL);
         execl("/bin/sh", "sh", "-c", script.data, NULL);
         _exit(127);
     }
@@ -152,6 +159,11 @@ const char *shell_on_terminal(const char *command)
     collect(&shown, terminal);
     ck_assert_int_eq(job_finish(&job).status, 0);
     return shown.data;
+}
+
+bool shell_can_preload(void)
+{
+    return getenv("SF_EMULATED") == NULL;
 }
 
 bool shell_can_limit_memory(void)
