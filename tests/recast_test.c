@@ -1,6 +1,7 @@
 /* Trimming and merging. */
 #include "common/base/clock.h"
 #include "common/base/error.h"
+#include "common/filter/parts.h"
 #include "common/filter/recast.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
@@ -30,6 +31,50 @@ START_TEST(a_trimmed_filter_is_as_small_as_one_sized_ahead)
     }
     sf_filter_free(filter);
     sf_filter_free(sized);
+}
+END_TEST
+
+/* Trims after each `step` keywords, from `first` on. */
+static struct sf_filter *often_trimmed(const char *options, double rate, uint64_t first,
+                                       uint64_t step, unsigned trims)
+{
+    struct sf_filter *filter = filter_with(options);
+    for (uint64_t i = 0; i < trims; i++) {
+        add_words(filter, first + i * step, first + (i + 1) * step);
+        struct sf_error error;
+        ck_assert_msg(sf_filter_trim(filter, rate, &error) == SF_OK, "%s", error.message);
+    }
+    return filter;
+}
+
+START_TEST(a_growing_filter_can_be_trimmed_again_and_again)
+{
+    struct sf_filter *filter = often_trimmed(_i == 0 ? "" : "counted=yes", 1e-3, 0, 5000, 30);
+    ck_assert_uint_eq(filter->plan.count, SF_TIERS_MAX);
+    ck_assert_uint_ge(filter->plan.tiers[SF_TIERS_MAX - 1].limit, UINT64_C(1) << 31);
+    ck_assert_double_le(sf_plan_rate(&filter->plan, 64), 1e-3);
+    ck_assert_uint_eq(find_words(filter, 0, 150000), 150000);
+    check_error_rate(filter, 1e-3);
+
+    size_t bytes = sf_filter_bytes(filter);
+    ck_assert_int_eq(sf_filter_trim(filter, 1e-2, NULL), SF_OK);
+    ck_assert_uint_lt(sf_filter_bytes(filter), bytes * 2 / 3);
+    ck_assert_uint_eq(find_words(filter, 0, 150000), 150000);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(filters_of_many_widths_merge)
+{
+    struct sf_filter *target = often_trimmed("counted=yes", 1e-3, 0, 5000, 10);
+    struct sf_filter *source = often_trimmed("counted=yes", 1e-7, 50000, 5000, 10);
+    struct sf_error error;
+    ck_assert_msg(sf_filter_merge(target, source, &error) == SF_OK, "%s", error.message);
+    check_error_rate(target, 1e-3);
+    ck_assert_uint_eq(remove_words(target, 0, 100000), 100000);
+    ck_assert_uint_eq(sf_filter_keywords(target), 0);
+    sf_filter_free(target);
+    sf_filter_free(source);
 }
 END_TEST
 
@@ -182,6 +227,8 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_trimmed_filter_is_as_small_as_one_sized_ahead, 0, 3);
+    tcase_add_loop_test(tests, a_growing_filter_can_be_trimmed_again_and_again, 0, 2);
+    tcase_add_test(tests, filters_of_many_widths_merge);
     tcase_add_test(tests, trimming_adds_up_the_counts_of_twins);
     tcase_add_test(tests, trimming_cannot_lengthen_fingerprints);
     tcase_add_test(tests, an_empty_filter_can_be_trimmed_and_filled);

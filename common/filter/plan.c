@@ -10,19 +10,44 @@ static uint64_t fingerprints_for(double rate, unsigned bits)
     return count <= 0 ? 0 : count < 0x1p63 ? (uint64_t)count : UINT64_C(1) << 63;
 }
 
-bool sf_plan_add(struct sf_plan *plan, unsigned bits, uint64_t limit)
+/* The next width below `bits` that has fingerprints, or 0. */
+static unsigned width_below(const uint64_t *counts, unsigned bits)
 {
-    unsigned i = 0;
-    while (i < plan->count && plan->tiers[i].bits < bits)
-        i++;
-    if (i == plan->count || plan->tiers[i].bits > bits) {
-        if (plan->count == SF_TIERS_MAX)
-            return false;
-        memmove(plan->tiers + i + 1, plan->tiers + i, (plan->count++ - i) * sizeof *plan->tiers);
-        plan->tiers[i] = (struct sf_tier){bits, 0};
+    while (--bits > 0 && counts[bits] == 0)
+        continue;
+    return bits;
+}
+
+/* Cuts the fingerprints of one width to the next, where that adds least to the rate. */
+static void drop_a_width(uint64_t *counts, unsigned widest)
+{
+    unsigned chosen = 0;
+    double least = 0;
+    for (unsigned bits = width_below(counts, widest), below;
+         (below = width_below(counts, bits)) > 0; bits = below) {
+        double cost = sf_rate_of(counts[bits], below) - sf_rate_of(counts[bits], bits);
+        if (chosen == 0 || cost < least) {
+            chosen = bits;
+            least = cost;
+        }
     }
-    plan->tiers[i].limit += limit;
-    return true;
+    counts[width_below(counts, chosen)] += counts[chosen];
+    counts[chosen] = 0;
+}
+
+struct sf_plan sf_plan_for(uint64_t counts[SF_WIDTHS], unsigned widest)
+{
+    unsigned widths = 1;
+    for (unsigned bits = 1; bits < widest; bits++)
+        widths += counts[bits] > 0;
+    for (; widths > SF_TIERS_MAX; widths--)
+        drop_a_width(counts, widest);
+
+    struct sf_plan plan = {0};
+    for (unsigned bits = 1; bits <= widest; bits++)
+        if (counts[bits] > 0 || bits == widest)
+            plan.tiers[plan.count++] = (struct sf_tier){bits, counts[bits]};
+    return plan;
 }
 
 double sf_plan_rate(const struct sf_plan *plan, unsigned clamp)
@@ -38,7 +63,7 @@ bool sf_plan_holds(const struct sf_plan *plan, unsigned clamp, double error)
     return sf_plan_rate(plan, clamp) <= error * (1 - growth_share);
 }
 
-bool sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
+void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
 {
     struct sf_tier *last = &plan->tiers[plan->count - 1];
     double left = error - sf_plan_rate(plan, 64);
@@ -49,9 +74,11 @@ bool sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
     left = error - sf_plan_rate(plan, 64);
     double growth = SF_MAX((double)SF_CAPACITY_DEFAULT, (double)last->limit / growth_share);
     unsigned bits = last->bits;
-    while (bits < 64 && left / sf_rate_of(1, bits) < growth)
+    while (plan->count < SF_TIERS_MAX && bits < 64 && left / sf_rate_of(1, bits) < growth)
         bits++;
-    return sf_plan_add(plan, bits, fingerprints_for(left, bits));
+    if (bits > last->bits)
+        plan->tiers[plan->count++] = (struct sf_tier){bits, 0};
+    plan->tiers[plan->count - 1].limit += fingerprints_for(left, bits);
 }
 
 struct sf_plan sf_plan_of(const struct sf_filter_options *options)

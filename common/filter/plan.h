@@ -8,7 +8,7 @@
 
 #include "common/filter/options.h"
 
-enum { SF_TIERS_MAX = 8 };
+enum { SF_TIERS_MAX = 8, SF_WIDTHS = 64 + 1 };
 
 struct sf_tier {
     unsigned bits;
@@ -28,15 +28,16 @@ static inline double sf_rate_of(uint64_t fingerprints, unsigned bits)
 /* For options that passed sf_options_check. */
 struct sf_plan sf_plan_of(const struct sf_filter_options *options);
 
-/* Adds to the limit of the tier of this width, which is made if need be. False if there are too
- * many tiers. */
-bool sf_plan_add(struct sf_plan *plan, unsigned bits, uint64_t limit);
+/* Tiers whose limits are the `counts` of fingerprints of each width up to `widest`, which is the
+ * last tier. Of too many widths, some are counted with the next narrower one. Overwrites `counts`.
+ */
+struct sf_plan sf_plan_for(uint64_t counts[SF_WIDTHS], unsigned widest);
 /* The rate with every tier at its limit, and none wider than `clamp`. */
 double sf_plan_rate(const struct sf_plan *plan, unsigned clamp);
 /* Does that rate stay under `error`, and leave a share of it for growth? */
 bool sf_plan_holds(const struct sf_plan *plan, unsigned clamp, double error);
 /* Gives what is left of `error` to growth: the last tier may reach `capacity` if that fits, and a
- * wider one takes the rest. False if there are too many tiers. */
-bool sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity);
+ * wider one takes the rest. A plan that has all its tiers leaves the rest to its last. */
+void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity);
 
 #endif

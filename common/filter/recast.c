@@ -20,7 +20,6 @@ struct recast {
     const struct sf_filter *sources[SOURCES_MAX]; /* the second may be NULL */
     const struct sf_watch *watch;
     struct sf_error *error;
-    unsigned clamp; /* no fingerprint stays wider than this */
 
     uint64_t mask;
     size_t stream_count;
@@ -63,15 +62,19 @@ static void add_stream(struct recast *recast, const struct sf_filter *filter, un
         recast->streams[recast->stream_count++] = stream;
 }
 
-/* Starts on the old tiers that will have this width. */
-static void start_tier(struct recast *recast, unsigned bits)
+/* Starts on the old tiers that feed a new one: those as wide, and narrower than the next. */
+static void start_tier(struct recast *recast, const struct sf_plan *sizes, unsigned tier)
 {
-    recast->mask = UINT64_MAX << (64 - bits);
+    unsigned least = sizes->tiers[tier].bits;
+    unsigned most = tier + 1 < sizes->count ? sizes->tiers[tier + 1].bits - 1 : 64;
+    recast->mask = UINT64_MAX << (64 - least);
     recast->stream_count = 0;
-    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++)
-        for (unsigned tier = 0; tier < recast->sources[i]->plan.count; tier++)
-            if (SF_MIN(sf_part_bits(recast->sources[i], tier), recast->clamp) == bits)
-                add_stream(recast, recast->sources[i], tier);
+    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++) {
+        const struct sf_filter *source = recast->sources[i];
+        for (unsigned old = 0; old < source->plan.count; old++)
+            if (sf_part_bits(source, old) >= least && sf_part_bits(source, old) <= most)
+                add_stream(recast, source, old);
+    }
 }
 
 static uint64_t head(const struct stream *stream)
@@ -115,34 +118,30 @@ static enum sf_status carry_on(const struct recast *recast)
 
 /* ---- Planning ---- */
 
-static enum sf_status too_many_widths(const struct recast *recast)
+static unsigned last_bits(const struct sf_filter *filter)
 {
-    return SF_FAIL(recast->error, SF_INVALID,
-                   "the result would have fingerprints of more than %d widths", SF_TIERS_MAX);
+    return sf_part_bits(filter, filter->plan.count - 1);
 }
 
-/* The sources' tiers under the clamp, each with the number of its fingerprints as its limit. */
-static enum sf_status survey(const struct recast *recast, struct sf_plan *plan)
+/* The sources' tiers, cut to at most `clamp` bits, each with its fingerprints as its limit. */
+static struct sf_plan survey(const struct recast *recast, unsigned clamp)
 {
-    *plan = (struct sf_plan){0};
+    uint64_t counts[SF_WIDTHS] = {0};
     for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++) {
         const struct sf_filter *source = recast->sources[i];
-        for (unsigned tier = 0; tier < source->plan.count; tier++) {
-            uint64_t count = sf_part_count(source, tier);
-            if (count > 0 &&
-                !sf_plan_add(plan, SF_MIN(sf_part_bits(source, tier), recast->clamp), count))
-                return too_many_widths(recast);
-        }
+        for (unsigned tier = 0; tier < source->plan.count; tier++)
+            counts[SF_MIN(sf_part_bits(source, tier), clamp)] += sf_part_count(source, tier);
     }
-    return sf_plan_add(plan, recast->clamp, 0) ? SF_OK : too_many_widths(recast);
+    return sf_plan_for(counts, clamp);
 }
 
 /* The same, counting once a fingerprint that both sources have. */
-static enum sf_status survey_union(struct recast *recast, struct sf_plan *plan)
+static enum sf_status survey_union(struct recast *recast, unsigned clamp, struct sf_plan *plan)
 {
-    enum sf_status status = survey(recast, plan);
+    enum sf_status status = SF_OK;
+    *plan = survey(recast, clamp);
     for (unsigned tier = 0; status == SF_OK && tier < plan->count; tier++) {
-        start_tier(recast, plan->tiers[tier].bits);
+        start_tier(recast, plan, tier);
         plan->tiers[tier].limit = 0;
         for (size_t n; status == SF_OK && (n = next_run(recast)) > 0; status = carry_on(recast))
             plan->tiers[tier].limit += n;
@@ -193,8 +192,8 @@ static enum sf_status build(struct recast *recast, struct sf_filter **result,
     struct sf_plan plan = *sizes;
     if (options->error == 0)
         plan.tiers[plan.count - 1].limit = 0;
-    else if (!sf_plan_finish(&plan, options->error, capacity))
-        return too_many_widths(recast);
+    else
+        sf_plan_finish(&plan, options->error, capacity);
 
     struct sf_filter *filter;
     enum sf_status status = sf_explain(
@@ -202,7 +201,7 @@ static enum sf_status build(struct recast *recast, struct sf_filter **result,
     if (status != SF_OK)
         return status;
     for (unsigned tier = 0; status == SF_OK && tier < sizes->count; tier++) {
-        start_tier(recast, sizes->tiers[tier].bits);
+        start_tier(recast, sizes, tier);
         status = fill(recast, filter, tier, sizes->tiers[tier].limit);
     }
     if (status == SF_OK) {
@@ -225,22 +224,20 @@ static enum sf_status build(struct recast *recast, struct sf_filter **result,
 static enum sf_status trim(struct recast *recast, struct sf_filter **result, double rate)
 {
     const struct sf_filter *filter = recast->sources[0];
-    struct sf_plan sizes;
-    recast->clamp = sf_part_bits(filter, filter->plan.count - 1);
-    enum sf_status status = survey(recast, &sizes);
-    if (status != SF_OK)
-        return status;
+    unsigned clamp = last_bits(filter);
+    struct sf_plan sizes = survey(recast, clamp);
     if (sf_plan_rate(&sizes, 64) > rate)
         return SF_FAIL(
             recast->error, SF_INVALID,
             "the filter's error rate is %.3g already, and trimming cannot lower it to %g",
             sf_plan_rate(&sizes, 64), rate);
 
-    while (recast->clamp > SF_BITS_MIN && sf_plan_holds(&sizes, recast->clamp - 1, rate))
-        recast->clamp--;
-    status = survey(recast, &sizes);
-    if (status != SF_OK)
-        return status;
+    while (clamp > SF_BITS_MIN && sf_plan_holds(&sizes, clamp - 1, rate))
+        clamp--;
+    /* Growth needs a wide tier. With none to spare, the last one keeps its width. */
+    struct sf_plan cut = survey(recast, clamp);
+    if (cut.count < SF_TIERS_MAX)
+        sizes = cut;
 
     struct sf_filter_options options = filter->options;
     options.given &= ~(1U << SF_OPTION_BITS | 1U << SF_OPTION_CAPACITY);
@@ -282,25 +279,25 @@ static enum sf_status merge(struct recast *recast, struct sf_filter **result)
     const struct sf_filter *source = recast->sources[1];
     struct sf_filter_options options = target->options;
     struct sf_plan sizes;
-    recast->clamp = main_bits(target);
+    unsigned clamp = main_bits(target);
     if (sf_filter_keywords(source) > 0)
-        recast->clamp = SF_MIN(recast->clamp, main_bits(source));
-    enum sf_status status = survey_union(recast, &sizes);
+        clamp = SF_MIN(clamp, main_bits(source));
+    enum sf_status status = survey_union(recast, clamp, &sizes);
     if (status != SF_OK)
         return status;
 
     if (options.error == 0) {
-        if (recast->clamp < main_bits(target)) {
-            options.bits = recast->clamp;
+        if (clamp < main_bits(target)) {
+            options.bits = clamp;
             options.given |= 1U << SF_OPTION_BITS;
         }
         return build(recast, result, &options, &sizes, 0);
     }
 
-    /* Where the shorter width would break the rate, fingerprints that are longer can stay so. */
-    if (!sf_plan_holds(&sizes, 64, options.error)) {
-        recast->clamp = sf_part_bits(target, target->plan.count - 1);
-        status = survey_union(recast, &sizes);
+    /* Where the shorter width would break the rate, or leave no tier for growth, fingerprints that
+     * are longer can stay so. */
+    if (!sf_plan_holds(&sizes, 64, options.error) || sizes.count == SF_TIERS_MAX) {
+        status = survey_union(recast, last_bits(target), &sizes);
         if (status == SF_OK && sf_plan_rate(&sizes, 64) >= options.error)
             status = SF_FAIL(recast->error, SF_INVALID,
                              "the union would have an error rate of %.3g, above the target's "
