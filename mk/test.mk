@@ -2,7 +2,7 @@
 # make check-NAME     the suite in tests/NAME_test.c alone
 # make sanitize       the same suites under AddressSanitizer and UndefinedBehaviorSanitizer
 
-SUITES := $(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c))
+SUITES := $(filter-out model,$(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c)))
 TEST_SUPPORT := $(BUILD)/obj/tests/support.a
 JOBS ?= $(shell nproc)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -29,6 +29,7 @@ sanitize:
 	$(MAKE) -j$(JOBS) --output-sync=target BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g $(SANITIZERS)' check
 
 $(BUILD)/obj/tests/%.o: WARNINGS := -Wall -Wextra
+$(BUILD)/obj/tests/model%.o: WARNINGS += -Wno-missing-field-initializers
 
 $(TEST_SUPPORT): $(call objects,tests/support/*.c)
 	$(RM) $@
@@ -38,7 +39,10 @@ $(BUILD)/tests/%_test: $(BUILD)/obj/tests/%_test.o $(TEST_SUPPORT) $(CORE)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(filter %.a,$^) $(call libs,check) $(CORE_LIBS)
 
+$(BUILD)/tests/model_test: $(call objects,tests/model/*.c) \
+	| $(BUILD)/tests/bad_disk.so $(BUILD)/tests/fast_clock.so
+
 # No sanitizer goes into what is preloaded: it has to work in any daemon.
-$(BUILD)/tests/bad_disk.so: tests/preload/bad_disk.c tests/preload/bad_disk.h
+$(BUILD)/tests/%.so: tests/preload/%.c $(wildcard tests/preload/*.h)
 	@mkdir -p $(@D)
 	$(CC) -I. -D_GNU_SOURCE -std=c11 -O2 $(WARNINGS) -fPIC -shared $(LDFLAGS) -o $@ $<

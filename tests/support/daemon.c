@@ -23,7 +23,7 @@ enum {
 };
 
 static int started;
-static struct sf_buffer received;
+static struct sf_buffer received, preloads;
 
 static size_t append_words(const char **to, size_t count, const char *const *words)
 {
@@ -34,13 +34,26 @@ static size_t append_words(const char **to, size_t count, const char *const *wor
     return count;
 }
 
+static const char *build_directory(void)
+{
+    static char usual[PATH_MAX + 8];
+    snprintf(usual, sizeof usual, "%s/build", source_root());
+    const char *given = getenv("SF_BUILD");
+    return given != NULL ? given : usual;
+}
+
+void daemon_preload(const char *const *libraries)
+{
+    preloads.len = 0;
+    for (; *libraries != NULL; libraries++)
+        sf_buffer_printf(&preloads, "%s/tests/%s ", build_directory(), *libraries);
+    require(!preloads.failed);
+}
+
 struct daemon daemon_spawn(const char *const *flags, void (*prepare)(void))
 {
     char program[PATH_MAX + 32];
-    if (getenv("SF_BUILD") != NULL)
-        snprintf(program, sizeof program, "%s/sepfilterd", getenv("SF_BUILD"));
-    else
-        snprintf(program, sizeof program, "%s/build/sepfilterd", source_root());
+    snprintf(program, sizeof program, "%s/sepfilterd", build_directory());
     const char *argv[MAX_FLAGS] = {program};
     append_words(argv, 1, flags);
 
@@ -55,6 +68,10 @@ struct daemon daemon_spawn(const char *const *flags, void (*prepare)(void))
         dup2(log, STDOUT_FILENO);
         dup2(log, STDERR_FILENO);
         unsetenv("NOTIFY_SOCKET");
+        if (preloads.len > 0) {
+            setenv("LD_PRELOAD", preloads.data, 1);
+            setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1);
+        }
         if (prepare != NULL)
             prepare();
         execv(program, (char *const *)argv);

@@ -23,6 +23,8 @@ struct daemon {
 struct daemon daemon_start(const char *const *flags);
 /* Starts one with these flags alone, and does not wait. `prepare`, if given, runs in the child. */
 struct daemon daemon_spawn(const char *const *flags, void (*prepare)(void));
+/* Those started from here on have these libraries of tests/preload/, such as "bad_disk.so". */
+void daemon_preload(const char *const *libraries);
 /* Runs one with these flags alone, and checks that it fails with `text` in its log. */
 void daemon_expect_refusal(const char *const *flags, const char *text);
 

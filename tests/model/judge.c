@@ -1,0 +1,263 @@
+/* Wing and Gong's search for a linearization, with Lowe's cache of the states already seen. */
+#include "tests/model/judge.h"
+
+#include "common/base/buffer.h"
+
+#include <fnmatch.h>
+#include <search.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+enum { STATES_MAX = 200000, WORLDS_MAX = 20000, ONE_TURN_KEYWORDS = 256 };
+
+struct state {
+    struct world world;
+    int64_t played[CLIENTS + 1];
+};
+
+/* How the rest of the round can go from a state. */
+enum future {
+    IMPOSSIBLE,
+    CHANGED,  /* only through a change that was acknowledged */
+    LOSEABLE, /* with none, so a crash may leave this state */
+};
+
+struct seen {
+    uint64_t hash;
+    enum future future;
+};
+
+struct search {
+    const struct round *round;
+    void *seen; /* a tree */
+    size_t states;
+    struct sf_buffer results; /* of worlds */
+    int furthest;
+    struct turn misfit; /* the request that did not fit there */
+};
+
+/* ---- What the manual promises of a request ---- */
+
+static bool has(const struct request *request, enum trait trait)
+{
+    return (request->verb->traits & trait) != 0;
+}
+
+static bool precedes(const struct request *a, const struct request *b)
+{
+    return a->answered != 0 && a->answered < b->sent;
+}
+
+static bool touches(const struct request *request, int name)
+{
+    const char *form = request->verb->form;
+    bool names_one = strstr(form, "%f") != NULL || strstr(form, "%s") != NULL;
+    return !names_one || request->name == name ||
+           (strstr(form, "%g") != NULL && request->other == name);
+}
+
+static bool meet(const struct request *a, const struct request *b)
+{
+    for (int name = 0; name < NAMES; name++)
+        if (touches(a, name) && touches(b, name))
+            return !precedes(a, b) && !precedes(b, a);
+    return false;
+}
+
+static bool may_take_turns(const struct request *request)
+{
+    int keywords = 0;
+    for (int i = 0; i < request->group_count; i++)
+        keywords += group_sizes[request->groups[i]];
+    return has(request, PIECEMEAL) || keywords > ONE_TURN_KEYWORDS;
+}
+
+/* A read may see another client's change that is then undone, and a long one a part of any. */
+static bool is_blurred(const struct round *round, int client, const struct request *read)
+{
+    for (int other = 0; other < CLIENTS && !has(read, CHANGES); other++) {
+        const struct burst *burst = &round->bursts[other];
+        for (int i = 0; other != client && i < burst->count; i++) {
+            const struct request *change = &burst->requests[i];
+            bool undone =
+                round->disk_full && (change->answered == 0 || strcmp(change->reply, FAILED) == 0);
+            if (has(change, CHANGES) && (undone || may_take_turns(read)) && meet(read, change))
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool has_task(const struct round *round)
+{
+    for (const struct burst *burst = round->bursts; burst < round->bursts + CLIENTS; burst++)
+        for (int i = 0; i < burst->count; i++)
+            if (has(&burst->requests[i], TASK))
+                return true;
+    return false;
+}
+
+/* The client whose EXEC is under way and lets no other in, or -1. */
+static int sole_client(const struct round *round, const struct state *state)
+{
+    for (int client = 0; client < CLIENTS; client++) {
+        const struct burst *burst = &round->bursts[client];
+        int64_t played = state->played[client];
+        if (burst->manner == EXECUTED && played > 0 && played < burst->count &&
+            burst->requests[played].answered != 0 && burst->seconds < 1 && !has_task(round))
+            return client;
+    }
+    return -1;
+}
+
+/* ---- The search ---- */
+
+static const struct request *next_of(const struct round *round, const struct state *state,
+                                     int client)
+{
+    const struct burst *burst = &round->bursts[client];
+    return state->played[client] < burst->count ? &burst->requests[state->played[client]] : NULL;
+}
+
+static bool may_go_next(const struct round *round, const struct state *state, int client)
+{
+    const struct request *request = next_of(round, state, client);
+    int sole = sole_client(round, state);
+    bool may = request != NULL && (sole < 0 || sole == client);
+    for (int other = 0; may && other <= AUDITOR; other++)
+        may = next_of(round, state, other) == NULL ||
+              !precedes(next_of(round, state, other), request);
+    return may;
+}
+
+static bool fits(struct search *search, const struct turn *turn, int depth)
+{
+    const struct request *request = turn->request;
+    if (request->answered == 0 || fnmatch(turn->expected, request->reply, 0) == 0 ||
+        is_blurred(search->round, turn->client, request))
+        return true;
+    int reach = depth * DIGEST_MAX;
+    for (int i = 0; request->reply[i] != '\0' && request->reply[i] == turn->expected[i]; i++)
+        reach++;
+    if (reach > search->furthest) {
+        search->furthest = reach;
+        search->misfit = *turn;
+    }
+    return false;
+}
+
+static bool is_acknowledged_change(const struct turn *turn)
+{
+    const struct request *request = turn->request;
+    return has(request, CHANGES) && !turn->staged && request->answered != 0 &&
+           strncmp(request->reply, "ERR", 3) != 0;
+}
+
+static enum future explore(struct search *search, const struct state *state, int depth);
+
+/* Plays the client's next request, in each way that the model allows. */
+static enum future play(struct search *search, const struct state *state, int client, /* NOLINT */
+                        int depth)
+{
+    const struct round *round = search->round;
+    const struct request *request = next_of(round, state, client);
+    bool cut_off = request->answered == 0 && has(request, PIECEMEAL);
+    enum future best = IMPOSSIBLE;
+    for (unsigned choices = 0, most = 0; choices < 1U << most; choices++) {
+        struct state next = *state;
+        struct turn turn = {.world = &next.world,
+                            .request = request,
+                            .client = client,
+                            .staged_name = round->bursts[client].staged_name,
+                            .may_fail = round->disk_full || round->signal == SIGTERM || cut_off,
+                            .choices = choices};
+        request->verb->play(&turn);
+        next.played[client]++;
+        most = SF_MAX(most, turn.choices_made);
+        enum future future = fits(search, &turn, depth) ? explore(search, &next, depth + 1) : 0;
+        best = SF_MAX(best, is_acknowledged_change(&turn) ? SF_MIN(future, CHANGED) : future);
+    }
+    return best;
+}
+
+static int compare_seen(const void *a, const void *b)
+{
+    uint64_t x = ((const struct seen *)a)->hash, y = ((const struct seen *)b)->hash;
+    return (x > y) - (x < y);
+}
+
+/* The record of these bytes. *is_new tells whether they were never seen before. */
+static struct seen *recall(struct search *search, const void *bytes, size_t length, bool *is_new)
+{
+    struct seen *made = malloc(sizeof *made);
+    require(made != NULL);
+    *made = (struct seen){XXH3_64bits(bytes, length), IMPOSSIBLE};
+    struct seen **found = tsearch(made, &search->seen, compare_seen);
+    require(found != NULL);
+    *is_new = *found == made;
+    if (!*is_new)
+        free(made);
+    return *found;
+}
+
+static void keep(struct search *search, struct world world)
+{
+    bool is_new;
+    if (search->round->signal != 0)
+        memset(world.staged, 0, sizeof world.staged);
+    recall(search, &world, sizeof world, &is_new);
+    if (is_new)
+        sf_buffer_add(&search->results, &world, sizeof world);
+}
+
+static bool is_too_long(const struct search *search)
+{
+    return search->states > STATES_MAX || search->results.len > WORLDS_MAX * sizeof(struct world);
+}
+
+static enum future explore(struct search *search, const struct state *state, /* NOLINT */
+                           int depth)
+{
+    const struct round *round = search->round;
+    bool is_new;
+    struct seen *seen = recall(search, state, sizeof *state, &is_new);
+    if (!is_new || is_too_long(search))
+        return seen->future;
+    search->states++;
+
+    /* What got no reply need not have run. */
+    bool done = true;
+    for (int client = 0; client <= AUDITOR; client++) {
+        const struct request *request = next_of(round, state, client);
+        done &= request == NULL || (request->answered == 0 && round->signal != 0);
+        enum future future =
+            may_go_next(round, state, client) ? play(search, state, client, depth) : IMPOSSIBLE;
+        seen->future = SF_MAX(seen->future, future);
+    }
+    if (done)
+        seen->future = LOSEABLE;
+    if (done || (round->signal != 0 && seen->future == LOSEABLE))
+        keep(search, state->world);
+    return seen->future;
+}
+
+enum verdict judge(struct worlds *worlds, const struct round *round, FILE *report)
+{
+    struct search search = {.round = round, .furthest = -1};
+    for (size_t i = 0; i < worlds->count; i++)
+        explore(&search, &(struct state){.world = worlds->all[i]}, 0);
+    require(!search.results.failed);
+    tdestroy(search.seen, free);
+    free(worlds->all);
+    *worlds = (struct worlds){(struct world *)search.results.data,
+                              search.results.len / sizeof(struct world)};
+    if (is_too_long(&search))
+        return UNDECIDED;
+    if (worlds->count > 0)
+        return EXPLAINED;
+    fprintf(report, "client %d: ", search.misfit.client);
+    request_print(search.misfit.request, report);
+    fprintf(report, "\nbut the model says: %s\n", search.misfit.expected);
+    return UNEXPLAINED;
+}

@@ -1,0 +1,35 @@
+/* A round: each client sends a few requests, all at once, and notes what comes back and when. */
+#ifndef SF_TESTS_MODEL_ROUND_H
+#define SF_TESTS_MODEL_ROUND_H
+
+#include "tests/model/verbs.h"
+#include "tests/support/daemon.h"
+
+#include <stdio.h>
+
+enum { AUDITOR = CLIENTS, BURST_MAX = SINGLES + 2 };
+
+struct burst {
+    enum manner { ONE_BY_ONE, PIPELINED, EXECUTED, DISCARDED, MANNERS } manner;
+    int staged_name;
+    int count;
+    struct request requests[BURST_MAX];
+    double seconds; /* that it took */
+};
+
+struct round {
+    struct burst bursts[CLIENTS + 1];
+    bool disk_full;
+    /* If not 0, the daemon gets this signal some microseconds after so many replies. */
+    int signal;
+    unsigned signal_replies, signal_delay;
+};
+
+/* Plays the round, connecting where there is need. After a signal, the caller waits for the
+ * daemon's end. */
+void round_run(struct round *round, const struct daemon *daemon);
+/* With the replies, if it has been run. */
+void round_print(const struct round *round, FILE *file);
+void request_print(const struct request *request, FILE *file);
+
+#endif

@@ -1,0 +1,477 @@
+#include "tests/model/verbs.h"
+
+#include "common/base/util.h"
+#include "tests/support/suite.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#define NO_SUCH_FILTER "ERR no-such-filter *"
+#define BAD_REQUEST "ERR bad-request *"
+#define WRONG_TYPE "ERR WRONGTYPE *"
+
+/* Adds words to the expected reply. Nothing follows an error. */
+static void SF_PRINTF(2, 3) say(struct turn *turn, const char *format, ...)
+{
+    size_t at = strlen(turn->expected);
+    if (strncmp(turn->expected, "ERR", 3) == 0)
+        return;
+    if (at > 0)
+        turn->expected[at++] = ' ';
+    va_list args;
+    va_start(args, format);
+    require(vsnprintf(turn->expected + at, DIGEST_MAX - at, format, args) < (int)(DIGEST_MAX - at));
+    va_end(args);
+}
+
+static bool refuses(struct turn *turn, bool condition, const char *error)
+{
+    if (condition)
+        say(turn, "%s", error);
+    return condition;
+}
+
+static bool either(struct turn *turn)
+{
+    return (turn->choices >> turn->choices_made++ & 1) != 0;
+}
+
+static bool fails(struct turn *turn)
+{
+    return refuses(turn, turn->may_fail && either(turn), FAILED);
+}
+
+static void say_ok(struct turn *turn)
+{
+    say(turn, "OK");
+}
+
+static struct filter *named(const struct turn *turn)
+{
+    return &turn->world->filters[turn->request->name];
+}
+
+static struct filter *staged(const struct turn *turn)
+{
+    return &turn->world->staged[turn->client];
+}
+
+static struct filter *staged_or_named(struct turn *turn)
+{
+    turn->staged = turn->request->name == turn->staged_name && staged(turn)->exists;
+    return turn->staged ? staged(turn) : named(turn);
+}
+
+static bool missing(struct turn *turn, const struct filter *filter)
+{
+    return refuses(turn, !filter->exists, NO_SUCH_FILTER);
+}
+
+static bool is_fed(int name)
+{
+    return names[name].origin == FED;
+}
+
+/* ---- Keywords ---- */
+
+static bool of_other_family(const struct turn *turn, const struct filter *filter)
+{
+    return filter->exists && turn->request->verb->family == (kinds[filter->kind].counted ? BF : CF);
+}
+
+/* Makes a filter that is missing, or gives the error. */
+static bool can_act(struct turn *turn, struct filter *filter)
+{
+    const struct verb *verb = turn->request->verb;
+    if (verb->action == LOOKUP || verb->action == TALLY)
+        return verb->family != OWN || !missing(turn, filter);
+    if (fails(turn))
+        return false;
+    if (verb->action == REMOVE && verb->family == CF)
+        return !refuses(turn, !filter->exists || of_other_family(turn, filter), "ERR Not found");
+    if (verb->action == REMOVE)
+        return verb->family != OWN || !missing(turn, filter);
+    if (!filter->exists && (verb->family == BF || verb->family == CF))
+        *filter = filter_of_kind(verb->family == BF ? BLOOM : CUCKOO);
+    if (!filter->exists)
+        *filter = filter_by_default(turn->request->name);
+    return !refuses(turn, of_other_family(turn, filter), WRONG_TYPE);
+}
+
+static int64_t act(const struct turn *turn, struct filter *filter, int group)
+{
+    bool edit = !turn->staged && is_fed(turn->request->name);
+    switch (turn->request->verb->action) {
+    case LOOKUP:
+        return filter_count(filter, group) > 0;
+    case TALLY:
+        return filter_count(filter, group);
+    case ADD:
+        return filter_add(filter, group, edit);
+    case ADD_IF_ABSENT:
+        return (!kinds[filter->kind].counted || filter->held[group] == 0) &&
+               filter_add(filter, group, edit);
+    default:
+        return filter_remove(filter, group, edit);
+    }
+}
+
+static void play_keywords(struct turn *turn)
+{
+    const struct request *request = turn->request;
+    const char *const *answers = request->verb->answers;
+    struct filter *filter = staged_or_named(turn);
+    if (!can_act(turn, filter))
+        return;
+    int64_t sum = 0;
+    for (int i = 0; i < request->group_count; i++) {
+        int64_t result = act(turn, filter, request->groups[i]);
+        sum += result * group_sizes[request->groups[i]];
+        if (answers[0] != NULL)
+            say(turn, "%s", answers[result]);
+    }
+    if (answers[0] == NULL)
+        say(turn, "%" PRId64, sum);
+}
+
+/* ---- Whole filters ---- */
+
+static void play_create(struct turn *turn)
+{
+    int kind = turn->request->kind;
+    struct filter *filter = named(turn), made = filter_of_kind(kind);
+    if (fails(turn))
+        return;
+    if (!filter->exists)
+        *filter = kind == PLAIN ? filter_by_default(turn->request->name) : made;
+    else if (filter->reshaped && filters_agree(filter, &made) ? either(turn) : filter->kind != kind)
+        say(turn, "ERR exists *");
+    say_ok(turn);
+}
+
+static void play_reserve(struct turn *turn)
+{
+    struct filter *filter = named(turn);
+    if (fails(turn) || refuses(turn, of_other_family(turn, filter), WRONG_TYPE) ||
+        refuses(turn, filter->exists, "ERR item exists"))
+        return;
+    *filter = filter_of_kind(turn->request->verb->family == BF ? SIZED : CUCKOO);
+    filter->reshaped = true;
+    say_ok(turn);
+}
+
+static void play_drop(struct turn *turn)
+{
+    if (!fails(turn) && !missing(turn, named(turn)))
+        *named(turn) = (struct filter){0};
+    say_ok(turn);
+}
+
+static void play_del(struct turn *turn)
+{
+    if (fails(turn))
+        return;
+    say(turn, "%d", named(turn)->exists);
+    *named(turn) = (struct filter){0};
+}
+
+static void play_flush(struct turn *turn)
+{
+    for (int name = 0; name < NAMES; name++)
+        if (!fails(turn))
+            turn->world->filters[name] = (struct filter){0};
+    say_ok(turn);
+}
+
+static void play_clear(struct turn *turn)
+{
+    struct filter *filter = named(turn);
+    if (!fails(turn) && !missing(turn, filter))
+        *filter = (struct filter){true, filter->kind, filter->width, filter->reshaped};
+    say_ok(turn);
+}
+
+static void play_rename(struct turn *turn)
+{
+    const struct request *request = turn->request;
+    if (!fails(turn) && !missing(turn, named(turn)) && request->other != request->name) {
+        world_bind(turn->world, request->other, named(turn));
+        *named(turn) = (struct filter){0};
+    }
+    say_ok(turn);
+}
+
+static bool too_short(struct turn *turn, bool may_be)
+{
+    return refuses(turn, may_be && either(turn), "ERR bad-request *error rate*");
+}
+
+static void unite(struct filter *target, const struct filter *source)
+{
+    const struct kind *kind = &kinds[target->kind];
+    for (int group = 0; group < GROUPS; group++) {
+        int64_t *held = &target->held[group];
+        *held = kind->counted ? *held + source->held[group] : SF_MAX(*held, source->held[group]);
+    }
+    target->overcounts |=
+        source->overcounts ||
+        ((kind->counted || kind->expires) && (target->width != WHOLE || source->width != WHOLE));
+    if (target->width <= CUT && source->width != WHOLE) {
+        target->width = CUT;
+        target->reshaped = true;
+    }
+}
+
+static void play_merge(struct turn *turn)
+{
+    struct filter *target = named(turn), *source = &turn->world->filters[turn->request->other];
+    if (!fails(turn) && !missing(turn, target) && !missing(turn, source) &&
+        !refuses(turn, is_fed(turn->request->name), BAD_REQUEST) && target != source &&
+        !refuses(turn, !filters_agree(target, source), BAD_REQUEST) &&
+        !too_short(turn, target->width >= FINE && source->width != WHOLE))
+        unite(target, source);
+    say_ok(turn);
+}
+
+static void play_trim(struct turn *turn)
+{
+    struct filter *filter = staged_or_named(turn);
+    if (!fails(turn) && !missing(turn, filter) &&
+        !too_short(turn, filter->width == CUT || filter->width == COARSE)) {
+        filter->width = FINE;
+        filter->reshaped = true;
+    }
+    say_ok(turn);
+}
+
+/* ---- Lists ---- */
+
+static void reload(struct turn *turn, int name, bool revert)
+{
+    if (!is_fed(name))
+        say(turn, "%s", turn->world->filters[name].exists ? BAD_REQUEST : NO_SUCH_FILTER);
+    else if (!fails(turn))
+        refuses(turn, !world_reload(turn->world, name, revert), "ERR bad-list *");
+}
+
+static void play_reload(struct turn *turn)
+{
+    reload(turn, turn->request->name, false);
+    say_ok(turn);
+}
+
+static void play_revert(struct turn *turn)
+{
+    reload(turn, turn->request->name, true);
+    say_ok(turn);
+}
+
+static void play_reload_all(struct turn *turn)
+{
+    for (int name = 0; name < NAMES; name++)
+        if (is_fed(name))
+            reload(turn, name, false);
+    say_ok(turn);
+}
+
+/* ---- Replacing ---- */
+
+static void play_stage(struct turn *turn)
+{
+    const struct filter *model = named(turn);
+    *staged(turn) = (struct filter){true, model->kind, model->width, model->reshaped};
+    say_ok(turn);
+}
+
+static void play_commit(struct turn *turn)
+{
+    if (!refuses(turn, !staged(turn)->exists, BAD_REQUEST) && !fails(turn))
+        world_bind(turn->world, turn->request->name, staged(turn));
+    *staged(turn) = (struct filter){0};
+    say_ok(turn);
+}
+
+static void play_export(struct turn *turn)
+{
+    if (!missing(turn, named(turn)) && turn->request->answered != 0)
+        turn->world->exported = *named(turn);
+}
+
+static void play_import(struct turn *turn)
+{
+    *staged(turn) = fails(turn) ? (struct filter){0} : turn->world->exported;
+    say_ok(turn);
+}
+
+static void play_quit(struct turn *turn)
+{
+    *staged(turn) = (struct filter){0};
+}
+
+/* ---- Reports ---- */
+
+static void say_size(struct turn *turn, const struct filter *filter)
+{
+    if (filter->overcounts)
+        say(turn, "*");
+    else
+        say(turn, "%" PRId64, filter_keywords(filter));
+}
+
+static void play_info(struct turn *turn)
+{
+    const struct filter *filter = staged_or_named(turn);
+    if (missing(turn, filter))
+        return;
+    say_size(turn, filter);
+    int64_t copies = 0;
+    for (int group = 0; group < GROUPS; group++)
+        copies += filter->held[group] * group_sizes[group];
+    if (kinds[filter->kind].counted)
+        say(turn, "%" PRId64, copies);
+}
+
+static void play_card(struct turn *turn)
+{
+    if (!refuses(turn, of_other_family(turn, named(turn)), WRONG_TYPE))
+        say_size(turn, staged_or_named(turn));
+}
+
+static void play_exists(struct turn *turn)
+{
+    say(turn, "%d", named(turn)->exists);
+}
+
+static void play_type(struct turn *turn)
+{
+    const struct filter *filter = named(turn);
+    if (kinds[filter->kind].counted)
+        say(turn, "MBbloomCF");
+    else
+        say(turn, "%s", !filter->exists ? "none" : filter->width >= FINE ? "MBbloom--" : "set");
+}
+
+static void play_list(struct turn *turn)
+{
+    for (int name = 0; name < NAMES; name++)
+        if (turn->world->filters[name].exists)
+            say(turn, "%s", names[name].text);
+}
+
+static void play_which(struct turn *turn)
+{
+    for (int name = 0; name < NAMES; name++)
+        if (turn->world->filters[name].held[turn->request->groups[0]] > 0)
+            say(turn, "%s", names[name].text);
+}
+
+static void play_census(struct turn *turn)
+{
+    int filters = 0;
+    for (int name = 0; name < NAMES; name++)
+        filters += turn->world->filters[name].exists;
+    say(turn, "%d", filters);
+}
+
+static void play_save(struct turn *turn)
+{
+    fails(turn);
+    say_ok(turn);
+}
+
+static void play_ping(struct turn *turn)
+{
+    say(turn, "PONG");
+}
+
+static void play_nothing(struct turn *turn)
+{
+    (void)turn;
+}
+
+/* clang-format off */
+#define KEYWORDS(form, weight, family_, action_, ...) \
+    {form, weight, play_keywords, (action_) >= ADD ? CHANGES : 0, BY_GROUP, \
+     .family = (family_), .action = (action_), .answers = {__VA_ARGS__}}
+#define SUM NULL
+
+const struct verb verbs[] = {
+    KEYWORDS("lookup %f %k",  6, OWN, LOOKUP, "NO", "YES"),
+    KEYWORDS("mlookup %f %K", 6, OWN, LOOKUP, "NO", "YES"),
+    KEYWORDS("count %f %k",   3, OWN, TALLY,  SUM),
+    KEYWORDS("add %f %k",    12, OWN, ADD,    "EXISTS", "ADDED"),
+    KEYWORDS("madd %f %K",   12, OWN, ADD,    "EXISTS", "ADDED"),
+    KEYWORDS("remove %f %k",  9, OWN, REMOVE, "ABSENT", "REMOVED"),
+    KEYWORDS("mremove %f %K", 9, OWN, REMOVE, "ABSENT", "REMOVED"),
+
+    KEYWORDS("bf.exists %f %k",         1, BF,  LOOKUP,        "0", "1"),
+    KEYWORDS("bf.mexists %f %K",        1, BF,  LOOKUP,        "0", "1"),
+    KEYWORDS("bf.add %f %k",            1, BF,  ADD,           "0", "1"),
+    KEYWORDS("bf.madd %f %K",           1, BF,  ADD,           "0", "1"),
+    KEYWORDS("bf.insert %f items %K",   1, BF,  ADD,           "0", "1"),
+    KEYWORDS("cf.exists %f %k",         1, CF,  LOOKUP,        "0", "1"),
+    KEYWORDS("cf.mexists %f %K",        1, CF,  LOOKUP,        "0", "1"),
+    KEYWORDS("cf.count %f %k",          1, CF,  TALLY,         SUM),
+    KEYWORDS("cf.add %f %k",            1, CF,  ADD,           "1", "1"),
+    KEYWORDS("cf.insert %f items %K",   1, CF,  ADD,           "1", "1"),
+    KEYWORDS("cf.addnx %f %k",          1, CF,  ADD_IF_ABSENT, "0", "1"),
+    KEYWORDS("cf.insertnx %f items %K", 1, CF,  ADD_IF_ABSENT, "0", "1"),
+    KEYWORDS("cf.del %f %k",            1, CF,  REMOVE,        "0", "1"),
+    KEYWORDS("sismember %f %k",         1, SET, LOOKUP,        "0", "1"),
+    KEYWORDS("smismember %f %K",        1, SET, LOOKUP,        "0", "1"),
+    KEYWORDS("sadd %f %K",              2, SET, ADD_IF_ABSENT, SUM),
+    KEYWORDS("srem %f %K",              2, SET, REMOVE,        SUM),
+
+    {"create %f %o",          6, play_create,     CHANGES},
+    {"bf.reserve %f 1e-9 20", 1, play_reserve,    CHANGES, .family = BF},
+    {"cf.reserve %f 1000000", 1, play_reserve,    CHANGES, .family = CF},
+    {"drop %f",               2, play_drop,       CHANGES},
+    {"del %f",                1, play_del,        CHANGES | RESP_ONLY},
+    {"unlink %f",             1, play_del,        CHANGES | RESP_ONLY},
+    {"flushall",              1, play_flush,      CHANGES | RESP_ONLY | PIECEMEAL | ALONE},
+    {"clear %f",              2, play_clear,      CHANGES},
+    {"rename %f %g",          4, play_rename,     CHANGES},
+    {"merge %f %g",           5, play_merge,      CHANGES | TASK},
+    {"trim %f " FINE_ERROR,   5, play_trim,       CHANGES | TASK},
+    {"reload %f",             7, play_reload,     CHANGES | TASK},
+    {"reload",                1, play_reload_all, CHANGES | TASK | PIECEMEAL | ALONE},
+    {"revert %f",             1, play_revert,     CHANGES | TASK},
+    {"save",                  2, play_save,       CHANGES | TASK},
+
+    {"stage %s",     3, play_stage},
+    {"commit %s",    3, play_commit, CHANGES | TASK},
+    {"export %f",    1, play_export, RESP_ONLY | ALONE | UNQUEUED, FILE_PIECES},
+    {"import %s %p", 2, play_import, RESP_ONLY | TASK, .then = "commit %s"},
+
+    {"info %f",    2, play_info,    0, FIELDS_ONLY, "keywords copies"},
+    {"scard %f",   1, play_card,    .family = SET},
+    {"bf.card %f", 1, play_card,    .family = BF},
+    {"exists %f",  1, play_exists,  RESP_ONLY},
+    {"type %f",    1, play_type,    RESP_ONLY},
+    {"which %k",   2, play_which,   PIECEMEAL, NAMES_ONLY},
+    {"list",       1, play_list,    PIECEMEAL, NAMES_ONLY},
+    {"keys *",     1, play_list,    PIECEMEAL | RESP_ONLY, NAMES_ONLY},
+    {"scan 0",     1, play_list,    PIECEMEAL | RESP_ONLY, NAMES_ONLY},
+    {"stats",      1, play_census,  0, FIELDS_ONLY, "filters"},
+    {"dbsize",     1, play_census,  RESP_ONLY},
+
+    {"ping",       1, play_ping},
+    {"auth token", 1, say_ok},
+    {"help",       1, play_nothing, 0, FIELDS_ONLY, ""},
+    {"hello 2",    1, play_nothing, RESP_ONLY | UNQUEUED, FIELDS_ONLY, ""},
+    {"hello 3",    1, play_nothing, RESP_ONLY | UNQUEUED, FIELDS_ONLY, ""},
+    {"quit",       1, play_quit,    UNQUEUED | CLOSES, FIELDS_ONLY, ""},
+    {0}
+};
+/* clang-format on */
+
+const struct verb *verb_of_form(const char *form)
+{
+    const struct verb *verb = verbs;
+    while (verb->form != NULL && strcmp(verb->form, form) != 0)
+        verb++;
+    require(verb->form != NULL);
+    return verb;
+}

@@ -1,0 +1,79 @@
+/* Requests, and what the manual says that each does to the model.
+ * To add a verb, give it a row in `verbs` and a function there. */
+#ifndef SF_TESTS_MODEL_VERBS_H
+#define SF_TESTS_MODEL_VERBS_H
+
+#include "tests/model/world.h"
+
+enum { REQUEST_GROUPS = GROUPS, DIGEST_MAX = 512 };
+
+enum trait {
+    CHANGES = 1 << 0,
+    TASK = 1 << 1,      /* it can make an EXEC wait */
+    PIECEMEAL = 1 << 2, /* it goes through all filters, one by one */
+    ALONE = 1 << 3,     /* it is sent while no other request is under way */
+    RESP_ONLY = 1 << 4,
+    UNQUEUED = 1 << 5, /* it is kept out of transactions */
+    CLOSES = 1 << 6,
+};
+
+/* What is kept of a reply's words, for comparing. Of an error, all are. */
+enum digest {
+    WORDS_ALL,
+    BY_GROUP,    /* one for each group, if its keywords got the same */
+    NAMES_ONLY,  /* the names of filters; as lines, it ends with END */
+    FIELDS_ONLY, /* the values of `fields`; as lines, it ends with END */
+    FILE_PIECES, /* none: it is asked for again until it is empty, and kept for %p */
+};
+
+struct turn;
+
+struct verb {
+    /* In it, %f and %g are filters, %s is the one that the client stages, %k a keyword, %K some
+     * groups, %o the options of a kind, and %p the file last exported. */
+    const char *form;
+    int weight; /* how often it is picked */
+    void (*play)(struct turn *);
+    unsigned traits;
+    enum digest digest;
+    const char *fields;
+    const char *then; /* the form of a verb that must come next */
+
+    /* For verbs on keywords. */
+    enum action { LOOKUP, TALLY, ADD, ADD_IF_ABSENT, REMOVE } action;
+    enum family { OWN, BF, CF, SET } family;
+    const char *answers[2]; /* for no and yes; without them, the reply is a sum */
+};
+
+/* Ends with a row of zeros. */
+extern const struct verb verbs[];
+const struct verb *verb_of_form(const char *form);
+
+struct request {
+    const struct verb *verb;
+    int name, other, kind;
+    int group_count, groups[REQUEST_GROUPS];
+    bool resp;
+
+    /* Moments, by a counter that all clients share. `answered` is 0 if no reply came. */
+    unsigned sent, answered;
+    char reply[DIGEST_MAX];
+};
+
+/* One request being played on one world. */
+struct turn {
+    struct world *world;
+    const struct request *request;
+    int client, staged_name;
+    bool may_fail;    /* as the disk is full, or the daemon stopping */
+    unsigned choices; /* where the manual allows two outcomes, the next bit picks one */
+
+    unsigned choices_made;
+    bool staged;               /* it went to the client's staged filter */
+    char expected[DIGEST_MAX]; /* a pattern for fnmatch */
+};
+
+/* The reply that stands for each error that `may_fail` allows. */
+#define FAILED "ERR failed"
+
+#endif
