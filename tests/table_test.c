@@ -6,6 +6,7 @@
 #include "common/table/table.h"
 #include "tests/support/suite.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,6 +17,7 @@ struct model {
     struct sf_table *table;
     uint64_t random;
     size_t size, count;
+    size_t others_bytes; /* of the process's other tables */
     struct key {
         uint64_t key, value;
         bool present, seen;
@@ -33,6 +35,7 @@ static int by_key(const void *a, const void *b)
 static struct model model_new(unsigned key_bits, unsigned value_bits, unsigned flags, size_t size)
 {
     struct model model = {.random = key_bits * 1000 + flags, .value_bits = value_bits};
+    model.others_bytes = sf_region_total();
     require(sf_table_new(&model.table, key_bits, value_bits, flags) == SF_OK);
     model.keys = calloc(size, sizeof *model.keys);
     require(model.keys != NULL);
@@ -50,7 +53,7 @@ static void model_free(struct model *model)
 {
     sf_table_free(model->table);
     free(model->keys);
-    ck_assert_uint_eq(sf_region_total(), 0);
+    ck_assert_uint_eq(sf_region_total(), model->others_bytes);
 }
 
 static struct key *any_key(struct model *model)
@@ -381,6 +384,39 @@ START_TEST(handles_reach_across_a_vast_reservation)
 }
 END_TEST
 
+static size_t count_mappings(void)
+{
+    FILE *maps = fopen("/proc/self/maps", "r");
+    require(maps != NULL);
+    size_t lines = 0;
+    for (int c; (c = getc(maps)) != EOF;)
+        lines += c == '\n';
+    fclose(maps);
+    return lines;
+}
+
+START_TEST(many_large_tables_share_their_mappings)
+{
+    enum { FIRST = 1500, MORE = 1000 };
+    static struct sf_table *tables[FIRST + MORE];
+    size_t before = 0;
+    for (size_t i = 0; i < FIRST + MORE; i++) {
+        before = i == FIRST ? count_mappings() : before;
+        require(sf_table_new(&tables[i], 40, 0, SF_KEYS_UNIFORM) == SF_OK);
+        require(sf_table_reserve(tables[i], 250000) == SF_OK);
+        require(sf_table_put(tables[i], i, i) == SF_OK);
+    }
+    ck_assert_uint_lt(count_mappings(), before + MORE / 4);
+
+    run_waves(40, 9, 0, 360000);
+    for (uint64_t i = 0, value; i < FIRST + MORE; i++) {
+        require(sf_table_find(tables[i], i, &value) && value == i);
+        sf_table_free(tables[i]);
+    }
+    ck_assert_uint_eq(sf_region_total(), 0);
+}
+END_TEST
+
 START_TEST(bad_arguments_are_refused)
 {
     struct sf_table *table;
@@ -420,5 +456,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, consecutive_keys_fill_a_whole_key_space, 0, LAYOUTS);
     tcase_add_test(tests, reserving_shortens_plain_keys);
     tcase_add_test(tests, handles_reach_across_a_vast_reservation);
+    tcase_add_test(tests, many_large_tables_share_their_mappings);
     tcase_add_test(tests, bad_arguments_are_refused);
 }

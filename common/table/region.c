@@ -15,6 +15,7 @@
 enum {
     HUGE_PAGE = 2 << 20,
     MAPPED_ARRAY = 16 << 10,
+    FLAT_LIMIT = 32 * HUGE_PAGE,
     HUGE_ARRAY = 12 * HUGE_PAGE,
 };
 
@@ -63,7 +64,24 @@ static void advise(const struct sf_region *region, size_t from, size_t to, int a
         (void)madvise(region->base + from, to - from, advice);
 }
 
-bool sf_region_map(struct sf_region *region, size_t limit)
+/* Each change of protection or advice within a region costs one of the process's mappings, and so
+ * does the gap that aligns it. A flat region has none of the three. */
+static bool map_flat(struct sf_region *region, size_t limit)
+{
+    limit = sf_round_up(limit, page_size());
+    uint8_t *base = MAP_FAILED;
+    if (sf_alloc_allowed())
+        base = mmap(NULL, limit, PROT_READ | PROT_WRITE,
+                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (base == MAP_FAILED)
+        return false;
+    mapped_regions++;
+    *region = (struct sf_region){.base = base, .limit = limit, .flat = true};
+    advise(region, 0, limit, MADV_NOHUGEPAGE);
+    return true;
+}
+
+static bool map_aligned(struct sf_region *region, size_t limit)
 {
     size_t alignment = limit >= HUGE_PAGE ? HUGE_PAGE : page_size();
     limit = sf_round_up(limit, alignment);
@@ -84,6 +102,12 @@ bool sf_region_map(struct sf_region *region, size_t limit)
     return true;
 }
 
+bool sf_region_map(struct sf_region *region, size_t limit)
+{
+    return limit < FLAT_LIMIT && !sf_region_maps_abound() ? map_flat(region, limit)
+                                                          : map_aligned(region, limit);
+}
+
 static bool resize_on_heap(struct sf_region *region, size_t size)
 {
     /* Not realloc: the slivers that it cuts off stay cached, and keep freed room from joining up.
@@ -99,15 +123,27 @@ static bool resize_on_heap(struct sf_region *region, size_t size)
     return true;
 }
 
+static bool protect(const struct sf_region *region, size_t from, size_t to, int protection)
+{
+    return region->flat || mprotect(region->base + from, to - from, protection) == 0;
+}
+
+static void advise_huge(const struct sf_region *region, size_t from)
+{
+    if (!region->flat)
+        advise(region, from / HUGE_PAGE * HUGE_PAGE, region->size / HUGE_PAGE * HUGE_PAGE,
+               MADV_HUGEPAGE);
+}
+
 static bool resize_mapped(struct sf_region *region, size_t size)
 {
     size = sf_round_up(size, page_size());
     if (size > region->size) {
         if (size > region->limit || !sf_alloc_allowed() ||
-            mprotect(region->base + region->size, size - region->size, PROT_READ | PROT_WRITE) != 0)
+            !protect(region, region->size, size, PROT_READ | PROT_WRITE))
             return false;
     } else if (size < region->size) {
-        if (mprotect(region->base + size, region->size - size, PROT_NONE) != 0)
+        if (!protect(region, size, region->size, PROT_NONE))
             return false;
         advise(region, size, region->size, MADV_DONTNEED);
     }
@@ -124,23 +160,21 @@ bool sf_region_fit(struct sf_region *region, size_t size, size_t expected)
 {
     size_t old = region->size;
     size_t whole = SF_MIN(sf_round_up(size, HUGE_PAGE), region->limit);
-    if (whole <= expected || size >= SF_REGION_HUGE)
+    if (!region->flat && (whole <= expected || size >= SF_REGION_HUGE))
         size = size > old ? whole : SF_MIN(whole, old);
     if (!resize_mapped(region, size))
         return false;
 
     /* Small pages that have come to fill a huge one are joined by the kernel, in its own time:
      * MADV_COLLAPSE would hold up the caller for milliseconds. */
-    advise(region, old / HUGE_PAGE * HUGE_PAGE, region->size / HUGE_PAGE * HUGE_PAGE,
-           MADV_HUGEPAGE);
+    advise_huge(region, old);
     advise(region, old, region->size, MADV_POPULATE_WRITE);
     return true;
 }
 
 bool sf_region_array(struct sf_region *region, size_t size)
 {
-    if (size >= (sf_region_maps_abound() ? MAPPED_ARRAY : HUGE_PAGE) &&
-        !sf_region_map(region, size))
+    if (size >= (sf_region_maps_abound() ? MAPPED_ARRAY : HUGE_PAGE) && !map_aligned(region, size))
         return false;
     if (!sf_region_resize(region, size)) {
         sf_region_free(region);
@@ -154,7 +188,7 @@ bool sf_region_array(struct sf_region *region, size_t size)
 void sf_region_prefer_huge(const struct sf_region *region)
 {
     if (region->limit > 0)
-        advise(region, 0, region->size / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+        advise_huge(region, 0);
 }
 
 void sf_region_forget(struct sf_region *region, size_t from, size_t to)

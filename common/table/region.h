@@ -14,10 +14,12 @@ struct sf_region {
     uint8_t *base;
     size_t size;
     size_t limit; /* of a mapped region */
+    bool flat;    /* it is alike throughout, so that the kernel joins it with its neighbours */
 };
 
 /* Makes an empty region a mapped one: it never moves, cannot pass `limit`, and gives memory
- * straight back to the system. This takes addresses only. */
+ * straight back to the system. This takes addresses only. Where mappings are scarce, a region of
+ * moderate size is flat: it shares one with others, and goes without huge pages. */
 bool sf_region_map(struct sf_region *region, size_t limit);
 /* A process may have only so many mappings. Are there enough to spend one on a small region? */
 bool sf_region_maps_abound(void);
