@@ -28,6 +28,7 @@ enum sf_status sf_console_start(const char *program, struct sf_error *error)
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", fd == 0 ? O_WRONLY : O_RDONLY) != fd)
             return SF_FAIL_ERRNO(error, "cannot open /dev/null");
+    signal(SIGXFSZ, SIG_IGN); /* so that a limit on file size is an error, as a full disk is */
     on_terminal = isatty(STDERR_FILENO);
     return sf_simd_check(error);
 }

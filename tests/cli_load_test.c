@@ -313,6 +313,8 @@ START_TEST(build_and_offline)
 
     expect_failure("cli build a", "build needs -o");
     expect_failure("cli build -o no/a.sepf a", "cannot create no/a.sepf");
+    expect_failure("ulimit -f 4; cli build -o big.sepf a", "File too large");
+    expect_run("ls | grep big", 1, "");
     expect_failure("mkfifo pipe; cli build -o pipe a", "not a regular file");
     expect_failure("cli lookup --offline a 1", "a: ");
 }

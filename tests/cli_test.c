@@ -162,6 +162,21 @@ START_TEST(bad_keywords_from_a_file)
 }
 END_TEST
 
+START_TEST(lines_that_load_reads_otherwise_get_one_warning)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("printf 'a b\\r\\nc\\n' | cli add f --from - 2>&1", "ADDED\nADDED\n");
+    const char *err =
+        expect_output("printf 'x\\nc \\n c' | cli remove f --from -", "ABSENT\nABSENT\nABSENT\n")
+            .err;
+    assert_contains(err, "line 2: \"c \" is taken as it is");
+    ck_assert_ptr_null(strstr(err, "line 3"));
+    assert_contains(shell("printf 'c\\n\\n' | cli lookup f --from -").err, "line 2: \"\" is");
+    assert_contains(shell("printf 'a b\\rc\\r' | cli remove f --from -").err, "line 1: \"a b\\");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(a_bare_dash_gets_a_warning)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -349,6 +364,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, keywords_from_a_file);
     tcase_add_loop_test(tests, a_lost_daemon_gives_no_answer, 0, 2);
     tcase_add_test(tests, bad_keywords_from_a_file);
+    tcase_add_test(tests, lines_that_load_reads_otherwise_get_one_warning);
     tcase_add_test(tests, a_bare_dash_gets_a_warning);
     tcase_add_test(tests, a_refused_add_prints_all_that_was_added);
     tcase_add_test(tests, other_verbs);

@@ -10,7 +10,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -260,7 +259,6 @@ enum sf_status sf_run_backup(struct sf_cli *cli, struct sf_error *error)
         return status;
 
     sf_console_catch_signals();
-    signal(SIGXFSZ, SIG_IGN); /* so that a limit on file size is an error, as a full disk is */
     status = copy(&backup, error);
     if (status == SF_OK)
         sf_buffer_printf(&cli->out,

@@ -4,6 +4,7 @@
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
+#include "common/list/text.h"
 
 #include <inttypes.h>
 
@@ -11,7 +12,7 @@ struct asker {
     struct sf_cli *cli;
     enum sf_action action;
     struct sf_target target;
-    bool any_hit;
+    bool any_hit, warned;
     /* The first keyword that failed. It fails the command, once the others have their answers. */
     enum sf_status verdict;
     struct sf_error complaint;
@@ -98,13 +99,31 @@ static enum sf_status answer_arguments(struct asker *asker, struct sf_error *err
     return status;
 }
 
+/* `load` would read such a line otherwise, so `remove` would miss what that added. */
+static void warn_of_blanks(struct asker *asker)
+{
+    const struct sf_lines *lines = &asker->lines;
+    for (size_t i = 0; i < lines->count && !asker->warned; i++) {
+        struct sf_span text = lines->text[i];
+        asker->warned = text.len == 0 || sf_text_trim(text).len < text.len ||
+                        memchr(text.ptr, '\r', text.len) != NULL;
+        if (asker->warned)
+            sf_console_say("warning: %s: line %" PRIu64 ": %s is taken as it is, like any other "
+                           "line (parse reads a file as load does)",
+                           lines->path, lines->number + i, sf_quote(text).text);
+    }
+}
+
 static enum sf_status answer_lines(struct asker *asker, struct sf_error *error)
 {
     struct sf_lines *lines = &asker->lines;
     enum sf_status status = SF_OK;
-    while (status == SF_OK && (status = sf_lines_next(lines, error)) == SF_OK && lines->count > 0)
+    while (status == SF_OK && (status = sf_lines_next(lines, error)) == SF_OK && lines->count > 0) {
+        if (!lines->overlong)
+            warn_of_blanks(asker);
         if (!lines->unfinished)
             status = answer(asker, lines->text, lines->count, error);
+    }
     return status;
 }
 
