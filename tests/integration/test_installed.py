@@ -111,6 +111,13 @@ def test_the_service_has_its_files(root: Path) -> None:
     assert "u sepfilter " in find(root, "sysusers.d/*.conf").read_text()
 
 
+@pytest.mark.skipif("SF_DEBS" not in os.environ, reason="only the packages have scripts")
+def test_the_package_creates_its_user_before_it_starts_the_service() -> None:
+    [package] = Path(os.environ["SF_DEBS"]).glob("sepfilter_*.deb")
+    script = run("dpkg-deb", "--info", package, "postinst").stdout
+    assert script.index("systemd-sysusers") < script.index("deb-systemd-invoke")
+
+
 def manual(root: Path, name: str) -> str:
     page = run("man", "--warnings", "--no-hyphenation", "-E", "ascii", "-M",
                root / "usr/share/man", name, env={"MANWIDTH": "1000"})
