@@ -9,6 +9,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -47,7 +48,7 @@ class Origin(http.server.BaseHTTPRequestHandler):
 @pytest.fixture
 def origin() -> Iterator[int]:
     with http.server.ThreadingHTTPServer((HOST, 0), Origin) as server:
-        server.socket.listen(128)
+        server.socket.listen(512)
         threading.Thread(target=server.serve_forever, args=(0.05,)).start()
         yield server.server_port
         server.shutdown()
@@ -77,13 +78,14 @@ def squid(reader: Reader, servers: Servers, directory: Path, origin: int) -> Ite
     process.popen.wait(PATIENCE)
 
 
+def connect(squid: int) -> http.client.HTTPConnection:
+    return http.client.HTTPConnection(HOST, squid, timeout=PATIENCE)
+
+
 def status(squid: int, target: str, method: str = "GET") -> int:
-    connection = http.client.HTTPConnection(HOST, squid, timeout=PATIENCE)
-    try:
+    with closing(connect(squid)) as connection:
         connection.request(method, target)
         return connection.getresponse().status
-    finally:
-        connection.close()
 
 
 def test_concurrent_requests_get_their_own_answers(reader: Reader, squid: int) -> None:
@@ -93,6 +95,29 @@ def test_concurrent_requests_get_their_own_answers(reader: Reader, squid: int) -
         assert list(statuses) == [403, 204] * 200
     assert status(squid, "site400.example:443", "CONNECT") == 403
     assert "lookups 401" in daemon.cli("info", "blocked").splitlines()
+
+
+def test_a_burst_waits_for_its_answers(reader: Reader, squid: int) -> None:
+    daemon = start_daemon(reader)
+    assert status(squid, "http://site0.example/") == 403
+    with ExitStack() as stack:
+        burst = [stack.enter_context(closing(connect(squid))) for _ in range(300)]
+        daemon.process.popen.send_signal(signal.SIGSTOP)
+        try:
+            for i, connection in enumerate(burst):
+                connection.request("GET", f"http://www.site{i}.example/")
+            # Squid has this answer cached, and comes to it after the burst.
+            assert status(squid, "http://site0.example/") == 403
+        finally:
+            daemon.process.popen.send_signal(signal.SIGCONT)
+        assert [connection.getresponse().status for connection in burst] == [403, 204] * 150
+
+
+def test_spellings_of_a_listed_host(reader: Reader, squid: int) -> None:
+    start_daemon(reader).cli("add", "blocked", "192.0.2.1", "2001:db8::1")
+    hosts = "SITE2.example.", "u:p@site4.example:81", "3221225985", "0xc0.0.513", "[2001:DB8:0::1]"
+    assert [status(squid, f"http://{host}/") for host in hosts] == [403] * len(hosts)
+    assert status(squid, "http://site1.example/a@site2.example") == 204
 
 
 def test_daemon_restart(reader: Reader, squid: int) -> None:
