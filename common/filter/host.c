@@ -102,16 +102,18 @@ bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *no
     size_t label = 0;
     for (size_t i = 0; i < name.len; i++) {
         char c = name.ptr[i];
-        if (SF_LIKELY(sf_is_letter(c))) {
-            c |= 0x20;
-        } else if (c == '.') {
+        room[i] = c;
+        if (SF_LIKELY(c >= 'a' && c <= 'z'))
+            continue;
+        if (c == '.') {
             if (i == label || i - label > SF_LABEL_MAX)
                 return false;
             label = i + 1;
+        } else if (sf_is_letter(c)) {
+            room[i] |= 0x20;
         } else if (!is_digit_or_dash(c)) {
             return false;
         }
-        room[i] = c;
     }
     if (name.len == label || name.len - label > SF_LABEL_MAX)
         return false;

@@ -203,9 +203,10 @@ static bool add_readings(struct walk *walk, struct sf_span keyword, char *typed)
     return valid;
 }
 
-static enum sf_status walk_hosts(bool parents, struct sf_span keyword,
-                                 struct sf_match_scratch *scratch, struct sf_span *keys,
-                                 size_t *count)
+/* Out of line, or every other match would pay for its registers. */
+static __attribute__((noinline)) enum sf_status walk_hosts(bool parents, struct sf_span keyword,
+                                                           struct sf_match_scratch *scratch,
+                                                           struct sf_span *keys, size_t *count)
 {
     struct walk walk = {parents, scratch->hosts, keys, 0};
     struct sf_span name;
