@@ -1,6 +1,7 @@
 #include "daemon/session.h"
 
 #include "daemon/command/batch.h"
+#include "daemon/command/keywords.h"
 #include "daemon/command/staging.h"
 #include "daemon/command/task.h"
 #include "daemon/command/transaction.h"
@@ -110,7 +111,10 @@ static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool
     }
     if (SF_UNLIKELY(session->protocol == SF_PROTOCOL_SOCKETMAP)) {
         call->command = &sf_command_socketmap;
-        return sf_socketmap_parse(parser, in, &call->request);
+        enum sf_parse result = sf_socketmap_parse(parser, in, &call->request);
+        if (result == SF_PARSED && call->request.count == 2)
+            parser->words->at[1] = sf_socketmap_keyword(call);
+        return result;
     }
     if (in->ptr[0] != SF_RESP_START)
         return read_line(call, in, ended);

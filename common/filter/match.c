@@ -243,7 +243,7 @@ enum sf_status sf_match_normalise(enum sf_match match, struct sf_span keyword,
 enum sf_status sf_match_keys(enum sf_match match, enum sf_match_use use, struct sf_span keyword,
                              struct sf_match_scratch *scratch, struct sf_span *keys, size_t *count)
 {
-    if (use == SF_MATCH_LOOKUP && (match == SF_MATCH_HOST || match == SF_MATCH_DOMAIN))
+    if (use == SF_MATCH_LOOKUP && sf_match_takes_hosts(match))
         return walk_hosts(match == SF_MATCH_DOMAIN, keyword, scratch, keys, count);
     enum sf_status status = sf_match_normalise(match, keyword, scratch, keys);
     *count = status == SF_OK;

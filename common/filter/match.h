@@ -16,6 +16,11 @@ enum {
 enum sf_match { SF_MATCH_EXACT, SF_MATCH_NOCASE, SF_MATCH_HOST, SF_MATCH_DOMAIN };
 extern const char *const sf_match_names[]; /* ends with NULL */
 
+static inline bool sf_match_takes_hosts(enum sf_match match)
+{
+    return match == SF_MATCH_HOST || match == SF_MATCH_DOMAIN;
+}
+
 /* A lookup may give a URL or a mail address in place of a host name; what is stored may not. */
 enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP };
 

@@ -280,3 +280,15 @@ enum sf_code sf_run_which(struct sf_call *call)
         sf_call_reply_walked(call);
     return code;
 }
+
+struct sf_span sf_socketmap_keyword(const struct sf_call *call)
+{
+    struct sf_span key = call->request.args[1];
+    const char *at = memrchr(key.ptr, '@', key.len);
+    struct sf_entry *entry = sf_store_find(call->service->store, call->request.args[0]);
+    if (at == NULL || entry == NULL ||
+        !sf_match_takes_hosts(sf_filter_options(entry->filter)->match))
+        return key;
+    const char *end = key.ptr + key.len;
+    return (struct sf_span){at, (size_t)(end - at) - (end[-1] == '>')};
+}

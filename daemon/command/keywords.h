@@ -52,4 +52,8 @@ struct sf_filter_options sf_family_options(enum sf_family family);
 enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
                              const struct sf_entry *entry);
 
+/* What to look up for a socketmap request of two words. Postfix's key with an @ is a mail address
+ * and never a URL, so a filter of hosts gets only its "@DOMAIN". */
+struct sf_span sf_socketmap_keyword(const struct sf_call *call);
+
 #endif

@@ -34,6 +34,9 @@ local_recipient_maps =
 alias_maps =
 """
 
+# What stands before the @ of addresses that could be taken for URLs.
+ODD_USERS = "john.doe#1", "john.doe/1", "john.doe?1", "//a/", '"http://good.example/"'
+
 
 @pytest.fixture(autouse=True)
 def postfix(directory: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
@@ -69,6 +72,26 @@ def test_postmap(servers: Servers, directory: Path) -> None:
     assert "temporary error" in mistyped.stderr and "plian" in mistyped.stderr
 
 
+def test_a_key_with_an_at_sign_is_a_mail_address(servers: Servers) -> None:
+    port = servers.port()
+    Path("hosts").write_text("ads.example\n192.0.2.1\n")
+    Path("senders").write_text("a/b@good.example\n")
+    servers.daemon("--socketmap", f"{HOST}:{port}", "--load", "senders=senders",
+                   "--load", "host=hosts", "--filter", "host match=host",
+                   "--load", "domain=hosts", "--filter", "domain match=domain")
+    listed = [f"{user}@ads.example" for user in ODD_USERS]
+    listed += ["@ads.example", "<a@ads.example>", "a.b/c@[192.0.2.1]", "ads.example"]
+    innocent = [f"{user}@good.example" for user in ("ads.example/x", "http://ads.example/", "a/b")]
+
+    def found(name: str) -> list[str]:
+        table = f"socketmap:inet:{HOST}:{port}:{name}"
+        answers = run("postmap", "-q", "-", table, stdin=lines(listed + innocent)).stdout
+        return [answer.removesuffix("\tREJECT") for answer in answers.splitlines()]
+
+    assert found("host") == found("domain") == listed
+    assert found("senders") == ["a/b@good.example"]
+
+
 def follow_recipe(reader: Reader) -> None:
     Path("disposable.txt").write_text("throwaway.example\n")
     reader.follow("recipes.md", "Refuse disposable mail domains in Postfix")
@@ -99,6 +122,9 @@ def test_smtpd_with_the_recipe(reader: Reader, servers: Servers, postfix: Path) 
     code, text = verdict("someone@mx.throwaway.example")
     assert code == 554 and b"Disposable addresses are not accepted" in text
     assert verdict("someone@example.org")[0] == 250
+    for user in ODD_USERS:
+        assert verdict(f"<{user}@throwaway.example>")[0] == 554
+    assert verdict("<throwaway.example/x@example.org>")[0] == 250
     assert verdict("<>")[0] == 250
 
     reader.background[0].stop()
