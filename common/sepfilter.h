@@ -22,7 +22,7 @@ enum sf_status {
     SF_OK = 0,
     SF_NO_MEMORY,
     SF_INVALID,  /* an argument, option, key or keyword that cannot be used */
-    SF_CROWDED,  /* over 255 keys share a bucket that doubling would not relieve */
+    SF_CROWDED,  /* no call returns it: a table takes any keys */
     SF_OVERFLOW, /* a value would pass 2^64 - 1 */
     SF_IO,
     SF_CORRUPT, /* a file is cut short, altered, or not of the kind expected */

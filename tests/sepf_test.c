@@ -161,6 +161,55 @@ START_TEST(a_filter_that_is_dense_in_one_place_comes_back)
 }
 END_TEST
 
+START_TEST(a_crowd_comes_back_in_a_table_of_its_own_size)
+{
+    /* Where it starts, its size, and the other keywords. */
+    static const uint64_t cases[][3] = {{0, 256, 0},
+                                        {0, 8192, 0},
+                                        {0, 20000, 100000},
+                                        {UINT64_C(1) << 54, 20000, 100000},
+                                        {UINT64_MAX / 3, 9000, 500},
+                                        {-UINT64_C(5000), 5000, 9000}};
+    const uint64_t *its = cases[_i / 2];
+    struct sf_filter *filter = filter_with(_i % 2 ? "counted=yes" : "");
+    add_words(filter, 0, its[2]);
+    for (uint64_t i = 0; i < its[1]; i++)
+        require(sf_part_set(filter, 0, its[0] + i, 1 + _i % 2 * i, NULL) == SF_OK);
+    struct sf_buffer bytes = encoded(filter);
+    struct sf_filter *copy;
+    ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_OK);
+    check_same_filter(filter, copy);
+    ck_assert_uint_lt(sf_filter_bytes(copy), 60 * its[1] + 10 * its[2]);
+
+    ck_assert_int_eq(sf_filter_merge(copy, filter, NULL), SF_OK);
+    ck_assert_uint_eq(sf_filter_keywords(copy), its[1] + its[2]);
+    ck_assert_int_eq(sf_filter_trim(copy, 1e-9, NULL), SF_OK);
+    ck_assert_uint_eq(find_words(copy, 0, its[2]), its[2]);
+    sf_buffer_free(&bytes);
+    sf_filter_free(filter);
+    sf_filter_free(copy);
+}
+END_TEST
+
+START_TEST(salvage_keeps_the_blocks_that_were_held_back)
+{
+    struct sf_filter *filter = filter_with("");
+    for (uint64_t code = 0; code < 2 * SF_BLOCK_ENTRIES + 100; code++)
+        require(sf_part_set(filter, 0, code, 1, NULL) == SF_OK);
+    struct sf_buffer bytes = encoded(filter);
+    sf_filter_free(filter);
+    bytes.len -= SF_FRAME_LENGTH + SF_END_BYTES + SF_FRAME_CHECKSUM + 1;
+    struct sf_sepf_decoder *decoder;
+    require(sf_sepf_decoder_new(&decoder, NULL) == SF_OK);
+    require(sf_sepf_decode(decoder, sf_buffer_span(&bytes), NULL) == SF_OK);
+    filter = sf_sepf_salvage(decoder);
+    ck_assert_uint_eq(sf_filter_keywords(filter), 2 * SF_BLOCK_ENTRIES);
+    sf_sepf_decoder_free(decoder);
+    sf_buffer_free(&bytes);
+    sf_filter_free(filter);
+}
+END_TEST
+
 START_TEST(a_table_that_cannot_be_remade_stays)
 {
     struct sf_filter *filter = sample("counted=yes", 1000);
@@ -198,8 +247,8 @@ START_TEST(what_no_filter_could_have_written_is_refused)
     add_words(filter, 0, 20000);
     struct sf_buffer bytes = encoded(filter);
     sf_filter_free(filter);
-    /* A width that a copy of the options would inherit; and fingerprints that all start alike. */
-    static const uint8_t cases[][3] = {{SF_HEADER_BITS, 15, 17}, {SF_HEADER_TIERS, 64, 16}};
+    /* A width that a copy of the options would inherit; and one of a tier. */
+    static const uint8_t cases[][3] = {{SF_HEADER_BITS, 15, 17}, {SF_HEADER_TIERS, 65, 64}};
     forge_header(&bytes, cases[_i][0], cases[_i][1]);
     ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_CORRUPT);
     forge_header(&bytes, cases[_i][0], cases[_i][2]);
@@ -268,6 +317,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, every_cut_and_flipped_bit_is_refused, 0, SF_COUNT(kinds));
     tcase_add_loop_test(tests, a_filter_may_grow_or_empty_while_it_is_written, 0, 2);
     tcase_add_loop_test(tests, a_filter_that_is_dense_in_one_place_comes_back, 0, 4);
+    tcase_add_loop_test(tests, a_crowd_comes_back_in_a_table_of_its_own_size, 0, 12);
+    tcase_add_test(tests, salvage_keeps_the_blocks_that_were_held_back);
     tcase_add_test(tests, a_table_that_cannot_be_remade_stays);
     tcase_add_loop_test(tests, what_no_filter_could_have_written_is_refused, 0, 2);
     tcase_add_loop_test(tests, a_salvaged_filter_counts_only_what_it_holds, 0, 2);

@@ -32,6 +32,15 @@ static int by_key(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
+static void sort_keys(struct model *model, size_t size)
+{
+    qsort(model->keys, size, sizeof *model->keys, by_key);
+    model->size = 0;
+    for (size_t i = 0; i < size; i++)
+        if (i == 0 || model->keys[i].key != model->keys[model->size - 1].key)
+            model->keys[model->size++] = model->keys[i];
+}
+
 static struct model model_new(unsigned key_bits, unsigned value_bits, unsigned flags, size_t size)
 {
     struct model model = {.random = key_bits * 1000 + flags, .value_bits = value_bits};
@@ -42,11 +51,22 @@ static struct model model_new(unsigned key_bits, unsigned value_bits, unsigned f
     for (size_t i = 2; i < size; i++)
         model.keys[i].key = next_random(&model.random) >> (64 - key_bits);
     model.keys[1].key = sf_low_bits(key_bits);
-    qsort(model.keys, size, sizeof *model.keys, by_key);
-    for (size_t i = 0; i < size; i++)
-        if (i == 0 || model.keys[i].key != model.keys[model.size - 1].key)
-            model.keys[model.size++] = model.keys[i];
+    sort_keys(&model, size);
     return model;
+}
+
+/* Moves the model's keys together: a third stay, and the others make crowds at both ends of the
+ * key space and in its middle, of which the closest are consecutive. */
+static void crowd_keys(struct model *model, unsigned key_bits)
+{
+    for (size_t i = 0; i < model->size; i++) {
+        uint64_t *key = &model->keys[i].key;
+        if (i % 3 == 1)
+            *key = i % 2 == 0 ? i / 6 : sf_low_bits(key_bits) - i / 6;
+        else if (i % 3 == 2)
+            *key = sf_low_bits(key_bits) / 3 + (*key >> (i % 2 == 0 ? 6 : 13));
+    }
+    sort_keys(model, model->size);
 }
 
 static void model_free(struct model *model)
@@ -158,23 +178,28 @@ static void run_batch(struct model *model, bool growing)
     }
 }
 
-/* Up through doublings, down through halvings, and up again. */
+/* Up through doublings, down through halvings, and up again. Frees the model. */
+static void run_waves_on(struct model *model)
+{
+    for (int wave = 0; wave < 3; wave++) {
+        for (size_t round = 0; round < model->size / 40 + 4; round++) {
+            bool growing = (wave != 1) == (next_random(&model->random) % 16 > 0);
+            run_batch(model, growing);
+            for (unsigned i = 0; i < 10; i++)
+                if (growing)
+                    require(grow_one(model, any_key(model), any_value(model), i) == SF_OK);
+                else
+                    erase_one(model, any_key(model));
+        }
+        check_all(model);
+    }
+    model_free(model);
+}
+
 static void run_waves(unsigned key_bits, unsigned value_bits, unsigned flags, size_t size)
 {
     struct model model = model_new(key_bits, value_bits, flags, size);
-    for (int wave = 0; wave < 3; wave++) {
-        for (size_t round = 0; round < model.size / 40 + 4; round++) {
-            bool growing = (wave != 1) == (next_random(&model.random) % 16 > 0);
-            run_batch(&model, growing);
-            for (unsigned i = 0; i < 10; i++)
-                if (growing)
-                    require(grow_one(&model, any_key(&model), any_value(&model), i) == SF_OK);
-                else
-                    erase_one(&model, any_key(&model));
-        }
-        check_all(&model);
-    }
-    model_free(&model);
+    run_waves_on(&model);
 }
 
 static unsigned flags_of(int i)
@@ -202,8 +227,12 @@ END_TEST
 
 START_TEST(a_failed_allocation_changes_nothing)
 {
-    /* Every allocation of every call fails once, in strips and then in pages. */
-    struct model model = model_new(40, _i % 2 * 5, flags_of(_i), _i < 2 ? 330000 : 3000);
+    /* Every allocation of every call fails once, in pages, in strips, and in the overflow. */
+    bool crowded = _i >= 2 * LAYOUTS;
+    struct model model = model_new(40, _i % 2 * 5, flags_of(_i) | (crowded ? SF_KEYS_UNIFORM : 0),
+                                   _i < 2 ? 330000 : 3000);
+    if (crowded)
+        crowd_keys(&model, 40);
     size_t failures = 0;
     for (size_t i = 0; i < 3 * model.size / 2; i++) {
         struct key *key = any_key(&model);
@@ -251,7 +280,9 @@ END_TEST
 
 START_TEST(a_scan_survives_doubling_and_halving)
 {
-    struct model model = model_new(32, 0, flags_of(_i), 40000);
+    struct model model = model_new(32, 0, _i < 2 ? flags_of(_i) : SF_KEYS_UNIFORM, 40000);
+    if (_i == 2)
+        crowd_keys(&model, 32);
     enum { STEADY = 16 }; /* every sixteenth key stays throughout */
     for (size_t i = 0; i < model.size; i += STEADY)
         require(grow_one(&model, &model.keys[i], 0, 0) == SF_OK);
@@ -292,22 +323,47 @@ START_TEST(uniform_keys_scan_in_order_from_any_key)
 }
 END_TEST
 
-START_TEST(crowding_keys_get_an_error)
+START_TEST(crowded_keys_match_the_model)
 {
-    struct sf_table *table;
-    require(sf_table_new(&table, 64, 0, flags_of(_i) | SF_KEYS_UNIFORM) == SF_OK);
-    for (uint64_t key = 0; key < 255; key++)
-        require(sf_table_insert(table, key * 3, key, NULL) == SF_OK);
-    ck_assert_int_eq(sf_table_insert(table, 1, 0, NULL), SF_CROWDED);
-    ck_assert_uint_lt(sf_table_bytes(table), 256 << 10);
-    ck_assert_int_eq(sf_table_insert(table, UINT64_MAX, 0, NULL), SF_OK);
-    for (uint64_t key = 0, value; key < 255 * 3; key++)
-        require(sf_table_find(table, key, &value) == (key % 3 == 0) &&
-                value == (key % 3 == 0 ? key / 3 : 0));
-    for (uint64_t key = 0; key < 255; key++)
-        require(sf_table_erase(table, key * 3));
-    ck_assert_uint_eq(sf_table_count(table), 1);
-    sf_table_free(table);
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++) {
+        for (unsigned bits = 28; bits <= 64; bits += 36) {
+            struct model model =
+                model_new(bits, (_i + level) % 2 * 7, flags_of(_i) | SF_KEYS_UNIFORM, bits * 300);
+            crowd_keys(&model, bits);
+            run_waves_on(&model);
+        }
+    }
+}
+END_TEST
+
+START_TEST(a_crowd_takes_no_memory_from_other_keys)
+{
+    size_t bytes[2];
+    for (uint64_t crowd = 0; crowd <= 300; crowd += 300) {
+        struct model model = model_new(64, 0, SF_KEYS_UNIFORM, 200000);
+        for (uint64_t key = 1; key <= crowd; key++)
+            require(sf_table_insert(model.table, key, 0, NULL) == SF_OK);
+        for (size_t i = 0; i < model.size; i++)
+            require(grow_one(&model, &model.keys[i * 7919 % model.size], 0, 0) == SF_OK);
+        while (sf_table_tidy(model.table))
+            continue;
+        bytes[crowd > 0] = sf_table_bytes(model.table);
+        model_free(&model);
+    }
+    ck_assert_uint_lt(bytes[1], bytes[0] + bytes[0] / 10);
+}
+END_TEST
+
+START_TEST(keys_leave_the_overflow_as_the_table_grows)
+{
+    struct model model = model_new(40, _i * 5, SF_KEYS_UNIFORM, 100000);
+    for (size_t i = 0; i < model.size; i++)
+        require(grow_one(&model, &model.keys[i], any_value(&model), 0) == SF_OK);
+    while (sf_table_tidy(model.table))
+        continue;
+    check_all(&model);
+    ck_assert_uint_lt(sf_table_bytes(model.table), 16 * model.size);
+    model_free(&model);
 }
 END_TEST
 
@@ -447,11 +503,13 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, every_key_width_matches_the_model, 0, 2 * LAYOUTS);
     tcase_add_loop_test(tests, large_tables_match_the_model, 0, 2 * LAYOUTS);
-    tcase_add_loop_test(tests, a_failed_allocation_changes_nothing, 0, 2 * LAYOUTS);
+    tcase_add_loop_test(tests, a_failed_allocation_changes_nothing, 0, 3 * LAYOUTS);
     tcase_add_test(tests, memory_is_given_back);
-    tcase_add_loop_test(tests, a_scan_survives_doubling_and_halving, 0, 2);
+    tcase_add_loop_test(tests, a_scan_survives_doubling_and_halving, 0, 3);
     tcase_add_loop_test(tests, uniform_keys_scan_in_order_from_any_key, 0, LAYOUTS);
-    tcase_add_loop_test(tests, crowding_keys_get_an_error, 0, LAYOUTS);
+    tcase_add_loop_test(tests, crowded_keys_match_the_model, 0, 2 * LAYOUTS);
+    tcase_add_test(tests, a_crowd_takes_no_memory_from_other_keys);
+    tcase_add_loop_test(tests, keys_leave_the_overflow_as_the_table_grows, 0, 2);
     tcase_add_test(tests, lopsided_buckets_split_alike);
     tcase_add_loop_test(tests, consecutive_keys_fill_a_whole_key_space, 0, LAYOUTS);
     tcase_add_test(tests, reserving_shortens_plain_keys);

@@ -5,6 +5,8 @@
 #include "common/filter/hash.h"
 #include "common/filter/parts.h"
 
+#include <stdlib.h>
+
 enum {
     PILE_BITS = 8,
     PILES = 1 << PILE_BITS,
@@ -16,6 +18,7 @@ enum {
     /* Repeats are looked for at each doubling of the first pile from here on. */
     FIRST_CHECK = 4 * PAGE_CODES,
     LONG_STREAK = 1 << 17,
+    FAR = 64, /* places; a rough sort leaves no uniform code so far from its own */
 };
 
 struct index {
@@ -69,28 +72,46 @@ static void sort_roughly(const struct sf_bulk *bulk, size_t pile)
     }
 }
 
-/* Leaves a pile's distinct codes in `sorted`, and returns how many they are. */
-static size_t sort_pile(const struct sf_bulk *bulk, size_t pile)
+/* An insertion sort that drops repeats. Returns how many codes are left; or 0, with all of them
+ * still there, if one is far from its place. */
+SF_INLINE size_t sort_finely(uint64_t *sorted, size_t size)
 {
-    struct index *index = index_of(bulk);
-    size_t size = index->sizes[pile];
-    if (size == 0)
-        return 0;
-    sort_roughly(bulk, pile);
-
-    uint64_t *sorted = index->sorted;
     size_t kept = 1;
     for (size_t i = 1; i < size; i++) {
         uint64_t code = sorted[i];
+        if (code > sorted[kept - 1]) {
+            sorted[kept++] = code;
+            continue;
+        }
         size_t place = kept;
         while (place > 0 && sorted[place - 1] > code)
-            place--;
+            if (kept - --place > FAR)
+                return 0;
         if (place > 0 && sorted[place - 1] == code)
             continue;
         for (; place < kept; place++)
             SF_SWAP(uint64_t, code, sorted[place]);
         sorted[kept++] = code;
     }
+    return kept;
+}
+
+static int by_code(const void *a, const void *b)
+{
+    uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
+    return (left > right) - (left < right);
+}
+
+/* Leaves a pile's distinct codes in `sorted`, and returns how many they are. */
+static size_t sort_pile(const struct sf_bulk *bulk, size_t pile)
+{
+    struct index *index = index_of(bulk);
+    size_t size = index->sizes[pile], kept;
+    if (size == 0)
+        return 0;
+    sort_roughly(bulk, pile);
+    while ((kept = sort_finely(index->sorted, size)) == 0)
+        qsort(index->sorted, size, sizeof *index->sorted, by_code);
     return kept;
 }
 

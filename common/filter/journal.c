@@ -98,7 +98,7 @@ static enum sf_status replay_run(struct sf_filter *filter, unsigned part, uint64
             for (size_t i = 0; status == SF_OK && i < n; i++)
                 status = sf_part_set(filter, part, codes[i], state, NULL);
     }
-    return status == SF_CROWDED ? SF_CORRUPT : status;
+    return status;
 }
 
 enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,

@@ -3,7 +3,7 @@
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/filter/sepf_format.h"
-#include "common/table/level.h"
+#include "common/table/bits.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -24,11 +24,12 @@ struct sf_sepf_decoder {
     uint64_t entries;
 
     unsigned part;
-    uint64_t latest[SF_BUCKET_MAX]; /* the last codes of the part's last block */
-    size_t latest_count;
+    bool part_begun;
+    uint64_t last;     /* of the part's codes so far */
     uint64_t expected; /* by its table */
-    uint64_t *codes;   /* a block's, and then their states */
-    size_t capacity;
+    size_t held;       /* codes and states that are read, and not yet in the table */
+    uint64_t *codes, *states;
+    size_t codes_capacity, states_capacity;
 };
 
 enum sf_status sf_sepf_decoder_new(struct sf_sepf_decoder **decoder,
@@ -57,6 +58,7 @@ void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder)
     sf_filter_free(decoder->filter);
     sf_buffer_free(&decoder->unit);
     free(decoder->codes);
+    free(decoder->states);
     free(decoder);
 }
 
@@ -187,45 +189,58 @@ static uint64_t read_states(struct reader *reader, bool varied, uint64_t least, 
     return most;
 }
 
-/* The least depth of a table in which a block and the codes before it overfill no bucket. */
-static unsigned depth_needed(const struct sf_sepf_decoder *decoder, size_t n)
+static bool make_room(struct sf_sepf_decoder *decoder, size_t more)
 {
-    const uint64_t *codes = decoder->codes;
-    size_t first = SF_BUCKET_MAX - decoder->latest_count;
-    uint64_t closest = UINT64_MAX;
-    for (size_t i = first; i < SF_MIN(n, SF_BUCKET_MAX); i++)
-        closest = SF_MIN(closest, codes[i] ^ decoder->latest[i - first]);
-    for (size_t i = SF_BUCKET_MAX; i < n; i++)
-        closest = SF_MIN(closest, codes[i] ^ codes[i - SF_BUCKET_MAX]);
-    return n > first ? 65 - sf_bit_width(closest) : 0;
+    size_t needed = decoder->held + more;
+    uint64_t *codes = sf_grow(decoder->codes, &decoder->codes_capacity, needed, sizeof *codes);
+    if (codes == NULL)
+        return false;
+    decoder->codes = codes;
+    uint64_t *states = sf_grow(decoder->states, &decoder->states_capacity, needed, sizeof *states);
+    if (states != NULL)
+        decoder->states = states;
+    return states != NULL;
 }
 
-/* Codes arrive in order, so their buckets must all be there first. A file written from a live
- * filter cannot know its total; but codes are uniform, and a full block's density gives it. Where
- * the filter grew meanwhile, a stretch is denser than that. Gives 0 if one is dense beyond belief.
- */
-static uint64_t estimate_total(const struct sf_sepf_decoder *decoder, size_t n)
+/* Codes arrive in order, so a table that is empty first gets the buckets for `total` of them. */
+static enum sf_status load_held(struct sf_sepf_decoder *decoder, uint64_t total)
 {
-    enum { MOST_BLOCKS = 1 << 22, BUCKET_LOAD = 96, MOST_GROWTH = 1 << 18 };
-    uint64_t total = n;
-    if (n == SF_BLOCK_ENTRIES) {
-        double blocks = 0x1p64 / (double)(decoder->codes[n - 1] - decoder->codes[0]);
-        total = (uint64_t)((double)n * SF_MIN(blocks, MOST_BLOCKS));
+    size_t n = decoder->held;
+    decoder->held = 0;
+    enum sf_status status = SF_OK;
+    if (sf_part_count(decoder->filter, decoder->part) == 0) {
+        decoder->expected = total;
+        status = sf_part_remake(decoder->filter, decoder->part, total);
     }
-    unsigned depth = depth_needed(decoder, n);
-    if (depth > SF_DEPTH_MAX)
-        return 0;
-    uint64_t needed = depth > 0 ? (uint64_t)BUCKET_LOAD << depth : 0;
-    bool credible = needed <= 4 * total || needed / MOST_GROWTH <= decoder->entries;
-    return credible ? SF_MAX(total, needed) : 0;
+    if (status == SF_OK)
+        status = sf_part_load(decoder->filter, decoder->part, decoder->codes, decoder->states, n);
+    return status;
 }
 
-static enum sf_status expect_more(struct sf_sepf_decoder *decoder, uint64_t total)
+/* A file written from a live filter cannot know its total; but codes are uniform, and their density
+ * gives it. Codes that were chosen to crowd together would ask for a vast table, so blocks are held
+ * back until they span a fair sample of all codes. */
+static enum sf_status load_if_sampled(struct sf_sepf_decoder *decoder)
 {
-    if (sf_part_count(decoder->filter, decoder->part) > 0 && total < 2 * decoder->expected)
+    enum { SAMPLE = 1024 }; /* one in so many */
+    uint64_t span = SF_MAX(decoder->last - decoder->codes[0], 1);
+    if (span < UINT64_MAX / SAMPLE && sf_part_count(decoder->filter, decoder->part) == 0)
         return SF_OK;
-    decoder->expected = total;
-    return sf_part_remake(decoder->filter, decoder->part, total);
+    double shares = SF_MIN(0x1p64 / (double)span, SAMPLE);
+    return load_held(decoder, (uint64_t)((double)decoder->held * shares));
+}
+
+static enum sf_status end_part(struct sf_sepf_decoder *decoder)
+{
+    enum sf_status status = decoder->held > 0 ? load_held(decoder, decoder->held) : SF_OK;
+    /* The sample may have been far denser than the rest. Failing a smaller table, this one serves.
+     */
+    uint64_t count = sf_part_count(decoder->filter, decoder->part);
+    if (count < decoder->expected / 4)
+        sf_part_remake(decoder->filter, decoder->part, count);
+    decoder->expected = 0;
+    decoder->part_begun = false;
+    return status;
 }
 
 static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t *body,
@@ -241,17 +256,14 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
     if (n < 1 || n > SF_BLOCK_ENTRIES || least < 1 || least > SF_COUNT_MAX)
         return SF_CORRUPT;
 
-    uint64_t *codes = sf_grow(decoder->codes, &decoder->capacity, 2 * n, sizeof *codes);
-    if (codes == NULL)
+    if ((part != decoder->part && end_part(decoder) != SF_OK) || !make_room(decoder, n))
         return SF_NO_MEMORY;
-    decoder->codes = codes;
-    uint64_t *states = codes + n;
-    if (part != decoder->part)
-        decoder->latest_count = 0;
+    uint64_t *codes = decoder->codes + decoder->held;
+    uint64_t *states = decoder->states + decoder->held;
     struct reader reader = {body + SF_BLOCK_BITS, 0, (length - SF_BLOCK_BITS) * 8};
     if (!read_codes(&reader, body[SF_BLOCK_RICE], sf_load64(body + SF_BLOCK_FIRST),
                     sf_part_bits(filter, part), codes, n) ||
-        (decoder->latest_count > 0 && codes[0] <= decoder->latest[decoder->latest_count - 1]))
+        (decoder->part_begun && codes[0] <= decoder->last))
         return SF_CORRUPT;
     uint64_t most = read_states(&reader, body[SF_BLOCK_VARIED], least, states, n);
     if (!sf_part_allows(filter, part, most))
@@ -259,18 +271,14 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
 
     decoder->part = part;
     decoder->entries += n;
-    uint64_t total = estimate_total(decoder, n);
-    if (total == 0)
-        return SF_CORRUPT;
-    decoder->latest_count = SF_MIN(n, SF_BUCKET_MAX);
-    memcpy(decoder->latest, codes + n - decoder->latest_count,
-           decoder->latest_count * sizeof *codes);
+    decoder->part_begun = true;
+    decoder->last = codes[n - 1];
     if (decoder->only_checks)
         return SF_OK;
     if (sf_part_is_stamped(filter, part))
         sf_expiry_advance(filter, most);
-    enum sf_status status = expect_more(decoder, total);
-    return status == SF_OK ? sf_part_load(filter, part, codes, states, n) : status;
+    decoder->held += n;
+    return n == SF_BLOCK_ENTRIES ? load_if_sampled(decoder) : load_held(decoder, decoder->held);
 }
 
 /* ---- Frames ---- */
@@ -283,7 +291,7 @@ static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *
         return take_block(decoder, body, length);
     decoder->ended = body[0] == SF_FRAME_END && length == SF_END_BYTES &&
                      sf_load64(body + SF_END_ENTRIES) == decoder->entries;
-    return decoder->ended ? SF_OK : SF_CORRUPT;
+    return decoder->ended ? end_part(decoder) : SF_CORRUPT;
 }
 
 static enum sf_status damaged(const struct sf_sepf_decoder *decoder, const char *how,
@@ -301,7 +309,7 @@ static enum sf_status take_frame(struct sf_sepf_decoder *decoder, struct sf_erro
     if (decoder->checksum != sf_load64(frame + covered))
         return damaged(decoder, "the checksum is wrong", error);
     enum sf_status status = take_body(decoder, frame + SF_FRAME_LENGTH, covered - SF_FRAME_LENGTH);
-    if (status == SF_CORRUPT || status == SF_CROWDED)
+    if (status == SF_CORRUPT)
         return damaged(decoder, "the frame makes no sense", error);
     return sf_explain(error, status);
 }
@@ -375,10 +383,12 @@ enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span by
 struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
 {
     struct sf_filter *filter = decoder->filter;
+    if (filter != NULL) {
+        end_part(decoder);
+        sf_filter_expect_nothing(filter);
+    }
     decoder->filter = NULL;
     decoder->status = SF_INVALID;
-    if (filter != NULL)
-        sf_filter_expect_nothing(filter);
     return filter;
 }
 

@@ -61,9 +61,7 @@ SF_INLINE enum sf_status sf_update_at(struct sf_place place, unsigned rank,
                                       enum sf_operation operation, uint64_t *value)
 {
     uint64_t old = sf_bucket_value(place, rank);
-    if (operation == SF_INSERT)
-        *value = old;
-    else if (operation == SF_INCREMENT && __builtin_add_overflow(old, *value, value))
+    if (!sf_operate(operation, old, value))
         return SF_OVERFLOW;
     if (*value == old)
         return SF_OK;

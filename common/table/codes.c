@@ -7,17 +7,23 @@ enum { BLEND_LEAST = 4 }; /* fewer codes are quicker to insert than to blend in 
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values)
 {
-    table->engine->find(table, codes, n, found, values);
+    table->access->find(table, codes, n, found, values);
 }
 
 bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {
-    return table->engine->find_one(table, code, value);
+    return table->access->find_one(table, code, value);
+}
+
+static enum sf_status change(struct sf_table *table, struct sf_batch *batch)
+{
+    enum sf_status status = table->access->change(table, batch);
+    return SF_UNLIKELY(status == SF_CROWDED) ? sf_crowded_resume(table, batch) : status;
 }
 
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch)
 {
-    enum sf_status status = table->engine->change(table, batch);
+    enum sf_status status = change(table, batch);
     if (table->motion != SF_SETTLED || table->count < table->halve_below)
         sf_resize_keep_pace(table, batch->done);
     return status;
@@ -53,12 +59,19 @@ static enum sf_status blend(struct sf_table *table, struct sf_place place, const
     return SF_OK;
 }
 
+static bool overflow_has_any(const struct sf_table *table, uint64_t first, uint64_t last)
+{
+    const struct sf_node *node =
+        table->overflow.count > 0 ? sf_overflow_from(&table->overflow, first) : NULL;
+    return node != NULL && node->code <= last;
+}
+
 enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, const uint64_t *values,
                              size_t n)
 {
     for (size_t from = 0, to; from < n; from = to) {
         struct sf_place place = sf_place_of(table, codes[from]);
-        uint64_t last = sf_level_start(place.level, sf_bucket_index(place) + 1) - 1;
+        uint64_t last = sf_bucket_last(place);
         for (to = from + 1; to < n && codes[to] <= last;)
             to++;
 
@@ -70,11 +83,12 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
         };
         enum sf_status status = SF_OK;
         unsigned size = sf_bucket_size(place);
-        if (size > 0 && batch.n >= BLEND_LEAST && size + batch.n <= SF_BUCKET_MAX &&
+        bool fits = size + batch.n <= SF_BUCKET_MAX && !overflow_has_any(table, codes[from], last);
+        if (fits && size > 0 && batch.n >= BLEND_LEAST &&
             table->shape.layout == SF_LAYOUT_INDEXED && values == NULL && !place.level->has_values)
             status = blend(table, place, batch.codes, batch.n);
-        else if (size > 0 || batch.n > SF_BUCKET_MAX)
-            status = table->engine->change(table, &batch);
+        else if (size > 0 || !fits)
+            status = change(table, &batch);
         else if (table->engine->pack(place, batch.codes, batch.operands, (unsigned)batch.n))
             table->count += batch.n;
         else
@@ -115,31 +129,74 @@ static void unpack_in_order(const struct sf_table *table, struct sf_place place,
     }
 }
 
+/* What a scan has ready to give: some of a bucket, and of the overflow within that bucket. */
+struct stretch {
+    size_t first, end;
+    uint64_t next; /* the code where the one after starts; 0 past the last */
+    uint64_t codes[2 * SF_BUCKET_MAX], values[2 * SF_BUCKET_MAX];
+};
+
+/* Merges in the overflow's codes from `from` on. If there are too many, the stretch ends sooner. */
+static void add_overflow(const struct sf_table *table, uint64_t from, bool valued,
+                         struct stretch *stretch)
+{
+    const struct sf_node *nodes[SF_BUCKET_MAX];
+    size_t n = 0;
+    const struct sf_node *node = sf_overflow_from(&table->overflow, from);
+    while (node != NULL && node->code <= stretch->next - 1) {
+        if (n == SF_BUCKET_MAX) {
+            stretch->next = node->code;
+            break;
+        }
+        nodes[n++] = node;
+        node = node->code < UINT64_MAX ? sf_overflow_from(&table->overflow, node->code + 1) : NULL;
+    }
+
+    size_t old = stretch->end;
+    while (old > stretch->first && stretch->codes[old - 1] > stretch->next - 1)
+        old--;
+    for (size_t to = stretch->end = old + n; n > 0;) {
+        bool is_old = old > stretch->first && stretch->codes[old - 1] > nodes[n - 1]->code;
+        stretch->codes[--to] = is_old ? stretch->codes[--old] : nodes[--n]->code;
+        if (valued)
+            stretch->values[to] = is_old ? stretch->values[old] : nodes[n]->value;
+    }
+}
+
+static void read_stretch(const struct sf_table *table, uint64_t from, bool valued,
+                         struct stretch *stretch)
+{
+    struct sf_place place = sf_place_of(table, from);
+    size_t size = sf_bucket_size(place);
+    if (size > 0)
+        unpack_in_order(table, place, stretch->codes, valued ? stretch->values : NULL);
+    size_t first = 0;
+    while (first < size && stretch->codes[first] < from)
+        first++;
+    stretch->first = first;
+    stretch->end = size;
+    stretch->next = sf_bucket_last(place) + 1;
+    if (table->overflow.count > 0)
+        add_overflow(table, from, valued, stretch);
+}
+
 size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *codes,
                      uint64_t *values, size_t max)
 {
     size_t given = 0;
     while (!cursor->done && given < max) {
-        struct sf_place place = sf_place_of(table, cursor->next);
-        uint64_t its_codes[SF_BUCKET_MAX];
-        uint64_t its_values[SF_BUCKET_MAX];
-        size_t size = sf_bucket_size(place);
-        if (size > 0)
-            unpack_in_order(table, place, its_codes, values != NULL ? its_values : NULL);
-
-        size_t first = 0;
-        while (first < size && its_codes[first] < cursor->next)
-            first++;
-        size_t n = SF_MIN(size - first, max - given);
-        memcpy(codes + given, its_codes + first, n * sizeof *codes);
+        struct stretch stretch;
+        read_stretch(table, cursor->next, values != NULL, &stretch);
+        size_t n = SF_MIN(stretch.end - stretch.first, max - given);
+        memcpy(codes + given, stretch.codes + stretch.first, n * sizeof *codes);
         if (values != NULL)
-            memcpy(values + given, its_values + first, n * sizeof *values);
+            memcpy(values + given, stretch.values + stretch.first, n * sizeof *values);
         given += n;
 
-        if (first + n < size) {
-            cursor->next = its_codes[first + n];
+        if (stretch.first + n < stretch.end) {
+            cursor->next = stretch.codes[stretch.first + n];
         } else {
-            cursor->next = sf_level_start(place.level, sf_bucket_index(place) + 1);
+            cursor->next = stretch.next;
             cursor->done = cursor->next == 0;
         }
     }

@@ -114,14 +114,15 @@ SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low
         return sf_split(indexed, whole, low, high);                                              \
     }
 
-#define SF_ENGINES(name)                                                                         \
-    SF_ENGINE(indexed, true)                                                                     \
-    SF_ENGINE(scanned, false)                                                                    \
-    const struct sf_engines name = {                                                             \
-        {sf_encode, indexed_has, indexed_find_one, indexed_find, indexed_change, indexed_unpack, \
-         indexed_pack, indexed_split},                                                           \
-        {sf_encode, scanned_has, scanned_find_one, scanned_find, scanned_change, scanned_unpack, \
-         scanned_pack, scanned_split},                                                           \
+#define SF_ROUTINES(family)                                                           \
+    {                                                                                 \
+        {family##_has, family##_find_one, family##_find, family##_change}, sf_encode, \
+            family##_unpack, family##_pack, family##_split                            \
     }
+
+#define SF_ENGINES(name)      \
+    SF_ENGINE(indexed, true)  \
+    SF_ENGINE(scanned, false) \
+    const struct sf_engines name = {SF_ROUTINES(indexed), SF_ROUTINES(scanned)}
 
 #endif

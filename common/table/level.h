@@ -136,6 +136,12 @@ SF_INLINE size_t sf_bucket_index(struct sf_place place)
     return (size_t)(place.bucket - place.level->buckets);
 }
 
+/* The highest code that belongs in it. */
+SF_INLINE uint64_t sf_bucket_last(struct sf_place place)
+{
+    return sf_level_start(place.level, sf_bucket_index(place) + 1) - 1;
+}
+
 SF_INLINE unsigned sf_bucket_size(struct sf_place place)
 {
     return place.bucket->counts[SF_GROUPS - 1];

@@ -2,11 +2,13 @@
  *
  * A settled table has one level, the coarse one. While it doubles or halves it has a fine one too,
  * with twice the buckets: codes below the boundary are there, and the boundary moves a bucket at a
- * time. A coarse bucket that fills before its turn is split early, and leaves SF_MOVED behind. */
+ * time. A coarse bucket that fills before its turn is split early, and leaves SF_MOVED behind.
+ * Where a bucket is full and doubling is not worth its cost, further codes go to the overflow. */
 #ifndef SF_TABLE_PARTS_H
 #define SF_TABLE_PARTS_H
 
 #include "common/table/level.h"
+#include "common/table/overflow.h"
 #include "common/table/table.h"
 #include "common/table/transform.h"
 
@@ -17,16 +19,22 @@
 enum { SF_COARSE, SF_FINE };
 enum sf_motion { SF_SETTLED, SF_DOUBLING, SF_HALVING };
 
-/* The routines of one family of layouts, for one instruction set. */
-struct sf_engine {
-    /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
-    size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
-                     uint64_t *codes);
+/* Lookups and changes. An engine's know only the buckets: its change stops with SF_CROWDED at a
+ * code that is for the overflow. */
+struct sf_access {
     bool (*has)(const struct sf_table *table, uint64_t code);
     bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
     void (*find)(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                  uint64_t *values);
     enum sf_status (*change)(struct sf_table *table, struct sf_batch *batch);
+};
+
+/* The routines of one family of layouts, for one instruction set. */
+struct sf_engine {
+    struct sf_access access;
+    /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
+    size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
+                     uint64_t *codes);
     /* A bucket's codes, in order in the indexed layout. `values` may be NULL. */
     void (*unpack)(struct sf_place place, uint64_t *codes, uint64_t *values);
     /* The reverse, into an empty bucket, or in place of the keys of one that has no values.
@@ -43,16 +51,18 @@ struct sf_engines {
 extern const struct sf_engines sf_engines_scalar, sf_engines_avx2, sf_engines_avx512;
 
 struct sf_table {
-    const struct sf_engine *engine;
+    const struct sf_access *access; /* the engine's, unless the overflow has codes */
     uint64_t boundary;
     struct sf_level levels[2];
-    uint64_t count;
+    uint64_t count; /* with those in the overflow */
 
     enum sf_motion motion;
     uint64_t expected;    /* keys, by the last reservation */
     uint64_t halve_below; /* keys */
     uint64_t unpaid;      /* changes since the boundary last moved */
 
+    const struct sf_engine *engine;
+    struct sf_overflow overflow;
     struct sf_shape shape;
     struct sf_transform transform;
 };
@@ -70,7 +80,21 @@ SF_INLINE struct sf_place sf_place_of(const struct sf_table *table, uint64_t cod
                                                          : place;
 }
 
-/* Splits the code's bucket, which is full. */
+/* `*value` is the operand, and becomes what a code with the value `old` is to have. False if that
+ * would pass 2^64 - 1. */
+SF_INLINE bool sf_operate(enum sf_operation operation, uint64_t old, uint64_t *value)
+{
+    if (operation == SF_INSERT)
+        *value = old;
+    return operation != SF_INCREMENT || !__builtin_add_overflow(old, *value, value);
+}
+
+/* Serves the rest of a batch, in the buckets or the overflow. */
+enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_batch *batch);
+/* Moves codes from the overflow to the bucket that starts at this one, while it has room. */
+void sf_crowded_refill(struct sf_table *table, uint64_t code);
+
+/* Splits the code's bucket, which is full. SF_CROWDED if that is not worth a doubling. */
 enum sf_status sf_resize_relieve(struct sf_table *table, uint64_t code);
 /* Moves the boundary as far as `changes` more inserts or erases pay for. */
 void sf_resize_keep_pace(struct sf_table *table, size_t changes);

@@ -5,12 +5,12 @@ enum {
     CHANGES_A_STEP = 16,
     TIDY_STEPS = 64,
     FORGET_EVERY = 2048, /* buckets */
-    /* Doubling leaves over 80 keys in a bucket, and halving at most twice this: they are far enough
-     * apart that neither brings on the other. */
+    /* Keys a bucket. Doubling leaves at least the second, and halving at most twice the first: they
+     * are far enough apart that neither brings on the other. */
     HALVE_LOAD = 70,
-    /* Past this depth, a table does not double to fewer keys a bucket than CROWDED_LOAD. */
-    CROWDED_DEPTH = 10,
-    CROWDED_LOAD = 4,
+    DOUBLED_LOAD = 80,
+    /* So many keys in the overflow take more memory than a bucket does. */
+    OVERFLOW_LOAD = 4,
 };
 
 /* The depth at which a full bucket is unlikely. With more buckets one strays further. */
@@ -106,11 +106,17 @@ static bool step_up(struct sf_table *table)
         return false;
 
     size_t next = sf_bucket_index(place) + 1;
+    uint64_t low = table->boundary;
+    uint64_t high = sf_level_start(&table->levels[SF_FINE], 2 * next - 1);
     table->boundary = sf_level_start(place.level, next);
     if (table->boundary == 0)
         settle(table, SF_FINE);
     else if (next % FORGET_EVERY == 0)
         sf_level_forget(place.level, next - FORGET_EVERY, next);
+    if (table->overflow.count > 0) {
+        sf_crowded_refill(table, low);
+        sf_crowded_refill(table, high);
+    }
     return true;
 }
 
@@ -184,12 +190,19 @@ static bool finish_doubling(struct sf_table *table)
     return true;
 }
 
+/* Uniform keys fill a bucket only in a table that is due to double. Others get a deeper table only
+ * as their overflow pays for it, so a few of them cannot spread all the rest thin. */
+static bool is_worth_doubling(const struct sf_table *table, unsigned depth)
+{
+    return depth <= SF_DEPTH_MAX &&
+           (SF_MAX(table->count, table->expected) >> depth >= DOUBLED_LOAD ||
+            table->overflow.count >> depth >= OVERFLOW_LOAD);
+}
+
 enum sf_status sf_resize_relieve(struct sf_table *table, uint64_t code)
 {
     struct sf_place place = sf_place_of(table, code);
-    unsigned depth = place.level->depth + 1;
-    uint64_t load = SF_MAX(table->count, table->expected) >> depth;
-    if (depth > SF_DEPTH_MAX || (depth > CROWDED_DEPTH && load < CROWDED_LOAD))
+    if (!is_worth_doubling(table, place.level->depth + 1))
         return SF_CROWDED;
 
     if (place.level == &table->levels[SF_FINE] && !finish_doubling(table))

@@ -37,6 +37,7 @@ enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned
         .shape = {key_bits, value_bits, layout, .half_policy = (flags & SF_POLICY_HALF) != 0},
         .transform = sf_transform_of(key_bits, mixes, secret),
     };
+    made->access = &made->engine->access;
     if (!sf_level_init(&made->levels[SF_COARSE], &made->shape, 0)) {
         sf_region_owner_free(made, sizeof *made);
         return SF_NO_MEMORY;
@@ -51,6 +52,7 @@ void sf_table_free(struct sf_table *table)
         return;
     sf_level_free(&table->levels[SF_COARSE]);
     sf_level_free(&table->levels[SF_FINE]);
+    sf_overflow_free(&table->overflow);
     sf_region_owner_free(table, sizeof *table);
 }
 
@@ -62,7 +64,7 @@ uint64_t sf_table_count(const struct sf_table *table)
 size_t sf_table_bytes(const struct sf_table *table)
 {
     return sizeof *table + sf_level_bytes(&table->levels[SF_COARSE]) +
-           sf_level_bytes(&table->levels[SF_FINE]);
+           sf_level_bytes(&table->levels[SF_FINE]) + table->overflow.count * sizeof(struct sf_node);
 }
 
 enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
@@ -86,8 +88,8 @@ bool sf_table_find(const struct sf_table *table, uint64_t key, uint64_t *value)
         return false;
     }
     uint64_t code = sf_transform_apply(table->transform, key);
-    return value == NULL ? table->engine->has(table, code)
-                         : table->engine->find_one(table, code, value);
+    return value == NULL ? table->access->has(table, code)
+                         : table->access->find_one(table, code, value);
 }
 
 static enum sf_status change_one(struct sf_table *table, enum sf_operation operation, uint64_t key,

@@ -19,7 +19,12 @@ struct sf_batch {
     size_t done;      /* receives how many went before a failure */
 };
 
+struct sf_node;
+
+/* Fails only for lack of memory, or with SF_OVERFLOW. An erase cannot fail. */
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch);
+/* A put that cannot fail, since the table keeps the code and its value in this very node. */
+void sf_codes_put_node(struct sf_table *table, struct sf_node *node);
 /* `values` may be NULL. */
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values);
@@ -29,7 +34,7 @@ size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uin
                      uint64_t *values, size_t max);
 
 /* Puts strictly ascending codes, far faster than one by one where several go to a bucket.
- * The table must expect about as many keys as their density implies. `values` may be NULL. */
+ * The table should expect about as many keys as their density implies. `values` may be NULL. */
 enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, const uint64_t *values,
                              size_t n);
 /* sf_table_reserve, without its effect on the plain layout. Expecting 0 cannot fail. */

@@ -1,5 +1,6 @@
 #include "tests/support/words.h"
 
+#include "common/filter/hash.h"
 #include "common/filter/sepf.h"
 #include "tests/support/suite.h"
 
@@ -25,6 +26,18 @@ struct sf_span numbered_word(char text[24], uint64_t number)
     while ((number /= 10) > 0);
     *--at = 'w';
     return (struct sf_span){at, (size_t)(text + 24 - at)};
+}
+
+void crowding_words(uint64_t *numbers, size_t n, uint64_t from, uint64_t like, unsigned bits)
+{
+    for (size_t found = 0; found < n; from++) {
+        char text[24];
+        struct sf_span keyword = numbered_word(text, from);
+        uint64_t hash;
+        sf_hash_many(SF_HASH_MURMUR3, 1, &keyword, 1, &hash);
+        if ((hash ^ like) <= UINT64_MAX >> bits)
+            numbers[found++] = from;
+    }
 }
 
 uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t from, uint64_t to,

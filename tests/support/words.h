@@ -10,6 +10,10 @@ struct sf_filter *filter_with(const char *options);
 /* Keyword `number`, which borrows from `text`. */
 struct sf_span numbered_word(char text[24], uint64_t number);
 
+/* Fills `numbers` with the first n, from `from` on, whose keywords' hashes under seed=1 start with
+ * the same so many bits as `like`. */
+void crowding_words(uint64_t *numbers, size_t n, uint64_t from, uint64_t like, unsigned bits);
+
 /* Runs the action on keywords [from, to), and returns the sum of the results. */
 uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t from, uint64_t to,
                    struct sf_journal *journal);

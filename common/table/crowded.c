@@ -1,0 +1,139 @@
+/* A table that has an overflow. Each code is either there or in its bucket. While the overflow has
+ * any, the table's calls come here before they go to its engine; other tables pay nothing. */
+#include "common/table/parts.h"
+
+static bool find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
+{
+    if (table->engine->access.find_one(table, code, value))
+        return true;
+    const struct sf_node *node = sf_overflow_find(&table->overflow, code);
+    if (node != NULL && value != NULL)
+        *value = node->value;
+    return node != NULL;
+}
+
+static bool has(const struct sf_table *table, uint64_t code)
+{
+    return find_one(table, code, NULL);
+}
+
+static void find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
+                 uint64_t *values)
+{
+    table->engine->access.find(table, codes, n, found, values);
+    for (size_t i = 0; i < n; i++) {
+        const struct sf_node *node = found[i] ? NULL : sf_overflow_find(&table->overflow, codes[i]);
+        if (node == NULL)
+            continue;
+        found[i] = true;
+        if (values != NULL)
+            values[i] = node->value;
+    }
+}
+
+static enum sf_status change(struct sf_table *table, struct sf_batch *batch)
+{
+    batch->done = 0;
+    return sf_crowded_resume(table, batch);
+}
+
+static const struct sf_access crowded_access = {has, find_one, find, change};
+
+static void add(struct sf_table *table, struct sf_node *node)
+{
+    sf_overflow_add(&table->overflow, node);
+    table->count++;
+    table->access = &crowded_access;
+}
+
+static void erase(struct sf_table *table, uint64_t code)
+{
+    sf_overflow_remove(&table->overflow, code);
+    table->count--;
+    if (table->overflow.count == 0)
+        table->access = &table->engine->access;
+}
+
+/* Serves the batch's next code, which is in the overflow or has to go there. */
+static enum sf_status change_in_overflow(struct sf_table *table, struct sf_batch *batch)
+{
+    size_t i = batch->done;
+    uint64_t value = batch->operands != NULL ? batch->operands[i] : batch->operand;
+    struct sf_node *node = sf_overflow_find(&table->overflow, batch->codes[i]);
+    bool changed = node == NULL || batch->operation == SF_ERASE;
+    if (batch->operation == SF_ERASE) {
+        erase(table, batch->codes[i]);
+    } else if (node == NULL) {
+        node = sf_node_new(batch->codes[i], value);
+        if (node == NULL)
+            return SF_NO_MEMORY;
+        add(table, node);
+    } else if (sf_operate(batch->operation, node->value, &value)) {
+        node->value = value;
+    } else {
+        return SF_OVERFLOW;
+    }
+    if (batch->changed != NULL)
+        batch->changed[i] = changed;
+    if (batch->values != NULL)
+        batch->values[i] = value;
+    batch->done++;
+    return SF_OK;
+}
+
+/* Gives the engine the next codes, `most` of them or up to one that is in the overflow. SF_CROWDED
+ * if the batch's next code is then for the overflow. */
+static enum sf_status change_in_buckets(struct sf_table *table, struct sf_batch *batch, size_t most)
+{
+    struct sf_batch run = {
+        .operation = batch->operation,
+        .codes = batch->codes + batch->done,
+        .operands = SF_FROM(batch->operands, batch->done),
+        .operand = batch->operand,
+        .changed = SF_FROM(batch->changed, batch->done),
+        .values = SF_FROM(batch->values, batch->done),
+    };
+    while (run.n < most && sf_overflow_find(&table->overflow, run.codes[run.n]) == NULL)
+        run.n++;
+    if (run.n == 0)
+        return SF_CROWDED;
+    enum sf_status status = table->engine->access.change(table, &run);
+    batch->done += run.done;
+    return status;
+}
+
+enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_batch *batch)
+{
+    /* A run that meets a full bucket was searched for in vain from there on. Short runs after that
+     * keep the cost of a batch in proportion to its length. */
+    enum sf_status status = SF_OK;
+    for (size_t most = batch->n; status == SF_OK && batch->done < batch->n; most *= 2) {
+        most = SF_MIN(most, batch->n - batch->done);
+        status = change_in_buckets(table, batch, most);
+        if (status == SF_CROWDED) {
+            status = change_in_overflow(table, batch);
+            most = 1;
+        }
+    }
+    return status;
+}
+
+void sf_crowded_refill(struct sf_table *table, uint64_t code)
+{
+    struct sf_place place = sf_place_of(table, code);
+    while (sf_bucket_size(place) < SF_BUCKET_MAX) {
+        const struct sf_node *node = sf_overflow_from(&table->overflow, code);
+        if (node == NULL || node->code > sf_bucket_last(place))
+            return;
+        struct sf_batch batch = {SF_PUT, &node->code, 1, .operand = node->value};
+        if (table->engine->access.change(table, &batch) != SF_OK)
+            return;
+        erase(table, node->code);
+    }
+}
+
+void sf_codes_put_node(struct sf_table *table, struct sf_node *node)
+{
+    sf_codes_change(table, &(struct sf_batch){SF_ERASE, &node->code, .n = 1});
+    add(table, node);
+}
