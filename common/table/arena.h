@@ -30,13 +30,13 @@ struct sf_arena {
     unsigned unit_shift; /* a handle counts units of 2^unit_shift bytes */
     unsigned page_shift; /* 0 in a strip */
     unsigned tag;        /* the bytes before each block: its owner, and in a strip its stride */
+    uint32_t largest;    /* block */
     struct sf_region memory;
 
     uint8_t *handles; /* the owners' */
     uint32_t handle_stride;
     uint32_t owners;
-    uint32_t largest; /* block */
-    size_t expected;  /* bytes that it is about to hold, or 0 */
+    size_t expected; /* bytes that it is about to hold, or 0 */
 
     uint32_t end, dead; /* of a strip, in bytes */
 

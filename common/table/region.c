@@ -76,7 +76,7 @@ static bool map_flat(struct sf_region *region, size_t limit)
     if (base == MAP_FAILED)
         return false;
     mapped_regions++;
-    *region = (struct sf_region){.base = base, .limit = limit, .flat = true};
+    *region = (struct sf_region){.base = base, .limit = limit & INT64_MAX, .flat = true};
     advise(region, 0, limit, MADV_NOHUGEPAGE);
     return true;
 }
@@ -98,7 +98,7 @@ static bool map_aligned(struct sf_region *region, size_t limit)
         (void)munmap(start, head);
     (void)munmap(start + head + limit, alignment - head);
     mapped_regions++;
-    *region = (struct sf_region){.base = start + head, .limit = limit};
+    *region = (struct sf_region){.base = start + head, .limit = limit & INT64_MAX};
     return true;
 }
 

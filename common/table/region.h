@@ -13,8 +13,8 @@ enum { SF_REGION_HUGE = 256 << 20 };
 struct sf_region {
     uint8_t *base;
     size_t size;
-    size_t limit; /* of a mapped region */
-    bool flat;    /* it is alike throughout, so that the kernel joins it with its neighbours */
+    size_t limit : 63; /* of a mapped region */
+    bool flat : 1;     /* it is alike throughout, so that the kernel joins it with its neighbours */
 };
 
 /* Makes an empty region a mapped one: it never moves, cannot pass `limit`, and gives memory
