@@ -1,3 +1,4 @@
+#include "common/base/alloc.h"
 #include "common/base/bytes.h"
 #include "common/filter/parts.h"
 
@@ -11,11 +12,42 @@ void sf_journal_free(struct sf_journal *journal)
     *journal = (struct sf_journal){0};
 }
 
+/* The capacity in which each of n changes can become a table's node, with a loan after the last. */
+static size_t capacity_to_undo(size_t n)
+{
+    size_t bytes = n * sizeof(struct sf_node) + sizeof(struct sf_loan);
+    return bytes / sizeof(struct sf_change) + 1;
+}
+
+bool sf_journal_reserve(struct sf_journal *journal, size_t more)
+{
+    struct sf_change *changes = sf_grow(journal->changes, &journal->capacity,
+                                        capacity_to_undo(journal->count + more), sizeof *changes);
+    if (changes != NULL)
+        journal->changes = changes;
+    return changes != NULL;
+}
+
 void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
 {
+    _Static_assert(sizeof(struct sf_node) >= sizeof(struct sf_change),
+                   "node i must overwrite no change before change i");
+    struct sf_node *nodes = (void *)journal->changes;
+    struct sf_loan *loan = NULL;
     while (journal->count > 0) {
-        const struct sf_change *change = &journal->changes[--journal->count];
-        sf_part_set(filter, change->part, change->code, change->before, NULL);
+        const struct sf_change change = journal->changes[--journal->count];
+        if (sf_part_set(filter, change.part, change.code, change.before, NULL) == SF_OK)
+            continue;
+        if (loan == NULL) {
+            loan = (void *)&nodes[journal->count + 1];
+            *loan = (struct sf_loan){.block = nodes, .users = 1};
+        }
+        sf_part_set_on_loan(filter, change.part, change.code, change.before, &nodes[journal->count],
+                            loan);
+    }
+    if (loan != NULL) {
+        *journal = (struct sf_journal){0};
+        sf_loan_release(loan);
     }
 }
 

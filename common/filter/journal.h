@@ -19,8 +19,13 @@ struct sf_journal {
 
 void sf_journal_free(struct sf_journal *journal);
 
-/* Takes the changes back, last first, and empties the journal. Short of memory, a remove may
- * stand; an add never does. */
+/* Makes room for so many more changes, and for undoing them. False if memory is short. */
+bool sf_journal_reserve(struct sf_journal *journal, size_t more);
+
+/* Takes the changes back, last first, and empties the journal. Later journals must be undone first;
+ * lookups, tidying and any time may have come between, and what would have expired is gone. It
+ * cannot fail: short of memory, the filter takes the journal's own, and leaves the journal as {0}.
+ */
 void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter);
 
 /* Appends the outcomes, in the bytes that docs/formats.md gives. No keyword is among them. */

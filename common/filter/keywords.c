@@ -1,5 +1,4 @@
 /* Lookups, adds and removes of keywords: each chunk is normalised, hashed, and then served. */
-#include "common/base/alloc.h"
 #include "common/filter/hash.h"
 #include "common/filter/parts.h"
 
@@ -99,15 +98,9 @@ static enum sf_status change_hashes(struct sf_filter *filter, enum sf_action act
                                     const uint64_t *hashes, size_t n, uint64_t *results,
                                     struct sf_journal *journal)
 {
-    if (journal != NULL) {
-        /* A hash changes each tier and the edits at most once. */
-        size_t needed = journal->count + n * (filter->plan.count + 1);
-        void *changes =
-            sf_grow(journal->changes, &journal->capacity, needed, sizeof *journal->changes);
-        if (changes == NULL)
-            return SF_NO_MEMORY;
-        journal->changes = changes;
-    }
+    /* A hash changes each tier and the edits at most once. */
+    if (journal != NULL && !sf_journal_reserve(journal, n * (filter->plan.count + 1)))
+        return SF_NO_MEMORY;
     enum sf_status status = sf_filter_apply(filter, action, hashes, n, results, journal);
     if (status == SF_OK && filter->tracks_edits)
         status = sf_edits_note(filter, action, hashes, n, results, journal);

@@ -128,6 +128,17 @@ enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t has
     return SF_OK;
 }
 
+void sf_part_set_on_loan(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
+                         struct sf_node *room, struct sf_loan *loan)
+{
+    if (filter->parts[part] == NULL) /* edits that have been discarded since */
+        return;
+    account(filter, part, stored_state(filter, part, code), state);
+    *room = (struct sf_node){code, value_of(filter, part, state), .loan = loan};
+    loan->users++;
+    sf_codes_put_node(filter->parts[part], room);
+}
+
 enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
                                 size_t n, bool present, bool *changed, struct sf_journal *journal)
 {

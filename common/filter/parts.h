@@ -7,6 +7,7 @@
 
 #include "common/filter/journal.h"
 #include "common/filter/plan.h"
+#include "common/table/overflow.h"
 #include "common/table/table.h"
 
 enum {
@@ -136,7 +137,11 @@ bool sf_part_has_expired(const struct sf_filter *filter, unsigned part, uint64_t
 /* Gives one hash a state, and notes a change in the journal, which must have room or be NULL. */
 enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t hash, uint64_t state,
                            struct sf_journal *journal);
-/* The same for at most SF_CHUNK hashes of a plain part. `changed` tells which were not so yet. */
+/* After sf_part_set has failed: the table keeps the code in this room, which the loan holds. */
+void sf_part_set_on_loan(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
+                         struct sf_node *room, struct sf_loan *loan);
+/* sf_part_set for at most SF_CHUNK hashes of a plain part. `changed` tells which were not so yet.
+ */
 enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
                                 size_t n, bool present, bool *changed, struct sf_journal *journal);
 /* The next codes in order, with their states, expired or not. */
