@@ -1,6 +1,9 @@
-# make check          build and run every suite, installing nothing
-# make check-NAME     the suite in tests/NAME_test.c alone
-# make sanitize       the same suites under AddressSanitizer and UndefinedBehaviorSanitizer
+# make check             build and run every suite, installing nothing
+# make check-NAME        the suite in tests/NAME_test.c alone
+# make sanitize          the same suites under AddressSanitizer and UndefinedBehaviorSanitizer
+# make sanitize-threads  the daemon's suites under ThreadSanitizer; THREADED_SUITES picks others
+#
+# SF_MODEL_RUNS=1000 make check-model   runs the model-based test for longer
 
 SUITES := $(filter-out model,$(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c)))
 TEST_SUPPORT := $(BUILD)/obj/tests/support.a
@@ -9,7 +12,10 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-f
 # In a cross build, scripts that start the programs under EMULATOR stand in for them.
 RUNNABLE := $(BUILD)$(if $(EMULATOR),/emulated)
 
-.PHONY: test check sanitize
+THREADED_SUITES ?= $(filter limits model protocol redis server session store%,$(SUITES))
+RACES := $(abspath $(BUILD))/threads/races
+
+.PHONY: test check sanitize sanitize-threads
 
 test: deps-test
 	$(MAKE) -j$(JOBS) --output-sync=target check
@@ -27,6 +33,14 @@ $(BUILD)/emulated/%: $(BUILD)/%
 
 sanitize:
 	$(MAKE) -j$(JOBS) --output-sync=target BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g $(SANITIZERS)' check
+
+# Reports go to files, since no test sees the exit status of a daemon that it kills. It takes clang,
+# whose runtime is linked in: a preloaded write would hide from gcc's what orders two threads.
+sanitize-threads:
+	$(RM) -r $(RACES) && mkdir -p $(RACES)
+	TSAN_OPTIONS=log_path=$(RACES)/report $(MAKE) -j$(JOBS) --output-sync=target CC=clang \
+		BUILD=$(BUILD)/threads CFLAGS='-O1 -g -fsanitize=thread' $(THREADED_SUITES:%=check-%); \
+	status=$$?; ! grep -rh '' $(RACES) && exit $$status
 
 $(BUILD)/obj/tests/%.o: WARNINGS := -Wall -Wextra
 $(BUILD)/obj/tests/model%.o: WARNINGS += -Wno-missing-field-initializers
