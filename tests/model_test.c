@@ -202,6 +202,11 @@ static void play_round(struct round *round)
     run.undecided = verdict == UNDECIDED;
 }
 
+static void play_alone(struct request request)
+{
+    play_round(&(struct round){.bursts[0] = {.count = 1, .requests = {request}}});
+}
+
 /* Asks for all that each filter holds, which also rules out worlds. */
 static void audit(void)
 {
@@ -310,8 +315,7 @@ static void start(void)
     }
     fprintf(run.story, "the daemon starts\n");
     run.daemon = daemon_start(WORDS("--config", "configuration"));
-    for (size_t i = 0; i < run.worlds.count; i++)
-        world_restart(&run.worlds.all[i]);
+    play_alone((struct request){&first_ping});
 }
 
 static void await_end(const struct round *round)
@@ -348,7 +352,6 @@ static void start_afresh(void)
     for (int name = 0; name < NAMES; name++)
         if (names[name].origin == FED)
             change_list(name);
-    world_restart(run.worlds.all);
     for (int tries = 0;; tries++) {
         run.daemon = daemon_start(WORDS("--config", "configuration"));
         if (keywords_differ())
@@ -357,11 +360,9 @@ static void start_afresh(void)
         expect_output("rm -r data", "");
         require(tries < 20);
     }
+    play_alone((struct request){&first_ping});
     /* There must be a file to import. */
-    struct round round = {.bursts[0].count = 1};
-    round.bursts[0].requests[0] =
-        (struct request){verb_of_form("export %f"), NAMES - 1, .resp = true};
-    play_round(&round);
+    play_alone((struct request){verb_of_form("export %f"), NAMES - 1, .resp = true});
 }
 
 /* ---- A run ---- */

@@ -248,12 +248,20 @@ static void play_trim(struct turn *turn)
 
 /* ---- Lists ---- */
 
+/* Edits that have expired may or may not stand in the way. */
+static bool can_load(struct turn *turn, int name, bool revert)
+{
+    struct filter *old = &turn->world->filters[name], fresh = filter_of_kind(names[name].kind);
+    return !lists[name].missing && (revert || filters_agree(old, &fresh) ||
+                                    !(filter_has_edits(old) || (old->lapsed && either(turn))));
+}
+
 static void reload(struct turn *turn, int name, bool revert)
 {
     if (!is_fed(name))
         say(turn, "%s", turn->world->filters[name].exists ? BAD_REQUEST : NO_SUCH_FILTER);
-    else if (!fails(turn))
-        refuses(turn, !world_reload(turn->world, name, revert), "ERR bad-list *");
+    else if (!fails(turn) && !refuses(turn, !can_load(turn, name, revert), "ERR bad-list *"))
+        world_reload(turn->world, name, revert);
 }
 
 static void play_reload(struct turn *turn)
@@ -275,6 +283,19 @@ static void play_reload_all(struct turn *turn)
             reload(turn, name, false);
     say_ok(turn);
 }
+
+static void play_start(struct turn *turn)
+{
+    for (int name = 0; name < NAMES; name++) {
+        if (is_fed(name) && can_load(turn, name, false))
+            world_reload(turn->world, name, false);
+        if (names[name].origin == DECLARED && !turn->world->filters[name].exists)
+            turn->world->filters[name] = filter_by_default(name);
+    }
+    say(turn, "PONG");
+}
+
+const struct verb first_ping = {"ping", 0, play_start};
 
 /* ---- Replacing ---- */
 

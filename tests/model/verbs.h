@@ -47,6 +47,8 @@ struct verb {
 
 /* Ends with a row of zeros. */
 extern const struct verb verbs[];
+/* The first request after a start, which stands for what the start does. */
+extern const struct verb first_ping;
 const struct verb *verb_of_form(const char *form);
 
 struct request {

@@ -97,6 +97,7 @@ static void age(struct filter *filter)
 {
     for (int group = 0; kinds[filter->kind].expires && group < GROUPS; group++) {
         filter->held[group] -= filter->held[group] > 0;
+        filter->lapsed |= filter->edits[group] == 1;
         filter->edits[group] -= filter->edits[group] > 0;
     }
 }
@@ -106,6 +107,7 @@ static void age(struct filter *filter)
 void world_bind(struct world *world, int name, const struct filter *filter)
 {
     world->filters[name] = *filter;
+    world->filters[name].lapsed = false;
     memset(world->filters[name].edits, 0, sizeof filter->edits);
 }
 
@@ -122,29 +124,15 @@ static void carry_edit(struct filter *fresh, int group, int64_t edit)
     fresh->edits[group] = edit;
 }
 
-bool world_reload(struct world *world, int name, bool revert)
+void world_reload(struct world *world, int name, bool revert)
 {
     struct filter *old = &world->filters[name], fresh = filter_of_kind(names[name].kind);
-    if (lists[name].missing || (!revert && filter_has_edits(old) && !filters_agree(old, &fresh)))
-        return false;
     for (int group = 0; group < GROUPS; group++) {
         for (int copy = 0; copy < lists[name].copies[group]; copy++)
             filter_add(&fresh, group, false);
         carry_edit(&fresh, group, revert ? 0 : old->edits[group]);
     }
     *old = fresh;
-    return true;
-}
-
-void world_restart(struct world *world)
-{
-    memset(world->staged, 0, sizeof world->staged);
-    for (int name = 0; name < NAMES; name++) {
-        if (names[name].origin == FED)
-            world_reload(world, name, false);
-        if (names[name].origin == DECLARED && !world->filters[name].exists)
-            world->filters[name] = filter_by_default(name);
-    }
 }
 
 void world_leap(struct world *world)

@@ -49,9 +49,10 @@ extern const struct name names[NAMES];
 
 /* Worlds are compared byte for byte, so these have no padding, and what is missing is all zeros. */
 struct filter {
-    uint16_t exists, kind, width;
-    uint8_t reshaped;      /* its other options may not be those of its kind */
-    uint8_t overcounts;    /* a merge may have left two fingerprints of one keyword */
+    int32_t exists, kind, width;
+    int32_t reshaped;      /* its other options may not be those of its kind */
+    int32_t overcounts;    /* a merge may have left two fingerprints of one keyword */
+    int32_t lapsed;        /* some of its edits have expired */
     int64_t held[GROUPS];  /* the count, or with a ttl the leaps left to live */
     int64_t edits[GROUPS]; /* counted: the sum of adds and removes; else -1, or as `held` */
 };
@@ -85,9 +86,8 @@ bool filter_remove(struct filter *filter, int group, bool edit);
 
 /* Gives the name a copy of the filter, without its edits. */
 void world_bind(struct world *world, int name, const struct filter *filter);
-/* False, with nothing changed, if the list or the edits are refused. */
-bool world_reload(struct world *world, int name, bool revert);
-void world_restart(struct world *world);
+/* Builds a fed filter anew, from its list and, unless `revert`, its edits. */
+void world_reload(struct world *world, int name, bool revert);
 void world_leap(struct world *world);
 
 #endif
