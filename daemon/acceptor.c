@@ -37,6 +37,11 @@ static uint64_t fit_clients(uint64_t wanted, size_t listeners)
     return fitted;
 }
 
+void sf_acceptor_fit_clients(struct sf_service *service)
+{
+    service->counts.max_clients = fit_clients(service->settings->max_clients, service->listeners);
+}
+
 /* Best effort: a connection works without these. */
 static void tune_tcp(int fd)
 {
@@ -96,7 +101,8 @@ enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listene
     *acceptor = (struct sf_acceptor){.listeners = listeners, .connections = connections};
     uv_timer_init(service->loop, &acceptor->rest);
     acceptor->rest.data = acceptor;
-    service->counts.max_clients = fit_clients(service->settings->max_clients, listeners->count);
+    service->listeners = listeners->count;
+    sf_acceptor_fit_clients(service);
 
     for (; acceptor->polled < listeners->count; acceptor->polled++) {
         struct sf_listener *listener = &listeners->at[acceptor->polled];

@@ -20,6 +20,8 @@ enum {
     SHORT_BACKLOG = 64 << 10,
     SHORT_INPUT = 8 << 10,
     LONG_INPUT = 8 << 10,
+    COSTLY_INPUT = 256, /* less is quick to answer under any match */
+    CROWDED_TURN_NS = 2 * 1000 * 1000,
     KEPT_REPLY_ROOM = 1 << 20,
     READY_SLICE_NS = 100 * 1000,
     LINGER_MS = 2000,
@@ -100,9 +102,9 @@ static void drop(struct sf_connection *connection)
 /* ---- Writing ---- */
 
 /* Takes off *bytes what the socket will have now. False if it is broken. */
-static bool send_some(int fd, struct sf_span *bytes, int flags)
+static bool send_some(int fd, struct sf_span *bytes)
 {
-    ssize_t sent = bytes->len > 0 ? send(fd, bytes->ptr, bytes->len, MSG_NOSIGNAL | flags) : 0;
+    ssize_t sent = bytes->len > 0 ? send(fd, bytes->ptr, bytes->len, MSG_NOSIGNAL) : 0;
     if (sent < 0)
         return errno == EAGAIN || errno == EINTR;
     sf_span_take(bytes, (size_t)sent);
@@ -114,7 +116,7 @@ static bool send_backlog(struct sf_connection *connection)
     struct sf_buffer *backlog = &connection->backlog;
     struct sf_span unsent = sf_buffer_span(backlog);
     sf_span_take(&unsent, connection->sent);
-    bool sound = send_some(connection->fd, &unsent, 0);
+    bool sound = send_some(connection->fd, &unsent);
     connection->sent = backlog->len - unsent.len;
     if (connection->sent >= unsent.len) {
         sf_buffer_drop(backlog, connection->sent);
@@ -130,11 +132,8 @@ static bool send_replies(struct sf_connection *connection)
 {
     struct sf_buffer *replies = &connection->owner->replies;
     struct sf_span unsent = sf_buffer_span(replies);
-    /* A session that has yielded will soon have more, and its client need wake only once. If none
-     * comes, the kernel sends these by itself within 200 ms. */
-    int flags = connection->pause == SF_YIELDED ? MSG_MORE : 0;
-    bool sound = !replies->failed &&
-                 (connection->backlog.len > 0 || send_some(connection->fd, &unsent, flags));
+    bool sound =
+        !replies->failed && (connection->backlog.len > 0 || send_some(connection->fd, &unsent));
     if (sound)
         sf_buffer_add(&connection->backlog, unsent.ptr, unsent.len);
     replies->len = 0;
@@ -199,13 +198,18 @@ static bool arrange(struct sf_connection *connection)
         set_deadline(connection, owner->service->settings->request_timeout * 1000);
     }
 
-    if (connection->pause == SF_YIELDED && !is_backed_up(connection))
+    /* Others wait for its change, so neither a slow client nor one that leaves may stop it. */
+    bool midway = sf_session_is_midway(&connection->session);
+    if (connection->pause == SF_YIELDED && (midway || !is_backed_up(connection)))
         enqueue(connection, &owner->ready);
-    else if (connection->pause == SF_WAITING && connection->queue == NULL)
+    else if (connection->pause == SF_WAITING && connection->queue == NULL &&
+             !connection->session.held.waiting)
         enqueue(connection, &owner->waiting);
 
     charge(connection, connection->input.cap + connection->backlog.cap +
                            sf_session_bytes(&connection->session));
+    if (midway)
+        return watch(connection, 0);
     /* Most pauses end before more input comes, so the poll stays set until some does. */
     int readable = reads ? UV_READABLE : connection->events & UV_READABLE;
     return watch(connection, readable | (connection->backlog.len > 0 ? UV_WRITABLE : 0));
@@ -299,6 +303,17 @@ static bool run(struct sf_connection *connection, struct sf_span fresh)
     return send_replies(connection) && !connection->input.failed;
 }
 
+/* Much work queues behind the others that have some, so that a short request waits for one turn and
+ * not for one of each. */
+static bool must_queue(const struct sf_connection *connection, size_t got)
+{
+    const struct sf_connections *owner = connection->owner;
+    if (got >= LONG_INPUT && connection->input.len == 0 && !TAILQ_EMPTY(&owner->ready))
+        return true;
+    return connection->input.len + got >= COSTLY_INPUT &&
+           uv_hrtime() - owner->service->turns.began > CROWDED_TURN_NS;
+}
+
 static bool receive(struct sf_connection *connection)
 {
     if (!wants_input(connection))
@@ -317,21 +332,17 @@ static bool receive(struct sf_connection *connection)
     struct sf_span fresh = {room, carried + (size_t)got};
     if (connection->pause == SF_FINISHED)
         return true;
-
-    /* Much work queues behind the others that have some, so that a short request waits for one
-     * turn and not for one of each. */
-    if (got >= LONG_INPUT && connection->input.len == 0 &&
-        !TAILQ_EMPTY(&connection->owner->ready)) {
-        keep_input(connection, fresh);
-        connection->pause = SF_YIELDED;
-        return !connection->input.failed;
-    }
-    return run(connection, fresh);
+    if (!must_queue(connection, fresh.len))
+        return run(connection, fresh);
+    sf_buffer_add(&connection->input, fresh.ptr, fresh.len);
+    connection->pause = SF_YIELDED;
+    return !connection->input.failed;
 }
 
 static void on_socket(uv_poll_t *poll, int status, int events)
 {
     struct sf_connection *connection = poll->data;
+    sf_turns_enter(&connection->owner->service->turns);
     bool sound = status == 0;
     if (sound && (events & UV_WRITABLE))
         sound = send_backlog(connection);
@@ -391,7 +402,7 @@ static void turn_away(struct sf_connections *connections, int fd, enum sf_protoc
     sf_reply_error(&(struct sf_reply){&text, sf_session_style(&stranger, in)}, code, message);
     struct sf_span unsent = sf_buffer_span(&text);
     if (!text.failed)
-        send_some(fd, &unsent, 0);
+        send_some(fd, &unsent);
     sf_buffer_free(&text);
     close(fd);
     connections->service->counts.refused++;
@@ -445,8 +456,12 @@ void sf_connections_init(struct sf_connections *connections, struct sf_service *
 void sf_connections_close(struct sf_connections *connections)
 {
     while (!TAILQ_EMPTY(&connections->all)) {
-        send_backlog(TAILQ_FIRST(&connections->all));
-        drop(TAILQ_FIRST(&connections->all));
+        struct sf_connection *connection = TAILQ_FIRST(&connections->all);
+        struct sf_span in = sf_buffer_span(&connection->input);
+        sf_held_release(&connection->session, &in, &connections->replies);
+        if (send_replies(connection))
+            send_backlog(connection);
+        drop(connection);
     }
     sf_buffer_free(&connections->replies);
     uv_close((uv_handle_t *)&connections->next_turn, NULL);

@@ -53,6 +53,7 @@ static enum sf_status apply(struct sf_settings *settings, char *const *argv,
 enum sf_status sf_flags_parse(struct sf_settings *settings, char *const *argv,
                               struct sf_error *error)
 {
+    settings->arguments = argv;
     enum sf_status status = apply(settings, argv, sf_program_options, error);
     if (status != SF_OK || settings->help || settings->version)
         return status;

@@ -35,7 +35,7 @@ static int refuse(const struct sf_error *error)
     return EXIT_BAD_SETTINGS;
 }
 
-static int run(const struct sf_settings *settings, struct sf_listeners *listeners,
+static int run(struct sf_settings *settings, struct sf_listeners *listeners,
                struct sf_tokens *tokens, struct sf_buffer *text)
 {
     if (settings->help)

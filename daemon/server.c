@@ -3,6 +3,7 @@
 #include "common/base/error.h"
 #include "daemon/acceptor.h"
 #include "daemon/hold.h"
+#include "daemon/reconfigure.h"
 #include "daemon/say.h"
 
 #include <errno.h>
@@ -59,16 +60,11 @@ static void on_reloaded(void *context, enum sf_code code, const struct sf_error 
 
 static void reload(void)
 {
-    struct sf_service *service = &server.service;
-    const char *auth_file = service->settings->auth_file;
     struct sf_error error;
     server.reloads++;
     sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64, uv_hrtime() / 1000);
-    if (auth_file != NULL && sf_tokens_read(&service->tokens, auth_file, &error) != SF_OK)
-        sf_warn("%s; the old tokens stand", error.message);
-
-    struct sf_task task = {.kind = SF_TASK_RELOAD, .name = sf_span_of(""), .done = on_reloaded};
-    enum sf_code code = sf_store_submit(service->store, &task, &error);
+    enum sf_code code =
+        sf_reconfigure(&server.service, &(struct sf_task){.done = on_reloaded}, &error);
     if (code != SF_DONE)
         on_reloaded(NULL, code, &error);
 }
@@ -86,13 +82,8 @@ static void on_signalled(uv_async_t *async)
 
 static void on_resume(void *context)
 {
-    sf_connections_wake(context);
-}
-
-static void on_synced(void *context, uint64_t mark, const struct sf_error *failure)
-{
-    sf_held_mark(&server.service, mark, failure);
-    sf_connections_wake(context);
+    (void)context;
+    sf_connections_wake(&server.connections);
 }
 
 static bool on_starting(void *context)
@@ -130,11 +121,16 @@ static enum sf_status serve(struct sf_listeners *listeners, struct sf_error *err
         sf_acceptor_start(&server.acceptor, listeners, &server.connections, error);
     if (status == SF_OK) {
         start_watchdog();
+        sf_turns_start(&server.service.turns, &server.loop);
         sf_say("ready");
+        sf_say_start();
         sd_notify(0, "READY=1");
-        uv_run(&server.loop, UV_RUN_DEFAULT);
+        while (!server.stop_asked)
+            sf_store_turn(server.service.store, UV_RUN_DEFAULT);
         sd_notify(0, "STOPPING=1");
         sf_say("stopping");
+        sf_store_drain(server.service.store);
+        sf_turns_stop(&server.service.turns);
         uv_close((uv_handle_t *)&server.watchdog, NULL);
     }
     sf_acceptor_stop(&server.acceptor);
@@ -144,8 +140,8 @@ static enum sf_status serve(struct sf_listeners *listeners, struct sf_error *err
 /* Returns with the store open if it ever was. */
 static enum sf_status start_and_serve(struct sf_listeners *listeners, struct sf_error *error)
 {
-    static const struct sf_store_listener listener = {on_resume, on_synced, on_starting,
-                                                      &server.connections};
+    static const struct sf_store_listener listener = {on_resume, sf_held_settled, sf_held_undone,
+                                                      on_starting, &server.service};
     const struct sf_settings *settings = server.service.settings;
     enum sf_status status = sf_listeners_open(listeners, settings, error);
     if (status != SF_OK)
@@ -167,9 +163,9 @@ static bool wind_down(struct sf_listeners *listeners)
     handle_signals(SIG_IGN, 0);
     uv_close((uv_handle_t *)&server.signalled, NULL);
     sf_connections_close(&server.connections);
-    do
-        uv_run(&server.loop, UV_RUN_ONCE);
-    while (service->asides.running > 0);
+    /* One turn lets go of the listeners' polls, but a uv_stop that is pending swallows one. */
+    uv_run(&server.loop, UV_RUN_NOWAIT);
+    uv_run(&server.loop, UV_RUN_NOWAIT);
     sf_listeners_close(listeners);
 
     bool kept = service->store == NULL || sf_store_close(service->store);
@@ -177,10 +173,11 @@ static bool wind_down(struct sf_listeners *listeners)
     uv_loop_close(&server.loop);
     sf_words_free(&service->words);
     sf_tokens_free(&service->tokens);
+    sf_say_stop();
     return kept;
 }
 
-bool sf_server_run(const struct sf_settings *settings, struct sf_listeners *listeners,
+bool sf_server_run(struct sf_settings *settings, struct sf_listeners *listeners,
                    struct sf_tokens *tokens)
 {
     int failure = uv_loop_init(&server.loop);
@@ -197,7 +194,7 @@ bool sf_server_run(const struct sf_settings *settings, struct sf_listeners *list
     *tokens = (struct sf_tokens){0};
     sf_connections_init(&server.connections, &server.service);
 
-    /* A list that is a silent pipe can block the start, so there a second signal kills. */
+    /* A disk that hangs can block the start, so there a second signal kills. */
     handle_signals(on_signal, SA_RESETHAND);
 
     struct sf_error error;

@@ -7,7 +7,7 @@
 
 /* Serves on the planned listeners until SIGTERM or SIGINT. It takes the tokens over.
  * False, with the cause logged, if it could not start or did not keep every change. */
-bool sf_server_run(const struct sf_settings *settings, struct sf_listeners *listeners,
+bool sf_server_run(struct sf_settings *settings, struct sf_listeners *listeners,
                    struct sf_tokens *tokens);
 
 #endif

@@ -5,10 +5,13 @@
 #include "common/base/clock.h"
 #include "daemon/settings.h"
 #include "daemon/tokens.h"
+#include "daemon/turns.h"
 #include "proto/words.h"
 
-/* The most keywords that consecutive requests pool into one call of a filter. */
-enum { SF_BATCH_MAX = 2048 };
+#include <sys/queue.h>
+
+/* The most keywords, and about the most bytes of them, that go into one call of a filter. */
+enum { SF_BATCH_MAX = 2048, SF_SLICE_BYTES = 16 << 10 };
 
 struct sf_counts {
     uint64_t clients, max_clients, buffer_bytes;                   /* now */
@@ -25,7 +28,7 @@ struct sf_asides {
 /* Start with {0}, and set the first four. */
 struct sf_service {
     uv_loop_t *loop;
-    const struct sf_settings *settings;
+    struct sf_settings *settings; /* a reload may change them */
     struct sf_store *store;
     uint64_t started_at; /* by the steady clock */
 
@@ -33,10 +36,16 @@ struct sf_service {
     struct sf_counts counts;
     size_t staged; /* filters that sessions have staged */
     struct sf_asides asides;
+    size_t listeners;
+    struct sf_turns turns;
+    struct {
+        uint64_t begun, taken;
+        size_t pending;
+    } readings; /* of the configuration */
 
-    /* The store's latest marks under --fsync always. */
-    uint64_t durable, lost;
-    struct sf_error loss;
+    LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
+    uint64_t settled;                             /* the store's latest mark */
+    struct sf_error loss;                         /* why changes were last lost */
 
     /* Sessions run one at a time, and leave nothing in these. */
     struct sf_words words;

@@ -1,7 +1,7 @@
 #include "daemon/session.h"
 
 #include "daemon/command/batch.h"
-#include "daemon/command/keywords.h"
+#include "daemon/command/slices.h"
 #include "daemon/command/staging.h"
 #include "daemon/command/task.h"
 #include "daemon/command/transaction.h"
@@ -10,6 +10,7 @@
 #include "proto/line.h"
 #include "proto/resp.h"
 #include "proto/socketmap.h"
+#include "proto/telnet.h"
 
 #include <stdlib.h>
 
@@ -17,7 +18,9 @@ enum {
     STRANGER_REQUEST_MAX = 4 << 10,
     TURN_REPLY_BYTES = 256 << 10,
     EXEC_REPLY_BYTES = 16 << 20,
-    EXEC_TURN_MS = 1000,
+    TURN_MS = 3,
+    READING_EXEC_MS = 50,
+    WRITING_EXEC_MS = 1000,
     KEPT_WORDS = 16 << 10,
     WARNING_INTERVAL_MS = 60 * 1000
 };
@@ -47,9 +50,12 @@ static void forget_progress(struct sf_progress *progress)
 void sf_session_close(struct sf_session *session)
 {
     sf_task_abandon(session);
+    sf_slices_end(session);
     sf_staging_discard(session);
+    sf_backup_end(session->backup);
+    session->backup = NULL;
     sf_transaction_end(&session->transaction);
-    sf_held_free(&session->held);
+    sf_held_free(session);
     forget_progress(&session->progress);
     free(session->name);
     session->name = NULL;
@@ -63,10 +69,15 @@ enum sf_style sf_session_style(const struct sf_session *session, struct sf_span 
     return in.len > 0 && in.ptr[0] == SF_RESP_START ? session->resp : SF_STYLE_LF;
 }
 
+bool sf_session_is_midway(const struct sf_session *session)
+{
+    return sf_slices_hold_filter(session->slices);
+}
+
 size_t sf_session_bytes(const struct sf_session *session)
 {
     return session->transaction.queue.cap + session->progress.text.cap + session->held.replies.cap +
-           session->held.changes.cap + sf_staging_bytes(session);
+           session->held.parts.cap + sf_staging_bytes(session);
 }
 
 /* ---- From bytes to a call ---- */
@@ -104,6 +115,10 @@ static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool
     call->cut_short = call->quoted = false;
     parser->limit = session->access == SF_ACCESS_NONE ? STRANGER_REQUEST_MAX : SF_REQUEST_MAX;
 
+    if (SF_UNLIKELY(session->slices != NULL)) {
+        sf_slices_recall(call, in);
+        return SF_PARSED;
+    }
     if (SF_UNLIKELY(session->protocol == SF_PROTOCOL_METRICS)) {
         parser->limit = SF_HTTP_REQUEST_MAX;
         call->command = &sf_command_http;
@@ -115,6 +130,10 @@ static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool
         if (result == SF_PARSED && call->request.count == 2)
             parser->words->at[1] = sf_socketmap_keyword(call);
         return result;
+    }
+    if (SF_UNLIKELY(sf_telnet_starts(*in))) {
+        call->command = &sf_command_telnet;
+        return sf_telnet_parse(in, &call->request);
     }
     if (in->ptr[0] != SF_RESP_START)
         return read_line(call, in, ended);
@@ -166,45 +185,73 @@ static void reject_stream(struct sf_call *call, enum sf_parse result)
 
 /* ---- Running calls ---- */
 
-static enum sf_code dispatch(struct sf_call *call, enum sf_parse result, struct sf_span bytes)
+/* Sets *held if the reply, even an error, must wait for the log. */
+static enum sf_code dispatch(struct sf_call *call, enum sf_parse result, bool *held)
 {
     struct sf_session *session = call->session;
     if (session->ticket != NULL)
         return sf_task_collect(call);
-    enum sf_code code =
-        result == SF_PARSED ? sf_command_admit(call) : sf_call_status(call, SF_NO_MEMORY);
-    if (sf_transaction_captures(call, code))
-        return sf_transaction_queue(call, code, bytes);
-    if (code != SF_DONE)
-        return code;
-
-    size_t start = call->reply.out->len;
-    code = call->command->run(call);
-    if (code == SF_DONE && call->command->verb->access == SF_ACCESS_WRITE)
-        sf_held_note(&session->held, call->service, &call->reply, start, 1);
+    if (session->progress.lost)
+        return SF_REFUSE(call, STORAGE, "%s", call->service->loss.message);
+    if (session->slices == NULL) {
+        enum sf_code code =
+            result == SF_PARSED ? sf_command_admit(call) : sf_call_status(call, SF_NO_MEMORY);
+        if (sf_transaction_captures(call, code))
+            return sf_transaction_queue(call, code);
+        if (code != SF_DONE)
+            return code;
+    }
+    call->staged = false;
+    enum sf_code code = session->slices != NULL ? sf_slices_resume(call) : call->command->run(call);
+    *held = sf_command_rests_on_log(call, call->command);
     return code;
 }
 
 /* Runs a request that is no part of a batch. False if it is to be run again. */
-static bool run_alone(struct sf_call *call, enum sf_parse result, struct sf_span bytes)
+static bool run_alone(struct sf_call *call, enum sf_parse result)
 {
+    struct sf_session *session = call->session;
+    const struct sf_request *request = &call->request;
+    size_t start = call->reply.out->len;
+    bool held = false;
     call->budget -= SF_COST_COMMAND;
-    enum sf_code code = dispatch(call, result, bytes);
-    if (code == SF_LATER)
-        return false;
-    if (code != SF_DONE)
+    enum sf_code code = dispatch(call, result, &held);
+    sf_call_clock(call, call->command, request->count > 0 ? request->args[0] : sf_span_of(""));
+
+    bool answered = code != SF_LATER;
+    if (answered && code != SF_DONE)
         sf_call_reply_error(call, &call->reply, code);
-    forget_progress(&call->session->progress);
-    call->service->counts.requests++;
-    return true;
+    if (held && (answered || session->progress.count > 0))
+        sf_held_note(session, &call->reply, start, answered);
+    if (answered) {
+        forget_progress(&session->progress);
+        call->service->counts.requests++;
+    }
+    return answered;
 }
 
 static bool turn_is_over(const struct sf_call *call)
 {
     /* Nothing comes between the requests of a transaction, short of a huge reply or a stall. */
     if (call->session->transaction.state == SF_MULTI_RUNNING)
-        return call->reply.out->len > EXEC_REPLY_BYTES || sf_steady_clock() >= call->exec_until;
-    return call->budget <= 0 || call->reply.out->len > TURN_REPLY_BYTES;
+        return call->reply.out->len > EXEC_REPLY_BYTES || sf_call_is_late(call);
+    return call->budget <= 0 || call->reply.out->len > TURN_REPLY_BYTES || sf_call_is_late(call);
+}
+
+/* Could the request be told of a change of this session's that is then undone? Pooled lookups are
+ * guessed at instead, unless the changes that follow might go to a staged filter, which no undo
+ * reaches. A transaction cannot stop halfway. */
+static bool must_await_log(const struct sf_call *call, bool pooled)
+{
+    const struct sf_session *session = call->session;
+    const struct sf_command *command = call->command;
+    if (!sf_held_is_unsure(&session->held) || session->transaction.state != SF_MULTI_NONE)
+        return false;
+    if (!pooled && session->held.guessed_from != NULL)
+        return true;
+    bool reads = command != NULL && command->verb->access == SF_ACCESS_READ &&
+                 (command->dialects & SF_NOT_QUEUED) == 0;
+    return reads && (!pooled || session->staged != NULL);
 }
 
 /* *in moves past a request only when it has been answered, so one that must wait is simply parsed
@@ -218,11 +265,11 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
         struct sf_span before = rest;
         enum sf_parse result = rest.len > 0 ? read_request(call, &rest, ended) : SF_PARSE_PARTIAL;
         bool pooled = result == SF_PARSED && sf_batch_suits(call);
-        if (pooled && sf_batch_add(&batch, call))
+        if (pooled && batch.requests > 0 && sf_batch_add(&batch, call))
             continue;
 
         if (batch.requests > 0) {
-            if (!sf_batch_run(&batch, call)) {
+            if (!sf_batch_run(&batch, call, in->ptr)) {
                 sf_parser_restart(&session->parser);
                 return SF_WAITING;
             }
@@ -230,7 +277,7 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
         }
         if (result == SF_PARSE_PARTIAL && (rest.len == 0 || !ended))
             return SF_HUNGRY;
-        if (turn_is_over(call))
+        if (turn_is_over(call) || must_await_log(call, pooled))
             return SF_YIELDED;
         if (pooled) {
             sf_batch_add(&batch, call);
@@ -244,7 +291,8 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
         }
         bool blank = result == SF_PARSED && call->request.verb.ptr == NULL;
         bool was_running = session->transaction.state == SF_MULTI_RUNNING;
-        if (!blank && !run_alone(call, result, (struct sf_span){before.ptr, before.len - rest.len}))
+        call->bytes = (struct sf_span){before.ptr, before.len - rest.len};
+        if (!blank && !run_alone(call, result))
             return call->yielded ? SF_YIELDED : SF_WAITING;
         *in = rest;
         if (session->finished)
@@ -262,12 +310,14 @@ static enum sf_pause run_streams(struct sf_call *call, struct sf_span *in, bool 
         if (transaction->state == SF_MULTI_RUNNING) {
             struct sf_span queue = sf_buffer_span(&transaction->queue);
             sf_span_take(&queue, transaction->done);
-            call->exec_until = sf_steady_clock() + EXEC_TURN_MS;
+            uint64_t until = call->until;
+            call->until = call->now + (transaction->writes ? WRITING_EXEC_MS : READING_EXEC_MS);
             pause = run_stream(call, &queue, false);
             transaction->done = transaction->queue.len - queue.len;
             if (pause != SF_HUNGRY)
                 return pause;
             sf_transaction_end(transaction);
+            call->until = until;
         }
         pause = run_stream(call, in, ended);
     } while (transaction->state == SF_MULTI_RUNNING);
@@ -278,22 +328,26 @@ enum sf_pause sf_session_run(struct sf_session *session, struct sf_span *in, boo
                              struct sf_buffer *out)
 {
     struct sf_service *service = session->service;
-    if (!sf_held_release(&session->held, service, out) || sf_task_is_running(session))
+    if (!sf_held_release(session, in, out) || sf_task_is_running(session))
         return SF_WAITING;
     if (session->finished)
         return SF_FINISHED;
+    if (in->len == 0 && session->transaction.state != SF_MULTI_RUNNING)
+        return ended ? SF_FINISHED : SF_HUNGRY;
 
     struct sf_error error;
     struct sf_call call = {.session = session,
                            .service = service,
                            .reply.out = out,
                            .error = &error,
-                           .budget = SF_TURN_BUDGET};
+                           .budget = SF_TURN_BUDGET,
+                           .now = sf_steady_clock()};
+    call.until = call.now + TURN_MS;
     enum sf_pause pause = run_streams(&call, in, ended);
     if (service->words.capacity > KEPT_WORDS)
         sf_words_free(&service->words);
 
-    if (sf_held_withhold(&session->held, out))
+    if (sf_held_withhold(session, in, out))
         return SF_WAITING;
     return pause == SF_HUNGRY && ended ? SF_FINISHED : pause;
 }

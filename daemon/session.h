@@ -12,6 +12,7 @@ struct sf_transaction {
     struct sf_buffer queue;
     size_t count; /* requests */
     size_t done;  /* bytes */
+    bool writes;  /* some request may change something */
 };
 
 /* What a command that takes several turns has done so far. */
@@ -20,18 +21,20 @@ struct sf_progress {
     struct sf_buffer name; /* of the filter to visit next */
     size_t count;
     size_t pass;
+    bool lost; /* the changes that it has made were not kept */
 };
 
 struct sf_session {
     struct sf_service *service;
-    /* Called when a long task that the session waits for has ended. */
+    /* Called when a long task, or the write that its replies wait for, has ended. */
     void (*wake)(struct sf_session *session);
     uint64_t id;
     enum sf_protocol protocol;
     enum sf_access access;
     enum sf_style resp; /* the version that HELLO chose */
     bool finished;
-    char *name; /* from CLIENT SETNAME */
+    bool wrong_database; /* its last SELECT was refused */
+    char *name;          /* from CLIENT SETNAME */
 
     struct sf_parser parser;
     struct sf_progress progress;
@@ -40,13 +43,15 @@ struct sf_session {
     struct sf_ticket *ticket;
     struct sf_staged *staged;
     struct sf_export *export;
+    struct sf_slices *slices;
+    struct sf_backup *backup;
 };
 
 /* Why sf_session_run returned. */
 enum sf_pause {
     SF_HUNGRY,  /* no whole request is left */
     SF_YIELDED, /* it has had its share of the turn */
-    SF_WAITING, /* for `wake`, or for the store's `resume` or `synced` */
+    SF_WAITING, /* for `wake`, or for the store's `resume` */
     SF_FINISHED /* close the connection, after these replies */
 };
 
@@ -63,6 +68,8 @@ enum sf_pause sf_session_run(struct sf_session *session, struct sf_span *in, boo
 
 /* The style of a reply to the request that `in` starts with, however little of it there is. */
 enum sf_style sf_session_style(const struct sf_session *session, struct sf_span in);
+/* Is it in the middle of a change that keeps other writers waiting? */
+bool sf_session_is_midway(const struct sf_session *session);
 /* The memory in its buffers. */
 size_t sf_session_bytes(const struct sf_session *session);
 

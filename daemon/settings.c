@@ -6,6 +6,7 @@
 #include "proto/verbs.h"
 
 #include <grp.h>
+#include <search.h>
 #include <stdio.h>
 
 enum {
@@ -41,11 +42,22 @@ void sf_settings_free(struct sf_settings *settings)
     }
     for (size_t i = 0; i < SF_PROTOCOLS; i++)
         free(settings->listen[i].at);
+    tdestroy(settings->names, free);
     free(settings->declared);
     free(settings->auth_file);
     free(settings->data_dir);
     free(settings->config);
     sf_settings_init(settings);
+}
+
+void sf_settings_exchange_filters(struct sf_settings *one, struct sf_settings *other)
+{
+    SF_SWAP(struct sf_declaration *, one->declared, other->declared);
+    SF_SWAP(size_t, one->declared_capacity, other->declared_capacity);
+    SF_SWAP(size_t, one->store.declared_count, other->store.declared_count);
+    SF_SWAP(void *, one->names, other->names);
+    one->store.declared = one->declared;
+    other->store.declared = other->declared;
 }
 
 /* ---- Pieces of the options ---- */
@@ -175,27 +187,48 @@ enum sf_status sf_settings_set_filter(struct sf_setter *setter, struct sf_span k
     return sf_option_set(option, target, value, setter->error);
 }
 
-enum sf_status sf_settings_declare(struct sf_setter *setter, struct sf_span name)
-{
-    struct sf_settings *settings = setter->settings;
-    size_t count = settings->store.declared_count;
-    if (!sf_name_is_valid(name))
-        return SF_FAIL(setter->error, SF_INVALID, SF_NAME_RULE ", not %s", sf_quote(name).text);
-    for (size_t i = 0; i < count; i++) {
-        setter->declaration = &settings->declared[i];
-        if (sf_span_equal(sf_span_of(setter->declaration->name), name))
-            return SF_OK;
-    }
+struct place {
+    struct sf_span name;
+    size_t index;
+};
 
+static int compare_places(const void *one, const void *other)
+{
+    return sf_span_compare(((const struct place *)one)->name, ((const struct place *)other)->name);
+}
+
+/* The place of a new declaration, or NULL for lack of memory. */
+static const struct place *add_declaration(struct sf_settings *settings, struct sf_span name)
+{
+    size_t count = settings->store.declared_count;
     struct sf_declaration *declared =
         sf_grow(settings->declared, &settings->declared_capacity, count + 1, sizeof *declared);
     if (declared == NULL)
-        return sf_explain(setter->error, SF_NO_MEMORY);
+        return NULL;
     settings->store.declared = settings->declared = declared;
-    declared[count] = (struct sf_declaration){.name = sf_span_copy(name)};
-    if (declared[count].name == NULL)
+    char *copy = sf_span_copy(name);
+    struct place *place = sf_malloc(sizeof *place);
+    if (place != NULL)
+        *place = (struct place){{copy, name.len}, count};
+    if (copy == NULL || place == NULL || tsearch(place, &settings->names, compare_places) == NULL) {
+        free(copy);
+        free(place);
+        return NULL;
+    }
+    declared[settings->store.declared_count++] = (struct sf_declaration){.name = copy};
+    return place;
+}
+
+enum sf_status sf_settings_declare(struct sf_setter *setter, struct sf_span name)
+{
+    struct sf_settings *settings = setter->settings;
+    if (!sf_name_is_valid(name))
+        return SF_FAIL(setter->error, SF_INVALID, SF_NAME_RULE ", not %s", sf_quote(name).text);
+    struct place **known = tfind(&(struct place){.name = name}, &settings->names, compare_places);
+    const struct place *place = known != NULL ? *known : add_declaration(settings, name);
+    if (place == NULL)
         return sf_explain(setter->error, SF_NO_MEMORY);
-    setter->declaration = &declared[settings->store.declared_count++];
+    setter->declaration = &settings->declared[place->index];
     return SF_OK;
 }
 
@@ -327,9 +360,13 @@ static enum sf_status set_socket_group(void *target, struct sf_span value)
     char *name = sf_span_copy(value);
     if (name == NULL)
         return SF_NO_MEMORY;
+    /* A reload reads the settings on a thread, and perhaps on two at once. */
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&lock);
     const struct group *group = getgrnam(name);
-    free(name);
     uint64_t id = group != NULL ? group->gr_gid : 0;
+    pthread_mutex_unlock(&lock);
+    free(name);
     if (group == NULL && (!sf_parse_u64(value, &id) || id >= (gid_t)-1))
         return SF_INVALID;
     settings_of(target)->socket_group = (gid_t)id;

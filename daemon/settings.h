@@ -29,7 +29,9 @@ struct sf_settings {
     char *data_dir;
     struct sf_declaration *declared;
     size_t declared_capacity;
+    void *names; /* a tsearch tree of their places */
 
+    char *const *arguments; /* the flags, borrowed */
     char *config;
     bool check_config, salvage, help, version;
 };
@@ -49,6 +51,7 @@ extern const struct sf_option sf_daemon_options[], sf_program_options[];
 
 void sf_settings_init(struct sf_settings *settings);
 void sf_settings_free(struct sf_settings *settings);
+void sf_settings_exchange_filters(struct sf_settings *one, struct sf_settings *other);
 
 /* Sets an option of one of the two tables. */
 enum sf_status sf_settings_set(struct sf_setter *setter, const struct sf_option *option,

@@ -39,6 +39,11 @@ enum sf_status sf_address_parse(struct sf_address *address, struct sf_span text,
     if (!split || !set_name(address, host, sizeof address->name) || !sf_parse_u64(rest, &port))
         return SF_FAIL(error, SF_INVALID, "address %s is not HOST:PORT, [IPV6]:PORT or unix:PATH",
                        sf_quote(text).text);
+    for (size_t i = 0; i < host.len; i++)
+        if (host.ptr[i] <= ' ' || host.ptr[i] > '~')
+            return SF_FAIL(error, SF_INVALID,
+                           "address %s: a host is printable ASCII with no blanks",
+                           sf_quote(text).text);
     if (port > UINT16_MAX)
         return SF_FAIL(error, SF_INVALID, "address %s: the port must be 0 to 65535",
                        sf_quote(text).text);

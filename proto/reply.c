@@ -124,6 +124,15 @@ void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *
     reply->out->len += (size_t)(at - room);
 }
 
+void sf_reply_reopen(const struct sf_reply *reply)
+{
+    struct sf_buffer *out = reply->out;
+    if (sf_style_is_resp(reply->style) || out->failed)
+        return;
+    out->len -= reply->style == SF_STYLE_CRLF;
+    out->data[out->len - 1] = ' ';
+}
+
 void sf_reply_verbatim_error(const struct sf_reply *reply, const char *message)
 {
     sf_buffer_text(reply->out, "-");

@@ -46,6 +46,8 @@ struct sf_vocabulary {
 /* An answer for each of n results, which is at least 1: a line of words, or n RESP replies. */
 void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *vocabulary,
                       const uint64_t *results, size_t n);
+/* Lets the next answers go on in the same line as the last. */
+void sf_reply_reopen(const struct sf_reply *reply);
 
 /* ---- RESP alone ---- */
 

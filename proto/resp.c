@@ -148,3 +148,11 @@ enum sf_parse sf_resp_parse(struct sf_parser *parser, struct sf_span *in,
     sf_parser_restart(parser);
     return result;
 }
+
+struct sf_span sf_resp_next_string(struct sf_span *rest)
+{
+    uint64_t length = 0;
+    sf_span_take(rest, 2);
+    take_header(rest, '$', &length);
+    return sf_span_take(rest, length);
+}

@@ -8,5 +8,8 @@
 
 enum sf_parse sf_resp_parse(struct sf_parser *parser, struct sf_span *in,
                             struct sf_request *request);
+/* In a request that has been parsed: takes the string after the one that *rest starts at the end
+ * of. */
+struct sf_span sf_resp_next_string(struct sf_span *rest);
 
 #endif

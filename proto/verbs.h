@@ -36,9 +36,10 @@ enum { SF_ANY = -1, SF_REST = -2 };
     X(commit,  1, 1,       WRITE, "FILTER",                    "swap in what was staged or imported") \
     X(export,  1, 1,       READ,  "FILTER",                    "the next piece of its .sepf file (RESP only)") \
     X(import,  2, 2,       WRITE, "FILTER PIECE",              "stage the next piece of a .sepf file (RESP only)") \
-    X(reload,  0, 1,       WRITE, "[FILTER]",                  "read the lists again") \
+    X(reload,  0, 1,       WRITE, "[FILTER]",                  "read the lists again; with no FILTER, the configuration too") \
     X(revert,  1, 1,       WRITE, "FILTER",                    "reload, discarding adds and removes made at run time") \
     X(save,    0, 0,       WRITE, "",                          "write snapshots and cut the log") \
+    X(backup,  0, 0,       WRITE, "",                          "the next piece of a copy of the data directory (RESP only)") \
     X(list,    0, 0,       READ,  "",                          "every filter, with its size") \
     X(info,    1, 1,       READ,  "FILTER",                    "a filter's size, options and counts") \
     X(stats,   0, 0,       READ,  "",                          "the daemon's state") \

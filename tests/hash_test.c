@@ -7,8 +7,6 @@
 #include <murmurhash.h>
 #include <sys/mman.h>
 
-static enum sf_simd levels; /* that this processor has */
-
 START_TEST(the_library_gives_smhashers_check_value)
 {
     uint8_t key[256];
@@ -45,7 +43,7 @@ START_TEST(vectors_agree_with_the_library_up_to_the_end_of_memory)
     for (size_t i = 0; i < BYTES; i++)
         bytes[i] = (char)next_random(&random);
 
-    for (enum sf_simd level = 0; level < levels && sf_simd_force(level); level++) {
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++) {
         for (size_t round = 0; round < 3000; round++) {
             struct sf_span keywords[MOST];
             uint64_t hashes[MOST];
@@ -65,7 +63,6 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    levels = simd_levels(SF_SIMD_LEVELS);
     tcase_add_test(tests, the_library_gives_smhashers_check_value);
     tcase_add_test(tests, known_keywords_keep_their_hashes);
     tcase_add_test(tests, vectors_agree_with_the_library_up_to_the_end_of_memory);

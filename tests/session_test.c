@@ -292,7 +292,7 @@ START_TEST(leaves_threads_for_the_log_while_many_trim)
         requests[i] = sf_span_of("stage f\nadd f a\ntrim f error=0.01\nlookup f a\n");
         take_turn(&sessions[i], &requests[i], SF_WAITING);
     }
-    ck_assert_uint_eq(rig.loop.active_reqs.count, 2);
+    ck_assert_uint_eq(rig.service.asides.running, 2);
     for (size_t i = SF_COUNT(sessions); i-- > 0;) {
         if (i % 2 == 0)
             ck_assert_str_eq(serve(&sessions[i], &requests[i]), "OK\nYES\n");

@@ -166,7 +166,7 @@ START_TEST(a_hole_is_damage_once_it_was_synced)
     expect_done(kit_create("f", ""));
     expect_done(kit_add("f", 0, 10));
     expect_done(kit_add("f", 10, 300));
-    kit_until(sf_store_unsynced(kit.store) == 0);
+    kit_until(sf_store_unsettled(kit.store) == 0);
     expect_done(kit_add("f", 300, 310));
     kit_kill();
 

@@ -153,8 +153,8 @@ static void run_script_under_cuts(uint64_t *states)
             kit_until(kit_stat("log_bytes") != logged);
         states[i + 1] = digest();
         acknowledged = i + 1;
-        uint64_t mark = sf_store_unsynced(kit.store);
-        kit_until(kit.synced >= mark);
+        uint64_t mark = sf_store_unsettled(kit.store);
+        kit_until(kit.settled >= mark);
         if (kit.settings.fsync == SF_FSYNC_ALWAYS || is_task(script[i].verb))
             durable = i + 1;
         if (kit.tasks > 0)
@@ -419,7 +419,8 @@ START_TEST(writers_wait_rather_than_outrun_a_snapshot)
         require(kit_stat("log_bytes") < 65 << 20);
     ck_assert_int_eq(code, SF_LATER);
     disk.syncs_wait = false;
-    kit_until(kit.resumes > 0);
+    kit_settle();
+    ck_assert_uint_gt(kit.resumes, 0);
     expect_done(kit_add(name, 0, 1));
     kit_close();
 }

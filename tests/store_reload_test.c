@@ -23,14 +23,14 @@ START_TEST(a_reload_takes_the_new_list_and_frees_the_old_file)
 {
     open_fed("error=1e-6", 1000);
     ck_assert_uint_eq(kit_entry("f")->reloaded_at, kit.wall / 1000);
-    kit_entry("f")->lookups = 7;
+    kit_entry("f")->counts.lookups = 7;
     write_list("list", 500, 3000);
     kit_pass(5000);
     expect_done(reload());
     ck_assert_uint_eq(kit_count("f", 0, 500), 0);
     ck_assert_uint_eq(kit_count("f", 500, 3000), 2500);
     ck_assert_uint_eq(kit_entry("f")->reloaded_at, kit.wall / 1000);
-    ck_assert_uint_eq(kit_entry("f")->lookups, 7);
+    ck_assert_uint_eq(kit_entry("f")->counts.lookups, 7);
     kit_close();
     ck_assert_uint_eq(count_matches("data/*.sepf"), 1);
 }

@@ -138,9 +138,12 @@ START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
     for (; kit.tasks > 0; turns++, kit_turn()) {
         kit_pass(turns < 12 ? 200 * SECOND : 0);
         uint64_t at = turns % 40 * 500;
-        expect_done(kit_remove("f", at, at + 200));
+        enum sf_code code = kit_remove("f", at, at + 200);
+        if (code == SF_LATER) /* the old log is being ended */
+            continue;
+        expect_done(code);
         expect_done(kit_add("f", 50000 + at, 50500 + at));
-        expect_done(turns % 2 == 0 ? kit_rename("g", "h") : kit_rename("h", "g"));
+        expect_done(kit_find("g") != NULL ? kit_rename("g", "h") : kit_rename("h", "g"));
     }
     expect_done(kit.task_code);
     ck_assert_uint_gt(turns, 4);
@@ -342,16 +345,17 @@ START_TEST(always_shares_one_sync_and_tells_when_it_is_over)
 {
     kit.settings.fsync = SF_FSYNC_ALWAYS;
     open_store();
-    ck_assert_uint_eq(sf_store_unsynced(kit.store), 0);
+    ck_assert_uint_eq(sf_store_unsettled(kit.store), 0);
     long syncs = disk.syncs;
+    kit.unwritten = true;
     expect_done(kit_create("f", ""));
     for (uint64_t i = 0; i < 50; i++)
         expect_done(kit_add("f", i, i + 1));
-    uint64_t mark = sf_store_unsynced(kit.store);
+    uint64_t mark = sf_store_unsettled(kit.store);
     ck_assert_uint_gt(mark, 0);
-    kit_until(kit.synced >= mark);
+    kit_until(kit.settled >= mark);
     ck_assert_int_eq(disk.syncs - syncs, 1);
-    ck_assert_uint_eq(sf_store_unsynced(kit.store), 0);
+    ck_assert_uint_eq(sf_store_unsettled(kit.store), 0);
     kit_close();
 }
 END_TEST
@@ -361,7 +365,7 @@ START_TEST(everysec_syncs_with_no_reply_waiting)
     open_store();
     long syncs = disk.syncs;
     fill("f", "", 0, 1);
-    ck_assert_uint_eq(sf_store_unsynced(kit.store), 0);
+    ck_assert_uint_eq(sf_store_unsettled(kit.store), 0);
     kit_until(disk.syncs > syncs);
     kit_close();
 }

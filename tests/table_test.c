@@ -12,8 +12,6 @@
 
 enum { LAYOUTS = SF_LAYOUT_PLAIN + 1, BATCH = 100 };
 
-static enum sf_simd levels; /* that this processor has */
-
 /* A fixed set of distinct keys, in order, each of which is in the table or not. */
 struct model {
     struct sf_table *table;
@@ -211,7 +209,7 @@ static unsigned flags_of(int i)
 
 START_TEST(every_key_width_matches_the_model)
 {
-    for (enum sf_simd level = 0; level < levels && sf_simd_force(level); level++)
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
         for (unsigned bits = 1; bits <= 64; bits++)
             run_waves(bits, (bits + level) % 3 == 0 ? 0 : 1 + bits * 37 % 64,
                       flags_of(_i) | (bits % 2 == level % 2 ? SF_KEYS_UNIFORM : 0), 1000);
@@ -220,7 +218,7 @@ END_TEST
 
 START_TEST(large_tables_match_the_model)
 {
-    for (enum sf_simd level = 0; level < levels && sf_simd_force(level); level++)
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
         if (_i == SF_LAYOUT_INDEXED || (unsigned)_i % SF_SIMD_LEVELS == level || level == 0)
             run_waves(24 + 4 * _i, (_i + level) % 2 * 9, flags_of(_i),
                       _i % 4 == 0 ? 360000 : 40000);
@@ -327,7 +325,7 @@ END_TEST
 
 START_TEST(crowded_keys_match_the_model)
 {
-    for (enum sf_simd level = 0; level < levels && sf_simd_force(level); level++) {
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++) {
         for (unsigned bits = 28; bits <= 64; bits += 36) {
             struct model model =
                 model_new(bits, (_i + level) % 2 * 7, flags_of(_i) | SF_KEYS_UNIFORM, bits * 300);
@@ -373,7 +371,7 @@ END_TEST
  * one. These lie on either side of both limits, and leave one successor empty. */
 START_TEST(lopsided_buckets_split_alike)
 {
-    for (enum sf_simd level = 0; level < levels && sf_simd_force(level); level++) {
+    for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++) {
         for (uint64_t shape = 0; shape < 16 * 2 * 50; shape++) {
             uint64_t size = 1 + shape / 32;
             uint64_t first = shape % 16 << 36;
@@ -503,7 +501,6 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    levels = simd_levels(SF_SIMD_LEVELS);
     tcase_add_loop_test(tests, every_key_width_matches_the_model, 0, 2 * LAYOUTS);
     tcase_add_loop_test(tests, large_tables_match_the_model, 0, 2 * LAYOUTS);
     tcase_add_loop_test(tests, a_failed_allocation_changes_nothing, 0, 3 * LAYOUTS);

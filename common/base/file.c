@@ -14,7 +14,13 @@ static int open_private(const char *path, int flags, mode_t mode)
     return open(path, flags | O_CLOEXEC, mode);
 }
 
-struct sf_file_calls sf_fs = {open_private, read, write, fsync, ftruncate, close, rename, unlink};
+static int allocate_ahead(int fd, off_t length)
+{
+    return fallocate(fd, FALLOC_FL_KEEP_SIZE, 0, length);
+}
+
+struct sf_file_calls sf_fs = {open_private, read,   write,  fsync,         ftruncate,
+                              close,        rename, unlink, allocate_ahead};
 
 bool sf_file_write(int fd, struct sf_span bytes)
 {

@@ -18,6 +18,7 @@ struct sf_file_calls {
     int (*close)(int fd);
     int (*rename)(const char *from, const char *to);
     int (*unlink)(const char *path);
+    int (*allocate)(int fd, off_t length); /* blocks for the first bytes, leaving the size alone */
 };
 extern struct sf_file_calls sf_fs;
 

@@ -17,6 +17,14 @@ static inline struct sf_span sf_span_of(const char *text)
     return (struct sf_span){text, strlen(text)};
 }
 
+/* As strcmp. */
+static inline int sf_span_compare(struct sf_span a, struct sf_span b)
+{
+    size_t shared = a.len < b.len ? a.len : b.len;
+    int order = shared > 0 ? memcmp(a.ptr, b.ptr, shared) : 0;
+    return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
+}
+
 static inline bool sf_span_equal(struct sf_span a, struct sf_span b)
 {
     return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);

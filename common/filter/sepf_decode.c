@@ -202,20 +202,13 @@ static bool make_room(struct sf_sepf_decoder *decoder, size_t more)
     return states != NULL;
 }
 
-/* Would the part's table do for so many codes, spread evenly? */
-static bool is_ready_for(const struct sf_sepf_decoder *decoder, double total)
-{
-    return sf_part_count(decoder->filter, decoder->part) > 0 &&
-           total < 2.0 * (double)decoder->expected;
-}
-
-/* Codes arrive in order, so the buckets for `total` of them must all be there first. */
+/* Codes arrive in order, so a table that is empty first gets the buckets for `total` of them. */
 static enum sf_status load_held(struct sf_sepf_decoder *decoder, uint64_t total)
 {
     size_t n = decoder->held;
     decoder->held = 0;
     enum sf_status status = SF_OK;
-    if (!is_ready_for(decoder, (double)total)) {
+    if (sf_part_count(decoder->filter, decoder->part) == 0) {
         decoder->expected = total;
         status = sf_part_remake(decoder->filter, decoder->part, total);
     }
@@ -225,16 +218,16 @@ static enum sf_status load_held(struct sf_sepf_decoder *decoder, uint64_t total)
 }
 
 /* A file written from a live filter cannot know its total; but codes are uniform, and their density
- * gives it. Where the filter grew meanwhile, later blocks are denser. Codes that were chosen to
- * crowd together would ask for a vast table, so blocks that ask for a new one are held back until
- * they span a fair sample of all codes. */
+ * gives it. Codes that were chosen to crowd together would ask for a vast table, so blocks are held
+ * back until they span a fair sample of all codes. */
 static enum sf_status load_if_sampled(struct sf_sepf_decoder *decoder)
 {
     enum { SAMPLE = 1024 }; /* one in so many */
-    double shares = 0x1p64 / (double)(decoder->last - decoder->codes[0]);
-    double total = (double)decoder->held * shares;
-    bool waits = shares > SAMPLE && !is_ready_for(decoder, total);
-    return waits ? SF_OK : load_held(decoder, (uint64_t)total);
+    uint64_t span = SF_MAX(decoder->last - decoder->codes[0], 1);
+    if (span < UINT64_MAX / SAMPLE && sf_part_count(decoder->filter, decoder->part) == 0)
+        return SF_OK;
+    double shares = SF_MIN(0x1p64 / (double)span, SAMPLE);
+    return load_held(decoder, (uint64_t)((double)decoder->held * shares));
 }
 
 static enum sf_status end_part(struct sf_sepf_decoder *decoder)
@@ -243,7 +236,7 @@ static enum sf_status end_part(struct sf_sepf_decoder *decoder)
     /* The sample may have been far denser than the rest. Failing a smaller table, this one serves.
      */
     uint64_t count = sf_part_count(decoder->filter, decoder->part);
-    if (count < decoder->expected / 8)
+    if (count < decoder->expected / 4)
         sf_part_remake(decoder->filter, decoder->part, count);
     decoder->expected = 0;
     decoder->part_begun = false;

@@ -2,14 +2,14 @@
 
 #include <stdlib.h>
 
-/* libuv's pool has four threads, and the log's syncs must always find one. */
+/* So that the other chores always find a thread. */
 enum { RUNNING_MAX = 2 };
 
 static void start_waiting(struct sf_service *service);
 
-static void run_in_pool(uv_work_t *work)
+static void run_job(struct sf_job *job)
 {
-    struct sf_aside *aside = work->data;
+    struct sf_aside *aside = SF_CONTAINER(job, struct sf_aside, job);
     aside->status = aside->run(aside);
 }
 
@@ -21,10 +21,9 @@ static void conclude(struct sf_aside *aside)
     free(aside);
 }
 
-static void end_on_loop(uv_work_t *work, int cancelled)
+static void end_job(struct sf_job *job)
 {
-    (void)cancelled;
-    struct sf_aside *aside = work->data;
+    struct sf_aside *aside = SF_CONTAINER(job, struct sf_aside, job);
     struct sf_service *service = aside->service;
     conclude(aside);
     service->asides.running--;
@@ -39,8 +38,7 @@ static void start_waiting(struct sf_service *service)
         return;
     asides->first = aside->next;
     asides->running++;
-    /* It fails only for a missing callback. */
-    uv_queue_work(service->loop, &aside->work, run_in_pool, end_on_loop);
+    sf_store_push_chore(service->store, &aside->job);
 }
 
 bool sf_aside_start(struct sf_call *call, struct sf_aside *aside)
@@ -52,7 +50,7 @@ bool sf_aside_start(struct sf_call *call, struct sf_aside *aside)
     }
     struct sf_asides *asides = &call->service->asides;
     aside->service = call->service;
-    aside->work.data = aside;
+    aside->job = (struct sf_job){.run = run_job, .end = end_job};
     *(asides->first != NULL ? &asides->last->next : &asides->first) = aside;
     asides->last = aside;
     start_waiting(call->service);

@@ -1,4 +1,4 @@
-/* Work on a staged filter. No one else can see that, so it runs on the thread pool while its
+/* Work on a staged filter. No one else can see that, so it runs on another thread while its
  * session waits. */
 #ifndef SF_COMMAND_ASIDE_H
 #define SF_COMMAND_ASIDE_H
@@ -7,7 +7,7 @@
 
 /* The first member of an allocation. Set the two functions. */
 struct sf_aside {
-    /* On the pool. It may give up once the ticket is abandoned. */
+    /* On that thread. It may give up once the ticket is abandoned. */
     enum sf_status (*run)(struct sf_aside *aside);
     /* Then, or in its place, on the loop. `session` is NULL if it has closed, and all that it
      * staged is gone. */
@@ -18,7 +18,7 @@ struct sf_aside {
     enum sf_status status;
     struct sf_error error;
     struct sf_aside *next;
-    uv_work_t work;
+    struct sf_job job;
 };
 
 /* Takes the allocation, and frees it after `end`, or at once if it returns false for lack of

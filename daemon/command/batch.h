@@ -23,7 +23,7 @@ SF_INLINE bool sf_batch_suits(const struct sf_call *call)
         return false;
     const struct sf_span *last = &request->args[request->count - 1];
     size_t extent = (size_t)(last->ptr + last->len - request->args[1].ptr);
-    return request->count <= SF_BATCH_MAX && extent <= SF_KEYWORD_MAX &&
+    return request->count <= SF_BATCH_MAX && extent <= SF_SLICE_BYTES && !session->wrong_database &&
            session->access >= command->verb->access && !call->cut_short && !call->quoted &&
            (session->transaction.state == SF_MULTI_NONE ||
             session->transaction.state == SF_MULTI_RUNNING);
@@ -38,6 +38,7 @@ SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
         *batch = (struct sf_batch){call->command, request->style, request->args[0], 0, 0};
     else if (batch->command != call->command || batch->style != request->style ||
              batch->keywords + count > SF_BATCH_MAX ||
+             request->args[0].ptr - batch->name.ptr > SF_SLICE_BYTES ||
              !sf_span_equal(batch->name, request->args[0]))
         return false;
 
@@ -51,7 +52,8 @@ SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
     return true;
 }
 
-/* Answers each request and empties the batch. False if they are all to be run again later. */
-bool sf_batch_run(struct sf_batch *batch, struct sf_call *call);
+/* Answers each request and empties the batch. False if they are all to be run again later.
+ * `start` is where the first one starts. */
+bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *start);
 
 #endif

@@ -195,7 +195,7 @@ static enum sf_code insert(struct sf_call *call, const struct sf_form *form)
         struct sf_entry *entry;
         if (option == ITEMS) {
             code = create ? SF_DONE : require_typed(call, form->family, &entry);
-            return code == SF_DONE ? sf_job_run_alone(call, form, at + 1, &options) : code;
+            return code == SF_DONE ? sf_bundle_run_alone(call, form, at + 1, &options) : code;
         }
         if (option == UNKNOWN)
             code = SF_REFUSE_VERBATIM(call, "Unknown argument received");
@@ -290,7 +290,7 @@ enum sf_code sf_run_cf_info(struct sf_call *call)
         {"Number of buckets", UINT64_C(1) << sf_bit_width(buckets - 1)},
         {"Number of filters", 1},
         {"Number of items inserted", sf_filter_copies(entry->filter)},
-        {"Number of items deleted", entry->removes},
+        {"Number of items deleted", entry->counts.removes},
         {"Bucket size", CUCKOO_BUCKET_SIZE},
         {"Expansion rate", CUCKOO_EXPANSION},
         {"Max iterations", CUCKOO_ITERATIONS}};

@@ -1,4 +1,4 @@
-#include "daemon/command/call.h"
+#include "daemon/command/table.h"
 
 enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message)
 {
@@ -21,6 +21,19 @@ enum sf_code sf_call_yield(struct sf_call *call)
 {
     call->yielded = true;
     return SF_LATER;
+}
+
+void sf_call_clock(struct sf_call *call, const struct sf_command *command, struct sf_span first)
+{
+    uint64_t before = call->now;
+    call->now = sf_steady_clock();
+    if (call->now == before || command == NULL)
+        return;
+    /* The argument may be a keyword or a token, which no message may hold. */
+    bool names_filter = sf_command_starts_with_filter(command) &&
+                        sf_store_find(call->service->store, first) != NULL;
+    sf_turns_charge(&call->service->turns, call->now - before, command->verb->name,
+                    names_filter ? first : sf_span_of(""));
 }
 
 enum sf_code sf_call_ok(struct sf_call *call, enum sf_code code)
@@ -57,6 +70,13 @@ enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name)
     return SF_REFUSE(call, BAD_REQUEST, SF_NAME_RULE ", not %s", sf_quote(name).text);
 }
 
+enum sf_code sf_call_require_resp(struct sf_call *call)
+{
+    if (sf_style_is_resp(call->reply.style))
+        return SF_DONE;
+    return SF_REFUSE(call, BAD_REQUEST, "a line cannot carry a file: use sepfilter-cli, or RESP");
+}
+
 enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *options)
 {
     enum sf_status status = SF_OK;
@@ -73,9 +93,7 @@ static size_t place_of(struct sf_store *store, struct sf_span name)
     size_t high = name.len > 0 ? sf_store_count(store) : 0;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        struct sf_span other = sf_store_at(store, middle)->name;
-        int order = memcmp(other.ptr, name.ptr, SF_MIN(other.len, name.len));
-        if (order < 0 || (order == 0 && other.len < name.len))
+        if (sf_span_compare(sf_store_at(store, middle)->name, name) < 0)
             low = middle + 1;
         else
             high = middle;
@@ -94,12 +112,13 @@ enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
     progress->name.len = 0;
     for (; at < sf_store_count(store) && !progress->text.failed; at++) {
         struct sf_entry *entry = sf_store_at(store, at);
-        if (call->budget <= 0) {
+        if (call->budget <= 0 || sf_call_is_late(call)) {
             sf_buffer_add(&progress->name, entry->name.ptr, entry->name.len);
             return progress->name.failed ? sf_call_status(call, SF_NO_MEMORY) : sf_call_yield(call);
         }
         call->budget -= cost;
         progress->count += visit(call, entry, &text);
+        sf_call_clock(call, call->command, sf_span_of(""));
     }
     return sf_call_status(call, progress->text.failed ? SF_NO_MEMORY : SF_OK);
 }

@@ -14,15 +14,17 @@ struct sf_call {
     struct sf_service *service;
     const struct sf_command *command; /* NULL if the verb is unknown */
     struct sf_request request;
-    bool cut_short; /* a last line, without its line end */
-    bool quoted;    /* an inline Redis command with quotes */
+    struct sf_span bytes; /* of the request, unless it is pooled */
+    bool cut_short;       /* a last line, without its line end */
+    bool quoted;          /* an inline Redis command with quotes */
 
     struct sf_reply reply;
     struct sf_error *error;
     bool verbatim; /* the error is in Redis's words, with no code of ours before it */
+    bool staged;   /* it went to what the session has staged, and so not to the log */
 
     long budget;
-    uint64_t exec_until; /* by the steady clock: when a running transaction lets others in */
+    uint64_t now, until; /* by the steady clock: as last read, and the end of the session's turn */
     bool yielded;
 };
 
@@ -41,6 +43,14 @@ enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const ch
 enum sf_code sf_call_status(struct sf_call *call, enum sf_status status);
 /* SF_LATER, for a command that has used up the budget and can go on in the next turn. */
 enum sf_code sf_call_yield(struct sf_call *call);
+/* Reads the clock, and charges the time since the last reading to a command, which may be NULL, and
+ * its first argument. */
+void sf_call_clock(struct sf_call *call, const struct sf_command *command, struct sf_span first);
+
+static inline bool sf_call_is_late(const struct sf_call *call)
+{
+    return call->now >= call->until;
+}
 
 /* Replies OK if `code` is SF_DONE, and returns it. */
 enum sf_code sf_call_ok(struct sf_call *call, enum sf_code code);
@@ -50,6 +60,8 @@ void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enu
 enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_entry **entry);
 /* An error unless a filter may have this name. */
 enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name);
+/* An error unless the reply is in RESP. */
+enum sf_code sf_call_require_resp(struct sf_call *call);
 /* Reads the arguments after the first as OPTION=VALUE. */
 enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *options);
 

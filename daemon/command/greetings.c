@@ -2,6 +2,7 @@
 #include "daemon/command/handlers.h"
 #include "daemon/command/redis.h"
 #include "daemon/command/table.h"
+#include "proto/telnet.h"
 
 #include <stdlib.h>
 
@@ -47,9 +48,17 @@ enum sf_code sf_run_quit(struct sf_call *call)
     return SF_DONE;
 }
 
+enum sf_code sf_run_telnet(struct sf_call *call)
+{
+    call->session->finished = !sf_telnet_answer(call->reply.out, call->request.verb);
+    return SF_DONE;
+}
+
 enum sf_code sf_run_select(struct sf_call *call)
 {
-    if (!sf_span_is(call->request.args[0], "0"))
+    /* Some clients report the refusal and go on, taking database 0 for their own. */
+    call->session->wrong_database = !sf_span_is(call->request.args[0], "0");
+    if (call->session->wrong_database)
         return SF_REFUSE_VERBATIM(call, "ERR DB index is out of range");
     return sf_call_ok(call, SF_DONE);
 }

@@ -14,12 +14,15 @@ sf_handler sf_run_merge, sf_run_trim, sf_run_reload, sf_run_revert, sf_run_save;
 /* staging.c */
 sf_handler sf_run_stage, sf_run_commit, sf_run_import, sf_run_export;
 
+/* backup.c */
+sf_handler sf_run_backup;
+
 /* reports.c */
 sf_handler sf_run_list, sf_run_info, sf_run_stats, sf_run_help, sf_run_redis_info;
 
 /* greetings.c */
 sf_handler sf_run_auth, sf_run_ping, sf_run_quit, sf_run_hello, sf_run_echo, sf_run_select;
-sf_handler sf_run_client, sf_run_command, sf_run_config, sf_run_module;
+sf_handler sf_run_client, sf_run_command, sf_run_config, sf_run_module, sf_run_telnet;
 
 /* bloom.c */
 sf_handler sf_run_bf_reserve, sf_run_bf_insert, sf_run_bf_card, sf_run_bf_info;

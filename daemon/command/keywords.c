@@ -1,7 +1,7 @@
 #include "daemon/command/keywords.h"
 
-#include "common/base/alloc.h"
 #include "daemon/command/handlers.h"
+#include "daemon/command/slices.h"
 #include "daemon/command/staging.h"
 #include "daemon/command/table.h"
 #include "proto/socketmap.h"
@@ -67,161 +67,197 @@ enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
 
 /* ---- Getting the results ---- */
 
-static void keep_counts(struct sf_entry *entry, const struct sf_job *job, const uint64_t *results)
+static void keep_counts(struct sf_entry *entry, const struct sf_bundle *bundle,
+                        const uint64_t *results)
 {
     uint64_t successes = 0;
-    for (size_t i = 0; i < job->count; i++)
+    for (size_t i = 0; i < bundle->count; i++)
         successes += results[i] != 0 && results[i] != SF_RESULT_INVALID;
-    if (only_reads(job->form->action)) {
-        entry->lookups += job->count;
-        entry->hits += successes;
+    if (only_reads(bundle->form->action)) {
+        entry->counts.lookups += bundle->count;
+        entry->counts.hits += successes;
     } else {
-        *(adds(job->form->action) ? &entry->adds : &entry->removes) += successes;
+        *(adds(bundle->form->action) ? &entry->counts.adds : &entry->counts.removes) += successes;
     }
 }
 
-static enum sf_code apply(struct sf_call *call, const struct sf_job *job, struct sf_entry *entry,
-                          bool staged, uint64_t *results)
+static enum sf_code change(struct sf_call *call, const struct sf_bundle *bundle,
+                           struct sf_entry *entry, uint64_t *results)
 {
-    const struct sf_form *form = job->form;
+    struct sf_store *store = call->service->store;
+    struct sf_partial *partial = bundle->partial;
+    enum sf_action action = bundle->form->action;
+    if (call->staged)
+        return sf_staging_change(call, entry, action, bundle->keywords, bundle->count, results,
+                                 partial != NULL ? &partial->journal : NULL);
+    if (partial == NULL)
+        return sf_store_change(store, entry, action, bundle->keywords, bundle->count, results,
+                               call->error);
+    enum sf_code code = SF_DONE;
+    if (partial->series == NULL)
+        code = sf_series_begin(store, &partial->series, entry, action, call->error);
+    if (code != SF_DONE)
+        return code;
+    return sf_series_add(store, partial->series, bundle->keywords, bundle->count, results,
+                         call->error);
+}
+
+static enum sf_code apply(struct sf_call *call, const struct sf_bundle *bundle,
+                          struct sf_entry *entry, uint64_t *results)
+{
+    const struct sf_form *form = bundle->form;
     if (only_reads(form->action))
-        return sf_call_status(
-            call, sf_filter_query(entry->filter, form->action, job->keywords, job->count, results));
+        return sf_call_status(call, sf_filter_query(entry->filter, form->action, bundle->keywords,
+                                                    bundle->count, results));
 
     enum sf_code code = sf_family_check(call, form->family, entry);
     if (code != SF_DONE)
         return form->action == SF_REMOVE ? SF_REFUSE_VERBATIM(call, "Not found") : code;
-    if (staged)
-        return sf_staging_change(call, entry, form->action, job->keywords, job->count, results);
-    return sf_store_change(call->service->store, entry, form->action, job->keywords, job->count,
-                           results, call->error);
+    return change(call, bundle, entry, results);
 }
 
-static enum sf_code create_and_apply(struct sf_call *call, const struct sf_job *job,
+/* Left behind, the empty filter would answer NO where a missing one is an error. */
+void sf_bundle_uncreate(struct sf_call *call, struct sf_span name)
+{
+    struct sf_entry *entry = sf_store_find(call->service->store, name);
+    if (entry != NULL && sf_filter_keywords(entry->filter) == 0)
+        sf_store_drop(call->service->store, entry, NULL);
+}
+
+static enum sf_code create_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
                                      struct sf_entry **entry, uint64_t *results)
 {
     struct sf_store *store = call->service->store;
     struct sf_filter_options options =
-        job->options != NULL ? *job->options : sf_family_options(job->form->family);
-    enum sf_code code = sf_call_check_name(call, job->name);
+        bundle->options != NULL ? *bundle->options : sf_family_options(bundle->form->family);
+    enum sf_code code = sf_call_check_name(call, bundle->name);
     if (code == SF_DONE)
-        code = sf_store_create(store, job->name, &options, call->error);
+        code = sf_store_create(store, bundle->name, &options, call->error);
     if (code != SF_DONE)
         return code;
 
-    *entry = sf_store_find(store, job->name);
-    code = apply(call, job, *entry, false, results);
-    if (code != SF_DONE && code != SF_LATER) {
-        /* Left behind, the empty filter would answer NO where a missing one is an error. */
-        struct sf_error ignored;
-        sf_store_drop(store, *entry, &ignored);
-    }
+    *entry = sf_store_find(store, bundle->name);
+    code = apply(call, bundle, *entry, results);
+    if (bundle->partial != NULL)
+        bundle->partial->created = code != SF_LATER;
+    else if (code != SF_DONE && code != SF_LATER)
+        sf_bundle_uncreate(call, bundle->name);
     return code;
 }
 
-/* *entry is left NULL where Redis takes a missing key for an empty one. */
-static enum sf_code find_and_apply(struct sf_call *call, const struct sf_job *job,
+static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
                                    struct sf_entry **entry, uint64_t *results)
 {
-    const struct sf_form *form = job->form;
-    *entry = sf_staging_find(call->session, job->name);
+    const struct sf_form *form = bundle->form;
+    *entry = sf_staging_find(call->session, bundle->name);
+    call->staged = *entry != NULL;
+    if (*entry == NULL)
+        *entry = sf_store_find(call->service->store, bundle->name);
     if (*entry != NULL)
-        return apply(call, job, *entry, true, results);
-    *entry = sf_store_find(call->service->store, job->name);
-    if (*entry != NULL)
-        return apply(call, job, *entry, false, results);
+        return apply(call, bundle, *entry, results);
 
     if (adds(form->action))
-        return create_and_apply(call, job, entry, results);
+        return create_and_apply(call, bundle, entry, results);
     if (form->family == SF_FAMILY_OWN)
-        return sf_call_find(call, job->name, entry);
+        return sf_call_find(call, bundle->name, entry);
     if (form->family == SF_FAMILY_CUCKOO && form->action == SF_REMOVE)
         return SF_REFUSE_VERBATIM(call, "Not found");
-    memset(results, 0, job->count * sizeof *results);
+    memset(results, 0, bundle->count * sizeof *results);
     return SF_DONE;
+}
+
+enum sf_code sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
+                             struct sf_entry **entry, uint64_t *results)
+{
+    call->budget -= SF_COST_BATCH +
+                    (long)bundle->count * (only_reads(bundle->form->action) ? 1 : SF_COST_CHANGE);
+    enum sf_code code = find_and_apply(call, bundle, entry, results);
+    if (code == SF_DONE && *entry != NULL)
+        keep_counts(*entry, bundle, results);
+    return code;
 }
 
 /* ---- Replying ---- */
 
-static void reply_invalid(struct sf_call *call, const struct sf_job *job,
-                          const struct sf_entry *entry, struct sf_span keyword, bool alone)
+void sf_bundle_blame(const struct sf_entry *entry, struct sf_span keyword, bool alone,
+                     struct sf_error *error)
 {
-    sf_error_set(call->error, "the keyword %s is not %s%s", sf_quote(keyword).text,
+    sf_error_set(error, "the keyword %s is not %s%s", sf_quote(keyword).text,
                  sf_match_expects(sf_filter_options(entry->filter)->match),
                  alone ? "" : "; the valid ones were added");
-    sf_call_reply_error(call, &job->reply, SF_ERR_BAD_REQUEST);
 }
 
-static void reply_action(const struct sf_job *job, const struct sf_entry *entry, uint64_t result)
+static void reply_action(const struct sf_call *call, const struct sf_bundle *bundle,
+                         uint64_t result)
 {
-    const char *action = entry->declaration != NULL ? entry->declaration->reply : NULL;
-    if (result == 0 || result == SF_RESULT_INVALID)
-        sf_socketmap_reply(job->reply.out, "NOTFOUND", "");
-    else
-        sf_socketmap_reply(job->reply.out, "OK", action != NULL ? action : DEFAULT_POSTFIX_ACTION);
+    if (result == 0 || result == SF_RESULT_INVALID) {
+        sf_socketmap_reply(bundle->reply.out, "NOTFOUND", "");
+        return;
+    }
+    const struct sf_declaration *declaration =
+        sf_store_declaration(call->service->store, bundle->name);
+    const char *action = declaration != NULL ? declaration->reply : NULL;
+    sf_socketmap_reply(bundle->reply.out, "OK", action != NULL ? action : DEFAULT_POSTFIX_ACTION);
 }
 
-static void reply_number(const struct sf_job *job, const uint64_t *results, size_t n)
+uint64_t sf_results_sum(const uint64_t *results, size_t n)
 {
     uint64_t sum = 0;
     for (size_t i = 0; i < n; i++)
         sum += results[i] != SF_RESULT_INVALID ? results[i] : 0;
-    sf_reply_number(&job->reply, sum);
+    return sum;
 }
 
-/* The place of the first invalid keyword, or n. */
-static size_t first_invalid(const uint64_t *results, size_t n)
+/* Only an array has a place to mark a keyword that was not stored. */
+static bool is_strict(const struct sf_form *form, const struct sf_entry *entry)
 {
-    size_t at = 0;
-    while (at < n && results[at] != SF_RESULT_INVALID)
-        at++;
-    return at;
+    return entry != NULL && form->shape != SF_SHAPE_MANY &&
+           (form->family == SF_FAMILY_OWN ? !only_reads(form->action) : adds(form->action));
 }
 
-static void reply_to_each(struct sf_call *call, const struct sf_job *job,
+const struct sf_span *sf_bundle_invalid(const struct sf_bundle *bundle,
+                                        const struct sf_entry *entry, size_t first, size_t n,
+                                        const uint64_t *results)
+{
+    if (!is_strict(bundle->form, entry))
+        return NULL;
+    for (size_t at = first; at < first + n; at++)
+        if (results[at] == SF_RESULT_INVALID)
+            return &bundle->keywords[at];
+    return NULL;
+}
+
+static void reply_to_each(struct sf_call *call, const struct sf_bundle *bundle,
                           const struct sf_entry *entry, const uint64_t *results)
 {
-    const struct sf_form *form = job->form;
-    /* Only an array has a place to mark a keyword that was not stored. */
-    bool strict = entry != NULL && form->shape != SF_SHAPE_MANY &&
-                  (form->family == SF_FAMILY_OWN ? !only_reads(form->action) : adds(form->action));
-    const struct sf_span *keywords = job->keywords;
-    for (size_t request = 0; request < job->requests; request++) {
-        size_t n = job->sizes[request];
-        size_t invalid = strict ? first_invalid(results, n) : n;
-        if (invalid < n) {
-            reply_invalid(call, job, entry, keywords[invalid], n == 1);
+    const struct sf_form *form = bundle->form;
+    bool strict = is_strict(form, entry);
+    for (size_t request = 0, first = 0; request < bundle->requests; request++) {
+        size_t n = bundle->sizes[request];
+        const struct sf_span *invalid =
+            strict ? sf_bundle_invalid(bundle, entry, first, n, results) : NULL;
+        if (invalid != NULL) {
+            sf_bundle_blame(entry, *invalid, n == 1, call->error);
+            sf_call_reply_error(call, &bundle->reply, SF_ERR_BAD_REQUEST);
         } else if (form->answers != NULL) {
             if (form->shape == SF_SHAPE_MANY)
-                sf_reply_array(&job->reply, n);
-            sf_reply_answers(&job->reply, form->answers, results, n);
-        } else if (form->shape == SF_SHAPE_ACTION && entry != NULL) {
-            reply_action(job, entry, *results);
+                sf_reply_array(&bundle->reply, n);
+            sf_reply_answers(&bundle->reply, form->answers, results + first, n);
+        } else if (form->shape == SF_SHAPE_ACTION) {
+            reply_action(call, bundle, results[first]);
         } else {
-            reply_number(job, results, n);
+            sf_reply_number(&bundle->reply, sf_results_sum(results + first, n));
         }
-        keywords += n;
-        results += n;
+        first += n;
     }
 }
 
-enum sf_code sf_job_run(struct sf_call *call, const struct sf_job *job)
+enum sf_code sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle)
 {
-    uint64_t *large = NULL;
-    if (job->count > SF_BATCH_MAX && (large = sf_calloc(job->count, sizeof *large)) == NULL)
-        return sf_call_status(call, SF_NO_MEMORY);
-    uint64_t *results = large != NULL ? large : call->service->results;
-    call->budget -=
-        SF_COST_BATCH + (long)job->count * (only_reads(job->form->action) ? 1 : SF_COST_CHANGE);
-
     struct sf_entry *entry = NULL;
-    enum sf_code code = find_and_apply(call, job, &entry, results);
-    if (code == SF_DONE) {
-        if (entry != NULL)
-            keep_counts(entry, job, results);
-        reply_to_each(call, job, entry, results);
-    }
-    free(large);
+    enum sf_code code = sf_bundle_apply(call, bundle, &entry, call->service->results);
+    if (code == SF_DONE)
+        reply_to_each(call, bundle, entry, call->service->results);
     return code;
 }
 
@@ -234,26 +270,29 @@ static enum sf_code check_lengths(struct sf_call *call, const struct sf_span *ke
     return SF_DONE;
 }
 
-enum sf_code sf_job_run_alone(struct sf_call *call, const struct sf_form *form, size_t first,
-                              const struct sf_filter_options *options)
+enum sf_code sf_bundle_run_alone(struct sf_call *call, const struct sf_form *form, size_t first,
+                                 const struct sf_filter_options *options)
 {
     const struct sf_request *request = &call->request;
     size_t count = request->count - first;
-    struct sf_job job = {.form = form,
-                         .reply = call->reply,
-                         .name = request->args[0],
-                         .keywords = request->args + first,
-                         .count = count,
-                         .sizes = &count,
-                         .requests = 1,
-                         .options = options};
-    enum sf_code code = check_lengths(call, job.keywords, count);
-    return code == SF_DONE ? sf_job_run(call, &job) : code;
+    struct sf_bundle bundle = {.form = form,
+                               .reply = call->reply,
+                               .name = request->args[0],
+                               .keywords = request->args + first,
+                               .count = count,
+                               .sizes = &count,
+                               .requests = 1,
+                               .options = options};
+    enum sf_code code = check_lengths(call, bundle.keywords, count);
+    if (code != SF_DONE)
+        return code;
+    bool is_long = count > SF_BATCH_MAX || (count > 1 && call->bytes.len > SF_SLICE_BYTES);
+    return (is_long ? sf_slices_begin : sf_bundle_run)(call, &bundle);
 }
 
 enum sf_code sf_run_keywords(struct sf_call *call)
 {
-    return sf_job_run_alone(call, call->command->form, 1, NULL);
+    return sf_bundle_run_alone(call, call->command->form, 1, NULL);
 }
 
 static bool name_if_holding(struct sf_call *call, struct sf_entry *entry,
@@ -264,9 +303,13 @@ static bool name_if_holding(struct sf_call *call, struct sf_entry *entry,
         text->out->failed = true;
     if (result != 1)
         return false;
-    if (!sf_style_is_resp(text->style))
-        sf_buffer_text(text->out, "filter ");
-    sf_reply_string(text, entry->name);
+    if (sf_style_is_resp(text->style)) {
+        sf_reply_string(text, entry->name);
+        return true;
+    }
+    sf_buffer_text(text->out, "filter ");
+    sf_buffer_printable(text->out, entry->name);
+    sf_reply_text(text, "");
     return true;
 }
 

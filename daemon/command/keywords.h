@@ -2,6 +2,7 @@
 #ifndef SF_COMMAND_KEYWORDS_H
 #define SF_COMMAND_KEYWORDS_H
 
+#include "common/filter/journal.h"
 #include "daemon/command/call.h"
 
 /* Decides what a missing filter means, and which filters a change suits. */
@@ -28,8 +29,15 @@ extern const struct sf_vocabulary sf_answers_yes_no, sf_answers_yes_no_invalid, 
 extern const struct sf_vocabulary sf_answers_found, sf_answers_member, sf_answers_boolean,
     sf_answers_integer, sf_answers_stored;
 
+/* The slices of one change that have been made so far. Start with {0}. */
+struct sf_partial {
+    struct sf_series *series;  /* in a filter of the store, */
+    struct sf_journal journal; /* or in one that is staged */
+    bool created;              /* the first made the filter */
+};
+
 /* Requests of one form for one filter. */
-struct sf_job {
+struct sf_bundle {
     const struct sf_form *form;
     struct sf_reply reply;
     struct sf_span name;
@@ -38,13 +46,34 @@ struct sf_job {
     const size_t *sizes; /* the keywords of each request */
     size_t requests;
     const struct sf_filter_options *options; /* of a filter that it creates; NULL: the family's */
+    struct sf_partial *partial;              /* NULL unless it is a slice */
 };
 
-/* Does all of it or none, and on SF_DONE has replied to every request. */
-enum sf_code sf_job_run(struct sf_call *call, const struct sf_job *job);
-/* The job of the call alone, whose keywords start at the argument `first`. */
-enum sf_code sf_job_run_alone(struct sf_call *call, const struct sf_form *form, size_t first,
-                              const struct sf_filter_options *options);
+/* For at most SF_BATCH_MAX keywords. Does all of it or none, and on SF_DONE has replied to every
+ * request. */
+enum sf_code sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle);
+/* The bundle of the call alone, whose keywords start at the argument `first`. */
+enum sf_code sf_bundle_run_alone(struct sf_call *call, const struct sf_form *form, size_t first,
+                                 const struct sf_filter_options *options);
+
+/* ---- The parts of sf_bundle_run ---- */
+
+/* Gets the results. *entry is NULL where Redis takes a missing key for an empty one. */
+enum sf_code sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
+                             struct sf_entry **entry, uint64_t *results);
+/* After a failure: drops the filter that the request made. */
+void sf_bundle_uncreate(struct sf_call *call, struct sf_span name);
+/* The first of n keywords from `first` on that makes their request's reply an error, or NULL. */
+const struct sf_span *sf_bundle_invalid(const struct sf_bundle *bundle,
+                                        const struct sf_entry *entry, size_t first, size_t n,
+                                        const uint64_t *results);
+/* That error. `alone`: the request has no other keyword. */
+void sf_bundle_blame(const struct sf_entry *entry, struct sf_span keyword, bool alone,
+                     struct sf_error *error);
+/* An invalid keyword counts for nothing. */
+uint64_t sf_results_sum(const uint64_t *results, size_t n);
+
+/* ---- Families ---- */
 
 /* The options of the filters that a family creates unasked. */
 struct sf_filter_options sf_family_options(enum sf_family family);

@@ -4,7 +4,6 @@
 #include "proto/http.h"
 
 #include <inttypes.h>
-#include <utf8proc.h>
 
 #define PLAIN "Content-Type: text/plain; charset=utf-8\r\n"
 #define EXPOSITION "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
@@ -40,9 +39,18 @@ static const struct metric of_filters[SERIES] = {
 
 static void describe(struct sf_buffer *page, const struct metric *metric)
 {
-    bool counter = strstr(metric->name, "_total") != NULL;
+    const char *type = strstr(metric->name, "_total") != NULL ? "counter" : "gauge";
+    if (strstr(metric->name, "_duration_") != NULL)
+        type = "histogram";
     sf_buffer_printf(page, "# HELP sepfilter_%s %s\n# TYPE sepfilter_%s %s\n", metric->name,
-                     metric->help, metric->name, counter ? "counter" : "gauge");
+                     metric->help, metric->name, type);
+}
+
+static void write_times(struct sf_buffer *page, struct metric metric,
+                        const struct sf_histogram *times)
+{
+    describe(page, &metric);
+    sf_histogram_expose(times, metric.name, page);
 }
 
 static void write_daemon(const struct sf_service *service, struct sf_buffer *page)
@@ -78,17 +86,20 @@ static void write_daemon(const struct sf_service *service, struct sf_buffer *pag
         sf_buffer_printf(page, "sepfilter_%s %" PRIu64 "\n", samples[i].metric.name,
                          samples[i].value);
     }
+    write_times(page, (struct metric){"loop_turn_duration_seconds", "Turns of the event loop."},
+                &service->turns.times);
+    write_times(page, (struct metric){"log_write_duration_seconds", "Writes of the log."},
+                sf_store_write_times(service->store));
 }
 
-/* A label must be UTF-8. What stands for a stray byte has a space, which no name can have. */
+/* A label must be UTF-8, and may be shown on a terminal. What stands for any other byte has a
+ * space, which no name can have. */
 static void write_label(struct sf_buffer *page, struct sf_span name)
 {
     while (name.len > 0) {
-        utf8proc_int32_t code = 0;
-        utf8proc_ssize_t length =
-            utf8proc_iterate((const utf8proc_uint8_t *)name.ptr, (utf8proc_ssize_t)name.len, &code);
-        struct sf_span character = sf_span_take(&name, length > 0 ? (size_t)length : 1);
-        if (code == '"' || code == '\\')
+        size_t length = sf_printable_length(name);
+        struct sf_span character = sf_span_take(&name, SF_MAX(length, 1));
+        if (*character.ptr == '"' || *character.ptr == '\\')
             sf_buffer_text(page, "\\");
         if (length > 0)
             sf_buffer_add(page, character.ptr, character.len);
@@ -100,14 +111,15 @@ static void write_label(struct sf_buffer *page, struct sf_span name)
 static bool write_sample(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text)
 {
     size_t series = call->session->progress.pass;
-    if (series >= RELOADED && (entry->declaration == NULL || entry->declaration->list_count == 0))
+    if (series >= RELOADED &&
+        !sf_has_lists(sf_store_declaration(call->service->store, entry->name)))
         return false;
     const uint64_t values[SERIES] = {[KEYWORDS] = sf_filter_keywords(entry->filter),
                                      [BYTES] = sf_filter_bytes(entry->filter),
-                                     [LOOKUPS] = entry->lookups,
-                                     [HITS] = entry->hits,
-                                     [ADDS] = entry->adds,
-                                     [REMOVES] = entry->removes,
+                                     [LOOKUPS] = entry->counts.lookups,
+                                     [HITS] = entry->counts.hits,
+                                     [ADDS] = entry->counts.adds,
+                                     [REMOVES] = entry->counts.removes,
                                      [RELOADED] = entry->reloaded_at,
                                      [RELOAD_OK] = entry->reload_failure == NULL};
     sf_buffer_printf(text->out, "sepfilter_%s{filter=\"", of_filters[series].name);
@@ -159,10 +171,13 @@ static enum sf_code route(struct sf_call *call)
     }
     if (!sf_span_is(path, "/metrics"))
         return respond(call, "404 Not Found", PLAIN, sf_span_of("try /metrics or /healthz\n"));
+    struct sf_span token = call->request.args[1];
     if (call->session->access == SF_ACCESS_NONE &&
-        sf_tokens_check(&call->service->tokens, call->request.args[1]) == SF_ACCESS_NONE)
+        sf_tokens_check(&call->service->tokens, token) == SF_ACCESS_NONE) {
+        call->service->counts.bad_tokens += token.len > 0;
         return respond(call, "401 Unauthorized", PLAIN "WWW-Authenticate: Bearer\r\n",
                        sf_span_of("send a token as Authorization: Bearer TOKEN\n"));
+    }
 
     enum sf_code code = write_page(call);
     if (code != SF_DONE)

@@ -71,7 +71,7 @@ static bool list_one(struct sf_call *call, struct sf_entry *entry, const struct 
     fields.between = "=";
     fields.after = "";
     sf_buffer_text(text->out, "filter ");
-    sf_buffer_text(text->out, entry->name.ptr);
+    sf_buffer_printable(text->out, entry->name);
     sf_filter_report_size(entry->filter, &fields.report);
     sf_reply_text(text, "");
     return true;
@@ -85,11 +85,13 @@ enum sf_code sf_run_list(struct sf_call *call)
     return code;
 }
 
-static void report_lists(const struct sf_entry *entry, const struct sf_report *report)
+static void report_lists(const struct sf_store *store, const struct sf_entry *entry,
+                         const struct sf_report *report)
 {
-    if (entry->declaration == NULL || entry->declaration->list_count == 0)
+    const struct sf_declaration *declaration = sf_store_declaration(store, entry->name);
+    if (!sf_has_lists(declaration))
         return;
-    sf_report_number(report, "lists", entry->declaration->list_count);
+    sf_report_number(report, "lists", declaration->list_count);
     sf_report_number(report, "last_reload", entry->reloaded_at);
     sf_report_text(report, "reload_status", entry->reload_failure != NULL ? "failed" : "ok");
     if (entry->reload_failure != NULL)
@@ -100,7 +102,8 @@ enum sf_code sf_run_info(struct sf_call *call)
 {
     struct sf_span name = call->request.args[0];
     struct sf_entry *entry = sf_staging_find(call->session, name);
-    enum sf_code code = entry != NULL ? SF_DONE : sf_call_find(call, name, &entry);
+    bool staged = entry != NULL;
+    enum sf_code code = staged ? SF_DONE : sf_call_find(call, name, &entry);
     if (code != SF_DONE)
         return code;
 
@@ -108,11 +111,12 @@ enum sf_code sf_run_info(struct sf_call *call)
     open_fields(&fields, &call->reply);
     const struct sf_report *report = &fields.report;
     sf_filter_report(entry->filter, report);
-    sf_report_number(report, "lookups", entry->lookups);
-    sf_report_number(report, "hits", entry->hits);
-    sf_report_number(report, "adds", entry->adds);
-    sf_report_number(report, "removes", entry->removes);
-    report_lists(entry, report);
+    sf_report_number(report, "lookups", entry->counts.lookups);
+    sf_report_number(report, "hits", entry->counts.hits);
+    sf_report_number(report, "adds", entry->counts.adds);
+    sf_report_number(report, "removes", entry->counts.removes);
+    if (!staged)
+        report_lists(call->service->store, entry, report);
     return close_fields(&fields);
 }
 
@@ -136,6 +140,7 @@ static void report_stats(const struct sf_service *service, const struct sf_repor
     sf_report_number(report, "connections_evicted", counts->evicted);
     sf_report_number(report, "auth_failures", counts->bad_tokens);
     sf_store_report(service->store, report);
+    sf_histogram_report(&service->turns.times, "loop_turns", report);
 }
 
 enum sf_code sf_run_stats(struct sf_call *call)

@@ -106,6 +106,7 @@ enum sf_code sf_run_stage(struct sf_call *call)
     struct sf_store *store = call->service->store;
     struct sf_span name = call->request.args[0];
     struct sf_filter_options options;
+    call->staged = true;
     enum sf_code code = sf_call_options(call, &options);
     if (code != SF_DONE)
         return code;
@@ -127,17 +128,18 @@ enum sf_code sf_run_stage(struct sf_call *call)
 }
 
 enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enum sf_action action,
-                               const struct sf_span *keywords, size_t n, uint64_t *results)
+                               const struct sf_span *keywords, size_t n, uint64_t *results,
+                               struct sf_journal *earlier)
 {
     enum sf_code code =
         action == SF_REMOVE ? SF_DONE : sf_store_check_memory(call->service->store, call->error);
     if (code != SF_DONE)
         return code;
-    struct sf_journal journal = {0};
-    enum sf_status status = sf_filter_change(entry->filter, action, keywords, n, results, &journal);
+    struct sf_journal own = {0}, *journal = earlier != NULL ? earlier : &own;
+    enum sf_status status = sf_filter_change(entry->filter, action, keywords, n, results, journal);
     if (status != SF_OK)
-        sf_journal_undo(&journal, entry->filter);
-    sf_journal_free(&journal);
+        sf_journal_undo(journal, entry->filter);
+    sf_journal_free(&own);
     return sf_call_status(call, sf_explain(call->error, status));
 }
 
@@ -220,13 +222,6 @@ enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, doubl
 
 /* ---- Files ---- */
 
-static enum sf_code require_resp(struct sf_call *call)
-{
-    if (sf_style_is_resp(call->reply.style))
-        return SF_DONE;
-    return SF_REFUSE(call, BAD_REQUEST, "a line cannot carry a file: use sepfilter-cli, or RESP");
-}
-
 /* A few bytes of a file can make its table double many times, so they are decoded aside. */
 struct piece {
     struct sf_aside aside;
@@ -281,7 +276,7 @@ enum sf_code sf_run_import(struct sf_call *call)
 {
     struct sf_span name = call->request.args[0];
     struct sf_staged **link = link_to(call->session, name);
-    enum sf_code code = require_resp(call);
+    enum sf_code code = sf_call_require_resp(call);
     if (code != SF_DONE)
         return code;
     if (*link == NULL || (*link)->decoder == NULL) {
@@ -333,7 +328,7 @@ static bool is_exporting(const struct sf_export *export, struct sf_span name)
 enum sf_code sf_run_export(struct sf_call *call)
 {
     struct sf_session *session = call->session;
-    enum sf_code code = require_resp(call);
+    enum sf_code code = sf_call_require_resp(call);
     if (code == SF_DONE && !is_exporting(session->export, call->request.args[0]))
         code = begin_export(call, call->request.args[0]);
     if (code != SF_DONE)

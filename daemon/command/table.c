@@ -35,7 +35,7 @@ const struct sf_command sf_commands[] = {
     OWN_KEYWORDS(madd,    ADD,    MANY,   &sf_answers_added),
     OWN_KEYWORDS(mremove, REMOVE, MANY,   &sf_answers_removed),
     OWN(which), OWN(create), OWN(drop), OWN(clear), OWN(rename), OWN(merge), OWN(trim),
-    OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save),
+    OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save), OWN(backup),
     OWN(list), OWN(stats), OWN(help),
     OWN_IN(SF_IN_LINES | SF_IN_RESP | SF_NOT_QUEUED, quit),
     /* Redis gives these three more arguments. */
@@ -109,6 +109,8 @@ const struct sf_command sf_commands[] = {
 const struct sf_command sf_command_socketmap = ROW(
     &sf_verbs[SF_VERB_lookup], sf_run_keywords, 0, FORM(OWN, LOOKUP, ACTION, NULL));
 const struct sf_command sf_command_http = ROW(VERB("http", 2, 2, NONE), sf_run_http, 0, NULL);
+const struct sf_command sf_command_telnet =
+    ROW(VERB("telnet", 0, 0, NONE), sf_run_telnet, SF_NOT_QUEUED, NULL);
 /* clang-format on */
 
 /* ---- Finding one by name ---- */
@@ -187,6 +189,15 @@ const struct sf_command *sf_command_find(struct sf_span name, bool resp)
     return resp ? slot->in_resp : slot->in_lines;
 }
 
+bool sf_command_starts_with_filter(const struct sf_command *command)
+{
+    const char *arguments = command->verb->arguments;
+    if (arguments == NULL)
+        return (command->dialects & SF_INLINE_RESP) != 0;
+    return strstr(arguments, "FILTER") != NULL || command->run == sf_run_rename ||
+           command->run == sf_run_merge;
+}
+
 /* ---- Admission ---- */
 
 enum sf_code sf_command_misused(struct sf_call *call)
@@ -212,6 +223,10 @@ enum sf_code sf_command_admit(struct sf_call *call)
         return sf_call_deny(call, "NOPERM", "this token may only read");
     if (!sf_command_takes(command, call->request.count))
         return sf_command_misused(call);
+    if (call->session->wrong_database && command->verb->access == SF_ACCESS_WRITE)
+        return SF_REFUSE(call, DENIED,
+                         "this connection asked for a database other than 0, the only one, so it "
+                         "may change nothing: SELECT 0");
     if (call->cut_short && command->verb->access == SF_ACCESS_WRITE)
         return SF_REFUSE(call, BAD_REQUEST,
                          "the last line has no line end, so it may be cut short: nothing changed");

@@ -20,8 +20,8 @@ struct sf_command {
 
 /* Ends with a row whose verb is NULL. */
 extern const struct sf_command sf_commands[];
-/* What each request of the two lesser protocols runs. */
-extern const struct sf_command sf_command_socketmap, sf_command_http;
+/* What each request of the lesser protocols runs. */
+extern const struct sf_command sf_command_socketmap, sf_command_http, sf_command_telnet;
 
 /* Ignores case. NULL if the dialect has no such command. */
 const struct sf_command *sf_command_find(struct sf_span name, bool resp);
@@ -32,6 +32,22 @@ static inline bool sf_command_takes(const struct sf_command *command, size_t cou
     int most = verb->most == SF_REST ? verb->least : verb->most;
     return count >= (size_t)verb->least && (most == SF_ANY || count <= (size_t)most);
 }
+
+/* After the command has run: does its reply stand only if the changes made so far are written? So
+ * does a lookup's behind a change of the same transaction, since it cannot be run again. */
+static inline bool sf_command_rests_on_log(const struct sf_call *call,
+                                           const struct sf_command *command)
+{
+    const struct sf_session *session = call->session;
+    enum sf_access access = command->verb->access;
+    return !call->staged && (access == SF_ACCESS_WRITE ||
+                             (access == SF_ACCESS_READ && sf_held_is_unsure(&session->held) &&
+                              session->transaction.state == SF_MULTI_RUNNING &&
+                              (command->dialects & SF_NOT_QUEUED) == 0));
+}
+
+/* Is its first argument the name of a filter? */
+bool sf_command_starts_with_filter(const struct sf_command *command);
 
 /* An error unless the command exists, has its arguments, and is within the session's rights. */
 enum sf_code sf_command_admit(struct sf_call *call);

@@ -1,12 +1,13 @@
 #include "daemon/command/task.h"
 
 #include "common/base/alloc.h"
+#include "daemon/reconfigure.h"
 
 struct sf_ticket *sf_task_begin(struct sf_session *session)
 {
-    session->ticket = sf_calloc(1, sizeof *session->ticket);
+    session->ticket = sf_malloc(sizeof *session->ticket);
     if (session->ticket != NULL)
-        session->ticket->session = session;
+        *session->ticket = (struct sf_ticket){.session = session, .reply = sf_call_ok};
     return session->ticket;
 }
 
@@ -39,7 +40,9 @@ enum sf_code sf_task_submit(struct sf_call *call, struct sf_task task)
             sf_store_discard(call->service->store, task.filter);
         return sf_call_status(call, SF_NO_MEMORY);
     }
-    enum sf_code code = sf_store_submit(call->service->store, &task, call->error);
+    enum sf_code code = task.kind == SF_TASK_RELOAD && task.name.len == 0
+                            ? sf_reconfigure(call->service, &task, call->error)
+                            : sf_store_submit(call->service->store, &task, call->error);
     if (code == SF_DONE)
         return SF_LATER;
     tear_up(call->session);
@@ -48,10 +51,11 @@ enum sf_code sf_task_submit(struct sf_call *call, struct sf_task task)
 
 enum sf_code sf_task_collect(struct sf_call *call)
 {
-    enum sf_code code = call->session->ticket->code;
-    *call->error = call->session->ticket->error;
+    const struct sf_ticket *ticket = call->session->ticket;
+    *call->error = ticket->error;
+    enum sf_code code = ticket->reply(call, ticket->code);
     tear_up(call->session);
-    return sf_call_ok(call, code);
+    return code;
 }
 
 void sf_task_abandon(struct sf_session *session)

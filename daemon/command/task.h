@@ -14,9 +14,12 @@ struct sf_ticket {
     bool ended;
     enum sf_code code;
     struct sf_error error;
+    /* Turns the outcome into the command's: sf_call_ok, unless another is put here. */
+    enum sf_code (*reply)(struct sf_call *call, enum sf_code code);
 };
 
-/* Hands a task to the store, setting its `done` and `context`. SF_LATER if it was taken. */
+/* Hands a task to the store, or a reload of everything to sf_reconfigure, setting
+ * its `done` and `context`. SF_LATER if it was taken. */
 enum sf_code sf_task_submit(struct sf_call *call, struct sf_task task);
 
 /* For other work: a ticket for the session, or NULL, which sf_task_end must be given once. */

@@ -26,13 +26,12 @@ static enum sf_code append(struct sf_call *call, struct sf_buffer *queue, struct
     return sf_call_status(call, queue->failed ? SF_NO_MEMORY : SF_OK);
 }
 
-enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission,
-                                  struct sf_span bytes)
+enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission)
 {
     struct sf_transaction *transaction = &call->session->transaction;
     enum sf_code code = admission;
     if (code == SF_DONE && transaction->state == SF_MULTI_QUEUING)
-        code = append(call, &transaction->queue, bytes);
+        code = append(call, &transaction->queue, call->bytes);
     if (code != SF_DONE) {
         sf_transaction_end(transaction);
         transaction->state = SF_MULTI_SPOILED;
@@ -41,6 +40,7 @@ enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission,
     /* It has only been copied, so most of what it was charged is given back. */
     call->budget += SF_COST_COMMAND - 1;
     transaction->count++;
+    transaction->writes |= call->command->verb->access == SF_ACCESS_WRITE;
     sf_reply_status(&call->reply, "QUEUED");
     return SF_DONE;
 }
@@ -70,6 +70,8 @@ enum sf_code sf_run_exec(struct sf_call *call)
         return SF_REFUSE_VERBATIM(call,
                                   "EXECABORT Transaction discarded because of previous errors.");
     }
+    if (transaction->writes && sf_store_await_quiet(call->service->store) == SF_LATER)
+        return SF_LATER;
     sf_reply_array(&call->reply, transaction->count);
     transaction->state = SF_MULTI_RUNNING;
     return SF_DONE;

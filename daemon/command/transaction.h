@@ -8,9 +8,8 @@
 
 /* Does an open transaction take this call? */
 bool sf_transaction_captures(const struct sf_call *call, enum sf_code admission);
-/* Queues the call's `bytes`. An error spoils the transaction. */
-enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission,
-                                  struct sf_span bytes);
+/* Queues the call's bytes. An error spoils the transaction. */
+enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission);
 
 void sf_transaction_end(struct sf_transaction *transaction);
 

@@ -4,11 +4,12 @@
 
 #include "daemon/store/store.h"
 
+#include <sys/queue.h>
+
 /* How a filter came by its name. The numbers are stored in files. */
 enum {
-    SF_FED = 1, /* lists may replace it, and it tracks its edits until then */
-    SF_OVERRIDES =
-        2, /* a client, not the configuration, gave it options that the two disagree on */
+    SF_FED = 1,       /* lists may replace it, and it tracks its edits until then */
+    SF_OVERRIDES = 2, /* a client gave it other options than are declared */
     SF_KNOWN_FLAGS = SF_FED | SF_OVERRIDES
 };
 
@@ -23,9 +24,11 @@ struct sf_hold {
     struct sf_filter *filter;
     unsigned references;
     unsigned flags;
-    bool frozen;  /* the worker is reading it: nothing may change, not even its time */
-    bool untidy;  /* changed since it was last tidied */
-    bool expires; /* it has a ttl */
+    bool frozen;    /* a job is reading it: nothing may change, not even its time */
+    bool in_series; /* only that series may change it */
+    bool untidy;    /* changed since it was last tidied */
+    bool expires;   /* it has a ttl */
+    LIST_ENTRY(sf_hold) upkeep;
     struct sf_saved saved;
     uint64_t changes, saved_changes; /* equal if the snapshot is up to date */
     size_t sources_length;

@@ -30,7 +30,11 @@ struct checkpoint {
     enum sf_status status;
     struct sf_error error;
     bool log_is_blank;
-    struct sf_rotation *rotation;
+    bool log_is_linked; /* to the next one, by its last record */
+    struct sf_rotation rotation;
+    uint64_t reversals; /* as they stood when the names were noted */
+    bool disk_is_full, has_failed_before;
+    struct sf_superseded *superseded;
 
     struct item *items;
     size_t count, described;
@@ -47,21 +51,14 @@ static void look_at_log(void *argument)
     c->log_is_blank = sf_log_is_blank(&c->store->log);
 }
 
-/* Without a rotation it only does so if the log is blank, and can serve as the new one. */
-static void capture(void *argument)
+static void capture(struct checkpoint *c)
 {
-    struct checkpoint *c = argument;
     struct sf_store *store = c->store;
-    look_at_log(c);
-    if (c->rotation == NULL && !c->log_is_blank)
-        return;
-
     c->stamp.time = sf_store_now(store);
+    c->reversals = store->pending.reversals;
     c->items = sf_calloc(store->catalog.count + 1, sizeof *c->items);
     if (c->items == NULL)
         c->status = sf_explain(&c->error, SF_NO_MEMORY);
-    else if (c->rotation != NULL)
-        c->status = sf_log_switch(&store->log, c->rotation, store->now, &c->error);
 
     for (; c->status == SF_OK && c->count < store->catalog.count; c->count++) {
         struct sf_slot *slot = store->catalog.sorted[c->count];
@@ -73,6 +70,58 @@ static void capture(void *argument)
         if (hold->changes == hold->saved_changes)
             c->items[c->count].saved = hold->saved;
     }
+}
+
+/* A log that is blank can serve as the new one. */
+static void begin(void *argument)
+{
+    struct checkpoint *c = argument;
+    struct sf_checkpoints *all = &c->store->checkpoints;
+    all->wanted = true;
+    all->reclaimable = false;
+    c->disk_is_full = c->store->log.refusing;
+    c->has_failed_before = all->failures > 0;
+    SF_SWAP(struct sf_superseded *, c->superseded, all->superseded);
+    look_at_log(c);
+    if (c->log_is_blank)
+        capture(c);
+}
+
+static void end_log(void *argument)
+{
+    struct checkpoint *c = argument;
+    struct sf_log *log = &c->store->log;
+    /* A broken log needs no link: the next one stays blank until the manifest names it. */
+    c->log_is_linked = sf_log_broken(log) == NULL;
+    if (c->log_is_linked)
+        c->status = sf_store_note(c->store, SF_RECORD_NEXT, &c->error);
+    log->ending = true;
+}
+
+static bool switch_log(void *argument)
+{
+    struct checkpoint *c = argument;
+    struct sf_log *log = &c->store->log;
+    if (log->settled < log->appended)
+        return false;
+    if (c->status == SF_OK && c->log_is_linked && log->write.cause != 0)
+        c->status = SF_FAIL(&c->error, SF_IO, "%s", log->write_failure.message);
+    if (c->status == SF_OK) {
+        sf_log_switch(log, &c->rotation);
+        capture(c);
+    }
+    log->ending = false;
+    sf_store_resume(c->store);
+    return true;
+}
+
+/* A snapshot may have caught a change that was then undone, and no record would put that right. */
+static void check_reversals(void *argument)
+{
+    struct checkpoint *c = argument;
+    look_at_log(c);
+    if (c->reversals != c->store->pending.reversals)
+        c->status = SF_FAIL(&c->error, SF_IO, "a change was undone while the filters were saved");
 }
 
 static void end_record(struct checkpoint *c, size_t start)
@@ -104,6 +153,7 @@ static void note_success(struct checkpoint *c)
     all->count++;
     all->last_at = sf_wall_clock() / 1000;
     all->stale_bytes = 0;
+    all->spared_files = c->store->pins.log != 0;
     all->file_bytes = c->stamp.offset;
     for (size_t i = 0; i < c->count; i++) {
         const struct item *item = &c->items[i];
@@ -122,6 +172,13 @@ static void note_failure(struct checkpoint *c)
     all->retry_at =
         sf_steady_clock() + ((uint64_t)RETRY_MS << SF_MIN(all->failures, RETRY_DOUBLINGS));
     all->failures++;
+    if (c->has_failed_before || c->disk_is_full)
+        return;
+    /* The next try hollows them. */
+    struct sf_superseded **last = &all->superseded;
+    while (*last != NULL)
+        last = &(*last)->next;
+    SF_SWAP(struct sf_superseded *, *last, c->superseded);
 }
 
 static void conclude(void *argument)
@@ -144,17 +201,12 @@ static void conclude(void *argument)
 static void start_new_log(struct checkpoint *c)
 {
     struct sf_store *store = c->store;
-    sf_worker_hop(&store->worker, capture, c);
-    if (c->log_is_blank)
-        return;
-    struct sf_rotation rotation;
-    c->status = sf_log_prepare_rotation(&store->log, &rotation, &c->error);
+    c->status = sf_log_prepare_rotation(&store->log, &c->rotation, &c->error);
     if (c->status != SF_OK)
         return;
-    c->rotation = &rotation;
-    sf_worker_hop(&store->worker, capture, c);
-    c->rotation = NULL;
-    sf_log_finish_rotation(&store->log, &rotation);
+    sf_workers_hop(&store->workers, end_log, c);
+    sf_workers_await(&store->workers, switch_log, c);
+    sf_log_finish_rotation(&store->log, &c->rotation);
 }
 
 static enum sf_status flush(struct checkpoint *c, struct sf_draft *manifest)
@@ -171,7 +223,7 @@ static enum sf_status write_filters(struct checkpoint *c, struct sf_draft *manif
 {
     enum sf_status status = SF_OK;
     while (status == SF_OK && c->described < c->count) {
-        sf_worker_hop(&c->store->worker, describe, c);
+        sf_workers_hop(&c->store->workers, describe, c);
         if (c->described < c->count && c->pending.len < SLICE_BYTES) {
             struct item *item = &c->items[c->described];
             status = sf_snapshot_write(c->store, item->hold->filter, true, &item->saved, &c->error);
@@ -206,11 +258,13 @@ static enum sf_status write_manifest(struct checkpoint *c, struct sf_draft *mani
     if (status == SF_OK && c->snapshots.count > 0)
         status = sf_directory_sync(store->settings.data_dir, &c->error);
 
+    if (status != SF_OK)
+        return status;
+
     /* The snapshots hold some of the changes in the new log, so a power cut must not take those. */
-    sf_worker_hop(&store->worker, look_at_log, c);
-    if (status == SF_OK && !c->log_is_blank)
-        status = sf_log_sync(&store->log, &c->error);
-    return status;
+    sf_pending_await(store);
+    sf_workers_hop(&store->workers, check_reversals, c);
+    return c->status != SF_OK || c->log_is_blank ? c->status : sf_log_sync(&store->log, &c->error);
 }
 
 static enum sf_status publish(struct checkpoint *c)
@@ -231,15 +285,23 @@ static enum sf_status publish(struct checkpoint *c)
 enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
 {
     struct checkpoint c = {.store = store};
-    start_new_log(&c);
+    sf_workers_hop(&store->workers, begin, &c);
+    if (c.disk_is_full)
+        sf_reserve_lend(&store->log.reserve);
+    if (c.disk_is_full || c.has_failed_before)
+        sf_snapshot_hollow(store, c.superseded);
+    if (!c.log_is_blank)
+        start_new_log(&c);
     if (c.status == SF_OK)
         c.status = publish(&c);
-    sf_worker_hop(&store->worker, conclude, &c);
     if (c.status == SF_OK)
         sf_directory_sweep(store->settings.data_dir, store->log.number, store->log.number,
-                           &c.snapshots);
+                           &c.snapshots, &store->pins);
     else
         sf_error_set(error, "%s", c.error.message);
+    (c.disk_is_full ? sf_reserve_repay : sf_reserve_take)(&store->log.reserve);
+    sf_workers_hop(&store->workers, conclude, &c);
+    sf_superseded_free(c.superseded);
     free(c.items);
     free(c.snapshots.items);
     sf_buffer_free(&c.pending);
@@ -256,10 +318,13 @@ void sf_checkpoint_yield(struct sf_store *store)
 
 static void run_job(struct sf_job *job)
 {
-    sf_checkpoint_yield(SF_CONTAINER(job, struct sf_store, checkpoints.job));
+    struct sf_store *store = SF_CONTAINER(job, struct sf_store, checkpoints.job);
+    pthread_mutex_lock(&store->task_lock);
+    sf_checkpoint_yield(store);
+    pthread_mutex_unlock(&store->task_lock);
 }
 
-static void end_job(void *job)
+static void end_job(struct sf_job *job)
 {
     struct sf_store *store = SF_CONTAINER(job, struct sf_store, checkpoints.job);
     store->checkpoints.queued = false;
@@ -276,6 +341,9 @@ static uint64_t allowance(const struct sf_store *store)
 static bool is_due(const struct sf_store *store)
 {
     const struct sf_checkpoints *all = &store->checkpoints;
+    /* On a full disk it is worth a try only once something has been dropped. */
+    if (store->log.refusing && sf_log_broken(&store->log) == NULL)
+        return all->reclaimable;
     if (sf_log_broken(&store->log) == NULL &&
         sf_log_bytes(&store->log) + all->stale_bytes <= allowance(store))
         return false;
@@ -292,7 +360,7 @@ void sf_checkpoint_consider(struct sf_store *store, bool regardless)
     if (!all->queued) {
         all->queued = true;
         all->job = (struct sf_job){.run = run_job, .end = end_job};
-        sf_worker_push(&store->worker, &all->job);
+        sf_workers_push(&store->workers, SF_LANE_TASKS, &all->job);
     }
 }
 

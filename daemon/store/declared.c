@@ -1,45 +1,73 @@
 /* The filters that the flags or the configuration file name. */
 #include "daemon/store/reload.h"
 
+#include "common/base/alloc.h"
 #include "daemon/say.h"
 
-const struct sf_declaration *sf_declared_find(const struct sf_store *store, struct sf_span name)
+#define FREE_TO_CHANGE (1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY)
+
+/* ---- The index ---- */
+
+static int compare_declared(const void *left, const void *right)
 {
-    for (size_t i = 0; i < store->settings.declared_count; i++)
-        if (sf_span_equal(sf_span_of(store->settings.declared[i].name), name))
-            return &store->settings.declared[i];
-    return NULL;
+    return sf_span_compare(((const struct sf_declared *)left)->name,
+                           ((const struct sf_declared *)right)->name);
 }
 
-bool sf_declared_with_lists(const struct sf_declaration *declaration)
+struct sf_declared *sf_declared_index(const struct sf_store_settings *settings)
 {
-    return declaration != NULL && declaration->list_count > 0;
+    struct sf_declared *index = sf_calloc(settings->declared_count + 1, sizeof *index);
+    if (index == NULL)
+        return NULL;
+    for (size_t i = 0; i < settings->declared_count; i++) {
+        const struct sf_declaration *declaration = &settings->declared[i];
+        index[i] = (struct sf_declared){.name = sf_span_of(declaration->name),
+                                        .declaration = declaration,
+                                        .defaults = declaration->options};
+    }
+    qsort(index, settings->declared_count, sizeof *index, compare_declared);
+    return index;
 }
 
-/* The first option that is declared otherwise than the filter has it, or SF_OPTION_COUNT. */
+struct sf_declared *sf_declared_find(const struct sf_store *store, struct sf_span name)
+{
+    return bsearch(&(struct sf_declared){.name = name}, store->declared,
+                   store->settings.declared_count, sizeof *store->declared, compare_declared);
+}
+
+const struct sf_declaration *sf_store_declaration(const struct sf_store *store, struct sf_span name)
+{
+    const struct sf_declared *declared = sf_declared_find(store, name);
+    return declared != NULL ? declared->declaration : NULL;
+}
+
+/* ---- Declared against stored ---- */
+
+/* The first of these options that is declared otherwise than the filter has it, or
+ * SF_OPTION_COUNT. */
 static enum sf_filter_option conflict(const struct sf_declaration *declaration,
-                                      const struct sf_filter *filter)
+                                      const struct sf_filter *filter, unsigned options)
 {
-    unsigned free_to_change = 1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY;
     return sf_options_differ(&declaration->options, sf_filter_options(filter),
-                             declaration->options.given & ~free_to_change);
+                             declaration->options.given & options);
 }
 
 unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
                            const struct sf_filter *filter)
 {
-    const struct sf_declaration *declaration = sf_declared_find(store, name);
-    if (sf_declared_with_lists(declaration))
-        return SF_FED;
-    return declaration != NULL && conflict(declaration, filter) != SF_OPTION_COUNT ? SF_OVERRIDES
-                                                                                   : 0;
+    const struct sf_declaration *declaration = sf_store_declaration(store, name);
+    if (declaration == NULL || sf_has_lists(declaration))
+        return declaration != NULL ? SF_FED : 0;
+    return conflict(declaration, filter, ~FREE_TO_CHANGE) != SF_OPTION_COUNT ? SF_OVERRIDES : 0;
 }
 
 void sf_declared_remember(struct sf_store *store, const struct sf_entry *entry)
 {
+    struct sf_declared *declared = sf_declared_find(store, entry->name);
+    if (declared == NULL || !sf_has_lists(declared->declaration))
+        return;
     const struct sf_filter_options *loaded = sf_filter_options(entry->filter);
-    struct sf_filter_options *defaults =
-        &store->defaults[entry->declaration - store->settings.declared];
+    struct sf_filter_options *defaults = &declared->defaults;
     /* Widths that were cut to fit the lists would not suit a filter that starts empty. */
     *defaults = (struct sf_filter_options){.given = 1U << SF_OPTION_ERROR};
     sf_options_inherit(defaults, loaded);
@@ -48,9 +76,10 @@ void sf_declared_remember(struct sf_store *store, const struct sf_entry *entry)
     defaults->seed = loaded->seed;
 }
 
-static enum sf_status check_stored(const struct sf_slot *slot, struct sf_error *error)
+static enum sf_status check_stored(const struct sf_declaration *declaration,
+                                   const struct sf_slot *slot, struct sf_error *error)
 {
-    enum sf_filter_option option = conflict(slot->entry.declaration, slot->entry.filter);
+    enum sf_filter_option option = conflict(declaration, slot->entry.filter, ~FREE_TO_CHANGE);
     if (option == SF_OPTION_COUNT)
         return SF_OK;
     struct sf_quoted name = sf_quote(slot->entry.name);
@@ -67,6 +96,8 @@ static enum sf_status check_stored(const struct sf_slot *slot, struct sf_error *
         "be converted: declare it as it was, then `drop` or `rename` it",
         name.text, word);
 }
+
+/* ---- At the start ---- */
 
 static enum sf_status status_of(enum sf_code code)
 {
@@ -86,9 +117,10 @@ static enum sf_status start_fed(struct sf_store *store, const struct sf_declarat
         sf_store_forget(store, stored);
         stored = NULL;
     }
-    if (stored != NULL)
+    if (stored != NULL && sf_reload_has_fed(declaration, stored->hold))
         sf_declared_remember(store, &stored->entry);
-    enum sf_code code = sf_reload(store, declaration, false, error);
+    enum sf_code code =
+        sf_reload_run(&(struct sf_reload){.store = store, .declaration = declaration}, error);
     return stored != NULL && !store->stopping ? SF_OK : status_of(code);
 }
 
@@ -97,16 +129,14 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
 {
     struct sf_span name = sf_span_of(declaration->name);
     struct sf_slot *stored = sf_catalog_find(&store->catalog, name);
-    struct sf_filter_options *defaults = &store->defaults[declaration - store->settings.declared];
-    *defaults = declaration->options;
-    if (sf_declared_with_lists(declaration))
+    if (sf_has_lists(declaration))
         return start_fed(store, declaration, stored, error);
     /* Its name may be a slip for that of a filter that has lists. */
     if (stored == NULL || sf_filter_keywords(stored->entry.filter) == 0)
         sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
     if (stored != NULL)
-        return check_stored(stored, error);
-    enum sf_status status = status_of(sf_store_create(store, name, defaults, error));
+        return check_stored(declaration, stored, error);
+    enum sf_status status = status_of(sf_store_create(store, name, &declaration->options, error));
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", sf_quote(name).text);
     return status;
@@ -118,4 +148,49 @@ enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error)
     for (size_t i = 0; status == SF_OK && i < store->settings.declared_count; i++)
         status = start_one(store, &store->settings.declared[i], error);
     return status;
+}
+
+/* ---- While serving ---- */
+
+/* Checks a new declaration as a start would, and gives it what was known of the old one. */
+static enum sf_status take_over(struct sf_store *store, struct sf_declared *declared,
+                                struct sf_error *error)
+{
+    const struct sf_declaration *declaration = declared->declaration;
+    const struct sf_declared *old = sf_declared_find(store, declared->name);
+    const struct sf_slot *stored = sf_catalog_find(&store->catalog, declared->name);
+    if (sf_has_lists(declaration)) {
+        if (old != NULL && sf_has_lists(old->declaration))
+            declared->defaults = old->defaults;
+        return SF_OK;
+    }
+    if (stored == NULL) {
+        declared->is_new = old == NULL || old->is_new;
+        return SF_OK;
+    }
+    enum sf_filter_option option = conflict(declaration, stored->entry.filter, FREE_TO_CHANGE);
+    if (option != SF_OPTION_COUNT)
+        sf_warn("filter %s: the new `%s` needs a restart", sf_quote(declared->name).text,
+                sf_filter_option_table[option].name);
+    return check_stored(declaration, stored, error);
+}
+
+enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_settings *settings,
+                                  struct sf_error *error)
+{
+    struct sf_declared *index = sf_declared_index(settings);
+    enum sf_status status = sf_explain(error, index != NULL ? SF_OK : SF_NO_MEMORY);
+    for (size_t i = 0; status == SF_OK && i < settings->declared_count; i++)
+        status = take_over(store, &index[i], error);
+    if (status != SF_OK) {
+        free(index);
+        return status;
+    }
+    free(store->declared);
+    store->declared = index;
+    store->settings.declared = settings->declared;
+    store->settings.declared_count = settings->declared_count;
+    store->max_memory = settings->max_memory;
+    sf_loads_reconsider(store);
+    return SF_OK;
 }

@@ -158,7 +158,8 @@ static enum sf_status walk(const char *directory, bool remove_drafts, struct sf_
         }
         const char *name = item->d_name;
         if (remove_drafts &&
-            (matches(name, "manifest" DRAFT) || matches(name, "log-" NUMBER DRAFT))) {
+            (matches(name, "manifest" DRAFT) || matches(name, "log-" NUMBER DRAFT) ||
+             matches(name, NUMBER ".sepf" DRAFT))) {
             struct sf_path path;
             snprintf(path.text, sizeof path.text, "%s/%s", directory, name);
             remove_file(path.text);
@@ -185,7 +186,7 @@ void sf_survey_free(struct sf_survey *survey)
 }
 
 void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
-                        struct sf_numbers *snapshots)
+                        struct sf_numbers *snapshots, const struct sf_pins *pins)
 {
     struct sf_survey survey = {0};
     struct sf_error error;
@@ -194,13 +195,14 @@ void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last
 
     const struct sf_numbers *found = &survey.files[SF_FILE_LOG];
     for (size_t i = 0; i < found->count; i++)
-        if (found->items[i] < first_log || found->items[i] > last_log)
+        if ((found->items[i] < first_log && found->items[i] > pins->log) ||
+            found->items[i] > last_log)
             remove_file(sf_directory_path(directory, SF_FILE_LOG, found->items[i]).text);
 
     sf_numbers_sort(snapshots);
     found = &survey.files[SF_FILE_SNAPSHOT];
     for (size_t i = 0; i < found->count; i++)
-        if (!sf_numbers_have(snapshots, found->items[i]))
+        if (!sf_numbers_have(snapshots, found->items[i]) && found->items[i] > pins->snapshot)
             remove_file(sf_directory_path(directory, SF_FILE_SNAPSHOT, found->items[i]).text);
     sf_survey_free(&survey);
 }

@@ -44,9 +44,15 @@ enum sf_status sf_directory_survey(const char *directory, struct sf_survey *surv
                                    struct sf_error *error);
 void sf_survey_free(struct sf_survey *survey);
 
+/* The logs and snapshots up to these numbers are being copied. */
+struct sf_pins {
+    _Atomic uint64_t log, snapshot;
+};
+
 /* Removes unfinished drafts, the logs outside a range, and all snapshots but those given, which it
- * sorts. Files that the daemon did not name are left alone. A failure is only worth a warning. */
+ * sorts. Files that are pinned, or that the daemon did not name, are left alone. A failure is only
+ * worth a warning. */
 void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
-                        struct sf_numbers *snapshots);
+                        struct sf_numbers *snapshots, const struct sf_pins *pins);
 
 #endif

@@ -4,7 +4,9 @@
 #include "common/base/error.h"
 #include "daemon/say.h"
 
+#include <errno.h>
 #include <fcntl.h>
+#include <sys/stat.h>
 
 enum { EVERYSEC_MS = 1000, WARN_EVERY_MS = 10000, KEPT_BUFFER_BYTES = 256 << 10 };
 
@@ -15,17 +17,22 @@ static struct sf_path path_of(const struct sf_log *log, uint64_t number)
 
 static uint64_t file_length(const struct sf_log *log)
 {
-    return log->written - log->file_mark;
+    return log->written - log->file_start;
+}
+
+static uint64_t unsettled_bytes(const struct sf_log *log)
+{
+    return log->write.batch.bytes.len + log->pending.bytes.len;
 }
 
 uint64_t sf_log_bytes(const struct sf_log *log)
 {
-    return log->earlier_bytes + file_length(log);
+    return log->earlier_bytes + file_length(log) + unsettled_bytes(log);
 }
 
 bool sf_log_is_blank(const struct sf_log *log)
 {
-    return file_length(log) == SF_FILE_HEADER_BYTES && !log->tainted;
+    return file_length(log) + unsettled_bytes(log) == SF_FILE_HEADER_BYTES && !log->tainted;
 }
 
 const char *sf_log_broken(const struct sf_log *log)
@@ -38,12 +45,12 @@ const char *sf_log_broken(const struct sf_log *log)
 /* ---- Syncing ---- */
 
 /* With `sync_lock` held. */
-static void sync_file(struct sf_log *log, int fd, uint64_t number, uint64_t mark)
+static void sync_file(struct sf_log *log, int fd, uint64_t number, uint64_t position)
 {
-    if (log->sync_failed || mark <= log->synced)
+    if (log->sync_failed || position <= log->synced)
         return;
     if (sf_fs.sync(fd) == 0) {
-        log->synced = mark;
+        log->synced = position;
         return;
     }
     sf_error_set_errno(&log->sync_failure, "cannot sync %s", path_of(log, number).text);
@@ -51,59 +58,69 @@ static void sync_file(struct sf_log *log, int fd, uint64_t number, uint64_t mark
     log->sync_failed = true;
 }
 
-static enum sf_status sync_written(struct sf_log *log, uint64_t *mark, struct sf_error *error)
+enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     pthread_mutex_lock(&log->sync_lock);
-    *mark = log->written;
-    sync_file(log, log->fd, log->number, *mark);
+    sync_file(log, log->fd, log->number, log->written);
     if (log->sync_failed)
         status = SF_FAIL(error, SF_IO, "%s", log->sync_failure.message);
     pthread_mutex_unlock(&log->sync_lock);
     return status;
 }
 
-enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error)
+static void tell(struct sf_log *log, uint64_t mark, const struct sf_error *failure)
 {
-    uint64_t mark;
-    return sync_written(log, &mark, error);
+    if (mark <= log->announced)
+        return;
+    log->announced = mark;
+    if (log->listener->settled != NULL)
+        log->listener->settled(log->listener->context, mark, failure);
 }
 
-static void schedule_sync(struct sf_log *log);
-
-static void sync_in_pool(uv_work_t *request)
+static void run_sync(struct sf_job *job)
 {
-    struct sf_log *log = request->data;
-    log->background.status = sync_written(log, &log->background.mark, &log->background.error);
+    struct sf_log *log = SF_CONTAINER(job, struct sf_log, background.job);
+    log->background.status = sf_log_sync(log, &log->background.error);
 }
 
-static void announce_sync(uv_work_t *request, int cancelled)
+static void end_sync(struct sf_job *job)
 {
-    (void)cancelled;
-    struct sf_log *log = request->data;
-    const struct sf_store_listener *listener = log->listener;
+    struct sf_log *log = SF_CONTAINER(job, struct sf_log, background.job);
     log->background.running = false;
-    log->announced = log->background.mark;
-    schedule_sync(log);
-    if (log->settings->fsync == SF_FSYNC_ALWAYS && listener != NULL && listener->synced != NULL)
-        listener->synced(listener->context, log->announced,
-                         log->background.status == SF_OK ? NULL : &log->background.error);
+    tell(log, log->background.mark,
+         log->background.status == SF_OK ? NULL : &log->background.error);
+    sf_log_announce(log);
 }
 
 static void start_sync(uv_timer_t *timer)
 {
     struct sf_log *log = timer->data;
     log->background.running = true;
-    uv_queue_work(timer->loop, &log->background.request, sync_in_pool, announce_sync);
+    log->background.mark = log->settled;
+    log->background.job = (struct sf_job){.run = run_sync, .end = end_sync};
+    sf_workers_push(log->workers, SF_LANE_SYNCS, &log->background.job);
 }
 
-/* Under `always`, one sync takes all that this turn appends, and all that comes while one runs. */
-static void schedule_sync(struct sf_log *log)
+void sf_log_announce(struct sf_log *log)
 {
     enum sf_fsync policy = log->settings->fsync;
-    if (policy != SF_FSYNC_NO && log->listener != NULL && log->written > log->announced &&
-        !log->background.running && !uv_is_active((uv_handle_t *)&log->timer))
-        uv_timer_start(&log->timer, start_sync, policy == SF_FSYNC_ALWAYS ? 0 : EVERYSEC_MS, 0);
+    if (policy != SF_FSYNC_ALWAYS)
+        tell(log, log->settled, NULL);
+    if (log->workers == NULL || log->background.running || log->background.mark == log->settled)
+        return;
+    /* One sync takes all that was written while the last one ran. */
+    if (policy == SF_FSYNC_ALWAYS)
+        start_sync(&log->timer);
+    else if (policy == SF_FSYNC_EVERYSEC && !uv_is_active((uv_handle_t *)&log->timer))
+        uv_timer_start(&log->timer, start_sync, EVERYSEC_MS, 0);
+}
+
+void sf_log_announce_all(struct sf_log *log)
+{
+    struct sf_error error;
+    if (log->announced < log->settled)
+        tell(log, log->settled, sf_log_sync(log, &error) == SF_OK ? NULL : &error);
 }
 
 /* ---- Appending ---- */
@@ -111,18 +128,94 @@ static void schedule_sync(struct sf_log *log)
 struct sf_buffer *sf_log_begin(struct sf_log *log, enum sf_record_type type, unsigned flags,
                                struct sf_span name)
 {
-    log->record.len = 0;
-    log->record.failed = false;
-    sf_record_begin(&log->record, type, flags, name);
-    return &log->record;
+    log->record_start = sf_record_begin(&log->pending.bytes, type, flags, name);
+    return &log->pending.bytes;
 }
 
-static void take_back_write(struct sf_log *log)
+enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, struct sf_error *error)
 {
+    struct sf_buffer *bytes = &log->pending.bytes;
+    uint64_t synced = log->synced;
+    struct sf_stamp stamp = {.file = log->number,
+                             .offset =
+                                 file_length(log) + log->write.batch.bytes.len + log->record_start,
+                             .synced = synced > log->file_start ? synced - log->file_start : 0,
+                             .time = time};
+    sf_record_end(bytes, log->record_start, &stamp);
+
+    const char *broken = sf_log_broken(log);
+    if (broken != NULL || bytes->failed) {
+        bytes->len = log->record_start;
+        bytes->failed = false;
+        if (broken != NULL)
+            return SF_FAIL(error, SF_IO, "%s", broken);
+        return sf_explain(error, SF_NO_MEMORY);
+    }
+    log->appended++;
+    log->pending.needs_room |= !frees;
+    return SF_OK;
+}
+
+/* ---- Writing ---- */
+
+void sf_log_start_write(struct sf_log *log)
+{
+    struct sf_log_batch spare = log->write.batch;
+    log->write = (struct sf_log_write){
+        .batch = log->pending, .last = log->appended, .offset = file_length(log)};
+    log->pending = spare;
+}
+
+static void try_write(int fd, struct sf_log_write *write)
+{
+    write->cause = sf_file_write(fd, sf_buffer_span(&write->batch.bytes)) ? 0 : errno;
+    write->stuck = write->cause != 0 && sf_fs.truncate(fd, (off_t)write->offset) != 0;
+    struct stat file;
+    if (write->stuck && fstat(fd, &file) == 0 && (uint64_t)file.st_size > write->offset)
+        write->landed = (uint64_t)file.st_size - write->offset;
+}
+
+void sf_log_write(struct sf_log *log)
+{
+    struct sf_log_write *write = &log->write;
+    if (write->batch.needs_room && !sf_reserve_restore(&log->reserve)) {
+        write->cause = ENOSPC;
+        return;
+    }
+    try_write(log->fd, write);
+    if (!write->batch.needs_room && !write->stuck &&
+        (write->cause == ENOSPC || write->cause == EDQUOT)) {
+        sf_reserve_lend(&log->reserve);
+        try_write(log->fd, write);
+        sf_reserve_repay(&log->reserve);
+    }
+}
+
+static void empty(struct sf_log_batch *batch)
+{
+    batch->bytes.len = 0;
+    batch->needs_room = false;
+    if (batch->bytes.cap > KEPT_BUFFER_BYTES)
+        sf_buffer_free(&batch->bytes);
+}
+
+/* Whole records that could not be cut off will be replayed, so they count as written. */
+static uint64_t keep_what_landed(struct sf_log *log)
+{
+    uint64_t mark = log->settled;
+    struct sf_span landed = sf_buffer_span(&log->write.batch.bytes);
+    landed.len = SF_MIN(landed.len, log->write.landed);
+    for (size_t length; (length = sf_record_length(landed)) > 0; mark++)
+        log->written += sf_span_take(&landed, length).len;
+    return mark;
+}
+
+static void note_failure(struct sf_log *log)
+{
+    errno = log->write.cause;
     sf_error_set_errno(&log->write_failure, "cannot write %s", path_of(log, log->number).text);
     log->refusing = true;
-    if (sf_fs.truncate(log->fd, (off_t)file_length(log)) != 0)
-        log->jammed = log->tainted = true;
+    log->jammed = log->tainted = log->write.stuck;
 
     uint64_t now = sf_steady_clock();
     if (log->warned_at == 0 || now - log->warned_at >= WARN_EVERY_MS) {
@@ -131,40 +224,22 @@ static void take_back_write(struct sf_log *log)
     }
 }
 
-enum sf_status sf_log_append(struct sf_log *log, uint64_t time, struct sf_error *error)
+uint64_t sf_log_end_write(struct sf_log *log)
 {
-    const char *broken = sf_log_broken(log);
-    if (broken != NULL)
-        return SF_FAIL(error, SF_IO, "%s", broken);
-
-    uint64_t synced = log->synced;
-    struct sf_stamp stamp = {.file = log->number,
-                             .offset = file_length(log),
-                             .synced = synced > log->file_mark ? synced - log->file_mark : 0,
-                             .time = time};
-    sf_record_end(&log->record, 0, &stamp);
-
-    enum sf_status status = SF_OK;
-    if (log->record.failed) {
-        status = sf_explain(error, SF_NO_MEMORY);
-    } else if (sf_file_write(log->fd, sf_buffer_span(&log->record))) {
-        log->written += log->record.len;
-        log->refusing = false;
-        schedule_sync(log);
+    struct sf_log_write *write = &log->write;
+    uint64_t kept = write->last;
+    if (write->cause == 0) {
+        log->written += write->batch.bytes.len;
+        log->refusing &= !write->batch.needs_room;
+        log->settled = kept;
     } else {
-        take_back_write(log);
-        status = SF_FAIL(error, SF_IO, "%s", log->write_failure.message);
+        note_failure(log);
+        kept = keep_what_landed(log);
+        empty(&log->pending);
+        log->settled = log->appended;
     }
-    if (log->record.cap > KEPT_BUFFER_BYTES)
-        sf_buffer_free(&log->record);
-    return status;
-}
-
-enum sf_status sf_log_note(struct sf_log *log, enum sf_record_type type, uint64_t time,
-                           struct sf_error *error)
-{
-    sf_log_begin(log, type, 0, sf_span_of(""));
-    return sf_log_append(log, time, error);
+    empty(&write->batch);
+    return kept;
 }
 
 /* ---- Files ---- */
@@ -201,10 +276,11 @@ enum sf_status sf_log_open(struct sf_log *log, uint64_t number, uint64_t length,
         return status;
     log->number = number;
     log->earlier_bytes = earlier_bytes;
-    log->written = log->announced = length;
+    log->written = length;
     if (sf_fs.truncate(log->fd, (off_t)length) != 0 || sf_fs.sync(log->fd) != 0)
         return SF_FAIL_ERRNO(error, "cannot go on with %s", path_of(log, number).text);
     log->synced = length;
+    sf_reserve_take(&log->reserve);
     return SF_OK;
 }
 
@@ -221,31 +297,22 @@ enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_rotation *r
     return status;
 }
 
-enum sf_status sf_log_switch(struct sf_log *log, struct sf_rotation *rotation, uint64_t time,
-                             struct sf_error *error)
+void sf_log_switch(struct sf_log *log, struct sf_rotation *rotation)
 {
-    /* A broken log needs no link: the next one stays blank until the manifest names it. */
-    if (sf_log_broken(log) == NULL) {
-        enum sf_status status = sf_log_note(log, SF_RECORD_NEXT, time, error);
-        if (status != SF_OK)
-            return status;
-    }
     int old = log->fd;
     log->fd = rotation->fd;
     log->number++;
     log->earlier_bytes += file_length(log);
-    log->file_mark = log->written;
+    log->file_start = log->written;
     log->written += SF_FILE_HEADER_BYTES;
     log->tainted = false;
-    schedule_sync(log);
-    *rotation = (struct sf_rotation){.fd = old, .switched = true, .mark = log->written};
-    return SF_OK;
+    *rotation = (struct sf_rotation){.fd = old, .switched = true, .position = log->written};
 }
 
 void sf_log_finish_rotation(struct sf_log *log, struct sf_rotation *rotation)
 {
     if (rotation->switched)
-        sync_file(log, rotation->fd, log->number - 1, rotation->mark);
+        sync_file(log, rotation->fd, log->number - 1, rotation->position);
     pthread_mutex_unlock(&log->sync_lock);
     sf_fs.close(rotation->fd);
 }
@@ -266,26 +333,27 @@ void sf_log_init(struct sf_log *log, uv_loop_t *loop, const struct sf_store_sett
 {
     *log = (struct sf_log){.settings = settings,
                            .listener = listener,
+                           .reserve = {.fd = -1, .lock = PTHREAD_MUTEX_INITIALIZER},
                            .fd = -1,
                            .sync_lock = PTHREAD_MUTEX_INITIALIZER};
     uv_timer_init(loop, &log->timer);
     uv_unref((uv_handle_t *)&log->timer);
-    log->timer.data = log->background.request.data = log;
+    log->timer.data = log;
 }
 
 void sf_log_quiesce(struct sf_log *log)
 {
-    log->listener = NULL;
+    log->workers = NULL;
     uv_timer_stop(&log->timer);
-    while (log->background.running)
-        uv_run(log->timer.loop, UV_RUN_ONCE);
 }
 
 void sf_log_close(struct sf_log *log)
 {
     if (sf_log_is_open(log))
         sf_fs.close(log->fd);
-    sf_buffer_free(&log->record);
+    sf_buffer_free(&log->pending.bytes);
+    sf_buffer_free(&log->write.batch.bytes);
+    pthread_mutex_destroy(&log->reserve.lock);
     pthread_mutex_destroy(&log->sync_lock);
     uv_close((uv_handle_t *)&log->timer, NULL);
 }

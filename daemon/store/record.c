@@ -60,6 +60,20 @@ void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_stamp *s
     sf_record_number(out, checksum(head, length, stamp->file, stamp->offset));
 }
 
+static uint64_t checked_length(const char *head)
+{
+    return (uint64_t)sf_load32(head + AT_BODY_LENGTH) + (uint8_t)head[AT_NAME_LENGTH] +
+           SF_RECORD_HEAD_BYTES;
+}
+
+size_t sf_record_length(struct sf_span bytes)
+{
+    if (bytes.len < SF_RECORD_HEAD_BYTES)
+        return 0;
+    uint64_t length = checked_length(bytes.ptr) + SF_RECORD_CHECK_BYTES;
+    return length <= bytes.len ? (size_t)length : 0;
+}
+
 bool sf_record_take_number(struct sf_span *body, uint64_t *number)
 {
     if (body->len < sizeof *number)
@@ -152,8 +166,7 @@ static enum sf_status measure(struct sf_reader *reader, size_t *length, struct s
         sf_load64(head + AT_SYNCED) > reader->offset)
         return status;
 
-    uint64_t checked = (uint64_t)sf_load32(head + AT_BODY_LENGTH) + (uint8_t)head[AT_NAME_LENGTH] +
-                       SF_RECORD_HEAD_BYTES;
+    uint64_t checked = checked_length(head);
     status = peek(reader, checked + SF_RECORD_CHECK_BYTES, &head, error);
     if (head != NULL &&
         sf_load64(head + checked) == checksum(head, (size_t)checked, reader->file, reader->offset))

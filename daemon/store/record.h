@@ -48,6 +48,8 @@ size_t sf_record_begin(struct sf_buffer *out, enum sf_record_type type, unsigned
                        struct sf_span name);
 void sf_record_number(struct sf_buffer *out, uint64_t number);
 void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_stamp *stamp);
+/* The length of the record that `bytes` start with, unchecked; 0 if they hold only a part of it. */
+size_t sf_record_length(struct sf_span bytes);
 
 /* Takes a number off a body. False if that is too short. */
 bool sf_record_take_number(struct sf_span *body, uint64_t *number);

@@ -149,7 +149,8 @@ static enum sf_status read_directory(struct sf_replay *replay, struct sf_error *
     if (status == SF_OK)
         status = sf_directory_sync(directory, error);
     if (status == SF_OK)
-        sf_directory_sweep(directory, replay->first_log, store->log.number, &replay->snapshots);
+        sf_directory_sweep(directory, replay->first_log, store->log.number, &replay->snapshots,
+                           &store->pins);
     /* The time that was read belongs to this moment, not to the one when the reading began. */
     store->now_steady = sf_steady_clock();
     return status;

@@ -13,13 +13,22 @@
 
 struct reload {
     struct sf_swap swap;
+    struct sf_reload *order;
     const struct sf_declaration *declaration;
-    bool revert;
+    bool locked; /* it has the task lock */
     uint64_t now;
     struct sf_buffer sources; /* as in a hold */
     enum sf_code code;
     struct sf_error error;
 };
+
+/* As late as may be: until then checkpoints and other tasks go on. */
+static void lock_tasks(struct reload *reload)
+{
+    if (!reload->locked)
+        pthread_mutex_lock(&reload->swap.store->task_lock);
+    reload->locked = true;
+}
 
 static uint64_t hash_path(const char *path)
 {
@@ -35,6 +44,14 @@ static bool is_among(struct sf_span sources, const char *path)
     return false;
 }
 
+bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_hold *hold)
+{
+    for (size_t i = 0; i < declaration->list_count; i++)
+        if (is_among(sf_hold_sources(hold), declaration->lists[i]))
+            return true;
+    return false;
+}
+
 static void say(void *context, bool warning, const char *line)
 {
     const struct reload *reload = context;
@@ -43,9 +60,13 @@ static void say(void *context, bool warning, const char *line)
 
 static enum sf_status watch(void *context, uint64_t keywords_read, struct sf_error *error)
 {
-    (void)keywords_read;
     const struct reload *reload = context;
-    return sf_swap_watch(reload->swap.store, error);
+    if (keywords_read > reload->order->keywords_read)
+        reload->order->keywords_read = keywords_read;
+    if (reload->order->cancelled)
+        return SF_FAIL(error, SF_INVALID, "the configuration no longer gives it these lists");
+    return reload->locked ? sf_swap_watch(reload->swap.store, error)
+                          : sf_swap_check(reload->swap.store, error);
 }
 
 static enum sf_status note_list(void *context, size_t index, uint64_t keywords,
@@ -77,12 +98,13 @@ static enum sf_status refuse_emptied(const struct reload *reload, const struct s
 static enum sf_status carry_edits(void *context, struct sf_filter *fresh, struct sf_error *error)
 {
     struct reload *reload = context;
+    lock_tasks(reload);
     sf_swap_freeze(&reload->swap);
     const struct sf_hold *old = reload->swap.old;
     if (old == NULL)
         return SF_OK;
     enum sf_status status = refuse_emptied(reload, old, error);
-    if (status != SF_OK || reload->revert)
+    if (status != SF_OK || reload->order->revert)
         return status;
 
     if ((old->flags & SF_FED) == 0 && sf_filter_keywords(old->filter) > 0)
@@ -112,7 +134,7 @@ static enum sf_code build_and_swap(struct reload *reload)
         .options = declaration->options,
         .list_options = declaration->list_options,
         .secret = store->secret,
-        .frugal = store->settings.max_memory > 0,
+        .frugal = store->max_memory > 0,
         .now = reload->now,
         .listener = {say, reload},
         .progress = watch,
@@ -125,6 +147,30 @@ static enum sf_code build_and_swap(struct reload *reload)
         return status == SF_NO_MEMORY ? SF_ERR_NO_MEMORY : SF_ERR_BAD_LIST;
     return sf_store_code(sf_swap_commit(&reload->swap, filter, SF_FED,
                                         sf_buffer_span(&reload->sources), &reload->error));
+}
+
+static enum sf_code make_if_missing(struct reload *reload)
+{
+    lock_tasks(reload);
+    sf_swap_freeze(&reload->swap);
+    if (reload->swap.old != NULL)
+        return SF_DONE;
+    struct sf_filter *filter;
+    enum sf_status status = sf_filter_create(&filter, &reload->declaration->options,
+                                             reload->swap.store->secret, &reload->error);
+    if (status == SF_OK)
+        status = sf_swap_commit(&reload->swap, filter, 0, sf_span_of(""), &reload->error);
+    return sf_store_code(status);
+}
+
+static void record_making(void *argument)
+{
+    const struct reload *reload = argument;
+    struct sf_declared *declared = sf_declared_find(reload->swap.store, reload->swap.name);
+    if (declared != NULL && reload->code == SF_DONE)
+        declared->is_new = false;
+    if (reload->swap.committed)
+        sf_say("filter %s has no list, and starts empty", sf_quote(reload->swap.name).text);
 }
 
 static void warn_of_failure(const struct sf_slot *slot, const char *cause)
@@ -144,6 +190,8 @@ static void record_outcome(void *argument)
     struct sf_store *store = reload->swap.store;
     struct sf_quoted name = sf_quote(reload->swap.name);
     struct sf_slot *slot = sf_catalog_find(&store->catalog, reload->swap.name);
+    if (reload->order->cancelled && !reload->swap.committed)
+        return;
     if (slot == NULL) {
         if (store->serving && reload->code != SF_DONE)
             sf_warn("filter %s was not loaded: %s", name.text, reload->error.message);
@@ -164,16 +212,21 @@ static void record_outcome(void *argument)
     }
 }
 
-enum sf_code sf_reload(struct sf_store *store, const struct sf_declaration *declaration,
-                       bool revert, struct sf_error *error)
+enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
 {
-    struct reload reload = {.swap = {.store = store, .name = sf_span_of(declaration->name)},
-                            .declaration = declaration,
-                            .revert = revert};
-    sf_worker_hop(&store->worker, read_time, &reload);
-    reload.code = build_and_swap(&reload);
+    struct sf_store *store = order->store;
+    bool fed = sf_has_lists(order->declaration);
+    struct reload reload = {.swap = {.store = store, .name = sf_span_of(order->declaration->name)},
+                            .order = order,
+                            .declaration = order->declaration};
+    if (order->on_tasks_lane)
+        lock_tasks(&reload);
+    sf_workers_hop(&store->workers, read_time, &reload);
+    reload.code = fed ? build_and_swap(&reload) : make_if_missing(&reload);
     sf_swap_thaw(&reload.swap);
-    sf_worker_hop(&store->worker, record_outcome, &reload);
+    sf_workers_hop(&store->workers, fed ? record_outcome : record_making, &reload);
+    if (reload.locked)
+        pthread_mutex_unlock(&store->task_lock);
     sf_buffer_free(&reload.sources);
     if (reload.code != SF_DONE)
         sf_error_set(error, "filter %s: %s", sf_quote(reload.swap.name).text, reload.error.message);

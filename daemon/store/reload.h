@@ -4,9 +4,30 @@
 
 #include "daemon/store/state.h"
 
-/* In a job. With `revert`, what clients put in the filter is discarded. A failure leaves the old
- * filter serving, if there is one, and shows in its entry and in the daemon's messages. */
-enum sf_code sf_reload(struct sf_store *store, const struct sf_declaration *declaration,
-                       bool revert, struct sf_error *error);
+struct sf_reload {
+    struct sf_store *store;
+    const struct sf_declaration *declaration;
+    bool revert;        /* what clients put in the filter is discarded */
+    bool on_tasks_lane; /* so a checkpoint runs only if this job lets it */
+
+    /* Shared with the loop. */
+    atomic_bool cancelled;
+    _Atomic uint64_t keywords_read;
+};
+
+/* In a job. A failure leaves the old filter serving, if there is one, and shows in its entry and in
+ * the daemon's messages. A filter that has no lists is only made if it is missing. */
+enum sf_code sf_reload_run(struct sf_reload *reload, struct sf_error *error);
+/* Did one of the declaration's lists give this filter keywords? */
+bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_hold *hold);
+
+/* ---- loads.c ---- */
+
+/* Takes an SF_TASK_RELOAD or SF_TASK_REVERT, unless it lacks the memory. */
+enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *task);
+/* Starts those that may start; once the store is closing, it ends those that wait. */
+void sf_loads_schedule(struct sf_store *store);
+/* Cancels the loads whose lists are no longer the ones declared. */
+void sf_loads_reconsider(struct sf_store *store);
 
 #endif

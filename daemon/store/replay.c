@@ -33,7 +33,7 @@ static enum sf_status malformed(struct sf_error *error)
 static const struct sf_filter_options *overrides_for(const struct sf_store *store,
                                                      struct sf_span name)
 {
-    const struct sf_declaration *declaration = sf_declared_find(store, name);
+    const struct sf_declaration *declaration = sf_store_declaration(store, name);
     return declaration != NULL ? &declaration->options : NULL;
 }
 

@@ -10,6 +10,7 @@ enum {
     SMALL_ENTRIES = 512,
     SMALL_BYTES = 256 << 10,
     READ_BYTES = 256 << 10,
+    WORTH_HOLLOWING_BYTES = 16 << 10,
     /* One sync of a whole large file would keep the log's syncs waiting behind it. */
     SYNC_EVERY_BYTES = 16 << 20
 };
@@ -46,7 +47,7 @@ static enum sf_status write_pieces(struct sf_store *store, struct stream *stream
     uint64_t synced = 0;
     while (!stream->encoder.done) {
         if (live)
-            sf_worker_hop(&store->worker, encode_piece, stream);
+            sf_workers_hop(&store->workers, encode_piece, stream);
         else
             encode_piece(stream);
         enum sf_status status = sf_explain(error, stream->status);
@@ -94,6 +95,55 @@ void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved)
 {
     if (saved.number != 0)
         sf_fs.unlink(path_of(store, saved.number).text);
+}
+
+static void encode_whole(const struct sf_filter *filter, struct sf_buffer *out)
+{
+    struct sf_sepf_encoder encoder = {.with_edits = true};
+    while (!encoder.done && !out->failed)
+        if (sf_sepf_encode(&encoder, filter, out) != SF_OK)
+            out->failed = true;
+}
+
+/* Short of memory, the file simply stays as it is. */
+void sf_snapshot_supersede(struct sf_store *store, const struct sf_hold *hold)
+{
+    store->checkpoints.stale_bytes += hold->saved.bytes;
+    struct sf_superseded *made =
+        hold->saved.bytes >= WORTH_HOLLOWING_BYTES ? sf_malloc(sizeof *made) : NULL;
+    if (made == NULL || sf_filter_create_like(&made->empty, hold->filter) != SF_OK) {
+        free(made);
+        return;
+    }
+    made->number = hold->saved.number;
+    made->next = store->checkpoints.superseded;
+    store->checkpoints.superseded = made;
+}
+
+void sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list)
+{
+    /* The records that replaced these filters must outlast them. */
+    if (list == NULL || sf_log_sync(&store->log, NULL) != SF_OK)
+        return;
+    for (; list != NULL; list = list->next) {
+        struct sf_path path = path_of(store, list->number);
+        struct sf_buffer bytes = {0};
+        struct sf_draft draft;
+        encode_whole(list->empty, &bytes);
+        if (!bytes.failed && list->number > store->pins.snapshot &&
+            sf_draft_begin(&draft, path.text, SF_PRIVATE_FILE, NULL) == SF_OK)
+            sf_draft_end(&draft, sf_draft_write(&draft, sf_buffer_span(&bytes), NULL), NULL);
+        sf_buffer_free(&bytes);
+    }
+}
+
+void sf_superseded_free(struct sf_superseded *list)
+{
+    for (struct sf_superseded *next; list != NULL; list = next) {
+        next = list->next;
+        sf_filter_free(list->empty);
+        free(list);
+    }
 }
 
 static enum sf_status read_pieces(struct sf_store *store, int fd, struct sf_sepf_decoder *decoder,
@@ -170,8 +220,5 @@ void sf_snapshot_record_body(const struct sf_hold *hold, struct sf_saved saved,
         sf_record_number(out, saved.number);
         return;
     }
-    struct sf_sepf_encoder encoder = {.with_edits = true};
-    while (!encoder.done && !out->failed)
-        if (sf_sepf_encode(&encoder, hold->filter, out) != SF_OK)
-            out->failed = true;
+    encode_whole(hold->filter, out);
 }

@@ -13,6 +13,14 @@ enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter 
                                  struct sf_saved *saved, struct sf_error *error);
 void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved);
 
+/* Notes that the hold's snapshot is no longer needed. Only a checkpoint can remove it, since the
+ * manifest and the log still name it. */
+void sf_snapshot_supersede(struct sf_store *store, const struct sf_hold *hold);
+/* In a job. A checkpoint may lack the room that it would free, so this puts empty filters in such
+ * files: a replay comes to the same end. */
+void sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list);
+void sf_superseded_free(struct sf_superseded *list);
+
 /* Reads snapshot saved->number, and sets saved->bytes. After SF_CORRUPT, *filter is what could be
  * read, or NULL. `overrides` is as for sf_sepf_decoder_new. */
 enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,

@@ -5,6 +5,8 @@
 #include "common/base/clock.h"
 #include "common/base/random.h"
 #include "daemon/say.h"
+#include "daemon/store/reload.h"
+#include "daemon/store/snapshot.h"
 
 const char *const sf_fsync_names[] = {"everysec", "always", "no", NULL};
 
@@ -35,7 +37,7 @@ enum sf_status sf_store_proceed(struct sf_store *store, struct sf_error *error)
 void sf_store_resume(struct sf_store *store)
 {
     bool wanted = store->deferred && !store->stopping && store->listener.resume != NULL;
-    store->deferred = false;
+    store->deferred = store->deferred_by_log = false;
     if (wanted)
         store->listener.resume(store->listener.context);
 }
@@ -49,8 +51,12 @@ enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
     struct sf_store *made = sf_calloc(1, sizeof *made);
     if (made == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    made->loop = loop;
+    made->loop = made->workers.loop = loop;
     made->settings = *settings;
+    made->max_memory = settings->max_memory;
+    made->task_lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    TAILQ_INIT(&made->loads.waiting);
+    TAILQ_INIT(&made->loads.running);
     if (listener != NULL)
         made->listener = *listener;
     made->lock_fd = -1;
@@ -59,13 +65,14 @@ enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
     sf_upkeep_init(made);
 
     enum sf_status status = SF_OK;
-    made->defaults = sf_calloc(settings->declared_count + 1, sizeof *made->defaults);
-    if (made->defaults == NULL)
+    made->declared = sf_declared_index(settings);
+    if (made->declared == NULL)
         status = sf_explain(error, SF_NO_MEMORY);
     else if (!sf_random(&made->secret) || !sf_random(&made->catalog.seed))
         status = SF_FAIL_ERRNO(error, "cannot get random bytes");
     else if (settings->data_dir != NULL)
         status = sf_directory_lock(settings->data_dir, &made->lock_fd, error);
+    made->log.reserve.fd = made->lock_fd;
 
     if (status == SF_OK)
         *store = made;
@@ -77,8 +84,11 @@ enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
 static void stop_background(struct sf_store *store)
 {
     store->stopping = true;
-    sf_worker_stop(&store->worker);
+    sf_standby_stop(&store->standby);
     sf_log_quiesce(&store->log);
+    sf_pending_flush(store);
+    sf_loads_schedule(store);
+    sf_workers_stop(&store->workers);
 }
 
 void sf_store_free(struct sf_store *store)
@@ -91,13 +101,24 @@ void sf_store_free(struct sf_store *store)
     while (store->catalog.count > 0)
         sf_store_forget(store, store->catalog.sorted[store->catalog.count - 1]);
     sf_catalog_free(&store->catalog);
-    sf_journal_free(&store->journal);
+    sf_superseded_free(store->checkpoints.superseded);
+    sf_pending_free(store);
+    pthread_mutex_destroy(&store->task_lock);
 
     /* One turn lets go of the closed handles, but a uv_stop that is pending swallows one. */
     uv_run(store->loop, UV_RUN_NOWAIT);
     uv_run(store->loop, UV_RUN_NOWAIT);
-    free(store->defaults);
+    free(store->declared);
     free(store);
+}
+
+static enum sf_status start_threads(struct sf_store *store, struct sf_error *error)
+{
+    bool logs = sf_log_is_open(&store->log);
+    enum sf_status status = sf_workers_start(&store->workers, logs, error);
+    if (status == SF_OK && logs)
+        status = sf_standby_start(&store->standby, store->loop, error);
+    return status;
 }
 
 enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
@@ -116,7 +137,7 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     if (status == SF_OK)
         status = sf_declared_start(made, error);
     if (status == SF_OK)
-        status = sf_worker_start(&made->worker, loop, error);
+        status = start_threads(made, error);
     if (status != SF_OK) {
         sf_store_free(made);
         return status;
@@ -125,6 +146,10 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     struct sf_error full;
     if (sf_store_check_memory(made, &full) != SF_DONE)
         sf_warn("%s: adds are refused", full.message);
+    /* A failure is told, and mended, as any failed sync is. */
+    sf_log_sync(&made->log, NULL);
+    made->log.announced = made->log.background.mark = made->log.settled;
+    made->log.workers = &made->workers;
     made->serving = true;
     sf_upkeep_start(made);
     sf_checkpoint_consider(made, unclean);
@@ -142,7 +167,7 @@ static bool keep_everything(struct sf_store *store)
         return false;
     }
     /* The seal vouches for the last record, so that damage to it cannot pass for a torn tail. */
-    if (sf_log_note(&store->log, SF_RECORD_SEAL, store->now, NULL) == SF_OK)
+    if (sf_store_note(store, SF_RECORD_SEAL, NULL) == SF_OK)
         sf_log_sync(&store->log, NULL);
     return true;
 }
@@ -185,12 +210,14 @@ uint64_t sf_store_secret(const struct sf_store *store)
     return store->secret;
 }
 
-uint64_t sf_store_unsynced(const struct sf_store *store)
+uint64_t sf_store_unsettled(const struct sf_store *store)
 {
-    const struct sf_log *log = &store->log;
-    if (store->settings.fsync != SF_FSYNC_ALWAYS || log->written == log->announced)
-        return 0;
-    return log->written;
+    return store->log.appended > store->log.announced ? store->log.appended : 0;
+}
+
+const struct sf_histogram *sf_store_write_times(const struct sf_store *store)
+{
+    return &store->write_times;
 }
 
 const char *sf_store_failure(const struct sf_store *store)
@@ -202,8 +229,8 @@ const char *sf_store_failure(const struct sf_store *store)
 void sf_store_report(const struct sf_store *store, const struct sf_report *report)
 {
     const struct sf_checkpoints *checkpoints = &store->checkpoints;
-    sf_report_number(report, "max_memory", store->settings.max_memory);
-    sf_report_number(report, "tasks", store->worker.pending);
+    sf_report_number(report, "max_memory", store->max_memory);
+    sf_report_number(report, "tasks", store->tasks + checkpoints->queued);
     if (store->settings.data_dir == NULL) {
         sf_report_text(report, "storage", "none");
         return;
@@ -215,4 +242,5 @@ void sf_store_report(const struct sf_store *store, const struct sf_report *repor
     sf_report_number(report, "snapshots", checkpoints->count);
     sf_report_number(report, "snapshot_failures", checkpoints->failures);
     sf_report_number(report, "last_snapshot", checkpoints->last_at);
+    sf_histogram_report(&store->write_times, "log_writes", report);
 }

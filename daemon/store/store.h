@@ -1,14 +1,15 @@
-/* The daemon's filters by name, and every way to change them. A change that returns SF_DONE is in
- * the log; one that does not has changed nothing. All calls are made on the event loop. */
+/* The daemon's filters by name, and every way to change them. A change that returns SF_DONE is
+ * made, and on its way to the log: the listener learns when it may be acknowledged, or that it was
+ * undone. One that does not has changed nothing. All calls are made on the event loop. */
 #ifndef SF_STORE_STORE_H
 #define SF_STORE_STORE_H
 
 #include "common/filter/filter.h"
 #include "common/filter/report.h"
 #include "common/list/list.h"
+#include "daemon/histogram.h"
+#include "daemon/store/worker.h"
 #include "proto/code.h"
-
-#include <uv.h>
 
 enum { SF_FILTERS_MAX = 100000 };
 
@@ -25,7 +26,12 @@ struct sf_declaration {
     char *reply; /* for Postfix, or NULL */
 };
 
-/* Borrowed for as long as the store is open. */
+static inline bool sf_has_lists(const struct sf_declaration *declaration)
+{
+    return declaration != NULL && declaration->list_count > 0;
+}
+
+/* Borrowed until the store is closed, or configured anew. */
 struct sf_store_settings {
     const char *data_dir; /* NULL: nothing is kept */
     enum sf_fsync fsync;
@@ -37,21 +43,28 @@ struct sf_store_settings {
 struct sf_store_listener {
     /* Requests that got SF_LATER may run again. */
     void (*resume)(void *context);
-    /* The changes up to `mark` are durable, or with `failure` will never be known to be. */
-    void (*synced)(void *context, uint64_t mark, const struct sf_error *failure);
+    /* The changes up to `mark` are as safe as --fsync asks, or with `failure` never will be. */
+    void (*settled)(void *context, uint64_t mark, const struct sf_error *failure);
+    /* All changes after `mark` were undone. It comes before `settled` passes them. */
+    void (*undone)(void *context, uint64_t mark, const struct sf_error *failure);
     /* Called often while sf_store_open works. False abandons the start. */
     bool (*starting)(void *context);
     void *context;
 };
 
-/* A named filter. Valid until the loop's next turn, or the next call that drops or renames one. */
+/* Keywords, since the start. */
+struct sf_usage {
+    uint64_t lookups, hits, adds, removes;
+};
+
+/* A named filter. Valid until the loop's next turn, or the next call that drops, clears or renames
+ * one. */
 struct sf_entry {
-    struct sf_span name;                      /* terminated too */
-    struct sf_filter *filter;                 /* to read; changes go through the store */
-    const struct sf_declaration *declaration; /* or NULL */
-    uint64_t lookups, hits, adds, removes;    /* since the start; the caller keeps them */
-    uint64_t reloaded_at;                     /* seconds since 1970 of the last good load, or 0 */
-    char *reload_failure;                     /* why the last load failed, or NULL */
+    struct sf_span name;      /* terminated too */
+    struct sf_filter *filter; /* to read; changes go through the store */
+    struct sf_usage counts;   /* the caller keeps them */
+    uint64_t reloaded_at;     /* seconds since 1970 of the last good load, or 0 */
+    char *reload_failure;     /* why the last load failed, or NULL */
 };
 
 struct sf_store;
@@ -60,9 +73,19 @@ struct sf_store;
 enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
                              const struct sf_store_settings *settings,
                              const struct sf_store_listener *listener, struct sf_error *error);
+/* In place of uv_run: runs the loop, at most until a change is made, and writes the log. If the
+ * disk is slow, another thread runs the loop meanwhile. */
+void sf_store_turn(struct sf_store *store, uv_run_mode mode);
+/* After the last turn: settles every change, so that the last replies can be sent. */
+void sf_store_drain(struct sf_store *store);
 /* Ends every task, makes all changes durable and closes the store's handles, running the loop as
  * it needs: call it after uv_run has returned. False, with a message, if something was not kept. */
 bool sf_store_close(struct sf_store *store);
+
+/* Takes the declarations and the memory limit of other settings, or on failure nothing. Filters are
+ * made and loaded by the next reload of everything. */
+enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_settings *settings,
+                                  struct sf_error *error);
 
 /* With no daemon on the directory: rewrites it from all that is readable, says what is not, and
  * keeps the files as they were in a directory below it. */
@@ -73,8 +96,11 @@ struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name);
 size_t sf_store_count(const struct sf_store *store);
 /* As sf_store_find, by place in the order of names. */
 struct sf_entry *sf_store_at(struct sf_store *store, size_t index);
+/* NULL if the name is not declared. Valid until the loop's next turn. */
+const struct sf_declaration *sf_store_declaration(const struct sf_store *store,
+                                                  struct sf_span name);
 
-/* ---- Changes that are over when they return. SF_LATER: a task is reading the filter. ---- */
+/* ---- Changes. SF_LATER: the filter or the log is busy. ---- */
 
 /* SF_DONE also if it exists with the same options. */
 enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
@@ -87,11 +113,26 @@ enum sf_code sf_store_clear(struct sf_store *store, struct sf_entry *entry, stru
 enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
                              struct sf_error *error);
 
-/* Under `--fsync always`, the mark that `synced` must reach before the replies to the changes made
- * so far may leave. 0 if they may leave now. */
-uint64_t sf_store_unsynced(const struct sf_store *store);
+/* sf_store_change for keywords that come in several turns; all of them are kept, or none. Free the
+ * series in any case: that undoes it unless it was committed. Only the first and the third can say
+ * SF_LATER. */
+struct sf_series;
+enum sf_code sf_series_begin(struct sf_store *store, struct sf_series **series,
+                             struct sf_entry *entry, enum sf_action action, struct sf_error *error);
+enum sf_code sf_series_add(struct sf_store *store, struct sf_series *series,
+                           const struct sf_span *keywords, size_t n, uint64_t *results,
+                           struct sf_error *error);
+enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,
+                              struct sf_error *error);
+void sf_series_free(struct sf_store *store, struct sf_series *series);
 
-/* ---- Long tasks. They run one at a time while the loop serves. ---- */
+/* SF_LATER while a series or the log could hold up one of several changes that belong together. */
+enum sf_code sf_store_await_quiet(struct sf_store *store);
+/* The mark that `settled` must reach before the replies to the changes made so far may leave.
+ * 0 if they may leave now. */
+uint64_t sf_store_unsettled(const struct sf_store *store);
+
+/* ---- Long tasks. The loop serves meanwhile. Lists are read apart; all else runs in turn. ---- */
 
 enum sf_task_kind {
     SF_TASK_SAVE,
@@ -111,9 +152,25 @@ struct sf_task {
     void *context;
 };
 
-/* On SF_DONE the task is queued, and `done` is called once, in a later turn or at the close. */
+/* On SF_DONE the task is queued, and `done` is called once: at the close at the latest. */
 enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
                              struct sf_error *error);
+
+/* Runs a short job that touches no filter of the store. */
+void sf_store_push_chore(struct sf_store *store, struct sf_job *job);
+
+/* ---- A copy of the data directory as it is at one moment, a piece at a time ---- */
+
+struct sf_backup;
+enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
+                             struct sf_error *error);
+/* Reads the next piece, and calls the task's `done`. After a failure the backup can only be ended.
+ */
+void sf_backup_read(struct sf_backup *backup, const struct sf_task *task);
+/* The piece that was read, and the name of the file that it continues. False if none was left. */
+bool sf_backup_piece(const struct sf_backup *backup, const char **name, struct sf_span *bytes);
+/* At any time before the store closes. NULL is harmless. */
+void sf_backup_end(struct sf_backup *backup);
 
 /* ---- For filters that are being staged, outside the store ---- */
 
@@ -133,6 +190,7 @@ void sf_store_release(struct sf_store *store, struct sf_hold *hold);
 
 /* Why writes are being refused, or NULL. */
 const char *sf_store_failure(const struct sf_store *store);
+const struct sf_histogram *sf_store_write_times(const struct sf_store *store);
 /* The store's part of `stats`. */
 void sf_store_report(const struct sf_store *store, const struct sf_report *report);
 

@@ -2,6 +2,14 @@
 
 #include "daemon/store/snapshot.h"
 
+static void claim(void *argument)
+{
+    struct sf_swap *swap = argument;
+    swap->store->claimed[0] = swap->name;
+    swap->store->claimed[1] = swap->source_name;
+    swap->frozen = true;
+}
+
 static struct sf_hold *freeze_name(struct sf_store *store, struct sf_span name)
 {
     struct sf_slot *slot = name.len > 0 ? sf_catalog_find(&store->catalog, name) : NULL;
@@ -15,7 +23,6 @@ static struct sf_hold *freeze_name(struct sf_store *store, struct sf_span name)
 static void freeze(void *argument)
 {
     struct sf_swap *swap = argument;
-    swap->store->claimed = swap->name;
     swap->old = freeze_name(swap->store, swap->name);
     swap->source = freeze_name(swap->store, swap->source_name);
 }
@@ -31,7 +38,8 @@ static void thaw_hold(struct sf_store *store, struct sf_hold **hold)
 static void thaw(void *argument)
 {
     struct sf_swap *swap = argument;
-    swap->store->claimed = sf_span_of("");
+    swap->frozen = false;
+    memset(swap->store->claimed, 0, sizeof swap->store->claimed);
     thaw_hold(swap->store, &swap->old);
     thaw_hold(swap->store, &swap->source);
     sf_checkpoint_consider(swap->store, false);
@@ -40,12 +48,18 @@ static void thaw(void *argument)
 
 void sf_swap_freeze(struct sf_swap *swap)
 {
-    sf_worker_hop(&swap->store->worker, freeze, swap);
+    if (swap->frozen)
+        return;
+    sf_workers_hop(&swap->store->workers, claim, swap);
+    /* A change that is pending could yet be undone, under the job's eyes. */
+    sf_pending_await(swap->store);
+    sf_workers_hop(&swap->store->workers, freeze, swap);
 }
 
 void sf_swap_thaw(struct sf_swap *swap)
 {
-    sf_worker_hop(&swap->store->worker, thaw, swap);
+    if (swap->frozen)
+        sf_workers_hop(&swap->store->workers, thaw, swap);
 }
 
 struct commit {
@@ -54,6 +68,7 @@ struct commit {
     unsigned flags;
     struct sf_span sources;
     struct sf_saved saved;
+    struct sf_hold *hold;
     enum sf_status status;
     struct sf_error *error;
 };
@@ -61,16 +76,26 @@ struct commit {
 static void take_name(void *argument)
 {
     struct commit *c = argument;
+    const struct sf_swap *swap = c->swap;
+    c->flags |= sf_declared_flags(swap->store, swap->name, c->filter) & swap->declared_flags;
+    c->status = sf_hold_new(swap->store, &c->hold, c->filter, c->flags, c->sources, c->error);
+    if (c->status != SF_OK)
+        return;
+    c->hold->saved = c->saved;
+    c->status = sf_store_bind(swap->store, swap->name, c->hold, c->error);
+}
+
+/* The name is still claimed, so only an undo can have taken it from the new filter. */
+static void conclude(void *argument)
+{
+    struct commit *c = argument;
     struct sf_store *store = c->swap->store;
-    struct sf_hold *hold;
-    c->status = sf_hold_new(store, &hold, c->filter, c->flags, c->sources, c->error);
-    if (c->status == SF_OK) {
-        hold->saved = c->saved;
-        c->status = sf_store_bind(store, c->swap->name, hold, c->error);
-        if (c->status != SF_OK)
-            hold->saved = (struct sf_saved){0};
-        sf_store_release(store, hold);
-    }
+    const struct sf_slot *slot = sf_catalog_find(&store->catalog, c->swap->name);
+    if (c->status == SF_OK && (slot == NULL || slot->hold != c->hold))
+        c->status = SF_FAIL(c->error, SF_IO, "%s", store->log.write_failure.message);
+    if (c->status != SF_OK && c->hold != NULL)
+        c->hold->saved = (struct sf_saved){0};
+    sf_store_release(store, c->hold);
     thaw(c->swap);
 }
 
@@ -89,26 +114,36 @@ enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, un
     struct sf_store *store = swap->store;
     struct commit c = {swap, filter, flags, sources, .error = error};
     c.status = save(&c);
-    if (c.status == SF_OK)
-        sf_worker_hop(&store->worker, take_name, &c);
-    else
+    if (c.status == SF_OK) {
+        sf_swap_freeze(swap);
+        sf_workers_hop(&store->workers, take_name, &c);
+        sf_pending_await(store);
+        sf_workers_hop(&store->workers, conclude, &c);
+    } else {
         sf_filter_free(filter);
+    }
     if (c.status != SF_OK) {
         sf_snapshot_remove(store, c.saved);
         return c.status;
     }
 
     swap->committed = true;
-    enum sf_status status = sf_log_sync(&store->log, error);
+    /* A start syncs once, for all its filters. */
+    enum sf_status status = store->serving ? sf_log_sync(&store->log, error) : SF_OK;
     if (status != SF_OK)
         sf_error_prefix(error, "the new filter serves, but may not outlast a power cut");
     return status;
 }
 
-enum sf_status sf_swap_watch(void *store, struct sf_error *error)
+enum sf_status sf_swap_check(struct sf_store *store, struct sf_error *error)
 {
-    sf_checkpoint_yield(store);
     if (sf_store_check_memory(store, error) != SF_DONE)
         return SF_NO_MEMORY;
     return sf_store_proceed(store, error);
+}
+
+enum sf_status sf_swap_watch(void *store, struct sf_error *error)
+{
+    sf_checkpoint_yield(store);
+    return sf_swap_check(store, error);
 }

@@ -1,4 +1,4 @@
-/* The long tasks that clients ask for, as jobs of the worker. */
+/* The long tasks that clients ask for, as jobs. */
 #include "daemon/store/reload.h"
 
 #include "common/base/alloc.h"
@@ -23,24 +23,6 @@ static enum sf_code no_such_filter(struct sf_span name, struct sf_error *error)
                    sf_quote(name).text);
 }
 
-/* One list's failure does not keep the others from being loaded. The first is the one reported. */
-static enum sf_code reload_all(struct sf_store *store, struct sf_error *error)
-{
-    enum sf_code first = SF_DONE;
-    size_t failures = 0;
-    for (size_t i = 0; i < store->settings.declared_count; i++) {
-        const struct sf_declaration *declaration = &store->settings.declared[i];
-        if (!sf_declared_with_lists(declaration))
-            continue;
-        enum sf_code code = sf_reload(store, declaration, false, failures == 0 ? error : NULL);
-        if (code != SF_DONE && failures++ == 0)
-            first = code;
-    }
-    if (failures > 1)
-        sf_error_prefix(error, "%zu filters were not loaded; the first", failures);
-    return first;
-}
-
 static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, struct sf_error *error)
 {
     const struct sf_hold *old = swap->old;
@@ -61,17 +43,15 @@ static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, str
         return sf_store_code(status);
 
     /* Lists may replace a trimmed filter just as they may the old one, but never a union. */
-    unsigned flags = sf_declared_flags(swap->store, task->name, filter) & SF_OVERRIDES;
-    if (!merging)
-        flags |= old->flags & SF_FED;
-    sf_edits_track(filter, (flags & SF_FED) != 0);
+    unsigned flags = merging ? 0 : old->flags & SF_FED;
+    sf_edits_track(filter, flags != 0);
     return sf_store_code(sf_swap_commit(swap, filter, flags, sf_hold_sources(old), error));
 }
 
 static enum sf_code run_recast(struct sf_store *store, const struct sf_task *task,
                                struct sf_error *error)
 {
-    struct sf_swap swap = {.store = store, .name = task->name};
+    struct sf_swap swap = {.store = store, .name = task->name, .declared_flags = SF_OVERRIDES};
     if (task->kind == SF_TASK_MERGE)
         swap.source_name = task->source;
     sf_swap_freeze(&swap);
@@ -82,33 +62,21 @@ static enum sf_code run_recast(struct sf_store *store, const struct sf_task *tas
 
 static enum sf_code install(struct sf_store *store, struct sf_task *task, struct sf_error *error)
 {
-    struct sf_swap swap = {.store = store, .name = task->name};
+    struct sf_swap swap = {.store = store, .name = task->name, .declared_flags = SF_KNOWN_FLAGS};
     struct sf_filter *filter = task->filter;
     task->filter = NULL;
     /* An imported snapshot may carry the edits of the filter that it was taken from. */
     sf_edits_track(filter, false);
-    unsigned flags = sf_declared_flags(store, task->name, filter);
-    return sf_store_code(sf_swap_commit(&swap, filter, flags, sf_span_of(""), error));
+    return sf_store_code(sf_swap_commit(&swap, filter, 0, sf_span_of(""), error));
 }
 
 static enum sf_code perform(struct sf_store *store, struct sf_task *task, struct sf_error *error)
 {
-    switch (task->kind) {
-    case SF_TASK_SAVE:
+    if (task->kind == SF_TASK_SAVE)
         return sf_store_code(sf_checkpoint_run(store, error));
-    case SF_TASK_RELOAD:
-    case SF_TASK_REVERT:
-        if (task->name.len == 0)
-            return reload_all(store, error);
-        return sf_reload(store, sf_declared_find(store, task->name), task->kind == SF_TASK_REVERT,
-                         error);
-    case SF_TASK_TRIM:
-    case SF_TASK_MERGE:
-        return run_recast(store, task, error);
-    case SF_TASK_INSTALL:
-        return install(store, task, error);
-    }
-    return SF_FAIL(error, SF_ERR_BAD_REQUEST, "there is no such task");
+    sf_checkpoint_yield(store);
+    return task->kind == SF_TASK_INSTALL ? install(store, task, error)
+                                         : run_recast(store, task, error);
 }
 
 static enum sf_code too_late(struct sf_error *error)
@@ -120,19 +88,26 @@ static void run_job(struct sf_job *job)
 {
     struct task_job *self = SF_CONTAINER(job, struct task_job, job);
     struct sf_store *store = self->store;
-    if (self->task.kind != SF_TASK_SAVE)
-        sf_checkpoint_yield(store);
+    pthread_mutex_lock(&store->task_lock);
     self->code = store->stopping ? SF_ERR_BUSY : perform(store, &self->task, &self->error);
-    if (self->code != SF_DONE && store->stopping)
-        self->code = too_late(&self->error);
+    pthread_mutex_unlock(&store->task_lock);
 }
 
-static void end_job(void *job)
+void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
+                    struct sf_error *error)
+{
+    store->tasks--;
+    if (code != SF_DONE && store->stopping)
+        code = too_late(error);
+    if (task->done != NULL)
+        task->done(task->context, code, error);
+}
+
+static void end_job(struct sf_job *job)
 {
     struct task_job *self = SF_CONTAINER(job, struct task_job, job);
     sf_store_discard(self->store, self->task.filter);
-    if (self->task.done != NULL)
-        self->task.done(self->task.context, self->code, &self->error);
+    sf_task_finish(self->store, &self->task, self->code, &self->error);
     free(self);
 }
 
@@ -142,12 +117,12 @@ static enum sf_code check(struct sf_store *store, const struct sf_task *task,
 {
     if (store->stopping)
         return too_late(error);
-    if (store->worker.pending >= PENDING_MAX)
+    if (store->tasks >= PENDING_MAX)
         return SF_FAIL(error, SF_ERR_BUSY, "%d tasks are waiting already", PENDING_MAX);
     if (task->kind == SF_TASK_SAVE && store->settings.data_dir == NULL)
         return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no --data-dir");
 
-    bool fed = sf_declared_with_lists(sf_declared_find(store, task->name));
+    bool fed = sf_has_lists(sf_store_declaration(store, task->name));
     if (task->kind == SF_TASK_MERGE && fed)
         return SF_FAIL(error, SF_ERR_BAD_REQUEST,
                        "the filter %s is fed from lists, and its next reload would undo a merge",
@@ -169,22 +144,36 @@ static struct sf_span copy_to(char *room, struct sf_span span)
     return (struct sf_span){room, span.len};
 }
 
-enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
-                             struct sf_error *error)
+static enum sf_status push(struct sf_store *store, const struct sf_task *task)
 {
-    struct task_job *self = NULL;
-    enum sf_code code = check(store, task, error);
-    if (code == SF_DONE)
-        self = sf_calloc(1, sizeof *self + task->name.len + task->source.len);
-    if (self == NULL) {
-        sf_store_discard(store, task->filter);
-        return code != SF_DONE ? code : sf_store_code(sf_explain(error, SF_NO_MEMORY));
-    }
+    struct task_job *self = sf_calloc(1, sizeof *self + task->name.len + task->source.len);
+    if (self == NULL)
+        return SF_NO_MEMORY;
     self->job = (struct sf_job){.run = run_job, .end = end_job};
     self->store = store;
     self->task = *task;
     self->task.name = copy_to(self->text, task->name);
     self->task.source = copy_to(self->text + task->name.len, task->source);
-    sf_worker_push(&store->worker, &self->job);
-    return SF_DONE;
+    sf_workers_push(&store->workers, SF_LANE_TASKS, &self->job);
+    return SF_OK;
+}
+
+enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
+                             struct sf_error *error)
+{
+    enum sf_code code = check(store, task, error);
+    if (code == SF_DONE) {
+        bool loads = task->kind == SF_TASK_RELOAD || task->kind == SF_TASK_REVERT;
+        store->tasks++;
+        code = sf_store_code(sf_explain(error, (loads ? sf_loads_submit : push)(store, task)));
+        store->tasks -= code != SF_DONE;
+    }
+    if (code != SF_DONE)
+        sf_store_discard(store, task->filter);
+    return code;
+}
+
+void sf_store_push_chore(struct sf_store *store, struct sf_job *job)
+{
+    sf_workers_push(&store->workers, SF_LANE_CHORES, job);
 }

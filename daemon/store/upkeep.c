@@ -1,8 +1,9 @@
 /* What happens with no request: time passes, filters are tidied, and dropped ones are freed. */
-#include "daemon/store/state.h"
+#include "daemon/store/reload.h"
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
+#include "daemon/store/snapshot.h"
 
 #include <inttypes.h>
 #include <malloc.h>
@@ -42,7 +43,7 @@ uint64_t sf_store_memory(const struct sf_store *store)
 
 enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error *error)
 {
-    uint64_t limit = store->settings.max_memory;
+    uint64_t limit = store->max_memory;
     if (limit == 0 || sf_store_memory(store) < limit)
         return SF_DONE;
     return SF_FAIL(error, SF_ERR_NO_MEMORY,
@@ -50,25 +51,22 @@ enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error
 }
 
 struct discard {
-    uv_work_t request;
+    struct sf_job job;
     struct sf_upkeep *upkeep;
     struct sf_filter *filter;
     size_t bytes;
 };
 
-static void free_in_pool(uv_work_t *request)
+static void run_discard(struct sf_job *job)
 {
-    struct discard *discard = request->data;
+    struct discard *discard = SF_CONTAINER(job, struct discard, job);
     sf_filter_free(discard->filter);
     discard->upkeep->discarded_bytes -= discard->bytes;
 }
 
-static void end_discard(uv_work_t *request, int cancelled)
+static void end_discard(struct sf_job *job)
 {
-    (void)cancelled;
-    struct discard *discard = request->data;
-    discard->upkeep->discards--;
-    free(discard);
+    free(SF_CONTAINER(job, struct discard, job));
 }
 
 void sf_store_discard(struct sf_store *store, struct sf_filter *filter)
@@ -82,10 +80,10 @@ void sf_store_discard(struct sf_store *store, struct sf_filter *filter)
         sf_filter_free(filter);
         return;
     }
-    *discard = (struct discard){{.data = discard}, &store->upkeep, filter, bytes};
-    store->upkeep.discards++;
+    *discard =
+        (struct discard){{.run = run_discard, .end = end_discard}, &store->upkeep, filter, bytes};
     store->upkeep.discarded_bytes += bytes;
-    uv_queue_work(store->loop, &discard->request, free_in_pool, end_discard);
+    sf_store_push_chore(store, &discard->job);
 }
 
 struct sf_hold *sf_store_hold(struct sf_store *store, struct sf_entry *entry)
@@ -96,11 +94,19 @@ struct sf_hold *sf_store_hold(struct sf_store *store, struct sf_entry *entry)
     return hold;
 }
 
+static void unlist(struct sf_hold *hold)
+{
+    if (hold->upkeep.le_prev != NULL)
+        LIST_REMOVE(hold, upkeep);
+    hold->upkeep.le_prev = NULL;
+}
+
 void sf_store_release(struct sf_store *store, struct sf_hold *hold)
 {
     if (hold == NULL || --hold->references > 0)
         return;
-    store->checkpoints.stale_bytes += hold->saved.bytes;
+    unlist(hold);
+    sf_snapshot_supersede(store, hold);
     sf_store_discard(store, hold->filter);
     free(hold);
 }
@@ -117,31 +123,80 @@ static void retire_outsized_snapshot(struct sf_store *store, struct sf_hold *hol
     }
 }
 
-/* True if this filter has more to do now. */
-static bool tidy(struct sf_store *store, struct sf_hold *hold)
+void sf_upkeep_touch(struct sf_store *store, struct sf_hold *hold)
 {
-    if (!hold->frozen && (hold->untidy || hold->expires)) {
-        sf_upkeep_advance(store, hold);
-        if (sf_filter_tidy(hold->filter))
-            return true;
-        hold->untidy = false;
-        retire_outsized_snapshot(store, hold);
+    if (hold->untidy)
+        return;
+    hold->untidy = true;
+    unlist(hold);
+    LIST_INSERT_HEAD(&store->upkeep.untidy[store->upkeep.filling], hold, upkeep);
+}
+
+/* One that is due after the wheel has come round is merely put back then. */
+static void await_expiry(struct sf_store *store, struct sf_hold *hold)
+{
+    struct sf_upkeep *upkeep = &store->upkeep;
+    uint64_t expiry = sf_filter_next_expiry(hold->filter);
+    if (expiry == 0)
+        return;
+    uint64_t tick =
+        SF_MIN(SF_MAX(expiry, store->now) / TICK_MS, upkeep->wheel_tick + SF_WHEEL_TICKS - 1);
+    LIST_INSERT_HEAD(&upkeep->wheel[tick % SF_WHEEL_TICKS], hold, upkeep);
+}
+
+/* Does a little, and leaves the filter where it is if there is more to do. */
+static void tidy(struct sf_store *store, struct sf_hold *hold)
+{
+    sf_upkeep_advance(store, hold);
+    if (!hold->frozen && sf_filter_tidy(hold->filter))
+        return;
+    unlist(hold);
+    hold->untidy = false;
+    if (hold->frozen) {
+        sf_upkeep_touch(store, hold);
+        return;
     }
-    store->upkeep.wanted |= hold->untidy || hold->expires;
-    return false;
+    retire_outsized_snapshot(store, hold);
+    await_expiry(store, hold);
+}
+
+static struct sf_hold *next_to_tidy(struct sf_store *store)
+{
+    struct sf_upkeep *upkeep = &store->upkeep;
+    uint64_t now = store->now / TICK_MS;
+    if (now - upkeep->wheel_tick >= SF_WHEEL_TICKS)
+        upkeep->wheel_tick = now - SF_MIN(now, SF_WHEEL_TICKS - 1);
+    struct sf_hold *hold = LIST_FIRST(&upkeep->untidy[!upkeep->filling]);
+    while (hold == NULL && upkeep->wheel_tick < now) {
+        hold = LIST_FIRST(&upkeep->wheel[upkeep->wheel_tick % SF_WHEEL_TICKS]);
+        upkeep->wheel_tick += hold == NULL;
+    }
+    return hold;
 }
 
 static void tidy_slice(uv_idle_t *idle)
 {
     struct sf_store *store = idle->data;
-    struct sf_upkeep *upkeep = &store->upkeep;
-    /* Downwards, so that a name dropped meanwhile makes it repeat a filter and not miss one. */
-    upkeep->next = SF_MIN(upkeep->next, store->catalog.count);
-    for (uint64_t end = uv_hrtime() + SLICE_NS; upkeep->next > 0 && uv_hrtime() < end;)
-        if (!tidy(store, store->catalog.sorted[upkeep->next - 1]->hold))
-            upkeep->next--;
-    if (upkeep->next == 0)
-        uv_idle_stop(idle);
+    for (uint64_t end = uv_hrtime() + SLICE_NS; uv_hrtime() < end;) {
+        struct sf_hold *hold = next_to_tidy(store);
+        if (hold == NULL) {
+            uv_idle_stop(idle);
+            return;
+        }
+        tidy(store, hold);
+    }
+}
+
+/* Finds out that there is room again, even if no client tries. */
+static void probe_disk(struct sf_store *store)
+{
+    const struct sf_log *log = &store->log;
+    if (log->settled < log->appended || store->checkpoints.wanted)
+        return;
+    /* Whoever wanted to free some has had a turn by now, or has gone. */
+    store->freeing_waits = false;
+    sf_store_resume(store);
+    sf_store_note(store, SF_RECORD_SEAL, NULL);
 }
 
 static void tick(uv_timer_t *timer)
@@ -149,9 +204,9 @@ static void tick(uv_timer_t *timer)
     struct sf_store *store = timer->data;
     struct sf_upkeep *upkeep = &store->upkeep;
     sf_store_now(store);
-    /* Finds out that there is room again, even if no client tries. */
-    if (store->log.refusing)
-        sf_log_note(&store->log, SF_RECORD_SEAL, store->now, NULL);
+    if (store->log.refusing && !store->stopping)
+        probe_disk(store);
+    sf_loads_schedule(store);
 #ifdef __GLIBC__
     /* The buffers that a load has left behind are freed by now, but the heap keeps their pages. */
     if (upkeep->quiet_ticks == 1)
@@ -160,11 +215,10 @@ static void tick(uv_timer_t *timer)
     upkeep->quiet_ticks++;
     sf_checkpoint_consider(store, false);
 
-    if (upkeep->wanted && upkeep->next == 0) {
-        upkeep->wanted = false;
-        upkeep->next = store->catalog.count;
+    if (LIST_EMPTY(&upkeep->untidy[!upkeep->filling]))
+        upkeep->filling = !upkeep->filling;
+    if (next_to_tidy(store) != NULL)
         uv_idle_start(&upkeep->idle, tidy_slice);
-    }
 }
 
 void sf_upkeep_init(struct sf_store *store)
@@ -186,6 +240,4 @@ void sf_upkeep_close(struct sf_store *store)
 {
     uv_close((uv_handle_t *)&store->upkeep.tick, NULL);
     uv_close((uv_handle_t *)&store->upkeep.idle, NULL);
-    while (store->upkeep.discards > 0)
-        uv_run(store->loop, UV_RUN_ONCE);
 }

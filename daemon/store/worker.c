@@ -5,119 +5,209 @@
 
 #include <errno.h>
 
-static void run_step(uv_async_t *wakeup)
-{
-    struct sf_worker *worker = wakeup->data;
-    pthread_mutex_lock(&worker->lock);
-    void (*step)(void *argument) = worker->step;
-    pthread_mutex_unlock(&worker->lock);
-    if (step == NULL)
-        return;
+static const size_t most_threads[SF_LANES] = {[SF_LANE_TASKS] = 1,
+                                              [SF_LANE_SYNCS] = 1,
+                                              [SF_LANE_CHORES] = 4,
+                                              [SF_LANE_LISTS] = SF_LANE_THREADS_MAX};
 
-    step(worker->argument);
-    pthread_mutex_lock(&worker->lock);
-    worker->step = NULL;
-    pthread_mutex_unlock(&worker->lock);
-    pthread_cond_signal(&worker->changed);
+static _Thread_local bool is_worker;
+
+/* ---- Steps on the loop ---- */
+
+/* On the stack of the job that waits for it. */
+struct sf_hop {
+    bool (*step)(void *argument);
+    void *argument;
+    bool done;
+    struct sf_hop *next;
+};
+
+static void run_steps(uv_async_t *wakeup)
+{
+    struct sf_workers *workers = wakeup->data;
+    pthread_mutex_lock(&workers->lock);
+    struct sf_hop *next = workers->hops;
+    workers->hops = NULL;
+    pthread_mutex_unlock(&workers->lock);
+
+    for (struct sf_hop *hop = next; hop != NULL; hop = next) {
+        next = hop->next;
+        if (!hop->step(hop->argument)) {
+            hop->next = workers->parked;
+            workers->parked = hop;
+            continue;
+        }
+        pthread_mutex_lock(&workers->lock);
+        hop->done = true;
+        pthread_mutex_unlock(&workers->lock);
+        pthread_cond_broadcast(&workers->stepped);
+    }
 }
 
-void sf_worker_hop(struct sf_worker *worker, void (*step)(void *argument), void *argument)
+static void post(struct sf_workers *workers, struct sf_hop *hop)
 {
-    if (!worker->started || pthread_equal(pthread_self(), worker->loop_thread)) {
-        step(argument);
+    pthread_mutex_lock(&workers->lock);
+    hop->next = workers->hops;
+    workers->hops = hop;
+    pthread_mutex_unlock(&workers->lock);
+    uv_async_send(&workers->wakeup);
+}
+
+void sf_workers_nudge(struct sf_workers *workers)
+{
+    for (struct sf_hop *hop; (hop = workers->parked) != NULL;) {
+        workers->parked = hop->next;
+        post(workers, hop);
+    }
+}
+
+void sf_workers_await(struct sf_workers *workers, bool (*step)(void *argument), void *argument)
+{
+    if (!is_worker) {
+        while (!step(argument))
+            uv_run(workers->loop, UV_RUN_ONCE);
         return;
     }
-    pthread_mutex_lock(&worker->lock);
-    worker->step = step;
-    worker->argument = argument;
-    pthread_mutex_unlock(&worker->lock);
-    uv_async_send(&worker->wakeup);
-
-    pthread_mutex_lock(&worker->lock);
-    while (worker->step != NULL)
-        pthread_cond_wait(&worker->changed, &worker->lock);
-    pthread_mutex_unlock(&worker->lock);
+    struct sf_hop hop = {.step = step, .argument = argument};
+    post(workers, &hop);
+    pthread_mutex_lock(&workers->lock);
+    while (!hop.done)
+        pthread_cond_wait(&workers->stepped, &workers->lock);
+    pthread_mutex_unlock(&workers->lock);
 }
 
-/* NULL when it is time to quit. */
-static struct sf_job *take_job(struct sf_worker *worker)
+struct plain_step {
+    void (*step)(void *argument);
+    void *argument;
+};
+
+static bool run_once(void *argument)
 {
-    pthread_mutex_lock(&worker->lock);
-    while (worker->first == NULL && !worker->quit)
-        pthread_cond_wait(&worker->changed, &worker->lock);
-    struct sf_job *job = worker->first;
+    const struct plain_step *plain = argument;
+    plain->step(plain->argument);
+    return true;
+}
+
+void sf_workers_hop(struct sf_workers *workers, void (*step)(void *argument), void *argument)
+{
+    sf_workers_await(workers, run_once, &(struct plain_step){step, argument});
+}
+
+/* ---- Jobs ---- */
+
+/* NULL when it is time to quit. */
+static struct sf_job *take_job(struct sf_crew *crew)
+{
+    struct sf_workers *workers = crew->workers;
+    pthread_mutex_lock(&workers->lock);
+    while (crew->first == NULL && !workers->quit)
+        pthread_cond_wait(&crew->wanted, &workers->lock);
+    struct sf_job *job = crew->first;
     if (job != NULL)
-        worker->first = job->next;
-    pthread_mutex_unlock(&worker->lock);
+        crew->first = job->next;
+    pthread_mutex_unlock(&workers->lock);
     return job;
 }
 
 struct ending {
-    struct sf_worker *worker;
+    struct sf_crew *crew;
     struct sf_job *job;
 };
 
 static void end_job(void *argument)
 {
     struct ending *ending = argument;
-    ending->worker->pending--;
+    ending->crew->pending--;
     ending->job->end(ending->job);
 }
 
-static void *work(void *argument)
+static void *work(void *crew)
 {
-    struct ending ending = {.worker = argument};
-    while ((ending.job = take_job(ending.worker)) != NULL) {
+    is_worker = true;
+    struct ending ending = {.crew = crew};
+    while ((ending.job = take_job(crew)) != NULL) {
         ending.job->run(ending.job);
-        sf_worker_hop(ending.worker, end_job, &ending);
+        sf_workers_hop(ending.crew->workers, end_job, &ending);
     }
     return NULL;
 }
 
-void sf_worker_push(struct sf_worker *worker, struct sf_job *job)
+/* 0, or the cause of the failure. */
+static int add_thread(struct sf_crew *crew)
 {
+    int cause = pthread_create(&crew->threads[crew->thread_count], NULL, work, crew);
+    crew->thread_count += cause == 0;
+    return cause;
+}
+
+void sf_workers_push(struct sf_workers *workers, enum sf_lane lane, struct sf_job *job)
+{
+    struct sf_crew *crew = &workers->crews[lane];
+    if (crew->pending >= crew->thread_count && crew->thread_count < most_threads[lane])
+        add_thread(crew);
+    job->lane = crew->thread_count > 0 ? lane : SF_LANE_TASKS;
     job->next = NULL;
-    worker->pending++;
-    pthread_mutex_lock(&worker->lock);
-    *(worker->first != NULL ? &worker->last->next : &worker->first) = job;
-    worker->last = job;
-    pthread_mutex_unlock(&worker->lock);
-    pthread_cond_signal(&worker->changed);
+    crew = &workers->crews[job->lane];
+    crew->pending++;
+
+    pthread_mutex_lock(&workers->lock);
+    *(crew->first != NULL ? &crew->last->next : &crew->first) = job;
+    crew->last = job;
+    pthread_mutex_unlock(&workers->lock);
+    pthread_cond_signal(&crew->wanted);
 }
 
-enum sf_status sf_worker_start(struct sf_worker *worker, uv_loop_t *loop, struct sf_error *error)
+/* ---- Start and stop ---- */
+
+enum sf_status sf_workers_start(struct sf_workers *workers, bool with_syncs, struct sf_error *error)
 {
-    *worker = (struct sf_worker){.loop_thread = pthread_self(),
-                                 .lock = PTHREAD_MUTEX_INITIALIZER,
-                                 .changed = PTHREAD_COND_INITIALIZER};
-    int cause = -uv_async_init(loop, &worker->wakeup, run_step);
+    *workers = (struct sf_workers){.loop = workers->loop,
+                                   .wakeup.data = workers,
+                                   .lock = PTHREAD_MUTEX_INITIALIZER,
+                                   .stepped = PTHREAD_COND_INITIALIZER};
+    for (size_t lane = 0; lane < SF_LANES; lane++)
+        workers->crews[lane] =
+            (struct sf_crew){.workers = workers, .wanted = PTHREAD_COND_INITIALIZER};
+
+    int cause = -uv_async_init(workers->loop, &workers->wakeup, run_steps);
+    workers->started = cause == 0;
     if (cause == 0) {
-        worker->wakeup.data = worker;
-        uv_unref((uv_handle_t *)&worker->wakeup);
-        cause = pthread_create(&worker->thread, NULL, work, worker);
-        if (cause != 0)
-            uv_close((uv_handle_t *)&worker->wakeup, NULL);
+        uv_unref((uv_handle_t *)&workers->wakeup);
+        cause = add_thread(&workers->crews[SF_LANE_TASKS]);
     }
-    worker->started = cause == 0;
+    if (cause == 0 && with_syncs)
+        cause = add_thread(&workers->crews[SF_LANE_SYNCS]);
     errno = cause;
-    return worker->started ? SF_OK : SF_FAIL_ERRNO(error, "cannot start a thread");
+    return cause == 0 ? SF_OK : SF_FAIL_ERRNO(error, "cannot start a thread");
 }
 
-void sf_worker_stop(struct sf_worker *worker)
+static bool has_jobs(const struct sf_workers *workers)
 {
-    if (!worker->started)
-        return;
-    uv_ref((uv_handle_t *)&worker->wakeup);
-    while (worker->pending > 0)
-        uv_run(worker->wakeup.loop, UV_RUN_ONCE);
+    size_t pending = 0;
+    for (size_t lane = 0; lane < SF_LANES; lane++)
+        pending += workers->crews[lane].pending;
+    return pending > 0;
+}
 
-    pthread_mutex_lock(&worker->lock);
-    worker->quit = true;
-    pthread_mutex_unlock(&worker->lock);
-    pthread_cond_signal(&worker->changed);
-    pthread_join(worker->thread, NULL);
-    pthread_cond_destroy(&worker->changed);
-    pthread_mutex_destroy(&worker->lock);
-    uv_close((uv_handle_t *)&worker->wakeup, NULL);
-    worker->started = false;
+void sf_workers_stop(struct sf_workers *workers)
+{
+    if (!workers->started)
+        return;
+    uv_ref((uv_handle_t *)&workers->wakeup);
+    while (has_jobs(workers))
+        uv_run(workers->loop, UV_RUN_ONCE);
+
+    pthread_mutex_lock(&workers->lock);
+    workers->quit = true;
+    pthread_mutex_unlock(&workers->lock);
+    for (struct sf_crew *crew = workers->crews; crew < workers->crews + SF_LANES; crew++) {
+        pthread_cond_broadcast(&crew->wanted);
+        while (crew->thread_count > 0)
+            pthread_join(crew->threads[--crew->thread_count], NULL);
+        pthread_cond_destroy(&crew->wanted);
+    }
+    pthread_cond_destroy(&workers->stepped);
+    pthread_mutex_destroy(&workers->lock);
+    uv_close((uv_handle_t *)&workers->wakeup, NULL);
+    workers->started = false;
 }

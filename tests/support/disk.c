@@ -215,11 +215,20 @@ static int unlink_file(const char *path)
     return (int)leave(result);
 }
 
+static int allocate_ahead(int fd, off_t length)
+{
+    (void)fd, (void)length;
+    bool works = enter();
+    errno = works ? ENOSPC : errno;
+    return (int)leave(works && !disk.full ? 0 : -1);
+}
+
 void disk_install(void)
 {
     real = sf_fs;
-    sf_fs = (struct sf_file_calls){open_file,     read_bytes, write_bytes, sync_file,
-                                   truncate_file, close_file, rename_file, unlink_file};
+    sf_fs =
+        (struct sf_file_calls){open_file,  read_bytes,  write_bytes, sync_file,     truncate_file,
+                               close_file, rename_file, unlink_file, allocate_ahead};
 }
 
 void disk_follow(const char *directory)

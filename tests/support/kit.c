@@ -1,6 +1,7 @@
 #include "tests/support/kit.h"
 
 #include "common/base/clock.h"
+#include "daemon/store/state.h"
 
 #include <glob.h>
 #include <inttypes.h>
@@ -85,11 +86,18 @@ static void on_resume(void *context)
     kit.resumes++;
 }
 
-static void on_synced(void *context, uint64_t mark, const struct sf_error *failure)
+static void on_settled(void *context, uint64_t mark, const struct sf_error *failure)
 {
     (void)context;
-    kit.synced = mark;
+    kit.settled = mark;
     kit.sync_failures += failure != NULL;
+}
+
+static void on_undone(void *context, uint64_t mark, const struct sf_error *failure)
+{
+    (void)context, (void)mark;
+    kit.undos++;
+    kit.loss = *failure;
 }
 
 static void beat(uv_timer_t *timer)
@@ -114,10 +122,16 @@ static void set_up(void)
 
 enum sf_status kit_try_open(void)
 {
-    static const struct sf_store_listener listener = {.resume = on_resume, .synced = on_synced};
+    static const struct sf_store_listener listener = {
+        .resume = on_resume, .settled = on_settled, .undone = on_undone};
     set_up();
-    kit.synced = 0;
-    return sf_store_open(&kit.store, &kit.loop, &kit.settings, &listener, &kit.error);
+    kit.settled = 0;
+    enum sf_status status =
+        sf_store_open(&kit.store, &kit.loop, &kit.settings, &listener, &kit.error);
+    /* So that the loop turns only when the test says so. */
+    if (status == SF_OK)
+        sf_standby_stop(&kit.store->standby);
+    return status;
 }
 
 void kit_open(void)
@@ -149,7 +163,22 @@ void kit_restart(bool killed)
 
 void kit_turn(void)
 {
-    uv_run(&kit.loop, UV_RUN_ONCE);
+    if (kit.store != NULL)
+        sf_store_turn(kit.store, UV_RUN_ONCE);
+    else
+        uv_run(&kit.loop, UV_RUN_ONCE);
+}
+
+enum sf_code kit_write(enum sf_code code)
+{
+    unsigned undos = kit.undos;
+    if (code != SF_DONE || kit.unwritten)
+        return code;
+    sf_pending_flush(kit.store);
+    if (kit.undos == undos)
+        return SF_DONE;
+    kit.error = kit.loss;
+    return SF_ERR_STORAGE;
 }
 
 void kit_settle(void)
@@ -181,7 +210,7 @@ struct sf_entry *kit_entry(const char *name)
 enum sf_code kit_create(const char *name, const char *options)
 {
     struct sf_filter_options parsed = options_of(options);
-    return sf_store_create(kit.store, sf_span_of(name), &parsed, &kit.error);
+    return kit_write(sf_store_create(kit.store, sf_span_of(name), &parsed, &kit.error));
 }
 
 enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to)
@@ -193,8 +222,8 @@ enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, 
     require(words != NULL && keywords != NULL && results != NULL);
     for (size_t i = 0; i < n; i++)
         keywords[i] = numbered_word(words[i], from + i);
-    enum sf_code code =
-        sf_store_change(kit.store, kit_entry(name), action, keywords, n, results, &kit.error);
+    enum sf_code code = kit_write(
+        sf_store_change(kit.store, kit_entry(name), action, keywords, n, results, &kit.error));
     kit.changed = 0;
     for (size_t i = 0; code == SF_DONE && i < n; i++)
         kit.changed += results[i];

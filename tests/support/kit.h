@@ -15,11 +15,13 @@ extern struct kit {
     uv_loop_t loop;
     struct sf_error error; /* of the latest failure */
     uint64_t changed;      /* the sum of the latest change's results */
+    bool unwritten;        /* changes wait for the next turn, as they do in the daemon */
     _Atomic uint64_t wall, steady;
 
     /* What the listener and the tasks have reported. */
-    uint64_t synced;
-    unsigned sync_failures, resumes, tasks;
+    uint64_t settled;
+    unsigned sync_failures, undos, resumes, tasks;
+    struct sf_error loss;
     enum sf_code task_code;
 } kit;
 
@@ -51,15 +53,18 @@ void kit_pass(uint64_t milliseconds);
 /* NULL if there is none; kit_entry fails the test instead. */
 struct sf_entry *kit_find(const char *name);
 struct sf_entry *kit_entry(const char *name);
+/* Writes the change that gave this code, and gives its client's. The next five include it. */
+enum sf_code kit_write(enum sf_code code);
 enum sf_code kit_create(const char *name, const char *options);
 /* One call of sf_store_change. */
 enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to);
 #define kit_add(name, from, to) kit_change(name, SF_ADD, from, to)
 #define kit_remove(name, from, to) kit_change(name, SF_REMOVE, from, to)
 #define kit_count(name, from, to) tally_words(kit_entry(name)->filter, from, to)
-#define kit_drop(name) sf_store_drop(kit.store, kit_entry(name), &kit.error)
-#define kit_clear(name) sf_store_clear(kit.store, kit_entry(name), &kit.error)
-#define kit_rename(name, to) sf_store_rename(kit.store, kit_entry(name), sf_span_of(to), &kit.error)
+#define kit_drop(name) kit_write(sf_store_drop(kit.store, kit_entry(name), &kit.error))
+#define kit_clear(name) kit_write(sf_store_clear(kit.store, kit_entry(name), &kit.error))
+#define kit_rename(name, to) \
+    kit_write(sf_store_rename(kit.store, kit_entry(name), sf_span_of(to), &kit.error))
 
 /* Submits a task; kit_run also waits for its outcome. */
 enum sf_code kit_submit(struct sf_task task);

@@ -33,16 +33,12 @@ static inline bool rig_go_on(void *context)
     return true;
 }
 
-static inline void rig_synced(void *service, uint64_t mark, const struct sf_error *failure)
-{
-    sf_held_mark(service, mark, failure);
-}
-
 static inline void rig_open(struct rig *rig)
 {
     struct sf_error error;
     rig->service = (struct sf_service){.loop = &rig->loop, .settings = &rig->settings};
-    rig->listener = (struct sf_store_listener){rig_ignore, rig_synced, rig_go_on, &rig->service};
+    rig->listener = (struct sf_store_listener){rig_ignore, sf_held_settled, sf_held_undone,
+                                               rig_go_on, &rig->service};
     if (uv_loop_init(&rig->loop) != 0 || uv_async_init(&rig->loop, &rig->presence, NULL) != 0 ||
         sf_store_open(&rig->service.store, &rig->loop, &rig->settings.store, &rig->listener,
                       &error) != SF_OK)
@@ -51,8 +47,6 @@ static inline void rig_open(struct rig *rig)
 
 static inline void rig_close(struct rig *rig)
 {
-    while (rig->service.asides.running > 0)
-        uv_run(&rig->loop, UV_RUN_ONCE);
     uv_close((uv_handle_t *)&rig->presence, NULL);
     sf_store_close(rig->service.store);
     uv_run(&rig->loop, UV_RUN_DEFAULT);
@@ -82,7 +76,7 @@ static inline enum sf_pause rig_serve(struct sf_session *session, struct sf_span
             return SF_FINISHED;
         if (pause == SF_HUNGRY || pause == SF_FINISHED)
             return pause;
-        uv_run(session->service->loop, pause == SF_WAITING ? UV_RUN_ONCE : UV_RUN_NOWAIT);
+        sf_store_turn(session->service->store, pause == SF_WAITING ? UV_RUN_ONCE : UV_RUN_NOWAIT);
     }
 }
 

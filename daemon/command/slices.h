@@ -1,0 +1,22 @@
+/* A request with many keywords is served a slice at a time, over as many turns as it takes, and
+ * answered at the end. A change is still kept whole or not at all.
+ *
+ * The request waits in the session's input, and is parsed only once: its keywords are read again
+ * from its bytes, which costs no memory. */
+#ifndef SF_COMMAND_SLICES_H
+#define SF_COMMAND_SLICES_H
+
+#include "daemon/command/keywords.h"
+
+/* Serves the bundle of the call alone. After SF_LATER, the session has `slices`. */
+enum sf_code sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle);
+/* In place of parsing that request again: takes it off *in, with no arguments. */
+void sf_slices_recall(struct sf_call *call, struct sf_span *in);
+/* In place of running it again. */
+enum sf_code sf_slices_resume(struct sf_call *call);
+/* Does it keep the other writers of a filter waiting? */
+bool sf_slices_hold_filter(const struct sf_slices *slices);
+/* Undoes a change that is not complete. Harmless if the session has no slices. */
+void sf_slices_end(struct sf_session *session);
+
+#endif

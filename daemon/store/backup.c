@@ -1,0 +1,196 @@
+/* A copy of the data directory, made while it is in use. Snapshots and earlier logs never change,
+ * and the present log only grows, so it is enough to note the files of one moment, and to keep them
+ * from being removed until they are read. */
+#include "daemon/store/state.h"
+
+#include "common/base/alloc.h"
+
+enum { PIECE_BYTES = 1 << 20 };
+
+struct sf_backup {
+    struct sf_store *store;
+    struct sf_job job;
+    struct sf_task task; /* only its `done` and `context` */
+    bool busy, abandoned, pinned;
+    enum sf_code code;
+    struct sf_error error;
+
+    /* The moment. */
+    struct sf_survey survey;
+    uint64_t last_log, last_log_bytes;
+    int manifest_fd; /* a checkpoint may give its name to another file */
+    uint64_t manifest_bytes;
+
+    /* The file being read, and the latest piece. */
+    size_t files_begun;
+    struct sf_path path;
+    int fd;
+    uint64_t left;
+    struct sf_buffer piece;
+    bool ended;
+};
+
+/* ---- Choosing the moment ---- */
+
+static void note_log(void *argument)
+{
+    struct sf_backup *backup = argument;
+    const struct sf_log *log = &backup->store->log;
+    backup->last_log = log->number;
+    backup->last_log_bytes = log->written - log->file_start;
+    const char *broken = sf_log_broken(log);
+    if (broken != NULL)
+        backup->code = SF_FAIL(&backup->error, SF_ERR_STORAGE, "%s", broken);
+}
+
+/* No other job makes or removes a file meanwhile. */
+static void pin_files(struct sf_backup *backup)
+{
+    struct sf_store *store = backup->store;
+    const char *directory = store->settings.data_dir;
+    /* It makes the copy smaller. A disk that is too full for it may well need a backup. */
+    sf_checkpoint_run(store, NULL);
+    sf_workers_hop(&store->workers, note_log, backup);
+    if (backup->code != SF_DONE)
+        return;
+
+    enum sf_status status = sf_directory_survey(directory, &backup->survey, &backup->error);
+    if (status == SF_OK)
+        status = sf_directory_open(sf_directory_path(directory, SF_FILE_MANIFEST, 0).text,
+                                   &backup->manifest_fd, &backup->manifest_bytes, &backup->error);
+    struct sf_numbers *logs = &backup->survey.files[SF_FILE_LOG];
+    while (sf_numbers_last(logs) > backup->last_log)
+        logs->count--;
+    backup->code = sf_store_code(status);
+    backup->pinned = status == SF_OK;
+    store->pins.log = backup->last_log;
+    store->pins.snapshot = store->last_snapshot;
+}
+
+/* ---- Reading ---- */
+
+static void close_file(int *fd)
+{
+    if (*fd >= 0)
+        sf_fs.close(*fd);
+    *fd = -1;
+}
+
+/* The snapshots, the logs, and last the manifest, without which no copy opens. */
+static enum sf_status begin_file(struct sf_backup *backup)
+{
+    const char *directory = backup->store->settings.data_dir;
+    size_t place = backup->files_begun++;
+    close_file(&backup->fd);
+    for (enum sf_file_kind kind = SF_FILE_SNAPSHOT; kind > SF_FILE_MANIFEST; kind--) {
+        const struct sf_numbers *files = &backup->survey.files[kind];
+        if (place >= files->count) {
+            place -= files->count;
+            continue;
+        }
+        backup->path = sf_directory_path(directory, kind, files->items[place]);
+        enum sf_status status =
+            sf_directory_open(backup->path.text, &backup->fd, &backup->left, &backup->error);
+        if (kind == SF_FILE_LOG && files->items[place] == backup->last_log)
+            backup->left = backup->last_log_bytes;
+        return status;
+    }
+    backup->ended = place > 0;
+    backup->path = sf_directory_path(directory, SF_FILE_MANIFEST, 0);
+    backup->left = backup->ended ? 0 : backup->manifest_bytes;
+    SF_SWAP(int, backup->fd, backup->manifest_fd);
+    return SF_OK;
+}
+
+static enum sf_status read_piece(struct sf_backup *backup)
+{
+    enum sf_status status = backup->left == 0 ? begin_file(backup) : SF_OK;
+    size_t wanted = (size_t)SF_MIN(backup->left, PIECE_BYTES);
+    backup->piece.len = 0;
+    if (status != SF_OK || wanted == 0)
+        return status;
+    char *room = sf_buffer_room(&backup->piece, wanted);
+    if (room == NULL)
+        return sf_explain(&backup->error, SF_NO_MEMORY);
+    ssize_t got = sf_file_read(backup->fd, room, wanted);
+    if (got < 0)
+        return SF_FAIL_ERRNO(&backup->error, "cannot read %s", backup->path.text);
+    if ((size_t)got < wanted)
+        return SF_FAIL(&backup->error, SF_IO, "%s shrank while it was read", backup->path.text);
+    backup->piece.len = wanted;
+    backup->left -= wanted;
+    return SF_OK;
+}
+
+static void run_job(struct sf_job *job)
+{
+    struct sf_backup *backup = SF_CONTAINER(job, struct sf_backup, job);
+    if (!backup->pinned) {
+        pthread_mutex_lock(&backup->store->task_lock);
+        pin_files(backup);
+        pthread_mutex_unlock(&backup->store->task_lock);
+    }
+    if (backup->code == SF_DONE)
+        backup->code = sf_store_code(read_piece(backup));
+}
+
+static void end_job(struct sf_job *job)
+{
+    struct sf_backup *backup = SF_CONTAINER(job, struct sf_backup, job);
+    backup->busy = false;
+    backup->task.done(backup->task.context, backup->code, &backup->error);
+    if (backup->abandoned)
+        sf_backup_end(backup);
+}
+
+/* ---- On the loop ---- */
+
+enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
+                             struct sf_error *error)
+{
+    if (store->settings.data_dir == NULL)
+        return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no --data-dir");
+    if (store->backing_up)
+        return SF_FAIL(error, SF_ERR_BUSY, "another backup is under way");
+    struct sf_backup *made = *backup = sf_malloc(sizeof *made);
+    if (made == NULL)
+        return sf_store_code(sf_explain(error, SF_NO_MEMORY));
+    *made = (struct sf_backup){
+        .store = store, .job = {.run = run_job, .end = end_job}, .manifest_fd = -1, .fd = -1};
+    store->backing_up = true;
+    return SF_DONE;
+}
+
+void sf_backup_read(struct sf_backup *backup, const struct sf_task *task)
+{
+    backup->task = *task;
+    backup->busy = true;
+    sf_workers_push(&backup->store->workers, backup->pinned ? SF_LANE_CHORES : SF_LANE_TASKS,
+                    &backup->job);
+}
+
+bool sf_backup_piece(const struct sf_backup *backup, const char **name, struct sf_span *bytes)
+{
+    *name = strrchr(backup->path.text, '/') + 1;
+    *bytes = sf_buffer_span(&backup->piece);
+    return !backup->ended;
+}
+
+void sf_backup_end(struct sf_backup *backup)
+{
+    if (backup == NULL)
+        return;
+    backup->abandoned = true;
+    if (backup->busy)
+        return;
+    struct sf_store *store = backup->store;
+    store->pins.log = store->pins.snapshot = 0;
+    store->backing_up = false;
+    /* Its sweep removes what was kept for this. */
+    sf_checkpoint_consider(store, store->checkpoints.spared_files);
+    close_file(&backup->fd);
+    close_file(&backup->manifest_fd);
+    sf_survey_free(&backup->survey);
+    sf_buffer_free(&backup->piece);
+    free(backup);
+}

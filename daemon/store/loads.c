@@ -1,0 +1,235 @@
+/* The reloads that clients and signals ask for. Each filter's lists are read on a thread apart from
+ * the other tasks, so a list that is slow to come keeps nothing waiting.
+ *
+ * Loads still go one at a time while each is quick, to spare the memory and the processors. */
+#include "daemon/store/reload.h"
+
+#include "common/base/alloc.h"
+
+enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
+
+/* A task, which ends with the last of its loads. */
+struct request {
+    size_t left, failures;
+    enum sf_code code; /* of the first failure */
+    struct sf_error error;
+    struct sf_task task; /* without its name */
+    bool everything;
+};
+
+struct sf_load {
+    TAILQ_ENTRY(sf_load) link;
+    struct request *request;
+    struct run *run; /* NULL while it waits */
+    char name[];
+};
+
+struct run {
+    struct sf_job job;
+    struct sf_load *load;
+    struct sf_declaration declaration; /* a copy, since the configuration may change */
+    struct sf_reload reload;
+    uint64_t started_at;
+    enum sf_code code;
+    struct sf_error error;
+};
+
+static void end_part(struct sf_store *store, struct request *request, enum sf_code code,
+                     const struct sf_error *error)
+{
+    if (code != SF_DONE && request->failures++ == 0) {
+        request->code = code;
+        request->error = *error;
+    }
+    if (--request->left > 0)
+        return;
+    if (request->failures > 1)
+        sf_error_prefix(&request->error, "%zu filters were not loaded; the first",
+                        request->failures);
+    sf_task_finish(store, &request->task, request->code, &request->error);
+    free(request);
+}
+
+static void free_run(struct run *run)
+{
+    if (run == NULL)
+        return;
+    for (size_t i = 0; i < run->declaration.list_count; i++)
+        free(run->declaration.lists[i]);
+    free(run->declaration.lists);
+    free(run);
+}
+
+static void end_load(struct sf_store *store, struct sf_load *load, enum sf_code code,
+                     const struct sf_error *error)
+{
+    end_part(store, load->request, code, error);
+    free_run(load->run);
+    free(load);
+}
+
+/* ---- Running one ---- */
+
+static void run_job(struct sf_job *job)
+{
+    struct run *run = SF_CONTAINER(job, struct run, job);
+    run->reload.on_tasks_lane = job->lane == SF_LANE_TASKS;
+    run->code = sf_reload_run(&run->reload, &run->error);
+}
+
+static void end_job(struct sf_job *job)
+{
+    struct run *run = SF_CONTAINER(job, struct run, job);
+    struct sf_store *store = run->reload.store;
+    TAILQ_REMOVE(&store->loads.running, run->load, link);
+    /* A reload of everything has not failed for leaving out what is no longer declared. */
+    bool excused = run->reload.cancelled && run->load->request->everything;
+    end_load(store, run->load, excused ? SF_DONE : run->code, &run->error);
+    sf_loads_schedule(store);
+}
+
+static struct run *new_run(struct sf_load *load, const struct sf_declaration *declaration)
+{
+    struct run *run = sf_calloc(1, sizeof *run);
+    if (run == NULL)
+        return NULL;
+    struct sf_declaration *copy = &run->declaration;
+    *copy = (struct sf_declaration){.name = load->name,
+                                    .lists =
+                                        sf_calloc(declaration->list_count + 1, sizeof *copy->lists),
+                                    .options = declaration->options,
+                                    .list_options = declaration->list_options};
+    bool whole = copy->lists != NULL;
+    for (; whole && copy->list_count < declaration->list_count; copy->list_count++) {
+        const char *path = declaration->lists[copy->list_count];
+        whole = (copy->lists[copy->list_count] = sf_span_copy(sf_span_of(path))) != NULL;
+    }
+    if (whole)
+        return run;
+    free_run(run);
+    return NULL;
+}
+
+static void start(struct sf_store *store, struct sf_load *load)
+{
+    struct sf_error error;
+    struct sf_span name = sf_span_of(load->name);
+    const struct sf_declared *declared = sf_declared_find(store, name);
+    if (store->stopping) {
+        end_load(store, load, SF_FAIL(&error, SF_ERR_BUSY, "the daemon is stopping"), &error);
+        return;
+    }
+    if (declared == NULL || !(sf_has_lists(declared->declaration) || declared->is_new)) {
+        sf_error_set(&error, "the filter %s is not fed from lists", sf_quote(name).text);
+        end_load(store, load, load->request->everything ? SF_DONE : SF_ERR_BAD_REQUEST, &error);
+        return;
+    }
+    struct run *run = load->run = new_run(load, declared->declaration);
+    if (run == NULL) {
+        end_load(store, load, sf_store_code(sf_explain(&error, SF_NO_MEMORY)), &error);
+        return;
+    }
+    run->job = (struct sf_job){.run = run_job, .end = end_job};
+    run->load = load;
+    run->started_at = uv_now(store->loop);
+    run->reload.store = store;
+    run->reload.declaration = &run->declaration;
+    run->reload.revert = load->request->task.kind == SF_TASK_REVERT;
+    TAILQ_INSERT_TAIL(&store->loads.running, load, link);
+    sf_workers_push(&store->workers, SF_LANE_LISTS, &run->job);
+}
+
+/* ---- Which is next ---- */
+
+static bool has_room(const struct sf_store *store)
+{
+    size_t running = 0;
+    for (const struct sf_load *load = TAILQ_FIRST(&store->loads.running); load != NULL;
+         load = TAILQ_NEXT(load, link), running++)
+        if (uv_now(store->loop) - load->run->started_at < PATIENCE_MS)
+            return false;
+    return running < SF_LANE_THREADS_MAX;
+}
+
+/* A filter's loads keep their order, and memory is never needed for two large copies at once. */
+static bool must_wait(const struct sf_store *store, const struct sf_load *load)
+{
+    const struct sf_slot *slot = sf_catalog_find(&store->catalog, sf_span_of(load->name));
+    bool large = slot != NULL && sf_filter_keywords(slot->entry.filter) >= LARGE_KEYWORDS;
+    for (const struct sf_load *other = TAILQ_FIRST(&store->loads.running); other != NULL;
+         other = TAILQ_NEXT(other, link))
+        if (strcmp(other->name, load->name) == 0 ||
+            (large && other->run->reload.keywords_read >= LARGE_KEYWORDS))
+            return true;
+    return false;
+}
+
+void sf_loads_schedule(struct sf_store *store)
+{
+    struct sf_loads *loads = &store->loads;
+    for (struct sf_load *load = TAILQ_FIRST(&loads->waiting), *next;
+         load != NULL && (store->stopping || has_room(store)); load = next) {
+        next = TAILQ_NEXT(load, link);
+        if (store->stopping || !must_wait(store, load)) {
+            TAILQ_REMOVE(&loads->waiting, load, link);
+            loads->waiting_count--;
+            start(store, load);
+        }
+    }
+}
+
+static bool has_same_lists(const struct sf_declaration *one, const struct sf_declaration *other)
+{
+    bool same = other != NULL && one->list_count == other->list_count;
+    for (size_t i = 0; same && i < one->list_count; i++)
+        same = strcmp(one->lists[i], other->lists[i]) == 0;
+    return same;
+}
+
+void sf_loads_reconsider(struct sf_store *store)
+{
+    for (struct sf_load *load = TAILQ_FIRST(&store->loads.running); load != NULL;
+         load = TAILQ_NEXT(load, link))
+        if (!has_same_lists(&load->run->declaration,
+                            sf_store_declaration(store, sf_span_of(load->name))))
+            load->run->reload.cancelled = true;
+}
+
+/* ---- Asking for them ---- */
+
+static void enqueue(struct sf_store *store, struct request *request, struct sf_span name)
+{
+    struct sf_loads *loads = &store->loads;
+    struct sf_load *load =
+        loads->waiting_count < WAITING_MAX ? sf_calloc(1, sizeof *load + name.len + 1) : NULL;
+    request->left++;
+    if (load == NULL) {
+        struct sf_error error;
+        sf_error_set(&error, "filter %s: there is no room for one more load to wait",
+                     sf_quote(name).text);
+        end_part(store, request, SF_ERR_NO_MEMORY, &error);
+        return;
+    }
+    memcpy(load->name, name.ptr, name.len);
+    load->request = request;
+    TAILQ_INSERT_TAIL(&loads->waiting, load, link);
+    loads->waiting_count++;
+}
+
+enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *task)
+{
+    struct request *request = sf_malloc(sizeof *request);
+    if (request == NULL)
+        return SF_NO_MEMORY;
+    *request = (struct request){.left = 1, .task = *task, .everything = task->name.len == 0};
+    if (!request->everything)
+        enqueue(store, request, task->name);
+    for (size_t i = 0; request->everything && i < store->settings.declared_count; i++) {
+        struct sf_span name = sf_span_of(store->settings.declared[i].name);
+        if (sf_has_lists(&store->settings.declared[i]) || sf_declared_find(store, name)->is_new)
+            enqueue(store, request, name);
+    }
+    sf_loads_schedule(store);
+    end_part(store, request, SF_DONE, NULL);
+    return SF_OK;
+}

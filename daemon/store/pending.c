@@ -1,0 +1,217 @@
+#include "daemon/store/state.h"
+
+#include "common/base/alloc.h"
+#include "common/filter/edits.h"
+
+enum { KEPT_JOURNAL_CHANGES = 1 << 14, KEPT_UNDOS = 1 << 10 };
+
+/* ---- The two ends of a change ---- */
+
+void sf_pending_recycle(struct sf_store *store, struct sf_journal *journal)
+{
+    struct sf_journal *spare = &store->pending.spare;
+    journal->count = 0;
+    if (journal->capacity > spare->capacity && journal->capacity <= KEPT_JOURNAL_CHANGES)
+        SF_SWAP(struct sf_journal, *journal, *spare);
+    sf_journal_free(journal);
+}
+
+static void let_go(struct sf_store *store, struct sf_undo *undo)
+{
+    store->upkeep.discarded_bytes -= undo->doomed_bytes;
+    sf_pending_recycle(store, &undo->journal);
+    sf_store_release(store, undo->hold);
+}
+
+static void confirm(struct sf_store *store, struct sf_undo *undo)
+{
+    if (undo->came != NULL && undo->hold == NULL)
+        store->checkpoints.file_bytes += undo->came->hold->saved.bytes;
+    store->checkpoints.reclaimable |= undo->doomed_bytes > 0;
+    for (size_t i = 0; i < SF_COUNT(undo->gone); i++)
+        if (undo->gone[i] != NULL)
+            sf_store_release_slot(store, undo->gone[i]);
+    sf_table_free(undo->edits);
+    let_go(store, undo);
+}
+
+static void reverse(struct sf_store *store, struct sf_undo *undo)
+{
+    struct sf_hold *hold = undo->hold;
+    if (hold != NULL) {
+        sf_journal_undo(&undo->journal, hold->filter);
+        sf_upkeep_touch(store, hold);
+        store->pending.reversals++;
+    }
+    if (hold != NULL && undo->came != NULL) {
+        sf_hold_set_flags(hold, undo->flags);
+        sf_table_free(sf_edits_exchange(hold->filter, undo->edits));
+    }
+    if (hold == NULL && undo->came != NULL && undo->gone[0] != NULL)
+        SF_SWAP(char *, undo->came->entry.reload_failure, undo->gone[0]->entry.reload_failure);
+    if (undo->came != NULL)
+        sf_store_forget(store, undo->came);
+    for (size_t i = 0; i < SF_COUNT(undo->gone); i++)
+        if (undo->gone[i] != NULL)
+            sf_catalog_insert(&store->catalog, undo->gone[i]);
+    let_go(store, undo);
+}
+
+enum sf_status sf_pending_prepare(struct sf_store *store, struct sf_error *error)
+{
+    struct sf_pending *pending = &store->pending;
+    struct sf_undo *undos =
+        sf_grow(pending->undos, &pending->capacity, pending->count + 1, sizeof *undos);
+    if (undos == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    pending->undos = undos;
+    return SF_OK;
+}
+
+enum sf_status sf_pending_add(struct sf_store *store, const struct sf_undo *undo,
+                              struct sf_error *error)
+{
+    struct sf_pending *pending = &store->pending;
+    struct sf_undo *kept = &pending->undos[pending->count];
+    *kept = *undo;
+    kept->mark = store->log.appended;
+    store->upkeep.discarded_bytes += kept->doomed_bytes;
+    if (!sf_log_is_open(&store->log)) {
+        confirm(store, kept);
+        return SF_OK;
+    }
+    pending->count++;
+    if (store->serving && !store->stopping) {
+        uv_stop(store->loop);
+        return SF_OK;
+    }
+    sf_pending_flush(store);
+    if (store->log.write.cause != 0)
+        return SF_FAIL(error, SF_IO, "%s", store->log.write_failure.message);
+    return SF_OK;
+}
+
+void sf_pending_free(struct sf_store *store)
+{
+    free(store->pending.undos);
+    sf_journal_free(&store->pending.spare);
+}
+
+/* ---- Series ---- */
+
+void sf_pending_close(struct sf_store *store, struct sf_series *series)
+{
+    struct sf_series **link = &store->pending.series;
+    while (*link != series)
+        link = &(*link)->next;
+    *link = series->next;
+    store->pending.series_count--;
+    series->slot->hold->in_series = false;
+    series->slot = NULL;
+    sf_workers_nudge(&store->workers);
+    sf_store_resume(store);
+}
+
+void sf_pending_abort(struct sf_store *store, struct sf_series *series)
+{
+    store->pending.reversals++;
+    sf_journal_undo(&series->journal, series->slot->hold->filter);
+    sf_upkeep_touch(store, series->slot->hold);
+    sf_pending_close(store, series);
+}
+
+/* ---- Writing ---- */
+
+/* Of the changes up to the log's `settled`, those after `kept` are lost. */
+static void conclude(struct sf_store *store, uint64_t kept)
+{
+    struct sf_pending *pending = &store->pending;
+    /* A series may have built on what is lost. */
+    while (kept < store->log.settled && pending->series != NULL)
+        sf_pending_abort(store, pending->series);
+    while (kept < store->log.settled && pending->count > 0 &&
+           pending->undos[pending->count - 1].mark > kept)
+        reverse(store, &pending->undos[--pending->count]);
+
+    size_t written = 0;
+    while (written < pending->count && pending->undos[written].mark <= kept)
+        confirm(store, &pending->undos[written++]);
+    pending->count -= written;
+    memmove(pending->undos, pending->undos + written, pending->count * sizeof *pending->undos);
+    if (pending->count == 0 && pending->capacity > KEPT_UNDOS) {
+        free(pending->undos);
+        pending->undos = NULL;
+        pending->capacity = 0;
+    }
+}
+
+void sf_pending_flush(struct sf_store *store)
+{
+    struct sf_log *log = &store->log;
+    if (log->settled == log->appended)
+        return;
+    bool others_go_on = store->serving && !store->stopping;
+    sf_log_start_write(log);
+    uint64_t start = uv_hrtime();
+    if (others_go_on)
+        sf_standby_leave(&store->standby);
+    sf_log_write(log);
+    uint64_t nanoseconds = uv_hrtime() - start;
+    if (others_go_on)
+        sf_standby_return(&store->standby);
+    sf_histogram_add(&store->write_times, nanoseconds);
+
+    uint64_t kept = sf_log_end_write(log);
+    conclude(store, kept);
+    if (kept < log->settled && store->listener.undone != NULL)
+        store->listener.undone(store->listener.context, kept, &log->write_failure);
+    sf_log_announce(log);
+    sf_workers_nudge(&store->workers);
+    sf_checkpoint_consider(store, false);
+    if (store->deferred_by_log)
+        sf_store_resume(store);
+}
+
+void sf_store_turn(struct sf_store *store, uv_run_mode mode)
+{
+    uv_run(store->loop, store->log.settled == store->log.appended ? mode : UV_RUN_NOWAIT);
+    sf_pending_flush(store);
+}
+
+void sf_store_drain(struct sf_store *store)
+{
+    store->stopping = true;
+    sf_pending_flush(store);
+    sf_log_announce_all(&store->log);
+}
+
+/* ---- Waiting for it in a job ---- */
+
+struct fence {
+    struct sf_store *store;
+    enum { UNSET, BEHIND_SERIES, BEHIND_RECORDS } stage;
+    uint64_t last; /* serial, then mark */
+};
+
+static bool is_clear(void *argument)
+{
+    struct fence *fence = argument;
+    const struct sf_store *store = fence->store;
+    if (fence->stage == UNSET) {
+        fence->stage = BEHIND_SERIES;
+        fence->last = store->pending.last_serial;
+    }
+    if (fence->stage == BEHIND_SERIES) {
+        for (const struct sf_series *open = store->pending.series; open != NULL; open = open->next)
+            if (open->serial <= fence->last)
+                return false;
+        fence->stage = BEHIND_RECORDS;
+        fence->last = store->log.appended;
+    }
+    return store->log.settled >= fence->last;
+}
+
+void sf_pending_await(struct sf_store *store)
+{
+    sf_workers_await(&store->workers, is_clear, &(struct fence){.store = store});
+}

@@ -1,0 +1,61 @@
+/* Changes are made in memory first, and are pending until the log has written their records. If it
+ * fails to, they are undone, last first. */
+#ifndef SF_STORE_PENDING_H
+#define SF_STORE_PENDING_H
+
+#include "common/filter/journal.h"
+#include "daemon/store/catalog.h"
+
+/* What undoes one record. It owns all that it points to, or a reference to it. */
+struct sf_undo {
+    uint64_t mark;
+    struct sf_hold *hold;      /* whose keywords changed, or that was renamed */
+    struct sf_journal journal; /* of those keywords */
+    struct sf_slot *came;      /* the name that was given, which is the catalog's */
+    struct sf_slot *gone[2];   /* the names that were taken away, each with its hold */
+    unsigned flags;            /* of a renamed hold, and its edits, as they were */
+    struct sf_table *edits;
+    size_t doomed_bytes; /* of a filter that is as good as freed */
+};
+
+/* A change of keywords that takes several turns. Until its end no one else changes the filter. */
+struct sf_series {
+    struct sf_slot *slot; /* NULL once it has been undone */
+    enum sf_action action;
+    struct sf_journal journal;
+    uint64_t serial;
+    struct sf_series *next;
+};
+
+struct sf_pending {
+    struct sf_undo *undos; /* in the order of marks */
+    size_t count, capacity;
+    struct sf_journal spare;
+
+    struct sf_series *series; /* those that are open */
+    size_t series_count;
+    uint64_t last_serial;
+
+    uint64_t reversals; /* how often a filter has been changed back */
+};
+
+/* The room for one more, so that sf_pending_add cannot fail. */
+enum sf_status sf_pending_prepare(struct sf_store *store, struct sf_error *error);
+/* For a change that has been made, and appended to the log if that is open. While the store opens
+ * or closes it is written at once, and a failure means that it was undone. */
+enum sf_status sf_pending_add(struct sf_store *store, const struct sf_undo *undo,
+                              struct sf_error *error);
+/* Takes back a series, and leaves it for its owner to free. */
+void sf_pending_abort(struct sf_store *store, struct sf_series *series);
+/* Ends a series whose journal has been taken. */
+void sf_pending_close(struct sf_store *store, struct sf_series *series);
+/* Keeps the journal's memory for the next change, or frees it. */
+void sf_pending_recycle(struct sf_store *store, struct sf_journal *journal);
+void sf_pending_free(struct sf_store *store);
+
+/* Writes all that is appended. Outside uv_run, unless the store is opening or closing. */
+void sf_pending_flush(struct sf_store *store);
+/* In a job: returns once every change that was begun before the call is written or undone. */
+void sf_pending_await(struct sf_store *store);
+
+#endif
