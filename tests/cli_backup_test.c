@@ -219,6 +219,68 @@ START_TEST(an_interrupted_backup_never_looks_whole)
 }
 END_TEST
 
+/* ---- From a daemon ---- */
+
+#define FED "--load", "fed=list", "--load", "tally=list", "--filter", "tally counted=yes"
+#define ASK                                                                                   \
+    "{ seq 400000 | cli grep -c big; for f in fed tally brief renamed; do"                    \
+    "  cli count $f listed unlisted removed; cli info $f | grep -E '^(keywords|ttl|match) ';" \
+    "done; cli list | cut -d ' ' -f 2; }"
+
+/* Beside a writer, and also beside snapshots that replace the files being copied. */
+START_TEST(a_daemon_on_the_copy_gives_the_same_answers)
+{
+    expect_output("printf 'listed\\nremoved\\n' >list", "");
+    struct daemon daemon = shell_daemon(WORDS("--data-dir", "data", FED));
+    expect_output("{ seq 300000 | cli load big - && cli create live && cli create dropped &&"
+                  "cli remove fed removed && cli add tally listed unlisted && cli save &&"
+                  "cli add fed unlisted && cli remove tally removed && cli drop dropped &&"
+                  "cli add brief listed --ttl 7d && cli add first LISTED --match nocase &&"
+                  "cli rename first renamed && seq 300001 350000 | cli load big - &&"
+                  "cli add live 0; } >/dev/null && " ASK " >answers",
+                  "");
+
+    struct job writer = job_start("n=0; until test -e stop; do n=$((n + 1));"
+                                  "echo $n; done | cli add live --from - >added");
+    struct job saver =
+        job_start(_i == 0 ? ":" : "until test -e stop; do cli save || exit; done >/dev/null");
+    expect_output("until test -s added; do sleep 0.01; done; wc -l <added >before;"
+                  "cli backup copy >/dev/null; status=$?; : >stop; exit $status",
+                  "");
+    ck_assert_int_eq(job_finish(&writer).status, 0);
+    ck_assert_int_eq(job_finish(&saver).status, 0);
+    daemon_stop(&daemon);
+
+    daemon = shell_daemon(WORDS("--data-dir", "copy", FED));
+    ck_assert_ptr_null(strstr(daemon_log(&daemon), "warning"));
+    expect_output(ASK " | diff answers -; cli reload && " ASK " | diff answers -", "OK\n");
+    /* The writes are there up to some moment after the backup began, with no gap. */
+    expect_output("seq $(wc -l <added) | cli grep live >kept; seq $(wc -l <kept) | cmp - kept &&"
+                  "test $(wc -l <kept) -ge $(cat before)",
+                  "");
+    expect_output(
+        "cli lookup fed removed unlisted; cli revert fed; cli lookup fed removed unlisted",
+        "NO\nYES\nOK\nYES\nNO\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_backup_needs_a_data_directory_and_a_write_token)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_failure("cli backup copy", "data");
+    daemon_stop(&daemon);
+
+    expect_output("umask 077; printf 'read reader-token-0123\\nwrite writer-token-0123\\n' >tokens",
+                  "");
+    daemon = shell_daemon(WORDS("--data-dir", "data", "--auth-file", "tokens"));
+    expect_failure("SEPFILTER_TOKEN=reader-token-0123 cli backup copy", "NOPERM");
+    expect_output("SEPFILTER_TOKEN=writer-token-0123 cli backup copy >/dev/null; ls -d copy*",
+                  "copy\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, the_copy_is_whole_and_private);
@@ -229,4 +291,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, damage_in_any_file_is_found, 0, 5);
     tcase_add_test(tests, a_failing_disk_leaves_nothing);
     tcase_add_loop_test(tests, an_interrupted_backup_never_looks_whole, 0, 4);
+    tcase_add_loop_test(tests, a_daemon_on_the_copy_gives_the_same_answers, 0, 2);
+    tcase_add_test(tests, a_backup_needs_a_data_directory_and_a_write_token);
 }
