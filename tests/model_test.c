@@ -157,18 +157,20 @@ static void pick_burst(struct round *round, int client)
     }
 }
 
-static void pick_requests(struct round *round)
+static void pick_requests(struct round *round, bool with_backup)
 {
     for (int client = 0; client < CLIENTS; client++)
         round->bursts[client].staged_name = run.staged_names[client];
-    for (int chance = 0; chance < CLIENTS; chance++) {
+    if (with_backup)
+        append(round, 0, verb_of_form("backup"));
+    for (int chance = 0; chance < CLIENTS && !with_backup; chance++) {
         const struct verb *verb = pick_verb(0);
         if ((verb->traits & ALONE) != 0) {
             append(round, chance, verb);
             return;
         }
     }
-    for (int client = 0; client < CLIENTS; client++)
+    for (int client = with_backup ? 1 : 0; client < CLIENTS; client++)
         pick_burst(round, client);
 }
 
@@ -184,9 +186,9 @@ static bool all_were_answered(const struct round *round)
 
 static void play_round(struct round *round)
 {
+    round_run(round, &run.daemon);
     if (run.undecided)
         return;
-    round_run(round, &run.daemon);
     char why[1500] = "the daemon did not answer";
     FILE *report = fmemopen(why, sizeof why - 1, "r+");
     require(report != NULL);
@@ -327,6 +329,17 @@ static void await_end(const struct round *round)
                   run.seed, status, daemon_log(&run.daemon));
 }
 
+/* Puts the backup in the place of the data directory, once the daemon has ended. */
+static void restore(void)
+{
+    fprintf(run.story, "the backup is restored\n");
+    expect_output("rm -r data && mv " BACKUP " data", "");
+    for (struct world *world = run.worlds.all; world < run.worlds.all + run.worlds.count; world++) {
+        memcpy(world->filters, world->backup, sizeof world->backup);
+        memset(world->backup, 0, sizeof world->backup);
+    }
+}
+
 /* Do all keywords differ in the shortest fingerprints, under the daemon's secret seed? */
 static bool keywords_differ(void)
 {
@@ -387,11 +400,22 @@ static void pick_mishaps(struct round *round)
 static void live_a_round(void)
 {
     struct round round = {0};
-    pick_requests(&round);
+    bool with_backup = one_in(30);
+    if (with_backup)
+        expect_output("rm -rf " BACKUP " && mkdir " BACKUP, "");
+    pick_requests(&round, with_backup);
     pick_mishaps(&round);
     play_round(&round);
+    const struct request *backup = round.bursts[0].requests;
+    bool restoring = with_backup && backup->answered != 0 && backup->reply[0] == '\0';
+    if (with_backup && round.signal == 0) {
+        round = (struct round){.signal = SIGKILL};
+        play_round(&round);
+    }
     if (round.signal != 0)
         await_end(&round);
+    if (restoring)
+        restore();
     run.disk->delay = run.disk->fail_every = 0;
 
     int name = run.names[below(run.name_count)];

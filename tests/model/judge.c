@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-enum { STATES_MAX = 200000, WORLDS_MAX = 20000, ONE_TURN_KEYWORDS = 256 };
+enum { STATES_MAX = 200000, WORLDS_MAX = 20000, ONE_TURN_KEYWORDS = 256, WHOLE_EXEC_MS = 50 };
 
 struct state {
     struct world world;
@@ -73,27 +73,42 @@ static bool may_take_turns(const struct request *request)
     return has(request, PIECEMEAL) || keywords > ONE_TURN_KEYWORDS;
 }
 
-/* A read may see another client's change that is then undone, and a long one a part of any. */
-static bool is_blurred(const struct round *round, int client, const struct request *read)
+static bool is_error(const struct request *request)
 {
-    for (int other = 0; other < CLIENTS && !has(read, CHANGES); other++) {
+    return strncmp(request->reply, "ERR", 3) == 0;
+}
+
+static bool may_be_undone(const struct round *round, const struct request *change)
+{
+    return round->disk_full && (change->answered == 0 || strcmp(change->reply, FAILED) == 0);
+}
+
+/* Is the reply one that the manual does not vouch for? A read, or the grounds of a refusal, may
+ * take in a change that is then undone, if another client or the same EXEC made it. And where
+ * either takes several turns, it may take in a part. */
+static bool is_blurred(const struct round *round, int client, const struct request *request)
+{
+    if (is_error(request) ? strcmp(request->reply, FAILED) == 0 : has(request, CHANGES))
+        return false;
+    for (int other = 0; other < CLIENTS; other++) {
         const struct burst *burst = &round->bursts[other];
-        for (int i = 0; other != client && i < burst->count; i++) {
-            const struct request *change = &burst->requests[i];
+        for (const struct request *change = burst->requests;
+             change < burst->requests + burst->count && change != request; change++) {
+            bool in_part = other != client && (may_take_turns(request) || may_take_turns(change));
             bool undone =
-                round->disk_full && (change->answered == 0 || strcmp(change->reply, FAILED) == 0);
-            if (has(change, CHANGES) && (undone || may_take_turns(read)) && meet(read, change))
+                (other != client || burst->manner == EXECUTED) && may_be_undone(round, change);
+            if (has(change, CHANGES) && (in_part || undone) && meet(request, change))
                 return true;
         }
     }
     return false;
 }
 
-static bool has_task(const struct round *round)
+static bool may_interrupt_exec(const struct round *round)
 {
     for (const struct burst *burst = round->bursts; burst < round->bursts + CLIENTS; burst++)
         for (int i = 0; i < burst->count; i++)
-            if (has(&burst->requests[i], TASK))
+            if (has(&burst->requests[i], TASK) || may_take_turns(&burst->requests[i]))
                 return true;
     return false;
 }
@@ -105,7 +120,8 @@ static int sole_client(const struct round *round, const struct state *state)
         const struct burst *burst = &round->bursts[client];
         int64_t played = state->played[client];
         if (burst->manner == EXECUTED && played > 0 && played < burst->count &&
-            burst->requests[played].answered != 0 && burst->seconds < 1 && !has_task(round))
+            burst->requests[played].answered != 0 && burst->milliseconds < WHOLE_EXEC_MS &&
+            !may_interrupt_exec(round))
             return client;
     }
     return -1;
@@ -134,8 +150,7 @@ static bool may_go_next(const struct round *round, const struct state *state, in
 static bool fits(struct search *search, const struct turn *turn, int depth)
 {
     const struct request *request = turn->request;
-    if (request->answered == 0 || fnmatch(turn->expected, request->reply, 0) == 0 ||
-        is_blurred(search->round, turn->client, request))
+    if (request->answered == 0 || fnmatch(turn->expected, request->reply, 0) == 0)
         return true;
     int reach = depth * DIGEST_MAX;
     for (int i = 0; request->reply[i] != '\0' && request->reply[i] == turn->expected[i]; i++)
@@ -150,8 +165,7 @@ static bool fits(struct search *search, const struct turn *turn, int depth)
 static bool is_acknowledged_change(const struct turn *turn)
 {
     const struct request *request = turn->request;
-    return has(request, CHANGES) && !turn->staged && request->answered != 0 &&
-           strncmp(request->reply, "ERR", 3) != 0;
+    return has(request, CHANGES) && !turn->staged && request->answered != 0 && !is_error(request);
 }
 
 static enum future explore(struct search *search, const struct state *state, int depth);
@@ -163,6 +177,7 @@ static enum future play(struct search *search, const struct state *state, int cl
     const struct round *round = search->round;
     const struct request *request = next_of(round, state, client);
     bool cut_off = request->answered == 0 && has(request, PIECEMEAL);
+    bool blurred = is_blurred(round, client, request);
     enum future best = IMPOSSIBLE;
     for (unsigned choices = 0, most = 0; choices < 1U << most; choices++) {
         struct state next = *state;
@@ -172,10 +187,13 @@ static enum future play(struct search *search, const struct state *state, int cl
                             .staged_name = round->bursts[client].staged_name,
                             .may_fail = round->disk_full || round->signal == SIGTERM || cut_off,
                             .choices = choices};
-        request->verb->play(&turn);
+        if (!blurred || !is_error(request))
+            request->verb->play(&turn);
         next.played[client]++;
         most = SF_MAX(most, turn.choices_made);
-        enum future future = fits(search, &turn, depth) ? explore(search, &next, depth + 1) : 0;
+        if (!blurred && !fits(search, &turn, depth))
+            continue;
+        enum future future = explore(search, &next, depth + 1);
         best = SF_MAX(best, is_acknowledged_change(&turn) ? SF_MIN(future, CHANGED) : future);
     }
     return best;

@@ -238,25 +238,41 @@ static void digest(const struct client *client, struct request *request)
 
 /* ---- Talking ---- */
 
-/* The first piece has been read. */
-static void finish_export(struct client *client, const struct request *request)
+static void append_to_backup(struct sf_span reply)
 {
+    char path[64];
+    struct sf_span name = {0}, bytes = {0};
+    require(sf_span_cut(reply, ' ', &name, &bytes));
+    snprintf(path, sizeof path, BACKUP "/%.*s", (int)name.len, name.ptr);
+    FILE *file = fopen(path, "a");
+    require(file != NULL && fwrite(bytes.ptr, 1, bytes.len, file) == bytes.len &&
+            fclose(file) == 0);
+}
+
+/* The first piece has been read. */
+static void take_pieces(struct client *client, const struct request *request)
+{
+    bool is_export = request->verb->digest == FILE_PIECES;
     struct sf_buffer file = {0};
     struct request again = *request;
     while (!client->closed && !is_error(&client->words) && client->words.len > 1) {
-        sf_buffer_add(&file, client->words.data, client->words.len - 1);
+        struct sf_span piece = {client->words.data, client->words.len - 1};
+        if (is_export)
+            sf_buffer_add(&file, piece.ptr, piece.len);
+        else
+            append_to_backup(piece);
         send_requests(client, "", &again, 1, "");
-        read_reply(client, FILE_PIECES);
+        read_reply(client, request->verb->digest);
     }
-    if (!client->closed && !is_error(&client->words))
+    if (is_export && !client->closed && !is_error(&client->words))
         SF_SWAP(struct sf_buffer, exported, file);
     sf_buffer_free(&file);
 }
 
 static void receive(struct client *client, struct request *request)
 {
-    if (read_reply(client, request->verb->digest) && request->verb->digest == FILE_PIECES)
-        finish_export(client, request);
+    if (read_reply(client, request->verb->digest) && request->verb->digest >= FILE_PIECES)
+        take_pieces(client, request);
     if (client->closed)
         return;
     request->answered = ++moment;
@@ -306,7 +322,7 @@ static void *talk(void *argument)
             client->round->signal == 0)
             request->answered = ++moment;
     }
-    burst->seconds = (double)(sf_steady_clock() - start) / 1000;
+    burst->milliseconds = sf_steady_clock() - start;
     busy_clients--;
     return NULL;
 }

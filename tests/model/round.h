@@ -9,12 +9,15 @@
 
 enum { AUDITOR = CLIENTS, BURST_MAX = SINGLES + 2 };
 
+/* The directory that takes the files of `backup`. The caller makes it. */
+#define BACKUP "backup"
+
 struct burst {
     enum manner { ONE_BY_ONE, PIPELINED, EXECUTED, DISCARDED, MANNERS } manner;
     int staged_name;
     int count;
     struct request requests[BURST_MAX];
-    double seconds; /* that it took */
+    uint64_t milliseconds; /* that it took */
 };
 
 struct round {

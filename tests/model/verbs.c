@@ -320,6 +320,12 @@ static void play_export(struct turn *turn)
         turn->world->exported = *named(turn);
 }
 
+static void play_backup(struct turn *turn)
+{
+    if (!fails(turn) && turn->request->answered != 0)
+        memcpy(turn->world->backup, turn->world->filters, sizeof turn->world->backup);
+}
+
 static void play_import(struct turn *turn)
 {
     *staged(turn) = fails(turn) ? (struct filter){0} : turn->world->exported;
@@ -464,6 +470,7 @@ const struct verb verbs[] = {
     {"stage %s",     3, play_stage},
     {"commit %s",    3, play_commit, CHANGES | TASK},
     {"export %f",    1, play_export, RESP_ONLY | ALONE | UNQUEUED, FILE_PIECES},
+    {"backup",       0, play_backup, RESP_ONLY | TASK, DIRECTORY_PIECES},
     {"import %s %p", 2, play_import, RESP_ONLY | TASK, .then = "commit %s"},
 
     {"info %f",    2, play_info,    0, FIELDS_ONLY, "keywords copies"},

@@ -23,7 +23,9 @@ enum digest {
     BY_GROUP,    /* one for each group, if its keywords got the same */
     NAMES_ONLY,  /* the names of filters; as lines, it ends with END */
     FIELDS_ONLY, /* the values of `fields`; as lines, it ends with END */
-    FILE_PIECES, /* none: it is asked for again until it is empty, and kept for %p */
+    /* These keep none. They are asked for again until the reply is empty. */
+    FILE_PIECES, /* the file is kept for %p */
+    DIRECTORY_PIECES,
 };
 
 struct turn;

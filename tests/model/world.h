@@ -61,6 +61,7 @@ struct world {
     struct filter filters[NAMES];
     struct filter staged[CLIENTS + 1]; /* by client, which stages only the name of its own choice */
     struct filter exported;
+    struct filter backup[NAMES]; /* only until it is restored, after its round */
 };
 
 /* The lists as they are on disk. They change only while no request is under way. */
