@@ -5,7 +5,7 @@
 #
 # SF_MODEL_RUNS=1000 make check-model   runs the model-based test for longer
 
-SUITES := $(filter-out model,$(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c)))
+SUITES := $(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c))
 TEST_SUPPORT := $(BUILD)/obj/tests/support.a
 JOBS ?= $(shell nproc)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
