@@ -1,10 +1,13 @@
 #include "daemon/check.h"
 
 #include "common/base/error.h"
+#include "common/list/build.h"
 #include "daemon/say.h"
 
 #include <inttypes.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum { KEYWORDS_PER_READ = 256 };
 
@@ -27,7 +30,7 @@ static enum sf_status read_through(struct sf_list *list, struct sf_error *error)
 }
 
 static enum sf_status check_list(const struct sf_declaration *declaration, const char *path,
-                                 struct sf_buffer *out, struct sf_error *error)
+                                 struct sf_implied *implied, struct sf_buffer *out, struct sf_error *error)
 {
     /* Reading a pipe would use it up. */
     struct stat file;
@@ -40,10 +43,12 @@ static enum sf_status check_list(const struct sf_declaration *declaration, const
         sf_list_open(&list, path, &declaration->list_options, &declaration->options, error);
     if (status != SF_OK)
         return status;
+    struct sf_list_listener listener = {on_list_line, out};
     if (sf_list_is_sepf(list))
         sf_buffer_printf(out, "  %s: a filter file\n", path);
-    else if ((status = read_through(list, error)) == SF_OK)
-        sf_list_report(list, &(struct sf_list_listener){on_list_line, out});
+    else if ((status = sf_build_agree(implied, list, &listener, error)) == SF_OK &&
+             (status = read_through(list, error)) == SF_OK)
+        sf_list_report(list, &listener);
     sf_list_close(list);
     return status;
 }
@@ -62,11 +67,26 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
     if (declaration->list_count == 0)
         sf_buffer_text(out, "  no list: only clients fill it\n");
 
+    struct sf_implied implied = {0};
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < declaration->list_count && status == SF_OK; i++)
-        status = check_list(declaration, declaration->lists[i], out, error);
+        status = check_list(declaration, declaration->lists[i], &implied, out, error);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", declaration->name);
+    return status;
+}
+
+/* The kernel is asked, on a file with no name. Root may be checking for another user. */
+static enum sf_status check_group(gid_t group, struct sf_buffer *out, struct sf_error *error)
+{
+    int fd = memfd_create("group", MFD_CLOEXEC);
+    if (fd < 0)
+        return SF_FAIL_ERRNO(error, "cannot check socket-group");
+    enum sf_status status = SF_OK;
+    if (fchown(fd, (uid_t)-1, group) != 0)
+        status = SF_FAIL_ERRNO(error, "cannot give a socket its group; " SF_GROUP_RULE);
+    close(fd);
+    sf_buffer_printf(out, "sockets get the group %u; " SF_GROUP_RULE "\n", group);
     return status;
 }
 
@@ -79,9 +99,15 @@ enum sf_status sf_check_settings(const struct sf_settings *settings,
     if (data_dir != NULL && stat(data_dir, &file) == 0 && !S_ISDIR(file.st_mode))
         return SF_FAIL(error, SF_INVALID, "data-dir %s is not a directory", data_dir);
 
-    for (size_t i = 0; i < listeners->count; i++)
+    bool makes_a_socket = false;
+    for (size_t i = 0; i < listeners->count; i++) {
         sf_buffer_printf(out, "%s on %s\n", sf_protocol_names[listeners->at[i].protocol],
                          sf_listener_name(&listeners->at[i]).text);
+        makes_a_socket |= listeners->at[i].address.any.sa_family == AF_UNIX;
+    }
+    enum sf_status status = SF_OK;
+    if (makes_a_socket && settings->socket_group != (gid_t)-1)
+        status = check_group(settings->socket_group, out, error);
     if (data_dir != NULL)
         sf_buffer_printf(out, "data in %s, fsync %s\n", data_dir,
                          sf_fsync_names[settings->store.fsync]);
@@ -93,7 +119,6 @@ enum sf_status sf_check_settings(const struct sf_settings *settings,
                      settings->store.max_memory, settings->max_clients, settings->max_buffers,
                      settings->request_timeout);
 
-    enum sf_status status = SF_OK;
     for (size_t i = 0; i < settings->store.declared_count && status == SF_OK; i++)
         status = check_filter(&settings->declared[i], out, error);
     sf_buffer_text(out, "the configuration is OK\n");

@@ -249,7 +249,7 @@ static enum sf_status bind_path(struct sf_listener *listener, const struct sf_se
         return SF_FAIL(error, SF_IO, "%s", strerror(errno));
     listener->file = file.st_ino;
     if (settings->socket_group != (gid_t)-1 && lchown(path, (uid_t)-1, settings->socket_group) != 0)
-        return SF_FAIL_ERRNO(error, "cannot set its group");
+        return SF_FAIL_ERRNO(error, "cannot set its group; " SF_GROUP_RULE);
     return SF_OK;
 }
 

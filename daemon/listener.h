@@ -7,6 +7,8 @@
 #include <netinet/in.h>
 #include <sys/un.h>
 
+#define SF_GROUP_RULE "the daemon's user must be in socket-group (SupplementaryGroups= in a unit)"
+
 struct sf_listener {
     enum sf_protocol protocol;
     int fd; /* -1 until it is bound */

@@ -7,7 +7,3 @@ $(STORE_SUITES): $(call objects,daemon/store/*.c daemon/histogram.c daemon/say.c
 $(STORE_SUITES): CORE_LIBS += $(call libs,libuv)
 
 $(BUILD)/tests/store_daemon_test: | $(BUILD)/tests/failing_sync.so
-
-$(BUILD)/tests/failing_sync.so: tests/preload/failing_sync.c
-	@mkdir -p $(@D)
-	$(CC) -D_GNU_SOURCE -fPIC -shared -o $@ $<

@@ -12,7 +12,7 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-f
 # In a cross build, scripts that start the programs under EMULATOR stand in for them.
 RUNNABLE := $(BUILD)$(if $(EMULATOR),/emulated)
 
-THREADED_SUITES ?= $(filter limits model protocol redis server session store%,$(SUITES))
+THREADED_SUITES ?= $(filter limits model protocol reconfigure redis server session% stall store%,$(SUITES))
 RACES := $(abspath $(BUILD))/threads/races
 
 .PHONY: test check sanitize sanitize-threads

@@ -11,11 +11,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-static uint64_t stat_of(int client, const char *field)
-{
-    return strtoull(ask_field(client, "stats", field), NULL, 10);
-}
-
 START_TEST(refuses_clients_past_the_limit)
 {
     struct daemon daemon = daemon_start(WORDS("--max-clients", "2"));

@@ -84,11 +84,6 @@ static void expect_refusal(struct outcome outcome, const char *part)
     ck_assert_msg(strstr(outcome.reading.said, part) != NULL, "%s", outcome.reading.said);
 }
 
-static void write_text(const char *path, const char *text)
-{
-    write_file(path, text, strlen(text));
-}
-
 static void write_numbered(const char *path, int count)
 {
     FILE *file = fopen(path, "w");

@@ -7,14 +7,12 @@
 #include "common/base/buffer.h"
 #include "proto/verbs.h"
 #include "tests/model/judge.h"
-#include "tests/preload/bad_disk.h"
 #include "tests/support/shell.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 enum { USUAL_RUNS = 24, ROUNDS = 80, BURST_USUAL = 4, HOT_GROUPS = 3 };
@@ -276,11 +274,7 @@ static void leap(void)
 static void prepare_preloads(void)
 {
     write_file("clock-ahead", "", 0);
-    write_file("disk", &(struct bad_disk){0}, sizeof *run.disk);
-    int fd = open("disk", O_RDWR);
-    run.disk = mmap(NULL, sizeof *run.disk, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    require(run.disk != MAP_FAILED && close(fd) == 0);
-    setenv("SF_BAD_DISK", "disk", 1);
+    run.disk = daemon_bad_disk();
     daemon_preload(WORDS("bad_disk.so", "fast_clock.so"));
 }
 

@@ -105,6 +105,11 @@ static const char *const *const dialogues[] = {
           "\x1b[2J\xff", "ERR unknown-command unknown command \"\\x1b[2J\\xff\"*",
           "auth anything", "OK",
           "list", "END"),
+
+    /* A raw CSI, and a right-to-left override. */
+    WORDS("add a\x9b" "2J x", "ADDED", "add b\xe2\x80\xaez x", "ADDED", "add \xc3\xa9 x", "ADDED",
+          "which x", "filter a\\x9b2J\nfilter b\\xe2\\x80\\xaez\nfilter \xc3\xa9\nEND",
+          "list", "filter a\\x9b2J *\nfilter b\\xe2\\x80\\xaez *\nfilter \xc3\xa9 *\nEND"),
 };
 /* NOLINTEND(bugprone-suspicious-missing-comma) */
 /* clang-format on */
@@ -219,6 +224,18 @@ START_TEST(serves_nc_and_telnet)
 }
 END_TEST
 
+/* Ctrl-C sends an interrupt and DO TIMING-MARK, and telnet shows nothing until that is answered. */
+START_TEST(answers_telnet_after_ctrl_c)
+{
+    start(NULL);
+    send_text(client, "add f a\r\n\xff\xf4\xff\xfd\x06lookup f a\r\n\xff\xfd\x01");
+    expect_text(client, "ADDED\r\n\xff\xfb\x06YES\r\n\xff\xfc\x01");
+    send_text(client, "\xff\xec"); /* Ctrl-D */
+    ck_assert_str_eq(receive_rest(client), "");
+    daemon_stop(&server);
+}
+END_TEST
+
 START_TEST(keeps_to_the_limits_of_names_and_keywords)
 {
     start(NULL);
@@ -308,6 +325,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, answers_a_pipeline_in_order);
     tcase_add_loop_test(tests, takes_a_last_line_only_if_it_reads, 0, 4);
     tcase_add_test(tests, serves_nc_and_telnet);
+    tcase_add_test(tests, answers_telnet_after_ctrl_c);
     tcase_add_test(tests, keeps_to_the_limits_of_names_and_keywords);
     tcase_add_test(tests, takes_a_request_of_4_mib_and_no_more);
     tcase_add_test(tests, stages_a_replacement_out_of_sight);

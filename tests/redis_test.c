@@ -46,7 +46,7 @@ static const char *const *const dialogues[] = {
 
     WORDS("BF.RESERVE b 0.001 5000 EXPANSION 4", "+OK", "BF.INFO b CAPACITY", "*1|:5000",
           "BF.RESERVE b 0.001 5000", "-ERR item exists",
-          "BF.RESERVE n 0.001 2 NONSCALING whatever", "+OK", "BF.MADD n a b c", "*3|:1|:1|:1",
+          "BF.RESERVE n 1e-12 2 NONSCALING whatever", "+OK", "BF.MADD n a b c", "*3|:1|:1|:1",
           "BF.RESERVE x rate 10", "-ERR bad error rate",
           "BF.RESERVE x 1 10", "-ERR (0 < error rate range < 1) ",
           "BF.RESERVE x 0 10", "-ERR (0 < error rate range < 1) ",
@@ -136,6 +136,13 @@ static const char *const *const dialogues[] = {
           "INFO persistence", "$*|# Persistence|loading:0|aof_enabled:0|",
           "INFO typo", "-ERR no-such-filter*",
           "GET x", "-ERR unknown-command unknown command \"GET\"*"),
+
+    /* As ioredis does with db: 3. */
+    WORDS("SADD s a", ":1", "SELECT 3", "-ERR DB index is out of range",
+          "FLUSHDB", "-ERR denied this connection asked for a database other than 0*",
+          "SADD s b", "-ERR denied*", "BF.ADD b x", "-ERR denied*", "drop s", "-ERR denied*",
+          "MULTI", "+OK", "DEL s", "-ERR denied*", "EXEC", "-EXECABORT*",
+          "SMISMEMBER s a b", "*2|:1|:0", "SELECT 0", "+OK", "SADD s b", ":1"),
 
     WORDS("add f a", "+ADDED", "lookup f a", "+YES", "mlookup f a b", "*2|+YES|+NO",
           "count f a", ":1", "which a", "*1|$1|f", "trim f error=0.001", "+OK",

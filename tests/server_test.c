@@ -5,18 +5,15 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/capability.h>
 #include <netinet/in.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
-
-static void write_text(const char *path, const char *text)
-{
-    write_file(path, text, strlen(text));
-}
 
 static struct daemon start_with(const char *const *flags, void (*prepare)(void))
 {
@@ -85,6 +82,32 @@ START_TEST(checks_a_configuration_and_then_serves_it)
     struct daemon daemon = start_with(WORDS("--config", "etc/a.conf"), NULL);
     expect_reply(connect_unix("etc/s"), "mlookup f ALPHA beta gamma", "YES YES NO");
     daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_check_refuses_lists_that_the_start_would)
+{
+    write_text("hosts", "0.0.0.0 ads.example\n0.0.0.0 more.example\n");
+    write_text("digests", "5BAA61E4C9B93F3F0682250B6CF8331B7EE68FD8:3\n");
+    for (const char *const *flag = WORDS("--check-config", "--no-auth"); *flag != NULL; flag++)
+        daemon_expect_refusal(
+            WORDS(*flag, "--listen", "unix:s", "--load", "f=hosts", "--load", "f=digests"),
+            "give match=, or load them as two filters");
+}
+END_TEST
+
+static void give_up_the_right_to_chown(void)
+{
+    prctl(PR_CAPBSET_DROP, CAP_CHOWN);
+}
+
+START_TEST(names_a_socket_group_that_it_is_not_in)
+{
+    struct daemon daemon = daemon_spawn(
+        WORDS("--listen", "unix:s", "--socket-group", "4242", _i ? "--check-config" : NULL),
+        give_up_the_right_to_chown);
+    ck_assert_int_eq(daemon_wait(&daemon), 1 + _i);
+    assert_contains(daemon_log(&daemon), "SupplementaryGroups=");
 }
 END_TEST
 
@@ -292,7 +315,9 @@ START_TEST(serves_metrics)
                    "\nsepfilter_filter_hits_total{filter=\"f\"} 1\n",
                    "\nsepfilter_filter_last_reload_successful{filter=\"f\"} 1\n",
                    "\nsepfilter_filter_adds_total{filter=\"\\\"\\\\(byte ff)\xc3\xa9\"} 1\n",
-                   "\nsepfilter_storage_healthy 1\n");
+                   "\nsepfilter_storage_healthy 1\n",
+                   "\n# TYPE sepfilter_loop_turn_duration_seconds histogram\n",
+                   "\nsepfilter_log_write_duration_seconds_bucket{le=\"+Inf\"} 0\n");
          *part != NULL; part++)
         assert_contains(page, *part);
 
@@ -311,6 +336,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, names_the_cause_of_a_failed_start);
     tcase_add_test(tests, needs_a_decision_to_listen_beyond_loopback);
     tcase_add_test(tests, checks_a_configuration_and_then_serves_it);
+    tcase_add_test(tests, a_check_refuses_lists_that_the_start_would);
+    tcase_add_loop_test(tests, names_a_socket_group_that_it_is_not_in, 0, 2);
     tcase_add_test(tests, tells_of_a_declared_filter_that_starts_empty);
     tcase_add_test(tests, listens_on_ipv6);
     tcase_add_test(tests, replaces_a_stale_socket_but_not_a_live_one);

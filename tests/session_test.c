@@ -1,66 +1,13 @@
 /* Sessions in this process, where a test can pick the turns, and fail allocations and syncs. */
 #include "common/base/file.h"
 #include "common/filter/parts.h"
-#include "tests/support/rig.h"
+#include "daemon/store/state.h"
+#include "tests/support/sessions.h"
 #include "tests/support/shell.h"
 #include "tests/support/words.h"
 
 #include <errno.h>
-#include <stdatomic.h>
 #include <stdio.h>
-
-#define MULTI "*1\r\n$5\r\nMULTI\r\n"
-#define EXEC "*1\r\n$4\r\nEXEC\r\n"
-
-static struct rig rig;
-static struct sf_session first, second;
-
-static void start(void)
-{
-    rig_open(&rig);
-    rig_connect(&rig, &first, SF_PROTOCOL_REQUESTS);
-    rig_connect(&rig, &second, SF_PROTOCOL_REQUESTS);
-}
-
-static void start_plainly(void)
-{
-    sf_settings_init(&rig.settings);
-    start();
-}
-
-static void stop(void)
-{
-    sf_session_close(&first);
-    sf_session_close(&second);
-    rig_close(&rig);
-}
-
-/* The replies to all that can be answered of *in. Valid until the next call. */
-static const char *serve(struct sf_session *session, struct sf_span *in)
-{
-    static struct sf_buffer out;
-    out.len = 0;
-    rig_serve(session, in, false, &out);
-    sf_buffer_add(&out, "", 1);
-    require(!out.failed);
-    return out.data;
-}
-
-static const char *talk(struct sf_session *session, const char *requests)
-{
-    struct sf_span in = sf_span_of(requests);
-    return serve(session, &in);
-}
-
-/* One turn, which must end in this pause. Gives the bytes of reply that it let out. */
-static size_t take_turn(struct sf_session *session, struct sf_span *in, enum sf_pause expected)
-{
-    struct sf_buffer out = {0};
-    ck_assert_int_eq(sf_session_run(session, in, false, &out), expected);
-    size_t length = out.len;
-    sf_buffer_free(&out);
-    return length;
-}
 
 START_TEST(answers_alike_at_every_split)
 {
@@ -167,14 +114,6 @@ START_TEST(holds_replies_until_the_disk_has_the_changes)
 }
 END_TEST
 
-static size_t occurrences(const char *text, const char *part)
-{
-    size_t count = 0;
-    for (size_t at = 0, length = strlen(part); text[at] != '\0'; at++)
-        count += text[at] == part[0] && strncmp(text + at, part, length) == 0;
-    return count;
-}
-
 START_TEST(walks_many_filters_over_several_turns)
 {
     enum { FILTERS = 3000 };
@@ -204,18 +143,9 @@ START_TEST(walks_many_filters_over_several_turns)
 }
 END_TEST
 
-static _Atomic uint64_t clock_now, clock_step;
-
-static uint64_t stepping_clock(void)
-{
-    uint64_t step = clock_step;
-    return atomic_fetch_add(&clock_now, step) + step;
-}
-
 START_TEST(shares_the_loop_but_for_a_transaction)
 {
     enum { REQUESTS = 20000 };
-    sf_steady_clock = stepping_clock;
     start_plainly();
     struct sf_buffer text = {0};
     for (int i = 0; i < REQUESTS; i++)
@@ -235,7 +165,6 @@ END_TEST
 
 START_TEST(lets_others_in_during_a_slow_transaction)
 {
-    sf_steady_clock = stepping_clock;
     start_plainly();
     talk(&first, MULTI);
     for (int i = 0; i < 10; i++)
@@ -255,8 +184,12 @@ START_TEST(keeps_changes_that_come_during_a_task)
     talk(&first, "add f a\n");
     struct sf_span trim = sf_span_of("trim f error=1e-9\n");
     take_turn(&first, &trim, SF_WAITING);
-    uv_run(&rig.loop, UV_RUN_NOWAIT);
-    ck_assert_str_eq(talk(&second, "add f b\nadd f c\n" MULTI "SADD f d\n" EXEC),
+    /* The task needs another turn of the loop to let go of the filter. */
+    while (rig.service.store->claimed[0].len == 0)
+        sf_store_turn(rig.service.store, UV_RUN_ONCE);
+    struct sf_span adds = sf_span_of("add f b\nadd f c\n" MULTI "SADD f d\n" EXEC);
+    ck_assert_uint_eq(take_turn(&second, &adds, SF_WAITING), 0);
+    ck_assert_str_eq(serve(&second, &adds),
                      "ADDED\nADDED\n+OK\r\n+QUEUED\r\n*1\r\n:1\r\n");
     ck_assert_str_eq(serve(&first, &trim), "OK\n");
     ck_assert_str_eq(talk(&first, "mlookup f a b c d\n"), "YES YES YES YES\n");
@@ -282,7 +215,7 @@ START_TEST(lets_a_task_outlive_its_session)
 }
 END_TEST
 
-START_TEST(leaves_threads_for_the_log_while_many_trim)
+START_TEST(trims_two_staged_filters_at_a_time)
 {
     struct sf_session sessions[6];
     struct sf_span requests[SF_COUNT(sessions)];
@@ -346,7 +279,7 @@ START_TEST(imports_aside_and_counts_the_buffers)
 }
 END_TEST
 
-START_TEST(refuses_a_file_that_would_make_a_vast_empty_table)
+START_TEST(imports_crowded_fingerprints_into_a_small_table)
 {
     static uint64_t codes[4096];
     for (uint64_t i = 0; i < SF_COUNT(codes); i++)
@@ -358,10 +291,11 @@ START_TEST(refuses_a_file_that_would_make_a_vast_empty_table)
     struct sf_buffer request = import_of(filter);
     struct sf_span in = sf_buffer_span(&request);
     start_plainly();
-    talk(&first, "add f a\n");
     ck_assert_str_eq(serve(&first, &in), "+OK\r\n");
-    assert_prefix(talk(&first, "commit f\n"), "ERR bad-list the file's fingerprints are not");
-    ck_assert_str_eq(talk(&first, "lookup f a\n"), "YES\n");
+    ck_assert_str_eq(talk(&first, "commit f\n"), "OK\n");
+    filter = sf_store_find(rig.service.store, sf_span_of("f"))->filter;
+    ck_assert_uint_eq(sf_filter_keywords(filter), SF_COUNT(codes));
+    ck_assert_uint_lt(sf_filter_bytes(filter), 1 << 20);
     sf_buffer_free(&request);
     stop();
 }
@@ -384,6 +318,7 @@ START_TEST(asks_a_distant_scraper_for_a_token)
         rig_connect(&rig, &first, SF_PROTOCOL_METRICS);
         assert_prefix(talk(&first, pair[0]), pair[1]);
     }
+    assert_contains(talk(&second, "auth secret\nstats\n"), "\nauth_failures 1\n");
     stop();
 }
 END_TEST
@@ -398,9 +333,9 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, lets_others_in_during_a_slow_transaction);
     tcase_add_test(tests, keeps_changes_that_come_during_a_task);
     tcase_add_test(tests, lets_a_task_outlive_its_session);
-    tcase_add_test(tests, leaves_threads_for_the_log_while_many_trim);
+    tcase_add_test(tests, trims_two_staged_filters_at_a_time);
     tcase_add_test(tests, trims_a_staged_filter_within_max_memory);
     tcase_add_test(tests, imports_aside_and_counts_the_buffers);
-    tcase_add_test(tests, refuses_a_file_that_would_make_a_vast_empty_table);
+    tcase_add_test(tests, imports_crowded_fingerprints_into_a_small_table);
     tcase_add_test(tests, asks_a_distant_scraper_for_a_token);
 }

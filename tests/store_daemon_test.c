@@ -1,8 +1,8 @@
 /* What a real daemon promises about storage, as its clients see it. */
-#include "tests/support/daemon.h"
 #include "tests/support/kit.h"
+#include "tests/support/shell.h"
 
-#include <limits.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -98,7 +98,7 @@ START_TEST(a_kill_at_any_moment_loses_nothing_that_was_acknowledged)
 {
     bool present[BATCHES] = {0};
     uint64_t random = (uint64_t)_i;
-    unsigned unanswered = BATCHES, interrupted_snapshots = 0;
+    unsigned unanswered = BATCHES;
     for (int kills = 0;; kills++) {
         struct daemon daemon =
             daemon_start(WORDS("--data-dir", "data", "--fsync", sf_fsync_names[_i], "--filter",
@@ -112,15 +112,39 @@ START_TEST(a_kill_at_any_moment_loses_nothing_that_was_acknowledged)
                 present[batch] = found > 0;
             require(found == (present[batch] ? BATCH : 0));
         }
-        if (kills >= KILLS && interrupted_snapshots > 0) {
+        if (kills == KILLS) {
             daemon_stop(&daemon);
             return;
         }
-        require(kills < 20 * KILLS);
         unanswered = toggle_until_killed(&daemon, client, present, &random);
-        interrupted_snapshots += count_matches("data/manifest.*.tmp") > 0;
         close(client);
     }
+}
+END_TEST
+
+START_TEST(a_kill_at_each_step_of_a_snapshot_loses_nothing)
+{
+    struct bad_disk *disk = daemon_bad_disk();
+    unsigned interrupted = 0;
+    for (unsigned steps = 0, saved = false; !saved; steps++) {
+        struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--fsync", "no"));
+        int client = daemon_connect(&daemon);
+        for (unsigned batch = 0; batch < 5 * steps; batch++)
+            require(found_in_batch(client, "f", batch) == BATCH);
+        for (unsigned batch = 5 * steps; batch < 5 * steps + 5; batch++) {
+            send_batch(client, "madd", "f", batch);
+            require(count_word(receive_line(client), "ADDED") == BATCH);
+        }
+        disk->stuck_from = disk->calls + steps + 1;
+        send_text(client, "save\n");
+        while (disk->calls < disk->stuck_from && !saved)
+            saved = poll(&(struct pollfd){client, POLLIN, 0}, 1, 1) > 0;
+        daemon_kill(&daemon);
+        disk->stuck_from = 0;
+        interrupted += count_matches("data/manifest.*.tmp") > 0;
+        close(client);
+    }
+    ck_assert_uint_gt(interrupted, 0);
 }
 END_TEST
 
@@ -165,21 +189,11 @@ START_TEST(with_no_room_a_change_is_refused_and_not_made)
 }
 END_TEST
 
-static void preload_failing_sync(void)
-{
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/tests/failing_sync.so", getenv("SF_BUILD"));
-    setenv("LD_PRELOAD", path, 1);
-    setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1);
-}
-
 START_TEST(a_change_whose_sync_fails_is_not_acknowledged)
 {
-    struct daemon daemon =
-        daemon_spawn(WORDS("--listen", "unix:socket", "--data-dir", "data", "--fsync", "always"),
-                     preload_failing_sync);
-    daemon_await(&daemon, "sepfilterd: ready", 1);
-    int client = connect_unix("socket");
+    daemon_preload(WORDS("failing_sync.so"));
+    struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--fsync", "always"));
+    int client = daemon_connect(&daemon);
     expect_reply(client, "add f before", "ADDED");
 
     write_file("syncs-fail", "", 0);
@@ -298,8 +312,10 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_kill_at_any_moment_loses_nothing_that_was_acknowledged, 0, 3);
     tcase_add_test(tests, with_no_room_a_change_is_refused_and_not_made);
-    if (getenv("SF_EMULATED") == NULL)
+    if (shell_can_preload()) {
+        tcase_add_test(tests, a_kill_at_each_step_of_a_snapshot_loses_nothing);
         tcase_add_test(tests, a_change_whose_sync_fails_is_not_acknowledged);
+    }
     tcase_add_test(tests, two_daemons_cannot_share_a_directory);
     tcase_add_test(tests, keywords_never_reach_the_disk);
     tcase_add_test(tests, the_command_that_a_refusal_names_salvages);

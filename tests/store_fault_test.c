@@ -347,6 +347,65 @@ START_TEST(a_full_disk_refuses_writes_until_there_is_room)
 }
 END_TEST
 
+static void take_image_of_a_kill(void)
+{
+    disk_cut_power(image_path(image_count++), NULL);
+}
+
+/* The snapshot of what is left needs more room than there is, until the old one has gone. */
+START_TEST(drop_and_clear_make_room_on_a_full_disk)
+{
+    bool drops = _i;
+    set_up(SF_FSYNC_NO);
+    disk_follow("data");
+    kit_open();
+    expect_done(kit_create("big", ""));
+    expect_done(kit_add("big", 0, 200000));
+    expect_done(kit_run(TASK(SAVE, "")));
+    expect_done(kit_create("f", ""));
+    expect_done(kit_add("f", 0, 100000));
+    expect_done(kit_add("big", 200000, 200010));
+    disk.capacity = disk_used();
+    expect_error(kit_add("f", 100000, 100001), SF_ERR_STORAGE, "No space left");
+
+    expect_done(drops ? kit_drop("big") : kit_clear("big"));
+    uint64_t state = digest();
+    disk.before_call = take_image_of_a_kill;
+    kit_until(sf_store_failure(kit.store) == NULL);
+    kit_settle();
+    disk.before_call = NULL;
+    ck_assert_uint_lt(disk_used(), disk.capacity / 2);
+    expect_done(kit_add("f", 100000, 100001));
+    kit_close();
+
+    disk_follow(NULL);
+    ck_assert_uint_gt(image_count, 20);
+    for (size_t i = 0; i < image_count; i++) {
+        kit.settings.data_dir = image_path(i);
+        kit_open();
+        ck_assert_uint_eq(digest(), state);
+        kit_close();
+    }
+}
+END_TEST
+
+START_TEST(a_write_that_fails_undoes_all_that_it_was_to_carry)
+{
+    uint64_t state = open_with_data(SF_FSYNC_NO);
+    kit.unwritten = true;
+    for (size_t i = 0; i < STEPS; i++)
+        if (script[i].verb < SAVE)
+            start_step(&script[i]);
+    expect_done(kit_rename("fed", "f"));
+    ck_assert_uint_ne(digest(), state);
+    disk.failing_call = disk.calls + 1;
+    kit_until(kit.undos > 0);
+    ck_assert_uint_eq(digest(), state);
+    kit.unwritten = false;
+    check_it_mends_itself();
+}
+END_TEST
+
 START_TEST(a_full_disk_does_not_prevent_a_stop_or_a_start)
 {
     uint64_t state = open_with_data(SF_FSYNC_EVERYSEC);
@@ -433,6 +492,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, any_allocation_may_fail);
     tcase_add_loop_test(tests, a_start_that_fails_at_any_point_loses_nothing, 0, 2);
     tcase_add_loop_test(tests, a_full_disk_refuses_writes_until_there_is_room, 0, 2);
+    tcase_add_loop_test(tests, drop_and_clear_make_room_on_a_full_disk, 0, 2);
+    tcase_add_test(tests, a_write_that_fails_undoes_all_that_it_was_to_carry);
     tcase_add_test(tests, a_full_disk_does_not_prevent_a_stop_or_a_start);
     tcase_add_test(tests, a_failed_sync_is_not_tried_again);
     tcase_add_test(tests, a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind);

@@ -275,6 +275,26 @@ START_TEST(a_fed_filter_that_is_renamed_keeps_no_edits)
 }
 END_TEST
 
+START_TEST(edits_do_not_pass_from_one_fed_filter_to_another)
+{
+    write_list("other", 0, 10);
+    kit_declare("g", "", "other");
+    open_fed("", 10);
+    expect_done(kit_remove("g", 0, 1));
+    expect_done(kit_add("g", 50, 51));
+    if (_i > 1)
+        expect_done(kit_run(TASK(SAVE, "")));
+    expect_done(kit_rename("g", "f"));
+    if (_i == 0)
+        expect_done(reload());
+    else
+        kit_restart(_i < 3);
+    ck_assert_uint_eq(kit_count("f", 0, 10), 10);
+    ck_assert_uint_eq(kit_count("f", 50, 51), 0);
+    kit_close();
+}
+END_TEST
+
 START_TEST(a_filter_file_serves_as_a_list)
 {
     disk_install();
@@ -375,6 +395,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_start_without_the_declaration_forgets_no_edit);
     tcase_add_loop_test(tests, what_replaces_a_fed_filter_holds_until_the_next_load, 0, 4);
     tcase_add_loop_test(tests, a_fed_filter_that_is_renamed_keeps_no_edits, 0, 2);
+    tcase_add_loop_test(tests, edits_do_not_pass_from_one_fed_filter_to_another, 0, 4);
     tcase_add_test(tests, a_filter_file_serves_as_a_list);
     tcase_add_test(tests, a_list_that_would_pass_max_memory_is_refused);
     tcase_add_test(tests, writes_and_snapshots_go_on_while_a_list_is_read);

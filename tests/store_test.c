@@ -1,4 +1,6 @@
 /* The store when nothing fails: names, limits, restarts, snapshots, tasks and time. */
+#include "common/filter/parts.h"
+#include "daemon/store/catalog.h"
 #include "tests/support/disk.h"
 #include "tests/support/kit.h"
 
@@ -432,6 +434,23 @@ START_TEST(expired_keywords_give_their_memory_back_with_no_request)
 }
 END_TEST
 
+START_TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
+{
+    open_store();
+    fill("idle", "ttl=100s", 0, 10);
+    fill("due", "ttl=8s", 0, 10);
+    const struct sf_hold *idle = sf_slot_of(kit_entry("idle"))->hold;
+    const struct sf_filter *due = kit_entry("due")->filter;
+    kit_until(!idle->untidy);
+    uint64_t visited_at = idle->filter->epoch;
+    kit_pass(40 * SECOND);
+    kit_until(sf_filter_keywords(due) == 0);
+    ck_assert_uint_eq(idle->filter->epoch, visited_at);
+    ck_assert_uint_gt(kit_entry("idle")->filter->epoch, visited_at);
+    kit_close();
+}
+END_TEST
+
 START_TEST(keywords_that_expired_during_downtime_stay_out_of_the_manifest)
 {
     open_store();
@@ -516,6 +535,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_ttl_holds_across_restarts_and_downtime, 0, 2);
     tcase_add_loop_test(tests, a_clock_set_back_neither_hastens_nor_stops_expiry, 0, 2);
     tcase_add_test(tests, expired_keywords_give_their_memory_back_with_no_request);
+    tcase_add_test(tests, an_idle_filter_is_left_alone_until_a_keyword_is_due);
     tcase_add_test(tests, keywords_that_expired_during_downtime_stay_out_of_the_manifest);
     tcase_add_test(tests, a_declaration_makes_its_filter_and_checks_it_later);
     tcase_add_test(tests, files_are_private_and_other_files_are_left_alone);

@@ -115,7 +115,7 @@ bool sf_text_is_domain(struct sf_span text)
 {
     char room[SF_HOST_MAX];
     struct sf_span host;
-    /* Each byte outside ASCII counts as a letter: a guess must not depend on free memory. */
+    /* Each byte outside ASCII counts as a letter: a guess need not pay for Punycode. */
     char ascii[SF_HOST_MAX];
     if (text.len > sizeof ascii)
         return false;

@@ -10,9 +10,6 @@
 enum {
     STAGED_MAX = 64,
     DECODER_BYTES = 192 << 10, /* the most that one holds beside its filter: a frame and a block */
-    /* Far more than any table of fingerprints takes. */
-    SPARSE_BYTES = 64 << 20,
-    SPARSE_BYTES_A_KEYWORD = 1 << 10
 };
 
 struct sf_staged {
@@ -143,18 +140,6 @@ enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enu
     return sf_call_status(call, sf_explain(call->error, status));
 }
 
-/* A table is sized by the density of its fingerprints. If a file crowds a few together, every
- * snapshot of it would hold up the loop while it crosses millions of empty buckets. */
-static enum sf_code finish_import(struct sf_call *call, struct sf_staged *staged)
-{
-    struct sf_filter **filter = &staged->entry.filter;
-    enum sf_code code = sf_call_status(call, sf_sepf_finish(staged->decoder, filter, call->error));
-    if (code == SF_DONE && sf_filter_bytes(*filter) >
-                               SPARSE_BYTES + SPARSE_BYTES_A_KEYWORD * sf_filter_keywords(*filter))
-        return SF_REFUSE(call, BAD_LIST, "the file's fingerprints are not spread as hashes are");
-    return code;
-}
-
 enum sf_code sf_run_commit(struct sf_call *call)
 {
     struct sf_span name = call->request.args[0];
@@ -164,7 +149,9 @@ enum sf_code sf_run_commit(struct sf_call *call)
         return SF_REFUSE(call, BAD_REQUEST, "this connection has staged nothing as %s",
                          sf_quote(name).text);
 
-    enum sf_code code = staged->decoder != NULL ? finish_import(call, staged) : SF_DONE;
+    enum sf_code code = SF_DONE;
+    if (staged->decoder != NULL)
+        code = sf_call_status(call, sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
     struct sf_task task = {.kind = SF_TASK_INSTALL, .name = name, .filter = staged->entry.filter};
     if (code == SF_DONE)
         staged->entry.filter = NULL;

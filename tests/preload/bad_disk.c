@@ -37,6 +37,9 @@ static bool wait_for_disk(int fd)
     if (disk == NULL || fd <= STDERR_FILENO || fstat(fd, &status) != 0 ||
         !(S_ISREG(status.st_mode) || S_ISDIR(status.st_mode)))
         return false;
+    uint64_t call = ++disk->calls;
+    for (uint64_t from; (from = disk->stuck_from) != 0 && call >= from;)
+        usleep(1000);
     uint64_t delay = disk->delay;
     struct timespec left = {(time_t)(delay / 1000000), (long)(delay % 1000000) * 1000};
     while (delay > 0 && nanosleep(&left, &left) != 0)

@@ -10,6 +10,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/un.h>
 #include <sys/wait.h>
@@ -48,6 +49,17 @@ void daemon_preload(const char *const *libraries)
     for (; *libraries != NULL; libraries++)
         sf_buffer_printf(&preloads, "%s/tests/%s ", build_directory(), *libraries);
     require(!preloads.failed);
+}
+
+struct bad_disk *daemon_bad_disk(void)
+{
+    write_file("disk", &(struct bad_disk){0}, sizeof(struct bad_disk));
+    int fd = open("disk", O_RDWR);
+    struct bad_disk *disk = mmap(NULL, sizeof *disk, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    require(disk != MAP_FAILED && close(fd) == 0);
+    setenv("SF_BAD_DISK", "disk", 1);
+    daemon_preload(WORDS("bad_disk.so"));
+    return disk;
 }
 
 struct daemon daemon_spawn(const char *const *flags, void (*prepare)(void))
@@ -324,6 +336,13 @@ const char *ask_field(int client, const char *request, const char *field)
             found = true;
         }
     }
+}
+
+uint64_t stat_of(int client, const char *field)
+{
+    const char *value = ask_field(client, "stats", field);
+    require(value != NULL);
+    return strtoull(value, NULL, 10);
 }
 
 void await_field(int client, const char *request, const char *field, const char *value)

@@ -3,6 +3,7 @@
 #ifndef SF_TESTS_DAEMON_H
 #define SF_TESTS_DAEMON_H
 
+#include "tests/preload/bad_disk.h"
 #include "tests/support/suite.h"
 
 #include <string.h>
@@ -25,6 +26,8 @@ struct daemon daemon_start(const char *const *flags);
 struct daemon daemon_spawn(const char *const *flags, void (*prepare)(void));
 /* Those started from here on have these libraries of tests/preload/, such as "bad_disk.so". */
 void daemon_preload(const char *const *libraries);
+/* Preloads bad_disk.so, and gives its controls. */
+struct bad_disk *daemon_bad_disk(void);
 /* Runs one with these flags alone, and checks that it fails with `text` in its log. */
 void daemon_expect_refusal(const char *const *flags, const char *text);
 
@@ -65,6 +68,7 @@ const char *receive_rest(int client);
 const char *ask(int client, const char *format, ...) __attribute__((format(printf, 2, 3)));
 /* Sends `info FILTER` or `stats`, reads to END, and gives a field's value; NULL if it has none. */
 const char *ask_field(int client, const char *request, const char *field);
+uint64_t stat_of(int client, const char *field);
 
 /* Asks again and again until the field has this value. */
 void await_field(int client, const char *request, const char *field, const char *value);

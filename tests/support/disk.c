@@ -16,7 +16,7 @@ enum { SECTOR = 512, DESCRIPTORS = 1024, FILES = 1024, NAMES = 64, EVENTS = 1024
 
 struct file {
     char *bytes;
-    size_t length, synced;
+    size_t length, synced, allocated;
     size_t ends[WRITES], writes; /* of the writes since the last sync */
 };
 
@@ -91,6 +91,19 @@ static struct name name_of(const char *path)
     return known != NULL ? *known : name;
 }
 
+static size_t used(void)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < present.count; i++)
+        bytes += SF_MAX(present.items[i].file->length, present.items[i].file->allocated);
+    return bytes;
+}
+
+static bool has_room_for(size_t bytes)
+{
+    return disk.capacity == 0 || used() + bytes <= disk.capacity;
+}
+
 /* ---- The calls ---- */
 
 /* False if this call is to fail. */
@@ -143,7 +156,7 @@ static ssize_t write_bytes(int fd, const void *bytes, size_t length)
         return leave(-1);
     half_written = disk.full && !half_written && length > 1;
     errno = ENOSPC;
-    if (disk.full && !half_written)
+    if ((disk.full && !half_written) || !has_room_for(length))
         return leave(-1);
     ssize_t written = real.write(fd, bytes, half_written ? length / 2 : length);
     if (written > 0 && descriptors[fd].file != NULL)
@@ -184,6 +197,7 @@ static int truncate_file(int fd, off_t length)
     if (result == 0 && file != NULL) {
         file->length = SF_MIN(file->length, (size_t)length);
         file->synced = SF_MIN(file->synced, file->length);
+        file->allocated = 0;
         while (file->writes > 0 && file->ends[file->writes - 1] > file->length)
             file->writes--;
     }
@@ -217,10 +231,21 @@ static int unlink_file(const char *path)
 
 static int allocate_ahead(int fd, off_t length)
 {
-    (void)fd, (void)length;
-    bool works = enter();
-    errno = works ? ENOSPC : errno;
-    return (int)leave(works && !disk.full ? 0 : -1);
+    if (!enter())
+        return (int)leave(-1);
+    struct file *file = descriptors[fd].file;
+    errno = ENOSPC;
+    if (disk.full || (file != NULL && !has_room_for((size_t)length - file->allocated)))
+        return (int)leave(-1);
+    if (file != NULL)
+        file->allocated = (size_t)length;
+    return (int)leave(0);
+}
+
+size_t disk_used(void)
+{
+    pthread_mutex_lock(&lock);
+    return (size_t)leave((long)used());
 }
 
 void disk_install(void)

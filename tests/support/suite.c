@@ -73,6 +73,11 @@ void write_file(const char *path, const void *bytes, size_t length)
     require(fclose(file) == 0);
 }
 
+void write_text(const char *path, const char *text)
+{
+    write_file(path, text, strlen(text));
+}
+
 char *read_file(const char *path, size_t *length)
 {
     FILE *file = fopen(path, "rb");

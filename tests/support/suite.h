@@ -35,6 +35,7 @@ bool allocation_failed(void);
 int simd_levels(int wanted);
 
 void write_file(const char *path, const void *bytes, size_t length);
+void write_text(const char *path, const char *text);
 /* The contents and a terminating zero, to free(). `length` may be NULL. */
 char *read_file(const char *path, size_t *length);
 
