@@ -30,7 +30,8 @@ static enum sf_status read_through(struct sf_list *list, struct sf_error *error)
 }
 
 static enum sf_status check_list(const struct sf_declaration *declaration, const char *path,
-                                 struct sf_implied *implied, struct sf_buffer *out, struct sf_error *error)
+                                 struct sf_implied *implied, struct sf_buffer *out,
+                                 struct sf_error *error)
 {
     /* Reading a pipe would use it up. */
     struct stat file;

@@ -153,7 +153,9 @@ static const char *const bad_files[][2] = {
     {"[filter f]\nformat = xls\n", "c:2: format must be"},
     {"# caf\xe9\n[filter caf\xe9]\n", "c:2: \"[filter caf\\xe9]\" is not UTF-8"},
     {"[daemon]\nfsync\xc2\xa0= no\n", "c:2: unknown key \"fsync\\xc2\\xa0\""},
-    {"[daemon]\n\nlisten =\xc2\xa0" "127.0.0.1:1\n", "c:3: address \"\\xc2\\xa0127.0.0.1:1\""},
+    {"[daemon]\n\nlisten =\xc2\xa0"
+     "127.0.0.1:1\n",
+     "c:3: address \"\\xc2\\xa0127.0.0.1:1\""},
     {"\xff\xfe[", "c: cannot decode its UTF-16"},
 };
 

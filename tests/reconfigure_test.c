@@ -132,7 +132,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, filters_and_lists_come_and_change, 0, 2);
     tcase_add_test(tests, a_filter_that_is_no_longer_declared_keeps_its_keywords);
     tcase_add_test(tests, a_reload_of_one_filter_leaves_the_settings);
-    tcase_add_loop_test(tests, with_a_mistake_the_settings_stay_and_lists_and_tokens_are_read, 0, SF_COUNT(mistakes));
+    tcase_add_loop_test(tests, with_a_mistake_the_settings_stay_and_lists_and_tokens_are_read, 0,
+                        SF_COUNT(mistakes));
     tcase_add_test(tests, a_missing_list_fails_only_its_own_filter);
     tcase_add_test(tests, limits_change_at_once_and_the_rest_is_named);
 }

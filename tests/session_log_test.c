@@ -1,5 +1,6 @@
 /* Replies that wait for the log, and long requests that are served in slices: both may have to be
  * taken back. */
+#include "common/base/alloc.h"
 #include "tests/support/disk.h"
 #include "tests/support/sessions.h"
 #include "tests/support/shell.h"
@@ -193,28 +194,27 @@ START_TEST(a_long_change_is_kept_whole_or_not_at_all)
 }
 END_TEST
 
+static bool refuse(void)
+{
+    return false;
+}
+
 START_TEST(a_long_change_that_runs_out_of_memory_leaves_nothing)
 {
     bool staged = _i;
-    unsigned refusals = 0;
-    for (long n = 0; n < 3000; n += 1 + n / 4) {
-        start_plainly();
-        talk(&first, staged ? "stage f\n" : "");
-        struct sf_span request = begin_long("madd", 0);
-        struct sf_buffer out = {0};
-        fail_allocation_after(n);
-        rig_serve(&first, &request, false, &out);
-        allocation_failed();
-        if (!out.failed && sf_span_is((struct sf_span){out.data, 3}, "ERR")) {
-            refusals++;
-            assert_prefix(talk(&first, "lookup f 00000\n"), staged ? "NO" : "ERR no-such-filter");
-        } else {
-            ck_assert_uint_eq(occurrences(ask_long(&first, "mlookup", 0), "YES"), LONG);
-        }
-        sf_buffer_free(&out);
-        stop();
-    }
-    ck_assert_uint_gt(refusals, 0);
+    start_plainly();
+    talk(&first, staged ? "stage f\n" : "");
+    struct sf_span request = begin_long("madd", 0);
+    struct sf_buffer out = {0};
+    require(sf_buffer_room(&out, 1000) != NULL);
+    sf_alloc_gate = refuse;
+    ck_assert_int_eq(sf_session_run(&first, &request, false, &out), SF_HUNGRY);
+    sf_alloc_gate = NULL;
+    sf_buffer_add(&out, "", 1);
+    assert_prefix(out.data, "ERR no-memory");
+    ck_assert_str_eq(talk(&first, "SCARD f\n"), ":0\r\n");
+    sf_buffer_free(&out);
+    stop();
 }
 END_TEST
 
@@ -241,7 +241,8 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, no_reply_tells_of_its_own_change_that_was_undone, 0, SF_COUNT(undone));
+    tcase_add_loop_test(tests, no_reply_tells_of_its_own_change_that_was_undone, 0,
+                        SF_COUNT(undone));
     tcase_add_loop_test(tests, a_reply_that_rests_on_another_client_waits_for_the_same_write, 0, 2);
     tcase_add_test(tests, a_pipeline_of_changes_and_lookups_takes_one_write);
     tcase_add_loop_test(tests, a_long_request_gets_the_same_reply_in_one_turn_or_in_many, 0, 3);

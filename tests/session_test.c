@@ -189,8 +189,7 @@ START_TEST(keeps_changes_that_come_during_a_task)
         sf_store_turn(rig.service.store, UV_RUN_ONCE);
     struct sf_span adds = sf_span_of("add f b\nadd f c\n" MULTI "SADD f d\n" EXEC);
     ck_assert_uint_eq(take_turn(&second, &adds, SF_WAITING), 0);
-    ck_assert_str_eq(serve(&second, &adds),
-                     "ADDED\nADDED\n+OK\r\n+QUEUED\r\n*1\r\n:1\r\n");
+    ck_assert_str_eq(serve(&second, &adds), "ADDED\nADDED\n+OK\r\n+QUEUED\r\n*1\r\n:1\r\n");
     ck_assert_str_eq(serve(&first, &trim), "OK\n");
     ck_assert_str_eq(talk(&first, "mlookup f a b c d\n"), "YES YES YES YES\n");
     stop();

@@ -115,8 +115,10 @@ END_TEST
 
 START_TEST(a_list_that_never_ends_holds_up_only_its_own_reload)
 {
-    static const char *const feeds[] = {"exec sleep 600 >slow", "exec yes '' >slow",
-                                        "yes '# no keyword' | gzip -1 | gzip -1 >slow"};
+    static const char *const feeds[] = {
+        "exec 3>slow; echo feeding; exec sleep 600", "exec 3>slow; echo feeding; exec yes '' >&3",
+        "yes '# no keyword' | head -c 10M | gzip | gzip >piece; exec 3>slow; echo feeding;"
+        "while cat piece >&3; do :; done"};
     write_text("slow", "old\n");
     write_text("quick", "a\n");
     struct daemon daemon =
@@ -124,15 +126,14 @@ START_TEST(a_list_that_never_ends_holds_up_only_its_own_reload)
     int client = daemon_connect(&daemon), admin = daemon_connect(&daemon);
     ck_assert(unlink("slow") == 0 && mkfifo("slow", 0600) == 0);
     send_text(admin, "reload f\n");
-    int pipe = open("slow", O_WRONLY | O_CLOEXEC);
     struct job feed = job_start(feeds[_i]);
+    expect_text(feed.stream, "feeding\n");
 
     write_text("quick", "b\n");
     expect_lines(client, "add f edit\nsave\nreload g\ntrim g error=1e-9\nlookup g b\nlookup f old",
                  "ADDED\nOK\nOK\nOK\nYES\nYES");
     ck_assert(!has_reply(admin));
     daemon_stop(&daemon);
-    close(pipe);
     kill(feed.pid, SIGKILL);
     job_finish(&feed);
 }
@@ -255,10 +256,12 @@ END_TEST
 void add_tests(TCase *tests)
 {
     if (shell_can_preload()) {
-        tcase_add_loop_test(tests, lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next, 0, 2);
+        tcase_add_loop_test(
+            tests, lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next, 0, 2);
         tcase_add_loop_test(tests, lookups_go_on_while_a_task_is_stuck, 0, 4);
         tcase_add_test(tests, a_stop_waits_for_a_stuck_write_and_then_answers);
-        tcase_add_loop_test(tests, a_daemon_that_gets_too_few_threads_says_so_or_does_without, 0, 6);
+        tcase_add_loop_test(tests, a_daemon_that_gets_too_few_threads_says_so_or_does_without, 0,
+                            6);
     }
     tcase_add_test(tests, messages_that_no_one_reads_stop_nothing);
     tcase_add_loop_test(tests, a_list_that_never_ends_holds_up_only_its_own_reload, 0, 3);

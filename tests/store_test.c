@@ -1,6 +1,5 @@
 /* The store when nothing fails: names, limits, restarts, snapshots, tasks and time. */
-#include "common/filter/parts.h"
-#include "daemon/store/catalog.h"
+#include "daemon/store/state.h"
 #include "tests/support/disk.h"
 #include "tests/support/kit.h"
 
@@ -437,16 +436,15 @@ END_TEST
 START_TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
 {
     open_store();
-    fill("idle", "ttl=100s", 0, 10);
-    fill("due", "ttl=8s", 0, 10);
-    const struct sf_hold *idle = sf_slot_of(kit_entry("idle"))->hold;
-    const struct sf_filter *due = kit_entry("due")->filter;
-    kit_until(!idle->untidy);
-    uint64_t visited_at = idle->filter->epoch;
-    kit_pass(40 * SECOND);
-    kit_until(sf_filter_keywords(due) == 0);
-    ck_assert_uint_eq(idle->filter->epoch, visited_at);
-    ck_assert_uint_gt(kit_entry("idle")->filter->epoch, visited_at);
+    const struct sf_upkeep *upkeep = &kit.store->upkeep;
+    kit_until(upkeep->wheel_tick > 0);
+    fill("f", "ttl=100s", 0, 10);
+    const struct sf_hold *hold = sf_slot_of(kit_entry("f"))->hold;
+    kit_until(!hold->untidy && !uv_is_active((const uv_handle_t *)&upkeep->idle));
+    for (uint64_t until = upkeep->quiet_ticks + 3; upkeep->quiet_ticks < until; kit_turn())
+        require(!uv_is_active((const uv_handle_t *)&upkeep->idle));
+    kit_pass(125 * SECOND);
+    kit_until(sf_filter_keywords(hold->filter) == 0);
     kit_close();
 }
 END_TEST

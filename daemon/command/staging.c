@@ -151,7 +151,8 @@ enum sf_code sf_run_commit(struct sf_call *call)
 
     enum sf_code code = SF_DONE;
     if (staged->decoder != NULL)
-        code = sf_call_status(call, sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
+        code = sf_call_status(call,
+                              sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
     struct sf_task task = {.kind = SF_TASK_INSTALL, .name = name, .filter = staged->entry.filter};
     if (code == SF_DONE)
         staged->entry.filter = NULL;
