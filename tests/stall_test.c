@@ -90,6 +90,33 @@ START_TEST(a_stop_waits_for_a_stuck_write_and_then_answers)
 }
 END_TEST
 
+/* The snapshot's steps need the loop, and the last sync has to wait for some of them. */
+START_TEST(a_stop_at_any_step_of_a_snapshot_answers_what_was_changed)
+{
+    struct bad_disk *disk = daemon_bad_disk();
+    struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--fsync", "always"));
+    int admin = daemon_connect(&daemon), writer = daemon_connect(&daemon);
+    int reader = daemon_connect(&daemon);
+    expect_reply(writer, "add f a", "ADDED");
+    disk->stuck_from = disk->calls + 1 + (uint64_t)_i;
+    send_text(admin, "save\n");
+    while (disk->calls < disk->stuck_from)
+        usleep(1000);
+    send_text(writer, "add f b\n");
+    usleep(20 * 1000);
+    bool is_made = strcmp(ask(reader, "lookup f b"), "YES") == 0;
+    daemon_signal(&daemon, SIGTERM);
+    disk->stuck_from = 0;
+    bool is_answered = strcmp(receive_rest(writer), "ADDED\n") == 0;
+    ck_assert(is_answered || !is_made);
+    ck_assert_int_eq(daemon_wait(&daemon), 0);
+
+    daemon = daemon_start(WORDS("--data-dir", "data"));
+    expect_reply(daemon_connect(&daemon), "mlookup f a b", is_answered ? "YES YES" : "YES NO");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 static void log_into_a_pipe(void)
 {
     int pipe = open("log", O_RDWR);
@@ -260,6 +287,7 @@ void add_tests(TCase *tests)
             tests, lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next, 0, 2);
         tcase_add_loop_test(tests, lookups_go_on_while_a_task_is_stuck, 0, 4);
         tcase_add_test(tests, a_stop_waits_for_a_stuck_write_and_then_answers);
+        tcase_add_loop_test(tests, a_stop_at_any_step_of_a_snapshot_answers_what_was_changed, 0, 8);
         tcase_add_loop_test(tests, a_daemon_that_gets_too_few_threads_says_so_or_does_without, 0,
                             6);
     }

@@ -6,7 +6,7 @@
 #include "common/filter/edits.h"
 #include "proto/verbs.h"
 
-enum { SERIES_MAX = 4, BACKLOG_BYTES = 8 << 20 };
+enum { SERIES_MAX = 4, DOUBTFUL_CHANGES_MAX = 1 << 15, BACKLOG_BYTES = 8 << 20 };
 
 void sf_hold_set_flags(struct sf_hold *hold, unsigned flags)
 {
@@ -195,9 +195,11 @@ static bool must_keep_apart(struct sf_store *store, bool frees)
            (log->pending.bytes.len > 0 && !log->pending.needs_room);
 }
 
-static bool log_is_busy(const struct sf_log *log)
+/* Once the daemon stops it stays so, since a client would not learn that its change was made. */
+static bool log_is_busy(const struct sf_store *store)
 {
-    return log->ending ||
+    const struct sf_log *log = &store->log;
+    return log->ending || (store->stopping && store->serving) ||
            (log->write.batch.bytes.len > 0 && log->pending.bytes.len > BACKLOG_BYTES);
 }
 
@@ -207,7 +209,7 @@ static enum sf_code admit_record(struct sf_store *store, bool frees, struct sf_e
     const char *broken = sf_log_broken(&store->log);
     if (broken != NULL)
         return SF_FAIL(error, SF_ERR_STORAGE, "%s", broken);
-    if (!log_is_busy(&store->log) &&
+    if (!log_is_busy(store) &&
         !(store->log.refusing && store->serving && must_keep_apart(store, frees)))
         return SF_DONE;
     store->deferred_by_log = true;
@@ -227,8 +229,8 @@ static enum sf_code admit(struct sf_store *store, struct sf_span name, const str
 
 enum sf_code sf_store_await_quiet(struct sf_store *store)
 {
-    store->deferred_by_log |= log_is_busy(&store->log);
-    return log_is_busy(&store->log) || store->pending.series != NULL ? defer(store) : SF_DONE;
+    store->deferred_by_log |= log_is_busy(store);
+    return log_is_busy(store) || store->pending.series != NULL ? defer(store) : SF_DONE;
 }
 
 /* ---- Whole filters ---- */
@@ -408,7 +410,7 @@ enum sf_code sf_series_begin(struct sf_store *store, struct sf_series **series,
     return SF_DONE;
 }
 
-static enum sf_code was_undone(const struct sf_store *store, struct sf_error *error)
+static enum sf_code write_failure(const struct sf_store *store, struct sf_error *error)
 {
     return SF_FAIL(error, SF_ERR_STORAGE, "%s", store->log.write_failure.message);
 }
@@ -417,8 +419,10 @@ enum sf_code sf_series_add(struct sf_store *store, struct sf_series *series,
                            const struct sf_span *keywords, size_t n, uint64_t *results,
                            struct sf_error *error)
 {
-    if (series->slot == NULL)
-        return was_undone(store, error);
+    /* An undo takes one turn, so while writes fail it is kept short. */
+    if (series->slot == NULL ||
+        (store->log.refusing && series->journal.count > DOUBTFUL_CHANGES_MAX))
+        return write_failure(store, error);
     return sf_store_code(apply(store, series, keywords, n, results, error));
 }
 
@@ -426,9 +430,9 @@ enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,
                               struct sf_error *error)
 {
     if (series->slot == NULL)
-        return was_undone(store, error);
+        return write_failure(store, error);
     /* It waits for nothing but a write: a checkpoint may be waiting for it. */
-    if (log_is_busy(&store->log)) {
+    if (log_is_busy(store)) {
         store->deferred_by_log = true;
         return defer(store);
     }

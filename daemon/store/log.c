@@ -116,13 +116,6 @@ void sf_log_announce(struct sf_log *log)
         uv_timer_start(&log->timer, start_sync, EVERYSEC_MS, 0);
 }
 
-void sf_log_announce_all(struct sf_log *log)
-{
-    struct sf_error error;
-    if (log->announced < log->settled)
-        tell(log, log->settled, sf_log_sync(log, &error) == SF_OK ? NULL : &error);
-}
-
 /* ---- Appending ---- */
 
 struct sf_buffer *sf_log_begin(struct sf_log *log, enum sf_record_type type, unsigned flags,

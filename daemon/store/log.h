@@ -109,10 +109,9 @@ uint64_t sf_log_end_write(struct sf_log *log);
 /* Then: tells the listener which replies may leave, now or after a sync, as the policy has it. */
 void sf_log_announce(struct sf_log *log);
 
-/* Returns once all that was written is durable. Any thread, but not a loop that is serving. */
+/* Returns once all that was written is durable. In a job: on the loop it could wait for a
+ * checkpoint that waits for the loop. */
 enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error);
-/* On a loop that has stopped serving: syncs and announces all that is settled. */
-void sf_log_announce_all(struct sf_log *log);
 
 /* A change of file in three steps, so that the loop never waits for the disk. The first and the
  * last are made off the loop, and the last whenever the first succeeded. */

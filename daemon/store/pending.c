@@ -178,11 +178,16 @@ void sf_store_turn(struct sf_store *store, uv_run_mode mode)
     sf_pending_flush(store);
 }
 
+static bool is_announced(void *store)
+{
+    return sf_store_unsettled(store) == 0;
+}
+
 void sf_store_drain(struct sf_store *store)
 {
     store->stopping = true;
     sf_pending_flush(store);
-    sf_log_announce_all(&store->log);
+    sf_workers_await(&store->workers, is_announced, store);
 }
 
 /* ---- Waiting for it in a job ---- */

@@ -61,11 +61,19 @@ void sf_workers_nudge(struct sf_workers *workers)
     }
 }
 
+/* Waits for a job's next step, even if the loop has nothing else to wait for. */
+static void run_loop_once(struct sf_workers *workers)
+{
+    uv_ref((uv_handle_t *)&workers->wakeup);
+    uv_run(workers->loop, UV_RUN_ONCE);
+    uv_unref((uv_handle_t *)&workers->wakeup);
+}
+
 void sf_workers_await(struct sf_workers *workers, bool (*step)(void *argument), void *argument)
 {
     if (!is_worker) {
         while (!step(argument))
-            uv_run(workers->loop, UV_RUN_ONCE);
+            run_loop_once(workers);
         return;
     }
     struct sf_hop hop = {.step = step, .argument = argument};
@@ -193,9 +201,8 @@ void sf_workers_stop(struct sf_workers *workers)
 {
     if (!workers->started)
         return;
-    uv_ref((uv_handle_t *)&workers->wakeup);
     while (has_jobs(workers))
-        uv_run(workers->loop, UV_RUN_ONCE);
+        run_loop_once(workers);
 
     pthread_mutex_lock(&workers->lock);
     workers->quit = true;
