@@ -4,7 +4,11 @@
 #include "common/list/build.h"
 #include "daemon/say.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -91,6 +95,20 @@ static enum sf_status check_group(gid_t group, struct sf_buffer *out, struct sf_
     return status;
 }
 
+/* Only a warning: a service manager may prepare the place, and for another user. */
+static void check_place(const char *path, mode_t type)
+{
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    struct stat file;
+    bool exists = stat(path, &file) == 0;
+    const char *directory = exists && type == S_IFDIR ? path : dirname(copy);
+    if (exists && (file.st_mode & S_IFMT) != type)
+        sf_warn("a start would fail now: another kind of file is in the way at %s", path);
+    else if (access(directory, W_OK | X_OK) != 0)
+        sf_warn("a start would fail now: cannot write in %s: %s", directory, strerror(errno));
+}
+
 enum sf_status sf_check_settings(const struct sf_settings *settings,
                                  const struct sf_listeners *listeners, struct sf_buffer *out,
                                  struct sf_error *error)
@@ -104,14 +122,19 @@ enum sf_status sf_check_settings(const struct sf_settings *settings,
     for (size_t i = 0; i < listeners->count; i++) {
         sf_buffer_printf(out, "%s on %s\n", sf_protocol_names[listeners->at[i].protocol],
                          sf_listener_name(&listeners->at[i]).text);
-        makes_a_socket |= listeners->at[i].address.any.sa_family == AF_UNIX;
+        if (listeners->at[i].address.any.sa_family == AF_UNIX) {
+            makes_a_socket = true;
+            check_place(listeners->at[i].address.path.sun_path, S_IFSOCK);
+        }
     }
     enum sf_status status = SF_OK;
     if (makes_a_socket && settings->socket_group != (gid_t)-1)
         status = check_group(settings->socket_group, out, error);
-    if (data_dir != NULL)
+    if (data_dir != NULL) {
+        check_place(data_dir, S_IFDIR);
         sf_buffer_printf(out, "data in %s, fsync %s\n", data_dir,
                          sf_fsync_names[settings->store.fsync]);
+    }
     if (settings->auth_file != NULL)
         sf_buffer_printf(out, "tokens in %s\n", settings->auth_file);
     sf_buffer_printf(out,

@@ -42,7 +42,7 @@ void sf_held_settled(void *context, uint64_t mark, const struct sf_error *failur
 {
     struct sf_service *service = context;
     if (failure != NULL)
-        service->loss = *failure;
+        service->doubt = *failure;
     for (struct sf_session *session = LIST_FIRST(&service->held), *next; session != NULL;
          session = next) {
         next = LIST_NEXT(session, held.link);
@@ -152,10 +152,12 @@ bool sf_held_release(struct sf_session *session, struct sf_span *in, struct sf_b
         sf_buffer_add(out, replies.ptr, part->start - offset);
         sf_span_take(&replies, part->end - offset);
         offset = part->end;
-        session->progress.lost |= part->count == 0;
+        const struct sf_service *service = session->service;
+        const char *cause = part->fate == UNDONE ? service->loss.message : service->doubt.message;
+        if (part->count == 0)
+            session->progress.lost = cause;
         for (size_t request = 0; request < part->count; request++)
-            sf_reply_error(&(struct sf_reply){out, part->style}, SF_ERR_STORAGE,
-                           session->service->loss.message);
+            sf_reply_error(&(struct sf_reply){out, part->style}, SF_ERR_STORAGE, cause);
     }
     sf_buffer_add(out, replies.ptr, replies.len);
     sf_span_take(in, held->guessed_bytes);

@@ -53,6 +53,8 @@ static void run_job(struct sf_job *job)
     reading->has_settings = is_rereadable(reading->config);
     if (reading->has_settings)
         reading->settings_status = read_settings(reading, &reading->settings_error);
+    else if (reading->config != NULL)
+        sf_warn("%s is not a regular file, so it is not read again", reading->config);
     if (is_rereadable(reading->auth_file))
         reading->tokens_status =
             sf_tokens_read(&reading->tokens, reading->auth_file, &reading->tokens_error);

@@ -45,7 +45,7 @@ struct sf_service {
 
     LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
     uint64_t settled;                             /* the store's latest mark */
-    struct sf_error loss;                         /* why changes were last lost */
+    struct sf_error loss, doubt; /* why changes were last undone, and last left unsynced */
 
     /* Sessions run one at a time, and leave nothing in these. */
     struct sf_words words;

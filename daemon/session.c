@@ -191,8 +191,8 @@ static enum sf_code dispatch(struct sf_call *call, enum sf_parse result, bool *h
     struct sf_session *session = call->session;
     if (session->ticket != NULL)
         return sf_task_collect(call);
-    if (session->progress.lost)
-        return SF_REFUSE(call, STORAGE, "%s", call->service->loss.message);
+    if (session->progress.lost != NULL)
+        return SF_REFUSE(call, STORAGE, "%s", session->progress.lost);
     if (session->slices == NULL) {
         enum sf_code code =
             result == SF_PARSED ? sf_command_admit(call) : sf_call_status(call, SF_NO_MEMORY);

@@ -21,7 +21,7 @@ struct sf_progress {
     struct sf_buffer name; /* of the filter to visit next */
     size_t count;
     size_t pass;
-    bool lost; /* the changes that it has made were not kept */
+    const char *lost; /* why the changes that it has made were not kept, or NULL */
 };
 
 struct sf_session {

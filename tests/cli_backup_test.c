@@ -82,6 +82,7 @@ START_TEST(nothing_is_overwritten)
     expect_failure("mkdir here; cd here; cli backup .", "is the current directory");
     expect_failure("ln -s nowhere link; cli backup link", "cannot use link");
     expect_failure("cli backup ''", "cannot name a directory");
+    expect_failure("cli backup -", "cannot name a directory");
     expect_failure("cli backup $(printf %05000d 0)", "cannot name a directory");
     expect_failure("cli backup new", "cannot connect");
     expect_output("ls; cat full/.file", "full\nhere\nlink\nmine\n");

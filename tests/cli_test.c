@@ -145,7 +145,7 @@ START_TEST(bad_keywords_from_a_file)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_failure("cli add f --from missing", "cannot open missing");
-    expect_failure("cli add f --from a --from b", "a single path");
+    expect_failure("cli add f --from a --from b", "given once");
     expect_failure("cli add --from -", "usage: sepfilter-cli add");
     expect_failure("cli lookup --offline - --from -", "both filter and keywords");
     expect_output("cli list", "");

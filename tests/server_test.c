@@ -96,6 +96,19 @@ START_TEST(a_check_refuses_lists_that_the_start_would)
 }
 END_TEST
 
+START_TEST(a_check_warns_of_paths_that_the_start_could_not_use)
+{
+    write_text("file", "");
+    assert_contains(shell("sepfilterd --check-config --data-dir no/such").err,
+                    "write in no: No such");
+    assert_contains(shell("sepfilterd --check-config --listen unix:no/s").err,
+                    "write in no: No such");
+    assert_contains(shell("sepfilterd --check-config --listen unix:file").err,
+                    "in the way at file");
+    ck_assert_str_eq(shell("sepfilterd --check-config --listen unix:s --data-dir new/").err, "");
+}
+END_TEST
+
 static void give_up_the_right_to_chown(void)
 {
     prctl(PR_CAPBSET_DROP, CAP_CHOWN);
@@ -337,6 +350,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, needs_a_decision_to_listen_beyond_loopback);
     tcase_add_test(tests, checks_a_configuration_and_then_serves_it);
     tcase_add_test(tests, a_check_refuses_lists_that_the_start_would);
+    tcase_add_test(tests, a_check_warns_of_paths_that_the_start_could_not_use);
     tcase_add_loop_test(tests, names_a_socket_group_that_it_is_not_in, 0, 2);
     tcase_add_test(tests, tells_of_a_declared_filter_that_starts_empty);
     tcase_add_test(tests, listens_on_ipv6);

@@ -194,6 +194,25 @@ START_TEST(a_long_change_is_kept_whole_or_not_at_all)
 }
 END_TEST
 
+START_TEST(while_writes_fail_a_change_is_not_let_grow_long)
+{
+    struct sf_buffer request = {0};
+    sf_buffer_text(&request, "madd f");
+    for (unsigned i = 0; i < 5 * LONG; i++)
+        sf_buffer_printf(&request, " %u", i);
+    sf_buffer_add(&request, "\n", sizeof "\n");
+    start_with_log();
+    talk(&first, "create f\n");
+    fail_next_write();
+    ck_assert_str_eq(talk(&first, "add f a\n"), LOST "\n");
+    ck_assert_str_eq(talk(&first, request.data), LOST "\n");
+    ck_assert_str_eq(talk(&first, "SCARD f\nadd f a\n"), ":0\r\nADDED\n");
+    ck_assert_uint_eq(occurrences(talk(&first, request.data), "ADDED"), (size_t)5 * LONG);
+    sf_buffer_free(&request);
+    stop();
+}
+END_TEST
+
 static bool refuse(void)
 {
     return false;
@@ -248,6 +267,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_long_request_gets_the_same_reply_in_one_turn_or_in_many, 0, 3);
     tcase_add_test(tests, beside_a_long_change_only_its_filter_takes_no_other);
     tcase_add_loop_test(tests, a_long_change_is_kept_whole_or_not_at_all, 0, 3);
+    tcase_add_test(tests, while_writes_fail_a_change_is_not_let_grow_long);
     tcase_add_loop_test(tests, a_long_change_that_runs_out_of_memory_leaves_nothing, 0, 2);
     tcase_add_test(tests, a_snapshot_taken_during_a_long_change_keeps_none_of_it_once_it_is_undone);
 }

@@ -389,6 +389,23 @@ START_TEST(drop_and_clear_make_room_on_a_full_disk)
 }
 END_TEST
 
+/* The log's last page may have room for the record, so that no write of the log ever fails. */
+START_TEST(a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone)
+{
+    set_up(SF_FSYNC_NO);
+    disk_follow("data");
+    kit_open();
+    expect_done(kit_create("big", ""));
+    expect_done(kit_add("big", 0, 200000));
+    expect_done(kit_run(TASK(SAVE, "")));
+    expect_done(kit_drop("big"));
+    disk.capacity = disk_used();
+    expect_done(kit_run(TASK(SAVE, "")));
+    ck_assert_uint_lt(disk_used(), disk.capacity / 2);
+    kit_close();
+}
+END_TEST
+
 START_TEST(a_write_that_fails_undoes_all_that_it_was_to_carry)
 {
     uint64_t state = open_with_data(SF_FSYNC_NO);
@@ -493,6 +510,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_start_that_fails_at_any_point_loses_nothing, 0, 2);
     tcase_add_loop_test(tests, a_full_disk_refuses_writes_until_there_is_room, 0, 2);
     tcase_add_loop_test(tests, drop_and_clear_make_room_on_a_full_disk, 0, 2);
+    tcase_add_test(tests, a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone);
     tcase_add_test(tests, a_write_that_fails_undoes_all_that_it_was_to_carry);
     tcase_add_test(tests, a_full_disk_does_not_prevent_a_stop_or_a_start);
     tcase_add_test(tests, a_failed_sync_is_not_tried_again);

@@ -185,7 +185,7 @@ static enum sf_status find_destination(struct backup *backup, const char *given,
     size_t length = strlen(given);
     while (length > 1 && given[length - 1] == '/')
         length--;
-    if (length == 0 || length >= PATH_MAX - NAME_ROOM)
+    if (length == 0 || length >= PATH_MAX - NAME_ROOM || strcmp(given, "-") == 0)
         return SF_FAIL(error, SF_INVALID, "%s cannot name a directory",
                        sf_quote(sf_span_of(given)).text);
     memcpy(backup->destination, given, length);

@@ -86,7 +86,7 @@ const struct sf_option sf_cli_flag_table[] = {
     [SF_FLAG_WAIT] = {"wait", "DURATION", "a duration such as 5s or 2m",
         "keep trying this long to connect to a daemon that is starting", set_wait},
     [SF_FLAG_JSON] = {"json", NULL, "yes or no", "report in JSON", set_json},
-    [SF_FLAG_FROM] = {"from", "FILE", "a single path, or -",
+    [SF_FLAG_FROM] = {"from", "FILE", "given once, with a path or -",
         "take keywords from FILE, one on each line", set_from},
     [SF_FLAG_OFFLINE] = {"offline", NULL, "yes or no",
         "FILTER is a .sepf file, and no daemon is needed", set_offline},

@@ -196,7 +196,8 @@ enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *
     return sf_link_receive(link, error);
 }
 
-/* `storage` may come from a sync after the change, and `busy` from a daemon that stops in it. */
+/* `storage` may come from a sync after the change, unless it tells of a write, and `busy` from a
+ * daemon that stops in it. */
 bool sf_link_changed_nothing(const struct sf_link *link)
 {
     static const enum sf_code harmless[] = {SF_ERR_BAD_REQUEST, SF_ERR_NO_SUCH_FILTER,
@@ -206,6 +207,9 @@ bool sf_link_changed_nothing(const struct sf_link *link)
     for (size_t i = 0; i < SF_COUNT(harmless); i++)
         if (sf_span_is(code, sf_code_name(harmless[i])))
             return true;
+    if (sf_span_is(code, sf_code_name(SF_ERR_STORAGE)))
+        return sf_span_is(sf_span_word(&text), "cannot") &&
+               sf_span_is(sf_span_word(&text), "write");
     return sf_span_is(kind, "NOAUTH") || sf_span_is(kind, "NOPERM");
 }
 

@@ -13,9 +13,10 @@ static uint64_t fingerprints_for(double rate, unsigned bits)
 /* The next width below `bits` that has fingerprints, or 0. */
 static unsigned width_below(const uint64_t *counts, unsigned bits)
 {
-    while (--bits > 0 && counts[bits] == 0)
-        continue;
-    return bits;
+    while (bits > 1)
+        if (counts[--bits] > 0)
+            return bits;
+    return 0;
 }
 
 /* Cuts the fingerprints of one width to the next, where that adds least to the rate. */

@@ -15,7 +15,7 @@ struct sf_node *sf_node_new(uint64_t code, uint64_t value)
 void sf_loan_release(struct sf_loan *loan)
 {
     if (--loan->users == 0)
-        free(loan->block);
+        free(loan->block); /* NOLINT(clang-analyzer-unix.Malloc): it cannot follow the count */
 }
 
 /* The link that leads to the code, or the empty one where it belongs. */

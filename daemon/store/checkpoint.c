@@ -33,7 +33,7 @@ struct checkpoint {
     bool log_is_linked; /* to the next one, by its last record */
     struct sf_rotation rotation;
     uint64_t reversals; /* as they stood when the names were noted */
-    bool disk_is_full, has_failed_before;
+    bool disk_is_full, reclaims;
     struct sf_superseded *superseded;
 
     struct item *items;
@@ -78,9 +78,8 @@ static void begin(void *argument)
     struct checkpoint *c = argument;
     struct sf_checkpoints *all = &c->store->checkpoints;
     all->wanted = true;
-    all->reclaimable = false;
+    SF_SWAP(bool, c->reclaims, all->reclaimable);
     c->disk_is_full = c->store->log.refusing;
-    c->has_failed_before = all->failures > 0;
     SF_SWAP(struct sf_superseded *, c->superseded, all->superseded);
     look_at_log(c);
     if (c->log_is_blank)
@@ -172,13 +171,8 @@ static void note_failure(struct checkpoint *c)
     all->retry_at =
         sf_steady_clock() + ((uint64_t)RETRY_MS << SF_MIN(all->failures, RETRY_DOUBLINGS));
     all->failures++;
-    if (c->has_failed_before || c->disk_is_full)
-        return;
-    /* The next try hollows them. */
-    struct sf_superseded **last = &all->superseded;
-    while (*last != NULL)
-        last = &(*last)->next;
-    SF_SWAP(struct sf_superseded *, *last, c->superseded);
+    /* It is worth another try with the reserve, should a write of the log fail. */
+    all->reclaimable |= c->reclaims && !c->disk_is_full;
 }
 
 static void conclude(void *argument)
@@ -282,14 +276,14 @@ static enum sf_status publish(struct checkpoint *c)
     return sf_draft_end(&manifest, status, &c->error);
 }
 
-enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
+static enum sf_status try_once(struct sf_store *store, bool *made_room, struct sf_error *error)
 {
     struct checkpoint c = {.store = store};
     sf_workers_hop(&store->workers, begin, &c);
-    if (c.disk_is_full)
+    if (c.disk_is_full) {
         sf_reserve_lend(&store->log.reserve);
-    if (c.disk_is_full || c.has_failed_before)
         sf_snapshot_hollow(store, c.superseded);
+    }
     if (!c.log_is_blank)
         start_new_log(&c);
     if (c.status == SF_OK)
@@ -299,6 +293,7 @@ enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
                            &c.snapshots, &store->pins);
     else
         sf_error_set(error, "%s", c.error.message);
+    *made_room = c.status != SF_OK && !c.disk_is_full && sf_snapshot_hollow(store, c.superseded);
     (c.disk_is_full ? sf_reserve_repay : sf_reserve_take)(&store->log.reserve);
     sf_workers_hop(&store->workers, conclude, &c);
     sf_superseded_free(c.superseded);
@@ -306,6 +301,13 @@ enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
     free(c.snapshots.items);
     sf_buffer_free(&c.pending);
     return c.status;
+}
+
+enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
+{
+    bool made_room;
+    enum sf_status status = try_once(store, &made_room, error);
+    return made_room ? try_once(store, &made_room, error) : status;
 }
 
 /* ---- When ---- */

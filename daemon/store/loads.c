@@ -5,6 +5,7 @@
 #include "daemon/store/reload.h"
 
 #include "common/base/alloc.h"
+#include "daemon/say.h"
 
 enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
 
@@ -137,6 +138,9 @@ static void start(struct sf_store *store, struct sf_load *load)
     run->reload.revert = load->request->task.kind == SF_TASK_REVERT;
     TAILQ_INSERT_TAIL(&store->loads.running, load, link);
     sf_workers_push(&store->workers, SF_LANE_LISTS, &run->job);
+    if (run->job.lane != SF_LANE_LISTS)
+        sf_warn("filter %s: no thread can be started for its lists, so snapshots wait for them",
+                sf_quote(name).text);
 }
 
 /* ---- Which is next ---- */

@@ -214,6 +214,7 @@ static void note_failure(struct sf_log *log)
     if (log->warned_at == 0 || now - log->warned_at >= WARN_EVERY_MS) {
         sf_warn("%s; changes are refused while this lasts", log->write_failure.message);
         log->warned_at = now;
+        log->warning_stands = true;
     }
 }
 
@@ -225,6 +226,9 @@ uint64_t sf_log_end_write(struct sf_log *log)
         log->written += write->batch.bytes.len;
         log->refusing &= !write->batch.needs_room;
         log->settled = kept;
+        if (log->warning_stands && !log->refusing)
+            sf_say("the log can be written again, and changes are accepted");
+        log->warning_stands &= log->refusing;
     } else {
         note_failure(log);
         kept = keep_what_landed(log);
@@ -317,7 +321,7 @@ void sf_log_forget_earlier(struct sf_log *log)
         return;
     log->synced = log->written;
     log->sync_failed = false;
-    log->jammed = log->refusing = false;
+    log->jammed = log->refusing = log->warning_stands = false;
     sf_say("all is on disk again, and changes are accepted");
 }
 

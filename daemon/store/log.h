@@ -49,6 +49,7 @@ struct sf_log {
     uint64_t announced;     /* ...and the last that the listener knows of */
     uint64_t earlier_bytes; /* in the logs before this one that recovery would read */
     uint64_t warned_at;
+    bool warning_stands;
     bool ending;   /* it has its last record, and takes no more until the switch */
     bool refusing; /* the last write failed... */
     bool jammed;   /* ...and could not be taken back */

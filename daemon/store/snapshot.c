@@ -120,21 +120,37 @@ void sf_snapshot_supersede(struct sf_store *store, const struct sf_hold *hold)
     store->checkpoints.superseded = made;
 }
 
-void sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list)
+static bool overwrite(const char *path, struct sf_span bytes)
+{
+    struct sf_draft draft;
+    return sf_draft_begin(&draft, path, SF_PRIVATE_FILE, NULL) == SF_OK &&
+           sf_draft_end(&draft, sf_draft_write(&draft, bytes, NULL), NULL) == SF_OK;
+}
+
+static bool hollow_one(struct sf_store *store, const struct sf_superseded *file)
+{
+    struct sf_path path = path_of(store, file->number);
+    struct sf_buffer bytes = {0};
+    encode_whole(file->empty, &bytes);
+    bool done = !bytes.failed && overwrite(path.text, sf_buffer_span(&bytes));
+    if (!done && !bytes.failed) {
+        sf_reserve_lend(&store->log.reserve);
+        done = overwrite(path.text, sf_buffer_span(&bytes));
+        sf_reserve_repay(&store->log.reserve);
+    }
+    sf_buffer_free(&bytes);
+    return done;
+}
+
+bool sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list)
 {
     /* The records that replaced these filters must outlast them. */
     if (list == NULL || sf_log_sync(&store->log, NULL) != SF_OK)
-        return;
-    for (; list != NULL; list = list->next) {
-        struct sf_path path = path_of(store, list->number);
-        struct sf_buffer bytes = {0};
-        struct sf_draft draft;
-        encode_whole(list->empty, &bytes);
-        if (!bytes.failed && list->number > store->pins.snapshot &&
-            sf_draft_begin(&draft, path.text, SF_PRIVATE_FILE, NULL) == SF_OK)
-            sf_draft_end(&draft, sf_draft_write(&draft, sf_buffer_span(&bytes), NULL), NULL);
-        sf_buffer_free(&bytes);
-    }
+        return false;
+    bool any = false;
+    for (; list != NULL; list = list->next)
+        any |= list->number > store->pins.snapshot && hollow_one(store, list);
+    return any;
 }
 
 void sf_superseded_free(struct sf_superseded *list)

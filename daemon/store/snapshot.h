@@ -17,8 +17,8 @@ void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved);
  * manifest and the log still name it. */
 void sf_snapshot_supersede(struct sf_store *store, const struct sf_hold *hold);
 /* In a job. A checkpoint may lack the room that it would free, so this puts empty filters in such
- * files: a replay comes to the same end. */
-void sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list);
+ * files: a replay comes to the same end. False if it made no room. */
+bool sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list);
 void sf_superseded_free(struct sf_superseded *list);
 
 /* Reads snapshot saved->number, and sets saved->bytes. After SF_CORRUPT, *filter is what could be

@@ -76,7 +76,8 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
 /* In place of uv_run: runs the loop, at most until a change is made, and writes the log. If the
  * disk is slow, another thread runs the loop meanwhile. */
 void sf_store_turn(struct sf_store *store, uv_run_mode mode);
-/* After the last turn: takes no more changes, and runs the loop until the last replies may leave. */
+/* After the last turn: takes no more changes, and runs the loop until the last replies may leave.
+ */
 void sf_store_drain(struct sf_store *store);
 /* Ends every task, makes all changes durable and closes the store's handles, running the loop as
  * it needs: call it after uv_run has returned. False, with a message, if something was not kept. */

@@ -83,21 +83,30 @@ static bool may_be_undone(const struct round *round, const struct request *chang
     return round->disk_full && (change->answered == 0 || strcmp(change->reply, FAILED) == 0);
 }
 
+static bool follows_a_change_in_exec(const struct burst *burst, const struct request *request)
+{
+    for (const struct request *earlier = burst->requests; earlier < request; earlier++)
+        if (has(earlier, CHANGES))
+            return burst->manner == EXECUTED;
+    return false;
+}
+
 /* Is the reply one that the manual does not vouch for? A read, or the grounds of a refusal, may
- * take in a change that is then undone, if another client or the same EXEC made it. And where
- * either takes several turns, it may take in a part. */
+ * take in a change that is then undone, if another client made it. And where either takes several
+ * turns, it may take in a part. A read in an EXEC fails with the changes before it. */
 static bool is_blurred(const struct round *round, int client, const struct request *request)
 {
-    if (is_error(request) ? strcmp(request->reply, FAILED) == 0 : has(request, CHANGES))
+    if (strcmp(request->reply, FAILED) == 0)
+        return round->disk_full && !has(request, CHANGES) &&
+               follows_a_change_in_exec(&round->bursts[client], request);
+    if (!is_error(request) && has(request, CHANGES))
         return false;
     for (int other = 0; other < CLIENTS; other++) {
         const struct burst *burst = &round->bursts[other];
-        for (const struct request *change = burst->requests;
-             change < burst->requests + burst->count && change != request; change++) {
-            bool in_part = other != client && (may_take_turns(request) || may_take_turns(change));
-            bool undone =
-                (other != client || burst->manner == EXECUTED) && may_be_undone(round, change);
-            if (has(change, CHANGES) && (in_part || undone) && meet(request, change))
+        for (int i = 0; other != client && i < burst->count; i++) {
+            const struct request *change = &burst->requests[i];
+            if (has(change, CHANGES) && meet(request, change) &&
+                (may_take_turns(request) || may_take_turns(change) || may_be_undone(round, change)))
                 return true;
         }
     }

@@ -258,9 +258,11 @@ static bool can_load(struct turn *turn, int name, bool revert)
 
 static void reload(struct turn *turn, int name, bool revert)
 {
+    if (fails(turn))
+        return;
     if (!is_fed(name))
         say(turn, "%s", turn->world->filters[name].exists ? BAD_REQUEST : NO_SUCH_FILTER);
-    else if (!fails(turn) && !refuses(turn, !can_load(turn, name, revert), "ERR bad-list *"))
+    else if (!refuses(turn, !can_load(turn, name, revert), "ERR bad-list *"))
         world_reload(turn->world, name, revert);
 }
 
@@ -308,7 +310,7 @@ static void play_stage(struct turn *turn)
 
 static void play_commit(struct turn *turn)
 {
-    if (!refuses(turn, !staged(turn)->exists, BAD_REQUEST) && !fails(turn))
+    if (!fails(turn) && !refuses(turn, !staged(turn)->exists, BAD_REQUEST))
         world_bind(turn->world, turn->request->name, staged(turn));
     *staged(turn) = (struct filter){0};
     say_ok(turn);
