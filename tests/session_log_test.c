@@ -156,6 +156,16 @@ START_TEST(a_long_request_gets_the_same_reply_in_one_turn_or_in_many)
 }
 END_TEST
 
+START_TEST(a_long_insert_keeps_its_options_between_turns)
+{
+    start_plainly();
+    struct sf_span request = begin_long("BF.INSERT f ERROR 1e-9 ITEMS", 0);
+    ck_assert_str_eq(talk(&second, "CF.INSERT g ITEMS a\n"), "*1\r\n:1\r\n");
+    ck_assert_uint_eq(occurrences(serve(&first, &request), ":1\r\n"), LONG + 1);
+    stop();
+}
+END_TEST
+
 START_TEST(beside_a_long_change_only_its_filter_takes_no_other)
 {
     start_with_log();
@@ -265,6 +275,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_reply_that_rests_on_another_client_waits_for_the_same_write, 0, 2);
     tcase_add_test(tests, a_pipeline_of_changes_and_lookups_takes_one_write);
     tcase_add_loop_test(tests, a_long_request_gets_the_same_reply_in_one_turn_or_in_many, 0, 3);
+    tcase_add_test(tests, a_long_insert_keeps_its_options_between_turns);
     tcase_add_test(tests, beside_a_long_change_only_its_filter_takes_no_other);
     tcase_add_loop_test(tests, a_long_change_is_kept_whole_or_not_at_all, 0, 3);
     tcase_add_test(tests, while_writes_fail_a_change_is_not_let_grow_long);

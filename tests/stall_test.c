@@ -144,8 +144,8 @@ START_TEST(a_list_that_never_ends_holds_up_only_its_own_reload)
 {
     static const char *const feeds[] = {
         "exec 3>slow; echo feeding; exec sleep 600", "exec 3>slow; echo feeding; exec yes '' >&3",
-        "yes '# no keyword' | head -c 10M | gzip | gzip >piece; exec 3>slow; echo feeding;"
-        "while cat piece >&3; do :; done"};
+        ("yes '# no keyword' | head -c 10M | gzip | gzip >piece; exec 3>slow; echo feeding;"
+         "while cat piece >&3; do :; done")};
     write_text("slow", "old\n");
     write_text("quick", "a\n");
     struct daemon daemon =

@@ -7,7 +7,7 @@
 
 struct sf_slices {
     const struct sf_command *command;
-    const struct sf_form *form;
+    struct sf_form form; /* a copy: some commands make theirs on the stack */
     enum sf_style style;
     struct sf_filter_options options;
     struct sf_partial change;
@@ -96,7 +96,7 @@ static void reply(struct sf_call *call, const struct sf_slices *slices)
     const struct sf_buffer *answers = &call->session->progress.text;
     if (slices->refused) {
         sf_reply_error(&call->reply, SF_ERR_BAD_REQUEST, slices->refusal.message);
-    } else if (slices->form->answers != NULL) {
+    } else if (slices->form.answers != NULL) {
         sf_reply_array(&call->reply, slices->count);
         sf_buffer_add(call->reply.out, answers->data, answers->len);
     } else {
@@ -108,7 +108,7 @@ static enum sf_code go_on(struct sf_call *call, const struct sf_span *parsed)
 {
     struct sf_session *session = call->session;
     struct sf_slices *slices = session->slices;
-    struct sf_bundle slice = {.form = slices->form,
+    struct sf_bundle slice = {.form = &slices->form,
                               .name = {call->bytes.ptr + slices->name_at, slices->name_length},
                               .keywords = call->service->keywords,
                               .options = &slices->options,
@@ -133,7 +133,7 @@ enum sf_code sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundl
     if (slices == NULL)
         return sf_call_status(call, SF_NO_MEMORY);
     *slices = (struct sf_slices){.command = call->command,
-                                 .form = bundle->form,
+                                 .form = *bundle->form,
                                  .style = bundle->reply.style,
                                  .options = bundle->options != NULL
                                                 ? *bundle->options
