@@ -32,7 +32,8 @@ $(BUILD)/emulated/%: $(BUILD)/%
 	chmod +x $@
 
 sanitize:
-	$(MAKE) -j$(JOBS) --output-sync=target BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g $(SANITIZERS)' check
+	ASAN_OPTIONS=detect_stack_use_after_return=1 $(MAKE) -j$(JOBS) --output-sync=target \
+		BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g $(SANITIZERS)' check
 
 # Reports go to files, since no test sees the exit status of a daemon that it kills. It takes clang,
 # whose runtime is linked in: a preloaded write would hide from gcc's what orders two threads.

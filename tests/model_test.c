@@ -374,6 +374,14 @@ static void start_afresh(void)
 
 /* ---- A run ---- */
 
+static bool says_that_writes_fail(void)
+{
+    int client = daemon_connect(&run.daemon);
+    bool failing = strcmp(ask_field(client, "stats", "storage"), "ok") != 0;
+    close(client);
+    return failing;
+}
+
 static void pick_mishaps(struct round *round)
 {
     int requests = 0;
@@ -381,7 +389,7 @@ static void pick_mishaps(struct round *round)
         requests += round->bursts[client].count;
     run.disk->delay = one_in(6) ? 100 + below(2000) : 0;
     run.disk->fail_every = one_in(6) ? 1 + below(5) : 0;
-    round->disk_full = run.disk->fail_every != 0;
+    round->disk_full = run.disk->fail_every != 0 || says_that_writes_fail();
     if (one_in(8)) {
         round->signal = one_in(5) ? SIGTERM : SIGKILL;
         round->signal_replies = below(requests + 1);

@@ -184,6 +184,11 @@ static struct sf_buffer longest_lookup(size_t *keywords)
     return request;
 }
 
+static uint64_t lookups_so_far(int observer)
+{
+    return strtoull(ask_field(observer, "info f", "lookups"), NULL, 10);
+}
+
 START_TEST(others_are_answered_in_the_middle_of_the_longest_lookups)
 {
     struct daemon daemon = daemon_start(WORDS("--filter", "f match=domain"));
@@ -198,7 +203,7 @@ START_TEST(others_are_answered_in_the_middle_of_the_longest_lookups)
 
     unsigned in_the_middle = 0;
     for (uint64_t done = 0; done < SF_COUNT(clients) * keywords;) {
-        done = strtoull(ask_field(observer, "info f", "lookups"), NULL, 10);
+        done = lookups_so_far(observer);
         in_the_middle += done % keywords != 0;
     }
     ck_assert_uint_gt(in_the_middle, 0);
@@ -244,8 +249,11 @@ START_TEST(a_slow_turn_is_counted_and_logged_without_its_keywords)
     struct sf_buffer request = longest_lookup(&keywords);
     for (int tries = 0; strstr(daemon_log(&daemon), "in mlookup on the filter \"f\"") == NULL;) {
         require(tries++ < 100);
+        uint64_t before = lookups_so_far(observer);
         send_bytes(client, request.data, request.len);
-        usleep(10 * 1000);
+        while (lookups_so_far(observer) == before)
+            continue;
+        usleep(1000);
         daemon_signal(&daemon, SIGSTOP);
         usleep(150 * 1000);
         daemon_signal(&daemon, SIGCONT);
@@ -265,7 +273,8 @@ START_TEST(a_daemon_that_gets_too_few_threads_says_so_or_does_without)
 {
     write_text("list", "a\n");
     daemon_preload(WORDS("few_threads.so"));
-    setenv("SF_THREADS_MAX", (const char[]){(char)('0' + _i), '\0'}, 1);
+    int sanitizers = getenv("TSAN_OPTIONS") != NULL; /* it starts a thread of its own */
+    setenv("SF_THREADS_MAX", (const char[]){(char)('0' + _i + sanitizers), '\0'}, 1);
     struct daemon daemon =
         daemon_spawn(WORDS("--listen", "unix:s", "--data-dir", "data", "--load", "f=list"), NULL);
     if (_i < 3) {

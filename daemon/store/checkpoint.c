@@ -73,17 +73,22 @@ static void capture(struct checkpoint *c)
 }
 
 /* A log that is blank can serve as the new one. */
-static void begin(void *argument)
+static bool begin(void *argument)
 {
     struct checkpoint *c = argument;
     struct sf_checkpoints *all = &c->store->checkpoints;
+    const struct sf_log *log = &c->store->log;
     all->wanted = true;
+    /* It is about to borrow the reserve, without which a change under way would be refused. */
+    if (log->refusing && (log->settled < log->appended || c->store->pending.series != NULL))
+        return false;
     SF_SWAP(bool, c->reclaims, all->reclaimable);
-    c->disk_is_full = c->store->log.refusing;
+    c->disk_is_full = log->refusing;
     SF_SWAP(struct sf_superseded *, c->superseded, all->superseded);
     look_at_log(c);
     if (c->log_is_blank)
         capture(c);
+    return true;
 }
 
 static void end_log(void *argument)
@@ -279,7 +284,7 @@ static enum sf_status publish(struct checkpoint *c)
 static enum sf_status try_once(struct sf_store *store, bool *made_room, struct sf_error *error)
 {
     struct checkpoint c = {.store = store};
-    sf_workers_hop(&store->workers, begin, &c);
+    sf_workers_await(&store->workers, begin, &c);
     if (c.disk_is_full) {
         sf_reserve_lend(&store->log.reserve);
         sf_snapshot_hollow(store, c.superseded);

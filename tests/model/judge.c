@@ -119,7 +119,7 @@ static bool may_interrupt_exec(const struct round *round)
         for (int i = 0; i < burst->count; i++)
             if (has(&burst->requests[i], TASK) || may_take_turns(&burst->requests[i]))
                 return true;
-    return false;
+    return round->disk_full;
 }
 
 /* The client whose EXEC is under way and lets no other in, or -1. */
@@ -185,7 +185,7 @@ static enum future play(struct search *search, const struct state *state, int cl
 {
     const struct round *round = search->round;
     const struct request *request = next_of(round, state, client);
-    bool cut_off = request->answered == 0 && has(request, PIECEMEAL);
+    bool cut_off = request->answered == 0 && may_take_turns(request);
     bool blurred = is_blurred(round, client, request);
     enum future best = IMPOSSIBLE;
     for (unsigned choices = 0, most = 0; choices < 1U << most; choices++) {
@@ -195,6 +195,7 @@ static enum future play(struct search *search, const struct state *state, int cl
                             .client = client,
                             .staged_name = round->bursts[client].staged_name,
                             .may_fail = round->disk_full || round->signal == SIGTERM || cut_off,
+                            .is_long = may_take_turns(request),
                             .choices = choices};
         if (!blurred || !is_error(request))
             request->verb->play(&turn);

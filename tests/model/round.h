@@ -22,7 +22,7 @@ struct burst {
 
 struct round {
     struct burst bursts[CLIENTS + 1];
-    bool disk_full;
+    bool disk_full; /* or the daemon has yet to find out that it no longer is */
     /* If not 0, the daemon gets this signal some microseconds after so many replies. */
     int signal;
     unsigned signal_replies, signal_delay;

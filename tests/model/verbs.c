@@ -87,7 +87,9 @@ static bool can_act(struct turn *turn, struct filter *filter)
     const struct verb *verb = turn->request->verb;
     if (verb->action == LOOKUP || verb->action == TALLY)
         return verb->family != OWN || !missing(turn, filter);
-    if (fails(turn))
+    /* A long add that fails may have made its filter. */
+    bool failed = fails(turn);
+    if (failed && (verb->action == REMOVE || filter->exists || !turn->is_long || !either(turn)))
         return false;
     if (verb->action == REMOVE && verb->family == CF)
         return !refuses(turn, !filter->exists || of_other_family(turn, filter), "ERR Not found");
@@ -97,7 +99,7 @@ static bool can_act(struct turn *turn, struct filter *filter)
         *filter = filter_of_kind(verb->family == BF ? BLOOM : CUCKOO);
     if (!filter->exists)
         *filter = filter_by_default(turn->request->name);
-    return !refuses(turn, of_other_family(turn, filter), WRONG_TYPE);
+    return !failed && !refuses(turn, of_other_family(turn, filter), WRONG_TYPE);
 }
 
 static int64_t act(const struct turn *turn, struct filter *filter, int group)

@@ -70,6 +70,7 @@ struct turn {
     const struct request *request;
     int client, staged_name;
     bool may_fail;    /* as the disk is full, or the daemon stopping */
+    bool is_long;     /* it may take several turns of the daemon's loop */
     unsigned choices; /* where the manual allows two outcomes, the next bit picks one */
 
     unsigned choices_made;

@@ -82,7 +82,7 @@ struct daemon daemon_spawn(const char *const *flags, void (*prepare)(void))
         unsetenv("NOTIFY_SOCKET");
         if (preloads.len > 0) {
             setenv("LD_PRELOAD", preloads.data, 1);
-            setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1);
+            setenv("ASAN_OPTIONS", "verify_asan_link_order=0:detect_stack_use_after_return=1", 1);
         }
         if (prepare != NULL)
             prepare();
