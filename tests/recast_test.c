@@ -187,6 +187,26 @@ START_TEST(a_merge_adds_counts_and_keeps_the_later_expiry)
 }
 END_TEST
 
+START_TEST(fingerprints_that_have_expired_do_not_stand_in_the_way)
+{
+    uint64_t start = sf_wall_clock();
+    struct sf_filter *filter = filled("bits=30 ttl=1d", 0, 20000), *trimmed, *merged;
+    sf_filter_advance(filter, start + 43200000);
+    add_words(filter, 20000, 20100);
+    sf_filter_advance(filter, start + 108000000);
+    ck_assert_uint_eq(sf_expiry_backlog(filter), sf_part_count(filter, 0) - 100);
+
+    ck_assert_int_eq(sf_recast_trimmed(&trimmed, filter, 1e-6, NULL, NULL), SF_OK);
+    ck_assert_int_eq(sf_recast_merged(&merged, trimmed, filter, NULL, NULL), SF_OK);
+    ck_assert_uint_eq(find_words(merged, 20000, 20100), 100);
+    ck_assert_uint_eq(sf_expiry_backlog(merged), 0);
+    ck_assert(sf_filter_error_rate(merged) <= 1e-6);
+    sf_filter_free(filter);
+    sf_filter_free(trimmed);
+    sf_filter_free(merged);
+}
+END_TEST
+
 START_TEST(a_failed_allocation_leaves_the_filter)
 {
     struct sf_filter *source = filled("counted=yes", 500, 2000);
@@ -236,6 +256,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_merge_keeps_the_targets_rate, 0, 3);
     tcase_add_test(tests, filters_that_cannot_merge_say_why);
     tcase_add_test(tests, a_merge_adds_counts_and_keeps_the_later_expiry);
+    tcase_add_test(tests, fingerprints_that_have_expired_do_not_stand_in_the_way);
     tcase_add_loop_test(tests, a_failed_allocation_leaves_the_filter, 0, 2);
     tcase_add_test(tests, a_watch_stops_the_work);
 }

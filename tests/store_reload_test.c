@@ -379,8 +379,28 @@ START_TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
 }
 END_TEST
 
+START_TEST(a_rename_at_the_end_of_a_reload_leaves_the_options_of_the_lists)
+{
+    write_list("list", 0, 100);
+    kit_declare("f", "ttl=1d", "list");
+    kit_open();
+    expect_done(kit_create("g", "counted=yes"));
+    const struct sf_filter *old = kit_entry("f")->filter;
+    expect_done(kit_submit(TASK(RELOAD, "f")));
+    kit_until(kit_entry("f")->filter != old &&
+              sf_store_rename(kit.store, kit_entry("g"), sf_span_of("f"), &kit.error) == SF_DONE);
+    kit_settle();
+    expect_done(kit_drop("f"));
+    expect_done(kit_create("f", ""));
+    expect_done(kit_add("f", 100, 101));
+    expect_done(kit_run(TASK(RELOAD, "f")));
+    kit_close();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_rename_at_the_end_of_a_reload_leaves_the_options_of_the_lists);
     tcase_add_test(tests, a_reload_takes_the_new_list_and_frees_the_old_file);
     tcase_add_loop_test(tests, edits_outlast_reloads_and_restarts_until_a_revert, 0, 4);
     tcase_add_loop_test(tests, a_bad_list_leaves_the_last_good_copy_serving, 0,

@@ -20,6 +20,7 @@ struct recast {
     const struct sf_filter *sources[SOURCES_MAX]; /* the second may be NULL */
     const struct sf_watch *watch;
     struct sf_error *error;
+    uint64_t counts[SF_WIDTHS]; /* of the sources' fingerprints of each width */
 
     uint64_t mask;
     size_t stream_count;
@@ -44,11 +45,21 @@ static struct recast *recast_new(const struct sf_filter *first, const struct sf_
 
 /* ---- Streams ---- */
 
+/* Fingerprints that have expired and are not yet swept are left behind. */
 static bool refill(struct stream *stream)
 {
-    stream->next = 0;
-    stream->count = sf_part_scan(stream->filter, stream->part, &stream->cursor, stream->codes,
-                                 stream->states, RUN);
+    const struct sf_filter *filter = stream->filter;
+    bool may_expire = filter->options.ttl > 0 && stream->part != SF_EDITS;
+    stream->next = stream->count = 0;
+    for (size_t n = 1; stream->count == 0 && n > 0;) {
+        n = sf_part_scan(filter, stream->part, &stream->cursor, stream->codes, stream->states, RUN);
+        for (size_t i = 0; i < n; i++) {
+            stream->codes[stream->count] = stream->codes[i];
+            stream->states[stream->count] = stream->states[i];
+            stream->count +=
+                !may_expire || !sf_part_has_expired(filter, stream->part, stream->states[i]);
+        }
+    }
     return stream->count > 0;
 }
 
@@ -123,15 +134,38 @@ static unsigned last_bits(const struct sf_filter *filter)
     return sf_part_bits(filter, filter->plan.count - 1);
 }
 
+static enum sf_status count_tier(struct recast *recast, const struct sf_filter *source,
+                                 unsigned tier)
+{
+    uint64_t *count = &recast->counts[sf_part_bits(source, tier)];
+    if (sf_expiry_backlog(source) == 0) {
+        *count += sf_part_count(source, tier);
+        return SF_OK;
+    }
+    enum sf_status status = SF_OK;
+    recast->mask = UINT64_MAX;
+    recast->stream_count = 0;
+    add_stream(recast, source, tier);
+    for (size_t n; status == SF_OK && (n = next_run(recast)) > 0; status = carry_on(recast))
+        *count += n;
+    return status;
+}
+
+static enum sf_status count_sources(struct recast *recast)
+{
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++)
+        for (unsigned tier = 0; status == SF_OK && tier < recast->sources[i]->plan.count; tier++)
+            status = count_tier(recast, recast->sources[i], tier);
+    return status;
+}
+
 /* The sources' tiers, cut to at most `clamp` bits, each with its fingerprints as its limit. */
 static struct sf_plan survey(const struct recast *recast, unsigned clamp)
 {
     uint64_t counts[SF_WIDTHS] = {0};
-    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++) {
-        const struct sf_filter *source = recast->sources[i];
-        for (unsigned tier = 0; tier < source->plan.count; tier++)
-            counts[SF_MIN(sf_part_bits(source, tier), clamp)] += sf_part_count(source, tier);
-    }
+    for (unsigned bits = 0; bits < SF_WIDTHS; bits++)
+        counts[SF_MIN(bits, clamp)] += recast->counts[bits];
     return sf_plan_for(counts, clamp);
 }
 
@@ -261,7 +295,9 @@ enum sf_status sf_recast_trimmed(struct sf_filter **result, const struct sf_filt
         return SF_FAIL(error, SF_INVALID, "error must be a rate between 2^-64 and 1, not %g", rate);
     struct recast *recast = recast_new(filter, NULL, watch, error);
     enum sf_status status =
-        recast != NULL ? trim(recast, result, rate) : sf_explain(error, SF_NO_MEMORY);
+        recast != NULL ? count_sources(recast) : sf_explain(error, SF_NO_MEMORY);
+    if (status == SF_OK)
+        status = trim(recast, result, rate);
     free(recast);
     return status;
 }
@@ -330,7 +366,9 @@ enum sf_status sf_recast_merged(struct sf_filter **result, const struct sf_filte
 
     struct recast *recast = recast_new(target, source, watch, error);
     enum sf_status status =
-        recast != NULL ? merge(recast, result) : sf_explain(error, SF_NO_MEMORY);
+        recast != NULL ? count_sources(recast) : sf_explain(error, SF_NO_MEMORY);
+    if (status == SF_OK)
+        status = merge(recast, result);
     free(recast);
     return status;
 }

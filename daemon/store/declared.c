@@ -61,12 +61,12 @@ unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
     return conflict(declaration, filter, ~FREE_TO_CHANGE) != SF_OPTION_COUNT ? SF_OVERRIDES : 0;
 }
 
-void sf_declared_remember(struct sf_store *store, const struct sf_entry *entry)
+void sf_declared_remember(struct sf_store *store, struct sf_span name,
+                          const struct sf_filter_options *loaded)
 {
-    struct sf_declared *declared = sf_declared_find(store, entry->name);
+    struct sf_declared *declared = sf_declared_find(store, name);
     if (declared == NULL || !sf_has_lists(declared->declaration))
         return;
-    const struct sf_filter_options *loaded = sf_filter_options(entry->filter);
     struct sf_filter_options *defaults = &declared->defaults;
     /* Widths that were cut to fit the lists would not suit a filter that starts empty. */
     *defaults = (struct sf_filter_options){.given = 1U << SF_OPTION_ERROR};
@@ -118,7 +118,7 @@ static enum sf_status start_fed(struct sf_store *store, const struct sf_declarat
         stored = NULL;
     }
     if (stored != NULL && sf_reload_has_fed(declaration, stored->hold))
-        sf_declared_remember(store, &stored->entry);
+        sf_declared_remember(store, stored->entry.name, sf_filter_options(stored->entry.filter));
     enum sf_code code =
         sf_reload_run(&(struct sf_reload){.store = store, .declaration = declaration}, error);
     return stored != NULL && !store->stopping ? SF_OK : status_of(code);

@@ -18,6 +18,9 @@ struct reload {
     bool locked; /* it has the task lock */
     uint64_t now;
     struct sf_buffer sources; /* as in a hold */
+    /* Of the new filter: a client may have put another in its place by the time it is reported. */
+    struct sf_filter_options options;
+    uint64_t keywords;
     enum sf_code code;
     struct sf_error error;
 };
@@ -145,6 +148,8 @@ static enum sf_code build_and_swap(struct reload *reload)
     enum sf_status status = sf_build_filter(&build, &filter, &reload->error);
     if (status != SF_OK)
         return status == SF_NO_MEMORY ? SF_ERR_NO_MEMORY : SF_ERR_BAD_LIST;
+    reload->options = *sf_filter_options(filter);
+    reload->keywords = sf_filter_keywords(filter);
     return sf_store_code(sf_swap_commit(&reload->swap, filter, SF_FED,
                                         sf_buffer_span(&reload->sources), &reload->error));
 }
@@ -192,6 +197,10 @@ static void record_outcome(void *argument)
     struct sf_slot *slot = sf_catalog_find(&store->catalog, reload->swap.name);
     if (reload->order->cancelled && !reload->swap.committed)
         return;
+    if (reload->swap.committed) {
+        sf_declared_remember(store, reload->swap.name, &reload->options);
+        sf_say("filter %s is loaded; keywords: %" PRIu64, name.text, reload->keywords);
+    }
     if (slot == NULL) {
         if (store->serving && reload->code != SF_DONE)
             sf_warn("filter %s was not loaded: %s", name.text, reload->error.message);
@@ -203,9 +212,6 @@ static void record_outcome(void *argument)
     entry->reload_failure = NULL;
     if (reload->swap.committed) {
         entry->reloaded_at = sf_wall_clock() / 1000;
-        sf_declared_remember(store, entry);
-        sf_say("filter %s is loaded; keywords: %" PRIu64, name.text,
-               sf_filter_keywords(entry->filter));
     } else if (!store->stopping) {
         entry->reload_failure = sf_span_copy(sf_span_of(reload->error.message));
         warn_of_failure(slot, reload->error.message);

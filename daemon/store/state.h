@@ -136,7 +136,8 @@ struct sf_declared *sf_declared_find(const struct sf_store *store, struct sf_spa
 unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
                            const struct sf_filter *filter);
 /* If this list-fed filter is dropped, an add makes one whose edits can follow the next reload. */
-void sf_declared_remember(struct sf_store *store, const struct sf_entry *entry);
+void sf_declared_remember(struct sf_store *store, struct sf_span name,
+                          const struct sf_filter_options *loaded);
 /* At the start: makes, checks or loads every filter that is declared. */
 enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error);
 

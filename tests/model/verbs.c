@@ -38,6 +38,13 @@ static bool either(struct turn *turn)
     return (turn->choices >> turn->choices_made++ & 1) != 0;
 }
 
+/* What a client gets that makes this filter with no options. A width that was fitted to a list is
+ * not kept, if the list has been loaded since the start. */
+static struct filter by_default(struct turn *turn, int name)
+{
+    return filter_of_kind(names[name].kind == SIZED && either(turn) ? PLAIN : names[name].kind);
+}
+
 static bool fails(struct turn *turn)
 {
     return refuses(turn, turn->may_fail && either(turn), FAILED);
@@ -98,7 +105,7 @@ static bool can_act(struct turn *turn, struct filter *filter)
     if (!filter->exists && (verb->family == BF || verb->family == CF))
         *filter = filter_of_kind(verb->family == BF ? BLOOM : CUCKOO);
     if (!filter->exists)
-        *filter = filter_by_default(turn->request->name);
+        *filter = by_default(turn, turn->request->name);
     return !failed && !refuses(turn, of_other_family(turn, filter), WRONG_TYPE);
 }
 
@@ -147,7 +154,7 @@ static void play_create(struct turn *turn)
     if (fails(turn))
         return;
     if (!filter->exists)
-        *filter = kind == PLAIN ? filter_by_default(turn->request->name) : made;
+        *filter = kind == PLAIN ? by_default(turn, turn->request->name) : made;
     else if (filter->reshaped && filters_agree(filter, &made) ? either(turn) : filter->kind != kind)
         say(turn, "ERR exists *");
     say_ok(turn);
@@ -294,7 +301,7 @@ static void play_start(struct turn *turn)
         if (is_fed(name) && can_load(turn, name, false))
             world_reload(turn->world, name, false);
         if (names[name].origin == DECLARED && !turn->world->filters[name].exists)
-            turn->world->filters[name] = filter_by_default(name);
+            turn->world->filters[name] = by_default(turn, name);
     }
     say(turn, "PONG");
 }

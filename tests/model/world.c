@@ -41,12 +41,6 @@ struct filter filter_of_kind(int kind)
     return (struct filter){.exists = true, .kind = kind, .width = kinds[kind].width};
 }
 
-struct filter filter_by_default(int name)
-{
-    /* A width that was fitted to a list is not kept. */
-    return filter_of_kind(names[name].kind == SIZED ? PLAIN : names[name].kind);
-}
-
 bool filters_agree(const struct filter *a, const struct filter *b)
 {
     const struct kind *x = &kinds[a->kind], *y = &kinds[b->kind];

@@ -72,8 +72,6 @@ struct list {
 extern struct list lists[NAMES];
 
 struct filter filter_of_kind(int kind);
-/* What a client gets that makes this filter with no options. */
-struct filter filter_by_default(int name);
 /* Can one take the keywords of the other? */
 bool filters_agree(const struct filter *a, const struct filter *b);
 int64_t filter_count(const struct filter *filter, int group);
