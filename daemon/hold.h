@@ -19,9 +19,9 @@ struct sf_held {
     LIST_ENTRY(sf_session) link; /* in the service's list, while waiting */
 };
 
-/* The store's `settled` and `undone`, for a service. */
-void sf_held_settled(void *service, uint64_t mark, const struct sf_error *failure);
-void sf_held_undone(void *service, uint64_t mark, const struct sf_error *failure);
+/* The store's `settled` and `undone`. The context is the service. */
+void sf_held_settled(void *context, uint64_t mark, const struct sf_error *failure);
+void sf_held_undone(void *context, uint64_t mark, const struct sf_error *failure);
 
 /* ---- During a turn ---- */
 

@@ -61,7 +61,8 @@ static bool one_in(int times)
 static uint64_t setting(const char *variable, uint64_t usual)
 {
     uint64_t value = usual;
-    if (getenv(variable) != NULL && !sf_parse_u64(sf_span_of(getenv(variable)), &value)) {
+    const char *text = getenv(variable);
+    if (text != NULL && !sf_parse_u64(sf_span_of(text), &value)) {
         fprintf(stderr, "%s must be a number\n", variable);
         exit(EXIT_FAILURE);
     }

@@ -20,7 +20,7 @@ static void start(const char *const *flags)
 }
 
 /* clang-format off */
-/* NOLINTBEGIN(bugprone-suspicious-missing-comma): some replies are made of parts */
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma,misc-misleading-bidirectional): some replies are made of parts */
 static const char *const *const dialogues[] = {
     WORDS("create blocked match=domain error=1e-6", "OK",
           "add blocked example.com", "ADDED",
@@ -111,7 +111,7 @@ static const char *const *const dialogues[] = {
           "which x", "filter a\\x9b2J\nfilter b\\xe2\\x80\\xaez\nfilter \xc3\xa9\nEND",
           "list", "filter a\\x9b2J *\nfilter b\\xe2\\x80\\xaez *\nfilter \xc3\xa9 *\nEND"),
 };
-/* NOLINTEND(bugprone-suspicious-missing-comma) */
+/* NOLINTEND(bugprone-suspicious-missing-comma,misc-misleading-bidirectional) */
 /* clang-format on */
 
 START_TEST(holds_a_dialogue)

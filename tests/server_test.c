@@ -191,14 +191,15 @@ START_TEST(answers_nothing_before_its_lists_are_loaded)
     int list = open("pipe", O_WRONLY);
     int client = connect_unix("s");
     send_text(client, "lookup f last\n");
-    if (stop)
-        daemon_signal(&daemon, SIGTERM);
     ck_assert_int_eq(write(list, "first\nlast\n", 11), 11);
+    if (stop) {
+        daemon_signal(&daemon, SIGTERM);
+        ck_assert_int_eq(daemon_wait(&daemon), 0);
+    }
     close(list);
     ck_assert_pstr_eq(receive_line(client), stop ? NULL : "YES");
     if (!stop)
-        daemon_signal(&daemon, SIGTERM);
-    ck_assert_int_eq(daemon_wait(&daemon), 0);
+        daemon_stop(&daemon);
 }
 END_TEST
 

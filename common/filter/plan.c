@@ -25,7 +25,7 @@ static void drop_a_width(uint64_t *counts, unsigned widest)
     unsigned chosen = 0;
     double least = 0;
     for (unsigned bits = width_below(counts, widest), below;
-         (below = width_below(counts, bits)) > 0; bits = below) {
+         bits > 0 && (below = width_below(counts, bits)) > 0; bits = below) {
         double cost = sf_rate_of(counts[bits], below) - sf_rate_of(counts[bits], bits);
         if (chosen == 0 || cost < least) {
             chosen = bits;

@@ -35,13 +35,16 @@ struct run {
     struct sf_error error;
 };
 
-static void end_part(struct sf_store *store, struct request *request, enum sf_code code,
-                     const struct sf_error *error)
+static void note_outcome(struct request *request, enum sf_code code, const struct sf_error *error)
 {
     if (code != SF_DONE && request->failures++ == 0) {
         request->code = code;
         request->error = *error;
     }
+}
+
+static void end_part(struct sf_store *store, struct request *request)
+{
     if (--request->left > 0)
         return;
     if (request->failures > 1)
@@ -64,7 +67,8 @@ static void free_run(struct run *run)
 static void end_load(struct sf_store *store, struct sf_load *load, enum sf_code code,
                      const struct sf_error *error)
 {
-    end_part(store, load->request, code, error);
+    note_outcome(load->request, code, error);
+    end_part(store, load->request);
     free_run(load->run);
     free(load);
 }
@@ -206,16 +210,16 @@ static void enqueue(struct sf_store *store, struct request *request, struct sf_s
     struct sf_loads *loads = &store->loads;
     struct sf_load *load =
         loads->waiting_count < WAITING_MAX ? sf_calloc(1, sizeof *load + name.len + 1) : NULL;
-    request->left++;
     if (load == NULL) {
         struct sf_error error;
         sf_error_set(&error, "filter %s: there is no room for one more load to wait",
                      sf_quote(name).text);
-        end_part(store, request, SF_ERR_NO_MEMORY, &error);
+        note_outcome(request, SF_ERR_NO_MEMORY, &error);
         return;
     }
     memcpy(load->name, name.ptr, name.len);
     load->request = request;
+    request->left++;
     TAILQ_INSERT_TAIL(&loads->waiting, load, link);
     loads->waiting_count++;
 }
@@ -234,6 +238,6 @@ enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *tas
             enqueue(store, request, name);
     }
     sf_loads_schedule(store);
-    end_part(store, request, SF_DONE, NULL);
+    end_part(store, request);
     return SF_OK;
 }

@@ -257,6 +257,7 @@ static void take_pieces(struct client *client, const struct request *request)
     struct request again = *request;
     while (!client->closed && !is_error(&client->words) && client->words.len > 1) {
         struct sf_span piece = {client->words.data, client->words.len - 1};
+        require(piece.ptr != NULL);
         if (is_export)
             sf_buffer_add(&file, piece.ptr, piece.len);
         else

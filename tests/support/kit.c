@@ -80,16 +80,6 @@ static uint64_t steady_clock(void)
     return kit.steady;
 }
 
-/* In place of the C library's, so that a false positive comes in every run or in none. */
-int getentropy(void *buffer, size_t length)
-{
-    static _Atomic uint64_t draws;
-    uint64_t state = draws++;
-    for (size_t i = 0; i < length; i++)
-        ((unsigned char *)buffer)[i] = (unsigned char)next_random(&state);
-    return 0;
-}
-
 static void on_resume(void *context)
 {
     (void)context;

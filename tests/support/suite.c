@@ -107,6 +107,16 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
+/* In place of the C library's, so that a false positive comes in every run or in none. */
+int getentropy(void *buffer, size_t length)
+{
+    static _Atomic uint64_t draws;
+    uint64_t state = draws++;
+    for (size_t i = 0; i < length; i++)
+        ((unsigned char *)buffer)[i] = (unsigned char)next_random(&state);
+    return 0;
+}
+
 int main(void)
 {
     if (getcwd(root, sizeof root) == NULL || mkdtemp(scratch) == NULL) {
