@@ -514,6 +514,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, consecutive_keys_fill_a_whole_key_space, 0, LAYOUTS);
     tcase_add_test(tests, reserving_shortens_plain_keys);
     tcase_add_test(tests, handles_reach_across_a_vast_reservation);
-    tcase_add_test(tests, many_large_tables_share_their_mappings);
+    /* An emulator places mappings by rules of its own. */
+    if (getenv("SF_EMULATED") == NULL)
+        tcase_add_test(tests, many_large_tables_share_their_mappings);
     tcase_add_test(tests, bad_arguments_are_refused);
 }
