@@ -34,10 +34,11 @@ ISA_FLAGS_avx512 := $(ISA_FLAGS_avx2) -mavx512f -mavx512bw -mavx512dq -mavx512vl
 isa_flags = $(ISA_FLAGS_$(lastword $(subst _, ,$(basename $(1)))))
 FOREIGN := $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),,%_avx2.c %_avx512.c)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out $(FOREIGN),$(wildcard $(1))))
+objects_under = $(call objects,$(foreach room,$(1),$(room)/*.c $(room)/*/*.c $(room)/*/*/*.c))
 
-LIBRARY_OBJECTS := $(call objects,common/base/*.c common/table/*.c common/filter/*.c)
-SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects,common/list/*.c proto/*.c)
-DAEMON_OBJECTS := $(call objects,daemon/*.c daemon/*/*.c)
+LIBRARY_OBJECTS := $(call objects_under,common/base common/table common/match common/filter)
+SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/list proto)
+DAEMON_OBJECTS := $(call objects_under,daemon)
 CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c daemon/store/record.c \
 	daemon/store/directory.c daemon/say.c)
 ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)

@@ -1,7 +1,7 @@
 /* A filter filled in bulk is the one that adds would have made. */
 #include "common/base/bytes.h"
 #include "common/filter/bulk.h"
-#include "common/filter/sepf.h"
+#include "common/filter/sepf/sepf.h"
 #include "tests/support/suite.h"
 
 enum { BATCH = 700 };

@@ -1,7 +1,7 @@
 /* The hashes, which stored fingerprints depend on. */
 #include "common/base/bytes.h"
 #include "common/base/simd.h"
-#include "common/filter/hash.h"
+#include "common/filter/hash/hash.h"
 #include "tests/support/suite.h"
 
 #include <murmurhash.h>

@@ -2,8 +2,8 @@
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "common/filter/edits.h"
-#include "common/filter/parts.h"
-#include "common/filter/sepf.h"
+#include "common/filter/internal.h"
+#include "common/filter/sepf/sepf.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
 

@@ -1,7 +1,7 @@
 /* The normal forms. Stored filters depend on them: a row here may be added, but never changed. */
 #include "common/base/util.h"
 #include "common/filter/filter.h"
-#include "common/filter/match.h"
+#include "common/match/match.h"
 #include "tests/support/suite.h"
 
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* The line protocol's verbs and errors, through the real daemon. */
 #include "common/base/buffer.h"
-#include "common/filter/match.h"
+#include "common/match/match.h"
 #include "proto/verbs.h"
 #include "tests/support/daemon.h"
 #include "tests/support/shell.h"

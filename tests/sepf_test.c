@@ -2,7 +2,7 @@
 #include "common/base/bytes.h"
 #include "common/base/clock.h"
 #include "common/filter/edits.h"
-#include "common/filter/sepf_format.h"
+#include "common/filter/sepf/format.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
 

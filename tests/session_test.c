@@ -1,6 +1,6 @@
 /* Sessions in this process, where a test can pick the turns, and fail allocations and syncs. */
 #include "common/base/file.h"
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 #include "daemon/store/state.h"
 #include "tests/support/sessions.h"
 #include "tests/support/shell.h"

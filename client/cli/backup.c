@@ -4,7 +4,7 @@
 #include "client/console.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
-#include "common/filter/sepf.h"
+#include "common/filter/sepf/sepf.h"
 
 #include <dirent.h>
 #include <errno.h>

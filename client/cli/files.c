@@ -5,7 +5,7 @@
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/base/random.h"
-#include "common/filter/sepf.h"
+#include "common/filter/sepf/sepf.h"
 #include "common/list/build.h"
 #include "common/list/text.h"
 

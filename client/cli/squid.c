@@ -4,7 +4,7 @@
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
-#include "common/filter/url.h"
+#include "common/match/url.h"
 
 #include <unistd.h>
 

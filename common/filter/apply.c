@@ -1,5 +1,5 @@
 /* Lookups, adds and removes of hashes, across the tiers. */
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 
 void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n, bool tally,
                      uint64_t *counts)

@@ -2,8 +2,8 @@
  * pile is then small enough to be sorted in the cache. */
 #include "common/filter/bulk.h"
 
-#include "common/filter/hash.h"
-#include "common/filter/parts.h"
+#include "common/filter/hash/hash.h"
+#include "common/filter/internal.h"
 
 #include <stdlib.h>
 

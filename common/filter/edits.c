@@ -3,7 +3,7 @@
 #include "common/filter/edits.h"
 
 #include "common/base/error.h"
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 
 enum { REMOVED = 1 };
 

@@ -1,6 +1,6 @@
 /* The ttl. A lookup passes over a fingerprint whose epoch is over, and a sweep frees it later: at
  * the latest, before its stamp comes round again. */
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 
 enum { SWEEP_STEP = 2048 };
 

@@ -2,7 +2,7 @@
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 #include "common/table/region.h"
 
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,

@@ -1,6 +1,6 @@
 #include "common/base/alloc.h"
 #include "common/base/bytes.h"
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 
 #include <stdlib.h>
 

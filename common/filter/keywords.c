@@ -1,6 +1,6 @@
 /* Lookups, adds and removes of keywords: each chunk is normalised, hashed, and then served. */
-#include "common/filter/hash.h"
-#include "common/filter/parts.h"
+#include "common/filter/hash/hash.h"
+#include "common/filter/internal.h"
 
 enum { NAMES_MAX = SF_CHUNK + SF_KEYS_MAX };
 

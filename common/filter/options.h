@@ -3,7 +3,7 @@
 #define SF_FILTER_OPTIONS_H
 
 #include "common/base/option.h"
-#include "common/filter/match.h"
+#include "common/match/match.h"
 
 /* The numbers are stored in files. */
 enum sf_hash { SF_HASH_MURMUR3, SF_HASH_XXH3 };

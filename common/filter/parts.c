@@ -1,4 +1,4 @@
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 
 static uint64_t value_of(const struct sf_filter *filter, unsigned part, uint64_t state)
 {

@@ -1,6 +1,6 @@
 #include "common/filter/report.h"
 
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 
 #include <inttypes.h>
 #include <stdio.h>

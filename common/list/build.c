@@ -4,8 +4,8 @@
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/filter/bulk.h"
-#include "common/filter/recast.h"
-#include "common/filter/sepf.h"
+#include "common/filter/sepf/sepf.h"
+#include "common/filter/trim_merge.h"
 #include "common/list/format.h"
 
 #include <inttypes.h>

@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/file.h"
-#include "common/filter/recast.h"
+#include "common/filter/trim_merge.h"
 
 #include <errno.h>
 #include <fcntl.h>

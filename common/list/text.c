@@ -1,6 +1,6 @@
 #include "common/list/text.h"
 
-#include "common/filter/host.h"
+#include "common/match/hostname.h"
 
 #include <arpa/inet.h>
 

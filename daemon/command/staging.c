@@ -2,8 +2,8 @@
 
 #include "common/base/alloc.h"
 #include "common/filter/journal.h"
-#include "common/filter/recast.h"
-#include "common/filter/sepf.h"
+#include "common/filter/sepf/sepf.h"
+#include "common/filter/trim_merge.h"
 #include "daemon/command/aside.h"
 #include "daemon/command/handlers.h"
 

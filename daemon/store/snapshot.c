@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/filter/edits.h"
-#include "common/filter/sepf.h"
+#include "common/filter/sepf/sepf.h"
 
 #include <fcntl.h>
 

@@ -3,7 +3,7 @@
 
 #include "common/base/alloc.h"
 #include "common/filter/edits.h"
-#include "common/filter/recast.h"
+#include "common/filter/trim_merge.h"
 #include "daemon/store/swap.h"
 
 enum { PENDING_MAX = 4096 };

@@ -1,5 +1,5 @@
 /* A lookup tries first what would be stored, and every key is its own normal form. */
-#include "common/filter/match.h"
+#include "common/match/match.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,7 @@
  * input is cut into frames that are given right ones. What is accepted must survive a round trip.
  */
 #include "common/base/bytes.h"
-#include "common/filter/sepf_format.h"
+#include "common/filter/sepf/format.h"
 
 #include <stdlib.h>
 #include <xxhash.h>

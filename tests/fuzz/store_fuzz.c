@@ -1,7 +1,7 @@
 /* The manifest and the log. A fuzzer cannot forge checksums, so the input is cut into records that
  * are given right ones, and raw bytes between them. A directory either opens, and then again with
  * the same names, or is refused and opens after a salvage. */
-#include "common/filter/sepf.h"
+#include "common/filter/sepf/sepf.h"
 #include "daemon/store/record.h"
 #include "daemon/store/store.h"
 

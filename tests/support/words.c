@@ -1,7 +1,7 @@
 #include "tests/support/words.h"
 
-#include "common/filter/hash.h"
-#include "common/filter/sepf.h"
+#include "common/filter/hash/hash.h"
+#include "common/filter/sepf/sepf.h"
 #include "tests/support/suite.h"
 
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
-#include "common/filter/sepf_format.h"
+#include "common/filter/sepf/format.h"
 #include "common/table/bits.h"
 
 #include <fcntl.h>

@@ -2,8 +2,8 @@
  *
  * Its parts are tables: one for each tier, and one for its edits. A part gives each code a state:
  * 0 if it is absent, and otherwise 1, its count, or the epoch of its last add. */
-#ifndef SF_FILTER_PARTS_H
-#define SF_FILTER_PARTS_H
+#ifndef SF_FILTER_INTERNAL_H
+#define SF_FILTER_INTERNAL_H
 
 #include "common/filter/journal.h"
 #include "common/filter/plan.h"

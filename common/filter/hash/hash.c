@@ -1,4 +1,4 @@
-#include "common/filter/hash.h"
+#include "common/filter/hash/hash.h"
 
 #include "common/base/simd.h"
 

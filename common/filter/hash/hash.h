@@ -1,6 +1,6 @@
 /* Keywords to 64-bit hashes. A fingerprint is the top bits of one. */
-#ifndef SF_FILTER_HASH_H
-#define SF_FILTER_HASH_H
+#ifndef SF_HASH_HASH_H
+#define SF_HASH_HASH_H
 
 #include "common/filter/options.h"
 

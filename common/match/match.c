@@ -1,11 +1,11 @@
-#include "common/filter/match.h"
+#include "common/match/match.h"
 
 #include "common/base/alloc.h"
 #include "common/base/bytes.h"
 #include "common/base/util.h"
-#include "common/filter/idn.h"
-#include "common/filter/unicode.h"
-#include "common/filter/url.h"
+#include "common/match/idn.h"
+#include "common/match/unicode.h"
+#include "common/match/url.h"
 
 const char *const sf_match_names[] = {"exact", "nocase", "host", "domain", NULL};
 

@@ -1,4 +1,4 @@
-#include "common/filter/unicode.h"
+#include "common/match/unicode.h"
 
 enum { HANGUL_T_BASE = 0x11a7 };
 

@@ -1,9 +1,9 @@
 /* What the encoder and the decoder of .sepf files share. docs/formats.md gives the bytes. */
-#ifndef SF_FILTER_SEPF_FORMAT_H
-#define SF_FILTER_SEPF_FORMAT_H
+#ifndef SF_SEPF_FORMAT_H
+#define SF_SEPF_FORMAT_H
 
-#include "common/filter/parts.h"
-#include "common/filter/sepf.h"
+#include "common/filter/internal.h"
+#include "common/filter/sepf/sepf.h"
 
 enum {
     SF_SEPF_VERSION = 1,

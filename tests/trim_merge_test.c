@@ -1,8 +1,8 @@
 /* Trimming and merging. */
 #include "common/base/clock.h"
 #include "common/base/error.h"
-#include "common/filter/parts.h"
-#include "common/filter/recast.h"
+#include "common/filter/internal.h"
+#include "common/filter/trim_merge.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
 

@@ -1,9 +1,9 @@
 /* The `match` option: turns a keyword into the one spelling that is hashed.
  * Stored fingerprints depend on that spelling, so it may never change for a given input. */
-#ifndef SF_FILTER_MATCH_H
-#define SF_FILTER_MATCH_H
+#ifndef SF_MATCH_MATCH_H
+#define SF_MATCH_MATCH_H
 
-#include "common/filter/host.h"
+#include "common/match/hostname.h"
 
 enum {
     SF_KEYWORD_MAX = 64 << 10,

@@ -1,7 +1,7 @@
 /* Four keywords at once. AVX2 masks a load by fours of bytes, so a keyword's last few are read
  * apart. */
 #include "common/base/bytes.h"
-#include "common/filter/hash_kernel.h"
+#include "common/filter/hash/hash_kernel.h"
 
 enum {
     STEP = 2 * SF_MURMUR_BLOCK,

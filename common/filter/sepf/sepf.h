@@ -1,6 +1,6 @@
 /* The .sepf format as a stream of pieces, with no I/O. docs/formats.md gives the bytes. */
-#ifndef SF_FILTER_SEPF_H
-#define SF_FILTER_SEPF_H
+#ifndef SF_SEPF_SEPF_H
+#define SF_SEPF_SEPF_H
 
 #include "common/filter/filter.h"
 

@@ -1,6 +1,6 @@
 /* The one spelling of a host name or an IP address, behind match=host and match=domain. */
-#ifndef SF_FILTER_HOST_H
-#define SF_FILTER_HOST_H
+#ifndef SF_MATCH_HOSTNAME_H
+#define SF_MATCH_HOSTNAME_H
 
 #include "common/base/span.h"
 #include "common/sepfilter.h"

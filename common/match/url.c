@@ -1,7 +1,7 @@
-#include "common/filter/url.h"
+#include "common/match/url.h"
 
 #include "common/base/util.h"
-#include "common/filter/ascii.h"
+#include "common/match/ascii.h"
 
 /* Browsers drop these wherever they stand in a URL. */
 static bool is_dropped(char c)

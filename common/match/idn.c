@@ -1,7 +1,7 @@
-#include "common/filter/idn.h"
+#include "common/match/idn.h"
 
 #include "common/base/util.h"
-#include "common/filter/unicode.h"
+#include "common/match/unicode.h"
 
 #define PREFIX "xn--"
 

@@ -1,6 +1,6 @@
 /* Unicode normalisation a character at a time, on utf8proc's tables and in the caller's memory. */
-#ifndef SF_FILTER_UNICODE_H
-#define SF_FILTER_UNICODE_H
+#ifndef SF_MATCH_UNICODE_H
+#define SF_MATCH_UNICODE_H
 
 #include "common/base/span.h"
 

@@ -1,5 +1,5 @@
 /* Eight keywords at once. */
-#include "common/filter/hash_kernel.h"
+#include "common/filter/hash/hash_kernel.h"
 
 /* All lanes wait for the longest keyword. From this length on, the library is faster. */
 enum { LONG_KEYWORD = 256 };

@@ -1,8 +1,8 @@
-#include "common/filter/host.h"
+#include "common/match/hostname.h"
 
 #include "common/base/util.h"
-#include "common/filter/ascii.h"
-#include "common/filter/idn.h"
+#include "common/match/ascii.h"
+#include "common/match/idn.h"
 
 #include <arpa/inet.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* Classes of ASCII characters, whatever the locale. */
-#ifndef SF_FILTER_ASCII_H
-#define SF_FILTER_ASCII_H
+#ifndef SF_MATCH_ASCII_H
+#define SF_MATCH_ASCII_H
 
 #include <stdbool.h>
 

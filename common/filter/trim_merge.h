@@ -1,7 +1,7 @@
 /* Filters made out of other filters. The originals are only read, so lookups may go on meanwhile.
  */
-#ifndef SF_FILTER_RECAST_H
-#define SF_FILTER_RECAST_H
+#ifndef SF_FILTER_TRIM_MERGE_H
+#define SF_FILTER_TRIM_MERGE_H
 
 #include "common/filter/filter.h"
 

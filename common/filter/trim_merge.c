@@ -1,10 +1,10 @@
 /* Tables are in code order, and cutting codes short keeps that order. So a new tier is one pass
  * over the old tiers that feed it, merged as sorted streams. */
-#include "common/filter/recast.h"
+#include "common/filter/trim_merge.h"
 
 #include "common/base/alloc.h"
 #include "common/base/error.h"
-#include "common/filter/parts.h"
+#include "common/filter/internal.h"
 
 enum { RUN = 4096, SOURCES_MAX = 2 };
 

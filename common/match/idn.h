@@ -2,8 +2,8 @@
  *
  * That mapping is Unicode's NFKC_Casefold with a few exceptions, so it rests on utf8proc. libidn2
  * refuses names that browsers open, and its spellings differ between its releases. */
-#ifndef SF_FILTER_IDN_H
-#define SF_FILTER_IDN_H
+#ifndef SF_MATCH_IDN_H
+#define SF_MATCH_IDN_H
 
 #include "common/base/span.h"
 

@@ -1,6 +1,6 @@
 #include "common/base/error.h"
 #include "common/base/file.h"
-#include "common/filter/sepf_format.h"
+#include "common/filter/sepf/format.h"
 #include "common/table/bits.h"
 
 #include <xxhash.h>

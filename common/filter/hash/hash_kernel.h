@@ -1,10 +1,10 @@
 /* MurmurHash3 x64_128 with a keyword in each lane of a vector, written once and built for each
  * instruction set. One at a time, most of its cost is branches on a keyword's length, and masked
  * loads need none. */
-#ifndef SF_FILTER_HASH_KERNEL_H
-#define SF_FILTER_HASH_KERNEL_H
+#ifndef SF_HASH_HASH_KERNEL_H
+#define SF_HASH_HASH_KERNEL_H
 
-#include "common/filter/hash.h"
+#include "common/filter/hash/hash.h"
 
 #include <immintrin.h>
 

@@ -1,6 +1,6 @@
 /* Finds the host in a URL, a HOST:PORT or a mail address. URLs are read as browsers read them. */
-#ifndef SF_FILTER_URL_H
-#define SF_FILTER_URL_H
+#ifndef SF_MATCH_URL_H
+#define SF_MATCH_URL_H
 
 #include "common/base/span.h"
 
