@@ -1,5 +1,5 @@
 /* Tables as spreadsheets and feeds write them. */
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 #include "tests/support/reading.h"
 #include "tests/support/suite.h"
 

@@ -1,5 +1,5 @@
 /* The rules of each format but CSV, detection, and what is skipped or refused. */
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 #include "tests/support/reading.h"
 #include "tests/support/suite.h"
 

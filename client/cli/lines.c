@@ -3,7 +3,7 @@
 #include "client/console.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 #include "common/list/text.h"
 
 #include <errno.h>

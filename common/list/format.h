@@ -2,9 +2,9 @@
 #ifndef SF_LIST_FORMAT_H
 #define SF_LIST_FORMAT_H
 
-#include "common/list/blocks.h"
-#include "common/list/csv.h"
-#include "common/list/tally.h"
+#include "common/list/formats/csv.h"
+#include "common/list/input/blocks.h"
+#include "common/list/line_report.h"
 #include "common/list/text.h"
 
 /* What a format knows and remembers while it reads one list. */

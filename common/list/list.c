@@ -1,7 +1,7 @@
 /* The way from a file to keywords: stream, blocks, lines, entries, normal forms. */
 #include "common/base/alloc.h"
 #include "common/list/format.h"
-#include "common/list/scanner.h"
+#include "common/list/input/scanner.h"
 
 #include <inttypes.h>
 #include <stdio.h>

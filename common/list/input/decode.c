@@ -1,6 +1,6 @@
 /* Any encoding to UTF-8, by iconv. */
 #include "common/base/alloc.h"
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 #include "common/list/text.h"
 
 #include <errno.h>

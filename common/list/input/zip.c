@@ -1,6 +1,6 @@
 /* A zip archive of one file, read front to back so that it may come from a pipe. */
 #include "common/base/alloc.h"
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 #include "common/list/text.h"
 
 #include <archive.h>

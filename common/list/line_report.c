@@ -1,4 +1,4 @@
-#include "common/list/tally.h"
+#include "common/list/line_report.h"
 
 #include "common/base/error.h"
 

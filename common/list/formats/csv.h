@@ -1,9 +1,9 @@
 /* The cells of RFC 4180, and the shape of a table as its first rows show it. */
-#ifndef SF_LIST_CSV_H
-#define SF_LIST_CSV_H
+#ifndef SF_FORMATS_CSV_H
+#define SF_FORMATS_CSV_H
 
-#include "common/list/blocks.h"
-#include "common/list/tally.h"
+#include "common/list/input/blocks.h"
+#include "common/list/line_report.h"
 
 /* The separator of a table with one column: no row holds it outside quotes. */
 #define SF_CSV_NO_SEPARATOR '\n'

@@ -1,6 +1,6 @@
 /* What became of a list's lines: the count for the report, and the grounds for refusing it. */
-#ifndef SF_LIST_TALLY_H
-#define SF_LIST_TALLY_H
+#ifndef SF_LIST_LINE_REPORT_H
+#define SF_LIST_LINE_REPORT_H
 
 #include "common/list/list.h"
 

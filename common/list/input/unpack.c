@@ -1,6 +1,6 @@
 /* gzip, zstd and xz, each by its own library, which checks what libarchive lets pass. */
 #include "common/base/alloc.h"
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 #include "common/list/text.h"
 
 #define ZLIB_CONST

@@ -1,6 +1,6 @@
 /* Bytes on their way in. Streams stack: a file, then what unpacks it, then what decodes that. */
-#ifndef SF_LIST_STREAM_H
-#define SF_LIST_STREAM_H
+#ifndef SF_INPUT_STREAM_H
+#define SF_INPUT_STREAM_H
 
 #include "common/base/error.h"
 #include "common/base/span.h"

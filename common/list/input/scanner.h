@@ -1,6 +1,6 @@
 /* The two passes over every byte of a list: checking its UTF-8 and finding its line ends. */
-#ifndef SF_LIST_SCANNER_H
-#define SF_LIST_SCANNER_H
+#ifndef SF_INPUT_SCANNER_H
+#define SF_INPUT_SCANNER_H
 
 #include "common/base/span.h"
 #include "common/base/util.h"

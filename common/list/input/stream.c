@@ -1,4 +1,4 @@
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 
 #include "common/base/alloc.h"
 #include "common/base/file.h"

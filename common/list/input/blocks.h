@@ -1,8 +1,8 @@
 /* Cuts a stream into blocks of whole lines, in place. Start with {stream}. */
-#ifndef SF_LIST_BLOCKS_H
-#define SF_LIST_BLOCKS_H
+#ifndef SF_INPUT_BLOCKS_H
+#define SF_INPUT_BLOCKS_H
 
-#include "common/list/stream.h"
+#include "common/list/input/stream.h"
 
 struct sf_blocks {
     struct sf_stream *stream;
