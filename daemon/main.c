@@ -2,9 +2,9 @@
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/base/simd.h"
-#include "daemon/check.h"
-#include "daemon/flags.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
+#include "daemon/check_config.h"
+#include "daemon/config/command_line.h"
 #include "daemon/server.h"
 
 #include <errno.h>

@@ -1,10 +1,10 @@
 #include "daemon/server.h"
 
 #include "common/base/error.h"
-#include "daemon/acceptor.h"
-#include "daemon/hold.h"
-#include "daemon/reconfigure.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
+#include "daemon/command/reconfigure.h"
+#include "daemon/net/acceptor.h"
+#include "daemon/session/held_replies.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -2,8 +2,8 @@
 #ifndef SF_DAEMON_SERVER_H
 #define SF_DAEMON_SERVER_H
 
-#include "daemon/listener.h"
-#include "daemon/tokens.h"
+#include "daemon/config/tokens.h"
+#include "daemon/net/listener.h"
 
 /* Serves on the planned listeners until SIGTERM or SIGINT. It takes the tokens over.
  * False, with the cause logged, if it could not start or did not keep every change. */

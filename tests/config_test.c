@@ -1,5 +1,5 @@
 /* Flags and the configuration file, as they become settings. */
-#include "daemon/flags.h"
+#include "daemon/config/command_line.h"
 #include "tests/support/shell.h"
 
 #include <sys/stat.h>

@@ -1,6 +1,6 @@
 /* Data directories that are cut, altered, incomplete or too new, and what salvage makes of them. */
 #include "common/base/bytes.h"
-#include "daemon/store/record.h"
+#include "daemon/store/disk/record.h"
 #include "tests/support/disk.h"
 #include "tests/support/kit.h"
 

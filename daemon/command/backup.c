@@ -1,6 +1,6 @@
 /* `backup`: each request gets the next piece of a copy of the data directory. */
 #include "daemon/command/handlers.h"
-#include "daemon/command/task.h"
+#include "daemon/command/ticket.h"
 
 static enum sf_code reply_with_piece(struct sf_call *call, enum sf_code code)
 {

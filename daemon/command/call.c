@@ -1,4 +1,4 @@
-#include "daemon/command/table.h"
+#include "daemon/command/registry.h"
 
 enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message)
 {

@@ -3,7 +3,7 @@
 #define SF_COMMAND_CALL_H
 
 #include "common/base/error.h"
-#include "daemon/session.h"
+#include "daemon/session/session.h"
 #include "proto/reply.h"
 
 /* A session's share of one turn of the loop, in units of about the time that one lookup takes. */

@@ -1,7 +1,7 @@
 /* The verbs that act on a whole filter. */
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
-#include "daemon/command/task.h"
+#include "daemon/command/ticket.h"
 
 enum sf_code sf_run_create(struct sf_call *call)
 {

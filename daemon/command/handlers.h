@@ -1,4 +1,4 @@
-/* The code of each command in daemon/command/table.c, by the file that holds it. */
+/* The code of each command in daemon/command/registry.c, by the file that holds it. */
 #ifndef SF_COMMAND_HANDLERS_H
 #define SF_COMMAND_HANDLERS_H
 

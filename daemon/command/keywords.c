@@ -1,9 +1,9 @@
 #include "daemon/command/keywords.h"
 
 #include "daemon/command/handlers.h"
+#include "daemon/command/registry.h"
 #include "daemon/command/slices.h"
 #include "daemon/command/staging.h"
-#include "daemon/command/table.h"
 #include "proto/socketmap.h"
 
 #define DEFAULT_POSTFIX_ACTION "REJECT"

@@ -1,7 +1,7 @@
 /* The verbs that describe filters and the daemon. */
 #include "common/base/simd.h"
 #include "daemon/command/handlers.h"
-#include "daemon/command/redis.h"
+#include "daemon/command/redis/version.h"
 #include "daemon/command/staging.h"
 
 #include <unistd.h>

@@ -1,8 +1,8 @@
 #include "daemon/command/slices.h"
 
 #include "common/base/alloc.h"
+#include "daemon/command/registry.h"
 #include "daemon/command/staging.h"
-#include "daemon/command/table.h"
 #include "proto/resp.h"
 
 struct sf_slices {

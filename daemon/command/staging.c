@@ -4,8 +4,8 @@
 #include "common/filter/journal.h"
 #include "common/filter/sepf/sepf.h"
 #include "common/filter/trim_merge.h"
-#include "daemon/command/aside.h"
 #include "daemon/command/handlers.h"
+#include "daemon/command/staged_work.h"
 
 enum {
     STAGED_MAX = 64,

@@ -5,7 +5,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
 
 enum {
     LEAST_LOG_BYTES = 8 << 20,

@@ -2,7 +2,7 @@
 #include "daemon/store/reload.h"
 
 #include "common/base/alloc.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
 
 #define FREE_TO_CHANGE (1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY)
 

@@ -5,7 +5,7 @@
 #include "daemon/store/reload.h"
 
 #include "common/base/alloc.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
 
 enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
 

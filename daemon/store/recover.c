@@ -3,7 +3,7 @@
 #include "daemon/store/replay.h"
 
 #include "common/base/clock.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>

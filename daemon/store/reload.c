@@ -4,7 +4,7 @@
 #include "common/base/clock.h"
 #include "common/filter/edits.h"
 #include "common/list/build.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
 #include "daemon/store/swap.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 /* Makes a sound data directory out of what is readable in a damaged one. */
 #include "daemon/store/replay.h"
 
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
 
 #include <inttypes.h>
 #include <stdio.h>

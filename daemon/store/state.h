@@ -4,7 +4,7 @@
 #define SF_STORE_STATE_H
 
 #include "common/base/error.h"
-#include "daemon/store/log.h"
+#include "daemon/store/disk/log.h"
 #include "daemon/store/pending.h"
 #include "daemon/store/standby.h"
 

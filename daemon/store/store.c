@@ -4,7 +4,7 @@
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "common/base/random.h"
-#include "daemon/say.h"
+#include "daemon/base/messages.h"
 #include "daemon/store/reload.h"
 #include "daemon/store/snapshot.h"
 

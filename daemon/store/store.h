@@ -7,8 +7,8 @@
 #include "common/filter/filter.h"
 #include "common/filter/report.h"
 #include "common/list/list.h"
-#include "daemon/histogram.h"
-#include "daemon/store/worker.h"
+#include "daemon/base/histogram.h"
+#include "daemon/base/workers.h"
 #include "proto/code.h"
 
 enum { SF_FILTERS_MAX = 100000 };

@@ -1,5 +1,5 @@
 /* Any text as a configuration file: it is taken, or refused with its file and line. */
-#include "daemon/config.h"
+#include "daemon/config/config_file.h"
 
 #include <stdlib.h>
 

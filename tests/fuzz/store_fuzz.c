@@ -2,7 +2,7 @@
  * are given right ones, and raw bytes between them. A directory either opens, and then again with
  * the same names, or is refused and opens after a salvage. */
 #include "common/filter/sepf/sepf.h"
-#include "daemon/store/record.h"
+#include "daemon/store/disk/record.h"
 #include "daemon/store/store.h"
 
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #ifndef SF_TESTS_RIG_H
 #define SF_TESTS_RIG_H
 
-#include "daemon/session.h"
+#include "daemon/session/session.h"
 
 #include <stdlib.h>
 

@@ -1,0 +1,150 @@
+#include "daemon/check_config.h"
+
+#include "common/base/error.h"
+#include "common/list/build.h"
+#include "daemon/base/messages.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { KEYWORDS_PER_READ = 256 };
+
+static void on_list_line(void *context, bool warning, const char *line)
+{
+    if (warning)
+        sf_warn("%s", line);
+    else
+        sf_buffer_printf(context, "  %s\n", line);
+}
+
+static enum sf_status read_through(struct sf_list *list, struct sf_error *error)
+{
+    struct sf_span keywords[KEYWORDS_PER_READ];
+    size_t count = 1;
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && count > 0)
+        status = sf_list_read(list, keywords, SF_COUNT(keywords), &count, error);
+    return status;
+}
+
+static enum sf_status check_list(const struct sf_declaration *declaration, const char *path,
+                                 struct sf_implied *implied, struct sf_buffer *out,
+                                 struct sf_error *error)
+{
+    /* Reading a pipe would use it up. */
+    struct stat file;
+    if (strcmp(path, "-") == 0 || (stat(path, &file) == 0 && S_ISFIFO(file.st_mode))) {
+        sf_buffer_printf(out, "  %s: a pipe, not read\n", path);
+        return SF_OK;
+    }
+    struct sf_list *list = NULL;
+    enum sf_status status =
+        sf_list_open(&list, path, &declaration->list_options, &declaration->options, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_list_listener listener = {on_list_line, out};
+    if (sf_list_is_sepf(list))
+        sf_buffer_printf(out, "  %s: a filter file\n", path);
+    else if ((status = sf_build_agree(implied, list, &listener, error)) == SF_OK &&
+             (status = read_through(list, error)) == SF_OK)
+        sf_list_report(list, &listener);
+    sf_list_close(list);
+    return status;
+}
+
+static enum sf_status check_filter(const struct sf_declaration *declaration, struct sf_buffer *out,
+                                   struct sf_error *error)
+{
+    sf_buffer_printf(out, "filter %s", declaration->name);
+    for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
+        if (option != SF_OPTION_SEED && sf_options_given(&declaration->options, option))
+            sf_buffer_printf(out, " %s=%s", sf_filter_option_table[option].name,
+                             sf_options_format(&declaration->options, option).text);
+    if (declaration->reply != NULL)
+        sf_buffer_printf(out, " reply=%s", sf_quote(sf_span_of(declaration->reply)).text);
+    sf_buffer_text(out, "\n");
+    if (declaration->list_count == 0)
+        sf_buffer_text(out, "  no list: only clients fill it\n");
+
+    struct sf_implied implied = {0};
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; i < declaration->list_count && status == SF_OK; i++)
+        status = check_list(declaration, declaration->lists[i], &implied, out, error);
+    if (status != SF_OK)
+        sf_error_prefix(error, "filter %s", declaration->name);
+    return status;
+}
+
+/* The kernel is asked, on a file with no name. Root may be checking for another user. */
+static enum sf_status check_group(gid_t group, struct sf_buffer *out, struct sf_error *error)
+{
+    int fd = memfd_create("group", MFD_CLOEXEC);
+    if (fd < 0)
+        return SF_FAIL_ERRNO(error, "cannot check socket-group");
+    enum sf_status status = SF_OK;
+    if (fchown(fd, (uid_t)-1, group) != 0)
+        status = SF_FAIL_ERRNO(error, "cannot give a socket its group; " SF_GROUP_RULE);
+    close(fd);
+    sf_buffer_printf(out, "sockets get the group %u; " SF_GROUP_RULE "\n", group);
+    return status;
+}
+
+/* Only a warning: a service manager may prepare the place, and for another user. */
+static void check_place(const char *path, mode_t type)
+{
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    struct stat file;
+    bool exists = stat(path, &file) == 0;
+    const char *directory = exists && type == S_IFDIR ? path : dirname(copy);
+    if (exists && (file.st_mode & S_IFMT) != type)
+        sf_warn("a start would fail now: another kind of file is in the way at %s", path);
+    else if (access(directory, W_OK | X_OK) != 0)
+        sf_warn("a start would fail now: cannot write in %s: %s", directory, strerror(errno));
+}
+
+enum sf_status sf_check_settings(const struct sf_settings *settings,
+                                 const struct sf_listeners *listeners, struct sf_buffer *out,
+                                 struct sf_error *error)
+{
+    const char *data_dir = settings->data_dir;
+    struct stat file;
+    if (data_dir != NULL && stat(data_dir, &file) == 0 && !S_ISDIR(file.st_mode))
+        return SF_FAIL(error, SF_INVALID, "data-dir %s is not a directory", data_dir);
+
+    bool makes_a_socket = false;
+    for (size_t i = 0; i < listeners->count; i++) {
+        sf_buffer_printf(out, "%s on %s\n", sf_protocol_names[listeners->at[i].protocol],
+                         sf_listener_name(&listeners->at[i]).text);
+        if (listeners->at[i].address.any.sa_family == AF_UNIX) {
+            makes_a_socket = true;
+            check_place(listeners->at[i].address.path.sun_path, S_IFSOCK);
+        }
+    }
+    enum sf_status status = SF_OK;
+    if (makes_a_socket && settings->socket_group != (gid_t)-1)
+        status = check_group(settings->socket_group, out, error);
+    if (data_dir != NULL) {
+        check_place(data_dir, S_IFDIR);
+        sf_buffer_printf(out, "data in %s, fsync %s\n", data_dir,
+                         sf_fsync_names[settings->store.fsync]);
+    }
+    if (settings->auth_file != NULL)
+        sf_buffer_printf(out, "tokens in %s\n", settings->auth_file);
+    sf_buffer_printf(out,
+                     "max-memory %" PRIu64 ", max-clients %" PRIu64 ", max-buffers %" PRIu64
+                     ", request-timeout %" PRIu64 "s\n",
+                     settings->store.max_memory, settings->max_clients, settings->max_buffers,
+                     settings->request_timeout);
+
+    for (size_t i = 0; i < settings->store.declared_count && status == SF_OK; i++)
+        status = check_filter(&settings->declared[i], out, error);
+    sf_buffer_text(out, "the configuration is OK\n");
+    return status;
+}

@@ -1,0 +1,12 @@
+/* What SIGHUP and a bare `reload` do: read the configuration file and the tokens again, off the
+ * loop, and then every list. A mistake in one leaves that one as it was, and the others go on. */
+#ifndef SF_COMMAND_RECONFIGURE_H
+#define SF_COMMAND_RECONFIGURE_H
+
+#include "daemon/session/service.h"
+
+/* As sf_store_submit, for a task of which only `done` and `context` count. */
+enum sf_code sf_reconfigure(struct sf_service *service, const struct sf_task *task,
+                            struct sf_error *error);
+
+#endif

@@ -1,0 +1,270 @@
+/* The commands about the connection itself, and what Redis clients ask before they start. */
+#include "daemon/command/handlers.h"
+#include "daemon/command/redis/version.h"
+#include "daemon/command/registry.h"
+#include "proto/telnet.h"
+
+#include <stdlib.h>
+
+static enum sf_code authenticate(struct sf_call *call, struct sf_span token)
+{
+    struct sf_service *service = call->service;
+    if (service->settings->auth_file == NULL)
+        return SF_DONE;
+    enum sf_access access = sf_tokens_check(&service->tokens, token);
+    if (access == SF_ACCESS_NONE) {
+        service->counts.bad_tokens++;
+        return sf_call_deny(call, "WRONGPASS", "the token is not valid");
+    }
+    call->session->access = access;
+    return SF_DONE;
+}
+
+/* Redis clients may put a user's name before the token. It counts for nothing. */
+enum sf_code sf_run_auth(struct sf_call *call)
+{
+    return sf_call_ok(call, authenticate(call, call->request.args[call->request.count - 1]));
+}
+
+enum sf_code sf_run_echo(struct sf_call *call)
+{
+    sf_reply_string(&call->reply, call->request.args[0]);
+    return SF_DONE;
+}
+
+enum sf_code sf_run_ping(struct sf_call *call)
+{
+    if (call->request.count > 0)
+        return sf_run_echo(call);
+    sf_reply_status(&call->reply, "PONG");
+    return SF_DONE;
+}
+
+enum sf_code sf_run_quit(struct sf_call *call)
+{
+    if (sf_style_is_resp(call->reply.style))
+        sf_reply_status(&call->reply, "OK");
+    call->session->finished = true;
+    return SF_DONE;
+}
+
+enum sf_code sf_run_telnet(struct sf_call *call)
+{
+    call->session->finished = !sf_telnet_answer(call->reply.out, call->request.verb);
+    return SF_DONE;
+}
+
+enum sf_code sf_run_select(struct sf_call *call)
+{
+    /* Some clients report the refusal and go on, taking database 0 for their own. */
+    call->session->wrong_database = !sf_span_is(call->request.args[0], "0");
+    if (call->session->wrong_database)
+        return SF_REFUSE_VERBATIM(call, "ERR DB index is out of range");
+    return sf_call_ok(call, SF_DONE);
+}
+
+static enum sf_code name_session(struct sf_call *call, struct sf_span name)
+{
+    if (name.len > 0 && !sf_name_is_valid(name))
+        return SF_REFUSE_VERBATIM(
+            call, "ERR Client names cannot contain spaces, newlines or special characters.");
+    char *copy = NULL;
+    if (name.len > 0 && (copy = sf_span_copy(name)) == NULL)
+        return sf_call_status(call, SF_NO_MEMORY);
+    free(call->session->name);
+    call->session->name = copy;
+    return SF_DONE;
+}
+
+static void reply_pair(const struct sf_reply *reply, const char *key, const char *value)
+{
+    sf_reply_text(reply, key);
+    sf_reply_text(reply, value);
+}
+
+static void reply_numbered(const struct sf_reply *reply, const char *key, uint64_t value)
+{
+    sf_reply_text(reply, key);
+    sf_reply_number(reply, value);
+}
+
+static void reply_modules(const struct sf_reply *reply)
+{
+    sf_reply_array(reply, 1);
+    sf_reply_map(reply, 2);
+    reply_pair(reply, "name", "bf");
+    reply_numbered(reply, "ver", SF_REDISBLOOM_VERSION);
+}
+
+static enum sf_code take_hello_options(struct sf_call *call)
+{
+    const struct sf_span *args = call->request.args;
+    size_t count = call->request.count;
+    const struct sf_span *token = NULL;
+    const struct sf_span *name = NULL;
+    for (size_t i = 1; i < count; i++) {
+        if (sf_span_is(args[i], "AUTH") && i + 2 < count)
+            token = &args[i += 2];
+        else if (sf_span_is(args[i], "SETNAME") && i + 1 < count)
+            name = &args[++i];
+        else
+            return SF_REFUSE_VERBATIM(call, "ERR Syntax error in HELLO option %s",
+                                      sf_quote(args[i]).text);
+    }
+    enum sf_code code = token != NULL ? authenticate(call, *token) : SF_DONE;
+    if (code == SF_DONE && call->session->access == SF_ACCESS_NONE)
+        return sf_call_deny(call, "NOAUTH",
+                            "authentication required: send HELLO 3 AUTH default TOKEN");
+    return code == SF_DONE && name != NULL ? name_session(call, *name) : code;
+}
+
+enum sf_code sf_run_hello(struct sf_call *call)
+{
+    struct sf_session *session = call->session;
+    uint64_t version = session->resp == SF_STYLE_RESP3 ? 3 : 2;
+    if (call->request.count > 0 && !sf_parse_u64(call->request.args[0], &version))
+        return SF_REFUSE_VERBATIM(call, "ERR Protocol version is not an integer or out of range");
+    if (version != 2 && version != 3)
+        return SF_REFUSE_VERBATIM(call, "NOPROTO unsupported protocol version");
+    enum sf_code code = take_hello_options(call);
+    if (code != SF_DONE)
+        return code;
+
+    const struct sf_reply *reply = &call->reply;
+    call->reply.style = session->resp = version == 3 ? SF_STYLE_RESP3 : SF_STYLE_RESP2;
+    sf_reply_map(reply, 7);
+    reply_pair(reply, "server", "redis");
+    reply_pair(reply, "version", SF_REDIS_VERSION);
+    reply_numbered(reply, "proto", version);
+    reply_numbered(reply, "id", session->id);
+    reply_pair(reply, "mode", "standalone");
+    reply_pair(reply, "role", "master");
+    sf_reply_text(reply, "modules");
+    reply_modules(reply);
+    return SF_DONE;
+}
+
+/* Is the call this subcommand, with from `least` to `most` arguments after it? */
+static bool is_subcommand(const struct sf_call *call, const char *word, size_t least, size_t most)
+{
+    size_t count = call->request.count - 1;
+    return sf_span_is(call->request.args[0], word) && count >= least && count <= most;
+}
+
+static enum sf_code refuse_subcommand(struct sf_call *call)
+{
+    return SF_REFUSE_VERBATIM(call, "ERR unknown subcommand or wrong number of arguments for %s",
+                              sf_quote(call->request.args[0]).text);
+}
+
+enum sf_code sf_run_client(struct sf_call *call)
+{
+    const struct sf_session *session = call->session;
+    if (is_subcommand(call, "SETNAME", 1, 1))
+        return sf_call_ok(call, name_session(call, call->request.args[1]));
+    if (is_subcommand(call, "SETINFO", 2, 2))
+        return sf_call_ok(call, SF_DONE);
+
+    if (is_subcommand(call, "ID", 0, 0))
+        sf_reply_number(&call->reply, session->id);
+    else if (!is_subcommand(call, "GETNAME", 0, 0))
+        return refuse_subcommand(call);
+    else if (session->name != NULL)
+        sf_reply_text(&call->reply, session->name);
+    else
+        sf_reply_nil(&call->reply);
+    return SF_DONE;
+}
+
+enum sf_code sf_run_module(struct sf_call *call)
+{
+    if (!is_subcommand(call, "LIST", 0, 0))
+        return refuse_subcommand(call);
+    reply_modules(&call->reply);
+    return SF_DONE;
+}
+
+/* Only the two settings that redis-benchmark asks for. */
+enum sf_code sf_run_config(struct sf_call *call)
+{
+    if (!is_subcommand(call, "GET", 1, 1))
+        return refuse_subcommand(call);
+    bool save = sf_span_is(call->request.args[1], "save");
+    bool log = sf_span_is(call->request.args[1], "appendonly");
+    sf_reply_map(&call->reply, save || log);
+    if (save)
+        reply_pair(&call->reply, "save", "");
+    if (log)
+        reply_pair(&call->reply, "appendonly",
+                   call->service->settings->store.data_dir != NULL ? "yes" : "no");
+    return SF_DONE;
+}
+
+/* ---- COMMAND ---- */
+
+static void reply_name(const struct sf_reply *reply, const struct sf_command *command)
+{
+    sf_reply_text(reply, command->verb->name);
+}
+
+/* Name, arity, flags, first key, last key, step, and categories. */
+static void reply_details(const struct sf_reply *reply, const struct sf_command *command)
+{
+    static const char *const flags[] = {
+        [SF_ACCESS_NONE] = "no_auth", [SF_ACCESS_READ] = "readonly", [SF_ACCESS_WRITE] = "write"};
+    const struct sf_verb *verb = command->verb;
+    bool fixed = !sf_command_takes(command, (size_t)verb->least + 1);
+    sf_reply_array(reply, 7);
+    reply_name(reply, command);
+    sf_buffer_printf(reply->out, ":%s%d\r\n", fixed ? "" : "-", verb->least + 1);
+    sf_reply_array(reply, 1);
+    sf_reply_status(reply, flags[verb->access]);
+    for (int i = 0; i < 3; i++)
+        sf_reply_number(reply, command->form != NULL || (command->dialects & SF_INLINE_RESP) != 0);
+    sf_reply_array(reply, 0);
+}
+
+static size_t count_commands(void)
+{
+    size_t count = 0;
+    for (const struct sf_command *command = sf_commands; command->verb != NULL; command++)
+        count += (command->dialects & SF_IN_RESP) != 0;
+    return count;
+}
+
+static void reply_each(const struct sf_reply *reply,
+                       void (*reply_one)(const struct sf_reply *, const struct sf_command *))
+{
+    sf_reply_array(reply, count_commands());
+    for (const struct sf_command *command = sf_commands; command->verb != NULL; command++)
+        if (command->dialects & SF_IN_RESP)
+            reply_one(reply, command);
+}
+
+static void reply_named(const struct sf_reply *reply, const struct sf_span *names, size_t count)
+{
+    sf_reply_array(reply, count);
+    for (size_t i = 0; i < count; i++) {
+        const struct sf_command *command = sf_command_find(names[i], true);
+        if (command != NULL)
+            reply_details(reply, command);
+        else
+            sf_reply_nil(reply);
+    }
+}
+
+enum sf_code sf_run_command(struct sf_call *call)
+{
+    const struct sf_request *request = &call->request;
+    if (request->count == 0 || is_subcommand(call, "INFO", 0, 0))
+        reply_each(&call->reply, reply_details);
+    else if (is_subcommand(call, "INFO", 1, count_commands()))
+        reply_named(&call->reply, request->args + 1, request->count - 1);
+    else if (is_subcommand(call, "LIST", 0, 0))
+        reply_each(&call->reply, reply_name);
+    else if (is_subcommand(call, "COUNT", 0, 0))
+        sf_reply_number(&call->reply, count_commands());
+    else
+        return refuse_subcommand(call);
+    return SF_DONE;
+}

@@ -1,0 +1,178 @@
+/* Redis's commands on keys, which here are the filters' names. */
+#include "daemon/command/handlers.h"
+#include "daemon/command/registry.h"
+#include "daemon/command/staging.h"
+
+#include <fnmatch.h>
+
+enum { PATTERN_MAX = 1024, COST_MATCH = 8 };
+
+/* Drops the filter, if there is one, and counts it in the session's progress. */
+static enum sf_code drop(struct sf_call *call, struct sf_entry *entry)
+{
+    if (entry == NULL)
+        return SF_DONE;
+    if (call->budget <= 0 && call->session->transaction.state != SF_MULTI_RUNNING)
+        return sf_call_yield(call);
+    call->budget -= SF_COST_COMMAND;
+    enum sf_code code = sf_store_drop(call->service->store, entry, call->error);
+    call->session->progress.count += code == SF_DONE;
+    return code;
+}
+
+enum sf_code sf_run_del(struct sf_call *call)
+{
+    struct sf_progress *progress = &call->session->progress;
+    for (; progress->pass < call->request.count; progress->pass++) {
+        struct sf_span name = call->request.args[progress->pass];
+        enum sf_code code = drop(call, sf_store_find(call->service->store, name));
+        if (code != SF_DONE)
+            return code;
+    }
+    sf_reply_number(&call->reply, progress->count);
+    return SF_DONE;
+}
+
+enum sf_code sf_run_flushall(struct sf_call *call)
+{
+    static const char *const modes[] = {"SYNC", "ASYNC", NULL};
+    if (call->request.count > 0 && sf_parse_choice(call->request.args[0], modes) < 0)
+        return SF_REFUSE_VERBATIM(call, "ERR syntax error");
+    struct sf_store *store = call->service->store;
+    enum sf_code code = SF_DONE;
+    while (code == SF_DONE && sf_store_count(store) > 0)
+        code = drop(call, sf_store_at(store, sf_store_count(store) - 1));
+    return sf_call_ok(call, code);
+}
+
+enum sf_code sf_run_exists(struct sf_call *call)
+{
+    size_t found = 0;
+    for (size_t i = 0; i < call->request.count; i++)
+        found += sf_store_find(call->service->store, call->request.args[i]) != NULL;
+    sf_reply_number(&call->reply, found);
+    return SF_DONE;
+}
+
+static const char *type_of(const struct sf_entry *entry)
+{
+    if (entry == NULL)
+        return "none";
+    const struct sf_filter_options *options = sf_filter_options(entry->filter);
+    if (options->counted)
+        return "MBbloomCF";
+    return options->error > 0 ? "MBbloom--" : "set";
+}
+
+enum sf_code sf_run_type(struct sf_call *call)
+{
+    sf_reply_status(&call->reply,
+                    type_of(sf_store_find(call->service->store, call->request.args[0])));
+    return SF_DONE;
+}
+
+enum sf_code sf_run_dbsize(struct sf_call *call)
+{
+    sf_reply_number(&call->reply, sf_store_count(call->service->store));
+    return SF_DONE;
+}
+
+enum sf_code sf_run_scard(struct sf_call *call)
+{
+    const struct sf_entry *entry = sf_staging_find(call->session, call->request.args[0]);
+    if (entry == NULL)
+        entry = sf_store_find(call->service->store, call->request.args[0]);
+    sf_reply_number(&call->reply, entry != NULL ? sf_filter_keywords(entry->filter) : 0);
+    return SF_DONE;
+}
+
+/* ---- KEYS and SCAN ---- */
+
+/* The value that follows `word` among SCAN's options, or `otherwise`. */
+static struct sf_span option_of(const struct sf_request *request, const char *word,
+                                struct sf_span otherwise)
+{
+    for (size_t i = 1; i + 1 < request->count; i += 2)
+        if (sf_span_is(request->args[i], word))
+            return request->args[i + 1];
+    return otherwise;
+}
+
+static struct sf_span pattern_of(const struct sf_call *call)
+{
+    if (call->command->run == sf_run_keys)
+        return call->request.args[0];
+    return option_of(&call->request, "MATCH", sf_span_of("*"));
+}
+
+static bool name_if_matching(struct sf_call *call, struct sf_entry *entry,
+                             const struct sf_reply *text)
+{
+    struct sf_span pattern = pattern_of(call);
+    char terminated[PATTERN_MAX + 1];
+    *(char *)mempcpy(terminated, pattern.ptr, pattern.len) = '\0';
+    const char *type = type_of(entry);
+    if (strlen(terminated) != pattern.len || fnmatch(terminated, entry->name.ptr, 0) != 0 ||
+        !sf_span_is(option_of(&call->request, "TYPE", sf_span_of(type)), type))
+        return false;
+    sf_reply_string(text, entry->name);
+    return true;
+}
+
+static enum sf_code gather_names(struct sf_call *call)
+{
+    size_t length = pattern_of(call).len;
+    if (length > PATTERN_MAX)
+        return SF_REFUSE(call, TOO_LONG, "a pattern is at most %d bytes", PATTERN_MAX);
+    return sf_call_walk(call, name_if_matching, COST_MATCH + (long)length);
+}
+
+enum sf_code sf_run_keys(struct sf_call *call)
+{
+    enum sf_code code = gather_names(call);
+    if (code == SF_DONE)
+        sf_call_reply_walked(call);
+    return code;
+}
+
+/* COUNT is only a hint, so the first step gives every name. */
+enum sf_code sf_run_scan(struct sf_call *call)
+{
+    static const char *const options[] = {"MATCH", "COUNT", "TYPE", NULL};
+    const struct sf_request *request = &call->request;
+    if (!sf_span_is(request->args[0], "0"))
+        return SF_REFUSE_VERBATIM(call, "ERR invalid cursor");
+    for (size_t i = 1; i < request->count; i += 2)
+        if (i + 1 == request->count || sf_parse_choice(request->args[i], options) < 0)
+            return SF_REFUSE_VERBATIM(call, "ERR syntax error");
+
+    enum sf_code code = gather_names(call);
+    if (code == SF_DONE) {
+        sf_reply_array(&call->reply, 2);
+        sf_reply_text(&call->reply, "0");
+        sf_call_reply_walked(call);
+    }
+    return code;
+}
+
+/* ---- What cannot work here ---- */
+
+static enum sf_code refuse(struct sf_call *call, const char *reason)
+{
+    return SF_REFUSE(call, BAD_REQUEST, "%s cannot work: %s", call->command->verb->name, reason);
+}
+
+enum sf_code sf_refuse_members(struct sf_call *call)
+{
+    return refuse(call, "a filter keeps only fingerprints, so it cannot give its members back");
+}
+
+enum sf_code sf_refuse_dump(struct sf_call *call)
+{
+    return refuse(call, "filters move as .sepf files, with sepfilter-cli export and import");
+}
+
+enum sf_code sf_refuse_expiry(struct sf_call *call)
+{
+    return refuse(call, "keywords expire, not filters: create one with ttl=DURATION");
+}

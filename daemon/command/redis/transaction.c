@@ -1,0 +1,87 @@
+#include "daemon/command/redis/transaction.h"
+
+#include "daemon/command/handlers.h"
+#include "daemon/command/registry.h"
+
+enum { QUEUE_MAX = 64 << 20 };
+
+static bool is_open(const struct sf_transaction *transaction)
+{
+    return transaction->state == SF_MULTI_QUEUING || transaction->state == SF_MULTI_SPOILED;
+}
+
+bool sf_transaction_captures(const struct sf_call *call, enum sf_code admission)
+{
+    return is_open(&call->session->transaction) &&
+           (admission != SF_DONE || (call->command->dialects & SF_NOT_QUEUED) == 0);
+}
+
+static enum sf_code append(struct sf_call *call, struct sf_buffer *queue, struct sf_span bytes)
+{
+    if (!sf_style_is_resp(call->reply.style))
+        return SF_REFUSE(call, BAD_REQUEST, "a transaction takes requests in RESP only");
+    if (queue->len + bytes.len > QUEUE_MAX)
+        return SF_REFUSE(call, TOO_LONG, "a transaction is at most %d bytes", QUEUE_MAX);
+    sf_buffer_add(queue, bytes.ptr, bytes.len);
+    return sf_call_status(call, queue->failed ? SF_NO_MEMORY : SF_OK);
+}
+
+enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission)
+{
+    struct sf_transaction *transaction = &call->session->transaction;
+    enum sf_code code = admission;
+    if (code == SF_DONE && transaction->state == SF_MULTI_QUEUING)
+        code = append(call, &transaction->queue, call->bytes);
+    if (code != SF_DONE) {
+        sf_transaction_end(transaction);
+        transaction->state = SF_MULTI_SPOILED;
+        return code;
+    }
+    /* It has only been copied, so most of what it was charged is given back. */
+    call->budget += SF_COST_COMMAND - 1;
+    transaction->count++;
+    transaction->writes |= call->command->verb->access == SF_ACCESS_WRITE;
+    sf_reply_status(&call->reply, "QUEUED");
+    return SF_DONE;
+}
+
+void sf_transaction_end(struct sf_transaction *transaction)
+{
+    sf_buffer_free(&transaction->queue);
+    *transaction = (struct sf_transaction){0};
+}
+
+enum sf_code sf_run_multi(struct sf_call *call)
+{
+    struct sf_transaction *transaction = &call->session->transaction;
+    if (is_open(transaction))
+        return SF_REFUSE_VERBATIM(call, "ERR MULTI calls can not be nested");
+    transaction->state = SF_MULTI_QUEUING;
+    return sf_call_ok(call, SF_DONE);
+}
+
+enum sf_code sf_run_exec(struct sf_call *call)
+{
+    struct sf_transaction *transaction = &call->session->transaction;
+    if (!is_open(transaction))
+        return SF_REFUSE_VERBATIM(call, "ERR EXEC without MULTI");
+    if (transaction->state == SF_MULTI_SPOILED) {
+        sf_transaction_end(transaction);
+        return SF_REFUSE_VERBATIM(call,
+                                  "EXECABORT Transaction discarded because of previous errors.");
+    }
+    if (transaction->writes && sf_store_await_quiet(call->service->store) == SF_LATER)
+        return SF_LATER;
+    sf_reply_array(&call->reply, transaction->count);
+    transaction->state = SF_MULTI_RUNNING;
+    return SF_DONE;
+}
+
+enum sf_code sf_run_discard(struct sf_call *call)
+{
+    struct sf_transaction *transaction = &call->session->transaction;
+    if (!is_open(transaction))
+        return SF_REFUSE_VERBATIM(call, "ERR DISCARD without MULTI");
+    sf_transaction_end(transaction);
+    return sf_call_ok(call, SF_DONE);
+}

@@ -1,0 +1,236 @@
+#include "daemon/command/registry.h"
+
+#include "common/base/bytes.h"
+#include "daemon/command/handlers.h"
+#include "daemon/command/keywords.h"
+
+/* clang-format off */
+#define ROW(verb, run, dialects, form) {verb, run, dialects, form}
+#define VERB(name, least, most, access) \
+    (&(const struct sf_verb){name, least, most, SF_ACCESS_##access, NULL, NULL})
+#define FORM(family, action, shape, answers) \
+    (&(const struct sf_form){SF_FAMILY_##family, SF_##action, SF_SHAPE_##shape, answers})
+
+/* sepfilter's own verbs have their arguments and rights in proto/verbs.h. */
+#define OWN_IN(dialects, name) ROW(&sf_verbs[SF_VERB_##name], sf_run_##name, dialects, NULL)
+#define OWN(name) OWN_IN(SF_IN_LINES | SF_IN_RESP, name)
+#define OWN_KEYWORDS(name, action, shape, answers) \
+    ROW(&sf_verbs[SF_VERB_##name], sf_run_keywords, SF_IN_LINES | SF_IN_RESP, \
+        FORM(OWN, action, shape, answers))
+
+#define REDIS_IN(dialects, name, least, most, access, run) \
+    ROW(VERB(name, least, most, access), run, SF_IN_RESP | (dialects), NULL)
+#define REDIS(...) REDIS_IN(0, __VA_ARGS__)
+#define REDIS_DATA(...) REDIS_IN(SF_INLINE_RESP, __VA_ARGS__)
+#define REDIS_KEYWORDS(name, most, access, ...) \
+    ROW(VERB(name, 2, most, access), sf_run_keywords, SF_IN_RESP | SF_INLINE_RESP, FORM(__VA_ARGS__))
+#define REFUSED(name, run) REDIS(name, 0, SF_ANY, READ, run)
+
+const struct sf_command sf_commands[] = {
+    OWN_KEYWORDS(lookup,  LOOKUP, ONE,    &sf_answers_yes_no),
+    OWN_KEYWORDS(add,     ADD,    ONE,    &sf_answers_added),
+    OWN_KEYWORDS(remove,  REMOVE, ONE,    &sf_answers_removed),
+    OWN_KEYWORDS(count,   TALLY,  NUMBER, NULL),
+    OWN_KEYWORDS(mlookup, LOOKUP, MANY,   &sf_answers_yes_no_invalid),
+    OWN_KEYWORDS(madd,    ADD,    MANY,   &sf_answers_added),
+    OWN_KEYWORDS(mremove, REMOVE, MANY,   &sf_answers_removed),
+    OWN(which), OWN(create), OWN(drop), OWN(clear), OWN(rename), OWN(merge), OWN(trim),
+    OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save), OWN(backup),
+    OWN(list), OWN(stats), OWN(help),
+    OWN_IN(SF_IN_LINES | SF_IN_RESP | SF_NOT_QUEUED, quit),
+    /* Redis gives these three more arguments. */
+    OWN_IN(SF_IN_LINES, info), OWN_IN(SF_IN_LINES, auth), OWN_IN(SF_IN_LINES, ping),
+
+    REDIS_KEYWORDS("bf.add",     2,      WRITE, BLOOM,  ADD,           ONE,    &sf_answers_boolean),
+    REDIS_KEYWORDS("bf.madd",    SF_ANY, WRITE, BLOOM,  ADD,           MANY,   &sf_answers_boolean),
+    REDIS_KEYWORDS("bf.exists",  2,      READ,  BLOOM,  LOOKUP,        ONE,    &sf_answers_found),
+    REDIS_KEYWORDS("bf.mexists", SF_ANY, READ,  BLOOM,  LOOKUP,        MANY,   &sf_answers_found),
+    REDIS_KEYWORDS("cf.add",     2,      WRITE, CUCKOO, ADD,           ONE,    &sf_answers_stored),
+    REDIS_KEYWORDS("cf.addnx",   2,      WRITE, CUCKOO, ADD_IF_ABSENT, ONE,    &sf_answers_boolean),
+    REDIS_KEYWORDS("cf.exists",  2,      READ,  CUCKOO, LOOKUP,        ONE,    &sf_answers_found),
+    REDIS_KEYWORDS("cf.mexists", SF_ANY, READ,  CUCKOO, LOOKUP,        MANY,   &sf_answers_found),
+    REDIS_KEYWORDS("cf.del",     2,      WRITE, CUCKOO, REMOVE,        ONE,    &sf_answers_found),
+    REDIS_KEYWORDS("cf.count",   2,      READ,  CUCKOO, TALLY,         NUMBER, NULL),
+    REDIS_KEYWORDS("sadd",       SF_ANY, WRITE, SET,    ADD_IF_ABSENT, NUMBER, NULL),
+    REDIS_KEYWORDS("srem",       SF_ANY, WRITE, SET,    REMOVE,        NUMBER, NULL),
+    REDIS_KEYWORDS("sismember",  2,      READ,  SET,    LOOKUP,        ONE,    &sf_answers_member),
+    REDIS_KEYWORDS("smismember", SF_ANY, READ,  SET,    LOOKUP,        MANY,   &sf_answers_member),
+
+    REDIS_DATA("bf.reserve",  3, SF_ANY, WRITE, sf_run_bf_reserve),
+    REDIS_DATA("bf.insert",   3, SF_ANY, WRITE, sf_run_bf_insert),
+    REDIS_DATA("bf.card",     1, 1,      READ,  sf_run_bf_card),
+    REDIS_DATA("bf.info",     1, 2,      READ,  sf_run_bf_info),
+    REDIS_DATA("cf.reserve",  2, SF_ANY, WRITE, sf_run_cf_reserve),
+    REDIS_DATA("cf.insert",   3, SF_ANY, WRITE, sf_run_cf_insert),
+    REDIS_DATA("cf.insertnx", 3, SF_ANY, WRITE, sf_run_cf_insertnx),
+    REDIS_DATA("cf.info",     1, 1,      READ,  sf_run_cf_info),
+    REDIS_DATA("cf.compact",  1, 1,      READ,  sf_run_cf_compact),
+    REDIS_DATA("scard",       1, 1,      READ,  sf_run_scard),
+
+    REDIS("del",      1, SF_ANY, WRITE, sf_run_del),
+    REDIS("unlink",   1, SF_ANY, WRITE, sf_run_del),
+    REDIS("exists",   1, SF_ANY, READ,  sf_run_exists),
+    REDIS("type",     1, 1,      READ,  sf_run_type),
+    REDIS("keys",     1, 1,      READ,  sf_run_keys),
+    REDIS("scan",     1, 7,      READ,  sf_run_scan),
+    REDIS("dbsize",   0, 0,      READ,  sf_run_dbsize),
+    REDIS("flushall", 0, 1,      WRITE, sf_run_flushall),
+    REDIS("flushdb",  0, 1,      WRITE, sf_run_flushall),
+
+    REDIS("hello",   0, SF_ANY, NONE, sf_run_hello),
+    REDIS("auth",    1, 2,      NONE, sf_run_auth),
+    REDIS("ping",    0, 1,      NONE, sf_run_ping),
+    REDIS("echo",    1, 1,      READ, sf_run_echo),
+    REDIS("select",  1, 1,      READ, sf_run_select),
+    REDIS("client",  1, SF_ANY, READ, sf_run_client),
+    REDIS("command", 0, SF_ANY, READ, sf_run_command),
+    REDIS("config",  1, SF_ANY, READ, sf_run_config),
+    REDIS("module",  1, SF_ANY, READ, sf_run_module),
+    REDIS("info",    0, SF_ANY, READ, sf_run_redis_info),
+
+    REDIS_IN(SF_NOT_QUEUED, "multi",   0, 0, READ, sf_run_multi),
+    REDIS_IN(SF_NOT_QUEUED, "exec",    0, 0, READ, sf_run_exec),
+    REDIS_IN(SF_NOT_QUEUED, "discard", 0, 0, READ, sf_run_discard),
+
+    REFUSED("smembers",     sf_refuse_members), REFUSED("sscan",        sf_refuse_members),
+    REFUSED("spop",         sf_refuse_members), REFUSED("srandmember",  sf_refuse_members),
+    REFUSED("sunion",       sf_refuse_members), REFUSED("sunionstore",  sf_refuse_members),
+    REFUSED("sinter",       sf_refuse_members), REFUSED("sinterstore",  sf_refuse_members),
+    REFUSED("sdiff",        sf_refuse_members), REFUSED("sdiffstore",   sf_refuse_members),
+    REFUSED("sintercard",   sf_refuse_members), REFUSED("sort",         sf_refuse_members),
+    REFUSED("bf.scandump",  sf_refuse_dump),    REFUSED("bf.loadchunk", sf_refuse_dump),
+    REFUSED("cf.scandump",  sf_refuse_dump),    REFUSED("cf.loadchunk", sf_refuse_dump),
+    REFUSED("dump",         sf_refuse_dump),    REFUSED("restore",      sf_refuse_dump),
+    REFUSED("expire",       sf_refuse_expiry),  REFUSED("pexpire",      sf_refuse_expiry),
+    REFUSED("expireat",     sf_refuse_expiry),  REFUSED("pexpireat",    sf_refuse_expiry),
+    {0}
+};
+
+const struct sf_command sf_command_socketmap = ROW(
+    &sf_verbs[SF_VERB_lookup], sf_run_keywords, 0, FORM(OWN, LOOKUP, ACTION, NULL));
+const struct sf_command sf_command_http = ROW(VERB("http", 2, 2, NONE), sf_run_http, 0, NULL);
+const struct sf_command sf_command_telnet =
+    ROW(VERB("telnet", 0, 0, NONE), sf_run_telnet, SF_NOT_QUEUED, NULL);
+/* clang-format on */
+
+/* ---- Finding one by name ---- */
+
+enum { SLOT_BITS = 9, SLOTS = 1 << SLOT_BITS, SHORTEST_NAME = 2, LONGEST_NAME = 16 };
+
+/* A name in lower case, as its first and its last bytes. They may overlap. */
+struct key {
+    uint64_t head, tail;
+    size_t length;
+};
+
+static struct slot {
+    struct key key;
+    const struct sf_command *in_lines, *in_resp;
+} slots[SLOTS];
+
+/* It also turns @[\]^_ and some bytes past ASCII into others, none of which is in a name. */
+SF_INLINE uint64_t fold_case(uint64_t bytes)
+{
+    return bytes | (bytes & UINT64_C(0x4040404040404040)) >> 1;
+}
+
+SF_INLINE struct key key_of(struct sf_span name)
+{
+    const char *end = name.ptr + name.len;
+    struct key key = {.length = name.len};
+    if (name.len >= sizeof(uint64_t)) {
+        key.head = sf_load64(name.ptr);
+        key.tail = sf_load64(end - sizeof(uint64_t));
+    } else if (name.len >= sizeof(uint32_t)) {
+        key.head = sf_load32(name.ptr);
+        key.tail = sf_load32(end - sizeof(uint32_t));
+    } else {
+        key.head = (unsigned char)name.ptr[0] | (unsigned)(unsigned char)name.ptr[1] << 8;
+        key.tail = (unsigned char)end[-1];
+    }
+    return (struct key){fold_case(key.head), fold_case(key.tail), key.length};
+}
+
+/* The slot that holds the key, or the empty one where it would go. */
+SF_INLINE struct slot *slot_of(struct key key)
+{
+    size_t at = (key.head * 3 + key.tail) * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS);
+    for (;; at = (at + 1) % SLOTS) {
+        const struct key *held = &slots[at].key;
+        if ((held->head == key.head && held->tail == key.tail && held->length == key.length) ||
+            held->length == 0)
+            return &slots[at];
+    }
+}
+
+static void fill_slots(void)
+{
+    for (const struct sf_command *command = sf_commands; command->verb != NULL; command++) {
+        struct key key = key_of(sf_span_of(command->verb->name));
+        struct slot *slot = slot_of(key);
+        slot->key = key;
+        if (command->dialects & (SF_IN_LINES | SF_INLINE_RESP))
+            slot->in_lines = command;
+        if (command->dialects & SF_IN_RESP)
+            slot->in_resp = command;
+    }
+}
+
+const struct sf_command *sf_command_find(struct sf_span name, bool resp)
+{
+    static bool filled;
+    if (SF_UNLIKELY(!filled)) {
+        fill_slots();
+        filled = true;
+    }
+    if (name.len < SHORTEST_NAME || name.len > LONGEST_NAME)
+        return NULL;
+    const struct slot *slot = slot_of(key_of(name));
+    return resp ? slot->in_resp : slot->in_lines;
+}
+
+bool sf_command_starts_with_filter(const struct sf_command *command)
+{
+    const char *arguments = command->verb->arguments;
+    if (arguments == NULL)
+        return (command->dialects & SF_INLINE_RESP) != 0;
+    return strstr(arguments, "FILTER") != NULL || command->run == sf_run_rename ||
+           command->run == sf_run_merge;
+}
+
+/* ---- Admission ---- */
+
+enum sf_code sf_command_misused(struct sf_call *call)
+{
+    const struct sf_verb *verb = call->command->verb;
+    if (verb->arguments == NULL)
+        return SF_REFUSE_VERBATIM(call, "ERR wrong number of arguments for '%s' command",
+                                  verb->name);
+    return SF_REFUSE(call, BAD_REQUEST, "usage: %s%s%s", verb->name,
+                     verb->arguments[0] != '\0' ? " " : "", verb->arguments);
+}
+
+enum sf_code sf_command_admit(struct sf_call *call)
+{
+    const struct sf_command *command = call->command;
+    enum sf_access access = call->session->access;
+    if (command == NULL)
+        return SF_REFUSE(call, UNKNOWN_COMMAND, "unknown command %s; try help",
+                         sf_quote(call->request.verb).text);
+    if (access < command->verb->access && access == SF_ACCESS_NONE)
+        return sf_call_deny(call, "NOAUTH", "authentication required: send auth TOKEN");
+    if (access < command->verb->access)
+        return sf_call_deny(call, "NOPERM", "this token may only read");
+    if (!sf_command_takes(command, call->request.count))
+        return sf_command_misused(call);
+    if (call->session->wrong_database && command->verb->access == SF_ACCESS_WRITE)
+        return SF_REFUSE(call, DENIED,
+                         "this connection asked for a database other than 0, the only one, so it "
+                         "may change nothing: SELECT 0");
+    if (call->cut_short && command->verb->access == SF_ACCESS_WRITE)
+        return SF_REFUSE(call, BAD_REQUEST,
+                         "the last line has no line end, so it may be cut short: nothing changed");
+    if (call->quoted)
+        return SF_REFUSE(call, BAD_REQUEST, "an inline command takes no quotes: send it as RESP");
+    return SF_DONE;
+}

@@ -1,0 +1,57 @@
+/* Every command of every dialect, declared once. */
+#ifndef SF_COMMAND_REGISTRY_H
+#define SF_COMMAND_REGISTRY_H
+
+#include "daemon/command/call.h"
+
+enum {
+    SF_IN_LINES = 1,
+    SF_IN_RESP = 2,
+    SF_INLINE_RESP = 4, /* Redis's own, but it may come as a line, and is answered in RESP */
+    SF_NOT_QUEUED = 8   /* runs at once, even after MULTI */
+};
+
+struct sf_command {
+    const struct sf_verb *verb;
+    sf_handler *run;
+    unsigned dialects;
+    const struct sf_form *form; /* if its arguments are a filter and keywords */
+};
+
+/* Ends with a row whose verb is NULL. */
+extern const struct sf_command sf_commands[];
+/* What each request of the lesser protocols runs. */
+extern const struct sf_command sf_command_socketmap, sf_command_http, sf_command_telnet;
+
+/* Ignores case. NULL if the dialect has no such command. */
+const struct sf_command *sf_command_find(struct sf_span name, bool resp);
+
+static inline bool sf_command_takes(const struct sf_command *command, size_t count)
+{
+    const struct sf_verb *verb = command->verb;
+    int most = verb->most == SF_REST ? verb->least : verb->most;
+    return count >= (size_t)verb->least && (most == SF_ANY || count <= (size_t)most);
+}
+
+/* After the command has run: does its reply stand only if the changes made so far are written? So
+ * does a lookup's behind a change of the same transaction, since it cannot be run again. */
+static inline bool sf_command_rests_on_log(const struct sf_call *call,
+                                           const struct sf_command *command)
+{
+    const struct sf_session *session = call->session;
+    enum sf_access access = command->verb->access;
+    return !call->staged && (access == SF_ACCESS_WRITE ||
+                             (access == SF_ACCESS_READ && sf_held_is_unsure(&session->held) &&
+                              session->transaction.state == SF_MULTI_RUNNING &&
+                              (command->dialects & SF_NOT_QUEUED) == 0));
+}
+
+/* Is its first argument the name of a filter? */
+bool sf_command_starts_with_filter(const struct sf_command *command);
+
+/* An error unless the command exists, has its arguments, and is within the session's rights. */
+enum sf_code sf_command_admit(struct sf_call *call);
+/* The error for a wrong number of arguments. */
+enum sf_code sf_command_misused(struct sf_call *call);
+
+#endif

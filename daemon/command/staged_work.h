@@ -1,0 +1,30 @@
+/* Work on a staged filter. No one else can see that, so it runs on another thread while its
+ * session waits. */
+#ifndef SF_COMMAND_STAGED_WORK_H
+#define SF_COMMAND_STAGED_WORK_H
+
+#include "daemon/command/ticket.h"
+
+/* The first member of an allocation. Set the two functions. */
+struct sf_aside {
+    /* On that thread. It may give up once the ticket is abandoned. */
+    enum sf_status (*run)(struct sf_aside *aside);
+    /* Then, or in its place, on the loop. `session` is NULL if it has closed, and all that it
+     * staged is gone. */
+    void (*end)(struct sf_aside *aside, struct sf_session *session);
+
+    struct sf_service *service;
+    struct sf_ticket *ticket;
+    enum sf_status status;
+    struct sf_error error;
+    struct sf_aside *next;
+    struct sf_job job;
+};
+
+/* Takes the allocation, and frees it after `end`, or at once if it returns false for lack of
+ * memory. Otherwise the command is to return SF_LATER. */
+bool sf_aside_start(struct sf_call *call, struct sf_aside *aside);
+/* Ends the waiting work of sessions that have closed, whose memory no limit counts any more. */
+void sf_aside_prune(struct sf_service *service);
+
+#endif

@@ -1,0 +1,68 @@
+#include "daemon/command/ticket.h"
+
+#include "common/base/alloc.h"
+#include "daemon/command/reconfigure.h"
+
+struct sf_ticket *sf_task_begin(struct sf_session *session)
+{
+    session->ticket = sf_malloc(sizeof *session->ticket);
+    if (session->ticket != NULL)
+        *session->ticket = (struct sf_ticket){.session = session, .reply = sf_call_ok};
+    return session->ticket;
+}
+
+void sf_task_end(void *ticket, enum sf_code code, const struct sf_error *error)
+{
+    struct sf_ticket *own = ticket;
+    if (own->abandoned) {
+        free(own);
+        return;
+    }
+    own->ended = true;
+    own->code = code;
+    if (code != SF_DONE)
+        own->error = *error;
+    own->session->wake(own->session);
+}
+
+static void tear_up(struct sf_session *session)
+{
+    free(session->ticket);
+    session->ticket = NULL;
+}
+
+enum sf_code sf_task_submit(struct sf_call *call, struct sf_task task)
+{
+    task.done = sf_task_end;
+    task.context = sf_task_begin(call->session);
+    if (task.context == NULL) {
+        if (task.filter != NULL)
+            sf_store_discard(call->service->store, task.filter);
+        return sf_call_status(call, SF_NO_MEMORY);
+    }
+    enum sf_code code = task.kind == SF_TASK_RELOAD && task.name.len == 0
+                            ? sf_reconfigure(call->service, &task, call->error)
+                            : sf_store_submit(call->service->store, &task, call->error);
+    if (code == SF_DONE)
+        return SF_LATER;
+    tear_up(call->session);
+    return code;
+}
+
+enum sf_code sf_task_collect(struct sf_call *call)
+{
+    const struct sf_ticket *ticket = call->session->ticket;
+    *call->error = ticket->error;
+    enum sf_code code = ticket->reply(call, ticket->code);
+    tear_up(call->session);
+    return code;
+}
+
+void sf_task_abandon(struct sf_session *session)
+{
+    if (sf_task_is_running(session)) {
+        session->ticket->abandoned = true;
+        session->ticket = NULL;
+    }
+    tear_up(session);
+}

@@ -1,0 +1,12 @@
+/* The command line. */
+#ifndef SF_CONFIG_COMMAND_LINE_H
+#define SF_CONFIG_COMMAND_LINE_H
+
+#include "daemon/config/settings.h"
+
+/* Reads the configuration file that the flags name, then the flags, and checks the whole. */
+enum sf_status sf_flags_parse(struct sf_settings *settings, char *const *argv,
+                              struct sf_error *error);
+void sf_flags_help(struct sf_buffer *out);
+
+#endif

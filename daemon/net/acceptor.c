@@ -1,0 +1,124 @@
+#include "daemon/net/acceptor.h"
+
+#include "common/base/error.h"
+#include "daemon/base/messages.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <netinet/tcp.h>
+#include <sys/resource.h>
+
+enum {
+    ACCEPTS_PER_TURN = 64,
+    REST_MS = 100,
+    RESERVED_DESCRIPTORS = 48, /* for the loop, the log, snapshots and lists */
+    KEEPALIVE_IDLE_SECONDS = 300
+};
+
+/* Raises the limit on descriptors as far as is needed and allowed, and says how many clients fit.
+ */
+static uint64_t fit_clients(uint64_t wanted, size_t listeners)
+{
+    struct rlimit limit;
+    uint64_t reserved = RESERVED_DESCRIPTORS + listeners;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted + reserved)
+        return wanted;
+    struct rlimit raised = {SF_MIN(wanted + reserved, limit.rlim_max), limit.rlim_max};
+    if (setrlimit(RLIMIT_NOFILE, &raised) == 0)
+        limit = raised;
+    if (limit.rlim_cur >= wanted + reserved)
+        return wanted;
+
+    uint64_t fitted = SF_MIN(wanted, limit.rlim_cur - SF_MIN(reserved, limit.rlim_cur * 3 / 4));
+    if (fitted < wanted)
+        sf_warn("max-clients is lowered to %" PRIu64 ", to fit the limit of %" PRIu64
+                " descriptors",
+                fitted, (uint64_t)limit.rlim_cur);
+    return fitted;
+}
+
+void sf_acceptor_fit_clients(struct sf_service *service)
+{
+    service->counts.max_clients = fit_clients(service->settings->max_clients, service->listeners);
+}
+
+/* Best effort: a connection works without these. */
+static void tune_tcp(int fd)
+{
+    int on = 1;
+    int idle = KEEPALIVE_IDLE_SECONDS;
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+    setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &idle, sizeof idle);
+}
+
+static void on_client(uv_poll_t *poll, int status, int events);
+
+static void on_rested(uv_timer_t *timer)
+{
+    struct sf_acceptor *acceptor = timer->data;
+    for (size_t i = 0; i < acceptor->polled; i++)
+        uv_poll_start(&acceptor->listeners->at[i].poll, UV_READABLE, on_client);
+}
+
+/* The client stays queued, so polling on would spin. */
+static void rest(struct sf_acceptor *acceptor, const char *cause)
+{
+    if (!acceptor->starved)
+        sf_warn("cannot accept connections for now: %s", cause);
+    acceptor->starved = true;
+    for (size_t i = 0; i < acceptor->polled; i++)
+        uv_poll_stop(&acceptor->listeners->at[i].poll);
+    uv_timer_start(&acceptor->rest, on_rested, REST_MS, 0);
+}
+
+static void on_client(uv_poll_t *poll, int status, int events)
+{
+    (void)status, (void)events;
+    struct sf_acceptor *acceptor = poll->data;
+    const struct sf_listener *listener = SF_CONTAINER(poll, struct sf_listener, poll);
+    for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
+        int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        if (fd >= 0) {
+            if (listener->address.any.sa_family != AF_UNIX)
+                tune_tcp(fd);
+            sf_connections_adopt(acceptor->connections, fd, listener->protocol,
+                                 sf_listener_is_local(listener));
+        } else if (errno == EAGAIN) {
+            acceptor->starved = false;
+            return;
+        } else if (errno != ECONNABORTED && errno != EINTR) {
+            rest(acceptor, strerror(errno));
+            return;
+        }
+    }
+}
+
+enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listeners *listeners,
+                                 struct sf_connections *connections, struct sf_error *error)
+{
+    struct sf_service *service = connections->service;
+    *acceptor = (struct sf_acceptor){.listeners = listeners, .connections = connections};
+    uv_timer_init(service->loop, &acceptor->rest);
+    acceptor->rest.data = acceptor;
+    service->listeners = listeners->count;
+    sf_acceptor_fit_clients(service);
+
+    for (; acceptor->polled < listeners->count; acceptor->polled++) {
+        struct sf_listener *listener = &listeners->at[acceptor->polled];
+        int failure = uv_poll_init_socket(service->loop, &listener->poll, listener->fd);
+        if (failure != 0)
+            return SF_FAIL(error, SF_IO, "cannot watch %s: %s", sf_listener_name(listener).text,
+                           uv_strerror(failure));
+        listener->poll.data = acceptor;
+    }
+    on_rested(&acceptor->rest);
+    return SF_OK;
+}
+
+void sf_acceptor_stop(struct sf_acceptor *acceptor)
+{
+    for (size_t i = 0; i < acceptor->polled; i++)
+        uv_close((uv_handle_t *)&acceptor->listeners->at[i].poll, NULL);
+    uv_close((uv_handle_t *)&acceptor->rest, NULL);
+}

@@ -1,0 +1,36 @@
+/* The clients' sockets: moves bytes between each and its session, fairly and within the limits. */
+#ifndef SF_NET_CONNECTION_H
+#define SF_NET_CONNECTION_H
+
+#include "daemon/session/service.h"
+
+#include <sys/queue.h>
+
+enum { SF_READ_BYTES = 64 << 10 };
+
+TAILQ_HEAD(sf_connection_queue, sf_connection);
+
+struct sf_connections {
+    struct sf_service *service;
+    struct sf_connection_queue all;
+    struct sf_connection_queue ready;   /* have work left for the next turn */
+    struct sf_connection_queue waiting; /* for the store */
+    uv_idle_t next_turn;
+    uv_timer_t sweeper;
+
+    /* Each connection uses these in its turn, and keeps only what is left over. */
+    struct sf_buffer replies;
+    char input[SF_READ_BYTES];
+};
+
+void sf_connections_init(struct sf_connections *connections, struct sf_service *service);
+/* Closes all, after a last try at sending their replies. The loop must run to finish it. */
+void sf_connections_close(struct sf_connections *connections);
+
+/* Takes over a non-blocking socket, and serves it or turns it away. */
+void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_protocol protocol,
+                          bool local);
+/* Lets all that wait for the store try again. */
+void sf_connections_wake(struct sf_connections *connections);
+
+#endif

@@ -1,0 +1,51 @@
+/* The listening sockets: those that systemd passes in, and those that the settings name. */
+#ifndef SF_NET_LISTENER_H
+#define SF_NET_LISTENER_H
+
+#include "daemon/config/settings.h"
+
+#include <netinet/in.h>
+#include <sys/un.h>
+
+#define SF_GROUP_RULE "the daemon's user must be in socket-group (SupplementaryGroups= in a unit)"
+
+struct sf_listener {
+    enum sf_protocol protocol;
+    int fd; /* -1 until it is bound */
+    bool inherited;
+    ino_t file; /* the inode of the socket file that it made, or 0 */
+    socklen_t length;
+    union {
+        struct sockaddr any;
+        struct sockaddr_in v4;
+        struct sockaddr_in6 v6;
+        struct sockaddr_un path;
+    } address;
+    uv_poll_t poll; /* the server's */
+};
+
+/* Start with {0}. */
+struct sf_listeners {
+    struct sf_listener *at;
+    size_t count, capacity;
+};
+
+/* Works out every address, and refuses one that would expose the filters. It binds nothing. */
+enum sf_status sf_listeners_plan(struct sf_listeners *listeners, const struct sf_settings *settings,
+                                 struct sf_error *error);
+/* Binds them, and logs each. Clients queue from then on. */
+enum sf_status sf_listeners_open(struct sf_listeners *listeners, const struct sf_settings *settings,
+                                 struct sf_error *error);
+/* Also removes the socket files that they made. */
+void sf_listeners_close(struct sf_listeners *listeners);
+
+/* Can only this machine reach it? */
+bool sf_listener_is_local(const struct sf_listener *listener);
+
+/* Its address, as an ADDR. */
+struct sf_listener_name {
+    char text[128];
+};
+struct sf_listener_name sf_listener_name(const struct sf_listener *listener);
+
+#endif

@@ -1,0 +1,59 @@
+/* Pools consecutive requests of one command for one filter, so that the table can overlap their
+ * cache misses and the log takes them in one write. */
+#ifndef SF_SESSION_BATCH_H
+#define SF_SESSION_BATCH_H
+
+#include "daemon/command/registry.h"
+
+/* Start with {0}. The keywords gather in the service's arrays. */
+struct sf_batch {
+    const struct sf_command *command;
+    enum sf_style style;
+    struct sf_span name;
+    size_t keywords, requests;
+};
+
+/* Can the call be pooled? Whatever is unusual runs alone, where each error is told apart. */
+SF_INLINE bool sf_batch_suits(const struct sf_call *call)
+{
+    const struct sf_command *command = call->command;
+    const struct sf_session *session = call->session;
+    const struct sf_request *request = &call->request;
+    if (command == NULL || command->form == NULL || !sf_command_takes(command, request->count))
+        return false;
+    const struct sf_span *last = &request->args[request->count - 1];
+    size_t extent = (size_t)(last->ptr + last->len - request->args[1].ptr);
+    return request->count <= SF_BATCH_MAX && extent <= SF_SLICE_BYTES && !session->wrong_database &&
+           session->access >= command->verb->access && !call->cut_short && !call->quoted &&
+           (session->transaction.state == SF_MULTI_NONE ||
+            session->transaction.state == SF_MULTI_RUNNING);
+}
+
+/* False if the batch is full or of another kind. An empty one takes any call that suits. */
+SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
+{
+    const struct sf_request *request = &call->request;
+    size_t count = request->count - 1;
+    if (batch->requests == 0)
+        *batch = (struct sf_batch){call->command, request->style, request->args[0], 0, 0};
+    else if (batch->command != call->command || batch->style != request->style ||
+             batch->keywords + count > SF_BATCH_MAX ||
+             request->args[0].ptr - batch->name.ptr > SF_SLICE_BYTES ||
+             !sf_span_equal(batch->name, request->args[0]))
+        return false;
+
+    struct sf_span *keywords = call->service->keywords + batch->keywords;
+    if (count == 1)
+        *keywords = request->args[1];
+    else
+        memcpy(keywords, request->args + 1, count * sizeof *keywords);
+    batch->keywords += count;
+    call->service->sizes[batch->requests++] = count;
+    return true;
+}
+
+/* Answers each request and empties the batch. False if they are all to be run again later.
+ * `start` is where the first one starts. */
+bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *start);
+
+#endif

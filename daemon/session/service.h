@@ -1,0 +1,62 @@
+/* What all sessions share: the filters, the tokens, the counts, and room to work in. */
+#ifndef SF_SESSION_SERVICE_H
+#define SF_SESSION_SERVICE_H
+
+#include "common/base/clock.h"
+#include "daemon/base/turns.h"
+#include "daemon/config/settings.h"
+#include "daemon/config/tokens.h"
+#include "proto/words.h"
+
+#include <sys/queue.h>
+
+/* The most keywords, and about the most bytes of them, that go into one call of a filter. */
+enum { SF_BATCH_MAX = 2048, SF_SLICE_BYTES = 16 << 10 };
+
+struct sf_counts {
+    uint64_t clients, max_clients, buffer_bytes;                   /* now */
+    uint64_t connections, refused, timed_out, evicted, bad_tokens; /* since the start */
+    uint64_t requests;
+};
+
+/* The work of daemon/command/staged_work.h. The store must outlast it. */
+struct sf_asides {
+    size_t running;
+    struct sf_aside *first, *last; /* waiting, only while some are running */
+};
+
+/* Start with {0}, and set the first four. */
+struct sf_service {
+    uv_loop_t *loop;
+    struct sf_settings *settings; /* a reload may change them */
+    struct sf_store *store;
+    uint64_t started_at; /* by the steady clock */
+
+    struct sf_tokens tokens;
+    struct sf_counts counts;
+    size_t staged; /* filters that sessions have staged */
+    struct sf_asides asides;
+    size_t listeners;
+    struct sf_turns turns;
+    struct {
+        uint64_t begun, taken;
+        size_t pending;
+    } readings; /* of the configuration */
+
+    LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
+    uint64_t settled;                             /* the store's latest mark */
+    struct sf_error loss, doubt; /* why changes were last undone, and last left unsynced */
+
+    /* Sessions run one at a time, and leave nothing in these. */
+    struct sf_words words;
+    struct sf_span keywords[SF_BATCH_MAX];
+    uint64_t results[SF_BATCH_MAX];
+    size_t sizes[SF_BATCH_MAX];
+};
+
+static inline uint64_t sf_service_uptime(const struct sf_service *service)
+{
+    return (sf_steady_clock() - service->started_at) / 1000;
+}
+
+#endif

@@ -1,0 +1,58 @@
+/* The data directory: the names of its files, its lock, and the removal of what is not needed. */
+#ifndef SF_DISK_DIRECTORY_H
+#define SF_DISK_DIRECTORY_H
+
+#include "common/base/file.h"
+
+enum { SF_PRIVATE_FILE = 0600, SF_PRIVATE_DIRECTORY = 0700 };
+
+enum sf_file_kind { SF_FILE_MANIFEST, SF_FILE_LOG, SF_FILE_SNAPSHOT, SF_FILE_KINDS };
+
+struct sf_path {
+    char text[PATH_MAX];
+};
+
+/* Logs and snapshots count from 1; the manifest's number is 0. */
+struct sf_path sf_directory_path(const char *directory, enum sf_file_kind kind, uint64_t number);
+
+/* Makes the directory if it is missing. The lock lasts until *fd is closed. */
+enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error *error);
+/* Makes the names in it durable. */
+enum sf_status sf_directory_sync(const char *directory, struct sf_error *error);
+
+/* Opens a file to read. SF_CORRUPT if it is missing, since something has named it. */
+enum sf_status sf_directory_open(const char *path, int *fd, uint64_t *size, struct sf_error *error);
+
+/* File numbers. Start with {0}, and free() the items. */
+struct sf_numbers {
+    uint64_t *items;
+    size_t count, capacity;
+};
+
+enum sf_status sf_numbers_add(struct sf_numbers *numbers, uint64_t number, struct sf_error *error);
+void sf_numbers_sort(struct sf_numbers *numbers);
+/* These two need them sorted. The last of none is 0. */
+bool sf_numbers_have(const struct sf_numbers *numbers, uint64_t number);
+uint64_t sf_numbers_last(const struct sf_numbers *numbers);
+
+/* The files that are there, sorted. Start with {0}, and free it whatever the outcome. */
+struct sf_survey {
+    struct sf_numbers files[SF_FILE_KINDS];
+};
+
+enum sf_status sf_directory_survey(const char *directory, struct sf_survey *survey,
+                                   struct sf_error *error);
+void sf_survey_free(struct sf_survey *survey);
+
+/* The logs and snapshots up to these numbers are being copied. */
+struct sf_pins {
+    _Atomic uint64_t log, snapshot;
+};
+
+/* Removes unfinished drafts, the logs outside a range, and all snapshots but those given, which it
+ * sorts. Files that are pinned, or that the daemon did not name, are left alone. A failure is only
+ * worth a warning. */
+void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
+                        struct sf_numbers *snapshots, const struct sf_pins *pins);
+
+#endif

@@ -1,0 +1,134 @@
+/* The log being written. Records gather on the loop, and are written a batch at a time and synced
+ * off it.
+ *
+ * A mark counts records since the start, and a position the bytes of all logs. A failed write is
+ * taken back, with every record appended since, and the next may succeed. A failed sync is never
+ * tried again, since the kernel may have dropped the pages and would then report success: the log
+ * is broken until a checkpoint has made it needless. */
+#ifndef SF_DISK_LOG_H
+#define SF_DISK_LOG_H
+
+#include "daemon/store/disk/record.h"
+#include "daemon/store/disk/reserve.h"
+#include "daemon/store/store.h"
+
+#include <stdatomic.h>
+
+struct sf_log_batch {
+    struct sf_buffer bytes;
+    bool needs_room; /* some record is not one that frees disk space */
+};
+
+/* One write, which touches nothing of the loop's. */
+struct sf_log_write {
+    struct sf_log_batch batch;
+    uint64_t last;   /* the mark of its last record */
+    uint64_t offset; /* where the file ended before it */
+    int cause;       /* of its failure, or 0 */
+    bool stuck;      /* the failure could not be taken back... */
+    uint64_t landed; /* ...so these bytes are in the file */
+};
+
+struct sf_log {
+    const struct sf_store_settings *settings;
+    const struct sf_store_listener *listener;
+    struct sf_workers *workers; /* NULL: nothing is synced in the background */
+    struct sf_reserve reserve;
+
+    /* Changed on the loop with `sync_lock` held and no write under way. */
+    int fd; /* -1: nothing is kept */
+    uint64_t number;
+    uint64_t file_start; /* the position of this file's first byte */
+
+    /* The loop's own. */
+    struct sf_log_batch pending;
+    size_t record_start; /* in `pending`, of the record being made */
+    struct sf_log_write write;
+    uint64_t appended;      /* marks: the last record... */
+    uint64_t settled;       /* ...the last that was written or taken back... */
+    uint64_t announced;     /* ...and the last that the listener knows of */
+    uint64_t earlier_bytes; /* in the logs before this one that recovery would read */
+    uint64_t warned_at;
+    bool warning_stands;
+    bool ending;   /* it has its last record, and takes no more until the switch */
+    bool refusing; /* the last write failed... */
+    bool jammed;   /* ...and could not be taken back */
+    bool tainted;  /* this file ends with such a write */
+    struct sf_error write_failure;
+
+    pthread_mutex_t sync_lock;
+    _Atomic uint64_t written, synced; /* positions */
+    atomic_bool sync_failed;
+    struct sf_error sync_failure; /* set before the flag */
+
+    uv_timer_t timer;
+    struct {
+        struct sf_job job;
+        bool running;
+        uint64_t mark;
+        enum sf_status status;
+        struct sf_error error;
+    } background;
+};
+
+void sf_log_init(struct sf_log *log, uv_loop_t *loop, const struct sf_store_settings *settings,
+                 const struct sf_store_listener *listener);
+/* Makes an empty log durable under its name. Any thread. */
+enum sf_status sf_log_create(const char *directory, uint64_t number, struct sf_error *error);
+/* Goes on with a log, cutting what follows its first `length` bytes. */
+enum sf_status sf_log_open(struct sf_log *log, uint64_t number, uint64_t length,
+                           uint64_t earlier_bytes, struct sf_error *error);
+/* Starts no more syncs in the background. */
+void sf_log_quiesce(struct sf_log *log);
+/* Once the workers have stopped. The memory is needed until the loop has closed the timer. */
+void sf_log_close(struct sf_log *log);
+
+static inline bool sf_log_is_open(const struct sf_log *log)
+{
+    return log->fd >= 0;
+}
+
+/* What recovery would have to read, once all is written. */
+uint64_t sf_log_bytes(const struct sf_log *log);
+/* No record was ever appended to the present file, or all were taken back. */
+bool sf_log_is_blank(const struct sf_log *log);
+/* Why only a checkpoint can make the log take records again, or NULL. */
+const char *sf_log_broken(const struct sf_log *log);
+
+/* Begin a record, add its body to the buffer returned, and append it. A failure leaves the log as
+ * it was. One that `frees` disk space, in the end, may be written into the reserve. */
+struct sf_buffer *sf_log_begin(struct sf_log *log, enum sf_record_type type, unsigned flags,
+                               struct sf_span name);
+enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, struct sf_error *error);
+
+/* A write in three steps, of which the second may run while another thread has the loop. The last
+ * returns the mark up to which records are in the file. If that is short of `settled`, the rest
+ * were taken back, for the reason in `write_failure`. */
+void sf_log_start_write(struct sf_log *log);
+void sf_log_write(struct sf_log *log);
+uint64_t sf_log_end_write(struct sf_log *log);
+/* Then: tells the listener which replies may leave, now or after a sync, as the policy has it. */
+void sf_log_announce(struct sf_log *log);
+
+/* Returns once all that was written is durable. In a job: on the loop it could wait for a
+ * checkpoint that waits for the loop. */
+enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error);
+
+/* A change of file in three steps, so that the loop never waits for the disk. The first and the
+ * last are made off the loop, and the last whenever the first succeeded. */
+struct sf_rotation {
+    int fd; /* the new file's; after the switch, the old one's */
+    bool switched;
+    uint64_t position;
+};
+
+enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_rotation *rotation,
+                                       struct sf_error *error);
+/* With every record settled. */
+void sf_log_switch(struct sf_log *log, struct sf_rotation *rotation);
+void sf_log_finish_rotation(struct sf_log *log, struct sf_rotation *rotation);
+
+/* After a checkpoint has made the earlier logs needless. It mends a broken log that is blank. */
+void sf_log_forget_earlier(struct sf_log *log);
+
+#endif

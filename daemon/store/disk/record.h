@@ -1,0 +1,87 @@
+/* The format that the log and the manifest share: a header, then checksummed records.
+ * docs/storage.md gives the bytes. */
+#ifndef SF_DISK_RECORD_H
+#define SF_DISK_RECORD_H
+
+#include "common/base/buffer.h"
+#include "daemon/store/disk/directory.h"
+
+enum {
+    SF_FILE_HEADER_BYTES = 32,
+    SF_RECORD_HEAD_BYTES = 24,
+    SF_RECORD_CHECK_BYTES = 8,
+    SF_SECTOR_BYTES = 512
+};
+
+/* Each has two bits set or more, so that no flipped bit makes a record start like a lost write. */
+enum sf_record_type {
+    SF_RECORD_BEGIN = 'B',   /* opens the manifest */
+    SF_RECORD_DEFINE = 'D',  /* a name takes the filter that the record holds */
+    SF_RECORD_ATTACH = 'A',  /* a name takes the filter that a snapshot holds */
+    SF_RECORD_DROP = 'X',    /* a name goes */
+    SF_RECORD_RENAME = 'R',  /* the body is the new name */
+    SF_RECORD_CHANGES = 'C', /* the body is from sf_journal_encode */
+    SF_RECORD_NEXT = 'N',    /* ends a log that the next one continues */
+    SF_RECORD_SEAL = 'S'     /* ends the manifest; in a log, only its stamp matters */
+};
+
+/* Where and when a record was written. */
+struct sf_stamp {
+    uint64_t file, offset;
+    uint64_t
+        synced;    /* the bytes of this file known to be durable, and with them all earlier logs */
+    uint64_t time; /* the store's */
+};
+
+struct sf_record {
+    enum sf_record_type type;
+    unsigned flags;
+    struct sf_span name, body;
+    struct sf_stamp stamp;
+};
+
+/* The header of log `file`, or of the manifest if that is 0. */
+void sf_record_file_header(struct sf_buffer *out, uint64_t file);
+
+/* Begin a record, append its body to `out`, then end it with what `begin` returned. */
+size_t sf_record_begin(struct sf_buffer *out, enum sf_record_type type, unsigned flags,
+                       struct sf_span name);
+void sf_record_number(struct sf_buffer *out, uint64_t number);
+void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_stamp *stamp);
+/* The length of the record that `bytes` start with, unchecked; 0 if they hold only a part of it. */
+size_t sf_record_length(struct sf_span bytes);
+
+/* Takes a number off a body. False if that is too short. */
+bool sf_record_take_number(struct sf_span *body, uint64_t *number);
+
+struct sf_reader {
+    struct sf_path path;
+    int fd;
+    uint64_t file, size;
+    uint64_t offset;         /* of the next record */
+    struct sf_buffer window; /* the bytes from `offset` on start at window.data[used] */
+    size_t used;
+};
+
+/* Checks the header. Close the reader whatever the outcome; after SF_CORRUPT it can still be read
+ * if its `fd` is open. */
+enum sf_status sf_reader_open(struct sf_reader *reader, const char *directory, uint64_t file,
+                              struct sf_error *error);
+void sf_reader_close(struct sf_reader *reader);
+
+/* Takes the record at the offset, valid until the next call. *found is false, and the offset
+ * stays, if no sound record starts there. */
+enum sf_status sf_reader_next(struct sf_reader *reader, struct sf_record *record, bool *found,
+                              struct sf_error *error);
+/* Moves to the next sound record, or to the end. *hole tells whether it passed what a lost write
+ * leaves: zeros up to the end of a sector, from the start of that sector or of the move. */
+enum sf_status sf_reader_skip(struct sf_reader *reader, bool *hole, struct sf_error *error);
+
+/* Puts the file and an offset before the message in *error, and passes `status` through. */
+enum sf_status sf_reader_blame(const struct sf_reader *reader, uint64_t offset,
+                               enum sf_status status, struct sf_error *error);
+/* SF_CORRUPT, for the record that should start at `offset`. */
+enum sf_status sf_reader_damaged(const struct sf_reader *reader, uint64_t offset,
+                                 struct sf_error *error);
+
+#endif
