@@ -1,6 +1,6 @@
 #include "client/cli/cli.h"
 
-#include "client/cli/parts.h"
+#include "client/cli/partitions.h"
 #include "client/console.h"
 #include "proto/address.h"
 

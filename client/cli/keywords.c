@@ -1,6 +1,6 @@
 /* lookup, add, remove and count: keywords from the command line or a file, and a word for each. */
 #include "client/cli/commands.h"
-#include "client/cli/lines.h"
+#include "client/cli/line_reader.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"

@@ -2,7 +2,7 @@
 #ifndef SF_CLI_LINK_H
 #define SF_CLI_LINK_H
 
-#include "client/cli/reply.h"
+#include "client/cli/response.h"
 
 /* Start with `address`, `token`, `timeout` and `wait`. */
 struct sf_link {

@@ -1,6 +1,6 @@
 /* load and parse: the keywords of lists, into a filter or onto standard output. */
 #include "client/cli/commands.h"
-#include "client/cli/parts.h"
+#include "client/cli/partitions.h"
 #include "client/cli/remote.h"
 #include "client/cli/target.h"
 #include "client/console.h"

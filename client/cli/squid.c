@@ -1,6 +1,6 @@
 /* squid-helper: answers Squid's external ACL requests, and outlasts the daemon. */
 #include "client/cli/commands.h"
-#include "client/cli/lines.h"
+#include "client/cli/line_reader.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"

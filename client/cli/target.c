@@ -1,6 +1,6 @@
 #include "client/cli/target.h"
 
-#include "client/cli/parts.h"
+#include "client/cli/partitions.h"
 #include "client/cli/remote.h"
 #include "common/base/clock.h"
 #include "common/base/error.h"

@@ -3,7 +3,7 @@
 #define SF_CLI_TARGET_H
 
 #include "client/cli/cli.h"
-#include "client/cli/tally.h"
+#include "client/cli/results.h"
 
 enum {
     SF_TARGET_BATCH = 16384, /* keywords in one call: enough to keep a daemon busy */

@@ -1,6 +1,6 @@
 /* RESP replies, parsed by hiredis into one flat array, which costs no allocation for a keyword. */
-#ifndef SF_CLI_REPLY_H
-#define SF_CLI_REPLY_H
+#ifndef SF_CLI_RESPONSE_H
+#define SF_CLI_RESPONSE_H
 
 #include "common/base/buffer.h"
 #include "common/sepfilter.h"

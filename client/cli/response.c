@@ -1,4 +1,4 @@
-#include "client/cli/reply.h"
+#include "client/cli/response.h"
 
 #include "common/base/alloc.h"
 

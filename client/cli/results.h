@@ -1,6 +1,6 @@
 /* What has become of the keywords handed to a filter. */
-#ifndef SF_CLI_TALLY_H
-#define SF_CLI_TALLY_H
+#ifndef SF_CLI_RESULTS_H
+#define SF_CLI_RESULTS_H
 
 #include "common/filter/filter.h"
 

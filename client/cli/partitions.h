@@ -3,11 +3,11 @@
  * Only Redis's set commands pass a proxy, and to them a missing filter is an empty one. So each
  * part holds a mark, a keyword that names its place and the filter's match, and an answer counts
  * only if the mark is found along with it. */
-#ifndef SF_CLI_PARTS_H
-#define SF_CLI_PARTS_H
+#ifndef SF_CLI_PARTITIONS_H
+#define SF_CLI_PARTITIONS_H
 
 #include "client/cli/link.h"
-#include "client/cli/tally.h"
+#include "client/cli/results.h"
 
 enum { SF_PARTS_MAX = 1024 };
 

@@ -1,4 +1,4 @@
-#include "client/cli/parts.h"
+#include "client/cli/partitions.h"
 
 #include "common/base/alloc.h"
 #include "common/base/error.h"

@@ -1,4 +1,4 @@
-#include "client/cli/lines.h"
+#include "client/cli/line_reader.h"
 
 #include "client/console.h"
 #include "common/base/error.h"

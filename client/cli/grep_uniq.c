@@ -1,6 +1,6 @@
 /* grep and uniq: lines go in, and those that the filter selects come out, as they arrive. */
 #include "client/cli/commands.h"
-#include "client/cli/lines.h"
+#include "client/cli/line_reader.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"

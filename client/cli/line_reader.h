@@ -1,6 +1,6 @@
 /* Lines from a descriptor, in batches of whatever has arrived, so that none waits for the next. */
-#ifndef SF_CLI_LINES_H
-#define SF_CLI_LINES_H
+#ifndef SF_CLI_LINE_READER_H
+#define SF_CLI_LINE_READER_H
 
 #include "client/cli/target.h"
 
