@@ -1,7 +1,8 @@
 /* The normal forms. Stored filters depend on them: a row here may be added, but never changed. */
 #include "common/base/util.h"
 #include "common/filter/filter.h"
-#include "common/match/match.h"
+#include "common/match/hostname.h"
+#include "tests/support/keys.h"
 #include "tests/support/suite.h"
 
 #include <stdio.h>
@@ -180,14 +181,13 @@ static const struct row parents[] = {
 };
 
 static struct sf_match_scratch scratch;
-static struct sf_span keys[SF_KEYS_MAX];
+static struct sf_span keys[KEYS_MAX];
 
 /* Compares the keys, joined by spaces. */
 static enum sf_status check_keys(enum sf_match match, enum sf_match_use use, struct row row)
 {
     size_t count = 0;
-    enum sf_status status =
-        sf_match_keys(match, use, sf_span_of(row.keyword), &scratch, keys, &count);
+    enum sf_status status = keys_of(match, use, sf_span_of(row.keyword), keys, &count);
     char joined[512] = "", *end = joined;
     for (size_t i = 0; i < count; i++)
         end += sprintf(end, "%s%.*s", i > 0 ? " " : "", (int)keys[i].len, keys[i].ptr);
@@ -296,7 +296,7 @@ static struct sf_span repeat(const char *piece, size_t times, const char *ending
 static enum sf_status normalise_repeated(enum sf_match match, const char *piece, size_t times)
 {
     size_t count = 0;
-    return sf_match_keys(match, SF_MATCH_LOOKUP, repeat(piece, times, ""), &scratch, keys, &count);
+    return keys_of(match, SF_MATCH_LOOKUP, repeat(piece, times, ""), keys, &count);
 }
 
 START_TEST(padding_hides_no_name)

@@ -62,7 +62,7 @@ static void note_unusable(struct sieve *sieve, size_t index)
         return;
     sf_console_say("warning: %s: line %" PRIu64 " is %s%s, so it is printed and not added",
                    lines->path, lines->number + index, lines->overlong ? "over 64 KiB" : "not ",
-                   lines->overlong ? "" : sf_match_expects(sieve->target.options.match));
+                   lines->overlong ? "" : sf_match_kinds[sieve->target.options.match]->expects);
 }
 
 static void pass(struct sieve *sieve, struct sf_span line)

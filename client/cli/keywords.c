@@ -51,7 +51,7 @@ static enum sf_status judge(struct asker *asker, struct sf_span keyword, uint64_
     if (asker->lines.overlong)
         return SF_FAIL(complaint, SF_INVALID, "the keyword is over %d KiB", SF_KEYWORD_MAX >> 10);
     return SF_FAIL(complaint, SF_INVALID, "%s is not %s", sf_quote(keyword).text,
-                   sf_match_expects(asker->target.options.match));
+                   sf_match_kinds[asker->target.options.match]->expects);
 }
 
 /* The keywords are arguments, or the current batch of lines. */

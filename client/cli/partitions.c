@@ -8,7 +8,7 @@
 #include <xxhash.h>
 
 /* A mark names a match, or says that the part is being refilled. */
-enum { MATCHES = SF_MATCH_DOMAIN + 1, REFILLING = MATCHES, NONE = -1 };
+enum { REFILLING = SF_MATCH_COUNT, NONE = -1 };
 
 struct part {
     char name[SF_NAME_MAX + 1];
@@ -35,7 +35,6 @@ struct sf_parts {
     struct sf_buffer questions; /* of struct question */
     struct sf_buffer names;     /* of struct sf_span, sorted by part */
     struct sf_buffer owners;    /* of size_t: the keyword behind each name */
-    struct sf_match_scratch scratch;
     struct part part[];
 };
 
@@ -82,8 +81,8 @@ static enum sf_status receive_survey(struct sf_parts *parts, struct part *part,
 {
     const struct sf_reply *reply = &parts->link->reply;
     part->mark = NONE;
-    enum sf_status status = receive(parts, part, MATCHES, error);
-    for (int match = 0; status == SF_OK && match < MATCHES; match++)
+    enum sf_status status = receive(parts, part, SF_MATCH_COUNT, error);
+    for (int match = 0; status == SF_OK && match < SF_MATCH_COUNT; match++)
         if (reply->items[1 + match].number == 1 &&
             (parts->match == NONE || parts->match == match)) {
             parts->match = part->mark = match;
@@ -98,11 +97,11 @@ static enum sf_status receive_survey(struct sf_parts *parts, struct part *part,
 static enum sf_status survey(struct sf_parts *parts, struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
-        struct mark_text marks[MATCHES];
-        struct sf_span words[MATCHES];
-        for (int match = 0; match < MATCHES; match++)
+        struct mark_text marks[SF_MATCH_COUNT];
+        struct sf_span words[SF_MATCH_COUNT];
+        for (int match = 0; match < SF_MATCH_COUNT; match++)
             words[match] = spell(parts, i, match, &marks[match]);
-        sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, MATCHES);
+        sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, SF_MATCH_COUNT);
         sf_link_queue(parts->link, "SCARD", parts->part[i].name, NULL, 0);
     }
     for (unsigned i = 0; i < parts->count; i++) {
@@ -210,25 +209,18 @@ struct batch {
     struct sf_tally *tally;
 };
 
-static enum sf_status pose(struct batch *batch, struct sf_span keyword, size_t index)
+static enum sf_status gather_questions(void *context, const struct sf_keys *keys)
 {
-    struct sf_parts *parts = batch->parts;
-    enum sf_match_use use = batch->action == SF_LOOKUP ? SF_MATCH_LOOKUP : SF_MATCH_STORE;
-    struct sf_span keys[SF_KEYS_MAX];
-    size_t count = 0;
-    enum sf_status status =
-        sf_match_keys((enum sf_match)parts->match, use, keyword, &parts->scratch, keys, &count);
-    if (batch->results != NULL)
-        batch->results[index] = status == SF_INVALID ? SF_RESULT_INVALID : 0;
-
-    for (const struct sf_span *key = keys; key < keys + count; key++) {
-        struct question question = {parts->text.len, key->len, index,
-                                    (unsigned)(XXH3_64bits(key->ptr, key->len) % parts->count)};
-        sf_buffer_add(&parts->text, key->ptr, key->len);
+    struct sf_parts *parts = context;
+    for (size_t i = 0; i < keys->count; i++) {
+        struct sf_span key = keys->at[i];
+        struct question question = {parts->text.len, key.len, keys->owners[i],
+                                    (unsigned)(XXH3_64bits(key.ptr, key.len) % parts->count)};
+        sf_buffer_add(&parts->text, key.ptr, key.len);
         sf_buffer_add(&parts->questions, &question, sizeof question);
         parts->part[question.part].end++;
     }
-    return status == SF_INVALID ? SF_OK : status;
+    return SF_OK;
 }
 
 /* Sorts the names that the keywords give by part, and within a part keeps their order. */
@@ -238,9 +230,9 @@ static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, 
     parts->text.len = parts->questions.len = 0;
     for (unsigned i = 0; i < parts->count; i++)
         parts->part[i].end = 0;
-    enum sf_status status = SF_OK;
-    for (size_t i = 0; status == SF_OK && i < n; i++)
-        status = pose(batch, keywords[i], i);
+    enum sf_status status = sf_keys_walk(
+        (enum sf_match)parts->match, batch->action == SF_LOOKUP ? SF_MATCH_LOOKUP : SF_MATCH_STORE,
+        keywords, n, batch->results, gather_questions, parts);
 
     const struct question *questions = (void *)parts->questions.data;
     size_t count = parts->questions.len / sizeof *questions;

@@ -4,6 +4,7 @@
 #define SF_FILTER_FILTER_H
 
 #include "common/filter/options.h"
+#include "common/match/keys.h"
 
 /* Checks the options. If they give no seed, the filter takes `secret`. */
 enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filter_options *options,
@@ -22,10 +23,10 @@ enum sf_action {
     SF_REMOVE
 };
 
-/* A result is a count, or 1 for found, added or removed and 0 for the opposite, or this. */
-#define SF_RESULT_INVALID UINT64_MAX
-
 struct sf_journal;
+
+/* A keyword's result is a count, or 1 for found, added or removed and 0 for the opposite, or
+ * SF_RESULT_INVALID. */
 
 /* SF_LOOKUP or SF_TALLY on n keywords. Fails only for lack of memory. */
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,

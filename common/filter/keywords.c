@@ -1,133 +1,93 @@
-/* Lookups, adds and removes of keywords: each chunk is normalised, hashed, and then served. */
+/* Lookups, adds and removes of keywords: their keys are hashed a run at a time, and then served. */
 #include "common/filter/hash/hash.h"
 #include "common/filter/internal.h"
 
-enum { NAMES_MAX = SF_CHUNK + SF_KEYS_MAX };
+_Static_assert((int)SF_KEYS_MAX <= SF_CHUNK, "a run of keys is served as one chunk");
 
-/* The keys of some keywords, as sf_match_keys gives them. Only a lookup has more than SF_CHUNK. */
-struct names {
-    size_t count;
-    uint64_t hashes[NAMES_MAX];
-    uint16_t keyword[NAMES_MAX]; /* which one it came from */
+struct operation {
+    const struct sf_filter *filter;
+    struct sf_filter *changed; /* the same filter, or NULL for a lookup */
+    enum sf_action action;
+    struct sf_journal *journal;
+    uint64_t *results; /* by keyword */
 };
 
-static void hash_names(const struct sf_filter *filter, const struct sf_span *names, size_t n,
-                       uint64_t *hashes)
+/* Gives a result for each of at most SF_CHUNK keys. */
+static enum sf_status serve_keys(const struct operation *operation, const struct sf_span *keys,
+                                 size_t n, uint64_t *results)
 {
-    sf_hash_many(filter->options.hash, filter->options.seed, names, n, hashes);
+    const struct sf_filter *filter = operation->filter;
+    struct sf_journal *journal = operation->journal;
+    enum sf_action action = operation->action;
+    uint64_t hashes[SF_CHUNK];
+    sf_hash_many(filter->options.hash, filter->options.seed, keys, n, hashes);
+    if (operation->changed == NULL) {
+        sf_filter_probe(filter, hashes, n, action == SF_TALLY, results);
+        return SF_OK;
+    }
+    /* A hash changes each tier and the edits at most once. */
+    if (journal != NULL && !sf_journal_reserve(journal, n * (filter->plan.count + 1)))
+        return SF_NO_MEMORY;
+    enum sf_status status =
+        sf_filter_apply(operation->changed, action, hashes, n, results, journal);
+    if (status == SF_OK && filter->tracks_edits)
+        status = sf_edits_note(operation->changed, action, hashes, n, results, journal);
+    return status;
 }
 
-/* Are these keywords their own names? */
-static bool are_normal(const struct sf_filter *filter, const struct sf_span *keywords, size_t n)
+/* A keyword's result is that of the first of its keys to have one. */
+static enum sf_status serve_run(void *context, const struct sf_keys *keys)
+{
+    const struct operation *operation = context;
+    uint64_t by_key[SF_KEYS_MAX];
+    enum sf_status status = serve_keys(operation, keys->at, keys->count, by_key);
+    for (size_t i = 0; status == SF_OK && i < keys->count; i++) {
+        uint64_t *result = &operation->results[keys->owners[i]];
+        if (by_key[i] > 0 && (*result == 0 || *result == SF_RESULT_INVALID))
+            *result = by_key[i];
+    }
+    return status;
+}
+
+/* The OR of the lengths is no less than the longest, and takes no branch to find. */
+static bool are_own_keys(enum sf_match match, const struct sf_span *keywords, size_t n)
 {
     size_t lengths = 0;
     for (size_t i = 0; i < n; i++)
         lengths |= keywords[i].len;
-    return filter->options.match == SF_MATCH_EXACT && lengths <= SF_KEYWORD_MAX;
+    return match == SF_MATCH_EXACT && lengths <= SF_KEYWORD_MAX;
 }
 
-/* Takes keywords while their names fit, and sets *n to how many. Their results start as 0, or as
- * SF_RESULT_INVALID. */
-static enum sf_status normalise(const struct sf_filter *filter, enum sf_match_use use,
-                                const struct sf_span *keywords, size_t *n, struct names *names,
-                                uint64_t *results)
+static enum sf_status serve_keywords(struct operation operation, const struct sf_span *keywords,
+                                     size_t n)
 {
-    struct sf_match_scratch scratch;
-    struct sf_span spans[NAMES_MAX];
-    size_t hashed = 0;
-    size_t count = 0;
-    size_t i = 0;
-    for (; i < *n && count < SF_CHUNK; i++) {
-        size_t keys = 0;
-        enum sf_status status =
-            sf_match_keys(filter->options.match, use, keywords[i], &scratch, spans + count, &keys);
-        if (status != SF_OK && status != SF_INVALID)
-            return status;
-        results[i] = status == SF_INVALID ? SF_RESULT_INVALID : 0;
-        if (keys == 0)
-            continue;
-
-        bool borrows_scratch = (uintptr_t)spans[count].ptr - (uintptr_t)&scratch <= sizeof scratch;
-        while (keys-- > 0)
-            names->keyword[count++] = (uint16_t)i;
-        if (borrows_scratch) {
-            hash_names(filter, spans + hashed, count - hashed, names->hashes + hashed);
-            hashed = count;
-        }
+    enum sf_match match = operation.filter->options.match;
+    enum sf_match_use use = operation.changed != NULL ? SF_MATCH_STORE : SF_MATCH_LOOKUP;
+    enum sf_status status = SF_OK;
+    for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
+        take = SF_MIN(n, SF_CHUNK);
+        if (are_own_keys(match, keywords, take))
+            status = serve_keys(&operation, keywords, take, operation.results);
+        else
+            status =
+                sf_keys_walk(match, use, keywords, take, operation.results, serve_run, &operation);
+        operation.results += take;
     }
-    if (hashed < count)
-        hash_names(filter, spans + hashed, count - hashed, names->hashes + hashed);
-    names->count = count;
-    *n = i;
-    return SF_OK;
-}
-
-/* A keyword's result is that of its first name to have one. */
-static void spread(const struct names *names, const uint64_t *by_name, uint64_t *results)
-{
-    for (size_t i = names->count; i-- > 0;)
-        if (by_name[i] > 0)
-            results[names->keyword[i]] = by_name[i];
+    return status;
 }
 
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,
                                const struct sf_span *keywords, size_t n, uint64_t *results)
 {
-    for (size_t take; n > 0; n -= take, keywords += take, results += take) {
-        take = SF_MIN(n, SF_CHUNK);
-        struct names names;
-        if (are_normal(filter, keywords, take)) {
-            hash_names(filter, keywords, take, names.hashes);
-            sf_filter_probe(filter, names.hashes, take, action == SF_TALLY, results);
-            continue;
-        }
-        enum sf_status status =
-            normalise(filter, SF_MATCH_LOOKUP, keywords, &take, &names, results);
-        if (status != SF_OK)
-            return status;
-        uint64_t counts[NAMES_MAX];
-        for (size_t at = 0; at < names.count; at += SF_CHUNK)
-            sf_filter_probe(filter, names.hashes + at, SF_MIN(names.count - at, SF_CHUNK),
-                            action == SF_TALLY, counts + at);
-        spread(&names, counts, results);
-    }
-    return SF_OK;
-}
-
-static enum sf_status change_hashes(struct sf_filter *filter, enum sf_action action,
-                                    const uint64_t *hashes, size_t n, uint64_t *results,
-                                    struct sf_journal *journal)
-{
-    /* A hash changes each tier and the edits at most once. */
-    if (journal != NULL && !sf_journal_reserve(journal, n * (filter->plan.count + 1)))
-        return SF_NO_MEMORY;
-    enum sf_status status = sf_filter_apply(filter, action, hashes, n, results, journal);
-    if (status == SF_OK && filter->tracks_edits)
-        status = sf_edits_note(filter, action, hashes, n, results, journal);
-    return status;
+    return serve_keywords((struct operation){filter, NULL, action, NULL, results}, keywords, n);
 }
 
 enum sf_status sf_filter_change(struct sf_filter *filter, enum sf_action action,
                                 const struct sf_span *keywords, size_t n, uint64_t *results,
                                 struct sf_journal *journal)
 {
-    enum sf_status status = SF_OK;
-    for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take, results += take) {
-        take = SF_MIN(n, SF_CHUNK);
-        struct names names;
-        if (are_normal(filter, keywords, take)) {
-            hash_names(filter, keywords, take, names.hashes);
-            status = change_hashes(filter, action, names.hashes, take, results, journal);
-            continue;
-        }
-        uint64_t changed[SF_CHUNK];
-        status = normalise(filter, SF_MATCH_STORE, keywords, &take, &names, results);
-        if (status == SF_OK)
-            status = change_hashes(filter, action, names.hashes, names.count, changed, journal);
-        if (status == SF_OK)
-            spread(&names, changed, results);
-    }
-    return status;
+    return serve_keywords((struct operation){filter, filter, action, journal, results}, keywords,
+                          n);
 }
 
 /* ---- One keyword, for the library ---- */

@@ -121,12 +121,6 @@ static size_t next_run(struct recast *recast)
     return n;
 }
 
-static enum sf_status carry_on(const struct recast *recast)
-{
-    const struct sf_watch *watch = recast->watch;
-    return watch != NULL ? watch->check(watch->context, recast->error) : SF_OK;
-}
-
 /* ---- Planning ---- */
 
 static unsigned last_bits(const struct sf_filter *filter)
@@ -146,7 +140,8 @@ static enum sf_status count_tier(struct recast *recast, const struct sf_filter *
     recast->mask = UINT64_MAX;
     recast->stream_count = 0;
     add_stream(recast, source, tier);
-    for (size_t n; status == SF_OK && (n = next_run(recast)) > 0; status = carry_on(recast))
+    for (size_t n; status == SF_OK && (n = next_run(recast)) > 0;
+         status = sf_watch_check(recast->watch, recast->error))
         *count += n;
     return status;
 }
@@ -177,7 +172,8 @@ static enum sf_status survey_union(struct recast *recast, unsigned clamp, struct
     for (unsigned tier = 0; status == SF_OK && tier < plan->count; tier++) {
         start_tier(recast, plan, tier);
         plan->tiers[tier].limit = 0;
-        for (size_t n; status == SF_OK && (n = next_run(recast)) > 0; status = carry_on(recast))
+        for (size_t n; status == SF_OK && (n = next_run(recast)) > 0;
+             status = sf_watch_check(recast->watch, recast->error))
             plan->tiers[tier].limit += n;
     }
     return status;
@@ -211,7 +207,8 @@ static enum sf_status fill(struct recast *recast, struct sf_filter *filter, unsi
         if (recast->sources[1] != NULL && sf_part_is_plain(filter, part))
             n = drop_known(recast, filter, part, n);
         status = sf_part_load(filter, part, recast->codes, recast->states, n);
-        status = status == SF_OK ? carry_on(recast) : sf_explain(recast->error, status);
+        status = status == SF_OK ? sf_watch_check(recast->watch, recast->error)
+                                 : sf_explain(recast->error, status);
     }
     return status;
 }

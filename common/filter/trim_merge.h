@@ -3,13 +3,8 @@
 #ifndef SF_FILTER_TRIM_MERGE_H
 #define SF_FILTER_TRIM_MERGE_H
 
+#include "common/base/watch.h"
 #include "common/filter/filter.h"
-
-/* Asked every few thousand fingerprints. A failure stops the work. */
-struct sf_watch {
-    enum sf_status (*check)(void *context, struct sf_error *error);
-    void *context;
-};
 
 /* In each, `watch` may be NULL, the first filter's edits carry over, and SF_INVALID comes with the
  * reason. */

@@ -145,7 +145,7 @@ enum sf_status sf_build_agree(struct sf_implied *implied, const struct sf_list *
         sf_error_set(&clash, "%s: its format implies match=%s, and that of %s match=%s",
                      sf_list_label(list), sf_match_names[own], implied->by.text,
                      sf_match_names[old]);
-        if (!sf_match_is_host(old) || !sf_match_is_host(own))
+        if (!sf_match_kinds[old]->takes_hosts || !sf_match_kinds[own]->takes_hosts)
             return SF_FAIL(error, SF_INVALID, "%s; give match=, or load them as two filters",
                            clash.message);
         sf_list_say(listener, true,

@@ -72,11 +72,6 @@ enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
  * would take off. */
 void sf_list_find_marked_domain(const struct sf_sample *sample, struct sf_sighting *marked);
 
-static inline bool sf_match_is_host(enum sf_match match)
-{
-    return match == SF_MATCH_HOST || match == SF_MATCH_DOMAIN;
-}
-
 /* Takes the "*." or "." off a name that stands for a whole domain. */
 static inline void sf_strip_wildcard(struct sf_span *name)
 {

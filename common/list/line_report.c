@@ -97,7 +97,7 @@ static struct sf_error complaint(const struct sf_tally *tally, enum sf_verdict r
     else if (reason == SF_SKIP_TOO_LONG)
         append(&line, "is over 64 KiB; format=words would split running text");
     else if (reason == SF_SKIP_NO_MATCH)
-        append(&line, "is not %s, as match=%s needs", sf_match_expects(tally->match),
+        append(&line, "is not %s, as match=%s needs", sf_match_kinds[tally->match]->expects,
                sf_match_names[tally->match]);
     else
         append(&line, "is not %s, as format=%s needs", tally->expects, tally->format);

@@ -312,7 +312,7 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
     while (status == SF_OK && !list->ended && batch->count < batch->max &&
            list->arena_used <= ARENA_BYTES - SF_KEYWORD_MAX) {
         if (++steps % STEPS_PER_CHECK == 0) {
-            status = sf_stream_check(list->blocks.stream, &list->error);
+            status = sf_watch_check(list->blocks.stream->watch, &list->error);
         } else if (list->entry.len > 0) {
             status = take_keyword(list, batch);
         } else if (list->next < list->queued) {

@@ -1,265 +1,38 @@
-#include "common/match/match.h"
+/* The table of kinds, and the walk over keys that dispatches on it. */
+#include "common/match/keys.h"
 
-#include "common/base/alloc.h"
-#include "common/base/bytes.h"
-#include "common/base/util.h"
-#include "common/match/idn.h"
-#include "common/match/unicode.h"
-#include "common/match/url.h"
+#define KIND(id, name) &sf_match_##name,
+#define NAME(id, name) #name,
 
-const char *const sf_match_names[] = {"exact", "nocase", "host", "domain", NULL};
+const struct sf_match_kind *const sf_match_kinds[] = {SF_MATCH_KINDS(KIND)};
+const char *const sf_match_names[] = {SF_MATCH_KINDS(NAME) NULL};
 
-enum {
-    /* The bound of Unicode's stream-safe text. */
-    MARKS_MAX = 30,
-    /* No character decomposes and folds into more code points for each of its bytes. */
-    GROWTH_MAX = 2,
-    STACK_CODES = 512
-};
-
-/* ---- nocase ---- */
-
-#define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
-
-/* Eight ASCII bytes in lower case. */
-static uint64_t lower_word(uint64_t word)
+enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use,
+                            const struct sf_span *keywords, size_t n, uint64_t *results,
+                            sf_keys_consumer *consume, void *context)
 {
-    uint64_t from_a = word + EACH_BYTE(0x80 - 'A');
-    uint64_t past_z = word + EACH_BYTE(0x80 - 'Z' - 1);
-    return word | (from_a & ~past_z & EACH_BYTE(0x80)) >> 2;
-}
-
-/* False at the first byte that is not ASCII. */
-static bool lower_ascii(struct sf_span text, char *out)
-{
-    size_t at = 0;
-    for (; at + 8 <= text.len; at += 8) {
-        uint64_t word = sf_load64(text.ptr + at);
-        if ((word & EACH_BYTE(0x80)) != 0)
-            return false;
-        sf_store64(out + at, lower_word(word));
+    const struct sf_match_kind *kind = sf_match_kinds[match];
+    struct sf_match_scratch scratch;
+    struct sf_keys keys; /* an initialiser would clear its arrays too */
+    keys.consume = consume;
+    keys.context = context;
+    keys.status = SF_OK;
+    keys.count = keys.used = 0;
+    for (size_t i = 0; i < n && keys.status == SF_OK; i++) {
+        uint64_t unwanted, *result = results != NULL ? &results[i] : &unwanted;
+        *result = 0;
+        keys.keyword = i;
+        struct sf_span normal;
+        enum sf_status status;
+        if (use == SF_MATCH_LOOKUP && kind->list_keys != NULL && keywords[i].len <= SF_KEYWORD_MAX)
+            status = kind->list_keys(keywords[i], &scratch, &keys);
+        else if ((status = sf_match_normalise(match, keywords[i], &scratch, &normal)) == SF_OK)
+            sf_keys_add(&keys, normal);
+        if (status != SF_OK && status != SF_INVALID)
+            return status;
+        if (status == SF_INVALID && *result == 0)
+            *result = SF_RESULT_INVALID;
     }
-    for (; at < text.len; at++) {
-        unsigned char byte = (unsigned char)text.ptr[at];
-        if (byte >= 0x80)
-            return false;
-        out[at] = (char)lower_word(byte);
-    }
-    return true;
-}
-
-/* Latin, Greek, Cyrillic and Han letters, which are in NFC and never join the one before. */
-static bool stands_alone(utf8proc_int32_t code)
-{
-    return code < 0x300 || (code >= 0x388 && code <= 0x3ce) || (code >= 0x400 && code <= 0x482) ||
-           (code >= 0x4e00 && code <= 0x9fff);
-}
-
-/* A short cut to the result of fold_unicode. False if a character needs the long way. */
-static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
-{
-    if (text.len > SF_KEYWORD_MAX / 2)
-        return false;
-    *normal = (struct sf_span){out, 0};
-    while (text.len > 0) {
-        if ((unsigned char)text.ptr[0] < 0x80) {
-            out[normal->len++] = (char)lower_word((unsigned char)*sf_span_take(&text, 1).ptr);
-            continue;
-        }
-        utf8proc_int32_t code = 0, folded = 0;
-        if (!sf_take_code(&text, &code) || !stands_alone(code) ||
-            utf8proc_decompose_char(code, &folded, 1, UTF8PROC_CASEFOLD, NULL) != 1)
-            return false;
-        normal->len += (size_t)utf8proc_encode_char(folded, (utf8proc_uint8_t *)out + normal->len);
-    }
-    return true;
-}
-
-static bool decompose(struct sf_span text, struct sf_codes *codes)
-{
-    while (text.len > 0) {
-        utf8proc_int32_t code = 0;
-        if (!sf_take_code(&text, &code) || !sf_codes_append(codes, code, UTF8PROC_DECOMPOSE))
-            return false;
-    }
-    return true;
-}
-
-static bool fold(const struct sf_codes *from, struct sf_codes *to)
-{
-    for (size_t i = 0; i < from->count; i++)
-        if (!sf_codes_append(to, from->at[i], UTF8PROC_CASEFOLD | UTF8PROC_DECOMPOSE))
-            return false;
-    return true;
-}
-
-static bool encode(const struct sf_codes *codes, struct sf_match_scratch *scratch,
-                   struct sf_span *normal)
-{
-    size_t length = 0;
-    for (size_t i = 0; i < codes->count; i++) {
-        utf8proc_uint8_t bytes[4];
-        size_t size = (size_t)utf8proc_encode_char(codes->at[i], bytes);
-        if (size > sizeof scratch->bytes - length)
-            return false;
-        memcpy(scratch->bytes + length, bytes, size);
-        length += size;
-    }
-    *normal = (struct sf_span){scratch->bytes, length};
-    return true;
-}
-
-/* NFC(fold(NFD(text))): Unicode's canonical caseless match. Folding in the same pass as NFD would
- * tell equivalent texts apart, since it turns the mark U+0345 into a letter before it is sorted. */
-static enum sf_status fold_unicode(struct sf_span text, struct sf_match_scratch *scratch,
-                                   struct sf_span *normal)
-{
-    utf8proc_int32_t stack[2 * STACK_CODES];
-    size_t capacity = GROWTH_MAX * text.len;
-    utf8proc_int32_t *memory =
-        capacity <= STACK_CODES ? stack : sf_malloc(2 * capacity * sizeof *memory);
-    if (memory == NULL)
-        return SF_NO_MEMORY;
-
-    struct sf_codes decomposed = {.at = memory, .capacity = capacity, .marks_max = MARKS_MAX};
-    struct sf_codes folded = {
-        .at = memory + capacity, .capacity = capacity, .marks_max = MARKS_MAX};
-    bool valid = decompose(text, &decomposed) && fold(&decomposed, &folded) &&
-                 sf_codes_compose(&folded) && encode(&folded, scratch, normal);
-    if (memory != stack)
-        free(memory);
-    return valid ? SF_OK : SF_INVALID;
-}
-
-static enum sf_status fold_case(struct sf_span text, struct sf_match_scratch *scratch,
-                                struct sf_span *normal)
-{
-    struct sf_span folded = {scratch->bytes, text.len};
-    if (!lower_ascii(text, scratch->bytes) && !fold_letters(text, scratch->bytes, &folded))
-        return fold_unicode(text, scratch, normal);
-    *normal = folded;
-    return SF_OK;
-}
-
-/* ---- Lookups under host and domain ---- */
-
-_Static_assert(SF_MATCH_HOSTS_MAX == 2 * SF_READINGS_MAX, "a reading has two spellings");
-
-struct walk {
-    bool parents;
-    char (*room)[SF_HOST_MAX]; /* for the next name */
-    struct sf_span *keys;
-    size_t count;
-};
-
-/* Keeps a name that was written to the walk's room. One that is not `whole` stood to the right of a
- * bad label: a bad name is still under its parents, and must not slip past a blocklist. */
-SF_INLINE void add_name(struct walk *walk, struct sf_span name, bool whole)
-{
-    if (name.len == 0 || !(whole || walk->parents))
-        return;
-    walk->room++;
-    walk->keys[walk->count++] = name;
-    if (!walk->parents || sf_host_is_address(name))
-        return;
-    for (const char *dot; (dot = memchr(name.ptr, '.', name.len)) != NULL;) {
-        sf_span_take(&name, (size_t)(dot - name.ptr) + 1);
-        walk->keys[walk->count++] = name;
-    }
-}
-
-static bool add_spelling(struct walk *walk, struct sf_span host, unsigned flags)
-{
-    struct sf_span name;
-    bool whole = sf_host_normalise_tail(host, flags, *walk->room, &name);
-    add_name(walk, name, whole);
-    return whole;
-}
-
-/* True if its host is valid. */
-static bool add_reading(struct walk *walk, struct sf_reading reading, char *typed)
-{
-    struct sf_span host = sf_url_host(reading, typed), name;
-    if ((reading.is_url && sf_host_normalise_number(host, *walk->room, &name)) ||
-        sf_host_normalise_plain(host, *walk->room, &name)) {
-        add_name(walk, name, true);
-        return true;
-    }
-    bool valid = add_spelling(walk, host, SF_IDN_UNASSIGNED);
-    if (sf_idn_has_old_spelling(host))
-        valid |= add_spelling(walk, host, SF_IDN_UNASSIGNED | SF_IDN_OLD_SHARP_S);
-    return valid;
-}
-
-static bool add_readings(struct walk *walk, struct sf_span keyword, char *typed)
-{
-    if (keyword.len == 0 || keyword.len > SF_KEYWORD_MAX)
-        return false;
-    struct sf_reading readings[SF_READINGS_MAX];
-    size_t count = sf_url_read(keyword, readings);
-    bool valid = false;
-    for (size_t i = 0; i < count; i++)
-        valid |= add_reading(walk, readings[i], typed);
-    return valid;
-}
-
-/* Out of line, or every other match would pay for its registers. */
-static __attribute__((noinline)) enum sf_status walk_hosts(bool parents, struct sf_span keyword,
-                                                           struct sf_match_scratch *scratch,
-                                                           struct sf_span *keys, size_t *count)
-{
-    struct walk walk = {parents, scratch->hosts, keys, 0};
-    struct sf_span name;
-    bool valid = true;
-    if (SF_LIKELY(sf_host_normalise_plain(keyword, *walk.room, &name)))
-        add_name(&walk, name, true);
-    else
-        valid = add_readings(&walk, keyword, scratch->bytes);
-    *count = walk.count;
-    return valid ? SF_OK : SF_INVALID;
-}
-
-/* ---- Every match ---- */
-
-enum sf_status sf_match_normalise(enum sf_match match, struct sf_span keyword,
-                                  struct sf_match_scratch *scratch, struct sf_span *normal)
-{
-    if (keyword.len > SF_KEYWORD_MAX)
-        return SF_INVALID;
-
-    switch (match) {
-    case SF_MATCH_EXACT:
-        *normal = keyword;
-        return SF_OK;
-    case SF_MATCH_NOCASE:
-        return fold_case(keyword, scratch, normal);
-    case SF_MATCH_HOST:
-    case SF_MATCH_DOMAIN:
-        return sf_host_normalise(keyword, scratch->bytes, normal);
-    }
-    return SF_INVALID;
-}
-
-enum sf_status sf_match_keys(enum sf_match match, enum sf_match_use use, struct sf_span keyword,
-                             struct sf_match_scratch *scratch, struct sf_span *keys, size_t *count)
-{
-    if (use == SF_MATCH_LOOKUP && sf_match_takes_hosts(match))
-        return walk_hosts(match == SF_MATCH_DOMAIN, keyword, scratch, keys, count);
-    enum sf_status status = sf_match_normalise(match, keyword, scratch, keys);
-    *count = status == SF_OK;
-    return status;
-}
-
-const char *sf_match_expects(enum sf_match match)
-{
-    switch (match) {
-    case SF_MATCH_EXACT:
-        break;
-    case SF_MATCH_NOCASE:
-        return "UTF-8 text of at most 64 KiB";
-    case SF_MATCH_HOST:
-    case SF_MATCH_DOMAIN:
-        return "a host name";
-    }
-    return "at most 64 KiB long";
+    sf_keys_flush(&keys);
+    return keys.status;
 }

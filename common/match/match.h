@@ -1,50 +1,70 @@
-/* The `match` option: turns a keyword into the one spelling that is hashed.
- * Stored fingerprints depend on that spelling, so it may never change for a given input. */
+/* The `match` option, which says what spellings count as one keyword. Each kind of match, in
+ * kinds/, turns a keyword into its normal form, and lists the keys that a lookup of it tries.
+ * Stored fingerprints are hashes of normal forms, so a normal form may never change. */
 #ifndef SF_MATCH_MATCH_H
 #define SF_MATCH_MATCH_H
 
-#include "common/match/hostname.h"
+#include "common/base/span.h"
+#include "common/sepfilter.h"
 
-enum {
-    SF_KEYWORD_MAX = 64 << 10,
-    /* A lookup has up to two readings, each with two spellings, each with a key for every label. */
-    SF_MATCH_HOSTS_MAX = 4,
-    SF_KEYS_MAX = SF_MATCH_HOSTS_MAX * (SF_HOST_MAX + 1) / 2
-};
+/* Each row has a file, kinds/NAME.c. Files store a kind as its place here, so new rows go last. */
+#define SF_MATCH_KINDS(X) \
+    X(EXACT, exact)       \
+    X(NOCASE, nocase)     \
+    X(HOST, host)         \
+    X(DOMAIN, domain)
 
-/* The numbers are stored in files. */
-enum sf_match { SF_MATCH_EXACT, SF_MATCH_NOCASE, SF_MATCH_HOST, SF_MATCH_DOMAIN };
-extern const char *const sf_match_names[]; /* ends with NULL */
+#define SF_MATCH_ID(id, name) SF_MATCH_##id,
+enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
 
-static inline bool sf_match_takes_hosts(enum sf_match match)
-{
-    return match == SF_MATCH_HOST || match == SF_MATCH_DOMAIN;
-}
+enum { SF_KEYWORD_MAX = 64 << 10 };
 
-/* A lookup may give a URL or a mail address in place of a host name; what is stored may not. */
-enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP };
-
-/* Room for one keyword's results. It needs no setting up or freeing. */
+/* Room for a kind to work on one keyword. It needs no setting up or freeing. */
 struct sf_match_scratch {
     char bytes[SF_KEYWORD_MAX];
-    char hosts[SF_MATCH_HOSTS_MAX][SF_HOST_MAX];
 };
 
+struct sf_keys;
+
+/* Neither function is given a keyword that is over SF_KEYWORD_MAX. */
+struct sf_match_kind {
+    const char *expects;  /* completes "the keyword is not ..." */
+    bool takes_hosts;     /* its keywords are host names, which lists may write as "*.NAME" */
+    enum sf_match covers; /* another kind, all of whose hits it finds too; exact for none */
+
+    /* As sf_match_normalise. */
+    enum sf_status (*normalise)(struct sf_span keyword, struct sf_match_scratch *scratch,
+                                struct sf_span *normal);
+    /* Calls sf_keys_add for each key that a lookup tries, most specific first, in time linear in
+     * the keyword's length. It may add keys and still return SF_INVALID. NULL if the only key is
+     * the normal form. */
+    enum sf_status (*list_keys)(struct sf_span keyword, struct sf_match_scratch *scratch,
+                                struct sf_keys *keys);
+};
+
+#define SF_MATCH_DECLARE(id, name) extern const struct sf_match_kind sf_match_##name;
+SF_MATCH_KINDS(SF_MATCH_DECLARE)
+
+/* Both are indexed by enum sf_match. The names end with NULL. */
+extern const struct sf_match_kind *const sf_match_kinds[];
+extern const char *const sf_match_names[];
+
 /* The spelling to store. *normal borrows from `keyword` or from `scratch`, and normalising it again
- * changes nothing. Only `nocase` allocates, and never for ASCII.
- * SF_INVALID: this match cannot take the keyword, or it or its normal form is over SF_KEYWORD_MAX.
- */
-enum sf_status sf_match_normalise(enum sf_match match, struct sf_span keyword,
-                                  struct sf_match_scratch *scratch, struct sf_span *normal);
+ * changes nothing. SF_INVALID: this kind cannot take the keyword, or the keyword or its normal form
+ * is over SF_KEYWORD_MAX. */
+static inline enum sf_status sf_match_normalise(enum sf_match match, struct sf_span keyword,
+                                                struct sf_match_scratch *scratch,
+                                                struct sf_span *normal)
+{
+    if (keyword.len > SF_KEYWORD_MAX)
+        return SF_INVALID;
+    return sf_match_kinds[match]->normalise(keyword, scratch, normal);
+}
 
-/* The keys of a keyword, SF_KEYS_MAX at most, borrowed in the same way. One to store has its normal
- * form alone. A lookup tries its keys in order, and the first that is stored gives the answer: each
- * host that the keyword can be read as, in each spelling, and under `domain` their parents too.
- * A lookup that is SF_INVALID may still have parents to try. The cost is linear in its length. */
-enum sf_status sf_match_keys(enum sf_match match, enum sf_match_use use, struct sf_span keyword,
-                             struct sf_match_scratch *scratch, struct sf_span *keys, size_t *count);
-
-/* What this match takes, to complete "the keyword is not ...": "a host name". */
-const char *sf_match_expects(enum sf_match match);
+/* Does a filter of the kind `held` find all that a list of the kind `wanted` means it to? */
+static inline bool sf_match_serves(enum sf_match held, enum sf_match wanted)
+{
+    return wanted == SF_MATCH_EXACT || wanted == held || wanted == sf_match_kinds[held]->covers;
+}
 
 #endif

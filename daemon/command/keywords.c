@@ -183,7 +183,7 @@ void sf_bundle_blame(const struct sf_entry *entry, struct sf_span keyword, bool 
                      struct sf_error *error)
 {
     sf_error_set(error, "the keyword %s is not %s%s", sf_quote(keyword).text,
-                 sf_match_expects(sf_filter_options(entry->filter)->match),
+                 sf_match_kinds[sf_filter_options(entry->filter)->match]->expects,
                  alone ? "" : "; the valid ones were added");
 }
 
@@ -330,7 +330,7 @@ struct sf_span sf_socketmap_keyword(const struct sf_call *call)
     const char *at = memrchr(key.ptr, '@', key.len);
     struct sf_entry *entry = sf_store_find(call->service->store, call->request.args[0]);
     if (at == NULL || entry == NULL ||
-        !sf_match_takes_hosts(sf_filter_options(entry->filter)->match))
+        !sf_match_kinds[sf_filter_options(entry->filter)->match]->takes_hosts)
         return key;
     const char *end = key.ptr + key.len;
     return (struct sf_span){at, (size_t)(end - at) - (end[-1] == '>')};

@@ -1,5 +1,5 @@
 /* A lookup tries first what would be stored, and every key is its own normal form. */
-#include "common/match/match.h"
+#include "tests/support/keys.h"
 
 #include <stdlib.h>
 
@@ -14,13 +14,12 @@ static void check_normal_form(enum sf_match match, struct sf_span text, const st
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static struct sf_match_scratch scratch;
-    struct sf_span keyword = {(const char *)data, size}, keys[SF_KEYS_MAX];
+    struct sf_span keyword = {(const char *)data, size}, keys[KEYS_MAX];
 
     for (enum sf_match match = SF_MATCH_NOCASE; match <= SF_MATCH_DOMAIN; match++) {
         bool can_be_stored = sf_match_normalise(match, keyword, &scratch, keys) == SF_OK;
         size_t count = 0;
-        bool valid =
-            sf_match_keys(match, SF_MATCH_LOOKUP, keyword, &scratch, keys, &count) == SF_OK;
+        bool valid = keys_of(match, SF_MATCH_LOOKUP, keyword, keys, &count) == SF_OK;
         if (valid ? count == 0 : can_be_stored)
             abort();
         if (can_be_stored)

@@ -117,7 +117,7 @@ static enum sf_verdict parse_row(struct sf_parser *parser, struct sf_span row, u
     *entry = wanted.text;
     if (wanted.quoted && sf_text_has(*entry, "\""))
         *entry = undouble_quotes(*entry, &parser->text);
-    if (sf_match_is_host(parser->tally.match))
+    if (sf_match_kinds[parser->tally.match]->takes_hosts)
         sf_strip_wildcard(entry);
     return SF_TAKE;
 }

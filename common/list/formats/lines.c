@@ -7,7 +7,7 @@ static enum sf_verdict parse_line(struct sf_parser *parser, struct sf_span line,
                                   struct sf_span *entry)
 {
     *entry = line;
-    if (sf_match_is_host(parser->tally.match)) {
+    if (sf_match_kinds[parser->tally.match]->takes_hosts) {
         enum sf_verdict verdict = sf_strip_comment(entry);
         sf_strip_wildcard(entry);
         return verdict;
@@ -20,7 +20,7 @@ static enum sf_verdict parse_line(struct sf_parser *parser, struct sf_span line,
 static enum sf_verdict finish_lines(struct sf_parser *parser)
 {
     const struct sf_sighting *marked = &parser->lines.marked_domain;
-    if (marked->count > 0 && !sf_match_is_host(parser->tally.match))
+    if (marked->count > 0 && !sf_match_kinds[parser->tally.match]->takes_hosts)
         sf_tally_warn(&parser->tally,
                       "line %" PRIu64
                       ": %s is taken as it stands; for a list of domains or addresses, give "

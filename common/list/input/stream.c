@@ -2,7 +2,6 @@
 
 #include "common/base/alloc.h"
 #include "common/base/file.h"
-#include "common/filter/trim_merge.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -45,16 +44,10 @@ void sf_stream_close(struct sf_stream *top)
     }
 }
 
-enum sf_status sf_stream_check(const struct sf_stream *stream, struct sf_error *error)
-{
-    const struct sf_watch *watch = stream->watch;
-    return watch != NULL ? watch->check(watch->context, error) : SF_OK;
-}
-
 enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error)
 {
     struct sf_span *ahead = &stream->ahead;
-    enum sf_status status = sf_stream_check(stream, error);
+    enum sf_status status = sf_watch_check(stream->watch, error);
     while (status == SF_OK && ahead->len < wanted && !stream->ended) {
         if (ahead->ptr != stream->buffer)
             ahead->ptr = memmove(stream->buffer, ahead->ptr, ahead->len);
@@ -91,7 +84,7 @@ static enum sf_status read_file(struct sf_stream *stream, char *out, size_t room
 {
     struct file *file = (struct file *)stream;
     enum sf_status status;
-    while ((status = sf_stream_check(stream, error)) == SF_OK) {
+    while ((status = sf_watch_check(stream->watch, error)) == SF_OK) {
         ssize_t got = read_when_ready(file, out, room);
         if (got >= 0) {
             *length = (size_t)got;
@@ -115,7 +108,7 @@ static void close_file(struct sf_stream *stream)
 static enum sf_status open_named(struct file *file, const char *path, struct sf_error *error)
 {
     enum sf_status status;
-    while ((status = sf_stream_check(&file->stream, error)) == SF_OK) {
+    while ((status = sf_watch_check(file->stream.watch, error)) == SF_OK) {
         file->fd = sf_fs.open(path, O_RDONLY | O_NOCTTY | O_NONBLOCK, 0);
         file->owned = file->fd >= 0;
         if (file->owned)

@@ -4,12 +4,12 @@
 
 #include "common/base/error.h"
 #include "common/base/span.h"
+#include "common/base/watch.h"
 
 /* The most that a reader can look ahead, and so the longest line. */
 enum { SF_WINDOW = 256 << 10 };
 
 struct sf_stream;
-struct sf_watch;
 
 struct sf_stream_kind {
     /* Writes at least one byte, or none at the end. `room` is never under 64. */
@@ -34,8 +34,6 @@ void *sf_stream_push(struct sf_stream **top, const struct sf_stream_kind *kind, 
 /* Closes the stream and all below it. */
 void sf_stream_close(struct sf_stream *top);
 
-/* Asks the watch whether to go on. */
-enum sf_status sf_stream_check(const struct sf_stream *stream, struct sf_error *error);
 /* Checks, and reads until `wanted` bytes are ahead, at most SF_WINDOW, or to the end. May move
  * those bytes. */
 enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error);

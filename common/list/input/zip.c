@@ -100,7 +100,7 @@ static enum sf_status read_data(struct zip *zip, char *out, size_t room, size_t 
                        "size, and may need as much memory; unpack it first",
                        1 << (SF_UNPACK_MEMORY_LOG - 20), LZMA_RATIO);
     enum sf_status status = sf_stream_expand(&zip->stream, *length, error);
-    return status == SF_OK ? sf_stream_check(&zip->stream, error) : status;
+    return status == SF_OK ? sf_watch_check(zip->stream.watch, error) : status;
 }
 
 /* Left to libarchive, a file that is passed over would be unpacked with no limit. */

@@ -1,0 +1,74 @@
+/* match=host: a keyword is a host name or an IP address. A lookup may give a URL or a mail address,
+ * and tries each host that this can be read as. */
+#include "common/match/kinds/host.h"
+
+#include "common/match/hostname.h"
+#include "common/match/idn.h"
+#include "common/match/url.h"
+
+enum sf_status sf_host_kind_normalise(struct sf_span keyword, struct sf_match_scratch *scratch,
+                                      struct sf_span *normal)
+{
+    return sf_host_normalise(keyword, scratch->bytes, normal);
+}
+
+/* True if the host is valid. */
+static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visitor *visit,
+                           struct sf_keys *keys)
+{
+    char room[SF_HOST_MAX];
+    struct sf_span name;
+    bool whole = sf_host_normalise_tail(host, idn_flags, room, &name);
+    if (name.len > 0)
+        visit(keys, name, whole);
+    return whole;
+}
+
+static bool visit_reading(struct sf_reading reading, struct sf_match_scratch *scratch,
+                          sf_host_visitor *visit, struct sf_keys *keys)
+{
+    char room[SF_HOST_MAX];
+    struct sf_span host = sf_url_host(reading, scratch->bytes), name;
+    if ((reading.is_url && sf_host_normalise_number(host, room, &name)) ||
+        sf_host_normalise_plain(host, room, &name)) {
+        visit(keys, name, true);
+        return true;
+    }
+    bool valid = visit_spelling(host, SF_IDN_UNASSIGNED, visit, keys);
+    if (sf_idn_has_old_spelling(host))
+        valid |= visit_spelling(host, SF_IDN_UNASSIGNED | SF_IDN_OLD_SHARP_S, visit, keys);
+    return valid;
+}
+
+enum sf_status sf_host_kind_visit(struct sf_span keyword, struct sf_match_scratch *scratch,
+                                  sf_host_visitor *visit, struct sf_keys *keys)
+{
+    struct sf_span name;
+    if (SF_LIKELY(sf_host_normalise_plain(keyword, scratch->bytes, &name))) {
+        visit(keys, name, true);
+        return SF_OK;
+    }
+    struct sf_reading readings[SF_READINGS_MAX];
+    size_t count = keyword.len > 0 ? sf_url_read(keyword, readings) : 0;
+    bool valid = false;
+    for (size_t i = 0; i < count; i++)
+        valid |= visit_reading(readings[i], scratch, visit, keys);
+    return valid ? SF_OK : SF_INVALID;
+}
+
+static void add_host(struct sf_keys *keys, struct sf_span name, bool whole)
+{
+    if (whole)
+        sf_keys_add(keys, name);
+}
+
+static enum sf_status list_hosts(struct sf_span keyword, struct sf_match_scratch *scratch,
+                                 struct sf_keys *keys)
+{
+    return sf_host_kind_visit(keyword, scratch, add_host, keys);
+}
+
+const struct sf_match_kind sf_match_host = {.expects = "a host name",
+                                            .takes_hosts = true,
+                                            .normalise = sf_host_kind_normalise,
+                                            .list_keys = list_hosts};

@@ -1,0 +1,139 @@
+/* match=nocase: Unicode's canonical caseless match. Only long text that is not ASCII allocates. */
+#include "common/base/alloc.h"
+#include "common/base/bytes.h"
+#include "common/match/match.h"
+#include "common/match/unicode.h"
+
+enum {
+    /* The bound of Unicode's stream-safe text. */
+    MARKS_MAX = 30,
+    /* No character decomposes and folds into more code points for each of its bytes. */
+    GROWTH_MAX = 2,
+    STACK_CODES = 512
+};
+
+#define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+
+/* Eight ASCII bytes in lower case. Adding 0x80 - N sets the top bit of each byte from N up, and the
+ * top bit of a capital, shifted down by two, is the 0x20 that makes it small. */
+static uint64_t lower_word(uint64_t word)
+{
+    uint64_t from_a = word + EACH_BYTE(0x80 - 'A');
+    uint64_t past_z = word + EACH_BYTE(0x80 - 'Z' - 1);
+    return word | (from_a & ~past_z & EACH_BYTE(0x80)) >> 2;
+}
+
+/* False at the first byte that is not ASCII. */
+static bool lower_ascii(struct sf_span text, char *out)
+{
+    size_t at = 0;
+    for (; at + 8 <= text.len; at += 8) {
+        uint64_t word = sf_load64(text.ptr + at);
+        if ((word & EACH_BYTE(0x80)) != 0)
+            return false;
+        sf_store64(out + at, lower_word(word));
+    }
+    for (; at < text.len; at++) {
+        unsigned char byte = (unsigned char)text.ptr[at];
+        if (byte >= 0x80)
+            return false;
+        out[at] = (char)lower_word(byte);
+    }
+    return true;
+}
+
+/* Latin, Greek, Cyrillic and Han letters, which are in NFC and never join the one before. */
+static bool stands_alone(utf8proc_int32_t code)
+{
+    return code < 0x300 || (code >= 0x388 && code <= 0x3ce) || (code >= 0x400 && code <= 0x482) ||
+           (code >= 0x4e00 && code <= 0x9fff);
+}
+
+/* A short cut to the result of fold_unicode. False if a character needs the long way. */
+static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
+{
+    if (text.len > SF_KEYWORD_MAX / 2)
+        return false;
+    *normal = (struct sf_span){out, 0};
+    while (text.len > 0) {
+        if ((unsigned char)text.ptr[0] < 0x80) {
+            out[normal->len++] = (char)lower_word((unsigned char)*sf_span_take(&text, 1).ptr);
+            continue;
+        }
+        utf8proc_int32_t code = 0, folded = 0;
+        if (!sf_take_code(&text, &code) || !stands_alone(code) ||
+            utf8proc_decompose_char(code, &folded, 1, UTF8PROC_CASEFOLD, NULL) != 1)
+            return false;
+        normal->len += (size_t)utf8proc_encode_char(folded, (utf8proc_uint8_t *)out + normal->len);
+    }
+    return true;
+}
+
+static bool decompose(struct sf_span text, struct sf_codes *codes)
+{
+    while (text.len > 0) {
+        utf8proc_int32_t code = 0;
+        if (!sf_take_code(&text, &code) || !sf_codes_append(codes, code, UTF8PROC_DECOMPOSE))
+            return false;
+    }
+    return true;
+}
+
+static bool fold(const struct sf_codes *from, struct sf_codes *to)
+{
+    for (size_t i = 0; i < from->count; i++)
+        if (!sf_codes_append(to, from->at[i], UTF8PROC_CASEFOLD | UTF8PROC_DECOMPOSE))
+            return false;
+    return true;
+}
+
+static bool encode(const struct sf_codes *codes, struct sf_match_scratch *scratch,
+                   struct sf_span *normal)
+{
+    size_t length = 0;
+    for (size_t i = 0; i < codes->count; i++) {
+        utf8proc_uint8_t bytes[4];
+        size_t size = (size_t)utf8proc_encode_char(codes->at[i], bytes);
+        if (size > sizeof scratch->bytes - length)
+            return false;
+        memcpy(scratch->bytes + length, bytes, size);
+        length += size;
+    }
+    *normal = (struct sf_span){scratch->bytes, length};
+    return true;
+}
+
+/* NFC(fold(NFD(text))): Unicode's canonical caseless match. Folding in the same pass as NFD would
+ * tell equivalent texts apart, since it turns the mark U+0345 into a letter before it is sorted. */
+static enum sf_status fold_unicode(struct sf_span text, struct sf_match_scratch *scratch,
+                                   struct sf_span *normal)
+{
+    utf8proc_int32_t stack[2 * STACK_CODES];
+    size_t capacity = GROWTH_MAX * text.len;
+    utf8proc_int32_t *memory =
+        capacity <= STACK_CODES ? stack : sf_malloc(2 * capacity * sizeof *memory);
+    if (memory == NULL)
+        return SF_NO_MEMORY;
+
+    struct sf_codes decomposed = {.at = memory, .capacity = capacity, .marks_max = MARKS_MAX};
+    struct sf_codes folded = {
+        .at = memory + capacity, .capacity = capacity, .marks_max = MARKS_MAX};
+    bool valid = decompose(text, &decomposed) && fold(&decomposed, &folded) &&
+                 sf_codes_compose(&folded) && encode(&folded, scratch, normal);
+    if (memory != stack)
+        free(memory);
+    return valid ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status fold_case(struct sf_span text, struct sf_match_scratch *scratch,
+                                struct sf_span *normal)
+{
+    struct sf_span folded = {scratch->bytes, text.len};
+    if (!lower_ascii(text, scratch->bytes) && !fold_letters(text, scratch->bytes, &folded))
+        return fold_unicode(text, scratch, normal);
+    *normal = folded;
+    return SF_OK;
+}
+
+const struct sf_match_kind sf_match_nocase = {.expects = "UTF-8 text of at most 64 KiB",
+                                              .normalise = fold_case};
