@@ -19,7 +19,8 @@ static enum sf_status set(struct parser *parser, struct sf_flag_group *group,
     else if (value.ptr == NULL && parser->next < parser->end)
         value = sf_span_of(*parser->next++);
     else if (value.ptr == NULL)
-        return SF_FAIL(error, SF_INVALID, "--%s needs a value: %s", option->name, option->expects);
+        return SF_FAIL(error, SF_INVALID, "--%s needs a value: %s", option->name,
+                       sf_option_expects(option).text);
     group->given |= 1U << (option - group->table);
     return sf_option_set(option, group->target, value, error);
 }

@@ -42,11 +42,11 @@ static enum sf_status set_prefix(void *target, struct sf_span value)
 static const struct sf_option flag_table[] = {
     {"order", "ORDER|FROM-TO", "0 to 7, or a rising range such as 2-5",
      "the orders to work out (default: 0-7)", set_order},
-    {"help", NULL, "yes or no", "show this text", set_help},
+    {"help", NULL, NULL, "show this text", set_help},
     {"prefix", "SIZE", "a size such as 4096, 64k or 2G", "read the first SIZE bytes only",
      set_prefix},
-    {"json", NULL, "yes or no", "print one JSON object", set_json},
-    {"version", NULL, "yes or no", "show the version", set_version},
+    {"json", NULL, NULL, "print one JSON object", set_json},
+    {"version", NULL, NULL, "show the version", set_version},
     {0},
 };
 

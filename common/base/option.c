@@ -2,7 +2,27 @@
 
 #include "common/base/error.h"
 
+#include <stdio.h>
+
 enum { HELP_COLUMN = 30 };
+
+struct sf_quoted sf_option_expects(const struct sf_option *option)
+{
+    const char *text = option->expects != NULL ? option->expects : option->hint;
+    struct sf_span rest = sf_span_of(text != NULL ? text : "yes|no"), choice;
+    struct sf_quoted out = {""};
+    for (bool more = true; more;) {
+        size_t used = strlen(out.text);
+        choice = rest;
+        more = sf_span_cut(rest, '|', &choice, &rest);
+        snprintf(out.text + used, sizeof out.text - used, "%s%.*s",
+                 used == 0 ? ""
+                 : more    ? ", "
+                           : " or ",
+                 (int)choice.len, choice.ptr);
+    }
+    return out;
+}
 
 const struct sf_option *sf_option_find(const struct sf_option *table, struct sf_span name)
 {
@@ -17,8 +37,8 @@ enum sf_status sf_option_set(const struct sf_option *option, void *target, struc
 {
     enum sf_status status = option->set(target, value);
     if (status == SF_INVALID)
-        return SF_FAIL(error, status, "%s must be %s, not %s", option->name, option->expects,
-                       sf_quote(value).text);
+        return SF_FAIL(error, status, "%s must be %s, not %s", option->name,
+                       sf_option_expects(option).text, sf_quote(value).text);
     return sf_explain(error, status);
 }
 

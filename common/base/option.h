@@ -9,11 +9,15 @@
 struct sf_option {
     const char *name;
     const char *hint;    /* its value as help shows it; NULL for a switch, which takes yes or no */
-    const char *expects; /* completes "NAME must be ..." */
+    const char *expects; /* completes "NAME must be ..."; see sf_option_expects */
     const char *help;
     /* SF_INVALID if the value is not what `expects` says. */
     enum sf_status (*set)(void *target, struct sf_span value);
 };
+
+/* The row's `expects`, with "a|b|c" written out as "a, b or c". A row that has none expects the
+ * choices in its hint, or yes or no if it is a switch. */
+struct sf_quoted sf_option_expects(const struct sf_option *option);
 
 const struct sf_option *sf_option_find(const struct sf_option *table, struct sf_span name);
 enum sf_status sf_option_set(const struct sf_option *option, void *target, struct sf_span value,

@@ -1,11 +1,7 @@
-/* In a counted filter an edit's state is the sum of its adds and removes, with the sign in its
- * lowest bit. In the others it is REMOVED, or one more than the state that the add gave. */
 #include "common/filter/edits.h"
 
 #include "common/base/error.h"
 #include "common/filter/internal.h"
-
-enum { REMOVED = 1 };
 
 static uint64_t state_of_sum(int64_t sum)
 {
@@ -15,11 +11,6 @@ static uint64_t state_of_sum(int64_t sum)
 static int64_t sum_of_state(uint64_t state)
 {
     return state % 2 == 1 ? -(int64_t)(state / 2) - 1 : (int64_t)(state / 2);
-}
-
-bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state)
-{
-    return filter->options.ttl > 0 && state != REMOVED && sf_epoch_is_over(filter, state - 1);
 }
 
 void sf_edits_track(struct sf_filter *filter, bool on)
@@ -47,7 +38,8 @@ static bool is_edit_anyway(const struct sf_filter *filter, enum sf_action action
         return action == SF_ADD;
     /* The next list may not have a keyword that an add found there. And a keyword that went with
      * another of the same fingerprint still has its add, which a reload would apply again. */
-    return action != SF_REMOVE || (earlier > REMOVED && !sf_edit_has_expired(filter, earlier));
+    return action != SF_REMOVE ||
+           (earlier > SF_EDIT_REMOVED && !sf_edit_has_expired(filter, earlier));
 }
 
 enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
@@ -62,7 +54,7 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
     for (size_t i = 0; status == SF_OK && i < n; i++) {
         if (results[i] == 0 && !is_edit_anyway(filter, action, earlier[i]))
             continue;
-        uint64_t state = action == SF_REMOVE ? REMOVED : 1 + SF_MAX(filter->epoch, 1);
+        uint64_t state = action == SF_REMOVE ? SF_EDIT_REMOVED : 1 + SF_MAX(filter->epoch, 1);
         if (counted)
             state = state_of_sum(sum_of_state(sf_part_get_one(filter, SF_EDITS, hashes[i])) +
                                  (action == SF_REMOVE ? -1 : 1));
@@ -111,7 +103,7 @@ static enum sf_status redo(struct sf_filter *filter, unsigned home, uint64_t has
         *state = state_of_sum(-(int64_t)present);
         return status;
     }
-    if (*state == REMOVED)
+    if (*state == SF_EDIT_REMOVED)
         return sf_filter_apply(filter, SF_REMOVE, &hash, 1, &present, NULL);
 
     unsigned tier = sf_filter_best_match(filter, hash, &present);
@@ -124,7 +116,7 @@ static enum sf_status redo(struct sf_filter *filter, unsigned home, uint64_t has
 
 static bool takes_away(const struct sf_filter *filter, uint64_t state)
 {
-    return filter->options.counted ? sum_of_state(state) < 0 : state == REMOVED;
+    return filter->options.counted ? sum_of_state(state) < 0 : state == SF_EDIT_REMOVED;
 }
 
 static enum sf_status carry(struct sf_filter *fresh, unsigned home, const struct sf_filter *old,

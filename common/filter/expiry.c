@@ -29,6 +29,14 @@ uint64_t sf_expiry_backlog(const struct sf_filter *filter)
     return count;
 }
 
+uint64_t sf_filter_keywords(const struct sf_filter *filter)
+{
+    uint64_t count = 0;
+    for (unsigned tier = 0; tier < filter->plan.count; tier++)
+        count += sf_part_count(filter, tier);
+    return count - sf_expiry_backlog(filter);
+}
+
 static void sweep_part(struct sf_filter *filter, unsigned part)
 {
     uint64_t codes[SWEEP_STEP];

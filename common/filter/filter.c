@@ -63,14 +63,6 @@ const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter
     return &filter->options;
 }
 
-uint64_t sf_filter_keywords(const struct sf_filter *filter)
-{
-    uint64_t count = 0;
-    for (unsigned tier = 0; tier < filter->plan.count; tier++)
-        count += sf_part_count(filter, tier);
-    return count - sf_expiry_backlog(filter);
-}
-
 uint64_t sf_filter_copies(const struct sf_filter *filter)
 {
     return filter->options.counted ? filter->copies : sf_filter_keywords(filter);

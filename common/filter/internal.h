@@ -156,7 +156,17 @@ enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *c
 enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
                              const uint64_t *hashes, size_t n, const uint64_t *results,
                              struct sf_journal *journal);
-bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state);
+
+/* In a counted filter an edit's state is the sum of its adds and removes, zigzag-coded: the sign is
+ * the lowest bit. In the others it is SF_EDIT_REMOVED, or one more than the state that the add
+ * gave. */
+enum { SF_EDIT_REMOVED = 1 };
+
+static inline bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state)
+{
+    return filter->options.ttl > 0 && state != SF_EDIT_REMOVED &&
+           sf_epoch_is_over(filter, state - 1);
+}
 
 uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseconds);
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch);

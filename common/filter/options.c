@@ -99,6 +99,8 @@ static enum sf_status set_policy(void *target, struct sf_span text)
     return mark(options, SF_OPTION_POLICY, choice >= 0);
 }
 
+#define AFTER_BAR(id, name) "|" #name
+
 const struct sf_option sf_filter_option_table[] = {
     [SF_OPTION_ERROR] = {"error", "E", "a rate between 0 and 1, such as 1e-6",
                          "the false-positive rate to stay under, at any size", set_error},
@@ -107,19 +109,17 @@ const struct sf_option sf_filter_option_table[] = {
                             set_capacity},
     [SF_OPTION_BITS] = {"bits", "K", "a number from 16 to 64",
                         "a fixed fingerprint width, in place of error (default 64)", set_bits},
-    [SF_OPTION_HASH] = {"hash", "murmur3|xxh3", "murmur3 or xxh3", "the hash function", set_hash},
+    [SF_OPTION_HASH] = {"hash", "murmur3|xxh3", NULL, "the hash function", set_hash},
     [SF_OPTION_SEED] = {"seed", "N", "a whole number below 2^64",
                         "for files that are reproducible or merged (default: a secret)", set_seed},
-    [SF_OPTION_MATCH] = {"match", "exact|nocase|host|domain", "exact, nocase, host or domain",
+    [SF_OPTION_MATCH] = {"match", &SF_MATCH_KINDS(AFTER_BAR)[1], NULL,
                          "which spellings are one keyword", set_match},
-    [SF_OPTION_COUNTED] = {"counted", "yes|no", "yes or no", "each add needs its own remove",
-                           set_counted},
+    [SF_OPTION_COUNTED] = {"counted", "yes|no", NULL, "each add needs its own remove", set_counted},
     [SF_OPTION_TTL] = {"ttl", "DURATION", "a time from 1s to 36500d, such as 90s, 15m, 12h or 7d",
                        "forget a keyword this long after its last add", set_ttl},
-    [SF_OPTION_LAYOUT] = {"layout", "indexed|cht|single|avx|plain",
-                          "indexed, cht, single, avx or plain", "the bucket layout", set_layout},
-    [SF_OPTION_POLICY] = {"policy", "incremental|half", "incremental or half", "how a bucket grows",
-                          set_policy},
+    [SF_OPTION_LAYOUT] = {"layout", "indexed|cht|single|avx|plain", NULL, "the bucket layout",
+                          set_layout},
+    [SF_OPTION_POLICY] = {"policy", "incremental|half", NULL, "how a bucket grows", set_policy},
     [SF_OPTION_COUNT] = {0},
 };
 

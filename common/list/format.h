@@ -1,76 +1,82 @@
-/* A format: how one line of a list turns into keywords. */
+/* A format: how one line of a list turns into keywords, and how such a list is recognised. */
 #ifndef SF_LIST_FORMAT_H
 #define SF_LIST_FORMAT_H
 
-#include "common/list/formats/csv.h"
 #include "common/list/input/blocks.h"
 #include "common/list/line_report.h"
 #include "common/list/text.h"
 
-/* What a format knows and remembers while it reads one list. */
-struct sf_parser {
-    struct sf_tally tally;
+/* What a format works with while it reads one list. */
+struct sf_list_parser {
+    struct sf_line_report report;
     struct sf_error refusal; /* the reason for SF_REFUSE */
-    struct sf_buffer text;   /* for an entry that is not in the line as it stands */
-    union {
-        struct {
-            struct sf_sighting marked_domain;
-        } lines;
-        struct {
-            size_t length; /* of the first digest */
-            struct sf_sighting others;
-        } hashes;
-        struct {
-            bool started;
-            uint64_t promised;
-        } hunspell;
-        struct {
-            struct sf_csv_layout layout;
-            uint64_t open_line; /* where a row that is still inside quotes began, or 0 */
-            struct sf_sighting wide_rows;
-        } csv;
-    };
+    struct sf_buffer text;   /* for an entry that has to be rewritten or joined from lines */
+    void *state;             /* the format's own `state_bytes`, zeroed at the start */
+};
+
+enum { SF_CENSUS_LINES = 2000 };
+
+/* What format=auto knows of a list, from its first SF_CENSUS_LINES entries. An entry here is a
+ * trimmed line that is not blank and does not start with #. */
+struct sf_census {
+    const struct sf_sample *sample;
+    struct sf_span file_name;
+    bool whole;                /* the list has no more lines */
+    uint64_t entries, numbers; /* all of them, and those that are only digits */
+    struct sf_span first;      /* the first entry, and its line number */
+    uint64_t first_line;
+    struct sf_sighting claimed[SF_FORMAT_COUNT]; /* the entries that each format claims */
+    uint64_t comments[SF_FORMAT_COUNT];          /* and those that start with its `comment` */
 };
 
 struct sf_format {
     const char *expects;  /* completes "LINE is not ...", if a line can be malformed */
-    enum sf_match match;  /* what it implies, where exact is nothing */
+    enum sf_match match;  /* the match that it implies; exact for none */
     bool any_bytes;       /* a keyword need not be text */
     bool several;         /* an entry is blank-separated keywords */
-    bool unbounded_lines; /* and nothing else, so a line can be cut at any blank */
-    bool multiline;       /* an entry may span lines, so none can be passed over unread */
+    bool unbounded_lines; /* lines hold nothing else, so a long one can be cut at any blank */
+    bool multiline;       /* an entry may span lines, so no line can be skipped unread */
+    char comment;         /* starts a comment, if that is not # */
+    size_t state_bytes;
 
     /* On SF_TAKE, *entry borrows from the line or from parser->text. */
-    enum sf_verdict (*parse)(struct sf_parser *parser, struct sf_span line, struct sf_span *entry);
+    enum sf_verdict (*parse)(struct sf_list_parser *parser, struct sf_span line,
+                             struct sf_span *entry);
 
     /* The rest are optional. */
-    /* A verdict on each of several keywords. */
+
+    /* Before the first line. A failure refuses the list. */
+    enum sf_status (*start)(struct sf_list_parser *parser, const struct sf_sample *sample,
+                            const struct sf_list_options *options, struct sf_error *error);
+    /* A verdict on each of an entry's several keywords. */
     enum sf_verdict (*vet)(struct sf_span keyword);
     /* Copies lines to `keywords` while `parse` would take them unchanged; returns how many. */
     size_t (*take_plain)(const struct sf_span *lines, size_t count, struct sf_span *keywords);
     /* After the last line: SF_TAKE or SF_REFUSE. It may add warnings. */
-    enum sf_verdict (*finish)(struct sf_parser *parser);
-    /* Is this trimmed line one that only this format would hold? */
-    bool (*claims)(struct sf_span line);
+    enum sf_verdict (*finish)(struct sf_list_parser *parser);
+
+    /* Detection asks these in turn. First: does the file's name or first line name the format? */
+    bool (*is_announced)(const struct sf_census *census);
+    /* Is this an entry that only this format would hold? One that claims most entries is chosen,
+     * unless it has `recognise`. */
+    bool (*claims)(struct sf_span entry);
+    /* Last: does the list as a whole look like it? A failure asks the user for a format. */
+    enum sf_status (*recognise)(const struct sf_census *census, bool *yes, struct sf_error *error);
 };
 
-extern const struct sf_format sf_format_lines, sf_format_raw, sf_format_words, sf_format_hosts,
-    sf_format_adblock, sf_format_csv, sf_format_hashes, sf_format_hunspell;
+#define SF_FORMAT_DECLARE(id, name) extern const struct sf_format sf_format_##name;
+SF_LIST_FORMATS(SF_FORMAT_DECLARE)
 
-/* By enum sf_list_format. SF_FORMAT_AUTO has NULL. */
+/* Both are indexed by enum sf_list_format. SF_FORMAT_AUTO has a name and no format. */
 extern const struct sf_format *const sf_formats[];
+extern const char *const sf_format_names[];
 
-/* Refuses a sample that is no list at all: a web page, an archive, binary data. */
-enum sf_status sf_list_screen(const struct sf_sample *sample, enum sf_list_format format,
-                              struct sf_error *error);
-
-/* Chooses a format for a file called `name`, or asks for one. */
+/* Refuses a sample that is no list at all: a web page, an archive, binary data. `raw`: the user has
+ * asked for any bytes. */
+enum sf_status sf_list_screen(const struct sf_sample *sample, bool raw, struct sf_error *error);
+/* Chooses a format for a file called `name`, or fails with a request to give one. */
 enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
                               enum sf_list_format *format, struct sf_error *error);
-
-/* In a list that is mostly domains, finds one with a "*." or a comment, which only a host match
- * would take off. */
-void sf_list_find_marked_domain(const struct sf_sample *sample, struct sf_sighting *marked);
 
 /* Takes the "*." or "." off a name that stands for a whole domain. */
 static inline void sf_strip_wildcard(struct sf_span *name)

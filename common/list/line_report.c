@@ -37,14 +37,6 @@ static const char *const labels[SF_VERDICTS] = {
     [SF_SKIP_MALFORMED] = "malformed",
 };
 
-void sf_tally_sight(const struct sf_tally *tally, struct sf_sighting *sighting, struct sf_span text)
-{
-    if (sighting->count++ == 0) {
-        sighting->line = tally->line;
-        sighting->text = sf_quote(text);
-    }
-}
-
 /* Adds to the text in *line what fits. */
 SF_PRINTF(2, 0)
 static void append_args(struct sf_error *line, const char *format, va_list args)
@@ -62,12 +54,12 @@ static void append(struct sf_error *line, const char *format, ...)
     va_end(args);
 }
 
-void sf_tally_warn(struct sf_tally *tally, const char *format, ...)
+void sf_line_report_warn(struct sf_line_report *report, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    if (tally->note_count < SF_NOTES_MAX)
-        append_args(&tally->notes[tally->note_count++], format, args);
+    if (report->note_count < SF_NOTES_MAX)
+        append_args(&report->notes[report->note_count++], format, args);
     va_end(args);
 }
 
@@ -83,51 +75,51 @@ void sf_list_say(const struct sf_list_listener *listener, bool warning, const ch
 }
 
 /* The first line that was unusable for this reason, what is wrong with it, and what would help. */
-static struct sf_error complaint(const struct sf_tally *tally, enum sf_verdict reason)
+static struct sf_error complaint(const struct sf_line_report *report, enum sf_verdict reason)
 {
-    const struct sf_sighting *first = &tally->skipped[reason];
+    const struct sf_sighting *first = &report->skipped[reason];
     struct sf_error line = {""};
     append(&line, "line %" PRIu64 ": %s ", first->line, first->text.text);
 
     if (reason == SF_SKIP_ENCODING)
         append(&line, "is not %s; " ENCODING_ADVICE,
-               tally->encoding[0] != '\0' ? tally->encoding : "UTF-8");
+               report->encoding[0] != '\0' ? report->encoding : "UTF-8");
     else if (reason == SF_SKIP_CONTROL)
         append(&line, "holds a control character; format=raw would take it");
     else if (reason == SF_SKIP_TOO_LONG)
         append(&line, "is over 64 KiB; format=words would split running text");
     else if (reason == SF_SKIP_NO_MATCH)
-        append(&line, "is not %s, as match=%s needs", sf_match_kinds[tally->match]->expects,
-               sf_match_names[tally->match]);
+        append(&line, "is not %s, as match=%s needs", sf_match_kinds[report->match]->expects,
+               sf_match_names[report->match]);
     else
-        append(&line, "is not %s, as format=%s needs", tally->expects, tally->format);
+        append(&line, "is not %s, as format=%s needs", report->expects, report->format);
     return line;
 }
 
 /* The sum of the reasons from `from` up to `to`, and the commonest of them. */
-static uint64_t sum(const struct sf_tally *tally, enum sf_verdict from, enum sf_verdict to,
+static uint64_t sum(const struct sf_line_report *report, enum sf_verdict from, enum sf_verdict to,
                     enum sf_verdict *commonest)
 {
     uint64_t total = 0;
     *commonest = from;
     for (enum sf_verdict reason = from; reason < to; reason++) {
-        total += tally->skipped[reason].count;
-        if (tally->skipped[reason].count > tally->skipped[*commonest].count)
+        total += report->skipped[reason].count;
+        if (report->skipped[reason].count > report->skipped[*commonest].count)
             *commonest = reason;
     }
     return total;
 }
 
-enum sf_status sf_tally_judge(const struct sf_tally *tally, struct sf_error *error)
+enum sf_status sf_line_report_judge(const struct sf_line_report *report, struct sf_error *error)
 {
     enum sf_verdict flaw, kind;
-    uint64_t unusable = sum(tally, SF_FIRST_UNUSABLE, SF_VERDICTS, &flaw);
-    uint64_t keywordless = sum(tally, SF_FIRST_SOUND, SF_FIRST_UNUSABLE, &kind);
-    uint64_t entries = tally->keywords + keywordless + unusable;
+    uint64_t unusable = sum(report, SF_FIRST_UNUSABLE, SF_VERDICTS, &flaw);
+    uint64_t keywordless = sum(report, SF_FIRST_SOUND, SF_FIRST_UNUSABLE, &kind);
+    uint64_t entries = report->keywords + keywordless + unusable;
 
     /* Skipping these would lose just the words with accents, however few they are. */
-    const struct sf_sighting *legacy = &tally->code_page;
-    if (tally->encoding[0] == '\0' && !tally->saw_utf8 &&
+    const struct sf_sighting *legacy = &report->code_page;
+    if (report->encoding[0] == '\0' && !report->saw_utf8 &&
         (legacy->count > STRAY_LINES || legacy->count * 100 > entries * CODE_PAGE_PERCENT))
         return SF_FAIL(error, SF_INVALID,
                        "line %" PRIu64 ": %s is not UTF-8, and the list seems to be in a legacy "
@@ -135,54 +127,55 @@ enum sf_status sf_tally_judge(const struct sf_tally *tally, struct sf_error *err
                        legacy->line, legacy->text.text);
 
     if (unusable * 100 > entries * UNUSABLE_PERCENT &&
-        (unusable > STRAY_LINES || unusable > tally->keywords))
+        (unusable > STRAY_LINES || unusable > report->keywords))
         return SF_FAIL(error, SF_INVALID,
                        "%" PRIu64 " of %" PRIu64 " entries cannot be used, which is over %d%%: %s",
-                       unusable, entries, UNUSABLE_PERCENT, complaint(tally, flaw).message);
+                       unusable, entries, UNUSABLE_PERCENT, complaint(report, flaw).message);
 
-    if (tally->keywords == 0 && keywordless > 0)
+    if (report->keywords == 0 && keywordless > 0)
         return SF_FAIL(error, SF_INVALID,
                        "read as format=%s%s, no entry holds a keyword: line %" PRIu64
                        ": %s is skipped (%s)",
-                       tally->format, tally->detail, tally->skipped[kind].line,
-                       tally->skipped[kind].text.text, labels[kind]);
+                       report->format, report->detail, report->skipped[kind].line,
+                       report->skipped[kind].text.text, labels[kind]);
     return SF_OK;
 }
 
-static struct sf_error summary(const struct sf_tally *tally)
+static struct sf_error summary(const struct sf_line_report *report)
 {
     struct sf_error line = {""};
-    append(&line, "format=%s%s%s match=%s", tally->format, tally->detected ? " (detected)" : "",
-           tally->detail, sf_match_names[tally->match]);
-    if (tally->encoding[0] != '\0')
-        append(&line, " encoding=%s", tally->encoding);
-    if (tally->packing != NULL)
-        append(&line, ", %s", tally->packing);
-    append(&line, ": %" PRIu64 " keyword%s from %" PRIu64 " of %" PRIu64 " line%s", tally->keywords,
-           sf_plural(tally->keywords), tally->lines_taken, tally->line, sf_plural(tally->line));
-    if (tally->trimmed > 0)
-        append(&line, ", %" PRIu64 " trimmed of blanks", tally->trimmed);
+    append(&line, "format=%s%s%s match=%s", report->format, report->detected ? " (detected)" : "",
+           report->detail, sf_match_names[report->match]);
+    if (report->encoding[0] != '\0')
+        append(&line, " encoding=%s", report->encoding);
+    if (report->packing != NULL)
+        append(&line, ", %s", report->packing);
+    append(&line, ": %" PRIu64 " keyword%s from %" PRIu64 " of %" PRIu64 " line%s",
+           report->keywords, sf_plural(report->keywords), report->lines_taken, report->line,
+           sf_plural(report->line));
+    if (report->trimmed > 0)
+        append(&line, ", %" PRIu64 " trimmed of blanks", report->trimmed);
 
     const char *lead = "; skipped";
     for (enum sf_verdict reason = SF_FIRST_SKIP; reason < SF_VERDICTS; reason++) {
-        if (tally->skipped[reason].count > 0) {
-            append(&line, "%s %" PRIu64 " %s", lead, tally->skipped[reason].count, labels[reason]);
+        if (report->skipped[reason].count > 0) {
+            append(&line, "%s %" PRIu64 " %s", lead, report->skipped[reason].count, labels[reason]);
             lead = ",";
         }
     }
     return line;
 }
 
-void sf_tally_report(const struct sf_tally *tally, const char *path,
-                     const struct sf_list_listener *listener)
+void sf_line_report_print(const struct sf_line_report *report, const char *path,
+                          const struct sf_list_listener *listener)
 {
-    sf_list_say(listener, false, "%s: %s", path, summary(tally).message);
+    sf_list_say(listener, false, "%s: %s", path, summary(report).message);
     for (enum sf_verdict reason = SF_FIRST_UNUSABLE; reason < SF_VERDICTS; reason++) {
-        uint64_t count = tally->skipped[reason].count;
+        uint64_t count = report->skipped[reason].count;
         if (count > 0)
             sf_list_say(listener, true, "%s: skipped %" PRIu64 " unusable entr%s: %s", path, count,
-                        count == 1 ? "y" : "ies, first", complaint(tally, reason).message);
+                        count == 1 ? "y" : "ies, first", complaint(report, reason).message);
     }
-    for (size_t i = 0; i < tally->note_count; i++)
-        sf_list_say(listener, true, "%s: %s", path, tally->notes[i].message);
+    for (size_t i = 0; i < report->note_count; i++)
+        sf_list_say(listener, true, "%s: %s", path, report->notes[i].message);
 }

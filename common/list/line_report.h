@@ -45,10 +45,16 @@ struct sf_sighting {
     struct sf_quoted text;
 };
 
+static inline void sf_sighting_add(struct sf_sighting *sighting, uint64_t line, struct sf_span text)
+{
+    if (sighting->count++ == 0)
+        *sighting = (struct sf_sighting){1, line, sf_quote(text)};
+}
+
 enum { SF_NOTES_MAX = 4 };
 
 /* Start with {0}, and describe the reading. */
-struct sf_tally {
+struct sf_line_report {
     const char *format;
     const char *expects; /* completes "LINE is not ..." */
     bool detected;       /* the user did not name the format */
@@ -67,15 +73,13 @@ struct sf_tally {
     struct sf_error notes[SF_NOTES_MAX];
 };
 
-void sf_tally_sight(const struct sf_tally *tally, struct sf_sighting *sighting,
-                    struct sf_span text);
 /* Adds a warning to the report. */
-void sf_tally_warn(struct sf_tally *tally, const char *format, ...) SF_PRINTF(2, 3);
+void sf_line_report_warn(struct sf_line_report *report, const char *format, ...) SF_PRINTF(2, 3);
 
 /* At the end of the list: SF_INVALID if too little of it could be used. */
-enum sf_status sf_tally_judge(const struct sf_tally *tally, struct sf_error *error);
-void sf_tally_report(const struct sf_tally *tally, const char *path,
-                     const struct sf_list_listener *listener);
+enum sf_status sf_line_report_judge(const struct sf_line_report *report, struct sf_error *error);
+void sf_line_report_print(const struct sf_line_report *report, const char *path,
+                          const struct sf_list_listener *listener);
 
 /* Formats one line for a listener, which may have no `say`. */
 void sf_list_say(const struct sf_list_listener *listener, bool warning, const char *format, ...)

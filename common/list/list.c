@@ -19,7 +19,7 @@ struct sf_list {
     const struct sf_format *format; /* NULL for a .sepf file */
     const struct sf_scanner *scanner;
     bool needs_text; /* a keyword must be UTF-8 with no control character */
-    struct sf_parser parser;
+    struct sf_list_parser parser;
 
     struct sf_blocks blocks;
     struct sf_span block; /* its lines that are not yet in the queue */
@@ -66,35 +66,35 @@ static enum sf_status choose_format(struct sf_list *list, const struct sf_list_o
                                     struct sf_error *error)
 {
     enum sf_list_format format = options->format;
-    struct sf_tally *tally = &list->parser.tally;
+    struct sf_line_report *report = &list->parser.report;
     if (options->column[0] != '\0' || options->header != SF_HEADER_AUTO) {
         if (format != SF_FORMAT_AUTO && format != SF_FORMAT_CSV)
             return SF_FAIL(error, SF_INVALID, "column and header are for format=csv, not format=%s",
-                           sf_list_format_names[format]);
+                           sf_format_names[format]);
         format = SF_FORMAT_CSV;
     }
-    tally->detected = format == SF_FORMAT_AUTO;
+    report->detected = format == SF_FORMAT_AUTO;
 
     struct sf_sample sample;
     enum sf_status status = sf_blocks_sample(list->blocks.stream, &sample, error);
     if (status == SF_OK)
-        status = sf_list_screen(&sample, format, error);
-    if (status == SF_OK && tally->detected)
+        status = sf_list_screen(&sample, format == SF_FORMAT_RAW, error);
+    if (status == SF_OK && report->detected)
         status = sf_list_detect(&sample, list->wrapping.name, &format, error);
-    if (status == SF_OK && format == SF_FORMAT_CSV)
-        status = sf_csv_survey(&sample, options, &list->parser.csv.layout, tally, error);
     if (status != SF_OK)
         return status;
 
-    if (format == SF_FORMAT_LINES)
-        sf_list_find_marked_domain(&sample, &list->parser.lines.marked_domain);
     list->format = sf_formats[format];
     list->needs_text = !list->format->any_bytes;
     list->blocks.by_words = list->format->unbounded_lines;
-    tally->format = sf_list_format_names[format];
-    tally->expects = list->format->expects;
-    tally->match = list->format->match;
-    return SF_OK;
+    report->format = sf_format_names[format];
+    report->expects = list->format->expects;
+    report->match = list->format->match;
+    list->parser.state = sf_calloc(1, list->format->state_bytes + 1);
+    if (list->parser.state == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    return list->format->start != NULL ? list->format->start(&list->parser, &sample, options, error)
+                                       : SF_OK;
 }
 
 static enum sf_status start(struct sf_list *list, const char *path,
@@ -117,11 +117,12 @@ static enum sf_status start(struct sf_list *list, const char *path,
     if (status != SF_OK)
         return status;
 
-    struct sf_tally *tally = &list->parser.tally;
-    tally->encoding = list->wrapping.encoding;
-    tally->packing = list->wrapping.packing;
+    struct sf_line_report *report = &list->parser.report;
+    report->encoding = list->wrapping.encoding;
+    report->packing = list->wrapping.packing;
     if (like_utf8 && list->wrapping.converted)
-        sf_tally_warn(tally, "it is read as encoding=%s, but looks like UTF-8", tally->encoding);
+        sf_line_report_warn(report, "it is read as encoding=%s, but looks like UTF-8",
+                            report->encoding);
     return choose_format(list, options, error);
 }
 
@@ -161,6 +162,7 @@ void sf_list_close(struct sf_list *list)
         return;
     sf_stream_close(list->blocks.stream);
     sf_buffer_free(&list->parser.text);
+    free(list->parser.state);
     free(list);
 }
 
@@ -169,14 +171,14 @@ void sf_list_close(struct sf_list *list)
 static enum sf_status skip(struct sf_list *list, enum sf_verdict reason, struct sf_span text)
 {
     static const char hole[16] = {0};
-    struct sf_tally *tally = &list->parser.tally;
-    sf_tally_sight(tally, &tally->skipped[reason], text);
+    struct sf_line_report *report = &list->parser.report;
+    sf_sighting_add(&report->skipped[reason], report->line, text);
     /* One line to us, but it may stand for most of a file that was never filled in. */
     if (reason >= SF_FIRST_SOUND && memmem(text.ptr, text.len, hole, sizeof hole) != NULL)
         return SF_FAIL(&list->error, SF_INVALID,
                        "line %" PRIu64 ": binary data: a run of zero bytes, as in a download that "
                        "did not finish",
-                       tally->line);
+                       report->line);
     return SF_OK;
 }
 
@@ -193,14 +195,14 @@ static enum sf_verdict inspect(struct sf_list *list, struct sf_span keyword)
             return SF_SKIP_CONTROL;
     /* Code pages put few letters at that byte, and damage puts it anywhere. */
     if (!undecodable)
-        sf_tally_sight(&list->parser.tally, &list->parser.tally.code_page, keyword);
+        sf_sighting_add(&list->parser.report.code_page, list->parser.report.line, keyword);
     return SF_SKIP_ENCODING;
 }
 
 static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
 {
     const struct sf_format *format = list->format;
-    struct sf_tally *tally = &list->parser.tally;
+    struct sf_line_report *report = &list->parser.report;
     struct sf_span keyword =
         format->several ? sf_text_word(&list->entry) : sf_span_take(&list->entry, list->entry.len);
 
@@ -213,7 +215,7 @@ static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
         return skip(list, verdict, keyword);
 
     struct sf_span normal;
-    enum sf_status status = sf_match_normalise(tally->match, keyword, &list->scratch, &normal);
+    enum sf_status status = sf_match_normalise(report->match, keyword, &list->scratch, &normal);
     if (status == SF_INVALID)
         return skip(list, SF_SKIP_NO_MATCH, keyword);
     if (status != SF_OK)
@@ -222,29 +224,29 @@ static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
     normal.ptr = memcpy(list->arena + list->arena_used, normal.ptr, normal.len);
     list->arena_used += normal.len;
     batch->keywords[batch->count++] = normal;
-    tally->keywords++;
-    tally->lines_taken += !list->line_taken;
+    report->keywords++;
+    report->lines_taken += !list->line_taken;
     list->line_taken = true;
     return SF_OK;
 }
 
 static enum sf_status take_line(struct sf_list *list, struct sf_span line)
 {
-    struct sf_parser *parser = &list->parser;
+    struct sf_list_parser *parser = &list->parser;
     bool resumed = list->blocks.resumed;
     list->blocks.resumed = false;
     if (!resumed) {
-        parser->tally.line++;
+        parser->report.line++;
         list->line_taken = false;
     }
     if (list->blocks.dropping && list->format->multiline)
         return SF_FAIL(&list->error, SF_INVALID, "line %" PRIu64 ": a row is over 256 KiB",
-                       parser->tally.line);
+                       parser->report.line);
     if (list->blocks.dropping)
         return skip(list, SF_SKIP_TOO_LONG, line);
 
     enum sf_text_kind kind = list->block_sound ? SF_TEXT_ASCII : list->scanner->check(line);
-    parser->tally.saw_utf8 |= kind == SF_TEXT_UTF8;
+    parser->report.saw_utf8 |= kind == SF_TEXT_UTF8;
 
     struct sf_span entry = {"", 0};
     enum sf_verdict verdict = list->format->parse(parser, line, &entry);
@@ -264,17 +266,17 @@ static enum sf_status take_line(struct sf_list *list, struct sf_span line)
 /* Most lines of most lists are keywords as they stand, and go out with no copy. */
 static enum sf_status take_lines(struct sf_list *list, struct batch *batch)
 {
-    struct sf_tally *tally = &list->parser.tally;
+    struct sf_line_report *report = &list->parser.report;
     if (list->format->take_plain != NULL && list->block_sound && !list->blocks.resumed &&
-        tally->match == SF_MATCH_EXACT) {
+        report->match == SF_MATCH_EXACT) {
         size_t room = SF_MIN(list->queued - list->next, batch->max - batch->count);
         size_t taken = list->format->take_plain(list->queue + list->next, room,
                                                 batch->keywords + batch->count);
         list->next += taken;
         batch->count += taken;
-        tally->line += taken;
-        tally->lines_taken += taken;
-        tally->keywords += taken;
+        report->line += taken;
+        report->lines_taken += taken;
+        report->keywords += taken;
         if (taken == room)
             return SF_OK;
     }
@@ -286,7 +288,7 @@ static enum sf_status finish(struct sf_list *list)
     list->ended = true;
     if (list->format->finish != NULL && list->format->finish(&list->parser) == SF_REFUSE)
         return SF_FAIL(&list->error, SF_INVALID, "%s", list->parser.refusal.message);
-    return sf_tally_judge(&list->parser.tally, &list->error);
+    return sf_line_report_judge(&list->parser.report, &list->error);
 }
 
 static enum sf_status take_block(struct sf_list *list)
@@ -300,7 +302,7 @@ static enum sf_status take_block(struct sf_list *list)
     bool checked = list->needs_text || list->wrapping.converted;
     enum sf_text_kind kind = checked ? list->scanner->check(list->block) : SF_TEXT_ASCII;
     list->block_sound = kind != SF_TEXT_FLAWED;
-    list->parser.tally.saw_utf8 |= kind == SF_TEXT_UTF8;
+    list->parser.report.saw_utf8 |= kind == SF_TEXT_UTF8;
     return SF_OK;
 }
 
@@ -368,12 +370,12 @@ const char *sf_list_label(const struct sf_list *list)
 
 enum sf_match sf_list_match(const struct sf_list *list)
 {
-    return list->parser.tally.match;
+    return list->parser.report.match;
 }
 
 void sf_list_set_match(struct sf_list *list, enum sf_match match)
 {
-    list->parser.tally.match = match;
+    list->parser.report.match = match;
 }
 
 enum sf_match sf_list_implied_match(const struct sf_list *list)
@@ -394,5 +396,5 @@ double sf_list_progress(const struct sf_list *list)
 void sf_list_report(const struct sf_list *list, const struct sf_list_listener *listener)
 {
     if (!sf_list_is_sepf(list))
-        sf_tally_report(&list->parser.tally, list->label.text, listener);
+        sf_line_report_print(&list->parser.report, list->label.text, listener);
 }

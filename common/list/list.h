@@ -5,19 +5,19 @@
 
 #include "common/filter/options.h"
 
-enum sf_list_format {
-    SF_FORMAT_AUTO,
-    SF_FORMAT_LINES,
-    SF_FORMAT_RAW,
-    SF_FORMAT_WORDS,
-    SF_FORMAT_HOSTS,
-    SF_FORMAT_ADBLOCK,
-    SF_FORMAT_CSV,
-    SF_FORMAT_HASHES,
-    SF_FORMAT_HUNSPELL,
-    SF_FORMAT_COUNT
-};
-extern const char *const sf_list_format_names[]; /* ends with NULL */
+/* Each row has a file, formats/NAME.c. Where two would be detected, the later one is chosen. */
+#define SF_LIST_FORMATS(X) \
+    X(LINES, lines)        \
+    X(RAW, raw)            \
+    X(WORDS, words)        \
+    X(HOSTS, hosts)        \
+    X(ADBLOCK, adblock)    \
+    X(CSV, csv)            \
+    X(HASHES, hashes)      \
+    X(HUNSPELL, hunspell)
+
+#define SF_FORMAT_ID(id, name) SF_FORMAT_##id,
+enum sf_list_format { SF_FORMAT_AUTO, SF_LIST_FORMATS(SF_FORMAT_ID) SF_FORMAT_COUNT };
 
 enum sf_list_header { SF_HEADER_AUTO, SF_HEADER_YES, SF_HEADER_NO };
 

@@ -1,15 +1,13 @@
 /* The options of a list, and the formats that they can name. */
 #include "common/list/format.h"
 
-const char *const sf_list_format_names[] = {"auto",    "lines", "raw",    "words",    "hosts",
-                                            "adblock", "csv",   "hashes", "hunspell", NULL};
+#define FORMAT(id, name) &sf_format_##name,
+#define NAME(id, name) #name,
+#define AFTER_BAR(id, name) "|" #name
+#define AFTER_COMMA(id, name) ", " #name
 
-const struct sf_format *const sf_formats[SF_FORMAT_COUNT] = {
-    [SF_FORMAT_LINES] = &sf_format_lines,     [SF_FORMAT_RAW] = &sf_format_raw,
-    [SF_FORMAT_WORDS] = &sf_format_words,     [SF_FORMAT_HOSTS] = &sf_format_hosts,
-    [SF_FORMAT_ADBLOCK] = &sf_format_adblock, [SF_FORMAT_CSV] = &sf_format_csv,
-    [SF_FORMAT_HASHES] = &sf_format_hashes,   [SF_FORMAT_HUNSPELL] = &sf_format_hunspell,
-};
+const struct sf_format *const sf_formats[] = {NULL, SF_LIST_FORMATS(FORMAT)};
+const char *const sf_format_names[] = {"auto", SF_LIST_FORMATS(NAME) NULL};
 
 static bool copy_text(char *out, size_t size, struct sf_span text)
 {
@@ -23,7 +21,7 @@ static bool copy_text(char *out, size_t size, struct sf_span text)
 static enum sf_status set_format(void *target, struct sf_span value)
 {
     struct sf_list_options *options = target;
-    int choice = sf_parse_choice(value, sf_list_format_names);
+    int choice = sf_parse_choice(value, sf_format_names);
     if (choice < 0)
         return SF_INVALID;
     options->format = (enum sf_list_format)choice;
@@ -64,12 +62,11 @@ static enum sf_status set_encoding(void *target, struct sf_span value)
 }
 
 const struct sf_option sf_list_option_table[] = {
-    {"format", "NAME", "auto, lines, raw, words, hosts, adblock, csv, hashes or hunspell",
-     "auto, lines, raw, words, hosts, adblock, csv, hashes, hunspell", set_format},
+    {"format", "NAME", "auto" SF_LIST_FORMATS(AFTER_BAR), "auto" SF_LIST_FORMATS(AFTER_COMMA),
+     set_format},
     {"column", "NUMBER|NAME", "a number from 1, or a name of at most 127 bytes",
      "the column of a CSV file; numbers start at 1", set_column},
-    {"header", "auto|yes|no", "auto, yes or no", "whether a CSV file's first row is a header",
-     set_header},
+    {"header", "auto|yes|no", NULL, "whether a CSV file's first row is a header", set_header},
     {"encoding", "NAME", "a name that iconv knows, such as windows-1252",
      "for a list with no byte-order mark (default: UTF-8)", set_encoding},
     {NULL, NULL, NULL, NULL, NULL},

@@ -84,10 +84,8 @@ static const char *web_page(struct sf_span text, bool raw)
     return NULL;
 }
 
-enum sf_status sf_list_screen(const struct sf_sample *sample, enum sf_list_format format,
-                              struct sf_error *error)
+enum sf_status sf_list_screen(const struct sf_sample *sample, bool raw, struct sf_error *error)
 {
-    bool raw = format == SF_FORMAT_RAW;
     const char *what = known_binary(sample->text);
     if (what == NULL)
         what = unknown_binary(sample->text, raw);

@@ -397,7 +397,7 @@ const struct sf_option sf_daemon_options[] = {
      "how long a request may stay half sent (30s)", set_request_timeout},
     {"auth-file", "FILE", "a path",
      "require tokens: lines of \"read TOKEN\" or \"write TOKEN\"", set_auth_file},
-    {"no-auth", NULL, "yes or no",
+    {"no-auth", NULL, NULL,
      "allow listening beyond loopback without tokens", set_no_auth},
     {"socket-mode", "OCTAL", "permissions such as 0660",
      "the permissions of Unix sockets (0660)", set_socket_mode},
@@ -446,12 +446,12 @@ static enum sf_status set_version(void *target, struct sf_span value)
 
 const struct sf_option sf_program_options[] = {
     {"config", "FILE", "a path", "read an INI file; flags override it", set_config},
-    {"check-config", NULL, "yes or no", "check the settings, tokens and lists, and exit",
+    {"check-config", NULL, NULL, "check the settings, tokens and lists, and exit",
      set_check_config},
-    {"salvage", NULL, "yes or no", "rebuild a damaged --data-dir from what is readable, and exit",
+    {"salvage", NULL, NULL, "rebuild a damaged --data-dir from what is readable, and exit",
      set_salvage},
-    {"help", NULL, "yes or no", "print this text", set_help},
-    {"version", NULL, "yes or no", "print the version", set_version},
+    {"help", NULL, NULL, "print this text", set_help},
+    {"version", NULL, NULL, "print the version", set_version},
     {0}};
 
 enum sf_status sf_settings_set(struct sf_setter *setter, const struct sf_option *option,

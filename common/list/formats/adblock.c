@@ -61,7 +61,8 @@ static enum sf_verdict parse_network_rule(struct sf_span rule, struct sf_span *n
     return narrowed ? SF_SKIP_OPTIONS : SF_TAKE;
 }
 
-static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, struct sf_span *entry)
+static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_span line,
+                                     struct sf_span *entry)
 {
     (void)parser;
     line = sf_text_trim(line);
@@ -85,18 +86,18 @@ static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, stru
     return sound ? parse_network_rule(line, entry) : SF_SKIP_MALFORMED;
 }
 
-static enum sf_verdict finish(struct sf_parser *parser)
+static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
 {
-    const struct sf_sighting *exceptions = &parser->tally.skipped[SF_SKIP_EXCEPTION];
+    const struct sf_sighting *exceptions = &parser->report.skipped[SF_SKIP_EXCEPTION];
     if (exceptions->count > 0)
-        sf_tally_warn(&parser->tally,
-                      "line %" PRIu64 ": exceptions such as %s are not applied (%" PRIu64
-                      " in all): a name under a listed domain is still found",
-                      exceptions->line, exceptions->text.text, exceptions->count);
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64 ": exceptions such as %s are not applied (%" PRIu64
+                            " in all): a name under a listed domain is still found",
+                            exceptions->line, exceptions->text.text, exceptions->count);
     return SF_TAKE;
 }
 
-static bool claims(struct sf_span line)
+static bool claims_adblock(struct sf_span line)
 {
     if (sf_text_starts(line, "@@"))
         sf_span_take(&line, 2);
@@ -106,8 +107,17 @@ static bool claims(struct sf_span line)
     return is_header(line) || (is_cosmetic(line) && sf_text_is_domain(sf_text_before(sites, ',')));
 }
 
+/* An Adblock list may start with thousands of rules that look like nothing in particular. */
+static bool has_adblock_heading(const struct sf_census *census)
+{
+    static const char *const fields[] = {"! Title:", "! Version:", "! Checksum:", NULL};
+    return sf_text_starts_any(census->first, fields) || is_header(census->first);
+}
+
 const struct sf_format sf_format_adblock = {.expects = "a rule such as ||name^",
                                             .match = SF_MATCH_DOMAIN,
-                                            .parse = parse,
-                                            .finish = finish,
-                                            .claims = claims};
+                                            .comment = '!',
+                                            .parse = parse_adblock,
+                                            .finish = finish_adblock,
+                                            .is_announced = has_adblock_heading,
+                                            .claims = claims_adblock};

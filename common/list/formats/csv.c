@@ -1,62 +1,19 @@
 /* One column of a table. */
-#include "common/list/format.h"
+#include "common/list/formats/csv.h"
 
 #include <inttypes.h>
-#include <xxhash.h>
 
-/* The rest of a quoted cell, whose opening quote has been taken. */
-static bool take_quoted(struct sf_span *row, char separator, struct sf_cell *cell)
-{
-    *cell = (struct sf_cell){.text = *row, .quoted = true};
-    struct sf_span inside, rest = *row;
-    for (;; sf_span_take(&rest, 1)) {
-        if (!sf_span_cut(rest, '"', &inside, &rest)) {
-            cell->open = true;
-            return false;
-        }
-        if (rest.len == 0 || rest.ptr[0] != '"')
-            break;
-    }
-    cell->text = sf_text_trim((struct sf_span){row->ptr, (size_t)(rest.ptr - row->ptr) - 1});
-    bool more = sf_span_cut(rest, separator, &rest, row);
-    cell->broken = sf_text_trim(rest).len > 0;
-    return more;
-}
+struct csv {
+    struct sf_csv_layout layout;
+    uint64_t open_line; /* where a row that is still inside quotes began, or 0 */
+    struct sf_sighting wide_rows;
+};
 
-bool sf_csv_cell(struct sf_span *row, char separator, struct sf_cell *cell)
+static enum sf_status start_csv(struct sf_list_parser *parser, const struct sf_sample *sample,
+                                const struct sf_list_options *options, struct sf_error *error)
 {
-    struct sf_span head = *row, rest = *row;
-    bool more = sf_span_cut(*row, separator, &head, &rest);
-    head = sf_text_trim(head);
-    if (head.len > 0 && head.ptr[0] == '"') {
-        sf_span_take(row, (size_t)(head.ptr - row->ptr) + 1);
-        return take_quoted(row, separator, cell);
-    }
-    *cell = (struct sf_cell){.text = head};
-    *row = rest;
-    return more;
-}
-
-bool sf_csv_stays_open(struct sf_span line, char separator, bool open)
-{
-    if (memchr(line.ptr, '"', line.len) == NULL)
-        return open;
-    struct sf_cell cell;
-    bool more = open ? take_quoted(&line, separator, &cell) : sf_csv_cell(&line, separator, &cell);
-    while (more)
-        more = sf_csv_cell(&line, separator, &cell);
-    return cell.open;
-}
-
-bool sf_csv_is_comment(struct sf_span line)
-{
-    return sf_text_is_comment(line) || sf_text_starts(line, "```");
-}
-
-uint64_t sf_csv_row_hash(struct sf_span row)
-{
-    row = sf_text_trim(row);
-    return XXH3_64bits(row.ptr, row.len);
+    struct csv *csv = parser->state;
+    return sf_csv_survey(sample, options, &csv->layout, &parser->report, error);
 }
 
 /* The cell may already lie in `text`, past its start. */
@@ -72,7 +29,7 @@ static struct sf_span undouble_quotes(struct sf_span cell, struct sf_buffer *tex
     return sf_buffer_span(text);
 }
 
-static enum sf_verdict refuse_open_quote(struct sf_parser *parser, uint64_t line)
+static enum sf_verdict refuse_open_quote(struct sf_list_parser *parser, uint64_t line)
 {
     return SF_FAIL(&parser->refusal, SF_REFUSE,
                    "line %" PRIu64 ": a quote opens here and is not closed where its cell ends; "
@@ -81,10 +38,11 @@ static enum sf_verdict refuse_open_quote(struct sf_parser *parser, uint64_t line
 }
 
 /* `line` is where the row began. */
-static enum sf_verdict parse_row(struct sf_parser *parser, struct sf_span row, uint64_t line,
+static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span row, uint64_t line,
                                  struct sf_span *entry)
 {
-    const struct sf_csv_layout *layout = &parser->csv.layout;
+    struct csv *csv = parser->state;
+    const struct sf_csv_layout *layout = &csv->layout;
     struct sf_cell cell, wanted = {.text = {NULL, 0}};
     size_t width = 0, used = 0;
     bool broken = false;
@@ -98,7 +56,7 @@ static enum sf_verdict parse_row(struct sf_parser *parser, struct sf_span row, u
     }
 
     /* A stray quote has swallowed the rows up to the next one. */
-    if (broken && line < parser->tally.line)
+    if (broken && line < parser->report.line)
         return refuse_open_quote(parser, line);
     if (used == 0 && !broken)
         return SF_SKIP_BLANK;
@@ -113,27 +71,29 @@ static enum sf_verdict parse_row(struct sf_parser *parser, struct sf_span row, u
         return SF_SKIP_EMPTY_CELL;
 
     if (used > layout->width)
-        sf_tally_sight(&parser->tally, &parser->csv.wide_rows, row);
+        sf_sighting_add(&csv->wide_rows, parser->report.line, row);
     *entry = wanted.text;
     if (wanted.quoted && sf_text_has(*entry, "\""))
         *entry = undouble_quotes(*entry, &parser->text);
-    if (sf_match_kinds[parser->tally.match]->takes_hosts)
+    if (sf_match_kinds[parser->report.match]->takes_hosts)
         sf_strip_wildcard(entry);
     return SF_TAKE;
 }
 
-static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, struct sf_span *entry)
+static enum sf_verdict parse_csv(struct sf_list_parser *parser, struct sf_span line,
+                                 struct sf_span *entry)
 {
-    uint64_t first_line = parser->csv.open_line;
+    struct csv *csv = parser->state;
+    uint64_t first_line = csv->open_line;
     bool was_open = first_line > 0;
     if (!was_open) {
-        first_line = parser->tally.line;
+        first_line = parser->report.line;
         if (sf_csv_is_comment(sf_text_trim(line)))
-            return first_line == parser->csv.layout.header_line ? SF_SKIP_HEADER : SF_SKIP_COMMENT;
+            return first_line == csv->layout.header_line ? SF_SKIP_HEADER : SF_SKIP_COMMENT;
         parser->text.len = 0;
     }
-    bool open = sf_csv_stays_open(line, parser->csv.layout.separator, was_open);
-    parser->csv.open_line = open ? first_line : 0;
+    bool open = sf_csv_stays_open(line, csv->layout.separator, was_open);
+    csv->open_line = open ? first_line : 0;
     if (!was_open && !open)
         return parse_row(parser, line, first_line, entry);
 
@@ -146,20 +106,38 @@ static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, stru
     return SF_PENDING;
 }
 
-static enum sf_verdict finish(struct sf_parser *parser)
+static enum sf_verdict finish_csv(struct sf_list_parser *parser)
 {
-    if (parser->csv.open_line > 0)
-        return refuse_open_quote(parser, parser->csv.open_line);
-    const struct sf_sighting *wide = &parser->csv.wide_rows;
+    struct csv *csv = parser->state;
+    if (csv->open_line > 0)
+        return refuse_open_quote(parser, csv->open_line);
+    const struct sf_sighting *wide = &csv->wide_rows;
     if (wide->count > 0)
-        sf_tally_warn(&parser->tally,
-                      "line %" PRIu64 ": %s has more than the table's %zu columns (%" PRIu64
-                      " in all); a cell that holds the separator needs quotes",
-                      wide->line, wide->text.text, parser->csv.layout.width, wide->count);
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64 ": %s has more than the table's %zu columns (%" PRIu64
+                            " in all); a cell that holds the separator needs quotes",
+                            wide->line, wide->text.text, csv->layout.width, wide->count);
     return SF_TAKE;
+}
+
+static bool is_named_csv(const struct sf_census *census)
+{
+    return sf_text_ends(census->file_name, ".csv") || sf_text_ends(census->file_name, ".tsv");
+}
+
+static enum sf_status recognise_table(const struct sf_census *census, bool *yes,
+                                      struct sf_error *error)
+{
+    (void)error;
+    *yes = sf_csv_is_table(census->sample);
+    return SF_OK;
 }
 
 const struct sf_format sf_format_csv = {.expects = "a row with that column and well-paired quotes",
                                         .multiline = true,
-                                        .parse = parse,
-                                        .finish = finish};
+                                        .state_bytes = sizeof(struct csv),
+                                        .parse = parse_csv,
+                                        .start = start_csv,
+                                        .finish = finish_csv,
+                                        .is_announced = is_named_csv,
+                                        .recognise = recognise_table};

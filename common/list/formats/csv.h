@@ -2,8 +2,7 @@
 #ifndef SF_FORMATS_CSV_H
 #define SF_FORMATS_CSV_H
 
-#include "common/list/input/blocks.h"
-#include "common/list/line_report.h"
+#include "common/list/format.h"
 
 /* The separator of a table with one column: no row holds it outside quotes. */
 #define SF_CSV_NO_SEPARATOR '\n'
@@ -32,10 +31,10 @@ struct sf_csv_layout {
     uint64_t header_hash; /* to know it again where files were joined */
 };
 
-/* Finds the separator, the title, the header and the column, and notes them in the tally.
+/* Finds the separator, the title, the header and the column, and notes them in the report.
  * SF_INVALID, with the columns listed, if the options do not pick one. */
 enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_list_options *options,
-                             struct sf_csv_layout *layout, struct sf_tally *tally,
+                             struct sf_csv_layout *layout, struct sf_line_report *report,
                              struct sf_error *error);
 
 /* Do nearly all rows have the same number of columns, and more than one? */

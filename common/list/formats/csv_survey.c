@@ -1,5 +1,5 @@
 /* Works out how a table is laid out, from its first rows. */
-#include "common/list/format.h"
+#include "common/list/formats/csv.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -345,7 +345,7 @@ static bool locate_name(const struct table *table, size_t titles, const char *na
 
 /* For a column picked by number, only the look of the first row tells a header from data. */
 static void locate_header(const struct table *table, size_t titles, enum sf_list_header given,
-                          struct sf_csv_layout *layout, struct sf_tally *tally)
+                          struct sf_csv_layout *layout, struct sf_line_report *report)
 {
     const struct row *first = &table->rows[titles];
     struct evidence evidence = weigh(table, titles);
@@ -353,22 +353,25 @@ static void locate_header(const struct table *table, size_t titles, enum sf_list
     if (given == SF_HEADER_YES || (given == SF_HEADER_AUTO && is_header(evidence)))
         set_header(layout, first);
     if (titles > 0 && layout->header_line == 0)
-        sf_tally_warn(tally, "line %" PRIu64 ": %s is skipped as a title; header=no would take it",
-                      table->rows[0].line, sf_quote(table->rows[0].text).text);
+        sf_line_report_warn(report,
+                            "line %" PRIu64 ": %s is skipped as a title; header=no would take it",
+                            table->rows[0].line, sf_quote(table->rows[0].text).text);
     if (given != SF_HEADER_AUTO || evidence.alike != evidence.unlike)
         return;
 
     struct sf_quoted cell = sf_quote(cell_at(table, first, layout->column));
     if (layout->header_line == 0)
-        sf_tally_warn(tally, "line %" PRIu64 ": %s is taken as a keyword; header=yes would skip it",
-                      first->line, cell.text);
+        sf_line_report_warn(report,
+                            "line %" PRIu64 ": %s is taken as a keyword; header=yes would skip it",
+                            first->line, cell.text);
     else
-        sf_tally_warn(tally, "line %" PRIu64 ": %s is skipped as a header; header=no would take it",
-                      first->line, cell.text);
+        sf_line_report_warn(report,
+                            "line %" PRIu64 ": %s is skipped as a header; header=no would take it",
+                            first->line, cell.text);
 }
 
 enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_list_options *options,
-                             struct sf_csv_layout *layout, struct sf_tally *tally,
+                             struct sf_csv_layout *layout, struct sf_line_report *report,
                              struct sf_error *error)
 {
     struct table table;
@@ -384,9 +387,9 @@ enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_lis
     struct row shown = table.rows[titles];
     if (!is_header(weigh(&table, titles)))
         find_commented_header(&table, NULL, &shown);
-    const char *advice = tally->detected ? "give column=NUMBER or column=NAME, or format=lines to "
-                                           "take whole lines"
-                                         : "give column=NUMBER or column=NAME";
+    const char *advice = report->detected ? "give column=NUMBER or column=NAME, or format=lines to "
+                                            "take whole lines"
+                                          : "give column=NUMBER or column=NAME";
 
     struct sf_span column = sf_span_of(options->column);
     struct sf_error problem;
@@ -395,7 +398,7 @@ enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_lis
         sf_error_set(&problem, "no column is named %s among these", sf_quote(column).text);
         if (!locate_name(&table, titles, options->column, layout))
             return list_columns(&table, &shown, problem.message, advice, error);
-        snprintf(tally->detail, sizeof tally->detail, " column=%s", sf_quote(column).text);
+        snprintf(report->detail, sizeof report->detail, " column=%s", sf_quote(column).text);
         return SF_OK;
     }
 
@@ -406,7 +409,7 @@ enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_lis
         layout->column = (size_t)number - 1;
     else if (table.width > 1 && !find_only_column(&table, titles, &layout->column))
         return list_columns(&table, &shown, "it is a table with several columns", advice, error);
-    locate_header(&table, titles, options->header, layout, tally);
-    snprintf(tally->detail, sizeof tally->detail, " column=%zu", layout->column + 1);
+    locate_header(&table, titles, options->header, layout, report);
+    snprintf(report->detail, sizeof report->detail, " column=%zu", layout->column + 1);
     return SF_OK;
 }

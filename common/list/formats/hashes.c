@@ -5,6 +5,11 @@
 
 enum { DIGITS_MIN = 8 }; /* CRC-32 */
 
+struct digest_lengths {
+    size_t first;
+    struct sf_sighting others;
+};
+
 /* The digest of a line, or nothing. It ends the line or stands before one of `followers`. */
 static struct sf_span digest_of(struct sf_span line, const char *followers)
 {
@@ -25,7 +30,8 @@ static struct sf_span digest_of(struct sf_span line, const char *followers)
     return (struct sf_span){line.ptr, tagged ? line.len : 0};
 }
 
-static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, struct sf_span *entry)
+static enum sf_verdict parse_hashes(struct sf_list_parser *parser, struct sf_span line,
+                                    struct sf_span *entry)
 {
     enum sf_verdict verdict = sf_strip_blanks(&line);
     if (verdict != SF_TAKE)
@@ -36,26 +42,28 @@ static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, stru
     if (entry->len == 0)
         return SF_SKIP_MALFORMED;
 
-    if (parser->hashes.length == 0)
-        parser->hashes.length = entry->len;
-    if (entry->len != parser->hashes.length)
-        sf_tally_sight(&parser->tally, &parser->hashes.others, *entry);
+    struct digest_lengths *lengths = parser->state;
+    if (lengths->first == 0)
+        lengths->first = entry->len;
+    if (entry->len != lengths->first)
+        sf_sighting_add(&lengths->others, parser->report.line, *entry);
     return SF_TAKE;
 }
 
-static enum sf_verdict finish(struct sf_parser *parser)
+static enum sf_verdict finish_hashes(struct sf_list_parser *parser)
 {
-    const struct sf_sighting *others = &parser->hashes.others;
+    const struct digest_lengths *lengths = parser->state;
+    const struct sf_sighting *others = &lengths->others;
     if (others->count > 0)
-        sf_tally_warn(&parser->tally,
-                      "line %" PRIu64 ": the digests are of mixed lengths: the first has %zu "
-                      "digits, unlike %s (%" PRIu64 " in all)",
-                      others->line, parser->hashes.length, others->text.text, others->count);
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64 ": the digests are of mixed lengths: the first has %zu "
+                            "digits, unlike %s (%" PRIu64 " in all)",
+                            others->line, lengths->first, others->text.text, others->count);
     return SF_TAKE;
 }
 
 /* MD5, SHA-1 and the sizes of SHA-2. Anything shorter may as well be a number or a word. */
-static bool claims(struct sf_span line)
+static bool claims_hashes(struct sf_span line)
 {
     size_t digits = digest_of(line, ":").len;
     return digits == 32 || digits == 40 || digits == 56 || digits == 64 || digits == 96 ||
@@ -64,6 +72,7 @@ static bool claims(struct sf_span line)
 
 const struct sf_format sf_format_hashes = {.expects = "a hexadecimal digest",
                                            .match = SF_MATCH_NOCASE,
-                                           .parse = parse,
-                                           .finish = finish,
-                                           .claims = claims};
+                                           .state_bytes = sizeof(struct digest_lengths),
+                                           .parse = parse_hashes,
+                                           .finish = finish_hashes,
+                                           .claims = claims_hashes};

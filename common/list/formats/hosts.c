@@ -8,7 +8,8 @@ static bool take_address(struct sf_span *line)
     return line->len > 0 && (sf_span_is(word, "0") || sf_text_is_address(word));
 }
 
-static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, struct sf_span *entry)
+static enum sf_verdict parse_hosts(struct sf_list_parser *parser, struct sf_span line,
+                                   struct sf_span *entry)
 {
     (void)parser;
     enum sf_verdict verdict = sf_strip_comment(&line);
@@ -33,7 +34,7 @@ static enum sf_verdict vet(struct sf_span name)
     return own || sf_text_is_address(name) ? SF_SKIP_LOCAL_NAME : SF_TAKE;
 }
 
-static bool claims(struct sf_span line)
+static bool claims_hosts(struct sf_span line)
 {
     if (sf_strip_comment(&line) != SF_TAKE)
         return false;
@@ -50,6 +51,6 @@ static bool claims(struct sf_span line)
 const struct sf_format sf_format_hosts = {.expects = "an address and host names",
                                           .match = SF_MATCH_HOST,
                                           .several = true,
-                                          .parse = parse,
+                                          .parse = parse_hosts,
                                           .vet = vet,
-                                          .claims = claims};
+                                          .claims = claims_hosts};

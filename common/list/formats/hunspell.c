@@ -4,6 +4,11 @@
 #include <ctype.h>
 #include <inttypes.h>
 
+struct dictionary {
+    bool started;
+    uint64_t promised; /* the count on its first line */
+};
+
 /* A tab, or a field such as " po:noun", starts the description of a word. */
 static bool starts_description(struct sf_span rest)
 {
@@ -23,16 +28,18 @@ static struct sf_span unescaped_stem(struct sf_span line, struct sf_buffer *stem
     return sf_text_trim(sf_buffer_span(stem));
 }
 
-static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, struct sf_span *entry)
+static enum sf_verdict parse_hunspell(struct sf_list_parser *parser, struct sf_span line,
+                                      struct sf_span *entry)
 {
     bool indented = line.len > 0 && line.ptr[0] == '\t';
     enum sf_verdict verdict = sf_strip_blanks(&line);
     if (verdict != SF_TAKE)
         return verdict;
-    if (!parser->hunspell.started) {
-        parser->hunspell.started = true;
+    struct dictionary *dictionary = parser->state;
+    if (!dictionary->started) {
+        dictionary->started = true;
         struct sf_span rest = line;
-        if (sf_parse_u64(sf_text_word(&rest), &parser->hunspell.promised))
+        if (sf_parse_u64(sf_text_word(&rest), &dictionary->promised))
             return SF_SKIP_HEADER;
     }
     /* Dictionaries carry their licences in lines that have no stem. */
@@ -42,23 +49,48 @@ static enum sf_verdict parse(struct sf_parser *parser, struct sf_span line, stru
     return SF_TAKE;
 }
 
-static enum sf_verdict finish(struct sf_parser *parser)
+static enum sf_verdict finish_hunspell(struct sf_list_parser *parser)
 {
-    struct sf_tally *tally = &parser->tally;
-    sf_tally_warn(tally, "a Hunspell dictionary holds stems only: inflected forms are not loaded");
+    const struct dictionary *dictionary = parser->state;
+    struct sf_line_report *report = &parser->report;
+    sf_line_report_warn(report,
+                        "a Hunspell dictionary holds stems only: inflected forms are not loaded");
     /* The count is only meant to be near. */
-    if (tally->keywords < parser->hunspell.promised - parser->hunspell.promised / 10)
-        sf_tally_warn(tally,
-                      "it announces %" PRIu64 " stems but holds %" PRIu64 ", and may be cut short",
-                      parser->hunspell.promised, tally->keywords);
+    if (report->keywords < dictionary->promised - dictionary->promised / 10)
+        sf_line_report_warn(
+            report, "it announces %" PRIu64 " stems but holds %" PRIu64 ", and may be cut short",
+            dictionary->promised, report->keywords);
     return SF_TAKE;
 }
 
-static bool claims(struct sf_span line)
+static bool claims_hunspell(struct sf_span line)
 {
     struct sf_span stem, flags;
     return sf_span_cut(sf_text_before(line, '\t'), '/', &stem, &flags) && stem.len > 0 &&
            flags.len > 0 && !sf_text_has(flags, "/");
 }
 
-const struct sf_format sf_format_hunspell = {.parse = parse, .finish = finish, .claims = claims};
+/* A password list may start with a number too, so the number alone proves nothing. */
+static enum sf_status recognise_dictionary(const struct sf_census *census, bool *yes,
+                                           struct sf_error *error)
+{
+    uint64_t promised = 0, stems = census->entries - 1;
+    uint64_t flagged = census->claimed[SF_FORMAT_HUNSPELL].count;
+    if (!sf_parse_u64(census->first, &promised) || stems == 0 || census->numbers * 2 > stems + 2)
+        return SF_OK;
+    bool exact = census->whole && promised == stems;
+    bool named = sf_text_ends(census->file_name, ".dic");
+    *yes = flagged * (named ? 20 : 4) > stems || (exact && (named || flagged > 0));
+    if (!*yes && (named || (exact && census->numbers == 1)))
+        return SF_FAIL(error, SF_INVALID,
+                       "line %" PRIu64 ": %s may be a keyword, or the count that starts a Hunspell "
+                       "dictionary; give format=hunspell, or format=lines to take whole lines",
+                       census->first_line, sf_quote(census->first).text);
+    return SF_OK;
+}
+
+const struct sf_format sf_format_hunspell = {.state_bytes = sizeof(struct dictionary),
+                                             .parse = parse_hunspell,
+                                             .finish = finish_hunspell,
+                                             .claims = claims_hunspell,
+                                             .recognise = recognise_dictionary};

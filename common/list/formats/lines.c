@@ -1,31 +1,59 @@
-/* The formats with no syntax to speak of: lines, raw and words. */
+/* A keyword on each line, trimmed of blanks. */
 #include "common/list/format.h"
 
 #include <inttypes.h>
 
-static enum sf_verdict parse_line(struct sf_parser *parser, struct sf_span line,
+static enum sf_verdict parse_line(struct sf_list_parser *parser, struct sf_span line,
                                   struct sf_span *entry)
 {
     *entry = line;
-    if (sf_match_kinds[parser->tally.match]->takes_hosts) {
+    if (sf_match_kinds[parser->report.match]->takes_hosts) {
         enum sf_verdict verdict = sf_strip_comment(entry);
         sf_strip_wildcard(entry);
         return verdict;
     }
     enum sf_verdict verdict = sf_strip_blanks(entry);
-    parser->tally.trimmed += verdict == SF_TAKE && entry->len < line.len;
+    parser->report.trimmed += verdict == SF_TAKE && entry->len < line.len;
     return verdict;
 }
 
-static enum sf_verdict finish_lines(struct sf_parser *parser)
+/* In a list that is mostly domains, finds one with a "*." or a comment, which only a match that
+ * takes hosts would take off. */
+static enum sf_status find_marked_domain(struct sf_list_parser *parser,
+                                         const struct sf_sample *sample,
+                                         const struct sf_list_options *options,
+                                         struct sf_error *error)
 {
-    const struct sf_sighting *marked = &parser->lines.marked_domain;
-    if (marked->count > 0 && !sf_match_kinds[parser->tally.match]->takes_hosts)
-        sf_tally_warn(&parser->tally,
-                      "line %" PRIu64
-                      ": %s is taken as it stands; for a list of domains or addresses, give "
-                      "match=domain or match=host",
-                      marked->line, marked->text.text);
+    (void)options, (void)error;
+    struct sf_sighting *marked = parser->state;
+    struct sf_span text = sample->text, line;
+    uint64_t entries = 0, domains = 0;
+    for (uint64_t number = 1; entries < SF_CENSUS_LINES && sf_line_next(&text, &line); number++) {
+        struct sf_span name = line;
+        if (sf_strip_comment(&name) != SF_TAKE)
+            continue;
+        entries++;
+        sf_strip_wildcard(&name);
+        if (!sf_text_is_domain(name) && !sf_text_is_address(name))
+            continue;
+        domains++;
+        if (name.len < sf_text_trim(line).len)
+            sf_sighting_add(marked, number, line);
+    }
+    if (domains * 2 <= entries)
+        marked->count = 0;
+    return SF_OK;
+}
+
+static enum sf_verdict finish_lines(struct sf_list_parser *parser)
+{
+    const struct sf_sighting *marked = parser->state;
+    if (marked->count > 0 && !sf_match_kinds[parser->report.match]->takes_hosts)
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64
+                            ": %s is taken as it stands; for a list of domains or addresses, give "
+                            "match=domain or match=host",
+                            marked->line, marked->text.text);
     return SF_TAKE;
 }
 
@@ -53,33 +81,8 @@ static size_t take_plain_lines(const struct sf_span *lines, size_t count, struct
     return count;
 }
 
-static enum sf_verdict parse_raw(struct sf_parser *parser, struct sf_span line,
-                                 struct sf_span *entry)
-{
-    (void)parser;
-    *entry = line;
-    return line.len > 0 ? SF_TAKE : SF_SKIP_BLANK;
-}
-
-static size_t take_raw_lines(const struct sf_span *lines, size_t count, struct sf_span *keywords)
-{
-    size_t i = 0;
-    for (; i < count && lines[i].len > 0 && lines[i].len <= SF_KEYWORD_MAX; i++)
-        keywords[i] = lines[i];
-    return i;
-}
-
-static enum sf_verdict parse_words(struct sf_parser *parser, struct sf_span line,
-                                   struct sf_span *entry)
-{
-    return parse_raw(parser, sf_text_trim(line), entry);
-}
-
-const struct sf_format sf_format_lines = {
-    .parse = parse_line, .take_plain = take_plain_lines, .finish = finish_lines};
-
-const struct sf_format sf_format_raw = {
-    .any_bytes = true, .parse = parse_raw, .take_plain = take_raw_lines};
-
-const struct sf_format sf_format_words = {
-    .several = true, .unbounded_lines = true, .parse = parse_words};
+const struct sf_format sf_format_lines = {.state_bytes = sizeof(struct sf_sighting),
+                                          .parse = parse_line,
+                                          .start = find_marked_domain,
+                                          .take_plain = take_plain_lines,
+                                          .finish = finish_lines};

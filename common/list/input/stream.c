@@ -12,7 +12,11 @@
 enum {
     /* With room past the window for a converter to finish a character. */
     BUFFER_BYTES = SF_WINDOW + 64,
-    WAIT_MILLISECONDS = 50
+    WAIT_MILLISECONDS = 50,
+    /* How far a list may expand. The ratio is twice the most that gzip can reach. */
+    EXPANSION_FREE_GIB = 1,
+    EXPANSION_RATIO = 2000,
+    EXPANSION_MAX_GIB = 512
 };
 
 void *sf_stream_push(struct sf_stream **top, const struct sf_stream_kind *kind, size_t size)
@@ -152,6 +156,21 @@ uint64_t sf_stream_file_bytes(const struct sf_stream *top)
 {
     const struct file *file = file_under(top);
     return SF_MAX(file->size, file->offset);
+}
+
+enum sf_status sf_stream_expand(struct sf_stream *stream, size_t length, struct sf_error *error)
+{
+    stream->unpacked += length;
+    if (stream->unpacked > (uint64_t)EXPANSION_MAX_GIB << 30)
+        return SF_FAIL(error, SF_INVALID, "it expands to over %d GiB; unpack it first",
+                       EXPANSION_MAX_GIB);
+    if (stream->unpacked > (uint64_t)EXPANSION_FREE_GIB << 30 &&
+        stream->unpacked / EXPANSION_RATIO > sf_stream_file_bytes(stream))
+        return SF_FAIL(error, SF_INVALID,
+                       "it expands to over %d GiB and over %d times its size, as a compression "
+                       "bomb does; if it is a list, unpack it first",
+                       EXPANSION_FREE_GIB, EXPANSION_RATIO);
+    return SF_OK;
 }
 
 double sf_stream_progress(const struct sf_stream *top)

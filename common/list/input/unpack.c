@@ -10,14 +10,7 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 
-enum {
-    MAGIC_MAX = 6,
-    LAYERS_MAX = 3,
-    /* How far a list may expand. The ratio is twice the most that gzip can reach. */
-    EXPANSION_FREE_GIB = 1,
-    EXPANSION_RATIO = 2000,
-    EXPANSION_MAX_GIB = 512
-};
+enum { MAGIC_MAX = 6, LAYERS_MAX = 3 };
 
 struct unpacker {
     struct sf_stream stream;
@@ -137,21 +130,6 @@ static enum sf_status describe(const struct codec *codec, enum sf_status status,
         return SF_FAIL(error, status, "the %s data is corrupt%s%s", codec->name,
                        cause != NULL ? ": " : "", cause != NULL ? cause : "");
     return sf_explain(error, status);
-}
-
-enum sf_status sf_stream_expand(struct sf_stream *stream, size_t length, struct sf_error *error)
-{
-    stream->unpacked += length;
-    if (stream->unpacked > (uint64_t)EXPANSION_MAX_GIB << 30)
-        return SF_FAIL(error, SF_INVALID, "it expands to over %d GiB; unpack it first",
-                       EXPANSION_MAX_GIB);
-    if (stream->unpacked > (uint64_t)EXPANSION_FREE_GIB << 30 &&
-        stream->unpacked / EXPANSION_RATIO > sf_stream_file_bytes(stream))
-        return SF_FAIL(error, SF_INVALID,
-                       "it expands to over %d GiB and over %d times its size, as a compression "
-                       "bomb does; if it is a list, unpack it first",
-                       EXPANSION_FREE_GIB, EXPANSION_RATIO);
-    return SF_OK;
 }
 
 static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room, size_t *length,
