@@ -13,49 +13,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { KEYWORDS_PER_READ = 256 };
-
 static void on_list_line(void *context, bool warning, const char *line)
 {
     if (warning)
         sf_warn("%s", line);
     else
         sf_buffer_printf(context, "  %s\n", line);
-}
-
-static enum sf_status read_through(struct sf_list *list, struct sf_error *error)
-{
-    struct sf_span keywords[KEYWORDS_PER_READ];
-    size_t count = 1;
-    enum sf_status status = SF_OK;
-    while (status == SF_OK && count > 0)
-        status = sf_list_read(list, keywords, SF_COUNT(keywords), &count, error);
-    return status;
-}
-
-static enum sf_status check_list(const struct sf_declaration *declaration, const char *path,
-                                 struct sf_implied *implied, struct sf_buffer *out,
-                                 struct sf_error *error)
-{
-    /* Reading a pipe would use it up. */
-    struct stat file;
-    if (strcmp(path, "-") == 0 || (stat(path, &file) == 0 && S_ISFIFO(file.st_mode))) {
-        sf_buffer_printf(out, "  %s: a pipe, not read\n", path);
-        return SF_OK;
-    }
-    struct sf_list *list = NULL;
-    enum sf_status status =
-        sf_list_open(&list, path, &declaration->list_options, &declaration->options, error);
-    if (status != SF_OK)
-        return status;
-    struct sf_list_listener listener = {on_list_line, out};
-    if (sf_list_is_sepf(list))
-        sf_buffer_printf(out, "  %s: a filter file\n", path);
-    else if ((status = sf_build_agree(implied, list, &listener, error)) == SF_OK &&
-             (status = read_through(list, error)) == SF_OK)
-        sf_list_report(list, &listener);
-    sf_list_close(list);
-    return status;
 }
 
 static enum sf_status check_filter(const struct sf_declaration *declaration, struct sf_buffer *out,
@@ -69,13 +32,17 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
     if (declaration->reply != NULL)
         sf_buffer_printf(out, " reply=%s", sf_quote(sf_span_of(declaration->reply)).text);
     sf_buffer_text(out, "\n");
-    if (declaration->list_count == 0)
+    if (declaration->list_count == 0) {
         sf_buffer_text(out, "  no list: only clients fill it\n");
+        return SF_OK;
+    }
 
-    struct sf_implied implied = {0};
-    enum sf_status status = SF_OK;
-    for (size_t i = 0; i < declaration->list_count && status == SF_OK; i++)
-        status = check_list(declaration, declaration->lists[i], &implied, out, error);
+    struct sf_build build = sf_declaration_build(declaration);
+    build.dry_run = true;
+    build.listener = (struct sf_list_listener){on_list_line, out};
+    struct sf_filter *empty;
+    enum sf_status status = sf_build_filter(&build, &empty, error);
+    sf_filter_free(empty);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", declaration->name);
     return status;

@@ -49,15 +49,22 @@ static struct outcome build(const char *options, const char *const *paths)
                              .secret = 99,
                              .listener = {collect_said, outcome.reading.said},
                              .progress = stop_at_2000,
-                             .loaded = note_loaded,
-                             .amend = amend};
+                             .loaded = note_loaded};
     while (paths[build.path_count] != NULL)
         build.path_count++;
     parse_list_options(options, &build.list_options, &build.options);
     struct sf_error error;
-    outcome.reading.status = sf_build_filter(&build, &outcome.filter, &error);
-    if (outcome.reading.status != SF_OK)
+    enum sf_status status = sf_build_filter(&build, &outcome.filter, &error);
+    if (status == SF_OK)
+        status = amend(outcome.reading.said, outcome.filter, &error);
+    if (status == SF_OK)
+        status = sf_build_fit(&build, &outcome.filter, &error);
+    if (status != SF_OK) {
         collect_said(outcome.reading.said, false, error.message);
+        sf_filter_free(outcome.filter);
+        outcome.filter = NULL;
+    }
+    outcome.reading.status = status;
     return outcome;
 }
 

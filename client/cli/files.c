@@ -33,13 +33,13 @@ static bool is_filter_file(const char *path)
     struct stat file;
     if (strcmp(path, "-") == 0 || stat(path, &file) != 0 || !S_ISREG(file.st_mode))
         return false;
-    char start[sizeof SF_SEPF_MARK - 1];
+    char start[sizeof SF_SEPF_SIGNATURE - 1];
     int fd = sf_fs.open(path, O_RDONLY, 0);
     if (fd < 0)
         return false;
     ssize_t got = sf_file_read(fd, start, sizeof start);
     sf_fs.close(fd);
-    return got == sizeof start && memcmp(start, SF_SEPF_MARK, sizeof start) == 0;
+    return got == sizeof start && memcmp(start, SF_SEPF_SIGNATURE, sizeof start) == 0;
 }
 
 static enum sf_status check_output(const char *path, struct sf_error *error)
@@ -152,6 +152,8 @@ enum sf_status sf_run_build(struct sf_cli *cli, struct sf_error *error)
     enum sf_status status = begin_output(cli->output, error);
     if (status == SF_OK)
         status = sf_build_filter(&build, &filter, error);
+    if (status == SF_OK)
+        status = sf_build_fit(&build, &filter, error);
     uint64_t bytes = 0;
     for (struct sf_sepf_encoder encoder = {0}; status == SF_OK && !encoder.done;) {
         status = sf_explain(error, sf_sepf_encode(&encoder, filter, &cli->out));

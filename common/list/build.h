@@ -11,6 +11,7 @@ struct sf_build {
     struct sf_list_options list_options;
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
     bool frugal;  /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
+    bool dry_run; /* check all that a build would, but store no keyword and open no pipe */
     uint64_t now; /* for a ttl: the caller's time, where that may be ahead of the wall clock */
     struct sf_list_listener listener;
 
@@ -20,28 +21,22 @@ struct sf_build {
     /* Optional; called after each path with the keywords it gave. A failure stops the build. */
     enum sf_status (*loaded)(void *context, size_t path_index, uint64_t keywords,
                              struct sf_error *error);
-    /* Optional; may change the filter once all is read, before its fingerprints are shortened. */
-    enum sf_status (*amend)(void *context, struct sf_filter *filter, struct sf_error *error);
+
+    /* Set by the build. */
+    uint64_t keywords_read;
+    bool from_file; /* the filter began as a .sepf file */
 };
 
-/* The union of all paths. With `error` and no `capacity`, it is sized for what they hold.
- * Builds share nothing, so several threads may each run one. */
-enum sf_status sf_build_filter(const struct sf_build *build, struct sf_filter **filter,
+/* The union of all paths. Builds share nothing, so several threads may each run one. */
+enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter,
                                struct sf_error *error);
+/* The last step: with `error` and no `capacity`, replaces the filter with one that is trimmed to
+ * what it holds. After a failure *filter is as it was. */
+enum sf_status sf_build_fit(struct sf_build *build, struct sf_filter **filter,
+                            struct sf_error *error);
 
-/* As sf_options_check, but a list may be short enough for a rate that 2^32 keywords are not. */
-enum sf_status sf_build_check_options(const struct sf_filter_options *options,
-                                      struct sf_error *error);
-
-/* The match that the formats of several lists imply. Start with {0}. */
-struct sf_implied {
-    enum sf_match match;
-    struct sf_quoted by;
-};
-
-/* Takes in one more list. A list with no match of its own follows the others, and host gives way to
- * domain, with a warning. Any other difference is SF_INVALID. */
-enum sf_status sf_build_agree(struct sf_implied *implied, const struct sf_list *list,
-                              const struct sf_list_listener *listener, struct sf_error *error);
+/* The options to fill a filter under, if it will be trimmed afterwards. A rate that 2^32 keywords
+ * cannot have may still suit a short list, which then fills 64 bits. */
+struct sf_filter_options sf_build_filling_options(const struct sf_filter_options *options);
 
 #endif

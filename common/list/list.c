@@ -107,7 +107,7 @@ static enum sf_status start(struct sf_list *list, const char *path,
         status = sf_stream_unpack(top, path, &list->wrapping, error);
     if (status == SF_OK)
         status = sf_stream_fill(*top, SF_WINDOW, error);
-    if (status != SF_OK || sf_text_starts((*top)->ahead, SF_SEPF_MARK))
+    if (status != SF_OK || sf_text_starts((*top)->ahead, SF_SEPF_SIGNATURE))
         return status;
 
     struct sf_span bytes = (*top)->ahead;
@@ -351,13 +351,27 @@ enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size
     return conclude(list, error);
 }
 
+static enum sf_status take_bytes(void *stream, struct sf_span *bytes, struct sf_error *error)
+{
+    struct sf_span *ahead = &((struct sf_stream *)stream)->ahead;
+    enum sf_status status = sf_stream_fill(stream, 1, error);
+    *bytes = sf_span_take(ahead, status == SF_OK ? ahead->len : 0);
+    return status;
+}
+
 enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
                                   struct sf_error *error)
 {
-    struct sf_stream *stream = list->blocks.stream;
-    if (list->status == SF_OK)
-        list->status = sf_stream_fill(stream, 1, &list->error);
-    *bytes = sf_span_take(&stream->ahead, list->status == SF_OK ? stream->ahead.len : 0);
+    list->status = take_bytes(list->blocks.stream, bytes, &list->error);
+    return conclude(list, error);
+}
+
+enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filter,
+                                   const struct sf_filter_options *overrides,
+                                   enum sf_sepf_mode mode, struct sf_error *error)
+{
+    list->status =
+        sf_sepf_read(filter, take_bytes, list->blocks.stream, overrides, mode, &list->error);
     return conclude(list, error);
 }
 
@@ -366,11 +380,6 @@ enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
 const char *sf_list_label(const struct sf_list *list)
 {
     return list->label.text;
-}
-
-enum sf_match sf_list_match(const struct sf_list *list)
-{
-    return list->parser.report.match;
 }
 
 void sf_list_set_match(struct sf_list *list, enum sf_match match)

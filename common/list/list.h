@@ -3,7 +3,7 @@
 #ifndef SF_LIST_LIST_H
 #define SF_LIST_LIST_H
 
-#include "common/filter/options.h"
+#include "common/filter/sepf/sepf.h"
 
 /* Each row has a file, formats/NAME.c. Where two would be detected, the later one is chosen. */
 #define SF_LIST_FORMATS(X) \
@@ -33,7 +33,6 @@ struct sf_list_options {
 extern const struct sf_option sf_list_option_table[];
 
 struct sf_list;
-struct sf_watch;
 
 /* Opens `path`, where "-" is standard input, and reads far enough to choose a format.
  * `filter` gives the match, if it has one set; otherwise the format does.
@@ -53,8 +52,7 @@ void sf_list_close(struct sf_list *list);
 /* The path as messages show it. */
 const char *sf_list_label(const struct sf_list *list);
 
-/* The match that the keywords are normalised for. It can be changed until the first read. */
-enum sf_match sf_list_match(const struct sf_list *list);
+/* Sets the match that keywords are normalised for. Call it before the first read. */
 void sf_list_set_match(struct sf_list *list, enum sf_match match);
 /* The match that its format would set: exact if none. */
 enum sf_match sf_list_implied_match(const struct sf_list *list);
@@ -65,12 +63,17 @@ enum sf_match sf_list_implied_match(const struct sf_list *list);
 enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size_t max,
                             size_t *count, struct sf_error *error);
 
-#define SF_SEPF_MARK "\x89SEPF"
+/* The part of SF_SEPF_MAGIC that survives a transfer as text. */
+#define SF_SEPF_SIGNATURE "\x89SEPF"
 
-/* A .sepf file has no keywords to read: take its bytes instead, until they are empty. */
+/* A .sepf file has no keywords to read. Take its bytes instead, until they are empty or a call
+ * fails; or its filter, as sf_sepf_read gives it. */
 bool sf_list_is_sepf(const struct sf_list *list);
 enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
                                   struct sf_error *error);
+enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filter,
+                                   const struct sf_filter_options *overrides,
+                                   enum sf_sepf_mode mode, struct sf_error *error);
 
 /* The share of the input read so far, from 0 to 1; negative for a pipe. */
 double sf_list_progress(const struct sf_list *list);

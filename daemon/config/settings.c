@@ -468,9 +468,10 @@ enum sf_status sf_settings_set(struct sf_setter *setter, const struct sf_option 
 enum sf_status sf_settings_check_filter(const struct sf_declaration *declaration,
                                         struct sf_error *error)
 {
-    enum sf_status status = declaration->list_count > 0
-                                ? sf_build_check_options(&declaration->options, error)
-                                : sf_options_check(&declaration->options, error);
+    struct sf_filter_options options = declaration->list_count > 0
+                                           ? sf_build_filling_options(&declaration->options)
+                                           : declaration->options;
+    enum sf_status status = sf_options_check(&options, error);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", declaration->name);
     return status;

@@ -119,8 +119,9 @@ static enum sf_status start_fed(struct sf_store *store, const struct sf_declarat
     }
     if (stored != NULL && sf_reload_has_fed(declaration, stored->hold))
         sf_declared_remember(store, stored->entry.name, sf_filter_options(stored->entry.filter));
-    enum sf_code code =
-        sf_reload_run(&(struct sf_reload){.store = store, .declaration = declaration}, error);
+    struct sf_reload order = {
+        .store = store, .declaration = declaration, .now = sf_store_now(store)};
+    enum sf_code code = sf_reload_run(&order, error);
     return stored != NULL && !store->stopping ? SF_OK : status_of(code);
 }
 

@@ -138,6 +138,7 @@ static void start(struct sf_store *store, struct sf_load *load)
     run->load = load;
     run->started_at = uv_now(store->loop);
     run->reload.store = store;
+    run->reload.now = sf_store_now(store);
     run->reload.declaration = &run->declaration;
     run->reload.revert = load->request->task.kind == SF_TASK_REVERT;
     TAILQ_INSERT_TAIL(&store->loads.running, load, link);

@@ -15,8 +15,7 @@ struct reload {
     struct sf_swap swap;
     struct sf_reload *order;
     const struct sf_declaration *declaration;
-    bool locked; /* it has the task lock */
-    uint64_t now;
+    bool locked;              /* it has the task lock */
     struct sf_buffer sources; /* as in a hold */
     /* Of the new filter: a client may have put another in its place by the time it is reported. */
     struct sf_filter_options options;
@@ -98,11 +97,9 @@ static enum sf_status refuse_emptied(const struct reload *reload, const struct s
     return SF_OK;
 }
 
-static enum sf_status carry_edits(void *context, struct sf_filter *fresh, struct sf_error *error)
+static enum sf_status carry_edits(const struct reload *reload, struct sf_filter *fresh,
+                                  struct sf_error *error)
 {
-    struct reload *reload = context;
-    lock_tasks(reload);
-    sf_swap_freeze(&reload->swap);
     const struct sf_hold *old = reload->swap.old;
     if (old == NULL)
         return SF_OK;
@@ -121,33 +118,32 @@ static enum sf_status carry_edits(void *context, struct sf_filter *fresh, struct
     return status;
 }
 
-static void read_time(void *argument)
-{
-    struct reload *reload = argument;
-    reload->now = sf_store_now(reload->swap.store);
-}
-
+/* Reads the lists while the old filter serves and changes. Then freezes that, carries its edits
+ * over, and has the new one trimmed, saved and swapped in. */
 static enum sf_code build_and_swap(struct reload *reload)
 {
     struct sf_store *store = reload->swap.store;
-    const struct sf_declaration *declaration = reload->declaration;
-    struct sf_build build = {
-        .paths = (const char *const *)declaration->lists,
-        .path_count = declaration->list_count,
-        .options = declaration->options,
-        .list_options = declaration->list_options,
-        .secret = store->secret,
-        .frugal = store->max_memory > 0,
-        .now = reload->now,
-        .listener = {say, reload},
-        .progress = watch,
-        .loaded = note_list,
-        .amend = carry_edits,
-    };
+    struct sf_build build = sf_declaration_build(reload->declaration);
+    build.secret = store->secret;
+    build.frugal = store->max_memory > 0;
+    build.now = reload->order->now;
+    build.listener = (struct sf_list_listener){say, reload};
+    build.progress = watch;
+    build.loaded = note_list;
+
     struct sf_filter *filter;
     enum sf_status status = sf_build_filter(&build, &filter, &reload->error);
-    if (status != SF_OK)
+    if (status == SF_OK) {
+        lock_tasks(reload);
+        sf_swap_freeze(&reload->swap);
+        status = carry_edits(reload, filter, &reload->error);
+    }
+    if (status == SF_OK)
+        status = sf_build_fit(&build, &filter, &reload->error);
+    if (status != SF_OK) {
+        sf_filter_free(filter);
         return status == SF_NO_MEMORY ? SF_ERR_NO_MEMORY : SF_ERR_BAD_LIST;
+    }
     reload->options = *sf_filter_options(filter);
     reload->keywords = sf_filter_keywords(filter);
     return sf_store_code(sf_swap_commit(&reload->swap, filter, SF_FED,
@@ -227,7 +223,6 @@ enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
                             .declaration = order->declaration};
     if (order->on_tasks_lane)
         lock_tasks(&reload);
-    sf_workers_hop(&store->workers, read_time, &reload);
     reload.code = fed ? build_and_swap(&reload) : make_if_missing(&reload);
     sf_swap_thaw(&reload.swap);
     sf_workers_hop(&store->workers, fed ? record_outcome : record_making, &reload);

@@ -7,6 +7,7 @@
 struct sf_reload {
     struct sf_store *store;
     const struct sf_declaration *declaration;
+    uint64_t now;       /* from sf_store_now */
     bool revert;        /* what clients put in the filter is discarded */
     bool on_tasks_lane; /* so a checkpoint runs only if this job lets it */
 

@@ -9,7 +9,6 @@
 enum {
     SMALL_ENTRIES = 512,
     SMALL_BYTES = 256 << 10,
-    READ_BYTES = 256 << 10,
     WORTH_HOLLOWING_BYTES = 16 << 10,
     /* One sync of a whole large file would keep the log's syncs waiting behind it. */
     SYNC_EVERY_BYTES = 16 << 20
@@ -162,24 +161,6 @@ void sf_superseded_free(struct sf_superseded *list)
     }
 }
 
-static enum sf_status read_pieces(struct sf_store *store, int fd, struct sf_sepf_decoder *decoder,
-                                  struct sf_error *error)
-{
-    char *bytes = sf_malloc(READ_BYTES);
-    enum sf_status status = sf_explain(error, bytes != NULL ? SF_OK : SF_NO_MEMORY);
-    for (ssize_t got = READ_BYTES; status == SF_OK && got == READ_BYTES;) {
-        got = sf_file_read(fd, bytes, READ_BYTES);
-        if (got < 0)
-            status = SF_FAIL_ERRNO(error, "cannot read");
-        else
-            status = sf_sepf_decode(decoder, (struct sf_span){bytes, (size_t)got}, error);
-        if (status == SF_OK)
-            status = sf_store_proceed(store, error);
-    }
-    free(bytes);
-    return status;
-}
-
 enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
                                 const struct sf_filter_options *overrides,
                                 struct sf_filter **filter, struct sf_error *error)
@@ -191,35 +172,25 @@ enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
     if (status != SF_OK)
         return status;
 
-    struct sf_sepf_decoder *decoder;
-    status = sf_explain(error, sf_sepf_decoder_new(&decoder, overrides));
-    if (status == SF_OK) {
-        status = read_pieces(store, fd, decoder, error);
-        if (status == SF_OK)
-            status = sf_sepf_finish(decoder, filter, error);
-        if (status == SF_CORRUPT)
-            *filter = sf_sepf_salvage(decoder);
-        sf_sepf_decoder_free(decoder);
-    }
+    struct sf_watch watch = {sf_store_proceed, store};
+    status = sf_sepf_read_fd(filter, fd, &watch, overrides, SF_SEPF_SALVAGE, error);
     sf_fs.close(fd);
     if (status != SF_OK)
         sf_error_prefix(error, "%s", path.text);
     return status;
 }
 
+static enum sf_status take_all(void *span, struct sf_span *bytes, struct sf_error *error)
+{
+    (void)error;
+    *bytes = sf_span_take(span, ((struct sf_span *)span)->len);
+    return SF_OK;
+}
+
 enum sf_status sf_snapshot_decode(struct sf_span bytes, const struct sf_filter_options *overrides,
                                   struct sf_filter **filter, struct sf_error *error)
 {
-    struct sf_sepf_decoder *decoder;
-    *filter = NULL;
-    enum sf_status status = sf_explain(error, sf_sepf_decoder_new(&decoder, overrides));
-    if (status != SF_OK)
-        return status;
-    status = sf_sepf_decode(decoder, bytes, error);
-    if (status == SF_OK)
-        status = sf_sepf_finish(decoder, filter, error);
-    sf_sepf_decoder_free(decoder);
-    return status;
+    return sf_sepf_read(filter, take_all, &bytes, overrides, SF_SEPF_WHOLE, error);
 }
 
 enum sf_record_type sf_snapshot_record_type(struct sf_saved saved)

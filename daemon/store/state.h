@@ -100,8 +100,8 @@ enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
                             const struct sf_store_listener *listener, struct sf_error *error);
 /* Saves nothing. */
 void sf_store_free(struct sf_store *store);
-/* In a job: fails once the start is abandoned or the store is closing. */
-enum sf_status sf_store_proceed(struct sf_store *store, struct sf_error *error);
+/* A watch on the store, for jobs: it fails once the start is abandoned or the store is closing. */
+enum sf_status sf_store_proceed(void *context, struct sf_error *error);
 enum sf_code sf_store_code(enum sf_status status);
 /* Lets the requests that were told SF_LATER run again. */
 void sf_store_resume(struct sf_store *store);

@@ -26,8 +26,9 @@ enum sf_code sf_store_code(enum sf_status status)
     }
 }
 
-enum sf_status sf_store_proceed(struct sf_store *store, struct sf_error *error)
+enum sf_status sf_store_proceed(void *context, struct sf_error *error)
 {
+    struct sf_store *store = context;
     const struct sf_store_listener *listener = &store->listener;
     if (!store->serving && listener->starting != NULL && !listener->starting(listener->context))
         store->stopping = true;

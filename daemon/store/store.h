@@ -6,7 +6,7 @@
 
 #include "common/filter/filter.h"
 #include "common/filter/report.h"
-#include "common/list/list.h"
+#include "common/list/build.h"
 #include "daemon/base/histogram.h"
 #include "daemon/base/workers.h"
 #include "proto/code.h"
@@ -29,6 +29,14 @@ struct sf_declaration {
 static inline bool sf_has_lists(const struct sf_declaration *declaration)
 {
     return declaration != NULL && declaration->list_count > 0;
+}
+
+static inline struct sf_build sf_declaration_build(const struct sf_declaration *declaration)
+{
+    return (struct sf_build){.paths = (const char *const *)declaration->lists,
+                             .path_count = declaration->list_count,
+                             .options = declaration->options,
+                             .list_options = declaration->list_options};
 }
 
 /* Borrowed until the store is closed, or configured anew. */

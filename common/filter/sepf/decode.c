@@ -1,15 +1,12 @@
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
 #include "common/base/error.h"
-#include "common/base/file.h"
 #include "common/filter/sepf/format.h"
 #include "common/table/bits.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <xxhash.h>
 
-enum { READ_BYTES = 64 << 10, READER_REACH = 32 };
+enum { READER_REACH = 32 };
 
 struct sf_sepf_decoder {
     struct sf_filter_options overrides;
@@ -404,39 +401,4 @@ enum sf_status sf_sepf_finish(struct sf_sepf_decoder *decoder, struct sf_filter 
     if (!decoder->only_checks)
         *filter = sf_sepf_salvage(decoder);
     return SF_OK;
-}
-
-/* ---- A whole file, for the library ---- */
-
-static enum sf_status decode_file(struct sf_filter **filter, int fd, struct sf_error *error)
-{
-    struct sf_sepf_decoder *decoder;
-    enum sf_status status = sf_explain(error, sf_sepf_decoder_new(&decoder, NULL));
-    char bytes[READ_BYTES];
-    for (ssize_t got = 1; status == SF_OK && got > 0;) {
-        got = sf_file_read(fd, bytes, sizeof bytes);
-        if (got < 0)
-            status = SF_FAIL_ERRNO(error, "cannot read");
-        else
-            status = sf_sepf_decode(decoder, (struct sf_span){bytes, (size_t)got}, error);
-    }
-    if (status == SF_OK)
-        status = sf_sepf_finish(decoder, filter, error);
-    sf_sepf_decoder_free(decoder);
-    return status;
-}
-
-enum sf_status sf_filter_open(struct sf_filter **filter, const char *path, struct sf_error *error)
-{
-    *filter = NULL;
-    int fd = sf_fs.open(path, O_RDONLY, 0);
-    if (fd < 0)
-        return SF_FAIL_ERRNO(error, "cannot open %s", path);
-    enum sf_status status = decode_file(filter, fd, error);
-    sf_fs.close(fd);
-    if (status == SF_OK)
-        sf_filter_set_time(*filter, sf_wall_clock());
-    else
-        sf_error_prefix(error, "%s", path);
-    return status;
 }

@@ -1,7 +1,8 @@
-/* The .sepf format as a stream of pieces, with no I/O. docs/formats.md gives the bytes. */
+/* The .sepf format as a stream of pieces. docs/formats.md gives the bytes. */
 #ifndef SF_SEPF_SEPF_H
 #define SF_SEPF_SEPF_H
 
+#include "common/base/watch.h"
 #include "common/filter/filter.h"
 
 #define SF_SEPF_MAGIC "\x89SEPF\r\n\x1a"
@@ -39,5 +40,24 @@ enum sf_status sf_sepf_finish(struct sf_sepf_decoder *decoder, struct sf_filter 
                               struct sf_error *error);
 /* After a failure, hands over what the blocks before it held; NULL if the header was unreadable. */
 struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder);
+
+/* ---- A whole file in one call ---- */
+
+enum sf_sepf_mode {
+    SF_SEPF_WHOLE,   /* a failure gives no filter */
+    SF_SEPF_SALVAGE, /* SF_CORRUPT gives what sf_sepf_salvage does */
+    SF_SEPF_CHECK    /* in constant memory; the filter has the file's options and no keywords */
+};
+
+/* Gives a file's next bytes, valid until the next call, and none at its end. */
+typedef enum sf_status sf_sepf_source(void *context, struct sf_span *bytes, struct sf_error *error);
+
+enum sf_status sf_sepf_read(struct sf_filter **filter, sf_sepf_source *source, void *context,
+                            const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
+                            struct sf_error *error);
+/* The same, from a descriptor. `watch` may be NULL. */
+enum sf_status sf_sepf_read_fd(struct sf_filter **filter, int fd, const struct sf_watch *watch,
+                               const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
+                               struct sf_error *error);
 
 #endif

@@ -1,0 +1,52 @@
+/* The one driver for several lists that feed one filter: behind --load, --check-config, and the
+ * client's load, build and parse. No keyword can be normalised until every list has had its say on
+ * the match, so all are surveyed first, and read afterwards. */
+#ifndef SF_LIST_SET_H
+#define SF_LIST_SET_H
+
+#include "common/list/list.h"
+
+/* Start with the fields down to `context`. Close it whatever the outcome. */
+struct sf_list_set {
+    const char *const *paths;
+    size_t count;
+    const struct sf_list_options *list_options;
+    const struct sf_filter_options *options; /* a match that they give overrides the formats' */
+    struct sf_list_listener listener;
+    struct sf_watch watch;
+    bool spares_pipes; /* leave a pipe unopened, since reading would use it up */
+    /* Called in the survey for each path. It may read a .sepf file, which nothing else will. */
+    enum sf_status (*opened)(void *context, size_t index, struct sf_list *list,
+                             struct sf_error *error);
+    /* Called when a list has been read to its end and reported on. */
+    enum sf_status (*ended)(void *context, size_t index, const struct sf_list *list,
+                            uint64_t keywords, struct sf_error *error);
+    void *context;
+
+    enum sf_match match; /* what the survey settled on; the caller may change it before reading */
+    uint64_t keywords;   /* so far in this reading */
+    struct sf_list_member {
+        struct sf_list *list; /* open since the survey, if it is a pipe or the only member */
+        bool is_list, is_pipe;
+    } * members;
+};
+
+/* Opens each path in turn. A list whose format implies no match follows the others, and a match
+ * gives way to one that covers it, with a warning. Any other difference is SF_INVALID. */
+enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *error);
+
+/* Where a reading puts its keywords: `take` is called each time some are in the array. */
+struct sf_list_sink {
+    struct sf_span *keywords;
+    size_t capacity;
+    enum sf_status (*take)(void *context, const struct sf_list *list, size_t count,
+                           struct sf_error *error);
+    bool rehearsal; /* only to learn if a list is refused: no pipes, no reports, no `ended` */
+};
+
+/* Reads the lists in order. */
+enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_sink *sink,
+                                struct sf_error *error);
+void sf_list_set_close(struct sf_list_set *set);
+
+#endif
