@@ -17,7 +17,7 @@ SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 COMPLETIONDIR ?= $(DATADIR)/bash-completion/completions
 
 CONFIG = $(SYSCONFDIR)/sepfilter/sepfilter.conf
-MANUALS := sepfilterd.8 sepfilter-cli.1 sepfilter-entropy.1 sepfilter.conf.5
+MANUALS := sepfilter.7 sepfilterd.8 sepfilter-cli.1 sepfilter-entropy.1 sepfilter.conf.5
 INSTALLED_MANUALS = $(if $(shell command -v lowdown),$(MANUALS))
 DOCS := $(wildcard docs/*.*)
 
@@ -26,6 +26,9 @@ relocate = sed -e 's|/usr/bin/sepfilter|$(BINDIR)/sepfilter|g' \
 	-e 's|/etc/sepfilter|$(SYSCONFDIR)/sepfilter|g' -e 's|/usr/share/doc/sepfilter|$(DOCDIR)|g' \
 	-e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@VERSION@|$(VERSION)|' \
 	-e 's|@REQUIRES@|$(LIBRARY_PACKAGES)|'
+
+# Prints a page of docs/ with its links into the source tree, which is not installed, as plain text.
+unlink_sources = sed -E 's|\[([^][]*)\]\(\.\./[^)]*\)|\1|g'
 
 # $(call each_file,ACTION) calls ACTION with the source, the destination and the kind of every
 # installed file but the configuration.
@@ -47,13 +50,14 @@ $(call $(1),systemd/$(name),$(DOCDIR)/examples/$(name),text))
 $(foreach name,$(INSTALLED_MANUALS),
 $(call $(1),$(BUILD)/man/$(name),$(MANDIR)/man$(subst .,,$(suffix $(name)))/$(name),text))
 $(foreach name,$(DOCS),
-$(call $(1),$(name),$(DOCDIR)/$(notdir $(name)),data))
+$(call $(1),$(name),$(DOCDIR)/$(notdir $(name)),$(if $(filter %.md,$(name)),page,data)))
 endef
 
 put_program = install -m 755 $(1) $(2)
 put_data = install -m 644 $(1) $(2)
 put_link = ln -sf $(1) $(2)
 put_text = $(relocate) $(1) >$(2) && chmod 644 $(2)
+put_page = $(unlink_sources) $(1) >$(2) && chmod 644 $(2)
 put = @echo "install $(DESTDIR)$(2)" && umask 022 && mkdir -p "$$(dirname "$(DESTDIR)$(2)")" && \
 	$(call put_$(3),$(1),"$(DESTDIR)$(2)")
 take = @$(RM) -v "$(DESTDIR)$(2)"
@@ -81,7 +85,7 @@ uninstall:
 
 man: $(MANUALS:%=$(BUILD)/man/%)
 
-$(BUILD)/man/%: scripts/manual $(filter %.md,$(DOCS)) systemd/sepfilter.conf
+$(BUILD)/man/%: scripts/manual README.md $(filter %.md,$(DOCS)) systemd/sepfilter.conf
 	@mkdir -p $(@D)
 	scripts/manual $* $(VERSION) >$@
 

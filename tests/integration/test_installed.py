@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from manual import blocks
+from manual import Reader, blocks
 from servers import HOST, ROOT, Daemon, Servers, lines, make, run
 
 PROGRAMS = ["sepfilterd", "sepfilter-cli", "sepfilter-entropy"]
+DOCDIR = "usr/share/doc/sepfilter"
 WORDS = Path("/usr/share/dict/american-english")
 
 
@@ -136,25 +137,101 @@ def commands() -> set[str]:
     return set(re.findall(r"^  ([a-z-]+)", listing, re.M))
 
 
-def not_named(page: str, names: set[str]) -> set[str]:
-    return names - set(re.findall(r"[\w-]+", page))
+def options_of_filter() -> set[str]:
+    options = set(re.findall(r"^  (\w+)=", run("sepfilterd", "--help").stdout, re.M))
+    assert {"error", "format", "reply"} <= options
+    return options
+
+
+def entries(root: Path, name: str) -> set[str]:
+    """The terms that a man page explains in entries of their own. A mention does not count."""
+    terms = re.findall(r"^( +)(\S.*)\n+\1 +\S", manual(root, name), re.M)
+    return {re.split("[ =]", term)[0] for _, line in terms for term in line.split(", ")}
 
 
 @pytest.mark.parametrize("program", PROGRAMS)
-def test_a_man_page_names_every_flag(root: Path, program: str) -> None:
-    assert not_named(manual(root, program), flags_of(program)) == set()
+def test_a_man_page_explains_every_flag(root: Path, program: str) -> None:
+    assert flags_of(program) - entries(root, program) == set()
 
 
-def test_the_clients_man_page_names_every_command(root: Path) -> None:
+def test_the_daemons_man_page_explains_every_option_of_a_filter(root: Path) -> None:
+    assert options_of_filter() - entries(root, "sepfilterd") == set()
+
+
+def test_the_clients_man_page_explains_every_command(root: Path) -> None:
     assert {"load", "squid-helper", "stats"} <= commands()
-    assert not_named(manual(root, "sepfilter-cli"), commands()) == set()
+    assert commands() - entries(root, "sepfilter-cli") == set()
 
 
-def test_the_configurations_man_page_names_every_setting(root: Path) -> None:
-    settings = {flag[2:] for flag in flags_of("sepfilterd")}
-    settings |= set(re.findall(r"^  (\w+)=", run("sepfilterd", "--help").stdout, re.M))
-    settings -= {"help", "version", "config", "check-config", "salvage"}
-    assert not_named(manual(root, "sepfilter.conf"), settings) == set()
+def test_the_configurations_man_page_explains_every_setting(root: Path) -> None:
+    flags_only = {"help", "version", "config", "check-config", "salvage"}
+    settings = {flag[2:] for flag in flags_of("sepfilterd")} - flags_only | options_of_filter()
+    explained = entries(root, "sepfilter.conf")
+    assert settings - explained == set()
+    assert explained & flags_only == set()
+
+
+def man_pages(root: Path) -> dict[str, str]:
+    """The text of each installed man page, by its name in the form `sepfilterd(8)`."""
+    names = [path.name.removesuffix(".gz").rpartition(".")
+             for path in root.glob("usr/share/man/man*/*")]
+    assert len(names) > len(PROGRAMS)
+    return {f"{name}({section})": manual(root, name) for name, _, section in names}
+
+
+def test_the_overview_leads_to_every_page(root: Path) -> None:
+    pages = man_pages(root)
+    overview = pages["sepfilter(7)"]
+    assert "false positive" in overview
+    assert [name for name in pages if name not in overview] == []
+    has_a_man_page = {"overview.md", "daemon.md", "cli.md", "entropy.md"}
+    assert {path.name for path in (root / DOCDIR).glob("*.md")
+            if f"/{DOCDIR}/{path.name}" not in overview} == has_a_man_page
+
+
+def test_man_pages_refer_only_to_what_is_installed(root: Path) -> None:
+    pages = man_pages(root)
+    for name, text in pages.items():
+        references = set(re.findall(r"\b[a-z][\w.-]*\([1-8]\)", text))
+        assert references and references - set(pages) == set(), name
+        assert "](" not in text and "@has" not in text, name
+        for path in re.findall(rf"/{DOCDIR}[\w/.-]*\w|[\w/.-]*\.(?:md|svg)\b", text):
+            assert path.startswith("/") and Path(f"{root}{path}").exists(), f"{name}: {path}"
+
+
+def prose(page: Path) -> str:
+    return re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.M | re.S)
+
+
+def anchors(page: Path) -> set[str]:
+    """The anchors that GitHub's Markdown gives to the page's headings."""
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+            for heading in re.findall(r"^#+ (.*)", prose(page), re.M)}
+
+
+def dead_links(pages: list[Path]) -> list[str]:
+    links = [(page, link) for page in pages
+             for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page))]
+    assert len(links) > len(pages)
+
+    def resolves(page: Path, link: str) -> bool:
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        return target.exists() and (not anchor or anchor in anchors(target))
+
+    return [f"{page.name}: {link}" for page, link in links if not resolves(page, link)]
+
+
+def test_every_link_in_the_installed_manual_resolves(root: Path) -> None:
+    assert dead_links(list((root / DOCDIR).rglob("*.md"))) == []
+
+
+def test_every_link_in_the_checkouts_manual_resolves() -> None:
+    assert dead_links([ROOT / "README.md", *ROOT.glob("docs/*.md")]) == []
+
+
+def test_the_overviews_first_steps(reader: Reader) -> None:
+    reader.follow("overview.md", "First steps")
 
 
 def completions(root: Path, line: str) -> set[str]:
