@@ -1,4 +1,4 @@
-#include "common/table/parts.h"
+#include "common/table/internal.h"
 
 #include <stdlib.h>
 

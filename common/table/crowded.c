@@ -1,6 +1,6 @@
 /* A table that has an overflow. Each code is either there or in its bucket. While the overflow has
  * any, the table's calls come here before they go to its engine; other tables pay nothing. */
-#include "common/table/parts.h"
+#include "common/table/internal.h"
 
 static bool find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {

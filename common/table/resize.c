@@ -1,5 +1,5 @@
 /* Doubling and halving, a bucket at a time, and reserving buckets ahead. */
-#include "common/table/parts.h"
+#include "common/table/internal.h"
 
 enum {
     CHANGES_A_STEP = 16,

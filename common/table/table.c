@@ -1,7 +1,7 @@
 /* The public table: integer keys, checked and turned into codes. */
 #include "common/base/random.h"
 #include "common/base/simd.h"
-#include "common/table/parts.h"
+#include "common/table/internal.h"
 
 enum { LAYOUT_MASK = 0xf, CHUNK = 1024 };
 

@@ -1,8 +1,8 @@
 /* An engine's inserts, updates and erases. */
-#ifndef SF_TABLE_CHANGES_H
-#define SF_TABLE_CHANGES_H
+#ifndef SF_TABLE_KERNELS_CHANGES_H
+#define SF_TABLE_KERNELS_CHANGES_H
 
-#include "common/table/lookups.h"
+#include "common/table/kernels/lookups.h"
 
 SF_INLINE uint8_t *sf_stored_values(struct sf_mode mode, struct sf_place place)
 {

@@ -1,8 +1,8 @@
 /* Moving the keys of a bucket to its two successors in the finer level. */
-#ifndef SF_TABLE_SPLIT_H
-#define SF_TABLE_SPLIT_H
+#ifndef SF_TABLE_KERNELS_SPLIT_H
+#define SF_TABLE_KERNELS_SPLIT_H
 
-#include "common/table/indexed.h"
+#include "common/table/kernels/indexed.h"
 
 /* Puts the codes below `middle` first, and counts them. Codes in order stay so. */
 SF_INLINE unsigned sf_partition(uint64_t *codes, uint64_t *values, unsigned size, uint64_t middle)

@@ -1,9 +1,9 @@
 /* Searching an indexed level for eight codes at a time. These are the portable forms, whose eight
  * searches overlap because none has a branch to mispredict; probe_avx512.h has their twins. */
-#ifndef SF_TABLE_PROBE_H
-#define SF_TABLE_PROBE_H
+#ifndef SF_TABLE_KERNELS_PROBE_H
+#define SF_TABLE_KERNELS_PROBE_H
 
-#include "common/table/indexed.h"
+#include "common/table/kernels/indexed.h"
 
 enum { SF_PROBE_LANES = 8 };
 

@@ -5,10 +5,10 @@
  *     the quotients of those keys, in order.
  *
  * The bucket's running counts give a group's place, so a lookup reads one or two cache lines. */
-#ifndef SF_TABLE_INDEXED_H
-#define SF_TABLE_INDEXED_H
+#ifndef SF_TABLE_KERNELS_INDEXED_H
+#define SF_TABLE_KERNELS_INDEXED_H
 
-#include "common/table/gap.h"
+#include "common/table/kernels/gap.h"
 #include "common/table/level.h"
 
 /* With more keys than this, a group's unary string is too long for one word. */

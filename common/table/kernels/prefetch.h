@@ -1,10 +1,10 @@
 /* Time goes to cache misses, so a batch is a pipeline: while one code is served, the blocks of
  * later ones are being fetched, and the buckets of some later still. */
-#ifndef SF_TABLE_FETCH_H
-#define SF_TABLE_FETCH_H
+#ifndef SF_TABLE_KERNELS_PREFETCH_H
+#define SF_TABLE_KERNELS_PREFETCH_H
 
-#include "common/table/indexed.h"
-#include "common/table/parts.h"
+#include "common/table/internal.h"
+#include "common/table/kernels/indexed.h"
 
 enum {
     SF_BURST = 16,

@@ -1,10 +1,10 @@
 /* An engine's lookups. */
-#ifndef SF_TABLE_LOOKUPS_H
-#define SF_TABLE_LOOKUPS_H
+#ifndef SF_TABLE_KERNELS_LOOKUPS_H
+#define SF_TABLE_KERNELS_LOOKUPS_H
 
-#include "common/table/fetch.h"
-#include "common/table/probe_avx512.h"
-#include "common/table/scanned.h"
+#include "common/table/kernels/prefetch.h"
+#include "common/table/kernels/probe_avx512.h"
+#include "common/table/kernels/scanned.h"
 
 enum { SF_ROUND_PROBES = 4, SF_SORTED = 512 };
 

@@ -4,8 +4,8 @@
  * with twice the buckets: codes below the boundary are there, and the boundary moves a bucket at a
  * time. A coarse bucket that fills before its turn is split early, and leaves SF_MOVED behind.
  * Where a bucket is full and doubling is not worth its cost, further codes go to the overflow. */
-#ifndef SF_TABLE_PARTS_H
-#define SF_TABLE_PARTS_H
+#ifndef SF_TABLE_INTERNAL_H
+#define SF_TABLE_INTERNAL_H
 
 #include "common/table/level.h"
 #include "common/table/overflow.h"

@@ -1,11 +1,11 @@
 /* The table's hot code is written once. Each engine_*.c compiles it for one instruction set, and
  * SF_ENGINES there makes a copy for each family of layouts, so nothing is chosen key by key. */
-#ifndef SF_TABLE_ENGINE_H
-#define SF_TABLE_ENGINE_H
+#ifndef SF_TABLE_KERNELS_ENGINE_H
+#define SF_TABLE_KERNELS_ENGINE_H
 
-#include "common/table/changes.h"
-#include "common/table/pack_avx512.h"
-#include "common/table/split.h"
+#include "common/table/kernels/changes.h"
+#include "common/table/kernels/pack_avx512.h"
+#include "common/table/kernels/split.h"
 
 static size_t sf_encode(const struct sf_transform *shared, const uint64_t *keys, size_t n,
                         uint64_t *restrict codes)

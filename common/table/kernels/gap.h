@@ -1,8 +1,8 @@
 /* Inserting a field into a bit string, and removing one: a single pass, in as many words at a time
  * as the processor takes. It reads and writes whole aligned vectors, and changes no bit outside
  * the string. */
-#ifndef SF_TABLE_GAP_H
-#define SF_TABLE_GAP_H
+#ifndef SF_TABLE_KERNELS_GAP_H
+#define SF_TABLE_KERNELS_GAP_H
 
 #include "common/table/bits.h"
 

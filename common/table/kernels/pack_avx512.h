@@ -1,10 +1,10 @@
 /* sf_indexed_unpack and sf_indexed_pack with a key in each lane of a vector, and put in their
  * place. Eight quotients take a whole number of bytes, so the shifts that serve a group's first
  * eight serve the rest. */
-#ifndef SF_TABLE_PACK_AVX512_H
-#define SF_TABLE_PACK_AVX512_H
+#ifndef SF_TABLE_KERNELS_PACK_AVX512_H
+#define SF_TABLE_KERNELS_PACK_AVX512_H
 
-#include "common/table/probe_avx512.h"
+#include "common/table/kernels/probe_avx512.h"
 
 #ifdef __AVX512F__
 

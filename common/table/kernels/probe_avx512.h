@@ -1,8 +1,8 @@
 /* The routines of probe.h with a code in each lane of a vector, and put in their place. */
-#ifndef SF_TABLE_PROBE_AVX512_H
-#define SF_TABLE_PROBE_AVX512_H
+#ifndef SF_TABLE_KERNELS_PROBE_AVX512_H
+#define SF_TABLE_KERNELS_PROBE_AVX512_H
 
-#include "common/table/probe.h"
+#include "common/table/kernels/probe.h"
 
 #ifdef __AVX512F__
 

@@ -5,10 +5,10 @@
  *     single  the same, with the values in the same block
  *     avx     8, 16, 32 or 64 bits, compared a vector at a time
  *     plain   whole keys, compared one by one */
-#ifndef SF_TABLE_SCANNED_H
-#define SF_TABLE_SCANNED_H
+#ifndef SF_TABLE_KERNELS_SCANNED_H
+#define SF_TABLE_KERNELS_SCANNED_H
 
-#include "common/table/gap.h"
+#include "common/table/kernels/gap.h"
 #include "common/table/level.h"
 
 /* Each scan gives the bit where the quotient first occurs: `end` or more if it is absent. */

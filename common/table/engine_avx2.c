@@ -1,3 +1,0 @@
-#include "common/table/engine.h"
-
-SF_ENGINES(sf_engines_avx2);
