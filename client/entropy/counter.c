@@ -116,7 +116,8 @@ static void refill(struct merge *merge, size_t index)
         lane->count--;
     /* The lower table grows into the room that this one gives up. Erasing cannot fail. */
     if (merge->lower != NULL)
-        sf_codes_change(merge->table, &(struct sf_batch){SF_ERASE, lane->codes, .n = lane->count});
+        sf_codes_change(merge->table,
+                        &(struct sf_table_batch){SF_ERASE, lane->codes, .n = lane->count});
 }
 
 static void enter_head(struct merge *merge, size_t index)

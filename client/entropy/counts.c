@@ -54,7 +54,7 @@ static enum sf_status sweep(struct sf_counts *counts)
             slot->count = 0;
         }
         counts->waiting -= n;
-        struct sf_batch batch = {SF_INCREMENT, codes, n, .operands = steps};
+        struct sf_table_batch batch = {SF_INCREMENT, codes, n, .operands = steps};
         status = sf_codes_change(counts->table, &batch);
     }
     return status;

@@ -42,7 +42,7 @@ static void sweep_part(struct sf_filter *filter, unsigned part)
     uint64_t codes[SWEEP_STEP];
     uint64_t states[SWEEP_STEP];
     size_t n = sf_part_scan(filter, part, &filter->sweep_cursor, codes, states, SWEEP_STEP);
-    struct sf_batch expired = {.operation = SF_ERASE, .codes = codes};
+    struct sf_table_batch expired = {.operation = SF_ERASE, .codes = codes};
     for (size_t i = 0; i < n; i++) {
         if (!sf_part_has_expired(filter, part, states[i]))
             continue;

@@ -115,8 +115,8 @@ enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t has
     if (state == before)
         return SF_OK;
 
-    struct sf_batch batch = {state > 0 ? SF_PUT : SF_ERASE, &code, 1,
-                             .operand = value_of(filter, part, state)};
+    struct sf_table_batch batch = {state > 0 ? SF_PUT : SF_ERASE, &code, 1,
+                                   .operand = value_of(filter, part, state)};
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
         status = sf_codes_change(filter->parts[part], &batch);
@@ -152,7 +152,7 @@ enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const u
 
     uint64_t codes[SF_CHUNK];
     to_codes(filter, part, hashes, n, codes);
-    struct sf_batch batch = {present ? SF_INSERT : SF_ERASE, codes, n, .changed = changed};
+    struct sf_table_batch batch = {present ? SF_INSERT : SF_ERASE, codes, n, .changed = changed};
     status = sf_codes_change(filter->parts[part], &batch);
     if (journal != NULL) {
         struct sf_change *next = journal->changes + journal->count;

@@ -7,23 +7,23 @@ enum { BLEND_LEAST = 4 }; /* fewer codes are quicker to insert than to blend in 
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values)
 {
-    table->access->find(table, codes, n, found, values);
+    table->calls->find(table, codes, n, found, values);
 }
 
 bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {
-    return table->access->find_one(table, code, value);
+    return table->calls->find_one(table, code, value);
 }
 
-static enum sf_status change(struct sf_table *table, struct sf_batch *batch)
+static enum sf_status change_anywhere(struct sf_table *table, struct sf_table_batch *batch)
 {
-    enum sf_status status = table->access->change(table, batch);
+    enum sf_status status = table->calls->change(table, batch);
     return SF_UNLIKELY(status == SF_CROWDED) ? sf_crowded_resume(table, batch) : status;
 }
 
-enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch)
+enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *batch)
 {
-    enum sf_status status = change(table, batch);
+    enum sf_status status = change_anywhere(table, batch);
     if (table->motion != SF_SETTLED || table->count < table->halve_below)
         sf_resize_keep_pace(table, batch->done);
     return status;
@@ -75,7 +75,7 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
         for (to = from + 1; to < n && codes[to] <= last;)
             to++;
 
-        struct sf_batch batch = {
+        struct sf_table_batch batch = {
             .operation = SF_PUT,
             .codes = codes + from,
             .operands = values != NULL ? values + from : NULL,
@@ -88,7 +88,7 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
             table->shape.layout == SF_LAYOUT_INDEXED && values == NULL && !place.level->has_values)
             status = blend(table, place, batch.codes, batch.n);
         else if (size > 0 || !fits)
-            status = change(table, &batch);
+            status = change_anywhere(table, &batch);
         else if (table->engine->pack(place, batch.codes, batch.operands, (unsigned)batch.n))
             table->count += batch.n;
         else
@@ -103,7 +103,7 @@ struct entry {
     uint64_t code, value;
 };
 
-static int by_code(const void *a, const void *b)
+static int compare_entries(const void *a, const void *b)
 {
     uint64_t left = ((const struct entry *)a)->code;
     uint64_t right = ((const struct entry *)b)->code;
@@ -121,7 +121,7 @@ static void unpack_in_order(const struct sf_table *table, struct sf_place place,
     unsigned size = sf_bucket_size(place);
     for (unsigned i = 0; i < size; i++)
         entries[i] = (struct entry){codes[i], values != NULL ? values[i] : 0};
-    qsort(entries, size, sizeof *entries, by_code);
+    qsort(entries, size, sizeof *entries, compare_entries);
     for (unsigned i = 0; i < size; i++) {
         codes[i] = entries[i].code;
         if (values != NULL)

@@ -2,9 +2,9 @@
  * any, the table's calls come here before they go to its engine; other tables pay nothing. */
 #include "common/table/internal.h"
 
-static bool find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
+static bool crowded_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {
-    if (table->engine->access.find_one(table, code, value))
+    if (table->engine->calls.find_one(table, code, value))
         return true;
     const struct sf_node *node = sf_overflow_find(&table->overflow, code);
     if (node != NULL && value != NULL)
@@ -12,15 +12,15 @@ static bool find_one(const struct sf_table *table, uint64_t code, uint64_t *valu
     return node != NULL;
 }
 
-static bool has(const struct sf_table *table, uint64_t code)
+static bool crowded_has(const struct sf_table *table, uint64_t code)
 {
-    return find_one(table, code, NULL);
+    return crowded_find_one(table, code, NULL);
 }
 
-static void find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
-                 uint64_t *values)
+static void crowded_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
+                         uint64_t *values)
 {
-    table->engine->access.find(table, codes, n, found, values);
+    table->engine->calls.find(table, codes, n, found, values);
     for (size_t i = 0; i < n; i++) {
         const struct sf_node *node = found[i] ? NULL : sf_overflow_find(&table->overflow, codes[i]);
         if (node == NULL)
@@ -31,43 +31,44 @@ static void find(const struct sf_table *table, const uint64_t *codes, size_t n, 
     }
 }
 
-static enum sf_status change(struct sf_table *table, struct sf_batch *batch)
+static enum sf_status crowded_change(struct sf_table *table, struct sf_table_batch *batch)
 {
     batch->done = 0;
     return sf_crowded_resume(table, batch);
 }
 
-static const struct sf_access crowded_access = {has, find_one, find, change};
+static const struct sf_table_calls crowded_calls = {crowded_has, crowded_find_one, crowded_find,
+                                                    crowded_change};
 
-static void add(struct sf_table *table, struct sf_node *node)
+static void add_node(struct sf_table *table, struct sf_node *node)
 {
     sf_overflow_add(&table->overflow, node);
     table->count++;
-    table->access = &crowded_access;
+    table->calls = &crowded_calls;
 }
 
-static void erase(struct sf_table *table, uint64_t code)
+static void erase_node(struct sf_table *table, uint64_t code)
 {
     sf_overflow_remove(&table->overflow, code);
     table->count--;
     if (table->overflow.count == 0)
-        table->access = &table->engine->access;
+        table->calls = &table->engine->calls;
 }
 
 /* Serves the batch's next code, which is in the overflow or has to go there. */
-static enum sf_status change_in_overflow(struct sf_table *table, struct sf_batch *batch)
+static enum sf_status change_in_overflow(struct sf_table *table, struct sf_table_batch *batch)
 {
     size_t i = batch->done;
     uint64_t value = batch->operands != NULL ? batch->operands[i] : batch->operand;
     struct sf_node *node = sf_overflow_find(&table->overflow, batch->codes[i]);
     bool changed = node == NULL || batch->operation == SF_ERASE;
     if (batch->operation == SF_ERASE) {
-        erase(table, batch->codes[i]);
+        erase_node(table, batch->codes[i]);
     } else if (node == NULL) {
         node = sf_node_new(batch->codes[i], value);
         if (node == NULL)
             return SF_NO_MEMORY;
-        add(table, node);
+        add_node(table, node);
     } else if (sf_operate(batch->operation, node->value, &value)) {
         node->value = value;
     } else {
@@ -83,9 +84,10 @@ static enum sf_status change_in_overflow(struct sf_table *table, struct sf_batch
 
 /* Gives the engine the next codes, `most` of them or up to one that is in the overflow. SF_CROWDED
  * if the batch's next code is then for the overflow. */
-static enum sf_status change_in_buckets(struct sf_table *table, struct sf_batch *batch, size_t most)
+static enum sf_status change_in_buckets(struct sf_table *table, struct sf_table_batch *batch,
+                                        size_t most)
 {
-    struct sf_batch run = {
+    struct sf_table_batch run = {
         .operation = batch->operation,
         .codes = batch->codes + batch->done,
         .operands = SF_FROM(batch->operands, batch->done),
@@ -97,12 +99,12 @@ static enum sf_status change_in_buckets(struct sf_table *table, struct sf_batch 
         run.n++;
     if (run.n == 0)
         return SF_CROWDED;
-    enum sf_status status = table->engine->access.change(table, &run);
+    enum sf_status status = table->engine->calls.change(table, &run);
     batch->done += run.done;
     return status;
 }
 
-enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_batch *batch)
+enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *batch)
 {
     /* A run that meets a full bucket was searched for in vain from there on. Short runs after that
      * keep the cost of a batch in proportion to its length. */
@@ -125,15 +127,15 @@ void sf_crowded_refill(struct sf_table *table, uint64_t code)
         const struct sf_node *node = sf_overflow_from(&table->overflow, code);
         if (node == NULL || node->code > sf_bucket_last(place))
             return;
-        struct sf_batch batch = {SF_PUT, &node->code, 1, .operand = node->value};
-        if (table->engine->access.change(table, &batch) != SF_OK)
+        struct sf_table_batch batch = {SF_PUT, &node->code, 1, .operand = node->value};
+        if (table->engine->calls.change(table, &batch) != SF_OK)
             return;
-        erase(table, node->code);
+        erase_node(table, node->code);
     }
 }
 
 void sf_codes_put_node(struct sf_table *table, struct sf_node *node)
 {
-    sf_codes_change(table, &(struct sf_batch){SF_ERASE, &node->code, .n = 1});
-    add(table, node);
+    sf_codes_change(table, &(struct sf_table_batch){SF_ERASE, &node->code, .n = 1});
+    add_node(table, node);
 }

@@ -21,17 +21,17 @@ enum sf_motion { SF_SETTLED, SF_DOUBLING, SF_HALVING };
 
 /* Lookups and changes. An engine's know only the buckets: its change stops with SF_CROWDED at a
  * code that is for the overflow. */
-struct sf_access {
+struct sf_table_calls {
     bool (*has)(const struct sf_table *table, uint64_t code);
     bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
     void (*find)(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                  uint64_t *values);
-    enum sf_status (*change)(struct sf_table *table, struct sf_batch *batch);
+    enum sf_status (*change)(struct sf_table *table, struct sf_table_batch *batch);
 };
 
 /* The routines of one family of layouts, for one instruction set. */
 struct sf_engine {
-    struct sf_access access;
+    struct sf_table_calls calls;
     /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
     size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
                      uint64_t *codes);
@@ -51,7 +51,7 @@ struct sf_engines {
 extern const struct sf_engines sf_engines_scalar, sf_engines_avx2, sf_engines_avx512;
 
 struct sf_table {
-    const struct sf_access *access; /* the engine's, unless the overflow has codes */
+    const struct sf_table_calls *calls; /* the engine's, unless the overflow has codes */
     uint64_t boundary;
     struct sf_level levels[2];
     uint64_t count; /* with those in the overflow */
@@ -63,7 +63,7 @@ struct sf_table {
 
     const struct sf_engine *engine;
     struct sf_overflow overflow;
-    struct sf_shape shape;
+    struct sf_table_shape shape;
     struct sf_transform transform;
 };
 
@@ -90,7 +90,7 @@ SF_INLINE bool sf_operate(enum sf_operation operation, uint64_t old, uint64_t *v
 }
 
 /* Serves the rest of a batch, in the buckets or the overflow. */
-enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_batch *batch);
+enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *batch);
 /* Moves codes from the overflow to the bucket that starts at this one, while it has room. */
 void sf_crowded_refill(struct sf_table *table, uint64_t code);
 

@@ -30,7 +30,7 @@ static void choose_widths(struct sf_level *level)
     level->half_lanes = sf_lanes_of(level->width, 60);
 }
 
-bool sf_level_init(struct sf_level *level, const struct sf_shape *shape, unsigned depth)
+bool sf_level_init(struct sf_level *level, const struct sf_table_shape *shape, unsigned depth)
 {
     *level = (struct sf_level){.depth = depth, .shape = *shape};
     choose_widths(level);

@@ -27,7 +27,7 @@ struct sf_bucket {
 };
 
 /* What all the levels of a table have in common. */
-struct sf_shape {
+struct sf_table_shape {
     unsigned key_bits, value_bits;
     unsigned layout;
     bool half_policy;
@@ -45,7 +45,7 @@ struct sf_level {
     struct sf_lanes lanes; /* of the quotients in a word */
     struct sf_lanes
         half_lanes; /* of those in half of the 121 bits that 16 bytes are sure to hold */
-    struct sf_shape shape;
+    struct sf_table_shape shape;
 
     /* A bucket's values are a byte with their width, and then the values, in the order of its
      * quotients. They follow those in the single layout. In the others they have a block of their
@@ -71,7 +71,7 @@ struct sf_spot {
     size_t mark; /* its bit in the indexed layout's unary string */
 };
 
-bool sf_level_init(struct sf_level *level, const struct sf_shape *shape, unsigned depth);
+bool sf_level_init(struct sf_level *level, const struct sf_table_shape *shape, unsigned depth);
 void sf_level_free(struct sf_level *level);
 /* Tells the level that so many keys are coming, or with 0 that none are. */
 void sf_level_expect(struct sf_level *level, uint64_t keys);

@@ -19,7 +19,7 @@ void sf_loan_release(struct sf_loan *loan)
 }
 
 /* The link that leads to the code, or the empty one where it belongs. */
-static struct sf_node **link_to(struct sf_node **link, uint64_t code)
+static struct sf_node **find_link(struct sf_node **link, uint64_t code)
 {
     for (uint64_t path = code; *link != NULL && (*link)->code != code; path <<= 1)
         link = &(*link)->children[path >> 63];
@@ -29,7 +29,7 @@ static struct sf_node **link_to(struct sf_node **link, uint64_t code)
 struct sf_node *sf_overflow_find(const struct sf_overflow *overflow, uint64_t code)
 {
     struct sf_node *root = overflow->root;
-    return *link_to(&root, code);
+    return *find_link(&root, code);
 }
 
 static size_t first_side(const struct sf_node *node)
@@ -58,14 +58,14 @@ struct sf_node *sf_overflow_from(const struct sf_overflow *overflow, uint64_t co
 
 void sf_overflow_add(struct sf_overflow *overflow, struct sf_node *node)
 {
-    *link_to(&overflow->root, node->code) = node;
+    *find_link(&overflow->root, node->code) = node;
     overflow->count++;
 }
 
 void sf_overflow_remove(struct sf_overflow *overflow, uint64_t code)
 {
     /* Any leaf below the node shares its path, and so can take its place. */
-    struct sf_node **link = link_to(&overflow->root, code);
+    struct sf_node **link = find_link(&overflow->root, code);
     struct sf_node *node = *link;
     struct sf_node **lowest = link;
     while ((*lowest)->children[first_side(*lowest)] != NULL)

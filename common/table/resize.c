@@ -82,7 +82,7 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
 /* ---- The boundary ---- */
 
 /* Ends a motion, with only this level left. */
-static void settle(struct sf_table *table, size_t survivor)
+static void settle_on(struct sf_table *table, size_t survivor)
 {
     sf_level_free(&table->levels[!survivor]);
     if (survivor == SF_FINE)
@@ -110,7 +110,7 @@ static bool step_up(struct sf_table *table)
     uint64_t high = sf_level_start(&table->levels[SF_FINE], 2 * next - 1);
     table->boundary = sf_level_start(place.level, next);
     if (table->boundary == 0)
-        settle(table, SF_FINE);
+        settle_on(table, SF_FINE);
     else if (next % FORGET_EVERY == 0)
         sf_level_forget(place.level, next - FORGET_EVERY, next);
     if (table->overflow.count > 0) {
@@ -130,7 +130,7 @@ static enum sf_status step_down(struct sf_table *table)
     size_t index = sf_level_index(&table->levels[SF_COARSE], table->boundary - 1);
     table->boundary = sf_level_start(&table->levels[SF_COARSE], index);
     if (index == 0)
-        settle(table, SF_COARSE);
+        settle_on(table, SF_COARSE);
     else if (index % FORGET_EVERY == 0)
         sf_level_forget(&table->levels[SF_FINE], 2 * index, 2 * (index + FORGET_EVERY));
     return SF_OK;
@@ -165,7 +165,7 @@ static bool start_halving(struct sf_table *table)
     table->motion = SF_HALVING;
     if (step_down(table) == SF_OK)
         return true;
-    settle(table, SF_FINE);
+    settle_on(table, SF_FINE);
     return false;
 }
 
@@ -234,7 +234,7 @@ static bool replace_levels(struct sf_table *table, unsigned depth)
         return false;
     sf_level_free(&table->levels[SF_COARSE]);
     table->levels[SF_COARSE] = fresh;
-    settle(table, SF_COARSE);
+    settle_on(table, SF_COARSE);
     return true;
 }
 

@@ -37,7 +37,7 @@ enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned
         .shape = {key_bits, value_bits, layout, .half_policy = (flags & SF_POLICY_HALF) != 0},
         .transform = sf_transform_of(key_bits, mixes, secret),
     };
-    made->access = &made->engine->access;
+    made->calls = &made->engine->calls;
     if (!sf_level_init(&made->levels[SF_COARSE], &made->shape, 0)) {
         sf_region_owner_free(made, sizeof *made);
         return SF_NO_MEMORY;
@@ -88,48 +88,48 @@ bool sf_table_find(const struct sf_table *table, uint64_t key, uint64_t *value)
         return false;
     }
     uint64_t code = sf_transform_apply(table->transform, key);
-    return value == NULL ? table->access->has(table, code)
-                         : table->access->find_one(table, code, value);
+    return value == NULL ? table->calls->has(table, code)
+                         : table->calls->find_one(table, code, value);
 }
 
-static enum sf_status change_one(struct sf_table *table, enum sf_operation operation, uint64_t key,
+static enum sf_status change_key(struct sf_table *table, enum sf_operation operation, uint64_t key,
                                  uint64_t operand, bool *changed, uint64_t *value)
 {
     if (!is_key(table, key))
         return SF_INVALID;
     uint64_t code = sf_transform_apply(table->transform, key);
-    struct sf_batch batch = {operation, &code, 1, .operand = operand, changed, value};
+    struct sf_table_batch batch = {operation, &code, 1, .operand = operand, changed, value};
     return sf_codes_change(table, &batch);
 }
 
 enum sf_status sf_table_insert(struct sf_table *table, uint64_t key, uint64_t value, bool *added)
 {
-    return change_one(table, SF_INSERT, key, value, added, NULL);
+    return change_key(table, SF_INSERT, key, value, added, NULL);
 }
 
 enum sf_status sf_table_put(struct sf_table *table, uint64_t key, uint64_t value)
 {
-    return change_one(table, SF_PUT, key, value, NULL, NULL);
+    return change_key(table, SF_PUT, key, value, NULL, NULL);
 }
 
 enum sf_status sf_table_increment(struct sf_table *table, uint64_t key, uint64_t step,
                                   uint64_t *total)
 {
-    return change_one(table, SF_INCREMENT, key, step, NULL, total);
+    return change_key(table, SF_INCREMENT, key, step, NULL, total);
 }
 
 bool sf_table_erase(struct sf_table *table, uint64_t key)
 {
     bool erased = false;
-    change_one(table, SF_ERASE, key, 0, &erased, NULL);
+    change_key(table, SF_ERASE, key, 0, &erased, NULL);
     return erased;
 }
 
 /* ---- Many keys ---- */
 
 /* Converts up to a chunk of keys, and stops before one that is too wide. */
-static size_t to_codes(const struct sf_table *table, const uint64_t *keys, size_t n,
-                       uint64_t *codes)
+static size_t encode_chunk(const struct sf_table *table, const uint64_t *keys, size_t n,
+                           uint64_t *codes)
 {
     return table->engine->encode(&table->transform, keys, SF_MIN(n, CHUNK), codes);
 }
@@ -139,7 +139,7 @@ void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size
 {
     uint64_t codes[CHUNK];
     for (size_t i = 0, taken; i < n; i += SF_MAX(taken, 1)) {
-        taken = to_codes(table, keys + i, n - i, codes);
+        taken = encode_chunk(table, keys + i, n - i, codes);
         if (taken > 0)
             sf_codes_find(table, codes, taken, found + i, SF_FROM(values, i));
         else
@@ -148,16 +148,16 @@ void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size
 }
 
 /* `all` has keys in place of codes. */
-static enum sf_status change_many(struct sf_table *table, struct sf_batch all, size_t *done)
+static enum sf_status change_keys(struct sf_table *table, struct sf_table_batch all, size_t *done)
 {
     uint64_t codes[CHUNK];
     enum sf_status status = SF_OK;
     size_t i = 0;
     while (i < all.n && status == SF_OK) {
-        struct sf_batch batch = {
+        struct sf_table_batch batch = {
             .operation = all.operation,
             .codes = codes,
-            .n = to_codes(table, all.codes + i, all.n - i, codes),
+            .n = encode_chunk(table, all.codes + i, all.n - i, codes),
             .operands = SF_FROM(all.operands, i),
             .operand = all.operand,
             .changed = SF_FROM(all.changed, i),
@@ -174,22 +174,23 @@ static enum sf_status change_many(struct sf_table *table, struct sf_batch all, s
 enum sf_status sf_table_insert_many(struct sf_table *table, const uint64_t *keys,
                                     const uint64_t *values, size_t n, bool *added, size_t *done)
 {
-    return change_many(table, (struct sf_batch){SF_INSERT, keys, n, values, .changed = added},
+    return change_keys(table, (struct sf_table_batch){SF_INSERT, keys, n, values, .changed = added},
                        done);
 }
 
 enum sf_status sf_table_increment_many(struct sf_table *table, const uint64_t *keys, size_t n,
                                        uint64_t *totals, size_t *done)
 {
-    return change_many(
-        table, (struct sf_batch){SF_INCREMENT, keys, n, .operand = 1, .values = totals}, done);
+    return change_keys(
+        table, (struct sf_table_batch){SF_INCREMENT, keys, n, .operand = 1, .values = totals},
+        done);
 }
 
 void sf_table_erase_many(struct sf_table *table, const uint64_t *keys, size_t n, bool *erased)
 {
     for (size_t i = 0, done; i < n; i += done + 1) {
-        struct sf_batch rest = {SF_ERASE, keys + i, n - i, .changed = SF_FROM(erased, i)};
-        if (change_many(table, rest, &done) != SF_OK && erased != NULL)
+        struct sf_table_batch rest = {SF_ERASE, keys + i, n - i, .changed = SF_FROM(erased, i)};
+        if (change_keys(table, rest, &done) != SF_OK && erased != NULL)
             erased[i + done] = false;
     }
 }

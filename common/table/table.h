@@ -8,7 +8,7 @@
 enum sf_operation { SF_INSERT, SF_PUT, SF_INCREMENT, SF_ERASE };
 
 /* One operation on n codes, in order. Any array but `codes` may be NULL. */
-struct sf_batch {
+struct sf_table_batch {
     enum sf_operation operation;
     const uint64_t *codes;
     size_t n;
@@ -22,7 +22,7 @@ struct sf_batch {
 struct sf_node;
 
 /* Fails only for lack of memory, or with SF_OVERFLOW. An erase cannot fail. */
-enum sf_status sf_codes_change(struct sf_table *table, struct sf_batch *batch);
+enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *batch);
 /* A put that cannot fail, since the table keeps the code and its value in this very node. */
 void sf_codes_put_node(struct sf_table *table, struct sf_node *node);
 /* `values` may be NULL. */

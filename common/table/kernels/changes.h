@@ -76,7 +76,7 @@ SF_INLINE enum sf_status sf_update_at(struct sf_place place, unsigned rank,
 
 /* Serves code number `batch->done`, whose spot is known. SF_CROWDED if its bucket is full. */
 SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *table,
-                                      struct sf_batch *batch, struct sf_place place,
+                                      struct sf_table_batch *batch, struct sf_place place,
                                       struct sf_spot spot)
 {
     size_t i = batch->done;
@@ -109,7 +109,7 @@ SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *tabl
 /* Serves whole rounds of codes in an indexed table, until one fails. A round finds all its spots
  * first, so that the searches overlap instead of each waiting behind a mispredicted branch. */
 SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_table *table,
-                                             struct sf_batch *batch)
+                                             struct sf_table_batch *batch)
 {
     enum { PROBES = SF_ROUND / SF_PROBE_LANES };
     struct sf_level *coarse = &table->levels[SF_COARSE];
@@ -146,7 +146,7 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
 }
 
 SF_INLINE enum sf_status sf_change_in_turn(bool indexed, struct sf_table *table,
-                                           struct sf_batch *batch)
+                                           struct sf_table_batch *batch)
 {
     const struct sf_mode mode = {indexed, .valued = true};
     while (batch->done < batch->n) {
@@ -163,9 +163,10 @@ SF_INLINE enum sf_status sf_change_in_turn(bool indexed, struct sf_table *table,
     return SF_OK;
 }
 
-SF_INLINE enum sf_status sf_change(bool indexed, struct sf_table *table, struct sf_batch *shared)
+SF_INLINE enum sf_status sf_change_many(bool indexed, struct sf_table *table,
+                                        struct sf_table_batch *shared)
 {
-    struct sf_batch batch = *shared; /* a copy that no store can alias stays in registers */
+    struct sf_table_batch batch = *shared; /* a copy that no store can alias stays in registers */
     batch.done = 0;
     enum sf_status status = SF_OK;
     const struct sf_mode any = {indexed, .valued = true};

@@ -94,11 +94,11 @@ SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low
     static void family##_find(const struct sf_table *table, const uint64_t *codes, size_t n,     \
                               bool *found, uint64_t *values)                                     \
     {                                                                                            \
-        sf_find(indexed, table, codes, n, found, values);                                        \
+        sf_find_many(indexed, table, codes, n, found, values);                                   \
     }                                                                                            \
-    static enum sf_status family##_change(struct sf_table *table, struct sf_batch *batch)        \
+    static enum sf_status family##_change(struct sf_table *table, struct sf_table_batch *batch)  \
     {                                                                                            \
-        return sf_change(indexed, table, batch);                                                 \
+        return sf_change_many(indexed, table, batch);                                            \
     }                                                                                            \
     static void family##_unpack(struct sf_place place, uint64_t *codes, uint64_t *values)        \
     {                                                                                            \

@@ -17,83 +17,84 @@ struct sf_gap {
 /* ---- Vectors of words. A shift by 64 or more, or by a negative count, gives 0. ---- */
 
 #if defined(__AVX512F__)
-typedef uint64_t sf_words __attribute__((vector_size(64)));
-#define SF_WORD_PLACES ((sf_words){0, 64, 128, 192, 256, 320, 384, 448})
-#define SF_ON_WORDS(name, a, b) ((sf_words)_mm512_##name((__m512i)(a), (__m512i)(b)))
+typedef uint64_t sf_vector __attribute__((vector_size(64)));
+#define SF_WORD_PLACES ((sf_vector){0, 64, 128, 192, 256, 320, 384, 448})
+#define SF_INTRINSIC(name, a, b) ((sf_vector)_mm512_##name((__m512i)(a), (__m512i)(b)))
 /* The words of b, each replaced by the one before it; and those of a, by the one after. */
-#define sf_words_before(a, b) ((sf_words)_mm512_alignr_epi64((__m512i)(b), (__m512i)(a), 7))
-#define sf_words_after(a, b) ((sf_words)_mm512_alignr_epi64((__m512i)(b), (__m512i)(a), 1))
+#define sf_vector_before(a, b) ((sf_vector)_mm512_alignr_epi64((__m512i)(b), (__m512i)(a), 7))
+#define sf_vector_after(a, b) ((sf_vector)_mm512_alignr_epi64((__m512i)(b), (__m512i)(a), 1))
 #elif defined(__AVX2__)
-typedef uint64_t sf_words __attribute__((vector_size(32)));
-#define SF_WORD_PLACES ((sf_words){0, 64, 128, 192})
-#define SF_ON_WORDS(name, a, b) ((sf_words)_mm256_##name((__m256i)(a), (__m256i)(b)))
-#define SF_WORDS_BETWEEN(a, b) _mm256_permute2x128_si256((__m256i)(a), (__m256i)(b), 0x21)
-#define sf_words_before(a, b) \
-    ((sf_words)_mm256_alignr_epi8((__m256i)(b), SF_WORDS_BETWEEN(a, b), 8))
-#define sf_words_after(a, b) ((sf_words)_mm256_alignr_epi8(SF_WORDS_BETWEEN(a, b), (__m256i)(a), 8))
+typedef uint64_t sf_vector __attribute__((vector_size(32)));
+#define SF_WORD_PLACES ((sf_vector){0, 64, 128, 192})
+#define SF_INTRINSIC(name, a, b) ((sf_vector)_mm256_##name((__m256i)(a), (__m256i)(b)))
+#define SF_VECTOR_BETWEEN(a, b) _mm256_permute2x128_si256((__m256i)(a), (__m256i)(b), 0x21)
+#define sf_vector_before(a, b) \
+    ((sf_vector)_mm256_alignr_epi8((__m256i)(b), SF_VECTOR_BETWEEN(a, b), 8))
+#define sf_vector_after(a, b) \
+    ((sf_vector)_mm256_alignr_epi8(SF_VECTOR_BETWEEN(a, b), (__m256i)(a), 8))
 #else
-typedef uint64_t sf_words;
+typedef uint64_t sf_vector;
 #define SF_WORD_PLACES UINT64_C(0)
-#define sf_words_before(a, b) (a)
-#define sf_words_after(a, b) (b)
+#define sf_vector_before(a, b) (a)
+#define sf_vector_after(a, b) (b)
 #endif
 
-enum { SF_WORDS_BITS = 8 * sizeof(sf_words) };
+enum { SF_VECTOR_BITS = 8 * sizeof(sf_vector) };
 
-SF_INLINE sf_words sf_words_of(uint64_t word)
+SF_INLINE sf_vector sf_vector_of(uint64_t word)
 {
-    return (sf_words){0} + word;
+    return (sf_vector){0} + word;
 }
 
 #ifdef __AVX2__
-#define sf_words_up(words, counts) SF_ON_WORDS(sllv_epi64, words, counts)
-#define sf_words_down(words, counts) SF_ON_WORDS(srlv_epi64, words, counts)
+#define sf_vector_up(words, counts) SF_INTRINSIC(sllv_epi64, words, counts)
+#define sf_vector_down(words, counts) SF_INTRINSIC(srlv_epi64, words, counts)
 /* a - b, or 0 if that is negative, for numbers below 2^16. */
-#define sf_words_excess(a, b) SF_ON_WORDS(subs_epu16, a, b)
+#define sf_vector_excess(a, b) SF_INTRINSIC(subs_epu16, a, b)
 
-SF_INLINE sf_words sf_words_load(const void *at)
+SF_INLINE sf_vector sf_vector_load(const void *at)
 {
-    sf_words words;
+    sf_vector words;
     memcpy(&words, at, sizeof words);
     return words;
 }
 
-SF_INLINE void sf_words_store(void *at, sf_words words)
+SF_INLINE void sf_vector_store(void *at, sf_vector words)
 {
     memcpy(at, &words, sizeof words);
 }
 #else
-#define sf_words_up(words, counts) (((words) << (counts) % 64) & -(uint64_t)((counts) < 64))
-#define sf_words_down(words, counts) (((words) >> (counts) % 64) & -(uint64_t)((counts) < 64))
-#define sf_words_excess(a, b) ((a)-SF_MIN(a, b))
-#define sf_words_load sf_load64
-#define sf_words_store sf_store64
+#define sf_vector_up(words, counts) (((words) << (counts) % 64) & -(uint64_t)((counts) < 64))
+#define sf_vector_down(words, counts) (((words) >> (counts) % 64) & -(uint64_t)((counts) < 64))
+#define sf_vector_excess(a, b) ((a)-SF_MIN(a, b))
+#define sf_vector_load sf_load64
+#define sf_vector_store sf_store64
 #endif
 
 /* The bits of `low` before `place`, and those of `high` from there on. */
-SF_INLINE sf_words sf_words_splice(sf_words places, sf_words low, size_t place, sf_words high)
+SF_INLINE sf_vector sf_vector_splice(sf_vector places, sf_vector low, size_t place, sf_vector high)
 {
-    sf_words from =
-        sf_words_up(sf_words_of(UINT64_MAX), sf_words_excess(sf_words_of(place), places));
+    sf_vector from =
+        sf_vector_up(sf_vector_of(UINT64_MAX), sf_vector_excess(sf_vector_of(place), places));
     return (low & ~from) | (high & from);
 }
 
 /* `value` at `place`, among zeros. */
-SF_INLINE sf_words sf_words_field(sf_words places, size_t place, uint64_t value)
+SF_INLINE sf_vector sf_vector_field(sf_vector places, size_t place, uint64_t value)
 {
-    return sf_words_up(sf_words_of(value), place - places) |
-           sf_words_down(sf_words_of(value), places - place);
+    return sf_vector_up(sf_vector_of(value), place - places) |
+           sf_vector_down(sf_vector_of(value), places - place);
 }
 
 /* The string as it will be when it has moved by 1 to 64 bits. */
-SF_INLINE sf_words sf_words_raised(sf_words words, sf_words before, uint64_t by)
+SF_INLINE sf_vector sf_vector_raised(sf_vector words, sf_vector before, uint64_t by)
 {
-    return sf_words_up(words, sf_words_of(by)) | sf_words_down(before, sf_words_of(64 - by));
+    return sf_vector_up(words, sf_vector_of(by)) | sf_vector_down(before, sf_vector_of(64 - by));
 }
 
-SF_INLINE sf_words sf_words_lowered(sf_words words, sf_words after, uint64_t by)
+SF_INLINE sf_vector sf_vector_lowered(sf_vector words, sf_vector after, uint64_t by)
 {
-    return sf_words_down(words, sf_words_of(by)) | sf_words_up(after, sf_words_of(64 - by));
+    return sf_vector_down(words, sf_vector_of(by)) | sf_vector_up(after, sf_vector_of(64 - by));
 }
 
 /* ---- Gaps ---- */
@@ -102,7 +103,7 @@ SF_INLINE sf_words sf_words_lowered(sf_words words, sf_words after, uint64_t by)
 SF_INLINE uint8_t *sf_gap_align(uint8_t *bits, struct sf_gap *gap)
 {
     size_t first = gap->marked ? gap->mark : gap->at;
-    size_t skipped = first - ((uintptr_t)bits * 8 + first) % SF_WORDS_BITS;
+    size_t skipped = first - ((uintptr_t)bits * 8 + first) % SF_VECTOR_BITS;
     gap->at -= skipped;
     gap->end -= skipped;
     gap->mark -= skipped;
@@ -113,56 +114,58 @@ SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
 {
     bits = sf_gap_align(bits, &gap);
     unsigned by = gap.width + gap.marked;
-    sf_words previous = {0};
-    sf_words words;
-    sf_words result;
-    sf_words places = SF_WORD_PLACES;
-    for (size_t done = 0;; done += SF_WORDS_BITS, places += SF_WORDS_BITS, previous = words) {
-        words = sf_words_load(bits);
-        sf_words before = sf_words_before(previous, words);
-        result = sf_words_raised(words, before, by);
+    sf_vector previous = {0};
+    sf_vector words;
+    sf_vector result;
+    sf_vector places = SF_WORD_PLACES;
+    for (size_t done = 0;; done += SF_VECTOR_BITS, places += SF_VECTOR_BITS, previous = words) {
+        words = sf_vector_load(bits);
+        sf_vector before = sf_vector_before(previous, words);
+        result = sf_vector_raised(words, before, by);
         if (done < gap.at + by) {
-            sf_words head = words;
+            sf_vector head = words;
             if (gap.marked)
-                head = sf_words_splice(places, words, gap.mark, sf_words_raised(words, before, 1)) |
-                       sf_words_up(sf_words_of(1), gap.mark - places);
-            sf_words field = sf_words_field(places, gap.at + gap.marked, value);
-            head = sf_words_splice(places, head, gap.at + gap.marked, field);
-            result = sf_words_splice(places, head, gap.at + by, result);
+                head =
+                    sf_vector_splice(places, words, gap.mark, sf_vector_raised(words, before, 1)) |
+                    sf_vector_up(sf_vector_of(1), gap.mark - places);
+            sf_vector field = sf_vector_field(places, gap.at + gap.marked, value);
+            head = sf_vector_splice(places, head, gap.at + gap.marked, field);
+            result = sf_vector_splice(places, head, gap.at + by, result);
         }
-        if (done + SF_WORDS_BITS >= gap.end + by)
+        if (done + SF_VECTOR_BITS >= gap.end + by)
             break;
-        sf_words_store(bits, result);
+        sf_vector_store(bits, result);
         bits += sizeof words;
     }
-    sf_words_store(bits, sf_words_splice(places, result, gap.end + by, words));
+    sf_vector_store(bits, sf_vector_splice(places, result, gap.end + by, words));
 }
 
 SF_INLINE void sf_gap_close(uint8_t *bits, struct sf_gap gap)
 {
     bits = sf_gap_align(bits, &gap);
     unsigned by = gap.width + gap.marked;
-    const uint8_t *last = bits + (gap.end - 1) / SF_WORDS_BITS * sizeof(sf_words);
-    sf_words words = sf_words_load(bits);
-    sf_words result;
-    sf_words places = SF_WORD_PLACES;
-    for (size_t done = 0;; done += SF_WORDS_BITS, places += SF_WORDS_BITS) {
-        sf_words next = sf_words_load(SF_MIN(bits + sizeof words, last));
-        sf_words after = sf_words_after(words, next);
-        result = sf_words_lowered(words, after, by);
+    const uint8_t *last = bits + (gap.end - 1) / SF_VECTOR_BITS * sizeof(sf_vector);
+    sf_vector words = sf_vector_load(bits);
+    sf_vector result;
+    sf_vector places = SF_WORD_PLACES;
+    for (size_t done = 0;; done += SF_VECTOR_BITS, places += SF_VECTOR_BITS) {
+        sf_vector next = sf_vector_load(SF_MIN(bits + sizeof words, last));
+        sf_vector after = sf_vector_after(words, next);
+        result = sf_vector_lowered(words, after, by);
         if (done < gap.at) {
-            sf_words head = words;
+            sf_vector head = words;
             if (gap.marked)
-                head = sf_words_splice(places, words, gap.mark, sf_words_lowered(words, after, 1));
-            result = sf_words_splice(places, head, gap.at - gap.marked, result);
+                head =
+                    sf_vector_splice(places, words, gap.mark, sf_vector_lowered(words, after, 1));
+            result = sf_vector_splice(places, head, gap.at - gap.marked, result);
         }
-        if (done + SF_WORDS_BITS >= gap.end - by)
+        if (done + SF_VECTOR_BITS >= gap.end - by)
             break;
-        sf_words_store(bits, result);
+        sf_vector_store(bits, result);
         bits += sizeof words;
         words = next;
     }
-    sf_words_store(bits, sf_words_splice(places, result, gap.end - by, words));
+    sf_vector_store(bits, sf_vector_splice(places, result, gap.end - by, words));
 }
 
 #endif

@@ -35,13 +35,13 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     };
     struct sf_level *level = (struct sf_level *)&table->levels[SF_COARSE];
     if (table->motion != SF_SETTLED || level->width > LOADED / 3)
-        return table->engine->access.find_one(table, code, NULL);
+        return table->engine->calls.find_one(table, code, NULL);
 
     uint64_t slot = code >> (-level->skipped & 63);
     struct sf_place place = {level, level->buckets + slot / SF_SLOTS};
     struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS % SF_GROUPS);
     if (SF_UNLIKELY(group.size >= LOADED - SF_GROUP_SLOTS))
-        return table->engine->access.find_one(table, code, NULL);
+        return table->engine->calls.find_one(table, code, NULL);
 
     const uint8_t *block = sf_bucket_keys(place);
     size_t at = sf_indexed_quotient_at(level, group, 0);
@@ -57,7 +57,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     bool found =
         sf_bits_low(SF_LANES_EQUAL(level->lanes, word, wanted), SF_MIN(length, LOADED)) != 0;
     if (SF_UNLIKELY((length > LOADED) > found))
-        return table->engine->access.find_one(table, code, NULL);
+        return table->engine->calls.find_one(table, code, NULL);
     return found;
 }
 
@@ -140,8 +140,8 @@ SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *c
     }
 }
 
-SF_INLINE void sf_find(bool indexed, const struct sf_table *table, const uint64_t *codes, size_t n,
-                       bool *found, uint64_t *values)
+SF_INLINE void sf_find_many(bool indexed, const struct sf_table *table, const uint64_t *codes,
+                            size_t n, bool *found, uint64_t *values)
 {
     if (indexed && values == NULL && n >= SF_PROBE_LANES) {
         if (table->motion == SF_SETTLED)

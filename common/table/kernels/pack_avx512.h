@@ -15,7 +15,7 @@
 SF_INLINE bool sf_has_long_group(const uint8_t counts[SF_GROUPS])
 {
     uint64_t sizes = sf_load64(counts) - (sf_load64(counts) << 8);
-    return sf_wide_too_long((sf_words)_mm512_cvtepu8_epi64(_mm_cvtsi64_si128((long long)sizes)));
+    return sf_wide_too_long((sf_vector)_mm512_cvtepu8_epi64(_mm_cvtsi64_si128((long long)sizes)));
 }
 
 SF_INLINE __mmask8 sf_first_lanes(unsigned n)
@@ -40,14 +40,15 @@ SF_INLINE void sf_wide_unpack(struct sf_place place, uint64_t *restrict codes)
             byte_numbers);
 
         size_t at = sf_indexed_quotient_at(&level, group, 0);
-        sf_words starts = sf_words_times(SF_LANE_NUMBERS, sf_words_of(level.width)) + at % 8;
+        sf_vector starts = sf_vector_times(SF_LANE_NUMBERS, sf_vector_of(level.width)) + at % 8;
         __m512i picks = (__m512i)(starts / 8 * SF_EACH_BYTE + SF_BYTE_NUMBERS);
         const uint8_t *bytes = block + at / 8;
         for (unsigned i = 0; i < group.size; i += SF_PROBE_LANES, bytes += level.width) {
-            sf_words quotients =
-                (sf_words)_mm512_permutexvar_epi8(picks, _mm512_loadu_si512(bytes));
-            quotients = sf_words_down(quotients, starts % 8) << (64 - level.width) >> level.skipped;
-            sf_words slot = (sf_words)_mm512_cvtepu8_epi64(_mm512_castsi512_si128(slots));
+            sf_vector quotients =
+                (sf_vector)_mm512_permutexvar_epi8(picks, _mm512_loadu_si512(bytes));
+            quotients =
+                sf_vector_down(quotients, starts % 8) << (64 - level.width) >> level.skipped;
+            sf_vector slot = (sf_vector)_mm512_cvtepu8_epi64(_mm512_castsi512_si128(slots));
             _mm512_mask_storeu_epi64(
                 codes + group.before + i, sf_first_lanes(group.size - i),
                 (__m512i)((first_slot + slot) << (64 - level.skipped) | quotients));
@@ -59,14 +60,14 @@ SF_INLINE void sf_wide_unpack(struct sf_place place, uint64_t *restrict codes)
 SF_INLINE void sf_wide_count(const struct sf_level *level, const uint64_t *codes, unsigned size,
                              uint8_t counts[SF_GROUPS])
 {
-    sf_words sums = {0};
+    sf_vector sums = {0};
     for (unsigned i = 0; i < size; i += SF_PROBE_LANES) {
         __mmask8 lanes = sf_first_lanes(size - i);
-        sf_words slots =
-            (sf_words)_mm512_maskz_loadu_epi64(lanes, codes + i) >> (64 - level->skipped);
-        sf_words steps =
-            sf_words_up(sf_words_of(SF_EACH_BYTE), slots % SF_SLOTS / SF_GROUP_SLOTS * 8);
-        sums = sf_words_where(lanes, sums + steps, sums);
+        sf_vector slots =
+            (sf_vector)_mm512_maskz_loadu_epi64(lanes, codes + i) >> (64 - level->skipped);
+        sf_vector steps =
+            sf_vector_up(sf_vector_of(SF_EACH_BYTE), slots % SF_SLOTS / SF_GROUP_SLOTS * 8);
+        sums = sf_vector_where(lanes, sums + steps, sums);
     }
     /* _mm512_reduce_add_epi64 would add them as signed numbers, which may overflow. */
     uint64_t total = 0;
@@ -81,25 +82,25 @@ SF_INLINE uint64_t sf_wide_pack_group(const struct sf_level *level, const uint64
                                       struct sf_group group, uint8_t *block)
 {
     size_t at = sf_indexed_quotient_at(level, group, 0);
-    sf_words starts = sf_words_times(SF_LANE_NUMBERS, sf_words_of(level->width)) + at % 8;
-    sf_words shifts = starts % 8;
+    sf_vector starts = sf_vector_times(SF_LANE_NUMBERS, sf_vector_of(level->width)) + at % 8;
+    sf_vector shifts = starts % 8;
     __mmask64 own_bytes = _mm512_movepi8_mask(
-        (__m512i)~sf_words_up(sf_words_of(UINT64_MAX), (shifts + level->width) / 8 * 8));
+        (__m512i)~sf_vector_up(sf_vector_of(UINT64_MAX), (shifts + level->width) / 8 * 8));
 
-    sf_words marks = {0};
-    sf_words previous = {0};
+    sf_vector marks = {0};
+    sf_vector previous = {0};
     uint8_t *bytes = block + at / 8;
     for (unsigned i = 0; i <= group.size; i += SF_PROBE_LANES, bytes += level->width) {
         __mmask8 lanes = sf_first_lanes(group.size - i);
-        sf_words code = (sf_words)_mm512_maskz_loadu_epi64(lanes, codes + group.before + i);
-        sf_words mark =
-            sf_words_up(sf_words_of(1), sf_wide_slots(level, code) + SF_LANE_NUMBERS + i);
-        marks = sf_words_where(lanes, marks | mark, marks);
+        sf_vector code = (sf_vector)_mm512_maskz_loadu_epi64(lanes, codes + group.before + i);
+        sf_vector mark =
+            sf_vector_up(sf_vector_of(1), sf_wide_slots(level, code) + SF_LANE_NUMBERS + i);
+        marks = sf_vector_where(lanes, marks | mark, marks);
 
-        sf_words quotients = code << level->skipped >> (64 - level->width);
-        sf_words packed =
-            sf_words_up(quotients, shifts) |
-            sf_words_down(sf_words_before(previous, quotients), level->width - shifts);
+        sf_vector quotients = code << level->skipped >> (64 - level->width);
+        sf_vector packed =
+            sf_vector_up(quotients, shifts) |
+            sf_vector_down(sf_vector_before(previous, quotients), level->width - shifts);
         _mm512_storeu_si512(bytes, _mm512_maskz_compress_epi8(own_bytes, (__m512i)packed));
         previous = quotients;
     }

@@ -6,16 +6,16 @@
 
 #ifdef __AVX512F__
 
-#define sf_words_times(a, b) SF_ON_WORDS(mul_epu32, a, b) /* of numbers below 2^32 */
-#define sf_words_popcount(words) ((sf_words)_mm512_popcnt_epi64((__m512i)(words)))
-#define sf_words_meet(a, b) _mm512_test_epi64_mask((__m512i)(a), (__m512i)(b))
-#define sf_words_exceed(a, b) _mm512_cmpgt_epu64_mask((__m512i)(a), (__m512i)(b))
-#define sf_words_where(mask, a, b) \
-    ((sf_words)_mm512_mask_blend_epi64(mask, (__m512i)(b), (__m512i)(a)))
+#define sf_vector_times(a, b) SF_INTRINSIC(mul_epu32, a, b) /* of numbers below 2^32 */
+#define sf_vector_popcount(words) ((sf_vector)_mm512_popcnt_epi64((__m512i)(words)))
+#define sf_vector_meet(a, b) _mm512_test_epi64_mask((__m512i)(a), (__m512i)(b))
+#define sf_vector_exceed(a, b) _mm512_cmpgt_epu64_mask((__m512i)(a), (__m512i)(b))
+#define sf_vector_where(mask, a, b) \
+    ((sf_vector)_mm512_mask_blend_epi64(mask, (__m512i)(b), (__m512i)(a)))
 
 /* 128 bits in each lane. */
 struct sf_pairs {
-    sf_words low, high;
+    sf_vector low, high;
 };
 
 SF_INLINE __m512i sf_load_every_other(const uint8_t *base, const volatile uint64_t *offsets)
@@ -26,109 +26,110 @@ SF_INLINE __m512i sf_load_every_other(const uint8_t *base, const volatile uint64
     return _mm512_inserti32x4(four, _mm_loadu_si128((const void *)(base + offsets[6])), 3);
 }
 
-SF_INLINE struct sf_pairs sf_pairs_load(const void *base, sf_words offsets)
+SF_INLINE struct sf_pairs sf_pairs_load(const void *base, sf_vector offsets)
 {
     /* Volatile, since reading the lanes from memory beats extracting them. */
     volatile union {
-        sf_words all;
+        sf_vector all;
         uint64_t each[SF_PROBE_LANES];
     } lanes = {offsets};
     __m512i even = sf_load_every_other(base, lanes.each);
     __m512i odd = sf_load_every_other(base, lanes.each + 1);
-    return (struct sf_pairs){SF_ON_WORDS(unpacklo_epi64, even, odd),
-                             SF_ON_WORDS(unpackhi_epi64, even, odd)};
+    return (struct sf_pairs){SF_INTRINSIC(unpacklo_epi64, even, odd),
+                             SF_INTRINSIC(unpackhi_epi64, even, odd)};
 }
 
 /* The 64 bits from `at` on, for `at` below 64. */
-SF_INLINE sf_words sf_pairs_window(struct sf_pairs pairs, sf_words at)
+SF_INLINE sf_vector sf_pairs_window(struct sf_pairs pairs, sf_vector at)
 {
-    return (sf_words)_mm512_shrdv_epi64((__m512i)pairs.low, (__m512i)pairs.high, (__m512i)at);
+    return (sf_vector)_mm512_shrdv_epi64((__m512i)pairs.low, (__m512i)pairs.high, (__m512i)at);
 }
 
 /* sf_bits_select: finds the most bits that can be shifted out at the top with that one left. */
-SF_INLINE sf_words sf_words_select(sf_words words, sf_words rank)
+SF_INLINE sf_vector sf_vector_select(sf_vector words, sf_vector rank)
 {
-    sf_words above = {0};
+    sf_vector above = {0};
 #pragma GCC unroll 6
     for (uint64_t step = 32; step > 0; step /= 2) {
-        sf_words left = sf_words_popcount(sf_words_up(words, above | step));
-        above = sf_words_where(sf_words_exceed(left, rank), above | step, above);
+        sf_vector left = sf_vector_popcount(sf_vector_up(words, above | step));
+        above = sf_vector_where(sf_vector_exceed(left, rank), above | step, above);
     }
     return 63 - above;
 }
 
 struct sf_groups {
-    sf_words counts, block; /* of the buckets; the block's first bit in the arena */
-    sf_words at, before, size;
+    sf_vector counts, block; /* of the buckets; the block's first bit in the arena */
+    sf_vector at, before, size;
 };
 
-SF_INLINE sf_words sf_wide_slots(const struct sf_level *level, sf_words codes)
+SF_INLINE sf_vector sf_wide_slots(const struct sf_level *level, sf_vector codes)
 {
     return (codes >> (64 - level->skipped)) % SF_GROUP_SLOTS;
 }
 
-SF_INLINE struct sf_groups sf_wide_groups(const struct sf_level *level, sf_words codes)
+SF_INLINE struct sf_groups sf_wide_groups(const struct sf_level *level, sf_vector codes)
 {
-    sf_words slot = codes >> (64 - level->skipped);
-    struct sf_pairs bucket = sf_pairs_load(
-        level->buckets, sf_words_times(slot >> SF_SLOT_BITS, sf_words_of(sizeof *level->buckets)));
-    sf_words first_slot = slot & (SF_SLOTS - SF_GROUP_SLOTS);
-    sf_words count_at = first_slot / SF_GROUP_SLOTS * 8;
+    sf_vector slot = codes >> (64 - level->skipped);
+    struct sf_pairs bucket =
+        sf_pairs_load(level->buckets,
+                      sf_vector_times(slot >> SF_SLOT_BITS, sf_vector_of(sizeof *level->buckets)));
+    sf_vector first_slot = slot & (SF_SLOTS - SF_GROUP_SLOTS);
+    sf_vector count_at = first_slot / SF_GROUP_SLOTS * 8;
 
     struct sf_groups groups = {
         .counts = bucket.low,
         .block = (bucket.high & UINT32_MAX) << (level->keys.unit_shift + 3),
-        .before = sf_words_down(bucket.low << 8, count_at) & 0xff,
+        .before = sf_vector_down(bucket.low << 8, count_at) & 0xff,
     };
-    groups.size = (sf_words_down(bucket.low, count_at) & 0xff) - groups.before;
+    groups.size = (sf_vector_down(bucket.low, count_at) & 0xff) - groups.before;
     groups.at =
-        groups.block + first_slot + sf_words_times(groups.before, sf_words_of(level->per_key));
+        groups.block + first_slot + sf_vector_times(groups.before, sf_vector_of(level->per_key));
     return groups;
 }
 
-SF_INLINE bool sf_wide_too_long(sf_words sizes)
+SF_INLINE bool sf_wide_too_long(sf_vector sizes)
 {
-    return sf_words_exceed(sizes, sf_words_of(SF_GROUP_IN_A_WORD)) != 0;
+    return sf_vector_exceed(sizes, sf_vector_of(SF_GROUP_IN_A_WORD)) != 0;
 }
 
 struct sf_runs {
-    sf_words first, at; /* as a count within the group, and as a bit of the arena */
-    sf_words below;     /* the quotients that are less than the code's */
+    sf_vector first, at; /* as a count within the group, and as a bit of the arena */
+    sf_vector below;     /* the quotients that are less than the code's */
     __mmask8 found;
 };
 
-SF_INLINE void sf_wide_compare(struct sf_lanes lanes, sf_words fields, sf_words wanted,
-                               sf_words length, struct sf_runs *runs)
+SF_INLINE void sf_wide_compare(struct sf_lanes lanes, sf_vector fields, sf_vector wanted,
+                               sf_vector length, struct sf_runs *runs)
 {
-    sf_words inside = ~sf_words_up(sf_words_of(UINT64_MAX), length);
-    runs->found |= sf_words_meet(SF_LANES_EQUAL(lanes, fields, wanted), inside);
-    runs->below += sf_words_popcount(SF_LANES_LESS(lanes, fields, wanted) & inside);
+    sf_vector inside = ~sf_vector_up(sf_vector_of(UINT64_MAX), length);
+    runs->found |= sf_vector_meet(SF_LANES_EQUAL(lanes, fields, wanted), inside);
+    runs->below += sf_vector_popcount(SF_LANES_LESS(lanes, fields, wanted) & inside);
 }
 
-SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_words codes, sf_words at,
-                                      sf_words size)
+SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector codes, sf_vector at,
+                                      sf_vector size)
 {
-    sf_words slot = sf_wide_slots(level, codes);
-    sf_words ends = ~sf_pairs_window(sf_pairs_load(level->keys.base, at / 8), at % 8);
-    sf_words start = sf_words_select(ends << 1 | 1, slot);
-    ends = sf_words_down(ends, start);
-    sf_words width = sf_words_of(level->width);
-    sf_words length = sf_words_times(sf_words_popcount((ends - 1) & ~ends), width);
-    at += SF_GROUP_SLOTS + size + sf_words_times(start - slot, width);
+    sf_vector slot = sf_wide_slots(level, codes);
+    sf_vector ends = ~sf_pairs_window(sf_pairs_load(level->keys.base, at / 8), at % 8);
+    sf_vector start = sf_vector_select(ends << 1 | 1, slot);
+    ends = sf_vector_down(ends, start);
+    sf_vector width = sf_vector_of(level->width);
+    sf_vector length = sf_vector_times(sf_vector_popcount((ends - 1) & ~ends), width);
+    at += SF_GROUP_SLOTS + size + sf_vector_times(start - slot, width);
     struct sf_runs runs = {.first = start - slot, .at = at};
 
     struct sf_lanes lanes = level->half_lanes;
-    sf_words span = sf_words_of(lanes.span);
-    sf_words wanted = (codes << level->skipped >> (64 - level->stored)) * lanes.lows;
-    for (__mmask8 open = 1; open != 0; at = sf_words_where(open, at + 2 * span, at)) {
+    sf_vector span = sf_vector_of(lanes.span);
+    sf_vector wanted = (codes << level->skipped >> (64 - level->stored)) * lanes.lows;
+    for (__mmask8 open = 1; open != 0; at = sf_vector_where(open, at + 2 * span, at)) {
         struct sf_pairs pairs = sf_pairs_load(level->keys.base, at / 8);
         pairs =
-            (struct sf_pairs){sf_pairs_window(pairs, at % 8), sf_words_down(pairs.high, at % 8)};
+            (struct sf_pairs){sf_pairs_window(pairs, at % 8), sf_vector_down(pairs.high, at % 8)};
         sf_wide_compare(lanes, pairs.low, wanted, length, &runs);
-        length = sf_words_excess(length, span);
+        length = sf_vector_excess(length, span);
         sf_wide_compare(lanes, sf_pairs_window(pairs, span), wanted, length, &runs);
-        length = sf_words_where(runs.found, sf_words_of(0), sf_words_excess(length, span));
-        open = sf_words_meet(length, length);
+        length = sf_vector_where(runs.found, sf_vector_of(0), sf_vector_excess(length, span));
+        open = sf_vector_meet(length, length);
     }
     return runs;
 }
@@ -140,43 +141,44 @@ SF_INLINE void sf_wide_store_flags(bool *flags, __mmask8 mask)
 
 SF_INLINE void sf_wide_start(struct sf_level *level, const uint64_t *codes, struct sf_probe *probe)
 {
-    struct sf_groups groups = sf_wide_groups(level, sf_words_load(codes));
-    sf_words_store(probe->at, groups.at);
-    sf_words_store(probe->size, groups.size);
+    struct sf_groups groups = sf_wide_groups(level, sf_vector_load(codes));
+    sf_vector_store(probe->at, groups.at);
+    sf_vector_store(probe->size, groups.size);
 
-    sf_words slot = sf_wide_slots(level, sf_words_load(codes));
-    sf_words likely = sf_words_times(slot + 1, groups.size) / SF_GROUP_SLOTS;
-    sf_words run = groups.at + SF_GROUP_SLOTS + groups.size +
-                   sf_words_times(likely, sf_words_of(level->width));
-    sf_words_store(probe->first, groups.at / 8);
-    sf_words_store(probe->last, run / 8 + 18);
+    sf_vector slot = sf_wide_slots(level, sf_vector_load(codes));
+    sf_vector likely = sf_vector_times(slot + 1, groups.size) / SF_GROUP_SLOTS;
+    sf_vector run = groups.at + SF_GROUP_SLOTS + groups.size +
+                    sf_vector_times(likely, sf_vector_of(level->width));
+    sf_vector_store(probe->first, groups.at / 8);
+    sf_vector_store(probe->last, run / 8 + 18);
 }
 
 SF_INLINE void sf_wide_finish(struct sf_level *level, const uint64_t *codes,
                               const struct sf_probe *probe, bool *found)
 {
-    sf_words size = sf_words_load(probe->size);
+    sf_vector size = sf_vector_load(probe->size);
     if (SF_UNLIKELY(sf_wide_too_long(size)))
         sf_probe_finish(level, codes, probe, found);
     else
         sf_wide_store_flags(
-            found, sf_wide_runs(level, sf_words_load(codes), sf_words_load(probe->at), size).found);
+            found,
+            sf_wide_runs(level, sf_vector_load(codes), sf_vector_load(probe->at), size).found);
 }
 
 SF_INLINE void sf_wide_seek(struct sf_level *level, const uint64_t *codes, struct sf_spots *spots)
 {
-    struct sf_groups groups = sf_wide_groups(level, sf_words_load(codes));
+    struct sf_groups groups = sf_wide_groups(level, sf_vector_load(codes));
     if (SF_UNLIKELY(sf_wide_too_long(groups.size))) {
         sf_probe_seek(level, codes, spots);
         return;
     }
-    struct sf_runs runs = sf_wide_runs(level, sf_words_load(codes), groups.at, groups.size);
-    sf_words slot = sf_wide_slots(level, sf_words_load(codes));
-    sf_words_store(spots->counts, groups.counts);
-    sf_words_store(spots->rank, groups.before + runs.first + runs.below);
-    sf_words_store(spots->at,
-                   runs.at - groups.block + sf_words_times(runs.below, sf_words_of(level->width)));
-    sf_words_store(spots->mark, groups.at - groups.block + slot + runs.first + runs.below);
+    struct sf_runs runs = sf_wide_runs(level, sf_vector_load(codes), groups.at, groups.size);
+    sf_vector slot = sf_wide_slots(level, sf_vector_load(codes));
+    sf_vector_store(spots->counts, groups.counts);
+    sf_vector_store(spots->rank, groups.before + runs.first + runs.below);
+    sf_vector_store(spots->at, runs.at - groups.block +
+                                   sf_vector_times(runs.below, sf_vector_of(level->width)));
+    sf_vector_store(spots->mark, groups.at - groups.block + slot + runs.first + runs.below);
     sf_wide_store_flags(spots->found, runs.found);
 }
 
