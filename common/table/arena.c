@@ -5,18 +5,18 @@ enum {
     STRIP_STEP = 4,
     /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
     MAPPED_OWNERS = 64,
-    MOST_BLOCKS_A_PAGE = 512,
-    WORTH_A_CALL = 64 << 10, /* bytes, to take from the system or give back */
+    MOST_BLOCKS_PER_PAGE = 512,
+    WORTH_A_SYSCALL = 64 << 10, /* bytes, to take from the system or give back */
 };
 #define NO_PAGE UINT32_MAX
 
 /* The blocks of one stride. All their pages are full but the top one. */
-struct size {
+struct size_class {
     uint32_t top;
     uint32_t used; /* in the top page; 0 if there is none */
 };
 
-static const uint8_t nothing[2 * SF_ARENA_MARGIN];
+static const uint8_t zeros[2 * SF_ARENA_MARGIN];
 
 static uint32_t *handle_of(const struct sf_arena *arena, size_t owner)
 {
@@ -56,7 +56,8 @@ static void strip_slide(struct sf_arena *arena)
 /* Leaves room for `extra` bytes, and for a sixteenth more to put off the next slide. */
 static bool strip_refit(struct sf_arena *arena, size_t extra)
 {
-    if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL && sf_region_maps_abound() &&
+    if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL &&
+        sf_region_can_spare_mapping() &&
         !sf_region_map(&arena->memory, 2 * (size_t)arena->owners * (arena->largest + 8)))
         return false;
     if (arena->dead > 0)
@@ -98,27 +99,27 @@ static size_t page_offset(const struct sf_arena *arena, size_t page)
 }
 
 /* Sizes are told apart by how many blocks go in a page, so that no page has an unused end. */
-static struct size *size_for(const struct sf_arena *arena, uint32_t blocks)
+static struct size_class *class_for(const struct sf_arena *arena, uint32_t blocks)
 {
-    return (struct size *)(void *)arena->sizes.base + blocks;
+    return (struct size_class *)(void *)arena->sizes.base + blocks;
 }
 
-static uint32_t blocks_a_page(const struct sf_arena *arena, size_t size)
+static uint32_t blocks_per_page(const struct sf_arena *arena, size_t size)
 {
-    size_t least = SF_MAX(size + arena->tag, page_bytes(arena) / MOST_BLOCKS_A_PAGE);
+    size_t least = SF_MAX(size + arena->tag, page_bytes(arena) / MOST_BLOCKS_PER_PAGE);
     return page_bytes(arena) / (uint32_t)sf_round_up(least, (size_t)1 << arena->unit_shift);
 }
 
 /* Enough for every owner's block at its largest, and for a part-filled page of every size. */
 static size_t most_pages(const struct sf_arena *arena)
 {
-    size_t blocks = blocks_a_page(arena, arena->largest);
-    return arena->owners / blocks + MOST_BLOCKS_A_PAGE + SF_ARENA_SPARES + 2;
+    size_t blocks = blocks_per_page(arena, arena->largest);
+    return arena->owners / blocks + MOST_BLOCKS_PER_PAGE + SF_ARENA_SPARES + 2;
 }
 
 static bool pages_start(struct sf_arena *arena)
 {
-    if (sf_region_array(&arena->sizes, (MOST_BLOCKS_A_PAGE + 1) * sizeof(struct size)) &&
+    if (sf_region_array(&arena->sizes, (MOST_BLOCKS_PER_PAGE + 1) * sizeof(struct size_class)) &&
         sf_region_map(&arena->pages, most_pages(arena) * sizeof(struct sf_page)) &&
         sf_region_map(&arena->memory, page_offset(arena, most_pages(arena)) + SF_ARENA_MARGIN))
         return true;
@@ -128,10 +129,10 @@ static bool pages_start(struct sf_arena *arena)
 }
 
 /* How far the memory runs ahead of the pages, to save system calls. */
-static size_t lead(const struct sf_arena *arena)
+static size_t slack(const struct sf_arena *arena)
 {
     size_t size = arena->memory.size;
-    size_t least = SF_MIN(size / 32, WORTH_A_CALL);
+    size_t least = SF_MIN(size / 32, WORTH_A_SYSCALL);
     return SF_MAX(size / 1024, SF_MAX(least, page_bytes(arena)));
 }
 
@@ -145,7 +146,7 @@ static uint32_t page_take(struct sf_arena *arena)
         return NO_PAGE;
     size_t needed = page_offset(arena, arena->page_count + 1) + SF_ARENA_MARGIN;
     if (needed > arena->memory.size) {
-        size_t size = SF_MIN(needed + lead(arena), arena->memory.limit);
+        size_t size = SF_MIN(needed + slack(arena), arena->memory.limit);
         if (!sf_region_fit(&arena->memory, size, arena->expected))
             return NO_PAGE;
         arena->base = arena->memory.base;
@@ -163,7 +164,7 @@ static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
 {
     struct sf_page page = *sf_arena_page(arena, from);
     uint32_t blocks = page_bytes(arena) / page.stride;
-    struct size *size = size_for(arena, blocks);
+    struct size_class *size = class_for(arena, blocks);
     if (size->top == from) {
         size->top = to;
         blocks = size->used;
@@ -195,12 +196,12 @@ static void page_give(struct sf_arena *arena, uint32_t page)
             arena->spares[i] = page;
 
     size_t needed = page_offset(arena, arena->page_count) + SF_ARENA_MARGIN;
-    if (arena->memory.size > needed + 2 * lead(arena))
-        sf_region_fit(&arena->memory, needed + lead(arena), arena->expected);
+    if (arena->memory.size > needed + 2 * slack(arena))
+        sf_region_fit(&arena->memory, needed + slack(arena), arena->expected);
 }
 
 /* A size's next block, or its last, is wanted soon after the one beside it. */
-static void fetch_block(const struct sf_arena *arena, size_t offset, size_t stride)
+static void prefetch_block(const struct sf_arena *arena, size_t offset, size_t stride)
 {
     for (size_t at = 0; at < stride + SF_CACHE_LINE; at += SF_CACHE_LINE)
         sf_prefetch(arena->base + offset - arena->tag + at);
@@ -211,9 +212,9 @@ static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
     if (arena->memory.limit == 0 && !pages_start(arena))
         return 0;
 
-    uint32_t blocks = blocks_a_page(arena, bytes);
+    uint32_t blocks = blocks_per_page(arena, bytes);
     uint32_t stride = page_bytes(arena) / blocks >> arena->unit_shift << arena->unit_shift;
-    struct size *size = size_for(arena, blocks);
+    struct size_class *size = class_for(arena, blocks);
     if (size->used == 0 || size->used == blocks) {
         uint32_t page = page_take(arena);
         if (page == NO_PAGE)
@@ -222,13 +223,13 @@ static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
         if (below != NO_PAGE)
             sf_arena_page(arena, below)->above = page;
         *sf_arena_page(arena, page) = (struct sf_page){stride, below, NO_PAGE};
-        *size = (struct size){.top = page};
+        *size = (struct size_class){.top = page};
     }
 
     size_t offset = page_offset(arena, size->top) + (size_t)size->used++ * stride;
     set_tag(arena, offset, (uint32_t)owner);
     if (size->used < blocks)
-        fetch_block(arena, offset + stride, stride);
+        prefetch_block(arena, offset + stride, stride);
     return handle_at(arena, offset);
 }
 
@@ -236,7 +237,7 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
 {
     uint32_t stride = sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride;
     uint32_t blocks = page_bytes(arena) / stride;
-    struct size *size = size_for(arena, blocks);
+    struct size_class *size = class_for(arena, blocks);
 
     size_t hole = (size_t)handle << arena->unit_shift;
     size_t last = page_offset(arena, size->top) + (size_t)--size->used * stride;
@@ -244,7 +245,7 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
         block_move(arena, hole, last, stride);
 
     if (size->used > 0) {
-        fetch_block(arena, last - stride, stride);
+        prefetch_block(arena, last - stride, stride);
     } else {
         uint32_t empty = size->top;
         size->top = sf_arena_page(arena, empty)->below;
@@ -269,7 +270,7 @@ void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, 
                    size_t typical, size_t largest)
 {
     *arena = (struct sf_arena){
-        .base = (uint8_t *)nothing + SF_ARENA_MARGIN, /* read, and never written */
+        .base = (uint8_t *)zeros + SF_ARENA_MARGIN, /* read, and never written */
         .tag = owners > SF_STRIP_OWNERS ? (sf_bit_width(owners - 1) + 7) / 8 : STRIP_TAG,
         .handles = handles,
         .handle_stride = (uint32_t)handle_stride,

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-enum { BLEND_LEAST = 4 }; /* fewer codes are quicker to insert than to blend in */
+enum { MERGE_MIN = 4 }; /* fewer codes are quicker to insert than to blend in */
 
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values)
@@ -30,8 +30,8 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *ba
 }
 
 /* Writes a bucket of an indexed set anew, with ascending codes among its own. */
-static enum sf_status blend(struct sf_table *table, struct sf_place place, const uint64_t *codes,
-                            size_t n)
+static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place place,
+                                        const uint64_t *codes, size_t n)
 {
     uint64_t old[SF_BUCKET_MAX];
     uint64_t all[SF_BUCKET_MAX];
@@ -84,9 +84,9 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
         enum sf_status status = SF_OK;
         unsigned size = sf_bucket_size(place);
         bool fits = size + batch.n <= SF_BUCKET_MAX && !overflow_has_any(table, codes[from], last);
-        if (fits && size > 0 && batch.n >= BLEND_LEAST &&
-            table->shape.layout == SF_LAYOUT_INDEXED && values == NULL && !place.level->has_values)
-            status = blend(table, place, batch.codes, batch.n);
+        if (fits && size > 0 && batch.n >= MERGE_MIN && table->shape.layout == SF_LAYOUT_INDEXED &&
+            values == NULL && !place.level->has_values)
+            status = merge_into_bucket(table, place, batch.codes, batch.n);
         else if (size > 0 || !fits)
             status = change_anywhere(table, &batch);
         else if (table->engine->pack(place, batch.codes, batch.operands, (unsigned)batch.n))

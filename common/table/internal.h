@@ -95,7 +95,7 @@ enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *
 void sf_crowded_refill(struct sf_table *table, uint64_t code);
 
 /* Splits the code's bucket, which is full. SF_CROWDED if that is not worth a doubling. */
-enum sf_status sf_resize_relieve(struct sf_table *table, uint64_t code);
+enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code);
 /* Moves the boundary as far as `changes` more inserts or erases pay for. */
 void sf_resize_keep_pace(struct sf_table *table, size_t changes);
 

@@ -16,7 +16,7 @@ static void choose_widths(struct sf_level *level)
     level->skipped = level->depth;
     if (layout == SF_LAYOUT_INDEXED)
         level->skipped += SF_SLOT_BITS;
-    else if (layout == SF_LAYOUT_PLAIN && !level->shape.short_plain)
+    else if (layout == SF_LAYOUT_PLAIN && !level->shape.plain_quotients)
         level->skipped = 0;
 
     /* One bit is stored even where none is needed, which spares every kernel a case. */
@@ -24,7 +24,7 @@ static void choose_widths(struct sf_level *level)
     level->stored = key_bits > level->skipped ? key_bits - level->skipped : 1;
     bool whole_words = layout == SF_LAYOUT_AVX || layout == SF_LAYOUT_PLAIN;
     level->width = whole_words ? machine_width(level->stored) : level->stored;
-    level->spare = layout == SF_LAYOUT_INDEXED ? SF_SLOTS : 0;
+    level->fixed_bits = layout == SF_LAYOUT_INDEXED ? SF_SLOTS : 0;
     level->per_key = level->width + (layout == SF_LAYOUT_INDEXED);
     level->lanes = sf_lanes_of(level->width, 64);
     level->half_lanes = sf_lanes_of(level->width, 60);
@@ -84,11 +84,12 @@ size_t sf_level_bytes(const struct sf_level *level)
            level->value_directory.size;
 }
 
-void sf_level_forget(struct sf_level *level, size_t from, size_t to)
+void sf_level_discard(struct sf_level *level, size_t from, size_t to)
 {
-    sf_region_forget(&level->directory, from * sizeof *level->buckets, to * sizeof *level->buckets);
-    sf_region_forget(&level->value_directory, from * sizeof *level->value_handles,
-                     to * sizeof *level->value_handles);
+    sf_region_discard(&level->directory, from * sizeof *level->buckets,
+                      to * sizeof *level->buckets);
+    sf_region_discard(&level->value_directory, from * sizeof *level->value_handles,
+                      to * sizeof *level->value_handles);
 }
 
 /* ---- Buckets ---- */
@@ -152,7 +153,7 @@ bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value)
     return true;
 }
 
-void sf_bucket_give_room(struct sf_place place)
+void sf_bucket_release_room(struct sf_place place)
 {
     struct sf_level *level = place.level;
     if (sf_bucket_size(place) == 0) {

@@ -31,7 +31,7 @@ struct sf_table_shape {
     unsigned key_bits, value_bits;
     unsigned layout;
     bool half_policy;
-    bool short_plain; /* the plain layout keeps quotients, since buckets were reserved */
+    bool plain_quotients; /* the plain layout keeps quotients, since buckets were reserved */
 };
 
 struct sf_level {
@@ -40,7 +40,7 @@ struct sf_level {
     unsigned skipped;      /* the leading bits of a code that are not stored */
     unsigned stored;       /* the bits after them that are: the quotient */
     unsigned width;        /* the room that a quotient takes */
-    unsigned spare;        /* the bits that a block has with no key in it */
+    unsigned fixed_bits;   /* the bits that a block has with no key in it */
     unsigned per_key;      /* and those that each key adds */
     struct sf_lanes lanes; /* of the quotients in a word */
     struct sf_lanes
@@ -77,12 +77,12 @@ void sf_level_free(struct sf_level *level);
 void sf_level_expect(struct sf_level *level, uint64_t keys);
 size_t sf_level_bytes(const struct sf_level *level);
 /* Buckets [from, to) are empty, and will stay so. */
-void sf_level_forget(struct sf_level *level, size_t from, size_t to);
+void sf_level_discard(struct sf_level *level, size_t from, size_t to);
 
 /* Makes room for `size` keys and for `value` among their values. Failure changes no content. */
 bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value);
 /* Gives back the room that a bucket no longer needs. */
-void sf_bucket_give_room(struct sf_place place);
+void sf_bucket_release_room(struct sf_place place);
 /* Gives a bucket that has no values yet the counts, the packed quotients and the values of its
  * keys. `values` may be NULL for zeros. Failure changes no content. */
 bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],
@@ -111,14 +111,14 @@ SF_INLINE uint64_t sf_level_quotient(const struct sf_level *level, uint64_t code
 }
 
 /* The bits of a code that its quotient gives. */
-SF_INLINE uint64_t sf_level_unquote(const struct sf_level *level, uint64_t quotient)
+SF_INLINE uint64_t sf_level_code_bits(const struct sf_level *level, uint64_t quotient)
 {
     return quotient << (64 - level->stored - level->skipped);
 }
 
 SF_INLINE size_t sf_level_key_bits(const struct sf_level *level, unsigned size)
 {
-    return level->spare + (size_t)size * level->per_key;
+    return level->fixed_bits + (size_t)size * level->per_key;
 }
 
 SF_INLINE size_t sf_level_key_bytes(const struct sf_level *level, unsigned size)

@@ -21,7 +21,7 @@ enum {
 
 static atomic_size_t total, mapped_regions;
 
-bool sf_region_maps_abound(void)
+bool sf_region_can_spare_mapping(void)
 {
     return mapped_regions < 4096;
 }
@@ -104,8 +104,8 @@ static bool map_aligned(struct sf_region *region, size_t limit)
 
 bool sf_region_map(struct sf_region *region, size_t limit)
 {
-    return limit < FLAT_LIMIT && !sf_region_maps_abound() ? map_flat(region, limit)
-                                                          : map_aligned(region, limit);
+    return limit < FLAT_LIMIT && !sf_region_can_spare_mapping() ? map_flat(region, limit)
+                                                                : map_aligned(region, limit);
 }
 
 static bool resize_on_heap(struct sf_region *region, size_t size)
@@ -174,7 +174,8 @@ bool sf_region_fit(struct sf_region *region, size_t size, size_t expected)
 
 bool sf_region_array(struct sf_region *region, size_t size)
 {
-    if (size >= (sf_region_maps_abound() ? MAPPED_ARRAY : HUGE_PAGE) && !map_aligned(region, size))
+    if (size >= (sf_region_can_spare_mapping() ? MAPPED_ARRAY : HUGE_PAGE) &&
+        !map_aligned(region, size))
         return false;
     if (!sf_region_resize(region, size)) {
         sf_region_free(region);
@@ -191,7 +192,7 @@ void sf_region_prefer_huge(const struct sf_region *region)
         advise_huge(region, 0);
 }
 
-void sf_region_forget(struct sf_region *region, size_t from, size_t to)
+void sf_region_discard(struct sf_region *region, size_t from, size_t to)
 {
     size_t page = page_size();
     if (region->limit > 0)

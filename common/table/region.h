@@ -22,7 +22,7 @@ struct sf_region {
  * moderate size is flat: it shares one with others, and goes without huge pages. */
 bool sf_region_map(struct sf_region *region, size_t limit);
 /* A process may have only so many mappings. Are there enough to spend one on a small region? */
-bool sf_region_maps_abound(void);
+bool sf_region_can_spare_mapping(void);
 /* Resizes to at least `size`. Failure changes nothing. */
 bool sf_region_resize(struct sf_region *region, size_t size);
 /* As sf_region_resize, for a mapped region that is filled from its start. It takes a huge page
@@ -33,7 +33,7 @@ bool sf_region_array(struct sf_region *region, size_t size);
 /* For an array that is now in use from end to end. */
 void sf_region_prefer_huge(const struct sf_region *region);
 /* Bytes [from, to) are zeros, and will not be needed soon. */
-void sf_region_forget(struct sf_region *region, size_t from, size_t to);
+void sf_region_discard(struct sf_region *region, size_t from, size_t to);
 void sf_region_free(struct sf_region *region);
 
 /* The struct that owns some regions counts with them. It is not zeroed. NULL if memory is short. */

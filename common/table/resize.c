@@ -2,9 +2,9 @@
 #include "common/table/internal.h"
 
 enum {
-    CHANGES_A_STEP = 16,
+    CHANGES_PER_STEP = 16,
     TIDY_STEPS = 64,
-    FORGET_EVERY = 2048, /* buckets */
+    DISCARD_EVERY = 2048, /* buckets */
     /* Keys a bucket. Doubling leaves at least the second, and halving at most twice the first: they
      * are far enough apart that neither brings on the other. */
     HALVE_LOAD = 70,
@@ -111,8 +111,8 @@ static bool step_up(struct sf_table *table)
     table->boundary = sf_level_start(place.level, next);
     if (table->boundary == 0)
         settle_on(table, SF_FINE);
-    else if (next % FORGET_EVERY == 0)
-        sf_level_forget(place.level, next - FORGET_EVERY, next);
+    else if (next % DISCARD_EVERY == 0)
+        sf_level_discard(place.level, next - DISCARD_EVERY, next);
     if (table->overflow.count > 0) {
         sf_crowded_refill(table, low);
         sf_crowded_refill(table, high);
@@ -131,8 +131,8 @@ static enum sf_status step_down(struct sf_table *table)
     table->boundary = sf_level_start(&table->levels[SF_COARSE], index);
     if (index == 0)
         settle_on(table, SF_COARSE);
-    else if (index % FORGET_EVERY == 0)
-        sf_level_forget(&table->levels[SF_FINE], 2 * index, 2 * (index + FORGET_EVERY));
+    else if (index % DISCARD_EVERY == 0)
+        sf_level_discard(&table->levels[SF_FINE], 2 * index, 2 * (index + DISCARD_EVERY));
     return SF_OK;
 }
 
@@ -199,7 +199,7 @@ static bool is_worth_doubling(const struct sf_table *table, unsigned depth)
             table->overflow.count >> depth >= OVERFLOW_LOAD);
 }
 
-enum sf_status sf_resize_relieve(struct sf_table *table, uint64_t code)
+enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code)
 {
     struct sf_place place = sf_place_of(table, code);
     if (!is_worth_doubling(table, place.level->depth + 1))
@@ -215,8 +215,8 @@ enum sf_status sf_resize_relieve(struct sf_table *table, uint64_t code)
 
 void sf_resize_keep_pace(struct sf_table *table, size_t changes)
 {
-    for (table->unpaid += changes; table->unpaid >= CHANGES_A_STEP;)
-        table->unpaid = step(table) ? table->unpaid - CHANGES_A_STEP : 0;
+    for (table->unpaid += changes; table->unpaid >= CHANGES_PER_STEP;)
+        table->unpaid = step(table) ? table->unpaid - CHANGES_PER_STEP : 0;
 }
 
 bool sf_table_tidy(struct sf_table *table)

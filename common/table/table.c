@@ -69,7 +69,7 @@ size_t sf_table_bytes(const struct sf_table *table)
 
 enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
 {
-    table->shape.short_plain = keys > 0;
+    table->shape.plain_quotients = keys > 0;
     return sf_table_expect(table, keys);
 }
 

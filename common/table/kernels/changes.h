@@ -50,7 +50,7 @@ SF_INLINE void sf_erase_at(struct sf_mode mode, struct sf_place place, struct sf
         sf_scanned_erase(place, spot);
 
     if (mode.valued || size == 1)
-        sf_bucket_give_room(place);
+        sf_bucket_release_room(place);
     else
         sf_bucket_shrink(place, &place.level->keys, place.bucket->handle,
                          sf_level_key_bytes(place.level, size - 1));
@@ -113,7 +113,7 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
 {
     enum { PROBES = SF_ROUND / SF_PROBE_LANES };
     struct sf_level *coarse = &table->levels[SF_COARSE];
-    sf_fetch_first(mode, table, batch->codes, batch->n);
+    sf_prefetch_first(mode, table, batch->codes, batch->n);
     while (batch->n - batch->done >= SF_ROUND) {
         const uint64_t *codes = batch->codes + batch->done;
         struct sf_place places[SF_ROUND];
@@ -126,16 +126,16 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
             else
                 sf_probe_seek_places(places + i, codes + i, &spots[i / SF_PROBE_LANES]);
         }
-        if (!SF_SPREADS_FETCHES)
-            sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
+        if (!SF_SPREADS_PREFETCHES)
+            sf_prefetch_next(mode, table, batch->codes, batch->n, batch->done);
 
         for (size_t i = 0; i < SF_ROUND; i++) {
-            if (SF_SPREADS_FETCHES)
-                sf_fetch_evenly(mode, table, batch->codes, batch->n, batch->done);
-            const struct sf_spots *its = &spots[i / SF_PROBE_LANES];
+            if (SF_SPREADS_PREFETCHES)
+                sf_prefetch_evenly(mode, table, batch->codes, batch->n, batch->done);
+            const struct sf_spots *eight = &spots[i / SF_PROBE_LANES];
             struct sf_place place = mode.settled ? sf_level_place(coarse, codes[i]) : places[i];
-            struct sf_spot spot = sf_spots_get(its, i % SF_PROBE_LANES);
-            if (SF_UNLIKELY(sf_load64(place.bucket->counts) != its->counts[i % SF_PROBE_LANES]))
+            struct sf_spot spot = sf_spots_get(eight, i % SF_PROBE_LANES);
+            if (SF_UNLIKELY(sf_load64(place.bucket->counts) != eight->counts[i % SF_PROBE_LANES]))
                 spot = sf_indexed_seek(place, codes[i]);
             enum sf_status status = sf_change_at(mode, table, batch, place, spot);
             if (SF_UNLIKELY(status != SF_OK))
@@ -150,13 +150,13 @@ SF_INLINE enum sf_status sf_change_in_turn(bool indexed, struct sf_table *table,
 {
     const struct sf_mode mode = {indexed, .valued = true};
     while (batch->done < batch->n) {
-        sf_fetch_next(mode, table, batch->codes, batch->n, batch->done);
+        sf_prefetch_next(mode, table, batch->codes, batch->n, batch->done);
         uint64_t code = batch->codes[batch->done];
         struct sf_place place = sf_place_of(table, code);
         enum sf_status status =
             sf_change_at(mode, table, batch, place, sf_seek(indexed, place, code));
         if (status == SF_CROWDED)
-            status = sf_resize_relieve(table, code);
+            status = sf_resize_split_full(table, code);
         if (status != SF_OK)
             return status;
     }
@@ -173,7 +173,7 @@ SF_INLINE enum sf_status sf_change_many(bool indexed, struct sf_table *table,
     const struct sf_mode map = {indexed, .settled = true, .valued = true};
     const struct sf_mode set = {indexed, .settled = true};
     if (!indexed)
-        sf_fetch_first(any, table, batch.codes, batch.n);
+        sf_prefetch_first(any, table, batch.codes, batch.n);
     else if (table->motion != SF_SETTLED)
         status = sf_change_in_rounds(any, table, &batch);
     else if (table->levels[SF_COARSE].has_values || batch.operands != NULL || batch.operand > 0 ||

@@ -47,10 +47,10 @@ SF_INLINE sf_vector sf_vector_of(uint64_t word)
 }
 
 #ifdef __AVX2__
-#define sf_vector_up(words, counts) SF_INTRINSIC(sllv_epi64, words, counts)
-#define sf_vector_down(words, counts) SF_INTRINSIC(srlv_epi64, words, counts)
+#define sf_vector_shl(words, counts) SF_INTRINSIC(sllv_epi64, words, counts)
+#define sf_vector_shr(words, counts) SF_INTRINSIC(srlv_epi64, words, counts)
 /* a - b, or 0 if that is negative, for numbers below 2^16. */
-#define sf_vector_excess(a, b) SF_INTRINSIC(subs_epu16, a, b)
+#define sf_vector_sub_sat(a, b) SF_INTRINSIC(subs_epu16, a, b)
 
 SF_INLINE sf_vector sf_vector_load(const void *at)
 {
@@ -64,9 +64,9 @@ SF_INLINE void sf_vector_store(void *at, sf_vector words)
     memcpy(at, &words, sizeof words);
 }
 #else
-#define sf_vector_up(words, counts) (((words) << (counts) % 64) & -(uint64_t)((counts) < 64))
-#define sf_vector_down(words, counts) (((words) >> (counts) % 64) & -(uint64_t)((counts) < 64))
-#define sf_vector_excess(a, b) ((a)-SF_MIN(a, b))
+#define sf_vector_shl(words, counts) (((words) << (counts) % 64) & -(uint64_t)((counts) < 64))
+#define sf_vector_shr(words, counts) (((words) >> (counts) % 64) & -(uint64_t)((counts) < 64))
+#define sf_vector_sub_sat(a, b) ((a)-SF_MIN(a, b))
 #define sf_vector_load sf_load64
 #define sf_vector_store sf_store64
 #endif
@@ -75,26 +75,26 @@ SF_INLINE void sf_vector_store(void *at, sf_vector words)
 SF_INLINE sf_vector sf_vector_splice(sf_vector places, sf_vector low, size_t place, sf_vector high)
 {
     sf_vector from =
-        sf_vector_up(sf_vector_of(UINT64_MAX), sf_vector_excess(sf_vector_of(place), places));
+        sf_vector_shl(sf_vector_of(UINT64_MAX), sf_vector_sub_sat(sf_vector_of(place), places));
     return (low & ~from) | (high & from);
 }
 
 /* `value` at `place`, among zeros. */
 SF_INLINE sf_vector sf_vector_field(sf_vector places, size_t place, uint64_t value)
 {
-    return sf_vector_up(sf_vector_of(value), place - places) |
-           sf_vector_down(sf_vector_of(value), places - place);
+    return sf_vector_shl(sf_vector_of(value), place - places) |
+           sf_vector_shr(sf_vector_of(value), places - place);
 }
 
 /* The string as it will be when it has moved by 1 to 64 bits. */
 SF_INLINE sf_vector sf_vector_raised(sf_vector words, sf_vector before, uint64_t by)
 {
-    return sf_vector_up(words, sf_vector_of(by)) | sf_vector_down(before, sf_vector_of(64 - by));
+    return sf_vector_shl(words, sf_vector_of(by)) | sf_vector_shr(before, sf_vector_of(64 - by));
 }
 
 SF_INLINE sf_vector sf_vector_lowered(sf_vector words, sf_vector after, uint64_t by)
 {
-    return sf_vector_down(words, sf_vector_of(by)) | sf_vector_up(after, sf_vector_of(64 - by));
+    return sf_vector_shr(words, sf_vector_of(by)) | sf_vector_shl(after, sf_vector_of(64 - by));
 }
 
 /* ---- Gaps ---- */
@@ -127,7 +127,7 @@ SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
             if (gap.marked)
                 head =
                     sf_vector_splice(places, words, gap.mark, sf_vector_raised(words, before, 1)) |
-                    sf_vector_up(sf_vector_of(1), gap.mark - places);
+                    sf_vector_shl(sf_vector_of(1), gap.mark - places);
             sf_vector field = sf_vector_field(places, gap.at + gap.marked, value);
             head = sf_vector_splice(places, head, gap.at + gap.marked, field);
             result = sf_vector_splice(places, head, gap.at + by, result);

@@ -72,8 +72,8 @@ SF_INLINE size_t sf_indexed_quotient_at(const struct sf_level *level, struct sf_
     return group.at + SF_GROUP_SLOTS + group.size + rank * level->width;
 }
 
-SF_INLINE unsigned sf_indexed_marks(struct sf_lanes lanes, uint64_t word, uint64_t wanted,
-                                    unsigned length, bool less)
+SF_INLINE unsigned sf_indexed_compare_word(struct sf_lanes lanes, uint64_t word, uint64_t wanted,
+                                           unsigned length, bool less)
 {
     if (less)
         return (unsigned)__builtin_popcountll(
@@ -91,13 +91,13 @@ SF_INLINE unsigned sf_indexed_compare(const struct sf_level *level, const uint8_
     unsigned length = size * level->width;
     unsigned reach = SF_MAX(length, 3 * level->width);
     if (SF_LIKELY(reach <= lanes.span))
-        return sf_indexed_marks(lanes, sf_bits_window(block, at), wanted, length, less);
+        return sf_indexed_compare_word(lanes, sf_bits_window(block, at), wanted, length, less);
 
-    unsigned marks = 0;
+    unsigned hits = 0;
     for (unsigned done = 0; done < reach; done += lanes.span)
-        marks += sf_indexed_marks(lanes, sf_bits_window(block, at + done), wanted,
-                                  SF_MIN(length - SF_MIN(done, length), 64), less);
-    return marks;
+        hits += sf_indexed_compare_word(lanes, sf_bits_window(block, at + done), wanted,
+                                        SF_MIN(length - SF_MIN(done, length), 64), less);
+    return hits;
 }
 
 /* `group.at` may be counted from any byte before the block. */
@@ -192,7 +192,7 @@ SF_INLINE void sf_indexed_unpack(struct sf_place place, uint64_t *restrict codes
             /* A key's slot is the number of zeros before its mark. */
             for (; marks != 0; marks &= marks - 1, slot--, at += level->width)
                 *codes++ = (slot + sf_bits_first(marks)) << (64 - level->skipped) |
-                           sf_level_unquote(level, sf_bits_get(block, at, level->width));
+                           sf_level_code_bits(level, sf_bits_get(block, at, level->width));
         }
     }
 }

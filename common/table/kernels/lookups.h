@@ -6,7 +6,7 @@
 #include "common/table/kernels/probe_avx512.h"
 #include "common/table/kernels/scanned.h"
 
-enum { SF_ROUND_PROBES = 4, SF_SORTED = 512 };
+enum { SF_ROUND_PROBES = 4, SF_LEVELS_CHUNK = 512 };
 
 SF_INLINE struct sf_spot sf_seek(bool indexed, struct sf_place place, uint64_t code)
 {
@@ -69,13 +69,13 @@ SF_INLINE size_t sf_probe_offset(size_t i, size_t n)
 
 /* Each of these takes the round of probes that starts at `from`, or as much of it as there is. */
 
-SF_INLINE void sf_round_fetch_buckets(struct sf_level *level, const uint64_t *codes, size_t n,
-                                      size_t from)
+SF_INLINE void sf_round_prefetch_buckets(struct sf_level *level, const uint64_t *codes, size_t n,
+                                         size_t from)
 {
     for (size_t i = from; i < from + SF_ROUND_PROBES && i * SF_PROBE_LANES < n; i++)
 #pragma GCC unroll 8
         for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
-            sf_fetch_bucket(sf_level_place(level, codes[sf_probe_offset(i, n) + lane]).bucket);
+            sf_prefetch_bucket(sf_level_place(level, codes[sf_probe_offset(i, n) + lane]).bucket);
 }
 
 SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, size_t n, size_t from,
@@ -100,11 +100,11 @@ static void sf_find_in_level(const struct sf_level *shared, const uint64_t *code
 {
     struct sf_level level = *shared; /* a copy that no store can alias stays in registers */
     struct sf_probe rounds[2][SF_ROUND_PROBES];
-    sf_round_fetch_buckets(&level, codes, n, 0);
-    sf_round_fetch_buckets(&level, codes, n, SF_ROUND_PROBES);
+    sf_round_prefetch_buckets(&level, codes, n, 0);
+    sf_round_prefetch_buckets(&level, codes, n, SF_ROUND_PROBES);
     sf_round_start(&level, codes, n, 0, rounds[0]);
     for (size_t from = 0, now = 0; from * SF_PROBE_LANES < n; from += SF_ROUND_PROBES, now ^= 1) {
-        sf_round_fetch_buckets(&level, codes, n, from + 2 * SF_ROUND_PROBES);
+        sf_round_prefetch_buckets(&level, codes, n, from + 2 * SF_ROUND_PROBES);
         sf_round_start(&level, codes, n, from + SF_ROUND_PROBES, rounds[!now]);
         for (size_t i = 0; i < SF_ROUND_PROBES && (from + i) * SF_PROBE_LANES < n; i++) {
             size_t at = sf_probe_offset(from + i, n);
@@ -113,15 +113,16 @@ static void sf_find_in_level(const struct sf_level *shared, const uint64_t *code
     }
 }
 
-/* The same in a table with two levels, for up to SF_SORTED codes: each level gets those it has. */
+/* The same in a table with two levels, for up to SF_LEVELS_CHUNK codes: each level gets those it
+ * has. */
 SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *codes, size_t n,
                                  bool *found)
 {
     const struct sf_mode mode = {.indexed = true, .only_reads = true};
-    uint64_t shares[2][SF_SORTED];
-    uint16_t origins[2][SF_SORTED];
+    uint64_t shares[2][SF_LEVELS_CHUNK];
+    uint16_t origins[2][SF_LEVELS_CHUNK];
     size_t sizes[2] = {0};
-    sf_fetch_buckets(mode, table, codes, 0, n);
+    sf_prefetch_buckets(mode, table, codes, 0, n);
     for (size_t i = 0; i < n; i++) {
         size_t which = (size_t)(sf_place_of(table, codes[i]).level - table->levels);
         shares[which][sizes[which]] = codes[i];
@@ -132,7 +133,7 @@ SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *c
             continue;
         for (size_t i = sizes[which]; i < SF_PROBE_LANES; i++)
             shares[which][i] = shares[which][0];
-        bool answers[SF_SORTED];
+        bool answers[SF_LEVELS_CHUNK];
         sf_find_in_level(&table->levels[which], shares[which], SF_MAX(sizes[which], SF_PROBE_LANES),
                          answers);
         for (size_t i = 0; i < sizes[which]; i++)
@@ -147,15 +148,15 @@ SF_INLINE void sf_find_many(bool indexed, const struct sf_table *table, const ui
         if (table->motion == SF_SETTLED)
             sf_find_in_level(&table->levels[SF_COARSE], codes, n, found);
         else
-            for (size_t i = 0; i < n; i += SF_SORTED)
-                sf_find_in_levels(table, codes + i, SF_MIN(n - i, SF_SORTED), found + i);
+            for (size_t i = 0; i < n; i += SF_LEVELS_CHUNK)
+                sf_find_in_levels(table, codes + i, SF_MIN(n - i, SF_LEVELS_CHUNK), found + i);
         return;
     }
     const struct sf_mode mode = {indexed, .valued = values != NULL, .only_reads = true};
     if (n > 1)
-        sf_fetch_first(mode, table, codes, n);
+        sf_prefetch_first(mode, table, codes, n);
     for (size_t i = 0; i < n; i++) {
-        sf_fetch_next(mode, table, codes, n, i);
+        sf_prefetch_next(mode, table, codes, n, i);
         found[i] = sf_find_one(indexed, table, codes[i], values != NULL ? &values[i] : NULL);
     }
 }

@@ -46,8 +46,7 @@ SF_INLINE void sf_wide_unpack(struct sf_place place, uint64_t *restrict codes)
         for (unsigned i = 0; i < group.size; i += SF_PROBE_LANES, bytes += level.width) {
             sf_vector quotients =
                 (sf_vector)_mm512_permutexvar_epi8(picks, _mm512_loadu_si512(bytes));
-            quotients =
-                sf_vector_down(quotients, starts % 8) << (64 - level.width) >> level.skipped;
+            quotients = sf_vector_shr(quotients, starts % 8) << (64 - level.width) >> level.skipped;
             sf_vector slot = (sf_vector)_mm512_cvtepu8_epi64(_mm512_castsi512_si128(slots));
             _mm512_mask_storeu_epi64(
                 codes + group.before + i, sf_first_lanes(group.size - i),
@@ -66,7 +65,7 @@ SF_INLINE void sf_wide_count(const struct sf_level *level, const uint64_t *codes
         sf_vector slots =
             (sf_vector)_mm512_maskz_loadu_epi64(lanes, codes + i) >> (64 - level->skipped);
         sf_vector steps =
-            sf_vector_up(sf_vector_of(SF_EACH_BYTE), slots % SF_SLOTS / SF_GROUP_SLOTS * 8);
+            sf_vector_shl(sf_vector_of(SF_EACH_BYTE), slots % SF_SLOTS / SF_GROUP_SLOTS * 8);
         sums = sf_vector_where(lanes, sums + steps, sums);
     }
     /* _mm512_reduce_add_epi64 would add them as signed numbers, which may overflow. */
@@ -85,7 +84,7 @@ SF_INLINE uint64_t sf_wide_pack_group(const struct sf_level *level, const uint64
     sf_vector starts = sf_vector_times(SF_LANE_NUMBERS, sf_vector_of(level->width)) + at % 8;
     sf_vector shifts = starts % 8;
     __mmask64 own_bytes = _mm512_movepi8_mask(
-        (__m512i)~sf_vector_up(sf_vector_of(UINT64_MAX), (shifts + level->width) / 8 * 8));
+        (__m512i)~sf_vector_shl(sf_vector_of(UINT64_MAX), (shifts + level->width) / 8 * 8));
 
     sf_vector marks = {0};
     sf_vector previous = {0};
@@ -94,13 +93,13 @@ SF_INLINE uint64_t sf_wide_pack_group(const struct sf_level *level, const uint64
         __mmask8 lanes = sf_first_lanes(group.size - i);
         sf_vector code = (sf_vector)_mm512_maskz_loadu_epi64(lanes, codes + group.before + i);
         sf_vector mark =
-            sf_vector_up(sf_vector_of(1), sf_wide_slots(level, code) + SF_LANE_NUMBERS + i);
+            sf_vector_shl(sf_vector_of(1), sf_wide_slots(level, code) + SF_LANE_NUMBERS + i);
         marks = sf_vector_where(lanes, marks | mark, marks);
 
         sf_vector quotients = code << level->skipped >> (64 - level->width);
         sf_vector packed =
-            sf_vector_up(quotients, shifts) |
-            sf_vector_down(sf_vector_before(previous, quotients), level->width - shifts);
+            sf_vector_shl(quotients, shifts) |
+            sf_vector_shr(sf_vector_before(previous, quotients), level->width - shifts);
         _mm512_storeu_si512(bytes, _mm512_maskz_compress_epi8(own_bytes, (__m512i)packed));
         previous = quotients;
     }

@@ -29,19 +29,19 @@ SF_INLINE struct sf_place sf_mode_place(struct sf_mode mode, const struct sf_tab
 }
 
 /* Some buckets lie across two lines, and vector code loads a little past each. */
-SF_INLINE void sf_fetch_bucket(const struct sf_bucket *bucket)
+SF_INLINE void sf_prefetch_bucket(const struct sf_bucket *bucket)
 {
     sf_prefetch(bucket);
     sf_prefetch(bucket + 1);
 }
 
-SF_INLINE void sf_fetch_buckets(struct sf_mode mode, const struct sf_table *table,
-                                const uint64_t *codes, size_t from, size_t to)
+SF_INLINE void sf_prefetch_buckets(struct sf_mode mode, const struct sf_table *table,
+                                   const uint64_t *codes, size_t from, size_t to)
 {
     for (size_t i = from; i < to; i++) {
         struct sf_place place =
             sf_place_in(table, !mode.settled && codes[i] < table->boundary, codes[i]);
-        sf_fetch_bucket(place.bucket);
+        sf_prefetch_bucket(place.bucket);
         if (mode.valued && place.level->value_handles != NULL)
             sf_prefetch(place.level->value_handles + sf_level_index(place.level, codes[i]));
     }
@@ -54,8 +54,8 @@ SF_INLINE void sf_fetch_buckets(struct sf_mode mode, const struct sf_table *tabl
 
 /* Adds the lines of bits `from` to `to` of a block, writing up to a run too many. Returns the new
  * end of the list. */
-SF_INLINE const uint8_t **sf_list_lines(const uint8_t **list, const uint8_t *block, size_t from,
-                                        size_t to)
+SF_INLINE const uint8_t **sf_collect_lines(const uint8_t **list, const uint8_t *block, size_t from,
+                                           size_t to)
 {
     const uint8_t *first = block + from / 8;
     first -= (uintptr_t)first % SF_CACHE_LINE;
@@ -71,8 +71,8 @@ SF_INLINE const uint8_t **sf_list_lines(const uint8_t **list, const uint8_t *blo
 
 /* A lookup needs the code's group, and a change the whole block, since it may move. The values'
  * width is on its way, so it is taken to be the one that they start with. */
-SF_INLINE const uint8_t **sf_list_bucket(const uint8_t **list, struct sf_mode mode,
-                                         struct sf_place place, uint64_t code)
+SF_INLINE const uint8_t **sf_collect_bucket_lines(const uint8_t **list, struct sf_mode mode,
+                                                  struct sf_place place, uint64_t code)
 {
     const struct sf_level *level = place.level;
     unsigned size = sf_bucket_size(place);
@@ -84,44 +84,44 @@ SF_INLINE const uint8_t **sf_list_bucket(const uint8_t **list, struct sf_mode mo
         from = group.at;
         to = sf_indexed_quotient_at(level, group, group.size + 1);
     }
-    list = sf_list_lines(list, sf_bucket_keys(place), from, to);
+    list = sf_collect_lines(list, sf_bucket_keys(place), from, to);
     if (mode.valued && level->has_values)
-        list = sf_list_lines(list, sf_bucket_values(place), 0,
-                             8 * sf_value_bytes(size, level->shape.value_bits));
+        list = sf_collect_lines(list, sf_bucket_values(place), 0,
+                                8 * sf_value_bytes(size, level->shape.value_bits));
     return list;
 }
 
-SF_INLINE void sf_fetch_blocks(struct sf_mode mode, const struct sf_table *table,
-                               const uint64_t *codes, size_t from, size_t to)
+SF_INLINE void sf_prefetch_blocks(struct sf_mode mode, const struct sf_table *table,
+                                  const uint64_t *codes, size_t from, size_t to)
 {
     const uint8_t *list[SF_BURST * SF_BLOCK_LINES + SF_LINE_RUN];
     const uint8_t **end = list;
     for (size_t i = from; i < to; i++)
-        end = sf_list_bucket(end, mode, sf_mode_place(mode, table, codes[i]), codes[i]);
+        end = sf_collect_bucket_lines(end, mode, sf_mode_place(mode, table, codes[i]), codes[i]);
 #pragma GCC unroll 4
     for (const uint8_t **line = list; line < end; line++)
         sf_prefetch(*line);
 }
 
 /* Fills the pipeline. */
-SF_INLINE void sf_fetch_first(struct sf_mode mode, const struct sf_table *table,
-                              const uint64_t *codes, size_t n)
+SF_INLINE void sf_prefetch_first(struct sf_mode mode, const struct sf_table *table,
+                                 const uint64_t *codes, size_t n)
 {
-    sf_fetch_buckets(mode, table, codes, 0, SF_MIN(n, SF_BUCKETS_AHEAD));
+    sf_prefetch_buckets(mode, table, codes, 0, SF_MIN(n, SF_BUCKETS_AHEAD));
     for (size_t from = 0; from < SF_MIN(n, SF_BLOCKS_AHEAD); from += SF_BURST)
-        sf_fetch_blocks(mode, table, codes, from, SF_MIN(n, from + SF_BURST));
+        sf_prefetch_blocks(mode, table, codes, from, SF_MIN(n, from + SF_BURST));
 }
 
 /* Keeps it full while code number i is served. */
-SF_INLINE void sf_fetch_next(struct sf_mode mode, const struct sf_table *table,
-                             const uint64_t *codes, size_t n, size_t i)
+SF_INLINE void sf_prefetch_next(struct sf_mode mode, const struct sf_table *table,
+                                const uint64_t *codes, size_t n, size_t i)
 {
     if (i % SF_BURST != 0)
         return;
     size_t buckets = i + SF_BUCKETS_AHEAD;
     size_t blocks = i + SF_BLOCKS_AHEAD;
-    sf_fetch_buckets(mode, table, codes, buckets, SF_MIN(n, buckets + SF_BURST));
-    sf_fetch_blocks(mode, table, codes, blocks, SF_MIN(n, blocks + SF_BURST));
+    sf_prefetch_buckets(mode, table, codes, buckets, SF_MIN(n, buckets + SF_BURST));
+    sf_prefetch_blocks(mode, table, codes, blocks, SF_MIN(n, blocks + SF_BURST));
 }
 
 /* ---- A code at a time ---- */
@@ -130,13 +130,13 @@ SF_INLINE void sf_fetch_next(struct sf_mode mode, const struct sf_table *table,
  * are needed, so without AVX-512 the changes of an indexed table spread their fetches, and go in
  * shorter rounds. */
 #ifdef __AVX512F__
-enum { SF_SPREADS_FETCHES = false, SF_ROUND = SF_BURST };
+enum { SF_SPREADS_PREFETCHES = false, SF_ROUND = SF_BURST };
 #else
-enum { SF_SPREADS_FETCHES = true, SF_ROUND = SF_BURST / 2 };
+enum { SF_SPREADS_PREFETCHES = true, SF_ROUND = SF_BURST / 2 };
 #endif
 
 /* Lines too many cost less than a mispredicted branch, and one run covers most blocks. */
-SF_INLINE void sf_fetch_bytes(const uint8_t *block, size_t bytes)
+SF_INLINE void sf_prefetch_bytes(const uint8_t *block, size_t bytes)
 {
     enum { RUN = 8 };
     size_t done = 0;
@@ -147,18 +147,18 @@ SF_INLINE void sf_fetch_bytes(const uint8_t *block, size_t bytes)
     } while (done < bytes);
 }
 
-/* sf_fetch_next for a change, with an equal share of the work at every i. */
-SF_INLINE void sf_fetch_evenly(struct sf_mode mode, const struct sf_table *table,
-                               const uint64_t *codes, size_t n, size_t i)
+/* sf_prefetch_next for a change, with an equal share of the work at every i. */
+SF_INLINE void sf_prefetch_evenly(struct sf_mode mode, const struct sf_table *table,
+                                  const uint64_t *codes, size_t n, size_t i)
 {
     enum { BLOCKS_AHEAD = 2 * SF_ROUND, BUCKETS_AHEAD = 4 * SF_ROUND };
     if (i + BUCKETS_AHEAD < n)
-        sf_fetch_buckets(mode, table, codes + i + BUCKETS_AHEAD, 0, 1);
+        sf_prefetch_buckets(mode, table, codes + i + BUCKETS_AHEAD, 0, 1);
     if (i + BLOCKS_AHEAD >= n)
         return;
     struct sf_place place = sf_mode_place(mode, table, codes[i + BLOCKS_AHEAD]);
     unsigned size = sf_bucket_size(place);
-    sf_fetch_bytes(sf_bucket_keys(place), sf_level_key_bytes(place.level, size));
+    sf_prefetch_bytes(sf_bucket_keys(place), sf_level_key_bytes(place.level, size));
     if (mode.valued && place.level->has_values) {
         const uint8_t *values = sf_bucket_values(place);
         size_t bytes = sf_value_bytes(size, place.level->shape.value_bits);

@@ -8,8 +8,8 @@
 
 #define sf_vector_times(a, b) SF_INTRINSIC(mul_epu32, a, b) /* of numbers below 2^32 */
 #define sf_vector_popcount(words) ((sf_vector)_mm512_popcnt_epi64((__m512i)(words)))
-#define sf_vector_meet(a, b) _mm512_test_epi64_mask((__m512i)(a), (__m512i)(b))
-#define sf_vector_exceed(a, b) _mm512_cmpgt_epu64_mask((__m512i)(a), (__m512i)(b))
+#define sf_vector_test(a, b) _mm512_test_epi64_mask((__m512i)(a), (__m512i)(b))
+#define sf_vector_greater(a, b) _mm512_cmpgt_epu64_mask((__m512i)(a), (__m512i)(b))
 #define sf_vector_where(mask, a, b) \
     ((sf_vector)_mm512_mask_blend_epi64(mask, (__m512i)(b), (__m512i)(a)))
 
@@ -51,8 +51,8 @@ SF_INLINE sf_vector sf_vector_select(sf_vector words, sf_vector rank)
     sf_vector above = {0};
 #pragma GCC unroll 6
     for (uint64_t step = 32; step > 0; step /= 2) {
-        sf_vector left = sf_vector_popcount(sf_vector_up(words, above | step));
-        above = sf_vector_where(sf_vector_exceed(left, rank), above | step, above);
+        sf_vector left = sf_vector_popcount(sf_vector_shl(words, above | step));
+        above = sf_vector_where(sf_vector_greater(left, rank), above | step, above);
     }
     return 63 - above;
 }
@@ -79,9 +79,9 @@ SF_INLINE struct sf_groups sf_wide_groups(const struct sf_level *level, sf_vecto
     struct sf_groups groups = {
         .counts = bucket.low,
         .block = (bucket.high & UINT32_MAX) << (level->keys.unit_shift + 3),
-        .before = sf_vector_down(bucket.low << 8, count_at) & 0xff,
+        .before = sf_vector_shr(bucket.low << 8, count_at) & 0xff,
     };
-    groups.size = (sf_vector_down(bucket.low, count_at) & 0xff) - groups.before;
+    groups.size = (sf_vector_shr(bucket.low, count_at) & 0xff) - groups.before;
     groups.at =
         groups.block + first_slot + sf_vector_times(groups.before, sf_vector_of(level->per_key));
     return groups;
@@ -89,7 +89,7 @@ SF_INLINE struct sf_groups sf_wide_groups(const struct sf_level *level, sf_vecto
 
 SF_INLINE bool sf_wide_too_long(sf_vector sizes)
 {
-    return sf_vector_exceed(sizes, sf_vector_of(SF_GROUP_IN_A_WORD)) != 0;
+    return sf_vector_greater(sizes, sf_vector_of(SF_GROUP_IN_A_WORD)) != 0;
 }
 
 struct sf_runs {
@@ -101,8 +101,8 @@ struct sf_runs {
 SF_INLINE void sf_wide_compare(struct sf_lanes lanes, sf_vector fields, sf_vector wanted,
                                sf_vector length, struct sf_runs *runs)
 {
-    sf_vector inside = ~sf_vector_up(sf_vector_of(UINT64_MAX), length);
-    runs->found |= sf_vector_meet(SF_LANES_EQUAL(lanes, fields, wanted), inside);
+    sf_vector inside = ~sf_vector_shl(sf_vector_of(UINT64_MAX), length);
+    runs->found |= sf_vector_test(SF_LANES_EQUAL(lanes, fields, wanted), inside);
     runs->below += sf_vector_popcount(SF_LANES_LESS(lanes, fields, wanted) & inside);
 }
 
@@ -112,7 +112,7 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
     sf_vector slot = sf_wide_slots(level, codes);
     sf_vector ends = ~sf_pairs_window(sf_pairs_load(level->keys.base, at / 8), at % 8);
     sf_vector start = sf_vector_select(ends << 1 | 1, slot);
-    ends = sf_vector_down(ends, start);
+    ends = sf_vector_shr(ends, start);
     sf_vector width = sf_vector_of(level->width);
     sf_vector length = sf_vector_times(sf_vector_popcount((ends - 1) & ~ends), width);
     at += SF_GROUP_SLOTS + size + sf_vector_times(start - slot, width);
@@ -124,12 +124,12 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
     for (__mmask8 open = 1; open != 0; at = sf_vector_where(open, at + 2 * span, at)) {
         struct sf_pairs pairs = sf_pairs_load(level->keys.base, at / 8);
         pairs =
-            (struct sf_pairs){sf_pairs_window(pairs, at % 8), sf_vector_down(pairs.high, at % 8)};
+            (struct sf_pairs){sf_pairs_window(pairs, at % 8), sf_vector_shr(pairs.high, at % 8)};
         sf_wide_compare(lanes, pairs.low, wanted, length, &runs);
-        length = sf_vector_excess(length, span);
+        length = sf_vector_sub_sat(length, span);
         sf_wide_compare(lanes, sf_pairs_window(pairs, span), wanted, length, &runs);
-        length = sf_vector_where(runs.found, sf_vector_of(0), sf_vector_excess(length, span));
-        open = sf_vector_meet(length, length);
+        length = sf_vector_where(runs.found, sf_vector_of(0), sf_vector_sub_sat(length, span));
+        open = sf_vector_test(length, length);
     }
     return runs;
 }

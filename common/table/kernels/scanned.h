@@ -107,7 +107,7 @@ SF_INLINE void sf_scanned_unpack(struct sf_place place, uint64_t *restrict codes
     uint64_t start = sf_level_start(level, sf_bucket_index(place));
     for (size_t i = 0; i < sf_bucket_size(place); i++)
         codes[i] =
-            start | sf_level_unquote(level, sf_bits_get(block, i * level->width, level->width));
+            start | sf_level_code_bits(level, sf_bits_get(block, i * level->width, level->width));
 }
 
 /* `counts` and `block` are zeros. */

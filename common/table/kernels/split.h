@@ -71,7 +71,7 @@ SF_INLINE void sf_refine_groups(struct sf_place whole, const struct sf_half_grou
 {
     const uint8_t *old = sf_bucket_keys(whole);
     const unsigned width = whole.level->width;
-    const unsigned a_step = SF_WRITER_BITS / width;
+    const unsigned per_step = SF_WRITER_BITS / width;
     const uint64_t highs = whole.level->lanes.highs;
 
     struct sf_writer writer = {.next = block};
@@ -80,8 +80,8 @@ SF_INLINE void sf_refine_groups(struct sf_place whole, const struct sf_half_grou
         struct sf_half_group half = halves[number];
         sf_writer_put(&writer, 0, SF_GROUP_SLOTS + half.size);
         uint64_t tops = 0;
-        for (unsigned done = 0; done < half.size; done += a_step, half.at += a_step * width) {
-            unsigned n = SF_MIN(half.size - done, a_step);
+        for (unsigned done = 0; done < half.size; done += per_step, half.at += per_step * width) {
+            unsigned n = SF_MIN(half.size - done, per_step);
             uint64_t quotients =
                 sf_bits_low(sf_load64(old + half.at / 8) >> half.at % 8, n * width);
             tops |= _pext_u64(quotients, highs) << done;
