@@ -1,11 +1,11 @@
-/* The heap, behind a gate that tests can close. What comes from here goes back through free(). */
+/* malloc and its kin, with a hook that lets tests make them fail. Release with free(). */
 #ifndef SF_BASE_ALLOC_H
 #define SF_BASE_ALLOC_H
 
 #include <stdbool.h>
 #include <stdlib.h>
 
-/* When set, it is asked before every allocation, and false makes that allocation fail. */
+/* If set, this is called before every allocation, and fails that allocation by returning false. */
 extern bool (*sf_alloc_gate)(void);
 
 static inline bool sf_alloc_allowed(void)

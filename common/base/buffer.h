@@ -1,4 +1,4 @@
-/* A growing run of bytes. Start with {0}.
+/* A growable byte buffer. Start with {0}.
  *
  * A failed allocation sets `failed` and drops that write, so a caller can write freely and check
  * once, at the end. */
@@ -19,6 +19,7 @@ struct sf_buffer {
 
 /* Frees the bytes and leaves the buffer as new. */
 void sf_buffer_free(struct sf_buffer *buffer);
+/* The slow path of sf_buffer_room. */
 bool sf_buffer_grow(struct sf_buffer *buffer, size_t extra);
 
 /* Room for `extra` more bytes, or NULL. The caller adds what it wrote there to `len`. */
@@ -50,7 +51,7 @@ static inline struct sf_span sf_buffer_span(const struct sf_buffer *buffer)
 
 void sf_buffer_printf(struct sf_buffer *buffer, const char *format, ...) SF_PRINTF(2, 3);
 void sf_buffer_vprintf(struct sf_buffer *buffer, const char *format, va_list args) SF_PRINTF(2, 0);
-/* Appends outside text, with \xNN for each byte that is no part of a printable character. */
+/* Appends untrusted text, with \xNN for each byte that is not part of a printable character. */
 void sf_buffer_printable(struct sf_buffer *buffer, struct sf_span text);
 /* Removes the first `length` bytes. */
 void sf_buffer_drop(struct sf_buffer *buffer, size_t length);

@@ -4,9 +4,9 @@
 
 #include <stdint.h>
 
-/* Since 1970. Someone may set it back. */
+/* Since 1970. This clock can be set back. */
 extern uint64_t (*sf_wall_clock)(void);
-/* Since some moment in the past. It never jumps. */
+/* Monotonic, from an arbitrary start. */
 extern uint64_t (*sf_steady_clock)(void);
 
 #endif

@@ -33,7 +33,7 @@ static void compose(struct sf_error *error, const char *cause, const char *forma
 {
     if (error == NULL)
         return;
-    /* Built aside, since the arguments and the cause may be the old message. */
+    /* Built in a copy, since the arguments and the cause may be the old message. */
     struct sf_error result;
     int length = vsnprintf(result.message, sizeof result.message, format, args);
     if (cause != NULL && length >= 0 && (size_t)length + 2 < sizeof result.message) {

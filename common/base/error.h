@@ -5,7 +5,7 @@
 #include "common/base/util.h"
 #include "common/sepfilter.h"
 
-/* Each leaves a NULL error alone. */
+/* Each of these does nothing if `error` is NULL. */
 void sf_error_set(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
 /* Appends ": " and the text of errno, which keeps its value. */
 void sf_error_set_errno(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
@@ -16,7 +16,7 @@ void sf_error_prefix(struct sf_error *error, const char *format, ...) SF_PRINTF(
 #define SF_FAIL(error, status, ...) (sf_error_set(error, __VA_ARGS__), status)
 #define SF_FAIL_ERRNO(error, ...) (sf_error_set_errno(error, __VA_ARGS__), SF_IO)
 
-/* Passes a status through, and describes it if it is a failure. */
+/* Returns `status`. If that is a failure, sets the message to its standard text. */
 static inline enum sf_status sf_explain(struct sf_error *error, enum sf_status status)
 {
     if (status != SF_OK)

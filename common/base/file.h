@@ -18,19 +18,19 @@ struct sf_file_calls {
     int (*close)(int fd);
     int (*rename)(const char *from, const char *to);
     int (*unlink)(const char *path);
-    int (*allocate)(int fd, off_t length); /* blocks for the first bytes, leaving the size alone */
+    int (*allocate)(int fd, off_t length); /* fallocate from 0, keeping the file's size */
 };
 extern struct sf_file_calls sf_fs;
 
-/* These three carry on after a signal or a short count, and leave the cause of failure in errno. */
+/* These three set errno on failure. The first two carry on after a signal or a short count. */
 bool sf_file_write(int fd, struct sf_span bytes);
-/* Less than `length` only at the end of the file; -1 on failure. */
+/* Returns less than `length` only at the end of the file, and -1 on failure. */
 ssize_t sf_file_read(int fd, void *bytes, size_t length);
-/* Makes the name `path` durable, or its removal. */
+/* Syncs the directory that holds `path`, so that a creation, rename or removal is durable. */
 bool sf_file_sync_name(const char *path);
 
-/* A file that takes its name only when it is whole and on disk. Until then it is PATH.XXXXXXXX.tmp,
- * and whatever has the name is untouched. */
+/* An atomic replacement of a file: it is written as PATH.XXXXXXXX.tmp, and renamed to PATH only
+ * when it is whole and on disk. */
 struct sf_draft {
     int fd;
     const char *path; /* borrowed */

@@ -11,7 +11,7 @@ struct sf_option {
     const char *hint;    /* its value as help shows it; NULL for a switch, which takes yes or no */
     const char *expects; /* completes "NAME must be ..."; see sf_option_expects */
     const char *help;
-    /* SF_INVALID if the value is not what `expects` says. */
+    /* Returns SF_INVALID if the value is not what `expects` says. */
     enum sf_status (*set)(void *target, struct sf_span value);
 };
 

@@ -1,4 +1,4 @@
-/* Secrets from the kernel. */
+/* Random numbers from the kernel, fit for secrets. */
 #ifndef SF_BASE_RANDOM_H
 #define SF_BASE_RANDOM_H
 

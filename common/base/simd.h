@@ -8,12 +8,13 @@
 enum sf_simd { SF_SIMD_SCALAR, SF_SIMD_AVX2, SF_SIMD_AVX512, SF_SIMD_LEVELS };
 extern const char *const sf_simd_names[SF_SIMD_LEVELS + 1];
 
-/* The level in use. A SEPFILTER_SIMD that cannot be honoured is passed over here... */
+/* The level in use. A SEPFILTER_SIMD that is unknown or that the processor lacks is ignored. */
 enum sf_simd sf_simd_level(void);
-/* ...and reported here, which each program calls first. */
+/* Reports such a SEPFILTER_SIMD. Each program calls this at start-up. */
 enum sf_status sf_simd_check(struct sf_error *error);
 
-/* Should this x86 processor do without the vector code? It is named by CPUID's leaves 0 and 1. */
+/* Is pdep so slow on this x86 processor that the scalar code wins? `vendor` is from CPUID leaf 0,
+ * and `signature` is EAX of leaf 1. */
 bool sf_simd_pdep_is_slow(const char *vendor, uint32_t signature);
 
 /* For tests: objects made from now on use `level`. False if the processor lacks it. */

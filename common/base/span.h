@@ -44,7 +44,7 @@ static inline struct sf_span sf_span_take(struct sf_span *span, size_t n)
     return head;
 }
 
-/* Is it this word, ASCII case aside? */
+/* Does the span equal `word`, ignoring ASCII case? */
 bool sf_span_is(struct sf_span span, const char *word);
 /* Without the spaces and tabs around it. */
 struct sf_span sf_span_trim(struct sf_span span);
@@ -52,7 +52,7 @@ struct sf_span sf_span_trim(struct sf_span span);
 struct sf_span sf_span_word(struct sf_span *rest);
 /* Splits at the first `separator`; without one, returns false and sets nothing. */
 bool sf_span_cut(struct sf_span span, char separator, struct sf_span *head, struct sf_span *tail);
-/* A terminated copy to free(), or NULL. */
+/* A NUL-terminated copy to free(), or NULL if memory is short. */
 char *sf_span_copy(struct sf_span span);
 
 /* Each accepts the whole span or nothing, whatever the locale. */
@@ -61,14 +61,14 @@ bool sf_parse_double(struct sf_span text, double *number);
 bool sf_parse_size(struct sf_span text, uint64_t *bytes); /* 4096, 64k, 512MB, 2GiB: all binary */
 bool sf_parse_duration(struct sf_span text, uint64_t *seconds); /* 90s, 15m, 12h, 7d */
 bool sf_parse_yes_no(struct sf_span text, bool *yes);
-/* The place of `text` among names, which end with NULL; -1 if it is none of them. */
+/* The index of `text` in `names`, which ends with NULL, ignoring ASCII case; -1 if absent. */
 int sf_parse_choice(struct sf_span text, const char *const *names);
 
-/* The length of the character that starts `span`. 0 if a terminal would obey it, hide it or show it
- * as a plain space, or if it is not UTF-8. */
+/* The length in bytes of the span's first character, or 0 if that is invalid UTF-8, a control or
+ * format character, or a separator other than the ASCII space. */
 size_t sf_printable_length(struct sf_span span);
 
-/* Outside text made safe for one line of a reply or a log: in double quotes, cut short with "..."
+/* Untrusted text made safe for one line of a reply or a log: in double quotes, cut short with "..."
  * if long, with quotes, backslashes and all that is not printable escaped.
  * Use it in place: printf("no %s", sf_quote(name).text). */
 struct sf_quoted {

@@ -43,8 +43,8 @@ SF_INLINE size_t sf_round_up(size_t n, size_t power_of_two)
 
 enum { SF_CACHE_LINE = 64 };
 
-/* Into the second-level cache. The first can have far fewer misses in flight, and some
- * processors drop the prefetches that it has no room for. */
+/* Prefetches into the L2 cache. L1 can have far fewer misses in flight, and some processors drop
+ * the prefetches that it has no room for. */
 SF_INLINE void sf_prefetch(const void *at)
 {
     __builtin_prefetch(at, 0, 2);
