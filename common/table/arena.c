@@ -10,7 +10,7 @@ enum {
 };
 #define NO_PAGE UINT32_MAX
 
-/* The blocks of one stride. All their pages are full but the top one. */
+/* The blocks of one stride, in a stack of pages that are all full but the top one. */
 struct size_class {
     uint32_t top;
     uint32_t used; /* in the top page; 0 if there is none */
@@ -34,7 +34,7 @@ static void set_tag(const struct sf_arena *arena, size_t offset, uint32_t tag)
         arena->base[at] = (uint8_t)tag;
 }
 
-/* ---- A strip. A block is dead once its owner's handle leads elsewhere. ---- */
+/* ---- A strip. A block is dead once its owner's handle points elsewhere. ---- */
 
 static void strip_slide(struct sf_arena *arena)
 {
@@ -98,7 +98,7 @@ static size_t page_offset(const struct sf_arena *arena, size_t page)
            (page << arena->page_shift);
 }
 
-/* Sizes are told apart by how many blocks go in a page, so that no page has an unused end. */
+/* There is a size class for each number of blocks in a page, so little of any page is unused. */
 static struct size_class *class_for(const struct sf_arena *arena, uint32_t blocks)
 {
     return (struct size_class *)(void *)arena->sizes.base + blocks;
@@ -110,7 +110,7 @@ static uint32_t blocks_per_page(const struct sf_arena *arena, size_t size)
     return page_bytes(arena) / (uint32_t)sf_round_up(least, (size_t)1 << arena->unit_shift);
 }
 
-/* Enough for every owner's block at its largest, and for a part-filled page of every size. */
+/* Enough for every owner's block at its largest, and for a part-filled page of every class. */
 static size_t most_pages(const struct sf_arena *arena)
 {
     size_t blocks = blocks_per_page(arena, arena->largest);
@@ -179,7 +179,7 @@ static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
         block_move(arena, page_offset(arena, to) + at, page_offset(arena, from) + at, page.stride);
 }
 
-/* A few empty pages are kept, since a size often crosses the end of one back and forth. */
+/* A few empty pages are kept, since a class often grows and shrinks across a page's end. */
 static void page_give(struct sf_arena *arena, uint32_t page)
 {
     sf_arena_page(arena, page)->stride = 0;
@@ -200,7 +200,7 @@ static void page_give(struct sf_arena *arena, uint32_t page)
         sf_region_fit(&arena->memory, needed + slack(arena), arena->expected);
 }
 
-/* A size's next block, or its last, is wanted soon after the one beside it. */
+/* A class grows and shrinks at one end, so the block beside the one just used is needed next. */
 static void prefetch_block(const struct sf_arena *arena, size_t offset, size_t stride)
 {
     for (size_t at = 0; at < stride + SF_CACHE_LINE; at += SF_CACHE_LINE)
@@ -254,11 +254,10 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
     }
 }
 
-/* ---- Either ---- */
+/* ---- Strips and pages alike ---- */
 
-/* Larger pages bring finer sizes, and more room unused in the top page of each. The sum of the two
- * losses is least when a page has about half as many blocks as the cube root of
- * their number. */
+/* Larger pages give finer size classes, but more unused room in the top page of each. The total
+ * loss is least when a page holds about cbrt(owners) / 2 blocks. */
 static unsigned choose_page_shift(size_t owners, size_t typical, size_t largest)
 {
     unsigned balanced = (sf_bit_width(typical * typical * typical / 16 * owners) + 2) / 3;

@@ -1,9 +1,9 @@
-/* The table's allocator: at most one block for each of a fixed set of owners, kept dense by moving
- * blocks. An owner is a number, and has a 32-bit handle that the arena keeps up to date.
+/* The table's compacting allocator. Each of a fixed number of owners (buckets) has at most one
+ * block, and a 32-bit handle that the arena updates whenever it moves that block.
  *
- * An arena with few owners is a strip: blocks go at its end, and slide together when it is full.
- * A larger one is cut into pages. A page holds blocks of one size, a size has no holes because its
- * last block moves into any that opens, and the last page moves into a page that falls empty. */
+ * An arena with few owners is a strip: a bump allocator that slides its blocks together when full.
+ * A larger one is cut into pages, each with blocks of one size class. A class has no holes, because
+ * its last block moves into any that opens; likewise the last page moves into one that empties. */
 #ifndef SF_TABLE_ARENA_H
 #define SF_TABLE_ARENA_H
 
@@ -11,11 +11,11 @@
 #include "common/table/region.h"
 
 enum {
-    /* Kernels may read this far around any block, and write back what they read. The handle 0,
-     * for no block, leads to this many zeros. */
+    /* Kernels may read this many bytes around any block, and write back what they read. The handle
+     * 0 means no block, and points at this many zeros. */
     SF_ARENA_MARGIN = 192,
-    SF_ARENA_SPARES = 8,
-    SF_STRIP_OWNERS = 1024,
+    SF_ARENA_SPARES = 8,    /* the most empty pages kept for reuse */
+    SF_STRIP_OWNERS = 1024, /* the most that a strip has */
     /* A block that grows takes this much more, so that several keys share the cost of its move. */
     SF_ARENA_HEADROOM = 6,
 };
@@ -30,17 +30,17 @@ struct sf_arena {
     unsigned unit_shift; /* a handle counts units of 2^unit_shift bytes */
     unsigned page_shift; /* 0 in a strip */
     unsigned tag;        /* the bytes before each block: its owner, and in a strip its stride */
-    uint32_t largest;    /* block */
+    uint32_t largest;    /* the bytes of the largest block allowed */
     struct sf_region memory;
 
-    uint8_t *handles; /* the owners' */
+    uint8_t *handles; /* owner i's handle is at handles + i * handle_stride */
     uint32_t handle_stride;
     uint32_t owners;
     size_t expected; /* bytes that it is about to hold, or 0 */
 
-    uint32_t end, dead; /* of a strip, in bytes */
+    uint32_t end, dead; /* of a strip: its next free offset, and the bytes of freed blocks */
 
-    struct sf_region pages, sizes;
+    struct sf_region pages, sizes; /* arrays that describe each page and each size class */
     uint32_t page_count;
     uint32_t spare_count;
     uint32_t spares[SF_ARENA_SPARES];
@@ -52,9 +52,8 @@ void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, 
 void sf_arena_free(struct sf_arena *arena);
 size_t sf_arena_bytes(const struct sf_arena *arena);
 
-/* Gives the owner a block of at least `size` bytes that starts with the first `kept` of its old
- * one. Any block may move. A size of 0 frees the block, and cannot fail; failure changes no block.
- */
+/* Gives the owner a block of at least `size` bytes, with the first `kept` bytes of its old one. Any
+ * block may move. A size of 0 frees the block and cannot fail. A failure changes no content. */
 bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t size);
 
 SF_INLINE uint8_t *sf_arena_at(const struct sf_arena *arena, uint32_t handle)
@@ -62,6 +61,7 @@ SF_INLINE uint8_t *sf_arena_at(const struct sf_arena *arena, uint32_t handle)
     return arena->base + ((size_t)handle << arena->unit_shift);
 }
 
+/* The tag's 1 to 4 bytes are the top of the word that ends where the block starts. */
 SF_INLINE uint32_t sf_arena_tag(const struct sf_arena *arena, const uint8_t *block)
 {
     return sf_load32(block - 4) >> (32 - 8 * arena->tag);
@@ -86,7 +86,8 @@ SF_INLINE size_t sf_arena_capacity(const struct sf_arena *arena, uint32_t handle
     return sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride - arena->tag;
 }
 
-/* About how far a block of this capacity is from the next size down. */
+/* Roughly the bytes between this capacity and the next smaller size class. With n blocks in a page
+ * that is page / n - page / (n + 1), or about capacity^2 / page. */
 SF_INLINE size_t sf_arena_step(const struct sf_arena *arena, size_t capacity)
 {
     return 24 + (arena->page_shift > 0 ? capacity * capacity >> arena->page_shift : 0);

@@ -1,6 +1,5 @@
-/* Kernels on bit strings, lowest bit first. Each engine compiles them for its own instruction set.
- * They reach up to SF_ARENA_MARGIN bytes beyond the bits they are given, and change none of those.
- */
+/* Bit strings, lowest bit first. These routines may read and write back bytes just past the bits
+ * that they are given, so the memory needs a margin, as an arena has (SF_ARENA_MARGIN). */
 #ifndef SF_TABLE_BITS_H
 #define SF_TABLE_BITS_H
 
@@ -22,27 +21,30 @@ SF_INLINE uint64_t sf_bits_low(uint64_t word, unsigned n)
 #endif
 }
 
+/* The position of the lowest set bit. There must be one. */
 SF_INLINE unsigned sf_bits_first(uint64_t word)
 {
     return (unsigned)__builtin_ctzll(word);
 }
 
-/* Where the set bit of this rank is, counting from 0. There must be one. */
+/* The position of set bit number `rank`, counting from 0. There must be one. */
 SF_INLINE unsigned sf_bits_select(uint64_t word, unsigned rank)
 {
 #ifdef __BMI2__
+    /* pdep deposits bit number `rank` of its source at the mask's set bit of that rank. */
     return sf_bits_first(_pdep_u64(UINT64_C(1) << rank, word));
 #else
     const uint64_t ones = 0x0101010101010101;
     const uint64_t tops = ones << 7;
+    /* A popcount of each byte; multiplying by `ones` turns those into running totals. */
     uint64_t sums = word - (word >> 1 & 0x55 * ones);
     sums = (sums & 0x33 * ones) + (sums >> 2 & 0x33 * ones);
     sums = ((sums + (sums >> 4)) & 0x0f * ones) * ones;
-    /* Each byte now counts the set bits up to its end: take the first count above the rank. */
+    /* Subtracting rank + 1 from each byte leaves its top bit set where the total exceeds `rank`. */
     unsigned skipped = sf_bits_first(((sums | tops) - (rank + 1) * ones) & tops) - 7;
     rank -= (uint8_t)(sums << 8 >> skipped);
 
-    /* The same again, with that byte's bits spread over the bytes. */
+    /* The same within the first such byte: its bit i goes to byte i, and becomes a 0 or 1 there. */
     sums = (uint8_t)(word >> skipped) * ones & 0x8040201008040201;
     sums = ((sums + 0x7f * ones) >> 7 & ones) * ones;
     return skipped + sf_bits_first(((sums | tops) - (rank + 1) * ones) & tops) / 8;
@@ -70,7 +72,8 @@ SF_INLINE void sf_bits_put(uint8_t *bits, size_t at, unsigned width, uint64_t va
         byte[8] = (uint8_t)((byte[8] & ~(mask >> (64 - shift))) | value >> (64 - shift));
 }
 
-/* A put into zeros. It keeps to whole words, so that a run of them does not stall on its stores. */
+/* As sf_bits_put, where the bits are still zero. Keeping to whole words lets each call's loads be
+ * forwarded from the last call's stores. */
 SF_INLINE void sf_bits_or(uint8_t *bits, size_t at, uint64_t value)
 {
     uint8_t *word = bits + at / 64 * 8;
@@ -82,7 +85,7 @@ SF_INLINE void sf_bits_or(uint8_t *bits, size_t at, uint64_t value)
 
 enum { SF_WRITER_BITS = 56 };
 
-/* Start with `next` alone. It overwrites the 8 bytes after the string. */
+/* Initialise only `next`. The writer overwrites up to 8 bytes past the end of the string. */
 struct sf_writer {
     uint8_t *next;
     uint64_t pending; /* the bits of an unfinished byte */
@@ -111,7 +114,7 @@ SF_INLINE void sf_writer_put_long(struct sf_writer *writer, uint64_t value, unsi
     sf_writer_put(writer, value, width);
 }
 
-/* ---- Comparing all the fields of a word at once ---- */
+/* ---- SWAR: comparing all the fields of a word at once ---- */
 
 struct sf_lanes {
     uint64_t lows, highs; /* the lowest bit of each whole field, and the highest */
@@ -127,8 +130,12 @@ SF_INLINE struct sf_lanes sf_lanes_of(unsigned width, unsigned room)
     return lanes;
 }
 
-/* These serve for words and for vectors of them. The first marks the highest bit of the first field
- * that a and b share, and perhaps of fields after it; the second, of each that is less in a. */
+/* Both macros take words or vectors, and answer in the highest bit of each field.
+ *
+ * EQUAL: an equal field is 0 in a ^ b, and subtracting 1 sets its clear high bit. The borrow may
+ * falsely flag later fields, so only the first flag is exact.
+ * LESS: a's high bit is 0 and b's is 1, or they agree and subtracting the lower bits borrows.
+ * Setting a's high bits and clearing b's keeps each borrow within its field. */
 #define SF_LANES_EQUAL(lanes, a, b) ((((a) ^ (b)) - (lanes).lows) & ~((a) ^ (b)) & (lanes).highs)
 #define SF_LANES_LESS(lanes, a, b)                                                        \
     (((~(a) & (b)) | ~(((a) ^ (b)) | (((a) | (lanes).highs) - ((b) & ~(lanes).highs)))) & \

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-enum { MERGE_MIN = 4 }; /* fewer codes are quicker to insert than to blend in */
+enum { MERGE_MIN = 4 }; /* fewer codes are quicker to insert one by one */
 
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values)
@@ -29,7 +29,7 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *ba
     return status;
 }
 
-/* Writes a bucket of an indexed set anew, with ascending codes among its own. */
+/* Rewrites an indexed bucket that has no values, with these ascending codes merged in. */
 static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place place,
                                         const uint64_t *codes, size_t n)
 {
@@ -41,6 +41,7 @@ static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place 
     unsigned count = 0;
     size_t i = 0;
     size_t j = 0;
+    /* Branch-free: the side with the smaller code advances, and both do on a tie. */
     while (i < size && j < n) {
         uint64_t mine = old[i];
         uint64_t theirs = codes[j];
@@ -129,10 +130,10 @@ static void unpack_in_order(const struct sf_table *table, struct sf_place place,
     }
 }
 
-/* What a scan has ready to give: some of a bucket, and of the overflow within that bucket. */
+/* A scan's next codes, in [first, end): part of a bucket, merged with its codes in the overflow. */
 struct stretch {
     size_t first, end;
-    uint64_t next; /* the code where the one after starts; 0 past the last */
+    uint64_t next; /* the code where the next stretch starts; 0 after the last */
     uint64_t codes[2 * SF_BUCKET_MAX], values[2 * SF_BUCKET_MAX];
 };
 

@@ -1,5 +1,5 @@
-/* A table that has an overflow. Each code is either there or in its bucket. While the overflow has
- * any, the table's calls come here before they go to its engine; other tables pay nothing. */
+/* Lookups and changes for a crowded table: one whose overflow is not empty. Each code is in its
+ * bucket or in the overflow, never both. Other tables call their engine directly. */
 #include "common/table/internal.h"
 
 static bool crowded_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
@@ -82,8 +82,8 @@ static enum sf_status change_in_overflow(struct sf_table *table, struct sf_table
     return SF_OK;
 }
 
-/* Gives the engine the next codes, `most` of them or up to one that is in the overflow. SF_CROWDED
- * if the batch's next code is then for the overflow. */
+/* Gives the engine up to `most` codes, stopping before any that is in the overflow. SF_CROWDED if
+ * the batch's next code is in the overflow, or must go there. */
 static enum sf_status change_in_buckets(struct sf_table *table, struct sf_table_batch *batch,
                                         size_t most)
 {
@@ -106,8 +106,8 @@ static enum sf_status change_in_buckets(struct sf_table *table, struct sf_table_
 
 enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *batch)
 {
-    /* A run that meets a full bucket was searched for in vain from there on. Short runs after that
-     * keep the cost of a batch in proportion to its length. */
+    /* When a run stops at a full bucket, the overflow was searched in vain for the rest of it.
+     * Starting again with short runs that double keeps the batch's cost linear in its length. */
     enum sf_status status = SF_OK;
     for (size_t most = batch->n; status == SF_OK && batch->done < batch->n; most *= 2) {
         most = SF_MIN(most, batch->n - batch->done);

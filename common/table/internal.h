@@ -1,9 +1,9 @@
-/* What a table is made of, for the files of this directory.
+/* The table's structure, private to common/table/.
  *
- * A settled table has one level, the coarse one. While it doubles or halves it has a fine one too,
- * with twice the buckets: codes below the boundary are there, and the boundary moves a bucket at a
- * time. A coarse bucket that fills before its turn is split early, and leaves SF_MOVED behind.
- * Where a bucket is full and doubling is not worth its cost, further codes go to the overflow. */
+ * A settled table has one level, the coarse one. While it doubles or halves it also has a fine one,
+ * with twice the buckets. Codes below `boundary` are in the fine level, and the boundary moves a
+ * bucket at a time. A coarse bucket that fills before its turn is split early. Where a bucket is
+ * full and doubling is not worth its cost, further codes go to the overflow. */
 #ifndef SF_TABLE_INTERNAL_H
 #define SF_TABLE_INTERNAL_H
 
@@ -12,15 +12,16 @@
 #include "common/table/table.h"
 #include "common/table/transform.h"
 
+/* The handle of a coarse bucket that was split early: its codes are in the fine level. */
 #define SF_MOVED UINT32_MAX
-/* The rest of an array that may be absent. */
+/* array + i, or NULL for a NULL array. */
 #define SF_FROM(array, i) ((array) != NULL ? (array) + (i) : NULL)
 
 enum { SF_COARSE, SF_FINE };
 enum sf_motion { SF_SETTLED, SF_DOUBLING, SF_HALVING };
 
-/* Lookups and changes. An engine's know only the buckets: its change stops with SF_CROWDED at a
- * code that is for the overflow. */
+/* Lookups and changes. An engine's versions ignore the overflow, and its `change` stops with
+ * SF_CROWDED at a code that must go there. */
 struct sf_table_calls {
     bool (*has)(const struct sf_table *table, uint64_t code);
     bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
@@ -35,13 +36,13 @@ struct sf_engine {
     /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
     size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
                      uint64_t *codes);
-    /* A bucket's codes, in order in the indexed layout. `values` may be NULL. */
+    /* Reads out a bucket's codes, which only the indexed layout sorts. `values` may be NULL. */
     void (*unpack)(struct sf_place place, uint64_t *codes, uint64_t *values);
-    /* The reverse, into an empty bucket, or in place of the keys of one that has no values.
-     * `values` may be NULL. */
+    /* Writes codes into a bucket that is empty, or that has no values and so may be overwritten.
+     * `values` may be NULL. False if memory is short. */
     bool (*pack)(struct sf_place place, const uint64_t *codes, const uint64_t *values,
                  unsigned size);
-    /* Copies a bucket's keys to its two successors, which are empty. Failure may fill the first. */
+    /* Copies a coarse bucket to its two empty fine ones. A failure may leave keys in `low`. */
     bool (*split)(struct sf_place whole, struct sf_place low, struct sf_place high);
 };
 
@@ -51,14 +52,14 @@ struct sf_engines {
 extern const struct sf_engines sf_engines_scalar, sf_engines_avx2, sf_engines_avx512;
 
 struct sf_table {
-    const struct sf_table_calls *calls; /* the engine's, unless the overflow has codes */
+    const struct sf_table_calls *calls; /* the engine's, or crowded.c's if the overflow has codes */
     uint64_t boundary;
     struct sf_level levels[2];
-    uint64_t count; /* with those in the overflow */
+    uint64_t count; /* of keys, including the overflow's */
 
     enum sf_motion motion;
-    uint64_t expected;    /* keys, by the last reservation */
-    uint64_t halve_below; /* keys */
+    uint64_t expected;    /* the keys last reserved for */
+    uint64_t halve_below; /* the count under which halving starts */
     uint64_t unpaid;      /* changes since the boundary last moved */
 
     const struct sf_engine *engine;
@@ -80,8 +81,8 @@ SF_INLINE struct sf_place sf_place_of(const struct sf_table *table, uint64_t cod
                                                          : place;
 }
 
-/* `*value` is the operand, and becomes what a code with the value `old` is to have. False if that
- * would pass 2^64 - 1. */
+/* Replaces the operand in `*value` with the result of the operation on a code whose value is `old`.
+ * False if that would pass 2^64 - 1. */
 SF_INLINE bool sf_operate(enum sf_operation operation, uint64_t old, uint64_t *value)
 {
     if (operation == SF_INSERT)
@@ -89,9 +90,9 @@ SF_INLINE bool sf_operate(enum sf_operation operation, uint64_t old, uint64_t *v
     return operation != SF_INCREMENT || !__builtin_add_overflow(old, *value, value);
 }
 
-/* Serves the rest of a batch, in the buckets or the overflow. */
+/* Serves a batch from `done` on, each code in its bucket or in the overflow. */
 enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *batch);
-/* Moves codes from the overflow to the bucket that starts at this one, while it has room. */
+/* Moves codes from the overflow back to the bucket that starts at `code`, while it has room. */
 void sf_crowded_refill(struct sf_table *table, uint64_t code);
 
 /* Splits the code's bucket, which is full. SF_CROWDED if that is not worth a doubling. */

@@ -1,8 +1,8 @@
 #include "common/table/level.h"
 
 enum {
-    TYPICAL_SIZE = 140,
-    DIRECTORY_MARGIN = 4, /* a bucket is loaded as 16 bytes */
+    TYPICAL_SIZE = 140,   /* keys in a bucket */
+    DIRECTORY_MARGIN = 4, /* vector code loads 16 bytes for a 12-byte entry */
 };
 
 static unsigned machine_width(unsigned bits)

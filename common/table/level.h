@@ -1,7 +1,7 @@
-/* A level: 2^depth buckets, and the storage of their quotients and values in any layout.
+/* A level: a directory of 2^depth buckets, and the blocks that hold their quotients and values.
  *
- * Keys are "codes" here: uniform, and aligned to the top of a word. A code's first `depth` bits
- * pick its bucket, so the buckets are in code order. */
+ * A code's first `depth` bits pick its bucket, so the buckets are in code order. A bucket stores
+ * only the bits that a code's position does not imply: its quotient. */
 #ifndef SF_TABLE_LEVEL_H
 #define SF_TABLE_LEVEL_H
 
@@ -16,14 +16,15 @@ enum {
     SF_SLOTS = 1 << SF_SLOT_BITS,
     SF_GROUPS = 8,
     SF_GROUP_SLOTS = SF_SLOTS / SF_GROUPS,
-    /* Room to put any block together: 255 quotients and values, and the kernels' reach. */
+    /* Scratch bytes to build any block in: 255 quotients and values, and the kernels' overrun. */
     SF_BLOCK_ROOM = 4096 + 64,
 };
 
+/* An entry of the directory. */
 struct sf_bucket {
-    /* The keys up to the end of each group of slots. Other layouts keep only the last, the size. */
+    /* Running totals of keys by group. The last is the size, and all that scanned layouts keep. */
     uint8_t counts[SF_GROUPS];
-    uint32_t handle;
+    uint32_t handle; /* of its block in the `keys` arena */
 };
 
 /* What all the levels of a table have in common. */
@@ -31,7 +32,7 @@ struct sf_table_shape {
     unsigned key_bits, value_bits;
     unsigned layout;
     bool half_policy;
-    bool plain_quotients; /* the plain layout keeps quotients, since buckets were reserved */
+    bool plain_quotients; /* after a reservation, the plain layout drops whole keys for quotients */
 };
 
 struct sf_level {
@@ -39,17 +40,16 @@ struct sf_level {
     unsigned depth;
     unsigned skipped;      /* the leading bits of a code that are not stored */
     unsigned stored;       /* the bits after them that are: the quotient */
-    unsigned width;        /* the room that a quotient takes */
-    unsigned fixed_bits;   /* the bits that a block has with no key in it */
-    unsigned per_key;      /* and those that each key adds */
+    unsigned width;        /* the bits that a quotient occupies: `stored`, or that rounded up */
+    unsigned fixed_bits;   /* a block takes this many bits */
+    unsigned per_key;      /* and this many more for each key */
     struct sf_lanes lanes; /* of the quotients in a word */
-    struct sf_lanes
-        half_lanes; /* of those in half of the 121 bits that 16 bytes are sure to hold */
+    struct sf_lanes half_lanes; /* in 60 bits: an unaligned 16-byte load holds two such spans */
     struct sf_table_shape shape;
 
-    /* A bucket's values are a byte with their width, and then the values, in the order of its
-     * quotients. They follow those in the single layout. In the others they have a block of their
-     * own, once any is above 0. */
+    /* A bucket's values are one byte that gives their width, then the packed values in the order of
+     * the quotients. The single layout appends them to the quotients' block. The others give them
+     * a block of their own, once any is above 0. */
     bool has_values;
     uint32_t *value_handles;
 
@@ -66,29 +66,30 @@ struct sf_place {
 /* Where a code is in its bucket, or where it would go. */
 struct sf_spot {
     bool found;
-    unsigned rank;
-    size_t at;   /* the bit where its quotient starts */
-    size_t mark; /* its bit in the indexed layout's unary string */
+    unsigned rank; /* the keys before it */
+    size_t at;     /* the bit where its quotient starts */
+    size_t mark;   /* its bit in the indexed layout's unary string */
 };
 
 bool sf_level_init(struct sf_level *level, const struct sf_table_shape *shape, unsigned depth);
 void sf_level_free(struct sf_level *level);
-/* Tells the level that so many keys are coming, or with 0 that none are. */
+/* A hint that this many keys are coming, so that huge pages will be filled. 0 withdraws it. */
 void sf_level_expect(struct sf_level *level, uint64_t keys);
 size_t sf_level_bytes(const struct sf_level *level);
-/* Buckets [from, to) are empty, and will stay so. */
+/* Gives back the directory's memory for buckets [from, to), which must be empty. */
 void sf_level_discard(struct sf_level *level, size_t from, size_t to);
 
-/* Makes room for `size` keys and for `value` among their values. Failure changes no content. */
+/* Makes room for `size` keys, and widens the values to hold `value`. Failure changes no content. */
 bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value);
 /* Gives back the room that a bucket no longer needs. */
 void sf_bucket_release_room(struct sf_place place);
-/* Gives a bucket that has no values yet the counts, the packed quotients and the values of its
- * keys. `values` may be NULL for zeros. Failure changes no content. */
+/* Copies counts, packed quotients and values into a bucket that has no values yet. `values` may be
+ * NULL for zeros. Failure changes no content. */
 bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],
                     const uint8_t *quotients, const uint64_t *values);
 void sf_bucket_empty(struct sf_place place);
 
+/* Two shifts, since at depth 0 a single one would be by 64, which is undefined. */
 SF_INLINE size_t sf_level_index(const struct sf_level *level, uint64_t code)
 {
     return code >> 1 >> (63 - level->depth);
@@ -99,7 +100,7 @@ SF_INLINE struct sf_place sf_level_place(struct sf_level *level, uint64_t code)
     return (struct sf_place){level, level->buckets + sf_level_index(level, code)};
 }
 
-/* The lowest code of a bucket; 0 again for the one past the last. */
+/* The lowest code of a bucket; it wraps to 0 for the one past the last. */
 SF_INLINE uint64_t sf_level_start(const struct sf_level *level, size_t index)
 {
     return (uint64_t)index << 1 << (63 - level->depth);
@@ -110,7 +111,7 @@ SF_INLINE uint64_t sf_level_quotient(const struct sf_level *level, uint64_t code
     return code << level->skipped >> (64 - level->stored);
 }
 
-/* The bits of a code that its quotient gives. */
+/* A quotient, shifted back to its place in a code. */
 SF_INLINE uint64_t sf_level_code_bits(const struct sf_level *level, uint64_t quotient)
 {
     return quotient << (64 - level->stored - level->skipped);
@@ -136,7 +137,7 @@ SF_INLINE size_t sf_bucket_index(struct sf_place place)
     return (size_t)(place.bucket - place.level->buckets);
 }
 
-/* The highest code that belongs in it. */
+/* The highest code that belongs in the bucket. */
 SF_INLINE uint64_t sf_bucket_last(struct sf_place place)
 {
     return sf_level_start(place.level, sf_bucket_index(place) + 1) - 1;
@@ -169,14 +170,15 @@ SF_INLINE uint64_t sf_bucket_value(struct sf_place place, unsigned rank)
     return sf_bits_get(values + 1, (size_t)rank * values[0], values[0]);
 }
 
-/* The size that the policy gives a block that needs this many bytes. */
+/* The bytes to allocate, under the table's growth policy, for a block that needs `needed`. */
 SF_INLINE size_t sf_policy_size(const struct sf_level *level, const struct sf_arena *arena,
                                 size_t needed, size_t headroom)
 {
     return SF_MIN(needed + (level->shape.half_policy ? needed / 2 : headroom), arena->largest);
 }
 
-/* A bucket's first block has no headroom: it is often a whole bucket, which may never grow. */
+/* Makes a block hold `needed` bytes, keeping the first `used`. A bucket's first block gets no
+ * headroom: it is often filled in one go, and may never grow. */
 SF_INLINE bool sf_bucket_grow(struct sf_place place, struct sf_arena *arena, uint32_t handle,
                               size_t used, size_t needed)
 {
@@ -186,7 +188,7 @@ SF_INLINE bool sf_bucket_grow(struct sf_place place, struct sf_arena *arena, uin
     return sf_arena_resize(arena, sf_bucket_index(place), used, size);
 }
 
-/* A block that cannot be replaced by a smaller one serves as it is. */
+/* Moves a block that is far larger than `used` to a smaller one, if memory allows. */
 SF_INLINE void sf_bucket_shrink(struct sf_place place, struct sf_arena *arena, uint32_t handle,
                                 size_t used)
 {

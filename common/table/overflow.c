@@ -39,7 +39,7 @@ static size_t first_side(const struct sf_node *node)
 
 struct sf_node *sf_overflow_from(const struct sf_overflow *overflow, uint64_t code)
 {
-    /* It is on the code's path, or on the left edge of the last subtree to the right of that. */
+    /* The answer is on the code's path, or on the left edge of the last subtree to its right. */
     struct sf_node *least = NULL;
     struct sf_node *right = NULL;
     uint64_t path = code;

@@ -1,6 +1,6 @@
-/* The codes that found their bucket full, in a digital search tree: a node's bit d picks its side
- * at depth d. No choice or order of codes makes a path longer than a code's 64 bits, and a search
- * for a code that is far from the others ends within a few steps. */
+/* The overflow: codes whose bucket was full, in a digital search tree. At depth d, a code's bit d
+ * from the top picks the child. So no choice or order of codes makes a path longer than 64, and a
+ * search for a code that is far from the others ends within a few steps. */
 #ifndef SF_TABLE_OVERFLOW_H
 #define SF_TABLE_OVERFLOW_H
 
@@ -9,7 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* A block of the heap that nodes are kept in, and that its last user frees. It may lie within. */
+/* The reference count of a heap block that nodes live in. This struct may lie in the block too. */
 struct sf_loan {
     void *block;
     atomic_size_t users;
@@ -18,7 +18,7 @@ struct sf_loan {
 struct sf_node {
     uint64_t code, value;
     struct sf_node *children[2];
-    struct sf_loan *loan; /* NULL if the node is a block of its own */
+    struct sf_loan *loan; /* NULL if the node came from sf_node_new */
 };
 
 /* {0} is empty. */
@@ -29,10 +29,10 @@ struct sf_overflow {
 
 /* NULL if memory is short. */
 struct sf_node *sf_node_new(uint64_t code, uint64_t value);
-/* Gives up one use. */
+/* Drops one reference, and frees the block with the last. */
 void sf_loan_release(struct sf_loan *loan);
 
-/* Each is NULL if there is no such node. The second gives the least code that is not below this. */
+/* The node with this code, and the node with the least code >= it. NULL if there is none. */
 struct sf_node *sf_overflow_find(const struct sf_overflow *overflow, uint64_t code);
 struct sf_node *sf_overflow_from(const struct sf_overflow *overflow, uint64_t code);
 

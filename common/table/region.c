@@ -110,8 +110,7 @@ bool sf_region_map(struct sf_region *region, size_t limit)
 
 static bool resize_on_heap(struct sf_region *region, size_t size)
 {
-    /* Not realloc: the slivers that it cuts off stay cached, and keep freed room from joining up.
-     */
+    /* Not realloc: malloc caches the slivers that it cuts off, so free space cannot coalesce. */
     uint8_t *base = sf_calloc(1, size);
     if (base == NULL)
         return false;

@@ -1,4 +1,4 @@
-/* A run of zeroed memory that can change its size. All that a table holds is in regions. */
+/* Resizable zeroed memory, on the heap or mapped. Every array of a table is a region. */
 #ifndef SF_TABLE_REGION_H
 #define SF_TABLE_REGION_H
 
@@ -9,34 +9,34 @@
 /* From this size on, a huge page that is still empty costs a key under a fifth of a bit. */
 enum { SF_REGION_HUGE = 256 << 20 };
 
-/* {0} is empty, and lives on the heap, where it may move as it grows. */
+/* {0} is an empty heap region. A heap region moves when it is resized. */
 struct sf_region {
     uint8_t *base;
     size_t size;
-    size_t limit : 63; /* of a mapped region */
-    bool flat : 1;     /* it is alike throughout, so that the kernel joins it with its neighbours */
+    size_t limit : 63; /* the addresses reserved for a mapped region; 0 on the heap */
+    bool flat : 1;     /* one protection throughout, so the kernel merges it with its neighbours */
 };
 
-/* Makes an empty region a mapped one: it never moves, cannot pass `limit`, and gives memory
- * straight back to the system. This takes addresses only. Where mappings are scarce, a region of
- * moderate size is flat: it shares one with others, and goes without huge pages. */
+/* Reserves addresses, and no memory yet, for an empty region. A mapped region never moves, cannot
+ * grow past `limit`, and gives memory straight back to the system. When mappings are scarce, one of
+ * moderate size is flat: it shares a mapping with others, and goes without huge pages. */
 bool sf_region_map(struct sf_region *region, size_t limit);
-/* A process may have only so many mappings. Are there enough to spend one on a small region? */
+/* vm.max_map_count limits a process's mappings. Are enough left to spend one on a small region? */
 bool sf_region_can_spare_mapping(void);
 /* Resizes to at least `size`. Failure changes nothing. */
 bool sf_region_resize(struct sf_region *region, size_t size);
-/* As sf_region_resize, for a mapped region that is filled from its start. It takes a huge page
- * where that is a small part of it, or lies within the `expected` size. */
+/* As sf_region_resize, for a mapped region that fills from its start. It rounds up to a whole huge
+ * page once the region is SF_REGION_HUGE bytes, or if that page lies within the `expected` size. */
 bool sf_region_fit(struct sf_region *region, size_t size, size_t expected);
-/* Makes an empty region an array that is written here and there, and costs only what is touched. */
+/* Makes an empty region a fixed-size array. A large one takes memory only where it is touched. */
 bool sf_region_array(struct sf_region *region, size_t size);
-/* For an array that is now in use from end to end. */
+/* Asks for huge pages, for an array that is now in use from end to end. */
 void sf_region_prefer_huge(const struct sf_region *region);
-/* Bytes [from, to) are zeros, and will not be needed soon. */
+/* Gives back the whole pages in bytes [from, to), which must be zeros. They stay usable. */
 void sf_region_discard(struct sf_region *region, size_t from, size_t to);
 void sf_region_free(struct sf_region *region);
 
-/* The struct that owns some regions counts with them. It is not zeroed. NULL if memory is short. */
+/* malloc and free, counted in sf_region_total: for overflow nodes, and structs that own regions. */
 void *sf_region_owner_new(size_t size);
 void sf_region_owner_free(void *owner, size_t size);
 

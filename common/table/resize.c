@@ -5,15 +5,16 @@ enum {
     CHANGES_PER_STEP = 16,
     TIDY_STEPS = 64,
     DISCARD_EVERY = 2048, /* buckets */
-    /* Keys a bucket. Doubling leaves at least the second, and halving at most twice the first: they
-     * are far enough apart that neither brings on the other. */
+    /* Mean keys per bucket. A table halves below the first, and doubles only if that leaves the
+     * second, so neither brings on the other. */
     HALVE_LOAD = 70,
     DOUBLED_LOAD = 80,
-    /* So many keys in the overflow take more memory than a bucket does. */
+    /* This many keys in the overflow take more memory than a bucket does. */
     OVERFLOW_LOAD = 4,
 };
 
-/* The depth at which a full bucket is unlikely. With more buckets one strays further. */
+/* The least depth at which a full bucket is unlikely. The allowed mean falls with depth, since the
+ * fullest of more buckets lies further above it. */
 static unsigned depth_for(const struct sf_table *table, uint64_t keys)
 {
     unsigned depth = 0;
@@ -53,7 +54,7 @@ static bool split(struct sf_table *table, uint64_t code)
     return true;
 }
 
-/* The reverse, unless the two hold too many. */
+/* The reverse. SF_CROWDED if the two hold too many keys for one bucket. */
 static enum sf_status join(struct sf_table *table, uint64_t code)
 {
     struct sf_place whole = sf_place_in(table, SF_COARSE, code);
@@ -81,7 +82,7 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
 
 /* ---- The boundary ---- */
 
-/* Ends a motion, with only this level left. */
+/* Ends a doubling or halving, and keeps only the level `survivor`. */
 static void settle_on(struct sf_table *table, size_t survivor)
 {
     sf_level_free(&table->levels[!survivor]);
@@ -120,7 +121,7 @@ static bool step_up(struct sf_table *table)
     return true;
 }
 
-/* A boundary of 0 stands for the very top here, in the first step. */
+/* In the first step, the boundary of 0 stands for 2^64. */
 static enum sf_status step_down(struct sf_table *table)
 {
     enum sf_status status = join(table, table->boundary - 1);
@@ -190,8 +191,8 @@ static bool finish_doubling(struct sf_table *table)
     return true;
 }
 
-/* Uniform keys fill a bucket only in a table that is due to double. Others get a deeper table only
- * as their overflow pays for it, so a few of them cannot spread all the rest thin. */
+/* Uniform keys fill a bucket only in a table that is due to double. Skewed keys double it only once
+ * their overflow costs more than the new buckets, so a few of them cannot blow up the directory. */
 static bool is_worth_doubling(const struct sf_table *table, unsigned depth)
 {
     return depth <= SF_DEPTH_MAX &&

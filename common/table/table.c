@@ -147,7 +147,7 @@ void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size
     }
 }
 
-/* `all` has keys in place of codes. */
+/* `all.codes` holds keys, which are encoded a chunk at a time. */
 static enum sf_status change_keys(struct sf_table *table, struct sf_table_batch all, size_t *done)
 {
     uint64_t codes[CHUNK];

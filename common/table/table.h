@@ -1,5 +1,5 @@
-/* The table as the filter uses it: on codes, which are uniform keys aligned to the top of a word.
- * common/sepfilter.h has the rest. */
+/* The table's interface on codes, as the filter uses it. A code is a uniformly distributed key,
+ * shifted to the top of a 64-bit word. common/sepfilter.h has the interface on keys. */
 #ifndef SF_TABLE_TABLE_H
 #define SF_TABLE_TABLE_H
 
@@ -12,18 +12,18 @@ struct sf_table_batch {
     enum sf_operation operation;
     const uint64_t *codes;
     size_t n;
-    const uint64_t *operands; /* values or steps; without them, `operand` serves for all */
+    const uint64_t *operands; /* values or increments; if NULL, `operand` serves for all */
     uint64_t operand;
-    bool *changed;    /* receives whether the code was added or erased */
-    uint64_t *values; /* receives the value that it has afterwards */
-    size_t done;      /* receives how many went before a failure */
+    bool *changed;    /* receives whether each code was added or erased */
+    uint64_t *values; /* receives each code's value afterwards */
+    size_t done;      /* receives how many codes were served: n, unless one failed */
 };
 
 struct sf_node;
 
 /* Fails only for lack of memory, or with SF_OVERFLOW. An erase cannot fail. */
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *batch);
-/* A put that cannot fail, since the table keeps the code and its value in this very node. */
+/* A put that cannot fail: the table takes over the caller's node, and keeps it in the overflow. */
 void sf_codes_put_node(struct sf_table *table, struct sf_node *node);
 /* `values` may be NULL. */
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
@@ -33,14 +33,15 @@ bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *va
 size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *codes,
                      uint64_t *values, size_t max);
 
-/* Puts strictly ascending codes, far faster than one by one where several go to a bucket.
- * The table should expect about as many keys as their density implies. `values` may be NULL. */
+/* Bulk-loads strictly ascending codes, far faster than one by one where several share a bucket.
+ * First tell sf_table_expect how many keys their density implies. `values` may be NULL. */
 enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, const uint64_t *values,
                              size_t n);
-/* sf_table_reserve, without its effect on the plain layout. Expecting 0 cannot fail. */
+/* As sf_table_reserve, but does not switch the plain layout from whole keys to quotients. It cannot
+ * fail for 0 keys. */
 enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys);
 
-/* Takes a few steps of a doubling or halving that is due. True if more are left. */
+/* Takes a few steps of a doubling or halving that is due. True if more may be left. */
 bool sf_table_tidy(struct sf_table *table);
 
 #endif

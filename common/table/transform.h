@@ -1,5 +1,6 @@
 /* The paper's invertible transform from integer keys to codes: three xorshifts and three odd
- * multiplications modulo 2^k, after a secret that keeps outsiders from crowding a bucket. */
+ * multiplications modulo 2^k, after an xor with a secret, so that an attacker cannot choose keys
+ * that share a bucket. */
 #ifndef SF_TABLE_TRANSFORM_H
 #define SF_TABLE_TRANSFORM_H
 
@@ -10,8 +11,8 @@
 struct sf_transform {
     uint64_t mask; /* the bits of a key */
     uint64_t secret;
-    unsigned unused; /* the bits of a word that a key leaves */
-    unsigned shift;  /* over half a key, which makes a xorshift its own inverse */
+    unsigned unused; /* 64 minus the bits of a key */
+    unsigned shift;  /* over half of a key's bits, which makes a xorshift its own inverse */
     bool mixes;      /* false for keys that are uniform as they come */
 };
 

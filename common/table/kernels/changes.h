@@ -4,6 +4,7 @@
 
 #include "common/table/kernels/lookups.h"
 
+/* The bucket's values, or NULL if they take no bits because all are 0. */
 SF_INLINE uint8_t *sf_stored_values(struct sf_mode mode, struct sf_place place)
 {
     uint8_t *values = mode.valued && place.level->has_values ? sf_bucket_values(place) : NULL;
@@ -106,8 +107,9 @@ SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *tabl
     return SF_OK;
 }
 
-/* Serves whole rounds of codes in an indexed table, until one fails. A round finds all its spots
- * first, so that the searches overlap instead of each waiting behind a mispredicted branch. */
+/* Serves an indexed table in whole rounds of SF_ROUND codes, until a code fails. A round finds all
+ * its spots first, so that the searches overlap instead of each waiting behind a mispredicted
+ * branch. A spot is sought again if an earlier code of the round has changed its bucket. */
 SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_table *table,
                                              struct sf_table_batch *batch)
 {
@@ -145,6 +147,7 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
     return SF_OK;
 }
 
+/* Serves the rest of a batch a code at a time, and splits full buckets on the way. */
 SF_INLINE enum sf_status sf_change_in_turn(bool indexed, struct sf_table *table,
                                            struct sf_table_batch *batch)
 {

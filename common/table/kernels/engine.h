@@ -1,5 +1,6 @@
-/* The table's hot code is written once. Each engine_*.c compiles it for one instruction set, and
- * SF_ENGINES there makes a copy for each family of layouts, so nothing is chosen key by key. */
+/* The kernels in this folder are the table's hot code, written once as inline functions. Each
+ * engine_*.c compiles them for one instruction set, where SF_ENGINES makes one engine for the
+ * indexed layout and one for the scanned ones, so nothing is dispatched key by key. */
 #ifndef SF_TABLE_KERNELS_ENGINE_H
 #define SF_TABLE_KERNELS_ENGINE_H
 
@@ -24,6 +25,7 @@ static size_t sf_encode(const struct sf_transform *shared, const uint64_t *keys,
             for (size_t j = 0; j < RUN; j++)
                 codes[i + j] = keys[i + j] << transform.unused;
     }
+    /* If any key was too wide, start again, and let the last loop stop at it. */
     for (size_t j = 0; j < RUN; j++)
         i = all[j] > transform.mask ? 0 : i;
     for (; i < n && keys[i] <= transform.mask; i++)

@@ -6,27 +6,30 @@
 
 #include "common/table/bits.h"
 
-/* All places are in bits, and as they are before the change. */
+/* A field at `at` in a string that ends at `end`. Positions are in bits, from before the change. */
 struct sf_gap {
     size_t at, end;
     unsigned width;
-    bool marked; /* a single 1 comes or goes with the field, at `mark`, before `at` */
+    bool marked; /* the key's 1 in the unary string, at `mark` before `at`, comes or goes with it */
     size_t mark;
 };
 
-/* ---- Vectors of words. A shift by 64 or more, or by a negative count, gives 0. ---- */
+/* ---- Vectors of words. A shift by 64 or more, or by a negative count, gives 0. ----
+ *
+ * SF_WORD_PLACES is the bit where each word starts. If the vector b follows a in memory,
+ * sf_vector_before has the word before each of b's, and sf_vector_after that after each of a's. */
 
 #if defined(__AVX512F__)
 typedef uint64_t sf_vector __attribute__((vector_size(64)));
 #define SF_WORD_PLACES ((sf_vector){0, 64, 128, 192, 256, 320, 384, 448})
 #define SF_INTRINSIC(name, a, b) ((sf_vector)_mm512_##name((__m512i)(a), (__m512i)(b)))
-/* The words of b, each replaced by the one before it; and those of a, by the one after. */
 #define sf_vector_before(a, b) ((sf_vector)_mm512_alignr_epi64((__m512i)(b), (__m512i)(a), 7))
 #define sf_vector_after(a, b) ((sf_vector)_mm512_alignr_epi64((__m512i)(b), (__m512i)(a), 1))
 #elif defined(__AVX2__)
 typedef uint64_t sf_vector __attribute__((vector_size(32)));
 #define SF_WORD_PLACES ((sf_vector){0, 64, 128, 192})
 #define SF_INTRINSIC(name, a, b) ((sf_vector)_mm256_##name((__m256i)(a), (__m256i)(b)))
+/* AVX2's alignr stays within 128-bit halves, so it is given a's high half and b's low one. */
 #define SF_VECTOR_BETWEEN(a, b) _mm256_permute2x128_si256((__m256i)(a), (__m256i)(b), 0x21)
 #define sf_vector_before(a, b) \
     ((sf_vector)_mm256_alignr_epi8((__m256i)(b), SF_VECTOR_BETWEEN(a, b), 8))
@@ -71,7 +74,8 @@ SF_INLINE void sf_vector_store(void *at, sf_vector words)
 #define sf_vector_store sf_store64
 #endif
 
-/* The bits of `low` before `place`, and those of `high` from there on. */
+/* The bits of `low` before `place`, and those of `high` from there on. `places` is the bit where
+ * each word starts: its mask is all ones, shifted up by how many of its bits precede `place`. */
 SF_INLINE sf_vector sf_vector_splice(sf_vector places, sf_vector low, size_t place, sf_vector high)
 {
     sf_vector from =
@@ -79,14 +83,14 @@ SF_INLINE sf_vector sf_vector_splice(sf_vector places, sf_vector low, size_t pla
     return (low & ~from) | (high & from);
 }
 
-/* `value` at `place`, among zeros. */
+/* `value` at `place`, among zeros. A shift that is out of range for a word adds nothing to it. */
 SF_INLINE sf_vector sf_vector_field(sf_vector places, size_t place, uint64_t value)
 {
     return sf_vector_shl(sf_vector_of(value), place - places) |
            sf_vector_shr(sf_vector_of(value), places - place);
 }
 
-/* The string as it will be when it has moved by 1 to 64 bits. */
+/* These shift the whole string by 1 to 64 bits: each word takes in bits from its neighbour. */
 SF_INLINE sf_vector sf_vector_raised(sf_vector words, sf_vector before, uint64_t by)
 {
     return sf_vector_shl(words, sf_vector_of(by)) | sf_vector_shr(before, sf_vector_of(64 - by));
@@ -99,7 +103,8 @@ SF_INLINE sf_vector sf_vector_lowered(sf_vector words, sf_vector after, uint64_t
 
 /* ---- Gaps ---- */
 
-/* Returns the vector where the change starts, and counts the gap's places from there. */
+/* Returns the aligned vector where the change starts, and makes the gap's positions relative to it.
+ * That vector may start before `bits`, in which case `skipped` wraps to a negative number. */
 SF_INLINE uint8_t *sf_gap_align(uint8_t *bits, struct sf_gap *gap)
 {
     size_t first = gap->marked ? gap->mark : gap->at;
@@ -110,6 +115,7 @@ SF_INLINE uint8_t *sf_gap_align(uint8_t *bits, struct sf_gap *gap)
     return bits + (ptrdiff_t)skipped / 8;
 }
 
+/* Bits before the mark stay, those between it and the field move up by 1, and the rest by `by`. */
 SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
 {
     bits = sf_gap_align(bits, &gap);

@@ -1,7 +1,7 @@
 /* The indexed layout. The 7 bits after a code's bucket pick one of 128 slots, in 8 groups of 16.
  * A block is its groups in turn, and a group is
  *
- *     a unary string, with a 1 for each key and a 0 closing each slot;
+ *     a unary string, with a 1 (a mark) for each key and a 0 closing each slot;
  *     the quotients of those keys, in order.
  *
  * The bucket's running counts give a group's place, so a lookup reads one or two cache lines. */
@@ -34,6 +34,7 @@ SF_INLINE unsigned sf_indexed_slot(const struct sf_level *level, uint64_t code)
 SF_INLINE struct sf_group sf_indexed_group(struct sf_place place, unsigned number)
 {
     uint64_t counts = sf_load64(place.bucket->counts);
+    /* counts[number - 1], or the 0 that is shifted in for the first group. */
     unsigned before = (uint8_t)(counts << 8 >> 8 * number);
     return (struct sf_group){
         .at = number * SF_GROUP_SLOTS + before * place.level->per_key,
@@ -42,6 +43,7 @@ SF_INLINE struct sf_group sf_indexed_group(struct sf_place place, unsigned numbe
     };
 }
 
+/* sf_indexed_run a bit at a time, for a unary string that is longer than a word. */
 static __attribute__((noinline, cold, unused)) struct sf_run
 sf_indexed_walk(const uint8_t *block, size_t at, unsigned slot)
 {
@@ -61,6 +63,8 @@ SF_INLINE struct sf_run sf_indexed_run(const uint8_t *block, struct sf_group gro
 {
     if (SF_UNLIKELY(group.size > SF_GROUP_IN_A_WORD))
         return sf_indexed_walk(block, group.at, slot);
+    /* `ends` has a 1 where a slot closes, so ends << 1 | 1 has one where each starts. Of the bits
+     * before a slot's start, `slot` are the ends of earlier slots, and the rest are keys. */
     uint64_t ends = ~sf_bits_window(block, group.at);
     unsigned start = sf_bits_select(ends << 1 | 1, slot);
     return (struct sf_run){start - slot, sf_bits_first(ends >> start)};
@@ -72,6 +76,7 @@ SF_INLINE size_t sf_indexed_quotient_at(const struct sf_level *level, struct sf_
     return group.at + SF_GROUP_SLOTS + group.size + rank * level->width;
 }
 
+/* sf_indexed_compare for the quotients in the first `length` bits of a word. */
 SF_INLINE unsigned sf_indexed_compare_word(struct sf_lanes lanes, uint64_t word, uint64_t wanted,
                                            unsigned length, bool less)
 {
@@ -81,13 +86,13 @@ SF_INLINE unsigned sf_indexed_compare_word(struct sf_lanes lanes, uint64_t word,
     return sf_bits_low(SF_LANES_EQUAL(lanes, word, wanted), length) != 0;
 }
 
-/* Counts the quotients of a run that are less than this one, or else is not 0 if one equals it.
- * Three are read whatever the run's size, which is seldom more and cannot be predicted. */
+/* With `less`, counts the quotients of a run that are below `quotient`; without, is nonzero if one
+ * equals it. Runs seldom exceed three, so reading at least three keeps the branches predictable. */
 SF_INLINE unsigned sf_indexed_compare(const struct sf_level *level, const uint8_t *block, size_t at,
                                       unsigned size, uint64_t quotient, bool less)
 {
     struct sf_lanes lanes = level->lanes;
-    uint64_t wanted = quotient * lanes.lows;
+    uint64_t wanted = quotient * lanes.lows; /* a copy in each field */
     unsigned length = size * level->width;
     unsigned reach = SF_MAX(length, 3 * level->width);
     if (SF_LIKELY(reach <= lanes.span))
@@ -100,7 +105,7 @@ SF_INLINE unsigned sf_indexed_compare(const struct sf_level *level, const uint8_
     return hits;
 }
 
-/* `group.at` may be counted from any byte before the block. */
+/* `block` may be any base that `group.at` is counted from, such as the arena's. */
 SF_INLINE bool sf_indexed_group_has(const struct sf_level *level, const uint8_t *block,
                                     struct sf_group group, uint64_t code)
 {
@@ -116,7 +121,7 @@ SF_INLINE bool sf_indexed_has(struct sf_place place, uint64_t code)
                                 code);
 }
 
-/* The first spot of the code's run, and the run's size. */
+/* Returns the spot where the code's run starts, and sets *size to the run's keys. */
 SF_INLINE struct sf_spot sf_indexed_run_start(const struct sf_level *level, const uint8_t *block,
                                               struct sf_group group, uint64_t code, unsigned *size)
 {
@@ -130,7 +135,7 @@ SF_INLINE struct sf_spot sf_indexed_run_start(const struct sf_level *level, cons
     };
 }
 
-/* From there to the code's own. */
+/* Moves from the start of the code's run to the code's own spot. */
 SF_INLINE struct sf_spot sf_indexed_advance(const struct sf_level *level, const uint8_t *block,
                                             struct sf_spot start, unsigned size, uint64_t code)
 {
@@ -151,7 +156,7 @@ SF_INLINE struct sf_spot sf_indexed_seek(struct sf_place place, uint64_t code)
     return sf_indexed_advance(place.level, block, start, size, code);
 }
 
-/* A 1 in the count of the code's group and in those after it. */
+/* A 1 in the byte of the code's group and of each later one: one add updates all the counts. */
 SF_INLINE uint64_t sf_indexed_count_step(const struct sf_level *level, uint64_t code)
 {
     return UINT64_C(0x0101010101010101) << sf_indexed_slot(level, code) / SF_GROUP_SLOTS * 8;
@@ -189,7 +194,7 @@ SF_INLINE void sf_indexed_unpack(struct sf_place place, uint64_t *restrict codes
         unsigned length = SF_GROUP_SLOTS + group.size;
         for (unsigned done = 0; done < length; done += 64, slot += 64) {
             uint64_t marks = sf_bits_get(block, group.at + done, SF_MIN(length - done, 64));
-            /* A key's slot is the number of zeros before its mark. */
+            /* A key's slot is its mark's position, less the marks before it: hence slot--. */
             for (; marks != 0; marks &= marks - 1, slot--, at += level->width)
                 *codes++ = (slot + sf_bits_first(marks)) << (64 - level->skipped) |
                            sf_level_code_bits(level, sf_bits_get(block, at, level->width));
@@ -204,6 +209,7 @@ SF_INLINE void sf_indexed_pack(const struct sf_level *level, const uint64_t *cod
     for (unsigned i = 0; i < size; i++)
         counts[sf_indexed_slot(level, codes[i]) / SF_GROUP_SLOTS] = (uint8_t)(i + 1);
 
+    /* Key i's mark is at marks_at + slot + i, and its quotient at quotients_at + i * width. */
     size_t marks_at[SF_GROUPS];
     size_t quotients_at[SF_GROUPS];
     for (unsigned number = 0, before = 0; number < SF_GROUPS; before = counts[number++]) {

@@ -25,8 +25,8 @@ SF_INLINE bool sf_find_one(bool indexed, const struct sf_table *table, uint64_t 
     return spot.found;
 }
 
-/* sf_find_one with no value wanted, for the usual case. A caller's lookups overlap their cache
- * misses only as far as the processor can hold their instructions, so each of these counts. */
+/* sf_find_one without the value, cut down for a settled indexed table. Successive calls overlap
+ * their cache misses only as far as the reorder buffer reaches, so every instruction counts. */
 SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
 {
     enum {
@@ -37,7 +37,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     if (table->motion != SF_SETTLED || level->width > LOADED / 3)
         return table->engine->calls.find_one(table, code, NULL);
 
-    uint64_t slot = code >> (-level->skipped & 63);
+    uint64_t slot = code >> (-level->skipped & 63); /* 64 - skipped: the bucket and slot bits */
     struct sf_place place = {level, level->buckets + slot / SF_SLOTS};
     struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS % SF_GROUPS);
     if (SF_UNLIKELY(group.size >= LOADED - SF_GROUP_SLOTS))
@@ -48,6 +48,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     slot %= SF_GROUP_SLOTS;
     __builtin_prefetch(block + group.at / 8 + LIKELY_BYTES);
 
+    /* sf_indexed_run and sf_indexed_compare, with one load each. */
     uint64_t ends = ~(sf_load64(block + group.at / 8) >> group.at % 8);
     unsigned start = sf_bits_select(ends << 1 | 1, (unsigned)slot);
     unsigned length = sf_bits_first(ends >> start) * level->width;
@@ -56,18 +57,19 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     uint64_t wanted = sf_level_quotient(level, code) * level->lanes.lows;
     bool found =
         sf_bits_low(SF_LANES_EQUAL(level->lanes, word, wanted), SF_MIN(length, LOADED)) != 0;
+    /* Not found, and the run goes on past the load: both tests in one branch. */
     if (SF_UNLIKELY((length > LOADED) > found))
         return table->engine->calls.find_one(table, code, NULL);
     return found;
 }
 
-/* Where probe number i of n codes starts. The last overlaps the one before, to be a whole one. */
+/* The first code of probe number i. The last probe overlaps the one before, to fill its lanes. */
 SF_INLINE size_t sf_probe_offset(size_t i, size_t n)
 {
     return SF_MIN(i * SF_PROBE_LANES, n - SF_PROBE_LANES);
 }
 
-/* Each of these takes the round of probes that starts at `from`, or as much of it as there is. */
+/* A round is up to SF_ROUND_PROBES probes, starting with probe number `from`. */
 
 SF_INLINE void sf_round_prefetch_buckets(struct sf_level *level, const uint64_t *codes, size_t n,
                                          size_t from)
@@ -94,7 +96,8 @@ SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, siz
             sf_prefetch(level->keys.base + probes[i].last[lane]);
 }
 
-/* The lookup that matters most, which fetches only the lines that it reads. */
+/* Batched membership, the hottest path; n is at least SF_PROBE_LANES. While one round is searched,
+ * the next one's groups are being prefetched, and the directory entries of the one after. */
 static void sf_find_in_level(const struct sf_level *shared, const uint64_t *codes, size_t n,
                              bool *found)
 {
@@ -113,8 +116,7 @@ static void sf_find_in_level(const struct sf_level *shared, const uint64_t *code
     }
 }
 
-/* The same in a table with two levels, for up to SF_LEVELS_CHUNK codes: each level gets those it
- * has. */
+/* The same during a resize, for up to SF_LEVELS_CHUNK codes, which are first sorted by level. */
 SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *codes, size_t n,
                                  bool *found)
 {

@@ -1,6 +1,5 @@
-/* sf_indexed_unpack and sf_indexed_pack with a key in each lane of a vector, and put in their
- * place. Eight quotients take a whole number of bytes, so the shifts that serve a group's first
- * eight serve the rest. */
+/* AVX-512 versions of sf_indexed_unpack and sf_indexed_pack, with a key in each lane. Eight
+ * quotients take a whole number of bytes, so the shifts for a group's first eight suit all. */
 #ifndef SF_TABLE_KERNELS_PACK_AVX512_H
 #define SF_TABLE_KERNELS_PACK_AVX512_H
 
@@ -14,6 +13,7 @@
 
 SF_INLINE bool sf_has_long_group(const uint8_t counts[SF_GROUPS])
 {
+    /* Each byte minus the one before. Running totals never fall, so nothing borrows. */
     uint64_t sizes = sf_load64(counts) - (sf_load64(counts) << 8);
     return sf_wide_too_long((sf_vector)_mm512_cvtepu8_epi64(_mm_cvtsi64_si128((long long)sizes)));
 }
@@ -35,12 +35,15 @@ SF_INLINE void sf_wide_unpack(struct sf_place place, uint64_t *restrict codes)
     for (unsigned number = 0; number < SF_GROUPS; number++) {
         struct sf_group group = sf_indexed_group(place, number);
         uint64_t first_slot = sf_bucket_index(place) * SF_SLOTS + number * SF_GROUP_SLOTS;
+        /* Compressing 0..63 by the unary string lists the marks' positions. Mark i's position minus
+         * i is the zeros before it, which is its key's slot. */
         __m512i slots = _mm512_sub_epi8(
             _mm512_maskz_compress_epi8(sf_bits_window(block, group.at), byte_numbers),
             byte_numbers);
 
         size_t at = sf_indexed_quotient_at(&level, group, 0);
         sf_vector starts = sf_vector_times(SF_LANE_NUMBERS, sf_vector_of(level.width)) + at % 8;
+        /* A byte shuffle that gives each lane the 8 bytes from the start of its quotient. */
         __m512i picks = (__m512i)(starts / 8 * SF_EACH_BYTE + SF_BYTE_NUMBERS);
         const uint8_t *bytes = block + at / 8;
         for (unsigned i = 0; i < group.size; i += SF_PROBE_LANES, bytes += level.width) {
@@ -51,11 +54,12 @@ SF_INLINE void sf_wide_unpack(struct sf_place place, uint64_t *restrict codes)
             _mm512_mask_storeu_epi64(
                 codes + group.before + i, sf_first_lanes(group.size - i),
                 (__m512i)((first_slot + slot) << (64 - level.skipped) | quotients));
-            slots = _mm512_alignr_epi64(slots, slots, 1);
+            slots = _mm512_alignr_epi64(slots, slots, 1); /* on to the next eight */
         }
     }
 }
 
+/* The running counts of these codes: the sum of sf_indexed_count_step over them. */
 SF_INLINE void sf_wide_count(const struct sf_level *level, const uint64_t *codes, unsigned size,
                              uint8_t counts[SF_GROUPS])
 {
@@ -75,8 +79,9 @@ SF_INLINE void sf_wide_count(const struct sf_level *level, const uint64_t *codes
     sf_store64(counts, total);
 }
 
-/* Writes a group's quotients, with zeros after them, and returns its unary string. Each lane makes
- * the bytes from its quotient's first up to the next one's, and a compress closes them up. */
+/* Writes a group's quotients, with zeros after them, and returns its unary string. Each lane builds
+ * the bytes from its quotient's first up to the next one's first, taking in the top bits of the
+ * quotient before. A compress then packs those bytes together. */
 SF_INLINE uint64_t sf_wide_pack_group(const struct sf_level *level, const uint64_t *codes,
                                       struct sf_group group, uint8_t *block)
 {

@@ -1,5 +1,5 @@
 /* Time goes to cache misses, so a batch is a pipeline: while one code is served, the blocks of
- * later ones are being fetched, and the buckets of some later still. */
+ * later ones are being prefetched, and the directory entries of some later still. */
 #ifndef SF_TABLE_KERNELS_PREFETCH_H
 #define SF_TABLE_KERNELS_PREFETCH_H
 
@@ -28,7 +28,7 @@ SF_INLINE struct sf_place sf_mode_place(struct sf_mode mode, const struct sf_tab
     return mode.settled ? sf_place_in(table, SF_COARSE, code) : sf_place_of(table, code);
 }
 
-/* Some buckets lie across two lines, and vector code loads a little past each. */
+/* Some directory entries lie across two cache lines, and vector code loads a little past each. */
 SF_INLINE void sf_prefetch_bucket(const struct sf_bucket *bucket)
 {
     sf_prefetch(bucket);
@@ -49,11 +49,11 @@ SF_INLINE void sf_prefetch_buckets(struct sf_mode mode, const struct sf_table *t
 
 /* ---- In bursts ----
  *
- * Blocks are fetched from a list of their cache lines. Making the list takes no branch on a block's
- * length, which would be mispredicted, and the page walks of a burst overlap. */
+ * Blocks are prefetched from a list of their cache lines. Making the list takes no branch on a
+ * block's length, which would be mispredicted, and the page walks of a burst overlap. */
 
-/* Adds the lines of bits `from` to `to` of a block, writing up to a run too many. Returns the new
- * end of the list. */
+/* Appends the cache lines of bits `from` to `to` of a block, and returns the list's new end. It
+ * writes SF_LINE_RUN entries at a time, so the list needs that much spare room. */
 SF_INLINE const uint8_t **sf_collect_lines(const uint8_t **list, const uint8_t *block, size_t from,
                                            size_t to)
 {
@@ -69,8 +69,8 @@ SF_INLINE const uint8_t **sf_collect_lines(const uint8_t **list, const uint8_t *
     return list + count;
 }
 
-/* A lookup needs the code's group, and a change the whole block, since it may move. The values'
- * width is on its way, so it is taken to be the one that they start with. */
+/* A lookup needs only the code's group; a change needs the whole block, which may move. Reading the
+ * values' width would itself miss the cache, so the table's initial width stands in for it. */
 SF_INLINE const uint8_t **sf_collect_bucket_lines(const uint8_t **list, struct sf_mode mode,
                                                   struct sf_place place, uint64_t code)
 {
@@ -112,7 +112,7 @@ SF_INLINE void sf_prefetch_first(struct sf_mode mode, const struct sf_table *tab
         sf_prefetch_blocks(mode, table, codes, from, SF_MIN(n, from + SF_BURST));
 }
 
-/* Keeps it full while code number i is served. */
+/* Keeps the pipeline full while code number i is served. */
 SF_INLINE void sf_prefetch_next(struct sf_mode mode, const struct sf_table *table,
                                 const uint64_t *codes, size_t n, size_t i)
 {
@@ -127,15 +127,15 @@ SF_INLINE void sf_prefetch_next(struct sf_mode mode, const struct sf_table *tabl
 /* ---- A code at a time ---- */
 
 /* A burst of whole blocks is a hundred lines. On Zen 3, many of those are still missing when they
- * are needed, so without AVX-512 the changes of an indexed table spread their fetches, and go in
- * shorter rounds. */
+ * are needed, so without AVX-512 the changes of an indexed table spread their prefetches, and go
+ * in shorter rounds. */
 #ifdef __AVX512F__
 enum { SF_SPREADS_PREFETCHES = false, SF_ROUND = SF_BURST };
 #else
 enum { SF_SPREADS_PREFETCHES = true, SF_ROUND = SF_BURST / 2 };
 #endif
 
-/* Lines too many cost less than a mispredicted branch, and one run covers most blocks. */
+/* Prefetching a few lines too many costs less than a mispredicted branch; 8 cover most blocks. */
 SF_INLINE void sf_prefetch_bytes(const uint8_t *block, size_t bytes)
 {
     enum { RUN = 8 };

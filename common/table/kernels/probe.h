@@ -1,5 +1,5 @@
-/* Searching an indexed level for eight codes at a time. These are the portable forms, whose eight
- * searches overlap because none has a branch to mispredict; probe_avx512.h has their twins. */
+/* A probe searches an indexed level for eight codes at once. These are the portable versions, whose
+ * searches overlap because none has a branch to mispredict. probe_avx512.h has vector versions. */
 #ifndef SF_TABLE_KERNELS_PROBE_H
 #define SF_TABLE_KERNELS_PROBE_H
 
@@ -7,15 +7,14 @@
 
 enum { SF_PROBE_LANES = 8 };
 
-/* The groups of the codes. */
+/* Each code's group: sf_probe_start finds them, and sf_probe_finish searches them. */
 struct sf_probe {
     _Alignas(64) uint64_t at[SF_PROBE_LANES]; /* in bits, from the start of the arena */
     uint64_t size[SF_PROBE_LANES];
-    uint64_t first[SF_PROBE_LANES],
-        last[SF_PROBE_LANES]; /* bytes that the search will likely read */
+    uint64_t first[SF_PROBE_LANES], last[SF_PROBE_LANES]; /* the arena's bytes to prefetch */
 };
 
-/* The spots of the codes. Each is right for as long as its bucket has the same counts. */
+/* Each code's spot, which is valid for as long as its bucket's counts equal `counts`. */
 struct sf_spots {
     _Alignas(64) uint64_t counts[SF_PROBE_LANES];
     uint64_t rank[SF_PROBE_LANES], at[SF_PROBE_LANES], mark[SF_PROBE_LANES];
@@ -37,6 +36,7 @@ SF_INLINE void sf_probe_start(struct sf_level *level, const uint64_t *codes, str
         group.at += (size_t)place.bucket->handle << level->keys.unit_shift << 3;
         probe->at[lane] = group.at;
         probe->size[lane] = group.size;
+        /* Where the slot's run would end if the group's keys were spread evenly. */
         unsigned likely = (slot % SF_GROUP_SLOTS + 1) * group.size / SF_GROUP_SLOTS;
         probe->first[lane] = group.at / 8;
         probe->last[lane] = sf_indexed_quotient_at(level, group, likely) / 8 + 12;

@@ -1,4 +1,5 @@
-/* The routines of probe.h with a code in each lane of a vector, and put in their place. */
+/* AVX-512 versions (sf_wide_*) of the routines in probe.h, with a code in each lane. The macros at
+ * the end substitute them for the portable ones. */
 #ifndef SF_TABLE_KERNELS_PROBE_AVX512_H
 #define SF_TABLE_KERNELS_PROBE_AVX512_H
 
@@ -26,6 +27,8 @@ SF_INLINE __m512i sf_load_every_other(const uint8_t *base, const volatile uint64
     return _mm512_inserti32x4(four, _mm_loadu_si128((const void *)(base + offsets[6])), 3);
 }
 
+/* Gathers 16 bytes for each lane. Interleaving the even lanes' loads with the odd lanes' puts the
+ * low words in lane order in one vector, and the high words in another. */
 SF_INLINE struct sf_pairs sf_pairs_load(const void *base, sf_vector offsets)
 {
     /* Volatile, since reading the lanes from memory beats extracting them. */
@@ -45,7 +48,8 @@ SF_INLINE sf_vector sf_pairs_window(struct sf_pairs pairs, sf_vector at)
     return (sf_vector)_mm512_shrdv_epi64((__m512i)pairs.low, (__m512i)pairs.high, (__m512i)at);
 }
 
-/* sf_bits_select: finds the most bits that can be shifted out at the top with that one left. */
+/* sf_bits_select in each lane: a binary search for the largest left shift that keeps more than
+ * `rank` set bits. That shift brings the wanted bit to position 63. */
 SF_INLINE sf_vector sf_vector_select(sf_vector words, sf_vector rank)
 {
     sf_vector above = {0};
@@ -93,7 +97,7 @@ SF_INLINE bool sf_wide_too_long(sf_vector sizes)
 }
 
 struct sf_runs {
-    sf_vector first, at; /* as a count within the group, and as a bit of the arena */
+    sf_vector first, at; /* the run's start: in keys of the group, and in bits of the arena */
     sf_vector below;     /* the quotients that are less than the code's */
     __mmask8 found;
 };
@@ -106,6 +110,7 @@ SF_INLINE void sf_wide_compare(struct sf_lanes lanes, sf_vector fields, sf_vecto
     runs->below += sf_vector_popcount(SF_LANES_LESS(lanes, fields, wanted) & inside);
 }
 
+/* sf_indexed_run and sf_indexed_compare in each lane, for groups at `at` with `size` keys. */
 SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector codes, sf_vector at,
                                       sf_vector size)
 {
@@ -114,6 +119,7 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
     sf_vector start = sf_vector_select(ends << 1 | 1, slot);
     ends = sf_vector_shr(ends, start);
     sf_vector width = sf_vector_of(level->width);
+    /* (x - 1) & ~x has a 1 for each trailing zero of x: here, for each key of the run. */
     sf_vector length = sf_vector_times(sf_vector_popcount((ends - 1) & ~ends), width);
     at += SF_GROUP_SLOTS + size + sf_vector_times(start - slot, width);
     struct sf_runs runs = {.first = start - slot, .at = at};
@@ -121,6 +127,7 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
     struct sf_lanes lanes = level->half_lanes;
     sf_vector span = sf_vector_of(lanes.span);
     sf_vector wanted = (codes << level->skipped >> (64 - level->stored)) * lanes.lows;
+    /* A pass compares two spans of quotients. A lane stays open until a match or its run's end. */
     for (__mmask8 open = 1; open != 0; at = sf_vector_where(open, at + 2 * span, at)) {
         struct sf_pairs pairs = sf_pairs_load(level->keys.base, at / 8);
         pairs =
@@ -134,6 +141,7 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
     return runs;
 }
 
+/* pdep spreads the mask's eight bits over eight bools. */
 SF_INLINE void sf_wide_store_flags(bool *flags, __mmask8 mask)
 {
     sf_store64(flags, _pdep_u64(mask, 0x0101010101010101));

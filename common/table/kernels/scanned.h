@@ -11,7 +11,7 @@
 #include "common/table/kernels/gap.h"
 #include "common/table/level.h"
 
-/* Each scan gives the bit where the quotient first occurs: `end` or more if it is absent. */
+/* Each scan returns the bit where the quotient first occurs: `end` or more if it is absent. */
 
 SF_INLINE size_t sf_scan_words(const struct sf_level *level, const uint8_t *block, size_t end,
                                uint64_t quotient)
@@ -41,7 +41,7 @@ SF_INLINE size_t sf_scan_keys(const struct sf_level *level, const uint8_t *block
 SF_INLINE size_t sf_scan_vectors(const struct sf_level *level, const uint8_t *block, size_t end,
                                  uint64_t quotient)
 {
-    uint64_t repeated = quotient * level->lanes.lows;
+    uint64_t repeated = quotient * level->lanes.lows; /* a copy in each field */
     __m256i wanted = _mm256_set1_epi64x((long long)repeated);
     for (size_t at = 0; at < end; at += 256) {
         __m256i stored = _mm256_loadu_si256((const void *)(block + at / 8));

@@ -1,4 +1,4 @@
-/* Moving the keys of a bucket to its two successors in the finer level. */
+/* Splitting a coarse bucket into its two successors in the fine level. */
 #ifndef SF_TABLE_KERNELS_SPLIT_H
 #define SF_TABLE_KERNELS_SPLIT_H
 
@@ -24,7 +24,7 @@ SF_INLINE unsigned sf_partition(uint64_t *codes, uint64_t *values, unsigned size
 #ifdef __BMI2__
 
 /* An indexed bucket splits without being unpacked. Half a group becomes a whole one, each slot
- * becomes two, and the top bit of a key's quotient leaves it to choose between them. */
+ * becomes two, and the top bit of each quotient is taken off to choose between the two. */
 enum { SF_HALF_SLOTS = SF_GROUP_SLOTS / 2, SF_HALF_KEYS = 32 - SF_HALF_SLOTS };
 
 struct sf_half_group {
@@ -33,7 +33,8 @@ struct sf_half_group {
     size_t at; /* the bit where its quotients start */
 };
 
-/* False if this bucket must be unpacked after all. */
+/* Cuts each group after its eighth slot. False if the bucket must be unpacked instead, because a
+ * unary string or a quotient does not suit the word-sized steps below. */
 SF_INLINE bool sf_halve_groups(struct sf_place place, struct sf_half_group halves[2 * SF_GROUPS])
 {
     const struct sf_level *level = place.level;
@@ -56,12 +57,15 @@ SF_INLINE bool sf_halve_groups(struct sf_place place, struct sf_half_group halve
     return true;
 }
 
-/* Doubles each 0 of a unary string, and moves the marks of the keys in `tops` past the first. */
+/* Turns each slot of a unary string into two. Key i goes to the second if `tops` has bit i. */
 SF_INLINE uint64_t sf_refine_marks(uint32_t marks, uint64_t tops)
 {
     const uint64_t evens = 0x5555555555555555;
+    /* pdep puts a 0 after every bit, and pext drops those that follow a 1: each 0 is doubled. */
     uint64_t spread = _pdep_u64(marks, evens);
     uint64_t doubled = _pext_u64(spread, ~(spread << 1));
+    /* The keys that move are the last of their run. Adding their marks to themselves shifts them
+     * up by one, past the first of the two zeros. */
     return doubled + _pdep_u64(tops, doubled);
 }
 
@@ -84,12 +88,14 @@ SF_INLINE void sf_refine_groups(struct sf_place whole, const struct sf_half_grou
             unsigned n = SF_MIN(half.size - done, per_step);
             uint64_t quotients =
                 sf_bits_low(sf_load64(old + half.at / 8) >> half.at % 8, n * width);
+            /* One pext collects the quotients' top bits, and the other packs what is left. */
             tops |= _pext_u64(quotients, highs) << done;
             sf_writer_put(&writer, _pext_u64(quotients, ~highs), n * (width - 1));
         }
         marks[number] = sf_refine_marks(half.marks, tops);
         counts[number] = (uint8_t)(total += half.size);
     }
+    /* Fill in the unary strings. A key still takes `width` bits: one less, plus its mark. */
     for (unsigned number = 0, before = 0; number < SF_GROUPS; before = counts[number++])
         sf_bits_or(block, number * SF_GROUP_SLOTS + before * width, marks[number]);
 }
