@@ -11,6 +11,8 @@
 #include <immintrin.h>
 #endif
 
+#define SF_EACH_BYTE UINT64_C(0x0101010101010101)
+
 /* The lowest n bits of a word; all of it for n from 64 to 255. */
 SF_INLINE uint64_t sf_bits_low(uint64_t word, unsigned n)
 {
@@ -34,7 +36,7 @@ SF_INLINE unsigned sf_bits_select(uint64_t word, unsigned rank)
     /* pdep deposits bit number `rank` of its source at the mask's set bit of that rank. */
     return sf_bits_first(_pdep_u64(UINT64_C(1) << rank, word));
 #else
-    const uint64_t ones = 0x0101010101010101;
+    const uint64_t ones = SF_EACH_BYTE;
     const uint64_t tops = ones << 7;
     /* A popcount of each byte; multiplying by `ones` turns those into running totals. */
     uint64_t sums = word - (word >> 1 & 0x55 * ones);

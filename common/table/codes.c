@@ -76,12 +76,8 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
         for (to = from + 1; to < n && codes[to] <= last;)
             to++;
 
-        struct sf_table_batch batch = {
-            .operation = SF_PUT,
-            .codes = codes + from,
-            .operands = values != NULL ? values + from : NULL,
-            .n = to - from,
-        };
+        struct sf_table_batch batch = {SF_PUT, codes + from, to - from,
+                                       .operands = SF_FROM(values, from)};
         enum sf_status status = SF_OK;
         unsigned size = sf_bucket_size(place);
         bool fits = size + batch.n <= SF_BUCKET_MAX && !overflow_has_any(table, codes[from], last);

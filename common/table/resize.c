@@ -31,11 +31,6 @@ static void set_halving_point(struct sf_table *table)
     table->halve_below = may_halve ? (uint64_t)HALVE_LOAD << depth : 0;
 }
 
-static bool wants_values(const struct sf_table *table)
-{
-    return table->levels[SF_COARSE].has_values || table->levels[SF_FINE].has_values;
-}
-
 /* ---- One bucket ---- */
 
 /* Moves the keys of a coarse bucket to its two fine ones. */
@@ -68,9 +63,9 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
 
     uint64_t codes[SF_BUCKET_MAX];
     uint64_t room[SF_BUCKET_MAX];
-    uint64_t *values = wants_values(table) ? room : NULL;
+    uint64_t *values = whole.level->has_values || fine->has_values ? room : NULL;
     table->engine->unpack(low, codes, values);
-    table->engine->unpack(high, codes + lows, values != NULL ? values + lows : NULL);
+    table->engine->unpack(high, codes + lows, SF_FROM(values, lows));
     if (!table->engine->pack(whole, codes, values, size)) {
         sf_bucket_empty(whole);
         return SF_NO_MEMORY;

@@ -159,7 +159,7 @@ SF_INLINE struct sf_spot sf_indexed_seek(struct sf_place place, uint64_t code)
 /* A 1 in the byte of the code's group and of each later one: one add updates all the counts. */
 SF_INLINE uint64_t sf_indexed_count_step(const struct sf_level *level, uint64_t code)
 {
-    return UINT64_C(0x0101010101010101) << sf_indexed_slot(level, code) / SF_GROUP_SLOTS * 8;
+    return SF_EACH_BYTE << sf_indexed_slot(level, code) / SF_GROUP_SLOTS * 8;
 }
 
 SF_INLINE void sf_indexed_insert(struct sf_place place, struct sf_spot spot, uint64_t code)

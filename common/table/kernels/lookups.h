@@ -159,7 +159,7 @@ SF_INLINE void sf_find_many(bool indexed, const struct sf_table *table, const ui
         sf_prefetch_first(mode, table, codes, n);
     for (size_t i = 0; i < n; i++) {
         sf_prefetch_next(mode, table, codes, n, i);
-        found[i] = sf_find_one(indexed, table, codes[i], values != NULL ? &values[i] : NULL);
+        found[i] = sf_find_one(indexed, table, codes[i], SF_FROM(values, i));
     }
 }
 

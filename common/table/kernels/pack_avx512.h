@@ -8,7 +8,6 @@
 #ifdef __AVX512F__
 
 #define SF_LANE_NUMBERS (SF_WORD_PLACES / 64)
-#define SF_EACH_BYTE UINT64_C(0x0101010101010101)
 #define SF_BYTE_NUMBERS UINT64_C(0x0706050403020100)
 
 SF_INLINE bool sf_has_long_group(const uint8_t counts[SF_GROUPS])

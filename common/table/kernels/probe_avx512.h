@@ -144,7 +144,7 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
 /* pdep spreads the mask's eight bits over eight bools. */
 SF_INLINE void sf_wide_store_flags(bool *flags, __mmask8 mask)
 {
-    sf_store64(flags, _pdep_u64(mask, 0x0101010101010101));
+    sf_store64(flags, _pdep_u64(mask, SF_EACH_BYTE));
 }
 
 SF_INLINE void sf_wide_start(struct sf_level *level, const uint64_t *codes, struct sf_probe *probe)
