@@ -29,6 +29,12 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *ba
     return status;
 }
 
+void sf_codes_put_node(struct sf_table *table, struct sf_node *node)
+{
+    sf_codes_change(table, &(struct sf_table_batch){SF_ERASE, &node->code, .n = 1});
+    sf_crowded_add(table, node);
+}
+
 /* Rewrites an indexed bucket that has no values, with these ascending codes merged in. */
 static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place place,
                                         const uint64_t *codes, size_t n)

@@ -40,7 +40,7 @@ static enum sf_status crowded_change(struct sf_table *table, struct sf_table_bat
 static const struct sf_table_calls crowded_calls = {crowded_has, crowded_find_one, crowded_find,
                                                     crowded_change};
 
-static void add_node(struct sf_table *table, struct sf_node *node)
+void sf_crowded_add(struct sf_table *table, struct sf_node *node)
 {
     sf_overflow_add(&table->overflow, node);
     table->count++;
@@ -68,7 +68,7 @@ static enum sf_status change_in_overflow(struct sf_table *table, struct sf_table
         node = sf_node_new(batch->codes[i], value);
         if (node == NULL)
             return SF_NO_MEMORY;
-        add_node(table, node);
+        sf_crowded_add(table, node);
     } else if (sf_operate(batch->operation, node->value, &value)) {
         node->value = value;
     } else {
@@ -132,10 +132,4 @@ void sf_crowded_refill(struct sf_table *table, uint64_t code)
             return;
         erase_node(table, node->code);
     }
-}
-
-void sf_codes_put_node(struct sf_table *table, struct sf_node *node)
-{
-    sf_codes_change(table, &(struct sf_table_batch){SF_ERASE, &node->code, .n = 1});
-    add_node(table, node);
 }

@@ -90,6 +90,8 @@ SF_INLINE bool sf_operate(enum sf_operation operation, uint64_t old, uint64_t *v
     return operation != SF_INCREMENT || !__builtin_add_overflow(old, *value, value);
 }
 
+/* Adds a node to the overflow. Its code must not be in the table. */
+void sf_crowded_add(struct sf_table *table, struct sf_node *node);
 /* Serves a batch from `done` on, each code in its bucket or in the overflow. */
 enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *batch);
 /* Moves codes from the overflow back to the bucket that starts at `code`, while it has room. */
