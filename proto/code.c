@@ -9,3 +9,12 @@ const char *sf_code_name(enum sf_code code)
     };
     return names[code];
 }
+
+enum sf_code sf_code_of(enum sf_status status)
+{
+    if (status == SF_OK)
+        return SF_DONE;
+    if (status == SF_NO_MEMORY)
+        return SF_ERR_NO_MEMORY;
+    return status == SF_INVALID || status == SF_OVERFLOW ? SF_ERR_BAD_REQUEST : SF_ERR_STORAGE;
+}

@@ -2,6 +2,8 @@
 #ifndef SF_PROTO_CODE_H
 #define SF_PROTO_CODE_H
 
+#include "common/sepfilter.h"
+
 #define SF_CODES(X)                       \
     X(UNKNOWN_COMMAND, "unknown-command") \
     X(BAD_REQUEST, "bad-request")         \
@@ -22,6 +24,8 @@ enum sf_code {
 #undef SF_CODE_ID
 };
 
+/* The code for a failure inside the server. Its message is the status's own. */
+enum sf_code sf_code_of(enum sf_status status);
 /* The word after ERR. */
 const char *sf_code_name(enum sf_code code);
 

@@ -222,10 +222,10 @@ START_TEST(a_dropped_filter_leaves_the_disk_and_memory)
     expect_done(kit_run(TASK(INSTALL, "big", .filter = big)));
     ck_assert_uint_gt(directory_bytes("data"), 8 * MEGABYTE);
 
-    struct sf_hold *hold = sf_store_hold(kit.store, kit_entry("big"));
+    struct sf_filter_ref *ref = sf_ref_take(kit_entry("big"));
     expect_done(kit_drop("big"));
     ck_assert_uint_eq(find_words(big, 0, 1000), 1000);
-    sf_store_release(kit.store, hold);
+    sf_ref_release(kit.store, ref);
     kit_until(directory_bytes("data") < 1000 && sf_filter_total_bytes() == 0);
     kit_close();
 }
@@ -439,12 +439,12 @@ START_TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
     const struct sf_upkeep *upkeep = &kit.store->upkeep;
     kit_until(upkeep->wheel_tick > 0);
     fill("f", "ttl=100s", 0, 10);
-    const struct sf_hold *hold = sf_slot_of(kit_entry("f"))->hold;
-    kit_until(!hold->untidy && !uv_is_active((const uv_handle_t *)&upkeep->idle));
+    const struct sf_filter_ref *ref = sf_slot_of(kit_entry("f"))->ref;
+    kit_until(!ref->untidy && !uv_is_active((const uv_handle_t *)&upkeep->idle));
     for (uint64_t until = upkeep->quiet_ticks + 3; upkeep->quiet_ticks < until; kit_turn())
         require(!uv_is_active((const uv_handle_t *)&upkeep->idle));
     kit_pass(125 * SECOND);
-    kit_until(sf_filter_keywords(hold->filter) == 0);
+    kit_until(sf_filter_keywords(ref->filter) == 0);
     kit_close();
 }
 END_TEST

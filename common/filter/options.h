@@ -30,6 +30,9 @@ enum sf_filter_option {
     SF_OPTION_COUNT
 };
 
+/* The options that a stored filter can change, since no fingerprint depends on them. */
+#define SF_OPTIONS_OF_LAYOUT (1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY)
+
 /* {0} is the defaults. */
 struct sf_filter_options {
     unsigned given; /* a bit for each option that was set, even to its default */

@@ -53,8 +53,8 @@ static bool sized_by_content(const struct sf_filter_options *options)
 static enum sf_status check_options(const struct sf_filter_options *given,
                                     const struct sf_filter_options *file, struct sf_error *error)
 {
-    unsigned free_to_differ = 1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY |
-                              (sized_by_content(given) ? 1U << SF_OPTION_ERROR : 0);
+    unsigned free_to_differ =
+        SF_OPTIONS_OF_LAYOUT | (sized_by_content(given) ? 1U << SF_OPTION_ERROR : 0);
     enum sf_filter_option option = sf_options_differ(given, file, given->given & ~free_to_differ);
     if (option == SF_OPTION_COUNT)
         return SF_OK;

@@ -11,10 +11,8 @@ enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const ch
 enum sf_code sf_call_status(struct sf_call *call, enum sf_status status)
 {
     if (status == SF_NO_MEMORY)
-        return SF_REFUSE(call, NO_MEMORY, "%s", sf_status_text(status));
-    if (status == SF_CORRUPT || status == SF_TOO_NEW)
-        return SF_ERR_BAD_LIST;
-    return status == SF_OK ? SF_DONE : SF_ERR_BAD_REQUEST;
+        sf_explain(call->error, status);
+    return status == SF_CORRUPT || status == SF_TOO_NEW ? SF_ERR_BAD_LIST : sf_code_of(status);
 }
 
 enum sf_code sf_call_yield(struct sf_call *call)
@@ -86,21 +84,6 @@ enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *opt
     return sf_call_status(call, status);
 }
 
-/* The place of the first filter whose name is not before `name`. */
-static size_t place_of(struct sf_store *store, struct sf_span name)
-{
-    size_t low = 0;
-    size_t high = name.len > 0 ? sf_store_count(store) : 0;
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-        if (sf_span_compare(sf_store_at(store, middle)->name, name) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
-}
-
 enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
 {
     struct sf_store *store = call->service->store;
@@ -108,7 +91,7 @@ enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
     struct sf_reply text = {&progress->text, call->reply.style};
 
     /* Filters come and go between turns, so the place to go on from is a name. */
-    size_t at = place_of(store, sf_buffer_span(&progress->name));
+    size_t at = sf_store_seek(store, sf_buffer_span(&progress->name));
     progress->name.len = 0;
     for (; at < sf_store_count(store) && !progress->text.failed; at++) {
         struct sf_entry *entry = sf_store_at(store, at);

@@ -39,7 +39,8 @@ typedef enum sf_code sf_handler(struct sf_call *call);
 
 /* SF_ERR_DENIED, which RESP spells with `redis_word`. */
 enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message);
-/* The code for a status whose message is in the call's error, unless it is SF_NO_MEMORY. */
+/* sf_code_of, for work on what the client sent: a damaged file is then the client's fault. The
+ * message must be in the call's error already, unless the status is SF_NO_MEMORY. */
 enum sf_code sf_call_status(struct sf_call *call, enum sf_status status);
 /* SF_LATER, for a command that has used up the budget and can go on in the next turn. */
 enum sf_code sf_call_yield(struct sf_call *call);

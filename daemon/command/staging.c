@@ -20,7 +20,7 @@ struct sf_staged {
 };
 
 struct sf_export {
-    struct sf_hold *hold;
+    struct sf_filter_ref *ref;
     const struct sf_filter *filter;
     struct sf_sepf_encoder encoder;
     size_t name_length;
@@ -283,7 +283,7 @@ enum sf_code sf_run_import(struct sf_call *call)
 static void end_export(struct sf_session *session)
 {
     if (session->export != NULL)
-        sf_store_release(session->service->store, session->export->hold);
+        sf_ref_release(session->service->store, session->export->ref);
     free(session->export);
     session->export = NULL;
 }
@@ -296,10 +296,9 @@ static enum sf_code begin_export(struct sf_call *call, struct sf_span name)
         return code;
     end_export(call->session);
     struct sf_export *export = sf_calloc(1, sizeof *export);
-    if (export == NULL || (export->hold = sf_store_hold(call->service->store, entry)) == NULL) {
-        free(export);
+    if (export == NULL)
         return sf_call_status(call, SF_NO_MEMORY);
-    }
+    export->ref = sf_ref_take(entry);
     export->filter = entry->filter;
     export->name_length = name.len;
     memcpy(export->name, name.ptr, name.len);

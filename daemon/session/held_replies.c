@@ -3,7 +3,7 @@
 enum { KEPT_BYTES = 512 };
 
 struct part {
-    uint64_t mark;
+    uint64_t lsn;
     enum { CHANGE, GUESS } kind;
     enum { KEPT, UNSYNCED, UNDONE } fate;
     size_t start, end; /* offsets in the turn's output */
@@ -38,7 +38,7 @@ void sf_held_free(struct sf_session *session)
 
 /* ---- What the store tells ---- */
 
-void sf_held_settled(void *context, uint64_t mark, const struct sf_error *failure)
+void sf_held_settled(void *context, uint64_t lsn, const struct sf_error *failure)
 {
     struct sf_service *service = context;
     if (failure != NULL)
@@ -49,17 +49,17 @@ void sf_held_settled(void *context, uint64_t mark, const struct sf_error *failur
         struct part *last = last_part(&session->held);
         for (struct part *part = first_part(&session->held); failure != NULL && part <= last;
              part++)
-            if (part->fate == KEPT && part->mark > service->settled && part->mark <= mark)
+            if (part->fate == KEPT && part->lsn > service->settled && part->lsn <= lsn)
                 part->fate = UNSYNCED;
-        if (last->mark <= mark) {
+        if (last->lsn <= lsn) {
             stop_waiting(session);
             session->wake(session);
         }
     }
-    service->settled = mark;
+    service->settled = lsn;
 }
 
-void sf_held_undone(void *context, uint64_t mark, const struct sf_error *failure)
+void sf_held_undone(void *context, uint64_t lsn, const struct sf_error *failure)
 {
     struct sf_service *service = context;
     service->loss = *failure;
@@ -67,7 +67,7 @@ void sf_held_undone(void *context, uint64_t mark, const struct sf_error *failure
          session = LIST_NEXT(session, held.link))
         for (struct part *part = first_part(&session->held); part <= last_part(&session->held);
              part++)
-            if (part->mark > mark)
+            if (part->lsn > lsn)
                 part->fate = UNDONE;
 }
 
@@ -82,12 +82,12 @@ static void add_part(struct sf_held *held, const struct part *part, struct sf_bu
 void sf_held_note(struct sf_session *session, const struct sf_reply *reply, size_t start,
                   size_t count)
 {
-    struct part part = {.mark = sf_store_unsettled(session->service->store),
+    struct part part = {.lsn = sf_store_unsettled(session->service->store),
                         .start = start,
                         .end = reply->out->len,
                         .count = count,
                         .style = reply->style};
-    if (part.mark != 0)
+    if (part.lsn != 0)
         add_part(&session->held, &part, reply->out);
 }
 
@@ -99,7 +99,7 @@ void sf_held_guess(struct sf_session *session, struct sf_buffer *out, const char
     const struct part *last = last_part(held);
     if (last->kind == CHANGE)
         add_part(held,
-                 &(struct part){.mark = last->mark,
+                 &(struct part){.lsn = last->lsn,
                                 .kind = GUESS,
                                 .start = out->len,
                                 .input = (size_t)(request - held->guessed_from)},

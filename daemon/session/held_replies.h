@@ -20,8 +20,8 @@ struct sf_held {
 };
 
 /* The store's `settled` and `undone`. The context is the service. */
-void sf_held_settled(void *context, uint64_t mark, const struct sf_error *failure);
-void sf_held_undone(void *context, uint64_t mark, const struct sf_error *failure);
+void sf_held_settled(void *context, uint64_t lsn, const struct sf_error *failure);
+void sf_held_undone(void *context, uint64_t lsn, const struct sf_error *failure);
 
 /* ---- During a turn ---- */
 

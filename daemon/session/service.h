@@ -44,7 +44,7 @@ struct sf_service {
     } readings; /* of the configuration */
 
     LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
-    uint64_t settled;                             /* the store's latest mark */
+    uint64_t settled;                             /* the store's latest LSN */
     struct sf_error loss, doubt; /* why changes were last undone, and last left unsynced */
 
     /* Sessions run one at a time, and leave nothing in these. */

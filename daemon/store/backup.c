@@ -61,7 +61,7 @@ static void pin_files(struct sf_backup *backup)
     struct sf_numbers *logs = &backup->survey.files[SF_FILE_LOG];
     while (sf_numbers_last(logs) > backup->last_log)
         logs->count--;
-    backup->code = sf_store_code(status);
+    backup->code = sf_code_of(status);
     backup->pinned = status == SF_OK;
     store->pins.log = backup->last_log;
     store->pins.snapshot = store->last_snapshot;
@@ -131,7 +131,7 @@ static void run_job(struct sf_job *job)
         pthread_mutex_unlock(&backup->store->task_lock);
     }
     if (backup->code == SF_DONE)
-        backup->code = sf_store_code(read_piece(backup));
+        backup->code = sf_code_of(read_piece(backup));
 }
 
 static void end_job(struct sf_job *job)
@@ -154,7 +154,7 @@ enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
         return SF_FAIL(error, SF_ERR_BUSY, "another backup is under way");
     struct sf_backup *made = *backup = sf_malloc(sizeof *made);
     if (made == NULL)
-        return sf_store_code(sf_explain(error, SF_NO_MEMORY));
+        return sf_code_of(sf_explain(error, SF_NO_MEMORY));
     *made = (struct sf_backup){
         .store = store, .job = {.run = run_job, .end = end_job}, .manifest_fd = -1, .fd = -1};
     store->backing_up = true;

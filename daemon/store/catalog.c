@@ -23,13 +23,12 @@ static void link_slot(struct sf_catalog *catalog, struct sf_slot *slot)
     *chain = slot;
 }
 
-/* The place of the first name that is not before this one. */
-static size_t place_of(const struct sf_catalog *catalog, const char *name)
+size_t sf_catalog_seek(const struct sf_catalog *catalog, struct sf_span name)
 {
     size_t low = 0, high = catalog->count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (strcmp(catalog->sorted[middle]->name, name) < 0)
+        if (sf_span_compare(catalog->sorted[middle]->entry.name, name) < 0)
             low = middle + 1;
         else
             high = middle;
@@ -91,7 +90,7 @@ struct sf_slot *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span na
 /* At the most filters allowed, shifting the array takes some microseconds. */
 void sf_catalog_insert(struct sf_catalog *catalog, struct sf_slot *slot)
 {
-    size_t place = place_of(catalog, slot->name);
+    size_t place = sf_catalog_seek(catalog, slot->entry.name);
     struct sf_slot **at = catalog->sorted + place;
     memmove(at + 1, at, (catalog->count++ - place) * POINTER_BYTES);
     *at = slot;
@@ -100,7 +99,7 @@ void sf_catalog_insert(struct sf_catalog *catalog, struct sf_slot *slot)
 
 void sf_catalog_remove(struct sf_catalog *catalog, struct sf_slot *slot)
 {
-    size_t place = place_of(catalog, slot->name);
+    size_t place = sf_catalog_seek(catalog, slot->entry.name);
     struct sf_slot **at = catalog->sorted + place;
     memmove(at, at + 1, (--catalog->count - place) * POINTER_BYTES);
 

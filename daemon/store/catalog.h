@@ -20,7 +20,7 @@ struct sf_saved {
 };
 
 /* One filter, for as long as a name, a checkpoint or an export needs it. */
-struct sf_hold {
+struct sf_filter_ref {
     struct sf_filter *filter;
     unsigned references;
     unsigned flags;
@@ -28,7 +28,7 @@ struct sf_hold {
     bool in_series; /* only that series may change it */
     bool untidy;    /* changed since it was last tidied */
     bool expires;   /* it has a ttl */
-    LIST_ENTRY(sf_hold) upkeep;
+    LIST_ENTRY(sf_filter_ref) upkeep;
     struct sf_saved saved;
     uint64_t changes, saved_changes; /* equal if the snapshot is up to date */
     size_t sources_length;
@@ -38,7 +38,7 @@ struct sf_hold {
 /* A name. A checkpoint may keep one after it has left the catalog. */
 struct sf_slot {
     struct sf_entry entry;
-    struct sf_hold *hold;
+    struct sf_filter_ref *ref;
     struct sf_slot *next;
     uint64_t hash;
     unsigned references;
@@ -50,9 +50,9 @@ static inline struct sf_slot *sf_slot_of(struct sf_entry *entry)
     return SF_CONTAINER(entry, struct sf_slot, entry);
 }
 
-static inline struct sf_span sf_hold_sources(const struct sf_hold *hold)
+static inline struct sf_span sf_ref_sources(const struct sf_filter_ref *ref)
 {
-    return (struct sf_span){hold->sources, hold->sources_length};
+    return (struct sf_span){ref->sources, ref->sources_length};
 }
 
 /* Start with {0} and a secret seed. */
@@ -67,6 +67,9 @@ struct sf_catalog {
 /* Of a catalog that is empty. */
 void sf_catalog_free(struct sf_catalog *catalog);
 struct sf_slot *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span name);
+
+/* The place in `sorted` of the first name that is not before this one. */
+size_t sf_catalog_seek(const struct sf_catalog *catalog, struct sf_span name);
 
 /* A slot with one reference, and room for it, so that inserting it next cannot fail; or NULL. */
 struct sf_slot *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span name);

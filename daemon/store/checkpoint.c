@@ -18,7 +18,7 @@ enum {
 
 struct item {
     struct sf_slot *slot;
-    struct sf_hold *hold;
+    struct sf_filter_ref *ref;
     unsigned flags;
     uint64_t changes;
     struct sf_saved saved; /* none if it is out of date */
@@ -62,13 +62,13 @@ static void capture(struct checkpoint *c)
 
     for (; c->status == SF_OK && c->count < store->catalog.count; c->count++) {
         struct sf_slot *slot = store->catalog.sorted[c->count];
-        struct sf_hold *hold = slot->hold;
+        struct sf_filter_ref *ref = slot->ref;
         slot->references++;
-        hold->references++;
-        c->items[c->count] = (struct item){
-            .slot = slot, .hold = hold, .flags = hold->flags, .changes = hold->changes};
-        if (hold->changes == hold->saved_changes)
-            c->items[c->count].saved = hold->saved;
+        ref->references++;
+        c->items[c->count] =
+            (struct item){.slot = slot, .ref = ref, .flags = ref->flags, .changes = ref->changes};
+        if (ref->changes == ref->saved_changes)
+            c->items[c->count].saved = ref->saved;
     }
 }
 
@@ -98,7 +98,7 @@ static void end_log(void *argument)
     /* A broken log needs no link: the next one stays blank until the manifest names it. */
     c->log_is_linked = sf_log_broken(log) == NULL;
     if (c->log_is_linked)
-        c->status = sf_store_note(c->store, SF_RECORD_NEXT, &c->error);
+        c->status = sf_pending_note(c->store, SF_RECORD_NEXT, &c->error);
     log->ending = true;
 }
 
@@ -141,11 +141,11 @@ static void describe(void *argument)
     struct checkpoint *c = argument;
     for (; c->described < c->count && c->pending.len < SLICE_BYTES; c->described++) {
         const struct item *item = &c->items[c->described];
-        if (item->saved.number == 0 && !sf_snapshot_is_small(item->hold->filter))
+        if (item->saved.number == 0 && !sf_snapshot_is_small(item->ref->filter))
             return;
         size_t start = sf_record_begin(&c->pending, sf_snapshot_record_type(item->saved),
                                        item->flags, item->slot->entry.name);
-        sf_snapshot_record_body(item->hold, item->saved, &c->pending);
+        sf_snapshot_record_body(item->ref, item->saved, &c->pending);
         end_record(c, start);
     }
 }
@@ -161,8 +161,8 @@ static void note_success(struct checkpoint *c)
     all->file_bytes = c->stamp.offset;
     for (size_t i = 0; i < c->count; i++) {
         const struct item *item = &c->items[i];
-        item->hold->saved = item->saved;
-        item->hold->saved_changes = item->changes;
+        item->ref->saved = item->saved;
+        item->ref->saved_changes = item->changes;
         all->file_bytes += item->saved.bytes;
     }
     sf_log_forget_earlier(&c->store->log);
@@ -188,7 +188,7 @@ static void conclude(void *argument)
     else
         note_failure(c);
     for (size_t i = 0; i < c->count; i++) {
-        sf_store_release(c->store, c->items[i].hold);
+        sf_ref_release(c->store, c->items[i].ref);
         sf_slot_release(c->items[i].slot);
     }
     c->store->checkpoints.wanted = false;
@@ -225,7 +225,7 @@ static enum sf_status write_filters(struct checkpoint *c, struct sf_draft *manif
         sf_workers_hop(&c->store->workers, describe, c);
         if (c->described < c->count && c->pending.len < SLICE_BYTES) {
             struct item *item = &c->items[c->described];
-            status = sf_snapshot_write(c->store, item->hold->filter, true, &item->saved, &c->error);
+            status = sf_snapshot_write(c->store, item->ref->filter, true, &item->saved, &c->error);
             item->rewritten = true;
         } else {
             status = flush(c, manifest);

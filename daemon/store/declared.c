@@ -1,10 +1,6 @@
 /* The filters that the flags or the configuration file name. */
-#include "daemon/store/reload.h"
-
 #include "common/base/alloc.h"
-#include "daemon/base/messages.h"
-
-#define FREE_TO_CHANGE (1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY)
+#include "daemon/store/state.h"
 
 /* ---- The index ---- */
 
@@ -43,10 +39,8 @@ const struct sf_declaration *sf_store_declaration(const struct sf_store *store, 
 
 /* ---- Declared against stored ---- */
 
-/* The first of these options that is declared otherwise than the filter has it, or
- * SF_OPTION_COUNT. */
-static enum sf_filter_option conflict(const struct sf_declaration *declaration,
-                                      const struct sf_filter *filter, unsigned options)
+enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declaration,
+                                           const struct sf_filter *filter, unsigned options)
 {
     return sf_options_differ(&declaration->options, sf_filter_options(filter),
                              declaration->options.given & options);
@@ -58,7 +52,9 @@ unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
     const struct sf_declaration *declaration = sf_store_declaration(store, name);
     if (declaration == NULL || sf_has_lists(declaration))
         return declaration != NULL ? SF_FED : 0;
-    return conflict(declaration, filter, ~FREE_TO_CHANGE) != SF_OPTION_COUNT ? SF_OVERRIDES : 0;
+    return sf_declared_conflict(declaration, filter, ~SF_OPTIONS_OF_LAYOUT) != SF_OPTION_COUNT
+               ? SF_OVERRIDES
+               : 0;
 }
 
 void sf_declared_remember(struct sf_store *store, struct sf_span name,
@@ -74,124 +70,4 @@ void sf_declared_remember(struct sf_store *store, struct sf_span name,
     defaults->given &= ~(1U << SF_OPTION_ERROR);
     defaults->given |= (unsigned)(loaded->seed != store->secret) << SF_OPTION_SEED;
     defaults->seed = loaded->seed;
-}
-
-static enum sf_status check_stored(const struct sf_declaration *declaration,
-                                   const struct sf_slot *slot, struct sf_error *error)
-{
-    enum sf_filter_option option = conflict(declaration, slot->entry.filter, ~FREE_TO_CHANGE);
-    if (option == SF_OPTION_COUNT)
-        return SF_OK;
-    struct sf_quoted name = sf_quote(slot->entry.name);
-    const char *word = sf_filter_option_table[option].name;
-    /* What a client was allowed to do must not keep the daemon from starting. */
-    if ((slot->hold->flags & SF_OVERRIDES) != 0) {
-        sf_warn("filter %s keeps the `%s` that it was given at run time, not the one declared",
-                name.text, word);
-        return SF_OK;
-    }
-    return SF_FAIL(
-        error, SF_INVALID,
-        "filter %s is stored with another `%s` than is declared, and its keywords cannot "
-        "be converted: declare it as it was, then `drop` or `rename` it",
-        name.text, word);
-}
-
-/* ---- At the start ---- */
-
-static enum sf_status status_of(enum sf_code code)
-{
-    if (code == SF_DONE)
-        return SF_OK;
-    if (code == SF_ERR_NO_MEMORY)
-        return SF_NO_MEMORY;
-    return code == SF_ERR_STORAGE ? SF_IO : SF_INVALID;
-}
-
-static enum sf_status start_fed(struct sf_store *store, const struct sf_declaration *declaration,
-                                struct sf_slot *stored, struct sf_error *error)
-{
-    /* Were it to stand in for lists that fail, it would answer NO to everything. */
-    if (stored != NULL && (stored->hold->flags & SF_FED) == 0 &&
-        sf_filter_keywords(stored->entry.filter) == 0) {
-        sf_store_forget(store, stored);
-        stored = NULL;
-    }
-    if (stored != NULL && sf_reload_has_fed(declaration, stored->hold))
-        sf_declared_remember(store, stored->entry.name, sf_filter_options(stored->entry.filter));
-    struct sf_reload order = {
-        .store = store, .declaration = declaration, .now = sf_store_now(store)};
-    enum sf_code code = sf_reload_run(&order, error);
-    return stored != NULL && !store->stopping ? SF_OK : status_of(code);
-}
-
-static enum sf_status start_one(struct sf_store *store, const struct sf_declaration *declaration,
-                                struct sf_error *error)
-{
-    struct sf_span name = sf_span_of(declaration->name);
-    struct sf_slot *stored = sf_catalog_find(&store->catalog, name);
-    if (sf_has_lists(declaration))
-        return start_fed(store, declaration, stored, error);
-    /* Its name may be a slip for that of a filter that has lists. */
-    if (stored == NULL || sf_filter_keywords(stored->entry.filter) == 0)
-        sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
-    if (stored != NULL)
-        return check_stored(declaration, stored, error);
-    enum sf_status status = status_of(sf_store_create(store, name, &declaration->options, error));
-    if (status != SF_OK)
-        sf_error_prefix(error, "filter %s", sf_quote(name).text);
-    return status;
-}
-
-enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error)
-{
-    enum sf_status status = SF_OK;
-    for (size_t i = 0; status == SF_OK && i < store->settings.declared_count; i++)
-        status = start_one(store, &store->settings.declared[i], error);
-    return status;
-}
-
-/* ---- While serving ---- */
-
-/* Checks a new declaration as a start would, and gives it what was known of the old one. */
-static enum sf_status take_over(struct sf_store *store, struct sf_declared *declared,
-                                struct sf_error *error)
-{
-    const struct sf_declaration *declaration = declared->declaration;
-    const struct sf_declared *old = sf_declared_find(store, declared->name);
-    const struct sf_slot *stored = sf_catalog_find(&store->catalog, declared->name);
-    if (sf_has_lists(declaration)) {
-        if (old != NULL && sf_has_lists(old->declaration))
-            declared->defaults = old->defaults;
-        return SF_OK;
-    }
-    if (stored == NULL) {
-        declared->is_new = old == NULL || old->is_new;
-        return SF_OK;
-    }
-    enum sf_filter_option option = conflict(declaration, stored->entry.filter, FREE_TO_CHANGE);
-    if (option != SF_OPTION_COUNT)
-        sf_warn("filter %s: the new `%s` needs a restart", sf_quote(declared->name).text,
-                sf_filter_option_table[option].name);
-    return check_stored(declaration, stored, error);
-}
-
-enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_settings *settings,
-                                  struct sf_error *error)
-{
-    struct sf_declared *index = sf_declared_index(settings);
-    enum sf_status status = sf_explain(error, index != NULL ? SF_OK : SF_NO_MEMORY);
-    for (size_t i = 0; status == SF_OK && i < settings->declared_count; i++)
-        status = take_over(store, &index[i], error);
-    if (status != SF_OK) {
-        free(index);
-        return status;
-    }
-    free(store->declared);
-    store->declared = index;
-    store->settings.declared = settings->declared;
-    store->settings.declared_count = settings->declared_count;
-    store->max_memory = settings->max_memory;
-    sf_loads_reconsider(store);
-    return SF_OK;
 }

@@ -121,7 +121,7 @@ static void start(struct sf_store *store, struct sf_load *load)
     struct sf_span name = sf_span_of(load->name);
     const struct sf_declared *declared = sf_declared_find(store, name);
     if (store->stopping) {
-        end_load(store, load, SF_FAIL(&error, SF_ERR_BUSY, "the daemon is stopping"), &error);
+        end_load(store, load, SF_FAIL(&error, SF_ERR_BUSY, SF_STOPPING), &error);
         return;
     }
     if (declared == NULL || !(sf_has_lists(declared->declaration) || declared->is_new)) {
@@ -131,7 +131,7 @@ static void start(struct sf_store *store, struct sf_load *load)
     }
     struct run *run = load->run = new_run(load, declared->declaration);
     if (run == NULL) {
-        end_load(store, load, sf_store_code(sf_explain(&error, SF_NO_MEMORY)), &error);
+        end_load(store, load, sf_code_of(sf_explain(&error, SF_NO_MEMORY)), &error);
         return;
     }
     run->job = (struct sf_job){.run = run_job, .end = end_job};

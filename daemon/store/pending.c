@@ -20,13 +20,13 @@ static void let_go(struct sf_store *store, struct sf_undo *undo)
 {
     store->upkeep.discarded_bytes -= undo->doomed_bytes;
     sf_pending_recycle(store, &undo->journal);
-    sf_store_release(store, undo->hold);
+    sf_ref_release(store, undo->ref);
 }
 
 static void confirm(struct sf_store *store, struct sf_undo *undo)
 {
-    if (undo->came != NULL && undo->hold == NULL)
-        store->checkpoints.file_bytes += undo->came->hold->saved.bytes;
+    if (undo->came != NULL && undo->ref == NULL)
+        store->checkpoints.file_bytes += undo->came->ref->saved.bytes;
     store->checkpoints.reclaimable |= undo->doomed_bytes > 0;
     for (size_t i = 0; i < SF_COUNT(undo->gone); i++)
         if (undo->gone[i] != NULL)
@@ -37,17 +37,17 @@ static void confirm(struct sf_store *store, struct sf_undo *undo)
 
 static void reverse(struct sf_store *store, struct sf_undo *undo)
 {
-    struct sf_hold *hold = undo->hold;
-    if (hold != NULL) {
-        sf_journal_undo(&undo->journal, hold->filter);
-        sf_upkeep_touch(store, hold);
+    struct sf_filter_ref *ref = undo->ref;
+    if (ref != NULL) {
+        sf_journal_undo(&undo->journal, ref->filter);
+        sf_ref_touch(store, ref);
         store->pending.reversals++;
     }
-    if (hold != NULL && undo->came != NULL) {
-        sf_hold_set_flags(hold, undo->flags);
-        sf_table_free(sf_edits_exchange(hold->filter, undo->edits));
+    if (ref != NULL && undo->came != NULL) {
+        sf_ref_set_flags(ref, undo->flags);
+        sf_table_free(sf_edits_exchange(ref->filter, undo->edits));
     }
-    if (hold == NULL && undo->came != NULL && undo->gone[0] != NULL)
+    if (ref == NULL && undo->came != NULL && undo->gone[0] != NULL)
         SF_SWAP(char *, undo->came->entry.reload_failure, undo->gone[0]->entry.reload_failure);
     if (undo->came != NULL)
         sf_store_forget(store, undo->came);
@@ -74,7 +74,7 @@ enum sf_status sf_pending_add(struct sf_store *store, const struct sf_undo *undo
     struct sf_pending *pending = &store->pending;
     struct sf_undo *kept = &pending->undos[pending->count];
     *kept = *undo;
-    kept->mark = store->log.appended;
+    kept->lsn = store->log.appended;
     store->upkeep.discarded_bytes += kept->doomed_bytes;
     if (!sf_log_is_open(&store->log)) {
         confirm(store, kept);
@@ -97,6 +97,33 @@ void sf_pending_free(struct sf_store *store)
     sf_journal_free(&store->pending.spare);
 }
 
+/* ---- Records ---- */
+
+struct sf_buffer *sf_pending_begin(struct sf_store *store, enum sf_record_type type, unsigned flags,
+                                   struct sf_span name)
+{
+    return sf_log_is_open(&store->log) ? sf_log_begin(&store->log, type, flags, name) : NULL;
+}
+
+enum sf_status sf_pending_append(struct sf_store *store, bool frees, struct sf_error *error)
+{
+    if (!sf_log_is_open(&store->log))
+        return SF_OK;
+    store->upkeep.quiet_ticks = 0;
+    return sf_log_append(&store->log, store->now, frees, error);
+}
+
+enum sf_status sf_pending_note(struct sf_store *store, enum sf_record_type type,
+                               struct sf_error *error)
+{
+    enum sf_status status = sf_pending_prepare(store, error);
+    if (status != SF_OK)
+        return status;
+    sf_log_begin(&store->log, type, 0, sf_span_of(""));
+    status = sf_log_append(&store->log, store->now, type == SF_RECORD_NEXT, error);
+    return status == SF_OK ? sf_pending_add(store, &(struct sf_undo){0}, error) : status;
+}
+
 /* ---- Series ---- */
 
 void sf_pending_close(struct sf_store *store, struct sf_series *series)
@@ -106,7 +133,7 @@ void sf_pending_close(struct sf_store *store, struct sf_series *series)
         link = &(*link)->next;
     *link = series->next;
     store->pending.series_count--;
-    series->slot->hold->in_series = false;
+    series->slot->ref->in_series = false;
     series->slot = NULL;
     sf_workers_nudge(&store->workers);
     sf_store_resume(store);
@@ -115,8 +142,8 @@ void sf_pending_close(struct sf_store *store, struct sf_series *series)
 void sf_pending_abort(struct sf_store *store, struct sf_series *series)
 {
     store->pending.reversals++;
-    sf_journal_undo(&series->journal, series->slot->hold->filter);
-    sf_upkeep_touch(store, series->slot->hold);
+    sf_journal_undo(&series->journal, series->slot->ref->filter);
+    sf_ref_touch(store, series->slot->ref);
     sf_pending_close(store, series);
 }
 
@@ -130,11 +157,11 @@ static void conclude(struct sf_store *store, uint64_t kept)
     while (kept < store->log.settled && pending->series != NULL)
         sf_pending_abort(store, pending->series);
     while (kept < store->log.settled && pending->count > 0 &&
-           pending->undos[pending->count - 1].mark > kept)
+           pending->undos[pending->count - 1].lsn > kept)
         reverse(store, &pending->undos[--pending->count]);
 
     size_t written = 0;
-    while (written < pending->count && pending->undos[written].mark <= kept)
+    while (written < pending->count && pending->undos[written].lsn <= kept)
         confirm(store, &pending->undos[written++]);
     pending->count -= written;
     memmove(pending->undos, pending->undos + written, pending->count * sizeof *pending->undos);
@@ -167,27 +194,6 @@ void sf_pending_flush(struct sf_store *store)
         store->listener.undone(store->listener.context, kept, &log->write_failure);
     sf_log_announce(log);
     sf_workers_nudge(&store->workers);
-    sf_checkpoint_consider(store, false);
-    if (store->deferred_by_log)
-        sf_store_resume(store);
-}
-
-void sf_store_turn(struct sf_store *store, uv_run_mode mode)
-{
-    uv_run(store->loop, store->log.settled == store->log.appended ? mode : UV_RUN_NOWAIT);
-    sf_pending_flush(store);
-}
-
-static bool is_announced(void *store)
-{
-    return sf_store_unsettled(store) == 0;
-}
-
-void sf_store_drain(struct sf_store *store)
-{
-    store->stopping = true;
-    sf_pending_flush(store);
-    sf_workers_await(&store->workers, is_announced, store);
 }
 
 /* ---- Waiting for it in a job ---- */
@@ -195,7 +201,7 @@ void sf_store_drain(struct sf_store *store)
 struct fence {
     struct sf_store *store;
     enum { UNSET, BEHIND_SERIES, BEHIND_RECORDS } stage;
-    uint64_t last; /* serial, then mark */
+    uint64_t last; /* serial, then LSN */
 };
 
 static bool is_clear(void *argument)

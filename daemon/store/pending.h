@@ -8,8 +8,8 @@
 
 /* What undoes one record. It owns all that it points to, or a reference to it. */
 struct sf_undo {
-    uint64_t mark;
-    struct sf_hold *hold;      /* whose keywords changed, or that was renamed */
+    uint64_t lsn;
+    struct sf_filter_ref *ref; /* whose keywords changed, or that was renamed */
     struct sf_journal journal; /* of those keywords */
     struct sf_slot *came;      /* the name that was given, which is the catalog's */
     struct sf_slot *gone[2];   /* the names that were taken away, each with its hold */
@@ -28,7 +28,7 @@ struct sf_series {
 };
 
 struct sf_pending {
-    struct sf_undo *undos; /* in the order of marks */
+    struct sf_undo *undos; /* in the order of LSNs */
     size_t count, capacity;
     struct sf_journal spare;
 
@@ -39,12 +39,20 @@ struct sf_pending {
     uint64_t reversals; /* how often a filter has been changed back */
 };
 
-/* The room for one more, so that sf_pending_add cannot fail. */
+/* A change takes these four steps. The first makes room, so that the last cannot lack it. */
 enum sf_status sf_pending_prepare(struct sf_store *store, struct sf_error *error);
+/* As sf_log_begin and sf_log_append. If the log is not open, they give NULL and SF_OK. */
+struct sf_buffer *sf_pending_begin(struct sf_store *store, enum sf_record_type type, unsigned flags,
+                                   struct sf_span name);
+enum sf_status sf_pending_append(struct sf_store *store, bool frees, struct sf_error *error);
 /* For a change that has been made, and appended to the log if that is open. While the store opens
  * or closes it is written at once, and a failure means that it was undone. */
 enum sf_status sf_pending_add(struct sf_store *store, const struct sf_undo *undo,
                               struct sf_error *error);
+/* All four, for a record that has only a type. The log must be open. */
+enum sf_status sf_pending_note(struct sf_store *store, enum sf_record_type type,
+                               struct sf_error *error);
+
 /* Takes back a series, and leaves it for its owner to free. */
 void sf_pending_abort(struct sf_store *store, struct sf_series *series);
 /* Ends a series whose journal has been taken. */

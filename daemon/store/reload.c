@@ -46,10 +46,10 @@ static bool is_among(struct sf_span sources, const char *path)
     return false;
 }
 
-bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_hold *hold)
+bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_filter_ref *ref)
 {
     for (size_t i = 0; i < declaration->list_count; i++)
-        if (is_among(sf_hold_sources(hold), declaration->lists[i]))
+        if (is_among(sf_ref_sources(ref), declaration->lists[i]))
             return true;
     return false;
 }
@@ -81,14 +81,14 @@ static enum sf_status note_list(void *context, size_t index, uint64_t keywords,
 }
 
 /* A list that has lost all its keywords is far more often a failed download than a decision. */
-static enum sf_status refuse_emptied(const struct reload *reload, const struct sf_hold *old,
+static enum sf_status refuse_emptied(const struct reload *reload, const struct sf_filter_ref *old,
                                      struct sf_error *error)
 {
     bool all_lost = reload->sources.len == 0 && (old->flags & SF_FED) != 0 &&
                     sf_filter_keywords(old->filter) > sf_edits_count(old->filter);
     for (size_t i = 0; i < reload->declaration->list_count; i++) {
         const char *path = reload->declaration->lists[i];
-        if (all_lost || (is_among(sf_hold_sources(old), path) &&
+        if (all_lost || (is_among(sf_ref_sources(old), path) &&
                          !is_among(sf_buffer_span(&reload->sources), path)))
             return SF_FAIL(error, SF_INVALID,
                            "%s is suddenly empty; if that is meant, `clear` the filter and reload",
@@ -100,7 +100,7 @@ static enum sf_status refuse_emptied(const struct reload *reload, const struct s
 static enum sf_status carry_edits(const struct reload *reload, struct sf_filter *fresh,
                                   struct sf_error *error)
 {
-    const struct sf_hold *old = reload->swap.old;
+    const struct sf_filter_ref *old = reload->swap.old;
     if (old == NULL)
         return SF_OK;
     enum sf_status status = refuse_emptied(reload, old, error);
@@ -146,8 +146,8 @@ static enum sf_code build_and_swap(struct reload *reload)
     }
     reload->options = *sf_filter_options(filter);
     reload->keywords = sf_filter_keywords(filter);
-    return sf_store_code(sf_swap_commit(&reload->swap, filter, SF_FED,
-                                        sf_buffer_span(&reload->sources), &reload->error));
+    return sf_code_of(sf_swap_commit(&reload->swap, filter, SF_FED,
+                                     sf_buffer_span(&reload->sources), &reload->error));
 }
 
 static enum sf_code make_if_missing(struct reload *reload)
@@ -161,7 +161,7 @@ static enum sf_code make_if_missing(struct reload *reload)
                                              reload->swap.store->secret, &reload->error);
     if (status == SF_OK)
         status = sf_swap_commit(&reload->swap, filter, 0, sf_span_of(""), &reload->error);
-    return sf_store_code(status);
+    return sf_code_of(status);
 }
 
 static void record_making(void *argument)
@@ -177,7 +177,7 @@ static void record_making(void *argument)
 static void warn_of_failure(const struct sf_slot *slot, const char *cause)
 {
     struct sf_quoted name = sf_quote(slot->entry.name);
-    if ((slot->hold->flags & SF_FED) != 0 && slot->hold->sources_length > 0)
+    if ((slot->ref->flags & SF_FED) != 0 && slot->ref->sources_length > 0)
         sf_warn("filter %s was not loaded, and its last good copy serves: %s", name.text, cause);
     else
         sf_warn("filter %s was not loaded, and serves with nothing from its lists (keywords: "

@@ -20,7 +20,7 @@ struct sf_reload {
  * the daemon's messages. A filter that has no lists is only made if it is missing. */
 enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error);
 /* Did one of the declaration's lists give this filter keywords? */
-bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_hold *hold);
+bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_filter_ref *ref);
 
 /* ---- loads.c ---- */
 

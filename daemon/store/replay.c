@@ -42,13 +42,13 @@ static enum sf_status bind_filter(struct sf_store *store, struct sf_span name,
                                   struct sf_filter *filter, unsigned flags, struct sf_span sources,
                                   struct sf_saved saved, struct sf_error *error)
 {
-    struct sf_hold *hold;
-    enum sf_status status = sf_hold_new(store, &hold, filter, flags, sources, error);
+    struct sf_filter_ref *ref;
+    enum sf_status status = sf_ref_new(store, &ref, filter, flags, sources, error);
     if (status != SF_OK)
         return status;
-    hold->saved = saved;
-    status = sf_store_bind(store, name, hold, error);
-    sf_store_release(store, hold);
+    ref->saved = saved;
+    status = sf_store_bind(store, name, ref, error);
+    sf_ref_release(store, ref);
     return status;
 }
 
@@ -111,13 +111,13 @@ static enum sf_status replay_change(struct sf_replay *replay, const struct sf_re
     if (record->type == SF_RECORD_RENAME)
         return sf_store_move(store, slot, record->body, record->flags, error);
 
-    struct sf_hold *hold = slot->hold;
-    hold->changes++;
-    if (hold->expires)
-        sf_filter_advance(hold->filter, record->stamp.time);
+    struct sf_filter_ref *ref = slot->ref;
+    ref->changes++;
+    if (ref->expires)
+        sf_filter_advance(ref->filter, record->stamp.time);
     bool frugal = replay->salvaging || store->settings.max_memory > 0;
     return sf_explain(error,
-                      sf_journal_replay(hold->filter, record->body, frugal ? NULL : &replay->bulk));
+                      sf_journal_replay(ref->filter, record->body, frugal ? NULL : &replay->bulk));
 }
 
 static enum sf_status replay_beginning(struct sf_replay *replay, const struct sf_record *record,
@@ -165,7 +165,7 @@ enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader
         status = sf_replay_settle(replay, error);
     if (status == SF_OK)
         status = apply(replay, record, error);
-    if (status == SF_INVALID || status == SF_CROWDED || status == SF_OVERFLOW)
+    if (status == SF_INVALID || status == SF_OVERFLOW)
         status = SF_CORRUPT;
     return sf_reader_blame(reader, record->stamp.offset, status, error);
 }

@@ -105,16 +105,16 @@ static void encode_whole(const struct sf_filter *filter, struct sf_buffer *out)
 }
 
 /* Short of memory, the file simply stays as it is. */
-void sf_snapshot_supersede(struct sf_store *store, const struct sf_hold *hold)
+void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *ref)
 {
-    store->checkpoints.stale_bytes += hold->saved.bytes;
+    store->checkpoints.stale_bytes += ref->saved.bytes;
     struct sf_superseded *made =
-        hold->saved.bytes >= WORTH_HOLLOWING_BYTES ? sf_malloc(sizeof *made) : NULL;
-    if (made == NULL || sf_filter_create_like(&made->empty, hold->filter) != SF_OK) {
+        ref->saved.bytes >= WORTH_HOLLOWING_BYTES ? sf_malloc(sizeof *made) : NULL;
+    if (made == NULL || sf_filter_create_like(&made->empty, ref->filter) != SF_OK) {
         free(made);
         return;
     }
-    made->number = hold->saved.number;
+    made->number = ref->saved.number;
     made->next = store->checkpoints.superseded;
     store->checkpoints.superseded = made;
 }
@@ -198,14 +198,14 @@ enum sf_record_type sf_snapshot_record_type(struct sf_saved saved)
     return saved.number != 0 ? SF_RECORD_ATTACH : SF_RECORD_DEFINE;
 }
 
-void sf_snapshot_record_body(const struct sf_hold *hold, struct sf_saved saved,
+void sf_snapshot_record_body(const struct sf_filter_ref *ref, struct sf_saved saved,
                              struct sf_buffer *out)
 {
-    sf_record_number(out, hold->sources_length / sizeof(uint64_t));
-    sf_buffer_add(out, hold->sources, hold->sources_length);
+    sf_record_number(out, ref->sources_length / sizeof(uint64_t));
+    sf_buffer_add(out, ref->sources, ref->sources_length);
     if (saved.number != 0) {
         sf_record_number(out, saved.number);
         return;
     }
-    encode_whole(hold->filter, out);
+    encode_whole(ref->filter, out);
 }

@@ -15,7 +15,7 @@ void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved);
 
 /* Notes that the hold's snapshot is no longer needed. Only a checkpoint can remove it, since the
  * manifest and the log still name it. */
-void sf_snapshot_supersede(struct sf_store *store, const struct sf_hold *hold);
+void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *ref);
 /* In a job. A checkpoint may lack the room that it would free, so this puts empty filters in such
  * files: a replay comes to the same end. False if it made no room. */
 bool sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list);
@@ -32,7 +32,7 @@ enum sf_status sf_snapshot_decode(struct sf_span bytes, const struct sf_filter_o
 
 /* The type and the body of the record that gives `hold` a name. */
 enum sf_record_type sf_snapshot_record_type(struct sf_saved saved);
-void sf_snapshot_record_body(const struct sf_hold *hold, struct sf_saved saved,
+void sf_snapshot_record_body(const struct sf_filter_ref *ref, struct sf_saved saved,
                              struct sf_buffer *out);
 
 #endif

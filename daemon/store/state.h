@@ -4,7 +4,6 @@
 #define SF_STORE_STATE_H
 
 #include "common/base/error.h"
-#include "daemon/store/disk/log.h"
 #include "daemon/store/pending.h"
 #include "daemon/store/standby.h"
 
@@ -30,18 +29,18 @@ struct sf_checkpoints {
 };
 
 enum { SF_WHEEL_TICKS = 256 };
-LIST_HEAD(sf_hold_list, sf_hold);
+LIST_HEAD(sf_ref_list, sf_filter_ref);
 
 /* A filter is in at most one of the lists, so an idle one costs nothing. */
 struct sf_upkeep {
     uv_timer_t tick;
     uv_idle_t idle;
-    struct sf_hold_list untidy[2]; /* changes fill one while the other is tidied */
+    struct sf_ref_list untidy[2]; /* changes fill one while the other is tidied */
     unsigned filling;
-    struct sf_hold_list wheel[SF_WHEEL_TICKS]; /* by the tick at which a keyword may expire */
-    uint64_t wheel_tick;                       /* the first that has not been dealt with */
-    uint64_t quiet_ticks;                      /* since the last record was logged */
-    _Atomic uint64_t discarded_bytes;          /* on their way to being freed */
+    struct sf_ref_list wheel[SF_WHEEL_TICKS]; /* by the tick at which a keyword may expire */
+    uint64_t wheel_tick;                      /* the first that has not been dealt with */
+    uint64_t quiet_ticks;                     /* since the last record was logged */
+    _Atomic uint64_t discarded_bytes;         /* on their way to being freed */
 };
 
 struct sf_declared {
@@ -92,60 +91,65 @@ struct sf_store {
     struct sf_pins pins; /* of that backup */
 };
 
-/* ---- store.c ---- */
+#define SF_STOPPING "the daemon is stopping"
 
-/* An empty store that holds the directory's lock and keeps nothing yet. */
-enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
-                            const struct sf_store_settings *settings,
-                            const struct sf_store_listener *listener, struct sf_error *error);
-/* Saves nothing. */
-void sf_store_free(struct sf_store *store);
+/* The files below are listed from the ground floor up: each calls only those before it. */
+
+/* ---- state.c ---- */
+
 /* A watch on the store, for jobs: it fails once the start is abandoned or the store is closing. */
 enum sf_status sf_store_proceed(void *context, struct sf_error *error);
-enum sf_code sf_store_code(enum sf_status status);
 /* Lets the requests that were told SF_LATER run again. */
 void sf_store_resume(struct sf_store *store);
+/* Tells whoever submitted the task its outcome. */
+void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
+                    struct sf_error *error);
+/* The bytes of all filters, less those that are about to be freed. Any thread. */
+uint64_t sf_store_memory(const struct sf_store *store);
 
-/* ---- change.c: these log what they do if the log is open, so they also serve to replay it ---- */
+/* ---- declared.c ---- */
 
-/* A hold with one reference. It takes the filter, even on failure. */
-enum sf_status sf_hold_new(struct sf_store *store, struct sf_hold **hold, struct sf_filter *filter,
-                           unsigned flags, struct sf_span sources, struct sf_error *error);
-void sf_hold_set_flags(struct sf_hold *hold, unsigned flags);
-/* Gives a name to a filter that is saved or small. The name takes a reference of its own. */
-enum sf_status sf_store_bind(struct sf_store *store, struct sf_span name, struct sf_hold *hold,
+/* A new array for the store's `declared`, or NULL for lack of memory. */
+struct sf_declared *sf_declared_index(const struct sf_store_settings *settings);
+struct sf_declared *sf_declared_find(const struct sf_store *store, struct sf_span name);
+/* The first of these options that is declared otherwise than the filter has it, or
+ * SF_OPTION_COUNT. */
+enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declaration,
+                                           const struct sf_filter *filter, unsigned options);
+/* The flags that a filter gets when a client puts it under this name. */
+unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
+                           const struct sf_filter *filter);
+/* Keeps the options that a load gave a filter. Should a client drop it and add again, the filter
+ * that this creates has them too, so its edits can be carried into the next reload. */
+void sf_declared_remember(struct sf_store *store, struct sf_span name,
+                          const struct sf_filter_options *loaded);
+
+/* ---- filter_ref.c, above snapshot.h ---- */
+
+/* Wraps a filter, with one reference. It takes the filter, even on failure. */
+enum sf_status sf_ref_new(struct sf_store *store, struct sf_filter_ref **ref,
+                          struct sf_filter *filter, unsigned flags, struct sf_span sources,
+                          struct sf_error *error);
+void sf_ref_set_flags(struct sf_filter_ref *ref, unsigned flags);
+/* Tells a filter with a ttl the time, unless it is frozen. */
+void sf_ref_advance(struct sf_store *store, struct sf_filter_ref *ref);
+/* Queues a filter that has changed for tidying; and takes one out of whichever queue it is in. */
+void sf_ref_touch(struct sf_store *store, struct sf_filter_ref *ref);
+void sf_ref_unlist(struct sf_filter_ref *ref);
+/* Lets go of a name that has left the catalog, and of its filter. */
+void sf_store_release_slot(struct sf_store *store, struct sf_slot *slot);
+/* Takes a name out of the catalog too, and logs nothing. */
+void sf_store_forget(struct sf_store *store, struct sf_slot *slot);
+
+/* ---- names.c, above pending.h. These log only if the log is open, so replay uses them too ---- */
+
+/* Gives a name to a filter that has a snapshot or is small. The name takes its own reference. */
+enum sf_status sf_store_bind(struct sf_store *store, struct sf_span name, struct sf_filter_ref *ref,
                              struct sf_error *error);
 enum sf_status sf_store_unbind(struct sf_store *store, struct sf_slot *slot,
                                struct sf_error *error);
 enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struct sf_span to,
                              unsigned flags, struct sf_error *error);
-/* Appends a record that is only a type, to a log that is open. */
-enum sf_status sf_store_note(struct sf_store *store, enum sf_record_type type,
-                             struct sf_error *error);
-/* Takes a name out of memory alone. */
-void sf_store_forget(struct sf_store *store, struct sf_slot *slot);
-/* Lets go of a name that has left the catalog, and of its filter. */
-void sf_store_release_slot(struct sf_store *store, struct sf_slot *slot);
-
-/* ---- declared.c ---- */
-
-/* What `declared` is for these settings, or NULL for lack of memory. */
-struct sf_declared *sf_declared_index(const struct sf_store_settings *settings);
-struct sf_declared *sf_declared_find(const struct sf_store *store, struct sf_span name);
-/* The flags that a filter gets when a client puts it under this name. */
-unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
-                           const struct sf_filter *filter);
-/* If this list-fed filter is dropped, an add makes one whose edits can follow the next reload. */
-void sf_declared_remember(struct sf_store *store, struct sf_span name,
-                          const struct sf_filter_options *loaded);
-/* At the start: makes, checks or loads every filter that is declared. */
-enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error);
-
-/* ---- tasks.c ---- */
-
-/* Tells whoever submitted the task its outcome. */
-void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
-                    struct sf_error *error);
 
 /* ---- checkpoint.c ---- */
 
@@ -159,16 +163,22 @@ enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
 /* Likewise: lets a checkpoint that is waiting for the lock go first. */
 void sf_checkpoint_yield(struct sf_store *store);
 
-/* ---- upkeep.c ---- */
+/* ---- configure.c and upkeep.c, above change.c, swap.h and reload.h ---- */
+
+/* At the start: makes, checks or loads every filter that is declared. */
+enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error);
 
 void sf_upkeep_init(struct sf_store *store);
 void sf_upkeep_start(struct sf_store *store);
 void sf_upkeep_close(struct sf_store *store);
-/* Tells a filter with a ttl the time, unless it is frozen. */
-void sf_upkeep_advance(struct sf_store *store, struct sf_hold *hold);
-/* Has a filter that has changed tidied soon. */
-void sf_upkeep_touch(struct sf_store *store, struct sf_hold *hold);
-/* Any thread. */
-uint64_t sf_store_memory(const struct sf_store *store);
+
+/* ---- store.c, above replay.h ---- */
+
+/* An empty store that holds the directory's lock and keeps nothing yet. */
+enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
+                            const struct sf_store_settings *settings,
+                            const struct sf_store_listener *listener, struct sf_error *error);
+/* Saves nothing. */
+void sf_store_free(struct sf_store *store);
 
 #endif

@@ -1,4 +1,4 @@
-/* Opening and closing the store, and what it tells of itself. */
+/* The top floor of the store: opening, running and closing it, and what it tells of itself. */
 #include "daemon/store/replay.h"
 
 #include "common/base/alloc.h"
@@ -7,41 +7,6 @@
 #include "daemon/base/messages.h"
 #include "daemon/store/reload.h"
 #include "daemon/store/snapshot.h"
-
-const char *const sf_fsync_names[] = {"everysec", "always", "no", NULL};
-
-enum sf_code sf_store_code(enum sf_status status)
-{
-    switch (status) {
-    case SF_OK:
-        return SF_DONE;
-    case SF_NO_MEMORY:
-    case SF_CROWDED:
-        return SF_ERR_NO_MEMORY;
-    case SF_INVALID:
-    case SF_OVERFLOW:
-        return SF_ERR_BAD_REQUEST;
-    default:
-        return SF_ERR_STORAGE;
-    }
-}
-
-enum sf_status sf_store_proceed(void *context, struct sf_error *error)
-{
-    struct sf_store *store = context;
-    const struct sf_store_listener *listener = &store->listener;
-    if (!store->serving && listener->starting != NULL && !listener->starting(listener->context))
-        store->stopping = true;
-    return store->stopping ? SF_FAIL(error, SF_IO, "the daemon is stopping") : SF_OK;
-}
-
-void sf_store_resume(struct sf_store *store)
-{
-    bool wanted = store->deferred && !store->stopping && store->listener.resume != NULL;
-    store->deferred = store->deferred_by_log = false;
-    if (wanted)
-        store->listener.resume(store->listener.context);
-}
 
 /* ---- Opening and closing ---- */
 
@@ -62,7 +27,9 @@ enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
         made->listener = *listener;
     made->lock_fd = -1;
     made->now_steady = sf_steady_clock();
-    sf_log_init(&made->log, loop, &made->settings, &made->listener);
+    sf_log_init(&made->log, loop,
+                (struct sf_log_settings){settings->data_dir, settings->fsync,
+                                         made->listener.settled, made->listener.context});
     sf_upkeep_init(made);
 
     enum sf_status status = SF_OK;
@@ -149,13 +116,37 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
         sf_warn("%s: adds are refused", full.message);
     /* A failure is told, and mended, as any failed sync is. */
     sf_log_sync(&made->log, NULL);
-    made->log.announced = made->log.background.mark = made->log.settled;
+    made->log.announced = made->log.background.lsn = made->log.settled;
     made->log.workers = &made->workers;
     made->serving = true;
     sf_upkeep_start(made);
     sf_checkpoint_consider(made, unclean);
     *store = made;
     return SF_OK;
+}
+
+void sf_store_turn(struct sf_store *store, uv_run_mode mode)
+{
+    const struct sf_log *log = &store->log;
+    uv_run(store->loop, log->settled == log->appended ? mode : UV_RUN_NOWAIT);
+    if (log->settled == log->appended)
+        return;
+    sf_pending_flush(store);
+    sf_checkpoint_consider(store, false);
+    if (store->deferred_by_log)
+        sf_store_resume(store);
+}
+
+static bool is_announced(void *store)
+{
+    return sf_store_unsettled(store) == 0;
+}
+
+void sf_store_drain(struct sf_store *store)
+{
+    store->stopping = true;
+    sf_pending_flush(store);
+    sf_workers_await(&store->workers, is_announced, store);
 }
 
 static bool keep_everything(struct sf_store *store)
@@ -168,7 +159,7 @@ static bool keep_everything(struct sf_store *store)
         return false;
     }
     /* The seal vouches for the last record, so that damage to it cannot pass for a torn tail. */
-    if (sf_store_note(store, SF_RECORD_SEAL, NULL) == SF_OK)
+    if (sf_pending_note(store, SF_RECORD_SEAL, NULL) == SF_OK)
         sf_log_sync(&store->log, NULL);
     return true;
 }
@@ -187,7 +178,7 @@ static struct sf_entry *present(struct sf_store *store, struct sf_slot *slot)
 {
     if (slot == NULL)
         return NULL;
-    sf_upkeep_advance(store, slot->hold);
+    sf_ref_advance(store, slot->ref);
     return &slot->entry;
 }
 
@@ -204,6 +195,11 @@ size_t sf_store_count(const struct sf_store *store)
 struct sf_entry *sf_store_at(struct sf_store *store, size_t index)
 {
     return present(store, index < store->catalog.count ? store->catalog.sorted[index] : NULL);
+}
+
+size_t sf_store_seek(const struct sf_store *store, struct sf_span name)
+{
+    return sf_catalog_seek(&store->catalog, name);
 }
 
 uint64_t sf_store_secret(const struct sf_store *store)

@@ -8,13 +8,10 @@
 #include "common/filter/report.h"
 #include "common/list/build.h"
 #include "daemon/base/histogram.h"
-#include "daemon/base/workers.h"
+#include "daemon/store/disk/log.h"
 #include "proto/code.h"
 
 enum { SF_FILTERS_MAX = 100000 };
-
-enum sf_fsync { SF_FSYNC_EVERYSEC, SF_FSYNC_ALWAYS, SF_FSYNC_NO };
-extern const char *const sf_fsync_names[];
 
 /* A filter that the flags or the configuration file name. */
 struct sf_declaration {
@@ -51,10 +48,10 @@ struct sf_store_settings {
 struct sf_store_listener {
     /* Requests that got SF_LATER may run again. */
     void (*resume)(void *context);
-    /* The changes up to `mark` are as safe as --fsync asks, or with `failure` never will be. */
-    void (*settled)(void *context, uint64_t mark, const struct sf_error *failure);
-    /* All changes after `mark` were undone. It comes before `settled` passes them. */
-    void (*undone)(void *context, uint64_t mark, const struct sf_error *failure);
+    /* The changes up to `lsn` are as safe as --fsync asks, or with `failure` never will be. */
+    void (*settled)(void *context, uint64_t lsn, const struct sf_error *failure);
+    /* All changes after `lsn` were undone. It comes before `settled` passes them. */
+    void (*undone)(void *context, uint64_t lsn, const struct sf_error *failure);
     /* Called often while sf_store_open works. False abandons the start. */
     bool (*starting)(void *context);
     void *context;
@@ -105,6 +102,8 @@ struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name);
 size_t sf_store_count(const struct sf_store *store);
 /* As sf_store_find, by place in the order of names. */
 struct sf_entry *sf_store_at(struct sf_store *store, size_t index);
+/* The place of the first name that is not before this one. */
+size_t sf_store_seek(const struct sf_store *store, struct sf_span name);
 /* NULL if the name is not declared. Valid until the loop's next turn. */
 const struct sf_declaration *sf_store_declaration(const struct sf_store *store,
                                                   struct sf_span name);
@@ -137,7 +136,7 @@ void sf_series_free(struct sf_store *store, struct sf_series *series);
 
 /* SF_LATER while a series or the log could hold up one of several changes that belong together. */
 enum sf_code sf_store_await_quiet(struct sf_store *store);
-/* The mark that `settled` must reach before the replies to the changes made so far may leave.
+/* The LSN that `settled` must reach before the replies to the changes made so far may leave.
  * 0 if they may leave now. */
 uint64_t sf_store_unsettled(const struct sf_store *store);
 
@@ -193,9 +192,9 @@ enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error
 void sf_store_discard(struct sf_store *store, struct sf_filter *filter);
 
 /* A hold keeps the entry's filter in memory, even if it is dropped or replaced, for an export. */
-struct sf_hold;
-struct sf_hold *sf_store_hold(struct sf_store *store, struct sf_entry *entry); /* or NULL */
-void sf_store_release(struct sf_store *store, struct sf_hold *hold);
+struct sf_filter_ref;
+struct sf_filter_ref *sf_ref_take(struct sf_entry *entry);
+void sf_ref_release(struct sf_store *store, struct sf_filter_ref *ref);
 
 /* Why writes are being refused, or NULL. */
 const char *sf_store_failure(const struct sf_store *store);

@@ -10,14 +10,14 @@ static void claim(void *argument)
     swap->frozen = true;
 }
 
-static struct sf_hold *freeze_name(struct sf_store *store, struct sf_span name)
+static struct sf_filter_ref *freeze_name(struct sf_store *store, struct sf_span name)
 {
     struct sf_slot *slot = name.len > 0 ? sf_catalog_find(&store->catalog, name) : NULL;
     if (slot == NULL)
         return NULL;
-    sf_upkeep_advance(store, slot->hold);
-    slot->hold->frozen = true;
-    return sf_store_hold(store, &slot->entry);
+    sf_ref_advance(store, slot->ref);
+    slot->ref->frozen = true;
+    return sf_ref_take(&slot->entry);
 }
 
 static void freeze(void *argument)
@@ -27,12 +27,12 @@ static void freeze(void *argument)
     swap->source = freeze_name(swap->store, swap->source_name);
 }
 
-static void thaw_hold(struct sf_store *store, struct sf_hold **hold)
+static void thaw_ref(struct sf_store *store, struct sf_filter_ref **ref)
 {
-    if (*hold != NULL)
-        (*hold)->frozen = false;
-    sf_store_release(store, *hold);
-    *hold = NULL;
+    if (*ref != NULL)
+        (*ref)->frozen = false;
+    sf_ref_release(store, *ref);
+    *ref = NULL;
 }
 
 static void thaw(void *argument)
@@ -40,8 +40,8 @@ static void thaw(void *argument)
     struct sf_swap *swap = argument;
     swap->frozen = false;
     memset(swap->store->claimed, 0, sizeof swap->store->claimed);
-    thaw_hold(swap->store, &swap->old);
-    thaw_hold(swap->store, &swap->source);
+    thaw_ref(swap->store, &swap->old);
+    thaw_ref(swap->store, &swap->source);
     sf_checkpoint_consider(swap->store, false);
     sf_store_resume(swap->store);
 }
@@ -68,7 +68,7 @@ struct commit {
     unsigned flags;
     struct sf_span sources;
     struct sf_saved saved;
-    struct sf_hold *hold;
+    struct sf_filter_ref *ref;
     enum sf_status status;
     struct sf_error *error;
 };
@@ -78,11 +78,11 @@ static void take_name(void *argument)
     struct commit *c = argument;
     const struct sf_swap *swap = c->swap;
     c->flags |= sf_declared_flags(swap->store, swap->name, c->filter) & swap->declared_flags;
-    c->status = sf_hold_new(swap->store, &c->hold, c->filter, c->flags, c->sources, c->error);
+    c->status = sf_ref_new(swap->store, &c->ref, c->filter, c->flags, c->sources, c->error);
     if (c->status != SF_OK)
         return;
-    c->hold->saved = c->saved;
-    c->status = sf_store_bind(swap->store, swap->name, c->hold, c->error);
+    c->ref->saved = c->saved;
+    c->status = sf_store_bind(swap->store, swap->name, c->ref, c->error);
 }
 
 /* The name is still claimed, so only an undo can have taken it from the new filter. */
@@ -91,11 +91,11 @@ static void conclude(void *argument)
     struct commit *c = argument;
     struct sf_store *store = c->swap->store;
     const struct sf_slot *slot = sf_catalog_find(&store->catalog, c->swap->name);
-    if (c->status == SF_OK && (slot == NULL || slot->hold != c->hold))
+    if (c->status == SF_OK && (slot == NULL || slot->ref != c->ref))
         c->status = SF_FAIL(c->error, SF_IO, "%s", store->log.write_failure.message);
-    if (c->status != SF_OK && c->hold != NULL)
-        c->hold->saved = (struct sf_saved){0};
-    sf_store_release(store, c->hold);
+    if (c->status != SF_OK && c->ref != NULL)
+        c->ref->saved = (struct sf_saved){0};
+    sf_ref_release(store, c->ref);
     thaw(c->swap);
 }
 

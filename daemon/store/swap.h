@@ -10,9 +10,10 @@
 struct sf_swap {
     struct sf_store *store;
     struct sf_span name;
-    struct sf_span source_name;   /* of a second filter to read, or empty */
-    struct sf_hold *old, *source; /* while they are frozen; NULL for a name that has no filter */
-    unsigned declared_flags;      /* those of the new filter's flags that its declaration decides */
+    struct sf_span source_name; /* of a second filter to read, or empty */
+    struct sf_filter_ref *old,
+        *source;             /* while they are frozen; NULL for a name that has no filter */
+    unsigned declared_flags; /* those of the new filter's flags that its declaration decides */
     bool frozen, committed;
 };
 

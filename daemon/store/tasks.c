@@ -25,7 +25,7 @@ static enum sf_code no_such_filter(struct sf_span name, struct sf_error *error)
 
 static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, struct sf_error *error)
 {
-    const struct sf_hold *old = swap->old;
+    const struct sf_filter_ref *old = swap->old;
     bool merging = task->kind == SF_TASK_MERGE;
     if (old == NULL)
         return no_such_filter(task->name, error);
@@ -40,12 +40,12 @@ static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, str
         merging ? sf_recast_merged(&filter, old->filter, swap->source->filter, &watch, error)
                 : sf_recast_trimmed(&filter, old->filter, task->rate, &watch, error);
     if (status != SF_OK)
-        return sf_store_code(status);
+        return sf_code_of(status);
 
     /* Lists may replace a trimmed filter just as they may the old one, but never a union. */
     unsigned flags = merging ? 0 : old->flags & SF_FED;
     sf_edits_track(filter, flags != 0);
-    return sf_store_code(sf_swap_commit(swap, filter, flags, sf_hold_sources(old), error));
+    return sf_code_of(sf_swap_commit(swap, filter, flags, sf_ref_sources(old), error));
 }
 
 static enum sf_code run_recast(struct sf_store *store, const struct sf_task *task,
@@ -67,21 +67,16 @@ static enum sf_code install(struct sf_store *store, struct sf_task *task, struct
     task->filter = NULL;
     /* An imported snapshot may carry the edits of the filter that it was taken from. */
     sf_edits_track(filter, false);
-    return sf_store_code(sf_swap_commit(&swap, filter, 0, sf_span_of(""), error));
+    return sf_code_of(sf_swap_commit(&swap, filter, 0, sf_span_of(""), error));
 }
 
 static enum sf_code perform(struct sf_store *store, struct sf_task *task, struct sf_error *error)
 {
     if (task->kind == SF_TASK_SAVE)
-        return sf_store_code(sf_checkpoint_run(store, error));
+        return sf_code_of(sf_checkpoint_run(store, error));
     sf_checkpoint_yield(store);
     return task->kind == SF_TASK_INSTALL ? install(store, task, error)
                                          : run_recast(store, task, error);
-}
-
-static enum sf_code too_late(struct sf_error *error)
-{
-    return SF_FAIL(error, SF_ERR_BUSY, "the daemon is stopping");
 }
 
 static void run_job(struct sf_job *job)
@@ -91,16 +86,6 @@ static void run_job(struct sf_job *job)
     pthread_mutex_lock(&store->task_lock);
     self->code = store->stopping ? SF_ERR_BUSY : perform(store, &self->task, &self->error);
     pthread_mutex_unlock(&store->task_lock);
-}
-
-void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
-                    struct sf_error *error)
-{
-    store->tasks--;
-    if (code != SF_DONE && store->stopping)
-        code = too_late(error);
-    if (task->done != NULL)
-        task->done(task->context, code, error);
 }
 
 static void end_job(struct sf_job *job)
@@ -116,7 +101,7 @@ static enum sf_code check(struct sf_store *store, const struct sf_task *task,
                           struct sf_error *error)
 {
     if (store->stopping)
-        return too_late(error);
+        return SF_FAIL(error, SF_ERR_BUSY, SF_STOPPING);
     if (store->tasks >= PENDING_MAX)
         return SF_FAIL(error, SF_ERR_BUSY, "%d tasks are waiting already", PENDING_MAX);
     if (task->kind == SF_TASK_SAVE && store->settings.data_dir == NULL)
@@ -165,15 +150,10 @@ enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
     if (code == SF_DONE) {
         bool loads = task->kind == SF_TASK_RELOAD || task->kind == SF_TASK_REVERT;
         store->tasks++;
-        code = sf_store_code(sf_explain(error, (loads ? sf_loads_submit : push)(store, task)));
+        code = sf_code_of(sf_explain(error, (loads ? sf_loads_submit : push)(store, task)));
         store->tasks -= code != SF_DONE;
     }
     if (code != SF_DONE)
         sf_store_discard(store, task->filter);
     return code;
-}
-
-void sf_store_push_chore(struct sf_store *store, struct sf_job *job)
-{
-    sf_workers_push(&store->workers, SF_LANE_CHORES, job);
 }

@@ -10,9 +10,11 @@
 
 enum { EVERYSEC_MS = 1000, WARN_EVERY_MS = 10000, KEPT_BUFFER_BYTES = 256 << 10 };
 
+const char *const sf_fsync_names[] = {"everysec", "always", "no", NULL};
+
 static struct sf_path path_of(const struct sf_log *log, uint64_t number)
 {
-    return sf_directory_path(log->settings->data_dir, SF_FILE_LOG, number);
+    return sf_directory_path(log->settings.directory, SF_FILE_LOG, number);
 }
 
 static uint64_t file_length(const struct sf_log *log)
@@ -69,13 +71,13 @@ enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error)
     return status;
 }
 
-static void tell(struct sf_log *log, uint64_t mark, const struct sf_error *failure)
+static void tell(struct sf_log *log, uint64_t lsn, const struct sf_error *failure)
 {
-    if (mark <= log->announced)
+    if (lsn <= log->announced)
         return;
-    log->announced = mark;
-    if (log->listener->settled != NULL)
-        log->listener->settled(log->listener->context, mark, failure);
+    log->announced = lsn;
+    if (log->settings.settled != NULL)
+        log->settings.settled(log->settings.context, lsn, failure);
 }
 
 static void run_sync(struct sf_job *job)
@@ -88,8 +90,7 @@ static void end_sync(struct sf_job *job)
 {
     struct sf_log *log = SF_CONTAINER(job, struct sf_log, background.job);
     log->background.running = false;
-    tell(log, log->background.mark,
-         log->background.status == SF_OK ? NULL : &log->background.error);
+    tell(log, log->background.lsn, log->background.status == SF_OK ? NULL : &log->background.error);
     sf_log_announce(log);
 }
 
@@ -97,17 +98,17 @@ static void start_sync(uv_timer_t *timer)
 {
     struct sf_log *log = timer->data;
     log->background.running = true;
-    log->background.mark = log->settled;
+    log->background.lsn = log->settled;
     log->background.job = (struct sf_job){.run = run_sync, .end = end_sync};
     sf_workers_push(log->workers, SF_LANE_SYNCS, &log->background.job);
 }
 
 void sf_log_announce(struct sf_log *log)
 {
-    enum sf_fsync policy = log->settings->fsync;
+    enum sf_fsync policy = log->settings.fsync;
     if (policy != SF_FSYNC_ALWAYS)
         tell(log, log->settled, NULL);
-    if (log->workers == NULL || log->background.running || log->background.mark == log->settled)
+    if (log->workers == NULL || log->background.running || log->background.lsn == log->settled)
         return;
     /* One sync takes all that was written while the last one ran. */
     if (policy == SF_FSYNC_ALWAYS)
@@ -195,12 +196,12 @@ static void empty(struct sf_log_batch *batch)
 /* Whole records that could not be cut off will be replayed, so they count as written. */
 static uint64_t keep_what_landed(struct sf_log *log)
 {
-    uint64_t mark = log->settled;
+    uint64_t lsn = log->settled;
     struct sf_span landed = sf_buffer_span(&log->write.batch.bytes);
     landed.len = SF_MIN(landed.len, log->write.landed);
-    for (size_t length; (length = sf_record_length(landed)) > 0; mark++)
+    for (size_t length; (length = sf_record_length(landed)) > 0; lsn++)
         log->written += sf_span_take(&landed, length).len;
-    return mark;
+    return lsn;
 }
 
 static void note_failure(struct sf_log *log)
@@ -285,7 +286,7 @@ enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_rotation *r
                                        struct sf_error *error)
 {
     *rotation = (struct sf_rotation){0};
-    enum sf_status status = sf_log_create(log->settings->data_dir, log->number + 1, error);
+    enum sf_status status = sf_log_create(log->settings.directory, log->number + 1, error);
     if (status == SF_OK)
         status = open_to_append(log, log->number + 1, &rotation->fd, error);
     /* Held to the end, so that no sync of the new file can pass for one of the old. */
@@ -325,11 +326,9 @@ void sf_log_forget_earlier(struct sf_log *log)
     sf_say("all is on disk again, and changes are accepted");
 }
 
-void sf_log_init(struct sf_log *log, uv_loop_t *loop, const struct sf_store_settings *settings,
-                 const struct sf_store_listener *listener)
+void sf_log_init(struct sf_log *log, uv_loop_t *loop, struct sf_log_settings settings)
 {
     *log = (struct sf_log){.settings = settings,
-                           .listener = listener,
                            .reserve = {.fd = -1, .lock = PTHREAD_MUTEX_INITIALIZER},
                            .fd = -1,
                            .sync_lock = PTHREAD_MUTEX_INITIALIZER};

@@ -1,18 +1,30 @@
 /* The log being written. Records gather on the loop, and are written a batch at a time and synced
  * off it.
  *
- * A mark counts records since the start, and a position the bytes of all logs. A failed write is
+ * An LSN, or log sequence number, counts records since the daemon started. A position counts the
+ * bytes of all logs. A failed write is
  * taken back, with every record appended since, and the next may succeed. A failed sync is never
  * tried again, since the kernel may have dropped the pages and would then report success: the log
  * is broken until a checkpoint has made it needless. */
 #ifndef SF_DISK_LOG_H
 #define SF_DISK_LOG_H
 
+#include "daemon/base/workers.h"
 #include "daemon/store/disk/record.h"
 #include "daemon/store/disk/reserve.h"
-#include "daemon/store/store.h"
 
 #include <stdatomic.h>
+
+enum sf_fsync { SF_FSYNC_EVERYSEC, SF_FSYNC_ALWAYS, SF_FSYNC_NO };
+extern const char *const sf_fsync_names[];
+
+struct sf_log_settings {
+    const char *directory;
+    enum sf_fsync fsync;
+    /* The records up to `lsn` are as safe as `fsync` asks, or with `failure` never will be. */
+    void (*settled)(void *context, uint64_t lsn, const struct sf_error *failure); /* optional */
+    void *context;
+};
 
 struct sf_log_batch {
     struct sf_buffer bytes;
@@ -22,7 +34,7 @@ struct sf_log_batch {
 /* One write, which touches nothing of the loop's. */
 struct sf_log_write {
     struct sf_log_batch batch;
-    uint64_t last;   /* the mark of its last record */
+    uint64_t last;   /* the LSN of its last record */
     uint64_t offset; /* where the file ended before it */
     int cause;       /* of its failure, or 0 */
     bool stuck;      /* the failure could not be taken back... */
@@ -30,8 +42,7 @@ struct sf_log_write {
 };
 
 struct sf_log {
-    const struct sf_store_settings *settings;
-    const struct sf_store_listener *listener;
+    struct sf_log_settings settings;
     struct sf_workers *workers; /* NULL: nothing is synced in the background */
     struct sf_reserve reserve;
 
@@ -44,7 +55,7 @@ struct sf_log {
     struct sf_log_batch pending;
     size_t record_start; /* in `pending`, of the record being made */
     struct sf_log_write write;
-    uint64_t appended;      /* marks: the last record... */
+    uint64_t appended;      /* LSNs: the last record... */
     uint64_t settled;       /* ...the last that was written or taken back... */
     uint64_t announced;     /* ...and the last that the listener knows of */
     uint64_t earlier_bytes; /* in the logs before this one that recovery would read */
@@ -65,14 +76,13 @@ struct sf_log {
     struct {
         struct sf_job job;
         bool running;
-        uint64_t mark;
+        uint64_t lsn;
         enum sf_status status;
         struct sf_error error;
     } background;
 };
 
-void sf_log_init(struct sf_log *log, uv_loop_t *loop, const struct sf_store_settings *settings,
-                 const struct sf_store_listener *listener);
+void sf_log_init(struct sf_log *log, uv_loop_t *loop, struct sf_log_settings settings);
 /* Makes an empty log durable under its name. Any thread. */
 enum sf_status sf_log_create(const char *directory, uint64_t number, struct sf_error *error);
 /* Goes on with a log, cutting what follows its first `length` bytes. */
@@ -102,7 +112,7 @@ struct sf_buffer *sf_log_begin(struct sf_log *log, enum sf_record_type type, uns
 enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, struct sf_error *error);
 
 /* A write in three steps, of which the second may run while another thread has the loop. The last
- * returns the mark up to which records are in the file. If that is short of `settled`, the rest
+ * returns the LSN up to which records are in the file. If that is short of `settled`, the rest
  * were taken back, for the reason in `write_failure`. */
 void sf_log_start_write(struct sf_log *log);
 void sf_log_write(struct sf_log *log);

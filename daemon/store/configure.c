@@ -1,0 +1,126 @@
+/* Brings the store in line with the declarations: at the start, and when they are read again. */
+#include "common/base/alloc.h"
+#include "daemon/base/messages.h"
+#include "daemon/store/reload.h"
+
+static enum sf_status check_stored(const struct sf_declaration *declaration,
+                                   const struct sf_slot *slot, struct sf_error *error)
+{
+    enum sf_filter_option option =
+        sf_declared_conflict(declaration, slot->entry.filter, ~SF_OPTIONS_OF_LAYOUT);
+    if (option == SF_OPTION_COUNT)
+        return SF_OK;
+    struct sf_quoted name = sf_quote(slot->entry.name);
+    const char *word = sf_filter_option_table[option].name;
+    /* What a client was allowed to do must not keep the daemon from starting. */
+    if ((slot->ref->flags & SF_OVERRIDES) != 0) {
+        sf_warn("filter %s keeps the `%s` that it was given at run time, not the one declared",
+                name.text, word);
+        return SF_OK;
+    }
+    return SF_FAIL(
+        error, SF_INVALID,
+        "filter %s is stored with another `%s` than is declared, and its keywords cannot "
+        "be converted: declare it as it was, then `drop` or `rename` it",
+        name.text, word);
+}
+
+/* ---- At the start ---- */
+
+static enum sf_status status_of(enum sf_code code)
+{
+    if (code == SF_DONE)
+        return SF_OK;
+    if (code == SF_ERR_NO_MEMORY)
+        return SF_NO_MEMORY;
+    return code == SF_ERR_STORAGE ? SF_IO : SF_INVALID;
+}
+
+static enum sf_status start_fed(struct sf_store *store, const struct sf_declaration *declaration,
+                                struct sf_slot *stored, struct sf_error *error)
+{
+    /* Were it to stand in for lists that fail, it would answer NO to everything. */
+    if (stored != NULL && (stored->ref->flags & SF_FED) == 0 &&
+        sf_filter_keywords(stored->entry.filter) == 0) {
+        sf_store_forget(store, stored);
+        stored = NULL;
+    }
+    if (stored != NULL && sf_reload_has_fed(declaration, stored->ref))
+        sf_declared_remember(store, stored->entry.name, sf_filter_options(stored->entry.filter));
+    struct sf_reload order = {
+        .store = store, .declaration = declaration, .now = sf_store_now(store)};
+    enum sf_code code = sf_reload_run(&order, error);
+    return stored != NULL && !store->stopping ? SF_OK : status_of(code);
+}
+
+static enum sf_status start_one(struct sf_store *store, const struct sf_declaration *declaration,
+                                struct sf_error *error)
+{
+    struct sf_span name = sf_span_of(declaration->name);
+    struct sf_slot *stored = sf_catalog_find(&store->catalog, name);
+    if (sf_has_lists(declaration))
+        return start_fed(store, declaration, stored, error);
+    /* Its name may be a slip for that of a filter that has lists. */
+    if (stored == NULL || sf_filter_keywords(stored->entry.filter) == 0)
+        sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
+    if (stored != NULL)
+        return check_stored(declaration, stored, error);
+    enum sf_status status = status_of(sf_store_create(store, name, &declaration->options, error));
+    if (status != SF_OK)
+        sf_error_prefix(error, "filter %s", sf_quote(name).text);
+    return status;
+}
+
+enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < store->settings.declared_count; i++)
+        status = start_one(store, &store->settings.declared[i], error);
+    return status;
+}
+
+/* ---- While serving ---- */
+
+/* Checks a new declaration as a start would, and gives it what was known of the old one. */
+static enum sf_status take_over(struct sf_store *store, struct sf_declared *declared,
+                                struct sf_error *error)
+{
+    const struct sf_declaration *declaration = declared->declaration;
+    const struct sf_declared *old = sf_declared_find(store, declared->name);
+    const struct sf_slot *stored = sf_catalog_find(&store->catalog, declared->name);
+    if (sf_has_lists(declaration)) {
+        if (old != NULL && sf_has_lists(old->declaration))
+            declared->defaults = old->defaults;
+        return SF_OK;
+    }
+    if (stored == NULL) {
+        declared->is_new = old == NULL || old->is_new;
+        return SF_OK;
+    }
+    enum sf_filter_option option =
+        sf_declared_conflict(declaration, stored->entry.filter, SF_OPTIONS_OF_LAYOUT);
+    if (option != SF_OPTION_COUNT)
+        sf_warn("filter %s: the new `%s` needs a restart", sf_quote(declared->name).text,
+                sf_filter_option_table[option].name);
+    return check_stored(declaration, stored, error);
+}
+
+enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_settings *settings,
+                                  struct sf_error *error)
+{
+    struct sf_declared *index = sf_declared_index(settings);
+    enum sf_status status = sf_explain(error, index != NULL ? SF_OK : SF_NO_MEMORY);
+    for (size_t i = 0; status == SF_OK && i < settings->declared_count; i++)
+        status = take_over(store, &index[i], error);
+    if (status != SF_OK) {
+        free(index);
+        return status;
+    }
+    free(store->declared);
+    store->declared = index;
+    store->settings.declared = settings->declared;
+    store->settings.declared_count = settings->declared_count;
+    store->max_memory = settings->max_memory;
+    sf_loads_reconsider(store);
+    return SF_OK;
+}

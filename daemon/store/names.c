@@ -1,0 +1,106 @@
+/* Giving a filter a name, and taking one away. Each step gets all the memory that it needs and
+ * appends its record before it touches the catalog, and leaves what would undo it as pending. */
+#include "common/filter/edits.h"
+#include "daemon/store/snapshot.h"
+#include "proto/verbs.h"
+
+/* All the memory that giving a name takes. */
+static enum sf_status prepare_slot(struct sf_store *store, struct sf_span name,
+                                   struct sf_slot **slot, struct sf_error *error)
+{
+    if (!sf_name_is_valid(name))
+        return SF_FAIL(error, SF_INVALID, SF_NAME_RULE);
+    enum sf_status status = sf_pending_prepare(store, error);
+    if (status == SF_OK && (*slot = sf_catalog_prepare(&store->catalog, name)) == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    return status;
+}
+
+/* Puts the slot that came in the place of those that are gone. */
+static enum sf_status exchange(struct sf_store *store, struct sf_undo *undo,
+                               struct sf_filter_ref *ref, struct sf_error *error)
+{
+    for (size_t i = 0; i < SF_COUNT(undo->gone); i++) {
+        struct sf_slot *gone = undo->gone[i];
+        if (gone != NULL)
+            sf_catalog_remove(&store->catalog, gone);
+        if (gone != NULL && gone->ref != ref)
+            undo->doomed_bytes = sf_filter_bytes(gone->entry.filter);
+    }
+    if (undo->came != NULL) {
+        ref->references++;
+        undo->came->ref = ref;
+        undo->came->entry.filter = ref->filter;
+        sf_catalog_insert(&store->catalog, undo->came);
+    }
+    return sf_pending_add(store, undo, error);
+}
+
+enum sf_status sf_store_bind(struct sf_store *store, struct sf_span name, struct sf_filter_ref *ref,
+                             struct sf_error *error)
+{
+    struct sf_slot *old = sf_catalog_find(&store->catalog, name);
+    if (old == NULL && store->catalog.count >= SF_FILTERS_MAX)
+        return SF_FAIL(error, SF_NO_MEMORY, "the limit of %d filters is reached", SF_FILTERS_MAX);
+    struct sf_undo undo = {.gone = {old}};
+    enum sf_status status = prepare_slot(store, name, &undo.came, error);
+    if (status != SF_OK)
+        return status;
+
+    struct sf_buffer *body =
+        sf_pending_begin(store, sf_snapshot_record_type(ref->saved), ref->flags, name);
+    if (body != NULL)
+        sf_snapshot_record_body(ref, ref->saved, body);
+    status = sf_pending_append(store, old != NULL && sf_filter_keywords(ref->filter) == 0, error);
+    if (status != SF_OK) {
+        sf_slot_release(undo.came);
+        return status;
+    }
+    if (old != NULL) {
+        struct sf_entry *entry = &undo.came->entry;
+        entry->counts = old->entry.counts;
+        entry->reloaded_at = old->entry.reloaded_at;
+        SF_SWAP(char *, entry->reload_failure, old->entry.reload_failure);
+    }
+    return exchange(store, &undo, ref, error);
+}
+
+enum sf_status sf_store_unbind(struct sf_store *store, struct sf_slot *slot, struct sf_error *error)
+{
+    enum sf_status status = sf_pending_prepare(store, error);
+    if (status != SF_OK)
+        return status;
+    sf_pending_begin(store, SF_RECORD_DROP, 0, slot->entry.name);
+    status = sf_pending_append(store, true, error);
+    return status == SF_OK ? exchange(store, &(struct sf_undo){.gone = {slot}}, NULL, error)
+                           : status;
+}
+
+enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struct sf_span to,
+                             unsigned flags, struct sf_error *error)
+{
+    struct sf_filter_ref *ref = slot->ref;
+    struct sf_undo undo = {
+        .ref = ref, .gone = {slot, sf_catalog_find(&store->catalog, to)}, .flags = ref->flags};
+    if (undo.gone[1] == slot)
+        return SF_OK;
+    enum sf_status status = prepare_slot(store, to, &undo.came, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_buffer *body = sf_pending_begin(store, SF_RECORD_RENAME, flags, slot->entry.name);
+    if (body != NULL)
+        sf_buffer_add(body, to.ptr, to.len);
+    status = sf_pending_append(store, false, error);
+    if (status != SF_OK) {
+        sf_slot_release(undo.came);
+        return status;
+    }
+
+    /* Its edits were made to the lists of the old name. The snapshot would bring them back. */
+    ref->changes += sf_edits_count(ref->filter) > 0;
+    undo.edits = sf_edits_exchange(ref->filter, NULL);
+    sf_ref_set_flags(ref, flags);
+    ref->references++;
+    undo.came->entry.counts = slot->entry.counts;
+    return exchange(store, &undo, ref, error);
+}
