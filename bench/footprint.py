@@ -125,8 +125,8 @@ def save_and_halve(bench: Bench) -> Figures:
         figures["bytes"] = server.info("bytes") / full_bytes
         require(server.send("mlookup", gone, words, first=kept)["positive"] == 0,
                 "a removed keyword was found")
-        figures["twins"] = kept - server.send("mlookup", kept, words)["positive"]
-        require(figures["twins"] <= few_of(kept), "removing keywords took others along")
+        figures["collisions"] = kept - server.send("mlookup", kept, words)["positive"]
+        require(figures["collisions"] <= few_of(kept), "removing keywords removed too many others")
         return figures
 
 
@@ -152,6 +152,6 @@ def upkeep(bench: Bench) -> Output:
         ["`bytes` after removing half the words, share of before",
          rounds.median("list", "bytes"), "", ""],
         ["resident growth then, share of before", rounds.median("list", "resident"), "", ""],
-        ["other words lost as twins of those removed", int(rounds.median("list", "twins")), "", ""],
+        ["other words lost to collisions with those removed", int(rounds.median("list", "collisions")), "", ""],
         [f"{number(count)} filters of ten keywords, resident MB",
          *at_most(rounds.median("small", "bytes") / 1e6, 50)]])

@@ -39,7 +39,7 @@ static int run(struct sf_settings *settings, struct sf_listeners *listeners,
                struct sf_tokens *tokens, struct sf_buffer *text)
 {
     if (settings->help)
-        sf_flags_help(text);
+        sf_command_line_help(text);
     else if (settings->version)
         sf_buffer_text(text, "sepfilterd " SF_VERSION "\n");
     if (settings->help || settings->version)
@@ -76,7 +76,7 @@ int main(int argc, char **argv)
     signal(SIGXFSZ, SIG_IGN);
 
     bool sound = sf_simd_check(&error) == SF_OK &&
-                 sf_flags_parse(&settings, argv + (argc > 0), &error) == SF_OK;
+                 sf_command_line_parse(&settings, argv + (argc > 0), &error) == SF_OK;
     int status = sound ? run(&settings, &listeners, &tokens, &text) : refuse(&error);
 
     sf_buffer_free(&text);

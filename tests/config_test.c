@@ -10,7 +10,7 @@ static struct sf_error error;
 static enum sf_status parse(const char *const *flags)
 {
     sf_settings_free(&settings);
-    return sf_flags_parse(&settings, (char *const *)flags, &error);
+    return sf_command_line_parse(&settings, (char *const *)flags, &error);
 }
 
 static enum sf_status parse_file(const char *text)

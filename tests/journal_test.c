@@ -98,8 +98,8 @@ static void check_alike(struct sf_filter *a, struct sf_filter *b)
     static uint64_t counts[2][WORDS];
     sf_filter_advance(a, now);
     sf_filter_advance(b, now);
-    require(sf_filter_query(a, SF_TALLY, words, WORDS, counts[0]) == SF_OK);
-    require(sf_filter_query(b, SF_TALLY, words, WORDS, counts[1]) == SF_OK);
+    require(sf_filter_query(a, SF_LOOKUP_COUNT, words, WORDS, counts[0]) == SF_OK);
+    require(sf_filter_query(b, SF_LOOKUP_COUNT, words, WORDS, counts[1]) == SF_OK);
     require(memcmp(counts[0], counts[1], sizeof counts[0]) == 0);
     require(sf_filter_keywords(a) == sf_filter_keywords(b));
     require(sf_filter_copies(a) == sf_filter_copies(b));

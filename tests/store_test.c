@@ -10,7 +10,7 @@
 
 enum { SECOND = 1000, MEGABYTE = 1 << 20 };
 
-/* Where a remove may take a twin along, a seed decides that it does not. */
+/* Where a remove may take a colliding keyword along, a seed decides that it does not. */
 static const char *const kinds[] = {
     "",           "error=1e-6 capacity=100 seed=1",       "bits=16 counted=yes",
     "ttl=1h",     "hash=xxh3 match=nocase seed=7",        "counted=yes error=1e-4 capacity=50",

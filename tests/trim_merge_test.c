@@ -78,7 +78,7 @@ START_TEST(filters_of_many_widths_merge)
 }
 END_TEST
 
-START_TEST(trimming_adds_up_the_counts_of_twins)
+START_TEST(trimming_adds_up_the_counts_of_collisions)
 {
     struct sf_filter *filter = filled("counted=yes", 0, 30000);
     add_words(filter, 0, 10000);
@@ -196,8 +196,8 @@ START_TEST(fingerprints_that_have_expired_do_not_stand_in_the_way)
     sf_filter_advance(filter, start + 108000000);
     ck_assert_uint_eq(sf_expiry_backlog(filter), sf_part_count(filter, 0) - 100);
 
-    ck_assert_int_eq(sf_recast_trimmed(&trimmed, filter, 1e-6, NULL, NULL), SF_OK);
-    ck_assert_int_eq(sf_recast_merged(&merged, trimmed, filter, NULL, NULL), SF_OK);
+    ck_assert_int_eq(sf_filter_trimmed(&trimmed, filter, 1e-6, NULL, NULL), SF_OK);
+    ck_assert_int_eq(sf_filter_merged(&merged, trimmed, filter, NULL, NULL), SF_OK);
     ck_assert_uint_eq(find_words(merged, 20000, 20100), 100);
     ck_assert_uint_eq(sf_expiry_backlog(merged), 0);
     ck_assert(sf_filter_error_rate(merged) <= 1e-6);
@@ -238,7 +238,7 @@ START_TEST(a_watch_stops_the_work)
     struct sf_error error;
     int calls = 3;
     struct sf_watch watch = {stop, &calls};
-    ck_assert_int_eq(sf_recast_trimmed(&result, filter, 1e-3, &watch, &error), SF_IO);
+    ck_assert_int_eq(sf_filter_trimmed(&result, filter, 1e-3, &watch, &error), SF_IO);
     ck_assert(result == NULL && calls == 0 && strcmp(error.message, "stopped") == 0);
     sf_filter_free(filter);
 }
@@ -249,7 +249,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_trimmed_filter_is_as_small_as_one_sized_ahead, 0, 3);
     tcase_add_loop_test(tests, a_growing_filter_can_be_trimmed_again_and_again, 0, 2);
     tcase_add_test(tests, filters_of_many_widths_merge);
-    tcase_add_test(tests, trimming_adds_up_the_counts_of_twins);
+    tcase_add_test(tests, trimming_adds_up_the_counts_of_collisions);
     tcase_add_test(tests, trimming_cannot_lengthen_fingerprints);
     tcase_add_test(tests, an_empty_filter_can_be_trimmed_and_filled);
     tcase_add_loop_test(tests, widths_merge_at_the_shorter, 0, 2);

@@ -266,7 +266,7 @@ void fingerprints(const Arguments &arguments)
     };
 
     Trial trial(arguments, {bits, 0, true, n});
-    uint64_t twins = n - trial.insert(n, [&](uint64_t i) { return fingerprint(i, 1); });
+    uint64_t collisions = n - trial.insert(n, [&](uint64_t i) { return fingerprint(i, 1); });
     report("insert", trial.each());
     trial.memory().report_both();
     uint64_t hits = trial.find(sample, [&](uint64_t i) { return fingerprint(shuffled(i, n), 1); });
@@ -275,7 +275,7 @@ void fingerprints(const Arguments &arguments)
     report("miss", trial.each());
     report("keys", double(n));
     require(hits == sample, "a keyword was lost");
-    require(twins + false_hits < 10 + n / 100000, "there are too many false positives");
+    require(collisions + false_hits < 10 + n / 100000, "there are too many false positives");
 }
 
 } // namespace

@@ -114,14 +114,14 @@ static enum sf_status end_file(struct backup *backup, enum sf_status status, str
 
 static enum sf_status take_reply(struct backup *backup, bool *complete, struct sf_error *error)
 {
-    const struct sf_reply *reply = &backup->link->reply;
+    const struct sf_response *reply = &backup->link->reply;
     size_t length = 0;
-    if (!sf_reply_is_array(reply, 0, SF_ITEM_TEXT, &length) || (length != 0 && length != 2))
+    if (!sf_response_is_array(reply, 0, SF_ITEM_TEXT, &length) || (length != 0 && length != 2))
         return sf_link_unexpected(backup->link, error);
     *complete = length == 0;
-    struct sf_span name = *complete ? sf_span_of("") : sf_reply_text(reply, 1);
+    struct sf_span name = *complete ? sf_span_of("") : sf_response_text(reply, 1);
     if (name.len > 0 && sf_span_equal(name, sf_span_of(backup->name)))
-        return add_piece(backup, sf_reply_text(reply, 2), error);
+        return add_piece(backup, sf_response_text(reply, 2), error);
 
     if (*complete != (strcmp(backup->name, MANIFEST) == 0))
         return SF_FAIL(error, SF_CORRUPT, "%s did not end the backup with its manifest",
@@ -130,7 +130,7 @@ static enum sf_status take_reply(struct backup *backup, bool *complete, struct s
     if (status != SF_OK || *complete)
         return status;
     status = begin_file(backup, name, error);
-    return status == SF_OK ? add_piece(backup, sf_reply_text(reply, 2), error) : status;
+    return status == SF_OK ? add_piece(backup, sf_response_text(reply, 2), error) : status;
 }
 
 static enum sf_status download(struct backup *backup, struct sf_error *error)
@@ -249,7 +249,7 @@ static enum sf_status copy(struct backup *backup, struct sf_error *error)
     return SF_OK;
 }
 
-enum sf_status sf_run_backup(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_backup(struct sf_cli *cli, struct sf_error *error)
 {
     struct backup backup = {.link = &cli->link};
     enum sf_status status = find_destination(&backup, cli->args[0], error);

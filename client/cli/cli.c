@@ -50,7 +50,7 @@ static enum sf_status set_wait(void *target, struct sf_span value)
 static enum sf_status set_partitions(void *target, struct sf_span value)
 {
     uint64_t count = 0;
-    if (!sf_parse_u64(value, &count) || count < 1 || count > SF_PARTS_MAX)
+    if (!sf_parse_u64(value, &count) || count < 1 || count > SF_PARTITIONS_MAX)
         return SF_INVALID;
     ((struct sf_cli *)target)->partitions = (unsigned)count;
     return SF_OK;

@@ -4,22 +4,22 @@
 
 #include "client/cli/cli.h"
 
-typedef enum sf_status sf_command_function(struct sf_cli *cli, struct sf_error *error);
+typedef enum sf_status sf_cli_command(struct sf_cli *cli, struct sf_error *error);
 
 /* keywords.c */
-sf_command_function sf_run_lookup, sf_run_add, sf_run_remove, sf_run_count;
-/* sieve.c */
-sf_command_function sf_run_grep, sf_run_uniq;
+sf_cli_command sf_cli_lookup, sf_cli_add, sf_cli_remove, sf_cli_count;
+/* grep_uniq.c */
+sf_cli_command sf_cli_grep, sf_cli_uniq;
 /* load.c */
-sf_command_function sf_run_load, sf_run_parse;
+sf_cli_command sf_cli_load, sf_cli_parse;
 /* files.c */
-sf_command_function sf_run_build, sf_run_export, sf_run_import;
+sf_cli_command sf_cli_build, sf_cli_export, sf_cli_import;
 /* backup.c */
-sf_command_function sf_run_backup;
+sf_cli_command sf_cli_backup;
 /* squid.c */
-sf_command_function sf_run_squid_helper;
+sf_cli_command sf_cli_squid_helper;
 /* verbs.c */
-sf_command_function sf_run_verb, sf_run_verb_with_options, sf_run_which, sf_run_list, sf_run_info,
-    sf_run_stats;
+sf_cli_command sf_cli_verb, sf_cli_verb_with_options, sf_cli_which, sf_cli_list, sf_cli_info,
+    sf_cli_stats;
 
 #endif

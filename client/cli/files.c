@@ -132,7 +132,7 @@ static enum sf_status judge_empty(void *context, size_t index, uint64_t keywords
     return SF_OK;
 }
 
-enum sf_status sf_run_build(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
 {
     if (cli->output == NULL)
         return SF_FAIL(error, SF_INVALID, "build needs -o OUT.sepf");
@@ -178,7 +178,7 @@ static enum sf_status download(struct sf_cli *cli, struct sf_sepf_decoder *check
         enum sf_status status = sf_link_call(&cli->link, "export", cli->args[0], NULL, 0, error);
         if (status != SF_OK)
             return status;
-        struct sf_span piece = sf_reply_text(&cli->link.reply, 0);
+        struct sf_span piece = sf_response_text(&cli->link.reply, 0);
         struct sf_filter *none = NULL;
         status = piece.len > 0 ? sf_sepf_decode(checker, piece, error)
                                : sf_sepf_finish(checker, &none, error);
@@ -196,7 +196,7 @@ static enum sf_status download(struct sf_cli *cli, struct sf_sepf_decoder *check
     }
 }
 
-enum sf_status sf_run_export(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_export(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_sepf_decoder *checker = NULL;
     enum sf_status status = sf_explain(error, sf_sepf_checker_new(&checker));
@@ -208,7 +208,7 @@ enum sf_status sf_run_export(struct sf_cli *cli, struct sf_error *error)
     return end_output(cli, status, error);
 }
 
-enum sf_status sf_run_import(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
 {
     const char *name = cli->args[0];
     const char *path = cli->args[1];

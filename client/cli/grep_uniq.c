@@ -7,151 +7,153 @@
 
 #include <inttypes.h>
 
-struct sieve {
+struct selector {
     struct sf_cli *cli;
     struct sf_target target;
     bool is_uniq;
     uint64_t selected;
     uint64_t unusable; /* lines that uniq could not add */
-    struct sf_lines lines;
+    struct sf_line_reader lines;
     uint64_t results[SF_TARGET_BATCH];
     struct sf_match_scratch scratch;
 };
 
 /* The reply that a counted filter gives to uniq has no word for INVALID, so the lines that its
  * match cannot take are found here. */
-static enum sf_status add_if_absent(struct sieve *sieve, struct sf_error *error)
+static enum sf_status add_if_absent(struct selector *selector, struct sf_error *error)
 {
-    const struct sf_lines *lines = &sieve->lines;
-    const struct sf_filter_options *options = &sieve->target.options;
+    const struct sf_line_reader *lines = &selector->lines;
+    const struct sf_filter_options *options = &selector->target.options;
     enum sf_status status = SF_OK;
     for (size_t first = 0, end = 0; status == SF_OK && first < lines->count; first = end + 1) {
         struct sf_span normal;
         end = options->counted ? first : lines->count;
         while (end < lines->count &&
-               (status = sf_match_normalise(options->match, lines->text[end], &sieve->scratch,
+               (status = sf_match_normalise(options->match, lines->text[end], &selector->scratch,
                                             &normal)) == SF_OK)
             end++;
         if (status == SF_NO_MEMORY)
             return sf_explain(error, status);
         if (end < lines->count)
-            sieve->results[end] = SF_RESULT_INVALID;
-        status = sf_target_run(&sieve->target, SF_ADD_IF_ABSENT, lines->text + first, end - first,
-                               sieve->results + first, error);
+            selector->results[end] = SF_RESULT_INVALID;
+        status = sf_target_run(&selector->target, SF_ADD_IF_ABSENT, lines->text + first,
+                               end - first, selector->results + first, error);
     }
     return status;
 }
 
-static enum sf_status judge(struct sieve *sieve, struct sf_error *error)
+static enum sf_status judge(struct selector *selector, struct sf_error *error)
 {
-    const struct sf_lines *lines = &sieve->lines;
+    const struct sf_line_reader *lines = &selector->lines;
     if (lines->overlong) {
-        sieve->results[0] = SF_RESULT_INVALID;
+        selector->results[0] = SF_RESULT_INVALID;
         return SF_OK;
     }
-    if (sieve->is_uniq)
-        return add_if_absent(sieve, error);
-    return sf_target_run(&sieve->target, SF_LOOKUP, lines->text, lines->count, sieve->results,
+    if (selector->is_uniq)
+        return add_if_absent(selector, error);
+    return sf_target_run(&selector->target, SF_LOOKUP, lines->text, lines->count, selector->results,
                          error);
 }
 
-static void note_unusable(struct sieve *sieve, size_t index)
+static void note_unusable(struct selector *selector, size_t index)
 {
-    const struct sf_lines *lines = &sieve->lines;
-    if (lines->unfinished || sieve->unusable++ > 0)
+    const struct sf_line_reader *lines = &selector->lines;
+    if (lines->unfinished || selector->unusable++ > 0)
         return;
     sf_console_say("warning: %s: line %" PRIu64 " is %s%s, so it is printed and not added",
                    lines->path, lines->number + index, lines->overlong ? "over 64 KiB" : "not ",
-                   lines->overlong ? "" : sf_match_kinds[sieve->target.options.match]->expects);
+                   lines->overlong ? "" : sf_match_kinds[selector->target.options.match]->expects);
 }
 
-static void pass(struct sieve *sieve, struct sf_span line)
+static void pass(struct selector *selector, struct sf_span line)
 {
-    bool whole = !sieve->lines.unfinished;
-    sieve->selected += whole;
-    if (sieve->cli->count)
+    bool whole = !selector->lines.unfinished;
+    selector->selected += whole;
+    if (selector->cli->count)
         return;
-    sf_buffer_add(&sieve->cli->out, line.ptr, line.len);
+    sf_buffer_add(&selector->cli->out, line.ptr, line.len);
     if (whole && (line.len == 0 || line.ptr[line.len - 1] != '\n'))
-        sf_buffer_text(&sieve->cli->out, "\n");
+        sf_buffer_text(&selector->cli->out, "\n");
 }
 
-static enum sf_status sift_batch(struct sieve *sieve, struct sf_error *error)
+static enum sf_status select_batch(struct selector *selector, struct sf_error *error)
 {
-    const struct sf_lines *lines = &sieve->lines;
+    const struct sf_line_reader *lines = &selector->lines;
     for (size_t i = 0; i < lines->count; i++)
-        sieve->results[i] = SF_RESULT_UNKNOWN;
-    enum sf_status status = judge(sieve, error);
-    if (status != SF_OK && !sieve->is_uniq)
+        selector->results[i] = SF_RESULT_UNKNOWN;
+    enum sf_status status = judge(selector, error);
+    if (status != SF_OK && !selector->is_uniq)
         return status;
 
     /* grep stops at the first line without an answer. uniq goes through the batch, since it has
      * added the lines that have one, and would never print them again. */
     size_t unanswered = lines->count;
-    for (size_t i = 0; i < lines->count && (sieve->is_uniq || i < unanswered); i++) {
-        uint64_t result = sieve->results[i];
-        bool unusable = sieve->is_uniq && result == SF_RESULT_INVALID;
+    for (size_t i = 0; i < lines->count && (selector->is_uniq || i < unanswered); i++) {
+        uint64_t result = selector->results[i];
+        bool unusable = selector->is_uniq && result == SF_RESULT_INVALID;
         if (unusable)
-            note_unusable(sieve, i);
+            note_unusable(selector, i);
         if (result == SF_RESULT_UNKNOWN)
             unanswered = SF_MIN(unanswered, i);
-        else if (unusable || sf_result_is_hit(result) != sieve->cli->invert)
-            pass(sieve, lines->raw[i]);
+        else if (unusable || sf_result_is_hit(result) != selector->cli->invert)
+            pass(selector, lines->raw[i]);
     }
     if (unanswered == lines->count)
-        return status == SF_OK ? sf_console_flush(&sieve->cli->out, error) : status;
+        return status == SF_OK ? sf_console_flush(&selector->cli->out, error) : status;
     return SF_FAIL(error, SF_IO, "%s: no answer for line %" PRIu64 ": %s", lines->path,
                    lines->number + unanswered,
-                   status == SF_OK ? sieve->target.unknown.message : error->message);
+                   status == SF_OK ? selector->target.unknown.message : error->message);
 }
 
-static enum sf_status sift_file(struct sieve *sieve, const char *path, struct sf_error *error)
+static enum sf_status select_file(struct selector *selector, const char *path,
+                                  struct sf_error *error)
 {
-    struct sf_lines *lines = &sieve->lines;
-    enum sf_status status = sf_lines_open(lines, path, error);
-    while (status == SF_OK && (status = sf_lines_next(lines, error)) == SF_OK && lines->count > 0)
-        status = sift_batch(sieve, error);
-    sf_lines_close(lines);
+    struct sf_line_reader *lines = &selector->lines;
+    enum sf_status status = sf_line_reader_open(lines, path, error);
+    while (status == SF_OK && (status = sf_line_reader_next(lines, error)) == SF_OK &&
+           lines->count > 0)
+        status = select_batch(selector, error);
+    sf_line_reader_close(lines);
     return status;
 }
 
 static enum sf_status run(struct sf_cli *cli, bool is_uniq, struct sf_error *error)
 {
-    struct sieve *sieve = sf_calloc(1, sizeof *sieve);
-    if (sieve == NULL)
+    struct selector *selector = sf_calloc(1, sizeof *selector);
+    if (selector == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    sieve->cli = cli;
-    sieve->is_uniq = is_uniq;
+    selector->cli = cli;
+    selector->is_uniq = is_uniq;
     /* Lines that were added and not printed would never be printed. */
     if (is_uniq)
         sf_console_catch_signals();
 
     enum sf_status status = sf_target_open(
-        &sieve->target, cli, is_uniq ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
+        &selector->target, cli, is_uniq ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
     if (status == SF_OK && is_uniq)
-        status = sf_target_provide(&sieve->target, &cli->options, error);
+        status = sf_target_provide(&selector->target, &cli->options, error);
     if (status == SF_OK && cli->arg_count == 1)
-        status = sift_file(sieve, "-", error);
+        status = select_file(selector, "-", error);
     for (size_t i = 1; status == SF_OK && i < cli->arg_count; i++)
-        status = sift_file(sieve, cli->args[i], error);
+        status = select_file(selector, cli->args[i], error);
 
-    if (sieve->unusable > 1)
+    if (selector->unusable > 1)
         sf_console_say("warning: %" PRIu64 " lines in all were printed and not added",
-                       sieve->unusable);
+                       selector->unusable);
     if (status == SF_OK && cli->count)
-        sf_buffer_printf(&cli->out, "%" PRIu64 "\n", sieve->selected);
-    cli->found_nothing = !is_uniq && sieve->selected == 0;
-    sf_target_close(&sieve->target);
-    free(sieve);
+        sf_buffer_printf(&cli->out, "%" PRIu64 "\n", selector->selected);
+    cli->found_nothing = !is_uniq && selector->selected == 0;
+    sf_target_close(&selector->target);
+    free(selector);
     return status;
 }
 
-enum sf_status sf_run_grep(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_grep(struct sf_cli *cli, struct sf_error *error)
 {
     return run(cli, false, error);
 }
 
-enum sf_status sf_run_uniq(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_uniq(struct sf_cli *cli, struct sf_error *error)
 {
     return run(cli, true, error);
 }

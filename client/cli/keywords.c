@@ -16,7 +16,7 @@ struct asker {
     /* The first keyword that failed. It fails the command, once the others have their answers. */
     enum sf_status verdict;
     struct sf_error complaint;
-    struct sf_lines lines;
+    struct sf_line_reader lines;
     struct sf_span arguments[SF_TARGET_BATCH];
     uint64_t results[SF_TARGET_BATCH];
 };
@@ -35,7 +35,7 @@ static void print_result(struct sf_buffer *out, enum sf_action action, uint64_t 
     };
     if (result == SF_RESULT_UNKNOWN)
         sf_buffer_text(out, "ERR\n");
-    else if (action == SF_TALLY)
+    else if (action == SF_LOOKUP_COUNT)
         sf_buffer_printf(out, "%" PRIu64 "\n", sf_result_is_hit(result) ? result : 0);
     else
         sf_buffer_printf(out, "%s\n", words[action][result == SF_RESULT_INVALID ? 2 : result != 0]);
@@ -58,7 +58,7 @@ static enum sf_status judge(struct asker *asker, struct sf_span keyword, uint64_
 static enum sf_status answer(struct asker *asker, const struct sf_span *keywords, size_t n,
                              struct sf_error *error)
 {
-    const struct sf_lines *lines = &asker->lines;
+    const struct sf_line_reader *lines = &asker->lines;
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < n; i++)
         asker->results[i] = SF_RESULT_UNKNOWN;
@@ -102,7 +102,7 @@ static enum sf_status answer_arguments(struct asker *asker, struct sf_error *err
 /* `load` would read such a line otherwise, so `remove` would miss what that added. */
 static void warn_of_blanks(struct asker *asker)
 {
-    const struct sf_lines *lines = &asker->lines;
+    const struct sf_line_reader *lines = &asker->lines;
     for (size_t i = 0; i < lines->count && !asker->warned; i++) {
         struct sf_span text = lines->text[i];
         asker->warned = text.len == 0 || sf_text_trim(text).len < text.len ||
@@ -116,9 +116,10 @@ static void warn_of_blanks(struct asker *asker)
 
 static enum sf_status answer_lines(struct asker *asker, struct sf_error *error)
 {
-    struct sf_lines *lines = &asker->lines;
+    struct sf_line_reader *lines = &asker->lines;
     enum sf_status status = SF_OK;
-    while (status == SF_OK && (status = sf_lines_next(lines, error)) == SF_OK && lines->count > 0) {
+    while (status == SF_OK && (status = sf_line_reader_next(lines, error)) == SF_OK &&
+           lines->count > 0) {
         if (!lines->overlong)
             warn_of_blanks(asker);
         if (!lines->unfinished)
@@ -151,7 +152,7 @@ static enum sf_status ask(struct asker *asker, struct sf_error *error)
     bool adding = asker->action == SF_ADD;
     enum sf_status status = check_arguments(cli, error);
     if (status == SF_OK && cli->from != NULL)
-        status = sf_lines_open(&asker->lines, cli->from, error);
+        status = sf_line_reader_open(&asker->lines, cli->from, error);
     if (status == SF_OK)
         status = sf_target_open(&asker->target, cli,
                                 adding ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
@@ -182,27 +183,27 @@ static enum sf_status run(struct sf_cli *cli, enum sf_action action, struct sf_e
     enum sf_status status = ask(asker, error);
     cli->found_nothing = action == SF_LOOKUP && !asker->any_hit;
     sf_target_close(&asker->target);
-    sf_lines_close(&asker->lines);
+    sf_line_reader_close(&asker->lines);
     free(asker);
     return status;
 }
 
-enum sf_status sf_run_lookup(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_lookup(struct sf_cli *cli, struct sf_error *error)
 {
     return run(cli, SF_LOOKUP, error);
 }
 
-enum sf_status sf_run_add(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_add(struct sf_cli *cli, struct sf_error *error)
 {
     return run(cli, SF_ADD, error);
 }
 
-enum sf_status sf_run_remove(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_remove(struct sf_cli *cli, struct sf_error *error)
 {
     return run(cli, SF_REMOVE, error);
 }
 
-enum sf_status sf_run_count(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_count(struct sf_cli *cli, struct sf_error *error)
 {
-    return run(cli, SF_TALLY, error);
+    return run(cli, SF_LOOKUP_COUNT, error);
 }

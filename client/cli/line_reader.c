@@ -10,14 +10,15 @@
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 
-enum sf_status sf_lines_open(struct sf_lines *lines, const char *path, struct sf_error *error)
+enum sf_status sf_line_reader_open(struct sf_line_reader *lines, const char *path,
+                                   struct sf_error *error)
 {
     memset(lines, 0, sizeof *lines);
     lines->path = strcmp(path, "-") == 0 ? "standard input" : path;
     return sf_console_open(&lines->fd, path, error);
 }
 
-void sf_lines_close(struct sf_lines *lines)
+void sf_line_reader_close(struct sf_line_reader *lines)
 {
     sf_console_close(lines->fd);
 }
@@ -34,7 +35,7 @@ static struct sf_span text_of(struct sf_span line, bool is_first)
     return line;
 }
 
-static void cut_batch(struct sf_lines *lines)
+static void cut_batch(struct sf_line_reader *lines)
 {
     lines->overlong = false;
     while (lines->count < SF_TARGET_BATCH && !lines->overlong) {
@@ -62,7 +63,7 @@ static void cut_batch(struct sf_lines *lines)
 
 /* load takes these as they are. Here their bytes would match nothing, and nothing would show why.
  */
-static enum sf_status screen(const struct sf_lines *lines, struct sf_error *error)
+static enum sf_status screen(const struct sf_line_reader *lines, struct sf_error *error)
 {
     struct sf_span first = lines->raw[0];
     const char *packing = sf_stream_packing(first);
@@ -75,7 +76,7 @@ static enum sf_status screen(const struct sf_lines *lines, struct sf_error *erro
     return SF_OK;
 }
 
-enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error)
+enum sf_status sf_line_reader_next(struct sf_line_reader *lines, struct sf_error *error)
 {
     bool at_start = lines->number == 0;
     lines->count = 0;

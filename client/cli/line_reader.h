@@ -5,7 +5,7 @@
 #include "client/cli/target.h"
 
 /* It is large: keep it off the stack. */
-struct sf_lines {
+struct sf_line_reader {
     int fd;
     const char *path;
 
@@ -24,11 +24,12 @@ struct sf_lines {
 };
 
 /* "-" is standard input. Close it even after a failure. */
-enum sf_status sf_lines_open(struct sf_lines *lines, const char *path, struct sf_error *error);
-void sf_lines_close(struct sf_lines *lines);
+enum sf_status sf_line_reader_open(struct sf_line_reader *lines, const char *path,
+                                   struct sf_error *error);
+void sf_line_reader_close(struct sf_line_reader *lines);
 
 /* Waits only while it has no whole line. The count is 0 at the end. Input that starts as
  * compressed data or as UTF-16 is SF_INVALID. It fails once the program is interrupted. */
-enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error);
+enum sf_status sf_line_reader_next(struct sf_line_reader *lines, struct sf_error *error);
 
 #endif

@@ -37,7 +37,7 @@ static enum sf_status dial(struct sf_link *link, struct sf_error *error)
     if (link->context->err != 0)
         return SF_FAIL(error, SF_IO, "cannot connect to %s: %s (is sepfilterd running there?)",
                        link->address, link->context->errstr);
-    return sf_explain(error, sf_reply_start(&link->reply));
+    return sf_explain(error, sf_response_start(&link->reply));
 }
 
 static enum sf_status keep_dialling(struct sf_link *link, struct sf_error *error)
@@ -72,7 +72,7 @@ void sf_link_close(struct sf_link *link)
     if (link->context != NULL)
         redisFree(link->context);
     sf_buffer_free(&link->unsent);
-    sf_reply_free(&link->reply);
+    sf_response_free(&link->reply);
     link->context = NULL;
     link->ended = false;
 }
@@ -132,7 +132,8 @@ static enum sf_status await(struct sf_link *link, short events, struct sf_error 
     char bytes[64 << 10];
     ssize_t got = recv(socket.fd, bytes, sizeof bytes, MSG_DONTWAIT);
     if (got > 0)
-        return sf_explain(error, sf_reply_feed(&link->reply, (struct sf_span){bytes, (size_t)got}));
+        return sf_explain(error,
+                          sf_response_feed(&link->reply, (struct sf_span){bytes, (size_t)got}));
     link->ended = got == 0 || (errno != EAGAIN && errno != EINTR);
     return SF_OK;
 }
@@ -172,12 +173,12 @@ enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error)
 {
     enum sf_status status = sf_link_flush(link, error);
     for (bool whole = false; status == SF_OK; status = await(link, 0, error)) {
-        status = sf_reply_parse(&link->reply, &whole);
+        status = sf_response_parse(&link->reply, &whole);
         if (status != SF_OK)
             return status == SF_CORRUPT ? sf_link_unexpected(link, error)
                                         : sf_explain(error, status);
         if (whole && link->reply.items[0].kind == SF_ITEM_ERROR)
-            return pass_on_refusal(sf_reply_text(&link->reply, 0), error);
+            return pass_on_refusal(sf_response_text(&link->reply, 0), error);
         if (whole)
             return SF_OK;
         if (link->ended)
@@ -202,7 +203,7 @@ bool sf_link_changed_nothing(const struct sf_link *link)
 {
     static const enum sf_code harmless[] = {SF_ERR_BAD_REQUEST, SF_ERR_NO_SUCH_FILTER,
                                             SF_ERR_NO_MEMORY, SF_ERR_DENIED, SF_ERR_BAD_LIST};
-    struct sf_span text = sf_reply_text(&link->reply, 0);
+    struct sf_span text = sf_response_text(&link->reply, 0);
     struct sf_span kind = sf_span_word(&text), code = sf_span_word(&text);
     for (size_t i = 0; i < SF_COUNT(harmless); i++)
         if (sf_span_is(code, sf_code_name(harmless[i])))

@@ -14,7 +14,7 @@ struct sf_link {
     struct redisContext *context;
     struct sf_buffer unsent;
     bool ended; /* the peer sends no more */
-    struct sf_reply reply;
+    struct sf_response reply;
 };
 
 /* Connects and authenticates, unless that is done. A link that was closed can be opened again. */

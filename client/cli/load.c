@@ -86,7 +86,7 @@ static enum sf_status send_keywords(void *context, const struct sf_list *list, s
                                     struct sf_error *error)
 {
     struct load *load = context;
-    enum sf_status status = sf_target_pour(&load->target, load->keywords, count, error);
+    enum sf_status status = sf_target_send(&load->target, load->keywords, count, error);
     sf_console_progress(load->lists.keywords + count, "keywords", sf_list_progress(list));
     return status;
 }
@@ -95,7 +95,7 @@ static enum sf_status fill(struct load *load, struct sf_error *error)
 {
     struct sf_list_sink sink = {load->keywords, SF_COUNT(load->keywords), send_keywords, false};
     enum sf_status status = sf_list_set_read(&load->lists, &sink, error);
-    /* After a failure too, so that the tally holds all that the daemon took. */
+    /* After a failure too, so that the totals holds all that the daemon took. */
     enum sf_status drained = sf_target_drain(&load->target, status == SF_OK ? error : NULL);
     return status == SF_OK ? drained : status;
 }
@@ -156,7 +156,7 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     struct sf_filter_options options = filling_options(load);
     enum sf_status status = SF_OK;
     if (target->parts != NULL)
-        status = sf_parts_check(target->parts, load->cli->repair, error);
+        status = sf_partitions_check(target->parts, load->cli->repair, error);
     /* A list can be refused at its last line, and adds cannot be taken back. So whatever can be
      * read twice is read once before anything is sent. */
     struct sf_list_sink rehearsal = {load->keywords, SF_COUNT(load->keywords), count_checked, true};
@@ -169,7 +169,7 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
 
     status = fill(load, error);
     if (status == SF_OK && load->cli->repair)
-        status = sf_parts_mark(target->parts, load->options.match, error);
+        status = sf_partitions_mark(target->parts, load->options.match, error);
     else if (status == SF_OK)
         status = fit(load, error);
     if (status != SF_OK)
@@ -229,13 +229,13 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
 
 static void summarise(const struct load *load)
 {
-    const struct sf_tally *tally = &load->target.tally;
+    const struct sf_totals *totals = &load->target.totals;
     sf_buffer_printf(&load->cli->out,
                      load->cli->json ? "{\"read\":%" PRIu64 ",\"added\":%" PRIu64
                                        ",\"already_present\":%" PRIu64 "}\n"
                                      : "%" PRIu64 " read, %" PRIu64 " added, %" PRIu64
                                        " already present\n",
-                     load->lists.keywords, tally->hits, tally->acknowledged - tally->hits);
+                     load->lists.keywords, totals->hits, totals->acknowledged - totals->hits);
 }
 
 static enum sf_status run_load(struct load *load, struct sf_error *error)
@@ -315,12 +315,12 @@ static enum sf_status run(struct sf_cli *cli, size_t first_path,
     return status;
 }
 
-enum sf_status sf_run_load(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_load(struct sf_cli *cli, struct sf_error *error)
 {
     return run(cli, 1, run_load, error);
 }
 
-enum sf_status sf_run_parse(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_parse(struct sf_cli *cli, struct sf_error *error)
 {
     return run(cli, 0, run_parse, error);
 }

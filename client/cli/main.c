@@ -12,7 +12,7 @@ enum { OWN_FLAGS, FILTER_FLAGS, LIST_FLAGS, FLAG_GROUPS };
 
 struct command {
     const char *name;
-    sf_command_function *run;
+    sf_cli_command *run;
     unsigned flags[FLAG_GROUPS]; /* a bit for each row that it takes */
     /* As in struct sf_verb. Without `arguments` and a `summary`, the verb of this name has all. */
     int least, most;
@@ -26,55 +26,55 @@ struct command {
 #define READER (FLAG(OFFLINE) | FLAG(PARTITIONS))
 #define WRITER (FLAG(PARTITIONS) | FLAG(FROM))
 
-static sf_command_function run_help;
+static sf_cli_command run_help;
 
 /* clang-format off */
 static const struct command commands[] = {
-    {"load", sf_run_load,
+    {"load", sf_cli_load,
      {FLAG(REPLACE) | FLAG(PARTITIONS) | FLAG(REPAIR) | FLAG(JSON) | FLAG(QUIET), ALL, ALL},
      2, SF_ANY, "FILTER FILE...", "add the keywords of lists, or of a .sepf file"},
-    {"lookup", sf_run_lookup, {READER | FLAG(FROM)},
+    {"lookup", sf_cli_lookup, {READER | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "YES or NO for each keyword"},
-    {"add", sf_run_add, {WRITER, ALL},
+    {"add", sf_cli_add, {WRITER, ALL},
      2, SF_ANY, "FILTER KEYWORD...", "ADDED or EXISTS for each; creates a missing filter"},
-    {"remove", sf_run_remove, {WRITER},
+    {"remove", sf_cli_remove, {WRITER},
      2, SF_ANY, "FILTER KEYWORD...", "REMOVED or ABSENT for each"},
-    {"count", sf_run_count, {FLAG(OFFLINE) | FLAG(FROM)},
+    {"count", sf_cli_count, {FLAG(OFFLINE) | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "how many adds of each a counted filter holds"},
-    {"grep", sf_run_grep, {READER | FLAG(INVERT) | FLAG(COUNT)},
+    {"grep", sf_cli_grep, {READER | FLAG(INVERT) | FLAG(COUNT)},
      1, SF_ANY, "FILTER [FILE...]", "print the lines that are in the filter"},
-    {"uniq", sf_run_uniq, {0, ALL},
+    {"uniq", sf_cli_uniq, {0, ALL},
      1, SF_ANY, "FILTER [FILE...]", "print the lines not seen before, and add them"},
-    {"parse", sf_run_parse, {FLAG(QUIET), ALL, ALL},
+    {"parse", sf_cli_parse, {FLAG(QUIET), ALL, ALL},
      1, SF_ANY, "FILE...", "print the keywords that a load would take"},
-    {"build", sf_run_build, {FLAG(OUTPUT) | FLAG(QUIET), ALL, ALL},
+    {"build", sf_cli_build, {FLAG(OUTPUT) | FLAG(QUIET), ALL, ALL},
      1, SF_ANY, "-o OUT.sepf FILE...", "make a filter file out of lists and .sepf files"},
-    {"export", sf_run_export, {0},
+    {"export", sf_cli_export, {0},
      2, 2, "FILTER OUT.sepf", "write a daemon's filter to a file"},
-    {"import", sf_run_import, {0},
+    {"import", sf_cli_import, {0},
      2, 2, "FILTER IN.sepf", "swap a file in as a daemon's filter"},
-    {"backup", sf_run_backup, {FLAG(JSON)},
+    {"backup", sf_cli_backup, {FLAG(JSON)},
      1, 1, "DIR", "copy all that the daemon keeps to a new data directory"},
-    {"squid-helper", sf_run_squid_helper, {READER | FLAG(CONCURRENCY)},
+    {"squid-helper", sf_cli_squid_helper, {READER | FLAG(CONCURRENCY)},
      1, 1, "FILTER", "serve as Squid's external ACL helper"},
-    {.name = "which",   .run = sf_run_which, .flags = {FLAG(JSON)}},
-    {.name = "list",    .run = sf_run_list,  .flags = {FLAG(JSON)}},
-    {.name = "info",    .run = sf_run_info,  .flags = {FLAG(JSON) | FLAG(OFFLINE)}},
-    {.name = "stats",   .run = sf_run_stats, .flags = {FLAG(JSON)}},
-    {.name = "create",  .run = sf_run_verb_with_options, .flags = {0, ALL}},
-    {"trim", sf_run_verb_with_options, {0, 1U << SF_OPTION_ERROR},
+    {.name = "which",   .run = sf_cli_which, .flags = {FLAG(JSON)}},
+    {.name = "list",    .run = sf_cli_list,  .flags = {FLAG(JSON)}},
+    {.name = "info",    .run = sf_cli_info,  .flags = {FLAG(JSON) | FLAG(OFFLINE)}},
+    {.name = "stats",   .run = sf_cli_stats, .flags = {FLAG(JSON)}},
+    {.name = "create",  .run = sf_cli_verb_with_options, .flags = {0, ALL}},
+    {"trim", sf_cli_verb_with_options, {0, 1U << SF_OPTION_ERROR},
      1, 2, "FILTER error=E", NULL},
-    {.name = "drop",    .run = sf_run_verb},
-    {.name = "clear",   .run = sf_run_verb},
-    {.name = "rename",  .run = sf_run_verb},
-    {.name = "merge",   .run = sf_run_verb},
-    {.name = "reload",  .run = sf_run_verb},
-    {.name = "revert",  .run = sf_run_verb},
-    {.name = "save",    .run = sf_run_verb},
-    {.name = "mlookup", .run = sf_run_lookup, .flags = {READER | FLAG(FROM)}},
-    {.name = "madd",    .run = sf_run_add,    .flags = {WRITER, ALL}},
-    {.name = "mremove", .run = sf_run_remove, .flags = {WRITER}},
-    {.name = "ping",    .run = sf_run_verb},
+    {.name = "drop",    .run = sf_cli_verb},
+    {.name = "clear",   .run = sf_cli_verb},
+    {.name = "rename",  .run = sf_cli_verb},
+    {.name = "merge",   .run = sf_cli_verb},
+    {.name = "reload",  .run = sf_cli_verb},
+    {.name = "revert",  .run = sf_cli_verb},
+    {.name = "save",    .run = sf_cli_verb},
+    {.name = "mlookup", .run = sf_cli_lookup, .flags = {READER | FLAG(FROM)}},
+    {.name = "madd",    .run = sf_cli_add,    .flags = {WRITER, ALL}},
+    {.name = "mremove", .run = sf_cli_remove, .flags = {WRITER}},
+    {.name = "ping",    .run = sf_cli_verb},
     {"help", run_help, {0},
      0, 1, "[COMMAND]", "this text, or the options of one command"},
 };

@@ -7,12 +7,12 @@
 #include <stdio.h>
 #include <xxhash.h>
 
-/* A mark names a match, or says that the part is being refilled. */
+/* A marker names a match, or says that the part is being refilled. */
 enum { REFILLING = SF_MATCH_COUNT, NONE = -1 };
 
 struct part {
     char name[SF_NAME_MAX + 1];
-    int mark; /* or NONE */
+    int marker; /* or NONE */
     bool empty;
     size_t first, end; /* its stretch of the batch's sorted names */
 };
@@ -24,7 +24,7 @@ struct question {
     unsigned part;
 };
 
-struct sf_parts {
+struct sf_partitions {
     struct sf_link *link;
     unsigned count;
     int match; /* or NONE */
@@ -38,25 +38,25 @@ struct sf_parts {
     struct part part[];
 };
 
-struct mark_text {
+struct marker_text {
     char text[64];
 };
 
 /* The line break keeps it apart from anything that a list of lines can hold. */
-static struct sf_span spell(const struct sf_parts *parts, unsigned index, int mark,
-                            struct mark_text *room)
+static struct sf_span spell(const struct sf_partitions *parts, unsigned index, int marker,
+                            struct marker_text *room)
 {
-    snprintf(
-        room->text, sizeof room->text, "sepfilter part %u/%u\n%s%s", index, parts->count,
-        mark == REFILLING ? "refilling" : "match=", mark == REFILLING ? "" : sf_match_names[mark]);
+    snprintf(room->text, sizeof room->text, "sepfilter part %u/%u\n%s%s", index, parts->count,
+             marker == REFILLING ? "refilling" : "match=",
+             marker == REFILLING ? "" : sf_match_names[marker]);
     return sf_span_of(room->text);
 }
 
 /* The reply about a part: one integer, or an array of that many. SF_INVALID: the part is down. */
-static enum sf_status receive(struct sf_parts *parts, const struct part *part, size_t array_length,
-                              struct sf_error *error)
+static enum sf_status receive(struct sf_partitions *parts, const struct part *part,
+                              size_t array_length, struct sf_error *error)
 {
-    const struct sf_reply *reply = &parts->link->reply;
+    const struct sf_response *reply = &parts->link->reply;
     enum sf_status status = sf_link_receive(parts->link, error);
     if (status == SF_INVALID)
         sf_error_prefix(error, "part %s", sf_quote(sf_span_of(part->name)).text);
@@ -64,7 +64,7 @@ static enum sf_status receive(struct sf_parts *parts, const struct part *part, s
         return status;
     size_t length = 0;
     bool fits = array_length == 0 ? reply->items[0].kind == SF_ITEM_INTEGER
-                                  : sf_reply_is_array(reply, 0, SF_ITEM_INTEGER, &length);
+                                  : sf_response_is_array(reply, 0, SF_ITEM_INTEGER, &length);
     return fits && length == array_length ? SF_OK : sf_link_unexpected(parts->link, error);
 }
 
@@ -74,18 +74,18 @@ static enum sf_status lost(const struct part *part, struct sf_error *error)
                    sf_quote(sf_span_of(part->name)).text);
 }
 
-/* ---- The marks ---- */
+/* ---- The markers ---- */
 
-static enum sf_status receive_survey(struct sf_parts *parts, struct part *part,
+static enum sf_status receive_survey(struct sf_partitions *parts, struct part *part,
                                      struct sf_error *error)
 {
-    const struct sf_reply *reply = &parts->link->reply;
-    part->mark = NONE;
+    const struct sf_response *reply = &parts->link->reply;
+    part->marker = NONE;
     enum sf_status status = receive(parts, part, SF_MATCH_COUNT, error);
     for (int match = 0; status == SF_OK && match < SF_MATCH_COUNT; match++)
         if (reply->items[1 + match].number == 1 &&
             (parts->match == NONE || parts->match == match)) {
-            parts->match = part->mark = match;
+            parts->match = part->marker = match;
         }
     if (status != SF_OK && status != SF_INVALID)
         return status;
@@ -94,13 +94,13 @@ static enum sf_status receive_survey(struct sf_parts *parts, struct part *part,
     return sized != SF_OK ? sized : status;
 }
 
-static enum sf_status survey(struct sf_parts *parts, struct sf_error *error)
+static enum sf_status survey(struct sf_partitions *parts, struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
-        struct mark_text marks[SF_MATCH_COUNT];
+        struct marker_text markers[SF_MATCH_COUNT];
         struct sf_span words[SF_MATCH_COUNT];
         for (int match = 0; match < SF_MATCH_COUNT; match++)
-            words[match] = spell(parts, i, match, &marks[match]);
+            words[match] = spell(parts, i, match, &markers[match]);
         sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, SF_MATCH_COUNT);
         sf_link_queue(parts->link, "SCARD", parts->part[i].name, NULL, 0);
     }
@@ -124,10 +124,11 @@ static enum sf_status survey(struct sf_parts *parts, struct sf_error *error)
     return SF_OK;
 }
 
-enum sf_status sf_parts_open(struct sf_parts **opened, struct sf_link *link, const char *name,
-                             unsigned count, struct sf_error *error)
+enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link *link,
+                                  const char *name, unsigned count, struct sf_error *error)
 {
-    struct sf_parts *parts = *opened = sf_calloc(1, sizeof *parts + count * sizeof(struct part));
+    struct sf_partitions *parts = *opened =
+        sf_calloc(1, sizeof *parts + count * sizeof(struct part));
     if (parts == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     parts->link = link;
@@ -142,7 +143,7 @@ enum sf_status sf_parts_open(struct sf_parts **opened, struct sf_link *link, con
     return status == SF_OK ? survey(parts, error) : status;
 }
 
-void sf_parts_free(struct sf_parts *parts)
+void sf_partitions_free(struct sf_partitions *parts)
 {
     if (parts == NULL)
         return;
@@ -153,65 +154,67 @@ void sf_parts_free(struct sf_parts *parts)
     free(parts);
 }
 
-bool sf_parts_exist(const struct sf_parts *parts, enum sf_match *match)
+bool sf_partitions_exist(const struct sf_partitions *parts, enum sf_match *match)
 {
     if (parts->match != NONE)
         *match = (enum sf_match)parts->match;
     return parts->match != NONE;
 }
 
-/* Adds or removes `mark` in the parts that are not yet marked with the filter's match. */
-static enum sf_status change_marks(struct sf_parts *parts, const char *verb, int mark,
-                                   struct sf_error *error)
+/* Adds or removes `marker` in the parts that are not yet marked with the filter's match. */
+static enum sf_status change_markers(struct sf_partitions *parts, const char *verb, int marker,
+                                     struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
-        struct mark_text room;
-        struct sf_span word = spell(parts, i, mark, &room);
-        if (parts->part[i].mark != parts->match)
+        struct marker_text room;
+        struct sf_span word = spell(parts, i, marker, &room);
+        if (parts->part[i].marker != parts->match)
             sf_link_queue(parts->link, verb, parts->part[i].name, &word, 1);
     }
     enum sf_status status = SF_OK;
     for (struct part *part = parts->part; part < parts->part + parts->count; part++)
-        if (status == SF_OK && part->mark != parts->match) {
+        if (status == SF_OK && part->marker != parts->match) {
             status = receive(parts, part, 0, error);
-            part->mark = mark;
+            part->marker = marker;
         }
     return status;
 }
 
-enum sf_status sf_parts_check(struct sf_parts *parts, bool repairing, struct sf_error *error)
+enum sf_status sf_partitions_check(struct sf_partitions *parts, bool repairing,
+                                   struct sf_error *error)
 {
     if (parts->any_down)
         return SF_FAIL(error, SF_INVALID, "%s", parts->why_down.message);
     if (repairing)
-        return change_marks(parts, "SADD", REFILLING, error);
+        return change_markers(parts, "SADD", REFILLING, error);
     for (unsigned i = 0; i < parts->count; i++)
-        if (parts->part[i].mark != parts->match)
+        if (parts->part[i].marker != parts->match)
             return lost(&parts->part[i], error);
     return SF_OK;
 }
 
-enum sf_status sf_parts_mark(struct sf_parts *parts, enum sf_match match, struct sf_error *error)
+enum sf_status sf_partitions_mark(struct sf_partitions *parts, enum sf_match match,
+                                  struct sf_error *error)
 {
-    enum sf_status status = change_marks(parts, "SREM", REFILLING, error);
+    enum sf_status status = change_markers(parts, "SREM", REFILLING, error);
     parts->match = (int)match;
-    return status == SF_OK ? change_marks(parts, "SADD", parts->match, error) : status;
+    return status == SF_OK ? change_markers(parts, "SADD", parts->match, error) : status;
 }
 
 /* ---- A batch of keywords ---- */
 
 struct batch {
-    struct sf_parts *parts;
+    struct sf_partitions *parts;
     enum sf_action action;
     struct sf_span *names;
     size_t *owners;
     uint64_t *results;
-    struct sf_tally *tally;
+    struct sf_totals *totals;
 };
 
 static enum sf_status gather_questions(void *context, const struct sf_keys *keys)
 {
-    struct sf_parts *parts = context;
+    struct sf_partitions *parts = context;
     for (size_t i = 0; i < keys->count; i++) {
         struct sf_span key = keys->at[i];
         struct question question = {parts->text.len, key.len, keys->owners[i],
@@ -226,7 +229,7 @@ static enum sf_status gather_questions(void *context, const struct sf_keys *keys
 /* Sorts the names that the keywords give by part, and within a part keeps their order. */
 static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, size_t n)
 {
-    struct sf_parts *parts = batch->parts;
+    struct sf_partitions *parts = batch->parts;
     parts->text.len = parts->questions.len = 0;
     for (unsigned i = 0; i < parts->count; i++)
         parts->part[i].end = 0;
@@ -265,14 +268,14 @@ static size_t portion(const struct batch *batch, const struct part *part, size_t
     return sf_link_portion(batch->names + at, part->end - at);
 }
 
-/* A lookup carries the mark with it. A change is followed by a lookup of the mark alone. */
+/* A lookup carries the marker with it. A change is followed by a lookup of the marker alone. */
 static void queue(const struct batch *batch, unsigned index)
 {
-    struct sf_parts *parts = batch->parts;
+    struct sf_partitions *parts = batch->parts;
     const struct part *part = &parts->part[index];
-    struct mark_text room;
+    struct marker_text room;
     struct sf_span words[1 + SF_LINK_PORTION];
-    words[0] = spell(parts, index, part->mark == REFILLING ? REFILLING : parts->match, &room);
+    words[0] = spell(parts, index, part->marker == REFILLING ? REFILLING : parts->match, &room);
 
     for (size_t at = part->first, n = 0; at < part->end; at += n) {
         n = portion(batch, part, at);
@@ -288,7 +291,7 @@ static void queue(const struct batch *batch, unsigned index)
         sf_link_queue(parts->link, "SMISMEMBER", part->name, words, 1);
 }
 
-static enum sf_status receive_marked(struct sf_parts *parts, const struct part *part, size_t n,
+static enum sf_status receive_marked(struct sf_partitions *parts, const struct part *part, size_t n,
                                      struct sf_error *error)
 {
     enum sf_status status = receive(parts, part, 1 + n, error);
@@ -312,7 +315,7 @@ static enum sf_status give_up(const struct batch *batch, size_t at, size_t n, en
 static enum sf_status collect_lookups(const struct batch *batch, const struct part *part,
                                       struct sf_error *error)
 {
-    const struct sf_reply *reply = &batch->parts->link->reply;
+    const struct sf_response *reply = &batch->parts->link->reply;
     enum sf_status status = SF_OK;
     for (size_t at = part->first, n = 0; status == SF_OK && at < part->end; at += n) {
         n = portion(batch, part, at);
@@ -334,8 +337,8 @@ static enum sf_status collect_changes(const struct batch *batch, const struct pa
         status = receive(batch->parts, part, 0, error);
         if (status == SF_OK) {
             uint64_t changed = (uint64_t)batch->parts->link->reply.items[0].number;
-            batch->tally->acknowledged += n;
-            batch->tally->hits += changed;
+            batch->totals->acknowledged += n;
+            batch->totals->hits += changed;
             if (batch->results != NULL)
                 batch->results[batch->owners[at]] = changed;
         }
@@ -347,11 +350,11 @@ static enum sf_status collect_changes(const struct batch *batch, const struct pa
     return status;
 }
 
-enum sf_status sf_parts_run(struct sf_parts *parts, enum sf_action action,
-                            const struct sf_span *keywords, size_t n, uint64_t *results,
-                            struct sf_tally *tally, struct sf_error *error)
+enum sf_status sf_partitions_run(struct sf_partitions *parts, enum sf_action action,
+                                 const struct sf_span *keywords, size_t n, uint64_t *results,
+                                 struct sf_totals *totals, struct sf_error *error)
 {
-    struct batch batch = {.parts = parts, .action = action, .results = results, .tally = tally};
+    struct batch batch = {.parts = parts, .action = action, .results = results, .totals = totals};
     enum sf_status status = sf_explain(error, sort(&batch, keywords, n));
     for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
         if (parts->part[i].first < parts->part[i].end)

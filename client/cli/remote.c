@@ -8,9 +8,9 @@
 
 enum { PIECE_BYTES = 256 << 10 };
 
-static bool says_missing(const struct sf_reply *reply)
+static bool says_missing(const struct sf_response *reply)
 {
-    struct sf_span text = sf_reply_text(reply, 0);
+    struct sf_span text = sf_response_text(reply, 0);
     /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
     if (reply->items[0].kind == SF_ITEM_TEXT)
         return true;
@@ -40,7 +40,8 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
         return SF_FAIL(error, SF_INVALID, "ERR %s there is no filter named %s",
                        sf_code_name(SF_ERR_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
     size_t words = 0;
-    if (status == SF_OK && (!sf_reply_is_array(&link->reply, 0, SF_ITEM_TEXT, &words) || words % 2))
+    if (status == SF_OK &&
+        (!sf_response_is_array(&link->reply, 0, SF_ITEM_TEXT, &words) || words % 2))
         return sf_link_unexpected(link, error);
     return status;
 }
@@ -52,9 +53,9 @@ enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *e
     enum sf_status status = sf_remote_info(link, name, exists, error);
     for (size_t i = 1; status == SF_OK && i < link->reply.count; i += 2) {
         const struct sf_option *option =
-            sf_option_find(sf_filter_option_table, sf_reply_text(&link->reply, i));
+            sf_option_find(sf_filter_option_table, sf_response_text(&link->reply, i));
         if (option != NULL)
-            status = sf_option_set(option, options, sf_reply_text(&link->reply, i + 1), error);
+            status = sf_option_set(option, options, sf_response_text(&link->reply, i + 1), error);
     }
     return status;
 }
@@ -121,7 +122,7 @@ static bool is_fed_from_lists(struct sf_link *link, const char *name)
     if (sf_remote_info(link, name, NULL, &ignored) != SF_OK)
         return false;
     for (size_t i = 1; i < link->reply.count; i += 2)
-        if (sf_span_is(sf_reply_text(&link->reply, i), "lists"))
+        if (sf_span_is(sf_response_text(&link->reply, i), "lists"))
             return true;
     return false;
 }

@@ -14,7 +14,7 @@ typedef int array_length;
 static void *add_item(const redisReadTask *task, enum sf_item_kind kind, int64_t number,
                       struct sf_span text)
 {
-    struct sf_reply *reply = task->privdata;
+    struct sf_response *reply = task->privdata;
     if (task->parent == NULL)
         reply->count = reply->text.len = 0;
     if (reply->count == reply->capacity) {
@@ -50,7 +50,7 @@ static void *add_nil(const redisReadTask *task)
     return add_item(task, SF_ITEM_NIL, 0, (struct sf_span){0});
 }
 
-enum sf_status sf_reply_start(struct sf_reply *reply)
+enum sf_status sf_response_start(struct sf_response *reply)
 {
     static redisReplyObjectFunctions functions = {
         .createString = add_string,
@@ -58,7 +58,7 @@ enum sf_status sf_reply_start(struct sf_reply *reply)
         .createInteger = add_integer,
         .createNil = add_nil,
     };
-    *reply = (struct sf_reply){.reader = redisReaderCreateWithFunctions(&functions)};
+    *reply = (struct sf_response){.reader = redisReaderCreateWithFunctions(&functions)};
     if (reply->reader == NULL)
         return SF_NO_MEMORY;
     reply->reader->privdata = reply;
@@ -66,21 +66,21 @@ enum sf_status sf_reply_start(struct sf_reply *reply)
     return SF_OK;
 }
 
-void sf_reply_free(struct sf_reply *reply)
+void sf_response_free(struct sf_response *reply)
 {
     if (reply->reader != NULL)
         redisReaderFree(reply->reader);
     free(reply->items);
     sf_buffer_free(&reply->text);
-    *reply = (struct sf_reply){0};
+    *reply = (struct sf_response){0};
 }
 
-enum sf_status sf_reply_feed(struct sf_reply *reply, struct sf_span bytes)
+enum sf_status sf_response_feed(struct sf_response *reply, struct sf_span bytes)
 {
     return redisReaderFeed(reply->reader, bytes.ptr, bytes.len) == REDIS_OK ? SF_OK : SF_NO_MEMORY;
 }
 
-enum sf_status sf_reply_parse(struct sf_reply *reply, bool *whole)
+enum sf_status sf_response_parse(struct sf_response *reply, bool *whole)
 {
     void *handle = NULL;
     if (redisReaderGetReply(reply->reader, &handle) != REDIS_OK)
@@ -90,8 +90,8 @@ enum sf_status sf_reply_parse(struct sf_reply *reply, bool *whole)
     return handle == NULL || handle == reply ? SF_OK : SF_CORRUPT;
 }
 
-bool sf_reply_is_array(const struct sf_reply *reply, size_t index, enum sf_item_kind kind,
-                       size_t *length)
+bool sf_response_is_array(const struct sf_response *reply, size_t index, enum sf_item_kind kind,
+                          size_t *length)
 {
     if (index >= reply->count || reply->items[index].kind != SF_ITEM_ARRAY)
         return false;

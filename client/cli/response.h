@@ -14,23 +14,23 @@ struct sf_item {
 };
 
 /* An array's elements follow it. It must not move once started. */
-struct sf_reply {
+struct sf_response {
     struct sf_item *items;
     size_t count, capacity;
     struct sf_buffer text;
     struct redisReader *reader;
 };
 
-enum sf_status sf_reply_start(struct sf_reply *reply);
-void sf_reply_free(struct sf_reply *reply);
+enum sf_status sf_response_start(struct sf_response *reply);
+void sf_response_free(struct sf_response *reply);
 
-enum sf_status sf_reply_feed(struct sf_reply *reply, struct sf_span bytes);
+enum sf_status sf_response_feed(struct sf_response *reply, struct sf_span bytes);
 /* Parses on in what was fed; once *whole is set, the items are the next reply.
  * Fails with SF_CORRUPT or SF_NO_MEMORY. */
-enum sf_status sf_reply_parse(struct sf_reply *reply, bool *whole);
+enum sf_status sf_response_parse(struct sf_response *reply, bool *whole);
 
 /* Empty for an item that has none. */
-static inline struct sf_span sf_reply_text(const struct sf_reply *reply, size_t index)
+static inline struct sf_span sf_response_text(const struct sf_response *reply, size_t index)
 {
     const struct sf_item *item = &reply->items[index];
     if ((item->kind != SF_ITEM_TEXT && item->kind != SF_ITEM_ERROR) || item->number == 0)
@@ -39,7 +39,7 @@ static inline struct sf_span sf_reply_text(const struct sf_reply *reply, size_t 
 }
 
 /* Is the item at `index` an array whose elements are all of this kind? Gives their number. */
-bool sf_reply_is_array(const struct sf_reply *reply, size_t index, enum sf_item_kind kind,
-                       size_t *length);
+bool sf_response_is_array(const struct sf_response *reply, size_t index, enum sf_item_kind kind,
+                          size_t *length);
 
 #endif

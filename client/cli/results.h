@@ -7,7 +7,7 @@
 /* A result beside those of sf_filter_query: the part that would know gave no answer. */
 #define SF_RESULT_UNKNOWN (SF_RESULT_INVALID - 1)
 
-struct sf_tally {
+struct sf_totals {
     uint64_t acknowledged;
     uint64_t hits; /* found, added or removed */
 };

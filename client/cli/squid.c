@@ -15,10 +15,10 @@ struct helper {
     struct sf_target target;
     bool is_open;
     bool is_failing;
-    struct sf_lines lines;
+    struct sf_line_reader lines;
     struct sf_span ids[SF_TARGET_BATCH], keywords[SF_TARGET_BATCH];
     uint64_t results[SF_TARGET_BATCH];
-    char unescaped[sizeof((struct sf_lines *)NULL)->bytes];
+    char unescaped[sizeof((struct sf_line_reader *)NULL)->bytes];
 };
 
 /* Takes the ID off a request, if it has one. Squid ends its values with "-", so "12 -" is a value
@@ -102,10 +102,10 @@ static void answer(struct sf_buffer *out, struct sf_span id, uint64_t result, co
 
 static enum sf_status serve(struct helper *helper, struct sf_error *error)
 {
-    struct sf_lines *lines = &helper->lines;
+    struct sf_line_reader *lines = &helper->lines;
     enum sf_status status = SF_OK;
     for (bool answered = false; status == SF_OK; answered = lines->unfinished) {
-        status = sf_lines_next(lines, error);
+        status = sf_line_reader_next(lines, error);
         if (status != SF_OK || lines->count == 0)
             break;
         if (answered)
@@ -124,7 +124,7 @@ static enum sf_status serve(struct helper *helper, struct sf_error *error)
     return status;
 }
 
-enum sf_status sf_run_squid_helper(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_squid_helper(struct sf_cli *cli, struct sf_error *error)
 {
     struct helper *helper = sf_calloc(1, sizeof *helper);
     if (helper == NULL)

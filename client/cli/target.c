@@ -24,10 +24,10 @@ static enum sf_status open_parts(struct sf_target *target, enum sf_target_need n
 {
     struct sf_cli *cli = target->cli;
     enum sf_status status =
-        sf_parts_open(&target->parts, &cli->link, target->name, cli->partitions, error);
+        sf_partitions_open(&target->parts, &cli->link, target->name, cli->partitions, error);
     if (status != SF_OK)
         return status;
-    target->exists = sf_parts_exist(target->parts, &target->options.match);
+    target->exists = sf_partitions_exist(target->parts, &target->options.match);
     if (!target->exists && need == SF_TARGET_MUST_EXIST)
         return SF_FAIL(error, SF_INVALID, "there is no filter named %s in %u parts",
                        sf_quote(sf_span_of(target->name)).text, cli->partitions);
@@ -55,7 +55,7 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
 void sf_target_close(struct sf_target *target)
 {
     sf_filter_free(target->filter);
-    sf_parts_free(target->parts);
+    sf_partitions_free(target->parts);
     target->filter = NULL;
     target->parts = NULL;
 }
@@ -74,13 +74,13 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
 
     target->options = *options;
     if (target->parts != NULL)
-        return sf_parts_mark(target->parts, options->match, error);
+        return sf_partitions_mark(target->parts, options->match, error);
     return sf_remote_call(link, "create", target->name, options, error);
 }
 
 /* ---- A filter in a daemon ---- */
 
-static bool read_result(const struct sf_reply *reply, size_t index, uint64_t *result)
+static bool read_result(const struct sf_response *reply, size_t index, uint64_t *result)
 {
     static const struct {
         const char *word;
@@ -98,7 +98,7 @@ static bool read_result(const struct sf_reply *reply, size_t index, uint64_t *re
     if (item->kind == SF_ITEM_INTEGER)
         return item->number >= 0;
     for (size_t i = 0; i < SF_COUNT(meanings); i++)
-        if (sf_span_equal(sf_reply_text(reply, index), sf_span_of(meanings[i].word))) {
+        if (sf_span_equal(sf_response_text(reply, index), sf_span_of(meanings[i].word))) {
             *result = meanings[i].result;
             return true;
         }
@@ -108,7 +108,7 @@ static bool read_result(const struct sf_reply *reply, size_t index, uint64_t *re
 static enum sf_status receive(struct sf_target *target, struct sf_error *error)
 {
     struct sf_link *link = &target->cli->link;
-    struct sf_request request = target->window[target->received++ % SF_TARGET_WINDOW];
+    struct sf_sent_request request = target->window[target->received++ % SF_TARGET_WINDOW];
     enum sf_status status = sf_link_receive(link, error);
     if (status != SF_OK && status != SF_INVALID)
         target->received = target->sent;
@@ -125,8 +125,8 @@ static enum sf_status receive(struct sf_target *target, struct sf_error *error)
         if (!read_result(&link->reply, first + i, &result))
             return sf_link_unexpected(link, error);
         target->in_doubt--;
-        target->tally.acknowledged++;
-        target->tally.hits += sf_result_is_hit(result);
+        target->totals.acknowledged++;
+        target->totals.hits += sf_result_is_hit(result);
         if (request.results != NULL)
             request.results[i] = result;
     }
@@ -137,10 +137,12 @@ static enum sf_status receive(struct sf_target *target, struct sf_error *error)
 static size_t queue(struct sf_target *target, enum sf_action action, const struct sf_span *keywords,
                     size_t n)
 {
-    static const char *const verbs[] = {
-        [SF_LOOKUP] = "mlookup", [SF_TALLY] = "count", [SF_ADD] = "madd", [SF_REMOVE] = "mremove"};
+    static const char *const verbs[] = {[SF_LOOKUP] = "mlookup",
+                                        [SF_LOOKUP_COUNT] = "count",
+                                        [SF_ADD] = "madd",
+                                        [SF_REMOVE] = "mremove"};
     struct sf_link *link = &target->cli->link;
-    n = action == SF_TALLY ? 1 : sf_link_portion(keywords, n);
+    n = action == SF_LOOKUP_COUNT ? 1 : sf_link_portion(keywords, n);
     if (action == SF_ADD_IF_ABSENT && target->options.counted) {
         /* No verb of sepfilter's own adds a keyword only if its count is 0. */
         struct sf_span words[1 + SF_LINK_PORTION] = {sf_span_of("ITEMS")};
@@ -161,7 +163,7 @@ static enum sf_status submit(struct sf_target *target, enum sf_action action,
     for (size_t done = 0; status == SF_OK && done < n;) {
         size_t count = queue(target, action, keywords + done, n - done);
         target->window[target->sent++ % SF_TARGET_WINDOW] =
-            (struct sf_request){count, results != NULL ? results + done : NULL};
+            (struct sf_sent_request){count, results != NULL ? results + done : NULL};
         target->in_doubt += count;
         done += count;
         bool full = target->sent - target->received == SF_TARGET_WINDOW;
@@ -191,12 +193,12 @@ static enum sf_status run_in_parts(struct sf_target *target, enum sf_action acti
                                    const struct sf_span *keywords, size_t n, uint64_t *results,
                                    struct sf_error *error)
 {
-    uint64_t before = target->tally.acknowledged;
-    enum sf_status status =
-        sf_parts_run(target->parts, action, keywords, n, results, &target->tally, &target->unknown);
+    uint64_t before = target->totals.acknowledged;
+    enum sf_status status = sf_partitions_run(target->parts, action, keywords, n, results,
+                                              &target->totals, &target->unknown);
     if (status != SF_OK) {
         *error = target->unknown;
-        target->in_doubt += n - (target->tally.acknowledged - before);
+        target->in_doubt += n - (target->totals.acknowledged - before);
     }
     return status;
 }
@@ -215,7 +217,7 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
     return status == SF_OK ? sf_target_drain(target, error) : status;
 }
 
-enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *keywords, size_t n,
+enum sf_status sf_target_send(struct sf_target *target, const struct sf_span *keywords, size_t n,
                               struct sf_error *error)
 {
     if (target->parts != NULL)
@@ -226,9 +228,9 @@ enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *ke
 void sf_target_explain_stop(const struct sf_target *target, enum sf_action action,
                             struct sf_error *error)
 {
-    uint64_t count = target->tally.acknowledged;
+    uint64_t count = target->totals.acknowledged;
     sf_error_set(error, "%s; %" PRIu64 " %s acknowledged (%" PRIu64 " %s)", error->message, count,
-                 count == 1 ? "keyword was" : "keywords were", target->tally.hits,
+                 count == 1 ? "keyword was" : "keywords were", target->totals.hits,
                  action == SF_ADD ? "added" : "removed");
     if (target->in_doubt > 0)
         sf_error_set(error, "%s, and up to %" PRIu64 " more may have been %s", error->message,

@@ -15,13 +15,13 @@ struct sf_target {
     const char *name;
     bool exists;
     struct sf_filter_options options; /* those in force, as far as they are known */
-    struct sf_tally tally;
+    struct sf_totals totals;
     uint64_t in_doubt;       /* keywords sent to a daemon, and neither acknowledged nor refused */
     struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
 
-    struct sf_filter *filter; /* with --offline */
-    struct sf_parts *parts;   /* with --partitions */
-    struct sf_request {
+    struct sf_filter *filter;    /* with --offline */
+    struct sf_partitions *parts; /* with --partitions */
+    struct sf_sent_request {
         size_t keywords;
         uint64_t *results;
     } window[SF_TARGET_WINDOW];
@@ -44,8 +44,8 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
                              struct sf_error *error);
 
-/* Adds keywords without waiting for the replies. The tally is whole once the target is drained. */
-enum sf_status sf_target_pour(struct sf_target *target, const struct sf_span *keywords, size_t n,
+/* Adds keywords without waiting for the replies. The totals is whole once the target is drained. */
+enum sf_status sf_target_send(struct sf_target *target, const struct sf_span *keywords, size_t n,
                               struct sf_error *error);
 enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);
 

@@ -26,17 +26,17 @@ static enum sf_status print_word(struct sf_cli *cli, struct sf_error *error)
 {
     if (cli->link.reply.items[0].kind != SF_ITEM_TEXT)
         return sf_link_unexpected(&cli->link, error);
-    print(cli, "", sf_reply_text(&cli->link.reply, 0), "\n");
+    print(cli, "", sf_response_text(&cli->link.reply, 0), "\n");
     return SF_OK;
 }
 
-enum sf_status sf_run_verb(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_verb(struct sf_cli *cli, struct sf_error *error)
 {
     enum sf_status status = call(cli, error);
     return status == SF_OK ? print_word(cli, error) : status;
 }
 
-enum sf_status sf_run_verb_with_options(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_verb_with_options(struct sf_cli *cli, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     for (size_t i = 1; status == SF_OK && i < cli->arg_count; i++)
@@ -81,18 +81,18 @@ static void print_if_json(struct sf_cli *cli, const char *text)
 
 static enum sf_status print_map(struct sf_cli *cli, struct sf_error *error)
 {
-    const struct sf_reply *reply = &cli->link.reply;
+    const struct sf_response *reply = &cli->link.reply;
     size_t length = 0;
-    if (!sf_reply_is_array(reply, 0, SF_ITEM_TEXT, &length) || length % 2 != 0)
+    if (!sf_response_is_array(reply, 0, SF_ITEM_TEXT, &length) || length % 2 != 0)
         return sf_link_unexpected(&cli->link, error);
     print_if_json(cli, "{");
     for (size_t i = 1; i < length; i += 2)
-        print_field(cli, sf_reply_text(reply, i), sf_reply_text(reply, i + 1));
+        print_field(cli, sf_response_text(reply, i), sf_response_text(reply, i + 1));
     print_if_json(cli, "}\n");
     return SF_OK;
 }
 
-enum sf_status sf_run_stats(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_stats(struct sf_cli *cli, struct sf_error *error)
 {
     enum sf_status status = call(cli, error);
     return status == SF_OK ? print_map(cli, error) : status;
@@ -103,7 +103,7 @@ static void report_field(void *context, const char *name, const char *value)
     print_field(context, sf_span_of(name), sf_span_of(value));
 }
 
-enum sf_status sf_run_info(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_info(struct sf_cli *cli, struct sf_error *error)
 {
     if (!cli->offline) {
         enum sf_status status = sf_remote_info(&cli->link, cli->args[0], NULL, error);
@@ -123,27 +123,27 @@ enum sf_status sf_run_info(struct sf_cli *cli, struct sf_error *error)
 /* One filter of `list`: `length` texts from item `first` on, of which the second is its name. */
 static void print_filter(struct sf_cli *cli, size_t first, size_t length)
 {
-    const struct sf_reply *reply = &cli->link.reply;
+    const struct sf_response *reply = &cli->link.reply;
     if (cli->json) {
         separate(cli, '[');
         sf_buffer_text(&cli->out, "{");
     }
     for (size_t i = first; i < first + length; i += 2) {
         if (cli->json) {
-            print_field(cli, sf_reply_text(reply, i), sf_reply_text(reply, i + 1));
+            print_field(cli, sf_response_text(reply, i), sf_response_text(reply, i + 1));
         } else if (i == first) {
-            print(cli, "filter ", sf_reply_text(reply, i + 1), "");
+            print(cli, "filter ", sf_response_text(reply, i + 1), "");
         } else {
-            print(cli, " ", sf_reply_text(reply, i), "=");
-            print(cli, "", sf_reply_text(reply, i + 1), "");
+            print(cli, " ", sf_response_text(reply, i), "=");
+            print(cli, "", sf_response_text(reply, i + 1), "");
         }
     }
     sf_buffer_text(&cli->out, cli->json ? "}" : "\n");
 }
 
-enum sf_status sf_run_list(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_list(struct sf_cli *cli, struct sf_error *error)
 {
-    const struct sf_reply *reply = &cli->link.reply;
+    const struct sf_response *reply = &cli->link.reply;
     enum sf_status status = call(cli, error);
     if (status != SF_OK)
         return status;
@@ -152,7 +152,7 @@ enum sf_status sf_run_list(struct sf_cli *cli, struct sf_error *error)
 
     print_if_json(cli, "[");
     for (size_t at = 1, length = 0; at < reply->count; at += 1 + length) {
-        if (!sf_reply_is_array(reply, at, SF_ITEM_TEXT, &length) || length % 2 != 0)
+        if (!sf_response_is_array(reply, at, SF_ITEM_TEXT, &length) || length % 2 != 0)
             return sf_link_unexpected(&cli->link, error);
         print_filter(cli, at + 1, length);
     }
@@ -160,23 +160,23 @@ enum sf_status sf_run_list(struct sf_cli *cli, struct sf_error *error)
     return SF_OK;
 }
 
-enum sf_status sf_run_which(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_which(struct sf_cli *cli, struct sf_error *error)
 {
-    const struct sf_reply *reply = &cli->link.reply;
+    const struct sf_response *reply = &cli->link.reply;
     enum sf_status status = call(cli, error);
     size_t length = 0;
     if (status != SF_OK)
         return status;
-    if (!sf_reply_is_array(reply, 0, SF_ITEM_TEXT, &length))
+    if (!sf_response_is_array(reply, 0, SF_ITEM_TEXT, &length))
         return sf_link_unexpected(&cli->link, error);
 
     print_if_json(cli, "[");
     for (size_t i = 1; i <= length; i++) {
         if (cli->json) {
             separate(cli, '[');
-            sf_json_string(&cli->out, sf_reply_text(reply, i));
+            sf_json_string(&cli->out, sf_response_text(reply, i));
         } else {
-            print(cli, "filter ", sf_reply_text(reply, i), "\n");
+            print(cli, "filter ", sf_response_text(reply, i), "\n");
         }
     }
     print_if_json(cli, "]\n");

@@ -1,8 +1,8 @@
 /* Lookups, adds and removes of hashes, across the tiers. */
 #include "common/filter/internal.h"
 
-void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n, bool tally,
-                     uint64_t *counts)
+void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
+                     bool counting, uint64_t *counts)
 {
     sf_part_get(filter, 0, hashes, n, counts);
     bool only_bits = sf_part_is_plain(filter, 0);
@@ -15,7 +15,7 @@ void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, siz
             counts[i] = sf_count_sum(counts[i], states[i]);
         only_bits = false;
     }
-    if (!only_bits && !(tally && filter->options.counted))
+    if (!only_bits && !(counting && filter->options.counted))
         for (size_t i = 0; i < n; i++)
             counts[i] = counts[i] > 0;
 }

@@ -167,7 +167,7 @@ enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *o
     if (fresh->options.ttl > 0)
         sf_expiry_advance(fresh, old->epoch);
 
-    /* Removes go first, so that none takes an added keyword along as its twin. */
+    /* Removes go first, so that none takes out an added keyword that has the same fingerprint. */
     unsigned home = tier_for(fresh, sf_edits_count(old));
     enum sf_status status = expect_edits(fresh, home, sf_edits_count(old));
     if (status == SF_OK)

@@ -17,7 +17,7 @@ uint64_t sf_filter_copies(const struct sf_filter *filter);
 
 enum sf_action {
     SF_LOOKUP,
-    SF_TALLY, /* a lookup that gives the count */
+    SF_LOOKUP_COUNT, /* a lookup that gives the count */
     SF_ADD,
     SF_ADD_IF_ABSENT, /* differs from SF_ADD in a counted filter only */
     SF_REMOVE
@@ -28,7 +28,7 @@ struct sf_journal;
 /* A keyword's result is a count, or 1 for found, added or removed and 0 for the opposite, or
  * SF_RESULT_INVALID. */
 
-/* SF_LOOKUP or SF_TALLY on n keywords. Fails only for lack of memory. */
+/* SF_LOOKUP or SF_LOOKUP_COUNT on n keywords. Fails only for lack of memory. */
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,
                                const struct sf_span *keywords, size_t n, uint64_t *results);
 

@@ -62,9 +62,9 @@ enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
 unsigned sf_filter_best_match(const struct sf_filter *filter, uint64_t hash, uint64_t *state);
 /* Ends a load: each table may shrink to fit. */
 void sf_filter_expect_nothing(struct sf_filter *filter);
-/* The count of each of at most SF_CHUNK hashes; without `tally`, any count is 1. */
-void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n, bool tally,
-                     uint64_t *counts);
+/* The count of each of at most SF_CHUNK hashes; without `counting`, any count is 1. */
+void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
+                     bool counting, uint64_t *counts);
 
 static inline unsigned sf_part_bits(const struct sf_filter *filter, unsigned part)
 {

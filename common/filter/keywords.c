@@ -22,7 +22,7 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
     uint64_t hashes[SF_CHUNK];
     sf_hash_many(filter->options.hash, filter->options.seed, keys, n, hashes);
     if (operation->changed == NULL) {
-        sf_filter_probe(filter, hashes, n, action == SF_TALLY, results);
+        sf_filter_probe(filter, hashes, n, action == SF_LOOKUP_COUNT, results);
         return SF_OK;
     }
     /* A hash changes each tier and the edits at most once. */
@@ -102,7 +102,7 @@ enum sf_status sf_filter_lookup(const struct sf_filter *filter, const void *keyw
 {
     struct sf_span span = span_of(keyword, length);
     uint64_t result = 0;
-    enum sf_status status = sf_filter_query(filter, SF_TALLY, &span, 1, &result);
+    enum sf_status status = sf_filter_query(filter, SF_LOOKUP_COUNT, &span, 1, &result);
     if (count != NULL)
         *count = result != SF_RESULT_INVALID ? result : 0;
     return result == SF_RESULT_INVALID ? SF_INVALID : status;

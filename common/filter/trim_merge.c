@@ -16,7 +16,7 @@ struct stream {
     uint64_t codes[RUN], states[RUN];
 };
 
-struct recast {
+struct rebuild {
     const struct sf_filter *sources[SOURCES_MAX]; /* the second may be NULL */
     const struct sf_watch *watch;
     struct sf_error *error;
@@ -29,18 +29,18 @@ struct recast {
     struct stream room[];
 };
 
-static struct recast *recast_new(const struct sf_filter *first, const struct sf_filter *second,
-                                 const struct sf_watch *watch, struct sf_error *error)
+static struct rebuild *rebuild_new(const struct sf_filter *first, const struct sf_filter *second,
+                                   const struct sf_watch *watch, struct sf_error *error)
 {
     size_t tiers = first->plan.count + (second != NULL ? second->plan.count : 0);
-    struct recast *recast = sf_calloc(1, sizeof *recast + tiers * sizeof *recast->room);
-    if (recast != NULL) {
-        recast->sources[0] = first;
-        recast->sources[1] = second;
-        recast->watch = watch;
-        recast->error = error;
+    struct rebuild *rebuild = sf_calloc(1, sizeof *rebuild + tiers * sizeof *rebuild->room);
+    if (rebuild != NULL) {
+        rebuild->sources[0] = first;
+        rebuild->sources[1] = second;
+        rebuild->watch = watch;
+        rebuild->error = error;
     }
-    return recast;
+    return rebuild;
 }
 
 /* ---- Streams ---- */
@@ -63,28 +63,28 @@ static bool refill(struct stream *stream)
     return stream->count > 0;
 }
 
-static void add_stream(struct recast *recast, const struct sf_filter *filter, unsigned part)
+static void add_stream(struct rebuild *rebuild, const struct sf_filter *filter, unsigned part)
 {
-    struct stream *stream = &recast->room[recast->stream_count];
+    struct stream *stream = &rebuild->room[rebuild->stream_count];
     stream->filter = filter;
     stream->part = part;
     stream->cursor = (struct sf_cursor){0};
     if (refill(stream))
-        recast->streams[recast->stream_count++] = stream;
+        rebuild->streams[rebuild->stream_count++] = stream;
 }
 
 /* Starts on the old tiers that feed a new one: those as wide, and narrower than the next. */
-static void start_tier(struct recast *recast, const struct sf_plan *sizes, unsigned tier)
+static void start_tier(struct rebuild *rebuild, const struct sf_plan *sizes, unsigned tier)
 {
     unsigned least = sizes->tiers[tier].bits;
     unsigned most = tier + 1 < sizes->count ? sizes->tiers[tier + 1].bits - 1 : 64;
-    recast->mask = UINT64_MAX << (64 - least);
-    recast->stream_count = 0;
-    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++) {
-        const struct sf_filter *source = recast->sources[i];
+    rebuild->mask = UINT64_MAX << (64 - least);
+    rebuild->stream_count = 0;
+    for (size_t i = 0; i < SOURCES_MAX && rebuild->sources[i] != NULL; i++) {
+        const struct sf_filter *source = rebuild->sources[i];
         for (unsigned old = 0; old < source->plan.count; old++)
             if (sf_part_bits(source, old) >= least && sf_part_bits(source, old) <= most)
-                add_stream(recast, source, old);
+                add_stream(rebuild, source, old);
     }
 }
 
@@ -94,29 +94,29 @@ static uint64_t head(const struct stream *stream)
 }
 
 /* Fills `codes` and `states` with the next run of the merged streams, and returns its length. */
-static size_t next_run(struct recast *recast)
+static size_t next_run(struct rebuild *rebuild)
 {
-    bool counted = recast->sources[0]->options.counted;
+    bool counted = rebuild->sources[0]->options.counted;
     size_t n = 0;
-    while (recast->stream_count > 0) {
+    while (rebuild->stream_count > 0) {
         size_t least = 0;
-        for (size_t i = 1; i < recast->stream_count; i++)
-            least = head(recast->streams[i]) < head(recast->streams[least]) ? i : least;
-        struct stream *stream = recast->streams[least];
-        uint64_t code = head(stream) & recast->mask;
+        for (size_t i = 1; i < rebuild->stream_count; i++)
+            least = head(rebuild->streams[i]) < head(rebuild->streams[least]) ? i : least;
+        struct stream *stream = rebuild->streams[least];
+        uint64_t code = head(stream) & rebuild->mask;
         uint64_t state = stream->states[stream->next];
 
-        if (n > 0 && recast->codes[n - 1] == code) {
-            uint64_t *twin = &recast->states[n - 1];
-            *twin = counted ? sf_count_sum(*twin, state) : SF_MAX(*twin, state);
+        if (n > 0 && rebuild->codes[n - 1] == code) {
+            uint64_t *same = &rebuild->states[n - 1];
+            *same = counted ? sf_count_sum(*same, state) : SF_MAX(*same, state);
         } else if (n < RUN) {
-            recast->codes[n] = code;
-            recast->states[n++] = state;
+            rebuild->codes[n] = code;
+            rebuild->states[n++] = state;
         } else {
             break;
         }
         if (++stream->next == stream->count && !refill(stream))
-            recast->streams[least] = recast->streams[--recast->stream_count];
+            rebuild->streams[least] = rebuild->streams[--rebuild->stream_count];
     }
     return n;
 }
@@ -128,52 +128,52 @@ static unsigned last_bits(const struct sf_filter *filter)
     return sf_part_bits(filter, filter->plan.count - 1);
 }
 
-static enum sf_status count_tier(struct recast *recast, const struct sf_filter *source,
+static enum sf_status count_tier(struct rebuild *rebuild, const struct sf_filter *source,
                                  unsigned tier)
 {
-    uint64_t *count = &recast->counts[sf_part_bits(source, tier)];
+    uint64_t *count = &rebuild->counts[sf_part_bits(source, tier)];
     if (sf_expiry_backlog(source) == 0) {
         *count += sf_part_count(source, tier);
         return SF_OK;
     }
     enum sf_status status = SF_OK;
-    recast->mask = UINT64_MAX;
-    recast->stream_count = 0;
-    add_stream(recast, source, tier);
-    for (size_t n; status == SF_OK && (n = next_run(recast)) > 0;
-         status = sf_watch_check(recast->watch, recast->error))
+    rebuild->mask = UINT64_MAX;
+    rebuild->stream_count = 0;
+    add_stream(rebuild, source, tier);
+    for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;
+         status = sf_watch_check(rebuild->watch, rebuild->error))
         *count += n;
     return status;
 }
 
-static enum sf_status count_sources(struct recast *recast)
+static enum sf_status count_sources(struct rebuild *rebuild)
 {
     enum sf_status status = SF_OK;
-    for (size_t i = 0; i < SOURCES_MAX && recast->sources[i] != NULL; i++)
-        for (unsigned tier = 0; status == SF_OK && tier < recast->sources[i]->plan.count; tier++)
-            status = count_tier(recast, recast->sources[i], tier);
+    for (size_t i = 0; i < SOURCES_MAX && rebuild->sources[i] != NULL; i++)
+        for (unsigned tier = 0; status == SF_OK && tier < rebuild->sources[i]->plan.count; tier++)
+            status = count_tier(rebuild, rebuild->sources[i], tier);
     return status;
 }
 
 /* The sources' tiers, cut to at most `clamp` bits, each with its fingerprints as its limit. */
-static struct sf_plan survey(const struct recast *recast, unsigned clamp)
+static struct sf_plan survey(const struct rebuild *rebuild, unsigned clamp)
 {
     uint64_t counts[SF_WIDTHS] = {0};
     for (unsigned bits = 0; bits < SF_WIDTHS; bits++)
-        counts[SF_MIN(bits, clamp)] += recast->counts[bits];
+        counts[SF_MIN(bits, clamp)] += rebuild->counts[bits];
     return sf_plan_for(counts, clamp);
 }
 
 /* The same, counting once a fingerprint that both sources have. */
-static enum sf_status survey_union(struct recast *recast, unsigned clamp, struct sf_plan *plan)
+static enum sf_status survey_union(struct rebuild *rebuild, unsigned clamp, struct sf_plan *plan)
 {
     enum sf_status status = SF_OK;
-    *plan = survey(recast, clamp);
+    *plan = survey(rebuild, clamp);
     for (unsigned tier = 0; status == SF_OK && tier < plan->count; tier++) {
-        start_tier(recast, plan, tier);
+        start_tier(rebuild, plan, tier);
         plan->tiers[tier].limit = 0;
-        for (size_t n; status == SF_OK && (n = next_run(recast)) > 0;
-             status = sf_watch_check(recast->watch, recast->error))
+        for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;
+             status = sf_watch_check(rebuild->watch, rebuild->error))
             plan->tiers[tier].limit += n;
     }
     return status;
@@ -182,44 +182,44 @@ static enum sf_status survey_union(struct recast *recast, unsigned clamp, struct
 /* ---- Building ---- */
 
 /* A plain filter needs no second, wider fingerprint of a keyword that it finds already. */
-static size_t drop_known(struct recast *recast, const struct sf_filter *filter, unsigned tier,
+static size_t drop_known(struct rebuild *rebuild, const struct sf_filter *filter, unsigned tier,
                          size_t n)
 {
     for (unsigned narrower = 0; narrower < tier; narrower++) {
         size_t kept = 0;
         for (size_t i = 0; i < n; i++)
-            if (sf_part_get_one(filter, narrower, recast->codes[i]) == 0)
-                recast->codes[kept++] = recast->codes[i];
+            if (sf_part_get_one(filter, narrower, rebuild->codes[i]) == 0)
+                rebuild->codes[kept++] = rebuild->codes[i];
         n = kept;
     }
     return n;
 }
 
-static enum sf_status fill(struct recast *recast, struct sf_filter *filter, unsigned part,
+static enum sf_status fill(struct rebuild *rebuild, struct sf_filter *filter, unsigned part,
                            uint64_t expected)
 {
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
         status = sf_table_expect(filter->parts[part], expected);
-    sf_explain(recast->error, status);
+    sf_explain(rebuild->error, status);
 
-    for (size_t n; status == SF_OK && (n = next_run(recast)) > 0;) {
-        if (recast->sources[1] != NULL && sf_part_is_plain(filter, part))
-            n = drop_known(recast, filter, part, n);
-        status = sf_part_load(filter, part, recast->codes, recast->states, n);
-        status = status == SF_OK ? sf_watch_check(recast->watch, recast->error)
-                                 : sf_explain(recast->error, status);
+    for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;) {
+        if (rebuild->sources[1] != NULL && sf_part_is_plain(filter, part))
+            n = drop_known(rebuild, filter, part, n);
+        status = sf_part_load(filter, part, rebuild->codes, rebuild->states, n);
+        status = status == SF_OK ? sf_watch_check(rebuild->watch, rebuild->error)
+                                 : sf_explain(rebuild->error, status);
     }
     return status;
 }
 
 /* `sizes` is a survey. */
-static enum sf_status build(struct recast *recast, struct sf_filter **result,
+static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
                             const struct sf_filter_options *options, const struct sf_plan *sizes,
                             uint64_t capacity)
 {
-    const struct sf_filter *first = recast->sources[0];
-    const struct sf_filter *last = recast->sources[recast->sources[1] != NULL];
+    const struct sf_filter *first = rebuild->sources[0];
+    const struct sf_filter *last = rebuild->sources[rebuild->sources[1] != NULL];
     struct sf_plan plan = *sizes;
     if (options->error == 0)
         plan.tiers[plan.count - 1].limit = 0;
@@ -228,17 +228,17 @@ static enum sf_status build(struct recast *recast, struct sf_filter **result,
 
     struct sf_filter *filter;
     enum sf_status status = sf_explain(
-        recast->error, sf_filter_make(&filter, options, &plan, SF_MAX(first->epoch, last->epoch)));
+        rebuild->error, sf_filter_make(&filter, options, &plan, SF_MAX(first->epoch, last->epoch)));
     if (status != SF_OK)
         return status;
     for (unsigned tier = 0; status == SF_OK && tier < sizes->count; tier++) {
-        start_tier(recast, sizes, tier);
-        status = fill(recast, filter, tier, sizes->tiers[tier].limit);
+        start_tier(rebuild, sizes, tier);
+        status = fill(rebuild, filter, tier, sizes->tiers[tier].limit);
     }
     if (status == SF_OK) {
-        recast->mask = UINT64_MAX;
-        add_stream(recast, first, SF_EDITS);
-        status = fill(recast, filter, SF_EDITS, sf_part_count(first, SF_EDITS));
+        rebuild->mask = UINT64_MAX;
+        add_stream(rebuild, first, SF_EDITS);
+        status = fill(rebuild, filter, SF_EDITS, sf_part_count(first, SF_EDITS));
     }
     if (status != SF_OK) {
         sf_filter_free(filter);
@@ -252,21 +252,21 @@ static enum sf_status build(struct recast *recast, struct sf_filter **result,
 
 /* ---- Trimming ---- */
 
-static enum sf_status trim(struct recast *recast, struct sf_filter **result, double rate)
+static enum sf_status trim(struct rebuild *rebuild, struct sf_filter **result, double rate)
 {
-    const struct sf_filter *filter = recast->sources[0];
+    const struct sf_filter *filter = rebuild->sources[0];
     unsigned clamp = last_bits(filter);
-    struct sf_plan sizes = survey(recast, clamp);
+    struct sf_plan sizes = survey(rebuild, clamp);
     if (sf_plan_rate(&sizes, 64) > rate)
         return SF_FAIL(
-            recast->error, SF_INVALID,
+            rebuild->error, SF_INVALID,
             "the filter's error rate is %.3g already, and trimming cannot lower it to %g",
             sf_plan_rate(&sizes, 64), rate);
 
     while (clamp > SF_BITS_MIN && sf_plan_holds(&sizes, clamp - 1, rate))
         clamp--;
     /* Growth needs a wide tier. With none to spare, the last one keeps its width. */
-    struct sf_plan cut = survey(recast, clamp);
+    struct sf_plan cut = survey(rebuild, clamp);
     if (cut.count < SF_TIERS_MAX)
         sizes = cut;
 
@@ -281,21 +281,21 @@ static enum sf_status trim(struct recast *recast, struct sf_filter **result, dou
         options.capacity = SF_MAX(sf_filter_keywords(filter), 1);
         options.given |= 1U << SF_OPTION_CAPACITY;
     }
-    return build(recast, result, &options, &sizes, 0);
+    return build(rebuild, result, &options, &sizes, 0);
 }
 
-enum sf_status sf_recast_trimmed(struct sf_filter **result, const struct sf_filter *filter,
+enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filter *filter,
                                  double rate, const struct sf_watch *watch, struct sf_error *error)
 {
     *result = NULL;
     if (!(rate >= 0x1p-64 && rate < 1))
         return SF_FAIL(error, SF_INVALID, "error must be a rate between 2^-64 and 1, not %g", rate);
-    struct recast *recast = recast_new(filter, NULL, watch, error);
+    struct rebuild *rebuild = rebuild_new(filter, NULL, watch, error);
     enum sf_status status =
-        recast != NULL ? count_sources(recast) : sf_explain(error, SF_NO_MEMORY);
+        rebuild != NULL ? count_sources(rebuild) : sf_explain(error, SF_NO_MEMORY);
     if (status == SF_OK)
-        status = trim(recast, result, rate);
-    free(recast);
+        status = trim(rebuild, result, rate);
+    free(rebuild);
     return status;
 }
 
@@ -306,16 +306,16 @@ static unsigned main_bits(const struct sf_filter *filter)
     return sf_part_bits(filter, sf_filter_main_tier(filter));
 }
 
-static enum sf_status merge(struct recast *recast, struct sf_filter **result)
+static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
 {
-    const struct sf_filter *target = recast->sources[0];
-    const struct sf_filter *source = recast->sources[1];
+    const struct sf_filter *target = rebuild->sources[0];
+    const struct sf_filter *source = rebuild->sources[1];
     struct sf_filter_options options = target->options;
     struct sf_plan sizes;
     unsigned clamp = main_bits(target);
     if (sf_filter_keywords(source) > 0)
         clamp = SF_MIN(clamp, main_bits(source));
-    enum sf_status status = survey_union(recast, clamp, &sizes);
+    enum sf_status status = survey_union(rebuild, clamp, &sizes);
     if (status != SF_OK)
         return status;
 
@@ -324,21 +324,21 @@ static enum sf_status merge(struct recast *recast, struct sf_filter **result)
             options.bits = clamp;
             options.given |= 1U << SF_OPTION_BITS;
         }
-        return build(recast, result, &options, &sizes, 0);
+        return build(rebuild, result, &options, &sizes, 0);
     }
 
     /* Where the shorter width would break the rate, or leave no tier for growth, fingerprints that
      * are longer can stay so. */
     if (!sf_plan_holds(&sizes, 64, options.error) || sizes.count == SF_TIERS_MAX) {
-        status = survey_union(recast, last_bits(target), &sizes);
+        status = survey_union(rebuild, last_bits(target), &sizes);
         if (status == SF_OK && sf_plan_rate(&sizes, 64) >= options.error)
-            status = SF_FAIL(recast->error, SF_INVALID,
+            status = SF_FAIL(rebuild->error, SF_INVALID,
                              "the union would have an error rate of %.3g, above the target's "
                              "error=%g: the fingerprints are too short for so many keywords",
                              sf_plan_rate(&sizes, 64), options.error);
     }
     uint64_t capacity = target->plan.tiers[sf_filter_main_tier(target)].limit;
-    return status == SF_OK ? build(recast, result, &options, &sizes, capacity) : status;
+    return status == SF_OK ? build(rebuild, result, &options, &sizes, capacity) : status;
 }
 
 static const char *or_none(const char *text)
@@ -346,7 +346,7 @@ static const char *or_none(const char *text)
     return text[0] != '\0' ? text : "none";
 }
 
-enum sf_status sf_recast_merged(struct sf_filter **result, const struct sf_filter *target,
+enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filter *target,
                                 const struct sf_filter *source, const struct sf_watch *watch,
                                 struct sf_error *error)
 {
@@ -361,12 +361,12 @@ enum sf_status sf_recast_merged(struct sf_filter **result, const struct sf_filte
                        or_none(sf_options_format(&target->options, option).text),
                        or_none(sf_options_format(&source->options, option).text));
 
-    struct recast *recast = recast_new(target, source, watch, error);
+    struct rebuild *rebuild = rebuild_new(target, source, watch, error);
     enum sf_status status =
-        recast != NULL ? count_sources(recast) : sf_explain(error, SF_NO_MEMORY);
+        rebuild != NULL ? count_sources(rebuild) : sf_explain(error, SF_NO_MEMORY);
     if (status == SF_OK)
-        status = merge(recast, result);
-    free(recast);
+        status = merge(rebuild, result);
+    free(rebuild);
     return status;
 }
 
@@ -385,7 +385,7 @@ static enum sf_status replace(struct sf_filter *filter, struct sf_filter *result
 enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_error *error)
 {
     struct sf_filter *result;
-    enum sf_status status = sf_recast_trimmed(&result, filter, rate, NULL, error);
+    enum sf_status status = sf_filter_trimmed(&result, filter, rate, NULL, error);
     return replace(filter, result, status);
 }
 
@@ -393,6 +393,6 @@ enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter 
                                struct sf_error *error)
 {
     struct sf_filter *result;
-    enum sf_status status = sf_recast_merged(&result, target, source, NULL, error);
+    enum sf_status status = sf_filter_merged(&result, target, source, NULL, error);
     return replace(target, result, status);
 }

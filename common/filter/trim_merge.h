@@ -10,10 +10,10 @@
  * reason. */
 
 /* With fingerprints as short as the keywords now held allow, and `rate` as its `error`. */
-enum sf_status sf_recast_trimmed(struct sf_filter **result, const struct sf_filter *filter,
+enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filter *filter,
                                  double rate, const struct sf_watch *watch, struct sf_error *error);
 /* The union, with the target's options. */
-enum sf_status sf_recast_merged(struct sf_filter **result, const struct sf_filter *target,
+enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filter *target,
                                 const struct sf_filter *source, const struct sf_watch *watch,
                                 struct sf_error *error);
 

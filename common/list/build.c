@@ -88,7 +88,7 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
     uint64_t keywords = sf_filter_keywords(file);
     status = check_options(&build->options, sf_filter_options(file), error);
     if (status == SF_OK && builder->filter != NULL)
-        status = sf_recast_merged(&both, builder->filter, file, &builder->lists.watch, error);
+        status = sf_filter_merged(&both, builder->filter, file, &builder->lists.watch, error);
     if (status != SF_OK || both != NULL)
         sf_filter_free(file);
     if (status != SF_OK)
@@ -184,7 +184,7 @@ enum sf_status sf_build_fit(struct sf_build *build, struct sf_filter **filter,
     if (!sized_by_content(given) || (build->from_file && given->error == own->error))
         return SF_OK;
     struct sf_filter *trimmed;
-    enum sf_status status = sf_recast_trimmed(&trimmed, *filter, given->error,
+    enum sf_status status = sf_filter_trimmed(&trimmed, *filter, given->error,
                                               &(struct sf_watch){tell_progress, build}, error);
     if (status == SF_OK) {
         sf_filter_free(*filter);

@@ -28,10 +28,10 @@ enum sf_code sf_run_backup(struct sf_call *call)
         code = sf_backup_begin(call->service->store, &session->backup, call->error);
     if (code != SF_DONE)
         return code;
-    struct sf_ticket *ticket = sf_task_begin(session);
+    struct sf_ticket *ticket = sf_ticket_issue(session);
     if (ticket == NULL)
         return reply_with_piece(call, sf_call_status(call, SF_NO_MEMORY));
     ticket->reply = reply_with_piece;
-    sf_backup_read(session->backup, &(struct sf_task){.done = sf_task_end, .context = ticket});
+    sf_backup_read(session->backup, &(struct sf_task){.done = sf_ticket_end, .context = ticket});
     return SF_LATER;
 }

@@ -8,6 +8,41 @@ enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const ch
     return SF_REFUSE(call, DENIED, "%s", message);
 }
 
+enum sf_code sf_call_misused(struct sf_call *call)
+{
+    const struct sf_verb *verb = call->command->verb;
+    if (verb->arguments == NULL)
+        return SF_REFUSE_VERBATIM(call, "ERR wrong number of arguments for '%s' command",
+                                  verb->name);
+    return SF_REFUSE(call, BAD_REQUEST, "usage: %s%s%s", verb->name,
+                     verb->arguments[0] != '\0' ? " " : "", verb->arguments);
+}
+
+enum sf_code sf_call_admit(struct sf_call *call)
+{
+    const struct sf_command *command = call->command;
+    enum sf_access access = call->session->access;
+    if (command == NULL)
+        return SF_REFUSE(call, UNKNOWN_COMMAND, "unknown command %s; try help",
+                         sf_quote(call->request.verb).text);
+    if (access < command->verb->access && access == SF_ACCESS_NONE)
+        return sf_call_deny(call, "NOAUTH", "authentication required: send auth TOKEN");
+    if (access < command->verb->access)
+        return sf_call_deny(call, "NOPERM", "this token may only read");
+    if (!sf_command_takes(command, call->request.count))
+        return sf_call_misused(call);
+    if (call->session->wrong_database && command->verb->access == SF_ACCESS_WRITE)
+        return SF_REFUSE(call, DENIED,
+                         "this connection asked for a database other than 0, the only one, so it "
+                         "may change nothing: SELECT 0");
+    if (call->cut_short && command->verb->access == SF_ACCESS_WRITE)
+        return SF_REFUSE(call, BAD_REQUEST,
+                         "the last line has no line end, so it may be cut short: nothing changed");
+    if (call->quoted)
+        return SF_REFUSE(call, BAD_REQUEST, "an inline command takes no quotes: send it as RESP");
+    return SF_DONE;
+}
+
 enum sf_code sf_call_status(struct sf_call *call, enum sf_status status)
 {
     if (status == SF_NO_MEMORY)
@@ -21,6 +56,15 @@ enum sf_code sf_call_yield(struct sf_call *call)
     return SF_LATER;
 }
 
+static bool starts_with_filter(const struct sf_command *command)
+{
+    const struct sf_verb *verb = command->verb;
+    if (verb->arguments == NULL)
+        return (command->dialects & SF_INLINE_RESP) != 0;
+    return strstr(verb->arguments, "FILTER") != NULL || verb == &sf_verbs[SF_VERB_rename] ||
+           verb == &sf_verbs[SF_VERB_merge];
+}
+
 void sf_call_clock(struct sf_call *call, const struct sf_command *command, struct sf_span first)
 {
     uint64_t before = call->now;
@@ -28,8 +72,8 @@ void sf_call_clock(struct sf_call *call, const struct sf_command *command, struc
     if (call->now == before || command == NULL)
         return;
     /* The argument may be a keyword or a token, which no message may hold. */
-    bool names_filter = sf_command_starts_with_filter(command) &&
-                        sf_store_find(call->service->store, first) != NULL;
+    bool names_filter =
+        starts_with_filter(command) && sf_store_find(call->service->store, first) != NULL;
     sf_turns_charge(&call->service->turns, call->now - before, command->verb->name,
                     names_filter ? first : sf_span_of(""));
 }

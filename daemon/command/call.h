@@ -14,7 +14,7 @@ struct sf_call {
     struct sf_service *service;
     const struct sf_command *command; /* NULL if the verb is unknown */
     struct sf_request request;
-    struct sf_span bytes; /* of the request, unless it is pooled */
+    struct sf_span bytes; /* of the request, unless it is batched */
     bool cut_short;       /* a last line, without its line end */
     bool quoted;          /* an inline Redis command with quotes */
 
@@ -39,6 +39,10 @@ typedef enum sf_code sf_handler(struct sf_call *call);
 
 /* SF_ERR_DENIED, which RESP spells with `redis_word`. */
 enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message);
+/* An error unless the command exists, has its arguments, and is within the session's rights. */
+enum sf_code sf_call_admit(struct sf_call *call);
+/* The error for a wrong number of arguments. */
+enum sf_code sf_call_misused(struct sf_call *call);
 /* sf_code_of, for work on what the client sent: a damaged file is then the client's fault. The
  * message must be in the call's error already, unless the status is SF_NO_MEMORY. */
 enum sf_code sf_call_status(struct sf_call *call, enum sf_status status);

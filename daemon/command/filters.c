@@ -60,7 +60,7 @@ static enum sf_code submit(struct sf_call *call, struct sf_task task, size_t nam
     }
     task.name = names > 0 ? args[0] : sf_span_of("");
     task.source = names > 1 ? args[1] : sf_span_of("");
-    return sf_task_submit(call, task);
+    return sf_ticket_submit(call, task);
 }
 
 enum sf_code sf_run_merge(struct sf_call *call)
@@ -90,7 +90,7 @@ static enum sf_code load_again(struct sf_call *call, enum sf_task_kind kind)
         return submit(call, (struct sf_task){.kind = kind}, 0);
     struct sf_span name = call->request.args[0];
     enum sf_code code = sf_call_check_name(call, name);
-    return code == SF_DONE ? sf_task_submit(call, (struct sf_task){.kind = kind, .name = name})
+    return code == SF_DONE ? sf_ticket_submit(call, (struct sf_task){.kind = kind, .name = name})
                            : code;
 }
 

@@ -2,10 +2,14 @@
 #ifndef SF_COMMAND_HANDLERS_H
 #define SF_COMMAND_HANDLERS_H
 
-#include "daemon/command/call.h"
+#include "daemon/command/bundle.h"
 
 /* keywords.c */
 sf_handler sf_run_keywords, sf_run_which;
+/* sf_run_keywords for any form, with the keywords from the argument `first` on. A missing filter
+ * is created with `options`, or with its family's if that is NULL. */
+enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
+                               const struct sf_filter_options *options);
 
 /* filters.c */
 sf_handler sf_run_create, sf_run_drop, sf_run_clear, sf_run_rename;
@@ -20,20 +24,20 @@ sf_handler sf_run_backup;
 /* reports.c */
 sf_handler sf_run_list, sf_run_info, sf_run_stats, sf_run_help, sf_run_redis_info;
 
-/* greetings.c */
+/* redis/handshake.c */
 sf_handler sf_run_auth, sf_run_ping, sf_run_quit, sf_run_hello, sf_run_echo, sf_run_select;
 sf_handler sf_run_client, sf_run_command, sf_run_config, sf_run_module, sf_run_telnet;
 
-/* bloom.c */
+/* redis/bloom.c */
 sf_handler sf_run_bf_reserve, sf_run_bf_insert, sf_run_bf_card, sf_run_bf_info;
 sf_handler sf_run_cf_reserve, sf_run_cf_insert, sf_run_cf_insertnx, sf_run_cf_info;
 sf_handler sf_run_cf_compact;
 
-/* keyspace.c */
+/* redis/keyspace.c */
 sf_handler sf_run_del, sf_run_exists, sf_run_type, sf_run_keys, sf_run_scan, sf_run_dbsize;
 sf_handler sf_run_flushall, sf_run_scard, sf_refuse_members, sf_refuse_dump, sf_refuse_expiry;
 
-/* transaction.c */
+/* redis/transaction.c */
 sf_handler sf_run_multi, sf_run_exec, sf_run_discard;
 
 /* metrics.c */

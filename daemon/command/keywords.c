@@ -1,265 +1,9 @@
-#include "daemon/command/keywords.h"
-
+/* The handlers of requests for keywords that are no part of a batch, and `which`. */
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
 #include "daemon/command/slices.h"
-#include "daemon/command/staging.h"
-#include "proto/socketmap.h"
-
-#define DEFAULT_POSTFIX_ACTION "REJECT"
-#define BLOOM_ERROR 0.01
-#define CUCKOO_ERROR 1e-4
 
 enum { COST_WHICH = 8 };
-
-/* clang-format off */
-#define THREE(no, yes, invalid) {SF_ANSWER(no), SF_ANSWER(yes), SF_ANSWER(invalid)}
-#define SIMPLE(no, yes, invalid) THREE("+" no "\r\n", "+" yes "\r\n", "+" invalid "\r\n")
-#define WORDS(no, yes, invalid) \
-    {THREE(no " ", yes " ", invalid " "), SIMPLE(no, yes, invalid), SIMPLE(no, yes, invalid)}
-#define ZERO    ":0\r\n"
-#define ONE     ":1\r\n"
-#define FALSE   "#f\r\n"
-#define TRUE    "#t\r\n"
-#define INVALID "-ERR invalid\r\n"
-
-const struct sf_vocabulary
-    sf_answers_yes_no         = WORDS("NO", "YES", "NO"),
-    sf_answers_yes_no_invalid = WORDS("NO", "YES", "INVALID"),
-    sf_answers_added          = WORDS("EXISTS", "ADDED", "INVALID"),
-    sf_answers_removed        = WORDS("ABSENT", "REMOVED", "INVALID"),
-    sf_answers_found   = {.resp2 = THREE(ZERO, ONE, ZERO),    .resp3 = THREE(FALSE, TRUE, FALSE)},
-    sf_answers_member  = {.resp2 = THREE(ZERO, ONE, ZERO),    .resp3 = THREE(ZERO, ONE, ZERO)},
-    sf_answers_boolean = {.resp2 = THREE(ZERO, ONE, INVALID), .resp3 = THREE(FALSE, TRUE, INVALID)},
-    sf_answers_integer = {.resp2 = THREE(ZERO, ONE, INVALID), .resp3 = THREE(ZERO, ONE, INVALID)},
-    sf_answers_stored  = {.resp2 = THREE(ONE, ONE, INVALID),  .resp3 = THREE(TRUE, TRUE, INVALID)};
-/* clang-format on */
-
-static bool only_reads(enum sf_action action)
-{
-    return action == SF_LOOKUP || action == SF_TALLY;
-}
-
-static bool adds(enum sf_action action)
-{
-    return action == SF_ADD || action == SF_ADD_IF_ABSENT;
-}
-
-struct sf_filter_options sf_family_options(enum sf_family family)
-{
-    struct sf_filter_options options = {0};
-    if (family == SF_FAMILY_BLOOM || family == SF_FAMILY_CUCKOO) {
-        options.counted = family == SF_FAMILY_CUCKOO;
-        options.error = options.counted ? CUCKOO_ERROR : BLOOM_ERROR;
-        options.given = 1U << SF_OPTION_ERROR | 1U << SF_OPTION_COUNTED;
-    }
-    return options;
-}
-
-enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
-                             const struct sf_entry *entry)
-{
-    if (family == (sf_filter_options(entry->filter)->counted ? SF_FAMILY_BLOOM : SF_FAMILY_CUCKOO))
-        return SF_REFUSE_VERBATIM(
-            call, "WRONGTYPE Operation against a key holding the wrong kind of value");
-    return SF_DONE;
-}
-
-/* ---- Getting the results ---- */
-
-static void keep_counts(struct sf_entry *entry, const struct sf_bundle *bundle,
-                        const uint64_t *results)
-{
-    uint64_t successes = 0;
-    for (size_t i = 0; i < bundle->count; i++)
-        successes += results[i] != 0 && results[i] != SF_RESULT_INVALID;
-    if (only_reads(bundle->form->action)) {
-        entry->counts.lookups += bundle->count;
-        entry->counts.hits += successes;
-    } else {
-        *(adds(bundle->form->action) ? &entry->counts.adds : &entry->counts.removes) += successes;
-    }
-}
-
-static enum sf_code change(struct sf_call *call, const struct sf_bundle *bundle,
-                           struct sf_entry *entry, uint64_t *results)
-{
-    struct sf_store *store = call->service->store;
-    struct sf_partial *partial = bundle->partial;
-    enum sf_action action = bundle->form->action;
-    if (call->staged)
-        return sf_staging_change(call, entry, action, bundle->keywords, bundle->count, results,
-                                 partial != NULL ? &partial->journal : NULL);
-    if (partial == NULL)
-        return sf_store_change(store, entry, action, bundle->keywords, bundle->count, results,
-                               call->error);
-    enum sf_code code = SF_DONE;
-    if (partial->series == NULL)
-        code = sf_series_begin(store, &partial->series, entry, action, call->error);
-    if (code != SF_DONE)
-        return code;
-    return sf_series_add(store, partial->series, bundle->keywords, bundle->count, results,
-                         call->error);
-}
-
-static enum sf_code apply(struct sf_call *call, const struct sf_bundle *bundle,
-                          struct sf_entry *entry, uint64_t *results)
-{
-    const struct sf_form *form = bundle->form;
-    if (only_reads(form->action))
-        return sf_call_status(call, sf_filter_query(entry->filter, form->action, bundle->keywords,
-                                                    bundle->count, results));
-
-    enum sf_code code = sf_family_check(call, form->family, entry);
-    if (code != SF_DONE)
-        return form->action == SF_REMOVE ? SF_REFUSE_VERBATIM(call, "Not found") : code;
-    return change(call, bundle, entry, results);
-}
-
-/* Left behind, the empty filter would answer NO where a missing one is an error. */
-void sf_bundle_uncreate(struct sf_call *call, struct sf_span name)
-{
-    struct sf_entry *entry = sf_store_find(call->service->store, name);
-    if (entry != NULL && sf_filter_keywords(entry->filter) == 0)
-        sf_store_drop(call->service->store, entry, NULL);
-}
-
-static enum sf_code create_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
-                                     struct sf_entry **entry, uint64_t *results)
-{
-    struct sf_store *store = call->service->store;
-    struct sf_filter_options options =
-        bundle->options != NULL ? *bundle->options : sf_family_options(bundle->form->family);
-    enum sf_code code = sf_call_check_name(call, bundle->name);
-    if (code == SF_DONE)
-        code = sf_store_create(store, bundle->name, &options, call->error);
-    if (code != SF_DONE)
-        return code;
-
-    *entry = sf_store_find(store, bundle->name);
-    code = apply(call, bundle, *entry, results);
-    if (bundle->partial != NULL)
-        bundle->partial->created = code != SF_LATER;
-    else if (code != SF_DONE && code != SF_LATER)
-        sf_bundle_uncreate(call, bundle->name);
-    return code;
-}
-
-static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
-                                   struct sf_entry **entry, uint64_t *results)
-{
-    const struct sf_form *form = bundle->form;
-    *entry = sf_staging_find(call->session, bundle->name);
-    call->staged = *entry != NULL;
-    if (*entry == NULL)
-        *entry = sf_store_find(call->service->store, bundle->name);
-    if (*entry != NULL)
-        return apply(call, bundle, *entry, results);
-
-    if (adds(form->action))
-        return create_and_apply(call, bundle, entry, results);
-    if (form->family == SF_FAMILY_OWN)
-        return sf_call_find(call, bundle->name, entry);
-    if (form->family == SF_FAMILY_CUCKOO && form->action == SF_REMOVE)
-        return SF_REFUSE_VERBATIM(call, "Not found");
-    memset(results, 0, bundle->count * sizeof *results);
-    return SF_DONE;
-}
-
-enum sf_code sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
-                             struct sf_entry **entry, uint64_t *results)
-{
-    call->budget -= SF_COST_BATCH +
-                    (long)bundle->count * (only_reads(bundle->form->action) ? 1 : SF_COST_CHANGE);
-    enum sf_code code = find_and_apply(call, bundle, entry, results);
-    if (code == SF_DONE && *entry != NULL)
-        keep_counts(*entry, bundle, results);
-    return code;
-}
-
-/* ---- Replying ---- */
-
-void sf_bundle_blame(const struct sf_entry *entry, struct sf_span keyword, bool alone,
-                     struct sf_error *error)
-{
-    sf_error_set(error, "the keyword %s is not %s%s", sf_quote(keyword).text,
-                 sf_match_kinds[sf_filter_options(entry->filter)->match]->expects,
-                 alone ? "" : "; the valid ones were added");
-}
-
-static void reply_action(const struct sf_call *call, const struct sf_bundle *bundle,
-                         uint64_t result)
-{
-    if (result == 0 || result == SF_RESULT_INVALID) {
-        sf_socketmap_reply(bundle->reply.out, "NOTFOUND", "");
-        return;
-    }
-    const struct sf_declaration *declaration =
-        sf_store_declaration(call->service->store, bundle->name);
-    const char *action = declaration != NULL ? declaration->reply : NULL;
-    sf_socketmap_reply(bundle->reply.out, "OK", action != NULL ? action : DEFAULT_POSTFIX_ACTION);
-}
-
-uint64_t sf_results_sum(const uint64_t *results, size_t n)
-{
-    uint64_t sum = 0;
-    for (size_t i = 0; i < n; i++)
-        sum += results[i] != SF_RESULT_INVALID ? results[i] : 0;
-    return sum;
-}
-
-/* Only an array has a place to mark a keyword that was not stored. */
-static bool is_strict(const struct sf_form *form, const struct sf_entry *entry)
-{
-    return entry != NULL && form->shape != SF_SHAPE_MANY &&
-           (form->family == SF_FAMILY_OWN ? !only_reads(form->action) : adds(form->action));
-}
-
-const struct sf_span *sf_bundle_invalid(const struct sf_bundle *bundle,
-                                        const struct sf_entry *entry, size_t first, size_t n,
-                                        const uint64_t *results)
-{
-    if (!is_strict(bundle->form, entry))
-        return NULL;
-    for (size_t at = first; at < first + n; at++)
-        if (results[at] == SF_RESULT_INVALID)
-            return &bundle->keywords[at];
-    return NULL;
-}
-
-static void reply_to_each(struct sf_call *call, const struct sf_bundle *bundle,
-                          const struct sf_entry *entry, const uint64_t *results)
-{
-    const struct sf_form *form = bundle->form;
-    bool strict = is_strict(form, entry);
-    for (size_t request = 0, first = 0; request < bundle->requests; request++) {
-        size_t n = bundle->sizes[request];
-        const struct sf_span *invalid =
-            strict ? sf_bundle_invalid(bundle, entry, first, n, results) : NULL;
-        if (invalid != NULL) {
-            sf_bundle_blame(entry, *invalid, n == 1, call->error);
-            sf_call_reply_error(call, &bundle->reply, SF_ERR_BAD_REQUEST);
-        } else if (form->answers != NULL) {
-            if (form->shape == SF_SHAPE_MANY)
-                sf_reply_array(&bundle->reply, n);
-            sf_reply_answers(&bundle->reply, form->answers, results + first, n);
-        } else if (form->shape == SF_SHAPE_ACTION) {
-            reply_action(call, bundle, results[first]);
-        } else {
-            sf_reply_number(&bundle->reply, sf_results_sum(results + first, n));
-        }
-        first += n;
-    }
-}
-
-enum sf_code sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle)
-{
-    struct sf_entry *entry = NULL;
-    enum sf_code code = sf_bundle_apply(call, bundle, &entry, call->service->results);
-    if (code == SF_DONE)
-        reply_to_each(call, bundle, entry, call->service->results);
-    return code;
-}
 
 static enum sf_code check_lengths(struct sf_call *call, const struct sf_span *keywords, size_t n)
 {
@@ -270,8 +14,8 @@ static enum sf_code check_lengths(struct sf_call *call, const struct sf_span *ke
     return SF_DONE;
 }
 
-enum sf_code sf_bundle_run_alone(struct sf_call *call, const struct sf_form *form, size_t first,
-                                 const struct sf_filter_options *options)
+enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
+                               const struct sf_filter_options *options)
 {
     const struct sf_request *request = &call->request;
     size_t count = request->count - first;
@@ -292,7 +36,7 @@ enum sf_code sf_bundle_run_alone(struct sf_call *call, const struct sf_form *for
 
 enum sf_code sf_run_keywords(struct sf_call *call)
 {
-    return sf_bundle_run_alone(call, call->command->form, 1, NULL);
+    return sf_serve_keywords(call, call->command->form, 1, NULL);
 }
 
 static bool name_if_holding(struct sf_call *call, struct sf_entry *entry,
@@ -322,16 +66,4 @@ enum sf_code sf_run_which(struct sf_call *call)
     if (code == SF_DONE)
         sf_call_reply_walked(call);
     return code;
-}
-
-struct sf_span sf_socketmap_keyword(const struct sf_call *call)
-{
-    struct sf_span key = call->request.args[1];
-    const char *at = memrchr(key.ptr, '@', key.len);
-    struct sf_entry *entry = sf_store_find(call->service->store, call->request.args[0]);
-    if (at == NULL || entry == NULL ||
-        !sf_match_kinds[sf_filter_options(entry->filter)->match]->takes_hosts)
-        return key;
-    const char *end = key.ptr + key.len;
-    return (struct sf_span){at, (size_t)(end - at) - (end[-1] == '>')};
 }

@@ -55,7 +55,7 @@ static void write_times(struct sf_buffer *page, struct metric metric,
 
 static void write_daemon(const struct sf_service *service, struct sf_buffer *page)
 {
-    const struct sf_counts *counts = &service->counts;
+    const struct sf_service_counts *counts = &service->counts;
     const struct {
         struct metric metric;
         uint64_t value;

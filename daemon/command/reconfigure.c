@@ -4,7 +4,6 @@
 #include "common/base/error.h"
 #include "daemon/base/messages.h"
 #include "daemon/config/command_line.h"
-#include "daemon/net/acceptor.h"
 
 #include <sys/stat.h>
 
@@ -37,7 +36,7 @@ static bool is_rereadable(const char *path)
 
 static enum sf_status read_settings(struct reading *reading, struct sf_error *error)
 {
-    enum sf_status status = sf_flags_parse(&reading->settings, reading->arguments, error);
+    enum sf_status status = sf_command_line_parse(&reading->settings, reading->arguments, error);
     const char *moved = reading->settings.auth_file;
     if (status != SF_OK || moved == NULL || reading->auth_file == NULL ||
         strcmp(moved, reading->auth_file) == 0)
@@ -116,7 +115,7 @@ static enum sf_status take_settings(struct reading *reading)
     live->request_timeout = read->request_timeout;
     if (live->max_clients != read->max_clients) {
         live->max_clients = read->max_clients;
-        sf_acceptor_fit_clients(service);
+        service->counts.max_clients = sf_settings_fit_clients(live, service->listeners);
     }
     if (reading->moved_tokens.count > 0) {
         SF_SWAP(char *, live->auth_file, read->auth_file);

@@ -1,8 +1,8 @@
 #include "daemon/command/registry.h"
 
 #include "common/base/bytes.h"
+#include "daemon/command/bundle.h"
 #include "daemon/command/handlers.h"
-#include "daemon/command/keywords.h"
 
 /* clang-format off */
 #define ROW(verb, run, dialects, form) {verb, run, dialects, form}
@@ -30,7 +30,7 @@ const struct sf_command sf_commands[] = {
     OWN_KEYWORDS(lookup,  LOOKUP, ONE,    &sf_answers_yes_no),
     OWN_KEYWORDS(add,     ADD,    ONE,    &sf_answers_added),
     OWN_KEYWORDS(remove,  REMOVE, ONE,    &sf_answers_removed),
-    OWN_KEYWORDS(count,   TALLY,  NUMBER, NULL),
+    OWN_KEYWORDS(count,   LOOKUP_COUNT, NUMBER, NULL),
     OWN_KEYWORDS(mlookup, LOOKUP, MANY,   &sf_answers_yes_no_invalid),
     OWN_KEYWORDS(madd,    ADD,    MANY,   &sf_answers_added),
     OWN_KEYWORDS(mremove, REMOVE, MANY,   &sf_answers_removed),
@@ -50,7 +50,7 @@ const struct sf_command sf_commands[] = {
     REDIS_KEYWORDS("cf.exists",  2,      READ,  CUCKOO, LOOKUP,        ONE,    &sf_answers_found),
     REDIS_KEYWORDS("cf.mexists", SF_ANY, READ,  CUCKOO, LOOKUP,        MANY,   &sf_answers_found),
     REDIS_KEYWORDS("cf.del",     2,      WRITE, CUCKOO, REMOVE,        ONE,    &sf_answers_found),
-    REDIS_KEYWORDS("cf.count",   2,      READ,  CUCKOO, TALLY,         NUMBER, NULL),
+    REDIS_KEYWORDS("cf.count",   2,      READ,  CUCKOO, LOOKUP_COUNT,  NUMBER, NULL),
     REDIS_KEYWORDS("sadd",       SF_ANY, WRITE, SET,    ADD_IF_ABSENT, NUMBER, NULL),
     REDIS_KEYWORDS("srem",       SF_ANY, WRITE, SET,    REMOVE,        NUMBER, NULL),
     REDIS_KEYWORDS("sismember",  2,      READ,  SET,    LOOKUP,        ONE,    &sf_answers_member),
@@ -187,50 +187,4 @@ const struct sf_command *sf_command_find(struct sf_span name, bool resp)
         return NULL;
     const struct slot *slot = slot_of(key_of(name));
     return resp ? slot->in_resp : slot->in_lines;
-}
-
-bool sf_command_starts_with_filter(const struct sf_command *command)
-{
-    const char *arguments = command->verb->arguments;
-    if (arguments == NULL)
-        return (command->dialects & SF_INLINE_RESP) != 0;
-    return strstr(arguments, "FILTER") != NULL || command->run == sf_run_rename ||
-           command->run == sf_run_merge;
-}
-
-/* ---- Admission ---- */
-
-enum sf_code sf_command_misused(struct sf_call *call)
-{
-    const struct sf_verb *verb = call->command->verb;
-    if (verb->arguments == NULL)
-        return SF_REFUSE_VERBATIM(call, "ERR wrong number of arguments for '%s' command",
-                                  verb->name);
-    return SF_REFUSE(call, BAD_REQUEST, "usage: %s%s%s", verb->name,
-                     verb->arguments[0] != '\0' ? " " : "", verb->arguments);
-}
-
-enum sf_code sf_command_admit(struct sf_call *call)
-{
-    const struct sf_command *command = call->command;
-    enum sf_access access = call->session->access;
-    if (command == NULL)
-        return SF_REFUSE(call, UNKNOWN_COMMAND, "unknown command %s; try help",
-                         sf_quote(call->request.verb).text);
-    if (access < command->verb->access && access == SF_ACCESS_NONE)
-        return sf_call_deny(call, "NOAUTH", "authentication required: send auth TOKEN");
-    if (access < command->verb->access)
-        return sf_call_deny(call, "NOPERM", "this token may only read");
-    if (!sf_command_takes(command, call->request.count))
-        return sf_command_misused(call);
-    if (call->session->wrong_database && command->verb->access == SF_ACCESS_WRITE)
-        return SF_REFUSE(call, DENIED,
-                         "this connection asked for a database other than 0, the only one, so it "
-                         "may change nothing: SELECT 0");
-    if (call->cut_short && command->verb->access == SF_ACCESS_WRITE)
-        return SF_REFUSE(call, BAD_REQUEST,
-                         "the last line has no line end, so it may be cut short: nothing changed");
-    if (call->quoted)
-        return SF_REFUSE(call, BAD_REQUEST, "an inline command takes no quotes: send it as RESP");
-    return SF_DONE;
 }

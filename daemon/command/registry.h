@@ -46,12 +46,4 @@ static inline bool sf_command_rests_on_log(const struct sf_call *call,
                               (command->dialects & SF_NOT_QUEUED) == 0));
 }
 
-/* Is its first argument the name of a filter? */
-bool sf_command_starts_with_filter(const struct sf_command *command);
-
-/* An error unless the command exists, has its arguments, and is within the session's rights. */
-enum sf_code sf_command_admit(struct sf_call *call);
-/* The error for a wrong number of arguments. */
-enum sf_code sf_command_misused(struct sf_call *call);
-
 #endif

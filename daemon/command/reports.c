@@ -122,7 +122,7 @@ enum sf_code sf_run_info(struct sf_call *call)
 
 static void report_stats(const struct sf_service *service, const struct sf_report *report)
 {
-    const struct sf_counts *counts = &service->counts;
+    const struct sf_service_counts *counts = &service->counts;
     sf_report_text(report, "version", SF_VERSION);
     sf_report_text(report, "simd", sf_simd_names[sf_simd_level()]);
     sf_report_number(report, "pid", (uint64_t)getpid());
@@ -204,7 +204,7 @@ static const char *const section_names[SECTIONS + 1] = {
 static void write_section(const struct sf_service *service, enum section section,
                           struct sf_buffer *text)
 {
-    const struct sf_counts *counts = &service->counts;
+    const struct sf_service_counts *counts = &service->counts;
     struct sf_reply reply = {text, SF_STYLE_CRLF};
     struct fields fields;
     open_fields(&fields, &reply);

@@ -6,7 +6,7 @@
 #ifndef SF_COMMAND_SLICES_H
 #define SF_COMMAND_SLICES_H
 
-#include "daemon/command/keywords.h"
+#include "daemon/command/bundle.h"
 
 /* Serves the bundle of the call alone. After SF_LATER, the session has `slices`. */
 enum sf_code sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle);

@@ -9,64 +9,65 @@ static void start_waiting(struct sf_service *service);
 
 static void run_job(struct sf_job *job)
 {
-    struct sf_aside *aside = SF_CONTAINER(job, struct sf_aside, job);
-    aside->status = aside->run(aside);
+    struct sf_staged_work *work = SF_CONTAINER(job, struct sf_staged_work, job);
+    work->status = work->run(work);
 }
 
-static void conclude(struct sf_aside *aside)
+static void conclude(struct sf_staged_work *work)
 {
-    aside->end(aside, aside->ticket->abandoned ? NULL : aside->ticket->session);
-    struct sf_call call = {.error = &aside->error};
-    sf_task_end(aside->ticket, sf_call_status(&call, aside->status), &aside->error);
-    free(aside);
+    work->end(work, work->ticket->abandoned ? NULL : work->ticket->session);
+    struct sf_call call = {.error = &work->error};
+    sf_ticket_end(work->ticket, sf_call_status(&call, work->status), &work->error);
+    free(work);
 }
 
 static void end_job(struct sf_job *job)
 {
-    struct sf_aside *aside = SF_CONTAINER(job, struct sf_aside, job);
-    struct sf_service *service = aside->service;
-    conclude(aside);
-    service->asides.running--;
+    struct sf_staged_work *work = SF_CONTAINER(job, struct sf_staged_work, job);
+    struct sf_service *service = work->service;
+    conclude(work);
+    service->staged_queue.running--;
     start_waiting(service);
 }
 
 static void start_waiting(struct sf_service *service)
 {
-    struct sf_asides *asides = &service->asides;
-    struct sf_aside *aside = asides->first;
-    if (aside == NULL || asides->running == RUNNING_MAX)
+    struct sf_staged_queue *queue = &service->staged_queue;
+    struct sf_staged_work *work = queue->first;
+    if (work == NULL || queue->running == RUNNING_MAX)
         return;
-    asides->first = aside->next;
-    asides->running++;
-    sf_store_push_chore(service->store, &aside->job);
+    queue->first = work->next;
+    queue->running++;
+    sf_store_push_chore(service->store, &work->job);
 }
 
-bool sf_aside_start(struct sf_call *call, struct sf_aside *aside)
+bool sf_staged_work_start(struct sf_call *call, struct sf_staged_work *work)
 {
-    aside->ticket = sf_task_begin(call->session);
-    if (aside->ticket == NULL) {
-        free(aside);
+    work->ticket = sf_ticket_issue(call->session);
+    if (work->ticket == NULL) {
+        free(work);
         return false;
     }
-    struct sf_asides *asides = &call->service->asides;
-    aside->service = call->service;
-    aside->job = (struct sf_job){.run = run_job, .end = end_job};
-    *(asides->first != NULL ? &asides->last->next : &asides->first) = aside;
-    asides->last = aside;
+    struct sf_staged_queue *queue = &call->service->staged_queue;
+    work->service = call->service;
+    work->job = (struct sf_job){.run = run_job, .end = end_job};
+    *(queue->first != NULL ? &queue->last->next : &queue->first) = work;
+    queue->last = work;
     start_waiting(call->service);
     return true;
 }
 
-void sf_aside_prune(struct sf_service *service)
+void sf_staged_work_prune(struct sf_service *service)
 {
-    for (struct sf_aside **link = &service->asides.first, *aside; (aside = *link) != NULL;) {
-        if (aside->ticket->abandoned) {
-            *link = aside->next;
-            aside->status = SF_INVALID;
-            conclude(aside);
+    for (struct sf_staged_work **link = &service->staged_queue.first, *work;
+         (work = *link) != NULL;) {
+        if (work->ticket->abandoned) {
+            *link = work->next;
+            work->status = SF_INVALID;
+            conclude(work);
         } else {
-            service->asides.last = aside;
-            link = &aside->next;
+            service->staged_queue.last = work;
+            link = &work->next;
         }
     }
 }

@@ -157,13 +157,13 @@ enum sf_code sf_run_commit(struct sf_call *call)
     if (code == SF_DONE)
         staged->entry.filter = NULL;
     unstage(call->service, link);
-    return code == SF_DONE ? sf_task_submit(call, task) : code;
+    return code == SF_DONE ? sf_ticket_submit(call, task) : code;
 }
 
 /* ---- Trimming ---- */
 
 struct trim {
-    struct sf_aside aside;
+    struct sf_staged_work work;
     struct sf_entry *entry;
     struct sf_filter *filter, *trimmed;
     double rate;
@@ -171,30 +171,30 @@ struct trim {
 
 static enum sf_status watch_trim(void *context, struct sf_error *error)
 {
-    const struct sf_aside *aside = context;
-    if (aside->ticket->abandoned)
+    const struct sf_staged_work *work = context;
+    if (work->ticket->abandoned)
         return SF_FAIL(error, SF_INVALID, "the connection has closed");
-    return sf_store_check_memory(aside->service->store, error) == SF_DONE ? SF_OK : SF_NO_MEMORY;
+    return sf_store_check_memory(work->service->store, error) == SF_DONE ? SF_OK : SF_NO_MEMORY;
 }
 
-static enum sf_status run_trim(struct sf_aside *aside)
+static enum sf_status run_trim(struct sf_staged_work *work)
 {
-    struct trim *trim = SF_CONTAINER(aside, struct trim, aside);
-    struct sf_watch watch = {watch_trim, aside};
-    return sf_recast_trimmed(&trim->trimmed, trim->filter, trim->rate, &watch, &aside->error);
+    struct trim *trim = SF_CONTAINER(work, struct trim, work);
+    struct sf_watch watch = {watch_trim, work};
+    return sf_filter_trimmed(&trim->trimmed, trim->filter, trim->rate, &watch, &work->error);
 }
 
-static void end_trim(struct sf_aside *aside, struct sf_session *session)
+static void end_trim(struct sf_staged_work *work, struct sf_session *session)
 {
-    struct trim *trim = SF_CONTAINER(aside, struct trim, aside);
-    if (aside->status == SF_OK) {
-        sf_store_discard(aside->service->store, trim->filter);
+    struct trim *trim = SF_CONTAINER(work, struct trim, work);
+    if (work->status == SF_OK) {
+        sf_store_discard(work->service->store, trim->filter);
         trim->filter = trim->trimmed;
     }
     if (session != NULL)
         trim->entry->filter = trim->filter;
     else
-        sf_store_discard(aside->service->store, trim->filter);
+        sf_store_discard(work->service->store, trim->filter);
 }
 
 enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, double rate)
@@ -202,7 +202,7 @@ enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, doubl
     struct trim *trim = sf_malloc(sizeof *trim);
     if (trim != NULL)
         *trim = (struct trim){{.run = run_trim, .end = end_trim}, entry, entry->filter, NULL, rate};
-    if (trim == NULL || !sf_aside_start(call, &trim->aside))
+    if (trim == NULL || !sf_staged_work_start(call, &trim->work))
         return sf_call_status(call, SF_NO_MEMORY);
     entry->filter = NULL;
     return SF_LATER;
@@ -210,32 +210,32 @@ enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, doubl
 
 /* ---- Files ---- */
 
-/* A few bytes of a file can make its table double many times, so they are decoded aside. */
+/* A few bytes of a file can make its table double many times, so they are decoded off the loop. */
 struct piece {
-    struct sf_aside aside;
+    struct sf_staged_work work;
     struct sf_staged *staged;
     struct sf_sepf_decoder *decoder;
     size_t length;
     char bytes[];
 };
 
-static enum sf_status run_piece(struct sf_aside *aside)
+static enum sf_status run_piece(struct sf_staged_work *work)
 {
-    struct piece *piece = SF_CONTAINER(aside, struct piece, aside);
+    struct piece *piece = SF_CONTAINER(work, struct piece, work);
     return sf_sepf_decode(piece->decoder, (struct sf_span){piece->bytes, piece->length},
-                          &aside->error);
+                          &work->error);
 }
 
-static void end_piece(struct sf_aside *aside, struct sf_session *session)
+static void end_piece(struct sf_staged_work *work, struct sf_session *session)
 {
-    struct piece *piece = SF_CONTAINER(aside, struct piece, aside);
+    struct piece *piece = SF_CONTAINER(work, struct piece, work);
     if (session == NULL) {
-        discard_decoder(aside->service, piece->decoder);
+        discard_decoder(work->service, piece->decoder);
         return;
     }
     piece->staged->decoder = piece->decoder;
-    if (aside->status != SF_OK)
-        unstage(aside->service, link_to(session, piece->staged->entry.name));
+    if (work->status != SF_OK)
+        unstage(work->service, link_to(session, piece->staged->entry.name));
 }
 
 /* SF_LATER, or an error. */
@@ -254,7 +254,7 @@ static enum sf_code decode_piece(struct sf_call *call, struct sf_staged *staged,
             {.run = run_piece, .end = end_piece}, staged, staged->decoder, bytes.len};
         memcpy(piece->bytes, bytes.ptr, bytes.len);
     }
-    if (piece == NULL || !sf_aside_start(call, &piece->aside))
+    if (piece == NULL || !sf_staged_work_start(call, &piece->work))
         return sf_call_status(call, SF_NO_MEMORY);
     staged->decoder = NULL;
     return SF_LATER;
@@ -344,7 +344,7 @@ size_t sf_staging_bytes(const struct sf_session *session)
 void sf_staging_discard(struct sf_session *session)
 {
     if (session->staged != NULL)
-        sf_aside_prune(session->service);
+        sf_staged_work_prune(session->service);
     while (session->staged != NULL)
         unstage(session->service, &session->staged);
     end_export(session);

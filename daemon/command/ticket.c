@@ -3,7 +3,7 @@
 #include "common/base/alloc.h"
 #include "daemon/command/reconfigure.h"
 
-struct sf_ticket *sf_task_begin(struct sf_session *session)
+struct sf_ticket *sf_ticket_issue(struct sf_session *session)
 {
     session->ticket = sf_malloc(sizeof *session->ticket);
     if (session->ticket != NULL)
@@ -11,7 +11,7 @@ struct sf_ticket *sf_task_begin(struct sf_session *session)
     return session->ticket;
 }
 
-void sf_task_end(void *ticket, enum sf_code code, const struct sf_error *error)
+void sf_ticket_end(void *ticket, enum sf_code code, const struct sf_error *error)
 {
     struct sf_ticket *own = ticket;
     if (own->abandoned) {
@@ -31,10 +31,10 @@ static void tear_up(struct sf_session *session)
     session->ticket = NULL;
 }
 
-enum sf_code sf_task_submit(struct sf_call *call, struct sf_task task)
+enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task)
 {
-    task.done = sf_task_end;
-    task.context = sf_task_begin(call->session);
+    task.done = sf_ticket_end;
+    task.context = sf_ticket_issue(call->session);
     if (task.context == NULL) {
         if (task.filter != NULL)
             sf_store_discard(call->service->store, task.filter);
@@ -49,7 +49,7 @@ enum sf_code sf_task_submit(struct sf_call *call, struct sf_task task)
     return code;
 }
 
-enum sf_code sf_task_collect(struct sf_call *call)
+enum sf_code sf_ticket_collect(struct sf_call *call)
 {
     const struct sf_ticket *ticket = call->session->ticket;
     *call->error = ticket->error;
@@ -58,9 +58,9 @@ enum sf_code sf_task_collect(struct sf_call *call)
     return code;
 }
 
-void sf_task_abandon(struct sf_session *session)
+void sf_ticket_abandon(struct sf_session *session)
 {
-    if (sf_task_is_running(session)) {
+    if (sf_ticket_is_open(session)) {
         session->ticket->abandoned = true;
         session->ticket = NULL;
     }

@@ -20,20 +20,20 @@ struct sf_ticket {
 
 /* Hands a task to the store, or a reload of everything to sf_reconfigure, setting
  * its `done` and `context`. SF_LATER if it was taken. */
-enum sf_code sf_task_submit(struct sf_call *call, struct sf_task task);
+enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task);
 
-/* For other work: a ticket for the session, or NULL, which sf_task_end must be given once. */
-struct sf_ticket *sf_task_begin(struct sf_session *session);
-void sf_task_end(void *ticket, enum sf_code code, const struct sf_error *error);
+/* For other work: a ticket for the session, or NULL, which sf_ticket_end must be given once. */
+struct sf_ticket *sf_ticket_issue(struct sf_session *session);
+void sf_ticket_end(void *ticket, enum sf_code code, const struct sf_error *error);
 
-static inline bool sf_task_is_running(const struct sf_session *session)
+static inline bool sf_ticket_is_open(const struct sf_session *session)
 {
     return session->ticket != NULL && !session->ticket->ended;
 }
 
 /* The outcome of the session's task, which has ended. */
-enum sf_code sf_task_collect(struct sf_call *call);
+enum sf_code sf_ticket_collect(struct sf_call *call);
 /* Lets go of the session's task, if it has one. */
-void sf_task_abandon(struct sf_session *session);
+void sf_ticket_abandon(struct sf_session *session);
 
 #endif

@@ -50,8 +50,8 @@ static enum sf_status apply(struct sf_settings *settings, char *const *argv,
     return status;
 }
 
-enum sf_status sf_flags_parse(struct sf_settings *settings, char *const *argv,
-                              struct sf_error *error)
+enum sf_status sf_command_line_parse(struct sf_settings *settings, char *const *argv,
+                                     struct sf_error *error)
 {
     settings->arguments = argv;
     enum sf_status status = apply(settings, argv, sf_program_options, error);
@@ -64,7 +64,7 @@ enum sf_status sf_flags_parse(struct sf_settings *settings, char *const *argv,
     return status == SF_OK ? sf_settings_check(settings, error) : status;
 }
 
-void sf_flags_help(struct sf_buffer *out)
+void sf_command_line_help(struct sf_buffer *out)
 {
     sf_buffer_text(out,
                    "Usage: sepfilterd [FLAG...]\n\n"

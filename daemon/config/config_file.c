@@ -13,7 +13,7 @@ enum { KEYS_MAX = 64 };
 
 struct reader {
     struct sf_setter setter;
-    struct sf_lines lines;
+    struct sf_text_lines lines;
     struct sf_span line;
     enum sf_status status;
 
@@ -146,7 +146,7 @@ static char *feed(char *room, int size, void *context)
     if (reader->awaits_handler)
         reader->status = SF_FAIL(reader->setter.error, SF_INVALID, "expected KEY = VALUE, not %s",
                                  sf_quote(reader->line).text);
-    while (reader->status == SF_OK && sf_lines_next(&reader->lines, &reader->line)) {
+    while (reader->status == SF_OK && sf_text_lines_next(&reader->lines, &reader->line)) {
         if (!is_utf8(reader->line)) {
             reader->status = SF_FAIL(reader->setter.error, SF_INVALID,
                                      "%s is not UTF-8: save the file in that encoding",

@@ -3,11 +3,14 @@
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/list/build.h"
+#include "daemon/base/messages.h"
 #include "proto/verbs.h"
 
 #include <grp.h>
+#include <inttypes.h>
 #include <search.h>
 #include <stdio.h>
+#include <sys/resource.h>
 
 enum {
     DEFAULT_MAX_CLIENTS = 10000,
@@ -16,6 +19,7 @@ enum {
     DEFAULT_REQUEST_TIMEOUT = 30,
     LONGEST_REQUEST_TIMEOUT = 24 * 60 * 60,
     DEFAULT_SOCKET_MODE = 0660,
+    RESERVED_DESCRIPTORS = 48, /* for the loop, the log, snapshots and lists */
     REPLY_MAX = 1000
 };
 
@@ -58,6 +62,26 @@ void sf_settings_exchange_filters(struct sf_settings *one, struct sf_settings *o
     SF_SWAP(void *, one->names, other->names);
     one->store.declared = one->declared;
     other->store.declared = other->declared;
+}
+
+uint64_t sf_settings_fit_clients(const struct sf_settings *settings, size_t listeners)
+{
+    struct rlimit limit;
+    uint64_t wanted = settings->max_clients, reserved = RESERVED_DESCRIPTORS + listeners;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted + reserved)
+        return wanted;
+    struct rlimit raised = {SF_MIN(wanted + reserved, limit.rlim_max), limit.rlim_max};
+    if (setrlimit(RLIMIT_NOFILE, &raised) == 0)
+        limit = raised;
+    if (limit.rlim_cur >= wanted + reserved)
+        return wanted;
+
+    uint64_t fitted = SF_MIN(wanted, limit.rlim_cur - SF_MIN(reserved, limit.rlim_cur * 3 / 4));
+    if (fitted < wanted)
+        sf_warn("max-clients is lowered to %" PRIu64 ", to fit the limit of %" PRIu64
+                " descriptors",
+                fitted, (uint64_t)limit.rlim_cur);
+    return fitted;
 }
 
 /* ---- Pieces of the options ---- */

@@ -52,6 +52,9 @@ extern const struct sf_option sf_daemon_options[], sf_program_options[];
 void sf_settings_init(struct sf_settings *settings);
 void sf_settings_free(struct sf_settings *settings);
 void sf_settings_exchange_filters(struct sf_settings *one, struct sf_settings *other);
+/* Raises the process's limit on descriptors as far as max_clients needs and the system allows.
+ * Returns how many clients fit. */
+uint64_t sf_settings_fit_clients(const struct sf_settings *settings, size_t listeners);
 
 /* Sets an option of one of the two tables. */
 enum sf_status sf_settings_set(struct sf_setter *setter, const struct sf_option *option,

@@ -76,7 +76,7 @@ enum sf_status sf_text_read(struct sf_buffer *text, const char *path, struct sf_
     return status;
 }
 
-bool sf_lines_next(struct sf_lines *lines, struct sf_span *line)
+bool sf_text_lines_next(struct sf_text_lines *lines, struct sf_span *line)
 {
     struct sf_span *rest = &lines->rest;
     while (rest->len > 0) {

@@ -8,12 +8,12 @@
 /* Fills an empty buffer, which the caller frees in any case. Messages start with the path. */
 enum sf_status sf_text_read(struct sf_buffer *text, const char *path, struct sf_error *error);
 
-struct sf_lines {
+struct sf_text_lines {
     struct sf_span rest;
     unsigned number; /* of the last line given */
 };
 
 /* The next line that is neither blank nor a comment, trimmed. False at the end. */
-bool sf_lines_next(struct sf_lines *lines, struct sf_span *line);
+bool sf_text_lines_next(struct sf_text_lines *lines, struct sf_span *line);
 
 #endif

@@ -50,8 +50,8 @@ static enum sf_status add(struct sf_tokens *tokens, struct sf_span line, struct 
 static enum sf_status parse(struct sf_tokens *tokens, const char *path, struct sf_span text,
                             struct sf_error *error)
 {
-    struct sf_lines lines = {.rest = text};
-    for (struct sf_span line; sf_lines_next(&lines, &line);) {
+    struct sf_text_lines lines = {.rest = text};
+    for (struct sf_span line; sf_text_lines_next(&lines, &line);) {
         enum sf_status status = add(tokens, line, error);
         if (status != SF_OK) {
             sf_error_prefix(error, "%s:%u", path, lines.number);

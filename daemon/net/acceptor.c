@@ -4,43 +4,9 @@
 #include "daemon/base/messages.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <netinet/tcp.h>
-#include <sys/resource.h>
 
-enum {
-    ACCEPTS_PER_TURN = 64,
-    REST_MS = 100,
-    RESERVED_DESCRIPTORS = 48, /* for the loop, the log, snapshots and lists */
-    KEEPALIVE_IDLE_SECONDS = 300
-};
-
-/* Raises the limit on descriptors as far as is needed and allowed, and says how many clients fit.
- */
-static uint64_t fit_clients(uint64_t wanted, size_t listeners)
-{
-    struct rlimit limit;
-    uint64_t reserved = RESERVED_DESCRIPTORS + listeners;
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted + reserved)
-        return wanted;
-    struct rlimit raised = {SF_MIN(wanted + reserved, limit.rlim_max), limit.rlim_max};
-    if (setrlimit(RLIMIT_NOFILE, &raised) == 0)
-        limit = raised;
-    if (limit.rlim_cur >= wanted + reserved)
-        return wanted;
-
-    uint64_t fitted = SF_MIN(wanted, limit.rlim_cur - SF_MIN(reserved, limit.rlim_cur * 3 / 4));
-    if (fitted < wanted)
-        sf_warn("max-clients is lowered to %" PRIu64 ", to fit the limit of %" PRIu64
-                " descriptors",
-                fitted, (uint64_t)limit.rlim_cur);
-    return fitted;
-}
-
-void sf_acceptor_fit_clients(struct sf_service *service)
-{
-    service->counts.max_clients = fit_clients(service->settings->max_clients, service->listeners);
-}
+enum { ACCEPTS_PER_TURN = 64, REST_MS = 100, KEEPALIVE_IDLE_SECONDS = 300 };
 
 /* Best effort: a connection works without these. */
 static void tune_tcp(int fd)
@@ -102,7 +68,7 @@ enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listene
     uv_timer_init(service->loop, &acceptor->rest);
     acceptor->rest.data = acceptor;
     service->listeners = listeners->count;
-    sf_acceptor_fit_clients(service);
+    service->counts.max_clients = sf_settings_fit_clients(service->settings, service->listeners);
 
     for (; acceptor->polled < listeners->count; acceptor->polled++) {
         struct sf_listener *listener = &listeners->at[acceptor->polled];

@@ -16,8 +16,6 @@ struct sf_acceptor {
 /* Also sets the service's max_clients. Stop it even after a failure. */
 enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listeners *listeners,
                                  struct sf_connections *connections, struct sf_error *error);
-/* Sets it again, after a change of the settings. */
-void sf_acceptor_fit_clients(struct sf_service *service);
 /* The loop must run to finish it, before the listeners are closed. */
 void sf_acceptor_stop(struct sf_acceptor *acceptor);
 

@@ -397,9 +397,9 @@ static void turn_away(struct sf_connections *connections, int fd, enum sf_protoc
     /* If the client has spoken yet, its first byte tells the dialect. */
     ssize_t got = recv(fd, connections->input, SF_READ_BYTES, 0);
     struct sf_span in = {connections->input, got > 0 ? (size_t)got : 0};
-    struct sf_session stranger = {.protocol = protocol, .resp = SF_STYLE_RESP2};
+    struct sf_session unopened = {.protocol = protocol, .resp = SF_STYLE_RESP2};
     struct sf_buffer text = {0};
-    sf_reply_error(&(struct sf_reply){&text, sf_session_style(&stranger, in)}, code, message);
+    sf_reply_error(&(struct sf_reply){&text, sf_session_style(&unopened, in)}, code, message);
     struct sf_span unsent = sf_buffer_span(&text);
     if (!text.failed)
         send_some(fd, &unsent);
@@ -412,7 +412,7 @@ void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_pr
                           bool local)
 {
     struct sf_service *service = connections->service;
-    struct sf_counts *counts = &service->counts;
+    struct sf_service_counts *counts = &service->counts;
     if (counts->clients >=
         counts->max_clients + (protocol == SF_PROTOCOL_METRICS ? SPARE_SCRAPERS : 0)) {
         turn_away(connections, fd, protocol, SF_ERR_BUSY,

@@ -1,6 +1,6 @@
 #include "daemon/session/batch.h"
 
-#include "daemon/command/keywords.h"
+#include "daemon/command/bundle.h"
 
 bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *start)
 {

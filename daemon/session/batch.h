@@ -13,7 +13,7 @@ struct sf_batch {
     size_t keywords, requests;
 };
 
-/* Can the call be pooled? Whatever is unusual runs alone, where each error is told apart. */
+/* Can the call be batched? Whatever is unusual runs alone, where each error is told apart. */
 SF_INLINE bool sf_batch_suits(const struct sf_call *call)
 {
     const struct sf_command *command = call->command;

@@ -13,16 +13,16 @@
 /* The most keywords, and about the most bytes of them, that go into one call of a filter. */
 enum { SF_BATCH_MAX = 2048, SF_SLICE_BYTES = 16 << 10 };
 
-struct sf_counts {
+struct sf_service_counts {
     uint64_t clients, max_clients, buffer_bytes;                   /* now */
     uint64_t connections, refused, timed_out, evicted, bad_tokens; /* since the start */
     uint64_t requests;
 };
 
 /* The work of daemon/command/staged_work.h. The store must outlast it. */
-struct sf_asides {
+struct sf_staged_queue {
     size_t running;
-    struct sf_aside *first, *last; /* waiting, only while some are running */
+    struct sf_staged_work *first, *last; /* waiting, only while some are running */
 };
 
 /* Start with {0}, and set the first four. */
@@ -33,9 +33,9 @@ struct sf_service {
     uint64_t started_at; /* by the steady clock */
 
     struct sf_tokens tokens;
-    struct sf_counts counts;
+    struct sf_service_counts counts;
     size_t staged; /* filters that sessions have staged */
-    struct sf_asides asides;
+    struct sf_staged_queue staged_queue;
     size_t listeners;
     struct sf_turns turns;
     struct {

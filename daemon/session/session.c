@@ -15,7 +15,7 @@
 #include <stdlib.h>
 
 enum {
-    STRANGER_REQUEST_MAX = 4 << 10,
+    UNAUTHENTICATED_REQUEST_MAX = 4 << 10,
     TURN_REPLY_BYTES = 256 << 10,
     EXEC_REPLY_BYTES = 16 << 20,
     TURN_MS = 3,
@@ -49,7 +49,7 @@ static void forget_progress(struct sf_progress *progress)
 
 void sf_session_close(struct sf_session *session)
 {
-    sf_task_abandon(session);
+    sf_ticket_abandon(session);
     sf_slices_end(session);
     sf_staging_discard(session);
     sf_backup_end(session->backup);
@@ -107,13 +107,28 @@ static enum sf_parse read_line(struct sf_call *call, struct sf_span *in, bool en
     return result;
 }
 
+/* Postfix's key with an @ is a mail address and never a URL, so a filter of hosts gets only its
+ * "@DOMAIN". */
+static struct sf_span socketmap_keyword(const struct sf_call *call)
+{
+    struct sf_span key = call->request.args[1];
+    const char *at = memrchr(key.ptr, '@', key.len);
+    struct sf_entry *entry = sf_store_find(call->service->store, call->request.args[0]);
+    if (at == NULL || entry == NULL ||
+        !sf_match_kinds[sf_filter_options(entry->filter)->match]->takes_hosts)
+        return key;
+    const char *end = key.ptr + key.len;
+    return (struct sf_span){at, (size_t)(end - at) - (end[-1] == '>')};
+}
+
 static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool ended)
 {
     struct sf_session *session = call->session;
     struct sf_parser *parser = &session->parser;
     call->command = NULL;
     call->cut_short = call->quoted = false;
-    parser->limit = session->access == SF_ACCESS_NONE ? STRANGER_REQUEST_MAX : SF_REQUEST_MAX;
+    parser->limit =
+        session->access == SF_ACCESS_NONE ? UNAUTHENTICATED_REQUEST_MAX : SF_REQUEST_MAX;
 
     if (SF_UNLIKELY(session->slices != NULL)) {
         sf_slices_recall(call, in);
@@ -128,7 +143,7 @@ static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool
         call->command = &sf_command_socketmap;
         enum sf_parse result = sf_socketmap_parse(parser, in, &call->request);
         if (result == SF_PARSED && call->request.count == 2)
-            parser->words->at[1] = sf_socketmap_keyword(call);
+            parser->words->at[1] = socketmap_keyword(call);
         return result;
     }
     if (SF_UNLIKELY(sf_telnet_starts(*in))) {
@@ -169,7 +184,7 @@ static void reject_stream(struct sf_call *call, enum sf_parse result)
     enum sf_code code;
     if (result == SF_PARSE_PARTIAL) {
         code = SF_REFUSE(call, BAD_REQUEST, "the input ends in the middle of a request");
-    } else if (result == SF_PARSE_TOO_LONG && limit == STRANGER_REQUEST_MAX) {
+    } else if (result == SF_PARSE_TOO_LONG && limit == UNAUTHENTICATED_REQUEST_MAX) {
         code = sf_call_deny(call, "NOAUTH",
                             "authenticate first: until then a request is at most 4 KiB");
     } else if (result == SF_PARSE_TOO_LONG) {
@@ -190,12 +205,12 @@ static enum sf_code dispatch(struct sf_call *call, enum sf_parse result, bool *h
 {
     struct sf_session *session = call->session;
     if (session->ticket != NULL)
-        return sf_task_collect(call);
+        return sf_ticket_collect(call);
     if (session->progress.lost != NULL)
         return SF_REFUSE(call, STORAGE, "%s", session->progress.lost);
     if (session->slices == NULL) {
         enum sf_code code =
-            result == SF_PARSED ? sf_command_admit(call) : sf_call_status(call, SF_NO_MEMORY);
+            result == SF_PARSED ? sf_call_admit(call) : sf_call_status(call, SF_NO_MEMORY);
         if (sf_transaction_captures(call, code))
             return sf_transaction_queue(call, code);
         if (code != SF_DONE)
@@ -241,17 +256,17 @@ static bool turn_is_over(const struct sf_call *call)
 /* Could the request be told of a change of this session's that is then undone? Pooled lookups are
  * guessed at instead, unless the changes that follow might go to a staged filter, which no undo
  * reaches. A transaction cannot stop halfway. */
-static bool must_await_log(const struct sf_call *call, bool pooled)
+static bool must_await_log(const struct sf_call *call, bool batched)
 {
     const struct sf_session *session = call->session;
     const struct sf_command *command = call->command;
     if (!sf_held_is_unsure(&session->held) || session->transaction.state != SF_MULTI_NONE)
         return false;
-    if (!pooled && session->held.guessed_from != NULL)
+    if (!batched && session->held.guessed_from != NULL)
         return true;
     bool reads = command != NULL && command->verb->access == SF_ACCESS_READ &&
                  (command->dialects & SF_NOT_QUEUED) == 0;
-    return reads && (!pooled || session->staged != NULL);
+    return reads && (!batched || session->staged != NULL);
 }
 
 /* *in moves past a request only when it has been answered, so one that must wait is simply parsed
@@ -264,8 +279,8 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
     for (;;) {
         struct sf_span before = rest;
         enum sf_parse result = rest.len > 0 ? read_request(call, &rest, ended) : SF_PARSE_PARTIAL;
-        bool pooled = result == SF_PARSED && sf_batch_suits(call);
-        if (pooled && batch.requests > 0 && sf_batch_add(&batch, call))
+        bool batched = result == SF_PARSED && sf_batch_suits(call);
+        if (batched && batch.requests > 0 && sf_batch_add(&batch, call))
             continue;
 
         if (batch.requests > 0) {
@@ -277,9 +292,9 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
         }
         if (result == SF_PARSE_PARTIAL && (rest.len == 0 || !ended))
             return SF_HUNGRY;
-        if (turn_is_over(call) || must_await_log(call, pooled))
+        if (turn_is_over(call) || must_await_log(call, batched))
             return SF_YIELDED;
-        if (pooled) {
+        if (batched) {
             sf_batch_add(&batch, call);
             continue;
         }
@@ -328,7 +343,7 @@ enum sf_pause sf_session_run(struct sf_session *session, struct sf_span *in, boo
                              struct sf_buffer *out)
 {
     struct sf_service *service = session->service;
-    if (!sf_held_release(session, in, out) || sf_task_is_running(session))
+    if (!sf_held_release(session, in, out) || sf_ticket_is_open(session))
         return SF_WAITING;
     if (session->finished)
         return SF_FINISHED;

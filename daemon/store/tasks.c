@@ -23,7 +23,8 @@ static enum sf_code no_such_filter(struct sf_span name, struct sf_error *error)
                    sf_quote(name).text);
 }
 
-static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, struct sf_error *error)
+static enum sf_code trim_or_merge(struct sf_swap *swap, const struct sf_task *task,
+                                  struct sf_error *error)
 {
     const struct sf_filter_ref *old = swap->old;
     bool merging = task->kind == SF_TASK_MERGE;
@@ -37,8 +38,8 @@ static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, str
     struct sf_watch watch = {sf_swap_watch, swap->store};
     struct sf_filter *filter;
     enum sf_status status =
-        merging ? sf_recast_merged(&filter, old->filter, swap->source->filter, &watch, error)
-                : sf_recast_trimmed(&filter, old->filter, task->rate, &watch, error);
+        merging ? sf_filter_merged(&filter, old->filter, swap->source->filter, &watch, error)
+                : sf_filter_trimmed(&filter, old->filter, task->rate, &watch, error);
     if (status != SF_OK)
         return sf_code_of(status);
 
@@ -48,14 +49,14 @@ static enum sf_code recast(struct sf_swap *swap, const struct sf_task *task, str
     return sf_code_of(sf_swap_commit(swap, filter, flags, sf_ref_sources(old), error));
 }
 
-static enum sf_code run_recast(struct sf_store *store, const struct sf_task *task,
-                               struct sf_error *error)
+static enum sf_code run_trim_or_merge(struct sf_store *store, const struct sf_task *task,
+                                      struct sf_error *error)
 {
     struct sf_swap swap = {.store = store, .name = task->name, .declared_flags = SF_OVERRIDES};
     if (task->kind == SF_TASK_MERGE)
         swap.source_name = task->source;
     sf_swap_freeze(&swap);
-    enum sf_code code = recast(&swap, task, error);
+    enum sf_code code = trim_or_merge(&swap, task, error);
     sf_swap_thaw(&swap);
     return code;
 }
@@ -76,7 +77,7 @@ static enum sf_code perform(struct sf_store *store, struct sf_task *task, struct
         return sf_code_of(sf_checkpoint_run(store, error));
     sf_checkpoint_yield(store);
     return task->kind == SF_TASK_INSTALL ? install(store, task, error)
-                                         : run_recast(store, task, error);
+                                         : run_trim_or_merge(store, task, error);
 }
 
 static void run_job(struct sf_job *job)

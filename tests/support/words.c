@@ -51,7 +51,7 @@ uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t fro
         size_t n = 0;
         for (; n < BATCH && from < to; n++)
             keywords[n] = numbered_word(texts[n], from++);
-        if (action == SF_LOOKUP || action == SF_TALLY)
+        if (action == SF_LOOKUP || action == SF_LOOKUP_COUNT)
             require(sf_filter_query(filter, action, keywords, n, results) == SF_OK);
         else
             require(sf_filter_change(filter, action, keywords, n, results, journal) == SF_OK);
@@ -63,10 +63,10 @@ uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t fro
 
 void check_error_rate(struct sf_filter *filter, double rate)
 {
-    const uint64_t first_stranger = UINT64_C(1) << 40;
+    const uint64_t first_absent = UINT64_C(1) << 40;
     ck_assert_double_le(sf_filter_error_rate(filter), rate);
     uint64_t lookups = (uint64_t)(400 / sf_filter_error_rate(filter));
-    uint64_t found = find_words(filter, first_stranger, first_stranger + lookups);
+    uint64_t found = find_words(filter, first_absent, first_absent + lookups);
     ck_assert_uint_ge(found, 300);
     ck_assert_uint_le(found, 500);
 }

@@ -20,10 +20,11 @@ uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t fro
 #define add_words(filter, from, to) run_words(filter, SF_ADD, from, to, NULL)
 #define remove_words(filter, from, to) run_words(filter, SF_REMOVE, from, to, NULL)
 #define find_words(filter, from, to) run_words(filter, SF_LOOKUP, from, to, NULL)
-#define tally_words(filter, from, to) run_words(filter, SF_TALLY, from, to, NULL)
+#define tally_words(filter, from, to) run_words(filter, SF_LOOKUP_COUNT, from, to, NULL)
 
-/* Looks up strangers until 400 false positives are due by the filter's own figure, and fails unless
- * it sees that many to within 5 standard deviations: 300 to 500. The figure must be at most `rate`.
+/* Looks up absent words until 400 false positives are due by the filter's own figure, and fails
+ * unless it sees that many to within 5 standard deviations: 300 to 500. The figure must be at most
+ * `rate`.
  */
 void check_error_rate(struct sf_filter *filter, double rate);
 

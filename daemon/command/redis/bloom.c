@@ -1,6 +1,6 @@
 /* RedisBloom's commands that are more than a filter and keywords. The errors are in its words. */
+#include "daemon/command/bundle.h"
 #include "daemon/command/handlers.h"
-#include "daemon/command/keywords.h"
 #include "daemon/command/registry.h"
 
 #include <strings.h>
@@ -195,7 +195,7 @@ static enum sf_code insert(struct sf_call *call, const struct sf_form *form)
         struct sf_entry *entry;
         if (option == ITEMS) {
             code = create ? SF_DONE : require_typed(call, form->family, &entry);
-            return code == SF_DONE ? sf_bundle_run_alone(call, form, at + 1, &options) : code;
+            return code == SF_DONE ? sf_serve_keywords(call, form, at + 1, &options) : code;
         }
         if (option == UNKNOWN)
             code = SF_REFUSE_VERBATIM(call, "Unknown argument received");
@@ -206,7 +206,7 @@ static enum sf_code insert(struct sf_call *call, const struct sf_form *form)
         if (code != SF_DONE)
             return code;
     }
-    return sf_command_misused(call);
+    return sf_call_misused(call);
 }
 
 enum sf_code sf_run_bf_insert(struct sf_call *call)

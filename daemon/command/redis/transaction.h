@@ -4,7 +4,7 @@
 
 #include "daemon/command/call.h"
 
-/* In both, `admission` is what sf_command_admit said of the call. */
+/* In both, `admission` is what sf_call_admit said of the call. */
 
 /* Does an open transaction take this call? */
 bool sf_transaction_captures(const struct sf_call *call, enum sf_code admission);

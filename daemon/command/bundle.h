@@ -1,6 +1,6 @@
 /* The commands that take a filter and keywords. They differ only in their form. */
-#ifndef SF_COMMAND_KEYWORDS_H
-#define SF_COMMAND_KEYWORDS_H
+#ifndef SF_COMMAND_BUNDLE_H
+#define SF_COMMAND_BUNDLE_H
 
 #include "common/filter/journal.h"
 #include "daemon/command/call.h"
@@ -52,9 +52,6 @@ struct sf_bundle {
 /* For at most SF_BATCH_MAX keywords. Does all of it or none, and on SF_DONE has replied to every
  * request. */
 enum sf_code sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle);
-/* The bundle of the call alone, whose keywords start at the argument `first`. */
-enum sf_code sf_bundle_run_alone(struct sf_call *call, const struct sf_form *form, size_t first,
-                                 const struct sf_filter_options *options);
 
 /* ---- The parts of sf_bundle_run ---- */
 
@@ -80,9 +77,5 @@ struct sf_filter_options sf_family_options(enum sf_family family);
 /* Redis's WRONGTYPE, unless the filter is counted for CF.* or is not for BF.*. */
 enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
                              const struct sf_entry *entry);
-
-/* What to look up for a socketmap request of two words. Postfix's key with an @ is a mail address
- * and never a URL, so a filter of hosts gets only its "@DOMAIN". */
-struct sf_span sf_socketmap_keyword(const struct sf_call *call);
 
 #endif
