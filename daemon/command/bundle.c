@@ -1,11 +1,10 @@
 #include "daemon/command/bundle.h"
 
 #include "daemon/command/staging.h"
+#include "proto/redisbloom.h"
 #include "proto/socketmap.h"
 
 #define DEFAULT_POSTFIX_ACTION "REJECT"
-#define BLOOM_ERROR 0.01
-#define CUCKOO_ERROR 1e-4
 
 /* clang-format off */
 #define THREE(no, yes, invalid) {SF_ANSWER(no), SF_ANSWER(yes), SF_ANSWER(invalid)}
@@ -42,21 +41,16 @@ static bool adds(enum sf_action action)
 
 struct sf_filter_options sf_family_options(enum sf_family family)
 {
-    struct sf_filter_options options = {0};
-    if (family == SF_FAMILY_BLOOM || family == SF_FAMILY_CUCKOO) {
-        options.counted = family == SF_FAMILY_CUCKOO;
-        options.error = options.counted ? CUCKOO_ERROR : BLOOM_ERROR;
-        options.given = 1U << SF_OPTION_ERROR | 1U << SF_OPTION_COUNTED;
-    }
-    return options;
+    if (family == SF_FAMILY_BLOOM || family == SF_FAMILY_CUCKOO)
+        return sf_redisbloom_defaults(family == SF_FAMILY_CUCKOO);
+    return (struct sf_filter_options){0};
 }
 
 enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
                              const struct sf_entry *entry)
 {
     if (family == (sf_filter_options(entry->filter)->counted ? SF_FAMILY_BLOOM : SF_FAMILY_CUCKOO))
-        return SF_REFUSE_VERBATIM(
-            call, "WRONGTYPE Operation against a key holding the wrong kind of value");
+        return SF_REFUSE_VERBATIM(call, SF_REDIS_WRONG_TYPE);
     return SF_DONE;
 }
 
@@ -107,7 +101,8 @@ static enum sf_code apply(struct sf_call *call, const struct sf_bundle *bundle,
 
     enum sf_code code = sf_family_check(call, form->family, entry);
     if (code != SF_DONE)
-        return form->action == SF_REMOVE ? SF_REFUSE_VERBATIM(call, "Not found") : code;
+        return form->action == SF_REMOVE ? SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING_AT_DEL)
+                                         : code;
     return change(call, bundle, entry, results);
 }
 
@@ -156,7 +151,7 @@ static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle 
     if (form->family == SF_FAMILY_OWN)
         return sf_call_find(call, bundle->name, entry);
     if (form->family == SF_FAMILY_CUCKOO && form->action == SF_REMOVE)
-        return SF_REFUSE_VERBATIM(call, "Not found");
+        return SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING_AT_DEL);
     memset(results, 0, bundle->count * sizeof *results);
     return SF_DONE;
 }

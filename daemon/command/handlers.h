@@ -29,9 +29,8 @@ sf_handler sf_run_auth, sf_run_ping, sf_run_quit, sf_run_hello, sf_run_echo, sf_
 sf_handler sf_run_client, sf_run_command, sf_run_config, sf_run_module, sf_run_telnet;
 
 /* redis/bloom.c */
-sf_handler sf_run_bf_reserve, sf_run_bf_insert, sf_run_bf_card, sf_run_bf_info;
-sf_handler sf_run_cf_reserve, sf_run_cf_insert, sf_run_cf_insertnx, sf_run_cf_info;
-sf_handler sf_run_cf_compact;
+sf_handler sf_run_reserve, sf_run_figures, sf_run_bf_card, sf_run_cf_compact;
+sf_handler sf_run_bf_insert, sf_run_cf_insert, sf_run_cf_insertnx;
 
 /* redis/keyspace.c */
 sf_handler sf_run_del, sf_run_exists, sf_run_type, sf_run_keys, sf_run_scan, sf_run_dbsize;

@@ -56,14 +56,14 @@ const struct sf_command sf_commands[] = {
     REDIS_KEYWORDS("sismember",  2,      READ,  SET,    LOOKUP,        ONE,    &sf_answers_member),
     REDIS_KEYWORDS("smismember", SF_ANY, READ,  SET,    LOOKUP,        MANY,   &sf_answers_member),
 
-    REDIS_DATA("bf.reserve",  3, SF_ANY, WRITE, sf_run_bf_reserve),
+    REDIS_DATA("bf.reserve",  3, SF_ANY, WRITE, sf_run_reserve),
     REDIS_DATA("bf.insert",   3, SF_ANY, WRITE, sf_run_bf_insert),
     REDIS_DATA("bf.card",     1, 1,      READ,  sf_run_bf_card),
-    REDIS_DATA("bf.info",     1, 2,      READ,  sf_run_bf_info),
-    REDIS_DATA("cf.reserve",  2, SF_ANY, WRITE, sf_run_cf_reserve),
+    REDIS_DATA("bf.info",     1, 2,      READ,  sf_run_figures),
+    REDIS_DATA("cf.reserve",  2, SF_ANY, WRITE, sf_run_reserve),
     REDIS_DATA("cf.insert",   3, SF_ANY, WRITE, sf_run_cf_insert),
     REDIS_DATA("cf.insertnx", 3, SF_ANY, WRITE, sf_run_cf_insertnx),
-    REDIS_DATA("cf.info",     1, 1,      READ,  sf_run_cf_info),
+    REDIS_DATA("cf.info",     1, 1,      READ,  sf_run_figures),
     REDIS_DATA("cf.compact",  1, 1,      READ,  sf_run_cf_compact),
     REDIS_DATA("scard",       1, 1,      READ,  sf_run_scard),
 
