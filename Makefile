@@ -12,7 +12,7 @@ SONAME := libsepfilter.so.1
 
 LIBRARY_PACKAGES := libmurmurhash libxxhash libutf8proc
 LIST_PACKAGES := zlib libzstd liblzma libarchive
-DAEMON_PACKAGES := libuv libsystemd inih
+DAEMON_PACKAGES := libuv libsystemd
 CLIENT_PACKAGES := hiredis
 PACKAGES := $(LIBRARY_PACKAGES) $(LIST_PACKAGES) $(DAEMON_PACKAGES) $(CLIENT_PACKAGES)
 

@@ -4,15 +4,15 @@
 #include "client/console.h"
 #include "proto/address.h"
 
-SF_SWITCH_SETTER(struct sf_cli, help)
-SF_SWITCH_SETTER(struct sf_cli, quiet)
-SF_SWITCH_SETTER(struct sf_cli, invert)
-SF_SWITCH_SETTER(struct sf_cli, count)
-SF_SWITCH_SETTER(struct sf_cli, version)
-SF_SWITCH_SETTER(struct sf_cli, json)
-SF_SWITCH_SETTER(struct sf_cli, offline)
-SF_SWITCH_SETTER(struct sf_cli, replace)
-SF_SWITCH_SETTER(struct sf_cli, repair)
+SF_SWITCH_SETTER((struct sf_cli *)target, help)
+SF_SWITCH_SETTER((struct sf_cli *)target, quiet)
+SF_SWITCH_SETTER((struct sf_cli *)target, invert)
+SF_SWITCH_SETTER((struct sf_cli *)target, count)
+SF_SWITCH_SETTER((struct sf_cli *)target, version)
+SF_SWITCH_SETTER((struct sf_cli *)target, json)
+SF_SWITCH_SETTER((struct sf_cli *)target, offline)
+SF_SWITCH_SETTER((struct sf_cli *)target, replace)
+SF_SWITCH_SETTER((struct sf_cli *)target, repair)
 
 /* A value is the end of a word of the command line, so it is terminated and it lasts. */
 

@@ -235,8 +235,7 @@ static enum sf_status run(struct sf_cli *cli, struct sf_error *error)
 int main(int argc, char **argv)
 {
     struct sf_cli cli = {
-        .args = argv + 1,
-        .arg_count = argc > 0 ? (size_t)argc - 1 : 0,
+        .args = argv + (argc > 0),
         .link = {.address = environment("SEPFILTER_ADDR", SF_DEFAULT_ADDRESS),
                  .token = environment("SEPFILTER_TOKEN", NULL)},
     };

@@ -1,7 +1,7 @@
 /* sepfilter-entropy: the empirical entropy of a file or a pipe. */
 #include "client/console.h"
 #include "client/entropy/counter.h"
-#include "client/flags.h"
+#include "client/usage.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
 
@@ -14,9 +14,9 @@ struct settings {
     bool json, help, version;
 };
 
-SF_SWITCH_SETTER(struct settings, json)
-SF_SWITCH_SETTER(struct settings, help)
-SF_SWITCH_SETTER(struct settings, version)
+SF_SWITCH_SETTER((struct settings *)target, json)
+SF_SWITCH_SETTER((struct settings *)target, help)
+SF_SWITCH_SETTER((struct settings *)target, version)
 
 static enum sf_status set_order(void *target, struct sf_span value)
 {
@@ -116,11 +116,12 @@ static enum sf_status measure(const struct settings *settings, const char *path,
     return status;
 }
 
-static enum sf_status run(char **words, size_t count, struct sf_buffer *out, struct sf_error *error)
+static enum sf_status run(char **words, struct sf_buffer *out, struct sf_error *error)
 {
     struct settings settings = {.highest = SF_ORDER_MAX, .prefix = UINT64_MAX};
     struct sf_flag_group groups[] = {{flag_table, &settings, "kh", 0}, {0}};
-    enum sf_status status = sf_flags_parse(groups, words, &count, NULL, error);
+    size_t count, literal;
+    enum sf_status status = sf_flags_parse(groups, words, &count, &literal, error);
     if (status != SF_OK)
         return status;
 
@@ -145,6 +146,6 @@ int main(int argc, char **argv)
     struct sf_buffer out = {0};
     enum sf_status status = sf_console_start("sepfilter-entropy", &error);
     if (status == SF_OK)
-        status = run(argv + 1, argc > 0 ? (size_t)argc - 1 : 0, &out, &error);
+        status = run(argv + (argc > 0), &out, &error);
     return sf_console_finish(&out, status, &error);
 }

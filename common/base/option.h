@@ -15,6 +15,13 @@ struct sf_option {
     enum sf_status (*set)(void *target, struct sf_span value);
 };
 
+/* Defines the setter of a switch, set_FIELD, for a bool in `owner`, an expression of `target`. */
+#define SF_SWITCH_SETTER(owner, field)                                       \
+    static enum sf_status set_##field(void *target, struct sf_span value)    \
+    {                                                                        \
+        return sf_parse_yes_no(value, &(owner)->field) ? SF_OK : SF_INVALID; \
+    }
+
 /* The row's `expects`, with "a|b|c" written out as "a, b or c". A row that has none expects the
  * choices in its hint, or yes or no if it is a switch. */
 struct sf_quoted sf_option_expects(const struct sf_option *option);

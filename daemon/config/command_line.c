@@ -1,51 +1,42 @@
 #include "daemon/config/command_line.h"
 
 #include "common/base/error.h"
+#include "common/base/flags.h"
+#include "common/list/text.h"
 #include "daemon/config/config_file.h"
 
-/* Takes --NAME, --NAME VALUE or --NAME=VALUE off the front of *argv. */
-static enum sf_status take_flag(char *const **argv, const struct sf_option **option,
-                                struct sf_span *name, struct sf_span *value, struct sf_error *error)
+static enum sf_status check_flag(const struct sf_flag_reader *flag, struct sf_error *error)
 {
-    const char *word = *(*argv)++;
-    if (strcmp(word, "-h") == 0)
-        word = "--help";
-    if (strncmp(word, "--", 2) != 0)
-        return SF_FAIL(error, SF_INVALID, "%s is not a flag; try --help",
-                       sf_quote(sf_span_of(word)).text);
-
-    *name = sf_span_of(word + 2);
-    bool joined = sf_span_cut(*name, '=', name, value);
-    *option = sf_option_find(sf_daemon_options, *name);
-    if (*option == NULL)
-        *option = sf_option_find(sf_program_options, *name);
-    if (*option == NULL)
+    struct sf_span word = sf_span_of(flag->word);
+    if (!flag->is_flag)
+        return SF_FAIL(error, SF_INVALID, "%s is not a flag; try --help", sf_quote(word).text);
+    if (flag->option == NULL)
         return SF_FAIL(error, SF_INVALID, "unknown flag %s; try --help",
-                       sf_quote((struct sf_span){word, name->len + 2}).text);
-    if (joined)
-        return SF_OK;
-    if ((*option)->hint != NULL && (**argv == NULL || strncmp(**argv, "--", 2) == 0))
-        return SF_FAIL(error, SF_INVALID, "%s needs a value: %s", word, (*option)->hint);
-    *value = sf_span_of((*option)->hint != NULL ? *(*argv)++ : "yes");
+                       sf_quote(sf_text_before(word, '=')).text);
+    /* A next word that looks like a flag shows that the value was forgotten. */
+    if (flag->value.ptr == NULL ||
+        (flag->value.ptr == flag->next[-1] && sf_text_starts(flag->value, "--")))
+        return SF_FAIL(error, SF_INVALID, "%s needs a value: %s", flag->word, flag->option->hint);
     return SF_OK;
 }
 
-/* Applies the flags that are in `table`. */
-static enum sf_status apply(struct sf_settings *settings, char *const *argv,
-                            const struct sf_option *table, struct sf_error *error)
+/* Checks every flag, and applies those that are in `table`. */
+static enum sf_status apply_flags(struct sf_settings *settings, char *const *argv,
+                                  const struct sf_option *table, struct sf_error *error)
 {
     struct sf_setter setter = {.settings = settings, .directory = sf_span_of(""), .error = error};
+    struct sf_flag_group groups[] = {{.table = sf_daemon_options, .letters = ""},
+                                     {.table = sf_program_options, .letters = "h"},
+                                     {0}};
     enum sf_status status = SF_OK;
-    while (status == SF_OK && *argv != NULL) {
-        const struct sf_option *option = NULL;
-        struct sf_span name;
-        struct sf_span value;
-        status = take_flag(&argv, &option, &name, &value, error);
-        if (status != SF_OK || option != sf_option_find(table, name))
+    for (struct sf_flag_reader flag = {.groups = groups, .next = argv};
+         status == SF_OK && sf_flag_next(&flag);) {
+        status = check_flag(&flag, error);
+        if (status != SF_OK || flag.group->table != table)
             continue;
-        status = sf_settings_set(&setter, option, value);
+        status = sf_settings_set(&setter, flag.option, flag.value);
         if (status != SF_OK)
-            sf_error_prefix(error, "--%s", option->name);
+            sf_error_prefix(error, "--%s", flag.option->name);
     }
     return status;
 }
@@ -54,13 +45,13 @@ enum sf_status sf_command_line_parse(struct sf_settings *settings, char *const *
                                      struct sf_error *error)
 {
     settings->arguments = argv;
-    enum sf_status status = apply(settings, argv, sf_program_options, error);
+    enum sf_status status = apply_flags(settings, argv, sf_program_options, error);
     if (status != SF_OK || settings->help || settings->version)
         return status;
     if (settings->config != NULL)
         status = sf_config_read(settings, settings->config, error);
     if (status == SF_OK)
-        status = apply(settings, argv, sf_daemon_options, error);
+        status = apply_flags(settings, argv, sf_daemon_options, error);
     return status == SF_OK ? sf_settings_check(settings, error) : status;
 }
 

@@ -1,23 +1,19 @@
-/* inih silently cuts a line at 200 bytes and a section's name at 50, joins an indented line to the
- * one above, and does not report an empty section. So it is fed trimmed lines, one at a time, and
- * says what each is; headings and values are then taken from the whole line. */
+/* No library reads it: inih cuts long lines and names in silence, joins an indented line to the
+ * one above, and does not report an empty section. */
 #include "daemon/config/config_file.h"
 
 #include "common/base/error.h"
+#include "common/list/text.h"
 #include "daemon/config/text_file.h"
 
-#include <ini.h>
+#include <ctype.h>
 #include <utf8proc.h>
 
 enum { KEYS_MAX = 64 };
 
-struct reader {
+struct config {
     struct sf_setter setter;
     struct sf_text_lines lines;
-    struct sf_span line;
-    enum sf_status status;
-
-    bool awaits_handler; /* inih was given a line and has not called back */
     enum { NO_SECTION, DAEMON, FILTER } section;
     unsigned heading_number;
     const struct sf_option *seen[KEYS_MAX]; /* in this section */
@@ -68,122 +64,109 @@ static bool is_utf8(struct sf_span text)
                               0, 0) >= 0;
 }
 
-static enum sf_status close_section(struct reader *reader)
+static enum sf_status close_section(struct config *config)
 {
     enum sf_status status = SF_OK;
-    if (reader->section == FILTER)
-        status = sf_settings_check_filter(reader->setter.declaration, reader->setter.error);
+    if (config->section == FILTER)
+        status = sf_settings_check_filter(config->setter.declaration, config->setter.error);
     if (status != SF_OK)
-        reader->lines.number = reader->heading_number;
+        config->lines.number = config->heading_number;
     return status;
 }
 
-static enum sf_status open_section(struct reader *reader)
+static enum sf_status open_section(struct config *config, struct sf_span line)
 {
-    struct sf_span heading = without_comment(reader->line);
+    struct sf_span heading = without_comment(line);
     if (heading.ptr[heading.len - 1] == ']') {
         struct sf_span name = {heading.ptr + 1, heading.len - 2};
         struct sf_span kind = sf_span_word(&name);
         name = without_quotes(sf_span_trim(name));
-        reader->heading_number = reader->lines.number;
-        reader->seen_count = 0;
-        reader->section = sf_span_is(kind, "filter") ? FILTER : DAEMON;
-        if (reader->section == FILTER)
-            return sf_settings_declare(&reader->setter, name);
+        config->heading_number = config->lines.number;
+        config->seen_count = 0;
+        config->section = sf_span_is(kind, "filter") ? FILTER : DAEMON;
+        if (config->section == FILTER)
+            return sf_settings_declare(&config->setter, name);
         if (sf_span_is(kind, "daemon") && name.len == 0)
             return SF_OK;
     }
-    return SF_FAIL(reader->setter.error, SF_INVALID,
+    return SF_FAIL(config->setter.error, SF_INVALID,
                    "a section is [daemon] or [filter NAME], not %s", sf_quote(heading).text);
 }
 
-static bool is_repeated(struct reader *reader, const struct sf_option *option)
+static bool is_repeated(struct config *config, const struct sf_option *option)
 {
-    for (size_t i = 0; i < reader->seen_count; i++)
-        if (reader->seen[i] == option)
+    for (size_t i = 0; i < config->seen_count; i++)
+        if (config->seen[i] == option)
             return true;
-    if (!sf_settings_repeats(option) && reader->seen_count < KEYS_MAX)
-        reader->seen[reader->seen_count++] = option;
+    if (!sf_settings_repeats(option) && config->seen_count < KEYS_MAX)
+        config->seen[config->seen_count++] = option;
     return false;
 }
 
-static enum sf_status set(struct reader *reader, struct sf_span key)
+static enum sf_status set_key(struct config *config, struct sf_span key, struct sf_span rest)
 {
-    struct sf_setter *setter = &reader->setter;
-    if (reader->section == NO_SECTION)
+    struct sf_setter *setter = &config->setter;
+    if (config->section == NO_SECTION)
         return SF_FAIL(setter->error, SF_INVALID, "%s must come under [daemon] or [filter NAME]",
                        sf_quote(key).text);
-    bool daemon = reader->section == DAEMON;
+    bool daemon = config->section == DAEMON;
     const struct sf_option *option =
         daemon ? sf_option_find(sf_daemon_options, key) : sf_settings_filter_option(key);
     if (option == NULL)
         return SF_FAIL(setter->error, SF_INVALID, "unknown key %s under [%s%s]", sf_quote(key).text,
                        daemon ? "daemon" : "filter ", daemon ? "" : setter->declaration->name);
-    if (is_repeated(reader, option))
+    if (is_repeated(config, option))
         return SF_FAIL(setter->error, SF_INVALID, "%s is given twice", option->name);
 
-    struct sf_span rest = reader->line;
-    while (rest.len > 0 && strchr("=:", *sf_span_take(&rest, 1).ptr) == NULL)
-        continue;
     struct sf_span value = value_of(option, rest);
     return daemon ? sf_settings_set(setter, option, value)
                   : sf_settings_set_filter(setter, key, value);
 }
 
-static int on_pair(void *context, const char *section, const char *key, const char *cut_value)
+/* KEY = VALUE, or KEY: VALUE. */
+static enum sf_status read_pair(struct config *config, struct sf_span line)
 {
-    (void)section, (void)cut_value;
-    struct reader *reader = context;
-    reader->awaits_handler = false;
-    reader->status = set(reader, sf_span_of(key));
-    return reader->status == SF_OK;
+    struct sf_span rest = line,
+                   key = sf_span_take(&rest, sf_text_before(sf_text_before(line, '='), ':').len);
+    if (rest.len == 0 || without_comment(line).len < key.len)
+        return SF_FAIL(config->setter.error, SF_INVALID, "expected KEY = VALUE, not %s",
+                       sf_quote(line).text);
+    sf_span_take(&rest, 1);
+    sf_span_take(&key, sf_text_run(key, "\f\v \t"));
+    while (key.len > 0 && isspace((unsigned char)key.ptr[key.len - 1]))
+        key.len--;
+    return set_key(config, key, rest);
 }
 
-/* As fgets, for the lines that are no headings. The first failure ends the file. */
-static char *feed(char *room, int size, void *context)
+static enum sf_status read_config_line(struct config *config, struct sf_span line)
 {
-    struct reader *reader = context;
-    if (reader->awaits_handler)
-        reader->status = SF_FAIL(reader->setter.error, SF_INVALID, "expected KEY = VALUE, not %s",
-                                 sf_quote(reader->line).text);
-    while (reader->status == SF_OK && sf_text_lines_next(&reader->lines, &reader->line)) {
-        if (!is_utf8(reader->line)) {
-            reader->status = SF_FAIL(reader->setter.error, SF_INVALID,
-                                     "%s is not UTF-8: save the file in that encoding",
-                                     sf_quote(reader->line).text);
-            break;
-        }
-        if (reader->line.ptr[0] != '[') {
-            /* Well short of the room, or inih would ask for the rest of the line. */
-            *(char *)mempcpy(room, reader->line.ptr, SF_MIN(reader->line.len, (size_t)size / 2)) =
-                '\0';
-            reader->awaits_handler = true;
-            return room;
-        }
-        reader->status = close_section(reader);
-        if (reader->status == SF_OK)
-            reader->status = open_section(reader);
-    }
-    return NULL;
+    if (!is_utf8(line))
+        return SF_FAIL(config->setter.error, SF_INVALID,
+                       "%s is not UTF-8: save the file in that encoding", sf_quote(line).text);
+    if (line.ptr[0] != '[')
+        return read_pair(config, line);
+    enum sf_status status = close_section(config);
+    return status == SF_OK ? open_section(config, line) : status;
 }
 
 enum sf_status sf_config_parse(struct sf_settings *settings, const char *path, struct sf_span text,
                                struct sf_error *error)
 {
     const char *slash = strrchr(path, '/');
-    struct reader reader = {
+    struct config config = {
         .setter = {.settings = settings,
                    .directory = {path, slash != NULL ? (size_t)(slash + 1 - path) : 0},
                    .in_file = true,
                    .error = error},
         .lines.rest = text};
-    if (ini_parse_stream(feed, &reader, on_pair, &reader) < 0)
-        reader.status = sf_explain(error, SF_NO_MEMORY);
-    if (reader.status == SF_OK)
-        reader.status = close_section(&reader);
-    if (reader.status != SF_OK)
-        sf_error_prefix(error, "%s:%u", path, reader.lines.number);
-    return reader.status;
+    enum sf_status status = SF_OK;
+    for (struct sf_span line; status == SF_OK && sf_text_lines_next(&config.lines, &line);)
+        status = read_config_line(&config, line);
+    if (status == SF_OK)
+        status = close_section(&config);
+    if (status != SF_OK)
+        sf_error_prefix(error, "%s:%u", path, config.lines.number);
+    return status;
 }
 
 enum sf_status sf_config_read(struct sf_settings *settings, const char *path,

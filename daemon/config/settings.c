@@ -362,10 +362,7 @@ static enum sf_status set_auth_file(void *target, struct sf_span value)
     return set_path(target, &settings_of(target)->auth_file, value);
 }
 
-static enum sf_status set_no_auth(void *target, struct sf_span value)
-{
-    return valid_if(sf_parse_yes_no(value, &settings_of(target)->no_auth));
-}
+SF_SWITCH_SETTER(settings_of(target), no_auth)
 
 static enum sf_status set_socket_mode(void *target, struct sf_span value)
 {
@@ -448,33 +445,18 @@ static enum sf_status set_config(void *target, struct sf_span value)
     return set_path(target, &settings_of(target)->config, value);
 }
 
-static enum sf_status set_check_config(void *target, struct sf_span value)
-{
-    return valid_if(sf_parse_yes_no(value, &settings_of(target)->check_config));
-}
-
-static enum sf_status set_salvage(void *target, struct sf_span value)
-{
-    return valid_if(sf_parse_yes_no(value, &settings_of(target)->salvage));
-}
-
-static enum sf_status set_help(void *target, struct sf_span value)
-{
-    return valid_if(sf_parse_yes_no(value, &settings_of(target)->help));
-}
-
-static enum sf_status set_version(void *target, struct sf_span value)
-{
-    return valid_if(sf_parse_yes_no(value, &settings_of(target)->version));
-}
+SF_SWITCH_SETTER(settings_of(target), check_config)
+SF_SWITCH_SETTER(settings_of(target), salvage)
+SF_SWITCH_SETTER(settings_of(target), help)
+SF_SWITCH_SETTER(settings_of(target), version)
 
 const struct sf_option sf_program_options[] = {
+    {"help", NULL, NULL, "print this text", set_help},
     {"config", "FILE", "a path", "read an INI file; flags override it", set_config},
     {"check-config", NULL, NULL, "check the settings, tokens and lists, and exit",
      set_check_config},
     {"salvage", NULL, NULL, "rebuild a damaged --data-dir from what is readable, and exit",
      set_salvage},
-    {"help", NULL, NULL, "print this text", set_help},
     {"version", NULL, NULL, "print the version", set_version},
     {0}};
 

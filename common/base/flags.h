@@ -1,0 +1,34 @@
+/* Reads a command line: `--name value`, `--name=value` and `-n value` in any place, until `--`.
+ * Switches may share a word, and a value may follow its letter at once: -vc, -k7. */
+#ifndef SF_BASE_FLAGS_H
+#define SF_BASE_FLAGS_H
+
+#include "common/base/option.h"
+
+/* An array of groups ends with one whose table is NULL. */
+struct sf_flag_group {
+    const struct sf_option *table;
+    void *target;
+    const char *letters; /* the short forms of the table's first rows */
+    unsigned given;      /* receives a bit for each row that the command line has */
+};
+
+/* Start with the first two. */
+struct sf_flag_reader {
+    struct sf_flag_group *groups;
+    char *const *next;   /* the words end with NULL */
+    const char *letters; /* those that are left of a word of short flags */
+    bool after_dashes;
+
+    /* What was read last. */
+    char *word;
+    bool is_flag;
+    const struct sf_option *option; /* NULL if no group has the flag */
+    struct sf_flag_group *group;
+    struct sf_span value; /* "yes" for a bare switch; its pointer is NULL if it is missing */
+};
+
+/* Reads the next flag or other word. False at the end. */
+bool sf_flag_next(struct sf_flag_reader *reader);
+
+#endif
