@@ -224,7 +224,7 @@ START_TEST(trims_two_staged_filters_at_a_time)
         requests[i] = sf_span_of("stage f\nadd f a\ntrim f error=0.01\nlookup f a\n");
         take_turn(&sessions[i], &requests[i], SF_WAITING);
     }
-    ck_assert_uint_eq(rig.service.asides.running, 2);
+    ck_assert_uint_eq(rig.service.staged_queue.running, 2);
     for (size_t i = SF_COUNT(sessions); i-- > 0;) {
         if (i % 2 == 0)
             ck_assert_str_eq(serve(&sessions[i], &requests[i]), "OK\nYES\n");

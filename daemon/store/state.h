@@ -178,6 +178,8 @@ void sf_upkeep_close(struct sf_store *store);
 enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
                             const struct sf_store_settings *settings,
                             const struct sf_store_listener *listener, struct sf_error *error);
+/* The second half of sf_store_turn: writes the log, and starts what was waiting for that. */
+void sf_store_flush(struct sf_store *store);
 /* Saves nothing. */
 void sf_store_free(struct sf_store *store);
 

@@ -125,16 +125,20 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     return SF_OK;
 }
 
-void sf_store_turn(struct sf_store *store, uv_run_mode mode)
+void sf_store_flush(struct sf_store *store)
 {
-    const struct sf_log *log = &store->log;
-    uv_run(store->loop, log->settled == log->appended ? mode : UV_RUN_NOWAIT);
-    if (log->settled == log->appended)
+    if (store->log.settled == store->log.appended)
         return;
     sf_pending_flush(store);
     sf_checkpoint_consider(store, false);
     if (store->deferred_by_log)
         sf_store_resume(store);
+}
+
+void sf_store_turn(struct sf_store *store, uv_run_mode mode)
+{
+    uv_run(store->loop, store->log.settled == store->log.appended ? mode : UV_RUN_NOWAIT);
+    sf_store_flush(store);
 }
 
 static bool is_announced(void *store)

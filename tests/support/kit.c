@@ -177,7 +177,7 @@ enum sf_code kit_write(enum sf_code code)
     unsigned undos = kit.undos;
     if (code != SF_DONE || kit.unwritten)
         return code;
-    sf_pending_flush(kit.store);
+    sf_store_flush(kit.store);
     if (kit.undos == undos)
         return SF_DONE;
     kit.error = kit.loss;
