@@ -1,5 +1,4 @@
 /* sepfilterd: serves keyword filters. */
-#include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/base/simd.h"
 #include "daemon/base/messages.h"

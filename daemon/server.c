@@ -1,6 +1,5 @@
 #include "daemon/server.h"
 
-#include "common/base/error.h"
 #include "daemon/base/messages.h"
 #include "daemon/command/reconfigure.h"
 #include "daemon/net/acceptor.h"

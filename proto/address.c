@@ -4,26 +4,17 @@
 
 #include <sys/un.h>
 
-static bool set_name(struct sf_address *address, struct sf_span name, size_t room)
-{
-    if (name.len == 0 || name.len >= room || memchr(name.ptr, '\0', name.len) != NULL)
-        return false;
-    memcpy(address->name, name.ptr, name.len);
-    return true;
-}
-
 enum sf_status sf_address_parse(struct sf_address *address, struct sf_span text,
                                 struct sf_error *error)
 {
     *address = (struct sf_address){0};
-    struct sf_span host = {0};
-    struct sf_span rest = {0};
+    struct sf_span host = {0}, rest = {0};
     bool split = sf_span_cut(text, ':', &host, &rest);
 
     if (split && sf_span_is(host, "unix")) {
         size_t room = sizeof((struct sockaddr_un *)NULL)->sun_path;
         address->is_unix = true;
-        if (!set_name(address, rest, room))
+        if (!sf_span_terminate(rest, address->name, room))
             return SF_FAIL(error, SF_INVALID, "address %s: a socket's path takes 1 to %zu bytes",
                            sf_quote(text).text, room - 1);
         return SF_OK;
@@ -36,7 +27,8 @@ enum sf_status sf_address_parse(struct sf_address *address, struct sf_span text,
             sf_span_take(&host, 1);
     }
     uint64_t port = 0;
-    if (!split || !set_name(address, host, sizeof address->name) || !sf_parse_u64(rest, &port))
+    if (!split || !sf_span_terminate(host, address->name, sizeof address->name) ||
+        !sf_parse_u64(rest, &port))
         return SF_FAIL(error, SF_INVALID, "address %s is not HOST:PORT, [IPV6]:PORT or unix:PATH",
                        sf_quote(text).text);
     for (size_t i = 0; i < host.len; i++)

@@ -22,8 +22,7 @@ static struct sf_span take_line(struct sf_span *head)
 static struct sf_span bearer_token(struct sf_span headers)
 {
     while (headers.len > 0) {
-        struct sf_span name;
-        struct sf_span value;
+        struct sf_span name, value;
         if (sf_span_cut(take_line(&headers), ':', &name, &value) &&
             sf_span_is(name, "Authorization") && sf_span_is(sf_span_word(&value), "Bearer"))
             return sf_span_trim(value);
@@ -54,9 +53,7 @@ enum sf_parse sf_http_parse(struct sf_parser *parser, struct sf_span *in,
     if (!sf_words_reserve(parser->words, 2))
         return SF_PARSE_NO_MEMORY;
 
-    struct sf_span query;
-    sf_span_cut(path, '?', &path, &query);
-    parser->words->at[0] = path;
+    parser->words->at[0] = sf_span_before(path, '?');
     parser->words->at[1] = bearer_token(head);
     *request = (struct sf_request){SF_STYLE_HTTP, method, parser->words->at, 2};
     return SF_PARSED;

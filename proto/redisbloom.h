@@ -7,6 +7,10 @@
 #include "common/filter/filter.h"
 #include "proto/request.h"
 
+/* The releases whose commands and replies are followed, as clients are told them. */
+#define SF_REDIS_VERSION "7.0.0"
+enum { SF_REDISBLOOM_VERSION = 20820 };
+
 #define SF_REDIS_WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
 #define SF_REDISBLOOM_EXISTS "ERR item exists"
 #define SF_REDISBLOOM_MISSING "ERR not found"

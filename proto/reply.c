@@ -20,20 +20,23 @@ static void end_line(const struct sf_reply *reply)
         reply->out->len += (size_t)(put_line_end(room, reply->style) - room);
 }
 
-/* A line with a number, and in RESP a sigil before it. */
-static void put_header(const struct sf_reply *reply, char sigil, uint64_t number)
+/* A line with a number, and in RESP a sigil before it. It takes HEADER_MAX bytes at most. */
+SF_INLINE char *write_header(char *at, enum sf_style style, char sigil, uint64_t number)
 {
-    char *room = sf_buffer_room(reply->out, HEADER_MAX);
-    if (room == NULL)
-        return;
-    *room = sigil;
-    char *first = room + sf_style_is_resp(reply->style);
-    char *end = first + 1;
+    *at = sigil;
+    char *first = at + sf_style_is_resp(style), *end = first + 1;
     for (uint64_t rest = number; rest >= 10; rest /= 10)
         end++;
     for (char *digit = end; digit > first; number /= 10)
         *--digit = (char)('0' + number % 10);
-    reply->out->len += (size_t)(put_line_end(end, reply->style) - room);
+    return put_line_end(end, style);
+}
+
+static void put_header(const struct sf_reply *reply, char sigil, uint64_t number)
+{
+    char *room = sf_buffer_room(reply->out, HEADER_MAX);
+    if (room != NULL)
+        reply->out->len += (size_t)(write_header(room, reply->style, sigil, number) - room);
 }
 
 static void put_message(const struct sf_reply *reply, const char *message)
@@ -80,10 +83,13 @@ void sf_reply_number(const struct sf_reply *reply, uint64_t number)
 
 void sf_reply_string(const struct sf_reply *reply, struct sf_span bytes)
 {
+    char *room = sf_buffer_room(reply->out, HEADER_MAX + bytes.len + 2), *at = room;
+    if (room == NULL)
+        return;
     if (sf_style_is_resp(reply->style))
-        put_header(reply, '$', bytes.len);
-    sf_buffer_add(reply->out, bytes.ptr, bytes.len);
-    end_line(reply);
+        at = write_header(at, reply->style, '$', bytes.len);
+    at = bytes.len > 0 ? mempcpy(at, bytes.ptr, bytes.len) : at;
+    reply->out->len += (size_t)(put_line_end(at, reply->style) - room);
 }
 
 void sf_reply_text(const struct sf_reply *reply, const char *text)

@@ -24,8 +24,7 @@ SF_INLINE bool sf_split_with(uint64_t (*blanks_of)(const char *), struct sf_word
                              struct sf_span text, size_t *count)
 {
     /* A word's `len` holds the offset of its end, until the last loop. */
-    size_t started = 0;
-    size_t ended = 0;
+    size_t started = 0, ended = 0;
     uint64_t carry = 1;
     for (size_t offset = 0; offset <= text.len; offset += SF_BLOCK) {
         if (!sf_words_reserve(words, started + SF_BLOCK))

@@ -5,6 +5,7 @@
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/filter/sepf/sepf.h"
+#include "daemon/store/disk/directory.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -20,10 +21,8 @@
 /* A directory with no manifest would start as an empty store. With this one, it does not start. */
 #define PLACEHOLDER "This backup of sepfilter is not complete. Remove the directory.\n"
 
-/* The files hold the seeds, which are secrets. */
-enum { PRIVATE = S_IRUSR | S_IWUSR, NUMBER_DIGITS = 16, NAME_BYTES = 32 };
-/* What the longest path of a draft adds to that of the destination. */
-enum { NAME_ROOM = 2 * NAME_BYTES };
+/* The longest path of a draft adds NAME_ROOM to that of the destination. */
+enum { NAME_BYTES = 32, NAME_ROOM = 2 * NAME_BYTES };
 
 struct backup {
     struct sf_link *link;
@@ -40,15 +39,6 @@ struct backup {
 
 /* ---- One file ---- */
 
-/* Is it `prefix`, 16 hexadecimal digits and `suffix`? */
-static bool is_numbered(const char *name, const char *prefix, const char *suffix)
-{
-    size_t start = strlen(prefix);
-    return strncmp(name, prefix, start) == 0 &&
-           strspn(name + start, "0123456789abcdef") == NUMBER_DIGITS &&
-           strcmp(name + start + NUMBER_DIGITS, suffix) == 0;
-}
-
 static const char *path_of(struct backup *backup, const char *name)
 {
     snprintf(backup->path, sizeof backup->path, "%s/%.*s", backup->partial, NAME_BYTES - 1, name);
@@ -59,20 +49,19 @@ static enum sf_status begin_file(struct backup *backup, struct sf_span given,
                                  struct sf_error *error)
 {
     char name[NAME_BYTES] = "";
-    if (given.len < sizeof name && memchr(given.ptr, '\0', given.len) == NULL)
-        memcpy(name, given.ptr, given.len);
-    bool is_manifest = strcmp(name, MANIFEST) == 0, is_snapshot = is_numbered(name, "", ".sepf");
-    if (!is_manifest && !is_snapshot && !is_numbered(name, "log-", ""))
+    sf_span_terminate(given, name, sizeof name);
+    enum sf_file_kind kind = sf_directory_kind(name);
+    if (kind == SF_FILE_KINDS)
         return SF_FAIL(error, SF_CORRUPT, "%s sent %s, which is no file of a data directory",
                        backup->link->address, sf_quote(given).text);
     const char *path = path_of(backup, name);
-    if (!is_manifest && access(path, F_OK) == 0)
+    if (kind != SF_FILE_MANIFEST && access(path, F_OK) == 0)
         return SF_FAIL(error, SF_CORRUPT, "%s sent %s twice", backup->link->address, name);
 
     enum sf_status status =
-        is_snapshot ? sf_explain(error, sf_sepf_checker_new(&backup->checker)) : SF_OK;
+        kind == SF_FILE_SNAPSHOT ? sf_explain(error, sf_sepf_checker_new(&backup->checker)) : SF_OK;
     if (status == SF_OK)
-        status = sf_draft_begin(&backup->draft, path, PRIVATE, error);
+        status = sf_draft_begin(&backup->draft, path, SF_PRIVATE_FILE, error);
     if (status == SF_OK)
         memcpy(backup->name, name, sizeof name);
     return status;
@@ -204,7 +193,7 @@ static enum sf_status find_destination(struct backup *backup, const char *given,
 static enum sf_status put_placeholder(struct backup *backup, struct sf_error *error)
 {
     const char *path = path_of(backup, MANIFEST);
-    int fd = sf_fs.open(path, O_WRONLY | O_CREAT | O_EXCL, PRIVATE);
+    int fd = sf_fs.open(path, O_WRONLY | O_CREAT | O_EXCL, SF_PRIVATE_FILE);
     bool written = fd >= 0 && sf_file_write(fd, sf_span_of(PLACEHOLDER)) && sf_file_sync_name(path);
     enum sf_status status = written ? SF_OK : SF_FAIL_ERRNO(error, "cannot write %s", path);
     if (fd >= 0)

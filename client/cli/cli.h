@@ -31,7 +31,8 @@ enum sf_concurrency { SF_CONCURRENCY_AUTO, SF_CONCURRENCY_YES, SF_CONCURRENCY_NO
 
 struct sf_cli {
     const char *command;
-    char **args; /* the words after the command, without flags */
+    enum sf_action action; /* what the command does to keywords, if it takes any */
+    char **args;           /* the words after the command, without flags */
     size_t arg_count;
     size_t literal_count; /* how many of the last words came after -- */
 

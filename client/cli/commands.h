@@ -7,9 +7,9 @@
 typedef enum sf_status sf_cli_command(struct sf_cli *cli, struct sf_error *error);
 
 /* keywords.c */
-sf_cli_command sf_cli_lookup, sf_cli_add, sf_cli_remove, sf_cli_count;
+sf_cli_command sf_cli_keywords;
 /* grep_uniq.c */
-sf_cli_command sf_cli_grep, sf_cli_uniq;
+sf_cli_command sf_cli_select;
 /* load.c */
 sf_cli_command sf_cli_load, sf_cli_parse;
 /* files.c */

@@ -70,8 +70,7 @@ static enum sf_status begin_output(const char *path, struct sf_error *error)
 
     static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
     struct sigaction cleanup = {.sa_handler = abandon_draft, .sa_flags = (int)SA_RESETHAND};
-    sigset_t all;
-    sigset_t unblocked;
+    sigset_t all, unblocked;
     sigfillset(&all);
     sigprocmask(SIG_BLOCK, &all, &unblocked);
     for (size_t i = 0; i < SF_COUNT(signals); i++) {
@@ -213,7 +212,8 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
     const char *name = cli->args[0];
     const char *path = cli->args[1];
     struct sf_list *file = NULL;
-    enum sf_status status = sf_list_open(&file, path, &cli->list_options, &cli->options, error);
+    enum sf_status status =
+        sf_list_open(&file, path, &cli->list_options, &cli->options, NULL, error);
     if (status == SF_OK && !sf_list_is_sepf(file))
         status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)", path);
     if (status == SF_OK)

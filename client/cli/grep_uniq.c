@@ -117,13 +117,13 @@ static enum sf_status select_file(struct selector *selector, const char *path,
     return status;
 }
 
-static enum sf_status run(struct sf_cli *cli, bool is_uniq, struct sf_error *error)
+enum sf_status sf_cli_select(struct sf_cli *cli, struct sf_error *error)
 {
     struct selector *selector = sf_calloc(1, sizeof *selector);
     if (selector == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     selector->cli = cli;
-    selector->is_uniq = is_uniq;
+    bool is_uniq = selector->is_uniq = cli->action == SF_ADD_IF_ABSENT;
     /* Lines that were added and not printed would never be printed. */
     if (is_uniq)
         sf_console_catch_signals();
@@ -146,14 +146,4 @@ static enum sf_status run(struct sf_cli *cli, bool is_uniq, struct sf_error *err
     sf_target_close(&selector->target);
     free(selector);
     return status;
-}
-
-enum sf_status sf_cli_grep(struct sf_cli *cli, struct sf_error *error)
-{
-    return run(cli, false, error);
-}
-
-enum sf_status sf_cli_uniq(struct sf_cli *cli, struct sf_error *error)
-{
-    return run(cli, true, error);
 }

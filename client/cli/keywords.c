@@ -173,37 +173,17 @@ static enum sf_status ask(struct asker *asker, struct sf_error *error)
     return status;
 }
 
-static enum sf_status run(struct sf_cli *cli, enum sf_action action, struct sf_error *error)
+enum sf_status sf_cli_keywords(struct sf_cli *cli, struct sf_error *error)
 {
     struct asker *asker = sf_calloc(1, sizeof *asker);
     if (asker == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     asker->cli = cli;
-    asker->action = action;
+    asker->action = cli->action;
     enum sf_status status = ask(asker, error);
-    cli->found_nothing = action == SF_LOOKUP && !asker->any_hit;
+    cli->found_nothing = cli->action == SF_LOOKUP && !asker->any_hit;
     sf_target_close(&asker->target);
     sf_line_reader_close(&asker->lines);
     free(asker);
     return status;
-}
-
-enum sf_status sf_cli_lookup(struct sf_cli *cli, struct sf_error *error)
-{
-    return run(cli, SF_LOOKUP, error);
-}
-
-enum sf_status sf_cli_add(struct sf_cli *cli, struct sf_error *error)
-{
-    return run(cli, SF_ADD, error);
-}
-
-enum sf_status sf_cli_remove(struct sf_cli *cli, struct sf_error *error)
-{
-    return run(cli, SF_REMOVE, error);
-}
-
-enum sf_status sf_cli_count(struct sf_cli *cli, struct sf_error *error)
-{
-    return run(cli, SF_LOOKUP_COUNT, error);
 }

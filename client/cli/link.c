@@ -4,7 +4,7 @@
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "proto/address.h"
-#include "proto/code.h"
+#include "proto/reply.h"
 
 #include <errno.h>
 #include <hiredis.h>
@@ -13,12 +13,7 @@
 #include <poll.h>
 #include <sys/socket.h>
 
-enum {
-    CONNECT_SECONDS = 10,
-    REDIAL_MILLISECONDS = 20,
-    PORTION_BYTES = 64 << 10,
-    HEADER_MAX = 32 /* "$", a length, and the two line ends of a word */
-};
+enum { CONNECT_SECONDS = 10, REDIAL_MILLISECONDS = 20, PORTION_BYTES = 64 << 10 };
 
 static enum sf_status dial(struct sf_link *link, struct sf_error *error)
 {
@@ -77,40 +72,17 @@ void sf_link_close(struct sf_link *link)
     link->ended = false;
 }
 
-/* hiredis can format requests, but copies each twice and calls snprintf for every word. */
-static char *put_header(char *at, char mark, size_t number)
-{
-    *at++ = mark;
-    for (size_t rest = number; rest >= 10; rest /= 10)
-        at++;
-    char *digit = at;
-    do
-        *digit-- = (char)('0' + number % 10);
-    while ((number /= 10) > 0);
-    return mempcpy(at + 1, "\r\n", 2);
-}
-
-static void put_word(struct sf_buffer *out, struct sf_span word)
-{
-    char *at = sf_buffer_room(out, HEADER_MAX + word.len);
-    if (at == NULL)
-        return;
-    at = mempcpy(put_header(at, '$', word.len), word.ptr, word.len);
-    at = mempcpy(at, "\r\n", 2);
-    out->len = (size_t)(at - out->data);
-}
-
 void sf_link_queue(struct sf_link *link, const char *verb, const char *name,
                    const struct sf_span *words, size_t n)
 {
-    char header[HEADER_MAX];
-    char *end = put_header(header, '*', n + (name != NULL ? 2 : 1));
-    sf_buffer_add(&link->unsent, header, (size_t)(end - header));
-    put_word(&link->unsent, sf_span_of(verb));
+    /* A request has the form of a reply. hiredis would copy it twice, with a snprintf a word. */
+    struct sf_reply request = {&link->unsent, SF_STYLE_RESP2};
+    sf_reply_array(&request, n + (name != NULL ? 2 : 1));
+    sf_reply_text(&request, verb);
     if (name != NULL)
-        put_word(&link->unsent, sf_span_of(name));
+        sf_reply_text(&request, name);
     for (size_t i = 0; i < n; i++)
-        put_word(&link->unsent, words[i]);
+        sf_reply_string(&request, words[i]);
 }
 
 /* Waits until the socket is ready for `events` or has input, and takes in that input. */

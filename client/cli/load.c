@@ -7,7 +7,6 @@
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
-#include "common/filter/trim_merge.h"
 #include "common/list/build.h"
 #include "common/list/set.h"
 

@@ -13,6 +13,7 @@ enum { OWN_FLAGS, FILTER_FLAGS, LIST_FLAGS, FLAG_GROUPS };
 struct command {
     const char *name;
     sf_cli_command *run;
+    enum sf_action action;       /* for the commands that share their `run` */
     unsigned flags[FLAG_GROUPS]; /* a bit for each row that it takes */
     /* As in struct sf_verb. Without `arguments` and a `summary`, the verb of this name has all. */
     int least, most;
@@ -30,39 +31,39 @@ static sf_cli_command run_help;
 
 /* clang-format off */
 static const struct command commands[] = {
-    {"load", sf_cli_load,
+    {"load", sf_cli_load, 0,
      {FLAG(REPLACE) | FLAG(PARTITIONS) | FLAG(REPAIR) | FLAG(JSON) | FLAG(QUIET), ALL, ALL},
      2, SF_ANY, "FILTER FILE...", "add the keywords of lists, or of a .sepf file"},
-    {"lookup", sf_cli_lookup, {READER | FLAG(FROM)},
+    {"lookup", sf_cli_keywords, SF_LOOKUP, {READER | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "YES or NO for each keyword"},
-    {"add", sf_cli_add, {WRITER, ALL},
+    {"add", sf_cli_keywords, SF_ADD, {WRITER, ALL},
      2, SF_ANY, "FILTER KEYWORD...", "ADDED or EXISTS for each; creates a missing filter"},
-    {"remove", sf_cli_remove, {WRITER},
+    {"remove", sf_cli_keywords, SF_REMOVE, {WRITER},
      2, SF_ANY, "FILTER KEYWORD...", "REMOVED or ABSENT for each"},
-    {"count", sf_cli_count, {FLAG(OFFLINE) | FLAG(FROM)},
+    {"count", sf_cli_keywords, SF_LOOKUP_COUNT, {FLAG(OFFLINE) | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "how many adds of each a counted filter holds"},
-    {"grep", sf_cli_grep, {READER | FLAG(INVERT) | FLAG(COUNT)},
+    {"grep", sf_cli_select, SF_LOOKUP, {READER | FLAG(INVERT) | FLAG(COUNT)},
      1, SF_ANY, "FILTER [FILE...]", "print the lines that are in the filter"},
-    {"uniq", sf_cli_uniq, {0, ALL},
+    {"uniq", sf_cli_select, SF_ADD_IF_ABSENT, {0, ALL},
      1, SF_ANY, "FILTER [FILE...]", "print the lines not seen before, and add them"},
-    {"parse", sf_cli_parse, {FLAG(QUIET), ALL, ALL},
+    {"parse", sf_cli_parse, 0, {FLAG(QUIET), ALL, ALL},
      1, SF_ANY, "FILE...", "print the keywords that a load would take"},
-    {"build", sf_cli_build, {FLAG(OUTPUT) | FLAG(QUIET), ALL, ALL},
+    {"build", sf_cli_build, 0, {FLAG(OUTPUT) | FLAG(QUIET), ALL, ALL},
      1, SF_ANY, "-o OUT.sepf FILE...", "make a filter file out of lists and .sepf files"},
-    {"export", sf_cli_export, {0},
+    {"export", sf_cli_export, 0, {0},
      2, 2, "FILTER OUT.sepf", "write a daemon's filter to a file"},
-    {"import", sf_cli_import, {0},
+    {"import", sf_cli_import, 0, {0},
      2, 2, "FILTER IN.sepf", "swap a file in as a daemon's filter"},
-    {"backup", sf_cli_backup, {FLAG(JSON)},
+    {"backup", sf_cli_backup, 0, {FLAG(JSON)},
      1, 1, "DIR", "copy all that the daemon keeps to a new data directory"},
-    {"squid-helper", sf_cli_squid_helper, {READER | FLAG(CONCURRENCY)},
+    {"squid-helper", sf_cli_squid_helper, 0, {READER | FLAG(CONCURRENCY)},
      1, 1, "FILTER", "serve as Squid's external ACL helper"},
     {.name = "which",   .run = sf_cli_which, .flags = {FLAG(JSON)}},
     {.name = "list",    .run = sf_cli_list,  .flags = {FLAG(JSON)}},
     {.name = "info",    .run = sf_cli_info,  .flags = {FLAG(JSON) | FLAG(OFFLINE)}},
     {.name = "stats",   .run = sf_cli_stats, .flags = {FLAG(JSON)}},
     {.name = "create",  .run = sf_cli_verb_with_options, .flags = {0, ALL}},
-    {"trim", sf_cli_verb_with_options, {0, 1U << SF_OPTION_ERROR},
+    {"trim", sf_cli_verb_with_options, 0, {0, 1U << SF_OPTION_ERROR},
      1, 2, "FILTER error=E", NULL},
     {.name = "drop",    .run = sf_cli_verb},
     {.name = "clear",   .run = sf_cli_verb},
@@ -71,11 +72,11 @@ static const struct command commands[] = {
     {.name = "reload",  .run = sf_cli_verb},
     {.name = "revert",  .run = sf_cli_verb},
     {.name = "save",    .run = sf_cli_verb},
-    {.name = "mlookup", .run = sf_cli_lookup, .flags = {READER | FLAG(FROM)}},
-    {.name = "madd",    .run = sf_cli_add,    .flags = {WRITER, ALL}},
-    {.name = "mremove", .run = sf_cli_remove, .flags = {WRITER}},
+    {.name = "mlookup", .run = sf_cli_keywords, .flags = {READER | FLAG(FROM)}},
+    {.name = "madd",    .run = sf_cli_keywords, .flags = {WRITER, ALL}, .action = SF_ADD},
+    {.name = "mremove", .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_REMOVE},
     {.name = "ping",    .run = sf_cli_verb},
-    {"help", run_help, {0},
+    {"help", run_help, 0, {0},
      0, 1, "[COMMAND]", "this text, or the options of one command"},
 };
 
@@ -226,6 +227,7 @@ static enum sf_status run(struct sf_cli *cli, struct sf_error *error)
     if (status != SF_OK)
         return status;
     cli->command = command.name;
+    cli->action = command.action;
     cli->args++;
     cli->arg_count--;
     status = check_usage(cli, &command, groups, error);

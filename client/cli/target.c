@@ -41,10 +41,8 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
     if (cli->offline)
         return open_file(target, error);
     if (!sf_name_is_valid(sf_span_of(target->name)))
-        return SF_FAIL(
-            error, SF_INVALID,
-            "a filter's name is 1 to %d bytes with no blank or control character, not %s",
-            SF_NAME_MAX, sf_quote(sf_span_of(target->name)).text);
+        return SF_FAIL(error, SF_INVALID, SF_NAME_RULE ", not %s",
+                       sf_quote(sf_span_of(target->name)).text);
     if (cli->partitions > 0)
         return open_parts(target, need, error);
     return sf_remote_options(&cli->link, target->name,

@@ -162,8 +162,7 @@ static enum sf_status sum_contexts(struct merge *merge, double *bits)
     *bits = 0;
     while (status == SF_OK && left > 0) {
         uint64_t context = merge->heads[1] >> 8;
-        uint64_t counts[LANES];
-        uint64_t total = 0;
+        uint64_t counts[LANES], total = 0;
         size_t successors = 0;
         do {
             size_t index = merge->heads[1] % LANES;

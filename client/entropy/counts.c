@@ -44,8 +44,7 @@ static enum sf_status sweep(struct sf_counts *counts)
 
     struct slot *slot = (void *)counts->backlog.base;
     while (status == SF_OK && counts->waiting > 0) {
-        uint64_t codes[BATCH];
-        uint64_t steps[BATCH];
+        uint64_t codes[BATCH], steps[BATCH];
         size_t n = 0;
         for (size_t wanted = SF_MIN(counts->waiting, BATCH); n < wanted; slot++) {
             codes[n] = slot->code;

@@ -24,8 +24,7 @@ static enum sf_status set_order(void *target, struct sf_span value)
     struct sf_span from = value;
     struct sf_span to = value;
     sf_span_cut(value, '-', &from, &to);
-    uint64_t lowest = 0;
-    uint64_t highest = 0;
+    uint64_t lowest = 0, highest = 0;
     if (!sf_parse_u64(from, &lowest) || !sf_parse_u64(to, &highest) || lowest > highest ||
         highest > SF_ORDER_MAX)
         return SF_INVALID;

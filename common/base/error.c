@@ -7,25 +7,16 @@
 
 const char *sf_status_text(enum sf_status status)
 {
-    switch (status) {
-    case SF_OK:
-        return "success";
-    case SF_NO_MEMORY:
-        return "out of memory";
-    case SF_INVALID:
-        return "invalid argument";
-    case SF_CROWDED:
-        return "too many keys crowd one bucket";
-    case SF_OVERFLOW:
-        return "a count would pass 2^64 - 1";
-    case SF_IO:
-        return "input or output failed";
-    case SF_CORRUPT:
-        return "the file is damaged";
-    case SF_TOO_NEW:
-        return "the file has the format of a later release";
-    }
-    return "unknown status";
+    static const char *const texts[] = {[SF_OK] = "success",
+                                        [SF_NO_MEMORY] = "out of memory",
+                                        [SF_INVALID] = "invalid argument",
+                                        [SF_CROWDED] = "too many keys crowd one bucket",
+                                        [SF_OVERFLOW] = "a count would pass 2^64 - 1",
+                                        [SF_IO] = "input or output failed",
+                                        [SF_CORRUPT] = "the file is damaged",
+                                        [SF_TOO_NEW] =
+                                            "the file has the format of a later release"};
+    return (size_t)status < SF_COUNT(texts) ? texts[status] : "unknown status";
 }
 
 SF_PRINTF(3, 0)

@@ -50,6 +50,14 @@ bool sf_span_cut(struct sf_span span, char separator, struct sf_span *head, stru
     return true;
 }
 
+bool sf_span_terminate(struct sf_span span, char *out, size_t size)
+{
+    if (span.len == 0 || span.len >= size || memchr(span.ptr, '\0', span.len) != NULL)
+        return false;
+    *(char *)mempcpy(out, span.ptr, span.len) = '\0';
+    return true;
+}
+
 char *sf_span_copy(struct sf_span span)
 {
     char *copy = sf_calloc(span.len + 1, 1);
@@ -74,11 +82,9 @@ bool sf_parse_u64(struct sf_span text, uint64_t *number)
 
 bool sf_parse_double(struct sf_span text, double *number)
 {
-    char digits[64] = "";
-    if (text.len == 0 || text.len >= sizeof digits)
-        return false;
-    memcpy(digits, text.ptr, text.len);
-    if (strspn(digits, "0123456789.eE+-") != text.len)
+    char digits[64];
+    if (!sf_span_terminate(text, digits, sizeof digits) ||
+        strspn(digits, "0123456789.eE+-") != text.len)
         return false;
 
     /* The program that uses the library may have chosen a decimal comma. */
@@ -116,22 +122,10 @@ static bool parse_with_unit(struct sf_span text, const struct unit *units, size_
 
 bool sf_parse_size(struct sf_span text, uint64_t *bytes)
 {
-    static const struct unit units[] = {
-        {"", 1},
-        {"b", 1},
-        {"k", 1ULL << 10},
-        {"kb", 1ULL << 10},
-        {"kib", 1ULL << 10},
-        {"m", 1ULL << 20},
-        {"mb", 1ULL << 20},
-        {"mib", 1ULL << 20},
-        {"g", 1ULL << 30},
-        {"gb", 1ULL << 30},
-        {"gib", 1ULL << 30},
-        {"t", 1ULL << 40},
-        {"tb", 1ULL << 40},
-        {"tib", 1ULL << 40},
-    };
+    const uint64_t k = 1 << 10, m = k * k, g = m * k, t = g * k;
+    const struct unit units[] = {{"", 1},    {"b", 1},  {"k", k},   {"kb", k}, {"kib", k},
+                                 {"m", m},   {"mb", m}, {"mib", m}, {"g", g},  {"gb", g},
+                                 {"gib", g}, {"t", t},  {"tb", t},  {"tib", t}};
     return parse_with_unit(text, units, SF_COUNT(units), bytes);
 }
 

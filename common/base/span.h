@@ -44,6 +44,13 @@ static inline struct sf_span sf_span_take(struct sf_span *span, size_t n)
     return head;
 }
 
+/* What comes before the first `mark`: all of the span if it has none. */
+static inline struct sf_span sf_span_before(struct sf_span span, char mark)
+{
+    const char *at = span.len > 0 ? memchr(span.ptr, mark, span.len) : NULL;
+    return (struct sf_span){span.ptr, at != NULL ? (size_t)(at - span.ptr) : span.len};
+}
+
 /* Does the span equal `word`, ignoring ASCII case? */
 bool sf_span_is(struct sf_span span, const char *word);
 /* Without the spaces and tabs around it. */
@@ -52,6 +59,8 @@ struct sf_span sf_span_trim(struct sf_span span);
 struct sf_span sf_span_word(struct sf_span *rest);
 /* Splits at the first `separator`; without one, returns false and sets nothing. */
 bool sf_span_cut(struct sf_span span, char separator, struct sf_span *head, struct sf_span *tail);
+/* Copies it into `size` bytes as a C string. False if it is empty, too long or holds a zero. */
+bool sf_span_terminate(struct sf_span span, char *out, size_t size);
 /* A NUL-terminated copy to free(), or NULL if memory is short. */
 char *sf_span_copy(struct sf_span span);
 

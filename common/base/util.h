@@ -41,6 +41,13 @@ SF_INLINE size_t sf_round_up(size_t n, size_t power_of_two)
     return (n + power_of_two - 1) & ~(power_of_two - 1);
 }
 
+/* For qsort and bsearch. */
+static inline int sf_compare_u64(const void *a, const void *b)
+{
+    uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
+    return (left > right) - (left < right);
+}
+
 enum { SF_CACHE_LINE = 64 };
 
 /* Prefetches into the L2 cache. L1 can have far fewer misses in flight, and some processors drop

@@ -96,12 +96,6 @@ SF_INLINE size_t sort_finely(uint64_t *sorted, size_t size)
     return kept;
 }
 
-static int by_code(const void *a, const void *b)
-{
-    uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
-    return (left > right) - (left < right);
-}
-
 /* Leaves a pile's distinct codes in `sorted`, and returns how many they are. */
 static size_t sort_pile(const struct sf_bulk *bulk, size_t pile)
 {
@@ -111,7 +105,7 @@ static size_t sort_pile(const struct sf_bulk *bulk, size_t pile)
         return 0;
     sort_roughly(bulk, pile);
     while ((kept = sort_finely(index->sorted, size)) == 0)
-        qsort(index->sorted, size, sizeof *index->sorted, by_code);
+        qsort(index->sorted, size, sizeof *index->sorted, sf_compare_u64);
     return kept;
 }
 

@@ -124,8 +124,7 @@ static enum sf_status carry(struct sf_filter *fresh, unsigned home, const struct
 {
     enum sf_status status = SF_OK;
     for (struct sf_cursor cursor = {0}; status == SF_OK && !cursor.done;) {
-        uint64_t hashes[SF_CHUNK];
-        uint64_t states[SF_CHUNK];
+        uint64_t hashes[SF_CHUNK], states[SF_CHUNK];
         size_t n = sf_part_scan(old, SF_EDITS, &cursor, hashes, states, SF_CHUNK);
         for (size_t i = 0; status == SF_OK && i < n; i++) {
             if (takes_away(old, states[i]) != removes || sf_edit_has_expired(fresh, states[i]))

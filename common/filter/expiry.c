@@ -39,8 +39,7 @@ uint64_t sf_filter_keywords(const struct sf_filter *filter)
 
 static void sweep_part(struct sf_filter *filter, unsigned part)
 {
-    uint64_t codes[SWEEP_STEP];
-    uint64_t states[SWEEP_STEP];
+    uint64_t codes[SWEEP_STEP], states[SWEEP_STEP];
     size_t n = sf_part_scan(filter, part, &filter->sweep_cursor, codes, states, SWEEP_STEP);
     struct sf_table_batch expired = {.operation = SF_ERASE, .codes = codes};
     for (size_t i = 0; i < n; i++) {

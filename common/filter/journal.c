@@ -139,8 +139,7 @@ enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,
     enum sf_status status = SF_OK;
     while (status == SF_OK && bytes.len > 0) {
         unsigned part;
-        uint64_t state;
-        uint64_t count;
+        uint64_t state, count;
         if (!sf_part_from_number(filter, (uint8_t)*sf_span_take(&bytes, 1).ptr, &part) ||
             !take_varint(&bytes, &state) || !sf_part_allows(filter, part, state) ||
             !take_varint(&bytes, &count) || count > bytes.len / code_bytes(filter, part))

@@ -9,8 +9,8 @@ const char *const sf_hash_names[] = {"murmur3", "xxh3", NULL};
 const char *const sf_layout_names[] = {"indexed", "cht", "single", "avx", "plain", NULL};
 const char *const sf_policy_names[] = {"incremental", "half", NULL};
 
-static enum sf_status mark(struct sf_filter_options *options, enum sf_filter_option option,
-                           bool valid)
+static enum sf_status note_given(struct sf_filter_options *options, enum sf_filter_option option,
+                                 bool valid)
 {
     options->given |= (unsigned)valid << option;
     return valid ? SF_OK : SF_INVALID;
@@ -22,7 +22,7 @@ static enum sf_status set_error(void *target, struct sf_span text)
     double rate;
     bool valid = sf_parse_double(text, &rate) && rate > 0 && rate < 1;
     options->error = valid ? rate : options->error;
-    return mark(options, SF_OPTION_ERROR, valid);
+    return note_given(options, SF_OPTION_ERROR, valid);
 }
 
 static enum sf_status set_capacity(void *target, struct sf_span text)
@@ -34,7 +34,7 @@ static enum sf_status set_capacity(void *target, struct sf_span text)
         written <= 0x1p53 && written == (double)(uint64_t)written)
         count = (uint64_t)written;
     options->capacity = count > 0 ? count : options->capacity;
-    return mark(options, SF_OPTION_CAPACITY, count > 0);
+    return note_given(options, SF_OPTION_CAPACITY, count > 0);
 }
 
 static enum sf_status set_bits(void *target, struct sf_span text)
@@ -43,35 +43,19 @@ static enum sf_status set_bits(void *target, struct sf_span text)
     uint64_t bits;
     bool valid = sf_parse_u64(text, &bits) && bits >= SF_BITS_MIN && bits <= 64;
     options->bits = valid ? (unsigned)bits : options->bits;
-    return mark(options, SF_OPTION_BITS, valid);
-}
-
-static enum sf_status set_hash(void *target, struct sf_span text)
-{
-    struct sf_filter_options *options = target;
-    int choice = sf_parse_choice(text, sf_hash_names);
-    options->hash = choice >= 0 ? (enum sf_hash)choice : options->hash;
-    return mark(options, SF_OPTION_HASH, choice >= 0);
+    return note_given(options, SF_OPTION_BITS, valid);
 }
 
 static enum sf_status set_seed(void *target, struct sf_span text)
 {
     struct sf_filter_options *options = target;
-    return mark(options, SF_OPTION_SEED, sf_parse_u64(text, &options->seed));
-}
-
-static enum sf_status set_match(void *target, struct sf_span text)
-{
-    struct sf_filter_options *options = target;
-    int choice = sf_parse_choice(text, sf_match_names);
-    options->match = choice >= 0 ? (enum sf_match)choice : options->match;
-    return mark(options, SF_OPTION_MATCH, choice >= 0);
+    return note_given(options, SF_OPTION_SEED, sf_parse_u64(text, &options->seed));
 }
 
 static enum sf_status set_counted(void *target, struct sf_span text)
 {
     struct sf_filter_options *options = target;
-    return mark(options, SF_OPTION_COUNTED, sf_parse_yes_no(text, &options->counted));
+    return note_given(options, SF_OPTION_COUNTED, sf_parse_yes_no(text, &options->counted));
 }
 
 static enum sf_status set_ttl(void *target, struct sf_span text)
@@ -80,24 +64,22 @@ static enum sf_status set_ttl(void *target, struct sf_span text)
     uint64_t seconds;
     bool valid = sf_parse_duration(text, &seconds) && seconds >= 1 && seconds <= SF_TTL_MAX;
     options->ttl = valid ? seconds : options->ttl;
-    return mark(options, SF_OPTION_TTL, valid);
+    return note_given(options, SF_OPTION_TTL, valid);
 }
 
-static enum sf_status set_layout(void *target, struct sf_span text)
-{
-    struct sf_filter_options *options = target;
-    int choice = sf_parse_choice(text, sf_layout_names);
-    options->layout = choice >= 0 ? (unsigned)choice : options->layout;
-    return mark(options, SF_OPTION_LAYOUT, choice >= 0);
-}
+#define CHOICE_SETTER(name, option, type, field)                        \
+    static enum sf_status set_##name(void *target, struct sf_span text) \
+    {                                                                   \
+        struct sf_filter_options *options = target;                     \
+        int choice = sf_parse_choice(text, sf_##name##_names);          \
+        options->field = choice >= 0 ? (type)choice : options->field;   \
+        return note_given(options, option, choice >= 0);                \
+    }
 
-static enum sf_status set_policy(void *target, struct sf_span text)
-{
-    struct sf_filter_options *options = target;
-    int choice = sf_parse_choice(text, sf_policy_names);
-    options->half_policy = choice >= 0 ? choice == 1 : options->half_policy;
-    return mark(options, SF_OPTION_POLICY, choice >= 0);
-}
+CHOICE_SETTER(hash, SF_OPTION_HASH, enum sf_hash, hash)
+CHOICE_SETTER(match, SF_OPTION_MATCH, enum sf_match, match)
+CHOICE_SETTER(layout, SF_OPTION_LAYOUT, unsigned, layout)
+CHOICE_SETTER(policy, SF_OPTION_POLICY, bool, half_policy)
 
 #define AFTER_BAR(id, name) "|" #name
 
@@ -126,8 +108,7 @@ const struct sf_option sf_filter_option_table[] = {
 enum sf_status sf_options_parse_word(struct sf_filter_options *options, struct sf_span word,
                                      struct sf_error *error)
 {
-    struct sf_span name;
-    struct sf_span value;
+    struct sf_span name, value;
     if (!sf_span_cut(word, '=', &name, &value))
         return SF_FAIL(error, SF_INVALID, "an option is written NAME=VALUE, not %s",
                        sf_quote(word).text);

@@ -36,8 +36,7 @@ enum sf_status sf_part_remake(struct sf_filter *filter, unsigned part, uint64_t 
     if (status == SF_OK)
         status = sf_table_expect(filter->parts[part], expected);
     for (struct sf_cursor cursor = {0}; status == SF_OK && left > 0;) {
-        uint64_t codes[SF_CHUNK];
-        uint64_t values[SF_CHUNK];
+        uint64_t codes[SF_CHUNK], values[SF_CHUNK];
         size_t n = sf_codes_scan(other, &cursor, codes, values, SF_MIN(left, SF_CHUNK));
         status = sf_codes_load(filter->parts[part], codes, values, n);
         left -= n;

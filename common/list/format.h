@@ -88,7 +88,7 @@ static inline void sf_strip_wildcard(struct sf_span *name)
 /* Trims a line of a format where any # starts a comment. SF_TAKE if something is left. */
 static inline enum sf_verdict sf_strip_comment(struct sf_span *line)
 {
-    struct sf_span content = sf_text_before(*line, '#');
+    struct sf_span content = sf_span_before(*line, '#');
     bool commented = content.len < line->len;
     *line = sf_text_trim(content);
     if (line->len > 0)

@@ -128,15 +128,8 @@ static enum sf_status start(struct sf_list *list, const char *path,
 
 enum sf_status sf_list_open(struct sf_list **list, const char *path,
                             const struct sf_list_options *options,
-                            const struct sf_filter_options *filter, struct sf_error *error)
-{
-    return sf_list_open_watched(list, path, options, filter, NULL, error);
-}
-
-enum sf_status sf_list_open_watched(struct sf_list **list, const char *path,
-                                    const struct sf_list_options *options,
-                                    const struct sf_filter_options *filter,
-                                    const struct sf_watch *watch, struct sf_error *error)
+                            const struct sf_filter_options *filter, const struct sf_watch *watch,
+                            struct sf_error *error)
 {
     struct sf_quoted label = label_for(path);
     *list = sf_calloc(1, sizeof **list);

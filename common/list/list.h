@@ -37,16 +37,12 @@ struct sf_list;
 /* Opens `path`, where "-" is standard input, and reads far enough to choose a format.
  * `filter` gives the match, if it has one set; otherwise the format does.
  * Every message from this module starts with the path. A list that cannot be read as it stands
- * gives SF_INVALID, and a cut or corrupt archive SF_CORRUPT. */
+ * gives SF_INVALID, and a cut or corrupt archive SF_CORRUPT. `watch`, unless NULL, must outlast the
+ * list: it is asked many times a second, whatever the input holds and however silent a pipe is. */
 enum sf_status sf_list_open(struct sf_list **list, const char *path,
                             const struct sf_list_options *options,
-                            const struct sf_filter_options *filter, struct sf_error *error);
-/* The same, for a reading that can be stopped. This call and those that read ask `watch` many times
- * a second, whatever the input holds and however silent a pipe is. It must outlast the list. */
-enum sf_status sf_list_open_watched(struct sf_list **list, const char *path,
-                                    const struct sf_list_options *options,
-                                    const struct sf_filter_options *filter,
-                                    const struct sf_watch *watch, struct sf_error *error);
+                            const struct sf_filter_options *filter, const struct sf_watch *watch,
+                            struct sf_error *error);
 void sf_list_close(struct sf_list *list);
 
 /* The path as messages show it. */

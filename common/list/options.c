@@ -9,15 +9,6 @@
 const struct sf_format *const sf_formats[] = {NULL, SF_LIST_FORMATS(FORMAT)};
 const char *const sf_format_names[] = {"auto", SF_LIST_FORMATS(NAME) NULL};
 
-static bool copy_text(char *out, size_t size, struct sf_span text)
-{
-    if (text.len == 0 || text.len >= size || memchr(text.ptr, '\0', text.len) != NULL)
-        return false;
-    memset(out, 0, size);
-    memcpy(out, text.ptr, text.len);
-    return true;
-}
-
 static enum sf_status set_format(void *target, struct sf_span value)
 {
     struct sf_list_options *options = target;
@@ -35,7 +26,7 @@ static enum sf_status set_column(void *target, struct sf_span value)
     value = sf_span_trim(value);
     if (sf_parse_u64(value, &number) && number == 0)
         return SF_INVALID;
-    return copy_text(options->column, sizeof options->column, value) ? SF_OK : SF_INVALID;
+    return sf_span_terminate(value, options->column, sizeof options->column) ? SF_OK : SF_INVALID;
 }
 
 static enum sf_status set_header(void *target, struct sf_span value)
@@ -54,8 +45,8 @@ static enum sf_status set_header(void *target, struct sf_span value)
 static enum sf_status set_encoding(void *target, struct sf_span value)
 {
     struct sf_list_options *options = target;
-    char name[sizeof options->encoding];
-    if (!copy_text(name, sizeof name, value) || !sf_encoding_exists(name))
+    char name[sizeof options->encoding] = "";
+    if (!sf_span_terminate(value, name, sizeof name) || !sf_encoding_exists(name))
         return SF_INVALID;
     memcpy(options->encoding, name, sizeof name);
     return SF_OK;

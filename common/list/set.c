@@ -10,8 +10,8 @@
 static enum sf_status open_member(const struct sf_list_set *set, size_t index,
                                   struct sf_error *error)
 {
-    return sf_list_open_watched(&set->members[index].list, set->paths[index], set->list_options,
-                                set->options, &set->watch, error);
+    return sf_list_open(&set->members[index].list, set->paths[index], set->list_options,
+                        set->options, &set->watch, error);
 }
 
 static void close_member(struct sf_list_member *member)

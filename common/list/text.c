@@ -65,13 +65,6 @@ bool sf_text_is_comment(struct sf_span line)
     return sf_text_run(line, "#") == line.len || sf_is_blank(line.ptr[1]);
 }
 
-struct sf_span sf_text_before(struct sf_span text, char mark)
-{
-    struct sf_span rest;
-    sf_span_cut(text, mark, &text, &rest);
-    return text;
-}
-
 bool sf_text_has(struct sf_span text, const char *part)
 {
     return memmem(text.ptr, text.len, part, strlen(part)) != NULL;
@@ -129,9 +122,7 @@ bool sf_text_is_address(struct sf_span word)
 {
     char text[INET6_ADDRSTRLEN];
     struct in6_addr address;
-    word = sf_text_before(word, '%'); /* fe80::1%lo0 */
-    if (word.len >= sizeof text)
-        return false;
-    *(char *)mempcpy(text, word.ptr, word.len) = '\0';
-    return inet_pton(AF_INET, text, &address) == 1 || inet_pton(AF_INET6, text, &address) == 1;
+    /* A zone may follow: fe80::1%lo0. */
+    return sf_span_terminate(sf_span_before(word, '%'), text, sizeof text) &&
+           (inet_pton(AF_INET, text, &address) == 1 || inet_pton(AF_INET6, text, &address) == 1);
 }

@@ -15,8 +15,6 @@ struct sf_span sf_text_word(struct sf_span *rest);
 
 /* Does this trimmed line start with "# ", or is it all "#"? */
 bool sf_text_is_comment(struct sf_span line);
-/* All of `text` if it has no `mark`. */
-struct sf_span sf_text_before(struct sf_span text, char mark);
 bool sf_text_has(struct sf_span text, const char *part);
 /* How many bytes at the start are in `set`. */
 size_t sf_text_run(struct sf_span text, const char *set);

@@ -7,14 +7,6 @@
 #include <arpa/inet.h>
 #include <stdio.h>
 
-static bool terminate(struct sf_span text, char *out, size_t size)
-{
-    if (text.len == 0 || text.len >= size || memchr(text.ptr, '\0', text.len) != NULL)
-        return false;
-    *(char *)mempcpy(out, text.ptr, text.len) = '\0';
-    return true;
-}
-
 /* ---- Addresses ---- */
 
 /* No top-level domain is a number, so such a name can only be an IPv4 address. */
@@ -68,7 +60,7 @@ static bool normalise_ipv6(struct sf_span host, char *room, struct sf_span *norm
         host = (struct sf_span){host.ptr + 1, host.len - 2};
     char text[INET6_ADDRSTRLEN];
     struct in6_addr address;
-    if (!terminate(host, text, sizeof text) || inet_pton(AF_INET6, text, &address) != 1)
+    if (!sf_span_terminate(host, text, sizeof text) || inet_pton(AF_INET6, text, &address) != 1)
         return false;
     size_t length = IN6_IS_ADDR_V4MAPPED(&address) ? write_ipv4(address.s6_addr + 12, room)
                                                    : write_ipv6(address.s6_addr, room);
@@ -81,7 +73,7 @@ static bool is_plain_ipv4(struct sf_span name)
 {
     char text[INET_ADDRSTRLEN];
     struct in_addr address;
-    return terminate(name, text, sizeof text) && inet_pton(AF_INET, text, &address) == 1;
+    return sf_span_terminate(name, text, sizeof text) && inet_pton(AF_INET, text, &address) == 1;
 }
 
 /* ---- Names ---- */

@@ -25,7 +25,7 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use,
         struct sf_span normal;
         enum sf_status status;
         if (use == SF_MATCH_LOOKUP && kind->list_keys != NULL && keywords[i].len <= SF_KEYWORD_MAX)
-            status = kind->list_keys(keywords[i], &scratch, &keys);
+            status = kind->list_keys(keywords[i], scratch.bytes, &keys);
         else if ((status = sf_match_normalise(match, keywords[i], &scratch, &normal)) == SF_OK)
             sf_keys_add(&keys, normal);
         if (status != SF_OK && status != SF_INVALID)

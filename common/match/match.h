@@ -26,20 +26,18 @@ struct sf_match_scratch {
 
 struct sf_keys;
 
-/* Neither function is given a keyword that is over SF_KEYWORD_MAX. */
+/* Both functions get a keyword of at most SF_KEYWORD_MAX bytes, and as many bytes of `scratch`. */
 struct sf_match_kind {
     const char *expects;  /* completes "the keyword is not ..." */
     bool takes_hosts;     /* its keywords are host names, which lists may write as "*.NAME" */
     enum sf_match covers; /* another kind, all of whose hits it finds too; exact for none */
 
     /* As sf_match_normalise. */
-    enum sf_status (*normalise)(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                struct sf_span *normal);
+    enum sf_status (*normalise)(struct sf_span keyword, char *scratch, struct sf_span *normal);
     /* Calls sf_keys_add for each key that a lookup tries, most specific first, in time linear in
      * the keyword's length. It may add keys and still return SF_INVALID. NULL if the only key is
      * the normal form. */
-    enum sf_status (*list_keys)(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                struct sf_keys *keys);
+    enum sf_status (*list_keys)(struct sf_span keyword, char *scratch, struct sf_keys *keys);
 };
 
 #define SF_MATCH_DECLARE(id, name) extern const struct sf_match_kind sf_match_##name;
@@ -58,7 +56,7 @@ static inline enum sf_status sf_match_normalise(enum sf_match match, struct sf_s
 {
     if (keyword.len > SF_KEYWORD_MAX)
         return SF_INVALID;
-    return sf_match_kinds[match]->normalise(keyword, scratch, normal);
+    return sf_match_kinds[match]->normalise(keyword, scratch->bytes, normal);
 }
 
 /* Does a filter of the kind `held` find all that a list of the kind `wanted` means it to? */

@@ -14,13 +14,7 @@ static bool has(struct sf_span text, char c)
     return memchr(text.ptr, c, text.len) != NULL;
 }
 
-/* This and after_last give all of `text` if it has no `mark`. */
-static struct sf_span before_first(struct sf_span text, char mark)
-{
-    const char *at = memchr(text.ptr, mark, text.len);
-    return (struct sf_span){text.ptr, at != NULL ? (size_t)(at - text.ptr) : text.len};
-}
-
+/* All of `text` if it has no `mark`. */
 static struct sf_span after_last(struct sf_span text, char mark)
 {
     const char *at = memrchr(text.ptr, mark, text.len);
@@ -53,7 +47,8 @@ static struct sf_span trim(struct sf_span text)
 /* Browsers end the authority at a backslash too. */
 static struct sf_span authority_of(struct sf_span url)
 {
-    return before_first(before_first(before_first(before_first(url, '/'), '\\'), '?'), '#');
+    url = sf_span_before(sf_span_before(url, '/'), '\\');
+    return sf_span_before(sf_span_before(url, '?'), '#');
 }
 
 static struct sf_span before_last_digits(struct sf_span text)
@@ -68,11 +63,11 @@ static struct sf_span before_last_digits(struct sf_span text)
 static struct sf_span host_of(struct sf_span authority)
 {
     struct sf_span host = after_last(authority, '@');
-    struct sf_span bare = before_first(host, ':');
+    struct sf_span bare = sf_span_before(host, ':');
     const char *bracket = bare.len < host.len ? memrchr(host.ptr, ']', host.len) : NULL;
     if (bracket != NULL && bracket > bare.ptr + bare.len) {
         bare.len = (size_t)(bracket - host.ptr);
-        bare.len += before_first((struct sf_span){bracket, host.len - bare.len}, ':').len;
+        bare.len += sf_span_before((struct sf_span){bracket, host.len - bare.len}, ':').len;
     }
     return bare.len < host.len && before_last_digits(host).len == bare.len + 1 ? bare : host;
 }
@@ -180,7 +175,7 @@ size_t sf_url_read(struct sf_span keyword, struct sf_reading *readings)
     if (take_scheme(&text))
         readings[0] = (struct sf_reading){host_of(authority_of(text)), true};
     else if (take_prefix(&text, "mailto:"))
-        readings[0] = (struct sf_reading){host_of(before_first(text, '?')), false};
+        readings[0] = (struct sf_reading){host_of(sf_span_before(text, '?')), false};
     else
         return read_without_scheme(text, readings);
     return 1;

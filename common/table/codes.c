@@ -39,14 +39,12 @@ void sf_codes_put_node(struct sf_table *table, struct sf_node *node)
 static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place place,
                                         const uint64_t *codes, size_t n)
 {
-    uint64_t old[SF_BUCKET_MAX];
-    uint64_t all[SF_BUCKET_MAX];
+    uint64_t old[SF_BUCKET_MAX], all[SF_BUCKET_MAX];
     unsigned size = sf_bucket_size(place);
     table->engine->unpack(place, old, NULL);
 
     unsigned count = 0;
-    size_t i = 0;
-    size_t j = 0;
+    size_t i = 0, j = 0;
     /* Branch-free: the side with the smaller code advances, and both do on a tie. */
     while (i < size && j < n) {
         uint64_t mine = old[i];

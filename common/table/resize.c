@@ -61,8 +61,7 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
     if (size > SF_BUCKET_MAX)
         return SF_CROWDED;
 
-    uint64_t codes[SF_BUCKET_MAX];
-    uint64_t room[SF_BUCKET_MAX];
+    uint64_t codes[SF_BUCKET_MAX], room[SF_BUCKET_MAX];
     uint64_t *values = whole.level->has_values || fine->has_values ? room : NULL;
     table->engine->unpack(low, codes, values);
     table->engine->unpack(high, codes + lows, SF_FROM(values, lows));

@@ -150,10 +150,13 @@ enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
     return sf_call_status(call, progress->text.failed ? SF_NO_MEMORY : SF_OK);
 }
 
-void sf_call_reply_walked(struct sf_call *call)
+enum sf_code sf_call_reply_walked(struct sf_call *call, enum sf_code code)
 {
+    if (code != SF_DONE)
+        return code;
     const struct sf_progress *progress = &call->session->progress;
     sf_reply_array(&call->reply, progress->count);
     sf_buffer_add(call->reply.out, progress->text.data, progress->text.len);
     sf_reply_end(&call->reply);
+    return SF_DONE;
 }

@@ -75,7 +75,7 @@ enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *opt
  * returned true. SF_DONE after the last. */
 typedef bool sf_visitor(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text);
 enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost);
-/* Replies with what a walk has gathered, as an array. */
-void sf_call_reply_walked(struct sf_call *call);
+/* Replies with what a walk has gathered, as an array, if `code` is SF_DONE. Returns `code`. */
+enum sf_code sf_call_reply_walked(struct sf_call *call, enum sf_code code);
 
 #endif

@@ -63,7 +63,5 @@ enum sf_code sf_run_which(struct sf_call *call)
     enum sf_code code = check_lengths(call, keyword, 1);
     if (code == SF_DONE)
         code = sf_call_walk(call, name_if_holding, COST_WHICH + (long)keyword->len / 8);
-    if (code == SF_DONE)
-        sf_call_reply_walked(call);
-    return code;
+    return sf_call_reply_walked(call, code);
 }

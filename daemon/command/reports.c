@@ -1,8 +1,8 @@
 /* The verbs that describe filters and the daemon. */
 #include "common/base/simd.h"
 #include "daemon/command/handlers.h"
-#include "daemon/command/redis/version.h"
 #include "daemon/command/staging.h"
+#include "proto/redisbloom.h"
 
 #include <unistd.h>
 
@@ -79,10 +79,7 @@ static bool list_one(struct sf_call *call, struct sf_entry *entry, const struct 
 
 enum sf_code sf_run_list(struct sf_call *call)
 {
-    enum sf_code code = sf_call_walk(call, list_one, COST_LIST);
-    if (code == SF_DONE)
-        sf_call_reply_walked(call);
-    return code;
+    return sf_call_reply_walked(call, sf_call_walk(call, list_one, COST_LIST));
 }
 
 static void report_lists(const struct sf_store *store, const struct sf_entry *entry,

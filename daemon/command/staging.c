@@ -49,8 +49,7 @@ static void unstage(struct sf_service *service, struct sf_staged **link)
     if (staged == NULL)
         return;
     *link = staged->next;
-    if (staged->entry.filter != NULL)
-        sf_store_discard(service->store, staged->entry.filter);
+    sf_store_discard(service->store, staged->entry.filter);
     discard_decoder(service, staged->decoder);
     free(staged);
     service->staged--;

@@ -36,8 +36,7 @@ enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task)
     task.done = sf_ticket_end;
     task.context = sf_ticket_issue(call->session);
     if (task.context == NULL) {
-        if (task.filter != NULL)
-            sf_store_discard(call->service->store, task.filter);
+        sf_store_discard(call->service->store, task.filter);
         return sf_call_status(call, SF_NO_MEMORY);
     }
     enum sf_code code = task.kind == SF_TASK_RELOAD && task.name.len == 0

@@ -12,7 +12,7 @@ static enum sf_status check_flag(const struct sf_flag_reader *flag, struct sf_er
         return SF_FAIL(error, SF_INVALID, "%s is not a flag; try --help", sf_quote(word).text);
     if (flag->option == NULL)
         return SF_FAIL(error, SF_INVALID, "unknown flag %s; try --help",
-                       sf_quote(sf_text_before(word, '=')).text);
+                       sf_quote(sf_span_before(word, '=')).text);
     /* A next word that looks like a flag shows that the value was forgotten. */
     if (flag->value.ptr == NULL ||
         (flag->value.ptr == flag->next[-1] && sf_text_starts(flag->value, "--")))

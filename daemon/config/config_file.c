@@ -48,8 +48,7 @@ static struct sf_span without_quotes(struct sf_span text)
 /* Text for Postfix may well have a ; or a # in it, so there only quotes end it before the line. */
 static struct sf_span value_of(const struct sf_option *option, struct sf_span text)
 {
-    struct sf_span value;
-    struct sf_span after;
+    struct sf_span value, after;
     struct sf_span trimmed = sf_span_trim(text);
     if (trimmed.len > 0 && trimmed.ptr[0] == '"' &&
         sf_span_cut((struct sf_span){trimmed.ptr + 1, trimmed.len - 1}, '"', &value, &after) &&
@@ -127,7 +126,7 @@ static enum sf_status set_key(struct config *config, struct sf_span key, struct 
 static enum sf_status read_pair(struct config *config, struct sf_span line)
 {
     struct sf_span rest = line,
-                   key = sf_span_take(&rest, sf_text_before(sf_text_before(line, '='), ':').len);
+                   key = sf_span_take(&rest, sf_span_before(sf_span_before(line, '='), ':').len);
     if (rest.len == 0 || without_comment(line).len < key.len)
         return SF_FAIL(config->setter.error, SF_INVALID, "expected KEY = VALUE, not %s",
                        sf_quote(line).text);

@@ -275,8 +275,7 @@ static enum sf_status set_metrics(void *target, struct sf_span value)
 
 static enum sf_status set_load(void *target, struct sf_span value)
 {
-    struct sf_span name;
-    struct sf_span path;
+    struct sf_span name, path;
     if (!sf_span_cut(value, '=', &name, &path))
         return SF_INVALID;
     enum sf_status status = explained(target, sf_settings_declare(target, name));
@@ -303,8 +302,7 @@ static enum sf_status set_filter(void *target, struct sf_span value)
     struct sf_setter *setter = target;
     enum sf_status status = sf_settings_declare(setter, sf_span_word(&value));
     for (value = sf_span_trim(value); status == SF_OK && value.len > 0;) {
-        struct sf_span key;
-        struct sf_span text;
+        struct sf_span key, text;
         if (take_pair(&value, &key, &text))
             status = sf_settings_set_filter(setter, key, text);
         else

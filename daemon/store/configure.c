@@ -1,7 +1,8 @@
 /* Brings the store in line with the declarations: at the start, and when they are read again. */
-#include "common/base/alloc.h"
 #include "daemon/base/messages.h"
 #include "daemon/store/reload.h"
+
+#include <stdlib.h>
 
 static enum sf_status check_stored(const struct sf_declaration *declaration,
                                    const struct sf_slot *slot, struct sf_error *error)

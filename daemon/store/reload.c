@@ -1,9 +1,7 @@
 #include "daemon/store/reload.h"
 
-#include "common/base/bytes.h"
 #include "common/base/clock.h"
 #include "common/filter/edits.h"
-#include "common/list/build.h"
 #include "daemon/base/messages.h"
 #include "daemon/store/swap.h"
 

@@ -75,6 +75,13 @@ enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, u
     return bound != SF_OK ? bound : status;
 }
 
+static enum sf_status take_whole_body(void *body, struct sf_span *bytes, struct sf_error *error)
+{
+    (void)error;
+    *bytes = sf_span_take(body, ((struct sf_span *)body)->len);
+    return SF_OK;
+}
+
 static enum sf_status replay_binding(struct sf_replay *replay, const struct sf_record *record,
                                      struct sf_error *error)
 {
@@ -91,7 +98,8 @@ static enum sf_status replay_binding(struct sf_replay *replay, const struct sf_r
     }
     struct sf_filter *filter;
     enum sf_status status =
-        sf_snapshot_decode(body, overrides_for(replay->store, record->name), &filter, error);
+        sf_sepf_read(&filter, take_whole_body, &body, overrides_for(replay->store, record->name),
+                     SF_SEPF_WHOLE, error);
     if (status != SF_OK)
         return status;
     return bind_filter(replay->store, record->name, filter, record->flags, sources,

@@ -2,7 +2,6 @@
 
 #include "common/base/alloc.h"
 #include "common/filter/edits.h"
-#include "common/filter/sepf/sepf.h"
 
 #include <fcntl.h>
 
@@ -178,19 +177,6 @@ enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
     if (status != SF_OK)
         sf_error_prefix(error, "%s", path.text);
     return status;
-}
-
-static enum sf_status take_all(void *span, struct sf_span *bytes, struct sf_error *error)
-{
-    (void)error;
-    *bytes = sf_span_take(span, ((struct sf_span *)span)->len);
-    return SF_OK;
-}
-
-enum sf_status sf_snapshot_decode(struct sf_span bytes, const struct sf_filter_options *overrides,
-                                  struct sf_filter **filter, struct sf_error *error)
-{
-    return sf_sepf_read(filter, take_all, &bytes, overrides, SF_SEPF_WHOLE, error);
 }
 
 enum sf_record_type sf_snapshot_record_type(struct sf_saved saved)

@@ -26,9 +26,6 @@ void sf_superseded_free(struct sf_superseded *list);
 enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
                                 const struct sf_filter_options *overrides,
                                 struct sf_filter **filter, struct sf_error *error);
-/* The same for the bytes in a record, but a failure gives no filter. */
-enum sf_status sf_snapshot_decode(struct sf_span bytes, const struct sf_filter_options *overrides,
-                                  struct sf_filter **filter, struct sf_error *error);
 
 /* The type and the body of the record that gives `hold` a name. */
 enum sf_record_type sf_snapshot_record_type(struct sf_saved saved);

@@ -188,7 +188,7 @@ uint64_t sf_store_secret(const struct sf_store *store);
 uint64_t sf_store_now(struct sf_store *store);
 /* SF_ERR_NO_MEMORY once all filters together have reached --max-memory. */
 enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error *error);
-/* Frees a filter without holding up the loop. */
+/* Frees a filter without holding up the loop. NULL is harmless. */
 void sf_store_discard(struct sf_store *store, struct sf_filter *filter);
 
 /* A hold keeps the entry's filter in memory, even if it is dropped or replaced, for an export. */

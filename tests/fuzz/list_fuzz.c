@@ -58,7 +58,7 @@ static uint64_t read_all(uint8_t choice, struct sf_span bytes, size_t piece)
     struct sf_error error = {""};
     struct sf_list *list = NULL;
     uint64_t digest = 1;
-    enum sf_status status = sf_list_open(&list, "list", &options, &filter, &error);
+    enum sf_status status = sf_list_open(&list, "list", &options, &filter, NULL, &error);
     for (size_t count = 1, total = 0; status == SF_OK && count > 0 && total < KEYWORDS_MAX;) {
         struct sf_span keywords[64];
         status = sf_list_read(list, keywords, SF_MIN(piece, SF_COUNT(keywords)), &count, &error);

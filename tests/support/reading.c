@@ -36,7 +36,7 @@ struct reading read_list(const char *path, const char *options, size_t batch)
     struct reading reading = {0};
     struct sf_error error = {""};
     struct sf_list *list = NULL;
-    reading.status = sf_list_open(&list, path, &list_options, &filter_options, &error);
+    reading.status = sf_list_open(&list, path, &list_options, &filter_options, NULL, &error);
     for (size_t count = 1; reading.status == SF_OK && count > 0;) {
         struct sf_span keywords[BATCH_MAX];
         reading.status = sf_list_read(list, keywords, SF_MIN(batch, BATCH_MAX), &count, &error);

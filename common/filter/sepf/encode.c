@@ -98,8 +98,7 @@ static size_t put_states(uint8_t *bits, size_t at, const uint64_t *states, size_
 static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
                       struct sf_buffer *out)
 {
-    uint64_t fingerprints[SF_BLOCK_ENTRIES];
-    uint64_t states[SF_BLOCK_ENTRIES];
+    uint64_t fingerprints[SF_BLOCK_ENTRIES], states[SF_BLOCK_ENTRIES];
     unsigned part = encoder->part;
     size_t n = sf_part_scan(filter, part, &encoder->cursor, fingerprints, states, SF_BLOCK_ENTRIES);
     if (n == 0)

@@ -103,8 +103,8 @@ static bool claims_adblock(struct sf_span line)
         sf_span_take(&line, 2);
     if (sf_text_starts(line, "||"))
         return sf_text_has(line, ".") || sf_text_has(line, "^");
-    struct sf_span sites = sf_text_before(line, '#');
-    return is_header(line) || (is_cosmetic(line) && sf_text_is_domain(sf_text_before(sites, ',')));
+    struct sf_span sites = sf_span_before(line, '#');
+    return is_header(line) || (is_cosmetic(line) && sf_text_is_domain(sf_span_before(sites, ',')));
 }
 
 /* An Adblock list may start with thousands of rules that look like nothing in particular. */

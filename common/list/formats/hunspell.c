@@ -66,7 +66,7 @@ static enum sf_verdict finish_hunspell(struct sf_list_parser *parser)
 static bool claims_hunspell(struct sf_span line)
 {
     struct sf_span stem, flags;
-    return sf_span_cut(sf_text_before(line, '\t'), '/', &stem, &flags) && stem.len > 0 &&
+    return sf_span_cut(sf_span_before(line, '\t'), '/', &stem, &flags) && stem.len > 0 &&
            flags.len > 0 && !sf_text_has(flags, "/");
 }
 

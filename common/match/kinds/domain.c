@@ -15,14 +15,13 @@ static void add_with_parents(struct sf_keys *keys, struct sf_span name, bool who
     }
 }
 
-static enum sf_status list_domains(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                   struct sf_keys *keys)
+static enum sf_status list_domains(struct sf_span keyword, char *scratch, struct sf_keys *keys)
 {
-    return sf_host_kind_visit(keyword, scratch, add_with_parents, keys);
+    return sf_host_visit(keyword, scratch, add_with_parents, keys);
 }
 
 const struct sf_match_kind sf_match_domain = {.expects = "a host name",
                                               .takes_hosts = true,
                                               .covers = SF_MATCH_HOST,
-                                              .normalise = sf_host_kind_normalise,
+                                              .normalise = sf_host_normalise,
                                               .list_keys = list_domains};

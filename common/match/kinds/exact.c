@@ -1,8 +1,7 @@
 /* match=exact: a keyword is its bytes. */
 #include "common/match/match.h"
 
-static enum sf_status keep_bytes(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                 struct sf_span *normal)
+static enum sf_status keep_bytes(struct sf_span keyword, char *scratch, struct sf_span *normal)
 {
     (void)scratch;
     *normal = keyword;

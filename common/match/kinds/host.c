@@ -6,12 +6,6 @@
 #include "common/match/idn.h"
 #include "common/match/url.h"
 
-enum sf_status sf_host_kind_normalise(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                      struct sf_span *normal)
-{
-    return sf_host_normalise(keyword, scratch->bytes, normal);
-}
-
 /* True if the host is valid. */
 static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visitor *visit,
                            struct sf_keys *keys)
@@ -24,11 +18,11 @@ static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visi
     return whole;
 }
 
-static bool visit_reading(struct sf_reading reading, struct sf_match_scratch *scratch,
-                          sf_host_visitor *visit, struct sf_keys *keys)
+static bool visit_reading(struct sf_reading reading, char *scratch, sf_host_visitor *visit,
+                          struct sf_keys *keys)
 {
     char room[SF_HOST_MAX];
-    struct sf_span host = sf_url_host(reading, scratch->bytes), name;
+    struct sf_span host = sf_url_host(reading, scratch), name;
     if ((reading.is_url && sf_host_normalise_number(host, room, &name)) ||
         sf_host_normalise_plain(host, room, &name)) {
         visit(keys, name, true);
@@ -40,11 +34,11 @@ static bool visit_reading(struct sf_reading reading, struct sf_match_scratch *sc
     return valid;
 }
 
-enum sf_status sf_host_kind_visit(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                  sf_host_visitor *visit, struct sf_keys *keys)
+enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visitor *visit,
+                             struct sf_keys *keys)
 {
     struct sf_span name;
-    if (SF_LIKELY(sf_host_normalise_plain(keyword, scratch->bytes, &name))) {
+    if (SF_LIKELY(sf_host_normalise_plain(keyword, scratch, &name))) {
         visit(keys, name, true);
         return SF_OK;
     }
@@ -62,13 +56,12 @@ static void add_host(struct sf_keys *keys, struct sf_span name, bool whole)
         sf_keys_add(keys, name);
 }
 
-static enum sf_status list_hosts(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                 struct sf_keys *keys)
+static enum sf_status list_hosts(struct sf_span keyword, char *scratch, struct sf_keys *keys)
 {
-    return sf_host_kind_visit(keyword, scratch, add_host, keys);
+    return sf_host_visit(keyword, scratch, add_host, keys);
 }
 
 const struct sf_match_kind sf_match_host = {.expects = "a host name",
                                             .takes_hosts = true,
-                                            .normalise = sf_host_kind_normalise,
+                                            .normalise = sf_host_normalise,
                                             .list_keys = list_hosts};

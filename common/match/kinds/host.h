@@ -4,14 +4,11 @@
 
 #include "common/match/keys.h"
 
-enum sf_status sf_host_kind_normalise(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                      struct sf_span *normal);
-
 /* `name` is in normal form. Unless it is `whole`, it is what stood right of an invalid label. */
 typedef void sf_host_visitor(struct sf_keys *keys, struct sf_span name, bool whole);
 
 /* Visits each spelling of each host that the keyword can be read as. SF_INVALID: none is whole. */
-enum sf_status sf_host_kind_visit(struct sf_span keyword, struct sf_match_scratch *scratch,
-                                  sf_host_visitor *visit, struct sf_keys *keys);
+enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visitor *visit,
+                             struct sf_keys *keys);
 
 #endif

@@ -87,26 +87,24 @@ static bool fold(const struct sf_codes *from, struct sf_codes *to)
     return true;
 }
 
-static bool encode(const struct sf_codes *codes, struct sf_match_scratch *scratch,
-                   struct sf_span *normal)
+static bool encode(const struct sf_codes *codes, char *scratch, struct sf_span *normal)
 {
     size_t length = 0;
     for (size_t i = 0; i < codes->count; i++) {
         utf8proc_uint8_t bytes[4];
         size_t size = (size_t)utf8proc_encode_char(codes->at[i], bytes);
-        if (size > sizeof scratch->bytes - length)
+        if (size > SF_KEYWORD_MAX - length)
             return false;
-        memcpy(scratch->bytes + length, bytes, size);
+        memcpy(scratch + length, bytes, size);
         length += size;
     }
-    *normal = (struct sf_span){scratch->bytes, length};
+    *normal = (struct sf_span){scratch, length};
     return true;
 }
 
 /* NFC(fold(NFD(text))): Unicode's canonical caseless match. Folding in the same pass as NFD would
  * tell equivalent texts apart, since it turns the mark U+0345 into a letter before it is sorted. */
-static enum sf_status fold_unicode(struct sf_span text, struct sf_match_scratch *scratch,
-                                   struct sf_span *normal)
+static enum sf_status fold_unicode(struct sf_span text, char *scratch, struct sf_span *normal)
 {
     utf8proc_int32_t stack[2 * STACK_CODES];
     size_t capacity = GROWTH_MAX * text.len;
@@ -125,11 +123,10 @@ static enum sf_status fold_unicode(struct sf_span text, struct sf_match_scratch 
     return valid ? SF_OK : SF_INVALID;
 }
 
-static enum sf_status fold_case(struct sf_span text, struct sf_match_scratch *scratch,
-                                struct sf_span *normal)
+static enum sf_status fold_case(struct sf_span text, char *scratch, struct sf_span *normal)
 {
-    struct sf_span folded = {scratch->bytes, text.len};
-    if (!lower_ascii(text, scratch->bytes) && !fold_letters(text, scratch->bytes, &folded))
+    struct sf_span folded = {scratch, text.len};
+    if (!lower_ascii(text, scratch) && !fold_letters(text, scratch, &folded))
         return fold_unicode(text, scratch, normal);
     *normal = folded;
     return SF_OK;

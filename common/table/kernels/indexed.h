@@ -210,8 +210,7 @@ SF_INLINE void sf_indexed_pack(const struct sf_level *level, const uint64_t *cod
         counts[sf_indexed_slot(level, codes[i]) / SF_GROUP_SLOTS] = (uint8_t)(i + 1);
 
     /* Key i's mark is at marks_at + slot + i, and its quotient at quotients_at + i * width. */
-    size_t marks_at[SF_GROUPS];
-    size_t quotients_at[SF_GROUPS];
+    size_t marks_at[SF_GROUPS], quotients_at[SF_GROUPS];
     for (unsigned number = 0, before = 0; number < SF_GROUPS; before = counts[number++]) {
         counts[number] = (uint8_t)SF_MAX(counts[number], before);
         marks_at[number] = before * level->width;

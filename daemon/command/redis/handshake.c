@@ -1,7 +1,7 @@
 /* The commands about the connection itself, and what Redis clients ask before they start. */
 #include "daemon/command/handlers.h"
-#include "daemon/command/redis/version.h"
 #include "daemon/command/registry.h"
+#include "proto/redisbloom.h"
 #include "proto/telnet.h"
 
 #include <stdlib.h>

@@ -108,11 +108,10 @@ static struct sf_span pattern_of(const struct sf_call *call)
 static bool name_if_matching(struct sf_call *call, struct sf_entry *entry,
                              const struct sf_reply *text)
 {
-    struct sf_span pattern = pattern_of(call);
-    char terminated[PATTERN_MAX + 1];
-    *(char *)mempcpy(terminated, pattern.ptr, pattern.len) = '\0';
+    char pattern[PATTERN_MAX + 1];
     const char *type = type_of(entry);
-    if (strlen(terminated) != pattern.len || fnmatch(terminated, entry->name.ptr, 0) != 0 ||
+    if (!sf_span_terminate(pattern_of(call), pattern, sizeof pattern) ||
+        fnmatch(pattern, entry->name.ptr, 0) != 0 ||
         !sf_span_is(option_of(&call->request, "TYPE", sf_span_of(type)), type))
         return false;
     sf_reply_string(text, entry->name);
@@ -129,10 +128,7 @@ static enum sf_code gather_names(struct sf_call *call)
 
 enum sf_code sf_run_keys(struct sf_call *call)
 {
-    enum sf_code code = gather_names(call);
-    if (code == SF_DONE)
-        sf_call_reply_walked(call);
-    return code;
+    return sf_call_reply_walked(call, gather_names(call));
 }
 
 /* COUNT is only a hint, so the first step gives every name. */
@@ -150,9 +146,8 @@ enum sf_code sf_run_scan(struct sf_call *call)
     if (code == SF_DONE) {
         sf_reply_array(&call->reply, 2);
         sf_reply_text(&call->reply, "0");
-        sf_call_reply_walked(call);
     }
-    return code;
+    return sf_call_reply_walked(call, code);
 }
 
 /* ---- What cannot work here ---- */

@@ -92,22 +92,16 @@ enum sf_status sf_numbers_add(struct sf_numbers *numbers, uint64_t number, struc
     return SF_OK;
 }
 
-static int compare_numbers(const void *left, const void *right)
-{
-    uint64_t a = *(const uint64_t *)left, b = *(const uint64_t *)right;
-    return (a > b) - (a < b);
-}
-
 void sf_numbers_sort(struct sf_numbers *numbers)
 {
     if (numbers->count > 0)
-        qsort(numbers->items, numbers->count, sizeof *numbers->items, compare_numbers);
+        qsort(numbers->items, numbers->count, sizeof *numbers->items, sf_compare_u64);
 }
 
 bool sf_numbers_have(const struct sf_numbers *numbers, uint64_t number)
 {
     return numbers->count > 0 &&
-           bsearch(&number, numbers->items, numbers->count, sizeof number, compare_numbers) != NULL;
+           bsearch(&number, numbers->items, numbers->count, sizeof number, sf_compare_u64) != NULL;
 }
 
 uint64_t sf_numbers_last(const struct sf_numbers *numbers)
@@ -120,15 +114,13 @@ static bool matches(const char *name, const char *pattern)
     return fnmatch(pattern, name, 0) == 0;
 }
 
-static enum sf_status note_name(struct sf_survey *survey, const char *name, struct sf_error *error)
+enum sf_file_kind sf_directory_kind(const char *name)
 {
-    if (matches(name, "manifest"))
-        return sf_numbers_add(&survey->files[SF_FILE_MANIFEST], 0, error);
-    if (matches(name, "log-" NUMBER))
-        return sf_numbers_add(&survey->files[SF_FILE_LOG], strtoull(name + 4, NULL, 16), error);
-    if (matches(name, NUMBER ".sepf"))
-        return sf_numbers_add(&survey->files[SF_FILE_SNAPSHOT], strtoull(name, NULL, 16), error);
-    return SF_OK;
+    static const char *const patterns[SF_FILE_KINDS] = {"manifest", "log-" NUMBER, NUMBER ".sepf"};
+    enum sf_file_kind kind = 0;
+    while (kind < SF_FILE_KINDS && !matches(name, patterns[kind]))
+        kind++;
+    return kind;
 }
 
 static void remove_file(const char *path)
@@ -164,7 +156,11 @@ static enum sf_status walk(const char *directory, bool remove_drafts, struct sf_
             snprintf(path.text, sizeof path.text, "%s/%s", directory, name);
             remove_file(path.text);
         }
-        status = note_name(survey, name, error);
+        enum sf_file_kind kind = sf_directory_kind(name);
+        if (kind != SF_FILE_KINDS) /* the manifest's name reads as the number 0 */
+            status = sf_numbers_add(
+                &survey->files[kind],
+                strtoull(name + (kind == SF_FILE_LOG ? strlen("log-") : 0), NULL, 16), error);
     }
     closedir(stream);
     for (int kind = 0; kind < SF_FILE_KINDS; kind++)

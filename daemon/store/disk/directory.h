@@ -4,6 +4,7 @@
 
 #include "common/base/file.h"
 
+/* The files hold the seeds, which are secrets. */
 enum { SF_PRIVATE_FILE = 0600, SF_PRIVATE_DIRECTORY = 0700 };
 
 enum sf_file_kind { SF_FILE_MANIFEST, SF_FILE_LOG, SF_FILE_SNAPSHOT, SF_FILE_KINDS };
@@ -14,6 +15,8 @@ struct sf_path {
 
 /* Logs and snapshots count from 1; the manifest's number is 0. */
 struct sf_path sf_directory_path(const char *directory, enum sf_file_kind kind, uint64_t number);
+/* The kind of file that has this name, or SF_FILE_KINDS. */
+enum sf_file_kind sf_directory_kind(const char *name);
 
 /* Makes the directory if it is missing. The lock lasts until *fd is closed. */
 enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error *error);
