@@ -13,6 +13,8 @@ SF_SWITCH_SETTER((struct sf_cli *)target, json)
 SF_SWITCH_SETTER((struct sf_cli *)target, offline)
 SF_SWITCH_SETTER((struct sf_cli *)target, replace)
 SF_SWITCH_SETTER((struct sf_cli *)target, repair)
+SF_SETTER(&((struct sf_cli *)target)->link, timeout, sf_parse_duration)
+SF_SETTER(&((struct sf_cli *)target)->link, wait, sf_parse_duration)
 
 /* A value is the end of a word of the command line, so it is terminated and it lasts. */
 
@@ -35,16 +37,6 @@ static enum sf_status set_from(void *target, struct sf_span value)
     bool first = cli->from == NULL;
     cli->from = value.ptr;
     return first && value.len > 0 ? SF_OK : SF_INVALID;
-}
-
-static enum sf_status set_timeout(void *target, struct sf_span value)
-{
-    return sf_parse_duration(value, &((struct sf_cli *)target)->link.timeout) ? SF_OK : SF_INVALID;
-}
-
-static enum sf_status set_wait(void *target, struct sf_span value)
-{
-    return sf_parse_duration(value, &((struct sf_cli *)target)->link.wait) ? SF_OK : SF_INVALID;
 }
 
 static enum sf_status set_partitions(void *target, struct sf_span value)

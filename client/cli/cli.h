@@ -3,7 +3,7 @@
 #define SF_CLI_CLI_H
 
 #include "client/cli/link.h"
-#include "client/usage.h"
+#include "common/base/flags.h"
 #include "common/list/list.h"
 
 /* The rows of sf_cli_flag_table. */

@@ -38,13 +38,9 @@ struct sf_partitions {
     struct part part[];
 };
 
-struct marker_text {
-    char text[64];
-};
-
 /* The line break keeps it apart from anything that a list of lines can hold. */
 static struct sf_span spell(const struct sf_partitions *parts, unsigned index, int marker,
-                            struct marker_text *room)
+                            struct sf_text *room)
 {
     snprintf(room->text, sizeof room->text, "sepfilter part %u/%u\n%s%s", index, parts->count,
              marker == REFILLING ? "refilling" : "match=",
@@ -97,7 +93,7 @@ static enum sf_status receive_survey(struct sf_partitions *parts, struct part *p
 static enum sf_status survey(struct sf_partitions *parts, struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
-        struct marker_text markers[SF_MATCH_COUNT];
+        struct sf_text markers[SF_MATCH_COUNT];
         struct sf_span words[SF_MATCH_COUNT];
         for (int match = 0; match < SF_MATCH_COUNT; match++)
             words[match] = spell(parts, i, match, &markers[match]);
@@ -166,7 +162,7 @@ static enum sf_status change_markers(struct sf_partitions *parts, const char *ve
                                      struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
-        struct marker_text room;
+        struct sf_text room;
         struct sf_span word = spell(parts, i, marker, &room);
         if (parts->part[i].marker != parts->match)
             sf_link_queue(parts->link, verb, parts->part[i].name, &word, 1);
@@ -273,7 +269,7 @@ static void queue(const struct batch *batch, unsigned index)
 {
     struct sf_partitions *parts = batch->parts;
     const struct part *part = &parts->part[index];
-    struct marker_text room;
+    struct sf_text room;
     struct sf_span words[1 + SF_LINK_PORTION];
     words[0] = spell(parts, index, part->marker == REFILLING ? REFILLING : parts->match, &room);
 

@@ -84,7 +84,7 @@ enum sf_status sf_remote_check(struct sf_link *link, const char *name,
 enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char *name,
                               const struct sf_filter_options *options, struct sf_error *error)
 {
-    char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_option_text)];
+    char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_text)];
     struct sf_span words[SF_OPTION_COUNT];
     size_t n = 0;
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)

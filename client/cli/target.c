@@ -80,27 +80,15 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
 
 static bool read_result(const struct sf_response *reply, size_t index, uint64_t *result)
 {
-    static const struct {
-        const char *word;
-        uint64_t result;
-    } meanings[] = {{"ADDED", 1},
-                    {"YES", 1},
-                    {"NO", 0},
-                    {"EXISTS", 0},
-                    {"REMOVED", 1},
-                    {"ABSENT", 0},
-                    {"INVALID", SF_RESULT_INVALID}};
-
+    /* In pairs, for 0 and for 1. */
+    static const char *const words[] = {"EXISTS", "ADDED", "NO", "YES", "ABSENT", "REMOVED", NULL};
     const struct sf_item *item = &reply->items[index];
     *result = (uint64_t)item->number;
     if (item->kind == SF_ITEM_INTEGER)
         return item->number >= 0;
-    for (size_t i = 0; i < SF_COUNT(meanings); i++)
-        if (sf_span_equal(sf_response_text(reply, index), sf_span_of(meanings[i].word))) {
-            *result = meanings[i].result;
-            return true;
-        }
-    return false;
+    int word = sf_parse_choice(sf_response_text(reply, index), words);
+    *result = word >= 0 ? (uint64_t)word % 2 : SF_RESULT_INVALID;
+    return word >= 0 || sf_span_is(sf_response_text(reply, index), "INVALID");
 }
 
 static enum sf_status receive(struct sf_target *target, struct sf_error *error)

@@ -1,9 +1,9 @@
 /* sepfilter-entropy: the empirical entropy of a file or a pipe. */
 #include "client/console.h"
 #include "client/entropy/counter.h"
-#include "client/usage.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
+#include "common/base/flags.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -17,6 +17,7 @@ struct settings {
 SF_SWITCH_SETTER((struct settings *)target, json)
 SF_SWITCH_SETTER((struct settings *)target, help)
 SF_SWITCH_SETTER((struct settings *)target, version)
+SF_SETTER((struct settings *)target, prefix, sf_parse_size)
 
 static enum sf_status set_order(void *target, struct sf_span value)
 {
@@ -31,11 +32,6 @@ static enum sf_status set_order(void *target, struct sf_span value)
     settings->lowest = (unsigned)lowest;
     settings->highest = (unsigned)highest;
     return SF_OK;
-}
-
-static enum sf_status set_prefix(void *target, struct sf_span value)
-{
-    return sf_parse_size(value, &((struct settings *)target)->prefix) ? SF_OK : SF_INVALID;
 }
 
 static const struct sf_option flag_table[] = {

@@ -1,5 +1,9 @@
 #include "common/base/flags.h"
 
+#include "common/base/error.h"
+
+enum { HELP_COLUMN = 32 };
+
 /* By its name, or else by the reader's next letter. */
 static void find_flag(struct sf_flag_reader *reader, struct sf_span name)
 {
@@ -43,4 +47,55 @@ bool sf_flag_next(struct sf_flag_reader *reader)
     if (reader->value.ptr == NULL && (!takes_value || *reader->next != NULL))
         reader->value = sf_span_of(takes_value ? *reader->next++ : "yes");
     return true;
+}
+
+enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t *count,
+                              size_t *literal, struct sf_error *error)
+{
+    struct sf_flag_reader flag = {.groups = groups, .next = words};
+    enum sf_status status = SF_OK;
+    *count = *literal = 0;
+    while (status == SF_OK && sf_flag_next(&flag)) {
+        *literal += flag.after_dashes;
+        if (!flag.is_flag)
+            words[(*count)++] = flag.word;
+        else if (flag.option == NULL)
+            status = SF_FAIL(
+                error, SF_INVALID,
+                "unknown option %s (see --help; an argument that starts with - goes after --)",
+                sf_quote(sf_span_of(flag.word)).text);
+        else if (flag.value.ptr == NULL)
+            status = SF_FAIL(error, SF_INVALID, "--%s needs a value: %s", flag.option->name,
+                             sf_option_expects(flag.option).text);
+        else
+            status = sf_option_set(flag.option, flag.group->target, flag.value, error);
+    }
+    return status;
+}
+
+void sf_flags_help(const struct sf_flag_group *group, unsigned rows, struct sf_buffer *out)
+{
+    for (size_t row = 0; group->table[row].name != NULL; row++) {
+        const struct sf_option *option = &group->table[row];
+        if ((rows >> row & 1) == 0)
+            continue;
+        size_t start = out->len;
+        if (row < strlen(group->letters))
+            sf_buffer_printf(out, "  -%c, --%s", group->letters[row], option->name);
+        else
+            sf_buffer_printf(out, "      --%s", option->name);
+        if (option->hint != NULL)
+            sf_buffer_printf(out, " %s", option->hint);
+        sf_flags_describe(start, option->help, out);
+    }
+}
+
+void sf_flags_describe(size_t start, const char *text, struct sf_buffer *out)
+{
+    size_t width = out->len - start;
+    if (width + 2 > HELP_COLUMN) {
+        sf_buffer_text(out, "\n");
+        width = 0;
+    }
+    sf_buffer_printf(out, "%*s%s\n", (int)(HELP_COLUMN - width), "", text);
 }

@@ -31,4 +31,14 @@ struct sf_flag_reader {
 /* Reads the next flag or other word. False at the end. */
 bool sf_flag_next(struct sf_flag_reader *reader);
 
+/* Reads and sets all the flags among the words, and leaves the *count other words at the
+ * front, in order. The last *literal of those came after `--`. */
+enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t *count,
+                              size_t *literal, struct sf_error *error);
+
+/* A line for each row that has its bit in `rows`. */
+void sf_flags_help(const struct sf_flag_group *group, unsigned rows, struct sf_buffer *out);
+/* Ends a line of help that began at offset `start` with `text`, in the second column. */
+void sf_flags_describe(size_t start, const char *text, struct sf_buffer *out);
+
 #endif

@@ -6,11 +6,11 @@
 
 enum { HELP_COLUMN = 30 };
 
-struct sf_quoted sf_option_expects(const struct sf_option *option)
+struct sf_text sf_option_expects(const struct sf_option *option)
 {
     const char *text = option->expects != NULL ? option->expects : option->hint;
     struct sf_span rest = sf_span_of(text != NULL ? text : "yes|no"), choice;
-    struct sf_quoted out = {""};
+    struct sf_text out = {""};
     for (bool more = true; more;) {
         size_t used = strlen(out.text);
         choice = rest;
@@ -42,13 +42,11 @@ enum sf_status sf_option_set(const struct sf_option *option, void *target, struc
     return sf_explain(error, status);
 }
 
-void sf_option_help(const struct sf_option *table, bool as_flags, struct sf_buffer *out)
+void sf_option_help(const struct sf_option *table, struct sf_buffer *out)
 {
     for (; table->name != NULL; table++) {
         size_t start = out->len;
-        sf_buffer_printf(out, "  %s%s", as_flags ? "--" : "", table->name);
-        if (table->hint != NULL)
-            sf_buffer_printf(out, "%c%s", as_flags ? ' ' : '=', table->hint);
+        sf_buffer_printf(out, "  %s=%s", table->name, table->hint);
         size_t width = out->len - start;
         int padding = width + 2 > HELP_COLUMN ? 2 : (int)(HELP_COLUMN - width);
         sf_buffer_printf(out, "%*s%s\n", padding, "", table->help);

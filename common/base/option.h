@@ -15,21 +15,22 @@ struct sf_option {
     enum sf_status (*set)(void *target, struct sf_span value);
 };
 
-/* Defines the setter of a switch, set_FIELD, for a bool in `owner`, an expression of `target`. */
-#define SF_SWITCH_SETTER(owner, field)                                       \
-    static enum sf_status set_##field(void *target, struct sf_span value)    \
-    {                                                                        \
-        return sf_parse_yes_no(value, &(owner)->field) ? SF_OK : SF_INVALID; \
+/* Defines set_FIELD, which has `parse` read the value into `owner`, an expression of `target`. */
+#define SF_SETTER(owner, field, parse)                                    \
+    static enum sf_status set_##field(void *target, struct sf_span value) \
+    {                                                                     \
+        return parse(value, &(owner)->field) ? SF_OK : SF_INVALID;        \
     }
+#define SF_SWITCH_SETTER(owner, field) SF_SETTER(owner, field, sf_parse_yes_no)
 
 /* The row's `expects`, with "a|b|c" written out as "a, b or c". A row that has none expects the
  * choices in its hint, or yes or no if it is a switch. */
-struct sf_quoted sf_option_expects(const struct sf_option *option);
+struct sf_text sf_option_expects(const struct sf_option *option);
 
 const struct sf_option *sf_option_find(const struct sf_option *table, struct sf_span name);
 enum sf_status sf_option_set(const struct sf_option *option, void *target, struct sf_span value,
                              struct sf_error *error);
-/* A line for each option: "  --name HINT  help" as flags, or else "  name=HINT  help". */
-void sf_option_help(const struct sf_option *table, bool as_flags, struct sf_buffer *out);
+/* Appends "  name=HINT  help" for each option, none of which may be a switch. */
+void sf_option_help(const struct sf_option *table, struct sf_buffer *out);
 
 #endif

@@ -166,9 +166,9 @@ size_t sf_printable_length(struct sf_span span)
     return hidden ? 0 : (size_t)length;
 }
 
-struct sf_quoted sf_quote(struct sf_span span)
+struct sf_text sf_quote(struct sf_span span)
 {
-    struct sf_quoted quoted = {"\""};
+    struct sf_text quoted = {"\""};
     char *out = quoted.text + 1;
     const char *last = quoted.text + sizeof quoted.text - sizeof "\\xff\"...";
 

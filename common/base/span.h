@@ -77,12 +77,13 @@ int sf_parse_choice(struct sf_span text, const char *const *names);
  * format character, or a separator other than the ASCII space. */
 size_t sf_printable_length(struct sf_span span);
 
-/* Untrusted text made safe for one line of a reply or a log: in double quotes, cut short with "..."
- * if long, with quotes, backslashes and all that is not printable escaped.
- * Use it in place: printf("no %s", sf_quote(name).text). */
-struct sf_quoted {
+/* A short string returned by value. Use it in place: printf("no %s", sf_quote(name).text). */
+struct sf_text {
     char text[256];
 };
-struct sf_quoted sf_quote(struct sf_span span);
+
+/* Untrusted text made safe for one line of a reply or a log: in double quotes, cut short with "..."
+ * if long, with quotes, backslashes and all that is not printable escaped. */
+struct sf_text sf_quote(struct sf_span span);
 
 #endif

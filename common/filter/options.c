@@ -186,24 +186,24 @@ enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
     return option;
 }
 
-static struct sf_option_text number(uint64_t value, const char *unit)
+static struct sf_text word(const char *text)
 {
-    struct sf_option_text out;
-    snprintf(out.text, sizeof out.text, "%" PRIu64 "%s", value, unit);
-    return out;
-}
-
-static struct sf_option_text word(const char *text)
-{
-    struct sf_option_text out;
+    struct sf_text out;
     snprintf(out.text, sizeof out.text, "%s", text);
     return out;
 }
 
-/* In the fewest digits that read back as the same number. */
-static struct sf_option_text rate(double value)
+static struct sf_text number(uint64_t value, const char *unit)
 {
-    struct sf_option_text out;
+    struct sf_text out;
+    snprintf(out.text, sizeof out.text, "%" PRIu64 "%s", value, unit);
+    return out;
+}
+
+/* In the fewest digits that read back as the same number. */
+static struct sf_text rate(double value)
+{
+    struct sf_text out;
     double read = 0;
     for (int digits = 1; digits <= 17 && read != value; digits++) {
         snprintf(out.text, sizeof out.text, "%.*g", digits, value);
@@ -212,7 +212,7 @@ static struct sf_option_text rate(double value)
     return out;
 }
 
-static struct sf_option_text duration(uint64_t seconds)
+static struct sf_text duration(uint64_t seconds)
 {
     return seconds % 86400 == 0  ? number(seconds / 86400, "d")
            : seconds % 3600 == 0 ? number(seconds / 3600, "h")
@@ -220,8 +220,8 @@ static struct sf_option_text duration(uint64_t seconds)
                                  : number(seconds, "s");
 }
 
-struct sf_option_text sf_options_format(const struct sf_filter_options *options,
-                                        enum sf_filter_option option)
+struct sf_text sf_options_format(const struct sf_filter_options *options,
+                                 enum sf_filter_option option)
 {
     switch (option) {
     case SF_OPTION_ERROR:

@@ -72,10 +72,7 @@ enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
                                         const struct sf_filter_options *b, unsigned among);
 
 /* An option's value as it would be written; empty for one that has no default and was not set. */
-struct sf_option_text {
-    char text[32];
-};
-struct sf_option_text sf_options_format(const struct sf_filter_options *options,
-                                        enum sf_filter_option option);
+struct sf_text sf_options_format(const struct sf_filter_options *options,
+                                 enum sf_filter_option option);
 
 #endif

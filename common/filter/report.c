@@ -41,7 +41,7 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
 {
     sf_filter_report_size(filter, report);
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++) {
-        struct sf_option_text value = sf_options_format(&filter->options, option);
+        struct sf_text value = sf_options_format(&filter->options, option);
         if (option != SF_OPTION_SEED && value.text[0] != '\0')
             sf_report_text(report, sf_filter_option_table[option].name, value.text);
     }

@@ -62,7 +62,7 @@ static enum sf_status check_options(const struct sf_filter_options *given,
         return SF_FAIL(error, SF_INVALID, "it was made with another seed; leave seed out");
 
     const char *name = sf_filter_option_table[option].name;
-    struct sf_option_text own = sf_options_format(file, option);
+    struct sf_text own = sf_options_format(file, option);
     bool has = own.text[0] != '\0';
     return SF_FAIL(error, SF_INVALID,
                    "it was made %s %s%s%s, so it cannot serve as %s=%s; leave %s out, or build it "

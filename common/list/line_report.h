@@ -42,7 +42,7 @@ enum sf_verdict {
 struct sf_sighting {
     uint64_t count;
     uint64_t line;
-    struct sf_quoted text;
+    struct sf_text text;
 };
 
 static inline void sf_sighting_add(struct sf_sighting *sighting, uint64_t line, struct sf_span text)

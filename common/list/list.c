@@ -14,7 +14,7 @@ enum {
 };
 
 struct sf_list {
-    struct sf_quoted label; /* the path, for messages */
+    struct sf_text label; /* the path, for messages */
     struct sf_wrapping wrapping;
     const struct sf_format *format; /* NULL for a .sepf file */
     const struct sf_scanner *scanner;
@@ -48,9 +48,9 @@ struct batch {
 
 /* ---- Opening ---- */
 
-static struct sf_quoted label_for(const char *path)
+static struct sf_text label_for(const char *path)
 {
-    struct sf_quoted label;
+    struct sf_text label;
     struct sf_span text = sf_span_of(strcmp(path, "-") == 0 ? "standard input" : path);
     bool cut = text.len > LABEL_MAX;
     if (cut)
@@ -131,7 +131,7 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path,
                             const struct sf_filter_options *filter, const struct sf_watch *watch,
                             struct sf_error *error)
 {
-    struct sf_quoted label = label_for(path);
+    struct sf_text label = label_for(path);
     *list = sf_calloc(1, sizeof **list);
     if (*list == NULL)
         return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", label.text, sf_status_text(SF_NO_MEMORY));

@@ -22,7 +22,7 @@ static void close_member(struct sf_list_member *member)
 
 /* `by` is the label of the list that implied the match so far. */
 static enum sf_status agree_on_match(struct sf_list_set *set, const struct sf_list *list,
-                                     struct sf_quoted *by, struct sf_error *error)
+                                     struct sf_text *by, struct sf_error *error)
 {
     enum sf_match old = set->match, own = sf_list_implied_match(list);
     if (sf_options_given(set->options, SF_OPTION_MATCH) || own == SF_MATCH_EXACT || own == old)
@@ -46,7 +46,7 @@ static enum sf_status agree_on_match(struct sf_list_set *set, const struct sf_li
     return SF_OK;
 }
 
-static enum sf_status survey_member(struct sf_list_set *set, size_t index, struct sf_quoted *by,
+static enum sf_status survey_member(struct sf_list_set *set, size_t index, struct sf_text *by,
                                     struct sf_error *error)
 {
     struct sf_list_member *member = &set->members[index];
@@ -79,7 +79,7 @@ enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *erro
     if (inputs > 1)
         return SF_FAIL(error, SF_INVALID, "standard input: it can be read only once");
 
-    struct sf_quoted by = {""};
+    struct sf_text by = {""};
     set->match = set->options->match;
     set->members = sf_calloc(set->count + 1, sizeof *set->members);
     enum sf_status status = sf_explain(error, set->members != NULL ? SF_OK : SF_NO_MEMORY);

@@ -158,7 +158,7 @@ static void write_help(struct sf_buffer *text)
         sf_buffer_printf(text, "  %s %-*s %s\n", verb->name, COLUMN - (int)strlen(verb->name),
                          verb->arguments, verb->summary);
     sf_buffer_text(text, "Options of create and stage:\n");
-    sf_option_help(sf_filter_option_table, false, text);
+    sf_option_help(sf_filter_option_table, text);
 }
 
 enum sf_code sf_run_help(struct sf_call *call)

@@ -5,6 +5,9 @@
 #include "common/list/text.h"
 #include "daemon/config/config_file.h"
 
+static const struct sf_flag_group flag_groups[] = {{.table = sf_daemon_options, .letters = ""},
+                                                   {.table = sf_program_options, .letters = "h"}};
+
 static enum sf_status check_flag(const struct sf_flag_reader *flag, struct sf_error *error)
 {
     struct sf_span word = sf_span_of(flag->word);
@@ -25,9 +28,7 @@ static enum sf_status apply_flags(struct sf_settings *settings, char *const *arg
                                   const struct sf_option *table, struct sf_error *error)
 {
     struct sf_setter setter = {.settings = settings, .directory = sf_span_of(""), .error = error};
-    struct sf_flag_group groups[] = {{.table = sf_daemon_options, .letters = ""},
-                                     {.table = sf_program_options, .letters = "h"},
-                                     {0}};
+    struct sf_flag_group groups[] = {flag_groups[0], flag_groups[1], {0}};
     enum sf_status status = SF_OK;
     for (struct sf_flag_reader flag = {.groups = groups, .next = argv};
          status == SF_OK && sf_flag_next(&flag);) {
@@ -62,8 +63,8 @@ void sf_command_line_help(struct sf_buffer *out)
                    "Serves keyword filters over a line protocol and the Redis protocol.\n"
                    "An ADDR is HOST:PORT, [IPV6]:PORT or unix:PATH; port 0 picks a free one.\n\n"
                    "Flags:\n");
-    sf_option_help(sf_daemon_options, true, out);
-    sf_option_help(sf_program_options, true, out);
+    sf_flags_help(&flag_groups[0], ~0U, out);
+    sf_flags_help(&flag_groups[1], ~0U, out);
     sf_buffer_text(out, "\nOptions of --filter:\n");
     sf_settings_help_filter(out);
     sf_buffer_text(out,

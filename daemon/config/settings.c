@@ -191,9 +191,9 @@ const struct sf_option *sf_settings_filter_option(struct sf_span key)
 
 void sf_settings_help_filter(struct sf_buffer *out)
 {
-    sf_option_help(sf_filter_option_table, false, out);
-    sf_option_help(sf_list_option_table, false, out);
-    sf_option_help(declaration_options, false, out);
+    sf_option_help(sf_filter_option_table, out);
+    sf_option_help(sf_list_option_table, out);
+    sf_option_help(declaration_options, out);
 }
 
 enum sf_status sf_settings_set_filter(struct sf_setter *setter, struct sf_span key,
@@ -331,11 +331,6 @@ static enum sf_status set_fsync(void *target, struct sf_span value)
     return valid_if(choice >= 0);
 }
 
-static enum sf_status set_max_memory(void *target, struct sf_span value)
-{
-    return valid_if(sf_parse_size(value, &settings_of(target)->store.max_memory));
-}
-
 static enum sf_status set_max_clients(void *target, struct sf_span value)
 {
     uint64_t *clients = &settings_of(target)->max_clients;
@@ -361,6 +356,7 @@ static enum sf_status set_auth_file(void *target, struct sf_span value)
 }
 
 SF_SWITCH_SETTER(settings_of(target), no_auth)
+SF_SETTER(&settings_of(target)->store, max_memory, sf_parse_size)
 
 static enum sf_status set_socket_mode(void *target, struct sf_span value)
 {

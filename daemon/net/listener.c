@@ -36,9 +36,9 @@ bool sf_listener_is_local(const struct sf_listener *listener)
     return family_of(listener) == AF_UNIX;
 }
 
-struct sf_listener_name sf_listener_name(const struct sf_listener *listener)
+struct sf_text sf_listener_name(const struct sf_listener *listener)
 {
-    struct sf_listener_name name;
+    struct sf_text name;
     if (family_of(listener) == AF_UNIX) {
         const char *path = listener->address.path.sun_path;
         bool abstract = path[0] == '\0';

@@ -43,9 +43,6 @@ void sf_listeners_close(struct sf_listeners *listeners);
 bool sf_listener_is_local(const struct sf_listener *listener);
 
 /* Its address, as an ADDR. */
-struct sf_listener_name {
-    char text[128];
-};
-struct sf_listener_name sf_listener_name(const struct sf_listener *listener);
+struct sf_text sf_listener_name(const struct sf_listener *listener);
 
 #endif

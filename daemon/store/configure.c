@@ -11,7 +11,7 @@ static enum sf_status check_stored(const struct sf_declaration *declaration,
         sf_declared_conflict(declaration, slot->entry.filter, ~SF_OPTIONS_OF_LAYOUT);
     if (option == SF_OPTION_COUNT)
         return SF_OK;
-    struct sf_quoted name = sf_quote(slot->entry.name);
+    struct sf_text name = sf_quote(slot->entry.name);
     const char *word = sf_filter_option_table[option].name;
     /* What a client was allowed to do must not keep the daemon from starting. */
     if ((slot->ref->flags & SF_OVERRIDES) != 0) {

@@ -174,7 +174,7 @@ static void record_making(void *argument)
 
 static void warn_of_failure(const struct sf_slot *slot, const char *cause)
 {
-    struct sf_quoted name = sf_quote(slot->entry.name);
+    struct sf_text name = sf_quote(slot->entry.name);
     if ((slot->ref->flags & SF_FED) != 0 && slot->ref->sources_length > 0)
         sf_warn("filter %s was not loaded, and its last good copy serves: %s", name.text, cause);
     else
@@ -187,7 +187,7 @@ static void record_outcome(void *argument)
 {
     const struct reload *reload = argument;
     struct sf_store *store = reload->swap.store;
-    struct sf_quoted name = sf_quote(reload->swap.name);
+    struct sf_text name = sf_quote(reload->swap.name);
     struct sf_slot *slot = sf_catalog_find(&store->catalog, reload->swap.name);
     if (reload->order->cancelled && !reload->swap.committed)
         return;

@@ -290,7 +290,7 @@ static enum sf_status list_columns(const struct table *table, const struct row *
 {
     char list[600] = "";
     size_t used = 0, column = 0;
-    for (; column < row->width && used + 2 * sizeof(struct sf_quoted) / 3 < sizeof list; column++) {
+    for (; column < row->width && used + 2 * sizeof(struct sf_text) / 3 < sizeof list; column++) {
         struct sf_span name = name_at(table, row, column);
         name.len = SF_MIN(name.len, 32);
         used += (size_t)snprintf(list + used, sizeof list - used, "%s%zu %s",
@@ -359,7 +359,7 @@ static void locate_header(const struct table *table, size_t titles, enum sf_list
     if (given != SF_HEADER_AUTO || evidence.alike != evidence.unlike)
         return;
 
-    struct sf_quoted cell = sf_quote(cell_at(table, first, layout->column));
+    struct sf_text cell = sf_quote(cell_at(table, first, layout->column));
     if (layout->header_line == 0)
         sf_line_report_warn(report,
                             "line %" PRIu64 ": %s is taken as a keyword; header=yes would skip it",

@@ -5,7 +5,6 @@
 
 #define ZLIB_CONST
 #include <lzma.h>
-#include <stdio.h>
 #include <zlib.h>
 #include <zstd.h>
 #include <zstd_errors.h>
