@@ -14,7 +14,7 @@
 /* A restart would not mend it. */
 enum { EXIT_BAD_SETTINGS = 2 };
 
-static int print(const struct sf_buffer *text)
+static int print_text(const struct sf_buffer *text)
 {
     if (!text->failed && sf_file_write(STDOUT_FILENO, sf_buffer_span(text)))
         return EXIT_SUCCESS;
@@ -34,15 +34,15 @@ static int refuse(const struct sf_error *error)
     return EXIT_BAD_SETTINGS;
 }
 
-static int run(struct sf_settings *settings, struct sf_listeners *listeners,
-               struct sf_tokens *tokens, struct sf_buffer *text)
+static int run_daemon(struct sf_settings *settings, struct sf_listeners *listeners,
+                      struct sf_tokens *tokens, struct sf_buffer *text)
 {
     if (settings->help)
         sf_command_line_help(text);
     else if (settings->version)
         sf_buffer_text(text, "sepfilterd " SF_VERSION "\n");
     if (settings->help || settings->version)
-        return print(text);
+        return print_text(text);
 
     struct sf_error error;
     if (settings->salvage)
@@ -58,7 +58,7 @@ static int run(struct sf_settings *settings, struct sf_listeners *listeners,
     if (status != SF_OK)
         return refuse(&error);
     if (settings->check_config)
-        return print(text);
+        return print_text(text);
     return sf_server_run(settings, listeners, tokens) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
@@ -76,7 +76,7 @@ int main(int argc, char **argv)
 
     bool sound = sf_simd_check(&error) == SF_OK &&
                  sf_command_line_parse(&settings, argv + (argc > 0), &error) == SF_OK;
-    int status = sound ? run(&settings, &listeners, &tokens, &text) : refuse(&error);
+    int status = sound ? run_daemon(&settings, &listeners, &tokens, &text) : refuse(&error);
 
     sf_buffer_free(&text);
     sf_tokens_free(&tokens);

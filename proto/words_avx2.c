@@ -10,12 +10,12 @@ SF_INLINE uint64_t blanks_of_half(const char *half)
     return (uint32_t)_mm256_movemask_epi8(_mm256_or_si256(spaces, tabs));
 }
 
-SF_INLINE uint64_t blanks_of(const char *block)
+SF_INLINE uint64_t blanks_of_avx2(const char *block)
 {
     return blanks_of_half(block) | blanks_of_half(block + SF_BLOCK / 2) << (SF_BLOCK / 2);
 }
 
 bool sf_words_split_avx2(struct sf_words *words, struct sf_span text, size_t *count)
 {
-    return sf_split_with(blanks_of, words, text, count);
+    return sf_split_with(blanks_of_avx2, words, text, count);
 }

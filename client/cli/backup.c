@@ -39,7 +39,7 @@ struct backup {
 
 /* ---- One file ---- */
 
-static const char *path_of(struct backup *backup, const char *name)
+static const char *partial_path(struct backup *backup, const char *name)
 {
     snprintf(backup->path, sizeof backup->path, "%s/%.*s", backup->partial, NAME_BYTES - 1, name);
     return backup->path;
@@ -54,7 +54,7 @@ static enum sf_status begin_file(struct backup *backup, struct sf_span given,
     if (kind == SF_FILE_KINDS)
         return SF_FAIL(error, SF_CORRUPT, "%s sent %s, which is no file of a data directory",
                        backup->link->address, sf_quote(given).text);
-    const char *path = path_of(backup, name);
+    const char *path = partial_path(backup, name);
     if (kind != SF_FILE_MANIFEST && access(path, F_OK) == 0)
         return SF_FAIL(error, SF_CORRUPT, "%s sent %s twice", backup->link->address, name);
 
@@ -122,7 +122,7 @@ static enum sf_status take_reply(struct backup *backup, bool *complete, struct s
     return status == SF_OK ? add_piece(backup, sf_response_text(reply, 2), error) : status;
 }
 
-static enum sf_status download(struct backup *backup, struct sf_error *error)
+static enum sf_status download_files(struct backup *backup, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     for (bool complete = false; status == SF_OK && !complete;) {
@@ -192,7 +192,7 @@ static enum sf_status find_destination(struct backup *backup, const char *given,
 
 static enum sf_status put_placeholder(struct backup *backup, struct sf_error *error)
 {
-    const char *path = path_of(backup, MANIFEST);
+    const char *path = partial_path(backup, MANIFEST);
     int fd = sf_fs.open(path, O_WRONLY | O_CREAT | O_EXCL, SF_PRIVATE_FILE);
     bool written = fd >= 0 && sf_file_write(fd, sf_span_of(PLACEHOLDER)) && sf_file_sync_name(path);
     enum sf_status status = written ? SF_OK : SF_FAIL_ERRNO(error, "cannot write %s", path);
@@ -223,7 +223,7 @@ static enum sf_status copy(struct backup *backup, struct sf_error *error)
         return SF_FAIL_ERRNO(error, "cannot make a directory beside %s", backup->destination);
     enum sf_status status = put_placeholder(backup, error);
     if (status == SF_OK)
-        status = download(backup, error);
+        status = download_files(backup, error);
     if (status == SF_OK)
         status = sf_verify_directory(backup->partial, error);
     if (status == SF_OK && sf_fs.rename(backup->partial, backup->destination) != 0)

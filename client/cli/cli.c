@@ -94,7 +94,7 @@ const struct sf_option sf_cli_flag_table[] = {
 };
 /* clang-format on */
 
-static void say(void *context, bool warning, const char *line)
+static void say_of_list(void *context, bool warning, const char *line)
 {
     const struct sf_cli *cli = context;
     if (warning || !cli->quiet)
@@ -103,5 +103,5 @@ static void say(void *context, bool warning, const char *line)
 
 struct sf_list_listener sf_cli_listener(struct sf_cli *cli)
 {
-    return (struct sf_list_listener){say, cli};
+    return (struct sf_list_listener){say_of_list, cli};
 }

@@ -170,8 +170,8 @@ enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
     return status;
 }
 
-static enum sf_status download(struct sf_cli *cli, struct sf_sepf_decoder *checker,
-                               struct sf_error *error)
+static enum sf_status download_filter(struct sf_cli *cli, struct sf_sepf_decoder *checker,
+                                      struct sf_error *error)
 {
     for (uint64_t received = 0;;) {
         enum sf_status status = sf_link_call(&cli->link, "export", cli->args[0], NULL, 0, error);
@@ -202,7 +202,7 @@ enum sf_status sf_cli_export(struct sf_cli *cli, struct sf_error *error)
     if (status == SF_OK)
         status = begin_output(cli->args[1], error);
     if (status == SF_OK)
-        status = download(cli, checker, error);
+        status = download_filter(cli, checker, error);
     sf_sepf_decoder_free(checker);
     return end_output(cli, status, error);
 }

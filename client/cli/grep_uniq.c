@@ -42,7 +42,7 @@ static enum sf_status add_if_absent(struct selector *selector, struct sf_error *
     return status;
 }
 
-static enum sf_status judge(struct selector *selector, struct sf_error *error)
+static enum sf_status get_results(struct selector *selector, struct sf_error *error)
 {
     const struct sf_line_reader *lines = &selector->lines;
     if (lines->overlong) {
@@ -81,7 +81,7 @@ static enum sf_status select_batch(struct selector *selector, struct sf_error *e
     const struct sf_line_reader *lines = &selector->lines;
     for (size_t i = 0; i < lines->count; i++)
         selector->results[i] = SF_RESULT_UNKNOWN;
-    enum sf_status status = judge(selector, error);
+    enum sf_status status = get_results(selector, error);
     if (status != SF_OK && !selector->is_uniq)
         return status;
 

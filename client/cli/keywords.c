@@ -41,7 +41,7 @@ static void print_result(struct sf_buffer *out, enum sf_action action, uint64_t 
         sf_buffer_printf(out, "%s\n", words[action][result == SF_RESULT_INVALID ? 2 : result != 0]);
 }
 
-static enum sf_status judge(struct asker *asker, struct sf_span keyword, uint64_t result)
+static enum sf_status judge_result(struct asker *asker, struct sf_span keyword, uint64_t result)
 {
     struct sf_error *complaint = &asker->complaint;
     if (result == SF_RESULT_UNKNOWN)
@@ -55,8 +55,8 @@ static enum sf_status judge(struct asker *asker, struct sf_span keyword, uint64_
 }
 
 /* The keywords are arguments, or the current batch of lines. */
-static enum sf_status answer(struct asker *asker, const struct sf_span *keywords, size_t n,
-                             struct sf_error *error)
+static enum sf_status answer_batch(struct asker *asker, const struct sf_span *keywords, size_t n,
+                                   struct sf_error *error)
 {
     const struct sf_line_reader *lines = &asker->lines;
     enum sf_status status = SF_OK;
@@ -77,7 +77,7 @@ static enum sf_status answer(struct asker *asker, const struct sf_span *keywords
         asker->any_hit |= sf_result_is_hit(asker->results[i]);
         if (asker->verdict != SF_OK)
             continue;
-        asker->verdict = judge(asker, keywords[i], asker->results[i]);
+        asker->verdict = judge_result(asker, keywords[i], asker->results[i]);
         if (asker->verdict != SF_OK && keywords == lines->text)
             sf_error_prefix(&asker->complaint, "%s: line %" PRIu64, lines->path, lines->number + i);
     }
@@ -94,7 +94,7 @@ static enum sf_status answer_arguments(struct asker *asker, struct sf_error *err
             asker->arguments[n++] = sf_span_of(cli->args[next++]);
         status = sf_console_check(error);
         if (status == SF_OK)
-            status = answer(asker, asker->arguments, n, error);
+            status = answer_batch(asker, asker->arguments, n, error);
     }
     return status;
 }
@@ -123,7 +123,7 @@ static enum sf_status answer_lines(struct asker *asker, struct sf_error *error)
         if (!lines->overlong)
             warn_of_blanks(asker);
         if (!lines->unfinished)
-            status = answer(asker, lines->text, lines->count, error);
+            status = answer_batch(asker, lines->text, lines->count, error);
     }
     return status;
 }

@@ -90,7 +90,7 @@ static enum sf_status send_keywords(void *context, const struct sf_list *list, s
     return status;
 }
 
-static enum sf_status fill(struct load *load, struct sf_error *error)
+static enum sf_status send_lists(struct load *load, struct sf_error *error)
 {
     struct sf_list_sink sink = {load->keywords, SF_COUNT(load->keywords), send_keywords, false};
     enum sf_status status = sf_list_set_read(&load->lists, &sink, error);
@@ -120,7 +120,7 @@ static enum sf_status fit(struct load *load, struct sf_error *error)
     return sf_remote_call(&load->cli->link, "trim", load->target.name, &rate, error);
 }
 
-static enum sf_status replace(struct load *load, struct sf_error *error)
+static enum sf_status load_replacing(struct load *load, struct sf_error *error)
 {
     struct sf_link *link = &load->cli->link;
     const char *name = load->target.name;
@@ -132,7 +132,7 @@ static enum sf_status replace(struct load *load, struct sf_error *error)
     struct sf_filter_options options = filling_options(load);
     enum sf_status status = sf_remote_call(link, "stage", name, &options, error);
     if (status == SF_OK)
-        status = fill(load, error);
+        status = send_lists(load, error);
     if (status == SF_OK)
         status = fit(load, error);
     if (status == SF_OK)
@@ -166,7 +166,7 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     if (status != SF_OK)
         return before_sending(status, error);
 
-    status = fill(load, error);
+    status = send_lists(load, error);
     if (status == SF_OK && load->cli->repair)
         status = sf_partitions_mark(target->parts, load->options.match, error);
     else if (status == SF_OK)
@@ -258,7 +258,7 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
     if (!load->lists.members[0].is_list)
         return load_sepf(load, error);
 
-    status = cli->replace ? replace(load, error) : extend(load, error);
+    status = cli->replace ? load_replacing(load, error) : extend(load, error);
     if (status == SF_OK)
         summarise(load);
     return status;
@@ -289,9 +289,9 @@ static enum sf_status run_parse(struct load *load, struct sf_error *error)
     return sf_list_set_read(&load->lists, &sink, error);
 }
 
-static enum sf_status run(struct sf_cli *cli, size_t first_path,
-                          enum sf_status (*work)(struct load *, struct sf_error *),
-                          struct sf_error *error)
+static enum sf_status run_on_lists(struct sf_cli *cli, size_t first_path,
+                                   enum sf_status (*work)(struct load *, struct sf_error *),
+                                   struct sf_error *error)
 {
     struct load *load = sf_calloc(1, sizeof *load);
     if (load == NULL)
@@ -316,10 +316,10 @@ static enum sf_status run(struct sf_cli *cli, size_t first_path,
 
 enum sf_status sf_cli_load(struct sf_cli *cli, struct sf_error *error)
 {
-    return run(cli, 1, run_load, error);
+    return run_on_lists(cli, 1, run_load, error);
 }
 
 enum sf_status sf_cli_parse(struct sf_cli *cli, struct sf_error *error)
 {
-    return run(cli, 0, run_parse, error);
+    return run_on_lists(cli, 0, run_parse, error);
 }

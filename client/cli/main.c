@@ -201,7 +201,7 @@ static const char *environment(const char *name, const char *otherwise)
     return value != NULL && value[0] != '\0' ? value : otherwise;
 }
 
-static enum sf_status run(struct sf_cli *cli, struct sf_error *error)
+static enum sf_status run_command_line(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_flag_group groups[SF_COUNT(flag_groups)];
     memcpy(groups, flag_groups, sizeof groups);
@@ -244,7 +244,7 @@ int main(int argc, char **argv)
     struct sf_error error;
     enum sf_status status = sf_console_start("sepfilter-cli", &error);
     if (status == SF_OK)
-        status = run(&cli, &error);
+        status = run_command_line(&cli, &error);
     sf_link_close(&cli.link);
     int exit_status = sf_console_finish(&cli.out, status, &error);
     return exit_status == SF_EXIT_OK && cli.found_nothing ? SF_EXIT_NOTHING_FOUND : exit_status;

@@ -10,7 +10,7 @@
 /* A marker names a match, or says that the part is being refilled. */
 enum { REFILLING = SF_MATCH_COUNT, NONE = -1 };
 
-struct part {
+struct partition {
     char name[SF_NAME_MAX + 1];
     int marker; /* or NONE */
     bool empty;
@@ -35,7 +35,7 @@ struct sf_partitions {
     struct sf_buffer questions; /* of struct question */
     struct sf_buffer names;     /* of struct sf_span, sorted by part */
     struct sf_buffer owners;    /* of size_t: the keyword behind each name */
-    struct part part[];
+    struct partition part[];
 };
 
 /* The line break keeps it apart from anything that a list of lines can hold. */
@@ -49,8 +49,8 @@ static struct sf_span spell(const struct sf_partitions *parts, unsigned index, i
 }
 
 /* The reply about a part: one integer, or an array of that many. SF_INVALID: the part is down. */
-static enum sf_status receive(struct sf_partitions *parts, const struct part *part,
-                              size_t array_length, struct sf_error *error)
+static enum sf_status receive_from_part(struct sf_partitions *parts, const struct partition *part,
+                                        size_t array_length, struct sf_error *error)
 {
     const struct sf_response *reply = &parts->link->reply;
     enum sf_status status = sf_link_receive(parts->link, error);
@@ -64,7 +64,7 @@ static enum sf_status receive(struct sf_partitions *parts, const struct part *pa
     return fits && length == array_length ? SF_OK : sf_link_unexpected(parts->link, error);
 }
 
-static enum sf_status lost(const struct part *part, struct sf_error *error)
+static enum sf_status lost(const struct partition *part, struct sf_error *error)
 {
     return SF_FAIL(error, SF_INVALID, "part %s has been lost; import it, or use load --repair",
                    sf_quote(sf_span_of(part->name)).text);
@@ -72,12 +72,12 @@ static enum sf_status lost(const struct part *part, struct sf_error *error)
 
 /* ---- The markers ---- */
 
-static enum sf_status receive_survey(struct sf_partitions *parts, struct part *part,
+static enum sf_status receive_survey(struct sf_partitions *parts, struct partition *part,
                                      struct sf_error *error)
 {
     const struct sf_response *reply = &parts->link->reply;
     part->marker = NONE;
-    enum sf_status status = receive(parts, part, SF_MATCH_COUNT, error);
+    enum sf_status status = receive_from_part(parts, part, SF_MATCH_COUNT, error);
     for (int match = 0; status == SF_OK && match < SF_MATCH_COUNT; match++)
         if (reply->items[1 + match].number == 1 &&
             (parts->match == NONE || parts->match == match)) {
@@ -85,12 +85,12 @@ static enum sf_status receive_survey(struct sf_partitions *parts, struct part *p
         }
     if (status != SF_OK && status != SF_INVALID)
         return status;
-    enum sf_status sized = receive(parts, part, 0, error);
+    enum sf_status sized = receive_from_part(parts, part, 0, error);
     part->empty = sized == SF_OK && reply->items[0].number == 0;
     return sized != SF_OK ? sized : status;
 }
 
-static enum sf_status survey(struct sf_partitions *parts, struct sf_error *error)
+static enum sf_status survey_parts(struct sf_partitions *parts, struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
         struct sf_text markers[SF_MATCH_COUNT];
@@ -124,7 +124,7 @@ enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link 
                                   const char *name, unsigned count, struct sf_error *error)
 {
     struct sf_partitions *parts = *opened =
-        sf_calloc(1, sizeof *parts + count * sizeof(struct part));
+        sf_calloc(1, sizeof *parts + count * sizeof(struct partition));
     if (parts == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     parts->link = link;
@@ -136,7 +136,7 @@ enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link 
             return SF_FAIL(error, SF_INVALID, "the names of the parts would be over %d bytes",
                            SF_NAME_MAX);
     enum sf_status status = sf_link_open(link, error);
-    return status == SF_OK ? survey(parts, error) : status;
+    return status == SF_OK ? survey_parts(parts, error) : status;
 }
 
 void sf_partitions_free(struct sf_partitions *parts)
@@ -168,9 +168,9 @@ static enum sf_status change_markers(struct sf_partitions *parts, const char *ve
             sf_link_queue(parts->link, verb, parts->part[i].name, &word, 1);
     }
     enum sf_status status = SF_OK;
-    for (struct part *part = parts->part; part < parts->part + parts->count; part++)
+    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
         if (status == SF_OK && part->marker != parts->match) {
-            status = receive(parts, part, 0, error);
+            status = receive_from_part(parts, part, 0, error);
             part->marker = marker;
         }
     return status;
@@ -199,7 +199,7 @@ enum sf_status sf_partitions_mark(struct sf_partitions *parts, enum sf_match mat
 
 /* ---- A batch of keywords ---- */
 
-struct batch {
+struct spread_batch {
     struct sf_partitions *parts;
     enum sf_action action;
     struct sf_span *names;
@@ -223,7 +223,7 @@ static enum sf_status gather_questions(void *context, const struct sf_keys *keys
 }
 
 /* Sorts the names that the keywords give by part, and within a part keeps their order. */
-static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, size_t n)
+static enum sf_status sort(struct spread_batch *batch, const struct sf_span *keywords, size_t n)
 {
     struct sf_partitions *parts = batch->parts;
     parts->text.len = parts->questions.len = 0;
@@ -242,7 +242,7 @@ static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, 
         return SF_NO_MEMORY;
 
     size_t place = 0;
-    for (struct part *part = parts->part; part < parts->part + parts->count; part++) {
+    for (struct partition *part = parts->part; part < parts->part + parts->count; part++) {
         part->first = place;
         place += part->end;
         part->end = part->first;
@@ -257,7 +257,7 @@ static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, 
 }
 
 /* SADD and SREM give only a total, so a result for each keyword takes a request for each. */
-static size_t portion(const struct batch *batch, const struct part *part, size_t at)
+static size_t portion(const struct spread_batch *batch, const struct partition *part, size_t at)
 {
     if (batch->action != SF_LOOKUP && batch->results != NULL)
         return 1;
@@ -265,10 +265,10 @@ static size_t portion(const struct batch *batch, const struct part *part, size_t
 }
 
 /* A lookup carries the marker with it. A change is followed by a lookup of the marker alone. */
-static void queue(const struct batch *batch, unsigned index)
+static void queue_for_part(const struct spread_batch *batch, unsigned index)
 {
     struct sf_partitions *parts = batch->parts;
-    const struct part *part = &parts->part[index];
+    const struct partition *part = &parts->part[index];
     struct sf_text room;
     struct sf_span words[1 + SF_LINK_PORTION];
     words[0] = spell(parts, index, part->marker == REFILLING ? REFILLING : parts->match, &room);
@@ -287,17 +287,18 @@ static void queue(const struct batch *batch, unsigned index)
         sf_link_queue(parts->link, "SMISMEMBER", part->name, words, 1);
 }
 
-static enum sf_status receive_marked(struct sf_partitions *parts, const struct part *part, size_t n,
-                                     struct sf_error *error)
+static enum sf_status receive_marked(struct sf_partitions *parts, const struct partition *part,
+                                     size_t n, struct sf_error *error)
 {
-    enum sf_status status = receive(parts, part, 1 + n, error);
+    enum sf_status status = receive_from_part(parts, part, 1 + n, error);
     if (status == SF_OK && parts->link->reply.items[1].number != 1)
         return lost(part, error);
     return status;
 }
 
 /* Turns a part's failure into results for n of its names, where there are results. */
-static enum sf_status give_up(const struct batch *batch, size_t at, size_t n, enum sf_status status)
+static enum sf_status give_up(const struct spread_batch *batch, size_t at, size_t n,
+                              enum sf_status status)
 {
     if (status != SF_INVALID || batch->results == NULL)
         return status;
@@ -308,8 +309,8 @@ static enum sf_status give_up(const struct batch *batch, size_t at, size_t n, en
     return SF_OK;
 }
 
-static enum sf_status collect_lookups(const struct batch *batch, const struct part *part,
-                                      struct sf_error *error)
+static enum sf_status collect_lookups(const struct spread_batch *batch,
+                                      const struct partition *part, struct sf_error *error)
 {
     const struct sf_response *reply = &batch->parts->link->reply;
     enum sf_status status = SF_OK;
@@ -324,13 +325,13 @@ static enum sf_status collect_lookups(const struct batch *batch, const struct pa
     return status;
 }
 
-static enum sf_status collect_changes(const struct batch *batch, const struct part *part,
-                                      struct sf_error *error)
+static enum sf_status collect_changes(const struct spread_batch *batch,
+                                      const struct partition *part, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     for (size_t at = part->first, n = 0; status == SF_OK && at < part->end; at += n) {
         n = portion(batch, part, at);
-        status = receive(batch->parts, part, 0, error);
+        status = receive_from_part(batch->parts, part, 0, error);
         if (status == SF_OK) {
             uint64_t changed = (uint64_t)batch->parts->link->reply.items[0].number;
             batch->totals->acknowledged += n;
@@ -350,12 +351,13 @@ enum sf_status sf_partitions_run(struct sf_partitions *parts, enum sf_action act
                                  const struct sf_span *keywords, size_t n, uint64_t *results,
                                  struct sf_totals *totals, struct sf_error *error)
 {
-    struct batch batch = {.parts = parts, .action = action, .results = results, .totals = totals};
+    struct spread_batch batch = {
+        .parts = parts, .action = action, .results = results, .totals = totals};
     enum sf_status status = sf_explain(error, sort(&batch, keywords, n));
     for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
         if (parts->part[i].first < parts->part[i].end)
-            queue(&batch, i);
-    for (struct part *part = parts->part; part < parts->part + parts->count; part++)
+            queue_for_part(&batch, i);
+    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
         if (status == SF_OK && part->first < part->end)
             status = action == SF_LOOKUP ? collect_lookups(&batch, part, error)
                                          : collect_changes(&batch, part, error);

@@ -84,7 +84,7 @@ static void look_up(struct helper *helper, struct sf_error *why)
     helper->is_failing = status != SF_OK;
 }
 
-static void answer(struct sf_buffer *out, struct sf_span id, uint64_t result, const char *why)
+static void write_answer(struct sf_buffer *out, struct sf_span id, uint64_t result, const char *why)
 {
     sf_buffer_add(out, id.ptr, id.len);
     sf_buffer_text(out, id.len > 0 ? " " : "");
@@ -100,7 +100,7 @@ static void answer(struct sf_buffer *out, struct sf_span id, uint64_t result, co
     sf_buffer_text(out, "\"\n");
 }
 
-static enum sf_status serve(struct helper *helper, struct sf_error *error)
+static enum sf_status serve_squid(struct helper *helper, struct sf_error *error)
 {
     struct sf_line_reader *lines = &helper->lines;
     enum sf_status status = SF_OK;
@@ -118,7 +118,7 @@ static enum sf_status serve(struct helper *helper, struct sf_error *error)
         else
             look_up(helper, &why);
         for (size_t i = 0; i < lines->count; i++)
-            answer(&helper->cli->out, helper->ids[i], helper->results[i], why.message);
+            write_answer(&helper->cli->out, helper->ids[i], helper->results[i], why.message);
         status = sf_console_flush(&helper->cli->out, error);
     }
     return status;
@@ -134,7 +134,7 @@ enum sf_status sf_cli_squid_helper(struct sf_cli *cli, struct sf_error *error)
     helper->lines.path = "standard input";
     if (cli->link.timeout == 0)
         cli->link.timeout = DEFAULT_TIMEOUT_SECONDS;
-    enum sf_status status = serve(helper, error);
+    enum sf_status status = serve_squid(helper, error);
     sf_target_close(&helper->target);
     free(helper);
     return status;

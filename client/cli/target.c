@@ -91,7 +91,7 @@ static bool read_result(const struct sf_response *reply, size_t index, uint64_t 
     return word >= 0 || sf_span_is(sf_response_text(reply, index), "INVALID");
 }
 
-static enum sf_status receive(struct sf_target *target, struct sf_error *error)
+static enum sf_status receive_results(struct sf_target *target, struct sf_error *error)
 {
     struct sf_link *link = &target->cli->link;
     struct sf_sent_request request = target->window[target->received++ % SF_TARGET_WINDOW];
@@ -120,8 +120,8 @@ static enum sf_status receive(struct sf_target *target, struct sf_error *error)
 }
 
 /* Queues a request for the first of n keywords, and returns for how many. */
-static size_t queue(struct sf_target *target, enum sf_action action, const struct sf_span *keywords,
-                    size_t n)
+static size_t queue_keywords(struct sf_target *target, enum sf_action action,
+                             const struct sf_span *keywords, size_t n)
 {
     static const char *const verbs[] = {[SF_LOOKUP] = "mlookup",
                                         [SF_LOOKUP_COUNT] = "count",
@@ -141,19 +141,19 @@ static size_t queue(struct sf_target *target, enum sf_action action, const struc
     return n;
 }
 
-static enum sf_status submit(struct sf_target *target, enum sf_action action,
-                             const struct sf_span *keywords, size_t n, uint64_t *results,
-                             struct sf_error *error)
+static enum sf_status submit_keywords(struct sf_target *target, enum sf_action action,
+                                      const struct sf_span *keywords, size_t n, uint64_t *results,
+                                      struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     for (size_t done = 0; status == SF_OK && done < n;) {
-        size_t count = queue(target, action, keywords + done, n - done);
+        size_t count = queue_keywords(target, action, keywords + done, n - done);
         target->window[target->sent++ % SF_TARGET_WINDOW] =
             (struct sf_sent_request){count, results != NULL ? results + done : NULL};
         target->in_doubt += count;
         done += count;
         bool full = target->sent - target->received == SF_TARGET_WINDOW;
-        status = full ? receive(target, error) : sf_link_flush(&target->cli->link, error);
+        status = full ? receive_results(target, error) : sf_link_flush(&target->cli->link, error);
     }
     /* The daemon may well take the requests behind one that it refused. */
     if (status == SF_INVALID)
@@ -167,7 +167,7 @@ enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     while (target->received < target->sent) {
-        enum sf_status next = receive(target, status == SF_OK ? error : NULL);
+        enum sf_status next = receive_results(target, status == SF_OK ? error : NULL);
         status = status == SF_OK ? next : status;
     }
     return status;
@@ -199,7 +199,7 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
     }
     if (target->parts != NULL)
         return run_in_parts(target, action, keywords, n, results, error);
-    enum sf_status status = submit(target, action, keywords, n, results, error);
+    enum sf_status status = submit_keywords(target, action, keywords, n, results, error);
     return status == SF_OK ? sf_target_drain(target, error) : status;
 }
 
@@ -208,7 +208,7 @@ enum sf_status sf_target_send(struct sf_target *target, const struct sf_span *ke
 {
     if (target->parts != NULL)
         return run_in_parts(target, SF_ADD, keywords, n, NULL, error);
-    return submit(target, SF_ADD, keywords, n, NULL, error);
+    return submit_keywords(target, SF_ADD, keywords, n, NULL, error);
 }
 
 void sf_target_explain_stop(const struct sf_target *target, enum sf_action action,

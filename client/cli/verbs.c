@@ -14,7 +14,8 @@ static enum sf_status call(struct sf_cli *cli, struct sf_error *error)
     return sf_link_call(&cli->link, cli->command, NULL, words, n, error);
 }
 
-static void print(struct sf_cli *cli, const char *before, struct sf_span text, const char *after)
+static void print_framed(struct sf_cli *cli, const char *before, struct sf_span text,
+                         const char *after)
 {
     sf_buffer_text(&cli->out, before);
     sf_buffer_printable(&cli->out, text);
@@ -25,7 +26,7 @@ static enum sf_status print_word(struct sf_cli *cli, struct sf_error *error)
 {
     if (cli->link.reply.items[0].kind != SF_ITEM_TEXT)
         return sf_link_unexpected(&cli->link, error);
-    print(cli, "", sf_response_text(&cli->link.reply, 0), "\n");
+    print_framed(cli, "", sf_response_text(&cli->link.reply, 0), "\n");
     return SF_OK;
 }
 
@@ -58,8 +59,8 @@ static void separate(struct sf_cli *cli, char bracket)
 static void print_field(struct sf_cli *cli, struct sf_span name, struct sf_span value)
 {
     if (!cli->json) {
-        print(cli, "", name, " ");
-        print(cli, "", value, "\n");
+        print_framed(cli, "", name, " ");
+        print_framed(cli, "", value, "\n");
         return;
     }
     separate(cli, '{');
@@ -131,10 +132,10 @@ static void print_filter(struct sf_cli *cli, size_t first, size_t length)
         if (cli->json) {
             print_field(cli, sf_response_text(reply, i), sf_response_text(reply, i + 1));
         } else if (i == first) {
-            print(cli, "filter ", sf_response_text(reply, i + 1), "");
+            print_framed(cli, "filter ", sf_response_text(reply, i + 1), "");
         } else {
-            print(cli, " ", sf_response_text(reply, i), "=");
-            print(cli, "", sf_response_text(reply, i + 1), "");
+            print_framed(cli, " ", sf_response_text(reply, i), "=");
+            print_framed(cli, "", sf_response_text(reply, i + 1), "");
         }
     }
     sf_buffer_text(&cli->out, cli->json ? "}" : "\n");
@@ -175,7 +176,7 @@ enum sf_status sf_cli_which(struct sf_cli *cli, struct sf_error *error)
             separate(cli, '[');
             sf_json_string(&cli->out, sf_response_text(reply, i));
         } else {
-            print(cli, "filter ", sf_response_text(reply, i), "\n");
+            print_framed(cli, "filter ", sf_response_text(reply, i), "\n");
         }
     }
     print_if_json(cli, "]\n");

@@ -185,7 +185,8 @@ static enum sf_status sum_contexts(struct merge *merge, double *bits)
 }
 
 /* Gives the entropy of the counter's order, and fills `lower`, if given, for the order below. */
-static enum sf_status measure(struct sf_counter *counter, struct sf_counts *lower, double *entropy)
+static enum sf_status measure_order(struct sf_counter *counter, struct sf_counts *lower,
+                                    double *entropy)
 {
     enum sf_status status = sf_counts_settle(&counter->counts);
     if (status != SF_OK)
@@ -214,11 +215,11 @@ enum sf_status sf_counter_finish(struct sf_counter *counter, unsigned lowest, do
         struct sf_counts lower;
         enum sf_status status = sf_counts_start(&lower, 8 * counter->order);
         if (status == SF_OK)
-            status = measure(counter, &lower, &entropy[counter->order]);
+            status = measure_order(counter, &lower, &entropy[counter->order]);
         sf_counts_free(&counter->counts);
         counter->counts = lower;
         if (status != SF_OK)
             return status;
     }
-    return measure(counter, NULL, &entropy[counter->order]);
+    return measure_order(counter, NULL, &entropy[counter->order]);
 }

@@ -84,8 +84,8 @@ static enum sf_status count_file(struct sf_counter *counter, const char *path, u
     return status;
 }
 
-static void print(const struct settings *settings, uint64_t length, const double *entropy,
-                  struct sf_buffer *out)
+static void print_entropies(const struct settings *settings, uint64_t length, const double *entropy,
+                            struct sf_buffer *out)
 {
     if (settings->json)
         sf_buffer_printf(out, "{\"bytes\":%" PRIu64, length);
@@ -95,8 +95,8 @@ static void print(const struct settings *settings, uint64_t length, const double
         sf_buffer_text(out, "}\n");
 }
 
-static enum sf_status measure(const struct settings *settings, const char *path,
-                              struct sf_buffer *out, struct sf_error *error)
+static enum sf_status measure_file(const struct settings *settings, const char *path,
+                                   struct sf_buffer *out, struct sf_error *error)
 {
     struct sf_counter counter;
     double entropy[SF_ORDER_MAX + 1];
@@ -106,12 +106,12 @@ static enum sf_status measure(const struct settings *settings, const char *path,
     if (status == SF_OK)
         status = explain(&counter, sf_counter_finish(&counter, settings->lowest, entropy), error);
     if (status == SF_OK)
-        print(settings, counter.length, entropy, out);
+        print_entropies(settings, counter.length, entropy, out);
     sf_counter_free(&counter);
     return status;
 }
 
-static enum sf_status run(char **words, struct sf_buffer *out, struct sf_error *error)
+static enum sf_status run_entropy(char **words, struct sf_buffer *out, struct sf_error *error)
 {
     struct settings settings = {.highest = SF_ORDER_MAX, .prefix = UINT64_MAX};
     struct sf_flag_group groups[] = {{flag_table, &settings, "kh", 0}, {0}};
@@ -130,7 +130,7 @@ static enum sf_status run(char **words, struct sf_buffer *out, struct sf_error *
     } else if (count != 1) {
         return SF_FAIL(error, SF_INVALID, "give one FILE, or - for standard input (see --help)");
     } else {
-        return measure(&settings, words[0], out, error);
+        return measure_file(&settings, words[0], out, error);
     }
     return SF_OK;
 }
@@ -141,6 +141,6 @@ int main(int argc, char **argv)
     struct sf_buffer out = {0};
     enum sf_status status = sf_console_start("sepfilter-entropy", &error);
     if (status == SF_OK)
-        status = run(argv + (argc > 0), &out, &error);
+        status = run_entropy(argv + (argc > 0), &out, &error);
     return sf_console_finish(&out, status, &error);
 }

@@ -120,8 +120,8 @@ unsigned sf_filter_best_match(const struct sf_filter *filter, uint64_t hash, uin
     return open_tier(filter, &room);
 }
 
-static enum sf_status change_one(struct sf_filter *filter, enum sf_action action, uint64_t hash,
-                                 uint64_t *result, struct sf_journal *journal)
+static enum sf_status change_hash(struct sf_filter *filter, enum sf_action action, uint64_t hash,
+                                  uint64_t *result, struct sf_journal *journal)
 {
     uint64_t state;
     unsigned tier = sf_filter_best_match(filter, hash, &state);
@@ -152,6 +152,6 @@ enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
     sf_filter_probe(filter, hashes, n, true, results);
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < n; i++)
-        status = change_one(filter, action, hashes[i], &results[i], journal);
+        status = change_hash(filter, action, hashes[i], &results[i], journal);
     return status;
 }

@@ -127,7 +127,7 @@ static uint64_t sort_all(const struct sf_bulk *bulk)
 
 /* ---- Gathering ---- */
 
-static bool start(struct sf_bulk *bulk)
+static bool start_gathering(struct sf_bulk *bulk)
 {
     return sf_region_array(&bulk->index, sizeof(struct index)) &&
            sf_region_map(&bulk->pages, (size_t)PILES * PILE_PAGES * PAGE_BYTES);
@@ -152,9 +152,9 @@ static bool add_page(struct sf_bulk *bulk, size_t pile)
 }
 
 /* Returns how many it had room for. */
-static size_t gather(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
+static size_t gather_codes(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
 {
-    if (bulk->index.base == NULL && !start(bulk))
+    if (bulk->index.base == NULL && !start_gathering(bulk))
         return 0;
     struct index *index = index_of(bulk);
     uint64_t mask = sf_part_mask(bulk->filter, bulk->part);
@@ -188,7 +188,7 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_span *keywords,
         uint64_t hashes[SF_CHUNK], results[SF_CHUNK];
         sf_hash_many(options->hash, options->seed, keywords, take, hashes);
         size_t room = room_for(bulk, take);
-        size_t done = room > 0 ? gather(bulk, hashes, room) : 0;
+        size_t done = room > 0 ? gather_codes(bulk, hashes, room) : 0;
         if (done < take && (status = sf_bulk_settle(bulk)) == SF_OK)
             status =
                 sf_filter_apply(bulk->filter, SF_ADD, hashes + done, take - done, results, NULL);
@@ -207,7 +207,7 @@ enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsig
     }
     bulk->streak += n;
     size_t done = 0;
-    if (bulk->streak > LONG_STREAK && (done = gather(bulk, codes, n)) < n)
+    if (bulk->streak > LONG_STREAK && (done = gather_codes(bulk, codes, n)) < n)
         status = sf_bulk_settle(bulk);
 
     bool changed[SF_CHUNK];
@@ -218,7 +218,7 @@ enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsig
 
 /* ---- Settling ---- */
 
-static enum sf_status load(const struct sf_bulk *bulk)
+static enum sf_status load_piles(const struct sf_bulk *bulk)
 {
     struct sf_filter *filter = bulk->filter;
     struct index *index = index_of(bulk);
@@ -241,7 +241,7 @@ static enum sf_status load(const struct sf_bulk *bulk)
 
 enum sf_status sf_bulk_settle(struct sf_bulk *bulk)
 {
-    enum sf_status status = bulk->gathered > 0 ? load(bulk) : SF_OK;
+    enum sf_status status = bulk->gathered > 0 ? load_piles(bulk) : SF_OK;
     sf_bulk_free(bulk);
     return status;
 }

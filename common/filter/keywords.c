@@ -108,8 +108,8 @@ enum sf_status sf_filter_lookup(const struct sf_filter *filter, const void *keyw
     return result == SF_RESULT_INVALID ? SF_INVALID : status;
 }
 
-static enum sf_status change_one(struct sf_filter *filter, enum sf_action action,
-                                 struct sf_span keyword, bool *changed)
+static enum sf_status change_keyword(struct sf_filter *filter, enum sf_action action,
+                                     struct sf_span keyword, bool *changed)
 {
     uint64_t result = 0;
     enum sf_status status = sf_filter_change(filter, action, &keyword, 1, &result, NULL);
@@ -121,11 +121,11 @@ static enum sf_status change_one(struct sf_filter *filter, enum sf_action action
 enum sf_status sf_filter_add(struct sf_filter *filter, const void *keyword, size_t length,
                              bool *added)
 {
-    return change_one(filter, SF_ADD, span_of(keyword, length), added);
+    return change_keyword(filter, SF_ADD, span_of(keyword, length), added);
 }
 
 enum sf_status sf_filter_remove(struct sf_filter *filter, const void *keyword, size_t length,
                                 bool *removed)
 {
-    return change_one(filter, SF_REMOVE, span_of(keyword, length), removed);
+    return change_keyword(filter, SF_REMOVE, span_of(keyword, length), removed);
 }

@@ -8,7 +8,7 @@
 
 enum { RUN = 4096, SOURCES_MAX = 2 };
 
-struct stream {
+struct tier_stream {
     const struct sf_filter *filter;
     unsigned part;
     struct sf_cursor cursor;
@@ -24,9 +24,9 @@ struct rebuild {
 
     uint64_t mask;
     size_t stream_count;
-    struct stream *streams[SOURCES_MAX * SF_TIERS_MAX];
+    struct tier_stream *streams[SOURCES_MAX * SF_TIERS_MAX];
     uint64_t codes[RUN], states[RUN];
-    struct stream room[];
+    struct tier_stream room[];
 };
 
 static struct rebuild *rebuild_new(const struct sf_filter *first, const struct sf_filter *second,
@@ -46,7 +46,7 @@ static struct rebuild *rebuild_new(const struct sf_filter *first, const struct s
 /* ---- Streams ---- */
 
 /* Fingerprints that have expired and are not yet swept are left behind. */
-static bool refill(struct stream *stream)
+static bool refill_stream(struct tier_stream *stream)
 {
     const struct sf_filter *filter = stream->filter;
     bool may_expire = filter->options.ttl > 0 && stream->part != SF_EDITS;
@@ -65,11 +65,11 @@ static bool refill(struct stream *stream)
 
 static void add_stream(struct rebuild *rebuild, const struct sf_filter *filter, unsigned part)
 {
-    struct stream *stream = &rebuild->room[rebuild->stream_count];
+    struct tier_stream *stream = &rebuild->room[rebuild->stream_count];
     stream->filter = filter;
     stream->part = part;
     stream->cursor = (struct sf_cursor){0};
-    if (refill(stream))
+    if (refill_stream(stream))
         rebuild->streams[rebuild->stream_count++] = stream;
 }
 
@@ -88,7 +88,7 @@ static void start_tier(struct rebuild *rebuild, const struct sf_plan *sizes, uns
     }
 }
 
-static uint64_t head(const struct stream *stream)
+static uint64_t head(const struct tier_stream *stream)
 {
     return stream->codes[stream->next];
 }
@@ -102,7 +102,7 @@ static size_t next_run(struct rebuild *rebuild)
         size_t least = 0;
         for (size_t i = 1; i < rebuild->stream_count; i++)
             least = head(rebuild->streams[i]) < head(rebuild->streams[least]) ? i : least;
-        struct stream *stream = rebuild->streams[least];
+        struct tier_stream *stream = rebuild->streams[least];
         uint64_t code = head(stream) & rebuild->mask;
         uint64_t state = stream->states[stream->next];
 
@@ -115,7 +115,7 @@ static size_t next_run(struct rebuild *rebuild)
         } else {
             break;
         }
-        if (++stream->next == stream->count && !refill(stream))
+        if (++stream->next == stream->count && !refill_stream(stream))
             rebuild->streams[least] = rebuild->streams[--rebuild->stream_count];
     }
     return n;
@@ -156,7 +156,7 @@ static enum sf_status count_sources(struct rebuild *rebuild)
 }
 
 /* The sources' tiers, cut to at most `clamp` bits, each with its fingerprints as its limit. */
-static struct sf_plan survey(const struct rebuild *rebuild, unsigned clamp)
+static struct sf_plan survey_tiers(const struct rebuild *rebuild, unsigned clamp)
 {
     uint64_t counts[SF_WIDTHS] = {0};
     for (unsigned bits = 0; bits < SF_WIDTHS; bits++)
@@ -168,7 +168,7 @@ static struct sf_plan survey(const struct rebuild *rebuild, unsigned clamp)
 static enum sf_status survey_union(struct rebuild *rebuild, unsigned clamp, struct sf_plan *plan)
 {
     enum sf_status status = SF_OK;
-    *plan = survey(rebuild, clamp);
+    *plan = survey_tiers(rebuild, clamp);
     for (unsigned tier = 0; status == SF_OK && tier < plan->count; tier++) {
         start_tier(rebuild, plan, tier);
         plan->tiers[tier].limit = 0;
@@ -195,8 +195,8 @@ static size_t drop_known(struct rebuild *rebuild, const struct sf_filter *filter
     return n;
 }
 
-static enum sf_status fill(struct rebuild *rebuild, struct sf_filter *filter, unsigned part,
-                           uint64_t expected)
+static enum sf_status fill_part(struct rebuild *rebuild, struct sf_filter *filter, unsigned part,
+                                uint64_t expected)
 {
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
@@ -233,12 +233,12 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
         return status;
     for (unsigned tier = 0; status == SF_OK && tier < sizes->count; tier++) {
         start_tier(rebuild, sizes, tier);
-        status = fill(rebuild, filter, tier, sizes->tiers[tier].limit);
+        status = fill_part(rebuild, filter, tier, sizes->tiers[tier].limit);
     }
     if (status == SF_OK) {
         rebuild->mask = UINT64_MAX;
         add_stream(rebuild, first, SF_EDITS);
-        status = fill(rebuild, filter, SF_EDITS, sf_part_count(first, SF_EDITS));
+        status = fill_part(rebuild, filter, SF_EDITS, sf_part_count(first, SF_EDITS));
     }
     if (status != SF_OK) {
         sf_filter_free(filter);
@@ -252,11 +252,11 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
 
 /* ---- Trimming ---- */
 
-static enum sf_status trim(struct rebuild *rebuild, struct sf_filter **result, double rate)
+static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **result, double rate)
 {
     const struct sf_filter *filter = rebuild->sources[0];
     unsigned clamp = last_bits(filter);
-    struct sf_plan sizes = survey(rebuild, clamp);
+    struct sf_plan sizes = survey_tiers(rebuild, clamp);
     if (sf_plan_rate(&sizes, 64) > rate)
         return SF_FAIL(
             rebuild->error, SF_INVALID,
@@ -266,7 +266,7 @@ static enum sf_status trim(struct rebuild *rebuild, struct sf_filter **result, d
     while (clamp > SF_BITS_MIN && sf_plan_holds(&sizes, clamp - 1, rate))
         clamp--;
     /* Growth needs a wide tier. With none to spare, the last one keeps its width. */
-    struct sf_plan cut = survey(rebuild, clamp);
+    struct sf_plan cut = survey_tiers(rebuild, clamp);
     if (cut.count < SF_TIERS_MAX)
         sizes = cut;
 
@@ -294,7 +294,7 @@ enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filt
     enum sf_status status =
         rebuild != NULL ? count_sources(rebuild) : sf_explain(error, SF_NO_MEMORY);
     if (status == SF_OK)
-        status = trim(rebuild, result, rate);
+        status = build_trimmed(rebuild, result, rate);
     free(rebuild);
     return status;
 }
@@ -372,8 +372,8 @@ enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filte
 
 /* ---- In place, for the library ---- */
 
-static enum sf_status replace(struct sf_filter *filter, struct sf_filter *result,
-                              enum sf_status status)
+static enum sf_status replace_in_place(struct sf_filter *filter, struct sf_filter *result,
+                                       enum sf_status status)
 {
     if (status == SF_OK) {
         SF_SWAP(struct sf_filter, *filter, *result);
@@ -386,7 +386,7 @@ enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_e
 {
     struct sf_filter *result;
     enum sf_status status = sf_filter_trimmed(&result, filter, rate, NULL, error);
-    return replace(filter, result, status);
+    return replace_in_place(filter, result, status);
 }
 
 enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter *source,
@@ -394,5 +394,5 @@ enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter 
 {
     struct sf_filter *result;
     enum sf_status status = sf_filter_merged(&result, target, source, NULL, error);
-    return replace(target, result, status);
+    return replace_in_place(target, result, status);
 }

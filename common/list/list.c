@@ -97,9 +97,9 @@ static enum sf_status choose_format(struct sf_list *list, const struct sf_list_o
                                        : SF_OK;
 }
 
-static enum sf_status start(struct sf_list *list, const char *path,
-                            const struct sf_list_options *options, const struct sf_watch *watch,
-                            struct sf_error *error)
+static enum sf_status start_list(struct sf_list *list, const char *path,
+                                 const struct sf_list_options *options,
+                                 const struct sf_watch *watch, struct sf_error *error)
 {
     struct sf_stream **top = &list->blocks.stream;
     enum sf_status status = sf_stream_open(top, path, watch, error);
@@ -138,7 +138,7 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path,
     (*list)->label = label;
     (*list)->scanner = sf_scanner_choose();
 
-    enum sf_status status = start(*list, path, options, watch, error);
+    enum sf_status status = start_list(*list, path, options, watch, error);
     if (status != SF_OK) {
         sf_error_prefix(error, "%s", label.text);
         sf_list_close(*list);
@@ -223,7 +223,7 @@ static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
     return SF_OK;
 }
 
-static enum sf_status take_line(struct sf_list *list, struct sf_span line)
+static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
 {
     struct sf_list_parser *parser = &list->parser;
     bool resumed = list->blocks.resumed;
@@ -273,10 +273,10 @@ static enum sf_status take_lines(struct sf_list *list, struct batch *batch)
         if (taken == room)
             return SF_OK;
     }
-    return take_line(list, list->queue[list->next++]);
+    return parse_list_line(list, list->queue[list->next++]);
 }
 
-static enum sf_status finish(struct sf_list *list)
+static enum sf_status finish_list(struct sf_list *list)
 {
     list->ended = true;
     if (list->format->finish != NULL && list->format->finish(&list->parser) == SF_REFUSE)
@@ -284,13 +284,13 @@ static enum sf_status finish(struct sf_list *list)
     return sf_line_report_judge(&list->parser.report, &list->error);
 }
 
-static enum sf_status take_block(struct sf_list *list)
+static enum sf_status next_block(struct sf_list *list)
 {
     enum sf_status status = sf_blocks_next(&list->blocks, &list->block, &list->error);
     if (status != SF_OK)
         return status;
     if (list->block.len == 0)
-        return finish(list);
+        return finish_list(list);
 
     bool checked = list->needs_text || list->wrapping.converted;
     enum sf_text_kind kind = checked ? list->scanner->check(list->block) : SF_TEXT_ASCII;
@@ -316,7 +316,7 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
             list->queued = list->scanner->cut(&list->block, list->queue, QUEUE_LINES);
             list->next = 0;
         } else if (batch->count == 0) {
-            status = take_block(list);
+            status = next_block(list);
         } else {
             break; /* the next block would move the bytes under this batch */
         }
@@ -324,7 +324,7 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
     return status;
 }
 
-static enum sf_status conclude(const struct sf_list *list, struct sf_error *error)
+static enum sf_status list_status(const struct sf_list *list, struct sf_error *error)
 {
     if (list->status != SF_OK)
         sf_error_set(error, "%s: %s", list->label.text, list->error.message);
@@ -341,7 +341,7 @@ enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size
     if (list->status == SF_OK)
         list->status = fill_batch(list, &batch);
     *count = list->status == SF_OK ? batch.count : 0;
-    return conclude(list, error);
+    return list_status(list, error);
 }
 
 static enum sf_status take_bytes(void *stream, struct sf_span *bytes, struct sf_error *error)
@@ -356,7 +356,7 @@ enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
                                   struct sf_error *error)
 {
     list->status = take_bytes(list->blocks.stream, bytes, &list->error);
-    return conclude(list, error);
+    return list_status(list, error);
 }
 
 enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filter,
@@ -365,7 +365,7 @@ enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filt
 {
     list->status =
         sf_sepf_read(filter, take_bytes, list->blocks.stream, overrides, mode, &list->error);
-    return conclude(list, error);
+    return list_status(list, error);
 }
 
 /* ---- Facts ---- */

@@ -59,7 +59,7 @@ static void wait_briefly(void)
 }
 
 /* False if there is no thread to take it. */
-static bool enqueue(const char *line)
+static bool queue_message(const char *line)
 {
     size_t length = strlen(line);
     pthread_mutex_lock(&printer.lock);
@@ -96,12 +96,12 @@ void sf_say_stop(void)
         pthread_join(printer.thread, NULL);
 }
 
-SF_PRINTF(2, 0) static void say(const char *prefix, const char *format, va_list args)
+SF_PRINTF(2, 0) static void write_message(const char *prefix, const char *format, va_list args)
 {
     char text[LINE_MAX_BYTES], line[LINE_MAX_BYTES + 32];
     vsnprintf(text, sizeof text, format, args);
     snprintf(line, sizeof line, "sepfilterd: %s%s\n", prefix, text);
-    if (!enqueue(line))
+    if (!queue_message(line))
         fputs(line, stderr);
 }
 
@@ -109,7 +109,7 @@ void sf_say(const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    say("", format, args);
+    write_message("", format, args);
     va_end(args);
 }
 
@@ -117,6 +117,6 @@ void sf_warn(const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    say("warning: ", format, args);
+    write_message("warning: ", format, args);
     va_end(args);
 }

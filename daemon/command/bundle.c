@@ -91,8 +91,8 @@ static enum sf_code change(struct sf_call *call, const struct sf_bundle *bundle,
                          call->error);
 }
 
-static enum sf_code apply(struct sf_call *call, const struct sf_bundle *bundle,
-                          struct sf_entry *entry, uint64_t *results)
+static enum sf_code apply_to_entry(struct sf_call *call, const struct sf_bundle *bundle,
+                                   struct sf_entry *entry, uint64_t *results)
 {
     const struct sf_form *form = bundle->form;
     if (only_reads(form->action))
@@ -127,7 +127,7 @@ static enum sf_code create_and_apply(struct sf_call *call, const struct sf_bundl
         return code;
 
     *entry = sf_store_find(store, bundle->name);
-    code = apply(call, bundle, *entry, results);
+    code = apply_to_entry(call, bundle, *entry, results);
     if (bundle->partial != NULL)
         bundle->partial->created = code != SF_LATER;
     else if (code != SF_DONE && code != SF_LATER)
@@ -144,7 +144,7 @@ static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle 
     if (*entry == NULL)
         *entry = sf_store_find(call->service->store, bundle->name);
     if (*entry != NULL)
-        return apply(call, bundle, *entry, results);
+        return apply_to_entry(call, bundle, *entry, results);
 
     if (adds(form->action))
         return create_and_apply(call, bundle, entry, results);

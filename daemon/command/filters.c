@@ -49,7 +49,7 @@ enum sf_code sf_run_rename(struct sf_call *call)
 }
 
 /* A task whose first `names` arguments are filters that must exist. */
-static enum sf_code submit(struct sf_call *call, struct sf_task task, size_t names)
+static enum sf_code submit_task(struct sf_call *call, struct sf_task task, size_t names)
 {
     const struct sf_span *args = call->request.args;
     for (size_t i = 0; i < names; i++) {
@@ -65,7 +65,7 @@ static enum sf_code submit(struct sf_call *call, struct sf_task task, size_t nam
 
 enum sf_code sf_run_merge(struct sf_call *call)
 {
-    return submit(call, (struct sf_task){.kind = SF_TASK_MERGE}, 2);
+    return submit_task(call, (struct sf_task){.kind = SF_TASK_MERGE}, 2);
 }
 
 enum sf_code sf_run_trim(struct sf_call *call)
@@ -80,14 +80,14 @@ enum sf_code sf_run_trim(struct sf_call *call)
     struct sf_entry *staged = sf_staging_find(call->session, call->request.args[0]);
     if (staged != NULL)
         return sf_staging_trim(call, staged, options.error);
-    return submit(call, (struct sf_task){.kind = SF_TASK_TRIM, .rate = options.error}, 1);
+    return submit_task(call, (struct sf_task){.kind = SF_TASK_TRIM, .rate = options.error}, 1);
 }
 
 /* The store looks the name up itself: a declared filter can be loaded again after a drop. */
 static enum sf_code load_again(struct sf_call *call, enum sf_task_kind kind)
 {
     if (call->request.count == 0)
-        return submit(call, (struct sf_task){.kind = kind}, 0);
+        return submit_task(call, (struct sf_task){.kind = kind}, 0);
     struct sf_span name = call->request.args[0];
     enum sf_code code = sf_call_check_name(call, name);
     return code == SF_DONE ? sf_ticket_submit(call, (struct sf_task){.kind = kind, .name = name})
@@ -106,5 +106,5 @@ enum sf_code sf_run_revert(struct sf_call *call)
 
 enum sf_code sf_run_save(struct sf_call *call)
 {
-    return submit(call, (struct sf_task){.kind = SF_TASK_SAVE}, 0);
+    return submit_task(call, (struct sf_task){.kind = SF_TASK_SAVE}, 0);
 }

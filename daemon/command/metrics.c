@@ -37,7 +37,7 @@ static const struct metric of_filters[SERIES] = {
     [RELOADED] = {"filter_last_reload_timestamp_seconds", "When its lists last loaded well."},
     [RELOAD_OK] = {"filter_last_reload_successful", "1 if the last load of its lists went well."}};
 
-static void describe(struct sf_buffer *page, const struct metric *metric)
+static void describe_metric(struct sf_buffer *page, const struct metric *metric)
 {
     const char *type = strstr(metric->name, "_total") != NULL ? "counter" : "gauge";
     if (strstr(metric->name, "_duration_") != NULL)
@@ -49,7 +49,7 @@ static void describe(struct sf_buffer *page, const struct metric *metric)
 static void write_times(struct sf_buffer *page, struct metric metric,
                         const struct sf_histogram *times)
 {
-    describe(page, &metric);
+    describe_metric(page, &metric);
     sf_histogram_expose(times, metric.name, page);
 }
 
@@ -78,11 +78,12 @@ static void write_daemon(const struct sf_service *service, struct sf_buffer *pag
         {{"storage_healthy", "0 while a storage failure makes writes fail."},
          sf_store_failure(service->store) == NULL}};
 
-    describe(page, &(struct metric){"build_info", "The release, and the vector code in use."});
+    describe_metric(page,
+                    &(struct metric){"build_info", "The release, and the vector code in use."});
     sf_buffer_printf(page, "sepfilter_build_info{version=\"%s\",simd=\"%s\"} 1\n", SF_VERSION,
                      sf_simd_names[sf_simd_level()]);
     for (size_t i = 0; i < SF_COUNT(samples); i++) {
-        describe(page, &samples[i].metric);
+        describe_metric(page, &samples[i].metric);
         sf_buffer_printf(page, "sepfilter_%s %" PRIu64 "\n", samples[i].metric.name,
                          samples[i].value);
     }
@@ -140,7 +141,7 @@ static enum sf_code write_page(struct sf_call *call)
     for (; progress->pass < SERIES; progress->pass++) {
         bool resumed = progress->name.len > 0;
         if (!resumed)
-            describe(&progress->text, &of_filters[progress->pass]);
+            describe_metric(&progress->text, &of_filters[progress->pass]);
         enum sf_code code = sf_call_walk(call, write_sample, COST_SAMPLE);
         if (code != SF_DONE)
             return code;

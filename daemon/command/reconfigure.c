@@ -46,7 +46,7 @@ static enum sf_status read_settings(struct reading *reading, struct sf_error *er
     return sf_tokens_read(&reading->moved_tokens, moved, error);
 }
 
-static void run_job(struct sf_job *job)
+static void read_files(struct sf_job *job)
 {
     struct reading *reading = SF_CONTAINER(job, struct reading, job);
     reading->has_settings = is_rereadable(reading->config);
@@ -153,7 +153,7 @@ static void on_lists_loaded(void *context, enum sf_code code, const struct sf_er
     free(reading);
 }
 
-static void end_job(struct sf_job *job)
+static void end_reading(struct sf_job *job)
 {
     struct reading *reading = SF_CONTAINER(job, struct reading, job);
     struct sf_service *service = reading->service;
@@ -192,7 +192,7 @@ enum sf_code sf_reconfigure(struct sf_service *service, const struct sf_task *ta
         free(auth_file);
         return SF_FAIL(error, SF_ERR_NO_MEMORY, "%s", sf_status_text(SF_NO_MEMORY));
     }
-    *reading = (struct reading){.job = {.run = run_job, .end = end_job},
+    *reading = (struct reading){.job = {.run = read_files, .end = end_reading},
                                 .service = service,
                                 .task = *task,
                                 .serial = ++service->readings.begun,

@@ -123,13 +123,13 @@ struct key {
     size_t length;
 };
 
-static struct slot {
+static struct name_slot {
     struct key key;
     const struct sf_command *in_lines, *in_resp;
 } slots[SLOTS];
 
 /* It also turns @[\]^_ and some bytes past ASCII into others, none of which is in a name. */
-SF_INLINE uint64_t fold_case(uint64_t bytes)
+SF_INLINE uint64_t lower_name(uint64_t bytes)
 {
     return bytes | (bytes & UINT64_C(0x4040404040404040)) >> 1;
 }
@@ -148,11 +148,11 @@ SF_INLINE struct key key_of(struct sf_span name)
         key.head = (unsigned char)name.ptr[0] | (unsigned)(unsigned char)name.ptr[1] << 8;
         key.tail = (unsigned char)end[-1];
     }
-    return (struct key){fold_case(key.head), fold_case(key.tail), key.length};
+    return (struct key){lower_name(key.head), lower_name(key.tail), key.length};
 }
 
 /* The slot that holds the key, or the empty one where it would go. */
-SF_INLINE struct slot *slot_of(struct key key)
+SF_INLINE struct name_slot *slot_of(struct key key)
 {
     size_t at = (key.head * 3 + key.tail) * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS);
     for (;; at = (at + 1) % SLOTS) {
@@ -167,7 +167,7 @@ static void fill_slots(void)
 {
     for (const struct sf_command *command = sf_commands; command->verb != NULL; command++) {
         struct key key = key_of(sf_span_of(command->verb->name));
-        struct slot *slot = slot_of(key);
+        struct name_slot *slot = slot_of(key);
         slot->key = key;
         if (command->dialects & (SF_IN_LINES | SF_INLINE_RESP))
             slot->in_lines = command;
@@ -185,6 +185,6 @@ const struct sf_command *sf_command_find(struct sf_span name, bool resp)
     }
     if (name.len < SHORTEST_NAME || name.len > LONGEST_NAME)
         return NULL;
-    const struct slot *slot = slot_of(key_of(name));
+    const struct name_slot *slot = slot_of(key_of(name));
     return resp ? slot->in_resp : slot->in_lines;
 }

@@ -50,8 +50,8 @@ static size_t take_slice(struct sf_call *call, const struct sf_slices *slices,
     return n;
 }
 
-static void gather(struct sf_call *call, struct sf_slices *slices, const struct sf_bundle *slice,
-                   const struct sf_entry *entry)
+static void gather_answers(struct sf_call *call, struct sf_slices *slices,
+                           const struct sf_bundle *slice, const struct sf_entry *entry)
 {
     const uint64_t *results = call->service->results;
     const struct sf_span *invalid = sf_bundle_invalid(slice, entry, 0, slice->count, results);
@@ -69,8 +69,8 @@ static void gather(struct sf_call *call, struct sf_slices *slices, const struct 
     sf_reply_answers(&text, slice->form->answers, results, slice->count);
 }
 
-static enum sf_code serve(struct sf_call *call, struct sf_slices *slices, struct sf_bundle *slice,
-                          const struct sf_span *parsed)
+static enum sf_code serve_slices(struct sf_call *call, struct sf_slices *slices,
+                                 struct sf_bundle *slice, const struct sf_span *parsed)
 {
     while (slices->served < slices->count) {
         if (sf_call_is_late(call))
@@ -81,7 +81,7 @@ static enum sf_code serve(struct sf_call *call, struct sf_slices *slices, struct
         sf_call_clock(call, slices->command, slice->name);
         if (code != SF_DONE)
             return code;
-        gather(call, slices, slice, entry);
+        gather_answers(call, slices, slice, entry);
         slices->taken = end_of(call, slice->keywords[slice->count - 1]);
         slices->served += slice->count;
     }
@@ -113,7 +113,7 @@ static enum sf_code go_on(struct sf_call *call, const struct sf_span *parsed)
                               .keywords = call->service->keywords,
                               .options = &slices->options,
                               .partial = &slices->change};
-    enum sf_code code = serve(call, slices, &slice, parsed);
+    enum sf_code code = serve_slices(call, slices, &slice, parsed);
     if (code == SF_LATER)
         return code;
     if (code == SF_DONE)

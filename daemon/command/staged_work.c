@@ -7,13 +7,13 @@ enum { RUNNING_MAX = 2 };
 
 static void start_waiting(struct sf_service *service);
 
-static void run_job(struct sf_job *job)
+static void run_work(struct sf_job *job)
 {
     struct sf_staged_work *work = SF_CONTAINER(job, struct sf_staged_work, job);
     work->status = work->run(work);
 }
 
-static void conclude(struct sf_staged_work *work)
+static void finish_work(struct sf_staged_work *work)
 {
     work->end(work, work->ticket->abandoned ? NULL : work->ticket->session);
     struct sf_call call = {.error = &work->error};
@@ -21,11 +21,11 @@ static void conclude(struct sf_staged_work *work)
     free(work);
 }
 
-static void end_job(struct sf_job *job)
+static void end_work(struct sf_job *job)
 {
     struct sf_staged_work *work = SF_CONTAINER(job, struct sf_staged_work, job);
     struct sf_service *service = work->service;
-    conclude(work);
+    finish_work(work);
     service->staged_queue.running--;
     start_waiting(service);
 }
@@ -50,7 +50,7 @@ bool sf_staged_work_start(struct sf_call *call, struct sf_staged_work *work)
     }
     struct sf_staged_queue *queue = &call->service->staged_queue;
     work->service = call->service;
-    work->job = (struct sf_job){.run = run_job, .end = end_job};
+    work->job = (struct sf_job){.run = run_work, .end = end_work};
     *(queue->first != NULL ? &queue->last->next : &queue->first) = work;
     queue->last = work;
     start_waiting(call->service);
@@ -64,7 +64,7 @@ void sf_staged_work_prune(struct sf_service *service)
         if (work->ticket->abandoned) {
             *link = work->next;
             work->status = SF_INVALID;
-            conclude(work);
+            finish_work(work);
         } else {
             service->staged_queue.last = work;
             link = &work->next;

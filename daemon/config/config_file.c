@@ -46,7 +46,7 @@ static struct sf_span without_quotes(struct sf_span text)
 }
 
 /* Text for Postfix may well have a ; or a # in it, so there only quotes end it before the line. */
-static struct sf_span value_of(const struct sf_option *option, struct sf_span text)
+static struct sf_span value_in_line(const struct sf_option *option, struct sf_span text)
 {
     struct sf_span value, after;
     struct sf_span trimmed = sf_span_trim(text);
@@ -117,7 +117,7 @@ static enum sf_status set_key(struct config *config, struct sf_span key, struct 
     if (is_repeated(config, option))
         return SF_FAIL(setter->error, SF_INVALID, "%s is given twice", option->name);
 
-    struct sf_span value = value_of(option, rest);
+    struct sf_span value = value_in_line(option, rest);
     return daemon ? sf_settings_set(setter, option, value)
                   : sf_settings_set_filter(setter, key, value);
 }

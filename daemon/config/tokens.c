@@ -28,7 +28,8 @@ void sf_tokens_free(struct sf_tokens *tokens)
     *tokens = (struct sf_tokens){0};
 }
 
-static enum sf_status add(struct sf_tokens *tokens, struct sf_span line, struct sf_error *error)
+static enum sf_status add_token(struct sf_tokens *tokens, struct sf_span line,
+                                struct sf_error *error)
 {
     struct sf_span right = sf_span_word(&line);
     struct sf_span token = sf_span_word(&line);
@@ -52,7 +53,7 @@ static enum sf_status parse(struct sf_tokens *tokens, const char *path, struct s
 {
     struct sf_text_lines lines = {.rest = text};
     for (struct sf_span line; sf_text_lines_next(&lines, &line);) {
-        enum sf_status status = add(tokens, line, error);
+        enum sf_status status = add_token(tokens, line, error);
         if (status != SF_OK) {
             sf_error_prefix(error, "%s:%u", path, lines.number);
             return status;

@@ -53,7 +53,7 @@ static void on_socket(uv_poll_t *poll, int status, int events);
 static void on_next_turn(uv_idle_t *idle);
 static void on_sweep(uv_timer_t *timer);
 
-static void enqueue(struct sf_connection *connection, struct sf_connection_queue *queue)
+static void move_to_queue(struct sf_connection *connection, struct sf_connection_queue *queue)
 {
     struct sf_connections *owner = connection->owner;
     if (connection->queue == queue)
@@ -70,7 +70,7 @@ static void enqueue(struct sf_connection *connection, struct sf_connection_queue
 static void wake(struct sf_session *session)
 {
     struct sf_connection *connection = SF_CONTAINER(session, struct sf_connection, session);
-    enqueue(connection, &connection->owner->ready);
+    move_to_queue(connection, &connection->owner->ready);
 }
 
 static void charge(struct sf_connection *connection, size_t bytes)
@@ -86,13 +86,13 @@ static void free_connection(uv_handle_t *poll)
 }
 
 /* Its memory stays until the end of the loop's turn. */
-static void drop(struct sf_connection *connection)
+static void drop_connection(struct sf_connection *connection)
 {
     sf_session_close(&connection->session);
     sf_buffer_free(&connection->input);
     sf_buffer_free(&connection->backlog);
     charge(connection, 0);
-    enqueue(connection, NULL);
+    move_to_queue(connection, NULL);
     TAILQ_REMOVE(&connection->owner->all, connection, in_all);
     connection->owner->service->counts.clients--;
     uv_close((uv_handle_t *)&connection->poll, free_connection);
@@ -167,7 +167,7 @@ static void set_deadline(struct sf_connection *connection, uint64_t milliseconds
         uv_timer_start(sweeper, on_sweep, SWEEP_MS, SWEEP_MS);
 }
 
-static bool watch(struct sf_connection *connection, int events)
+static bool poll_for(struct sf_connection *connection, int events)
 {
     if (events == connection->events)
         return true;
@@ -201,26 +201,26 @@ static bool arrange(struct sf_connection *connection)
     /* Others wait for its change, so neither a slow client nor one that leaves may stop it. */
     bool midway = sf_session_is_midway(&connection->session);
     if (connection->pause == SF_YIELDED && (midway || !is_backed_up(connection)))
-        enqueue(connection, &owner->ready);
+        move_to_queue(connection, &owner->ready);
     else if (connection->pause == SF_WAITING && connection->queue == NULL &&
              !connection->session.held.waiting)
-        enqueue(connection, &owner->waiting);
+        move_to_queue(connection, &owner->waiting);
 
     charge(connection, connection->input.cap + connection->backlog.cap +
                            sf_session_bytes(&connection->session));
     if (midway)
-        return watch(connection, 0);
+        return poll_for(connection, 0);
     /* Most pauses end before more input comes, so the poll stays set until some does. */
     int readable = reads ? UV_READABLE : connection->events & UV_READABLE;
-    return watch(connection, readable | (connection->backlog.len > 0 ? UV_WRITABLE : 0));
+    return poll_for(connection, readable | (connection->backlog.len > 0 ? UV_WRITABLE : 0));
 }
 
-static void finish(struct sf_connection *connection)
+static void finish_session(struct sf_connection *connection)
 {
     sf_session_close(&connection->session);
     sf_buffer_free(&connection->input);
     connection->pause = SF_FINISHED;
-    enqueue(connection, NULL);
+    move_to_queue(connection, NULL);
 }
 
 /* Ends a connection with an error, which follows the replies that it is owed. */
@@ -231,9 +231,9 @@ static void dismiss(struct sf_connection *connection, enum sf_code code, const c
     if (connection->input.len == 0 && session->transaction.state != SF_MULTI_NONE)
         style = session->resp;
     sf_reply_error(&(struct sf_reply){&connection->owner->replies, style}, code, message);
-    finish(connection);
+    finish_session(connection);
     if (!send_replies(connection) || !arrange(connection))
-        drop(connection);
+        drop_connection(connection);
 }
 
 /* Closes the connections that hold the most, until all together are within the cap. */
@@ -255,7 +255,7 @@ static void enforce_buffer_cap(struct sf_connections *connections)
                 largest, SF_ERR_NO_MEMORY,
                 "the connections' buffers have reached max-buffers, and this one held the most");
         else
-            drop(largest);
+            drop_connection(largest);
     }
 }
 
@@ -263,7 +263,7 @@ static void settle(struct sf_connection *connection, bool sound)
 {
     struct sf_connections *owner = connection->owner;
     if (!sound || !arrange(connection))
-        drop(connection);
+        drop_connection(connection);
     enforce_buffer_cap(owner);
 }
 
@@ -281,7 +281,7 @@ static void keep_input(struct sf_connection *connection, struct sf_span rest)
 }
 
 /* Runs the session on its input and what has just come. False if the connection is broken. */
-static bool run(struct sf_connection *connection, struct sf_span fresh)
+static bool run_session(struct sf_connection *connection, struct sf_span fresh)
 {
     struct sf_span in = fresh;
     if (connection->input.len > 0) {
@@ -297,7 +297,7 @@ static bool run(struct sf_connection *connection, struct sf_span fresh)
         connection->deadline = 0;
 
     if (connection->pause == SF_FINISHED)
-        finish(connection);
+        finish_session(connection);
     else
         keep_input(connection, in);
     return send_replies(connection) && !connection->input.failed;
@@ -314,10 +314,10 @@ static bool must_queue(const struct sf_connection *connection, size_t got)
            uv_hrtime() - owner->service->turns.began > CROWDED_TURN_NS;
 }
 
-static bool receive(struct sf_connection *connection)
+static bool read_and_run(struct sf_connection *connection)
 {
     if (!wants_input(connection))
-        return watch(connection, connection->events & ~UV_READABLE);
+        return poll_for(connection, connection->events & ~UV_READABLE);
     /* The start of a request, if short, moves to the front of the new bytes, not they to it. */
     char *room = connection->owner->input;
     size_t carried = connection->input.len <= SHORT_INPUT ? connection->input.len : 0;
@@ -333,7 +333,7 @@ static bool receive(struct sf_connection *connection)
     if (connection->pause == SF_FINISHED)
         return true;
     if (!must_queue(connection, fresh.len))
-        return run(connection, fresh);
+        return run_session(connection, fresh);
     sf_buffer_add(&connection->input, fresh.ptr, fresh.len);
     connection->pause = SF_YIELDED;
     return !connection->input.failed;
@@ -347,7 +347,7 @@ static void on_socket(uv_poll_t *poll, int status, int events)
     if (sound && (events & UV_WRITABLE))
         sound = send_backlog(connection);
     if (sound && (events & UV_READABLE))
-        sound = receive(connection);
+        sound = read_and_run(connection);
     settle(connection, sound);
 }
 
@@ -358,8 +358,8 @@ static void on_next_turn(uv_idle_t *idle)
     uint64_t end = uv_hrtime() + READY_SLICE_NS;
     while (!TAILQ_EMPTY(&connections->ready)) {
         struct sf_connection *connection = TAILQ_FIRST(&connections->ready);
-        enqueue(connection, NULL);
-        settle(connection, run(connection, sf_span_of("")));
+        move_to_queue(connection, NULL);
+        settle(connection, run_session(connection, sf_span_of("")));
         if (uv_hrtime() >= end)
             break;
     }
@@ -378,7 +378,7 @@ static void on_sweep(uv_timer_t *timer)
         if (connection->deadline == 0 || connection->deadline > uv_now(timer->loop))
             continue;
         if (connection->lingering) {
-            drop(connection);
+            drop_connection(connection);
             continue;
         }
         connections->service->counts.timed_out++;
@@ -438,7 +438,7 @@ void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_pr
 void sf_connections_wake(struct sf_connections *connections)
 {
     while (!TAILQ_EMPTY(&connections->waiting))
-        enqueue(TAILQ_FIRST(&connections->waiting), &connections->ready);
+        move_to_queue(TAILQ_FIRST(&connections->waiting), &connections->ready);
 }
 
 void sf_connections_init(struct sf_connections *connections, struct sf_service *service)
@@ -461,7 +461,7 @@ void sf_connections_close(struct sf_connections *connections)
         sf_held_release(&connection->session, &in, &connections->replies);
         if (send_replies(connection))
             send_backlog(connection);
-        drop(connection);
+        drop_connection(connection);
     }
     sf_buffer_free(&connections->replies);
     uv_close((uv_handle_t *)&connections->next_turn, NULL);

@@ -14,32 +14,32 @@
 
 enum { LOOPBACK_NETWORK = 127 };
 
-static int family_of(const struct sf_listener *listener)
+static int address_family(const struct sf_listener *listener)
 {
     return listener->address.any.sa_family;
 }
 
 static unsigned port_of(const struct sf_listener *listener)
 {
-    return ntohs(family_of(listener) == AF_INET ? listener->address.v4.sin_port
-                                                : listener->address.v6.sin6_port);
+    return ntohs(address_family(listener) == AF_INET ? listener->address.v4.sin_port
+                                                     : listener->address.v6.sin6_port);
 }
 
 bool sf_listener_is_local(const struct sf_listener *listener)
 {
     const struct in6_addr *v6 = &listener->address.v6.sin6_addr;
-    if (family_of(listener) == AF_INET)
+    if (address_family(listener) == AF_INET)
         return ntohl(listener->address.v4.sin_addr.s_addr) >> 24 == LOOPBACK_NETWORK;
-    if (family_of(listener) == AF_INET6)
+    if (address_family(listener) == AF_INET6)
         return IN6_IS_ADDR_LOOPBACK(v6) ||
                (IN6_IS_ADDR_V4MAPPED(v6) && v6->s6_addr[12] == LOOPBACK_NETWORK);
-    return family_of(listener) == AF_UNIX;
+    return address_family(listener) == AF_UNIX;
 }
 
 struct sf_text sf_listener_name(const struct sf_listener *listener)
 {
     struct sf_text name;
-    if (family_of(listener) == AF_UNIX) {
+    if (address_family(listener) == AF_UNIX) {
         const char *path = listener->address.path.sun_path;
         bool abstract = path[0] == '\0';
         snprintf(name.text, sizeof name.text, "unix:%s%.107s", abstract ? "@" : "",
@@ -49,8 +49,8 @@ struct sf_text sf_listener_name(const struct sf_listener *listener)
     char host[INET6_ADDRSTRLEN + 16] = "?";
     getnameinfo(&listener->address.any, listener->length, host, sizeof host, NULL, 0,
                 NI_NUMERICHOST);
-    snprintf(name.text, sizeof name.text, family_of(listener) == AF_INET6 ? "[%s]:%u" : "%s:%u",
-             host, port_of(listener));
+    snprintf(name.text, sizeof name.text,
+             address_family(listener) == AF_INET6 ? "[%s]:%u" : "%s:%u", host, port_of(listener));
     return name;
 }
 
@@ -58,12 +58,12 @@ struct sf_text sf_listener_name(const struct sf_listener *listener)
 
 static bool is_same_address(const struct sf_listener *a, const struct sf_listener *b)
 {
-    return (family_of(a) == AF_UNIX || port_of(a) != 0) &&
+    return (address_family(a) == AF_UNIX || port_of(a) != 0) &&
            strcmp(sf_listener_name(a).text, sf_listener_name(b).text) == 0;
 }
 
-static enum sf_status add(struct sf_listeners *listeners, const struct sf_listener *listener,
-                          struct sf_error *error)
+static enum sf_status add_listener(struct sf_listeners *listeners,
+                                   const struct sf_listener *listener, struct sf_error *error)
 {
     for (size_t i = 0; i < listeners->count; i++) {
         struct sf_listener *other = &listeners->at[i];
@@ -100,7 +100,7 @@ static enum sf_status inherit(struct sf_listeners *listeners, int fd, const char
                        "descriptor %d from systemd is not a listening stream socket: the socket "
                        "unit needs ListenStream= and Accept=no",
                        fd);
-    return add(listeners, &listener, error);
+    return add_listener(listeners, &listener, error);
 }
 
 static enum sf_status plan_inherited(struct sf_listeners *listeners, struct sf_error *error)
@@ -141,7 +141,7 @@ static enum sf_status plan_address(struct sf_listeners *listeners, enum sf_proto
         listener.address.path.sun_family = AF_UNIX;
         memcpy(listener.address.path.sun_path, address->name, strlen(address->name));
         listener.length = sizeof listener.address.path;
-        return add(listeners, &listener, error);
+        return add_listener(listeners, &listener, error);
     }
 
     char port[8];
@@ -161,7 +161,7 @@ static enum sf_status plan_address(struct sf_listeners *listeners, enum sf_proto
             continue;
         memcpy(&listener.address, found->ai_addr, found->ai_addrlen);
         listener.length = found->ai_addrlen;
-        status = add(listeners, &listener, error);
+        status = add_listener(listeners, &listener, error);
     }
     freeaddrinfo(all);
     return status;
@@ -257,8 +257,8 @@ static enum sf_status bind_port(struct sf_listener *listener, struct sf_error *e
 {
     /* [::] leaves IPv4 alone, so that 0.0.0.0 can have the same port. */
     int on = 1;
-    bool v6_only =
-        family_of(listener) == AF_INET6 && !IN6_IS_ADDR_V4MAPPED(&listener->address.v6.sin6_addr);
+    bool v6_only = address_family(listener) == AF_INET6 &&
+                   !IN6_IS_ADDR_V4MAPPED(&listener->address.v6.sin6_addr);
     if (setsockopt(listener->fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) != 0 ||
         (v6_only && setsockopt(listener->fd, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on) != 0) ||
         bind(listener->fd, &listener->address.any, listener->length) != 0 ||
@@ -270,11 +270,12 @@ static enum sf_status bind_port(struct sf_listener *listener, struct sf_error *e
 static enum sf_status open_one(struct sf_listener *listener, const struct sf_settings *settings,
                                struct sf_error *error)
 {
-    listener->fd = socket(family_of(listener), SOCK_STREAM | SOCK_CLOEXEC, 0);
+    listener->fd = socket(address_family(listener), SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (listener->fd < 0)
         return SF_FAIL(error, SF_IO, "%s", strerror(errno));
-    enum sf_status status = family_of(listener) == AF_UNIX ? bind_path(listener, settings, error)
-                                                           : bind_port(listener, error);
+    enum sf_status status = address_family(listener) == AF_UNIX
+                                ? bind_path(listener, settings, error)
+                                : bind_port(listener, error);
     if (status == SF_OK && listen(listener->fd, SOMAXCONN) != 0)
         return SF_FAIL(error, SF_IO, "%s", strerror(errno));
     return status;

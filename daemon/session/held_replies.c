@@ -2,7 +2,7 @@
 
 enum { KEPT_BYTES = 512 };
 
-struct part {
+struct held_part {
     uint64_t lsn;
     enum { CHANGE, GUESS } kind;
     enum { KEPT, UNSYNCED, UNDONE } fate;
@@ -12,14 +12,14 @@ struct part {
     enum sf_style style;
 };
 
-static struct part *first_part(const struct sf_held *held)
+static struct held_part *first_part(const struct sf_held *held)
 {
-    return (struct part *)(void *)held->parts.data;
+    return (struct held_part *)(void *)held->parts.data;
 }
 
-static struct part *last_part(const struct sf_held *held)
+static struct held_part *last_part(const struct sf_held *held)
 {
-    return first_part(held) + held->parts.len / sizeof(struct part) - 1;
+    return first_part(held) + held->parts.len / sizeof(struct held_part) - 1;
 }
 
 static void stop_waiting(struct sf_session *session)
@@ -46,8 +46,8 @@ void sf_held_settled(void *context, uint64_t lsn, const struct sf_error *failure
     for (struct sf_session *session = LIST_FIRST(&service->held), *next; session != NULL;
          session = next) {
         next = LIST_NEXT(session, held.link);
-        struct part *last = last_part(&session->held);
-        for (struct part *part = first_part(&session->held); failure != NULL && part <= last;
+        struct held_part *last = last_part(&session->held);
+        for (struct held_part *part = first_part(&session->held); failure != NULL && part <= last;
              part++)
             if (part->fate == KEPT && part->lsn > service->settled && part->lsn <= lsn)
                 part->fate = UNSYNCED;
@@ -65,7 +65,7 @@ void sf_held_undone(void *context, uint64_t lsn, const struct sf_error *failure)
     service->loss = *failure;
     for (struct sf_session *session = LIST_FIRST(&service->held); session != NULL;
          session = LIST_NEXT(session, held.link))
-        for (struct part *part = first_part(&session->held); part <= last_part(&session->held);
+        for (struct held_part *part = first_part(&session->held); part <= last_part(&session->held);
              part++)
             if (part->lsn > lsn)
                 part->fate = UNDONE;
@@ -73,7 +73,7 @@ void sf_held_undone(void *context, uint64_t lsn, const struct sf_error *failure)
 
 /* ---- A session's turns ---- */
 
-static void add_part(struct sf_held *held, const struct part *part, struct sf_buffer *out)
+static void add_part(struct sf_held *held, const struct held_part *part, struct sf_buffer *out)
 {
     sf_buffer_add(&held->parts, part, sizeof *part);
     out->failed |= held->parts.failed;
@@ -82,11 +82,11 @@ static void add_part(struct sf_held *held, const struct part *part, struct sf_bu
 void sf_held_note(struct sf_session *session, const struct sf_reply *reply, size_t start,
                   size_t count)
 {
-    struct part part = {.lsn = sf_store_unsettled(session->service->store),
-                        .start = start,
-                        .end = reply->out->len,
-                        .count = count,
-                        .style = reply->style};
+    struct held_part part = {.lsn = sf_store_unsettled(session->service->store),
+                             .start = start,
+                             .end = reply->out->len,
+                             .count = count,
+                             .style = reply->style};
     if (part.lsn != 0)
         add_part(&session->held, &part, reply->out);
 }
@@ -96,13 +96,13 @@ void sf_held_guess(struct sf_session *session, struct sf_buffer *out, const char
     struct sf_held *held = &session->held;
     if (held->guessed_from == NULL)
         held->guessed_from = request;
-    const struct part *last = last_part(held);
+    const struct held_part *last = last_part(held);
     if (last->kind == CHANGE)
         add_part(held,
-                 &(struct part){.lsn = last->lsn,
-                                .kind = GUESS,
-                                .start = out->len,
-                                .input = (size_t)(request - held->guessed_from)},
+                 &(struct held_part){.lsn = last->lsn,
+                                     .kind = GUESS,
+                                     .start = out->len,
+                                     .input = (size_t)(request - held->guessed_from)},
                  out);
 }
 
@@ -125,7 +125,7 @@ bool sf_held_withhold(struct sf_session *session, struct sf_span *in, struct sf_
     return true;
 }
 
-static void empty(struct sf_buffer *buffer)
+static void empty_buffer(struct sf_buffer *buffer)
 {
     buffer->len = 0;
     if (buffer->cap > KEPT_BYTES)
@@ -140,7 +140,7 @@ bool sf_held_release(struct sf_session *session, struct sf_span *in, struct sf_b
 
     struct sf_span replies = sf_buffer_span(&held->replies);
     size_t offset = first_part(held)->start;
-    for (const struct part *part = first_part(held); part <= last_part(held); part++) {
+    for (const struct held_part *part = first_part(held); part <= last_part(held); part++) {
         if (part->kind == GUESS && part->fate == UNDONE) {
             replies.len = part->start - offset;
             held->guessed_bytes = part->input;
@@ -161,7 +161,7 @@ bool sf_held_release(struct sf_session *session, struct sf_span *in, struct sf_b
     }
     sf_buffer_add(out, replies.ptr, replies.len);
     sf_span_take(in, held->guessed_bytes);
-    empty(&held->parts);
-    empty(&held->replies);
+    empty_buffer(&held->parts);
+    empty_buffer(&held->replies);
     return true;
 }

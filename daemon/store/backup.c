@@ -69,7 +69,7 @@ static void pin_files(struct sf_backup *backup)
 
 /* ---- Reading ---- */
 
-static void close_file(int *fd)
+static void close_if_open(int *fd)
 {
     if (*fd >= 0)
         sf_fs.close(*fd);
@@ -77,11 +77,11 @@ static void close_file(int *fd)
 }
 
 /* The snapshots, the logs, and last the manifest, without which no copy opens. */
-static enum sf_status begin_file(struct sf_backup *backup)
+static enum sf_status open_next_file(struct sf_backup *backup)
 {
     const char *directory = backup->store->settings.data_dir;
     size_t place = backup->files_begun++;
-    close_file(&backup->fd);
+    close_if_open(&backup->fd);
     for (enum sf_file_kind kind = SF_FILE_SNAPSHOT; kind > SF_FILE_MANIFEST; kind--) {
         const struct sf_numbers *files = &backup->survey.files[kind];
         if (place >= files->count) {
@@ -104,7 +104,7 @@ static enum sf_status begin_file(struct sf_backup *backup)
 
 static enum sf_status read_piece(struct sf_backup *backup)
 {
-    enum sf_status status = backup->left == 0 ? begin_file(backup) : SF_OK;
+    enum sf_status status = backup->left == 0 ? open_next_file(backup) : SF_OK;
     size_t wanted = (size_t)SF_MIN(backup->left, PIECE_BYTES);
     backup->piece.len = 0;
     if (status != SF_OK || wanted == 0)
@@ -122,7 +122,7 @@ static enum sf_status read_piece(struct sf_backup *backup)
     return SF_OK;
 }
 
-static void run_job(struct sf_job *job)
+static void run_backup(struct sf_job *job)
 {
     struct sf_backup *backup = SF_CONTAINER(job, struct sf_backup, job);
     if (!backup->pinned) {
@@ -134,7 +134,7 @@ static void run_job(struct sf_job *job)
         backup->code = sf_code_of(read_piece(backup));
 }
 
-static void end_job(struct sf_job *job)
+static void end_backup(struct sf_job *job)
 {
     struct sf_backup *backup = SF_CONTAINER(job, struct sf_backup, job);
     backup->busy = false;
@@ -156,7 +156,7 @@ enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
     if (made == NULL)
         return sf_code_of(sf_explain(error, SF_NO_MEMORY));
     *made = (struct sf_backup){
-        .store = store, .job = {.run = run_job, .end = end_job}, .manifest_fd = -1, .fd = -1};
+        .store = store, .job = {.run = run_backup, .end = end_backup}, .manifest_fd = -1, .fd = -1};
     store->backing_up = true;
     return SF_DONE;
 }
@@ -188,8 +188,8 @@ void sf_backup_end(struct sf_backup *backup)
     store->backing_up = false;
     /* Its sweep removes what was kept for this. */
     sf_checkpoint_consider(store, store->checkpoints.spared_files);
-    close_file(&backup->fd);
-    close_file(&backup->manifest_fd);
+    close_if_open(&backup->fd);
+    close_if_open(&backup->manifest_fd);
     sf_survey_free(&backup->survey);
     sf_buffer_free(&backup->piece);
     free(backup);

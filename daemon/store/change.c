@@ -153,9 +153,9 @@ static enum sf_code admit_keywords(struct sf_store *store, const struct sf_slot 
     return code == SF_DONE && action != SF_REMOVE ? sf_store_check_memory(store, error) : code;
 }
 
-static enum sf_status apply(struct sf_store *store, struct sf_series *series,
-                            const struct sf_span *keywords, size_t n, uint64_t *results,
-                            struct sf_error *error)
+static enum sf_status apply_keywords(struct sf_store *store, struct sf_series *series,
+                                     const struct sf_span *keywords, size_t n, uint64_t *results,
+                                     struct sf_error *error)
 {
     struct sf_filter_ref *ref = series->slot->ref;
     sf_ref_advance(store, ref);
@@ -207,7 +207,7 @@ enum sf_code sf_store_change(struct sf_store *store, struct sf_entry *entry, enu
     if (code != SF_DONE)
         return code;
     struct sf_series whole = start_series(store, entry, action);
-    enum sf_status status = apply(store, &whole, keywords, n, results, error);
+    enum sf_status status = apply_keywords(store, &whole, keywords, n, results, error);
     if (status == SF_OK)
         status = record(store, &whole, error);
     if (status != SF_OK)
@@ -251,7 +251,7 @@ enum sf_code sf_series_add(struct sf_store *store, struct sf_series *series,
     if (series->slot == NULL ||
         (store->log.refusing && series->journal.count > DOUBTFUL_CHANGES_MAX))
         return write_failure(store, error);
-    return sf_code_of(apply(store, series, keywords, n, results, error));
+    return sf_code_of(apply_keywords(store, series, keywords, n, results, error));
 }
 
 enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,

@@ -136,7 +136,7 @@ static void end_record(struct checkpoint *c, size_t start)
 }
 
 /* Adds records to the manifest for a slice of the items, or until one needs a snapshot first. */
-static void describe(void *argument)
+static void describe_items(void *argument)
 {
     struct checkpoint *c = argument;
     for (; c->described < c->count && c->pending.len < SLICE_BYTES; c->described++) {
@@ -168,7 +168,7 @@ static void note_success(struct checkpoint *c)
     sf_log_forget_earlier(&c->store->log);
 }
 
-static void note_failure(struct checkpoint *c)
+static void plan_retry(struct checkpoint *c)
 {
     struct sf_checkpoints *all = &c->store->checkpoints;
     if (all->failures == 0 && c->store->serving)
@@ -180,13 +180,13 @@ static void note_failure(struct checkpoint *c)
     all->reclaimable |= c->reclaims && !c->disk_is_full;
 }
 
-static void conclude(void *argument)
+static void end_checkpoint(void *argument)
 {
     struct checkpoint *c = argument;
     if (c->status == SF_OK)
         note_success(c);
     else
-        note_failure(c);
+        plan_retry(c);
     for (size_t i = 0; i < c->count; i++) {
         sf_ref_release(c->store, c->items[i].ref);
         sf_slot_release(c->items[i].slot);
@@ -222,7 +222,7 @@ static enum sf_status write_filters(struct checkpoint *c, struct sf_draft *manif
 {
     enum sf_status status = SF_OK;
     while (status == SF_OK && c->described < c->count) {
-        sf_workers_hop(&c->store->workers, describe, c);
+        sf_workers_hop(&c->store->workers, describe_items, c);
         if (c->described < c->count && c->pending.len < SLICE_BYTES) {
             struct item *item = &c->items[c->described];
             status = sf_snapshot_write(c->store, item->ref->filter, true, &item->saved, &c->error);
@@ -300,7 +300,7 @@ static enum sf_status try_once(struct sf_store *store, bool *made_room, struct s
         sf_error_set(error, "%s", c.error.message);
     *made_room = c.status != SF_OK && !c.disk_is_full && sf_snapshot_hollow(store, c.superseded);
     (c.disk_is_full ? sf_reserve_repay : sf_reserve_take)(&store->log.reserve);
-    sf_workers_hop(&store->workers, conclude, &c);
+    sf_workers_hop(&store->workers, end_checkpoint, &c);
     sf_superseded_free(c.superseded);
     free(c.items);
     free(c.snapshots.items);
@@ -323,7 +323,7 @@ void sf_checkpoint_yield(struct sf_store *store)
         sf_checkpoint_run(store, NULL);
 }
 
-static void run_job(struct sf_job *job)
+static void run_queued(struct sf_job *job)
 {
     struct sf_store *store = SF_CONTAINER(job, struct sf_store, checkpoints.job);
     pthread_mutex_lock(&store->task_lock);
@@ -331,7 +331,7 @@ static void run_job(struct sf_job *job)
     pthread_mutex_unlock(&store->task_lock);
 }
 
-static void end_job(struct sf_job *job)
+static void end_queued(struct sf_job *job)
 {
     struct sf_store *store = SF_CONTAINER(job, struct sf_store, checkpoints.job);
     store->checkpoints.queued = false;
@@ -366,7 +366,7 @@ void sf_checkpoint_consider(struct sf_store *store, bool regardless)
     all->wanted = true;
     if (!all->queued) {
         all->queued = true;
-        all->job = (struct sf_job){.run = run_job, .end = end_job};
+        all->job = (struct sf_job){.run = run_queued, .end = end_queued};
         sf_workers_push(&store->workers, SF_LANE_TASKS, &all->job);
     }
 }

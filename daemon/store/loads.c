@@ -43,7 +43,7 @@ static void note_outcome(struct request *request, enum sf_code code, const struc
     }
 }
 
-static void end_part(struct sf_store *store, struct request *request)
+static void release_request(struct sf_store *store, struct request *request)
 {
     if (--request->left > 0)
         return;
@@ -68,21 +68,21 @@ static void end_load(struct sf_store *store, struct sf_load *load, enum sf_code 
                      const struct sf_error *error)
 {
     note_outcome(load->request, code, error);
-    end_part(store, load->request);
+    release_request(store, load->request);
     free_run(load->run);
     free(load);
 }
 
 /* ---- Running one ---- */
 
-static void run_job(struct sf_job *job)
+static void run_reload(struct sf_job *job)
 {
     struct run *run = SF_CONTAINER(job, struct run, job);
     run->reload.on_tasks_lane = job->lane == SF_LANE_TASKS;
     run->code = sf_reload_run(&run->reload, &run->error);
 }
 
-static void end_job(struct sf_job *job)
+static void end_reload(struct sf_job *job)
 {
     struct run *run = SF_CONTAINER(job, struct run, job);
     struct sf_store *store = run->reload.store;
@@ -115,7 +115,7 @@ static struct run *new_run(struct sf_load *load, const struct sf_declaration *de
     return NULL;
 }
 
-static void start(struct sf_store *store, struct sf_load *load)
+static void start_load(struct sf_store *store, struct sf_load *load)
 {
     struct sf_error error;
     struct sf_span name = sf_span_of(load->name);
@@ -134,7 +134,7 @@ static void start(struct sf_store *store, struct sf_load *load)
         end_load(store, load, sf_code_of(sf_explain(&error, SF_NO_MEMORY)), &error);
         return;
     }
-    run->job = (struct sf_job){.run = run_job, .end = end_job};
+    run->job = (struct sf_job){.run = run_reload, .end = end_reload};
     run->load = load;
     run->started_at = uv_now(store->loop);
     run->reload.store = store;
@@ -182,7 +182,7 @@ void sf_loads_schedule(struct sf_store *store)
         if (store->stopping || !must_wait(store, load)) {
             TAILQ_REMOVE(&loads->waiting, load, link);
             loads->waiting_count--;
-            start(store, load);
+            start_load(store, load);
         }
     }
 }
@@ -206,7 +206,7 @@ void sf_loads_reconsider(struct sf_store *store)
 
 /* ---- Asking for them ---- */
 
-static void enqueue(struct sf_store *store, struct request *request, struct sf_span name)
+static void queue_load(struct sf_store *store, struct request *request, struct sf_span name)
 {
     struct sf_loads *loads = &store->loads;
     struct sf_load *load =
@@ -232,13 +232,13 @@ enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *tas
         return SF_NO_MEMORY;
     *request = (struct request){.left = 1, .task = *task, .everything = task->name.len == 0};
     if (!request->everything)
-        enqueue(store, request, task->name);
+        queue_load(store, request, task->name);
     for (size_t i = 0; request->everything && i < store->settings.declared_count; i++) {
         struct sf_span name = sf_span_of(store->settings.declared[i].name);
         if (sf_has_lists(&store->settings.declared[i]) || sf_declared_find(store, name)->is_new)
-            enqueue(store, request, name);
+            queue_load(store, request, name);
     }
     sf_loads_schedule(store);
-    end_part(store, request);
+    release_request(store, request);
     return SF_OK;
 }

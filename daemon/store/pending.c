@@ -150,7 +150,7 @@ void sf_pending_abort(struct sf_store *store, struct sf_series *series)
 /* ---- Writing ---- */
 
 /* Of the changes up to the log's `settled`, those after `kept` are lost. */
-static void conclude(struct sf_store *store, uint64_t kept)
+static void confirm_or_undo(struct sf_store *store, uint64_t kept)
 {
     struct sf_pending *pending = &store->pending;
     /* A series may have built on what is lost. */
@@ -189,7 +189,7 @@ void sf_pending_flush(struct sf_store *store)
     sf_histogram_add(&store->write_times, nanoseconds);
 
     uint64_t kept = sf_log_end_write(log);
-    conclude(store, kept);
+    confirm_or_undo(store, kept);
     if (kept < log->settled && store->listener.undone != NULL)
         store->listener.undone(store->listener.context, kept, &log->write_failure);
     sf_log_announce(log);

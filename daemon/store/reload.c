@@ -52,13 +52,13 @@ bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf
     return false;
 }
 
-static void say(void *context, bool warning, const char *line)
+static void say_of_filter(void *context, bool warning, const char *line)
 {
     const struct reload *reload = context;
     (warning ? sf_warn : sf_say)("filter %s: %s", sf_quote(reload->swap.name).text, line);
 }
 
-static enum sf_status watch(void *context, uint64_t keywords_read, struct sf_error *error)
+static enum sf_status watch_reload(void *context, uint64_t keywords_read, struct sf_error *error)
 {
     const struct reload *reload = context;
     if (keywords_read > reload->order->keywords_read)
@@ -75,7 +75,8 @@ static enum sf_status note_list(void *context, size_t index, uint64_t keywords,
     struct reload *reload = context;
     if (keywords > 0)
         sf_record_number(&reload->sources, hash_path(reload->declaration->lists[index]));
-    return reload->sources.failed ? sf_explain(error, SF_NO_MEMORY) : watch(reload, 0, error);
+    return reload->sources.failed ? sf_explain(error, SF_NO_MEMORY)
+                                  : watch_reload(reload, 0, error);
 }
 
 /* A list that has lost all its keywords is far more often a failed download than a decision. */
@@ -125,8 +126,8 @@ static enum sf_code build_and_swap(struct reload *reload)
     build.secret = store->secret;
     build.frugal = store->max_memory > 0;
     build.now = reload->order->now;
-    build.listener = (struct sf_list_listener){say, reload};
-    build.progress = watch;
+    build.listener = (struct sf_list_listener){say_of_filter, reload};
+    build.progress = watch_reload;
     build.loaded = note_list;
 
     struct sf_filter *filter;

@@ -138,8 +138,8 @@ static enum sf_status replay_beginning(struct sf_replay *replay, const struct sf
     return SF_OK;
 }
 
-static enum sf_status apply(struct sf_replay *replay, const struct sf_record *record,
-                            struct sf_error *error)
+static enum sf_status apply_record(struct sf_replay *replay, const struct sf_record *record,
+                                   struct sf_error *error)
 {
     if ((record->flags & ~(unsigned)SF_KNOWN_FLAGS) != 0)
         return malformed(error);
@@ -172,7 +172,7 @@ enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader
     if (record->type != SF_RECORD_CHANGES)
         status = sf_replay_settle(replay, error);
     if (status == SF_OK)
-        status = apply(replay, record, error);
+        status = apply_record(replay, record, error);
     if (status == SF_INVALID || status == SF_OVERFLOW)
         status = SF_CORRUPT;
     return sf_reader_blame(reader, record->stamp.offset, status, error);

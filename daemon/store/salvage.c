@@ -56,7 +56,7 @@ static enum sf_status read_records(struct salvage *salvage, struct sf_reader *re
     return status;
 }
 
-static enum sf_status read_file(struct salvage *salvage, uint64_t file, struct sf_error *error)
+static enum sf_status salvage_file(struct salvage *salvage, uint64_t file, struct sf_error *error)
 {
     struct sf_reader reader;
     const char *directory = salvage->replay.store->settings.data_dir;
@@ -70,14 +70,14 @@ static enum sf_status read_file(struct salvage *salvage, uint64_t file, struct s
     return status;
 }
 
-static enum sf_status read_logs(struct salvage *salvage, struct sf_error *error)
+static enum sf_status salvage_logs(struct salvage *salvage, struct sf_error *error)
 {
     const struct sf_numbers *logs = &salvage->replay.survey.files[SF_FILE_LOG];
     uint64_t first = salvage->replay.first_log;
-    enum sf_status status = first != 0 ? read_file(salvage, first, error) : SF_OK;
+    enum sf_status status = first != 0 ? salvage_file(salvage, first, error) : SF_OK;
     for (size_t i = 0; status == SF_OK && i < logs->count; i++)
         if (logs->items[i] > first)
-            status = read_file(salvage, logs->items[i], error);
+            status = salvage_file(salvage, logs->items[i], error);
     return status;
 }
 
@@ -143,9 +143,9 @@ static enum sf_status rebuild(struct salvage *salvage, struct sf_error *error)
         return SF_FAIL(error, SF_INVALID, "%s holds no data", store->settings.data_dir);
 
     struct sf_path aside;
-    enum sf_status status = read_file(salvage, 0, error);
+    enum sf_status status = salvage_file(salvage, 0, error);
     if (status == SF_OK)
-        status = read_logs(salvage, error);
+        status = salvage_logs(salvage, error);
     if (status == SF_OK && salvage->records_lost)
         status = adopt_orphans(salvage, error);
     if (status == SF_OK && replay->first_log == 0)

@@ -13,7 +13,7 @@ enum {
     SYNC_EVERY_BYTES = 16 << 20
 };
 
-static struct sf_path path_of(const struct sf_store *store, uint64_t number)
+static struct sf_path snapshot_path(const struct sf_store *store, uint64_t number)
 {
     return sf_directory_path(store->settings.data_dir, SF_FILE_SNAPSHOT, number);
 }
@@ -56,11 +56,13 @@ static enum sf_status write_pieces(struct sf_store *store, struct stream *stream
             return status;
 
         if (!sf_file_write(fd, sf_buffer_span(&stream->piece)))
-            return SF_FAIL_ERRNO(error, "cannot write %s", path_of(store, saved->number).text);
+            return SF_FAIL_ERRNO(error, "cannot write %s",
+                                 snapshot_path(store, saved->number).text);
         saved->bytes += stream->piece.len;
         if (stream->encoder.done || saved->bytes - synced >= SYNC_EVERY_BYTES) {
             if (sf_fs.sync(fd) != 0)
-                return SF_FAIL_ERRNO(error, "cannot sync %s", path_of(store, saved->number).text);
+                return SF_FAIL_ERRNO(error, "cannot sync %s",
+                                     snapshot_path(store, saved->number).text);
             synced = saved->bytes;
         }
     }
@@ -71,7 +73,7 @@ enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter 
                                  struct sf_saved *saved, struct sf_error *error)
 {
     struct sf_saved file = {.number = ++store->last_snapshot};
-    struct sf_path path = path_of(store, file.number);
+    struct sf_path path = snapshot_path(store, file.number);
     int fd = sf_fs.open(path.text, O_WRONLY | O_CREAT | O_EXCL, SF_PRIVATE_FILE);
     if (fd < 0)
         return SF_FAIL_ERRNO(error, "cannot create %s", path.text);
@@ -92,7 +94,7 @@ enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter 
 void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved)
 {
     if (saved.number != 0)
-        sf_fs.unlink(path_of(store, saved.number).text);
+        sf_fs.unlink(snapshot_path(store, saved.number).text);
 }
 
 static void encode_whole(const struct sf_filter *filter, struct sf_buffer *out)
@@ -127,7 +129,7 @@ static bool overwrite(const char *path, struct sf_span bytes)
 
 static bool hollow_one(struct sf_store *store, const struct sf_superseded *file)
 {
-    struct sf_path path = path_of(store, file->number);
+    struct sf_path path = snapshot_path(store, file->number);
     struct sf_buffer bytes = {0};
     encode_whole(file->empty, &bytes);
     bool done = !bytes.failed && overwrite(path.text, sf_buffer_span(&bytes));
@@ -164,7 +166,7 @@ enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
                                 const struct sf_filter_options *overrides,
                                 struct sf_filter **filter, struct sf_error *error)
 {
-    struct sf_path path = path_of(store, saved->number);
+    struct sf_path path = snapshot_path(store, saved->number);
     int fd;
     *filter = NULL;
     enum sf_status status = sf_directory_open(path.text, &fd, &saved->bytes, error);

@@ -86,7 +86,7 @@ static void take_name(void *argument)
 }
 
 /* The name is still claimed, so only an undo can have taken it from the new filter. */
-static void conclude(void *argument)
+static void end_swap(void *argument)
 {
     struct commit *c = argument;
     struct sf_store *store = c->swap->store;
@@ -118,7 +118,7 @@ enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, un
         sf_swap_freeze(swap);
         sf_workers_hop(&store->workers, take_name, &c);
         sf_pending_await(store);
-        sf_workers_hop(&store->workers, conclude, &c);
+        sf_workers_hop(&store->workers, end_swap, &c);
     } else {
         sf_filter_free(filter);
     }

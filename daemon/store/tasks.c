@@ -80,7 +80,7 @@ static enum sf_code perform(struct sf_store *store, struct sf_task *task, struct
                                          : run_trim_or_merge(store, task, error);
 }
 
-static void run_job(struct sf_job *job)
+static void run_task(struct sf_job *job)
 {
     struct task_job *self = SF_CONTAINER(job, struct task_job, job);
     struct sf_store *store = self->store;
@@ -89,7 +89,7 @@ static void run_job(struct sf_job *job)
     pthread_mutex_unlock(&store->task_lock);
 }
 
-static void end_job(struct sf_job *job)
+static void end_task(struct sf_job *job)
 {
     struct task_job *self = SF_CONTAINER(job, struct task_job, job);
     sf_store_discard(self->store, self->task.filter);
@@ -98,8 +98,8 @@ static void end_job(struct sf_job *job)
 }
 
 /* What can be refused without waiting for the tasks ahead. */
-static enum sf_code check(struct sf_store *store, const struct sf_task *task,
-                          struct sf_error *error)
+static enum sf_code check_task(struct sf_store *store, const struct sf_task *task,
+                               struct sf_error *error)
 {
     if (store->stopping)
         return SF_FAIL(error, SF_ERR_BUSY, SF_STOPPING);
@@ -135,7 +135,7 @@ static enum sf_status push(struct sf_store *store, const struct sf_task *task)
     struct task_job *self = sf_calloc(1, sizeof *self + task->name.len + task->source.len);
     if (self == NULL)
         return SF_NO_MEMORY;
-    self->job = (struct sf_job){.run = run_job, .end = end_job};
+    self->job = (struct sf_job){.run = run_task, .end = end_task};
     self->store = store;
     self->task = *task;
     self->task.name = copy_to(self->text, task->name);
@@ -147,7 +147,7 @@ static enum sf_status push(struct sf_store *store, const struct sf_task *task)
 enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
                              struct sf_error *error)
 {
-    enum sf_code code = check(store, task, error);
+    enum sf_code code = check_task(store, task, error);
     if (code == SF_DONE) {
         bool loads = task->kind == SF_TASK_RELOAD || task->kind == SF_TASK_REVERT;
         store->tasks++;

@@ -26,7 +26,7 @@ SF_INLINE __m256i two_blocks(struct sf_span keyword, size_t offset)
            (_mm256_cmpeq_epi32(fours, places) & _mm256_set1_epi32((int)few));
 }
 
-SF_INLINE sf_hashes murmur(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths)
+SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths)
 {
     struct sf_halves state = sf_murmur_start(seed);
     sf_lengths left = lengths;
@@ -55,6 +55,7 @@ void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n
         if (any((lengths < SHORT_KEYWORD) | (lengths > LONG_KEYWORD - 1)))
             sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
         else
-            _mm256_storeu_si256((void *)(hashes + i), (__m256i)murmur(seed, keywords + i, lengths));
+            _mm256_storeu_si256((void *)(hashes + i),
+                                (__m256i)murmur_four(seed, keywords + i, lengths));
     }
 }

@@ -19,7 +19,7 @@ SF_INLINE __m512i every_other_block(const struct sf_span *keywords, size_t offse
 #undef LOAD
 }
 
-SF_INLINE sf_hashes murmur(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths)
+SF_INLINE sf_hashes murmur_eight(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths)
 {
     struct sf_halves state = sf_murmur_start(seed);
     sf_lengths left = lengths;
@@ -53,6 +53,6 @@ void sf_murmur_many_avx512(uint32_t seed, const struct sf_span *keywords, size_t
         if (any_reaches(lengths, LONG_KEYWORD))
             sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
         else
-            _mm512_storeu_si512(hashes + i, (__m512i)murmur(seed, keywords + i, lengths));
+            _mm512_storeu_si512(hashes + i, (__m512i)murmur_eight(seed, keywords + i, lengths));
     }
 }

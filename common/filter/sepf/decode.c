@@ -106,8 +106,8 @@ static bool read_plan(const uint8_t *body, size_t length, struct sf_plan *plan)
     return true;
 }
 
-static enum sf_status take_header(struct sf_sepf_decoder *decoder, const uint8_t *body,
-                                  size_t length)
+static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const uint8_t *body,
+                                        size_t length)
 {
     struct sf_filter_options options;
     struct sf_plan plan = {0};
@@ -186,7 +186,7 @@ static uint64_t read_states(struct reader *reader, bool varied, uint64_t least, 
     return most;
 }
 
-static bool make_room(struct sf_sepf_decoder *decoder, size_t more)
+static bool reserve_entries(struct sf_sepf_decoder *decoder, size_t more)
 {
     size_t needed = decoder->held + more;
     uint64_t *codes = sf_grow(decoder->codes, &decoder->codes_capacity, needed, sizeof *codes);
@@ -227,7 +227,7 @@ static enum sf_status load_if_sampled(struct sf_sepf_decoder *decoder)
     return load_held(decoder, (uint64_t)((double)decoder->held * shares));
 }
 
-static enum sf_status end_part(struct sf_sepf_decoder *decoder)
+static enum sf_status finish_part(struct sf_sepf_decoder *decoder)
 {
     enum sf_status status = decoder->held > 0 ? load_held(decoder, decoder->held) : SF_OK;
     /* The sample may have been far denser than the rest. Failing a smaller table, this one serves.
@@ -253,7 +253,7 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
     if (n < 1 || n > SF_BLOCK_ENTRIES || least < 1 || least > SF_COUNT_MAX)
         return SF_CORRUPT;
 
-    if ((part != decoder->part && end_part(decoder) != SF_OK) || !make_room(decoder, n))
+    if ((part != decoder->part && finish_part(decoder) != SF_OK) || !reserve_entries(decoder, n))
         return SF_NO_MEMORY;
     uint64_t *codes = decoder->codes + decoder->held;
     uint64_t *states = decoder->states + decoder->held;
@@ -283,12 +283,12 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
 static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
 {
     if (decoder->filter == NULL)
-        return body[0] == SF_FRAME_HEADER ? take_header(decoder, body, length) : SF_CORRUPT;
+        return body[0] == SF_FRAME_HEADER ? take_header_frame(decoder, body, length) : SF_CORRUPT;
     if (body[0] == SF_FRAME_BLOCK)
         return take_block(decoder, body, length);
     decoder->ended = body[0] == SF_FRAME_END && length == SF_END_BYTES &&
                      sf_load64(body + SF_END_ENTRIES) == decoder->entries;
-    return decoder->ended ? end_part(decoder) : SF_CORRUPT;
+    return decoder->ended ? finish_part(decoder) : SF_CORRUPT;
 }
 
 static enum sf_status damaged(const struct sf_sepf_decoder *decoder, const char *how,
@@ -327,7 +327,7 @@ static enum sf_status take_preamble(struct sf_sepf_decoder *decoder, struct sf_e
 
 /* Moves bytes into the unit until it has `size`. False if more must come first, or memory failed.
  */
-static bool gather(struct sf_buffer *unit, struct sf_span *bytes, size_t size)
+static bool fill_unit(struct sf_buffer *unit, struct sf_span *bytes, size_t size)
 {
     if (unit->len < size) {
         char *room = sf_buffer_room(unit, size - unit->len + READER_REACH);
@@ -341,8 +341,8 @@ static bool gather(struct sf_buffer *unit, struct sf_span *bytes, size_t size)
     return unit->len >= size;
 }
 
-static enum sf_status decode(struct sf_sepf_decoder *decoder, struct sf_span bytes,
-                             struct sf_error *error)
+static enum sf_status decode_units(struct sf_sepf_decoder *decoder, struct sf_span bytes,
+                                   struct sf_error *error)
 {
     struct sf_buffer *unit = &decoder->unit;
     while (bytes.len > 0) {
@@ -350,14 +350,14 @@ static enum sf_status decode(struct sf_sepf_decoder *decoder, struct sf_span byt
             return damaged(decoder, "there are bytes after its end", error);
         size_t size = SF_SEPF_PREAMBLE;
         if (decoder->offset > 0) {
-            if (!gather(unit, &bytes, SF_FRAME_LENGTH))
+            if (!fill_unit(unit, &bytes, SF_FRAME_LENGTH))
                 break;
             size_t length = sf_load32(unit->data);
             if (length < 1 || length > SF_FRAME_MAX)
                 return damaged(decoder, "the length of a frame is impossible", error);
             size = SF_FRAME_LENGTH + length + SF_FRAME_CHECKSUM;
         }
-        if (!gather(unit, &bytes, size))
+        if (!fill_unit(unit, &bytes, size))
             break;
         enum sf_status status = (decoder->offset > 0 ? take_frame : take_preamble)(decoder, error);
         if (status != SF_OK)
@@ -373,7 +373,7 @@ enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span by
 {
     if (decoder->status != SF_OK)
         return sf_explain(error, decoder->status);
-    decoder->status = decode(decoder, bytes, error);
+    decoder->status = decode_units(decoder, bytes, error);
     return decoder->status;
 }
 
@@ -381,7 +381,7 @@ struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
 {
     struct sf_filter *filter = decoder->filter;
     if (filter != NULL) {
-        end_part(decoder);
+        finish_part(decoder);
         sf_filter_expect_nothing(filter);
     }
     decoder->filter = NULL;

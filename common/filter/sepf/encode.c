@@ -29,8 +29,8 @@ static void frame_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out, si
     out->len += length + SF_FRAME_CHECKSUM;
 }
 
-static void put_header(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
-                       struct sf_buffer *out)
+static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
+                             struct sf_buffer *out)
 {
     char version[4];
     sf_store32(version, SF_SEPF_VERSION);
@@ -147,7 +147,7 @@ enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_f
     const struct sf_sepf_encoder before = *encoder;
     size_t start = out->len;
     if (!encoder->begun)
-        put_header(encoder, filter, out);
+        put_header_frame(encoder, filter, out);
     encoder->begun = true;
 
     unsigned parts = encoder->with_edits ? SF_PARTS : SF_EDITS;

@@ -4,7 +4,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-static bool is_header(struct sf_span line)
+static bool is_version_line(struct sf_span line)
 {
     static const char *const starts[] = {"[Adblock", "[AdGuard", "[uBlock", NULL};
     return sf_text_starts_any(line, starts) && sf_text_ends(line, "]");
@@ -70,7 +70,7 @@ static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_sp
         return SF_SKIP_BLANK;
     if (line.ptr[0] == '!')
         return SF_SKIP_COMMENT;
-    if (is_header(line))
+    if (is_version_line(line))
         return SF_SKIP_HEADER;
     if (is_cosmetic(line))
         return SF_SKIP_COSMETIC;
@@ -104,14 +104,15 @@ static bool claims_adblock(struct sf_span line)
     if (sf_text_starts(line, "||"))
         return sf_text_has(line, ".") || sf_text_has(line, "^");
     struct sf_span sites = sf_span_before(line, '#');
-    return is_header(line) || (is_cosmetic(line) && sf_text_is_domain(sf_span_before(sites, ',')));
+    return is_version_line(line) ||
+           (is_cosmetic(line) && sf_text_is_domain(sf_span_before(sites, ',')));
 }
 
 /* An Adblock list may start with thousands of rules that look like nothing in particular. */
 static bool has_adblock_heading(const struct sf_census *census)
 {
     static const char *const fields[] = {"! Title:", "! Version:", "! Checksum:", NULL};
-    return sf_text_starts_any(census->first, fields) || is_header(census->first);
+    return sf_text_starts_any(census->first, fields) || is_version_line(census->first);
 }
 
 const struct sf_format sf_format_adblock = {.expects = "a rule such as ||name^",

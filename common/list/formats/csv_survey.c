@@ -27,7 +27,7 @@ struct table {
     struct sf_span top;    /* from the start of the sample to the first row */
 };
 
-static struct row measure(struct sf_span text, uint64_t line, char separator)
+static struct row measure_row(struct sf_span text, uint64_t line, char separator)
 {
     struct row row = {.text = text, .line = line};
     struct sf_cell cell;
@@ -89,7 +89,7 @@ static void read_table(struct table *table, struct sf_span text, char separator)
              number++)
             whole.len = (size_t)(line.ptr - whole.ptr) + line.len;
 
-        struct row row = measure(whole, first, separator);
+        struct row row = measure_row(whole, first, separator);
         row.after_gap = gap;
         gap = row.filled == 0 && !row.broken;
         if (!gap)
@@ -271,7 +271,7 @@ static bool find_commented_header(const struct table *table, const char *name, s
         if (!sf_text_is_comment(line))
             continue;
         sf_span_take(&line, 1);
-        struct row row = measure(line, number, table->separator);
+        struct row row = measure_row(line, number, table->separator);
         size_t column;
         if (name != NULL ? (row.width == table->width || table->count == 0) &&
                                find_name(table, &row, name, &column)
@@ -312,7 +312,7 @@ static bool find_only_column(const struct table *table, size_t from, size_t *col
     return true;
 }
 
-static void set_header(struct sf_csv_layout *layout, const struct row *header)
+static void use_as_header(struct sf_csv_layout *layout, const struct row *header)
 {
     layout->first_line = layout->header_line = header->line;
     layout->header_hash = sf_csv_row_hash(header->text);
@@ -338,7 +338,7 @@ static bool locate_name(const struct table *table, size_t titles, const char *na
     }
     if (found) {
         find_name(table, &header, name, &layout->column);
-        set_header(layout, &header);
+        use_as_header(layout, &header);
     }
     return found;
 }
@@ -351,7 +351,7 @@ static void locate_header(const struct table *table, size_t titles, enum sf_list
     struct evidence evidence = weigh(table, titles);
     layout->first_line = first->line;
     if (given == SF_HEADER_YES || (given == SF_HEADER_AUTO && is_header(evidence)))
-        set_header(layout, first);
+        use_as_header(layout, first);
     if (titles > 0 && layout->header_line == 0)
         sf_line_report_warn(report,
                             "line %" PRIu64 ": %s is skipped as a title; header=no would take it",

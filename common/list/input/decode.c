@@ -30,8 +30,8 @@ bool sf_encoding_exists(const char *name)
     return true;
 }
 
-static enum sf_status decode(struct sf_stream *stream, char *out, size_t room, size_t *length,
-                             struct sf_error *error)
+static enum sf_status convert(struct sf_stream *stream, char *out, size_t room, size_t *length,
+                              struct sf_error *error)
 {
     struct decoder *decoder = (struct decoder *)stream;
     struct sf_span *in = &stream->source->ahead;
@@ -63,7 +63,7 @@ static enum sf_status decode(struct sf_stream *stream, char *out, size_t room, s
     return SF_OK;
 }
 
-static void release(struct sf_stream *stream)
+static void close_converter(struct sf_stream *stream)
 {
     struct decoder *decoder = (struct decoder *)stream;
     if (decoder->open)
@@ -115,7 +115,7 @@ enum sf_status sf_stream_decode(struct sf_stream **top, const char *encoding,
     if (name.len == 0 || sf_span_is(name, "UTF-8") || sf_span_is(name, "UTF8"))
         return SF_OK;
 
-    static const struct sf_stream_kind kind = {decode, release};
+    static const struct sf_stream_kind kind = {convert, close_converter};
     struct decoder *decoder = sf_stream_push(top, &kind, sizeof *decoder);
     if (decoder == NULL || !sf_alloc_allowed())
         return sf_explain(error, SF_NO_MEMORY);

@@ -44,7 +44,7 @@ SF_INLINE size_t short_characters(uint64_t word)
     return 8 - (size_t)(leads >> 63);
 }
 
-static enum sf_text_kind check(struct sf_span text)
+static enum sf_text_kind check_text(struct sf_span text)
 {
     uint64_t seen = 0;
     while (text.len > 0) {
@@ -76,12 +76,12 @@ static inline uint64_t find_ends(const char *stride)
     return ends;
 }
 
-static size_t cut(struct sf_span *text, struct sf_span *lines, size_t max)
+static size_t cut_lines(struct sf_span *text, struct sf_span *lines, size_t max)
 {
     return sf_scanner_cut_with(find_ends, text, lines, max);
 }
 
-const struct sf_scanner sf_scanner_portable = {check, cut};
+const struct sf_scanner sf_scanner_portable = {check_text, cut_lines};
 
 const struct sf_scanner *sf_scanner_choose(void)
 {

@@ -5,7 +5,7 @@
 
 enum { WIDTH = 32, LOOK_BACK = 3 };
 
-SF_INLINE __m256i load(const char *at)
+SF_INLINE __m256i load_vector(const char *at)
 {
     return _mm256_loadu_si256((const void *)at);
 }
@@ -32,12 +32,12 @@ SF_INLINE __m256i high_below(__m256i bytes, unsigned byte)
     return _mm256_cmpgt_epi8(each(byte), bytes);
 }
 
-SF_INLINE __m256i line_ends(__m256i bytes)
+SF_INLINE __m256i line_ends_avx2(__m256i bytes)
 {
     return equal(bytes, '\n') | equal(bytes, '\r');
 }
 
-SF_INLINE __m256i controls(__m256i bytes)
+SF_INLINE __m256i controls_avx2(__m256i bytes)
 {
     /* Looked up by its low four bits, an allowed control character finds itself. */
     __m256i allowed = _mm256_broadcastsi128_si256(
@@ -59,19 +59,19 @@ SF_INLINE __m256i out_of_range(__m256i previous, __m256i bytes)
 /* Not zero in each byte that cannot follow the three before it. */
 SF_INLINE __m256i flaws(const char *at)
 {
-    __m256i bytes = load(at), previous = load(at - 1);
-    __m256i flawed = controls(bytes) | equal(bytes & each(0xfe), 0xc0);
+    __m256i bytes = load_vector(at), previous = load_vector(at - 1);
+    __m256i flawed = controls_avx2(bytes) | equal(bytes & each(0xfe), 0xc0);
     __m256i owed = excess(previous, 0xbf); /* where a character must go on */
 
-    __m256i long_leads = excess(_mm256_max_epu8(bytes, load(at - 3)), 0xdf);
+    __m256i long_leads = excess(_mm256_max_epu8(bytes, load_vector(at - 3)), 0xdf);
     if (!_mm256_testz_si256(long_leads, long_leads)) {
-        owed |= excess(load(at - 2), 0xdf) | excess(load(at - 3), 0xef);
+        owed |= excess(load_vector(at - 2), 0xdf) | excess(load_vector(at - 3), 0xef);
         flawed |= out_of_range(previous, bytes);
     }
     return flawed | _mm256_cmpeq_epi8(equal(owed, 0), high_below(bytes, 0xc0));
 }
 
-static enum sf_text_kind check(struct sf_span text)
+static enum sf_text_kind check_text_avx2(struct sf_span text)
 {
     __m256i flawed = each(0), seen = each(0);
     /* It goes at least one byte past the end, where a character that was cut shows. */
@@ -85,23 +85,23 @@ static enum sf_text_kind check(struct sf_span text)
             bytes = padded + LOOK_BACK;
         }
         flawed |= flaws(bytes);
-        seen |= load(bytes);
+        seen |= load_vector(bytes);
     }
     if (!_mm256_testz_si256(flawed, flawed))
         return SF_TEXT_FLAWED;
     return _mm256_movemask_epi8(seen) != 0 ? SF_TEXT_UTF8 : SF_TEXT_ASCII;
 }
 
-static inline uint64_t find_ends(const char *stride)
+static inline uint64_t find_ends_avx2(const char *stride)
 {
-    uint64_t low = (uint32_t)_mm256_movemask_epi8(line_ends(load(stride)));
-    uint64_t high = (uint32_t)_mm256_movemask_epi8(line_ends(load(stride + WIDTH)));
+    uint64_t low = (uint32_t)_mm256_movemask_epi8(line_ends_avx2(load_vector(stride)));
+    uint64_t high = (uint32_t)_mm256_movemask_epi8(line_ends_avx2(load_vector(stride + WIDTH)));
     return high << WIDTH | low;
 }
 
-static size_t cut(struct sf_span *text, struct sf_span *lines, size_t max)
+static size_t cut_lines_avx2(struct sf_span *text, struct sf_span *lines, size_t max)
 {
-    return sf_scanner_cut_with(find_ends, text, lines, max);
+    return sf_scanner_cut_with(find_ends_avx2, text, lines, max);
 }
 
-const struct sf_scanner sf_scanner_avx2 = {check, cut};
+const struct sf_scanner sf_scanner_avx2 = {check_text_avx2, cut_lines_avx2};

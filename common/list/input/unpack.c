@@ -119,8 +119,8 @@ static enum sf_status step_xz(struct unpacker *unpacker, struct sf_span *in, str
     return result == LZMA_MEM_ERROR ? SF_NO_MEMORY : SF_CORRUPT;
 }
 
-static enum sf_status describe(const struct codec *codec, enum sf_status status, const char *cause,
-                               struct sf_error *error)
+static enum sf_status describe_failure(const struct codec *codec, enum sf_status status,
+                                       const char *cause, struct sf_error *error)
 {
     if (status == SF_INVALID)
         return SF_FAIL(error, status, "the %s data needs over %d MiB of memory; unpack it first",
@@ -147,7 +147,7 @@ static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room,
         status = unpacker->codec->step(unpacker, &in, &out, &cause);
         sf_span_take(ahead, (size_t)(in.ptr - ahead->ptr));
         if (status != SF_OK)
-            return describe(unpacker->codec, status, cause, error);
+            return describe_failure(unpacker->codec, status, cause, error);
     }
     if (out.length == 0 && !unpacker->whole)
         return SF_FAIL(error, SF_CORRUPT, "the %s data is cut short", unpacker->codec->name);
@@ -156,7 +156,7 @@ static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room,
 }
 
 /* Each library takes a state that was never started. */
-static void release(struct sf_stream *stream)
+static void close_codecs(struct sf_stream *stream)
 {
     struct unpacker *unpacker = (struct unpacker *)stream;
     inflateEnd(&unpacker->gzip);
@@ -195,7 +195,7 @@ static void set_name(struct sf_wrapping *wrapping, const char *name)
 static enum sf_status push_codec(struct sf_stream **top, const struct codec *codec,
                                  struct sf_wrapping *wrapping, struct sf_error *error)
 {
-    static const struct sf_stream_kind kind = {unpack, release};
+    static const struct sf_stream_kind kind = {unpack, close_codecs};
     struct unpacker *unpacker = sf_stream_push(top, &kind, sizeof *unpacker);
     if (unpacker == NULL || !sf_alloc_allowed() || !codec->start(unpacker))
         return sf_explain(error, SF_NO_MEMORY);

@@ -195,7 +195,7 @@ static enum sf_status unzip(struct sf_stream *stream, char *out, size_t room, si
     return status != SF_OK || *length > 0 ? status : check_rest(zip, error);
 }
 
-static void release(struct sf_stream *stream)
+static void close_archive(struct sf_stream *stream)
 {
     struct zip *zip = (struct zip *)stream;
     archive_read_free(zip->archive);
@@ -205,7 +205,7 @@ static void release(struct sf_stream *stream)
 
 enum sf_status sf_stream_unzip(struct sf_stream **top, const char **name, struct sf_error *error)
 {
-    static const struct sf_stream_kind kind = {unzip, release};
+    static const struct sf_stream_kind kind = {unzip, close_archive};
     struct zip *zip = sf_stream_push(top, &kind, sizeof *zip);
     if (zip != NULL && sf_alloc_allowed())
         zip->archive = archive_read_new();

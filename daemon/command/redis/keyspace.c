@@ -8,7 +8,7 @@
 enum { PATTERN_MAX = 1024, COST_MATCH = 8 };
 
 /* Drops the filter, if there is one, and counts it in the session's progress. */
-static enum sf_code drop(struct sf_call *call, struct sf_entry *entry)
+static enum sf_code drop_key(struct sf_call *call, struct sf_entry *entry)
 {
     if (entry == NULL)
         return SF_DONE;
@@ -25,7 +25,7 @@ enum sf_code sf_run_del(struct sf_call *call)
     struct sf_progress *progress = &call->session->progress;
     for (; progress->pass < call->request.count; progress->pass++) {
         struct sf_span name = call->request.args[progress->pass];
-        enum sf_code code = drop(call, sf_store_find(call->service->store, name));
+        enum sf_code code = drop_key(call, sf_store_find(call->service->store, name));
         if (code != SF_DONE)
             return code;
     }
@@ -41,7 +41,7 @@ enum sf_code sf_run_flushall(struct sf_call *call)
     struct sf_store *store = call->service->store;
     enum sf_code code = SF_DONE;
     while (code == SF_DONE && sf_store_count(store) > 0)
-        code = drop(call, sf_store_at(store, sf_store_count(store) - 1));
+        code = drop_key(call, sf_store_at(store, sf_store_count(store) - 1));
     return sf_call_ok(call, code);
 }
 
@@ -152,22 +152,24 @@ enum sf_code sf_run_scan(struct sf_call *call)
 
 /* ---- What cannot work here ---- */
 
-static enum sf_code refuse(struct sf_call *call, const char *reason)
+static enum sf_code refuse_as_impossible(struct sf_call *call, const char *reason)
 {
     return SF_REFUSE(call, BAD_REQUEST, "%s cannot work: %s", call->command->verb->name, reason);
 }
 
 enum sf_code sf_refuse_members(struct sf_call *call)
 {
-    return refuse(call, "a filter keeps only fingerprints, so it cannot give its members back");
+    return refuse_as_impossible(
+        call, "a filter keeps only fingerprints, so it cannot give its members back");
 }
 
 enum sf_code sf_refuse_dump(struct sf_call *call)
 {
-    return refuse(call, "filters move as .sepf files, with sepfilter-cli export and import");
+    return refuse_as_impossible(
+        call, "filters move as .sepf files, with sepfilter-cli export and import");
 }
 
 enum sf_code sf_refuse_expiry(struct sf_call *call)
 {
-    return refuse(call, "keywords expire, not filters: create one with ttl=DURATION");
+    return refuse_as_impossible(call, "keywords expire, not filters: create one with ttl=DURATION");
 }

@@ -16,7 +16,8 @@ bool sf_transaction_captures(const struct sf_call *call, enum sf_code admission)
            (admission != SF_DONE || (call->command->dialects & SF_NOT_QUEUED) == 0);
 }
 
-static enum sf_code append(struct sf_call *call, struct sf_buffer *queue, struct sf_span bytes)
+static enum sf_code queue_request(struct sf_call *call, struct sf_buffer *queue,
+                                  struct sf_span bytes)
 {
     if (!sf_style_is_resp(call->reply.style))
         return SF_REFUSE(call, BAD_REQUEST, "a transaction takes requests in RESP only");
@@ -31,7 +32,7 @@ enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission)
     struct sf_transaction *transaction = &call->session->transaction;
     enum sf_code code = admission;
     if (code == SF_DONE && transaction->state == SF_MULTI_QUEUING)
-        code = append(call, &transaction->queue, call->bytes);
+        code = queue_request(call, &transaction->queue, call->bytes);
     if (code != SF_DONE) {
         sf_transaction_end(transaction);
         transaction->state = SF_MULTI_SPOILED;

@@ -12,7 +12,7 @@ enum { EVERYSEC_MS = 1000, WARN_EVERY_MS = 10000, KEPT_BUFFER_BYTES = 256 << 10 
 
 const char *const sf_fsync_names[] = {"everysec", "always", "no", NULL};
 
-static struct sf_path path_of(const struct sf_log *log, uint64_t number)
+static struct sf_path log_path(const struct sf_log *log, uint64_t number)
 {
     return sf_directory_path(log->settings.directory, SF_FILE_LOG, number);
 }
@@ -55,7 +55,7 @@ static void sync_file(struct sf_log *log, int fd, uint64_t number, uint64_t posi
         log->synced = position;
         return;
     }
-    sf_error_set_errno(&log->sync_failure, "cannot sync %s", path_of(log, number).text);
+    sf_error_set_errno(&log->sync_failure, "cannot sync %s", log_path(log, number).text);
     sf_warn("%s; changes are refused until a snapshot succeeds", log->sync_failure.message);
     log->sync_failed = true;
 }
@@ -185,7 +185,7 @@ void sf_log_write(struct sf_log *log)
     }
 }
 
-static void empty(struct sf_log_batch *batch)
+static void empty_batch(struct sf_log_batch *batch)
 {
     batch->bytes.len = 0;
     batch->needs_room = false;
@@ -204,10 +204,10 @@ static uint64_t keep_what_landed(struct sf_log *log)
     return lsn;
 }
 
-static void note_failure(struct sf_log *log)
+static void note_failed_write(struct sf_log *log)
 {
     errno = log->write.cause;
-    sf_error_set_errno(&log->write_failure, "cannot write %s", path_of(log, log->number).text);
+    sf_error_set_errno(&log->write_failure, "cannot write %s", log_path(log, log->number).text);
     log->refusing = true;
     log->jammed = log->tainted = log->write.stuck;
 
@@ -231,12 +231,12 @@ uint64_t sf_log_end_write(struct sf_log *log)
             sf_say("the log can be written again, and changes are accepted");
         log->warning_stands &= log->refusing;
     } else {
-        note_failure(log);
+        note_failed_write(log);
         kept = keep_what_landed(log);
-        empty(&log->pending);
+        empty_batch(&log->pending);
         log->settled = log->appended;
     }
-    empty(&write->batch);
+    empty_batch(&write->batch);
     return kept;
 }
 
@@ -261,7 +261,7 @@ enum sf_status sf_log_create(const char *directory, uint64_t number, struct sf_e
 static enum sf_status open_to_append(const struct sf_log *log, uint64_t number, int *fd,
                                      struct sf_error *error)
 {
-    struct sf_path path = path_of(log, number);
+    struct sf_path path = log_path(log, number);
     *fd = sf_fs.open(path.text, O_WRONLY | O_APPEND, 0);
     return *fd >= 0 ? SF_OK : SF_FAIL_ERRNO(error, "cannot open %s", path.text);
 }
@@ -276,7 +276,7 @@ enum sf_status sf_log_open(struct sf_log *log, uint64_t number, uint64_t length,
     log->earlier_bytes = earlier_bytes;
     log->written = length;
     if (sf_fs.truncate(log->fd, (off_t)length) != 0 || sf_fs.sync(log->fd) != 0)
-        return SF_FAIL_ERRNO(error, "cannot go on with %s", path_of(log, number).text);
+        return SF_FAIL_ERRNO(error, "cannot go on with %s", log_path(log, number).text);
     log->synced = length;
     sf_reserve_take(&log->reserve);
     return SF_OK;

@@ -156,7 +156,8 @@ void sf_reader_close(struct sf_reader *reader)
 }
 
 /* *length is that of the sound record at the offset, or 0. */
-static enum sf_status measure(struct sf_reader *reader, size_t *length, struct sf_error *error)
+static enum sf_status measure_record(struct sf_reader *reader, size_t *length,
+                                     struct sf_error *error)
 {
     const char *head;
     *length = 0;
@@ -178,7 +179,7 @@ enum sf_status sf_reader_next(struct sf_reader *reader, struct sf_record *record
                               struct sf_error *error)
 {
     size_t length;
-    enum sf_status status = measure(reader, &length, error);
+    enum sf_status status = measure_record(reader, &length, error);
     *found = length > 0;
     if (!*found)
         return status;
@@ -204,7 +205,7 @@ enum sf_status sf_reader_skip(struct sf_reader *reader, bool *hole, struct sf_er
     for (;;) {
         size_t length;
         const char *byte = NULL;
-        enum sf_status status = measure(reader, &length, error);
+        enum sf_status status = measure_record(reader, &length, error);
         if (status == SF_OK && length == 0)
             status = peek(reader, 1, &byte, error);
         if (byte == NULL)
