@@ -152,6 +152,7 @@ def upkeep(bench: Bench) -> Output:
         ["`bytes` after removing half the words, share of before",
          rounds.median("list", "bytes"), "", ""],
         ["resident growth then, share of before", rounds.median("list", "resident"), "", ""],
-        ["other words lost to collisions with those removed", int(rounds.median("list", "collisions")), "", ""],
+        ["other words lost to collisions with those removed",
+         int(rounds.median("list", "collisions")), "", ""],
         [f"{number(count)} filters of ten keywords, resident MB",
          *at_most(rounds.median("small", "bytes") / 1e6, 50)]])

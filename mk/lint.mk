@@ -3,7 +3,8 @@
 # make lint-tidy      clang-tidy, on the files changed since they last passed
 # make lint-shell     shellcheck
 # make lint-python    flake8 and mypy
-# ONLY='daemon/% tests/store%' narrows any of them to the files that match.
+# make lint-structure no circle between object files, no call into a higher room, no name twice
+# ONLY='daemon/% tests/store%' narrows the first four to the files that match.
 
 ONLY ?= %
 # Debian's Python modules belong to Debian's interpreter, which may not be first on PATH.
@@ -17,9 +18,9 @@ PYTHON_FILES = $(filter %.py,$(LINTED))
 SHELL_FILES = $(shell grep -lIE '^.(!/.*\b(ba)?sh| shellcheck shell=.*)$$' /dev/null $(LINTED))
 TIDY_STAMPS = $(patsubst %,$(BUILD)/tidy/%.ok,$(filter-out %.h %.hh %.hpp $(FOREIGN),$(C_FILES)))
 
-.PHONY: lint format lint-format lint-tidy lint-shell lint-python
+.PHONY: lint format lint-format lint-tidy lint-shell lint-python lint-structure
 
-lint: lint-format lint-shell lint-python lint-tidy
+lint: lint-format lint-shell lint-python lint-structure lint-tidy
 
 format:
 	clang-format -i $(C_FILES)
@@ -36,6 +37,10 @@ lint-python:
 	@$(if $(PYTHON_FILES),$(PYTHON) -m flake8 --max-line-length=100 $(PYTHON_FILES))
 	@$(if $(PYTHON_FILES),$(PYTHON) -m mypy --strict --cache-dir=$(BUILD)/mypy $(PYTHON_FILES))
 	@echo "flake8 and mypy: $(words $(PYTHON_FILES)) files are clean"
+
+lint-structure: $(sort $(SHARED_OBJECTS) $(DAEMON_OBJECTS) $(CLI_OBJECTS) $(ENTROPY_OBJECTS))
+	@$(PYTHON) scripts/structure.py $(BUILD)/obj \
+		$(filter client/% common/% daemon/% proto/%,$(filter %.c %.h,$(TREE)))
 
 lint-tidy: $(TIDY_STAMPS)
 	@echo "clang-tidy: $(words $^) files are clean"

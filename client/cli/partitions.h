@@ -1,4 +1,4 @@
-/* One filter spread over parts behind a Redis proxy. docs/cli.md gives the names and the hash.
+/* One filter spread over parts behind a Redis proxy. docs/formats.md gives the names and the hash.
  *
  * Only Redis's set commands pass a proxy, and to them a missing filter is an empty one. So each
  * part holds a marker, a keyword that names its place and the filter's match, and an answer counts

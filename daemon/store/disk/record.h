@@ -1,5 +1,5 @@
 /* The format that the log and the manifest share: a header, then checksummed records.
- * docs/storage.md gives the bytes. */
+ * docs/formats.md gives the bytes. */
 #ifndef SF_DISK_RECORD_H
 #define SF_DISK_RECORD_H
 

@@ -1,0 +1,101 @@
+"""Checks the product's structure: structure.py OBJECT_DIRECTORY SOURCE...
+
+It fails on a circle of calls between object files, on a call into a higher room, and on a
+function or type that is defined twice. A source that has no object file is checked for names only.
+"""
+import graphlib
+import re
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+# From the ground floor up. A file is in the room whose path is the longest start of its own.
+ROOMS = [
+    "common/base/", "common/table/", "common/match/", "common/filter/", "common/list/", "proto/",
+    "daemon/base/", "daemon/store/disk/", "daemon/store/", "daemon/config/", "daemon/command/",
+    "daemon/session/", "daemon/net/", "daemon/", "client/",
+]
+
+# The calls that may close a circle: from the first file back into the second.
+EXCEPTIONS = {
+    # The registry names its handlers, and the handler of COMMAND lists the registry.
+    ("daemon/command/redis/handshake.c", "daemon/command/registry.c"),
+    # A kernel's portable file picks a vector twin, which hands awkward input back to it...
+    ("common/filter/hash/hash_avx2.c", "common/filter/hash/hash.c"),
+    ("common/filter/hash/hash_avx512.c", "common/filter/hash/hash.c"),
+    # ...or shares its way to grow the output.
+    ("proto/words_avx2.c", "proto/words.c"),
+}
+
+# clang-format puts the brace of a function on a line of its own, and that of a type after its tag.
+FUNCTION = re.compile(r"^[A-Za-z][^;{}=#]*?\b(\w+)\((?:[^;{}()]|\([^;{}]*?\))*\)\n\{", re.MULTILINE)
+TYPE = re.compile(r"\b(?:struct|union|enum) (\w+) \{")
+
+# For each file, the files that it uses, and which of their symbols.
+Calls = dict[str, dict[str, list[str]]]
+
+
+def read_calls(objects: dict[str, Path]) -> Calls:
+    home, needs = {}, defaultdict(list)
+    for source, path in objects.items():
+        listing = subprocess.check_output(["nm", "--extern-only", "--portability", path], text=True)
+        for symbol, kind, *_ in map(str.split, listing.splitlines()):
+            if kind == "U":
+                needs[source].append(symbol)
+            else:
+                home[symbol] = source
+    calls: Calls = {source: defaultdict(list) for source in objects}
+    for source, symbols in needs.items():
+        for symbol in symbols:
+            if symbol in home and (source, home[symbol]) not in EXCEPTIONS:
+                calls[source][home[symbol]].append(symbol)
+    return calls
+
+
+def find_circle(calls: Calls) -> Iterator[str]:
+    try:
+        graphlib.TopologicalSorter(calls).prepare()
+    except graphlib.CycleError as cycle:
+        files = cycle.args[1][::-1]
+        yield "a circle:" + "".join(
+            f"\n  {caller} uses {', '.join(calls[caller][callee])} of {callee}"
+            for caller, callee in zip(files, files[1:]))
+
+
+def floor_of(source: str) -> int:
+    return ROOMS.index(max((room for room in ROOMS if source.startswith(room)), key=len))
+
+
+def find_upward_calls(calls: Calls) -> Iterator[str]:
+    for caller, callees in calls.items():
+        for callee, symbols in callees.items():
+            if floor_of(callee) > floor_of(caller):
+                yield f"{caller} uses {', '.join(symbols)} of {callee}, in a higher room"
+
+
+def find_shared_names(sources: list[str]) -> Iterator[str]:
+    for kind, pattern in (("function", FUNCTION), ("type", TYPE)):
+        homes = defaultdict(list)
+        for source in sources:
+            for name in set(pattern.findall(Path(source).read_text())) - {"main"}:
+                homes[name].append(source)
+        for name, files in homes.items():
+            if len(files) > 1:
+                yield f"the {kind} {name} is defined in {' and '.join(files)}"
+
+
+def main(directory: str, *sources: str) -> int:
+    objects = {name: Path(directory, name).with_suffix(".o") for name in sources if name[-1] == "c"}
+    calls = read_calls({source: path for source, path in objects.items() if path.exists()})
+    faults = [*find_circle(calls), *find_upward_calls(calls), *find_shared_names(list(sources))]
+    for fault in faults:
+        print(f"structure: {fault}", file=sys.stderr)
+    if not faults:
+        print(f"structure: {len(calls)} object files and {len(sources)} sources are clean")
+    return 1 if faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
