@@ -60,7 +60,7 @@ def parse_arguments() -> argparse.Namespace:
                         help=f"a group ({', '.join(groups)}) or a section ({', '.join(SECTIONS)})")
     parser.add_argument("--build", type=Path, default="build", help="where the programs are")
     parser.add_argument("--daemon", type=existing, help="a sepfilterd in place of the build's")
-    parser.add_argument("--baseline", type=existing, help="a sepfilterd to compare latency with")
+    parser.add_argument("--baseline", type=existing, help="a sepfilterd to compare with")
     parser.add_argument("--scale", type=float, default=1, help="a factor for every size")
     parser.add_argument("--repeats", type=int, default=5, help="rounds to take the median of")
     parser.add_argument("--billion", action="store_true", help="go on to one billion keywords")

@@ -3,6 +3,7 @@
 import csv
 import resource
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from bench.report import Cell, Output, Row, at_least, at_most, table, targets
 from bench.servers import (BF_VERBS, BLOOMD, BULK, ERROR, FILTER, REDIS, REDISBLOOM, Launch,
                            Sepfilter, Traffic, peers, scratch)
 
-OURS, RESP, NO_LOG = "sepfilter", "sepfilter, RESP", "sepfilter, no log"
+OURS, RESP, NO_LOG, BASELINE = "sepfilter", "sepfilter, RESP", "sepfilter, no log", "baseline"
 ADDS, HITS, MISSES = "adds, 100 a request", "hits, 100 a request", "misses, 100 a request"
 
 
@@ -38,6 +39,10 @@ TARGETS = {ADDS: (10, 4), HITS: (20, 7), "single hits, 64 pipelined": (3, 3),
 
 def resp_launch(bench: Bench, data: Path) -> Sepfilter:
     return Sepfilter(bench, data, verbs=BF_VERBS)
+
+
+def baseline_launch(daemon: Path, bench: Bench, data: Path) -> Sepfilter:
+    return Sepfilter(replace(bench, daemon=daemon), data)
 
 
 def serve_words(bench: Bench, launch: Launch, adds_only: bool = False) -> Figures:
@@ -70,17 +75,20 @@ def against(rounds: Rounds, ours: str, peer: str, row: str, target: float | None
 
 def throughput(bench: Bench) -> Output:
     launches: dict[str, Launch] = {OURS: Sepfilter, RESP: resp_launch, **peers(bench)}
+    if bench.baseline:
+        launches[BASELINE] = partial(baseline_launch, bench.baseline)
     rounds = bench.interleave({
         NO_LOG: partial(serve_words, bench, lambda bench, _: Sepfilter(bench, None), True),
         **{name: partial(serve_words, bench, launch) for name, launch in launches.items()}})
 
-    for column, peer in enumerate((REDIS, REDISBLOOM, BLOOMD)):
+    for column, peer in enumerate((REDIS, REDISBLOOM, BLOOMD, BASELINE)):
         if peer not in launches:
             continue
-        goals = {row: pair[column] for row, pair in TARGETS.items() if peer != BLOOMD}
+        goals = {row: pair[column] for row, pair in TARGETS.items() if column < len(pair)}
         rows = [[row, *against(rounds, OURS, peer, row, goals.get(row))] for row in ROWS]
-        rows.append([f"{HITS}, through RESP",
-                     *against(rounds, RESP, peer, HITS, 0.8 * goals.get(HITS, 0))])
+        if peer != BASELINE:
+            rows.append([f"{HITS}, through RESP",
+                         *against(rounds, RESP, peer, HITS, 0.8 * goals.get(HITS, 0))])
         yield table([f"Times the rate of: {peer}", "Measured", "Target", "Met", "By server CPU"],
                     rows)
     yield targets("With the log, against without",

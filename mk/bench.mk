@@ -2,10 +2,11 @@
 # make bench-table    the table beside Abseil and sparsehash, and the paper's experiments
 # make bench-scale    10 and 100 million keywords through the daemon; BILLION=1 goes on
 # make bench-latency  other clients' waits beside a slow disk and long requests, and the rate of
-#                     adds; BASELINE=PATH measures another sepfilterd in the same run
+#                     adds
 # make bench-smoke    every section once, at a hundredth of its size
 # SECTIONS='NAME ...' picks sections, SCALE=0.1 shrinks them, REPEATS=N sets the rounds, and
 # PUBLISH=1 rewrites the figures in docs/. DAEMON=PATH measures that sepfilterd, not the build's.
+# BASELINE=PATH measures another sepfilterd beside it, in `throughput` and in bench-latency.
 # docs/performance.md has the method.
 
 # The peers are templates, compiled here: they get the best code that this machine can run.
