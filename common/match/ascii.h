@@ -11,7 +11,7 @@ static inline bool sf_is_digit(char c)
 
 static inline bool sf_is_letter(char c)
 {
-    return (c | 0x20) >= 'a' && (c | 0x20) <= 'z';
+    return (c | 0x20) >= 'a' && (c | 0x20) <= 'z'; /* setting 0x20 turns A-Z into a-z */
 }
 
 /* -1 if it is no hexadecimal digit. */

@@ -135,8 +135,8 @@ struct labels {
     bool started, done;
 };
 
-/* Gives the next label in ASCII, perhaps in `room` of SF_IDN_ROOM bytes. False if it has no such
- * form or is empty, except that one dot at the end of the name is passed over. */
+/* Gives the next label in ASCII, perhaps in `room` of SF_IDN_ROOM bytes. False if the label is
+ * empty or has no ASCII form. One dot at the end of the name is skipped. */
 static bool next_label(struct labels *labels, char *room, struct sf_span *label)
 {
     bool may_be_empty = false;

@@ -127,8 +127,8 @@ static unsigned next_bias(unsigned delta, unsigned placed, bool is_first)
     return bias + (BASE - T_MIN + 1) * delta / (delta + SKEW);
 }
 
-/* Writes at `out` how to insert the other characters among `basic` ASCII ones, smallest first.
- * Returns the end of that, or NULL as soon as it passes `limit`, by ten bytes at most. */
+/* Writes Punycode's deltas, which insert the other characters among the `basic` ASCII ones. Returns
+ * their end, or NULL as soon as they pass `limit`, which they do by ten bytes at most. */
 static char *put_insertions(const struct sf_codes *codes, unsigned basic, char *out,
                             const char *limit)
 {
@@ -162,7 +162,7 @@ static char *put_ascii(const struct sf_codes *codes, char *out)
     return out;
 }
 
-/* The end of the label that it writes to `room`, or NULL. */
+/* Writes the label's ASCII form to `room` and returns its end, or NULL if it is invalid. */
 static char *put_label(const struct sf_codes *codes, unsigned flags, char *room)
 {
     unsigned basic = (unsigned)(put_ascii(codes, room) - room);

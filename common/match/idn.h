@@ -1,7 +1,6 @@
-/* One label of an international name, in the ASCII that browsers give it: UTS 46, non-transitional.
- *
- * That mapping is Unicode's NFKC_Casefold with a few exceptions, so it rests on utf8proc. libidn2
- * refuses names that browsers open, and its spellings differ between its releases. */
+/* Encodes one label of an international name in ASCII as browsers do: UTS 46, non-transitional.
+ * That mapping is NFKC_Casefold with a few exceptions, so utf8proc can do it. libidn2 refuses names
+ * that browsers open, and its spellings differ between its releases. */
 #ifndef SF_MATCH_IDN_H
 #define SF_MATCH_IDN_H
 

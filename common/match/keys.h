@@ -1,4 +1,4 @@
-/* From keywords to the keys that are hashed: the one walk behind a filter and --partitions. */
+/* Turns keywords into keys, the strings that are hashed, for a filter and for --partitions. */
 #ifndef SF_MATCH_KEYS_H
 #define SF_MATCH_KEYS_H
 
@@ -36,7 +36,7 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use,
                             const struct sf_span *keywords, size_t n, uint64_t *results,
                             sf_keys_consumer *consume, void *context);
 
-/* Hands over the run so far, and starts the next. */
+/* Passes the keys gathered so far to the consumer, and starts a new run. */
 static inline void sf_keys_flush(struct sf_keys *keys)
 {
     if (keys->status == SF_OK && keys->count > 0)
@@ -44,7 +44,7 @@ static inline void sf_keys_flush(struct sf_keys *keys)
     keys->count = keys->used = 0;
 }
 
-/* For the kinds. The key is copied or consumed at once, so the caller may reuse its bytes. */
+/* For a kind's `list_keys`. The key is copied or consumed at once, so its bytes may be reused. */
 SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
 {
     bool fits = key.len <= sizeof keys->bytes - keys->used;

@@ -30,13 +30,12 @@ struct sf_keys;
 struct sf_match_kind {
     const char *expects;  /* completes "the keyword is not ..." */
     bool takes_hosts;     /* its keywords are host names, which lists may write as "*.NAME" */
-    enum sf_match covers; /* another kind, all of whose hits it finds too; exact for none */
+    enum sf_match covers; /* a kind whose every hit is also this one's; exact for none */
 
     /* As sf_match_normalise. */
     enum sf_status (*normalise)(struct sf_span keyword, char *scratch, struct sf_span *normal);
-    /* Calls sf_keys_add for each key that a lookup tries, most specific first, in time linear in
-     * the keyword's length. It may add keys and still return SF_INVALID. NULL if the only key is
-     * the normal form. */
+    /* Calls sf_keys_add for each key that a lookup tries, most specific first, in linear time. It
+     * may add keys and still return SF_INVALID. NULL if the only key is the normal form. */
     enum sf_status (*list_keys)(struct sf_span keyword, char *scratch, struct sf_keys *keys);
 };
 
@@ -47,9 +46,8 @@ SF_MATCH_KINDS(SF_MATCH_DECLARE)
 extern const struct sf_match_kind *const sf_match_kinds[];
 extern const char *const sf_match_names[];
 
-/* The spelling to store. *normal borrows from `keyword` or from `scratch`, and normalising it again
- * changes nothing. SF_INVALID: this kind cannot take the keyword, or the keyword or its normal form
- * is over SF_KEYWORD_MAX. */
+/* The normal form, which borrows from `keyword` or `scratch`; normalising it again changes nothing.
+ * SF_INVALID: this kind cannot take the keyword, or either form is over SF_KEYWORD_MAX. */
 static inline enum sf_status sf_match_normalise(enum sf_match match, struct sf_span keyword,
                                                 struct sf_match_scratch *scratch,
                                                 struct sf_span *normal)
@@ -59,7 +57,7 @@ static inline enum sf_status sf_match_normalise(enum sf_match match, struct sf_s
     return sf_match_kinds[match]->normalise(keyword, scratch->bytes, normal);
 }
 
-/* Does a filter of the kind `held` find all that a list of the kind `wanted` means it to? */
+/* Does a filter with the match `held` find all that one with the match `wanted` would? */
 static inline bool sf_match_serves(enum sf_match held, enum sf_match wanted)
 {
     return wanted == SF_MATCH_EXACT || wanted == held || wanted == sf_match_kinds[held]->covers;

@@ -6,7 +6,7 @@
 
 #include <utf8proc.h>
 
-/* A row of code points. Start with `at`, `capacity` and `marks_max`. */
+/* An array of code points. Start with `at`, `capacity` and `marks_max`. */
 struct sf_codes {
     utf8proc_int32_t *at;
     size_t count, capacity;

@@ -131,7 +131,7 @@ static bool take_scheme(struct sf_span *url)
 
 /* ---- Readings ---- */
 
-/* Takes "//", and anything before it that ends like a scheme, as view-source:https: does. */
+/* Takes "//", and any prefix of it that ends in a colon, such as "view-source:https:". */
 static bool take_opening(struct sf_span *url, struct sf_span authority)
 {
     if (authority.len > 0 && (authority.ptr[authority.len - 1] != ':' || has(authority, '@')))

@@ -4,10 +4,10 @@
 
 #include "common/match/keys.h"
 
-/* `name` is in normal form. Unless it is `whole`, it is what stood right of an invalid label. */
+/* `name` is in normal form. Unless `whole`, it is only the valid parent of an invalid name. */
 typedef void sf_host_visitor(struct sf_keys *keys, struct sf_span name, bool whole);
 
-/* Visits each spelling of each host that the keyword can be read as. SF_INVALID: none is whole. */
+/* Visits each spelling of each host that the keyword can be read as. SF_INVALID: none is valid. */
 enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visitor *visit,
                              struct sf_keys *keys);
 

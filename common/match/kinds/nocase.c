@@ -5,17 +5,15 @@
 #include "common/match/unicode.h"
 
 enum {
-    /* The bound of Unicode's stream-safe text. */
-    MARKS_MAX = 30,
-    /* No character decomposes and folds into more code points for each of its bytes. */
-    GROWTH_MAX = 2,
+    MARKS_MAX = 30, /* combining marks in a row, as in Unicode's stream-safe text */
+    GROWTH_MAX = 2, /* code points for each byte of a character, once decomposed and folded */
     STACK_CODES = 512
 };
 
 #define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
 
-/* Eight ASCII bytes in lower case. Adding 0x80 - N sets the top bit of each byte from N up, and the
- * top bit of a capital, shifted down by two, is the 0x20 that makes it small. */
+/* Eight ASCII bytes in lower case. Adding 0x80 - N sets the top bit of each byte from N up; that
+ * bit of each capital, shifted down by two, is the 0x20 that lowers it. */
 static uint64_t lower_word(uint64_t word)
 {
     uint64_t from_a = word + EACH_BYTE(0x80 - 'A');
@@ -42,14 +40,14 @@ static bool lower_ascii(struct sf_span text, char *out)
     return true;
 }
 
-/* Latin, Greek, Cyrillic and Han letters, which are in NFC and never join the one before. */
+/* Latin, Greek, Cyrillic and Han letters: in NFC, and never composed with the one before. */
 static bool stands_alone(utf8proc_int32_t code)
 {
     return code < 0x300 || (code >= 0x388 && code <= 0x3ce) || (code >= 0x400 && code <= 0x482) ||
            (code >= 0x4e00 && code <= 0x9fff);
 }
 
-/* A short cut to the result of fold_unicode. False if a character needs the long way. */
+/* The fast path of fold_unicode. False if a character needs the full algorithm. */
 static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
 {
     if (text.len > SF_KEYWORD_MAX / 2)
