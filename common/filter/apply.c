@@ -58,6 +58,7 @@ static enum sf_status add_across_tiers(struct sf_filter *filter, const uint64_t 
         uint64_t fresh[SF_CHUNK];
         uint16_t from[SF_CHUNK];
         size_t count = 0;
+        /* Branch-free: each hash is written, but `count` moves on only past an unknown one. */
         for (; done < n && count < room; count += !known[done++]) {
             results[done] = 0;
             fresh[count] = hashes[done];
@@ -106,8 +107,8 @@ static enum sf_status remove_plain(struct sf_filter *filter, const uint64_t *has
 
 /* ---- A filter with counts or epochs, a hash at a time ---- */
 
-/* Taking the widest is what keeps counts safe. If that fingerprint was another keyword's, the two
- * agree in every narrower tier as well, so the other is still found where this one was counted. */
+/* Choosing the widest tier keeps counts safe. If the match there is a collision, the two keywords
+ * collide in every narrower tier too, so the other is still found where this one was counted. */
 unsigned sf_filter_best_match(const struct sf_filter *filter, uint64_t hash, uint64_t *state)
 {
     *state = 0;
@@ -148,7 +149,7 @@ enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
     if (sf_part_is_plain(filter, 0))
         return (action == SF_REMOVE ? remove_plain : add_plain)(filter, hashes, n, results,
                                                                 journal);
-    /* Only to bring the buckets into the cache together. */
+    /* Only a prefetch: the batch's buckets come into the cache together. */
     sf_filter_probe(filter, hashes, n, true, results);
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < n; i++)

@@ -1,5 +1,4 @@
-/* A radix sort in two steps. Codes are dealt into piles by their top byte as they come, and each
- * pile is then small enough to be sorted in the cache. */
+/* A radix sort: codes are dealt into piles by their top byte, and each pile sorts in the cache. */
 #include "common/filter/bulk.h"
 
 #include "common/filter/hash/hash.h"
@@ -15,10 +14,10 @@ enum {
     PILE_PAGES = 128,
     PILE_CODES = PILE_PAGES * PAGE_CODES,
     GROWTH_BYTES = 2 << 20,
-    /* Repeats are looked for at each doubling of the first pile from here on. */
+    /* From this size on, the first pile is checked for duplicates each time it doubles. */
     FIRST_CHECK = 4 * PAGE_CODES,
     LONG_STREAK = 1 << 17,
-    FAR = 64, /* places; a rough sort leaves no uniform code so far from its own */
+    FAR = 64, /* sort_roughly leaves no uniform code this far from its sorted place */
 };
 
 struct index {
@@ -47,12 +46,12 @@ static uint64_t *page_at(const struct sf_bulk *bulk, size_t pile, size_t at, siz
 
 /* ---- Sorting ---- */
 
-/* A counting sort on as many bits as leave about one code in each slot. */
+/* A counting sort on the bits below the pile's byte: enough of them for about a code a slot. */
 static void sort_roughly(const struct sf_bulk *bulk, size_t pile)
 {
     struct index *index = index_of(bulk);
     size_t size = index->sizes[pile], count;
-    unsigned bits = sf_bit_width((size - 1) | 1), shift = 64 - bits;
+    unsigned bits = sf_bit_width((size - 1) | 1), shift = 64 - bits; /* | 1: never a shift of 64 */
     memset(index->slots, 0, sizeof *index->slots << bits);
 
     for (size_t at = 0; at < size; at += count) {
@@ -72,8 +71,8 @@ static void sort_roughly(const struct sf_bulk *bulk, size_t pile)
     }
 }
 
-/* An insertion sort that drops repeats. Returns how many codes are left; or 0, with all of them
- * still there, if one is far from its place. */
+/* An insertion sort that drops duplicates, and returns how many codes are left. If a code is over
+ * FAR places out of order it returns 0, and the array still holds every distinct code. */
 SF_INLINE size_t sort_finely(uint64_t *sorted, size_t size)
 {
     size_t kept = 1;
@@ -139,7 +138,7 @@ static bool add_page(struct sf_bulk *bulk, size_t pile)
     size_t size = index->sizes[pile], count;
     if (size == PILE_CODES)
         return false;
-    /* Adding a keyword that is there already is quick, and costs no memory. */
+    /* At each power of two, give up if most are duplicates: adds take those fast, in no memory. */
     if (pile == 0 && size >= FIRST_CHECK && (size & (size - 1)) == 0 &&
         sort_pile(bulk, 0) < size / 2)
         return false;
@@ -151,7 +150,7 @@ static bool add_page(struct sf_bulk *bulk, size_t pile)
     return true;
 }
 
-/* Returns how many it had room for. */
+/* Deals the hashes' codes into their piles, and returns how many there was room for. */
 static size_t gather_codes(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
 {
     if (bulk->index.base == NULL && !start_gathering(bulk))

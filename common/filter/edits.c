@@ -31,13 +31,13 @@ uint64_t sf_edits_count(const struct sf_filter *filter)
     return sf_part_count(filter, SF_EDITS);
 }
 
-/* Is a change that gave the result 0 an edit all the same? */
+/* Is an add or remove with the result 0 still an edit? `earlier` is the hash's edit so far. */
 static bool is_edit_anyway(const struct sf_filter *filter, enum sf_action action, uint64_t earlier)
 {
     if (filter->options.counted)
         return action == SF_ADD;
-    /* The next list may not have a keyword that an add found there. And a keyword that went with
-     * another of the same fingerprint still has its add, which a reload would apply again. */
+    /* An add that found its keyword counts, since the next list may lack it. So does a remove of a
+     * keyword that was lost to a collision, or a reload would apply its earlier add again. */
     return action != SF_REMOVE ||
            (earlier > SF_EDIT_REMOVED && !sf_edit_has_expired(filter, earlier));
 }
@@ -48,7 +48,7 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
 {
     bool counted = filter->options.counted;
     uint64_t earlier[SF_CHUNK];
-    sf_part_get(filter, SF_EDITS, hashes, n, earlier); /* also brings the buckets into the cache */
+    sf_part_get(filter, SF_EDITS, hashes, n, earlier); /* also prefetches the buckets */
 
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < n; i++) {
@@ -63,8 +63,8 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
     return status;
 }
 
-/* Edits come in order, so a tier that filled up on the way would have only the lowest of them, all
- * in a few buckets. They go to one that has room for them all. */
+/* The first tier with room for all the edits. They come in ascending order, so a tier that filled
+ * up midway would get only the lowest of them, crowded into a few buckets. */
 static unsigned tier_for(const struct sf_filter *filter, uint64_t edits)
 {
     unsigned tier = 0;
@@ -91,13 +91,13 @@ static enum sf_status take_counts(struct sf_filter *filter, uint64_t hash, uint6
     return status;
 }
 
-/* Applies an edit, and leaves in *state what is to be kept of it. */
+/* Applies an edit, and leaves in *state what to keep of it. New codes go to the tier `home`. */
 static enum sf_status redo(struct sf_filter *filter, unsigned home, uint64_t hash, uint64_t *state)
 {
     bool counted = filter->options.counted;
     uint64_t present;
     if (counted && sum_of_state(*state) < 0) {
-        /* A remove that finds no add to take is dropped, or it would cancel the next add. */
+        /* A remove that finds no add to cancel is dropped, or it would cancel the next add. */
         enum sf_status status =
             take_counts(filter, hash, -(uint64_t)sum_of_state(*state), &present);
         *state = state_of_sum(-(int64_t)present);
@@ -137,7 +137,7 @@ static enum sf_status carry(struct sf_filter *fresh, unsigned home, const struct
     return status;
 }
 
-/* The edits come in order, so each table needs its buckets beforehand, and must keep them. */
+/* The edits come in ascending order, so each table is sized first, and kept from shrinking. */
 static enum sf_status expect_edits(struct sf_filter *filter, unsigned home, uint64_t edits)
 {
     enum sf_status status = SF_OK;

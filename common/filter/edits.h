@@ -9,13 +9,12 @@
  * A snapshot and the log restore edits, but leave tracking off. */
 void sf_edits_track(struct sf_filter *filter, bool on);
 uint64_t sf_edits_count(const struct sf_filter *filter);
-/* Gives the filter these edits, and returns the ones that it had. NULL stands for none. With it,
- * forgetting the edits can be undone. */
+/* Swaps in these edits and returns the old ones, so a discard can be undone. NULL means none. */
 struct sf_table *sf_edits_exchange(struct sf_filter *filter, struct sf_table *edits);
 
-/* Applies the edits of `old` to `fresh`, which keeps them and tracks from then on. Of a counted
- * filter's removes it keeps those that found an add to take.
- * SF_INVALID, naming the option, if there are edits and the two hash or count differently. */
+/* Applies the edits of `old` to `fresh`, which keeps them and tracks from then on. A counted filter
+ * keeps a remove only if it found an add to cancel. SF_INVALID, naming the option, if there are
+ * edits and the two differ in hash, seed, match, counted or ttl. */
 enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *old,
                               struct sf_error *error);
 

@@ -1,5 +1,4 @@
-/* The ttl. A lookup passes over a fingerprint whose epoch is over, and a sweep frees it later: at
- * the latest, before its stamp comes round again. */
+/* The ttl. Lookups ignore an expired fingerprint; a sweep frees it before its stamp is reused. */
 #include "common/filter/internal.h"
 
 enum { SWEEP_STEP = 2048 };

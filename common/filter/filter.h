@@ -9,7 +9,7 @@
 /* Checks the options. If they give no seed, the filter takes `secret`. */
 enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filter_options *options,
                                 uint64_t secret, struct sf_error *error);
-/* Their `seed` is the one in use, given or not. */
+/* In the result, `seed` is the seed in use, whether or not it was given. */
 const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter);
 
 /* The adds that the filter holds: more than its keywords only if it is counted. */
@@ -25,8 +25,7 @@ enum sf_action {
 
 struct sf_journal;
 
-/* A keyword's result is a count, or 1 for found, added or removed and 0 for the opposite, or
- * SF_RESULT_INVALID. */
+/* A result is a count, 1 for found, added or removed, 0 for the opposite, or SF_RESULT_INVALID. */
 
 /* SF_LOOKUP or SF_LOOKUP_COUNT on n keywords. Fails only for lack of memory. */
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,
@@ -45,7 +44,7 @@ enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_
 void sf_filter_advance(struct sf_filter *filter, uint64_t now);
 /* The next time at which a keyword may expire, in milliseconds since 1970; 0 if none ever will. */
 uint64_t sf_filter_next_expiry(const struct sf_filter *filter);
-/* Does some tens of microseconds of put-off work, if there is any. True if more is left. */
+/* Does some tens of microseconds of deferred sweeping or resizing. True if more may be left. */
 bool sf_filter_tidy(struct sf_filter *filter);
 
 /* The bytes that all the filters and tables of this process hold. */

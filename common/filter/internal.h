@@ -1,7 +1,6 @@
-/* What a filter is made of, for the files of this directory.
- *
- * Its parts are tables: one for each tier, and one for its edits. A part gives each code a state:
- * 0 if it is absent, and otherwise 1, its count, or the epoch of its last add. */
+/* What a filter is made of, for the files of this directory. Its parts are tables: one for each
+ * tier, and one for its edits. A code is a hash with the bits below the part's width cleared. A
+ * part gives each code a state: 0 if absent, or else 1, its count, or the epoch of its last add. */
 #ifndef SF_FILTER_INTERNAL_H
 #define SF_FILTER_INTERNAL_H
 
@@ -14,8 +13,7 @@ enum {
     SF_EDITS = SF_TIERS_MAX,
     SF_PARTS,
     SF_EDITS_IN_FILES = 255,
-    /* The keywords that are hashed together, and then served together. */
-    SF_CHUNK = 512,
+    SF_CHUNK = 512, /* the most keywords that are hashed, and then served, as one batch */
 
     /* An epoch is a fifth of the ttl. A keyword lives out the epoch of its add and five more: from
      * 1 to 1.2 times the ttl. Its table keeps only the epoch's low bits, the stamp. */
@@ -24,7 +22,7 @@ enum {
     SF_STAMPS = 1 << SF_STAMP_BITS,
 };
 
-/* A count stops here, far beyond what adds can reach, though merges can double it. */
+/* Counts saturate here. Adds cannot reach it, but each merge can double a count. */
 #define SF_COUNT_MAX ((uint64_t)INT64_MAX)
 
 static inline uint64_t sf_count_sum(uint64_t a, uint64_t b)
@@ -57,10 +55,9 @@ enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct
 enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
                                const uint64_t *hashes, size_t n, uint64_t *results,
                                struct sf_journal *journal);
-/* The widest tier that has the hash, with its state there; or else the tier it would go to, and 0.
- */
+/* The widest tier that has the hash, and its state there; else the tier it would go to, and 0. */
 unsigned sf_filter_best_match(const struct sf_filter *filter, uint64_t hash, uint64_t *state);
-/* Ends a load: each table may shrink to fit. */
+/* Ends a bulk load: drops each table's reservation so that it may shrink, and frees empty ones. */
 void sf_filter_expect_nothing(struct sf_filter *filter);
 /* The count of each of at most SF_CHUNK hashes; without `counting`, any count is 1. */
 void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
@@ -87,12 +84,13 @@ static inline bool sf_part_is_stamped(const struct sf_filter *filter, unsigned p
     return filter->options.ttl > 0 && part != SF_EDITS;
 }
 
-/* Are its states only 0 and 1? */
+/* Are the part's states only 0 and 1, with no counts or epochs? */
 static inline bool sf_part_is_plain(const struct sf_filter *filter, unsigned part)
 {
     return filter->options.ttl == 0 && !filter->options.counted && part != SF_EDITS;
 }
 
+/* The state for a table's value: value + 1, or for a stamp the latest epoch with those low bits. */
 static inline uint64_t sf_part_state(const struct sf_filter *filter, unsigned part, uint64_t value)
 {
     return sf_part_is_stamped(filter, part) ? filter->epoch - (filter->epoch - value) % SF_STAMPS
@@ -125,41 +123,38 @@ static inline bool sf_part_allows(const struct sf_filter *filter, unsigned part,
 
 /* Makes the part's table if it has none. */
 enum sf_status sf_part_open(struct sf_filter *filter, unsigned part);
-/* Moves the part to a new table that expects so many codes. Where it has few, that is far quicker
- * than doubling. Failure changes nothing. */
+/* Rebuilds the part in a table sized for `expected` codes, which is far quicker than doubling while
+ * it holds few. Failure changes nothing. */
 enum sf_status sf_part_remake(struct sf_filter *filter, unsigned part, uint64_t expected);
-/* The states of at most SF_CHUNK hashes. One that has expired has the state 0. */
+/* The states of at most SF_CHUNK hashes. In a tier, an expired one has the state 0. */
 void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
                  uint64_t *states);
 uint64_t sf_part_get_one(const struct sf_filter *filter, unsigned part, uint64_t hash);
-/* Of a state above 0. */
+/* `state` must be above 0. */
 bool sf_part_has_expired(const struct sf_filter *filter, unsigned part, uint64_t state);
 /* Gives one hash a state, and notes a change in the journal, which must have room or be NULL. */
 enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t hash, uint64_t state,
                            struct sf_journal *journal);
-/* After sf_part_set has failed: the table keeps the code in this room, which the loan holds. */
+/* sf_part_set for when memory has run out: the table keeps the code in `room`, a node of `loan`. */
 void sf_part_set_on_loan(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
                          struct sf_node *room, struct sf_loan *loan);
-/* sf_part_set for at most SF_CHUNK hashes of a plain part. `changed` tells which were not so yet.
- */
+/* Adds or removes at most SF_CHUNK hashes in a plain part, and tells which of them `changed`. */
 enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
                                 size_t n, bool present, bool *changed, struct sf_journal *journal);
 /* The next codes in order, with their states, expired or not. */
 size_t sf_part_scan(const struct sf_filter *filter, unsigned part, struct sf_cursor *cursor,
                     uint64_t *codes, uint64_t *states, size_t max);
-/* Appends ascending codes to an open part, all above those it has, and leaves out what has expired.
- * Overwrites both arrays. */
+/* Appends ascending codes above all in an open part, less the expired. Overwrites both arrays. */
 enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *codes,
                             uint64_t *states, size_t n);
 
-/* Notes what a call of sf_filter_apply did, among the edits. */
+/* Records as edits what a call of sf_filter_apply did. */
 enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
                              const uint64_t *hashes, size_t n, const uint64_t *results,
                              struct sf_journal *journal);
 
-/* In a counted filter an edit's state is the sum of its adds and removes, zigzag-coded: the sign is
- * the lowest bit. In the others it is SF_EDIT_REMOVED, or one more than the state that the add
- * gave. */
+/* In a counted filter an edit's state is its adds less its removes, zigzag-coded (the sign is the
+ * lowest bit). In others it is SF_EDIT_REMOVED, or one more than the state that the add gave. */
 enum { SF_EDIT_REMOVED = 1 };
 
 static inline bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state)
@@ -172,7 +167,7 @@ uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseco
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch);
 /* The fingerprints that have expired and are not yet freed. */
 uint64_t sf_expiry_backlog(const struct sf_filter *filter);
-/* Frees some of them. True if more are left. */
+/* Takes one step of the sweep that frees them. False if there was nothing to do. */
 bool sf_expiry_sweep(struct sf_filter *filter);
 
 #endif

@@ -12,7 +12,7 @@ void sf_journal_free(struct sf_journal *journal)
     *journal = (struct sf_journal){0};
 }
 
-/* The capacity in which each of n changes can become a table's node, with a loan after the last. */
+/* The capacity in which an undo can reuse n changes as table nodes, with an sf_loan after them. */
 static size_t capacity_to_undo(size_t n)
 {
     size_t bytes = n * sizeof(struct sf_node) + sizeof(struct sf_loan);
@@ -92,13 +92,14 @@ void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter 
             return;
         *at++ = (char)sf_part_number(first->part);
         at = put_varint(put_varint(at, first->after), to - from);
+        /* Each store writes 8 bytes, of which the next overwrites all but the code's `size`. */
         for (size_t i = from; i < to; i++, at += size)
             sf_store64(at, changes[i].code >> (64 - 8 * size));
         out->len = (size_t)(at - out->data);
     }
 }
 
-/* Takes up to SF_CHUNK codes of `size` bytes each. */
+/* Takes up to SF_CHUNK codes of `size` bytes. A load reads 8, and the shift drops the excess. */
 static size_t take_codes(struct sf_span *run, size_t size, uint64_t *codes)
 {
     size_t n = 0;

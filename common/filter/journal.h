@@ -22,13 +22,12 @@ void sf_journal_free(struct sf_journal *journal);
 /* Makes room for so many more changes, and for undoing them. False if memory is short. */
 bool sf_journal_reserve(struct sf_journal *journal, size_t more);
 
-/* Takes the changes back, last first, and empties the journal. Later journals must be undone first;
- * lookups, tidying and any time may have come between, and what would have expired is gone. It
- * cannot fail: short of memory, the filter takes the journal's own, and leaves the journal as {0}.
- */
+/* Undoes the changes, last first, and empties the journal. Undo later journals first. Lookups and
+ * tidying may have come between, and what has expired meanwhile stays gone. It cannot fail: short
+ * of memory, the filter takes over the journal's array, and leaves the journal as {0}. */
 void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter);
 
-/* Appends the outcomes, in the bytes that docs/formats.md gives. No keyword is among them. */
+/* Appends each change's code and new state, never its keyword. docs/formats.md gives the bytes. */
 void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter *filter,
                        struct sf_buffer *out);
 /* Applies what sf_journal_encode wrote for a filter of the same widths; twice is harmless.

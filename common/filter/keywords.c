@@ -35,7 +35,7 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
     return status;
 }
 
-/* A keyword's result is that of the first of its keys to have one. */
+/* A keyword's result is the first one among its keys that is not 0. */
 static enum sf_status serve_run(void *context, const struct sf_keys *keys)
 {
     const struct operation *operation = context;
@@ -49,7 +49,7 @@ static enum sf_status serve_run(void *context, const struct sf_keys *keys)
     return status;
 }
 
-/* The OR of the lengths is no less than the longest, and takes no branch to find. */
+/* Is each keyword its own key? The OR of the lengths bounds the longest, without a branch. */
 static bool are_own_keys(enum sf_match match, const struct sf_span *keywords, size_t n)
 {
     size_t lengths = 0;

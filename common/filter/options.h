@@ -48,7 +48,7 @@ struct sf_filter_options {
     bool half_policy;
 };
 
-/* Its target is a struct sf_filter_options. */
+/* The setters' target is a struct sf_filter_options. */
 extern const struct sf_option sf_filter_option_table[];
 
 static inline bool sf_options_given(const struct sf_filter_options *options,
@@ -64,14 +64,14 @@ enum sf_status sf_options_parse_word(struct sf_filter_options *options, struct s
 enum sf_status sf_options_check(const struct sf_filter_options *options, struct sf_error *error);
 
 /* Gives the options that were not set the values they have in `base`. `error`, `capacity` and
- * `bits` pass together, and only if none of them was set. */
+ * `bits` are inherited as a group, and only if none of them was set. */
 void sf_options_inherit(struct sf_filter_options *options, const struct sf_filter_options *base);
 /* The first of the options in the set `among` (bits, as in `given`) that differs, or
  * SF_OPTION_COUNT. Seeds differ only if one of them was given. */
 enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
                                         const struct sf_filter_options *b, unsigned among);
 
-/* An option's value as it would be written; empty for one that has no default and was not set. */
+/* An option's value as a user writes it; empty for an unset error, capacity, bits, seed or ttl. */
 struct sf_text sf_options_format(const struct sf_filter_options *options,
                                  enum sf_filter_option option);
 

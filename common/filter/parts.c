@@ -5,7 +5,7 @@ static uint64_t value_of(const struct sf_filter *filter, unsigned part, uint64_t
     return sf_part_is_stamped(filter, part) ? state % SF_STAMPS : state - 1;
 }
 
-/* Keeps the filter's totals in step with one code. */
+/* Updates `stamped` or `copies` for one code's change of state. */
 static void account(struct sf_filter *filter, unsigned part, uint64_t before, uint64_t after)
 {
     if (sf_part_is_stamped(filter, part)) {
@@ -76,11 +76,11 @@ void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *
     uint64_t least = sf_part_is_stamped(filter, part) ? filter->epoch - SF_TTL_EPOCHS : 0;
     for (size_t i = 0; i < n; i++) {
         uint64_t state = sf_part_state(filter, part, states[i]);
-        states[i] = state * (found[i] & (state >= least));
+        states[i] = state * (found[i] & (state >= least)); /* 0 if absent or expired */
     }
 }
 
-/* Expired or not. */
+/* The hash's state, even if it has expired. */
 static uint64_t stored_state(const struct sf_filter *filter, unsigned part, uint64_t hash)
 {
     uint64_t value;
@@ -155,6 +155,7 @@ enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const u
     status = sf_codes_change(filter->parts[part], &batch);
     if (journal != NULL) {
         struct sf_change *next = journal->changes + journal->count;
+        /* Branch-free: each entry is written, but `next` moves on only past a real change. */
         for (size_t i = 0; i < batch.done; next += changed[i++])
             *next = (struct sf_change){codes[i], !present, present, part};
         journal->count = (size_t)(next - journal->changes);

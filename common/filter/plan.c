@@ -69,7 +69,7 @@ void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
     struct sf_tier *last = &plan->tiers[plan->count - 1];
     double left = error - sf_plan_rate(plan, 64);
     uint64_t affordable = last->limit + fingerprints_for(left - error * growth_share, last->bits);
-    /* A tier that uses under half of its share can have more for one bit in the next. */
+    /* Take at least half of what is affordable: that costs the next tier one bit at most. */
     last->limit = SF_MAX(last->limit, SF_MIN(affordable, SF_MAX(capacity, affordable / 2)));
 
     left = error - sf_plan_rate(plan, 64);

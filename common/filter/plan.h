@@ -22,22 +22,21 @@ struct sf_plan {
 
 static inline double sf_rate_of(uint64_t fingerprints, unsigned bits)
 {
-    return (double)fingerprints / (double)(UINT64_C(1) << (bits - 1)) / 2;
+    return (double)fingerprints / (double)(UINT64_C(1) << (bits - 1)) / 2; /* avoids 1 << 64 */
 }
 
 /* For options that passed sf_options_check. */
 struct sf_plan sf_plan_of(const struct sf_filter_options *options);
 
-/* Tiers whose limits are the `counts` of fingerprints of each width up to `widest`, which is the
- * last tier. Of too many widths, some are counted with the next narrower one. Overwrites `counts`.
- */
+/* A tier for each width in `counts`, with that count as its limit; the last is `widest`. Beyond
+ * SF_TIERS_MAX widths, some join the next narrower one. Overwrites `counts`. */
 struct sf_plan sf_plan_for(uint64_t counts[SF_WIDTHS], unsigned widest);
-/* The rate with every tier at its limit, and none wider than `clamp`. */
+/* The false-positive rate with every tier at its limit, and cut to at most `clamp` bits. */
 double sf_plan_rate(const struct sf_plan *plan, unsigned clamp);
 /* Does that rate stay under `error`, and leave a share of it for growth? */
 bool sf_plan_holds(const struct sf_plan *plan, unsigned clamp, double error);
-/* Gives what is left of `error` to growth: the last tier may reach `capacity` if that fits, and a
- * wider one takes the rest. A plan that has all its tiers leaves the rest to its last. */
+/* Spends the unused part of `error` on growth: the last tier's limit rises to `capacity` if that
+ * fits, and a new, wider tier takes the rest. With SF_TIERS_MAX tiers, the last takes it all. */
 void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity);
 
 #endif

@@ -15,7 +15,7 @@ void sf_report_number(const struct sf_report *report, const char *name, uint64_t
 
 /* The fields that `list` shows: keywords, bytes, and so on. */
 void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report);
-/* Those, and the options. A seed is never shown. */
+/* The same fields, and then the options. A seed is never shown. */
 void sf_filter_report(const struct sf_filter *filter, const struct sf_report *report);
 
 #endif

@@ -45,7 +45,7 @@ static struct rebuild *rebuild_new(const struct sf_filter *first, const struct s
 
 /* ---- Streams ---- */
 
-/* Fingerprints that have expired and are not yet swept are left behind. */
+/* Drops expired fingerprints branch-free: each is copied, but `count` passes only live ones. */
 static bool refill_stream(struct tier_stream *stream)
 {
     const struct sf_filter *filter = stream->filter;
@@ -73,7 +73,7 @@ static void add_stream(struct rebuild *rebuild, const struct sf_filter *filter, 
         rebuild->streams[rebuild->stream_count++] = stream;
 }
 
-/* Starts on the old tiers that feed a new one: those as wide, and narrower than the next. */
+/* Opens streams on the old tiers that feed a new one: at least as wide, narrower than the next. */
 static void start_tier(struct rebuild *rebuild, const struct sf_plan *sizes, unsigned tier)
 {
     unsigned least = sizes->tiers[tier].bits;
@@ -213,7 +213,7 @@ static enum sf_status fill_part(struct rebuild *rebuild, struct sf_filter *filte
     return status;
 }
 
-/* `sizes` is a survey. */
+/* `sizes` comes from survey_tiers or survey_union: each limit is the fingerprints to expect. */
 static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
                             const struct sf_filter_options *options, const struct sf_plan *sizes,
                             uint64_t capacity)
@@ -327,8 +327,7 @@ static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
         return build(rebuild, result, &options, &sizes, 0);
     }
 
-    /* Where the shorter width would break the rate, or leave no tier for growth, fingerprints that
-     * are longer can stay so. */
+    /* If cutting to `clamp` would break the rate or leave no tier for growth, keep wider tiers. */
     if (!sf_plan_holds(&sizes, 64, options.error) || sizes.count == SF_TIERS_MAX) {
         status = survey_union(rebuild, last_bits(target), &sizes);
         if (status == SF_OK && sf_plan_rate(&sizes, 64) >= options.error)

@@ -1,5 +1,4 @@
-/* Four keywords at once. AVX2 masks a load by fours of bytes, so a keyword's last few are read
- * apart. */
+/* Four keywords at once. AVX2 masks loads by 4-byte words, so the last few bytes are read apart. */
 #include "common/base/bytes.h"
 #include "common/filter/hash/hash_kernel.h"
 
@@ -15,11 +14,12 @@ SF_INLINE bool any(sf_lengths truths)
     return _mm256_movemask_epi8((__m256i)truths) != 0;
 }
 
-/* The two blocks at `offset` of a keyword that is not short, with zeros past its end. */
+/* The two blocks at `offset` of a keyword of at least 4 bytes, with zeros past its end. */
 SF_INLINE __m256i two_blocks(struct sf_span keyword, size_t offset)
 {
     const __m256i places = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
     __m256i fours = _mm256_set1_epi32((int)(keyword.len / 4) - (int)(offset / 4));
+    /* The last len % 4 bytes, shifted out of the last four; they follow the last whole word. */
     uint64_t few = (uint64_t)sf_load32(keyword.ptr + keyword.len - 4) << keyword.len % 4 * 8 >> 32;
     return _mm256_maskload_epi32((const void *)(keyword.ptr + offset),
                                  _mm256_cmpgt_epi32(fours, places)) |
@@ -33,6 +33,7 @@ SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, s
     for (size_t offset = 0; offset == 0 || any(left > 0); offset += STEP, left -= STEP) {
         __m256i a = two_blocks(keywords[0], offset), b = two_blocks(keywords[1], offset);
         __m256i c = two_blocks(keywords[2], offset), d = two_blocks(keywords[3], offset);
+        /* A 4x4 transpose, from a keyword in each vector to a keyword in each lane. */
         __m256i ab_first = _mm256_unpacklo_epi64(a, b), ab_second = _mm256_unpackhi_epi64(a, b);
         __m256i cd_first = _mm256_unpacklo_epi64(c, d), cd_second = _mm256_unpackhi_epi64(c, d);
 #define BLOCK(pick)                                                                     \
@@ -50,6 +51,7 @@ void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n
     for (size_t done = 0; done < n; done += SF_HASH_LANES) {
         size_t i = SF_MIN(done, n - SF_HASH_LANES); /* the last step overlaps the one before */
         const __m256i *spans = (const void *)(keywords + i);
+        /* The unpack picks the spans' lengths in the order 0 2 1 3, and 0xd8 sorts them. */
         sf_lengths lengths = (sf_lengths)_mm256_permute4x64_epi64(
             _mm256_unpackhi_epi64(_mm256_loadu_si256(spans), _mm256_loadu_si256(spans + 1)), 0xd8);
         if (any((lengths < SHORT_KEYWORD) | (lengths > LONG_KEYWORD - 1)))

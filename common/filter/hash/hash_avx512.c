@@ -27,7 +27,7 @@ SF_INLINE sf_hashes murmur_eight(uint32_t seed, const struct sf_span *keywords, 
     /* Two blocks are read in any case: whether the second is needed cannot be predicted. */
     for (size_t offset = 0; offset <= SF_MURMUR_BLOCK || any_reaches(left, 1);
          offset += SF_MURMUR_BLOCK, left -= SF_MURMUR_BLOCK) {
-        /* A bit for each byte. Volatile, since reading them from memory beats extracting them. */
+        /* ~(-1 << unread) has a bit for each byte left. Volatile: a load beats an extract. */
         volatile union {
             __m128i all;
             uint16_t each[SF_HASH_LANES];

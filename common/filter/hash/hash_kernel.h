@@ -1,6 +1,5 @@
-/* MurmurHash3 x64_128 with a keyword in each lane of a vector, written once and built for each
- * instruction set. One at a time, most of its cost is branches on a keyword's length, and masked
- * loads need none. */
+/* MurmurHash3 x64_128 with a keyword in each vector lane, built for each instruction set. The
+ * scalar hash spends most of its time on branches on the length, which masked loads avoid. */
 #ifndef SF_HASH_HASH_KERNEL_H
 #define SF_HASH_HASH_KERNEL_H
 
@@ -36,7 +35,7 @@ SF_INLINE sf_hashes sf_rotate(sf_hashes words, unsigned bits)
     return words << bits | words >> (64 - bits);
 }
 
-/* Takes in a block, which has zeros past a keyword's end. `left` counts bytes from its start. */
+/* Mixes in a zero-padded block. `left` is each keyword's length from the block's start on. */
 SF_INLINE void sf_murmur_absorb(struct sf_halves *state, struct sf_halves block, sf_lengths left)
 {
     const uint64_t c1 = 0x87c37b91114253d5;
@@ -45,6 +44,7 @@ SF_INLINE void sf_murmur_absorb(struct sf_halves *state, struct sf_halves block,
     sf_hashes h1 = state->first ^ sf_rotate(block.first * c1, 31) * c2;
     sf_hashes h2 = state->second ^ sf_rotate(block.second * c2, 33) * c1;
 
+    /* A blend: h ^ (whole & (h ^ x)) is x in the lanes with a whole block, and h in the rest. */
     sf_hashes whole = (sf_hashes)(left > SF_MURMUR_BLOCK - 1);
     h1 ^= whole & (h1 ^ ((sf_rotate(h1, 27) + state->second) * 5 + 0x52dce729));
     h2 ^= whole & (h2 ^ ((sf_rotate(h2, 31) + h1) * 5 + 0x38495ab5));

@@ -22,8 +22,8 @@ struct sf_sepf_decoder {
 
     unsigned part;
     bool part_begun;
-    uint64_t last;     /* of the part's codes so far */
-    uint64_t expected; /* by its table */
+    uint64_t last;     /* the part's highest code so far */
+    uint64_t expected; /* the codes that the part's table was sized for */
     size_t held;       /* codes and states that are read, and not yet in the table */
     uint64_t *codes, *states;
     size_t codes_capacity, states_capacity;
@@ -132,7 +132,7 @@ struct reader {
     size_t at, end;
 };
 
-/* Counts the zeros before the next 1. Past the end, `at` says so. */
+/* Counts the zeros before the next 1, 64 bits at a time. With no 1 left, `at` ends past `end`. */
 static uint64_t take_unary(struct reader *reader)
 {
     for (size_t start = reader->at; reader->at < reader->end; reader->at += 64) {
@@ -158,7 +158,7 @@ static bool read_codes(struct reader *reader, unsigned rice, uint64_t first, uns
     for (uint64_t i = 1, fingerprint = first; i < n; i++) {
         uint64_t high = take_unary(reader);
         uint64_t gap = high << rice | sf_bits_get(reader->bits, (i - 1) * rice, rice);
-        if (gap >> rice != high || gap >= largest - fingerprint)
+        if (gap >> rice != high || gap >= largest - fingerprint) /* either is an overflow */
             return false;
         fingerprint += gap + 1;
         codes[i] = fingerprint << (64 - bits);
@@ -166,7 +166,7 @@ static bool read_codes(struct reader *reader, unsigned rice, uint64_t first, uns
     return reader->at <= reader->end;
 }
 
-/* Returns the largest of them, or UINT64_MAX if one makes no sense. */
+/* Reads n Elias gamma codes. Returns the largest state, or UINT64_MAX if a code is invalid. */
 static uint64_t read_states(struct reader *reader, bool varied, uint64_t least, uint64_t *states,
                             size_t n)
 {
@@ -214,12 +214,12 @@ static enum sf_status load_held(struct sf_sepf_decoder *decoder, uint64_t total)
     return status;
 }
 
-/* A file written from a live filter cannot know its total; but codes are uniform, and their density
- * gives it. Codes that were chosen to crowd together would ask for a vast table, so blocks are held
- * back until they span a fair sample of all codes. */
+/* A file written from a live filter cannot state its total, but the density of uniform codes gives
+ * it. Codes chosen to crowd together would ask for a vast table, so blocks are held back until they
+ * span a fair sample of the range. */
 static enum sf_status load_if_sampled(struct sf_sepf_decoder *decoder)
 {
-    enum { SAMPLE = 1024 }; /* one in so many */
+    enum { SAMPLE = 1024 }; /* a fair sample is 1/SAMPLE of the range */
     uint64_t span = SF_MAX(decoder->last - decoder->codes[0], 1);
     if (span < UINT64_MAX / SAMPLE && sf_part_count(decoder->filter, decoder->part) == 0)
         return SF_OK;
@@ -230,8 +230,7 @@ static enum sf_status load_if_sampled(struct sf_sepf_decoder *decoder)
 static enum sf_status finish_part(struct sf_sepf_decoder *decoder)
 {
     enum sf_status status = decoder->held > 0 ? load_held(decoder, decoder->held) : SF_OK;
-    /* The sample may have been far denser than the rest. Failing a smaller table, this one serves.
-     */
+    /* Shrink a table that a dense sample made too large. If that fails, the large one serves. */
     uint64_t count = sf_part_count(decoder->filter, decoder->part);
     if (count < decoder->expected / 4)
         sf_part_remake(decoder->filter, decoder->part, count);
@@ -325,8 +324,7 @@ static enum sf_status take_preamble(struct sf_sepf_decoder *decoder, struct sf_e
     return SF_OK;
 }
 
-/* Moves bytes into the unit until it has `size`. False if more must come first, or memory failed.
- */
+/* Moves bytes into the unit until it has `size`. False if bytes or memory ran out first. */
 static bool fill_unit(struct sf_buffer *unit, struct sf_span *bytes, size_t size)
 {
     if (unit->len < size) {

@@ -66,8 +66,8 @@ static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_fi
     frame_end(encoder, out, length);
 }
 
-/* Writes the gaps between n fingerprints, and returns the bit after them. The fixed halves of their
- * Rice codes come first and the unary halves next, so that a reader takes each at a run. */
+/* Rice-codes the gaps between n fingerprints, and returns the bits written. All the remainders come
+ * first and then all the unary quotients, so that a reader takes each kind in one run. */
 static size_t put_gaps(uint8_t *bits, const uint64_t *fingerprints, size_t n, unsigned rice)
 {
     struct sf_writer writer = {.next = bits};
@@ -83,7 +83,7 @@ static size_t put_gaps(uint8_t *bits, const uint64_t *fingerprints, size_t n, un
     return (size_t)(writer.next - bits) * 8 + writer.count;
 }
 
-/* Elias's gamma code of each state's place above the least. */
+/* Elias gamma codes of state - least + 1: `rest` zeros, a 1, and the number's low `rest` bits. */
 static size_t put_states(uint8_t *bits, size_t at, const uint64_t *states, size_t n, uint64_t least)
 {
     for (size_t i = 0; i < n; i++) {
@@ -111,7 +111,7 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
         most = SF_MAX(most, states[i]);
     }
 
-    /* The best split for gaps at random, which leaves under 3.3 bits to each unary half. */
+    /* The best Rice parameter for geometric gaps. The unary quotients average under 3.3 bits. */
     uint64_t mean = (fingerprints[n - 1] - fingerprints[0]) / SF_MAX(n - 1, 1);
     unsigned rice = sf_bit_width(mean / 2 - mean / 64);
     size_t most_bits = rice + 4 + 2 * sf_bit_width(most - least + 1);

@@ -21,7 +21,7 @@ enum {
     SF_BLOCK_ENTRIES = 4096,
 };
 
-/* Where the fields of each body are. Its first byte is its kind. */
+/* The offsets of the fields in each kind of body. A body's first byte is its kind. */
 enum {
     SF_HEADER_BITS = 1,
     SF_HEADER_HASH = 2,
@@ -40,12 +40,12 @@ enum {
     SF_HEADER_TIER_BYTES = 9,
 
     SF_BLOCK_PART = 1,
-    SF_BLOCK_RICE = 2,
-    SF_BLOCK_VARIED = 3,
+    SF_BLOCK_RICE = 2,   /* the Rice parameter of the gaps between fingerprints */
+    SF_BLOCK_VARIED = 3, /* whether the states differ, and so follow the gaps */
     SF_BLOCK_COUNT = 4,
-    SF_BLOCK_FIRST = 8,
-    SF_BLOCK_LEAST = 16,
-    SF_BLOCK_BITS = 24,
+    SF_BLOCK_FIRST = 8,  /* the first fingerprint */
+    SF_BLOCK_LEAST = 16, /* the least state */
+    SF_BLOCK_BITS = 24,  /* the bit stream */
 
     SF_END_ENTRIES = 1,
     SF_END_BYTES = 9,

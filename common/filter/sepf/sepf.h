@@ -19,8 +19,7 @@ struct sf_sepf_encoder {
 };
 
 /* Appends the next piece, of at most 256 KiB, and sets `done` after the last. The filter may change
- * between calls: a fingerprint that is there throughout is written. Fails only for lack of memory.
- */
+ * between calls: a fingerprint present throughout is written. Fails only with SF_NO_MEMORY. */
 enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
                               struct sf_buffer *out);
 
