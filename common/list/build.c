@@ -49,7 +49,7 @@ static bool sized_by_content(const struct sf_filter_options *options)
            !sf_options_given(options, SF_OPTION_CAPACITY);
 }
 
-/* Fingerprints cannot be made again in another way. They can be shortened, as `error` asks. */
+/* A .sepf file has no keywords to hash again, so its options must agree. `error` may trim it. */
 static enum sf_status check_options(const struct sf_filter_options *given,
                                     const struct sf_filter_options *file, struct sf_error *error)
 {

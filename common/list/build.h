@@ -12,7 +12,7 @@ struct sf_build {
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
     bool frugal;  /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
     bool dry_run; /* check all that a build would, but store no keyword and open no pipe */
-    uint64_t now; /* for a ttl: the caller's time, where that may be ahead of the wall clock */
+    uint64_t now; /* for a ttl: the caller's time in ms, which may be ahead of the wall clock */
     struct sf_list_listener listener;
 
     /* Optional; called with listener.context after each batch, and many times a second while the
@@ -35,8 +35,8 @@ enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter
 enum sf_status sf_build_fit(struct sf_build *build, struct sf_filter **filter,
                             struct sf_error *error);
 
-/* The options to fill a filter under, if it will be trimmed afterwards. A rate that 2^32 keywords
- * cannot have may still suit a short list, which then fills 64 bits. */
+/* The options to fill a filter under, if it will be trimmed afterwards. A rate too low for 2^32
+ * keywords may still suit a short list, so such an `error` is replaced with bits=64. */
 struct sf_filter_options sf_build_filling_options(const struct sf_filter_options *options);
 
 #endif

@@ -54,8 +54,8 @@ static bool is_indented_json(struct sf_span text)
            (next.ptr[0] == '"' || next.ptr[0] == '{');
 }
 
-/* SF_FORMAT_AUTO if the list announces no format, and none claims most of it. *doubt receives one
- * that claims too much to be ignored. */
+/* The format that the list announces or that claims most of it; else SF_FORMAT_AUTO, and *doubt
+ * receives a format that claims too much to be ignored, if there is one. */
 static enum sf_list_format evident_format(const struct sf_census *census,
                                           enum sf_list_format *doubt)
 {

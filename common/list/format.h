@@ -33,8 +33,8 @@ struct sf_format {
     const char *expects;  /* completes "LINE is not ...", if a line can be malformed */
     enum sf_match match;  /* the match that it implies; exact for none */
     bool any_bytes;       /* a keyword need not be text */
-    bool several;         /* an entry is blank-separated keywords */
-    bool unbounded_lines; /* lines hold nothing else, so a long one can be cut at any blank */
+    bool several;         /* an entry is several keywords, separated by blanks */
+    bool unbounded_lines; /* lines hold only keywords, so a long one can be cut at any blank */
     bool multiline;       /* an entry may span lines, so no line can be skipped unread */
     char comment;         /* starts a comment, if that is not # */
     size_t state_bytes;
@@ -57,8 +57,8 @@ struct sf_format {
 
     /* Detection asks these in turn. First: does the file's name or first line name the format? */
     bool (*is_announced)(const struct sf_census *census);
-    /* Is this an entry that only this format would hold? One that claims most entries is chosen,
-     * unless it has `recognise`. */
+    /* Is this an entry that only this format would hold? A format that claims most entries is
+     * chosen, unless it has `recognise`. */
     bool (*claims)(struct sf_span entry);
     /* Last: does the list as a whole look like it? A failure asks the user for a format. */
     enum sf_status (*recognise)(const struct sf_census *census, bool *yes, struct sf_error *error);
@@ -71,8 +71,7 @@ SF_LIST_FORMATS(SF_FORMAT_DECLARE)
 extern const struct sf_format *const sf_formats[];
 extern const char *const sf_format_names[];
 
-/* Refuses a sample that is no list at all: a web page, an archive, binary data. `raw`: the user has
- * asked for any bytes. */
+/* Refuses a sample that is a web page, an archive or binary data. `raw`: format=raw was given. */
 enum sf_status sf_list_screen(const struct sf_sample *sample, bool raw, struct sf_error *error);
 /* Chooses a format for a file called `name`, or fails with a request to give one. */
 enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,

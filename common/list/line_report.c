@@ -117,7 +117,7 @@ enum sf_status sf_line_report_judge(const struct sf_line_report *report, struct 
     uint64_t keywordless = sum(report, SF_FIRST_SOUND, SF_FIRST_UNUSABLE, &kind);
     uint64_t entries = report->keywords + keywordless + unusable;
 
-    /* Skipping these would lose just the words with accents, however few they are. */
+    /* Skipping lines in a code page would lose just the words with accents, so few are allowed. */
     const struct sf_sighting *legacy = &report->code_page;
     if (report->encoding[0] == '\0' && !report->saw_utf8 &&
         (legacy->count > STRAY_LINES || legacy->count * 100 > entries * CODE_PAGE_PERCENT))

@@ -16,7 +16,7 @@ enum sf_verdict {
     SF_SKIP_HEADER,
     SF_SKIP_LOCAL_NAME,
 
-    /* A sound entry that holds no keyword. */
+    /* A well-formed entry that holds no keyword. */
     SF_SKIP_EMPTY_CELL,
     SF_SKIP_EXCEPTION,
     SF_SKIP_COSMETIC,
@@ -53,7 +53,7 @@ static inline void sf_sighting_add(struct sf_sighting *sighting, uint64_t line, 
 
 enum { SF_NOTES_MAX = 4 };
 
-/* Start with {0}, and describe the reading. */
+/* Start with {0}, and set the first group of fields. */
 struct sf_line_report {
     const char *format;
     const char *expects; /* completes "LINE is not ..." */
@@ -66,14 +66,14 @@ struct sf_line_report {
     uint64_t line; /* the one being read, and in the end how many there are */
     uint64_t lines_taken, keywords, trimmed;
     struct sf_sighting skipped[SF_VERDICTS];
-    struct sf_sighting code_page; /* not UTF-8, but likely to be text */
+    struct sf_sighting code_page; /* keywords that seem to be in a legacy code page */
     bool saw_utf8;
 
     size_t note_count;
     struct sf_error notes[SF_NOTES_MAX];
 };
 
-/* Adds a warning to the report. */
+/* Warnings after the first SF_NOTES_MAX are dropped. */
 void sf_line_report_warn(struct sf_line_report *report, const char *format, ...) SF_PRINTF(2, 3);
 
 /* At the end of the list: SF_INVALID if too little of it could be used. */
@@ -85,7 +85,6 @@ void sf_line_report_print(const struct sf_line_report *report, const char *path,
 void sf_list_say(const struct sf_list_listener *listener, bool warning, const char *format, ...)
     SF_PRINTF(3, 4);
 
-/* The plural ending for a count. */
 static inline const char *sf_plural(uint64_t count)
 {
     return count == 1 ? "" : "s";

@@ -31,10 +31,10 @@ struct sf_list {
     bool line_sound, line_taken;
 
     bool ended;
-    enum sf_status status; /* a failure stays */
+    enum sf_status status; /* latched: every read after a failure fails too */
     struct sf_error error;
 
-    /* The keywords of one call that are not in the block as they stand. */
+    /* Holds one call's keywords, except those that are returned straight from the block. */
     size_t arena_used;
     char arena[ARENA_BYTES];
     struct sf_match_scratch scratch;
@@ -166,7 +166,7 @@ static enum sf_status skip(struct sf_list *list, enum sf_verdict reason, struct 
     static const char hole[16] = {0};
     struct sf_line_report *report = &list->parser.report;
     sf_sighting_add(&report->skipped[reason], report->line, text);
-    /* One line to us, but it may stand for most of a file that was never filled in. */
+    /* A run of zeros counts as one line, but may be most of a file that was never filled in. */
     if (reason >= SF_FIRST_SOUND && memmem(text.ptr, text.len, hole, sizeof hole) != NULL)
         return SF_FAIL(&list->error, SF_INVALID,
                        "line %" PRIu64 ": binary data: a run of zero bytes, as in a download that "
@@ -186,7 +186,7 @@ static enum sf_verdict inspect(struct sf_list *list, struct sf_span keyword)
     for (size_t i = 0; i < keyword.len; i++)
         if (sf_is_control(keyword.ptr[i]))
             return SF_SKIP_CONTROL;
-    /* Code pages put few letters at that byte, and damage puts it anywhere. */
+    /* SF_UNDECODABLE is seldom a letter in a code page, so it suggests damage instead. */
     if (!undecodable)
         sf_sighting_add(&list->parser.report.code_page, list->parser.report.line, keyword);
     return SF_SKIP_ENCODING;

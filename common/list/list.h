@@ -1,5 +1,4 @@
-/* Reads the keywords of a list, from a file or a pipe, in constant memory. docs/lists.md has the
- * formats. */
+/* Reads a list's keywords from a file or a pipe, in constant memory. See docs/lists.md. */
 #ifndef SF_LIST_LIST_H
 #define SF_LIST_LIST_H
 
@@ -29,7 +28,7 @@ struct sf_list_options {
     enum sf_list_header header;
 };
 
-/* Its target is a struct sf_list_options. */
+/* The setters' target is a struct sf_list_options. */
 extern const struct sf_option sf_list_option_table[];
 
 struct sf_list;
@@ -80,8 +79,7 @@ struct sf_list_listener {
     void *context;
 };
 
-/* After the end: one line with the format and the lines taken and skipped, by reason, and then
- * any warnings. */
+/* After the end: says the format, the lines taken and skipped (by reason), and any warnings. */
 void sf_list_report(const struct sf_list *list, const struct sf_list_listener *listener);
 
 #endif

@@ -1,6 +1,5 @@
-/* The one driver for several lists that feed one filter: behind --load, --check-config, and the
- * client's load, build and parse. No keyword can be normalised until every list has had its say on
- * the match, so all are surveyed first, and read afterwards. */
+/* Reads the lists that feed one filter, for --load, --check-config, and the client's load, build
+ * and parse. Normal forms depend on the match, so a survey of all the lists settles that first. */
 #ifndef SF_LIST_SET_H
 #define SF_LIST_SET_H
 
@@ -31,8 +30,8 @@ struct sf_list_set {
     } * members;
 };
 
-/* Opens each path in turn. A list whose format implies no match follows the others, and a match
- * gives way to one that covers it, with a warning. Any other difference is SF_INVALID. */
+/* Opens each path in turn and settles `match`. A format that implies none follows the others, and a
+ * match yields, with a warning, to one that covers it. Any other conflict is SF_INVALID. */
 enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *error);
 
 /* Where a reading puts its keywords: `take` is called each time some are in the array. */

@@ -22,9 +22,8 @@ size_t sf_text_run(struct sf_span text, const char *set);
 #define SF_DIGITS "0123456789"
 #define SF_HEX_DIGITS SF_DIGITS "abcdefABCDEF"
 
-/* Byte for byte. */
-bool sf_text_starts(struct sf_span text, const char *prefix);
-/* ASCII case aside. The prefixes end with NULL. */
+bool sf_text_starts(struct sf_span text, const char *prefix); /* case-sensitive */
+/* These two ignore ASCII case. The prefixes end with NULL. */
 bool sf_text_starts_any(struct sf_span text, const char *const *prefixes);
 bool sf_text_ends(struct sf_span text, const char *suffix);
 

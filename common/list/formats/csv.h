@@ -24,11 +24,11 @@ bool sf_csv_is_comment(struct sf_span line);
 
 struct sf_csv_layout {
     char separator;
-    size_t width;
+    size_t width;         /* in columns */
     size_t column;        /* from 0 */
-    uint64_t first_line;  /* of the header, or else of the data; above it is a title */
+    uint64_t first_line;  /* of the header, or else of the data; lines above are titles */
     uint64_t header_line; /* or 0 */
-    uint64_t header_hash; /* to know it again where files were joined */
+    uint64_t header_hash; /* to spot the header again in concatenated files */
 };
 
 /* Finds the separator, the title, the header and the column, and notes them in the report.

@@ -8,7 +8,7 @@ enum {
     ROWS_MAX = 200,
     TITLE_ROWS_MAX = 10,
     TYPED_ROWS = 20,   /* how many rows show what a column holds */
-    TYPED_COLUMNS = 32 /* and how many columns are asked */
+    TYPED_COLUMNS = 32 /* how many columns are examined */
 };
 
 struct row {
@@ -322,8 +322,7 @@ static void use_as_header(struct sf_csv_layout *layout, const struct row *header
 static bool locate_name(const struct table *table, size_t titles, const char *name,
                         struct sf_csv_layout *layout)
 {
-    /* Where the header was expected, then a comment, then what was taken for a title or for data.
-     */
+    /* Try the row after the titles, then the comments, then the other rows near the top. */
     struct row header = {.text = {"", 0}};
     bool found =
         titles < table->count && find_name(table, &table->rows[titles], name, &layout->column);

@@ -17,8 +17,7 @@ static enum sf_verdict parse_line(struct sf_list_parser *parser, struct sf_span 
     return verdict;
 }
 
-/* In a list that is mostly domains, finds one with a "*." or a comment, which only a match that
- * takes hosts would take off. */
+/* In a list mostly of domains, finds a "*." or a comment, which only the host matches strip. */
 static enum sf_status find_marked_domain(struct sf_list_parser *parser,
                                          const struct sf_sample *sample,
                                          const struct sf_list_options *options,
@@ -57,7 +56,7 @@ static enum sf_verdict finish_lines(struct sf_list_parser *parser)
     return SF_TAKE;
 }
 
-/* The bytes that give away a comment, or a blank at either end of a line (see sf_text_trim). */
+/* Bytes that may, at that place in a line, belong to a comment or a blank (see sf_text_trim). */
 enum { FIRST = 1, LAST = 2, LAST_BUT_ONE = 4 };
 static const uint8_t telltales[256] = {
     [' '] = FIRST | LAST,  ['\t'] = FIRST | LAST,
@@ -72,6 +71,7 @@ static size_t take_plain_lines(const struct sf_span *lines, size_t count, struct
     for (size_t i = 0; i < count; i++) {
         const unsigned char *bytes = (const unsigned char *)lines[i].ptr;
         size_t length = lines[i].len;
+        /* ORed, the three lookups cost one branch. A false positive only takes the slow path. */
         if (length < 2 || length > SF_KEYWORD_MAX ||
             ((telltales[bytes[0]] & FIRST) | (telltales[bytes[length - 1]] & LAST) |
              (telltales[bytes[length - 2]] & LAST_BUT_ONE)) != 0)

@@ -8,7 +8,7 @@ struct sf_blocks {
     struct sf_stream *stream;
     bool by_words; /* a line too long for the window goes on in the next block, after a blank */
 
-    bool resumed;    /* the block's first line is the rest of the last one's */
+    bool resumed;    /* the block starts with the rest of the previous block's line */
     bool unfinished; /* the block is the start of one line */
     bool dropping;   /* and what is left of that line, or of its last word, will be dropped */
 };
@@ -17,7 +17,7 @@ struct sf_blocks {
 enum sf_status sf_blocks_next(struct sf_blocks *blocks, struct sf_span *block,
                               struct sf_error *error);
 
-/* The whole lines that the stream starts with, left in it: the same however the input arrives. */
+/* The whole lines in the first SF_WINDOW bytes, not consumed: the same however reads fall. */
 struct sf_sample {
     struct sf_span text;
     bool whole; /* there is no more */

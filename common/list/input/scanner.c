@@ -9,7 +9,7 @@
 #define ONES UINT64_C(0x0101010101010101)
 #define TOPS (ONES * 0x80)
 
-/* Both set the top bit of each byte that passes. No carry crosses from one byte to the next. */
+/* Sets the top bit of each byte below `bound`. Adding 0x80 - bound carries there in all others. */
 SF_INLINE uint64_t bytes_below(uint64_t word, unsigned bound)
 {
     return ~(((word & ~TOPS) + ONES * (0x80 - bound)) | word) & TOPS;
@@ -17,7 +17,7 @@ SF_INLINE uint64_t bytes_below(uint64_t word, unsigned bound)
 
 SF_INLINE uint64_t bytes_equal(uint64_t word, unsigned byte)
 {
-    return bytes_below(word ^ ONES * byte, 1);
+    return bytes_below(word ^ ONES * byte, 1); /* the XOR turns an equal byte into 0 */
 }
 
 SF_INLINE uint64_t line_ends(uint64_t word)
@@ -31,17 +31,17 @@ SF_INLINE uint64_t controls(uint64_t word)
     return (bytes_below(word, ' ') & ~allowed) | bytes_equal(word, 0x7f);
 }
 
-/* The bytes at the start of `word`, 7 or 8, if it holds only characters of one and two bytes that
- * are in order; otherwise 0. That covers the Latin, Greek, Cyrillic, Hebrew and Arabic scripts. */
+/* The length, 7 or 8, of the whole characters in `word` if all are valid text of one or two bytes;
+ * otherwise 0. That covers the Latin, Greek, Cyrillic, Hebrew and Arabic scripts. */
 SF_INLINE size_t short_characters(uint64_t word)
 {
-    uint64_t leads = word & word << 1 & TOPS;
-    uint64_t tails = word & TOPS & ~leads;
-    uint64_t longer = leads & word << 2;
-    uint64_t overlong = bytes_equal(word & ~ONES, 0xc0);
+    uint64_t leads = word & word << 1 & TOPS;            /* 11xxxxxx */
+    uint64_t tails = word & TOPS & ~leads;               /* 10xxxxxx: must follow each lead */
+    uint64_t longer = leads & word << 2;                 /* 111xxxxx */
+    uint64_t overlong = bytes_equal(word & ~ONES, 0xc0); /* 0xc0 or 0xc1 */
     if ((controls(word) | longer | overlong | (tails ^ leads << 8)) != 0)
         return 0;
-    return 8 - (size_t)(leads >> 63);
+    return 8 - (size_t)(leads >> 63); /* a lead in the last byte waits for the next word */
 }
 
 static enum sf_text_kind check_text(struct sf_span text)
@@ -69,7 +69,7 @@ static inline uint64_t find_ends(const char *stride)
 {
     uint64_t ends = 0;
     for (unsigned at = 0; at < SF_SCAN_STRIDE; at += 8) {
-        /* The product gathers the eight top bits in its highest byte. */
+        /* A movemask: the product gathers the eight top bits in its highest byte. */
         uint64_t gathered = line_ends(sf_load64(stride + at)) * UINT64_C(0x0002040810204081);
         ends |= gathered >> 56 << at;
     }

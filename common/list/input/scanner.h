@@ -46,7 +46,7 @@ SF_INLINE size_t sf_scanner_cut_with(uint64_t (*find_ends)(const char *), struct
             char padded[SF_SCAN_STRIDE] = {0};
             ends = find_ends(memcpy(padded, stride, (size_t)(limit - stride)));
         }
-        for (; ends != 0; ends &= ends - 1) {
+        for (; ends != 0; ends &= ends - 1) { /* each step clears the lowest bit */
             const char *end = stride + __builtin_ctzll(ends);
             if (end < start)
                 continue; /* the LF of a CRLF */

@@ -20,7 +20,7 @@ SF_INLINE __m256i equal(__m256i bytes, unsigned byte)
     return _mm256_cmpeq_epi8(bytes, each(byte));
 }
 
-/* Not zero in each byte that is above `byte`. */
+/* Not zero in each byte that is above `byte`, since the subtraction saturates at 0. */
 SF_INLINE __m256i excess(__m256i bytes, unsigned byte)
 {
     return _mm256_subs_epu8(bytes, each(byte));
@@ -46,7 +46,7 @@ SF_INLINE __m256i controls_avx2(__m256i bytes)
     return (equal(excess(bytes, 0x1f), 0) & ~found) | equal(bytes, 0x7f);
 }
 
-/* What is wrong with the first two bytes of a character of three or four. */
+/* Not zero where a character of three or four bytes is overlong, a surrogate or over U+10FFFF. */
 SF_INLINE __m256i out_of_range(__m256i previous, __m256i bytes)
 {
     __m256i below_a0 = high_below(bytes, 0xa0), below_90 = high_below(bytes, 0x90);
@@ -61,20 +61,21 @@ SF_INLINE __m256i flaws(const char *at)
 {
     __m256i bytes = load_vector(at), previous = load_vector(at - 1);
     __m256i flawed = controls_avx2(bytes) | equal(bytes & each(0xfe), 0xc0);
-    __m256i owed = excess(previous, 0xbf); /* where a character must go on */
+    __m256i owed = excess(previous, 0xbf); /* not zero where a continuation byte is due */
 
     __m256i long_leads = excess(_mm256_max_epu8(bytes, load_vector(at - 3)), 0xdf);
     if (!_mm256_testz_si256(long_leads, long_leads)) {
         owed |= excess(load_vector(at - 2), 0xdf) | excess(load_vector(at - 3), 0xef);
         flawed |= out_of_range(previous, bytes);
     }
+    /* Where "none is due" equals "this is a continuation byte", one is missing or stray. */
     return flawed | _mm256_cmpeq_epi8(equal(owed, 0), high_below(bytes, 0xc0));
 }
 
 static enum sf_text_kind check_text_avx2(struct sf_span text)
 {
     __m256i flawed = each(0), seen = each(0);
-    /* It goes at least one byte past the end, where a character that was cut shows. */
+    /* The loop reads at least one byte of padding, which exposes a truncated last character. */
     for (size_t at = 0; at <= text.len; at += WIDTH) {
         const char *bytes = text.ptr + at;
         char padded[LOOK_BACK + WIDTH];

@@ -73,7 +73,7 @@ struct file {
     uint64_t size, offset;
 };
 
-/* A named pipe that has had no writer yet reads as if it had ended, but to poll it is silent. */
+/* Polls first: on a named pipe with no writer yet, read reports the end, but poll waits. */
 static ssize_t read_when_ready(const struct file *file, char *out, size_t room)
 {
     struct pollfd input = {.fd = file->fd, .events = POLLIN};

@@ -1,4 +1,4 @@
-/* Bytes on their way in. Streams stack: a file, then what unpacks it, then what decodes that. */
+/* Input streams, which stack: a file, then its decompressor, then its converter to UTF-8. */
 #ifndef SF_INPUT_STREAM_H
 #define SF_INPUT_STREAM_H
 
@@ -26,7 +26,7 @@ struct sf_stream {
     bool ended;           /* nothing follows `ahead` */
     char *buffer;
     const struct sf_watch *watch; /* the file's, or NULL */
-    uint64_t unpacked;            /* by this stream, used or not */
+    uint64_t unpacked;            /* the bytes that this stream has decompressed so far */
 };
 
 /* Puts a zeroed state of `size` bytes on top of *top, and returns it. NULL: no memory. */
@@ -34,8 +34,8 @@ void *sf_stream_push(struct sf_stream **top, const struct sf_stream_kind *kind, 
 /* Closes the stream and all below it. */
 void sf_stream_close(struct sf_stream *top);
 
-/* Checks, and reads until `wanted` bytes are ahead, at most SF_WINDOW, or to the end. May move
- * those bytes. */
+/* Checks the watch, and reads until `wanted` bytes (at most SF_WINDOW) are ahead or the stream
+ * ends. May move the bytes that are ahead. */
 enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error);
 
 /* ---- The kinds. After a failure, *top is still for the caller to close. ---- */
@@ -53,15 +53,14 @@ struct sf_wrapping {
     char name[256];      /* the end of the file's name, less .gz and the like, or a zip member's */
     const char *packing; /* the outermost: "gzip"; or NULL */
     char encoding[64];   /* empty if neither a byte-order mark nor the user named one */
-    bool marked;         /* by a byte-order mark */
-    bool converted;      /* by iconv */
+    bool marked;         /* a byte-order mark named the encoding */
+    bool converted;      /* the text passes through iconv */
 };
 
 enum {
-    /* What a decompressor is given at a time, since it can work long on input that yields nothing.
-     */
+    /* The input for one step of a decompressor, which can work long and yield nothing. */
     SF_PACKED_STEP = 32 << 10,
-    /* Its window, as a power of two: twice what the strongest preset of xz or zstd needs. */
+    /* Log2 of a decompressor's largest window: twice what xz's or zstd's top preset needs. */
     SF_UNPACK_MEMORY_LOG = 28
 };
 

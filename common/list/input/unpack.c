@@ -1,4 +1,4 @@
-/* gzip, zstd and xz, each by its own library, which checks what libarchive lets pass. */
+/* gzip, zstd and xz, each by its own library, since libarchive skips some of their checks. */
 #include "common/base/alloc.h"
 #include "common/list/input/stream.h"
 #include "common/list/text.h"
@@ -155,7 +155,7 @@ static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room,
     return sf_stream_expand(stream, out.length, error);
 }
 
-/* Each library takes a state that was never started. */
+/* Each library's cleanup is safe on a state that was never started. */
 static void close_codecs(struct sf_stream *stream)
 {
     struct unpacker *unpacker = (struct unpacker *)stream;

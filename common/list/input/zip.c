@@ -11,8 +11,7 @@
 enum {
     END_SIGNATURE = 0x504b0506,
     END_RECORD_REST = 18,
-    /* Among headers, libarchive keeps a link's target and unpacks a folder's data, with no limit.
-     */
+    /* While it reads headers, libarchive takes link targets and folder data with no limit. */
     HEADERS_MAX = 16 << 20,
     LZMA_RATIO = 100
 };
@@ -26,7 +25,7 @@ struct zip {
     bool in_header;
     uint64_t header_bytes;
 
-    /* libarchive stops at the directory, so it misses a cut there. */
+    /* To find the end record: libarchive stops at the central directory, and misses a cut there. */
     uint32_t last_bytes;
     uint64_t offset, end_offset;
 };
@@ -90,7 +89,7 @@ static enum sf_status read_data(struct zip *zip, char *out, size_t room, size_t 
         return failure(zip, error);
     *length = (size_t)got;
 
-    /* libarchive lets these have a window of up to 4 GiB, which fills as they unpack. */
+    /* libarchive lets LZMA and xz members have a window of up to 4 GiB, filled as they unpack. */
     uint64_t unpacked = zip->stream.unpacked;
     if (unpacked > 1 << SF_UNPACK_MEMORY_LOG &&
         unpacked / LZMA_RATIO > sf_stream_file_bytes(&zip->stream) &&
@@ -211,7 +210,7 @@ enum sf_status sf_stream_unzip(struct sf_stream **top, const char **name, struct
         zip->archive = archive_read_new();
     if (zip == NULL || zip->archive == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    /* Where there is none, uselocale changes nothing. */
+    /* If that locale is missing, `utf8` is 0, with which uselocale changes nothing. */
     zip->utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
 
     if (archive_read_support_format_zip_streamable(zip->archive) != ARCHIVE_OK ||
