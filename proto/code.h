@@ -24,7 +24,7 @@ enum sf_code {
 #undef SF_CODE_ID
 };
 
-/* The code for a failure inside the server. Its message is the status's own. */
+/* The code to send for an internal status. The message to send with it is the status's own. */
 enum sf_code sf_code_of(enum sf_status status);
 /* The word after ERR. */
 const char *sf_code_name(enum sf_code code);

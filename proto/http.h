@@ -12,8 +12,8 @@ enum { SF_HTTP_REQUEST_MAX = 16 << 10 };
 enum sf_parse sf_http_parse(struct sf_parser *parser, struct sf_span *in,
                             struct sf_request *request);
 
-/* All that goes before a body of `length` bytes. `status` is as "200 OK". `headers` are whole
- * lines; without them the body is plain text. */
+/* Appends the status line and headers for a body of `length` bytes. `status` is like "200 OK".
+ * `headers` are whole lines, or NULL for a plain-text body. */
 void sf_http_head(struct sf_buffer *out, const char *status, const char *headers, size_t length);
 
 #endif

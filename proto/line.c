@@ -2,7 +2,7 @@
 
 #include "common/base/bytes.h"
 
-/* sf_span_word, eight bytes at a time. */
+/* sf_span_word, eight bytes at a time: the lowest set bit, over 8, is the first blank's offset. */
 SF_INLINE struct sf_span take_word(struct sf_span *rest)
 {
     while (rest->len > 0 && sf_is_blank(rest->ptr[0]))

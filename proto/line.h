@@ -9,8 +9,7 @@
 enum sf_parse sf_line_parse(struct sf_parser *parser, struct sf_span *in, bool ended,
                             struct sf_request *request, struct sf_span *tail);
 
-/* Gives the arguments. If `most` is not 0 there are no more than that, and the last takes all that
- * is left, but for the blanks around it. */
+/* Splits `tail` into arguments. Unless `most` is 0, argument number `most` is the rest, trimmed. */
 enum sf_parse sf_line_split(struct sf_parser *parser, struct sf_span tail, size_t most,
                             struct sf_request *request);
 

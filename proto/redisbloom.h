@@ -7,7 +7,7 @@
 #include "common/filter/filter.h"
 #include "proto/request.h"
 
-/* The releases whose commands and replies are followed, as clients are told them. */
+/* The releases whose commands and replies are imitated, as reported to clients. */
 #define SF_REDIS_VERSION "7.0.0"
 enum { SF_REDISBLOOM_VERSION = 20820 };
 
@@ -40,7 +40,7 @@ struct sf_figures {
     } at[8];
 };
 
-/* What INFO tells of a filter, from which so many items were `deleted`. */
+/* The fields of BF.INFO or CF.INFO. `deleted` is for CF.INFO's "Number of items deleted". */
 struct sf_figures sf_redisbloom_info(bool cuckoo, const struct sf_filter *filter, uint64_t deleted);
 /* Keeps only the figure that BF.INFO's last argument names. */
 enum sf_status sf_redisbloom_pick(struct sf_figures *figures, struct sf_span field,

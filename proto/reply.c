@@ -8,7 +8,7 @@ enum { HEADER_MAX = sizeof "*18446744073709551615\r\n" };
 SF_INLINE char *put_line_end(char *at, enum sf_style style)
 {
     *at = '\r';
-    at += style != SF_STYLE_LF;
+    at += style != SF_STYLE_LF; /* branch-free: in the LF style, the LF overwrites the CR */
     *at = '\n';
     return at + 1;
 }
@@ -120,9 +120,10 @@ void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *
         return;
     char *at = room;
     for (size_t i = 0; i < n; i++) {
+        /* Branch-free: two comparisons add up to the index 0, 1 or 2. */
         const struct sf_answer *answer = answers + (results[i] != 0) + (results[i] == UINT64_MAX);
         size_t length = answer->len;
-        memcpy(at, answer, sizeof *answer);
+        memcpy(at, answer, sizeof *answer); /* all 16 bytes; the next overwrites the excess */
         at += length;
     }
     if (!sf_style_is_resp(reply->style))

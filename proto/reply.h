@@ -27,7 +27,7 @@ void sf_reply_array(const struct sf_reply *reply, size_t count);
 /* Ends a reply of several lines. RESP needs no end. */
 void sf_reply_end(const struct sf_reply *reply);
 
-/* One answer as it goes on the wire, of a size that is copied in one move. */
+/* One keyword's answer as it goes on the wire, in 16 bytes so that one move copies it. */
 struct sf_answer {
     char text[15];
     unsigned char len;
@@ -37,8 +37,7 @@ struct sf_answer {
         text, sizeof(text) - 1 \
     }
 
-/* The answers for a result of 0, of 1, and of UINT64_MAX: an invalid keyword. Those for lines end
- * in a space. */
+/* The answers for a result of 0, above 0, and UINT64_MAX (invalid). Line answers end in a space. */
 struct sf_vocabulary {
     struct sf_answer line[3], resp2[3], resp3[3];
 };
@@ -46,7 +45,7 @@ struct sf_vocabulary {
 /* An answer for each of n results, which is at least 1: a line of words, or n RESP replies. */
 void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *vocabulary,
                       const uint64_t *results, size_t n);
-/* Lets the next answers go on in the same line as the last. */
+/* Turns the last line end back into a space, so that more answers can join that line. */
 void sf_reply_reopen(const struct sf_reply *reply);
 
 /* ---- RESP alone ---- */

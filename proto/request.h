@@ -44,10 +44,10 @@ struct sf_parser {
 
     /* How far a partial request has been read, so that its bytes are not searched again. */
     size_t scanned;
-    size_t words_left;
+    size_t words_left; /* in RESP: the strings still to come */
 };
 
-/* Forgets the partial request, before `in` is moved to some other. */
+/* Forgets the partial request. Call it before pointing `in` at a different request. */
 static inline void sf_parser_restart(struct sf_parser *parser)
 {
     parser->scanned = 0;

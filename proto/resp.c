@@ -51,7 +51,7 @@ static enum sf_parse take_string(struct sf_span *rest, size_t room, struct sf_sp
 }
 
 /* Takes up to `count` strings of under 100 bytes, and returns how many. Whether a length has one
- * digit or two is a toss-up for words, so it does not branch on that. */
+ * digit or two is unpredictable, so it does not branch on that. */
 SF_INLINE size_t take_short_strings(struct sf_span *rest, size_t count, struct sf_span *strings)
 {
     const char *at = rest->ptr;
@@ -61,6 +61,7 @@ SF_INLINE size_t take_short_strings(struct sf_span *rest, size_t count, struct s
         size_t first = (unsigned char)at[1] - (size_t)'0';
         size_t second = (unsigned char)at[2] - (size_t)'0';
         size_t two_digits = second <= 9;
+        /* -two_digits is all ones or 0, so this is 10 * first + second, or just first. */
         size_t length = first + ((first * 9 + second) & -two_digits);
         const char *body = at + 4 + two_digits;
         if (at[0] != '$' || first > 9 || !is_crlf(body - 2) || !is_crlf(body + length))
@@ -73,7 +74,7 @@ SF_INLINE size_t take_short_strings(struct sf_span *rest, size_t count, struct s
     return taken;
 }
 
-/* Reads the parser's `words_left` strings from `scanned` on, into `strings` if there are any. */
+/* Reads the parser's `words_left` strings from `scanned` on, into `strings` unless it is NULL. */
 SF_INLINE enum sf_parse take_strings(struct sf_parser *parser, struct sf_span window,
                                      struct sf_span *strings)
 {
@@ -119,7 +120,7 @@ static enum sf_parse read_whole(struct sf_parser *parser, struct sf_span window,
     if (count == 0)
         return SF_PARSED;
 
-    /* A count alone, with no bytes behind it, gets no memory. */
+    /* Memory is reserved only once enough bytes have come to hold that many strings. */
     if (count > rest.len / SMALLEST_STRING || !sf_words_reserve(parser->words, count)) {
         result = skim(parser, window);
         return result == SF_PARSED ? SF_PARSE_NO_MEMORY : result;

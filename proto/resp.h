@@ -8,8 +8,7 @@
 
 enum sf_parse sf_resp_parse(struct sf_parser *parser, struct sf_span *in,
                             struct sf_request *request);
-/* In a request that has been parsed: takes the string after the one that *rest starts at the end
- * of. */
+/* Takes the next string of an already parsed request. *rest starts at the CRLF before it. */
 struct sf_span sf_resp_next_string(struct sf_span *rest);
 
 #endif

@@ -11,8 +11,7 @@ enum {
 
 enum sf_access { SF_ACCESS_NONE, SF_ACCESS_READ, SF_ACCESS_WRITE };
 
-/* The most arguments of a verb: any number; or the least, of which the last is the rest of the
- * line, blanks and all. */
+/* For `most`. SF_ANY: no limit. SF_REST: `least` arguments, the last being the rest of the line. */
 enum { SF_ANY = -1, SF_REST = -2 };
 
 /* clang-format off */

@@ -21,6 +21,7 @@ bool sf_words_grow(struct sf_words *words, size_t count)
 
 SF_INLINE uint64_t blanks_of(const char *block)
 {
+    /* A movemask: the product gathers the eight top bits in its highest byte. */
     const uint64_t gather_top_bits = UINT64_C(0x0002040810204081);
     uint64_t mask = 0;
     for (unsigned i = 0; i < SF_BLOCK; i += 8)

@@ -19,11 +19,12 @@ static inline bool sf_words_reserve(struct sf_words *words, size_t count)
     return SF_LIKELY(count <= words->capacity) || sf_words_grow(words, count);
 }
 
-/* The top bit of each of these eight bytes that is a blank. */
+/* Sets the top bit of each of these eight bytes that is a space or a tab, and clears all else. */
 SF_INLINE uint64_t sf_blank_bytes(uint64_t bytes)
 {
     const uint64_t each = UINT64_C(0x0101010101010101);
     const uint64_t low = 0x7f * each;
+    /* The XOR zeroes a matching byte, and adding 0x7f carries into the top bit of any other. */
     uint64_t not_space = ((bytes & low) ^ ' ' * each) + low;
     uint64_t not_tab = ((bytes & low) ^ '\t' * each) + low;
     return ~((not_space & not_tab) | bytes | low);

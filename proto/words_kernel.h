@@ -1,7 +1,5 @@
-/* The word splitter, written once and built for each instruction set.
- *
- * Words have unpredictable lengths, so it does not branch on them. It makes a bit mask of the
- * blanks in each block of text, and reads the words' edges off the mask. */
+/* The word splitter, built for each instruction set. Word lengths are unpredictable, so rather than
+ * branch on them it makes a bit mask of each block's blanks, and reads the edges off that. */
 #ifndef SF_PROTO_WORDS_KERNEL_H
 #define SF_PROTO_WORDS_KERNEL_H
 
@@ -11,7 +9,7 @@ enum { SF_BLOCK = 64, SF_EDGE_RUN = 8 };
 
 bool sf_words_split_avx2(struct sf_words *words, struct sf_span text, size_t *count);
 
-/* Takes the lowest bit off *mask, and gives its place. Anything, if there is none. */
+/* Clears the lowest set bit of *mask, and returns its index: SF_BLOCK if there is none. */
 SF_INLINE size_t sf_take_edge(uint64_t *mask)
 {
     size_t place = *mask != 0 ? (size_t)__builtin_ctzll(*mask) : SF_BLOCK;
@@ -25,7 +23,7 @@ SF_INLINE bool sf_split_with(uint64_t (*blanks_of)(const char *), struct sf_word
 {
     /* A word's `len` holds the offset of its end, until the last loop. */
     size_t started = 0, ended = 0;
-    uint64_t carry = 1;
+    uint64_t carry = 1; /* was the byte before this block a blank? */
     for (size_t offset = 0; offset <= text.len; offset += SF_BLOCK) {
         if (!sf_words_reserve(words, started + SF_BLOCK))
             return false;
@@ -36,7 +34,7 @@ SF_INLINE bool sf_split_with(uint64_t (*blanks_of)(const char *), struct sf_word
             block = memcpy(padded, block, text.len - offset);
         }
         uint64_t blanks = blanks_of(block);
-        uint64_t after_blank = blanks << 1 | carry;
+        uint64_t after_blank = blanks << 1 | carry; /* bit i: the byte before block[i] is a blank */
         carry = blanks >> (SF_BLOCK - 1);
         uint64_t starts = ~blanks & after_blank;
         uint64_t ends = blanks & ~after_blank;
@@ -45,7 +43,7 @@ SF_INLINE bool sf_split_with(uint64_t (*blanks_of)(const char *), struct sf_word
         struct sf_span *ending = words->at + ended;
         started += (size_t)__builtin_popcountll(starts);
         ended += (size_t)__builtin_popcountll(ends);
-        /* A run may write past the last edge. The next block writes over that. */
+        /* Fixed runs avoid a branch per edge. What they write past the last edge is never used. */
         do {
 #pragma GCC unroll 8
             for (int i = 0; i < SF_EDGE_RUN; i++) {
