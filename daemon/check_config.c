@@ -48,7 +48,7 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
     return status;
 }
 
-/* The kernel is asked, on a file with no name. Root may be checking for another user. */
+/* Tries a chown on a memfd. It prints the rule too, since root may be checking for another user. */
 static enum sf_status check_group(gid_t group, struct sf_buffer *out, struct sf_error *error)
 {
     int fd = memfd_create("group", MFD_CLOEXEC);

@@ -1,4 +1,4 @@
-/* --check-config: all that can be known of a start without making one. */
+/* --check-config: finds what would go wrong at a start, without starting. */
 #ifndef SF_DAEMON_CHECK_CONFIG_H
 #define SF_DAEMON_CHECK_CONFIG_H
 

@@ -11,7 +11,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-/* A restart would not mend it. */
+/* Tells a service manager that a restart would not help. */
 enum { EXIT_BAD_SETTINGS = 2 };
 
 static int print_text(const struct sf_buffer *text)

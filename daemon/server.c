@@ -13,7 +13,7 @@
 
 enum { EXTEND_EVERY_MS = 1000, EXTEND_BY_MICROSECONDS = 90 * 1000 * 1000 };
 
-/* There is one, since signals are the process's. */
+/* A singleton, since signal handlers belong to the whole process. */
 static struct {
     uv_loop_t loop;
     struct sf_service service;
@@ -77,7 +77,7 @@ static void on_signalled(uv_async_t *async)
         reload();
 }
 
-/* ---- What the store tells ---- */
+/* ---- The store's callbacks ---- */
 
 static void on_resume(void *context)
 {
@@ -136,7 +136,7 @@ static enum sf_status serve(struct sf_listeners *listeners, struct sf_error *err
     return status;
 }
 
-/* Returns with the store open if it ever was. */
+/* Leaves the store open, for wind_down to close. */
 static enum sf_status start_and_serve(struct sf_listeners *listeners, struct sf_error *error)
 {
     static const struct sf_store_listener listener = {on_resume, sf_held_settled, sf_held_undone,
@@ -162,7 +162,7 @@ static bool wind_down(struct sf_listeners *listeners)
     handle_signals(SIG_IGN, 0);
     uv_close((uv_handle_t *)&server.signalled, NULL);
     sf_connections_close(&server.connections);
-    /* One turn lets go of the listeners' polls, but a uv_stop that is pending swallows one. */
+    /* Twice: one run closes the listeners' polls, but a pending uv_stop cancels a run. */
     uv_run(&server.loop, UV_RUN_NOWAIT);
     uv_run(&server.loop, UV_RUN_NOWAIT);
     sf_listeners_close(listeners);
@@ -193,7 +193,7 @@ bool sf_server_run(struct sf_settings *settings, struct sf_listeners *listeners,
     *tokens = (struct sf_tokens){0};
     sf_connections_init(&server.connections, &server.service);
 
-    /* A disk that hangs can block the start, so there a second signal kills. */
+    /* A disk that hangs can block the start, so until it is over a second signal kills. */
     handle_signals(on_signal, SA_RESETHAND);
 
     struct sf_error error;

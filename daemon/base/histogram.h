@@ -1,4 +1,4 @@
-/* How long something took, each time, in buckets that grow tenfold. Start with {0}. */
+/* A histogram of durations, in buckets that grow tenfold. Start with {0}. */
 #ifndef SF_BASE_HISTOGRAM_H
 #define SF_BASE_HISTOGRAM_H
 
@@ -9,7 +9,7 @@ enum { SF_HISTOGRAM_BOUNDS = 5 }; /* from 100 microseconds to a second */
 
 struct sf_histogram {
     uint64_t count, nanoseconds;
-    uint64_t over[SF_HISTOGRAM_BOUNDS]; /* the times that were longer than each bound */
+    uint64_t over[SF_HISTOGRAM_BOUNDS]; /* how many durations exceeded each bound */
 };
 
 void sf_histogram_add(struct sf_histogram *histogram, uint64_t nanoseconds);

@@ -19,7 +19,7 @@ static struct {
     char queue[QUEUE_BYTES];
 } printer = {.lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
 
-/* Lines are only ever added behind those that are being written, so that needs no lock. */
+/* Other threads only append behind the bytes being written, so the write needs no lock. */
 static void *print_queued(void *unused)
 {
     pthread_mutex_lock(&printer.lock);
@@ -58,7 +58,7 @@ static void wait_briefly(void)
         continue;
 }
 
-/* False if there is no thread to take it. */
+/* False if the printer thread is not running. */
 static bool queue_message(const char *line)
 {
     size_t length = strlen(line);

@@ -8,8 +8,8 @@
 void sf_say(const char *format, ...) SF_PRINTF(1, 2);
 void sf_warn(const char *format, ...) SF_PRINTF(1, 2);
 
-/* Between these two a thread writes the messages, if the system gives one, so that a slow disk or
- * reader holds up no one. Past 256 KiB that wait, messages are dropped and counted. */
+/* Between these two calls a background thread, if one can be had, writes the messages, so that a
+ * slow stderr blocks no one. Once 256 KiB are queued, more are dropped and counted. */
 void sf_say_start(void);
 void sf_say_stop(void);
 

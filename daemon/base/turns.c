@@ -6,7 +6,7 @@
 
 enum { MILLISECOND = 1000 * 1000, LOOP_CLOCK_ERROR = 2 * MILLISECOND, LOGGED_MS = 100 };
 
-/* If no socket has told, the loop's own coarse clock shows whether anything else took long. */
+/* If no socket's callback has begun the turn, the loop's coarse clock tells when it woke. */
 static void after_wait(uv_check_t *check)
 {
     struct sf_turns *turns = check->data;

@@ -24,17 +24,17 @@ struct sf_turns {
 };
 
 void sf_turns_start(struct sf_turns *turns, uv_loop_t *loop);
-/* The loop must run to finish it. */
+/* The loop must run once more to close the handles. */
 void sf_turns_stop(struct sf_turns *turns);
 
-/* For the start of a socket's callback: libuv does not tell when its wait has ended. */
+/* Call it first in a socket's callback: libuv does not tell when its wait has ended. */
 static inline void sf_turns_enter(struct sf_turns *turns)
 {
     if (turns->began == 0)
         turns->began = uv_hrtime();
 }
 
-/* `verb` must last, and `filter` may be empty. */
+/* Notes a request's time, if it is the turn's longest. `verb` must last; `filter` may be empty. */
 void sf_turns_charge(struct sf_turns *turns, uint64_t milliseconds, const char *verb,
                      struct sf_span filter);
 

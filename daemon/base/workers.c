@@ -140,7 +140,7 @@ static void *work(void *crew)
     return NULL;
 }
 
-/* 0, or the cause of the failure. */
+/* Returns 0 or an errno value. */
 static int add_thread(struct sf_crew *crew)
 {
     int cause = pthread_create(&crew->threads[crew->thread_count], NULL, work, crew);

@@ -24,14 +24,14 @@ enum { SF_LANE_THREADS_MAX = 16 };
 
 struct sf_job {
     void (*run)(struct sf_job *job); /* on a thread */
-    void (*end)(struct sf_job *job); /* then on the loop; it may free the job, or push it again */
-    enum sf_lane lane;               /* that it was put in */
+    void (*end)(struct sf_job *job); /* afterwards, on the loop; may free or push the job */
+    enum sf_lane lane;               /* set by sf_workers_push: the lane that it got */
     struct sf_job *next;
 };
 
-struct sf_crew {
+struct sf_crew { /* the threads and the queue of one lane */
     struct sf_workers *workers;
-    size_t pending; /* jobs pushed and not yet ended; this and the threads are the loop's own */
+    size_t pending; /* jobs pushed and not ended; only the loop touches this and the threads */
     size_t thread_count;
     pthread_t threads[SF_LANE_THREADS_MAX];
     pthread_cond_t wanted;
@@ -42,11 +42,11 @@ struct sf_workers {
     uv_loop_t *loop;
     bool started;
     uv_async_t wakeup;
-    struct sf_hop *parked; /* steps that are to be tried again; the loop's own */
+    struct sf_hop *parked; /* steps that wait for sf_workers_nudge; the loop's own */
 
-    pthread_mutex_t lock; /* over the rest, and the crews' queues */
+    pthread_mutex_t lock; /* guards the fields below, and the crews' queues */
     pthread_cond_t stepped;
-    struct sf_hop *hops;
+    struct sf_hop *hops; /* steps that jobs have posted to the loop */
     bool quit;
     struct sf_crew crews[SF_LANES];
 };
@@ -54,7 +54,7 @@ struct sf_workers {
 /* Start with {0} and the loop. Call sf_workers_stop whatever the outcome. */
 enum sf_status sf_workers_start(struct sf_workers *workers, bool with_syncs,
                                 struct sf_error *error);
-/* Runs the loop until every job has ended. The memory is needed until the loop's next turn. */
+/* Runs the loop until every job has ended. *workers must last until the loop's next turn. */
 void sf_workers_stop(struct sf_workers *workers);
 void sf_workers_push(struct sf_workers *workers, enum sf_lane lane, struct sf_job *job);
 
