@@ -198,7 +198,7 @@ uint64_t sf_results_sum(const uint64_t *results, size_t n)
     return sum;
 }
 
-/* Only an array has a place to mark a keyword that was not stored. */
+/* Does an invalid keyword fail the request? Only an array can report it in its own place. */
 static bool is_strict(const struct sf_form *form, const struct sf_entry *entry)
 {
     return entry != NULL && form->shape != SF_SHAPE_MANY &&

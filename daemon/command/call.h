@@ -14,18 +14,18 @@ struct sf_call {
     struct sf_service *service;
     const struct sf_command *command; /* NULL if the verb is unknown */
     struct sf_request request;
-    struct sf_span bytes; /* of the request, unless it is batched */
+    struct sf_span bytes; /* the raw request; not set if it is batched */
     bool cut_short;       /* a last line, without its line end */
     bool quoted;          /* an inline Redis command with quotes */
 
     struct sf_reply reply;
     struct sf_error *error;
     bool verbatim; /* the error is in Redis's words, with no code of ours before it */
-    bool staged;   /* it went to what the session has staged, and so not to the log */
+    bool staged;   /* it acted on a staged filter, so nothing was logged */
 
-    long budget;
-    uint64_t now, until; /* by the steady clock: as last read, and the end of the session's turn */
-    bool yielded;
+    long budget;         /* what is left of SF_TURN_BUDGET */
+    uint64_t now, until; /* steady clock, in ms: the last reading, and the turn's deadline */
+    bool yielded;        /* its SF_LATER came from sf_call_yield */
 };
 
 /* Writes its reply and returns SF_DONE, or writes nothing and returns an error's code or SF_LATER.
@@ -37,7 +37,7 @@ typedef enum sf_code sf_handler(struct sf_call *call);
 #define SF_REFUSE_VERBATIM(call, ...) \
     ((call)->verbatim = true, SF_REFUSE(call, BAD_REQUEST, __VA_ARGS__))
 
-/* SF_ERR_DENIED, which RESP spells with `redis_word`. */
+/* Returns SF_ERR_DENIED. In RESP the error starts with `redis_word`, such as NOAUTH. */
 enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message);
 /* An error unless the command exists, has its arguments, and is within the session's rights. */
 enum sf_code sf_call_admit(struct sf_call *call);
@@ -48,8 +48,8 @@ enum sf_code sf_call_misused(struct sf_call *call);
 enum sf_code sf_call_status(struct sf_call *call, enum sf_status status);
 /* SF_LATER, for a command that has used up the budget and can go on in the next turn. */
 enum sf_code sf_call_yield(struct sf_call *call);
-/* Reads the clock, and charges the time since the last reading to a command, which may be NULL, and
- * its first argument. */
+/* Updates call->now, and charges the time since the last reading to `command`, which may be NULL,
+ * for the warning about slow turns. `first` is its first argument. */
 void sf_call_clock(struct sf_call *call, const struct sf_command *command, struct sf_span first);
 
 static inline bool sf_call_is_late(const struct sf_call *call)
@@ -70,9 +70,8 @@ enum sf_code sf_call_require_resp(struct sf_call *call);
 /* Reads the arguments after the first as OPTION=VALUE. */
 enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *options);
 
-/* Visits each filter in the order of names, over as many turns as their `cost` takes. What the
- * visitor writes to `text` gathers in the session's progress, which counts the visits that
- * returned true. SF_DONE after the last. */
+/* Visits each filter in name order, at `cost` from the budget each: SF_LATER until the last, then
+ * SF_DONE. The session's progress gathers the `text`, and counts the visits that return true. */
 typedef bool sf_visitor(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text);
 enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost);
 /* Replies with what a walk has gathered, as an array, if `code` is SF_DONE. Returns `code`. */

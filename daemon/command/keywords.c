@@ -1,4 +1,4 @@
-/* The handlers of requests for keywords that are no part of a batch, and `which`. */
+/* The handlers of keyword requests that are not batched, and of `which`. */
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
 #include "daemon/command/slices.h"

@@ -93,8 +93,8 @@ static void write_daemon(const struct sf_service *service, struct sf_buffer *pag
                 sf_store_write_times(service->store));
 }
 
-/* A label must be UTF-8, and may be shown on a terminal. What stands for any other byte has a
- * space, which no name can have. */
+/* A label must be UTF-8, and may be shown on a terminal. An unprintable byte becomes "(byte XX)",
+ * whose space keeps it from colliding with a real name. */
 static void write_label(struct sf_buffer *page, struct sf_span name)
 {
     while (name.len > 0) {

@@ -20,14 +20,14 @@ struct reading {
 
     struct sf_settings settings;
     bool has_settings;
-    struct sf_tokens tokens, moved_tokens; /* from that file, and from a new one */
+    struct sf_tokens tokens, moved_tokens; /* from `auth_file`, and from a newly named one */
     enum sf_status settings_status, tokens_status;
     struct sf_error settings_error, tokens_error;
 };
 
 /* ---- Off the loop ---- */
 
-/* A pipe has been used up by the start, and opening it again might never return. */
+/* A pipe was drained at the start, and opening it again might block for ever. */
 static bool is_rereadable(const char *path)
 {
     struct stat file;
@@ -80,20 +80,19 @@ static void name_what_needs_a_restart(const struct sf_settings *old, const struc
     const struct {
         const char *name;
         bool same;
-    } settings[] = {
-        {"listen",
-         same_addresses(&old->listen[SF_PROTOCOL_REQUESTS], &new->listen[SF_PROTOCOL_REQUESTS])},
-        {"socketmap",
-         same_addresses(&old->listen[SF_PROTOCOL_SOCKETMAP], &new->listen[SF_PROTOCOL_SOCKETMAP])},
-        {"metrics",
-         same_addresses(&old->listen[SF_PROTOCOL_METRICS], &new->listen[SF_PROTOCOL_METRICS])},
-        {"socket-mode", old->socket_mode == new->socket_mode},
-        {"socket-group", old->socket_group == new->socket_group},
-        {"data-dir", same_text(old->data_dir, new->data_dir)},
-        {"fsync", old->store.fsync == new->store.fsync},
-        {"no-auth", old->no_auth == new->no_auth},
-        /* Open connections have their rights, and the listeners were checked against it. */
-        {"auth-file", (old->auth_file == NULL) == (new->auth_file == NULL)}};
+    } settings[] = {{"listen", same_addresses(&old->listen[SF_PROTOCOL_REQUESTS],
+                                              &new->listen[SF_PROTOCOL_REQUESTS])},
+                    {"socketmap", same_addresses(&old->listen[SF_PROTOCOL_SOCKETMAP],
+                                                 &new->listen[SF_PROTOCOL_SOCKETMAP])},
+                    {"metrics", same_addresses(&old->listen[SF_PROTOCOL_METRICS],
+                                               &new->listen[SF_PROTOCOL_METRICS])},
+                    {"socket-mode", old->socket_mode == new->socket_mode},
+                    {"socket-group", old->socket_group == new->socket_group},
+                    {"data-dir", same_text(old->data_dir, new->data_dir)},
+                    {"fsync", old->store.fsync == new->store.fsync},
+                    {"no-auth", old->no_auth == new->no_auth},
+                    /* Sessions and listeners were admitted according to whether there is one. */
+                    {"auth-file", (old->auth_file == NULL) == (new->auth_file == NULL)}};
     for (size_t i = 0; i < SF_COUNT(settings); i++)
         if (!settings[i].same)
             sf_warn("the change of %s needs a restart", settings[i].name);
@@ -157,7 +156,7 @@ static void end_reading(struct sf_job *job)
 {
     struct reading *reading = SF_CONTAINER(job, struct reading, job);
     struct sf_service *service = reading->service;
-    /* One that began later has seen files at least as new. */
+    /* Readings may end out of order; the one that began last has seen the newest files. */
     if (reading->serial > service->readings.taken) {
         service->readings.taken = reading->serial;
         take_what_was_read(reading);

@@ -38,7 +38,7 @@ const struct sf_command sf_commands[] = {
     OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save), OWN(backup),
     OWN(list), OWN(stats), OWN(help),
     OWN_IN(SF_IN_LINES | SF_IN_RESP | SF_NOT_QUEUED, quit),
-    /* Redis gives these three more arguments. */
+    /* In RESP these three take other arguments, and have rows of their own below. */
     OWN_IN(SF_IN_LINES, info), OWN_IN(SF_IN_LINES, auth), OWN_IN(SF_IN_LINES, ping),
 
     REDIS_KEYWORDS("bf.add",     2,      WRITE, BLOOM,  ADD,           ONE,    &sf_answers_boolean),
@@ -117,7 +117,7 @@ const struct sf_command sf_command_telnet =
 
 enum { SLOT_BITS = 9, SLOTS = 1 << SLOT_BITS, SHORTEST_NAME = 2, LONGEST_NAME = 16 };
 
-/* A name in lower case, as its first and its last bytes. They may overlap. */
+/* A name in lower case, as its first and last bytes. They may overlap, and cover all of it. */
 struct key {
     uint64_t head, tail;
     size_t length;
@@ -128,7 +128,7 @@ static struct name_slot {
     const struct sf_command *in_lines, *in_resp;
 } slots[SLOTS];
 
-/* It also turns @[\]^_ and some bytes past ASCII into others, none of which is in a name. */
+/* Lowers 8 bytes at once by ORing bit 6 into bit 5. No non-letter becomes a byte of any name. */
 SF_INLINE uint64_t lower_name(uint64_t bytes)
 {
     return bytes | (bytes & UINT64_C(0x4040404040404040)) >> 1;
@@ -151,7 +151,7 @@ SF_INLINE struct key key_of(struct sf_span name)
     return (struct key){lower_name(key.head), lower_name(key.tail), key.length};
 }
 
-/* The slot that holds the key, or the empty one where it would go. */
+/* Fibonacci hashing, linear probing: the key's slot, or the empty one where it would go. */
 SF_INLINE struct name_slot *slot_of(struct key key)
 {
     size_t at = (key.head * 3 + key.tail) * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS);

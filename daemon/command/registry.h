@@ -20,7 +20,7 @@ struct sf_command {
 
 /* Ends with a row whose verb is NULL. */
 extern const struct sf_command sf_commands[];
-/* What each request of the lesser protocols runs. */
+/* The one command that each socketmap, HTTP or telnet request runs. */
 extern const struct sf_command sf_command_socketmap, sf_command_http, sf_command_telnet;
 
 /* Ignores case. NULL if the dialect has no such command. */
@@ -33,8 +33,8 @@ static inline bool sf_command_takes(const struct sf_command *command, size_t cou
     return count >= (size_t)verb->least && (most == SF_ANY || count <= (size_t)most);
 }
 
-/* After the command has run: does its reply stand only if the changes made so far are written? So
- * does a lookup's behind a change of the same transaction, since it cannot be run again. */
+/* After the command has run: must its reply wait for the log? A change's must, unless it is staged.
+ * So must a read's behind a change in the same EXEC, since that read cannot be run again. */
 static inline bool sf_command_rests_on_log(const struct sf_call *call,
                                            const struct sf_command *command)
 {

@@ -14,7 +14,7 @@ struct sf_slices {
 
     /* Offsets in the request, whose bytes may move between turns. */
     size_t length, name_at, name_length;
-    size_t taken, end; /* of the last keyword served, and of the very last */
+    size_t taken, end; /* the ends of the last keyword served, and of the last of all */
     size_t served, count;
 
     uint64_t sum; /* of the results; the answers gather in the session's progress */
@@ -32,8 +32,7 @@ static size_t end_of(const struct sf_call *call, struct sf_span word)
     return offset_of(call, word.ptr + word.len);
 }
 
-/* Fills the service's array with the next slice: from `parsed`, or if that is NULL from the bytes.
- */
+/* Puts the next slice in service->keywords: from `parsed`, or if that is NULL from the bytes. */
 static size_t take_slice(struct sf_call *call, const struct sf_slices *slices,
                          const struct sf_span *parsed)
 {

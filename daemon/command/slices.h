@@ -8,13 +8,13 @@
 
 #include "daemon/command/bundle.h"
 
-/* Serves the bundle of the call alone. After SF_LATER, the session has `slices`. */
+/* Starts on a bundle that holds only this call's request. SF_LATER leaves session->slices set. */
 enum sf_code sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle);
-/* In place of parsing that request again: takes it off *in, with no arguments. */
+/* Stands in for parsing that request again: takes it off *in, and gives the call no arguments. */
 void sf_slices_recall(struct sf_call *call, struct sf_span *in);
-/* In place of running it again. */
+/* Stands in for the request's handler: serves the next slices. */
 enum sf_code sf_slices_resume(struct sf_call *call);
-/* Does it keep the other writers of a filter waiting? */
+/* Is a change under way that keeps the filter's other writers waiting? NULL gives false. */
 bool sf_slices_hold_filter(const struct sf_slices *slices);
 /* Undoes a change that is not complete. Harmless if the session has no slices. */
 void sf_slices_end(struct sf_session *session);

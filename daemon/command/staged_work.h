@@ -1,16 +1,16 @@
-/* Work on a staged filter. No one else can see that, so it runs on another thread while its
- * session waits. */
+/* Slow work on a staged filter. Only its session can see such a filter, so the work runs on a
+ * worker thread, with no lock, while the session waits. */
 #ifndef SF_COMMAND_STAGED_WORK_H
 #define SF_COMMAND_STAGED_WORK_H
 
 #include "daemon/command/ticket.h"
 
-/* The first member of an allocation. Set the two functions. */
+/* Must be the first member of a heap allocation. The caller sets `run` and `end`. */
 struct sf_staged_work {
-    /* On that thread. It may give up once the ticket is abandoned. */
+    /* Runs on the worker thread. It may give up once the ticket is abandoned. */
     enum sf_status (*run)(struct sf_staged_work *work);
-    /* Then, or in its place, on the loop. `session` is NULL if it has closed, and all that it
-     * staged is gone. */
+    /* Runs on the loop after `run`, or without it if the work is pruned. `session` is NULL if it
+     * has closed, and all that it staged is gone. */
     void (*end)(struct sf_staged_work *work, struct sf_session *session);
 
     struct sf_service *service;
@@ -21,10 +21,10 @@ struct sf_staged_work {
     struct sf_job job;
 };
 
-/* Takes the allocation, and frees it after `end`, or at once if it returns false for lack of
- * memory. Otherwise the command is to return SF_LATER. */
+/* Queues the work, and frees it after `end`; the command must then return SF_LATER. False for lack
+ * of memory: the work is freed at once, and neither function runs. */
 bool sf_staged_work_start(struct sf_call *call, struct sf_staged_work *work);
-/* Ends the waiting work of sessions that have closed, whose memory no limit counts any more. */
+/* Ends the queued work of closed sessions, since no limit counts its memory any more. */
 void sf_staged_work_prune(struct sf_service *service);
 
 #endif

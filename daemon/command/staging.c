@@ -9,13 +9,13 @@
 
 enum {
     STAGED_MAX = 64,
-    DECODER_BYTES = 192 << 10, /* the most that one holds beside its filter: a frame and a block */
+    DECODER_BYTES = 192 << 10, /* a decoder's most beside its filter: a frame and a block */
 };
 
 struct sf_staged {
     struct sf_staged *next;
-    struct sf_entry entry;           /* it has a filter, */
-    struct sf_sepf_decoder *decoder; /* or an import is under way */
+    struct sf_entry entry;           /* `filter` is NULL during an import or a trim */
+    struct sf_sepf_decoder *decoder; /* of an import; NULL while a worker has it */
     char name[SF_NAME_MAX + 1];
 };
 
@@ -55,7 +55,7 @@ static void unstage(struct sf_service *service, struct sf_staged **link)
     service->staged--;
 }
 
-/* Puts an empty place for `name` first among the session's, instead of any that it had. */
+/* Puts an empty entry for `name` at the head of the session's list, replacing any that it had. */
 static enum sf_code make_place(struct sf_call *call, struct sf_span name)
 {
     struct sf_session *session = call->session;

@@ -1,5 +1,5 @@
-/* Commands that wait for a long task. The session leaves the request in its input, sleeps until the
- * task ends, and then collects the outcome in place of running the request again. */
+/* A ticket lets a command wait for a long task. The session leaves the request in its input, sleeps
+ * until the task ends, and then collects the outcome instead of running the request again. */
 #ifndef SF_COMMAND_TICKET_H
 #define SF_COMMAND_TICKET_H
 
@@ -7,22 +7,22 @@
 
 #include <stdatomic.h>
 
-/* It outlives a session that closes first. */
+/* If its session closes first, the ticket is abandoned, and sf_ticket_end frees it. */
 struct sf_ticket {
     struct sf_session *session;
     atomic_bool abandoned;
     bool ended;
     enum sf_code code;
     struct sf_error error;
-    /* Turns the outcome into the command's: sf_call_ok, unless another is put here. */
+    /* Writes the command's reply from the task's outcome. The default is sf_call_ok. */
     enum sf_code (*reply)(struct sf_call *call, enum sf_code code);
 };
 
-/* Hands a task to the store, or a reload of everything to sf_reconfigure, setting
- * its `done` and `context`. SF_LATER if it was taken. */
+/* Submits a task under a new ticket, setting its `done` and `context`. A reload of everything goes
+ * to sf_reconfigure, and the rest to the store. SF_LATER if the task was accepted. */
 enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task);
 
-/* For other work: a ticket for the session, or NULL, which sf_ticket_end must be given once. */
+/* For other work: a ticket, or NULL for lack of memory. Pass it to sf_ticket_end exactly once. */
 struct sf_ticket *sf_ticket_issue(struct sf_session *session);
 void sf_ticket_end(void *ticket, enum sf_code code, const struct sf_error *error);
 
@@ -31,9 +31,9 @@ static inline bool sf_ticket_is_open(const struct sf_session *session)
     return session->ticket != NULL && !session->ticket->ended;
 }
 
-/* The outcome of the session's task, which has ended. */
+/* Once the session's ticket has ended: replies through it, frees it, and returns the code. */
 enum sf_code sf_ticket_collect(struct sf_call *call);
-/* Lets go of the session's task, if it has one. */
+/* Gives up the session's ticket, if it has one, without waiting for the task. */
 void sf_ticket_abandon(struct sf_session *session);
 
 #endif

@@ -20,7 +20,7 @@ static enum sf_code authenticate(struct sf_call *call, struct sf_span token)
     return SF_DONE;
 }
 
-/* Redis clients may put a user's name before the token. It counts for nothing. */
+/* Redis clients may put a user name before the token; it is ignored. */
 enum sf_code sf_run_auth(struct sf_call *call)
 {
     return sf_call_ok(call, authenticate(call, call->request.args[call->request.count - 1]));

@@ -38,7 +38,7 @@ enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission)
         transaction->state = SF_MULTI_SPOILED;
         return code;
     }
-    /* It has only been copied, so most of what it was charged is given back. */
+    /* The request was only copied, so most of its cost goes back to the budget. */
     call->budget += SF_COST_COMMAND - 1;
     transaction->count++;
     transaction->writes |= call->command->verb->access == SF_ACCESS_WRITE;

@@ -4,11 +4,11 @@
 
 #include "daemon/command/call.h"
 
-/* In both, `admission` is what sf_call_admit said of the call. */
+/* In these two, `admission` is what sf_call_admit returned for the call. */
 
-/* Does an open transaction take this call? */
+/* Is the call to be queued in an open MULTI, rather than run? */
 bool sf_transaction_captures(const struct sf_call *call, enum sf_code admission);
-/* Queues the call's bytes. An error spoils the transaction. */
+/* Queues the call's bytes. After an error, EXEC aborts the transaction. */
 enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission);
 
 void sf_transaction_end(struct sf_transaction *transaction);
