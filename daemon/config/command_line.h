@@ -1,4 +1,4 @@
-/* The command line. */
+/* sepfilterd's flags, and its --help. */
 #ifndef SF_CONFIG_COMMAND_LINE_H
 #define SF_CONFIG_COMMAND_LINE_H
 

@@ -1,5 +1,5 @@
-/* No library reads it: inih cuts long lines and names in silence, joins an indented line to the
- * one above, and does not report an empty section. */
+/* inih is not used: it silently cuts long lines and names, joins an indented line to the one above,
+ * and does not report an empty section. */
 #include "daemon/config/config_file.h"
 
 #include "common/base/error.h"
@@ -45,7 +45,7 @@ static struct sf_span without_quotes(struct sf_span text)
     return text;
 }
 
-/* Text for Postfix may well have a ; or a # in it, so there only quotes end it before the line. */
+/* A `reply` for Postfix may well contain ; or #, so only a quoted one can have a comment. */
 static struct sf_span value_in_line(const struct sf_option *option, struct sf_span text)
 {
     struct sf_span value, after;

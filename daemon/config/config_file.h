@@ -4,7 +4,7 @@
 
 #include "daemon/config/settings.h"
 
-/* A message starts with the path and the line. */
+/* An error's message starts with the path and the line number. */
 enum sf_status sf_config_read(struct sf_settings *settings, const char *path,
                               struct sf_error *error);
 /* The same, for text that has been read. */

@@ -477,7 +477,7 @@ enum sf_status sf_settings_check_filter(const struct sf_declaration *declaration
     return status;
 }
 
-/* The name of the first that is not at its default, or NULL. */
+/* The name of the first list option that is not at its default, or NULL. */
 static const char *list_option_given(const struct sf_list_options *options)
 {
     if (options->format != SF_FORMAT_AUTO)
@@ -489,7 +489,7 @@ static const char *list_option_given(const struct sf_list_options *options)
     return options->encoding[0] != '\0' ? "encoding" : NULL;
 }
 
-/* Not with the rest of a section's checks, since a later one or a flag may bring the list. */
+/* Checked only at the end, since a later section or a flag may still give the filter a list. */
 static enum sf_status check_list_options(const struct sf_declaration *declaration,
                                          struct sf_error *error)
 {

@@ -25,25 +25,25 @@ struct sf_settings {
     uint64_t max_clients, max_buffers;
     uint64_t request_timeout; /* seconds */
 
-    struct sf_store_settings store; /* borrows the two below */
+    struct sf_store_settings store; /* borrows `data_dir` and `declared` */
     char *data_dir;
     struct sf_declaration *declared;
     size_t declared_capacity;
-    void *names; /* a tsearch tree of their places */
+    void *names; /* a tsearch tree from a filter's name to its index in `declared` */
 
     char *const *arguments; /* the flags, borrowed */
     char *config;
     bool check_config, salvage, help, version;
 };
 
-/* What is being read, and so the target of each option in the tables below. */
+/* The state of one reading of the flags or the file: the target that each option's `set` gets. */
 struct sf_setter {
     struct sf_settings *settings;
     struct sf_span directory; /* of the file, with its slash: relative paths start here */
     bool in_file;
-    struct sf_declaration *declaration; /* that a filter's options go to */
+    struct sf_declaration *declaration; /* the filter whose options are being read */
     struct sf_error *error;             /* for a cause that an option's `expects` cannot give */
-    bool explained;
+    bool explained;                     /* `error` holds such a cause */
 };
 
 /* The flags that are also the keys of [daemon]; and those that only the command line takes. */
@@ -52,8 +52,7 @@ extern const struct sf_option sf_daemon_options[], sf_program_options[];
 void sf_settings_init(struct sf_settings *settings);
 void sf_settings_free(struct sf_settings *settings);
 void sf_settings_exchange_filters(struct sf_settings *one, struct sf_settings *other);
-/* Raises the process's limit on descriptors as far as max_clients needs and the system allows.
- * Returns how many clients fit. */
+/* Raises RLIMIT_NOFILE as far as max_clients needs and is allowed. Returns how many clients fit. */
 uint64_t sf_settings_fit_clients(const struct sf_settings *settings, size_t listeners);
 
 /* Sets an option of one of the two tables. */
@@ -66,7 +65,7 @@ enum sf_status sf_settings_set_filter(struct sf_setter *setter, struct sf_span k
                                       struct sf_span value);
 /* The option that such a key names, or NULL. */
 const struct sf_option *sf_settings_filter_option(struct sf_span key);
-/* Does each use of this option add to the last? */
+/* May the option be given several times, each adding a value? */
 bool sf_settings_repeats(const struct sf_option *option);
 
 /* Refuses options that are wrong together. */

@@ -89,11 +89,12 @@ enum sf_access sf_tokens_check(const struct sf_tokens *tokens, struct sf_span of
     unsigned rights = 0;
     for (size_t n = 0; n < tokens->count; n++) {
         const struct sf_token *token = &tokens->at[n];
-        /* Volatile, so that the compiler cannot stop at the first difference. */
+        /* Constant time: ORs the XORs of all bytes; volatile, so the compiler cannot stop early. */
         const volatile unsigned char *bytes = token->bytes;
         size_t difference = token->length ^ candidate.length;
         for (size_t i = 0; i < TOKEN_MAX; i++)
             difference |= (size_t)(bytes[i] ^ candidate.bytes[i]);
+        /* A match sets the bit numbered by the token's access level, without a branch. */
         rights |= (unsigned)(difference == 0) << token->access;
     }
     if (rights >> SF_ACCESS_WRITE & 1)

@@ -1,4 +1,4 @@
-/* The tokens of --auth-file. No message ever holds one. */
+/* The tokens of --auth-file. No message ever shows a token. */
 #ifndef SF_CONFIG_TOKENS_H
 #define SF_CONFIG_TOKENS_H
 
