@@ -27,7 +27,7 @@ static void on_rested(uv_timer_t *timer)
         uv_poll_start(&acceptor->listeners->at[i].poll, UV_READABLE, on_client);
 }
 
-/* The client stays queued, so polling on would spin. */
+/* Backs off after a failed accept: the client stays queued, so polling on would spin. */
 static void rest(struct sf_acceptor *acceptor, const char *cause)
 {
     if (!acceptor->starved)

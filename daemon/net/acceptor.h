@@ -8,15 +8,15 @@
 struct sf_acceptor {
     struct sf_listeners *listeners;
     struct sf_connections *connections;
-    size_t polled; /* the listeners whose poll is set up */
-    uv_timer_t rest;
-    bool starved;
+    size_t polled;   /* how many listeners have their poll set up */
+    uv_timer_t rest; /* ends the pause after a failed accept */
+    bool starved;    /* accepts are failing, and that has been logged */
 };
 
 /* Also sets the service's max_clients. Stop it even after a failure. */
 enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listeners *listeners,
                                  struct sf_connections *connections, struct sf_error *error);
-/* The loop must run to finish it, before the listeners are closed. */
+/* The loop must run once more to close the polls, before the listeners are closed. */
 void sf_acceptor_stop(struct sf_acceptor *acceptor);
 
 #endif

@@ -14,27 +14,26 @@
 #include <unistd.h>
 
 enum {
-    /* Some clients send a whole pipeline before they read, so while memory is plentiful the
-     * replies may back up a long way. */
+    /* The limit while memory is plentiful: some clients send a whole pipeline before reading. */
     LONG_BACKLOG = 8 << 20,
     SHORT_BACKLOG = 64 << 10,
     SHORT_INPUT = 8 << 10,
     LONG_INPUT = 8 << 10,
-    COSTLY_INPUT = 256, /* less is quick to answer under any match */
+    COSTLY_INPUT = 256, /* fewer bytes are quick to answer under any match */
     CROWDED_TURN_NS = 2 * 1000 * 1000,
     KEPT_REPLY_ROOM = 1 << 20,
     READY_SLICE_NS = 100 * 1000,
     LINGER_MS = 2000,
     SWEEP_MS = 250,
-    SPARE_SCRAPERS = 4 /* may connect past --max-clients, to tell of it */
+    SPARE_SCRAPERS = 4 /* metrics clients let in past --max-clients, to report the overload */
 };
 
 struct sf_connection {
     struct sf_session session;
     struct sf_connections *owner;
     int fd;
-    int events;          /* that the poll is set for */
-    enum sf_pause pause; /* the session's last */
+    int events;          /* what the poll is set for */
+    enum sf_pause pause; /* why the session last stopped running */
     bool ended;          /* the client has shut its side */
     bool lingering;      /* we have shut ours */
     uint64_t deadline;   /* by the loop's clock, or 0 */
@@ -177,7 +176,7 @@ static bool poll_for(struct sf_connection *connection, int events)
     return uv_poll_start(&connection->poll, events, on_socket) == 0;
 }
 
-/* False if the connection is over. */
+/* Sets the connection's deadline, queue and poll for what it needs next. False if it is over. */
 static bool arrange(struct sf_connection *connection)
 {
     struct sf_connections *owner = connection->owner;
@@ -198,7 +197,7 @@ static bool arrange(struct sf_connection *connection)
         set_deadline(connection, owner->service->settings->request_timeout * 1000);
     }
 
-    /* Others wait for its change, so neither a slow client nor one that leaves may stop it. */
+    /* Other writers wait for a sliced change, so no slow or departing client may stall it. */
     bool midway = sf_session_is_midway(&connection->session);
     if (connection->pause == SF_YIELDED && (midway || !is_backed_up(connection)))
         move_to_queue(connection, &owner->ready);
@@ -249,7 +248,7 @@ static void enforce_buffer_cap(struct sf_connections *connections)
         if (largest == NULL)
             return;
         service->counts.evicted++;
-        /* Otherwise the error could be taken for the reply to a request that did run. */
+        /* With replies still owed, the error could be taken for that of a request that did run. */
         if (largest->pause == SF_HUNGRY && largest->backlog.len == 0)
             dismiss(
                 largest, SF_ERR_NO_MEMORY,
@@ -303,8 +302,8 @@ static bool run_session(struct sf_connection *connection, struct sf_span fresh)
     return send_replies(connection) && !connection->input.failed;
 }
 
-/* Much work queues behind the others that have some, so that a short request waits for one turn and
- * not for one of each. */
+/* Fairness: a large input joins the ready queue rather than run at once, so that a short request
+ * waits for one busy connection's turn, and not for one of each. */
 static bool must_queue(const struct sf_connection *connection, size_t got)
 {
     const struct sf_connections *owner = connection->owner;
@@ -318,7 +317,7 @@ static bool read_and_run(struct sf_connection *connection)
 {
     if (!wants_input(connection))
         return poll_for(connection, connection->events & ~UV_READABLE);
-    /* The start of a request, if short, moves to the front of the new bytes, not they to it. */
+    /* A short partial request is copied in front of the new bytes: cheaper than the reverse. */
     char *room = connection->owner->input;
     size_t carried = connection->input.len <= SHORT_INPUT ? connection->input.len : 0;
     ssize_t got = recv(connection->fd, room + carried, SF_READ_BYTES - carried, 0);

@@ -16,15 +16,15 @@ struct sf_connections {
     struct sf_connection_queue ready;   /* have work left for the next turn */
     struct sf_connection_queue waiting; /* for the store */
     uv_idle_t next_turn;
-    uv_timer_t sweeper;
+    uv_timer_t sweeper; /* enforces the connections' deadlines */
 
-    /* Each connection uses these in its turn, and keeps only what is left over. */
+    /* Shared buffers: a connection uses them during its turn, and copies out only what is left. */
     struct sf_buffer replies;
     char input[SF_READ_BYTES];
 };
 
 void sf_connections_init(struct sf_connections *connections, struct sf_service *service);
-/* Closes all, after a last try at sending their replies. The loop must run to finish it. */
+/* Closes all, after a last try at sending their replies. The loop must then run to free them. */
 void sf_connections_close(struct sf_connections *connections);
 
 /* Takes over a non-blocking socket, and serves it or turns it away. */

@@ -11,9 +11,9 @@
 
 struct sf_listener {
     enum sf_protocol protocol;
-    int fd; /* -1 until it is bound */
-    bool inherited;
-    ino_t file; /* the inode of the socket file that it made, or 0 */
+    int fd;         /* -1 until it is bound */
+    bool inherited; /* from systemd */
+    ino_t file;     /* the inode of the socket file that it made, or 0 */
     socklen_t length;
     union {
         struct sockaddr any;
@@ -21,7 +21,7 @@ struct sf_listener {
         struct sockaddr_in6 v6;
         struct sockaddr_un path;
     } address;
-    uv_poll_t poll; /* the server's */
+    uv_poll_t poll; /* the acceptor's */
 };
 
 /* Start with {0}. */
@@ -30,7 +30,7 @@ struct sf_listeners {
     size_t count, capacity;
 };
 
-/* Works out every address, and refuses one that would expose the filters. It binds nothing. */
+/* Resolves every address, and binds none. Beyond loopback it demands --auth-file or --no-auth. */
 enum sf_status sf_listeners_plan(struct sf_listeners *listeners, const struct sf_settings *settings,
                                  struct sf_error *error);
 /* Binds them, and logs each. Clients queue from then on. */
@@ -42,7 +42,7 @@ void sf_listeners_close(struct sf_listeners *listeners);
 /* Can only this machine reach it? */
 bool sf_listener_is_local(const struct sf_listener *listener);
 
-/* Its address, as an ADDR. */
+/* Its address, as --listen would take it. */
 struct sf_text sf_listener_name(const struct sf_listener *listener);
 
 #endif
