@@ -1,4 +1,4 @@
-/* Pools consecutive requests of one command for one filter, so that the table can overlap their
+/* Batches consecutive requests of one command for one filter, so that the table can overlap their
  * cache misses and the log takes them in one write. */
 #ifndef SF_SESSION_BATCH_H
 #define SF_SESSION_BATCH_H
@@ -13,7 +13,7 @@ struct sf_batch {
     size_t keywords, requests;
 };
 
-/* Can the call be batched? Whatever is unusual runs alone, where each error is told apart. */
+/* Can the call be batched? An unusual request runs alone, so that it gets its own error. */
 SF_INLINE bool sf_batch_suits(const struct sf_call *call)
 {
     const struct sf_command *command = call->command;
@@ -52,8 +52,8 @@ SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
     return true;
 }
 
-/* Answers each request and empties the batch. False if they are all to be run again later.
- * `start` is where the first one starts. */
+/* Answers each request and empties the batch. False if they must all be run again later. `start`
+ * points to the first request in the input. */
 bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *start);
 
 #endif

@@ -7,8 +7,8 @@ struct held_part {
     enum { CHANGE, GUESS } kind;
     enum { KEPT, UNSYNCED, UNDONE } fate;
     size_t start, end; /* offsets in the turn's output */
-    size_t count;      /* of a change's requests */
-    size_t input;      /* a guess's offset from the first one */
+    size_t count;      /* how many requests a change answers */
+    size_t input;      /* a guess's offset in the input, from the first guess */
     enum sf_style style;
 };
 
@@ -36,7 +36,7 @@ void sf_held_free(struct sf_session *session)
     sf_buffer_free(&session->held.replies);
 }
 
-/* ---- What the store tells ---- */
+/* ---- The store's callbacks ---- */
 
 void sf_held_settled(void *context, uint64_t lsn, const struct sf_error *failure)
 {

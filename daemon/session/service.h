@@ -25,7 +25,7 @@ struct sf_staged_queue {
     struct sf_staged_work *first, *last; /* waiting, only while some are running */
 };
 
-/* Start with {0}, and set the first four. */
+/* Start with {0}, and set the first four fields. */
 struct sf_service {
     uv_loop_t *loop;
     struct sf_settings *settings; /* a reload may change them */
@@ -41,13 +41,13 @@ struct sf_service {
     struct {
         uint64_t begun, taken;
         size_t pending;
-    } readings; /* of the configuration */
+    } readings; /* reloads of the configuration: the last serials begun and applied; how many run */
 
     LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
-    uint64_t settled;                             /* the store's latest LSN */
-    struct sf_error loss, doubt; /* why changes were last undone, and last left unsynced */
+    uint64_t settled;                             /* the last LSN that the store settled */
+    struct sf_error loss, doubt; /* the causes of the last rollback, and the last failed sync */
 
-    /* Sessions run one at a time, and leave nothing in these. */
+    /* Scratch space: sessions run one at a time, and keep nothing here between turns. */
     struct sf_words words;
     struct sf_span keywords[SF_BATCH_MAX];
     uint64_t results[SF_BATCH_MAX];

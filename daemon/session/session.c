@@ -28,7 +28,7 @@ enum {
 void sf_session_open(struct sf_session *session, struct sf_service *service,
                      enum sf_protocol protocol, bool local, void (*wake)(struct sf_session *))
 {
-    /* Postfix has no way to send a token. A scraper needs one only from afar. */
+    /* Postfix has no way to send a token. A metrics scraper needs one only beyond loopback. */
     bool open = service->settings->auth_file == NULL || protocol == SF_PROTOCOL_SOCKETMAP ||
                 (protocol == SF_PROTOCOL_METRICS && local);
     *session = (struct sf_session){.service = service,
@@ -107,8 +107,7 @@ static enum sf_parse read_line(struct sf_call *call, struct sf_span *in, bool en
     return result;
 }
 
-/* Postfix's key with an @ is a mail address and never a URL, so a filter of hosts gets only its
- * "@DOMAIN". */
+/* Postfix's key with an @ is a mail address, never a URL: a filter of hosts gets its "@DOMAIN". */
 static struct sf_span socketmap_keyword(const struct sf_call *call)
 {
     struct sf_span key = call->request.args[1];
@@ -170,7 +169,7 @@ static void warn_of_http(void)
     sf_warn("closed a connection that spoke HTTP: a web page may be trying to reach the filters");
 }
 
-/* The last words to a client whose stream cannot be read any further. */
+/* Sends the final error to a client whose stream cannot be parsed any further. */
 static void reject_stream(struct sf_call *call, enum sf_parse result)
 {
     static const char *const expected[] = {[SF_STYLE_RESP2] = "an array of bulk strings",
@@ -253,9 +252,9 @@ static bool turn_is_over(const struct sf_call *call)
     return call->budget <= 0 || call->reply.out->len > TURN_REPLY_BYTES || sf_call_is_late(call);
 }
 
-/* Could the request be told of a change of this session's that is then undone? Pooled lookups are
- * guessed at instead, unless the changes that follow might go to a staged filter, which no undo
- * reaches. A transaction cannot stop halfway. */
+/* Must the request wait, since it could see a change of this session's that is then rolled back?
+ * Batched lookups are answered on a guess instead, unless later changes might go to a staged
+ * filter, which no rollback reaches. A transaction cannot stop halfway. */
 static bool must_await_log(const struct sf_call *call, bool batched)
 {
     const struct sf_session *session = call->session;

@@ -10,8 +10,8 @@
 struct sf_transaction {
     enum { SF_MULTI_NONE, SF_MULTI_QUEUING, SF_MULTI_SPOILED, SF_MULTI_RUNNING } state;
     struct sf_buffer queue;
-    size_t count; /* requests */
-    size_t done;  /* bytes */
+    size_t count; /* requests queued */
+    size_t done;  /* bytes of the queue that EXEC has run */
     bool writes;  /* some request may change something */
 };
 
@@ -20,8 +20,8 @@ struct sf_progress {
     struct sf_buffer text; /* of its reply */
     struct sf_buffer name; /* of the filter to visit next */
     size_t count;
-    size_t pass;
-    const char *lost; /* why the changes that it has made were not kept, or NULL */
+    size_t pass;      /* the command's own cursor: an argument, or a metric */
+    const char *lost; /* why its changes so far were not kept, or NULL */
 };
 
 struct sf_session {
@@ -58,11 +58,11 @@ enum sf_pause {
 /* `local`: the listener can be reached from this machine alone. */
 void sf_session_open(struct sf_session *session, struct sf_service *service,
                      enum sf_protocol protocol, bool local, void (*wake)(struct sf_session *));
-/* Discards what it had staged or queued, and leaves it finished. Twice is harmless. */
+/* Discards what it had staged or queued, and leaves it finished. A second call is harmless. */
 void sf_session_close(struct sf_session *session);
 
-/* Takes requests off *in and appends their replies. What it leaves must come first in the next
- * call. `ended`: the client will send no more. If out->failed is set, replies were lost. */
+/* Takes requests off *in and appends their replies. The next call's input must start with what is
+ * left of *in. `ended`: the client will send no more. If out->failed is set, replies were lost. */
 enum sf_pause sf_session_run(struct sf_session *session, struct sf_span *in, bool ended,
                              struct sf_buffer *out);
 
