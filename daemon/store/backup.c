@@ -15,7 +15,7 @@ struct sf_backup {
     enum sf_code code;
     struct sf_error error;
 
-    /* The moment. */
+    /* The files as they were when the backup began. */
     struct sf_survey survey;
     uint64_t last_log, last_log_bytes;
     int manifest_fd; /* a checkpoint may give its name to another file */
@@ -43,12 +43,12 @@ static void note_log(void *argument)
         backup->code = SF_FAIL(&backup->error, SF_ERR_STORAGE, "%s", broken);
 }
 
-/* No other job makes or removes a file meanwhile. */
+/* Runs under the task lock, so no other job makes or removes a file meanwhile. */
 static void pin_files(struct sf_backup *backup)
 {
     struct sf_store *store = backup->store;
     const char *directory = store->settings.data_dir;
-    /* It makes the copy smaller. A disk that is too full for it may well need a backup. */
+    /* A checkpoint shrinks the copy. Its failure is ignored: a full disk needs a backup too. */
     sf_checkpoint_run(store, NULL);
     sf_workers_hop(&store->workers, note_log, backup);
     if (backup->code != SF_DONE)
@@ -186,7 +186,7 @@ void sf_backup_end(struct sf_backup *backup)
     struct sf_store *store = backup->store;
     store->pins.log = store->pins.snapshot = 0;
     store->backing_up = false;
-    /* Its sweep removes what was kept for this. */
+    /* A checkpoint removes the old files that were kept for this backup. */
     sf_checkpoint_consider(store, store->checkpoints.spared_files);
     close_if_open(&backup->fd);
     close_if_open(&backup->manifest_fd);

@@ -6,36 +6,36 @@
 
 #include <sys/queue.h>
 
-/* How a filter came by its name. The numbers are stored in files. */
+/* The flags of a ref. Their values are stored in files. */
 enum {
-    SF_FED = 1,       /* lists may replace it, and it tracks its edits until then */
-    SF_OVERRIDES = 2, /* a client gave it other options than are declared */
+    SF_FED = 1,       /* a reload may replace it, so it tracks clients' edits to carry over */
+    SF_OVERRIDES = 2, /* a client put it under a name that is declared with other options */
     SF_KNOWN_FLAGS = SF_FED | SF_OVERRIDES
 };
 
-/* A snapshot's file. */
+/* The snapshot file that holds a filter. */
 struct sf_saved {
     uint64_t number; /* 0: there is none */
     uint64_t bytes;
 };
 
-/* One filter, for as long as a name, a checkpoint or an export needs it. */
+/* A ref: a reference-counted filter, kept while a name, a job, an undo or an export needs it. */
 struct sf_filter_ref {
     struct sf_filter *filter;
     unsigned references;
     unsigned flags;
     bool frozen;    /* a job is reading it: nothing may change, not even its time */
-    bool in_series; /* only that series may change it */
+    bool in_series; /* an open sf_series has the sole right to change it */
     bool untidy;    /* changed since it was last tidied */
     bool expires;   /* it has a ttl */
-    LIST_ENTRY(sf_filter_ref) upkeep;
+    LIST_ENTRY(sf_filter_ref) upkeep; /* in one of the lists of struct sf_upkeep */
     struct sf_saved saved;
     uint64_t changes, saved_changes; /* equal if the snapshot is up to date */
     size_t sources_length;
-    char sources[]; /* eight bytes of hash for each list that gave it keywords */
+    char sources[]; /* an 8-byte hash of the path of each list that gave it keywords */
 };
 
-/* A name. A checkpoint may keep one after it has left the catalog. */
+/* A name and its ref. It is reference-counted too: a checkpoint may keep it after its removal. */
 struct sf_slot {
     struct sf_entry entry;
     struct sf_filter_ref *ref;
@@ -64,19 +64,19 @@ struct sf_catalog {
     size_t chain_count; /* 0, or a power of two */
 };
 
-/* Of a catalog that is empty. */
+/* The catalog must be empty. */
 void sf_catalog_free(struct sf_catalog *catalog);
 struct sf_slot *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span name);
 
-/* The place in `sorted` of the first name that is not before this one. */
+/* The lower bound of `name`: the index in `sorted` of the first name that is not before it. */
 size_t sf_catalog_seek(const struct sf_catalog *catalog, struct sf_span name);
 
-/* A slot with one reference, and room for it, so that inserting it next cannot fail; or NULL. */
+/* A new slot with one reference, or NULL. It reserves room, so that the next insert cannot fail. */
 struct sf_slot *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span name);
 /* The catalog takes the caller's reference, and gives it back on removal. */
 void sf_catalog_insert(struct sf_catalog *catalog, struct sf_slot *slot);
 void sf_catalog_remove(struct sf_catalog *catalog, struct sf_slot *slot);
-/* Leaves the slot's hold to the caller. */
+/* Drops a reference to the slot. Releasing slot->ref is left to the caller. */
 void sf_slot_release(struct sf_slot *slot);
 
 #endif

@@ -23,7 +23,7 @@ static bool must_keep_apart(struct sf_store *store, bool frees)
            (log->pending.bytes.len > 0 && !log->pending.needs_room);
 }
 
-/* Once the daemon stops it stays so, since a client would not learn that its change was made. */
+/* Backpressure. It stays busy once the daemon stops, since no client would learn of its change. */
 static bool log_is_busy(const struct sf_store *store)
 {
     const struct sf_log *log = &store->log;
@@ -44,7 +44,7 @@ static enum sf_code admit_record(struct sf_store *store, bool frees, struct sf_e
     return defer(store);
 }
 
-/* May a client change what has this name now? `slot` is NULL if nothing has. */
+/* May a client change the filter of this name now? `slot` is NULL if there is none. */
 static enum sf_code admit(struct sf_store *store, struct sf_span name, const struct sf_slot *slot,
                           bool frees, struct sf_error *error)
 {
@@ -168,7 +168,7 @@ static enum sf_status apply_keywords(struct sf_store *store, struct sf_series *s
     return sf_explain(error, status);
 }
 
-/* Makes a record of the journal, and takes that unless it fails to. */
+/* Logs the series' journal as one record, and moves it to the undo log once that is appended. */
 static enum sf_status record(struct sf_store *store, struct sf_series *series,
                              struct sf_error *error)
 {
@@ -220,7 +220,7 @@ enum sf_code sf_series_begin(struct sf_store *store, struct sf_series **series,
                              struct sf_entry *entry, enum sf_action action, struct sf_error *error)
 {
     struct sf_pending *pending = &store->pending;
-    /* Those who wait go first, or series that overlap could keep them waiting for ever. */
+    /* Deferred requests go first, or overlapping series could starve them. */
     if (pending->series_count >= (store->deferred ? 1 : SERIES_MAX))
         return defer(store);
     enum sf_code code = admit_keywords(store, sf_slot_of(entry), action, error);
@@ -247,7 +247,7 @@ enum sf_code sf_series_add(struct sf_store *store, struct sf_series *series,
                            const struct sf_span *keywords, size_t n, uint64_t *results,
                            struct sf_error *error)
 {
-    /* An undo takes one turn, so while writes fail it is kept short. */
+    /* A rollback blocks the loop until it is done, so while writes fail a series is kept short. */
     if (series->slot == NULL ||
         (store->log.refusing && series->journal.count > DOUBTFUL_CHANGES_MAX))
         return write_failure(store, error);
@@ -259,7 +259,7 @@ enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,
 {
     if (series->slot == NULL)
         return write_failure(store, error);
-    /* It waits for nothing but a write: a checkpoint may be waiting for it. */
+    /* A commit waits only for the log: a checkpoint may be waiting for this series. */
     if (log_is_busy(store)) {
         store->deferred_by_log = true;
         return defer(store);

@@ -1,6 +1,6 @@
-/* A checkpoint starts a new log and notes the names of that moment. It then saves the filters while
- * they go on changing: the log holds outcomes, so replaying it makes each snapshot exact. Renaming
- * the new manifest into place is the one step that counts, and until then the old one is whole. */
+/* A fuzzy checkpoint: it starts a new log, notes the names of that moment, and saves the filters
+ * while they go on changing. The log holds outcomes, so replaying it makes each snapshot exact.
+ * Renaming the new manifest into place is the commit point; until then the old one is whole. */
 #include "daemon/store/snapshot.h"
 
 #include "common/base/alloc.h"
@@ -21,7 +21,7 @@ struct item {
     struct sf_filter_ref *ref;
     unsigned flags;
     uint64_t changes;
-    struct sf_saved saved; /* none if it is out of date */
+    struct sf_saved saved; /* number 0 if the snapshot is out of date */
     bool rewritten;
 };
 
@@ -79,7 +79,7 @@ static bool begin(void *argument)
     struct sf_checkpoints *all = &c->store->checkpoints;
     const struct sf_log *log = &c->store->log;
     all->wanted = true;
-    /* It is about to borrow the reserve, without which a change under way would be refused. */
+    /* While the checkpoint borrows the reserve, changes under way would fail: let them end. */
     if (log->refusing && (log->settled < log->appended || c->store->pending.series != NULL))
         return false;
     SF_SWAP(bool, c->reclaims, all->reclaimable);
@@ -176,7 +176,7 @@ static void plan_retry(struct checkpoint *c)
     all->retry_at =
         sf_steady_clock() + ((uint64_t)RETRY_MS << SF_MIN(all->failures, RETRY_DOUBLINGS));
     all->failures++;
-    /* It is worth another try with the reserve, should a write of the log fail. */
+    /* Should a write of the log fail, another try may succeed by borrowing the reserve. */
     all->reclaimable |= c->reclaims && !c->disk_is_full;
 }
 
@@ -260,7 +260,7 @@ static enum sf_status write_manifest(struct checkpoint *c, struct sf_draft *mani
     if (status != SF_OK)
         return status;
 
-    /* The snapshots hold some of the changes in the new log, so a power cut must not take those. */
+    /* The snapshots hold some of the new log's changes, so those must be durable first. */
     sf_pending_await(store);
     sf_workers_hop(&store->workers, check_reversals, c);
     return c->status != SF_OK || c->log_is_blank ? c->status : sf_log_sync(&store->log, &c->error);
@@ -315,7 +315,7 @@ enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
     return made_room ? try_once(store, &made_room, error) : status;
 }
 
-/* ---- When ---- */
+/* ---- When to checkpoint ---- */
 
 void sf_checkpoint_yield(struct sf_store *store)
 {

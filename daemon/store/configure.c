@@ -40,7 +40,7 @@ static enum sf_status status_of(enum sf_code code)
 static enum sf_status start_fed(struct sf_store *store, const struct sf_declaration *declaration,
                                 struct sf_slot *stored, struct sf_error *error)
 {
-    /* Were it to stand in for lists that fail, it would answer NO to everything. */
+    /* An empty filter must not stand in for lists that fail: it would answer NO to everything. */
     if (stored != NULL && (stored->ref->flags & SF_FED) == 0 &&
         sf_filter_keywords(stored->entry.filter) == 0) {
         sf_store_forget(store, stored);
@@ -61,7 +61,7 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
     struct sf_slot *stored = sf_catalog_find(&store->catalog, name);
     if (sf_has_lists(declaration))
         return start_fed(store, declaration, stored, error);
-    /* Its name may be a slip for that of a filter that has lists. */
+    /* The name may be a typo for that of a filter that has lists. */
     if (stored == NULL || sf_filter_keywords(stored->entry.filter) == 0)
         sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
     if (stored != NULL)

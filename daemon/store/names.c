@@ -1,10 +1,10 @@
-/* Giving a filter a name, and taking one away. Each step gets all the memory that it needs and
- * appends its record before it touches the catalog, and leaves what would undo it as pending. */
+/* Binds, unbinds and renames filters. Each step allocates all that it needs and appends its record
+ * before it touches the catalog, and then adds its undo to the pending changes. */
 #include "common/filter/edits.h"
 #include "daemon/store/snapshot.h"
 #include "proto/verbs.h"
 
-/* All the memory that giving a name takes. */
+/* Allocates all that binding a name needs, so that nothing fails after the record is appended. */
 static enum sf_status prepare_slot(struct sf_store *store, struct sf_span name,
                                    struct sf_slot **slot, struct sf_error *error)
 {
@@ -16,7 +16,7 @@ static enum sf_status prepare_slot(struct sf_store *store, struct sf_span name,
     return status;
 }
 
-/* Puts the slot that came in the place of those that are gone. */
+/* Replaces the slots undo->gone with undo->came in the catalog. */
 static enum sf_status exchange(struct sf_store *store, struct sf_undo *undo,
                                struct sf_filter_ref *ref, struct sf_error *error)
 {
@@ -96,7 +96,7 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
         return status;
     }
 
-    /* Its edits were made to the lists of the old name. The snapshot would bring them back. */
+    /* The edits belong to the old name's lists: drop them, and outdate a snapshot that has them. */
     ref->changes += sf_edits_count(ref->filter) > 0;
     undo.edits = sf_edits_exchange(ref->filter, NULL);
     sf_ref_set_flags(ref, flags);

@@ -5,7 +5,7 @@
 
 enum { KEPT_JOURNAL_CHANGES = 1 << 14, KEPT_UNDOS = 1 << 10 };
 
-/* ---- The two ends of a change ---- */
+/* ---- Confirming a change, or rolling it back ---- */
 
 void sf_pending_recycle(struct sf_store *store, struct sf_journal *journal)
 {
@@ -149,7 +149,7 @@ void sf_pending_abort(struct sf_store *store, struct sf_series *series)
 
 /* ---- Writing ---- */
 
-/* Of the changes up to the log's `settled`, those after `kept` are lost. */
+/* Confirms the changes up to the LSN `kept`, and after a failed write rolls back all later ones. */
 static void confirm_or_undo(struct sf_store *store, uint64_t kept)
 {
     struct sf_pending *pending = &store->pending;
@@ -201,7 +201,7 @@ void sf_pending_flush(struct sf_store *store)
 struct fence {
     struct sf_store *store;
     enum { UNSET, BEHIND_SERIES, BEHIND_RECORDS } stage;
-    uint64_t last; /* serial, then LSN */
+    uint64_t last; /* to wait for: first a series' serial, then an LSN */
 };
 
 static bool is_clear(void *argument)

@@ -1,5 +1,5 @@
-/* The start: the manifest, then the logs from the one that it names. The hard part is to tell what
- * a crash leaves, which is cut, from damage, which stops the start. */
+/* Recovery: replays the manifest, then the logs from the one that it names. The hard part is to
+ * tell a crash's torn tail, which is cut off, from damage, which stops the start. */
 #include "daemon/store/replay.h"
 
 #include "common/base/clock.h"
@@ -46,7 +46,7 @@ static enum sf_status read_manifest(struct sf_replay *replay, struct sf_error *e
 /* The sound records that lie beyond the point where the replay stopped. */
 struct beyond {
     uint64_t records;
-    bool vouch; /* one was written when that point was known to be durable */
+    bool vouch; /* one of them says that the log was durable past that point */
 };
 
 static enum sf_status look_beyond(struct sf_reader *reader, uint64_t point, struct beyond *beyond,
@@ -113,7 +113,7 @@ static enum sf_status read_logs(struct sf_replay *replay, struct sf_error *error
         uint64_t end = reader.offset;
         if (status == SF_OK && !goes_on)
             status = judge_end(replay, &reader, error);
-        /* The last daemon may have been killed before it could, and new records vouch for it. */
+        /* The last daemon may have died before syncing this log; new records call it durable. */
         if (status == SF_OK && goes_on && sf_fs.sync(reader.fd) != 0)
             status = SF_FAIL_ERRNO(error, "cannot sync %s", reader.path.text);
         sf_reader_close(&reader);
@@ -125,7 +125,7 @@ static enum sf_status read_logs(struct sf_replay *replay, struct sf_error *error
     }
 }
 
-/* Empty, or as a crash leaves it that comes before the first manifest. */
+/* Is the directory empty, or as a crash before the first manifest leaves it? */
 static bool is_unused(const struct sf_replay *replay)
 {
     const struct sf_numbers *files = replay->survey.files;
@@ -151,7 +151,7 @@ static enum sf_status read_directory(struct sf_replay *replay, struct sf_error *
     if (status == SF_OK)
         sf_directory_sweep(directory, replay->first_log, store->log.number, &replay->snapshots,
                            &store->pins);
-    /* The time that was read belongs to this moment, not to the one when the reading began. */
+    /* The time of the last record stands for this moment, not for when recovery began. */
     store->now_steady = sf_steady_clock();
     return status;
 }

@@ -14,7 +14,7 @@ struct reload {
     struct sf_reload *order;
     const struct sf_declaration *declaration;
     bool locked;              /* it has the task lock */
-    struct sf_buffer sources; /* as in a hold */
+    struct sf_buffer sources; /* as in struct sf_filter_ref */
     /* Of the new filter: a client may have put another in its place by the time it is reported. */
     struct sf_filter_options options;
     uint64_t keywords;
@@ -22,7 +22,7 @@ struct reload {
     struct sf_error error;
 };
 
-/* As late as may be: until then checkpoints and other tasks go on. */
+/* Called as late as possible, since the lock stops checkpoints and other tasks. */
 static void lock_tasks(struct reload *reload)
 {
     if (!reload->locked)

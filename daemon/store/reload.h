@@ -9,7 +9,7 @@ struct sf_reload {
     const struct sf_declaration *declaration;
     uint64_t now;       /* from sf_store_now */
     bool revert;        /* what clients put in the filter is discarded */
-    bool on_tasks_lane; /* so a checkpoint runs only if this job lets it */
+    bool on_tasks_lane; /* it occupies the checkpoints' thread, so it must yield to them */
 
     /* Shared with the loop. */
     atomic_bool cancelled;
@@ -24,9 +24,9 @@ bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf
 
 /* ---- loads.c ---- */
 
-/* Takes an SF_TASK_RELOAD or SF_TASK_REVERT, unless it lacks the memory. */
+/* Queues a load for each filter of an SF_TASK_RELOAD or SF_TASK_REVERT. Only memory can fail. */
 enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *task);
-/* Starts those that may start; once the store is closing, it ends those that wait. */
+/* Starts the queued loads that may start; once the store is closing, it fails them all. */
 void sf_loads_schedule(struct sf_store *store);
 /* Cancels the loads whose lists are no longer the ones declared. */
 void sf_loads_reconsider(struct sf_store *store);

@@ -4,24 +4,24 @@
 
 #include "daemon/store/state.h"
 
-/* Start with the store. */
+/* Start with {0} and the store. */
 struct sf_replay {
     struct sf_store *store;
-    bool salvaging;              /* a damaged snapshot gives what it can, though it still fails */
+    bool salvaging;              /* bind what a damaged snapshot holds, yet still fail */
     uint64_t first_log;          /* as the manifest gives it, or 0 */
-    struct sf_survey survey;     /* the files that are there... */
-    struct sf_numbers snapshots; /* ...and those that records have named */
+    struct sf_survey survey;     /* the files in the directory */
+    struct sf_numbers snapshots; /* the snapshots that records have named */
     struct sf_bulk bulk;         /* adds that are not in their filter yet */
 };
 
-/* Takes the survey. Call sf_replay_end whatever the outcome. */
+/* Lists the directory's files. Call sf_replay_end whatever the outcome. */
 enum sf_status sf_replay_begin(struct sf_replay *replay, struct sf_error *error);
 void sf_replay_end(struct sf_replay *replay);
 
-/* A message names the file and the offset. */
+/* Applies one record. An error's message names the file and the offset. */
 enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader *reader,
                                 const struct sf_record *record, struct sf_error *error);
-/* Call it after the last record. */
+/* Flushes the adds in `bulk` to their filter. Call it after the last record. */
 enum sf_status sf_replay_settle(struct sf_replay *replay, struct sf_error *error);
 /* Gives a name to the filter in a snapshot. */
 enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,

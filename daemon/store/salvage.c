@@ -101,7 +101,7 @@ static enum sf_status adopt_orphans(struct salvage *salvage, struct sf_error *er
     return status;
 }
 
-/* Second names cost no room, and leave the directory as it was if the rest is interrupted. */
+/* Hard links cost no room, and leave the directory as it was if the rest is interrupted. */
 static enum sf_status keep_originals(const struct sf_replay *replay, struct sf_path *aside,
                                      struct sf_error *error)
 {

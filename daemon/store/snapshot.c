@@ -20,7 +20,7 @@ static struct sf_path snapshot_path(const struct sf_store *store, uint64_t numbe
 
 bool sf_snapshot_is_small(const struct sf_filter *filter)
 {
-    /* Expired fingerprints are no keywords, but are written until a sweep has freed them. */
+    /* Expired fingerprints count as no keywords but are still written, so bytes count too. */
     return sf_filter_keywords(filter) + sf_edits_count(filter) <= SMALL_ENTRIES &&
            sf_filter_bytes(filter) <= SMALL_BYTES;
 }
@@ -90,7 +90,7 @@ enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter 
     return status;
 }
 
-/* A file that will not go is left to the next sweep. */
+/* A file that cannot be removed is left to sf_directory_sweep. */
 void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved)
 {
     if (saved.number != 0)
@@ -144,7 +144,7 @@ static bool hollow_one(struct sf_store *store, const struct sf_superseded *file)
 
 bool sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list)
 {
-    /* The records that replaced these filters must outlast them. */
+    /* The records that replaced these filters must be durable before their files are emptied. */
     if (list == NULL || sf_log_sync(&store->log, NULL) != SF_OK)
         return false;
     bool any = false;

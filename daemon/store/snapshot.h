@@ -4,7 +4,7 @@
 
 #include "daemon/store/state.h"
 
-/* Too small to be worth a file and its sync. */
+/* Is the filter too small to be worth a file and its sync? It then goes inside a record. */
 bool sf_snapshot_is_small(const struct sf_filter *filter);
 
 /* In a job. A filter that is `live` is the loop's, and is read there a piece at a time.
@@ -13,11 +13,11 @@ enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter 
                                  struct sf_saved *saved, struct sf_error *error);
 void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved);
 
-/* Notes that the hold's snapshot is no longer needed. Only a checkpoint can remove it, since the
- * manifest and the log still name it. */
+/* Notes that the ref's snapshot is no longer needed. Only a checkpoint can remove the file, since
+ * the manifest and the log still name it. */
 void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *ref);
-/* In a job. A checkpoint may lack the room that it would free, so this puts empty filters in such
- * files: a replay comes to the same end. False if it made no room. */
+/* In a job. Makes room for a checkpoint by replacing superseded snapshots with empty filters, which
+ * later records drop or replace, so recovery ends the same. False if it made no room. */
 bool sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list);
 void sf_superseded_free(struct sf_superseded *list);
 
@@ -27,7 +27,7 @@ enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
                                 const struct sf_filter_options *overrides,
                                 struct sf_filter **filter, struct sf_error *error);
 
-/* The type and the body of the record that gives `hold` a name. */
+/* The type and the body of the record that gives `ref` a name. */
 enum sf_record_type sf_snapshot_record_type(struct sf_saved saved);
 void sf_snapshot_record_body(const struct sf_filter_ref *ref, struct sf_saved saved,
                              struct sf_buffer *out);

@@ -7,7 +7,7 @@
 
 enum { LOOK_EVERY_NS = 1000 * 1000, LOOKS_BEFORE_PARKING = 20 };
 
-/* The low bits of the state. */
+/* The state's low two bits: the main thread has the loop, is writing, or the standby has it. */
 enum { HOME, AWAY, COVERED, PLACES = 4 };
 
 static uint64_t at_place(uint64_t state, unsigned place)
@@ -64,7 +64,7 @@ static void *keep_watch(void *argument)
 
 void sf_standby_leave(struct sf_standby *standby)
 {
-    standby->state += PLACES + AWAY;
+    standby->state += PLACES + AWAY; /* one atomic add counts the write and turns HOME to AWAY */
     if (standby->parked)
         announce(standby);
 }

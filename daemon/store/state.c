@@ -1,4 +1,4 @@
-/* The ground floor of the store: its time, its memory, and whether it is still running. */
+/* The lowest layer of the store: its time, its memory, and whether it is still running. */
 #include "daemon/store/state.h"
 
 #include "common/base/alloc.h"

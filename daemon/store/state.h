@@ -7,7 +7,7 @@
 #include "daemon/store/pending.h"
 #include "daemon/store/standby.h"
 
-/* A large snapshot whose filter is gone, and an empty filter like it. */
+/* A large snapshot whose filter is gone, and an empty filter for sf_snapshot_hollow to write. */
 struct sf_superseded {
     struct sf_superseded *next;
     uint64_t number;
@@ -21,32 +21,32 @@ struct sf_checkpoints {
     unsigned failures; /* in a row */
     uint64_t retry_at; /* by the steady clock */
     uint64_t count, last_at;
-    uint64_t file_bytes;  /* of the manifest and all snapshots... */
-    uint64_t stale_bytes; /* ...and of those that the next checkpoint will remove */
-    bool reclaimable;     /* a filter has gone since the last one began */
-    bool spared_files;    /* the last one left some for a backup */
+    uint64_t file_bytes;  /* of the manifest and all snapshots */
+    uint64_t stale_bytes; /* of the snapshots that the next checkpoint will remove */
+    bool reclaimable;     /* a filter was dropped or replaced since the last checkpoint began */
+    bool spared_files;    /* the last checkpoint kept old files for a backup */
     struct sf_superseded *superseded;
 };
 
 enum { SF_WHEEL_TICKS = 256 };
 LIST_HEAD(sf_ref_list, sf_filter_ref);
 
-/* A filter is in at most one of the lists, so an idle one costs nothing. */
+/* Filters that await tidying or expiry. Each is in one list at most; an idle one costs nothing. */
 struct sf_upkeep {
     uv_timer_t tick;
     uv_idle_t idle;
     struct sf_ref_list untidy[2]; /* changes fill one while the other is tidied */
     unsigned filling;
-    struct sf_ref_list wheel[SF_WHEEL_TICKS]; /* by the tick at which a keyword may expire */
-    uint64_t wheel_tick;                      /* the first that has not been dealt with */
+    struct sf_ref_list wheel[SF_WHEEL_TICKS]; /* a timer wheel, by each filter's next expiry */
+    uint64_t wheel_tick;                      /* the first tick not yet dealt with */
     uint64_t quiet_ticks;                     /* since the last record was logged */
-    _Atomic uint64_t discarded_bytes;         /* on their way to being freed */
+    _Atomic uint64_t discarded_bytes;         /* of filters that are about to be freed */
 };
 
 struct sf_declared {
     struct sf_span name;
     const struct sf_declaration *declaration;
-    struct sf_filter_options defaults; /* what an add would create */
+    struct sf_filter_options defaults; /* the options that an add would create it with */
     bool is_new;                       /* declared without lists while serving, and not yet made */
 };
 
@@ -63,7 +63,7 @@ struct sf_store {
     _Atomic uint64_t max_memory;
     struct sf_store_listener listener;
     int lock_fd;
-    uint64_t secret;
+    uint64_t secret;          /* the seed of filters that are given none */
     uint64_t now, now_steady; /* the store's time, and the steady clock's when it was read */
     bool serving;             /* sf_store_open is over */
     atomic_bool stopping;
@@ -71,9 +71,9 @@ struct sf_store {
     struct sf_catalog catalog;
     struct sf_declared *declared; /* in the order of names */
     struct sf_span claimed[2];    /* names whose filters a job reads or replaces */
-    bool deferred;                /* a request has been told SF_LATER... */
-    bool deferred_by_log;         /* ...and a write may let it go on */
-    bool freeing_waits;           /* such a request would free disk space */
+    bool deferred;                /* some request got SF_LATER, and awaits `resume` */
+    bool deferred_by_log;         /* such a request waits for the log's next write */
+    bool freeing_waits;           /* such a request would free disk space, so it goes first */
 
     struct sf_log log;
     struct sf_pending pending;
@@ -82,22 +82,22 @@ struct sf_store {
 
     struct sf_workers workers;
     pthread_mutex_t task_lock; /* held by a job that makes or removes files, or claims names */
-    uint64_t last_snapshot;    /* under that lock */
+    uint64_t last_snapshot;    /* the highest snapshot number used; under `task_lock` */
     size_t tasks;              /* submitted and not yet done */
     struct sf_loads loads;
     struct sf_checkpoints checkpoints;
     struct sf_upkeep upkeep;
     bool backing_up;
-    struct sf_pins pins; /* of that backup */
+    struct sf_pins pins; /* the files that the backup needs */
 };
 
 #define SF_STOPPING "the daemon is stopping"
 
-/* The files below are listed from the ground floor up: each calls only those before it. */
+/* The files below are listed from the lowest layer up: each calls only those before it. */
 
 /* ---- state.c ---- */
 
-/* A watch on the store, for jobs: it fails once the start is abandoned or the store is closing. */
+/* An sf_watch for jobs, on the store: it fails once the start is abandoned or the store closes. */
 enum sf_status sf_store_proceed(void *context, struct sf_error *error);
 /* Lets the requests that were told SF_LATER run again. */
 void sf_store_resume(struct sf_store *store);
@@ -112,15 +112,14 @@ uint64_t sf_store_memory(const struct sf_store *store);
 /* A new array for the store's `declared`, or NULL for lack of memory. */
 struct sf_declared *sf_declared_index(const struct sf_store_settings *settings);
 struct sf_declared *sf_declared_find(const struct sf_store *store, struct sf_span name);
-/* The first of these options that is declared otherwise than the filter has it, or
- * SF_OPTION_COUNT. */
+/* The first option in the mask that the filter has otherwise than declared, or SF_OPTION_COUNT. */
 enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declaration,
                                            const struct sf_filter *filter, unsigned options);
 /* The flags that a filter gets when a client puts it under this name. */
 unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
                            const struct sf_filter *filter);
-/* Keeps the options that a load gave a filter. Should a client drop it and add again, the filter
- * that this creates has them too, so its edits can be carried into the next reload. */
+/* Makes the options that a load gave a filter its name's defaults. If a client drops it and adds
+ * again, the new filter has them too, so its edits can be carried into the next reload. */
 void sf_declared_remember(struct sf_store *store, struct sf_span name,
                           const struct sf_filter_options *loaded);
 
@@ -133,12 +132,12 @@ enum sf_status sf_ref_new(struct sf_store *store, struct sf_filter_ref **ref,
 void sf_ref_set_flags(struct sf_filter_ref *ref, unsigned flags);
 /* Tells a filter with a ttl the time, unless it is frozen. */
 void sf_ref_advance(struct sf_store *store, struct sf_filter_ref *ref);
-/* Queues a filter that has changed for tidying; and takes one out of whichever queue it is in. */
+/* Touch queues a changed filter for tidying. Unlist takes it off any list of struct sf_upkeep. */
 void sf_ref_touch(struct sf_store *store, struct sf_filter_ref *ref);
 void sf_ref_unlist(struct sf_filter_ref *ref);
-/* Lets go of a name that has left the catalog, and of its filter. */
+/* Releases a slot that has left the catalog, and its ref. */
 void sf_store_release_slot(struct sf_store *store, struct sf_slot *slot);
-/* Takes a name out of the catalog too, and logs nothing. */
+/* Removes a slot from the catalog and releases it, without logging a record. */
 void sf_store_forget(struct sf_store *store, struct sf_slot *slot);
 
 /* ---- names.c, above pending.h. These log only if the log is open, so replay uses them too ---- */
@@ -153,14 +152,13 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
 
 /* ---- checkpoint.c ---- */
 
-/* Starts one in the background if it is due, or if `regardless`. */
+/* Starts a checkpoint in the background if one is due, or if `regardless`. */
 void sf_checkpoint_consider(struct sf_store *store, bool regardless);
-/* The log has run so far ahead of a checkpoint that writers must wait for it. */
+/* Backpressure: has the log run so far ahead of a checkpoint that writers must wait for it? */
 bool sf_checkpoint_overdue(const struct sf_store *store);
-/* In a job that has the task lock: writes what has changed and a new manifest, and removes what
- * they make needless. */
+/* In a job with the task lock: saves what changed and a new manifest; removes obsolete files. */
 enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error);
-/* Likewise: lets a checkpoint that is waiting for the lock go first. */
+/* In a job that has the task lock: runs a checkpoint now, if one is waiting for that lock. */
 void sf_checkpoint_yield(struct sf_store *store);
 
 /* ---- configure.c and upkeep.c, above change.c, swap.h and reload.h ---- */
@@ -180,7 +178,7 @@ enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
                             const struct sf_store_listener *listener, struct sf_error *error);
 /* The second half of sf_store_turn: writes the log, and starts what was waiting for that. */
 void sf_store_flush(struct sf_store *store);
-/* Saves nothing. */
+/* Frees the store, without the final checkpoint and sync of sf_store_close. */
 void sf_store_free(struct sf_store *store);
 
 #endif

@@ -1,4 +1,4 @@
-/* The top floor of the store: opening, running and closing it, and what it tells of itself. */
+/* The top layer of the store: opening, running and closing it, and its reports. */
 #include "daemon/store/replay.h"
 
 #include "common/base/alloc.h"
@@ -73,7 +73,7 @@ void sf_store_free(struct sf_store *store)
     sf_pending_free(store);
     pthread_mutex_destroy(&store->task_lock);
 
-    /* One turn lets go of the closed handles, but a uv_stop that is pending swallows one. */
+    /* Twice: one run finishes closing the handles, but a pending uv_stop cancels a run. */
     uv_run(store->loop, UV_RUN_NOWAIT);
     uv_run(store->loop, UV_RUN_NOWAIT);
     free(store->declared);
@@ -99,7 +99,7 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
         return status;
     if (settings->data_dir != NULL)
         status = sf_store_recover(made, error);
-    /* The last daemon may have ended after a failed sync, with a log that only memory has. */
+    /* After a failed sync, the last daemon's log may be only in the page cache: checkpoint it. */
     bool unclean = sf_log_bytes(&made->log) > SF_FILE_HEADER_BYTES;
     sf_store_now(made);
     if (status == SF_OK)
@@ -114,7 +114,7 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     struct sf_error full;
     if (sf_store_check_memory(made, &full) != SF_DONE)
         sf_warn("%s: adds are refused", full.message);
-    /* A failure is told, and mended, as any failed sync is. */
+    /* A failure is logged, and mended by a checkpoint, like any failed sync. */
     sf_log_sync(&made->log, NULL);
     made->log.announced = made->log.background.lsn = made->log.settled;
     made->log.workers = &made->workers;

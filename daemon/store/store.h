@@ -1,6 +1,6 @@
-/* The daemon's filters by name, and every way to change them. A change that returns SF_DONE is
- * made, and on its way to the log: the listener learns when it may be acknowledged, or that it was
- * undone. One that does not has changed nothing. All calls are made on the event loop. */
+/* The daemon's filters by name, and every way to change them. After SF_DONE a change is made, and
+ * on its way to the log: the listener learns when it may be acknowledged, or that it was rolled
+ * back. After any other code nothing has changed. All calls are made on the event loop. */
 #ifndef SF_STORE_STORE_H
 #define SF_STORE_STORE_H
 
@@ -50,24 +50,23 @@ struct sf_store_listener {
     void (*resume)(void *context);
     /* The changes up to `lsn` are as safe as --fsync asks, or with `failure` never will be. */
     void (*settled)(void *context, uint64_t lsn, const struct sf_error *failure);
-    /* All changes after `lsn` were undone. It comes before `settled` passes them. */
+    /* All changes after `lsn` were rolled back. It is called before `settled` passes their LSNs. */
     void (*undone)(void *context, uint64_t lsn, const struct sf_error *failure);
     /* Called often while sf_store_open works. False abandons the start. */
     bool (*starting)(void *context);
     void *context;
 };
 
-/* Keywords, since the start. */
+/* Counts of keywords, since the daemon started. */
 struct sf_usage {
     uint64_t lookups, hits, adds, removes;
 };
 
-/* A named filter. Valid until the loop's next turn, or the next call that drops, clears or renames
- * one. */
+/* A named filter. Valid until the loop's next turn, or the next drop, clear or rename of any. */
 struct sf_entry {
-    struct sf_span name;      /* terminated too */
+    struct sf_span name;      /* also NUL-terminated */
     struct sf_filter *filter; /* to read; changes go through the store */
-    struct sf_usage counts;   /* the caller keeps them */
+    struct sf_usage counts;   /* the caller updates them */
     uint64_t reloaded_at;     /* seconds since 1970 of the last good load, or 0 */
     char *reload_failure;     /* why the last load failed, or NULL */
 };
@@ -81,15 +80,14 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
 /* In place of uv_run: runs the loop, at most until a change is made, and writes the log. If the
  * disk is slow, another thread runs the loop meanwhile. */
 void sf_store_turn(struct sf_store *store, uv_run_mode mode);
-/* After the last turn: takes no more changes, and runs the loop until the last replies may leave.
- */
+/* After the last turn: refuses changes, and runs the loop until all held replies may be sent. */
 void sf_store_drain(struct sf_store *store);
 /* Ends every task, makes all changes durable and closes the store's handles, running the loop as
  * it needs: call it after uv_run has returned. False, with a message, if something was not kept. */
 bool sf_store_close(struct sf_store *store);
 
-/* Takes the declarations and the memory limit of other settings, or on failure nothing. Filters are
- * made and loaded by the next reload of everything. */
+/* Adopts the declarations and the memory limit of new settings; a failure changes nothing. Filters
+ * are made and loaded by the next reload of everything. */
 enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_settings *settings,
                                   struct sf_error *error);
 
@@ -97,12 +95,12 @@ enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_
  * keeps the files as they were in a directory below it. */
 enum sf_status sf_store_salvage(const char *data_dir, struct sf_error *error);
 
-/* NULL if there is none. The filter knows the present time. */
+/* NULL if there is none. It first advances the filter's clock, so that keywords expire. */
 struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name);
 size_t sf_store_count(const struct sf_store *store);
-/* As sf_store_find, by place in the order of names. */
+/* As sf_store_find, by index in name order. */
 struct sf_entry *sf_store_at(struct sf_store *store, size_t index);
-/* The place of the first name that is not before this one. */
+/* The index of the first name that is not before this one. */
 size_t sf_store_seek(const struct sf_store *store, struct sf_span name);
 /* NULL if the name is not declared. Valid until the loop's next turn. */
 const struct sf_declaration *sf_store_declaration(const struct sf_store *store,
@@ -121,9 +119,8 @@ enum sf_code sf_store_clear(struct sf_store *store, struct sf_entry *entry, stru
 enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
                              struct sf_error *error);
 
-/* sf_store_change for keywords that come in several turns; all of them are kept, or none. Free the
- * series in any case: that undoes it unless it was committed. Only the first and the third can say
- * SF_LATER. */
+/* A series is an sf_store_change whose keywords come over several turns; all are kept, or none.
+ * Always free it: that rolls it back unless committed. Only begin and commit return SF_LATER. */
 struct sf_series;
 enum sf_code sf_series_begin(struct sf_store *store, struct sf_series **series,
                              struct sf_entry *entry, enum sf_action action, struct sf_error *error);
@@ -134,13 +131,12 @@ enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,
                               struct sf_error *error);
 void sf_series_free(struct sf_store *store, struct sf_series *series);
 
-/* SF_LATER while a series or the log could hold up one of several changes that belong together. */
+/* For a transaction: SF_LATER while an open series or a busy log could stall it halfway. */
 enum sf_code sf_store_await_quiet(struct sf_store *store);
-/* The LSN that `settled` must reach before the replies to the changes made so far may leave.
- * 0 if they may leave now. */
+/* The LSN that `settled` must reach before the changes so far are acknowledged; 0 if it has. */
 uint64_t sf_store_unsettled(const struct sf_store *store);
 
-/* ---- Long tasks. The loop serves meanwhile. Lists are read apart; all else runs in turn. ---- */
+/* ---- Long tasks, off the loop. Loads have their own threads; the rest run one at a time ---- */
 
 enum sf_task_kind {
     SF_TASK_SAVE,
@@ -155,7 +151,7 @@ struct sf_task {
     enum sf_task_kind kind;
     struct sf_span name, source; /* copied */
     double rate;
-    struct sf_filter *filter; /* the store's from then on, whatever the outcome */
+    struct sf_filter *filter; /* the store takes it, whatever the outcome */
     void (*done)(void *context, enum sf_code code, const struct sf_error *error);
     void *context;
 };
@@ -172,8 +168,7 @@ void sf_store_push_chore(struct sf_store *store, struct sf_job *job);
 struct sf_backup;
 enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
                              struct sf_error *error);
-/* Reads the next piece, and calls the task's `done`. After a failure the backup can only be ended.
- */
+/* Reads the next piece, and calls the task's `done`. After a failure, only end the backup. */
 void sf_backup_read(struct sf_backup *backup, const struct sf_task *task);
 /* The piece that was read, and the name of the file that it continues. False if none was left. */
 bool sf_backup_piece(const struct sf_backup *backup, const char **name, struct sf_span *bytes);
@@ -191,7 +186,7 @@ enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error
 /* Frees a filter without holding up the loop. NULL is harmless. */
 void sf_store_discard(struct sf_store *store, struct sf_filter *filter);
 
-/* A hold keeps the entry's filter in memory, even if it is dropped or replaced, for an export. */
+/* A ref keeps the entry's filter in memory, even if it is dropped or replaced, for an export. */
 struct sf_filter_ref;
 struct sf_filter_ref *sf_ref_take(struct sf_entry *entry);
 void sf_ref_release(struct sf_store *store, struct sf_filter_ref *ref);

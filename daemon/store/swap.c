@@ -51,7 +51,7 @@ void sf_swap_freeze(struct sf_swap *swap)
     if (swap->frozen)
         return;
     sf_workers_hop(&swap->store->workers, claim, swap);
-    /* A change that is pending could yet be undone, under the job's eyes. */
+    /* A pending change could still be rolled back while the job reads the filter. */
     sf_pending_await(swap->store);
     sf_workers_hop(&swap->store->workers, freeze, swap);
 }

@@ -1,5 +1,4 @@
-/* What happens with no request: filters are tidied, keywords expire, and work that is due starts.
- */
+/* Background work: filters are tidied, keywords expire, and loads and checkpoints start. */
 #include "daemon/store/reload.h"
 
 #include <malloc.h>
@@ -16,7 +15,7 @@ static void retire_outsized_snapshot(struct sf_store *store, struct sf_filter_re
     }
 }
 
-/* One that is due after the wheel has come round is merely put back then. */
+/* Puts the filter on the timer wheel. An expiry beyond the wheel's reach takes its last tick. */
 static void await_expiry(struct sf_store *store, struct sf_filter_ref *ref)
 {
     struct sf_upkeep *upkeep = &store->upkeep;
@@ -28,7 +27,7 @@ static void await_expiry(struct sf_store *store, struct sf_filter_ref *ref)
     LIST_INSERT_HEAD(&upkeep->wheel[tick % SF_WHEEL_TICKS], ref, upkeep);
 }
 
-/* Does a little, and leaves the filter where it is if there is more to do. */
+/* Does one step of tidying, and leaves the filter in its list if there is more to do. */
 static void tidy(struct sf_store *store, struct sf_filter_ref *ref)
 {
     sf_ref_advance(store, ref);
@@ -71,13 +70,13 @@ static void tidy_slice(uv_idle_t *idle)
     }
 }
 
-/* Finds out that there is room again, even if no client tries. */
+/* Tries a write, to find out that the disk has room again even if no client tries. */
 static void probe_disk(struct sf_store *store)
 {
     const struct sf_log *log = &store->log;
     if (log->settled < log->appended || store->checkpoints.wanted)
         return;
-    /* Whoever wanted to free some has had a turn by now, or has gone. */
+    /* A request that waited to free disk space has had its turn by now, or has gone. */
     store->freeing_waits = false;
     sf_store_resume(store);
     sf_pending_note(store, SF_RECORD_SEAL, NULL);

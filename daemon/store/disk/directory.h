@@ -20,10 +20,10 @@ enum sf_file_kind sf_directory_kind(const char *name);
 
 /* Makes the directory if it is missing. The lock lasts until *fd is closed. */
 enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error *error);
-/* Makes the names in it durable. */
+/* Syncs the directory, so that the names of its files are durable. */
 enum sf_status sf_directory_sync(const char *directory, struct sf_error *error);
 
-/* Opens a file to read. SF_CORRUPT if it is missing, since something has named it. */
+/* Opens a file that must exist, to read it. SF_CORRUPT if it is missing. */
 enum sf_status sf_directory_open(const char *path, int *fd, uint64_t *size, struct sf_error *error);
 
 /* File numbers. Start with {0}, and free() the items. */
@@ -34,7 +34,7 @@ struct sf_numbers {
 
 enum sf_status sf_numbers_add(struct sf_numbers *numbers, uint64_t number, struct sf_error *error);
 void sf_numbers_sort(struct sf_numbers *numbers);
-/* These two need them sorted. The last of none is 0. */
+/* These two need the numbers sorted. The last of an empty set is 0. */
 bool sf_numbers_have(const struct sf_numbers *numbers, uint64_t number);
 uint64_t sf_numbers_last(const struct sf_numbers *numbers);
 
@@ -47,14 +47,13 @@ enum sf_status sf_directory_survey(const char *directory, struct sf_survey *surv
                                    struct sf_error *error);
 void sf_survey_free(struct sf_survey *survey);
 
-/* The logs and snapshots up to these numbers are being copied. */
+/* A backup is copying the logs and snapshots up to these numbers, so they must stay. 0: none. */
 struct sf_pins {
     _Atomic uint64_t log, snapshot;
 };
 
-/* Removes unfinished drafts, the logs outside a range, and all snapshots but those given, which it
- * sorts. Files that are pinned, or that the daemon did not name, are left alone. A failure is only
- * worth a warning. */
+/* Removes temporary files, the logs outside first_log..last_log, and all snapshots but `snapshots`,
+ * which it sorts. Pinned files and foreign ones stay. A failure is only a warning. */
 void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
                         struct sf_numbers *snapshots, const struct sf_pins *pins);
 

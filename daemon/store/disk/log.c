@@ -110,7 +110,7 @@ void sf_log_announce(struct sf_log *log)
         tell(log, log->settled, NULL);
     if (log->workers == NULL || log->background.running || log->background.lsn == log->settled)
         return;
-    /* One sync takes all that was written while the last one ran. */
+    /* Group commit: one sync covers all that was written while the last one ran. */
     if (policy == SF_FSYNC_ALWAYS)
         start_sync(&log->timer);
     else if (policy == SF_FSYNC_EVERYSEC && !uv_is_active((uv_handle_t *)&log->timer))
@@ -289,7 +289,7 @@ enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_rotation *r
     enum sf_status status = sf_log_create(log->settings.directory, log->number + 1, error);
     if (status == SF_OK)
         status = open_to_append(log, log->number + 1, &rotation->fd, error);
-    /* Held to the end, so that no sync of the new file can pass for one of the old. */
+    /* Held until the rotation finishes, so that no sync of the new file passes for the old's. */
     if (status == SF_OK)
         pthread_mutex_lock(&log->sync_lock);
     return status;

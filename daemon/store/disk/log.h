@@ -1,11 +1,10 @@
-/* The log being written. Records gather on the loop, and are written a batch at a time and synced
- * off it.
+/* The write-ahead log. Records gather on the loop, are written a batch at a time (group commit),
+ * and are synced on a worker. An LSN, or log sequence number, counts records since the daemon
+ * started; a position counts the bytes of all log files.
  *
- * An LSN, or log sequence number, counts records since the daemon started. A position counts the
- * bytes of all logs. A failed write is
- * taken back, with every record appended since, and the next may succeed. A failed sync is never
- * tried again, since the kernel may have dropped the pages and would then report success: the log
- * is broken until a checkpoint has made it needless. */
+ * A failed write is rolled back, with every record appended since, and the next may succeed. A
+ * failed sync is never tried again, since the kernel may have dropped the pages and would then
+ * report success: the log is broken until a checkpoint has made it needless. */
 #ifndef SF_DISK_LOG_H
 #define SF_DISK_LOG_H
 
@@ -28,17 +27,17 @@ struct sf_log_settings {
 
 struct sf_log_batch {
     struct sf_buffer bytes;
-    bool needs_room; /* some record is not one that frees disk space */
+    bool needs_room; /* it has a record that frees no disk space, so it may not use the reserve */
 };
 
-/* One write, which touches nothing of the loop's. */
+/* One write of a batch. It touches nothing of the loop's, so the loop may run meanwhile. */
 struct sf_log_write {
     struct sf_log_batch batch;
     uint64_t last;   /* the LSN of its last record */
     uint64_t offset; /* where the file ended before it */
-    int cause;       /* of its failure, or 0 */
-    bool stuck;      /* the failure could not be taken back... */
-    uint64_t landed; /* ...so these bytes are in the file */
+    int cause;       /* the errno of its failure, or 0 */
+    bool stuck;      /* it failed, and so did truncating the file back to `offset` */
+    uint64_t landed; /* if stuck: how many of its bytes are in the file */
 };
 
 struct sf_log {
@@ -47,7 +46,7 @@ struct sf_log {
     struct sf_reserve reserve;
 
     /* Changed on the loop with `sync_lock` held and no write under way. */
-    int fd; /* -1: nothing is kept */
+    int fd; /* -1: the log is not open, as without --data-dir */
     uint64_t number;
     uint64_t file_start; /* the position of this file's first byte */
 
@@ -55,16 +54,16 @@ struct sf_log {
     struct sf_log_batch pending;
     size_t record_start; /* in `pending`, of the record being made */
     struct sf_log_write write;
-    uint64_t appended;      /* LSNs: the last record... */
-    uint64_t settled;       /* ...the last that was written or taken back... */
-    uint64_t announced;     /* ...and the last that the listener knows of */
+    uint64_t appended;      /* the LSN of the last record */
+    uint64_t settled;       /* the last LSN that was written or rolled back */
+    uint64_t announced;     /* the last LSN passed to settings.settled */
     uint64_t earlier_bytes; /* in the logs before this one that recovery would read */
     uint64_t warned_at;
-    bool warning_stands;
-    bool ending;   /* it has its last record, and takes no more until the switch */
-    bool refusing; /* the last write failed... */
-    bool jammed;   /* ...and could not be taken back */
-    bool tainted;  /* this file ends with such a write */
+    bool warning_stands; /* a failed write was logged, and no recovery since */
+    bool ending;         /* the file has its last record; appends wait for sf_log_switch */
+    bool refusing;       /* a write failed, and none that needs room has succeeded since */
+    bool jammed;         /* a write was stuck, so the log is broken */
+    bool tainted;        /* the present file ends with a stuck write */
     struct sf_error write_failure;
 
     pthread_mutex_t sync_lock;
@@ -85,12 +84,12 @@ struct sf_log {
 void sf_log_init(struct sf_log *log, uv_loop_t *loop, struct sf_log_settings settings);
 /* Makes an empty log durable under its name. Any thread. */
 enum sf_status sf_log_create(const char *directory, uint64_t number, struct sf_error *error);
-/* Goes on with a log, cutting what follows its first `length` bytes. */
+/* Opens log `number` to append to it, truncated to `length` bytes. */
 enum sf_status sf_log_open(struct sf_log *log, uint64_t number, uint64_t length,
                            uint64_t earlier_bytes, struct sf_error *error);
 /* Starts no more syncs in the background. */
 void sf_log_quiesce(struct sf_log *log);
-/* Once the workers have stopped. The memory is needed until the loop has closed the timer. */
+/* Call it once the workers have stopped. *log must last until the loop has closed the timer. */
 void sf_log_close(struct sf_log *log);
 
 static inline bool sf_log_is_open(const struct sf_log *log)
@@ -100,32 +99,32 @@ static inline bool sf_log_is_open(const struct sf_log *log)
 
 /* What recovery would have to read, once all is written. */
 uint64_t sf_log_bytes(const struct sf_log *log);
-/* No record was ever appended to the present file, or all were taken back. */
+/* Does the present file hold only its header, with no record on its way? */
 bool sf_log_is_blank(const struct sf_log *log);
-/* Why only a checkpoint can make the log take records again, or NULL. */
+/* Why the log is broken, or NULL. Only a checkpoint can mend it. */
 const char *sf_log_broken(const struct sf_log *log);
 
 /* Begin a record, add its body to the buffer returned, and append it. A failure leaves the log as
- * it was. One that `frees` disk space, in the end, may be written into the reserve. */
+ * it was. `frees`: the record leads to freeing disk space, so it may use the reserve. */
 struct sf_buffer *sf_log_begin(struct sf_log *log, enum sf_record_type type, unsigned flags,
                                struct sf_span name);
 enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, struct sf_error *error);
 
-/* A write in three steps, of which the second may run while another thread has the loop. The last
- * returns the LSN up to which records are in the file. If that is short of `settled`, the rest
- * were taken back, for the reason in `write_failure`. */
+/* A write in three steps; the second may run while the standby thread has the loop. The last
+ * returns the LSN up to which records are in the file. If that is short of `settled`, the rest were
+ * rolled back, for the reason in `write_failure`. */
 void sf_log_start_write(struct sf_log *log);
 void sf_log_write(struct sf_log *log);
 uint64_t sf_log_end_write(struct sf_log *log);
-/* Then: tells the listener which replies may leave, now or after a sync, as the policy has it. */
+/* After a write: calls settings.settled, at once or under --fsync always after a sync. */
 void sf_log_announce(struct sf_log *log);
 
-/* Returns once all that was written is durable. In a job: on the loop it could wait for a
- * checkpoint that waits for the loop. */
+/* Returns once all that was written is durable. Call it in a job: on the loop it could deadlock
+ * with a checkpoint that waits for the loop. */
 enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error);
 
-/* A change of file in three steps, so that the loop never waits for the disk. The first and the
- * last are made off the loop, and the last whenever the first succeeded. */
+/* Log rotation in three steps, so that the loop never waits for the disk. Prepare and finish run
+ * off the loop, and finish must follow every prepare that succeeded. */
 struct sf_rotation {
     int fd; /* the new file's; after the switch, the old one's */
     bool switched;
@@ -134,11 +133,11 @@ struct sf_rotation {
 
 enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_rotation *rotation,
                                        struct sf_error *error);
-/* With every record settled. */
+/* The second step, on the loop. Every record must be settled. */
 void sf_log_switch(struct sf_log *log, struct sf_rotation *rotation);
 void sf_log_finish_rotation(struct sf_log *log, struct sf_rotation *rotation);
 
-/* After a checkpoint has made the earlier logs needless. It mends a broken log that is blank. */
+/* Call it when a checkpoint has made the earlier logs needless. It mends a broken, blank log. */
 void sf_log_forget_earlier(struct sf_log *log);
 
 #endif

@@ -12,7 +12,7 @@ enum { MAGIC_BYTES = 8, FORMAT_VERSION = 1, READ_BYTES = 256 << 10 };
 enum { HEADER_VERSION = 8, HEADER_FILE = 16, HEADER_CHECK = 24 };
 enum { AT_TYPE, AT_FLAGS, AT_NAME_LENGTH, AT_ZERO, AT_BODY_LENGTH, AT_SYNCED = 8, AT_TIME = 16 };
 
-/* The place is in the seed, so that a record is sound only where it was written. */
+/* The file and the offset seed the hash, so that a record is sound only where it was written. */
 static uint64_t checksum(const char *bytes, size_t length, uint64_t file, uint64_t offset)
 {
     return XXH3_64bits_withSeed(bytes, length, (file << 32) + offset);
@@ -162,7 +162,7 @@ static enum sf_status measure_record(struct sf_reader *reader, size_t *length,
     const char *head;
     *length = 0;
     enum sf_status status = peek(reader, SF_RECORD_HEAD_BYTES, &head, error);
-    /* These tests spare a search through damage nearly all checksums. */
+    /* These cheap tests spare a scan through damaged bytes nearly all of its checksums. */
     if (head == NULL || head[AT_TYPE] == 0 || head[AT_ZERO] != 0 ||
         sf_load64(head + AT_SYNCED) > reader->offset)
         return status;

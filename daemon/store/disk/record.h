@@ -1,5 +1,4 @@
-/* The format that the log and the manifest share: a header, then checksummed records.
- * docs/formats.md gives the bytes. */
+/* The format of the log and the manifest (docs/formats.md): a header, then checksummed records. */
 #ifndef SF_DISK_RECORD_H
 #define SF_DISK_RECORD_H
 
@@ -13,7 +12,7 @@ enum {
     SF_SECTOR_BYTES = 512
 };
 
-/* Each has two bits set or more, so that no flipped bit makes a record start like a lost write. */
+/* Each has two bits set or more, so that no flipped bit gives the 0 that a lost write leaves. */
 enum sf_record_type {
     SF_RECORD_BEGIN = 'B',   /* opens the manifest */
     SF_RECORD_DEFINE = 'D',  /* a name takes the filter that the record holds */
@@ -28,9 +27,8 @@ enum sf_record_type {
 /* Where and when a record was written. */
 struct sf_stamp {
     uint64_t file, offset;
-    uint64_t
-        synced;    /* the bytes of this file known to be durable, and with them all earlier logs */
-    uint64_t time; /* the store's */
+    uint64_t synced; /* bytes durable in this file; if any, so are earlier logs */
+    uint64_t time;   /* by sf_store_now */
 };
 
 struct sf_record {
@@ -73,8 +71,8 @@ void sf_reader_close(struct sf_reader *reader);
  * stays, if no sound record starts there. */
 enum sf_status sf_reader_next(struct sf_reader *reader, struct sf_record *record, bool *found,
                               struct sf_error *error);
-/* Moves to the next sound record, or to the end. *hole tells whether it passed what a lost write
- * leaves: zeros up to the end of a sector, from the start of that sector or of the move. */
+/* Skips to the next sound record, or to the end. *hole tells whether it passed what a lost write
+ * leaves: zeros up to a sector's end, from that sector's start or from where the skip began. */
 enum sf_status sf_reader_skip(struct sf_reader *reader, bool *hole, struct sf_error *error);
 
 /* Puts the file and an offset before the message in *error, and passes `status` through. */

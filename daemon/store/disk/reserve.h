@@ -1,5 +1,5 @@
-/* Some room on the disk, kept for the writes that free more: without it, a full disk would refuse
- * `drop` too. It is allocated past the end of the lock file, which stays empty. Any thread. */
+/* Disk space set aside for the writes that free more: without it, a full disk would refuse `drop`
+ * too. It is allocated past the end of the lock file, which stays empty. Thread-safe. */
 #ifndef SF_DISK_RESERVE_H
 #define SF_DISK_RESERVE_H
 
@@ -7,21 +7,20 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Start with the descriptor and the mutex. */
+/* Start with the lock file's descriptor and the mutex. */
 struct sf_reserve {
     int fd;
     pthread_mutex_t lock;
-    size_t held;
-    size_t most; /* that was ever held: 0 where the file system cannot allocate ahead */
+    size_t held; /* bytes allocated now */
+    size_t most; /* the peak of `held`: 0 where the file system cannot preallocate */
     unsigned borrowers;
 };
 
-/* Takes what it can get. */
+/* Allocates as much of the reserve as the disk allows, unless it is lent. */
 void sf_reserve_take(struct sf_reserve *reserve);
-/* Takes back what is missing. False if it cannot, so that the room is not there for other writes.
- */
+/* Refills the reserve to its peak. If it cannot, it returns false: treat the disk as full. */
 bool sf_reserve_restore(struct sf_reserve *reserve);
-/* Gives the room to the file system, until each borrower has repaid it. */
+/* Releases the space to the file system, until every lend has had its repay. */
 void sf_reserve_lend(struct sf_reserve *reserve);
 void sf_reserve_repay(struct sf_reserve *reserve);
 
