@@ -41,7 +41,7 @@ static void on_interruption(int number)
     }
 }
 
-/* It repeats, to wake a call that began just after a check. */
+/* The alarm repeats, to interrupt a system call that began just after a check. */
 static void on_alarm(int number)
 {
     (void)number;

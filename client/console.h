@@ -9,16 +9,16 @@ enum { SF_EXIT_OK, SF_EXIT_NOTHING_FOUND, SF_EXIT_ERROR };
 
 /* The first call of a program. Its messages start with `program`. */
 enum sf_status sf_console_start(const char *program, struct sf_error *error);
-/* The last: writes and frees `out`, reports a failure, and returns the exit status. After an
+/* The last call: writes and frees `out`, reports a failure, and returns the exit status. After an
  * interruption, it ends the program by that signal. */
 int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_error *error);
 
 /* From now on SIGHUP, SIGINT and SIGTERM only interrupt system calls and make the checks below
  * fail, so that a command can put its affairs in order. */
 void sf_console_catch_signals(void);
-/* Fails once a signal has come: no more work is to be begun. */
+/* Fails once a signal has come: begin no more work. */
 enum sf_status sf_console_check(struct sf_error *error);
-/* Fails from two seconds after that: what was begun is to be waited for no longer. */
+/* Fails from two seconds after the signal: stop waiting for work already begun. */
 enum sf_status sf_console_check_patience(struct sf_error *error);
 
 /* Writes `out` to standard output and empties it. SIGPIPE keeps its usual effect. */

@@ -151,7 +151,7 @@ static const char *next_name(DIR *directory)
     }
 }
 
-/* The backup is renamed onto it. That fails on a mount point, and strands a shell inside it. */
+/* The backup is renamed onto `given`. That fails on a mount point, and strands a shell inside. */
 static enum sf_status check_replaceable(DIR *directory, const char *given, struct sf_error *error)
 {
     if (next_name(directory) != NULL)

@@ -16,7 +16,7 @@ SF_SWITCH_SETTER((struct sf_cli *)target, repair)
 SF_SETTER(&((struct sf_cli *)target)->link, timeout, sf_parse_duration)
 SF_SETTER(&((struct sf_cli *)target)->link, wait, sf_parse_duration)
 
-/* A value is the end of a word of the command line, so it is terminated and it lasts. */
+/* A value is the tail of an argv word, so it is NUL-terminated and outlives the call. */
 
 static enum sf_status set_server(void *target, struct sf_span value)
 {

@@ -45,10 +45,10 @@ struct sf_cli {
 
     struct sf_link link;
     struct sf_buffer out; /* for standard output; what is left is written at the end */
-    bool found_nothing;
+    bool found_nothing;   /* gives SF_EXIT_NOTHING_FOUND */
 };
 
-/* Its target is a struct sf_cli. */
+/* The setters' target is a struct sf_cli. The letters are the short forms of the first rows. */
 extern const struct sf_option sf_cli_flag_table[];
 extern const char sf_cli_flag_letters[];
 

@@ -1,4 +1,4 @@
-/* The commands. Each finds as many arguments as its row in main.c allows, and only its flags. */
+/* The commands. main.c has checked their flags and the number of their arguments. */
 #ifndef SF_CLI_COMMANDS_H
 #define SF_CLI_COMMANDS_H
 

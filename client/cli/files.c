@@ -54,7 +54,7 @@ static enum sf_status check_output(const char *path, struct sf_error *error)
     /* Renaming would replace a device or a pipe, not write to it. */
     if (!S_ISREG(file.st_mode))
         return SF_FAIL(error, SF_INVALID, "%s is not a regular file (- is standard output)", path);
-    /* `build -o *.txt` would take the first list, and no filter gives its keywords back. */
+    /* `build -o *.txt` would overwrite the first list, and no filter gives its keywords back. */
     if (file.st_size > 0 && !sf_text_ends(sf_span_of(path), ".sepf") && !is_filter_file(path))
         return SF_FAIL(error, SF_INVALID,
                        "%s exists and is not a .sepf file: name another output, or remove it",
@@ -85,7 +85,7 @@ static enum sf_status begin_output(const char *path, struct sf_error *error)
     return status;
 }
 
-/* Takes the piece that is in cli->out. */
+/* Writes out and empties cli->out. */
 static enum sf_status write_output(struct sf_cli *cli, struct sf_error *error)
 {
     if (!drafting || cli->out.failed)

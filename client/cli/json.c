@@ -4,7 +4,7 @@
 
 static void escape(struct sf_buffer *out, unsigned code)
 {
-    if (code > 0xffff) {
+    if (code > 0xffff) { /* a UTF-16 surrogate pair: ten bits of code - 0x10000 in each half */
         sf_buffer_printf(out, "\\u%04x", 0xd800 + ((code - 0x10000) >> 10));
         code = 0xdc00 + (code & 0x3ff);
     }

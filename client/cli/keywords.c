@@ -67,7 +67,7 @@ static enum sf_status answer_batch(struct asker *asker, const struct sf_span *ke
     else
         status = sf_target_run(&asker->target, asker->action, keywords, n, asker->results, error);
 
-    /* What a daemon answered of a batch that failed is printed. Parts leave no such answers. */
+    /* Of a failed change, print what the daemon did answer. Partitions leave no such answers. */
     if (status != SF_OK && (asker->target.parts != NULL || !is_change(asker->action)))
         return status;
     while (status != SF_OK && n > 0 && asker->results[n - 1] == SF_RESULT_UNKNOWN)
@@ -99,7 +99,7 @@ static enum sf_status answer_arguments(struct asker *asker, struct sf_error *err
     return status;
 }
 
-/* `load` would read such a line otherwise, so `remove` would miss what that added. */
+/* `load` would read such a line differently, so `remove` would miss what `load` added. */
 static void warn_of_blanks(struct asker *asker)
 {
     const struct sf_line_reader *lines = &asker->lines;

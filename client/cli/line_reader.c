@@ -61,8 +61,7 @@ static void cut_batch(struct sf_line_reader *lines)
     }
 }
 
-/* load takes these as they are. Here their bytes would match nothing, and nothing would show why.
- */
+/* Refuses compressed or UTF-16 input: `load` decodes it, but here it would just match nothing. */
 static enum sf_status screen(const struct sf_line_reader *lines, struct sf_error *error)
 {
     struct sf_span first = lines->raw[0];

@@ -17,9 +17,9 @@ struct sf_line_reader {
     bool unfinished; /* the next batch has more of it */
     uint64_t number; /* of the batch's first line, from 1 */
 
-    uint64_t finished;
+    uint64_t finished; /* lines read to their end */
     bool ended;
-    size_t start, end;
+    size_t start, end; /* of the unread part of `bytes` */
     char bytes[4 * SF_KEYWORD_MAX];
 };
 

@@ -75,7 +75,7 @@ void sf_link_close(struct sf_link *link)
 void sf_link_queue(struct sf_link *link, const char *verb, const char *name,
                    const struct sf_span *words, size_t n)
 {
-    /* A request has the form of a reply. hiredis would copy it twice, with a snprintf a word. */
+    /* RESP requests look like replies. hiredis would copy twice, and snprintf for each word. */
     struct sf_reply request = {&link->unsent, SF_STYLE_RESP2};
     sf_reply_array(&request, n + (name != NULL ? 2 : 1));
     sf_reply_text(&request, verb);
@@ -169,8 +169,8 @@ enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *
     return sf_link_receive(link, error);
 }
 
-/* `storage` may come from a sync after the change, unless it tells of a write, and `busy` from a
- * daemon that stops in it. */
+/* `storage` is harmless only if it tells of a failed write: a failed sync comes after the change.
+ * `busy` may come from a daemon that stopped during the change. */
 bool sf_link_changed_nothing(const struct sf_link *link)
 {
     static const enum sf_code harmless[] = {SF_ERR_BAD_REQUEST, SF_ERR_NO_SUCH_FILTER,

@@ -33,13 +33,13 @@ enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error);
 enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *name,
                             const struct sf_span *words, size_t n, struct sf_error *error);
 
-/* Is the error that was just received one that a request gets only if it changed nothing? */
+/* Does the error reply just received show that the request changed nothing? */
 bool sf_link_changed_nothing(const struct sf_link *link);
 
-/* The failure for a reply that the request cannot have. */
+/* Returns SF_CORRUPT, with a message, for a reply that does not fit the request. */
 enum sf_status sf_link_unexpected(const struct sf_link *link, struct sf_error *error);
 
-/* How many of n keywords go in the next request: at least one of them, and at most this many. */
+/* How many of n keywords go in the next request: at least one, and at most SF_LINK_PORTION. */
 enum { SF_LINK_PORTION = 1024 };
 size_t sf_link_portion(const struct sf_span *keywords, size_t n);
 

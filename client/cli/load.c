@@ -94,7 +94,7 @@ static enum sf_status send_lists(struct load *load, struct sf_error *error)
 {
     struct sf_list_sink sink = {load->keywords, SF_COUNT(load->keywords), send_keywords, false};
     enum sf_status status = sf_list_set_read(&load->lists, &sink, error);
-    /* After a failure too, so that the totals holds all that the daemon took. */
+    /* Drain after a failure too, so that the totals count all that the daemon took. */
     enum sf_status drained = sf_target_drain(&load->target, status == SF_OK ? error : NULL);
     return status == SF_OK ? drained : status;
 }
@@ -176,7 +176,7 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     return status;
 }
 
-/* Goes by way of a filter of its own. The three requests leave together, so that the daemon drops
+/* Merges through a temporary filter. The three requests leave together, so that the daemon drops
  * that filter whatever becomes of this program. */
 static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
 {

@@ -15,7 +15,7 @@ struct command {
     sf_cli_command *run;
     enum sf_action action;       /* for the commands that share their `run` */
     unsigned flags[FLAG_GROUPS]; /* a bit for each row that it takes */
-    /* As in struct sf_verb. Without `arguments` and a `summary`, the verb of this name has all. */
+    /* As in struct sf_verb. A row without `arguments` or `summary` takes those of its verb. */
     int least, most;
     const char *arguments;
     const char *summary;

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <xxhash.h>
 
-/* A marker names a match, or says that the part is being refilled. */
+/* A marker names a match, or says that the partition is being refilled. */
 enum { REFILLING = SF_MATCH_COUNT, NONE = -1 };
 
 struct partition {
@@ -33,12 +33,12 @@ struct sf_partitions {
 
     struct sf_buffer text;
     struct sf_buffer questions; /* of struct question */
-    struct sf_buffer names;     /* of struct sf_span, sorted by part */
+    struct sf_buffer names;     /* of struct sf_span, sorted by partition */
     struct sf_buffer owners;    /* of size_t: the keyword behind each name */
     struct partition part[];
 };
 
-/* The line break keeps it apart from anything that a list of lines can hold. */
+/* Spells a marker. Its line break keeps it apart from any keyword in a list of lines. */
 static struct sf_span spell(const struct sf_partitions *parts, unsigned index, int marker,
                             struct sf_text *room)
 {
@@ -48,7 +48,7 @@ static struct sf_span spell(const struct sf_partitions *parts, unsigned index, i
     return sf_span_of(room->text);
 }
 
-/* The reply about a part: one integer, or an array of that many. SF_INVALID: the part is down. */
+/* Receives `array_length` integers, or for 0 a lone one. SF_INVALID: the partition is down. */
 static enum sf_status receive_from_part(struct sf_partitions *parts, const struct partition *part,
                                         size_t array_length, struct sf_error *error)
 {
@@ -157,7 +157,7 @@ bool sf_partitions_exist(const struct sf_partitions *parts, enum sf_match *match
     return parts->match != NONE;
 }
 
-/* Adds or removes `marker` in the parts that are not yet marked with the filter's match. */
+/* Adds or removes `marker` in the partitions that lack the marker of the filter's match. */
 static enum sf_status change_markers(struct sf_partitions *parts, const char *verb, int marker,
                                      struct sf_error *error)
 {
@@ -222,7 +222,7 @@ static enum sf_status gather_questions(void *context, const struct sf_keys *keys
     return SF_OK;
 }
 
-/* Sorts the names that the keywords give by part, and within a part keeps their order. */
+/* Groups the keywords' keys by partition, with a stable counting sort. */
 static enum sf_status sort(struct spread_batch *batch, const struct sf_span *keywords, size_t n)
 {
     struct sf_partitions *parts = batch->parts;
@@ -296,13 +296,13 @@ static enum sf_status receive_marked(struct sf_partitions *parts, const struct p
     return status;
 }
 
-/* Turns a part's failure into results for n of its names, where there are results. */
+/* Turns a partition's failure into SF_RESULT_UNKNOWN for n of its keys, if results are wanted. */
 static enum sf_status give_up(const struct spread_batch *batch, size_t at, size_t n,
                               enum sf_status status)
 {
     if (status != SF_INVALID || batch->results == NULL)
         return status;
-    /* A keyword that one part has found needs no answer from the others. */
+    /* A keyword that one partition has found needs no answer from the others. */
     for (size_t i = at; i < at + n; i++)
         if (batch->action != SF_LOOKUP || batch->results[batch->owners[i]] != 1)
             batch->results[batch->owners[i]] = SF_RESULT_UNKNOWN;

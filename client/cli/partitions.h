@@ -1,8 +1,8 @@
-/* One filter spread over parts behind a Redis proxy. docs/formats.md gives the names and the hash.
+/* One filter partitioned behind a Redis proxy. docs/formats.md gives the names and the hash.
  *
  * Only Redis's set commands pass a proxy, and to them a missing filter is an empty one. So each
- * part holds a marker, a keyword that names its place and the filter's match, and an answer counts
- * only if the marker is found along with it. */
+ * partition holds a marker, a keyword that names its place and the filter's match, and an answer
+ * counts only if the marker is found along with it. */
 #ifndef SF_CLI_PARTITIONS_H
 #define SF_CLI_PARTITIONS_H
 
@@ -13,23 +13,23 @@ enum { SF_PARTITIONS_MAX = 1024 };
 
 struct sf_partitions;
 
-/* Looks for the markers. It succeeds if any part has one, or if all are empty. */
+/* Looks for the markers. It succeeds if any partition has one, or if all are empty. */
 enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link *link,
                                   const char *name, unsigned count, struct sf_error *error);
 void sf_partitions_free(struct sf_partitions *parts);
 
 /* Was a marker found? If so, gives the filter's match. */
 bool sf_partitions_exist(const struct sf_partitions *parts, enum sf_match *match);
-/* Fails unless every part answered, and had its marker. With `repairing`, a part that lacks it
- * takes a passing marker, which only this object accepts. */
+/* Fails unless every partition answered and had its marker. With `repairing`, one without a marker
+ * gets a temporary one instead, so that this client can refill it while others take it for lost. */
 enum sf_status sf_partitions_check(struct sf_partitions *parts, bool repairing,
                                    struct sf_error *error);
-/* Marks every part, which creates the filter or ends its repair. */
+/* Gives every partition its marker, which creates the filter or ends its repair. */
 enum sf_status sf_partitions_mark(struct sf_partitions *parts, enum sf_match match,
                                   struct sf_error *error);
 
-/* SF_LOOKUP, SF_ADD or SF_REMOVE. A keyword whose part is down or lost gets SF_RESULT_UNKNOWN,
- * and `error` the reason. Without `results`, which is faster, that is a failure. */
+/* SF_LOOKUP, SF_ADD or SF_REMOVE. A keyword whose partition is down or lost gets SF_RESULT_UNKNOWN,
+ * and `error` the reason. A change is faster with NULL `results`; such a keyword then fails it. */
 enum sf_status sf_partitions_run(struct sf_partitions *parts, enum sf_action action,
                                  const struct sf_span *keywords, size_t n, uint64_t *results,
                                  struct sf_totals *totals, struct sf_error *error);

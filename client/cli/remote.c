@@ -25,7 +25,7 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
     if (status != SF_OK)
         return status;
     status = sf_link_call(link, "info", name, NULL, 0, error);
-    /* That is all that twemproxy does about a command that it does not forward. */
+    /* twemproxy just closes the connection on a command that it does not forward. */
     if (status == SF_IO && link->ended)
         sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
     if (status != SF_OK && status != SF_INVALID)
@@ -127,7 +127,7 @@ static bool is_fed_from_lists(struct sf_link *link, const char *name)
     return false;
 }
 
-/* What is known of a filter whose `commit` failed so. */
+/* What is known of the filter after `commit` failed with this error. */
 static const char *fate(const struct sf_link *link, enum sf_status status,
                         const struct sf_error *error)
 {

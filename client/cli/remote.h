@@ -12,7 +12,7 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
 /* The options that `info` shows, which are all but the seed; the defaults for a missing filter. */
 enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
                                  struct sf_filter_options *options, struct sf_error *error);
-/* Refuses, by name, an option that was asked for and that the filter does not hold. */
+/* Fails, naming the option, if one that is given in `asked` differs from the filter's, `held`. */
 enum sf_status sf_remote_check(struct sf_link *link, const char *name,
                                const struct sf_filter_options *held,
                                const struct sf_filter_options *asked, struct sf_error *error);
@@ -24,8 +24,7 @@ enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char
 /* Stages a .sepf file as NAME, for `commit` to swap in. */
 enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
                                 struct sf_error *error);
-/* `commit NAME`. A failure says whether NAME is known to be as it was. Warns if a reload will undo
- * it. */
+/* `commit NAME`. A failure says whether NAME is unchanged. Warns if a reload will undo it. */
 enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error);
 
 #endif

@@ -1,4 +1,4 @@
-/* RESP replies, parsed by hiredis into one flat array, which costs no allocation for a keyword. */
+/* RESP replies, parsed by hiredis into one flat array, so that no element needs an allocation. */
 #ifndef SF_CLI_RESPONSE_H
 #define SF_CLI_RESPONSE_H
 
@@ -13,7 +13,7 @@ struct sf_item {
     size_t offset;  /* of the text */
 };
 
-/* An array's elements follow it. It must not move once started. */
+/* In `items`, an array's elements follow it. The struct must not move after sf_response_start. */
 struct sf_response {
     struct sf_item *items;
     size_t count, capacity;
@@ -25,11 +25,10 @@ enum sf_status sf_response_start(struct sf_response *reply);
 void sf_response_free(struct sf_response *reply);
 
 enum sf_status sf_response_feed(struct sf_response *reply, struct sf_span bytes);
-/* Parses on in what was fed; once *whole is set, the items are the next reply.
- * Fails with SF_CORRUPT or SF_NO_MEMORY. */
+/* Parses what was fed; *whole: the items are the next reply. Errors: SF_CORRUPT, SF_NO_MEMORY. */
 enum sf_status sf_response_parse(struct sf_response *reply, bool *whole);
 
-/* Empty for an item that has none. */
+/* Empty for an item that has no text. */
 static inline struct sf_span sf_response_text(const struct sf_response *reply, size_t index)
 {
     const struct sf_item *item = &reply->items[index];

@@ -4,7 +4,7 @@
 
 #include "common/filter/filter.h"
 
-/* A result beside those of sf_filter_query: the part that would know gave no answer. */
+/* A result beside those of sf_filter_query: the keyword's daemon or partition gave no answer. */
 #define SF_RESULT_UNKNOWN (SF_RESULT_INVALID - 1)
 
 struct sf_totals {

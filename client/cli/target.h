@@ -1,4 +1,4 @@
-/* The FILTER of a command, wherever it is: in a daemon, in a .sepf file, or in parts. */
+/* The FILTER of a command, wherever it is: in a daemon, in a .sepf file, or in partitions. */
 #ifndef SF_CLI_TARGET_H
 #define SF_CLI_TARGET_H
 
@@ -44,7 +44,7 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
                              struct sf_error *error);
 
-/* Adds keywords without waiting for the replies. The totals is whole once the target is drained. */
+/* Adds keywords without waiting for the replies. The totals are complete after sf_target_drain. */
 enum sf_status sf_target_send(struct sf_target *target, const struct sf_span *keywords, size_t n,
                               struct sf_error *error);
 enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);

@@ -48,7 +48,7 @@ enum sf_status sf_cli_verb_with_options(struct sf_cli *cli, struct sf_error *err
 
 /* ---- Reports ---- */
 
-/* Starts an element of a JSON array or object, whose first element `bracket` goes before. */
+/* Puts a comma before a JSON element, unless it is the first after the opening `bracket`. */
 static void separate(struct sf_cli *cli, char bracket)
 {
     struct sf_span so_far = sf_buffer_span(&cli->out);

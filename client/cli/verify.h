@@ -1,4 +1,4 @@
-/* Checks a copy of a data directory, in the memory of one record. */
+/* Checks a copy of a data directory, holding one record in memory at a time. */
 #ifndef SF_CLI_VERIFY_H
 #define SF_CLI_VERIFY_H
 

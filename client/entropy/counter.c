@@ -27,6 +27,7 @@ SF_INLINE uint64_t code_of(uint64_t text, unsigned order)
         return text << LANE_SHIFT;
     struct sf_transform mixer = context_mixer(order);
     uint64_t context = sf_transform_apply(mixer, text >> 8 & mixer.mask);
+    /* Top byte: the successor XOR the mixed context's low byte. Below it: the mixed context. */
     return (text ^ context >> mixer.unused) << LANE_SHIFT | context >> 8;
 }
 
@@ -78,6 +79,7 @@ enum sf_status sf_counter_add(struct sf_counter *counter, struct sf_span bytes)
     enum sf_status status = SF_OK;
     while (status == SF_OK && bytes.len > 0) {
         struct sf_span batch = sf_span_take(&bytes, SF_MIN(bytes.len, BATCH));
+        /* Bytes that equal themselves shifted by one are all the same. */
         bool is_run = memcmp(batch.ptr, batch.ptr + 1, batch.len - 1) == 0;
         status = is_run ? sf_counter_add_run(counter, (unsigned char)batch.ptr[0], batch.len)
                         : add_batch(counter, batch);
@@ -96,8 +98,8 @@ struct lane {
 struct merge {
     struct sf_table *table;
     unsigned order;
-    /* A tournament of the lanes' heads, each as its mixed context with the lane in the lowest byte.
-     * The least is at 1. */
+    /* A tournament tree of the lanes' heads, with the least at 1. Each is its mixed context with
+     * the lane in the lowest byte, so that one comparison orders both. */
     uint64_t heads[2 * LANES];
     struct lane lanes[LANES];
 
@@ -128,7 +130,7 @@ static void enter_head(struct merge *merge, size_t index)
     uint64_t head = lane->count > 0 ? lane->codes[lane->at] << 8 | index : UINT64_MAX;
     for (size_t node = LANES + index; node > 0; node /= 2) {
         merge->heads[node] = head;
-        head = SF_MIN(head, merge->heads[node ^ 1]);
+        head = SF_MIN(head, merge->heads[node ^ 1]); /* node ^ 1 is the sibling */
     }
 }
 

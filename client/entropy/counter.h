@@ -18,12 +18,11 @@ struct sf_counter {
 enum sf_status sf_counter_start(struct sf_counter *counter, unsigned order);
 void sf_counter_free(struct sf_counter *counter);
 
-/* Each continues the text. A run takes the same time whatever its length. */
+/* Both append to the text. A run of one byte takes the same time whatever its length. */
 enum sf_status sf_counter_add(struct sf_counter *counter, struct sf_span bytes);
 enum sf_status sf_counter_add_run(struct sf_counter *counter, unsigned char byte, uint64_t length);
 
-/* Sets entropy[k], in bits per byte, for k from `lowest` to the counter's order. It uses up the
- * counts. */
+/* Sets entropy[k], in bits per byte, for k from `lowest` to the order. It consumes the counts. */
 enum sf_status sf_counter_finish(struct sf_counter *counter, unsigned lowest, double *entropy);
 
 #endif

@@ -49,7 +49,7 @@ static enum sf_status sweep(struct sf_counts *counts)
         for (size_t wanted = SF_MIN(counts->waiting, BATCH); n < wanted; slot++) {
             codes[n] = slot->code;
             steps[n] = slot->count;
-            n += slot->count > 0;
+            n += slot->count > 0; /* branch-free: the next slot overwrites a free one's copy */
             slot->count = 0;
         }
         counts->waiting -= n;
@@ -71,7 +71,7 @@ static size_t note(struct sf_counts *counts, const uint64_t *codes, const uint64
         if (i + AHEAD < n)
             sf_prefetch(&slots[codes[i + AHEAD] >> shift]);
         size_t at = codes[i] >> shift;
-        /* One branch, where two would each be a coin toss. */
+        /* The minimum is 0 if the slot has this code or is free: one hard branch instead of two. */
         while (SF_MIN(slots[at].code ^ codes[i], slots[at].count) != 0)
             at = (at + 1) & mask;
         waiting += slots[at].count == 0;

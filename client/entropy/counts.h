@@ -20,10 +20,10 @@ struct sf_counts {
 enum sf_status sf_counts_start(struct sf_counts *counts, unsigned key_bits);
 void sf_counts_free(struct sf_counts *counts);
 
-/* Counts each code by its step, which is not 0, or without `steps` by 1. */
+/* Adds steps[i], which must not be 0, to the count of codes[i]; or 1 if `steps` is NULL. */
 enum sf_status sf_counts_add(struct sf_counts *counts, const uint64_t *codes, const uint64_t *steps,
                              size_t n);
-/* Ends the counting, and leaves all in the table. */
+/* Ends the counting: sweeps the backlog into the table, and frees it. */
 enum sf_status sf_counts_settle(struct sf_counts *counts);
 
 #endif
