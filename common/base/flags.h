@@ -13,11 +13,11 @@ struct sf_flag_group {
     unsigned given;      /* receives a bit for each row that the command line has */
 };
 
-/* Start with the first two. */
+/* Start with `groups` and `next`. */
 struct sf_flag_reader {
     struct sf_flag_group *groups;
     char *const *next;   /* the words end with NULL */
-    const char *letters; /* those that are left of a word of short flags */
+    const char *letters; /* the unread letters of a word such as -vc */
     bool after_dashes;
 
     /* What was read last. */
@@ -31,12 +31,12 @@ struct sf_flag_reader {
 /* Reads the next flag or other word. False at the end. */
 bool sf_flag_next(struct sf_flag_reader *reader);
 
-/* Reads and sets all the flags among the words, and leaves the *count other words at the
+/* Sets all the flags in `words`, which ends with NULL, and moves the *count other words to the
  * front, in order. The last *literal of those came after `--`. */
 enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t *count,
                               size_t *literal, struct sf_error *error);
 
-/* A line for each row that has its bit in `rows`. */
+/* Appends a line of help for each row that has its bit in `rows`. */
 void sf_flags_help(const struct sf_flag_group *group, unsigned rows, struct sf_buffer *out);
 /* Ends a line of help that began at offset `start` with `text`, in the second column. */
 void sf_flags_describe(size_t start, const char *text, struct sf_buffer *out);

@@ -15,7 +15,7 @@ struct sf_option {
     enum sf_status (*set)(void *target, struct sf_span value);
 };
 
-/* Defines set_FIELD, which has `parse` read the value into `owner`, an expression of `target`. */
+/* Defines set_FIELD, which parses the value into owner->field. `owner` may refer to `target`. */
 #define SF_SETTER(owner, field, parse)                                    \
     static enum sf_status set_##field(void *target, struct sf_span value) \
     {                                                                     \

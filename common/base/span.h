@@ -59,7 +59,7 @@ struct sf_span sf_span_trim(struct sf_span span);
 struct sf_span sf_span_word(struct sf_span *rest);
 /* Splits at the first `separator`; without one, returns false and sets nothing. */
 bool sf_span_cut(struct sf_span span, char separator, struct sf_span *head, struct sf_span *tail);
-/* Copies it into `size` bytes as a C string. False if it is empty, too long or holds a zero. */
+/* Copies the span into `size` bytes as a C string. False if it is empty, too long or has a NUL. */
 bool sf_span_terminate(struct sf_span span, char *out, size_t size);
 /* A NUL-terminated copy to free(), or NULL if memory is short. */
 char *sf_span_copy(struct sf_span span);
