@@ -72,7 +72,7 @@ START_TEST(it_holds_what_adds_would)
     ck_assert_int_eq(pour(NULL, &bulk, keywords, distinct), SF_OK);
     if (keywords > 10 * distinct)
         ck_assert(bulk.direct && bulk.pages.size == 0);
-    ck_assert_int_eq(sf_bulk_settle(&bulk), SF_OK);
+    ck_assert_int_eq(sf_bulk_flush(&bulk), SF_OK);
     expect_same(bulk.filter, filter_of(loads[_i].options, keywords, distinct));
     ck_assert_uint_eq(sf_filter_total_bytes(), 0);
 }
@@ -85,7 +85,7 @@ START_TEST(any_allocation_may_fail)
         fail_allocation_after(n);
         enum sf_status status = pour(NULL, &bulk, 1000, 1000);
         if (status == SF_OK)
-            status = sf_bulk_settle(&bulk);
+            status = sf_bulk_flush(&bulk);
         failed = allocation_failed();
         sf_bulk_free(&bulk);
         require(status == SF_OK || (failed && status == SF_NO_MEMORY));

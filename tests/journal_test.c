@@ -196,7 +196,7 @@ START_TEST(a_snapshot_and_its_log_give_back_whatever_was_accepted)
         struct sf_bulk bulk = {0};
         require(sf_journal_replay(restarted, sf_buffer_span(&log), crash % 2 ? &bulk : NULL) ==
                 SF_OK);
-        require(sf_bulk_settle(&bulk) == SF_OK);
+        require(sf_bulk_flush(&bulk) == SF_OK);
         check_alike(filter, restarted);
         sf_buffer_free(&log);
         sf_filter_free(filter);
@@ -218,7 +218,7 @@ START_TEST(a_long_crowd_is_replayed_in_bulk)
     sf_journal_encode(&journal, filter, &log);
     struct sf_bulk bulk = {0};
     ck_assert_int_eq(sf_journal_replay(copy, sf_buffer_span(&log), &bulk), SF_OK);
-    ck_assert_int_eq(sf_bulk_settle(&bulk), SF_OK);
+    ck_assert_int_eq(sf_bulk_flush(&bulk), SF_OK);
     check_same_filter(filter, copy);
     sf_buffer_free(&log);
     sf_journal_free(&journal);

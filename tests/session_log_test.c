@@ -237,7 +237,7 @@ START_TEST(a_long_change_that_runs_out_of_memory_leaves_nothing)
     struct sf_buffer out = {0};
     require(sf_buffer_room(&out, 1000) != NULL);
     sf_alloc_gate = refuse;
-    ck_assert_int_eq(sf_session_run(&first, &request, false, &out), SF_HUNGRY);
+    ck_assert_int_eq(sf_session_run(&first, &request, false, &out), SF_NEEDS_INPUT);
     sf_alloc_gate = NULL;
     sf_buffer_add(&out, "", 1);
     assert_prefix(out.data, "ERR no-memory");

@@ -156,7 +156,7 @@ START_TEST(shares_the_loop_but_for_a_transaction)
     talk(&second, MULTI);
     ck_assert_uint_eq(strlen(talk(&second, text.data)), REQUESTS * strlen("+QUEUED\r\n"));
     in = sf_span_of(EXEC);
-    ck_assert_uint_eq(take_turn(&second, &in, SF_HUNGRY),
+    ck_assert_uint_eq(take_turn(&second, &in, SF_NEEDS_INPUT),
                       strlen("*20000\r\n") + REQUESTS * strlen(":1\r\n"));
     sf_buffer_free(&text);
     stop();

@@ -109,7 +109,7 @@ static enum sf_status remove_plain(struct sf_filter *filter, const uint64_t *has
 
 /* Choosing the widest tier keeps counts safe. If the match there is a collision, the two keywords
  * collide in every narrower tier too, so the other is still found where this one was counted. */
-unsigned sf_filter_best_match(const struct sf_filter *filter, uint64_t hash, uint64_t *state)
+unsigned sf_filter_widest_tier(const struct sf_filter *filter, uint64_t hash, uint64_t *state)
 {
     *state = 0;
     for (unsigned tier = filter->plan.count; tier-- > 0;) {
@@ -125,7 +125,7 @@ static enum sf_status change_hash(struct sf_filter *filter, enum sf_action actio
                                   uint64_t *result, struct sf_journal *journal)
 {
     uint64_t state;
-    unsigned tier = sf_filter_best_match(filter, hash, &state);
+    unsigned tier = sf_filter_widest_tier(filter, hash, &state);
     *result = action == SF_REMOVE ? state > 0 : state == 0;
 
     if (filter->options.counted) {

@@ -188,7 +188,7 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_span *keywords,
         sf_hash_many(options->hash, options->seed, keywords, take, hashes);
         size_t room = room_for(bulk, take);
         size_t done = room > 0 ? gather_codes(bulk, hashes, room) : 0;
-        if (done < take && (status = sf_bulk_settle(bulk)) == SF_OK)
+        if (done < take && (status = sf_bulk_flush(bulk)) == SF_OK)
             status =
                 sf_filter_apply(bulk->filter, SF_ADD, hashes + done, take - done, results, NULL);
     }
@@ -200,14 +200,14 @@ enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsig
 {
     enum sf_status status = SF_OK;
     if (bulk->filter != filter || bulk->part != part) {
-        status = sf_bulk_settle(bulk);
+        status = sf_bulk_flush(bulk);
         bulk->filter = filter;
         bulk->part = part;
     }
     bulk->streak += n;
     size_t done = 0;
     if (bulk->streak > LONG_STREAK && (done = gather_codes(bulk, codes, n)) < n)
-        status = sf_bulk_settle(bulk);
+        status = sf_bulk_flush(bulk);
 
     bool changed[SF_CHUNK];
     if (status == SF_OK)
@@ -234,11 +234,11 @@ static enum sf_status load_piles(const struct sf_bulk *bulk)
         }
         status = sf_codes_load(filter->parts[bulk->part], index->sorted, NULL, index->sizes[pile]);
     }
-    sf_filter_expect_nothing(filter);
+    sf_filter_end_load(filter);
     return status;
 }
 
-enum sf_status sf_bulk_settle(struct sf_bulk *bulk)
+enum sf_status sf_bulk_flush(struct sf_bulk *bulk)
 {
     enum sf_status status = bulk->gathered > 0 ? load_piles(bulk) : SF_OK;
     sf_bulk_free(bulk);

@@ -24,7 +24,7 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_span *keywords,
 enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned part,
                            const uint64_t *codes, size_t n);
 /* Puts what was gathered into the filter. After a failure, the filter is fit only to be freed. */
-enum sf_status sf_bulk_settle(struct sf_bulk *bulk);
+enum sf_status sf_bulk_flush(struct sf_bulk *bulk);
 /* Drops whatever was not settled. */
 void sf_bulk_free(struct sf_bulk *bulk);
 

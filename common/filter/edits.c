@@ -81,7 +81,7 @@ static enum sf_status take_counts(struct sf_filter *filter, uint64_t hash, uint6
     enum sf_status status = SF_OK;
     for (*taken = 0; status == SF_OK && *taken < most;) {
         uint64_t count;
-        unsigned tier = sf_filter_best_match(filter, hash, &count);
+        unsigned tier = sf_filter_widest_tier(filter, hash, &count);
         if (count == 0)
             break;
         uint64_t share = SF_MIN(count, most - *taken);
@@ -106,7 +106,7 @@ static enum sf_status redo(struct sf_filter *filter, unsigned home, uint64_t has
     if (*state == SF_EDIT_REMOVED)
         return sf_filter_apply(filter, SF_REMOVE, &hash, 1, &present, NULL);
 
-    unsigned tier = sf_filter_best_match(filter, hash, &present);
+    unsigned tier = sf_filter_widest_tier(filter, hash, &present);
     uint64_t added = filter->options.ttl > 0 ? SF_MIN(*state - 1, filter->epoch) : 1;
     return sf_part_set(filter, present > 0 ? tier : home, hash,
                        counted ? sf_count_sum(present, (uint64_t)sum_of_state(*state))
@@ -173,6 +173,6 @@ enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *o
         status = carry(fresh, home, old, true);
     if (status == SF_OK)
         status = carry(fresh, home, old, false);
-    sf_filter_expect_nothing(fresh);
+    sf_filter_end_load(fresh);
     return sf_explain(error, status);
 }

@@ -25,7 +25,7 @@ enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filte
     struct sf_filter_options seeded = *options;
     if (!sf_options_given(options, SF_OPTION_SEED))
         seeded.seed = secret;
-    struct sf_plan plan = sf_plan_of(options);
+    struct sf_plan plan = sf_plan_from_options(options);
     return sf_explain(
         error, sf_filter_make(filter, &seeded, &plan, sf_epoch_at(options, sf_wall_clock())));
 }
@@ -108,7 +108,7 @@ enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct
                                                                            : option;
 }
 
-void sf_filter_expect_nothing(struct sf_filter *filter)
+void sf_filter_end_load(struct sf_filter *filter)
 {
     for (unsigned part = 0; part < SF_PARTS; part++) {
         if (sf_part_count(filter, part) > 0) {

@@ -56,9 +56,9 @@ enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
                                const uint64_t *hashes, size_t n, uint64_t *results,
                                struct sf_journal *journal);
 /* The widest tier that has the hash, and its state there; else the tier it would go to, and 0. */
-unsigned sf_filter_best_match(const struct sf_filter *filter, uint64_t hash, uint64_t *state);
+unsigned sf_filter_widest_tier(const struct sf_filter *filter, uint64_t hash, uint64_t *state);
 /* Ends a bulk load: drops each table's reservation so that it may shrink, and frees empty ones. */
-void sf_filter_expect_nothing(struct sf_filter *filter);
+void sf_filter_end_load(struct sf_filter *filter);
 /* The count of each of at most SF_CHUNK hashes; without `counting`, any count is 1. */
 void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
                      bool counting, uint64_t *counts);

@@ -118,7 +118,7 @@ static enum sf_status replay_run(struct sf_filter *filter, unsigned part, uint64
 {
     size_t size = code_bytes(filter, part);
     bool plain = sf_part_is_plain(filter, part);
-    enum sf_status status = plain && state == 0 && bulk != NULL ? sf_bulk_settle(bulk) : SF_OK;
+    enum sf_status status = plain && state == 0 && bulk != NULL ? sf_bulk_flush(bulk) : SF_OK;
     while (status == SF_OK && run.len > 0) {
         uint64_t codes[SF_CHUNK];
         size_t n = take_codes(&run, size, codes);

@@ -31,7 +31,7 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter);
 void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter *filter,
                        struct sf_buffer *out);
 /* Applies what sf_journal_encode wrote for a filter of the same widths; twice is harmless.
- * Fails with SF_CORRUPT or SF_NO_MEMORY. With a `bulk`, adds may wait there until it is settled. */
+ * Fails with SF_CORRUPT or SF_NO_MEMORY. With a `bulk`, adds may wait there until it is flushed. */
 enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,
                                  struct sf_bulk *bulk);
 

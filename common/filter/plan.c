@@ -36,7 +36,7 @@ static void drop_a_width(uint64_t *counts, unsigned widest)
     counts[chosen] = 0;
 }
 
-struct sf_plan sf_plan_for(uint64_t counts[SF_WIDTHS], unsigned widest)
+struct sf_plan sf_plan_from_counts(uint64_t counts[SF_WIDTHS], unsigned widest)
 {
     unsigned widths = 1;
     for (unsigned bits = 1; bits < widest; bits++)
@@ -82,7 +82,7 @@ void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
     plan->tiers[plan->count - 1].limit += fingerprints_for(left, bits);
 }
 
-struct sf_plan sf_plan_of(const struct sf_filter_options *options)
+struct sf_plan sf_plan_from_options(const struct sf_filter_options *options)
 {
     if (options->error == 0)
         return (struct sf_plan){1, {{.bits = options->bits > 0 ? options->bits : 64}}};

@@ -26,11 +26,11 @@ static inline double sf_rate_of(uint64_t fingerprints, unsigned bits)
 }
 
 /* For options that passed sf_options_check. */
-struct sf_plan sf_plan_of(const struct sf_filter_options *options);
+struct sf_plan sf_plan_from_options(const struct sf_filter_options *options);
 
 /* A tier for each width in `counts`, with that count as its limit; the last is `widest`. Beyond
  * SF_TIERS_MAX widths, some join the next narrower one. Overwrites `counts`. */
-struct sf_plan sf_plan_for(uint64_t counts[SF_WIDTHS], unsigned widest);
+struct sf_plan sf_plan_from_counts(uint64_t counts[SF_WIDTHS], unsigned widest);
 /* The false-positive rate with every tier at its limit, and cut to at most `clamp` bits. */
 double sf_plan_rate(const struct sf_plan *plan, unsigned clamp);
 /* Does that rate stay under `error`, and leave a share of it for growth? */

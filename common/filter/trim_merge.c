@@ -161,7 +161,7 @@ static struct sf_plan survey_tiers(const struct rebuild *rebuild, unsigned clamp
     uint64_t counts[SF_WIDTHS] = {0};
     for (unsigned bits = 0; bits < SF_WIDTHS; bits++)
         counts[SF_MIN(bits, clamp)] += rebuild->counts[bits];
-    return sf_plan_for(counts, clamp);
+    return sf_plan_from_counts(counts, clamp);
 }
 
 /* The same, counting once a fingerprint that both sources have. */
@@ -245,7 +245,7 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
         return status;
     }
     filter->tracks_edits = first->tracks_edits;
-    sf_filter_expect_nothing(filter);
+    sf_filter_end_load(filter);
     *result = filter;
     return SF_OK;
 }

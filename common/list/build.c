@@ -151,7 +151,7 @@ static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *
     struct sf_list_sink sink = {builder->keywords, SF_COUNT(builder->keywords), add_keywords,
                                 false};
     status = sf_list_set_read(&builder->lists, &sink, error);
-    return status == SF_OK ? sf_explain(error, sf_bulk_settle(&builder->bulk)) : status;
+    return status == SF_OK ? sf_explain(error, sf_bulk_flush(&builder->bulk)) : status;
 }
 
 enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter,

@@ -144,7 +144,7 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path,
         sf_list_close(*list);
         *list = NULL;
     } else if (filter != NULL && sf_options_given(filter, SF_OPTION_MATCH)) {
-        sf_list_set_match(*list, filter->match);
+        sf_list_use_match(*list, filter->match);
     }
     return status;
 }
@@ -375,7 +375,7 @@ const char *sf_list_label(const struct sf_list *list)
     return list->label.text;
 }
 
-void sf_list_set_match(struct sf_list *list, enum sf_match match)
+void sf_list_use_match(struct sf_list *list, enum sf_match match)
 {
     list->parser.report.match = match;
 }

@@ -48,7 +48,7 @@ void sf_list_close(struct sf_list *list);
 const char *sf_list_label(const struct sf_list *list);
 
 /* Sets the match that keywords are normalised for. Call it before the first read. */
-void sf_list_set_match(struct sf_list *list, enum sf_match match);
+void sf_list_use_match(struct sf_list *list, enum sf_match match);
 /* The match that its format would set: exact if none. */
 enum sf_match sf_list_implied_match(const struct sf_list *list);
 

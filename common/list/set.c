@@ -94,7 +94,7 @@ static enum sf_status read_member(struct sf_list_set *set, size_t index,
     struct sf_list *list = set->members[index].list;
     uint64_t before = set->keywords;
     enum sf_status status = SF_OK;
-    sf_list_set_match(list, set->match);
+    sf_list_use_match(list, set->match);
     for (size_t count = 1; status == SF_OK && count > 0; set->keywords += count) {
         status = sf_list_read(list, sink->keywords, sink->capacity, &count, error);
         /* At the end too: Ctrl-C also ends the writer of a pipe, perhaps in mid-line. */

@@ -33,23 +33,23 @@ static const struct {
     {0x1ccf0, 0x1ccf9, '0'},
 };
 
-static bool append_mapped(struct sf_codes *codes, utf8proc_int32_t code, unsigned flags)
+static bool append_mapped(struct sf_unicode *codes, utf8proc_int32_t code, unsigned flags)
 {
     bool is_folded = code == CAPITAL_SHARP_S && (flags & SF_IDN_OLD_SHARP_S) != 0;
     for (size_t i = 0; !is_folded && i < SF_COUNT(exceptions) && code >= exceptions[i].first; i++)
         if (code <= exceptions[i].last)
-            return sf_codes_append(codes, exceptions[i].to + code - exceptions[i].first, 0);
-    return sf_codes_append(
+            return sf_unicode_append(codes, exceptions[i].to + code - exceptions[i].first, 0);
+    return sf_unicode_append(
         codes, code, UTF8PROC_DECOMPOSE | UTF8PROC_COMPAT | UTF8PROC_CASEFOLD | UTF8PROC_IGNORE);
 }
 
-static bool map(struct sf_span label, unsigned flags, struct sf_codes *codes)
+static bool map(struct sf_span label, unsigned flags, struct sf_unicode *codes)
 {
     utf8proc_int32_t code = 0;
     while (label.len > 0)
         if (!sf_take_code(&label, &code) || !append_mapped(codes, code, flags))
             return false;
-    return sf_codes_compose(codes);
+    return sf_unicode_compose(codes);
 }
 
 bool sf_idn_has_old_spelling(struct sf_span text)
@@ -60,7 +60,7 @@ bool sf_idn_has_old_spelling(struct sf_span text)
 /* ---- Validity ---- */
 
 /* Wider than RFC 5892, which also asks that the letters around a non-joiner could join. */
-static bool joiner_fits(const struct sf_codes *codes, size_t i)
+static bool joiner_fits(const struct sf_unicode *codes, size_t i)
 {
     if (i > 0 && sf_combining_class(codes->at[i - 1]) == VIRAMA_CLASS)
         return true;
@@ -68,7 +68,7 @@ static bool joiner_fits(const struct sf_codes *codes, size_t i)
            codes->at[i - 1] >= 0x80 && codes->at[i + 1] >= 0x80;
 }
 
-static bool may_stand(const struct sf_codes *codes, size_t i, unsigned flags)
+static bool may_stand(const struct sf_unicode *codes, size_t i, unsigned flags)
 {
     utf8proc_int32_t code = codes->at[i];
     switch (utf8proc_category(code)) {
@@ -91,7 +91,7 @@ static bool may_stand(const struct sf_codes *codes, size_t i, unsigned flags)
     }
 }
 
-static bool has_prefix(const struct sf_codes *codes)
+static bool has_prefix(const struct sf_unicode *codes)
 {
     for (size_t i = 0; i < strlen(PREFIX); i++)
         if (i == codes->count || codes->at[i] != PREFIX[i])
@@ -129,7 +129,7 @@ static unsigned next_bias(unsigned delta, unsigned placed, bool is_first)
 
 /* Writes Punycode's deltas, which insert the other characters among the `basic` ASCII ones. Returns
  * their end, or NULL as soon as they pass `limit`, which they do by ten bytes at most. */
-static char *put_insertions(const struct sf_codes *codes, unsigned basic, char *out,
+static char *put_insertions(const struct sf_unicode *codes, unsigned basic, char *out,
                             const char *limit)
 {
     unsigned placed = basic, delta = 0, bias = FIRST_BIAS;
@@ -154,7 +154,7 @@ static char *put_insertions(const struct sf_codes *codes, unsigned basic, char *
     return out;
 }
 
-static char *put_ascii(const struct sf_codes *codes, char *out)
+static char *put_ascii(const struct sf_unicode *codes, char *out)
 {
     for (size_t i = 0; i < codes->count; i++)
         if (codes->at[i] < 0x80)
@@ -163,7 +163,7 @@ static char *put_ascii(const struct sf_codes *codes, char *out)
 }
 
 /* Writes the label's ASCII form to `room` and returns its end, or NULL if it is invalid. */
-static char *put_label(const struct sf_codes *codes, unsigned flags, char *room)
+static char *put_label(const struct sf_unicode *codes, unsigned flags, char *room)
 {
     unsigned basic = (unsigned)(put_ascii(codes, room) - room);
     if (basic == codes->count)
@@ -194,7 +194,7 @@ bool sf_idn_encode(struct sf_span *label, unsigned flags, char *room)
         return true;
     /* Enough for the longest label: no character decomposes into more than four. */
     utf8proc_int32_t memory[SF_IDN_ROOM];
-    struct sf_codes codes = {.at = memory, .capacity = SF_IDN_ROOM, .marks_max = SF_LABEL_MAX};
+    struct sf_unicode codes = {.at = memory, .capacity = SF_IDN_ROOM, .marks_max = SF_LABEL_MAX};
     const char *end = map(*label, flags, &codes) ? put_label(&codes, flags, room) : NULL;
     if (end != NULL)
         *label = (struct sf_span){room, (size_t)(end - room)};

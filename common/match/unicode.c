@@ -2,7 +2,7 @@
 
 enum { HANGUL_T_BASE = 0x11a7 };
 
-bool sf_codes_append(struct sf_codes *codes, utf8proc_int32_t code, utf8proc_option_t mapping)
+bool sf_unicode_append(struct sf_unicode *codes, utf8proc_int32_t code, utf8proc_option_t mapping)
 {
     utf8proc_ssize_t room = (utf8proc_ssize_t)(codes->capacity - codes->count);
     utf8proc_ssize_t added =
@@ -24,7 +24,7 @@ bool sf_codes_append(struct sf_codes *codes, utf8proc_int32_t code, utf8proc_opt
     return true;
 }
 
-bool sf_codes_compose(struct sf_codes *codes)
+bool sf_unicode_compose(struct sf_unicode *codes)
 {
     size_t composed = 0;
     for (size_t start = 0, end; start < codes->count; start = end) {

@@ -7,7 +7,7 @@
 #include <utf8proc.h>
 
 /* An array of code points. Start with `at`, `capacity` and `marks_max`. */
-struct sf_codes {
+struct sf_unicode {
     utf8proc_int32_t *at;
     size_t count, capacity;
     size_t marks;     /* the combining marks at the end */
@@ -31,8 +31,8 @@ static inline int sf_combining_class(utf8proc_int32_t code)
 
 /* Appends what `code` maps to, and keeps combining marks in canonical order. False if that would
  * pass `capacity` or `marks_max`. */
-bool sf_codes_append(struct sf_codes *codes, utf8proc_int32_t code, utf8proc_option_t mapping);
+bool sf_unicode_append(struct sf_unicode *codes, utf8proc_int32_t code, utf8proc_option_t mapping);
 /* Turns decomposed text into NFC. */
-bool sf_codes_compose(struct sf_codes *codes);
+bool sf_unicode_compose(struct sf_unicode *codes);
 
 #endif

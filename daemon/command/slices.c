@@ -146,7 +146,7 @@ enum sf_code sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundl
     return go_on(call, bundle->keywords);
 }
 
-void sf_slices_recall(struct sf_call *call, struct sf_span *in)
+void sf_slices_skip_request(struct sf_call *call, struct sf_span *in)
 {
     const struct sf_slices *slices = call->session->slices;
     call->command = slices->command;

@@ -154,8 +154,9 @@ static bool is_backed_up(const struct sf_connection *connection)
 
 static bool wants_input(const struct sf_connection *connection)
 {
-    return !connection->ended && (connection->pause == SF_FINISHED ||
-                                  (connection->pause == SF_HUNGRY && !is_backed_up(connection)));
+    return !connection->ended &&
+           (connection->pause == SF_FINISHED ||
+            (connection->pause == SF_NEEDS_INPUT && !is_backed_up(connection)));
 }
 
 static void set_deadline(struct sf_connection *connection, uint64_t milliseconds)
@@ -177,7 +178,7 @@ static bool poll_for(struct sf_connection *connection, int events)
 }
 
 /* Sets the connection's deadline, queue and poll for what it needs next. False if it is over. */
-static bool arrange(struct sf_connection *connection)
+static bool schedule_next(struct sf_connection *connection)
 {
     struct sf_connections *owner = connection->owner;
     bool reads = wants_input(connection);
@@ -198,7 +199,7 @@ static bool arrange(struct sf_connection *connection)
     }
 
     /* Other writers wait for a sliced change, so no slow or departing client may stall it. */
-    bool midway = sf_session_is_midway(&connection->session);
+    bool midway = sf_session_blocks_writers(&connection->session);
     if (connection->pause == SF_YIELDED && (midway || !is_backed_up(connection)))
         move_to_queue(connection, &owner->ready);
     else if (connection->pause == SF_WAITING && connection->queue == NULL &&
@@ -231,7 +232,7 @@ static void dismiss(struct sf_connection *connection, enum sf_code code, const c
         style = session->resp;
     sf_reply_error(&(struct sf_reply){&connection->owner->replies, style}, code, message);
     finish_session(connection);
-    if (!send_replies(connection) || !arrange(connection))
+    if (!send_replies(connection) || !schedule_next(connection))
         drop_connection(connection);
 }
 
@@ -249,7 +250,7 @@ static void enforce_buffer_cap(struct sf_connections *connections)
             return;
         service->counts.evicted++;
         /* With replies still owed, the error could be taken for that of a request that did run. */
-        if (largest->pause == SF_HUNGRY && largest->backlog.len == 0)
+        if (largest->pause == SF_NEEDS_INPUT && largest->backlog.len == 0)
             dismiss(
                 largest, SF_ERR_NO_MEMORY,
                 "the connections' buffers have reached max-buffers, and this one held the most");
@@ -258,10 +259,10 @@ static void enforce_buffer_cap(struct sf_connections *connections)
     }
 }
 
-static void settle(struct sf_connection *connection, bool sound)
+static void end_turn(struct sf_connection *connection, bool sound)
 {
     struct sf_connections *owner = connection->owner;
-    if (!sound || !arrange(connection))
+    if (!sound || !schedule_next(connection))
         drop_connection(connection);
     enforce_buffer_cap(owner);
 }
@@ -347,7 +348,7 @@ static void on_socket(uv_poll_t *poll, int status, int events)
         sound = send_backlog(connection);
     if (sound && (events & UV_READABLE))
         sound = read_and_run(connection);
-    settle(connection, sound);
+    end_turn(connection, sound);
 }
 
 /* Gives turns to those that are ready, in rotation, and soon goes back to the sockets. */
@@ -358,7 +359,7 @@ static void on_next_turn(uv_idle_t *idle)
     while (!TAILQ_EMPTY(&connections->ready)) {
         struct sf_connection *connection = TAILQ_FIRST(&connections->ready);
         move_to_queue(connection, NULL);
-        settle(connection, run_session(connection, sf_span_of("")));
+        end_turn(connection, run_session(connection, sf_span_of("")));
         if (uv_hrtime() >= end)
             break;
     }
@@ -427,11 +428,11 @@ void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_pr
     connection->poll.data = connection;
     connection->owner = connections;
     connection->fd = fd;
-    connection->pause = SF_HUNGRY;
+    connection->pause = SF_NEEDS_INPUT;
     sf_session_open(&connection->session, service, protocol, local, wake);
     TAILQ_INSERT_TAIL(&connections->all, connection, in_all);
     counts->clients++;
-    settle(connection, true);
+    end_turn(connection, true);
 }
 
 void sf_connections_wake(struct sf_connections *connections)

@@ -14,7 +14,8 @@ bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *star
                                .sizes = service->sizes,
                                .requests = batch->requests};
     bool writes = batch->command->verb->access == SF_ACCESS_WRITE;
-    if (!writes && sf_held_is_unsure(&session->held) && session->transaction.state == SF_MULTI_NONE)
+    if (!writes && sf_held_has_change(&session->held) &&
+        session->transaction.state == SF_MULTI_NONE)
         sf_held_guess(session, bundle.reply.out, start);
     size_t replied = bundle.reply.out->len;
     enum sf_code code = sf_bundle_run(call, &bundle);
@@ -27,7 +28,7 @@ bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *star
         call->verbatim = verbatim;
         sf_call_reply_error(call, &bundle.reply, code);
     }
-    if (sf_command_rests_on_log(call, batch->command))
+    if (sf_reply_awaits_log(call, batch->command))
         sf_held_note(session, &bundle.reply, replied, bundle.requests);
     call->budget -= writes ? SF_COST_COMMAND : 0;
     service->counts.requests += bundle.requests;

@@ -42,7 +42,7 @@ void sf_held_settled(void *context, uint64_t lsn, const struct sf_error *failure
 {
     struct sf_service *service = context;
     if (failure != NULL)
-        service->doubt = *failure;
+        service->sync_failure = *failure;
     for (struct sf_session *session = LIST_FIRST(&service->held), *next; session != NULL;
          session = next) {
         next = LIST_NEXT(session, held.link);
@@ -62,7 +62,7 @@ void sf_held_settled(void *context, uint64_t lsn, const struct sf_error *failure
 void sf_held_undone(void *context, uint64_t lsn, const struct sf_error *failure)
 {
     struct sf_service *service = context;
-    service->loss = *failure;
+    service->rollback_cause = *failure;
     for (struct sf_session *session = LIST_FIRST(&service->held); session != NULL;
          session = LIST_NEXT(session, held.link))
         for (struct held_part *part = first_part(&session->held); part <= last_part(&session->held);
@@ -109,7 +109,7 @@ void sf_held_guess(struct sf_session *session, struct sf_buffer *out, const char
 bool sf_held_withhold(struct sf_session *session, struct sf_span *in, struct sf_buffer *out)
 {
     struct sf_held *held = &session->held;
-    if (!sf_held_is_unsure(held))
+    if (!sf_held_has_change(held))
         return false;
     size_t start = first_part(held)->start;
     if (out->len > start)
@@ -135,7 +135,7 @@ static void empty_buffer(struct sf_buffer *buffer)
 bool sf_held_release(struct sf_session *session, struct sf_span *in, struct sf_buffer *out)
 {
     struct sf_held *held = &session->held;
-    if (held->waiting || !sf_held_is_unsure(held))
+    if (held->waiting || !sf_held_has_change(held))
         return !held->waiting;
 
     struct sf_span replies = sf_buffer_span(&held->replies);
@@ -153,7 +153,8 @@ bool sf_held_release(struct sf_session *session, struct sf_span *in, struct sf_b
         sf_span_take(&replies, part->end - offset);
         offset = part->end;
         const struct sf_service *service = session->service;
-        const char *cause = part->fate == UNDONE ? service->loss.message : service->doubt.message;
+        const char *cause =
+            part->fate == UNDONE ? service->rollback_cause.message : service->sync_failure.message;
         if (part->count == 0)
             session->progress.lost = cause;
         for (size_t request = 0; request < part->count; request++)

@@ -31,13 +31,13 @@ void sf_held_note(struct sf_session *session, const struct sf_reply *reply, size
                   size_t count);
 
 /* Has the session made a change that may yet be undone? */
-static inline bool sf_held_is_unsure(const struct sf_held *held)
+static inline bool sf_held_has_change(const struct sf_held *held)
 {
     return held->parts.len > 0;
 }
 
-/* While sf_held_is_unsure, call this before answering the lookups that start at `request`. The rest
- * of the turn may run only requests that a rollback undoes, or that change nothing. */
+/* While sf_held_has_change, call this before answering the lookups that start at `request`. The
+ * rest of the turn may run only requests that a rollback undoes, or that change nothing. */
 void sf_held_guess(struct sf_session *session, struct sf_buffer *out, const char *request);
 /* Ends the turn: takes the replies that must wait out of `out`, and rewinds *in to the first guess.
  * False if none must wait; otherwise the session is woken when they may be sent. */

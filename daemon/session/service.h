@@ -45,7 +45,8 @@ struct sf_service {
 
     LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
     uint64_t settled;                             /* the last LSN that the store settled */
-    struct sf_error loss, doubt; /* the causes of the last rollback, and the last failed sync */
+    struct sf_error rollback_cause,
+        sync_failure; /* the causes of the last rollback, and the last failed sync */
 
     /* Scratch space: sessions run one at a time, and keep nothing here between turns. */
     struct sf_words words;

@@ -69,7 +69,7 @@ enum sf_style sf_session_style(const struct sf_session *session, struct sf_span 
     return in.len > 0 && in.ptr[0] == SF_RESP_START ? session->resp : SF_STYLE_LF;
 }
 
-bool sf_session_is_midway(const struct sf_session *session)
+bool sf_session_blocks_writers(const struct sf_session *session)
 {
     return sf_slices_hold_filter(session->slices);
 }
@@ -130,7 +130,7 @@ static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool
         session->access == SF_ACCESS_NONE ? UNAUTHENTICATED_REQUEST_MAX : SF_REQUEST_MAX;
 
     if (SF_UNLIKELY(session->slices != NULL)) {
-        sf_slices_recall(call, in);
+        sf_slices_skip_request(call, in);
         return SF_PARSED;
     }
     if (SF_UNLIKELY(session->protocol == SF_PROTOCOL_METRICS)) {
@@ -217,7 +217,7 @@ static enum sf_code dispatch(struct sf_call *call, enum sf_parse result, bool *h
     }
     call->staged = false;
     enum sf_code code = session->slices != NULL ? sf_slices_resume(call) : call->command->run(call);
-    *held = sf_command_rests_on_log(call, call->command);
+    *held = sf_reply_awaits_log(call, call->command);
     return code;
 }
 
@@ -259,7 +259,7 @@ static bool must_await_log(const struct sf_call *call, bool batched)
 {
     const struct sf_session *session = call->session;
     const struct sf_command *command = call->command;
-    if (!sf_held_is_unsure(&session->held) || session->transaction.state != SF_MULTI_NONE)
+    if (!sf_held_has_change(&session->held) || session->transaction.state != SF_MULTI_NONE)
         return false;
     if (!batched && session->held.guessed_from != NULL)
         return true;
@@ -269,7 +269,7 @@ static bool must_await_log(const struct sf_call *call, bool batched)
 }
 
 /* *in moves past a request only when it has been answered, so one that must wait is simply parsed
- * again. Returns SF_HUNGRY also when EXEC has a queue to run. */
+ * again. Returns SF_NEEDS_INPUT also when EXEC has a queue to run. */
 static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool ended)
 {
     struct sf_session *session = call->session;
@@ -290,7 +290,7 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
             *in = before;
         }
         if (result == SF_PARSE_PARTIAL && (rest.len == 0 || !ended))
-            return SF_HUNGRY;
+            return SF_NEEDS_INPUT;
         if (turn_is_over(call) || must_await_log(call, batched))
             return SF_YIELDED;
         if (batched) {
@@ -312,7 +312,7 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
         if (session->finished)
             return SF_FINISHED;
         if (!was_running && session->transaction.state == SF_MULTI_RUNNING)
-            return SF_HUNGRY;
+            return SF_NEEDS_INPUT;
     }
 }
 
@@ -328,7 +328,7 @@ static enum sf_pause run_streams(struct sf_call *call, struct sf_span *in, bool 
             call->until = call->now + (transaction->writes ? WRITING_EXEC_MS : READING_EXEC_MS);
             pause = run_stream(call, &queue, false);
             transaction->done = transaction->queue.len - queue.len;
-            if (pause != SF_HUNGRY)
+            if (pause != SF_NEEDS_INPUT)
                 return pause;
             sf_transaction_end(transaction);
             call->until = until;
@@ -347,7 +347,7 @@ enum sf_pause sf_session_run(struct sf_session *session, struct sf_span *in, boo
     if (session->finished)
         return SF_FINISHED;
     if (in->len == 0 && session->transaction.state != SF_MULTI_RUNNING)
-        return ended ? SF_FINISHED : SF_HUNGRY;
+        return ended ? SF_FINISHED : SF_NEEDS_INPUT;
 
     struct sf_error error;
     struct sf_call call = {.session = session,
@@ -363,5 +363,5 @@ enum sf_pause sf_session_run(struct sf_session *session, struct sf_span *in, boo
 
     if (sf_held_withhold(session, in, out))
         return SF_WAITING;
-    return pause == SF_HUNGRY && ended ? SF_FINISHED : pause;
+    return pause == SF_NEEDS_INPUT && ended ? SF_FINISHED : pause;
 }

@@ -49,10 +49,10 @@ struct sf_session {
 
 /* Why sf_session_run returned. */
 enum sf_pause {
-    SF_HUNGRY,  /* no whole request is left */
-    SF_YIELDED, /* it has had its share of the turn */
-    SF_WAITING, /* for `wake`, or for the store's `resume` */
-    SF_FINISHED /* close the connection, after these replies */
+    SF_NEEDS_INPUT, /* no whole request is left */
+    SF_YIELDED,     /* it has had its share of the turn */
+    SF_WAITING,     /* for `wake`, or for the store's `resume` */
+    SF_FINISHED     /* close the connection, after these replies */
 };
 
 /* `local`: the listener can be reached from this machine alone. */
@@ -69,7 +69,7 @@ enum sf_pause sf_session_run(struct sf_session *session, struct sf_span *in, boo
 /* The style of a reply to the request that `in` starts with, however little of it there is. */
 enum sf_style sf_session_style(const struct sf_session *session, struct sf_span in);
 /* Is it in the middle of a change that keeps other writers waiting? */
-bool sf_session_is_midway(const struct sf_session *session);
+bool sf_session_blocks_writers(const struct sf_session *session);
 /* The memory in its buffers. */
 size_t sf_session_bytes(const struct sf_session *session);
 

@@ -287,7 +287,7 @@ static enum sf_status try_once(struct sf_store *store, bool *made_room, struct s
     sf_workers_await(&store->workers, begin, &c);
     if (c.disk_is_full) {
         sf_reserve_lend(&store->log.reserve);
-        sf_snapshot_hollow(store, c.superseded);
+        sf_superseded_shrink(store, c.superseded);
     }
     if (!c.log_is_blank)
         start_new_log(&c);
@@ -298,7 +298,7 @@ static enum sf_status try_once(struct sf_store *store, bool *made_room, struct s
                            &c.snapshots, &store->pins);
     else
         sf_error_set(error, "%s", c.error.message);
-    *made_room = c.status != SF_OK && !c.disk_is_full && sf_snapshot_hollow(store, c.superseded);
+    *made_room = c.status != SF_OK && !c.disk_is_full && sf_superseded_shrink(store, c.superseded);
     (c.disk_is_full ? sf_reserve_repay : sf_reserve_take)(&store->log.reserve);
     sf_workers_hop(&store->workers, end_checkpoint, &c);
     sf_superseded_free(c.superseded);

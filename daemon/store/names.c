@@ -16,22 +16,22 @@ static enum sf_status prepare_slot(struct sf_store *store, struct sf_span name,
     return status;
 }
 
-/* Replaces the slots undo->gone with undo->came in the catalog. */
+/* Replaces the slots undo->unbound with undo->bound in the catalog. */
 static enum sf_status exchange(struct sf_store *store, struct sf_undo *undo,
                                struct sf_filter_ref *ref, struct sf_error *error)
 {
-    for (size_t i = 0; i < SF_COUNT(undo->gone); i++) {
-        struct sf_slot *gone = undo->gone[i];
+    for (size_t i = 0; i < SF_COUNT(undo->unbound); i++) {
+        struct sf_slot *gone = undo->unbound[i];
         if (gone != NULL)
             sf_catalog_remove(&store->catalog, gone);
         if (gone != NULL && gone->ref != ref)
             undo->doomed_bytes = sf_filter_bytes(gone->entry.filter);
     }
-    if (undo->came != NULL) {
+    if (undo->bound != NULL) {
         ref->references++;
-        undo->came->ref = ref;
-        undo->came->entry.filter = ref->filter;
-        sf_catalog_insert(&store->catalog, undo->came);
+        undo->bound->ref = ref;
+        undo->bound->entry.filter = ref->filter;
+        sf_catalog_insert(&store->catalog, undo->bound);
     }
     return sf_pending_add(store, undo, error);
 }
@@ -42,8 +42,8 @@ enum sf_status sf_store_bind(struct sf_store *store, struct sf_span name, struct
     struct sf_slot *old = sf_catalog_find(&store->catalog, name);
     if (old == NULL && store->catalog.count >= SF_FILTERS_MAX)
         return SF_FAIL(error, SF_NO_MEMORY, "the limit of %d filters is reached", SF_FILTERS_MAX);
-    struct sf_undo undo = {.gone = {old}};
-    enum sf_status status = prepare_slot(store, name, &undo.came, error);
+    struct sf_undo undo = {.unbound = {old}};
+    enum sf_status status = prepare_slot(store, name, &undo.bound, error);
     if (status != SF_OK)
         return status;
 
@@ -53,11 +53,11 @@ enum sf_status sf_store_bind(struct sf_store *store, struct sf_span name, struct
         sf_snapshot_record_body(ref, ref->saved, body);
     status = sf_pending_append(store, old != NULL && sf_filter_keywords(ref->filter) == 0, error);
     if (status != SF_OK) {
-        sf_slot_release(undo.came);
+        sf_slot_release(undo.bound);
         return status;
     }
     if (old != NULL) {
-        struct sf_entry *entry = &undo.came->entry;
+        struct sf_entry *entry = &undo.bound->entry;
         entry->counts = old->entry.counts;
         entry->reloaded_at = old->entry.reloaded_at;
         SF_SWAP(char *, entry->reload_failure, old->entry.reload_failure);
@@ -72,7 +72,7 @@ enum sf_status sf_store_unbind(struct sf_store *store, struct sf_slot *slot, str
         return status;
     sf_pending_begin(store, SF_RECORD_DROP, 0, slot->entry.name);
     status = sf_pending_append(store, true, error);
-    return status == SF_OK ? exchange(store, &(struct sf_undo){.gone = {slot}}, NULL, error)
+    return status == SF_OK ? exchange(store, &(struct sf_undo){.unbound = {slot}}, NULL, error)
                            : status;
 }
 
@@ -81,10 +81,10 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
 {
     struct sf_filter_ref *ref = slot->ref;
     struct sf_undo undo = {
-        .ref = ref, .gone = {slot, sf_catalog_find(&store->catalog, to)}, .flags = ref->flags};
-    if (undo.gone[1] == slot)
+        .ref = ref, .unbound = {slot, sf_catalog_find(&store->catalog, to)}, .flags = ref->flags};
+    if (undo.unbound[1] == slot)
         return SF_OK;
-    enum sf_status status = prepare_slot(store, to, &undo.came, error);
+    enum sf_status status = prepare_slot(store, to, &undo.bound, error);
     if (status != SF_OK)
         return status;
     struct sf_buffer *body = sf_pending_begin(store, SF_RECORD_RENAME, flags, slot->entry.name);
@@ -92,7 +92,7 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
         sf_buffer_add(body, to.ptr, to.len);
     status = sf_pending_append(store, false, error);
     if (status != SF_OK) {
-        sf_slot_release(undo.came);
+        sf_slot_release(undo.bound);
         return status;
     }
 
@@ -101,6 +101,6 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
     undo.edits = sf_edits_exchange(ref->filter, NULL);
     sf_ref_set_flags(ref, flags);
     ref->references++;
-    undo.came->entry.counts = slot->entry.counts;
+    undo.bound->entry.counts = slot->entry.counts;
     return exchange(store, &undo, ref, error);
 }

@@ -25,12 +25,12 @@ static void let_go(struct sf_store *store, struct sf_undo *undo)
 
 static void confirm(struct sf_store *store, struct sf_undo *undo)
 {
-    if (undo->came != NULL && undo->ref == NULL)
-        store->checkpoints.file_bytes += undo->came->ref->saved.bytes;
+    if (undo->bound != NULL && undo->ref == NULL)
+        store->checkpoints.file_bytes += undo->bound->ref->saved.bytes;
     store->checkpoints.reclaimable |= undo->doomed_bytes > 0;
-    for (size_t i = 0; i < SF_COUNT(undo->gone); i++)
-        if (undo->gone[i] != NULL)
-            sf_store_release_slot(store, undo->gone[i]);
+    for (size_t i = 0; i < SF_COUNT(undo->unbound); i++)
+        if (undo->unbound[i] != NULL)
+            sf_store_release_slot(store, undo->unbound[i]);
     sf_table_free(undo->edits);
     let_go(store, undo);
 }
@@ -43,17 +43,17 @@ static void reverse(struct sf_store *store, struct sf_undo *undo)
         sf_ref_touch(store, ref);
         store->pending.reversals++;
     }
-    if (ref != NULL && undo->came != NULL) {
+    if (ref != NULL && undo->bound != NULL) {
         sf_ref_set_flags(ref, undo->flags);
         sf_table_free(sf_edits_exchange(ref->filter, undo->edits));
     }
-    if (ref == NULL && undo->came != NULL && undo->gone[0] != NULL)
-        SF_SWAP(char *, undo->came->entry.reload_failure, undo->gone[0]->entry.reload_failure);
-    if (undo->came != NULL)
-        sf_store_forget(store, undo->came);
-    for (size_t i = 0; i < SF_COUNT(undo->gone); i++)
-        if (undo->gone[i] != NULL)
-            sf_catalog_insert(&store->catalog, undo->gone[i]);
+    if (ref == NULL && undo->bound != NULL && undo->unbound[0] != NULL)
+        SF_SWAP(char *, undo->bound->entry.reload_failure, undo->unbound[0]->entry.reload_failure);
+    if (undo->bound != NULL)
+        sf_store_forget(store, undo->bound);
+    for (size_t i = 0; i < SF_COUNT(undo->unbound); i++)
+        if (undo->unbound[i] != NULL)
+            sf_catalog_insert(&store->catalog, undo->unbound[i]);
     let_go(store, undo);
 }
 

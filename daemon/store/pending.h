@@ -9,13 +9,13 @@
 /* What undoes one record. It owns all that it points to, or a reference to it. */
 struct sf_undo {
     uint64_t lsn;
-    struct sf_filter_ref *ref; /* the filter whose keywords changed, or that was renamed */
-    struct sf_journal journal; /* the changes to its keywords */
-    struct sf_slot *came;      /* the name that was bound; the catalog owns it */
-    struct sf_slot *gone[2];   /* the names that were unbound, each with its ref */
-    unsigned flags;            /* a renamed ref's flags before the rename */
-    struct sf_table *edits;    /* and its edits */
-    size_t doomed_bytes;       /* of a dropped or replaced filter; --max-memory leaves them out */
+    struct sf_filter_ref *ref;  /* the filter whose keywords changed, or that was renamed */
+    struct sf_journal journal;  /* the changes to its keywords */
+    struct sf_slot *bound;      /* the name that was bound; the catalog owns it */
+    struct sf_slot *unbound[2]; /* the names that were unbound, each with its ref */
+    unsigned flags;             /* a renamed ref's flags before the rename */
+    struct sf_table *edits;     /* and its edits */
+    size_t doomed_bytes;        /* of a dropped or replaced filter; --max-memory leaves them out */
 };
 
 /* A change of keywords that takes several turns. Until its end no one else changes the filter. */

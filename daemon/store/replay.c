@@ -21,7 +21,7 @@ void sf_replay_end(struct sf_replay *replay)
 
 enum sf_status sf_replay_settle(struct sf_replay *replay, struct sf_error *error)
 {
-    return sf_explain(error, sf_bulk_settle(&replay->bulk));
+    return sf_explain(error, sf_bulk_flush(&replay->bulk));
 }
 
 static enum sf_status malformed(struct sf_error *error)

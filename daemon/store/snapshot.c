@@ -8,7 +8,7 @@
 enum {
     SMALL_ENTRIES = 512,
     SMALL_BYTES = 256 << 10,
-    WORTH_HOLLOWING_BYTES = 16 << 10,
+    WORTH_SHRINKING_BYTES = 16 << 10,
     /* One sync of a whole large file would keep the log's syncs waiting behind it. */
     SYNC_EVERY_BYTES = 16 << 20
 };
@@ -110,7 +110,7 @@ void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *r
 {
     store->checkpoints.stale_bytes += ref->saved.bytes;
     struct sf_superseded *made =
-        ref->saved.bytes >= WORTH_HOLLOWING_BYTES ? sf_malloc(sizeof *made) : NULL;
+        ref->saved.bytes >= WORTH_SHRINKING_BYTES ? sf_malloc(sizeof *made) : NULL;
     if (made == NULL || sf_filter_create_like(&made->empty, ref->filter) != SF_OK) {
         free(made);
         return;
@@ -127,7 +127,7 @@ static bool overwrite(const char *path, struct sf_span bytes)
            sf_draft_end(&draft, sf_draft_write(&draft, bytes, NULL), NULL) == SF_OK;
 }
 
-static bool hollow_one(struct sf_store *store, const struct sf_superseded *file)
+static bool shrink_file(struct sf_store *store, const struct sf_superseded *file)
 {
     struct sf_path path = snapshot_path(store, file->number);
     struct sf_buffer bytes = {0};
@@ -142,14 +142,14 @@ static bool hollow_one(struct sf_store *store, const struct sf_superseded *file)
     return done;
 }
 
-bool sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list)
+bool sf_superseded_shrink(struct sf_store *store, const struct sf_superseded *list)
 {
     /* The records that replaced these filters must be durable before their files are emptied. */
     if (list == NULL || sf_log_sync(&store->log, NULL) != SF_OK)
         return false;
     bool any = false;
     for (; list != NULL; list = list->next)
-        any |= list->number > store->pins.snapshot && hollow_one(store, list);
+        any |= list->number > store->pins.snapshot && shrink_file(store, list);
     return any;
 }
 

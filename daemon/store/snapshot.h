@@ -18,7 +18,7 @@ void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved);
 void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *ref);
 /* In a job. Makes room for a checkpoint by replacing superseded snapshots with empty filters, which
  * later records drop or replace, so recovery ends the same. False if it made no room. */
-bool sf_snapshot_hollow(struct sf_store *store, const struct sf_superseded *list);
+bool sf_superseded_shrink(struct sf_store *store, const struct sf_superseded *list);
 void sf_superseded_free(struct sf_superseded *list);
 
 /* Reads snapshot saved->number, and sets saved->bytes. After SF_CORRUPT, *filter is what could be

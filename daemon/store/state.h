@@ -7,7 +7,7 @@
 #include "daemon/store/pending.h"
 #include "daemon/store/standby.h"
 
-/* A large snapshot whose filter is gone, and an empty filter for sf_snapshot_hollow to write. */
+/* A large snapshot whose filter is gone, and an empty filter for sf_superseded_shrink to write. */
 struct sf_superseded {
     struct sf_superseded *next;
     uint64_t number;

@@ -9,8 +9,8 @@ static void feed(struct sf_session *session, struct sf_span stream, size_t piece
 {
     struct sf_buffer out = {0};
     struct sf_span in = {stream.ptr, 0};
-    enum sf_pause pause = SF_HUNGRY;
-    while (pause == SF_HUNGRY) {
+    enum sf_pause pause = SF_NEEDS_INPUT;
+    while (pause == SF_NEEDS_INPUT) {
         bool ended = stream.len == 0;
         in.len += sf_span_take(&stream, SF_MIN(piece, stream.len)).len;
 

@@ -74,7 +74,7 @@ static inline enum sf_pause rig_serve(struct sf_session *session, struct sf_span
         sf_buffer_free(&turn);
         if (out->failed)
             return SF_FINISHED;
-        if (pause == SF_HUNGRY || pause == SF_FINISHED)
+        if (pause == SF_NEEDS_INPUT || pause == SF_FINISHED)
             return pause;
         sf_store_turn(session->service->store, pause == SF_WAITING ? UV_RUN_ONCE : UV_RUN_NOWAIT);
     }

@@ -244,7 +244,7 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
 {
     struct sf_filter *filter = decoder->filter;
     unsigned part;
-    if (length < SF_BLOCK_BITS || !sf_part_from_number(filter, body[SF_BLOCK_PART], &part) ||
+    if (length < SF_BLOCK_PAYLOAD || !sf_part_from_number(filter, body[SF_BLOCK_PART], &part) ||
         part < decoder->part)
         return SF_CORRUPT;
     size_t n = sf_load32(body + SF_BLOCK_COUNT);
@@ -256,7 +256,7 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
         return SF_NO_MEMORY;
     uint64_t *codes = decoder->codes + decoder->held;
     uint64_t *states = decoder->states + decoder->held;
-    struct reader reader = {body + SF_BLOCK_BITS, 0, (length - SF_BLOCK_BITS) * 8};
+    struct reader reader = {body + SF_BLOCK_PAYLOAD, 0, (length - SF_BLOCK_PAYLOAD) * 8};
     if (!read_codes(&reader, body[SF_BLOCK_RICE], sf_load64(body + SF_BLOCK_FIRST),
                     sf_part_bits(filter, part), codes, n) ||
         (decoder->part_begun && codes[0] <= decoder->last))
@@ -380,7 +380,7 @@ struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
     struct sf_filter *filter = decoder->filter;
     if (filter != NULL) {
         finish_part(decoder);
-        sf_filter_expect_nothing(filter);
+        sf_filter_end_load(filter);
     }
     decoder->filter = NULL;
     decoder->status = SF_INVALID;

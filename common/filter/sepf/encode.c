@@ -115,7 +115,7 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
     uint64_t mean = (fingerprints[n - 1] - fingerprints[0]) / SF_MAX(n - 1, 1);
     unsigned rice = sf_bit_width(mean / 2 - mean / 64);
     size_t most_bits = rice + 4 + 2 * sf_bit_width(most - least + 1);
-    uint8_t *body = frame_begin(out, SF_FRAME_BLOCK, SF_BLOCK_BITS + n * most_bits / 8 + 1);
+    uint8_t *body = frame_begin(out, SF_FRAME_BLOCK, SF_BLOCK_PAYLOAD + n * most_bits / 8 + 1);
     if (body == NULL)
         return;
     body[SF_BLOCK_PART] = sf_part_number(part);
@@ -124,10 +124,10 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
     sf_store32(body + SF_BLOCK_COUNT, (uint32_t)n);
     sf_store64(body + SF_BLOCK_FIRST, fingerprints[0]);
     sf_store64(body + SF_BLOCK_LEAST, least);
-    size_t end = put_gaps(body + SF_BLOCK_BITS, fingerprints, n, rice);
+    size_t end = put_gaps(body + SF_BLOCK_PAYLOAD, fingerprints, n, rice);
     if (most > least)
-        end = put_states(body + SF_BLOCK_BITS, end, states, n, least);
-    frame_end(encoder, out, SF_BLOCK_BITS + (end + 7) / 8);
+        end = put_states(body + SF_BLOCK_PAYLOAD, end, states, n, least);
+    frame_end(encoder, out, SF_BLOCK_PAYLOAD + (end + 7) / 8);
     encoder->entries += n;
 }
 

@@ -43,9 +43,9 @@ enum {
     SF_BLOCK_RICE = 2,   /* the Rice parameter of the gaps between fingerprints */
     SF_BLOCK_VARIED = 3, /* whether the states differ, and so follow the gaps */
     SF_BLOCK_COUNT = 4,
-    SF_BLOCK_FIRST = 8,  /* the first fingerprint */
-    SF_BLOCK_LEAST = 16, /* the least state */
-    SF_BLOCK_BITS = 24,  /* the bit stream */
+    SF_BLOCK_FIRST = 8,    /* the first fingerprint */
+    SF_BLOCK_LEAST = 16,   /* the least state */
+    SF_BLOCK_PAYLOAD = 24, /* the bit stream */
 
     SF_END_ENTRIES = 1,
     SF_END_BYTES = 9,

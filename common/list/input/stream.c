@@ -158,7 +158,8 @@ uint64_t sf_stream_file_bytes(const struct sf_stream *top)
     return SF_MAX(file->size, file->offset);
 }
 
-enum sf_status sf_stream_expand(struct sf_stream *stream, size_t length, struct sf_error *error)
+enum sf_status sf_stream_count_unpacked(struct sf_stream *stream, size_t length,
+                                        struct sf_error *error)
 {
     stream->unpacked += length;
     if (stream->unpacked > (uint64_t)EXPANSION_MAX_GIB << 30)

@@ -65,7 +65,8 @@ enum {
 };
 
 /* Counts bytes that `stream` has unpacked, and refuses more than a list may expand to. */
-enum sf_status sf_stream_expand(struct sf_stream *stream, size_t length, struct sf_error *error);
+enum sf_status sf_stream_count_unpacked(struct sf_stream *stream, size_t length,
+                                        struct sf_error *error);
 
 /* The compression that these first bytes show, such as "gzip"; or NULL. */
 const char *sf_stream_packing(struct sf_span start);

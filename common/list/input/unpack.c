@@ -152,7 +152,7 @@ static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room,
     if (out.length == 0 && !unpacker->whole)
         return SF_FAIL(error, SF_CORRUPT, "the %s data is cut short", unpacker->codec->name);
     *length = out.length;
-    return sf_stream_expand(stream, out.length, error);
+    return sf_stream_count_unpacked(stream, out.length, error);
 }
 
 /* Each library's cleanup is safe on a state that was never started. */

@@ -98,7 +98,7 @@ static enum sf_status read_data(struct zip *zip, char *out, size_t room, size_t 
                        "the zip archive's LZMA data expands to over %d MiB and over %d times its "
                        "size, and may need as much memory; unpack it first",
                        1 << (SF_UNPACK_MEMORY_LOG - 20), LZMA_RATIO);
-    enum sf_status status = sf_stream_expand(&zip->stream, *length, error);
+    enum sf_status status = sf_stream_count_unpacked(&zip->stream, *length, error);
     return status == SF_OK ? sf_watch_check(zip->stream.watch, error) : status;
 }
 

@@ -67,25 +67,25 @@ static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
     return true;
 }
 
-static bool decompose(struct sf_span text, struct sf_codes *codes)
+static bool decompose(struct sf_span text, struct sf_unicode *codes)
 {
     while (text.len > 0) {
         utf8proc_int32_t code = 0;
-        if (!sf_take_code(&text, &code) || !sf_codes_append(codes, code, UTF8PROC_DECOMPOSE))
+        if (!sf_take_code(&text, &code) || !sf_unicode_append(codes, code, UTF8PROC_DECOMPOSE))
             return false;
     }
     return true;
 }
 
-static bool fold(const struct sf_codes *from, struct sf_codes *to)
+static bool fold(const struct sf_unicode *from, struct sf_unicode *to)
 {
     for (size_t i = 0; i < from->count; i++)
-        if (!sf_codes_append(to, from->at[i], UTF8PROC_CASEFOLD | UTF8PROC_DECOMPOSE))
+        if (!sf_unicode_append(to, from->at[i], UTF8PROC_CASEFOLD | UTF8PROC_DECOMPOSE))
             return false;
     return true;
 }
 
-static bool encode(const struct sf_codes *codes, char *scratch, struct sf_span *normal)
+static bool encode(const struct sf_unicode *codes, char *scratch, struct sf_span *normal)
 {
     size_t length = 0;
     for (size_t i = 0; i < codes->count; i++) {
@@ -111,11 +111,11 @@ static enum sf_status fold_unicode(struct sf_span text, char *scratch, struct sf
     if (memory == NULL)
         return SF_NO_MEMORY;
 
-    struct sf_codes decomposed = {.at = memory, .capacity = capacity, .marks_max = MARKS_MAX};
-    struct sf_codes folded = {
+    struct sf_unicode decomposed = {.at = memory, .capacity = capacity, .marks_max = MARKS_MAX};
+    struct sf_unicode folded = {
         .at = memory + capacity, .capacity = capacity, .marks_max = MARKS_MAX};
     bool valid = decompose(text, &decomposed) && fold(&decomposed, &folded) &&
-                 sf_codes_compose(&folded) && encode(&folded, scratch, normal);
+                 sf_unicode_compose(&folded) && encode(&folded, scratch, normal);
     if (memory != stack)
         free(memory);
     return valid ? SF_OK : SF_INVALID;

@@ -34,14 +34,14 @@ uint64_t sf_log_bytes(const struct sf_log *log)
 
 bool sf_log_is_blank(const struct sf_log *log)
 {
-    return file_length(log) + unsettled_bytes(log) == SF_FILE_HEADER_BYTES && !log->tainted;
+    return file_length(log) + unsettled_bytes(log) == SF_FILE_HEADER_BYTES && !log->has_torn_tail;
 }
 
 const char *sf_log_broken(const struct sf_log *log)
 {
     if (log->sync_failed)
         return log->sync_failure.message;
-    return log->jammed ? log->write_failure.message : NULL;
+    return log->cannot_truncate ? log->write_failure.message : NULL;
 }
 
 /* ---- Syncing ---- */
@@ -209,7 +209,7 @@ static void note_failed_write(struct sf_log *log)
     errno = log->write.cause;
     sf_error_set_errno(&log->write_failure, "cannot write %s", log_path(log, log->number).text);
     log->refusing = true;
-    log->jammed = log->tainted = log->write.stuck;
+    log->cannot_truncate = log->has_torn_tail = log->write.stuck;
 
     uint64_t now = sf_steady_clock();
     if (log->warned_at == 0 || now - log->warned_at >= WARN_EVERY_MS) {
@@ -303,7 +303,7 @@ void sf_log_switch(struct sf_log *log, struct sf_rotation *rotation)
     log->earlier_bytes += file_length(log);
     log->file_start = log->written;
     log->written += SF_FILE_HEADER_BYTES;
-    log->tainted = false;
+    log->has_torn_tail = false;
     *rotation = (struct sf_rotation){.fd = old, .switched = true, .position = log->written};
 }
 
@@ -322,7 +322,7 @@ void sf_log_forget_earlier(struct sf_log *log)
         return;
     log->synced = log->written;
     log->sync_failed = false;
-    log->jammed = log->refusing = log->warning_stands = false;
+    log->cannot_truncate = log->refusing = log->warning_stands = false;
     sf_say("all is on disk again, and changes are accepted");
 }
 

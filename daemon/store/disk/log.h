@@ -59,11 +59,11 @@ struct sf_log {
     uint64_t announced;     /* the last LSN passed to settings.settled */
     uint64_t earlier_bytes; /* in the logs before this one that recovery would read */
     uint64_t warned_at;
-    bool warning_stands; /* a failed write was logged, and no recovery since */
-    bool ending;         /* the file has its last record; appends wait for sf_log_switch */
-    bool refusing;       /* a write failed, and none that needs room has succeeded since */
-    bool jammed;         /* a write was stuck, so the log is broken */
-    bool tainted;        /* the present file ends with a stuck write */
+    bool warning_stands;  /* a failed write was logged, and no recovery since */
+    bool ending;          /* the file has its last record; appends wait for sf_log_switch */
+    bool refusing;        /* a write failed, and none that needs room has succeeded since */
+    bool cannot_truncate; /* a write was stuck, so the log is broken */
+    bool has_torn_tail;   /* the present file ends with a stuck write */
     struct sf_error write_failure;
 
     pthread_mutex_t sync_lock;
