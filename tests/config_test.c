@@ -64,6 +64,8 @@ static const char *const savings[] = {
     "printf '\\357\\273\\277'; cat sample",
     "printf '\\377\\376'; iconv -f UTF-8 -t UTF-16LE sample",
     "printf '\\376\\377'; iconv -f UTF-8 -t UTF-16BE sample",
+    "{ printf '\\357\\273\\277'; cat sample; } | iconv -f UTF-8 -t UTF-16",
+    "sed \"s/^/$(printf '\\357\\273\\277')/\" sample",
     "sed 's/.*/\\t& /' sample",
 };
 

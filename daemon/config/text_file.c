@@ -1,6 +1,7 @@
 #include "daemon/config/text_file.h"
 
 #include "common/list/input/blocks.h"
+#include "common/list/text.h"
 
 enum { TEXT_MAX = 16 << 20 };
 
@@ -47,6 +48,9 @@ bool sf_text_lines_next(struct sf_text_lines *lines, struct sf_span *line)
 {
     while (sf_line_next(&lines->rest, line)) {
         lines->number++;
+        /* Files that were joined, or converted with their mark, keep a byte-order mark inside. */
+        if (sf_text_starts(*line, "\xef\xbb\xbf"))
+            sf_span_take(line, 3);
         *line = sf_span_trim(*line);
         if (line->len > 0 && line->ptr[0] != '#' && line->ptr[0] != ';')
             return true;
