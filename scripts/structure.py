@@ -1,7 +1,7 @@
 """Checks the product's structure: structure.py OBJECT_DIRECTORY SOURCE...
 
-It fails on a circle of calls between object files, on a call into a higher room, and on a
-function or type that is defined twice. A source that has no object file is checked for names only.
+It fails on a circle of calls between object files, on a call or an #include into a higher room, and
+on a function or type that is defined twice. A source with no object file is not checked for calls.
 """
 import graphlib
 import re
@@ -13,9 +13,9 @@ from pathlib import Path
 
 # From the ground floor up. A file is in the room whose path is the longest start of its own.
 ROOMS = [
-    "common/base/", "common/table/", "common/match/", "common/filter/", "common/list/", "proto/",
-    "daemon/base/", "daemon/store/disk/", "daemon/store/", "daemon/config/", "daemon/command/",
-    "daemon/session/", "daemon/net/", "daemon/", "client/",
+    "common/", "common/base/", "common/table/", "common/match/", "common/filter/", "common/list/",
+    "proto/", "daemon/base/", "daemon/store/disk/", "daemon/store/", "daemon/config/",
+    "daemon/command/", "daemon/session/", "daemon/net/", "daemon/", "client/",
 ]
 
 # The calls that may close a circle: from the first file back into the second.
@@ -29,6 +29,10 @@ EXCEPTIONS = {
     ("proto/words_avx2.c", "proto/words.c"),
 }
 
+# Handlers read the state of their session and its service, but call neither.
+SHARED_STATE = {("daemon/command/", f"daemon/session/{name}.h") for name in ("session", "service")}
+
+INCLUDE = re.compile(r'^#include "(\w+/.+)"', re.MULTILINE)
 # clang-format puts the brace of a function on a line of its own, and that of a type after its tag.
 FUNCTION = re.compile(r"^[A-Za-z][^;{}=#]*?\b(\w+)\((?:[^;{}()]|\([^;{}]*?\))*\)\n\{", re.MULTILINE)
 TYPE = re.compile(r"\b(?:struct|union|enum) (\w+) \{")
@@ -75,7 +79,15 @@ def find_upward_calls(calls: Calls) -> Iterator[str]:
                 yield f"{caller} uses {', '.join(symbols)} of {callee}, in a higher room"
 
 
-def find_shared_names(sources: list[str]) -> Iterator[str]:
+def find_upward_includes(sources: tuple[str, ...]) -> Iterator[str]:
+    for source in sources:
+        floor = floor_of(source)
+        for header in INCLUDE.findall(Path(source).read_text()):
+            if floor_of(header) > floor and (ROOMS[floor], header) not in SHARED_STATE:
+                yield f"{source} includes {header}, in a higher room"
+
+
+def find_shared_names(sources: tuple[str, ...]) -> Iterator[str]:
     for kind, pattern in (("function", FUNCTION), ("type", TYPE)):
         homes = defaultdict(list)
         for source in sources:
@@ -89,7 +101,8 @@ def find_shared_names(sources: list[str]) -> Iterator[str]:
 def main(directory: str, *sources: str) -> int:
     objects = {name: Path(directory, name).with_suffix(".o") for name in sources if name[-1] == "c"}
     calls = read_calls({source: path for source, path in objects.items() if path.exists()})
-    faults = [*find_circle(calls), *find_upward_calls(calls), *find_shared_names(list(sources))]
+    faults = [*find_circle(calls), *find_upward_calls(calls), *find_upward_includes(sources),
+              *find_shared_names(sources)]
     for fault in faults:
         print(f"structure: {fault}", file=sys.stderr)
     if not faults:

@@ -33,16 +33,4 @@ static inline bool sf_command_takes(const struct sf_command *command, size_t cou
     return count >= (size_t)verb->least && (most == SF_ANY || count <= (size_t)most);
 }
 
-/* After the command has run: must its reply wait for the log? A change's must, unless it is staged.
- * So must a read's behind a change in the same EXEC, since that read cannot be run again. */
-static inline bool sf_reply_awaits_log(const struct sf_call *call, const struct sf_command *command)
-{
-    const struct sf_session *session = call->session;
-    enum sf_access access = command->verb->access;
-    return !call->staged && (access == SF_ACCESS_WRITE ||
-                             (access == SF_ACCESS_READ && sf_held_has_change(&session->held) &&
-                              session->transaction.state == SF_MULTI_RUNNING &&
-                              (command->dialects & SF_NOT_QUEUED) == 0));
-}
-
 #endif

@@ -52,6 +52,18 @@ SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
     return true;
 }
 
+/* After the command has run: must its reply wait for the log? A change's must, unless it is staged.
+ * So must a read's behind a change in the same EXEC, since that read cannot be run again. */
+static inline bool sf_reply_awaits_log(const struct sf_call *call, const struct sf_command *command)
+{
+    const struct sf_session *session = call->session;
+    enum sf_access access = command->verb->access;
+    return !call->staged && (access == SF_ACCESS_WRITE ||
+                             (access == SF_ACCESS_READ && sf_held_has_change(&session->held) &&
+                              session->transaction.state == SF_MULTI_RUNNING &&
+                              (command->dialects & SF_NOT_QUEUED) == 0));
+}
+
 /* Answers each request and empties the batch. False if they must all be run again later. `start`
  * points to the first request in the input. */
 bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *start);

@@ -17,7 +17,8 @@ def lint(sources: dict[str, str]) -> str:
     for name, text in sources.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
-        run("cc", "-c", name, "-o", Path(name).with_suffix(".o"))
+        if name.endswith(".c"):
+            run("cc", "-c", name, "-o", Path(name).with_suffix(".o"))
     done = run(sys.executable, ROOT / "scripts/structure.py", ".", *sources, status=None)
     assert done.returncode == (done.stderr != "")
     return done.stderr
@@ -33,6 +34,7 @@ def test_calls_that_go_down_pass() -> None:
       "proto/c.c": calling("c", "a")}, "proto/b.c uses c of proto/c.c"),
     ({"daemon/store/disk/a.c": calling("a", "b"), "daemon/store/b.c": calling("b")},
      "uses b of daemon/store/b.c, in a higher room"),
+    ({"proto/a.h": '#include "daemon/b.h"\n'}, "includes daemon/b.h, in a higher room"),
     ({"client/a.c": calling("same"), "daemon/b.c": calling("same")}, "the function same is"),
     ({"client/a.c": "struct s {\n    int a;\n};\n", "daemon/b.c": "enum s { B };\n"},
      "the type s is"),
