@@ -279,7 +279,7 @@ static void queue_for_part(const struct spread_batch *batch, unsigned index)
             memcpy(words + 1, batch->names + at, n * sizeof *words);
             sf_link_queue(parts->link, "SMISMEMBER", part->name, words, 1 + n);
         } else {
-            sf_link_queue(parts->link, batch->action == SF_ADD ? "SADD" : "SREM", part->name,
+            sf_link_queue(parts->link, batch->action == SF_REMOVE ? "SREM" : "SADD", part->name,
                           batch->names + at, n);
         }
     }

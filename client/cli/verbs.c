@@ -2,16 +2,18 @@
 #include "client/cli/commands.h"
 #include "client/cli/json.h"
 #include "client/cli/remote.h"
+#include "common/base/error.h"
 #include "client/cli/target.h"
 #include "common/filter/report.h"
 
 static enum sf_status call(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_span words[2]; /* the most that any of these verbs takes */
-    size_t n = SF_MIN(cli->arg_count, SF_COUNT(words));
-    for (size_t i = 0; i < n; i++)
+    if (cli->arg_count > SF_COUNT(words))
+        return SF_FAIL(error, SF_INVALID, "too many arguments");
+    for (size_t i = 0; i < cli->arg_count; i++)
         words[i] = sf_span_of(cli->args[i]);
-    return sf_link_call(&cli->link, cli->command, NULL, words, n, error);
+    return sf_link_call(&cli->link, cli->command, NULL, words, cli->arg_count, error);
 }
 
 static void print_framed(struct sf_cli *cli, const char *before, struct sf_span text,
