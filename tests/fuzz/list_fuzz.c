@@ -62,8 +62,9 @@ static uint64_t read_all(uint8_t choice, struct sf_span bytes, size_t piece)
     for (size_t count = 1, total = 0; status == SF_OK && count > 0 && total < KEYWORDS_MAX;) {
         struct sf_span keywords[64];
         status = sf_list_read(list, keywords, SF_MIN(piece, SF_COUNT(keywords)), &count, &error);
+        enum sf_match match = filter.given != 0 ? filter.match : sf_list_implied_match(list);
         for (size_t i = 0; i < count && total < KEYWORDS_MAX; i++, total++) {
-            check_normal(sf_list_match(list), keywords[i]);
+            check_normal(match, keywords[i]);
             digest = XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len, digest);
         }
     }
