@@ -11,7 +11,7 @@ struct sf_build {
     struct sf_list_options list_options;
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
     bool frugal;  /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
-    bool dry_run; /* check all that a build would, but store no keyword and open no pipe */
+    bool dry_run; /* read and check, but open no pipe, and store nothing: `error` is untested */
     uint64_t now; /* for a ttl: the caller's time in ms, which may be ahead of the wall clock */
     struct sf_list_listener listener;
 
