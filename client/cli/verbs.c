@@ -2,8 +2,8 @@
 #include "client/cli/commands.h"
 #include "client/cli/json.h"
 #include "client/cli/remote.h"
-#include "common/base/error.h"
 #include "client/cli/target.h"
+#include "common/base/error.h"
 #include "common/filter/report.h"
 
 static enum sf_status call(struct sf_cli *cli, struct sf_error *error)
