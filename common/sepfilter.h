@@ -116,6 +116,11 @@ enum sf_status sf_filter_add(struct sf_filter *filter, const void *keyword, size
                              bool *added);
 enum sf_status sf_filter_remove(struct sf_filter *filter, const void *keyword, size_t length,
                                 bool *removed);
+/* An exception is matched like a keyword, and a lookup that it matches finds nothing. */
+enum sf_status sf_filter_allow(struct sf_filter *filter, const void *keyword, size_t length,
+                               bool *added);
+enum sf_status sf_filter_unallow(struct sf_filter *filter, const void *keyword, size_t length,
+                                 bool *removed);
 
 /* Tells a filter with a ttl the time, in milliseconds since 1970, and frees what has expired.
  * Until the first call it goes by the system's clock when it was made or opened. A time earlier

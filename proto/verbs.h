@@ -24,6 +24,11 @@ enum { SF_ANY = -1, SF_REST = -2 };
     X(mlookup, 2, SF_ANY,  READ,  "FILTER KEYWORD...",         "lookup, with a word for each keyword") \
     X(madd,    2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "add, with a word for each keyword") \
     X(mremove, 2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "remove, with a word for each keyword") \
+    X(allow,   2, SF_REST, WRITE, "FILTER KEYWORD",            "make an exception, which wins over every entry") \
+    X(unallow, 2, SF_REST, WRITE, "FILTER KEYWORD",            "take an exception away") \
+    X(mallow,  2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "allow, with a word for each keyword") \
+    X(munallow, 2, SF_ANY, WRITE, "FILTER KEYWORD...",         "unallow, with a word for each keyword") \
+    X(explain, 2, SF_REST, READ,  "FILTER KEYWORD",            "the entries and exceptions that match it") \
     X(which,   1, SF_REST, READ,  "KEYWORD",                   "the filters that hold it") \
     X(create,  1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "make an empty filter") \
     X(drop,    1, 1,       WRITE, "FILTER",                    "delete a filter") \

@@ -36,7 +36,7 @@ static enum sf_status pour(struct sf_filter *filter, struct sf_bulk *bulk, uint6
             sf_store64(bytes[i], (done + i) % distinct);
             batch[i] = (struct sf_span){bytes[i], 8};
         }
-        status = bulk != NULL ? sf_bulk_add(bulk, batch, n)
+        status = bulk != NULL ? sf_bulk_add(bulk, SF_ADD, batch, n)
                               : sf_filter_change(filter, SF_ADD, batch, n, results, NULL);
     }
     return status;

@@ -199,6 +199,8 @@ enum sf_status sf_partitions_mark(struct sf_partitions *parts, enum sf_match mat
 
 /* ---- A batch of keywords ---- */
 
+enum { ADDRESSES_AT_ONCE = 512 };
+
 struct spread_batch {
     struct sf_partitions *parts;
     enum sf_action action;
@@ -206,6 +208,7 @@ struct spread_batch {
     size_t *owners;
     uint64_t *results;
     struct sf_totals *totals;
+    struct sf_error *error;
 };
 
 static enum sf_status gather_questions(void *context, const struct sf_keys *keys)
@@ -229,9 +232,9 @@ static enum sf_status sort(struct spread_batch *batch, const struct sf_span *key
     parts->text.len = parts->questions.len = 0;
     for (unsigned i = 0; i < parts->count; i++)
         parts->part[i].end = 0;
-    enum sf_status status = sf_keys_walk(
-        (enum sf_match)parts->match, batch->action == SF_LOOKUP ? SF_MATCH_LOOKUP : SF_MATCH_STORE,
-        keywords, n, batch->results, gather_questions, parts);
+    enum sf_status status =
+        sf_keys_walk((enum sf_match)parts->match, sf_action_use(batch->action), NULL, keywords, n,
+                     batch->results, gather_questions, parts);
 
     const struct question *questions = (void *)parts->questions.data;
     size_t count = parts->questions.len / sizeof *questions;
@@ -347,19 +350,37 @@ static enum sf_status collect_changes(const struct spread_batch *batch,
     return status;
 }
 
+static enum sf_status run_spread(void *context, const struct sf_span *keywords, size_t n,
+                                 uint64_t *results)
+{
+    struct spread_batch *batch = context;
+    struct sf_partitions *parts = batch->parts;
+    struct sf_error *error = batch->error;
+    batch->results = results;
+    enum sf_status status = sf_explain(error, sort(batch, keywords, n));
+    for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
+        if (parts->part[i].first < parts->part[i].end)
+            queue_for_part(batch, i);
+    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
+        if (status == SF_OK && part->first < part->end)
+            status = batch->action == SF_LOOKUP ? collect_lookups(batch, part, error)
+                                                : collect_changes(batch, part, error);
+    return status;
+}
+
+/* A set has no place for shapes, so a lookup tries them all: thousands of keys for a deep URL. */
 enum sf_status sf_partitions_run(struct sf_partitions *parts, enum sf_action action,
                                  const struct sf_span *keywords, size_t n, uint64_t *results,
                                  struct sf_totals *totals, struct sf_error *error)
 {
+    enum sf_match match = (enum sf_match)parts->match;
     struct spread_batch batch = {
-        .parts = parts, .action = action, .results = results, .totals = totals};
-    enum sf_status status = sf_explain(error, sort(&batch, keywords, n));
-    for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
-        if (parts->part[i].first < parts->part[i].end)
-            queue_for_part(&batch, i);
-    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
-        if (status == SF_OK && part->first < part->end)
-            status = action == SF_LOOKUP ? collect_lookups(&batch, part, error)
-                                         : collect_changes(&batch, part, error);
+        .parts = parts, .action = action, .totals = totals, .error = error};
+    size_t most = match == SF_MATCH_ADDRESS && action == SF_LOOKUP ? ADDRESSES_AT_ONCE : n;
+    enum sf_status status = SF_OK;
+    for (size_t done = 0; status == SF_OK && done < n; done += most)
+        status =
+            sf_keywords_split(match, sf_action_use(action), keywords + done, SF_MIN(most, n - done),
+                              results != NULL ? results + done : NULL, run_spread, &batch);
     return status;
 }

@@ -184,7 +184,7 @@ static enum sf_status run_in_parts(struct sf_target *target, enum sf_action acti
                                               &target->totals, &target->unknown);
     if (status != SF_OK) {
         *error = target->unknown;
-        target->in_doubt += n - (target->totals.acknowledged - before);
+        target->in_doubt += n - SF_MIN(n, target->totals.acknowledged - before);
     }
     return status;
 }

@@ -142,10 +142,26 @@ static enum sf_status change_hash(struct sf_filter *filter, enum sf_action actio
     return status;
 }
 
+/* ---- Any filter ---- */
+
+static enum sf_status change_exceptions(struct sf_filter *filter, bool allow,
+                                        const uint64_t *hashes, size_t n, uint64_t *results,
+                                        struct sf_journal *journal)
+{
+    bool changed[SF_CHUNK];
+    enum sf_status status =
+        sf_part_set_many(filter, SF_EXCEPTIONS, hashes, n, allow, changed, journal);
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        results[i] = changed[i];
+    return status;
+}
+
 enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
                                const uint64_t *hashes, size_t n, uint64_t *results,
                                struct sf_journal *journal)
 {
+    if (sf_action_is_on_exceptions(action))
+        return change_exceptions(filter, action == SF_ALLOW, hashes, n, results, journal);
     if (sf_part_is_plain(filter, 0))
         return (action == SF_REMOVE ? remove_plain : add_plain)(filter, hashes, n, results,
                                                                 journal);

@@ -178,19 +178,40 @@ static size_t room_for(const struct sf_bulk *bulk, size_t n)
     return plan->count > 1 ? (size_t)SF_MIN(n, plan->tiers[0].limit - bulk->gathered) : n;
 }
 
-enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_span *keywords, size_t n)
+enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
+                                  const uint64_t *hashes, size_t n)
+{
+    enum sf_status status = SF_OK;
+    for (size_t take; n > 0 && status == SF_OK; n -= take, hashes += take) {
+        take = SF_MIN(n, SF_CHUNK);
+        uint64_t results[SF_CHUNK];
+        size_t room = action == SF_ADD ? room_for(bulk, take) : 0;
+        size_t done = room > 0 ? gather_codes(bulk, hashes, room) : 0;
+        if (done < take && action == SF_ADD)
+            status = sf_bulk_flush(bulk);
+        if (done < take && status == SF_OK)
+            status =
+                sf_filter_apply(bulk->filter, action, hashes + done, take - done, results, NULL);
+    }
+    return status;
+}
+
+void sf_bulk_add_shapes(struct sf_bulk *bulk, const uint64_t *shapes)
+{
+    sf_shapes_join(bulk->filter, shapes);
+}
+
+enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
+                           const struct sf_span *keywords, size_t n)
 {
     const struct sf_filter_options *options = &bulk->filter->options;
     enum sf_status status = SF_OK;
+    sf_shapes_note(bulk->filter, keywords, n, NULL);
     for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
         take = SF_MIN(n, SF_CHUNK);
-        uint64_t hashes[SF_CHUNK], results[SF_CHUNK];
+        uint64_t hashes[SF_CHUNK];
         sf_hash_many(options->hash, options->seed, keywords, take, hashes);
-        size_t room = room_for(bulk, take);
-        size_t done = room > 0 ? gather_codes(bulk, hashes, room) : 0;
-        if (done < take && (status = sf_bulk_flush(bulk)) == SF_OK)
-            status =
-                sf_filter_apply(bulk->filter, SF_ADD, hashes + done, take - done, results, NULL);
+        status = sf_bulk_add_hashes(bulk, action, hashes, take);
     }
     return status;
 }

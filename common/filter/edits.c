@@ -16,19 +16,42 @@ static int64_t sum_of_state(uint64_t state)
 void sf_edits_track(struct sf_filter *filter, bool on)
 {
     filter->tracks_edits = on;
+    struct sf_edits edits = {0};
     if (!on)
-        sf_table_free(sf_edits_exchange(filter, NULL));
+        sf_edits_exchange(filter, &edits);
+    sf_edits_free(&edits);
 }
 
-struct sf_table *sf_edits_exchange(struct sf_filter *filter, struct sf_table *edits)
+void sf_edits_exchange(struct sf_filter *filter, struct sf_edits *edits)
 {
-    SF_SWAP(struct sf_table *, filter->parts[SF_EDITS], edits);
-    return edits;
+    SF_SWAP(struct sf_table *, filter->parts[SF_EDITS], edits->of_keywords);
+    SF_SWAP(struct sf_table *, filter->parts[SF_EXCEPTION_EDITS], edits->of_exceptions);
+}
+
+void sf_edits_free(struct sf_edits *edits)
+{
+    sf_table_free(edits->of_keywords);
+    sf_table_free(edits->of_exceptions);
+    *edits = (struct sf_edits){0};
 }
 
 uint64_t sf_edits_count(const struct sf_filter *filter)
 {
-    return sf_part_count(filter, SF_EDITS);
+    return sf_part_count(filter, SF_EDITS) + sf_part_count(filter, SF_EXCEPTION_EDITS);
+}
+
+/* ---- Noting them ---- */
+
+static enum sf_status note_exceptions(struct sf_filter *filter, bool allowed,
+                                      const uint64_t *hashes, size_t n, const uint64_t *results,
+                                      struct sf_journal *journal)
+{
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        if (allowed || results[i] > 0)
+            status = sf_part_set(filter, SF_EXCEPTION_EDITS, hashes[i], SF_EDIT_REMOVED + allowed,
+                                 journal);
+    return status;
 }
 
 /* Is an add or remove with the result 0 still an edit? `earlier` is the hash's edit so far. */
@@ -46,6 +69,8 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
                              const uint64_t *hashes, size_t n, const uint64_t *results,
                              struct sf_journal *journal)
 {
+    if (sf_action_is_on_exceptions(action))
+        return note_exceptions(filter, action == SF_ALLOW, hashes, n, results, journal);
     bool counted = filter->options.counted;
     uint64_t earlier[SF_CHUNK];
     sf_part_get(filter, SF_EDITS, hashes, n, earlier); /* also prefetches the buckets */
@@ -62,6 +87,8 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
     }
     return status;
 }
+
+/* ---- Carrying them over ---- */
 
 /* The first tier with room for all the edits. They come in ascending order, so a tier that filled
  * up midway would get only the lowest of them, crowded into a few buckets. */
@@ -137,17 +164,34 @@ static enum sf_status carry(struct sf_filter *fresh, unsigned home, const struct
     return status;
 }
 
-/* The edits come in ascending order, so each table is sized first, and kept from shrinking. */
-static enum sf_status expect_edits(struct sf_filter *filter, unsigned home, uint64_t edits)
+static enum sf_status carry_exceptions(struct sf_filter *fresh, const struct sf_filter *old)
 {
     enum sf_status status = SF_OK;
+    for (struct sf_cursor cursor = {0}; status == SF_OK && !cursor.done;) {
+        uint64_t hashes[SF_CHUNK], states[SF_CHUNK];
+        size_t n = sf_part_scan(old, SF_EXCEPTION_EDITS, &cursor, hashes, states, SF_CHUNK);
+        for (size_t i = 0; status == SF_OK && i < n; i++) {
+            status =
+                sf_part_set(fresh, SF_EXCEPTIONS, hashes[i], states[i] > SF_EDIT_REMOVED, NULL);
+            if (status == SF_OK)
+                status = sf_part_set(fresh, SF_EXCEPTION_EDITS, hashes[i], states[i], NULL);
+        }
+    }
+    return status;
+}
+
+/* The edits come in ascending order, so each table is sized first, and kept from shrinking. */
+static enum sf_status expect_edits(struct sf_filter *filter, unsigned home,
+                                   const struct sf_filter *old)
+{
+    uint64_t coming[SF_PARTS] = {0};
+    coming[home] = coming[SF_EDITS] = sf_part_count(old, SF_EDITS);
+    coming[SF_EXCEPTIONS] = coming[SF_EXCEPTION_EDITS] = sf_part_count(old, SF_EXCEPTION_EDITS);
+    enum sf_status status = SF_OK;
     for (unsigned part = 0; status == SF_OK && part < SF_PARTS; part++) {
-        if (part >= filter->plan.count && part != SF_EDITS)
-            continue;
-        uint64_t coming = part == home || part == SF_EDITS ? edits : 0;
-        status = sf_part_open(filter, part);
-        if (status == SF_OK)
-            status = sf_table_expect(filter->parts[part], sf_part_count(filter, part) + coming);
+        uint64_t total = sf_part_count(filter, part) + coming[part];
+        if (total > 0 && (status = sf_part_open(filter, part)) == SF_OK)
+            status = sf_table_expect(filter->parts[part], total);
     }
     return status;
 }
@@ -167,8 +211,11 @@ enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *o
         sf_expiry_advance(fresh, old->epoch);
 
     /* Removes go first, so that none takes out an added keyword that has the same fingerprint. */
-    unsigned home = tier_for(fresh, sf_edits_count(old));
-    enum sf_status status = expect_edits(fresh, home, sf_edits_count(old));
+    unsigned home = tier_for(fresh, sf_part_count(old, SF_EDITS));
+    sf_shapes_join(fresh, old->shapes);
+    enum sf_status status = expect_edits(fresh, home, old);
+    if (status == SF_OK)
+        status = carry_exceptions(fresh, old);
     if (status == SF_OK)
         status = carry(fresh, home, old, true);
     if (status == SF_OK)

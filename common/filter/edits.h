@@ -1,5 +1,6 @@
-/* A filter fed from lists is those lists plus the adds and removes made since. It keeps these edits
- * as whole 64-bit hashes, so that they apply to its next version whatever that one's width. */
+/* A filter fed from lists is those lists plus the changes that clients made since. It keeps these
+ * edits as whole 64-bit hashes, so that they apply to its next version whatever that one's width.
+ */
 #ifndef SF_FILTER_EDITS_H
 #define SF_FILTER_EDITS_H
 
@@ -8,9 +9,17 @@
 /* While tracking is on, changes are kept as edits too. Turning it off forgets them.
  * A snapshot and the log restore edits, but leave tracking off. */
 void sf_edits_track(struct sf_filter *filter, bool on);
+/* Of keywords and of exceptions. */
 uint64_t sf_edits_count(const struct sf_filter *filter);
-/* Swaps in these edits and returns the old ones, so a discard can be undone. NULL means none. */
-struct sf_table *sf_edits_exchange(struct sf_filter *filter, struct sf_table *edits);
+
+/* Edits apart from their filter. {0} is none. */
+struct sf_edits {
+    struct sf_table *of_keywords, *of_exceptions;
+};
+
+/* Exchanges them with the filter's, so that a discard can be undone. */
+void sf_edits_exchange(struct sf_filter *filter, struct sf_edits *edits);
+void sf_edits_free(struct sf_edits *edits);
 
 /* Applies the edits of `old` to `fresh`, which keeps them and tracks from then on. A counted filter
  * keeps a remove only if it found an add to cancel. SF_INVALID, naming the option, if there are

@@ -45,7 +45,7 @@ static void sweep_part(struct sf_filter *filter, unsigned part)
         if (!sf_part_has_expired(filter, part, states[i]))
             continue;
         codes[expired.n++] = codes[i];
-        filter->stamped[states[i] % SF_STAMPS] -= part != SF_EDITS;
+        filter->stamped[states[i] % SF_STAMPS] -= sf_part_is_tier(part);
     }
     if (expired.n > 0)
         sf_codes_change(filter->parts[part], &expired);

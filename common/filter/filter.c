@@ -12,6 +12,16 @@ enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_
     if (*filter == NULL)
         return SF_NO_MEMORY;
     **filter = (struct sf_filter){.options = *options, .plan = *plan, .epoch = epoch};
+    size_t bytes = sf_shapes_bytes(*filter);
+    if (bytes == 0)
+        return SF_OK;
+    (*filter)->shapes = sf_region_owner_new(bytes);
+    if ((*filter)->shapes == NULL) {
+        sf_filter_free(*filter);
+        *filter = NULL;
+        return SF_NO_MEMORY;
+    }
+    memset((*filter)->shapes, 0, bytes);
     return SF_OK;
 }
 
@@ -53,8 +63,11 @@ enum sf_status sf_filter_new(struct sf_filter **filter, const char *options, str
 
 void sf_filter_free(struct sf_filter *filter)
 {
-    for (unsigned part = 0; filter != NULL && part < SF_PARTS; part++)
+    if (filter == NULL)
+        return;
+    for (unsigned part = 0; part < SF_PARTS; part++)
         sf_table_free(filter->parts[part]);
+    sf_region_owner_free(filter->shapes, sf_shapes_bytes(filter));
     sf_region_owner_free(filter, sizeof *filter);
 }
 
@@ -68,9 +81,14 @@ uint64_t sf_filter_copies(const struct sf_filter *filter)
     return filter->options.counted ? filter->copies : sf_filter_keywords(filter);
 }
 
+uint64_t sf_filter_exceptions(const struct sf_filter *filter)
+{
+    return sf_part_count(filter, SF_EXCEPTIONS);
+}
+
 size_t sf_filter_bytes(const struct sf_filter *filter)
 {
-    size_t bytes = sizeof *filter;
+    size_t bytes = sizeof *filter + sf_shapes_bytes(filter);
     for (unsigned part = 0; part < SF_PARTS; part++)
         bytes += filter->parts[part] != NULL ? sf_table_bytes(filter->parts[part]) : 0;
     return bytes;

@@ -14,20 +14,51 @@ const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter
 
 /* The adds that the filter holds: more than its keywords only if it is counted. */
 uint64_t sf_filter_copies(const struct sf_filter *filter);
+uint64_t sf_filter_exceptions(const struct sf_filter *filter);
+
+static inline bool sf_filter_is_empty(const struct sf_filter *filter)
+{
+    return sf_filter_keywords(filter) + sf_filter_exceptions(filter) == 0;
+}
 
 enum sf_action {
     SF_LOOKUP,
     SF_LOOKUP_COUNT, /* a lookup that gives the count */
+    SF_LOOKUP_MAIL,  /* a lookup as SF_MATCH_LOOKUP_MAIL */
     SF_ADD,
     SF_ADD_IF_ABSENT, /* differs from SF_ADD in a counted filter only */
-    SF_REMOVE
+    SF_ALLOW,
+    SF_REMOVE,
+    SF_UNALLOW
 };
+
+static inline bool sf_action_reads(enum sf_action action)
+{
+    return action < SF_ADD;
+}
+
+static inline bool sf_action_takes_away(enum sf_action action)
+{
+    return action >= SF_REMOVE;
+}
+
+static inline bool sf_action_is_on_exceptions(enum sf_action action)
+{
+    return action == SF_ALLOW || action == SF_UNALLOW;
+}
+
+static inline enum sf_match_use sf_action_use(enum sf_action action)
+{
+    if (action == SF_LOOKUP_MAIL)
+        return SF_MATCH_LOOKUP_MAIL;
+    return sf_action_reads(action) ? SF_MATCH_LOOKUP : SF_MATCH_STORE;
+}
 
 struct sf_journal;
 
 /* A result is a count, 1 for found, added or removed, 0 for the opposite, or SF_RESULT_INVALID. */
 
-/* SF_LOOKUP or SF_LOOKUP_COUNT on n keywords. Fails only for lack of memory. */
+/* An action that only reads, on n keywords. Fails only for lack of memory. */
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,
                                const struct sf_span *keywords, size_t n, uint64_t *results);
 
@@ -36,6 +67,11 @@ enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action ac
 enum sf_status sf_filter_change(struct sf_filter *filter, enum sf_action action,
                                 const struct sf_span *keywords, size_t n, uint64_t *results,
                                 struct sf_journal *journal);
+
+/* Tells of each entry and each exception that matches the keyword, once, most specific first. */
+typedef void sf_explainer(void *context, bool is_exception, struct sf_span entry);
+enum sf_status sf_filter_explain(const struct sf_filter *filter, struct sf_span keyword,
+                                 sf_explainer *tell, void *context);
 
 /* An empty filter with the same options, seed and widths. */
 enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_filter *model);

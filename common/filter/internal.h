@@ -1,6 +1,7 @@
 /* What a filter is made of, for the files of this directory. Its parts are tables: one for each
- * tier, and one for its edits. A code is a hash with the bits below the part's width cleared. A
- * part gives each code a state: 0 if absent, or else 1, its count, or the epoch of its last add. */
+ * tier, and those for its exceptions and edits. A code is a hash with the bits below the part's
+ * width cleared. A part gives each code a state: 0 if absent, or else 1, its count, or the epoch of
+ * its last add. */
 #ifndef SF_FILTER_INTERNAL_H
 #define SF_FILTER_INTERNAL_H
 
@@ -10,9 +11,15 @@
 #include "common/table/table.h"
 
 enum {
-    SF_EDITS = SF_TIERS_MAX,
+    /* The parts after the tiers keep whole hashes. Files number them downwards from 255. */
+    SF_EXCEPTIONS = SF_TIERS_MAX,
+    SF_EXCEPTION_EDITS,
+    SF_EDITS,
     SF_PARTS,
-    SF_EDITS_IN_FILES = 255,
+    /* Not a table, but journals take it for a part whose codes are the shapes. */
+    SF_SHAPES = 128,
+    SF_SHAPE_BITS = 16,
+
     SF_CHUNK = 512, /* the most keywords that are hashed, and then served, as one batch */
 
     /* An epoch is a fifth of the ttl. A keyword lives out the epoch of its add and five more: from
@@ -34,6 +41,7 @@ struct sf_filter {
     struct sf_filter_options options;
     struct sf_plan plan;
     struct sf_table *parts[SF_PARTS]; /* each NULL until it is needed */
+    uint64_t *shapes;                 /* NULL if its match has none */
     bool tracks_edits;
     uint64_t copies; /* the sum of a counted filter's counts */
 
@@ -63,9 +71,16 @@ void sf_filter_end_load(struct sf_filter *filter);
 void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
                      bool counting, uint64_t *counts);
 
+static inline bool sf_part_is_tier(unsigned part)
+{
+    return part < SF_TIERS_MAX;
+}
+
 static inline unsigned sf_part_bits(const struct sf_filter *filter, unsigned part)
 {
-    return part == SF_EDITS ? 64 : filter->plan.tiers[part].bits;
+    if (sf_part_is_tier(part))
+        return filter->plan.tiers[part].bits;
+    return part == SF_SHAPES ? SF_SHAPE_BITS : 64;
 }
 
 /* The bits of a hash that are its code in this part. */
@@ -81,13 +96,14 @@ static inline uint64_t sf_part_count(const struct sf_filter *filter, unsigned pa
 
 static inline bool sf_part_is_stamped(const struct sf_filter *filter, unsigned part)
 {
-    return filter->options.ttl > 0 && part != SF_EDITS;
+    return filter->options.ttl > 0 && sf_part_is_tier(part);
 }
 
 /* Are the part's states only 0 and 1, with no counts or epochs? */
 static inline bool sf_part_is_plain(const struct sf_filter *filter, unsigned part)
 {
-    return filter->options.ttl == 0 && !filter->options.counted && part != SF_EDITS;
+    return sf_part_is_tier(part) ? filter->options.ttl == 0 && !filter->options.counted
+                                 : part == SF_EXCEPTIONS;
 }
 
 /* The state for a table's value: value + 1, or for a stamp the latest epoch with those low bits. */
@@ -102,23 +118,24 @@ static inline bool sf_epoch_is_over(const struct sf_filter *filter, uint64_t epo
     return epoch < filter->epoch - SF_TTL_EPOCHS;
 }
 
-/* The part's number in files, and back: false if the filter has no such part. */
+/* The part's number in files, and back: false if the filter has no such table. */
 static inline uint8_t sf_part_number(unsigned part)
 {
-    return part == SF_EDITS ? SF_EDITS_IN_FILES : (uint8_t)part;
+    return (uint8_t)(sf_part_is_tier(part) || part == SF_SHAPES ? part : part - SF_PARTS);
 }
 
 static inline bool sf_part_from_number(const struct sf_filter *filter, uint8_t number,
                                        unsigned *part)
 {
-    *part = number == SF_EDITS_IN_FILES ? SF_EDITS : number;
-    return number == SF_EDITS_IN_FILES || number < filter->plan.count;
+    bool is_tier = number < sf_part_number(SF_EXCEPTIONS);
+    *part = is_tier ? number : (uint8_t)(number + SF_PARTS);
+    return !is_tier || number < filter->plan.count;
 }
 
 /* Could a file give a code of this part that state? */
 static inline bool sf_part_allows(const struct sf_filter *filter, unsigned part, uint64_t state)
 {
-    return state <= (sf_part_is_plain(filter, part) ? 1 : SF_COUNT_MAX);
+    return state <= (sf_part_is_plain(filter, part) || part == SF_SHAPES ? 1 : SF_COUNT_MAX);
 }
 
 /* Makes the part's table if it has none. */
@@ -148,13 +165,33 @@ size_t sf_part_scan(const struct sf_filter *filter, unsigned part, struct sf_cur
 enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *codes,
                             uint64_t *states, size_t n);
 
+/* ---- shapes.c ---- */
+
+static inline size_t sf_shapes_bytes(const struct sf_filter *filter)
+{
+    return sf_match_kinds[filter->options.match]->shape_words * sizeof *filter->shapes;
+}
+
+/* Notes the shapes of n keys, and any new one in the journal, which must have room or be NULL. */
+void sf_shapes_note(struct sf_filter *filter, const struct sf_span *keys, size_t n,
+                    struct sf_journal *journal);
+/* Undoes or replays such a change. False if the filter's match has no such shape. */
+bool sf_shapes_set(struct sf_filter *filter, uint64_t code, bool held);
+/* Adds the shapes of a filter with the same match; or for NULL, every shape there is. */
+void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes);
+/* The most keys that a lookup of one host tries. */
+unsigned sf_shapes_most_keys(const struct sf_filter *filter);
+
+/* ---- edits.c and expiry.c ---- */
+
 /* Records as edits what a call of sf_filter_apply did. */
 enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
                              const uint64_t *hashes, size_t n, const uint64_t *results,
                              struct sf_journal *journal);
 
 /* In a counted filter an edit's state is its adds less its removes, zigzag-coded (the sign is the
- * lowest bit). In others it is SF_EDIT_REMOVED, or one more than the state that the add gave. */
+ * lowest bit). In others, and for an exception, it is SF_EDIT_REMOVED, or one more than the state
+ * that the add gave. */
 enum { SF_EDIT_REMOVED = 1 };
 
 static inline bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t state)

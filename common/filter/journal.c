@@ -28,6 +28,14 @@ bool sf_journal_reserve(struct sf_journal *journal, size_t more)
     return changes != NULL;
 }
 
+static enum sf_status restore(struct sf_filter *filter, unsigned part, uint64_t code,
+                              uint64_t state)
+{
+    if (part != SF_SHAPES)
+        return sf_part_set(filter, part, code, state, NULL);
+    return sf_shapes_set(filter, code, state > 0) ? SF_OK : SF_CORRUPT;
+}
+
 void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
 {
     _Static_assert(sizeof(struct sf_node) >= sizeof(struct sf_change),
@@ -36,7 +44,7 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
     struct sf_loan *loan = NULL;
     while (journal->count > 0) {
         const struct sf_change change = journal->changes[--journal->count];
-        if (sf_part_set(filter, change.part, change.code, change.before, NULL) == SF_OK)
+        if (restore(filter, change.part, change.code, change.before) == SF_OK)
             continue;
         if (loan == NULL) {
             loan = (void *)&nodes[journal->count + 1];
@@ -129,7 +137,7 @@ static enum sf_status replay_run(struct sf_filter *filter, unsigned part, uint64
             status = sf_part_set_many(filter, part, codes, n, state > 0, changed, NULL);
         else
             for (size_t i = 0; status == SF_OK && i < n; i++)
-                status = sf_part_set(filter, part, codes[i], state, NULL);
+                status = restore(filter, part, codes[i], state);
     }
     return status;
 }
@@ -139,9 +147,10 @@ enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,
 {
     enum sf_status status = SF_OK;
     while (status == SF_OK && bytes.len > 0) {
-        unsigned part;
+        uint8_t number = (uint8_t)*sf_span_take(&bytes, 1).ptr;
+        unsigned part = SF_SHAPES;
         uint64_t state, count;
-        if (!sf_part_from_number(filter, (uint8_t)*sf_span_take(&bytes, 1).ptr, &part) ||
+        if ((number != SF_SHAPES && !sf_part_from_number(filter, number, &part)) ||
             !take_varint(&bytes, &state) || !sf_part_allows(filter, part, state) ||
             !take_varint(&bytes, &count) || count > bytes.len / code_bytes(filter, part))
             return SF_CORRUPT;

@@ -9,7 +9,8 @@ struct operation {
     struct sf_filter *changed; /* the same filter, or NULL for a lookup */
     enum sf_action action;
     struct sf_journal *journal;
-    uint64_t *results; /* by keyword */
+    bool among_exceptions; /* a lookup that tries those, and not the entries */
+    uint64_t *results;     /* by keyword */
 };
 
 /* Gives a result for each of at most SF_CHUNK keys. */
@@ -22,12 +23,18 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
     uint64_t hashes[SF_CHUNK];
     sf_hash_many(filter->options.hash, filter->options.seed, keys, n, hashes);
     if (operation->changed == NULL) {
-        sf_filter_probe(filter, hashes, n, action == SF_LOOKUP_COUNT, results);
+        if (operation->among_exceptions)
+            sf_part_get(filter, SF_EXCEPTIONS, hashes, n, results);
+        else
+            sf_filter_probe(filter, hashes, n, action == SF_LOOKUP_COUNT, results);
         return SF_OK;
     }
-    /* A hash changes each tier and the edits at most once. */
-    if (journal != NULL && !sf_journal_reserve(journal, n * (filter->plan.count + 1)))
+    /* A key changes each tier, the edits and the shapes at most once. */
+    size_t most = filter->plan.count + 1 + (filter->shapes != NULL);
+    if (journal != NULL && !sf_journal_reserve(journal, n * most))
         return SF_NO_MEMORY;
+    if (!sf_action_takes_away(action))
+        sf_shapes_note(operation->changed, keys, n, journal);
     enum sf_status status =
         sf_filter_apply(operation->changed, action, hashes, n, results, journal);
     if (status == SF_OK && filter->tracks_edits)
@@ -58,36 +65,74 @@ static bool are_own_keys(enum sf_match match, const struct sf_span *keywords, si
     return match == SF_MATCH_EXACT && lengths <= SF_KEYWORD_MAX;
 }
 
-static enum sf_status serve_keywords(struct operation operation, const struct sf_span *keywords,
-                                     size_t n)
+static enum sf_status serve_chunk(struct operation operation, const struct sf_span *keywords,
+                                  size_t n, uint64_t *results)
 {
-    enum sf_match match = operation.filter->options.match;
-    enum sf_match_use use = operation.changed != NULL ? SF_MATCH_STORE : SF_MATCH_LOOKUP;
+    const struct sf_filter *filter = operation.filter;
+    if (are_own_keys(filter->options.match, keywords, n))
+        return serve_keys(&operation, keywords, n, results);
+    operation.results = results;
+    return sf_keys_walk(filter->options.match, sf_action_use(operation.action), filter->shapes,
+                        keywords, n, results, serve_run, &operation);
+}
+
+/* Only the keywords that were found are looked up again, so a miss pays nothing for exceptions. */
+static enum sf_status let_exceptions_through(struct operation operation,
+                                             const struct sf_span *keywords, size_t n,
+                                             uint64_t *results)
+{
+    struct sf_span found[SF_CHUNK];
+    uint64_t *answers[SF_CHUNK], allowed[SF_CHUNK];
+    size_t count = 0;
+    for (size_t i = 0; i < n; i++) {
+        found[count] = keywords[i];
+        answers[count] = &results[i];
+        count += results[i] != 0 && results[i] != SF_RESULT_INVALID;
+    }
+    operation.among_exceptions = true;
+    enum sf_status status = count > 0 ? serve_chunk(operation, found, count, allowed) : SF_OK;
+    for (size_t i = 0; status == SF_OK && i < count; i++)
+        if (allowed[i] == 1)
+            *answers[i] = 0;
+    return status;
+}
+
+static enum sf_status serve_entries(void *context, const struct sf_span *keywords, size_t n,
+                                    uint64_t *results)
+{
+    const struct operation *operation = context;
+    bool excepts = operation->changed == NULL && sf_filter_exceptions(operation->filter) > 0;
     enum sf_status status = SF_OK;
-    for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
+    for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take, results += take) {
         take = SF_MIN(n, SF_CHUNK);
-        if (are_own_keys(match, keywords, take))
-            status = serve_keys(&operation, keywords, take, operation.results);
-        else
-            status =
-                sf_keys_walk(match, use, keywords, take, operation.results, serve_run, &operation);
-        operation.results += take;
+        status = serve_chunk(*operation, keywords, take, results);
+        if (status == SF_OK && excepts)
+            status = let_exceptions_through(*operation, keywords, take, results);
     }
     return status;
+}
+
+static enum sf_status serve_keywords(struct operation operation, const struct sf_span *keywords,
+                                     size_t n, uint64_t *results)
+{
+    return sf_keywords_split(operation.filter->options.match, sf_action_use(operation.action),
+                             keywords, n, results, serve_entries, &operation);
 }
 
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,
                                const struct sf_span *keywords, size_t n, uint64_t *results)
 {
-    return serve_keywords((struct operation){filter, NULL, action, NULL, results}, keywords, n);
+    return serve_keywords((struct operation){.filter = filter, .action = action}, keywords, n,
+                          results);
 }
 
 enum sf_status sf_filter_change(struct sf_filter *filter, enum sf_action action,
                                 const struct sf_span *keywords, size_t n, uint64_t *results,
                                 struct sf_journal *journal)
 {
-    return serve_keywords((struct operation){filter, filter, action, journal, results}, keywords,
-                          n);
+    struct operation operation = {
+        .filter = filter, .changed = filter, .action = action, .journal = journal};
+    return serve_keywords(operation, keywords, n, results);
 }
 
 /* ---- One keyword, for the library ---- */
@@ -128,4 +173,16 @@ enum sf_status sf_filter_remove(struct sf_filter *filter, const void *keyword, s
                                 bool *removed)
 {
     return change_keyword(filter, SF_REMOVE, span_of(keyword, length), removed);
+}
+
+enum sf_status sf_filter_allow(struct sf_filter *filter, const void *keyword, size_t length,
+                               bool *added)
+{
+    return change_keyword(filter, SF_ALLOW, span_of(keyword, length), added);
+}
+
+enum sf_status sf_filter_unallow(struct sf_filter *filter, const void *keyword, size_t length,
+                                 bool *removed)
+{
+    return change_keyword(filter, SF_UNALLOW, span_of(keyword, length), removed);
 }

@@ -11,7 +11,7 @@ static void account(struct sf_filter *filter, unsigned part, uint64_t before, ui
     if (sf_part_is_stamped(filter, part)) {
         filter->stamped[before % SF_STAMPS] -= before > 0;
         filter->stamped[after % SF_STAMPS] += after > 0;
-    } else if (part != SF_EDITS) {
+    } else if (sf_part_is_tier(part)) {
         filter->copies += after - before;
     }
 }

@@ -1,5 +1,6 @@
 #include "common/filter/report.h"
 
+#include "common/filter/edits.h"
 #include "common/filter/internal.h"
 
 #include <inttypes.h>
@@ -17,9 +18,14 @@ void sf_report_number(const struct sf_report *report, const char *name, uint64_t
     sf_report_text(report, name, text);
 }
 
+static size_t part_bytes(const struct sf_filter *filter, unsigned part)
+{
+    return filter->parts[part] != NULL ? sf_table_bytes(filter->parts[part]) : 0;
+}
+
 static size_t edit_bytes(const struct sf_filter *filter)
 {
-    return filter->parts[SF_EDITS] != NULL ? sf_table_bytes(filter->parts[SF_EDITS]) : 0;
+    return part_bytes(filter, SF_EDITS) + part_bytes(filter, SF_EXCEPTION_EDITS);
 }
 
 void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report)
@@ -54,8 +60,12 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
     }
     if (filter->options.counted)
         sf_report_number(report, "copies", filter->copies);
+    if (filter->shapes != NULL)
+        sf_report_number(report, "keys_per_lookup", sf_shapes_most_keys(filter));
+    if (sf_filter_exceptions(filter) > 0)
+        sf_report_number(report, "exceptions", sf_filter_exceptions(filter));
     if (filter->tracks_edits) {
-        sf_report_number(report, "edits", sf_part_count(filter, SF_EDITS));
+        sf_report_number(report, "edits", sf_edits_count(filter));
         sf_report_number(report, "edit_bytes", edit_bytes(filter));
     }
 }

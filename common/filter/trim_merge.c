@@ -49,7 +49,7 @@ static struct rebuild *rebuild_new(const struct sf_filter *first, const struct s
 static bool refill_stream(struct tier_stream *stream)
 {
     const struct sf_filter *filter = stream->filter;
-    bool may_expire = filter->options.ttl > 0 && stream->part != SF_EDITS;
+    bool may_expire = filter->options.ttl > 0 && sf_part_is_tier(stream->part);
     stream->next = stream->count = 0;
     for (size_t n = 1; stream->count == 0 && n > 0;) {
         n = sf_part_scan(filter, stream->part, &stream->cursor, stream->codes, stream->states, RUN);
@@ -204,7 +204,7 @@ static enum sf_status fill_part(struct rebuild *rebuild, struct sf_filter *filte
     sf_explain(rebuild->error, status);
 
     for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;) {
-        if (rebuild->sources[1] != NULL && sf_part_is_plain(filter, part))
+        if (rebuild->sources[1] != NULL && sf_part_is_tier(part) && sf_part_is_plain(filter, part))
             n = drop_known(rebuild, filter, part, n);
         status = sf_part_load(filter, part, rebuild->codes, rebuild->states, n);
         status = status == SF_OK ? sf_watch_check(rebuild->watch, rebuild->error)
@@ -235,15 +235,22 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
         start_tier(rebuild, sizes, tier);
         status = fill_part(rebuild, filter, tier, sizes->tiers[tier].limit);
     }
-    if (status == SF_OK) {
+    for (unsigned part = SF_EXCEPTIONS; status == SF_OK && part < SF_PARTS; part++) {
+        bool joined = part == SF_EXCEPTIONS && last != first;
+        uint64_t count = sf_part_count(first, part) + (joined ? sf_part_count(last, part) : 0);
         rebuild->mask = UINT64_MAX;
-        add_stream(rebuild, first, SF_EDITS);
-        status = fill_part(rebuild, filter, SF_EDITS, sf_part_count(first, SF_EDITS));
+        add_stream(rebuild, first, part);
+        if (joined)
+            add_stream(rebuild, last, part);
+        if (count > 0)
+            status = fill_part(rebuild, filter, part, count);
     }
     if (status != SF_OK) {
         sf_filter_free(filter);
         return status;
     }
+    sf_shapes_join(filter, first->shapes);
+    sf_shapes_join(filter, last->shapes);
     filter->tracks_edits = first->tracks_edits;
     sf_filter_end_load(filter);
     *result = filter;
@@ -263,7 +270,10 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
             "the filter's error rate is %.3g already, and trimming cannot lower it to %g",
             sf_plan_rate(&sizes, 64), rate);
 
-    while (clamp > SF_BITS_MIN && sf_plan_holds(&sizes, clamp - 1, rate))
+    /* An address has dozens of keys, so it keeps the bits for the rate to hold for all together. */
+    double share =
+        filter->options.match == SF_MATCH_ADDRESS ? rate / sf_shapes_most_keys(filter) : rate;
+    while (clamp > SF_BITS_MIN && sf_plan_holds(&sizes, clamp - 1, share))
         clamp--;
     /* Growth needs a wide tier. With none to spare, the last one keeps its width. */
     struct sf_plan cut = survey_tiers(rebuild, clamp);

@@ -126,8 +126,9 @@ static enum sf_status add_keywords(void *context, const struct sf_list *list, si
     builder->build->keywords_read += count;
     if (builder->build->dry_run)
         return SF_OK;
-    return name_list(list, sf_explain(error, sf_bulk_add(&builder->bulk, builder->keywords, count)),
-                     error);
+    return name_list(
+        list, sf_explain(error, sf_bulk_add(&builder->bulk, SF_ADD, builder->keywords, count)),
+        error);
 }
 
 static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *error)

@@ -5,6 +5,7 @@
 #include "common/list/input/blocks.h"
 #include "common/list/line_report.h"
 #include "common/list/text.h"
+#include "common/match/hostname.h"
 
 /* What a format works with while it reads one list. */
 struct sf_list_parser {
@@ -76,13 +77,6 @@ enum sf_status sf_list_screen(const struct sf_sample *sample, bool raw, struct s
 /* Chooses a format for a file called `name`, or fails with a request to give one. */
 enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
                               enum sf_list_format *format, struct sf_error *error);
-
-/* Takes the "*." or "." off a name that stands for a whole domain. */
-static inline void sf_strip_wildcard(struct sf_span *name)
-{
-    if (name->len > 2 && (name->ptr[0] == '.' || sf_text_starts(*name, "*.")))
-        sf_span_take(name, name->ptr[0] == '.' ? 1 : 2);
-}
 
 /* Trims a line of a format where any # starts a comment. SF_TAKE if something is left. */
 static inline enum sf_verdict sf_strip_comment(struct sf_span *line)

@@ -3,9 +3,7 @@
 #include "common/base/util.h"
 #include "common/match/ascii.h"
 #include "common/match/idn.h"
-
-#include <arpa/inet.h>
-#include <stdio.h>
+#include "common/match/network.h"
 
 /* ---- Addresses ---- */
 
@@ -23,57 +21,18 @@ bool sf_host_is_address(struct sf_span host)
     return ends_in_number(host) || memchr(host.ptr, ':', host.len) != NULL;
 }
 
-static size_t write_ipv4(const uint8_t *bytes, char *room)
+unsigned sf_host_labels(struct sf_span host)
 {
-    return (size_t)sprintf(room, "%u.%u.%u.%u", bytes[0], bytes[1], bytes[2], bytes[3]);
+    unsigned labels = 1;
+    for (size_t i = 0; i < host.len; i++)
+        labels += host.ptr[i] == '.';
+    return sf_host_is_address(host) ? 0 : labels;
 }
 
-/* RFC 5952. C libraries disagree on some addresses, so inet_ntop cannot define a stored form. */
-static size_t write_ipv6(const uint8_t *bytes, char *room)
+static bool is_ip(struct sf_span name)
 {
-    unsigned groups[8];
-    size_t gap = SF_COUNT(groups), gap_length = 1, zeros = 0;
-    for (size_t i = 0; i < SF_COUNT(groups); i++) {
-        groups[i] = (unsigned)bytes[2 * i] << 8 | bytes[2 * i + 1];
-        zeros = groups[i] == 0 ? zeros + 1 : 0;
-        if (zeros > gap_length) {
-            gap_length = zeros;
-            gap = i + 1 - zeros;
-        }
-    }
-
-    char *out = room;
-    for (size_t i = 0; i < SF_COUNT(groups); i++) {
-        if (i == gap) {
-            out = stpcpy(out, "::");
-            i += gap_length - 1;
-        } else {
-            out += sprintf(out, "%s%x", i == 0 || i == gap + gap_length ? "" : ":", groups[i]);
-        }
-    }
-    return (size_t)(out - room);
-}
-
-static bool normalise_ipv6(struct sf_span host, char *room, struct sf_span *normal)
-{
-    if (host.ptr[0] == '[' && host.ptr[host.len - 1] == ']')
-        host = (struct sf_span){host.ptr + 1, host.len - 2};
-    char text[INET6_ADDRSTRLEN];
-    struct in6_addr address;
-    if (!sf_span_terminate(host, text, sizeof text) || inet_pton(AF_INET6, text, &address) != 1)
-        return false;
-    size_t length = IN6_IS_ADDR_V4MAPPED(&address) ? write_ipv4(address.s6_addr + 12, room)
-                                                   : write_ipv6(address.s6_addr, room);
-    *normal = (struct sf_span){room, length};
-    return true;
-}
-
-/* Four decimal numbers with no leading zeros, which some programs read as octal. */
-static bool is_plain_ipv4(struct sf_span name)
-{
-    char text[INET_ADDRSTRLEN];
-    struct in_addr address;
-    return sf_span_terminate(name, text, sizeof text) && inet_pton(AF_INET, text, &address) == 1;
+    struct sf_network address;
+    return sf_ip_parse(name, &address);
 }
 
 /* ---- Names ---- */
@@ -110,7 +69,7 @@ bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *no
     if (name.len == label || name.len - label > SF_LABEL_MAX)
         return false;
     name.ptr = room;
-    if (ends_in_number(name) && !is_plain_ipv4(name))
+    if (ends_in_number(name) && !is_ip(name))
         return false;
     *normal = name;
     return true;
@@ -179,8 +138,11 @@ static bool prepend_label(struct sf_span label, char *room, struct sf_span *name
 bool sf_host_normalise_tail(struct sf_span host, unsigned flags, char *room, struct sf_span *tail)
 {
     *tail = (struct sf_span){room, 0};
-    if (host.len > 0 && memchr(host.ptr, ':', host.len) != NULL && normalise_ipv6(host, room, tail))
+    struct sf_network address;
+    if (sf_ip_parse(host, &address)) {
+        tail->len = sf_network_write(&address, room);
         return true;
+    }
 
     struct labels labels = {.rest = host, .flags = flags};
     bool whole = true;
@@ -189,7 +151,7 @@ bool sf_host_normalise_tail(struct sf_span host, unsigned flags, char *room, str
         struct sf_span label;
         whole = next_label(&labels, ascii, &label) && prepend_label(label, room, tail);
     }
-    if (ends_in_number(*tail) && !(whole && is_plain_ipv4(*tail)))
+    if (ends_in_number(*tail) && !(whole && is_ip(*tail)))
         tail->len = 0;
     return whole && tail->len > 0;
 }
@@ -237,14 +199,14 @@ bool sf_host_normalise_number(struct sf_span host, char *room, struct sf_span *n
     }
 
     /* Each number is a byte, but the last, numbers[0], fills all the bytes that are left. */
-    uint8_t bytes[4];
-    for (size_t i = SF_COUNT(bytes); i-- > 0;) {
+    struct sf_network address = {.bits = SF_IPV4_BITS, .length = SF_IPV4_BITS};
+    for (size_t i = SF_COUNT(numbers); i-- > 0;) {
         uint64_t *number = &numbers[i < count ? count - 1 - i : 0];
         if (*number > UINT8_MAX && i < count)
             return false;
-        bytes[i] = (uint8_t)*number;
+        address.bytes[i] = (uint8_t)*number;
         *number >>= 8;
     }
-    *normal = (struct sf_span){room, write_ipv4(bytes, room)};
+    *normal = (struct sf_span){room, sf_network_write(&address, room)};
     return true;
 }

@@ -19,5 +19,15 @@ bool sf_host_normalise_number(struct sf_span host, char *room, struct sf_span *n
 
 /* Is this normalised host an IP address? */
 bool sf_host_is_address(struct sf_span host);
+/* How many labels it has; 0 for an address. */
+unsigned sf_host_labels(struct sf_span host);
+
+/* Takes the "*." or "." off a name that stands for a whole domain. */
+static inline void sf_strip_wildcard(struct sf_span *name)
+{
+    size_t dot = name->len > 2 && name->ptr[0] == '*';
+    if (name->len > 2 && name->ptr[dot] == '.')
+        sf_span_take(name, dot + 1);
+}
 
 #endif

@@ -8,8 +8,9 @@
 /* The result for a keyword that the kind of match cannot take. */
 #define SF_RESULT_INVALID UINT64_MAX
 
-/* A keyword to store or remove has one key, its normal form. A lookup may have any number. */
-enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP };
+/* A keyword to store or remove has one key, its normal form. A lookup may have any number.
+ * SF_MATCH_LOOKUP_MAIL never reads a keyword that has an @ as a URL. */
+enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP, SF_MATCH_LOOKUP_MAIL };
 
 enum { SF_KEYS_MAX = 256, SF_KEYS_BYTES = 8 << 10 };
 
@@ -21,6 +22,10 @@ struct sf_keys {
     struct sf_span at[SF_KEYS_MAX];
     size_t owners[SF_KEYS_MAX]; /* the index of the keyword that each key came from */
 
+    /* For the kind of match. */
+    const uint64_t *shapes; /* NULL for all */
+    bool as_mail;
+
     /* Private to the walk. */
     sf_keys_consumer *consume;
     void *context;
@@ -31,10 +36,24 @@ struct sf_keys {
 
 /* Hands the keys of n keywords to `consume`, in order. Each result is set to 0 before the consumer
  * sees the keyword's keys; if the keyword is invalid, a result that is still 0 afterwards becomes
- * SF_RESULT_INVALID. `results` may be NULL. Fails for lack of memory, or as the consumer does. */
-enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use,
+ * SF_RESULT_INVALID. `results` may be NULL, and so may `shapes`, to try them all. Fails for lack of
+ * memory, or as the consumer does. */
+enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const uint64_t *shapes,
                             const struct sf_span *keywords, size_t n, uint64_t *results,
                             sf_keys_consumer *consume, void *context);
+
+/* Gives each keyword a result, unless `results` is NULL. One above INT64_MAX is a failure. */
+typedef enum sf_status sf_keywords_server(void *context, const struct sf_span *keywords, size_t n,
+                                          uint64_t *results);
+
+/* Has `serve` serve the keywords in order, but a range as its pieces. A range is found as often as
+ * the least of them, and is changed if any is. */
+enum sf_status sf_keywords_split(enum sf_match match, enum sf_match_use use,
+                                 const struct sf_span *keywords, size_t n, uint64_t *results,
+                                 sf_keywords_server *serve, void *context);
+/* The index of the first keyword that is a range, or n. One costs as much as thousands of others.
+ */
+size_t sf_keywords_find_range(enum sf_match match, const struct sf_span *keywords, size_t n);
 
 /* Passes the keys gathered so far to the consumer, and starts a new run. */
 static inline void sf_keys_flush(struct sf_keys *keys)
@@ -44,7 +63,22 @@ static inline void sf_keys_flush(struct sf_keys *keys)
     keys->count = keys->used = 0;
 }
 
-/* For a kind's `list_keys`. The key is copied or consumed at once, so its bytes may be reused. */
+/* ---- For a kind's `list_keys` ---- */
+
+static inline bool sf_keys_want(const struct sf_keys *keys, unsigned shape)
+{
+    return keys->shapes == NULL || sf_shapes_have(keys->shapes, shape);
+}
+
+SF_INLINE void sf_keys_append(struct sf_keys *keys, struct sf_span key, bool lasts)
+{
+    keys->at[keys->count] = key;
+    keys->owners[keys->count++] = keys->keyword;
+    if (SF_UNLIKELY(!lasts || keys->count == SF_KEYS_MAX))
+        sf_keys_flush(keys);
+}
+
+/* The key is copied or consumed at once, so its bytes may be reused. */
 SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
 {
     bool fits = key.len <= sizeof keys->bytes - keys->used;
@@ -52,10 +86,22 @@ SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
         key.ptr = memcpy(keys->bytes + keys->used, key.ptr, key.len);
         keys->used += key.len;
     }
-    keys->at[keys->count] = key;
-    keys->owners[keys->count++] = keys->keyword;
-    if (SF_UNLIKELY(!fits || keys->count == SF_KEYS_MAX))
+    sf_keys_append(keys, key, fits);
+}
+
+/* To spare the copy of a short key: write it in this room, and then say where it ends. */
+SF_INLINE char *sf_keys_room(struct sf_keys *keys, size_t most)
+{
+    if (SF_UNLIKELY(most > sizeof keys->bytes - keys->used))
         sf_keys_flush(keys);
+    return keys->bytes + keys->used;
+}
+
+SF_INLINE void sf_keys_add_written(struct sf_keys *keys, const char *end)
+{
+    const char *start = keys->bytes + keys->used;
+    keys->used = (size_t)(end - keys->bytes);
+    sf_keys_append(keys, (struct sf_span){start, (size_t)(end - start)}, true);
 }
 
 #endif

@@ -7,13 +7,23 @@
 const struct sf_match_kind *const sf_match_kinds[] = {SF_MATCH_KINDS(KIND)};
 const char *const sf_match_names[] = {SF_MATCH_KINDS(NAME) NULL};
 
-enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use,
+unsigned sf_shapes_count(const uint64_t *shapes, unsigned from, unsigned to)
+{
+    unsigned count = 0;
+    for (; from < to; from++)
+        count += sf_shapes_have(shapes, from);
+    return count;
+}
+
+enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const uint64_t *shapes,
                             const struct sf_span *keywords, size_t n, uint64_t *results,
                             sf_keys_consumer *consume, void *context)
 {
     const struct sf_match_kind *kind = sf_match_kinds[match];
     struct sf_match_scratch scratch;
     struct sf_keys keys; /* an initialiser would clear its arrays too */
+    keys.shapes = shapes;
+    keys.as_mail = use == SF_MATCH_LOOKUP_MAIL;
     keys.consume = consume;
     keys.context = context;
     keys.status = SF_OK;
@@ -24,7 +34,7 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use,
         keys.keyword = i;
         struct sf_span normal;
         enum sf_status status;
-        if (use == SF_MATCH_LOOKUP && kind->list_keys != NULL && keywords[i].len <= SF_KEYWORD_MAX)
+        if (use != SF_MATCH_STORE && kind->list_keys != NULL && keywords[i].len <= SF_KEYWORD_MAX)
             status = kind->list_keys(keywords[i], scratch.bytes, &keys);
         else if ((status = sf_match_normalise(match, keywords[i], &scratch, &normal)) == SF_OK)
             sf_keys_add(&keys, normal);
@@ -35,4 +45,48 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use,
     }
     sf_keys_flush(&keys);
     return keys.status;
+}
+
+/* ---- Ranges ---- */
+
+size_t sf_keywords_find_range(enum sf_match match, const struct sf_span *keywords, size_t n)
+{
+    const struct sf_match_kind *kind = sf_match_kinds[match];
+    struct sf_pieces pieces;
+    size_t first = kind->split != NULL ? 0 : n;
+    while (first < n && kind->split(keywords[first], &pieces) == 0)
+        first++;
+    return first;
+}
+
+static uint64_t result_of_range(enum sf_match_use use, const uint64_t *results, size_t n)
+{
+    uint64_t least = UINT64_MAX, most = 0;
+    for (size_t i = 0; i < n; i++) {
+        least = SF_MIN(least, results[i]);
+        most = SF_MAX(most, results[i]);
+    }
+    return use == SF_MATCH_STORE || (least > 0 && most > INT64_MAX) ? most : least;
+}
+
+enum sf_status sf_keywords_split(enum sf_match match, enum sf_match_use use,
+                                 const struct sf_span *keywords, size_t n, uint64_t *results,
+                                 sf_keywords_server *serve, void *context)
+{
+    enum sf_status status = SF_OK;
+    for (size_t done = 0, count; status == SF_OK && done < n; done += SF_MAX(count, 1)) {
+        uint64_t *wanted = results != NULL ? results + done : NULL;
+        count = sf_keywords_find_range(match, keywords + done, n - done);
+        if (count > 0) {
+            status = serve(context, keywords + done, count, wanted);
+            continue;
+        }
+        struct sf_pieces pieces;
+        uint64_t by_piece[SF_PIECES_MAX];
+        size_t total = sf_match_kinds[match]->split(keywords[done], &pieces);
+        status = serve(context, pieces.at, total, wanted != NULL ? by_piece : NULL);
+        if (status == SF_OK && wanted != NULL)
+            *wanted = result_of_range(use, by_piece, total);
+    }
+    return status;
 }

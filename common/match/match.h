@@ -12,7 +12,8 @@
     X(EXACT, exact)       \
     X(NOCASE, nocase)     \
     X(HOST, host)         \
-    X(DOMAIN, domain)
+    X(DOMAIN, domain)     \
+    X(ADDRESS, address)
 
 #define SF_MATCH_ID(id, name) SF_MATCH_##id,
 enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
@@ -24,20 +25,44 @@ struct sf_match_scratch {
     char bytes[SF_KEYWORD_MAX];
 };
 
+/* The entries that one keyword stands for, in normal form. An IPv6 range has the most. */
+enum { SF_PIECES_MAX = 254 };
+struct sf_pieces {
+    struct sf_span at[SF_PIECES_MAX];
+    char bytes[SF_PIECES_MAX * 48];
+};
+
 struct sf_keys;
 
-/* Both functions get a keyword of at most SF_KEYWORD_MAX bytes, and as many bytes of `scratch`. */
+/* A keyword has at most SF_KEYWORD_MAX bytes, and `scratch` has as many. */
 struct sf_match_kind {
-    const char *expects;  /* completes "the keyword is not ..." */
-    bool takes_hosts;     /* its keywords are host names, which lists may write as "*.NAME" */
-    enum sf_match covers; /* a kind whose every hit is also this one's; exact for none */
+    const char *expects; /* completes "the keyword is not ..." */
+    bool takes_hosts;    /* its keywords are host names, which lists may write as "*.NAME" */
+    unsigned covers;     /* a bit for each kind whose every hit is also this one's */
 
     /* As sf_match_normalise. */
     enum sf_status (*normalise)(struct sf_span keyword, char *scratch, struct sf_span *normal);
     /* Calls sf_keys_add for each key that a lookup tries, most specific first, in linear time. It
      * may add keys and still return SF_INVALID. NULL if the only key is the normal form. */
     enum sf_status (*list_keys)(struct sf_span keyword, char *scratch, struct sf_keys *keys);
+    /* Optional. Returns how many pieces a keyword stands for; 0 if it stands for itself. The other
+     * functions get only the pieces. */
+    size_t (*split)(struct sf_span keyword, struct sf_pieces *pieces);
+
+    /* Optional. A key's shape is a small number, such as its count of labels. A filter keeps a bit
+     * for each shape that it was given, and a lookup leaves out the keys of any other. */
+    size_t shape_words;
+    unsigned (*shape_of)(struct sf_span normal);
+    unsigned (*most_keys)(const uint64_t *shapes); /* for one reading of a keyword */
 };
+
+static inline bool sf_shapes_have(const uint64_t *shapes, unsigned shape)
+{
+    return (shapes[shape / 64] >> shape % 64 & 1) != 0;
+}
+
+/* How many of the shapes from `from` up to `to` are there. */
+unsigned sf_shapes_count(const uint64_t *shapes, unsigned from, unsigned to);
 
 #define SF_MATCH_DECLARE(id, name) extern const struct sf_match_kind sf_match_##name;
 SF_MATCH_KINDS(SF_MATCH_DECLARE)
@@ -60,7 +85,8 @@ static inline enum sf_status sf_match_normalise(enum sf_match match, struct sf_s
 /* Does a filter with the match `held` find all that one with the match `wanted` would? */
 static inline bool sf_match_serves(enum sf_match held, enum sf_match wanted)
 {
-    return wanted == SF_MATCH_EXACT || wanted == held || wanted == sf_match_kinds[held]->covers;
+    return wanted == SF_MATCH_EXACT || wanted == held ||
+           (sf_match_kinds[held]->covers >> wanted & 1) != 0;
 }
 
 #endif

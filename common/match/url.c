@@ -143,25 +143,47 @@ static bool take_opening(struct sf_span *url, struct sf_span authority)
     return true;
 }
 
+static struct sf_span local_part_of(struct sf_span address)
+{
+    size_t host = after_last(address, '@').len;
+    return (struct sf_span){address.ptr, address.len - host - (host < address.len)};
+}
+
+static struct sf_reading read_as_mail(struct sf_span address)
+{
+    return (struct sf_reading){host_of(address), local_part_of(address), {"", 0}, false};
+}
+
+/* Without a scheme or a path, what stands before an @ is not a user but a mailbox. */
+static struct sf_reading read_as_url(struct sf_span url, bool is_url)
+{
+    struct sf_span authority = sf_span_take(&url, authority_of(url).len);
+    if (!is_url && url.len == 0)
+        return read_as_mail(authority);
+    return (struct sf_reading){host_of(authority), {"", 0}, url, is_url};
+}
+
+/* The ADDRESS of NAME <ADDRESS>, or else all of the text. */
+static struct sf_span unbracketed(struct sf_span text)
+{
+    bool is_bracketed = text.len > 0 && text.ptr[text.len - 1] == '>' && has(text, '<');
+    return is_bracketed ? after_last((struct sf_span){text.ptr, text.len - 1}, '<') : text;
+}
+
 static size_t read_without_scheme(struct sf_span text, struct sf_reading *readings)
 {
-    struct sf_span url = text, authority = authority_of(text);
-    bool is_url = take_opening(&url, authority);
-    if (is_url)
-        authority = authority_of(url);
-    const char *path = authority.ptr + authority.len;
+    struct sf_span url = text, address = unbracketed(text);
+    bool is_url = take_opening(&url, authority_of(text));
+    const char *path = url.ptr + authority_of(url).len;
 
-    /* In NAME <ADDRESS>, a slash inside the brackets starts no path. */
-    bool is_bracketed = text.len > 0 && text.ptr[text.len - 1] == '>' && has(text, '<');
-    if (is_bracketed)
-        text = after_last((struct sf_span){text.ptr, text.len - 1}, '<');
-    struct sf_reading as_mail = {host_of(text), false};
-    if (is_bracketed && !is_url && text.ptr <= path) {
+    /* A slash inside the brackets starts no path. */
+    struct sf_reading as_mail = read_as_mail(address);
+    if (address.len < text.len && !is_url && address.ptr <= path) {
         readings[0] = as_mail;
         return 1;
     }
 
-    readings[0] = (struct sf_reading){host_of(authority), is_url};
+    readings[0] = read_as_url(url, is_url);
     /* The readings differ only if an @ follows the authority, and no path follows that. */
     if (as_mail.host.ptr <= path || authority_of(as_mail.host).len < as_mail.host.len)
         return 1;
@@ -169,15 +191,23 @@ static size_t read_without_scheme(struct sf_span text, struct sf_reading *readin
     return 2;
 }
 
-size_t sf_url_read(struct sf_span keyword, struct sf_reading *readings)
+size_t sf_url_read(struct sf_span keyword, bool as_mail, struct sf_reading *readings)
 {
+    if (keyword.len == 0)
+        return 0;
     struct sf_span text = trim(keyword);
-    if (take_scheme(&text))
-        readings[0] = (struct sf_reading){host_of(authority_of(text)), true};
-    else if (take_prefix(&text, "mailto:"))
-        readings[0] = (struct sf_reading){host_of(sf_span_before(text, '?')), false};
-    else
+    if (as_mail && has(text, '@')) {
+        struct sf_span address = unbracketed(text), domain = after_last(address, '@');
+        domain.len -= domain.len > 0 && domain.ptr[domain.len - 1] == '>';
+        readings[0] = read_as_mail(address);
+        readings[0].host = host_of(authority_of(domain));
+    } else if (take_scheme(&text)) {
+        readings[0] = read_as_url(text, true);
+    } else if (take_prefix(&text, "mailto:")) {
+        readings[0] = read_as_mail(sf_span_before(text, '?'));
+    } else {
         return read_without_scheme(text, readings);
+    }
     return 1;
 }
 
@@ -186,13 +216,9 @@ size_t sf_url_read(struct sf_span keyword, struct sf_reading *readings)
 struct sf_span sf_url_unescape(struct sf_span text, char *room)
 {
     size_t length = 0;
-    while (text.len > 0) {
-        const char *at = text.ptr;
-        bool is_escape =
-            at[0] == '%' && text.len >= 3 && sf_hex_value(at[1]) >= 0 && sf_hex_value(at[2]) >= 0;
-        room[length++] = (char)(is_escape ? sf_hex_value(at[1]) * 16 + sf_hex_value(at[2]) : at[0]);
-        sf_span_take(&text, is_escape ? 3 : 1);
-    }
+    for (; text.len > 0; length++)
+        if (!sf_take_escape(&text, &room[length]))
+            room[length] = *sf_span_take(&text, 1).ptr;
     return (struct sf_span){room, length};
 }
 

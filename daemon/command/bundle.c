@@ -29,11 +29,6 @@ const struct sf_vocabulary
     sf_answers_stored  = {.resp2 = THREE(ONE, ONE, INVALID),  .resp3 = THREE(TRUE, TRUE, INVALID)};
 /* clang-format on */
 
-static bool only_reads(enum sf_action action)
-{
-    return action == SF_LOOKUP || action == SF_LOOKUP_COUNT;
-}
-
 static bool adds(enum sf_action action)
 {
     return action == SF_ADD || action == SF_ADD_IF_ABSENT;
@@ -56,16 +51,24 @@ enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
 
 /* ---- Getting the results ---- */
 
+enum sf_match sf_bundle_match(const struct sf_call *call, struct sf_span name)
+{
+    const struct sf_entry *entry = sf_staging_find(call->session, name);
+    if (entry == NULL)
+        entry = sf_store_find(call->service->store, name);
+    return entry != NULL ? sf_filter_options(entry->filter)->match : SF_MATCH_EXACT;
+}
+
 static void keep_counts(struct sf_entry *entry, const struct sf_bundle *bundle,
                         const uint64_t *results)
 {
     uint64_t successes = 0;
     for (size_t i = 0; i < bundle->count; i++)
         successes += results[i] != 0 && results[i] != SF_RESULT_INVALID;
-    if (only_reads(bundle->form->action)) {
+    if (sf_action_reads(bundle->form->action)) {
         entry->counts.lookups += bundle->count;
         entry->counts.hits += successes;
-    } else {
+    } else if (!sf_action_is_on_exceptions(bundle->form->action)) {
         *(adds(bundle->form->action) ? &entry->counts.adds : &entry->counts.removes) += successes;
     }
 }
@@ -95,7 +98,7 @@ static enum sf_code apply_to_entry(struct sf_call *call, const struct sf_bundle 
                                    struct sf_entry *entry, uint64_t *results)
 {
     const struct sf_form *form = bundle->form;
-    if (only_reads(form->action))
+    if (sf_action_reads(form->action))
         return sf_call_status(call, sf_filter_query(entry->filter, form->action, bundle->keywords,
                                                     bundle->count, results));
 
@@ -110,7 +113,7 @@ static enum sf_code apply_to_entry(struct sf_call *call, const struct sf_bundle 
 void sf_bundle_uncreate(struct sf_call *call, struct sf_span name)
 {
     struct sf_entry *entry = sf_store_find(call->service->store, name);
-    if (entry != NULL && sf_filter_keywords(entry->filter) == 0)
+    if (entry != NULL && sf_filter_is_empty(entry->filter))
         sf_store_drop(call->service->store, entry, NULL);
 }
 
@@ -159,8 +162,9 @@ static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle 
 enum sf_code sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
                              struct sf_entry **entry, uint64_t *results)
 {
-    call->budget -= SF_COST_BATCH +
-                    (long)bundle->count * (only_reads(bundle->form->action) ? 1 : SF_COST_CHANGE);
+    call->budget -=
+        SF_COST_BATCH +
+        (long)bundle->count * (sf_action_reads(bundle->form->action) ? 1 : SF_COST_CHANGE);
     enum sf_code code = find_and_apply(call, bundle, entry, results);
     if (code == SF_DONE && *entry != NULL)
         keep_counts(*entry, bundle, results);
@@ -202,7 +206,7 @@ uint64_t sf_results_sum(const uint64_t *results, size_t n)
 static bool is_strict(const struct sf_form *form, const struct sf_entry *entry)
 {
     return entry != NULL && form->shape != SF_SHAPE_MANY &&
-           (form->family == SF_FAMILY_OWN ? !only_reads(form->action) : adds(form->action));
+           (form->family == SF_FAMILY_OWN ? !sf_action_reads(form->action) : adds(form->action));
 }
 
 const struct sf_span *sf_bundle_invalid(const struct sf_bundle *bundle,

@@ -52,6 +52,9 @@ struct sf_bundle {
 /* Runs all of at most SF_BATCH_MAX keywords, or none. On SF_DONE every request has its reply. */
 enum sf_code sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle);
 
+/* The match of the filter that this session means by a name; exact if there is none. */
+enum sf_match sf_bundle_match(const struct sf_call *call, struct sf_span name);
+
 /* ---- The parts of sf_bundle_run ---- */
 
 /* Looks up or changes the keywords. *entry is NULL where Redis takes a missing key for empty. */

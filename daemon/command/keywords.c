@@ -1,7 +1,8 @@
-/* The handlers of keyword requests that are not batched, and of `which`. */
+/* The handlers of keyword requests that are not batched, and of `explain` and `which`. */
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
 #include "daemon/command/slices.h"
+#include "daemon/command/staging.h"
 
 enum { COST_WHICH = 8 };
 
@@ -30,13 +31,48 @@ enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form,
     enum sf_code code = check_lengths(call, bundle.keywords, count);
     if (code != SF_DONE)
         return code;
-    bool is_long = count > SF_BATCH_MAX || (count > 1 && call->bytes.len > SF_SLICE_BYTES);
+    bool is_long = count > SF_BATCH_MAX ||
+                   (count > 1 && (call->bytes.len > SF_SLICE_BYTES ||
+                                  sf_keywords_find_range(sf_bundle_match(call, bundle.name),
+                                                         bundle.keywords, count) < count));
     return (is_long ? sf_slices_begin : sf_bundle_run)(call, &bundle);
 }
 
 enum sf_code sf_run_keywords(struct sf_call *call)
 {
     return sf_serve_keywords(call, call->command->form, 1, NULL);
+}
+
+static void note_match(void *context, bool is_exception, struct sf_span entry)
+{
+    struct sf_call *call = context;
+    struct sf_progress *progress = &call->session->progress;
+    struct sf_reply text = {&progress->text, call->reply.style};
+    const char *word = is_exception ? "allowed" : "entry";
+    progress->count++;
+    if (sf_style_is_resp(text.style)) {
+        sf_reply_array(&text, 2);
+        sf_reply_text(&text, word);
+        sf_reply_string(&text, entry);
+        return;
+    }
+    sf_buffer_printf(text.out, "%s ", word);
+    sf_buffer_printable(text.out, entry);
+    sf_reply_text(&text, "");
+}
+
+enum sf_code sf_run_explain(struct sf_call *call)
+{
+    const struct sf_span *args = call->request.args;
+    struct sf_entry *entry = sf_staging_find(call->session, args[0]);
+    enum sf_code code = check_lengths(call, &args[1], 1);
+    if (code == SF_DONE && entry == NULL)
+        code = sf_call_find(call, args[0], &entry);
+    if (code == SF_DONE)
+        code = sf_call_status(call, sf_filter_explain(entry->filter, args[1], note_match, call));
+    if (code == SF_DONE && call->session->progress.text.failed)
+        code = sf_call_status(call, SF_NO_MEMORY);
+    return sf_call_reply_walked(call, code);
 }
 
 static bool name_if_holding(struct sf_call *call, struct sf_entry *entry,

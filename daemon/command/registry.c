@@ -34,7 +34,11 @@ const struct sf_command sf_commands[] = {
     OWN_KEYWORDS(mlookup, LOOKUP, MANY,   &sf_answers_yes_no_invalid),
     OWN_KEYWORDS(madd,    ADD,    MANY,   &sf_answers_added),
     OWN_KEYWORDS(mremove, REMOVE, MANY,   &sf_answers_removed),
-    OWN(which), OWN(create), OWN(drop), OWN(clear), OWN(rename), OWN(merge), OWN(trim),
+    OWN_KEYWORDS(allow,    ALLOW,   ONE,  &sf_answers_added),
+    OWN_KEYWORDS(unallow,  UNALLOW, ONE,  &sf_answers_removed),
+    OWN_KEYWORDS(mallow,   ALLOW,   MANY, &sf_answers_added),
+    OWN_KEYWORDS(munallow, UNALLOW, MANY, &sf_answers_removed),
+    OWN(explain), OWN(which), OWN(create), OWN(drop), OWN(clear), OWN(rename), OWN(merge), OWN(trim),
     OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save), OWN(backup),
     OWN(list), OWN(stats), OWN(help),
     OWN_IN(SF_IN_LINES | SF_IN_RESP | SF_NOT_QUEUED, quit),
@@ -107,7 +111,7 @@ const struct sf_command sf_commands[] = {
 };
 
 const struct sf_command sf_command_socketmap = ROW(
-    &sf_verbs[SF_VERB_lookup], sf_run_keywords, 0, FORM(OWN, LOOKUP, ACTION, NULL));
+    &sf_verbs[SF_VERB_lookup], sf_run_keywords, 0, FORM(OWN, LOOKUP_MAIL, ACTION, NULL));
 const struct sf_command sf_command_http = ROW(VERB("http", 2, 2, NONE), sf_run_http, 0, NULL);
 const struct sf_command sf_command_telnet =
     ROW(VERB("telnet", 0, 0, NONE), sf_run_telnet, SF_NOT_QUEUED, NULL);

@@ -33,7 +33,7 @@ static size_t end_of(const struct sf_call *call, struct sf_span word)
 }
 
 /* Puts the next slice in service->keywords: from `parsed`, or if that is NULL from the bytes. */
-static size_t take_slice(struct sf_call *call, const struct sf_slices *slices,
+static size_t take_slice(struct sf_call *call, const struct sf_slices *slices, struct sf_span name,
                          const struct sf_span *parsed)
 {
     struct sf_span *keywords = call->service->keywords;
@@ -46,7 +46,9 @@ static size_t take_slice(struct sf_call *call, const struct sf_slices *slices,
         else
             keywords[n] = resp ? sf_resp_next_string(&rest) : sf_span_word(&rest);
     }
-    return n;
+    /* A range ends its slice, so that the clock is read before the next. */
+    size_t range = sf_keywords_find_range(sf_bundle_match(call, name), keywords, n);
+    return SF_MIN(range + 1, n);
 }
 
 static void gather_answers(struct sf_call *call, struct sf_slices *slices,
@@ -75,7 +77,7 @@ static enum sf_code serve_slices(struct sf_call *call, struct sf_slices *slices,
         if (sf_call_is_late(call))
             return sf_call_yield(call);
         struct sf_entry *entry;
-        slice->count = take_slice(call, slices, parsed);
+        slice->count = take_slice(call, slices, slice->name, parsed);
         enum sf_code code = sf_bundle_apply(call, slice, &entry, call->service->results);
         sf_call_clock(call, slices->command, slice->name);
         if (code != SF_DONE)

@@ -127,8 +127,9 @@ enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enu
                                const struct sf_span *keywords, size_t n, uint64_t *results,
                                struct sf_journal *earlier)
 {
-    enum sf_code code =
-        action == SF_REMOVE ? SF_DONE : sf_store_check_memory(call->service->store, call->error);
+    enum sf_code code = sf_action_takes_away(action)
+                            ? SF_DONE
+                            : sf_store_check_memory(call->service->store, call->error);
     if (code != SF_DONE)
         return code;
     struct sf_journal own = {0}, *journal = earlier != NULL ? earlier : &own;

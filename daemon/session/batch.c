@@ -1,7 +1,5 @@
 #include "daemon/session/batch.h"
 
-#include "daemon/command/bundle.h"
-
 bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *start)
 {
     struct sf_session *session = call->session;

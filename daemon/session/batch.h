@@ -3,6 +3,7 @@
 #ifndef SF_SESSION_BATCH_H
 #define SF_SESSION_BATCH_H
 
+#include "daemon/command/bundle.h"
 #include "daemon/command/registry.h"
 
 /* Start with {0}. The keywords gather in the service's arrays. */
@@ -10,6 +11,7 @@ struct sf_batch {
     const struct sf_command *command;
     enum sf_style style;
     struct sf_span name;
+    enum sf_match match; /* the filter's */
     size_t keywords, requests;
 };
 
@@ -29,17 +31,25 @@ SF_INLINE bool sf_batch_suits(const struct sf_call *call)
             session->transaction.state == SF_MULTI_RUNNING);
 }
 
-/* False if the batch is full or of another kind. An empty one takes any call that suits. */
+/* False if the batch is full or of another kind, or if the call has a range, and so runs alone. */
 SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
 {
     const struct sf_request *request = &call->request;
     size_t count = request->count - 1;
     if (batch->requests == 0)
-        *batch = (struct sf_batch){call->command, request->style, request->args[0], 0, 0};
+        *batch = (struct sf_batch){call->command,
+                                   request->style,
+                                   request->args[0],
+                                   sf_bundle_match(call, request->args[0]),
+                                   0,
+                                   0};
     else if (batch->command != call->command || batch->style != request->style ||
              batch->keywords + count > SF_BATCH_MAX ||
              request->args[0].ptr - batch->name.ptr > SF_SLICE_BYTES ||
              !sf_span_equal(batch->name, request->args[0]))
+        return false;
+    if (SF_UNLIKELY(batch->match == SF_MATCH_ADDRESS) &&
+        sf_keywords_find_range(batch->match, request->args + 1, count) < count)
         return false;
 
     struct sf_span *keywords = call->service->keywords + batch->keywords;

@@ -107,19 +107,6 @@ static enum sf_parse read_line(struct sf_call *call, struct sf_span *in, bool en
     return result;
 }
 
-/* Postfix's key with an @ is a mail address, never a URL: a filter of hosts gets its "@DOMAIN". */
-static struct sf_span socketmap_keyword(const struct sf_call *call)
-{
-    struct sf_span key = call->request.args[1];
-    const char *at = memrchr(key.ptr, '@', key.len);
-    struct sf_entry *entry = sf_store_find(call->service->store, call->request.args[0]);
-    if (at == NULL || entry == NULL ||
-        !sf_match_kinds[sf_filter_options(entry->filter)->match]->takes_hosts)
-        return key;
-    const char *end = key.ptr + key.len;
-    return (struct sf_span){at, (size_t)(end - at) - (end[-1] == '>')};
-}
-
 static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool ended)
 {
     struct sf_session *session = call->session;
@@ -140,10 +127,7 @@ static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool
     }
     if (SF_UNLIKELY(session->protocol == SF_PROTOCOL_SOCKETMAP)) {
         call->command = &sf_command_socketmap;
-        enum sf_parse result = sf_socketmap_parse(parser, in, &call->request);
-        if (result == SF_PARSED && call->request.count == 2)
-            parser->words->at[1] = socketmap_keyword(call);
-        return result;
+        return sf_socketmap_parse(parser, in, &call->request);
     }
     if (SF_UNLIKELY(sf_telnet_starts(*in))) {
         call->command = &sf_command_telnet;
@@ -293,10 +277,10 @@ static enum sf_pause run_stream(struct sf_call *call, struct sf_span *in, bool e
             return SF_NEEDS_INPUT;
         if (turn_is_over(call) || must_await_log(call, batched))
             return SF_YIELDED;
-        if (batched) {
-            sf_batch_add(&batch, call);
+        if (batched && sf_batch_add(&batch, call))
             continue;
-        }
+        if (batched && must_await_log(call, false))
+            return SF_YIELDED;
 
         call->reply.style = call->request.style;
         if (result != SF_PARSED && result != SF_PARSE_NO_MEMORY) {

@@ -150,7 +150,8 @@ static enum sf_code admit_keywords(struct sf_store *store, const struct sf_slot 
     enum sf_code code = admit(store, slot->entry.name, slot, false, error);
     if (code == SF_DONE && sf_checkpoint_overdue(store))
         return defer(store);
-    return code == SF_DONE && action != SF_REMOVE ? sf_store_check_memory(store, error) : code;
+    return code == SF_DONE && !sf_action_takes_away(action) ? sf_store_check_memory(store, error)
+                                                            : code;
 }
 
 static enum sf_status apply_keywords(struct sf_store *store, struct sf_series *series,

@@ -42,7 +42,7 @@ static enum sf_status start_fed(struct sf_store *store, const struct sf_declarat
 {
     /* An empty filter must not stand in for lists that fail: it would answer NO to everything. */
     if (stored != NULL && (stored->ref->flags & SF_FED) == 0 &&
-        sf_filter_keywords(stored->entry.filter) == 0) {
+        sf_filter_is_empty(stored->entry.filter)) {
         sf_store_forget(store, stored);
         stored = NULL;
     }
@@ -62,7 +62,7 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
     if (sf_has_lists(declaration))
         return start_fed(store, declaration, stored, error);
     /* The name may be a typo for that of a filter that has lists. */
-    if (stored == NULL || sf_filter_keywords(stored->entry.filter) == 0)
+    if (stored == NULL || sf_filter_is_empty(stored->entry.filter))
         sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
     if (stored != NULL)
         return check_stored(declaration, stored, error);

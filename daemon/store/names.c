@@ -51,7 +51,7 @@ enum sf_status sf_store_bind(struct sf_store *store, struct sf_span name, struct
         sf_pending_begin(store, sf_snapshot_record_type(ref->saved), ref->flags, name);
     if (body != NULL)
         sf_snapshot_record_body(ref, ref->saved, body);
-    status = sf_pending_append(store, old != NULL && sf_filter_keywords(ref->filter) == 0, error);
+    status = sf_pending_append(store, old != NULL && sf_filter_is_empty(ref->filter), error);
     if (status != SF_OK) {
         sf_slot_release(undo.bound);
         return status;
@@ -98,7 +98,7 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
 
     /* The edits belong to the old name's lists: drop them, and outdate a snapshot that has them. */
     ref->changes += sf_edits_count(ref->filter) > 0;
-    undo.edits = sf_edits_exchange(ref->filter, NULL);
+    sf_edits_exchange(ref->filter, &undo.edits);
     sf_ref_set_flags(ref, flags);
     ref->references++;
     undo.bound->entry.counts = slot->entry.counts;

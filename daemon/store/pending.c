@@ -1,7 +1,6 @@
 #include "daemon/store/state.h"
 
 #include "common/base/alloc.h"
-#include "common/filter/edits.h"
 
 enum { KEPT_JOURNAL_CHANGES = 1 << 14, KEPT_UNDOS = 1 << 10 };
 
@@ -31,7 +30,7 @@ static void confirm(struct sf_store *store, struct sf_undo *undo)
     for (size_t i = 0; i < SF_COUNT(undo->unbound); i++)
         if (undo->unbound[i] != NULL)
             sf_store_release_slot(store, undo->unbound[i]);
-    sf_table_free(undo->edits);
+    sf_edits_free(&undo->edits);
     let_go(store, undo);
 }
 
@@ -45,7 +44,8 @@ static void reverse(struct sf_store *store, struct sf_undo *undo)
     }
     if (ref != NULL && undo->bound != NULL) {
         sf_ref_set_flags(ref, undo->flags);
-        sf_table_free(sf_edits_exchange(ref->filter, undo->edits));
+        sf_edits_exchange(ref->filter, &undo->edits);
+        sf_edits_free(&undo->edits);
     }
     if (ref == NULL && undo->bound != NULL && undo->unbound[0] != NULL)
         SF_SWAP(char *, undo->bound->entry.reload_failure, undo->unbound[0]->entry.reload_failure);

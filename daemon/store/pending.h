@@ -3,6 +3,7 @@
 #ifndef SF_STORE_PENDING_H
 #define SF_STORE_PENDING_H
 
+#include "common/filter/edits.h"
 #include "common/filter/journal.h"
 #include "daemon/store/catalog.h"
 
@@ -14,7 +15,7 @@ struct sf_undo {
     struct sf_slot *bound;      /* the name that was bound; the catalog owns it */
     struct sf_slot *unbound[2]; /* the names that were unbound, each with its ref */
     unsigned flags;             /* a renamed ref's flags before the rename */
-    struct sf_table *edits;     /* and its edits */
+    struct sf_edits edits;      /* and its edits */
     size_t doomed_bytes;        /* of a dropped or replaced filter; --max-memory leaves them out */
 };
 

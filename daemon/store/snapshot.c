@@ -21,7 +21,8 @@ static struct sf_path snapshot_path(const struct sf_store *store, uint64_t numbe
 bool sf_snapshot_is_small(const struct sf_filter *filter)
 {
     /* Expired fingerprints count as no keywords but are still written, so bytes count too. */
-    return sf_filter_keywords(filter) + sf_edits_count(filter) <= SMALL_ENTRIES &&
+    return sf_filter_keywords(filter) + sf_filter_exceptions(filter) + sf_edits_count(filter) <=
+               SMALL_ENTRIES &&
            sf_filter_bytes(filter) <= SMALL_BYTES;
 }
 

@@ -35,7 +35,7 @@ static enum sf_status keys_of(enum sf_match match, enum sf_match_use use, struct
     all.keys = keys;
     all.count = all.used = 0;
     uint64_t result = 0;
-    enum sf_status status = sf_keys_walk(match, use, &keyword, 1, &result, gather_keys, &all);
+    enum sf_status status = sf_keys_walk(match, use, NULL, &keyword, 1, &result, gather_keys, &all);
     *count = all.count;
     all.keys = NULL;
     return result == SF_RESULT_INVALID ? SF_INVALID : status;

@@ -13,7 +13,8 @@ struct sf_sepf_decoder {
     struct sf_filter *filter; /* NULL before the header */
     enum sf_status status;
     bool only_checks;
-    bool ended;
+    bool has_shapes, ended;
+    uint32_t version;
 
     uint64_t offset;       /* of the unit being gathered: the preamble, or a frame */
     struct sf_buffer unit; /* what has come of it */
@@ -111,7 +112,13 @@ static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const u
 {
     struct sf_filter_options options;
     struct sf_plan plan = {0};
-    if (length < SF_HEADER_TIERS || !read_options(body, &options) ||
+    if (length < SF_HEADER_TIERS)
+        return SF_CORRUPT;
+    if (decoder->version > 1 && (body[SF_HEADER_MATCH] >= SF_MATCH_COUNT ||
+                                 sf_load32(body + SF_HEADER_GIVEN) >> SF_OPTION_COUNT != 0))
+        return SF_TOO_NEW;
+    if (!read_options(body, &options) ||
+        (decoder->version == 1 && options.match > SF_MATCH_DOMAIN) ||
         !read_plan(body, length, &plan))
         return SF_CORRUPT;
     uint64_t epoch = sf_load64(body + SF_HEADER_EPOCH);
@@ -245,7 +252,7 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
     struct sf_filter *filter = decoder->filter;
     unsigned part;
     if (length < SF_BLOCK_PAYLOAD || !sf_part_from_number(filter, body[SF_BLOCK_PART], &part) ||
-        part < decoder->part)
+        part < decoder->part || !sf_sepf_has_part(decoder->version, part) || decoder->has_shapes)
         return SF_CORRUPT;
     size_t n = sf_load32(body + SF_BLOCK_COUNT);
     uint64_t least = sf_load64(body + SF_BLOCK_LEAST);
@@ -279,12 +286,30 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
 
 /* ---- Frames ---- */
 
+static enum sf_status take_property(struct sf_sepf_decoder *decoder, const uint8_t *body,
+                                    size_t length)
+{
+    struct sf_filter *filter = decoder->filter;
+    if (decoder->version == 1 || length < SF_PROPERTY_VALUE)
+        return SF_CORRUPT;
+    if (body[SF_PROPERTY_TAG] != SF_PROPERTY_SHAPES)
+        return SF_TOO_NEW;
+    if (length != SF_PROPERTY_VALUE + sf_shapes_bytes(filter))
+        return SF_CORRUPT;
+    for (size_t at = 0; at < sf_shapes_bytes(filter); at += sizeof *filter->shapes)
+        filter->shapes[at / sizeof *filter->shapes] = sf_load64(body + SF_PROPERTY_VALUE + at);
+    decoder->has_shapes = true;
+    return SF_OK;
+}
+
 static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
 {
     if (decoder->filter == NULL)
         return body[0] == SF_FRAME_HEADER ? take_header_frame(decoder, body, length) : SF_CORRUPT;
     if (body[0] == SF_FRAME_BLOCK)
         return take_block(decoder, body, length);
+    if (body[0] == SF_FRAME_PROPERTY)
+        return take_property(decoder, body, length);
     decoder->ended = body[0] == SF_FRAME_END && length == SF_END_BYTES &&
                      sf_load64(body + SF_END_ENTRIES) == decoder->entries;
     return decoder->ended ? finish_part(decoder) : SF_CORRUPT;
@@ -307,6 +332,10 @@ static enum sf_status take_frame(struct sf_sepf_decoder *decoder, struct sf_erro
     enum sf_status status = take_body(decoder, frame + SF_FRAME_LENGTH, covered - SF_FRAME_LENGTH);
     if (status == SF_CORRUPT)
         return damaged(decoder, "the frame makes no sense", error);
+    if (status == SF_TOO_NEW)
+        return SF_FAIL(error, status,
+                       "the filter file uses a feature of a later release, at offset %" PRIu64,
+                       decoder->offset);
     return sf_explain(error, status);
 }
 
@@ -320,7 +349,7 @@ static enum sf_status take_preamble(struct sf_sepf_decoder *decoder, struct sf_e
                        "the filter file has format version %" PRIu32
                        " at offset %d, newer than this release's %d",
                        version, SF_SEPF_MAGIC_BYTES, SF_SEPF_VERSION);
-    decoder->checksum = version;
+    decoder->checksum = decoder->version = version;
     return SF_OK;
 }
 
@@ -381,6 +410,8 @@ struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
     if (filter != NULL) {
         finish_part(decoder);
         sf_filter_end_load(filter);
+        if (!decoder->has_shapes) /* then it may hold any */
+            sf_shapes_join(filter, NULL);
     }
     decoder->filter = NULL;
     decoder->status = SF_INVALID;

@@ -32,11 +32,15 @@ static void frame_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out, si
 static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
                              struct sf_buffer *out)
 {
+    /* The oldest version that can hold the filter, so that older programs read all they can. */
+    bool fits_first = filter->shapes == NULL && sf_filter_exceptions(filter) == 0 &&
+                      !(encoder->with_edits && sf_part_count(filter, SF_EXCEPTION_EDITS) > 0);
+    encoder->version = fits_first ? 1 : SF_SEPF_VERSION;
     char version[4];
-    sf_store32(version, SF_SEPF_VERSION);
+    sf_store32(version, encoder->version);
     sf_buffer_add(out, SF_SEPF_MAGIC, SF_SEPF_MAGIC_BYTES);
     sf_buffer_add(out, version, sizeof version);
-    encoder->checksum = SF_SEPF_VERSION;
+    encoder->checksum = encoder->version;
 
     size_t length = SF_HEADER_TIERS + filter->plan.count * SF_HEADER_TIER_BYTES;
     uint8_t *body = frame_begin(out, SF_FRAME_HEADER, length);
@@ -131,6 +135,21 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
     encoder->entries += n;
 }
 
+/* They go last: a live filter may have gained a shape along with any fingerprint before them. */
+static void put_shapes(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
+                       struct sf_buffer *out)
+{
+    size_t bytes = sf_shapes_bytes(filter);
+    uint8_t *body =
+        bytes > 0 ? frame_begin(out, SF_FRAME_PROPERTY, SF_PROPERTY_VALUE + bytes) : NULL;
+    if (body == NULL)
+        return;
+    body[SF_PROPERTY_TAG] = SF_PROPERTY_SHAPES;
+    for (size_t at = 0; at < bytes; at += sizeof *filter->shapes)
+        sf_store64(body + SF_PROPERTY_VALUE + at, filter->shapes[at / sizeof *filter->shapes]);
+    frame_end(encoder, out, SF_PROPERTY_VALUE + bytes);
+}
+
 static void put_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out)
 {
     uint8_t *body = frame_begin(out, SF_FRAME_END, SF_END_BYTES);
@@ -146,21 +165,25 @@ enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_f
 {
     const struct sf_sepf_encoder before = *encoder;
     size_t start = out->len;
-    if (!encoder->begun)
+    if (encoder->version == 0)
         put_header_frame(encoder, filter, out);
-    encoder->begun = true;
 
-    unsigned parts = encoder->with_edits ? SF_PARTS : SF_EDITS;
+    unsigned parts = encoder->with_edits ? SF_PARTS : SF_EXCEPTIONS + 1;
     while (encoder->part < parts && !out->failed && out->len - start < PIECE_ENOUGH &&
            encoder->entries - before.entries < BLOCKS_A_PIECE * SF_BLOCK_ENTRIES) {
-        put_block(encoder, filter, out);
-        if (encoder->cursor.done) {
+        /* Exceptions that came after a header of version 1 were not present throughout. */
+        bool fits = sf_sepf_has_part(encoder->version, encoder->part);
+        if (fits)
+            put_block(encoder, filter, out);
+        if (!fits || encoder->cursor.done) {
             encoder->cursor = (struct sf_cursor){0};
             encoder->part++;
         }
     }
-    if (encoder->part == parts && !encoder->done)
+    if (encoder->part == parts && !encoder->done) {
+        put_shapes(encoder, filter, out);
         put_end(encoder, out);
+    }
 
     if (!out->failed)
         return SF_OK;

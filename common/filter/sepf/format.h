@@ -6,7 +6,7 @@
 #include "common/filter/sepf/sepf.h"
 
 enum {
-    SF_SEPF_VERSION = 1,
+    SF_SEPF_VERSION = 2,
     SF_SEPF_PREAMBLE = SF_SEPF_MAGIC_BYTES + 4,
 
     /* A frame is a length, a body of that length, and a checksum of the two. The checksum is seeded
@@ -16,7 +16,10 @@ enum {
     SF_FRAME_MAX = 120 << 10,
     SF_FRAME_HEADER = 'H',
     SF_FRAME_BLOCK = 'B',
+    SF_FRAME_PROPERTY = 'P',
     SF_FRAME_END = 'E',
+
+    SF_PROPERTY_SHAPES = 1,
 
     SF_BLOCK_ENTRIES = 4096,
 };
@@ -47,8 +50,16 @@ enum {
     SF_BLOCK_LEAST = 16,   /* the least state */
     SF_BLOCK_PAYLOAD = 24, /* the bit stream */
 
+    SF_PROPERTY_TAG = 1,
+    SF_PROPERTY_VALUE = 2,
+
     SF_END_ENTRIES = 1,
     SF_END_BYTES = 9,
 };
+
+static inline bool sf_sepf_has_part(uint32_t version, unsigned part)
+{
+    return version > 1 || sf_part_is_tier(part) || part == SF_EDITS;
+}
 
 #endif

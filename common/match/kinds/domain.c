@@ -2,17 +2,18 @@
 #include "common/match/hostname.h"
 #include "common/match/kinds/host.h"
 
+enum { DOMAIN_SHAPES = 128 };
+
 /* An invalid name is still under its valid parents, and must not slip past a blocklist. */
-static void add_with_parents(struct sf_keys *keys, struct sf_span name, bool whole)
+static void add_with_parents(void *keys, struct sf_span name, bool whole)
 {
     (void)whole;
-    sf_keys_add(keys, name);
-    if (sf_host_is_address(name))
-        return;
-    for (const char *dot; (dot = memchr(name.ptr, '.', name.len)) != NULL;) {
-        sf_span_take(&name, (size_t)(dot - name.ptr) + 1);
-        sf_keys_add(keys, name);
-    }
+    sf_host_add_parents(keys, name);
+}
+
+static unsigned most_domain_keys(const uint64_t *shapes)
+{
+    return sf_shapes_count(shapes, 1, DOMAIN_SHAPES);
 }
 
 static enum sf_status list_domains(struct sf_span keyword, char *scratch, struct sf_keys *keys)
@@ -22,6 +23,9 @@ static enum sf_status list_domains(struct sf_span keyword, char *scratch, struct
 
 const struct sf_match_kind sf_match_domain = {.expects = "a host name",
                                               .takes_hosts = true,
-                                              .covers = SF_MATCH_HOST,
+                                              .covers = 1U << SF_MATCH_HOST,
                                               .normalise = sf_host_normalise,
-                                              .list_keys = list_domains};
+                                              .list_keys = list_domains,
+                                              .shape_words = DOMAIN_SHAPES / 64,
+                                              .shape_of = sf_host_labels,
+                                              .most_keys = most_domain_keys};

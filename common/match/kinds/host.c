@@ -4,33 +4,32 @@
 
 #include "common/match/hostname.h"
 #include "common/match/idn.h"
-#include "common/match/url.h"
 
 /* True if the host is valid. */
 static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visitor *visit,
-                           struct sf_keys *keys)
+                           void *context)
 {
     char room[SF_HOST_MAX];
     struct sf_span name;
     bool whole = sf_host_normalise_tail(host, idn_flags, room, &name);
     if (name.len > 0)
-        visit(keys, name, whole);
+        visit(context, name, whole);
     return whole;
 }
 
-static bool visit_reading(struct sf_reading reading, char *scratch, sf_host_visitor *visit,
-                          struct sf_keys *keys)
+bool sf_host_visit_reading(struct sf_reading reading, char *scratch, sf_host_visitor *visit,
+                           void *context)
 {
     char room[SF_HOST_MAX];
     struct sf_span host = sf_url_host(reading, scratch), name;
     if ((reading.is_url && sf_host_normalise_number(host, room, &name)) ||
         sf_host_normalise_plain(host, room, &name)) {
-        visit(keys, name, true);
+        visit(context, name, true);
         return true;
     }
-    bool valid = visit_spelling(host, SF_IDN_UNASSIGNED, visit, keys);
+    bool valid = visit_spelling(host, SF_IDN_UNASSIGNED, visit, context);
     if (sf_idn_has_old_spelling(host))
-        valid |= visit_spelling(host, SF_IDN_UNASSIGNED | SF_IDN_OLD_SHARP_S, visit, keys);
+        valid |= visit_spelling(host, SF_IDN_UNASSIGNED | SF_IDN_OLD_SHARP_S, visit, context);
     return valid;
 }
 
@@ -43,14 +42,25 @@ enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visi
         return SF_OK;
     }
     struct sf_reading readings[SF_READINGS_MAX];
-    size_t count = keyword.len > 0 ? sf_url_read(keyword, readings) : 0;
+    size_t count = sf_url_read(keyword, keys->as_mail, readings);
     bool valid = false;
     for (size_t i = 0; i < count; i++)
-        valid |= visit_reading(readings[i], scratch, visit, keys);
+        valid |= sf_host_visit_reading(readings[i], scratch, visit, keys);
     return valid ? SF_OK : SF_INVALID;
 }
 
-static void add_host(struct sf_keys *keys, struct sf_span name, bool whole)
+void sf_host_add_parents(struct sf_keys *keys, struct sf_span name)
+{
+    unsigned labels = sf_host_labels(name);
+    do {
+        if (sf_keys_want(keys, labels))
+            sf_keys_add(keys, name);
+        if (labels > 1)
+            sf_span_take(&name, sf_span_before(name, '.').len + 1);
+    } while (labels-- > 1);
+}
+
+static void add_host(void *keys, struct sf_span name, bool whole)
 {
     if (whole)
         sf_keys_add(keys, name);

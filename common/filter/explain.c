@@ -1,0 +1,53 @@
+/* Which entries and exceptions match a keyword. The filter holds no text, so each is spelled from
+ * the keyword, and a false positive names one that was never added. */
+#include "common/filter/hash/hash.h"
+#include "common/filter/internal.h"
+
+struct explanation {
+    const struct sf_filter *filter;
+    sf_explainer *tell;
+    void *context;
+    struct sf_table *told; /* a keyword's readings, and a range's networks, may share keys */
+};
+
+static enum sf_status explain_keys(void *context, const struct sf_keys *keys)
+{
+    const struct explanation *explanation = context;
+    const struct sf_filter *filter = explanation->filter;
+    uint64_t hashes[SF_KEYS_MAX], listed[SF_KEYS_MAX], allowed[SF_KEYS_MAX];
+    sf_hash_many(filter->options.hash, filter->options.seed, keys->at, keys->count, hashes);
+    sf_filter_probe(filter, hashes, keys->count, false, listed);
+    sf_part_get(filter, SF_EXCEPTIONS, hashes, keys->count, allowed);
+
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < keys->count; i++) {
+        bool is_new = false;
+        if (listed[i] > 0 || allowed[i] > 0)
+            status = sf_table_insert(explanation->told, hashes[i], 0, &is_new);
+        if (is_new && listed[i] > 0)
+            explanation->tell(explanation->context, false, keys->at[i]);
+        if (is_new && allowed[i] > 0)
+            explanation->tell(explanation->context, true, keys->at[i]);
+    }
+    return status;
+}
+
+static enum sf_status explain_keywords(void *context, const struct sf_span *keywords, size_t n,
+                                       uint64_t *results)
+{
+    const struct sf_filter *filter = ((const struct explanation *)context)->filter;
+    return sf_keys_walk(filter->options.match, SF_MATCH_LOOKUP, filter->shapes, keywords, n,
+                        results, explain_keys, context);
+}
+
+enum sf_status sf_filter_explain(const struct sf_filter *filter, struct sf_span keyword,
+                                 sf_explainer *tell, void *context)
+{
+    struct explanation explanation = {filter, tell, context, NULL};
+    enum sf_status status = sf_table_new(&explanation.told, 64, 0, SF_KEYS_UNIFORM);
+    if (status == SF_OK)
+        status = sf_keywords_split(filter->options.match, SF_MATCH_LOOKUP, &keyword, 1, NULL,
+                                   explain_keywords, &explanation);
+    sf_table_free(explanation.told);
+    return status;
+}

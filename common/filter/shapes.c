@@ -1,0 +1,42 @@
+/* The shapes of a filter's keys (common/match/match.h). A lookup would miss a key whose shape is
+ * lost, so they only grow, and go wherever the fingerprints go. */
+#include "common/filter/internal.h"
+
+enum { CODE_SHIFT = 64 - SF_SHAPE_BITS };
+
+void sf_shapes_note(struct sf_filter *filter, const struct sf_span *keys, size_t n,
+                    struct sf_journal *journal)
+{
+    for (size_t i = 0; filter->shapes != NULL && i < n; i++) {
+        unsigned shape = sf_match_kinds[filter->options.match]->shape_of(keys[i]);
+        if (sf_shapes_have(filter->shapes, shape))
+            continue;
+        uint64_t code = (uint64_t)shape << CODE_SHIFT;
+        sf_shapes_set(filter, code, true);
+        if (journal != NULL)
+            journal->changes[journal->count++] = (struct sf_change){code, 0, 1, SF_SHAPES};
+    }
+}
+
+bool sf_shapes_set(struct sf_filter *filter, uint64_t code, bool held)
+{
+    uint64_t shape = code >> CODE_SHIFT;
+    if (shape / 8 >= sf_shapes_bytes(filter))
+        return false;
+    filter->shapes[shape / 64] &= ~(UINT64_C(1) << shape % 64);
+    filter->shapes[shape / 64] |= (uint64_t)held << shape % 64;
+    return true;
+}
+
+void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes)
+{
+    for (size_t word = 0; word < sf_shapes_bytes(filter) / sizeof *shapes; word++)
+        filter->shapes[word] |= shapes != NULL ? shapes[word] : UINT64_MAX;
+}
+
+unsigned sf_shapes_most_keys(const struct sf_filter *filter)
+{
+    const struct sf_match_kind *kind = sf_match_kinds[filter->options.match];
+    unsigned keys = filter->shapes != NULL ? kind->most_keys(filter->shapes) : 0;
+    return SF_MAX(keys, 1);
+}

@@ -1,0 +1,422 @@
+/* match=address: hosts, networks, URL prefixes, mail addresses and digests. A lookup tries every
+ * entry that could cover it, as far as the filter has entries of that shape. */
+#include "common/match/kinds/address.h"
+
+#include "common/match/ascii.h"
+#include "common/match/hostname.h"
+#include "common/match/kinds/host.h"
+#include "common/match/network.h"
+#include "common/match/path.h"
+
+/* The shapes, as files number them. Those below SHAPE_IPV4 are host names, by their labels. */
+enum {
+    SHAPE_IPV4 = 128, /* plus the prefix length */
+    SHAPE_MAIL = SHAPE_IPV4 + SF_IPV4_BITS + 1,
+    SHAPE_DIGEST,
+    SHAPE_IPV6 = 192, /* plus the prefix length */
+    SHAPE_URL = 384,  /* see url_shape */
+    URL_LABELS_MAX = 31,
+    URL_SHAPES_A_HOST = 2 * (SF_PATH_SEGMENTS + 1),
+    SHAPES = SHAPE_URL + (URL_LABELS_MAX + 1) * URL_SHAPES_A_HOST,
+
+    DIGEST_MIN = 32,
+    DIGEST_MAX = 128,
+    RANGE_TEXT_MAX = 160
+};
+
+/* An IP address counts as no labels. */
+static unsigned url_shape(size_t labels, size_t depth, bool query)
+{
+    return (unsigned)(SHAPE_URL + labels * URL_SHAPES_A_HOST + 2 * depth + query);
+}
+
+static unsigned network_shape(unsigned bits, unsigned length)
+{
+    return (bits == SF_IPV4_BITS ? SHAPE_IPV4 : SHAPE_IPV6) + length;
+}
+
+static bool is_digest(struct sf_span text)
+{
+    if (text.len < DIGEST_MIN || text.len > DIGEST_MAX)
+        return false;
+    while (text.len > 0 && sf_hex_value(text.ptr[0]) >= 0)
+        sf_span_take(&text, 1);
+    return text.len == 0;
+}
+
+static struct sf_span lower_digest(struct sf_span digest, char *room)
+{
+    for (size_t i = 0; i < digest.len; i++)
+        room[i] = (char)(digest.ptr[i] | 0x20); /* digits have that bit already */
+    return (struct sf_span){room, digest.len};
+}
+
+static bool is_numeric(struct sf_span text)
+{
+    while (text.len > 0 && (sf_is_digit(text.ptr[0]) || text.ptr[0] == '.'))
+        sf_span_take(&text, 1);
+    return text.len == 0;
+}
+
+static unsigned shape_of_address(struct sf_span key)
+{
+    struct sf_network network;
+    if (is_digest(key))
+        return SHAPE_DIGEST;
+    if (sf_network_parse(key, &network))
+        return network_shape(network.bits, network.length);
+    struct sf_span host = sf_span_before(key, '/'), path = sf_span_before(key, '?');
+    if (sf_span_before(host, '@').len < host.len)
+        return SHAPE_MAIL;
+    if (host.len == key.len)
+        return sf_host_labels(host);
+    size_t depth = 0;
+    for (size_t i = host.len; i + 1 < path.len; i++)
+        depth += path.ptr[i] == '/';
+    return url_shape(sf_host_labels(host), depth, path.len < key.len);
+}
+
+/* ---- URLs and mail addresses ---- */
+
+/* One reading of a keyword. The host goes just before the path, so that each key is a stretch. */
+struct locator {
+    struct sf_keys *keys;
+    struct sf_reading reading;
+    struct sf_url_path path;
+    char text[SF_HOST_MAX + 2 * SF_PATH_BYTES + 1];
+    char query[SF_PATH_BYTES];
+};
+
+/* Puts the host in place and reads the path. Returns where the host starts. */
+static const char *lay_out_url(struct locator *locator, struct sf_span host)
+{
+    bool brackets = memchr(host.ptr, ':', host.len) != NULL;
+    char *path = locator->text + SF_HOST_MAX, *start = path - host.len - brackets;
+    memcpy(start, host.ptr, host.len);
+    if (brackets) {
+        *--start = '[';
+        path[-1] = ']';
+    }
+    sf_path_normalise(locator->reading.path, &locator->path, path, locator->query);
+    return start;
+}
+
+/* Ends the URL at a depth, and returns that end. It overwrites the deeper segments. */
+static const char *end_url(struct locator *locator, bool on_ip, size_t depth, bool query)
+{
+    char *path = locator->text + SF_HOST_MAX, *end = path + locator->path.ends[depth];
+    /* The slash keeps the URL 192.0.2.7/24/ apart from a network. */
+    if (depth == 0 || (depth == 1 && on_ip && !query &&
+                       is_numeric((struct sf_span){path + 1, (size_t)(end - path) - 1})))
+        *end++ = '/';
+    return query ? mempcpy(end, locator->query, locator->path.query_length) : end;
+}
+
+/* The local part is "*" or empty in an entry that stands for a whole domain. */
+static bool spell_mail(struct locator *locator, struct sf_span host, struct sf_span *mail)
+{
+    if (!sf_local_part_normalise(locator->reading.local, locator->text, mail))
+        return false;
+    if (sf_span_is(*mail, "*"))
+        mail->len = 0;
+    if (mail->len > 0) {
+        locator->text[mail->len++] = '@';
+        memcpy(locator->text + mail->len, host.ptr, host.len);
+        mail->len += host.len;
+    }
+    return true;
+}
+
+/* Blanks may stand around a defanged @. */
+static struct sf_reading tidy_reading(struct sf_reading reading)
+{
+    reading.local = sf_span_trim(reading.local);
+    reading.host = sf_span_trim(reading.host);
+    if (reading.local.len == 0 || sf_span_is(reading.local, "*"))
+        sf_strip_wildcard(&reading.host);
+    return reading;
+}
+
+/* ---- The normal form ---- */
+
+static bool has_blank(struct sf_span text)
+{
+    while (text.len > 0 && (unsigned char)text.ptr[0] > ' ')
+        sf_span_take(&text, 1);
+    return text.len > 0;
+}
+
+static bool spell_url(struct locator *locator, struct sf_span host, struct sf_span *normal)
+{
+    const struct sf_url_path *path = &locator->path;
+    struct sf_span written = locator->reading.path;
+    const char *start = lay_out_url(locator, host);
+    unsigned labels = sf_host_labels(host);
+    *normal = host;
+    if (path->depth == 0 && path->query_length == 0)
+        return path->whole;
+    /* With no scheme, 192.0.2.0/33 is a mistake in a network. */
+    if (labels == 0 && !locator->reading.is_url &&
+        is_numeric((struct sf_span){written.ptr + 1, written.len - 1}))
+        return false;
+    const char *end = end_url(locator, labels == 0, path->depth, path->query_length > 0);
+    *normal = (struct sf_span){start, (size_t)(end - start)};
+    return path->whole && labels <= URL_LABELS_MAX;
+}
+
+/* A blank inside is far likelier the start of a remark than a part of the entry. */
+static enum sf_status normalise_reading(struct sf_reading reading, char *scratch,
+                                        struct sf_span *normal)
+{
+    struct locator locator;
+    char written[SF_KEYWORD_MAX], room[SF_HOST_MAX];
+    struct sf_span host = sf_url_host(reading, written);
+    struct sf_range range;
+    locator.reading = reading;
+    if (!(reading.is_url && sf_host_normalise_number(host, room, &host)) &&
+        sf_host_normalise(host, room, &host) != SF_OK)
+        return SF_INVALID;
+    if (has_blank(reading.local) || has_blank(reading.path) || sf_range_parse(host, &range) ||
+        !spell_mail(&locator, host, normal) ||
+        (normal->len == 0 && !spell_url(&locator, host, normal)))
+        return SF_INVALID;
+    normal->ptr = memcpy(scratch, normal->ptr, normal->len);
+    return SF_OK;
+}
+
+static enum sf_status normalise_address(struct sf_span keyword, char *scratch,
+                                        struct sf_span *normal)
+{
+    struct sf_span text = sf_span_trim(sf_refang(keyword, scratch));
+    struct sf_network network;
+    struct sf_range range;
+    if (sf_network_parse(text, &network)) {
+        *normal = (struct sf_span){scratch, sf_network_write(&network, scratch)};
+        return SF_OK;
+    }
+    if (is_digest(text)) {
+        *normal = lower_digest(text, scratch);
+        return SF_OK;
+    }
+    struct sf_reading readings[SF_READINGS_MAX];
+    size_t count = sf_range_parse(text, &range) ? 0 : sf_url_read(text, false, readings);
+    enum sf_status status = SF_INVALID;
+    for (size_t i = 0; i < count && status != SF_OK; i++)
+        status = normalise_reading(tidy_reading(readings[i]), scratch, normal);
+    return status;
+}
+
+static size_t split_range(struct sf_span keyword, struct sf_pieces *pieces)
+{
+    char room[RANGE_TEXT_MAX];
+    struct sf_range range;
+    if (keyword.len > sizeof room || sf_span_before(keyword, '-').len == keyword.len ||
+        !sf_range_parse(sf_refang(keyword, room), &range))
+        return 0;
+    size_t count = 0;
+    char *at = pieces->bytes;
+    for (struct sf_network network; sf_range_next(&range, &network); at += pieces->at[count++].len)
+        pieces->at[count] = (struct sf_span){at, sf_network_write(&network, at)};
+    return count;
+}
+
+/* ---- The keys of a lookup ---- */
+
+/* The hot path. A key shares its whole octets with the address, so only one is spelled anew. */
+static void add_ipv4_networks(struct sf_keys *keys, const struct sf_network *network)
+{
+    char text[SF_NETWORK_ROOM] = "", *at = text;
+    size_t starts[4];
+    for (size_t i = 0; i < SF_COUNT(starts); i++) {
+        starts[i] = (size_t)(at - text);
+        at = sf_write_octet(at, network->bytes[i]);
+        *at++ = '.';
+    }
+    if (network->length == SF_IPV4_BITS && sf_keys_want(keys, SHAPE_IPV4 + SF_IPV4_BITS))
+        sf_keys_add(keys, (struct sf_span){text, (size_t)(at - text) - 1});
+
+    uint64_t lengths = keys->shapes != NULL ? keys->shapes[SHAPE_IPV4 / 64] : UINT64_MAX;
+    lengths &= sf_low_bits(SF_MIN(network->length + 1, SF_IPV4_BITS));
+    for (unsigned length; lengths != 0; lengths ^= UINT64_C(1) << length) {
+        length = sf_bit_width(lengths) - 1;
+        unsigned octet = length / 8;
+        at = (char *)memcpy(sf_keys_room(keys, SF_NETWORK_ROOM), text, 16) + starts[octet];
+        at = sf_write_octet(at, network->bytes[octet] & 0xff00U >> length % 8);
+        at = (char *)memcpy(at, ".0.0.0.", 8) + 2 * (3 - octet);
+        *at = '/';
+        sf_keys_add_written(keys, sf_write_octet(at + 1, length));
+    }
+}
+
+static void add_networks(struct sf_keys *keys, struct sf_network network)
+{
+    if (network.bits == SF_IPV4_BITS) {
+        add_ipv4_networks(keys, &network);
+        return;
+    }
+    for (unsigned length = network.length + 1; length-- > 0;) {
+        if (!sf_keys_want(keys, SHAPE_IPV6 + length))
+            continue;
+        char *room = sf_keys_room(keys, SF_NETWORK_ROOM);
+        sf_network_widen(&network, length);
+        sf_keys_add_written(keys, room + sf_network_write(&network, room));
+    }
+}
+
+static void add_names(struct sf_keys *keys, struct sf_span name)
+{
+    /* A lone label of hexadecimal digits is stored as a digest. */
+    if (is_digest(name) && sf_keys_want(keys, SHAPE_DIGEST))
+        sf_keys_add(keys, name);
+    else
+        sf_host_add_parents(keys, name);
+}
+
+/* The URLs that end at `end`, on the host at `start` and on each of its parents. */
+static void add_urls_to(struct sf_keys *keys, const char *start, const char *end, unsigned labels,
+                        unsigned shape)
+{
+    do {
+        if (labels <= URL_LABELS_MAX && sf_keys_want(keys, shape + labels * URL_SHAPES_A_HOST))
+            sf_keys_add(keys, (struct sf_span){start, (size_t)(end - start)});
+        if (labels > 1)
+            start = (const char *)memchr(start, '.', (size_t)(end - start)) + 1;
+    } while (labels-- > 1);
+}
+
+static void add_urls(struct locator *locator, struct sf_span host)
+{
+    const char *start = lay_out_url(locator, host);
+    unsigned labels = sf_host_labels(host);
+    for (size_t depth = locator->path.depth + 1; depth-- > 0;) {
+        if (locator->path.query_length > 0)
+            add_urls_to(locator->keys, start, end_url(locator, labels == 0, depth, true), labels,
+                        url_shape(0, depth, true));
+        if (depth > 0)
+            add_urls_to(locator->keys, start, end_url(locator, labels == 0, depth, false), labels,
+                        url_shape(0, depth, false));
+    }
+}
+
+static bool wants_urls(const struct sf_keys *keys)
+{
+    uint64_t any = keys->shapes == NULL;
+    for (size_t word = SHAPE_URL / 64; any == 0 && word < SHAPES / 64; word++)
+        any = keys->shapes[word];
+    return any != 0;
+}
+
+static void add_covering_keys(void *context, struct sf_span host, bool whole)
+{
+    struct locator *locator = context;
+    struct sf_keys *keys = locator->keys;
+    struct sf_span mail;
+    struct sf_network address;
+    if (whole && sf_keys_want(keys, SHAPE_MAIL) && spell_mail(locator, host, &mail) && mail.len > 0)
+        sf_keys_add(keys, mail);
+    if (locator->reading.path.len > 0 && wants_urls(keys))
+        add_urls(locator, host);
+    if (sf_host_is_address(host) && sf_ip_parse(host, &address))
+        add_networks(keys, address);
+    else
+        add_names(keys, host);
+}
+
+/* False unless it is a network, a digest or a host name in ASCII, with nothing around it. */
+static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
+{
+    struct sf_network network;
+    char room[SF_HOST_MAX];
+    if (sf_network_parse(text, &network))
+        add_networks(keys, network);
+    else if (is_digest(text))
+        add_names(keys, lower_digest(text, room));
+    else if (sf_host_normalise_plain(text, room, &text) && !sf_host_is_address(text))
+        add_names(keys, text);
+    else
+        return false;
+    return true;
+}
+
+static __attribute__((noinline)) enum sf_status list_readings(struct sf_span text,
+                                                              struct sf_keys *keys)
+{
+    struct sf_reading readings[SF_READINGS_MAX];
+    struct locator locator;
+    char written[SF_KEYWORD_MAX];
+    bool valid = false;
+    locator.keys = keys;
+    for (size_t i = 0, count = sf_url_read(text, keys->as_mail, readings); i < count; i++) {
+        locator.reading = tidy_reading(readings[i]);
+        valid |= sf_host_visit_reading(locator.reading, written, add_covering_keys, &locator);
+    }
+    return valid ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status list_addresses(struct sf_span keyword, char *scratch, struct sf_keys *keys)
+{
+    if (SF_LIKELY(add_if_bare(keys, keyword)))
+        return SF_OK;
+    struct sf_span text = sf_span_trim(sf_refang(keyword, scratch));
+    if (text.len < keyword.len && add_if_bare(keys, text))
+        return SF_OK;
+    return list_readings(text, keys);
+}
+
+static unsigned most_address_keys(const uint64_t *shapes)
+{
+    unsigned on_names = url_shape(1, 0, false);
+    unsigned for_ip = SF_MAX(sf_shapes_count(shapes, SHAPE_IPV4, SHAPE_MAIL),
+                             sf_shapes_count(shapes, SHAPE_IPV6, SHAPE_URL)) +
+                      sf_shapes_count(shapes, SHAPE_URL, on_names);
+    unsigned for_name =
+        sf_shapes_count(shapes, 0, SHAPE_IPV4) + sf_shapes_count(shapes, on_names, SHAPES);
+    return SF_MAX(for_ip, for_name) + sf_shapes_count(shapes, SHAPE_MAIL, SHAPE_MAIL + 1);
+}
+
+const struct sf_match_kind sf_match_address = {
+    .expects = "a host, a network, a URL, a mail address or a digest",
+    .takes_hosts = true,
+    .covers = 1U << SF_MATCH_HOST | 1U << SF_MATCH_DOMAIN,
+    .normalise = normalise_address,
+    .list_keys = list_addresses,
+    .split = split_range,
+    .shape_words = SHAPES / 64,
+    .shape_of = shape_of_address,
+    .most_keys = most_address_keys};
+
+/* ---- Guessing ---- */
+
+/* Does it end in what could be a top-level domain, unlike "and" or "e.g"? */
+static bool is_likely_host(struct sf_span host)
+{
+    const char *dot = memrchr(host.ptr, '.', host.len);
+    return sf_host_is_address(host) ||
+           (dot != NULL && host.ptr + host.len - dot > 2 && sf_is_letter(dot[1]));
+}
+
+enum sf_address_class sf_address_classify(struct sf_span text)
+{
+    struct sf_match_scratch scratch;
+    struct sf_pieces pieces;
+    struct sf_span key, local, host;
+    if (split_range(text, &pieces) > 0)
+        return SF_CLASS_NETWORK;
+    if (sf_match_normalise(SF_MATCH_ADDRESS, text, &scratch, &key) != SF_OK)
+        return SF_CLASS_NONE;
+    unsigned shape = shape_of_address(key);
+    host = sf_span_before(key, '/');
+    if (shape == SHAPE_DIGEST)
+        return SF_CLASS_DIGEST;
+    if (shape == SHAPE_MAIL)
+        sf_span_cut(key, '@', &local, &host);
+    if (!is_likely_host(host))
+        return host.len == text.len ? SF_CLASS_LABEL : SF_CLASS_NONE;
+    if (shape == SHAPE_MAIL)
+        return SF_CLASS_MAIL;
+    if (shape >= SHAPE_URL || memmem(text.ptr, text.len, "//", 2) != NULL)
+        return SF_CLASS_URL;
+    if (sf_span_before(text, '/').len + 1 < text.len && shape >= SHAPE_IPV4)
+        return SF_CLASS_NETWORK;
+    return shape < SHAPE_IPV4 ? SF_CLASS_NAME : SF_CLASS_IP;
+}

@@ -1,0 +1,209 @@
+#include "common/match/network.h"
+
+#include "common/match/ascii.h"
+
+#include <arpa/inet.h>
+
+enum { MAPPED_BITS = SF_IPV6_BITS - SF_IPV4_BITS };
+
+/* ---- Reading ---- */
+
+static bool parse_ipv4(struct sf_span text, bool padded, struct sf_network *address)
+{
+    *address = (struct sf_network){.bits = SF_IPV4_BITS, .length = SF_IPV4_BITS};
+    const char *at = text.ptr, *end = text.ptr + text.len;
+    for (size_t i = 0; i < 4; i++) {
+        if (i > 0 && (at == end || *at++ != '.'))
+            return false;
+        const char *start = at;
+        unsigned number = 0;
+        while (at < end && at - start < 3 && sf_is_digit(*at))
+            number = number * 10 + (unsigned)(*at++ - '0');
+        if (at == start || number > UINT8_MAX || (*start == '0' && at - start > 1 && !padded))
+            return false;
+        address->bytes[i] = (uint8_t)number;
+    }
+    return at == end;
+}
+
+static bool parse_ipv6(struct sf_span text, struct sf_network *address)
+{
+    if (text.len > 2 && text.ptr[0] == '[' && text.ptr[text.len - 1] == ']')
+        text = (struct sf_span){text.ptr + 1, text.len - 2};
+    char terminated[INET6_ADDRSTRLEN];
+    address->bits = address->length = SF_IPV6_BITS;
+    return sf_span_before(text, ':').len < text.len &&
+           sf_span_terminate(text, terminated, sizeof terminated) &&
+           inet_pton(AF_INET6, terminated, address->bytes) == 1;
+}
+
+/* Turns a network inside ::ffff:0:0/96 into IPv4. */
+static void unmap(struct sf_network *network)
+{
+    static const uint8_t prefix[MAPPED_BITS / 8] = {[10] = 0xff, 0xff};
+    if (network->length < MAPPED_BITS || memcmp(network->bytes, prefix, sizeof prefix) != 0)
+        return;
+    struct sf_network inner = {.bits = SF_IPV4_BITS, .length = network->length - MAPPED_BITS};
+    memcpy(inner.bytes, network->bytes + sizeof prefix, SF_IPV4_BITS / 8);
+    *network = inner;
+}
+
+bool sf_ip_parse(struct sf_span text, struct sf_network *address)
+{
+    if (!parse_ipv4(text, false, address) && !parse_ipv6(text, address))
+        return false;
+    unmap(address);
+    return true;
+}
+
+static bool parse_any_spelling(struct sf_span text, struct sf_network *address)
+{
+    return parse_ipv4(text, text.len == strlen("192.000.002.001"), address) ||
+           parse_ipv6(sf_span_before(text, '%'), address);
+}
+
+static bool bit_at(const struct sf_network *network, unsigned place)
+{
+    return (network->bytes[place / 8] << place % 8 & 0x80) != 0;
+}
+
+static bool parse_length(struct sf_span text, unsigned bits, unsigned *length)
+{
+    uint64_t number;
+    if (sf_parse_u64(text, &number)) {
+        *length = (unsigned)number;
+        return number <= bits;
+    }
+    struct sf_network mask;
+    if (bits != SF_IPV4_BITS || !parse_any_spelling(text, &mask) || mask.bits != bits)
+        return false;
+    for (*length = 0; *length < bits && bit_at(&mask, *length);)
+        ++*length;
+    struct sf_network ones = mask;
+    sf_network_widen(&ones, *length);
+    return memcmp(ones.bytes, mask.bytes, sizeof mask.bytes) == 0;
+}
+
+bool sf_network_parse(struct sf_span text, struct sf_network *network)
+{
+    if (SF_LIKELY(parse_ipv4(text, false, network)))
+        return true;
+    struct sf_span suffix;
+    bool has_suffix = sf_span_cut(text, '/', &text, &suffix);
+    if (!parse_any_spelling(text, network))
+        return false;
+    unsigned length = network->bits;
+    if (has_suffix && !parse_length(suffix, network->bits, &length))
+        return false;
+    sf_network_widen(network, length);
+    unmap(network);
+    return true;
+}
+
+void sf_network_widen(struct sf_network *network, unsigned length)
+{
+    network->length = length;
+    for (unsigned byte = length / 8; byte < sizeof network->bytes; byte++)
+        network->bytes[byte] &= (uint8_t)(byte == length / 8 ? 0xff00 >> length % 8 : 0);
+}
+
+/* ---- Writing ---- */
+
+static char *write_ipv4(const uint8_t *bytes, char *at)
+{
+    for (size_t i = 0; i < 4; i++) {
+        *at = '.';
+        at = sf_write_octet(at + (i > 0), bytes[i]);
+    }
+    return at;
+}
+
+/* RFC 5952. C libraries disagree on some addresses, so inet_ntop cannot define a stored form. */
+static char *write_ipv6(const uint8_t *bytes, char *at)
+{
+    unsigned groups[8];
+    size_t gap = SF_COUNT(groups), gap_length = 1, zeros = 0;
+    for (size_t i = 0; i < SF_COUNT(groups); i++) {
+        groups[i] = (unsigned)bytes[2 * i] << 8 | bytes[2 * i + 1];
+        zeros = groups[i] == 0 ? zeros + 1 : 0;
+        if (zeros > gap_length) {
+            gap_length = zeros;
+            gap = i + 1 - zeros;
+        }
+    }
+
+    for (size_t i = 0; i < SF_COUNT(groups); i++) {
+        if (i == gap) {
+            at = mempcpy(at, "::", 2);
+            i += gap_length - 1;
+            continue;
+        }
+        if (i > 0 && i != gap + gap_length)
+            *at++ = ':';
+        for (unsigned digit = (sf_bit_width(groups[i] | 1) + 3) / 4; digit-- > 0;)
+            *at++ = "0123456789abcdef"[groups[i] >> 4 * digit & 0xf];
+    }
+    return at;
+}
+
+size_t sf_network_write(const struct sf_network *network, char *room)
+{
+    char *at = (network->bits == SF_IPV4_BITS ? write_ipv4 : write_ipv6)(network->bytes, room);
+    if (network->length < network->bits) {
+        *at = '/';
+        at = sf_write_octet(at + 1, network->length);
+    }
+    return (size_t)(at - room);
+}
+
+/* ---- Ranges ---- */
+
+static int compare_ips(const struct sf_network *a, const struct sf_network *b)
+{
+    return memcmp(a->bytes, b->bytes, sizeof a->bytes);
+}
+
+bool sf_range_parse(struct sf_span text, struct sf_range *range)
+{
+    struct sf_span first, last;
+    if (!sf_span_cut(text, '-', &first, &last) ||
+        !parse_any_spelling(sf_span_trim(first), &range->first))
+        return false;
+    last = sf_span_trim(last);
+    uint64_t octet;
+    range->last = range->first;
+    if (range->first.bits == SF_IPV4_BITS && sf_parse_u64(last, &octet) && octet <= UINT8_MAX)
+        range->last.bytes[3] = (uint8_t)octet;
+    else if (!parse_any_spelling(last, &range->last) || range->last.bits != range->first.bits)
+        return false;
+    range->done = compare_ips(&range->first, &range->last) > 0;
+    return true;
+}
+
+static void flip_bit(struct sf_network *network, unsigned place)
+{
+    network->bytes[place / 8] ^= (uint8_t)(0x80 >> place % 8);
+}
+
+bool sf_range_next(struct sf_range *range, struct sf_network *network)
+{
+    if (range->done)
+        return false;
+    /* The network doubles while it still starts at `first`, and its `end` stays in the range. */
+    struct sf_network end = *network = range->first;
+    while (network->length > 0 && !bit_at(network, network->length - 1)) {
+        struct sf_network further = end;
+        flip_bit(&further, network->length - 1);
+        if (compare_ips(&further, &range->last) > 0)
+            break;
+        end = further;
+        network->length--;
+    }
+
+    range->done = compare_ips(&end, &range->last) == 0;
+    for (size_t byte = end.bits / 8; !range->done && ++end.bytes[--byte] == 0;)
+        continue;
+    range->first = end;
+    unmap(network);
+    return true;
+}

@@ -1,0 +1,170 @@
+#include "common/match/path.h"
+
+#include "common/base/util.h"
+#include "common/match/ascii.h"
+#include "common/match/unicode.h"
+
+/* Text on its way into `capacity` bytes. */
+struct spelling {
+    char *bytes;
+    size_t length, capacity;
+    bool overflowed;
+};
+
+static void spell_byte(struct spelling *out, char c)
+{
+    out->overflowed |= out->length == out->capacity;
+    if (!out->overflowed)
+        out->bytes[out->length++] = c;
+}
+
+static void spell_escape(struct spelling *out, char c, const char *digits)
+{
+    spell_byte(out, '%');
+    spell_byte(out, digits[(unsigned char)c >> 4]);
+    spell_byte(out, digits[c & 0xf]);
+}
+
+static bool is_one_of(char c, const char *set)
+{
+    return c != '\0' && strchr(set, c) != NULL;
+}
+
+/* ---- Defanged spellings ---- */
+
+/* Called after a closing bracket. Working at the end of the output undoes nested ones too. */
+static void undo_defanging(struct spelling *out, char opener)
+{
+    static const struct {
+        const char *written, *meant;
+    } marks[] = {{".", "."}, {"dot", "."}, {"@", "@"}, {"at", "@"}, {":", ":"}, {"://", "://"}};
+    for (size_t i = 0; i < SF_COUNT(marks); i++) {
+        size_t length = strlen(marks[i].written);
+        if (out->length < length + 2)
+            continue;
+        char *start = out->bytes + out->length - length - 2;
+        if (*start == opener && sf_span_is((struct sf_span){start + 1, length}, marks[i].written)) {
+            char *end = mempcpy(start, marks[i].meant, strlen(marks[i].meant));
+            out->length = (size_t)(end - out->bytes);
+            return;
+        }
+    }
+}
+
+SF_INLINE void spell_refanged(struct spelling *out, char c)
+{
+    spell_byte(out, c);
+    if (SF_UNLIKELY(c == ']' || c == ')' || c == '}'))
+        undo_defanging(out, c == ']' ? '[' : c == ')' ? '(' : '{');
+}
+
+struct sf_span sf_refang(struct sf_span text, char *room)
+{
+    struct spelling out = {.bytes = room, .capacity = text.len};
+    for (size_t i = 0; i < text.len; i++)
+        if (text.ptr[i] != '\t' && text.ptr[i] != '\n' && text.ptr[i] != '\r')
+            spell_refanged(&out, text.ptr[i]);
+    return (struct sf_span){room, out.length};
+}
+
+/* ---- Paths ---- */
+
+static bool is_unreserved(char c)
+{
+    return sf_is_letter(c) || sf_is_digit(c) || c == '-' || c == '.' || c == '_' || c == '~';
+}
+
+/* RFC 3986, section 6.2.2. What browsers escape before they send it is escaped too. */
+static void spell_component(struct spelling *out, struct sf_span text)
+{
+    while (text.len > 0 && !out->overflowed) {
+        char c = text.ptr[0];
+        bool escaped = sf_take_escape(&text, &c);
+        if (!escaped)
+            sf_span_take(&text, 1);
+        if (is_unreserved(c))
+            spell_byte(out, c);
+        else if (escaped || (unsigned char)c <= ' ' || (unsigned char)c >= 0x7f ||
+                 is_one_of(c, "%\"<>`{}"))
+            spell_escape(out, c, "0123456789ABCDEF");
+        else
+            spell_refanged(out, c);
+    }
+}
+
+/* 1 for ".", 2 for "..", however they are escaped; otherwise 0. */
+static size_t count_dots(struct sf_span segment)
+{
+    char bytes[sizeof "[dot][dot]"];
+    struct spelling out = {.bytes = bytes, .capacity = sizeof bytes};
+    if (segment.len == 0 || !is_one_of(segment.ptr[0], ".%[("))
+        return 0;
+    spell_component(&out, segment);
+    bool dots =
+        !out.overflowed && out.length <= 2 && bytes[0] == '.' && bytes[out.length - 1] == '.';
+    return dots ? out.length : 0;
+}
+
+static bool push_segment(struct sf_url_path *path, char *segments, struct sf_span segment)
+{
+    struct spelling out = {segments, path->ends[path->depth], SF_PATH_BYTES, false};
+    spell_byte(&out, '/');
+    spell_component(&out, segment);
+    if (out.overflowed || path->depth == SF_PATH_SEGMENTS)
+        return false;
+    path->ends[++path->depth] = out.length;
+    return true;
+}
+
+void sf_path_normalise(struct sf_span text, struct sf_url_path *path, char *segments, char *query)
+{
+    struct sf_span asked = sf_span_before(text, '#');
+    struct sf_span rest = sf_span_take(&asked, sf_span_before(asked, '?').len);
+    size_t unkept = 0; /* segments past a limit, which a later ".." may still take back */
+    path->depth = path->ends[0] = 0;
+    while (rest.len > 0) {
+        size_t length = 0;
+        while (length < rest.len && rest.ptr[length] != '/' && rest.ptr[length] != '\\')
+            length++;
+        struct sf_span segment = sf_span_take(&rest, length);
+        sf_span_take(&rest, rest.len > 0);
+        size_t dots = count_dots(segment);
+        if (dots == 2 && unkept > 0)
+            unkept--;
+        else if (dots == 2)
+            path->depth -= path->depth > 0;
+        else if (dots == 0 && length > 0)
+            unkept += unkept > 0 || !push_segment(path, segments, segment);
+    }
+
+    struct spelling out = {.bytes = query, .capacity = SF_PATH_BYTES};
+    if (asked.len > 1)
+        spell_component(&out, asked);
+    path->query_length = out.overflowed ? 0 : out.length;
+    path->whole = unkept == 0 && !out.overflowed;
+}
+
+/* ---- Mail ---- */
+
+bool sf_local_part_normalise(struct sf_span text, char *room, struct sf_span *normal)
+{
+    struct spelling out = {.bytes = room, .capacity = SF_LOCAL_PART_BYTES};
+    if (text.len > 0 && text.ptr[0] != '+')
+        text = sf_span_before(text, '+');
+    while (text.len > 0 && !out.overflowed) {
+        char first = text.ptr[0];
+        utf8proc_int32_t code;
+        /* These signs would make the address read as a URL, or as defanged. */
+        if ((unsigned char)first <= ' ' || is_one_of(first, "/\\?#:@<>[({") ||
+            !sf_take_code(&text, &code)) {
+            spell_escape(&out, *sf_span_take(&text, 1).ptr, "0123456789abcdef");
+            continue;
+        }
+        utf8proc_uint8_t bytes[4];
+        utf8proc_ssize_t length = utf8proc_encode_char(utf8proc_tolower(code), bytes);
+        for (utf8proc_ssize_t i = 0; i < length; i++)
+            spell_byte(&out, (char)bytes[i]);
+    }
+    *normal = (struct sf_span){room, out.length};
+    return !out.overflowed;
+}

@@ -1,0 +1,31 @@
+/* The normal form of what match=address keeps beside a host: a URL's path and query, and a mail
+ * address's local part. Each is escaped so that reading it again gives the same. */
+#ifndef SF_MATCH_PATH_H
+#define SF_MATCH_PATH_H
+
+#include "common/base/span.h"
+
+/* The limits of an entry. A lookup may exceed them, and is found by the entries that it starts
+ * with. */
+enum { SF_PATH_SEGMENTS = 31, SF_PATH_BYTES = 8 << 10, SF_LOCAL_PART_BYTES = 256 };
+
+/* Copies text to `room`, which is no shorter, with "[.]" and its kin read as what they stand for,
+ * and without tabs and line breaks, as browsers read a URL. */
+struct sf_span sf_refang(struct sf_span text, char *room);
+
+struct sf_url_path {
+    size_t depth;                      /* the segments that are kept */
+    size_t ends[SF_PATH_SEGMENTS + 1]; /* the length of the path to each depth */
+    size_t query_length;               /* with its "?"; 0 for none */
+    bool whole;                        /* nothing was left out for being over a limit */
+};
+
+/* Reads all that follows a URL's authority. Writes "/a/b" to `segments` and "?q" to `query`, of
+ * SF_PATH_BYTES each. */
+void sf_path_normalise(struct sf_span text, struct sf_url_path *path, char *segments, char *query);
+
+/* Without its +tag and in lower case, in SF_LOCAL_PART_BYTES of `room`. False if that is too few.
+ */
+bool sf_local_part_normalise(struct sf_span text, char *room, struct sf_span *normal);
+
+#endif
