@@ -11,10 +11,11 @@ VERSION := $(shell sed -n 's/^.define SF_VERSION "\(.*\)"/\1/p' common/sepfilter
 SONAME := libsepfilter.so.1
 
 LIBRARY_PACKAGES := libmurmurhash libxxhash libutf8proc
-LIST_PACKAGES := zlib libzstd liblzma libarchive
+LIST_PACKAGES := zlib libzstd liblzma libarchive yajl
 DAEMON_PACKAGES := libuv libsystemd
 CLIENT_PACKAGES := hiredis
-PACKAGES := $(LIBRARY_PACKAGES) $(LIST_PACKAGES) $(DAEMON_PACKAGES) $(CLIENT_PACKAGES)
+# libcurl gives only its header here: it is loaded when a list is first downloaded.
+PACKAGES := $(LIBRARY_PACKAGES) $(LIST_PACKAGES) $(DAEMON_PACKAGES) $(CLIENT_PACKAGES) libcurl
 
 # Expanded late: `make test` may install the packages after this file is read.
 libs = $(shell $(PKG_CONFIG) --libs $(1)) -lm -pthread
@@ -45,7 +46,7 @@ ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 
 # All that the programs and the tests have in common; each links the parts it uses.
 CORE := $(BUILD)/obj/core.a
-CORE_LIBS = $(call libs,$(LIBRARY_PACKAGES) $(LIST_PACKAGES))
+CORE_LIBS = $(call libs,$(LIBRARY_PACKAGES) $(LIST_PACKAGES)) -ldl
 PROGRAMS := $(BUILD)/sepfilterd $(BUILD)/sepfilter-cli $(BUILD)/sepfilter-entropy
 LIBRARIES := $(BUILD)/libsepfilter.a $(BUILD)/libsepfilter.so
 

@@ -29,6 +29,8 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
         if (option != SF_OPTION_SEED && sf_options_given(&declaration->options, option))
             sf_buffer_printf(out, " %s=%s", sf_filter_option_table[option].name,
                              sf_options_format(&declaration->options, option).text);
+    if (declaration->refresh > 0)
+        sf_buffer_printf(out, " refresh=%s", sf_duration_text(declaration->refresh).text);
     if (declaration->reply != NULL)
         sf_buffer_printf(out, " reply=%s", sf_quote(sf_span_of(declaration->reply)).text);
     sf_buffer_text(out, "\n");

@@ -13,6 +13,7 @@ SF_SWITCH_SETTER((struct sf_cli *)target, json)
 SF_SWITCH_SETTER((struct sf_cli *)target, offline)
 SF_SWITCH_SETTER((struct sf_cli *)target, replace)
 SF_SWITCH_SETTER((struct sf_cli *)target, repair)
+SF_SWITCH_SETTER((struct sf_cli *)target, exceptions)
 SF_SETTER(&((struct sf_cli *)target)->link, timeout, sf_parse_duration)
 SF_SETTER(&((struct sf_cli *)target)->link, wait, sf_parse_duration)
 
@@ -37,6 +38,15 @@ static enum sf_status set_from(void *target, struct sf_span value)
     bool first = cli->from == NULL;
     cli->from = value.ptr;
     return first && value.len > 0 ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status set_allowlist(void *target, struct sf_span value)
+{
+    struct sf_buffer *paths = &((struct sf_cli *)target)->allowed;
+    sf_buffer_add(paths, &value.ptr, sizeof value.ptr);
+    if (paths->failed)
+        return SF_NO_MEMORY;
+    return value.len > 0 ? SF_OK : SF_INVALID;
 }
 
 static enum sf_status set_partitions(void *target, struct sf_span value)
@@ -90,9 +100,26 @@ const struct sf_option sf_cli_flag_table[] = {
         "with --partitions: the FILEs are complete, so lost parts may serve again", set_repair},
     [SF_FLAG_CONCURRENCY] = {"concurrency", "auto|yes|no", NULL,
         "whether Squid's requests start with an ID", set_concurrency},
+    [SF_FLAG_ALLOW] = {"allow", "FILE", "a path, a URL or -",
+        "take exceptions from FILE; repeatable", set_allowlist},
+    [SF_FLAG_EXCEPTIONS] = {"exceptions", NULL, NULL,
+        "print the lists' exceptions, and not their keywords", set_exceptions},
     {0},
 };
 /* clang-format on */
+
+const char *const *sf_cli_paths(struct sf_cli *cli, size_t first, size_t *count,
+                                size_t *allow_count)
+{
+    struct sf_buffer all = {0};
+    sf_buffer_add(&all, cli->args + first, (cli->arg_count - first) * sizeof *cli->args);
+    sf_buffer_add(&all, cli->allowed.data, cli->allowed.len);
+    *count = all.len / sizeof *cli->args;
+    *allow_count = cli->allowed.len / sizeof *cli->args;
+    sf_buffer_free(&cli->allowed);
+    cli->allowed = all;
+    return all.failed ? NULL : (const char *const *)(void *)all.data;
+}
 
 static void say_of_list(void *context, bool warning, const char *line)
 {

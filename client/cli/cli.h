@@ -23,7 +23,9 @@ enum sf_cli_flag {
     SF_FLAG_PARTITIONS,
     SF_FLAG_REPLACE,
     SF_FLAG_REPAIR,
-    SF_FLAG_CONCURRENCY
+    SF_FLAG_CONCURRENCY,
+    SF_FLAG_ALLOW,
+    SF_FLAG_EXCEPTIONS
 };
 
 /* Whether Squid's requests start with an ID. */
@@ -36,9 +38,10 @@ struct sf_cli {
     size_t arg_count;
     size_t literal_count; /* how many of the last words came after -- */
 
-    bool help, quiet, invert, count, version, json, offline, replace, repair;
+    bool help, quiet, invert, count, version, json, offline, replace, repair, exceptions;
     const char *output, *from;
-    unsigned partitions; /* or 0 */
+    struct sf_buffer allowed; /* of const char *: the paths of --allow, until sf_cli_paths */
+    unsigned partitions;      /* or 0 */
     enum sf_concurrency concurrency;
     struct sf_filter_options options;
     struct sf_list_options list_options;
@@ -51,6 +54,11 @@ struct sf_cli {
 /* The setters' target is a struct sf_cli. The letters are the short forms of the first rows. */
 extern const struct sf_option sf_cli_flag_table[];
 extern const char sf_cli_flag_letters[];
+
+/* The lists of a command: its arguments from `first` on, and then the *allow_count of --allow. They
+ * last as long as `cli`. Call it once. NULL for lack of memory. */
+const char *const *sf_cli_paths(struct sf_cli *cli, size_t first, size_t *count,
+                                size_t *allow_count);
 
 /* Passes the list reader's reports on to the user. */
 struct sf_list_listener sf_cli_listener(struct sf_cli *cli);

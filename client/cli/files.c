@@ -7,6 +7,7 @@
 #include "common/base/random.h"
 #include "common/filter/sepf/sepf.h"
 #include "common/list/build.h"
+#include "common/list/label.h"
 #include "common/list/text.h"
 
 #include <fcntl.h>
@@ -118,16 +119,15 @@ static enum sf_status judge_empty(void *context, size_t index, uint64_t keywords
                                   struct sf_error *error)
 {
     const struct sf_cli *cli = context;
-    const char *path = cli->args[index];
-    const char *label = strcmp(path, "-") == 0 ? "standard input" : path;
-    if (keywords > 0 || is_filter_file(path))
+    if (keywords > 0 || index >= cli->arg_count || is_filter_file(cli->args[index]))
         return SF_OK;
+    struct sf_text label = sf_path_label(cli->args[index]);
     if (is_filter_file(cli->output))
         return SF_FAIL(error, SF_INVALID,
                        "%s: the list is empty, so %s is not replaced (if that is meant, leave the "
                        "list out, or remove the file first)",
-                       label, cli->output);
-    sf_console_say("warning: %s: the list is empty", label);
+                       label.text, cli->output);
+    sf_console_say("warning: %s: the list is empty", label.text);
     return SF_OK;
 }
 
@@ -136,14 +136,15 @@ enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
     if (cli->output == NULL)
         return SF_FAIL(error, SF_INVALID, "build needs -o OUT.sepf");
     struct sf_build build = {
-        .paths = (const char *const *)cli->args,
-        .path_count = cli->arg_count,
         .options = cli->options,
         .list_options = cli->list_options,
         .listener = sf_cli_listener(cli),
         .progress = show_progress,
         .loaded = judge_empty,
     };
+    build.paths = sf_cli_paths(cli, 0, &build.path_count, &build.allow_count);
+    if (build.paths == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
     if (!sf_random(&build.secret))
         return SF_FAIL_ERRNO(error, "cannot get a random seed");
 
@@ -215,7 +216,8 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
     enum sf_status status =
         sf_list_open(&file, path, &cli->list_options, &cli->options, NULL, error);
     if (status == SF_OK && !sf_list_is_sepf(file))
-        status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)", path);
+        status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)",
+                         sf_list_label(file));
     if (status == SF_OK)
         status = sf_remote_upload(&cli->link, name, file, error);
     if (status == SF_OK)

@@ -1,5 +1,6 @@
-/* lookup, add, remove and count: keywords from the command line or a file, and a word for each. */
+/* lookup, count and the changes: keywords from the command line or a file, and a word for each. */
 #include "client/cli/commands.h"
+#include "client/cli/explain.h"
 #include "client/cli/line_reader.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
@@ -12,7 +13,7 @@ struct asker {
     struct sf_cli *cli;
     enum sf_action action;
     struct sf_target target;
-    bool any_hit, warned;
+    bool any_hit, warned, hinted;
     /* The first keyword that failed. It fails the command, once the others have their answers. */
     enum sf_status verdict;
     struct sf_error complaint;
@@ -23,7 +24,7 @@ struct asker {
 
 static bool is_change(enum sf_action action)
 {
-    return action == SF_ADD || action == SF_REMOVE;
+    return !sf_action_reads(action);
 }
 
 static void print_result(struct sf_buffer *out, enum sf_action action, uint64_t result)
@@ -32,6 +33,8 @@ static void print_result(struct sf_buffer *out, enum sf_action action, uint64_t 
         [SF_LOOKUP] = {"NO", "YES", "NO"},
         [SF_ADD] = {"EXISTS", "ADDED", "INVALID"},
         [SF_REMOVE] = {"ABSENT", "REMOVED", "INVALID"},
+        [SF_ALLOW] = {"EXISTS", "ADDED", "INVALID"},
+        [SF_UNALLOW] = {"ABSENT", "REMOVED", "INVALID"},
     };
     if (result == SF_RESULT_UNKNOWN)
         sf_buffer_text(out, "ERR\n");
@@ -81,7 +84,12 @@ static enum sf_status answer_batch(struct asker *asker, const struct sf_span *ke
         if (asker->verdict != SF_OK && keywords == lines->text)
             sf_error_prefix(&asker->complaint, "%s: line %" PRIu64, lines->path, lines->number + i);
     }
-    return status == SF_OK ? sf_console_flush(&asker->cli->out, error) : status;
+    if (status == SF_OK)
+        status = sf_console_flush(&asker->cli->out, error);
+    if (status == SF_OK && !asker->hinted && !lines->overlong)
+        asker->hinted =
+            sf_hint_at_surprise(&asker->target, asker->action, keywords, n, asker->results);
+    return status;
 }
 
 static enum sf_status answer_arguments(struct asker *asker, struct sf_error *error)

@@ -8,7 +8,7 @@
 #include "common/base/error.h"
 #include "common/base/random.h"
 #include "common/list/build.h"
-#include "common/list/set.h"
+#include "common/list/label.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -18,15 +18,9 @@ struct load {
     struct sf_list_set lists;
     struct sf_filter_options options; /* with the match, once that is settled */
     struct sf_target target;
+    bool warned_of_exceptions;
     struct sf_span keywords[SF_TARGET_BATCH];
 };
-
-static void settle_match(struct load *load, enum sf_match match)
-{
-    if (!sf_options_given(&load->options, SF_OPTION_MATCH))
-        load->options.match = match;
-    load->options.given |= 1U << SF_OPTION_MATCH;
-}
 
 static enum sf_status check_signals(void *context, struct sf_error *error)
 {
@@ -37,7 +31,6 @@ static enum sf_status check_signals(void *context, struct sf_error *error)
 static enum sf_status inspect_list(void *context, size_t index, struct sf_list *list,
                                    struct sf_error *error)
 {
-    (void)index;
     const struct load *load = context;
     if (sf_list_is_sepf(list) && load->lists.count > 1)
         return SF_FAIL(error, SF_INVALID,
@@ -46,6 +39,7 @@ static enum sf_status inspect_list(void *context, size_t index, struct sf_list *
     /* Adblock rules in an exact filter block no subdomain, and digests match in one case only. */
     enum sf_match implied = sf_list_implied_match(list), held = load->target.options.match;
     if (load->target.exists && !sf_match_serves(held, implied) &&
+        !sf_list_set_allows(&load->lists, index) &&
         !sf_options_given(&load->cli->options, SF_OPTION_MATCH))
         sf_console_say("warning: %s: its format implies match=%s, but %s keeps its match=%s%s",
                        sf_list_label(list), sf_match_names[implied],
@@ -55,20 +49,20 @@ static enum sf_status inspect_list(void *context, size_t index, struct sf_list *
 }
 
 /* A list with no keywords is far more often a failed download than a decision. */
-static enum sf_status judge_if_empty(void *context, size_t index, const struct sf_list *list,
-                                     uint64_t keywords, struct sf_error *error)
+static enum sf_status judge_if_empty(void *context, size_t index, uint64_t keywords,
+                                     struct sf_error *error)
 {
-    (void)index;
     const struct load *load = context;
     const struct sf_cli *cli = load->cli;
-    if (keywords > 0)
+    if (keywords > 0 || sf_list_set_allows(&load->lists, index))
         return SF_OK;
+    struct sf_text label = sf_path_label(load->lists.paths[index]);
     if (cli->replace || cli->repair)
-        return SF_FAIL(error, SF_INVALID, "%s: the list is empty (%s)", sf_list_label(list),
+        return SF_FAIL(error, SF_INVALID, "%s: the list is empty (%s)", label.text,
                        load->lists.count > 1 ? "if that is meant, leave it out"
                        : cli->replace        ? "clear empties a filter"
                                              : "an empty list repairs nothing");
-    sf_console_say("warning: %s: the list is empty", sf_list_label(list));
+    sf_console_say("warning: %s: the list is empty", label.text);
     return SF_OK;
 }
 
@@ -85,14 +79,23 @@ static enum sf_status send_keywords(void *context, const struct sf_list *list, s
                                     struct sf_error *error)
 {
     struct load *load = context;
-    enum sf_status status = sf_target_send(&load->target, load->keywords, count, error);
+    enum sf_action action = sf_role_action(sf_list_role(list));
+    if (action == SF_ALLOW && load->target.parts != NULL) {
+        if (!load->warned_of_exceptions)
+            sf_console_say("warning: %s: %s, so %s and the others are left out, and may be found",
+                           sf_list_label(list), SF_PARTITIONS_LACK_EXCEPTIONS,
+                           sf_quote(load->keywords[0]).text);
+        load->warned_of_exceptions = true;
+        return SF_OK;
+    }
+    enum sf_status status = sf_target_send(&load->target, action, load->keywords, count, error);
     sf_console_progress(load->lists.keywords + count, "keywords", sf_list_progress(list));
     return status;
 }
 
 static enum sf_status send_lists(struct load *load, struct sf_error *error)
 {
-    struct sf_list_sink sink = {load->keywords, SF_COUNT(load->keywords), send_keywords, false};
+    struct sf_list_sink sink = {load->keywords, SF_COUNT(load->keywords), .take = send_keywords};
     enum sf_status status = sf_list_set_read(&load->lists, &sink, error);
     /* Drain after a failure too, so that the totals count all that the daemon took. */
     enum sf_status drained = sf_target_drain(&load->target, status == SF_OK ? error : NULL);
@@ -158,7 +161,8 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
         status = sf_partitions_check(target->parts, load->cli->repair, error);
     /* A list can be refused at its last line, and adds cannot be taken back. So whatever can be
      * read twice is read once before anything is sent. */
-    struct sf_list_sink rehearsal = {load->keywords, SF_COUNT(load->keywords), count_checked, true};
+    struct sf_list_sink rehearsal = {load->keywords, SF_COUNT(load->keywords),
+                                     .take = count_checked, .rehearsal = true};
     if (status == SF_OK)
         status = sf_list_set_read(&load->lists, &rehearsal, error);
     if (status == SF_OK)
@@ -209,7 +213,8 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
 {
     struct sf_cli *cli = load->cli;
     if (cli->options.given != 0 || cli->partitions > 0)
-        return SF_FAIL(error, SF_INVALID, "%s is a .sepf file, which %s", load->lists.paths[0],
+        return SF_FAIL(error, SF_INVALID, "%s is a .sepf file, which %s",
+                       sf_path_label(load->lists.paths[0]).text,
                        cli->partitions > 0 ? "cannot be split into parts"
                                            : "brings its own filter options");
     enum sf_status status = SF_OK;
@@ -248,13 +253,14 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
 
     sf_console_catch_signals();
     enum sf_status status = sf_target_open(&load->target, cli, SF_TARGET_MAY_BE_NEW, error);
-    if (status == SF_OK && load->target.exists)
-        settle_match(load, load->target.options.match);
+    if (status == SF_OK && load->target.exists && !sf_options_given(&cli->options, SF_OPTION_MATCH))
+        load->lists.held = &load->target.options.match;
     if (status == SF_OK)
         status = sf_list_set_survey(&load->lists, error);
     if (status != SF_OK)
         return before_sending(status, error);
-    settle_match(load, load->lists.match);
+    load->options.match = load->lists.match;
+    load->options.given |= 1U << SF_OPTION_MATCH;
     if (!load->lists.members[0].is_list)
         return load_sepf(load, error);
 
@@ -269,7 +275,8 @@ static enum sf_status print_keywords(void *context, const struct sf_list *list, 
 {
     const struct load *load = context;
     struct sf_buffer *out = &load->cli->out;
-    for (size_t i = 0; i < count; i++) {
+    bool wanted = (sf_list_role(list) == SF_ROLE_EXCEPTION) == load->cli->exceptions;
+    for (size_t i = 0; wanted && i < count; i++) {
         sf_buffer_add(out, load->keywords[i].ptr, load->keywords[i].len);
         sf_buffer_add(out, "\n", 1);
     }
@@ -285,7 +292,7 @@ static enum sf_status run_parse(struct load *load, struct sf_error *error)
         return status;
     /* A lone .sepf file is read as a list all the same, to be told why it cannot be. */
     load->lists.members[0].is_list = true;
-    struct sf_list_sink sink = {load->keywords, SF_COUNT(load->keywords), print_keywords, false};
+    struct sf_list_sink sink = {load->keywords, SF_COUNT(load->keywords), .take = print_keywords};
     return sf_list_set_read(&load->lists, &sink, error);
 }
 
@@ -298,16 +305,16 @@ static enum sf_status run_on_lists(struct sf_cli *cli, size_t first_path,
         return sf_explain(error, SF_NO_MEMORY);
     load->cli = cli;
     load->options = cli->options;
-    load->lists = (struct sf_list_set){.paths = (const char *const *)cli->args + first_path,
-                                       .count = cli->arg_count - first_path,
-                                       .list_options = &cli->list_options,
-                                       .options = &load->options,
+    load->lists = (struct sf_list_set){.list_options = &cli->list_options,
+                                       .options = &cli->options,
                                        .listener = sf_cli_listener(cli),
                                        .watch = {check_signals, NULL},
                                        .opened = inspect_list,
                                        .ended = judge_if_empty,
                                        .context = load};
-    enum sf_status status = work(load, error);
+    load->lists.paths = sf_cli_paths(cli, first_path, &load->lists.count, &load->lists.allow_count);
+    enum sf_status status =
+        load->lists.paths != NULL ? work(load, error) : sf_explain(error, SF_NO_MEMORY);
     sf_list_set_close(&load->lists);
     sf_target_close(&load->target);
     free(load);

@@ -1,5 +1,6 @@
 /* sepfilter-cli: the table of commands, and the way from a command line to one of them. */
 #include "client/cli/commands.h"
+#include "client/cli/partitions.h"
 #include "client/console.h"
 #include "common/base/error.h"
 #include "proto/address.h"
@@ -32,7 +33,8 @@ static sf_cli_command run_help;
 /* clang-format off */
 static const struct command commands[] = {
     {"load", sf_cli_load, 0,
-     {FLAG(REPLACE) | FLAG(PARTITIONS) | FLAG(REPAIR) | FLAG(JSON) | FLAG(QUIET), ALL, ALL},
+     {FLAG(REPLACE) | FLAG(PARTITIONS) | FLAG(REPAIR) | FLAG(ALLOW) | FLAG(JSON) | FLAG(QUIET),
+      ALL, ALL},
      2, SF_ANY, "FILTER FILE...", "add the keywords of lists, or of a .sepf file"},
     {"lookup", sf_cli_keywords, SF_LOOKUP, {READER | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "YES or NO for each keyword"},
@@ -42,13 +44,19 @@ static const struct command commands[] = {
      2, SF_ANY, "FILTER KEYWORD...", "REMOVED or ABSENT for each"},
     {"count", sf_cli_keywords, SF_LOOKUP_COUNT, {FLAG(OFFLINE) | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "how many adds of each a counted filter holds"},
+    {"allow", sf_cli_keywords, SF_ALLOW, {WRITER},
+     2, SF_ANY, "FILTER KEYWORD...", "make each an exception, which wins over every entry"},
+    {"unallow", sf_cli_keywords, SF_UNALLOW, {WRITER},
+     2, SF_ANY, "FILTER KEYWORD...", "take each exception away"},
+    {"explain", sf_cli_explain, 0, {FLAG(OFFLINE) | FLAG(JSON)},
+     2, SF_ANY, "FILTER KEYWORD...", "the entries and exceptions that match each"},
     {"grep", sf_cli_select, SF_LOOKUP, {READER | FLAG(INVERT) | FLAG(COUNT)},
      1, SF_ANY, "FILTER [FILE...]", "print the lines that are in the filter"},
     {"uniq", sf_cli_select, SF_ADD_IF_ABSENT, {0, ALL},
      1, SF_ANY, "FILTER [FILE...]", "print the lines not seen before, and add them"},
-    {"parse", sf_cli_parse, 0, {FLAG(QUIET), ALL, ALL},
+    {"parse", sf_cli_parse, 0, {FLAG(QUIET) | FLAG(EXCEPTIONS), ALL, ALL},
      1, SF_ANY, "FILE...", "print the keywords that a load would take"},
-    {"build", sf_cli_build, 0, {FLAG(OUTPUT) | FLAG(QUIET), ALL, ALL},
+    {"build", sf_cli_build, 0, {FLAG(OUTPUT) | FLAG(ALLOW) | FLAG(QUIET), ALL, ALL},
      1, SF_ANY, "-o OUT.sepf FILE...", "make a filter file out of lists and .sepf files"},
     {"export", sf_cli_export, 0, {0},
      2, 2, "FILTER OUT.sepf", "write a daemon's filter to a file"},
@@ -75,6 +83,8 @@ static const struct command commands[] = {
     {.name = "mlookup", .run = sf_cli_keywords, .flags = {READER | FLAG(FROM)}},
     {.name = "madd",    .run = sf_cli_keywords, .flags = {WRITER, ALL}, .action = SF_ADD},
     {.name = "mremove", .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_REMOVE},
+    {.name = "mallow",  .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_ALLOW},
+    {.name = "munallow", .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_UNALLOW},
     {.name = "ping",    .run = sf_cli_verb},
     {"help", run_help, 0, {0},
      0, 1, "[COMMAND]", "this text, or the options of one command"},
@@ -136,10 +146,10 @@ static void help_all(struct sf_buffer *out)
         sf_flags_describe(start, command.summary, out);
     }
     help_flags((const unsigned[FLAG_GROUPS]){ALL, ALL, ALL}, out);
-    sf_buffer_text(out,
-                   "\nOptions go anywhere before --. A FILE of - is standard input.\n"
-                   "The daemon's token comes from SEPFILTER_TOKEN.\n"
-                   "Exit status: 0; 1 if a lookup, which or grep found nothing; 2 on error.\n");
+    sf_buffer_text(
+        out, "\nOptions go anywhere before --. A FILE of - is standard input.\n"
+             "The daemon's token comes from SEPFILTER_TOKEN.\n"
+             "Exit status: 0; 1 if a lookup, explain, which or grep found nothing; 2 on error.\n");
 }
 
 /* Explains the command that the first argument names, or all. */
@@ -183,7 +193,9 @@ static enum sf_status check_usage(const struct sf_cli *cli, const struct command
             return SF_FAIL(error, SF_INVALID, "%s does not take --%s", command->name,
                            groups[i].table[sf_bit_width(stray) - 1].name);
     }
-    if (cli->arg_count + (cli->from != NULL) < (size_t)command->least ||
+    if (cli->partitions > 0 && (cli->allowed.len > 0 || sf_action_is_on_exceptions(cli->action)))
+        return SF_FAIL(error, SF_INVALID, "%s", SF_PARTITIONS_LACK_EXCEPTIONS);
+    if (cli->arg_count + (cli->from != NULL || cli->allowed.len > 0) < (size_t)command->least ||
         (command->most != SF_ANY && cli->arg_count > (size_t)command->most))
         return SF_FAIL(error, SF_INVALID, "usage: sepfilter-cli %s %s", command->name,
                        command->arguments);
@@ -246,6 +258,7 @@ int main(int argc, char **argv)
     if (status == SF_OK)
         status = run_command_line(&cli, &error);
     sf_link_close(&cli.link);
+    sf_buffer_free(&cli.allowed);
     int exit_status = sf_console_finish(&cli.out, status, &error);
     return exit_status == SF_EXIT_OK && cli.found_nothing ? SF_EXIT_NOTHING_FOUND : exit_status;
 }

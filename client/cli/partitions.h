@@ -11,6 +11,8 @@
 
 enum { SF_PARTITIONS_MAX = 1024 };
 
+#define SF_PARTITIONS_LACK_EXCEPTIONS "a filter in --partitions has no place for exceptions"
+
 struct sf_partitions;
 
 /* Looks for the markers. It succeeds if any partition has one, or if all are empty. */

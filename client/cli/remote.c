@@ -46,6 +46,14 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
     return status;
 }
 
+bool sf_remote_has_field(const struct sf_link *link, const char *field)
+{
+    for (size_t i = 1; i < link->reply.count; i += 2)
+        if (sf_span_is(sf_response_text(&link->reply, i), field))
+            return true;
+    return false;
+}
+
 enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
                                  struct sf_filter_options *options, struct sf_error *error)
 {
@@ -119,12 +127,8 @@ enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct s
 static bool is_fed_from_lists(struct sf_link *link, const char *name)
 {
     struct sf_error ignored;
-    if (sf_remote_info(link, name, NULL, &ignored) != SF_OK)
-        return false;
-    for (size_t i = 1; i < link->reply.count; i += 2)
-        if (sf_span_is(sf_response_text(&link->reply, i), "lists"))
-            return true;
-    return false;
+    return sf_remote_info(link, name, NULL, &ignored) == SF_OK &&
+           sf_remote_has_field(link, "lists");
 }
 
 /* What is known of the filter after `commit` failed with this error. */

@@ -9,6 +9,8 @@
  * a missing filter is no failure. */
 enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exists,
                               struct sf_error *error);
+/* Has that reply such a field? */
+bool sf_remote_has_field(const struct sf_link *link, const char *field);
 /* The options that `info` shows, which are all but the seed; the defaults for a missing filter. */
 enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
                                  struct sf_filter_options *options, struct sf_error *error);

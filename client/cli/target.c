@@ -45,9 +45,11 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
                        sf_quote(sf_span_of(target->name)).text);
     if (cli->partitions > 0)
         return open_parts(target, need, error);
-    return sf_remote_options(&cli->link, target->name,
-                             need == SF_TARGET_MAY_BE_NEW ? &target->exists : NULL,
-                             &target->options, error);
+    enum sf_status status = sf_remote_options(&cli->link, target->name,
+                                              need == SF_TARGET_MAY_BE_NEW ? &target->exists : NULL,
+                                              &target->options, error);
+    target->has_exceptions = status == SF_OK && sf_remote_has_field(&cli->link, "exceptions");
+    return status;
 }
 
 void sf_target_close(struct sf_target *target)
@@ -123,10 +125,9 @@ static enum sf_status receive_results(struct sf_target *target, struct sf_error 
 static size_t queue_keywords(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n)
 {
-    static const char *const verbs[] = {[SF_LOOKUP] = "mlookup",
-                                        [SF_LOOKUP_COUNT] = "count",
-                                        [SF_ADD] = "madd",
-                                        [SF_REMOVE] = "mremove"};
+    static const char *const verbs[] = {
+        [SF_LOOKUP] = "mlookup", [SF_LOOKUP_COUNT] = "count", [SF_ADD] = "madd",
+        [SF_ALLOW] = "mallow",   [SF_REMOVE] = "mremove",     [SF_UNALLOW] = "munallow"};
     struct sf_link *link = &target->cli->link;
     n = action == SF_LOOKUP_COUNT ? 1 : sf_link_portion(keywords, n);
     if (action == SF_ADD_IF_ABSENT && target->options.counted) {
@@ -203,22 +204,41 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
     return status == SF_OK ? sf_target_drain(target, error) : status;
 }
 
-enum sf_status sf_target_send(struct sf_target *target, const struct sf_span *keywords, size_t n,
-                              struct sf_error *error)
+enum sf_status sf_target_explain(struct sf_target *target, struct sf_span keyword,
+                                 sf_explainer *tell, void *context, struct sf_error *error)
+{
+    if (target->filter != NULL)
+        return sf_explain(error, sf_filter_explain(target->filter, keyword, tell, context));
+    struct sf_link *link = &target->cli->link;
+    const struct sf_response *reply = &link->reply;
+    enum sf_status status = sf_link_call(link, "explain", target->name, &keyword, 1, error);
+    if (status == SF_OK && reply->items[0].kind != SF_ITEM_ARRAY)
+        return sf_link_unexpected(link, error);
+    for (size_t at = 1, length = 0; status == SF_OK && at < reply->count; at += 1 + length) {
+        if (!sf_response_is_array(reply, at, SF_ITEM_TEXT, &length) || length != 2)
+            return sf_link_unexpected(link, error);
+        tell(context, sf_span_is(sf_response_text(reply, at + 1), "allowed"),
+             sf_response_text(reply, at + 2));
+    }
+    return status;
+}
+
+enum sf_status sf_target_send(struct sf_target *target, enum sf_action action,
+                              const struct sf_span *keywords, size_t n, struct sf_error *error)
 {
     if (target->parts != NULL)
-        return run_in_parts(target, SF_ADD, keywords, n, NULL, error);
-    return submit_keywords(target, SF_ADD, keywords, n, NULL, error);
+        return run_in_parts(target, action, keywords, n, NULL, error);
+    return submit_keywords(target, action, keywords, n, NULL, error);
 }
 
 void sf_target_explain_stop(const struct sf_target *target, enum sf_action action,
                             struct sf_error *error)
 {
     uint64_t count = target->totals.acknowledged;
+    const char *outcome = sf_action_takes_away(action) ? "removed" : "added";
     sf_error_set(error, "%s; %" PRIu64 " %s acknowledged (%" PRIu64 " %s)", error->message, count,
-                 count == 1 ? "keyword was" : "keywords were", target->totals.hits,
-                 action == SF_ADD ? "added" : "removed");
+                 count == 1 ? "keyword was" : "keywords were", target->totals.hits, outcome);
     if (target->in_doubt > 0)
         sf_error_set(error, "%s, and up to %" PRIu64 " more may have been %s", error->message,
-                     target->in_doubt, action == SF_ADD ? "added" : "removed");
+                     target->in_doubt, outcome);
 }

@@ -15,6 +15,7 @@ struct sf_target {
     const char *name;
     bool exists;
     struct sf_filter_options options; /* those in force, as far as they are known */
+    bool has_exceptions;              /* it had some when it was opened */
     struct sf_totals totals;
     uint64_t in_doubt;       /* keywords sent to a daemon, and neither acknowledged nor refused */
     struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
@@ -44,12 +45,17 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
                              struct sf_error *error);
 
-/* Adds keywords without waiting for the replies. The totals are complete after sf_target_drain. */
-enum sf_status sf_target_send(struct sf_target *target, const struct sf_span *keywords, size_t n,
-                              struct sf_error *error);
+/* As sf_filter_explain. Not for --partitions. */
+enum sf_status sf_target_explain(struct sf_target *target, struct sf_span keyword,
+                                 sf_explainer *tell, void *context, struct sf_error *error);
+
+/* SF_ADD or SF_ALLOW, without waiting for the replies. The totals are complete after
+ * sf_target_drain. */
+enum sf_status sf_target_send(struct sf_target *target, enum sf_action action,
+                              const struct sf_span *keywords, size_t n, struct sf_error *error);
 enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);
 
-/* Adds to the message of a failed SF_ADD or SF_REMOVE how far it had come. */
+/* Adds to the message of a failed change how far it had come. */
 void sf_target_explain_stop(const struct sf_target *target, enum sf_action action,
                             struct sf_error *error);
 

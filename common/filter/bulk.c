@@ -196,11 +196,6 @@ enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
     return status;
 }
 
-void sf_bulk_add_shapes(struct sf_bulk *bulk, const uint64_t *shapes)
-{
-    sf_shapes_join(bulk->filter, shapes);
-}
-
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
                            const struct sf_span *keywords, size_t n)
 {

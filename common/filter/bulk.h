@@ -20,10 +20,9 @@ struct sf_bulk {
 /* SF_ADD or SF_ALLOW. The keywords must be in normal form for the filter's match. */
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
                            const struct sf_span *keywords, size_t n);
-/* The same for keywords that were hashed earlier, in no order. Their shapes must follow. */
+/* The same for keywords that were hashed earlier, in no order. Join their shapes too. */
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
                                   const uint64_t *hashes, size_t n);
-void sf_bulk_add_shapes(struct sf_bulk *bulk, const uint64_t *shapes);
 /* For replaying a log, on a bulk that starts as {0}: adds at most SF_CHUNK codes to a part, empty
  * or not, that has no counts or ttl. Gathering starts once a long streak has gone to one part. */
 enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned part,

@@ -73,6 +73,9 @@ typedef void sf_explainer(void *context, bool is_exception, struct sf_span entry
 enum sf_status sf_filter_explain(const struct sf_filter *filter, struct sf_span keyword,
                                  sf_explainer *tell, void *context);
 
+/* Adds shapes of the filter's match to those that its lookups try; for NULL, all there are. */
+void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes);
+
 /* An empty filter with the same options, seed and widths. */
 enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_filter *model);
 

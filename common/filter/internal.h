@@ -177,8 +177,6 @@ void sf_shapes_note(struct sf_filter *filter, const struct sf_span *keys, size_t
                     struct sf_journal *journal);
 /* Undoes or replays such a change. False if the filter's match has no such shape. */
 bool sf_shapes_set(struct sf_filter *filter, uint64_t code, bool held);
-/* Adds the shapes of a filter with the same match; or for NULL, every shape there is. */
-void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes);
 /* The most keys that a lookup of one host tries. */
 unsigned sf_shapes_most_keys(const struct sf_filter *filter);
 

@@ -212,7 +212,7 @@ static struct sf_text rate(double value)
     return out;
 }
 
-static struct sf_text duration(uint64_t seconds)
+struct sf_text sf_duration_text(uint64_t seconds)
 {
     return seconds % 86400 == 0  ? number(seconds / 86400, "d")
            : seconds % 3600 == 0 ? number(seconds / 3600, "h")
@@ -239,7 +239,7 @@ struct sf_text sf_options_format(const struct sf_filter_options *options,
     case SF_OPTION_COUNTED:
         return word(options->counted ? "yes" : "no");
     case SF_OPTION_TTL:
-        return options->ttl > 0 ? duration(options->ttl) : word("");
+        return options->ttl > 0 ? sf_duration_text(options->ttl) : word("");
     case SF_OPTION_LAYOUT:
         return word(sf_layout_names[options->layout]);
     case SF_OPTION_POLICY:

@@ -75,4 +75,7 @@ enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
 struct sf_text sf_options_format(const struct sf_filter_options *options,
                                  enum sf_filter_option option);
 
+/* In the largest unit that it is a whole number of: "90s", "7d". */
+struct sf_text sf_duration_text(uint64_t seconds);
+
 #endif

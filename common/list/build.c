@@ -2,10 +2,8 @@
 
 #include "common/base/clock.h"
 #include "common/base/error.h"
-#include "common/filter/bulk.h"
 #include "common/filter/trim_merge.h"
 #include "common/list/line_report.h"
-#include "common/list/set.h"
 
 #include <inttypes.h>
 
@@ -25,10 +23,9 @@ static enum sf_status tell_progress(void *context, struct sf_error *error)
     return build->progress(build->listener.context, build->keywords_read, error);
 }
 
-static enum sf_status tell_loaded(void *context, size_t index, const struct sf_list *list,
-                                  uint64_t keywords, struct sf_error *error)
+static enum sf_status tell_loaded(void *context, size_t index, uint64_t keywords,
+                                  struct sf_error *error)
 {
-    (void)list;
     const struct sf_build *build = ((struct builder *)context)->build;
     if (build->loaded == NULL)
         return SF_OK;
@@ -85,7 +82,7 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
     if (status != SF_OK)
         return status;
 
-    uint64_t keywords = sf_filter_keywords(file);
+    uint64_t keywords = sf_filter_keywords(file), exceptions = sf_filter_exceptions(file);
     status = check_options(&build->options, sf_filter_options(file), error);
     if (status == SF_OK && builder->filter != NULL)
         status = sf_filter_merged(&both, builder->filter, file, &builder->lists.watch, error);
@@ -104,7 +101,7 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
     else
         sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
                     sf_list_label(list), keywords, sf_plural(keywords));
-    return tell_loaded(builder, index, list, keywords, error);
+    return tell_loaded(builder, index, keywords + exceptions, error);
 }
 
 struct sf_filter_options sf_build_filling_options(const struct sf_filter_options *options)
@@ -126,9 +123,32 @@ static enum sf_status add_keywords(void *context, const struct sf_list *list, si
     builder->build->keywords_read += count;
     if (builder->build->dry_run)
         return SF_OK;
+    enum sf_action action = sf_role_action(sf_list_role(list));
     return name_list(
-        list, sf_explain(error, sf_bulk_add(&builder->bulk, SF_ADD, builder->keywords, count)),
+        list, sf_explain(error, sf_bulk_add(&builder->bulk, action, builder->keywords, count)),
         error);
+}
+
+static enum sf_status respect_former_match(const struct sf_build *build, enum sf_match *match,
+                                           struct sf_error *error)
+{
+    const char *former = sf_match_names[build->former_match];
+    if (sf_options_given(&build->options, SF_OPTION_MATCH) || *match == build->former_match)
+        return SF_OK;
+    if (!build->keeps_match && *match == SF_MATCH_EXACT)
+        return SF_FAIL(error, SF_INVALID,
+                       "its lists gave it match=%s, and now read as plain lines, which would be "
+                       "found only as they are spelled; if they are sound, give match=%s or "
+                       "match=exact",
+                       former, former);
+    if (build->keeps_match && !sf_match_serves(build->former_match, *match))
+        sf_list_say(&build->listener, true,
+                    "its lists want match=%s, but it keeps match=%s for the changes made at run "
+                    "time; `revert` discards those and takes the new match",
+                    sf_match_names[*match], former);
+    if (build->keeps_match)
+        *match = build->former_match;
+    return SF_OK;
 }
 
 static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *error)
@@ -138,6 +158,8 @@ static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *
     enum sf_status status = sf_options_check(&options, error);
     if (status == SF_OK)
         status = sf_list_set_survey(&builder->lists, error);
+    if (status == SF_OK && !build->from_file)
+        status = respect_former_match(build, &builder->lists.match, error);
     if (status == SF_OK && !build->from_file) {
         options.match = builder->lists.match;
         options.given |= (unsigned)(options.match != SF_MATCH_EXACT) << SF_OPTION_MATCH;
@@ -149,8 +171,8 @@ static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *
     sf_filter_advance(builder->filter, build->now);
     builder->lists.match = sf_filter_options(builder->filter)->match;
     builder->bulk = (struct sf_bulk){.filter = builder->filter, .direct = build->frugal};
-    struct sf_list_sink sink = {builder->keywords, SF_COUNT(builder->keywords), add_keywords,
-                                false};
+    struct sf_list_sink sink = {builder->keywords, SF_COUNT(builder->keywords), add_keywords, false,
+                                &builder->bulk};
     status = sf_list_set_read(&builder->lists, &sink, error);
     return status == SF_OK ? sf_explain(error, sf_bulk_flush(&builder->bulk)) : status;
 }
@@ -161,6 +183,8 @@ enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter
     struct builder builder = {.build = build,
                               .lists = {.paths = build->paths,
                                         .count = build->path_count,
+                                        .allow_count = build->allow_count,
+                                        .keeper = build->keeper,
                                         .list_options = &build->list_options,
                                         .options = &build->options,
                                         .listener = build->listener,

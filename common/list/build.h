@@ -2,11 +2,12 @@
 #ifndef SF_LIST_BUILD_H
 #define SF_LIST_BUILD_H
 
-#include "common/list/list.h"
+#include "common/list/set.h"
 
 struct sf_build {
     const char *const *paths;
     size_t path_count;
+    size_t allow_count; /* how many of the last paths are allowlists */
     struct sf_filter_options options;
     struct sf_list_options list_options;
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
@@ -14,6 +15,12 @@ struct sf_build {
     bool dry_run; /* read and check, but open no pipe, and store nothing: `error` is untested */
     uint64_t now; /* for a ttl: the caller's time in ms, which may be ahead of the wall clock */
     struct sf_list_listener listener;
+    const struct sf_list_keeper *keeper; /* may be NULL */
+
+    /* The match that these lists gave a filter before, for when the options give none. The lists
+     * may not fall back from it to exact; and with `keeps_match`, may not change it at all. */
+    enum sf_match former_match;
+    bool keeps_match;
 
     /* Optional; called with listener.context after each batch, and many times a second while the
      * input gives no keywords or a pipe is silent. A failure stops the build. */

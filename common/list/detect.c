@@ -14,6 +14,7 @@ static void count_entry(struct sf_census *census, struct sf_span entry, uint64_t
         census->first_line = line;
     }
     census->numbers += sf_text_run(entry, SF_DIGITS) == entry.len;
+    census->of_class[sf_address_classify(entry)]++;
     for (enum sf_list_format id = SF_FORMAT_AUTO + 1; id < SF_FORMAT_COUNT; id++) {
         const struct sf_format *format = sf_formats[id];
         census->comments[id] += format->comment != '\0' && entry.ptr[0] == format->comment;
@@ -34,26 +35,6 @@ static void take_census(struct sf_census *census)
     census->whole = census->sample->whole && text.len == 0;
 }
 
-/* What the first entry shows to be in a syntax that no format reads; or NULL. */
-static const char *foreign_syntax(struct sf_span first)
-{
-    static const char *const json[] = {"{\"", "[\"", "[{", "{ \"", "[ \"", "[ {", NULL};
-    static const char *const dns[] = {"address=/",   "server=/", "local=/",  "local-zone:",
-                                      "local-data:", "$TTL ",    "$ORIGIN ", NULL};
-    if (sf_text_starts_any(first, json))
-        return "JSON";
-    return sf_text_starts_any(first, dns) ? "the configuration of a DNS server" : NULL;
-}
-
-/* JSON as it is printed for people: a bracket on a line of its own, then a string or an object. */
-static bool is_indented_json(struct sf_span text)
-{
-    text = sf_text_trim(text);
-    struct sf_span bracket = sf_text_word(&text), next = sf_text_word(&text);
-    return (sf_span_is(bracket, "{") || sf_span_is(bracket, "[")) && next.len > 0 &&
-           (next.ptr[0] == '"' || next.ptr[0] == '{');
-}
-
 /* The format that the list announces or that claims most of it; else SF_FORMAT_AUTO, and *doubt
  * receives a format that claims too much to be ignored, if there is one. */
 static enum sf_list_format evident_format(const struct sf_census *census,
@@ -67,27 +48,42 @@ static enum sf_list_format evident_format(const struct sf_census *census,
         uint64_t entries = census->entries - census->comments[id];
         if (claimed * 2 > entries)
             return id;
-        if (*doubt == SF_FORMAT_AUTO && claimed > 0 && claimed * 100 >= entries * DOUBT_PERCENT &&
-            (claimed > 1 || claimed * 2 == entries))
+        if ((*doubt == SF_FORMAT_AUTO || !sf_formats[*doubt]->doubt_refuses) && claimed > 0 &&
+            claimed * 100 >= entries * DOUBT_PERCENT && (claimed > 1 || claimed * 2 == entries))
             *doubt = id;
     }
     return SF_FORMAT_AUTO;
 }
 
+/* A list that mixes rules, hosts lines and names goes to the format that keeps their meanings. A
+ * feed that mixes digests with other addresses has one on each line. Otherwise `evident` stands. */
+static enum sf_list_format mixed_format(const struct sf_census *census, enum sf_list_format evident)
+{
+    const uint64_t *class = census->of_class;
+    uint64_t rules = census->claimed[SF_FORMAT_ADBLOCK].count;
+    uint64_t marked = rules + census->claimed[SF_FORMAT_HOSTS].count;
+    uint64_t entries = census->entries - census->comments[SF_FORMAT_ADBLOCK];
+    if ((evident == SF_FORMAT_AUTO || evident == SF_FORMAT_HOSTS) && marked > 0 &&
+        marked * 100 >= entries * DOUBT_PERCENT &&
+        sf_is_nearly_all(marked + class[SF_CLASS_NAME], entries))
+        return rules * 100 >= entries * DOUBT_PERCENT ? SF_FORMAT_ADBLOCK : SF_FORMAT_HOSTS;
+
+    uint64_t addresses = census->entries - class[SF_CLASS_NONE] - class[SF_CLASS_LABEL];
+    if ((evident == SF_FORMAT_AUTO || evident == SF_FORMAT_HASHES) && class[SF_CLASS_DIGEST] > 0 &&
+        sf_is_nearly_all(addresses, census->entries) &&
+        !sf_is_nearly_all(class[SF_CLASS_DIGEST], addresses))
+        return SF_FORMAT_LINES;
+    return evident;
+}
+
 enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
-                              enum sf_list_format *format, struct sf_error *error)
+                              enum sf_list_format *format, struct sf_error *doubt,
+                              struct sf_error *error)
 {
     struct sf_census census = {.sample = sample, .file_name = sf_span_of(name), .first = {"", 0}};
     take_census(&census);
-    const char *foreign = is_indented_json(sample->text) ? "JSON" : foreign_syntax(census.first);
-    if (foreign != NULL)
-        return SF_FAIL(error, SF_INVALID,
-                       "line %" PRIu64 ": %s looks like %s, which no format reads; convert it, or "
-                       "give format=lines to take whole lines",
-                       census.first_line, sf_quote(census.first).text, foreign);
-
-    enum sf_list_format doubt = SF_FORMAT_AUTO;
-    *format = evident_format(&census, &doubt);
+    enum sf_list_format suggested = SF_FORMAT_AUTO;
+    *format = mixed_format(&census, evident_format(&census, &suggested));
     if (*format != SF_FORMAT_AUTO)
         return SF_OK;
     for (*format = SF_FORMAT_COUNT; --*format > SF_FORMAT_AUTO;) {
@@ -99,11 +95,12 @@ enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
             return status;
     }
     *format = SF_FORMAT_LINES;
-    if (doubt == SF_FORMAT_AUTO)
+    if (suggested == SF_FORMAT_AUTO)
         return SF_OK;
-    return SF_FAIL(error, SF_INVALID,
+    bool refused = sf_formats[suggested]->doubt_refuses;
+    return SF_FAIL(refused ? error : doubt, refused ? SF_INVALID : SF_OK,
                    "line %" PRIu64 ": %s suggests format=%s, but much of the list does not; give "
                    "format=%s, or format=lines to take whole lines",
-                   census.claimed[doubt].line, census.claimed[doubt].text.text,
-                   sf_format_names[doubt], sf_format_names[doubt]);
+                   census.claimed[suggested].line, census.claimed[suggested].text.text,
+                   sf_format_names[suggested], sf_format_names[suggested]);
 }

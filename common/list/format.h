@@ -6,6 +6,7 @@
 #include "common/list/line_report.h"
 #include "common/list/text.h"
 #include "common/match/hostname.h"
+#include "common/match/kinds/address.h"
 
 /* What a format works with while it reads one list. */
 struct sf_list_parser {
@@ -13,6 +14,12 @@ struct sf_list_parser {
     struct sf_error refusal; /* the reason for SF_REFUSE */
     struct sf_buffer text;   /* for an entry that has to be rewritten or joined from lines */
     void *state;             /* the format's own `state_bytes`, zeroed at the start */
+    bool line_goes_on;       /* this is a piece of a long line, and not its last */
+
+    /* What `parse` may say of the entry that it gives. */
+    enum sf_role role;
+    struct sf_span (*split)(struct sf_span *rest); /* takes the first of its several keywords */
+    enum sf_verdict (*vet)(const struct sf_list_parser *parser, struct sf_span *keyword);
 };
 
 enum { SF_CENSUS_LINES = 2000 };
@@ -24,20 +31,22 @@ struct sf_census {
     struct sf_span file_name;
     bool whole;                /* the list has no more lines */
     uint64_t entries, numbers; /* all of them, and those that are only digits */
-    struct sf_span first;      /* the first entry, and its line number */
+    uint64_t of_class[SF_CLASSES];
+    struct sf_span first; /* the first entry, and its line number */
     uint64_t first_line;
     struct sf_sighting claimed[SF_FORMAT_COUNT]; /* the entries that each format claims */
     uint64_t comments[SF_FORMAT_COUNT];          /* and those that start with its `comment` */
 };
 
 struct sf_format {
-    const char *expects;  /* completes "LINE is not ...", if a line can be malformed */
-    enum sf_match match;  /* the match that it implies; exact for none */
-    bool any_bytes;       /* a keyword need not be text */
-    bool several;         /* an entry is several keywords, separated by blanks */
-    bool unbounded_lines; /* lines hold only keywords, so a long one can be cut at any blank */
-    bool multiline;       /* an entry may span lines, so no line can be skipped unread */
-    char comment;         /* starts a comment, if that is not # */
+    const char *expects;   /* completes "LINE is not ...", if a line can be malformed */
+    enum sf_match match;   /* the match that it implies; exact for none */
+    bool match_by_entries; /* which its entries may turn into address: see advice.h */
+    bool any_bytes;        /* a keyword need not be text */
+    bool verbatim;         /* no comments are detected in it */
+    enum sf_line_cut long_lines;
+    bool multiline; /* an entry may span lines, so no line can be skipped unread */
+    char comment;   /* starts a comment, if that is not # */
     size_t state_bytes;
 
     /* On SF_TAKE, *entry borrows from the line or from parser->text. */
@@ -49,18 +58,23 @@ struct sf_format {
     /* Before the first line. A failure refuses the list. */
     enum sf_status (*start)(struct sf_list_parser *parser, const struct sf_sample *sample,
                             const struct sf_list_options *options, struct sf_error *error);
-    /* A verdict on each of an entry's several keywords. */
-    enum sf_verdict (*vet)(struct sf_span keyword);
+    /* Gets all of the text before the first line is parsed, in pieces; of a pipe, only the sample.
+     */
+    enum sf_status (*preview)(struct sf_list_parser *parser, struct sf_span lines);
     /* Copies lines to `keywords` while `parse` would take them unchanged; returns how many. */
     size_t (*take_plain)(const struct sf_span *lines, size_t count, struct sf_span *keywords);
     /* After the last line: SF_TAKE or SF_REFUSE. It may add warnings. */
     enum sf_verdict (*finish)(struct sf_list_parser *parser);
+    /* Frees what its state holds, however the reading ended. */
+    void (*release)(struct sf_list_parser *parser);
 
     /* Detection asks these in turn. First: does the file's name or first line name the format? */
     bool (*is_announced)(const struct sf_census *census);
     /* Is this an entry that only this format would hold? A format that claims most entries is
      * chosen, unless it has `recognise`. */
     bool (*claims)(struct sf_span entry);
+    /* If it claims many entries but not most, the list is refused rather than warned of. */
+    bool doubt_refuses;
     /* Last: does the list as a whole look like it? A failure asks the user for a format. */
     enum sf_status (*recognise)(const struct sf_census *census, bool *yes, struct sf_error *error);
 };
@@ -74,9 +88,41 @@ extern const char *const sf_format_names[];
 
 /* Refuses a sample that is a web page, an archive or binary data. `raw`: format=raw was given. */
 enum sf_status sf_list_screen(const struct sf_sample *sample, bool raw, struct sf_error *error);
-/* Chooses a format for a file called `name`, or fails with a request to give one. */
+/* Chooses a format for a file called `name`, or fails with a request to give one. *doubt receives a
+ * warning, if there is one. */
 enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
-                              enum sf_list_format *format, struct sf_error *error);
+                              enum sf_list_format *format, struct sf_error *doubt,
+                              struct sf_error *error);
+
+/* On a parser that is zeroed but for its report. Release it whatever the outcome. */
+enum sf_status sf_parser_start(const struct sf_format *format, struct sf_list_parser *parser,
+                               const struct sf_sample *sample,
+                               const struct sf_list_options *options, struct sf_error *error);
+void sf_parser_release(const struct sf_format *format, struct sf_list_parser *parser);
+
+static inline enum sf_verdict sf_parse_entry(const struct sf_format *format,
+                                             struct sf_list_parser *parser, struct sf_span line,
+                                             struct sf_span *entry)
+{
+    *entry = (struct sf_span){"", 0};
+    parser->role = SF_ROLE_ENTRY;
+    parser->split = NULL;
+    parser->vet = NULL;
+    return format->parse(parser, line, entry);
+}
+
+/* Takes a keyword off what is left of an entry, which is not empty. */
+static inline enum sf_verdict sf_next_keyword(const struct sf_list_parser *parser,
+                                              struct sf_span *entry, struct sf_span *keyword)
+{
+    *keyword = parser->split != NULL ? parser->split(entry) : sf_span_take(entry, entry->len);
+    return parser->vet != NULL ? parser->vet(parser, keyword) : SF_TAKE;
+}
+
+static inline bool sf_is_nearly_all(uint64_t some, uint64_t all)
+{
+    return some * 10 >= all * 9;
+}
 
 /* Trims a line of a format where any # starts a comment. SF_TAKE if something is left. */
 static inline enum sf_verdict sf_strip_comment(struct sf_span *line)

@@ -23,8 +23,11 @@ static const char *const labels[SF_VERDICTS] = {
     [SF_SKIP_TITLE] = "title",
     [SF_SKIP_HEADER] = "header",
     [SF_SKIP_LOCAL_NAME] = "local name",
+    [SF_SKIP_SETTING] = "setting",
+    [SF_SKIP_REPEATED] = "repeated",
     [SF_SKIP_EMPTY_CELL] = "empty cell",
-    [SF_SKIP_EXCEPTION] = "exception",
+    [SF_SKIP_PASSES] = "not blocking",
+    [SF_SKIP_CANCELLED] = "for $badfilter",
     [SF_SKIP_COSMETIC] = "cosmetic",
     [SF_SKIP_REGEX] = "regular expression",
     [SF_SKIP_OPTIONS] = "with options",
@@ -83,7 +86,7 @@ static struct sf_error complaint(const struct sf_line_report *report, enum sf_ve
 
     if (reason == SF_SKIP_ENCODING)
         append(&line, "is not %s; " ENCODING_ADVICE,
-               report->encoding[0] != '\0' ? report->encoding : "UTF-8");
+               report->wrapping->encoding[0] != '\0' ? report->wrapping->encoding : "UTF-8");
     else if (reason == SF_SKIP_CONTROL)
         append(&line, "holds a control character; format=raw would take it");
     else if (reason == SF_SKIP_TOO_LONG)
@@ -93,6 +96,8 @@ static struct sf_error complaint(const struct sf_line_report *report, enum sf_ve
                sf_match_names[report->match]);
     else
         append(&line, "is not %s, as format=%s needs", report->expects, report->format);
+    if (reason == SF_SKIP_NO_MATCH && report->would_take != SF_MATCH_EXACT)
+        append(&line, "; match=%s would take it", sf_match_names[report->would_take]);
     return line;
 }
 
@@ -115,24 +120,24 @@ enum sf_status sf_line_report_judge(const struct sf_line_report *report, struct 
     enum sf_verdict flaw, kind;
     uint64_t unusable = sum(report, SF_FIRST_UNUSABLE, SF_VERDICTS, &flaw);
     uint64_t keywordless = sum(report, SF_FIRST_SOUND, SF_FIRST_UNUSABLE, &kind);
-    uint64_t entries = report->keywords + keywordless + unusable;
+    uint64_t taken = report->keywords + report->exceptions;
+    uint64_t entries = taken + keywordless + unusable;
 
     /* Skipping lines in a code page would lose just the words with accents, so few are allowed. */
     const struct sf_sighting *legacy = &report->code_page;
-    if (report->encoding[0] == '\0' && !report->saw_utf8 &&
+    if (report->wrapping->encoding[0] == '\0' && !report->saw_utf8 &&
         (legacy->count > STRAY_LINES || legacy->count * 100 > entries * CODE_PAGE_PERCENT))
         return SF_FAIL(error, SF_INVALID,
                        "line %" PRIu64 ": %s is not UTF-8, and the list seems to be in a legacy "
                        "code page; " ENCODING_ADVICE,
                        legacy->line, legacy->text.text);
 
-    if (unusable * 100 > entries * UNUSABLE_PERCENT &&
-        (unusable > STRAY_LINES || unusable > report->keywords))
+    if (unusable * 100 > entries * UNUSABLE_PERCENT && (unusable > STRAY_LINES || unusable > taken))
         return SF_FAIL(error, SF_INVALID,
                        "%" PRIu64 " of %" PRIu64 " entries cannot be used, which is over %d%%: %s",
                        unusable, entries, UNUSABLE_PERCENT, complaint(report, flaw).message);
 
-    if (report->keywords == 0 && keywordless > 0)
+    if (taken == 0 && keywordless > 0)
         return SF_FAIL(error, SF_INVALID,
                        "read as format=%s%s, no entry holds a keyword: line %" PRIu64
                        ": %s is skipped (%s)",
@@ -146,12 +151,18 @@ static struct sf_error summary(const struct sf_line_report *report)
     struct sf_error line = {""};
     append(&line, "format=%s%s%s match=%s", report->format, report->detected ? " (detected)" : "",
            report->detail, sf_match_names[report->match]);
-    if (report->encoding[0] != '\0')
-        append(&line, " encoding=%s", report->encoding);
-    if (report->packing != NULL)
-        append(&line, ", %s", report->packing);
-    append(&line, ": %" PRIu64 " keyword%s from %" PRIu64 " of %" PRIu64 " line%s",
-           report->keywords, sf_plural(report->keywords), report->lines_taken, report->line,
+    if (report->wrapping->encoding[0] != '\0')
+        append(&line, " encoding=%s", report->wrapping->encoding);
+    if (report->wrapping->packing != NULL)
+        append(&line, ", %s", report->wrapping->packing);
+    if (report->wrapping->ranges > 0)
+        append(&line, ", %" PRIu64 " range%s of Pwned Passwords", report->wrapping->ranges,
+               sf_plural(report->wrapping->ranges));
+    append(&line, ": %" PRIu64 " keyword%s", report->keywords, sf_plural(report->keywords));
+    if (report->exceptions > 0)
+        append(&line, " and %" PRIu64 " exception%s", report->exceptions,
+               sf_plural(report->exceptions));
+    append(&line, " from %" PRIu64 " of %" PRIu64 " line%s", report->lines_taken, report->line,
            sf_plural(report->line));
     if (report->trimmed > 0)
         append(&line, ", %" PRIu64 " trimmed of blanks", report->trimmed);

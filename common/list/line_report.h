@@ -2,6 +2,7 @@
 #ifndef SF_LIST_LINE_REPORT_H
 #define SF_LIST_LINE_REPORT_H
 
+#include "common/list/input/stream.h"
 #include "common/list/list.h"
 
 enum sf_verdict {
@@ -15,10 +16,13 @@ enum sf_verdict {
     SF_SKIP_TITLE,
     SF_SKIP_HEADER,
     SF_SKIP_LOCAL_NAME,
+    SF_SKIP_SETTING,
+    SF_SKIP_REPEATED,
 
     /* A well-formed entry that holds no keyword. */
     SF_SKIP_EMPTY_CELL,
-    SF_SKIP_EXCEPTION,
+    SF_SKIP_PASSES,
+    SF_SKIP_CANCELLED,
     SF_SKIP_COSMETIC,
     SF_SKIP_REGEX,
     SF_SKIP_OPTIONS,
@@ -51,7 +55,7 @@ static inline void sf_sighting_add(struct sf_sighting *sighting, uint64_t line, 
         *sighting = (struct sf_sighting){1, line, sf_quote(text)};
 }
 
-enum { SF_NOTES_MAX = 4 };
+enum { SF_NOTES_MAX = 6 };
 
 /* Start with {0}, and set the first group of fields. */
 struct sf_line_report {
@@ -59,14 +63,15 @@ struct sf_line_report {
     const char *expects; /* completes "LINE is not ..." */
     bool detected;       /* the user did not name the format */
     enum sf_match match;
-    const char *encoding; /* empty if UTF-8 was only assumed */
-    const char *packing;  /* or NULL */
-    char detail[300];     /* what the format adds: the column */
+    const struct sf_wrapping *wrapping;
+    char detail[300]; /* what the format adds: the column */
 
     uint64_t line; /* the one being read, and in the end how many there are */
-    uint64_t lines_taken, keywords, trimmed;
+    uint64_t lines_taken, keywords, exceptions, trimmed;
     struct sf_sighting skipped[SF_VERDICTS];
     struct sf_sighting code_page; /* keywords that seem to be in a legacy code page */
+    struct sf_sighting narrowed;  /* rules for whole domains, under a match without subdomains */
+    enum sf_match would_take;     /* the first keyword that the match did not; exact for none */
     bool saw_utf8;
 
     size_t note_count;

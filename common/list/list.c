@@ -1,44 +1,9 @@
 /* The way from a file to keywords: stream, blocks, lines, entries, normal forms. */
-#include "common/base/alloc.h"
-#include "common/list/format.h"
-#include "common/list/input/scanner.h"
+#include "common/list/reader.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
-enum {
-    QUEUE_LINES = 256,
-    ARENA_BYTES = 2 * SF_KEYWORD_MAX,
-    LABEL_MAX = 240,
-    STEPS_PER_CHECK = 1024
-};
-
-struct sf_list {
-    struct sf_text label; /* the path, for messages */
-    struct sf_wrapping wrapping;
-    const struct sf_format *format; /* NULL for a .sepf file */
-    const struct sf_scanner *scanner;
-    bool needs_text; /* a keyword must be UTF-8 with no control character */
-    struct sf_list_parser parser;
-
-    struct sf_blocks blocks;
-    struct sf_span block; /* its lines that are not yet in the queue */
-    bool block_sound;     /* no keyword in it needs checking */
-    struct sf_span queue[QUEUE_LINES];
-    size_t next, queued;
-
-    struct sf_span entry; /* what is left of the current line's keywords */
-    bool line_sound, line_taken;
-
-    bool ended;
-    enum sf_status status; /* latched: every read after a failure fails too */
-    struct sf_error error;
-
-    /* Holds one call's keywords, except those that are returned straight from the block. */
-    size_t arena_used;
-    char arena[ARENA_BYTES];
-    struct sf_match_scratch scratch;
-};
+enum { STEPS_PER_CHECK = 1024, PWNED_RANGES = 1 << 20 };
 
 /* The caller's array. */
 struct batch {
@@ -46,120 +11,7 @@ struct batch {
     size_t count, max;
 };
 
-/* ---- Opening ---- */
-
-static struct sf_text label_for(const char *path)
-{
-    struct sf_text label;
-    struct sf_span text = sf_span_of(strcmp(path, "-") == 0 ? "standard input" : path);
-    bool cut = text.len > LABEL_MAX;
-    if (cut)
-        sf_span_take(&text, text.len - LABEL_MAX);
-    for (struct sf_span rest = text; rest.len > 0;)
-        if (sf_span_take(&rest, sf_printable_length(rest)).len == 0)
-            return sf_quote(text);
-    snprintf(label.text, sizeof label.text, "%s%.*s", cut ? "..." : "", LABEL_MAX, text.ptr);
-    return label;
-}
-
-static enum sf_status choose_format(struct sf_list *list, const struct sf_list_options *options,
-                                    struct sf_error *error)
-{
-    enum sf_list_format format = options->format;
-    struct sf_line_report *report = &list->parser.report;
-    if (options->column[0] != '\0' || options->header != SF_HEADER_AUTO) {
-        if (format != SF_FORMAT_AUTO && format != SF_FORMAT_CSV)
-            return SF_FAIL(error, SF_INVALID, "column and header are for format=csv, not format=%s",
-                           sf_format_names[format]);
-        format = SF_FORMAT_CSV;
-    }
-    report->detected = format == SF_FORMAT_AUTO;
-
-    struct sf_sample sample;
-    enum sf_status status = sf_blocks_sample(list->blocks.stream, &sample, error);
-    if (status == SF_OK)
-        status = sf_list_screen(&sample, format == SF_FORMAT_RAW, error);
-    if (status == SF_OK && report->detected)
-        status = sf_list_detect(&sample, list->wrapping.name, &format, error);
-    if (status != SF_OK)
-        return status;
-
-    list->format = sf_formats[format];
-    list->needs_text = !list->format->any_bytes;
-    list->blocks.by_words = list->format->unbounded_lines;
-    report->format = sf_format_names[format];
-    report->expects = list->format->expects;
-    report->match = list->format->match;
-    list->parser.state = sf_calloc(1, list->format->state_bytes + 1);
-    if (list->parser.state == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    return list->format->start != NULL ? list->format->start(&list->parser, &sample, options, error)
-                                       : SF_OK;
-}
-
-static enum sf_status start_list(struct sf_list *list, const char *path,
-                                 const struct sf_list_options *options,
-                                 const struct sf_watch *watch, struct sf_error *error)
-{
-    struct sf_stream **top = &list->blocks.stream;
-    enum sf_status status = sf_stream_open(top, path, watch, error);
-    if (status == SF_OK)
-        status = sf_stream_unpack(top, path, &list->wrapping, error);
-    if (status == SF_OK)
-        status = sf_stream_fill(*top, SF_WINDOW, error);
-    if (status != SF_OK || sf_text_starts((*top)->ahead, SF_SEPF_SIGNATURE))
-        return status;
-
-    struct sf_span bytes = (*top)->ahead;
-    bytes.len = SF_MIN(bytes.len, SF_WINDOW);
-    bool like_utf8 = options->encoding[0] != '\0' && list->scanner->check(bytes) == SF_TEXT_UTF8;
-    status = sf_stream_decode(top, options->encoding, &list->wrapping, error);
-    if (status != SF_OK)
-        return status;
-
-    struct sf_line_report *report = &list->parser.report;
-    report->encoding = list->wrapping.encoding;
-    report->packing = list->wrapping.packing;
-    if (like_utf8 && list->wrapping.converted)
-        sf_line_report_warn(report, "it is read as encoding=%s, but looks like UTF-8",
-                            report->encoding);
-    return choose_format(list, options, error);
-}
-
-enum sf_status sf_list_open(struct sf_list **list, const char *path,
-                            const struct sf_list_options *options,
-                            const struct sf_filter_options *filter, const struct sf_watch *watch,
-                            struct sf_error *error)
-{
-    struct sf_text label = label_for(path);
-    *list = sf_calloc(1, sizeof **list);
-    if (*list == NULL)
-        return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", label.text, sf_status_text(SF_NO_MEMORY));
-    (*list)->label = label;
-    (*list)->scanner = sf_scanner_choose();
-
-    enum sf_status status = start_list(*list, path, options, watch, error);
-    if (status != SF_OK) {
-        sf_error_prefix(error, "%s", label.text);
-        sf_list_close(*list);
-        *list = NULL;
-    } else if (filter != NULL && sf_options_given(filter, SF_OPTION_MATCH)) {
-        sf_list_use_match(*list, filter->match);
-    }
-    return status;
-}
-
-void sf_list_close(struct sf_list *list)
-{
-    if (list == NULL)
-        return;
-    sf_stream_close(list->blocks.stream);
-    sf_buffer_free(&list->parser.text);
-    free(list->parser.state);
-    free(list);
-}
-
-/* ---- Reading ---- */
+/* ---- Keywords ---- */
 
 static enum sf_status skip(struct sf_list *list, enum sf_verdict reason, struct sf_span text)
 {
@@ -179,7 +31,7 @@ static enum sf_status skip(struct sf_list *list, enum sf_verdict reason, struct 
 static enum sf_verdict inspect(struct sf_list *list, struct sf_span keyword)
 {
     bool undecodable = memchr(keyword.ptr, SF_UNDECODABLE, keyword.len) != NULL;
-    if (!list->needs_text)
+    if (list->format->any_bytes)
         return undecodable ? SF_SKIP_ENCODING : SF_TAKE;
     if (list->scanner->check(keyword) != SF_TEXT_FLAWED)
         return SF_TAKE;
@@ -192,14 +44,47 @@ static enum sf_verdict inspect(struct sf_list *list, struct sf_span keyword)
     return SF_SKIP_ENCODING;
 }
 
+static enum sf_status skip_for_match(struct sf_list *list, struct sf_span keyword)
+{
+    struct sf_line_report *report = &list->parser.report;
+    if (report->skipped[SF_SKIP_NO_MATCH].count == 0 && report->match != SF_MATCH_ADDRESS) {
+        enum sf_address_class class = sf_address_classify(keyword);
+        if (class == SF_CLASS_NAME && sf_text_run(keyword, "*.") > 0)
+            report->would_take = SF_MATCH_DOMAIN;
+        else if (class > SF_CLASS_LABEL)
+            report->would_take = SF_MATCH_ADDRESS;
+    }
+    return skip(list, SF_SKIP_NO_MATCH, keyword);
+}
+
+static enum sf_role role_of_entry(const struct sf_list *list)
+{
+    return list->allows ? SF_ROLE_EXCEPTION : list->parser.role;
+}
+
+static void count_taken(struct sf_list *list, size_t count)
+{
+    struct sf_line_report *report = &list->parser.report;
+    list->role = role_of_entry(list);
+    list->roles_seen[list->parser.role] += count;
+    *(list->role == SF_ROLE_EXCEPTION ? &report->exceptions : &report->keywords) += count;
+}
+
+static void give_keyword(struct sf_list *list, struct batch *batch, struct sf_span normal)
+{
+    normal.ptr = memcpy(list->arena + list->arena_used, normal.ptr, normal.len);
+    list->arena_used += normal.len;
+    batch->keywords[batch->count++] = normal;
+    count_taken(list, 1);
+    list->parser.report.lines_taken += !list->line_taken;
+    list->line_taken = true;
+}
+
 static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
 {
-    const struct sf_format *format = list->format;
-    struct sf_line_report *report = &list->parser.report;
-    struct sf_span keyword =
-        format->several ? sf_text_word(&list->entry) : sf_span_take(&list->entry, list->entry.len);
-
-    enum sf_verdict verdict = format->vet != NULL ? format->vet(keyword) : SF_TAKE;
+    enum sf_match match = list->parser.report.match;
+    struct sf_span keyword, normal;
+    enum sf_verdict verdict = sf_next_keyword(&list->parser, &list->entry, &keyword);
     if (keyword.len > SF_KEYWORD_MAX)
         verdict = SF_SKIP_TOO_LONG;
     if (verdict == SF_TAKE && !list->line_sound)
@@ -207,21 +92,19 @@ static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
     if (verdict != SF_TAKE)
         return skip(list, verdict, keyword);
 
-    struct sf_span normal;
-    enum sf_status status = sf_match_normalise(report->match, keyword, &list->scratch, &normal);
-    if (status == SF_INVALID)
-        return skip(list, SF_SKIP_NO_MATCH, keyword);
-    if (status != SF_OK)
-        return sf_explain(&list->error, status);
-
-    normal.ptr = memcpy(list->arena + list->arena_used, normal.ptr, normal.len);
-    list->arena_used += normal.len;
-    batch->keywords[batch->count++] = normal;
-    report->keywords++;
-    report->lines_taken += !list->line_taken;
-    list->line_taken = true;
-    return SF_OK;
+    if (sf_match_kinds[match]->split != NULL) {
+        list->pieces_given = 0;
+        list->piece_count = sf_match_kinds[match]->split(keyword, &list->pieces);
+        if (list->piece_count > 0)
+            return SF_OK;
+    }
+    enum sf_status status = sf_match_normalise(match, keyword, &list->scratch, &normal);
+    if (status == SF_OK)
+        give_keyword(list, batch, normal);
+    return status == SF_INVALID ? skip_for_match(list, keyword) : sf_explain(&list->error, status);
 }
+
+/* ---- Lines ---- */
 
 static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
 {
@@ -230,8 +113,10 @@ static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
     list->blocks.resumed = false;
     if (!resumed) {
         parser->report.line++;
-        list->line_taken = false;
+        list->line_taken = list->in_comment = false;
     }
+    if (list->in_comment)
+        return SF_OK;
     if (list->blocks.dropping && list->format->multiline)
         return SF_FAIL(&list->error, SF_INVALID, "line %" PRIu64 ": a row is over 256 KiB",
                        parser->report.line);
@@ -241,8 +126,12 @@ static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
     enum sf_text_kind kind = list->block_sound ? SF_TEXT_ASCII : list->scanner->check(line);
     parser->report.saw_utf8 |= kind == SF_TEXT_UTF8;
 
-    struct sf_span entry = {"", 0};
-    enum sf_verdict verdict = list->format->parse(parser, line, &entry);
+    struct sf_span entry, content = line;
+    list->in_comment = sf_comments_cut(&list->comments, &content);
+    parser->line_goes_on = list->blocks.unfinished;
+    enum sf_verdict verdict = sf_parse_entry(list->format, parser, content, &entry);
+    if (verdict == SF_SKIP_BLANK && list->in_comment)
+        verdict = SF_SKIP_COMMENT;
     if (parser->text.failed)
         return sf_explain(&list->error, SF_NO_MEMORY);
     if (verdict == SF_REFUSE)
@@ -261,7 +150,7 @@ static enum sf_status take_lines(struct sf_list *list, struct batch *batch)
 {
     struct sf_line_report *report = &list->parser.report;
     if (list->format->take_plain != NULL && list->block_sound && !list->blocks.resumed &&
-        report->match == SF_MATCH_EXACT) {
+        report->match == SF_MATCH_EXACT && list->comments.count == 0) {
         size_t room = SF_MIN(list->queued - list->next, batch->max - batch->count);
         size_t taken = list->format->take_plain(list->queue + list->next, room,
                                                 batch->keywords + batch->count);
@@ -269,19 +158,53 @@ static enum sf_status take_lines(struct sf_list *list, struct batch *batch)
         batch->count += taken;
         report->line += taken;
         report->lines_taken += taken;
-        report->keywords += taken;
+        count_taken(list, taken);
         if (taken == room)
             return SF_OK;
     }
     return parse_list_line(list, list->queue[list->next++]);
 }
 
+/* ---- The whole list ---- */
+
+static void warn_of_doubts(struct sf_list *list)
+{
+    struct sf_line_report *report = &list->parser.report;
+    const struct sf_advice *advice = &list->advice;
+    const struct sf_wrapping *wrapping = &list->wrapping;
+    if (advice->on_lines.message[0] != '\0' && !sf_match_kinds[report->match]->takes_hosts)
+        sf_line_report_warn(report, "%s", advice->on_lines.message);
+    else if (advice->on_match.message[0] != '\0' && report->match == SF_MATCH_EXACT &&
+             !list->match_given)
+        sf_line_report_warn(report, "%s", advice->on_match.message);
+    if (report->narrowed.count > 0)
+        sf_line_report_warn(report,
+                            "line %" PRIu64 ": %s is a rule for subdomains too (%" PRIu64
+                            " in all), which only match=domain finds",
+                            report->narrowed.line, report->narrowed.text.text,
+                            report->narrowed.count);
+    if (list->allows && list->roles_seen[SF_ROLE_EXCEPTION] > 0 &&
+        list->roles_seen[SF_ROLE_EXCEPTION] < report->exceptions)
+        sf_line_report_warn(report, "it both blocks and allows, but as an allowlist it allows all "
+                                    "that it names");
+    /* A few ranges are a choice, and most of them a download that stopped. */
+    if (wrapping->unread_ranges > 0 ||
+        (wrapping->ranges > PWNED_RANGES / 256 && wrapping->ranges < PWNED_RANGES))
+        sf_line_report_warn(report,
+                            "it holds %" PRIu64 " of the %d ranges, and %" PRIu64
+                            " more that are empty or unfinished: did the download end?",
+                            wrapping->ranges, PWNED_RANGES, wrapping->unread_ranges);
+}
+
 static enum sf_status finish_list(struct sf_list *list)
 {
+    struct sf_list_parser *parser = &list->parser;
     list->ended = true;
-    if (list->format->finish != NULL && list->format->finish(&list->parser) == SF_REFUSE)
-        return SF_FAIL(&list->error, SF_INVALID, "%s", list->parser.refusal.message);
-    return sf_line_report_judge(&list->parser.report, &list->error);
+    if (list->format->finish != NULL && list->format->finish(parser) == SF_REFUSE)
+        return SF_FAIL(&list->error, parser->text.failed ? SF_NO_MEMORY : SF_INVALID, "%s",
+                       parser->refusal.message);
+    warn_of_doubts(list);
+    return sf_line_report_judge(&parser->report, &list->error);
 }
 
 static enum sf_status next_block(struct sf_list *list)
@@ -292,7 +215,7 @@ static enum sf_status next_block(struct sf_list *list)
     if (list->block.len == 0)
         return finish_list(list);
 
-    bool checked = list->needs_text || list->wrapping.converted;
+    bool checked = !list->format->any_bytes || list->wrapping.converted;
     enum sf_text_kind kind = checked ? list->scanner->check(list->block) : SF_TEXT_ASCII;
     list->block_sound = kind != SF_TEXT_FLAWED;
     list->parser.report.saw_utf8 |= kind == SF_TEXT_UTF8;
@@ -304,16 +227,24 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
     enum sf_status status = SF_OK;
     unsigned steps = 0;
     list->arena_used = 0;
+    if (!list->begun) {
+        list->begun = true;
+        status = list->format->preview != NULL ? sf_list_preview(list) : SF_OK;
+    }
     while (status == SF_OK && !list->ended && batch->count < batch->max &&
-           list->arena_used <= ARENA_BYTES - SF_KEYWORD_MAX) {
+           list->arena_used <= SF_ARENA_BYTES - SF_KEYWORD_MAX) {
         if (++steps % STEPS_PER_CHECK == 0) {
             status = sf_watch_check(list->blocks.stream->watch, &list->error);
+        } else if (batch->count > 0 && role_of_entry(list) != list->role) {
+            break;
+        } else if (list->pieces_given < list->piece_count) {
+            give_keyword(list, batch, list->pieces.at[list->pieces_given++]);
         } else if (list->entry.len > 0) {
             status = take_keyword(list, batch);
         } else if (list->next < list->queued) {
             status = take_lines(list, batch);
         } else if (list->block.len > 0) {
-            list->queued = list->scanner->cut(&list->block, list->queue, QUEUE_LINES);
+            list->queued = list->scanner->cut(&list->block, list->queue, SF_QUEUE_LINES);
             list->next = 0;
         } else if (batch->count == 0) {
             status = next_block(list);
@@ -380,9 +311,19 @@ void sf_list_use_match(struct sf_list *list, enum sf_match match)
     list->parser.report.match = match;
 }
 
+void sf_list_use_as_allowlist(struct sf_list *list)
+{
+    list->allows = true;
+}
+
 enum sf_match sf_list_implied_match(const struct sf_list *list)
 {
-    return sf_list_is_sepf(list) ? SF_MATCH_EXACT : list->format->match;
+    return list->advice.implied;
+}
+
+enum sf_role sf_list_role(const struct sf_list *list)
+{
+    return list->role;
 }
 
 bool sf_list_is_sepf(const struct sf_list *list)

@@ -1,8 +1,9 @@
-/* Reads a list's keywords from a file or a pipe, in constant memory. See docs/lists.md. */
+/* Reads a list's keywords from a file, a pipe or a URL, in constant memory. See docs/lists.md. */
 #ifndef SF_LIST_LIST_H
 #define SF_LIST_LIST_H
 
 #include "common/filter/sepf/sepf.h"
+#include "common/list/input/fetch.h"
 
 /* Each row has a file, formats/NAME.c. Where two would be detected, the later one is chosen. */
 #define SF_LIST_FORMATS(X) \
@@ -13,7 +14,14 @@
     X(ADBLOCK, adblock)    \
     X(CSV, csv)            \
     X(HASHES, hashes)      \
-    X(HUNSPELL, hunspell)
+    X(HUNSPELL, hunspell)  \
+    X(COLUMNS, columns)    \
+    X(RANGES, ranges)      \
+    X(ACCESS, access)      \
+    X(DNSMASQ, dnsmasq)    \
+    X(UNBOUND, unbound)    \
+    X(RPZ, rpz)            \
+    X(JSON, json)
 
 #define SF_FORMAT_ID(id, name) SF_FORMAT_##id,
 enum sf_list_format { SF_FORMAT_AUTO, SF_LIST_FORMATS(SF_FORMAT_ID) SF_FORMAT_COUNT };
@@ -26,22 +34,40 @@ struct sf_list_options {
     char column[128];
     char encoding[64];
     enum sf_list_header header;
+    char field[256];
+    char comment[16];
+    struct sf_fetch_limits fetch;
 };
+
+/* What a list means by a keyword. */
+enum sf_role {
+    SF_ROLE_ENTRY,
+    SF_ROLE_OVERRIDING, /* an entry that is meant to beat an exception, and will not */
+    SF_ROLE_EXCEPTION,
+    SF_ROLES
+};
+
+static inline enum sf_action sf_role_action(enum sf_role role)
+{
+    return role == SF_ROLE_EXCEPTION ? SF_ALLOW : SF_ADD;
+}
 
 /* The setters' target is a struct sf_list_options. */
 extern const struct sf_option sf_list_option_table[];
 
 struct sf_list;
 
-/* Opens `path`, where "-" is standard input, and reads far enough to choose a format.
- * `filter` gives the match, if it has one set; otherwise the format does.
- * Every message from this module starts with the path. A list that cannot be read as it stands
- * gives SF_INVALID, and a cut or corrupt archive SF_CORRUPT. `watch`, unless NULL, must outlast the
- * list: it is asked many times a second, whatever the input holds and however silent a pipe is. */
-enum sf_status sf_list_open(struct sf_list **list, const char *path,
-                            const struct sf_list_options *options,
-                            const struct sf_filter_options *filter, const struct sf_watch *watch,
-                            struct sf_error *error);
+/* Opens `path`, where "-" is standard input and a URL is downloaded, and reads far enough to choose
+ * a format. `filter` gives the match, if it has one set; otherwise the format does. Every message
+ * from this module starts with the path. A list that cannot be read as it stands gives SF_INVALID,
+ * and a cut or corrupt archive SF_CORRUPT. `watch`, unless NULL, must outlast the list: it is asked
+ * many times a second, whatever the input holds and however silent a pipe is. */
+#define sf_list_open(list, path, ...) sf_list_open_fd(list, path, -1, __VA_ARGS__)
+/* The same, but unless `fd` is -1 it reads that, from its offset on, and leaves it open. */
+enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
+                               const struct sf_list_options *options,
+                               const struct sf_filter_options *filter, const struct sf_watch *watch,
+                               struct sf_error *error);
 void sf_list_close(struct sf_list *list);
 
 /* The path as messages show it. */
@@ -49,7 +75,9 @@ const char *sf_list_label(const struct sf_list *list);
 
 /* Sets the match that keywords are normalised for. Call it before the first read. */
 void sf_list_use_match(struct sf_list *list, enum sf_match match);
-/* The match that its format would set: exact if none. */
+/* Makes each of its keywords an exception. Call it before the first read. */
+void sf_list_use_as_allowlist(struct sf_list *list);
+/* The match that its format and entries would set: exact if none. */
 enum sf_match sf_list_implied_match(const struct sf_list *list);
 
 /* Gives the next keywords, at most `max`, normalised, and valid until the next call. *count is 0
@@ -57,6 +85,8 @@ enum sf_match sf_list_implied_match(const struct sf_list *list);
  * An empty list is no failure here. */
 enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size_t max,
                             size_t *count, struct sf_error *error);
+/* The role that all the keywords of the last read share. */
+enum sf_role sf_list_role(const struct sf_list *list);
 
 /* The part of SF_SEPF_MAGIC that survives a transfer as text. */
 #define SF_SEPF_SIGNATURE "\x89SEPF"

@@ -42,6 +42,34 @@ static enum sf_status set_header(void *target, struct sf_span value)
     return SF_OK;
 }
 
+static enum sf_status set_field(void *target, struct sf_span value)
+{
+    struct sf_list_options *options = target;
+    return sf_span_terminate(value, options->field, sizeof options->field) ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status set_comment(void *target, struct sf_span value)
+{
+    struct sf_list_options *options = target;
+    return sf_span_terminate(sf_span_trim(value), options->comment, sizeof options->comment)
+               ? SF_OK
+               : SF_INVALID;
+}
+
+static enum sf_status set_fetch_limit(void *target, struct sf_span value)
+{
+    uint64_t *bytes = &((struct sf_list_options *)target)->fetch.bytes;
+    return sf_parse_size(value, bytes) && *bytes > 0 ? SF_OK : SF_INVALID;
+}
+
+static enum sf_status set_fetch_timeout(void *target, struct sf_span value)
+{
+    uint64_t *seconds = &((struct sf_list_options *)target)->fetch.seconds;
+    return sf_parse_duration(value, seconds) && *seconds > 0 && *seconds <= SF_FETCH_TIMEOUT_MAX
+               ? SF_OK
+               : SF_INVALID;
+}
+
 static enum sf_status set_encoding(void *target, struct sf_span value)
 {
     struct sf_list_options *options = target;
@@ -56,9 +84,16 @@ const struct sf_option sf_list_option_table[] = {
     {"format", "NAME", "auto" SF_LIST_FORMATS(AFTER_BAR), "auto" SF_LIST_FORMATS(AFTER_COMMA),
      set_format},
     {"column", "NUMBER|NAME", "a number from 1, or a name of at most 127 bytes",
-     "the column of a CSV file; numbers start at 1", set_column},
-    {"header", "auto|yes|no", NULL, "whether a CSV file's first row is a header", set_header},
+     "the column of a table; numbers start at 1", set_column},
+    {"header", "auto|yes|no", NULL, "whether a table's first row is a header", set_header},
     {"encoding", "NAME", "a name that iconv knows, such as windows-1252",
      "for a list with no byte-order mark (default: UTF-8)", set_encoding},
+    {"field", "PATH", "names joined by dots, at most 255 bytes",
+     "the field of a JSON file, such as list or data.url", set_field},
+    {"comment", "TEXT", "1 to 15 bytes of text", "what starts a comment", set_comment},
+    {"fetch-limit", "SIZE", "a size such as 100M", "the largest download to accept (1G)",
+     set_fetch_limit},
+    {"fetch-timeout", "DURATION", "a duration from 1s to 1d",
+     "the longest that a download may take (5m)", set_fetch_timeout},
     {NULL, NULL, NULL, NULL, NULL},
 };

@@ -3,14 +3,29 @@
 #ifndef SF_LIST_SET_H
 #define SF_LIST_SET_H
 
+#include "common/filter/bulk.h"
 #include "common/list/list.h"
+
+/* Stands in for the lists that are URLs, for a caller who keeps its own copies of them. */
+struct sf_list_keeper {
+    /* In the survey: gives the match that the list implies; or in *fd, a .sepf file to read. */
+    enum sf_status (*survey)(void *context, size_t index, enum sf_match *implied, int *fd,
+                             struct sf_error *error);
+    /* In place of a reading: adds the list's keywords and exceptions, and tells how many. */
+    enum sf_status (*pour)(void *context, size_t index, struct sf_bulk *bulk, uint64_t *keywords,
+                           struct sf_error *error);
+    void *context;
+};
 
 /* Start with the fields down to `context`. Close it whatever the outcome. */
 struct sf_list_set {
     const char *const *paths;
     size_t count;
+    size_t allow_count; /* how many of the last paths are allowlists */
     const struct sf_list_options *list_options;
     const struct sf_filter_options *options; /* a match that they give overrides the formats' */
+    const enum sf_match *held; /* if not NULL, so does this one, of a filter that exists */
+    const struct sf_list_keeper *keeper; /* may be NULL */
     struct sf_list_listener listener;
     struct sf_watch watch;
     bool spares_pipes; /* leave a pipe unopened, since reading would use it up */
@@ -18,20 +33,27 @@ struct sf_list_set {
     enum sf_status (*opened)(void *context, size_t index, struct sf_list *list,
                              struct sf_error *error);
     /* Called when a list has been read to its end and reported on. */
-    enum sf_status (*ended)(void *context, size_t index, const struct sf_list *list,
-                            uint64_t keywords, struct sf_error *error);
+    enum sf_status (*ended)(void *context, size_t index, uint64_t keywords, struct sf_error *error);
     void *context;
 
     enum sf_match match; /* what the survey settled on; the caller may change it before reading */
-    uint64_t keywords;   /* so far in this reading */
+    uint64_t keywords;   /* so far in this reading, exceptions included */
     struct sf_list_member {
         struct sf_list *list; /* open since the survey, if it is a pipe or the only member */
-        bool is_list, is_pipe;
+        int download;         /* a descriptor, or -1 */
+        enum sf_match implied;
+        bool is_list, is_pipe, is_kept;
     } * members;
 };
 
+static inline bool sf_list_set_allows(const struct sf_list_set *set, size_t index)
+{
+    return index >= set->count - set->allow_count;
+}
+
 /* Opens each path in turn and settles `match`. A format that implies none follows the others, and a
- * match yields, with a warning, to one that covers it. Any other conflict is SF_INVALID. */
+ * match yields, with a warning, to one that covers it. Any other conflict is SF_INVALID. Allowlists
+ * have a say only if there is no other list. */
 enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *error);
 
 /* Where a reading puts its keywords: `take` is called each time some are in the array. */
@@ -40,7 +62,8 @@ struct sf_list_sink {
     size_t capacity;
     enum sf_status (*take)(void *context, const struct sf_list *list, size_t count,
                            struct sf_error *error);
-    bool rehearsal; /* only to learn if a list is refused: no pipes, no reports, no `ended` */
+    bool rehearsal;       /* only to learn if a list is refused: no pipes, no reports, no `ended` */
+    struct sf_bulk *bulk; /* for the keeper */
 };
 
 /* Reads the lists in order. */

@@ -104,6 +104,11 @@ bool sf_text_ends(struct sf_span text, const char *suffix)
            sf_span_is((struct sf_span){text.ptr + text.len - length, length}, suffix);
 }
 
+bool sf_text_is_number(struct sf_span word)
+{
+    return word.len > 0 && sf_text_run(word, SF_DIGITS) == word.len;
+}
+
 bool sf_text_is_domain(struct sf_span text)
 {
     char room[SF_HOST_MAX];

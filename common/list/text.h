@@ -27,6 +27,8 @@ bool sf_text_starts(struct sf_span text, const char *prefix); /* case-sensitive 
 bool sf_text_starts_any(struct sf_span text, const char *const *prefixes);
 bool sf_text_ends(struct sf_span text, const char *suffix);
 
+/* Only digits, and at least one. */
+bool sf_text_is_number(struct sf_span word);
 /* A host name with a dot in it, and not an address. */
 bool sf_text_is_domain(struct sf_span text);
 /* IPv4, or IPv6 with or without a zone. */

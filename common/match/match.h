@@ -18,7 +18,7 @@
 #define SF_MATCH_ID(id, name) SF_MATCH_##id,
 enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
 
-enum { SF_KEYWORD_MAX = 64 << 10 };
+enum { SF_KEYWORD_MAX = 64 << 10, SF_SHAPE_WORDS_MAX = 38 };
 
 /* Room for a kind to work on one keyword. It needs no setting up or freeing. */
 struct sf_match_scratch {

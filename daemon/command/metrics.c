@@ -1,5 +1,6 @@
 /* /metrics, in Prometheus's text format, and /healthz. */
 #include "common/base/simd.h"
+#include "common/list/label.h"
 #include "daemon/command/handlers.h"
 #include "proto/http.h"
 
@@ -16,6 +17,7 @@ struct metric {
 
 enum series {
     KEYWORDS,
+    EXCEPTIONS,
     BYTES,
     ERROR_RATE,
     LOOKUPS,
@@ -24,10 +26,13 @@ enum series {
     REMOVES,
     RELOADED,
     RELOAD_OK,
+    FETCHED,
+    FETCH_OK,
     SERIES
 };
 static const struct metric of_filters[SERIES] = {
     [KEYWORDS] = {"filter_keywords", "Keywords in the filter."},
+    [EXCEPTIONS] = {"filter_exceptions", "Exceptions in the filter."},
     [BYTES] = {"filter_bytes", "Memory that the filter takes."},
     [ERROR_RATE] = {"filter_error_rate", "False-positive rate at the filter's present size."},
     [LOOKUPS] = {"filter_lookups_total", "Keywords looked up."},
@@ -35,7 +40,9 @@ static const struct metric of_filters[SERIES] = {
     [ADDS] = {"filter_adds_total", "Keywords added by requests."},
     [REMOVES] = {"filter_removes_total", "Keywords removed by requests."},
     [RELOADED] = {"filter_last_reload_timestamp_seconds", "When its lists last loaded well."},
-    [RELOAD_OK] = {"filter_last_reload_successful", "1 if the last load of its lists went well."}};
+    [RELOAD_OK] = {"filter_last_reload_successful", "1 if the last load of its lists went well."},
+    [FETCHED] = {"list_last_fetch_timestamp_seconds", "When the list's server last answered well."},
+    [FETCH_OK] = {"list_last_fetch_successful", "1 if the last try to fetch the list went well."}};
 
 static void describe_metric(struct sf_buffer *page, const struct metric *metric)
 {
@@ -109,13 +116,38 @@ static void write_label(struct sf_buffer *page, struct sf_span name)
     }
 }
 
+/* Two URLs may differ only in what is hidden, so each has its number too. */
+static void write_feeds(struct sf_call *call, const struct sf_declaration *declaration,
+                        enum series series, struct sf_buffer *page)
+{
+    struct sf_span name = sf_span_of(declaration->name);
+    for (size_t i = 0; i < declaration->list_count; i++) {
+        const struct sf_feed_status *feed = sf_store_feed(call->service->store, name, i);
+        if (feed == NULL)
+            continue;
+        sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[series].name);
+        write_label(page, name);
+        sf_buffer_printf(page, "\",list=\"%zu\",url=\"", i + 1);
+        write_label(page, sf_span_of(sf_path_label(declaration->lists[i]).text));
+        sf_buffer_printf(page, "\"} %" PRIu64 "\n",
+                         series == FETCHED ? feed->fetched_at : feed->failure == NULL);
+        call->budget -= COST_SAMPLE;
+    }
+}
+
 static bool write_sample(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text)
 {
-    size_t series = call->session->progress.pass;
-    if (series >= RELOADED &&
-        !sf_has_lists(sf_store_declaration(call->service->store, entry->name)))
+    enum series series = (enum series)call->session->progress.pass;
+    const struct sf_declaration *declaration =
+        series >= RELOADED ? sf_store_declaration(call->service->store, entry->name) : NULL;
+    if (series >= RELOADED && !sf_has_lists(declaration))
         return false;
+    if (series >= FETCHED) {
+        write_feeds(call, declaration, series, text->out);
+        return true;
+    }
     const uint64_t values[SERIES] = {[KEYWORDS] = sf_filter_keywords(entry->filter),
+                                     [EXCEPTIONS] = sf_filter_exceptions(entry->filter),
                                      [BYTES] = sf_filter_bytes(entry->filter),
                                      [LOOKUPS] = entry->counts.lookups,
                                      [HITS] = entry->counts.hits,

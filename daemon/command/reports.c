@@ -1,9 +1,11 @@
 /* The verbs that describe filters and the daemon. */
 #include "common/base/simd.h"
+#include "common/list/label.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
 #include "proto/redisbloom.h"
 
+#include <stdio.h>
 #include <unistd.h>
 
 enum { COST_LIST = 64 };
@@ -82,6 +84,21 @@ enum sf_code sf_run_list(struct sf_call *call)
     return sf_call_reply_walked(call, sf_call_walk(call, list_one, COST_LIST));
 }
 
+static void report_feed(const struct sf_feed_status *feed, size_t number, const char *url,
+                        const struct sf_report *report)
+{
+    char name[48];
+    char *suffix = name + snprintf(name, sizeof name, "list_%zu", number);
+    sf_report_text(report, name, sf_path_label(url).text);
+    stpcpy(suffix, "_fetched");
+    sf_report_number(report, name, feed->fetched_at);
+    stpcpy(suffix, "_status");
+    sf_report_text(report, name, feed->failure != NULL ? "failed" : "ok");
+    stpcpy(suffix, "_error");
+    if (feed->failure != NULL)
+        sf_report_text(report, name, feed->failure);
+}
+
 static void report_lists(const struct sf_store *store, const struct sf_entry *entry,
                          const struct sf_report *report)
 {
@@ -93,6 +110,13 @@ static void report_lists(const struct sf_store *store, const struct sf_entry *en
     sf_report_text(report, "reload_status", entry->reload_failure != NULL ? "failed" : "ok");
     if (entry->reload_failure != NULL)
         sf_report_text(report, "reload_error", entry->reload_failure);
+    if (declaration->refresh > 0)
+        sf_report_text(report, "refresh", sf_duration_text(declaration->refresh).text);
+    for (size_t i = 0; i < declaration->list_count; i++) {
+        const struct sf_feed_status *feed = sf_store_feed(store, entry->name, i);
+        if (feed != NULL)
+            report_feed(feed, i + 1, declaration->lists[i], report);
+    }
 }
 
 enum sf_code sf_run_info(struct sf_call *call)

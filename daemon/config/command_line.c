@@ -2,6 +2,7 @@
 
 #include "common/base/error.h"
 #include "common/base/flags.h"
+#include "common/list/label.h"
 #include "common/list/text.h"
 #include "daemon/config/config_file.h"
 
@@ -42,8 +43,8 @@ static enum sf_status apply_flags(struct sf_settings *settings, char *const *arg
     return status;
 }
 
-enum sf_status sf_command_line_parse(struct sf_settings *settings, char *const *argv,
-                                     struct sf_error *error)
+static enum sf_status read_flags_and_file(struct sf_settings *settings, char *const *argv,
+                                          struct sf_error *error)
 {
     settings->arguments = argv;
     enum sf_status status = apply_flags(settings, argv, sf_program_options, error);
@@ -54,6 +55,15 @@ enum sf_status sf_command_line_parse(struct sf_settings *settings, char *const *
     if (status == SF_OK)
         status = apply_flags(settings, argv, sf_daemon_options, error);
     return status == SF_OK ? sf_settings_check(settings, error) : status;
+}
+
+enum sf_status sf_command_line_parse(struct sf_settings *settings, char *const *argv,
+                                     struct sf_error *error)
+{
+    enum sf_status status = read_flags_and_file(settings, argv, error);
+    if (status != SF_OK && error != NULL)
+        sf_hide_credentials(error);
+    return status;
 }
 
 void sf_command_line_help(struct sf_buffer *out)

@@ -45,7 +45,8 @@ static struct sf_span without_quotes(struct sf_span text)
     return text;
 }
 
-/* A `reply` for Postfix may well contain ; or #, so only a quoted one can have a comment. */
+/* A `reply` for Postfix may well contain ; or #, so only a quoted one can have a comment.
+ * The value of `comment` may be just that sign. */
 static struct sf_span value_in_line(const struct sf_option *option, struct sf_span text)
 {
     struct sf_span value, after;
@@ -54,6 +55,8 @@ static struct sf_span value_in_line(const struct sf_option *option, struct sf_sp
         sf_span_cut((struct sf_span){trimmed.ptr + 1, trimmed.len - 1}, '"', &value, &after) &&
         is_comment(after))
         return value;
+    if (strcmp(option->name, "comment") == 0)
+        return without_comment(trimmed);
     return strcmp(option->name, "reply") == 0 ? trimmed : without_comment(text);
 }
 

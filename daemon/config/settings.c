@@ -3,6 +3,7 @@
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/list/build.h"
+#include "common/list/label.h"
 #include "daemon/base/messages.h"
 #include "proto/verbs.h"
 
@@ -20,6 +21,7 @@ enum {
     LONGEST_REQUEST_TIMEOUT = 24 * 60 * 60,
     DEFAULT_SOCKET_MODE = 0660,
     RESERVED_DESCRIPTORS = 48, /* for the loop, the log, snapshots and lists */
+    LONGEST_REFRESH = 365 * 24 * 60 * 60,
     REPLY_MAX = 1000
 };
 
@@ -108,7 +110,7 @@ static enum sf_status set_path(const struct sf_setter *setter, char **path, stru
     if (value.len == 0)
         return SF_INVALID;
     struct sf_buffer whole = {0};
-    if (value.ptr[0] != '/')
+    if (value.ptr[0] != '/' && !sf_is_url(value))
         sf_buffer_add(&whole, setter->directory.ptr, setter->directory.len);
     sf_buffer_add(&whole, value.ptr, value.len);
     sf_buffer_add(&whole, "", 1);
@@ -152,17 +154,39 @@ static enum sf_status add_address(struct sf_setter *setter, enum sf_protocol pro
 
 /* ---- A filter's own options ---- */
 
-static enum sf_status set_list(void *target, struct sf_span value)
+static enum sf_status add_list(struct sf_setter *setter, struct sf_span value, bool allows)
 {
-    struct sf_declaration *declaration = ((struct sf_setter *)target)->declaration;
+    struct sf_declaration *declaration = setter->declaration;
     char **lists = sf_realloc(declaration->lists, (declaration->list_count + 1) * sizeof *lists);
     if (lists == NULL)
         return SF_NO_MEMORY;
     declaration->lists = lists;
-    lists[declaration->list_count] = NULL;
-    enum sf_status status = set_path(target, &lists[declaration->list_count], value);
-    declaration->list_count += status == SF_OK;
-    return status;
+    char *path = NULL;
+    enum sf_status status = set_path(setter, &path, value);
+    if (status != SF_OK)
+        return status;
+    size_t after = allows ? 0 : declaration->allow_count, place = declaration->list_count++ - after;
+    memmove(&lists[place + 1], &lists[place], after * sizeof *lists);
+    lists[place] = path;
+    declaration->allow_count += allows;
+    return SF_OK;
+}
+
+static enum sf_status set_list(void *target, struct sf_span value)
+{
+    return add_list(target, value, false);
+}
+
+static enum sf_status set_allow(void *target, struct sf_span value)
+{
+    return add_list(target, value, true);
+}
+
+static enum sf_status set_refresh(void *target, struct sf_span value)
+{
+    uint64_t *seconds = &((struct sf_setter *)target)->declaration->refresh;
+    return valid_if(sf_parse_duration(value, seconds) && *seconds > 0 &&
+                    *seconds <= LONGEST_REFRESH);
 }
 
 static enum sf_status set_reply(void *target, struct sf_span value)
@@ -176,7 +200,11 @@ static enum sf_status set_reply(void *target, struct sf_span value)
 }
 
 static const struct sf_option declaration_options[] = {
-    {"list", "PATH", "a path", "a list or .sepf file that fills the filter; repeatable", set_list},
+    {"list", "PATH|URL", "a path or a URL",
+     "a list or .sepf file that fills the filter; repeatable", set_list},
+    {"allow", "PATH|URL", "a path or a URL", "a list of exceptions; repeatable", set_allow},
+    {"refresh", "DURATION", "a duration from 1s to 365d", "load the lists again this often",
+     set_refresh},
     {"reply", "TEXT", "1 to 1000 bytes of text", "what Postfix is told of a hit (REJECT)",
      set_reply},
     {0}};
@@ -273,13 +301,23 @@ static enum sf_status set_metrics(void *target, struct sf_span value)
     return add_address(target, SF_PROTOCOL_METRICS, value);
 }
 
-static enum sf_status set_load(void *target, struct sf_span value)
+static enum sf_status add_named_list(struct sf_setter *setter, struct sf_span value, bool allows)
 {
     struct sf_span name, path;
-    if (!sf_span_cut(value, '=', &name, &path))
+    if (!sf_span_cut(value, '=', &name, &path) || sf_is_url(name))
         return SF_INVALID;
-    enum sf_status status = explained(target, sf_settings_declare(target, name));
-    return status == SF_OK ? set_list(target, path) : status;
+    enum sf_status status = explained(setter, sf_settings_declare(setter, name));
+    return status == SF_OK ? add_list(setter, path, allows) : status;
+}
+
+static enum sf_status set_load(void *target, struct sf_span value)
+{
+    return add_named_list(target, value, false);
+}
+
+static enum sf_status set_named_allow(void *target, struct sf_span value)
+{
+    return add_named_list(target, value, true);
 }
 
 /* Takes KEY=VALUE or KEY="VALUE WITH BLANKS" off the front of *rest. */
@@ -395,7 +433,9 @@ const struct sf_option sf_daemon_options[] = {
     {"listen", "ADDR", AN_ADDRESS,
      "serve requests here; repeatable (" SF_DEFAULT_ADDRESS ")", set_listen},
     {"load", "NAME=PATH", "NAME=PATH",
-     "fill a filter from a list or a .sepf file; repeatable", set_load},
+     "fill a filter from a list, a .sepf file or a URL; repeatable", set_load},
+    {"allow", "NAME=PATH", "NAME=PATH",
+     "give a filter a list of exceptions; repeatable", set_named_allow},
     {"filter", "'NAME OPTIONS'", "NAME OPTION=VALUE ...",
      "declare a filter and its options; repeatable", set_filter},
     {"data-dir", "DIR", "a path",
@@ -429,7 +469,7 @@ bool sf_settings_repeats(const struct sf_option *option)
 {
     return option->set == set_listen || option->set == set_socketmap ||
            option->set == set_metrics || option->set == set_load || option->set == set_filter ||
-           option->set == set_list;
+           option->set == set_list || option->set == set_allow || option->set == set_named_allow;
 }
 
 /* ---- The program's options ---- */
@@ -478,22 +518,32 @@ enum sf_status sf_settings_check_filter(const struct sf_declaration *declaration
 }
 
 /* The name of the first list option that is not at its default, or NULL. */
-static const char *list_option_given(const struct sf_list_options *options)
+static const char *list_option_given(const struct sf_declaration *declaration)
 {
-    if (options->format != SF_FORMAT_AUTO)
-        return "format";
-    if (options->column[0] != '\0')
-        return "column";
-    if (options->header != SF_HEADER_AUTO)
-        return "header";
-    return options->encoding[0] != '\0' ? "encoding" : NULL;
+    const struct sf_list_options *options = &declaration->list_options;
+    const struct {
+        const char *name;
+        bool given;
+    } all[] = {{"format", options->format != SF_FORMAT_AUTO},
+               {"column", options->column[0] != '\0'},
+               {"header", options->header != SF_HEADER_AUTO},
+               {"encoding", options->encoding[0] != '\0'},
+               {"field", options->field[0] != '\0'},
+               {"comment", options->comment[0] != '\0'},
+               {"fetch-limit", options->fetch.bytes > 0},
+               {"fetch-timeout", options->fetch.seconds > 0},
+               {"refresh", declaration->refresh > 0}};
+    for (size_t i = 0; i < SF_COUNT(all); i++)
+        if (all[i].given)
+            return all[i].name;
+    return NULL;
 }
 
 /* Checked only at the end, since a later section or a flag may still give the filter a list. */
 static enum sf_status check_list_options(const struct sf_declaration *declaration,
                                          struct sf_error *error)
 {
-    const char *option = list_option_given(&declaration->list_options);
+    const char *option = list_option_given(declaration);
     if (option == NULL || declaration->list_count > 0)
         return SF_OK;
     return SF_FAIL(error, SF_INVALID,

@@ -26,7 +26,7 @@ enum sf_status sf_text_read(struct sf_buffer *text, const char *path, struct sf_
     struct sf_wrapping wrapping = {0};
     /* To a stream, "-" would be standard input. */
     enum sf_status status =
-        sf_stream_open(&stream, strcmp(path, "-") == 0 ? "./-" : path, NULL, error);
+        sf_stream_open(&stream, strcmp(path, "-") == 0 ? "./-" : path, -1, NULL, error);
     if (status == SF_OK)
         status = sf_stream_decode(&stream, "", &wrapping, error);
     if (status == SF_OK)

@@ -76,13 +76,14 @@ static void close_if_open(int *fd)
     *fd = -1;
 }
 
-/* The snapshots, the logs, and last the manifest, without which no copy opens. */
+/* The copies of lists, the snapshots, the logs, and last the manifest, without which no copy opens.
+ */
 static enum sf_status open_next_file(struct sf_backup *backup)
 {
     const char *directory = backup->store->settings.data_dir;
     size_t place = backup->files_begun++;
     close_if_open(&backup->fd);
-    for (enum sf_file_kind kind = SF_FILE_SNAPSHOT; kind > SF_FILE_MANIFEST; kind--) {
+    for (enum sf_file_kind kind = SF_FILE_LIST; kind > SF_FILE_MANIFEST; kind--) {
         const struct sf_numbers *files = &backup->survey.files[kind];
         if (place >= files->count) {
             place -= files->count;

@@ -2,8 +2,6 @@
 #include "daemon/base/messages.h"
 #include "daemon/store/reload.h"
 
-#include <stdlib.h>
-
 static enum sf_status check_stored(const struct sf_declaration *declaration,
                                    const struct sf_slot *slot, struct sf_error *error)
 {
@@ -46,12 +44,19 @@ static enum sf_status start_fed(struct sf_store *store, const struct sf_declarat
         sf_store_forget(store, stored);
         stored = NULL;
     }
-    if (stored != NULL && sf_reload_has_fed(declaration, stored->ref))
+    bool was_fed = stored != NULL && sf_reload_has_fed(declaration, stored->ref);
+    if (was_fed)
         sf_declared_remember(store, stored->entry.name, sf_filter_options(stored->entry.filter));
-    struct sf_reload order = {
-        .store = store, .declaration = declaration, .now = sf_store_now(store)};
+    /* A filter that can serve does not wait for the network: its URLs are asked once it does. */
+    struct sf_declared *declared = sf_declared_find(store, sf_span_of(declaration->name));
+    struct sf_reload order = {.store = store,
+                              .declaration = declaration,
+                              .feeds = declared->feeds,
+                              .fetching = was_fed ? SF_FETCH_NONE : SF_FETCH_ALL,
+                              .now = sf_store_now(store)};
     enum sf_code code = sf_reload_run(&order, error);
-    return stored != NULL && !store->stopping ? SF_OK : status_of(code);
+    sf_loads_plan(store, declared, order.fetching, code);
+    return (stored != NULL || order.loaded) && !store->stopping ? SF_OK : status_of(code);
 }
 
 static enum sf_status start_one(struct sf_store *store, const struct sf_declaration *declaration,
@@ -75,6 +80,7 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
 enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
+    sf_feeds_sweep(store);
     for (size_t i = 0; status == SF_OK && i < store->settings.declared_count; i++)
         status = start_one(store, &store->settings.declared[i], error);
     return status;
@@ -92,6 +98,12 @@ static enum sf_status take_over(struct sf_store *store, struct sf_declared *decl
     if (sf_has_lists(declaration)) {
         if (old != NULL && sf_has_lists(old->declaration))
             declared->defaults = old->defaults;
+        if (old != NULL && sf_declarations_share_lists(declaration, old->declaration)) {
+            sf_feeds_release(declared->feeds);
+            declared->feeds = sf_feeds_share(old->feeds);
+        }
+        /* The reload that follows plans the next, but it may be refused a place in the queue. */
+        sf_loads_plan(store, declared, SF_FETCH_ALL, SF_DONE);
         return SF_OK;
     }
     if (stored == NULL) {
@@ -114,10 +126,10 @@ enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_
     for (size_t i = 0; status == SF_OK && i < settings->declared_count; i++)
         status = take_over(store, &index[i], error);
     if (status != SF_OK) {
-        free(index);
+        sf_declared_free(index, settings->declared_count);
         return status;
     }
-    free(store->declared);
+    sf_declared_free(store->declared, store->settings.declared_count);
     store->declared = index;
     store->settings.declared = settings->declared;
     store->settings.declared_count = settings->declared_count;

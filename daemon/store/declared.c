@@ -1,6 +1,7 @@
 /* The filters that the flags or the configuration file name. */
 #include "common/base/alloc.h"
-#include "daemon/store/state.h"
+#include "common/list/label.h"
+#include "daemon/store/feeds.h"
 
 /* ---- The index ---- */
 
@@ -8,6 +9,13 @@ static int compare_declared(const void *left, const void *right)
 {
     return sf_span_compare(((const struct sf_declared *)left)->name,
                            ((const struct sf_declared *)right)->name);
+}
+
+void sf_declared_free(struct sf_declared *index, size_t count)
+{
+    for (size_t i = 0; index != NULL && i < count; i++)
+        sf_feeds_release(index[i].feeds);
+    free(index);
 }
 
 struct sf_declared *sf_declared_index(const struct sf_store_settings *settings)
@@ -20,6 +28,10 @@ struct sf_declared *sf_declared_index(const struct sf_store_settings *settings)
         index[i] = (struct sf_declared){.name = sf_span_of(declaration->name),
                                         .declaration = declaration,
                                         .defaults = declaration->options};
+        if (!sf_feeds_new(&index[i].feeds, declaration)) {
+            sf_declared_free(index, i);
+            return NULL;
+        }
     }
     qsort(index, settings->declared_count, sizeof *index, compare_declared);
     return index;
@@ -35,6 +47,24 @@ const struct sf_declaration *sf_store_declaration(const struct sf_store *store, 
 {
     const struct sf_declared *declared = sf_declared_find(store, name);
     return declared != NULL ? declared->declaration : NULL;
+}
+
+const struct sf_feed_status *sf_store_feed(const struct sf_store *store, struct sf_span name,
+                                           size_t index)
+{
+    const struct sf_declared *declared = sf_declared_find(store, name);
+    bool is_url = sf_is_url(sf_span_of(declared->declaration->lists[index]));
+    return is_url ? &declared->feeds->at[index].status : NULL;
+}
+
+bool sf_declarations_share_lists(const struct sf_declaration *one,
+                                 const struct sf_declaration *other)
+{
+    bool same = other != NULL && one->list_count == other->list_count &&
+                one->allow_count == other->allow_count;
+    for (size_t i = 0; same && i < one->list_count; i++)
+        same = strcmp(one->lists[i], other->lists[i]) == 0;
+    return same;
 }
 
 /* ---- Declared against stored ---- */

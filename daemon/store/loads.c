@@ -1,13 +1,15 @@
-/* The reloads that clients and signals ask for. Each filter's lists are read on a thread apart from
- * the other tasks, so a list that is slow to come keeps nothing waiting.
+/* The reloads that clients, signals and timers ask for. Each filter's lists are read on a thread
+ * apart from the other tasks, so a list that is slow to come keeps nothing waiting.
  *
  * Loads still go one at a time while each is quick, to spare the memory and the processors. */
 #include "daemon/store/reload.h"
 
 #include "common/base/alloc.h"
+#include "common/base/clock.h"
 #include "daemon/base/messages.h"
 
 enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
+enum { FIRST_RETRY_MS = 2000, LONGEST_RETRY_MS = 60 * 60 * 1000 };
 
 /* A task, which ends with the last of its loads. */
 struct request {
@@ -22,6 +24,7 @@ struct sf_load {
     TAILQ_ENTRY(sf_load) link;
     struct request *request;
     struct run *run; /* NULL while it waits */
+    enum sf_fetching fetching;
     char name[];
 };
 
@@ -61,12 +64,32 @@ static void free_run(struct run *run)
     for (size_t i = 0; i < run->declaration.list_count; i++)
         free(run->declaration.lists[i]);
     free(run->declaration.lists);
+    sf_feeds_release(run->reload.feeds);
     free(run);
+}
+
+void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf_fetching fetching,
+                   enum sf_code outcome)
+{
+    uint64_t now = sf_steady_clock(), refresh = declared->declaration->refresh;
+    if (fetching == SF_FETCH_NONE && declared->feeds != NULL)
+        declared->refresh_at = SF_MAX(now, 1);
+    else if (fetching != SF_FETCH_FAILED)
+        declared->refresh_at = refresh > 0 ? now + refresh * 1000 : 0;
+
+    bool retries = outcome != SF_DONE && (declared->feeds != NULL || refresh > 0);
+    uint64_t wait = (uint64_t)FIRST_RETRY_MS << SF_MIN(declared->failures, 32);
+    declared->retry_at = retries ? now + SF_MIN(wait, LONGEST_RETRY_MS) : 0;
+    declared->failures = retries ? declared->failures + 1 : 0;
+    store->loads.due_at = 0;
 }
 
 static void end_load(struct sf_store *store, struct sf_load *load, enum sf_code code,
                      const struct sf_error *error)
 {
+    struct sf_declared *declared = sf_declared_find(store, sf_span_of(load->name));
+    if (declared != NULL && sf_has_lists(declared->declaration))
+        sf_loads_plan(store, declared, load->fetching, code);
     note_outcome(load->request, code, error);
     release_request(store, load->request);
     free_run(load->run);
@@ -102,6 +125,7 @@ static struct run *new_run(struct sf_load *load, const struct sf_declaration *de
     *copy = (struct sf_declaration){.name = load->name,
                                     .lists =
                                         sf_calloc(declaration->list_count + 1, sizeof *copy->lists),
+                                    .allow_count = declaration->allow_count,
                                     .options = declaration->options,
                                     .list_options = declaration->list_options};
     bool whole = copy->lists != NULL;
@@ -140,6 +164,8 @@ static void start_load(struct sf_store *store, struct sf_load *load)
     run->reload.store = store;
     run->reload.now = sf_store_now(store);
     run->reload.declaration = &run->declaration;
+    run->reload.feeds = sf_feeds_share(declared->feeds);
+    run->reload.fetching = load->fetching;
     run->reload.revert = load->request->task.kind == SF_TASK_REVERT;
     TAILQ_INSERT_TAIL(&store->loads.running, load, link);
     sf_workers_push(&store->workers, SF_LANE_LISTS, &run->job);
@@ -187,26 +213,19 @@ void sf_loads_schedule(struct sf_store *store)
     }
 }
 
-static bool has_same_lists(const struct sf_declaration *one, const struct sf_declaration *other)
-{
-    bool same = other != NULL && one->list_count == other->list_count;
-    for (size_t i = 0; same && i < one->list_count; i++)
-        same = strcmp(one->lists[i], other->lists[i]) == 0;
-    return same;
-}
-
 void sf_loads_reconsider(struct sf_store *store)
 {
     for (struct sf_load *load = TAILQ_FIRST(&store->loads.running); load != NULL;
          load = TAILQ_NEXT(load, link))
-        if (!has_same_lists(&load->run->declaration,
-                            sf_store_declaration(store, sf_span_of(load->name))))
+        if (!sf_declarations_share_lists(&load->run->declaration,
+                                         sf_store_declaration(store, sf_span_of(load->name))))
             load->run->reload.cancelled = true;
 }
 
 /* ---- Asking for them ---- */
 
-static void queue_load(struct sf_store *store, struct request *request, struct sf_span name)
+static void queue_load(struct sf_store *store, struct request *request, struct sf_span name,
+                       enum sf_fetching fetching)
 {
     struct sf_loads *loads = &store->loads;
     struct sf_load *load =
@@ -220,6 +239,7 @@ static void queue_load(struct sf_store *store, struct request *request, struct s
     }
     memcpy(load->name, name.ptr, name.len);
     load->request = request;
+    load->fetching = fetching;
     request->left++;
     TAILQ_INSERT_TAIL(&loads->waiting, load, link);
     loads->waiting_count++;
@@ -232,13 +252,56 @@ enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *tas
         return SF_NO_MEMORY;
     *request = (struct request){.left = 1, .task = *task, .everything = task->name.len == 0};
     if (!request->everything)
-        queue_load(store, request, task->name);
+        queue_load(store, request, task->name, SF_FETCH_ALL);
     for (size_t i = 0; request->everything && i < store->settings.declared_count; i++) {
         struct sf_span name = sf_span_of(store->settings.declared[i].name);
         if (sf_has_lists(&store->settings.declared[i]) || sf_declared_find(store, name)->is_new)
-            queue_load(store, request, name);
+            queue_load(store, request, name, SF_FETCH_ALL);
     }
     sf_loads_schedule(store);
     release_request(store, request);
     return SF_OK;
+}
+
+static uint64_t or_never(uint64_t time)
+{
+    return time > 0 ? time : UINT64_MAX;
+}
+
+/* False if there is no room for it now. */
+static bool queue_timed_load(struct sf_store *store, struct request **request,
+                             const struct sf_declared *declared, enum sf_fetching fetching)
+{
+    if (*request == NULL && (*request = sf_malloc(sizeof **request)) != NULL) {
+        **request = (struct request){.left = 1, .everything = true};
+        store->tasks++;
+    }
+    size_t before = store->loads.waiting_count;
+    if (*request != NULL)
+        queue_load(store, *request, declared->name, fetching);
+    return store->loads.waiting_count > before;
+}
+
+/* A filter has no times while its timed load waits or runs, so those never pile up. */
+void sf_loads_queue_due(struct sf_store *store)
+{
+    uint64_t now = sf_steady_clock(), *due_at = &store->loads.due_at;
+    if (now < *due_at || store->stopping)
+        return;
+    struct request *request = NULL;
+    *due_at = UINT64_MAX;
+    for (size_t i = 0; i < store->settings.declared_count; i++) {
+        struct sf_declared *declared = &store->declared[i];
+        bool refreshes = now >= or_never(declared->refresh_at);
+        if ((refreshes || now >= or_never(declared->retry_at)) &&
+            queue_timed_load(store, &request, declared,
+                             refreshes ? SF_FETCH_ALL : SF_FETCH_FAILED)) {
+            declared->retry_at = 0;
+            declared->refresh_at = refreshes ? 0 : declared->refresh_at;
+        }
+        *due_at =
+            SF_MIN(*due_at, SF_MIN(or_never(declared->refresh_at), or_never(declared->retry_at)));
+    }
+    if (request != NULL)
+        release_request(store, request);
 }

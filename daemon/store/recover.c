@@ -39,6 +39,7 @@ static enum sf_status read_manifest(struct sf_replay *replay, struct sf_error *e
     if (status == SF_OK && replay->first_log == 0)
         status = sf_reader_damaged(&reader, SF_FILE_HEADER_BYTES, error);
     replay->store->checkpoints.file_bytes += reader.size;
+    replay->store->checkpoints.manifest_is_old = reader.is_old;
     sf_reader_close(&reader);
     return status;
 }

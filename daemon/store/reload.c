@@ -2,6 +2,7 @@
 
 #include "common/base/clock.h"
 #include "common/filter/edits.h"
+#include "common/list/label.h"
 #include "daemon/base/messages.h"
 #include "daemon/store/swap.h"
 
@@ -15,6 +16,12 @@ struct reload {
     const struct sf_declaration *declaration;
     bool locked;              /* it has the task lock */
     struct sf_buffer sources; /* as in struct sf_filter_ref */
+    struct sf_feeding feeding;
+    /* Of the old filter, as the load began; nothing if these lists had not fed it. */
+    struct sf_buffer old_sources;
+    enum sf_match old_match;
+    bool had_edits;
+    bool unchanged; /* a retry brought nothing new, so the old filter stays */
     /* Of the new filter: a client may have put another in its place by the time it is reported. */
     struct sf_filter_options options;
     uint64_t keywords;
@@ -69,6 +76,29 @@ static enum sf_status watch_reload(void *context, uint64_t keywords_read, struct
                           : sf_swap_check(reload->swap.store, error);
 }
 
+static enum sf_status watch_feeds(void *context, struct sf_error *error)
+{
+    return watch_reload(context, 0, error);
+}
+
+static bool needs_list(void *context, size_t index)
+{
+    const struct reload *reload = context;
+    return reload->old_sources.len == 0 ||
+           is_among(sf_buffer_span(&reload->old_sources), reload->declaration->lists[index]);
+}
+
+static void look_at_old(void *argument)
+{
+    struct reload *reload = argument;
+    const struct sf_slot *slot = sf_catalog_find(&reload->swap.store->catalog, reload->swap.name);
+    if (slot == NULL || !sf_reload_has_fed(reload->declaration, slot->ref))
+        return;
+    sf_buffer_add(&reload->old_sources, slot->ref->sources, slot->ref->sources_length);
+    reload->old_match = sf_filter_options(slot->entry.filter)->match;
+    reload->had_edits = sf_edits_count(slot->entry.filter) > 0;
+}
+
 static enum sf_status note_list(void *context, size_t index, uint64_t keywords,
                                 struct sf_error *error)
 {
@@ -79,19 +109,21 @@ static enum sf_status note_list(void *context, size_t index, uint64_t keywords,
                                   : watch_reload(reload, 0, error);
 }
 
-/* A list that has lost all its keywords is far more often a failed download than a decision. */
+/* A list that has lost all its keywords is far more often a failed download than a decision. An
+ * allowlist is one's own, and losing it hides no keyword. */
 static enum sf_status refuse_emptied(const struct reload *reload, const struct sf_filter_ref *old,
                                      struct sf_error *error)
 {
+    const struct sf_declaration *declaration = reload->declaration;
     bool all_lost = reload->sources.len == 0 && (old->flags & SF_FED) != 0 &&
                     sf_filter_keywords(old->filter) > sf_edits_count(old->filter);
-    for (size_t i = 0; i < reload->declaration->list_count; i++) {
-        const char *path = reload->declaration->lists[i];
+    for (size_t i = 0; i < declaration->list_count - declaration->allow_count; i++) {
+        const char *path = declaration->lists[i];
         if (all_lost || (is_among(sf_ref_sources(old), path) &&
                          !is_among(sf_buffer_span(&reload->sources), path)))
             return SF_FAIL(error, SF_INVALID,
                            "%s is suddenly empty; if that is meant, `clear` the filter and reload",
-                           path);
+                           sf_path_label(path).text);
     }
     return SF_OK;
 }
@@ -106,7 +138,7 @@ static enum sf_status carry_edits(const struct reload *reload, struct sf_filter 
     if (status != SF_OK || reload->order->revert)
         return status;
 
-    if ((old->flags & SF_FED) == 0 && sf_filter_keywords(old->filter) > 0)
+    if ((old->flags & SF_FED) == 0 && !sf_filter_is_empty(old->filter))
         return SF_FAIL(error, SF_INVALID,
                        "it holds keywords that came from no list; `rename` keeps them under "
                        "another name, and `revert` discards them");
@@ -114,6 +146,26 @@ static enum sf_status carry_edits(const struct reload *reload, struct sf_filter 
     if (status == SF_INVALID)
         sf_error_set(error, "%s; `revert` discards the adds and removes made at run time",
                      error->message);
+    return status;
+}
+
+/* Downloads the URLs, if there are any, and has the build take them from their copies. */
+static enum sf_status start_feeding(struct reload *reload, struct sf_build *build)
+{
+    const struct sf_reload *order = reload->order;
+    if (order->feeds == NULL)
+        return SF_OK;
+    reload->feeding = (struct sf_feeding){.store = order->store,
+                                          .declaration = reload->declaration,
+                                          .feeds = order->feeds,
+                                          .fetching = order->fetching,
+                                          .is_needed = needs_list,
+                                          .watch = {watch_feeds, reload},
+                                          .listener = build->listener};
+    build->keeper = &reload->feeding.keeper;
+    enum sf_status status = sf_feeding_begin(&reload->feeding, &reload->error);
+    reload->unchanged = status == SF_OK && order->fetching == SF_FETCH_FAILED &&
+                        order->feeds->is_current && !reload->feeding.has_news;
     return status;
 }
 
@@ -129,9 +181,17 @@ static enum sf_code build_and_swap(struct reload *reload)
     build.listener = (struct sf_list_listener){say_of_filter, reload};
     build.progress = watch_reload;
     build.loaded = note_list;
+    sf_workers_hop(&store->workers, look_at_old, reload);
+    build.former_match = reload->old_match;
+    build.keeps_match = reload->had_edits && !reload->order->revert;
 
-    struct sf_filter *filter;
-    enum sf_status status = sf_build_filter(&build, &filter, &reload->error);
+    struct sf_filter *filter = NULL;
+    enum sf_status status = reload->old_sources.failed ? sf_explain(&reload->error, SF_NO_MEMORY)
+                                                       : start_feeding(reload, &build);
+    if (reload->unchanged)
+        return SF_DONE;
+    if (status == SF_OK)
+        status = sf_build_filter(&build, &filter, &reload->error);
     if (status == SF_OK) {
         lock_tasks(reload);
         sf_swap_freeze(&reload->swap);
@@ -184,15 +244,34 @@ static void warn_of_failure(const struct sf_slot *slot, const char *cause)
                 name.text, sf_filter_keywords(slot->entry.filter), cause);
 }
 
+/* A load has failed if any URL has, even though the filter was loaded. */
+static void record_feeds(struct reload *reload, bool is_current)
+{
+    const char *failure = sf_feeding_record(&reload->feeding);
+    reload->order->feeds->is_current = is_current;
+    if (failure != NULL && reload->code == SF_DONE)
+        reload->code =
+            SF_FAIL(&reload->error, SF_ERR_BAD_LIST,
+                    "%s; the filter serves all else, and any last good copy of that list", failure);
+}
+
 static void record_outcome(void *argument)
 {
-    const struct reload *reload = argument;
+    struct reload *reload = argument;
     struct sf_store *store = reload->swap.store;
     struct sf_text name = sf_quote(reload->swap.name);
     struct sf_slot *slot = sf_catalog_find(&store->catalog, reload->swap.name);
+    bool is_current = reload->swap.committed || reload->unchanged;
     if (reload->order->cancelled && !reload->swap.committed)
         return;
+    bool sound = is_current;
+    if (reload->order->feeds != NULL && !store->stopping) {
+        enum sf_code before = reload->code;
+        record_feeds(reload, is_current);
+        sound &= reload->code == before;
+    }
     if (reload->swap.committed) {
+        reload->order->loaded = true;
         sf_declared_remember(store, reload->swap.name, &reload->options);
         sf_say("filter %s is loaded; keywords: %" PRIu64, name.text, reload->keywords);
     }
@@ -205,12 +284,12 @@ static void record_outcome(void *argument)
     struct sf_entry *entry = &slot->entry;
     free(entry->reload_failure);
     entry->reload_failure = NULL;
-    if (reload->swap.committed) {
+    if (sound)
         entry->reloaded_at = sf_wall_clock() / 1000;
-    } else if (!store->stopping) {
+    else if (!store->stopping)
         entry->reload_failure = sf_span_copy(sf_span_of(reload->error.message));
+    if (!is_current && !store->stopping)
         warn_of_failure(slot, reload->error.message);
-    }
 }
 
 enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
@@ -227,7 +306,9 @@ enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
     sf_workers_hop(&store->workers, fed ? record_outcome : record_making, &reload);
     if (reload.locked)
         pthread_mutex_unlock(&store->task_lock);
+    sf_feeding_end(&reload.feeding);
     sf_buffer_free(&reload.sources);
+    sf_buffer_free(&reload.old_sources);
     if (reload.code != SF_DONE)
         sf_error_set(error, "filter %s: %s", sf_quote(reload.swap.name).text, reload.error.message);
     return reload.code;

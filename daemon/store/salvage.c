@@ -133,6 +133,14 @@ static void find_secret(struct sf_store *store)
     }
 }
 
+/* A lost record may have held a shape that keywords in later records rely on. */
+static void doubt_shapes(const struct sf_store *store)
+{
+    for (size_t i = 0; i < store->catalog.count; i++)
+        if (store->catalog.sorted[i]->ref->changes > 0)
+            sf_shapes_join(store->catalog.sorted[i]->entry.filter, NULL);
+}
+
 static enum sf_status rebuild(struct salvage *salvage, struct sf_error *error)
 {
     struct sf_replay *replay = &salvage->replay;
@@ -148,6 +156,8 @@ static enum sf_status rebuild(struct salvage *salvage, struct sf_error *error)
         status = salvage_logs(salvage, error);
     if (status == SF_OK && salvage->records_lost)
         status = adopt_orphans(salvage, error);
+    if (salvage->losses > 0)
+        doubt_shapes(store);
     if (status == SF_OK && replay->first_log == 0)
         find_secret(store);
     if (status == SF_OK)

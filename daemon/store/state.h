@@ -25,6 +25,7 @@ struct sf_checkpoints {
     uint64_t stale_bytes; /* of the snapshots that the next checkpoint will remove */
     bool reclaimable;     /* a filter was dropped or replaced since the last checkpoint began */
     bool spared_files;    /* the last checkpoint kept old files for a backup */
+    bool manifest_is_old; /* the start found an earlier version of the format */
     struct sf_superseded *superseded;
 };
 
@@ -48,6 +49,9 @@ struct sf_declared {
     const struct sf_declaration *declaration;
     struct sf_filter_options defaults; /* the options that an add would create it with */
     bool is_new;                       /* declared without lists while serving, and not yet made */
+    struct sf_feeds *feeds;            /* NULL if no list is a URL */
+    uint64_t refresh_at, retry_at;     /* its next timed loads, by the steady clock; 0 for none */
+    unsigned failures;                 /* of loads, in a row */
 };
 
 TAILQ_HEAD(sf_load_queue, sf_load);
@@ -55,6 +59,7 @@ TAILQ_HEAD(sf_load_queue, sf_load);
 struct sf_loads {
     struct sf_load_queue waiting, running;
     size_t waiting_count;
+    uint64_t due_at; /* no timed load is due before this */
 };
 
 struct sf_store {
@@ -107,11 +112,15 @@ void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_
 /* The bytes of all filters, less those that are about to be freed. Any thread. */
 uint64_t sf_store_memory(const struct sf_store *store);
 
-/* ---- declared.c ---- */
+/* ---- declared.c, above feeds.h ---- */
 
 /* A new array for the store's `declared`, or NULL for lack of memory. */
 struct sf_declared *sf_declared_index(const struct sf_store_settings *settings);
+void sf_declared_free(struct sf_declared *index, size_t count);
 struct sf_declared *sf_declared_find(const struct sf_store *store, struct sf_span name);
+/* Do they name the same lists? `other` may be NULL. */
+bool sf_declarations_share_lists(const struct sf_declaration *one,
+                                 const struct sf_declaration *other);
 /* The first option in the mask that the filter has otherwise than declared, or SF_OPTION_COUNT. */
 enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declaration,
                                            const struct sf_filter *filter, unsigned options);

@@ -76,7 +76,7 @@ void sf_store_free(struct sf_store *store)
     /* Twice: one run finishes closing the handles, but a pending uv_stop cancels a run. */
     uv_run(store->loop, UV_RUN_NOWAIT);
     uv_run(store->loop, UV_RUN_NOWAIT);
-    free(store->declared);
+    sf_declared_free(store->declared, store->settings.declared_count);
     free(store);
 }
 
@@ -120,7 +120,8 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     made->log.workers = &made->workers;
     made->serving = true;
     sf_upkeep_start(made);
-    sf_checkpoint_consider(made, unclean);
+    /* A new manifest tells an older release at once that the directory is beyond it. */
+    sf_checkpoint_consider(made, unclean || made->checkpoints.manifest_is_old);
     *store = made;
     return SF_OK;
 }

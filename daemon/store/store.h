@@ -16,8 +16,9 @@ enum { SF_FILTERS_MAX = 100000 };
 /* A filter that the flags or the configuration file name. */
 struct sf_declaration {
     char *name;
-    char **lists;
-    size_t list_count;
+    char **lists; /* paths and URLs; the last `allow_count` are allowlists */
+    size_t list_count, allow_count;
+    uint64_t refresh; /* seconds from one load to the next, or 0 */
     struct sf_filter_options options;
     struct sf_list_options list_options;
     char *reply; /* for Postfix, or NULL */
@@ -28,10 +29,16 @@ static inline bool sf_has_lists(const struct sf_declaration *declaration)
     return declaration != NULL && declaration->list_count > 0;
 }
 
+static inline bool sf_declaration_allows(const struct sf_declaration *declaration, size_t index)
+{
+    return index >= declaration->list_count - declaration->allow_count;
+}
+
 static inline struct sf_build sf_declaration_build(const struct sf_declaration *declaration)
 {
     return (struct sf_build){.paths = (const char *const *)declaration->lists,
                              .path_count = declaration->list_count,
+                             .allow_count = declaration->allow_count,
                              .options = declaration->options,
                              .list_options = declaration->list_options};
 }
@@ -105,6 +112,16 @@ size_t sf_store_seek(const struct sf_store *store, struct sf_span name);
 /* NULL if the name is not declared. Valid until the loop's next turn. */
 const struct sf_declaration *sf_store_declaration(const struct sf_store *store,
                                                   struct sf_span name);
+
+/* How a list that comes by URL has fared. */
+struct sf_feed_status {
+    uint64_t fetched_at; /* seconds since 1970 of the last good answer from its server, or 0 */
+    char *failure;       /* why the last try failed, or NULL */
+};
+
+/* Of one of a declared filter's lists; NULL if that is a file. Valid until the loop's next turn. */
+const struct sf_feed_status *sf_store_feed(const struct sf_store *store, struct sf_span name,
+                                           size_t index);
 
 /* ---- Changes. SF_LATER: the filter or the log is busy. ---- */
 

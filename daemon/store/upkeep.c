@@ -89,6 +89,7 @@ static void tick(uv_timer_t *timer)
     sf_store_now(store);
     if (store->log.refusing && !store->stopping)
         probe_disk(store);
+    sf_loads_queue_due(store);
     sf_loads_schedule(store);
 #ifdef __GLIBC__
     /* The buffers that a load has left behind are freed by now, but the heap keeps their pages. */

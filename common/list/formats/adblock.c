@@ -1,8 +1,13 @@
-/* Adblock rules. Only ||name^ blocks a whole domain; the others are counted by kind. */
-#include "common/list/format.h"
+/* Adblock rules. Only those about a whole domain are entries; the others are counted by kind. */
+#include "common/list/formats/blocklist.h"
 
-#include <ctype.h>
 #include <inttypes.h>
+#include <xxhash.h>
+
+struct cancellations {
+    struct sf_table *rules;  /* the hashes of those that $badfilter names; NULL for none */
+    struct sf_sighting late; /* in a pipe, past the part that could be previewed */
+};
 
 static bool is_version_line(struct sf_span line)
 {
@@ -24,47 +29,76 @@ static bool is_cosmetic(struct sf_span rule)
     return sf_text_starts_any(rule, marks);
 }
 
-/* Do these $options leave the rule blocking all of the domain, for everyone? */
-static bool blocks_all(struct sf_span options)
+/* ---- $badfilter ---- */
+
+static uint64_t hash_rule(const struct sf_rule *rule)
 {
-    for (bool more = true; more;) {
-        struct sf_span option = options;
-        more = sf_span_cut(options, ',', &option, &options);
-        if (!sf_span_is(option, "important") && !sf_span_is(option, "all"))
-            return false;
+    char room[SF_HOST_MAX];
+    struct sf_span name = rule->name;
+    if (sf_host_normalise(rule->name, room, &name) != SF_OK)
+        name = rule->name;
+    return XXH3_64bits_withSeed(name.ptr, name.len, 2U * rule->is_exception + rule->important);
+}
+
+static enum sf_status cancel_rule(struct cancellations *cancelled, const struct sf_rule *rule,
+                                  bool *is_new)
+{
+    enum sf_status status =
+        cancelled->rules == NULL ? sf_table_new(&cancelled->rules, 64, 0, SF_KEYS_UNIFORM) : SF_OK;
+    return status == SF_OK ? sf_table_insert(cancelled->rules, hash_rule(rule), 0, is_new) : status;
+}
+
+/* A rule may stand before the one that cancels it. */
+static enum sf_status find_cancellations(struct sf_list_parser *parser, struct sf_span text)
+{
+    enum sf_status status = SF_OK;
+    if (!sf_text_has(text, "badfilter"))
+        return status;
+    for (struct sf_span line; status == SF_OK && sf_line_next(&text, &line);) {
+        struct sf_rule rule;
+        line = sf_text_trim(line);
+        if (sf_rule_starts(line) && sf_rule_parse(line, &rule) == SF_TAKE && rule.cancels)
+            status = cancel_rule(parser->state, &rule, NULL);
     }
-    return true;
+    return status;
 }
 
-static enum sf_verdict parse_network_rule(struct sf_span rule, struct sf_span *name)
+static enum sf_verdict take_unless_cancelled(struct sf_list_parser *parser, struct sf_span line,
+                                             const struct sf_rule *rule, struct sf_span *entry)
 {
-    if (sf_text_starts(rule, "@@"))
-        return SF_SKIP_EXCEPTION;
-    if (rule.len > 2 && rule.ptr[0] == '/' && (sf_text_ends(rule, "/") || sf_text_has(rule, "/$")))
-        return SF_SKIP_REGEX;
-    /* Such lines belong in a list of another format, and may be much of this one. */
-    if (isalnum((unsigned char)rule.ptr[0]) && sf_text_is_domain(rule))
-        return SF_SKIP_MALFORMED;
-
-    struct sf_span options;
-    bool narrowed = sf_span_cut(rule, '$', &rule, &options) && !blocks_all(options);
-    if (sf_text_has(rule, "*"))
-        return SF_SKIP_WILDCARD;
-    if (sf_text_ends(rule, "^|"))
-        rule.len--;
-    if (!sf_text_starts(rule, "||") || !sf_text_ends(rule, "^") || rule.len < 4)
-        return SF_SKIP_URL_RULE;
-    *name = (struct sf_span){rule.ptr + 2, rule.len - 3};
-    for (size_t i = 0; i < name->len; i++)
-        if (name->ptr[i] != '\0' && strchr("/:^?=&|", name->ptr[i]) != NULL)
-            return SF_SKIP_URL_RULE;
-    return narrowed ? SF_SKIP_OPTIONS : SF_TAKE;
+    struct cancellations *cancelled = parser->state;
+    bool is_new = false;
+    if (rule->cancels)
+        parser->text.failed |= cancel_rule(cancelled, rule, &is_new) != SF_OK;
+    if (is_new)
+        sf_sighting_add(&cancelled->late, parser->report.line, line);
+    if (cancelled->rules != NULL && sf_table_find(cancelled->rules, hash_rule(rule), NULL))
+        return SF_SKIP_CANCELLED;
+    return sf_rule_take(parser, rule, entry);
 }
+
+static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
+{
+    const struct sf_sighting *late = &((const struct cancellations *)parser->state)->late;
+    if (late->count > 0)
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64
+                            ": in a pipe, %s cancels only the rules after it (%" PRIu64
+                            " in all); give the list as a file",
+                            late->line, late->text.text, late->count);
+    return SF_TAKE;
+}
+
+static void release_adblock(struct sf_list_parser *parser)
+{
+    sf_table_free(((struct cancellations *)parser->state)->rules);
+}
+
+/* ---- Lines ---- */
 
 static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_span line,
                                      struct sf_span *entry)
 {
-    (void)parser;
     line = sf_text_trim(line);
     if (line.len == 0)
         return SF_SKIP_BLANK;
@@ -77,24 +111,21 @@ static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_sp
     if (line.ptr[0] == '#')
         return SF_SKIP_COMMENT;
 
-    struct sf_span rest = line, rule = sf_text_word(&rest);
-    rest = sf_text_trim(rest);
-    if (rest.len == 0 || rest.ptr[0] == '#' || rest.ptr[0] == '!')
-        return parse_network_rule(rule, entry);
-    /* Only an option or a regular expression can hold a blank. */
-    bool sound = sf_text_has(rule, "$") || rule.ptr[0] == '/';
-    return sound ? parse_network_rule(line, entry) : SF_SKIP_MALFORMED;
-}
-
-static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
-{
-    const struct sf_sighting *exceptions = &parser->report.skipped[SF_SKIP_EXCEPTION];
-    if (exceptions->count > 0)
-        sf_line_report_warn(&parser->report,
-                            "line %" PRIu64 ": exceptions such as %s are not applied (%" PRIu64
-                            " in all): a name under a listed domain is still found",
-                            exceptions->line, exceptions->text.text, exceptions->count);
-    return SF_TAKE;
+    if (!sf_rule_starts(line)) {
+        struct sf_span bare = sf_text_trim(sf_span_before(line, '#'));
+        enum sf_verdict verdict = sf_blocklist_parse(parser, bare, entry);
+        if (verdict != SF_PENDING)
+            return verdict;
+        *entry = bare;
+        if (sf_text_starts(bare, "*."))
+            sf_strip_wildcard(entry);
+        if (entry->ptr[0] != '-' && entry->ptr[0] != '_' && !sf_text_ends(bare, ".") &&
+            (sf_text_is_domain(*entry) || sf_text_is_address(*entry)))
+            return SF_TAKE;
+    }
+    struct sf_rule rule;
+    enum sf_verdict verdict = sf_rule_parse(line, &rule);
+    return verdict == SF_TAKE ? take_unless_cancelled(parser, line, &rule, entry) : verdict;
 }
 
 static bool claims_adblock(struct sf_span line)
@@ -118,7 +149,11 @@ static bool has_adblock_heading(const struct sf_census *census)
 const struct sf_format sf_format_adblock = {.expects = "a rule such as ||name^",
                                             .match = SF_MATCH_DOMAIN,
                                             .comment = '!',
+                                            .state_bytes = sizeof(struct cancellations),
                                             .parse = parse_adblock,
+                                            .preview = find_cancellations,
+                                            .release = release_adblock,
+                                            .doubt_refuses = true,
                                             .finish = finish_adblock,
                                             .is_announced = has_adblock_heading,
                                             .claims = claims_adblock};

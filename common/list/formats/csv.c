@@ -1,18 +1,14 @@
 /* One column of a table. */
 #include "common/list/formats/csv.h"
 
-#include <inttypes.h>
+#include "common/match/kinds/address.h"
 
-struct csv {
-    struct sf_csv_layout layout;
-    uint64_t open_line; /* where a row that is still inside quotes began, or 0 */
-    struct sf_sighting wide_rows;
-};
+#include <inttypes.h>
 
 static enum sf_status start_csv(struct sf_list_parser *parser, const struct sf_sample *sample,
                                 const struct sf_list_options *options, struct sf_error *error)
 {
-    struct csv *csv = parser->state;
+    struct sf_csv *csv = parser->state;
     return sf_csv_survey(sample, options, &csv->layout, &parser->report, error);
 }
 
@@ -37,19 +33,32 @@ static enum sf_verdict refuse_open_quote(struct sf_list_parser *parser, uint64_t
                    line);
 }
 
+static bool is_total(struct sf_span cell)
+{
+    static const char *const words[] = {"total", "totals", "grand total", "sum", "total:", NULL};
+    return sf_parse_choice(cell, words) >= 0;
+}
+
+/* An address has no blank in it, so more words in its row are only a longer remark. */
+static bool is_whole_anyway(const struct sf_csv_layout *layout, struct sf_span cell)
+{
+    return layout->separator == SF_CSV_BLANKS && sf_address_classify(cell) > SF_CLASS_LABEL;
+}
+
 /* `line` is where the row began. */
 static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span row, uint64_t line,
                                  struct sf_span *entry)
 {
-    struct csv *csv = parser->state;
+    struct sf_csv *csv = parser->state;
     const struct sf_csv_layout *layout = &csv->layout;
     struct sf_cell cell, wanted = {.text = {NULL, 0}};
     size_t width = 0, used = 0;
-    bool broken = false;
+    bool broken = false, sums = false;
     struct sf_span rest = row;
     for (bool more = true; more; width++) {
         more = sf_csv_cell(&rest, layout->separator, &cell);
         broken |= cell.broken;
+        sums |= used == 0 && is_total(cell.text);
         used = cell.text.len > 0 ? width + 1 : used;
         if (width == layout->column)
             wanted = cell;
@@ -70,7 +79,14 @@ static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span r
     if (wanted.text.len == 0)
         return SF_SKIP_EMPTY_CELL;
 
-    if (used > layout->width)
+    csv->total_row.count = 0; /* only the last row can be one */
+    if (sums && used > 1)
+        sf_sighting_add(&csv->total_row, parser->report.line, row);
+    /* Between blanks, the last column takes the rest of the row: "120 open sesame". */
+    if (layout->separator == SF_CSV_BLANKS && layout->column > 0 &&
+        layout->column + 1 == layout->width)
+        wanted.text.len = (size_t)(cell.text.ptr + cell.text.len - wanted.text.ptr);
+    else if (used > layout->width && !is_whole_anyway(layout, wanted.text))
         sf_sighting_add(&csv->wide_rows, parser->report.line, row);
     *entry = wanted.text;
     if (wanted.quoted && sf_text_has(*entry, "\""))
@@ -80,10 +96,10 @@ static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span r
     return SF_TAKE;
 }
 
-static enum sf_verdict parse_csv(struct sf_list_parser *parser, struct sf_span line,
-                                 struct sf_span *entry)
+enum sf_verdict sf_csv_parse(struct sf_list_parser *parser, struct sf_span line,
+                             struct sf_span *entry)
 {
-    struct csv *csv = parser->state;
+    struct sf_csv *csv = parser->state;
     uint64_t first_line = csv->open_line;
     bool was_open = first_line > 0;
     if (!was_open) {
@@ -106,23 +122,36 @@ static enum sf_verdict parse_csv(struct sf_list_parser *parser, struct sf_span l
     return SF_PENDING;
 }
 
-static enum sf_verdict finish_csv(struct sf_list_parser *parser)
+enum sf_verdict sf_csv_finish(struct sf_list_parser *parser)
 {
-    struct csv *csv = parser->state;
+    struct sf_csv *csv = parser->state;
     if (csv->open_line > 0)
         return refuse_open_quote(parser, csv->open_line);
     const struct sf_sighting *wide = &csv->wide_rows;
     if (wide->count > 0)
         sf_line_report_warn(&parser->report,
                             "line %" PRIu64 ": %s has more than the table's %zu columns (%" PRIu64
-                            " in all); a cell that holds the separator needs quotes",
-                            wide->line, wide->text.text, csv->layout.width, wide->count);
+                            " in all); %s",
+                            wide->line, wide->text.text, csv->layout.width, wide->count,
+                            csv->layout.separator == SF_CSV_BLANKS
+                                ? "only the last column can hold blanks"
+                                : "a cell that holds the separator needs quotes");
+    if (csv->total_row.count > 0)
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64 ": %s looks like a spreadsheet's total, but gives a "
+                            "keyword like any row; delete it if it is one",
+                            csv->total_row.line, csv->total_row.text.text);
     return SF_TAKE;
+}
+
+bool sf_csv_is_named(struct sf_span file_name)
+{
+    return sf_text_ends(file_name, ".csv") || sf_text_ends(file_name, ".tsv");
 }
 
 static bool is_named_csv(const struct sf_census *census)
 {
-    return sf_text_ends(census->file_name, ".csv") || sf_text_ends(census->file_name, ".tsv");
+    return sf_csv_is_named(census->file_name);
 }
 
 static enum sf_status recognise_table(const struct sf_census *census, bool *yes,
@@ -135,9 +164,10 @@ static enum sf_status recognise_table(const struct sf_census *census, bool *yes,
 
 const struct sf_format sf_format_csv = {.expects = "a row with that column and well-paired quotes",
                                         .multiline = true,
-                                        .state_bytes = sizeof(struct csv),
-                                        .parse = parse_csv,
+                                        .match_by_entries = true,
+                                        .state_bytes = sizeof(struct sf_csv),
+                                        .parse = sf_csv_parse,
                                         .start = start_csv,
-                                        .finish = finish_csv,
+                                        .finish = sf_csv_finish,
                                         .is_announced = is_named_csv,
                                         .recognise = recognise_table};

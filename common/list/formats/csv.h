@@ -6,6 +6,8 @@
 
 /* The separator of a table with one column: no row holds it outside quotes. */
 #define SF_CSV_NO_SEPARATOR '\n'
+/* The separator of format=columns: any run of blanks. No cell is then quoted. */
+#define SF_CSV_BLANKS '\r'
 
 struct sf_cell {
     struct sf_span text; /* trimmed, without its outer quotes, but with "" still doubled */
@@ -31,14 +33,29 @@ struct sf_csv_layout {
     uint64_t header_hash; /* to spot the header again in concatenated files */
 };
 
-/* Finds the separator, the title, the header and the column, and notes them in the report.
- * SF_INVALID, with the columns listed, if the options do not pick one. */
+/* Finds the separator, unless the layout has it, the title, the header and the column, and notes
+ * them in the report. SF_INVALID, with the columns listed, if the options do not pick one. */
 enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_list_options *options,
                              struct sf_csv_layout *layout, struct sf_line_report *report,
                              struct sf_error *error);
 
 /* Do nearly all rows have the same number of columns, and more than one? */
 bool sf_csv_is_table(const struct sf_sample *sample);
+
+/* For a list that is given `column` or `header` and no format: is it columns rather than csv? */
+bool sf_columns_fit(const struct sf_sample *sample, const char *name,
+                    const struct sf_list_options *options);
+
+/* What format=columns shares with format=csv. */
+struct sf_csv {
+    struct sf_csv_layout layout;
+    uint64_t open_line; /* where a row that is still inside quotes began, or 0 */
+    struct sf_sighting wide_rows, total_row;
+};
+enum sf_verdict sf_csv_parse(struct sf_list_parser *parser, struct sf_span line,
+                             struct sf_span *entry);
+enum sf_verdict sf_csv_finish(struct sf_list_parser *parser);
+bool sf_csv_is_named(struct sf_span file_name);
 
 uint64_t sf_csv_row_hash(struct sf_span row);
 

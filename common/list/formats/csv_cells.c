@@ -24,6 +24,11 @@ static bool take_quoted(struct sf_span *row, char separator, struct sf_cell *cel
 
 bool sf_csv_cell(struct sf_span *row, char separator, struct sf_cell *cell)
 {
+    if (separator == SF_CSV_BLANKS) {
+        *cell = (struct sf_cell){.text = sf_text_word(row)};
+        *row = sf_text_trim(*row);
+        return row->len > 0;
+    }
     struct sf_span head = *row, rest = *row;
     bool more = sf_span_cut(*row, separator, &head, &rest);
     head = sf_text_trim(head);

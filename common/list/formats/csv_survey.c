@@ -374,7 +374,10 @@ enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_lis
                              struct sf_error *error)
 {
     struct table table;
-    read_best_table(&table, sample->text);
+    if (layout->separator != '\0')
+        read_table(&table, sample->text, layout->separator);
+    else
+        read_best_table(&table, sample->text);
     *layout = (struct sf_csv_layout){.separator = table.separator, .width = table.width};
     if (table.count == 0) {
         layout->first_line = declared_separator(sample->text) != '\0' ? 2 : 0;

@@ -39,6 +39,10 @@ static enum sf_verdict parse_hashes(struct sf_list_parser *parser, struct sf_spa
     if (line.ptr[0] == '#')
         return SF_SKIP_COMMENT;
     *entry = digest_of(line, ":,;|#");
+    if (entry->len == 0 && parser->report.match == SF_MATCH_ADDRESS) {
+        *entry = line;
+        return SF_TAKE;
+    }
     if (entry->len == 0)
         return SF_SKIP_MALFORMED;
 
@@ -75,4 +79,5 @@ const struct sf_format sf_format_hashes = {.expects = "a hexadecimal digest",
                                            .state_bytes = sizeof(struct digest_lengths),
                                            .parse = parse_hashes,
                                            .finish = finish_hashes,
-                                           .claims = claims_hashes};
+                                           .claims = claims_hashes,
+                                           .doubt_refuses = true};

@@ -18,4 +18,4 @@ static size_t take_raw_lines(const struct sf_span *lines, size_t count, struct s
 }
 
 const struct sf_format sf_format_raw = {
-    .any_bytes = true, .parse = parse_raw, .take_plain = take_raw_lines};
+    .any_bytes = true, .verbatim = true, .parse = parse_raw, .take_plain = take_raw_lines};

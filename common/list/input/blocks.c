@@ -18,7 +18,7 @@ static size_t whole_lines(struct sf_span text)
 
 static bool ends_dropping(const struct sf_blocks *blocks, char c)
 {
-    return c == '\n' || c == '\r' || (blocks->by_words && sf_is_blank(c));
+    return c == '\n' || c == '\r' || (blocks->cut == SF_CUT_AT_BLANKS && sf_is_blank(c));
 }
 
 static enum sf_status drop_rest(struct sf_blocks *blocks, struct sf_error *error)
@@ -40,11 +40,11 @@ static enum sf_status drop_rest(struct sf_blocks *blocks, struct sf_error *error
 /* How much to give of a full window that holds no whole line. */
 static size_t start_of_long_line(struct sf_blocks *blocks, struct sf_span window)
 {
-    size_t length = blocks->by_words ? window.len : 0;
+    size_t length = blocks->cut == SF_CUT_AT_BLANKS ? window.len : 0;
     while (length > 0 && !sf_is_blank(window.ptr[length - 1]))
         length--;
     blocks->unfinished = true;
-    blocks->dropping = length == 0;
+    blocks->dropping = length == 0 && blocks->cut != SF_CUT_ANYWHERE;
     /* The last byte stays, since it may be a CR. */
     return length > 0 ? length : window.len - 1;
 }

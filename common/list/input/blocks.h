@@ -4,9 +4,12 @@
 
 #include "common/list/input/stream.h"
 
+/* Where a line that is too long for the window may be cut, to go on in the next block. */
+enum sf_line_cut { SF_CUT_NOWHERE, SF_CUT_AT_BLANKS, SF_CUT_ANYWHERE };
+
 struct sf_blocks {
     struct sf_stream *stream;
-    bool by_words; /* a line too long for the window goes on in the next block, after a blank */
+    enum sf_line_cut cut;
 
     bool resumed;    /* the block starts with the rest of the previous block's line */
     bool unfinished; /* the block is the start of one line */

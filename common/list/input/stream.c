@@ -69,8 +69,8 @@ enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf
 struct file {
     struct sf_stream stream;
     int fd;
-    bool owned, regular;
-    uint64_t size, offset;
+    bool owned, regular, is_directory;
+    uint64_t size, offset; /* the offset counts from where the reading began */
 };
 
 /* Polls first: on a named pipe with no writer yet, read reports the end, but poll waits. */
@@ -124,7 +124,7 @@ static enum sf_status open_named(struct file *file, const char *path, struct sf_
     return status;
 }
 
-enum sf_status sf_stream_open(struct sf_stream **top, const char *path,
+enum sf_status sf_stream_open(struct sf_stream **top, const char *path, int fd,
                               const struct sf_watch *watch, struct sf_error *error)
 {
     static const struct sf_stream_kind kind = {read_file, close_file};
@@ -133,14 +133,16 @@ enum sf_status sf_stream_open(struct sf_stream **top, const char *path,
         return sf_explain(error, SF_NO_MEMORY);
 
     file->stream.watch = watch;
-    file->fd = STDIN_FILENO;
-    enum sf_status status = strcmp(path, "-") != 0 ? open_named(file, path, error) : SF_OK;
+    file->fd = fd >= 0 ? fd : STDIN_FILENO;
+    enum sf_status status =
+        fd < 0 && strcmp(path, "-") != 0 ? open_named(file, path, error) : SF_OK;
     if (status != SF_OK)
         return status;
     struct stat facts;
     if (fstat(file->fd, &facts) != 0)
         return SF_FAIL_ERRNO(error, "cannot open it");
     file->regular = S_ISREG(facts.st_mode);
+    file->is_directory = file->owned && S_ISDIR(facts.st_mode);
     file->size = (uint64_t)facts.st_size;
     return SF_OK;
 }
@@ -150,6 +152,27 @@ static const struct file *file_under(const struct sf_stream *top)
     while (top->source != NULL)
         top = top->source;
     return (const struct file *)top;
+}
+
+bool sf_stream_is_directory(const struct sf_stream *top)
+{
+    return file_under(top)->is_directory;
+}
+
+enum sf_status sf_stream_rewind(struct sf_stream **top, struct sf_error *error)
+{
+    while ((*top)->source != NULL) {
+        struct sf_stream *above = *top;
+        *top = above->source;
+        above->source = NULL;
+        sf_stream_close(above);
+    }
+    struct file *file = (struct file *)*top;
+    if (lseek(file->fd, -(off_t)file->offset, SEEK_CUR) < 0)
+        return SF_FAIL_ERRNO(error, "cannot read it again");
+    file->offset = file->stream.ahead.len = 0;
+    file->stream.ended = false;
+    return SF_OK;
 }
 
 uint64_t sf_stream_file_bytes(const struct sf_stream *top)

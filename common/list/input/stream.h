@@ -40,9 +40,13 @@ enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf
 
 /* ---- The kinds. After a failure, *top is still for the caller to close. ---- */
 
-/* A file, or standard input for "-". While it waits for a pipe, it keeps asking `watch`. */
-enum sf_status sf_stream_open(struct sf_stream **top, const char *path,
+/* A file, or standard input for "-"; or, unless `fd` is -1, that descriptor, which it leaves open.
+ * While it waits for a pipe, it keeps asking `watch`. */
+enum sf_status sf_stream_open(struct sf_stream **top, const char *path, int fd,
                               const struct sf_watch *watch, struct sf_error *error);
+bool sf_stream_is_directory(const struct sf_stream *top);
+/* Closes all but the file, which must not be a pipe, and goes back to where that began. */
+enum sf_status sf_stream_rewind(struct sf_stream **top, struct sf_error *error);
 /* The size of the file under `top`; of a pipe, what has come so far. */
 uint64_t sf_stream_file_bytes(const struct sf_stream *top);
 /* The share of the file under `top` that was read; negative for a pipe. */
@@ -55,6 +59,8 @@ struct sf_wrapping {
     char encoding[64];   /* empty if neither a byte-order mark nor the user named one */
     bool marked;         /* a byte-order mark named the encoding */
     bool converted;      /* the text passes through iconv */
+    uint64_t ranges,
+        unread_ranges; /* the files of Pwned Passwords so far; those empty or misnamed */
 };
 
 enum {
@@ -75,6 +81,16 @@ enum sf_status sf_stream_unpack(struct sf_stream **top, const char *path,
                                 struct sf_wrapping *wrapping, struct sf_error *error);
 /* Gives the only file of a zip archive; *name is valid until the next read. */
 enum sf_status sf_stream_unzip(struct sf_stream **top, const char **name, struct sf_error *error);
+
+/* Stacks a stream that completes the digests, if the name and the first line are those of a range
+ * file of Pwned Passwords. `wrapping` must outlast it. */
+enum sf_status sf_stream_pwned_file(struct sf_stream **top, struct sf_wrapping *wrapping,
+                                    struct sf_error *error);
+/* The same on a directory, for all such files in it. */
+enum sf_status sf_stream_pwned_directory(struct sf_stream **top, const char *path,
+                                         struct sf_wrapping *wrapping, struct sf_error *error);
+/* Does the text start as a line of such a file? */
+bool sf_pwned_is_line(struct sf_span text);
 
 /* Stands for bytes that are not text in the list's encoding. UTF-8 never holds it. */
 #define SF_UNDECODABLE '\xff'

@@ -24,6 +24,8 @@ enum {
     RANGE_TEXT_MAX = 160
 };
 
+_Static_assert(SHAPES / 64 <= SF_SHAPE_WORDS_MAX, "callers have room for the shapes");
+
 /* An IP address counts as no labels. */
 static unsigned url_shape(size_t labels, size_t depth, bool query)
 {

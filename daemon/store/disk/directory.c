@@ -27,6 +27,8 @@ struct sf_path sf_directory_path(const char *directory, enum sf_file_kind kind, 
         snprintf(path.text, sizeof path.text, "%s/manifest", directory);
     else if (kind == SF_FILE_LOG)
         snprintf(path.text, sizeof path.text, "%s/log-%016" PRIx64, directory, number);
+    else if (kind == SF_FILE_LIST)
+        snprintf(path.text, sizeof path.text, "%s/list-%016" PRIx64, directory, number);
     else
         snprintf(path.text, sizeof path.text, "%s/%016" PRIx64 ".sepf", directory, number);
     return path;
@@ -109,18 +111,21 @@ uint64_t sf_numbers_last(const struct sf_numbers *numbers)
     return numbers->count > 0 ? numbers->items[numbers->count - 1] : 0;
 }
 
-static bool matches(const char *name, const char *pattern)
+static enum sf_file_kind kind_among(const char *name, const char *const *patterns)
 {
-    return fnmatch(pattern, name, 0) == 0;
+    enum sf_file_kind kind = 0;
+    while (kind < SF_FILE_KINDS && fnmatch(patterns[kind], name, 0) != 0)
+        kind++;
+    return kind;
 }
+
+#define PATTERNS(end)                                                             \
+    ((const char *const[]){"manifest" end, "log-" NUMBER end, NUMBER ".sepf" end, \
+                           "list-" NUMBER end})
 
 enum sf_file_kind sf_directory_kind(const char *name)
 {
-    static const char *const patterns[SF_FILE_KINDS] = {"manifest", "log-" NUMBER, NUMBER ".sepf"};
-    enum sf_file_kind kind = 0;
-    while (kind < SF_FILE_KINDS && !matches(name, patterns[kind]))
-        kind++;
-    return kind;
+    return kind_among(name, PATTERNS(""));
 }
 
 static void remove_file(const char *path)
@@ -132,7 +137,8 @@ static void remove_file(const char *path)
     }
 }
 
-static enum sf_status walk(const char *directory, bool remove_drafts, struct sf_survey *survey,
+/* Removes the drafts of the kinds that have a bit in `drafts`. */
+static enum sf_status walk(const char *directory, unsigned drafts, struct sf_survey *survey,
                            struct sf_error *error)
 {
     DIR *stream = opendir(directory);
@@ -149,18 +155,16 @@ static enum sf_status walk(const char *directory, bool remove_drafts, struct sf_
             break;
         }
         const char *name = item->d_name;
-        if (remove_drafts &&
-            (matches(name, "manifest" DRAFT) || matches(name, "log-" NUMBER DRAFT) ||
-             matches(name, NUMBER ".sepf" DRAFT))) {
+        if ((drafts >> kind_among(name, PATTERNS(DRAFT)) & 1) != 0) {
             struct sf_path path;
             snprintf(path.text, sizeof path.text, "%s/%s", directory, name);
             remove_file(path.text);
         }
         enum sf_file_kind kind = sf_directory_kind(name);
+        const char *dash = strchr(name, '-');
         if (kind != SF_FILE_KINDS) /* the manifest's name reads as the number 0 */
-            status = sf_numbers_add(
-                &survey->files[kind],
-                strtoull(name + (kind == SF_FILE_LOG ? strlen("log-") : 0), NULL, 16), error);
+            status = sf_numbers_add(&survey->files[kind],
+                                    strtoull(dash != NULL ? dash + 1 : name, NULL, 16), error);
     }
     closedir(stream);
     for (int kind = 0; kind < SF_FILE_KINDS; kind++)
@@ -171,7 +175,7 @@ static enum sf_status walk(const char *directory, bool remove_drafts, struct sf_
 enum sf_status sf_directory_survey(const char *directory, struct sf_survey *survey,
                                    struct sf_error *error)
 {
-    return walk(directory, false, survey, error);
+    return walk(directory, 0, survey, error);
 }
 
 void sf_survey_free(struct sf_survey *survey)
@@ -186,7 +190,7 @@ void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last
 {
     struct sf_survey survey = {0};
     struct sf_error error;
-    if (walk(directory, true, &survey, &error) != SF_OK)
+    if (walk(directory, (1U << SF_FILE_LIST) - 1, &survey, &error) != SF_OK)
         sf_warn("old files stay in %s: %s", directory, error.message);
 
     const struct sf_numbers *found = &survey.files[SF_FILE_LOG];
@@ -200,5 +204,17 @@ void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last
     for (size_t i = 0; i < found->count; i++)
         if (!sf_numbers_have(snapshots, found->items[i]) && found->items[i] > pins->snapshot)
             remove_file(sf_directory_path(directory, SF_FILE_SNAPSHOT, found->items[i]).text);
+    sf_survey_free(&survey);
+}
+
+void sf_directory_sweep_copies(const char *directory, struct sf_numbers *wanted)
+{
+    struct sf_survey survey = {0};
+    const struct sf_numbers *found = &survey.files[SF_FILE_LIST];
+    walk(directory, 1U << SF_FILE_LIST, &survey, NULL);
+    sf_numbers_sort(wanted);
+    for (size_t i = 0; i < found->count; i++)
+        if (!sf_numbers_have(wanted, found->items[i]))
+            remove_file(sf_directory_path(directory, SF_FILE_LIST, found->items[i]).text);
     sf_survey_free(&survey);
 }

@@ -4,6 +4,8 @@
 #include "common/base/error.h"
 
 #include <inttypes.h>
+#include <stdio.h>
+#include <unistd.h>
 #include <xxhash.h>
 
 #define MAGIC "\x89SEPL\r\n\x1a"
@@ -131,21 +133,39 @@ static enum sf_status check_header(const char *header, uint64_t file, struct sf_
     return SF_OK;
 }
 
+static enum sf_status read_file_header(struct sf_reader *reader, struct sf_error *error)
+{
+    const char *header = NULL;
+    enum sf_status status = peek(reader, SF_FILE_HEADER_BYTES, &header, error);
+    if (status != SF_OK)
+        return status;
+    if (header != NULL) {
+        reader->is_old = sf_load64(header + HEADER_VERSION) < FORMAT_VERSION;
+        consume(reader, SF_FILE_HEADER_BYTES);
+    }
+    return sf_reader_blame(reader, 0, check_header(header, reader->file, error), error);
+}
+
 enum sf_status sf_reader_open(struct sf_reader *reader, const char *directory, uint64_t file,
                               struct sf_error *error)
 {
     *reader = (struct sf_reader){
         .path = sf_directory_path(directory, file == 0 ? SF_FILE_MANIFEST : SF_FILE_LOG, file),
         .file = file};
-    const char *header = NULL;
     enum sf_status status = sf_directory_open(reader->path.text, &reader->fd, &reader->size, error);
-    if (status == SF_OK)
-        status = peek(reader, SF_FILE_HEADER_BYTES, &header, error);
-    if (status != SF_OK)
-        return status;
-    if (header != NULL)
-        consume(reader, SF_FILE_HEADER_BYTES);
-    return sf_reader_blame(reader, 0, check_header(header, file, error), error);
+    return status == SF_OK ? read_file_header(reader, error) : status;
+}
+
+enum sf_status sf_reader_borrow(struct sf_reader *reader, int fd, const char *name, uint64_t file,
+                                struct sf_error *error)
+{
+    *reader = (struct sf_reader){.fd = fd, .file = file};
+    snprintf(reader->path.text, sizeof reader->path.text, "%s", name);
+    off_t size = lseek(fd, 0, SEEK_END);
+    if (size < 0 || lseek(fd, 0, SEEK_SET) != 0)
+        return SF_FAIL_ERRNO(error, "cannot read %s", name);
+    reader->size = (uint64_t)size;
+    return read_file_header(reader, error);
 }
 
 void sf_reader_close(struct sf_reader *reader)

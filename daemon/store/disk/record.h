@@ -56,6 +56,7 @@ struct sf_reader {
     struct sf_path path;
     int fd;
     uint64_t file, size;
+    bool is_old;             /* it has an earlier version of the format */
     uint64_t offset;         /* of the next record */
     struct sf_buffer window; /* the bytes from `offset` on start at window.data[used] */
     size_t used;
@@ -66,6 +67,9 @@ struct sf_reader {
 enum sf_status sf_reader_open(struct sf_reader *reader, const char *directory, uint64_t file,
                               struct sf_error *error);
 void sf_reader_close(struct sf_reader *reader);
+/* The same on an open file, which messages call `name`. Only free `window` afterwards. */
+enum sf_status sf_reader_borrow(struct sf_reader *reader, int fd, const char *name, uint64_t file,
+                                struct sf_error *error);
 
 /* Takes the record at the offset, valid until the next call. *found is false, and the offset
  * stays, if no sound record starts there. */

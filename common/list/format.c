@@ -1,0 +1,22 @@
+/* Running a format's parser. */
+#include "common/list/format.h"
+
+#include "common/base/alloc.h"
+
+enum sf_status sf_parser_start(const struct sf_format *format, struct sf_list_parser *parser,
+                               const struct sf_sample *sample,
+                               const struct sf_list_options *options, struct sf_error *error)
+{
+    parser->state = sf_calloc(1, format->state_bytes + 1);
+    if (parser->state == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    return format->start != NULL ? format->start(parser, sample, options, error) : SF_OK;
+}
+
+void sf_parser_release(const struct sf_format *format, struct sf_list_parser *parser)
+{
+    if (parser->state != NULL && format->release != NULL)
+        format->release(parser);
+    sf_buffer_free(&parser->text);
+    free(parser->state);
+}

@@ -1,0 +1,223 @@
+/* One field of JSON or JSON Lines. */
+#include "common/list/format.h"
+#include "common/list/formats/json_values.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { FIELDS_MAX = 24 };
+
+/* What a field holds. Beside an array, a lone value is rather a title or a date than an entry. */
+enum { HAS_TEXT = 1, HAS_TEXTS = 2, HAS_NUMBER = 4, HAS_NUMBERS = 8 };
+
+struct json_field {
+    unsigned holds;
+    size_t length;
+    char name[SF_JSON_FIELD_MAX];
+};
+
+struct json {
+    struct sf_json_reader reader;
+    struct json_field fields[FIELDS_MAX]; /* the first that were seen */
+    size_t field_count;
+    struct json_field chosen; /* with no length, the first that is an array of text */
+    bool given, in_rows;      /* the user chose; the list is JSON Lines */
+    struct sf_sighting others;
+};
+
+static struct sf_span name_of_field(const struct json_field *field)
+{
+    return (struct sf_span){field->name, field->length};
+}
+
+static void name_field(struct json_field *field, struct sf_span name)
+{
+    memcpy(field->name, name.ptr, field->length = name.len);
+}
+
+static void note_field(void *context, const struct sf_json_item *item)
+{
+    struct json *json = context;
+    size_t i = 0;
+    while (i < json->field_count && !sf_span_equal(name_of_field(&json->fields[i]), item->field))
+        i++;
+    if (i == FIELDS_MAX)
+        return;
+    if (i == json->field_count)
+        name_field(&json->fields[json->field_count++], item->field);
+    json->fields[i].holds |= (unsigned)(item->is_string ? HAS_TEXT : HAS_NUMBER) << item->in_array;
+}
+
+/* ---- Choosing the field ---- */
+
+/* Such as: "list", "name". */
+static struct sf_error list_fields(const struct json *json, unsigned holding)
+{
+    struct sf_error list = {"none"};
+    size_t used = 0;
+    for (const struct json_field *field = json->fields; field < json->fields + json->field_count;
+         field++)
+        if ((field->holds & holding) != 0 && used < sizeof list.message / 2)
+            used += (size_t)snprintf(list.message + used, sizeof list.message - used, "%s%s",
+                                     used > 0 ? ", " : "", sf_quote(name_of_field(field)).text);
+    return list;
+}
+
+static size_t count_fields(const struct json *json, unsigned holding, struct json_field *last)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < json->field_count; i++)
+        if ((json->fields[i].holds & holding) != 0 && ++count > 0)
+            *last = json->fields[i];
+    return count;
+}
+
+static enum sf_status choose_field(struct json *json, bool whole, struct sf_error *error)
+{
+    unsigned holding = json->in_rows ? HAS_TEXT | HAS_TEXTS : HAS_TEXTS;
+    size_t count = count_fields(json, holding, &json->chosen);
+    if (count == 0 && (whole || json->in_rows || json->field_count == 1)) {
+        holding = json->in_rows ? HAS_NUMBER | HAS_NUMBERS : HAS_NUMBERS;
+        count = count_fields(json, holding, &json->chosen);
+    }
+    if (count > 1)
+        return SF_FAIL(error, SF_INVALID, "it is JSON with several fields: %s; give field=NAME",
+                       list_fields(json, holding).message);
+    return SF_OK;
+}
+
+static void take_item(void *context, const struct sf_json_item *item)
+{
+    struct sf_list_parser *parser = context;
+    struct json *json = parser->state;
+    bool is_candidate = !json->given && item->is_string && (item->in_array || json->in_rows);
+    if (json->chosen.length == 0 && is_candidate)
+        name_field(&json->chosen, item->field);
+    if (!sf_span_equal(name_of_field(&json->chosen), item->field)) {
+        if (is_candidate)
+            sf_sighting_add(&json->others, parser->report.line, item->field);
+        return;
+    }
+
+    /* Each value gets a NUL after it. One inside becomes another control character. */
+    json->chosen.holds = HAS_TEXT;
+    size_t start = parser->text.len;
+    sf_buffer_add(&parser->text, item->text.ptr, item->text.len);
+    for (size_t i = start; i < parser->text.len; i++)
+        parser->text.data[i] = (char)(parser->text.data[i] != '\0' ? parser->text.data[i] : '\1');
+    sf_buffer_add(&parser->text, "", 1);
+}
+
+static enum sf_status start_json(struct sf_list_parser *parser, const struct sf_sample *sample,
+                                 const struct sf_list_options *options, struct sf_error *error)
+{
+    struct json *json = parser->state;
+    json->reader = (struct sf_json_reader){.take = note_field, .context = json};
+    /* A fault in the text is left for the reading, which knows its line. */
+    enum sf_status surveyed = sf_json_feed(&json->reader, sample->text, error);
+    json->in_rows = json->reader.documents > 1;
+    sf_json_close(&json->reader);
+    json->reader = (struct sf_json_reader){.take = take_item, .context = parser};
+    if (surveyed == SF_NO_MEMORY)
+        return surveyed;
+
+    json->given = options->field[0] != '\0';
+    name_field(&json->chosen, sf_span_of(options->field));
+    enum sf_status status = json->given ? SF_OK : choose_field(json, sample->whole, error);
+    json->chosen.holds = 0;
+    return status;
+}
+
+/* ---- Reading ---- */
+
+static struct sf_span take_json_value(struct sf_span *values)
+{
+    struct sf_span value = *values;
+    sf_span_cut(*values, '\0', &value, values);
+    return sf_text_trim(value);
+}
+
+static enum sf_verdict vet_json_value(const struct sf_list_parser *parser, struct sf_span *value)
+{
+    if (sf_match_kinds[parser->report.match]->takes_hosts)
+        sf_strip_wildcard(value);
+    return value->len > 0 ? SF_TAKE : SF_SKIP_EMPTY_CELL;
+}
+
+static enum sf_verdict feed_json(struct sf_list_parser *parser, struct sf_span bytes)
+{
+    enum sf_status status =
+        sf_json_feed(&((struct json *)parser->state)->reader, bytes, &parser->refusal);
+    parser->text.failed |= status == SF_NO_MEMORY;
+    if (status == SF_OK)
+        return SF_TAKE;
+    sf_error_prefix(&parser->refusal, "line %" PRIu64, parser->report.line);
+    return SF_REFUSE;
+}
+
+static enum sf_verdict parse_json(struct sf_list_parser *parser, struct sf_span line,
+                                  struct sf_span *entry)
+{
+    parser->text.len = 0;
+    if ((line.len > 0 && feed_json(parser, line) == SF_REFUSE) ||
+        (!parser->line_goes_on && feed_json(parser, sf_span_of("\n")) == SF_REFUSE))
+        return SF_REFUSE;
+    *entry = sf_buffer_span(&parser->text);
+    parser->split = take_json_value;
+    parser->vet = vet_json_value;
+    return entry->len > 0 ? SF_TAKE : SF_PENDING;
+}
+
+static enum sf_verdict finish_json(struct sf_list_parser *parser)
+{
+    const struct json *json = parser->state;
+    struct sf_text chosen = sf_quote(name_of_field(&json->chosen));
+    if (feed_json(parser, sf_span_of("")) == SF_REFUSE)
+        return SF_REFUSE;
+    if (json->chosen.holds == 0 && json->given && json->field_count > 0)
+        return SF_FAIL(&parser->refusal, SF_REFUSE, "no value is in the field %s; there are: %s",
+                       chosen.text, list_fields(json, ~0U).message);
+    /* Such as {"error": "too many requests"}. */
+    if (json->chosen.holds == 0 && json->field_count > 0)
+        return SF_FAIL(&parser->refusal, SF_REFUSE,
+                       "it is JSON with no array of entries; give field=NAME, one of: %s",
+                       list_fields(json, ~0U).message);
+    if (json->others.count > 0)
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64
+                            ": only the field %s is read, but %s has text too; give "
+                            "field= to choose",
+                            json->others.line, chosen.text, json->others.text.text);
+    if (json->chosen.length > 0 && !sf_span_is(name_of_field(&json->chosen), "."))
+        snprintf(parser->report.detail, sizeof parser->report.detail, " field=%s", chosen.text);
+    return SF_TAKE;
+}
+
+static void release_json(struct sf_list_parser *parser)
+{
+    sf_json_close(&((struct json *)parser->state)->reader);
+}
+
+/* A bracket, and then what can only be a name, a string or more of them. */
+static bool starts_as_json(const struct sf_census *census)
+{
+    struct sf_span text = sf_text_trim(census->sample->text), name = census->file_name;
+    if (sf_text_run(text, "[{") == 0)
+        return false;
+    if (sf_text_ends(name, ".json") || sf_text_ends(name, ".jsonl") ||
+        sf_text_ends(name, ".ndjson"))
+        return true;
+    sf_span_take(&text, sf_text_run(text, "[{ \t\r\n"));
+    return sf_text_starts(text, "\"") ||
+           (text.len > 0 && sf_text_run(text, "]} \t\r\n") == text.len);
+}
+
+const struct sf_format sf_format_json = {.match_by_entries = true,
+                                         .verbatim = true,
+                                         .long_lines = SF_CUT_ANYWHERE,
+                                         .state_bytes = sizeof(struct json),
+                                         .parse = parse_json,
+                                         .start = start_json,
+                                         .finish = finish_json,
+                                         .release = release_json,
+                                         .is_announced = starts_as_json};

@@ -1,0 +1,171 @@
+#include "common/list/formats/json_values.h"
+
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+
+#include <yajl/yajl_parse.h>
+
+/* ---- Tokens. Each returns whether to go on. ---- */
+
+static struct sf_json_reader *begin_value(void *context)
+{
+    struct sf_json_reader *reader = context;
+    reader->unbroken = 0;
+    reader->documents += reader->depth == 0;
+    return reader;
+}
+
+static int tell_item(void *context, struct sf_span text, bool is_string)
+{
+    struct sf_json_reader *reader = begin_value(context);
+    struct sf_span field = {reader->field, reader->field_length};
+    if (field.len == 0 || field.len > SF_JSON_FIELD_MAX)
+        field = sf_span_of(field.len == 0 ? "." : "(too long)");
+    reader->take(reader->context,
+                 &(struct sf_json_item){field, text, is_string, reader->arrays > 0});
+    return true;
+}
+
+static int on_string(void *context, const unsigned char *text, size_t length)
+{
+    return tell_item(context, (struct sf_span){(const char *)text, length}, true);
+}
+
+static int on_number(void *context, const char *text, size_t length)
+{
+    return tell_item(context, (struct sf_span){text, length}, false);
+}
+
+static int on_null(void *context)
+{
+    return begin_value(context) != NULL;
+}
+
+static int on_boolean(void *context, int value)
+{
+    (void)value;
+    return on_null(context);
+}
+
+static int on_open(void *context)
+{
+    struct sf_json_reader *reader = begin_value(context);
+    if (reader->depth == SF_JSON_DEPTH_MAX)
+        return false;
+    reader->outer_lengths[reader->depth++] = reader->field_length;
+    return true;
+}
+
+static int on_close(void *context)
+{
+    struct sf_json_reader *reader = context;
+    reader->unbroken = 0;
+    reader->field_length = reader->outer_lengths[--reader->depth];
+    return true;
+}
+
+static int on_open_array(void *context)
+{
+    ((struct sf_json_reader *)context)->arrays++;
+    return on_open(context);
+}
+
+static int on_close_array(void *context)
+{
+    ((struct sf_json_reader *)context)->arrays--;
+    return on_close(context);
+}
+
+static int on_key(void *context, const unsigned char *key, size_t length)
+{
+    struct sf_json_reader *reader = context;
+    size_t outer = reader->outer_lengths[reader->depth - 1];
+    reader->unbroken = 0;
+    reader->field_length = outer + (outer > 0) + length;
+    if (reader->field_length <= SF_JSON_FIELD_MAX)
+        memcpy(mempcpy(reader->field + outer, ".", outer > 0), key, length);
+    return true;
+}
+
+/* ---- Memory. yajl does not check its allocations, so a failure jumps out of it. ---- */
+
+static void *json_realloc(void *context, void *old, size_t size)
+{
+    void *memory = sf_realloc(old, size);
+    if (memory == NULL)
+        longjmp(((struct sf_json_reader *)context)->out_of_memory, 1);
+    return memory;
+}
+
+/* Only the handle's few fixed parts come from here. It could not be freed half made, so these
+ * bypass the hook that fails allocations in tests. */
+static void *json_malloc(void *context, size_t size)
+{
+    void *memory = malloc(size);
+    if (memory == NULL)
+        longjmp(((struct sf_json_reader *)context)->out_of_memory, 1);
+    return memory;
+}
+
+static void json_free(void *context, void *memory)
+{
+    (void)context;
+    free(memory);
+}
+
+/* ---- Feeding ---- */
+
+static enum sf_status explain_json(struct sf_json_reader *reader, struct sf_error *error)
+{
+    unsigned char *message = yajl_get_error(reader->handle, false, NULL, 0);
+    const char *cause = strstr((const char *)message, ": "); /* after "parse error" */
+    cause = cause != NULL ? cause + 2 : (const char *)message;
+    sf_error_set(error, "it is not valid JSON: %.*s", (int)strcspn(cause, "\n"), cause);
+    yajl_free_error(reader->handle, message);
+    return SF_INVALID;
+}
+
+static enum sf_status feed_yajl(struct sf_json_reader *reader, struct sf_span bytes,
+                                struct sf_error *error)
+{
+    static const yajl_callbacks callbacks = {.yajl_null = on_null,
+                                             .yajl_boolean = on_boolean,
+                                             .yajl_number = on_number,
+                                             .yajl_string = on_string,
+                                             .yajl_start_map = on_open,
+                                             .yajl_map_key = on_key,
+                                             .yajl_end_map = on_close,
+                                             .yajl_start_array = on_open_array,
+                                             .yajl_end_array = on_close_array};
+    if (reader->handle == NULL) {
+        yajl_alloc_funcs memory = {json_malloc, json_realloc, json_free, reader};
+        reader->handle = yajl_alloc(&callbacks, &memory, reader);
+        yajl_config(reader->handle, yajl_allow_multiple_values, true);
+        /* Only keywords must be UTF-8, and the list reader checks those. */
+        yajl_config(reader->handle, yajl_dont_validate_strings, true);
+    }
+    if (reader->unbroken > SF_JSON_TOKEN_MAX)
+        return SF_FAIL(error, SF_INVALID, "a JSON value is over %d MiB", SF_JSON_TOKEN_MAX >> 20);
+    reader->unbroken += bytes.len;
+    yajl_status status =
+        bytes.len > 0 ? yajl_parse(reader->handle, (const unsigned char *)bytes.ptr, bytes.len)
+                      : yajl_complete_parse(reader->handle);
+    if (status == yajl_status_client_canceled)
+        return SF_FAIL(error, SF_INVALID, "the JSON is nested over %d deep", SF_JSON_DEPTH_MAX);
+    return status == yajl_status_ok ? SF_OK : explain_json(reader, error);
+}
+
+enum sf_status sf_json_feed(struct sf_json_reader *reader, struct sf_span bytes,
+                            struct sf_error *error)
+{
+    if (setjmp(reader->out_of_memory) != 0) /* NOLINT(cert-err52-cpp) */
+        return sf_explain(error, SF_NO_MEMORY);
+    return feed_yajl(reader, bytes, error);
+}
+
+void sf_json_close(struct sf_json_reader *reader)
+{
+    if (reader->handle != NULL)
+        yajl_free(reader->handle);
+    reader->handle = NULL;
+}

@@ -1,0 +1,285 @@
+#include "common/list/input/fetch.h"
+
+#include "common/base/error.h"
+#include "common/base/file.h"
+
+#include <curl/curl.h>
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { CONNECT_SECONDS = 30, STALL_SECONDS = 60, REDIRECTS_MAX = 10, POLL_MILLISECONDS = 50 };
+
+/* ---- libcurl is loaded at the first download: it brings some thirty libraries, which would slow
+ * the start of every program and swell its memory. ---- */
+
+#define LIBCURL "libcurl.so.4"
+/* clang-format off */
+#define CURL_CALLS(X) \
+    X(global_init) X(slist_append) X(slist_free_all) \
+    X(easy_init) X(easy_setopt) X(easy_getinfo) X(easy_strerror) X(easy_cleanup) \
+    X(multi_init) X(multi_add_handle) X(multi_perform) X(multi_poll) X(multi_info_read) \
+    X(multi_remove_handle) X(multi_cleanup)
+/* clang-format on */
+
+#define DECLARE(name) __typeof__(curl_##name) *(name);
+static struct {
+    CURL_CALLS(DECLARE)
+    bool ready;
+} curl;
+
+static void load_libcurl(void)
+{
+    void *library = dlopen(LIBCURL, RTLD_NOW);
+    bool whole = library != NULL;
+#define FIND(name) whole = whole && (*(void **)&curl.name = dlsym(library, "curl_" #name)) != NULL;
+    CURL_CALLS(FIND)
+    curl.ready = whole && curl.global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK;
+}
+
+/* ---- One transfer ---- */
+
+struct transfer {
+    CURL *easy;
+    CURLM *multi;
+    struct curl_slist *conditions;
+    struct sf_fetch_limits limits;
+    int fd;
+    uint64_t bytes;
+    struct sf_validators validators; /* of the latest response */
+    char date[sizeof((struct sf_validators *)NULL)->modified];
+    enum sf_status status; /* of a callback that ended the transfer */
+    struct sf_error *error;
+    char detail[CURL_ERROR_SIZE];
+};
+
+static long response_code(const struct transfer *transfer)
+{
+    long code = 0;
+    curl.easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &code);
+    return code;
+}
+
+static enum sf_status over_limit(const struct transfer *transfer)
+{
+    return SF_FAIL(transfer->error, SF_IO, "the download is over fetch-limit, %" PRIu64 " bytes",
+                   transfer->limits.bytes);
+}
+
+static enum sf_status unwanted_response(const struct transfer *transfer)
+{
+    return SF_FAIL(transfer->error, SF_IO, "the server answered with HTTP status %ld",
+                   response_code(transfer));
+}
+
+static size_t on_body(char *bytes, size_t size, size_t count, void *context)
+{
+    struct transfer *transfer = context;
+    transfer->bytes += size * count;
+    if (response_code(transfer) != 200)
+        transfer->status = unwanted_response(transfer);
+    else if (transfer->bytes > transfer->limits.bytes)
+        transfer->status = over_limit(transfer);
+    else if (!sf_file_write(transfer->fd, (struct sf_span){bytes, size * count}))
+        transfer->status =
+            SF_FAIL_ERRNO(transfer->error, "cannot write the download to a temporary file");
+    return transfer->status == SF_OK ? size * count : 0;
+}
+
+/* A value is sent back as it came, so one that is not plain text is dropped. */
+static void keep_header(struct sf_span value, char *field, size_t size)
+{
+    bool plain = true;
+    for (size_t i = 0; i < value.len; i++)
+        plain &= value.ptr[i] >= ' ' && value.ptr[i] < 0x7f;
+    if (!plain || !sf_span_terminate(value, field, size))
+        field[0] = '\0';
+}
+
+static size_t on_header(char *bytes, size_t size, size_t count, void *context)
+{
+    struct transfer *transfer = context;
+    struct sf_validators *validators = &transfer->validators;
+    struct sf_span line = {bytes, size * count}, name, value;
+    while (line.len > 0 && (line.ptr[line.len - 1] == '\n' || line.ptr[line.len - 1] == '\r'))
+        line.len--;
+    if (line.len > 5 && memcmp(line.ptr, "HTTP/", 5) == 0)
+        *validators = (struct sf_validators){"", ""}; /* those so far were a redirect's */
+    if (!sf_span_cut(line, ':', &name, &value))
+        return size * count;
+    value = sf_span_trim(value);
+    if (sf_span_is(name, "ETag"))
+        keep_header(value, validators->etag, sizeof validators->etag);
+    else if (sf_span_is(name, "Last-Modified"))
+        keep_header(value, validators->modified, sizeof validators->modified);
+    else if (sf_span_is(name, "Date"))
+        keep_header(value, transfer->date, sizeof transfer->date);
+    return size * count;
+}
+
+static bool add_condition(struct transfer *transfer, const char *name, const char *value)
+{
+    if (value[0] == '\0')
+        return true;
+    char line[sizeof(struct sf_validators)];
+    snprintf(line, sizeof line, "%s: %s", name, value);
+    struct curl_slist *longer = curl.slist_append(transfer->conditions, line);
+    if (longer != NULL)
+        transfer->conditions = longer;
+    return longer != NULL;
+}
+
+#define SET(option, value) (curl.easy_setopt(transfer->easy, CURLOPT_##option, value) == CURLE_OK)
+
+/* The variables that the curl program reads. Its library reads only those for proxies. */
+static bool choose_authorities(const struct transfer *transfer)
+{
+    const char *bundle = getenv("CURL_CA_BUNDLE"), *directory = getenv("SSL_CERT_DIR");
+    if (bundle == NULL)
+        bundle = getenv("SSL_CERT_FILE");
+    return (bundle == NULL || SET(CAINFO, bundle)) && (directory == NULL || SET(CAPATH, directory));
+}
+
+static bool set_up(struct transfer *transfer, const char *url)
+{
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+    (void)SET(QUICK_EXIT, 1L); /* do not wait for a name lookup that hangs */
+    bool confined = SET(PROTOCOLS_STR, "http,https");
+#else
+    bool confined = SET(PROTOCOLS, (long)(CURLPROTO_HTTP | CURLPROTO_HTTPS));
+#endif
+    return confined && choose_authorities(transfer) && SET(URL, url) && SET(NOSIGNAL, 1L) &&
+           SET(USERAGENT, "sepfilter/" SF_VERSION) && SET(ACCEPT_ENCODING, "") &&
+           SET(HTTPHEADER, transfer->conditions) && SET(FOLLOWLOCATION, 1L) &&
+           SET(MAXREDIRS, (long)REDIRECTS_MAX) && SET(CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
+           SET(TIMEOUT, (long)transfer->limits.seconds) && SET(LOW_SPEED_LIMIT, 1L) &&
+           SET(LOW_SPEED_TIME, (long)STALL_SECONDS) &&
+           SET(MAXFILESIZE_LARGE, (curl_off_t)SF_MIN(transfer->limits.bytes, INT64_MAX)) &&
+           SET(ERRORBUFFER, transfer->detail) && SET(WRITEFUNCTION, on_body) &&
+           SET(WRITEDATA, transfer) && SET(HEADERFUNCTION, on_header) && SET(HEADERDATA, transfer);
+}
+
+static enum sf_status explain_result(const struct transfer *transfer, CURLcode result)
+{
+    struct sf_error *error = transfer->error;
+    const char *cause = curl.easy_strerror(result);
+    switch (result) {
+    case CURLE_FILESIZE_EXCEEDED:
+        return over_limit(transfer);
+    case CURLE_UNSUPPORTED_PROTOCOL:
+        return SF_FAIL(error, SF_IO,
+                       "the server, or one that it redirects to, is not http or https");
+    case CURLE_TOO_MANY_REDIRECTS:
+        return SF_FAIL(error, SF_IO, "it redirects over %d times", REDIRECTS_MAX);
+    case CURLE_PARTIAL_FILE:
+        return SF_FAIL(error, SF_IO, "the download was cut short after %" PRIu64 " bytes",
+                       transfer->bytes);
+    case CURLE_OPERATION_TIMEDOUT:
+        return SF_FAIL(error, SF_IO, "the download timed out (fetch-timeout is %" PRIu64 "s): %s",
+                       transfer->limits.seconds, sf_quote(sf_span_of(transfer->detail)).text);
+    case CURLE_COULDNT_CONNECT:
+    case CURLE_PEER_FAILED_VERIFICATION:
+    case CURLE_SSL_CONNECT_ERROR:
+        /* The details of other failures may quote a URL or a proxy's password. */
+        return SF_FAIL(error, SF_IO, "cannot download it: %s: %s", cause,
+                       sf_quote(sf_span_of(transfer->detail)).text);
+    default:
+        return SF_FAIL(error, SF_IO, "cannot download it: %s", cause);
+    }
+}
+
+static enum sf_status run_transfer(struct transfer *transfer, const struct sf_watch *watch)
+{
+    CURLMcode code = curl.multi_add_handle(transfer->multi, transfer->easy);
+    int running = 1, left;
+    while (code == CURLM_OK && running > 0 && transfer->status == SF_OK) {
+        code = curl.multi_perform(transfer->multi, &running);
+        if (code == CURLM_OK && running > 0)
+            code = curl.multi_poll(transfer->multi, NULL, 0, POLL_MILLISECONDS, NULL);
+        if (transfer->status == SF_OK)
+            transfer->status = sf_watch_check(watch, transfer->error);
+    }
+    const CURLMsg *end = curl.multi_info_read(transfer->multi, &left);
+    enum sf_status status = transfer->status;
+    if (status == SF_OK && end == NULL)
+        status = SF_FAIL(transfer->error, SF_IO, "libcurl failed, with code %d", (int)code);
+    else if (status == SF_OK && end->data.result != CURLE_OK)
+        status = explain_result(transfer, end->data.result);
+    curl.multi_remove_handle(transfer->multi, transfer->easy);
+    return status;
+}
+
+static enum sf_status download(struct transfer *transfer, const char *url,
+                               const struct sf_validators *known, const struct sf_watch *watch,
+                               bool *changed)
+{
+    if (transfer->easy == NULL || transfer->multi == NULL ||
+        (known != NULL && !(add_condition(transfer, "If-None-Match", known->etag) &&
+                            add_condition(transfer, "If-Modified-Since", known->modified))))
+        return sf_explain(transfer->error, SF_NO_MEMORY);
+    if (!set_up(transfer, url))
+        return SF_FAIL(transfer->error, SF_IO, "libcurl does not take the settings of a download");
+    enum sf_status status = run_transfer(transfer, watch);
+    *changed = response_code(transfer) != 304 || transfer->conditions == NULL;
+    if (status == SF_OK && *changed && response_code(transfer) != 200)
+        return unwanted_response(transfer);
+    if (status == SF_OK && lseek(transfer->fd, 0, SEEK_SET) != 0)
+        return SF_FAIL_ERRNO(transfer->error, "cannot read the download");
+    /* A list that changed in the second of its download may change again within it. */
+    if (strcmp(transfer->validators.modified, transfer->date) == 0)
+        transfer->validators.modified[0] = '\0';
+    return status;
+}
+
+enum sf_status sf_fetch(const char *url, struct sf_fetch_limits limits,
+                        struct sf_validators *validators, const struct sf_watch *watch, int *fd,
+                        struct sf_error *error)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    *fd = -1;
+    if (pthread_once(&once, load_libcurl) != 0 || !curl.ready)
+        return SF_FAIL(error, SF_IO, "a list by URL needs " LIBCURL ", which cannot be loaded");
+    struct transfer transfer = {
+        .limits = {limits.bytes > 0 ? limits.bytes : SF_FETCH_LIMIT_DEFAULT,
+                   limits.seconds > 0 ? limits.seconds : SF_FETCH_TIMEOUT_DEFAULT},
+        .error = error};
+    enum sf_status status = sf_temporary_open(&transfer.fd, error);
+    if (status != SF_OK)
+        return status;
+
+    bool changed = false;
+    transfer.easy = curl.easy_init();
+    transfer.multi = curl.multi_init();
+    status = download(&transfer, url, validators, watch, &changed);
+    curl.easy_cleanup(transfer.easy);
+    curl.multi_cleanup(transfer.multi);
+    curl.slist_free_all(transfer.conditions);
+    if (status != SF_OK || !changed) {
+        sf_fs.close(transfer.fd);
+        return status;
+    }
+    if (validators != NULL)
+        *validators = transfer.validators;
+    *fd = transfer.fd;
+    return SF_OK;
+}
+
+enum sf_status sf_temporary_open(int *fd, struct sf_error *error)
+{
+    const char *directory = getenv("TMPDIR");
+    if (directory == NULL || directory[0] == '\0')
+        directory = "/tmp";
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/sepfilter-XXXXXX", directory);
+    *fd = mkostemp(path, O_CLOEXEC);
+    if (*fd >= 0 && unlink(path) == 0)
+        return SF_OK;
+    sf_error_set_errno(error, "cannot make a temporary file in %s", directory);
+    if (*fd >= 0)
+        sf_fs.close(*fd);
+    *fd = -1;
+    return SF_IO;
+}

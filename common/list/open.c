@@ -1,0 +1,229 @@
+/* Opening a list: stacking its streams, and choosing its format from its start. */
+#include "common/base/alloc.h"
+#include "common/base/file.h"
+#include "common/list/formats/csv.h"
+#include "common/list/label.h"
+#include "common/list/reader.h"
+
+#include <stdio.h>
+
+/* ---- The format ---- */
+
+/* The format that the options call for, or SF_FORMAT_AUTO. */
+static enum sf_status format_asked(const struct sf_list_options *options,
+                                   const struct sf_sample *sample, const char *name,
+                                   enum sf_list_format *format, struct sf_error *error)
+{
+    bool tabular = options->column[0] != '\0' || options->header != SF_HEADER_AUTO;
+    *format = options->format;
+    if (*format == SF_FORMAT_AUTO && options->field[0] != '\0')
+        *format = SF_FORMAT_JSON;
+    if (*format == SF_FORMAT_AUTO && tabular)
+        *format = sf_columns_fit(sample, name, options) ? SF_FORMAT_COLUMNS : SF_FORMAT_CSV;
+
+    if (tabular && *format != SF_FORMAT_CSV && *format != SF_FORMAT_COLUMNS)
+        return SF_FAIL(error, SF_INVALID,
+                       "column and header are for format=csv or format=columns, not format=%s",
+                       sf_format_names[*format]);
+    if (options->field[0] != '\0' && *format != SF_FORMAT_JSON)
+        return SF_FAIL(error, SF_INVALID, "field is for format=json, not format=%s",
+                       sf_format_names[*format]);
+    return SF_OK;
+}
+
+static struct sf_comments choose_comments(const struct sf_list *list,
+                                          const struct sf_sample *sample)
+{
+    const struct sf_list_options *options = &list->options;
+    if (options->comment[0] != '\0')
+        return (struct sf_comments){1, {options->comment}, SF_ANYWHERE};
+    /* format=lines is the way to ask for every line as it is. */
+    bool as_they_are = options->format == SF_FORMAT_LINES &&
+                       !sf_match_kinds[list->parser.report.match]->takes_hosts;
+    return as_they_are ||
+                   (options->format != SF_FORMAT_AUTO && sf_formats[options->format]->verbatim)
+               ? (struct sf_comments){0}
+               : sf_comments_detect(sample);
+}
+
+/* A # inside a line means something else in some formats, and so does any mark inside quotes. */
+static void fit_comments(struct sf_list *list, enum sf_list_format format)
+{
+    struct sf_comments *comments = &list->comments;
+    bool detected = list->options.comment[0] == '\0';
+    if (detected && comments->count > 0 && comments->marks[0][0] == '#' &&
+        format != SF_FORMAT_LINES && format != SF_FORMAT_COLUMNS)
+        comments->marks[0] = comments->marks[--comments->count];
+    if (format == SF_FORMAT_CSV || format == SF_FORMAT_JSON)
+        comments->place = SF_AT_LINE_START;
+}
+
+static enum sf_status start_format(struct sf_list *list, enum sf_list_format format,
+                                   const struct sf_sample *sample, struct sf_error *error)
+{
+    struct sf_line_report *report = &list->parser.report;
+    list->format = sf_formats[format];
+    list->blocks.cut = list->format->long_lines;
+    list->advice.implied = list->format->match;
+    report->format = sf_format_names[format];
+    report->expects = list->format->expects;
+    enum sf_status status =
+        sf_parser_start(list->format, &list->parser, sample, &list->options, error);
+    if (status == SF_OK && list->format->match_by_entries)
+        status = sf_explain(
+            error, sf_advise_on_match(list->format, sample, &list->options, &list->advice));
+    if (format == SF_FORMAT_LINES && report->detected && list->advice.on_lines.message[0] == '\0')
+        sf_advise_on_lines(sample, &list->advice);
+    if (!list->match_given)
+        report->match = list->advice.implied;
+    return status;
+}
+
+static enum sf_status choose_format(struct sf_list *list, struct sf_buffer *room,
+                                    struct sf_error *error)
+{
+    const struct sf_list_options *options = &list->options;
+    struct sf_sample whole;
+    enum sf_status status = sf_blocks_sample(list->blocks.stream, &whole, error);
+    if (status == SF_OK)
+        status = sf_list_screen(&whole, options->format == SF_FORMAT_RAW, error);
+    if (status != SF_OK)
+        return status;
+
+    list->comments = choose_comments(list, &whole);
+    struct sf_sample sample = sf_comments_strip(&list->comments, &whole, room);
+    enum sf_list_format format;
+    status = format_asked(options, &sample, list->wrapping.name, &format, error);
+    list->parser.report.detected = format == SF_FORMAT_AUTO;
+    if (status == SF_OK && format == SF_FORMAT_AUTO)
+        status =
+            sf_list_detect(&sample, list->wrapping.name, &format, &list->advice.on_lines, error);
+    if (status != SF_OK)
+        return status;
+
+    fit_comments(list, format);
+    sample = sf_comments_strip(&list->comments, &whole, room);
+    return room->failed ? sf_explain(error, SF_NO_MEMORY)
+                        : start_format(list, format, &sample, error);
+}
+
+/* ---- The streams ---- */
+
+/* Stacks on the file all that turns it into UTF-8 text, unless it is a .sepf file. */
+static enum sf_status unwrap(struct sf_list *list, const char *path, bool *is_sepf,
+                             struct sf_error *error)
+{
+    struct sf_stream **top = &list->blocks.stream;
+    const struct sf_list_options *options = &list->options;
+    *is_sepf = false;
+    if (sf_stream_is_directory(*top))
+        return sf_stream_pwned_directory(top, path, &list->wrapping, error);
+
+    enum sf_status status = sf_stream_unpack(top, path, &list->wrapping, error);
+    if (status == SF_OK)
+        status = sf_stream_fill(*top, SF_WINDOW, error);
+    *is_sepf = sf_text_starts((*top)->ahead, SF_SEPF_SIGNATURE);
+    if (status != SF_OK || *is_sepf)
+        return status;
+
+    struct sf_span bytes = (*top)->ahead;
+    bytes.len = SF_MIN(bytes.len, SF_WINDOW);
+    bool like_utf8 = options->encoding[0] != '\0' && list->scanner->check(bytes) == SF_TEXT_UTF8;
+    status = sf_stream_decode(top, options->encoding, &list->wrapping, error);
+    if (status == SF_OK && like_utf8 && list->wrapping.converted && !list->begun)
+        sf_line_report_warn(&list->parser.report, "it is read as encoding=%s, but looks like UTF-8",
+                            list->wrapping.encoding);
+    if (status == SF_OK &&
+        (options->format == SF_FORMAT_AUTO || options->format == SF_FORMAT_HASHES))
+        status = sf_stream_pwned_file(top, &list->wrapping, error);
+    return status;
+}
+
+static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
+                                 const struct sf_watch *watch, struct sf_error *error)
+{
+    struct sf_text name;
+    enum sf_status status = SF_OK;
+    if (sf_is_url(sf_span_of(path))) {
+        if (fd < 0)
+            status = sf_fetch(path, list->options.fetch, NULL, watch, &list->download, error);
+        fd = fd < 0 ? list->download : fd;
+        snprintf(name.text, sizeof name.text, "%.*s", (int)strcspn(list->label.text, "?#"),
+                 list->label.text);
+        path = name.text;
+    }
+    bool is_sepf = false;
+    if (status == SF_OK)
+        status = sf_stream_open(&list->blocks.stream, path, fd, watch, error);
+    if (status == SF_IO && fd < 0 && strstr(path, "://") != NULL && !sf_is_url(sf_span_of(path)))
+        return SF_FAIL(error, SF_INVALID, "a list's URL must be http or https");
+    if (status == SF_OK)
+        status = unwrap(list, path, &is_sepf, error);
+    if (status != SF_OK || is_sepf)
+        return status;
+
+    struct sf_buffer room = {0};
+    list->parser.report.wrapping = &list->wrapping;
+    status = choose_format(list, &room, error);
+    sf_buffer_free(&room);
+    return status;
+}
+
+enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
+                               const struct sf_list_options *options,
+                               const struct sf_filter_options *filter, const struct sf_watch *watch,
+                               struct sf_error *error)
+{
+    struct sf_text label = sf_path_label(path);
+    struct sf_list *made = *list = sf_calloc(1, sizeof *made);
+    if (made == NULL)
+        return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", label.text, sf_status_text(SF_NO_MEMORY));
+    made->label = label;
+    made->options = *options;
+    made->download = -1;
+    made->scanner = sf_scanner_choose();
+    made->match_given = filter != NULL && sf_options_given(filter, SF_OPTION_MATCH);
+    made->parser.report.match = made->match_given ? filter->match : SF_MATCH_EXACT;
+
+    enum sf_status status = start_list(made, path, fd, watch, error);
+    if (status != SF_OK) {
+        sf_error_prefix(error, "%s", label.text);
+        sf_list_close(made);
+        *list = NULL;
+    }
+    return status;
+}
+
+void sf_list_close(struct sf_list *list)
+{
+    if (list == NULL)
+        return;
+    sf_stream_close(list->blocks.stream);
+    if (list->download >= 0)
+        sf_fs.close(list->download);
+    if (list->format != NULL)
+        sf_parser_release(list->format, &list->parser);
+    free(list);
+}
+
+/* ---- Looking ahead ---- */
+
+enum sf_status sf_list_preview(struct sf_list *list)
+{
+    struct sf_blocks blocks = {.stream = list->blocks.stream};
+    struct sf_error *error = &list->error;
+    struct sf_sample sample;
+    enum sf_status status = sf_blocks_sample(blocks.stream, &sample, error);
+    if (status == SF_OK && (sample.whole || sf_stream_progress(blocks.stream) < 0))
+        return sf_explain(error, list->format->preview(&list->parser, sample.text));
+
+    struct sf_span block;
+    while (status == SF_OK && (status = sf_blocks_next(&blocks, &block, error)) == SF_OK &&
+           block.len > 0)
+        status = sf_explain(error, list->format->preview(&list->parser, block));
+    bool is_sepf;
+    if (status == SF_OK)
+        status = sf_stream_rewind(&list->blocks.stream, error);
+    list->wrapping = (struct sf_wrapping){.name = ""};
+    return status == SF_OK ? unwrap(list, "", &is_sepf, error) : status;
+}

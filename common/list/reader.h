@@ -1,0 +1,49 @@
+/* A list that is being read: what open.c sets up, and list.c works with. */
+#ifndef SF_LIST_READER_H
+#define SF_LIST_READER_H
+
+#include "common/list/advice.h"
+#include "common/list/comments.h"
+#include "common/list/input/scanner.h"
+
+enum { SF_QUEUE_LINES = 256, SF_ARENA_BYTES = 2 * SF_KEYWORD_MAX };
+
+struct sf_list {
+    struct sf_text label; /* the path, for messages */
+    struct sf_list_options options;
+    int download; /* a descriptor to close, or -1 */
+    struct sf_wrapping wrapping;
+    const struct sf_format *format; /* NULL for a .sepf file */
+    const struct sf_scanner *scanner;
+    bool match_given, allows;
+    struct sf_comments comments;
+    struct sf_advice advice;
+    struct sf_list_parser parser;
+
+    struct sf_blocks blocks;
+    struct sf_span block; /* its lines that are not yet in the queue */
+    bool block_sound;     /* no keyword in it needs checking */
+    struct sf_span queue[SF_QUEUE_LINES];
+    size_t next, queued;
+
+    struct sf_span entry;    /* what is left of the current line's keywords */
+    struct sf_pieces pieces; /* of a range, and how many of them have been given */
+    size_t piece_count, pieces_given;
+    bool line_sound, line_taken, in_comment;
+    enum sf_role role; /* of the latest batch */
+    uint64_t roles_seen[SF_ROLES];
+
+    bool begun, ended;
+    enum sf_status status; /* latched: every read after a failure fails too */
+    struct sf_error error;
+
+    /* Holds one call's keywords, except those that are returned straight from the block. */
+    size_t arena_used;
+    char arena[SF_ARENA_BYTES];
+    struct sf_match_scratch scratch;
+};
+
+/* Before the first line, shows the format all of the text if it has `preview`. */
+enum sf_status sf_list_preview(struct sf_list *list);
+
+#endif

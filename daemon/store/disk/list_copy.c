@@ -1,0 +1,199 @@
+#include "daemon/store/disk/list_copy.h"
+
+#include "common/base/alloc.h"
+#include "common/base/bytes.h"
+#include "common/base/error.h"
+#include "common/filter/hash/hash.h"
+#include "common/list/conflicts.h"
+
+#include <unistd.h>
+
+enum { COPY_BATCH = 512, FLUSH_BYTES = 256 << 10 };
+enum { FLAG_FILTER = 1 };     /* of the first record */
+enum { FLAG_EXCEPTIONS = 1 }; /* of a record of hashes */
+
+/* ---- Writing ---- */
+
+static enum sf_status flush_copy(struct sf_copy_writer *writer, struct sf_error *error)
+{
+    if (writer->out.failed)
+        return sf_explain(error, SF_NO_MEMORY);
+    if (!sf_file_write(writer->fd, sf_buffer_span(&writer->out)))
+        return SF_FAIL_ERRNO(error, "cannot write its copy");
+    writer->written += writer->out.len;
+    writer->out.len = 0;
+    return SF_OK;
+}
+
+static void put_numbers(struct sf_copy_writer *writer, enum sf_record_type type, unsigned flags,
+                        const uint64_t *numbers, size_t n)
+{
+    size_t start = sf_record_begin(&writer->out, type, flags, sf_span_of(""));
+    for (size_t i = 0; i < n; i++)
+        sf_record_number(&writer->out, numbers[i]);
+    sf_record_end(&writer->out, start,
+                  &(struct sf_stamp){.file = writer->number, .offset = writer->written + start});
+}
+
+enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf_copy_head *head,
+                                  struct sf_error *error)
+{
+    struct sf_buffer *out = &writer->out;
+    sf_record_file_header(out, writer->number);
+    size_t start =
+        sf_record_begin(out, SF_RECORD_BEGIN, head->is_filter ? FLAG_FILTER : 0, sf_span_of(""));
+    sf_record_number(out, head->hashing);
+    sf_record_number(out, head->reading);
+    sf_record_number(out, head->implied);
+    sf_buffer_printf(out, "%s\n%s", head->validators.etag, head->validators.modified);
+    sf_record_end(out, start, &(struct sf_stamp){writer->number, start, 0, head->time});
+    return flush_copy(writer, error);
+}
+
+static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_list *list,
+                                    const struct sf_filter_options *options, uint64_t *shapes,
+                                    struct sf_conflicts *conflicts, uint64_t *total,
+                                    struct sf_error *error)
+{
+    const struct sf_match_kind *kind = sf_match_kinds[options->match];
+    struct sf_span keywords[COPY_BATCH];
+    size_t count;
+    enum sf_status status;
+    while ((status = sf_list_read(list, keywords, COPY_BATCH, &count, error)) == SF_OK &&
+           count > 0) {
+        enum sf_role role = sf_list_role(list);
+        uint64_t hashes[COPY_BATCH];
+        sf_hash_many(options->hash, options->seed, keywords, count, hashes);
+        put_numbers(writer, SF_RECORD_CHANGES, role == SF_ROLE_EXCEPTION ? FLAG_EXCEPTIONS : 0,
+                    hashes, count);
+        for (size_t i = 0; kind->shape_of != NULL && i < count; i++) {
+            unsigned shape = kind->shape_of(keywords[i]);
+            shapes[shape / 64] |= UINT64_C(1) << shape % 64;
+        }
+        *total += count;
+        status =
+            sf_explain(error, sf_conflicts_note(conflicts, options->match, role, keywords, count));
+        if (status == SF_OK && writer->out.len >= FLUSH_BYTES)
+            status = flush_copy(writer, error);
+        if (status != SF_OK)
+            break;
+    }
+    return status;
+}
+
+enum sf_status sf_copy_write_list(struct sf_copy_writer *writer, struct sf_list *list,
+                                  const struct sf_filter_options *options,
+                                  const struct sf_list_listener *listener, uint64_t *keywords,
+                                  struct sf_error *error)
+{
+    uint64_t shapes[SF_SHAPE_WORDS_MAX] = {0};
+    struct sf_conflicts conflicts = {0};
+    *keywords = 0;
+    sf_list_use_match(list, options->match);
+    enum sf_status status =
+        copy_keywords(writer, list, options, shapes, &conflicts, keywords, error);
+    if (status == SF_OK) {
+        sf_list_report(list, listener);
+        status = sf_explain(error, sf_conflicts_report(&conflicts, listener));
+    }
+    sf_conflicts_free(&conflicts);
+    put_numbers(writer, SF_RECORD_SEAL, 0, shapes, sf_match_kinds[options->match]->shape_words);
+    return status == SF_OK ? flush_copy(writer, error) : status;
+}
+
+enum sf_status sf_copy_write_filter(struct sf_copy_writer *writer, struct sf_list *file,
+                                    struct sf_error *error)
+{
+    struct sf_sepf_decoder *checker;
+    struct sf_span bytes;
+    struct sf_filter *none;
+    enum sf_status status = sf_explain(error, sf_sepf_checker_new(&checker));
+    while (status == SF_OK && (status = sf_list_read_bytes(file, &bytes, error)) == SF_OK &&
+           bytes.len > 0 && (status = sf_sepf_decode(checker, bytes, error)) == SF_OK) {
+        sf_buffer_add(&writer->out, bytes.ptr, bytes.len);
+        status = flush_copy(writer, error);
+    }
+    if (status == SF_OK)
+        status = sf_sepf_finish(checker, &none, error);
+    sf_sepf_decoder_free(checker);
+    return status;
+}
+
+/* ---- Reading ---- */
+
+static bool read_copy_head(const struct sf_record *record, struct sf_copy_head *head)
+{
+    struct sf_span body = record->body, etag, modified;
+    uint64_t implied;
+    *head = (struct sf_copy_head){.time = record->stamp.time,
+                                  .is_filter = (record->flags & FLAG_FILTER) != 0};
+    if (record->type != SF_RECORD_BEGIN || !sf_record_take_number(&body, &head->hashing) ||
+        !sf_record_take_number(&body, &head->reading) || !sf_record_take_number(&body, &implied) ||
+        implied >= SF_MATCH_COUNT || !sf_span_cut(body, '\n', &etag, &modified))
+        return false;
+    head->implied = (enum sf_match)implied;
+    sf_span_terminate(etag, head->validators.etag, sizeof head->validators.etag);
+    sf_span_terminate(modified, head->validators.modified, sizeof head->validators.modified);
+    return true;
+}
+
+static enum sf_status pour_record(const struct sf_record *record, struct sf_bulk *bulk,
+                                  uint64_t *keywords)
+{
+    _Static_assert((int)SF_SHAPE_WORDS_MAX <= COPY_BATCH, "the shapes fit in `numbers`");
+    uint64_t numbers[COPY_BATCH] = {0};
+    size_t n = 0;
+    struct sf_span body = record->body;
+    while (n < COPY_BATCH && sf_record_take_number(&body, &numbers[n]))
+        n++;
+    if (body.len > 0 || (record->type != SF_RECORD_CHANGES && record->type != SF_RECORD_SEAL))
+        return SF_CORRUPT;
+    if (bulk == NULL)
+        return SF_OK;
+    if (record->type == SF_RECORD_SEAL) {
+        sf_shapes_join(bulk->filter, numbers);
+        return SF_OK;
+    }
+    *keywords += n;
+    return sf_bulk_add_hashes(bulk, record->flags & FLAG_EXCEPTIONS ? SF_ALLOW : SF_ADD, numbers,
+                              n);
+}
+
+static enum sf_status check_filter_copy(const struct sf_reader *reader,
+                                        const struct sf_watch *watch, struct sf_error *error)
+{
+    struct sf_filter *empty = NULL;
+    bool placed = lseek(reader->fd, (off_t)reader->offset, SEEK_SET) >= 0;
+    enum sf_status status =
+        placed ? sf_sepf_read_fd(&empty, reader->fd, watch, NULL, SF_SEPF_CHECK, error) : SF_OK;
+    sf_filter_free(empty);
+    if (status == SF_OK && (!placed || lseek(reader->fd, (off_t)reader->offset, SEEK_SET) < 0))
+        return SF_FAIL_ERRNO(error, "cannot read its copy");
+    return status;
+}
+
+enum sf_status sf_copy_read(int fd, uint64_t number, struct sf_copy_head *head,
+                            struct sf_bulk *bulk, uint64_t *keywords, const struct sf_watch *watch,
+                            struct sf_error *error)
+{
+    struct sf_reader reader;
+    struct sf_record record = {0};
+    bool found = false;
+    enum sf_status status = sf_reader_borrow(&reader, fd, "its copy", number, error);
+    if (status == SF_OK)
+        status = sf_reader_next(&reader, &record, &found, error);
+    found = found && read_copy_head(&record, head);
+    while (status == SF_OK && found && !head->is_filter && record.type != SF_RECORD_SEAL) {
+        status = sf_reader_next(&reader, &record, &found, error);
+        if (found)
+            status = sf_explain(error, pour_record(&record, bulk, keywords));
+        if (status == SF_OK)
+            status = sf_watch_check(watch, error);
+    }
+    if (status == SF_OK && !found)
+        status = sf_reader_damaged(&reader, reader.offset, error);
+    if (status == SF_OK && head->is_filter)
+        status = check_filter_copy(&reader, watch, error);
+    sf_buffer_free(&reader.window);
+    return status;
+}
