@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import footprint, latency, long_requests, machine, paper, scale, table, throughput
+from bench import (footprint, latency, long_requests, machine, networks, paper, scale, table,
+                   throughput)
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -28,6 +29,7 @@ SECTIONS = {
     "throughput": Section("daemon", PERFORMANCE, throughput.throughput),
     "redis-benchmark": Section("daemon", PERFORMANCE, throughput.redis_benchmark),
     "load": Section("daemon", PERFORMANCE, throughput.load),
+    "networks": Section("daemon", PERFORMANCE, networks.networks),
     "memory": Section("daemon", PERFORMANCE, footprint.memory),
     "upkeep": Section("daemon", PERFORMANCE, footprint.upkeep),
     "speed": Section("table", PERFORMANCE, table.speed),

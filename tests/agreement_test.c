@@ -48,13 +48,13 @@ static const struct {
     const char *match, *keywords;
 } taken[] = {
     {"plain prose", "", "exact",
-     "Plain.example # why\n*.wild.example\nnot a host\nnor is this\nor this one\nor the last\n"},
+     "Plain.example\n*.wild.example\nnot a host\nnor is this\nor this one\nor the last\n"},
     {"plain hosts", "", "host", "plain.example\nwild.example\nhosts.example\n"},
     {"hosts rules plain", "", "domain",
      "hosts.example\nrules.example\nplain.example\nwild.example\n"},
     {"rules hosts", "error=1e-15", "domain", "rules.example\nhosts.example\n"},
     {"sums plain", "", "nocase",
-     "0123456789abcdef0123456789abcdef\nplain.example # why\n*.wild.example\n"},
+     "0123456789abcdef0123456789abcdef\nplain.example\n*.wild.example\n"},
     {"hosts sums", "match=exact", "exact", "Hosts.example\n0123456789ABCDEF0123456789abcdef\n"},
     {"table.csv", "column=domain", "exact", "Cell.example\n"},
 };

@@ -21,7 +21,7 @@ static const struct list_case cases[] = {
               "one|two|six|ten|end|a\u00a0b|", "5 trimmed"),
     LIST_CASE("l", "", "one\r\ntwo\r\n\x1a", "one|two|", "1 blank"),
     LIST_CASE("l", "", "# note\n#\n####\n  # more\n#hashtag\nC# dev\n## x\n",
-              "#hashtag|C# dev|## x|", "skipped 4 comment"),
+              "#hashtag|C# dev|## x|", "skipped 4 comment\nwarning: l: line 5: \"#hashtag\" is taken whole"),
     LIST_CASE("l", "match=nocase", "Stra\u00dfe\nE\u0301\n", "strasse|\u00e9|", "match=nocase"),
     LIST_CASE("l", "match=domain", "#x\n*.A.example # why\n.b.example.\nb\u00fccher.example#\n",
               "a.example|b.example|xn--bcher-kva.example|", "skipped 1 comment"),
@@ -29,7 +29,7 @@ static const struct list_case cases[] = {
               "a.example|c.example|",
               "warning: l: skipped 1 unusable entry: line 2: \"http://b.example/\" is not a host"),
     LIST_CASE("l", "", "a.example\n*.b.example\n", "a.example|*.b.example|",
-              "warning: l: line 2: \"*.b.example\" is taken as it stands; for a list of domains"),
+              "warning: l: line 1: \"a.example\" is found only as it is spelled here"),
     LIST_CASE("l", "format=raw", " pass \r\n# word\n\n\xe9t\xe9\n\x01\n \n",
               " pass |# word|\xe9t\xe9|\x01| |", "format=raw match=exact: 5 keywords"),
     LIST_CASE("l", "format=raw match=nocase", "A\nB\n\xe9\n", "a|b|", "warning: "),
@@ -51,7 +51,7 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "", "0.0.0.0 a.example\n0.0.0.0 b.example\n0.0.0.0", "a.example|b.example|",
               "warning: l: skipped 1 unusable entry: line 3: \"0.0.0.0\" is not an address and"),
     LIST_CASE("l", "", "# Caf\xe9\n0.0.0.0 a.example # d\xe9j\xe0\n", "a.example|", "1 comment"),
-    LIST_CASE("l", "format=hosts", "a.example\nb.example\n", NULL, "as format=hosts needs"),
+    LIST_CASE("l", "format=hosts", "one\ntwo\n", NULL, "as format=hosts needs"),
 
     /* adblock */
     LIST_CASE(
@@ -61,14 +61,14 @@ static const struct list_case cases[] = {
         "e.example#@#.ad\ne.example#$#body { top: 0 }\n/ads?[0-9]/\n||f.example^$third-party\n"
         "||g.example^$badfilter\n||*.h.example^\n||i.example/ads^\n||j.example\n"
         "|k.example^\n-banner.gif\n||l.example:8080^\n",
-        "a.example|b.example|c.example|d.example|",
-        "match=domain: 4 keywords from 4 of 21 lines; skipped 3 comment, 1 header, 4 "
-        "cosmetic, 1 regular expression, 2 with options, 1 wildcard, 5 URL pattern"),
-    LIST_CASE("l", "", "! a\n! b\n||a.example^\n@@||b.a.example^\n", "a.example|",
-              "warning: l: line 4: exceptions such as \"@@||b.a.example^\" are not applied"),
+        "a.example|b.example|c.example|d.example|j.example|",
+        "match=domain: 5 keywords from 5 of 21 lines; skipped 3 comment, 1 header, 1 for $badfilter, 4 "
+        "cosmetic, 1 regular expression, 1 with options, 1 wildcard, 4 URL pattern"),
+    LIST_CASE("l", "", "! a\n! b\n||a.example^\n@@||b.a.example^\n", "a.example|@@b.a.example|",
+              "1 keyword and 1 exception from 2 of 4 lines"),
     LIST_CASE("l", "", "! Title: x\n-ad-\n/ad/*\n_ad_\n||a.example^\n", "a.example|", "adblock"),
-    LIST_CASE("l", "", "||a.example^\n||b.example^\nc.example\n", "a.example|b.example|",
-              "warning: l: skipped 1 unusable entry: line 3: \"c.example\" is not a rule"),
+    LIST_CASE("l", "", "||a.example^\n||b.example^\nnot this\n", "a.example|b.example|",
+              "warning: l: skipped 1 unusable entry: line 3: \"not this\" is not a rule"),
     LIST_CASE("l", "", "a.example##.ad\nb.example##.ad\n", NULL, "no entry holds a keyword"),
 
     /* hashes */
@@ -99,21 +99,15 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "", "well, well\nact now\n0 degrees\nyes, sir\n",
               "well, well|act now|0 degrees|yes, sir|", "format=lines"),
     LIST_CASE("l", "", "one\t\ntwo\t\n", "one|two|", "format=lines"),
-    LIST_CASE("l", "", "192.0.2.1\n2001:db8::1\n", "192.0.2.1|2001:db8::1|", "format=lines"),
+    LIST_CASE("l", "", "192.0.2.1\n2001:db8::1\n", "192.0.2.1|2001:db8::1|", "warning: l: line 1: \"192.0.2.1\" is found only as"),
     LIST_CASE("l", "", "<3\n[\n{}\n", "<3|[|{}|", "format=lines"),
     LIST_CASE("l", "", TEN MD5_A "\n", TEN_TAKEN MD5_A "|", "format=lines"),
     LIST_CASE("l", "", "Smith, John\nDoe, Jane\n", NULL, "or format=lines"),
     LIST_CASE("l", "format=lines", "Smith, John\nDoe, Jane\n", "Smith, John|Doe, Jane|", "lines"),
     LIST_CASE("l", "", "192.0.2.1\t7\n192.0.2.2\t9\n", NULL, "several columns"),
-    LIST_CASE("l", "", "192.0.2.1 ; spam\n192.0.2.2 ; scan\n", NULL, "several columns"),
-    LIST_CASE("l", "", "192.0.2.1\n192.0.2.2 # scan\n", "192.0.2.1|192.0.2.2 # scan|",
-              "warning: l: line 2: \"192.0.2.2 # scan\" is taken as it stands"),
-    LIST_CASE("l", "", "a.example\nb.example\nc.example\n0.0.0.0 d.example\n0.0.0.0 e.example\n",
-              NULL, "line 4: \"0.0.0.0 d.example\" suggests format=hosts"),
-    LIST_CASE("l", "", "{\"message\":\"Not Found\"}", NULL, "looks like JSON"),
-    LIST_CASE("l", "", "[\n  \"a\",\n  \"b\"\n]\n", NULL, "looks like JSON"),
-    LIST_CASE("l", "", "address=/a.example/0.0.0.0\n", NULL, "a DNS server"),
-    LIST_CASE("l", "format=hosts column=2", "", NULL, "are for format=csv, not format=hosts"),
+    LIST_CASE("l", "", "one\ntwo\nsix\n0.0.0.0 d.example\n0.0.0.0 e.example\n", NULL,
+              "line 4: \"0.0.0.0 d.example\" suggests format=hosts"),
+    LIST_CASE("l", "format=hosts column=2", "", NULL, "are for format=csv or format=columns, not format=hosts"),
 
     /* What is no list, and how much may be unusable */
     LIST_CASE("l", "", "\xef\xbb\xbf\n <!DOCTYPE HTML>\n<p>Gone\n", NULL, "an HTML page"),
@@ -277,7 +271,7 @@ END_TEST
 
 START_TEST(bad_option_values_are_refused)
 {
-    static const char *const words[][2] = {{"format", "json"},     {"column", "0"},
+    static const char *const words[][2] = {{"format", "yaml"},     {"column", "0"},
                                            {"column", ""},         {"header", "maybe"},
                                            {"encoding", "elvish"}, {"encoding", "utf-8//IGNORE"}};
     for (size_t i = 0; i < SF_COUNT(words); i++) {

@@ -232,7 +232,7 @@ END_TEST
 static void forge_header(struct sf_buffer *bytes, size_t offset, uint8_t value)
 {
     bytes->data[SF_SEPF_PREAMBLE + SF_FRAME_LENGTH + offset] = (char)value;
-    uint64_t checksum = SF_SEPF_VERSION;
+    uint64_t checksum = sf_load32(bytes->data + SF_SEPF_MAGIC_BYTES);
     for (size_t at = SF_SEPF_PREAMBLE; at < bytes->len; at += SF_FRAME_CHECKSUM) {
         size_t covered = SF_FRAME_LENGTH + sf_load32(bytes->data + at);
         checksum = XXH3_64bits_withSeed(bytes->data + at, covered, checksum);

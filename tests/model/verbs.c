@@ -94,6 +94,8 @@ static bool can_act(struct turn *turn, struct filter *filter)
     const struct verb *verb = turn->request->verb;
     if (verb->action == LOOKUP || verb->action == TALLY)
         return verb->family != OWN || !missing(turn, filter);
+    if (verb->action >= ALLOW)
+        return !fails(turn) && !missing(turn, filter);
     /* A long add that fails may have made its filter. */
     bool failed = fails(turn);
     if (failed && (verb->action == REMOVE || filter->exists || !turn->is_long || !either(turn)))
@@ -122,8 +124,10 @@ static int64_t act(const struct turn *turn, struct filter *filter, int group)
     case ADD_IF_ABSENT:
         return (!kinds[filter->kind].counted || filter->held[group] == 0) &&
                filter_add(filter, group, edit);
-    default:
+    case REMOVE:
         return filter_remove(filter, group, edit);
+    default:
+        return filter_allow(filter, group, turn->request->verb->action == ALLOW, edit);
     }
 }
 
@@ -143,6 +147,18 @@ static void play_keywords(struct turn *turn)
     }
     if (answers[0] == NULL)
         say(turn, "%" PRId64, sum);
+}
+
+static void play_explain(struct turn *turn)
+{
+    const struct filter *filter = staged_or_named(turn);
+    int group = turn->request->groups[0];
+    if (missing(turn, filter))
+        return;
+    if (filter->held[group] > 0)
+        say(turn, "entry " KEYWORD_FORMAT, group, 0);
+    if (filter->allowed[group])
+        say(turn, "allowed " KEYWORD_FORMAT, group, 0);
 }
 
 /* ---- Whole filters ---- */
@@ -223,6 +239,7 @@ static void unite(struct filter *target, const struct filter *source)
     for (int group = 0; group < GROUPS; group++) {
         int64_t *held = &target->held[group];
         *held = kind->counted ? *held + source->held[group] : SF_MAX(*held, source->held[group]);
+        target->allowed[group] = (int8_t)(target->allowed[group] || source->allowed[group]);
     }
     target->overcounts |=
         source->overcounts ||
@@ -401,7 +418,7 @@ static void play_list(struct turn *turn)
 static void play_which(struct turn *turn)
 {
     for (int name = 0; name < NAMES; name++)
-        if (turn->world->filters[name].held[turn->request->groups[0]] > 0)
+        if (filter_count(&turn->world->filters[name], turn->request->groups[0]) > 0)
             say(turn, "%s", names[name].text);
 }
 
@@ -443,6 +460,10 @@ const struct verb verbs[] = {
     KEYWORDS("madd %f %K",   12, OWN, ADD,    "EXISTS", "ADDED"),
     KEYWORDS("remove %f %k",  9, OWN, REMOVE, "ABSENT", "REMOVED"),
     KEYWORDS("mremove %f %K", 9, OWN, REMOVE, "ABSENT", "REMOVED"),
+    KEYWORDS("allow %f %k",    2, OWN, ALLOW,   "EXISTS", "ADDED"),
+    KEYWORDS("mallow %f %K",   1, OWN, ALLOW,   "EXISTS", "ADDED"),
+    KEYWORDS("unallow %f %k",  3, OWN, UNALLOW, "ABSENT", "REMOVED"),
+    KEYWORDS("munallow %f %K", 3, OWN, UNALLOW, "ABSENT", "REMOVED"),
 
     KEYWORDS("bf.exists %f %k",         1, BF,  LOOKUP,        "0", "1"),
     KEYWORDS("bf.mexists %f %K",        1, BF,  LOOKUP,        "0", "1"),
@@ -489,6 +510,7 @@ const struct verb verbs[] = {
     {"bf.card %f", 1, play_card,    .family = BF},
     {"exists %f",  1, play_exists,  RESP_ONLY},
     {"type %f",    1, play_type,    RESP_ONLY},
+    {"explain %f %k", 2, play_explain, RESP_ONLY},
     {"which %k",   2, play_which,   PIECEMEAL, NAMES_ONLY},
     {"list",       1, play_list,    PIECEMEAL, NAMES_ONLY},
     {"keys *",     1, play_list,    PIECEMEAL | RESP_ONLY, NAMES_ONLY},

@@ -42,7 +42,7 @@ struct verb {
     const char *then; /* the form of a verb that must come next */
 
     /* For verbs on keywords. */
-    enum action { LOOKUP, TALLY, ADD, ADD_IF_ABSENT, REMOVE } action;
+    enum action { LOOKUP, TALLY, ADD, ADD_IF_ABSENT, REMOVE, ALLOW, UNALLOW } action;
     enum family { OWN, BF, CF, SET } family;
     const char *answers[2]; /* for no and yes; without them, the reply is a sum */
 };

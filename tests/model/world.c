@@ -22,6 +22,7 @@ const struct kind kinds[KINDS] = {
     {"bits=47 counted=yes layout=single", CUT, .counted = true},
     {"hash=xxh3 match=nocase layout=plain", WHOLE, .hashing = 'x'},
     {"match=domain", WHOLE, .hashing = 'd'},
+    {"match=address", WHOLE, .hashing = 'a'},
 };
 
 /* In the order of their text, as the daemon lists them. */
@@ -49,6 +50,8 @@ bool filters_agree(const struct filter *a, const struct filter *b)
 
 int64_t filter_count(const struct filter *filter, int group)
 {
+    if (filter->allowed[group])
+        return 0;
     return kinds[filter->kind].counted ? filter->held[group] : filter->held[group] > 0;
 }
 
@@ -63,7 +66,7 @@ int64_t filter_keywords(const struct filter *filter)
 bool filter_has_edits(const struct filter *filter)
 {
     static const int64_t none[GROUPS];
-    return memcmp(filter->edits, none, sizeof none) != 0;
+    return memcmp(filter->edits, none, sizeof none) != 0 || memcmp(filter->allow_edits, none, sizeof filter->allow_edits) != 0;
 }
 
 bool filter_add(struct filter *filter, int group, bool edit)
@@ -87,6 +90,15 @@ bool filter_remove(struct filter *filter, int group, bool edit)
     return true;
 }
 
+bool filter_allow(struct filter *filter, int group, bool allow, bool edit)
+{
+    bool changed = filter->allowed[group] != allow;
+    filter->allowed[group] = (int8_t)allow;
+    if (edit && (allow || changed))
+        filter->allow_edits[group] = allow ? 1 : -1;
+    return changed;
+}
+
 static void age(struct filter *filter)
 {
     for (int group = 0; kinds[filter->kind].expires && group < GROUPS; group++) {
@@ -103,6 +115,7 @@ void world_bind(struct world *world, int name, const struct filter *filter)
     world->filters[name] = *filter;
     world->filters[name].lapsed = false;
     memset(world->filters[name].edits, 0, sizeof filter->edits);
+    memset(world->filters[name].allow_edits, 0, sizeof filter->allow_edits);
 }
 
 static void carry_edit(struct filter *fresh, int group, int64_t edit)
@@ -125,6 +138,8 @@ void world_reload(struct world *world, int name, bool revert)
         for (int copy = 0; copy < lists[name].copies[group]; copy++)
             filter_add(&fresh, group, false);
         carry_edit(&fresh, group, revert ? 0 : old->edits[group]);
+        fresh.allow_edits[group] = (int8_t)(revert ? 0 : old->allow_edits[group]);
+        fresh.allowed[group] = (int8_t)(fresh.allow_edits[group] > 0);
     }
     *old = fresh;
 }

@@ -35,7 +35,7 @@ struct kind {
 };
 
 /* The named ones come first in `kinds`. */
-enum { PLAIN, COUNTED, EXPIRING, SIZED, BLOOM, CUCKOO, KINDS = 13 };
+enum { PLAIN, COUNTED, EXPIRING, SIZED, BLOOM, CUCKOO, KINDS = 14 };
 extern const struct kind kinds[KINDS];
 
 struct name {
@@ -55,6 +55,8 @@ struct filter {
     int32_t lapsed;        /* some of its edits have expired */
     int64_t held[GROUPS];  /* the count, or with a ttl the leaps left to live */
     int64_t edits[GROUPS]; /* counted: the sum of adds and removes; else -1, or as `held` */
+    int8_t allowed[GROUPS];
+    int8_t allow_edits[GROUPS]; /* 1 for an allow, and -1 for an unallow */
 };
 
 struct world {
@@ -82,6 +84,8 @@ bool filter_has_edits(const struct filter *filter);
  * change carries over reloads. */
 bool filter_add(struct filter *filter, int group, bool edit);
 bool filter_remove(struct filter *filter, int group, bool edit);
+/* The same for an exception, which it makes or takes away. */
+bool filter_allow(struct filter *filter, int group, bool allow, bool edit);
 
 /* Gives the name a copy of the filter, without its edits. */
 void world_bind(struct world *world, int name, const struct filter *filter);

@@ -42,6 +42,7 @@ struct reading read_list(const char *path, const char *options, size_t batch)
         reading.status = sf_list_read(list, keywords, SF_MIN(batch, BATCH_MAX), &count, &error);
         require(count <= batch);
         for (size_t i = 0; i < count; i++) {
+            sf_buffer_text(&reading.keywords, sf_list_role(list) == SF_ROLE_EXCEPTION ? "@@" : "");
             sf_buffer_add(&reading.keywords, keywords[i].ptr, keywords[i].len);
             sf_buffer_text(&reading.keywords, "|");
         }
@@ -63,6 +64,16 @@ static ssize_t read_a_little(int fd, void *bytes, size_t length)
     return read(fd, bytes, SF_MIN(length, most));
 }
 
+/* Most small tables hold host names, and need not each expect the advice to give them a match. */
+static bool warns(const char *said, const struct list_case *expected)
+{
+    const char *first = strstr(said, "warning: ");
+    bool is_advice = first != NULL && strstr(first + 1, "warning: ") == NULL &&
+                     strstr(first, "is found only as it is spelled") != NULL;
+    return first != NULL && !(is_advice && strstr(expected->said, "warning: ") == NULL &&
+                              strstr(expected->options, "match=") == NULL);
+}
+
 static void check_reading(const struct list_case *expected, size_t batch)
 {
     struct reading reading = read_list(expected->name, expected->options, batch);
@@ -73,7 +84,7 @@ static void check_reading(const struct list_case *expected, size_t batch)
             : reading.status == SF_OK && sf_span_equal(keywords, sf_span_of(expected->keywords));
     ck_assert_msg(right && strstr(reading.said, expected->said) != NULL &&
                       strstr(reading.said, expected->name) == reading.said &&
-                      !strstr(reading.said, "warning: ") == !strstr(expected->said, "warning: "),
+                      warns(reading.said, expected) == (strstr(expected->said, "warning: ") != NULL),
                   "%s with \"%s\" gave %s and said: %s", sf_quote(expected->content).text,
                   expected->options, sf_quote(keywords).text, reading.said);
     sf_buffer_free(&reading.keywords);

@@ -8,7 +8,7 @@
 
 struct reading {
     enum sf_status status;
-    struct sf_buffer keywords; /* each followed by | */
+    struct sf_buffer keywords; /* each followed by |, and an exception preceded by @@ */
     char said[8192];           /* the error, or the report with "warning: " before each warning */
 };
 
