@@ -473,6 +473,42 @@ START_TEST(many_large_tables_share_their_mappings)
 }
 END_TEST
 
+/* The sieve is remade many times on the way up and down, and lookups fall in every phase of that.
+ */
+START_TEST(a_sieve_hides_no_key)
+{
+    enum { KEYS = 30000, STEP = 37 };
+    static uint64_t codes[KEYS], values[KEYS];
+    static bool found[KEYS];
+    unsigned bits = _i % 2 == 0 ? 64 : 26;
+    size_t others_bytes = sf_region_total();
+    struct sf_table *table;
+    require(sf_table_new(&table, bits, 0, SF_KEYS_UNIFORM) == SF_OK);
+    require(sf_table_add_sieve(table) == SF_OK);
+    for (uint64_t i = 0; i < KEYS; i++)
+        codes[i] = (i * 0x9e3779b97f4a7c15) << (64 - bits);
+
+    for (size_t from = 0, to = 0; from < KEYS;) {
+        bool grows = to < KEYS;
+        size_t *edge = grows ? &to : &from, n = SF_MIN(STEP, KEYS - *edge);
+        struct sf_table_batch batch = {grows ? SF_PUT : SF_ERASE, codes + *edge, n, .operand = 7};
+        if (_i >= 2)
+            fail_allocation_after((long)(*edge % 3));
+        sf_codes_change(table, &batch);
+        allocation_failed();
+        *edge += batch.done;
+        if (*edge % 5 == 0)
+            sf_table_tidy(table);
+        sf_codes_find(table, codes, KEYS, found, *edge % 2 == 0 ? values : NULL);
+        for (size_t i = 0; i < KEYS; i++)
+            require(found[i] == (from <= i && i < to) &&
+                    (*edge % 2 != 0 || values[i] == (found[i] ? 7 : 0)));
+    }
+    sf_table_free(table);
+    ck_assert_uint_eq(sf_region_total(), others_bytes);
+}
+END_TEST
+
 START_TEST(bad_arguments_are_refused)
 {
     struct sf_table *table;
@@ -517,5 +553,6 @@ void add_tests(TCase *tests)
     /* An emulator places mappings by rules of its own. */
     if (getenv("SF_EMULATED") == NULL)
         tcase_add_test(tests, many_large_tables_share_their_mappings);
+    tcase_add_loop_test(tests, a_sieve_hides_no_key, 0, 4);
     tcase_add_test(tests, bad_arguments_are_refused);
 }

@@ -9,6 +9,7 @@
 
 #include "common/table/level.h"
 #include "common/table/overflow.h"
+#include "common/table/sieve.h"
 #include "common/table/table.h"
 #include "common/table/transform.h"
 
@@ -55,7 +56,8 @@ struct sf_table {
     const struct sf_table_calls *calls; /* the engine's, or crowded.c's if the overflow has codes */
     uint64_t boundary;
     struct sf_level levels[2];
-    uint64_t count; /* of keys, including the overflow's */
+    uint64_t count;         /* of keys, including the overflow's */
+    struct sf_sieve *sieve; /* or NULL */
 
     enum sf_motion motion;
     uint64_t expected;    /* the keys last reserved for */

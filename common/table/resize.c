@@ -218,7 +218,7 @@ bool sf_table_tidy(struct sf_table *table)
 {
     for (unsigned i = 0; i < TIDY_STEPS; i++)
         if (!step(table))
-            return false;
+            return table->sieve != NULL && sf_sieve_step(table);
     return true;
 }
 

@@ -53,6 +53,7 @@ void sf_table_free(struct sf_table *table)
     sf_level_free(&table->levels[SF_COARSE]);
     sf_level_free(&table->levels[SF_FINE]);
     sf_overflow_free(&table->overflow);
+    sf_sieve_free(table->sieve);
     sf_region_owner_free(table, sizeof *table);
 }
 
@@ -64,7 +65,9 @@ uint64_t sf_table_count(const struct sf_table *table)
 size_t sf_table_bytes(const struct sf_table *table)
 {
     return sizeof *table + sf_level_bytes(&table->levels[SF_COARSE]) +
-           sf_level_bytes(&table->levels[SF_FINE]) + table->overflow.count * sizeof(struct sf_node);
+           sf_level_bytes(&table->levels[SF_FINE]) +
+           table->overflow.count * sizeof(struct sf_node) +
+           (table->sieve != NULL ? sizeof *table->sieve + table->sieve->words.size : 0);
 }
 
 enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)

@@ -41,7 +41,12 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
  * fail for 0 keys. */
 enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys);
 
-/* Takes a few steps of a doubling or halving that is due. True if more may be left. */
+/* Gives an empty table a sieve (sieve.h), which spends five bits a code on quicker misses. */
+enum sf_status sf_table_add_sieve(struct sf_table *table);
+/* Fits the sieve, if there is one, to the codes that a bulk load has brought. */
+void sf_table_renew_sieve(struct sf_table *table);
+
+/* Takes a few steps of a doubling, a halving or a new sieve. True if more may be left. */
 bool sf_table_tidy(struct sf_table *table);
 
 #endif

@@ -1,0 +1,108 @@
+/* Reading a table's codes in ascending order. */
+#include "common/table/internal.h"
+
+#include <stdlib.h>
+
+struct entry {
+    uint64_t code, value;
+};
+
+static int compare_entries(const void *a, const void *b)
+{
+    uint64_t left = ((const struct entry *)a)->code;
+    uint64_t right = ((const struct entry *)b)->code;
+    return (left > right) - (left < right);
+}
+
+static void unpack_in_order(const struct sf_table *table, struct sf_place place, uint64_t *codes,
+                            uint64_t *values)
+{
+    table->engine->unpack(place, codes, values);
+    if (table->shape.layout == SF_LAYOUT_INDEXED)
+        return;
+
+    struct entry entries[SF_BUCKET_MAX];
+    unsigned size = sf_bucket_size(place);
+    for (unsigned i = 0; i < size; i++)
+        entries[i] = (struct entry){codes[i], values != NULL ? values[i] : 0};
+    qsort(entries, size, sizeof *entries, compare_entries);
+    for (unsigned i = 0; i < size; i++) {
+        codes[i] = entries[i].code;
+        if (values != NULL)
+            values[i] = entries[i].value;
+    }
+}
+
+/* A scan's next codes, in [first, end): part of a bucket, merged with its codes in the overflow. */
+struct stretch {
+    size_t first, end;
+    uint64_t next; /* the code where the next stretch starts; 0 after the last */
+    uint64_t codes[2 * SF_BUCKET_MAX], values[2 * SF_BUCKET_MAX];
+};
+
+/* Merges in the overflow's codes from `from` on. If there are too many, the stretch ends sooner. */
+static void add_overflow(const struct sf_table *table, uint64_t from, bool valued,
+                         struct stretch *stretch)
+{
+    const struct sf_node *nodes[SF_BUCKET_MAX];
+    size_t n = 0;
+    const struct sf_node *node = sf_overflow_from(&table->overflow, from);
+    while (node != NULL && node->code <= stretch->next - 1) {
+        if (n == SF_BUCKET_MAX) {
+            stretch->next = node->code;
+            break;
+        }
+        nodes[n++] = node;
+        node = node->code < UINT64_MAX ? sf_overflow_from(&table->overflow, node->code + 1) : NULL;
+    }
+
+    size_t old = stretch->end;
+    while (old > stretch->first && stretch->codes[old - 1] > stretch->next - 1)
+        old--;
+    for (size_t to = stretch->end = old + n; n > 0;) {
+        bool is_old = old > stretch->first && stretch->codes[old - 1] > nodes[n - 1]->code;
+        stretch->codes[--to] = is_old ? stretch->codes[--old] : nodes[--n]->code;
+        if (valued)
+            stretch->values[to] = is_old ? stretch->values[old] : nodes[n]->value;
+    }
+}
+
+static void read_stretch(const struct sf_table *table, uint64_t from, bool valued,
+                         struct stretch *stretch)
+{
+    struct sf_place place = sf_place_of(table, from);
+    size_t size = sf_bucket_size(place);
+    if (size > 0)
+        unpack_in_order(table, place, stretch->codes, valued ? stretch->values : NULL);
+    size_t first = 0;
+    while (first < size && stretch->codes[first] < from)
+        first++;
+    stretch->first = first;
+    stretch->end = size;
+    stretch->next = sf_bucket_last(place) + 1;
+    if (table->overflow.count > 0)
+        add_overflow(table, from, valued, stretch);
+}
+
+size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *codes,
+                     uint64_t *values, size_t max)
+{
+    size_t given = 0;
+    while (!cursor->done && given < max) {
+        struct stretch stretch;
+        read_stretch(table, cursor->next, values != NULL, &stretch);
+        size_t n = SF_MIN(stretch.end - stretch.first, max - given);
+        memcpy(codes + given, stretch.codes + stretch.first, n * sizeof *codes);
+        if (values != NULL)
+            memcpy(values + given, stretch.values + stretch.first, n * sizeof *values);
+        given += n;
+
+        if (stretch.first + n < stretch.end) {
+            cursor->next = stretch.codes[stretch.first + n];
+        } else {
+            cursor->next = stretch.next;
+            cursor->done = cursor->next == 0;
+        }
+    }
+    return given;
+}
