@@ -5,12 +5,13 @@ import socket
 from pathlib import Path
 
 from bench import inputs
-from bench.harness import Bench, Figures, prefixed, require
+from bench.harness import Bench, Figures, require
 from bench.inputs import WordList
 from bench.report import Output, at_most, table, targets
 from bench.servers import ERROR, FILTER, Sepfilter, few_of
 
 PREFIX_LENGTHS = range(17, 33)
+PASSES = 5  # one is too short to time
 WORDS, NETWORKS = "words, `match=exact`", "networks of 16 prefix lengths, `match=address`"
 
 
@@ -40,11 +41,14 @@ def make_networks(bench: Bench, n: int) -> tuple[WordList, WordList, WordList]:
 def serve(bench: Bench, entries: Path, present: WordList, absent: WordList) -> Figures:
     with Sepfilter(bench, None, "--load", f"{FILTER}={entries}",
                    "--filter", f"{FILTER} error={ERROR}") as server:
-        misses = server.send(server.verbs.lookup, absent.length, absent)
-        # One false positive among the widest networks takes in thousands of addresses.
-        require(misses["positive"] <= few_of(absent.length), "absent keywords were found")
-        return {**prefixed("hit", server.hit(present.length, present)), **prefixed("miss", misses),
-                "bits": server.info("bits_per_keyword")}
+        hits, misses = 0.0, 0.0
+        for _ in range(PASSES):
+            hits += server.hit(present.length, present)["server"] / PASSES
+            figures = server.send(server.verbs.lookup, absent.length, absent)
+            # One false positive among the widest networks takes in thousands of addresses.
+            require(figures["positive"] <= few_of(absent.length), "absent keywords were found")
+            misses += figures["server"] / PASSES
+        return {"hit server": hits, "miss server": misses, "bits": server.info("bits_per_keyword")}
 
 
 def networks(bench: Bench) -> Output:

@@ -131,7 +131,8 @@ START_TEST(a_daemon_that_is_down_fails_only_its_own_keywords)
 {
     require(part_of("1", 2) == 0 && part_of("4", 2) == 1);
 #define DOWN "-ERR Connection refused\r\n"
-    static const char replies[] = DOWN DOWN "*5\r\n:1\r\n:0\r\n:0\r\n:0\r\n:0\r\n:5\r\n" /* the marks */
+    static const char replies[] =
+        DOWN DOWN "*5\r\n:1\r\n:0\r\n:0\r\n:0\r\n:0\r\n:5\r\n" /* the marks */
         DOWN "*2\r\n:1\r\n:0\r\n";
     shell_mock(replies, strlen(replies));
     const char *err = expect_run("cli lookup f 4 1 --partitions 2", 2, "NO\nERR\n").err;

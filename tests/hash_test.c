@@ -49,7 +49,9 @@ START_TEST(vectors_agree_with_the_library_up_to_the_end_of_memory)
             uint64_t hashes[MOST];
             uint64_t expected[MOST];
             for (size_t i = 0; i < MOST; i++) {
-                size_t length = next_random(&random) % (1 + round / 10);
+                size_t length = round % 7 == 0 && next_random(&random) % 8 > 0
+                                    ? 8
+                                    : next_random(&random) % (1 + round / 10);
                 keywords[i] = (struct sf_span){bytes + BYTES - length - i % 3 * round, length};
             }
             uint32_t seed = (uint32_t)next_random(&random);

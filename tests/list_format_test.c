@@ -21,7 +21,8 @@ static const struct list_case cases[] = {
               "one|two|six|ten|end|a\u00a0b|", "5 trimmed"),
     LIST_CASE("l", "", "one\r\ntwo\r\n\x1a", "one|two|", "1 blank"),
     LIST_CASE("l", "", "# note\n#\n####\n  # more\n#hashtag\nC# dev\n## x\n",
-              "#hashtag|C# dev|## x|", "skipped 4 comment\nwarning: l: line 5: \"#hashtag\" is taken whole"),
+              "#hashtag|C# dev|## x|",
+              "skipped 4 comment\nwarning: l: line 5: \"#hashtag\" is taken whole"),
     LIST_CASE("l", "match=nocase", "Stra\u00dfe\nE\u0301\n", "strasse|\u00e9|", "match=nocase"),
     LIST_CASE("l", "match=domain", "#x\n*.A.example # why\n.b.example.\nb\u00fccher.example#\n",
               "a.example|b.example|xn--bcher-kva.example|", "skipped 1 comment"),
@@ -62,7 +63,8 @@ static const struct list_case cases[] = {
         "||g.example^$badfilter\n||*.h.example^\n||i.example/ads^\n||j.example\n"
         "|k.example^\n-banner.gif\n||l.example:8080^\n",
         "a.example|b.example|c.example|d.example|j.example|",
-        "match=domain: 5 keywords from 5 of 21 lines; skipped 3 comment, 1 header, 1 for $badfilter, 4 "
+        "match=domain: 5 keywords from 5 of 21 lines; skipped 3 comment, 1 header, 1 for "
+        "$badfilter, 4 "
         "cosmetic, 1 regular expression, 1 with options, 1 wildcard, 4 URL pattern"),
     LIST_CASE("l", "", "! a\n! b\n||a.example^\n@@||b.a.example^\n", "a.example|@@b.a.example|",
               "1 keyword and 1 exception from 2 of 4 lines"),
@@ -99,7 +101,8 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "", "well, well\nact now\n0 degrees\nyes, sir\n",
               "well, well|act now|0 degrees|yes, sir|", "format=lines"),
     LIST_CASE("l", "", "one\t\ntwo\t\n", "one|two|", "format=lines"),
-    LIST_CASE("l", "", "192.0.2.1\n2001:db8::1\n", "192.0.2.1|2001:db8::1|", "warning: l: line 1: \"192.0.2.1\" is found only as"),
+    LIST_CASE("l", "", "192.0.2.1\n2001:db8::1\n", "192.0.2.1|2001:db8::1|",
+              "warning: l: line 1: \"192.0.2.1\" is found only as"),
     LIST_CASE("l", "", "<3\n[\n{}\n", "<3|[|{}|", "format=lines"),
     LIST_CASE("l", "", TEN MD5_A "\n", TEN_TAKEN MD5_A "|", "format=lines"),
     LIST_CASE("l", "", "Smith, John\nDoe, Jane\n", NULL, "or format=lines"),
@@ -107,7 +110,8 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "", "192.0.2.1\t7\n192.0.2.2\t9\n", NULL, "several columns"),
     LIST_CASE("l", "", "one\ntwo\nsix\n0.0.0.0 d.example\n0.0.0.0 e.example\n", NULL,
               "line 4: \"0.0.0.0 d.example\" suggests format=hosts"),
-    LIST_CASE("l", "format=hosts column=2", "", NULL, "are for format=csv or format=columns, not format=hosts"),
+    LIST_CASE("l", "format=hosts column=2", "", NULL,
+              "are for format=csv or format=columns, not format=hosts"),
 
     /* What is no list, and how much may be unusable */
     LIST_CASE("l", "", "\xef\xbb\xbf\n <!DOCTYPE HTML>\n<p>Gone\n", NULL, "an HTML page"),

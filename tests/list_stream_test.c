@@ -241,7 +241,8 @@ START_TEST(a_path_that_cannot_be_read_names_the_cause)
     struct reading missing = read_list("no\nsuch", "", 9), folder = read_list(".", "", 9);
     ck_assert(missing.status == SF_IO && folder.status == SF_INVALID);
     ck_assert_str_eq(missing.said, "\"no\\x0asuch\": cannot open it: No such file or directory\n");
-    ck_assert_str_eq(folder.said, ".: it is a directory, and holds no range files of Pwned Passwords\n");
+    ck_assert_str_eq(folder.said,
+                     ".: it is a directory, and holds no range files of Pwned Passwords\n");
 }
 END_TEST
 

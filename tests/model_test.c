@@ -30,7 +30,8 @@ static const struct theme {
     {"create drop madd mremove merge trim rename info", "ant bee cat"},
     {"stage commit export import quit madd mremove trim reload", "ant declared fed-ttl"},
     {"add madd remove mremove lookup mlookup create drop rename clear", "ant bee"},
-    {"madd mallow munallow mlookup explain reload revert rename merge trim save", "ant fed fed-ttl"},
+    {"madd mallow munallow mlookup explain reload revert rename merge trim save",
+     "ant fed fed-ttl"},
 };
 
 static struct {

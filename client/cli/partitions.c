@@ -215,7 +215,8 @@ static enum sf_status gather_questions(void *context, const struct sf_keys *keys
 {
     struct sf_partitions *parts = context;
     for (size_t i = 0; i < keys->count; i++) {
-        struct sf_span key = keys->at[i];
+        char room[SF_UNPACKED_MAX];
+        struct sf_span key = sf_key_unpack((enum sf_match)parts->match, keys->at[i], room);
         struct question question = {parts->text.len, key.len, keys->owners[i],
                                     (unsigned)(XXH3_64bits(key.ptr, key.len) % parts->count)};
         sf_buffer_add(&parts->text, key.ptr, key.len);

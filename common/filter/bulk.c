@@ -196,16 +196,30 @@ enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
     return status;
 }
 
+void sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords, size_t n,
+                  uint64_t *hashes, uint64_t *shapes)
+{
+    const struct sf_match_kind *kind = sf_match_kinds[options->match];
+    if (kind->pack == NULL)
+        sf_hash_many(options->hash, options->seed, keywords, n, hashes);
+    for (size_t i = 0; kind->shape_of != NULL && i < n; i++) {
+        char room[SF_PACKED_MAX];
+        struct sf_span key = sf_key_pack(options->match, keywords[i], room);
+        if (kind->pack != NULL)
+            sf_hash_many(options->hash, options->seed, &key, 1, &hashes[i]);
+        unsigned shape = kind->shape_of(key);
+        shapes[shape / 64] |= UINT64_C(1) << shape % 64;
+    }
+}
+
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
                            const struct sf_span *keywords, size_t n)
 {
-    const struct sf_filter_options *options = &bulk->filter->options;
     enum sf_status status = SF_OK;
-    sf_shapes_note(bulk->filter, keywords, n, NULL);
     for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
         take = SF_MIN(n, SF_CHUNK);
         uint64_t hashes[SF_CHUNK];
-        sf_hash_many(options->hash, options->seed, keywords, take, hashes);
+        sf_bulk_hash(&bulk->filter->options, keywords, take, hashes, bulk->filter->shapes);
         status = sf_bulk_add_hashes(bulk, action, hashes, take);
     }
     return status;

@@ -20,7 +20,10 @@ struct sf_bulk {
 /* SF_ADD or SF_ALLOW. The keywords must be in normal form for the filter's match. */
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
                            const struct sf_span *keywords, size_t n);
-/* The same for keywords that were hashed earlier, in no order. Join their shapes too. */
+/* Hashes such keywords for later, and adds their shapes to `shapes`. */
+void sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords, size_t n,
+                  uint64_t *hashes, uint64_t *shapes);
+/* As sf_bulk_add, for those hashes, in no order. Join their shapes too. */
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
                                   const uint64_t *hashes, size_t n);
 /* For replaying a log, on a bulk that starts as {0}: adds at most SF_CHUNK codes to a part, empty

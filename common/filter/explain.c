@@ -24,10 +24,14 @@ static enum sf_status explain_keys(void *context, const struct sf_keys *keys)
         bool is_new = false;
         if (listed[i] > 0 || allowed[i] > 0)
             status = sf_table_insert(explanation->told, hashes[i], 0, &is_new);
-        if (is_new && listed[i] > 0)
-            explanation->tell(explanation->context, false, keys->at[i]);
-        if (is_new && allowed[i] > 0)
-            explanation->tell(explanation->context, true, keys->at[i]);
+        if (!is_new)
+            continue;
+        char room[SF_UNPACKED_MAX];
+        struct sf_span entry = sf_key_unpack(filter->options.match, keys->at[i], room);
+        if (listed[i] > 0)
+            explanation->tell(explanation->context, false, entry);
+        if (allowed[i] > 0)
+            explanation->tell(explanation->context, true, entry);
     }
     return status;
 }

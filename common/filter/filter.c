@@ -131,6 +131,7 @@ void sf_filter_end_load(struct sf_filter *filter)
     for (unsigned part = 0; part < SF_PARTS; part++) {
         if (sf_part_count(filter, part) > 0) {
             sf_table_expect(filter->parts[part], 0);
+            sf_table_renew_sieve(filter->parts[part]);
         } else {
             sf_table_free(filter->parts[part]);
             filter->parts[part] = NULL;

@@ -48,12 +48,19 @@ static enum sf_status serve_run(void *context, const struct sf_keys *keys)
     const struct operation *operation = context;
     uint64_t by_key[SF_KEYS_MAX];
     enum sf_status status = serve_keys(operation, keys->at, keys->count, by_key);
-    for (size_t i = 0; status == SF_OK && i < keys->count; i++) {
-        uint64_t *result = &operation->results[keys->owners[i]];
-        if (by_key[i] > 0 && (*result == 0 || *result == SF_RESULT_INVALID))
-            *result = by_key[i];
+    if (status != SF_OK)
+        return status;
+    uint16_t found[SF_KEYS_MAX];
+    size_t count = 0;
+    /* Branch-free: each place is written, but `count` moves on only past a key with a result. */
+    for (size_t i = 0; i<keys->count; count += by_key[i++]> 0)
+        found[count] = (uint16_t)i;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t *result = &operation->results[keys->owners[found[i]]];
+        uint64_t unset = -(uint64_t)(*result == 0 || *result == SF_RESULT_INVALID);
+        *result = (by_key[found[i]] & unset) | (*result & ~unset);
     }
-    return status;
+    return SF_OK;
 }
 
 /* Is each keyword its own key? The OR of the lengths bounds the longest, without a branch. */

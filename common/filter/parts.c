@@ -21,10 +21,17 @@ enum sf_status sf_part_open(struct sf_filter *filter, unsigned part)
     if (filter->parts[part] != NULL)
         return SF_OK;
     const struct sf_filter_options *options = &filter->options;
-    return sf_table_new(&filter->parts[part], sf_part_bits(filter, part),
-                        sf_part_is_stamped(filter, part) ? SF_STAMP_BITS : 0,
-                        SF_KEYS_UNIFORM | options->layout |
-                            (options->half_policy ? SF_POLICY_HALF : 0));
+    struct sf_table *table;
+    enum sf_status status = sf_table_new(
+        &table, sf_part_bits(filter, part), sf_part_is_stamped(filter, part) ? SF_STAMP_BITS : 0,
+        SF_KEYS_UNIFORM | options->layout | (options->half_policy ? SF_POLICY_HALF : 0));
+    if (status == SF_OK && part <= SF_EXCEPTIONS && sf_match_kinds[options->match]->mostly_misses)
+        status = sf_table_add_sieve(table);
+    if (status == SF_OK)
+        filter->parts[part] = table;
+    else
+        sf_table_free(table);
+    return status;
 }
 
 enum sf_status sf_part_remake(struct sf_filter *filter, unsigned part, uint64_t expected)
@@ -51,6 +58,7 @@ static void to_codes(const struct sf_filter *filter, unsigned part, const uint64
                      size_t n, uint64_t *codes)
 {
     uint64_t mask = sf_part_mask(filter, part);
+#pragma GCC unroll 8
     for (size_t i = 0; i < n; i++)
         codes[i] = hashes[i] & mask;
 }
@@ -67,6 +75,7 @@ void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *
     to_codes(filter, part, hashes, n, codes);
     if (sf_part_is_plain(filter, part)) {
         sf_codes_find(filter->parts[part], codes, n, found, NULL);
+#pragma GCC unroll 8
         for (size_t i = 0; i < n; i++)
             states[i] = found[i];
         return;

@@ -270,10 +270,7 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
             "the filter's error rate is %.3g already, and trimming cannot lower it to %g",
             sf_plan_rate(&sizes, 64), rate);
 
-    /* An address has dozens of keys, so it keeps the bits for the rate to hold for all together. */
-    double share =
-        filter->options.match == SF_MATCH_ADDRESS ? rate / sf_shapes_most_keys(filter) : rate;
-    while (clamp > SF_BITS_MIN && sf_plan_holds(&sizes, clamp - 1, share))
+    while (clamp > SF_BITS_MIN && sf_plan_holds(&sizes, clamp - 1, rate))
         clamp--;
     /* Growth needs a wide tier. With none to spare, the last one keeps its width. */
     struct sf_plan cut = survey_tiers(rebuild, clamp);

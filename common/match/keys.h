@@ -8,11 +8,11 @@
 /* The result for a keyword that the kind of match cannot take. */
 #define SF_RESULT_INVALID UINT64_MAX
 
-/* A keyword to store or remove has one key, its normal form. A lookup may have any number.
+/* A keyword to store or remove has one key, from its normal form. A lookup may have any number.
  * SF_MATCH_LOOKUP_MAIL never reads a keyword that has an @ as a URL. */
 enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP, SF_MATCH_LOOKUP_MAIL };
 
-enum { SF_KEYS_MAX = 256, SF_KEYS_BYTES = 8 << 10 };
+enum { SF_KEYS_MAX = 512, SF_KEYS_BYTES = 8 << 10 };
 
 /* Takes a run of keys, which are valid until it returns. One keyword's keys may span runs. */
 typedef enum sf_status sf_keys_consumer(void *context, const struct sf_keys *keys);
@@ -89,19 +89,18 @@ SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
     sf_keys_append(keys, key, fits);
 }
 
-/* To spare the copy of a short key: write it in this room, and then say where it ends. */
-SF_INLINE char *sf_keys_room(struct sf_keys *keys, size_t most)
+/* To spare the copies of short keys: claims the next n, and `bytes` at `*room` to write them in. */
+SF_INLINE struct sf_span *sf_keys_claim(struct sf_keys *keys, size_t n, size_t bytes, char **room)
 {
-    if (SF_UNLIKELY(most > sizeof keys->bytes - keys->used))
+    if (SF_UNLIKELY(keys->count + n >= SF_KEYS_MAX || bytes > sizeof keys->bytes - keys->used))
         sf_keys_flush(keys);
-    return keys->bytes + keys->used;
-}
-
-SF_INLINE void sf_keys_add_written(struct sf_keys *keys, const char *end)
-{
-    const char *start = keys->bytes + keys->used;
-    keys->used = (size_t)(end - keys->bytes);
-    sf_keys_append(keys, (struct sf_span){start, (size_t)(end - start)}, true);
+    size_t first = keys->count, owner = keys->keyword;
+    for (size_t i = 0; i < n; i++)
+        keys->owners[first + i] = owner;
+    *room = keys->bytes + keys->used;
+    keys->count += n;
+    keys->used += bytes;
+    return keys->at + first;
 }
 
 #endif

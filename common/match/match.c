@@ -33,11 +33,12 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const ui
         *result = 0;
         keys.keyword = i;
         struct sf_span normal;
+        char packed[SF_PACKED_MAX];
         enum sf_status status;
         if (use != SF_MATCH_STORE && kind->list_keys != NULL && keywords[i].len <= SF_KEYWORD_MAX)
             status = kind->list_keys(keywords[i], scratch.bytes, &keys);
         else if ((status = sf_match_normalise(match, keywords[i], &scratch, &normal)) == SF_OK)
-            sf_keys_add(&keys, normal);
+            sf_keys_add(&keys, kind->pack != NULL ? kind->pack(normal, packed) : normal);
         if (status != SF_OK && status != SF_INVALID)
             return status;
         if (status == SF_INVALID && *result == 0)

@@ -1,6 +1,7 @@
 /* The `match` option, which says what spellings count as one keyword. Each kind of match, in
  * kinds/, turns a keyword into its normal form, and lists the keys that a lookup of it tries.
- * Stored fingerprints are hashes of normal forms, so a normal form may never change. */
+ * A key is a normal form, unless the kind packs it. Stored fingerprints are hashes of keys, so a
+ * key may never change. */
 #ifndef SF_MATCH_MATCH_H
 #define SF_MATCH_MATCH_H
 
@@ -18,7 +19,12 @@
 #define SF_MATCH_ID(id, name) SF_MATCH_##id,
 enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
 
-enum { SF_KEYWORD_MAX = 64 << 10, SF_SHAPE_WORDS_MAX = 38 };
+enum {
+    SF_KEYWORD_MAX = 64 << 10,
+    SF_SHAPE_WORDS_MAX = 38,
+    SF_PACKED_MAX = 24,
+    SF_UNPACKED_MAX = 48
+};
 
 /* Room for a kind to work on one keyword. It needs no setting up or freeing. */
 struct sf_match_scratch {
@@ -29,7 +35,7 @@ struct sf_match_scratch {
 enum { SF_PIECES_MAX = 254 };
 struct sf_pieces {
     struct sf_span at[SF_PIECES_MAX];
-    char bytes[SF_PIECES_MAX * 48];
+    char bytes[SF_PIECES_MAX * SF_UNPACKED_MAX];
 };
 
 struct sf_keys;
@@ -38,6 +44,7 @@ struct sf_keys;
 struct sf_match_kind {
     const char *expects; /* completes "the keyword is not ..." */
     bool takes_hosts;    /* its keywords are host names, which lists may write as "*.NAME" */
+    bool mostly_misses;  /* a lookup tries so many keys that its tables are worth a sieve */
     unsigned covers;     /* a bit for each kind whose every hit is also this one's */
 
     /* As sf_match_normalise. */
@@ -49,10 +56,16 @@ struct sf_match_kind {
      * functions get only the pieces. */
     size_t (*split)(struct sf_span keyword, struct sf_pieces *pieces);
 
+    /* Optional, with shapes. Some keys are quicker to make as bytes than as text. These turn a
+     * normal form into its key and back, in a `room` of SF_PACKED_MAX or SF_UNPACKED_MAX, or return
+     * it as it is. */
+    struct sf_span (*pack)(struct sf_span normal, char *room);
+    struct sf_span (*unpack)(struct sf_span key, char *room);
+
     /* Optional. A key's shape is a small number, such as its count of labels. A filter keeps a bit
      * for each shape that it was given, and a lookup leaves out the keys of any other. */
     size_t shape_words;
-    unsigned (*shape_of)(struct sf_span normal);
+    unsigned (*shape_of)(struct sf_span key);
     unsigned (*most_keys)(const uint64_t *shapes); /* for one reading of a keyword */
 };
 
@@ -80,6 +93,18 @@ static inline enum sf_status sf_match_normalise(enum sf_match match, struct sf_s
     if (keyword.len > SF_KEYWORD_MAX)
         return SF_INVALID;
     return sf_match_kinds[match]->normalise(keyword, scratch->bytes, normal);
+}
+
+static inline struct sf_span sf_key_pack(enum sf_match match, struct sf_span normal,
+                                         char room[SF_PACKED_MAX])
+{
+    return sf_match_kinds[match]->pack != NULL ? sf_match_kinds[match]->pack(normal, room) : normal;
+}
+
+static inline struct sf_span sf_key_unpack(enum sf_match match, struct sf_span key,
+                                           char room[SF_UNPACKED_MAX])
+{
+    return sf_match_kinds[match]->unpack != NULL ? sf_match_kinds[match]->unpack(key, room) : key;
 }
 
 /* Does a filter with the match `held` find all that one with the match `wanted` would? */

@@ -1,5 +1,6 @@
 #include "common/match/network.h"
 
+#include "common/base/bytes.h"
 #include "common/match/ascii.h"
 
 #include <arpa/inet.h>
@@ -10,7 +11,7 @@ enum { MAPPED_BITS = SF_IPV6_BITS - SF_IPV4_BITS };
 
 static bool parse_ipv4(struct sf_span text, bool padded, struct sf_network *address)
 {
-    *address = (struct sf_network){.bits = SF_IPV4_BITS, .length = SF_IPV4_BITS};
+    uint32_t octets = 0;
     const char *at = text.ptr, *end = text.ptr + text.len;
     for (size_t i = 0; i < 4; i++) {
         if (i > 0 && (at == end || *at++ != '.'))
@@ -21,8 +22,10 @@ static bool parse_ipv4(struct sf_span text, bool padded, struct sf_network *addr
             number = number * 10 + (unsigned)(*at++ - '0');
         if (at == start || number > UINT8_MAX || (*start == '0' && at - start > 1 && !padded))
             return false;
-        address->bytes[i] = (uint8_t)number;
+        octets |= number << 8 * i;
     }
+    *address = (struct sf_network){.bits = SF_IPV4_BITS, .length = SF_IPV4_BITS};
+    sf_store32(address->bytes, octets);
     return at == end;
 }
 
@@ -109,11 +112,21 @@ void sf_network_widen(struct sf_network *network, unsigned length)
 
 /* ---- Writing ---- */
 
+static char *write_octet(char *at, unsigned number)
+{
+    if (number >= 100)
+        *at++ = (char)('0' + number / 100);
+    if (number >= 10)
+        *at++ = (char)('0' + number / 10 % 10);
+    *at = (char)('0' + number % 10);
+    return at + 1;
+}
+
 static char *write_ipv4(const uint8_t *bytes, char *at)
 {
     for (size_t i = 0; i < 4; i++) {
         *at = '.';
-        at = sf_write_octet(at + (i > 0), bytes[i]);
+        at = write_octet(at + (i > 0), bytes[i]);
     }
     return at;
 }
@@ -151,7 +164,7 @@ size_t sf_network_write(const struct sf_network *network, char *room)
     char *at = (network->bits == SF_IPV4_BITS ? write_ipv4 : write_ipv6)(network->bytes, room);
     if (network->length < network->bits) {
         *at = '/';
-        at = sf_write_octet(at + 1, network->length);
+        at = write_octet(at + 1, network->length);
     }
     return (size_t)(at - room);
 }

@@ -28,17 +28,6 @@ void sf_network_widen(struct sf_network *network, unsigned length);
 /* Writes the normal form, in SF_NETWORK_ROOM bytes at most, and returns its length. */
 size_t sf_network_write(const struct sf_network *network, char *room);
 
-/* Branch-free: each digit is written, and the next overwrites a leading zero. */
-SF_INLINE char *sf_write_octet(char *at, unsigned number)
-{
-    *at = (char)('0' + number / 100);
-    at += number >= 100;
-    *at = (char)('0' + number / 10 % 10);
-    at += number >= 10;
-    *at = (char)('0' + number % 10);
-    return at + 1;
-}
-
 struct sf_range {
     struct sf_network first, last;
     bool done; /* from the start, if it runs backwards */

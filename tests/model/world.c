@@ -66,7 +66,8 @@ int64_t filter_keywords(const struct filter *filter)
 bool filter_has_edits(const struct filter *filter)
 {
     static const int64_t none[GROUPS];
-    return memcmp(filter->edits, none, sizeof none) != 0 || memcmp(filter->allow_edits, none, sizeof filter->allow_edits) != 0;
+    return memcmp(filter->edits, none, sizeof none) != 0 ||
+           memcmp(filter->allow_edits, none, sizeof filter->allow_edits) != 0;
 }
 
 bool filter_add(struct filter *filter, int group, bool edit)

@@ -84,7 +84,8 @@ static void check_reading(const struct list_case *expected, size_t batch)
             : reading.status == SF_OK && sf_span_equal(keywords, sf_span_of(expected->keywords));
     ck_assert_msg(right && strstr(reading.said, expected->said) != NULL &&
                       strstr(reading.said, expected->name) == reading.said &&
-                      warns(reading.said, expected) == (strstr(expected->said, "warning: ") != NULL),
+                      warns(reading.said, expected) ==
+                          (strstr(expected->said, "warning: ") != NULL),
                   "%s with \"%s\" gave %s and said: %s", sf_quote(expected->content).text,
                   expected->options, sf_quote(keywords).text, reading.said);
     sf_buffer_free(&reading.keywords);

@@ -5,6 +5,7 @@
 enum {
     STEP = 2 * SF_MURMUR_BLOCK,
     SHORT_KEYWORD = 4,
+    WORD = 8,
     /* All lanes wait for the longest keyword. From this length on, the library is faster. */
     LONG_KEYWORD = 64,
 };
@@ -46,6 +47,17 @@ SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, s
     return sf_murmur_finish(state, lengths);
 }
 
+/* Keys of one word, as IPv4 networks have, need a third of the steps. */
+SF_INLINE sf_hashes murmur_four_words(uint32_t seed, const struct sf_span *keywords)
+{
+    sf_hashes words = {sf_load64(keywords[0].ptr), sf_load64(keywords[1].ptr),
+                       sf_load64(keywords[2].ptr), sf_load64(keywords[3].ptr)};
+    struct sf_halves state = sf_murmur_start(seed);
+    sf_lengths lengths = (sf_lengths){0} + WORD;
+    sf_murmur_absorb(&state, (struct sf_halves){.first = words}, lengths);
+    return sf_murmur_finish(state, lengths);
+}
+
 void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n, uint64_t *hashes)
 {
     for (size_t done = 0; done < n; done += SF_HASH_LANES) {
@@ -54,7 +66,10 @@ void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n
         /* The unpack picks the spans' lengths in the order 0 2 1 3, and 0xd8 sorts them. */
         sf_lengths lengths = (sf_lengths)_mm256_permute4x64_epi64(
             _mm256_unpackhi_epi64(_mm256_loadu_si256(spans), _mm256_loadu_si256(spans + 1)), 0xd8);
-        if (any((lengths < SHORT_KEYWORD) | (lengths > LONG_KEYWORD - 1)))
+        if (!any(lengths != WORD))
+            _mm256_storeu_si256((void *)(hashes + i),
+                                (__m256i)murmur_four_words(seed, keywords + i));
+        else if (any((lengths < SHORT_KEYWORD) | (lengths > LONG_KEYWORD - 1)))
             sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
         else
             _mm256_storeu_si256((void *)(hashes + i),

@@ -2,6 +2,7 @@
  * entry that could cover it, as far as the filter has entries of that shape. */
 #include "common/match/kinds/address.h"
 
+#include "common/base/bytes.h"
 #include "common/match/ascii.h"
 #include "common/match/hostname.h"
 #include "common/match/kinds/host.h"
@@ -24,6 +25,7 @@ enum {
     RANGE_TEXT_MAX = 160
 };
 
+_Static_assert((int)SF_NETWORK_ROOM <= SF_UNPACKED_MAX, "callers have room for a network");
 _Static_assert(SHAPES / 64 <= SF_SHAPE_WORDS_MAX, "callers have room for the shapes");
 
 /* An IP address counts as no labels. */
@@ -60,13 +62,51 @@ static bool is_numeric(struct sf_span text)
     return text.len == 0;
 }
 
+/* ---- The key of a network ----
+ * A zero, the prefix length, the bytes of the address and two zeros. No other key both starts and
+ * ends with a zero. */
+
+enum { PACKED_IPV4 = 4 + SF_IPV4_BITS / 8, PACKED_IPV6 = 4 + SF_IPV6_BITS / 8 };
+
+static struct sf_span pack_network(const struct sf_network *network, char *room)
+{
+    room[0] = 0;
+    room[1] = (char)network->length;
+    memset(mempcpy(room + 2, network->bytes, network->bits / 8), 0, 2);
+    return (struct sf_span){room, 4 + network->bits / 8};
+}
+
+static bool unpack_network(struct sf_span key, struct sf_network *network)
+{
+    if ((key.len != PACKED_IPV4 && key.len != PACKED_IPV6) || key.ptr[0] != 0 ||
+        key.ptr[key.len - 1] != 0)
+        return false;
+    *network =
+        (struct sf_network){.bits = 8 * ((unsigned)key.len - 4), .length = (uint8_t)key.ptr[1]};
+    memcpy(network->bytes, key.ptr + 2, key.len - 4);
+    return true;
+}
+
+static struct sf_span pack_address(struct sf_span normal, char *room)
+{
+    struct sf_network network;
+    return sf_network_parse(normal, &network) ? pack_network(&network, room) : normal;
+}
+
+static struct sf_span unpack_address(struct sf_span key, char *room)
+{
+    struct sf_network network;
+    return unpack_network(key, &network) ? (struct sf_span){room, sf_network_write(&network, room)}
+                                         : key;
+}
+
 static unsigned shape_of_address(struct sf_span key)
 {
     struct sf_network network;
+    if (unpack_network(key, &network))
+        return network_shape(network.bits, network.length);
     if (is_digest(key))
         return SHAPE_DIGEST;
-    if (sf_network_parse(key, &network))
-        return network_shape(network.bits, network.length);
     struct sf_span host = sf_span_before(key, '/'), path = sf_span_before(key, '?');
     if (sf_span_before(host, '@').len < host.len)
         return SHAPE_MAIL;
@@ -224,45 +264,41 @@ static size_t split_range(struct sf_span keyword, struct sf_pieces *pieces)
 
 /* ---- The keys of a lookup ---- */
 
-/* The hot path. A key shares its whole octets with the address, so only one is spelled anew. */
+/* The hot path: pack_network for each prefix length, a key in one store. */
 static void add_ipv4_networks(struct sf_keys *keys, const struct sf_network *network)
 {
-    char text[SF_NETWORK_ROOM] = "", *at = text;
-    size_t starts[4];
-    for (size_t i = 0; i < SF_COUNT(starts); i++) {
-        starts[i] = (size_t)(at - text);
-        at = sf_write_octet(at, network->bytes[i]);
-        *at++ = '.';
-    }
-    if (network->length == SF_IPV4_BITS && sf_keys_want(keys, SHAPE_IPV4 + SF_IPV4_BITS))
-        sf_keys_add(keys, (struct sf_span){text, (size_t)(at - text) - 1});
-
     uint64_t lengths = keys->shapes != NULL ? keys->shapes[SHAPE_IPV4 / 64] : UINT64_MAX;
-    lengths &= sf_low_bits(SF_MIN(network->length + 1, SF_IPV4_BITS));
-    for (unsigned length; lengths != 0; lengths ^= UINT64_C(1) << length) {
-        length = sf_bit_width(lengths) - 1;
-        unsigned octet = length / 8;
-        at = (char *)memcpy(sf_keys_room(keys, SF_NETWORK_ROOM), text, 16) + starts[octet];
-        at = sf_write_octet(at, network->bytes[octet] & 0xff00U >> length % 8);
-        at = (char *)memcpy(at, ".0.0.0.", 8) + 2 * (3 - octet);
-        *at = '/';
-        sf_keys_add_written(keys, sf_write_octet(at + 1, length));
+    lengths &= sf_low_bits(network->length + 1);
+    size_t n = (size_t)__builtin_popcountll(lengths);
+    char *room;
+    struct sf_span *key = sf_keys_claim(keys, n, n * PACKED_IPV4, &room) + n;
+    uint64_t address = (uint64_t)__builtin_bswap32(sf_load32(network->bytes)) << 16;
+    for (; lengths != 0; lengths &= lengths - 1, room += PACKED_IPV4) {
+        uint64_t length = (uint64_t)__builtin_ctzll(lengths);
+        uint64_t prefix = address & ~(sf_low_bits(48) >> length);
+        sf_store64(room, __builtin_bswap64(length << 48 | prefix));
+        *--key = (struct sf_span){room, PACKED_IPV4};
     }
 }
 
-static void add_networks(struct sf_keys *keys, struct sf_network network)
+static void add_ipv6_networks(struct sf_keys *keys, struct sf_network network)
 {
-    if (network.bits == SF_IPV4_BITS) {
-        add_ipv4_networks(keys, &network);
-        return;
-    }
     for (unsigned length = network.length + 1; length-- > 0;) {
         if (!sf_keys_want(keys, SHAPE_IPV6 + length))
             continue;
-        char *room = sf_keys_room(keys, SF_NETWORK_ROOM);
+        char *room;
+        struct sf_span *key = sf_keys_claim(keys, 1, PACKED_IPV6, &room);
         sf_network_widen(&network, length);
-        sf_keys_add_written(keys, room + sf_network_write(&network, room));
+        *key = pack_network(&network, room);
     }
+}
+
+static void add_networks(struct sf_keys *keys, const struct sf_network *network)
+{
+    if (network->bits == SF_IPV4_BITS)
+        add_ipv4_networks(keys, network);
+    else
+        add_ipv6_networks(keys, *network);
 }
 
 static void add_names(struct sf_keys *keys, struct sf_span name)
@@ -319,7 +355,7 @@ static void add_covering_keys(void *context, struct sf_span host, bool whole)
     if (locator->reading.path.len > 0 && wants_urls(keys))
         add_urls(locator, host);
     if (sf_host_is_address(host) && sf_ip_parse(host, &address))
-        add_networks(keys, address);
+        add_networks(keys, &address);
     else
         add_names(keys, host);
 }
@@ -330,7 +366,7 @@ static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
     struct sf_network network;
     char room[SF_HOST_MAX];
     if (sf_network_parse(text, &network))
-        add_networks(keys, network);
+        add_networks(keys, &network);
     else if (is_digest(text))
         add_names(keys, lower_digest(text, room));
     else if (sf_host_normalise_plain(text, room, &text) && !sf_host_is_address(text))
@@ -379,10 +415,13 @@ static unsigned most_address_keys(const uint64_t *shapes)
 const struct sf_match_kind sf_match_address = {
     .expects = "a host, a network, a URL, a mail address or a digest",
     .takes_hosts = true,
+    .mostly_misses = true,
     .covers = 1U << SF_MATCH_HOST | 1U << SF_MATCH_DOMAIN,
     .normalise = normalise_address,
     .list_keys = list_addresses,
     .split = split_range,
+    .pack = pack_address,
+    .unpack = unpack_address,
     .shape_words = SHAPES / 64,
     .shape_of = shape_of_address,
     .most_keys = most_address_keys};
@@ -406,7 +445,8 @@ enum sf_address_class sf_address_classify(struct sf_span text)
         return SF_CLASS_NETWORK;
     if (sf_match_normalise(SF_MATCH_ADDRESS, text, &scratch, &key) != SF_OK)
         return SF_CLASS_NONE;
-    unsigned shape = shape_of_address(key);
+    char packed[SF_PACKED_MAX];
+    unsigned shape = shape_of_address(pack_address(key, packed));
     host = sf_span_before(key, '/');
     if (shape == SHAPE_DIGEST)
         return SF_CLASS_DIGEST;

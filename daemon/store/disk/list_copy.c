@@ -3,7 +3,6 @@
 #include "common/base/alloc.h"
 #include "common/base/bytes.h"
 #include "common/base/error.h"
-#include "common/filter/hash/hash.h"
 #include "common/list/conflicts.h"
 
 #include <unistd.h>
@@ -55,7 +54,6 @@ static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_lis
                                     struct sf_conflicts *conflicts, uint64_t *total,
                                     struct sf_error *error)
 {
-    const struct sf_match_kind *kind = sf_match_kinds[options->match];
     struct sf_span keywords[COPY_BATCH];
     size_t count;
     enum sf_status status;
@@ -63,13 +61,9 @@ static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_lis
            count > 0) {
         enum sf_role role = sf_list_role(list);
         uint64_t hashes[COPY_BATCH];
-        sf_hash_many(options->hash, options->seed, keywords, count, hashes);
+        sf_bulk_hash(options, keywords, count, hashes, shapes);
         put_numbers(writer, SF_RECORD_CHANGES, role == SF_ROLE_EXCEPTION ? FLAG_EXCEPTIONS : 0,
                     hashes, count);
-        for (size_t i = 0; kind->shape_of != NULL && i < count; i++) {
-            unsigned shape = kind->shape_of(keywords[i]);
-            shapes[shape / 64] |= UINT64_C(1) << shape % 64;
-        }
         *total += count;
         status =
             sf_explain(error, sf_conflicts_note(conflicts, options->match, role, keywords, count));
