@@ -1,9 +1,11 @@
-/* tests/data/store-v1 is a data directory of format version 1, which every release must open.
- * It has every type of record and kind of filter, and its log is in two files. Never remake it. */
+/* tests/data/store-vN is a data directory of format version N, which every release must open.
+ * Version 1 has every type of record and kind of filter, and its log is in two files. Version 2 has
+ * shapes and exceptions in each kind of file, and a list's copy. Never remake them. */
 #include "tests/support/kit.h"
 
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 /* Each holds the keywords [from, to) and no others. */
 static const struct {
@@ -82,8 +84,47 @@ START_TEST(version_1_remembers_its_lists_and_its_edits)
 }
 END_TEST
 
+/* A digit for each of the keywords, which have blanks between them. */
+static const char *answers(const char *name, const char *keywords)
+{
+    static char digits[16];
+    size_t n = 0;
+    for (struct sf_span rest = sf_span_of(keywords), word; (word = sf_span_word(&rest)).len > 0;) {
+        uint64_t count;
+        require(sf_filter_lookup(kit_entry(name)->filter, word.ptr, word.len, &count) == SF_OK);
+        digits[n++] = (char)('0' + count);
+    }
+    digits[n] = '\0';
+    return digits;
+}
+
+START_TEST(version_2_opens_with_its_shapes_exceptions_and_copies)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/tests/data/store-v2", source_root());
+    copy_directory(path, "data");
+    setenv("http_proxy", "no-such-kind://nowhere", 1); /* a download fails before it connects */
+    setenv("no_proxy", "", 1);
+    write_text("local", "new.example\n");
+    kit_declare("fed", "match=address", "http://lists.example/ads local");
+    kit_open();
+    for (int round = 0; round < 2; round++) {
+        ck_assert_str_eq(answers("nets", "10.2.87.9 10.2.88.0 10.0.0.7 10.0.1.7 2001:db8::1"),
+                         "10001");
+        ck_assert_str_eq(answers("nets", "http://f.example/a/b f.example Me+x@f.example"), "101");
+        ck_assert_str_eq(answers("small", "x.a.example ok.a.example x.y.z.b.example"), "201");
+        ck_assert_str_eq(answers("fed", "new.example old.example ads.example 192.0.2.9"), "1011");
+        ck_assert_str_eq(answers("fed", "rule.ads.example mine.ads.example back.ads.example"),
+                         "001");
+        kit_restart(false);
+    }
+    kit_close();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, version_1_opens_and_can_be_written_again);
     tcase_add_test(tests, version_1_remembers_its_lists_and_its_edits);
+    tcase_add_test(tests, version_2_opens_with_its_shapes_exceptions_and_copies);
 }

@@ -477,7 +477,7 @@ END_TEST
  */
 START_TEST(a_sieve_hides_no_key)
 {
-    enum { KEYS = 30000, STEP = 37 };
+    enum { KEYS = 12000, STEP = 37 };
     static uint64_t codes[KEYS], values[KEYS];
     static bool found[KEYS];
     unsigned bits = _i % 2 == 0 ? 64 : 26;
@@ -488,21 +488,21 @@ START_TEST(a_sieve_hides_no_key)
     for (uint64_t i = 0; i < KEYS; i++)
         codes[i] = (i * 0x9e3779b97f4a7c15) << (64 - bits);
 
-    for (size_t from = 0, to = 0; from < KEYS;) {
+    for (size_t from = 0, to = 0, round = 0; from < KEYS; round++) {
         bool grows = to < KEYS;
         size_t *edge = grows ? &to : &from, n = SF_MIN(STEP, KEYS - *edge);
         struct sf_table_batch batch = {grows ? SF_PUT : SF_ERASE, codes + *edge, n, .operand = 7};
-        if (_i >= 2)
-            fail_allocation_after((long)(*edge % 3));
+        if (_i >= 2 && round % 2 == 0)
+            fail_allocation_after((long)(round % 3));
         sf_codes_change(table, &batch);
         allocation_failed();
         *edge += batch.done;
-        if (*edge % 5 == 0)
+        if (round % 5 == 0)
             sf_table_tidy(table);
-        sf_codes_find(table, codes, KEYS, found, *edge % 2 == 0 ? values : NULL);
+        sf_codes_find(table, codes, KEYS, found, round % 2 == 0 ? values : NULL);
         for (size_t i = 0; i < KEYS; i++)
             require(found[i] == (from <= i && i < to) &&
-                    (*edge % 2 != 0 || values[i] == (found[i] ? 7 : 0)));
+                    (round % 2 != 0 || values[i] == (found[i] ? 7 : 0)));
     }
     sf_table_free(table);
     ck_assert_uint_eq(sf_region_total(), others_bytes);

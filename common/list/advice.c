@@ -211,7 +211,7 @@ static const struct sf_sighting *commonest_sign(const struct sf_sighting *signs,
     return most;
 }
 
-void sf_advise_on_lines(const struct sf_sample *sample, struct sf_advice *advice)
+void sf_advise_on_lines(const struct sf_sample *sample, bool as_table, struct sf_advice *advice)
 {
     static const char signs[] = "!\"#$%&'()*+,-./:;<=>?@[\\]^_`{|}~";
     struct sf_sighting fitting[SF_COUNT(syntaxes)] = {{0}}, signed_with[sizeof signs - 1] = {{0}};
@@ -221,7 +221,9 @@ void sf_advise_on_lines(const struct sf_sample *sample, struct sf_advice *advice
         if (sf_strip_blanks(&line) != SF_TAKE)
             continue;
         entries++;
-        if (sf_address_classify(line) > SF_CLASS_LABEL)
+        line.len -=
+            as_table && line.len > 1 && (sf_text_ends(line, ";") || sf_text_ends(line, ","));
+        if (sf_address_classify(line) > SF_CLASS_LABEL && !sf_pwned_is_line(line))
             continue;
         for (size_t i = 0; i < SF_COUNT(syntaxes); i++)
             if (syntaxes[i].fits(line))

@@ -14,7 +14,7 @@ struct sf_advice {
 /* Reads the sample with a parser of its own. Fails only for lack of memory. */
 enum sf_status sf_advise_on_match(const struct sf_format *format, const struct sf_sample *sample,
                                   const struct sf_list_options *options, struct sf_advice *advice);
-/* For a list that no format claimed. */
-void sf_advise_on_lines(const struct sf_sample *sample, struct sf_advice *advice);
+/* For a list that no format claimed, or that is read `as_table` of one column. */
+void sf_advise_on_lines(const struct sf_sample *sample, bool as_table, struct sf_advice *advice);
 
 #endif

@@ -72,8 +72,11 @@ static enum sf_status start_format(struct sf_list *list, enum sf_list_format for
     if (status == SF_OK && list->format->match_by_entries)
         status = sf_explain(
             error, sf_advise_on_match(list->format, sample, &list->options, &list->advice));
-    if (format == SF_FORMAT_LINES && report->detected && list->advice.on_lines.message[0] == '\0')
-        sf_advise_on_lines(sample, &list->advice);
+    /* Lines that end in a semicolon pass for a table of one column. */
+    bool takes_lines =
+        format == SF_FORMAT_LINES || (format == SF_FORMAT_CSV && !sf_text_has(sample->text, "\""));
+    if (takes_lines && report->detected && list->advice.on_lines.message[0] == '\0')
+        sf_advise_on_lines(sample, format == SF_FORMAT_CSV, &list->advice);
     if (!list->match_given)
         report->match = list->advice.implied;
     return status;

@@ -1,5 +1,5 @@
-/* The first byte picks the options, and the rest is a list. Whatever it holds, it is read to the
- * same end however the input arrives, and every keyword is in normal form. */
+/* The first two bytes pick the options, and the rest is a list. Whatever it holds, it is read to
+ * the same end however the input arrives, and every keyword is in normal form. */
 #include "common/base/file.h"
 #include "common/list/list.h"
 
@@ -44,13 +44,14 @@ static void check_line(void *context, bool warning, const char *line)
 }
 
 /* A digest of the keywords; 0 if the list is refused. */
-static uint64_t read_all(uint8_t choice, struct sf_span bytes, size_t piece)
+static uint64_t read_all(const uint8_t *choices, struct sf_span bytes, size_t piece)
 {
-    static const struct sf_list_options extras[] = {
-        {.column = ""}, {.column = "2"}, {.column = "name"}, {.encoding = "shift_jis"}};
-    struct sf_list_options options = extras[choice >> 6];
-    options.format = (choice & 15) < SF_FORMAT_COUNT ? choice & 15 : SF_FORMAT_AUTO;
-    struct sf_filter_options filter = {.match = choice >> 4 & 3};
+    static const struct sf_list_options extras[] = {{.column = ""},     {.column = "2"},
+                                                    {.column = "name"}, {.encoding = "shift_jis"},
+                                                    {.field = "a.b"},   {.comment = "|"}};
+    struct sf_list_options options = extras[(choices[1] >> 4) % SF_COUNT(extras)];
+    options.format = choices[0] % SF_FORMAT_COUNT;
+    struct sf_filter_options filter = {.match = (choices[1] & 15) % SF_MATCH_COUNT};
     filter.given = filter.match != SF_MATCH_EXACT ? 1U << SF_OPTION_MATCH : 0;
     input = bytes;
     read_size = piece;
@@ -58,14 +59,16 @@ static uint64_t read_all(uint8_t choice, struct sf_span bytes, size_t piece)
     struct sf_error error = {""};
     struct sf_list *list = NULL;
     uint64_t digest = 1;
-    enum sf_status status = sf_list_open(&list, "list", &options, &filter, NULL, &error);
+    /* The name lets it be a range of Pwned Passwords. */
+    enum sf_status status = sf_list_open(&list, "21BD1", &options, &filter, NULL, &error);
     for (size_t count = 1, total = 0; status == SF_OK && count > 0 && total < KEYWORDS_MAX;) {
         struct sf_span keywords[64];
         status = sf_list_read(list, keywords, SF_MIN(piece, SF_COUNT(keywords)), &count, &error);
         enum sf_match match = filter.given != 0 ? filter.match : sf_list_implied_match(list);
         for (size_t i = 0; i < count && total < KEYWORDS_MAX; i++, total++) {
             check_normal(match, keywords[i]);
-            digest = XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len, digest);
+            digest =
+                XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len, digest + sf_list_role(list));
         }
     }
     if (status == SF_OK)
@@ -77,12 +80,12 @@ static uint64_t read_all(uint8_t choice, struct sf_span bytes, size_t piece)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (size == 0)
+    if (size < 2)
         return 0;
     sf_fs.open = open_nothing;
     sf_fs.read = read_input;
-    struct sf_span bytes = {(const char *)data + 1, size - 1};
-    if (read_all(data[0], bytes, SIZE_MAX) != read_all(data[0], bytes, 3))
+    struct sf_span bytes = {(const char *)data + 2, size - 2};
+    if (read_all(data, bytes, SIZE_MAX) != read_all(data, bytes, 3))
         abort();
     return 0;
 }

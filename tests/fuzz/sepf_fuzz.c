@@ -34,14 +34,16 @@ static struct sf_buffer start_file(uint8_t choice, uint64_t *checksum)
 {
     static const char *const options[] = {"seed=1", "seed=1 bits=16 counted=yes",
                                           "seed=1 error=.01 capacity=9 layout=single",
-                                          "seed=1 ttl=36500d"};
+                                          "seed=1 ttl=36500d", "seed=1 match=address"};
     struct sf_filter *filter;
     if (sf_filter_new(&filter, options[choice / 2 % SF_COUNT(options)], NULL) != SF_OK)
         abort();
     struct sf_buffer file = encode(filter);
     sf_filter_free(filter);
-    file.len -= SF_FRAME_LENGTH + SF_END_BYTES + SF_FRAME_CHECKSUM;
-    *checksum = choice % 2 ? SF_SEPF_VERSION : sf_load64(file.data + file.len - SF_FRAME_CHECKSUM);
+    file.len = SF_SEPF_PREAMBLE + SF_FRAME_LENGTH + sf_load32(file.data + SF_SEPF_PREAMBLE) +
+               SF_FRAME_CHECKSUM;
+    *checksum = choice % 2 ? sf_load32(file.data + SF_SEPF_MAGIC_BYTES)
+                           : sf_load64(file.data + file.len - SF_FRAME_CHECKSUM);
     file.len = choice % 2 ? SF_SEPF_PREAMBLE : file.len;
     return file;
 }

@@ -35,7 +35,8 @@ static bool resolve_name(const struct zone *zone, struct sf_span written, struct
     if (written.len + 1 + origin.len >= sizeof whole.text)
         return false;
     char *end = mempcpy(whole.text, written.ptr, written.len);
-    end = mempcpy(end, ".", written.len > 0 && origin.len > 0);
+    if (written.len > 0 && origin.len > 0)
+        *end++ = '.';
     whole.length = (size_t)((char *)mempcpy(end, origin.ptr, origin.len) - whole.text);
     *name = whole;
     return true;

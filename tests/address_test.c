@@ -1,0 +1,266 @@
+/* match=address, shapes and exceptions, in the library. Stored filters depend on the normal forms
+ * and the keys: a row here may be added, but never changed. */
+#include "common/base/util.h"
+#include "common/filter/sepf/sepf.h"
+#include "common/filter/trim_merge.h"
+#include "tests/support/suite.h"
+#include "tests/support/words.h"
+
+#include <stdio.h>
+
+#define MD5 "0123456789abcdef0123456789abcdef"
+
+/* A NULL result: the keyword cannot be stored. */
+static const struct {
+    const char *keyword, *normal;
+} forms[] = {
+    {"Ads.Example.", "ads.example"},
+    {"*.ads.example", "ads.example"},
+    {".ads.example", "ads.example"},
+    {"@ads.example", "ads.example"},
+    {"*@ads.example", "ads.example"},
+    {"B\u00fccher.example", "xn--bcher-kva.example"},
+    {"bad[.]example", "bad.example"},
+    {"192.0.2.7:8080", "192.0.2.7"},
+    {"192.0.2.7/32", "192.0.2.7"},
+    {"192.000.002.007", "192.0.2.7"},
+    {"192.0.2.7/24", "192.0.2.0/24"},
+    {"192.0.2.7/255.255.254.0", "192.0.2.0/23"},
+    {"0.0.0.0/0", "0.0.0.0/0"},
+    {"::ffff:192.0.2.7/120", "192.0.2.0/24"},
+    {"[2001:DB8:0::7]:443", "2001:db8::7"},
+    {"2001:db8:ffff::/33", "2001:db8:8000::/33"},
+    {"http://192.0.2.7/24", "192.0.2.7/24/"},
+    {"hxxps://u:p@Files.example:8443/a/./x/..//%62/#top", "files.example/a/b"},
+    {"files.example/A?q=1", "files.example/A?q=1"},
+    {"https://files.example/", "files.example"},
+    {"http://[2001:db8::7]/a", "[2001:db8::7]/a"},
+    {"Sales+x[at]Spam.example", "sales@spam.example"},
+    {"0123456789ABCDEF0123456789abcdef", MD5},
+    {"192.0.2.0/33", NULL},
+    {"192.0.2.0/255.0.255.0", NULL},
+    {"192.0.2.256", NULL},
+    {"a.example and more", NULL},
+    {"", NULL},
+};
+
+/* Each list ends at a NULL. */
+static const struct {
+    const char *entry, *found[8], *others[8];
+} reaches[] = {
+    {"ads.example",
+     {"x.ADS.example", "https://ads.example:1/p", "a@x.ads.example", "ads[.]example"},
+     {"bads.example", "ads.example.org", "example", "http://a.example/?ads.example"}},
+    {"192.0.2.7",
+     {"192.0.2.7:80", "http://3221225991/", "::ffff:192.0.2.7", "a@[192.0.2.7]"},
+     {"192.0.2.70", "192.0.2.6/31"}},
+    {"192.0.2.0/25",
+     {"192.0.2.0", "192.0.2.127", "192.0.2.64/26", "http://192.0.2.9/x", "192.0.2.3-192.0.2.99"},
+     {"192.0.2.128", "192.0.2.0/24", "192.0.2.3-192.0.2.128", "::192.0.2.1"}},
+    {"0.0.0.0/0", {"255.255.255.255", "0.0.0.0"}, {"::1", "a.example"}},
+    {"2001:db8::/32",
+     {"2001:DB8:ffff::1", "http://[2001:db8::1]:80/"},
+     {"2001:db9::", "2001::/16"}},
+    {"192.0.2.10-192.0.2.99", {"192.0.2.10", "192.0.2.99"}, {"192.0.2.9", "192.0.2.100"}},
+    {"https://files.example/a/b",
+     {"ftp://x.files.example:21/a/b/", "files.example/a/b/c?q#f", "http://files.example/a//%62",
+      "http://files.example/x/../a/b"},
+     {"files.example/a/bc", "files.example/a", "files.example/A/b", "files.example",
+      "http://a.example/?u=http://files.example/a/b"}},
+    {"files.example/a?q=1",
+     {"http://files.example/a?q=1#f"},
+     {"files.example/a", "files.example/a?q=12"}},
+    {"sales@spam.example",
+     {"SALES+tag@Spam.example", "Sales <sales@spam.example>", "mailto:sales@spam.example"},
+     {"presales@spam.example", "spam.example", "sales@x.spam.example"}},
+    {MD5, {"0123456789ABCDEF0123456789ABCDEF"}, {MD5 "00"}},
+};
+
+static bool has(const struct sf_filter *filter, const char *keyword)
+{
+    uint64_t count;
+    ck_assert_msg(sf_filter_lookup(filter, keyword, strlen(keyword), &count) == SF_OK, "%s",
+                  keyword);
+    return count > 0;
+}
+
+#define change(call, filter, keyword) require(call(filter, keyword, strlen(keyword), NULL) == SF_OK)
+
+static struct sf_filter *through_a_file(const struct sf_filter *filter)
+{
+    struct sf_filter *copy;
+    require(sf_filter_save(filter, "f.sepf", NULL) == SF_OK);
+    require(sf_filter_open(&copy, "f.sepf", NULL) == SF_OK);
+    return copy;
+}
+
+START_TEST(each_spelling_has_its_normal_form)
+{
+    static struct sf_match_scratch scratch, again;
+    for (size_t i = 0; i < SF_COUNT(forms); i++) {
+        struct sf_span normal = {"", 0}, same;
+        enum sf_status status =
+            sf_match_normalise(SF_MATCH_ADDRESS, sf_span_of(forms[i].keyword), &scratch, &normal);
+        ck_assert_msg(forms[i].normal == NULL
+                          ? status == SF_INVALID
+                          : status == SF_OK && sf_span_equal(normal, sf_span_of(forms[i].normal)),
+                      "%s gives %.*s", forms[i].keyword, (int)normal.len, normal.ptr);
+        require(status != SF_OK ||
+                (sf_match_normalise(SF_MATCH_ADDRESS, normal, &again, &same) == SF_OK &&
+                 sf_span_equal(same, normal)));
+    }
+}
+END_TEST
+
+START_TEST(networks_keep_their_keys)
+{
+    char room[SF_PACKED_MAX];
+    struct sf_span key = sf_key_pack(SF_MATCH_ADDRESS, sf_span_of("192.0.2.0/24"), room);
+    ck_assert(sf_span_equal(key, (struct sf_span){"\0\x18\xc0\0\2\0\0\0", 8}));
+    key = sf_key_pack(SF_MATCH_ADDRESS, sf_span_of("2001:db8::7"), room);
+    ck_assert(sf_span_equal(
+        key, (struct sf_span){"\0\x80\x20\x01\x0d\xb8\0\0\0\0\0\0\0\0\0\0\0\7\0\0", 20}));
+}
+END_TEST
+
+static void check_reach(const struct sf_filter *filter, int row, bool inside, bool outside)
+{
+    for (const char *const *keyword = reaches[row].found; *keyword != NULL; keyword++)
+        ck_assert_msg(has(filter, *keyword) == inside, "%s: %s", reaches[row].entry, *keyword);
+    for (const char *const *keyword = reaches[row].others; *keyword != NULL; keyword++)
+        ck_assert_msg(has(filter, *keyword) == outside, "%s: %s", reaches[row].entry, *keyword);
+}
+
+/* A lost shape would hide the entry, so it is followed wherever a fingerprint can go. */
+START_TEST(an_entry_finds_what_it_covers_wherever_it_goes)
+{
+    static const char *const options[] = {"match=address", "match=address counted=yes hash=xxh3",
+                                          "match=address ttl=1d layout=cht"};
+    for (size_t i = 0; i < SF_COUNT(options); i++) {
+        struct sf_filter *filter = filter_with(options[i]), *replayed = filter_with(options[i]),
+                         *merged = filter_with(options[i]);
+        struct sf_journal journal = {0};
+        struct sf_buffer log = {0};
+        struct sf_span entry = sf_span_of(reaches[_i].entry);
+        uint64_t added;
+        require(sf_filter_change(filter, SF_ADD, &entry, 1, &added, &journal) == SF_OK &&
+                added == 1);
+        sf_journal_encode(&journal, filter, &log);
+        require(sf_journal_replay(replayed, sf_buffer_span(&log), NULL) == SF_OK);
+        require(sf_filter_merge(merged, filter, NULL) == SF_OK);
+        require(sf_filter_trim(merged, 1e-9, NULL) == SF_OK);
+
+        struct sf_filter *all[] = {filter, replayed, merged, through_a_file(filter)};
+        for (size_t j = 0; j < SF_COUNT(all); j++) {
+            check_reach(all[j], _i, true, false);
+            change(sf_filter_remove, all[j], reaches[_i].entry);
+            check_reach(all[j], _i, false, false);
+            sf_filter_free(all[j]);
+        }
+        sf_journal_free(&journal);
+        sf_buffer_free(&log);
+    }
+}
+END_TEST
+
+START_TEST(an_exception_covers_as_an_entry_does)
+{
+    struct sf_filter *filter = filter_with("match=address ttl=1s"),
+                     *merged = filter_with("match=address ttl=1s");
+    change(sf_filter_allow, filter, reaches[_i].entry);
+    sf_filter_set_time(filter, UINT64_C(1) << 50);
+    require(sf_filter_merge(merged, filter, NULL) == SF_OK);
+    require(sf_filter_trim(merged, 1e-9, NULL) == SF_OK);
+    struct sf_filter *all[] = {filter, merged, through_a_file(filter)};
+    for (size_t j = 0; j < SF_COUNT(all); j++) {
+        ck_assert_uint_eq(sf_filter_keywords(all[j]), 0);
+        change(sf_filter_add, all[j], "0.0.0.0/0");
+        change(sf_filter_add, all[j], "::/0");
+        change(sf_filter_add, all[j], "example");
+        change(sf_filter_add, all[j], "org");
+        change(sf_filter_add, all[j], MD5);
+        change(sf_filter_add, all[j], MD5 "00");
+        for (const char *const *keyword = reaches[_i].found; *keyword != NULL; keyword++)
+            ck_assert_msg(!has(all[j], *keyword), "%s", *keyword);
+        ck_assert(has(all[j], "2001:db9::") && has(all[j], "other.example"));
+        change(sf_filter_unallow, all[j], reaches[_i].entry);
+        check_reach(all[j], _i, true, true);
+        sf_filter_free(all[j]);
+    }
+}
+END_TEST
+
+static void note_explained(void *context, bool is_exception, struct sf_span entry)
+{
+    sf_buffer_printf(context, "%s%.*s|", is_exception ? "@@" : "", (int)entry.len, entry.ptr);
+}
+
+START_TEST(explain_goes_from_the_most_specific)
+{
+    struct sf_filter *filter = filter_with("match=address");
+    change(sf_filter_add, filter, "192.0.0.0/8");
+    change(sf_filter_add, filter, "192.0.2.4-192.0.2.9");
+    change(sf_filter_add, filter, "http://192.0.2.7/a");
+    change(sf_filter_allow, filter, "192.0.2.0/24");
+    struct sf_buffer told = {0};
+    require(sf_filter_explain(filter, sf_span_of("http://192.0.2.7/a/b"), note_explained, &told) ==
+            SF_OK);
+    sf_buffer_add(&told, "", 1);
+    ck_assert_str_eq(told.data, "192.0.2.7/a|192.0.2.4/30|@@192.0.2.0/24|192.0.0.0/8|");
+    sf_buffer_free(&told);
+    sf_filter_free(filter);
+}
+END_TEST
+
+/* With 16 bits and as many names as that gives codes, every other key that is tried would hit. */
+START_TEST(only_the_shapes_held_are_tried)
+{
+    struct sf_filter *filter =
+        filter_with(_i == 0 ? "match=address bits=16" : "match=domain bits=16");
+    char name[64];
+    for (unsigned i = 0; i < 65536; i++) {
+        snprintf(name, sizeof name, "n%u.b.c.example", i);
+        change(sf_filter_add, filter, name);
+    }
+    for (unsigned i = 0; i < 100; i++) {
+        snprintf(name, sizeof name, i % 2 == 0 ? "http://x.y.top%u/a/b" : "192.0.2.%u", i);
+        require(!has(filter, name));
+    }
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_failed_change_is_undone_with_its_shapes)
+{
+    const struct sf_span entries[] = {sf_span_of("a.example/x"), sf_span_of("::1-ffff::")};
+    struct sf_filter *filter = filter_with("match=address"), *empty = filter_with("match=address");
+    bool failed = true;
+    for (long n = 0; failed; n++) {
+        struct sf_journal journal = {0};
+        uint64_t results[2];
+        fail_allocation_after(n);
+        enum sf_status status =
+            sf_filter_change(filter, _i == 0 ? SF_ADD : SF_ALLOW, entries, 2, results, &journal);
+        failed = allocation_failed();
+        require(status == SF_OK || (failed && status == SF_NO_MEMORY));
+        require(status != SF_OK || _i == 1 || has(filter, "2001:db8::1"));
+        sf_journal_undo(&journal, filter);
+        sf_journal_free(&journal);
+        check_same_filter(filter, empty);
+    }
+    sf_filter_free(filter);
+    sf_filter_free(empty);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, each_spelling_has_its_normal_form);
+    tcase_add_test(tests, networks_keep_their_keys);
+    tcase_add_loop_test(tests, an_entry_finds_what_it_covers_wherever_it_goes, 0,
+                        SF_COUNT(reaches));
+    tcase_add_loop_test(tests, an_exception_covers_as_an_entry_does, 0, SF_COUNT(reaches));
+    tcase_add_test(tests, explain_goes_from_the_most_specific);
+    tcase_add_loop_test(tests, only_the_shapes_held_are_tried, 0, 2);
+    tcase_add_loop_test(tests, a_failed_change_is_undone_with_its_shapes, 0, 2);
+}
