@@ -33,6 +33,7 @@ static const struct {
     {"http://192.0.2.7/24", "192.0.2.7/24/"},
     {"hxxps://u:p@Files.example:8443/a/./x/..//%62/#top", "files.example/a/b"},
     {"files.example/A?q=1", "files.example/A?q=1"},
+    {"files.example/a%2fb|%7c%7e?[']", "files.example/a%2Fb%7C%7C~?%5B%27%5D"},
     {"https://files.example/", "files.example"},
     {"http://[2001:db8::7]/a", "[2001:db8::7]/a"},
     {"Sales+x[at]Spam.example", "sales@spam.example"},

@@ -16,7 +16,7 @@ struct helper {
     bool is_open;
     bool is_failing;
     struct sf_line_reader lines;
-    struct sf_span ids[SF_TARGET_BATCH], keywords[SF_TARGET_BATCH];
+    struct sf_span ids[SF_TARGET_BATCH], values[SF_TARGET_BATCH], keywords[SF_TARGET_BATCH];
     uint64_t results[SF_TARGET_BATCH];
     char unescaped[sizeof((struct sf_line_reader *)NULL)->bytes];
 };
@@ -41,11 +41,29 @@ static struct sf_span take_id(struct sf_span *request, enum sf_concurrency concu
 
 static void parse_requests(struct helper *helper)
 {
-    char *room = helper->unescaped;
     for (size_t i = 0; i < helper->lines.count; i++) {
         struct sf_span request = helper->lines.text[i];
         helper->ids[i] = take_id(&request, helper->cli->concurrency);
-        helper->keywords[i] = sf_url_unescape(sf_span_word(&request), room);
+        helper->values[i] = sf_span_word(&request);
+    }
+}
+
+/* Squid leaves a URL's own escapes as they are, so undoing them would turn %2F into a slash.
+ * match=address reads the path, and knows what its escapes mean. */
+static void unescape_values(struct helper *helper)
+{
+    char *room = helper->unescaped;
+    for (size_t i = 0; i < helper->lines.count; i++) {
+        struct sf_span path = helper->values[i];
+        const char *slashes = memmem(path.ptr, path.len, "://", 3);
+        size_t head = path.len;
+        if (helper->target.options.match == SF_MATCH_ADDRESS && slashes != NULL) {
+            head = (size_t)(slashes - path.ptr) + 3;
+            head += sf_span_before((struct sf_span){path.ptr + head, path.len - head}, '/').len;
+        }
+        size_t length = sf_url_unescape(sf_span_take(&path, head), room).len;
+        memcpy(room + length, path.ptr, path.len);
+        helper->keywords[i] = (struct sf_span){room, length + path.len};
         room += helper->keywords[i].len;
     }
 }
@@ -55,6 +73,7 @@ static enum sf_status try_lookups(struct helper *helper, struct sf_error *error)
     enum sf_status status = SF_OK;
     if (!helper->is_open)
         status = sf_target_open(&helper->target, helper->cli, SF_TARGET_MUST_EXIST, error);
+    unescape_values(helper);
     if (status == SF_OK)
         status = sf_target_run(&helper->target, SF_LOOKUP, helper->keywords, helper->lines.count,
                                helper->results, error);

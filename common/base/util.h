@@ -20,6 +20,7 @@
     } while (0)
 
 #define SF_INLINE static inline __attribute__((always_inline))
+#define SF_NOINLINE __attribute__((noinline)) /* for a rare path with a large frame */
 #define SF_PRINTF(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
 #define SF_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define SF_UNLIKELY(condition) __builtin_expect(!!(condition), 0)

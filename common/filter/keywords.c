@@ -84,9 +84,9 @@ static enum sf_status serve_chunk(struct operation operation, const struct sf_sp
 }
 
 /* Only the keywords that were found are looked up again, so a miss pays nothing for exceptions. */
-static enum sf_status let_exceptions_through(struct operation operation,
-                                             const struct sf_span *keywords, size_t n,
-                                             uint64_t *results)
+static SF_NOINLINE enum sf_status let_exceptions_through(struct operation operation,
+                                                         const struct sf_span *keywords, size_t n,
+                                                         uint64_t *results)
 {
     struct sf_span found[SF_CHUNK];
     uint64_t *answers[SF_CHUNK], allowed[SF_CHUNK];

@@ -50,7 +50,8 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const ui
 
 /* ---- Ranges ---- */
 
-size_t sf_keywords_find_range(enum sf_match match, const struct sf_span *keywords, size_t n)
+SF_NOINLINE size_t sf_keywords_find_range(enum sf_match match, const struct sf_span *keywords,
+                                          size_t n)
 {
     const struct sf_match_kind *kind = sf_match_kinds[match];
     struct sf_pieces pieces;
@@ -70,6 +71,20 @@ static uint64_t result_of_range(enum sf_match_use use, const uint64_t *results, 
     return use == SF_MATCH_STORE || (least > 0 && most > INT64_MAX) ? most : least;
 }
 
+/* Not inlined, so that only a range needs the stack for its pieces. */
+static SF_NOINLINE enum sf_status serve_range(enum sf_match match, enum sf_match_use use,
+                                              struct sf_span range, uint64_t *result,
+                                              sf_keywords_server *serve, void *context)
+{
+    struct sf_pieces pieces;
+    uint64_t by_piece[SF_PIECES_MAX];
+    size_t total = sf_match_kinds[match]->split(range, &pieces);
+    enum sf_status status = serve(context, pieces.at, total, result != NULL ? by_piece : NULL);
+    if (status == SF_OK && result != NULL)
+        *result = result_of_range(use, by_piece, total);
+    return status;
+}
+
 enum sf_status sf_keywords_split(enum sf_match match, enum sf_match_use use,
                                  const struct sf_span *keywords, size_t n, uint64_t *results,
                                  sf_keywords_server *serve, void *context)
@@ -78,16 +93,8 @@ enum sf_status sf_keywords_split(enum sf_match match, enum sf_match_use use,
     for (size_t done = 0, count; status == SF_OK && done < n; done += SF_MAX(count, 1)) {
         uint64_t *wanted = results != NULL ? results + done : NULL;
         count = sf_keywords_find_range(match, keywords + done, n - done);
-        if (count > 0) {
-            status = serve(context, keywords + done, count, wanted);
-            continue;
-        }
-        struct sf_pieces pieces;
-        uint64_t by_piece[SF_PIECES_MAX];
-        size_t total = sf_match_kinds[match]->split(keywords[done], &pieces);
-        status = serve(context, pieces.at, total, wanted != NULL ? by_piece : NULL);
-        if (status == SF_OK && wanted != NULL)
-            *wanted = result_of_range(use, by_piece, total);
+        status = count > 0 ? serve(context, keywords + done, count, wanted)
+                           : serve_range(match, use, keywords[done], wanted, serve, context);
     }
     return status;
 }

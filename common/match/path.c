@@ -74,7 +74,7 @@ static bool is_unreserved(char c)
     return sf_is_letter(c) || sf_is_digit(c) || c == '-' || c == '.' || c == '_' || c == '~';
 }
 
-/* RFC 3986, section 6.2.2. What browsers escape before they send it is escaped too. */
+/* RFC 3986, section 6.2.2. What browsers or proxies escape on the way is escaped too. */
 static void spell_component(struct spelling *out, struct sf_span text)
 {
     while (text.len > 0 && !out->overflowed) {
@@ -85,7 +85,7 @@ static void spell_component(struct spelling *out, struct sf_span text)
         if (is_unreserved(c))
             spell_byte(out, c);
         else if (escaped || (unsigned char)c <= ' ' || (unsigned char)c >= 0x7f ||
-                 is_one_of(c, "%\"<>`{}"))
+                 is_one_of(c, "%\"'<>[]^`{|}"))
             spell_escape(out, c, "0123456789ABCDEF");
         else
             spell_refanged(out, c);

@@ -27,12 +27,13 @@ def blocks(page: str, heading: str = "") -> list[Block]:
 
 class Reader:
     """Saves the named files and types the `console` blocks. Only the ports differ from the page:
-    each is replaced by a free one."""
+    each is replaced by a free one. So does the server of lists, if the test names its own."""
 
     def __init__(self, servers: Servers) -> None:
         self.servers = servers
         self.ports: dict[int, int] = {}
         self.env: dict[str, str] = {}
+        self.list_server = "https://lists.example"
         self.background: list[Process] = []
 
     def port(self, written: int) -> int:
@@ -41,7 +42,8 @@ class Reader:
         return self.ports[written]
 
     def with_free_ports(self, text: str) -> str:
-        return PORT.sub(lambda found: str(self.port(int(found[0]))), text)
+        text = PORT.sub(lambda found: str(self.port(int(found[0]))), text)
+        return text.replace("https://lists.example", self.list_server)
 
     def follow(self, page: str, heading: str) -> None:
         typed = 0

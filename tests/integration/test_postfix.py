@@ -92,6 +92,18 @@ def test_a_key_with_an_at_sign_is_a_mail_address(servers: Servers) -> None:
     assert found("senders") == ["a/b@good.example"]
 
 
+def test_senders_and_clients_in_one_filter(servers: Servers) -> None:
+    port = servers.port()
+    Path("access").write_text("192.0.2 REJECT\n192.0.2.9 OK\n2001:db8::/32 REJECT\n"
+                              "sales@spam.example REJECT\njunk.example REJECT\n")
+    servers.daemon("--socketmap", f"{HOST}:{port}", "--load", "access=access")
+    listed = ["192.0.2.7", "2001:db8::1", "Sales+x@spam.example", "a/b@mx.junk.example"]
+    innocent = ["192.0.2.9", "help@spam.example", "junk.example/x@good.example", "<>"]
+    answers = run("postmap", "-q", "-", f"socketmap:inet:{HOST}:{port}:access",
+                  stdin=lines(listed + innocent)).stdout
+    assert answers == lines([f"{key}\tREJECT" for key in listed])
+
+
 def follow_recipe(reader: Reader) -> None:
     Path("disposable.txt").write_text("throwaway.example\n")
     reader.follow("recipes.md", "Refuse disposable mail domains in Postfix")

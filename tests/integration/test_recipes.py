@@ -1,4 +1,4 @@
-"""docs/recipes.md, as written. The Postfix recipe is in test_postfix.py."""
+"""docs/recipes.md, as written. Those for Postfix and Squid are in the files of their tests."""
 
 import gzip
 import hashlib
@@ -14,6 +14,10 @@ def test_breached_passwords(reader: Reader) -> None:
     listing = "".join(f"{digest}:{i + 1}\r\n" for i, digest in enumerate(digests))
     Path("breached.txt.gz").write_bytes(gzip.compress(listing.encode()))
     reader.follow("recipes.md", "Check passwords against a breach list")
+
+
+def test_exceptions(reader: Reader) -> None:
+    reader.follow("matching.md", "Exceptions")
 
 
 def test_crawler(reader: Reader) -> None:

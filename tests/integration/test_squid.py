@@ -16,6 +16,7 @@ import pytest
 
 from manual import Reader, blocks
 from servers import BUILD, HOST, PATIENCE, Daemon, Servers, lines
+from web import Web
 
 SETTINGS = """\
 http_port {host}:{port}
@@ -61,10 +62,14 @@ def start_daemon(reader: Reader) -> Daemon:
 
 
 @pytest.fixture
-def squid(reader: Reader, servers: Servers, directory: Path, origin: int) -> Iterator[int]:
+def rules(reader: Reader) -> str:
+    return reader.with_free_ports(blocks("integrations.md", "Squid")[0].text)
+
+
+@pytest.fixture
+def squid(rules: str, servers: Servers, directory: Path, origin: int) -> Iterator[int]:
     # Squid gives up root, and its own user may not be able to enter the checkout.
     helper = shutil.copy(BUILD / "sepfilter-cli", directory)
-    rules = reader.with_free_ports(blocks("integrations.md", "Squid")[0].text)
     port = servers.port()
     Path("squid.conf").write_text(SETTINGS.format(
         host=HOST, port=port, origin=origin,
@@ -133,3 +138,25 @@ def test_daemon_restart(reader: Reader, squid: int) -> None:
 
     start_daemon(reader)
     assert [status(squid, f"http://site{i}.example/") for i in (6, 7)] == [403, 204]
+
+
+class TestRecipe:
+    @pytest.fixture
+    def rules(self, reader: Reader, servers: Servers) -> str:
+        web = Web(servers, tls=True)
+        web.pages = {"/adblock.txt": "! Title: Ads\n||ads.example^\n",
+                     "/networks.netset": "192.0.2.0/24 ; a\n2001:db8::/32 ; b\n",
+                     "/phishing-urls.txt": "https://files.example/login\n"
+                                           "http://files.example/a%20b/c%2Fd?e=['|~^]\n"}
+        reader.list_server = web.root
+        reader.env["CURL_CA_BUNDLE"] = "certificate.pem"
+        reader.follow("recipes.md", "Block sites from published lists")
+        return Path("squid.conf").read_text()
+
+    def test_published_lists(self, squid: int) -> None:
+        blocked = ("www.ads.example/", "192.0.2.7/", "[2001:db8::1]/", "files.example/login/x?y",
+                   "files.example/a%20b/c%2Fd?e=['|~^]")
+        allowed = "pay.ads.example/", "cdn.ads.example/", "192.0.3.7/", "files.example/logins"
+        assert [status(squid, f"http://{url}") for url in blocked] == [403] * len(blocked)
+        assert [status(squid, f"http://{url}") for url in allowed] == [204] * len(allowed)
+        assert status(squid, "192.0.2.7:443", "CONNECT") == 403

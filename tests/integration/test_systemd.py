@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from servers import HOST, PATIENCE, ROOT, Daemon, Servers, make, run
+from web import Web
 
 SERVICE = ROOT / "systemd/sepfilterd.service"
 
@@ -33,14 +34,17 @@ def test_exposure_is_at_most_2() -> None:
     run("systemd-analyze", "security", "--offline=true", "--threshold=20", SERVICE)
 
 
-def test_the_units_command_accepts_the_example_with_every_line_in_use(units: Path) -> None:
+def test_the_units_command_accepts_the_example_with_every_line_in_use(units: Path,
+                                                                      servers: Servers) -> None:
     command = shlex.split(settings(units / SERVICE.name, "ExecStart")[0])
     config = Path(command[-1])
     run(*command, "--check-config")
 
-    config.write_text(re.sub(r"^#(?=\S)", "", config.read_text(), flags=re.M))
+    url = Web(servers).url("/ads.txt", "ads.example\n")
+    config.write_text(re.sub(r"^#(?=\S)", "", config.read_text(), flags=re.M)
+                      .replace("https://lists.example/ads.txt", url))
     (config.parent / "lists").mkdir()
-    for name in settings(config, "list"):
+    for name in {*settings(config, "list"), *settings(config, "allow")} - {url}:
         (config.parent / name).write_text("ads.example\n")
     (config.parent / "tokens").touch(0o640)
     (config.parent / "tokens").write_text("read token-for-clients\n")
@@ -112,16 +116,18 @@ def test_the_sandbox_allows_every_system_call_made(servers: Servers) -> None:
     Path("list").write_text("apple\n")
     run("xz", "list")
     group = run("id", "-gn").stdout.strip()
+    url = Web(servers, tls=True).url("/list", "pear\n")
     # -D leaves the daemon as the process that was started, so that it can be stopped.
     daemon = Daemon(servers.start(
         "strace", "-D", "-f", "-o", "trace", "sepfilterd", "--listen", f"{HOST}:0",
         "--listen", "unix:s.sock", "--socket-group", group, "--data-dir", "data",
-        "--load", "fruit=list.xz"))
+        "--load", "fruit=list.xz", "--load", f"fruit={url}",
+        env={"CURL_CA_BUNDLE": "certificate.pem"}))
     daemon.cli("load", "numbers", "-", stdin="".join(f"{n}\n" for n in range(200_000)))
     for request in ["reload"], ["save"], ["stats"], ["drop", "numbers"]:
         daemon.cli(*request)
     daemon.stop()
 
     made = set(re.findall(r"^\d+ +(\w+)\(", Path("trace").read_text(), re.M))
-    assert {"listen", "fsync"} <= made
+    assert {"listen", "fsync", "connect"} <= made
     assert made - allowed == set()

@@ -376,8 +376,7 @@ static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
     return true;
 }
 
-static __attribute__((noinline)) enum sf_status list_readings(struct sf_span text,
-                                                              struct sf_keys *keys)
+static SF_NOINLINE enum sf_status list_readings(struct sf_span text, struct sf_keys *keys)
 {
     struct sf_reading readings[SF_READINGS_MAX];
     struct locator locator;
