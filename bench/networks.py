@@ -65,5 +65,6 @@ def networks(bench: Bench) -> Output:
                  for name in rounds.names()))
     yield targets("An address among networks", [
         *([f"server CPU of a {kind}, times a word's",
-           *at_most(rounds.ratio(NETWORKS, WORDS, f"{kind} server"), 8)] for kind in ("hit", "miss")),
+           *at_most(rounds.ratio(NETWORKS, WORDS, f"{kind} server"), 8)]
+          for kind in ("hit", "miss")),
         ["bits a network", *at_most(rounds.median(NETWORKS, "bits"), 30)]])

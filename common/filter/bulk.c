@@ -200,12 +200,11 @@ void sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span 
                   uint64_t *hashes, uint64_t *shapes)
 {
     const struct sf_match_kind *kind = sf_match_kinds[options->match];
-    if (kind->pack == NULL)
-        sf_hash_many(options->hash, options->seed, keywords, n, hashes);
+    sf_hash_many(options->hash, options->seed, keywords, n, hashes);
     for (size_t i = 0; kind->shape_of != NULL && i < n; i++) {
         char room[SF_PACKED_MAX];
         struct sf_span key = sf_key_pack(options->match, keywords[i], room);
-        if (kind->pack != NULL)
+        if (key.ptr == room)
             sf_hash_many(options->hash, options->seed, &key, 1, &hashes[i]);
         unsigned shape = kind->shape_of(key);
         shapes[shape / 64] |= UINT64_C(1) << shape % 64;

@@ -215,12 +215,16 @@ void sf_advise_on_lines(const struct sf_sample *sample, bool as_table, struct sf
 {
     static const char signs[] = "!\"#$%&'()*+,-./:;<=>?@[\\]^_`{|}~";
     struct sf_sighting fitting[SF_COUNT(syntaxes)] = {{0}}, signed_with[sizeof signs - 1] = {{0}};
+    enum { JSON_WITHIN = 5 }; /* entries; one line may hold a whole list */
+    struct sf_sighting json = {0};
     struct sf_span text = sample->text, line;
     uint64_t entries = 0;
     for (uint64_t number = 1; entries < SF_CENSUS_LINES && sf_line_next(&text, &line); number++) {
         if (sf_strip_blanks(&line) != SF_TAKE)
             continue;
-        entries++;
+        if (++entries <= JSON_WITHIN &&
+            (sf_text_starts(line, "{\"") || sf_text_starts(line, "[\"")))
+            sf_sighting_add(&json, number, line);
         line.len -=
             as_table && line.len > 1 && (sf_text_ends(line, ";") || sf_text_ends(line, ","));
         if (sf_address_classify(line) > SF_CLASS_LABEL && !sf_pwned_is_line(line))
@@ -241,7 +245,12 @@ void sf_advise_on_lines(const struct sf_sample *sample, bool as_table, struct sf
             shared = &fitting[i];
             description = syntaxes[i].description;
         }
-    if (shared->count * 2 > entries && shared->count > 1)
+    if (json.count > 0)
+        sf_error_set(&advice->on_lines,
+                     "line %" PRIu64 ": %s is taken whole, but looks like JSON; give format=json, "
+                     "and comment= for the lines above it",
+                     json.line, json.text.text);
+    else if (shared->count * 2 > entries && shared->count > 1)
         sf_error_set(&advice->on_lines,
                      "line %" PRIu64 ": %s is taken whole, but most lines %s; format=lines keeps "
                      "them whole without this warning",

@@ -233,10 +233,10 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
     }
     while (status == SF_OK && !list->ended && batch->count < batch->max &&
            list->arena_used <= SF_ARENA_BYTES - SF_KEYWORD_MAX) {
+        if (batch->count > 0 && role_of_entry(list) != list->role)
+            break;
         if (++steps % STEPS_PER_CHECK == 0) {
             status = sf_watch_check(list->blocks.stream->watch, &list->error);
-        } else if (batch->count > 0 && role_of_entry(list) != list->role) {
-            break;
         } else if (list->pieces_given < list->piece_count) {
             give_keyword(list, batch, list->pieces.at[list->pieces_given++]);
         } else if (list->entry.len > 0) {

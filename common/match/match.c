@@ -7,14 +7,6 @@
 const struct sf_match_kind *const sf_match_kinds[] = {SF_MATCH_KINDS(KIND)};
 const char *const sf_match_names[] = {SF_MATCH_KINDS(NAME) NULL};
 
-unsigned sf_shapes_count(const uint64_t *shapes, unsigned from, unsigned to)
-{
-    unsigned count = 0;
-    for (; from < to; from++)
-        count += sf_shapes_have(shapes, from);
-    return count;
-}
-
 enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const uint64_t *shapes,
                             const struct sf_span *keywords, size_t n, uint64_t *results,
                             sf_keys_consumer *consume, void *context)

@@ -75,7 +75,13 @@ static inline bool sf_shapes_have(const uint64_t *shapes, unsigned shape)
 }
 
 /* How many of the shapes from `from` up to `to` are there. */
-unsigned sf_shapes_count(const uint64_t *shapes, unsigned from, unsigned to);
+static inline unsigned sf_shapes_count(const uint64_t *shapes, unsigned from, unsigned to)
+{
+    unsigned count = 0;
+    for (; from < to; from++)
+        count += sf_shapes_have(shapes, from);
+    return count;
+}
 
 #define SF_MATCH_DECLARE(id, name) extern const struct sf_match_kind sf_match_##name;
 SF_MATCH_KINDS(SF_MATCH_DECLARE)

@@ -244,7 +244,8 @@ def test_a_proxy(web: Web) -> None:
 
 def test_credentials_are_sent_and_never_shown(servers: Servers, web: Web) -> None:
     def page(handler: Handler) -> None:
-        known = handler.headers["Authorization"] == f"Basic {base64.b64encode(b'me:s3cret').decode()}"
+        secret = base64.b64encode(b"me:s3cret").decode()
+        known = handler.headers["Authorization"] == f"Basic {secret}"
         handler.answer(200 if known and handler.path.endswith("s3cret") else 401, b"a.example\n?\n")
 
     url = web.url("/a", page).replace("//", "//me:s3cret@") + "?key=s3cret"

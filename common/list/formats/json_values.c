@@ -83,7 +83,7 @@ static int on_key(void *context, const unsigned char *key, size_t length)
     reader->unbroken = 0;
     reader->field_length = outer + (outer > 0) + length;
     if (reader->field_length <= SF_JSON_FIELD_MAX)
-        memcpy(mempcpy(reader->field + outer, ".", outer > 0), key, length);
+        memcpy(mempcpy(reader->field + outer, ".", outer > 0 ? 1 : 0), key, length);
     return true;
 }
 

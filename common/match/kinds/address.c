@@ -442,7 +442,7 @@ enum sf_address_class sf_address_classify(struct sf_span text)
     struct sf_span key, local, host;
     if (split_range(text, &pieces) > 0)
         return SF_CLASS_NETWORK;
-    if (sf_match_normalise(SF_MATCH_ADDRESS, text, &scratch, &key) != SF_OK)
+    if (text.len > SF_KEYWORD_MAX || normalise_address(text, scratch.bytes, &key) != SF_OK)
         return SF_CLASS_NONE;
     char packed[SF_PACKED_MAX];
     unsigned shape = shape_of_address(pack_address(key, packed));
