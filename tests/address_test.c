@@ -28,6 +28,8 @@ static const struct {
     {"192.0.2.7/255.255.254.0", "192.0.2.0/23"},
     {"0.0.0.0/0", "0.0.0.0/0"},
     {"::ffff:192.0.2.7/120", "192.0.2.0/24"},
+    {"::ffff:0:0/96", "::ffff:0:0/96"},
+    {"files.example/ads/*/*", "files.example/ads"},
     {"[2001:DB8:0::7]:443", "2001:db8::7"},
     {"2001:db8:ffff::/33", "2001:db8:8000::/33"},
     {"http://192.0.2.7/24", "192.0.2.7/24/"},
@@ -191,6 +193,21 @@ START_TEST(an_exception_covers_as_an_entry_does)
 }
 END_TEST
 
+START_TEST(an_exception_holds_only_for_its_own_reading)
+{
+    struct sf_filter *filter = filter_with(_i == 0 ? "match=address" : "match=domain");
+    change(sf_filter_add, filter, "ads.example");
+    change(sf_filter_allow, filter, "ok.example");
+    change(sf_filter_allow, filter, "ok.ads.example");
+    ck_assert(has(filter, "ads.example/?me@ok.example") &&
+              has(filter, "ok.example/me@ads.example"));
+    ck_assert(!has(filter, "ok.ads.example/?me@other.example") &&
+              !has(filter, "me@ok.ads.example"));
+    ck_assert(!has(filter, "http://ok.ads.example/?me@ads.example"));
+    sf_filter_free(filter);
+}
+END_TEST
+
 static void note_explained(void *context, bool is_exception, struct sf_span entry)
 {
     sf_buffer_printf(context, "%s%.*s|", is_exception ? "@@" : "", (int)entry.len, entry.ptr);
@@ -261,6 +278,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, an_entry_finds_what_it_covers_wherever_it_goes, 0,
                         SF_COUNT(reaches));
     tcase_add_loop_test(tests, an_exception_covers_as_an_entry_does, 0, SF_COUNT(reaches));
+    tcase_add_loop_test(tests, an_exception_holds_only_for_its_own_reading, 0, 2);
     tcase_add_test(tests, explain_goes_from_the_most_specific);
     tcase_add_loop_test(tests, only_the_shapes_held_are_tried, 0, 2);
     tcase_add_loop_test(tests, a_failed_change_is_undone_with_its_shapes, 0, 2);

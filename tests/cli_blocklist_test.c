@@ -98,6 +98,34 @@ START_TEST(load_and_build_take_allowlists)
 }
 END_TEST
 
+START_TEST(an_allowlist_need_not_have_the_syntax_of_the_lists)
+{
+    write_text("list.json", "{\"a\": [\"x\", \"y\", \"z\"], \"b\": [\"w\"]}");
+    write_text("same.json", "{\"a\": [\"y\"], \"b\": [\"x\"]}");
+    write_text("list.csv", "id,word\n1,x\n2,y\n3,z\n");
+    write_text("same.csv", "id,word\n1,y\n");
+    write_text("plain", "z\n");
+    expect_output("cli build -q -o f.sepf list.json --field a --allow plain --allow same.json;"
+                  "cli build -q -o g.sepf list.csv --column word --allow plain --allow same.csv;"
+                  "for f in f g; do cli lookup --offline $f.sepf x y z; done",
+                  "YES\nNO\nNO\nYES\nNO\nNO\n");
+}
+END_TEST
+
+START_TEST(the_ranges_of_one_change_are_bounded)
+{
+    struct daemon daemon = shell_daemon(WORDS("--filter", "f match=address"));
+    int client = daemon_connect(&daemon);
+    send_text(client, "madd f");
+    for (int i = 0; i < 8300; i++) /* of 254 networks each */
+        send_text(client, " ::1-ffff:ffff:ffff:ffff:ffff:ffff:ffff:fffe");
+    expect_prefix(client, "", "ERR too-long");
+    expect_reply(client, "lookup f ::1", "NO");
+    close(client);
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(partitions_take_addresses_and_refuse_exceptions)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -146,6 +174,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_verbs_in_both_protocols);
     tcase_add_test(tests, a_change_without_effect_gets_a_hint);
     tcase_add_test(tests, load_and_build_take_allowlists);
+    tcase_add_test(tests, an_allowlist_need_not_have_the_syntax_of_the_lists);
+    tcase_add_test(tests, the_ranges_of_one_change_are_bounded);
     tcase_add_test(tests, partitions_take_addresses_and_refuse_exceptions);
     tcase_add_loop_test(tests, a_reload_does_not_fall_back_to_exact_lines, 0, 2);
     tcase_add_test(tests, a_filter_with_edits_keeps_its_match);

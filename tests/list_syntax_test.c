@@ -23,6 +23,7 @@ static const struct list_case cases[] = {
               "{\"data\":[{\"url\":[\"a\",\"b\"],\"x\":\"c\"},{\"url\":\"d\"}]}", "a|b|d|",
               "3 keywords"),
     LIST_CASE("l", "format=json comment=//", "// c\n[\"a//b\"]", "a//b|", "1 keyword"),
+    LIST_CASE("l", "field=a", "", "", "0 keywords"),
     LIST_CASE("l.json", "", "[17, 4]", "17|4|", "2 keywords"),
     LIST_CASE("l", "", "[\"192.0.2.0/24\", \"192.0.2.9\"]", "192.0.2.0/24|192.0.2.9|",
               "match=address"),
@@ -38,14 +39,17 @@ static const struct list_case cases[] = {
     /* dnsmasq, unbound and rpz */
     LIST_CASE("l", "",
               "# c\nlocal=/a.example/\naddress=/b.example/c.example/0.0.0.0\nserver=/d.example/\n"
-              "server=/forward.example/192.0.2.53\naddress=/e.example/#\ncache-size=100\n",
-              "a.example|b.example|c.example|d.example|e.example|",
+              "server=/forward.example/192.0.2.53\naddress=/e.example/#\nserver=/ok.example/"
+              "#\ncache-size=100\n",
+              "a.example|b.example|c.example|d.example|e.example|@@ok.example|",
               "format=dnsmasq (detected) match=domain"),
     LIST_CASE("l", "",
               "# c\nserver:\n  local-zone: \"a.example.\" always_nxdomain # why\n"
               "local-data: \"a.example. A 0.0.0.0\"\nlocal-data: 'b.example 60 IN AAAA ::'\n"
-              "local-zone: open.example transparent\nlocal-zone: c.example refuse\n",
-              "a.example|b.example|c.example|", "format=unbound (detected) match=domain"),
+              "local-zone: open.example transparent\nlocal-zone: c.example refuse\n"
+              "local-zone: ok.example always_transparent\n",
+              "a.example|b.example|c.example|@@ok.example|",
+              "format=unbound (detected) match=domain"),
     LIST_CASE("l", "",
               "; c\n$TTL 2h\n$ORIGIN rpz.local.\n@ IN SOA ns. root. (\n 1 ; serial\n 2 3 4 5 )\n"
               " NS localhost.\na.example CNAME .\n*.a.example CNAME .\n"
@@ -56,6 +60,9 @@ static const struct list_case cases[] = {
               "32.1.2.0.192.rpz-client-ip CNAME .\n",
               "192.0.2.0/24|2001:db8:aa::/48|", "match=address"),
     LIST_CASE("l", "", "$TTL 1\n@ SOA a. b. ( 1\na.example CNAME .\n", NULL, "never closed"),
+
+    LIST_CASE("l", "format=rpz", "e\0-longer-than-the-owner. SOA a. b. 1\na.example CNAME .\n",
+              "a.example|", "1 keyword"),
 
     /* access */
     LIST_CASE("l", "",
@@ -76,7 +83,12 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "", "192.0.2.8-192.0.2.11\n198.51.100.7\n", "192.0.2.8/30|198.51.100.7|",
               "format=lines (detected) match=address"),
 
+    LIST_CASE("l", "", "192.0.2.0 255.255.255.0\n240.0.0.0 255.255.255.255\n",
+              "192.0.2.0/24|240.0.0.0/4|", "format=ranges"),
+
     /* comments */
+    LIST_CASE("l", "match=address", "//off.example\n//cdn.example/x.js\na.example\n",
+              "cdn.example/x.js|a.example|", "1 comment"),
     LIST_CASE("l", "", "; c\n192.0.2.0/24 ; R1\n198.51.100.9/25 ; R2\n",
               "192.0.2.0/24|198.51.100.0/25|", "match=address"),
     LIST_CASE("l", "match=address", "// c\nhttp://a.example//b // why\nb.example\n",
@@ -86,7 +98,11 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "format=words comment=|", "| c\nhe him| pronoun\nand\n", "he|him|and|",
               "3 keywords"),
 
-    /* $badfilter, and mixed syntaxes */
+    /* rules, and mixed syntaxes */
+    LIST_CASE("l", "", "||a.example^\n||b.example^\n@@||w*.a.example^\n", "a.example|b.example|",
+              "warning: l: line 3: the exception"),
+    LIST_CASE("l", "match=host", "*.a.example\n", "a.example|",
+              "warning: l: line 1: \"*.a.example\" is a rule for subdomains"),
     LIST_CASE("l", "", "||a.example^\n||b.example^\n||A.example^$badfilter\n||a.example^\n",
               "b.example|", "3 for $badfilter"),
     LIST_CASE("l", "", "||a.example^$important\n||a.example^$badfilter\n", "a.example|",
@@ -101,6 +117,7 @@ static const struct list_case cases[] = {
         "warning: l: line 1: \"deny 192.0.2.1\" is taken whole, but most lines hold an address"),
 
     /* Pwned Passwords */
+    LIST_CASE("21BD1", "", SUFFIX_A ":10\n" SUFFIX_B ":0\n", "21bd1" LOWER_A "|", "1 keyword"),
     LIST_CASE("21BD1.txt", "", SUFFIX_A ":1\r\n" SUFFIX_B ":2",
               "21bd1" LOWER_A "|21bd1" LOWER_B "|", "1 range of Pwned Passwords"),
     LIST_CASE("l", "", SUFFIX_A ":1\n" SUFFIX_B ":2\n", SUFFIX_A ":1|" SUFFIX_B ":2|",

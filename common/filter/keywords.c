@@ -8,6 +8,7 @@ struct operation {
     const struct sf_filter *filter;
     struct sf_filter *changed; /* the same filter, or NULL for a lookup */
     enum sf_action action;
+    enum sf_match_use use;
     struct sf_journal *journal;
     bool among_exceptions; /* a lookup that tries those, and not the entries */
     uint64_t *results;     /* by keyword */
@@ -79,8 +80,28 @@ static enum sf_status serve_chunk(struct operation operation, const struct sf_sp
     if (are_own_keys(filter->options.match, keywords, n))
         return serve_keys(&operation, keywords, n, results);
     operation.results = results;
-    return sf_keys_walk(filter->options.match, sf_action_use(operation.action), filter->shapes,
-                        keywords, n, results, serve_run, &operation);
+    return sf_keys_walk(filter->options.match, operation.use, filter->shapes, keywords, n, results,
+                        serve_run, &operation);
+}
+
+/* "ads.example/?me@ok.example" is a URL or a mail address. An exception for one reading must not
+ * let the other through. */
+static enum sf_status judge_readings_apart(struct operation operation, struct sf_span keyword,
+                                           uint64_t *result)
+{
+    enum sf_status status = SF_OK;
+    for (operation.use = SF_MATCH_FIRST_READING;
+         status == SF_OK && *result == 0 && operation.use <= SF_MATCH_LAST_READING;
+         operation.use++) {
+        uint64_t allowed = 0;
+        operation.among_exceptions = true;
+        status = serve_chunk(operation, &keyword, 1, &allowed);
+        operation.among_exceptions = false;
+        if (status == SF_OK && allowed != 1)
+            status = serve_chunk(operation, &keyword, 1, result);
+        *result = *result != SF_RESULT_INVALID ? *result : 0;
+    }
+    return status;
 }
 
 /* Only the keywords that were found are looked up again, so a miss pays nothing for exceptions. */
@@ -98,9 +119,13 @@ static SF_NOINLINE enum sf_status let_exceptions_through(struct operation operat
     }
     operation.among_exceptions = true;
     enum sf_status status = count > 0 ? serve_chunk(operation, found, count, allowed) : SF_OK;
-    for (size_t i = 0; status == SF_OK && i < count; i++)
-        if (allowed[i] == 1)
-            *answers[i] = 0;
+    for (size_t i = 0; status == SF_OK && i < count; i++) {
+        if (allowed[i] != 1)
+            continue;
+        *answers[i] = 0;
+        if (operation.use == SF_MATCH_LOOKUP && memchr(found[i].ptr, '@', found[i].len) != NULL)
+            status = judge_readings_apart(operation, found[i], answers[i]);
+    }
     return status;
 }
 
@@ -122,8 +147,9 @@ static enum sf_status serve_entries(void *context, const struct sf_span *keyword
 static enum sf_status serve_keywords(struct operation operation, const struct sf_span *keywords,
                                      size_t n, uint64_t *results)
 {
-    return sf_keywords_split(operation.filter->options.match, sf_action_use(operation.action),
-                             keywords, n, results, serve_entries, &operation);
+    operation.use = sf_action_use(operation.action);
+    return sf_keywords_split(operation.filter->options.match, operation.use, keywords, n, results,
+                             serve_entries, &operation);
 }
 
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,

@@ -54,6 +54,7 @@ static void judge_profile(const struct profile *profile, struct sf_advice *advic
 {
     const uint64_t *count = profile->of_class;
     uint64_t addresses = profile->addresses.count;
+    advice->addresses = (double)addresses / (double)SF_MAX(profile->entries, 1);
     bool only_names = addresses == count[SF_CLASS_NAME];
     if (advice->implied == SF_MATCH_DOMAIN
             ? !only_names
@@ -196,10 +197,10 @@ static const struct {
     {ends_in_count, "end in a number; give column=1 to leave it out"},
     {starts_with_count, "start with a number; give column=2 to leave it out"},
     {is_key_and_value, "look like keys with values, as in YAML or INI; give format=columns and "
-                       "column=, or convert the list"},
+                       "a column, or convert the list"},
     {is_quoted, "are in quotes; give format=csv, or convert the list"},
     {is_pattern, "look like patterns, which a filter cannot match; convert the list"},
-    {has_address_among_words, "hold an address and more; give format=columns and column="},
+    {has_address_among_words, "hold an address and more; give format=columns and a column"},
     {has_fields, "seem to have fields; comment= with their separator keeps the first"},
 };
 

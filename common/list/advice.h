@@ -7,6 +7,7 @@
 
 struct sf_advice {
     enum sf_match implied;    /* the match that the list takes if none is given */
+    double addresses;         /* the share of its entries that are names or addresses */
     struct sf_error on_match; /* for if it is read as exact all the same; or empty */
     struct sf_error on_lines; /* for if its lines are taken as they stand; or empty */
 };

@@ -46,9 +46,8 @@ static bool sized_by_content(const struct sf_filter_options *options)
            !sf_options_given(options, SF_OPTION_CAPACITY);
 }
 
-/* A .sepf file has no keywords to hash again, so its options must agree. `error` may trim it. */
-static enum sf_status check_options(const struct sf_filter_options *given,
-                                    const struct sf_filter_options *file, struct sf_error *error)
+enum sf_status sf_build_check_file(const struct sf_filter_options *given,
+                                   const struct sf_filter_options *file, struct sf_error *error)
 {
     unsigned free_to_differ =
         SF_OPTIONS_OF_LAYOUT | (sized_by_content(given) ? 1U << SF_OPTION_ERROR : 0);
@@ -83,7 +82,7 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
         return status;
 
     uint64_t keywords = sf_filter_keywords(file), exceptions = sf_filter_exceptions(file);
-    status = check_options(&build->options, sf_filter_options(file), error);
+    status = sf_build_check_file(&build->options, sf_filter_options(file), error);
     if (status == SF_OK && builder->filter != NULL)
         status = sf_filter_merged(&both, builder->filter, file, &builder->lists.watch, error);
     if (status != SF_OK || both != NULL)
@@ -135,9 +134,10 @@ static enum sf_status respect_former_match(const struct sf_build *build, enum sf
     const char *former = sf_match_names[build->former_match];
     if (sf_options_given(&build->options, SF_OPTION_MATCH) || *match == build->former_match)
         return SF_OK;
-    if (!build->keeps_match && *match == SF_MATCH_EXACT)
+    if (!build->keeps_match && *match == SF_MATCH_EXACT &&
+        sf_match_kinds[build->former_match]->takes_hosts)
         return SF_FAIL(error, SF_INVALID,
-                       "its lists gave it match=%s, and now read as plain lines, which would be "
+                       "it has match=%s, but its lists now read as plain lines, which would be "
                        "found only as they are spelled; if they are sound, give match=%s or "
                        "match=exact",
                        former, former);

@@ -42,6 +42,10 @@ enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter
 enum sf_status sf_build_fit(struct sf_build *build, struct sf_filter **filter,
                             struct sf_error *error);
 
+/* A .sepf file has no keywords to hash again, so its options must agree. `error` may trim it. */
+enum sf_status sf_build_check_file(const struct sf_filter_options *given,
+                                   const struct sf_filter_options *file, struct sf_error *error);
+
 /* The options to fill a filter under, if it will be trimmed afterwards. A rate too low for 2^32
  * keywords may still suit a short list, so such an `error` is replaced with bits=64. */
 struct sf_filter_options sf_build_filling_options(const struct sf_filter_options *options);

@@ -3,6 +3,14 @@
 #include "common/list/format.h"
 #include "common/match/kinds/address.h"
 
+/* A URL that leaves out its scheme, such as //cdn.example/x.js. */
+static bool is_relative_url(struct sf_span line)
+{
+    return sf_text_starts(line, "//") && line.len > 2 && !sf_text_has(line, " ") &&
+           memchr(line.ptr + 2, '/', line.len - 2) != NULL &&
+           sf_address_classify(line) == SF_CLASS_URL;
+}
+
 /* The offset of the comment that `mark` starts, or the line's length. */
 static size_t find_comment(const struct sf_comments *comments, const char *mark,
                            struct sf_span line)
@@ -10,7 +18,7 @@ static size_t find_comment(const struct sf_comments *comments, const char *mark,
     size_t length = strlen(mark);
     if (comments->place == SF_AT_LINE_START)
         return sf_text_starts(sf_text_trim(line), mark) ? 0 : line.len;
-    for (size_t from = 0;; from++) {
+    for (size_t from = comments->place == SF_AFTER_BLANK && is_relative_url(line);; from++) {
         const char *at = memmem(line.ptr + from, line.len - from, mark, length);
         if (at == NULL)
             return line.len;

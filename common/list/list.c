@@ -59,7 +59,7 @@ static enum sf_status skip_for_match(struct sf_list *list, struct sf_span keywor
 
 static enum sf_role role_of_entry(const struct sf_list *list)
 {
-    return list->allows ? SF_ROLE_EXCEPTION : list->parser.role;
+    return list->options.allows ? SF_ROLE_EXCEPTION : list->parser.role;
 }
 
 static void count_taken(struct sf_list *list, size_t count)
@@ -183,7 +183,7 @@ static void warn_of_doubts(struct sf_list *list)
                             " in all), which only match=domain finds",
                             report->narrowed.line, report->narrowed.text.text,
                             report->narrowed.count);
-    if (list->allows && list->roles_seen[SF_ROLE_EXCEPTION] > 0 &&
+    if (list->options.allows && list->roles_seen[SF_ROLE_EXCEPTION] > 0 &&
         list->roles_seen[SF_ROLE_EXCEPTION] < report->exceptions)
         sf_line_report_warn(report, "it both blocks and allows, but as an allowlist it allows all "
                                     "that it names");
@@ -311,9 +311,9 @@ void sf_list_use_match(struct sf_list *list, enum sf_match match)
     list->parser.report.match = match;
 }
 
-void sf_list_use_as_allowlist(struct sf_list *list)
+double sf_list_share_of_addresses(const struct sf_list *list)
 {
-    list->allows = true;
+    return list->advice.implied != SF_MATCH_EXACT ? 1 : list->advice.addresses;
 }
 
 enum sf_match sf_list_implied_match(const struct sf_list *list)

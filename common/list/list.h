@@ -37,6 +37,7 @@ struct sf_list_options {
     char field[256];
     char comment[16];
     struct sf_fetch_limits fetch;
+    bool allows; /* it is an allowlist: each of its keywords is an exception */
 };
 
 /* What a list means by a keyword. */
@@ -75,10 +76,10 @@ const char *sf_list_label(const struct sf_list *list);
 
 /* Sets the match that keywords are normalised for. Call it before the first read. */
 void sf_list_use_match(struct sf_list *list, enum sf_match match);
-/* Makes each of its keywords an exception. Call it before the first read. */
-void sf_list_use_as_allowlist(struct sf_list *list);
 /* The match that its format and entries would set: exact if none. */
 enum sf_match sf_list_implied_match(const struct sf_list *list);
+/* How much of its start is names, addresses or digests, from 0 to 1. */
+double sf_list_share_of_addresses(const struct sf_list *list);
 
 /* Gives the next keywords, at most `max`, normalised, and valid until the next call. *count is 0
  * at the end. A list can be refused as late as its last call, so nothing is certain before that.

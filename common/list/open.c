@@ -110,6 +110,37 @@ static enum sf_status choose_format(struct sf_list *list, struct sf_buffer *room
                         : start_format(list, format, &sample, error);
 }
 
+/* A filter's options tell the syntax of its lists. Its allowlist is more often a few plain lines,
+ * so that is first tried without them. On false, the list is as it was. */
+static bool reads_unaided(struct sf_list *list, struct sf_buffer *room)
+{
+    const struct sf_list_options given = list->options;
+    const struct sf_line_report report = list->parser.report;
+    if (given.format == SF_FORMAT_LINES || given.format == SF_FORMAT_RAW ||
+        given.format == SF_FORMAT_WORDS)
+        return false;
+    list->options.format = SF_FORMAT_AUTO;
+    list->options.header = SF_HEADER_AUTO;
+    list->options.column[0] = list->options.field[0] = '\0';
+    struct sf_error ignored;
+    bool is_chosen = choose_format(list, room, &ignored) == SF_OK;
+    /* Where the options could pick another column or field than detection does, they do. */
+    bool is_picked = list->format == &sf_format_json
+                         ? given.field[0] != '\0'
+                         : list->format == &sf_format_csv &&
+                               (given.column[0] != '\0' || given.header != SF_HEADER_AUTO);
+    if (is_chosen && !is_picked && list->advice.on_lines.message[0] == '\0')
+        return true;
+
+    if (list->format != NULL)
+        sf_parser_release(list->format, &list->parser);
+    list->format = NULL;
+    list->parser = (struct sf_list_parser){.report = report};
+    list->advice = (struct sf_advice){0};
+    list->options = given;
+    return false;
+}
+
 /* ---- The streams ---- */
 
 /* Stacks on the file all that turns it into UTF-8 text, unless it is a .sepf file. */
@@ -162,12 +193,15 @@ static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
         return SF_FAIL(error, SF_INVALID, "a list's URL must be http or https");
     if (status == SF_OK)
         status = unwrap(list, path, &is_sepf, error);
+    if (status == SF_OK && is_sepf && list->options.allows)
+        return SF_FAIL(error, SF_INVALID, "a .sepf file cannot be an allowlist");
     if (status != SF_OK || is_sepf)
         return status;
 
     struct sf_buffer room = {0};
     list->parser.report.wrapping = &list->wrapping;
-    status = choose_format(list, &room, error);
+    status = list->options.allows && reads_unaided(list, &room) ? SF_OK
+                                                                : choose_format(list, &room, error);
     sf_buffer_free(&room);
     return status;
 }

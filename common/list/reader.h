@@ -15,7 +15,7 @@ struct sf_list {
     struct sf_wrapping wrapping;
     const struct sf_format *format; /* NULL for a .sepf file */
     const struct sf_scanner *scanner;
-    bool match_given, allows;
+    bool match_given;
     struct sf_comments comments;
     struct sf_advice advice;
     struct sf_list_parser parser;

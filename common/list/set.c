@@ -13,12 +13,10 @@
 static enum sf_status open_member(const struct sf_list_set *set, size_t index, int fd,
                                   struct sf_error *error)
 {
-    struct sf_list **list = &set->members[index].list;
-    enum sf_status status = sf_list_open_fd(list, set->paths[index], fd, set->list_options,
-                                            set->options, &set->watch, error);
-    if (status == SF_OK && sf_list_set_allows(set, index))
-        sf_list_use_as_allowlist(*list);
-    return status;
+    struct sf_list_options options = *set->list_options;
+    options.allows = sf_list_set_allows(set, index);
+    return sf_list_open_fd(&set->members[index].list, set->paths[index], fd, &options, set->options,
+                           &set->watch, error);
 }
 
 static void close_member(struct sf_list_member *member)
@@ -97,9 +95,6 @@ static enum sf_status survey_member(struct sf_list_set *set, size_t index, struc
     member->is_list = !sf_list_is_sepf(member->list);
     member->is_pipe = is_input || sf_list_progress(member->list) < 0;
     member->implied = sf_list_implied_match(member->list);
-    if (!member->is_list && sf_list_set_allows(set, index))
-        return SF_FAIL(error, SF_INVALID, "%s: a .sepf file cannot be an allowlist",
-                       sf_list_label(member->list));
     status = set->opened(set->context, index, member->list, error);
     /* An open list holds a descriptor and most of a megabyte. */
     if (set->count > 1 && !(member->is_list && member->is_pipe))

@@ -9,8 +9,15 @@
 #define SF_RESULT_INVALID UINT64_MAX
 
 /* A keyword to store or remove has one key, from its normal form. A lookup may have any number.
- * SF_MATCH_LOOKUP_MAIL never reads a keyword that has an @ as a URL. */
-enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP, SF_MATCH_LOOKUP_MAIL };
+ * SF_MATCH_LOOKUP_MAIL never reads a keyword that has an @ as a URL. The last two take only one of
+ * a keyword's two readings (url.h), and read any other keyword as usual. */
+enum sf_match_use {
+    SF_MATCH_STORE,
+    SF_MATCH_LOOKUP,
+    SF_MATCH_LOOKUP_MAIL,
+    SF_MATCH_FIRST_READING,
+    SF_MATCH_LAST_READING
+};
 
 enum { SF_KEYS_MAX = 512, SF_KEYS_BYTES = 8 << 10 };
 
@@ -24,7 +31,7 @@ struct sf_keys {
 
     /* For the kind of match. */
     const uint64_t *shapes; /* NULL for all */
-    bool as_mail;
+    enum sf_match_use use;
 
     /* Private to the walk. */
     sf_keys_consumer *consume;

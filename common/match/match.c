@@ -15,7 +15,7 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const ui
     struct sf_match_scratch scratch;
     struct sf_keys keys; /* an initialiser would clear its arrays too */
     keys.shapes = shapes;
-    keys.as_mail = use == SF_MATCH_LOOKUP_MAIL;
+    keys.use = use;
     keys.consume = consume;
     keys.context = context;
     keys.status = SF_OK;

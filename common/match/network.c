@@ -40,11 +40,12 @@ static bool parse_ipv6(struct sf_span text, struct sf_network *address)
            inet_pton(AF_INET6, terminated, address->bytes) == 1;
 }
 
-/* Turns a network inside ::ffff:0:0/96 into IPv4. */
+/* Turns a network inside ::ffff:0:0/96 into IPv4. The whole of it stays as it is: lists of reserved
+ * IPv6 networks have it, and do not mean every IPv4 address. */
 static void unmap(struct sf_network *network)
 {
     static const uint8_t prefix[MAPPED_BITS / 8] = {[10] = 0xff, 0xff};
-    if (network->length < MAPPED_BITS || memcmp(network->bytes, prefix, sizeof prefix) != 0)
+    if (network->length <= MAPPED_BITS || memcmp(network->bytes, prefix, sizeof prefix) != 0)
         return;
     struct sf_network inner = {.bits = SF_IPV4_BITS, .length = network->length - MAPPED_BITS};
     memcpy(inner.bytes, network->bytes + sizeof prefix, SF_IPV4_BITS / 8);

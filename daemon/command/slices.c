@@ -5,6 +5,10 @@
 #include "daemon/command/staging.h"
 #include "proto/resp.h"
 
+/* A change is journalled whole, so its ranges may stand for no more keywords than a request holds.
+ */
+enum { PIECES_MAX = 2 << 20 };
+
 struct sf_slices {
     const struct sf_command *command;
     struct sf_form form; /* a copy: some commands make theirs on the stack */
@@ -16,6 +20,7 @@ struct sf_slices {
     size_t length, name_at, name_length;
     size_t taken, end; /* the ends of the last keyword served, and of the last of all */
     size_t served, count;
+    size_t pieces; /* that its ranges have stood for */
 
     uint64_t sum; /* of the results; the answers gather in the session's progress */
     bool refused; /* for an invalid keyword */
@@ -33,7 +38,7 @@ static size_t end_of(const struct sf_call *call, struct sf_span word)
 }
 
 /* Puts the next slice in service->keywords: from `parsed`, or if that is NULL from the bytes. */
-static size_t take_slice(struct sf_call *call, const struct sf_slices *slices, struct sf_span name,
+static size_t take_slice(struct sf_call *call, struct sf_slices *slices, struct sf_span name,
                          const struct sf_span *parsed)
 {
     struct sf_span *keywords = call->service->keywords;
@@ -47,7 +52,10 @@ static size_t take_slice(struct sf_call *call, const struct sf_slices *slices, s
             keywords[n] = resp ? sf_resp_next_string(&rest) : sf_span_word(&rest);
     }
     /* A range ends its slice, so that the clock is read before the next. */
-    size_t range = sf_keywords_find_range(sf_bundle_match(call, name), keywords, n);
+    enum sf_match match = sf_bundle_match(call, name);
+    size_t range = sf_keywords_find_range(match, keywords, n);
+    struct sf_pieces pieces;
+    slices->pieces += range < n ? sf_match_kinds[match]->split(keywords[range], &pieces) : 0;
     return SF_MIN(range + 1, n);
 }
 
@@ -78,6 +86,10 @@ static enum sf_code serve_slices(struct sf_call *call, struct sf_slices *slices,
             return sf_call_yield(call);
         struct sf_entry *entry;
         slice->count = take_slice(call, slices, slice->name, parsed);
+        if (slices->pieces > PIECES_MAX && !sf_action_reads(slice->form->action))
+            return SF_FAIL(call->error, SF_ERR_TOO_LONG,
+                           "the ranges of one request may stand for at most %d networks",
+                           PIECES_MAX);
         enum sf_code code = sf_bundle_apply(call, slice, &entry, call->service->results);
         sf_call_clock(call, slices->command, slice->name);
         if (code != SF_DONE)

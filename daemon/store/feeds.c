@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
+#include "common/list/build.h"
 #include "common/list/label.h"
 #include "daemon/base/messages.h"
 #include "daemon/store/disk/list_copy.h"
@@ -141,6 +142,24 @@ static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
         close_descriptor(&list->copy);
 }
 
+/* What a server sends in place of a list, with a status of 200, can read as a short one. */
+static enum sf_status refuse_suspect(const struct sf_feeding *feeding,
+                                     const struct sf_fetched *list, bool is_empty,
+                                     bool has_no_address, struct sf_error *error)
+{
+    if (list->copy < 0 || !feeding->is_needed(feeding->watch.context, list->index))
+        return SF_OK;
+    if (is_empty)
+        return SF_FAIL(error, SF_INVALID,
+                       "it is suddenly empty (if that is meant, take it off the filter)");
+    if (has_no_address && list->head.of_addresses &&
+        list->head.reading == digest_of_reading(&feeding->declaration->list_options))
+        return SF_FAIL(error, SF_INVALID,
+                       "it held names or addresses, and now has plain lines (if that is meant, "
+                       "give its format)");
+    return SF_OK;
+}
+
 static enum sf_status write_copy(const struct sf_feeding *feeding, const struct sf_fetched *list,
                                  struct sf_list *body, const struct sf_filter_options *options,
                                  int fd, struct sf_error *error)
@@ -151,19 +170,19 @@ static enum sf_status write_copy(const struct sf_feeding *feeding, const struct 
                                 .reading = digest_of_reading(&feeding->declaration->list_options),
                                 .implied = sf_list_implied_match(body),
                                 .is_filter = options == NULL,
+                                .of_addresses = sf_list_share_of_addresses(body) >= 0.5,
                                 .validators = list->validators};
-    uint64_t keywords = 1;
+    uint64_t keywords = 0;
     enum sf_status status = sf_copy_write_head(&writer, &head, error);
     if (status == SF_OK && head.is_filter)
         status = sf_copy_write_filter(&writer, body, error);
     else if (status == SF_OK)
         status = sf_copy_write_list(&writer, body, options, &feeding->listener, &keywords, error);
     sf_buffer_free(&writer.out);
-    if (status == SF_OK && keywords == 0 && list->copy >= 0 &&
-        feeding->is_needed(feeding->watch.context, list->index))
-        return SF_FAIL(error, SF_INVALID,
-                       "it is suddenly empty (if that is meant, take it off the filter)");
-    return status;
+    if (status != SF_OK || head.is_filter)
+        return status;
+    return refuse_suspect(feeding, list, keywords == 0, sf_list_share_of_addresses(body) == 0,
+                          error);
 }
 
 /* Makes the body the last good copy: a list for filters with `options`, or for NULL a .sepf file.
@@ -229,14 +248,31 @@ static enum sf_status open_body(const struct sf_feeding *feeding, const struct s
     *body = NULL;
     if (lseek(list->body, 0, SEEK_SET) != 0)
         return SF_FAIL_ERRNO(error, "cannot read the download");
-    enum sf_status status = sf_list_open_fd(body, list->url, list->body, &declaration->list_options,
-                                            &declaration->options, &feeding->watch, error);
-    if (status != SF_OK || !sf_declaration_allows(declaration, list->index))
-        return status;
-    sf_list_use_as_allowlist(*body);
-    return sf_list_is_sepf(*body)
-               ? SF_FAIL(error, SF_INVALID, "a .sepf file cannot be an allowlist")
-               : SF_OK;
+    struct sf_list_options options = declaration->list_options;
+    options.allows = sf_declaration_allows(declaration, list->index);
+    return sf_list_open_fd(body, list->url, list->body, &options, &declaration->options,
+                           &feeding->watch, error);
+}
+
+/* Reads the whole file, so that one which the build would refuse does not become the copy. */
+static enum sf_status keep_filter_file(const struct sf_feeding *feeding, struct sf_fetched *list,
+                                       struct sf_list *body, struct sf_error *error)
+{
+    const struct sf_filter_options *declared = &feeding->declaration->options;
+    struct sf_filter *file = NULL;
+    struct sf_list *again = NULL;
+    enum sf_status status = sf_list_read_filter(body, &file, declared, SF_SEPF_WHOLE, error);
+    if (status == SF_OK)
+        status = sf_build_check_file(declared, sf_filter_options(file), error);
+    if (status == SF_OK)
+        status = refuse_suspect(feeding, list, sf_filter_is_empty(file), false, error);
+    sf_filter_free(file);
+    if (status == SF_OK)
+        status = open_body(feeding, list, &again, error);
+    if (status == SF_OK)
+        status = replace_copy(feeding, list, again, NULL, error);
+    sf_list_close(again);
+    return status;
 }
 
 /* ---- Standing in for the URLs in a build ---- */
@@ -265,7 +301,7 @@ static enum sf_status survey_feed(void *context, size_t index, enum sf_match *im
         struct sf_list *body;
         status = open_body(feeding, list, &body, error);
         if (status == SF_OK && sf_list_is_sepf(body)) {
-            status = replace_copy(feeding, list, body, NULL, error);
+            status = keep_filter_file(feeding, list, body, error);
             close_descriptor(&list->body);
         } else if (status == SF_OK) {
             *implied = sf_list_implied_match(body);
@@ -350,8 +386,8 @@ enum sf_status sf_feeding_begin(struct sf_feeding *feeding, struct sf_error *err
                                     .body = -1,
                                     .copy = -1};
         open_copy(feeding, list);
-        if (feeding->fetching == SF_FETCH_ALL ||
-            (feeding->fetching == SF_FETCH_FAILED && feeding->feeds->at[i].status.failure != NULL))
+        bool is_owed = feeding->feeds->at[i].status.failure != NULL || list->copy < 0;
+        if (feeding->fetching == SF_FETCH_ALL || (feeding->fetching == SF_FETCH_FAILED && is_owed))
             status = download_list(feeding, list, error);
     }
     return status;
@@ -361,14 +397,17 @@ static void record_feed(const struct sf_feeding *feeding, const struct sf_fetche
                         struct sf_feed_status *status)
 {
     bool failed = list->failure.message[0] != '\0';
+    const char *failure = failed ? list->failure.message : NULL;
+    if (!failed && list->body >= 0)
+        failure = "the load ended before its download was kept";
     if (list->copy >= 0)
         status->fetched_at = SF_MAX(status->fetched_at, list->head.time / 1000);
-    if (list->asked && !failed)
+    if (list->asked && failure == NULL)
         status->fetched_at = sf_wall_clock() / 1000;
     if (!list->asked && !failed)
         return;
     free(status->failure);
-    status->failure = failed ? sf_span_copy(sf_span_of(list->failure.message)) : NULL;
+    status->failure = failure != NULL ? sf_span_copy(sf_span_of(failure)) : NULL;
     if (failed && list->asked)
         sf_warn("filter %s: %s; %s", sf_quote(sf_span_of(feeding->declaration->name)).text,
                 list->failure.message,

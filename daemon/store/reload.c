@@ -81,11 +81,20 @@ static enum sf_status watch_feeds(void *context, struct sf_error *error)
     return watch_reload(context, 0, error);
 }
 
+/* A list that comes as another goes may well be that one's new address. */
 static bool needs_list(void *context, size_t index)
 {
     const struct reload *reload = context;
-    return reload->old_sources.len == 0 ||
-           is_among(sf_buffer_span(&reload->old_sources), reload->declaration->lists[index]);
+    const struct sf_declaration *declaration = reload->declaration;
+    struct sf_span old = sf_buffer_span(&reload->old_sources);
+    for (uint64_t source; sf_record_take_number(&old, &source);) {
+        size_t i = 0;
+        while (i < declaration->list_count && hash_path(declaration->lists[i]) != source)
+            i++;
+        if (i == declaration->list_count || source == hash_path(declaration->lists[index]))
+            return true;
+    }
+    return reload->old_sources.len == 0;
 }
 
 static void look_at_old(void *argument)
@@ -115,9 +124,12 @@ static enum sf_status refuse_emptied(const struct reload *reload, const struct s
                                      struct sf_error *error)
 {
     const struct sf_declaration *declaration = reload->declaration;
-    bool all_lost = reload->sources.len == 0 && (old->flags & SF_FED) != 0 &&
-                    sf_filter_keywords(old->filter) > sf_edits_count(old->filter);
-    for (size_t i = 0; i < declaration->list_count - declaration->allow_count; i++) {
+    size_t lists = declaration->list_count - declaration->allow_count;
+    bool all_lost =
+        (old->flags & SF_FED) != 0 && sf_filter_keywords(old->filter) > sf_edits_count(old->filter);
+    for (size_t i = 0; i < lists; i++)
+        all_lost &= !is_among(sf_buffer_span(&reload->sources), declaration->lists[i]);
+    for (size_t i = 0; i < lists; i++) {
         const char *path = declaration->lists[i];
         if (all_lost || (is_among(sf_ref_sources(old), path) &&
                          !is_among(sf_buffer_span(&reload->sources), path)))

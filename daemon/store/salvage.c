@@ -75,9 +75,14 @@ static enum sf_status salvage_logs(struct salvage *salvage, struct sf_error *err
     const struct sf_numbers *logs = &salvage->replay.survey.files[SF_FILE_LOG];
     uint64_t first = salvage->replay.first_log;
     enum sf_status status = first != 0 ? salvage_file(salvage, first, error) : SF_OK;
-    for (size_t i = 0; status == SF_OK && i < logs->count; i++)
-        if (logs->items[i] > first)
-            status = salvage_file(salvage, logs->items[i], error);
+    for (uint64_t i = 0, last = first; status == SF_OK && i < logs->count; i++) {
+        if (logs->items[i] <= first)
+            continue;
+        if (last != 0 && logs->items[i] > last + 1)
+            tolerate(salvage, SF_FAIL(error, SF_CORRUPT, "log %" PRIu64 " is missing", last + 1),
+                     error);
+        status = salvage_file(salvage, last = logs->items[i], error);
+    }
     return status;
 }
 

@@ -23,6 +23,7 @@ FAULTS: dict[str, tuple[Page, str]] = {
     "endless": (endless, "over fetch-limit"),
     "stalled": (stalled, "timed out"),
     "empty": ("# nothing\n", "suddenly empty"),
+    "a word": ("error\n", "now has plain lines"),
 }
 
 
@@ -105,7 +106,7 @@ def test_a_failed_list_keeps_its_copy_and_the_others_move_on(servers: Servers, w
     daemon.stop()
 
 
-@pytest.mark.parametrize("fault", sorted(FAULTS.keys() - {"empty"}))
+@pytest.mark.parametrize("fault", sorted(FAULTS.keys() - {"empty", "a word"}))
 def test_the_client_names_the_cause(web: Web, fault: str) -> None:
     page, cause = FAULTS[fault]
     done = run("sepfilter-cli", "build", "--fetch-limit", "1M", "--fetch-timeout", "1s",
@@ -215,13 +216,49 @@ def test_a_url_added_to_the_configuration(servers: Servers, web: Web) -> None:
     daemon.stop()
 
 
+def test_a_list_that_moves_is_not_lost_on_the_way(servers: Servers, web: Web) -> None:
+    Path("old").write_text("a.example\n")
+    Path("local").write_text("one.example\n")
+    start(servers, "old", "local").stop()
+    daemon = start(servers, web.url("/a", 503), "local")
+    failed_reload(daemon)
+    assert found(daemon, "a", "one") == ["a", "one"]
+    web.url("/a", "b.example\n")
+    daemon.process.wait_until(lambda: found(daemon, "a", "b") == ["b"], "the retry")
+
+
+def test_a_download_that_was_not_kept_is_made_again(servers: Servers, web: Web) -> None:
+    Path("local").write_text("one.example\n")
+    daemon = start(servers, web.url("/a", "a.example\n"), "local")
+    web.url("/a", "b.example\n")
+    Path("local").rename("away")
+    failed_reload(daemon)
+    Path("away").rename("local")
+    daemon.process.wait_until(lambda: found(daemon, "a", "b") == ["b"], "the retry")
+
+
+def test_a_new_filter_waits_for_all_its_lists(servers: Servers, web: Web) -> None:
+    Path("conf").write_text("")
+    daemon = servers.daemon("--config", "conf")
+    Path("conf").write_text(f"[filter ads]\nlist = {web.url('/a', '||a.example^')}\n"
+                            f"list = {web.url('/b', 503)}\n")
+    daemon.cli("reload", status=2)
+    web.url("/b", "||b.example^\n")
+    daemon.process.await_log("is loaded")
+    assert found(daemon, "a", "b") == ["a", "b"]
+
+
 def test_a_filter_file(servers: Servers, web: Web) -> None:
     run("sepfilter-cli", "build", "--match", "domain", "-o", "f.sepf", "-", stdin="a.example\n")
     url = web.url("/f.sepf", Path("f.sepf").read_bytes())
     daemon = start(servers, url)
-    web.url("/f.sepf", Path("f.sepf").read_bytes()[:-9])
-    failed_reload(daemon)
-    assert found(daemon, "x.a") == ["x.a"]
+    run("sepfilter-cli", "build", "-o", "other.sepf", "-", stdin="word\n")
+    run("sepfilter-cli", "build", "--match", "domain", "-o", "empty.sepf", "-")
+    for bad in (Path("f.sepf").read_bytes()[:-9], Path("other.sepf").read_bytes(),
+                Path("empty.sepf").read_bytes()):
+        web.url("/f.sepf", bad)
+        assert "the filter serves all else" in failed_reload(daemon)
+        assert found(daemon, "x.a") == ["x.a"]
     daemon.stop()
     assert found(start(servers, url), "x.a") == ["x.a"]
 

@@ -312,7 +312,11 @@ static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *
         return take_property(decoder, body, length);
     decoder->ended = body[0] == SF_FRAME_END && length == SF_END_BYTES &&
                      sf_load64(body + SF_END_ENTRIES) == decoder->entries;
-    return decoder->ended ? finish_part(decoder) : SF_CORRUPT;
+    enum sf_status status = decoder->ended ? finish_part(decoder) : SF_CORRUPT;
+    /* Here, since it takes time, and the daemon finishes an import on its loop. */
+    if (status == SF_OK)
+        sf_filter_end_load(decoder->filter);
+    return status;
 }
 
 static enum sf_status damaged(const struct sf_sepf_decoder *decoder, const char *how,
@@ -407,12 +411,12 @@ enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span by
 struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
 {
     struct sf_filter *filter = decoder->filter;
-    if (filter != NULL) {
+    if (filter != NULL && !decoder->ended) {
         finish_part(decoder);
         sf_filter_end_load(filter);
-        if (!decoder->has_shapes) /* then it may hold any */
-            sf_shapes_join(filter, NULL);
     }
+    if (filter != NULL && !decoder->has_shapes) /* then it may hold any */
+        sf_shapes_join(filter, NULL);
     decoder->filter = NULL;
     decoder->status = SF_INVALID;
     return filter;

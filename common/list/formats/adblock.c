@@ -4,9 +4,10 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
-struct cancellations {
-    struct sf_table *rules;  /* the hashes of those that $badfilter names; NULL for none */
-    struct sf_sighting late; /* in a pipe, past the part that could be previewed */
+struct adblock {
+    struct sf_table *rules;       /* the hashes of those that $badfilter names; NULL for none */
+    struct sf_sighting late;      /* in a pipe, past the part that could be previewed */
+    struct sf_sighting unapplied; /* exceptions that are not about a whole domain */
 };
 
 static bool is_version_line(struct sf_span line)
@@ -40,7 +41,7 @@ static uint64_t hash_rule(const struct sf_rule *rule)
     return XXH3_64bits_withSeed(name.ptr, name.len, 2U * rule->is_exception + rule->important);
 }
 
-static enum sf_status cancel_rule(struct cancellations *cancelled, const struct sf_rule *rule,
+static enum sf_status cancel_rule(struct adblock *cancelled, const struct sf_rule *rule,
                                   bool *is_new)
 {
     enum sf_status status =
@@ -66,7 +67,7 @@ static enum sf_status find_cancellations(struct sf_list_parser *parser, struct s
 static enum sf_verdict take_unless_cancelled(struct sf_list_parser *parser, struct sf_span line,
                                              const struct sf_rule *rule, struct sf_span *entry)
 {
-    struct cancellations *cancelled = parser->state;
+    struct adblock *cancelled = parser->state;
     bool is_new = false;
     if (rule->cancels)
         parser->text.failed |= cancel_rule(cancelled, rule, &is_new) != SF_OK;
@@ -79,7 +80,14 @@ static enum sf_verdict take_unless_cancelled(struct sf_list_parser *parser, stru
 
 static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
 {
-    const struct sf_sighting *late = &((const struct cancellations *)parser->state)->late;
+    const struct adblock *state = parser->state;
+    const struct sf_sighting *late = &state->late, *unapplied = &state->unapplied;
+    if (unapplied->count > 0)
+        sf_line_report_warn(&parser->report,
+                            "line %" PRIu64
+                            ": the exception %s is not applied, since it is not @@||name^ (%" PRIu64
+                            " in all)",
+                            unapplied->line, unapplied->text.text, unapplied->count);
     if (late->count > 0)
         sf_line_report_warn(&parser->report,
                             "line %" PRIu64
@@ -91,7 +99,7 @@ static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
 
 static void release_adblock(struct sf_list_parser *parser)
 {
-    sf_table_free(((struct cancellations *)parser->state)->rules);
+    sf_table_free(((struct adblock *)parser->state)->rules);
 }
 
 /* ---- Lines ---- */
@@ -125,6 +133,8 @@ static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_sp
     }
     struct sf_rule rule;
     enum sf_verdict verdict = sf_rule_parse(line, &rule);
+    if (verdict != SF_TAKE && sf_text_starts(line, "@@"))
+        sf_sighting_add(&((struct adblock *)parser->state)->unapplied, parser->report.line, line);
     return verdict == SF_TAKE ? take_unless_cancelled(parser, line, &rule, entry) : verdict;
 }
 
@@ -149,7 +159,7 @@ static bool has_adblock_heading(const struct sf_census *census)
 const struct sf_format sf_format_adblock = {.expects = "a rule such as ||name^",
                                             .match = SF_MATCH_DOMAIN,
                                             .comment = '!',
-                                            .state_bytes = sizeof(struct cancellations),
+                                            .state_bytes = sizeof(struct adblock),
                                             .parse = parse_adblock,
                                             .preview = find_cancellations,
                                             .release = release_adblock,

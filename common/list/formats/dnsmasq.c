@@ -46,8 +46,11 @@ static enum sf_verdict parse_dnsmasq(struct sf_list_parser *parser, struct sf_sp
     if (slash == NULL)
         return SF_SKIP_MALFORMED;
     struct sf_span names = sf_span_take(&value, (size_t)(slash - value.ptr));
-    if (!sf_span_is(key, "address") && value.len > 1)
+    /* server=/name/# sends a name to the usual servers after all. */
+    bool forwards = !sf_span_is(key, "address") && value.len > 1;
+    if (forwards && !sf_span_is(value, "/#"))
         return SF_SKIP_PASSES;
+    parser->role = forwards ? SF_ROLE_EXCEPTION : SF_ROLE_OVERRIDING;
     if (!sf_text_has(names, "/"))
         return names.len > 0 ? sf_dns_take(parser, parser->state, names, entry) : SF_SKIP_WILDCARD;
     *entry = names;

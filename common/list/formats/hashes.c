@@ -46,6 +46,10 @@ static enum sf_verdict parse_hashes(struct sf_list_parser *parser, struct sf_spa
     if (entry->len == 0)
         return SF_SKIP_MALFORMED;
 
+    /* Pwned Passwords pads a range with made-up digests, which have a count of 0. */
+    if (parser->report.wrapping->ranges > 0 && sf_text_ends(line, ":0"))
+        return SF_SKIP_PASSES;
+
     struct digest_lengths *lengths = parser->state;
     if (lengths->first == 0)
         lengths->first = entry->len;

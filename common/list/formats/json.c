@@ -172,7 +172,7 @@ static enum sf_verdict finish_json(struct sf_list_parser *parser)
 {
     const struct json *json = parser->state;
     struct sf_text chosen = sf_quote(name_of_field(&json->chosen));
-    if (feed_json(parser, sf_span_of("")) == SF_REFUSE)
+    if (parser->report.line > 0 && feed_json(parser, sf_span_of("")) == SF_REFUSE)
         return SF_REFUSE;
     if (json->chosen.holds == 0 && json->given && json->field_count > 0)
         return SF_FAIL(&parser->refusal, SF_REFUSE, "no value is in the field %s; there are: %s",

@@ -10,6 +10,8 @@ static enum sf_verdict parse_name(struct sf_list_parser *parser, struct sf_span 
         return verdict;
     *entry = line;
     sf_strip_wildcard(entry);
+    if (entry->len < line.len && parser->report.match == SF_MATCH_HOST)
+        sf_sighting_add(&parser->report.narrowed, parser->report.line, line);
     return SF_TAKE;
 }
 

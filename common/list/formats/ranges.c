@@ -11,16 +11,27 @@ static struct sf_span take_bound(struct sf_span *line)
     return bound;
 }
 
-/* Writes FIRST-LAST in `room`. False unless that is a range. */
+/* Routers write a network as ADDRESS NETMASK. The only ranges that end so high start at 224 or 0.
+ */
+static bool could_be_netmask(struct sf_span first, struct sf_span last)
+{
+    struct sf_network address;
+    return sf_text_starts(last, "255.") && last.ptr[-1] != '-' &&
+           sf_network_parse(first, &address) && address.bytes[0] > 0 && address.bytes[0] < 224;
+}
+
+/* Writes FIRST-LAST or ADDRESS/NETMASK in `room`. False unless that is sound. */
 static bool spell_range(struct sf_span line, char room[2 * SF_NETWORK_ROOM], struct sf_span *text)
 {
     struct sf_span first = take_bound(&line), last = take_bound(&line);
     if (first.len >= SF_NETWORK_ROOM || last.len >= SF_NETWORK_ROOM || sf_text_is_number(last))
         return false;
-    char *end = mempcpy(mempcpy(mempcpy(room, first.ptr, first.len), "-", 1), last.ptr, last.len);
-    *text = (struct sf_span){room, (size_t)(end - room)};
+    bool is_masked = could_be_netmask(first, last);
+    char *end = mempcpy(mempcpy(room, first.ptr, first.len), is_masked ? "/" : "-", 1);
+    *text = (struct sf_span){room, (size_t)((char *)mempcpy(end, last.ptr, last.len) - room)};
     struct sf_range range;
-    return sf_range_parse(*text, &range) && !range.done;
+    return is_masked ? sf_network_parse(*text, &range.first)
+                     : sf_range_parse(*text, &range) && !range.done;
 }
 
 static bool read_range(struct sf_span line, char room[2 * SF_NETWORK_ROOM], struct sf_span *text)

@@ -5,6 +5,8 @@
 #include "common/match/ascii.h"
 #include "common/match/network.h"
 
+#include <strings.h>
+
 enum { OWNER_MAX = 512 };
 
 struct zone_name {
@@ -47,7 +49,8 @@ static struct sf_span trigger_of(const struct zone *zone)
 {
     struct sf_span owner = span_of_name(&zone->owner);
     size_t apex = zone->apex.length;
-    if (apex > 0 && sf_text_ends(owner, zone->apex.text) &&
+    if (apex > 0 && owner.len >= apex &&
+        strncasecmp(owner.ptr + owner.len - apex, zone->apex.text, apex) == 0 &&
         (owner.len == apex || owner.ptr[owner.len - apex - 1] == '.'))
         owner.len -= apex + (owner.len > apex);
     return owner;

@@ -12,18 +12,19 @@ static struct sf_span take_value(struct sf_span *rest)
     return sf_text_word(rest);
 }
 
-static enum sf_verdict parse_zone(struct sf_span rest, struct sf_span *name)
+static enum sf_verdict parse_zone(struct sf_span rest, struct sf_span *name, enum sf_role *role)
 {
     static const char *const blocking[] = {"always_deny",     "always_nodata", "always_null",
                                            "always_nxdomain", "always_refuse", "deny",
                                            "inform_deny",     "redirect",      "inform_redirect",
                                            "refuse",          "static",        NULL};
-    static const char *const passing[] = {"always_transparent", "block_a", "inform",
-                                          "nodefault",          "noview",  "transparent",
-                                          "typetransparent",    NULL};
+    static const char *const passing[] = {"block_a",     "inform",          "nodefault", "noview",
+                                          "transparent", "typetransparent", NULL};
     *name = take_value(&rest);
     struct sf_span type = take_value(&rest);
-    if (sf_parse_choice(type, blocking) >= 0)
+    if (sf_span_is(type, "always_transparent"))
+        *role = SF_ROLE_EXCEPTION;
+    if (*role == SF_ROLE_EXCEPTION || sf_parse_choice(type, blocking) >= 0)
         return SF_TAKE;
     return sf_parse_choice(type, passing) >= 0 ? SF_SKIP_PASSES : SF_SKIP_MALFORMED;
 }
@@ -50,8 +51,9 @@ static enum sf_verdict parse_unbound(struct sf_list_parser *parser, struct sf_sp
         return SF_SKIP_MALFORMED;
     if (sf_span_is(key, "server") && sf_span_cut(line, ':', &key, &line))
         key = sf_text_trim(key);
+    parser->role = SF_ROLE_OVERRIDING;
     if (sf_span_is(key, "local-zone"))
-        verdict = parse_zone(line, &name);
+        verdict = parse_zone(line, &name, &parser->role);
     else if (sf_span_is(key, "local-data"))
         verdict = parse_local_data(line, &name);
     else

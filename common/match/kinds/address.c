@@ -190,9 +190,13 @@ static bool has_blank(struct sf_span text)
 
 static bool spell_url(struct locator *locator, struct sf_span host, struct sf_span *normal)
 {
-    const struct sf_url_path *path = &locator->path;
+    struct sf_url_path *path = &locator->path;
     struct sf_span written = locator->reading.path;
-    const char *start = lay_out_url(locator, host);
+    const char *start = lay_out_url(locator, host), *segments = locator->text + SF_HOST_MAX;
+    /* A last segment of "*" says what every entry means. */
+    while (path->depth > 0 && path->query_length == 0 &&
+           memcmp(segments + path->ends[path->depth] - 2, "/*", 2) == 0)
+        path->depth--;
     unsigned labels = sf_host_labels(host);
     *normal = host;
     if (path->depth == 0 && path->query_length == 0)
@@ -212,17 +216,17 @@ static enum sf_status normalise_reading(struct sf_reading reading, char *scratch
 {
     struct locator locator;
     char written[SF_KEYWORD_MAX], room[SF_HOST_MAX];
-    struct sf_span host = sf_url_host(reading, written);
+    struct sf_span host = sf_url_host(reading, written), spelled;
     struct sf_range range;
     locator.reading = reading;
     if (!(reading.is_url && sf_host_normalise_number(host, room, &host)) &&
         sf_host_normalise(host, room, &host) != SF_OK)
         return SF_INVALID;
     if (has_blank(reading.local) || has_blank(reading.path) || sf_range_parse(host, &range) ||
-        !spell_mail(&locator, host, normal) ||
-        (normal->len == 0 && !spell_url(&locator, host, normal)))
+        !spell_mail(&locator, host, &spelled) ||
+        (spelled.len == 0 && !spell_url(&locator, host, &spelled)))
         return SF_INVALID;
-    normal->ptr = memcpy(scratch, normal->ptr, normal->len);
+    *normal = (struct sf_span){memcpy(scratch, spelled.ptr, spelled.len), spelled.len};
     return SF_OK;
 }
 
@@ -383,7 +387,7 @@ static SF_NOINLINE enum sf_status list_readings(struct sf_span text, struct sf_k
     char written[SF_KEYWORD_MAX];
     bool valid = false;
     locator.keys = keys;
-    for (size_t i = 0, count = sf_url_read(text, keys->as_mail, readings); i < count; i++) {
+    for (size_t i = 0, count = sf_host_readings(keys, text, readings); i < count; i++) {
         locator.reading = tidy_reading(readings[i]);
         valid |= sf_host_visit_reading(locator.reading, written, add_covering_keys, &locator);
     }

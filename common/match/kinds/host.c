@@ -17,6 +17,15 @@ static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visi
     return whole;
 }
 
+size_t sf_host_readings(const struct sf_keys *keys, struct sf_span keyword,
+                        struct sf_reading *readings)
+{
+    size_t count = sf_url_read(keyword, keys->use == SF_MATCH_LOOKUP_MAIL, readings);
+    if (count > 1 && keys->use == SF_MATCH_LAST_READING)
+        readings[0] = readings[count - 1];
+    return keys->use >= SF_MATCH_FIRST_READING ? SF_MIN(count, 1) : count;
+}
+
 bool sf_host_visit_reading(struct sf_reading reading, char *scratch, sf_host_visitor *visit,
                            void *context)
 {
@@ -42,7 +51,7 @@ enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visi
         return SF_OK;
     }
     struct sf_reading readings[SF_READINGS_MAX];
-    size_t count = sf_url_read(keyword, keys->as_mail, readings);
+    size_t count = sf_host_readings(keys, keyword, readings);
     bool valid = false;
     for (size_t i = 0; i < count; i++)
         valid |= sf_host_visit_reading(readings[i], scratch, visit, keys);

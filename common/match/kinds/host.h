@@ -8,6 +8,9 @@
 /* `name` is in normal form. Unless `whole`, it is only the valid parent of an invalid name. */
 typedef void sf_host_visitor(void *context, struct sf_span name, bool whole);
 
+/* As sf_url_read, for the readings that the keys' use calls for. */
+size_t sf_host_readings(const struct sf_keys *keys, struct sf_span keyword,
+                        struct sf_reading *readings);
 /* Visits each spelling of the reading's host. True if one is valid. */
 bool sf_host_visit_reading(struct sf_reading reading, char *scratch, sf_host_visitor *visit,
                            void *context);

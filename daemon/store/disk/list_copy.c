@@ -8,8 +8,8 @@
 #include <unistd.h>
 
 enum { COPY_BATCH = 512, FLUSH_BYTES = 256 << 10 };
-enum { FLAG_FILTER = 1 };     /* of the first record */
-enum { FLAG_EXCEPTIONS = 1 }; /* of a record of hashes */
+enum { FLAG_FILTER = 1, FLAG_ADDRESSES = 2 }; /* of the first record */
+enum { FLAG_EXCEPTIONS = 1 };                 /* of a record of hashes */
 
 /* ---- Writing ---- */
 
@@ -39,8 +39,10 @@ enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf
 {
     struct sf_buffer *out = &writer->out;
     sf_record_file_header(out, writer->number);
-    size_t start =
-        sf_record_begin(out, SF_RECORD_BEGIN, head->is_filter ? FLAG_FILTER : 0, sf_span_of(""));
+    size_t start = sf_record_begin(out, SF_RECORD_BEGIN,
+                                   (head->is_filter ? FLAG_FILTER : 0) |
+                                       (head->of_addresses ? FLAG_ADDRESSES : 0),
+                                   sf_span_of(""));
     sf_record_number(out, head->hashing);
     sf_record_number(out, head->reading);
     sf_record_number(out, head->implied);
@@ -98,18 +100,13 @@ enum sf_status sf_copy_write_list(struct sf_copy_writer *writer, struct sf_list 
 enum sf_status sf_copy_write_filter(struct sf_copy_writer *writer, struct sf_list *file,
                                     struct sf_error *error)
 {
-    struct sf_sepf_decoder *checker;
     struct sf_span bytes;
-    struct sf_filter *none;
-    enum sf_status status = sf_explain(error, sf_sepf_checker_new(&checker));
+    enum sf_status status = SF_OK;
     while (status == SF_OK && (status = sf_list_read_bytes(file, &bytes, error)) == SF_OK &&
-           bytes.len > 0 && (status = sf_sepf_decode(checker, bytes, error)) == SF_OK) {
+           bytes.len > 0) {
         sf_buffer_add(&writer->out, bytes.ptr, bytes.len);
         status = flush_copy(writer, error);
     }
-    if (status == SF_OK)
-        status = sf_sepf_finish(checker, &none, error);
-    sf_sepf_decoder_free(checker);
     return status;
 }
 
@@ -120,7 +117,8 @@ static bool read_copy_head(const struct sf_record *record, struct sf_copy_head *
     struct sf_span body = record->body, etag, modified;
     uint64_t implied;
     *head = (struct sf_copy_head){.time = record->stamp.time,
-                                  .is_filter = (record->flags & FLAG_FILTER) != 0};
+                                  .is_filter = (record->flags & FLAG_FILTER) != 0,
+                                  .of_addresses = (record->flags & FLAG_ADDRESSES) != 0};
     if (record->type != SF_RECORD_BEGIN || !sf_record_take_number(&body, &head->hashing) ||
         !sf_record_take_number(&body, &head->reading) || !sf_record_take_number(&body, &implied) ||
         implied >= SF_MATCH_COUNT || !sf_span_cut(body, '\n', &etag, &modified))

@@ -12,7 +12,8 @@ struct sf_copy_head {
     uint64_t hashing; /* a digest of the filter's hash, seed and match */
     uint64_t reading; /* and one of the list options */
     enum sf_match implied;
-    bool is_filter; /* the download was a .sepf file, which follows as it came */
+    bool is_filter;    /* the download was a .sepf file, which follows as it came */
+    bool of_addresses; /* most of its entries were names or addresses */
     struct sf_validators validators;
 };
 
@@ -31,7 +32,7 @@ enum sf_status sf_copy_write_list(struct sf_copy_writer *writer, struct sf_list 
                                   const struct sf_filter_options *options,
                                   const struct sf_list_listener *listener, uint64_t *keywords,
                                   struct sf_error *error);
-/* The same for a .sepf file, which it checks. */
+/* The same for a .sepf file. */
 enum sf_status sf_copy_write_filter(struct sf_copy_writer *writer, struct sf_list *file,
                                     struct sf_error *error);
 
