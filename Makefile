@@ -40,8 +40,8 @@ objects_under = $(call objects,$(foreach room,$(1),$(room)/*.c $(room)/*/*.c $(r
 LIBRARY_OBJECTS := $(call objects_under,common/base common/table common/match common/filter)
 SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/list proto)
 DAEMON_OBJECTS := $(call objects_under,daemon)
-CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c daemon/store/disk/record.c \
-	daemon/store/disk/directory.c daemon/base/messages.c)
+CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c client/cli/*/*.c \
+	daemon/store/disk/record.c daemon/store/disk/directory.c daemon/base/messages.c)
 ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 
 # All that the programs and the tests have in common; each links the parts it uses.

@@ -122,6 +122,32 @@ enum sf_status sf_filter_allow(struct sf_filter *filter, const void *keyword, si
 enum sf_status sf_filter_unallow(struct sf_filter *filter, const void *keyword, size_t length,
                                  bool *removed);
 
+/* The same for n keywords in order, several times faster. An invalid keyword counts as absent and
+ * is marked in `invalid`; the others are served, and the call then gives SF_INVALID. Any array for
+ * a result may be NULL. After SF_NO_MEMORY, only some of the changes may have been made. */
+enum sf_status sf_filter_lookup_many(const struct sf_filter *filter, const char *const *keywords,
+                                     const size_t *lengths, size_t n, uint64_t *counts,
+                                     bool *invalid);
+enum sf_status sf_filter_add_many(struct sf_filter *filter, const char *const *keywords,
+                                  const size_t *lengths, size_t n, bool *added, bool *invalid);
+enum sf_status sf_filter_remove_many(struct sf_filter *filter, const char *const *keywords,
+                                     const size_t *lengths, size_t n, bool *removed, bool *invalid);
+
+/* A match in a text. `keyword` is the entry in its stored spelling, and has no NUL at its end. */
+struct sf_found {
+    size_t start, length; /* in bytes of the text */
+    const char *keyword;
+    size_t keyword_length;
+};
+
+/* Returns false to end the search. `found` is valid until then, and the filter must not change. */
+typedef bool sf_find_callback(void *context, const struct sf_found *found);
+
+/* Tells of each keyword in a text of any length and any bytes: leftmost first, then longest, and
+ * with no overlap. Fails only for lack of memory. */
+enum sf_status sf_filter_find(const struct sf_filter *filter, const void *text, size_t length,
+                              sf_find_callback *callback, void *context);
+
 /* Tells a filter with a ttl the time, in milliseconds since 1970, and frees what has expired.
  * Until the first call it goes by the system's clock when it was made or opened. A time earlier
  * than one it has seen is ignored. */

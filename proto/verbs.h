@@ -29,6 +29,7 @@ enum { SF_ANY = -1, SF_REST = -2 };
     X(mallow,  2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "allow, with a word for each keyword") \
     X(munallow, 2, SF_ANY, WRITE, "FILTER KEYWORD...",         "unallow, with a word for each keyword") \
     X(explain, 2, SF_REST, READ,  "FILTER KEYWORD",            "the entries and exceptions that match it") \
+    X(find,    2, SF_REST, READ,  "FILTER TEXT",               "the keywords in it: found START LENGTH KEYWORD") \
     X(which,   1, SF_REST, READ,  "KEYWORD",                   "the filters that hold it") \
     X(create,  1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "make an empty filter") \
     X(drop,    1, 1,       WRITE, "FILTER",                    "delete a filter") \

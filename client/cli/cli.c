@@ -42,11 +42,7 @@ static enum sf_status set_from(void *target, struct sf_span value)
 
 static enum sf_status set_allowlist(void *target, struct sf_span value)
 {
-    struct sf_buffer *paths = &((struct sf_cli *)target)->allowed;
-    sf_buffer_add(paths, &value.ptr, sizeof value.ptr);
-    if (paths->failed)
-        return SF_NO_MEMORY;
-    return value.len > 0 ? SF_OK : SF_INVALID;
+    return sf_flag_note_path(&((struct sf_cli *)target)->allowed, value);
 }
 
 static enum sf_status set_partitions(void *target, struct sf_span value)
@@ -68,18 +64,16 @@ static enum sf_status set_concurrency(void *target, struct sf_span value)
     return SF_OK;
 }
 
-const char sf_cli_flag_letters[] = "shqovc";
-
 /* clang-format off */
 const struct sf_option sf_cli_flag_table[] = {
     [SF_FLAG_SERVER] = {"server", "ADDR", "HOST:PORT, [IPV6]:PORT or unix:PATH",
         "the daemon (default: $SEPFILTER_ADDR, else " SF_DEFAULT_ADDRESS ")", set_server},
     [SF_FLAG_HELP] = {"help", NULL, NULL, "show this text", set_help},
     [SF_FLAG_QUIET] = {"quiet", NULL, NULL,
-        "leave out the reports on lists, but not their warnings", set_quiet},
+        "leave out the reports on lists; for find, print no lines", set_quiet},
     [SF_FLAG_OUTPUT] = {"output", "OUT.sepf", "a path, or -", "the file to build", set_output},
     [SF_FLAG_INVERT] = {"invert", NULL, NULL,
-        "select the lines that are not in the filter", set_invert},
+        "select the other lines", set_invert},
     [SF_FLAG_COUNT] = {"count", NULL, NULL,
         "print only the number of lines selected", set_count},
     [SF_FLAG_VERSION] = {"version", NULL, NULL, "show the version", set_version},
@@ -108,17 +102,24 @@ const struct sf_option sf_cli_flag_table[] = {
 };
 /* clang-format on */
 
-const char *const *sf_cli_paths(struct sf_cli *cli, size_t first, size_t *count,
+const char *const *sf_cli_paths(struct sf_cli *cli, struct sf_span lists, size_t *count,
                                 size_t *allow_count)
 {
     struct sf_buffer all = {0};
-    sf_buffer_add(&all, cli->args + first, (cli->arg_count - first) * sizeof *cli->args);
+    sf_buffer_add(&all, lists.ptr, lists.len);
     sf_buffer_add(&all, cli->allowed.data, cli->allowed.len);
     *count = all.len / sizeof *cli->args;
     *allow_count = cli->allowed.len / sizeof *cli->args;
     sf_buffer_free(&cli->allowed);
     cli->allowed = all;
     return all.failed ? NULL : (const char *const *)(void *)all.data;
+}
+
+void sf_cli_doubt_options(const struct sf_filter_options *options)
+{
+    const char *doubt = sf_options_doubt(options);
+    if (doubt != NULL)
+        sf_console_say("warning: %s", doubt);
 }
 
 static void say_of_list(void *context, bool warning, const char *line)

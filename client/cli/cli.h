@@ -2,6 +2,7 @@
 #ifndef SF_CLI_CLI_H
 #define SF_CLI_CLI_H
 
+#include "client/cli/find/options.h"
 #include "client/cli/link.h"
 #include "common/base/flags.h"
 #include "common/list/list.h"
@@ -43,22 +44,34 @@ struct sf_cli {
     struct sf_buffer allowed; /* of const char *: the paths of --allow, until sf_cli_paths */
     unsigned partitions;      /* or 0 */
     enum sf_concurrency concurrency;
+    struct sf_find_options find;
     struct sf_filter_options options;
     struct sf_list_options list_options;
 
     struct sf_link link;
     struct sf_buffer out; /* for standard output; what is left is written at the end */
     bool found_nothing;   /* gives SF_EXIT_NOTHING_FOUND */
+    bool said_failure;    /* it went on after a failure, which gives SF_EXIT_ERROR */
 };
 
 /* The setters' target is a struct sf_cli. The letters are the short forms of the first rows. */
 extern const struct sf_option sf_cli_flag_table[];
-extern const char sf_cli_flag_letters[];
+#define SF_CLI_LETTERS_WITH(output) "shq" output "vc"
 
-/* The lists of a command: its arguments from `first` on, and then the *allow_count of --allow. They
- * last as long as `cli`. Call it once. NULL for lack of memory. */
-const char *const *sf_cli_paths(struct sf_cli *cli, size_t first, size_t *count,
+/* The arguments from `first` on, as the bytes of an array of pointers. */
+static inline struct sf_span sf_cli_arguments(const struct sf_cli *cli, size_t first)
+{
+    return (struct sf_span){(const char *)(cli->args + first),
+                            (cli->arg_count - first) * sizeof *cli->args};
+}
+
+/* The lists of a command: such an array, and then the *allow_count of --allow. They last as long as
+ * `cli`. Call it once. NULL for lack of memory. */
+const char *const *sf_cli_paths(struct sf_cli *cli, struct sf_span lists, size_t *count,
                                 size_t *allow_count);
+
+/* Warns if sf_options_doubt does. */
+void sf_cli_doubt_options(const struct sf_filter_options *options);
 
 /* Passes the list reader's reports on to the user. */
 struct sf_list_listener sf_cli_listener(struct sf_cli *cli);

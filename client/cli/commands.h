@@ -12,6 +12,8 @@ sf_cli_command sf_cli_keywords;
 sf_cli_command sf_cli_explain;
 /* grep_uniq.c */
 sf_cli_command sf_cli_select;
+/* find/find.c */
+sf_cli_command sf_cli_find;
 /* load.c */
 sf_cli_command sf_cli_load, sf_cli_parse;
 /* files.c */

@@ -142,7 +142,8 @@ enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
         .progress = show_progress,
         .loaded = judge_empty,
     };
-    build.paths = sf_cli_paths(cli, 0, &build.path_count, &build.allow_count);
+    build.paths =
+        sf_cli_paths(cli, sf_cli_arguments(cli, 0), &build.path_count, &build.allow_count);
     if (build.paths == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     if (!sf_random(&build.secret))

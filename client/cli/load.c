@@ -312,7 +312,8 @@ static enum sf_status run_on_lists(struct sf_cli *cli, size_t first_path,
                                        .opened = inspect_list,
                                        .ended = judge_if_empty,
                                        .context = load};
-    load->lists.paths = sf_cli_paths(cli, first_path, &load->lists.count, &load->lists.allow_count);
+    load->lists.paths = sf_cli_paths(cli, sf_cli_arguments(cli, first_path), &load->lists.count,
+                                     &load->lists.allow_count);
     enum sf_status status =
         load->lists.paths != NULL ? work(load, error) : sf_explain(error, SF_NO_MEMORY);
     sf_list_set_close(&load->lists);

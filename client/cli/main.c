@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { OWN_FLAGS, FILTER_FLAGS, LIST_FLAGS, FLAG_GROUPS };
+enum { OWN_FLAGS, FILTER_FLAGS, LIST_FLAGS, FIND_FLAGS, FLAG_GROUPS };
 
 struct command {
     const char *name;
@@ -50,6 +50,10 @@ static const struct command commands[] = {
      2, SF_ANY, "FILTER KEYWORD...", "take each exception away"},
     {"explain", sf_cli_explain, 0, {FLAG(OFFLINE) | FLAG(JSON)},
      2, SF_ANY, "FILTER KEYWORD...", "the entries and exceptions that match each"},
+    {"find", sf_cli_find, 0,
+     {FLAG(OFFLINE) | FLAG(INVERT) | FLAG(COUNT) | FLAG(QUIET) | FLAG(JSON) | FLAG(ALLOW),
+      1U << SF_OPTION_MATCH, ALL, ALL},
+     1, SF_ANY, "FILTER|-f LIST [FILE...]", "print the lines that hold a keyword"},
     {"grep", sf_cli_select, SF_LOOKUP, {READER | FLAG(INVERT) | FLAG(COUNT)},
      1, SF_ANY, "FILTER [FILE...]", "print the lines that are in the filter"},
     {"uniq", sf_cli_select, SF_ADD_IF_ABSENT, {0, ALL},
@@ -91,9 +95,10 @@ static const struct command commands[] = {
 };
 
 static const struct sf_flag_group flag_groups[FLAG_GROUPS + 1] = {
-    [OWN_FLAGS] = {.table = sf_cli_flag_table, .letters = sf_cli_flag_letters},
+    [OWN_FLAGS] = {.table = sf_cli_flag_table, .letters = SF_CLI_LETTERS_WITH("o")},
     [FILTER_FLAGS] = {.table = sf_filter_option_table, .letters = ""},
     [LIST_FLAGS] = {.table = sf_list_option_table, .letters = ""},
+    [FIND_FLAGS] = {.table = sf_find_flag_table, .letters = sf_find_flag_letters},
 };
 /* clang-format on */
 
@@ -128,7 +133,8 @@ static enum sf_status find(struct command *command, const char *word, struct sf_
 
 static void help_flags(const unsigned *rows, struct sf_buffer *out)
 {
-    static const char *const titles[FLAG_GROUPS] = {"Options", "Filter options", "List options"};
+    static const char *const titles[FLAG_GROUPS] = {"Options", "Filter options", "List options",
+                                                    "Options of find"};
     for (size_t i = 0; i < FLAG_GROUPS; i++)
         if (rows[i] != 0) {
             sf_buffer_printf(out, "\n%s:\n", titles[i]);
@@ -145,11 +151,12 @@ static void help_all(struct sf_buffer *out)
         sf_buffer_printf(out, "  %s %s", command.name, command.arguments);
         sf_flags_describe(start, command.summary, out);
     }
-    help_flags((const unsigned[FLAG_GROUPS]){ALL, ALL, ALL}, out);
+    help_flags((const unsigned[FLAG_GROUPS]){ALL, ALL, ALL, ALL}, out);
     sf_buffer_text(
         out, "\nOptions go anywhere before --. A FILE of - is standard input.\n"
              "The daemon's token comes from SEPFILTER_TOKEN.\n"
-             "Exit status: 0; 1 if a lookup, explain, which or grep found nothing; 2 on error.\n");
+             "Exit status: 0; 1 if a lookup, explain, which, find or grep found nothing; 2 on "
+             "error.\n");
 }
 
 /* Explains the command that the first argument names, or all. */
@@ -195,7 +202,18 @@ static enum sf_status check_usage(const struct sf_cli *cli, const struct command
     }
     if (cli->partitions > 0 && (cli->allowed.len > 0 || sf_action_is_on_exceptions(cli->action)))
         return SF_FAIL(error, SF_INVALID, "%s", SF_PARTITIONS_LACK_EXCEPTIONS);
-    if (cli->arg_count + (cli->from != NULL || cli->allowed.len > 0) < (size_t)command->least ||
+    if (cli->partitions > 0 && cli->options.match == SF_MATCH_TEXT)
+        return SF_FAIL(
+            error, SF_INVALID,
+            "--partitions cannot go with match=text: a partition is a plain set, with no "
+            "place for the prefixes of phrases");
+    bool has_lists = cli->find.lists.len > 0;
+    if (command->run == sf_cli_find && !has_lists &&
+        (cli->allowed.len > 0 || groups[FILTER_FLAGS].given != 0 || groups[LIST_FLAGS].given != 0))
+        return SF_FAIL(error, SF_INVALID,
+                       "--match, --allow and the list options go with -f: a FILTER has its own");
+    if (cli->arg_count + (cli->from != NULL || cli->allowed.len > 0 || has_lists) <
+            (size_t)command->least ||
         (command->most != SF_ANY && cli->arg_count > (size_t)command->most))
         return SF_FAIL(error, SF_INVALID, "usage: sepfilter-cli %s %s", command->name,
                        command->arguments);
@@ -213,6 +231,28 @@ static const char *environment(const char *name, const char *otherwise)
     return value != NULL && value[0] != '\0' ? value : otherwise;
 }
 
+/* The first word that is no flag or value, unless an unknown flag comes before it. */
+static const char *first_word(const struct sf_flag_group *groups, char *const *words)
+{
+    struct sf_flag_group copy[SF_COUNT(flag_groups)];
+    struct sf_flag_reader reader = {.groups = memcpy(copy, groups, sizeof copy), .next = words};
+    while (sf_flag_next(&reader))
+        if (!reader.is_flag || reader.option == NULL)
+            return reader.is_flag ? "" : reader.word;
+    return "";
+}
+
+/* Flags may come before the command, yet -o is --output to all but `find`. */
+static void settle_letters(struct sf_flag_group *groups, char *const *words)
+{
+    struct command command;
+    if (find(&command, first_word(groups, words), NULL) == SF_OK && command.run != sf_cli_find)
+        return;
+    groups[OWN_FLAGS].letters = SF_CLI_LETTERS_WITH(" ");
+    if (!sf_span_is(sf_span_of(first_word(groups, words)), "find"))
+        groups[OWN_FLAGS].letters = flag_groups[OWN_FLAGS].letters;
+}
+
 static enum sf_status run_command_line(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_flag_group groups[SF_COUNT(flag_groups)];
@@ -220,6 +260,8 @@ static enum sf_status run_command_line(struct sf_cli *cli, struct sf_error *erro
     groups[OWN_FLAGS].target = cli;
     groups[FILTER_FLAGS].target = &cli->options;
     groups[LIST_FLAGS].target = &cli->list_options;
+    groups[FIND_FLAGS].target = &cli->find;
+    settle_letters(groups, cli->args);
     enum sf_status status =
         sf_flags_parse(groups, cli->args, &cli->arg_count, &cli->literal_count, error);
     if (status != SF_OK)
@@ -250,6 +292,7 @@ int main(int argc, char **argv)
 {
     struct sf_cli cli = {
         .args = argv + (argc > 0),
+        .find.max_count = UINT64_MAX,
         .link = {.address = environment("SEPFILTER_ADDR", SF_DEFAULT_ADDRESS),
                  .token = environment("SEPFILTER_TOKEN", NULL)},
     };
@@ -259,6 +302,9 @@ int main(int argc, char **argv)
         status = run_command_line(&cli, &error);
     sf_link_close(&cli.link);
     sf_buffer_free(&cli.allowed);
+    sf_buffer_free(&cli.find.lists);
     int exit_status = sf_console_finish(&cli.out, status, &error);
+    if (cli.said_failure)
+        return SF_EXIT_ERROR;
     return exit_status == SF_EXIT_OK && cli.found_nothing ? SF_EXIT_NOTHING_FOUND : exit_status;
 }

@@ -1,5 +1,6 @@
 #include "client/cli/remote.h"
 
+#include "client/cli/cli.h"
 #include "client/console.h"
 #include "common/base/error.h"
 #include "proto/code.h"
@@ -92,6 +93,7 @@ enum sf_status sf_remote_check(struct sf_link *link, const char *name,
 enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char *name,
                               const struct sf_filter_options *options, struct sf_error *error)
 {
+    sf_cli_doubt_options(options);
     char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_text)];
     struct sf_span words[SF_OPTION_COUNT];
     size_t n = 0;

@@ -220,8 +220,16 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
         uint64_t hashes[SF_CHUNK];
         sf_bulk_hash(&bulk->filter->options, keywords, take, hashes, bulk->filter->shapes);
         status = sf_bulk_add_hashes(bulk, action, hashes, take);
+        if (status == SF_OK)
+            status = sf_prefixes_note(bulk->filter, action, keywords, take, NULL);
     }
     return status;
+}
+
+enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, enum sf_action action,
+                                    const uint64_t *hashes, size_t n)
+{
+    return sf_prefixes_keep(bulk->filter, action, hashes, n, NULL);
 }
 
 enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned part,

@@ -23,7 +23,14 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
 /* Hashes such keywords for later, and adds their shapes to `shapes`. */
 void sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords, size_t n,
                   uint64_t *hashes, uint64_t *shapes);
-/* As sf_bulk_add, for those hashes, in no order. Join their shapes too. */
+/* Likewise hashes the prefixes of the first keywords, as many as fit, and takes those keywords off.
+ * Returns the number of hashes. */
+enum { SF_PREFIX_HASHES = 512 };
+size_t sf_prefixes_hash(const struct sf_filter_options *options, const struct sf_span **keywords,
+                        size_t *n, uint64_t hashes[SF_PREFIX_HASHES]);
+/* Together as sf_bulk_add, for those hashes, in no order. Join their shapes too. */
+enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, enum sf_action action,
+                                    const uint64_t *hashes, size_t n);
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
                                   const uint64_t *hashes, size_t n);
 /* For replaying a log, on a bulk that starts as {0}: adds at most SF_CHUNK codes to a part, empty

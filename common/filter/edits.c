@@ -26,12 +26,14 @@ void sf_edits_exchange(struct sf_filter *filter, struct sf_edits *edits)
 {
     SF_SWAP(struct sf_table *, filter->parts[SF_EDITS], edits->of_keywords);
     SF_SWAP(struct sf_table *, filter->parts[SF_EXCEPTION_EDITS], edits->of_exceptions);
+    SF_SWAP(struct sf_table *, filter->parts[SF_PREFIX_EDITS], edits->of_prefixes);
 }
 
 void sf_edits_free(struct sf_edits *edits)
 {
     sf_table_free(edits->of_keywords);
     sf_table_free(edits->of_exceptions);
+    sf_table_free(edits->of_prefixes);
     *edits = (struct sf_edits){0};
 }
 
@@ -180,6 +182,19 @@ static enum sf_status carry_exceptions(struct sf_filter *fresh, const struct sf_
     return status;
 }
 
+static enum sf_status carry_prefixes(struct sf_filter *fresh, const struct sf_filter *old)
+{
+    enum sf_status status = SF_OK;
+    for (struct sf_cursor cursor = {0}; status == SF_OK && !cursor.done;) {
+        uint64_t hashes[SF_CHUNK], states[SF_CHUNK];
+        size_t n = sf_part_scan(old, SF_PREFIX_EDITS, &cursor, hashes, states, SF_CHUNK);
+        for (size_t i = 0; status == SF_OK && i < n; i++)
+            if (!sf_part_has_expired(fresh, SF_PREFIXES, states[i]))
+                status = sf_prefix_prolong(fresh, hashes[i], states[i], NULL);
+    }
+    return status;
+}
+
 /* The edits come in ascending order, so each table is sized first, and kept from shrinking. */
 static enum sf_status expect_edits(struct sf_filter *filter, unsigned home,
                                    const struct sf_filter *old)
@@ -187,6 +202,7 @@ static enum sf_status expect_edits(struct sf_filter *filter, unsigned home,
     uint64_t coming[SF_PARTS] = {0};
     coming[home] = coming[SF_EDITS] = sf_part_count(old, SF_EDITS);
     coming[SF_EXCEPTIONS] = coming[SF_EXCEPTION_EDITS] = sf_part_count(old, SF_EXCEPTION_EDITS);
+    coming[SF_PREFIXES] = coming[SF_PREFIX_EDITS] = sf_part_count(old, SF_PREFIX_EDITS);
     enum sf_status status = SF_OK;
     for (unsigned part = 0; status == SF_OK && part < SF_PARTS; part++) {
         uint64_t total = sf_part_count(filter, part) + coming[part];
@@ -214,6 +230,8 @@ enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *o
     unsigned home = tier_for(fresh, sf_part_count(old, SF_EDITS));
     sf_shapes_join(fresh, old->shapes);
     enum sf_status status = expect_edits(fresh, home, old);
+    if (status == SF_OK)
+        status = carry_prefixes(fresh, old);
     if (status == SF_OK)
         status = carry_exceptions(fresh, old);
     if (status == SF_OK)

@@ -14,7 +14,7 @@ uint64_t sf_edits_count(const struct sf_filter *filter);
 
 /* Edits apart from their filter. {0} is none. */
 struct sf_edits {
-    struct sf_table *of_keywords, *of_exceptions;
+    struct sf_table *of_keywords, *of_exceptions, *of_prefixes;
 };
 
 /* Exchanges them with the filter's, so that a discard can be undone. */

@@ -1,7 +1,7 @@
 /* What a filter is made of, for the files of this directory. Its parts are tables: one for each
- * tier, and those for its exceptions and edits. A code is a hash with the bits below the part's
- * width cleared. A part gives each code a state: 0 if absent, or else 1, its count, or the epoch of
- * its last add. */
+ * tier, and those for its exceptions, prefixes and edits. A code is a hash with the bits below the
+ * part's width cleared. A part gives each code a state: 0 if absent, or else 1, its count, or the
+ * epoch of its last add. */
 #ifndef SF_FILTER_INTERNAL_H
 #define SF_FILTER_INTERNAL_H
 
@@ -11,8 +11,10 @@
 #include "common/table/table.h"
 
 enum {
-    /* The parts after the tiers keep whole hashes. Files number them downwards from 255. */
+    /* The parts after the tiers keep whole hashes. */
     SF_EXCEPTIONS = SF_TIERS_MAX,
+    SF_PREFIXES, /* files have them after the keys that need them, as a live filter gains more */
+    SF_PREFIX_EDITS,
     SF_EXCEPTION_EDITS,
     SF_EDITS,
     SF_PARTS,
@@ -71,6 +73,10 @@ void sf_filter_end_load(struct sf_filter *filter);
 void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
                      bool counting, uint64_t *counts);
 
+/* Does an exception match the keyword, which is no range? */
+enum sf_status sf_filter_allows(const struct sf_filter *filter, struct sf_span keyword,
+                                bool *allowed);
+
 static inline bool sf_part_is_tier(unsigned part)
 {
     return part < SF_TIERS_MAX;
@@ -99,11 +105,17 @@ static inline bool sf_part_is_stamped(const struct sf_filter *filter, unsigned p
     return filter->options.ttl > 0 && sf_part_is_tier(part);
 }
 
+static inline bool sf_part_is_of_prefixes(unsigned part)
+{
+    return part == SF_PREFIXES || part == SF_PREFIX_EDITS;
+}
+
 /* Are the part's states only 0 and 1, with no counts or epochs? */
 static inline bool sf_part_is_plain(const struct sf_filter *filter, unsigned part)
 {
-    return sf_part_is_tier(part) ? filter->options.ttl == 0 && !filter->options.counted
-                                 : part == SF_EXCEPTIONS;
+    if (sf_part_is_tier(part))
+        return filter->options.ttl == 0 && !filter->options.counted;
+    return sf_part_is_of_prefixes(part) ? filter->options.ttl == 0 : part == SF_EXCEPTIONS;
 }
 
 /* The state for a table's value: value + 1, or for a stamp the latest epoch with those low bits. */
@@ -121,15 +133,22 @@ static inline bool sf_epoch_is_over(const struct sf_filter *filter, uint64_t epo
 /* The part's number in files, and back: false if the filter has no such table. */
 static inline uint8_t sf_part_number(unsigned part)
 {
-    return (uint8_t)(sf_part_is_tier(part) || part == SF_SHAPES ? part : part - SF_PARTS);
+    static const uint8_t numbers[SF_PARTS] = {[SF_PREFIX_EDITS] = 251,
+                                              [SF_PREFIXES] = 252,
+                                              [SF_EXCEPTIONS] = 253,
+                                              [SF_EXCEPTION_EDITS] = 254,
+                                              [SF_EDITS] = 255};
+    return sf_part_is_tier(part) || part == SF_SHAPES ? (uint8_t)part : numbers[part];
 }
 
 static inline bool sf_part_from_number(const struct sf_filter *filter, uint8_t number,
                                        unsigned *part)
 {
-    bool is_tier = number < sf_part_number(SF_EXCEPTIONS);
-    *part = is_tier ? number : (uint8_t)(number + SF_PARTS);
-    return !is_tier || number < filter->plan.count;
+    for (*part = SF_EXCEPTIONS; *part < SF_PARTS; ++*part)
+        if (sf_part_number(*part) == number)
+            return true;
+    *part = number;
+    return number < filter->plan.count;
 }
 
 /* Could a file give a code of this part that state? */
@@ -179,6 +198,19 @@ void sf_shapes_note(struct sf_filter *filter, const struct sf_span *keys, size_t
 bool sf_shapes_set(struct sf_filter *filter, uint64_t code, bool held);
 /* The most keys that a lookup of one host tries. */
 unsigned sf_shapes_most_keys(const struct sf_filter *filter);
+
+/* ---- prefixes.c ---- */
+
+/* Keeps the prefixes of at most SF_CHUNK keys that are being added or allowed, and notes any change
+ * in the journal, unless that is NULL. */
+enum sf_status sf_prefixes_note(struct sf_filter *filter, enum sf_action action,
+                                const struct sf_span *keys, size_t n, struct sf_journal *journal);
+/* The same for at most SF_CHUNK hashes of prefixes. */
+enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
+                                const uint64_t *hashes, size_t n, struct sf_journal *journal);
+/* Gives a prefix the `state`, unless it has a later one. The journal must have room for two. */
+enum sf_status sf_prefix_prolong(struct sf_filter *filter, uint64_t hash, uint64_t state,
+                                 struct sf_journal *journal);
 
 /* ---- edits.c and expiry.c ---- */
 

@@ -30,6 +30,9 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
             sf_filter_probe(filter, hashes, n, action == SF_LOOKUP_COUNT, results);
         return SF_OK;
     }
+    if (!sf_action_takes_away(action) &&
+        sf_prefixes_note(operation->changed, action, keys, n, journal) != SF_OK)
+        return SF_NO_MEMORY;
     /* A key changes each tier, the edits and the shapes at most once. */
     size_t most = filter->plan.count + 1 + (filter->shapes != NULL);
     if (journal != NULL && !sf_journal_reserve(journal, n * most))
@@ -168,54 +171,13 @@ enum sf_status sf_filter_change(struct sf_filter *filter, enum sf_action action,
     return serve_keywords(operation, keywords, n, results);
 }
 
-/* ---- One keyword, for the library ---- */
-
-static struct sf_span span_of(const void *keyword, size_t length)
+enum sf_status sf_filter_allows(const struct sf_filter *filter, struct sf_span keyword,
+                                bool *allowed)
 {
-    return (struct sf_span){length > 0 ? keyword : "", length};
-}
-
-enum sf_status sf_filter_lookup(const struct sf_filter *filter, const void *keyword, size_t length,
-                                uint64_t *count)
-{
-    struct sf_span span = span_of(keyword, length);
+    struct operation operation = {
+        .filter = filter, .action = SF_LOOKUP, .use = SF_MATCH_LOOKUP, .among_exceptions = true};
     uint64_t result = 0;
-    enum sf_status status = sf_filter_query(filter, SF_LOOKUP_COUNT, &span, 1, &result);
-    if (count != NULL)
-        *count = result != SF_RESULT_INVALID ? result : 0;
-    return result == SF_RESULT_INVALID ? SF_INVALID : status;
-}
-
-static enum sf_status change_keyword(struct sf_filter *filter, enum sf_action action,
-                                     struct sf_span keyword, bool *changed)
-{
-    uint64_t result = 0;
-    enum sf_status status = sf_filter_change(filter, action, &keyword, 1, &result, NULL);
-    if (changed != NULL)
-        *changed = status == SF_OK && result == 1;
-    return result == SF_RESULT_INVALID ? SF_INVALID : status;
-}
-
-enum sf_status sf_filter_add(struct sf_filter *filter, const void *keyword, size_t length,
-                             bool *added)
-{
-    return change_keyword(filter, SF_ADD, span_of(keyword, length), added);
-}
-
-enum sf_status sf_filter_remove(struct sf_filter *filter, const void *keyword, size_t length,
-                                bool *removed)
-{
-    return change_keyword(filter, SF_REMOVE, span_of(keyword, length), removed);
-}
-
-enum sf_status sf_filter_allow(struct sf_filter *filter, const void *keyword, size_t length,
-                               bool *added)
-{
-    return change_keyword(filter, SF_ALLOW, span_of(keyword, length), added);
-}
-
-enum sf_status sf_filter_unallow(struct sf_filter *filter, const void *keyword, size_t length,
-                                 bool *removed)
-{
-    return change_keyword(filter, SF_UNALLOW, span_of(keyword, length), removed);
+    enum sf_status status = serve_chunk(operation, &keyword, 1, &result);
+    *allowed = result == 1;
+    return status;
 }

@@ -144,6 +144,16 @@ enum sf_status sf_options_check(const struct sf_filter_options *options, struct 
     return SF_OK;
 }
 
+const char *sf_options_doubt(const struct sf_filter_options *options)
+{
+    enum { TEXT_BITS_MIN = 50 }; /* what error=1e-9 takes for a million keywords */
+    if (options->match != SF_MATCH_TEXT ||
+        (options->error <= 1e-9 && (options->bits == 0 || options->bits >= TEXT_BITS_MIN)))
+        return NULL;
+    return "under match=text, every word of a text may be a false positive, and one on a common "
+           "word flags most texts; give error=1e-9 or less, or neither error nor bits";
+}
+
 void sf_options_inherit(struct sf_filter_options *options, const struct sf_filter_options *base)
 {
     const unsigned width = 1U << SF_OPTION_ERROR | 1U << SF_OPTION_CAPACITY | 1U << SF_OPTION_BITS;

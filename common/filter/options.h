@@ -63,6 +63,9 @@ enum sf_status sf_options_parse_word(struct sf_filter_options *options, struct s
 /* Refuses a combination that makes no sense, and a rate that 64 bits cannot give. */
 enum sf_status sf_options_check(const struct sf_filter_options *options, struct sf_error *error);
 
+/* A warning about options that are valid but unwise, or NULL. */
+const char *sf_options_doubt(const struct sf_filter_options *options);
+
 /* Gives the options that were not set the values they have in `base`. `error`, `capacity` and
  * `bits` are inherited as a group, and only if none of them was set. */
 void sf_options_inherit(struct sf_filter_options *options, const struct sf_filter_options *base);

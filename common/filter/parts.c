@@ -25,7 +25,7 @@ enum sf_status sf_part_open(struct sf_filter *filter, unsigned part)
     enum sf_status status = sf_table_new(
         &table, sf_part_bits(filter, part), sf_part_is_stamped(filter, part) ? SF_STAMP_BITS : 0,
         SF_KEYS_UNIFORM | options->layout | (options->half_policy ? SF_POLICY_HALF : 0));
-    if (status == SF_OK && part <= SF_EXCEPTIONS && sf_match_kinds[options->match]->mostly_misses)
+    if (status == SF_OK && part <= SF_PREFIXES && sf_match_kinds[options->match]->mostly_misses)
         status = sf_table_add_sieve(table);
     if (status == SF_OK)
         filter->parts[part] = table;
@@ -105,6 +105,8 @@ static uint64_t unless_expired(const struct sf_filter *filter, unsigned part, ui
 
 bool sf_part_has_expired(const struct sf_filter *filter, unsigned part, uint64_t state)
 {
+    if (sf_part_is_of_prefixes(part))
+        return filter->options.ttl > 0 && sf_epoch_is_over(filter, state);
     return part == SF_EDITS ? sf_edit_has_expired(filter, state)
                             : unless_expired(filter, part, state) == 0;
 }

@@ -25,7 +25,8 @@ static size_t part_bytes(const struct sf_filter *filter, unsigned part)
 
 static size_t edit_bytes(const struct sf_filter *filter)
 {
-    return part_bytes(filter, SF_EDITS) + part_bytes(filter, SF_EXCEPTION_EDITS);
+    return part_bytes(filter, SF_EDITS) + part_bytes(filter, SF_EXCEPTION_EDITS) +
+           part_bytes(filter, SF_PREFIX_EDITS);
 }
 
 void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report)
@@ -60,7 +61,9 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
     }
     if (filter->options.counted)
         sf_report_number(report, "copies", filter->copies);
-    if (filter->shapes != NULL)
+    if (sf_match_kinds[filter->options.match]->prefixes != NULL)
+        sf_report_number(report, "prefixes", sf_part_count(filter, SF_PREFIXES));
+    else if (filter->shapes != NULL)
         sf_report_number(report, "keys_per_lookup", sf_shapes_most_keys(filter));
     if (sf_filter_exceptions(filter) > 0)
         sf_report_number(report, "exceptions", sf_filter_exceptions(filter));

@@ -37,6 +37,6 @@ void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes)
 unsigned sf_shapes_most_keys(const struct sf_filter *filter)
 {
     const struct sf_match_kind *kind = sf_match_kinds[filter->options.match];
-    unsigned keys = filter->shapes != NULL ? kind->most_keys(filter->shapes) : 0;
+    unsigned keys = kind->most_keys != NULL ? kind->most_keys(filter->shapes) : 0;
     return SF_MAX(keys, 1);
 }

@@ -236,7 +236,7 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
         status = fill_part(rebuild, filter, tier, sizes->tiers[tier].limit);
     }
     for (unsigned part = SF_EXCEPTIONS; status == SF_OK && part < SF_PARTS; part++) {
-        bool joined = part == SF_EXCEPTIONS && last != first;
+        bool joined = part <= SF_PREFIXES && last != first;
         uint64_t count = sf_part_count(first, part) + (joined ? sf_part_count(last, part) : 0);
         rebuild->mask = UINT64_MAX;
         add_stream(rebuild, first, part);

@@ -83,6 +83,7 @@ enum sf_status sf_advise_on_match(const struct sf_format *format, const struct s
     if (status == SF_OK) {
         profile_entries(profile, format, sample);
         judge_profile(profile, advice);
+        advice->is_empty = profile->entries == 0 && sample->whole;
     }
     if (profile->parser.text.failed)
         status = SF_NO_MEMORY;

@@ -10,6 +10,7 @@ struct sf_advice {
     double addresses;         /* the share of its entries that are names or addresses */
     struct sf_error on_match; /* for if it is read as exact all the same; or empty */
     struct sf_error on_lines; /* for if its lines are taken as they stand; or empty */
+    bool is_empty;            /* known to have no entry */
 };
 
 /* Reads the sample with a parser of its own. Fails only for lack of memory. */

@@ -3,7 +3,9 @@
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/filter/trim_merge.h"
+#include "common/list/label.h"
 #include "common/list/line_report.h"
+#include "common/match/pick/pick.h"
 
 #include <inttypes.h>
 
@@ -12,6 +14,7 @@ struct builder {
     struct sf_list_set lists;
     struct sf_filter *filter;
     struct sf_bulk bulk;
+    struct sf_sighting unfindable; /* in the list that is being read */
     struct sf_span keywords[512];
 };
 
@@ -26,7 +29,18 @@ static enum sf_status tell_progress(void *context, struct sf_error *error)
 static enum sf_status tell_loaded(void *context, size_t index, uint64_t keywords,
                                   struct sf_error *error)
 {
-    const struct sf_build *build = ((struct builder *)context)->build;
+    struct builder *builder = context;
+    struct sf_build *build = builder->build;
+    enum sf_match match = builder->lists.match;
+    if (builder->unfindable.count > 0)
+        sf_list_say(&build->listener, true,
+                    "%s: %s (%" PRIu64 " in all) cannot be found as it stands: under match=%s, "
+                    "find tries only %s",
+                    sf_path_label(build->paths[index]).text, builder->unfindable.text.text,
+                    builder->unfindable.count, sf_match_names[match],
+                    sf_match_kinds[match]->picker->picks);
+    build->has_unfindable |= builder->unfindable.count > 0;
+    builder->unfindable.count = 0;
     if (build->loaded == NULL)
         return SF_OK;
     return build->loaded(build->listener.context, index, keywords, error);
@@ -122,6 +136,10 @@ static enum sf_status add_keywords(void *context, const struct sf_list *list, si
     builder->build->keywords_read += count;
     if (builder->build->dry_run)
         return SF_OK;
+    const struct sf_picker *picker = sf_match_kinds[builder->lists.match]->picker;
+    for (size_t i = 0; builder->build->for_find && picker != NULL && i < count; i++)
+        if (!picker->can_pick(builder->keywords[i]))
+            sf_sighting_add(&builder->unfindable, 0, builder->keywords[i]);
     enum sf_action action = sf_role_action(sf_list_role(list));
     return name_list(
         list, sf_explain(error, sf_bulk_add(&builder->bulk, action, builder->keywords, count)),
@@ -168,6 +186,9 @@ static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *
     if (status != SF_OK)
         return status;
 
+    const char *doubt = sf_options_doubt(sf_filter_options(builder->filter));
+    if (doubt != NULL)
+        sf_list_say(&build->listener, true, "%s", doubt);
     sf_filter_advance(builder->filter, build->now);
     builder->lists.match = sf_filter_options(builder->filter)->match;
     builder->bulk = (struct sf_bulk){.filter = builder->filter, .direct = build->frugal};
@@ -190,6 +211,7 @@ enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter
                                         .listener = build->listener,
                                         .watch = {tell_progress, build},
                                         .spares_pipes = build->dry_run,
+                                        .for_find = build->for_find,
                                         .opened = merge_if_file,
                                         .ended = tell_loaded,
                                         .context = &builder}};

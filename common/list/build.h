@@ -11,9 +11,10 @@ struct sf_build {
     struct sf_filter_options options;
     struct sf_list_options list_options;
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
-    bool frugal;  /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
-    bool dry_run; /* read and check, but open no pipe, and store nothing: `error` is untested */
-    uint64_t now; /* for a ttl: the caller's time in ms, which may be ahead of the wall clock */
+    bool frugal;   /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
+    bool dry_run;  /* read and check, but open no pipe, and store nothing: `error` is untested */
+    bool for_find; /* as in struct sf_list_set; it also warns of entries that `find` cannot find */
+    uint64_t now;  /* for a ttl: the caller's time in ms, which may be ahead of the wall clock */
     struct sf_list_listener listener;
     const struct sf_list_keeper *keeper; /* may be NULL */
 
@@ -31,6 +32,7 @@ struct sf_build {
 
     /* Set by the build. */
     uint64_t keywords_read;
+    bool has_unfindable;
     bool from_file; /* the filter began as a .sepf file */
 };
 

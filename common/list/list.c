@@ -316,6 +316,13 @@ double sf_list_share_of_addresses(const struct sf_list *list)
     return list->advice.implied != SF_MATCH_EXACT ? 1 : list->advice.addresses;
 }
 
+enum sf_match sf_list_match_to_find(const struct sf_list *list)
+{
+    if (list->advice.is_empty)
+        return SF_MATCH_EXACT;
+    return sf_list_share_of_addresses(list) > 0.5 ? SF_MATCH_ADDRESS : SF_MATCH_TEXT;
+}
+
 enum sf_match sf_list_implied_match(const struct sf_list *list)
 {
     return list->advice.implied;

@@ -78,6 +78,8 @@ const char *sf_list_label(const struct sf_list *list);
 void sf_list_use_match(struct sf_list *list, enum sf_match match);
 /* The match that its format and entries would set: exact if none. */
 enum sf_match sf_list_implied_match(const struct sf_list *list);
+/* The match that best finds its entries in a text: address or text; exact if it has none. */
+enum sf_match sf_list_match_to_find(const struct sf_list *list);
 /* How much of its start is names, addresses or digests, from 0 to 1. */
 double sf_list_share_of_addresses(const struct sf_list *list);
 

@@ -4,28 +4,16 @@
 
 enum { CONTROLS_PERCENT = 3, STRAY_CONTROLS = 3, TAR_MAGIC_AT = 257 };
 
-#define UNPACK_IT "; unpack it first, or use gzip, zstd, xz or zip"
-
 static const char *known_binary(struct sf_span text)
 {
-    static const struct {
-        const char *magic, *what;
-    } kinds[] = {
-        {"\xd0\xcf\x11\xe0", SF_WORKBOOK},
-        {"%PDF-", "a PDF document, not a list"},
-        {"7z\xbc\xaf", "a 7-Zip archive" UNPACK_IT},
-        {"Rar!\x1a", "a RAR archive" UNPACK_IT},
-        {"\x04\x22\x4d\x18", "compressed with LZ4" UNPACK_IT},
-    };
-    for (size_t i = 0; i < SF_COUNT(kinds); i++)
-        if (sf_text_starts(text, kinds[i].magic))
-            return kinds[i].what;
-    if (text.len > 10 && sf_text_starts(text, "BZh") && memcmp(text.ptr + 4, "1AY&SY", 6) == 0)
-        return "compressed with bzip2" UNPACK_IT;
+    if (sf_text_starts(text, "\xd0\xcf\x11\xe0"))
+        return SF_WORKBOOK;
+    if (sf_text_starts(text, "%PDF-"))
+        return "a PDF document, not a list";
     if (text.len > TAR_MAGIC_AT + 5 && memcmp(text.ptr + TAR_MAGIC_AT, "ustar", 5) == 0 &&
         text.ptr[TAR_MAGIC_AT - 1] == '\0')
-        return "a tar archive" UNPACK_IT;
-    return NULL;
+        return "a tar archive" SF_UNPACK_IT;
+    return sf_stream_foreign_packing(text);
 }
 
 static const char *unknown_binary(struct sf_span text, bool raw)

@@ -37,7 +37,14 @@ static enum sf_status agree_on_match(struct sf_list_set *set, size_t index, size
         (sf_list_set_allows(set, index) && set->allow_count < set->count))
         return SF_OK;
     bool widens = sf_match_serves(own, old);
-    if (old != SF_MATCH_EXACT) {
+    if (old != SF_MATCH_EXACT && set->for_find) {
+        widens = own == SF_MATCH_TEXT;
+        sf_list_say(&set->listener, true,
+                    "%s: its addresses are found only as they are spelled, since %s has words and "
+                    "takes match=text; search for the two apart",
+                    sf_path_label(set->paths[widens ? *by : index]).text,
+                    sf_path_label(set->paths[widens ? index : *by]).text);
+    } else if (old != SF_MATCH_EXACT) {
         struct sf_error clash;
         sf_error_set(&clash, "%s: its format implies match=%s, and that of %s match=%s",
                      sf_path_label(set->paths[index]).text, sf_match_names[own],
@@ -95,6 +102,8 @@ static enum sf_status survey_member(struct sf_list_set *set, size_t index, struc
     member->is_list = !sf_list_is_sepf(member->list);
     member->is_pipe = is_input || sf_list_progress(member->list) < 0;
     member->implied = sf_list_implied_match(member->list);
+    if (set->for_find && member->is_list)
+        member->implied = sf_list_match_to_find(member->list);
     status = set->opened(set->context, index, member->list, error);
     /* An open list holds a descriptor and most of a megabyte. */
     if (set->count > 1 && !(member->is_list && member->is_pipe))
@@ -120,6 +129,9 @@ enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *erro
     for (size_t i = 0; status == SF_OK && i < set->count; i++)
         if ((status = survey_member(set, i, error)) == SF_OK)
             status = agree_on_match(set, i, &by, error);
+    if (set->for_find && set->match == SF_MATCH_EXACT &&
+        !sf_options_given(set->options, SF_OPTION_MATCH))
+        set->match = SF_MATCH_TEXT;
     return status;
 }
 
@@ -160,7 +172,7 @@ static enum sf_status end_member(const struct sf_list_set *set, size_t index, ui
 {
     enum sf_match implied = set->members[index].implied;
     if (sf_list_set_allows(set, index) && !sf_match_serves(set->match, implied) &&
-        !sf_options_given(set->options, SF_OPTION_MATCH))
+        !sf_options_given(set->options, SF_OPTION_MATCH) && !set->for_find)
         sf_list_say(&set->listener, true,
                     "%s: its format implies match=%s, but the filter has match=%s; give match=",
                     sf_path_label(set->paths[index]).text, sf_match_names[implied],

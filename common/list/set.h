@@ -29,6 +29,7 @@ struct sf_list_set {
     struct sf_list_listener listener;
     struct sf_watch watch;
     bool spares_pipes; /* leave a pipe unopened, since reading would use it up */
+    bool for_find;     /* a list implies match=address if it is mostly addresses, and else text */
     /* Called in the survey for each path. It may read a .sepf file, which nothing else will. */
     enum sf_status (*opened)(void *context, size_t index, struct sf_list *list,
                              struct sf_error *error);

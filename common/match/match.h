@@ -14,7 +14,8 @@
     X(NOCASE, nocase)     \
     X(HOST, host)         \
     X(DOMAIN, domain)     \
-    X(ADDRESS, address)
+    X(ADDRESS, address)   \
+    X(TEXT, text)
 
 #define SF_MATCH_ID(id, name) SF_MATCH_##id,
 enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
@@ -22,6 +23,7 @@ enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
 enum {
     SF_KEYWORD_MAX = 64 << 10,
     SF_SHAPE_WORDS_MAX = 38,
+    SF_PREFIXES_MAX = 6,
     SF_PACKED_MAX = 24,
     SF_UNPACKED_MAX = 48
 };
@@ -39,6 +41,7 @@ struct sf_pieces {
 };
 
 struct sf_keys;
+struct sf_picker;
 
 /* A keyword has at most SF_KEYWORD_MAX bytes, and `scratch` has as many. */
 struct sf_match_kind {
@@ -66,7 +69,12 @@ struct sf_match_kind {
      * for each shape that it was given, and a lookup leaves out the keys of any other. */
     size_t shape_words;
     unsigned (*shape_of)(struct sf_span key);
-    unsigned (*most_keys)(const uint64_t *shapes); /* for one reading of a keyword */
+    unsigned (*most_keys)(const uint64_t *shapes); /* for one reading of a keyword; NULL for 1 */
+
+    /* For `find`, a kind has one of these two. Either it picks keywords out of a text; or its keys
+     * are phrases, and this gives the starts of one by which a search knows to go on. */
+    const struct sf_picker *picker;
+    size_t (*prefixes)(struct sf_span key, struct sf_span prefixes[SF_PREFIXES_MAX]);
 };
 
 static inline bool sf_shapes_have(const uint64_t *shapes, unsigned shape)

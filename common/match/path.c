@@ -32,30 +32,36 @@ static bool is_one_of(char c, const char *set)
 
 /* ---- Defanged spellings ---- */
 
-/* Called after a closing bracket. Working at the end of the output undoes nested ones too. */
-static void undo_defanging(struct spelling *out, char opener)
+size_t sf_defanged_end(struct sf_span text, const char **meant)
 {
     static const struct {
         const char *written, *meant;
     } marks[] = {{".", "."}, {"dot", "."}, {"@", "@"}, {"at", "@"}, {":", ":"}, {"://", "://"}};
-    for (size_t i = 0; i < SF_COUNT(marks); i++) {
+    char closer = text.ptr[text.len - 1];
+    char opener = closer == ']' ? '[' : closer == ')' ? '(' : closer == '}' ? '{' : '\0';
+    for (size_t i = 0; opener != '\0' && i < SF_COUNT(marks); i++) {
         size_t length = strlen(marks[i].written);
-        if (out->length < length + 2)
+        if (text.len < length + 2)
             continue;
-        char *start = out->bytes + out->length - length - 2;
+        const char *start = text.ptr + text.len - length - 2;
         if (*start == opener && sf_span_is((struct sf_span){start + 1, length}, marks[i].written)) {
-            char *end = mempcpy(start, marks[i].meant, strlen(marks[i].meant));
-            out->length = (size_t)(end - out->bytes);
-            return;
+            *meant = marks[i].meant;
+            return length + 2;
         }
     }
+    return 0;
 }
 
+/* Working at the end of the output undoes nested defanging too. */
 SF_INLINE void spell_refanged(struct spelling *out, char c)
 {
     spell_byte(out, c);
-    if (SF_UNLIKELY(c == ']' || c == ')' || c == '}'))
-        undo_defanging(out, c == ']' ? '[' : c == ')' ? '(' : '{');
+    if (SF_LIKELY(c != ']' && c != ')' && c != '}') || out->overflowed)
+        return;
+    const char *meant = "";
+    out->length -= sf_defanged_end((struct sf_span){out->bytes, out->length}, &meant);
+    while (*meant != '\0')
+        spell_byte(out, *meant++);
 }
 
 struct sf_span sf_refang(struct sf_span text, char *room)

@@ -13,6 +13,9 @@ enum { SF_PATH_SEGMENTS = 31, SF_PATH_BYTES = 8 << 10, SF_LOCAL_PART_BYTES = 256
  * and without tabs and line breaks, as browsers read a URL. */
 struct sf_span sf_refang(struct sf_span text, char *room);
 
+/* The length of such a mark at the end of `text`, which is not empty, and its meaning; or 0. */
+size_t sf_defanged_end(struct sf_span text, const char **meant);
+
 struct sf_url_path {
     size_t depth;                      /* the segments that are kept */
     size_t ends[SF_PATH_SEGMENTS + 1]; /* the length of the path to each depth */

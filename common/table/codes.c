@@ -11,6 +11,14 @@ void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n
         table->calls->find(table, codes, n, found, values);
 }
 
+void sf_codes_may_have(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found)
+{
+    if (table->sieve != NULL && table->sieve->filled.done)
+        sf_sieve_ask(table->sieve, codes, n, found);
+    else
+        table->calls->find(table, codes, n, found, NULL);
+}
+
 bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {
     return table->calls->find_one(table, code, value);

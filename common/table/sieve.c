@@ -84,14 +84,25 @@ void sf_table_renew_sieve(struct sf_table *table)
         continue;
 }
 
+SF_INLINE bool lets_through(const struct sf_sieve *sieve, uint64_t code)
+{
+    struct marks marks = marks_of(sieve, code);
+    return (*marks.word >> marks.first & *marks.word >> marks.second & 1) != 0;
+}
+
+void sf_sieve_ask(const struct sf_sieve *sieve, const uint64_t *codes, size_t n, bool *passed)
+{
+    const struct sf_sieve own = *sieve; /* a copy that no store can alias stays in registers */
+    for (size_t i = 0; i < n; i++)
+        passed[i] = lets_through(&own, codes[i]);
+}
+
 /* A bit for each of up to 64 codes, set if the code may be there. */
 static uint64_t sift(const struct sf_sieve *sieve, const uint64_t *codes, size_t n)
 {
     uint64_t passing = 0;
-    while (n-- > 0) {
-        struct marks marks = marks_of(sieve, codes[n]);
-        passing = 2 * passing + (*marks.word >> marks.first & *marks.word >> marks.second & 1);
-    }
+    while (n-- > 0)
+        passing = 2 * passing + lets_through(sieve, codes[n]);
     return passing;
 }
 

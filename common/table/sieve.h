@@ -21,6 +21,8 @@ void sf_sieve_note(struct sf_sieve *sieve, const uint64_t *codes, size_t n);
 void sf_sieve_keep_pace(struct sf_table *table, uint64_t changes);
 /* Fills it a step further. False if there was nothing to do. */
 bool sf_sieve_step(struct sf_table *table);
+/* Tells which codes a filled sieve lets through. */
+void sf_sieve_ask(const struct sf_sieve *sieve, const uint64_t *codes, size_t n, bool *passed);
 /* As sf_codes_find, for a table whose sieve is filled. */
 void sf_sieve_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values);

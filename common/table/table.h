@@ -28,6 +28,8 @@ void sf_codes_put_node(struct sf_table *table, struct sf_node *node);
 /* `values` may be NULL. */
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values);
+/* The same, but with a sieve it asks only that, and so also finds an eighth of the absent codes. */
+void sf_codes_may_have(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found);
 bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value);
 /* As sf_table_scan, in ascending order. */
 size_t sf_codes_scan(const struct sf_table *table, struct sf_cursor *cursor, uint64_t *codes,

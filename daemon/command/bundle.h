@@ -8,11 +8,13 @@
 /* sepfilter's verbs, BF.*, CF.* or Redis's sets: they differ on missing and counted filters. */
 enum sf_family { SF_FAMILY_OWN, SF_FAMILY_BLOOM, SF_FAMILY_CUCKOO, SF_FAMILY_SET };
 
-enum sf_shape {                  /* of a reply */
-                SF_SHAPE_ONE,    /* an answer */
-                SF_SHAPE_MANY,   /* an array of answers */
-                SF_SHAPE_NUMBER, /* the sum of the results */
-                SF_SHAPE_ACTION  /* what Postfix is to do */
+/* Of a reply. */
+enum sf_shape {
+    SF_SHAPE_ONE,    /* an answer */
+    SF_SHAPE_MANY,   /* an array of answers */
+    SF_SHAPE_NUMBER, /* the sum of the results */
+    SF_SHAPE_ACTION, /* what Postfix is to do */
+    SF_SHAPE_MATCHES /* those in a text; find.h serves these */
 };
 
 struct sf_form {

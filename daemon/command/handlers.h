@@ -11,6 +11,9 @@ sf_handler sf_run_keywords, sf_run_explain, sf_run_which;
 enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
                                const struct sf_filter_options *options);
 
+/* find.c */
+sf_handler sf_run_find;
+
 /* filters.c */
 sf_handler sf_run_create, sf_run_drop, sf_run_clear, sf_run_rename;
 sf_handler sf_run_merge, sf_run_trim, sf_run_reload, sf_run_revert, sf_run_save;

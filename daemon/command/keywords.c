@@ -64,10 +64,10 @@ static void note_match(void *context, bool is_exception, struct sf_span entry)
 enum sf_code sf_run_explain(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
-    struct sf_entry *entry = sf_staging_find(call->session, args[0]);
+    struct sf_entry *entry = NULL;
     enum sf_code code = check_lengths(call, &args[1], 1);
-    if (code == SF_DONE && entry == NULL)
-        code = sf_call_find(call, args[0], &entry);
+    if (code == SF_DONE)
+        code = sf_staging_or_stored(call, args[0], &entry);
     if (code == SF_DONE)
         code = sf_call_status(call, sf_filter_explain(entry->filter, args[1], note_match, call));
     if (code == SF_DONE && call->session->progress.text.failed)

@@ -38,6 +38,8 @@ const struct sf_command sf_commands[] = {
     OWN_KEYWORDS(unallow,  UNALLOW, ONE,  &sf_answers_removed),
     OWN_KEYWORDS(mallow,   ALLOW,   MANY, &sf_answers_added),
     OWN_KEYWORDS(munallow, UNALLOW, MANY, &sf_answers_removed),
+    ROW(&sf_verbs[SF_VERB_find], sf_run_find, SF_IN_LINES | SF_IN_RESP,
+        FORM(OWN, LOOKUP, MATCHES, NULL)),
     OWN(explain), OWN(which), OWN(create), OWN(drop), OWN(clear), OWN(rename), OWN(merge), OWN(trim),
     OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save), OWN(backup),
     OWN(list), OWN(stats), OWN(help),

@@ -88,6 +88,13 @@ static enum sf_code make_place(struct sf_call *call, struct sf_span name)
     return SF_DONE;
 }
 
+enum sf_code sf_staging_or_stored(struct sf_call *call, struct sf_span name,
+                                  struct sf_entry **entry)
+{
+    *entry = sf_staging_find(call->session, name);
+    return *entry != NULL ? SF_DONE : sf_call_find(call, name, entry);
+}
+
 struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name)
 {
     struct sf_staged *staged = *link_to(session, name);

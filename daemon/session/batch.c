@@ -1,5 +1,7 @@
 #include "daemon/session/batch.h"
 
+#include "daemon/command/find.h"
+
 bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *start)
 {
     struct sf_session *session = call->session;
@@ -16,7 +18,8 @@ bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *star
         session->transaction.state == SF_MULTI_NONE)
         sf_held_guess(session, bundle.reply.out, start);
     size_t replied = bundle.reply.out->len;
-    enum sf_code code = sf_bundle_run(call, &bundle);
+    enum sf_code code =
+        (bundle.form->shape == SF_SHAPE_MATCHES ? sf_find_in_bundle : sf_bundle_run)(call, &bundle);
     sf_call_clock(call, batch->command, batch->name);
     if (code == SF_LATER)
         return false;

@@ -31,7 +31,8 @@ SF_INLINE bool sf_batch_suits(const struct sf_call *call)
             session->transaction.state == SF_MULTI_RUNNING);
 }
 
-/* False if the batch is full or of another kind, or if the call has a range, and so runs alone. */
+/* False if the batch is full or of another kind, or if the call has a range or a long text, and so
+ * runs alone. */
 SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
 {
     const struct sf_request *request = &call->request;
@@ -47,6 +48,10 @@ SF_INLINE bool sf_batch_add(struct sf_batch *batch, const struct sf_call *call)
              batch->keywords + count > SF_BATCH_MAX ||
              request->args[0].ptr - batch->name.ptr > SF_SLICE_BYTES ||
              !sf_span_equal(batch->name, request->args[0]))
+        return false;
+    if (SF_UNLIKELY(call->command->form->shape == SF_SHAPE_MATCHES) &&
+        SF_MAX((size_t)(request->args[1].ptr - batch->name.ptr), request->args[1].len) >
+            SF_BATCHED_TEXT_BYTES)
         return false;
     if (SF_UNLIKELY(batch->match == SF_MATCH_ADDRESS) &&
         sf_keywords_find_range(batch->match, request->args + 1, count) < count)

@@ -44,6 +44,7 @@ static void forget_progress(struct sf_progress *progress)
 {
     sf_buffer_free(&progress->text);
     sf_buffer_free(&progress->name);
+    sf_buffer_free(&progress->state);
     *progress = (struct sf_progress){0};
 }
 
@@ -76,8 +77,9 @@ bool sf_session_blocks_writers(const struct sf_session *session)
 
 size_t sf_session_bytes(const struct sf_session *session)
 {
-    return session->transaction.queue.cap + session->progress.text.cap + session->held.replies.cap +
-           session->held.parts.cap + sf_staging_bytes(session);
+    return session->transaction.queue.cap + session->progress.text.cap +
+           session->progress.state.cap + session->held.replies.cap + session->held.parts.cap +
+           sf_staging_bytes(session);
 }
 
 /* ---- From bytes to a call ---- */

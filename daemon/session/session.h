@@ -17,8 +17,9 @@ struct sf_transaction {
 
 /* What a command that takes several turns has done so far. */
 struct sf_progress {
-    struct sf_buffer text; /* of its reply */
-    struct sf_buffer name; /* of the filter to visit next */
+    struct sf_buffer text;  /* of its reply */
+    struct sf_buffer name;  /* of the filter to visit next */
+    struct sf_buffer state; /* of a search */
     size_t count;
     size_t pass;      /* the command's own cursor: an argument, or a metric */
     const char *lost; /* why its changes so far were not kept, or NULL */

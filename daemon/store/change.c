@@ -1,5 +1,6 @@
 /* The changes that clients make, and the rules for which of them must wait. */
 #include "common/base/alloc.h"
+#include "daemon/base/messages.h"
 #include "daemon/store/state.h"
 
 enum { SERIES_MAX = 4, DOUBTFUL_CHANGES_MAX = 1 << 15, BACKLOG_BYTES = 8 << 20 };
@@ -107,6 +108,8 @@ enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
         return compare_options(store, slot, options, error);
     if (code == SF_DONE && store->serving)
         code = sf_store_check_memory(store, error);
+    if (code == SF_DONE && sf_options_doubt(options) != NULL)
+        sf_warn("filter %s: %s", sf_quote(name).text, sf_options_doubt(options));
     struct sf_filter *filter = NULL;
     if (code == SF_DONE)
         code = sf_code_of(sf_filter_create(&filter, options, store->secret, error));

@@ -47,15 +47,47 @@ SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, s
     return sf_murmur_finish(state, lengths);
 }
 
-/* Keys of one word, as IPv4 networks have, need a third of the steps. */
-SF_INLINE sf_hashes murmur_four_words(uint32_t seed, const struct sf_span *keywords)
+/* Up to three bytes from the end of a keyword that is not empty, as a little-endian number. The
+ * places are clamped, not tested, since words of one to three letters come in no order. */
+SF_INLINE uint32_t last_few(struct sf_span keyword)
 {
-    sf_hashes words = {sf_load64(keywords[0].ptr), sf_load64(keywords[1].ptr),
-                       sf_load64(keywords[2].ptr), sf_load64(keywords[3].ptr)};
+    const uint8_t *bytes = (const uint8_t *)keyword.ptr;
+    size_t last = keyword.len - 1, few = keyword.len % 4, first = SF_MIN(keyword.len - few, last);
+    uint32_t three = bytes[first] | (uint32_t)bytes[(first + keyword.len) / 2] << 8 |
+                     (uint32_t)bytes[last] << 16;
+    return _bzhi_u32(three, 8 * (unsigned)few);
+}
+
+/* The block of a keyword of 1 to 15 bytes, with zeros past its end. */
+SF_INLINE __m128i short_block(struct sf_span keyword)
+{
+    const __m128i places = _mm_setr_epi32(0, 1, 2, 3);
+    __m128i fours = _mm_set1_epi32((int)(keyword.len / 4));
+    return _mm_maskload_epi32((const void *)keyword.ptr, _mm_cmpgt_epi32(fours, places)) |
+           (_mm_cmpeq_epi32(fours, places) & _mm_set1_epi32((int)last_few(keyword)));
+}
+
+/* Keywords with no whole block, as the words of a text are, need half of the steps. */
+SF_INLINE sf_hashes murmur_four_tails(uint32_t seed, struct sf_halves tails, sf_lengths lengths)
+{
     struct sf_halves state = sf_murmur_start(seed);
-    sf_lengths lengths = (sf_lengths){0} + WORD;
-    sf_murmur_absorb(&state, (struct sf_halves){.first = words}, lengths);
+    sf_murmur_absorb(&state, tails, (sf_lengths){0});
     return sf_murmur_finish(state, lengths);
+}
+
+SF_INLINE struct sf_halves short_tails(const struct sf_span *keywords)
+{
+    __m256i ac = _mm256_setr_m128i(short_block(keywords[0]), short_block(keywords[2]));
+    __m256i bd = _mm256_setr_m128i(short_block(keywords[1]), short_block(keywords[3]));
+    return (struct sf_halves){(sf_hashes)_mm256_unpacklo_epi64(ac, bd),
+                              (sf_hashes)_mm256_unpackhi_epi64(ac, bd)};
+}
+
+/* The keys of IPv4 networks are one word each. */
+SF_INLINE struct sf_halves one_word_tails(const struct sf_span *keywords)
+{
+    return (struct sf_halves){.first = {sf_load64(keywords[0].ptr), sf_load64(keywords[1].ptr),
+                                        sf_load64(keywords[2].ptr), sf_load64(keywords[3].ptr)}};
 }
 
 void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n, uint64_t *hashes)
@@ -67,8 +99,13 @@ void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n
         sf_lengths lengths = (sf_lengths)_mm256_permute4x64_epi64(
             _mm256_unpackhi_epi64(_mm256_loadu_si256(spans), _mm256_loadu_si256(spans + 1)), 0xd8);
         if (!any(lengths != WORD))
-            _mm256_storeu_si256((void *)(hashes + i),
-                                (__m256i)murmur_four_words(seed, keywords + i));
+            _mm256_storeu_si256(
+                (void *)(hashes + i),
+                (__m256i)murmur_four_tails(seed, one_word_tails(keywords + i), lengths));
+        else if (!any((lengths < 1) | (lengths > SF_MURMUR_BLOCK - 1)))
+            _mm256_storeu_si256(
+                (void *)(hashes + i),
+                (__m256i)murmur_four_tails(seed, short_tails(keywords + i), lengths));
         else if (any((lengths < SHORT_KEYWORD) | (lengths > LONG_KEYWORD - 1)))
             sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
         else

@@ -168,7 +168,7 @@ enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_f
     if (encoder->version == 0)
         put_header_frame(encoder, filter, out);
 
-    unsigned parts = encoder->with_edits ? SF_PARTS : SF_EXCEPTIONS + 1;
+    unsigned parts = encoder->with_edits ? SF_PARTS : SF_PREFIXES + 1;
     while (encoder->part < parts && !out->failed && out->len - start < PIECE_ENOUGH &&
            encoder->entries - before.entries < BLOCKS_A_PIECE * SF_BLOCK_ENTRIES) {
         /* Exceptions that came after a header of version 1 were not present throughout. */

@@ -103,7 +103,7 @@ static const char *take_mark(struct sf_span *text)
 enum sf_status sf_stream_decode(struct sf_stream **top, const char *encoding,
                                 struct sf_wrapping *wrapping, struct sf_error *error)
 {
-    enum sf_status status = sf_stream_fill(*top, 4, error);
+    enum sf_status status = sf_stream_peek(*top, 4, error);
     if (status != SF_OK)
         return status;
     const char *marked = take_mark(&(*top)->ahead);

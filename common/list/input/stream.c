@@ -66,6 +66,16 @@ enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf
     return status;
 }
 
+enum sf_status sf_stream_peek(struct sf_stream *stream, size_t wanted, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    const struct sf_span *ahead = &stream->ahead;
+    while (status == SF_OK && ahead->len < wanted && !stream->ended &&
+           sf_span_before(*ahead, '\n').len == ahead->len)
+        status = sf_stream_fill(stream, ahead->len + 1, error);
+    return status;
+}
+
 struct file {
     struct sf_stream stream;
     int fd;

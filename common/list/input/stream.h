@@ -38,6 +38,10 @@ void sf_stream_close(struct sf_stream *top);
  * ends. May move the bytes that are ahead. */
 enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error);
 
+/* The same, to look for a signature; it waits for no more than the first line, which would be the
+ * last for a long time behind `tail -f`. */
+enum sf_status sf_stream_peek(struct sf_stream *stream, size_t wanted, struct sf_error *error);
+
 /* ---- The kinds. After a failure, *top is still for the caller to close. ---- */
 
 /* A file, or standard input for "-"; or, unless `fd` is -1, that descriptor, which it leaves open.
@@ -76,6 +80,9 @@ enum sf_status sf_stream_count_unpacked(struct sf_stream *stream, size_t length,
 
 /* The compression that these first bytes show, such as "gzip"; or NULL. */
 const char *sf_stream_packing(struct sf_span start);
+/* Likewise for one that cannot be undone here. It completes "it is ...". */
+const char *sf_stream_foreign_packing(struct sf_span start);
+#define SF_UNPACK_IT "; unpack it first, or use gzip, zstd, xz or zip"
 /* Stacks whatever undoes the compression that *top starts with, if any. */
 enum sf_status sf_stream_unpack(struct sf_stream **top, const char *path,
                                 struct sf_wrapping *wrapping, struct sf_error *error);

@@ -9,7 +9,7 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 
-enum { MAGIC_MAX = 6, LAYERS_MAX = 3 };
+enum { MAGIC_MAX = 10, LAYERS_MAX = 3 };
 
 struct unpacker {
     struct sf_stream stream;
@@ -186,6 +186,19 @@ const char *sf_stream_packing(struct sf_span start)
     return sf_text_starts(start, "PK\3\4") || sf_text_starts(start, "PK\5\6") ? "zip" : NULL;
 }
 
+const char *sf_stream_foreign_packing(struct sf_span start)
+{
+    if (sf_text_starts(start, "7z\xbc\xaf"))
+        return "a 7-Zip archive" SF_UNPACK_IT;
+    if (sf_text_starts(start, "Rar!\x1a"))
+        return "a RAR archive" SF_UNPACK_IT;
+    if (sf_text_starts(start, "\x04\x22\x4d\x18"))
+        return "compressed with LZ4" SF_UNPACK_IT;
+    if (start.len >= 10 && sf_text_starts(start, "BZh") && memcmp(start.ptr + 4, "1AY&SY", 6) == 0)
+        return "compressed with bzip2" SF_UNPACK_IT;
+    return NULL;
+}
+
 static void set_name(struct sf_wrapping *wrapping, const char *name)
 {
     size_t length = strlen(name), kept = SF_MIN(length, sizeof wrapping->name - 1);
@@ -210,7 +223,7 @@ enum sf_status sf_stream_unpack(struct sf_stream **top, const char *path,
 {
     set_name(wrapping, path);
     for (unsigned layers = 0;; layers++) {
-        enum sf_status status = sf_stream_fill(*top, MAGIC_MAX, error);
+        enum sf_status status = sf_stream_peek(*top, MAGIC_MAX, error);
         if (status != SF_OK)
             return status;
         const char *packing = sf_stream_packing((*top)->ahead);

@@ -8,6 +8,7 @@
 #include "common/match/kinds/host.h"
 #include "common/match/network.h"
 #include "common/match/path.h"
+#include "common/match/pick/pick.h"
 
 /* The shapes, as files number them. Those below SHAPE_IPV4 are host names, by their labels. */
 enum {
@@ -20,8 +21,6 @@ enum {
     URL_SHAPES_A_HOST = 2 * (SF_PATH_SEGMENTS + 1),
     SHAPES = SHAPE_URL + (URL_LABELS_MAX + 1) * URL_SHAPES_A_HOST,
 
-    DIGEST_MIN = 32,
-    DIGEST_MAX = 128,
     RANGE_TEXT_MAX = 160
 };
 
@@ -37,15 +36,6 @@ static unsigned url_shape(size_t labels, size_t depth, bool query)
 static unsigned network_shape(unsigned bits, unsigned length)
 {
     return (bits == SF_IPV4_BITS ? SHAPE_IPV4 : SHAPE_IPV6) + length;
-}
-
-static bool is_digest(struct sf_span text)
-{
-    if (text.len < DIGEST_MIN || text.len > DIGEST_MAX)
-        return false;
-    while (text.len > 0 && sf_hex_value(text.ptr[0]) >= 0)
-        sf_span_take(&text, 1);
-    return text.len == 0;
 }
 
 static struct sf_span lower_digest(struct sf_span digest, char *room)
@@ -105,7 +95,7 @@ static unsigned shape_of_address(struct sf_span key)
     struct sf_network network;
     if (unpack_network(key, &network))
         return network_shape(network.bits, network.length);
-    if (is_digest(key))
+    if (sf_is_digest(key))
         return SHAPE_DIGEST;
     struct sf_span host = sf_span_before(key, '/'), path = sf_span_before(key, '?');
     if (sf_span_before(host, '@').len < host.len)
@@ -240,7 +230,7 @@ static enum sf_status normalise_address(struct sf_span keyword, char *scratch,
         *normal = (struct sf_span){scratch, sf_network_write(&network, scratch)};
         return SF_OK;
     }
-    if (is_digest(text)) {
+    if (sf_is_digest(text)) {
         *normal = lower_digest(text, scratch);
         return SF_OK;
     }
@@ -308,7 +298,7 @@ static void add_networks(struct sf_keys *keys, const struct sf_network *network)
 static void add_names(struct sf_keys *keys, struct sf_span name)
 {
     /* A lone label of hexadecimal digits is stored as a digest. */
-    if (is_digest(name) && sf_keys_want(keys, SHAPE_DIGEST))
+    if (sf_is_digest(name) && sf_keys_want(keys, SHAPE_DIGEST))
         sf_keys_add(keys, name);
     else
         sf_host_add_parents(keys, name);
@@ -371,7 +361,7 @@ static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
     char room[SF_HOST_MAX];
     if (sf_network_parse(text, &network))
         add_networks(keys, &network);
-    else if (is_digest(text))
+    else if (sf_is_digest(text))
         add_names(keys, lower_digest(text, room));
     else if (sf_host_normalise_plain(text, room, &text) && !sf_host_is_address(text))
         add_names(keys, text);
@@ -427,7 +417,8 @@ const struct sf_match_kind sf_match_address = {
     .unpack = unpack_address,
     .shape_words = SHAPES / 64,
     .shape_of = shape_of_address,
-    .most_keys = most_address_keys};
+    .most_keys = most_address_keys,
+    .picker = &sf_picker_addresses};
 
 /* ---- Guessing ---- */
 

@@ -1,6 +1,7 @@
 /* match=domain: as match=host, but a lookup also tries each parent of a name. */
 #include "common/match/hostname.h"
 #include "common/match/kinds/host.h"
+#include "common/match/pick/pick.h"
 
 enum { DOMAIN_SHAPES = 128 };
 
@@ -28,4 +29,5 @@ const struct sf_match_kind sf_match_domain = {.expects = "a host name",
                                               .list_keys = list_domains,
                                               .shape_words = DOMAIN_SHAPES / 64,
                                               .shape_of = sf_host_labels,
-                                              .most_keys = most_domain_keys};
+                                              .most_keys = most_domain_keys,
+                                              .picker = &sf_picker_addresses};

@@ -1,5 +1,5 @@
 /* match=exact: a keyword is its bytes. */
-#include "common/match/match.h"
+#include "common/match/pick/pick.h"
 
 static enum sf_status keep_bytes(struct sf_span keyword, char *scratch, struct sf_span *normal)
 {
@@ -8,5 +8,5 @@ static enum sf_status keep_bytes(struct sf_span keyword, char *scratch, struct s
     return SF_OK;
 }
 
-const struct sf_match_kind sf_match_exact = {.expects = "at most 64 KiB long",
-                                             .normalise = keep_bytes};
+const struct sf_match_kind sf_match_exact = {
+    .expects = "at most 64 KiB long", .normalise = keep_bytes, .picker = &sf_picker_words};

@@ -4,6 +4,7 @@
 
 #include "common/match/hostname.h"
 #include "common/match/idn.h"
+#include "common/match/pick/pick.h"
 
 /* True if the host is valid. */
 static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visitor *visit,
@@ -83,4 +84,5 @@ static enum sf_status list_hosts(struct sf_span keyword, char *scratch, struct s
 const struct sf_match_kind sf_match_host = {.expects = "a host name",
                                             .takes_hosts = true,
                                             .normalise = sf_host_normalise,
-                                            .list_keys = list_hosts};
+                                            .list_keys = list_hosts,
+                                            .picker = &sf_picker_addresses};

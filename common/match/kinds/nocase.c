@@ -1,7 +1,7 @@
 /* match=nocase: Unicode's canonical caseless match. Only long text that is not ASCII allocates. */
 #include "common/base/alloc.h"
-#include "common/base/bytes.h"
-#include "common/match/match.h"
+#include "common/match/ascii.h"
+#include "common/match/pick/pick.h"
 #include "common/match/unicode.h"
 
 enum {
@@ -10,32 +10,21 @@ enum {
     STACK_CODES = 512
 };
 
-#define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
-
-/* Eight ASCII bytes in lower case. Adding 0x80 - N sets the top bit of each byte from N up; that
- * bit of each capital, shifted down by two, is the 0x20 that lowers it. */
-static uint64_t lower_word(uint64_t word)
-{
-    uint64_t from_a = word + EACH_BYTE(0x80 - 'A');
-    uint64_t past_z = word + EACH_BYTE(0x80 - 'Z' - 1);
-    return word | (from_a & ~past_z & EACH_BYTE(0x80)) >> 2;
-}
-
 /* False at the first byte that is not ASCII. */
 static bool lower_ascii(struct sf_span text, char *out)
 {
     size_t at = 0;
     for (; at + 8 <= text.len; at += 8) {
         uint64_t word = sf_load64(text.ptr + at);
-        if ((word & EACH_BYTE(0x80)) != 0)
+        if ((word & SF_EACH_BYTE(0x80)) != 0)
             return false;
-        sf_store64(out + at, lower_word(word));
+        sf_store64(out + at, sf_lower_eight(word));
     }
     for (; at < text.len; at++) {
         unsigned char byte = (unsigned char)text.ptr[at];
         if (byte >= 0x80)
             return false;
-        out[at] = (char)lower_word(byte);
+        out[at] = (char)sf_lower_eight(byte);
     }
     return true;
 }
@@ -55,7 +44,7 @@ static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
     *normal = (struct sf_span){out, 0};
     while (text.len > 0) {
         if ((unsigned char)text.ptr[0] < 0x80) {
-            out[normal->len++] = (char)lower_word((unsigned char)*sf_span_take(&text, 1).ptr);
+            out[normal->len++] = (char)sf_lower_eight((unsigned char)*sf_span_take(&text, 1).ptr);
             continue;
         }
         utf8proc_int32_t code = 0, folded = 0;
@@ -130,5 +119,5 @@ static enum sf_status fold_case(struct sf_span text, char *scratch, struct sf_sp
     return SF_OK;
 }
 
-const struct sf_match_kind sf_match_nocase = {.expects = "UTF-8 text of at most 64 KiB",
-                                              .normalise = fold_case};
+const struct sf_match_kind sf_match_nocase = {
+    .expects = "UTF-8 text of at most 64 KiB", .normalise = fold_case, .picker = &sf_picker_words};

@@ -7,9 +7,9 @@
 
 #include <unistd.h>
 
-enum { COPY_BATCH = 512, FLUSH_BYTES = 256 << 10 };
-enum { FLAG_FILTER = 1, FLAG_ADDRESSES = 2 }; /* of the first record */
-enum { FLAG_EXCEPTIONS = 1 };                 /* of a record of hashes */
+enum { COPY_BATCH = SF_PREFIX_HASHES, FLUSH_BYTES = 256 << 10 };
+enum { FLAG_FILTER = 1, FLAG_ADDRESSES = 2 };    /* of the first record */
+enum { FLAG_EXCEPTIONS = 1, FLAG_PREFIXES = 2 }; /* of a record of hashes */
 
 /* ---- Writing ---- */
 
@@ -64,8 +64,11 @@ static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_lis
         enum sf_role role = sf_list_role(list);
         uint64_t hashes[COPY_BATCH];
         sf_bulk_hash(options, keywords, count, hashes, shapes);
-        put_numbers(writer, SF_RECORD_CHANGES, role == SF_ROLE_EXCEPTION ? FLAG_EXCEPTIONS : 0,
-                    hashes, count);
+        unsigned flags = role == SF_ROLE_EXCEPTION ? FLAG_EXCEPTIONS : 0;
+        put_numbers(writer, SF_RECORD_CHANGES, flags, hashes, count);
+        const struct sf_span *rest = keywords;
+        for (size_t left = count, n; (n = sf_prefixes_hash(options, &rest, &left, hashes)) > 0;)
+            put_numbers(writer, SF_RECORD_CHANGES, flags | FLAG_PREFIXES, hashes, n);
         *total += count;
         status =
             sf_explain(error, sf_conflicts_note(conflicts, options->match, role, keywords, count));
@@ -146,9 +149,11 @@ static enum sf_status pour_record(const struct sf_record *record, struct sf_bulk
         sf_shapes_join(bulk->filter, numbers);
         return SF_OK;
     }
+    enum sf_action action = record->flags & FLAG_EXCEPTIONS ? SF_ALLOW : SF_ADD;
+    if (record->flags & FLAG_PREFIXES)
+        return sf_bulk_add_prefixes(bulk, action, numbers, n);
     *keywords += n;
-    return sf_bulk_add_hashes(bulk, record->flags & FLAG_EXCEPTIONS ? SF_ALLOW : SF_ADD, numbers,
-                              n);
+    return sf_bulk_add_hashes(bulk, action, numbers, n);
 }
 
 static enum sf_status check_filter_copy(const struct sf_reader *reader,

@@ -1,0 +1,192 @@
+/* A search under match=text. From each token of a window, a walk follows the trie of prefixes, and
+ * tries the phrases of the lengths that the filter has. All the walks take each step together, so
+ * that their keys are hashed and looked up as a batch. */
+#include "common/filter/find/step.h"
+#include "common/filter/hash/hash.h"
+#include "common/filter/internal.h"
+#include "common/match/kinds/text.h"
+
+_Static_assert((int)SF_WINDOW_TOKENS <= SF_CHUNK, "a window's keys are served as one chunk");
+
+/* A phrase that starts at some token of the window. */
+struct walk {
+    uint16_t first, last;
+    uint16_t length; /* in tokens, where a word that is in several counts once */
+    bool may_be_key, must_be_prefix;
+};
+
+struct window {
+    const struct sf_filter *filter;
+    const struct sf_token_row *tokens;
+    size_t undecided; /* the first token whose walk needs more of the text */
+
+    /* By first token: one past the last of the longest entry and exception, or 0. */
+    struct {
+        uint16_t entry, exception;
+    } ends[SF_WINDOW_TOKENS];
+    uint64_t have_ends[SF_WINDOW_TOKENS / 64];
+
+    /* The walks that are still going, and their phrases. */
+    size_t count;
+    struct walk walks[SF_WINDOW_TOKENS];
+    struct sf_span keys[SF_WINDOW_TOKENS];
+};
+
+/* Bit 0 is set if the filter has keys as long as the walk's phrase, and the others for longer. */
+SF_INLINE uint64_t lengths_ahead(const struct window *window, struct walk walk)
+{
+    const struct sf_token_row *tokens = window->tokens;
+    char first = tokens->spelling[tokens->at[walk.first].from];
+    return sf_text_lengths(window->filter->shapes, first) >> (walk.length - 1);
+}
+
+/* Says what a lookup of the walk's phrase could tell. The token after it must be there. */
+SF_INLINE struct walk judge_walk(const struct window *window, struct walk walk)
+{
+    unsigned edge = window->tokens->at[walk.last + 1].edge;
+    walk.may_be_key = ((edge & SF_NO_END) == 0) & (lengths_ahead(window, walk) & 1);
+    walk.must_be_prefix = ((edge & SF_JOINED) == 0) & sf_text_keeps_prefix(walk.length);
+    return walk;
+}
+
+/* This and look_up_round are the hot loops, and are branch-free: each item is written, but the
+ * count moves on only past one that is kept. */
+static void start_walks(struct window *window)
+{
+    const struct sf_token_row *tokens = window->tokens;
+    size_t count = 0;
+    for (size_t i = 0, complete = tokens->count - 1; i < complete; i++) {
+        struct walk walk = {.first = (uint16_t)i, .last = (uint16_t)i, .length = 1};
+        struct sf_span key = sf_token_row_phrase(tokens, i, i);
+        bool starts = (lengths_ahead(window, walk) != 0) & (key.ptr[0] != SF_BARRIER) &
+                      (key.len <= SF_KEYWORD_MAX) & ((tokens->at[i].edge & SF_NO_START) == 0);
+        window->walks[count] = judge_walk(window, walk);
+        window->keys[count] = key;
+        count += starts;
+    }
+    window->count = count;
+}
+
+static void note_ends(struct window *window, struct walk walk, bool listed, bool allowed)
+{
+    uint64_t *have = &window->have_ends[walk.first / 64], bit = UINT64_C(1) << walk.first % 64;
+    if ((*have & bit) == 0)
+        window->ends[walk.first].entry = window->ends[walk.first].exception = 0;
+    *have |= bit;
+    if (listed)
+        window->ends[walk.first].entry = walk.last + 1;
+    if (allowed)
+        window->ends[walk.first].exception = walk.last + 1;
+}
+
+/* A prefix that is not there only costs a step, so the sieve's word will do. */
+static void find_prefixes(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
+                          bool *found)
+{
+    bool may_be_lost = filter->shapes[SF_TEXT_LEADS] != 0;
+    if (may_be_lost || filter->parts[SF_PREFIXES] == NULL)
+        memset(found, may_be_lost, n);
+    else
+        sf_codes_may_have(filter->parts[SF_PREFIXES], hashes, n, found);
+}
+
+/* Notes the phrases that are keys, and keeps the walks that may lead to more. */
+static void look_up_round(struct window *window)
+{
+    const struct sf_filter *filter = window->filter;
+    size_t n = window->count, hit_count = 0, kept = 0;
+    uint64_t hashes[SF_WINDOW_TOKENS], listed[SF_WINDOW_TOKENS], allowed[SF_WINDOW_TOKENS];
+    bool is_prefix[SF_WINDOW_TOKENS];
+    sf_hash_many(filter->options.hash, filter->options.seed, window->keys, n, hashes);
+    sf_filter_probe(filter, hashes, n, false, listed);
+    sf_part_get(filter, SF_EXCEPTIONS, hashes, n, allowed);
+    find_prefixes(filter, hashes, n, is_prefix);
+
+    uint16_t hits[SF_WINDOW_TOKENS];
+    for (size_t i = 0; i < n; i++) {
+        hits[hit_count] = (uint16_t)i;
+        hit_count += (listed[i] | allowed[i]) & window->walks[i].may_be_key;
+    }
+    for (size_t i = 0; i < hit_count; i++)
+        note_ends(window, window->walks[hits[i]], listed[hits[i]], allowed[hits[i]]);
+    for (size_t i = 0; i < n; i++) {
+        struct walk walk = window->walks[kept] = window->walks[i];
+        kept += is_prefix[i] | !walk.must_be_prefix;
+    }
+    window->count = kept;
+}
+
+/* Takes the walk on to its next phrase that is worth a lookup. False if it has none. */
+SF_INLINE bool lengthen(struct window *window, struct walk *walk)
+{
+    const struct sf_token_row *tokens = window->tokens;
+    do {
+        if ((tokens->at[++walk->last].edge & SF_JOINED) == 0)
+            walk->length++;
+        if (walk->last - walk->first == SF_PHRASE_TOKENS || lengths_ahead(window, *walk) == 0 ||
+            sf_token_row_phrase(tokens, walk->first, walk->last).len > SF_KEYWORD_MAX)
+            return false;
+        if (walk->last + 1U == tokens->count) {
+            window->undecided = SF_MIN(window->undecided, walk->first);
+            return false;
+        }
+        *walk = judge_walk(window, *walk);
+    } while (!(walk->may_be_key | walk->must_be_prefix | sf_token_is_barrier(tokens, walk->last)));
+    return !sf_token_is_barrier(tokens, walk->last);
+}
+
+static void lengthen_walks(struct window *window)
+{
+    size_t kept = 0;
+    for (size_t i = 0, count = window->count; i < count; i++) {
+        struct walk walk = window->walks[i];
+        bool goes_on = lengthen(window, &walk);
+        window->walks[kept] = walk;
+        window->keys[kept] = sf_token_row_phrase(window->tokens, walk.first, walk.last);
+        kept += goes_on;
+    }
+    window->count = kept;
+}
+
+static void choose_match(const struct window *window, const struct sf_step *step, size_t first)
+{
+    const struct sf_token *at = window->tokens->at;
+    size_t entry_end = window->ends[first].entry, exception_end = window->ends[first].exception;
+    if (exception_end > 0)
+        sf_step_allow(step, at[exception_end - 1].end);
+    if (entry_end > 0 && sf_step_wants(step, at[first].start, at[entry_end - 1].end))
+        sf_step_tell(step, at[first].start, at[entry_end - 1].end,
+                     sf_token_row_phrase(window->tokens, first, entry_end - 1));
+}
+
+static void choose_matches(const struct window *window, const struct sf_step *step)
+{
+    for (size_t word = 0; word < SF_COUNT(window->have_ends); word++)
+        for (uint64_t have = window->have_ends[word]; have != 0; have &= have - 1)
+            if (64 * word + sf_lowest_bit(have) < window->undecided)
+                choose_match(window, step, 64 * word + sf_lowest_bit(have));
+}
+
+void sf_step_through_phrases(struct sf_step *step)
+{
+    struct sf_search *search = step->search;
+    struct sf_token_row *tokens = &search->tokens;
+    sf_token_row_fill(tokens, step->text, step->most);
+    if (tokens->count == 0)
+        return;
+
+    struct window window; /* an initialiser would clear its arrays too */
+    window.filter = step->filter;
+    window.tokens = tokens;
+    window.undecided = tokens->count - 1;
+    memset(window.have_ends, 0, sizeof window.have_ends);
+    for (start_walks(&window); window.count > 0; lengthen_walks(&window)) {
+        search->keys += window.count;
+        look_up_round(&window);
+    }
+    if (tokens->ended) /* the last token is a barrier, and will not grow */
+        window.undecided = tokens->count - 1;
+    choose_matches(&window, step);
+    sf_token_row_slide(tokens, window.undecided);
+    search->done |= tokens->ended;
+}

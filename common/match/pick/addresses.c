@@ -1,0 +1,404 @@
+/* Picks host names, IP addresses, URLs, mail addresses and digests out of logs and prose. It goes
+ * from one name, a run of what host names are made of, to the next, and sees what each one starts.
+ * It also goes through the inside of each URL, where others may hide. */
+#include "common/match/ascii.h"
+#include "common/match/hostname.h"
+#include "common/match/network.h"
+#include "common/match/path.h"
+#include "common/match/pick/passage.h"
+#include "common/match/pick/pick.h"
+
+enum {
+    STEP_MAX = SF_PASSAGE_MAX / 6, /* so that a URL is seen for 16 KiB at least */
+    IPV6_TEXT_MAX = 64,
+    /* These bound how often a byte is read. */
+    NESTING_MAX = 4, /* URLs within one URL that are read whole */
+    DEEP_URL_MAX = 128,
+    ESCAPE_WIDTH_MAX = 18 /* of a %XX in the text, where it may be escaped itself */
+};
+
+struct scan {
+    sf_pick_consumer *consume;
+    void *context;
+    size_t count;
+    struct sf_span written[SF_PICKS_MAX], keywords[SF_PICKS_MAX];
+    size_t outer_end, nesting; /* of the outermost URL so far, and how many have begun within it */
+    struct sf_passage passage;
+};
+
+/* ---- Bytes and names ---- */
+
+enum {
+    WORDY = 1,
+    DOT = 2,
+    DASH = 4,
+    HIGH = 8,
+    COLON = 16,
+    PERCENT = 32,
+    ENDS_URL = 64,
+    MARK = 128
+};
+
+#define TEN(role) role, role, role, role, role, role, role, role, role, role
+#define SIXTEEN(role) TEN(role), role, role, role, role, role, role
+#define ALPHABET TEN(WORDY), SIXTEEN(WORDY)
+#define SIXTY_FOUR(role) SIXTEEN(role), SIXTEEN(role), SIXTEEN(role), SIXTEEN(role)
+/* clang-format off */
+static const uint8_t roles[256] = {
+    SIXTEEN(ENDS_URL), SIXTEEN(ENDS_URL), [' '] = ENDS_URL, [0x7f] = ENDS_URL,
+    ['"'] = ENDS_URL, ['<'] = ENDS_URL, ['>'] = ENDS_URL, ['\\'] = ENDS_URL, ['`'] = ENDS_URL,
+    ['|'] = ENDS_URL,
+    /* A MARK may end a URL, too. */
+    ['('] = MARK, [')'] = MARK, ['['] = MARK, [']'] = MARK, ['{'] = MARK, ['}'] = MARK,
+    [','] = MARK, [';'] = MARK, ['\''] = MARK, ['&'] = MARK, ['?'] = MARK,
+    ['.'] = DOT, ['-'] = DASH, ['_'] = DASH, [':'] = COLON, ['%'] = PERCENT,
+    ['0'] = TEN(WORDY), ['A'] = ALPHABET, ['a'] = ALPHABET,
+    [0x80] = SIXTY_FOUR(HIGH), SIXTY_FOUR(HIGH)};
+/* clang-format on */
+
+static unsigned role_at(const struct scan *scan, size_t at)
+{
+    return roles[(unsigned char)scan->passage.bytes[at]];
+}
+
+static bool is_at(const struct scan *scan, size_t at, const char *choices)
+{
+    return scan->passage.bytes[at] != '\0' && strchr(choices, scan->passage.bytes[at]) != NULL;
+}
+
+/* The length of the character at `at` if a name may hold it, or else 0. *abuts tells if its script
+ * sets no blank between itself and a Latin word. */
+static size_t measure_letter(const struct scan *scan, size_t at, bool *abuts)
+{
+    struct sf_span rest = sf_passage_span(&scan->passage, at, scan->passage.length);
+    utf8proc_int32_t code = sf_character_take(&rest);
+    enum sf_character character = sf_character_of(code);
+    *abuts = character == SF_UNSPACED || sf_is_hangul(code);
+    return sf_character_is_of_word(character) ? scan->passage.length - rest.len - at : 0;
+}
+
+struct name {
+    size_t start, end;
+    unsigned roles; /* of its bytes */
+};
+
+/* It ends before two dots, and where Chinese or the like meets ASCII. */
+static struct name read_name(const struct scan *scan, size_t start)
+{
+    struct name name = {start, start, 0};
+    for (bool abuts = false;;) {
+        unsigned role;
+        while (((role = role_at(scan, name.end)) & (WORDY | DASH)) != 0 ||
+               (role == DOT && role_at(scan, name.end + 1) != DOT)) {
+            name.roles |= role;
+            name.end++;
+        }
+        size_t length = role == HIGH ? measure_letter(scan, name.end, &abuts) : 0;
+        if (length == 0 || (abuts && name.end > start && role_at(scan, name.end - 1) == WORDY))
+            return name;
+        name.roles |= HIGH;
+        name.end += length;
+        if (abuts && role_at(scan, name.end) == WORDY)
+            return name;
+    }
+}
+
+/* Without a full stop or dashes after it, or the underscores of _emphasis_. */
+static struct name trim_name(const struct scan *scan, struct name name)
+{
+    const char *bytes = scan->passage.bytes;
+    while (name.end > name.start && (role_at(scan, name.end - 1) & (DOT | DASH)) != 0)
+        name.start += bytes[--name.end] == '_' && name.start < name.end && bytes[name.start] == '_';
+    return name;
+}
+
+/* ---- Picks ---- */
+
+static void flush_picks(struct scan *scan)
+{
+    if (scan->count > 0)
+        scan->consume(scan->context, scan->written, scan->keywords, scan->count);
+    scan->count = 0;
+}
+
+static void add_pick(struct scan *scan, size_t start, size_t end)
+{
+    scan->written[scan->count] = sf_passage_written(&scan->passage, start, end);
+    scan->keywords[scan->count++] = sf_passage_span(&scan->passage, start, end);
+    if (scan->count == SF_PICKS_MAX)
+        flush_picks(scan);
+}
+
+static bool is_ip_address(struct sf_span text)
+{
+    struct sf_network network;
+    return sf_network_parse(text, &network);
+}
+
+/* ---- URLs ---- */
+
+struct url_ends {
+    size_t last;  /* the farthest that it can go */
+    size_t early; /* the first place where a text may mean it to end, as at a comma; or 0 */
+};
+
+static bool starts_with_scheme(const struct scan *scan, size_t at)
+{
+    struct sf_span start = sf_passage_span(&scan->passage, at, at + 4);
+    return sf_span_is(start, "http") || sf_span_is(start, "hxxp");
+}
+
+/* `at` is where to go on from. A URL that is a parameter's value ends at the next parameter. */
+static struct url_ends find_url_ends(const struct scan *scan, size_t at, size_t limit,
+                                     bool is_value)
+{
+    size_t early = 0, brackets = 0;
+    for (bool in_query = false; at < limit && role_at(scan, at) != ENDS_URL;) {
+        size_t length = 1;
+        bool may_end = false;
+        if (role_at(scan, at) == HIGH) {
+            length = measure_letter(scan, at, &may_end);
+            may_end &= role_at(scan, at - 1) == WORDY;
+        } else if (role_at(scan, at) != MARK) {
+            at++;
+            continue;
+        } else if (is_at(scan, at, "([{")) {
+            brackets++;
+        } else if (is_at(scan, at, ")]}")) {
+            length = brackets-- > 0;
+        } else if (is_at(scan, at, "?")) {
+            in_query = true;
+        } else if (is_at(scan, at, "&")) {
+            length = in_query || !is_value;
+            may_end = in_query == is_value;
+        } else {
+            length = !starts_with_scheme(scan, at + 1);
+            may_end = true;
+        }
+        if (length == 0)
+            break;
+        early = early == 0 && may_end ? at : early;
+        at += length;
+    }
+    return (struct url_ends){at, early};
+}
+
+static size_t before_punctuation(const struct scan *scan, size_t least, size_t end)
+{
+    while (end > least && is_at(scan, end - 1, ".,;:!?'*&"))
+        end--;
+    return end;
+}
+
+/* Picks the URL that starts at `start`, if it goes on past `known`. */
+static bool pick_url(struct scan *scan, size_t start, size_t known)
+{
+    scan->nesting = start < scan->outer_end ? scan->nesting + 1 : 0;
+    size_t limit = scan->nesting > NESTING_MAX ? known + DEEP_URL_MAX : SIZE_MAX;
+    struct url_ends ends =
+        find_url_ends(scan, known, limit, start > 0 && is_at(scan, start - 1, "="));
+    size_t end = before_punctuation(scan, known, ends.last);
+    scan->outer_end = SF_MAX(scan->outer_end, ends.last);
+    if (end == known)
+        return false;
+    add_pick(scan, start, end);
+    if (end < ends.last && !is_at(scan, end, ",;:'"))
+        add_pick(scan, start, end + 1);
+    if (ends.early > known && ends.early < end)
+        add_pick(scan, start, before_punctuation(scan, known, ends.early));
+    return true;
+}
+
+/* Returns where to go on from: after the URL's host, if that needs no picking of its own. */
+static size_t pick_after_scheme(struct scan *scan, struct name scheme)
+{
+    size_t start = scheme.end, host = scheme.end + strlen("://");
+    while (start > scheme.start && sf_is_letter(scan->passage.bytes[start - 1]))
+        start--;
+    if (!pick_url(scan, start < scheme.end ? start : scheme.start, host))
+        return host;
+    struct name name = read_name(scan, host);
+    return (name.roles & HIGH) == 0 && is_at(scan, name.end, "/") ? name.end : host;
+}
+
+/* Picks a host, with the path or prefix length that follows at `after`, if any. */
+static void pick_host(struct scan *scan, size_t start, size_t end, size_t after, bool is_ip)
+{
+    if (is_at(scan, after, ":"))
+        for (after++; sf_is_digit(scan->passage.bytes[after]);)
+            after++;
+    /* 192.0.2.1/22 may be an address and its port. */
+    if (!is_at(scan, after, "/?") || !pick_url(scan, start, after) || is_ip)
+        add_pick(scan, start, end);
+}
+
+/* ---- The other kinds. Each returns where to go on from, or 0 if there is none at `start`. ---- */
+
+static size_t pick_ipv6(struct scan *scan, size_t start)
+{
+    const char *bytes = scan->passage.bytes;
+    size_t end = start, colons = 0, last_colon = start;
+    bool is_short = false;
+    for (; end - start < IPV6_TEXT_MAX; end++) {
+        if (bytes[end] == ':') {
+            colons++;
+            is_short |= bytes[end + 1] == ':';
+            last_colon = end;
+        } else if (sf_hex_value(bytes[end]) < 0 && bytes[end] != '.') {
+            break;
+        }
+    }
+    if (!is_short && colons < 6) /* a time of day, or a MAC address */
+        return 0;
+    if (role_at(scan, end) == WORDY && bytes[end - 1] != '.')
+        end = last_colon;
+    while (bytes[end - 1] == '.' ||
+           (bytes[end - 1] == ':' && end - start > 1 && bytes[end - 2] != ':'))
+        end--;
+    if (!is_ip_address(sf_passage_span(&scan->passage, start, end))) {
+        while (end > start && sf_is_digit(bytes[end - 1])) /* a port */
+            end--;
+        if (end-- <= start || !is_at(scan, end, ":.") ||
+            !is_ip_address(sf_passage_span(&scan->passage, start, end)))
+            return 0;
+    }
+    if (end - start <= strlen("::"))
+        return 0;
+    pick_host(scan, start, end, end, true);
+    /* An IPv4 address at its end counts by itself, too. */
+    return last_colon < end && memchr(bytes + last_colon, '.', end - last_colon) ? last_colon : end;
+}
+
+static size_t pick_mail(struct scan *scan, struct name local)
+{
+    size_t at = local.end;
+    bool in_tag = false;
+    while (at - local.start < SF_LOCAL_PART_BYTES && is_at(scan, at, in_tag ? "+'=" : "+'")) {
+        in_tag |= is_at(scan, at, "+");
+        at = read_name(scan, at + 1).end;
+    }
+    if (!is_at(scan, at, "@"))
+        return 0;
+    struct name host = trim_name(scan, read_name(scan, at + 1));
+    if (memchr(scan->passage.bytes + host.start, '.', host.end - host.start) == NULL)
+        return 0;
+    add_pick(scan, local.start, host.end);
+    return at + 1;
+}
+
+/* Picks the IPv4 addresses between a name's dashes, and the digests between those or its dots. */
+static void pick_within(struct scan *scan, struct name name)
+{
+    const struct sf_passage *passage = &scan->passage;
+    for (size_t start = name.start, end; start < name.end; start = end + 1) {
+        for (end = start; end < name.end && role_at(scan, end) != DASH;)
+            end++;
+        if (end - start < name.end - name.start && sf_is_digit(passage->bytes[start]) &&
+            is_ip_address(sf_passage_span(passage, start, end)))
+            add_pick(scan, start, end);
+        for (size_t label = start, length; label + SF_DIGEST_MIN <= end; label += length + 1) {
+            length = sf_span_before(sf_passage_span(passage, label, end), '.').len;
+            if (sf_is_digest(sf_passage_span(passage, label, label + length)))
+                add_pick(scan, label, label + length);
+        }
+    }
+}
+
+static void pick_name(struct scan *scan, struct name whole)
+{
+    struct name name = trim_name(scan, whole);
+    struct sf_span text = sf_passage_span(&scan->passage, name.start, name.end);
+    if ((name.roles & DOT) != 0 && memchr(text.ptr, '.', text.len) != NULL) {
+        bool is_number = sf_host_is_address(text);
+        if (!is_number || is_ip_address(text))
+            pick_host(scan, name.start, name.end, whole.end, is_number);
+    }
+    if ((name.roles & (DOT | DASH)) == (DOT | DASH) || text.len >= SF_DIGEST_MIN)
+        pick_within(scan, name);
+}
+
+/* ---- The scan ---- */
+
+static bool has_escape_at(const struct scan *scan, size_t at)
+{
+    const struct sf_passage *passage = &scan->passage;
+    struct sf_span rest = sf_passage_span(passage, at, passage->length);
+    char byte;
+    return sf_take_escape(&rest, &byte) &&
+           sf_passage_written(passage, at, at + 3).len <= ESCAPE_WIDTH_MAX;
+}
+
+/* Decodes from `start` to the end of a URL's parameter, and returns where that now starts. */
+static size_t decode_value(struct scan *scan, size_t start)
+{
+    char *bytes = scan->passage.bytes;
+    flush_picks(scan); /* they point into what will change */
+    size_t end = start;
+    while (role_at(scan, end) != ENDS_URL && bytes[end] != '&')
+        end++;
+    if (bytes[end] == '&') /* to tell it from one that was escaped */
+        bytes[end] = ' ';
+    size_t moved = sf_passage_unescape(&scan->passage, start, end);
+    bytes[moved - 1] = start > 0 ? bytes[start - 1] : ' ';
+    return moved;
+}
+
+/* Picks what starts at `start`, and returns where to go on from. */
+static size_t pick_from(struct scan *scan, size_t start)
+{
+    const char *bytes = scan->passage.bytes;
+    struct name name = read_name(scan, start);
+    size_t next = 0, length = name.end - start;
+    if (bytes[name.end] == '%' && has_escape_at(scan, name.end))
+        return decode_value(scan, start);
+    if (bytes[name.end] == ':') {
+        if (length > 0 && bytes[name.end + 1] == '/' && bytes[name.end + 2] == '/')
+            return pick_after_scheme(scan, name);
+        if (length > 0
+                ? length <= 4
+                : bytes[start + 1] == ':' && (start == 0 || role_at(scan, start - 1) != WORDY))
+            next = pick_ipv6(scan, start);
+    } else if (length > 0 &&
+               (bytes[name.end] == '@' || bytes[name.end] == '+' || bytes[name.end] == '\'')) {
+        next = pick_mail(scan, name);
+    }
+    if (next > 0)
+        return next;
+    if ((name.roles & DOT) != 0 || length >= SF_DIGEST_MIN)
+        pick_name(scan, name);
+    return SF_MAX(name.end, start + 1);
+}
+
+static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, size_t most,
+                           sf_pick_consumer *consume, void *context)
+{
+    struct scan scan; /* an initialiser would clear its arrays too */
+    struct sf_passage *passage = &scan.passage;
+    scan.consume = consume;
+    scan.context = context;
+    scan.count = scan.outer_end = scan.nesting = 0;
+    sf_span_take(&text, cursor->read);
+    sf_passage_read(passage, text, SF_MIN(most, STEP_MAX));
+
+    /* In a passage that was cut, only what starts early is sure to be seen whole. */
+    size_t at = 0, limit = passage->cut ? STEP_MAX : SF_PASSAGE_MAX;
+    while (at < passage->length && passage->origins[at] < limit) {
+        bool starts = (role_at(&scan, at) & (WORDY | HIGH | COLON | PERCENT)) != 0 ||
+                      passage->bytes[at] == '_';
+        at = starts ? pick_from(&scan, at) : at + 1;
+    }
+    flush_picks(&scan);
+    /* What is left of a name that was cut must still be too long to pass for one. */
+    cursor->read += SF_MIN(passage->origins[at],
+                           passage->cut ? SF_PASSAGE_MAX - 2 * SF_HOST_MAX : SF_PASSAGE_MAX);
+}
+
+static bool is_address(struct sf_span normal)
+{
+    return memchr(normal.ptr, '.', normal.len) != NULL ||
+           memchr(normal.ptr, ':', normal.len) != NULL || sf_is_digest(normal);
+}
+
+const struct sf_picker sf_picker_addresses = {
+    pick_addresses, is_address,
+    "host names with a dot, addresses, URLs and digests; words need match=text"};

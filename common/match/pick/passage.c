@@ -1,0 +1,149 @@
+#include "common/match/pick/passage.h"
+
+#include "common/base/util.h"
+#include "common/match/ascii.h"
+#include "common/match/path.h"
+#include "common/match/unicode.h"
+
+enum { ESCAPE = 0x1b, COLOUR_MAX = 32, BACKSLASHES_MAX = 7 };
+
+/* The bytes at which a disguise starts; or for defanging, ends. */
+static const bool may_disguise[256] = {
+    ['\\'] = true, ['&'] = true, [ESCAPE] = true, [']'] = true, [')'] = true, ['}'] = true};
+
+/* Appends bytes that stand for the text from `origin` on. */
+static void put_meaning(struct sf_passage *passage, struct sf_span meaning, size_t origin)
+{
+    for (size_t i = 0; i < meaning.len; i++) {
+        passage->origins[passage->length] = (uint16_t)origin;
+        passage->bytes[passage->length++] = meaning.ptr[i];
+    }
+}
+
+/* The number in `digits` hexadecimal digits after a backslash and a letter, or -1. */
+static int read_hex_escape(struct sf_span text, size_t digits)
+{
+    int number = text.len >= 2 + digits ? 0 : -1;
+    for (size_t i = 2; number >= 0 && i < 2 + digits; i++)
+        number = sf_hex_value(text.ptr[i]) >= 0 ? 16 * number + sf_hex_value(text.ptr[i]) : -1;
+    return number;
+}
+
+/* Each of the next three returns the length of what `text` starts with, and gives its meaning,
+ * which is no longer. */
+
+static size_t read_backslash(struct sf_span text, char room[4], struct sf_span *meaning)
+{
+    size_t backslashes = 1; /* JSON within JSON has three before a slash */
+    while (backslashes < SF_MIN(text.len - 1, BACKSLASHES_MAX) && text.ptr[backslashes] == '\\')
+        backslashes++;
+    if (text.len == 1)
+        return 1;
+    if (text.ptr[backslashes] == '/' || (backslashes == 1 && text.ptr[1] == '.')) {
+        meaning->ptr = text.ptr + backslashes;
+        return backslashes + 1;
+    }
+    size_t digits = text.ptr[1] == 'u' ? 4 : 2;
+    int code = text.ptr[1] == 'u' || text.ptr[1] == 'x' ? read_hex_escape(text, digits) : -1;
+    if (code < 0) /* the backslash stays, to part what is on either side */
+        return text.ptr[1] != '\0' && strchr("\\nrt", text.ptr[1]) != NULL ? 2 : 1;
+    room[0] = (char)code;
+    *meaning = (struct sf_span){
+        room, digits == 2 ? 1 : (size_t)utf8proc_encode_char(code, (utf8proc_uint8_t *)room)};
+    return 2 + digits;
+}
+
+static size_t read_colour(struct sf_span text)
+{
+    size_t length = 2;
+    if (text.len < length || text.ptr[1] != '[')
+        return 1;
+    while (length < SF_MIN(text.len, COLOUR_MAX) &&
+           (sf_is_digit(text.ptr[length]) || text.ptr[length] == ';'))
+        length++;
+    return length < text.len && sf_is_letter(text.ptr[length]) ? length + 1 : 1;
+}
+
+static size_t read_disguise(struct sf_span text, char room[4], struct sf_span *meaning)
+{
+    static const char ampersand[] = "&amp;";
+    *meaning = (struct sf_span){text.ptr, 1};
+    if (text.ptr[0] == '\\')
+        return read_backslash(text, room, meaning);
+    if (text.ptr[0] == ESCAPE)
+        return read_colour(text);
+    size_t length = strlen(ampersand);
+    return text.len >= length && memcmp(text.ptr, ampersand, length) == 0 ? length : 1;
+}
+
+/* Takes the brackets off a defanged mark at the end, and the blanks off "bad [.] example". Returns
+ * whether the blank that follows in the text is one of those. */
+static bool refang_end(struct sf_passage *passage, bool blank_follows)
+{
+    const char *meant;
+    size_t length = sf_defanged_end(sf_passage_span(passage, 0, passage->length), &meant);
+    if (length == 0)
+        return false;
+    passage->length -= length;
+    bool spaced = blank_follows && meant[0] != ':' && passage->length > 0 &&
+                  passage->bytes[passage->length - 1] == ' ';
+    passage->length -= spaced;
+    put_meaning(passage, sf_span_of(meant), passage->origins[passage->length]);
+    return spaced;
+}
+
+/* Where to stop, at or after `at`: at a control character, or at a blank that is not beside a
+ * bracket. */
+static size_t find_blank(struct sf_span text, size_t at)
+{
+    for (; at < text.len; at++) {
+        if ((unsigned char)text.ptr[at] > ' ' || text.ptr[at] == ESCAPE)
+            continue;
+        if (text.ptr[at] != ' ' || at + 1 == text.len ||
+            (!may_disguise[(unsigned char)text.ptr[at - 1]] &&
+             strchr("[({", text.ptr[at + 1]) == NULL))
+            break;
+    }
+    return at;
+}
+
+void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t least)
+{
+    size_t whole = text.len;
+    text.len = SF_MIN(whole, SF_PASSAGE_MAX);
+    text.len = find_blank(text, SF_MIN(least, text.len));
+    passage->cut = text.len == SF_PASSAGE_MAX && text.len < whole;
+    passage->source = text.ptr;
+    passage->length = 0;
+    for (size_t at = 0; at < text.len;) {
+        size_t length = passage->length;
+        for (; at < text.len && !may_disguise[(unsigned char)text.ptr[at]]; at++) {
+            passage->origins[length] = (uint16_t)at;
+            passage->bytes[length++] = text.ptr[at];
+        }
+        passage->length = length;
+        if (at == text.len)
+            break;
+        char room[4];
+        struct sf_span meaning;
+        size_t origin = at;
+        at += read_disguise((struct sf_span){text.ptr + at, text.len - at}, room, &meaning);
+        put_meaning(passage, meaning, origin);
+        at += refang_end(passage, at < text.len && text.ptr[at] == ' ');
+    }
+    passage->origins[passage->length] = (uint16_t)text.len;
+    memset(passage->bytes + passage->length, 0, SF_PASSAGE_PADDING);
+}
+
+size_t sf_passage_unescape(struct sf_passage *passage, size_t from, size_t to)
+{
+    size_t start = to;
+    while (to > from) {
+        char byte = passage->bytes[to - 1];
+        struct sf_span last = sf_passage_span(passage, to - SF_MIN(to - from, 3), to);
+        to -= sf_take_escape(&last, &byte) ? 3 : 1;
+        passage->origins[--start] = passage->origins[to];
+        passage->bytes[start] = byte;
+    }
+    return start;
+}
