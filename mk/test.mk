@@ -1,7 +1,7 @@
 # make check             build and run every suite, installing nothing
 # make check-NAME        the suite in tests/NAME_test.c alone
 # make sanitize          the same suites under AddressSanitizer and UndefinedBehaviorSanitizer
-# make sanitize-threads  the daemon's suites under ThreadSanitizer; THREADED_SUITES picks others
+# make sanitize-threads  the suites with threads, under ThreadSanitizer; THREADED_SUITES picks others
 #
 # SF_MODEL_RUNS=1000 make check-model   runs the model-based test for longer
 
@@ -12,7 +12,7 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-f
 # In a cross build, scripts that start the programs under EMULATOR stand in for them.
 RUNNABLE := $(BUILD)$(if $(EMULATOR),/emulated)
 
-THREADED_SUITES ?= $(filter limits model protocol reconfigure redis server session% stall store%,$(SUITES))
+THREADED_SUITES ?= $(filter cli_find limits model protocol reconfigure redis server session% stall store%,$(SUITES))
 RACES := $(abspath $(BUILD))/threads/races
 
 .PHONY: test check sanitize sanitize-threads

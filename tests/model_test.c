@@ -27,7 +27,7 @@ static const struct theme {
     {"add madd remove mremove sadd cf.addnx count reload", "fed-counted"},
     {"add madd remove mremove lookup rename reload", "fed fed-sized fed-ttl ant"},
     {"madd mlookup trim save", "ant bee fed-sized"},
-    {"create drop madd mremove merge trim rename info", "ant bee cat"},
+    {"create drop madd mremove merge trim rename info find", "ant bee cat"},
     {"stage commit export import quit madd mremove trim reload", "ant declared fed-ttl"},
     {"add madd remove mremove lookup mlookup create drop rename clear", "ant bee"},
     {"madd mallow munallow mlookup explain reload revert rename merge trim save",

@@ -2,6 +2,7 @@
 #include "common/base/file.h"
 #include "common/filter/internal.h"
 #include "daemon/store/state.h"
+#include "tests/support/finding.h"
 #include "tests/support/sessions.h"
 #include "tests/support/shell.h"
 #include "tests/support/words.h"
@@ -37,6 +38,8 @@ static const char *const fragile[][2] = {
     {"BF.INSERT new ITEMS a b\n", "mlookup new a b\n"},
     {MULTI "SADD f b\n" EXEC, "lookup f b\n"},
     {"stage f\ntrim f error=1e-6\ncommit f\n", "lookup f a\n"},
+    {"create t match=text\nadd t a b c\nfind t a b c\nfind f a a\ndrop t\nadd f b\n",
+     "lookup f a\n"},
     {"rename f g\n", "which a\n"},
     {"which a\nlist\nhelp\ninfo f\nstats\n*1\r\n$4\r\nINFO\r\n*1\r\n$4\r\nlist\r\n",
      "lookup f a\n"},
@@ -322,11 +325,38 @@ START_TEST(asks_a_distant_scraper_for_a_token)
 }
 END_TEST
 
+/* The request moves in memory between turns, and its filter is replaced by one of another match. */
+START_TEST(searches_a_long_text_over_several_turns)
+{
+    start_plainly();
+    talk(&second, "add f b\n");
+    struct sf_buffer request = {0};
+    sf_buffer_text(&request, "find f b ");
+    repeat(&request, "\u00e9", 100000);
+    sf_buffer_text(&request, " A-b\n");
+    char *moved = memcpy(malloc(request.len), request.data, request.len);
+    struct sf_span in = sf_buffer_span(&request);
+    clock_step = 1;
+    ck_assert_uint_eq(take_turn(&first, &in, SF_YIELDED), 0);
+    ck_assert_uint_gt(sf_session_bytes(&first), SF_KEYWORD_MAX);
+    if (_i == 1)
+        talk(&second, "drop f\ncreate f match=text\nadd f a b\n");
+    ck_assert_uint_eq(take_turn(&first, &in, SF_YIELDED), 0);
+    in.ptr = moved;
+    sf_buffer_free(&request);
+    ck_assert_str_eq(serve(&first, &in), _i == 1 ? "found 200003 3 a b\nEND\n"
+                                                 : "found 0 1 b\nfound 200005 1 b\nEND\n");
+    free(moved);
+    stop();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, answers_alike_at_every_split);
     tcase_add_loop_test(tests, survives_each_failed_allocation, 0, SF_COUNT(fragile));
     tcase_add_test(tests, holds_replies_until_the_disk_has_the_changes);
+    tcase_add_loop_test(tests, searches_a_long_text_over_several_turns, 0, 2);
     tcase_add_test(tests, walks_many_filters_over_several_turns);
     tcase_add_test(tests, shares_the_loop_but_for_a_transaction);
     tcase_add_test(tests, lets_others_in_during_a_slow_transaction);

@@ -19,7 +19,8 @@ struct Search {
 
 bool is_in_word(std::string_view text, size_t at)
 {
-    return at < text.size() && (std::isalnum(static_cast<unsigned char>(text[at])) || text[at] == '_');
+    return at < text.size() &&
+           (std::isalnum(static_cast<unsigned char>(text[at])) || text[at] == '_');
 }
 
 int count_match(unsigned id, unsigned long long /* start */, unsigned long long end,

@@ -8,7 +8,11 @@
 #include <xxhash.h>
 
 /* A marker names a match, or says that the partition is being refilled. */
-enum { REFILLING = SF_MATCH_COUNT, NONE = -1 };
+enum {
+    KINDS = SF_MATCH_TEXT,
+    /* those before it can be partitioned */ REFILLING = KINDS,
+    NONE = -1
+};
 
 struct partition {
     char name[SF_NAME_MAX + 1];
@@ -77,8 +81,8 @@ static enum sf_status receive_survey(struct sf_partitions *parts, struct partiti
 {
     const struct sf_response *reply = &parts->link->reply;
     part->marker = NONE;
-    enum sf_status status = receive_from_part(parts, part, SF_MATCH_COUNT, error);
-    for (int match = 0; status == SF_OK && match < SF_MATCH_COUNT; match++)
+    enum sf_status status = receive_from_part(parts, part, KINDS, error);
+    for (int match = 0; status == SF_OK && match < KINDS; match++)
         if (reply->items[1 + match].number == 1 &&
             (parts->match == NONE || parts->match == match)) {
             parts->match = part->marker = match;
@@ -93,11 +97,11 @@ static enum sf_status receive_survey(struct sf_partitions *parts, struct partiti
 static enum sf_status survey_parts(struct sf_partitions *parts, struct sf_error *error)
 {
     for (unsigned i = 0; i < parts->count; i++) {
-        struct sf_text markers[SF_MATCH_COUNT];
-        struct sf_span words[SF_MATCH_COUNT];
-        for (int match = 0; match < SF_MATCH_COUNT; match++)
+        struct sf_text markers[KINDS];
+        struct sf_span words[KINDS];
+        for (int match = 0; match < KINDS; match++)
             words[match] = spell(parts, i, match, &markers[match]);
-        sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, SF_MATCH_COUNT);
+        sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, KINDS);
         sf_link_queue(parts->link, "SCARD", parts->part[i].name, NULL, 0);
     }
     for (unsigned i = 0; i < parts->count; i++) {

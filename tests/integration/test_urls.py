@@ -58,6 +58,15 @@ def failed_reload(daemon: Daemon) -> str:
     return run("sepfilter-cli", "-s", daemon.address, "reload", "ads", status=2).stderr
 
 
+def test_a_copy_keeps_the_prefixes_of_phrases(servers: Servers, web: Web) -> None:
+    phrases = "".join(f"w{i} goes a long way\n" for i in range(600))
+    daemon = start(servers, web.url("/a", phrases), options="match=text",
+                   more=("--allow", "ads=" + web.url("/ok", "so w7 goes a long way\n")))
+    daemon.cli("reload", "ads")
+    Path("text").write_text(phrases + "so w7 goes a long way\n")
+    assert daemon.cli("find", "-c", "ads", "text") == "600\n"
+
+
 @pytest.mark.parametrize("stored", [True, False])
 def test_only_what_changed_is_downloaded(servers: Servers, web: Web, stored: bool) -> None:
     web.url("/b.gz", gzip.compress(b"0.0.0.0 b.example\n"))

@@ -45,7 +45,7 @@ static void put_group(struct wire *wire, int group, bool in_brief)
 {
     char word[48];
     if (in_brief && group_sizes[group] > 1) {
-        snprintf(word, sizeof word, "k%d-{0..%d}.example", group, group_sizes[group] - 1);
+        snprintf(word, sizeof word, "k%dx{0..%d}.example", group, group_sizes[group] - 1);
         put_word(wire, sf_span_of(word));
         return;
     }

@@ -161,6 +161,17 @@ static void play_explain(struct turn *turn)
         say(turn, "allowed " KEYWORD_FORMAT, group, 0);
 }
 
+/* Under exact and nocase, a keyword with a dot is two words. */
+static void play_find(struct turn *turn)
+{
+    const struct filter *filter = staged_or_named(turn);
+    int group = turn->request->groups[0];
+    char hashing = kinds[filter->kind].hashing;
+    if (!missing(turn, filter) && hashing != '\0' && hashing != 'x' &&
+        filter_count(filter, group) > 0)
+        say(turn, "0 %d " KEYWORD_FORMAT, snprintf(NULL, 0, KEYWORD_FORMAT, group, 0), group, 0);
+}
+
 /* ---- Whole filters ---- */
 
 static void play_create(struct turn *turn)
@@ -511,6 +522,7 @@ const struct verb verbs[] = {
     {"exists %f",  1, play_exists,  RESP_ONLY},
     {"type %f",    1, play_type,    RESP_ONLY},
     {"explain %f %k", 2, play_explain, RESP_ONLY},
+    {"find %f %k", 8, play_find,    RESP_ONLY},
     {"which %k",   2, play_which,   PIECEMEAL, NAMES_ONLY},
     {"list",       1, play_list,    PIECEMEAL, NAMES_ONLY},
     {"keys *",     1, play_list,    PIECEMEAL | RESP_ONLY, NAMES_ONLY},

@@ -23,6 +23,8 @@ const struct kind kinds[KINDS] = {
     {"hash=xxh3 match=nocase layout=plain", WHOLE, .hashing = 'x'},
     {"match=domain", WHOLE, .hashing = 'd'},
     {"match=address", WHOLE, .hashing = 'a'},
+    {"match=text", WHOLE, .hashing = 't'},
+    {"match=text " TTL, WHOLE, .expires = true, .hashing = 't'},
 };
 
 /* In the order of their text, as the daemon lists them. */

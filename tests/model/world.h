@@ -9,7 +9,7 @@
  * however many thousands it has. The first SINGLES have one each. */
 enum { GROUPS = 32, SINGLES = 12 };
 extern const int group_sizes[GROUPS];
-#define KEYWORD_FORMAT "k%d-%d.example" /* the group, and the place in it */
+#define KEYWORD_FORMAT "k%dx%d.example" /* the group, and the place in it */
 
 /* No filter has shorter fingerprints than this error rate needs. So if no two keywords collide at
  * that width, there are no false positives to allow for. */
@@ -35,7 +35,7 @@ struct kind {
 };
 
 /* The named ones come first in `kinds`. */
-enum { PLAIN, COUNTED, EXPIRING, SIZED, BLOOM, CUCKOO, KINDS = 14 };
+enum { PLAIN, COUNTED, EXPIRING, SIZED, BLOOM, CUCKOO, KINDS = 16 };
 extern const struct kind kinds[KINDS];
 
 struct name {
