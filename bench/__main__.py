@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import (footprint, latency, long_requests, machine, networks, paper, scale, table,
-                   throughput)
+from bench import (find, footprint, latency, long_requests, machine, networks, paper, scale,
+                   table, throughput)
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -32,6 +32,10 @@ SECTIONS = {
     "networks": Section("daemon", PERFORMANCE, networks.networks),
     "memory": Section("daemon", PERFORMANCE, footprint.memory),
     "upkeep": Section("daemon", PERFORMANCE, footprint.upkeep),
+    "find-words": Section("find", PERFORMANCE, find.words),
+    "find-log": Section("find", PERFORMANCE, find.log),
+    "find-growth": Section("find", PERFORMANCE, find.growth),
+    "find-worst": Section("find", PERFORMANCE, find.worst),
     "speed": Section("table", PERFORMANCE, table.speed),
     "pause": Section("table", PERFORMANCE, table.pause),
     "space": Section("table", PERFORMANCE, table.space),

@@ -20,6 +20,10 @@ class Plot:
     svg: str
 
 
+class Targets(str):
+    """A table that is printed, and left out of the manual."""
+
+
 # A section yields its paragraphs, tables and plots as it measures them.
 Output = Iterable[str | Plot]
 
@@ -72,7 +76,8 @@ def publish(page: Path, name: str, parts: Sequence[str | Plot]) -> None:
     block = re.search(f"<!-- bench {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
     if block is None:
         raise Failure(f"{page} has no block for {name}")
-    body = "".join(f"\n{markdown(part)}\n" for part in parts) + "\n"
+    body = "".join(f"\n{markdown(part)}\n" for part in parts
+                   if not isinstance(part, Targets)) + "\n"
     page.write_text(text[:block.start(1)] + body + text[block.end(1):])
     for part in parts:
         if isinstance(part, Plot):

@@ -1,4 +1,5 @@
 # make bench          the daemon beside Redis; REDISBLOOM=PATH and BLOOMD=PATH add those two
+# make bench-find     find beside grep, ripgrep and Hyperscan
 # make bench-table    the table beside Abseil and sparsehash, and the paper's experiments
 # make bench-scale    10 and 100 million keywords through the daemon; BILLION=1 goes on
 # make bench-latency  other clients' waits beside a slow disk and long requests, and the rate of
@@ -19,15 +20,20 @@ RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 	$(DAEMON:%=--daemon %) $(BASELINE:%=--baseline %) \
 	$(if $(BILLION),--billion) $(if $(PUBLISH),--publish))
 
-.PHONY: bench bench-table bench-scale bench-latency bench-smoke
+.PHONY: bench bench-find bench-table bench-scale bench-latency bench-smoke
 
 TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/watch sepfilter-entropy)
 DAEMON_PROGRAMS := $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd tests/bad_disk.so)
+FIND_PROGRAMS := $(addprefix $(BUILD)/,bench/hyperscan bench/watch bench/probe sepfilter-cli sepfilterd)
 
 # The packages come first, and so the programs are built by a second make.
 bench: deps-bench
 	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
 	$(RUN_BENCH) $(or $(SECTIONS),daemon)
+
+bench-find: deps-bench
+	$(MAKE) -j$(JOBS) $(FIND_PROGRAMS)
+	$(RUN_BENCH) $(or $(SECTIONS),find)
 
 bench-table: deps-bench
 	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS)
@@ -42,8 +48,8 @@ bench-latency: deps-bench
 	$(RUN_BENCH) $(or $(SECTIONS),latency)
 
 bench-smoke: deps-bench
-	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS) $(DAEMON_PROGRAMS)
-	$(RUN_BENCH) --scale 0.01 --repeats 1 --billion $(or $(SECTIONS),daemon table scale latency)
+	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS) $(DAEMON_PROGRAMS) $(FIND_PROGRAMS)
+	$(RUN_BENCH) --scale 0.01 --repeats 1 --billion $(or $(SECTIONS),daemon find table scale latency)
 
 $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 	@mkdir -p $(@D)
@@ -51,6 +57,7 @@ $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 
 $(BUILD)/bench/tables: $(BENCH_OBJECTS)/contestant.o $(BUILD)/libsepfilter.a
 $(BUILD)/bench/tables: BENCH_LIBS = -lbloom $(call libs,absl_flat_hash_map $(LIBRARY_PACKAGES))
+$(BUILD)/bench/hyperscan: BENCH_LIBS = -lhs
 $(BUILD)/bench/kmers: BENCH_LIBS = $(call libs,absl_flat_hash_map)
 
 $(BUILD)/bench/%: $(BENCH_OBJECTS)/%.o $(BENCH_OBJECTS)/support.o

@@ -107,8 +107,9 @@ START_TEST(it_unpacks_and_tells_what_it_cannot_read)
     expect_output("echo a >list; echo 'b a' >t; gzip -k t; xz -k t; zstd -q t; zip -q t.zip t;"
                   "iconv -t utf-16 t >wide; cli find -c -f list t.gz t.xz t.zst t.zip wide",
                   "t.gz:1\nt.xz:1\nt.zst:1\nt.zip:1\nwide:1\n");
-    assert_contains(expect_run("head -c -3 t.gz >cut; cli find -f list cut t", 2, "cut:b a\nt:b a\n").err,
-                    "cut: the gzip data is cut short");
+    assert_contains(
+        expect_run("head -c -3 t.gz >cut; cli find -f list cut t", 2, "cut:b a\nt:b a\n").err,
+        "cut: the gzip data is cut short");
     expect_failure("printf 'BZh91AY&SYa' | cli find -f list", "compressed with bzip2");
     expect_failure("cli find -f list .", ".: it is a directory");
     expect_failure("cli find -f list t >>t", "t: it is also the output");

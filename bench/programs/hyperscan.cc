@@ -1,7 +1,7 @@
 /* Counts the lines of a text that hold a word of a list, with Hyperscan's matcher for literals.
  *
- * Arguments: list=PATH text=PATH. The edges of words are checked for each match, and not compiled
- * in as \b, which takes longer and gains nothing. */
+ * Arguments: list=PATH text=PATH. The edges of words are checked for each match: compiled in as
+ * \b, they scan no faster, and take sixty times as long to compile for 100,000 words. */
 #include "bench/programs/support.h"
 
 #include <cctype>
