@@ -13,7 +13,7 @@ from bench.long_requests import FRAMING, REQUEST_MAX, Request, Stream
 from bench.report import MIB, Cell, Output, Row, Targets, at_least, at_most, table, targets
 from bench.servers import FILTER, Sepfilter
 
-PEER_SECONDS = 150
+PEER_SECONDS = 120
 TIMED_OUT = 124
 MILLION = 1_000_000
 

@@ -71,7 +71,7 @@ START_TEST(it_holds_what_adds_would)
     struct sf_bulk bulk = {.filter = filter_of(loads[_i].options, 0, 1)};
     ck_assert_int_eq(pour(NULL, &bulk, keywords, distinct), SF_OK);
     if (keywords > 10 * distinct)
-        ck_assert(bulk.direct && bulk.pages.size == 0);
+        ck_assert(bulk.direct && bulk.piles.pages.size == 0);
     ck_assert_int_eq(sf_bulk_flush(&bulk), SF_OK);
     expect_same(bulk.filter, filter_of(loads[_i].options, keywords, distinct));
     ck_assert_uint_eq(sf_filter_total_bytes(), 0);

@@ -273,7 +273,7 @@ START_TEST(a_long_log_replays_in_bulk)
     for (int round = 0; round < 2; round++) {
         struct sf_bulk bulk = {0};
         ck_assert_int_eq(sf_journal_replay(copy, sf_buffer_span(&log), &bulk), SF_OK);
-        ck_assert_uint_gt(bulk.gathered, 0);
+        ck_assert_uint_gt(bulk.piles.gathered, 0);
         ck_assert_int_eq(sf_bulk_flush(&bulk), SF_OK);
         check_same_filter(filter, copy);
     }

@@ -30,32 +30,32 @@ struct index {
     uint64_t sorted[PILE_CODES];
 };
 
-static struct index *index_of(const struct sf_bulk *bulk)
+static struct index *index_of(const struct sf_piles *piles)
 {
-    return (struct index *)(void *)bulk->index.base;
+    return (struct index *)(void *)piles->index.base;
 }
 
 /* The page of a pile that starts at its code `at`. */
-static uint64_t *page_at(const struct sf_bulk *bulk, size_t pile, size_t at, size_t *count)
+static uint64_t *page_at(const struct sf_piles *piles, size_t pile, size_t at, size_t *count)
 {
-    const struct index *index = index_of(bulk);
+    const struct index *index = index_of(piles);
     *count = SF_MIN(index->sizes[pile] - at, PAGE_CODES);
-    return (uint64_t *)(void *)bulk->pages.base +
+    return (uint64_t *)(void *)piles->pages.base +
            (size_t)index->pages[pile][at / PAGE_CODES] * PAGE_CODES;
 }
 
 /* ---- Sorting ---- */
 
 /* A counting sort on the bits below the pile's byte: enough of them for about a code a slot. */
-static void sort_roughly(const struct sf_bulk *bulk, size_t pile)
+static void sort_roughly(const struct sf_piles *piles, size_t pile)
 {
-    struct index *index = index_of(bulk);
+    struct index *index = index_of(piles);
     size_t size = index->sizes[pile], count;
     unsigned bits = sf_bit_width((size - 1) | 1), shift = 64 - bits; /* | 1: never a shift of 64 */
     memset(index->slots, 0, sizeof *index->slots << bits);
 
     for (size_t at = 0; at < size; at += count) {
-        const uint64_t *codes = page_at(bulk, pile, at, &count);
+        const uint64_t *codes = page_at(piles, pile, at, &count);
         for (size_t i = 0; i < count; i++)
             index->slots[codes[i] << PILE_BITS >> shift]++;
     }
@@ -65,7 +65,7 @@ static void sort_roughly(const struct sf_bulk *bulk, size_t pile)
         start += length;
     }
     for (size_t at = 0; at < size; at += count) {
-        const uint64_t *codes = page_at(bulk, pile, at, &count);
+        const uint64_t *codes = page_at(piles, pile, at, &count);
         for (size_t i = 0; i < count; i++)
             index->sorted[index->slots[codes[i] << PILE_BITS >> shift]++] = codes[i];
     }
@@ -96,28 +96,28 @@ SF_INLINE size_t sort_finely(uint64_t *sorted, size_t size)
 }
 
 /* Leaves a pile's distinct codes in `sorted`, and returns how many they are. */
-static size_t sort_pile(const struct sf_bulk *bulk, size_t pile)
+static size_t sort_pile(const struct sf_piles *piles, size_t pile)
 {
-    struct index *index = index_of(bulk);
+    struct index *index = index_of(piles);
     size_t size = index->sizes[pile], kept;
     if (size == 0)
         return 0;
-    sort_roughly(bulk, pile);
+    sort_roughly(piles, pile);
     while ((kept = sort_finely(index->sorted, size)) == 0)
         qsort(index->sorted, size, sizeof *index->sorted, sf_compare_u64);
     return kept;
 }
 
 /* Sorts each pile in its own pages, and returns the number of distinct codes. */
-static uint64_t sort_all(const struct sf_bulk *bulk)
+static uint64_t sort_all(const struct sf_piles *piles)
 {
-    struct index *index = index_of(bulk);
+    struct index *index = index_of(piles);
     uint64_t total = 0;
     for (size_t pile = 0; pile < PILES; pile++) {
-        index->sizes[pile] = sort_pile(bulk, pile);
+        index->sizes[pile] = sort_pile(piles, pile);
         total += index->sizes[pile];
         for (size_t at = 0, count; at < index->sizes[pile]; at += count) {
-            uint64_t *codes = page_at(bulk, pile, at, &count);
+            uint64_t *codes = page_at(piles, pile, at, &count);
             memcpy(codes, index->sorted + at, count * sizeof *codes);
         }
     }
@@ -126,46 +126,45 @@ static uint64_t sort_all(const struct sf_bulk *bulk)
 
 /* ---- Gathering ---- */
 
-static bool start_gathering(struct sf_bulk *bulk)
+static bool start_gathering(struct sf_piles *piles)
 {
-    return sf_region_array(&bulk->index, sizeof(struct index)) &&
-           sf_region_map(&bulk->pages, (size_t)PILES * PILE_PAGES * PAGE_BYTES);
+    return sf_region_array(&piles->index, sizeof(struct index)) &&
+           sf_region_map(&piles->pages, (size_t)PILES * PILE_PAGES * PAGE_BYTES);
 }
 
-static bool add_page(struct sf_bulk *bulk, size_t pile)
+static bool add_page(struct sf_piles *piles, size_t pile)
 {
-    struct index *index = index_of(bulk);
+    struct index *index = index_of(piles);
     size_t size = index->sizes[pile], count;
     if (size == PILE_CODES)
         return false;
     /* At each power of two, give up if most are duplicates: adds take those fast, in no memory. */
     if (pile == 0 && size >= FIRST_CHECK && (size & (size - 1)) == 0 &&
-        sort_pile(bulk, 0) < size / 2)
+        sort_pile(piles, 0) < size / 2)
         return false;
-    if (index->pages_used * PAGE_BYTES == bulk->pages.size &&
-        !sf_region_fit(&bulk->pages, bulk->pages.size + GROWTH_BYTES, SIZE_MAX))
+    if (index->pages_used * PAGE_BYTES == piles->pages.size &&
+        !sf_region_fit(&piles->pages, piles->pages.size + GROWTH_BYTES, SIZE_MAX))
         return false;
     index->pages[pile][size / PAGE_CODES] = (uint16_t)index->pages_used++;
-    index->next[pile] = page_at(bulk, pile, size, &count);
+    index->next[pile] = page_at(piles, pile, size, &count);
     return true;
 }
 
 /* Deals the hashes' codes into their piles, and returns how many there was room for. */
-static size_t gather_codes(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
+static size_t gather_codes(struct sf_piles *piles, uint64_t mask, const uint64_t *hashes, size_t n)
 {
-    if (bulk->index.base == NULL && !start_gathering(bulk))
+    if (piles->index.base == NULL && !start_gathering(piles))
         return 0;
-    struct index *index = index_of(bulk);
-    uint64_t mask = sf_part_mask(bulk->filter, bulk->part);
+    struct index *index = index_of(piles);
     size_t i = 0;
     for (; i < n; i++) {
         size_t pile = hashes[i] >> (64 - PILE_BITS);
-        if (SF_UNLIKELY(index->sizes[pile] % PAGE_CODES == 0) && !add_page(bulk, pile))
+        if (SF_UNLIKELY(index->sizes[pile] % PAGE_CODES == 0) && !add_page(piles, pile))
             break;
         *index->next[pile]++ = hashes[i] & mask;
         index->sizes[pile]++;
     }
-    bulk->gathered += i;
+    piles->gathered += i;
     return i;
 }
 
@@ -175,7 +174,7 @@ static size_t room_for(const struct sf_bulk *bulk, size_t n)
     const struct sf_plan *plan = &bulk->filter->plan;
     if (bulk->direct || !sf_part_is_plain(bulk->filter, 0) || sf_filter_keywords(bulk->filter) > 0)
         return 0;
-    return plan->count > 1 ? (size_t)SF_MIN(n, plan->tiers[0].limit - bulk->gathered) : n;
+    return plan->count > 1 ? (size_t)SF_MIN(n, plan->tiers[0].limit - bulk->piles.gathered) : n;
 }
 
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
@@ -186,7 +185,8 @@ enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
         take = SF_MIN(n, SF_CHUNK);
         uint64_t results[SF_CHUNK];
         size_t room = action == SF_ADD ? room_for(bulk, take) : 0;
-        size_t done = room > 0 ? gather_codes(bulk, hashes, room) : 0;
+        size_t done =
+            room > 0 ? gather_codes(&bulk->piles, sf_part_mask(bulk->filter, 0), hashes, room) : 0;
         if (done < take && action == SF_ADD)
             status = sf_bulk_flush(bulk);
         if (done < take && status == SF_OK)
@@ -220,8 +220,11 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
         uint64_t hashes[SF_CHUNK];
         sf_bulk_hash(&bulk->filter->options, keywords, take, hashes, bulk->filter->shapes);
         status = sf_bulk_add_hashes(bulk, action, hashes, take);
-        if (status == SF_OK)
-            status = sf_prefixes_note(bulk->filter, action, keywords, take, NULL);
+        const struct sf_span *rest = keywords;
+        for (size_t left = take, count;
+             status == SF_OK &&
+             (count = sf_prefixes_hash(&bulk->filter->options, &rest, &left, hashes)) > 0;)
+            status = sf_bulk_add_prefixes(bulk, action, hashes, count);
     }
     return status;
 }
@@ -229,7 +232,12 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
 enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, enum sf_action action,
                                     const uint64_t *hashes, size_t n)
 {
-    return sf_prefixes_keep(bulk->filter, action, hashes, n, NULL);
+    /* What finds no room goes straight to the table, and the piles join it there later. */
+    bool gathers =
+        !bulk->direct && !bulk->prefixes.is_full && sf_part_is_plain(bulk->filter, SF_PREFIXES);
+    size_t done = gathers ? gather_codes(&bulk->prefixes, UINT64_MAX, hashes, n) : 0;
+    bulk->prefixes.is_full |= done < n;
+    return sf_prefixes_keep(bulk->filter, action, hashes + done, n - done, NULL);
 }
 
 enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned part,
@@ -243,7 +251,8 @@ enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsig
     }
     bulk->streak += n;
     size_t done = 0;
-    if (bulk->streak > LONG_STREAK && (done = gather_codes(bulk, codes, n)) < n)
+    if (bulk->streak > LONG_STREAK &&
+        (done = gather_codes(&bulk->piles, sf_part_mask(filter, part), codes, n)) < n)
         status = sf_bulk_flush(bulk);
 
     bool changed[SF_CHUNK];
@@ -254,38 +263,50 @@ enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsig
 
 /* ---- Settling ---- */
 
-static enum sf_status load_piles(const struct sf_bulk *bulk)
+static enum sf_status load_piles(const struct sf_piles *piles, struct sf_filter *filter,
+                                 unsigned part)
 {
-    struct sf_filter *filter = bulk->filter;
-    struct index *index = index_of(bulk);
-    enum sf_status status = sf_part_open(filter, bulk->part);
+    if (piles->gathered == 0)
+        return SF_OK;
+    struct index *index = index_of(piles);
+    enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
-        status = sf_table_expect(filter->parts[bulk->part],
-                                 sf_part_count(filter, bulk->part) + sort_all(bulk));
+        status =
+            sf_table_expect(filter->parts[part], sf_part_count(filter, part) + sort_all(piles));
 
     for (size_t pile = 0; status == SF_OK && pile < PILES; pile++) {
         /* In one run, since a bucket that two runs share is filled the slow way. */
         for (size_t at = 0, count; at < index->sizes[pile]; at += count) {
-            const uint64_t *codes = page_at(bulk, pile, at, &count);
+            const uint64_t *codes = page_at(piles, pile, at, &count);
             memcpy(index->sorted + at, codes, count * sizeof *codes);
         }
-        status = sf_codes_load(filter->parts[bulk->part], index->sorted, NULL, index->sizes[pile]);
+        status = sf_codes_load(filter->parts[part], index->sorted, NULL, index->sizes[pile]);
     }
-    sf_filter_end_load(filter);
     return status;
 }
 
 enum sf_status sf_bulk_flush(struct sf_bulk *bulk)
 {
-    enum sf_status status = bulk->gathered > 0 ? load_piles(bulk) : SF_OK;
+    enum sf_status status = load_piles(&bulk->piles, bulk->filter, bulk->part);
+    if (status == SF_OK)
+        status = load_piles(&bulk->prefixes, bulk->filter, SF_PREFIXES);
+    if (bulk->piles.gathered + bulk->prefixes.gathered > 0)
+        sf_filter_end_load(bulk->filter);
     sf_bulk_free(bulk);
     return status;
 }
 
+static void free_piles(struct sf_piles *piles)
+{
+    sf_region_free(&piles->pages);
+    sf_region_free(&piles->index);
+    piles->gathered = 0;
+}
+
 void sf_bulk_free(struct sf_bulk *bulk)
 {
-    sf_region_free(&bulk->pages);
-    sf_region_free(&bulk->index);
-    bulk->streak = bulk->gathered = 0;
+    free_piles(&bulk->piles);
+    free_piles(&bulk->prefixes);
+    bulk->streak = 0;
     bulk->direct = true;
 }

@@ -7,14 +7,20 @@
 #include "common/filter/filter.h"
 #include "common/table/region.h"
 
+/* The codes that are gathered for one part. */
+struct sf_piles {
+    uint64_t gathered;
+    bool is_full;
+    struct sf_region index, pages;
+};
+
 /* Start with {filter}, which must not track edits, and may change in no other way meanwhile. */
 struct sf_bulk {
     struct sf_filter *filter;
     bool direct; /* sf_bulk_add gathers no more; set it at the start to spare the memory */
     unsigned part;
     uint64_t streak; /* the codes that sf_bulk_put has put into that part in a row */
-    uint64_t gathered;
-    struct sf_region index, pages;
+    struct sf_piles piles, prefixes;
 };
 
 /* SF_ADD or SF_ALLOW. The keywords must be in normal form for the filter's match. */

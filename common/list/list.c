@@ -70,11 +70,16 @@ static void count_taken(struct sf_list *list, size_t count)
     *(list->role == SF_ROLE_EXCEPTION ? &report->exceptions : &report->keywords) += count;
 }
 
-static void give_keyword(struct sf_list *list, struct batch *batch, struct sf_span normal)
+static struct sf_span copy_to_arena(struct sf_list *list, struct sf_span normal)
 {
     normal.ptr = memcpy(list->arena + list->arena_used, normal.ptr, normal.len);
     list->arena_used += normal.len;
-    batch->keywords[batch->count++] = normal;
+    return normal;
+}
+
+static void give_keyword(struct sf_list *list, struct batch *batch, struct sf_span normal)
+{
+    batch->keywords[batch->count++] = copy_to_arena(list, normal);
     count_taken(list, 1);
     list->parser.report.lines_taken += !list->line_taken;
     list->line_taken = true;
@@ -145,15 +150,36 @@ static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
     return SF_OK;
 }
 
+/* Takes the queue's lines for as long as they need only normalising, and returns how many. A host
+ * may have a comment or a rule around it, so it must be in normal form already. */
+static size_t take_normalised(struct sf_list *list, size_t most, struct sf_span *keywords)
+{
+    enum sf_match match = list->parser.report.match;
+    size_t count = list->format->take_plain(list->queue + list->next, most, keywords);
+    for (size_t i = 0; match != SF_MATCH_EXACT && i < count; i++) {
+        struct sf_span normal;
+        if (sf_match_normalise(match, keywords[i], &list->scratch, &normal) != SF_OK)
+            list->queue_is_plain = false;
+        else if (normal.ptr == keywords[i].ptr ? normal.len == keywords[i].len
+                                               : sf_span_equal(normal, keywords[i]))
+            continue;
+        else
+            list->queue_is_plain = !sf_match_kinds[match]->takes_hosts;
+        if (!list->queue_is_plain ||
+            list->arena_used + normal.len > SF_ARENA_BYTES - SF_KEYWORD_MAX)
+            return i;
+        keywords[i] = copy_to_arena(list, normal);
+    }
+    return count;
+}
+
 /* Most lines of most lists are keywords as they stand, and go out with no copy. */
 static enum sf_status take_lines(struct sf_list *list, struct batch *batch)
 {
     struct sf_line_report *report = &list->parser.report;
-    if (list->format->take_plain != NULL && list->block_sound && !list->blocks.resumed &&
-        report->match == SF_MATCH_EXACT && list->comments.count == 0) {
+    if (list->queue_is_plain && !list->blocks.resumed && list->parser.role == SF_ROLE_ENTRY) {
         size_t room = SF_MIN(list->queued - list->next, batch->max - batch->count);
-        size_t taken = list->format->take_plain(list->queue + list->next, room,
-                                                batch->keywords + batch->count);
+        size_t taken = take_normalised(list, room, batch->keywords + batch->count);
         list->next += taken;
         batch->count += taken;
         report->line += taken;
@@ -246,6 +272,8 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
         } else if (list->block.len > 0) {
             list->queued = list->scanner->cut(&list->block, list->queue, SF_QUEUE_LINES);
             list->next = 0;
+            list->queue_is_plain =
+                list->format->take_plain != NULL && list->block_sound && list->comments.count == 0;
         } else if (batch->count == 0) {
             status = next_block(list);
         } else {

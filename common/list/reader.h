@@ -25,6 +25,7 @@ struct sf_list {
     bool block_sound;     /* no keyword in it needs checking */
     struct sf_span queue[SF_QUEUE_LINES];
     size_t next, queued;
+    bool queue_is_plain; /* its lines are worth trying as keywords without the format's parser */
 
     struct sf_span entry;    /* what is left of the current line's keywords */
     struct sf_pieces pieces; /* of a range, and how many of them have been given */

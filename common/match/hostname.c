@@ -23,10 +23,15 @@ bool sf_host_is_address(struct sf_span host)
 
 unsigned sf_host_labels(struct sf_span host)
 {
-    unsigned labels = 1;
-    for (size_t i = 0; i < host.len; i++)
-        labels += host.ptr[i] == '.';
-    return sf_host_is_address(host) ? 0 : labels;
+    sf_eight dots = {0}, colons = {0};
+    for (size_t at = 0; at < host.len; at += 8) {
+        sf_eight bytes = sf_eight_at(host, at, 0);
+        dots += sf_eight_is(bytes, '.') & 1;
+        colons |= sf_eight_is(bytes, ':');
+    }
+    if ((uint64_t)colons != 0 || ends_in_number(host))
+        return 0;
+    return 1 + (unsigned)((uint64_t)dots * UINT64_C(0x0101010101010101) >> 56); /* the bytes' sum */
 }
 
 static bool is_ip(struct sf_span name)
@@ -43,35 +48,34 @@ static bool is_digit_or_dash(char c)
     return sf_is_digit(c) || c == '-' || c == '_';
 }
 
+static bool has_long_label(struct sf_span name)
+{
+    while (name.len > SF_LABEL_MAX && sf_span_before(name, '.').len <= SF_LABEL_MAX)
+        sf_span_take(&name, sf_span_before(name, '.').len + 1);
+    return name.len > SF_LABEL_MAX;
+}
+
 bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *normal)
 {
     if (name.len > 0 && name.ptr[name.len - 1] == '.')
         name.len--;
-    if (name.len > SF_HOST_MAX)
+    if (name.len == 0 || name.len > SF_HOST_MAX || name.ptr[name.len - 1] == '.')
         return false;
 
-    size_t label = 0;
-    for (size_t i = 0; i < name.len; i++) {
-        char c = name.ptr[i];
-        room[i] = c;
-        if (SF_LIKELY(c >= 'a' && c <= 'z'))
-            continue;
-        if (c == '.') {
-            if (i == label || i - label > SF_LABEL_MAX)
-                return false;
-            label = i + 1;
-        } else if (sf_is_letter(c)) {
-            room[i] |= 0x20;
-        } else if (!is_digit_or_dash(c)) {
+    uint64_t capitals = 0, after_dot = 0xff; /* the first label may not be empty either */
+    for (size_t at = 0; at < name.len; at += 8) {
+        sf_eight bytes = sf_eight_at(name, at, 'a');
+        uint64_t dots = (uint64_t)sf_eight_is(bytes, '.');
+        if (((uint64_t)sf_eight_in_label(bytes) | (dots & ~(dots << 8 | after_dot))) != UINT64_MAX)
             return false;
-        }
+        capitals |= (uint64_t)sf_eight_within(bytes, 'A', 'Z');
+        after_dot = dots >> 56;
     }
-    if (name.len == label || name.len - label > SF_LABEL_MAX)
+    if (has_long_label(name) || (ends_in_number(name) && !is_ip(name)))
         return false;
-    name.ptr = room;
-    if (ends_in_number(name) && !is_ip(name))
-        return false;
-    *normal = name;
+    for (size_t i = 0; capitals != 0 && i < name.len; i++)
+        room[i] = sf_to_lower(name.ptr[i]);
+    *normal = (struct sf_span){capitals != 0 ? room : name.ptr, name.len};
     return true;
 }
 

@@ -2,13 +2,13 @@
 #ifndef SF_MATCH_HOSTNAME_H
 #define SF_MATCH_HOSTNAME_H
 
-#include "common/base/span.h"
+#include "common/match/ascii.h"
 #include "common/sepfilter.h"
 
 enum { SF_HOST_MAX = 253 };
 
-/* Writes the normal form into `room`, of SF_HOST_MAX bytes, and points *normal at it. Fails only
- * with SF_INVALID. The next three functions take the same `room`, and fail with false. */
+/* The normal form, which borrows from `host` or from `room`, of SF_HOST_MAX bytes. Fails only with
+ * SF_INVALID. The next three functions take the same `room`, and fail with false. */
 enum sf_status sf_host_normalise(struct sf_span host, char *room, struct sf_span *normal);
 /* The fast path of sf_host_normalise: it takes only ASCII names and IPv4 addresses. */
 bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *normal);
@@ -21,6 +21,13 @@ bool sf_host_normalise_number(struct sf_span host, char *room, struct sf_span *n
 bool sf_host_is_address(struct sf_span host);
 /* How many labels it has; 0 for an address. */
 unsigned sf_host_labels(struct sf_span host);
+
+/* The bytes that a label may have in ASCII. */
+SF_INLINE sf_eight sf_eight_in_label(sf_eight bytes)
+{
+    return sf_eight_alphanumeric(bytes, 'z', 0x20) | sf_eight_is(bytes, '-') |
+           sf_eight_is(bytes, '_');
+}
 
 /* Takes the "*." or "." off a name that stands for a whole domain. */
 static inline void sf_strip_wildcard(struct sf_span *name)

@@ -9,24 +9,35 @@ enum { MAPPED_BITS = SF_IPV6_BITS - SF_IPV4_BITS };
 
 /* ---- Reading ---- */
 
+/* The octets' lengths cannot be predicted, so nothing branches on them. */
 static bool parse_ipv4(struct sf_span text, bool padded, struct sf_network *address)
 {
+    if (text.len < strlen("0.0.0.0") || text.len > strlen("255.255.255.255") ||
+        !sf_is_digit(text.ptr[0]))
+        return false;
+    /* A dot follows the last octet too. `low` has the next eight bytes, and `high` the rest. */
+    uint64_t low = (uint64_t)sf_eight_at(text, 0, '.');
+    uint64_t high = text.len > 8 ? (uint64_t)sf_eight_at(text, 8, '.') : '.';
     uint32_t octets = 0;
-    const char *at = text.ptr, *end = text.ptr + text.len;
-    for (size_t i = 0; i < 4; i++) {
-        if (i > 0 && (at == end || *at++ != '.'))
-            return false;
-        const char *start = at;
-        unsigned number = 0;
-        while (at < end && at - start < 3 && sf_is_digit(*at))
-            number = number * 10 + (unsigned)(*at++ - '0');
-        if (at == start || number > UINT8_MAX || (*start == '0' && at - start > 1 && !padded))
-            return false;
+    size_t taken = 0;
+    bool sound = true;
+#pragma GCC unroll 4
+    for (unsigned i = 0; i < 4; i++) {
+        uint64_t others = ~(uint64_t)sf_eight_within((sf_eight)low, '0', '9') | 1 << 24;
+        unsigned bits = (unsigned)__builtin_ctzll(others); /* eight for each digit */
+        uint64_t digits = (low & 0x0f0f0f) << (24 - bits) & 0xffffff;
+        unsigned number =
+            (unsigned)((digits & 0xf) * 100 + (digits >> 8 & 0xf) * 10 + (digits >> 16));
+        sound &= (bits > 0) & ((char)(low >> bits) == '.') & (number <= UINT8_MAX) &
+                 (padded | (bits == 8) | ((char)low != '0'));
         octets |= number << 8 * i;
+        taken += bits / 8 + 1;
+        low = low >> (bits + 8) | high << (56 - bits);
+        high >>= bits + 8;
     }
     *address = (struct sf_network){.bits = SF_IPV4_BITS, .length = SF_IPV4_BITS};
     sf_store32(address->bytes, octets);
-    return at == end;
+    return sound && taken == text.len + 1;
 }
 
 static bool parse_ipv6(struct sf_span text, struct sf_network *address)
@@ -92,6 +103,11 @@ bool sf_network_parse(struct sf_span text, struct sf_network *network)
 {
     if (SF_LIKELY(parse_ipv4(text, false, network)))
         return true;
+    /* Most other texts fail here: IPv6 has an early colon, and IPv4 an early dot. */
+    sf_eight start = sf_eight_at(text, 0, 0);
+    if ((uint64_t)sf_eight_is(start, ':') == 0 &&
+        !(sf_is_digit((char)(uint64_t)start) && sf_eight_before(sf_eight_is(start, '.')) < 4))
+        return false;
     struct sf_span suffix;
     bool has_suffix = sf_span_cut(text, '/', &text, &suffix);
     if (!parse_any_spelling(text, network))

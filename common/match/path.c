@@ -39,7 +39,10 @@ size_t sf_defanged_end(struct sf_span text, const char **meant)
     } marks[] = {{".", "."}, {"dot", "."}, {"@", "@"}, {"at", "@"}, {":", ":"}, {"://", "://"}};
     char closer = text.ptr[text.len - 1];
     char opener = closer == ']' ? '[' : closer == ')' ? '(' : closer == '}' ? '{' : '\0';
-    for (size_t i = 0; opener != '\0' && i < SF_COUNT(marks); i++) {
+    /* Every mark ends in one of these. Most brackets in a log hold something else. */
+    if (text.len < 3 || opener == '\0' || !is_one_of(text.ptr[text.len - 2], ".tT@:/"))
+        return 0;
+    for (size_t i = 0; i < SF_COUNT(marks); i++) {
         size_t length = strlen(marks[i].written);
         if (text.len < length + 2)
             continue;
@@ -64,8 +67,20 @@ SF_INLINE void spell_refanged(struct spelling *out, char c)
         spell_byte(out, *meant++);
 }
 
+static bool may_be_defanged(struct sf_span text)
+{
+    sf_eight any = {0};
+    for (size_t at = 0; at < text.len; at += 8) {
+        sf_eight bytes = sf_eight_at(text, at, 0);
+        any |= sf_eight_within(bytes, '\t', '\r') | sf_eight_closes(bytes);
+    }
+    return (uint64_t)any != 0;
+}
+
 struct sf_span sf_refang(struct sf_span text, char *room)
 {
+    if (!may_be_defanged(text))
+        return text;
     struct spelling out = {.bytes = room, .capacity = text.len};
     for (size_t i = 0; i < text.len; i++)
         if (text.ptr[i] != '\t' && text.ptr[i] != '\n' && text.ptr[i] != '\r')

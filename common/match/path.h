@@ -3,15 +3,21 @@
 #ifndef SF_MATCH_PATH_H
 #define SF_MATCH_PATH_H
 
-#include "common/base/span.h"
+#include "common/match/ascii.h"
 
 /* The limits of an entry. A lookup may exceed them, and is found by the entries that it starts
  * with. */
 enum { SF_PATH_SEGMENTS = 31, SF_PATH_BYTES = 8 << 10, SF_LOCAL_PART_BYTES = 256 };
 
-/* Copies text to `room`, which is no shorter, with "[.]" and its kin read as what they stand for,
- * and without tabs and line breaks, as browsers read a URL. */
+/* The text with "[.]" and its kin read as what they stand for, and without tabs and line breaks, as
+ * browsers read a URL. It borrows from `text`, or from `room`, which is no shorter. */
 struct sf_span sf_refang(struct sf_span text, char *room);
+
+/* The closing brackets, at which such a mark may end. */
+SF_INLINE sf_eight sf_eight_closes(sf_eight bytes)
+{
+    return sf_eight_is(bytes, ')') | sf_eight_is(bytes | 0x20, '}');
+}
 
 /* The length of such a mark at the end of `text`, which is not empty, and its meaning; or 0. */
 size_t sf_defanged_end(struct sf_span text, const char **meant);

@@ -11,14 +11,15 @@ _Static_assert((int)SF_WINDOW_TOKENS <= SF_CHUNK, "a window's keys are served as
 /* A phrase that starts at some token of the window. */
 struct walk {
     uint16_t first, last;
-    uint16_t length; /* in tokens, where a word that is in several counts once */
-    bool may_be_key, must_be_prefix;
+    uint16_t length;          /* in tokens, where a word that is in several counts once */
+    uint16_t may_skip_prefix; /* 0 if it is to end here unless its phrase is a prefix */
 };
 
 struct window {
     const struct sf_filter *filter;
     const struct sf_token_row *tokens;
-    size_t undecided; /* the first token whose walk needs more of the text */
+    uint64_t lengths[SF_TEXT_SHAPE_WORDS]; /* the filter's shapes, less those of barriers */
+    size_t undecided;                      /* the first token whose walk needs more of the text */
 
     /* By first token: one past the last of the longest entry and exception, or 0. */
     struct {
@@ -37,38 +38,49 @@ SF_INLINE uint64_t lengths_ahead(const struct window *window, struct walk walk)
 {
     const struct sf_token_row *tokens = window->tokens;
     char first = tokens->spelling[tokens->at[walk.first].from];
-    return sf_text_lengths(window->filter->shapes, first) >> (walk.length - 1);
+    return sf_text_lengths(window->lengths, first) >> (walk.length - 1);
 }
 
-/* Says what a lookup of the walk's phrase could tell. The token after it must be there. */
-SF_INLINE struct walk judge_walk(const struct window *window, struct walk walk)
+/* The next two need the token after the walk's last. */
+
+SF_INLINE bool may_be_key(const struct window *window, struct walk walk)
 {
-    unsigned edge = window->tokens->at[walk.last + 1].edge;
-    walk.may_be_key = ((edge & SF_NO_END) == 0) & (lengths_ahead(window, walk) & 1);
-    walk.must_be_prefix = ((edge & SF_JOINED) == 0) & sf_text_keeps_prefix(walk.length);
-    return walk;
+    return ((window->tokens->at[walk.last + 1].edge & SF_NO_END) == 0) &
+           (lengths_ahead(window, walk) & 1);
 }
 
-/* This and look_up_round are the hot loops, and are branch-free: each item is written, but the
- * count moves on only past one that is kept. */
+SF_INLINE uint16_t may_skip_prefix(const struct window *window, struct walk walk)
+{
+    return (uint16_t)(window->tokens->at[walk.last + 1].edge & SF_JOINED) |
+           !sf_text_keeps_prefix(walk.length);
+}
+
+/* The hot loops, here and in look_up_round, are branch-free: each item is written, but the count
+ * moves on only past one that is kept. */
 static void start_walks(struct window *window)
 {
     const struct sf_token_row *tokens = window->tokens;
+    const uint64_t *shapes = window->lengths;
+    uint16_t firsts[SF_WINDOW_TOKENS];
     size_t count = 0;
     for (size_t i = 0, complete = tokens->count - 1; i < complete; i++) {
-        struct walk walk = {.first = (uint16_t)i, .last = (uint16_t)i, .length = 1};
-        struct sf_span key = sf_token_row_phrase(tokens, i, i);
-        bool starts = (lengths_ahead(window, walk) != 0) & (key.ptr[0] != SF_BARRIER) &
-                      (key.len <= SF_KEYWORD_MAX) & ((tokens->at[i].edge & SF_NO_START) == 0);
-        window->walks[count] = judge_walk(window, walk);
-        window->keys[count] = key;
-        count += starts;
+        firsts[count] = (uint16_t)i;
+        count += (sf_text_lengths(shapes, tokens->spelling[tokens->at[i].from]) != 0) &
+                 ((tokens->at[i].edge & SF_NO_START) == 0);
+    }
+    for (size_t i = 0; i < count; i++) {
+        struct walk walk = {firsts[i], firsts[i], .length = 1};
+        walk.may_skip_prefix = may_skip_prefix(window, walk);
+        window->walks[i] = walk;
+        window->keys[i] = sf_token_row_phrase(tokens, walk.first, walk.last);
     }
     window->count = count;
 }
 
 static void note_ends(struct window *window, struct walk walk, bool listed, bool allowed)
 {
+    if (!may_be_key(window, walk))
+        return;
     uint64_t *have = &window->have_ends[walk.first / 64], bit = UINT64_C(1) << walk.first % 64;
     if ((*have & bit) == 0)
         window->ends[walk.first].entry = window->ends[walk.first].exception = 0;
@@ -83,7 +95,7 @@ static void note_ends(struct window *window, struct walk walk, bool listed, bool
 static void find_prefixes(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
                           bool *found)
 {
-    bool may_be_lost = filter->shapes[SF_TEXT_LEADS] != 0;
+    bool may_be_lost = filter->shapes[SF_LEAD_BARRIER] != 0;
     if (may_be_lost || filter->parts[SF_PREFIXES] == NULL)
         memset(found, may_be_lost, n);
     else
@@ -105,13 +117,14 @@ static void look_up_round(struct window *window)
     uint16_t hits[SF_WINDOW_TOKENS];
     for (size_t i = 0; i < n; i++) {
         hits[hit_count] = (uint16_t)i;
-        hit_count += (listed[i] | allowed[i]) & window->walks[i].may_be_key;
+        hit_count += listed[i] | allowed[i];
     }
     for (size_t i = 0; i < hit_count; i++)
         note_ends(window, window->walks[hits[i]], listed[hits[i]], allowed[hits[i]]);
     for (size_t i = 0; i < n; i++) {
-        struct walk walk = window->walks[kept] = window->walks[i];
-        kept += is_prefix[i] | !walk.must_be_prefix;
+        bool goes_on = (is_prefix[i] | window->walks[i].may_skip_prefix) != 0;
+        window->walks[kept] = window->walks[i];
+        kept += goes_on;
     }
     window->count = kept;
 }
@@ -130,9 +143,11 @@ SF_INLINE bool lengthen(struct window *window, struct walk *walk)
             window->undecided = SF_MIN(window->undecided, walk->first);
             return false;
         }
-        *walk = judge_walk(window, *walk);
-    } while (!(walk->may_be_key | walk->must_be_prefix | sf_token_is_barrier(tokens, walk->last)));
-    return !sf_token_is_barrier(tokens, walk->last);
+        if (sf_token_is_barrier(tokens, walk->last))
+            return false;
+        walk->may_skip_prefix = may_skip_prefix(window, *walk);
+    } while (walk->may_skip_prefix && !may_be_key(window, *walk));
+    return true;
 }
 
 static void lengthen_walks(struct window *window)
@@ -178,6 +193,8 @@ void sf_step_through_phrases(struct sf_step *step)
     struct window window; /* an initialiser would clear its arrays too */
     window.filter = step->filter;
     window.tokens = tokens;
+    memcpy(window.lengths, step->filter->shapes, sizeof window.lengths);
+    window.lengths[SF_LEAD_BARRIER] = 0;
     window.undecided = tokens->count - 1;
     memset(window.have_ends, 0, sizeof window.have_ends);
     for (start_walks(&window); window.count > 0; lengthen_walks(&window)) {

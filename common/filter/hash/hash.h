@@ -4,7 +4,7 @@
 
 #include "common/filter/options.h"
 
-/* The keywords must be in normal form, and at most SF_KEYWORD_MAX bytes long. */
+/* The keywords must be in normal form, and not much over SF_KEYWORD_MAX bytes long. */
 void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
                   uint64_t *hashes);
 

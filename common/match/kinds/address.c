@@ -40,6 +40,8 @@ static unsigned network_shape(unsigned bits, unsigned length)
 
 static struct sf_span lower_digest(struct sf_span digest, char *room)
 {
+    if (sf_is_alphanumeric_to(digest, 'f', 0))
+        return digest;
     for (size_t i = 0; i < digest.len; i++)
         room[i] = (char)(digest.ptr[i] | 0x20); /* digits have that bit already */
     return (struct sf_span){room, digest.len};
@@ -97,11 +99,12 @@ static unsigned shape_of_address(struct sf_span key)
         return network_shape(network.bits, network.length);
     if (sf_is_digest(key))
         return SHAPE_DIGEST;
-    struct sf_span host = sf_span_before(key, '/'), path = sf_span_before(key, '?');
+    if (!sf_has_either(key, '/', '@'))
+        return sf_host_labels(key);
+    struct sf_span host = sf_span_before(key, '/');
     if (sf_span_before(host, '@').len < host.len)
         return SHAPE_MAIL;
-    if (host.len == key.len)
-        return sf_host_labels(host);
+    struct sf_span path = sf_span_before(key, '?');
     size_t depth = 0;
     for (size_t i = host.len; i + 1 < path.len; i++)
         depth += path.ptr[i] == '/';
@@ -220,20 +223,34 @@ static enum sf_status normalise_reading(struct sf_reading reading, char *scratch
     return SF_OK;
 }
 
+/* False unless it is a digest or a host name in ASCII, with nothing around it. */
+static bool normalise_bare_name(struct sf_span text, char *room, struct sf_span *normal)
+{
+    if (!sf_is_digest(text))
+        return sf_host_normalise_plain(text, room, normal) &&
+               !(sf_is_digit(normal->ptr[normal->len - 1]) && sf_host_is_address(*normal));
+    *normal = lower_digest(text, room);
+    return true;
+}
+
+static bool normalise_if_bare(struct sf_span text, char *scratch, struct sf_span *normal)
+{
+    struct sf_network network;
+    if (!sf_network_parse(text, &network))
+        return normalise_bare_name(text, scratch, normal);
+    *normal = (struct sf_span){scratch, sf_network_write(&network, scratch)};
+    return true;
+}
+
 static enum sf_status normalise_address(struct sf_span keyword, char *scratch,
                                         struct sf_span *normal)
 {
+    if (SF_LIKELY(normalise_if_bare(keyword, scratch, normal)))
+        return SF_OK;
     struct sf_span text = sf_span_trim(sf_refang(keyword, scratch));
-    struct sf_network network;
+    if (text.len < keyword.len && normalise_if_bare(text, scratch, normal))
+        return SF_OK;
     struct sf_range range;
-    if (sf_network_parse(text, &network)) {
-        *normal = (struct sf_span){scratch, sf_network_write(&network, scratch)};
-        return SF_OK;
-    }
-    if (sf_is_digest(text)) {
-        *normal = lower_digest(text, scratch);
-        return SF_OK;
-    }
     struct sf_reading readings[SF_READINGS_MAX];
     size_t count = sf_range_parse(text, &range) ? 0 : sf_url_read(text, false, readings);
     enum sf_status status = SF_INVALID;
@@ -361,9 +378,7 @@ static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
     char room[SF_HOST_MAX];
     if (sf_network_parse(text, &network))
         add_networks(keys, &network);
-    else if (sf_is_digest(text))
-        add_names(keys, lower_digest(text, room));
-    else if (sf_host_normalise_plain(text, room, &text) && !sf_host_is_address(text))
+    else if (normalise_bare_name(text, room, &text))
         add_names(keys, text);
     else
         return false;

@@ -10,23 +10,16 @@ enum {
     STACK_CODES = 512
 };
 
-/* False at the first byte that is not ASCII. */
+/* False if a byte is not ASCII. `out` has room for a whole number of eights. */
 static bool lower_ascii(struct sf_span text, char *out)
 {
-    size_t at = 0;
-    for (; at + 8 <= text.len; at += 8) {
-        uint64_t word = sf_load64(text.ptr + at);
-        if ((word & SF_EACH_BYTE(0x80)) != 0)
-            return false;
-        sf_store64(out + at, sf_lower_eight(word));
+    sf_eight all = {0};
+    for (size_t at = 0; at < text.len; at += 8) {
+        sf_eight bytes = sf_eight_at(text, at, 0);
+        sf_store64(out + at, (uint64_t)sf_eight_lower(bytes));
+        all |= bytes;
     }
-    for (; at < text.len; at++) {
-        unsigned char byte = (unsigned char)text.ptr[at];
-        if (byte >= 0x80)
-            return false;
-        out[at] = (char)sf_lower_eight(byte);
-    }
-    return true;
+    return (uint64_t)(all & 0x80) == 0;
 }
 
 /* Latin, Greek, Cyrillic and Han letters: in NFC, and never composed with the one before. */
@@ -44,7 +37,7 @@ static bool fold_letters(struct sf_span text, char *out, struct sf_span *normal)
     *normal = (struct sf_span){out, 0};
     while (text.len > 0) {
         if ((unsigned char)text.ptr[0] < 0x80) {
-            out[normal->len++] = (char)sf_lower_eight((unsigned char)*sf_span_take(&text, 1).ptr);
+            out[normal->len++] = sf_to_lower(*sf_span_take(&text, 1).ptr);
             continue;
         }
         utf8proc_int32_t code = 0, folded = 0;

@@ -8,6 +8,7 @@ _Static_assert(1 << SF_PREFIXES_MAX == SF_PHRASE_TOKENS, "callers have room for 
 
 /* clang-format off */
 const uint8_t sf_text_leads[256] = {
+    [SF_BARRIER] = SF_LEAD_BARRIER,
     ['!'] = 1,  2,  3,  4,  5,  6,  7,  8,  9, 10, 11, 12, 13, 14, 15,
     [':'] = 16, 17, 18, 19, 20, 21, 22,
     ['['] = 23, 24, 25, 26, 27, 28,
@@ -17,7 +18,7 @@ const uint8_t sf_text_leads[256] = {
 /* Most keywords are one word in lower case, and need no reading. */
 static bool is_plain_word(struct sf_span keyword)
 {
-    return keyword.len > 0 && sf_is_lower_alphanumeric(keyword);
+    return keyword.len > 0 && sf_is_alphanumeric_to(keyword, 'z', 0);
 }
 
 /* Returns how many tokens the keyword has; 0 if it is invalid. */

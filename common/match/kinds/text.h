@@ -4,9 +4,11 @@
 
 #include "common/match/text/tokens.h"
 
-/* A key's shape is 64 times its lead, plus its tokens less one. The word after those is 0, unless
- * the filter may have lost some prefixes. */
-enum { SF_TEXT_LEADS = 33, SF_TEXT_SHAPE_WORDS = SF_TEXT_LEADS + 1 };
+/* A key's shape is 64 times its lead, plus its tokens less one. */
+enum {
+    SF_LEAD_BARRIER = 33, /* no key has it, so any shape there means that prefixes may be lost */
+    SF_TEXT_SHAPE_WORDS
+};
 
 /* By a key's first byte: above 0 only for ASCII's signs. Texts are full of those, and few keys
  * start with one. */

@@ -34,7 +34,7 @@ enum {
     DASH = 4,
     HIGH = 8,
     COLON = 16,
-    PERCENT = 32,
+    LOCAL = 32, /* it may join names before an @ */
     ENDS_URL = 64,
     MARK = 128
 };
@@ -50,8 +50,8 @@ static const uint8_t roles[256] = {
     ['|'] = ENDS_URL,
     /* A MARK may end a URL, too. */
     ['('] = MARK, [')'] = MARK, ['['] = MARK, [']'] = MARK, ['{'] = MARK, ['}'] = MARK,
-    [','] = MARK, [';'] = MARK, ['\''] = MARK, ['&'] = MARK, ['?'] = MARK,
-    ['.'] = DOT, ['-'] = DASH, ['_'] = DASH, [':'] = COLON, ['%'] = PERCENT,
+    [','] = MARK, [';'] = MARK, ['\''] = MARK | LOCAL, ['&'] = MARK, ['?'] = MARK,
+    ['.'] = DOT, ['-'] = DASH, ['_'] = DASH, [':'] = COLON, ['+'] = LOCAL, ['='] = LOCAL,
     ['0'] = TEN(WORDY), ['A'] = ALPHABET, ['a'] = ALPHABET,
     [0x80] = SIXTY_FOUR(HIGH), SIXTY_FOUR(HIGH)};
 /* clang-format on */
@@ -61,9 +61,18 @@ static unsigned role_at(const struct scan *scan, size_t at)
     return roles[(unsigned char)scan->passage.bytes[at]];
 }
 
-static bool is_at(const struct scan *scan, size_t at, const char *choices)
+SF_INLINE sf_eight eight_at(const struct scan *scan, size_t at)
 {
-    return scan->passage.bytes[at] != '\0' && strchr(choices, scan->passage.bytes[at]) != NULL;
+    return sf_eight_load(scan->passage.bytes + at);
+}
+
+SF_INLINE bool is_at(const struct scan *scan, size_t at, const char *choices)
+{
+    bool is = false;
+#pragma GCC unroll 16
+    for (size_t i = 0; i < strlen(choices); i++)
+        is |= scan->passage.bytes[at] == choices[i];
+    return is;
 }
 
 /* The length of the character at `at` if a name may hold it, or else 0. *abuts tells if its script
@@ -87,13 +96,19 @@ static struct name read_name(const struct scan *scan, size_t start)
 {
     struct name name = {start, start, 0};
     for (bool abuts = false;;) {
-        unsigned role;
-        while (((role = role_at(scan, name.end)) & (WORDY | DASH)) != 0 ||
-               (role == DOT && role_at(scan, name.end + 1) != DOT)) {
-            name.roles |= role;
-            name.end++;
+        for (size_t ascii = 8; ascii == 8; name.end += ascii) {
+            sf_eight bytes = eight_at(scan, name.end);
+            sf_eight dots =
+                sf_eight_is(bytes, '.') & ~sf_eight_is(eight_at(scan, name.end + 1), '.');
+            sf_eight dashes = sf_eight_is(bytes, '-') | sf_eight_is(bytes, '_');
+            uint64_t others = ~(uint64_t)(sf_eight_in_label(bytes) | dots),
+                     taken = (others - 1) & ~others;
+            name.roles |= (((uint64_t)dots & taken) != 0 ? DOT : 0U) |
+                          (((uint64_t)dashes & taken) != 0 ? DASH : 0U);
+            ascii = sf_eight_before((sf_eight)others);
         }
-        size_t length = role == HIGH ? measure_letter(scan, name.end, &abuts) : 0;
+        size_t length =
+            role_at(scan, name.end) == HIGH ? measure_letter(scan, name.end, &abuts) : 0;
         if (length == 0 || (abuts && name.end > start && role_at(scan, name.end - 1) == WORDY))
             return name;
         name.roles |= HIGH;
@@ -159,7 +174,7 @@ static struct url_ends find_url_ends(const struct scan *scan, size_t at, size_t 
         if (role_at(scan, at) == HIGH) {
             length = measure_letter(scan, at, &may_end);
             may_end &= role_at(scan, at - 1) == WORDY;
-        } else if (role_at(scan, at) != MARK) {
+        } else if ((role_at(scan, at) & MARK) == 0) {
             at++;
             continue;
         } else if (is_at(scan, at, "([{")) {
@@ -273,7 +288,8 @@ static size_t pick_mail(struct scan *scan, struct name local)
 {
     size_t at = local.end;
     bool in_tag = false;
-    while (at - local.start < SF_LOCAL_PART_BYTES && is_at(scan, at, in_tag ? "+'=" : "+'")) {
+    while (at - local.start < SF_LOCAL_PART_BYTES &&
+           (is_at(scan, at, "+'") || (in_tag && is_at(scan, at, "=")))) {
         in_tag |= is_at(scan, at, "+");
         at = read_name(scan, at + 1).end;
     }
@@ -308,8 +324,9 @@ static void pick_name(struct scan *scan, struct name whole)
 {
     struct name name = trim_name(scan, whole);
     struct sf_span text = sf_passage_span(&scan->passage, name.start, name.end);
-    if ((name.roles & DOT) != 0 && memchr(text.ptr, '.', text.len) != NULL) {
-        bool is_number = sf_host_is_address(text);
+    if ((name.roles & DOT) != 0 &&
+        (name.end == whole.end || memchr(text.ptr, '.', text.len) != NULL)) {
+        bool is_number = sf_is_digit(text.ptr[text.len - 1]) && sf_host_is_address(text);
         if (!is_number || is_ip_address(text))
             pick_host(scan, name.start, name.end, whole.end, is_number);
     }
@@ -358,8 +375,7 @@ static size_t pick_from(struct scan *scan, size_t start)
                 ? length <= 4
                 : bytes[start + 1] == ':' && (start == 0 || role_at(scan, start - 1) != WORDY))
             next = pick_ipv6(scan, start);
-    } else if (length > 0 &&
-               (bytes[name.end] == '@' || bytes[name.end] == '+' || bytes[name.end] == '\'')) {
+    } else if (length > 0 && is_at(scan, name.end, "@+'")) {
         next = pick_mail(scan, name);
     }
     if (next > 0)
@@ -367,6 +383,42 @@ static size_t pick_from(struct scan *scan, size_t start)
     if ((name.roles & DOT) != 0 || length >= SF_DIGEST_MIN)
         pick_name(scan, name);
     return SF_MAX(name.end, start + 1);
+}
+
+/* Most words start nothing. Whatever is picked has a dot, an @, a %, "::" or ":/", or else enough
+ * hexadecimal digits and colons to fill any eight bytes. Returns the place of the next such clue,
+ * or `stop`. */
+static size_t find_clue(const struct scan *scan, size_t at, size_t stop)
+{
+    for (; at < stop; at += 8) {
+        sf_eight bytes = eight_at(scan, at), next = eight_at(scan, at + 1),
+                 colons = sf_eight_is(bytes, ':');
+        sf_eight clues = sf_eight_is(bytes, '.') | sf_eight_is(bytes, '@') |
+                         sf_eight_is(bytes, '%') |
+                         (colons & (sf_eight_is(next, ':') | sf_eight_is(next, '/')));
+        if ((uint64_t)clues != 0 ||
+            (uint64_t)(sf_eight_alphanumeric(bytes, 'f', 0x20) | colons) == UINT64_MAX)
+            return SF_MIN(at + sf_eight_before(clues), stop);
+    }
+    return stop;
+}
+
+/* Picks all that starts before `stop`, and returns where the next thing may start. */
+static size_t pick_before(struct scan *scan, size_t stop)
+{
+    size_t at = 0;
+    while (at < stop) {
+        size_t passed = at, clue = find_clue(scan, at, stop);
+        for (at = clue;
+             at > passed && (role_at(scan, at - 1) & (WORDY | DASH | HIGH | COLON | LOCAL)) != 0;)
+            at--;
+        while (at <= clue && at < stop) {
+            bool starts =
+                (role_at(scan, at) & (WORDY | HIGH | COLON)) != 0 || is_at(scan, at, "_%");
+            at = starts ? pick_from(scan, at) : at + 1;
+        }
+    }
+    return at;
 }
 
 static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, size_t most,
@@ -381,22 +433,19 @@ static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, s
     sf_passage_read(passage, text, SF_MIN(most, STEP_MAX));
 
     /* In a passage that was cut, only what starts early is sure to be seen whole. */
-    size_t at = 0, limit = passage->cut ? STEP_MAX : SF_PASSAGE_MAX;
-    while (at < passage->length && passage->origins[at] < limit) {
-        bool starts = (role_at(&scan, at) & (WORDY | HIGH | COLON | PERCENT)) != 0 ||
-                      passage->bytes[at] == '_';
-        at = starts ? pick_from(&scan, at) : at + 1;
-    }
+    size_t stop = passage->cut ? 1 : passage->length;
+    while (stop < passage->length && passage->origins[stop] < STEP_MAX)
+        stop++;
+    size_t next = pick_before(&scan, stop);
     flush_picks(&scan);
-    /* What is left of a name that was cut must still be too long to pass for one. */
-    cursor->read += SF_MIN(passage->origins[at],
-                           passage->cut ? SF_PASSAGE_MAX - 2 * SF_HOST_MAX : SF_PASSAGE_MAX);
+    /* What is left of a name that runs up to the cut must still be too long to pass for one. */
+    cursor->read += passage->cut && next == passage->length ? SF_PASSAGE_MAX - 2 * SF_HOST_MAX
+                                                            : passage->origins[next];
 }
 
 static bool is_address(struct sf_span normal)
 {
-    return memchr(normal.ptr, '.', normal.len) != NULL ||
-           memchr(normal.ptr, ':', normal.len) != NULL || sf_is_digest(normal);
+    return sf_is_digest(normal) || sf_has_either(normal, '.', ':');
 }
 
 const struct sf_picker sf_picker_addresses = {

@@ -7,10 +7,6 @@
 
 enum { ESCAPE = 0x1b, COLOUR_MAX = 32, BACKSLASHES_MAX = 7 };
 
-/* The bytes at which a disguise starts; or for defanging, ends. */
-static const bool may_disguise[256] = {
-    ['\\'] = true, ['&'] = true, [ESCAPE] = true, [']'] = true, [')'] = true, ['}'] = true};
-
 /* Appends bytes that stand for the text from `origin` on. */
 static void put_meaning(struct sf_passage *passage, struct sf_span meaning, size_t origin)
 {
@@ -100,10 +96,29 @@ static size_t find_blank(struct sf_span text, size_t at)
         if ((unsigned char)text.ptr[at] > ' ' || text.ptr[at] == ESCAPE)
             continue;
         if (text.ptr[at] != ' ' || at + 1 == text.len ||
-            (!may_disguise[(unsigned char)text.ptr[at - 1]] &&
-             strchr("[({", text.ptr[at + 1]) == NULL))
+            (strchr("])}", text.ptr[at - 1]) == NULL && strchr("[({", text.ptr[at + 1]) == NULL))
             break;
     }
+    return at;
+}
+
+/* Copies the text from `at` up to the next byte that may start a disguise, or end a defanged mark,
+ * and returns its place. It goes by eights, which may overshoot. */
+static size_t copy_undisguised(struct sf_passage *passage, struct sf_span text, size_t at)
+{
+    typedef uint16_t eight_origins __attribute__((vector_size(16)));
+    size_t shift = at - passage->length;
+    for (size_t plain = 8; plain == 8 && at < text.len; at += plain) {
+        sf_eight bytes = sf_eight_at(text, at, ')');
+        eight_origins origins = (eight_origins){0, 1, 2, 3, 4, 5, 6, 7} + (uint16_t)at;
+        memcpy(passage->origins + at - shift, &origins, sizeof origins);
+        sf_store64(passage->bytes + at - shift, (uint64_t)bytes);
+        sf_eight marks = sf_eight_closes(bytes) | sf_eight_is(bytes, '\\') |
+                         sf_eight_is(bytes, '&') | sf_eight_is(bytes, ESCAPE);
+        if (SF_UNLIKELY((uint64_t)marks != 0))
+            plain = sf_eight_before(marks);
+    }
+    passage->length = at - shift;
     return at;
 }
 
@@ -116,12 +131,7 @@ void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t lea
     passage->source = text.ptr;
     passage->length = 0;
     for (size_t at = 0; at < text.len;) {
-        size_t length = passage->length;
-        for (; at < text.len && !may_disguise[(unsigned char)text.ptr[at]]; at++) {
-            passage->origins[length] = (uint16_t)at;
-            passage->bytes[length++] = text.ptr[at];
-        }
-        passage->length = length;
+        at = copy_undisguised(passage, text, at);
         if (at == text.len)
             break;
         char room[4];

@@ -6,14 +6,15 @@
 
 #include "common/base/span.h"
 
-enum { SF_PASSAGE_MAX = 24 << 10, SF_PASSAGE_PADDING = 8 };
+enum { SF_PASSAGE_MAX = 24 << 10, SF_PASSAGE_PADDING = 16 };
 
 struct sf_passage {
     const char *source;
     size_t length;
     bool cut; /* it ends within a word, since no blank came in time */
     char bytes[SF_PASSAGE_MAX + SF_PASSAGE_PADDING]; /* zeros follow them */
-    uint16_t origins[SF_PASSAGE_MAX + 1];            /* offsets from `source`, and then the end */
+    uint16_t
+        origins[SF_PASSAGE_MAX + SF_PASSAGE_PADDING]; /* offsets from `source`, and then the end */
 };
 
 /* Reads the start of `text`: up to the first blank after `least` bytes, but SF_PASSAGE_MAX at

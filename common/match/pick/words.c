@@ -12,7 +12,7 @@ static void pick_words(struct sf_word_cursor *cursor, struct sf_span text, size_
 
 static bool is_one_word(struct sf_span normal)
 {
-    if (sf_is_lower_alphanumeric(normal))
+    if (sf_is_alphanumeric_to(normal, 'z', 0x20))
         return normal.len > 0;
     while (normal.len > 0) {
         utf8proc_int32_t code = sf_character_take(&normal);

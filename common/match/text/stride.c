@@ -1,34 +1,31 @@
-/* The portable kernel: eight bytes at a time, in a word. */
+/* The portable kernel: eight bytes at a time. */
 #include "common/match/text/stride.h"
 
 #include "common/base/bytes.h"
 #include "common/base/simd.h"
 #include "common/match/ascii.h"
 
-/* The top bit of each byte, gathered into the lowest eight bits. */
-static uint64_t gather_tops(uint64_t tops)
+/* A bit for each byte that passed a test: the product gathers them in its top byte. */
+SF_INLINE uint64_t gather_bits(sf_eight test)
 {
-    return (tops >> 7) * UINT64_C(0x0102040810204080) >> 56;
+    return (uint64_t)(test & 1) * UINT64_C(0x0102040810204080) >> 56;
 }
 
 SF_INLINE struct sf_stride sort_portably(const char *bytes, char *folded)
 {
     struct sf_stride stride = {0};
     for (unsigned at = 0; at < SF_STRIDE; at += 8) {
-        uint64_t word = sf_load64(bytes + at), high = word & SF_EACH_BYTE(0x80);
-        word = (word ^ high) | (high - (high >> 7)); /* 0x7f for each byte that is not ASCII */
-        word = sf_lower_eight(word);
-        uint64_t underscores = sf_bytes_within(word, '_', '_');
-        uint64_t letters = sf_bytes_within(word, 'a', 'z') | sf_bytes_within(word, '0', '9');
-        uint64_t gaps = underscores | sf_bytes_within(word, ' ', ' ') |
-                        sf_bytes_within(word, '\t', '\t') | sf_bytes_within(word, '-', '-');
-        stride.letters |= gather_tops(letters) << at;
-        stride.gaps |= gather_tops(gaps) << at;
-        stride.underscores |= gather_tops(underscores) << at;
-        stride.high |= gather_tops(high) << at;
-        uint64_t printable = (sf_bytes_within(word, ' ', '~') >> 7) * 0xff;
+        sf_eight eight = sf_eight_load(bytes + at), underscores = sf_eight_is(eight, '_');
+        sf_eight printable = sf_eight_within(eight, ' ', '~');
+        stride.letters |= gather_bits(sf_eight_alphanumeric(eight, 'z', 0x20)) << at;
+        stride.gaps |= gather_bits(underscores | sf_eight_is(eight, ' ') |
+                                   sf_eight_is(eight, '\t') | sf_eight_is(eight, '-'))
+                       << at;
+        stride.underscores |= gather_bits(underscores) << at;
+        stride.high |= gather_bits(sf_eight_within(eight, 0x80, 0xff)) << at;
         if (folded != NULL)
-            sf_store64(folded + at, (word & printable) | (SF_EACH_BYTE(SF_BARRIER) & ~printable));
+            sf_store64(folded + at,
+                       (uint64_t)((sf_eight_lower(eight) & printable) | (SF_BARRIER & ~printable)));
     }
     return stride;
 }

@@ -6,7 +6,7 @@ enum { DOT_ABOVE = 0x307 };
 
 void sf_token_row_start(struct sf_token_row *tokens)
 {
-    memset(tokens, 0, offsetof(struct sf_token_row, at));
+    memset(tokens, 0, offsetof(struct sf_token_row, cluster));
     tokens->folded = tokens->written = SF_BREAK;
 }
 
