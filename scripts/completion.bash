@@ -32,10 +32,12 @@ _sepfilter_value() {
     WHEN) _sepfilter_value 'always|everysec|no' ;;
     DIR) _filedir -d ;;
     GROUP) _sepfilter_offer < <(compgen -g) ;;
-    *FILE* | *PATH* | *.sepf*) cur=${cur#*=} && _filedir ;;
+    *FILE* | LIST | *PATH* | *.sepf*) cur=${cur#*=} && _filedir ;;
     *FILTER* | FROM | TO | TARGET | SOURCE)
         if [[ " ${words[*]} " == *" --offline "* ]]; then
             _filedir sepf
+        elif [[ " ${words[*]} " =~ \ (-[a-zA-Z]*f|--file)\  ]]; then
+            _filedir
         else
             _sepfilter_offer < <(timeout 1 "$program" "${server[@]}" list 2>/dev/null |
                 awk '{ print $2 }')

@@ -43,6 +43,7 @@ static const struct {
     {"192.0.2.0/33", NULL},
     {"192.0.2.0/255.0.255.0", NULL},
     {"192.0.2.256", NULL},
+    {"192.0.2.8-1.", NULL},
     {"a.example and more", NULL},
     {"", NULL},
 };

@@ -53,7 +53,7 @@ static const struct command commands[] = {
     {"find", sf_cli_find, 0,
      {FLAG(OFFLINE) | FLAG(INVERT) | FLAG(COUNT) | FLAG(QUIET) | FLAG(JSON) | FLAG(ALLOW),
       1U << SF_OPTION_MATCH, ALL, ALL},
-     1, SF_ANY, "FILTER|-f LIST [FILE...]", "print the lines that hold a keyword"},
+     1, SF_ANY, "FILTER [FILE...]", "print the lines that hold a keyword; -f LIST replaces FILTER"},
     {"grep", sf_cli_select, SF_LOOKUP, {READER | FLAG(INVERT) | FLAG(COUNT)},
      1, SF_ANY, "FILTER [FILE...]", "print the lines that are in the filter"},
     {"uniq", sf_cli_select, SF_ADD_IF_ABSENT, {0, ALL},

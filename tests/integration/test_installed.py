@@ -84,7 +84,8 @@ def symbols(library: Path, *flags: str) -> set[str]:
 
 
 def test_the_library_exports_its_header_and_no_more(root: Path) -> None:
-    declared = set(re.findall(r"\b(sf_\w+)\(", find(root, "sepfilter.h").read_text()))
+    declared = set(re.findall(r"^(?!typedef).*?\b(sf_\w+)\(",
+                              find(root, "sepfilter.h").read_text(), re.M))
     assert symbols(find(root, "libsepfilter.so.1"), "--dynamic", "--defined-only") == declared
     archived = symbols(find(root, "libsepfilter.a"), "--defined-only")
     assert declared <= archived

@@ -20,6 +20,18 @@ def test_exceptions(reader: Reader) -> None:
     reader.follow("matching.md", "Exceptions")
 
 
+def test_find(reader: Reader) -> None:
+    reader.follow("find.md", "")
+
+
+def test_chat(reader: Reader) -> None:
+    reader.follow("recipes.md", "Moderate chat messages")
+
+
+def test_indicators(reader: Reader) -> None:
+    reader.follow("recipes.md", "Hunt for indicators in logs")
+
+
 def test_crawler(reader: Reader) -> None:
     reader.follow("recipes.md", "Skip seen URLs in a crawler")
 

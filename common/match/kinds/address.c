@@ -236,8 +236,12 @@ static bool normalise_bare_name(struct sf_span text, char *room, struct sf_span 
 static bool normalise_if_bare(struct sf_span text, char *scratch, struct sf_span *normal)
 {
     struct sf_network network;
+    struct sf_range range;
+    /* The range 192.0.2.8-12 would pass for a name. */
     if (!sf_network_parse(text, &network))
-        return normalise_bare_name(text, scratch, normal);
+        return normalise_bare_name(text, scratch, normal) &&
+               !(sf_is_digit(normal->ptr[0]) && sf_has_either(*normal, '-', '-') &&
+                 sf_range_parse(*normal, &range));
     *normal = (struct sf_span){scratch, sf_network_write(&network, scratch)};
     return true;
 }
