@@ -152,8 +152,8 @@ def ping_beside_search(bench: Bench, entries: Path, match: str, text: Path) -> C
 
 
 def worst(bench: Bench) -> Output:
-    def with_phrases(name: str, lengths: range) -> Path:
-        more = "".join("a " * (length - 1) + "bb\n" for length in lengths).encode()
+    def with_phrases(name: str, lengths: range, word: str = "a") -> Path:
+        more = "".join(f"{word} " * (length - 1) + "bb\n" for length in lengths).encode()
         return inputs.kept(bench, name, lambda: phrases.read_bytes() + more)
 
     phrases, (log_text, indicators) = (given.phrase_list(bench, 100_000, False),
@@ -166,6 +166,9 @@ def worst(bench: Bench) -> Output:
             ("text", with_phrases("one-long", range(64, 65)), almost),
         "the same, with one of every length listed":
             ("text", with_phrases("all-long", range(2, 65)), almost),
+        "the same, with words of 63 letters":
+            ("text", with_phrases("all-wide", range(2, 65), "a" * 63),
+             repeated("almost-wide", "a" * 63 + " ")),
         "`ⓐⓐⓐ...`, which may be cut anywhere": ("text", phrases, repeated("circled", "ⓐ")),
         "`a.b/a.b/...`, a URL at every fourth byte":
             ("address", indicators, repeated("nested", "a.b/")),

@@ -92,8 +92,8 @@ def log_and_indicators(bench: Bench, size: int, n: int) -> tuple[Path, Path]:
         word, number = make.choose.choice(make.words), make.choose.randrange(1024, 65536)
         time = f"{number % 24:02}:{number % 60:02}:{number % 59:02}"
         return make.choose.choice([
-            f'{address} - - [12/Mar/2024:{time} +0000] "GET /{word}/index.html?q={word}%20x HTTP/1.1" '
-            f'200 {number} "https://www.{host}/{word}" "Mozilla/5.0 (X11; Linux x86_64) '
+            f'{address} - - [12/Mar/2024:{time} +0000] "GET /{word}/index.html?q={word}%20x '
+            f'HTTP/1.1" 200 {number} "https://www.{host}/{word}" "Mozilla/5.0 (X11; Linux x86_64) '
             'AppleWebKit/537.36 (KHTML, like Gecko) Chrome/122.0.0.0 Safari/537.36"',
             f"Mar 12 {time} gate dnsmasq[{number}]: query[A] cdn.{host} from {address}",
             f"Mar 12 {time} mx postfix/smtpd[{number}]: NOQUEUE: RCPT from unknown[{address}]: "

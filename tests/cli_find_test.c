@@ -39,7 +39,7 @@ static const char *const like_grep[] = {
     "-m0 big",
     "missing d/e/cli.md",
     "-ovc - big <big",
-    "--no-filename -r d/e",
+    "-aFwhr d/e",
 };
 
 START_TEST(it_prints_what_grep_does)
@@ -137,6 +137,9 @@ START_TEST(the_lists_choose_the_match_and_doubts_are_told)
         "phrases need match=text");
     assert_contains(expect_output("cli -q build -o e.sepf words --match text --error 1e-3", "").err,
                     "one on a common word flags most texts");
+
+    assert_contains(expect_run("printf 'a\\nb\\n10.0.0.0/8\\n' | cli find -f - t", 1, "").err,
+                    "\"10.0.0.0/8\" (1 in all) cannot be found as it is meant");
 
     expect_failure("cli find", "usage: sepfilter-cli find");
     expect_failure("cli find f --match text", "go with -f");

@@ -7,8 +7,8 @@
 #include <stdio.h>
 
 #define MD5 "0123456789abcdef0123456789abcdef"
-#define INDICATORS                                                                            \
-    "ads.example|192.0.2.1|198.51.100.0/24|2001:db8::1|files.example/a/b|sales@spam.example|" \
+#define INDICATORS                                                                                 \
+    "t.co|ads.example|192.0.2.1|198.51.100.0/24|2001:db8::1|files.example/a/b|sales@spam.example|" \
     "files.example/get?id=7&x=1|b\u00fccher.example|~ok.ads.example|" MD5
 
 /* ---- Addresses ---- */
@@ -22,6 +22,9 @@ static const struct {
     {"2001:db8::15 2001:db8::1:2 12001:db8::1 x" MD5 " " MD5 "0 12:30:45 std::vector", ""},
     {"files.example/a/bc files.example/a presales@spam.example x+sales@spam.example", ""},
     {"ads.example@mail.example b%61ds.example", ""},
+    /* Shorter than a vector. */
+    {"a&t.co", "t.co|"},
+    {"x,t.co)", "t.co|"},
     /* Prose. */
     {"See ads.example. Or (X.Ads.Example), ...ads.example... ads.example? _ads.example_",
      "ads.example|X.Ads.Example=ads.example|ads.example|ads.example|ads.example|"},
@@ -57,6 +60,13 @@ static const struct {
      "http://files.example/a/b=files.example/a/b|192.0.2.1|http://ads.example/=ads.example|"
      "http://ads.example/x=ads.example|"},
     {"\033[31mads.example\033[0m", "ads.example|"},
+    {"1,http://ads.example/a,GET,200 u=http://ads.example/a,ip=192.0.2.1 http://ads.example/@1,2",
+     "http://ads.example/a=ads.example|http://ads.example/a=ads.example|192.0.2.1|"
+     "http://ads.example/@1,2=ads.example|"},
+    {"x#012ads.example A (3)www(3)ads(7)example(0) http://ads\u3002example/",
+     "ads.example|www(3)ads(7)example=ads.example|http://ads\u3002example/=ads.example|"},
+    {"C:\\Program Files\\nads.example\nQ:\\nads.example \"C:\\\\x\\nads.example",
+     "ads.example|ads.example|"},
     /* JSON. */
     {"{\"u\":\"https:\\/\\/files.example\\/a\\/b\",\"m\":\"x\\nads.example\\t\\\"192.0.2.1\\\"\"}",
      "https:\\/\\/files.example\\/a\\/b=files.example/a/b|ads.example|192.0.2.1|"},
@@ -74,6 +84,7 @@ static const struct {
      "https%3A%2F%2Ffiles.example%2Fa%2Fb=files.example/a/b|"
      "sales%2540spam.example=sales@spam.example|ads.example|"},
     /* Exceptions. */
+    {"https://ok.ads.example/a;GET;192.0.2.1", "192.0.2.1|"},
     {"x.ok.ads.example \\nok.ads.example http://ok.ads.example/?192.0.2.1 ads.example",
      "ads.example|"},
     {"http://ok.ads.example%2F@ads.example/", "http://ok.ads.example%2F@ads.example/=ads.example|"},
@@ -143,6 +154,24 @@ START_TEST(planted_addresses_are_found_in_their_places)
     char *found = found_in_steps(filter, sf_buffer_span(&text), step, step, true);
     ck_assert(strcmp(found, expected.data) == 0);
     free(found);
+    sf_buffer_free(&text);
+    sf_buffer_free(&expected);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(a_long_encoded_value_is_searched_to_its_end)
+{
+    enum { PIECES = 4000 };
+    static const char *const pieces[] = {"%22ads.example%22%2C", "%41%41%41%41%41"};
+    struct sf_filter *filter = filter_with("match=address");
+    give(filter, INDICATORS);
+    struct sf_buffer text = {0}, expected = {0};
+    repeat(&text, pieces[_i], PIECES);
+    sf_buffer_add(&text, "%20t.co", sizeof "%20t.co");
+    repeat(&expected, "ads.example|", _i == 0 ? PIECES : 0);
+    sf_buffer_add(&expected, "t.co|", sizeof "t.co|");
+    expect_found(filter, text.data, expected.data);
     sf_buffer_free(&text);
     sf_buffer_free(&expected);
     sf_filter_free(filter);
@@ -242,6 +271,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, addresses_are_found_as_logs_write_them, 0, SF_COUNT(logs));
     tcase_add_loop_test(tests, host_and_domain_find_what_they_look_up, 0, 2);
     tcase_add_loop_test(tests, planted_addresses_are_found_in_their_places, 0, 4);
+    tcase_add_loop_test(tests, a_long_encoded_value_is_searched_to_its_end, 0, 2);
     tcase_add_loop_test(tests, words_agree_with_a_naive_search_wherever_it_is_cut, 0,
                         simd_levels(SF_SIMD_AVX512));
     tcase_add_test(tests, nocase_folds_words_and_a_callback_may_stop);

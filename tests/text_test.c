@@ -269,19 +269,22 @@ START_TEST(the_longest_keywords_are_found_among_longer_words)
     sf_buffer_text(&text, " ");
     size_t phrase = text.len;
     for (int token = 0; token < 64; token++) {
-        repeat(&text, "x", 1023);
+        repeat(&text, "x", 63);
         sf_buffer_text(&text, " ");
     }
     require(sf_filter_add(filter, text.data + phrase, text.len - phrase, NULL) == SF_OK);
+    require(sf_filter_add(filter, text.data + phrase - 5, 5 + 63 * 64, NULL) == SF_OK &&
+            sf_filter_remove(filter, text.data + phrase - 5, 5 + 63 * 64, NULL) == SF_OK);
+    require(sf_filter_add(filter, text.data + phrase - 81, 81 + 63 * 64, NULL) == SF_INVALID);
     sf_buffer_text(&text, "a");
     repeat(&text, "\u0301", 100000);
 
     char *found = found_in_steps(filter, sf_buffer_span(&text), 1000, 1000, true), place[32];
     snprintf(place, sizeof place, "%zu+65536=", word);
     ck_assert_ptr_eq(strstr(found, place), found);
-    snprintf(place, sizeof place, "|%zu+65535=", phrase);
+    snprintf(place, sizeof place, "|%zu+4095=", phrase);
     ck_assert_ptr_nonnull(strstr(found, place));
-    ck_assert_uint_lt(strlen(found), 2 * SF_KEYWORD_MAX + 40);
+    ck_assert_uint_lt(strlen(found), SF_KEYWORD_MAX + SF_PHRASE_BYTES + 40);
     free(found);
     sf_buffer_free(&text);
     sf_filter_free(filter);

@@ -56,7 +56,8 @@ struct sf_cli {
 
 /* The setters' target is a struct sf_cli. The letters are the short forms of the first rows. */
 extern const struct sf_option sf_cli_flag_table[];
-#define SF_CLI_LETTERS_WITH(output) "shq" output "vc"
+#define SF_CLI_LETTERS "shqovc"
+#define SF_CLI_LETTERS_FOR_FIND "s q vc"
 
 /* The arguments from `first` on, as the bytes of an array of pointers. */
 static inline struct sf_span sf_cli_arguments(const struct sf_cli *cli, size_t first)

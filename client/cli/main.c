@@ -95,7 +95,7 @@ static const struct command commands[] = {
 };
 
 static const struct sf_flag_group flag_groups[FLAG_GROUPS + 1] = {
-    [OWN_FLAGS] = {.table = sf_cli_flag_table, .letters = SF_CLI_LETTERS_WITH("o")},
+    [OWN_FLAGS] = {.table = sf_cli_flag_table, .letters = SF_CLI_LETTERS},
     [FILTER_FLAGS] = {.table = sf_filter_option_table, .letters = ""},
     [LIST_FLAGS] = {.table = sf_list_option_table, .letters = ""},
     [FIND_FLAGS] = {.table = sf_find_flag_table, .letters = sf_find_flag_letters},
@@ -131,14 +131,16 @@ static enum sf_status find(struct command *command, const char *word, struct sf_
     return SF_FAIL(error, SF_INVALID, "unknown command %s (see --help)", sf_quote(name).text);
 }
 
-static void help_flags(const unsigned *rows, struct sf_buffer *out)
+static void help_flags(const unsigned *rows, bool for_find, struct sf_buffer *out)
 {
     static const char *const titles[FLAG_GROUPS] = {"Options", "Filter options", "List options",
                                                     "Options of find"};
     for (size_t i = 0; i < FLAG_GROUPS; i++)
         if (rows[i] != 0) {
             sf_buffer_printf(out, "\n%s:\n", titles[i]);
-            sf_flags_help(&flag_groups[i], rows[i], out);
+            struct sf_flag_group group = flag_groups[i];
+            group.letters = for_find && i == OWN_FLAGS ? SF_CLI_LETTERS_FOR_FIND : group.letters;
+            sf_flags_help(&group, rows[i], out);
         }
 }
 
@@ -151,7 +153,7 @@ static void help_all(struct sf_buffer *out)
         sf_buffer_printf(out, "  %s %s", command.name, command.arguments);
         sf_flags_describe(start, command.summary, out);
     }
-    help_flags((const unsigned[FLAG_GROUPS]){ALL, ALL, ALL, ALL}, out);
+    help_flags((const unsigned[FLAG_GROUPS]){ALL, ALL, ALL, ALL}, false, out);
     sf_buffer_text(
         out, "\nOptions go anywhere before --. A FILE of - is standard input.\n"
              "The daemon's token comes from SEPFILTER_TOKEN.\n"
@@ -171,7 +173,7 @@ static enum sf_status run_help(struct sf_cli *cli, struct sf_error *error)
     if (status == SF_OK) {
         sf_buffer_printf(&cli->out, "Usage: sepfilter-cli %s %s\n  %s\n", command.name,
                          command.arguments, command.summary);
-        help_flags(command.flags, &cli->out);
+        help_flags(command.flags, command.run == sf_cli_find, &cli->out);
     }
     return status;
 }
@@ -242,13 +244,13 @@ static const char *first_word(const struct sf_flag_group *groups, char *const *w
     return "";
 }
 
-/* Flags may come before the command, yet -o is --output to all but `find`. */
+/* Flags may come before the command, yet -o and -h mean other things to `find`. */
 static void settle_letters(struct sf_flag_group *groups, char *const *words)
 {
     struct command command;
     if (find(&command, first_word(groups, words), NULL) == SF_OK && command.run != sf_cli_find)
         return;
-    groups[OWN_FLAGS].letters = SF_CLI_LETTERS_WITH(" ");
+    groups[OWN_FLAGS].letters = SF_CLI_LETTERS_FOR_FIND;
     if (!sf_span_is(sf_span_of(first_word(groups, words)), "find"))
         groups[OWN_FLAGS].letters = flag_groups[OWN_FLAGS].letters;
 }

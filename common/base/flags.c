@@ -9,7 +9,9 @@ static void find_flag(struct sf_flag_reader *reader, struct sf_span name)
 {
     for (reader->group = reader->groups; reader->group->table != NULL; reader->group++) {
         struct sf_flag_group *group = reader->group;
-        const char *letter = name.ptr == NULL ? strchr(group->letters, *reader->letters) : NULL;
+        const char *letter = name.ptr == NULL && *reader->letters != ' '
+                                 ? strchr(group->letters, *reader->letters)
+                                 : NULL;
         reader->option = letter != NULL ? &group->table[letter - group->letters]
                                         : sf_option_find(group->table, name);
         if (reader->option != NULL) {
@@ -88,7 +90,7 @@ void sf_flags_help(const struct sf_flag_group *group, unsigned rows, struct sf_b
         if ((rows >> row & 1) == 0)
             continue;
         size_t start = out->len;
-        if (row < strlen(group->letters))
+        if (row < strlen(group->letters) && group->letters[row] != ' ')
             sf_buffer_printf(out, "  -%c, --%s", group->letters[row], option->name);
         else
             sf_buffer_printf(out, "      --%s", option->name);

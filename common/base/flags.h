@@ -9,7 +9,7 @@
 struct sf_flag_group {
     const struct sf_option *table;
     void *target;
-    const char *letters; /* the short forms of the table's first rows */
+    const char *letters; /* the short forms of the table's first rows; a blank for none */
     unsigned given;      /* receives a bit for each row that the command line has */
 };
 

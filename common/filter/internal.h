@@ -201,14 +201,11 @@ unsigned sf_shapes_most_keys(const struct sf_filter *filter);
 
 /* ---- prefixes.c ---- */
 
-/* Keeps the prefixes of at most SF_CHUNK keys that are being added or allowed, and notes any change
- * in the journal, unless that is NULL. */
-enum sf_status sf_prefixes_note(struct sf_filter *filter, enum sf_action action,
-                                const struct sf_span *keys, size_t n, struct sf_journal *journal);
-/* The same for at most SF_CHUNK hashes of prefixes. */
+/* Keeps at most SF_CHUNK prefixes of keys that are being added or allowed. The journal must be
+ * NULL, or have room for two changes for each. */
 enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
                                 const uint64_t *hashes, size_t n, struct sf_journal *journal);
-/* Gives a prefix the `state`, unless it has a later one. The journal must have room for two. */
+/* Gives a prefix the `state`, unless it has a later one. The same holds for the journal. */
 enum sf_status sf_prefix_prolong(struct sf_filter *filter, uint64_t hash, uint64_t state,
                                  struct sf_journal *journal);
 

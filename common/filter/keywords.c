@@ -14,6 +14,20 @@ struct operation {
     uint64_t *results;     /* by keyword */
 };
 
+/* Fails only for lack of memory. */
+static bool keep_prefixes(const struct operation *operation, const struct sf_span *keys, size_t n)
+{
+    struct sf_journal *journal = operation->journal;
+    uint64_t hashes[SF_PREFIX_HASHES];
+    for (size_t count;
+         (count = sf_prefixes_hash(&operation->filter->options, &keys, &n, hashes)) > 0;)
+        if ((journal != NULL && !sf_journal_reserve(journal, 2 * count)) ||
+            sf_prefixes_keep(operation->changed, operation->action, hashes, count, journal) !=
+                SF_OK)
+            return false;
+    return true;
+}
+
 /* Gives a result for each of at most SF_CHUNK keys. */
 static enum sf_status serve_keys(const struct operation *operation, const struct sf_span *keys,
                                  size_t n, uint64_t *results)
@@ -30,8 +44,7 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
             sf_filter_probe(filter, hashes, n, action == SF_LOOKUP_COUNT, results);
         return SF_OK;
     }
-    if (!sf_action_takes_away(action) &&
-        sf_prefixes_note(operation->changed, action, keys, n, journal) != SF_OK)
+    if (!sf_action_takes_away(action) && !keep_prefixes(operation, keys, n))
         return SF_NO_MEMORY;
     /* A key changes each tier, the edits and the shapes at most once. */
     size_t most = filter->plan.count + 1 + (filter->shapes != NULL);

@@ -39,8 +39,6 @@ enum sf_status sf_prefix_prolong(struct sf_filter *filter, uint64_t hash, uint64
 enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
                                 const uint64_t *hashes, size_t n, struct sf_journal *journal)
 {
-    if (journal != NULL && !sf_journal_reserve(journal, 2 * n))
-        return SF_NO_MEMORY;
     enum sf_status status = SF_OK;
     if (filter->options.ttl > 0) {
         uint64_t state = action == SF_ALLOW ? SF_COUNT_MAX : filter->epoch;
@@ -51,16 +49,5 @@ enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
     bool changed[SF_CHUNK];
     for (unsigned part = SF_PREFIXES; status == SF_OK && part <= last_prefix_part(filter); part++)
         status = sf_part_set_many(filter, part, hashes, n, true, changed, journal);
-    return status;
-}
-
-enum sf_status sf_prefixes_note(struct sf_filter *filter, enum sf_action action,
-                                const struct sf_span *keys, size_t n, struct sf_journal *journal)
-{
-    enum sf_status status = SF_OK;
-    uint64_t hashes[SF_PREFIX_HASHES];
-    for (size_t count;
-         status == SF_OK && (count = sf_prefixes_hash(&filter->options, &keys, &n, hashes)) > 0;)
-        status = sf_prefixes_keep(filter, action, hashes, count, journal);
     return status;
 }

@@ -5,6 +5,8 @@
 #include "common/filter/trim_merge.h"
 #include "common/list/label.h"
 #include "common/list/line_report.h"
+#include "common/match/ascii.h"
+#include "common/match/kinds/address.h"
 #include "common/match/pick/pick.h"
 
 #include <inttypes.h>
@@ -32,13 +34,16 @@ static enum sf_status tell_loaded(void *context, size_t index, uint64_t keywords
     struct builder *builder = context;
     struct sf_build *build = builder->build;
     enum sf_match match = builder->lists.match;
+    const struct sf_picker *picker = sf_match_kinds[match]->picker;
     if (builder->unfindable.count > 0)
         sf_list_say(&build->listener, true,
-                    "%s: %s (%" PRIu64 " in all) cannot be found as it stands: under match=%s, "
+                    "%s: %s (%" PRIu64 " in all) cannot be found as it is meant: under match=%s, "
                     "find tries only %s",
                     sf_path_label(build->paths[index]).text, builder->unfindable.text.text,
                     builder->unfindable.count, sf_match_names[match],
-                    sf_match_kinds[match]->picker->picks);
+                    picker != NULL
+                        ? picker->picks
+                        : "its spelling; networks, URLs and defanged names need match=address");
     build->has_unfindable |= builder->unfindable.count > 0;
     builder->unfindable.count = 0;
     if (build->loaded == NULL)
@@ -129,6 +134,14 @@ struct sf_filter_options sf_build_filling_options(const struct sf_filter_options
     return filling;
 }
 
+static bool can_be_found(enum sf_match match, struct sf_span keyword)
+{
+    const struct sf_picker *picker = sf_match_kinds[match]->picker;
+    if (picker != NULL)
+        return picker->can_pick(keyword);
+    return !sf_has_either(keyword, '/', '[') || sf_address_classify(keyword) <= SF_CLASS_LABEL;
+}
+
 static enum sf_status add_keywords(void *context, const struct sf_list *list, size_t count,
                                    struct sf_error *error)
 {
@@ -136,9 +149,8 @@ static enum sf_status add_keywords(void *context, const struct sf_list *list, si
     builder->build->keywords_read += count;
     if (builder->build->dry_run)
         return SF_OK;
-    const struct sf_picker *picker = sf_match_kinds[builder->lists.match]->picker;
-    for (size_t i = 0; builder->build->for_find && picker != NULL && i < count; i++)
-        if (!picker->can_pick(builder->keywords[i]))
+    for (size_t i = 0; builder->build->for_find && i < count; i++)
+        if (!can_be_found(builder->lists.match, builder->keywords[i]))
             sf_sighting_add(&builder->unfindable, 0, builder->keywords[i]);
     enum sf_action action = sf_role_action(sf_list_role(list));
     return name_list(

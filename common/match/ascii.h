@@ -49,8 +49,8 @@ SF_INLINE sf_eight sf_eight_load(const char *bytes)
     return (sf_eight)sf_load64(bytes);
 }
 
-/* The bytes from `at` on, with `padding` for those past the end. The last load overlaps the one
- * before, so that few branches depend on the length. */
+/* The bytes from `at` on, which is within the text or 0, with `padding` for those past the end. The
+ * last load overlaps the one before, so that few branches depend on the length. */
 SF_INLINE sf_eight sf_eight_at(struct sf_span text, size_t at, char padding)
 {
     uint64_t padded = UINT64_C(0x0101010101010101) * (uint8_t)padding, word = 0;
@@ -58,6 +58,7 @@ SF_INLINE sf_eight sf_eight_at(struct sf_span text, size_t at, char padding)
         size_t from = SF_MIN(at, text.len - 8);
         return (sf_eight)(((sf_load64(text.ptr + from) ^ padded) >> 8 * (at - from)) ^ padded);
     }
+    sf_span_take(&text, at);
     if (text.len >= 4)
         word = sf_load32(text.ptr) | (uint64_t)sf_load32(text.ptr + text.len - 4)
                                          << 8 * (text.len - 4);

@@ -79,8 +79,7 @@ bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *no
     return true;
 }
 
-/* The length of the dot that ends `text`, or 0. UTS 46 counts three Asian full stops as dots. */
-static size_t last_dot_length(struct sf_span text)
+size_t sf_host_last_dot(struct sf_span text)
 {
     static const char stops[][4] = {"\u3002", "\uff0e", "\uff61"};
     if (text.ptr[text.len - 1] == '.')
@@ -106,7 +105,7 @@ static bool next_label(struct labels *labels, char *room, struct sf_span *label)
     do {
         struct sf_span head = labels->rest;
         size_t dot = 0;
-        while (head.len > 0 && (dot = last_dot_length(head)) == 0)
+        while (head.len > 0 && (dot = sf_host_last_dot(head)) == 0)
             head.len--;
         *label = (struct sf_span){head.ptr + head.len, labels->rest.len - head.len};
         labels->rest.len = head.len - dot;

@@ -22,6 +22,10 @@ bool sf_host_is_address(struct sf_span host);
 /* How many labels it has; 0 for an address. */
 unsigned sf_host_labels(struct sf_span host);
 
+/* The length of the dot that ends `text`, which is not empty, or 0. UTS 46 counts three Asian full
+ * stops as dots. */
+size_t sf_host_last_dot(struct sf_span text);
+
 /* The bytes that a label may have in ASCII. */
 SF_INLINE sf_eight sf_eight_in_label(sf_eight bytes)
 {

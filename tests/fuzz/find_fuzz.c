@@ -22,6 +22,16 @@ static void check_finds_itself(const struct sf_filter *filter, struct sf_span ke
     }
 }
 
+/* Only a long text fills a window or cuts a passage, and a fuzzer seldom makes one. */
+static void search_repeated(const struct sf_filter *filter, struct sf_span piece)
+{
+    struct sf_buffer text = {0};
+    while (text.len < 30000)
+        sf_buffer_add(&text, piece.ptr, piece.len);
+    free(found_in_steps(filter, sf_buffer_span(&text), SIZE_MAX, SIZE_MAX, true));
+    sf_buffer_free(&text);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct sf_span text = {(const char *)data, size}, keyword = sf_span_before(text, '\n');
@@ -44,6 +54,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             abort();
         free(in_steps);
         free(at_once);
+        if (size > 0 && size < 32 && data[0] % 8 == match)
+            search_repeated(filter, text);
         sf_filter_free(filter);
     }
     return 0;

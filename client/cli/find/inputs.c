@@ -12,7 +12,7 @@ static enum sf_status check_wanted(void *context, struct sf_error *error)
 
 /* ---- From one file to the next ---- */
 
-static int compare_entries(const FTSENT **a, const FTSENT **b)
+static int compare_file_names(const FTSENT **a, const FTSENT **b)
 {
     return strcmp((*a)->fts_name, (*b)->fts_name);
 }
@@ -62,7 +62,7 @@ static enum sf_status name_next_file(struct sf_inputs *inputs, struct sf_error *
             !S_ISDIR(file.st_mode))
             return SF_OK;
         inputs->tree = fts_open((char *const[]){path, NULL},
-                                FTS_PHYSICAL | FTS_COMFOLLOW | FTS_NOCHDIR, compare_entries);
+                                FTS_PHYSICAL | FTS_COMFOLLOW | FTS_NOCHDIR, compare_file_names);
         if (inputs->tree == NULL)
             return SF_FAIL_ERRNO(error, "cannot open it");
     }
@@ -114,20 +114,16 @@ static enum sf_status read_whole_lines(struct sf_stream *stream, struct sf_block
         block->is_last = ahead->len == 0;
         if (status != SF_OK || block->is_last)
             return status;
-        if (block->text.len + sf_span_before(*ahead, '\n').len > SF_FIND_LINE_MAX) {
-            block->text.len = 0;
+        if (block->text.len + sf_span_before(*ahead, '\n').len > SF_FIND_LINE_MAX)
             return SF_FAIL(&block->error, SF_INVALID,
                            "a line is over %d MiB, so it and the rest are not searched",
                            SF_FIND_LINE_MAX >> 20);
-        }
         line_end = memrchr(ahead->ptr, '\n', ahead->len);
         struct sf_span taken = sf_span_take(
             ahead, line_end != NULL ? (size_t)(line_end + 1 - ahead->ptr) : ahead->len);
         sf_buffer_add(&block->text, taken.ptr, taken.len);
-        if (block->text.failed) {
-            block->text.len = 0;
+        if (block->text.failed)
             return sf_explain(&block->error, SF_NO_MEMORY);
-        }
     }
     return SF_OK;
 }
@@ -158,6 +154,8 @@ bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block)
     }
     if (block->status == SF_OK)
         block->status = read_whole_lines(inputs->stream, block);
+    if (block->status != SF_OK) /* the start of a line could hold what the whole does not */
+        block->text.len = 0;
 
     block->file = inputs->file;
     block->in_directory = inputs->tree != NULL;

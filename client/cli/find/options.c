@@ -10,6 +10,8 @@ SF_SWITCH_SETTER(OPTIONS, files_with_matches)
 SF_SWITCH_SETTER(OPTIONS, with_filename)
 SF_SWITCH_SETTER(OPTIONS, no_filename)
 SF_SWITCH_SETTER(OPTIONS, recursive)
+SF_SWITCH_SETTER(OPTIONS, as_text)
+SF_SWITCH_SETTER(OPTIONS, as_always)
 SF_SETTER(OPTIONS, max_count, sf_parse_u64)
 
 static enum sf_status set_list_to_find(void *target, struct sf_span value)
@@ -34,7 +36,7 @@ static enum sf_status set_find_threads(void *target, struct sf_span value)
                : SF_INVALID;
 }
 
-const char sf_find_flag_letters[] = "fonlHrm";
+const char sf_find_flag_letters[] = "fonlHrmhaFw";
 
 /* clang-format off */
 const struct sf_option sf_find_flag_table[] = {
@@ -48,6 +50,9 @@ const struct sf_option sf_find_flag_table[] = {
     {"recursive", NULL, NULL, "search the files below each directory", set_recursive},
     {"max-count", "N", "a number", "stop reading a file after N lines selected", set_max_count},
     {"no-filename", NULL, NULL, "print no file's name before a line", set_no_filename},
+    {"text", NULL, NULL, "print lines with a zero byte on a terminal too", set_as_text},
+    {"fixed-strings", NULL, NULL, "as always: no keyword is a pattern", set_as_always},
+    {"word-regexp", NULL, NULL, "as always: no part of a word matches", set_as_always},
     {"color", NULL, "auto, always or never",
         "mark the matches on a terminal; =always elsewhere too", set_color},
     {"threads", "N", "a number from 1 to 256",

@@ -1,4 +1,4 @@
-/* The flags that only `find` has. They are grep's, so here -o is not --output. */
+/* The flags that only `find` has. They are grep's, so here -o is not --output, nor -h --help. */
 #ifndef SF_FIND_OPTIONS_H
 #define SF_FIND_OPTIONS_H
 
@@ -12,6 +12,7 @@ enum { SF_FIND_THREADS_MAX = 256 };
 struct sf_find_options {
     struct sf_buffer lists; /* of char *: the paths of -f */
     bool only_matching, line_number, files_with_matches, with_filename, no_filename, recursive;
+    bool as_text, as_always; /* the second is for flags that scripts give grep, and is not read */
     uint64_t max_count;
     enum sf_color color;
     uint64_t threads; /* 0 for one on each core */

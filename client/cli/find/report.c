@@ -142,7 +142,8 @@ static void print_line(struct sheet *sheet, struct sf_span line)
 {
     struct sf_find_report *report = sheet->report;
     struct sf_buffer *out = &report->cli->out;
-    if (report->on_terminal && memchr(line.ptr, '\0', line.len) != NULL) {
+    if (report->on_terminal && !report->cli->find.as_text &&
+        memchr(line.ptr, '\0', line.len) != NULL) {
         report->hid_binary = true;
         return;
     }
@@ -197,8 +198,8 @@ static enum sf_status select_lines(struct sheet *sheet, struct sf_error *error)
 
 /* ---- Files ---- */
 
-static enum sf_status end_file(struct sf_find_report *report, const struct sf_block *block,
-                               struct sf_error *error)
+static enum sf_status sum_up_file(struct sf_find_report *report, const struct sf_block *block,
+                                  struct sf_error *error)
 {
     struct sf_cli *cli = report->cli;
     struct sf_span name = sf_buffer_span(&block->name);
@@ -235,6 +236,6 @@ enum sf_status sf_find_report_block(struct sf_find_report *report, const struct 
     report->any_selected |= report->selected > 0;
     if (status != SF_OK)
         return status;
-    return block->is_last ? end_file(report, block, error)
+    return block->is_last ? sum_up_file(report, block, error)
                           : sf_console_flush(&report->cli->out, error);
 }

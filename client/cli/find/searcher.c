@@ -84,7 +84,8 @@ static bool collect(void *context, const struct sf_found *found)
         return true;
     struct sf_block_match match = {(uint32_t)found->start, (uint32_t)found->length, 0};
     if (collector->detail == SF_FIRST_MATCH) {
-        struct sf_span rest = {block->text.data + found->start, block->text.len - found->start};
+        struct sf_span rest = sf_buffer_span(&block->text);
+        sf_span_take(&rest, found->start);
         collector->skipped_until = found->start + sf_span_before(rest, '\n').len;
     } else if (collector->detail == SF_EVERY_KEYWORD) {
         match.keyword_length = (uint32_t)found->keyword_length;

@@ -9,7 +9,7 @@
 _Static_assert((int)SF_WINDOW_TOKENS <= SF_CHUNK, "a window's keys are served as one chunk");
 
 /* A phrase that starts at some token of the window. */
-struct walk {
+struct trie_walk {
     uint16_t first, last;
     uint16_t length;          /* in tokens, where a word that is in several counts once */
     uint16_t may_skip_prefix; /* 0 if it is to end here unless its phrase is a prefix */
@@ -29,12 +29,12 @@ struct window {
 
     /* The walks that are still going, and their phrases. */
     size_t count;
-    struct walk walks[SF_WINDOW_TOKENS];
+    struct trie_walk walks[SF_WINDOW_TOKENS];
     struct sf_span keys[SF_WINDOW_TOKENS];
 };
 
 /* Bit 0 is set if the filter has keys as long as the walk's phrase, and the others for longer. */
-SF_INLINE uint64_t lengths_ahead(const struct window *window, struct walk walk)
+SF_INLINE uint64_t lengths_ahead(const struct window *window, struct trie_walk walk)
 {
     const struct sf_token_row *tokens = window->tokens;
     char first = tokens->spelling[tokens->at[walk.first].from];
@@ -43,13 +43,13 @@ SF_INLINE uint64_t lengths_ahead(const struct window *window, struct walk walk)
 
 /* The next two need the token after the walk's last. */
 
-SF_INLINE bool may_be_key(const struct window *window, struct walk walk)
+SF_INLINE bool may_be_key(const struct window *window, struct trie_walk walk)
 {
     return ((window->tokens->at[walk.last + 1].edge & SF_NO_END) == 0) &
            (lengths_ahead(window, walk) & 1);
 }
 
-SF_INLINE uint16_t may_skip_prefix(const struct window *window, struct walk walk)
+SF_INLINE uint16_t may_skip_prefix(const struct window *window, struct trie_walk walk)
 {
     return (uint16_t)(window->tokens->at[walk.last + 1].edge & SF_JOINED) |
            !sf_text_keeps_prefix(walk.length);
@@ -61,7 +61,7 @@ static void start_walks(struct window *window)
 {
     const struct sf_token_row *tokens = window->tokens;
     const uint64_t *shapes = window->lengths;
-    uint16_t firsts[SF_WINDOW_TOKENS];
+    uint16_t firsts[SF_WINDOW_TOKENS] = {0};
     size_t count = 0;
     for (size_t i = 0, complete = tokens->count - 1; i < complete; i++) {
         firsts[count] = (uint16_t)i;
@@ -69,7 +69,7 @@ static void start_walks(struct window *window)
                  ((tokens->at[i].edge & SF_NO_START) == 0);
     }
     for (size_t i = 0; i < count; i++) {
-        struct walk walk = {firsts[i], firsts[i], .length = 1};
+        struct trie_walk walk = {firsts[i], firsts[i], .length = 1};
         walk.may_skip_prefix = may_skip_prefix(window, walk);
         window->walks[i] = walk;
         window->keys[i] = sf_token_row_phrase(tokens, walk.first, walk.last);
@@ -77,7 +77,7 @@ static void start_walks(struct window *window)
     window->count = count;
 }
 
-static void note_ends(struct window *window, struct walk walk, bool listed, bool allowed)
+static void note_ends(struct window *window, struct trie_walk walk, bool listed, bool allowed)
 {
     if (!may_be_key(window, walk))
         return;
@@ -114,7 +114,7 @@ static void look_up_round(struct window *window)
     sf_part_get(filter, SF_EXCEPTIONS, hashes, n, allowed);
     find_prefixes(filter, hashes, n, is_prefix);
 
-    uint16_t hits[SF_WINDOW_TOKENS];
+    uint16_t hits[SF_WINDOW_TOKENS] = {0};
     for (size_t i = 0; i < n; i++) {
         hits[hit_count] = (uint16_t)i;
         hit_count += listed[i] | allowed[i];
@@ -130,14 +130,14 @@ static void look_up_round(struct window *window)
 }
 
 /* Takes the walk on to its next phrase that is worth a lookup. False if it has none. */
-SF_INLINE bool lengthen(struct window *window, struct walk *walk)
+SF_INLINE bool lengthen(struct window *window, struct trie_walk *walk)
 {
     const struct sf_token_row *tokens = window->tokens;
     do {
         if ((tokens->at[++walk->last].edge & SF_JOINED) == 0)
             walk->length++;
         if (walk->last - walk->first == SF_PHRASE_TOKENS || lengths_ahead(window, *walk) == 0 ||
-            sf_token_row_phrase(tokens, walk->first, walk->last).len > SF_KEYWORD_MAX)
+            sf_token_row_phrase(tokens, walk->first, walk->last).len > SF_PHRASE_BYTES)
             return false;
         if (walk->last + 1U == tokens->count) {
             window->undecided = SF_MIN(window->undecided, walk->first);
@@ -154,7 +154,7 @@ static void lengthen_walks(struct window *window)
 {
     size_t kept = 0;
     for (size_t i = 0, count = window->count; i < count; i++) {
-        struct walk walk = window->walks[i];
+        struct trie_walk walk = window->walks[i];
         bool goes_on = lengthen(window, &walk);
         window->walks[kept] = walk;
         window->keys[kept] = sf_token_row_phrase(window->tokens, walk.first, walk.last);
@@ -165,7 +165,7 @@ static void lengthen_walks(struct window *window)
 
 static void choose_match(const struct window *window, const struct sf_step *step, size_t first)
 {
-    const struct sf_token *at = window->tokens->at;
+    const struct sf_text_token *at = window->tokens->at;
     size_t entry_end = window->ends[first].entry, exception_end = window->ends[first].exception;
     if (exception_end > 0)
         sf_step_allow(step, at[exception_end - 1].end);

@@ -35,6 +35,7 @@ static void take_hit(struct sf_step *step, struct sf_span written, struct sf_spa
     const struct sf_filter *filter = step->filter;
     struct hit hit = {step, start_in_text(step, written),
                       start_in_text(step, written) + written.len};
+    step->last_start = written.ptr;
     if (!sf_step_wants(step, hit.start, hit.end))
         return;
     if (filter->options.match == SF_MATCH_EXACT)
@@ -45,12 +46,13 @@ static void take_hit(struct sf_step *step, struct sf_span written, struct sf_spa
 }
 
 /* A lookup has let an allowed pick through. That matters here only if it holds a later hit, whose
- * start is `next` or beyond. */
+ * start is `next` or beyond; and only its likeliest reading may hide one. */
 static void take_miss(struct sf_step *step, struct sf_span written, struct sf_span keyword,
                       const char *next)
 {
-    bool allowed = false;
-    if (next < written.ptr + written.len)
+    bool allowed = false, is_likeliest = written.ptr != step->last_start;
+    step->last_start = written.ptr;
+    if (is_likeliest && next < written.ptr + written.len)
         step->status = sf_filter_allows(step->filter, keyword, &allowed);
     if (allowed)
         sf_step_allow(step, start_in_text(step, written) + written.len);

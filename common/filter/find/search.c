@@ -10,7 +10,7 @@ enum sf_status sf_search_step(struct sf_search *search, const struct sf_filter *
                               struct sf_span text, size_t most, sf_find_callback *callback,
                               void *context)
 {
-    struct sf_step step = {search, filter, text, most, callback, context, SF_OK};
+    struct sf_step step = {search, filter, text, most, callback, context, SF_OK, NULL};
     if (sf_match_kinds[sf_filter_options(filter)->match]->picker != NULL)
         sf_step_through_picks(&step);
     else

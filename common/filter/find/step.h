@@ -12,6 +12,7 @@ struct sf_step {
     sf_find_callback *callback;
     void *context;
     enum sf_status status;
+    const char *last_start; /* of the latest pick */
 };
 
 /* Entries and exceptions come to the next three in the order of their starts. At one start, the

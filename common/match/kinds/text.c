@@ -29,7 +29,8 @@ static size_t read_keyword(struct sf_span keyword, struct sf_token_row *tokens)
     if (!tokens->ended || tokens->count < 2 || tokens->count - 1 > SF_PHRASE_TOKENS)
         return 0;
     struct sf_span phrase = sf_token_row_phrase(tokens, 0, tokens->count - 2);
-    bool fits = phrase.len <= SF_KEYWORD_MAX && memchr(phrase.ptr, SF_BARRIER, phrase.len) == NULL;
+    bool fits = phrase.len <= (tokens->count == 2 ? SF_KEYWORD_MAX : SF_PHRASE_BYTES) &&
+                memchr(phrase.ptr, SF_BARRIER, phrase.len) == NULL;
     return fits ? tokens->count - 1 : 0;
 }
 
@@ -76,7 +77,8 @@ static size_t prefixes_of_phrase(struct sf_span key, struct sf_span prefixes[SF_
 }
 
 const struct sf_match_kind sf_match_text = {
-    .expects = "a word or a phrase: 1 to 64 tokens of UTF-8 with no control character",
+    .expects = "a word or a phrase: UTF-8 with no control character, 1 to 64 tokens, and 4 KiB at "
+               "most if several",
     .mostly_misses = true,
     .covers = 1U << SF_MATCH_NOCASE,
     .normalise = normalise_text,

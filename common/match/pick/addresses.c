@@ -23,6 +23,7 @@ struct scan {
     size_t count;
     struct sf_span written[SF_PICKS_MAX], keywords[SF_PICKS_MAX];
     size_t outer_end, nesting; /* of the outermost URL so far, and how many have begun within it */
+    size_t stop;               /* nothing is picked that starts here or later */
     struct sf_passage passage;
 };
 
@@ -153,8 +154,9 @@ static bool is_ip_address(struct sf_span text)
 /* ---- URLs ---- */
 
 struct url_ends {
-    size_t last;  /* the farthest that it can go */
-    size_t early; /* the first place where a text may mean it to end, as at a comma; or 0 */
+    size_t last;   /* the farthest that it can go */
+    size_t early;  /* the first place where a text may mean it to end, as at a comma; or 0 */
+    bool is_field; /* of a row, as far as can be told, so that is the likelier end */
 };
 
 static bool starts_with_scheme(const struct scan *scan, size_t at)
@@ -163,17 +165,42 @@ static bool starts_with_scheme(const struct scan *scan, size_t at)
     return sf_span_is(start, "http") || sf_span_is(start, "hxxp");
 }
 
-/* `at` is where to go on from. A URL that is a parameter's value ends at the next parameter. */
-static struct url_ends find_url_ends(const struct scan *scan, size_t at, size_t limit,
-                                     bool is_value)
+/* Does something that could be picked start here, perhaps after "KEY="? */
+static bool starts_field(const struct scan *scan, size_t at)
 {
-    size_t early = 0, brackets = 0;
-    for (bool in_query = false; at < limit && role_at(scan, at) != ENDS_URL;) {
+    struct name name = read_name(scan, at);
+    if (is_at(scan, name.end, "="))
+        name = read_name(scan, name.end + 1);
+    struct sf_span text = sf_passage_span(&scan->passage, name.start, name.end);
+    if ((name.roles & DOT) == 0)
+        return sf_is_digest(text) || is_at(scan, name.end, ":@");
+    return sf_is_letter(text.ptr[text.len - 1]) || is_ip_address(text);
+}
+
+/* As measure_letter, but a URL may also have an Asian full stop for the dot between two labels. */
+static size_t measure_in_url(const struct scan *scan, size_t at, bool *may_end)
+{
+    size_t length = measure_letter(scan, at, may_end);
+    if (length == 0 && role_at(scan, at + 3) == WORDY &&
+        sf_host_last_dot(sf_passage_span(&scan->passage, at, at + 3)) == 3) {
+        *may_end = true;
+        length = 3;
+    }
+    *may_end &= role_at(scan, at - 1) == WORDY;
+    return length;
+}
+
+/* The URL at `start` is known to reach `at`. One that is a parameter's value ends at the next
+ * parameter. */
+static struct url_ends find_url_ends(const struct scan *scan, size_t start, size_t at, size_t limit)
+{
+    struct url_ends ends = {.is_field = start > 0 && is_at(scan, start - 1, ",;")};
+    bool is_value = start > 0 && is_at(scan, start - 1, "="), in_query = false;
+    for (size_t brackets = 0; at < limit && role_at(scan, at) != ENDS_URL;) {
         size_t length = 1;
         bool may_end = false;
         if (role_at(scan, at) == HIGH) {
-            length = measure_letter(scan, at, &may_end);
-            may_end &= role_at(scan, at - 1) == WORDY;
+            length = measure_in_url(scan, at, &may_end);
         } else if ((role_at(scan, at) & MARK) == 0) {
             at++;
             continue;
@@ -189,13 +216,15 @@ static struct url_ends find_url_ends(const struct scan *scan, size_t at, size_t 
         } else {
             length = !starts_with_scheme(scan, at + 1);
             may_end = true;
+            ends.is_field = ends.is_field || starts_field(scan, at + 1);
         }
         if (length == 0)
             break;
-        early = early == 0 && may_end ? at : early;
+        ends.early = ends.early == 0 && may_end ? at : ends.early;
         at += length;
     }
-    return (struct url_ends){at, early};
+    ends.last = at;
+    return ends;
 }
 
 static size_t before_punctuation(const struct scan *scan, size_t least, size_t end)
@@ -210,17 +239,17 @@ static bool pick_url(struct scan *scan, size_t start, size_t known)
 {
     scan->nesting = start < scan->outer_end ? scan->nesting + 1 : 0;
     size_t limit = scan->nesting > NESTING_MAX ? known + DEEP_URL_MAX : SIZE_MAX;
-    struct url_ends ends =
-        find_url_ends(scan, known, limit, start > 0 && is_at(scan, start - 1, "="));
+    struct url_ends ends = find_url_ends(scan, start, known, limit);
     size_t end = before_punctuation(scan, known, ends.last);
+    size_t early = ends.early > known ? before_punctuation(scan, known, ends.early) : end;
     scan->outer_end = SF_MAX(scan->outer_end, ends.last);
     if (end == known)
         return false;
-    add_pick(scan, start, end);
+    add_pick(scan, start, ends.is_field ? early : end);
+    if (early != end)
+        add_pick(scan, start, ends.is_field ? end : early);
     if (end < ends.last && !is_at(scan, end, ",;:'"))
         add_pick(scan, start, end + 1);
-    if (ends.early > known && ends.early < end)
-        add_pick(scan, start, before_punctuation(scan, known, ends.early));
     return true;
 }
 
@@ -345,6 +374,15 @@ static bool has_escape_at(const struct scan *scan, size_t at)
            sf_passage_written(passage, at, at + 3).len <= ESCAPE_WIDTH_MAX;
 }
 
+/* In a passage that was cut, only what starts early in the text is sure to be seen whole. */
+static void place_stop(struct scan *scan, size_t least)
+{
+    const struct sf_passage *passage = &scan->passage;
+    scan->stop = passage->cut ? SF_MAX(scan->stop, least) : passage->length;
+    while (scan->stop < passage->length && passage->origins[scan->stop] < STEP_MAX)
+        scan->stop++;
+}
+
 /* Decodes from `start` to the end of a URL's parameter, and returns where that now starts. */
 static size_t decode_value(struct scan *scan, size_t start)
 {
@@ -357,6 +395,7 @@ static size_t decode_value(struct scan *scan, size_t start)
         bytes[end] = ' ';
     size_t moved = sf_passage_unescape(&scan->passage, start, end);
     bytes[moved - 1] = start > 0 ? bytes[start - 1] : ' ';
+    place_stop(scan, moved);
     return moved;
 }
 
@@ -403,16 +442,16 @@ static size_t find_clue(const struct scan *scan, size_t at, size_t stop)
     return stop;
 }
 
-/* Picks all that starts before `stop`, and returns where the next thing may start. */
-static size_t pick_before(struct scan *scan, size_t stop)
+/* Picks all that starts before the stop, and returns where the next thing may start. */
+static size_t pick_before_stop(struct scan *scan)
 {
     size_t at = 0;
-    while (at < stop) {
-        size_t passed = at, clue = find_clue(scan, at, stop);
+    while (at < scan->stop) {
+        size_t passed = at, clue = find_clue(scan, at, scan->stop);
         for (at = clue;
              at > passed && (role_at(scan, at - 1) & (WORDY | DASH | HIGH | COLON | LOCAL)) != 0;)
             at--;
-        while (at <= clue && at < stop) {
+        while (at <= clue && at < scan->stop) {
             bool starts =
                 (role_at(scan, at) & (WORDY | HIGH | COLON)) != 0 || is_at(scan, at, "_%");
             at = starts ? pick_from(scan, at) : at + 1;
@@ -428,15 +467,10 @@ static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, s
     struct sf_passage *passage = &scan.passage;
     scan.consume = consume;
     scan.context = context;
-    scan.count = scan.outer_end = scan.nesting = 0;
-    sf_span_take(&text, cursor->read);
-    sf_passage_read(passage, text, SF_MIN(most, STEP_MAX));
-
-    /* In a passage that was cut, only what starts early is sure to be seen whole. */
-    size_t stop = passage->cut ? 1 : passage->length;
-    while (stop < passage->length && passage->origins[stop] < STEP_MAX)
-        stop++;
-    size_t next = pick_before(&scan, stop);
+    scan.count = scan.outer_end = scan.nesting = scan.stop = 0;
+    sf_passage_read(passage, text, cursor->read, SF_MIN(most, STEP_MAX));
+    place_stop(&scan, 0);
+    size_t next = pick_before_stop(&scan);
     flush_picks(&scan);
     /* What is left of a name that runs up to the cut must still be too long to pass for one. */
     cursor->read += passage->cut && next == passage->length ? SF_PASSAGE_MAX - 2 * SF_HOST_MAX

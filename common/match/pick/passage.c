@@ -5,7 +5,7 @@
 #include "common/match/path.h"
 #include "common/match/unicode.h"
 
-enum { ESCAPE = 0x1b, COLOUR_MAX = 32, BACKSLASHES_MAX = 7 };
+enum { ESCAPE = 0x1b, COLOUR_MAX = 32, BACKSLASHES_MAX = 7, WINDOWS_PATH_MAX = 128 };
 
 /* Appends bytes that stand for the text from `origin` on. */
 static void put_meaning(struct sf_passage *passage, struct sf_span meaning, size_t origin)
@@ -25,10 +25,23 @@ static int read_hex_escape(struct sf_span text, size_t digits)
     return number;
 }
 
-/* Each of the next three returns the length of what `text` starts with, and gives its meaning,
- * which is no longer. */
+/* Is this backslash in a path such as C:\Tools\nc.exe? JSON would have doubled the first one. */
+static bool is_in_windows_path(const char *backslash, const char *text_start)
+{
+    const char *at = backslash;
+    for (; at - text_start >= 2 && backslash - at < WINDOWS_PATH_MAX && *at != '"' && *at != '\n';
+         at--)
+        if (*at == '\\' && at[-1] == ':' && sf_is_letter(at[-2]) &&
+            (at - text_start == 2 || !sf_is_letter(at[-3])))
+            return at[1] != '\\' && (at[-2] == 'C' || strchr("nrt", at[1]) == NULL);
+    return false;
+}
 
-static size_t read_backslash(struct sf_span text, char room[4], struct sf_span *meaning)
+/* Each of the next ones returns the length of the disguise that `text` starts with, or 1. Its
+ * meaning, which is no longer, is its first byte unless they give another. */
+
+static size_t read_backslash(struct sf_span text, const char *text_start, char room[4],
+                             struct sf_span *meaning)
 {
     size_t backslashes = 1; /* JSON within JSON has three before a slash */
     while (backslashes < SF_MIN(text.len - 1, BACKSLASHES_MAX) && text.ptr[backslashes] == '\\')
@@ -41,8 +54,10 @@ static size_t read_backslash(struct sf_span text, char room[4], struct sf_span *
     }
     size_t digits = text.ptr[1] == 'u' ? 4 : 2;
     int code = text.ptr[1] == 'u' || text.ptr[1] == 'x' ? read_hex_escape(text, digits) : -1;
-    if (code < 0) /* the backslash stays, to part what is on either side */
-        return text.ptr[1] != '\0' && strchr("\\nrt", text.ptr[1]) != NULL ? 2 : 1;
+    /* The backslash stays, to part what is on either side. */
+    bool is_blank = text.ptr[1] == 'n' || text.ptr[1] == 'r' || text.ptr[1] == 't';
+    if (code < 0)
+        return backslashes > 1 || (is_blank && !is_in_windows_path(text.ptr, text_start)) ? 2 : 1;
     room[0] = (char)code;
     *meaning = (struct sf_span){
         room, digits == 2 ? 1 : (size_t)utf8proc_encode_char(code, (utf8proc_uint8_t *)room)};
@@ -60,16 +75,44 @@ static size_t read_colour(struct sf_span text)
     return length < text.len && sf_is_letter(text.ptr[length]) ? length + 1 : 1;
 }
 
-static size_t read_disguise(struct sf_span text, char room[4], struct sf_span *meaning)
+/* Windows' DNS log writes (3)ads(7)example(0). */
+static size_t read_label_length(struct sf_span text, struct sf_span *meaning)
 {
-    static const char ampersand[] = "&amp;";
+    size_t end = 1, length = 0;
+    while (end < SF_MIN(text.len, 3) && sf_is_digit(text.ptr[end]))
+        length = 10 * length + (size_t)(text.ptr[end++] - '0');
+    size_t next = end + 1 + length;
+    if (length == 0 || next + 1 >= text.len || text.ptr[end] != ')' || text.ptr[next] != '(' ||
+        !sf_is_digit(text.ptr[next + 1]))
+        return 1;
+    for (size_t at = end + 1; at < next; at++)
+        if ((unsigned char)text.ptr[at] <= ' ')
+            return 1;
+    meaning->ptr = ".";
+    return end + 1;
+}
+
+static size_t read_disguise(struct sf_span text, const char *text_start, char room[4],
+                            struct sf_span *meaning)
+{
+    static const struct {
+        const char *written, *meant;
+    } spellings[] = {{"&amp;", "&"}, {"#011", "\t"}, {"#012", "\n"}, {"#015", "\r"}};
     *meaning = (struct sf_span){text.ptr, 1};
     if (text.ptr[0] == '\\')
-        return read_backslash(text, room, meaning);
+        return read_backslash(text, text_start, room, meaning);
     if (text.ptr[0] == ESCAPE)
         return read_colour(text);
-    size_t length = strlen(ampersand);
-    return text.len >= length && memcmp(text.ptr, ampersand, length) == 0 ? length : 1;
+    if (text.ptr[0] == '(')
+        return read_label_length(text, meaning);
+    for (size_t i = 0; (text.ptr[0] == '&' || text.ptr[0] == '#') && i < SF_COUNT(spellings); i++) {
+        size_t length = strlen(spellings[i].written);
+        if (text.len >= length && memcmp(text.ptr, spellings[i].written, length) == 0) {
+            meaning->ptr = spellings[i].meant;
+            return length;
+        }
+    }
+    return 1;
 }
 
 /* Takes the brackets off a defanged mark at the end, and the blanks off "bad [.] example". Returns
@@ -114,7 +157,8 @@ static size_t copy_undisguised(struct sf_passage *passage, struct sf_span text, 
         memcpy(passage->origins + at - shift, &origins, sizeof origins);
         sf_store64(passage->bytes + at - shift, (uint64_t)bytes);
         sf_eight marks = sf_eight_closes(bytes) | sf_eight_is(bytes, '\\') |
-                         sf_eight_is(bytes, '&') | sf_eight_is(bytes, ESCAPE);
+                         sf_eight_is(bytes, '&') | sf_eight_is(bytes, '#') |
+                         sf_eight_is(bytes, '(') | sf_eight_is(bytes, ESCAPE);
         if (SF_UNLIKELY((uint64_t)marks != 0))
             plain = sf_eight_before(marks);
     }
@@ -122,8 +166,9 @@ static size_t copy_undisguised(struct sf_passage *passage, struct sf_span text, 
     return at;
 }
 
-void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t least)
+void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t start, size_t least)
 {
+    const char *text_start = sf_span_take(&text, start).ptr;
     size_t whole = text.len;
     text.len = SF_MIN(whole, SF_PASSAGE_MAX);
     text.len = find_blank(text, SF_MIN(least, text.len));
@@ -137,7 +182,8 @@ void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t lea
         char room[4];
         struct sf_span meaning;
         size_t origin = at;
-        at += read_disguise((struct sf_span){text.ptr + at, text.len - at}, room, &meaning);
+        at += read_disguise((struct sf_span){text.ptr + at, text.len - at}, text_start, room,
+                            &meaning);
         put_meaning(passage, meaning, origin);
         at += refang_end(passage, at < text.len && text.ptr[at] == ' ');
     }

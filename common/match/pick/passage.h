@@ -1,6 +1,6 @@
 /* A passage of a text, with the disguises that logs and reports put on addresses taken off: the
- * escapes of JSON and C, "&amp;", a terminal's colours, and defanging. Each byte knows its place in
- * the text. */
+ * escapes of JSON, C and rsyslog, the label lengths of Windows' DNS log, "&amp;", a terminal's
+ * colours, and defanging. Each byte knows its place in the text. */
 #ifndef SF_PICK_PASSAGE_H
 #define SF_PICK_PASSAGE_H
 
@@ -17,9 +17,9 @@ struct sf_passage {
         origins[SF_PASSAGE_MAX + SF_PASSAGE_PADDING]; /* offsets from `source`, and then the end */
 };
 
-/* Reads the start of `text`: up to the first blank after `least` bytes, but SF_PASSAGE_MAX at
+/* Reads `text` from `start` on: up to the first blank after `least` bytes, but SF_PASSAGE_MAX at
  * most. */
-void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t least);
+void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t start, size_t least);
 
 /* Undoes the %XX escapes from `from` up to `to`. The result ends at `to`; returns its start. */
 size_t sf_passage_unescape(struct sf_passage *passage, size_t from, size_t to);

@@ -22,5 +22,5 @@ static bool is_one_word(struct sf_span normal)
     return true;
 }
 
-const struct sf_picker sf_picker_words = {pick_words, is_one_word,
-                                          "single words; phrases need match=text"};
+const struct sf_picker sf_picker_words = {
+    pick_words, is_one_word, "single words; phrases need match=text, and addresses match=address"};

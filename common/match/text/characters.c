@@ -10,7 +10,7 @@ struct code_range {
 };
 
 /* The ranges are in ascending order. */
-static bool is_among(utf8proc_int32_t code, const struct code_range *ranges, size_t count)
+static bool is_in_ranges(utf8proc_int32_t code, const struct code_range *ranges, size_t count)
 {
     for (size_t i = 0; i < count && code >= ranges[i].first; i++)
         if (code <= ranges[i].last)
@@ -34,7 +34,7 @@ static bool is_unspaced(utf8proc_int32_t code)
         {0xff66, 0xff9f},   /* half-width kana */
         {0x1aff0, 0x1b16f}, /* kana */
     };
-    return is_among(code, blocks, SF_COUNT(blocks));
+    return is_in_ranges(code, blocks, SF_COUNT(blocks));
 }
 
 static enum sf_character character_of_ascii(char c)
@@ -94,7 +94,7 @@ static bool is_vowel_mark(utf8proc_int32_t code)
         {0x05c7, 0x05c7}, {0x0610, 0x061a}, {0x0640, 0x0640}, /* the tatweel */
         {0x064b, 0x0652}, {0x0656, 0x065e}, {0x0670, 0x0670}, {0x06d6, 0x06dc},
         {0x06df, 0x06e4}, {0x06e7, 0x06e8}, {0x06ea, 0x06ed}};
-    return code <= 0x06ed && is_among(code, marks, SF_COUNT(marks));
+    return code <= 0x06ed && is_in_ranges(code, marks, SF_COUNT(marks));
 }
 
 size_t sf_character_fold(utf8proc_int32_t code, utf8proc_int32_t folded[SF_FOLDED_MAX])

@@ -77,7 +77,7 @@ SF_INLINE void sf_stride_spell(struct sf_token_row *tokens, struct sf_stride str
              lasts = signs | (letters & ~letters >> 1);
     uint64_t no_end = letters & ~after_gap;
 
-    struct sf_token *token = tokens->at + tokens->count;
+    struct sf_text_token *token = tokens->at + tokens->count;
     size_t base = tokens->read, spelled = tokens->spelled;
     if (starts != 0)
         tokens->folded = tokens->written = letters > signs ? SF_LETTER : SF_SIGN;
@@ -89,9 +89,10 @@ SF_INLINE void sf_stride_spell(struct sf_token_row *tokens, struct sf_stride str
         memcpy(tokens->spelling + from, folded + start, MOVE);
         if (SF_UNLIKELY(end - start > MOVE))
             memcpy(tokens->spelling + from, folded + start, SF_STRIDE);
-        *token++ = (struct sf_token){base + start, base + end, (uint32_t)from, (uint32_t)spelled,
-                                     (unsigned)((after_letter >> start & 1) * SF_NO_START +
-                                                (no_end >> start & 1) * SF_NO_END)};
+        *token++ =
+            (struct sf_text_token){base + start, base + end, (uint32_t)from, (uint32_t)spelled,
+                                   (unsigned)((after_letter >> start & 1) * SF_NO_START +
+                                              (no_end >> start & 1) * SF_NO_END)};
     }
     tokens->count = (size_t)(token - tokens->at);
     tokens->spelled = (uint32_t)spelled;

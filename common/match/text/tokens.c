@@ -57,7 +57,7 @@ static void open_token(struct sf_token_row *tokens, enum sf_character folded,
     if (tokens->in_gap && (tokens->folded != SF_UNSPACED || folded != SF_UNSPACED))
         tokens->spelling[tokens->spelled++] = ' ';
     tokens->at[tokens->count++] =
-        (struct sf_token){start, start, tokens->spelled, tokens->spelled, edge};
+        (struct sf_text_token){start, start, tokens->spelled, tokens->spelled, edge};
     tokens->folded = folded;
     tokens->written = written;
     tokens->in_gap = false;

@@ -13,6 +13,7 @@
 
 enum {
     SF_PHRASE_TOKENS = 64,
+    SF_PHRASE_BYTES = 4 << 10, /* of more than one token; a search hashes it again for each */
     SF_WINDOW_TOKENS = 512,
     SF_WINDOW_BYTES = SF_KEYWORD_MAX + (4 << 10),
     SF_CLUSTER_MAX = 32 /* a character and its marks, decomposed; more are dropped */
@@ -24,7 +25,7 @@ enum { SF_NO_START = 1, SF_NO_END = 2, SF_JOINED = 4 };
 /* The spelling of a token that no phrase can cross. */
 #define SF_BARRIER '\n'
 
-struct sf_token {
+struct sf_text_token {
     size_t start, end; /* in the text */
     uint32_t from, to; /* in the spelling */
     unsigned edge;
@@ -43,7 +44,7 @@ struct sf_token_row {
     size_t cluster_length; /* its last character, which waits here for any marks */
     utf8proc_int32_t cluster[SF_CLUSTER_MAX];
 
-    struct sf_token at[SF_WINDOW_TOKENS];
+    struct sf_text_token at[SF_WINDOW_TOKENS];
     char spelling[SF_WINDOW_BYTES];
 };
 
