@@ -196,9 +196,10 @@ enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
     return status;
 }
 
-void sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords, size_t n,
-                  uint64_t *hashes, uint64_t *shapes)
+size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords,
+                    size_t n, uint64_t *hashes, uint64_t *shapes, struct sf_span *phrases)
 {
+    size_t phrase_count = 0;
     const struct sf_match_kind *kind = sf_match_kinds[options->match];
     sf_hash_many(options->hash, options->seed, keywords, n, hashes);
     for (size_t i = 0; kind->shape_of != NULL && i < n; i++) {
@@ -208,7 +209,10 @@ void sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span 
             sf_hash_many(options->hash, options->seed, &key, 1, &hashes[i]);
         unsigned shape = kind->shape_of(key);
         shapes[shape / 64] |= UINT64_C(1) << shape % 64;
+        if (kind->prefixes != NULL && shape % 64 > 0)
+            phrases[phrase_count++] = key;
     }
+    return phrase_count;
 }
 
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
@@ -218,12 +222,13 @@ enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
     for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
         take = SF_MIN(n, SF_CHUNK);
         uint64_t hashes[SF_CHUNK];
-        sf_bulk_hash(&bulk->filter->options, keywords, take, hashes, bulk->filter->shapes);
+        struct sf_span phrases[SF_CHUNK];
+        size_t left = sf_bulk_hash(&bulk->filter->options, keywords, take, hashes,
+                                   bulk->filter->shapes, phrases);
         status = sf_bulk_add_hashes(bulk, action, hashes, take);
-        const struct sf_span *rest = keywords;
-        for (size_t left = take, count;
-             status == SF_OK &&
-             (count = sf_prefixes_hash(&bulk->filter->options, &rest, &left, hashes)) > 0;)
+        const struct sf_span *rest = phrases;
+        for (size_t count; status == SF_OK && (count = sf_prefixes_hash(&bulk->filter->options,
+                                                                        &rest, &left, hashes)) > 0;)
             status = sf_bulk_add_prefixes(bulk, action, hashes, count);
     }
     return status;

@@ -26,9 +26,10 @@ struct sf_bulk {
 /* SF_ADD or SF_ALLOW. The keywords must be in normal form for the filter's match. */
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
                            const struct sf_span *keywords, size_t n);
-/* Hashes such keywords for later, and adds their shapes to `shapes`. */
-void sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords, size_t n,
-                  uint64_t *hashes, uint64_t *shapes);
+/* Hashes such keywords for later, and adds their shapes to `shapes`. Copies those that have
+ * prefixes to `phrases`, and returns how many. */
+size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords,
+                    size_t n, uint64_t *hashes, uint64_t *shapes, struct sf_span *phrases);
 /* Likewise hashes the prefixes of the first keywords, as many as fit, and takes those keywords off.
  * Returns the number of hashes. */
 enum { SF_PREFIX_HASHES = 512 };

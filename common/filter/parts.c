@@ -1,5 +1,8 @@
 #include "common/filter/internal.h"
 
+/* A search takes the sieve's word for a prefix, so a false one costs more than a probe. */
+enum { SIEVE_BITS = 5, PREFIX_SIEVE_BITS = 16 };
+
 static uint64_t value_of(const struct sf_filter *filter, unsigned part, uint64_t state)
 {
     return sf_part_is_stamped(filter, part) ? state % SF_STAMPS : state - 1;
@@ -26,7 +29,7 @@ enum sf_status sf_part_open(struct sf_filter *filter, unsigned part)
         &table, sf_part_bits(filter, part), sf_part_is_stamped(filter, part) ? SF_STAMP_BITS : 0,
         SF_KEYS_UNIFORM | options->layout | (options->half_policy ? SF_POLICY_HALF : 0));
     if (status == SF_OK && part <= SF_PREFIXES && sf_match_kinds[options->match]->mostly_misses)
-        status = sf_table_add_sieve(table);
+        status = sf_table_add_sieve(table, part == SF_PREFIXES ? PREFIX_SIEVE_BITS : SIEVE_BITS);
     if (status == SF_OK)
         filter->parts[part] = table;
     else

@@ -108,7 +108,10 @@ SF_INLINE bool sf_is_alphanumeric_to(struct sf_span text, uint8_t last, uint8_t 
 {
     sf_eight others = {0};
     for (size_t at = 0; at < text.len; at += 8)
-        others |= ~sf_eight_alphanumeric(sf_eight_at(text, at, 'a'), last, fold);
+        others |= ~sf_eight_alphanumeric(text.len >= 8
+                                             ? sf_eight_load(text.ptr + SF_MIN(at, text.len - 8))
+                                             : sf_eight_at(text, 0, 'a'),
+                                         last, fold);
     return (uint64_t)others == 0;
 }
 

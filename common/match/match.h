@@ -72,7 +72,8 @@ struct sf_match_kind {
     unsigned (*most_keys)(const uint64_t *shapes); /* for one reading of a keyword; NULL for 1 */
 
     /* For `find`, a kind has one of these two. Either it picks keywords out of a text; or its keys
-     * are phrases, and this gives the starts of one by which a search knows to go on. */
+     * are phrases, and this gives the starts of one by which a search knows to go on. A key whose
+     * shape is a multiple of 64 has none. */
     const struct sf_picker *picker;
     size_t (*prefixes)(struct sf_span key, struct sf_span prefixes[SF_PREFIXES_MAX]);
 };

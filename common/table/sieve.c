@@ -1,7 +1,6 @@
 #include "common/table/internal.h"
 
 enum {
-    CODES_A_WORD = 13,
     CHANGES_MIN = 16,
     STEP_CODES = 1024,
     STEP_CHANGES = 64, /* that pay for a step */
@@ -35,9 +34,10 @@ void sf_sieve_note(struct sf_sieve *sieve, const uint64_t *codes, size_t n)
 /* Without the memory for it, the table goes without until the next time. */
 static void start_anew(struct sf_sieve *sieve, uint64_t codes)
 {
-    uint64_t words = codes / CODES_A_WORD + 1;
+    uint64_t words = codes / sieve->codes_a_word + 1;
     sf_region_free(&sieve->words);
-    *sieve = (struct sf_sieve){.changes_max = SF_MAX(codes / 2, CHANGES_MIN)};
+    *sieve = (struct sf_sieve){.codes_a_word = sieve->codes_a_word,
+                               .changes_max = SF_MAX(codes / 2, CHANGES_MIN)};
     if (sf_region_array(&sieve->words, words * sizeof(uint64_t)))
         sieve->word_count = words;
 }
@@ -66,12 +66,12 @@ void sf_sieve_keep_pace(struct sf_table *table, uint64_t changes)
         sieve->changes -= STEP_CHANGES;
 }
 
-enum sf_status sf_table_add_sieve(struct sf_table *table)
+enum sf_status sf_table_add_sieve(struct sf_table *table, unsigned bits)
 {
     table->sieve = sf_region_owner_new(sizeof *table->sieve);
     if (table->sieve == NULL)
         return SF_NO_MEMORY;
-    *table->sieve = (struct sf_sieve){0};
+    *table->sieve = (struct sf_sieve){.codes_a_word = (64 + bits / 2) / bits};
     return SF_OK;
 }
 

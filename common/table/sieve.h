@@ -1,5 +1,5 @@
-/* A sieve is a Bloom filter of about five bits a code, in front of a table where most lookups miss.
- * It turns away seven absent codes in eight at a fraction of a probe's cost. It is never stored: it
+/* A sieve is a Bloom filter in front of a table where most lookups miss. With five bits a code,
+ * it turns away seven absent codes in eight at a fraction of a probe's cost. It is never stored: it
  * is made from the table's codes, and made anew, in steps, once half as many have come or gone. */
 #ifndef SF_TABLE_SIEVE_H
 #define SF_TABLE_SIEVE_H
@@ -9,7 +9,7 @@
 
 struct sf_sieve {
     struct sf_region words;
-    uint64_t word_count;
+    uint64_t word_count, codes_a_word;
     struct sf_cursor filled; /* it has the codes below this, and serves once that is done */
     uint64_t changes;        /* since it was made; while it fills, those that have not paid yet */
     uint64_t changes_max;

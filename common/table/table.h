@@ -28,7 +28,7 @@ void sf_codes_put_node(struct sf_table *table, struct sf_node *node);
 /* `values` may be NULL. */
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values);
-/* The same, but with a sieve it asks only that, and so also finds an eighth of the absent codes. */
+/* The same, but with a sieve it asks only that, and so also finds some absent codes. */
 void sf_codes_may_have(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found);
 bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value);
 /* As sf_table_scan, in ascending order. */
@@ -43,8 +43,9 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
  * fail for 0 keys. */
 enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys);
 
-/* Gives an empty table a sieve (sieve.h), which spends five bits a code on quicker misses. */
-enum sf_status sf_table_add_sieve(struct sf_table *table);
+/* Gives an empty table a sieve (sieve.h), which spends about so many bits a code on quicker misses.
+ */
+enum sf_status sf_table_add_sieve(struct sf_table *table, unsigned bits);
 /* Fits the sieve, if there is one, to the codes that a bulk load has brought. */
 void sf_table_renew_sieve(struct sf_table *table);
 

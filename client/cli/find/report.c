@@ -176,6 +176,11 @@ static enum sf_status select_lines(struct sheet *sheet, struct sf_error *error)
 {
     struct sf_find_report *report = sheet->report;
     const struct sf_cli *cli = report->cli;
+    if (!prints_lines(cli) && !cli->invert) { /* then each match is a line's first */
+        uint64_t lines = report->selected + sheet->block->matches.len / sizeof *sheet->match;
+        report->selected = SF_MIN(lines, cli->find.max_count);
+        return SF_OK;
+    }
     enum sf_status status = SF_OK;
     struct sf_span rest = sf_buffer_span(&sheet->block->text), text, keyword;
     while (status == SF_OK && !sf_find_report_has_enough(report) &&

@@ -59,8 +59,12 @@ SF_INLINE uint32_t last_few(struct sf_span keyword)
 }
 
 /* The block of a keyword of 1 to 15 bytes, with zeros past its end. */
-SF_INLINE __m128i short_block(struct sf_span keyword)
+SF_INLINE __m128i short_block(struct sf_span keyword, bool padded)
 {
+    static const int64_t masks[] = {-1, -1, 0, 0};
+    if (padded)
+        return _mm_loadu_si128((const void *)keyword.ptr) &
+               _mm_loadu_si128((const void *)((const char *)masks + SF_MURMUR_BLOCK - keyword.len));
     const __m128i places = _mm_setr_epi32(0, 1, 2, 3);
     __m128i fours = _mm_set1_epi32((int)(keyword.len / 4));
     return _mm_maskload_epi32((const void *)keyword.ptr, _mm_cmpgt_epi32(fours, places)) |
@@ -75,10 +79,12 @@ SF_INLINE sf_hashes murmur_four_tails(uint32_t seed, struct sf_halves tails, sf_
     return sf_murmur_finish(state, lengths);
 }
 
-SF_INLINE struct sf_halves short_tails(const struct sf_span *keywords)
+SF_INLINE struct sf_halves short_tails(const struct sf_span *keywords, bool padded)
 {
-    __m256i ac = _mm256_setr_m128i(short_block(keywords[0]), short_block(keywords[2]));
-    __m256i bd = _mm256_setr_m128i(short_block(keywords[1]), short_block(keywords[3]));
+    __m256i ac =
+        _mm256_setr_m128i(short_block(keywords[0], padded), short_block(keywords[2], padded));
+    __m256i bd =
+        _mm256_setr_m128i(short_block(keywords[1], padded), short_block(keywords[3], padded));
     return (struct sf_halves){(sf_hashes)_mm256_unpacklo_epi64(ac, bd),
                               (sf_hashes)_mm256_unpackhi_epi64(ac, bd)};
 }
@@ -90,7 +96,8 @@ SF_INLINE struct sf_halves one_word_tails(const struct sf_span *keywords)
                                         sf_load64(keywords[2].ptr), sf_load64(keywords[3].ptr)}};
 }
 
-void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n, uint64_t *hashes)
+void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n, bool padded,
+                         uint64_t *hashes)
 {
     for (size_t done = 0; done < n; done += SF_HASH_LANES) {
         size_t i = SF_MIN(done, n - SF_HASH_LANES); /* the last step overlaps the one before */
@@ -105,7 +112,7 @@ void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n
         else if (!any((lengths < 1) | (lengths > SF_MURMUR_BLOCK - 1)))
             _mm256_storeu_si256(
                 (void *)(hashes + i),
-                (__m256i)murmur_four_tails(seed, short_tails(keywords + i), lengths));
+                (__m256i)murmur_four_tails(seed, short_tails(keywords + i, padded), lengths));
         else if (any((lengths < SHORT_KEYWORD) | (lengths > LONG_KEYWORD - 1)))
             sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
         else

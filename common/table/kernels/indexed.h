@@ -105,13 +105,29 @@ SF_INLINE unsigned sf_indexed_compare(const struct sf_level *level, const uint8_
     return hits;
 }
 
+/* The same test for quotients too wide to share a word, and narrow enough for one load each. */
+SF_INLINE bool sf_indexed_has_wide(const struct sf_level *level, const uint8_t *block, size_t at,
+                                   unsigned size, uint64_t quotient)
+{
+    bool found = false;
+#pragma GCC unroll 3
+    for (unsigned i = 0; i < 3; i++, at += level->width)
+        found |= (sf_bits_low(sf_load64(block + at / 8) >> at % 8, level->width) == quotient) &
+                 (i < size);
+    return found | (SF_UNLIKELY(size > 3) &&
+                    sf_indexed_compare(level, block, at, size - 3, quotient, false) > 0);
+}
+
 /* `block` may be any base that `group.at` is counted from, such as the arena's. */
 SF_INLINE bool sf_indexed_group_has(const struct sf_level *level, const uint8_t *block,
                                     struct sf_group group, uint64_t code)
 {
     struct sf_run run = sf_indexed_run(block, group, sf_indexed_slot(level, code) % SF_GROUP_SLOTS);
-    return sf_indexed_compare(level, block, sf_indexed_quotient_at(level, group, run.first),
-                              run.size, sf_level_quotient(level, code), false) > 0;
+    size_t at = sf_indexed_quotient_at(level, group, run.first);
+    uint64_t quotient = sf_level_quotient(level, code);
+    if (level->width > 32 && level->width <= 57)
+        return sf_indexed_has_wide(level, block, at, run.size, quotient);
+    return sf_indexed_compare(level, block, at, run.size, quotient, false) > 0;
 }
 
 SF_INLINE bool sf_indexed_has(struct sf_place place, uint64_t code)

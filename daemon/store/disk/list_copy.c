@@ -56,18 +56,18 @@ static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_lis
                                     struct sf_conflicts *conflicts, uint64_t *total,
                                     struct sf_error *error)
 {
-    struct sf_span keywords[COPY_BATCH];
+    struct sf_span keywords[COPY_BATCH], phrases[COPY_BATCH];
     size_t count;
     enum sf_status status;
     while ((status = sf_list_read(list, keywords, COPY_BATCH, &count, error)) == SF_OK &&
            count > 0) {
         enum sf_role role = sf_list_role(list);
         uint64_t hashes[COPY_BATCH];
-        sf_bulk_hash(options, keywords, count, hashes, shapes);
+        size_t left = sf_bulk_hash(options, keywords, count, hashes, shapes, phrases);
         unsigned flags = role == SF_ROLE_EXCEPTION ? FLAG_EXCEPTIONS : 0;
         put_numbers(writer, SF_RECORD_CHANGES, flags, hashes, count);
-        const struct sf_span *rest = keywords;
-        for (size_t left = count, n; (n = sf_prefixes_hash(options, &rest, &left, hashes)) > 0;)
+        const struct sf_span *rest = phrases;
+        for (size_t n; (n = sf_prefixes_hash(options, &rest, &left, hashes)) > 0;)
             put_numbers(writer, SF_RECORD_CHANGES, flags | FLAG_PREFIXES, hashes, n);
         *total += count;
         status =
