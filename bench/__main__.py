@@ -35,6 +35,7 @@ SECTIONS = {
     "find-words": Section("find", PERFORMANCE, find.words),
     "find-log": Section("find", PERFORMANCE, find.log),
     "find-growth": Section("find", PERFORMANCE, find.growth),
+    "find-messages": Section("find", PERFORMANCE, find.messages),
     "find-worst": Section("find", PERFORMANCE, find.worst),
     "speed": Section("table", PERFORMANCE, table.speed),
     "pause": Section("table", PERFORMANCE, table.pause),

@@ -143,6 +143,34 @@ def growth(bench: Bench) -> Output:
          *at_most(rounds.ratio(long_text, usual, "peak"), 1.1)]]))
 
 
+def messages(bench: Bench) -> Output:
+    entries = given.phrase_list(bench, MILLION, False)
+    lines = re.findall(rb"\S.{50,}", given.gcide(bench).read_bytes())
+    requests = [f"find {FILTER} ".encode() + line + b"\n" for line in lines[:bench.size(200_000)]]
+
+    def ask(depth: int) -> Figures:
+        asked, found = requests[:len(requests) // (10 if depth == 1 else 1)], 0
+        with Sepfilter(bench, None, "--load", f"{FILTER}={entries}",
+                       "--filter", f"{FILTER} match=text") as server, server.connect() as link:
+            before = server.cpu_nanoseconds()
+            for first in range(0, len(asked), depth):
+                batch, replies = asked[first:first + depth], b""
+                link.sendall(b"".join(batch))
+                while replies.count(b"END\n") < len(batch):
+                    received = link.recv(1 << 20)
+                    require(received != b"" and b"ERR" not in received, "the daemon gave no answer")
+                    replies += received
+                found += replies.count(b"found")
+            require(found > 0, "the daemon found nothing")
+            return {"server": (server.cpu_nanoseconds() - before) / len(asked)}
+
+    rounds = bench.interleave({"one at a time": partial(ask, 1),
+                               "100 pipelined": partial(ask, 100)})
+    yield table([f"Messages, against {bench.size(MILLION):,} words and phrases",
+                 "Server CPU, ns a message"],
+                ([name, rounds.median(name, "server")] for name in rounds.names()))
+
+
 def ping_beside_search(bench: Bench, entries: Path, match: str, text: Path) -> Cell:
     body = text.read_bytes()[:bench.size(REQUEST_MAX) - FRAMING].replace(b"\n", b" ")
     request = Request(f"find {FILTER} ".encode() + body + b"\n", 1, False)
@@ -181,3 +209,6 @@ def worst(bench: Bench) -> Output:
                 ([name, match, rounds.ratio(name, match, "byte"),
                   ping_beside_search(bench, entries, match, text)]
                  for name, (match, entries, text) in cases.items()))
+    yield Targets(targets("The costliest text", [
+        ["time a byte, times the usual",
+         *at_most(max(rounds.ratio(name, case[0], "byte") for name, case in cases.items()), 400)]]))
