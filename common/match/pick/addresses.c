@@ -1,284 +1,19 @@
 /* Picks host names, IP addresses, URLs, mail addresses and digests out of logs and prose. It goes
- * from one name, a run of what host names are made of, to the next, and sees what each one starts.
+ * from one name to the next, and sees what each one starts.
  * It also goes through the inside of each URL, where others may hide. */
-#include "common/match/ascii.h"
-#include "common/match/hostname.h"
-#include "common/match/network.h"
 #include "common/match/path.h"
-#include "common/match/pick/passage.h"
-#include "common/match/pick/pick.h"
+#include "common/match/pick/scan.h"
 
 enum {
     STEP_MAX = SF_PASSAGE_MAX / 6, /* so that a URL is seen for 16 KiB at least */
     IPV6_TEXT_MAX = 64,
-    /* These bound how often a byte is read. */
-    NESTING_MAX = 4, /* URLs within one URL that are read whole */
-    DEEP_URL_MAX = 128,
-    ESCAPE_WIDTH_MAX = 18 /* of a %XX in the text, where it may be escaped itself */
+    ESCAPE_WIDTH_MAX = 18 /* of a %XX in the text, which bounds the rounds of decoding */
 };
 
-struct scan {
-    sf_pick_consumer *consume;
-    void *context;
-    size_t count;
-    struct sf_span written[SF_PICKS_MAX], keywords[SF_PICKS_MAX];
-    size_t outer_end, nesting; /* of the outermost URL so far, and how many have begun within it */
-    size_t stop;               /* nothing is picked that starts here or later */
-    struct sf_passage passage;
-};
+/* ---- All but URLs. The first two return where to go on from, or 0 if there is none at `start`.
+ * ---- */
 
-/* ---- Bytes and names ---- */
-
-enum {
-    WORDY = 1,
-    DOT = 2,
-    DASH = 4,
-    HIGH = 8,
-    COLON = 16,
-    LOCAL = 32, /* it may join names before an @ */
-    ENDS_URL = 64,
-    MARK = 128
-};
-
-#define TEN(role) role, role, role, role, role, role, role, role, role, role
-#define SIXTEEN(role) TEN(role), role, role, role, role, role, role
-#define ALPHABET TEN(WORDY), SIXTEEN(WORDY)
-#define SIXTY_FOUR(role) SIXTEEN(role), SIXTEEN(role), SIXTEEN(role), SIXTEEN(role)
-/* clang-format off */
-static const uint8_t roles[256] = {
-    SIXTEEN(ENDS_URL), SIXTEEN(ENDS_URL), [' '] = ENDS_URL, [0x7f] = ENDS_URL,
-    ['"'] = ENDS_URL, ['<'] = ENDS_URL, ['>'] = ENDS_URL, ['\\'] = ENDS_URL, ['`'] = ENDS_URL,
-    ['|'] = ENDS_URL,
-    /* A MARK may end a URL, too. */
-    ['('] = MARK, [')'] = MARK, ['['] = MARK, [']'] = MARK, ['{'] = MARK, ['}'] = MARK,
-    [','] = MARK, [';'] = MARK, ['\''] = MARK | LOCAL, ['&'] = MARK, ['?'] = MARK,
-    ['.'] = DOT, ['-'] = DASH, ['_'] = DASH, [':'] = COLON, ['+'] = LOCAL, ['='] = LOCAL,
-    ['0'] = TEN(WORDY), ['A'] = ALPHABET, ['a'] = ALPHABET,
-    [0x80] = SIXTY_FOUR(HIGH), SIXTY_FOUR(HIGH)};
-/* clang-format on */
-
-static unsigned role_at(const struct scan *scan, size_t at)
-{
-    return roles[(unsigned char)scan->passage.bytes[at]];
-}
-
-SF_INLINE sf_eight eight_at(const struct scan *scan, size_t at)
-{
-    return sf_eight_load(scan->passage.bytes + at);
-}
-
-SF_INLINE bool is_at(const struct scan *scan, size_t at, const char *choices)
-{
-    bool is = false;
-#pragma GCC unroll 16
-    for (size_t i = 0; i < strlen(choices); i++)
-        is |= scan->passage.bytes[at] == choices[i];
-    return is;
-}
-
-/* The length of the character at `at` if a name may hold it, or else 0. *abuts tells if its script
- * sets no blank between itself and a Latin word. */
-static size_t measure_letter(const struct scan *scan, size_t at, bool *abuts)
-{
-    struct sf_span rest = sf_passage_span(&scan->passage, at, scan->passage.length);
-    utf8proc_int32_t code = sf_character_take(&rest);
-    enum sf_character character = sf_character_of(code);
-    *abuts = character == SF_UNSPACED || sf_is_hangul(code);
-    return sf_character_is_of_word(character) ? scan->passage.length - rest.len - at : 0;
-}
-
-struct name {
-    size_t start, end;
-    unsigned roles; /* of its bytes */
-};
-
-/* It ends before two dots, and where Chinese or the like meets ASCII. */
-static struct name read_name(const struct scan *scan, size_t start)
-{
-    struct name name = {start, start, 0};
-    for (bool abuts = false;;) {
-        for (size_t ascii = 8; ascii == 8; name.end += ascii) {
-            sf_eight bytes = eight_at(scan, name.end);
-            sf_eight dots =
-                sf_eight_is(bytes, '.') & ~sf_eight_is(eight_at(scan, name.end + 1), '.');
-            sf_eight dashes = sf_eight_is(bytes, '-') | sf_eight_is(bytes, '_');
-            uint64_t others = ~(uint64_t)(sf_eight_in_label(bytes) | dots),
-                     taken = (others - 1) & ~others;
-            name.roles |= (((uint64_t)dots & taken) != 0 ? DOT : 0U) |
-                          (((uint64_t)dashes & taken) != 0 ? DASH : 0U);
-            ascii = sf_eight_before((sf_eight)others);
-        }
-        size_t length =
-            role_at(scan, name.end) == HIGH ? measure_letter(scan, name.end, &abuts) : 0;
-        if (length == 0 || (abuts && name.end > start && role_at(scan, name.end - 1) == WORDY))
-            return name;
-        name.roles |= HIGH;
-        name.end += length;
-        if (abuts && role_at(scan, name.end) == WORDY)
-            return name;
-    }
-}
-
-/* Without a full stop or dashes after it, or the underscores of _emphasis_. */
-static struct name trim_name(const struct scan *scan, struct name name)
-{
-    const char *bytes = scan->passage.bytes;
-    while (name.end > name.start && (role_at(scan, name.end - 1) & (DOT | DASH)) != 0)
-        name.start += bytes[--name.end] == '_' && name.start < name.end && bytes[name.start] == '_';
-    return name;
-}
-
-/* ---- Picks ---- */
-
-static void flush_picks(struct scan *scan)
-{
-    if (scan->count > 0)
-        scan->consume(scan->context, scan->written, scan->keywords, scan->count);
-    scan->count = 0;
-}
-
-static void add_pick(struct scan *scan, size_t start, size_t end)
-{
-    scan->written[scan->count] = sf_passage_written(&scan->passage, start, end);
-    scan->keywords[scan->count++] = sf_passage_span(&scan->passage, start, end);
-    if (scan->count == SF_PICKS_MAX)
-        flush_picks(scan);
-}
-
-static bool is_ip_address(struct sf_span text)
-{
-    struct sf_network network;
-    return sf_network_parse(text, &network);
-}
-
-/* ---- URLs ---- */
-
-struct url_ends {
-    size_t last;   /* the farthest that it can go */
-    size_t early;  /* the first place where a text may mean it to end, as at a comma; or 0 */
-    bool is_field; /* of a row, as far as can be told, so that is the likelier end */
-};
-
-static bool starts_with_scheme(const struct scan *scan, size_t at)
-{
-    struct sf_span start = sf_passage_span(&scan->passage, at, at + 4);
-    return sf_span_is(start, "http") || sf_span_is(start, "hxxp");
-}
-
-/* Does something that could be picked start here, perhaps after "KEY="? */
-static bool starts_field(const struct scan *scan, size_t at)
-{
-    struct name name = read_name(scan, at);
-    if (is_at(scan, name.end, "="))
-        name = read_name(scan, name.end + 1);
-    struct sf_span text = sf_passage_span(&scan->passage, name.start, name.end);
-    if ((name.roles & DOT) == 0)
-        return sf_is_digest(text) || is_at(scan, name.end, ":@");
-    return sf_is_letter(text.ptr[text.len - 1]) || is_ip_address(text);
-}
-
-/* As measure_letter, but a URL may also have an Asian full stop for the dot between two labels. */
-static size_t measure_in_url(const struct scan *scan, size_t at, bool *may_end)
-{
-    size_t length = measure_letter(scan, at, may_end);
-    if (length == 0 && role_at(scan, at + 3) == WORDY &&
-        sf_host_last_dot(sf_passage_span(&scan->passage, at, at + 3)) == 3) {
-        *may_end = true;
-        length = 3;
-    }
-    *may_end &= role_at(scan, at - 1) == WORDY;
-    return length;
-}
-
-/* The URL at `start` is known to reach `at`. One that is a parameter's value ends at the next
- * parameter. */
-static struct url_ends find_url_ends(const struct scan *scan, size_t start, size_t at, size_t limit)
-{
-    struct url_ends ends = {.is_field = start > 0 && is_at(scan, start - 1, ",;")};
-    bool is_value = start > 0 && is_at(scan, start - 1, "="), in_query = false;
-    for (size_t brackets = 0; at < limit && role_at(scan, at) != ENDS_URL;) {
-        size_t length = 1;
-        bool may_end = false;
-        if (role_at(scan, at) == HIGH) {
-            length = measure_in_url(scan, at, &may_end);
-        } else if ((role_at(scan, at) & MARK) == 0) {
-            at++;
-            continue;
-        } else if (is_at(scan, at, "([{")) {
-            brackets++;
-        } else if (is_at(scan, at, ")]}")) {
-            length = brackets-- > 0;
-        } else if (is_at(scan, at, "?")) {
-            in_query = true;
-        } else if (is_at(scan, at, "&")) {
-            length = in_query || !is_value;
-            may_end = in_query == is_value;
-        } else {
-            length = !starts_with_scheme(scan, at + 1);
-            may_end = true;
-            ends.is_field = ends.is_field || starts_field(scan, at + 1);
-        }
-        if (length == 0)
-            break;
-        ends.early = ends.early == 0 && may_end ? at : ends.early;
-        at += length;
-    }
-    ends.last = at;
-    return ends;
-}
-
-static size_t before_punctuation(const struct scan *scan, size_t least, size_t end)
-{
-    while (end > least && is_at(scan, end - 1, ".,;:!?'*&"))
-        end--;
-    return end;
-}
-
-/* Picks the URL that starts at `start`, if it goes on past `known`. */
-static bool pick_url(struct scan *scan, size_t start, size_t known)
-{
-    scan->nesting = start < scan->outer_end ? scan->nesting + 1 : 0;
-    size_t limit = scan->nesting > NESTING_MAX ? known + DEEP_URL_MAX : SIZE_MAX;
-    struct url_ends ends = find_url_ends(scan, start, known, limit);
-    size_t end = before_punctuation(scan, known, ends.last);
-    size_t early = ends.early > known ? before_punctuation(scan, known, ends.early) : end;
-    scan->outer_end = SF_MAX(scan->outer_end, ends.last);
-    if (end == known)
-        return false;
-    add_pick(scan, start, ends.is_field ? early : end);
-    if (early != end)
-        add_pick(scan, start, ends.is_field ? end : early);
-    if (end < ends.last && !is_at(scan, end, ",;:'"))
-        add_pick(scan, start, end + 1);
-    return true;
-}
-
-/* Returns where to go on from: after the URL's host, if that needs no picking of its own. */
-static size_t pick_after_scheme(struct scan *scan, struct name scheme)
-{
-    size_t start = scheme.end, host = scheme.end + strlen("://");
-    while (start > scheme.start && sf_is_letter(scan->passage.bytes[start - 1]))
-        start--;
-    if (!pick_url(scan, start < scheme.end ? start : scheme.start, host))
-        return host;
-    struct name name = read_name(scan, host);
-    return (name.roles & HIGH) == 0 && is_at(scan, name.end, "/") ? name.end : host;
-}
-
-/* Picks a host, with the path or prefix length that follows at `after`, if any. */
-static void pick_host(struct scan *scan, size_t start, size_t end, size_t after, bool is_ip)
-{
-    if (is_at(scan, after, ":"))
-        for (after++; sf_is_digit(scan->passage.bytes[after]);)
-            after++;
-    /* 192.0.2.1/22 may be an address and its port. */
-    if (!is_at(scan, after, "/?") || !pick_url(scan, start, after) || is_ip)
-        add_pick(scan, start, end);
-}
-
-/* ---- The other kinds. Each returns where to go on from, or 0 if there is none at `start`. ---- */
-
-static size_t pick_ipv6(struct scan *scan, size_t start)
+static size_t pick_ipv6(struct sf_scan *scan, size_t start)
 {
     const char *bytes = scan->passage.bytes;
     size_t end = start, colons = 0, last_colon = start;
@@ -294,78 +29,79 @@ static size_t pick_ipv6(struct scan *scan, size_t start)
     }
     if (!is_short && colons < 6) /* a time of day, or a MAC address */
         return 0;
-    if (role_at(scan, end) == WORDY && bytes[end - 1] != '.')
+    if (sf_byte_at(scan, end) == SF_BYTE_WORDY && bytes[end - 1] != '.')
         end = last_colon;
     while (bytes[end - 1] == '.' ||
            (bytes[end - 1] == ':' && end - start > 1 && bytes[end - 2] != ':'))
         end--;
-    if (!is_ip_address(sf_passage_span(&scan->passage, start, end))) {
+    if (!sf_is_ip_address(sf_passage_span(&scan->passage, start, end))) {
         while (end > start && sf_is_digit(bytes[end - 1])) /* a port */
             end--;
-        if (end-- <= start || !is_at(scan, end, ":.") ||
-            !is_ip_address(sf_passage_span(&scan->passage, start, end)))
+        if (end-- <= start || !sf_is_at(scan, end, ":.") ||
+            !sf_is_ip_address(sf_passage_span(&scan->passage, start, end)))
             return 0;
     }
     if (end - start <= strlen("::"))
         return 0;
-    pick_host(scan, start, end, end, true);
+    sf_pick_host(scan, start, end, end, true);
     /* An IPv4 address at its end counts by itself, too. */
     return last_colon < end && memchr(bytes + last_colon, '.', end - last_colon) ? last_colon : end;
 }
 
-static size_t pick_mail(struct scan *scan, struct name local)
+static size_t pick_mail(struct sf_scan *scan, struct sf_name local)
 {
     size_t at = local.end;
     bool in_tag = false;
     while (at - local.start < SF_LOCAL_PART_BYTES &&
-           (is_at(scan, at, "+'") || (in_tag && is_at(scan, at, "=")))) {
-        in_tag |= is_at(scan, at, "+");
-        at = read_name(scan, at + 1).end;
+           (sf_is_at(scan, at, "+'") || (in_tag && sf_is_at(scan, at, "=")))) {
+        in_tag |= sf_is_at(scan, at, "+");
+        at = sf_read_name(scan, at + 1).end;
     }
-    if (!is_at(scan, at, "@"))
+    if (!sf_is_at(scan, at, "@"))
         return 0;
-    struct name host = trim_name(scan, read_name(scan, at + 1));
+    struct sf_name host = sf_trim_name(scan, sf_read_name(scan, at + 1));
     if (memchr(scan->passage.bytes + host.start, '.', host.end - host.start) == NULL)
         return 0;
-    add_pick(scan, local.start, host.end);
+    sf_add_pick(scan, local.start, host.end);
     return at + 1;
 }
 
 /* Picks the IPv4 addresses between a name's dashes, and the digests between those or its dots. */
-static void pick_within(struct scan *scan, struct name name)
+static void pick_within(struct sf_scan *scan, struct sf_name name)
 {
     const struct sf_passage *passage = &scan->passage;
     for (size_t start = name.start, end; start < name.end; start = end + 1) {
-        for (end = start; end < name.end && role_at(scan, end) != DASH;)
+        for (end = start; end < name.end && sf_byte_at(scan, end) != SF_BYTE_DASH;)
             end++;
         if (end - start < name.end - name.start && sf_is_digit(passage->bytes[start]) &&
-            is_ip_address(sf_passage_span(passage, start, end)))
-            add_pick(scan, start, end);
+            sf_is_ip_address(sf_passage_span(passage, start, end)))
+            sf_add_pick(scan, start, end);
         for (size_t label = start, length; label + SF_DIGEST_MIN <= end; label += length + 1) {
             length = sf_span_before(sf_passage_span(passage, label, end), '.').len;
             if (sf_is_digest(sf_passage_span(passage, label, label + length)))
-                add_pick(scan, label, label + length);
+                sf_add_pick(scan, label, label + length);
         }
     }
 }
 
-static void pick_name(struct scan *scan, struct name whole)
+static void pick_name(struct sf_scan *scan, struct sf_name whole)
 {
-    struct name name = trim_name(scan, whole);
+    struct sf_name name = sf_trim_name(scan, whole);
     struct sf_span text = sf_passage_span(&scan->passage, name.start, name.end);
-    if ((name.roles & DOT) != 0 &&
+    if ((name.classes & SF_BYTE_DOT) != 0 &&
         (name.end == whole.end || memchr(text.ptr, '.', text.len) != NULL)) {
         bool is_number = sf_is_digit(text.ptr[text.len - 1]) && sf_host_is_address(text);
-        if (!is_number || is_ip_address(text))
-            pick_host(scan, name.start, name.end, whole.end, is_number);
+        if (!is_number || sf_is_ip_address(text))
+            sf_pick_host(scan, name.start, name.end, whole.end, is_number);
     }
-    if ((name.roles & (DOT | DASH)) == (DOT | DASH) || text.len >= SF_DIGEST_MIN)
+    if ((name.classes & (SF_BYTE_DOT | SF_BYTE_DASH)) == (SF_BYTE_DOT | SF_BYTE_DASH) ||
+        text.len >= SF_DIGEST_MIN)
         pick_within(scan, name);
 }
 
 /* ---- The scan ---- */
 
-static bool has_escape_at(const struct scan *scan, size_t at)
+static bool has_escape_at(const struct sf_scan *scan, size_t at)
 {
     const struct sf_passage *passage = &scan->passage;
     struct sf_span rest = sf_passage_span(passage, at, passage->length);
@@ -375,7 +111,7 @@ static bool has_escape_at(const struct scan *scan, size_t at)
 }
 
 /* In a passage that was cut, only what starts early in the text is sure to be seen whole. */
-static void place_stop(struct scan *scan, size_t least)
+static void place_stop(struct sf_scan *scan, size_t least)
 {
     const struct sf_passage *passage = &scan->passage;
     scan->stop = passage->cut ? SF_MAX(scan->stop, least) : passage->length;
@@ -384,12 +120,12 @@ static void place_stop(struct scan *scan, size_t least)
 }
 
 /* Decodes from `start` to the end of a URL's parameter, and returns where that now starts. */
-static size_t decode_value(struct scan *scan, size_t start)
+static size_t decode_value(struct sf_scan *scan, size_t start)
 {
     char *bytes = scan->passage.bytes;
-    flush_picks(scan); /* they point into what will change */
+    sf_flush_picks(scan); /* they point into what will change */
     size_t end = start;
-    while (role_at(scan, end) != ENDS_URL && bytes[end] != '&')
+    while (sf_byte_at(scan, end) != SF_BYTE_ENDS_URL && bytes[end] != '&')
         end++;
     if (bytes[end] == '&') /* to tell it from one that was escaped */
         bytes[end] = ' ';
@@ -400,26 +136,26 @@ static size_t decode_value(struct scan *scan, size_t start)
 }
 
 /* Picks what starts at `start`, and returns where to go on from. */
-static size_t pick_from(struct scan *scan, size_t start)
+static size_t pick_from(struct sf_scan *scan, size_t start)
 {
     const char *bytes = scan->passage.bytes;
-    struct name name = read_name(scan, start);
+    struct sf_name name = sf_read_name(scan, start);
     size_t next = 0, length = name.end - start;
     if (bytes[name.end] == '%' && has_escape_at(scan, name.end))
         return decode_value(scan, start);
     if (bytes[name.end] == ':') {
         if (length > 0 && bytes[name.end + 1] == '/' && bytes[name.end + 2] == '/')
-            return pick_after_scheme(scan, name);
-        if (length > 0
-                ? length <= 4
-                : bytes[start + 1] == ':' && (start == 0 || role_at(scan, start - 1) != WORDY))
+            return sf_pick_after_scheme(scan, name);
+        if (length > 0 ? length <= 4
+                       : bytes[start + 1] == ':' &&
+                             (start == 0 || sf_byte_at(scan, start - 1) != SF_BYTE_WORDY))
             next = pick_ipv6(scan, start);
-    } else if (length > 0 && is_at(scan, name.end, "@+'")) {
+    } else if (length > 0 && sf_is_at(scan, name.end, "@+'")) {
         next = pick_mail(scan, name);
     }
     if (next > 0)
         return next;
-    if ((name.roles & DOT) != 0 || length >= SF_DIGEST_MIN)
+    if ((name.classes & SF_BYTE_DOT) != 0 || length >= SF_DIGEST_MIN)
         pick_name(scan, name);
     return SF_MAX(name.end, start + 1);
 }
@@ -427,10 +163,10 @@ static size_t pick_from(struct scan *scan, size_t start)
 /* Most words start nothing. Whatever is picked has a dot, an @, a %, "::" or ":/", or else enough
  * hexadecimal digits and colons to fill any eight bytes. Returns the place of the next such clue,
  * or `stop`. */
-static size_t find_clue(const struct scan *scan, size_t at, size_t stop)
+static size_t find_clue(const struct sf_scan *scan, size_t at, size_t stop)
 {
     for (; at < stop; at += 8) {
-        sf_eight bytes = eight_at(scan, at), next = eight_at(scan, at + 1),
+        sf_eight bytes = sf_scan_eight(scan, at), next = sf_scan_eight(scan, at + 1),
                  colons = sf_eight_is(bytes, ':');
         sf_eight clues = sf_eight_is(bytes, '.') | sf_eight_is(bytes, '@') |
                          sf_eight_is(bytes, '%') |
@@ -443,17 +179,19 @@ static size_t find_clue(const struct scan *scan, size_t at, size_t stop)
 }
 
 /* Picks all that starts before the stop, and returns where the next thing may start. */
-static size_t pick_before_stop(struct scan *scan)
+static size_t pick_before_stop(struct sf_scan *scan)
 {
     size_t at = 0;
     while (at < scan->stop) {
         size_t passed = at, clue = find_clue(scan, at, scan->stop);
-        for (at = clue;
-             at > passed && (role_at(scan, at - 1) & (WORDY | DASH | HIGH | COLON | LOCAL)) != 0;)
+        for (at = clue; at > passed &&
+                        (sf_byte_at(scan, at - 1) & (SF_BYTE_WORDY | SF_BYTE_DASH | SF_BYTE_HIGH |
+                                                     SF_BYTE_COLON | SF_BYTE_LOCAL)) != 0;)
             at--;
         while (at <= clue && at < scan->stop) {
             bool starts =
-                (role_at(scan, at) & (WORDY | HIGH | COLON)) != 0 || is_at(scan, at, "_%");
+                (sf_byte_at(scan, at) & (SF_BYTE_WORDY | SF_BYTE_HIGH | SF_BYTE_COLON)) != 0 ||
+                sf_is_at(scan, at, "_%");
             at = starts ? pick_from(scan, at) : at + 1;
         }
     }
@@ -463,7 +201,7 @@ static size_t pick_before_stop(struct scan *scan)
 static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, size_t most,
                            sf_pick_consumer *consume, void *context)
 {
-    struct scan scan; /* an initialiser would clear its arrays too */
+    struct sf_scan scan; /* an initialiser would clear its arrays too */
     struct sf_passage *passage = &scan.passage;
     scan.consume = consume;
     scan.context = context;
@@ -471,7 +209,7 @@ static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, s
     sf_passage_read(passage, text, cursor->read, SF_MIN(most, STEP_MAX));
     place_stop(&scan, 0);
     size_t next = pick_before_stop(&scan);
-    flush_picks(&scan);
+    sf_flush_picks(&scan);
     /* What is left of a name that runs up to the cut must still be too long to pass for one. */
     cursor->read += passage->cut && next == passage->length ? SF_PASSAGE_MAX - 2 * SF_HOST_MAX
                                                             : passage->origins[next];
