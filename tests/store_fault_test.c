@@ -148,7 +148,9 @@ static void run_script_under_cuts(uint64_t *states)
     for (size_t i = 0; i < STEPS; i++) {
         begun = i + 1;
         uint64_t logged = kit_stat("log_bytes");
-        expect_done(start_step(&script[i]));
+        enum sf_code code; /* a step may have to wait for the save, as a client would */
+        kit_until((code = start_step(&script[i])) != SF_LATER);
+        ck_assert_msg(code == SF_DONE, "step %zu gave %d: %s", i, (int)code, kit.error.message);
         if (script[i].verb == SAVE)
             kit_until(kit_stat("log_bytes") != logged);
         states[i + 1] = digest();

@@ -66,6 +66,8 @@ def test_plain_make_installs_nothing() -> None:
 def test_demo() -> None:
     shown = run(ROOT / "scripts/demo", BUILD).stdout
     answers = [line for line in shown.splitlines() if re.fullmatch(r"[A-Z ]+|[a-z]+", line)]
-    assert answers == ["YES", "YES NO YES", "ADDED", "YES", "REMOVED", "NO", "wrods", "mispeled"]
+    assert answers == ["YES", "YES NO YES", "ADDED", "YES", "REMOVED", "NO", "wrods", "mispeled",
+                       "ADDED", "ADDED", "END"]
+    assert "\nfound 3 7 heck no\n" in shown and "\n192.0.2.7\nhxxps://x.ads[.]example/a\n" in shown
     assert 20 < float(re.findall(r"([\d.]+) bits a keyword, where", shown)[0]) < 30
     assert not accepts(int(re.findall(r"SEPFILTER_ADDR=\S+:(\d+)", shown)[0]))

@@ -137,12 +137,13 @@ static enum sf_status check_find_usage(const struct sf_cli *cli, const struct sf
 enum sf_status sf_cli_find(struct sf_cli *cli, struct sf_error *error)
 {
     size_t first = cli->find.lists.len > 0 ? 0 : 1, files = cli->arg_count - first;
-    struct crew crew = {.reading = PTHREAD_MUTEX_INITIALIZER,
-                        .inputs = {cli->args + first, files, cli->find.recursive},
-                        .printing = PTHREAD_MUTEX_INITIALIZER,
-                        .turn_passed = PTHREAD_COND_INITIALIZER,
-                        .report = sf_find_report_start(cli, files),
-                        .error = error};
+    struct crew crew = {
+        .reading = PTHREAD_MUTEX_INITIALIZER,
+        .inputs = {.paths = cli->args + first, .count = files, .recursive = cli->find.recursive},
+        .printing = PTHREAD_MUTEX_INITIALIZER,
+        .turn_passed = PTHREAD_COND_INITIALIZER,
+        .report = sf_find_report_start(cli, files),
+        .error = error};
     crew.detail = sf_find_report_detail(&crew.report);
     crew.status = check_find_usage(cli, &crew.inputs, error);
     if (crew.status == SF_OK)

@@ -10,9 +10,7 @@ enum {
     ESCAPE_WIDTH_MAX = 18 /* of a %XX in the text, which bounds the rounds of decoding */
 };
 
-/* ---- All but URLs. The first two return where to go on from, or 0 if there is none at `start`.
- * ---- */
-
+/* This and pick_mail return where to go on from, or 0 if there is none at their start. */
 static size_t pick_ipv6(struct sf_scan *scan, size_t start)
 {
     const char *bytes = scan->passage.bytes;
