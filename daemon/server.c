@@ -1,7 +1,9 @@
 #include "daemon/server.h"
 
+#include "common/base/random.h"
 #include "daemon/base/messages.h"
 #include "daemon/command/reconfigure.h"
+#include "daemon/command/staging.h"
 #include "daemon/net/acceptor.h"
 #include "daemon/session/held_replies.h"
 
@@ -11,7 +13,7 @@
 #include <stdatomic.h>
 #include <systemd/sd-daemon.h>
 
-enum { EXTEND_EVERY_MS = 1000, EXTEND_BY_MICROSECONDS = 90 * 1000 * 1000 };
+enum { PRUNE_EVERY_MS = 10000, EXTEND_EVERY_MS = 1000, EXTEND_BY_MICROSECONDS = 90 * 1000 * 1000 };
 
 /* A singleton, since signal handlers belong to the whole process. */
 static struct {
@@ -20,7 +22,7 @@ static struct {
     struct sf_connections connections;
     struct sf_acceptor acceptor;
     uv_async_t signalled;
-    uv_timer_t watchdog;
+    uv_timer_t watchdog, pruning;
     uint64_t extended_at;
     unsigned reloads; /* under way */
     atomic_bool stop_asked, reload_asked;
@@ -104,8 +106,16 @@ static void on_watchdog(uv_timer_t *timer)
     sd_notify(0, "WATCHDOG=1");
 }
 
-static void start_watchdog(void)
+static void on_pruning(uv_timer_t *timer)
 {
+    (void)timer;
+    sf_staging_prune_parked(&server.service, false);
+}
+
+static void start_timers(void)
+{
+    uv_timer_init(&server.loop, &server.pruning);
+    uv_timer_start(&server.pruning, on_pruning, PRUNE_EVERY_MS, PRUNE_EVERY_MS);
     uint64_t microseconds = 0;
     uv_timer_init(&server.loop, &server.watchdog);
     if (sd_watchdog_enabled(0, &microseconds) > 0)
@@ -119,7 +129,7 @@ static enum sf_status serve(struct sf_listeners *listeners, struct sf_error *err
     enum sf_status status =
         sf_acceptor_start(&server.acceptor, listeners, &server.connections, error);
     if (status == SF_OK) {
-        start_watchdog();
+        start_timers();
         sf_turns_start(&server.service.turns, &server.loop);
         sf_say("ready");
         sf_say_start();
@@ -131,6 +141,7 @@ static enum sf_status serve(struct sf_listeners *listeners, struct sf_error *err
         sf_store_drain(server.service.store);
         sf_turns_stop(&server.service.turns);
         uv_close((uv_handle_t *)&server.watchdog, NULL);
+        uv_close((uv_handle_t *)&server.pruning, NULL);
     }
     sf_acceptor_stop(&server.acceptor);
     return status;
@@ -142,6 +153,9 @@ static enum sf_status start_and_serve(struct sf_listeners *listeners, struct sf_
     static const struct sf_store_listener listener = {on_resume, sf_held_settled, sf_held_undone,
                                                       on_starting, &server.service};
     const struct sf_settings *settings = server.service.settings;
+    for (size_t i = 0; i < SF_COUNT(server.service.run_id); i++)
+        if (!sf_random(&server.service.run_id[i]))
+            return SF_FAIL_ERRNO(error, "cannot get random bytes");
     enum sf_status status = sf_listeners_open(listeners, settings, error);
     if (status != SF_OK)
         return status;
@@ -162,6 +176,7 @@ static bool wind_down(struct sf_listeners *listeners)
     handle_signals(SIG_IGN, 0);
     uv_close((uv_handle_t *)&server.signalled, NULL);
     sf_connections_close(&server.connections);
+    sf_staging_prune_parked(service, true);
     /* Twice: one run closes the listeners' polls, but a pending uv_stop cancels a run. */
     uv_run(&server.loop, UV_RUN_NOWAIT);
     uv_run(&server.loop, UV_RUN_NOWAIT);

@@ -2,37 +2,56 @@
 
 #include "common/base/error.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <strings.h>
 
 #define BLOOM_ERROR 0.01
 #define CUCKOO_ERROR 1e-4
 
-/* RedisBloom's defaults. Clients expect them in INFO, though they govern nothing here. */
-enum {
-    BLOOM_CAPACITY = 100,
-    BLOOM_EXPANSION = 2,
-    CUCKOO_CAPACITY = 1024,
-    CUCKOO_BUCKET_SIZE = 2,
-    CUCKOO_EXPANSION = 1,
-    CUCKOO_ITERATIONS = 20
+enum { BLOOM_CAPACITY = 100, CUCKOO_CAPACITY = 1024 };
+
+/* RedisBloom's settings that govern nothing here. Clients expect them back from INFO, so a filter
+ * keeps them in its remark. */
+struct tuning {
+    int64_t bucket_size, iterations;
+    int64_t expansion; /* 0 for NONSCALING */
 };
 
-struct sf_filter_options sf_redisbloom_defaults(bool cuckoo)
+static struct tuning usual_tuning(bool cuckoo)
 {
+    return (struct tuning){.bucket_size = 2, .iterations = 20, .expansion = cuckoo ? 1 : 2};
+}
+
+static uint64_t pack_tuning(struct tuning tuning)
+{
+    return (uint64_t)tuning.bucket_size | (uint64_t)tuning.iterations << 8 |
+           (uint64_t)SF_MIN(tuning.expansion, UINT32_MAX) << 32;
+}
+
+/* With no remark, a filter's file is one that older releases can read. */
+static void give_tuning(struct sf_filter_options *options, struct tuning tuning)
+{
+    bool usual = pack_tuning(tuning) == pack_tuning(usual_tuning(options->counted));
+    options->remark = usual ? 0 : pack_tuning(tuning);
+}
+
+static struct tuning tuning_of(const struct sf_filter_options *options)
+{
+    uint64_t remark = options->remark;
+    if ((uint8_t)remark == 0)
+        return usual_tuning(options->counted);
+    return (struct tuning){(uint8_t)remark, (uint16_t)(remark >> 8), (uint32_t)(remark >> 32)};
+}
+
+struct sf_filter_options sf_family_options(enum sf_family family)
+{
+    bool cuckoo = family == SF_FAMILY_CUCKOO;
+    if (!cuckoo && family != SF_FAMILY_BLOOM)
+        return (struct sf_filter_options){0};
     return (struct sf_filter_options){.given = 1U << SF_OPTION_ERROR | 1U << SF_OPTION_COUNTED,
                                       .error = cuckoo ? CUCKOO_ERROR : BLOOM_ERROR,
                                       .counted = cuckoo};
-}
-
-static bool parse_integer(struct sf_span text, int64_t *number)
-{
-    bool negative = text.len > 0 && text.ptr[0] == '-';
-    sf_span_take(&text, negative);
-    uint64_t size = 0;
-    if (!sf_parse_u64(text, &size) || size > INT64_MAX)
-        return false;
-    *number = negative ? -(int64_t)size : (int64_t)size;
-    return true;
 }
 
 static void give_capacity(struct sf_filter_options *options, int64_t capacity)
@@ -53,19 +72,21 @@ static size_t find_argument(const struct sf_request *request, size_t first, cons
 /* ---- RESERVE ---- */
 
 /* What is wrong with BF.RESERVE's EXPANSION, or NULL. */
-static const char *check_expansion(const struct sf_request *request)
+static const char *take_expansion(const struct sf_request *request, int64_t *expansion)
 {
     size_t at = find_argument(request, 3, "EXPANSION");
-    int64_t expansion = 0;
+    bool nonscaling = find_argument(request, 3, "NONSCALING") != 0;
+    if (nonscaling)
+        *expansion = 0;
     if (at == 0)
         return NULL;
     if (at + 1 == request->count)
         return "ERR no expansion";
-    if (!parse_integer(request->args[at + 1], &expansion))
+    if (!sf_parse_i64(request->args[at + 1], expansion))
         return "ERR bad expansion";
-    if (expansion < 1)
+    if (*expansion < 1)
         return "ERR expansion should be greater or equal to 1";
-    return find_argument(request, 3, "NONSCALING") != 0 ? "Nonscaling filters cannot expand" : NULL;
+    return nonscaling ? "Nonscaling filters cannot expand" : NULL;
 }
 
 static enum sf_status reserve_bloom(const struct sf_request *request,
@@ -77,13 +98,15 @@ static enum sf_status reserve_bloom(const struct sf_request *request,
         return SF_FAIL(error, SF_INVALID, "ERR bad error rate");
     if (options->error <= 0 || options->error >= 1)
         return SF_FAIL(error, SF_INVALID, "ERR (0 < error rate range < 1) ");
-    if (!parse_integer(args[2], &capacity))
+    if (!sf_parse_i64(args[2], &capacity))
         return SF_FAIL(error, SF_INVALID, "ERR bad capacity");
     if (capacity <= 0)
         return SF_FAIL(error, SF_INVALID, "ERR (capacity should be larger than 0)");
-    const char *fault = check_expansion(request);
+    struct tuning tuning = usual_tuning(false);
+    const char *fault = take_expansion(request, &tuning.expansion);
     if (fault != NULL)
         return SF_FAIL(error, SF_INVALID, "%s", fault);
+    give_tuning(options, tuning);
     give_capacity(options, capacity);
     return SF_OK;
 }
@@ -95,7 +118,7 @@ static enum sf_status take_tuning(const struct sf_request *request, const char *
     size_t at = find_argument(request, 2, word);
     if (at == 0)
         return SF_OK;
-    if (at + 1 == request->count || !parse_integer(request->args[at + 1], value))
+    if (at + 1 == request->count || !sf_parse_i64(request->args[at + 1], value))
         return SF_FAIL(error, SF_INVALID, "Couldn't parse %s", word);
     if (*value < least || *value > most)
         return SF_FAIL(error, SF_INVALID,
@@ -113,20 +136,22 @@ static enum sf_status size_cuckoo(struct sf_filter_options *options, int64_t cap
     return SF_OK;
 }
 
-enum sf_status sf_redisbloom_reserve(bool cuckoo, const struct sf_request *request,
+enum sf_status sf_redisbloom_reserve(enum sf_family family, const struct sf_request *request,
                                      struct sf_filter_options *options, struct sf_error *error)
 {
-    *options = sf_redisbloom_defaults(cuckoo);
-    if (!cuckoo)
+    *options = sf_family_options(family);
+    if (family == SF_FAMILY_BLOOM)
         return reserve_bloom(request, options, error);
-    int64_t capacity = 0, bucket_size = CUCKOO_BUCKET_SIZE, ignored = 0;
-    if (!parse_integer(request->args[1], &capacity))
+    int64_t capacity = 0;
+    struct tuning tuning = usual_tuning(true);
+    if (!sf_parse_i64(request->args[1], &capacity))
         return SF_FAIL(error, SF_INVALID, "Bad capacity");
-    if (take_tuning(request, "MAXITERATIONS", 1, UINT16_MAX, &ignored, error) != SF_OK ||
-        take_tuning(request, "BUCKETSIZE", 1, UINT8_MAX, &bucket_size, error) != SF_OK ||
-        take_tuning(request, "EXPANSION", 0, 1 << 15, &ignored, error) != SF_OK)
+    if (take_tuning(request, "MAXITERATIONS", 1, UINT16_MAX, &tuning.iterations, error) != SF_OK ||
+        take_tuning(request, "BUCKETSIZE", 1, UINT8_MAX, &tuning.bucket_size, error) != SF_OK ||
+        take_tuning(request, "EXPANSION", 0, 1 << 15, &tuning.expansion, error) != SF_OK)
         return SF_INVALID;
-    return size_cuckoo(options, capacity, bucket_size, error);
+    give_tuning(options, tuning);
+    return size_cuckoo(options, capacity, tuning.bucket_size, error);
 }
 
 /* ---- INSERT ---- */
@@ -148,79 +173,154 @@ static enum insert_option insert_option(struct sf_span word, bool cuckoo)
 }
 
 static enum sf_status take_sizing(enum insert_option option, struct sf_span value,
-                                  struct sf_filter_options *options, struct sf_error *error)
+                                  struct sf_filter_options *options, struct tuning *tuning,
+                                  struct sf_error *error)
 {
     int64_t number = 0;
     if (option == ERROR_RATE && !sf_parse_double(value, &options->error))
         return SF_FAIL(error, SF_INVALID, "Bad error rate");
-    if (option != ERROR_RATE && !parse_integer(value, &number))
+    if (option != ERROR_RATE && !sf_parse_i64(value, &number))
         return SF_FAIL(error, SF_INVALID, "Bad %s", option == CAPACITY ? "capacity" : "expansion");
     if (options->counted)
-        return size_cuckoo(options, number, CUCKOO_BUCKET_SIZE, error);
+        return size_cuckoo(options, number, tuning->bucket_size, error);
     if (option == ERROR_RATE ? options->error <= 0 || options->error >= 1 : number < 1)
         return SF_FAIL(error, SF_INVALID, "Bad argument received");
     if (option == CAPACITY)
         give_capacity(options, number);
+    else if (option == EXPANSION && tuning->expansion > 0)
+        tuning->expansion = number;
     return SF_OK;
 }
 
-enum sf_status sf_redisbloom_insert(bool cuckoo, const struct sf_request *request,
+static struct sf_form insert_form(const char *command)
+{
+    if (sf_family_of(command) == SF_FAMILY_BLOOM)
+        return *SF_FORM(BLOOM, ADD, MANY, &sf_answers_boolean);
+    if (strcmp(command, "cf.insert") == 0)
+        return *SF_FORM(CUCKOO, ADD, MANY, &sf_answers_stored);
+    return *SF_FORM(CUCKOO, ADD_IF_ABSENT, MANY, &sf_answers_integer);
+}
+
+enum sf_status sf_redisbloom_insert(const char *command, const struct sf_request *request,
                                     struct sf_insert *insert, struct sf_error *error)
 {
-    *insert = (struct sf_insert){.options = sf_redisbloom_defaults(cuckoo), .may_create = true};
+    *insert = (struct sf_insert){.form = insert_form(command),
+                                 .options = sf_family_options(sf_family_of(command)),
+                                 .may_create = true};
+    struct tuning tuning = usual_tuning(insert->options.counted);
     enum sf_status status = SF_OK;
     for (size_t at = 1; status == SF_OK && insert->first == 0 && at + 1 < request->count; at++) {
-        enum insert_option option = insert_option(request->args[at], cuckoo);
+        enum insert_option option = insert_option(request->args[at], insert->options.counted);
         if (option == ITEMS)
             insert->first = at + 1;
         else if (option == UNKNOWN)
             status = SF_FAIL(error, SF_INVALID, "Unknown argument received");
         else if (option == NOCREATE)
             insert->may_create = false;
-        else if (option != NONSCALING)
-            status = take_sizing(option, request->args[++at], &insert->options, error);
+        else if (option == NONSCALING)
+            tuning.expansion = 0;
+        else
+            status = take_sizing(option, request->args[++at], &insert->options, &tuning, error);
     }
+    give_tuning(&insert->options, tuning);
+    if (status == SF_OK && insert->first == 0)
+        return SF_FAIL(error, SF_INVALID, SF_REDIS_WRONG_ARITY, command);
     return status;
 }
 
-/* ---- INFO ---- */
+/* ---- INFO and DEBUG ---- */
 
 /* A filter is never full, so its capacity is never less than what it holds. */
-static uint64_t capacity_of(const struct sf_filter *filter, uint64_t otherwise)
+static uint64_t capacity_of(const struct sf_filter *filter)
 {
     const struct sf_filter_options *options = sf_filter_options(filter);
-    uint64_t asked = sf_options_given(options, SF_OPTION_CAPACITY) ? options->capacity : otherwise;
-    return SF_MAX(asked, sf_filter_keywords(filter));
+    uint64_t usual = options->counted ? CUCKOO_CAPACITY : BLOOM_CAPACITY;
+    return SF_MAX(options->capacity > 0 ? options->capacity : usual, sf_filter_keywords(filter));
 }
 
-struct sf_figures sf_redisbloom_info(bool cuckoo, const struct sf_filter *filter, uint64_t deleted)
+static uint64_t power_of_two_from(uint64_t least)
 {
-    if (!cuckoo)
-        return (struct sf_figures){5,
-                                   {{"Capacity", capacity_of(filter, BLOOM_CAPACITY)},
-                                    {"Size", sf_filter_bytes(filter)},
-                                    {"Number of filters", 1},
-                                    {"Number of items inserted", sf_filter_copies(filter)},
-                                    {"Expansion rate", BLOOM_EXPANSION}}};
-    uint64_t buckets = SF_MAX(capacity_of(filter, CUCKOO_CAPACITY) / CUCKOO_BUCKET_SIZE, 1);
-    return (struct sf_figures){8,
-                               {{"Size", sf_filter_bytes(filter)},
-                                {"Number of buckets", UINT64_C(1) << sf_bit_width(buckets - 1)},
-                                {"Number of filters", 1},
-                                {"Number of items inserted", sf_filter_copies(filter)},
-                                {"Number of items deleted", deleted},
-                                {"Bucket size", CUCKOO_BUCKET_SIZE},
-                                {"Expansion rate", CUCKOO_EXPANSION},
-                                {"Max iterations", CUCKOO_ITERATIONS}}};
+    return least > 0 ? UINT64_C(1) << SF_MIN(sf_bit_width(least - 1), 62) : 0;
 }
 
-enum sf_status sf_redisbloom_pick(struct sf_figures *figures, struct sf_span field,
+static uint64_t buckets_of(const struct sf_filter *filter, struct tuning tuning)
+{
+    return power_of_two_from(SF_MAX(capacity_of(filter) / (uint64_t)tuning.bucket_size, 1));
+}
+
+#define NIL UINT64_MAX
+
+struct figure {
+    const char *label;
+    uint64_t value; /* or NIL */
+};
+
+static void reply_figures(const struct sf_reply *reply, const struct figure *figures, size_t n)
+{
+    bool labelled = n > 1 || reply->style == SF_STYLE_RESP3;
+    (labelled ? sf_reply_map : sf_reply_array)(reply, n);
+    for (size_t i = 0; i < n; i++) {
+        if (labelled)
+            sf_reply_status(reply, figures[i].label);
+        if (figures[i].value == NIL)
+            sf_reply_nil(reply);
+        else
+            sf_reply_number(reply, figures[i].value);
+    }
+}
+
+enum sf_status sf_redisbloom_info(const struct sf_reply *reply, const struct sf_request *request,
+                                  const struct sf_filter *filter, const struct sf_usage *usage,
                                   struct sf_error *error)
 {
     static const char *const fields[] = {"CAPACITY", "SIZE", "FILTERS", "ITEMS", "EXPANSION", NULL};
-    int place = sf_parse_choice(field, fields);
+    struct tuning tuning = tuning_of(sf_filter_options(filter));
+    const struct figure bloom[] = {
+        {"Capacity", SF_MIN(capacity_of(filter), INT64_MAX)},
+        {"Size", sf_filter_bytes(filter)},
+        {"Number of filters", 1},
+        {"Number of items inserted", sf_filter_copies(filter)},
+        {"Expansion rate", tuning.expansion > 0 ? (uint64_t)tuning.expansion : NIL}};
+    const struct figure cuckoo[] = {
+        {"Size", sf_filter_bytes(filter)},
+        {"Number of buckets", buckets_of(filter, tuning)},
+        {"Number of filters", 1},
+        {"Number of items inserted", sf_filter_copies(filter)},
+        {"Number of items deleted", usage->removes},
+        {"Bucket size", (uint64_t)tuning.bucket_size},
+        {"Expansion rate", power_of_two_from((uint64_t)tuning.expansion)},
+        {"Max iterations", (uint64_t)tuning.iterations}};
+
+    int place = request->count > 1 ? sf_parse_choice(request->args[1], fields) : 0;
     if (place < 0)
         return SF_FAIL(error, SF_INVALID, "Invalid information value");
-    *figures = (struct sf_figures){1, {figures->at[place]}};
+    if (sf_filter_options(filter)->counted)
+        reply_figures(reply, cuckoo, SF_COUNT(cuckoo));
+    else
+        reply_figures(reply, bloom + place, request->count > 1 ? 1 : SF_COUNT(bloom));
     return SF_OK;
+}
+
+void sf_redisbloom_debug(const struct sf_reply *reply, const struct sf_filter *filter,
+                         const struct sf_usage *usage)
+{
+    const struct sf_filter_options *options = sf_filter_options(filter);
+    struct tuning tuning = tuning_of(options);
+    uint64_t items = sf_filter_copies(filter);
+    struct sf_text line;
+    if (options->counted) {
+        snprintf(line.text, sizeof line.text,
+                 "bktsize:%" PRId64 " buckets:%" PRIu64 " items:%" PRIu64 " deletes:%" PRIu64
+                 " filters:1 max_iterations:%" PRId64 " expansion:%" PRIu64,
+                 tuning.bucket_size, buckets_of(filter, tuning), items, usage->removes,
+                 tuning.iterations, power_of_two_from((uint64_t)tuning.expansion));
+    } else {
+        sf_reply_array(reply, 2);
+        snprintf(line.text, sizeof line.text, "size:%" PRIu64, items);
+        sf_reply_text(reply, line.text);
+        snprintf(line.text, sizeof line.text,
+                 "hashes:1 hashwidth:64 capacity:%" PRIu64 " size:%" PRIu64 " ratio:%g",
+                 capacity_of(filter), items, options->error);
+    }
+    sf_reply_text(reply, line.text);
 }

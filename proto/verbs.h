@@ -72,6 +72,12 @@ struct sf_verb {
 
 extern const struct sf_verb sf_verbs[SF_VERB_COUNT];
 
+static inline bool sf_verb_takes(const struct sf_verb *verb, size_t arguments)
+{
+    int most = verb->most == SF_REST ? verb->least : verb->most;
+    return arguments >= (size_t)verb->least && (most == SF_ANY || arguments <= (size_t)most);
+}
+
 /* Ignores case. NULL if there is no such verb. */
 const struct sf_verb *sf_verb_find(struct sf_span name);
 

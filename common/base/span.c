@@ -80,6 +80,18 @@ bool sf_parse_u64(struct sf_span text, uint64_t *number)
     return text.len > 0;
 }
 
+bool sf_parse_i64(struct sf_span text, int64_t *number)
+{
+    bool negative = text.len > 0 && text.ptr[0] == '-';
+    if (negative)
+        sf_span_take(&text, 1);
+    uint64_t size = 0;
+    if (!sf_parse_u64(text, &size) || size > INT64_MAX)
+        return false;
+    *number = negative ? -(int64_t)size : (int64_t)size;
+    return true;
+}
+
 bool sf_parse_double(struct sf_span text, double *number)
 {
     char digits[64];

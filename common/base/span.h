@@ -66,6 +66,7 @@ char *sf_span_copy(struct sf_span span);
 
 /* Each accepts the whole span or nothing, whatever the locale. */
 bool sf_parse_u64(struct sf_span text, uint64_t *number);
+bool sf_parse_i64(struct sf_span text, int64_t *number);
 bool sf_parse_double(struct sf_span text, double *number);
 bool sf_parse_size(struct sf_span text, uint64_t *bytes); /* 4096, 64k, 512MB, 2GiB: all binary */
 bool sf_parse_duration(struct sf_span text, uint64_t *seconds); /* 90s, 15m, 12h, 7d */

@@ -5,13 +5,17 @@
 #include "common/filter/internal.h"
 #include "common/table/region.h"
 
+#include <stdatomic.h>
+
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
                               const struct sf_plan *plan, uint64_t epoch)
 {
+    static _Atomic uint64_t made;
     *filter = sf_region_owner_new(sizeof **filter);
     if (*filter == NULL)
         return SF_NO_MEMORY;
-    **filter = (struct sf_filter){.options = *options, .plan = *plan, .epoch = epoch};
+    **filter =
+        (struct sf_filter){.options = *options, .plan = *plan, .serial = ++made, .epoch = epoch};
     size_t bytes = sf_shapes_bytes(*filter);
     if (bytes == 0)
         return SF_OK;
@@ -74,6 +78,11 @@ void sf_filter_free(struct sf_filter *filter)
 const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter)
 {
     return &filter->options;
+}
+
+uint64_t sf_filter_serial(const struct sf_filter *filter)
+{
+    return filter->serial;
 }
 
 uint64_t sf_filter_copies(const struct sf_filter *filter)

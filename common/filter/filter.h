@@ -11,6 +11,8 @@ enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filte
                                 uint64_t secret, struct sf_error *error);
 /* In the result, `seed` is the seed in use, whether or not it was given. */
 const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter);
+/* No other filter of this process has it, not even one that takes this one's address later. */
+uint64_t sf_filter_serial(const struct sf_filter *filter);
 
 /* The adds that the filter holds: more than its keywords only if it is counted. */
 uint64_t sf_filter_copies(const struct sf_filter *filter);
@@ -35,6 +37,11 @@ enum sf_action {
 static inline bool sf_action_reads(enum sf_action action)
 {
     return action < SF_ADD;
+}
+
+static inline bool sf_action_adds(enum sf_action action)
+{
+    return action == SF_ADD || action == SF_ADD_IF_ABSENT;
 }
 
 static inline bool sf_action_takes_away(enum sf_action action)

@@ -42,6 +42,7 @@ static inline uint64_t sf_count_sum(uint64_t a, uint64_t b)
 struct sf_filter {
     struct sf_filter_options options;
     struct sf_plan plan;
+    uint64_t serial;
     struct sf_table *parts[SF_PARTS]; /* each NULL until it is needed */
     uint64_t *shapes;                 /* NULL if its match has none */
     bool tracks_edits;

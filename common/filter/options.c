@@ -172,6 +172,7 @@ void sf_options_inherit(struct sf_filter_options *options, const struct sf_filte
     INHERIT(POLICY, half_policy);
 #undef INHERIT
     options->given |= base->given & ~own;
+    options->remark = options->remark != 0 ? options->remark : base->remark;
 }
 
 enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,

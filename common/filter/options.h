@@ -46,6 +46,7 @@ struct sf_filter_options {
     uint64_t ttl; /* seconds */
     unsigned layout;
     bool half_policy;
+    uint64_t remark; /* no option: its creator keeps this with the filter, and it governs nothing */
 };
 
 /* The setters' target is a struct sf_filter_options. */

@@ -1,4 +1,5 @@
 #include "daemon/command/registry.h"
+#include "proto/redisbloom.h"
 
 enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message)
 {
@@ -12,8 +13,7 @@ enum sf_code sf_call_misused(struct sf_call *call)
 {
     const struct sf_verb *verb = call->command->verb;
     if (verb->arguments == NULL)
-        return SF_REFUSE_VERBATIM(call, "ERR wrong number of arguments for '%s' command",
-                                  verb->name);
+        return SF_REFUSE_VERBATIM(call, SF_REDIS_WRONG_ARITY, verb->name);
     return SF_REFUSE(call, BAD_REQUEST, "usage: %s%s%s", verb->name,
                      verb->arguments[0] != '\0' ? " " : "", verb->arguments);
 }
@@ -29,7 +29,7 @@ enum sf_code sf_call_admit(struct sf_call *call)
         return sf_call_deny(call, "NOAUTH", "authentication required: send auth TOKEN");
     if (access < command->verb->access)
         return sf_call_deny(call, "NOPERM", "this token may only read");
-    if (!sf_command_takes(command, call->request.count))
+    if (!sf_verb_takes(command->verb, call->request.count))
         return sf_call_misused(call);
     if (call->session->wrong_database && command->verb->access == SF_ACCESS_WRITE)
         return SF_REFUSE(call, DENIED,
@@ -144,7 +144,7 @@ enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
             return progress->name.failed ? sf_call_status(call, SF_NO_MEMORY) : sf_call_yield(call);
         }
         call->budget -= cost;
-        progress->count += visit(call, entry, &text);
+        progress->count += !sf_store_has_expired(store, entry) && visit(call, entry, &text);
         sf_call_clock(call, call->command, sf_span_of(""));
     }
     return sf_call_status(call, progress->text.failed ? SF_NO_MEMORY : SF_OK);

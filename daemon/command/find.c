@@ -16,19 +16,8 @@ struct sf_long_search {
 /* Adds a match to those that the session's progress has gathered. */
 static void gather_match(struct sf_progress *progress, enum sf_style style, struct sf_found found)
 {
-    struct sf_reply text = {&progress->text, style};
-    struct sf_span keyword = {found.keyword, found.keyword_length};
     progress->count++;
-    if (sf_style_is_resp(style)) {
-        sf_reply_array(&text, 3);
-        sf_reply_number(&text, found.start);
-        sf_reply_number(&text, found.length);
-        sf_reply_string(&text, keyword);
-        return;
-    }
-    sf_buffer_printf(text.out, "found %zu %zu ", found.start, found.length);
-    sf_buffer_printable(text.out, keyword);
-    sf_reply_text(&text, "");
+    sf_reply_found(&(struct sf_reply){&progress->text, style}, &found);
 }
 
 /* ---- Short texts: they are searched as the lines of one ---- */

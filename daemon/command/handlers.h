@@ -30,14 +30,18 @@ sf_handler sf_run_list, sf_run_info, sf_run_stats, sf_run_help, sf_run_redis_inf
 /* redis/handshake.c */
 sf_handler sf_run_auth, sf_run_ping, sf_run_quit, sf_run_hello, sf_run_echo, sf_run_select;
 sf_handler sf_run_client, sf_run_command, sf_run_config, sf_run_module, sf_run_telnet;
+sf_handler sf_run_time, sf_run_role, sf_run_read_mode;
 
 /* redis/bloom.c */
-sf_handler sf_run_reserve, sf_run_figures, sf_run_bf_card, sf_run_cf_compact;
-sf_handler sf_run_bf_insert, sf_run_cf_insert, sf_run_cf_insertnx;
+sf_handler sf_run_reserve, sf_run_insert, sf_run_figures, sf_run_debug, sf_run_card, sf_run_compact;
+sf_handler sf_run_scandump, sf_run_loadchunk;
+
+/* redis/expire.c */
+sf_handler sf_run_expire, sf_run_ttl, sf_run_persist;
 
 /* redis/keyspace.c */
 sf_handler sf_run_del, sf_run_exists, sf_run_type, sf_run_keys, sf_run_scan, sf_run_dbsize;
-sf_handler sf_run_flushall, sf_run_scard, sf_refuse_members, sf_refuse_dump, sf_refuse_expiry;
+sf_handler sf_run_flushall, sf_run_renamenx, sf_run_memory, sf_refuse_members, sf_refuse_dump;
 
 /* redis/transaction.c */
 sf_handler sf_run_multi, sf_run_exec, sf_run_discard;

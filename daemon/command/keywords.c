@@ -8,11 +8,7 @@ enum { COST_WHICH = 8 };
 
 static enum sf_code check_lengths(struct sf_call *call, const struct sf_span *keywords, size_t n)
 {
-    for (size_t i = 0; i < n; i++)
-        if (keywords[i].len > SF_KEYWORD_MAX)
-            return SF_REFUSE(call, TOO_LONG, "a keyword is at most %d bytes, and one has %zu",
-                             SF_KEYWORD_MAX, keywords[i].len);
-    return SF_DONE;
+    return sf_keywords_fit(keywords, n, call->error) ? SF_DONE : SF_ERR_TOO_LONG;
 }
 
 enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
@@ -47,18 +43,8 @@ static void note_match(void *context, bool is_exception, struct sf_span entry)
 {
     struct sf_call *call = context;
     struct sf_progress *progress = &call->session->progress;
-    struct sf_reply text = {&progress->text, call->reply.style};
-    const char *word = is_exception ? "allowed" : "entry";
     progress->count++;
-    if (sf_style_is_resp(text.style)) {
-        sf_reply_array(&text, 2);
-        sf_reply_text(&text, word);
-        sf_reply_string(&text, entry);
-        return;
-    }
-    sf_buffer_printf(text.out, "%s ", word);
-    sf_buffer_printable(text.out, entry);
-    sf_reply_text(&text, "");
+    sf_reply_explained(&(struct sf_reply){&progress->text, call->reply.style}, is_exception, entry);
 }
 
 enum sf_code sf_run_explain(struct sf_call *call)

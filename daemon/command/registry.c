@@ -8,38 +8,27 @@
 #define ROW(verb, run, dialects, form) {verb, run, dialects, form}
 #define VERB(name, least, most, access) \
     (&(const struct sf_verb){name, least, most, SF_ACCESS_##access, NULL, NULL})
-#define FORM(family, action, shape, answers) \
-    (&(const struct sf_form){SF_FAMILY_##family, SF_##action, SF_SHAPE_##shape, answers})
 
 /* sepfilter's own verbs have their arguments and rights in proto/verbs.h. */
 #define OWN_IN(dialects, name) ROW(&sf_verbs[SF_VERB_##name], sf_run_##name, dialects, NULL)
 #define OWN(name) OWN_IN(SF_IN_LINES | SF_IN_RESP, name)
-#define OWN_KEYWORDS(name, action, shape, answers) \
-    ROW(&sf_verbs[SF_VERB_##name], sf_run_keywords, SF_IN_LINES | SF_IN_RESP, \
-        FORM(OWN, action, shape, answers))
+#define OWN_KEYWORDS(name, ...) \
+    ROW(&sf_verbs[SF_VERB_##name], sf_run_keywords, SF_IN_LINES | SF_IN_RESP, SF_FORM(__VA_ARGS__)),
 
 #define REDIS_IN(dialects, name, least, most, access, run) \
     ROW(VERB(name, least, most, access), run, SF_IN_RESP | (dialects), NULL)
 #define REDIS(...) REDIS_IN(0, __VA_ARGS__)
-#define REDIS_DATA(...) REDIS_IN(SF_INLINE_RESP, __VA_ARGS__)
+#define REDIS_DATA(name, least, most, access, handler) \
+    REDIS_IN(SF_INLINE_RESP, name, least, most, access, sf_run_##handler),
 #define REDIS_KEYWORDS(name, most, access, ...) \
-    ROW(VERB(name, 2, most, access), sf_run_keywords, SF_IN_RESP | SF_INLINE_RESP, FORM(__VA_ARGS__))
+    ROW(VERB(name, 2, most, access), sf_run_keywords, SF_IN_RESP | SF_INLINE_RESP, \
+        SF_FORM(__VA_ARGS__)),
 #define REFUSED(name, run) REDIS(name, 0, SF_ANY, READ, run)
 
 const struct sf_command sf_commands[] = {
-    OWN_KEYWORDS(lookup,  LOOKUP, ONE,    &sf_answers_yes_no),
-    OWN_KEYWORDS(add,     ADD,    ONE,    &sf_answers_added),
-    OWN_KEYWORDS(remove,  REMOVE, ONE,    &sf_answers_removed),
-    OWN_KEYWORDS(count,   LOOKUP_COUNT, NUMBER, NULL),
-    OWN_KEYWORDS(mlookup, LOOKUP, MANY,   &sf_answers_yes_no_invalid),
-    OWN_KEYWORDS(madd,    ADD,    MANY,   &sf_answers_added),
-    OWN_KEYWORDS(mremove, REMOVE, MANY,   &sf_answers_removed),
-    OWN_KEYWORDS(allow,    ALLOW,   ONE,  &sf_answers_added),
-    OWN_KEYWORDS(unallow,  UNALLOW, ONE,  &sf_answers_removed),
-    OWN_KEYWORDS(mallow,   ALLOW,   MANY, &sf_answers_added),
-    OWN_KEYWORDS(munallow, UNALLOW, MANY, &sf_answers_removed),
+    SF_OWN_FORMS(OWN_KEYWORDS)
     ROW(&sf_verbs[SF_VERB_find], sf_run_find, SF_IN_LINES | SF_IN_RESP,
-        FORM(OWN, LOOKUP, MATCHES, NULL)),
+        SF_FORM(OWN, LOOKUP, MATCHES, NULL)),
     OWN(explain), OWN(which), OWN(create), OWN(drop), OWN(clear), OWN(rename), OWN(merge), OWN(trim),
     OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save), OWN(backup),
     OWN(list), OWN(stats), OWN(help),
@@ -47,41 +36,31 @@ const struct sf_command sf_commands[] = {
     /* In RESP these three take other arguments, and have rows of their own below. */
     OWN_IN(SF_IN_LINES, info), OWN_IN(SF_IN_LINES, auth), OWN_IN(SF_IN_LINES, ping),
 
-    REDIS_KEYWORDS("bf.add",     2,      WRITE, BLOOM,  ADD,           ONE,    &sf_answers_boolean),
-    REDIS_KEYWORDS("bf.madd",    SF_ANY, WRITE, BLOOM,  ADD,           MANY,   &sf_answers_boolean),
-    REDIS_KEYWORDS("bf.exists",  2,      READ,  BLOOM,  LOOKUP,        ONE,    &sf_answers_found),
-    REDIS_KEYWORDS("bf.mexists", SF_ANY, READ,  BLOOM,  LOOKUP,        MANY,   &sf_answers_found),
-    REDIS_KEYWORDS("cf.add",     2,      WRITE, CUCKOO, ADD,           ONE,    &sf_answers_stored),
-    REDIS_KEYWORDS("cf.addnx",   2,      WRITE, CUCKOO, ADD_IF_ABSENT, ONE,    &sf_answers_boolean),
-    REDIS_KEYWORDS("cf.exists",  2,      READ,  CUCKOO, LOOKUP,        ONE,    &sf_answers_found),
-    REDIS_KEYWORDS("cf.mexists", SF_ANY, READ,  CUCKOO, LOOKUP,        MANY,   &sf_answers_found),
-    REDIS_KEYWORDS("cf.del",     2,      WRITE, CUCKOO, REMOVE,        ONE,    &sf_answers_found),
-    REDIS_KEYWORDS("cf.count",   2,      READ,  CUCKOO, LOOKUP_COUNT,  NUMBER, NULL),
-    REDIS_KEYWORDS("sadd",       SF_ANY, WRITE, SET,    ADD_IF_ABSENT, NUMBER, NULL),
-    REDIS_KEYWORDS("srem",       SF_ANY, WRITE, SET,    REMOVE,        NUMBER, NULL),
-    REDIS_KEYWORDS("sismember",  2,      READ,  SET,    LOOKUP,        ONE,    &sf_answers_member),
-    REDIS_KEYWORDS("smismember", SF_ANY, READ,  SET,    LOOKUP,        MANY,   &sf_answers_member),
-
-    REDIS_DATA("bf.reserve",  3, SF_ANY, WRITE, sf_run_reserve),
-    REDIS_DATA("bf.insert",   3, SF_ANY, WRITE, sf_run_bf_insert),
-    REDIS_DATA("bf.card",     1, 1,      READ,  sf_run_bf_card),
-    REDIS_DATA("bf.info",     1, 2,      READ,  sf_run_figures),
-    REDIS_DATA("cf.reserve",  2, SF_ANY, WRITE, sf_run_reserve),
-    REDIS_DATA("cf.insert",   3, SF_ANY, WRITE, sf_run_cf_insert),
-    REDIS_DATA("cf.insertnx", 3, SF_ANY, WRITE, sf_run_cf_insertnx),
-    REDIS_DATA("cf.info",     1, 1,      READ,  sf_run_figures),
-    REDIS_DATA("cf.compact",  1, 1,      READ,  sf_run_cf_compact),
-    REDIS_DATA("scard",       1, 1,      READ,  sf_run_scard),
+    SF_REDIS_FORMS(REDIS_KEYWORDS)
+    SF_REDISBLOOM_COMMANDS(REDIS_DATA)
 
     REDIS("del",      1, SF_ANY, WRITE, sf_run_del),
     REDIS("unlink",   1, SF_ANY, WRITE, sf_run_del),
     REDIS("exists",   1, SF_ANY, READ,  sf_run_exists),
+    REDIS("touch",    1, SF_ANY, READ,  sf_run_exists),
+    REDIS("renamenx", 2, 2,      WRITE, sf_run_renamenx),
+    REDIS("memory",   1, SF_ANY, READ,  sf_run_memory),
     REDIS("type",     1, 1,      READ,  sf_run_type),
     REDIS("keys",     1, 1,      READ,  sf_run_keys),
     REDIS("scan",     1, 7,      READ,  sf_run_scan),
     REDIS("dbsize",   0, 0,      READ,  sf_run_dbsize),
     REDIS("flushall", 0, 1,      WRITE, sf_run_flushall),
     REDIS("flushdb",  0, 1,      WRITE, sf_run_flushall),
+
+    REDIS("expire",      2, SF_ANY, WRITE, sf_run_expire),
+    REDIS("pexpire",     2, SF_ANY, WRITE, sf_run_expire),
+    REDIS("expireat",    2, SF_ANY, WRITE, sf_run_expire),
+    REDIS("pexpireat",   2, SF_ANY, WRITE, sf_run_expire),
+    REDIS("ttl",         1, 1,      READ,  sf_run_ttl),
+    REDIS("pttl",        1, 1,      READ,  sf_run_ttl),
+    REDIS("expiretime",  1, 1,      READ,  sf_run_ttl),
+    REDIS("pexpiretime", 1, 1,      READ,  sf_run_ttl),
+    REDIS("persist",     1, 1,      WRITE, sf_run_persist),
 
     REDIS("hello",   0, SF_ANY, NONE, sf_run_hello),
     REDIS("auth",    1, 2,      NONE, sf_run_auth),
@@ -93,6 +72,10 @@ const struct sf_command sf_commands[] = {
     REDIS("config",  1, SF_ANY, READ, sf_run_config),
     REDIS("module",  1, SF_ANY, READ, sf_run_module),
     REDIS("info",    0, SF_ANY, READ, sf_run_redis_info),
+    REDIS("time",    0, 0,      READ, sf_run_time),
+    REDIS("role",    0, 0,      READ, sf_run_role),
+    REDIS("readonly",  0, 0,    READ, sf_run_read_mode),
+    REDIS("readwrite", 0, 0,    READ, sf_run_read_mode),
 
     REDIS_IN(SF_NOT_QUEUED, "multi",   0, 0, READ, sf_run_multi),
     REDIS_IN(SF_NOT_QUEUED, "exec",    0, 0, READ, sf_run_exec),
@@ -104,16 +87,12 @@ const struct sf_command sf_commands[] = {
     REFUSED("sinter",       sf_refuse_members), REFUSED("sinterstore",  sf_refuse_members),
     REFUSED("sdiff",        sf_refuse_members), REFUSED("sdiffstore",   sf_refuse_members),
     REFUSED("sintercard",   sf_refuse_members), REFUSED("sort",         sf_refuse_members),
-    REFUSED("bf.scandump",  sf_refuse_dump),    REFUSED("bf.loadchunk", sf_refuse_dump),
-    REFUSED("cf.scandump",  sf_refuse_dump),    REFUSED("cf.loadchunk", sf_refuse_dump),
     REFUSED("dump",         sf_refuse_dump),    REFUSED("restore",      sf_refuse_dump),
-    REFUSED("expire",       sf_refuse_expiry),  REFUSED("pexpire",      sf_refuse_expiry),
-    REFUSED("expireat",     sf_refuse_expiry),  REFUSED("pexpireat",    sf_refuse_expiry),
     {0}
 };
 
 const struct sf_command sf_command_socketmap = ROW(
-    &sf_verbs[SF_VERB_lookup], sf_run_keywords, 0, FORM(OWN, LOOKUP_MAIL, ACTION, NULL));
+    &sf_verbs[SF_VERB_lookup], sf_run_keywords, 0, SF_FORM(OWN, LOOKUP_MAIL, ACTION, NULL));
 const struct sf_command sf_command_http = ROW(VERB("http", 2, 2, NONE), sf_run_http, 0, NULL);
 const struct sf_command sf_command_telnet =
     ROW(VERB("telnet", 0, 0, NONE), sf_run_telnet, SF_NOT_QUEUED, NULL);

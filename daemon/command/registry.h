@@ -26,11 +26,4 @@ extern const struct sf_command sf_command_socketmap, sf_command_http, sf_command
 /* Ignores case. NULL if the dialect has no such command. */
 const struct sf_command *sf_command_find(struct sf_span name, bool resp);
 
-static inline bool sf_command_takes(const struct sf_command *command, size_t count)
-{
-    const struct sf_verb *verb = command->verb;
-    int most = verb->most == SF_REST ? verb->least : verb->most;
-    return count >= (size_t)verb->least && (most == SF_ANY || count <= (size_t)most);
-}
-
 #endif

@@ -5,6 +5,8 @@
 #include "daemon/command/staging.h"
 #include "proto/redisbloom.h"
 
+#include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -131,11 +133,9 @@ enum sf_code sf_run_info(struct sf_call *call)
     struct fields fields;
     open_fields(&fields, &call->reply);
     const struct sf_report *report = &fields.report;
-    sf_filter_report(entry->filter, report);
-    sf_report_number(report, "lookups", entry->counts.lookups);
-    sf_report_number(report, "hits", entry->counts.hits);
-    sf_report_number(report, "adds", entry->counts.adds);
-    sf_report_number(report, "removes", entry->counts.removes);
+    sf_usage_report(&entry->counts, entry->filter, report);
+    if (entry->expires_at != 0)
+        sf_report_number(report, "expires_at", entry->expires_at / 1000);
     if (!staged)
         report_lists(call->service->store, entry, report);
     return close_fields(&fields);
@@ -222,6 +222,31 @@ static const char *const section_names[SECTIONS + 1] = {
     "Server",      "Clients", "Memory",  "Persistence", "Stats",
     "Replication", "Modules", "Cluster", "Keyspace",    "Sepfilter"};
 
+static void report_server(const struct sf_service *service, const struct sf_report *report)
+{
+    char run_id[41];
+    snprintf(run_id, sizeof run_id, "%016" PRIx64 "%016" PRIx64 "%08" PRIx32, service->run_id[0],
+             service->run_id[1], (uint32_t)service->run_id[2]);
+    sf_report_text(report, "redis_version", SF_REDIS_VERSION);
+    sf_report_text(report, "redis_mode", "standalone");
+    sf_report_text(report, "sepfilter_version", SF_VERSION);
+    sf_report_number(report, "arch_bits", sizeof(void *) * CHAR_BIT);
+    sf_report_number(report, "process_id", (uint64_t)getpid());
+    sf_report_text(report, "run_id", run_id);
+    sf_report_number(report, "tcp_port", service->port);
+    sf_report_number(report, "uptime_in_seconds", sf_service_uptime(service));
+}
+
+static void report_memory(const struct sf_service *service, const struct sf_report *report)
+{
+    size_t resident = 0;
+    sf_report_number(report, "used_memory", sf_filter_total_bytes());
+    if (uv_resident_set_memory(&resident) == 0)
+        sf_report_number(report, "used_memory_rss", resident);
+    sf_report_number(report, "maxmemory", service->settings->store.max_memory);
+    sf_report_text(report, "maxmemory_policy", "noeviction");
+}
+
 static void write_section(const struct sf_service *service, enum section section,
                           struct sf_buffer *text)
 {
@@ -235,19 +260,15 @@ static void write_section(const struct sf_service *service, enum section section
     sf_buffer_printf(text, "%s# %s\r\n", text->len > 0 ? "\r\n" : "", section_names[section]);
     switch (section) {
     case SERVER:
-        sf_report_text(report, "redis_version", SF_REDIS_VERSION);
-        sf_report_text(report, "redis_mode", "standalone");
-        sf_report_text(report, "sepfilter_version", SF_VERSION);
-        sf_report_number(report, "process_id", (uint64_t)getpid());
-        sf_report_number(report, "uptime_in_seconds", sf_service_uptime(service));
+        report_server(service, report);
         break;
     case CLIENTS:
         sf_report_number(report, "connected_clients", counts->clients);
         sf_report_number(report, "maxclients", counts->max_clients);
+        sf_report_number(report, "blocked_clients", 0);
         break;
     case MEMORY:
-        sf_report_number(report, "used_memory", sf_filter_total_bytes());
-        sf_report_number(report, "maxmemory", service->settings->store.max_memory);
+        report_memory(service, report);
         break;
     case PERSISTENCE:
         sf_report_number(report, "loading", 0);
@@ -260,6 +281,7 @@ static void write_section(const struct sf_service *service, enum section section
         break;
     case REPLICATION:
         sf_report_text(report, "role", "master");
+        sf_report_number(report, "connected_slaves", 0);
         break;
     case MODULES:
         sf_buffer_printf(text, "module:name=bf,ver=%d\r\n", SF_REDISBLOOM_VERSION);
@@ -269,8 +291,8 @@ static void write_section(const struct sf_service *service, enum section section
         break;
     case KEYSPACE:
         if (sf_store_count(service->store) > 0)
-            sf_buffer_printf(text, "db0:keys=%zu,expires=0,avg_ttl=0\r\n",
-                             sf_store_count(service->store));
+            sf_buffer_printf(text, "db0:keys=%zu,expires=%zu,avg_ttl=0\r\n",
+                             sf_store_count(service->store), sf_store_expiring(service->store));
         break;
     default:
         report_stats(service, report);

@@ -63,11 +63,9 @@ static void gather_answers(struct sf_call *call, struct sf_slices *slices,
                            const struct sf_bundle *slice, const struct sf_entry *entry)
 {
     const uint64_t *results = call->service->results;
-    const struct sf_span *invalid = sf_bundle_invalid(slice, entry, 0, slice->count, results);
-    if (invalid != NULL && !slices->refused) {
-        slices->refused = true;
-        sf_bundle_blame(entry, *invalid, false, &slices->refusal);
-    }
+    if (entry != NULL && sf_form_is_strict(slice->form) && !slices->refused)
+        slices->refused = !sf_results_are_valid(entry->filter, slice->keywords, results,
+                                                slice->count, false, &slices->refusal);
     if (slice->form->answers == NULL) {
         slices->sum += sf_results_sum(results, slice->count);
         return;

@@ -9,6 +9,7 @@
 
 enum {
     STAGED_MAX = 64,
+    PARKED_MS = 10 * 60 * 1000,
     DECODER_BYTES = 192 << 10, /* a decoder's most beside its filter: a frame and a block */
 };
 
@@ -16,6 +17,7 @@ struct sf_staged {
     struct sf_staged *next;
     struct sf_entry entry;           /* `filter` is NULL during an import or a trim */
     struct sf_sepf_decoder *decoder; /* of an import; NULL while a worker has it */
+    uint64_t parked_at;              /* by the steady clock */
     char name[SF_NAME_MAX + 1];
 };
 
@@ -27,13 +29,20 @@ struct sf_export {
     char name[SF_NAME_MAX];
 };
 
-/* The link that points to what is staged under this name, or the NULL one at the end. */
-static struct sf_staged **link_to(struct sf_session *session, struct sf_span name)
+/* The link that points to what a list has under this name, or the NULL one at its end. */
+static struct sf_staged **link_to(struct sf_staged **link, struct sf_span name)
 {
-    struct sf_staged **link = &session->staged;
     while (*link != NULL && !sf_span_equal((*link)->entry.name, name))
         link = &(*link)->next;
     return link;
+}
+
+static size_t count_staged(const struct sf_staged *list)
+{
+    size_t count = 0;
+    for (; list != NULL; list = list->next)
+        count++;
+    return count;
 }
 
 static void discard_decoder(struct sf_service *service, struct sf_sepf_decoder *decoder)
@@ -63,12 +72,9 @@ static enum sf_code make_place(struct sf_call *call, struct sf_span name)
     enum sf_code code = sf_call_check_name(call, name);
     if (code != SF_DONE)
         return code;
-    unstage(service, link_to(session, name));
+    unstage(service, link_to(&session->staged, name));
 
-    size_t count = 0;
-    for (const struct sf_staged *other = session->staged; other != NULL; other = other->next)
-        count++;
-    if (count >= STAGED_MAX)
+    if (count_staged(session->staged) >= STAGED_MAX)
         return SF_REFUSE(call, BUSY, "a connection may stage %d filters at a time", STAGED_MAX);
     bool replaces = sf_store_find(service->store, name) != NULL;
     if (service->staged + (replaces ? 0 : sf_store_count(service->store)) >= SF_FILTERS_MAX)
@@ -97,7 +103,7 @@ enum sf_code sf_staging_or_stored(struct sf_call *call, struct sf_span name,
 
 struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name)
 {
-    struct sf_staged *staged = *link_to(session, name);
+    struct sf_staged *staged = *link_to(&session->staged, name);
     if (staged == NULL || staged->entry.filter == NULL)
         return NULL;
     sf_filter_advance(staged->entry.filter, sf_store_now(session->service->store));
@@ -147,24 +153,29 @@ enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enu
     return sf_call_status(call, sf_explain(call->error, status));
 }
 
-enum sf_code sf_run_commit(struct sf_call *call)
+enum sf_code sf_staging_commit(struct sf_call *call, struct sf_task task)
 {
-    struct sf_span name = call->request.args[0];
-    struct sf_staged **link = link_to(call->session, name);
+    struct sf_staged **link = link_to(&call->session->staged, task.name);
     struct sf_staged *staged = *link;
     if (staged == NULL)
         return SF_REFUSE(call, BAD_REQUEST, "this connection has staged nothing as %s",
-                         sf_quote(name).text);
+                         sf_quote(task.name).text);
 
     enum sf_code code = SF_DONE;
     if (staged->decoder != NULL)
         code = sf_call_status(call,
                               sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
-    struct sf_task task = {.kind = SF_TASK_INSTALL, .name = name, .filter = staged->entry.filter};
+    task.kind = SF_TASK_INSTALL;
+    task.filter = staged->entry.filter;
     if (code == SF_DONE)
         staged->entry.filter = NULL;
     unstage(call->service, link);
     return code == SF_DONE ? sf_ticket_submit(call, task) : code;
+}
+
+enum sf_code sf_run_commit(struct sf_call *call)
+{
+    return sf_staging_commit(call, (struct sf_task){.name = call->request.args[0]});
 }
 
 /* ---- Trimming ---- */
@@ -215,7 +226,7 @@ enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, doubl
     return SF_LATER;
 }
 
-/* ---- Files ---- */
+/* ---- Imports ---- */
 
 /* A few bytes of a file can make its table double many times, so they are decoded off the loop. */
 struct piece {
@@ -242,7 +253,7 @@ static void end_piece(struct sf_staged_work *work, struct sf_session *session)
     }
     piece->staged->decoder = piece->decoder;
     if (work->status != SF_OK)
-        unstage(work->service, link_to(session, piece->staged->entry.name));
+        unstage(work->service, link_to(&session->staged, piece->staged->entry.name));
 }
 
 /* SF_LATER, or an error. */
@@ -267,13 +278,10 @@ static enum sf_code decode_piece(struct sf_call *call, struct sf_staged *staged,
     return SF_LATER;
 }
 
-enum sf_code sf_run_import(struct sf_call *call)
+enum sf_code sf_staging_import(struct sf_call *call, struct sf_span name, struct sf_span bytes)
 {
-    struct sf_span name = call->request.args[0];
-    struct sf_staged **link = link_to(call->session, name);
-    enum sf_code code = sf_call_require_resp(call);
-    if (code != SF_DONE)
-        return code;
+    struct sf_staged **link = link_to(&call->session->staged, name);
+    enum sf_code code = SF_DONE;
     if (*link == NULL || (*link)->decoder == NULL) {
         code = make_place(call, name);
         link = &call->session->staged;
@@ -281,11 +289,70 @@ enum sf_code sf_run_import(struct sf_call *call)
     if (code != SF_DONE || *link == NULL)
         return code;
 
-    code = decode_piece(call, *link, call->request.args[1]);
+    code = decode_piece(call, *link, bytes);
     if (code != SF_LATER)
         unstage(call->service, link);
     return code;
 }
+
+enum sf_code sf_run_import(struct sf_call *call)
+{
+    const struct sf_span *args = call->request.args;
+    enum sf_code code = sf_call_require_resp(call);
+    return code == SF_DONE ? sf_staging_import(call, args[0], args[1]) : code;
+}
+
+/* ---- Imports between the chunks of LOADCHUNK ---- */
+
+static void move_staged(struct sf_staged **link, struct sf_staged **list)
+{
+    struct sf_staged *staged = *link;
+    *link = staged->next;
+    staged->next = *list;
+    *list = staged;
+}
+
+bool sf_staging_park(struct sf_session *session, struct sf_span name)
+{
+    struct sf_service *service = session->service;
+    struct sf_staged **link = link_to(&session->staged, name);
+    if (*link == NULL || sf_sepf_has_ended((*link)->decoder))
+        return false;
+    (*link)->parked_at = sf_steady_clock();
+    unstage(service, link_to(&service->parked, name));
+    move_staged(link, &service->parked);
+    return true;
+}
+
+bool sf_staging_is_parked(struct sf_service *service, struct sf_span name)
+{
+    return *link_to(&service->parked, name) != NULL;
+}
+
+enum sf_code sf_staging_unpark(struct sf_call *call, struct sf_span name, enum sf_chunk chunk)
+{
+    struct sf_service *service = call->service;
+    struct sf_staged **link = link_to(&service->parked, name);
+    unstage(service, link_to(&call->session->staged, name));
+    if (chunk == SF_CHUNK_NEXT && *link != NULL)
+        move_staged(link, &call->session->staged);
+    else
+        unstage(service, link);
+    if (chunk == SF_CHUNK_FIRST && count_staged(service->parked) >= STAGED_MAX)
+        return SF_REFUSE(call, BUSY, "%d dumps are being loaded already", STAGED_MAX);
+    return SF_DONE;
+}
+
+void sf_staging_prune_parked(struct sf_service *service, bool all)
+{
+    for (struct sf_staged **link = &service->parked; *link != NULL;)
+        if (all || sf_steady_clock() - (*link)->parked_at >= PARKED_MS)
+            unstage(service, link);
+        else
+            link = &(*link)->next;
+}
+
+/* ---- Exports ---- */
 
 static void end_export(struct sf_session *session)
 {

@@ -48,13 +48,21 @@ enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task)
     return code;
 }
 
+enum sf_code sf_ticket_reply_with(struct sf_call *call, enum sf_code code, sf_ticket_reply *reply)
+{
+    if (code == SF_LATER)
+        call->session->ticket->reply = reply;
+    return code;
+}
+
 enum sf_code sf_ticket_collect(struct sf_call *call)
 {
     const struct sf_ticket *ticket = call->session->ticket;
+    sf_ticket_reply *reply = ticket->reply;
+    enum sf_code code = ticket->code;
     *call->error = ticket->error;
-    enum sf_code code = ticket->reply(call, ticket->code);
     tear_up(call->session);
-    return code;
+    return reply(call, code);
 }
 
 void sf_ticket_abandon(struct sf_session *session)

@@ -77,6 +77,8 @@ enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listene
             return SF_FAIL(error, SF_IO, "cannot watch %s: %s", sf_listener_name(listener).text,
                            uv_strerror(failure));
         listener->poll.data = acceptor;
+        if (service->port == 0 && listener->protocol == SF_PROTOCOL_REQUESTS)
+            service->port = sf_listener_port(listener);
     }
     on_rested(&acceptor->rest);
     return SF_OK;

@@ -19,8 +19,10 @@ static int address_family(const struct sf_listener *listener)
     return listener->address.any.sa_family;
 }
 
-static unsigned port_of(const struct sf_listener *listener)
+unsigned sf_listener_port(const struct sf_listener *listener)
 {
+    if (address_family(listener) == AF_UNIX)
+        return 0;
     return ntohs(address_family(listener) == AF_INET ? listener->address.v4.sin_port
                                                      : listener->address.v6.sin6_port);
 }
@@ -50,7 +52,8 @@ struct sf_text sf_listener_name(const struct sf_listener *listener)
     getnameinfo(&listener->address.any, listener->length, host, sizeof host, NULL, 0,
                 NI_NUMERICHOST);
     snprintf(name.text, sizeof name.text,
-             address_family(listener) == AF_INET6 ? "[%s]:%u" : "%s:%u", host, port_of(listener));
+             address_family(listener) == AF_INET6 ? "[%s]:%u" : "%s:%u", host,
+             sf_listener_port(listener));
     return name;
 }
 
@@ -58,7 +61,7 @@ struct sf_text sf_listener_name(const struct sf_listener *listener)
 
 static bool is_same_address(const struct sf_listener *a, const struct sf_listener *b)
 {
-    return (address_family(a) == AF_UNIX || port_of(a) != 0) &&
+    return (address_family(a) == AF_UNIX || sf_listener_port(a) != 0) &&
            strcmp(sf_listener_name(a).text, sf_listener_name(b).text) == 0;
 }
 

@@ -41,6 +41,8 @@ void sf_listeners_close(struct sf_listeners *listeners);
 
 /* Can only this machine reach it? */
 bool sf_listener_is_local(const struct sf_listener *listener);
+/* 0 for a Unix socket. */
+unsigned sf_listener_port(const struct sf_listener *listener);
 
 /* Its address, as --listen would take it. */
 struct sf_text sf_listener_name(const struct sf_listener *listener);

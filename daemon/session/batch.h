@@ -21,7 +21,7 @@ SF_INLINE bool sf_batch_suits(const struct sf_call *call)
     const struct sf_command *command = call->command;
     const struct sf_session *session = call->session;
     const struct sf_request *request = &call->request;
-    if (command == NULL || command->form == NULL || !sf_command_takes(command, request->count))
+    if (command == NULL || command->form == NULL || !sf_verb_takes(command->verb, request->count))
         return false;
     const struct sf_span *last = &request->args[request->count - 1];
     size_t extent = (size_t)(last->ptr + last->len - request->args[1].ptr);

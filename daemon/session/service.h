@@ -36,9 +36,12 @@ struct sf_service {
 
     struct sf_tokens tokens;
     struct sf_service_counts counts;
-    size_t staged; /* filters that sessions have staged */
+    size_t staged;            /* filters that sessions have staged */
+    struct sf_staged *parked; /* those of them that belong to no session just now */
     struct sf_staged_queue staged_queue;
     size_t listeners;
+    unsigned port;      /* of the first TCP listener for requests, or 0 */
+    uint64_t run_id[3]; /* random */
     struct sf_turns turns;
     struct {
         uint64_t begun, taken;

@@ -95,6 +95,7 @@ void sf_catalog_insert(struct sf_catalog *catalog, struct sf_slot *slot)
     memmove(at + 1, at, (catalog->count++ - place) * POINTER_BYTES);
     *at = slot;
     link_slot(catalog, slot);
+    catalog->expiring += slot->entry.expires_at != 0;
 }
 
 void sf_catalog_remove(struct sf_catalog *catalog, struct sf_slot *slot)
@@ -107,6 +108,14 @@ void sf_catalog_remove(struct sf_catalog *catalog, struct sf_slot *slot)
     while (*link != slot)
         link = &(*link)->next;
     *link = slot->next;
+    catalog->expiring -= slot->entry.expires_at != 0;
+}
+
+void sf_catalog_expire(struct sf_catalog *catalog, struct sf_slot *slot, uint64_t at)
+{
+    catalog->expiring -= slot->entry.expires_at != 0;
+    slot->entry.expires_at = at;
+    catalog->expiring += at != 0;
 }
 
 void sf_slot_release(struct sf_slot *slot)

@@ -60,6 +60,7 @@ struct sf_catalog {
     uint64_t seed;
     struct sf_slot **sorted;
     size_t count, capacity;
+    size_t expiring; /* the slots that have an `expires_at` */
     struct sf_slot **chains;
     size_t chain_count; /* 0, or a power of two */
 };
@@ -76,6 +77,8 @@ struct sf_slot *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span na
 /* The catalog takes the caller's reference, and gives it back on removal. */
 void sf_catalog_insert(struct sf_catalog *catalog, struct sf_slot *slot);
 void sf_catalog_remove(struct sf_catalog *catalog, struct sf_slot *slot);
+/* Sets the `expires_at` of a slot that is in the catalog. */
+void sf_catalog_expire(struct sf_catalog *catalog, struct sf_slot *slot, uint64_t at);
 /* Drops a reference to the slot. Releasing slot->ref is left to the caller. */
 void sf_slot_release(struct sf_slot *slot);
 

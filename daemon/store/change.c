@@ -96,7 +96,13 @@ static enum sf_code compare_options(const struct sf_store *store, const struct s
 enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
                              const struct sf_filter_options *options, struct sf_error *error)
 {
-    const struct sf_slot *slot = sf_catalog_find(&store->catalog, name);
+    struct sf_slot *slot = sf_catalog_find(&store->catalog, name);
+    if (slot != NULL && sf_store_has_expired(store, &slot->entry)) {
+        enum sf_code dropped = sf_store_drop(store, &slot->entry, error);
+        if (dropped != SF_DONE)
+            return dropped;
+        slot = NULL;
+    }
     const struct sf_declared *declared = sf_declared_find(store, name);
     if (slot == NULL && declared != NULL && options->given == 0)
         options = &declared->defaults;
@@ -143,6 +149,18 @@ enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, str
         return code;
     unsigned flags = sf_declared_flags(store, to, entry->filter);
     return sf_code_of(sf_store_move(store, slot, to, flags, error));
+}
+
+enum sf_code sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
+                             struct sf_error *error)
+{
+    if (at != 0 && sf_has_lists(sf_store_declaration(store, entry->name)))
+        return SF_FAIL(error, SF_ERR_BAD_REQUEST,
+                       "the filter %s is fed from lists, and its next reload would bring it back",
+                       sf_quote(entry->name).text);
+    struct sf_slot *slot = sf_slot_of(entry);
+    enum sf_code code = admit(store, entry->name, slot, false, error);
+    return code == SF_DONE ? sf_code_of(sf_store_set_expiry(store, slot, at, error)) : code;
 }
 
 /* ---- Keywords ---- */

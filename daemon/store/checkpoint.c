@@ -20,7 +20,7 @@ struct item {
     struct sf_slot *slot;
     struct sf_filter_ref *ref;
     unsigned flags;
-    uint64_t changes;
+    uint64_t changes, expires_at;
     struct sf_saved saved; /* number 0 if the snapshot is out of date */
     bool rewritten;
 };
@@ -65,8 +65,11 @@ static void capture(struct checkpoint *c)
         struct sf_filter_ref *ref = slot->ref;
         slot->references++;
         ref->references++;
-        c->items[c->count] =
-            (struct item){.slot = slot, .ref = ref, .flags = ref->flags, .changes = ref->changes};
+        c->items[c->count] = (struct item){.slot = slot,
+                                           .ref = ref,
+                                           .flags = ref->flags,
+                                           .changes = ref->changes,
+                                           .expires_at = slot->entry.expires_at};
         if (ref->changes == ref->saved_changes)
             c->items[c->count].saved = ref->saved;
     }
@@ -147,6 +150,11 @@ static void describe_items(void *argument)
                                        item->flags, item->slot->entry.name);
         sf_snapshot_record_body(item->ref, item->saved, &c->pending);
         end_record(c, start);
+        if (item->expires_at != 0) {
+            start = sf_record_begin(&c->pending, SF_RECORD_EXPIRY, 0, item->slot->entry.name);
+            sf_record_number(&c->pending, item->expires_at);
+            end_record(c, start);
+        }
     }
 }
 

@@ -59,6 +59,7 @@ enum sf_status sf_store_bind(struct sf_store *store, struct sf_span name, struct
     if (old != NULL) {
         struct sf_entry *entry = &undo.bound->entry;
         entry->counts = old->entry.counts;
+        entry->expires_at = (ref->flags & SF_FED) != 0 ? 0 : old->entry.expires_at;
         entry->reloaded_at = old->entry.reloaded_at;
         SF_SWAP(char *, entry->reload_failure, old->entry.reload_failure);
     }
@@ -102,5 +103,36 @@ enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struc
     sf_ref_set_flags(ref, flags);
     ref->references++;
     undo.bound->entry.counts = slot->entry.counts;
+    undo.bound->entry.expires_at = (flags & SF_FED) != 0 ? 0 : slot->entry.expires_at;
     return exchange(store, &undo, ref, error);
+}
+
+enum sf_status sf_store_set_expiry(struct sf_store *store, struct sf_slot *slot, uint64_t at,
+                                   struct sf_error *error)
+{
+    enum sf_status status = sf_pending_prepare(store, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_buffer *body = sf_pending_begin(store, SF_RECORD_EXPIRY, 0, slot->entry.name);
+    if (body != NULL)
+        sf_record_number(body, at);
+    status = sf_pending_append(store, false, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_undo undo = {.timed = slot, .expires_at = slot->entry.expires_at};
+    sf_catalog_expire(&store->catalog, slot, at);
+    return sf_pending_add(store, &undo, error);
+}
+
+/* A series has begun in time, and looks its filter up again for each slice. */
+bool sf_store_has_expired(struct sf_store *store, struct sf_entry *entry)
+{
+    return entry->expires_at != 0 && !sf_slot_of(entry)->ref->in_series &&
+           entry->expires_at <= sf_store_now(store);
+}
+
+enum sf_status sf_store_reap(struct sf_store *store, struct sf_slot *slot, struct sf_error *error)
+{
+    bool is_due = slot != NULL && sf_store_has_expired(store, &slot->entry);
+    return is_due ? sf_store_unbind(store, slot, error) : SF_OK;
 }

@@ -49,6 +49,8 @@ static void reverse(struct sf_store *store, struct sf_undo *undo)
     }
     if (ref == NULL && undo->bound != NULL && undo->unbound[0] != NULL)
         SF_SWAP(char *, undo->bound->entry.reload_failure, undo->unbound[0]->entry.reload_failure);
+    if (undo->timed != NULL)
+        sf_catalog_expire(&store->catalog, undo->timed, undo->expires_at);
     if (undo->bound != NULL)
         sf_store_forget(store, undo->bound);
     for (size_t i = 0; i < SF_COUNT(undo->unbound); i++)

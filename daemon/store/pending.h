@@ -16,6 +16,8 @@ struct sf_undo {
     struct sf_slot *unbound[2]; /* the names that were unbound, each with its ref */
     unsigned flags;             /* a renamed ref's flags before the rename */
     struct sf_edits edits;      /* and its edits */
+    struct sf_slot *timed;      /* the name whose expiry was set */
+    uint64_t expires_at;        /* and what that was before */
     size_t doomed_bytes;        /* of a dropped or replaced filter; --max-memory leaves them out */
 };
 

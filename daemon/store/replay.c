@@ -118,6 +118,13 @@ static enum sf_status replay_change(struct sf_replay *replay, const struct sf_re
         return sf_store_unbind(store, slot, error);
     if (record->type == SF_RECORD_RENAME)
         return sf_store_move(store, slot, record->body, record->flags, error);
+    if (record->type == SF_RECORD_EXPIRY) {
+        struct sf_span body = record->body;
+        uint64_t at;
+        if (!sf_record_take_number(&body, &at) || body.len > 0 || at > INT64_MAX)
+            return malformed(error);
+        return sf_store_set_expiry(store, slot, at, error);
+    }
 
     struct sf_filter_ref *ref = slot->ref;
     ref->changes++;
@@ -151,6 +158,7 @@ static enum sf_status apply_record(struct sf_replay *replay, const struct sf_rec
         return replay_binding(replay, record, error);
     case SF_RECORD_DROP:
     case SF_RECORD_RENAME:
+    case SF_RECORD_EXPIRY:
     case SF_RECORD_CHANGES:
         return replay_change(replay, record, error);
     case SF_RECORD_NEXT:

@@ -40,6 +40,7 @@ struct sf_upkeep {
     unsigned filling;
     struct sf_ref_list wheel[SF_WHEEL_TICKS]; /* a timer wheel, by each filter's next expiry */
     uint64_t wheel_tick;                      /* the first tick not yet dealt with */
+    size_t unchecked;                         /* so many of the first names may have expired */
     uint64_t quiet_ticks;                     /* since the last record was logged */
     _Atomic uint64_t discarded_bytes;         /* of filters that are about to be freed */
 };
@@ -158,6 +159,10 @@ enum sf_status sf_store_unbind(struct sf_store *store, struct sf_slot *slot,
                                struct sf_error *error);
 enum sf_status sf_store_move(struct sf_store *store, struct sf_slot *slot, struct sf_span to,
                              unsigned flags, struct sf_error *error);
+enum sf_status sf_store_set_expiry(struct sf_store *store, struct sf_slot *slot, uint64_t at,
+                                   struct sf_error *error);
+/* Unbinds the slot, which may be NULL, if it has expired: else a new filter would inherit that. */
+enum sf_status sf_store_reap(struct sf_store *store, struct sf_slot *slot, struct sf_error *error);
 
 /* ---- checkpoint.c ---- */
 

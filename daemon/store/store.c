@@ -102,6 +102,8 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     /* After a failed sync, the last daemon's log may be only in the page cache: checkpoint it. */
     bool unclean = sf_log_bytes(&made->log) > SF_FILE_HEADER_BYTES;
     sf_store_now(made);
+    for (size_t i = made->catalog.count; status == SF_OK && i-- > 0;)
+        sf_store_reap(made, made->catalog.sorted[i], NULL); /* if it fails, upkeep tries again */
     if (status == SF_OK)
         status = sf_declared_start(made, error);
     if (status == SF_OK)
@@ -189,7 +191,14 @@ static struct sf_entry *present(struct sf_store *store, struct sf_slot *slot)
 
 struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name)
 {
-    return present(store, sf_catalog_find(&store->catalog, name));
+    struct sf_entry *entry = present(store, sf_catalog_find(&store->catalog, name));
+    return entry != NULL && entry->expires_at != 0 && sf_store_has_expired(store, entry) ? NULL
+                                                                                         : entry;
+}
+
+size_t sf_store_expiring(const struct sf_store *store)
+{
+    return store->catalog.expiring;
 }
 
 size_t sf_store_count(const struct sf_store *store)

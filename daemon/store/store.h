@@ -10,6 +10,7 @@
 #include "daemon/base/histogram.h"
 #include "daemon/store/disk/log.h"
 #include "proto/code.h"
+#include "proto/forms.h"
 
 enum { SF_FILTERS_MAX = 100000 };
 
@@ -64,16 +65,12 @@ struct sf_store_listener {
     void *context;
 };
 
-/* Counts of keywords, since the daemon started. */
-struct sf_usage {
-    uint64_t lookups, hits, adds, removes;
-};
-
 /* A named filter. Valid until the loop's next turn, or the next drop, clear or rename of any. */
 struct sf_entry {
     struct sf_span name;      /* also NUL-terminated */
     struct sf_filter *filter; /* to read; changes go through the store */
     struct sf_usage counts;   /* the caller updates them */
+    uint64_t expires_at;      /* by sf_store_now, or 0 for never */
     uint64_t reloaded_at;     /* seconds since 1970 of the last good load, or 0 */
     char *reload_failure;     /* why the last load failed, or NULL */
 };
@@ -102,11 +99,14 @@ enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_
  * keeps the files as they were in a directory below it. */
 enum sf_status sf_store_salvage(const char *data_dir, struct sf_error *error);
 
-/* NULL if there is none. It first advances the filter's clock, so that keywords expire. */
+/* NULL if there is none, or it has expired. It first advances the filter's clock, for its ttl. */
 struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name);
+/* A filter that has expired is dropped within a second. Until then the next three include it. */
 size_t sf_store_count(const struct sf_store *store);
+size_t sf_store_expiring(const struct sf_store *store);
 /* As sf_store_find, by index in name order. */
 struct sf_entry *sf_store_at(struct sf_store *store, size_t index);
+bool sf_store_has_expired(struct sf_store *store, struct sf_entry *entry);
 /* The index of the first name that is not before this one. */
 size_t sf_store_seek(const struct sf_store *store, struct sf_span name);
 /* NULL if the name is not declared. Valid until the loop's next turn. */
@@ -134,6 +134,10 @@ enum sf_code sf_store_change(struct sf_store *store, struct sf_entry *entry, enu
 enum sf_code sf_store_drop(struct sf_store *store, struct sf_entry *entry, struct sf_error *error);
 enum sf_code sf_store_clear(struct sf_store *store, struct sf_entry *entry, struct sf_error *error);
 enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
+                             struct sf_error *error);
+/* Sets `expires_at`. That stays when the filter is replaced, and follows it in a rename. A filter
+ * that is fed from lists has none. */
+enum sf_code sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
                              struct sf_error *error);
 
 /* A series is an sf_store_change whose keywords come over several turns; all are kept, or none.
@@ -169,6 +173,7 @@ struct sf_task {
     struct sf_span name, source; /* copied */
     double rate;
     struct sf_filter *filter; /* the store takes it, whatever the outcome */
+    bool only_if_missing;     /* to install over a filter is SF_ERR_EXISTS */
     void (*done)(void *context, enum sf_code code, const struct sf_error *error);
     void *context;
 };

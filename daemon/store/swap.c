@@ -23,7 +23,9 @@ static struct sf_filter_ref *freeze_name(struct sf_store *store, struct sf_span 
 static void freeze(void *argument)
 {
     struct sf_swap *swap = argument;
-    swap->old = freeze_name(swap->store, swap->name);
+    struct sf_slot *slot = sf_catalog_find(&swap->store->catalog, swap->name);
+    bool is_gone = swap->is_new && slot != NULL && sf_store_has_expired(swap->store, &slot->entry);
+    swap->old = is_gone ? NULL : freeze_name(swap->store, swap->name);
     swap->source = freeze_name(swap->store, swap->source_name);
 }
 
@@ -82,7 +84,11 @@ static void take_name(void *argument)
     if (c->status != SF_OK)
         return;
     c->ref->saved = c->saved;
-    c->status = sf_store_bind(swap->store, swap->name, c->ref, c->error);
+    if (swap->is_new)
+        c->status = sf_store_reap(swap->store, sf_catalog_find(&swap->store->catalog, swap->name),
+                                  c->error);
+    if (c->status == SF_OK)
+        c->status = sf_store_bind(swap->store, swap->name, c->ref, c->error);
 }
 
 /* The name is still claimed, so only an undo can have taken it from the new filter. */

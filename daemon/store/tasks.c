@@ -63,12 +63,21 @@ static enum sf_code run_trim_or_merge(struct sf_store *store, const struct sf_ta
 
 static enum sf_code install(struct sf_store *store, struct sf_task *task, struct sf_error *error)
 {
-    struct sf_swap swap = {.store = store, .name = task->name, .declared_flags = SF_KNOWN_FLAGS};
+    struct sf_swap swap = {
+        .store = store, .name = task->name, .declared_flags = SF_KNOWN_FLAGS, .is_new = true};
+    if (task->only_if_missing)
+        sf_swap_freeze(&swap);
+    if (swap.old != NULL) {
+        sf_swap_thaw(&swap);
+        return SF_FAIL(error, SF_ERR_EXISTS, "the filter %s exists", sf_quote(task->name).text);
+    }
     struct sf_filter *filter = task->filter;
     task->filter = NULL;
     /* An imported snapshot may carry the edits of the filter that it was taken from. */
     sf_edits_track(filter, false);
-    return sf_code_of(sf_swap_commit(&swap, filter, 0, sf_span_of(""), error));
+    enum sf_status status = sf_swap_commit(&swap, filter, 0, sf_span_of(""), error);
+    sf_swap_thaw(&swap);
+    return sf_code_of(status);
 }
 
 static enum sf_code perform(struct sf_store *store, struct sf_task *task, struct sf_error *error)

@@ -1,9 +1,10 @@
-/* Background work: filters are tidied, keywords expire, and loads and checkpoints start. */
+/* Background work: filters are tidied, they and their keywords expire, and loads and checkpoints
+ * start. */
 #include "daemon/store/reload.h"
 
 #include <malloc.h>
 
-enum { TICK_MS = 250, SLICE_NS = 200000, NOTABLE_SNAPSHOT_BYTES = 1 << 20 };
+enum { TICK_MS = 250, NAMES_A_STEP = 256, SLICE_NS = 200000, NOTABLE_SNAPSHOT_BYTES = 1 << 20 };
 
 /* Expiry leaves no trace in the log, so nothing else would shrink the snapshot. */
 static void retire_outsized_snapshot(struct sf_store *store, struct sf_filter_ref *ref)
@@ -57,16 +58,33 @@ static struct sf_filter_ref *next_to_tidy(struct sf_store *store)
     return ref;
 }
 
+/* Looks at some more names, from the last, and drops one filter at most. False if none is left. */
+static bool drop_expired(struct sf_store *store)
+{
+    size_t *unchecked = &store->upkeep.unchecked;
+    *unchecked = SF_MIN(*unchecked, store->catalog.count);
+    for (size_t looked = 0; looked<NAMES_A_STEP && * unchecked> 0; looked++) {
+        struct sf_entry *entry = &store->catalog.sorted[--*unchecked]->entry;
+        if (entry->expires_at <= store->now && sf_store_has_expired(store, entry)) {
+            sf_store_drop(store, entry, NULL); /* if it must wait, a later pass comes to it */
+            break;
+        }
+    }
+    return *unchecked > 0;
+}
+
 static void tidy_slice(uv_idle_t *idle)
 {
     struct sf_store *store = idle->data;
     for (uint64_t end = uv_hrtime() + SLICE_NS; uv_hrtime() < end;) {
+        bool more_names = drop_expired(store);
         struct sf_filter_ref *ref = next_to_tidy(store);
-        if (ref == NULL) {
+        if (ref != NULL) {
+            tidy(store, ref);
+        } else if (!more_names) {
             uv_idle_stop(idle);
             return;
         }
-        tidy(store, ref);
     }
 }
 
@@ -101,7 +119,10 @@ static void tick(uv_timer_t *timer)
 
     if (LIST_EMPTY(&upkeep->untidy[!upkeep->filling]))
         upkeep->filling = !upkeep->filling;
-    if (next_to_tidy(store) != NULL)
+    /* On a full disk, a drop that is tried at every tick would keep clients' changes waiting. */
+    if (upkeep->unchecked == 0 && store->catalog.expiring > 0 && !store->log.refusing)
+        upkeep->unchecked = store->catalog.count;
+    if (next_to_tidy(store) != NULL || upkeep->unchecked > 0)
         uv_idle_start(&upkeep->idle, tidy_slice);
 }
 

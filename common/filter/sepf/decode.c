@@ -292,13 +292,16 @@ static enum sf_status take_property(struct sf_sepf_decoder *decoder, const uint8
     struct sf_filter *filter = decoder->filter;
     if (decoder->version == 1 || length < SF_PROPERTY_VALUE)
         return SF_CORRUPT;
-    if (body[SF_PROPERTY_TAG] != SF_PROPERTY_SHAPES)
+    bool is_shapes = body[SF_PROPERTY_TAG] == SF_PROPERTY_SHAPES;
+    if (!is_shapes && body[SF_PROPERTY_TAG] != SF_PROPERTY_REMARK)
         return SF_TOO_NEW;
-    if (length != SF_PROPERTY_VALUE + sf_shapes_bytes(filter))
+    uint64_t *words = is_shapes ? filter->shapes : &filter->options.remark;
+    size_t bytes = is_shapes ? sf_shapes_bytes(filter) : sizeof *words;
+    if (length != SF_PROPERTY_VALUE + bytes)
         return SF_CORRUPT;
-    for (size_t at = 0; at < sf_shapes_bytes(filter); at += sizeof *filter->shapes)
-        filter->shapes[at / sizeof *filter->shapes] = sf_load64(body + SF_PROPERTY_VALUE + at);
-    decoder->has_shapes = true;
+    for (size_t at = 0; at < bytes; at += sizeof *words)
+        words[at / sizeof *words] = sf_load64(body + SF_PROPERTY_VALUE + at);
+    decoder->has_shapes |= is_shapes;
     return SF_OK;
 }
 
@@ -406,6 +409,16 @@ enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span by
         return sf_explain(error, decoder->status);
     decoder->status = decode_units(decoder, bytes, error);
     return decoder->status;
+}
+
+bool sf_sepf_has_ended(const struct sf_sepf_decoder *decoder)
+{
+    return decoder->ended;
+}
+
+size_t sf_sepf_bytes(const struct sf_sepf_decoder *decoder)
+{
+    return decoder->filter != NULL ? sf_filter_bytes(decoder->filter) : 0;
 }
 
 struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)

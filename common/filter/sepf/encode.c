@@ -33,7 +33,8 @@ static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_fi
                              struct sf_buffer *out)
 {
     /* The oldest version that can hold the filter, so that older programs read all they can. */
-    bool fits_first = filter->shapes == NULL && sf_filter_exceptions(filter) == 0 &&
+    bool fits_first = filter->shapes == NULL && filter->options.remark == 0 &&
+                      sf_filter_exceptions(filter) == 0 &&
                       !(encoder->with_edits && sf_part_count(filter, SF_EXCEPTION_EDITS) > 0);
     encoder->version = fits_first ? 1 : SF_SEPF_VERSION;
     char version[4];
@@ -135,18 +136,16 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
     encoder->entries += n;
 }
 
-/* They go last: a live filter may have gained a shape along with any fingerprint before them. */
-static void put_shapes(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
-                       struct sf_buffer *out)
+static void put_property(struct sf_sepf_encoder *encoder, uint8_t tag, const uint64_t *words,
+                         size_t bytes, struct sf_buffer *out)
 {
-    size_t bytes = sf_shapes_bytes(filter);
     uint8_t *body =
         bytes > 0 ? frame_begin(out, SF_FRAME_PROPERTY, SF_PROPERTY_VALUE + bytes) : NULL;
     if (body == NULL)
         return;
-    body[SF_PROPERTY_TAG] = SF_PROPERTY_SHAPES;
-    for (size_t at = 0; at < bytes; at += sizeof *filter->shapes)
-        sf_store64(body + SF_PROPERTY_VALUE + at, filter->shapes[at / sizeof *filter->shapes]);
+    body[SF_PROPERTY_TAG] = tag;
+    for (size_t at = 0; at < bytes; at += sizeof *words)
+        sf_store64(body + SF_PROPERTY_VALUE + at, words[at / sizeof *words]);
     frame_end(encoder, out, SF_PROPERTY_VALUE + bytes);
 }
 
@@ -181,7 +180,10 @@ enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_f
         }
     }
     if (encoder->part == parts && !encoder->done) {
-        put_shapes(encoder, filter, out);
+        const uint64_t *remark = &filter->options.remark;
+        put_property(encoder, SF_PROPERTY_REMARK, remark, *remark != 0 ? sizeof *remark : 0, out);
+        /* Last, since a live filter may have gained a shape along with any fingerprint. */
+        put_property(encoder, SF_PROPERTY_SHAPES, filter->shapes, sf_shapes_bytes(filter), out);
         put_end(encoder, out);
     }
 

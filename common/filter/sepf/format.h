@@ -20,6 +20,7 @@ enum {
     SF_FRAME_END = 'E',
 
     SF_PROPERTY_SHAPES = 1,
+    SF_PROPERTY_REMARK = 2,
 
     SF_BLOCK_ENTRIES = 4096,
 };

@@ -34,6 +34,9 @@ void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder);
 /* Takes the file's next bytes, cut anywhere. A message names the offset of what is wrong. */
 enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span bytes,
                               struct sf_error *error);
+bool sf_sepf_has_ended(const struct sf_sepf_decoder *decoder);
+/* The size of the filter so far. */
+size_t sf_sepf_bytes(const struct sf_sepf_decoder *decoder);
 /* Hands the filter over if the file was whole. */
 enum sf_status sf_sepf_finish(struct sf_sepf_decoder *decoder, struct sf_filter **filter,
                               struct sf_error *error);

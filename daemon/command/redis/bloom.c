@@ -1,7 +1,9 @@
 /* RedisBloom's commands that are more than a filter and keywords. */
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
-#include "proto/redisbloom.h"
+#include "daemon/command/staging.h"
+#include "daemon/command/ticket.h"
+#include "proto/dump.h"
 
 /* For a failure whose message proto/redisbloom.h has put in the call's error. */
 static enum sf_code refuse_in_its_words(struct sf_call *call)
@@ -10,10 +12,9 @@ static enum sf_code refuse_in_its_words(struct sf_call *call)
     return SF_ERR_BAD_REQUEST;
 }
 
-/* By the first letter of BF.* or CF.*. */
 static enum sf_family family_of(const struct sf_call *call)
 {
-    return call->command->verb->name[0] == 'c' ? SF_FAMILY_CUCKOO : SF_FAMILY_BLOOM;
+    return sf_family_of(call->command->verb->name);
 }
 
 /* *entry is NULL if there is no such filter. */
@@ -31,11 +32,9 @@ static enum sf_code require_typed(struct sf_call *call, struct sf_entry **entry)
 
 enum sf_code sf_run_reserve(struct sf_call *call)
 {
-    enum sf_family family = family_of(call);
     struct sf_span name = call->request.args[0];
     struct sf_filter_options options;
-    if (sf_redisbloom_reserve(family == SF_FAMILY_CUCKOO, &call->request, &options, call->error) !=
-        SF_OK)
+    if (sf_redisbloom_reserve(family_of(call), &call->request, &options, call->error) != SF_OK)
         return refuse_in_its_words(call);
     struct sf_entry *entry;
     enum sf_code code = find_typed(call, &entry);
@@ -47,69 +46,107 @@ enum sf_code sf_run_reserve(struct sf_call *call)
     return sf_call_ok(call, code);
 }
 
-static enum sf_code insert_items(struct sf_call *call, enum sf_action action,
-                                 const struct sf_vocabulary *answers)
+enum sf_code sf_run_insert(struct sf_call *call)
 {
-    struct sf_form form = {family_of(call), action, SF_SHAPE_MANY, answers};
     struct sf_insert insert;
-    if (sf_redisbloom_insert(form.family == SF_FAMILY_CUCKOO, &call->request, &insert,
-                             call->error) != SF_OK)
+    if (sf_redisbloom_insert(call->command->verb->name, &call->request, &insert, call->error) !=
+        SF_OK)
         return refuse_in_its_words(call);
-    if (insert.first == 0)
-        return sf_call_misused(call);
     struct sf_entry *entry;
     enum sf_code code = insert.may_create ? SF_DONE : require_typed(call, &entry);
-    return code == SF_DONE ? sf_serve_keywords(call, &form, insert.first, &insert.options) : code;
-}
-
-enum sf_code sf_run_bf_insert(struct sf_call *call)
-{
-    return insert_items(call, SF_ADD, &sf_answers_boolean);
-}
-
-enum sf_code sf_run_cf_insert(struct sf_call *call)
-{
-    return insert_items(call, SF_ADD, &sf_answers_stored);
-}
-
-enum sf_code sf_run_cf_insertnx(struct sf_call *call)
-{
-    return insert_items(call, SF_ADD_IF_ABSENT, &sf_answers_integer);
+    return code == SF_DONE ? sf_serve_keywords(call, &insert.form, insert.first, &insert.options)
+                           : code;
 }
 
 enum sf_code sf_run_figures(struct sf_call *call)
 {
     struct sf_entry *entry;
     enum sf_code code = require_typed(call, &entry);
-    if (code != SF_DONE)
-        return code;
-    struct sf_figures figures = sf_redisbloom_info(family_of(call) == SF_FAMILY_CUCKOO,
-                                                   entry->filter, entry->counts.removes);
-    bool picked = call->request.count > 1;
-    if (picked && sf_redisbloom_pick(&figures, call->request.args[1], call->error) != SF_OK)
+    if (code == SF_DONE && sf_redisbloom_info(&call->reply, &call->request, entry->filter,
+                                              &entry->counts, call->error) != SF_OK)
         return refuse_in_its_words(call);
-    bool labelled = !picked || call->reply.style == SF_STYLE_RESP3;
-    (labelled ? sf_reply_map : sf_reply_array)(&call->reply, figures.count);
-    for (size_t i = 0; i < figures.count; i++) {
-        if (labelled)
-            sf_reply_status(&call->reply, figures.at[i].label);
-        sf_reply_number(&call->reply, figures.at[i].value);
-    }
-    return SF_DONE;
+    return code;
 }
 
-enum sf_code sf_run_bf_card(struct sf_call *call)
+enum sf_code sf_run_debug(struct sf_call *call)
+{
+    struct sf_entry *entry;
+    enum sf_code code = require_typed(call, &entry);
+    if (code == SF_DONE)
+        sf_redisbloom_debug(&call->reply, entry->filter, &entry->counts);
+    return code;
+}
+
+enum sf_code sf_run_card(struct sf_call *call)
 {
     struct sf_entry *entry;
     enum sf_code code = find_typed(call, &entry);
-    return code == SF_DONE ? sf_run_scard(call) : code;
+    const struct sf_entry *staged = sf_staging_find(call->session, call->request.args[0]);
+    const struct sf_entry *counted = staged != NULL ? staged : entry;
+    if (code == SF_DONE)
+        sf_reply_number(&call->reply, counted != NULL ? sf_filter_keywords(counted->filter) : 0);
+    return code;
 }
 
 /* A filter gives memory back as it goes, so there is nothing left to do. */
-enum sf_code sf_run_cf_compact(struct sf_call *call)
+enum sf_code sf_run_compact(struct sf_call *call)
 {
     struct sf_entry *entry;
     if (require_typed(call, &entry) != SF_DONE)
         return SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING_AT_COMPACT);
     return sf_call_ok(call, SF_DONE);
+}
+
+/* ---- Dumps ---- */
+
+enum sf_code sf_run_scandump(struct sf_call *call)
+{
+    struct sf_entry *entry;
+    enum sf_code code = require_typed(call, &entry);
+    if (code != SF_DONE)
+        return code;
+    enum sf_status status = sf_dump_scan(&call->reply, family_of(call), entry->filter,
+                                         call->request.args[1], call->error);
+    call->budget = 0;
+    return status == SF_INVALID ? refuse_in_its_words(call) : sf_call_status(call, status);
+}
+
+static enum sf_code reply_to_last_chunk(struct sf_call *call, enum sf_code code)
+{
+    return code == SF_ERR_EXISTS ? SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_EXISTS)
+                                 : sf_call_ok(call, code);
+}
+
+static enum sf_code reply_to_chunk(struct sf_call *call, enum sf_code code)
+{
+    struct sf_span name = call->request.args[0];
+    if (code == SF_ERR_BAD_LIST) {
+        sf_error_prefix(call->error, SF_DUMP_IS_BAD);
+        return refuse_in_its_words(call);
+    }
+    if (code != SF_DONE || sf_staging_park(call->session, name))
+        return sf_call_ok(call, code);
+    code = sf_staging_commit(call, (struct sf_task){.name = name, .only_if_missing = true});
+    return sf_ticket_reply_with(call, code, reply_to_last_chunk);
+}
+
+enum sf_code sf_run_loadchunk(struct sf_call *call)
+{
+    const struct sf_span *args = call->request.args;
+    enum sf_chunk chunk;
+    enum sf_code code = sf_call_require_resp(call);
+    if (code != SF_DONE)
+        return code;
+    bool is_loading = sf_staging_is_parked(call->service, args[0]);
+    if (sf_dump_admit(family_of(call), args[1], args[2], is_loading, &chunk, call->error) != SF_OK)
+        return refuse_in_its_words(call);
+    if (chunk == SF_CHUNK_FIRST && sf_store_find(call->service->store, args[0]) != NULL)
+        return SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_EXISTS);
+
+    code = sf_staging_unpark(call, args[0], chunk);
+    if (code == SF_DONE && chunk == SF_CHUNK_END)
+        return is_loading ? SF_REFUSE_VERBATIM(call, SF_DUMP_IS_CUT_SHORT) : sf_call_ok(call, code);
+    if (code == SF_DONE)
+        code = sf_staging_import(call, args[0], args[2]);
+    return sf_ticket_reply_with(call, code, reply_to_chunk);
 }

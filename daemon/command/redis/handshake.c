@@ -4,6 +4,8 @@
 #include "proto/redisbloom.h"
 #include "proto/telnet.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 static enum sf_code authenticate(struct sf_call *call, struct sf_span token)
@@ -153,8 +155,7 @@ static bool is_subcommand(const struct sf_call *call, const char *word, size_t l
 
 static enum sf_code refuse_subcommand(struct sf_call *call)
 {
-    return SF_REFUSE_VERBATIM(call, "ERR unknown subcommand or wrong number of arguments for %s",
-                              sf_quote(call->request.args[0]).text);
+    return SF_REFUSE_VERBATIM(call, SF_REDIS_NO_SUBCOMMAND, sf_quote(call->request.args[0]).text);
 }
 
 enum sf_code sf_run_client(struct sf_call *call)
@@ -184,20 +185,45 @@ enum sf_code sf_run_module(struct sf_call *call)
     return SF_DONE;
 }
 
-/* Only the two settings that redis-benchmark asks for. */
+/* Only the settings that redis-benchmark and redis-cli ask for. */
 enum sf_code sf_run_config(struct sf_call *call)
 {
+    static const char *const names[] = {"save", "appendonly", "databases", NULL};
+    const char *values[] = {"", call->service->settings->store.data_dir != NULL ? "yes" : "no",
+                            "1"};
     if (!is_subcommand(call, "GET", 1, 1))
         return refuse_subcommand(call);
-    bool save = sf_span_is(call->request.args[1], "save");
-    bool log = sf_span_is(call->request.args[1], "appendonly");
-    sf_reply_map(&call->reply, save || log);
-    if (save)
-        reply_pair(&call->reply, "save", "");
-    if (log)
-        reply_pair(&call->reply, "appendonly",
-                   call->service->settings->store.data_dir != NULL ? "yes" : "no");
+    int setting = sf_parse_choice(call->request.args[1], names);
+    sf_reply_map(&call->reply, setting >= 0);
+    if (setting >= 0)
+        reply_pair(&call->reply, names[setting], values[setting]);
     return SF_DONE;
+}
+
+enum sf_code sf_run_time(struct sf_call *call)
+{
+    uint64_t now = sf_store_now(call->service->store);
+    char seconds[24], microseconds[24];
+    snprintf(seconds, sizeof seconds, "%" PRIu64, now / 1000);
+    snprintf(microseconds, sizeof microseconds, "%" PRIu64, now % 1000 * 1000);
+    sf_reply_array(&call->reply, 2);
+    reply_pair(&call->reply, seconds, microseconds);
+    return SF_DONE;
+}
+
+/* A primary at offset 0, with no replicas. */
+enum sf_code sf_run_role(struct sf_call *call)
+{
+    sf_reply_array(&call->reply, 3);
+    reply_numbered(&call->reply, "master", 0);
+    sf_reply_array(&call->reply, 0);
+    return SF_DONE;
+}
+
+/* READONLY and READWRITE tell a cluster whether its replicas may answer. */
+enum sf_code sf_run_read_mode(struct sf_call *call)
+{
+    return sf_call_ok(call, SF_DONE);
 }
 
 /* ---- COMMAND ---- */
@@ -213,7 +239,7 @@ static void reply_details(const struct sf_reply *reply, const struct sf_command 
     static const char *const flags[] = {
         [SF_ACCESS_NONE] = "no_auth", [SF_ACCESS_READ] = "readonly", [SF_ACCESS_WRITE] = "write"};
     const struct sf_verb *verb = command->verb;
-    bool fixed = !sf_command_takes(command, (size_t)verb->least + 1);
+    bool fixed = !sf_verb_takes(command->verb, (size_t)verb->least + 1);
     sf_reply_array(reply, 7);
     reply_name(reply, command);
     sf_buffer_printf(reply->out, ":%s%d\r\n", fixed ? "" : "-", verb->least + 1);

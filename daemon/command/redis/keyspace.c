@@ -1,7 +1,6 @@
 /* Redis's commands on keys, which here are the filters' names. */
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
-#include "daemon/command/staging.h"
 
 #include <fnmatch.h>
 
@@ -77,12 +76,37 @@ enum sf_code sf_run_dbsize(struct sf_call *call)
     return SF_DONE;
 }
 
-enum sf_code sf_run_scard(struct sf_call *call)
+enum sf_code sf_run_renamenx(struct sf_call *call)
 {
-    const struct sf_entry *entry = sf_staging_find(call->session, call->request.args[0]);
+    const struct sf_span *args = call->request.args;
+    struct sf_store *store = call->service->store;
+    struct sf_entry *entry = sf_store_find(store, args[0]);
     if (entry == NULL)
-        entry = sf_store_find(call->service->store, call->request.args[0]);
-    sf_reply_number(&call->reply, entry != NULL ? sf_filter_keywords(entry->filter) : 0);
+        return SF_REFUSE_VERBATIM(call, "ERR no such key");
+    bool is_free = sf_store_find(store, args[1]) == NULL;
+    enum sf_code code = sf_call_check_name(call, args[1]);
+    if (code == SF_DONE && is_free)
+        code = sf_store_rename(store, entry, args[1], call->error);
+    if (code == SF_DONE)
+        sf_reply_number(&call->reply, is_free);
+    return code;
+}
+
+/* The size is exact, so SAMPLES changes nothing. */
+enum sf_code sf_run_memory(struct sf_call *call)
+{
+    const struct sf_request *request = &call->request;
+    if (!sf_span_is(request->args[0], "USAGE") || request->count < 2)
+        return SF_REFUSE_VERBATIM(call, SF_REDIS_NO_SUBCOMMAND, sf_quote(request->args[0]).text);
+    uint64_t samples;
+    if (request->count > 2 && (request->count != 4 || !sf_span_is(request->args[2], "SAMPLES") ||
+                               !sf_parse_u64(request->args[3], &samples)))
+        return SF_REFUSE_VERBATIM(call, "ERR syntax error");
+    const struct sf_entry *entry = sf_store_find(call->service->store, request->args[1]);
+    if (entry != NULL)
+        sf_reply_number(&call->reply, sf_filter_bytes(entry->filter));
+    else
+        sf_reply_nil(&call->reply);
     return SF_DONE;
 }
 
@@ -165,11 +189,6 @@ enum sf_code sf_refuse_members(struct sf_call *call)
 
 enum sf_code sf_refuse_dump(struct sf_call *call)
 {
-    return refuse_as_impossible(
-        call, "filters move as .sepf files, with sepfilter-cli export and import");
-}
-
-enum sf_code sf_refuse_expiry(struct sf_call *call)
-{
-    return refuse_as_impossible(call, "keywords expire, not filters: create one with ttl=DURATION");
+    return refuse_as_impossible(call, "filters move as .sepf files, by SCANDUMP and LOADCHUNK, or "
+                                      "with sepfilter-cli export and import");
 }
