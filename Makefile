@@ -1,4 +1,4 @@
-# make          the programs and the library, in build/
+# make          the programs, the library and the module, in build/
 # make demo     install missing packages, then show the daemon at work
 # make test     install missing packages, then run the tests
 # The other targets are described at the top of their files in mk/.
@@ -42,6 +42,7 @@ SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/list proto)
 DAEMON_OBJECTS := $(call objects_under,daemon)
 CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c client/cli/*/*.c \
 	daemon/store/disk/record.c daemon/store/disk/directory.c daemon/base/messages.c)
+MODULE_OBJECTS := $(call objects_under,module)
 ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 
 # All that the programs and the tests have in common; each links the parts it uses.
@@ -49,12 +50,13 @@ CORE := $(BUILD)/obj/core.a
 CORE_LIBS = $(call libs,$(LIBRARY_PACKAGES) $(LIST_PACKAGES)) -ldl
 PROGRAMS := $(BUILD)/sepfilterd $(BUILD)/sepfilter-cli $(BUILD)/sepfilter-entropy
 LIBRARIES := $(BUILD)/libsepfilter.a $(BUILD)/libsepfilter.so
+MODULE := $(BUILD)/sepfilter-module.so
 
 .PHONY: all clean have-libraries
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-all: $(PROGRAMS) $(LIBRARIES)
+all: $(PROGRAMS) $(LIBRARIES) $(MODULE)
 
 have-libraries:
 	@$(PKG_CONFIG) --print-errors --exists $(PACKAGES) || \
@@ -84,6 +86,10 @@ $(BUILD)/sepfilter-cli: $(CLI_OBJECTS) $(CORE)
 
 $(BUILD)/sepfilter-entropy: $(ENTROPY_OBJECTS) $(CORE)
 	$(LINK) $^ $(CORE_LIBS)
+
+# It exports only its entry point, so that it can share a server with another copy of the library.
+$(MODULE): $(MODULE_OBJECTS) $(CORE)
+	$(LINK) -shared -Wl,--exclude-libs,ALL $^ $(call libs,$(LIBRARY_PACKAGES))
 
 clean:
 	$(RM) -r $(BUILD)

@@ -10,7 +10,7 @@ ONLY ?= %
 # Debian's Python modules belong to Debian's interpreter, which may not be first on PATH.
 PYTHON ?= /usr/bin/python3
 
-TREE := $(shell find .ci bench client common daemon debian proto scripts tests -type f \
+TREE := $(shell find .ci bench client common daemon debian module proto scripts tests -type f \
 	-not -path '*/node_modules/*' -not -path '*/seeds/*' -not -path 'debian/*/*' 2>/dev/null)
 LINTED = $(sort $(filter $(ONLY),$(TREE)))
 C_FILES = $(filter %.c %.h %.cc %.cpp %.hh %.hpp,$(LINTED))
@@ -38,9 +38,10 @@ lint-python:
 	@$(if $(PYTHON_FILES),$(PYTHON) -m mypy --strict --cache-dir=$(BUILD)/mypy $(PYTHON_FILES))
 	@echo "flake8 and mypy: $(words $(PYTHON_FILES)) files are clean"
 
-lint-structure: $(sort $(SHARED_OBJECTS) $(DAEMON_OBJECTS) $(CLI_OBJECTS) $(ENTROPY_OBJECTS))
+lint-structure: $(sort $(SHARED_OBJECTS) $(DAEMON_OBJECTS) $(MODULE_OBJECTS) $(CLI_OBJECTS) \
+		$(ENTROPY_OBJECTS))
 	@$(PYTHON) scripts/structure.py $(BUILD)/obj \
-		$(filter client/% common/% daemon/% proto/%,$(filter %.c %.h,$(TREE)))
+		$(filter client/% common/% daemon/% module/% proto/%,$(filter %.c %.h,$(TREE)))
 
 lint-tidy: $(TIDY_STAMPS)
 	@echo "clang-tidy: $(words $^) files are clean"

@@ -159,11 +159,12 @@ void sf_reply_map(const struct sf_reply *reply, size_t count)
         put_header(reply, '*', 2 * count);
 }
 
-void sf_reply_wrap_map(const struct sf_reply *reply, size_t start, size_t count)
+void sf_reply_wrap(const struct sf_reply *reply, void (*begin)(const struct sf_reply *, size_t),
+                   size_t start, size_t count)
 {
     struct sf_buffer *out = reply->out;
     size_t end = out->len;
-    sf_reply_map(reply, count);
+    begin(reply, count);
     if (out->failed)
         return;
     char header[HEADER_MAX];

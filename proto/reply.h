@@ -55,7 +55,8 @@ void sf_reply_verbatim_error(const struct sf_reply *reply, const char *message);
 void sf_reply_nil(const struct sf_reply *reply);
 /* Starts a map of `count` pairs, which is a flat array in RESP2. */
 void sf_reply_map(const struct sf_reply *reply, size_t count);
-/* Makes a map of the `count` pairs that were written from the offset `start` on. */
-void sf_reply_wrap_map(const struct sf_reply *reply, size_t start, size_t count);
+/* Puts a map's or an array's start before the `count` elements written from offset `start` on. */
+void sf_reply_wrap(const struct sf_reply *reply, void (*begin)(const struct sf_reply *, size_t),
+                   size_t start, size_t count);
 
 #endif

@@ -1,5 +1,7 @@
 #include "proto/verbs.h"
 
+#include "common/base/error.h"
+
 #define ROW(name, least, most, access, arguments, summary) \
     {#name, least, most, SF_ACCESS_##access, arguments, summary},
 const struct sf_verb sf_verbs[] = {SF_VERBS(ROW)};
@@ -10,6 +12,38 @@ const struct sf_verb *sf_verb_find(struct sf_span name)
         if (sf_span_is(name, verb->name))
             return verb;
     return NULL;
+}
+
+enum sf_status sf_request_options(const struct sf_request *request,
+                                  struct sf_filter_options *options, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    *options = (struct sf_filter_options){0};
+    for (size_t i = 1; i < request->count && status == SF_OK; i++)
+        status = sf_options_parse_word(options, request->args[i], error);
+    return status;
+}
+
+enum sf_status sf_request_rate(const struct sf_request *request, double *rate,
+                               struct sf_error *error)
+{
+    struct sf_filter_options options;
+    enum sf_status status = sf_request_options(request, &options, error);
+    *rate = options.error;
+    if (status == SF_OK && !sf_options_given(&options, SF_OPTION_ERROR))
+        return SF_FAIL(error, SF_INVALID, "trim takes error=E, not %s",
+                       sf_quote(request->args[1]).text);
+    return status;
+}
+
+enum sf_code sf_create_again(struct sf_span name, const struct sf_filter *filter,
+                             const struct sf_filter_options *options, struct sf_error *error)
+{
+    enum sf_filter_option option = sf_options_differ(sf_filter_options(filter), options, ~0U);
+    if (option == SF_OPTION_COUNT)
+        return SF_DONE;
+    return SF_FAIL(error, SF_ERR_EXISTS, "the filter %s exists, and its option `%s` differs",
+                   sf_quote(name).text, sf_filter_option_table[option].name);
 }
 
 bool sf_name_is_valid(struct sf_span name)

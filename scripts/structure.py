@@ -14,7 +14,7 @@ from pathlib import Path
 # From the ground floor up. A file is in the room whose path is the longest start of its own.
 ROOMS = [
     "common/", "common/base/", "common/table/", "common/match/", "common/filter/", "common/list/",
-    "proto/", "daemon/base/", "daemon/store/disk/", "daemon/store/", "daemon/config/",
+    "proto/", "module/", "daemon/base/", "daemon/store/disk/", "daemon/store/", "daemon/config/",
     "daemon/command/", "daemon/session/", "daemon/net/", "daemon/", "client/",
 ]
 

@@ -211,7 +211,7 @@ START_TEST(writes_each_style)
         size_t start = out.len;
         sf_reply_text(&reply, "k");
         sf_reply_nil(&reply);
-        sf_reply_wrap_map(&reply, start, 1);
+        sf_reply_wrap(&reply, sf_reply_map, start, 1);
     }
     sf_buffer_add(&out, "", 1);
     ck_assert_str_eq(out.data, expected[_i]);

@@ -20,6 +20,12 @@ enum {
 };
 
 static atomic_size_t total, mapped_regions;
+static bool forgoes_huge_pages;
+
+void sf_region_forgo_huge_pages(void)
+{
+    forgoes_huge_pages = true;
+}
 
 bool sf_region_can_spare_mapping(void)
 {
@@ -99,6 +105,8 @@ static bool map_aligned(struct sf_region *region, size_t limit)
     (void)munmap(start + head + limit, alignment - head);
     mapped_regions++;
     *region = (struct sf_region){.base = start + head, .limit = limit & INT64_MAX};
+    if (forgoes_huge_pages)
+        advise(region, 0, limit, MADV_NOHUGEPAGE);
     return true;
 }
 
@@ -127,9 +135,14 @@ static bool protect(const struct sf_region *region, size_t from, size_t to, int 
     return region->flat || mprotect(region->base + from, to - from, protection) == 0;
 }
 
+static bool may_be_huge(const struct sf_region *region)
+{
+    return !region->flat && !forgoes_huge_pages;
+}
+
 static void advise_huge(const struct sf_region *region, size_t from)
 {
-    if (!region->flat)
+    if (may_be_huge(region))
         advise(region, from / HUGE_PAGE * HUGE_PAGE, region->size / HUGE_PAGE * HUGE_PAGE,
                MADV_HUGEPAGE);
 }
@@ -159,7 +172,7 @@ bool sf_region_fit(struct sf_region *region, size_t size, size_t expected)
 {
     size_t old = region->size;
     size_t whole = SF_MIN(sf_round_up(size, HUGE_PAGE), region->limit);
-    if (!region->flat && (whole <= expected || size >= SF_REGION_HUGE))
+    if (may_be_huge(region) && (whole <= expected || size >= SF_REGION_HUGE))
         size = size > old ? whole : SF_MIN(whole, old);
     if (!resize_mapped(region, size))
         return false;

@@ -32,6 +32,8 @@ bool sf_region_fit(struct sf_region *region, size_t size, size_t expected);
 bool sf_region_array(struct sf_region *region, size_t size);
 /* Asks for huge pages, for an array that is now in use from end to end. */
 void sf_region_prefer_huge(const struct sf_region *region);
+/* For a process that forks, where one write would copy a whole huge page. Call it first of all. */
+void sf_region_forgo_huge_pages(void);
 /* Gives back the whole pages in bytes [from, to), which must be zeros. They stay usable. */
 void sf_region_discard(struct sf_region *region, size_t from, size_t to);
 void sf_region_free(struct sf_region *region);

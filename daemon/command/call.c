@@ -102,7 +102,7 @@ enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_e
     enum sf_code code = sf_call_check_name(call, name);
     if (code != SF_DONE)
         return code;
-    return SF_REFUSE(call, NO_SUCH_FILTER, "there is no filter named %s", sf_quote(name).text);
+    return SF_REFUSE(call, NO_SUCH_FILTER, SF_NO_SUCH_FILTER, sf_quote(name).text);
 }
 
 enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name)
@@ -117,15 +117,6 @@ enum sf_code sf_call_require_resp(struct sf_call *call)
     if (sf_style_is_resp(call->reply.style))
         return SF_DONE;
     return SF_REFUSE(call, BAD_REQUEST, "a line cannot carry a file: use sepfilter-cli, or RESP");
-}
-
-enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *options)
-{
-    enum sf_status status = SF_OK;
-    *options = (struct sf_filter_options){0};
-    for (size_t i = 1; i < call->request.count && status == SF_OK; i++)
-        status = sf_options_parse_word(options, call->request.args[i], call->error);
-    return sf_call_status(call, status);
 }
 
 enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)

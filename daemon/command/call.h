@@ -67,8 +67,6 @@ enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_e
 enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name);
 /* An error unless the reply is in RESP. */
 enum sf_code sf_call_require_resp(struct sf_call *call);
-/* Reads the arguments after the first as OPTION=VALUE. */
-enum sf_code sf_call_options(struct sf_call *call, struct sf_filter_options *options);
 
 /* Visits each filter in name order, at `cost` from the budget each: SF_LATER until the last, then
  * SF_DONE. The session's progress gathers the `text`, and counts the visits that return true. */

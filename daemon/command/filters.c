@@ -9,7 +9,7 @@ enum sf_code sf_run_create(struct sf_call *call)
     struct sf_filter_options options;
     enum sf_code code = sf_call_check_name(call, name);
     if (code == SF_DONE)
-        code = sf_call_options(call, &options);
+        code = sf_code_of(sf_request_options(&call->request, &options, call->error));
     if (code == SF_DONE)
         code = sf_store_create(call->service->store, name, &options, call->error);
     return sf_call_ok(call, code);
@@ -70,17 +70,14 @@ enum sf_code sf_run_merge(struct sf_call *call)
 
 enum sf_code sf_run_trim(struct sf_call *call)
 {
-    struct sf_filter_options options;
-    enum sf_code code = sf_call_options(call, &options);
+    double rate;
+    enum sf_code code = sf_code_of(sf_request_rate(&call->request, &rate, call->error));
     if (code != SF_DONE)
         return code;
-    if (!sf_options_given(&options, SF_OPTION_ERROR))
-        return SF_REFUSE(call, BAD_REQUEST, "trim takes error=E, not %s",
-                         sf_quote(call->request.args[1]).text);
     struct sf_entry *staged = sf_staging_find(call->session, call->request.args[0]);
     if (staged != NULL)
-        return sf_staging_trim(call, staged, options.error);
-    return submit_task(call, (struct sf_task){.kind = SF_TASK_TRIM, .rate = options.error}, 1);
+        return sf_staging_trim(call, staged, rate);
+    return submit_task(call, (struct sf_task){.kind = SF_TASK_TRIM, .rate = rate}, 1);
 }
 
 /* The store looks the name up itself: a declared filter can be loaded again after a drop. */

@@ -55,7 +55,7 @@ static void open_fields(struct fields *fields, const struct sf_reply *reply)
 static enum sf_code close_fields(const struct fields *fields)
 {
     if (sf_style_is_resp(fields->reply->style))
-        sf_reply_wrap_map(fields->reply, fields->start, fields->count);
+        sf_reply_wrap(fields->reply, sf_reply_map, fields->start, fields->count);
     sf_reply_end(fields->reply);
     return SF_DONE;
 }

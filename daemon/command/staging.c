@@ -116,7 +116,7 @@ enum sf_code sf_run_stage(struct sf_call *call)
     struct sf_span name = call->request.args[0];
     struct sf_filter_options options;
     call->staged = true;
-    enum sf_code code = sf_call_options(call, &options);
+    enum sf_code code = sf_code_of(sf_request_options(&call->request, &options, call->error));
     if (code != SF_DONE)
         return code;
     const struct sf_entry *existing = sf_store_find(store, name);

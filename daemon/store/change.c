@@ -2,6 +2,7 @@
 #include "common/base/alloc.h"
 #include "daemon/base/messages.h"
 #include "daemon/store/state.h"
+#include "proto/verbs.h"
 
 enum { SERIES_MAX = 4, DOUBTFUL_CHANGES_MAX = 1 << 15, BACKLOG_BYTES = 8 << 20 };
 
@@ -82,15 +83,10 @@ static enum sf_code bind_empty(struct sf_store *store, struct sf_span name,
 static enum sf_code compare_options(const struct sf_store *store, const struct sf_slot *slot,
                                     const struct sf_filter_options *options, struct sf_error *error)
 {
-    const struct sf_filter_options *present = sf_filter_options(slot->entry.filter);
     struct sf_filter_options asked = *options;
     if (!sf_options_given(&asked, SF_OPTION_SEED))
         asked.seed = store->secret;
-    enum sf_filter_option option = sf_options_differ(present, &asked, ~0U);
-    if (option == SF_OPTION_COUNT)
-        return SF_DONE;
-    return SF_FAIL(error, SF_ERR_EXISTS, "the filter %s exists, and its option `%s` differs",
-                   sf_quote(slot->entry.name).text, sf_filter_option_table[option].name);
+    return sf_create_again(slot->entry.name, slot->entry.filter, &asked, error);
 }
 
 enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,

@@ -5,6 +5,7 @@
 #include "common/filter/edits.h"
 #include "common/filter/trim_merge.h"
 #include "daemon/store/swap.h"
+#include "proto/verbs.h"
 
 enum { PENDING_MAX = 4096 };
 
@@ -19,8 +20,7 @@ struct task_job {
 
 static enum sf_code no_such_filter(struct sf_span name, struct sf_error *error)
 {
-    return SF_FAIL(error, SF_ERR_NO_SUCH_FILTER, "there is no filter named %s",
-                   sf_quote(name).text);
+    return SF_FAIL(error, SF_ERR_NO_SUCH_FILTER, SF_NO_SUCH_FILTER, sf_quote(name).text);
 }
 
 static enum sf_code trim_or_merge(struct sf_swap *swap, const struct sf_task *task,

@@ -5,7 +5,7 @@
 enum { NX = 1, XX = 2, GT = 4, LT = 8 };
 
 /* The commands that start with a P count in milliseconds, and the others in seconds. */
-static int64_t unit_of(const struct sf_call *call)
+static int64_t time_unit_of(const struct sf_call *call)
 {
     return call->command->verb->name[0] == 'p' ? 1 : 1000;
 }
@@ -54,7 +54,7 @@ enum sf_code sf_run_expire(struct sf_call *call)
         return code;
     if (!sf_parse_i64(call->request.args[1], &at))
         return SF_REFUSE_VERBATIM(call, "ERR value is not an integer or out of range");
-    if (__builtin_mul_overflow(at, unit_of(call), &at) ||
+    if (__builtin_mul_overflow(at, time_unit_of(call), &at) ||
         __builtin_add_overflow(at, origin_of(call, now), &at))
         return SF_REFUSE_VERBATIM(call, "ERR invalid expire time in '%s' command",
                                   call->command->verb->name);
@@ -74,7 +74,7 @@ enum sf_code sf_run_ttl(struct sf_call *call)
     struct sf_store *store = call->service->store;
     uint64_t origin = (uint64_t)origin_of(call, (int64_t)sf_store_now(store));
     const struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
-    uint64_t unit = (uint64_t)unit_of(call);
+    uint64_t unit = (uint64_t)time_unit_of(call);
     if (entry == NULL || entry->expires_at == 0)
         sf_buffer_text(call->reply.out, entry == NULL ? ":-2\r\n" : ":-1\r\n");
     else

@@ -1,0 +1,132 @@
+/* The commands that carry a filter or its changes: for clients, replicas and the AOF. */
+#include "common/filter/journal.h"
+#include "module/handlers.h"
+#include "module/type.h"
+#include "proto/dump.h"
+
+/* Has the command run elsewhere already, so that it cannot be refused? */
+static bool is_replayed(const struct sf_module_call *call)
+{
+    return (sf_host.GetContextFlags(call->context) &
+            (SF_CONTEXT_FROM_PRIMARY | SF_CONTEXT_LOADING)) != 0;
+}
+
+/* A filter that has missed a change would answer NO for it, so from now on the key gives errors. */
+static void spoil(struct sf_module_call *call, enum sf_status status)
+{
+    if (status == SF_NO_MEMORY || !sf_module_provide_value(call))
+        sf_host_abort();
+    sf_host.Log(call->context, "warning", "the filter %s is lost on this server: %s",
+                sf_quote(call->request.args[0]).text, call->error->message);
+    sf_value_install(call->value, NULL);
+    call->changed = true;
+}
+
+enum sf_code sf_serve_scandump(struct sf_module_call *call)
+{
+    struct sf_filter *filter;
+    enum sf_code code = sf_module_require(call, &filter);
+    if (code != SF_DONE)
+        return code;
+    return sf_redisbloom_status(call, sf_dump_scan(&call->reply, call->command->family, filter,
+                                                   call->request.args[1], call->error));
+}
+
+/* Ends a load, and deletes a key that had nothing else. */
+static void discard_load(struct sf_module_call *call)
+{
+    bool deletes = call->value->filter == NULL && !is_replayed(call);
+    sf_value_end_load(call->value);
+    if (deletes)
+        sf_host.UnlinkKey(call->key);
+    sf_host.Replicate(call->context, deletes ? "unlink" : SF_DISCARD, "s", call->strings[0]);
+    call->changed = true;
+}
+
+enum sf_code sf_serve_discard(struct sf_module_call *call)
+{
+    if (call->value != NULL)
+        discard_load(call);
+    return sf_module_ok(call, SF_DONE);
+}
+
+static enum sf_code take_chunk(struct sf_module_call *call, struct sf_span bytes)
+{
+    enum sf_status status = sf_module_provide_value(call)
+                                ? sf_value_load(call->value, bytes, call->error)
+                                : sf_explain(call->error, SF_NO_MEMORY);
+    if (status == SF_OK) {
+        if (call->value->intake == NULL)
+            sf_secret_offer(call->value->filter);
+        sf_module_replicate_piece(call, bytes);
+        call->changed = true;
+    } else if (is_replayed(call)) {
+        spoil(call, status);
+    } else if (call->value != NULL) {
+        discard_load(call);
+    }
+    if (status == SF_OK || status == SF_NO_MEMORY)
+        return sf_module_ok(call, sf_code_of(status));
+    sf_error_prefix(call->error, SF_DUMP_IS_BAD);
+    return sf_redisbloom_status(call, SF_INVALID);
+}
+
+enum sf_code sf_serve_loadchunk(struct sf_module_call *call)
+{
+    const struct sf_span *args = call->request.args;
+    const struct sf_value *value = call->value;
+    enum sf_family family = call->command->family;
+    bool is_loading = value != NULL && value->intake != NULL;
+    enum sf_chunk chunk;
+    if (call->has_other_type)
+        return SF_DECLINE_VERBATIM(call, SF_REDIS_WRONG_TYPE);
+    if (sf_dump_admit(family, args[1], args[2], is_loading, &chunk, call->error) != SF_OK) {
+        if (is_replayed(call))
+            spoil(call, SF_INVALID);
+        return sf_redisbloom_status(call, SF_INVALID);
+    }
+    if (chunk == SF_CHUNK_FIRST && family != SF_FAMILY_OWN && value != NULL &&
+        value->filter != NULL)
+        return SF_DECLINE_VERBATIM(call, SF_REDISBLOOM_EXISTS);
+    if (chunk != SF_CHUNK_END)
+        return take_chunk(call, args[2]);
+    if (!is_loading)
+        return sf_module_ok(call, SF_DONE);
+    discard_load(call);
+    return SF_DECLINE_VERBATIM(call, SF_DUMP_IS_CUT_SHORT);
+}
+
+/* Malformed changes are found only on the way, so a client's are first tried on an empty filter. */
+static enum sf_status rehearse_changes(const struct sf_filter *filter, struct sf_span changes)
+{
+    struct sf_filter *empty;
+    enum sf_status status = sf_filter_create_like(&empty, filter);
+    if (status == SF_OK)
+        status = sf_journal_replay(empty, changes, NULL);
+    sf_filter_free(empty);
+    return status;
+}
+
+enum sf_code sf_serve_replay(struct sf_module_call *call)
+{
+    struct sf_span changes = call->request.args[1];
+    struct sf_filter *filter;
+    enum sf_code code = sf_module_require(call, &filter);
+    if (code != SF_DONE)
+        return code;
+    enum sf_status status = is_replayed(call) ? SF_OK : rehearse_changes(filter, changes);
+    bool was_applied = status == SF_OK;
+    if (was_applied)
+        status = sf_journal_replay(filter, changes, NULL);
+    if (status != SF_OK) {
+        code = status == SF_NO_MEMORY ? sf_module_status(call, status)
+                                      : SF_DECLINE(call, BAD_REQUEST, "the changes are malformed");
+        if (was_applied)
+            spoil(call, status);
+        return code;
+    }
+    sf_value_touch(call->value);
+    sf_host.Replicate(call->context, SF_REPLAY, "ss", call->strings[0], call->strings[1]);
+    call->changed = changes.len > 0;
+    return sf_module_ok(call, SF_DONE);
+}

@@ -1,0 +1,229 @@
+#include "module/value.h"
+
+#include "common/base/clock.h"
+#include "common/base/error.h"
+#include "common/base/random.h"
+#include "common/filter/edits.h"
+#include "common/filter/sepf/sepf.h"
+#include "module/ballast.h"
+#include "proto/dump.h"
+
+#include <pthread.h>
+
+/* ---- The secret ---- */
+
+static uint64_t known_secret;
+static bool has_secret;
+
+bool sf_secret_get(uint64_t *secret)
+{
+    *secret = known_secret;
+    return has_secret || sf_random(secret);
+}
+
+bool sf_secret_is_of(const struct sf_filter *filter)
+{
+    return has_secret && sf_filter_options(filter)->seed == known_secret;
+}
+
+void sf_secret_offer(const struct sf_filter *filter)
+{
+    const struct sf_filter_options *options = sf_filter_options(filter);
+    if (has_secret || sf_options_given(options, SF_OPTION_SEED))
+        return;
+    known_secret = options->seed;
+    has_secret = true;
+}
+
+/* ---- Upkeep ---- */
+
+enum { SLICE_MS = 2, BUSY_PAUSE_MS = 4, IDLE_PAUSE_MS = 100 };
+
+/* After FLUSHALL ASYNC, another thread frees values that are still in the queue. */
+static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
+static TAILQ_HEAD(, sf_value) queue = TAILQ_HEAD_INITIALIZER(queue);
+static size_t queue_length;
+
+static void set_queued(struct sf_value *value, bool queued)
+{
+    if (value->is_queued)
+        TAILQ_REMOVE(&queue, value, upkeep);
+    if (queued)
+        TAILQ_INSERT_TAIL(&queue, value, upkeep);
+    queue_length = queue_length + queued - value->is_queued;
+    value->is_queued = queued;
+}
+
+void sf_value_touch(struct sf_value *value)
+{
+    if (value->is_queued)
+        return;
+    pthread_mutex_lock(&queue_lock);
+    set_queued(value, true);
+    pthread_mutex_unlock(&queue_lock);
+}
+
+/* A filter with keywords that will expire stays in the queue. True if work is left now. */
+static bool tidy_value(struct sf_value *value, uint64_t until)
+{
+    struct sf_filter *filter = value->filter;
+    bool more = filter != NULL;
+    if (more)
+        sf_filter_advance(filter, sf_wall_clock());
+    while (more && (more = sf_filter_tidy(filter)) && sf_steady_clock() < until)
+        continue;
+    set_queued(value, more || (filter != NULL && sf_filter_next_expiry(filter) != 0));
+    return more;
+}
+
+static void tidy_values(sf_context *context, void *unused)
+{
+    bool more = false;
+    /* While a child process saves, each page that is written is copied. */
+    if ((sf_host.GetContextFlags(context) & (SF_CONTEXT_HAS_CHILD | SF_CONTEXT_LOADING)) == 0) {
+        uint64_t until = sf_steady_clock() + SLICE_MS;
+        pthread_mutex_lock(&queue_lock);
+        for (size_t left = queue_length; left > 0 && sf_steady_clock() < until; left--)
+            more = tidy_value(TAILQ_FIRST(&queue), until);
+        pthread_mutex_unlock(&queue_lock);
+        sf_ballast_adjust();
+    }
+    sf_host.CreateTimer(context, more ? BUSY_PAUSE_MS : IDLE_PAUSE_MS, tidy_values, unused);
+}
+
+void sf_upkeep_schedule(sf_context *context)
+{
+    sf_host.CreateTimer(context, IDLE_PAUSE_MS, tidy_values, NULL);
+}
+
+/* ---- Loads ---- */
+
+struct kept_piece {
+    struct kept_piece *next;
+    size_t length;
+    char bytes[];
+};
+
+/* A decoder cannot be saved or sent to a new replica, so the file's bytes are kept beside it. */
+struct sf_intake {
+    struct sf_sepf_decoder *decoder;
+    struct kept_piece *first, **end;
+    size_t bytes;
+};
+
+void sf_value_end_load(struct sf_value *value)
+{
+    struct sf_intake *intake = value->intake;
+    if (intake == NULL)
+        return;
+    for (struct kept_piece *piece = intake->first, *next; piece != NULL; piece = next) {
+        next = piece->next;
+        sf_host.Free(piece);
+    }
+    sf_sepf_decoder_free(intake->decoder);
+    sf_host.Free(intake);
+    value->intake = NULL;
+}
+
+static enum sf_status begin_intake(struct sf_value *value)
+{
+    sf_value_end_load(value);
+    struct sf_intake *intake = value->intake = sf_host.TryAlloc(sizeof *intake);
+    if (intake == NULL)
+        return SF_NO_MEMORY;
+    *intake = (struct sf_intake){.end = &intake->first};
+    return sf_sepf_decoder_new(&intake->decoder, NULL);
+}
+
+static enum sf_status keep_piece(struct sf_intake *intake, struct sf_span bytes)
+{
+    if (bytes.len == 0)
+        return SF_OK;
+    struct kept_piece *piece = sf_host.TryAlloc(sizeof *piece + bytes.len);
+    if (piece == NULL)
+        return SF_NO_MEMORY;
+    *piece = (struct kept_piece){.length = bytes.len};
+    memcpy(piece->bytes, bytes.ptr, bytes.len);
+    *intake->end = piece;
+    intake->end = &piece->next;
+    intake->bytes += bytes.len;
+    return SF_OK;
+}
+
+enum sf_status sf_value_load(struct sf_value *value, struct sf_span bytes, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    struct sf_filter *filter = NULL;
+    if (value->intake == NULL || sf_chunk_is_first(bytes))
+        status = sf_explain(error, begin_intake(value));
+    if (status == SF_OK)
+        status = sf_sepf_decode(value->intake->decoder, bytes, error);
+    if (status == SF_OK)
+        status = sf_sepf_has_ended(value->intake->decoder)
+                     ? sf_sepf_finish(value->intake->decoder, &filter, error)
+                     : sf_explain(error, keep_piece(value->intake, bytes));
+    if (status != SF_OK)
+        sf_value_end_load(value);
+    else if (filter != NULL)
+        sf_value_install(value, filter);
+    return status;
+}
+
+void sf_intake_pieces(const struct sf_value *value, sf_piece_sink *sink, void *context)
+{
+    const struct kept_piece *piece = value->intake != NULL ? value->intake->first : NULL;
+    for (; piece != NULL; piece = piece->next)
+        sink(context, (struct sf_span){piece->bytes, piece->length});
+}
+
+void sf_filter_pieces(const struct sf_filter *filter, sf_piece_sink *sink, void *context)
+{
+    struct sf_buffer piece = {0};
+    for (struct sf_sepf_encoder encoder = {0}; !encoder.done; piece.len = 0) {
+        if (sf_sepf_encode(&encoder, filter, &piece) != SF_OK)
+            sf_host_abort();
+        if (piece.len > 0)
+            sink(context, sf_buffer_span(&piece));
+    }
+    sf_buffer_free(&piece);
+}
+
+/* ---- Values ---- */
+
+struct sf_value *sf_value_new(void)
+{
+    struct sf_value *value = sf_host.TryAlloc(sizeof *value);
+    if (value != NULL)
+        *value = (struct sf_value){0};
+    return value;
+}
+
+void sf_value_install(struct sf_value *value, struct sf_filter *filter)
+{
+    sf_value_end_load(value);
+    sf_filter_free(value->filter);
+    value->filter = filter;
+    if (filter == NULL)
+        return;
+    sf_edits_track(filter, false); /* a daemon's snapshot may have some */
+    sf_value_touch(value);
+}
+
+void sf_value_free(void *value)
+{
+    pthread_mutex_lock(&queue_lock);
+    set_queued(value, false);
+    pthread_mutex_unlock(&queue_lock);
+    sf_value_install(value, NULL);
+    sf_host.Free(value);
+    sf_ballast_adjust();
+}
+
+size_t sf_value_size(const void *value)
+{
+    const struct sf_value *own = value;
+    size_t bytes = sizeof *own + (own->filter != NULL ? sf_filter_bytes(own->filter) : 0);
+    if (own->intake != NULL)
+        bytes += own->intake->bytes + sf_sepf_bytes(own->intake->decoder);
+    return bytes;
+}

@@ -1,0 +1,49 @@
+/* What a key holds: a filter, and perhaps the .sepf file that is arriving to replace it. Only
+ * sf_value_free may be called off the server's main thread. */
+#ifndef SF_MODULE_VALUE_H
+#define SF_MODULE_VALUE_H
+
+#include "module/host.h"
+#include "proto/forms.h"
+
+#include <sys/queue.h>
+
+struct sf_value {
+    struct sf_filter *filter; /* NULL until a first load ends, or if replication has failed */
+    struct sf_intake *intake; /* the load under way, or NULL */
+    struct sf_usage usage;
+    TAILQ_ENTRY(sf_value) upkeep;
+    bool is_queued;
+};
+
+/* NULL for lack of memory. */
+struct sf_value *sf_value_new(void);
+void sf_value_free(void *value);
+size_t sf_value_size(const void *value);
+
+/* Takes the filter, which may be NULL, in place of the old one and of any load under way. */
+void sf_value_install(struct sf_value *value, struct sf_filter *filter);
+/* Tells the upkeep that the filter has changed. */
+void sf_value_touch(struct sf_value *value);
+
+/* Takes the next bytes of a .sepf file, or with sf_chunk_is_first those of a new one, and installs
+ * its filter at its end. A failure ends the load. */
+enum sf_status sf_value_load(struct sf_value *value, struct sf_span bytes, struct sf_error *error);
+void sf_value_end_load(struct sf_value *value);
+
+/* Give the bytes that sf_value_load would need to rebuild a filter, and the load under way. */
+typedef void sf_piece_sink(void *context, struct sf_span piece);
+void sf_filter_pieces(const struct sf_filter *filter, sf_piece_sink *sink, void *context);
+void sf_intake_pieces(const struct sf_value *value, sf_piece_sink *sink, void *context);
+
+/* Filters merge only if they have one seed, so all that are given none get the server's secret. It
+ * is that of the first such filter that the server holds, and thus outlasts restarts and failovers.
+ * False, with errno set, if there is none yet and no random one to be had. */
+bool sf_secret_get(uint64_t *secret);
+bool sf_secret_is_of(const struct sf_filter *filter);
+void sf_secret_offer(const struct sf_filter *filter);
+
+/* Starts the timer that ends resizes and frees what has expired, for filters that no one uses. */
+void sf_upkeep_schedule(sf_context *context);
+
+#endif
