@@ -7,6 +7,7 @@ PREFIX ?= /usr/local
 SYSTEM_PREFIX = $(filter /usr /usr/local,$(PREFIX:/=))
 BINDIR ?= $(PREFIX)/bin
 LIBDIR ?= $(PREFIX)/lib
+MODULEDIR ?= $(PREFIX)/lib/sepfilter
 INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share
 MANDIR ?= $(DATADIR)/man
@@ -40,6 +41,7 @@ $(call $(1),$(BUILD)/libsepfilter.a,$(LIBDIR)/libsepfilter.a,data)
 $(call $(1),$(BUILD)/$(SONAME),$(LIBDIR)/libsepfilter.so.$(VERSION),data)
 $(call $(1),libsepfilter.so.$(VERSION),$(LIBDIR)/$(SONAME),link)
 $(call $(1),$(SONAME),$(LIBDIR)/libsepfilter.so,link)
+$(call $(1),$(MODULE),$(MODULEDIR)/$(notdir $(MODULE)),program)
 $(call $(1),common/sepfilter.h,$(INCLUDEDIR)/sepfilter.h,data)
 $(call $(1),mk/sepfilter.pc.in,$(LIBDIR)/pkgconfig/sepfilter.pc,text)
 $(foreach name,sepfilterd.service sepfilterd.socket,
@@ -80,7 +82,7 @@ uninstall:
 	@if $(relocate) systemd/sepfilter.conf | cmp -s - "$(DESTDIR)$(CONFIG)"; then \
 		$(RM) -v "$(DESTDIR)$(CONFIG)"; fi
 	@rmdir "$(DESTDIR)$(DOCDIR)/examples" "$(DESTDIR)$(DOCDIR)" "$(DESTDIR)$(SYSCONFDIR)/sepfilter" \
-		2>/dev/null || true
+		"$(DESTDIR)$(MODULEDIR)" 2>/dev/null || true
 	$(if $(LIVE),-ldconfig)
 
 man: $(MANUALS:%=$(BUILD)/man/%)
@@ -93,7 +95,7 @@ $(BUILD)/man/%: scripts/manual README.md $(filter %.md,$(DOCS)) systemd/sepfilte
 deb: deps-deb
 	$(RM) -r $(BUILD)/deb
 	mkdir -p $(BUILD)/deb/source
-	cp -R Makefile README.md client common daemon debian docs mk proto scripts systemd \
+	cp -R Makefile README.md client common daemon debian docs mk module proto scripts systemd \
 		$(BUILD)/deb/source
 	cd $(BUILD)/deb/source && env -u MAKEFLAGS -u MAKELEVEL -u BUILD \
 		DEB_BUILD_OPTIONS='nocheck terse noautodbgsym parallel=$(JOBS)' \

@@ -23,7 +23,8 @@ static enum sf_status set_server(void *target, struct sf_span value)
 {
     struct sf_address address;
     ((struct sf_cli *)target)->link.address = value.ptr;
-    return sf_address_parse(&address, value, NULL);
+    /* A refusal here would print the value, and a URL may have a password. */
+    return sf_is_server_url(value.ptr) ? SF_OK : sf_address_parse(&address, value, NULL);
 }
 
 static enum sf_status set_output(void *target, struct sf_span value)
@@ -66,8 +67,8 @@ static enum sf_status set_concurrency(void *target, struct sf_span value)
 
 /* clang-format off */
 const struct sf_option sf_cli_flag_table[] = {
-    [SF_FLAG_SERVER] = {"server", "ADDR", "HOST:PORT, [IPV6]:PORT or unix:PATH",
-        "the daemon (default: $SEPFILTER_ADDR, else " SF_DEFAULT_ADDRESS ")", set_server},
+    [SF_FLAG_SERVER] = {"server", "ADDR", "HOST:PORT, [IPV6]:PORT, unix:PATH or redis://HOST:PORT",
+        "the daemon, or redis://HOST:PORT for the module (default: $SEPFILTER_ADDR, else " SF_DEFAULT_ADDRESS ")", set_server},
     [SF_FLAG_HELP] = {"help", NULL, NULL, "show this text", set_help},
     [SF_FLAG_QUIET] = {"quiet", NULL, NULL,
         "leave out the reports on lists; for find, print no lines", set_quiet},
@@ -80,14 +81,14 @@ const struct sf_option sf_cli_flag_table[] = {
     [SF_FLAG_TIMEOUT] = {"timeout", "DURATION", "a duration such as 5s or 2m",
         "give up on a daemon that is silent this long", set_timeout},
     [SF_FLAG_WAIT] = {"wait", "DURATION", "a duration such as 5s or 2m",
-        "keep trying this long to connect to a daemon that is starting", set_wait},
+        "keep trying this long to reach a daemon that is starting, or a new primary", set_wait},
     [SF_FLAG_JSON] = {"json", NULL, NULL, "report in JSON", set_json},
     [SF_FLAG_FROM] = {"from", "FILE", "given once, with a path or -",
         "take keywords from FILE, one on each line", set_from},
     [SF_FLAG_OFFLINE] = {"offline", NULL, NULL,
         "FILTER is a .sepf file, and no daemon is needed", set_offline},
     [SF_FLAG_PARTITIONS] = {"partitions", "N", "a number from 1 to 1024",
-        "FILTER is spread over N parts behind a Redis proxy", set_partitions},
+        "FILTER is spread over N parts, in a cluster or behind a Redis proxy", set_partitions},
     [SF_FLAG_REPLACE] = {"replace", NULL, NULL,
         "fill a new filter, and swap it in if all went well", set_replace},
     [SF_FLAG_REPAIR] = {"repair", NULL, NULL,

@@ -175,11 +175,12 @@ enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
 static enum sf_status download_filter(struct sf_cli *cli, struct sf_sepf_decoder *checker,
                                       struct sf_error *error)
 {
+    int64_t place = 0;
     for (uint64_t received = 0;;) {
-        enum sf_status status = sf_link_call(&cli->link, "export", cli->args[0], NULL, 0, error);
+        struct sf_span piece;
+        enum sf_status status = sf_remote_download(&cli->link, cli->args[0], &place, &piece, error);
         if (status != SF_OK)
             return status;
-        struct sf_span piece = sf_response_text(&cli->link.reply, 0);
         struct sf_filter *none = NULL;
         status = piece.len > 0 ? sf_sepf_decode(checker, piece, error)
                                : sf_sepf_finish(checker, &none, error);
@@ -214,6 +215,8 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
     const char *name = cli->args[0];
     const char *path = cli->args[1];
     struct sf_list *file = NULL;
+    if (cli->link.is_to_module) /* which keeps an upload that is not ended */
+        sf_console_catch_signals();
     enum sf_status status =
         sf_list_open(&file, path, &cli->list_options, &cli->options, NULL, error);
     if (status == SF_OK && !sf_list_is_sepf(file))

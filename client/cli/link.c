@@ -1,62 +1,108 @@
 #include "client/cli/link.h"
 
 #include "client/console.h"
-#include "common/base/clock.h"
 #include "common/base/error.h"
-#include "proto/address.h"
-#include "proto/reply.h"
+#include "proto/code.h"
 
-#include <errno.h>
-#include <hiredis.h>
-#include <inttypes.h>
-#include <limits.h>
-#include <poll.h>
-#include <sys/socket.h>
+enum { PORTION_BYTES = 64 << 10 };
 
-enum { CONNECT_SECONDS = 10, REDIAL_MILLISECONDS = 20, PORTION_BYTES = 64 << 10 };
+/* ---- The module's commands, by the daemon's verbs ---- */
 
-static enum sf_status dial(struct sf_link *link, struct sf_error *error)
+static const struct translation {
+    const char *verb, *command;
+    enum sf_effect effect;
+} translations[] = {
+    {"mlookup", "SF.MLOOKUP", SF_READS},
+    {"count", "SF.COUNT", SF_READS},
+    {"explain", "SF.EXPLAIN", SF_READS},
+    {"find", "SF.FIND", SF_READS},
+    {"info", "SF.INFO", SF_READS},
+    {"scandump", "SF.SCANDUMP", SF_READS},
+    {"SMISMEMBER", "SF.SMISMEMBER", SF_READS},
+    {"SCARD", "SF.SCARD", SF_READS},
+    {"ping", "PING", SF_READS},
+    {"madd", "SF.MADD", SF_CHANGES},
+    {"mremove", "SF.MREMOVE", SF_CHANGES},
+    {"mallow", "SF.MALLOW", SF_CHANGES},
+    {"munallow", "SF.MUNALLOW", SF_CHANGES},
+    {"SADD", "SF.SADD", SF_CHANGES},
+    {"SREM", "SF.SREM", SF_CHANGES},
+    {"create", "SF.CREATE", SF_CHANGES},
+    {"trim", "SF.TRIM", SF_CHANGES},
+    {"discard", "SF.DISCARD", SF_CHANGES},
+    {"CF.INSERTNX", "CF.INSERTNX", SF_CHANGES_ONCE},
+    {"loadchunk", "SF.LOADCHUNK", SF_CHANGES_ONCE},
+    {"merge", "SF.MERGE", SF_CHANGES_ONCE},
+    {"clear", "SF.CLEAR", SF_CHANGES_ONCE},
+    {"drop", "SF.DROP", SF_CHANGES_ONCE},
+    {"rename", "RENAME", SF_CHANGES_ONCE},
+};
+
+static void queue_for_module(struct sf_link *link, const char *verb, const char *name,
+                             const struct sf_span *words, size_t n)
 {
-    struct sf_address address;
-    enum sf_status status = sf_address_parse(&address, sf_span_of(link->address), error);
-    if (status != SF_OK)
-        return status;
-
-    struct timeval limit = {.tv_sec = CONNECT_SECONDS};
-    if (link->timeout > 0 && link->timeout < CONNECT_SECONDS)
-        limit.tv_sec = (time_t)link->timeout;
-    link->context = address.is_unix ? redisConnectUnixWithTimeout(address.name, limit)
-                                    : redisConnectWithTimeout(address.name, address.port, limit);
-    if (link->context == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    if (link->context->err != 0)
-        return SF_FAIL(error, SF_IO, "cannot connect to %s: %s (is sepfilterd running there?)",
-                       link->address, link->context->errstr);
-    return sf_explain(error, sf_response_start(&link->reply));
+    struct translation found = {verb, verb, SF_CHANGES_ONCE};
+    for (size_t i = 0; i < SF_COUNT(translations); i++)
+        if (strcmp(verb, translations[i].verb) == 0)
+            found = translations[i];
+    if (found.effect == SF_CHANGES && link->changes_once)
+        found.effect = SF_CHANGES_ONCE;
+    struct sf_span key = name != NULL ? sf_span_of(name) : n > 0 ? words[0] : sf_span_of("");
+    sf_request_write(sf_router_queue(link->router, key, found.effect), found.command, name, words,
+                     n);
 }
 
-static enum sf_status keep_dialling(struct sf_link *link, struct sf_error *error)
+static enum sf_status receive_from_module(struct sf_link *link, struct sf_error *error)
 {
-    for (uint64_t start = sf_steady_clock();; poll(NULL, 0, REDIAL_MILLISECONDS)) {
-        enum sf_status status = dial(link, error);
-        if (status != SF_IO || (sf_steady_clock() - start) / 1000 >= link->wait ||
-            sf_console_check(error) != SF_OK)
-            return status;
-        sf_link_close(link);
-    }
+    enum sf_status status = sf_router_receive(link->router, &link->reply, error);
+    struct sf_span text = status == SF_INVALID ? sf_response_text(&link->reply, 0) : sf_span_of("");
+    sf_span_word(&text);
+    struct sf_span code = sf_span_word(&text);
+    if (sf_span_is(code, sf_code_name(SF_ERR_UNKNOWN_COMMAND)))
+        sf_error_set(error, "%s is sepfilterd: leave out redis://", link->address);
+    else if (sf_span_is(code, "unknown") && sf_span_is(sf_span_word(&text), "command"))
+        sf_error_set(error,
+                     "the server lacks a command: does every node load sepfilter-module.so?");
+    return status;
 }
 
-enum sf_status sf_link_open(struct sf_link *link, struct sf_error *error)
+/* ---- Any link ---- */
+
+enum sf_status sf_link_settle(struct sf_link *link, struct sf_error *error)
 {
-    if (link->context != NULL)
+    link->is_to_module = sf_is_server_url(link->address);
+    if (!link->is_to_module)
         return SF_OK;
-    enum sf_status status = keep_dialling(link, error);
+    enum sf_status status = sf_redis_url_parse(&link->url, link->address, error);
+    link->address = link->url.address;
+    if (status == SF_OK && link->url.password[0] == '\0' && link->token != NULL &&
+        !sf_span_terminate(sf_span_of(link->token), link->url.password, sizeof link->url.password))
+        return SF_FAIL(error, SF_INVALID, "SEPFILTER_TOKEN is over %d bytes", SF_CREDENTIAL_MAX);
+    return status;
+}
+
+static enum sf_status open_to_daemon(struct sf_link *link, struct sf_error *error)
+{
+    link->wire = (struct sf_wire){.address = link->address, .timeout = link->timeout};
+    enum sf_status status = sf_wire_open(&link->wire, link->wait, error);
+    if (status == SF_IO && error != NULL && sf_console_check(NULL) == SF_OK)
+        sf_error_set(error, "%s (is sepfilterd running there?)", error->message);
     if (status == SF_OK && link->token != NULL) {
         sf_link_queue(link, "auth", link->token, NULL, 0);
         status = sf_link_receive(link, error);
         if (status == SF_INVALID)
             sf_error_prefix(error, "SEPFILTER_TOKEN was refused");
     }
+    return status;
+}
+
+enum sf_status sf_link_open(struct sf_link *link, struct sf_error *error)
+{
+    if (link->wire.context != NULL || link->router != NULL)
+        return SF_OK;
+    enum sf_status status = link->is_to_module ? sf_router_open(&link->router, &link->url,
+                                                                link->timeout, link->wait, error)
+                                               : open_to_daemon(link, error);
     if (status != SF_OK)
         sf_link_close(link);
     return status;
@@ -64,99 +110,31 @@ enum sf_status sf_link_open(struct sf_link *link, struct sf_error *error)
 
 void sf_link_close(struct sf_link *link)
 {
-    if (link->context != NULL)
-        redisFree(link->context);
-    sf_buffer_free(&link->unsent);
+    sf_wire_close(&link->wire);
+    sf_router_close(link->router);
+    link->router = NULL;
     sf_response_free(&link->reply);
-    link->context = NULL;
-    link->ended = false;
 }
 
 void sf_link_queue(struct sf_link *link, const char *verb, const char *name,
                    const struct sf_span *words, size_t n)
 {
-    /* RESP requests look like replies. hiredis would copy twice, and snprintf for each word. */
-    struct sf_reply request = {&link->unsent, SF_STYLE_RESP2};
-    sf_reply_array(&request, n + (name != NULL ? 2 : 1));
-    sf_reply_text(&request, verb);
-    if (name != NULL)
-        sf_reply_text(&request, name);
-    for (size_t i = 0; i < n; i++)
-        sf_reply_string(&request, words[i]);
-}
-
-/* Waits until the socket is ready for `events` or has input, and takes in that input. */
-static enum sf_status await(struct sf_link *link, short events, struct sf_error *error)
-{
-    struct pollfd socket = {.fd = link->context->fd, .events = events | POLLIN};
-    int limit = link->timeout > 0 ? (int)SF_MIN(link->timeout, INT_MAX / 1000) * 1000 : -1;
-    int ready = poll(&socket, 1, limit);
-    if (ready == 0)
-        return SF_FAIL(error, SF_IO, "no reply from %s in %" PRIu64 "s", link->address,
-                       link->timeout);
-    if (ready < 0 && errno == EINTR)
-        return sf_console_check_patience(error);
-    if (ready < 0)
-        return SF_FAIL_ERRNO(error, "cannot wait for %s", link->address);
-    if (socket.revents == POLLOUT)
-        return SF_OK;
-
-    char bytes[64 << 10];
-    ssize_t got = recv(socket.fd, bytes, sizeof bytes, MSG_DONTWAIT);
-    if (got > 0)
-        return sf_explain(error,
-                          sf_response_feed(&link->reply, (struct sf_span){bytes, (size_t)got}));
-    link->ended = got == 0 || (errno != EAGAIN && errno != EINTR);
-    return SF_OK;
+    if (link->is_to_module)
+        queue_for_module(link, verb, name, words, n);
+    else
+        sf_request_write(&link->wire.unsent, verb, name, words, n);
 }
 
 enum sf_status sf_link_flush(struct sf_link *link, struct sf_error *error)
 {
-    enum sf_status status = link->unsent.failed ? sf_explain(error, SF_NO_MEMORY) : SF_OK;
-    struct sf_span rest = sf_buffer_span(&link->unsent);
-    link->unsent.len = 0;
-    while (status == SF_OK && rest.len > 0 && !link->ended) {
-        ssize_t sent = send(link->context->fd, rest.ptr, rest.len, MSG_DONTWAIT | MSG_NOSIGNAL);
-        if (sent >= 0)
-            sf_span_take(&rest, (size_t)sent);
-        else if (errno == EAGAIN || errno == EINTR)
-            status = await(link, POLLOUT, error);
-        else if (errno == EPIPE || errno == ECONNRESET)
-            break; /* The last replies may say why, so the loss is left for receiving to find. */
-        else
-            status = SF_FAIL_ERRNO(error, "lost the connection to %s", link->address);
-    }
-    return status;
-}
-
-static enum sf_status pass_on_refusal(struct sf_span text, struct sf_error *error)
-{
-    struct sf_buffer line = {0};
-    text.len = SF_MIN(text.len, sizeof error->message);
-    sf_buffer_printable(&line, text);
-    bool needs_token = sf_span_is(sf_span_word(&text), "NOAUTH");
-    sf_error_set(error, "%.*s%s", (int)line.len, sf_buffer_span(&line).ptr,
-                 needs_token ? " (set SEPFILTER_TOKEN)" : "");
-    sf_buffer_free(&line);
-    return SF_INVALID;
+    return link->is_to_module ? sf_router_flush(link->router, error)
+                              : sf_wire_flush(&link->wire, error);
 }
 
 enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error)
 {
-    enum sf_status status = sf_link_flush(link, error);
-    for (bool whole = false; status == SF_OK; status = await(link, 0, error)) {
-        status = sf_response_parse(&link->reply, &whole);
-        if (status != SF_OK)
-            return status == SF_CORRUPT ? sf_link_unexpected(link, error)
-                                        : sf_explain(error, status);
-        if (whole && link->reply.items[0].kind == SF_ITEM_ERROR)
-            return pass_on_refusal(sf_response_text(&link->reply, 0), error);
-        if (whole)
-            return SF_OK;
-        if (link->ended)
-            return SF_FAIL(error, SF_IO, "lost the connection to %s", link->address);
-    }
-    return status;
+    return link->is_to_module ? receive_from_module(link, error)
+                              : sf_wire_receive(&link->wire, &link->reply, error);
 }
 
 enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *name,
@@ -175,6 +153,9 @@ bool sf_link_changed_nothing(const struct sf_link *link)
 {
     static const enum sf_code harmless[] = {SF_ERR_BAD_REQUEST, SF_ERR_NO_SUCH_FILTER,
                                             SF_ERR_NO_MEMORY, SF_ERR_DENIED, SF_ERR_BAD_LIST};
+    static const char *const refusals[] = {"NOAUTH", "NOPERM", "OOM", "WRONGTYPE", NULL};
+    if (link->reply.count == 0)
+        return true; /* the link did not open */
     struct sf_span text = sf_response_text(&link->reply, 0);
     struct sf_span kind = sf_span_word(&text), code = sf_span_word(&text);
     for (size_t i = 0; i < SF_COUNT(harmless); i++)
@@ -183,12 +164,12 @@ bool sf_link_changed_nothing(const struct sf_link *link)
     if (sf_span_is(code, sf_code_name(SF_ERR_STORAGE)))
         return sf_span_is(sf_span_word(&text), "cannot") &&
                sf_span_is(sf_span_word(&text), "write");
-    return sf_span_is(kind, "NOAUTH") || sf_span_is(kind, "NOPERM");
+    return sf_parse_choice(kind, refusals) >= 0;
 }
 
 enum sf_status sf_link_unexpected(const struct sf_link *link, struct sf_error *error)
 {
-    return SF_FAIL(error, SF_CORRUPT, "%s does not reply as sepfilterd does", link->address);
+    return sf_wire_unexpected(link->address, error);
 }
 
 size_t sf_link_portion(const struct sf_span *keywords, size_t n)

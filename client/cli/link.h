@@ -1,22 +1,28 @@
-/* A connection to the daemon, or to a proxy in front of it. Requests may be pipelined. */
+/* The way to the filters: a daemon, a proxy in front of some, or the servers that have the module.
+ * Requests are the daemon's, and may be pipelined. */
 #ifndef SF_CLI_LINK_H
 #define SF_CLI_LINK_H
 
-#include "client/cli/response.h"
+#include "client/cli/router.h"
+#include "client/cli/wire.h"
 
-/* Start with `address`, `token`, `timeout` and `wait`. */
+/* Start with `address`, `token`, `timeout` and `wait`, and then call sf_link_settle. */
 struct sf_link {
     const char *address;
     const char *token; /* or NULL */
     uint64_t timeout;  /* the longest silence to wait through, in seconds; 0 for no limit */
     uint64_t wait;     /* how long to keep trying to connect, in seconds */
 
-    struct redisContext *context;
-    struct sf_buffer unsent;
-    bool ended; /* the peer sends no more */
+    bool is_to_module;
+    bool changes_once; /* after a failover, to repeat a change could give another result */
+    struct sf_redis_url url;
+    struct sf_router *router;
+    struct sf_wire wire; /* to a daemon or a proxy */
     struct sf_response reply;
 };
 
+/* Reads an address that is a URL, and leaves only its host and port in `address`. */
+enum sf_status sf_link_settle(struct sf_link *link, struct sf_error *error);
 /* Connects and authenticates, unless that is done. A link that was closed can be opened again. */
 enum sf_status sf_link_open(struct sf_link *link, struct sf_error *error);
 void sf_link_close(struct sf_link *link);

@@ -106,8 +106,9 @@ static enum sf_status send_lists(struct load *load, struct sf_error *error)
 static bool is_fitted(const struct load *load)
 {
     const struct sf_filter_options *options = &load->options;
-    return options->error > 0 && options->capacity == 0 && options->bits == 0 &&
-           load->cli->partitions == 0 && (load->cli->replace || !load->target.exists);
+    bool is_proxied = load->cli->partitions > 0 && !load->cli->link.is_to_module;
+    return options->error > 0 && options->capacity == 0 && options->bits == 0 && !is_proxied &&
+           (load->cli->replace || !load->target.exists);
 }
 
 static struct sf_filter_options filling_options(const struct load *load)
@@ -119,29 +120,26 @@ static enum sf_status fit(struct load *load, struct sf_error *error)
 {
     if (!is_fitted(load) || load->lists.keywords == 0)
         return SF_OK;
-    struct sf_filter_options rate = {.given = 1U << SF_OPTION_ERROR, .error = load->options.error};
-    return sf_remote_call(&load->cli->link, "trim", load->target.name, &rate, error);
+    return sf_target_trim(&load->target, load->options.error, error);
 }
 
 static enum sf_status load_replacing(struct load *load, struct sf_error *error)
 {
-    struct sf_link *link = &load->cli->link;
-    const char *name = load->target.name;
     /* The daemon would pass on the old list's capacity along with its `error`. */
     struct sf_filter_options old = load->target.options;
     old.capacity = 0;
     old.given &= ~(1U << SF_OPTION_CAPACITY);
     sf_options_inherit(&load->options, &old);
     struct sf_filter_options options = filling_options(load);
-    enum sf_status status = sf_remote_call(link, "stage", name, &options, error);
+    enum sf_status status = sf_target_stage(&load->target, &options, error);
     if (status == SF_OK)
         status = send_lists(load, error);
     if (status == SF_OK)
         status = fit(load, error);
     if (status == SF_OK)
-        return sf_remote_commit(link, name, error);
+        return sf_target_commit(&load->target, error);
     return SF_FAIL(error, status, "%s; %s is unchanged", error->message,
-                   sf_quote(sf_span_of(name)).text);
+                   sf_quote(sf_span_of(load->target.name)).text);
 }
 
 /* Whoever interrupts a load wants to know how far it came. */
@@ -157,7 +155,9 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     struct sf_target *target = &load->target;
     struct sf_filter_options options = filling_options(load);
     enum sf_status status = SF_OK;
-    if (target->parts != NULL)
+    if (load->cli->repair)
+        status = sf_partitions_create(target->parts, &options, error);
+    if (status == SF_OK && target->parts != NULL)
         status = sf_partitions_check(target->parts, load->cli->repair, error);
     /* A list can be refused at its last line, and adds cannot be taken back. So whatever can be
      * read twice is read once before anything is sent. */
@@ -180,6 +180,29 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     return status;
 }
 
+/* A cluster merges only keys of one slot, and an ACL may allow only names like the filter's. */
+static enum sf_status merge_in_module(struct load *load, uint64_t tag, struct sf_error *error)
+{
+    struct sf_link *link = &load->cli->link;
+    const char *name = load->target.name;
+    struct sf_text spare;
+    do
+        snprintf(spare.text, sizeof spare.text, "%s.sepfilter-cli.%016" PRIx64, name, tag++);
+    while (sf_key_slot(sf_span_of(spare.text)) != sf_key_slot(sf_span_of(name)));
+    enum sf_status status = sf_remote_upload(link, spare.text, load->lists.members[0].list, error);
+    if (status != SF_OK)
+        return before_sending(status, error);
+
+    struct sf_span source = sf_span_of(spare.text);
+    status = sf_link_call(link, "merge", name, &source, 1, error);
+    if (status != SF_OK && (status != SF_INVALID || !sf_link_changed_nothing(link)))
+        sf_error_set(error, "%s; the file may or may not have been merged", error->message);
+    struct sf_error failure;
+    if (sf_link_call(link, "drop", spare.text, NULL, 0, &failure) != SF_OK)
+        sf_console_say("warning: %s may be left behind: %s", spare.text, failure.message);
+    return status;
+}
+
 /* Merges through a temporary filter. The three requests leave together, so that the daemon drops
  * that filter whatever becomes of this program. */
 static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
@@ -188,6 +211,8 @@ static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
     uint64_t tag = 0;
     if (!sf_random(&tag))
         return SF_FAIL_ERRNO(error, "cannot get a random number");
+    if (link->is_to_module)
+        return merge_in_module(load, tag, error);
     char spare[64];
     snprintf(spare, sizeof spare, "sepfilter-cli.%016" PRIx64, tag);
     enum sf_status status = sf_remote_upload(link, spare, load->lists.members[0].list, error);
@@ -247,7 +272,7 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
     struct sf_cli *cli = load->cli;
     if (cli->replace && cli->partitions > 0)
         return SF_FAIL(error, SF_INVALID,
-                       "--replace cannot pass through a proxy: load the parts under a new name");
+                       "--replace cannot swap all the parts at once: load them under a new name");
     if (cli->repair && cli->partitions == 0)
         return SF_FAIL(error, SF_INVALID, "--repair needs --partitions");
 

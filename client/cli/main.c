@@ -156,7 +156,7 @@ static void help_all(struct sf_buffer *out)
     help_flags((const unsigned[FLAG_GROUPS]){ALL, ALL, ALL, ALL}, false, out);
     sf_buffer_text(
         out, "\nOptions go anywhere before --. A FILE of - is standard input.\n"
-             "The daemon's token comes from SEPFILTER_TOKEN.\n"
+             "The daemon's token, or a Redis password, comes from SEPFILTER_TOKEN.\n"
              "Exit status: 0; 1 if a lookup, explain, which, find or grep found nothing; 2 on "
              "error.\n");
 }
@@ -202,6 +202,11 @@ static enum sf_status check_usage(const struct sf_cli *cli, const struct command
             return SF_FAIL(error, SF_INVALID, "%s does not take --%s", command->name,
                            groups[i].table[sf_bit_width(stray) - 1].name);
     }
+    static const char *const daemons_own[] = {"which",  "list", "stats",  "reload",
+                                              "revert", "save", "backup", NULL};
+    if (cli->link.is_to_module && sf_parse_choice(sf_span_of(command->name), daemons_own) >= 0)
+        return SF_FAIL(error, SF_INVALID, "%s is for sepfilterd, and the module does not have it",
+                       command->name);
     if (cli->partitions > 0 && (cli->allowed.len > 0 || sf_action_is_on_exceptions(cli->action)))
         return SF_FAIL(error, SF_INVALID, "%s", SF_PARTITIONS_LACK_EXCEPTIONS);
     if (cli->partitions > 0 && cli->options.match == SF_MATCH_TEXT)
@@ -280,6 +285,8 @@ static enum sf_status run_command_line(struct sf_cli *cli, struct sf_error *erro
 
     struct command command;
     status = find(&command, cli->args[0], error);
+    if (status == SF_OK)
+        status = sf_link_settle(&cli->link, error);
     if (status != SF_OK)
         return status;
     cli->command = command.name;

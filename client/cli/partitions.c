@@ -1,5 +1,6 @@
 #include "client/cli/partitions.h"
 
+#include "client/cli/remote.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "proto/verbs.h"
@@ -9,14 +10,15 @@
 
 /* A marker names a match, or says that the partition is being refilled. */
 enum {
-    KINDS = SF_MATCH_TEXT,
-    /* those before it can be partitioned */ REFILLING = KINDS,
+    KINDS = SF_MATCH_TEXT, /* the matches before it can be partitioned */
+    REFILLING = KINDS,
     NONE = -1
 };
 
 struct partition {
     char name[SF_NAME_MAX + 1];
-    int marker; /* or NONE */
+    int marker;     /* or NONE */
+    unsigned found; /* a bit for each match whose marker it seems to have */
     bool empty;
     size_t first, end; /* its stretch of the batch's sorted names */
 };
@@ -80,18 +82,34 @@ static enum sf_status receive_survey(struct sf_partitions *parts, struct partiti
                                      struct sf_error *error)
 {
     const struct sf_response *reply = &parts->link->reply;
-    part->marker = NONE;
     enum sf_status status = receive_from_part(parts, part, KINDS, error);
     for (int match = 0; status == SF_OK && match < KINDS; match++)
-        if (reply->items[1 + match].number == 1 &&
-            (parts->match == NONE || parts->match == match)) {
-            parts->match = part->marker = match;
-        }
+        part->found |= (unsigned)(reply->items[1 + match].number == 1) << match;
     if (status != SF_OK && status != SF_INVALID)
         return status;
     enum sf_status sized = receive_from_part(parts, part, 0, error);
     part->empty = sized == SF_OK && reply->items[0].number == 0;
     return sized != SF_OK ? sized : status;
+}
+
+/* In a partition with an `error`, a marker can be a false positive, so the majority decides. */
+static enum sf_status elect_match(struct sf_partitions *parts, struct sf_error *error)
+{
+    unsigned most = 0, winners = 0;
+    for (int match = 0; match < KINDS; match++) {
+        unsigned votes = 0;
+        for (unsigned i = 0; i < parts->count; i++)
+            votes += parts->part[i].found >> match & 1;
+        winners = votes > most ? 1 : winners + (votes == most);
+        parts->match = votes > most ? match : parts->match;
+        most = SF_MAX(most, votes);
+    }
+    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
+        part->marker = most > 0 && (part->found >> parts->match & 1) != 0 ? parts->match : NONE;
+    if (most > 0 && winners > 1)
+        return SF_FAIL(error, SF_INVALID,
+                       "the markers of the parts disagree on the filter's match");
+    return SF_OK;
 }
 
 static enum sf_status survey_parts(struct sf_partitions *parts, struct sf_error *error)
@@ -113,14 +131,52 @@ static enum sf_status survey_parts(struct sf_partitions *parts, struct sf_error 
             return status;
         }
     }
+    enum sf_status status = elect_match(parts, error);
     if (parts->match != NONE)
-        return SF_OK;
+        return status;
     if (parts->any_down)
         return SF_FAIL(error, SF_INVALID, "%s", parts->why_down.message);
     for (unsigned i = 0; i < parts->count; i++)
         if (!parts->part[i].empty)
             return SF_FAIL(error, SF_INVALID, "%s is not one of %u parts: check --partitions",
                            sf_quote(sf_span_of(parts->part[i].name)).text, parts->count);
+    return SF_OK;
+}
+
+/* A cluster's CRC would bunch names that are so alike. So each gets a hash tag: the least number
+ * that falls in its slot, of as many slots at equal distances. */
+static void choose_tags(const char *name, unsigned count, uint32_t *tags)
+{
+    enum { SLOTS = SF_SLOTS_OF_CLUSTER };
+    unsigned start = sf_key_slot(sf_span_of(name));
+    for (uint32_t tag = 1, left = count; left > 0; tag++) {
+        char text[16];
+        snprintf(text, sizeof text, "%u", tag);
+        unsigned distance = (sf_key_slot(sf_span_of(text)) + SLOTS - start) % SLOTS;
+        unsigned index = (distance * count + SLOTS - 1) / SLOTS;
+        if (index < count && index * SLOTS / count == distance && tags[index] == 0) {
+            tags[index] = tag;
+            left--;
+        }
+    }
+}
+
+/* Under twemproxy's default hash, names that differ only at the end fall on one daemon. */
+static enum sf_status name_parts(struct sf_partitions *parts, const char *name,
+                                 struct sf_error *error)
+{
+    uint32_t tags[SF_PARTITIONS_MAX] = {0};
+    if (parts->link->is_to_module)
+        choose_tags(name, parts->count, tags);
+    for (unsigned i = 0; i < parts->count; i++) {
+        char tag[16] = "";
+        if (tags[i] != 0)
+            snprintf(tag, sizeof tag, "{%u}", tags[i]);
+        if (snprintf(parts->part[i].name, SF_NAME_MAX + 1, "%s.%u.part%s", name, i, tag) >
+            SF_NAME_MAX)
+            return SF_FAIL(error, SF_INVALID, "the names of the parts would be over %d bytes",
+                           SF_NAME_MAX);
+    }
     return SF_OK;
 }
 
@@ -134,12 +190,9 @@ enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link 
     parts->link = link;
     parts->count = count;
     parts->match = NONE;
-    /* Under twemproxy's default hash, names that differ only at the end fall on one daemon. */
-    for (unsigned i = 0; i < count; i++)
-        if (snprintf(parts->part[i].name, SF_NAME_MAX + 1, "%s.%u.part", name, i) > SF_NAME_MAX)
-            return SF_FAIL(error, SF_INVALID, "the names of the parts would be over %d bytes",
-                           SF_NAME_MAX);
-    enum sf_status status = sf_link_open(link, error);
+    enum sf_status status = name_parts(parts, name, error);
+    if (status == SF_OK)
+        status = sf_link_open(link, error);
     return status == SF_OK ? survey_parts(parts, error) : status;
 }
 
@@ -159,6 +212,36 @@ bool sf_partitions_exist(const struct sf_partitions *parts, enum sf_match *match
     if (parts->match != NONE)
         *match = (enum sf_match)parts->match;
     return parts->match != NONE;
+}
+
+enum sf_status sf_partitions_call(struct sf_partitions *parts, const char *verb,
+                                  const struct sf_filter_options *options, struct sf_error *error)
+{
+    for (struct partition *part = parts->part; part < parts->part + parts->count; part++) {
+        enum sf_status status = sf_remote_call(parts->link, verb, part->name, options, error);
+        if (status != SF_OK)
+            return status;
+    }
+    return SF_OK;
+}
+
+enum sf_status sf_partitions_create(struct sf_partitions *parts,
+                                    const struct sf_filter_options *options, struct sf_error *error)
+{
+    struct sf_filter_options each = *options;
+    each.given &= ~(1U << SF_OPTION_MATCH);
+    if (each.given == 0)
+        return SF_OK;
+    if (!parts->link->is_to_module)
+        return SF_FAIL(error, SF_INVALID,
+                       "--%s cannot pass through a proxy: create the parts on their daemons first",
+                       sf_filter_option_table[sf_bit_width(each.given) - 1].name);
+    if (each.counted || each.ttl > 0)
+        return SF_FAIL(error, SF_INVALID, "--partitions cannot go with --%s: %s",
+                       each.counted ? "counted" : "ttl",
+                       each.counted ? "a part is a plain set" : "a part's marker would expire");
+    each.capacity = each.capacity / parts->count + 2; /* for the remainder and the marker */
+    return sf_partitions_call(parts, "create", &each, error);
 }
 
 /* Adds or removes `marker` in the partitions that lack the marker of the filter's match. */

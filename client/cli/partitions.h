@@ -1,4 +1,5 @@
-/* One filter partitioned behind a Redis proxy. docs/formats.md gives the names and the hash.
+/* One filter partitioned behind a Redis proxy, or over the slots of a cluster. docs/formats.md
+ * gives the names and the hash.
  *
  * Only Redis's set commands pass a proxy, and to them a missing filter is an empty one. So each
  * partition holds a marker, a keyword that names its place and the filter's match, and an answer
@@ -26,6 +27,14 @@ bool sf_partitions_exist(const struct sf_partitions *parts, enum sf_match *match
  * gets a temporary one instead, so that this client can refill it while others take it for lost. */
 enum sf_status sf_partitions_check(struct sf_partitions *parts, bool repairing,
                                    struct sf_error *error);
+/* With options beyond `match`, makes the partitions that are missing, and checks the others. Each
+ * gets its share of the capacity. Only the module can be told of such options. */
+enum sf_status sf_partitions_create(struct sf_partitions *parts,
+                                    const struct sf_filter_options *options,
+                                    struct sf_error *error);
+/* sf_remote_call for each partition. */
+enum sf_status sf_partitions_call(struct sf_partitions *parts, const char *verb,
+                                  const struct sf_filter_options *options, struct sf_error *error);
 /* Gives every partition its marker, which creates the filter or ends its repair. */
 enum sf_status sf_partitions_mark(struct sf_partitions *parts, enum sf_match match,
                                   struct sf_error *error);

@@ -1,9 +1,10 @@
 #include "client/cli/remote.h"
 
+#include "client/cli/chunks.h"
 #include "client/cli/cli.h"
 #include "client/console.h"
 #include "common/base/error.h"
-#include "proto/code.h"
+#include "proto/verbs.h"
 
 #include <stdio.h>
 
@@ -27,7 +28,7 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
         return status;
     status = sf_link_call(link, "info", name, NULL, 0, error);
     /* twemproxy just closes the connection on a command that it does not forward. */
-    if (status == SF_IO && link->ended)
+    if (status == SF_IO && link->wire.ended)
         sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
     if (status != SF_OK && status != SF_INVALID)
         return status;
@@ -38,7 +39,7 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
     if (missing && exists != NULL)
         return SF_OK;
     if (missing)
-        return SF_FAIL(error, SF_INVALID, "ERR %s there is no filter named %s",
+        return SF_FAIL(error, SF_INVALID, "ERR %s " SF_NO_SUCH_FILTER,
                        sf_code_name(SF_ERR_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
     size_t words = 0;
     if (status == SF_OK &&
@@ -107,9 +108,16 @@ enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char
     return sf_link_call(link, verb, name, words, n, error);
 }
 
+static enum sf_status read_file_bytes(void *file, struct sf_span *bytes, struct sf_error *error)
+{
+    return sf_list_read_bytes(file, bytes, error);
+}
+
 enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
                                 struct sf_error *error)
 {
+    if (link->is_to_module)
+        return sf_chunks_upload(link, name, read_file_bytes, file, error);
     for (uint64_t sent = 0;;) {
         struct sf_span bytes = {0};
         enum sf_status status = sf_list_read_bytes(file, &bytes, error);
@@ -124,6 +132,17 @@ enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct s
         }
         sf_console_progress(sent >> 10, "KiB", sf_list_progress(file));
     }
+}
+
+enum sf_status sf_remote_download(struct sf_link *link, const char *name, int64_t *place,
+                                  struct sf_span *piece, struct sf_error *error)
+{
+    if (link->is_to_module)
+        return sf_chunks_next(link, name, place, piece, error);
+    enum sf_status status = sf_link_call(link, "export", name, NULL, 0, error);
+    if (status == SF_OK)
+        *piece = sf_response_text(&link->reply, 0);
+    return status;
 }
 
 static bool is_fed_from_lists(struct sf_link *link, const char *name)
@@ -146,6 +165,8 @@ static const char *fate(const struct sf_link *link, enum sf_status status,
 
 enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error)
 {
+    if (link->is_to_module)
+        return SF_OK;
     enum sf_status status = sf_console_check(error);
     bool sent = status == SF_OK;
     if (sent)

@@ -23,7 +23,10 @@ enum sf_status sf_remote_check(struct sf_link *link, const char *name,
 enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char *name,
                               const struct sf_filter_options *options, struct sf_error *error);
 
-/* Stages a .sepf file as NAME, for `commit` to swap in. */
+/* The next piece of NAME's .sepf file, in link->reply, or none at its end. *place starts as 0. */
+enum sf_status sf_remote_download(struct sf_link *link, const char *name, int64_t *place,
+                                  struct sf_span *piece, struct sf_error *error);
+/* Stages a .sepf file as NAME, for `commit` to swap in. The module swaps it in at once. */
 enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
                                 struct sf_error *error);
 /* `commit NAME`. A failure says whether NAME is unchanged. Warns if a reload will undo it. */

@@ -10,6 +10,29 @@ typedef size_t array_length;
 typedef int array_length;
 #endif
 
+static bool append_item(struct sf_response *reply, enum sf_item_kind kind, int64_t number,
+                        struct sf_span text)
+{
+    if (reply->count == reply->capacity) {
+        struct sf_item *items =
+            sf_grow(reply->items, &reply->capacity, reply->count + 1, sizeof *items);
+        if (items == NULL)
+            return false;
+        reply->items = items;
+    }
+    reply->items[reply->count++] = (struct sf_item){kind, number, reply->text.len};
+    sf_buffer_add(&reply->text, text.ptr, text.len);
+    return !reply->text.failed;
+}
+
+bool sf_response_set_error(struct sf_response *reply, const char *message)
+{
+    size_t length = strlen(message);
+    reply->count = reply->text.len = 0;
+    return append_item(reply, SF_ITEM_ERROR, (int64_t)length,
+                       (struct sf_span){message, length + 1});
+}
+
 /* To hiredis, NULL is a lack of memory, and any other pointer is a handle it never follows. */
 static void *add_item(const redisReadTask *task, enum sf_item_kind kind, int64_t number,
                       struct sf_span text)
@@ -17,16 +40,7 @@ static void *add_item(const redisReadTask *task, enum sf_item_kind kind, int64_t
     struct sf_response *reply = task->privdata;
     if (task->parent == NULL)
         reply->count = reply->text.len = 0;
-    if (reply->count == reply->capacity) {
-        struct sf_item *items =
-            sf_grow(reply->items, &reply->capacity, reply->count + 1, sizeof *items);
-        if (items == NULL)
-            return NULL;
-        reply->items = items;
-    }
-    reply->items[reply->count++] = (struct sf_item){kind, number, reply->text.len};
-    sf_buffer_add(&reply->text, text.ptr, text.len);
-    return reply->text.failed ? NULL : reply;
+    return append_item(reply, kind, number, text) ? reply : NULL;
 }
 
 static void *add_string(const redisReadTask *task, char *bytes, size_t length)
@@ -50,7 +64,7 @@ static void *add_nil(const redisReadTask *task)
     return add_item(task, SF_ITEM_NIL, 0, (struct sf_span){0});
 }
 
-enum sf_status sf_response_start(struct sf_response *reply)
+struct redisReader *sf_response_reader(void)
 {
     static redisReplyObjectFunctions functions = {
         .createString = add_string,
@@ -58,36 +72,40 @@ enum sf_status sf_response_start(struct sf_response *reply)
         .createInteger = add_integer,
         .createNil = add_nil,
     };
-    *reply = (struct sf_response){.reader = redisReaderCreateWithFunctions(&functions)};
-    if (reply->reader == NULL)
-        return SF_NO_MEMORY;
-    reply->reader->privdata = reply;
-    reply->reader->maxbuf = 0; /* keep the buffer from one reply to the next */
-    return SF_OK;
+    struct redisReader *reader = redisReaderCreateWithFunctions(&functions);
+    if (reader != NULL)
+        reader->maxbuf = 0; /* keep the buffer from one reply to the next */
+    return reader;
 }
 
 void sf_response_free(struct sf_response *reply)
 {
-    if (reply->reader != NULL)
-        redisReaderFree(reply->reader);
     free(reply->items);
     sf_buffer_free(&reply->text);
     *reply = (struct sf_response){0};
 }
 
-enum sf_status sf_response_feed(struct sf_response *reply, struct sf_span bytes)
+enum sf_status sf_response_feed(struct redisReader *reader, struct sf_span bytes)
 {
-    return redisReaderFeed(reply->reader, bytes.ptr, bytes.len) == REDIS_OK ? SF_OK : SF_NO_MEMORY;
+    return redisReaderFeed(reader, bytes.ptr, bytes.len) == REDIS_OK ? SF_OK : SF_NO_MEMORY;
 }
 
-enum sf_status sf_response_parse(struct sf_response *reply, bool *whole)
+enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response *reply, bool *whole)
 {
+    reader->privdata = reply;
     void *handle = NULL;
-    if (redisReaderGetReply(reply->reader, &handle) != REDIS_OK)
-        return reply->reader->err == REDIS_ERR_OOM ? SF_NO_MEMORY : SF_CORRUPT;
+    if (redisReaderGetReply(reader, &handle) != REDIS_OK)
+        return reader->err == REDIS_ERR_OOM ? SF_NO_MEMORY : SF_CORRUPT;
     *whole = handle != NULL;
     /* Any other handle is hiredis's own, for a RESP3 type that was never asked for. */
     return handle == NULL || handle == reply ? SF_OK : SF_CORRUPT;
+}
+
+size_t sf_response_skip(const struct sf_response *reply, size_t index)
+{
+    for (size_t left = 1; left > 0 && index < reply->count; left--, index++)
+        left += reply->items[index].kind == SF_ITEM_ARRAY ? (size_t)reply->items[index].number : 0;
+    return index;
 }
 
 bool sf_response_is_array(const struct sf_response *reply, size_t index, enum sf_item_kind kind,

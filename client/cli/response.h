@@ -13,20 +13,27 @@ struct sf_item {
     size_t offset;  /* of the text */
 };
 
-/* In `items`, an array's elements follow it. The struct must not move after sf_response_start. */
+/* In `items`, an array's elements follow it. Start with {0}. */
 struct sf_response {
     struct sf_item *items;
     size_t count, capacity;
     struct sf_buffer text;
-    struct redisReader *reader;
 };
 
-enum sf_status sf_response_start(struct sf_response *reply);
 void sf_response_free(struct sf_response *reply);
+/* Makes it an error whose text ends in a NUL. False for lack of memory. */
+bool sf_response_set_error(struct sf_response *reply, const char *message);
 
-enum sf_status sf_response_feed(struct sf_response *reply, struct sf_span bytes);
-/* Parses what was fed; *whole: the items are the next reply. Errors: SF_CORRUPT, SF_NO_MEMORY. */
-enum sf_status sf_response_parse(struct sf_response *reply, bool *whole);
+/* A reader for one stream, or NULL. Free it with redisReaderFree. */
+struct redisReader *sf_response_reader(void);
+enum sf_status sf_response_feed(struct redisReader *reader, struct sf_span bytes);
+/* Parses what was fed; *whole: the items are the next reply, and else it takes the same `reply`
+ * again. Errors: SF_CORRUPT, SF_NO_MEMORY. */
+enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response *reply,
+                                 bool *whole);
+
+/* The index that follows an item, and its elements if it has any. */
+size_t sf_response_skip(const struct sf_response *reply, size_t index);
 
 /* Empty for an item that has no text. */
 static inline struct sf_span sf_response_text(const struct sf_response *reply, size_t index)

@@ -1,9 +1,11 @@
 #include "client/cli/target.h"
 
+#include "client/cli/chunks.h"
 #include "client/cli/partitions.h"
 #include "client/cli/remote.h"
 #include "common/base/clock.h"
 #include "common/base/error.h"
+#include "common/base/random.h"
 #include "proto/verbs.h"
 
 #include <inttypes.h>
@@ -29,7 +31,7 @@ static enum sf_status open_parts(struct sf_target *target, enum sf_target_need n
         return status;
     target->exists = sf_partitions_exist(target->parts, &target->options.match);
     if (!target->exists && need == SF_TARGET_MUST_EXIST)
-        return SF_FAIL(error, SF_INVALID, "there is no filter named %s in %u parts",
+        return SF_FAIL(error, SF_INVALID, SF_NO_SUCH_FILTER " in %u parts",
                        sf_quote(sf_span_of(target->name)).text, cli->partitions);
     return SF_OK;
 }
@@ -64,13 +66,15 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
                                  struct sf_error *error)
 {
     struct sf_link *link = &target->cli->link;
-    unsigned beyond_match = options->given & ~(1U << SF_OPTION_MATCH);
-    if (target->parts != NULL && beyond_match != 0)
-        return SF_FAIL(error, SF_INVALID,
-                       "--%s cannot pass through a proxy: create the parts on their daemons first",
-                       sf_filter_option_table[sf_bit_width(beyond_match) - 1].name);
+    struct sf_filter_options asked = *options;
+    if (target->parts != NULL) {
+        enum sf_status status = sf_partitions_create(target->parts, options, error);
+        if (status != SF_OK)
+            return status;
+        asked.given &= 1U << SF_OPTION_MATCH;
+    }
     if (target->exists)
-        return sf_remote_check(link, target->name, &target->options, options, error);
+        return sf_remote_check(link, target->name, &target->options, &asked, error);
 
     target->options = *options;
     if (target->parts != NULL)
@@ -78,7 +82,60 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
     return sf_remote_call(link, "create", target->name, options, error);
 }
 
-/* ---- A filter in a daemon ---- */
+/* ---- Replacing a filter. The module has no staging, so its replacement is made here. ---- */
+
+enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_options *options,
+                               struct sf_error *error)
+{
+    struct sf_link *link = &target->cli->link;
+    if (!link->is_to_module)
+        return sf_remote_call(link, "stage", target->name, options, error);
+    struct sf_filter_options own = *options, old = {0};
+    if (!sf_random(&old.seed))
+        return SF_FAIL_ERRNO(error, "cannot get a random seed");
+    enum sf_status status =
+        target->exists ? sf_chunks_options(link, target->name, &old, error) : SF_OK;
+    sf_options_inherit(&own, &old);
+    sf_cli_doubt_options(&own);
+    return status == SF_OK ? sf_filter_create(&target->filter, &own, old.seed, error) : status;
+}
+
+static enum sf_status add_to_staged(struct sf_target *target, enum sf_action action,
+                                    const struct sf_span *keywords, size_t n,
+                                    struct sf_error *error)
+{
+    uint64_t results[SF_LINK_PORTION];
+    enum sf_status status = SF_OK;
+    sf_filter_advance(target->filter, sf_wall_clock());
+    for (size_t take; status == SF_OK && n > 0; keywords += take, n -= take) {
+        take = SF_MIN(n, SF_COUNT(results));
+        status = sf_filter_change(target->filter, action, keywords, take, results, NULL);
+        for (size_t i = 0; status == SF_OK && i < take; i++)
+            target->totals.hits += sf_result_is_hit(results[i]);
+        target->totals.acknowledged += take;
+    }
+    return sf_explain(error, status);
+}
+
+enum sf_status sf_target_trim(struct sf_target *target, double rate, struct sf_error *error)
+{
+    struct sf_filter_options options = {.given = 1U << SF_OPTION_ERROR, .error = rate};
+    if (target->filter != NULL)
+        return sf_filter_trim(target->filter, rate, error);
+    if (target->parts != NULL)
+        return sf_partitions_call(target->parts, "trim", &options, error);
+    return sf_remote_call(&target->cli->link, "trim", target->name, &options, error);
+}
+
+enum sf_status sf_target_commit(struct sf_target *target, struct sf_error *error)
+{
+    struct sf_link *link = &target->cli->link;
+    return target->filter != NULL
+               ? sf_chunks_upload_filter(link, target->name, target->filter, error)
+               : sf_remote_commit(link, target->name, error);
+}
+
+/* ---- A filter in a daemon or in the module ---- */
 
 static bool read_result(const struct sf_response *reply, size_t index, uint64_t *result)
 {
@@ -130,6 +187,7 @@ static size_t queue_keywords(struct sf_target *target, enum sf_action action,
         [SF_ALLOW] = "mallow",   [SF_REMOVE] = "mremove",     [SF_UNALLOW] = "munallow"};
     struct sf_link *link = &target->cli->link;
     n = action == SF_LOOKUP_COUNT ? 1 : sf_link_portion(keywords, n);
+    link->changes_once = target->options.counted || action == SF_ADD_IF_ABSENT;
     if (action == SF_ADD_IF_ABSENT && target->options.counted) {
         /* No verb of sepfilter's own adds a keyword only if its count is 0. */
         struct sf_span words[1 + SF_LINK_PORTION] = {sf_span_of("ITEMS")};
@@ -226,6 +284,8 @@ enum sf_status sf_target_explain(struct sf_target *target, struct sf_span keywor
 enum sf_status sf_target_send(struct sf_target *target, enum sf_action action,
                               const struct sf_span *keywords, size_t n, struct sf_error *error)
 {
+    if (target->filter != NULL)
+        return add_to_staged(target, action, keywords, n, error);
     if (target->parts != NULL)
         return run_in_parts(target, action, keywords, n, NULL, error);
     return submit_keywords(target, action, keywords, n, NULL, error);

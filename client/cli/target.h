@@ -1,4 +1,4 @@
-/* The FILTER of a command, wherever it is: in a daemon, in a .sepf file, or in partitions. */
+/* The FILTER of a command, wherever it is: in a server, in a .sepf file, or in partitions. */
 #ifndef SF_CLI_TARGET_H
 #define SF_CLI_TARGET_H
 
@@ -20,7 +20,7 @@ struct sf_target {
     uint64_t in_doubt;       /* keywords sent to a daemon, and neither acknowledged nor refused */
     struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
 
-    struct sf_filter *filter;    /* with --offline */
+    struct sf_filter *filter;    /* with --offline, or staged for the module */
     struct sf_partitions *parts; /* with --partitions */
     struct sf_sent_request {
         size_t keywords;
@@ -39,6 +39,14 @@ void sf_target_close(struct sf_target *target);
 /* Creates a missing filter with these options, or checks that the one there has them. */
 enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filter_options *options,
                                  struct sf_error *error);
+
+/* After stage, sf_target_send and sf_target_trim go to an empty replacement, until commit swaps
+ * that in. Its other options are the old filter's. A failed commit says whether that is unchanged.
+ */
+enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_options *options,
+                               struct sf_error *error);
+enum sf_status sf_target_trim(struct sf_target *target, double rate, struct sf_error *error);
+enum sf_status sf_target_commit(struct sf_target *target, struct sf_error *error);
 
 /* Gives a result for each keyword. None may be longer than SF_KEYWORD_MAX. */
 enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,

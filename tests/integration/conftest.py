@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from manual import Reader
+from redis_servers import PROGRAMS
 from servers import BUILD, Daemon, Servers
 
 
@@ -39,3 +40,11 @@ def daemon(servers: Servers) -> Daemon:
 @pytest.fixture
 def reader(servers: Servers) -> Reader:
     return Reader(servers)
+
+
+@pytest.fixture(params=PROGRAMS, ids=[f"{i}-{path.name}" for i, path in enumerate(PROGRAMS)])
+def program(request: pytest.FixtureRequest) -> Path:
+    """Each of the servers that the module is to be tested in."""
+    if not request.param.exists():
+        pytest.skip(f"{request.param} is not installed")
+    return Path(request.param)

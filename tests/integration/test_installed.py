@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from manual import Reader, blocks
+from redis_servers import REDIS, Node
 from servers import HOST, ROOT, Daemon, Servers, lines, make, run
 
 PROGRAMS = ["sepfilterd", "sepfilter-cli", "sepfilter-entropy"]
@@ -90,6 +91,16 @@ def test_the_library_exports_its_header_and_no_more(root: Path) -> None:
     archived = symbols(find(root, "libsepfilter.a"), "--defined-only")
     assert declared <= archived
     assert [name for name in archived if not name.startswith("sf_")] == []
+
+
+def test_the_module_loads_where_the_manual_says(root: Path, servers: Servers) -> None:
+    [path] = re.findall(r"^ +loadmodule (/\S+)$", (ROOT / "docs/module.md").read_text(), re.M)
+    module = Path(f"{root}{path}")
+    assert symbols(module, "--dynamic", "--defined-only") == {"RedisModule_OnLoad"}
+    assert Node(servers, REDIS, module=[module]).call("SF.ADD", "f", "a") == b"ADDED"
+    if "SF_DEBS" in os.environ:
+        [package] = Path(os.environ["SF_DEBS"]).glob("sepfilter-module_*.deb")
+        assert path in run("dpkg-deb", "--contents", package).stdout
 
 
 def test_the_library_neither_prints_nor_exits(root: Path) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import pytest
 import redis
 
-from servers import BUILD, HOST, ROOT, Daemon, Servers, Word, run
+from redis_servers import dump
+from servers import BUILD, HOST, PATIENCE, ROOT, Daemon, Servers, Word, lines, run
 
 
 def redis_cli(daemon: Daemon, *words: Word, stdin: str = "") -> list[str]:
@@ -63,6 +65,61 @@ def test_redis_benchmark(daemon: Daemon) -> None:
     assert redis_cli(daemon, "SCARD", "ten") == ["10"]
 
 
+def test_redis_cli_sizes_keys(daemon: Daemon, program: Path) -> None:
+    daemon.cli("add", "large", "--from", "-", stdin=lines([f"k{i}" for i in range(20_000)]))
+    daemon.cli("add", "small", "a")
+    size = redis_cli(daemon, "MEMORY", "USAGE", "large")[0]
+    assert f"bytes {size}\n" in daemon.cli("info", "large")
+    tool = program.with_name(program.name.replace("server", "cli"))
+    for flag, biggest in ("--bigkeys", "20000 members"), ("--memkeys", f"{size} bytes"):
+        report = run(tool, "-h", HOST, "-p", daemon.port, flag).stdout
+        assert re.search(rf"^Biggest +set found \W+large\W+ has {biggest}$", report, re.M), report
+
+
+def test_redis_cli_stat(daemon: Daemon, servers: Servers) -> None:
+    daemon.cli("add", "f", "a")
+    watcher = servers.start("stdbuf", "-oL", "redis-cli", "-h", HOST, "-p", daemon.port, "--stat")
+    watcher.await_log("(+0)")
+    assert re.search(r"^1 +[\d.]+[BK] +1 +0 +\d+ \(\+0\) +2 *$", watcher.log(), re.M)
+
+
+def test_redis_py_dumps_a_filter_through_any_connection(daemon: Daemon) -> None:
+    def call(*words: Any) -> Any:
+        with redis.Redis(HOST, daemon.port) as connection:
+            return connection.execute_command(*words)
+
+    keywords = lines([f"k{i}" for i in range(100_000)])
+    daemon.cli("add", "f", "--from", "-", stdin=keywords)
+    chunks = dump(call, "BF.SCANDUMP", "f")
+    assert len(chunks) > 2
+    for iterator, chunk in chunks:
+        assert call("EXISTS", "g") == 0 and call("BF.LOADCHUNK", "g", iterator, chunk) == b"OK"
+    assert daemon.cli("grep", "-c", "g", stdin=keywords) == "100000\n"
+    Path("f.sepf").write_bytes(b"".join(chunk for _, chunk in chunks))
+    assert daemon.cli("grep", "-c", "--offline", "f.sepf", stdin=keywords) == "100000\n"
+
+    for chunk in chunks[:-1]:
+        call("BF.LOADCHUNK", "raced", *chunk)
+    call("BF.ADD", "raced", "kept")
+    with pytest.raises(redis.ResponseError, match="item exists"):
+        call("BF.LOADCHUNK", "raced", *chunks[-1])
+    assert call("BF.MEXISTS", "raced", "kept", "k1") == [1, 0]
+
+    call("BF.LOADCHUNK", "gap", *chunks[0])
+    with pytest.raises(redis.ResponseError, match="received bad data: .* checksum"):
+        call("BF.LOADCHUNK", "gap", *chunks[2])
+    call("BF.LOADCHUNK", "short", *chunks[0])
+    with pytest.raises(redis.ResponseError, match="ends before its last chunk"):
+        call("BF.LOADCHUNK", "short", 0, "")
+    assert "\nstaged_filters 0\n" in daemon.cli("stats")
+
+    daemon.cli("trim", "f", "error=0.001")
+    with pytest.raises(redis.ResponseError, match="was replaced during the dump"):
+        call("BF.SCANDUMP", "f", chunks[0][0])
+    call("BF.LOADCHUNK", "abandoned", *chunks[0])
+    daemon.stop()
+
+
 def test_redis_py_bloom(client: Any) -> None:
     bloom = client.bf()
     assert bloom.create("f", 1e-9, 1000)
@@ -101,7 +158,10 @@ def test_redis_py_housekeeping(daemon: Daemon) -> None:
     with redis.Redis(HOST, daemon.port, client_name="crawler", health_check_interval=1) as client:
         assert client.ping()
         assert client.client_getname() == "crawler"
-        assert client.info()["loading"] == 0
+        info = client.info()
+        assert (info["loading"], info["arch_bits"], info["tcp_port"]) == (0, 64, daemon.port)
+        assert len(str(info["run_id"])) == 40 and info["used_memory_rss"] > info["used_memory"]
+        assert abs(client.time()[0] - time.time()) < PATIENCE
         client.sadd("s", "a")
         assert client.keys() == [b"s"]
         assert client.flushall()

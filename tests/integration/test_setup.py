@@ -1,4 +1,4 @@
-"""scripts/deps and scripts/demo."""
+"""scripts/deps and the demonstrations."""
 
 import re
 import shutil
@@ -71,3 +71,13 @@ def test_demo() -> None:
     assert "\nfound 3 7 heck no\n" in shown and "\n192.0.2.7\nhxxps://x.ads[.]example/a\n" in shown
     assert 20 < float(re.findall(r"([\d.]+) bits a keyword, where", shown)[0]) < 30
     assert not accepts(int(re.findall(r"SEPFILTER_ADDR=\S+:(\d+)", shown)[0]))
+
+
+def test_cluster_demo(directory: Path) -> None:
+    (directory / "scratch").mkdir()
+    shown = run(ROOT / "scripts/cluster-demo", BUILD, env={"TMPDIR": f"{directory}/scratch"}).stdout
+    assert "\nYES\nNO\n" in shown and " master,fail\n" in shown
+    assert re.search(r"^A replica took over, and all \d{6} words were found", shown, re.M)
+    ports = set(re.findall(r"^127.0.0.1:(\d+)@", shown, re.M))
+    assert len(ports) == 6 and not any(accepts(int(port)) for port in ports)
+    assert not list((directory / "scratch").iterdir())

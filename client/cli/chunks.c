@@ -1,0 +1,130 @@
+#include "client/cli/chunks.h"
+
+#include "client/console.h"
+#include "common/base/error.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { CHUNK_BYTES = 256 << 10 };
+
+struct upload {
+    struct sf_link *link;
+    const char *name;
+    sf_sepf_source *source;
+    void *context;
+    struct sf_buffer unsent;
+    uint64_t sent;
+};
+
+static enum sf_status send_chunk(struct upload *upload, size_t length, struct sf_error *error)
+{
+    struct sf_span words[] = {sf_span_of(upload->sent == 0 ? "1" : "2"),
+                              {upload->unsent.data, length}};
+    upload->sent += length;
+    enum sf_status status = sf_link_call(upload->link, "loadchunk", upload->name, words, 2, error);
+    sf_buffer_drop(&upload->unsent, length);
+    sf_console_progress(upload->sent >> 10, "KiB", -1);
+    return status;
+}
+
+/* An sf_sepf_source for the checker, which sends on what has passed it. The module swaps a filter
+ * in at its last byte, so that is kept back. */
+static enum sf_status pass_bytes_on(void *context, struct sf_span *bytes, struct sf_error *error)
+{
+    struct upload *upload = context;
+    enum sf_status status = sf_console_check(error);
+    while (status == SF_OK && upload->unsent.len > CHUNK_BYTES)
+        status = send_chunk(upload, CHUNK_BYTES, error);
+    if (status == SF_OK)
+        status = upload->source(upload->context, bytes, error);
+    if (status == SF_OK)
+        sf_buffer_add(&upload->unsent, bytes->ptr, bytes->len);
+    return upload->unsent.failed ? sf_explain(error, SF_NO_MEMORY) : status;
+}
+
+enum sf_status sf_chunks_upload(struct sf_link *link, const char *name, sf_sepf_source *source,
+                                void *context, struct sf_error *error)
+{
+    struct upload upload = {link, name, source, context, {0}, 0};
+    struct sf_filter *checked;
+    enum sf_status status =
+        sf_sepf_read(&checked, pass_bytes_on, &upload, NULL, SF_SEPF_CHECK, error);
+    bool is_unchanged = status != SF_OK;
+    if (status == SF_OK)
+        status = send_chunk(&upload, upload.unsent.len, error);
+    if (status != SF_OK) {
+        struct sf_error ignored;
+        is_unchanged |= status == SF_INVALID && sf_link_changed_nothing(link);
+        sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
+                     is_unchanged ? "is unchanged" : "may or may not have been replaced");
+        if (upload.sent > 0 && link->router != NULL)
+            sf_link_call(link, "discard", name, NULL, 0, &ignored);
+    }
+    sf_filter_free(checked);
+    sf_buffer_free(&upload.unsent);
+    return status;
+}
+
+struct encoding {
+    const struct sf_filter *filter;
+    struct sf_sepf_encoder encoder;
+    struct sf_buffer piece;
+};
+
+static enum sf_status encode_more(void *context, struct sf_span *bytes, struct sf_error *error)
+{
+    struct encoding *encoding = context;
+    enum sf_status status = SF_OK;
+    encoding->piece.len = 0;
+    while (status == SF_OK && encoding->piece.len == 0 && !encoding->encoder.done)
+        status = sf_sepf_encode(&encoding->encoder, encoding->filter, &encoding->piece);
+    *bytes = sf_buffer_span(&encoding->piece);
+    return sf_explain(error, status);
+}
+
+enum sf_status sf_chunks_upload_filter(struct sf_link *link, const char *name,
+                                       const struct sf_filter *filter, struct sf_error *error)
+{
+    struct encoding encoding = {.filter = filter};
+    enum sf_status status = sf_chunks_upload(link, name, encode_more, &encoding, error);
+    sf_buffer_free(&encoding.piece);
+    return status;
+}
+
+enum sf_status sf_chunks_next(struct sf_link *link, const char *name, int64_t *iterator,
+                              struct sf_span *chunk, struct sf_error *error)
+{
+    const struct sf_response *reply = &link->reply;
+    char number[24];
+    snprintf(number, sizeof number, "%" PRId64, *iterator);
+    struct sf_span word = sf_span_of(number);
+    enum sf_status status = sf_link_call(link, "scandump", name, &word, 1, error);
+    if (status != SF_OK)
+        return status;
+    if (reply->count != 3 || reply->items[1].kind != SF_ITEM_INTEGER)
+        return sf_link_unexpected(link, error);
+    *iterator = reply->items[1].number;
+    *chunk = sf_response_text(reply, 2);
+    return SF_OK;
+}
+
+enum sf_status sf_chunks_options(struct sf_link *link, const char *name,
+                                 struct sf_filter_options *options, struct sf_error *error)
+{
+    struct sf_sepf_decoder *checker = NULL;
+    struct sf_span chunk = {0};
+    enum sf_status status = sf_chunks_next(link, name, &(int64_t){0}, &chunk, error);
+    if (status == SF_OK)
+        status = sf_explain(error, sf_sepf_checker_new(&checker));
+    if (status == SF_OK)
+        status = sf_sepf_decode(checker, chunk, error);
+    struct sf_filter *empty = status == SF_OK ? sf_sepf_salvage(checker) : NULL;
+    if (empty != NULL)
+        *options = *sf_filter_options(empty);
+    else if (status == SF_OK)
+        status = sf_link_unexpected(link, error);
+    sf_filter_free(empty);
+    sf_sepf_decoder_free(checker);
+    return status;
+}

@@ -1,0 +1,204 @@
+#include "client/cli/nodes.h"
+
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+/* ---- Who is known ---- */
+
+static struct sf_server *node_named(struct sf_nodes *nodes, const char *address)
+{
+    struct sf_server *node;
+    TAILQ_FOREACH (node, &nodes->all, others)
+        if (strcmp(node->address, address) == 0)
+            return node;
+    if ((node = sf_calloc(1, sizeof *node)) == NULL)
+        return NULL;
+    snprintf(node->address, sizeof node->address, "%s", address);
+    node->wire = (struct sf_wire){.address = node->address, .timeout = nodes->timeout};
+    TAILQ_INSERT_TAIL(&nodes->all, node, others);
+    return node;
+}
+
+/* An empty host stands for the teller's own. */
+static struct sf_server *node_told(struct sf_nodes *nodes, const struct sf_server *teller,
+                                   struct sf_span host, uint64_t port)
+{
+    struct sf_address parsed;
+    if (host.len == 0 && sf_address_parse(&parsed, sf_span_of(teller->address), NULL) == SF_OK)
+        host = sf_span_of(parsed.name);
+    if (host.len == 0 || host.len >= sizeof parsed.name || port == 0 || port > UINT16_MAX)
+        return NULL;
+    char address[SF_NODE_ADDRESS_BYTES];
+    bool is_ipv6 = memchr(host.ptr, ':', host.len) != NULL;
+    snprintf(address, sizeof address, "%s%.*s%s:%u", is_ipv6 ? "[" : "", (int)host.len, host.ptr,
+             is_ipv6 ? "]" : "", (uint16_t)port);
+    if (sf_address_parse(&parsed, sf_span_of(address), NULL) != SF_OK || parsed.is_unix)
+        return NULL;
+    return node_named(nodes, address);
+}
+
+struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *teller,
+                              struct sf_span address)
+{
+    const char *colon = memrchr(address.ptr, ':', address.len);
+    uint64_t port = 0;
+    if (colon == NULL)
+        return NULL;
+    struct sf_span host = sf_span_take(&address, (size_t)(colon - address.ptr));
+    sf_span_take(&address, 1);
+    return sf_parse_u64(address, &port) ? node_told(nodes, teller, host, port) : NULL;
+}
+
+/* The node whose host and port are the reply's items from `at` on, or NULL. */
+static struct sf_server *node_in_reply(struct sf_nodes *nodes, const struct sf_server *teller,
+                                       size_t at)
+{
+    const struct sf_response *reply = &nodes->reply;
+    uint64_t port = 0;
+    if (at + 1 >= reply->count)
+        return NULL;
+    if (!sf_parse_u64(sf_response_text(reply, at + 1), &port))
+        port = (uint64_t)reply->items[at + 1].number;
+    return node_told(nodes, teller, sf_response_text(reply, at), port);
+}
+
+/* ---- Asking one ---- */
+
+static enum sf_status ask_node(struct sf_nodes *nodes, struct sf_server *node, const char *verb,
+                               const char *word, const char *more)
+{
+    struct sf_span last = sf_span_of(more != NULL ? more : "");
+    sf_request_write(&node->wire.unsent, verb, word, &last, more != NULL);
+    enum sf_status status = sf_wire_receive(&node->wire, &nodes->reply, &node->failure);
+    if (status != SF_OK && status != SF_INVALID)
+        sf_wire_close(&node->wire);
+    return status;
+}
+
+/* A primary gives an offset and then its replicas, and a replica its primary. An ACL may refuse the
+ * question, and then no replica is known. */
+static enum sf_status ask_role(struct sf_nodes *nodes, struct sf_server *node)
+{
+    enum { FIRST_REPLICA = 4 };
+    const struct sf_response *reply = &nodes->reply;
+    enum sf_status status = ask_node(nodes, node, "ROLE", NULL, NULL);
+    bool has_told = status == SF_OK && reply->count >= FIRST_REPLICA;
+    node->is_primary = has_told && sf_span_is(sf_response_text(reply, 1), "master");
+    node->replicas = 0;
+    if (has_told && !node->is_primary)
+        nodes->has_replicas |= node_in_reply(nodes, node, 2) != NULL;
+    for (size_t at = FIRST_REPLICA; node->is_primary && at < reply->count;
+         at = sf_response_skip(reply, at), node->replicas++)
+        nodes->has_replicas |= node_in_reply(nodes, node, at + 1) != NULL;
+    return status == SF_INVALID ? SF_OK : status;
+}
+
+static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node, uint64_t wait)
+{
+    const struct sf_redis_url *url = nodes->url;
+    enum sf_status status = sf_wire_open(&node->wire, wait, &node->failure);
+    if (status == SF_OK && (url->user[0] != '\0' || url->password[0] != '\0')) {
+        status =
+            ask_node(nodes, node, "AUTH", url->user[0] != '\0' ? url->user : NULL, url->password);
+        if (status == SF_INVALID)
+            sf_error_prefix(&node->failure, "%s refused the password", node->address);
+    }
+    if (status == SF_OK && url->database != 0) {
+        char number[24];
+        snprintf(number, sizeof number, "%" PRIu64, url->database);
+        status = ask_node(nodes, node, "SELECT", number, NULL);
+    }
+    if (status == SF_OK)
+        status = ask_role(nodes, node);
+    if (status != SF_OK)
+        sf_wire_close(&node->wire);
+    return status;
+}
+
+bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_server *node)
+{
+    return node->wire.context != NULL || greet_node(nodes, node, 0) == SF_OK;
+}
+
+/* ---- Who serves the slots ---- */
+
+static void give_slots(struct sf_nodes *nodes, struct sf_server *owner, int64_t first, int64_t last)
+{
+    for (int64_t slot = SF_MAX(first, 0); slot <= last && slot < SF_SLOTS_OF_CLUSTER; slot++)
+        nodes->owners[slot] = owner;
+}
+
+/* Each range has its first and last slot, and then its primary and any replicas. */
+static bool ask_slots(struct sf_nodes *nodes, struct sf_server *node)
+{
+    enum { PRIMARY = 3 };
+    const struct sf_response *reply = &nodes->reply;
+    if (ask_node(nodes, node, "CLUSTER", "SLOTS", NULL) != SF_OK)
+        return false;
+    for (size_t range = 1, end; range < reply->count; range = end) {
+        end = sf_response_skip(reply, range);
+        for (size_t at = range + PRIMARY; at < end; at = sf_response_skip(reply, at)) {
+            struct sf_server *member = node_in_reply(nodes, node, at + 1);
+            nodes->has_replicas |= at > range + PRIMARY;
+            if (member != NULL && at == range + PRIMARY)
+                give_slots(nodes, member, reply->items[range + 1].number,
+                           reply->items[range + 2].number);
+        }
+    }
+    return true;
+}
+
+static bool can_tell(struct sf_nodes *nodes, struct sf_server *node)
+{
+    if (!sf_nodes_reach(nodes, node))
+        return false;
+    if (nodes->is_cluster)
+        return ask_slots(nodes, node);
+    if (ask_role(nodes, node) == SF_OK && node->is_primary)
+        give_slots(nodes, node, 0, SF_SLOTS_OF_CLUSTER - 1);
+    return node->is_primary;
+}
+
+void sf_nodes_survey(struct sf_nodes *nodes)
+{
+    struct sf_server *node = NULL;
+    for (int failing = 0; failing < 2 && node == NULL; failing++)
+        TAILQ_FOREACH (node, &nodes->all, others)
+            if ((node->failing_since != 0) == failing && can_tell(nodes, node))
+                break;
+    /* Next time another is asked, since this one may be cut off from the rest. */
+    if (node != NULL) {
+        TAILQ_REMOVE(&nodes->all, node, others);
+        TAILQ_INSERT_TAIL(&nodes->all, node, others);
+    }
+}
+
+enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *url,
+                             uint64_t timeout, uint64_t wait, struct sf_error *error)
+{
+    nodes->url = url;
+    nodes->timeout = timeout;
+    TAILQ_INIT(&nodes->all);
+    struct sf_server *first = node_named(nodes, url->address);
+    if (first == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    give_slots(nodes, first, 0, SF_SLOTS_OF_CLUSTER - 1);
+    enum sf_status status = greet_node(nodes, first, wait);
+    if (status != SF_OK)
+        return SF_FAIL(error, status, "%s", first->failure.message);
+    nodes->is_cluster = ask_slots(nodes, first);
+    return SF_OK;
+}
+
+void sf_nodes_close(struct sf_nodes *nodes)
+{
+    for (struct sf_server *node = TAILQ_FIRST(&nodes->all), *next; node != NULL; node = next) {
+        next = TAILQ_NEXT(node, others);
+        sf_wire_close(&node->wire);
+        free(node);
+    }
+    sf_response_free(&nodes->reply);
+}

@@ -1,0 +1,51 @@
+/* The servers behind a redis:// URL, and which of them serves each hash slot. A server that is no
+ * cluster serves them all, until one of its replicas takes its place. */
+#ifndef SF_CLI_NODES_H
+#define SF_CLI_NODES_H
+
+#include "client/cli/redis_url.h"
+#include "client/cli/wire.h"
+
+#include <sys/queue.h>
+
+struct sf_server {
+    TAILQ_ENTRY(sf_server) others;
+    struct sf_wire wire;
+    bool is_primary;
+    unsigned replicas;      /* that were online when it was last asked */
+    bool has_unconfirmed;   /* it has acknowledged changes that no replica has */
+    uint64_t failing_since; /* by the steady clock; 0 if its last reply was an answer */
+    struct sf_error failure;
+
+    /* Of the requests that are being sent. */
+    bool is_unreachable, gets_changes;
+    struct sf_exchange *last_sent;
+
+    char address[SF_NODE_ADDRESS_BYTES];
+};
+
+struct sf_nodes {
+    const struct sf_redis_url *url;
+    uint64_t timeout;
+    bool is_cluster;
+    bool has_replicas; /* so a failover may come */
+    TAILQ_HEAD(, sf_server) all;
+    struct sf_server *owners[SF_SLOTS_OF_CLUSTER];
+    struct sf_response reply; /* to a request of this file's own */
+};
+
+/* Connects to the URL's server, trying for `wait` seconds, and asks it for the others. Close the
+ * nodes even after a failure. */
+enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *url,
+                             uint64_t timeout, uint64_t wait, struct sf_error *error);
+void sf_nodes_close(struct sf_nodes *nodes);
+
+/* Connects and authenticates, unless that is done. On false, the node's `failure` has the cause. */
+bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_server *node);
+/* The node at the HOST:PORT that `teller` gave in a redirection, or NULL. */
+struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *teller,
+                              struct sf_span address);
+/* Learns anew who serves each slot, if any node can tell. No reply may be outstanding. */
+void sf_nodes_survey(struct sf_nodes *nodes);
+
+#endif

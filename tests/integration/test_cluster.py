@@ -1,0 +1,174 @@
+"""The module and sepfilter-cli through failovers and moves of slots."""
+
+import contextlib
+import signal
+import subprocess
+import threading
+from pathlib import Path
+from typing import Any
+
+import pytest
+import redis
+
+from redis_servers import REDIS, Cluster, Node
+from servers import BUILD, HOST, PATIENCE, ROOT, Servers, Word, lines, run, wait_until
+
+PARTS = "--partitions", "6"
+
+
+class Feeder:
+    """sepfilter-cli, kept busy with numbered keywords on its input until it is told to finish."""
+
+    def __init__(self, servers: Servers, node: Node, *words: Word) -> None:
+        self.output = Path(f"feeder-{id(self)}")
+        with self.output.open("w") as out:
+            self.popen = subprocess.Popen(["sepfilter-cli", "-s", node.url, *map(str, words)],
+                                          stdin=subprocess.PIPE, stdout=out, stderr=out, text=True)
+        servers.callback(self.popen.kill)
+        self.sent = 0
+        self.stopping = threading.Event()
+        self.thread = threading.Thread(target=self.feed, daemon=True)
+        self.thread.start()
+
+    def feed(self) -> None:
+        assert self.popen.stdin is not None
+        with contextlib.suppress(BrokenPipeError), self.popen.stdin as pipe:
+            while not self.stopping.wait(0.005):
+                pipe.write(lines([f"k{i}" for i in range(self.sent, self.sent + 500)]))
+                self.sent += 500
+
+    def await_more(self) -> None:
+        goal = self.sent + 50_000
+        wait_until(lambda: self.sent > goal or self.popen.poll() is not None, "more keywords")
+
+    def finish(self, status: int = 0) -> str:
+        self.stopping.set()
+        self.thread.join(PATIENCE)
+        assert self.popen.wait(PATIENCE) == status, self.output.read_text()[-1000:]
+        return self.output.read_text()
+
+    def lost(self, node: Node, *filter_words: Word) -> int:
+        sent = lines([f"k{i}" for i in range(self.sent)])
+        return self.sent - int(node.cli("grep", "-c", *filter_words, stdin=sent))
+
+
+def test_a_failover_loses_nothing_that_was_confirmed(servers: Servers, program: Path) -> None:
+    cluster = Cluster(servers, program, replicas=True)
+    victim = cluster.owner("own")
+    heir = cluster.replicas[cluster.primaries.index(victim)]
+    feeder = Feeder(servers, victim, "load", *PARTS, "--error", "1e-9", "spread", "-")
+    confirmed: list[str] = []
+    while feeder.sent < 50_000 or not confirmed:
+        batch = [f"w{len(confirmed) + i}" for i in range(100)]
+        victim.call("BF.MADD", "own", *batch)
+        if victim.call("WAIT", 1, 0) == 1:
+            confirmed += batch
+    assert [len(node.call("KEYS", "spread.*")) for node in cluster.primaries] == [2, 2, 2]
+
+    # What the primary acknowledges from here on never reaches the replica.
+    heir.call("CONFIG", "SET", "masterauth", "wrong")
+    victim.call("CLIENT", "KILL", "TYPE", "replica")
+    wait_until(lambda: victim.info("blocked_clients") > 0, "the client's WAIT")
+    victim.process.kill()
+
+    feeder.await_more()
+    assert "waiting up to 30s for a primary" in feeder.finish()
+    assert heir.info("role") == "master"
+    assert heir.call("BF.MEXISTS", "own", *confirmed) == [1] * len(confirmed)
+    assert feeder.lost(heir, *PARTS, "spread") == 0
+
+
+def test_slots_move_under_load(servers: Servers, program: Path) -> None:
+    cluster = Cluster(servers, program, replicas=False)
+    entry = cluster.nodes[0]
+    whole = Feeder(servers, entry, "add", "--counted", "yes", "whole", "--from", "-")
+    spread = Feeder(servers, entry, "load", *PARTS, "spread", "-")
+    spread.await_more()
+    part = entry.call("KEYS", "spread.*")[0].decode()
+    for key, feeder in ("whole", whole), (part, spread):
+        source = cluster.owner(key)
+        target = cluster.primaries[cluster.primaries.index(source) - 1]
+        cluster.move_slot(entry.call("CLUSTER", "KEYSLOT", key), source, target, feeder.await_more)
+        assert "errorstat_ASK" in source.client.info("errorstats")
+
+    if program.name == "valkey-server" and int(entry.info("valkey_version")[0]) >= 9:
+        slot, source = entry.call("CLUSTER", "KEYSLOT", "whole"), cluster.owner("whole")
+        target = cluster.primaries[cluster.primaries.index(source) - 1]
+        source.call("CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", slot, slot, "NODE",
+                    target.call("CLUSTER", "MYID"))
+        wait_until(lambda: target.serves("whole"), "the atomic migration")
+    whole.await_more()
+
+    assert whole.finish() == "ADDED\n" * whole.sent and spread.finish()
+    assert whole.lost(entry, "whole") == spread.lost(entry, *PARTS, "spread") == 0
+    assert f"\ncopies {whole.sent}\n" in entry.cli("info", "whole")
+
+
+def test_cluster_clients_scripts_and_a_node_that_is_down(servers: Servers, program: Path) -> None:
+    cluster = Cluster(servers, program, "--cluster-require-full-coverage", "no", replicas=False)
+    entry = cluster.nodes[0]
+    client: Any = redis.RedisCluster(HOST, entry.port)  # type: ignore[attr-defined]
+    servers.callback(client.close)
+    script = "if redis.call('BF.ADD', KEYS[1], ARGV[1]) == 1 then return 'new' end return 'seen'"
+    for name in "abcdef":
+        assert client.bf().create(name, 1e-9, 100) and client.bf().madd(name, "x", "x") == [1, 0]
+        assert [client.eval(script, 1, name, word) for word in "xy"] == [b"seen", b"new"]
+        assert client.execute_command("SF.MLOOKUP", name, "y", "z") == [b"YES", b"NO"]
+    assert all(node.call("DBSIZE") for node in cluster.nodes)
+    run("node", ROOT / "tests/integration/node/cluster.js",
+        env={"SF_PORT": str(entry.port), "NODE_PATH": str(BUILD / "node/node_modules")})
+
+    keywords = lines([f"k{i}" for i in range(300)])
+    entry.cli("load", *PARTS, "spread", "-", stdin=keywords)
+    entry.cli("export", "a", "a.sepf")
+    entry.cli("load", "a", "a.sepf")
+    lost = next(name for name in "abcdef" if cluster.nodes[1].serves(name))
+    cluster.nodes[1].process.kill()
+    answers = entry.cli("lookup", *PARTS, "spread", "--from", "-", stdin=keywords, status=2).split()
+    assert len(answers) == 300 and set(answers) == {"YES", "ERR"}
+    assert "cannot connect" in entry.complaint("lookup", lost, "x")
+
+    cluster.nodes[1].start()
+    cluster.await_everywhere(b" connected", 3)
+    assert "has been lost" in entry.complaint("grep", *PARTS, "spread", stdin=keywords)
+    entry.cli("load", *PARTS, "--repair", "spread", "-", stdin=keywords)
+    assert entry.cli("grep", *PARTS, "spread", stdin=keywords) == keywords
+
+
+@pytest.mark.parametrize("counted", ["no", "yes"])
+def test_the_client_follows_a_promoted_replica(servers: Servers, counted: str) -> None:
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    assert replica.cli("add", "sent-on", "a") == "ADDED\n"
+    feeder = Feeder(servers, primary, "load", "--counted", counted, "f", "-")
+    feeder.await_more()
+    replica.process.popen.send_signal(signal.SIGSTOP)
+    wait_until(lambda: primary.info("blocked_clients") > 0, "the client's WAIT")
+    feeder.stopping.set()
+    primary.process.kill()
+    replica.process.popen.send_signal(signal.SIGCONT)
+    replica.call("REPLICAOF", "NO", "ONE")
+
+    if counted == "yes":
+        assert "more may have been added" in feeder.finish(status=2)
+        counts = replica.cli("info", "f").split()
+        assert counts[counts.index("copies") + 1] == counts[counts.index("keywords") + 1]
+    else:
+        feeder.finish()
+        assert feeder.lost(replica, "f") == 0
+
+
+def test_partitions_take_options(servers: Servers) -> None:
+    node = Node(servers, REDIS)
+    keywords = lines([f"k{i}" for i in range(60_000)])
+    node.cli("load", *PARTS, "--error", "1e-6", "--match", "nocase", "f", "-", stdin=keywords)
+    assert sum(node.call("MEMORY", "USAGE", key) for key in node.call("KEYS", "*")) < 4.2 * 60_000
+    assert node.cli("grep", "-c", *PARTS, "f", stdin=keywords.upper()) == "60000\n"
+    assert node.cli("add", *PARTS, "--error", "1e-6", "f", "new") == "ADDED\n"
+    assert "`error` differs" in node.complaint("add", *PARTS, "--error", "0.1", "f", "a")
+    assert "marker would expire" in node.complaint("add", *PARTS, "--ttl", "1d", "g", "a")
+
+    # As if the marker of another match were a false positive.
+    [first] = node.call("KEYS", "f.0.*")
+    node.call("SF.ADD", first, "sepfilter part 0/6\nmatch=exact")
+    assert node.cli("grep", "-c", *PARTS, "f", stdin=keywords.upper()) == "60000\n"

@@ -1,0 +1,384 @@
+"""The module in one server, and in its replica."""
+
+import os
+import random
+import re
+import socket
+import time
+from pathlib import Path
+from typing import Any
+
+import pytest
+import redis
+
+from redis_servers import MODULE, REDIS, Node, dump
+from servers import HOST, PATIENCE, Daemon, Servers, lines, run, wait_until
+
+MEGABYTE = 1 << 20
+
+
+@pytest.fixture
+def node(servers: Servers, program: Path) -> Node:
+    return Node(servers, program)
+
+
+def numbered(count: int, start: int = 0) -> list[str]:
+    return [f"k{i}" for i in range(start, start + count)]
+
+
+def refusal(node: Node, *words: Any) -> str:
+    with pytest.raises(redis.ResponseError) as raised:
+        node.call(*words)
+    return str(raised.value)
+
+
+def fill(node: Node, name: str, count: int, *flags: str) -> None:
+    node.cli("load", "--replace", *flags, name, "-", stdin=lines(numbered(count)))
+
+
+# ---- Commands ----
+
+DIALOGUE = """
+    lookup f a | remove f a | info f | find f a | explain f a | trim f error=0.1 | clear f | drop f
+    add f a | add f a | madd f a b | lookup f a | mlookup f a z | count f a | remove f a
+    mremove f a b | create f | create f error=0.1 | create g colour=red | create g error=2
+    create d match=domain | add d a..b | madd d a..b Ads.example | mlookup d a..b x.ads.example
+    allow d ok.ads.example | mallow d ok.ads.example b.example | explain d x.ok.ads.example
+    unallow d b.example | munallow d b.example | find d see:x.ads.example,ok.ads.example
+    create t match=text | add t heck-no | find t Oh_HECK-no | find t nothing
+    add m z | merge f m | lookup f z | merge f f | merge f none | merge f d | trim f bits=20
+    trim f error=0.001 | lookup f z | clear f | lookup f z | drop f | lookup f z
+    sismember s a | scard s | srem s a | sadd s a b a | smismember s a z | srem s a z | scard s
+    sadd d a..b c.d
+    BF.EXISTS b x | BF.MEXISTS b x y | BF.CARD b | BF.INFO b | BF.DEBUG b | BF.SCANDUMP b 0
+    BF.ADD b x | BF.MADD b x y | BF.MEXISTS b y z | BF.CARD b | BF.INFO b | BF.INFO b items
+    BF.INFO b colour | BF.DEBUG b | BF.ADD b | BF.ADD b x y | BF.RESERVE b 0.1 9
+    BF.RESERVE n 0.1 9 NONSCALING | BF.INFO n | BF.RESERVE e 0.1 9 EXPANSION 5 | BF.INFO e
+    BF.RESERVE x 1 9 | BF.RESERVE x 1e-30 9 | BF.INSERT x NOCREATE ITEMS a | BF.INSERT x cap 9 it
+    BF.INSERT i CAPACITY 700 ERROR 0.001 ITEMS a a | BF.INFO i | BF.MADD d a..b e.f | BF.ADD d a..b
+    BF.SCANDUMP b 1 | BF.SCANDUMP b x | BF.LOADCHUNK x 1 abc | BF.LOADCHUNK x 2 abc
+    CF.DEL c x | CF.COUNT c x | CF.COMPACT c | CF.ADD c x | CF.ADD c x | CF.ADDNX c x | CF.COUNT c x
+    CF.DEL c x | CF.INSERT c ITEMS x y | CF.INSERTNX c ITEMS y z | CF.MEXISTS c x w | CF.INFO c
+    CF.DEBUG c | CF.COMPACT c | CF.RESERVE r 100 BUCKETSIZE 4 EXPANSION 3 | CF.INFO r
+    BF.ADD c y | BF.CARD c | BF.EXISTS c x | CF.ADD b y | CF.DEL b x | CF.INFO b | CF.SCANDUMP b 0
+    info c
+"""
+
+
+def converse(port: int, requests: list[list[str]]) -> list[bytes]:
+    with socket.create_connection((HOST, port), PATIENCE) as link:
+        for words in [*(r for request in requests for r in (request, ["ECHO", "~"])), ["QUIT"]]:
+            link.sendall(b"*%d\r\n" % len(words) +
+                         b"".join(b"$%d\r\n%s\r\n" % (len(w), w.encode()) for w in words))
+        return link.makefile("rb").read().split(b"$1\r\n~\r\n")
+
+
+@pytest.mark.parametrize("protocol", ["2", "3"])
+def test_replies_are_the_daemons(node: Node, daemon: Daemon, protocol: str) -> None:
+    requests = [request.split() for request in re.split(r"[|\n]", DIALOGUE.strip())]
+    renamed = [[verb if "." in verb else f"SF.{verb}", *rest] for verb, *rest in requests]
+    expected = converse(daemon.port, [["HELLO", protocol], *requests])[1:]
+    replies = converse(node.port, [["HELLO", protocol], *renamed])[1:]
+    assert len(expected) == len(replies) == len(requests) + 1
+    for request, reply, wanted in zip(requests, replies, expected):
+        assert reply == wanted, request
+
+
+def test_other_types_and_sizes(node: Node) -> None:
+    node.call("SET", "text", "a")
+    for request in ("SF.LOOKUP text a", "SF.ADD text a", "BF.ADD text a", "SF.SISMEMBER text a",
+                    "SF.DROP text", "SF.LOADCHUNK text 1 a", "SF.CREATE text", "BF.CARD text"):
+        assert refusal(node, *request.split()).startswith("WRONGTYPE"), request
+    assert node.call("BF.EXISTS", "text", "a") == 0 and node.call("GET", "text") == b"a"
+    assert node.call("SF.MADD", b"any \0 name", b"\0\r\n", "") == [b"ADDED", b"ADDED"]
+    assert node.call("TYPE", b"any \0 name") == b"sepfilter"
+    assert "at most 65536 bytes" in refusal(node, "SF.MADD", "f", "a", "b" * 65537)
+    assert node.call("EXISTS", "f") == 0
+    assert "at most 4194304 bytes" in refusal(node, "SF.FIND", "f", "b" * (5 * MEGABYTE))
+
+
+def test_bloom_commands_can_be_left_to_another_module(servers: Servers) -> None:
+    node = Node(servers, REDIS, module=(MODULE, "bloom=no"))
+    assert "unknown command" in refusal(node, "BF.ADD", "f", "a")
+    assert node.call("SF.ADD", "f", "a") == b"ADDED"
+    # Any command that has the name will do, in place of RedisBloom's.
+    node = Node(servers, REDIS, "--rename-command", "ECHO", "bf.add")
+    assert node.call("BF.ADD", "a") == b"a" and node.call("CF.ADD", "f", "a") == 1
+    assert "unknown command" in refusal(node, "BF.EXISTS", "f", "a")
+    failed = run(REDIS, "--port", 0, "--unixsocket", "s", "--loadmodule", MODULE, "x", status=1)
+    assert 'the only argument is bloom=yes|no, not "x"' in failed.stdout
+
+
+def test_acls_know_the_keys(node: Node) -> None:
+    for name in "read", "write", "secret":
+        node.call("SF.ADD", name, name)
+    node.call("ACL", "SETUSER", "app", "on", ">p@ss/word", "+@all", "%R~read", "~write")
+    app = node.connect(username="app", password="p@ss/word")
+    assert app.execute_command("SF.LOOKUP", "read", "read") == b"YES"
+    assert app.execute_command("SF.MERGE", "write", "read") == b"OK"
+    for request in "BF.ADD read a", "SF.LOOKUP secret a", "SF.MERGE write secret":
+        with pytest.raises(redis.exceptions.NoPermissionError):
+            app.execute_command(*request.split())
+
+    def client(credentials: str, status: int, **env: str) -> str:
+        done = run("sepfilter-cli", "-s", f"redis://{credentials}@{HOST}:{node.port}", "lookup",
+                   "write", "read", status=status, env=env)
+        return done.stdout + done.stderr
+
+    assert client("app:p%40ss%2Fword", 0) == client("app:", 0, SEPFILTER_TOKEN="p@ss/word")
+    assert "refused the password" in client("app:hunter2", 2)
+    assert "hunter2" not in client("app:hunter2", 2) + client("app:hunter2@[", 2)
+
+
+def test_changes_are_announced(node: Node) -> None:
+    node.call("CONFIG", "SET", "notify-keyspace-events", "Kd")
+    listener = node.connect().pubsub()
+    listener.subscribe("__keyspace@0__:f")
+    assert listener.get_message(timeout=PATIENCE)["type"] == "subscribe"
+    for request in "BF.ADD f a", "BF.ADD f a", "SF.LOOKUP f a", "SF.REMOVE f a", "SF.DROP f":
+        node.call(*request.split())
+    events = [listener.get_message(timeout=PATIENCE)["data"] for _ in range(3)]
+    assert events == [b"bf.add", b"sf.remove", b"sf.drop"]
+
+    node.call("SF.ADD", "f", "a")
+    for keyword, outcome in ("a", [b"PONG"]), ("b", None):
+        node.call("WATCH", "f")
+        node.connect().execute_command("SF.ADD", "f", keyword)
+        assert [node.call(word) for word in ("MULTI", "PING", "EXEC")][2] == outcome
+
+
+# ---- Memory ----
+
+def test_memory_is_counted_and_limited(node: Node) -> None:
+    before = node.info("used_memory")
+    fill(node, "f", 1_000_000)
+    size = node.call("MEMORY", "USAGE", "f")
+    assert 5 * MEGABYTE < size < 7 * MEGABYTE
+    wait_until(lambda: abs(node.info("used_memory") - before - size) < MEGABYTE, "used_memory")
+
+    node.call("CONFIG", "SET", "maxmemory", before + size + 2 * MEGABYTE)
+    assert "OOM" in node.complaint("load", "f", "-", stdin=lines(numbered(1_000_000, 1_000_000)))
+    assert node.call("MEMORY", "USAGE", "f") < size + 3 * MEGABYTE
+    node.call("CONFIG", "SET", "maxmemory", before + MEGABYTE)
+    assert node.call("SF.REMOVE", "f", "k1") == b"REMOVED"
+    assert node.call("UNLINK", "f") == 1
+    wait_until(lambda: node.info("lazyfreed_objects") == 1, "another thread to free it")
+    wait_until(lambda: node.info("used_memory") < before + MEGABYTE, "the memory to come back")
+    assert node.call("SF.ADD", "f", "a") == b"ADDED"
+
+
+def test_a_background_save_copies_little(node: Node) -> None:
+    fill(node, "f", 4_000_000)
+    node.call("CONFIG", "SET", "rdb-key-save-delay", 300_000)
+    node.call("BGSAVE")
+    node.call("SF.MADD", "f", *numbered(100, 4_000_000))
+    assert node.info("rdb_bgsave_in_progress")
+    wait_until(lambda: not node.info("rdb_bgsave_in_progress"), "the save")
+    assert 0 < node.info("rdb_last_cow_size") < node.call("MEMORY", "USAGE", "f") / 3
+
+
+def test_keywords_expire_in_a_filter_that_no_one_uses(node: Node) -> None:
+    node.call("SF.CREATE", "f", "ttl=1s")
+    node.call("SF.MADD", "f", *numbered(100_000))
+    assert node.call("MEMORY", "USAGE", "f") > 400_000
+    wait_until(lambda: node.call("MEMORY", "USAGE", "f") < 40_000, "the keywords to go")
+
+
+# ---- Copies of a filter ----
+
+KINDS = {"narrow": "bits=16", "tiers": "error=0.05 capacity=100", "counted": "bits=16 counted=yes",
+         "ttl": "bits=16 ttl=1d", "hosts": "match=domain", "text": "match=text"}
+PROBES = [f"w{i}.example" for i in range(6000)]
+
+
+def stir(node: Node, seed: int) -> None:
+    """Makes changes of every kind."""
+    pick = random.Random(seed).sample
+    for name, options in KINDS.items():
+        for key in name, f"{name}-{seed}":
+            if not node.call("EXISTS", key):
+                node.call("SF.CREATE", key, *options.split())
+            node.call("SF.MADD", key, *pick(PROBES, 700))
+        node.call("SF.MREMOVE", name, *pick(PROBES, 300))
+        node.call("SF.MALLOW", name, *pick(PROBES, 30))
+        node.call("SF.MERGE", f"{name}-{seed}", f"{name}-{seed}" if name == "tiers" else name)
+        node.call("SF.TRIM", f"{name}-{seed}", "error=0.2")
+        node.call("SF.MADD", f"{name}-{seed}", *pick(PROBES, 100))
+    node.call("EVAL", "return redis.call('BF.MADD', KEYS[1], unpack(ARGV))", 1, f"lua-{seed}",
+              *pick(PROBES, 500))
+    node.call("BF.RESERVE", f"empty-{seed}", 0.1, 10, "EXPANSION", 7)
+    node.call("PEXPIREAT", f"empty-{seed}", 9 * 10**12)
+    node.call("SF.CLEAR", f"empty-{seed}")
+
+
+def contents(node: Node) -> dict[bytes, Any]:
+    """Each filter's file, which has its seed and every fingerprint with its count or its time."""
+    return {key: (b"".join(chunk for _, chunk in dump(node.call, "SF.SCANDUMP", key)),
+                  node.call("SF.MLOOKUP", key, *PROBES[:500]), node.call("PEXPIRETIME", key))
+            for key in node.call("KEYS", "*") if key != b"mark"}
+
+
+def test_replicas_restarts_and_the_aof_agree(servers: Servers, program: Path) -> None:
+    primary = Node(servers, program, "--appendonly", "yes", "--aof-use-rdb-preamble", "no")
+    replica = Node(servers, program, "--repl-diskless-load", "swapdb")
+    stir(primary, 1)
+    replica.follow(primary)
+    stir(primary, 2)
+    primary.await_replica()
+    expected = contents(primary)
+    assert len(expected) == 22 and contents(replica) == expected
+
+    replica.call("REPLICAOF", "NO", "ONE")
+    primary.restart()
+    assert contents(primary) == expected
+    primary.call("BGREWRITEAOF")
+    wait_until(lambda: not primary.info("aof_rewrite_in_progress"), "the rewrite")
+    primary.restart()
+    assert contents(primary) == expected
+    replica.call("SAVE")
+    replica.restart()
+    assert contents(replica) == expected
+
+    for node in primary, replica:
+        node.call("SF.CREATE", "later", "bits=16")
+        assert node.call("SF.MERGE", "later", "narrow") == b"OK"
+        assert node.call("BF.INFO", "empty-1", "EXPANSION") == [7]
+
+
+def test_a_replay_does_not_renew_a_ttl(servers: Servers, program: Path) -> None:
+    node = Node(servers, program, "--appendonly", "yes")
+    node.call("SF.CREATE", "f", "ttl=1s")
+    node.call("SF.ADD", "f", "a")
+    assert node.process.stop() == 0
+    time.sleep(1.3)
+    node.start()
+    assert node.call("SF.LOOKUP", "f", "a") == b"NO"
+
+
+def test_copy_dump_and_migrate(node: Node, servers: Servers, program: Path) -> None:
+    other = Node(servers, program)
+    stir(node, 1)
+    expected = contents(node)
+    for key in expected:
+        assert node.call("COPY", key, "copy") == 1
+        node.call("RESTORE", key, max(expected[key][2], 0), node.call("DUMP", "copy"), "REPLACE",
+                  "ABSTTL")
+        node.call("DEL", "copy")
+    node.call("MIGRATE", HOST, other.port, "", 0, PATIENCE * 1000, "KEYS", *expected)
+    assert node.call("DBSIZE") == 0
+    assert ({key: kept[:2] for key, kept in contents(other).items()} ==
+            {key: kept[:2] for key, kept in expected.items()})
+
+
+def test_a_damaged_payload_is_an_error(node: Node) -> None:
+    node.call("SF.CREATE", "f", "match=domain", "counted=yes")
+    node.call("SF.MADD", "f", *PROBES[:20])
+    payload = node.call("DUMP", "f")
+    body, end = payload[:-10], payload[-10:]
+    node.call("DEBUG", "SET-SKIP-CHECKSUM-VALIDATION", 1)
+    for at in range(12, len(body)):
+        for damaged in body[:at], body[:at] + bytes([body[at] ^ 4]) + body[at + 1:]:
+            try:
+                node.call("RESTORE", "g", 0, damaged + end, "REPLACE")
+            except redis.ResponseError:
+                continue
+            assert node.call("SF.MLOOKUP", "g", *PROBES[:20]) == [b"YES"] * 20, at
+    assert "cannot load a filter: the filter file is damaged" in node.process.log()
+
+    before = contents(node)
+    assert "malformed" in refusal(node, "SF.REPLAY", "f", b"\0\1\1" + os.urandom(8) + b"\xee")
+    assert contents(node) == before
+
+
+def test_a_load_under_way_survives_a_sync_and_a_restart(servers: Servers, program: Path) -> None:
+    primary = Node(servers, program, "--appendonly", "yes", "--aof-use-rdb-preamble", "no")
+    replica = Node(servers, program)
+    fill(primary, "source", 100_000)
+    chunks = dump(primary.call, "BF.SCANDUMP", "source")
+    primary.call("SF.ADD", "old", "before")
+    assert "item exists" in refusal(primary, "BF.LOADCHUNK", "old", *chunks[0])
+    for key in "old", "new", "gap":
+        primary.call("SF.LOADCHUNK", key, *chunks[0])
+    primary.call("BGREWRITEAOF")
+    wait_until(lambda: not primary.info("aof_rewrite_in_progress"), "the rewrite")
+    primary.restart()
+    replica.follow(primary)
+    for node in primary, replica:
+        assert node.call("SF.MLOOKUP", "old", "before", "k1") == [b"YES", b"NO"]
+        assert "has arrived only in part" in refusal(node, "BF.EXISTS", "new", "k1")
+
+    assert "checksum is wrong" in refusal(primary, "SF.LOADCHUNK", "gap", *chunks[2])
+    for chunk in chunks[1:]:
+        for key in "old", "new":
+            primary.call("SF.LOADCHUNK", key, *chunk)
+    primary.await_replica()
+    source = contents(primary)[b"source"]
+    assert contents(primary) == contents(replica) == dict.fromkeys([b"source", b"old", b"new"],
+                                                                   source)
+
+
+def test_damage_in_the_aof_gives_errors_and_never_no(servers: Servers, program: Path) -> None:
+    node = Node(servers, program, "--appendonly", "yes")
+    node.call("SF.ADD", "f", "a")
+    node.call("SF.ADD", "f", "b")
+    assert node.process.stop() == 0
+    [log] = node.directory.rglob("*.incr.aof")
+    log.write_bytes(log.read_bytes().replace(b"$11\r\n\0\1\1", b"$11\r\n\0\1\2"))
+    node.start()
+    assert 'the filter "f" is lost on this server' in node.process.log()
+    node.call("DEBUG", "RELOAD")
+    assert "has arrived only in part" in refusal(node, "BF.EXISTS", "f", "b")
+
+
+# ---- sepfilter-cli ----
+
+SESSION = """
+    load --error 1e-6 words list | lookup words k1 z | add words z | remove words z k1
+    count words k2 | grep -c words list | grep -v words list | uniq seen twice | uniq seen twice
+    uniq --counted yes tally twice | load words other | load --replace words other
+    lookup words k2 k20001 | load words list.sepf | import copy list.sepf | grep -c copy list
+    load --match domain hosts hosts | allow hosts ok.ads.example | explain hosts x.ok.ads.example
+    find hosts text | unallow hosts ok.ads.example | load --replace hosts hosts | find -o hosts text
+    create a | add a x | create b | merge b a | trim b error=0.01 | rename b c | lookup c x
+    clear c | drop c | lookup c x | import copy list | ping
+"""
+
+
+def test_the_client_does_as_with_the_daemon(node: Node, daemon: Daemon) -> None:
+    Path("list").write_text(lines(numbered(20_000)))
+    Path("other").write_text(lines(numbered(3000, 19_000)))
+    Path("twice").write_text("a\nb\na\n")
+    Path("hosts").write_text("ads.example\n")
+    Path("text").write_text("GET x.ads.example\nGET ok.ads.example\n")
+    run("sepfilter-cli", "build", "-o", "list.sepf", "list")
+    for command in re.split(r"[|\n]", SESSION.strip()):
+        ours, theirs = (run("sepfilter-cli", "-s", address, *command.split(), status=None)
+                        for address in (node.url, daemon.address))
+        assert (ours.returncode, ours.stdout) == (theirs.returncode, theirs.stdout), command
+    assert "backup is for sepfilterd" in node.complaint("backup", "directory")
+
+
+def test_files_move_both_ways(node: Node, daemon: Daemon) -> None:
+    keywords = lines(numbered(100_000))
+    daemon.cli("load", "--counted", "yes", "f", "-", stdin=keywords)
+    daemon.cli("export", "f", "out.sepf")
+    node.cli("import", "f", "out.sepf")
+    node.cli("export", "f", "back.sepf")
+    whole = Path("out.sepf").read_bytes()
+    assert Path("back.sepf").read_bytes() == whole
+    node.cli("load", "f", "out.sepf")
+    node.cli("export", "f", "back.sepf")
+    daemon.cli("import", "f", "back.sepf")
+    assert daemon.cli("count", "f", "k1") == "2\n"
+
+    for damaged in whole[:-1], whole + b"x":
+        Path("bad.sepf").write_bytes(damaged)
+        for name in "f", "new":
+            assert f'"{name}" is unchanged' in node.complaint("import", name, "bad.sepf")
+    assert node.call("KEYS", "*") == [b"f"] and node.cli("count", "f", "k1") == "2\n"
+
+
+def test_the_client_names_a_wrong_server(servers: Servers, daemon: Daemon) -> None:
+    assert "sepfilter-module.so" in Node(servers, REDIS, module=()).complaint("lookup", "f", "a")
+    for url, cause in (f"redis://{daemon.address}", "is sepfilterd"), (f"rediss://{HOST}:1", "TLS"):
+        assert cause in run("sepfilter-cli", "-s", url, "lookup", "f", "a", status=2).stderr
