@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import (find, footprint, latency, long_requests, machine, networks, paper, scale,
-                   table, throughput)
+from bench import (find, footprint, latency, long_requests, machine, module, networks, paper,
+                   scale, table, throughput)
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -28,6 +28,7 @@ SECTIONS = {
     "machine": Section("daemon", PERFORMANCE, machine.machine),
     "throughput": Section("daemon", PERFORMANCE, throughput.throughput),
     "redis-benchmark": Section("daemon", PERFORMANCE, throughput.redis_benchmark),
+    "module": Section("daemon", PERFORMANCE, module.module),
     "load": Section("daemon", PERFORMANCE, throughput.load),
     "networks": Section("daemon", PERFORMANCE, networks.networks),
     "memory": Section("daemon", PERFORMANCE, footprint.memory),

@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -223,11 +224,15 @@ class Redis(Server):
         """A set comes into being with its first member."""
 
 
-class RedisBloom(Redis):
+class BloomModule(Redis):
     verbs = BF_VERBS
 
-    def __init__(self, bench: Bench, data: Path) -> None:
-        super().__init__(bench, data, "--loadmodule", bench.redisbloom)
+    def __init__(self, module: Path, bench: Bench, data: Path) -> None:
+        super().__init__(bench, data, "--loadmodule", module)
+
+    def used_memory(self) -> int:
+        with self.replies("INFO memory") as lines:
+            return next(int(line.split(":")[1]) for line in lines if "used_memory:" in line)
 
     def create(self, capacity: int) -> None:
         self.expect(f"BF.RESERVE {FILTER} {ERROR:f} {capacity}", "+OK")
@@ -258,13 +263,13 @@ class Bloomd(Server):
 
 
 Launch = Callable[[Bench, Path], Server]
-REDIS, REDISBLOOM, BLOOMD = "Redis set", "RedisBloom", "bloomd"
+REDIS, REDISBLOOM, BLOOMD, MODULE = "Redis set", "RedisBloom", "bloomd", "sepfilter's module"
 
 
 def peers(bench: Bench) -> dict[str, Launch]:
     found: dict[str, Launch] = {REDIS: Redis}
     if bench.redisbloom:
-        found[REDISBLOOM] = RedisBloom
+        found[REDISBLOOM] = partial(BloomModule, bench.redisbloom)
     if bench.bloomd:
         found[BLOOMD] = Bloomd
     return found

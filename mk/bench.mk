@@ -23,7 +23,7 @@ RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 .PHONY: bench bench-find bench-table bench-scale bench-latency bench-smoke
 
 TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/watch sepfilter-entropy)
-DAEMON_PROGRAMS := $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd tests/bad_disk.so)
+DAEMON_PROGRAMS := $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd tests/bad_disk.so) $(MODULE)
 FIND_PROGRAMS := $(addprefix $(BUILD)/,bench/hyperscan bench/watch bench/probe sepfilter-cli sepfilterd)
 
 # The packages come first, and so the programs are built by a second make.

@@ -89,7 +89,7 @@ START_TEST(mistakes_are_not_answered_with_no)
     expect_failure("cli add f 1 --partitions 4", "not one of 4 parts");
     expect_failure("cli load f list --partitions 4 --repair", "not one of 4 parts");
     expect_failure("cli load f list --partitions 0", "partitions must be");
-    expect_failure("cli load f list --partitions 3 --replace", "--replace cannot pass");
+    expect_failure("cli load f list --partitions 3 --replace", "--replace cannot swap");
     expect_failure("cli load g list --partitions 3 --error 0.01", "--error cannot pass");
     expect_failure("cli load g list --repair", "--repair needs --partitions");
     expect_failure("cli load $(printf %0195d 0) list --partitions 3", "over 200 bytes");

@@ -11,7 +11,7 @@
 
 /* ---- The script: every kind of record, with filters on both sides of the size for a file ---- */
 
-enum verb { CREATE, ADD, REMOVE, CLEAR, DROP, RENAME, SAVE, TRIM, MERGE, RELOAD, INSTALL };
+enum verb { CREATE, ADD, REMOVE, CLEAR, DROP, EXPIRE, RENAME, SAVE, TRIM, MERGE, RELOAD, INSTALL };
 
 static const struct step {
     enum verb verb;
@@ -23,6 +23,7 @@ static const struct step {
     {CREATE, "b", .text = "counted=yes bits=24"},
     {ADD, "b", .from = 0, 40},
     {ADD, "fed", .from = 100, 120},
+    {EXPIRE, "b", .to = INT64_MAX},
     {SAVE, .name = ""},
     {ADD, "b", .from = 20, 60},
     {REMOVE, "a", .from = 0, 30},
@@ -31,6 +32,7 @@ static const struct step {
     {ADD, "c", .from = 0, 100},
     {CREATE, "d", .text = ""},
     {ADD, "d", .from = 1000, 1100},
+    {EXPIRE, "a", .to = INT64_MAX - 1},
     {MERGE, "a", .text = "d"},
     {RENAME, "b", .text = "d"},
     {ADD, "a", .from = 2000, 2100},
@@ -82,6 +84,8 @@ static enum sf_code start_step(const struct step *step)
         return kit_clear(step->name);
     case DROP:
         return kit_drop(step->name);
+    case EXPIRE:
+        return kit_expire(step->name, step->to);
     case RENAME:
         return kit_rename(step->name, step->text);
     case SAVE:

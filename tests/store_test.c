@@ -422,6 +422,79 @@ START_TEST(a_clock_set_back_neither_hastens_nor_stops_expiry)
 }
 END_TEST
 
+START_TEST(an_expiry_stays_with_its_name_and_holds_across_downtime)
+{
+    bool killed = _i == 1;
+    open_store();
+    fill("a", "", 0, 1000);
+    fill("kept", "", 0, 10);
+    uint64_t at = kit.wall + 100 * SECOND;
+    expect_done(kit_expire("a", at));
+    expect_done(kit_expire("kept", at));
+    expect_done(kit_expire("kept", 0));
+    expect_done(kit_run(TASK(TRIM, "a", .rate = 1e-6)));
+    expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("kept"))));
+    expect_done(kit_run(TASK(INSTALL, "a", .filter = filter_with(""))));
+    expect_done(kit_clear("a"));
+    expect_done(kit_rename("a", "b"));
+    check_restarts();
+    ck_assert_uint_eq(kit_entry("b")->expires_at, at);
+    ck_assert_uint_eq(sf_store_expiring(kit.store), 1);
+
+    (killed ? kit_kill : kit_close)();
+    kit_pass(100 * SECOND);
+    kit_open();
+    ck_assert_uint_eq(sf_store_count(kit.store), 1);
+    ck_assert_uint_eq(kit_count("kept", 0, 10), 10);
+    kit_close();
+}
+END_TEST
+
+START_TEST(an_expired_filter_is_missing_at_once_and_dropped_soon)
+{
+    static const char *const names[] = {"created", "installed", "loaded", "left", "long"};
+    open_store();
+    for (size_t i = 0; i < SF_COUNT(names); i++) {
+        fill(names[i], "", 0, 10);
+        expect_done(kit_expire(names[i], kit.wall + SECOND));
+    }
+    struct sf_series *series;
+    expect_done(sf_series_begin(kit.store, &series, kit_entry("long"), SF_ADD, &kit.error));
+    kit_pass(SECOND);
+    require(kit_find("left") == NULL && kit_find("long") != NULL);
+    sf_series_free(kit.store, series);
+    require(kit_find("long") == NULL);
+
+    expect_done(kit_create("created", "bits=20"));
+    expect_done(kit_run(TASK(INSTALL, "installed", .filter = filter_with(""))));
+    expect_done(
+        kit_run(TASK(INSTALL, "loaded", .filter = filter_with(""), .only_if_missing = true)));
+    kit_until(sf_store_expiring(kit.store) == 0);
+    check_restarts();
+    ck_assert_uint_eq(sf_store_count(kit.store), 3);
+    for (size_t i = 0; i < 3; i++)
+        ck_assert_uint_eq(kit_count(names[i], 0, 10), 0);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_filter_that_is_fed_from_lists_never_expires)
+{
+    write_list("list", 0, 50);
+    kit_declare("fed", "", "list");
+    open_store();
+    expect_error(kit_expire("fed", kit.wall + SECOND), SF_ERR_BAD_REQUEST, "fed from lists");
+    fill("f", "", 0, 10);
+    expect_done(kit_expire("f", kit.wall + SECOND));
+    expect_done(kit_rename("f", "fed"));
+    kit_pass(SECOND);
+    ck_assert_uint_eq(kit_entry("fed")->expires_at, 0);
+    kit_restart(true);
+    ck_assert_uint_eq(sf_store_expiring(kit.store), 0);
+    kit_close();
+}
+END_TEST
+
 START_TEST(expired_keywords_give_their_memory_back_with_no_request)
 {
     open_store();
@@ -532,6 +605,9 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, everysec_syncs_with_no_reply_waiting);
     tcase_add_loop_test(tests, a_ttl_holds_across_restarts_and_downtime, 0, 2);
     tcase_add_loop_test(tests, a_clock_set_back_neither_hastens_nor_stops_expiry, 0, 2);
+    tcase_add_loop_test(tests, an_expiry_stays_with_its_name_and_holds_across_downtime, 0, 2);
+    tcase_add_test(tests, an_expired_filter_is_missing_at_once_and_dropped_soon);
+    tcase_add_test(tests, a_filter_that_is_fed_from_lists_never_expires);
     tcase_add_test(tests, expired_keywords_give_their_memory_back_with_no_request);
     tcase_add_test(tests, an_idle_filter_is_left_alone_until_a_keyword_is_due);
     tcase_add_test(tests, keywords_that_expired_during_downtime_stay_out_of_the_manifest);

@@ -269,7 +269,7 @@ uint64_t kit_digest(void)
         const struct sf_entry *entry = sf_store_at(kit.store, i);
         struct sf_buffer bytes = encoded(entry->filter);
         digest = XXH3_64bits_withSeed(entry->name.ptr, entry->name.len, digest);
-        digest = XXH3_64bits_withSeed(bytes.data, bytes.len, digest);
+        digest = XXH3_64bits_withSeed(bytes.data, bytes.len, digest + entry->expires_at);
         sf_buffer_free(&bytes);
     }
     return digest;

@@ -53,7 +53,7 @@ void kit_pass(uint64_t milliseconds);
 /* NULL if there is none; kit_entry fails the test instead. */
 struct sf_entry *kit_find(const char *name);
 struct sf_entry *kit_entry(const char *name);
-/* Writes the change that gave this code, and gives its client's. The next five include it. */
+/* Writes the change that gave this code, and gives its client's. The next six include it. */
 enum sf_code kit_write(enum sf_code code);
 enum sf_code kit_create(const char *name, const char *options);
 /* One call of sf_store_change. */
@@ -63,6 +63,7 @@ enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, 
 #define kit_count(name, from, to) tally_words(kit_entry(name)->filter, from, to)
 #define kit_drop(name) kit_write(sf_store_drop(kit.store, kit_entry(name), &kit.error))
 #define kit_clear(name) kit_write(sf_store_clear(kit.store, kit_entry(name), &kit.error))
+#define kit_expire(name, at) kit_write(sf_store_expire(kit.store, kit_entry(name), at, &kit.error))
 #define kit_rename(name, to) \
     kit_write(sf_store_rename(kit.store, kit_entry(name), sf_span_of(to), &kit.error))
 
@@ -72,7 +73,7 @@ enum sf_code kit_run(struct sf_task task);
 #define TASK(what, filter_name, ...) \
     ((struct sf_task){.kind = SF_TASK_##what, .name = sf_span_of(filter_name), __VA_ARGS__})
 
-/* A hash of every name and every filter, options and edits included. */
+/* A hash of every name and every filter, options, edits and expiry included. */
 uint64_t kit_digest(void);
 /* A field of sf_store_report, as a number. */
 uint64_t kit_stat(const char *field);
