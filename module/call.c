@@ -168,7 +168,8 @@ static enum sf_code open_and_run(struct sf_module_call *call)
     size_t count = call->request.count;
     if (!sf_verb_takes(command->verb, count))
         return SF_DECLINE_VERBATIM(call, SF_REDIS_WRONG_ARITY, command->name);
-    struct sf_span *args = sf_malloc(count * sizeof *args);
+    struct sf_span few[SF_FEW_ARGUMENTS];
+    struct sf_span *args = count <= SF_COUNT(few) ? few : sf_malloc(count * sizeof *args);
     if (args == NULL)
         return sf_module_status(call, SF_NO_MEMORY);
     for (size_t i = 0; i < count; i++)
@@ -181,7 +182,8 @@ static enum sf_code open_and_run(struct sf_module_call *call)
     call->has_other_type = call->value == NULL && sf_host.KeyType(call->key) != SF_KEY_IS_EMPTY;
     enum sf_code code = command->run(call);
     sf_host.CloseKey(call->key);
-    free(args);
+    if (args != few)
+        free(args);
     return code;
 }
 

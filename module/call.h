@@ -7,6 +7,8 @@
 #include "proto/redisbloom.h"
 #include "proto/verbs.h"
 
+enum { SF_FEW_ARGUMENTS = 256 }; /* so many take no allocation */
+
 struct sf_module_call;
 
 /* Writes its reply and returns SF_DONE, or returns an error's code. The number of arguments has

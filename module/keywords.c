@@ -92,8 +92,12 @@ static enum sf_code run_errand(struct sf_module_call *call, const struct sf_form
     if (!sf_keywords_fit(errand.keywords, n, call->error))
         return SF_ERR_TOO_LONG;
     /* The reply gets its room first, so that a change that is made is also reported. */
-    if (sf_buffer_room(call->reply.out, (n + 2) * sizeof(struct sf_answer)) == NULL ||
-        (errand.results = sf_calloc(n, sizeof *errand.results)) == NULL)
+    if (sf_buffer_room(call->reply.out, (n + 2) * sizeof(struct sf_answer)) == NULL)
+        return sf_module_status(call, SF_NO_MEMORY);
+    uint64_t few[SF_FEW_ARGUMENTS];
+    errand.results =
+        n <= SF_COUNT(few) ? memset(few, 0, n * sizeof *few) : sf_calloc(n, sizeof *few);
+    if (errand.results == NULL)
         return sf_module_status(call, SF_NO_MEMORY);
 
     enum sf_code code =
@@ -106,7 +110,8 @@ static enum sf_code run_errand(struct sf_module_call *call, const struct sf_form
     }
     if (code == SF_DONE)
         sf_form_reply(form, &call->reply, errand.results, n);
-    free(errand.results);
+    if (errand.results != few)
+        free(errand.results);
     return code;
 }
 

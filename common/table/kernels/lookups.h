@@ -6,7 +6,15 @@
 #include "common/table/kernels/probe_avx512.h"
 #include "common/table/kernels/scanned.h"
 
-enum { SF_ROUND_PROBES = 4, SF_LEVELS_CHUNK = 512 };
+/* A batched lookup goes in rounds of probes. It prefetches a round's directory entries, some rounds
+ * later its groups, and some later again it searches them. Without AVX-512 the rounds are short,
+ * for the reason given at SF_SPREADS_PREFETCHES. */
+#ifdef __AVX512F__
+enum { SF_ROUND_PROBES = 4, SF_ROUNDS_TO_START = 1, SF_ROUNDS_TO_FINISH = 1 };
+#else
+enum { SF_ROUND_PROBES = 1, SF_ROUNDS_TO_START = 2, SF_ROUNDS_TO_FINISH = 3 };
+#endif
+enum { SF_LEVELS_CHUNK = 512 };
 
 SF_INLINE struct sf_spot sf_seek(bool indexed, struct sf_place place, uint64_t code)
 {
@@ -96,23 +104,32 @@ SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, siz
             sf_prefetch(level->keys.base + probes[i].last[lane]);
 }
 
-/* Batched membership, the hottest path; n is at least SF_PROBE_LANES. While one round is searched,
- * the next one's groups are being prefetched, and the directory entries of the one after. */
+SF_INLINE void sf_round_finish(struct sf_level *level, const uint64_t *codes, size_t n, size_t from,
+                               const struct sf_probe *probes, bool *found)
+{
+    for (size_t i = 0; i < SF_ROUND_PROBES && (from + i) * SF_PROBE_LANES < n; i++) {
+        size_t at = sf_probe_offset(from + i, n);
+        sf_probe_finish(level, codes + at, &probes[i], found + at);
+    }
+}
+
+/* Batched membership, the hottest path; n is at least SF_PROBE_LANES. */
 static void sf_find_in_level(const struct sf_level *shared, const uint64_t *codes, size_t n,
                              bool *found)
 {
+    enum { RING = SF_ROUNDS_TO_FINISH + 1, LAG = SF_ROUNDS_TO_START + SF_ROUNDS_TO_FINISH };
     struct sf_level level = *shared; /* a copy that no store can alias stays in registers */
-    struct sf_probe rounds[2][SF_ROUND_PROBES];
-    sf_round_prefetch_buckets(&level, codes, n, 0);
-    sf_round_prefetch_buckets(&level, codes, n, SF_ROUND_PROBES);
-    sf_round_start(&level, codes, n, 0, rounds[0]);
-    for (size_t from = 0, now = 0; from * SF_PROBE_LANES < n; from += SF_ROUND_PROBES, now ^= 1) {
-        sf_round_prefetch_buckets(&level, codes, n, from + 2 * SF_ROUND_PROBES);
-        sf_round_start(&level, codes, n, from + SF_ROUND_PROBES, rounds[!now]);
-        for (size_t i = 0; i < SF_ROUND_PROBES && (from + i) * SF_PROBE_LANES < n; i++) {
-            size_t at = sf_probe_offset(from + i, n);
-            sf_probe_finish(&level, codes + at, &rounds[now][i], found + at);
-        }
+    struct sf_probe ring[RING][SF_ROUND_PROBES];
+    size_t rounds = (n - 1) / (SF_ROUND_PROBES * SF_PROBE_LANES) + 1;
+    for (size_t step = 0; step < rounds + LAG; step++) {
+        size_t starting = step - SF_ROUNDS_TO_START,
+               finishing = step - LAG; /* at first they wrap */
+        sf_round_prefetch_buckets(&level, codes, n, step * SF_ROUND_PROBES);
+        if (starting < rounds)
+            sf_round_start(&level, codes, n, starting * SF_ROUND_PROBES, ring[starting % RING]);
+        if (finishing < rounds)
+            sf_round_finish(&level, codes, n, finishing * SF_ROUND_PROBES, ring[finishing % RING],
+                            found);
     }
 }
 
