@@ -48,6 +48,8 @@ enum sf_status sf_dump_scan(const struct sf_reply *reply, enum sf_family family,
                        family == SF_FAMILY_CUCKOO ? INVALID_POSITION
                                                   : "Second argument must be numeric");
     struct dump_step step = {.filter = sf_filter_serial(filter)};
+    /* As in RedisBloom, CF.SCANDUMP has no chunks for an empty filter. */
+    step.encoder.done = family == SF_FAMILY_CUCKOO && sf_filter_is_empty(filter);
     enum sf_status status = position != 0 ? resume_dump(&step, position, error) : SF_OK;
     struct sf_buffer chunk = {0};
     while (status == SF_OK && !step.encoder.done && chunk.len < CHUNK_ENOUGH)

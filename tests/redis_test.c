@@ -108,6 +108,7 @@ static const char *const *const dialogues[] = {
           "CF.COMPACT c", "+OK", "TYPE c", "+MBbloomCF",
           "CF.RESERVE c 100", "-ERR item exists",
           "CF.RESERVE d 100 BUCKETSIZE 4 MAXITERATIONS 9 EXPANSION 0", "+OK",
+          "CF.SCANDUMP d 0", "*2|:0|$-1",
           "CF.DEBUG d", "$*|bktsize:4 buckets:32 items:0 deletes:0 filters:1 max_iterations:9 "
                         "expansion:0",
           "CF.RESERVE x many", "-Bad capacity",

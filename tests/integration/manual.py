@@ -71,7 +71,7 @@ class Reader:
             assert re.fullmatch(pattern, done.stdout), f"{command}\n{done.stdout}{done.stderr}"
 
     def start(self, command: str) -> Process:
-        if command.startswith("sepfilterd"):
+        if command.startswith(("sepfilterd", "redis-server")):
             # It starts late, so that a page that does not wait for it fails.
             return self.servers.start("bash", "-c", f"sleep 0.3; exec {command}", env=self.env)
         process = self.servers.start("bash", "-c", f"exec {command}", env=self.env)

@@ -11,6 +11,7 @@ from typing import Any
 import pytest
 import redis
 
+from manual import Reader
 from redis_servers import MODULE, REDIS, Node, dump
 from servers import HOST, PATIENCE, Daemon, Servers, lines, run, wait_until
 
@@ -82,6 +83,11 @@ def test_replies_are_the_daemons(node: Node, daemon: Daemon, protocol: str) -> N
     assert len(expected) == len(replies) == len(requests) + 1
     for request, reply, wanted in zip(requests, replies, expected):
         assert reply == wanted, request
+
+
+def test_the_manuals_first_steps(reader: Reader) -> None:
+    Path("build").symlink_to(MODULE.parent)
+    reader.follow("module.md", "Getting started")
 
 
 def test_other_types_and_sizes(node: Node) -> None:
