@@ -12,13 +12,13 @@ static void relay(sf_context *context, struct sf_buffer *resp)
 {
     for (char *at = resp->data, *end = at + resp->len; at < end; at += 2) {
         char sigil = *at++, *text = at;
-        long long number = 0;
+        uint64_t number = 0;
         for (; *at != '\r'; at++)
-            number = (long long)((uint64_t)number * 10 + (uint64_t)(*at - '0'));
+            number = number * 10 + (uint64_t)(*at - '0');
         *at = '\0';
 
         if (sigil == ':')
-            sf_host.ReplyWithLongLong(context, number);
+            sf_host.ReplyWithLongLong(context, (long long)number);
         else if (sigil == '#')
             sf_host.ReplyWithBool(context, *text == 't');
         else if (sigil == '+')

@@ -29,9 +29,10 @@ class Node:
         self.directory = Path(f"node-{self.port}").resolve()
         self.directory.mkdir()
         self.url = f"redis://{HOST}:{self.port}"
-        self.words = (program, "--bind", HOST, "--port", self.port, "--dir", self.directory,
-                      "--save", "", "--repl-diskless-sync-delay", 0, "--enable-debug-command",
-                      "yes", *(("--loadmodule", *module) if module else ()), *flags)
+        self.words: list[Word] = [
+            program, "--bind", HOST, "--port", self.port, "--dir", self.directory, "--save", "",
+            "--repl-diskless-sync-delay", 0, "--enable-debug-command", "yes",
+            *(["--loadmodule", *module] if module else []), *flags]
         self.start()
 
     def start(self) -> None:

@@ -107,7 +107,7 @@ def test_slots_move_under_load(servers: Servers, program: Path) -> None:
 def test_cluster_clients_scripts_and_a_node_that_is_down(servers: Servers, program: Path) -> None:
     cluster = Cluster(servers, program, "--cluster-require-full-coverage", "no", replicas=False)
     entry = cluster.nodes[0]
-    client: Any = redis.RedisCluster(HOST, entry.port)  # type: ignore[attr-defined]
+    client: Any = redis.RedisCluster(HOST, entry.port)
     servers.callback(client.close)
     script = "if redis.call('BF.ADD', KEYS[1], ARGV[1]) == 1 then return 'new' end return 'seen'"
     for name in "abcdef":

@@ -98,8 +98,8 @@ def test_redis_py_dumps_a_filter_through_any_connection(daemon: Daemon) -> None:
     Path("f.sepf").write_bytes(b"".join(chunk for _, chunk in chunks))
     assert daemon.cli("grep", "-c", "--offline", "f.sepf", stdin=keywords) == "100000\n"
 
-    for chunk in chunks[:-1]:
-        call("BF.LOADCHUNK", "raced", *chunk)
+    for iterator, chunk in chunks[:-1]:
+        call("BF.LOADCHUNK", "raced", iterator, chunk)
     call("BF.ADD", "raced", "kept")
     with pytest.raises(redis.ResponseError, match="item exists"):
         call("BF.LOADCHUNK", "raced", *chunks[-1])
