@@ -162,6 +162,12 @@ enum sf_code sf_module_put(struct sf_module_call *call, struct sf_filter *filter
 
 /* ---- A whole call ---- */
 
+bool sf_module_is_replayed(const struct sf_module_call *call)
+{
+    return (sf_host.GetContextFlags(call->context) &
+            (SF_CONTEXT_FROM_PRIMARY | SF_CONTEXT_LOADING)) != 0;
+}
+
 static enum sf_code open_and_run(struct sf_module_call *call)
 {
     const struct sf_module_command *command = call->command;

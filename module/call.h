@@ -47,6 +47,9 @@ struct sf_module_call {
 void sf_module_run(sf_context *context, const struct sf_module_command *command, sf_string **argv,
                    int argc);
 
+/* Has the command run elsewhere already, so that it cannot be refused? */
+bool sf_module_is_replayed(const struct sf_module_call *call);
+
 /* sf_code_of, and for SF_NO_MEMORY its message. In RedisBloom's commands, the message of
  * SF_INVALID is sent as it is. */
 enum sf_code sf_module_status(struct sf_module_call *call, enum sf_status status);

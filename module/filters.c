@@ -1,6 +1,7 @@
 /* The commands that make, replace or describe a whole filter. */
 #include "common/filter/trim_merge.h"
 #include "module/handlers.h"
+#include "module/type.h"
 
 static enum sf_code put_empty(struct sf_module_call *call, const struct sf_filter_options *options)
 {
@@ -43,10 +44,10 @@ enum sf_code sf_serve_reserve(struct sf_module_call *call)
 enum sf_code sf_serve_drop(struct sf_module_call *call)
 {
     struct sf_filter *filter;
-    if (call->value == NULL)
+    if (call->value == NULL && !sf_module_is_replayed(call))
         return sf_module_require(call, &filter);
     sf_host.UnlinkKey(call->key);
-    sf_host.Replicate(call->context, "unlink", "s", call->strings[0]);
+    sf_host.Replicate(call->context, SF_DROP, "s", call->strings[0]);
     call->changed = true;
     return sf_module_ok(call, SF_DONE);
 }

@@ -4,13 +4,6 @@
 #include "module/type.h"
 #include "proto/dump.h"
 
-/* Has the command run elsewhere already, so that it cannot be refused? */
-static bool is_replayed(const struct sf_module_call *call)
-{
-    return (sf_host.GetContextFlags(call->context) &
-            (SF_CONTEXT_FROM_PRIMARY | SF_CONTEXT_LOADING)) != 0;
-}
-
 /* A filter that has missed a change would answer NO for it, so from now on the key gives errors. */
 static void spoil(struct sf_module_call *call, enum sf_status status)
 {
@@ -35,11 +28,11 @@ enum sf_code sf_serve_scandump(struct sf_module_call *call)
 /* Ends a load, and deletes a key that had nothing else. */
 static void discard_load(struct sf_module_call *call)
 {
-    bool deletes = call->value->filter == NULL && !is_replayed(call);
+    bool deletes = call->value->filter == NULL && !sf_module_is_replayed(call);
     sf_value_end_load(call->value);
     if (deletes)
         sf_host.UnlinkKey(call->key);
-    sf_host.Replicate(call->context, deletes ? "unlink" : SF_DISCARD, "s", call->strings[0]);
+    sf_host.Replicate(call->context, deletes ? SF_DROP : SF_DISCARD, "s", call->strings[0]);
     call->changed = true;
 }
 
@@ -60,10 +53,15 @@ static enum sf_code take_chunk(struct sf_module_call *call, struct sf_span bytes
             sf_secret_offer(call->value->filter);
         sf_module_replicate_piece(call, bytes);
         call->changed = true;
-    } else if (is_replayed(call)) {
+    } else if (sf_module_is_replayed(call)) {
         spoil(call, status);
     } else if (call->value != NULL) {
         discard_load(call);
+    }
+    /* A client must be able to tell that its last chunk has not gone into another's load. */
+    if (status == SF_OK && call->value->intake != NULL && call->command->family == SF_FAMILY_OWN) {
+        sf_reply_status(&call->reply, SF_DUMP_WANTS_MORE);
+        return SF_DONE;
     }
     if (status == SF_OK || status == SF_NO_MEMORY)
         return sf_module_ok(call, sf_code_of(status));
@@ -81,7 +79,7 @@ enum sf_code sf_serve_loadchunk(struct sf_module_call *call)
     if (call->has_other_type)
         return SF_DECLINE_VERBATIM(call, SF_REDIS_WRONG_TYPE);
     if (sf_dump_admit(family, args[1], args[2], is_loading, &chunk, call->error) != SF_OK) {
-        if (is_replayed(call))
+        if (sf_module_is_replayed(call))
             spoil(call, SF_INVALID);
         return sf_redisbloom_status(call, SF_INVALID);
     }
@@ -90,9 +88,10 @@ enum sf_code sf_serve_loadchunk(struct sf_module_call *call)
         return SF_DECLINE_VERBATIM(call, SF_REDISBLOOM_EXISTS);
     if (chunk != SF_CHUNK_END)
         return take_chunk(call, args[2]);
-    if (!is_loading)
+    if (!is_loading && value != NULL && value->filter != NULL)
         return sf_module_ok(call, SF_DONE);
-    discard_load(call);
+    if (is_loading)
+        discard_load(call);
     return SF_DECLINE_VERBATIM(call, SF_DUMP_IS_CUT_SHORT);
 }
 
@@ -114,7 +113,7 @@ enum sf_code sf_serve_replay(struct sf_module_call *call)
     enum sf_code code = sf_module_require(call, &filter);
     if (code != SF_DONE)
         return code;
-    enum sf_status status = is_replayed(call) ? SF_OK : rehearse_changes(filter, changes);
+    enum sf_status status = sf_module_is_replayed(call) ? SF_OK : rehearse_changes(filter, changes);
     bool was_applied = status == SF_OK;
     if (was_applied)
         status = sf_journal_replay(filter, changes, NULL);

@@ -7,6 +7,7 @@
 /* The commands that replicas and the AOF receive (docs/formats.md). */
 #define SF_LOADCHUNK "sf.loadchunk"
 #define SF_DISCARD "sf.discard"
+#define SF_DROP "sf.drop"
 #define SF_REPLAY "sf.replay"
 
 extern sf_type *sf_value_type;

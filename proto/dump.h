@@ -8,6 +8,8 @@
 /* Goes before the decoder's message. */
 #define SF_DUMP_IS_BAD "ERR received bad data"
 #define SF_DUMP_IS_CUT_SHORT SF_DUMP_IS_BAD ": the dump ends before its last chunk"
+/* What SF.LOADCHUNK replies in place of OK, until the file has ended. */
+#define SF_DUMP_WANTS_MORE "MORE"
 
 /* Replies with the next iterator and chunk. An iterator stands for the state of an encoder, so any
  * connection can go on with it, until the process has given out 4,096 more. Not thread-safe. */

@@ -94,6 +94,7 @@ static const char *const *const dialogues[] = {
           "BF.SCANDUMP z 0", "-ERR not found", "BF.SCANDUMP f x", "-Second argument must be numeric",
           "BF.SCANDUMP f 1", "-Invalid position*", "CF.SCANDUMP f 0", WRONGTYPE,
           "BF.LOADCHUNK z 1 abc", "-ERR received bad data: this is no .sepf file; a dump by Redis*",
+          "BF.LOADCHUNK z 0 ''", "-ERR received bad data: the dump ends before*",
           "CF.LOADCHUNK z 9 abc", "-ERR received bad data: this chunk starts no .sepf file*"),
 
     WORDS("CF.DEL c x", "-Not found", "CF.COUNT c x", ":0", "CF.EXISTS c x", ":0",

@@ -2,6 +2,7 @@
 
 #include "client/console.h"
 #include "common/base/error.h"
+#include "proto/dump.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -53,6 +54,10 @@ enum sf_status sf_chunks_upload(struct sf_link *link, const char *name, sf_sepf_
     bool is_unchanged = status != SF_OK;
     if (status == SF_OK)
         status = send_chunk(&upload, upload.unsent.len, error);
+    if (status == SF_OK && sf_span_is(sf_response_text(&link->reply, 0), SF_DUMP_WANTS_MORE)) {
+        status = SF_FAIL(error, SF_CORRUPT, "another load of the same filter has cut in");
+        is_unchanged = true;
+    }
     if (status != SF_OK) {
         struct sf_error ignored;
         is_unchanged |= status == SF_INVALID && sf_link_changed_nothing(link);

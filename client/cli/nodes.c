@@ -67,33 +67,66 @@ static struct sf_server *node_in_reply(struct sf_nodes *nodes, const struct sf_s
 
 /* ---- Asking one ---- */
 
-static enum sf_status ask_node(struct sf_nodes *nodes, struct sf_server *node, const char *verb,
-                               const char *word, const char *more)
+static enum sf_status hear_node(struct sf_nodes *nodes, struct sf_server *node)
 {
-    struct sf_span last = sf_span_of(more != NULL ? more : "");
-    sf_request_write(&node->wire.unsent, verb, word, &last, more != NULL);
     enum sf_status status = sf_wire_receive(&node->wire, &nodes->reply, &node->failure);
     if (status != SF_OK && status != SF_INVALID)
         sf_wire_close(&node->wire);
     return status;
 }
 
+static enum sf_status ask_node(struct sf_nodes *nodes, struct sf_server *node, const char *verb,
+                               const char *word, const char *more)
+{
+    struct sf_span last = sf_span_of(more != NULL ? more : "");
+    sf_request_write(&node->wire.unsent, verb, word, &last, more != NULL);
+    return hear_node(nodes, node);
+}
+
 /* A primary gives an offset and then its replicas, and a replica its primary. An ACL may refuse the
  * question, and then no replica is known. */
-static enum sf_status ask_role(struct sf_nodes *nodes, struct sf_server *node)
+static enum sf_status hear_role(struct sf_nodes *nodes, struct sf_server *node)
 {
     enum { FIRST_REPLICA = 4 };
     const struct sf_response *reply = &nodes->reply;
-    enum sf_status status = ask_node(nodes, node, "ROLE", NULL, NULL);
+    enum sf_status status = hear_node(nodes, node);
     bool has_told = status == SF_OK && reply->count >= FIRST_REPLICA;
     node->is_primary = has_told && sf_span_is(sf_response_text(reply, 1), "master");
     node->replicas = 0;
-    if (has_told && !node->is_primary)
+    if (has_told && !node->is_primary) {
         nodes->has_replicas |= node_in_reply(nodes, node, 2) != NULL;
+        node->has_changes = node->has_restarted = false;
+    }
     for (size_t at = FIRST_REPLICA; node->is_primary && at < reply->count;
          at = sf_response_skip(reply, at), node->replicas++)
         nodes->has_replicas |= node_in_reply(nodes, node, at + 1) != NULL;
     return status == SF_INVALID ? SF_OK : status;
+}
+
+bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node)
+{
+    return hear_role(nodes, node) == SF_OK;
+}
+
+static enum sf_status ask_role(struct sf_nodes *nodes, struct sf_server *node)
+{
+    sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
+    return hear_role(nodes, node);
+}
+
+static enum sf_status ask_run_id(struct sf_nodes *nodes, struct sf_server *node)
+{
+    static const char field[] = "\nrun_id:";
+    enum sf_status status = ask_node(nodes, node, "INFO", "server", NULL);
+    if (status != SF_OK && status != SF_INVALID)
+        return status;
+    struct sf_span text = sf_response_text(&nodes->reply, 0);
+    const char *line = memmem(text.ptr, text.len, field, sizeof field - 1);
+    sf_span_take(&text, line != NULL ? (size_t)(line - text.ptr) + sizeof field - 1 : text.len);
+    struct sf_span id = sf_span_take(&text, SF_MIN(text.len, SF_RUN_ID_BYTES));
+    node->has_restarted |= node->has_changes && (id.len == 0 || !sf_span_is(id, node->run_id));
+    snprintf(node->run_id, sizeof node->run_id, "%.*s", (int)id.len, id.ptr);
+    return SF_OK;
 }
 
 static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node, uint64_t wait)
@@ -111,6 +144,8 @@ static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node,
         snprintf(number, sizeof number, "%" PRIu64, url->database);
         status = ask_node(nodes, node, "SELECT", number, NULL);
     }
+    if (status == SF_OK)
+        status = ask_run_id(nodes, node);
     if (status == SF_OK)
         status = ask_role(nodes, node);
     if (status != SF_OK)

@@ -8,12 +8,18 @@
 
 #include <sys/queue.h>
 
+enum { SF_RUN_ID_BYTES = 40 };
+
 struct sf_server {
     TAILQ_ENTRY(sf_server) others;
     struct sf_wire wire;
     bool is_primary;
-    unsigned replicas;      /* that were online when it was last asked */
-    bool has_unconfirmed;   /* it has acknowledged changes that no replica has */
+    unsigned replicas;    /* that were online when it was last asked */
+    bool has_laggard;     /* a replica has failed to confirm in time, so no more are looked for */
+    bool has_changes;     /* it has acknowledged some, and has been a primary since */
+    bool has_unconfirmed; /* it has acknowledged changes that no replica has */
+    bool has_restarted;   /* or may have, since it acknowledged them */
+    char run_id[SF_RUN_ID_BYTES + 1];
     uint64_t failing_since; /* by the steady clock; 0 if its last reply was an answer */
     struct sf_error failure;
 
@@ -42,6 +48,8 @@ void sf_nodes_close(struct sf_nodes *nodes);
 
 /* Connects and authenticates, unless that is done. On false, the node's `failure` has the cause. */
 bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_server *node);
+/* Reads the reply to a ROLE that was sent. On false, the node's `failure` has the cause. */
+bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node);
 /* The node at the HOST:PORT that `teller` gave in a redirection, or NULL. */
 struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *teller,
                               struct sf_span address);

@@ -24,8 +24,9 @@ struct sf_exchange {
     enum sf_effect effect;
     unsigned slot, hops;
     struct sf_server *node;
-    bool asks;  /* it follows an ASK, so ASKING goes before it */
-    bool waits; /* a WAIT goes after it */
+    bool asks;       /* it follows an ASK, so ASKING goes before it */
+    bool is_covered; /* it is a change, and a WAIT will answer for it */
+    enum { NOTHING, WAIT, ROLE } followed_by;
     struct sf_buffer request;
     struct sf_response reply;
 };
@@ -140,7 +141,8 @@ static void send_exchange(struct sf_router *router, struct sf_exchange *exchange
         sf_request_write(&node->wire.unsent, "ASKING", NULL, NULL, 0);
     sf_buffer_add(&node->wire.unsent, exchange->request.data, exchange->request.len);
     exchange->state = SENT;
-    exchange->waits = false;
+    exchange->is_covered = exchange->effect != SF_READS && node->replicas > 0;
+    exchange->followed_by = NOTHING;
     node->last_sent = exchange;
     node->gets_changes |= exchange->effect != SF_READS;
 }
@@ -153,7 +155,14 @@ static void ask_for_confirmation(struct sf_server *node)
              SF_MIN(SF_MIN(node->wire.timeout, USUAL_SECONDS) * 1000 / 2, CONFIRM_MS));
     struct sf_span last = sf_span_of(limit);
     sf_request_write(&node->wire.unsent, "WAIT", replicas, &last, 1);
-    node->last_sent->waits = true;
+    node->last_sent->followed_by = WAIT;
+}
+
+/* A promoted node has no replicas at first. */
+static void ask_for_replicas(struct sf_server *node)
+{
+    sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
+    node->last_sent->followed_by = ROLE;
 }
 
 static void send_unsent(struct sf_router *router)
@@ -168,6 +177,8 @@ static void send_unsent(struct sf_router *router)
     TAILQ_FOREACH (node, &router->nodes.all, others) {
         if (node->gets_changes && node->replicas > 0)
             ask_for_confirmation(node);
+        else if (node->gets_changes && router->nodes.has_replicas && !node->has_laggard)
+            ask_for_replicas(node);
         if (node->last_sent != NULL && !router->lacks_memory &&
             sf_wire_flush(&node->wire, &node->failure) != SF_OK)
             lose_node(router, node);
@@ -217,8 +228,10 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
 {
     const struct sf_response *reply = &router->nodes.reply;
     enum sf_status status = sf_wire_receive(&node->wire, &router->nodes.reply, &node->failure);
-    bool is_forbidden = status == SF_INVALID && strncmp(node->failure.message, "NOPERM", 6) == 0;
-    if (status != SF_OK && !is_forbidden) { /* an error means that it is a primary no more */
+    bool is_forbidden =
+        status == SF_INVALID && (strstr(node->failure.message, "NOPERM") != NULL ||
+                                 strstr(node->failure.message, "unknown command") != NULL);
+    if (status != SF_OK && !is_forbidden) { /* another error means that it is a primary no more */
         lose_node(router, node);
         return;
     }
@@ -227,24 +240,38 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
         sf_console_say("warning: %" PRId64 " of the %u replicas of %s confirmed the changes, so a "
                        "failover may lose some%s",
                        confirmed, node->replicas, node->address,
-                       is_forbidden ? " (an ACL forbids WAIT)" : "");
+                       is_forbidden ? " (the server refuses WAIT)" : "");
         node->replicas = (unsigned)confirmed;
+        node->has_laggard = true;
     }
     struct sf_exchange *exchange;
     EACH_EXCHANGE (exchange, router) {
         if (exchange->node == node && exchange->state == UNCONFIRMED) {
             exchange->state = ANSWERED;
             node->has_unconfirmed = confirmed == 0;
+            node->failing_since = 0;
         }
         if (exchange == last)
             break;
     }
 }
 
-/* Will a WAIT answer for this change? */
-static bool awaits_confirmation(const struct sf_exchange *exchange)
+/* A primary that restarts before a failover has only what it had saved, and so, soon, have its
+ * replicas. To go on would hide that. */
+static void note_change(struct sf_router *router, struct sf_exchange *exchange)
 {
-    return exchange->effect != SF_READS && exchange->node->replicas > 0;
+    struct sf_server *node = exchange->node;
+    node->has_changes = true;
+    node->has_unconfirmed |= !exchange->is_covered;
+    if (node->has_restarted) {
+        sf_error_set(&node->failure,
+                     "%s seems to have restarted, and may have lost the changes so far; make them "
+                     "again",
+                     node->address);
+        router->lacks_memory |= !sf_response_set_error(&exchange->reply, node->failure.message);
+    } else if (exchange->is_covered) {
+        exchange->state = UNCONFIRMED;
+    }
 }
 
 /* The exchange must be the first that its node has yet to reply to. */
@@ -262,14 +289,17 @@ static void collect_reply(struct sf_router *router, struct sf_exchange *exchange
         return;
     }
 
-    exchange->state = status == SF_OK && awaits_confirmation(exchange) ? UNCONFIRMED : ANSWERED;
-    node->has_unconfirmed |= status == SF_OK && exchange->effect != SF_READS && node->replicas == 0;
+    exchange->state = ANSWERED;
     if (status == SF_INVALID)
         heed_refusal(router, exchange);
-    if (exchange->state == ANSWERED || exchange->state == UNCONFIRMED)
+    else if (exchange->effect != SF_READS)
+        note_change(router, exchange);
+    if (exchange->state == ANSWERED)
         node->failing_since = 0;
-    if (exchange->waits)
+    if (exchange->followed_by == WAIT)
         take_confirmation(router, exchange, node);
+    else if (exchange->followed_by == ROLE && !sf_nodes_take_role(&router->nodes, node))
+        lose_node(router, node);
 }
 
 /* ---- Trying again ---- */

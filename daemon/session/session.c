@@ -312,7 +312,9 @@ static enum sf_pause run_streams(struct sf_call *call, struct sf_span *in, bool 
             sf_span_take(&queue, transaction->done);
             uint64_t until = call->until;
             call->until = call->now + (transaction->writes ? WRITING_EXEC_MS : READING_EXEC_MS);
+            sf_store_hold_expiry(call->service->store, transaction->began);
             pause = run_stream(call, &queue, false);
+            sf_store_hold_expiry(call->service->store, 0);
             transaction->done = transaction->queue.len - queue.len;
             if (pause != SF_NEEDS_INPUT)
                 return pause;

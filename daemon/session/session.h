@@ -10,9 +10,10 @@
 struct sf_transaction {
     enum { SF_MULTI_NONE, SF_MULTI_QUEUING, SF_MULTI_SPOILED, SF_MULTI_RUNNING } state;
     struct sf_buffer queue;
-    size_t count; /* requests queued */
-    size_t done;  /* bytes of the queue that EXEC has run */
-    bool writes;  /* some request may change something */
+    size_t count;   /* requests queued */
+    size_t done;    /* bytes of the queue that EXEC has run */
+    uint64_t began; /* the store's time at EXEC */
+    bool writes;    /* some request may change something */
 };
 
 /* What a command that takes several turns has done so far. */

@@ -128,7 +128,13 @@ enum sf_status sf_store_set_expiry(struct sf_store *store, struct sf_slot *slot,
 bool sf_store_has_expired(struct sf_store *store, struct sf_entry *entry)
 {
     return entry->expires_at != 0 && !sf_slot_of(entry)->ref->in_series &&
-           entry->expires_at <= sf_store_now(store);
+           entry->expires_at <=
+               (store->expiry_held_at != 0 ? store->expiry_held_at : sf_store_now(store));
+}
+
+void sf_store_hold_expiry(struct sf_store *store, uint64_t at)
+{
+    store->expiry_held_at = at;
 }
 
 enum sf_status sf_store_reap(struct sf_store *store, struct sf_slot *slot, struct sf_error *error)

@@ -107,6 +107,8 @@ size_t sf_store_expiring(const struct sf_store *store);
 /* As sf_store_find, by index in name order. */
 struct sf_entry *sf_store_at(struct sf_store *store, size_t index);
 bool sf_store_has_expired(struct sf_store *store, struct sf_entry *entry);
+/* Filters expire as of that time, until a call with 0, so that a transaction sees none vanish. */
+void sf_store_hold_expiry(struct sf_store *store, uint64_t at);
 /* The index of the first name that is not before this one. */
 size_t sf_store_seek(const struct sf_store *store, struct sf_span name);
 /* NULL if the name is not declared. Valid until the loop's next turn. */

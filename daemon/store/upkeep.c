@@ -63,7 +63,7 @@ static bool drop_expired(struct sf_store *store)
 {
     size_t *unchecked = &store->upkeep.unchecked;
     *unchecked = SF_MIN(*unchecked, store->catalog.count);
-    for (size_t looked = 0; looked<NAMES_A_STEP && * unchecked> 0; looked++) {
+    for (size_t left = SF_MIN(*unchecked, NAMES_A_STEP); left > 0; left--) {
         struct sf_entry *entry = &store->catalog.sorted[--*unchecked]->entry;
         if (entry->expires_at <= store->now && sf_store_has_expired(store, entry)) {
             sf_store_drop(store, entry, NULL); /* if it must wait, a later pass comes to it */

@@ -158,6 +158,45 @@ def test_the_client_follows_a_promoted_replica(servers: Servers, counted: str) -
         assert feeder.lost(replica, "f") == 0
 
 
+def test_the_client_tells_a_restart_from_a_broken_connection(servers: Servers) -> None:
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    feeder = Feeder(servers, primary, "load", "f", "-")
+    feeder.await_more()
+    primary.call("CLIENT", "KILL", "TYPE", "normal")
+    feeder.await_more()
+    assert feeder.popen.poll() is None
+    primary.process.kill()
+    primary.start()
+    feeder.await_more()
+    assert "seems to have restarted" in feeder.finish(status=2)
+
+
+def test_the_client_waits_for_the_replicas_that_a_new_primary_gains(servers: Servers) -> None:
+    primary, heir, late = (Node(servers, REDIS) for _ in range(3))
+    heir.follow(primary)
+    feeder = Feeder(servers, primary, "load", "f", "-")
+    feeder.await_more()
+    primary.process.kill()
+    heir.call("REPLICAOF", "NO", "ONE")
+    feeder.await_more()
+    late.call("REPLICAOF", HOST, heir.port)
+    wait_until(lambda: "cmdstat_wait" in heir.client.info("commandstats"), "the client's WAIT")
+    feeder.finish()
+    assert feeder.lost(heir, "f") == 0
+
+
+def test_a_server_may_have_commands_disabled(servers: Servers) -> None:
+    primary = Node(servers, REDIS, "--rename-command", "WAIT", "", "--rename-command", "UNLINK", "")
+    replica = Node(servers, REDIS, "--replicaof", HOST, primary.port)
+    wait_until(lambda: primary.call("ROLE")[2], "the replica")
+    added = run("sepfilter-cli", "-s", primary.url, "add", "f", "a")
+    assert added.stdout == "ADDED\n" and "the server refuses WAIT" in added.stderr
+    wait_until(lambda: replica.call("EXISTS", "f"), "the filter")
+    primary.cli("drop", "f")
+    wait_until(lambda: not replica.call("EXISTS", "f"), "the drop")
+
+
 def test_partitions_take_options(servers: Servers) -> None:
     node = Node(servers, REDIS)
     keywords = lines([f"k{i}" for i in range(60_000)])

@@ -4,6 +4,7 @@ import os
 import random
 import re
 import socket
+import subprocess
 import time
 from pathlib import Path
 from typing import Any
@@ -304,7 +305,7 @@ def test_a_load_under_way_survives_a_sync_and_a_restart(servers: Servers, progra
     primary.call("SF.ADD", "old", "before")
     assert "item exists" in refusal(primary, "BF.LOADCHUNK", "old", *chunks[0])
     for key in "old", "new", "gap":
-        primary.call("SF.LOADCHUNK", key, *chunks[0])
+        assert primary.call("SF.LOADCHUNK", key, *chunks[0]) == b"MORE"
     primary.call("BGREWRITEAOF")
     wait_until(lambda: not primary.info("aof_rewrite_in_progress"), "the rewrite")
     primary.restart()
@@ -382,6 +383,27 @@ def test_files_move_both_ways(node: Node, daemon: Daemon) -> None:
         for name in "f", "new":
             assert f'"{name}" is unchanged' in node.complaint("import", name, "bad.sepf")
     assert node.call("KEYS", "*") == [b"f"] and node.cli("count", "f", "k1") == "2\n"
+
+
+def test_an_import_notices_another_that_cuts_in(node: Node) -> None:
+    def file_of(key: str) -> bytes:
+        return b"".join(chunk for _, chunk in dump(node.call, "SF.SCANDUMP", key))
+
+    # The client's second and last chunk is short enough to pass for part of the other's frame.
+    node.call("SF.CREATE", "source", "error=1e-6", "capacity=200000")
+    added = 0
+    while (lacking := (256 << 10) + 100 - len(whole := file_of("source"))) > 0:
+        node.call("SF.MADD", "source", *range(added, added := added + lacking // 8 + 10))
+    with subprocess.Popen(["sepfilter-cli", "-s", node.url, "import", "f", "-"],
+                          stdin=subprocess.PIPE, stderr=subprocess.PIPE) as client:
+        assert client.stdin is not None
+        client.stdin.write(whole)
+        client.stdin.flush()
+        wait_until(lambda: node.call("EXISTS", "f"), "the first chunk")
+        node.call("SF.LOADCHUNK", "f", 1, whole[:1000])
+        _, complaint = client.communicate(timeout=PATIENCE)
+    assert client.returncode == 2 and b"has cut in" in complaint
+    assert "ends before its last" in refusal(node, "BF.LOADCHUNK", "f", 0, "")
 
 
 def test_the_client_names_a_wrong_server(servers: Servers, daemon: Daemon) -> None:

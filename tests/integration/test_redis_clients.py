@@ -83,6 +83,14 @@ def test_redis_cli_stat(daemon: Daemon, servers: Servers) -> None:
     assert re.search(r"^1 +[\d.]+[BK] +1 +0 +\d+ \(\+0\) +2 *$", watcher.log(), re.M)
 
 
+def test_no_filter_expires_during_a_transaction(daemon: Daemon) -> None:
+    with redis.Redis(HOST, daemon.port) as client:
+        window: Any = client.pipeline().sadd("w", "first").pexpire("w", 1)
+        for start in range(0, 100_000, 100):
+            window.sadd("w", *range(start, start + 100))
+        assert window.expire("w", 600).execute()[-1] and client.sismember("w", "first")
+
+
 def test_redis_py_dumps_a_filter_through_any_connection(daemon: Daemon) -> None:
     def call(*words: Any) -> Any:
         with redis.Redis(HOST, daemon.port) as connection:

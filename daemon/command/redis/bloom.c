@@ -140,12 +140,14 @@ enum sf_code sf_run_loadchunk(struct sf_call *call)
     bool is_loading = sf_staging_is_parked(call->service, args[0]);
     if (sf_dump_admit(family_of(call), args[1], args[2], is_loading, &chunk, call->error) != SF_OK)
         return refuse_in_its_words(call);
-    if (chunk == SF_CHUNK_FIRST && sf_store_find(call->service->store, args[0]) != NULL)
+    bool exists = sf_store_find(call->service->store, args[0]) != NULL;
+    if (chunk == SF_CHUNK_FIRST && exists)
         return SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_EXISTS);
 
     code = sf_staging_unpark(call, args[0], chunk);
     if (code == SF_DONE && chunk == SF_CHUNK_END)
-        return is_loading ? SF_REFUSE_VERBATIM(call, SF_DUMP_IS_CUT_SHORT) : sf_call_ok(call, code);
+        return is_loading || !exists ? SF_REFUSE_VERBATIM(call, SF_DUMP_IS_CUT_SHORT)
+                                     : sf_call_ok(call, code);
     if (code == SF_DONE)
         code = sf_staging_import(call, args[0], args[2]);
     return sf_ticket_reply_with(call, code, reply_to_chunk);

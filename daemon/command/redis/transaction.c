@@ -75,6 +75,7 @@ enum sf_code sf_run_exec(struct sf_call *call)
         return SF_LATER;
     sf_reply_array(&call->reply, transaction->count);
     transaction->state = SF_MULTI_RUNNING;
+    transaction->began = sf_store_now(call->service->store);
     return SF_DONE;
 }
 
