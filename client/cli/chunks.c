@@ -40,6 +40,8 @@ static enum sf_status pass_bytes_on(void *context, struct sf_span *bytes, struct
     if (status == SF_OK)
         status = upload->source(upload->context, bytes, error);
     if (status == SF_OK)
+        status = sf_console_check(error); /* a signal ends a read as the file's end does */
+    if (status == SF_OK)
         sf_buffer_add(&upload->unsent, bytes->ptr, bytes->len);
     return upload->unsent.failed ? sf_explain(error, SF_NO_MEMORY) : status;
 }

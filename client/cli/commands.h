@@ -23,7 +23,7 @@ sf_cli_command sf_cli_backup;
 /* squid.c */
 sf_cli_command sf_cli_squid_helper;
 /* verbs.c */
-sf_cli_command sf_cli_verb, sf_cli_verb_with_options, sf_cli_which, sf_cli_list, sf_cli_info,
-    sf_cli_stats;
+sf_cli_command sf_cli_verb, sf_cli_verb_with_options, sf_cli_rename, sf_cli_which, sf_cli_list,
+    sf_cli_info, sf_cli_stats;
 
 #endif

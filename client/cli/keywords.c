@@ -174,6 +174,8 @@ static enum sf_status ask(struct asker *asker, struct sf_error *error)
     status = answer_arguments(asker, error);
     if (status == SF_OK && cli->from != NULL)
         status = answer_lines(asker, error);
+    if (status == SF_OK && cli->from != NULL && adding)
+        status = sf_target_recheck(&asker->target, error);
     if (status != SF_OK && is_change(asker->action))
         sf_target_explain_stop(&asker->target, asker->action, error);
     if (status == SF_OK && asker->verdict != SF_OK)

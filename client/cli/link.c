@@ -47,23 +47,32 @@ static void queue_for_module(struct sf_link *link, const char *verb, const char 
             found = translations[i];
     if (found.effect == SF_CHANGES && link->changes_once)
         found.effect = SF_CHANGES_ONCE;
+    if (found.effect == SF_READS && link->glances)
+        found.effect = SF_GLANCES;
     struct sf_span key = name != NULL ? sf_span_of(name) : n > 0 ? words[0] : sf_span_of("");
     sf_request_write(sf_router_queue(link->router, key, found.effect), found.command, name, words,
                      n);
 }
 
-static enum sf_status receive_from_module(struct sf_link *link, struct sf_error *error)
+/* Puts the likely cause in place of an error that comes from the wrong kind of server. */
+static void clarify_refusal(const struct sf_link *link, struct sf_error *error)
 {
-    enum sf_status status = sf_router_receive(link->router, &link->reply, error);
-    struct sf_span text = status == SF_INVALID ? sf_response_text(&link->reply, 0) : sf_span_of("");
-    sf_span_word(&text);
-    struct sf_span code = sf_span_word(&text);
-    if (sf_span_is(code, sf_code_name(SF_ERR_UNKNOWN_COMMAND)))
+    struct sf_span text = sf_response_text(&link->reply, 0);
+    struct sf_span kind = sf_span_word(&text), code = sf_span_word(&text);
+    bool is_unknown_to_redis =
+        sf_span_is(code, "unknown") && sf_span_is(sf_span_word(&text), "command");
+    struct sf_span command = sf_span_before(sf_span_word(&text), ',');
+    if (link->is_to_module && sf_span_is(code, sf_code_name(SF_ERR_UNKNOWN_COMMAND)))
         sf_error_set(error, "%s is sepfilterd: leave out redis://", link->address);
-    else if (sf_span_is(code, "unknown") && sf_span_is(sf_span_word(&text), "command"))
+    else if (link->is_to_module && is_unknown_to_redis)
+        sf_error_set(error, "the server lacks %.*s: does every node load sepfilter-module.so?",
+                     (int)SF_MIN(command.len, 32), command.ptr);
+    else if (is_unknown_to_redis)
+        sf_error_set(error, "%s is not sepfilterd: for Redis or Valkey, write redis:// before it",
+                     link->address);
+    else if (sf_span_is(kind, "CROSSSLOT"))
         sf_error_set(error,
-                     "the server lacks a command: does every node load sepfilter-module.so?");
-    return status;
+                     "CROSSSLOT both names must be in one slot: give them the same {hash tag}");
 }
 
 /* ---- Any link ---- */
@@ -133,8 +142,12 @@ enum sf_status sf_link_flush(struct sf_link *link, struct sf_error *error)
 
 enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error)
 {
-    return link->is_to_module ? receive_from_module(link, error)
-                              : sf_wire_receive(&link->wire, &link->reply, error);
+    enum sf_status status = link->is_to_module
+                                ? sf_router_receive(link->router, &link->reply, error)
+                                : sf_wire_receive(&link->wire, &link->reply, error);
+    if (status == SF_INVALID)
+        clarify_refusal(link, error);
+    return status;
 }
 
 enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *name,

@@ -15,6 +15,7 @@ struct sf_link {
 
     bool is_to_module;
     bool changes_once; /* after a failover, to repeat a change could give another result */
+    bool glances;      /* a read is not to wait for a failover */
     struct sf_redis_url url;
     struct sf_router *router;
     struct sf_wire wire; /* to a daemon or a proxy */

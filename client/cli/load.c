@@ -171,6 +171,8 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
         return before_sending(status, error);
 
     status = send_lists(load, error);
+    if (status == SF_OK)
+        status = sf_target_recheck(target, error);
     if (status == SF_OK && load->cli->repair)
         status = sf_partitions_mark(target->parts, load->options.match, error);
     else if (status == SF_OK)

@@ -79,7 +79,7 @@ static const struct command commands[] = {
      1, 2, "FILTER error=E", NULL},
     {.name = "drop",    .run = sf_cli_verb},
     {.name = "clear",   .run = sf_cli_verb},
-    {.name = "rename",  .run = sf_cli_verb},
+    {.name = "rename",  .run = sf_cli_rename},
     {.name = "merge",   .run = sf_cli_verb},
     {.name = "reload",  .run = sf_cli_verb},
     {.name = "revert",  .run = sf_cli_verb},

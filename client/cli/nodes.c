@@ -1,5 +1,6 @@
 #include "client/cli/nodes.h"
 
+#include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 
@@ -90,14 +91,15 @@ static enum sf_status hear_role(struct sf_nodes *nodes, struct sf_server *node)
     enum { FIRST_REPLICA = 4 };
     const struct sf_response *reply = &nodes->reply;
     enum sf_status status = hear_node(nodes, node);
-    bool has_told = status == SF_OK && reply->count >= FIRST_REPLICA;
-    node->is_primary = has_told && sf_span_is(sf_response_text(reply, 1), "master");
+    node->role = status != SF_OK || reply->count < FIRST_REPLICA    ? SF_SERVER_UNTOLD
+                 : sf_span_is(sf_response_text(reply, 1), "master") ? SF_SERVER_PRIMARY
+                                                                    : SF_SERVER_REPLICA;
     node->replicas = 0;
-    if (has_told && !node->is_primary) {
+    if (node->role == SF_SERVER_REPLICA) {
         nodes->has_replicas |= node_in_reply(nodes, node, 2) != NULL;
         node->has_changes = node->has_restarted = false;
     }
-    for (size_t at = FIRST_REPLICA; node->is_primary && at < reply->count;
+    for (size_t at = FIRST_REPLICA; node->role == SF_SERVER_PRIMARY && at < reply->count;
          at = sf_response_skip(reply, at), node->replicas++)
         nodes->has_replicas |= node_in_reply(nodes, node, at + 1) != NULL;
     return status == SF_INVALID ? SF_OK : status;
@@ -114,18 +116,30 @@ static enum sf_status ask_role(struct sf_nodes *nodes, struct sf_server *node)
     return hear_role(nodes, node);
 }
 
-static enum sf_status ask_run_id(struct sf_nodes *nodes, struct sf_server *node)
+/* The value in the reply to INFO that follows `label`; empty if there is none. */
+static struct sf_span info_value(const struct sf_nodes *nodes, const char *label)
 {
-    static const char field[] = "\nrun_id:";
-    enum sf_status status = ask_node(nodes, node, "INFO", "server", NULL);
+    struct sf_span text = sf_response_text(&nodes->reply, 0);
+    const char *found = memmem(text.ptr, text.len, label, strlen(label));
+    sf_span_take(&text, found != NULL ? (size_t)(found - text.ptr) + strlen(label) : text.len);
+    return sf_span_before(text, '\r');
+}
+
+/* An ACL may refuse this too, and then every new connection may be to a new process. */
+static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_server *node)
+{
+    enum sf_status status = ask_node(nodes, node, "INFO", "server", "replication");
     if (status != SF_OK && status != SF_INVALID)
         return status;
-    struct sf_span text = sf_response_text(&nodes->reply, 0);
-    const char *line = memmem(text.ptr, text.len, field, sizeof field - 1);
-    sf_span_take(&text, line != NULL ? (size_t)(line - text.ptr) + sizeof field - 1 : text.len);
-    struct sf_span id = sf_span_take(&text, SF_MIN(text.len, SF_RUN_ID_BYTES));
+    if (sf_span_is(info_value(nodes, "_mode:"), "sentinel"))
+        return SF_FAIL(&node->failure, SF_INVALID,
+                       "%s is a Sentinel: give the address of the primary or of a replica",
+                       node->address);
+    struct sf_span id = info_value(nodes, "\nrun_id:");
     node->has_restarted |= node->has_changes && (id.len == 0 || !sf_span_is(id, node->run_id));
-    snprintf(node->run_id, sizeof node->run_id, "%.*s", (int)id.len, id.ptr);
+    snprintf(node->run_id, sizeof node->run_id, "%.*s", (int)SF_MIN(id.len, SF_RUN_ID_BYTES),
+             id.ptr);
+    node->had_replicas = sf_span_is(info_value(nodes, "\nrepl_backlog_active:"), "1");
     return SF_OK;
 }
 
@@ -145,7 +159,7 @@ static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node,
         status = ask_node(nodes, node, "SELECT", number, NULL);
     }
     if (status == SF_OK)
-        status = ask_run_id(nodes, node);
+        status = ask_history(nodes, node);
     if (status == SF_OK)
         status = ask_role(nodes, node);
     if (status != SF_OK)
@@ -186,20 +200,47 @@ static bool ask_slots(struct sf_nodes *nodes, struct sf_server *node)
     return true;
 }
 
+static bool says_it_is_primary(struct sf_nodes *nodes, struct sf_server *node)
+{
+    return sf_nodes_reach(nodes, node) && ask_role(nodes, node) == SF_OK &&
+           node->role == SF_SERVER_PRIMARY;
+}
+
+bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node)
+{
+    struct sf_server *other;
+    TAILQ_FOREACH (other, &nodes->all, others) {
+        if (nodes->is_cluster || other == node || node->has_rival)
+            continue;
+        sf_wire_close(&other->wire); /* Sentinel ends the connections of one that it promotes */
+        other->wire.timeout = 1;     /* it has just failed to confirm, and may hang */
+        node->has_rival = says_it_is_primary(nodes, other);
+        other->wire.timeout = nodes->timeout;
+        if (node->has_rival)
+            sf_error_set(&node->failure, "both %s and its former replica %s act as the primary",
+                         node->address, other->address);
+    }
+    return node->has_rival;
+}
+
 static bool can_tell(struct sf_nodes *nodes, struct sf_server *node)
 {
-    if (!sf_nodes_reach(nodes, node))
-        return false;
     if (nodes->is_cluster)
-        return ask_slots(nodes, node);
-    if (ask_role(nodes, node) == SF_OK && node->is_primary)
-        give_slots(nodes, node, 0, SF_SLOTS_OF_CLUSTER - 1);
-    return node->is_primary;
+        return sf_nodes_reach(nodes, node) && ask_slots(nodes, node);
+    if (!says_it_is_primary(nodes, node))
+        return false;
+    give_slots(nodes, node, 0, SF_SLOTS_OF_CLUSTER - 1);
+    return true;
 }
 
 void sf_nodes_survey(struct sf_nodes *nodes)
 {
-    struct sf_server *node = NULL;
+    /* A replica may also be promoted to split it off, so it does not win by that alone. */
+    struct sf_server *node = nodes->owners[0];
+    if (node->has_rival && says_it_is_primary(nodes, node))
+        return;
+    node->has_rival = false;
+    node = NULL;
     for (int failing = 0; failing < 2 && node == NULL; failing++)
         TAILQ_FOREACH (node, &nodes->all, others)
             if ((node->failing_since != 0) == failing && can_tell(nodes, node))
@@ -225,6 +266,13 @@ enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *
     if (status != SF_OK)
         return SF_FAIL(error, status, "%s", first->failure.message);
     nodes->is_cluster = ask_slots(nodes, first);
+    if (nodes->is_cluster || first->role != SF_SERVER_REPLICA)
+        return SF_OK;
+    sf_nodes_survey(nodes);
+    if (nodes->owners[0] == first)
+        sf_console_say("warning: %s is a replica, and its primary is out of reach, so its answers "
+                       "may be out of date",
+                       first->address);
     return SF_OK;
 }
 

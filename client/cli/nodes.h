@@ -13,15 +13,21 @@ enum { SF_RUN_ID_BYTES = 40 };
 struct sf_server {
     TAILQ_ENTRY(sf_server) others;
     struct sf_wire wire;
-    bool is_primary;
-    unsigned replicas;    /* that were online when it was last asked */
-    bool has_laggard;     /* a replica has failed to confirm in time, so no more are looked for */
-    bool has_changes;     /* it has acknowledged some, and has been a primary since */
-    bool has_unconfirmed; /* it has acknowledged changes that no replica has */
-    bool has_restarted;   /* or may have, since it acknowledged them */
-    char run_id[SF_RUN_ID_BYTES + 1];
     uint64_t failing_since; /* by the steady clock; 0 if its last reply was an answer */
     struct sf_error failure;
+
+    /* What it said when it was last asked. */
+    enum { SF_SERVER_UNTOLD, SF_SERVER_PRIMARY, SF_SERVER_REPLICA } role;
+    unsigned replicas; /* that were online */
+    bool had_replicas;
+    char run_id[SF_RUN_ID_BYTES + 1];
+
+    /* How safe the changes are that it has acknowledged. */
+    bool has_changes;     /* since it was last seen as a replica */
+    bool has_unconfirmed; /* no replica has the last ones */
+    bool has_restarted;   /* or may have, since it got them */
+    bool has_laggard;     /* a replica failed to confirm in time, so no more are looked for */
+    bool has_rival;       /* a replica has been promoted, and it has yet to step down */
 
     /* Of the requests that are being sent. */
     bool is_unreachable, gets_changes;
@@ -53,6 +59,9 @@ bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node);
 /* The node at the HOST:PORT that `teller` gave in a redirection, or NULL. */
 struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *teller,
                               struct sf_span address);
+/* Outside a cluster: has one of this primary's replicas become a primary too? If so, it counts as
+ * failed until it steps down. */
+bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node);
 /* Learns anew who serves each slot, if any node can tell. No reply may be outstanding. */
 void sf_nodes_survey(struct sf_nodes *nodes);
 

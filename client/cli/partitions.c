@@ -114,6 +114,7 @@ static enum sf_status elect_match(struct sf_partitions *parts, struct sf_error *
 
 static enum sf_status survey_parts(struct sf_partitions *parts, struct sf_error *error)
 {
+    parts->any_down = false;
     for (unsigned i = 0; i < parts->count; i++) {
         struct sf_text markers[KINDS];
         struct sf_span words[KINDS];
@@ -181,7 +182,8 @@ static enum sf_status name_parts(struct sf_partitions *parts, const char *name,
 }
 
 enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link *link,
-                                  const char *name, unsigned count, struct sf_error *error)
+                                  const char *name, unsigned count, bool needs_all,
+                                  struct sf_error *error)
 {
     struct sf_partitions *parts = *opened =
         sf_calloc(1, sizeof *parts + count * sizeof(struct partition));
@@ -193,7 +195,14 @@ enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link 
     enum sf_status status = name_parts(parts, name, error);
     if (status == SF_OK)
         status = sf_link_open(link, error);
-    return status == SF_OK ? survey_parts(parts, error) : status;
+    if (status != SF_OK)
+        return status;
+    /* Keywords of the other parts need not wait for one that is down. */
+    link->glances = link->is_to_module && !needs_all;
+    status = survey_parts(parts, error);
+    bool tries_again = link->glances && status == SF_INVALID && parts->any_down;
+    link->glances = false;
+    return tries_again ? survey_parts(parts, error) : status;
 }
 
 void sf_partitions_free(struct sf_partitions *parts)

@@ -16,9 +16,11 @@ enum { SF_PARTITIONS_MAX = 1024 };
 
 struct sf_partitions;
 
-/* Looks for the markers. It succeeds if any partition has one, or if all are empty. */
+/* Looks for the markers. It succeeds if any partition has one, or if all are empty. Only with
+ * `needs_all` does it then wait for those that are down. */
 enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link *link,
-                                  const char *name, unsigned count, struct sf_error *error);
+                                  const char *name, unsigned count, bool needs_all,
+                                  struct sf_error *error);
 void sf_partitions_free(struct sf_partitions *parts);
 
 /* Was a marker found? If so, gives the filter's match. */

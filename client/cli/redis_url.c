@@ -18,7 +18,8 @@ enum sf_status sf_redis_url_parse(struct sf_redis_url *url, const char *text,
                                   struct sf_error *error)
 {
     *url = (struct sf_redis_url){0};
-    const char *rest = strstr(text, "://") + strlen("://");
+    const char *slashes = strstr(text, "://");
+    const char *rest = slashes != NULL ? slashes + strlen("://") : "";
     struct sf_span scheme = sf_span_before(sf_span_of(text), ':');
     if (sf_span_is(scheme, "rediss") || sf_span_is(scheme, "valkeys"))
         return SF_FAIL(error, SF_INVALID,

@@ -12,9 +12,11 @@ struct sf_redis_url {
     uint64_t database;
 };
 
+/* A mistyped one counts too, if it may hold a password. */
 static inline bool sf_is_server_url(const char *address)
 {
-    return strncmp(address, "unix:", strlen("unix:")) != 0 && strstr(address, "://") != NULL;
+    return strncmp(address, "unix:", strlen("unix:")) != 0 &&
+           (strstr(address, "://") != NULL || strchr(address, '@') != NULL);
 }
 
 /* No message has any part of the URL, which may hold a password. */

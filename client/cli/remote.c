@@ -38,6 +38,10 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
         *exists = !missing;
     if (missing && exists != NULL)
         return SF_OK;
+    /* Redis has an INFO too, but no HELP. */
+    if (missing && !link->is_to_module &&
+        (status = sf_link_call(link, "help", NULL, NULL, 0, error)) != SF_OK)
+        return status;
     if (missing)
         return SF_FAIL(error, SF_INVALID, "ERR %s " SF_NO_SUCH_FILTER,
                        sf_code_name(SF_ERR_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);

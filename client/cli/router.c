@@ -131,7 +131,8 @@ static void send_exchange(struct sf_router *router, struct sf_exchange *exchange
         exchange->node = router->nodes.owners[exchange->slot];
     struct sf_server *node = exchange->node;
     router->lacks_memory |= exchange->request.failed;
-    node->is_unreachable = node->is_unreachable || !sf_nodes_reach(&router->nodes, node);
+    node->is_unreachable =
+        node->is_unreachable || node->has_rival || !sf_nodes_reach(&router->nodes, node);
     if (node->is_unreachable) {
         exchange->asks = false;
         note_failure(router, exchange);
@@ -141,10 +142,10 @@ static void send_exchange(struct sf_router *router, struct sf_exchange *exchange
         sf_request_write(&node->wire.unsent, "ASKING", NULL, NULL, 0);
     sf_buffer_add(&node->wire.unsent, exchange->request.data, exchange->request.len);
     exchange->state = SENT;
-    exchange->is_covered = exchange->effect != SF_READS && node->replicas > 0;
+    exchange->is_covered = exchange->effect >= SF_CHANGES && node->replicas > 0;
     exchange->followed_by = NOTHING;
     node->last_sent = exchange;
-    node->gets_changes |= exchange->effect != SF_READS;
+    node->gets_changes |= exchange->effect >= SF_CHANGES;
 }
 
 static void ask_for_confirmation(struct sf_server *node)
@@ -236,6 +237,10 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
         return;
     }
     int64_t confirmed = is_forbidden ? 0 : SF_MAX(reply->items[0].number, 0);
+    if (confirmed < node->replicas && sf_nodes_find_rival(&router->nodes, node)) {
+        lose_node(router, node);
+        return;
+    }
     if (confirmed < node->replicas) {
         sf_console_say("warning: %" PRId64 " of the %u replicas of %s confirmed the changes, so a "
                        "failover may lose some%s",
@@ -261,6 +266,11 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
 static void note_change(struct sf_router *router, struct sf_exchange *exchange)
 {
     struct sf_server *node = exchange->node;
+    if (!node->has_changes && !exchange->is_covered && node->role == SF_SERVER_UNTOLD)
+        sf_console_say("warning: %s refuses ROLE, so no replica is waited for", node->address);
+    else if (!node->has_changes && !exchange->is_covered && node->had_replicas)
+        sf_console_say("warning: %s has no replica online, so a failover may lose the changes",
+                       node->address);
     node->has_changes = true;
     node->has_unconfirmed |= !exchange->is_covered;
     if (node->has_restarted) {
@@ -292,7 +302,7 @@ static void collect_reply(struct sf_router *router, struct sf_exchange *exchange
     exchange->state = ANSWERED;
     if (status == SF_INVALID)
         heed_refusal(router, exchange);
-    else if (exchange->effect != SF_READS)
+    else if (exchange->effect >= SF_CHANGES)
         note_change(router, exchange);
     if (exchange->state == ANSWERED)
         node->failing_since = 0;
@@ -322,7 +332,7 @@ static bool is_worth_resending(struct sf_router *router, const struct sf_exchang
     bool has_moved = router->nodes.owners[exchange->slot] != node;
     if (node->failing_since == 0 || (has_moved && exchange->hops < HOPS_MAX))
         return true;
-    if (seconds >= patience_with(router, node))
+    if (exchange->effect == SF_GLANCES || seconds >= patience_with(router, node))
         return false;
     if (seconds > 0 && !router->said_waiting)
         sf_console_say("waiting up to %" PRIu64 "s for a primary: %s", patience_with(router, node),

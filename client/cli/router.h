@@ -10,6 +10,7 @@
 #include "client/cli/response.h"
 
 enum sf_effect {
+    SF_GLANCES, /* a read that fails, rather than wait for a primary */
     SF_READS,
     SF_CHANGES,     /* to the same end, however often it is sent */
     SF_CHANGES_ONCE /* it fails, if its node is lost before the reply */

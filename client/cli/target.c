@@ -26,7 +26,8 @@ static enum sf_status open_parts(struct sf_target *target, enum sf_target_need n
 {
     struct sf_cli *cli = target->cli;
     enum sf_status status =
-        sf_partitions_open(&target->parts, &cli->link, target->name, cli->partitions, error);
+        sf_partitions_open(&target->parts, &cli->link, target->name, cli->partitions,
+                           need == SF_TARGET_MAY_BE_NEW, error);
     if (status != SF_OK)
         return status;
     target->exists = sf_partitions_exist(target->parts, &target->options.match);
@@ -80,6 +81,24 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
     if (target->parts != NULL)
         return sf_partitions_mark(target->parts, options->match, error);
     return sf_remote_call(link, "create", target->name, options, error);
+}
+
+enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error)
+{
+    enum { TELLING = 1U << SF_OPTION_MATCH | 1U << SF_OPTION_COUNTED | 1U << SF_OPTION_TTL };
+    if (target->parts != NULL)
+        return SF_OK; /* the markers would have shown it */
+    struct sf_filter_options now;
+    enum sf_status status = sf_remote_options(&target->cli->link, target->name, NULL, &now, error);
+    enum sf_filter_option option =
+        sf_options_differ(&now, &target->options, target->options.given & TELLING);
+    if (status == SF_OK && option != SF_OPTION_COUNT)
+        return SF_FAIL(error, SF_INVALID,
+                       "%s was dropped or replaced meanwhile, and now has %s=%s; load it again "
+                       "with --replace",
+                       sf_quote(sf_span_of(target->name)).text, sf_filter_option_table[option].name,
+                       sf_options_format(&now, option).text);
+    return status;
 }
 
 /* ---- Replacing a filter. The module has no staging, so its replacement is made here. ---- */

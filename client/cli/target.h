@@ -40,6 +40,10 @@ void sf_target_close(struct sf_target *target);
 enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filter_options *options,
                                  struct sf_error *error);
 
+/* After adds: fails if the filter has gone, or if one of them has made it anew, and so with other
+ * options. */
+enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error);
+
 /* After stage, sf_target_send and sf_target_trim go to an empty replacement, until commit swaps
  * that in. Its other options are the old filter's. A failed commit says whether that is unchanged.
  */

@@ -38,6 +38,17 @@ enum sf_status sf_cli_verb(struct sf_cli *cli, struct sf_error *error)
     return status == SF_OK ? print_word(cli, error) : status;
 }
 
+/* The RENAME of Redis or Valkey would take keys that are no filters. */
+enum sf_status sf_cli_rename(struct sf_cli *cli, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    if (cli->link.is_to_module)
+        status = sf_remote_info(&cli->link, cli->args[0], NULL, error);
+    if (cli->link.is_to_module && status == SF_OK)
+        status = sf_remote_info(&cli->link, cli->args[1], &(bool){false}, error);
+    return status == SF_OK ? sf_cli_verb(cli, error) : status;
+}
+
 enum sf_status sf_cli_verb_with_options(struct sf_cli *cli, struct sf_error *error)
 {
     enum sf_status status = SF_OK;

@@ -127,6 +127,9 @@ def test_cluster_clients_scripts_and_a_node_that_is_down(servers: Servers, progr
     answers = entry.cli("lookup", *PARTS, "spread", "--from", "-", stdin=keywords, status=2).split()
     assert len(answers) == 300 and set(answers) == {"YES", "ERR"}
     assert "cannot connect" in entry.complaint("lookup", lost, "x")
+    patient = run("sepfilter-cli", "-s", entry.url, "--wait", "1h", "lookup", *PARTS, "spread",
+                  f"k{answers.index('YES')}")
+    assert (patient.stdout, patient.stderr) == ("YES\n", "")
 
     cluster.nodes[1].start()
     cluster.await_everywhere(b" connected", 3)
@@ -184,6 +187,51 @@ def test_the_client_waits_for_the_replicas_that_a_new_primary_gains(servers: Ser
     wait_until(lambda: "cmdstat_wait" in heir.client.info("commandstats"), "the client's WAIT")
     feeder.finish()
     assert feeder.lost(heir, "f") == 0
+
+
+def test_a_planned_failover_by_sentinel_loses_nothing(servers: Servers) -> None:
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    port = servers.port()
+    Path("sentinel.conf").write_text(f"sentinel monitor main {HOST} {primary.port} 1\n")
+    servers.start(REDIS, "sentinel.conf", "--sentinel", "--bind", HOST, "--port",
+                  port).await_log("+slave")
+    refused = run("sepfilter-cli", "-s", f"redis://{HOST}:{port}", "ping", status=2)
+    assert "is a Sentinel" in refused.stderr
+
+    feeder = Feeder(servers, replica, "load", "f", "-")
+    feeder.await_more()
+    wait_until(lambda: "OK" in run("redis-cli", "-h", HOST, "-p", port, "SENTINEL", "FAILOVER",
+                                   "main").stdout, "the failover to start")
+    primary.process.await_log("REPLICAOF")
+    feeder.finish()
+    assert feeder.lost(replica, "f") == 0
+
+
+def test_the_client_says_when_replicas_are_of_no_help(servers: Servers) -> None:
+    def warning(url: str, *words: str) -> str:
+        return run("sepfilter-cli", "-s", url, *words).stderr
+
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    assert warning(primary.url, "add", "f", "a") == ""
+    primary.call("ACL", "SETUSER", "app", "on", "nopass", "~*", "+@all", "-@dangerous")
+    assert "refuses ROLE" in warning(f"redis://app:x@{HOST}:{primary.port}", "add", "f", "b")
+
+    replica.call("CONFIG", "SET", "masterauth", "wrong")
+    primary.call("CLIENT", "KILL", "TYPE", "replica")
+    assert "has no replica online" in warning(primary.url, "add", "f", "fresh")
+    assert replica.cli("lookup", "f", "fresh") == "YES\n"
+    primary.process.kill()
+    assert "may be out of date" in warning(replica.url, "lookup", "f", "a")
+
+
+def test_a_load_notices_that_its_filter_has_vanished(servers: Servers) -> None:
+    node = Node(servers, REDIS)
+    feeder = Feeder(servers, node, "load", "--match", "nocase", "f", "-")
+    wait_until(lambda: node.call("DEL", "f"), "the filter")
+    feeder.await_more()
+    assert "dropped or replaced meanwhile, and now has match=exact" in feeder.finish(status=2)
 
 
 def test_a_server_may_have_commands_disabled(servers: Servers) -> None:

@@ -14,7 +14,7 @@ import redis
 
 from manual import Reader
 from redis_servers import MODULE, REDIS, Node, dump
-from servers import HOST, PATIENCE, Daemon, Servers, lines, run, wait_until
+from servers import HOST, PATIENCE, ROOT, Daemon, Servers, lines, run, wait_until
 
 MEGABYTE = 1 << 20
 
@@ -406,7 +406,27 @@ def test_an_import_notices_another_that_cuts_in(node: Node) -> None:
     assert "ends before its last" in refusal(node, "BF.LOADCHUNK", "f", 0, "")
 
 
+def test_the_client_renames_only_filters(node: Node) -> None:
+    node.call("SET", "text", "kept")
+    node.call("SF.ADD", "f", "a")
+    for names in ("f", "text"), ("text", "g"):
+        assert "WRONGTYPE" in node.complaint("rename", *names)
+    assert node.cli("rename", "f", "g") == "OK\n" and node.call("GET", "text") == b"kept"
+
+
+def test_the_manuals_acl_is_enough(node: Node) -> None:
+    [rule] = re.findall(r"ACL SETUSER .*", (ROOT / "docs/module.md").read_text())
+    node.call(*rule.split())
+    client = "sepfilter-cli", "-s", f"redis://app:PASSWORD@{HOST}:{node.port}"
+    assert run(*client, "-q", "load", "--error", "1e-6", "blocked", "-", stdin="a\n").stderr == ""
+    assert run(*client, "lookup", "blocked", "a").stdout == "YES\n"
+
+
 def test_the_client_names_a_wrong_server(servers: Servers, daemon: Daemon) -> None:
-    assert "sepfilter-module.so" in Node(servers, REDIS, module=()).complaint("lookup", "f", "a")
-    for url, cause in (f"redis://{daemon.address}", "is sepfilterd"), (f"rediss://{HOST}:1", "TLS"):
+    bare = Node(servers, REDIS, module=())
+    assert "lacks 'SF.INFO': does every node load" in bare.complaint("lookup", "f", "a")
+    for url, cause in [(f"redis://{daemon.address}", "is sepfilterd"),
+                       (f"rediss://{HOST}:1", "TLS"),
+                       (f"{HOST}:{bare.port}", "write redis://"),
+                       (f"redis:/app:secret@{HOST}:1", "the server's URL is not")]:
         assert cause in run("sepfilter-cli", "-s", url, "lookup", "f", "a", status=2).stderr
