@@ -54,6 +54,7 @@ $(BUILD)/tests/%_test: $(BUILD)/obj/tests/%_test.o $(TEST_SUPPORT) $(CORE)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(filter %.a,$^) $(call libs,check) $(CORE_LIBS)
 
+$(BUILD)/tests/redis_test: | $(BUILD)/tests/fast_clock.so
 $(BUILD)/tests/model_test: $(call objects,tests/model/*.c) \
 	| $(BUILD)/tests/bad_disk.so $(BUILD)/tests/fast_clock.so
 

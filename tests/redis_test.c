@@ -1,8 +1,12 @@
 /* The Redis protocol's reply shapes and errors, byte for byte, through the real daemon. */
 #include "common/base/buffer.h"
 #include "tests/support/daemon.h"
+#include "tests/support/shell.h"
 
+#include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
 
 #define WRONGTYPE "-WRONGTYPE Operation against a key holding the wrong kind of value"
 #define HELLO(header, version)                                                                   \
@@ -282,10 +286,34 @@ START_TEST(exports_and_imports_in_pieces)
 }
 END_TEST
 
+START_TEST(dates_go_by_a_clock_that_was_set_back)
+{
+    static const char two_hours[7200];
+    write_file("clock-ahead", two_hours, sizeof two_hours);
+    daemon_preload(WORDS("fast_clock.so"));
+    server = daemon_start(NULL);
+    client = daemon_connect(&server);
+    expect("SADD f a", ":1");
+    require(unlink("clock-ahead") == 0);
+
+    char request[64], reply[32];
+    long long in_an_hour = (long long)time(NULL) + 3600;
+    snprintf(request, sizeof request, "EXPIREAT f %lld", in_an_hour);
+    snprintf(reply, sizeof reply, ":%lld", in_an_hour);
+    expect(request, ":1");
+    expect("EXPIRETIME f", reply);
+    expect("TTL f", ":3*");
+    ck_assert_str_eq(ask_field(client, "info f", "expires_at"), reply + 1);
+    daemon_stop(&server);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, holds_a_dialogue, 0, SF_COUNT(dialogues));
     tcase_add_test(tests, mixes_dialects_on_one_connection);
     tcase_add_test(tests, closes_when_the_framing_is_lost);
     tcase_add_test(tests, exports_and_imports_in_pieces);
+    if (shell_can_preload())
+        tcase_add_test(tests, dates_go_by_a_clock_that_was_set_back);
 }

@@ -134,8 +134,9 @@ enum sf_code sf_run_info(struct sf_call *call)
     open_fields(&fields, &call->reply);
     const struct sf_report *report = &fields.report;
     sf_usage_report(&entry->counts, entry->filter, report);
-    if (entry->expires_at != 0)
-        sf_report_number(report, "expires_at", entry->expires_at / 1000);
+    if (entry->expires_at != 0) /* to the nearest second, as EXPIRETIME gives it */
+        sf_report_number(report, "expires_at",
+                         (entry->expires_at - sf_store_lead(call->service->store) + 500) / 1000);
     if (!staged)
         report_lists(call->service->store, entry, report);
     return close_fields(&fields);

@@ -35,6 +35,12 @@ uint64_t sf_store_now(struct sf_store *store)
     return store->now;
 }
 
+uint64_t sf_store_lead(struct sf_store *store)
+{
+    uint64_t now = sf_store_now(store), wall = sf_wall_clock();
+    return now >= wall + 1000 ? now - wall : 0;
+}
+
 void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
                     struct sf_error *error)
 {

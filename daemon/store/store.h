@@ -205,6 +205,9 @@ void sf_backup_end(struct sf_backup *backup);
 uint64_t sf_store_secret(const struct sf_store *store);
 /* The store's time, for sf_filter_advance. It never goes back. */
 uint64_t sf_store_now(struct sf_store *store);
+/* How far that is ahead of a wall clock that was set back; 0 if by less than a second. Clients give
+ * and get dates by the wall clock. */
+uint64_t sf_store_lead(struct sf_store *store);
 /* SF_ERR_NO_MEMORY once all filters together have reached --max-memory. */
 enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error *error);
 /* Frees a filter without holding up the loop. NULL is harmless. */

@@ -10,11 +10,12 @@ static int64_t time_unit_of(const struct sf_call *call)
     return call->command->verb->name[0] == 'p' ? 1 : 1000;
 }
 
-/* EXPIREAT and EXPIRETIME count from 1970, and EXPIRE and TTL from now. */
+/* EXPIREAT and EXPIRETIME count from 1970 by the wall clock, and EXPIRE and TTL from now. */
 static int64_t origin_of(const struct sf_call *call, int64_t now)
 {
     const char *name = call->command->verb->name;
-    return strstr(name, "expireat") != NULL || strstr(name, "expiretime") != NULL ? 0 : now;
+    bool is_date = strstr(name, "expireat") != NULL || strstr(name, "expiretime") != NULL;
+    return is_date ? (int64_t)sf_store_lead(call->service->store) : now;
 }
 
 static enum sf_code take_conditions(struct sf_call *call, unsigned *conditions)

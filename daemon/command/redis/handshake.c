@@ -1,4 +1,5 @@
 /* The commands about the connection itself, and what Redis clients ask before they start. */
+#include "common/base/clock.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
 #include "proto/redisbloom.h"
@@ -202,7 +203,7 @@ enum sf_code sf_run_config(struct sf_call *call)
 
 enum sf_code sf_run_time(struct sf_call *call)
 {
-    uint64_t now = sf_store_now(call->service->store);
+    uint64_t now = sf_wall_clock();
     char seconds[24], microseconds[24];
     snprintf(seconds, sizeof seconds, "%" PRIu64, now / 1000);
     snprintf(microseconds, sizeof microseconds, "%" PRIu64, now % 1000 * 1000);
