@@ -111,6 +111,8 @@ enum sf_code sf_serve_replay(struct sf_module_call *call)
     struct sf_span changes = call->request.args[1];
     struct sf_filter *filter;
     enum sf_code code = sf_module_require(call, &filter);
+    if (code == SF_ERR_NO_SUCH_FILTER && sf_module_is_replayed(call))
+        spoil(call, SF_INVALID);
     if (code != SF_DONE)
         return code;
     enum sf_status status = sf_module_is_replayed(call) ? SF_OK : rehearse_changes(filter, changes);

@@ -66,6 +66,12 @@ static struct sf_server *node_in_reply(struct sf_nodes *nodes, const struct sf_s
     return node_told(nodes, teller, sf_response_text(reply, at), port);
 }
 
+static void give_slots(struct sf_nodes *nodes, struct sf_server *owner, int64_t first, int64_t last)
+{
+    for (int64_t slot = SF_MAX(first, 0); slot <= last && slot < SF_SLOTS_OF_CLUSTER; slot++)
+        nodes->owners[slot] = owner;
+}
+
 /* ---- Asking one ---- */
 
 static enum sf_status hear_node(struct sf_nodes *nodes, struct sf_server *node)
@@ -125,6 +131,20 @@ static struct sf_span info_value(const struct sf_nodes *nodes, const char *label
     return sf_span_before(text, '\r');
 }
 
+static struct sf_redis_id info_id(const struct sf_nodes *nodes, const char *label)
+{
+    struct sf_redis_id id = {0};
+    struct sf_span value = info_value(nodes, label);
+    snprintf(id.text, sizeof id.text, "%.*s", (int)SF_MIN(value.len, sizeof id.text - 1),
+             value.ptr);
+    return id;
+}
+
+static bool is_same_id(struct sf_redis_id one, struct sf_redis_id other)
+{
+    return strcmp(one.text, other.text) == 0;
+}
+
 /* An ACL may refuse this too, and then every new connection may be to a new process. */
 static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_server *node)
 {
@@ -135,10 +155,14 @@ static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_server *node
         return SF_FAIL(&node->failure, SF_INVALID,
                        "%s is a Sentinel: give the address of the primary or of a replica",
                        node->address);
-    struct sf_span id = info_value(nodes, "\nrun_id:");
-    node->has_restarted |= node->has_changes && (id.len == 0 || !sf_span_is(id, node->run_id));
-    snprintf(node->run_id, sizeof node->run_id, "%.*s", (int)SF_MIN(id.len, SF_RUN_ID_BYTES),
-             id.ptr);
+    struct sf_redis_id process = info_id(nodes, "\nrun_id:");
+    if (process.text[0] == '\0')
+        node->has_restarted |= node->has_changes;
+    else if (node->process.text[0] != '\0')
+        node->has_restarted |= !is_same_id(process, node->process);
+    node->process = process;
+    node->history = info_id(nodes, "\nmaster_replid:");
+    node->former_history = info_id(nodes, "\nmaster_replid2:");
     node->had_replicas = sf_span_is(info_value(nodes, "\nrepl_backlog_active:"), "1");
     return SF_OK;
 }
@@ -172,13 +196,7 @@ bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_server *node)
     return node->wire.context != NULL || greet_node(nodes, node, 0) == SF_OK;
 }
 
-/* ---- Who serves the slots ---- */
-
-static void give_slots(struct sf_nodes *nodes, struct sf_server *owner, int64_t first, int64_t last)
-{
-    for (int64_t slot = SF_MAX(first, 0); slot <= last && slot < SF_SLOTS_OF_CLUSTER; slot++)
-        nodes->owners[slot] = owner;
-}
+/* ---- In a cluster ---- */
 
 /* Each range has its first and last slot, and then its primary and any replicas. */
 static bool ask_slots(struct sf_nodes *nodes, struct sf_server *node)
@@ -200,56 +218,86 @@ static bool ask_slots(struct sf_nodes *nodes, struct sf_server *node)
     return true;
 }
 
-static bool says_it_is_primary(struct sf_nodes *nodes, struct sf_server *node)
+static void survey_cluster(struct sf_nodes *nodes)
 {
-    return sf_nodes_reach(nodes, node) && ask_role(nodes, node) == SF_OK &&
-           node->role == SF_SERVER_PRIMARY;
-}
-
-bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node)
-{
-    struct sf_server *other;
-    TAILQ_FOREACH (other, &nodes->all, others) {
-        if (nodes->is_cluster || other == node || node->has_rival)
-            continue;
-        sf_wire_close(&other->wire); /* Sentinel ends the connections of one that it promotes */
-        other->wire.timeout = 1;     /* it has just failed to confirm, and may hang */
-        node->has_rival = says_it_is_primary(nodes, other);
-        other->wire.timeout = nodes->timeout;
-        if (node->has_rival)
-            sf_error_set(&node->failure, "both %s and its former replica %s act as the primary",
-                         node->address, other->address);
-    }
-    return node->has_rival;
-}
-
-static bool can_tell(struct sf_nodes *nodes, struct sf_server *node)
-{
-    if (nodes->is_cluster)
-        return sf_nodes_reach(nodes, node) && ask_slots(nodes, node);
-    if (!says_it_is_primary(nodes, node))
-        return false;
-    give_slots(nodes, node, 0, SF_SLOTS_OF_CLUSTER - 1);
-    return true;
-}
-
-void sf_nodes_survey(struct sf_nodes *nodes)
-{
-    /* A replica may also be promoted to split it off, so it does not win by that alone. */
-    struct sf_server *node = nodes->owners[0];
-    if (node->has_rival && says_it_is_primary(nodes, node))
-        return;
-    node->has_rival = false;
-    node = NULL;
+    struct sf_server *node = NULL;
     for (int failing = 0; failing < 2 && node == NULL; failing++)
         TAILQ_FOREACH (node, &nodes->all, others)
-            if ((node->failing_since != 0) == failing && can_tell(nodes, node))
+            if ((node->failing_since != 0) == failing && sf_nodes_reach(nodes, node) &&
+                ask_slots(nodes, node))
                 break;
     /* Next time another is asked, since this one may be cut off from the rest. */
     if (node != NULL) {
         TAILQ_REMOVE(&nodes->all, node, others);
         TAILQ_INSERT_TAIL(&nodes->all, node, others);
     }
+}
+
+/* ---- Outside a cluster ---- */
+
+bool sf_nodes_is_intact(struct sf_nodes *nodes, struct sf_server *node)
+{
+    if (node->wire.context != NULL)
+        ask_role(nodes, node); /* a failure closes the connection */
+    return sf_nodes_reach(nodes, node) && node->role != SF_SERVER_REPLICA && !node->has_restarted;
+}
+
+/* Another primary with the same history, or NULL. Saying "primary" is not enough: behind NAT, the
+ * address that a replica announces may lead to an unrelated server. */
+static struct sf_server *find_heir(struct sf_nodes *nodes, uint64_t timeout)
+{
+    struct sf_server *node;
+    TAILQ_FOREACH (node, &nodes->all, others) {
+        if (node == nodes->owners[0])
+            continue;
+        sf_wire_close(&node->wire); /* a promotion changes what the greeting learns */
+        node->wire.timeout = timeout;
+        bool is_primary = sf_nodes_reach(nodes, node) && node->role == SF_SERVER_PRIMARY;
+        node->wire.timeout = nodes->timeout;
+        if (is_primary && (is_same_id(node->history, nodes->history) ||
+                           is_same_id(node->former_history, nodes->history)))
+            break;
+    }
+    return node;
+}
+
+static void set_rival(struct sf_server *node, const struct sf_server *rival)
+{
+    node->has_rival = rival != NULL;
+    if (rival != NULL)
+        sf_error_set(&node->failure, "both %s and its former replica %s act as the primary",
+                     node->address, rival->address);
+}
+
+bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node)
+{
+    if (!nodes->is_cluster)
+        set_rival(node, find_heir(nodes, 1)); /* one has just failed to confirm, and may hang */
+    return node->has_rival;
+}
+
+/* A replica may also be promoted to split it off, so it wins only once the old primary is gone. */
+static void find_primary(struct sf_nodes *nodes)
+{
+    struct sf_server *old = nodes->owners[0];
+    bool is_intact = sf_nodes_is_intact(nodes, old);
+    struct sf_server *heir = find_heir(nodes, nodes->timeout);
+    set_rival(old, is_intact ? heir : NULL);
+    if (!is_intact && heir != NULL)
+        give_slots(nodes, heir, 0, SF_SLOTS_OF_CLUSTER - 1);
+    if (nodes->owners[0]->role == SF_SERVER_PRIMARY)
+        nodes->history = nodes->owners[0]->history;
+}
+
+/* ---- Either ---- */
+
+void sf_nodes_survey(struct sf_nodes *nodes)
+{
+    const struct sf_server *old = nodes->owners[0];
+    (nodes->is_cluster ? survey_cluster : find_primary)(nodes);
+    if (!nodes->is_cluster && nodes->owners[0] != old)
+        sf_console_say("going on with %s, which has taken the place of %s",
+                       nodes->owners[0]->address, old->address);
 }
 
 enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *url,
@@ -265,10 +313,11 @@ enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *
     enum sf_status status = greet_node(nodes, first, wait);
     if (status != SF_OK)
         return SF_FAIL(error, status, "%s", first->failure.message);
+    nodes->history = first->history;
     nodes->is_cluster = ask_slots(nodes, first);
     if (nodes->is_cluster || first->role != SF_SERVER_REPLICA)
         return SF_OK;
-    sf_nodes_survey(nodes);
+    find_primary(nodes);
     if (nodes->owners[0] == first)
         sf_console_say("warning: %s is a replica, and its primary is out of reach, so its answers "
                        "may be out of date",

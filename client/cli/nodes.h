@@ -8,7 +8,11 @@
 
 #include <sys/queue.h>
 
-enum { SF_RUN_ID_BYTES = 40 };
+/* Of a process, or of a history of changes that a primary and its replicas share. Empty if an ACL
+ * hides it. */
+struct sf_redis_id {
+    char text[41];
+};
 
 struct sf_server {
     TAILQ_ENTRY(sf_server) others;
@@ -20,12 +24,13 @@ struct sf_server {
     enum { SF_SERVER_UNTOLD, SF_SERVER_PRIMARY, SF_SERVER_REPLICA } role;
     unsigned replicas; /* that were online */
     bool had_replicas;
-    char run_id[SF_RUN_ID_BYTES + 1];
+    struct sf_redis_id process, history;
+    struct sf_redis_id former_history; /* the one that it had until it was promoted */
 
     /* How safe the changes are that it has acknowledged. */
     bool has_changes;     /* since it was last seen as a replica */
     bool has_unconfirmed; /* no replica has the last ones */
-    bool has_restarted;   /* or may have, since it got them */
+    bool has_restarted;   /* or may have, since it was last connected */
     bool has_laggard;     /* a replica failed to confirm in time, so no more are looked for */
     bool has_rival;       /* a replica has been promoted, and it has yet to step down */
 
@@ -40,7 +45,8 @@ struct sf_nodes {
     const struct sf_redis_url *url;
     uint64_t timeout;
     bool is_cluster;
-    bool has_replicas; /* so a failover may come */
+    bool has_replicas;          /* so a failover may come */
+    struct sf_redis_id history; /* outside a cluster: the primary's */
     TAILQ_HEAD(, sf_server) all;
     struct sf_server *owners[SF_SLOTS_OF_CLUSTER];
     struct sf_response reply; /* to a request of this file's own */
@@ -59,8 +65,10 @@ bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node);
 /* The node at the HOST:PORT that `teller` gave in a redirection, or NULL. */
 struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *teller,
                               struct sf_span address);
-/* Outside a cluster: has one of this primary's replicas become a primary too? If so, it counts as
- * failed until it steps down. */
+/* Is it the same process still, and no replica? It connects again if it must. */
+bool sf_nodes_is_intact(struct sf_nodes *nodes, struct sf_server *node);
+/* Outside a cluster: has one of this primary's replicas become a primary too? If so, it gets no
+ * changes until one of the two steps down. */
 bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node);
 /* Learns anew who serves each slot, if any node can tell. No reply may be outstanding. */
 void sf_nodes_survey(struct sf_nodes *nodes);

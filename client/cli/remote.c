@@ -10,14 +10,22 @@
 
 enum { PIECE_BYTES = 256 << 10 };
 
-static bool says_missing(const struct sf_response *reply)
+static bool says_code(const struct sf_response *reply, enum sf_code code)
 {
     struct sf_span text = sf_response_text(reply, 0);
-    /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
-    if (reply->items[0].kind == SF_ITEM_TEXT)
-        return true;
     sf_span_word(&text);
-    return sf_span_is(sf_span_word(&text), sf_code_name(SF_ERR_NO_SUCH_FILTER));
+    return sf_span_is(sf_span_word(&text), sf_code_name(code));
+}
+
+static bool says_missing(const struct sf_response *reply)
+{
+    /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
+    return reply->items[0].kind == SF_ITEM_TEXT || says_code(reply, SF_ERR_NO_SUCH_FILTER);
+}
+
+bool sf_remote_is_incomplete(const struct sf_link *link)
+{
+    return link->is_to_module && link->reply.count > 0 && says_code(&link->reply, SF_ERR_BUSY);
 }
 
 enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exists,
@@ -52,12 +60,12 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
     return status;
 }
 
-bool sf_remote_has_field(const struct sf_link *link, const char *field)
+struct sf_span sf_remote_field(const struct sf_link *link, const char *field)
 {
     for (size_t i = 1; i < link->reply.count; i += 2)
         if (sf_span_is(sf_response_text(&link->reply, i), field))
-            return true;
-    return false;
+            return sf_response_text(&link->reply, i + 1);
+    return sf_span_of("");
 }
 
 enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
@@ -153,7 +161,7 @@ static bool is_fed_from_lists(struct sf_link *link, const char *name)
 {
     struct sf_error ignored;
     return sf_remote_info(link, name, NULL, &ignored) == SF_OK &&
-           sf_remote_has_field(link, "lists");
+           sf_remote_field(link, "lists").len > 0;
 }
 
 /* What is known of the filter after `commit` failed with this error. */

@@ -102,25 +102,29 @@ static void note_failure(struct sf_router *router, struct sf_exchange *exchange)
         exchange->node->failing_since = sf_steady_clock();
 }
 
-/* Its changes may or may not have been made. If it had some that no replica has, they may be gone,
- * and to go on would hide that. */
+/* The changes under way may or may not have been made. Earlier ones that no replica has may be gone
+ * with the node, and to go on would hide that. */
 static void lose_node(struct sf_router *router, struct sf_server *node)
 {
     sf_wire_close(&node->wire);
-    if (node->has_unconfirmed)
+    struct sf_error cause = node->failure;
+    bool may_have_lost =
+        node->has_unconfirmed && (node->has_rival || !sf_nodes_is_intact(&router->nodes, node));
+    node->failure = cause;
+    if (may_have_lost) {
+        node->has_unconfirmed = false;
         sf_console_say("warning: %s has failed, and no replica had confirmed its changes; if it "
                        "has lost them, make them again",
                        node->address);
+    }
     struct sf_exchange *exchange;
     EACH_EXCHANGE (exchange, router) {
         if (exchange->node != node || (exchange->state != SENT && exchange->state != UNCONFIRMED))
             continue;
         note_failure(router, exchange);
-        if (exchange->effect == SF_CHANGES_ONCE ||
-            (exchange->effect == SF_CHANGES && node->has_unconfirmed))
+        if (exchange->effect == SF_CHANGES_ONCE || may_have_lost)
             exchange->state = ANSWERED;
     }
-    node->has_unconfirmed = false;
 }
 
 /* ---- Sending ---- */
@@ -131,8 +135,9 @@ static void send_exchange(struct sf_router *router, struct sf_exchange *exchange
         exchange->node = router->nodes.owners[exchange->slot];
     struct sf_server *node = exchange->node;
     router->lacks_memory |= exchange->request.failed;
-    node->is_unreachable =
-        node->is_unreachable || node->has_rival || !sf_nodes_reach(&router->nodes, node);
+    node->is_unreachable = node->is_unreachable ||
+                           (node->has_rival && exchange->effect >= SF_CHANGES) ||
+                           !sf_nodes_reach(&router->nodes, node);
     if (node->is_unreachable) {
         exchange->asks = false;
         note_failure(router, exchange);
@@ -261,9 +266,7 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
     }
 }
 
-/* A primary that restarts before a failover has only what it had saved, and so, soon, have its
- * replicas. To go on would hide that. */
-static void note_change(struct sf_router *router, struct sf_exchange *exchange)
+static void note_change(struct sf_exchange *exchange)
 {
     struct sf_server *node = exchange->node;
     if (!node->has_changes && !exchange->is_covered && node->role == SF_SERVER_UNTOLD)
@@ -273,15 +276,28 @@ static void note_change(struct sf_router *router, struct sf_exchange *exchange)
                        node->address);
     node->has_changes = true;
     node->has_unconfirmed |= !exchange->is_covered;
-    if (node->has_restarted) {
+    if (exchange->is_covered)
+        exchange->state = UNCONFIRMED;
+}
+
+/* A primary that restarts before a failover has only what it had saved, and so, soon, have its
+ * replicas. To go on in silence would hide that. */
+static void note_answer(struct sf_router *router, struct sf_exchange *exchange)
+{
+    struct sf_server *node = exchange->node;
+    if (node->has_restarted && node->has_changes) {
         sf_error_set(&node->failure,
                      "%s seems to have restarted, and may have lost the changes so far; make them "
                      "again",
                      node->address);
         router->lacks_memory |= !sf_response_set_error(&exchange->reply, node->failure.message);
-    } else if (exchange->is_covered) {
-        exchange->state = UNCONFIRMED;
+        return;
     }
+    if (node->has_restarted)
+        sf_console_say("warning: %s has restarted, and has only what it had saved", node->address);
+    node->has_restarted = false;
+    if (exchange->effect >= SF_CHANGES)
+        note_change(exchange);
 }
 
 /* The exchange must be the first that its node has yet to reply to. */
@@ -302,8 +318,8 @@ static void collect_reply(struct sf_router *router, struct sf_exchange *exchange
     exchange->state = ANSWERED;
     if (status == SF_INVALID)
         heed_refusal(router, exchange);
-    else if (exchange->effect >= SF_CHANGES)
-        note_change(router, exchange);
+    else
+        note_answer(router, exchange);
     if (exchange->state == ANSWERED)
         node->failing_since = 0;
     if (exchange->followed_by == WAIT)

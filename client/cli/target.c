@@ -3,6 +3,7 @@
 #include "client/cli/chunks.h"
 #include "client/cli/partitions.h"
 #include "client/cli/remote.h"
+#include "client/console.h"
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
@@ -51,7 +52,11 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
     enum sf_status status = sf_remote_options(&cli->link, target->name,
                                               need == SF_TARGET_MAY_BE_NEW ? &target->exists : NULL,
                                               &target->options, error);
-    target->has_exceptions = status == SF_OK && sf_remote_has_field(&cli->link, "exceptions");
+    target->has_exceptions = status == SF_OK && sf_remote_field(&cli->link, "exceptions").len > 0;
+    if (status == SF_INVALID && cli->replace && sf_remote_is_incomplete(&cli->link)) {
+        target->exists = false;
+        return SF_OK;
+    }
     return status;
 }
 
@@ -83,6 +88,22 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
     return sf_remote_call(link, "create", target->name, options, error);
 }
 
+/* Only a warning, since another client may have removed some on purpose. */
+static void warn_of_shortfall(const struct sf_target *target)
+{
+    const struct sf_link *link = &target->cli->link;
+    uint64_t keywords = 0, exceptions = 0;
+    if (target->options.counted || target->options.ttl > 0 ||
+        !sf_parse_u64(sf_remote_field(link, "keywords"), &keywords))
+        return;
+    sf_parse_u64(sf_remote_field(link, "exceptions"), &exceptions);
+    if (keywords + exceptions < target->totals.hits)
+        sf_console_say("warning: %" PRIu64 " keywords were added to %s, but it holds %" PRIu64
+                       ": it was dropped, cleared or changed meanwhile",
+                       target->totals.hits, sf_quote(sf_span_of(target->name)).text,
+                       keywords + exceptions);
+}
+
 enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error)
 {
     enum { TELLING = 1U << SF_OPTION_MATCH | 1U << SF_OPTION_COUNTED | 1U << SF_OPTION_TTL };
@@ -98,6 +119,8 @@ enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *erro
                        "with --replace",
                        sf_quote(sf_span_of(target->name)).text, sf_filter_option_table[option].name,
                        sf_options_format(&now, option).text);
+    if (status == SF_OK)
+        warn_of_shortfall(target);
     return status;
 }
 

@@ -41,7 +41,7 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
                                  struct sf_error *error);
 
 /* After adds: fails if the filter has gone, or if one of them has made it anew, and so with other
- * options. */
+ * options. Warns if it holds fewer keywords than were added. */
 enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error);
 
 /* After stage, sf_target_send and sf_target_trim go to an empty replacement, until commit swaps

@@ -80,6 +80,8 @@ class Node:
 
     def follow(self, primary: "Node") -> None:
         self.call("REPLICAOF", HOST, primary.port)
+        # WAIT alone is not enough: a write before the first sync has the offset 0.
+        wait_until(lambda: self.info("master_link_status") == "up", "the first sync")
         primary.await_replica()
 
 

@@ -52,6 +52,26 @@ class Feeder:
         return self.sent - int(node.cli("grep", "-c", *filter_words, stdin=sent))
 
 
+class Dialogue:
+    """sepfilter-cli with `--from -`, given one keyword at a time."""
+
+    def __init__(self, servers: Servers, node: Node, verb: str, *flags: str) -> None:
+        self.popen = servers.enter_context(subprocess.Popen(
+            ["sepfilter-cli", "-s", node.url, *flags, verb, "f", "--from", "-"], text=True,
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE))
+        servers.callback(self.popen.kill)
+
+    def ask(self, keyword: str) -> str:
+        assert self.popen.stdin is not None and self.popen.stdout is not None
+        print(keyword, file=self.popen.stdin, flush=True)
+        return self.popen.stdout.readline().strip()
+
+    def finish(self, status: int = 0) -> str:
+        _, complaints = self.popen.communicate(timeout=PATIENCE)
+        assert self.popen.returncode == status, complaints
+        return complaints
+
+
 def test_a_failover_loses_nothing_that_was_confirmed(servers: Servers, program: Path) -> None:
     cluster = Cluster(servers, program, replicas=True)
     victim = cluster.owner("own")
@@ -175,6 +195,57 @@ def test_the_client_tells_a_restart_from_a_broken_connection(servers: Servers) -
     assert "seems to have restarted" in feeder.finish(status=2)
 
 
+def test_a_restart_is_noticed_by_a_lookup_too(servers: Servers) -> None:
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    primary.cli("add", "f", "saved")
+    primary.call("SAVE")
+    writer, reader = Dialogue(servers, primary, "add"), Dialogue(servers, primary, "lookup")
+    assert (writer.ask("unsaved"), reader.ask("unsaved")) == ("ADDED", "YES")
+    primary.process.kill()
+    primary.start()
+    assert "seems to have restarted" in writer.finish(status=2)
+    assert reader.ask("saved") == "YES" and "has restarted" in reader.finish()
+
+
+def test_a_closed_connection_is_no_failure(servers: Servers) -> None:
+    node = Node(servers, REDIS)
+    writer = Dialogue(servers, node, "add")
+    assert writer.ask("a") == "ADDED"
+    node.call("CLIENT", "KILL", "TYPE", "normal")
+    assert writer.ask("b") == "ADDED" and writer.finish() == ""
+
+
+def test_a_replica_that_was_split_off_does_not_take_over(servers: Servers) -> None:
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    writer = Dialogue(servers, primary, "add", "--wait", "1s")
+    assert writer.ask("old") == "ADDED"
+    reader = Dialogue(servers, primary, "lookup")
+    assert reader.ask("old") == "YES"
+    replica.call("REPLICAOF", "NO", "ONE")
+    primary.call("SF.ADD", "f", "new")
+    primary.call("CLIENT", "KILL", "TYPE", "normal")
+    assert reader.ask("new") == "YES"
+    assert writer.ask("last") == "" and "act as the primary" in writer.finish(status=2)
+    assert replica.cli("lookup", "f", "last", status=1) == "NO\n"
+
+    primary.process.kill()
+    assert reader.ask("old") == "YES" and "has taken the place of" in reader.finish()
+
+
+def test_an_unrelated_server_does_not_take_over(servers: Servers) -> None:
+    primary, unrelated = Node(servers, REDIS), Node(servers, REDIS)
+    Node(servers, REDIS, "--replica-announce-port", unrelated.port).follow(primary)
+    writer = Dialogue(servers, primary, "add", "--wait", "1s")
+    assert writer.ask("a") == "ADDED"
+    primary.call("CLIENT", "KILL", "TYPE", "normal")
+    assert writer.ask("b") == "ADDED"
+    primary.process.kill()
+    assert writer.ask("c") == "" and "cannot connect" in writer.finish(status=2)
+    assert unrelated.call("DBSIZE") == 0
+
+
 def test_the_client_waits_for_the_replicas_that_a_new_primary_gains(servers: Servers) -> None:
     primary, heir, late = (Node(servers, REDIS) for _ in range(3))
     heir.follow(primary)
@@ -232,6 +303,10 @@ def test_a_load_notices_that_its_filter_has_vanished(servers: Servers) -> None:
     wait_until(lambda: node.call("DEL", "f"), "the filter")
     feeder.await_more()
     assert "dropped or replaced meanwhile, and now has match=exact" in feeder.finish(status=2)
+
+    writer = Dialogue(servers, node, "add")
+    assert writer.ask("a") == "ADDED" and node.call("DEL", "f") and writer.ask("b") == "ADDED"
+    assert '2 keywords were added to "f", but it holds 1' in writer.finish()
 
 
 def test_a_server_may_have_commands_disabled(servers: Servers) -> None:

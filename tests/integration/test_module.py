@@ -337,6 +337,16 @@ def test_damage_in_the_aof_gives_errors_and_never_no(servers: Servers, program: 
     assert "has arrived only in part" in refusal(node, "BF.EXISTS", "f", "b")
 
 
+def test_a_replica_that_lacks_a_filter_gives_errors(servers: Servers, program: Path) -> None:
+    primary, replica = Node(servers, program), Node(servers, program, "--replica-read-only", "no")
+    primary.call("SF.ADD", "f", "a")
+    replica.follow(primary)
+    replica.call("DEL", "f")
+    primary.call("SF.ADD", "f", "b")
+    primary.await_replica()
+    assert "has arrived only in part" in refusal(replica, "BF.EXISTS", "f", "b")
+
+
 # ---- sepfilter-cli ----
 
 SESSION = """
@@ -383,6 +393,14 @@ def test_files_move_both_ways(node: Node, daemon: Daemon) -> None:
         for name in "f", "new":
             assert f'"{name}" is unchanged' in node.complaint("import", name, "bad.sepf")
     assert node.call("KEYS", "*") == [b"f"] and node.cli("count", "f", "k1") == "2\n"
+
+
+def test_a_load_replaces_an_import_that_was_cut_off(node: Node) -> None:
+    node.call("SF.ADD", "source", "a")
+    node.call("SF.LOADCHUNK", "f", 1, dump(node.call, "SF.SCANDUMP", "source")[0][1][:20])
+    assert "has arrived only in part" in node.complaint("load", "f", "-", stdin="b\n")
+    node.cli("load", "--replace", "f", "-", stdin="b\n")
+    assert node.cli("lookup", "f", "b") == "YES\n"
 
 
 def test_an_import_notices_another_that_cuts_in(node: Node) -> None:
