@@ -66,13 +66,28 @@ static struct sf_server *node_in_reply(struct sf_nodes *nodes, const struct sf_s
     return node_told(nodes, teller, sf_response_text(reply, at), port);
 }
 
+void sf_nodes_give_slot(struct sf_nodes *nodes, unsigned slot, struct sf_server *owner)
+{
+    const struct sf_server *old = nodes->owners[slot];
+    nodes->owners[slot] = owner;
+    if (old != NULL && old != owner && old->has_unconfirmed && nodes->has_replicas &&
+        (old->wire.context == NULL || old->role == SF_SERVER_REPLICA || old->may_have_lost))
+        owner->has_changes = owner->may_have_lost = true;
+}
+
 static void give_slots(struct sf_nodes *nodes, struct sf_server *owner, int64_t first, int64_t last)
 {
     for (int64_t slot = SF_MAX(first, 0); slot <= last && slot < SF_SLOTS_OF_CLUSTER; slot++)
-        nodes->owners[slot] = owner;
+        sf_nodes_give_slot(nodes, (unsigned)slot, owner);
 }
 
 /* ---- Asking one ---- */
+
+bool sf_server_forbids(const struct sf_server *node)
+{
+    return strstr(node->failure.message, "NOPERM") != NULL ||
+           strstr(node->failure.message, "unknown command") != NULL;
+}
 
 static enum sf_status hear_node(struct sf_nodes *nodes, struct sf_server *node)
 {
@@ -101,25 +116,19 @@ static enum sf_status hear_role(struct sf_nodes *nodes, struct sf_server *node)
                  : sf_span_is(sf_response_text(reply, 1), "master") ? SF_SERVER_PRIMARY
                                                                     : SF_SERVER_REPLICA;
     node->replicas = 0;
-    if (node->role == SF_SERVER_REPLICA) {
-        nodes->has_replicas |= node_in_reply(nodes, node, 2) != NULL;
-        node->has_changes = node->has_restarted = false;
-    }
+    node->primary = node->role == SF_SERVER_REPLICA ? node_in_reply(nodes, node, 2) : NULL;
+    nodes->has_replicas |= node->primary != NULL;
+    if (node->role == SF_SERVER_REPLICA && nodes->is_cluster) /* it answers for no slot now */
+        node->has_changes = node->may_have_lost = false;
     for (size_t at = FIRST_REPLICA; node->role == SF_SERVER_PRIMARY && at < reply->count;
          at = sf_response_skip(reply, at), node->replicas++)
         nodes->has_replicas |= node_in_reply(nodes, node, at + 1) != NULL;
-    return status == SF_INVALID ? SF_OK : status;
+    return status == SF_INVALID && sf_server_forbids(node) ? SF_OK : status;
 }
 
 bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node)
 {
     return hear_role(nodes, node) == SF_OK;
-}
-
-static enum sf_status ask_role(struct sf_nodes *nodes, struct sf_server *node)
-{
-    sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
-    return hear_role(nodes, node);
 }
 
 /* The value in the reply to INFO that follows `label`; empty if there is none. */
@@ -142,29 +151,39 @@ static struct sf_redis_id info_id(const struct sf_nodes *nodes, const char *labe
 
 static bool is_same_id(struct sf_redis_id one, struct sf_redis_id other)
 {
-    return strcmp(one.text, other.text) == 0;
+    return one.text[0] != '\0' && strcmp(one.text, other.text) == 0;
 }
 
 /* An ACL may refuse this too, and then every new connection may be to a new process. */
-static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_server *node)
+static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_server *node, bool is_redial)
 {
-    enum sf_status status = ask_node(nodes, node, "INFO", "server", "replication");
-    if (status != SF_OK && status != SF_INVALID)
+    enum sf_status status = ask_node(nodes, node, "INFO", NULL, NULL);
+    if (status != SF_OK && (status != SF_INVALID || !sf_server_forbids(node)))
         return status;
     if (sf_span_is(info_value(nodes, "_mode:"), "sentinel"))
         return SF_FAIL(&node->failure, SF_INVALID,
                        "%s is a Sentinel: give the address of the primary or of a replica",
                        node->address);
     struct sf_redis_id process = info_id(nodes, "\nrun_id:");
-    if (process.text[0] == '\0')
-        node->has_restarted |= node->has_changes;
-    else if (node->process.text[0] != '\0')
-        node->has_restarted |= !is_same_id(process, node->process);
+    node->may_have_lost |= is_redial && !is_same_id(process, node->process);
+    node->was_greeted = true;
     node->process = process;
     node->history = info_id(nodes, "\nmaster_replid:");
     node->former_history = info_id(nodes, "\nmaster_replid2:");
+    if (!sf_parse_u64(info_value(nodes, "\nsecond_repl_offset:"), &node->promoted_at))
+        node->promoted_at = 0;
     node->had_replicas = sf_span_is(info_value(nodes, "\nrepl_backlog_active:"), "1");
+    node->is_cut_off = sf_span_is(info_value(nodes, "\nmaster_link_status:"), "down");
     return SF_OK;
+}
+
+static enum sf_status ask_standing(struct sf_nodes *nodes, struct sf_server *node, bool is_redial)
+{
+    enum sf_status status = ask_history(nodes, node, is_redial);
+    if (status != SF_OK)
+        return status;
+    sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
+    return hear_role(nodes, node);
 }
 
 static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node, uint64_t wait)
@@ -183,9 +202,7 @@ static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node,
         status = ask_node(nodes, node, "SELECT", number, NULL);
     }
     if (status == SF_OK)
-        status = ask_history(nodes, node);
-    if (status == SF_OK)
-        status = ask_role(nodes, node);
+        status = ask_standing(nodes, node, node->was_greeted);
     if (status != SF_OK)
         sf_wire_close(&node->wire);
     return status;
@@ -235,30 +252,39 @@ static void survey_cluster(struct sf_nodes *nodes)
 
 /* ---- Outside a cluster ---- */
 
-bool sf_nodes_is_intact(struct sf_nodes *nodes, struct sf_server *node)
+/* Learns anew what a node is, through the connection that it has or else a new one. */
+static bool revisit(struct sf_nodes *nodes, struct sf_server *node, uint64_t timeout)
 {
-    if (node->wire.context != NULL)
-        ask_role(nodes, node); /* a failure closes the connection */
-    return sf_nodes_reach(nodes, node) && node->role != SF_SERVER_REPLICA && !node->has_restarted;
+    node->wire.timeout = timeout;
+    if (node->wire.context != NULL && ask_standing(nodes, node, false) != SF_OK)
+        sf_wire_close(&node->wire);
+    bool answers = sf_nodes_reach(nodes, node);
+    node->wire.timeout = nodes->timeout;
+    return answers;
 }
 
-/* Another primary with the same history, or NULL. Saying "primary" is not enough: behind NAT, the
- * address that a replica announces may lead to an unrelated server. */
+static bool descends_from(const struct sf_server *node, struct sf_redis_id history)
+{
+    return is_same_id(node->history, history) || is_same_id(node->former_history, history);
+}
+
+/* The primary that carries on the owner's history, or NULL; of several, the last to be promoted.
+ * An address alone proves little: behind NAT, it may lead to an unrelated server. */
 static struct sf_server *find_heir(struct sf_nodes *nodes, uint64_t timeout)
 {
-    struct sf_server *node;
+    const struct sf_server *old = nodes->owners[0];
+    struct sf_server *node, *heir = NULL;
     TAILQ_FOREACH (node, &nodes->all, others) {
-        if (node == nodes->owners[0])
+        if (node == old || !revisit(nodes, node, timeout) || node->role != SF_SERVER_PRIMARY)
             continue;
-        sf_wire_close(&node->wire); /* a promotion changes what the greeting learns */
-        node->wire.timeout = timeout;
-        bool is_primary = sf_nodes_reach(nodes, node) && node->role == SF_SERVER_PRIMARY;
-        node->wire.timeout = nodes->timeout;
-        if (is_primary && (is_same_id(node->history, nodes->history) ||
-                           is_same_id(node->former_history, nodes->history)))
-            break;
+        /* A replica has its primary's history only once it is in sync. */
+        if (node == old->primary && (old->is_cut_off || descends_from(node, old->history)))
+            return node;
+        if ((descends_from(node, nodes->history) || descends_from(node, old->history)) &&
+            (heir == NULL || node->promoted_at > heir->promoted_at))
+            heir = node;
     }
-    return node;
+    return heir;
 }
 
 static void set_rival(struct sf_server *node, const struct sf_server *rival)
@@ -271,8 +297,9 @@ static void set_rival(struct sf_server *node, const struct sf_server *rival)
 
 bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node)
 {
+    /* The primary answers, so a replica that hangs must not hold it up for long. */
     if (!nodes->is_cluster)
-        set_rival(node, find_heir(nodes, 1)); /* one has just failed to confirm, and may hang */
+        set_rival(node, find_heir(nodes, 1));
     return node->has_rival;
 }
 
@@ -280,13 +307,21 @@ bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node)
 static void find_primary(struct sf_nodes *nodes)
 {
     struct sf_server *old = nodes->owners[0];
-    bool is_intact = sf_nodes_is_intact(nodes, old);
+    if (revisit(nodes, old, nodes->timeout) && old->role != SF_SERVER_REPLICA) {
+        if (!sf_nodes_find_rival(nodes, old) && !old->may_have_lost)
+            nodes->history = old->history;
+        return;
+    }
+    old->has_rival = false;
     struct sf_server *heir = find_heir(nodes, nodes->timeout);
-    set_rival(old, is_intact ? heir : NULL);
-    if (!is_intact && heir != NULL)
-        give_slots(nodes, heir, 0, SF_SLOTS_OF_CLUSTER - 1);
-    if (nodes->owners[0]->role == SF_SERVER_PRIMARY)
-        nodes->history = nodes->owners[0]->history;
+    if (heir == NULL)
+        return;
+    /* A restart does no harm if the heir had parted from the old primary by then. */
+    heir->may_have_lost = old->may_have_lost && !descends_from(heir, nodes->history);
+    heir->has_changes = old->has_changes;
+    give_slots(nodes, heir, 0, SF_SLOTS_OF_CLUSTER - 1);
+    old->has_unconfirmed = false;
+    nodes->history = heir->history;
 }
 
 /* ---- Either ---- */
@@ -315,13 +350,8 @@ enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *
         return SF_FAIL(error, status, "%s", first->failure.message);
     nodes->history = first->history;
     nodes->is_cluster = ask_slots(nodes, first);
-    if (nodes->is_cluster || first->role != SF_SERVER_REPLICA)
-        return SF_OK;
-    find_primary(nodes);
-    if (nodes->owners[0] == first)
-        sf_console_say("warning: %s is a replica, and its primary is out of reach, so its answers "
-                       "may be out of date",
-                       first->address);
+    if (!nodes->is_cluster && first->role == SF_SERVER_REPLICA)
+        find_primary(nodes);
     return SF_OK;
 }
 
@@ -329,6 +359,10 @@ void sf_nodes_close(struct sf_nodes *nodes)
 {
     for (struct sf_server *node = TAILQ_FIRST(&nodes->all), *next; node != NULL; node = next) {
         next = TAILQ_NEXT(node, others);
+        if (node->has_unconfirmed && node->wire.context == NULL)
+            sf_console_say("warning: %s has failed, and no replica had confirmed its changes; if "
+                           "it has lost them, make them again",
+                           node->address);
         sf_wire_close(&node->wire);
         free(node);
     }

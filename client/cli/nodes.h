@@ -22,15 +22,19 @@ struct sf_server {
 
     /* What it said when it was last asked. */
     enum { SF_SERVER_UNTOLD, SF_SERVER_PRIMARY, SF_SERVER_REPLICA } role;
-    unsigned replicas; /* that were online */
+    unsigned replicas;         /* that were online */
+    struct sf_server *primary; /* of a replica */
     bool had_replicas;
+    bool is_cut_off; /* a replica whose link to its primary is down */
+    bool was_greeted;
     struct sf_redis_id process, history;
     struct sf_redis_id former_history; /* the one that it had until it was promoted */
+    uint64_t promoted_at;              /* how much of that history it has */
 
     /* How safe the changes are that it has acknowledged. */
-    bool has_changes;     /* since it was last seen as a replica */
+    bool has_changes;
     bool has_unconfirmed; /* no replica has the last ones */
-    bool has_restarted;   /* or may have, since it was last connected */
+    bool may_have_lost;   /* it has restarted, or replaced a node that had unconfirmed changes */
     bool has_laggard;     /* a replica failed to confirm in time, so no more are looked for */
     bool has_rival;       /* a replica has been promoted, and it has yet to step down */
 
@@ -65,8 +69,10 @@ bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node);
 /* The node at the HOST:PORT that `teller` gave in a redirection, or NULL. */
 struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *teller,
                               struct sf_span address);
-/* Is it the same process still, and no replica? It connects again if it must. */
-bool sf_nodes_is_intact(struct sf_nodes *nodes, struct sf_server *node);
+/* Was its last error that an ACL or its configuration forbids the command? */
+bool sf_server_forbids(const struct sf_server *node);
+/* A node that replaces a failed one inherits the doubt about its unconfirmed changes. */
+void sf_nodes_give_slot(struct sf_nodes *nodes, unsigned slot, struct sf_server *owner);
 /* Outside a cluster: has one of this primary's replicas become a primary too? If so, it gets no
  * changes until one of the two steps down. */
 bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node);

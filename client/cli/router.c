@@ -26,6 +26,7 @@ struct sf_exchange {
     struct sf_server *node;
     bool asks;       /* it follows an ASK, so ASKING goes before it */
     bool is_covered; /* it is a change, and a WAIT will answer for it */
+    bool may_redial; /* at once: servers close idle connections */
     enum { NOTHING, WAIT, ROLE } followed_by;
     struct sf_buffer request;
     struct sf_response reply;
@@ -38,7 +39,7 @@ struct sf_router {
     bool has_unsent;
     bool is_held; /* some must be sent again, and no later one may pass them */
     bool lacks_memory;
-    bool said_waiting;
+    bool said_waiting, said_stale;
     struct sf_buffer unused; /* takes a request for which there was no memory */
 };
 
@@ -95,6 +96,7 @@ struct sf_buffer *sf_router_queue(struct sf_router *router, struct sf_span key,
 static void note_failure(struct sf_router *router, struct sf_exchange *exchange)
 {
     exchange->state = FAILED;
+    exchange->may_redial = false;
     router->is_held = true;
     router->lacks_memory |=
         !sf_response_set_error(&exchange->reply, exchange->node->failure.message);
@@ -102,27 +104,18 @@ static void note_failure(struct sf_router *router, struct sf_exchange *exchange)
         exchange->node->failing_since = sf_steady_clock();
 }
 
-/* The changes under way may or may not have been made. Earlier ones that no replica has may be gone
- * with the node, and to go on would hide that. */
+/* The changes under way may or may not have been made. */
 static void lose_node(struct sf_router *router, struct sf_server *node)
 {
+    bool was_closed = node->wire.ended;
     sf_wire_close(&node->wire);
-    struct sf_error cause = node->failure;
-    bool may_have_lost =
-        node->has_unconfirmed && (node->has_rival || !sf_nodes_is_intact(&router->nodes, node));
-    node->failure = cause;
-    if (may_have_lost) {
-        node->has_unconfirmed = false;
-        sf_console_say("warning: %s has failed, and no replica had confirmed its changes; if it "
-                       "has lost them, make them again",
-                       node->address);
-    }
     struct sf_exchange *exchange;
     EACH_EXCHANGE (exchange, router) {
         if (exchange->node != node || (exchange->state != SENT && exchange->state != UNCONFIRMED))
             continue;
         note_failure(router, exchange);
-        if (exchange->effect == SF_CHANGES_ONCE || may_have_lost)
+        exchange->may_redial = was_closed && exchange->hops++ == 0;
+        if (exchange->effect == SF_CHANGES_ONCE)
             exchange->state = ANSWERED;
     }
 }
@@ -221,7 +214,7 @@ static void heed_refusal(struct sf_router *router, struct sf_exchange *exchange)
         exchange->node = to;
         router->is_held = router->nodes.is_cluster = true;
         if (moved)
-            router->nodes.owners[exchange->slot] = to;
+            sf_nodes_give_slot(&router->nodes, exchange->slot, to);
     } else if (sf_parse_choice(kind, passing) >= 0) {
         sf_error_prefix(&exchange->node->failure, "%s", exchange->node->address);
         note_failure(router, exchange);
@@ -234,9 +227,7 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
 {
     const struct sf_response *reply = &router->nodes.reply;
     enum sf_status status = sf_wire_receive(&node->wire, &router->nodes.reply, &node->failure);
-    bool is_forbidden =
-        status == SF_INVALID && (strstr(node->failure.message, "NOPERM") != NULL ||
-                                 strstr(node->failure.message, "unknown command") != NULL);
+    bool is_forbidden = status == SF_INVALID && sf_server_forbids(node);
     if (status != SF_OK && !is_forbidden) { /* another error means that it is a primary no more */
         lose_node(router, node);
         return;
@@ -269,9 +260,10 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
 static void note_change(struct sf_exchange *exchange)
 {
     struct sf_server *node = exchange->node;
-    if (!node->has_changes && !exchange->is_covered && node->role == SF_SERVER_UNTOLD)
+    bool is_first_at_risk = !exchange->is_covered && !node->has_unconfirmed;
+    if (is_first_at_risk && node->role == SF_SERVER_UNTOLD)
         sf_console_say("warning: %s refuses ROLE, so no replica is waited for", node->address);
-    else if (!node->has_changes && !exchange->is_covered && node->had_replicas)
+    else if (is_first_at_risk && node->had_replicas)
         sf_console_say("warning: %s has no replica online, so a failover may lose the changes",
                        node->address);
     node->has_changes = true;
@@ -285,17 +277,25 @@ static void note_change(struct sf_exchange *exchange)
 static void note_answer(struct sf_router *router, struct sf_exchange *exchange)
 {
     struct sf_server *node = exchange->node;
-    if (node->has_restarted && node->has_changes) {
+    if (node->may_have_lost && node->has_changes) {
         sf_error_set(&node->failure,
-                     "%s seems to have restarted, and may have lost the changes so far; make them "
-                     "again",
+                     "%s seems to have restarted or taken over, and may lack the changes so far; "
+                     "make them again",
                      node->address);
         router->lacks_memory |= !sf_response_set_error(&exchange->reply, node->failure.message);
         return;
     }
-    if (node->has_restarted)
-        sf_console_say("warning: %s has restarted, and has only what it had saved", node->address);
-    node->has_restarted = false;
+    if (node->may_have_lost)
+        sf_console_say("warning: %s seems to have restarted, and may have lost keywords",
+                       node->address);
+    node->may_have_lost = false;
+    if (!router->nodes.is_cluster && !router->said_stale &&
+        (node->role == SF_SERVER_REPLICA || node->is_cut_off)) {
+        router->said_stale = true;
+        sf_console_say("warning: %s is a replica, and its primary is out of reach, so its answers "
+                       "may be out of date",
+                       node->address);
+    }
     if (exchange->effect >= SF_CHANGES)
         note_change(exchange);
 }
@@ -346,7 +346,8 @@ static bool is_worth_resending(struct sf_router *router, const struct sf_exchang
     const struct sf_server *node = exchange->node;
     uint64_t seconds = (sf_steady_clock() - node->failing_since) / 1000;
     bool has_moved = router->nodes.owners[exchange->slot] != node;
-    if (node->failing_since == 0 || (has_moved && exchange->hops < HOPS_MAX))
+    if (node->failing_since == 0 || exchange->may_redial ||
+        (has_moved && exchange->hops < HOPS_MAX))
         return true;
     if (exchange->effect == SF_GLANCES || seconds >= patience_with(router, node))
         return false;

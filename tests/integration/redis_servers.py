@@ -81,7 +81,8 @@ class Node:
     def follow(self, primary: "Node") -> None:
         self.call("REPLICAOF", HOST, primary.port)
         # WAIT alone is not enough: a write before the first sync has the offset 0.
-        wait_until(lambda: self.info("master_link_status") == "up", "the first sync")
+        wait_until(lambda: self.info("master_link_status") == "up" and
+                   len(primary.call("ROLE")[2]) == primary.info("connected_slaves"), "the sync")
         primary.await_replica()
 
 

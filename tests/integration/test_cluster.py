@@ -205,15 +205,72 @@ def test_a_restart_is_noticed_by_a_lookup_too(servers: Servers) -> None:
     primary.process.kill()
     primary.start()
     assert "seems to have restarted" in writer.finish(status=2)
-    assert reader.ask("saved") == "YES" and "has restarted" in reader.finish()
+    assert reader.ask("saved") == "YES" and "may have lost keywords" in reader.finish()
 
 
-def test_a_closed_connection_is_no_failure(servers: Servers) -> None:
-    node = Node(servers, REDIS)
+def test_a_failover_does_not_hide_an_earlier_restart(servers: Servers) -> None:
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    primary.cli("add", "f", "saved")
+    primary.call("SAVE")
+    writer = Dialogue(servers, primary, "add")
+    assert writer.ask("unsaved") == "ADDED"
+    primary.process.kill()
+    primary.start()
+    primary.await_replica()
+    replica.call("REPLICAOF", "NO", "ONE")
+    primary.follow(replica)
+    assert "may lack the changes" in writer.finish(status=2)
+
+
+def test_a_failover_does_not_hide_unconfirmed_changes(servers: Servers) -> None:
+    primary, replica = Node(servers, REDIS), Node(servers, REDIS)
+    replica.follow(primary)
+    writer = Dialogue(servers, primary, "add")
+    assert writer.ask("confirmed") == "ADDED"
+    replica.call("CONFIG", "SET", "masterauth", "wrong")
+    primary.call("CLIENT", "KILL", "TYPE", "replica")
+    primary.call("CLIENT", "KILL", "TYPE", "normal")
+    assert writer.ask("unconfirmed") == "ADDED"
+    replica.call("REPLICAOF", "NO", "ONE")
+    primary.follow(replica)
+    primary.call("CLIENT", "KILL", "TYPE", "normal")
+    complaints = writer.finish(status=2)
+    assert "has no replica online" in complaints and "may lack the changes" in complaints
+
+
+def test_the_client_finds_the_right_one_of_several_heirs(servers: Servers) -> None:
+    first, split, second, third, fourth = (Node(servers, REDIS) for _ in range(5))
+    first.cli("add", "f", "old")
+    split.follow(first)
+    second.follow(first)
+    reader = Dialogue(servers, first, "lookup")
+    assert reader.ask("old") == "YES"
+    split.call("REPLICAOF", "NO", "ONE")
+    first.cli("add", "f", "new")
+    first.process.kill()
+    second.call("REPLICAOF", "NO", "ONE")
+    assert reader.ask("new") == "YES"
+
+    for old, new in (second, third), (third, fourth):
+        new.follow(old)
+        new.call("REPLICAOF", "NO", "ONE")
+    split.process.kill()
+    second.follow(fourth)
+    second.call("CLIENT", "KILL", "TYPE", "normal")
+    assert reader.ask("new") == "YES" and f"with {HOST}:{fourth.port}" in reader.finish()
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_closed_connection_is_no_failure(servers: Servers, clustered: bool) -> None:
+    node = Cluster(servers, REDIS, replicas=False).owner("f") if clustered else Node(servers, REDIS)
     writer = Dialogue(servers, node, "add")
     assert writer.ask("a") == "ADDED"
+    reader = Dialogue(servers, node, "lookup")
+    assert reader.ask("a") == "YES"
     node.call("CLIENT", "KILL", "TYPE", "normal")
     assert writer.ask("b") == "ADDED" and writer.finish() == ""
+    assert reader.ask("b") == "YES" and reader.finish() == ""
 
 
 def test_a_replica_that_was_split_off_does_not_take_over(servers: Servers) -> None:
