@@ -2,7 +2,6 @@
 
 #include "client/console.h"
 #include "common/base/error.h"
-#include "proto/code.h"
 
 enum { PORTION_BYTES = 64 << 10 };
 
@@ -62,7 +61,7 @@ static void clarify_refusal(const struct sf_link *link, struct sf_error *error)
     bool is_unknown_to_redis =
         sf_span_is(code, "unknown") && sf_span_is(sf_span_word(&text), "command");
     struct sf_span command = sf_span_before(sf_span_word(&text), ',');
-    if (link->is_to_module && sf_span_is(code, sf_code_name(SF_ERR_UNKNOWN_COMMAND)))
+    if (link->is_to_module && sf_link_says(link, SF_ERR_UNKNOWN_COMMAND))
         sf_error_set(error, "%s is sepfilterd: leave out redis://", link->address);
     else if (link->is_to_module && is_unknown_to_redis)
         sf_error_set(error, "the server lacks %.*s: does every node load sepfilter-module.so?",
@@ -158,6 +157,14 @@ enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *
         return status;
     sf_link_queue(link, verb, name, words, n);
     return sf_link_receive(link, error);
+}
+
+bool sf_link_says(const struct sf_link *link, enum sf_code code)
+{
+    struct sf_span text =
+        link->reply.count > 0 ? sf_response_text(&link->reply, 0) : sf_span_of("");
+    sf_span_word(&text);
+    return sf_span_is(sf_span_word(&text), sf_code_name(code));
 }
 
 /* `storage` is harmless only if it tells of a failed write: a failed sync comes after the change.

@@ -5,6 +5,7 @@
 
 #include "client/cli/router.h"
 #include "client/cli/wire.h"
+#include "proto/code.h"
 
 /* Start with `address`, `token`, `timeout` and `wait`, and then call sf_link_settle. */
 struct sf_link {
@@ -40,6 +41,8 @@ enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error);
 enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *name,
                             const struct sf_span *words, size_t n, struct sf_error *error);
 
+/* Is the reply just received an error with this code? */
+bool sf_link_says(const struct sf_link *link, enum sf_code code);
 /* Does the error reply just received show that the request changed nothing? */
 bool sf_link_changed_nothing(const struct sf_link *link);
 

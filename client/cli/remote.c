@@ -10,24 +10,6 @@
 
 enum { PIECE_BYTES = 256 << 10 };
 
-static bool says_code(const struct sf_response *reply, enum sf_code code)
-{
-    struct sf_span text = sf_response_text(reply, 0);
-    sf_span_word(&text);
-    return sf_span_is(sf_span_word(&text), sf_code_name(code));
-}
-
-static bool says_missing(const struct sf_response *reply)
-{
-    /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
-    return reply->items[0].kind == SF_ITEM_TEXT || says_code(reply, SF_ERR_NO_SUCH_FILTER);
-}
-
-bool sf_remote_is_incomplete(const struct sf_link *link)
-{
-    return link->is_to_module && link->reply.count > 0 && says_code(&link->reply, SF_ERR_BUSY);
-}
-
 enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exists,
                               struct sf_error *error)
 {
@@ -41,7 +23,9 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
     if (status != SF_OK && status != SF_INVALID)
         return status;
 
-    bool missing = says_missing(&link->reply);
+    /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
+    bool missing =
+        link->reply.items[0].kind == SF_ITEM_TEXT || sf_link_says(link, SF_ERR_NO_SUCH_FILTER);
     if (exists != NULL)
         *exists = !missing;
     if (missing && exists != NULL)

@@ -11,8 +11,6 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
                               struct sf_error *error);
 /* A value in that reply; empty if it has no such field. */
 struct sf_span sf_remote_field(const struct sf_link *link, const char *field);
-/* Was the request refused because the module has only part of an import under that name? */
-bool sf_remote_is_incomplete(const struct sf_link *link);
 /* The options that `info` shows, which are all but the seed; the defaults for a missing filter. */
 enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
                                  struct sf_filter_options *options, struct sf_error *error);

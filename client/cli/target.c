@@ -53,7 +53,8 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
                                               need == SF_TARGET_MAY_BE_NEW ? &target->exists : NULL,
                                               &target->options, error);
     target->has_exceptions = status == SF_OK && sf_remote_field(&cli->link, "exceptions").len > 0;
-    if (status == SF_INVALID && cli->replace && sf_remote_is_incomplete(&cli->link)) {
+    /* The module is busy with a name while it has only part of an import. */
+    if (cli->replace && cli->link.is_to_module && sf_link_says(&cli->link, SF_ERR_BUSY)) {
         target->exists = false;
         return SF_OK;
     }
