@@ -1,4 +1,4 @@
-/* The store when nothing fails: names, limits, restarts, snapshots, tasks and time. */
+/* The store when nothing fails: names, limits, restarts, snapshots and tasks. */
 #include "daemon/store/state.h"
 #include "tests/support/disk.h"
 #include "tests/support/kit.h"
@@ -16,32 +16,12 @@ static const char *const kinds[] = {
     "ttl=1h",     "hash=xxh3 match=nocase seed=7",        "counted=yes error=1e-4 capacity=50",
     "layout=cht", "ttl=1h error=1e-4 capacity=100 seed=1"};
 
-static void open_store(void)
-{
-    disk_install();
-    kit_open();
-}
-
-static void fill(const char *name, const char *options, uint64_t from, uint64_t to)
-{
-    expect_done(kit_create(name, options));
-    expect_done(kit_add(name, from, to));
-}
-
-static void check_restarts(void)
-{
-    uint64_t digest = kit_digest();
-    kit_restart(true);
-    ck_assert_uint_eq(kit_digest(), digest);
-    kit_restart(false);
-    ck_assert_uint_eq(kit_digest(), digest);
-}
-
 START_TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
 {
     enum { FILTERS = 10000 };
     char name[32];
-    open_store();
+    disk_install();
+    kit_open();
     for (unsigned i = 0; i < FILTERS; i++) {
         unsigned number = i * 7919 % FILTERS;
         snprintf(name, sizeof name, "../f%05u", number);
@@ -89,20 +69,21 @@ END_TEST
 
 START_TEST(create_clear_rename_and_drop_are_kept)
 {
-    open_store();
-    fill("a", "error=1e-6", 0, 1000);
+    disk_install();
+    kit_open();
+    kit_fill("a", "error=1e-6", 0, 1000);
     expect_done(kit_create("a", "error=1e-6"));
     expect_error(kit_create("a", "error=1e-5"), SF_ERR_EXISTS, "error");
     expect_error(kit_create("b", "bits=20 error=1e-5"), SF_ERR_BAD_REQUEST, "bits");
-    fill("b", "", 1000, 2000);
-    fill("c", "counted=yes", 0, 10);
-    fill("d", "", 0, 10);
+    kit_fill("b", "", 1000, 2000);
+    kit_fill("c", "counted=yes", 0, 10);
+    kit_fill("d", "", 0, 10);
     expect_done(kit_run(TASK(SAVE, "")));
     expect_done(kit_rename("a", "b"));
     expect_done(kit_rename("b", "b"));
     expect_done(kit_clear("c"));
     expect_done(kit_drop("d"));
-    check_restarts();
+    kit_check_restarts();
 
     ck_assert_uint_eq(sf_store_count(kit.store), 2);
     ck_assert_uint_eq(kit_count("b", 0, 1000), 1000);
@@ -116,14 +97,15 @@ END_TEST
 
 START_TEST(every_kind_of_filter_comes_back_from_the_log_and_from_a_snapshot)
 {
-    open_store();
-    fill("f", kinds[_i], 0, 3000);
+    disk_install();
+    kit_open();
+    kit_fill("f", kinds[_i], 0, 3000);
     expect_done(kit_add("f", 0, 500));
     expect_done(kit_remove("f", 2000, 3000));
-    check_restarts();
+    kit_check_restarts();
     expect_done(kit_remove("f", 0, 100));
     expect_done(kit_add("f", 5000, 6000));
-    check_restarts();
+    kit_check_restarts();
     ck_assert_uint_ge(kit_count("f", 100, 2000), 1900);
     kit_close();
 }
@@ -131,9 +113,10 @@ END_TEST
 
 START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
 {
-    open_store();
-    fill("f", kinds[_i], 0, 40000);
-    fill("g", "", 0, 1000);
+    disk_install();
+    kit_open();
+    kit_fill("f", kinds[_i], 0, 40000);
+    kit_fill("g", "", 0, 1000);
     expect_done(kit_submit(TASK(SAVE, "")));
     uint64_t turns = 0;
     for (; kit.tasks > 0; turns++, kit_turn()) {
@@ -149,7 +132,7 @@ START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
     expect_done(kit.task_code);
     ck_assert_uint_gt(turns, 4);
     ck_assert_uint_gt(kit_stat("log_bytes"), 1000);
-    check_restarts();
+    kit_check_restarts();
     kit_close();
 }
 END_TEST
@@ -161,30 +144,32 @@ START_TEST(long_runs_of_adds_are_replayed_in_order_with_what_follows)
     enum { RUN = 150000 };
     static const char *const options[] = {"", "bits=20", "error=1e-6 capacity=140000",
                                           "layout=cht policy=half"};
-    open_store();
-    fill("f", options[_i], 0, 50000);
+    disk_install();
+    kit_open();
+    kit_fill("f", options[_i], 0, 50000);
     expect_done(kit_run(TASK(SAVE, "")));
-    fill("dropped", options[_i], 0, RUN + 20000);
+    kit_fill("dropped", options[_i], 0, RUN + 20000);
     expect_done(kit_drop("dropped"));
     expect_done(kit_add("f", RUN, 2 * RUN + 20000));
     expect_done(kit_remove("f", 2 * RUN, 2 * RUN + 20000));
-    fill("g", options[_i], 0, RUN);
+    kit_fill("g", options[_i], 0, RUN);
     expect_done(kit_add("f", 0, 60000));
     expect_done(kit_rename("g", "h"));
     expect_done(kit_add("f", 3 * RUN, 4 * RUN + 20000));
     ck_assert_uint_eq(kit_stat("tasks"), 0);
-    check_restarts();
+    kit_check_restarts();
     kit_close();
 }
 END_TEST
 
 START_TEST(only_changed_filters_are_written_again)
 {
-    open_store();
-    fill("still", "", 0, 1000);
+    disk_install();
+    kit_open();
+    kit_fill("still", "", 0, 1000);
     expect_done(kit_run(TASK(SAVE, "")));
     char *first = strdup(last_match("data/*.sepf"));
-    fill("busy", "", 0, 1000);
+    kit_fill("busy", "", 0, 1000);
     kit_restart(false);
     expect_done(kit_add("still", 0, 10));
     expect_done(kit_add("busy", 1000, 1001));
@@ -199,7 +184,8 @@ END_TEST
 
 START_TEST(the_log_is_cut_as_it_grows)
 {
-    open_store();
+    disk_install();
+    kit_open();
     expect_done(kit_create("f", "hash=xxh3"));
     uint64_t most = 0;
     for (unsigned round = 0; round < 60; round++) {
@@ -216,7 +202,8 @@ END_TEST
 
 START_TEST(a_dropped_filter_leaves_the_disk_and_memory)
 {
-    open_store();
+    disk_install();
+    kit_open();
     struct sf_filter *big = filter_with("hash=xxh3");
     add_words(big, 0, 1600000);
     expect_done(kit_run(TASK(INSTALL, "big", .filter = big)));
@@ -233,8 +220,9 @@ END_TEST
 
 START_TEST(small_filters_count_in_full)
 {
-    open_store();
-    fill("few", "", 0, 2);
+    disk_install();
+    kit_open();
+    kit_fill("few", "", 0, 2);
     expect_done(kit_create("none", ""));
     kit_settle();
     size_t each =
@@ -247,8 +235,9 @@ END_TEST
 START_TEST(max_memory_refuses_growth_and_nothing_else)
 {
     kit.settings.max_memory = MEGABYTE;
-    open_store();
-    fill("small", "", 0, 10);
+    disk_install();
+    kit_open();
+    kit_fill("small", "", 0, 10);
     expect_done(kit_create("f", ""));
     uint64_t added = 0;
     while (kit_add("f", added, added + 1000) == SF_DONE)
@@ -272,24 +261,25 @@ END_TEST
 
 START_TEST(trim_and_merge_are_kept)
 {
-    open_store();
-    fill("a", "counted=yes", 0, _i == 0 ? 100 : 5000);
-    fill("b", "counted=yes", 50, 150);
+    disk_install();
+    kit_open();
+    kit_fill("a", "counted=yes", 0, _i == 0 ? 100 : 5000);
+    kit_fill("b", "counted=yes", 50, 150);
     kit_restart(false);
-    fill("c", "counted=yes", 0, 1);
+    kit_fill("c", "counted=yes", 0, 1);
     expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("b"))));
     expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("c"))));
     expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("a"))));
-    check_restarts();
+    kit_check_restarts();
     ck_assert_uint_eq(kit_count("a", 0, 100), 151);
 
     expect_done(kit_run(TASK(TRIM, "a", .rate = 1e-5)));
     expect_done(kit_add("a", 9000, 9100));
-    check_restarts();
+    kit_check_restarts();
     ck_assert_double_gt(sf_filter_error_rate(kit_entry("a")->filter), 1e-6);
     ck_assert_uint_ge(kit_count("a", 0, 100) + kit_count("a", 9000, 9100), 251);
 
-    fill("seeded", "counted=yes seed=3", 0, 10);
+    kit_fill("seeded", "counted=yes seed=3", 0, 10);
     uint64_t digest = kit_digest();
     expect_error(kit_run(TASK(MERGE, "b", .source = sf_span_of("seeded"))), SF_ERR_BAD_REQUEST,
                  "seed");
@@ -303,10 +293,11 @@ END_TEST
 
 START_TEST(writers_wait_for_a_task_and_readers_do_not)
 {
-    open_store();
-    fill("target", "", 0, 1000);
-    fill("source", "", 1000, 2000);
-    fill("other", "", 0, 1);
+    disk_install();
+    kit_open();
+    kit_fill("target", "", 0, 1000);
+    kit_fill("source", "", 1000, 2000);
+    kit_fill("other", "", 0, 1);
     disk.syncs_wait = true;
     expect_done(kit_submit(TASK(MERGE, "target", .source = sf_span_of("source"))));
     kit_until(kit_add("target", 0, 1) == SF_LATER);
@@ -328,8 +319,9 @@ END_TEST
 
 START_TEST(closing_ends_the_tasks_that_wait)
 {
-    open_store();
-    fill("f", "", 0, 1000);
+    disk_install();
+    kit_open();
+    kit_fill("f", "", 0, 1000);
     for (int i = 0; i < 5; i++)
         expect_done(kit_submit(TASK(TRIM, "f", .rate = 1e-3)));
     expect_done(kit_submit(TASK(INSTALL, "g", .filter = filter_with(""))));
@@ -345,7 +337,8 @@ END_TEST
 START_TEST(always_shares_one_sync_and_tells_when_it_is_over)
 {
     kit.settings.fsync = SF_FSYNC_ALWAYS;
-    open_store();
+    disk_install();
+    kit_open();
     ck_assert_uint_eq(sf_store_unsettled(kit.store), 0);
     long syncs = disk.syncs;
     kit.unwritten = true;
@@ -363,177 +356,12 @@ END_TEST
 
 START_TEST(everysec_syncs_with_no_reply_waiting)
 {
-    open_store();
+    disk_install();
+    kit_open();
     long syncs = disk.syncs;
-    fill("f", "", 0, 1);
+    kit_fill("f", "", 0, 1);
     ck_assert_uint_eq(sf_store_unsettled(kit.store), 0);
     kit_until(disk.syncs > syncs);
-    kit_close();
-}
-END_TEST
-
-START_TEST(a_ttl_holds_across_restarts_and_downtime)
-{
-    bool killed = _i == 1;
-    open_store();
-    fill("f", "ttl=100s", 0, 1000);
-    kit_pass(60 * SECOND);
-    expect_done(kit_add("f", 0, 400));
-    (killed ? kit_kill : kit_close)();
-    kit_pass(40 * SECOND);
-    kit_open();
-    ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
-    kit_pass(25 * SECOND);
-    kit_restart(killed);
-    ck_assert_uint_eq(kit_count("f", 0, 1000), 400);
-
-    /* A whole number of any cycle that the stamps might have. */
-    (killed ? kit_kill : kit_close)();
-    kit_pass(UINT64_C(100) * SECOND * 1024 * 15);
-    kit_open();
-    ck_assert_uint_eq(kit_count("f", 0, 1000), 0);
-    kit_close();
-}
-END_TEST
-
-START_TEST(a_clock_set_back_neither_hastens_nor_stops_expiry)
-{
-    write_list("list", 0, 10);
-    kit_declare("fed", "ttl=100s", "list");
-    open_store();
-    fill("old", "ttl=100s", 0, 10);
-    kit.wall -= 86400 * SECOND;
-    kit_pass(50 * SECOND);
-    fill("new", "ttl=100s", 0, 10);
-    expect_done(kit_run(TASK(RELOAD, "")));
-    kit_pass(50 * SECOND);
-    expect_done(kit_add("new", 10, 11));
-    ck_assert_uint_eq(kit_count("old", 0, 10), 10);
-    ck_assert_uint_eq(kit_count("fed", 0, 10), 10);
-
-    kit_restart(_i == 1);
-    kit_pass(25 * SECOND);
-    ck_assert_uint_eq(kit_count("old", 0, 10), 0);
-    kit_pass(25 * SECOND);
-    ck_assert_uint_eq(kit_count("new", 0, 10), 10);
-    kit_pass(25 * SECOND);
-    ck_assert_uint_eq(kit_count("new", 0, 10), 0);
-    kit_close();
-}
-END_TEST
-
-START_TEST(an_expiry_stays_with_its_name_and_holds_across_downtime)
-{
-    bool killed = _i == 1;
-    open_store();
-    fill("a", "", 0, 1000);
-    fill("kept", "", 0, 10);
-    uint64_t at = kit.wall + 100 * SECOND;
-    expect_done(kit_expire("a", at));
-    expect_done(kit_expire("kept", at));
-    expect_done(kit_expire("kept", 0));
-    expect_done(kit_run(TASK(TRIM, "a", .rate = 1e-6)));
-    expect_done(kit_run(TASK(MERGE, "a", .source = sf_span_of("kept"))));
-    expect_done(kit_run(TASK(INSTALL, "a", .filter = filter_with(""))));
-    expect_done(kit_clear("a"));
-    expect_done(kit_rename("a", "b"));
-    check_restarts();
-    ck_assert_uint_eq(kit_entry("b")->expires_at, at);
-    ck_assert_uint_eq(sf_store_expiring(kit.store), 1);
-
-    (killed ? kit_kill : kit_close)();
-    kit_pass(100 * SECOND);
-    kit_open();
-    ck_assert_uint_eq(sf_store_count(kit.store), 1);
-    ck_assert_uint_eq(kit_count("kept", 0, 10), 10);
-    kit_close();
-}
-END_TEST
-
-START_TEST(an_expired_filter_is_missing_at_once_and_dropped_soon)
-{
-    static const char *const names[] = {"created", "installed", "loaded", "left", "long"};
-    open_store();
-    for (size_t i = 0; i < SF_COUNT(names); i++) {
-        fill(names[i], "", 0, 10);
-        expect_done(kit_expire(names[i], kit.wall + SECOND));
-    }
-    struct sf_series *series;
-    expect_done(sf_series_begin(kit.store, &series, kit_entry("long"), SF_ADD, &kit.error));
-    kit_pass(SECOND);
-    require(kit_find("left") == NULL && kit_find("long") != NULL);
-    sf_series_free(kit.store, series);
-    require(kit_find("long") == NULL);
-
-    expect_done(kit_create("created", "bits=20"));
-    expect_done(kit_run(TASK(INSTALL, "installed", .filter = filter_with(""))));
-    expect_done(
-        kit_run(TASK(INSTALL, "loaded", .filter = filter_with(""), .only_if_missing = true)));
-    kit_until(sf_store_expiring(kit.store) == 0);
-    check_restarts();
-    ck_assert_uint_eq(sf_store_count(kit.store), 3);
-    for (size_t i = 0; i < 3; i++)
-        ck_assert_uint_eq(kit_count(names[i], 0, 10), 0);
-    kit_close();
-}
-END_TEST
-
-START_TEST(a_filter_that_is_fed_from_lists_never_expires)
-{
-    write_list("list", 0, 50);
-    kit_declare("fed", "", "list");
-    open_store();
-    expect_error(kit_expire("fed", kit.wall + SECOND), SF_ERR_BAD_REQUEST, "fed from lists");
-    fill("f", "", 0, 10);
-    expect_done(kit_expire("f", kit.wall + SECOND));
-    expect_done(kit_rename("f", "fed"));
-    kit_pass(SECOND);
-    ck_assert_uint_eq(kit_entry("fed")->expires_at, 0);
-    kit_restart(true);
-    ck_assert_uint_eq(sf_store_expiring(kit.store), 0);
-    kit_close();
-}
-END_TEST
-
-START_TEST(expired_keywords_give_their_memory_back_with_no_request)
-{
-    open_store();
-    fill("f", "ttl=100s", 0, 100000);
-    size_t full = sf_filter_total_bytes();
-    kit_pass(125 * SECOND);
-    kit_until(sf_filter_total_bytes() < full / 4);
-    kit_close();
-}
-END_TEST
-
-START_TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
-{
-    open_store();
-    const struct sf_upkeep *upkeep = &kit.store->upkeep;
-    kit_until(upkeep->wheel_tick > 0);
-    fill("f", "ttl=100s", 0, 10);
-    const struct sf_filter_ref *ref = sf_slot_of(kit_entry("f"))->ref;
-    kit_until(!ref->untidy && !uv_is_active((const uv_handle_t *)&upkeep->idle));
-    for (uint64_t until = upkeep->quiet_ticks + 3; upkeep->quiet_ticks < until; kit_turn())
-        require(!uv_is_active((const uv_handle_t *)&upkeep->idle));
-    kit_pass(125 * SECOND);
-    kit_until(sf_filter_keywords(ref->filter) == 0);
-    kit_close();
-}
-END_TEST
-
-START_TEST(keywords_that_expired_during_downtime_stay_out_of_the_manifest)
-{
-    open_store();
-    fill("f", "ttl=100s", 0, 300000);
-    kit_kill();
-    kit_pass(125 * SECOND);
-    kit_open();
-    ck_assert_uint_eq(kit_count("f", 0, 10), 0);
-    kit_settle();
-    size_t bytes;
-    free(read_file("data/manifest", &bytes));
-    ck_assert_uint_lt(bytes, MEGABYTE / 2);
     kit_close();
 }
 END_TEST
@@ -541,7 +369,8 @@ END_TEST
 START_TEST(a_declaration_makes_its_filter_and_checks_it_later)
 {
     kit_declare("f", "error=1e-6 match=nocase", "");
-    open_store();
+    disk_install();
+    kit_open();
     expect_done(kit_add("f", 0, 1000));
     kit_declare("f", "error=1e-6 match=nocase layout=avx", "");
     kit_restart(true);
@@ -567,10 +396,11 @@ END_TEST
 START_TEST(files_are_private_and_other_files_are_left_alone)
 {
     umask(0);
-    open_store();
+    disk_install();
+    kit_open();
     write_list("data/20240101.sepf", 0, 1);
     write_list("data/log-book", 0, 1);
-    fill("f", "", 0, 1000);
+    kit_fill("f", "", 0, 1000);
     kit_restart(false);
     const char *const patterns[] = {"data", "data/lock", "data/manifest", "data/log-0*", "data/0*"};
     for (size_t i = 0; i < SF_COUNT(patterns); i++) {
@@ -603,14 +433,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, closing_ends_the_tasks_that_wait);
     tcase_add_test(tests, always_shares_one_sync_and_tells_when_it_is_over);
     tcase_add_test(tests, everysec_syncs_with_no_reply_waiting);
-    tcase_add_loop_test(tests, a_ttl_holds_across_restarts_and_downtime, 0, 2);
-    tcase_add_loop_test(tests, a_clock_set_back_neither_hastens_nor_stops_expiry, 0, 2);
-    tcase_add_loop_test(tests, an_expiry_stays_with_its_name_and_holds_across_downtime, 0, 2);
-    tcase_add_test(tests, an_expired_filter_is_missing_at_once_and_dropped_soon);
-    tcase_add_test(tests, a_filter_that_is_fed_from_lists_never_expires);
-    tcase_add_test(tests, expired_keywords_give_their_memory_back_with_no_request);
-    tcase_add_test(tests, an_idle_filter_is_left_alone_until_a_keyword_is_due);
-    tcase_add_test(tests, keywords_that_expired_during_downtime_stay_out_of_the_manifest);
     tcase_add_test(tests, a_declaration_makes_its_filter_and_checks_it_later);
     tcase_add_test(tests, files_are_private_and_other_files_are_left_alone);
 }

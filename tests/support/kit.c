@@ -288,6 +288,21 @@ static void pick_field(void *context, const char *name, const char *value)
         wanted->found = sf_parse_u64(sf_span_of(value), &wanted->value);
 }
 
+void kit_fill(const char *name, const char *options, uint64_t from, uint64_t to)
+{
+    expect_done(kit_create(name, options));
+    expect_done(kit_add(name, from, to));
+}
+
+void kit_check_restarts(void)
+{
+    uint64_t digest = kit_digest();
+    kit_restart(true);
+    ck_assert_uint_eq(kit_digest(), digest);
+    kit_restart(false);
+    ck_assert_uint_eq(kit_digest(), digest);
+}
+
 uint64_t kit_stat(const char *field)
 {
     struct wanted wanted = {.field = field};

@@ -75,6 +75,10 @@ enum sf_code kit_run(struct sf_task task);
 
 /* A hash of every name and every filter, options, edits and expiry included. */
 uint64_t kit_digest(void);
+/* Creates a filter, and adds the keywords [from, to). */
+void kit_fill(const char *name, const char *options, uint64_t from, uint64_t to);
+/* Checks that neither a kill nor a stop changes the digest. */
+void kit_check_restarts(void);
 /* A field of sf_store_report, as a number. */
 uint64_t kit_stat(const char *field);
 /* All that the store has said so far, valid until the next call. */
