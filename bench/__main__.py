@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import (find, footprint, latency, long_requests, machine, module, networks, paper,
-                   scale, table, throughput)
+from bench import (find, footprint, kinds, latency, long_requests, machine, module, networks,
+                   paper, scale, table, throughput)
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -27,6 +27,7 @@ class Section(NamedTuple):
 SECTIONS = {
     "machine": Section("daemon", PERFORMANCE, machine.machine),
     "throughput": Section("daemon", PERFORMANCE, throughput.throughput),
+    "kinds": Section("daemon", PERFORMANCE, kinds.kinds),
     "redis-benchmark": Section("daemon", PERFORMANCE, throughput.redis_benchmark),
     "module": Section("daemon", PERFORMANCE, module.module),
     "load": Section("daemon", PERFORMANCE, throughput.load),

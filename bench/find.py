@@ -10,7 +10,7 @@ from bench import find_inputs as given
 from bench import inputs
 from bench.harness import Bench, Figures, Rounds, Trial, parse_figures, require
 from bench.long_requests import FRAMING, REQUEST_MAX, Request, Stream
-from bench.report import MIB, Cell, Output, Row, Targets, at_least, at_most, table, targets
+from bench.report import MIB, Cell, Output, Row, at_least, at_most, table, targets
 from bench.servers import FILTER, Sepfilter
 
 PEER_SECONDS = 120
@@ -108,14 +108,14 @@ def words(bench: Bench) -> Output:
     yield table(["Scanning alone on one core, MB/s", *sizes],
                 ([label, *(rate(rounds, name) or cost(rounds, name) for rounds in races.values())]
                  for label, name in ((EXACT, SCAN), (HYPERSCAN, HYPERSCAN))))
-    yield Targets(targets("Words", [
+    yield targets("Words", [
         *beside_grep(many, sizes[-1], EXACT, cpu=10, peak=8),
         *beside_grep(few, sizes[0], EXACT, cpu=1),
         *([f"{label}, a tenth phrases: CPU time, times exact",
            *at_most(rounds.ratio(TEXT, EXACT, "cpu"), 1.6)]
           for label, rounds in ((sizes[0], few), (sizes[-1], many))),
         [f"{sizes[-1]}: scanning rate, times Hyperscan's",
-         *at_least(rate(many, SCAN) / max(rate(many, HYPERSCAN), 1), 2)]]))
+         *at_least(rate(many, SCAN) / max(rate(many, HYPERSCAN), 1), 2)]])
 
 
 def log(bench: Bench) -> Output:
@@ -124,7 +124,7 @@ def log(bench: Bench) -> Output:
     yield table([f"{bench.size(MILLION):,} indicators, {text.stat().st_size / 1e6:.0f} MB of logs",
                  "CPU time and peak memory"],
                 ([name, cost(rounds, name)] for name in rounds.names()))
-    yield Targets(targets("A log", beside_grep(rounds, "a log", OURS, cpu=20, peak=20)))
+    yield targets("A log", beside_grep(rounds, "a log", OURS, cpu=20, peak=20))
 
 
 def growth(bench: Bench) -> Output:
@@ -135,12 +135,12 @@ def growth(bench: Bench) -> Output:
     rounds = bench.interleave(jobs)
     yield table(["`match=text`, one core", "CPU time and peak memory", "Scanning, ns a byte"],
                 ([name, cost(rounds, name), rounds.median(name, "byte")] for name in jobs))
-    yield Targets(targets("Ten times as much", [
+    yield targets("Ten times as much", [
         *([f"{more}: time a byte, times that of {less}",
            *at_most(rounds.ratio(more, less, "byte"), 2)]
           for more, less in ((usual, small), (long_list, usual), (long_text, usual))),
         [f"{long_text}: memory, times that of {usual}",
-         *at_most(rounds.ratio(long_text, usual, "peak"), 1.1)]]))
+         *at_most(rounds.ratio(long_text, usual, "peak"), 1.1)]])
 
 
 def messages(bench: Bench) -> Output:
@@ -209,6 +209,6 @@ def worst(bench: Bench) -> Output:
                 ([name, match, rounds.ratio(name, match, "byte"),
                   ping_beside_search(bench, entries, match, text)]
                  for name, (match, entries, text) in cases.items()))
-    yield Targets(targets("The costliest text", [
+    yield targets("The costliest text", [
         ["time a byte, times the usual",
-         *at_most(max(rounds.ratio(name, case[0], "byte") for name, case in cases.items()), 400)]]))
+         *at_most(max(rounds.ratio(name, case[0], "byte") for name, case in cases.items()), 400)]])

@@ -5,13 +5,15 @@ import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 Figures = dict[str, float]
 Trial = Callable[[], Figures]
 Options = Mapping[str, object]
+
+OURS, BASELINE = "sepfilter", "baseline"
 
 
 class Failure(Exception):
@@ -86,6 +88,11 @@ class Bench:
 
     def size(self, full: int) -> int:
         return max(1, round(full * self.scale))
+
+    def daemons(self) -> dict[str, "Bench"]:
+        """These settings, and the same for the baseline's programs if there is one."""
+        baseline = {BASELINE: replace(self, daemon=self.baseline)} if self.baseline else {}
+        return {OURS: self, **baseline}
 
     def command(self, program: str, options: Options) -> list[str]:
         """The command line of one of bench/programs. Options in capitals are its environment."""

@@ -1,24 +1,16 @@
 """What one client waits for while the disk is slow, and what that safety costs the writers."""
 
 import struct
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from bench.harness import Bench, Figures, require
+from bench.harness import BASELINE, OURS, Bench, Figures, require
 from bench.report import Cell, Output, at_least, at_most, table
 from bench.servers import BULK, FILTER, Sepfilter, Traffic, scratch
 
-OURS, BASELINE = "sepfilter", "baseline"
 DELAY_MS = 200
 WRITERS = 10
-
-
-def daemons(bench: Bench) -> dict[str, Bench]:
-    """The run's settings for the daemon under test, and for its baseline if there is one."""
-    baseline = {BASELINE: replace(bench, daemon=bench.baseline)} if bench.baseline else {}
-    return {OURS: bench, **baseline}
 
 
 class BadDisk:
@@ -61,7 +53,7 @@ def slow_disk(bench: Bench) -> Output:
     for batch in 1, bench.size(10_000):
         for fsync in "everysec", "always":
             rounds = bench.interleave({name: partial(add_to_slow_disk, settings, fsync, batch)
-                                       for name, settings in daemons(bench).items()})
+                                       for name, settings in bench.daemons().items()})
             for name in rounds.names():
                 median, longest, p99 = (rounds.median(name, figure) / 1e6
                                         for figure in ("median", "longest", "p99"))
@@ -101,7 +93,7 @@ def add_rate(bench: Bench) -> Output:
     rows: list[list[Cell]] = []
     for label, adds in ADDS.items():
         rounds = bench.interleave({name: partial(add_to_healthy_disk, settings, adds)
-                                   for name, settings in daemons(bench).items()})
+                                   for name, settings in bench.daemons().items()})
         rows.append([label, 1e6 / rounds.median(OURS, "wall"), rounds.median(OURS, "server")])
         if bench.baseline:
             ratio = rounds.ratio(BASELINE, OURS, "wall")

@@ -10,8 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from bench.harness import Bench, Figures, require, show_progress
-from bench.latency import BASELINE, OURS, daemons
+from bench.harness import BASELINE, OURS, Bench, Figures, require, show_progress
 from bench.report import Cell, Output, at_most, table
 from bench.servers import FILTER, Sepfilter, scratch
 
@@ -166,7 +165,7 @@ def long_requests(bench: Bench) -> Output:
     for keywords in *KEYWORDS, GIANT:
         requests = requests_of(bench, keywords)
         for options, load, clients in itertools.product(FILTERS, VERBS, CLIENTS):
-            for name, settings in daemons(bench).items():
+            for name, settings in bench.daemons().items():
                 case = Case(name, keywords, options, load, clients)
                 show_progress(", ".join(map(str, case)))
                 waits[case] = ping_beside(settings, case, requests[load])

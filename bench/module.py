@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bench import inputs
 from bench.harness import Bench, Figures, prefixed
-from bench.report import Output, Targets, at_least, at_most, table, targets
+from bench.report import Output, at_least, at_most, table, targets
 from bench.servers import BULK, MODULE, REDISBLOOM, BloomModule, Traffic, scratch
 
 ADDS, HITS, MISSES = "`BF.MADD`", "`BF.MEXISTS`, hits", "`BF.MEXISTS`, misses"
@@ -41,6 +41,6 @@ def module(bench: Bench) -> Output:
     yield table(["Times RedisBloom's rate", *ROWS], [
         ["by the clock", *ratios.values()],
         ["by server CPU", *(rounds.ratio(REDISBLOOM, MODULE, f"{row} server") for row in ROWS)]])
-    yield Targets(targets("The module beside RedisBloom", [
+    yield targets("The module beside RedisBloom", [
         [ADDS, *at_least(ratios[ADDS], 2)], [HITS, *at_least(ratios[HITS], 3)],
-        ["share of its memory", *at_most(rounds.ratio(MODULE, REDISBLOOM, "resident"), 1)]]))
+        ["share of its memory", *at_most(rounds.ratio(MODULE, REDISBLOOM, "resident"), 1)]])

@@ -20,8 +20,8 @@ class Plot:
     svg: str
 
 
-class Targets(str):
-    """A table that is printed, and left out of the manual."""
+class Aside(str):
+    """A table for those who tune: it is printed, and left out of the manual."""
 
 
 # A section yields its paragraphs, tables and plots as it measures them.
@@ -61,9 +61,9 @@ def at_most(value: float, target: float) -> list[Cell]:
     return verdict(value, f"≤ {target:.4g}", value <= target)
 
 
-def targets(subject: str, rows: Iterable[Row]) -> str:
+def targets(subject: str, rows: Iterable[Row]) -> Aside:
     """Each row is a label and then the cells of at_least or at_most."""
-    return table([subject, "Measured", "Target", "Met"], rows)
+    return Aside(table([subject, "Measured", "Target", "Met"], rows))
 
 
 def markdown(part: str | Plot) -> str:
@@ -77,7 +77,7 @@ def publish(page: Path, name: str, parts: Sequence[str | Plot]) -> None:
     if block is None:
         raise Failure(f"{page} has no block for {name}")
     body = "".join(f"\n{markdown(part)}\n" for part in parts
-                   if not isinstance(part, Targets)) + "\n"
+                   if not isinstance(part, Aside)) + "\n"
     page.write_text(text[:block.start(1)] + body + text[block.end(1):])
     for part in parts:
         if isinstance(part, Plot):

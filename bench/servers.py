@@ -41,6 +41,7 @@ class Traffic(NamedTuple):
     batch: int  # keywords a request
     depth: int  # requests in flight on a connection
     clients: int
+    each: int = 0  # keywords for each of the filters FILTER0, FILTER1, ...; 0 for FILTER alone
 
 
 BULK = Traffic(batch=100, depth=64, clients=4)
@@ -115,6 +116,13 @@ class Server:
         with self.replies(request) as lines:
             reply = next(lines, "nothing")
         require(reply == wanted, f"{self.command[0]} answered `{request}` with {reply}")
+
+    def create_many(self, count: int, request: Callable[[str], str], wanted: str) -> None:
+        """Sends request(NAME) for each name of Traffic.each."""
+        for first in range(0, count, 100):
+            names = [f"{FILTER}{i}" for i in range(first, min(first + 100, count))]
+            with self.replies("\n".join(map(request, names))) as lines:
+                require(all(next(lines, "") == wanted for _ in names), "a filter was refused")
 
     def resident(self, field: str = "VmRSS") -> int:
         status = Path(f"/proc/{self.process.pid}/status").read_text()

@@ -7,13 +7,16 @@
 # make bench-smoke    every section once, at a hundredth of its size
 # SECTIONS='NAME ...' picks sections, SCALE=0.1 shrinks them, REPEATS=N sets the rounds, and
 # PUBLISH=1 rewrites the figures in docs/. DAEMON=PATH measures that sepfilterd, not the build's.
-# BASELINE=PATH measures another sepfilterd beside it, in `throughput` and in bench-latency.
+# BASELINE=PATH is the sepfilterd to compare it with, with a sepfilter-cli beside it. By default
+# that is the last release; `BASELINE=` compares with none.
 # docs/performance.md has the method.
 
 # The peers are templates, compiled here: they get the best code that this machine can run.
 BENCH_CXXFLAGS ?= -O3 -march=native -DNDEBUG
 BENCH_WARNINGS := $(filter-out -Wstrict-prototypes -Wmissing-prototypes,$(WARNINGS))
 BENCH_OBJECTS := $(BUILD)/obj/bench/programs
+
+BASELINE ?= $(RELEASED_DAEMON)
 
 RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 	$(REPEATS:%=--repeats %) $(REDISBLOOM:%=--redisbloom %) $(BLOOMD:%=--bloomd %) \
@@ -23,7 +26,8 @@ RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 .PHONY: bench bench-find bench-table bench-scale bench-latency bench-smoke
 
 TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/watch sepfilter-entropy)
-DAEMON_PROGRAMS := $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd tests/bad_disk.so) $(MODULE)
+DAEMON_PROGRAMS = $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd sepfilter-cli \
+	tests/bad_disk.so) $(MODULE) $(BASELINE)
 FIND_PROGRAMS := $(addprefix $(BUILD)/,bench/hyperscan bench/watch bench/probe sepfilter-cli sepfilterd)
 
 # The packages come first, and so the programs are built by a second make.

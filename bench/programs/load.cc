@@ -5,7 +5,8 @@
  * It sends keywords first= to first + n - 1: the lines of list=PATH, or without a list the numbers
  * themselves, in twelve digits. A request holds `batch` of them, and each of `clients` connections
  * keeps up to `depth` requests in flight. Requests are built while the clock is stopped. Every
- * answer is read, and the positive ones are counted. */
+ * answer is read, and the positive ones are counted. With each=N, the command's last word ends in a
+ * number, which goes up from 0 after every N keywords. */
 #include "bench/programs/socket.h"
 
 #include <algorithm>
@@ -60,18 +61,19 @@ class Requests
   public:
     explicit Requests(const Arguments &arguments)
         : resp(arguments.is("dialect", "resp")), command(arguments.text("command")),
-          batch(arguments.number("batch"))
+          batch(arguments.number("batch")), each(arguments.number("each", "0"))
     {
     }
 
     void build(Keywords &keywords, uint64_t n)
     {
-        std::vector<std::string_view> prefix = split(command, ' ');
         bytes.clear();
         bytes.reserve(n * 32);
         starts = {0};
         while (n > 0) {
-            uint64_t length = std::min(batch, n);
+            std::string numbered = command + (each > 0 ? std::to_string(built / each) : "");
+            std::vector<std::string_view> prefix = split(numbered, ' ');
+            uint64_t length = std::min({batch, n, each > 0 ? each - built % each : n});
             if (resp)
                 bytes += '*' + std::to_string(prefix.size() + length) + "\r\n";
             for (std::string_view word : prefix)
@@ -81,6 +83,7 @@ class Requests
             if (!resp)
                 bytes.back() = '\n';
             starts.push_back(bytes.size());
+            built += length;
             n -= length;
         }
     }
@@ -110,7 +113,8 @@ class Requests
 
     bool resp;
     std::string command;
-    uint64_t batch;
+    uint64_t batch, each;
+    uint64_t built = 0;
     std::string bytes;
     std::vector<size_t> starts;
 };

@@ -1,17 +1,13 @@
 """What the released build has stored, this build opens, and it gives the same answers."""
 
-import os
 import shutil
-import subprocess
 from pathlib import Path
 from typing import Any
 
 import pytest
 import redis
 
-from servers import BUILD, HOST, ROOT, Daemon, Servers, Word, lines, run
-
-RELEASE = "8be890205b2fc359f084f0fcf13da0e21f91ce65"
+from servers import BUILD, HOST, Daemon, Servers, Word, lines, run
 
 # Some rates are high, so that the same strangers must be false positives too.
 KINDS = {
@@ -51,17 +47,10 @@ PROBES = words(0, 16000) + SPELLINGS + [word.lower() for word in SPELLINGS] + [
 @pytest.fixture(scope="module")
 def released() -> Path:
     """The directory of the released programs."""
-    if not shutil.which("git") or run("git", "-C", ROOT, "cat-file", "-e", RELEASE,
-                                      status=None).returncode != 0:
-        pytest.skip(f"there is no git history here with commit {RELEASE[:7]}")
-    source = BUILD / "released"
-    source.mkdir(exist_ok=True)
-    run("git", "-C", ROOT, "archive", "-o", source / "source.tar", RELEASE)
-    run("tar", "-C", source, "-xf", source / "source.tar")
-    subprocess.run(["make", "-sC", source, f"-j{os.cpu_count()}", "BUILD=build", "CFLAGS=-O1",
-                    "WERROR=", "build/sepfilterd", "build/sepfilter-cli"], check=True,
-                   env={**os.environ, "MAKEFLAGS": ""})
-    return source / "build"
+    programs = BUILD / "released" / "build"
+    if not (programs / "sepfilterd").exists():
+        pytest.skip("`make released` found no git history to build the last release from")
+    return programs
 
 
 def start(servers: Servers, build: Path, *flags: Word) -> Daemon:
