@@ -5,16 +5,10 @@ enum {
     STRIP_STEP = 4,
     /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
     MAPPED_OWNERS = 64,
-    MOST_BLOCKS_PER_PAGE = 512,
+    PAGED_HEADROOM = 6,
     WORTH_A_SYSCALL = 64 << 10, /* bytes, to take from the system or give back */
 };
 #define NO_PAGE UINT32_MAX
-
-/* The blocks of one stride, in a stack of pages that are all full but the top one. */
-struct size_class {
-    uint32_t top;
-    uint32_t used; /* in the top page; 0 if there is none */
-};
 
 static const uint8_t zeros[2 * SF_ARENA_MARGIN];
 
@@ -34,55 +28,110 @@ static void set_tag(const struct sf_arena *arena, size_t offset, uint32_t tag)
         arena->base[at] = (uint8_t)tag;
 }
 
-/* ---- A strip. A block is dead once its owner's handle points elsewhere. ---- */
+/* ---- A strip. A handle is an offset, and a block is dead once its owner has another. ---- */
 
-static void strip_slide(struct sf_arena *arena)
+static uint32_t strip_stride(size_t size)
 {
-    uint32_t to = SF_ARENA_MARGIN;
-    for (uint32_t from = to, stride; from < arena->end; from += stride) {
-        uint32_t tag = sf_arena_tag(arena, arena->base + from);
-        uint32_t *handle = handle_of(arena, tag % SF_STRIP_OWNERS);
-        stride = tag / SF_STRIP_OWNERS;
-        if (*handle != handle_at(arena, from))
-            continue;
-        memmove(arena->base + to - STRIP_TAG, arena->base + from - STRIP_TAG, stride);
-        *handle = handle_at(arena, to);
-        to += stride;
-    }
-    arena->end = to;
-    arena->dead = 0;
+    return (uint32_t)sf_round_up(size + STRIP_TAG, STRIP_STEP);
 }
 
-/* Leaves room for `extra` bytes, and for a sixteenth more to put off the next slide. */
-static bool strip_refit(struct sf_arena *arena, size_t extra)
+struct move {
+    uint32_t from, to;
+    uint16_t owner, old_stride, stride;
+};
+
+/* Gives each live block its place and its stride in a strip without gaps, and returns its end. */
+static uint32_t strip_plan(const struct sf_arena *arena, const uint16_t *sizes, struct move *moves,
+                           size_t *count)
+{
+    uint32_t to = SF_ARENA_MARGIN;
+    *count = 0;
+    for (uint32_t from = to, old; from < arena->end; from += old) {
+        uint32_t tag = sf_arena_tag(arena, arena->base + from), owner = tag % SF_STRIP_OWNERS;
+        old = tag / SF_STRIP_OWNERS;
+        if (*handle_of(arena, owner) != from)
+            continue;
+        uint32_t stride = sizes != NULL ? SF_MAX(old, strip_stride(sizes[owner])) : old;
+        moves[(*count)++] =
+            (struct move){from, to, (uint16_t)owner, (uint16_t)old, (uint16_t)stride};
+        to += stride;
+    }
+    return to;
+}
+
+static void strip_move(struct sf_arena *arena, const struct move *move)
+{
+    if (move->to != move->from)
+        memmove(arena->base + move->to, arena->base + move->from,
+                (size_t)move->old_stride - STRIP_TAG);
+    set_tag(arena, move->to, (uint32_t)move->stride * SF_STRIP_OWNERS + move->owner);
+    *handle_of(arena, move->owner) = move->to;
+}
+
+static bool strip_resize(struct sf_arena *arena, size_t size)
 {
     if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL &&
         sf_region_can_spare_mapping() &&
         !sf_region_map(&arena->memory, 2 * (size_t)arena->owners * (arena->largest + 8)))
         return false;
-    if (arena->dead > 0)
-        strip_slide(arena);
-    size_t needed = arena->end + extra + SF_ARENA_MARGIN;
-    if (sf_region_resize(&arena->memory, needed + arena->end / 16))
-        arena->base = arena->memory.base;
-    return arena->memory.size >= needed;
+    if (!sf_region_resize(&arena->memory, size))
+        return false;
+    arena->base = arena->memory.base;
+    return true;
+}
+
+/* Closes the gaps, and leaves room for `extra` bytes. A long strip gets a little more, for the few
+ * blocks that will outgrow their headroom well before the others. `sizes` may be NULL. */
+static bool strip_refit(struct sf_arena *arena, const uint16_t *sizes, size_t extra)
+{
+    struct move moves[SF_STRIP_OWNERS];
+    size_t count;
+    uint32_t end = strip_plan(arena, sizes, moves, &count);
+    size_t needed = end + extra + SF_ARENA_MARGIN;
+    size_t wanted = needed + (arena->owners >= MAPPED_OWNERS ? end / 32 : 0);
+    if (wanted > arena->memory.size && !strip_resize(arena, wanted) && needed > arena->memory.size)
+        return false;
+
+    /* In these two orders, no block lands on one that has yet to move. */
+    for (size_t i = 0; i < count; i++)
+        if (moves[i].to <= moves[i].from)
+            strip_move(arena, &moves[i]);
+    for (size_t i = count; i-- > 0;)
+        if (moves[i].to > moves[i].from)
+            strip_move(arena, &moves[i]);
+    arena->end = end;
+    arena->dead = 0;
+    if (wanted < arena->memory.size)
+        strip_resize(arena, wanted); /* if that fails, the larger one serves */
+    return true;
+}
+
+bool sf_arena_is_full(const struct sf_arena *arena, size_t size)
+{
+    return arena->page_shift == 0 &&
+           arena->end + strip_stride(size) + SF_ARENA_MARGIN > arena->memory.size;
+}
+
+bool sf_arena_spread(struct sf_arena *arena, const uint16_t *sizes)
+{
+    return strip_refit(arena, sizes, 0);
 }
 
 static uint32_t strip_take(struct sf_arena *arena, size_t owner, size_t size)
 {
-    uint32_t stride = (uint32_t)sf_round_up(size + STRIP_TAG, STRIP_STEP);
-    if (arena->end + stride + SF_ARENA_MARGIN > arena->memory.size && !strip_refit(arena, stride))
+    uint32_t stride = strip_stride(size);
+    if (sf_arena_is_full(arena, size) && !strip_refit(arena, NULL, stride))
         return 0;
     set_tag(arena, arena->end, stride * SF_STRIP_OWNERS + (uint32_t)owner);
     arena->end += stride;
-    return handle_at(arena, arena->end - stride);
+    return arena->end - stride;
 }
 
 static void strip_give(struct sf_arena *arena, uint32_t handle)
 {
     arena->dead += sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_STRIP_OWNERS;
     if (arena->dead > arena->end / 8)
-        strip_refit(arena, 0);
+        strip_refit(arena, NULL, 0);
 }
 
 /* ---- Pages ---- */
@@ -99,14 +148,14 @@ static size_t page_offset(const struct sf_arena *arena, size_t page)
 }
 
 /* There is a size class for each number of blocks in a page, so little of any page is unused. */
-static struct size_class *class_for(const struct sf_arena *arena, uint32_t blocks)
+static struct sf_size_class *class_for(const struct sf_arena *arena, uint32_t blocks)
 {
-    return (struct size_class *)(void *)arena->sizes.base + blocks;
+    return &arena->paging->classes[blocks];
 }
 
 static uint32_t blocks_per_page(const struct sf_arena *arena, size_t size)
 {
-    size_t least = SF_MAX(size + arena->tag, page_bytes(arena) / MOST_BLOCKS_PER_PAGE);
+    size_t least = SF_MAX(size + arena->tag, page_bytes(arena) / SF_PAGE_BLOCKS);
     return page_bytes(arena) / (uint32_t)sf_round_up(least, (size_t)1 << arena->unit_shift);
 }
 
@@ -114,18 +163,27 @@ static uint32_t blocks_per_page(const struct sf_arena *arena, size_t size)
 static size_t most_pages(const struct sf_arena *arena)
 {
     size_t blocks = blocks_per_page(arena, arena->largest);
-    return arena->owners / blocks + MOST_BLOCKS_PER_PAGE + SF_ARENA_SPARES + 2;
+    return arena->owners / blocks + SF_PAGE_BLOCKS + SF_ARENA_SPARES + 2;
+}
+
+static void paging_free(struct sf_paging *paging)
+{
+    if (paging != NULL)
+        sf_region_free(&paging->pages);
+    sf_region_owner_free(paging, sizeof *paging);
 }
 
 static bool pages_start(struct sf_arena *arena)
 {
-    if (sf_region_array(&arena->sizes, (MOST_BLOCKS_PER_PAGE + 1) * sizeof(struct size_class)) &&
-        sf_region_map(&arena->pages, most_pages(arena) * sizeof(struct sf_page)) &&
-        sf_region_map(&arena->memory, page_offset(arena, most_pages(arena)) + SF_ARENA_MARGIN))
-        return true;
-    sf_region_free(&arena->sizes);
-    sf_region_free(&arena->pages);
-    return false;
+    struct sf_paging *paging = sf_region_owner_new(sizeof *paging);
+    if (paging == NULL ||
+        !sf_region_map(&paging->pages, most_pages(arena) * sizeof(struct sf_page)) ||
+        !sf_region_map(&arena->memory, page_offset(arena, most_pages(arena)) + SF_ARENA_MARGIN)) {
+        paging_free(paging);
+        return false;
+    }
+    arena->paging = paging;
+    return true;
 }
 
 /* How far the memory runs ahead of the pages, to save system calls. */
@@ -138,20 +196,21 @@ static size_t slack(const struct sf_arena *arena)
 
 static uint32_t page_take(struct sf_arena *arena)
 {
-    if (arena->spare_count > 0)
-        return arena->spares[--arena->spare_count];
+    struct sf_paging *paging = arena->paging;
+    if (paging->spare_count > 0)
+        return paging->spares[--paging->spare_count];
 
-    size_t listed = (arena->page_count + 1) * sizeof(struct sf_page);
-    if (listed > arena->pages.size && !sf_region_resize(&arena->pages, listed))
+    size_t listed = (paging->page_count + 1) * sizeof(struct sf_page);
+    if (listed > paging->pages.size && !sf_region_resize(&paging->pages, listed))
         return NO_PAGE;
-    size_t needed = page_offset(arena, arena->page_count + 1) + SF_ARENA_MARGIN;
+    size_t needed = page_offset(arena, paging->page_count + 1) + SF_ARENA_MARGIN;
     if (needed > arena->memory.size) {
         size_t size = SF_MIN(needed + slack(arena), arena->memory.limit);
         if (!sf_region_fit(&arena->memory, size, arena->expected))
             return NO_PAGE;
         arena->base = arena->memory.base;
     }
-    return arena->page_count++;
+    return paging->page_count++;
 }
 
 static void block_move(struct sf_arena *arena, size_t to, size_t from, size_t stride)
@@ -164,7 +223,7 @@ static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
 {
     struct sf_page page = *sf_arena_page(arena, from);
     uint32_t blocks = page_bytes(arena) / page.stride;
-    struct size_class *size = class_for(arena, blocks);
+    struct sf_size_class *size = class_for(arena, blocks);
     if (size->top == from) {
         size->top = to;
         blocks = size->used;
@@ -182,20 +241,21 @@ static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
 /* A few empty pages are kept, since a class often grows and shrinks across a page's end. */
 static void page_give(struct sf_arena *arena, uint32_t page)
 {
+    struct sf_paging *paging = arena->paging;
     sf_arena_page(arena, page)->stride = 0;
-    if (arena->spare_count < SF_MIN(arena->page_count / 512 + 2, SF_ARENA_SPARES)) {
-        arena->spares[arena->spare_count++] = page;
+    if (paging->spare_count < SF_MIN(paging->page_count / 512 + 2, SF_ARENA_SPARES)) {
+        paging->spares[paging->spare_count++] = page;
         return;
     }
 
-    uint32_t last = --arena->page_count;
+    uint32_t last = --paging->page_count;
     if (sf_arena_page(arena, last)->stride > 0)
         page_move(arena, page, last);
-    for (uint32_t i = 0; i < arena->spare_count; i++)
-        if (arena->spares[i] == last)
-            arena->spares[i] = page;
+    for (uint32_t i = 0; i < paging->spare_count; i++)
+        if (paging->spares[i] == last)
+            paging->spares[i] = page;
 
-    size_t needed = page_offset(arena, arena->page_count) + SF_ARENA_MARGIN;
+    size_t needed = page_offset(arena, paging->page_count) + SF_ARENA_MARGIN;
     if (arena->memory.size > needed + 2 * slack(arena))
         sf_region_fit(&arena->memory, needed + slack(arena), arena->expected);
 }
@@ -209,12 +269,12 @@ static void prefetch_block(const struct sf_arena *arena, size_t offset, size_t s
 
 static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
 {
-    if (arena->memory.limit == 0 && !pages_start(arena))
+    if (arena->paging == NULL && !pages_start(arena))
         return 0;
 
     uint32_t blocks = blocks_per_page(arena, bytes);
     uint32_t stride = page_bytes(arena) / blocks >> arena->unit_shift << arena->unit_shift;
-    struct size_class *size = class_for(arena, blocks);
+    struct sf_size_class *size = class_for(arena, blocks);
     if (size->used == 0 || size->used == blocks) {
         uint32_t page = page_take(arena);
         if (page == NO_PAGE)
@@ -223,7 +283,7 @@ static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
         if (below != NO_PAGE)
             sf_arena_page(arena, below)->above = page;
         *sf_arena_page(arena, page) = (struct sf_page){stride, below, NO_PAGE};
-        *size = (struct size_class){.top = page};
+        *size = (struct sf_size_class){.top = page};
     }
 
     size_t offset = page_offset(arena, size->top) + (size_t)size->used++ * stride;
@@ -237,7 +297,7 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
 {
     uint32_t stride = sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride;
     uint32_t blocks = page_bytes(arena) / stride;
-    struct size_class *size = class_for(arena, blocks);
+    struct sf_size_class *size = class_for(arena, blocks);
 
     size_t hole = (size_t)handle << arena->unit_shift;
     size_t last = page_offset(arena, size->top) + (size_t)--size->used * stride;
@@ -270,30 +330,35 @@ void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, 
 {
     *arena = (struct sf_arena){
         .base = (uint8_t *)zeros + SF_ARENA_MARGIN, /* read, and never written */
-        .tag = owners > SF_STRIP_OWNERS ? (sf_bit_width(owners - 1) + 7) / 8 : STRIP_TAG,
         .handles = handles,
         .handle_stride = (uint32_t)handle_stride,
         .owners = (uint32_t)owners,
         .largest = (uint32_t)largest,
-        .end = SF_ARENA_MARGIN,
     };
-    if (owners > SF_STRIP_OWNERS) {
-        arena->page_shift = choose_page_shift(owners, typical, largest);
-        while (page_offset(arena, most_pages(arena)) >> arena->unit_shift >= UINT32_MAX)
-            arena->unit_shift++;
+    if (owners <= SF_STRIP_OWNERS) {
+        arena->tag = STRIP_TAG;
+        arena->headroom = (uint8_t)(typical / 16);
+        arena->end = SF_ARENA_MARGIN;
+        return;
     }
+    arena->tag = (uint8_t)((sf_bit_width(owners - 1) + 7) / 8);
+    arena->headroom = PAGED_HEADROOM;
+    arena->page_shift = (uint8_t)choose_page_shift(owners, typical, largest);
+    while (page_offset(arena, most_pages(arena)) >> arena->unit_shift >= UINT32_MAX)
+        arena->unit_shift++;
 }
 
 void sf_arena_free(struct sf_arena *arena)
 {
     sf_region_free(&arena->memory);
-    sf_region_free(&arena->pages);
-    sf_region_free(&arena->sizes);
+    if (arena->page_shift > 0)
+        paging_free(arena->paging);
 }
 
 size_t sf_arena_bytes(const struct sf_arena *arena)
 {
-    return arena->memory.size + arena->pages.size + arena->sizes.size;
+    const struct sf_paging *paging = arena->page_shift > 0 ? arena->paging : NULL;
+    return arena->memory.size + (paging != NULL ? sizeof *paging + paging->pages.size : 0);
 }
 
 bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t size)

@@ -1,7 +1,7 @@
 /* The table's compacting allocator. Each of a fixed number of owners (buckets) has at most one
  * block, and a 32-bit handle that the arena updates whenever it moves that block.
  *
- * An arena with few owners is a strip: a bump allocator that slides its blocks together when full.
+ * An arena with few owners is a strip: a bump allocator that lays its blocks out anew when full.
  * A larger one is cut into pages, each with blocks of one size class. A class has no holes, because
  * its last block moves into any that opens; likewise the last page moves into one that empties. */
 #ifndef SF_TABLE_ARENA_H
@@ -13,11 +13,10 @@
 enum {
     /* Kernels may read this many bytes around any block, and write back what they read. The handle
      * 0 means no block, and points at this many zeros. */
-    SF_ARENA_MARGIN = 192,
+    SF_ARENA_MARGIN = 64,
     SF_ARENA_SPARES = 8,    /* the most empty pages kept for reuse */
     SF_STRIP_OWNERS = 1024, /* the most that a strip has */
-    /* A block that grows takes this much more, so that several keys share the cost of its move. */
-    SF_ARENA_HEADROOM = 6,
+    SF_PAGE_BLOCKS = 512,   /* the most that a page has */
 };
 
 struct sf_page {
@@ -25,12 +24,27 @@ struct sf_page {
     uint32_t below, above; /* its neighbours among the pages of that stride */
 };
 
+/* The blocks of one stride, in a stack of pages that are all full but the top one. */
+struct sf_size_class {
+    uint32_t top;
+    uint32_t used; /* in the top page; 0 if there is none */
+};
+
+struct sf_paging {
+    struct sf_region pages; /* an array that describes each */
+    uint32_t page_count;
+    uint32_t spare_count;
+    uint32_t spares[SF_ARENA_SPARES];
+    struct sf_size_class classes[SF_PAGE_BLOCKS + 1]; /* by the number of blocks in a page */
+};
+
 struct sf_arena {
     uint8_t *base;
-    unsigned unit_shift; /* a handle counts units of 2^unit_shift bytes */
-    unsigned page_shift; /* 0 in a strip */
-    unsigned tag;        /* the bytes before each block: its owner, and in a strip its stride */
-    uint32_t largest;    /* the bytes of the largest block allowed */
+    uint8_t unit_shift; /* a handle counts units of 2^unit_shift bytes */
+    uint8_t page_shift; /* 0 in a strip */
+    uint8_t tag;        /* the bytes before each block: its owner, and in a strip its stride */
+    uint8_t headroom;   /* a block that grows takes this much more, to put off its next move */
+    uint32_t largest;   /* the bytes of the largest block allowed */
     struct sf_region memory;
 
     uint8_t *handles; /* owner i's handle is at handles + i * handle_stride */
@@ -38,12 +52,12 @@ struct sf_arena {
     uint32_t owners;
     size_t expected; /* bytes that it is about to hold, or 0 */
 
-    uint32_t end, dead; /* of a strip: its next free offset, and the bytes of freed blocks */
-
-    struct sf_region pages, sizes; /* arrays that describe each page and each size class */
-    uint32_t page_count;
-    uint32_t spare_count;
-    uint32_t spares[SF_ARENA_SPARES];
+    union {
+        struct {
+            uint32_t end, dead; /* of a strip: its next free offset, and its freed bytes */
+        };
+        struct sf_paging *paging; /* NULL before the first block */
+    };
 };
 
 /* Allocates nothing. Blocks will be around `typical` bytes, and never over `largest`. */
@@ -55,6 +69,12 @@ size_t sf_arena_bytes(const struct sf_arena *arena);
 /* Gives the owner a block of at least `size` bytes, with the first `kept` bytes of its old one. Any
  * block may move. A size of 0 frees the block and cannot fail. A failure changes no content. */
 bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t size);
+
+/* Is it a strip that must be laid out anew before it can give out a block of this size? */
+bool sf_arena_is_full(const struct sf_arena *arena, size_t size);
+/* Lays a strip out anew, and grows each owner's block, if it has one, to at least sizes[owner].
+ * Failure changes nothing. */
+bool sf_arena_spread(struct sf_arena *arena, const uint16_t *sizes);
 
 SF_INLINE uint8_t *sf_arena_at(const struct sf_arena *arena, uint32_t handle)
 {
@@ -69,7 +89,7 @@ SF_INLINE uint32_t sf_arena_tag(const struct sf_arena *arena, const uint8_t *blo
 
 SF_INLINE struct sf_page *sf_arena_page(const struct sf_arena *arena, size_t page)
 {
-    return (struct sf_page *)(void *)arena->pages.base + page;
+    return (struct sf_page *)(void *)arena->paging->pages.base + page;
 }
 
 SF_INLINE size_t sf_arena_page_of(const struct sf_arena *arena, uint32_t handle)
@@ -90,7 +110,8 @@ SF_INLINE size_t sf_arena_capacity(const struct sf_arena *arena, uint32_t handle
  * that is page / n - page / (n + 1), or about capacity^2 / page. */
 SF_INLINE size_t sf_arena_step(const struct sf_arena *arena, size_t capacity)
 {
-    return 24 + (arena->page_shift > 0 ? capacity * capacity >> arena->page_shift : 0);
+    return 18 + (size_t)arena->headroom +
+           (arena->page_shift > 0 ? capacity * capacity >> arena->page_shift : 0);
 }
 
 #endif

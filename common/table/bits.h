@@ -123,10 +123,10 @@ struct sf_lanes {
     unsigned span;        /* the bits that they cover */
 };
 
-SF_INLINE struct sf_lanes sf_lanes_of(unsigned width, unsigned room)
+SF_INLINE struct sf_lanes sf_lanes_of(unsigned width)
 {
     struct sf_lanes lanes = {0};
-    for (; lanes.span + width <= room; lanes.span += width)
+    for (; lanes.span + width <= 64; lanes.span += width)
         lanes.lows |= UINT64_C(1) << lanes.span;
     lanes.highs = lanes.lows << (width - 1);
     return lanes;

@@ -1,10 +1,10 @@
 /* Lookups and changes for a crowded table: one whose overflow is not empty. Each code is in its
- * bucket or in the overflow, never both. Other tables call their engine directly. */
-#include "common/table/internal.h"
+ * bucket or in the overflow, never both. Other tables make their own calls directly. */
+#include "common/table/few.h"
 
 static bool crowded_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {
-    if (table->engine->calls.find_one(table, code, value))
+    if (sf_own_calls(table)->find_one(table, code, value))
         return true;
     const struct sf_node *node = sf_overflow_find(&table->overflow, code);
     if (node != NULL && value != NULL)
@@ -20,7 +20,7 @@ static bool crowded_has(const struct sf_table *table, uint64_t code)
 static void crowded_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                          uint64_t *values)
 {
-    table->engine->calls.find(table, codes, n, found, values);
+    sf_own_calls(table)->find(table, codes, n, found, values);
     for (size_t i = 0; i < n; i++) {
         const struct sf_node *node = found[i] ? NULL : sf_overflow_find(&table->overflow, codes[i]);
         if (node == NULL)
@@ -52,33 +52,27 @@ static void erase_node(struct sf_table *table, uint64_t code)
     sf_overflow_remove(&table->overflow, code);
     table->count--;
     if (table->overflow.count == 0)
-        table->calls = &table->engine->calls;
+        table->calls = sf_own_calls(table);
 }
 
 /* Serves the batch's next code, which is in the overflow or has to go there. */
 static enum sf_status change_in_overflow(struct sf_table *table, struct sf_table_batch *batch)
 {
-    size_t i = batch->done;
-    uint64_t value = batch->operands != NULL ? batch->operands[i] : batch->operand;
-    struct sf_node *node = sf_overflow_find(&table->overflow, batch->codes[i]);
-    bool changed = node == NULL || batch->operation == SF_ERASE;
-    if (batch->operation == SF_ERASE) {
-        erase_node(table, batch->codes[i]);
-    } else if (node == NULL) {
-        node = sf_node_new(batch->codes[i], value);
-        if (node == NULL)
-            return SF_NO_MEMORY;
-        sf_crowded_add(table, node);
-    } else if (sf_operate(batch->operation, node->value, &value)) {
-        node->value = value;
-    } else {
+    uint64_t code = batch->codes[batch->done], value = sf_operand_of(batch);
+    struct sf_node *node = sf_overflow_find(&table->overflow, code);
+    bool found = node != NULL;
+    uint64_t old = found ? node->value : 0;
+    if (batch->operation == SF_ERASE)
+        erase_node(table, code);
+    else if (!sf_operate(batch->operation, found, old, &value))
         return SF_OVERFLOW;
-    }
-    if (batch->changed != NULL)
-        batch->changed[i] = changed;
-    if (batch->values != NULL)
-        batch->values[i] = value;
-    batch->done++;
+    else if (found)
+        node->value = value;
+    else if ((node = sf_node_new(code, value)) != NULL)
+        sf_crowded_add(table, node);
+    else
+        return SF_NO_MEMORY;
+    sf_note_outcome(batch, found, old, value);
     return SF_OK;
 }
 
@@ -94,12 +88,13 @@ static enum sf_status change_in_buckets(struct sf_table *table, struct sf_table_
         .operand = batch->operand,
         .changed = SF_FROM(batch->changed, batch->done),
         .values = SF_FROM(batch->values, batch->done),
+        .olds = SF_FROM(batch->olds, batch->done),
     };
     while (run.n < most && sf_overflow_find(&table->overflow, run.codes[run.n]) == NULL)
         run.n++;
     if (run.n == 0)
         return SF_CROWDED;
-    enum sf_status status = table->engine->calls.change(table, &run);
+    enum sf_status status = sf_own_calls(table)->change(table, &run);
     batch->done += run.done;
     return status;
 }
@@ -128,7 +123,7 @@ void sf_crowded_refill(struct sf_table *table, uint64_t code)
         if (node == NULL || node->code > sf_bucket_last(place))
             return;
         struct sf_table_batch batch = {SF_PUT, &node->code, 1, .operand = node->value};
-        if (table->engine->calls.change(table, &batch) != SF_OK)
+        if (sf_own_calls(table)->change(table, &batch) != SF_OK)
             return;
         erase_node(table, node->code);
     }

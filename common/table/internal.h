@@ -1,5 +1,7 @@
 /* The table's structure, private to common/table/.
  *
+ * A table starts with its few codes in an array, and gets levels when it outgrows that.
+ *
  * A settled table has one level, the coarse one. While it doubles or halves it also has a fine one,
  * with twice the buckets. Codes below `boundary` are in the fine level, and the boundary moves a
  * bucket at a time. A coarse bucket that fills before its turn is split early. Where a bucket is
@@ -52,45 +54,80 @@ struct sf_engines {
 };
 extern const struct sf_engines sf_engines_scalar, sf_engines_avx2, sf_engines_avx512;
 
-struct sf_table {
-    const struct sf_table_calls *calls; /* the engine's, or crowded.c's if the overflow has codes */
-    uint64_t boundary;
-    struct sf_level levels[2];
-    uint64_t count;         /* of keys, including the overflow's */
-    struct sf_sieve *sieve; /* or NULL */
-
-    enum sf_motion motion;
-    uint64_t expected;    /* the keys last reserved for */
-    uint64_t halve_below; /* the count under which halving starts */
-    uint64_t unpaid;      /* changes since the boundary last moved */
-
+struct sf_levels {
     const struct sf_engine *engine;
-    struct sf_overflow overflow;
-    struct sf_table_shape shape;
-    struct sf_transform transform;
+    struct sf_level *at[2]; /* the fine one is NULL while the table is settled */
+    uint64_t boundary;
+    enum sf_motion motion;
+    unsigned unpaid;        /* changes since the boundary last moved */
+    uint64_t expected;      /* the keys last reserved for */
+    uint64_t halve_below;   /* the count under which halving starts */
+    struct sf_sieve *sieve; /* or NULL */
 };
+
+/* A daemon may hold a great many small tables, so every byte here counts. */
+struct sf_table {
+    const struct sf_table_calls *calls; /* its own, or crowded.c's if the overflow has codes */
+    union {
+        struct sf_levels *levels;
+        uint64_t *few; /* see few.h */
+    };
+    uint64_t count; /* of keys, including the overflow's */
+    struct sf_overflow overflow;
+    uint64_t secret; /* of the transform */
+    struct sf_table_shape shape;
+    uint8_t sieve_bits; /* 0 for no sieve */
+    uint8_t few_room;
+    bool mixes : 1, has_levels : 1, few_have_values : 1;
+};
+
+static inline struct sf_sieve *sf_sieve_of(const struct sf_table *table)
+{
+    return table->has_levels ? table->levels->sieve : NULL;
+}
 
 SF_INLINE struct sf_place sf_place_in(const struct sf_table *table, size_t which, uint64_t code)
 {
-    /* Lookups and changes share one type of place; lookups only read through it. */
-    return sf_level_place((struct sf_level *)&table->levels[which], code);
+    return sf_level_place(table->levels->at[which], code);
 }
 
 SF_INLINE struct sf_place sf_place_of(const struct sf_table *table, uint64_t code)
 {
-    struct sf_place place = sf_place_in(table, code < table->boundary, code);
+    struct sf_place place = sf_place_in(table, code < table->levels->boundary, code);
     return SF_UNLIKELY(place.bucket->handle == SF_MOVED) ? sf_place_in(table, SF_FINE, code)
                                                          : place;
 }
 
-/* Replaces the operand in `*value` with the result of the operation on a code whose value is `old`.
- * False if that would pass 2^64 - 1. */
-SF_INLINE bool sf_operate(enum sf_operation operation, uint64_t old, uint64_t *value)
+/* Replaces the operand in `*value` with the result of the operation on a code whose value is `old`:
+ * 0 unless it was `found`. False if that would pass 2^64 - 1. */
+SF_INLINE bool sf_operate(enum sf_operation operation, bool found, uint64_t old, uint64_t *value)
 {
-    if (operation == SF_INSERT)
+    if (operation == SF_INSERT && found)
         *value = old;
+    if (operation == SF_TALLY)
+        *value = old + (found && old < *value);
     return operation != SF_INCREMENT || !__builtin_add_overflow(old, *value, value);
 }
+
+SF_INLINE uint64_t sf_operand_of(const struct sf_table_batch *batch)
+{
+    return batch->operands != NULL ? batch->operands[batch->done] : batch->operand;
+}
+
+/* Reports what became of the batch's next code, and goes on to the one after. */
+SF_INLINE void sf_note_outcome(struct sf_table_batch *batch, bool found, uint64_t old,
+                               uint64_t value)
+{
+    size_t i = batch->done++;
+    if (batch->changed != NULL)
+        batch->changed[i] = found == (batch->operation == SF_ERASE);
+    if (batch->values != NULL)
+        batch->values[i] = value;
+    if (batch->olds != NULL)
+        batch->olds[i] = old;
+}
+
+void sf_levels_free(struct sf_levels *levels);
 
 /* Adds a node to the overflow. Its code must not be in the table. */
 void sf_crowded_add(struct sf_table *table, struct sf_node *node);
@@ -101,6 +138,9 @@ void sf_crowded_refill(struct sf_table *table, uint64_t code);
 
 /* Splits the code's bucket, which is full. SF_CROWDED if that is not worth a doubling. */
 enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code);
+/* sf_table_expect and sf_table_tidy, for a table with levels. */
+enum sf_status sf_resize_expect(struct sf_table *table, uint64_t keys);
+bool sf_resize_tidy(struct sf_table *table);
 /* Moves the boundary as far as `changes` more inserts or erases pay for. */
 void sf_resize_keep_pace(struct sf_table *table, size_t changes);
 

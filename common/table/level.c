@@ -26,17 +26,22 @@ static void choose_widths(struct sf_level *level)
     level->width = whole_words ? machine_width(level->stored) : level->stored;
     level->fixed_bits = layout == SF_LAYOUT_INDEXED ? SF_SLOTS : 0;
     level->per_key = level->width + (layout == SF_LAYOUT_INDEXED);
-    level->lanes = sf_lanes_of(level->width, 64);
-    level->half_lanes = sf_lanes_of(level->width, 60);
+    level->lanes = sf_lanes_of(level->width);
+    level->half_span = (uint8_t)(60 / level->width * level->width);
 }
 
-bool sf_level_init(struct sf_level *level, const struct sf_table_shape *shape, unsigned depth)
+struct sf_level *sf_level_new(const struct sf_table_shape *shape, unsigned depth)
 {
-    *level = (struct sf_level){.depth = depth, .shape = *shape};
-    choose_widths(level);
+    struct sf_level *level = sf_region_owner_new(sizeof *level);
     size_t count = (size_t)1 << depth;
-    if (!sf_region_array(&level->directory, count * sizeof *level->buckets + DIRECTORY_MARGIN))
-        return false;
+    if (level == NULL ||
+        !sf_region_array(&level->directory, count * sizeof *level->buckets + DIRECTORY_MARGIN)) {
+        sf_region_owner_free(level, sizeof *level);
+        return NULL;
+    }
+    level->depth = depth;
+    level->shape = *shape;
+    choose_widths(level);
     level->buckets = (struct sf_bucket *)(void *)level->directory.base;
 
     size_t typical = sf_level_key_bytes(level, TYPICAL_SIZE);
@@ -48,29 +53,38 @@ bool sf_level_init(struct sf_level *level, const struct sf_table_shape *shape, u
     }
     sf_arena_init(&level->keys, &level->buckets->handle, sizeof *level->buckets, count, typical,
                   largest);
-    return true;
+    return level;
 }
 
 static bool start_values(struct sf_level *level)
 {
+    struct sf_values *values = sf_region_owner_new(sizeof *values);
     size_t count = (size_t)1 << level->depth;
-    if (!sf_region_array(&level->value_directory, count * sizeof *level->value_handles))
+    if (values == NULL || !sf_region_array(&values->directory, count * sizeof *values->handles)) {
+        sf_region_owner_free(values, sizeof *values);
         return false;
-    level->value_handles = (uint32_t *)(void *)level->value_directory.base;
-    sf_arena_init(&level->values, level->value_handles, sizeof *level->value_handles, count,
-                  sf_value_bytes(TYPICAL_SIZE, SF_MAX(level->shape.value_bits, 4)),
+    }
+    values->handles = (uint32_t *)(void *)values->directory.base;
+    sf_arena_init(&values->arena, values->handles, sizeof *values->handles, count,
+                  sf_value_bytes(TYPICAL_SIZE, SF_MAX(level->shape.value_bits, 4U)),
                   sf_value_bytes(SF_BUCKET_MAX, 64));
+    level->values = values;
     level->has_values = true;
     return true;
 }
 
 void sf_level_free(struct sf_level *level)
 {
+    if (level == NULL)
+        return;
+    if (level->values != NULL) {
+        sf_arena_free(&level->values->arena);
+        sf_region_free(&level->values->directory);
+        sf_region_owner_free(level->values, sizeof *level->values);
+    }
     sf_arena_free(&level->keys);
-    sf_arena_free(&level->values);
     sf_region_free(&level->directory);
-    sf_region_free(&level->value_directory);
-    *level = (struct sf_level){0};
+    sf_region_owner_free(level, sizeof *level);
 }
 
 void sf_level_expect(struct sf_level *level, uint64_t keys)
@@ -80,16 +94,22 @@ void sf_level_expect(struct sf_level *level, uint64_t keys)
 
 size_t sf_level_bytes(const struct sf_level *level)
 {
-    return sf_arena_bytes(&level->keys) + sf_arena_bytes(&level->values) + level->directory.size +
-           level->value_directory.size;
+    if (level == NULL)
+        return 0;
+    const struct sf_values *values = level->values;
+    return sizeof *level + sf_arena_bytes(&level->keys) + level->directory.size +
+           (values != NULL
+                ? sizeof *values + sf_arena_bytes(&values->arena) + values->directory.size
+                : 0);
 }
 
 void sf_level_discard(struct sf_level *level, size_t from, size_t to)
 {
     sf_region_discard(&level->directory, from * sizeof *level->buckets,
                       to * sizeof *level->buckets);
-    sf_region_discard(&level->value_directory, from * sizeof *level->value_handles,
-                      to * sizeof *level->value_handles);
+    if (level->values != NULL)
+        sf_region_discard(&level->values->directory, from * sizeof *level->values->handles,
+                          to * sizeof *level->values->handles);
 }
 
 /* ---- Buckets ---- */
@@ -118,6 +138,36 @@ static unsigned width_for(const struct sf_level *level, uint64_t value)
     return value > 0 ? SF_MAX(sf_bit_width(value), level->shape.value_bits) : 0;
 }
 
+/* Uniform keys fill all buckets at much the same pace. So when one finds its strip full, every
+ * bucket gets its headroom back, in one pass. */
+static SF_NOINLINE bool renew_headroom(struct sf_place grown, struct sf_arena *arena, size_t size)
+{
+    struct sf_level *level = grown.level;
+    uint16_t sizes[SF_STRIP_OWNERS];
+    for (size_t i = 0; i < arena->owners; i++) {
+        struct sf_place place = {level, level->buckets + i};
+        unsigned keys = sf_bucket_size(place);
+        struct usage used = usage_of(level, keys, keys > 0 ? value_width(place) : 0);
+        size_t bytes = arena == &level->keys ? used.keys : used.values;
+        sizes[i] = (uint16_t)SF_MIN(bytes + arena->headroom, arena->largest);
+    }
+    sizes[sf_bucket_index(grown)] = (uint16_t)size;
+    return sf_arena_spread(arena, sizes);
+}
+
+/* Makes a block hold `needed` bytes, keeping the first `used`. A bucket's first block gets no
+ * headroom: it is often filled in one go, and may never grow. */
+static bool grow_block(struct sf_place place, struct sf_arena *arena, uint32_t handle, size_t used,
+                       size_t needed)
+{
+    if (needed <= sf_arena_capacity(arena, handle))
+        return true;
+    size_t size = sf_policy_size(place.level, arena, needed, handle != 0 ? arena->headroom : 0);
+    return handle != 0 && sf_arena_is_full(arena, size)
+               ? renew_headroom(place, arena, size)
+               : sf_arena_resize(arena, sf_bucket_index(place), used, size);
+}
+
 static bool grow_values(struct sf_place place, size_t used, size_t needed)
 {
     struct sf_level *level = place.level;
@@ -126,8 +176,8 @@ static bool grow_values(struct sf_place place, size_t used, size_t needed)
     if (!level->has_values && !start_values(level))
         return false;
     /* A first block inherits the width 0 from the arena's zeros. */
-    return sf_bucket_grow(place, &level->values, level->value_handles[sf_bucket_index(place)],
-                          SF_MAX(used, 1), needed);
+    return grow_block(place, &level->values->arena, level->values->handles[sf_bucket_index(place)],
+                      SF_MAX(used, 1), needed);
 }
 
 static void widen(uint8_t *values, unsigned size, unsigned width)
@@ -145,7 +195,7 @@ bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value)
     unsigned width = SF_MAX(old_width, width_for(level, value));
     struct usage used = usage_of(level, sf_bucket_size(place), old_width);
     struct usage needed = usage_of(level, size, width);
-    if (!sf_bucket_grow(place, &level->keys, place.bucket->handle, used.keys, needed.keys) ||
+    if (!grow_block(place, &level->keys, place.bucket->handle, used.keys, needed.keys) ||
         !grow_values(place, used.values, needed.values))
         return false;
     if (width > old_width)
@@ -163,8 +213,8 @@ void sf_bucket_release_room(struct sf_place place)
     struct usage used = usage_of(level, sf_bucket_size(place), value_width(place));
     sf_bucket_shrink(place, &level->keys, place.bucket->handle, used.keys);
     if (used.values > 0)
-        sf_bucket_shrink(place, &level->values, level->value_handles[sf_bucket_index(place)],
-                         used.values);
+        sf_bucket_shrink(place, &level->values->arena,
+                         level->values->handles[sf_bucket_index(place)], used.values);
 }
 
 bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],
@@ -197,7 +247,7 @@ void sf_bucket_empty(struct sf_place place)
     struct sf_level *level = place.level;
     size_t index = sf_bucket_index(place);
     sf_arena_resize(&level->keys, index, 0, 0);
-    if (level->value_handles != NULL)
-        sf_arena_resize(&level->values, index, 0, 0);
+    if (level->values != NULL)
+        sf_arena_resize(&level->values->arena, index, 0, 0);
     memset(place.bucket->counts, 0, SF_GROUPS);
 }

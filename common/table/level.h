@@ -29,10 +29,19 @@ struct sf_bucket {
 
 /* What all the levels of a table have in common. */
 struct sf_table_shape {
-    unsigned key_bits, value_bits;
-    unsigned layout;
+    uint8_t key_bits, value_bits;
+    uint8_t layout;
     bool half_policy;
     bool plain_quotients; /* after a reservation, the plain layout drops whole keys for quotients */
+};
+
+/* A bucket's values are one byte that gives their width, then the packed values in the order of the
+ * quotients. The single layout appends them to the quotients' block. The others give them a block
+ * of their own, here, once any is above 0. */
+struct sf_values {
+    uint32_t *handles;
+    struct sf_arena arena;
+    struct sf_region directory;
 };
 
 struct sf_level {
@@ -44,17 +53,13 @@ struct sf_level {
     unsigned fixed_bits;   /* a block takes this many bits */
     unsigned per_key;      /* and this many more for each key */
     struct sf_lanes lanes; /* of the quotients in a word */
-    struct sf_lanes half_lanes; /* in 60 bits: an unaligned 16-byte load holds two such spans */
+    uint8_t half_span;     /* their span in 60 bits: an unaligned 16-byte load holds two such */
     struct sf_table_shape shape;
-
-    /* A bucket's values are one byte that gives their width, then the packed values in the order of
-     * the quotients. The single layout appends them to the quotients' block. The others give them
-     * a block of their own, once any is above 0. */
     bool has_values;
-    uint32_t *value_handles;
 
-    struct sf_arena keys, values;
-    struct sf_region directory, value_directory;
+    struct sf_arena keys;
+    struct sf_region directory;
+    struct sf_values *values; /* or NULL */
 };
 
 /* One bucket of one level. */
@@ -71,7 +76,8 @@ struct sf_spot {
     size_t mark;   /* its bit in the indexed layout's unary string */
 };
 
-bool sf_level_init(struct sf_level *level, const struct sf_table_shape *shape, unsigned depth);
+/* NULL if memory is short. The next and sf_level_bytes take that too. */
+struct sf_level *sf_level_new(const struct sf_table_shape *shape, unsigned depth);
 void sf_level_free(struct sf_level *level);
 /* A hint that this many keys are coming, so that huge pages will be filled. 0 withdraws it. */
 void sf_level_expect(struct sf_level *level, uint64_t keys);
@@ -159,7 +165,7 @@ SF_INLINE uint8_t *sf_bucket_values(struct sf_place place)
     const struct sf_level *level = place.level;
     if (level->shape.layout == SF_LAYOUT_SINGLE)
         return sf_bucket_keys(place) + sf_level_key_bytes(level, sf_bucket_size(place));
-    return sf_arena_at(&level->values, level->value_handles[sf_bucket_index(place)]);
+    return sf_arena_at(&level->values->arena, level->values->handles[sf_bucket_index(place)]);
 }
 
 SF_INLINE uint64_t sf_bucket_value(struct sf_place place, unsigned rank)
@@ -175,17 +181,6 @@ SF_INLINE size_t sf_policy_size(const struct sf_level *level, const struct sf_ar
                                 size_t needed, size_t headroom)
 {
     return SF_MIN(needed + (level->shape.half_policy ? needed / 2 : headroom), arena->largest);
-}
-
-/* Makes a block hold `needed` bytes, keeping the first `used`. A bucket's first block gets no
- * headroom: it is often filled in one go, and may never grow. */
-SF_INLINE bool sf_bucket_grow(struct sf_place place, struct sf_arena *arena, uint32_t handle,
-                              size_t used, size_t needed)
-{
-    if (needed <= sf_arena_capacity(arena, handle))
-        return true;
-    size_t size = sf_policy_size(place.level, arena, needed, handle != 0 ? SF_ARENA_HEADROOM : 0);
-    return sf_arena_resize(arena, sf_bucket_index(place), used, size);
 }
 
 /* Moves a block that is far larger than `used` to a smaller one, if memory allows. */

@@ -39,7 +39,7 @@ size_t sf_region_total(void)
 
 void *sf_region_owner_new(size_t size)
 {
-    void *owner = sf_malloc(size);
+    void *owner = sf_calloc(1, size);
     if (owner != NULL)
         atomic_fetch_add_explicit(&total, size, memory_order_relaxed);
     return owner;
@@ -119,11 +119,13 @@ bool sf_region_map(struct sf_region *region, size_t limit)
 static bool resize_on_heap(struct sf_region *region, size_t size)
 {
     /* Not realloc: malloc caches the slivers that it cuts off, so free space cannot coalesce. */
-    uint8_t *base = sf_calloc(1, size);
+    uint8_t *base = sf_malloc(size);
     if (base == NULL)
         return false;
-    if (region->base != NULL)
-        memcpy(base, region->base, SF_MIN(size, region->size));
+    size_t kept = SF_MIN(size, region->size);
+    if (kept > 0)
+        memcpy(base, region->base, kept);
+    memset(base + kept, 0, size - kept);
     free(region->base);
     region->base = base;
     set_size(region, size);

@@ -38,7 +38,7 @@ void sf_region_forgo_huge_pages(void);
 void sf_region_discard(struct sf_region *region, size_t from, size_t to);
 void sf_region_free(struct sf_region *region);
 
-/* malloc and free, counted in sf_region_total: for overflow nodes, and structs that own regions. */
+/* calloc and free, counted in sf_region_total: for overflow nodes, and structs that own regions. */
 void *sf_region_owner_new(size_t size);
 void sf_region_owner_free(void *owner, size_t size);
 

@@ -4,6 +4,7 @@
 enum {
     CHANGES_PER_STEP = 16,
     TIDY_STEPS = 64,
+    STEPWISE_DEPTH = 6,   /* fewer buckets double at once, in some tens of microseconds */
     DISCARD_EVERY = 2048, /* buckets */
     /* Mean keys per bucket. A table halves below the first, and doubles only if that leaves the
      * second, so neither brings on the other. */
@@ -26,9 +27,10 @@ static unsigned depth_for(const struct sf_table *table, uint64_t keys)
 
 static void set_halving_point(struct sf_table *table)
 {
-    unsigned depth = table->levels[SF_COARSE].depth;
-    bool may_halve = depth > depth_for(table, table->expected);
-    table->halve_below = may_halve ? (uint64_t)HALVE_LOAD << depth : 0;
+    struct sf_levels *levels = table->levels;
+    unsigned depth = levels->at[SF_COARSE]->depth;
+    bool may_halve = depth > depth_for(table, levels->expected);
+    levels->halve_below = may_halve ? (uint64_t)HALVE_LOAD << depth : 0;
 }
 
 /* ---- One bucket ---- */
@@ -37,10 +39,10 @@ static void set_halving_point(struct sf_table *table)
 static bool split(struct sf_table *table, uint64_t code)
 {
     struct sf_place whole = sf_place_in(table, SF_COARSE, code);
-    struct sf_level *fine = &table->levels[SF_FINE];
+    struct sf_level *fine = table->levels->at[SF_FINE];
     struct sf_place low = {fine, fine->buckets + 2 * sf_bucket_index(whole)};
     struct sf_place high = {fine, low.bucket + 1};
-    if (!table->engine->split(whole, low, high)) {
+    if (!table->levels->engine->split(whole, low, high)) {
         sf_bucket_empty(low);
         sf_bucket_empty(high);
         return false;
@@ -52,8 +54,9 @@ static bool split(struct sf_table *table, uint64_t code)
 /* The reverse. SF_CROWDED if the two hold too many keys for one bucket. */
 static enum sf_status join(struct sf_table *table, uint64_t code)
 {
+    struct sf_levels *levels = table->levels;
     struct sf_place whole = sf_place_in(table, SF_COARSE, code);
-    struct sf_level *fine = &table->levels[SF_FINE];
+    struct sf_level *fine = levels->at[SF_FINE];
     struct sf_place low = {fine, fine->buckets + 2 * sf_bucket_index(whole)};
     struct sf_place high = {fine, low.bucket + 1};
     unsigned lows = sf_bucket_size(low);
@@ -63,9 +66,9 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
 
     uint64_t codes[SF_BUCKET_MAX], room[SF_BUCKET_MAX];
     uint64_t *values = whole.level->has_values || fine->has_values ? room : NULL;
-    table->engine->unpack(low, codes, values);
-    table->engine->unpack(high, codes + lows, SF_FROM(values, lows));
-    if (!table->engine->pack(whole, codes, values, size)) {
+    levels->engine->unpack(low, codes, values);
+    levels->engine->unpack(high, codes + lows, SF_FROM(values, lows));
+    if (!levels->engine->pack(whole, codes, values, size)) {
         sf_bucket_empty(whole);
         return SF_NO_MEMORY;
     }
@@ -79,32 +82,34 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
 /* Ends a doubling or halving, and keeps only the level `survivor`. */
 static void settle_on(struct sf_table *table, size_t survivor)
 {
-    sf_level_free(&table->levels[!survivor]);
-    if (survivor == SF_FINE)
-        SF_SWAP(struct sf_level, table->levels[SF_COARSE], table->levels[SF_FINE]);
-    sf_region_prefer_huge(&table->levels[SF_COARSE].directory);
-    table->boundary = 0;
-    table->motion = SF_SETTLED;
+    struct sf_levels *levels = table->levels;
+    sf_level_free(levels->at[!survivor]);
+    levels->at[SF_COARSE] = levels->at[survivor];
+    levels->at[SF_FINE] = NULL;
+    sf_region_prefer_huge(&levels->at[SF_COARSE]->directory);
+    levels->boundary = 0;
+    levels->motion = SF_SETTLED;
     set_halving_point(table);
     /* Keys that doubled a table this empty, or stopped its halving, are not uniform. Halving would
      * fail again, until many of them have gone. */
-    if (survivor == SF_FINE && table->count < table->halve_below)
-        table->halve_below = table->count / 2;
+    if (survivor == SF_FINE && table->count < levels->halve_below)
+        levels->halve_below = table->count / 2;
 }
 
 static bool step_up(struct sf_table *table)
 {
-    struct sf_place place = sf_place_in(table, SF_COARSE, table->boundary);
+    struct sf_levels *levels = table->levels;
+    struct sf_place place = sf_place_in(table, SF_COARSE, levels->boundary);
     if (place.bucket->handle == SF_MOVED)
         place.bucket->handle = 0;
-    else if (!split(table, table->boundary))
+    else if (!split(table, levels->boundary))
         return false;
 
     size_t next = sf_bucket_index(place) + 1;
-    uint64_t low = table->boundary;
-    uint64_t high = sf_level_start(&table->levels[SF_FINE], 2 * next - 1);
-    table->boundary = sf_level_start(place.level, next);
-    if (table->boundary == 0)
+    uint64_t low = levels->boundary;
+    uint64_t high = sf_level_start(levels->at[SF_FINE], 2 * next - 1);
+    levels->boundary = sf_level_start(place.level, next);
+    if (levels->boundary == 0)
         settle_on(table, SF_FINE);
     else if (next % DISCARD_EVERY == 0)
         sf_level_discard(place.level, next - DISCARD_EVERY, next);
@@ -118,46 +123,49 @@ static bool step_up(struct sf_table *table)
 /* In the first step, the boundary of 0 stands for 2^64. */
 static enum sf_status step_down(struct sf_table *table)
 {
-    enum sf_status status = join(table, table->boundary - 1);
+    struct sf_levels *levels = table->levels;
+    enum sf_status status = join(table, levels->boundary - 1);
     if (status != SF_OK)
         return status;
 
-    size_t index = sf_level_index(&table->levels[SF_COARSE], table->boundary - 1);
-    table->boundary = sf_level_start(&table->levels[SF_COARSE], index);
+    size_t index = sf_level_index(levels->at[SF_COARSE], levels->boundary - 1);
+    levels->boundary = sf_level_start(levels->at[SF_COARSE], index);
     if (index == 0)
         settle_on(table, SF_COARSE);
     else if (index % DISCARD_EVERY == 0)
-        sf_level_discard(&table->levels[SF_FINE], 2 * index, 2 * (index + DISCARD_EVERY));
+        sf_level_discard(levels->at[SF_FINE], 2 * index, 2 * (index + DISCARD_EVERY));
     return SF_OK;
 }
 
 /* Makes the level that the keys of a settled table are to move to. */
-static bool start_level(const struct sf_table *table, struct sf_level *level, unsigned depth)
+static struct sf_level *start_level(const struct sf_table *table, unsigned depth)
 {
-    if (!sf_level_init(level, &table->shape, depth))
-        return false;
-    if (sf_level_bytes(&table->levels[SF_COARSE]) > SF_REGION_HUGE)
+    struct sf_level *level = sf_level_new(&table->shape, depth);
+    if (level != NULL && sf_level_bytes(table->levels->at[SF_COARSE]) > SF_REGION_HUGE)
         sf_level_expect(level, table->count);
-    return true;
+    return level;
 }
 
 static bool start_doubling(struct sf_table *table)
 {
-    if (table->motion == SF_SETTLED &&
-        !start_level(table, &table->levels[SF_FINE], table->levels[SF_COARSE].depth + 1))
+    struct sf_levels *levels = table->levels;
+    if (levels->motion == SF_SETTLED)
+        levels->at[SF_FINE] = start_level(table, levels->at[SF_COARSE]->depth + 1);
+    if (levels->at[SF_FINE] == NULL)
         return false;
-    table->motion = SF_DOUBLING;
+    levels->motion = SF_DOUBLING;
     return true;
 }
 
 static bool start_halving(struct sf_table *table)
 {
-    struct sf_level coarser;
-    if (!start_level(table, &coarser, table->levels[SF_COARSE].depth - 1))
+    struct sf_levels *levels = table->levels;
+    struct sf_level *coarser = start_level(table, levels->at[SF_COARSE]->depth - 1);
+    if (coarser == NULL)
         return false;
-    table->levels[SF_FINE] = table->levels[SF_COARSE];
-    table->levels[SF_COARSE] = coarser;
-    table->motion = SF_HALVING;
+    levels->at[SF_FINE] = levels->at[SF_COARSE];
+    levels->at[SF_COARSE] = coarser;
+    levels->motion = SF_HALVING;
     if (step_down(table) == SF_OK)
         return true;
     settle_on(table, SF_FINE);
@@ -167,9 +175,10 @@ static bool start_halving(struct sf_table *table)
 /* False if there is nothing to do, or no memory to do it with. */
 static bool step(struct sf_table *table)
 {
-    if (table->motion == SF_SETTLED)
-        return table->count < table->halve_below && start_halving(table);
-    if (table->motion == SF_DOUBLING)
+    struct sf_levels *levels = table->levels;
+    if (levels->motion == SF_SETTLED)
+        return table->count < levels->halve_below && start_halving(table);
+    if (levels->motion == SF_DOUBLING)
         return step_up(table);
     enum sf_status status = step_down(table);
     return status == SF_CROWDED ? start_doubling(table) : status == SF_OK;
@@ -179,7 +188,7 @@ static bool finish_doubling(struct sf_table *table)
 {
     if (!start_doubling(table))
         return false;
-    while (table->motion == SF_DOUBLING)
+    while (table->levels->motion == SF_DOUBLING)
         if (!step_up(table))
             return false;
     return true;
@@ -190,7 +199,7 @@ static bool finish_doubling(struct sf_table *table)
 static bool is_worth_doubling(const struct sf_table *table, unsigned depth)
 {
     return depth <= SF_DEPTH_MAX &&
-           (SF_MAX(table->count, table->expected) >> depth >= DOUBLED_LOAD ||
+           (SF_MAX(table->count, table->levels->expected) >> depth >= DOUBLED_LOAD ||
             table->overflow.count >> depth >= OVERFLOW_LOAD);
 }
 
@@ -200,7 +209,9 @@ enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code)
     if (!is_worth_doubling(table, place.level->depth + 1))
         return SF_CROWDED;
 
-    if (place.level == &table->levels[SF_FINE] && !finish_doubling(table))
+    if (place.level->depth < STEPWISE_DEPTH)
+        return finish_doubling(table) ? SF_OK : SF_NO_MEMORY;
+    if (place.level == table->levels->at[SF_FINE] && !finish_doubling(table))
         return SF_NO_MEMORY;
     if (!start_doubling(table) || !split(table, code))
         return SF_NO_MEMORY;
@@ -210,39 +221,42 @@ enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code)
 
 void sf_resize_keep_pace(struct sf_table *table, size_t changes)
 {
-    for (table->unpaid += changes; table->unpaid >= CHANGES_PER_STEP;)
-        table->unpaid = step(table) ? table->unpaid - CHANGES_PER_STEP : 0;
+    size_t unpaid = table->levels->unpaid + changes;
+    while (unpaid >= CHANGES_PER_STEP)
+        unpaid = step(table) ? unpaid - CHANGES_PER_STEP : 0;
+    table->levels->unpaid = (unsigned)unpaid;
 }
 
-bool sf_table_tidy(struct sf_table *table)
+bool sf_resize_tidy(struct sf_table *table)
 {
     for (unsigned i = 0; i < TIDY_STEPS; i++)
         if (!step(table))
-            return table->sieve != NULL && sf_sieve_step(table);
+            return false;
     return true;
 }
 
 static bool replace_levels(struct sf_table *table, unsigned depth)
 {
-    struct sf_level fresh;
-    if (!sf_level_init(&fresh, &table->shape, depth))
+    struct sf_level *fresh = sf_level_new(&table->shape, depth);
+    if (fresh == NULL)
         return false;
-    sf_level_free(&table->levels[SF_COARSE]);
-    table->levels[SF_COARSE] = fresh;
+    sf_level_free(table->levels->at[SF_COARSE]);
+    table->levels->at[SF_COARSE] = fresh;
     settle_on(table, SF_COARSE);
     return true;
 }
 
-enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys)
+enum sf_status sf_resize_expect(struct sf_table *table, uint64_t keys)
 {
+    struct sf_levels *levels = table->levels;
     unsigned depth = depth_for(table, keys);
     if (keys > 0 && table->count == 0 && !replace_levels(table, depth))
         return SF_NO_MEMORY;
-    while (table->levels[SF_COARSE].depth < depth)
+    while (levels->at[SF_COARSE]->depth < depth)
         if (!finish_doubling(table))
             return SF_NO_MEMORY;
-    table->expected = keys;
-    sf_level_expect(&table->levels[SF_COARSE], keys);
+    levels->expected = keys;
+    sf_level_expect(levels->at[SF_COARSE], keys);
     set_halving_point(table);
     return SF_OK;
 }

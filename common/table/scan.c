@@ -1,5 +1,5 @@
 /* Reading a table's codes in ascending order. */
-#include "common/table/internal.h"
+#include "common/table/few.h"
 
 #include <stdlib.h>
 
@@ -17,7 +17,7 @@ static int compare_entries(const void *a, const void *b)
 static void unpack_in_order(const struct sf_table *table, struct sf_place place, uint64_t *codes,
                             uint64_t *values)
 {
-    table->engine->unpack(place, codes, values);
+    table->levels->engine->unpack(place, codes, values);
     if (table->shape.layout == SF_LAYOUT_INDEXED)
         return;
 
@@ -67,19 +67,34 @@ static void add_overflow(const struct sf_table *table, uint64_t from, bool value
     }
 }
 
+/* Reads out the bucket that has the code, or the table's few, and returns its size. */
+static size_t read_bucket(const struct sf_table *table, uint64_t code, bool valued,
+                          struct stretch *stretch)
+{
+    if (!table->has_levels) {
+        for (unsigned i = 0; i < sf_few_size(table); i++) {
+            stretch->codes[i] = table->few[i];
+            stretch->values[i] = sf_few_value(table, i);
+        }
+        stretch->next = 0;
+        return sf_few_size(table);
+    }
+    struct sf_place place = sf_place_of(table, code);
+    if (sf_bucket_size(place) > 0)
+        unpack_in_order(table, place, stretch->codes, valued ? stretch->values : NULL);
+    stretch->next = sf_bucket_last(place) + 1;
+    return sf_bucket_size(place);
+}
+
 static void read_stretch(const struct sf_table *table, uint64_t from, bool valued,
                          struct stretch *stretch)
 {
-    struct sf_place place = sf_place_of(table, from);
-    size_t size = sf_bucket_size(place);
-    if (size > 0)
-        unpack_in_order(table, place, stretch->codes, valued ? stretch->values : NULL);
+    size_t size = read_bucket(table, from, valued, stretch);
     size_t first = 0;
     while (first < size && stretch->codes[first] < from)
         first++;
     stretch->first = first;
     stretch->end = size;
-    stretch->next = sf_bucket_last(place) + 1;
     if (table->overflow.count > 0)
         add_overflow(table, from, valued, stretch);
 }

@@ -49,7 +49,7 @@ static bool is_filling(const struct sf_sieve *sieve)
 
 bool sf_sieve_step(struct sf_table *table)
 {
-    struct sf_sieve *sieve = table->sieve;
+    struct sf_sieve *sieve = table->levels->sieve;
     if (!is_filling(sieve))
         return false;
     uint64_t codes[STEP_CODES];
@@ -59,27 +59,31 @@ bool sf_sieve_step(struct sf_table *table)
 
 void sf_sieve_keep_pace(struct sf_table *table, uint64_t changes)
 {
-    struct sf_sieve *sieve = table->sieve;
+    struct sf_sieve *sieve = table->levels->sieve;
     if (!is_filling(sieve) && sieve->changes + changes > sieve->changes_max)
         start_anew(sieve, table->count);
     for (sieve->changes += changes; sieve->changes >= STEP_CHANGES && sf_sieve_step(table);)
         sieve->changes -= STEP_CHANGES;
 }
 
-enum sf_status sf_table_add_sieve(struct sf_table *table, unsigned bits)
+struct sf_sieve *sf_sieve_new(unsigned bits)
 {
-    table->sieve = sf_region_owner_new(sizeof *table->sieve);
-    if (table->sieve == NULL)
-        return SF_NO_MEMORY;
-    *table->sieve = (struct sf_sieve){.codes_a_word = (64 + bits / 2) / bits};
-    return SF_OK;
+    struct sf_sieve *sieve = sf_region_owner_new(sizeof *sieve);
+    if (sieve != NULL)
+        sieve->codes_a_word = (64 + bits / 2) / bits;
+    return sieve;
+}
+
+void sf_table_add_sieve(struct sf_table *table, unsigned bits)
+{
+    table->sieve_bits = (uint8_t)bits;
 }
 
 void sf_table_renew_sieve(struct sf_table *table)
 {
-    if (table->sieve == NULL)
+    if (sf_sieve_of(table) == NULL)
         return;
-    start_anew(table->sieve, table->count);
+    start_anew(table->levels->sieve, table->count);
     while (sf_sieve_step(table))
         continue;
 }
@@ -113,7 +117,7 @@ static void sift_chunk(const struct sf_table *table, const uint64_t *codes, size
     uint16_t origins[CHUNK];
     size_t count = 0;
     for (size_t from = 0; from < n; from += 64) {
-        uint64_t passing = sift(table->sieve, codes + from, SF_MIN(n - from, 64));
+        uint64_t passing = sift(table->levels->sieve, codes + from, SF_MIN(n - from, 64));
         for (; passing != 0; passing &= passing - 1) {
             size_t i = from + (size_t)__builtin_ctzll(passing);
             passed[count] = codes[i];

@@ -15,6 +15,8 @@ struct sf_sieve {
     uint64_t changes_max;
 };
 
+/* An empty one, for about so many bits a code. NULL if memory is short. */
+struct sf_sieve *sf_sieve_new(unsigned bits);
 /* Takes in codes that the table may have gained. */
 void sf_sieve_note(struct sf_sieve *sieve, const uint64_t *codes, size_t n);
 /* Fills the table's sieve as far as `changes` more inserts or erases pay for. */

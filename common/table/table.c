@@ -1,20 +1,8 @@
 /* The public table: integer keys, checked and turned into codes. */
 #include "common/base/random.h"
-#include "common/base/simd.h"
-#include "common/table/internal.h"
+#include "common/table/few.h"
 
 enum { LAYOUT_MASK = 0xf, CHUNK = 1024 };
-
-static const struct sf_engines *engines(void)
-{
-#ifdef __x86_64__
-    if (sf_simd_level() == SF_SIMD_AVX512)
-        return &sf_engines_avx512;
-    if (sf_simd_level() == SF_SIMD_AVX2)
-        return &sf_engines_avx2;
-#endif
-    return &sf_engines_scalar;
-}
 
 enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned value_bits,
                             unsigned flags)
@@ -33,15 +21,12 @@ enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned
     if (made == NULL)
         return SF_NO_MEMORY;
     *made = (struct sf_table){
-        .engine = layout == SF_LAYOUT_INDEXED ? &engines()->indexed : &engines()->scanned,
-        .shape = {key_bits, value_bits, layout, .half_policy = (flags & SF_POLICY_HALF) != 0},
-        .transform = sf_transform_of(key_bits, mixes, secret),
+        .calls = &sf_few_calls,
+        .secret = secret,
+        .shape = {(uint8_t)key_bits, (uint8_t)value_bits, (uint8_t)layout,
+                  .half_policy = (flags & SF_POLICY_HALF) != 0},
+        .mixes = mixes,
     };
-    made->calls = &made->engine->calls;
-    if (!sf_level_init(&made->levels[SF_COARSE], &made->shape, 0)) {
-        sf_region_owner_free(made, sizeof *made);
-        return SF_NO_MEMORY;
-    }
     *table = made;
     return SF_OK;
 }
@@ -50,10 +35,11 @@ void sf_table_free(struct sf_table *table)
 {
     if (table == NULL)
         return;
-    sf_level_free(&table->levels[SF_COARSE]);
-    sf_level_free(&table->levels[SF_FINE]);
+    if (table->has_levels)
+        sf_levels_free(table->levels);
+    else
+        sf_region_owner_free(table->few, sf_few_bytes(table));
     sf_overflow_free(&table->overflow);
-    sf_sieve_free(table->sieve);
     sf_region_owner_free(table, sizeof *table);
 }
 
@@ -64,10 +50,13 @@ uint64_t sf_table_count(const struct sf_table *table)
 
 size_t sf_table_bytes(const struct sf_table *table)
 {
-    return sizeof *table + sf_level_bytes(&table->levels[SF_COARSE]) +
-           sf_level_bytes(&table->levels[SF_FINE]) +
-           table->overflow.count * sizeof(struct sf_node) +
-           (table->sieve != NULL ? sizeof *table->sieve + table->sieve->words.size : 0);
+    size_t bytes = sizeof *table + table->overflow.count * sizeof(struct sf_node);
+    if (!table->has_levels)
+        return bytes + sf_few_bytes(table);
+    const struct sf_levels *levels = table->levels;
+    return bytes + sizeof *levels + sf_level_bytes(levels->at[SF_COARSE]) +
+           sf_level_bytes(levels->at[SF_FINE]) +
+           (levels->sieve != NULL ? sizeof *levels->sieve + levels->sieve->words.size : 0);
 }
 
 enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
@@ -78,9 +67,14 @@ enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
 
 /* ---- One key ---- */
 
+SF_INLINE struct sf_transform transform_of(const struct sf_table *table)
+{
+    return sf_transform_of(table->shape.key_bits, table->mixes, table->secret);
+}
+
 static bool is_key(const struct sf_table *table, uint64_t key)
 {
-    return key <= table->transform.mask;
+    return key <= transform_of(table).mask;
 }
 
 bool sf_table_find(const struct sf_table *table, uint64_t key, uint64_t *value)
@@ -90,7 +84,7 @@ bool sf_table_find(const struct sf_table *table, uint64_t key, uint64_t *value)
             *value = 0;
         return false;
     }
-    uint64_t code = sf_transform_apply(table->transform, key);
+    uint64_t code = sf_transform_apply(transform_of(table), key);
     return value == NULL ? table->calls->has(table, code)
                          : table->calls->find_one(table, code, value);
 }
@@ -100,7 +94,7 @@ static enum sf_status change_key(struct sf_table *table, enum sf_operation opera
 {
     if (!is_key(table, key))
         return SF_INVALID;
-    uint64_t code = sf_transform_apply(table->transform, key);
+    uint64_t code = sf_transform_apply(transform_of(table), key);
     struct sf_table_batch batch = {operation, &code, 1, .operand = operand, changed, value};
     return sf_codes_change(table, &batch);
 }
@@ -134,7 +128,10 @@ bool sf_table_erase(struct sf_table *table, uint64_t key)
 static size_t encode_chunk(const struct sf_table *table, const uint64_t *keys, size_t n,
                            uint64_t *codes)
 {
-    return table->engine->encode(&table->transform, keys, SF_MIN(n, CHUNK), codes);
+    const struct sf_engine *engine =
+        table->has_levels ? table->levels->engine : &sf_engines_scalar.indexed;
+    struct sf_transform transform = transform_of(table);
+    return engine->encode(&transform, keys, SF_MIN(n, CHUNK), codes);
 }
 
 void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size_t n, bool *found,
@@ -202,10 +199,10 @@ size_t sf_table_scan(const struct sf_table *table, struct sf_cursor *cursor, uin
                      uint64_t *values, size_t max)
 {
     cursor->done |= !is_key(table, cursor->next);
-    cursor->next <<= table->transform.unused;
+    cursor->next <<= transform_of(table).unused;
     size_t n = sf_codes_scan(table, cursor, keys, values, max);
-    cursor->next >>= table->transform.unused;
+    cursor->next >>= transform_of(table).unused;
     for (size_t i = 0; i < n; i++)
-        keys[i] = sf_transform_undo(table->transform, keys[i]);
+        keys[i] = sf_transform_undo(transform_of(table), keys[i]);
     return n;
 }

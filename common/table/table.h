@@ -5,7 +5,9 @@
 
 #include "common/sepfilter.h"
 
-enum sf_operation { SF_INSERT, SF_PUT, SF_INCREMENT, SF_ERASE };
+/* SF_TALLY gives a new code the value 0, and adds 1 to an old one's while that is below the
+ * operand. */
+enum sf_operation { SF_INSERT, SF_PUT, SF_INCREMENT, SF_TALLY, SF_ERASE };
 
 /* One operation on n codes, in order. Any array but `codes` may be NULL. */
 struct sf_table_batch {
@@ -16,7 +18,8 @@ struct sf_table_batch {
     uint64_t operand;
     bool *changed;    /* receives whether each code was added or erased */
     uint64_t *values; /* receives each code's value afterwards */
-    size_t done;      /* receives how many codes were served: n, unless one failed */
+    uint64_t *olds; /* receives the value before of each code that was there, unless it is erased */
+    size_t done;    /* receives how many codes were served: n, unless one failed */
 };
 
 struct sf_node;
@@ -43,9 +46,8 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
  * fail for 0 keys. */
 enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys);
 
-/* Gives an empty table a sieve (sieve.h), which spends about so many bits a code on quicker misses.
- */
-enum sf_status sf_table_add_sieve(struct sf_table *table, unsigned bits);
+/* Gives a new table a sieve (sieve.h), which spends about so many bits a code on quicker misses. */
+void sf_table_add_sieve(struct sf_table *table, unsigned bits);
 /* Fits the sieve, if there is one, to the codes that a bulk load has brought. */
 void sf_table_renew_sieve(struct sf_table *table);
 

@@ -20,9 +20,9 @@ struct sf_transform {
 static const uint64_t sf_factors[] = {0x9e3779b97f4a7c15, 0xbf58476d1ce4e5b9, 0x94d049bb133111eb};
 static const uint64_t sf_inverses[] = {0xf1de83e19937733d, 0x96de1b173f119089, 0x319642b2d24d8ec3};
 
-static inline struct sf_transform sf_transform_of(unsigned key_bits, bool mixes, uint64_t secret)
+SF_INLINE struct sf_transform sf_transform_of(unsigned key_bits, bool mixes, uint64_t secret)
 {
-    uint64_t mask = sf_low_bits(key_bits);
+    uint64_t mask = UINT64_MAX >> (64 - key_bits);
     return (struct sf_transform){mask, secret & mask, 64 - key_bits, key_bits / 2 + 1, mixes};
 }
 

@@ -16,14 +16,29 @@ SF_INLINE struct sf_gap sf_value_gap(const uint8_t *values, unsigned rank, unsig
     return (struct sf_gap){rank * values[0], size * values[0], .width = values[0]};
 }
 
+/* True only if sf_bucket_make_room would have nothing to do. */
+SF_INLINE bool sf_has_room(struct sf_mode mode, struct sf_place place, unsigned size,
+                           uint64_t value)
+{
+    const struct sf_level *level = place.level;
+    if (sf_level_key_bytes(level, size) > sf_arena_capacity(&level->keys, place.bucket->handle))
+        return false;
+    if (!mode.valued || !level->has_values)
+        return value == 0;
+    if (!mode.indexed)
+        return false;
+    uint32_t handle = level->values->handles[sf_bucket_index(place)];
+    unsigned width = sf_arena_at(&level->values->arena, handle)[0];
+    return sf_bit_width(value) <= width &&
+           (width == 0 ||
+            sf_value_bytes(size, width) <= sf_arena_capacity(&level->values->arena, handle));
+}
+
 SF_INLINE bool sf_insert_at(struct sf_mode mode, struct sf_place place, struct sf_spot spot,
                             uint64_t code, uint64_t value)
 {
     unsigned size = sf_bucket_size(place);
-    if (mode.valued ? !sf_bucket_make_room(place, size + 1, value)
-                    : !sf_bucket_grow(place, &place.level->keys, place.bucket->handle,
-                                      sf_level_key_bytes(place.level, size),
-                                      sf_level_key_bytes(place.level, size + 1)))
+    if (!sf_has_room(mode, place, size + 1, value) && !sf_bucket_make_room(place, size + 1, value))
         return false;
 
     if (mode.indexed)
@@ -57,22 +72,14 @@ SF_INLINE void sf_erase_at(struct sf_mode mode, struct sf_place place, struct sf
                          sf_level_key_bytes(place.level, size - 1));
 }
 
-/* `*value` is the operand, and becomes the result. */
-SF_INLINE enum sf_status sf_update_at(struct sf_place place, unsigned rank,
-                                      enum sf_operation operation, uint64_t *value)
+SF_INLINE bool sf_update_at(struct sf_place place, unsigned rank, uint64_t value)
 {
-    uint64_t old = sf_bucket_value(place, rank);
-    if (!sf_operate(operation, old, value))
-        return SF_OVERFLOW;
-    if (*value == old)
-        return SF_OK;
-
-    bool fits = place.level->has_values && sf_bit_width(*value) <= sf_bucket_values(place)[0];
-    if (!fits && !sf_bucket_make_room(place, sf_bucket_size(place), *value))
-        return SF_NO_MEMORY;
+    bool fits = place.level->has_values && sf_bit_width(value) <= sf_bucket_values(place)[0];
+    if (!fits && !sf_bucket_make_room(place, sf_bucket_size(place), value))
+        return false;
     uint8_t *values = sf_bucket_values(place);
-    sf_bits_put(values + 1, rank * values[0], values[0], *value);
-    return SF_OK;
+    sf_bits_put(values + 1, rank * values[0], values[0], value);
+    return true;
 }
 
 /* Serves code number `batch->done`, whose spot is known. SF_CROWDED if its bucket is full. */
@@ -80,30 +87,28 @@ SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *tabl
                                       struct sf_table_batch *batch, struct sf_place place,
                                       struct sf_spot spot)
 {
-    size_t i = batch->done;
-    uint64_t value = !mode.valued              ? 0
-                     : batch->operands != NULL ? batch->operands[i]
-                                               : batch->operand;
-    bool erasing = batch->operation == SF_ERASE;
-    if (erasing && spot.found) {
-        sf_erase_at(mode, place, spot, batch->codes[i]);
-        table->count--;
-    } else if (!erasing && !spot.found) {
+    uint64_t code = batch->codes[batch->done], old = 0;
+    uint64_t value = mode.valued ? sf_operand_of(batch) : 0;
+    if (batch->operation == SF_ERASE) {
+        if (spot.found) {
+            sf_erase_at(mode, place, spot, code);
+            table->count--;
+        }
+    } else if (!spot.found) {
         if (SF_UNLIKELY(sf_bucket_size(place) == SF_BUCKET_MAX))
             return SF_CROWDED;
-        if (!sf_insert_at(mode, place, spot, batch->codes[i], value))
+        sf_operate(batch->operation, false, 0, &value);
+        if (!sf_insert_at(mode, place, spot, code, value))
             return SF_NO_MEMORY;
         table->count++;
-    } else if (mode.valued && spot.found) {
-        enum sf_status status = sf_update_at(place, spot.rank, batch->operation, &value);
-        if (status != SF_OK)
-            return status;
+    } else {
+        old = mode.valued ? sf_bucket_value(place, spot.rank) : 0;
+        if (mode.valued && !sf_operate(batch->operation, true, old, &value))
+            return SF_OVERFLOW;
+        if (value != old && !sf_update_at(place, spot.rank, value))
+            return SF_NO_MEMORY;
     }
-    if (batch->changed != NULL)
-        batch->changed[i] = spot.found == erasing;
-    if (mode.valued && batch->values != NULL)
-        batch->values[i] = value;
-    batch->done++;
+    sf_note_outcome(batch, spot.found, old, value);
     return SF_OK;
 }
 
@@ -114,8 +119,10 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
                                              struct sf_table_batch *batch)
 {
     enum { PROBES = SF_ROUND / SF_PROBE_LANES };
-    struct sf_level *coarse = &table->levels[SF_COARSE];
-    sf_prefetch_first(mode, table, batch->codes, batch->n);
+    struct sf_level *coarse = table->levels->at[SF_COARSE];
+    /* A strip is small enough to stay in the cache for the length of a batch. */
+    bool prefetches = coarse->keys.page_shift > 0;
+    sf_prefetch_first(mode, table, batch->codes + batch->done, batch->n - batch->done);
     while (batch->n - batch->done >= SF_ROUND) {
         const uint64_t *codes = batch->codes + batch->done;
         struct sf_place places[SF_ROUND];
@@ -128,11 +135,11 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
             else
                 sf_probe_seek_places(places + i, codes + i, &spots[i / SF_PROBE_LANES]);
         }
-        if (!SF_SPREADS_PREFETCHES)
+        if (prefetches && !SF_SPREADS_PREFETCHES)
             sf_prefetch_next(mode, table, batch->codes, batch->n, batch->done);
 
         for (size_t i = 0; i < SF_ROUND; i++) {
-            if (SF_SPREADS_PREFETCHES)
+            if (prefetches && SF_SPREADS_PREFETCHES)
                 sf_prefetch_evenly(mode, table, batch->codes, batch->n, batch->done);
             const struct sf_spots *eight = &spots[i / SF_PROBE_LANES];
             struct sf_place place = mode.settled ? sf_level_place(coarse, codes[i]) : places[i];
@@ -147,23 +154,39 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
     return SF_OK;
 }
 
-/* Serves the rest of a batch a code at a time, and splits full buckets on the way. */
+/* Serves the rest of a batch a code at a time, until one fails. */
 SF_INLINE enum sf_status sf_change_in_turn(bool indexed, struct sf_table *table,
                                            struct sf_table_batch *batch)
 {
     const struct sf_mode mode = {indexed, .valued = true};
-    while (batch->done < batch->n) {
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && batch->done < batch->n) {
         sf_prefetch_next(mode, table, batch->codes, batch->n, batch->done);
         uint64_t code = batch->codes[batch->done];
         struct sf_place place = sf_place_of(table, code);
-        enum sf_status status =
-            sf_change_at(mode, table, batch, place, sf_seek(indexed, place, code));
-        if (status == SF_CROWDED)
-            status = sf_resize_split_full(table, code);
-        if (status != SF_OK)
-            return status;
+        status = sf_change_at(mode, table, batch, place, sf_seek(indexed, place, code));
     }
-    return SF_OK;
+    return status;
+}
+
+/* Serves the rest of a batch in the way that suits the table as it is now, until a code fails. */
+SF_INLINE enum sf_status sf_change_rest(bool indexed, struct sf_table *table,
+                                        struct sf_table_batch *batch)
+{
+    enum sf_status status = SF_OK;
+    const struct sf_mode any = {indexed, .valued = true};
+    const struct sf_mode map = {indexed, .settled = true, .valued = true};
+    const struct sf_mode set = {indexed, .settled = true};
+    if (!indexed)
+        sf_prefetch_first(any, table, batch->codes + batch->done, batch->n - batch->done);
+    else if (table->levels->motion != SF_SETTLED)
+        status = sf_change_in_rounds(any, table, batch);
+    else if (table->levels->at[SF_COARSE]->has_values || batch->operands != NULL ||
+             batch->operand > 0)
+        status = sf_change_in_rounds(map, table, batch);
+    else
+        status = sf_change_in_rounds(set, table, batch);
+    return status == SF_OK ? sf_change_in_turn(indexed, table, batch) : status;
 }
 
 SF_INLINE enum sf_status sf_change_many(bool indexed, struct sf_table *table,
@@ -171,22 +194,10 @@ SF_INLINE enum sf_status sf_change_many(bool indexed, struct sf_table *table,
 {
     struct sf_table_batch batch = *shared; /* a copy that no store can alias stays in registers */
     batch.done = 0;
-    enum sf_status status = SF_OK;
-    const struct sf_mode any = {indexed, .valued = true};
-    const struct sf_mode map = {indexed, .settled = true, .valued = true};
-    const struct sf_mode set = {indexed, .settled = true};
-    if (!indexed)
-        sf_prefetch_first(any, table, batch.codes, batch.n);
-    else if (table->motion != SF_SETTLED)
-        status = sf_change_in_rounds(any, table, &batch);
-    else if (table->levels[SF_COARSE].has_values || batch.operands != NULL || batch.operand > 0 ||
-             batch.values != NULL)
-        status = sf_change_in_rounds(map, table, &batch);
-    else
-        status = sf_change_in_rounds(set, table, &batch);
-
-    if (status == SF_OK || status == SF_CROWDED)
-        status = sf_change_in_turn(indexed, table, &batch);
+    enum sf_status status;
+    while ((status = sf_change_rest(indexed, table, &batch)) == SF_CROWDED &&
+           (status = sf_resize_split_full(table, batch.codes[batch.done])) == SF_OK)
+        continue;
     shared->done = batch.done;
     return status;
 }

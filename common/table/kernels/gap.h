@@ -120,30 +120,30 @@ SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
 {
     bits = sf_gap_align(bits, &gap);
     unsigned by = gap.width + gap.marked;
-    sf_vector previous = {0};
-    sf_vector words;
-    sf_vector result;
-    sf_vector places = SF_WORD_PLACES;
-    for (size_t done = 0;; done += SF_VECTOR_BITS, places += SF_VECTOR_BITS, previous = words) {
-        words = sf_vector_load(bits);
-        sf_vector before = sf_vector_before(previous, words);
-        result = sf_vector_raised(words, before, by);
-        if (done < gap.at + by) {
-            sf_vector head = words;
-            if (gap.marked)
-                head =
-                    sf_vector_splice(places, words, gap.mark, sf_vector_raised(words, before, 1)) |
-                    sf_vector_shl(sf_vector_of(1), gap.mark - places);
-            sf_vector field = sf_vector_field(places, gap.at + gap.marked, value);
-            head = sf_vector_splice(places, head, gap.at + gap.marked, field);
-            result = sf_vector_splice(places, head, gap.at + by, result);
-        }
-        if (done + SF_VECTOR_BITS >= gap.end + by)
+    const uint8_t *last = bits + (gap.end + by - 1) / SF_VECTOR_BITS * sizeof(sf_vector);
+    sf_vector words = {0}, result, places = SF_WORD_PLACES;
+    for (size_t done = 0;; places += SF_VECTOR_BITS, bits += sizeof words) {
+        sf_vector before = sf_vector_before(words, sf_vector_load(bits));
+        sf_vector head = words = sf_vector_load(bits);
+        if (gap.marked)
+            head = sf_vector_splice(places, words, gap.mark, sf_vector_raised(words, before, 1)) |
+                   sf_vector_shl(sf_vector_of(1), gap.mark - places);
+        sf_vector field = sf_vector_field(places, gap.at + gap.marked, value);
+        head = sf_vector_splice(places, head, gap.at + gap.marked, field);
+        result = sf_vector_splice(places, head, gap.at + by, sf_vector_raised(words, before, by));
+        if ((done += SF_VECTOR_BITS) >= gap.at + by)
             break;
         sf_vector_store(bits, result);
-        bits += sizeof words;
     }
-    sf_vector_store(bits, sf_vector_splice(places, result, gap.end + by, words));
+    while (bits < last) {
+        sf_vector_store(bits, result);
+        bits += sizeof words;
+        sf_vector before = sf_vector_before(words, sf_vector_load(bits));
+        words = sf_vector_load(bits);
+        result = sf_vector_raised(words, before, by);
+    }
+    sf_vector_store(bits, sf_vector_splice(SF_WORD_PLACES, result,
+                                           (gap.end + by - 1) % SF_VECTOR_BITS + 1, words));
 }
 
 SF_INLINE void sf_gap_close(uint8_t *bits, struct sf_gap gap)

@@ -3,6 +3,7 @@
 #define SF_TABLE_KERNELS_LOOKUPS_H
 
 #include "common/table/kernels/prefetch.h"
+#include "common/table/kernels/probe_avx2.h"
 #include "common/table/kernels/probe_avx512.h"
 #include "common/table/kernels/scanned.h"
 
@@ -24,7 +25,7 @@ SF_INLINE struct sf_spot sf_seek(bool indexed, struct sf_place place, uint64_t c
 SF_INLINE bool sf_find_one(bool indexed, const struct sf_table *table, uint64_t code,
                            uint64_t *value)
 {
-    if (indexed && value == NULL && table->motion == SF_SETTLED)
+    if (indexed && value == NULL && table->levels->motion == SF_SETTLED)
         return sf_indexed_has(sf_place_in(table, SF_COARSE, code), code);
     struct sf_place place = sf_place_of(table, code);
     struct sf_spot spot = sf_seek(indexed, place, code);
@@ -41,15 +42,15 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
         LOADED = 57,      /* the bits that one load gives, wherever they start */
         LIKELY_BYTES = 56 /* of a group */
     };
-    struct sf_level *level = (struct sf_level *)&table->levels[SF_COARSE];
-    if (table->motion != SF_SETTLED || level->width > LOADED / 3)
-        return table->engine->calls.find_one(table, code, NULL);
+    struct sf_level *level = table->levels->at[SF_COARSE];
+    if (table->levels->motion != SF_SETTLED || level->width > LOADED / 3)
+        return table->levels->engine->calls.find_one(table, code, NULL);
 
     uint64_t slot = code >> (-level->skipped & 63); /* 64 - skipped: the bucket and slot bits */
     struct sf_place place = {level, level->buckets + slot / SF_SLOTS};
     struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS % SF_GROUPS);
     if (SF_UNLIKELY(group.size >= LOADED - SF_GROUP_SLOTS))
-        return table->engine->calls.find_one(table, code, NULL);
+        return table->levels->engine->calls.find_one(table, code, NULL);
 
     const uint8_t *block = sf_bucket_keys(place);
     size_t at = sf_indexed_quotient_at(level, group, 0);
@@ -67,7 +68,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
         sf_bits_low(SF_LANES_EQUAL(level->lanes, word, wanted), SF_MIN(length, LOADED)) != 0;
     /* Not found, and the run goes on past the load: both tests in one branch. */
     if (SF_UNLIKELY((length > LOADED) > found))
-        return table->engine->calls.find_one(table, code, NULL);
+        return table->levels->engine->calls.find_one(table, code, NULL);
     return found;
 }
 
@@ -143,7 +144,7 @@ SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *c
     size_t sizes[2] = {0};
     sf_prefetch_buckets(mode, table, codes, 0, n);
     for (size_t i = 0; i < n; i++) {
-        size_t which = (size_t)(sf_place_of(table, codes[i]).level - table->levels);
+        size_t which = sf_place_of(table, codes[i]).level == table->levels->at[SF_FINE];
         shares[which][sizes[which]] = codes[i];
         origins[which][sizes[which]++] = (uint16_t)i;
     }
@@ -153,8 +154,8 @@ SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *c
         for (size_t i = sizes[which]; i < SF_PROBE_LANES; i++)
             shares[which][i] = shares[which][0];
         bool answers[SF_LEVELS_CHUNK];
-        sf_find_in_level(&table->levels[which], shares[which], SF_MAX(sizes[which], SF_PROBE_LANES),
-                         answers);
+        sf_find_in_level(table->levels->at[which], shares[which],
+                         SF_MAX(sizes[which], SF_PROBE_LANES), answers);
         for (size_t i = 0; i < sizes[which]; i++)
             found[origins[which][i]] = answers[i];
     }
@@ -164,8 +165,8 @@ SF_INLINE void sf_find_many(bool indexed, const struct sf_table *table, const ui
                             size_t n, bool *found, uint64_t *values)
 {
     if (indexed && values == NULL && n >= SF_PROBE_LANES) {
-        if (table->motion == SF_SETTLED)
-            sf_find_in_level(&table->levels[SF_COARSE], codes, n, found);
+        if (table->levels->motion == SF_SETTLED)
+            sf_find_in_level(table->levels->at[SF_COARSE], codes, n, found);
         else
             for (size_t i = 0; i < n; i += SF_LEVELS_CHUNK)
                 sf_find_in_levels(table, codes + i, SF_MIN(n - i, SF_LEVELS_CHUNK), found + i);

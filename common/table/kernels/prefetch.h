@@ -40,10 +40,10 @@ SF_INLINE void sf_prefetch_buckets(struct sf_mode mode, const struct sf_table *t
 {
     for (size_t i = from; i < to; i++) {
         struct sf_place place =
-            sf_place_in(table, !mode.settled && codes[i] < table->boundary, codes[i]);
+            sf_place_in(table, !mode.settled && codes[i] < table->levels->boundary, codes[i]);
         sf_prefetch_bucket(place.bucket);
-        if (mode.valued && place.level->value_handles != NULL)
-            sf_prefetch(place.level->value_handles + sf_level_index(place.level, codes[i]));
+        if (mode.valued && place.level->values != NULL)
+            sf_prefetch(place.level->values->handles + sf_level_index(place.level, codes[i]));
     }
 }
 

@@ -1,5 +1,5 @@
 /* A probe searches an indexed level for eight codes at once. These are the portable versions, whose
- * searches overlap because none has a branch to mispredict. probe_avx512.h has vector versions. */
+ * searches overlap because none has a branch to mispredict. probe_*.h have vector versions. */
 #ifndef SF_TABLE_KERNELS_PROBE_H
 #define SF_TABLE_KERNELS_PROBE_H
 
@@ -25,6 +25,14 @@ SF_INLINE struct sf_spot sf_spots_get(const struct sf_spots *spots, size_t lane)
 {
     return (struct sf_spot){spots->found[lane], (unsigned)spots->rank[lane], spots->at[lane],
                             spots->mark[lane]};
+}
+
+SF_INLINE void sf_spots_set(struct sf_spots *spots, size_t lane, struct sf_spot spot)
+{
+    spots->found[lane] = spot.found;
+    spots->rank[lane] = spot.rank;
+    spots->at[lane] = spot.at;
+    spots->mark[lane] = spot.mark;
 }
 
 SF_INLINE void sf_probe_start(struct sf_level *level, const uint64_t *codes, struct sf_probe *probe)
@@ -75,14 +83,10 @@ SF_INLINE void sf_probe_seek_places(const struct sf_place *places, const uint64_
         __builtin_prefetch(blocks[lane] + starts[lane].at / 8 + sizeof(uint64_t));
     }
 
-    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
-        struct sf_spot spot = sf_indexed_advance(places[lane].level, blocks[lane], starts[lane],
-                                                 sizes[lane], codes[lane]);
-        spots->found[lane] = spot.found;
-        spots->rank[lane] = spot.rank;
-        spots->at[lane] = spot.at;
-        spots->mark[lane] = spot.mark;
-    }
+    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
+        sf_spots_set(spots, lane,
+                     sf_indexed_advance(places[lane].level, blocks[lane], starts[lane], sizes[lane],
+                                        codes[lane]));
 }
 
 SF_INLINE void sf_probe_seek(struct sf_level *level, const uint64_t *codes,

@@ -3,44 +3,15 @@
 #ifndef SF_TABLE_KERNELS_PROBE_AVX512_H
 #define SF_TABLE_KERNELS_PROBE_AVX512_H
 
-#include "common/table/kernels/probe.h"
+#include "common/table/kernels/probe_wide.h"
 
 #ifdef __AVX512F__
 
-#define sf_vector_times(a, b) SF_INTRINSIC(mul_epu32, a, b) /* of numbers below 2^32 */
 #define sf_vector_popcount(words) ((sf_vector)_mm512_popcnt_epi64((__m512i)(words)))
 #define sf_vector_test(a, b) _mm512_test_epi64_mask((__m512i)(a), (__m512i)(b))
 #define sf_vector_greater(a, b) _mm512_cmpgt_epu64_mask((__m512i)(a), (__m512i)(b))
 #define sf_vector_where(mask, a, b) \
     ((sf_vector)_mm512_mask_blend_epi64(mask, (__m512i)(b), (__m512i)(a)))
-
-/* 128 bits in each lane. */
-struct sf_pairs {
-    sf_vector low, high;
-};
-
-SF_INLINE __m512i sf_load_every_other(const uint8_t *base, const volatile uint64_t *offsets)
-{
-    __m512i four = _mm512_castsi128_si512(_mm_loadu_si128((const void *)(base + offsets[0])));
-    four = _mm512_inserti32x4(four, _mm_loadu_si128((const void *)(base + offsets[2])), 1);
-    four = _mm512_inserti32x4(four, _mm_loadu_si128((const void *)(base + offsets[4])), 2);
-    return _mm512_inserti32x4(four, _mm_loadu_si128((const void *)(base + offsets[6])), 3);
-}
-
-/* Gathers 16 bytes for each lane. Interleaving the even lanes' loads with the odd lanes' puts the
- * low words in lane order in one vector, and the high words in another. */
-SF_INLINE struct sf_pairs sf_pairs_load(const void *base, sf_vector offsets)
-{
-    /* Volatile, since reading the lanes from memory beats extracting them. */
-    volatile union {
-        sf_vector all;
-        uint64_t each[SF_PROBE_LANES];
-    } lanes = {offsets};
-    __m512i even = sf_load_every_other(base, lanes.each);
-    __m512i odd = sf_load_every_other(base, lanes.each + 1);
-    return (struct sf_pairs){SF_INTRINSIC(unpacklo_epi64, even, odd),
-                             SF_INTRINSIC(unpackhi_epi64, even, odd)};
-}
 
 /* The 64 bits from `at` on, for `at` below 64. */
 SF_INLINE sf_vector sf_pairs_window(struct sf_pairs pairs, sf_vector at)
@@ -59,36 +30,6 @@ SF_INLINE sf_vector sf_vector_select(sf_vector words, sf_vector rank)
         above = sf_vector_where(sf_vector_greater(left, rank), above | step, above);
     }
     return 63 - above;
-}
-
-struct sf_groups {
-    sf_vector counts, block; /* of the buckets; the block's first bit in the arena */
-    sf_vector at, before, size;
-};
-
-SF_INLINE sf_vector sf_wide_slots(const struct sf_level *level, sf_vector codes)
-{
-    return (codes >> (64 - level->skipped)) % SF_GROUP_SLOTS;
-}
-
-SF_INLINE struct sf_groups sf_wide_groups(const struct sf_level *level, sf_vector codes)
-{
-    sf_vector slot = codes >> (64 - level->skipped);
-    struct sf_pairs bucket =
-        sf_pairs_load(level->buckets,
-                      sf_vector_times(slot >> SF_SLOT_BITS, sf_vector_of(sizeof *level->buckets)));
-    sf_vector first_slot = slot & (SF_SLOTS - SF_GROUP_SLOTS);
-    sf_vector count_at = first_slot / SF_GROUP_SLOTS * 8;
-
-    struct sf_groups groups = {
-        .counts = bucket.low,
-        .block = (bucket.high & UINT32_MAX) << (level->keys.unit_shift + 3),
-        .before = sf_vector_shr(bucket.low << 8, count_at) & 0xff,
-    };
-    groups.size = (sf_vector_shr(bucket.low, count_at) & 0xff) - groups.before;
-    groups.at =
-        groups.block + first_slot + sf_vector_times(groups.before, sf_vector_of(level->per_key));
-    return groups;
 }
 
 SF_INLINE bool sf_wide_too_long(sf_vector sizes)
@@ -124,7 +65,8 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
     at += SF_GROUP_SLOTS + size + sf_vector_times(start - slot, width);
     struct sf_runs runs = {.first = start - slot, .at = at};
 
-    struct sf_lanes lanes = level->half_lanes;
+    struct sf_lanes lanes = {sf_bits_low(level->lanes.lows, level->half_span),
+                             sf_bits_low(level->lanes.highs, level->half_span), level->half_span};
     sf_vector span = sf_vector_of(lanes.span);
     sf_vector wanted = (codes << level->skipped >> (64 - level->stored)) * lanes.lows;
     /* A pass compares two spans of quotients. A lane stays open until a match or its run's end. */
@@ -145,20 +87,6 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
 SF_INLINE void sf_wide_store_flags(bool *flags, __mmask8 mask)
 {
     sf_store64(flags, _pdep_u64(mask, SF_EACH_BYTE));
-}
-
-SF_INLINE void sf_wide_start(struct sf_level *level, const uint64_t *codes, struct sf_probe *probe)
-{
-    struct sf_groups groups = sf_wide_groups(level, sf_vector_load(codes));
-    sf_vector_store(probe->at, groups.at);
-    sf_vector_store(probe->size, groups.size);
-
-    sf_vector slot = sf_wide_slots(level, sf_vector_load(codes));
-    sf_vector likely = sf_vector_times(slot + 1, groups.size) / SF_GROUP_SLOTS;
-    sf_vector run = groups.at + SF_GROUP_SLOTS + groups.size +
-                    sf_vector_times(likely, sf_vector_of(level->width));
-    sf_vector_store(probe->first, groups.at / 8);
-    sf_vector_store(probe->last, run / 8 + 18);
 }
 
 SF_INLINE void sf_wide_finish(struct sf_level *level, const uint64_t *codes,
@@ -190,7 +118,6 @@ SF_INLINE void sf_wide_seek(struct sf_level *level, const uint64_t *codes, struc
     sf_wide_store_flags(spots->found, runs.found);
 }
 
-#define sf_probe_start sf_wide_start
 #define sf_probe_finish sf_wide_finish
 #define sf_probe_seek sf_wide_seek
 
