@@ -129,6 +129,13 @@ enum sf_code sf_module_make(struct sf_module_call *call, const struct sf_filter_
     if (doubt != NULL)
         sf_host.Log(call->context, "warning", "filter %s: %s", sf_quote(call->request.args[0]).text,
                     doubt);
+    /* Programs written for RedisBloom count on a filter that outgrows its capacity. A rate too low
+     * for a ladder does without. */
+    struct sf_filter_options growing = *options;
+    growing.ladder = true;
+    growing.given |= 1U << SF_OPTION_CAPACITY;
+    if (call->command->family == SF_FAMILY_BLOOM && sf_options_check(&growing, NULL) == SF_OK)
+        options = &growing;
     return sf_module_status(call, sf_filter_create(filter, options, secret, call->error));
 }
 

@@ -240,7 +240,7 @@ END_TEST
 START_TEST(trims_a_staged_filter_within_max_memory)
 {
     sf_settings_init(&rig.settings);
-    rig.settings.store.max_memory = 1024; /* more than an empty filter, less than a table */
+    rig.settings.store.max_memory = 256; /* more than a tiny filter, less than two */
     start();
     assert_prefix(talk(&first, "stage f\nadd f a\ntrim f error=0.01\n"),
                   "OK\nADDED\nERR no-memory");
@@ -288,7 +288,7 @@ START_TEST(imports_crowded_fingerprints_into_a_small_table)
         codes[i] = i << 34;
     struct sf_filter *filter = filter_with("");
     require(sf_part_open(filter, 0) == SF_OK &&
-            sf_table_expect(filter->parts[0], UINT64_C(1) << 30) == SF_OK &&
+            sf_table_expect(sf_part_table(filter, 0), UINT64_C(1) << 30) == SF_OK &&
             sf_part_load(filter, 0, codes, NULL, SF_COUNT(codes)) == SF_OK);
     struct sf_buffer request = import_of(filter);
     struct sf_span in = sf_buffer_span(&request);

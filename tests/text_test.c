@@ -414,8 +414,7 @@ START_TEST(a_filter_that_may_have_lost_prefixes_tries_every_length)
 {
     struct sf_filter *filter = filter_with("match=text");
     give(filter, PHRASES);
-    sf_table_free(filter->parts[SF_PREFIXES]);
-    filter->parts[SF_PREFIXES] = NULL;
+    sf_table_free(sf_part_exchange(filter, SF_PREFIXES, NULL));
     expect_found(filter, HAMLET, "");
     sf_shapes_join(filter, NULL);
     expect_found(filter, HAMLET, FOUND);

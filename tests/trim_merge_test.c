@@ -50,9 +50,10 @@ static struct sf_filter *often_trimmed(const char *options, double rate, uint64_
 START_TEST(a_growing_filter_can_be_trimmed_again_and_again)
 {
     struct sf_filter *filter = often_trimmed(_i == 0 ? "" : "counted=yes", 1e-3, 0, 5000, 30);
-    ck_assert_uint_eq(filter->plan.count, SF_TIERS_MAX);
-    ck_assert_uint_ge(filter->plan.tiers[SF_TIERS_MAX - 1].limit, UINT64_C(1) << 31);
-    ck_assert_double_le(sf_plan_rate(&filter->plan, 64), 1e-3);
+    struct sf_plan plan = sf_filter_plan(filter);
+    ck_assert_uint_eq(plan.count, SF_TIERS_MAX);
+    ck_assert_uint_ge(plan.tiers[SF_TIERS_MAX - 1].limit, UINT64_C(1) << 31);
+    ck_assert_double_le(sf_plan_rate(&plan, 64), 1e-3);
     ck_assert_uint_eq(find_words(filter, 0, 150000), 150000);
     check_error_rate(filter, 1e-3);
 

@@ -4,97 +4,156 @@
 void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
                      bool counting, uint64_t *counts)
 {
-    sf_part_get(filter, 0, hashes, n, counts);
-    bool only_bits = sf_part_is_plain(filter, 0);
-    for (unsigned tier = 1; tier < filter->plan.count; tier++) {
+    counting &= filter->options.counted;
+    (counting ? sf_part_get : sf_part_has)(filter, 0, hashes, n, counts);
+    for (unsigned tier = 1; tier < filter->tiers; tier++) {
         if (sf_part_count(filter, tier) == 0)
             continue;
-        uint64_t states[SF_CHUNK];
-        sf_part_get(filter, tier, hashes, n, states);
+        uint64_t more[SF_CHUNK];
+        (counting ? sf_part_get : sf_part_has)(filter, tier, hashes, n, more);
         for (size_t i = 0; i < n; i++)
-            counts[i] = sf_count_sum(counts[i], states[i]);
-        only_bits = false;
+            counts[i] = counting ? sf_count_sum(counts[i], more[i]) : counts[i] | more[i];
     }
-    if (!only_bits && !(counting && filter->options.counted))
-        for (size_t i = 0; i < n; i++)
-            counts[i] = counts[i] > 0;
 }
 
 /* The tier that takes new fingerprints, and how many more. */
 static unsigned open_tier(const struct sf_filter *filter, uint64_t *room)
 {
+    struct sf_plan plan = {0};
+    if (sf_part_count(filter, 0) < filter->first_limit)
+        plan.tiers[0].limit = filter->first_limit;
+    else if (filter->tiers > 1)
+        plan = sf_filter_plan(filter);
     unsigned tier = 0;
-    for (; tier + 1 < filter->plan.count; tier++) {
-        uint64_t count = sf_part_count(filter, tier);
-        if (count < filter->plan.tiers[tier].limit) {
-            *room = filter->plan.tiers[tier].limit - count;
-            return tier;
-        }
-    }
-    *room = UINT64_MAX;
+    while (tier + 1 < filter->tiers && sf_part_count(filter, tier) >= plan.tiers[tier].limit)
+        tier++;
+    *room = tier + 1 < filter->tiers ? plan.tiers[tier].limit - sf_part_count(filter, tier)
+                                     : UINT64_MAX;
     return tier;
 }
 
 static bool others_in_use(const struct sf_filter *filter, unsigned tier)
 {
-    for (unsigned other = 0; other < filter->plan.count; other++)
+    for (unsigned other = 0; other < filter->tiers; other++)
         if (other != tier && sf_part_count(filter, other) > 0)
             return true;
     return false;
 }
 
-/* ---- A plain filter, a batch at a time ---- */
-
-/* Hashes that the other tiers do not have go to the open one, until that is full. */
-static enum sf_status add_across_tiers(struct sf_filter *filter, const uint64_t *hashes, size_t n,
-                                       uint64_t *results, struct sf_journal *journal)
+/* Choosing the widest tier keeps counts safe. If the match there is a collision, the two keywords
+ * collide in every narrower tier too, so the other is still found where this one was counted. */
+unsigned sf_filter_widest_tier(const struct sf_filter *filter, uint64_t hash, uint64_t *state)
 {
-    for (size_t done = 0; done < n;) {
-        uint64_t room;
-        unsigned tier = open_tier(filter, &room);
-        uint64_t known[SF_CHUNK];
-        sf_filter_probe(filter, hashes + done, n - done, false, known + done);
-
-        uint64_t fresh[SF_CHUNK];
-        uint16_t from[SF_CHUNK];
-        size_t count = 0;
-        /* Branch-free: each hash is written, but `count` moves on only past an unknown one. */
-        for (; done < n && count < room; count += !known[done++]) {
-            results[done] = 0;
-            fresh[count] = hashes[done];
-            from[count] = (uint16_t)done;
-        }
-
-        bool added[SF_CHUNK];
-        enum sf_status status = sf_part_set_many(filter, tier, fresh, count, true, added, journal);
-        if (status != SF_OK)
-            return status;
-        for (size_t i = 0; i < count; i++)
-            results[from[i]] = added[i];
+    *state = 0;
+    for (unsigned tier = filter->tiers; tier-- > 0;) {
+        *state = sf_part_get_one(filter, tier, hash);
+        if (*state > 0)
+            return tier;
     }
-    return SF_OK;
+    uint64_t room;
+    return open_tier(filter, &room);
 }
 
-static enum sf_status add_plain(struct sf_filter *filter, const uint64_t *hashes, size_t n,
-                                uint64_t *results, struct sf_journal *journal)
+/* ---- Adds ---- */
+
+/* Adds at most SF_CHUNK hashes to one tier, whatever the others have. */
+static enum sf_status add_to_tier(struct sf_filter *filter, unsigned tier, enum sf_action action,
+                                  const uint64_t *hashes, size_t n, bool *added,
+                                  struct sf_journal *journal)
+{
+    return sf_part_is_plain(filter, tier)
+               ? sf_part_set_many(filter, tier, hashes, n, true, added, journal)
+               : sf_tier_add_many(filter, tier, action, hashes, n, added, journal);
+}
+
+enum { NO_TIER = SF_TIERS_MAX };
+
+/* Finds the widest tier that has each hash, leaving out the tier `skipped`. */
+static void find_homes(const struct sf_filter *filter, unsigned skipped, const uint64_t *hashes,
+                       size_t n, uint8_t *homes)
+{
+    memset(homes, NO_TIER, n);
+    for (unsigned tier = 0; tier < filter->tiers; tier++) {
+        if (tier == skipped || sf_part_count(filter, tier) == 0)
+            continue;
+        uint64_t found[SF_CHUNK];
+        sf_part_has(filter, tier, hashes, n, found);
+        for (size_t i = 0; i < n; i++)
+            homes[i] = found[i] ? (uint8_t)tier : homes[i];
+    }
+}
+
+/* Adds the hashes whose home is `home` to the tier. */
+static enum sf_status add_those_of(struct sf_filter *filter, unsigned home, unsigned tier,
+                                   enum sf_action action, const uint8_t *homes,
+                                   const uint64_t *hashes, size_t n, uint64_t *results,
+                                   struct sf_journal *journal)
+{
+    uint64_t chosen[SF_CHUNK];
+    uint16_t from[SF_CHUNK];
+    size_t count = 0;
+    /* Branch-free: each hash is written, but `count` moves on only past a chosen one. */
+    for (size_t i = 0; i < n; count += homes[i++] == home) {
+        chosen[count] = hashes[i];
+        from[count] = (uint16_t)i;
+    }
+    if (count == 0)
+        return SF_OK;
+    bool added[SF_CHUNK];
+    enum sf_status status = add_to_tier(filter, tier, action, chosen, count, added, journal);
+    for (size_t i = 0; status == SF_OK && i < count; i++)
+        results[from[i]] = added[i];
+    return status;
+}
+
+/* A hash stays in the tier that has it. The others go to the open tier, until that is full. */
+static enum sf_status add_across_tiers(struct sf_filter *filter, enum sf_action action,
+                                       const uint64_t *hashes, size_t n, uint64_t *results,
+                                       struct sf_journal *journal)
+{
+    bool plain = sf_part_is_plain(filter, 0);
+    enum sf_status status = SF_OK;
+    memset(results, 0, n * sizeof *results);
+    for (size_t take; status == SF_OK && n > 0; n -= take, hashes += take, results += take) {
+        uint64_t room;
+        unsigned open = open_tier(filter, &room);
+        uint8_t homes[SF_CHUNK];
+        /* Unless it is nearly full, a plain tier may as well learn by the add what it has. */
+        find_homes(filter, plain && room >= n ? open : NO_TIER, hashes, n, homes);
+        for (take = 0; take < n && room > 0; take++)
+            room -= homes[take] == NO_TIER;
+
+        status = add_those_of(filter, NO_TIER, open, action, homes, hashes, take, results, journal);
+        for (unsigned tier = 0; !plain && status == SF_OK && tier < filter->tiers; tier++)
+            status =
+                add_those_of(filter, tier, tier, action, homes, hashes, take, results, journal);
+    }
+    return status;
+}
+
+static enum sf_status add_hashes(struct sf_filter *filter, enum sf_action action,
+                                 const uint64_t *hashes, size_t n, uint64_t *results,
+                                 struct sf_journal *journal)
 {
     uint64_t room;
     unsigned tier = open_tier(filter, &room);
     if (room < n || others_in_use(filter, tier))
-        return add_across_tiers(filter, hashes, n, results, journal);
+        return add_across_tiers(filter, action, hashes, n, results, journal);
 
     bool added[SF_CHUNK];
-    enum sf_status status = sf_part_set_many(filter, tier, hashes, n, true, added, journal);
+    enum sf_status status = add_to_tier(filter, tier, action, hashes, n, added, journal);
     for (size_t i = 0; status == SF_OK && i < n; i++)
         results[i] = added[i];
     return status;
 }
 
+/* ---- Removes ---- */
+
 static enum sf_status remove_plain(struct sf_filter *filter, const uint64_t *hashes, size_t n,
                                    uint64_t *results, struct sf_journal *journal)
 {
     memset(results, 0, n * sizeof *results);
-    for (unsigned tier = 0; tier < filter->plan.count; tier++) {
+    for (unsigned tier = 0; tier < filter->tiers; tier++) {
         bool removed[SF_CHUNK];
         enum sf_status status = sf_part_set_many(filter, tier, hashes, n, false, removed, journal);
         if (status != SF_OK)
@@ -105,44 +164,23 @@ static enum sf_status remove_plain(struct sf_filter *filter, const uint64_t *has
     return SF_OK;
 }
 
-/* ---- A filter with counts or epochs, a hash at a time ---- */
-
-/* Choosing the widest tier keeps counts safe. If the match there is a collision, the two keywords
- * collide in every narrower tier too, so the other is still found where this one was counted. */
-unsigned sf_filter_widest_tier(const struct sf_filter *filter, uint64_t hash, uint64_t *state)
-{
-    *state = 0;
-    for (unsigned tier = filter->plan.count; tier-- > 0;) {
-        *state = sf_part_get_one(filter, tier, hash);
-        if (*state > 0)
-            return tier;
-    }
-    uint64_t room;
-    return open_tier(filter, &room);
-}
-
-static enum sf_status change_hash(struct sf_filter *filter, enum sf_action action, uint64_t hash,
-                                  uint64_t *result, struct sf_journal *journal)
+/* With counts or epochs. */
+static enum sf_status remove_hash(struct sf_filter *filter, uint64_t hash, uint64_t *result,
+                                  struct sf_journal *journal)
 {
     uint64_t state;
     unsigned tier = sf_filter_widest_tier(filter, hash, &state);
-    *result = action == SF_REMOVE ? state > 0 : state == 0;
-
-    if (filter->options.counted) {
-        if (action == SF_ADD || *result)
-            state = action == SF_REMOVE ? state - 1 : sf_count_sum(state, 1);
-        return sf_part_set(filter, tier, hash, state, journal);
-    }
-    if (action != SF_REMOVE)
-        return sf_part_set(filter, tier, hash, filter->epoch, journal);
+    *result = state > 0;
+    if (filter->options.counted)
+        return sf_part_set(filter, tier, hash, state - *result, journal);
 
     enum sf_status status = SF_OK;
-    for (tier = 0; status == SF_OK && tier < filter->plan.count; tier++)
+    for (tier = 0; status == SF_OK && tier < filter->tiers; tier++)
         status = sf_part_set(filter, tier, hash, 0, journal);
     return status;
 }
 
-/* ---- Any filter ---- */
+/* ---- Any change ---- */
 
 static enum sf_status change_exceptions(struct sf_filter *filter, bool allow,
                                         const uint64_t *hashes, size_t n, uint64_t *results,
@@ -162,13 +200,14 @@ enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
 {
     if (sf_action_is_on_exceptions(action))
         return change_exceptions(filter, action == SF_ALLOW, hashes, n, results, journal);
+    if (action != SF_REMOVE)
+        return add_hashes(filter, action, hashes, n, results, journal);
     if (sf_part_is_plain(filter, 0))
-        return (action == SF_REMOVE ? remove_plain : add_plain)(filter, hashes, n, results,
-                                                                journal);
+        return remove_plain(filter, hashes, n, results, journal);
     /* Only a prefetch: the batch's buckets come into the cache together. */
     sf_filter_probe(filter, hashes, n, true, results);
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < n; i++)
-        status = change_hash(filter, action, hashes[i], &results[i], journal);
+        status = remove_hash(filter, hashes[i], &results[i], journal);
     return status;
 }

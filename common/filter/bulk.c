@@ -171,10 +171,10 @@ static size_t gather_codes(struct sf_piles *piles, uint64_t mask, const uint64_t
 /* How many of n more keywords are sure to belong in the first tier. */
 static size_t room_for(const struct sf_bulk *bulk, size_t n)
 {
-    const struct sf_plan *plan = &bulk->filter->plan;
-    if (bulk->direct || !sf_part_is_plain(bulk->filter, 0) || sf_filter_keywords(bulk->filter) > 0)
+    const struct sf_filter *filter = bulk->filter;
+    if (bulk->direct || !sf_part_is_plain(filter, 0) || sf_filter_keywords(filter) > 0)
         return 0;
-    return plan->count > 1 ? (size_t)SF_MIN(n, plan->tiers[0].limit - bulk->piles.gathered) : n;
+    return filter->tiers > 1 ? (size_t)SF_MIN(n, filter->first_limit - bulk->piles.gathered) : n;
 }
 
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
@@ -276,8 +276,8 @@ static enum sf_status load_piles(const struct sf_piles *piles, struct sf_filter 
     struct index *index = index_of(piles);
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
-        status =
-            sf_table_expect(filter->parts[part], sf_part_count(filter, part) + sort_all(piles));
+        status = sf_table_expect(sf_part_table(filter, part),
+                                 sf_part_count(filter, part) + sort_all(piles));
 
     for (size_t pile = 0; status == SF_OK && pile < PILES; pile++) {
         /* In one run, since a bucket that two runs share is filled the slow way. */
@@ -285,7 +285,8 @@ static enum sf_status load_piles(const struct sf_piles *piles, struct sf_filter 
             const uint64_t *codes = page_at(piles, pile, at, &count);
             memcpy(index->sorted + at, codes, count * sizeof *codes);
         }
-        status = sf_codes_load(filter->parts[part], index->sorted, NULL, index->sizes[pile]);
+        status =
+            sf_codes_load(sf_part_table(filter, part), index->sorted, NULL, index->sizes[pile]);
     }
     return status;
 }

@@ -24,9 +24,9 @@ void sf_edits_track(struct sf_filter *filter, bool on)
 
 void sf_edits_exchange(struct sf_filter *filter, struct sf_edits *edits)
 {
-    SF_SWAP(struct sf_table *, filter->parts[SF_EDITS], edits->of_keywords);
-    SF_SWAP(struct sf_table *, filter->parts[SF_EXCEPTION_EDITS], edits->of_exceptions);
-    SF_SWAP(struct sf_table *, filter->parts[SF_PREFIX_EDITS], edits->of_prefixes);
+    edits->of_keywords = sf_part_exchange(filter, SF_EDITS, edits->of_keywords);
+    edits->of_exceptions = sf_part_exchange(filter, SF_EXCEPTION_EDITS, edits->of_exceptions);
+    edits->of_prefixes = sf_part_exchange(filter, SF_PREFIX_EDITS, edits->of_prefixes);
 }
 
 void sf_edits_free(struct sf_edits *edits)
@@ -96,9 +96,9 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
  * up midway would get only the lowest of them, crowded into a few buckets. */
 static unsigned tier_for(const struct sf_filter *filter, uint64_t edits)
 {
+    struct sf_plan plan = sf_filter_plan(filter);
     unsigned tier = 0;
-    while (tier + 1 < filter->plan.count &&
-           sf_part_count(filter, tier) + edits > filter->plan.tiers[tier].limit)
+    while (tier + 1 < plan.count && sf_part_count(filter, tier) + edits > plan.tiers[tier].limit)
         tier++;
     return tier;
 }
@@ -207,7 +207,7 @@ static enum sf_status expect_edits(struct sf_filter *filter, unsigned home,
     for (unsigned part = 0; status == SF_OK && part < SF_PARTS; part++) {
         uint64_t total = sf_part_count(filter, part) + coming[part];
         if (total > 0 && (status = sf_part_open(filter, part)) == SF_OK)
-            status = sf_table_expect(filter->parts[part], total);
+            status = sf_table_expect(sf_part_table(filter, part), total);
     }
     return status;
 }

@@ -15,23 +15,10 @@ uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseco
     return options->ttl > 0 ? SF_STAMPS + milliseconds / epoch_length(options) : 0;
 }
 
-static uint64_t stamped_ago(const struct sf_filter *filter, uint64_t age)
-{
-    return filter->stamped[(filter->epoch - age) % SF_STAMPS];
-}
-
-uint64_t sf_expiry_backlog(const struct sf_filter *filter)
-{
-    uint64_t count = 0;
-    for (unsigned age = SF_TTL_EPOCHS + 1; age < SF_STAMPS; age++)
-        count += stamped_ago(filter, age);
-    return count;
-}
-
 uint64_t sf_filter_keywords(const struct sf_filter *filter)
 {
     uint64_t count = 0;
-    for (unsigned tier = 0; tier < filter->plan.count; tier++)
+    for (unsigned tier = 0; tier < filter->tiers; tier++)
         count += sf_part_count(filter, tier);
     return count - sf_expiry_backlog(filter);
 }
@@ -39,39 +26,38 @@ uint64_t sf_filter_keywords(const struct sf_filter *filter)
 static void sweep_part(struct sf_filter *filter, unsigned part)
 {
     uint64_t codes[SWEEP_STEP], states[SWEEP_STEP];
-    size_t n = sf_part_scan(filter, part, &filter->sweep_cursor, codes, states, SWEEP_STEP);
+    size_t n = sf_part_scan(filter, part, &filter->annex->sweep_cursor, codes, states, SWEEP_STEP);
     struct sf_table_batch expired = {.operation = SF_ERASE, .codes = codes};
     for (size_t i = 0; i < n; i++) {
         if (!sf_part_has_expired(filter, part, states[i]))
             continue;
         codes[expired.n++] = codes[i];
-        filter->stamped[states[i] % SF_STAMPS] -= sf_part_is_tier(part);
+        filter->annex->stamped[states[i] % SF_STAMPS] -= sf_part_is_tier(part);
     }
     if (expired.n > 0)
-        sf_codes_change(filter->parts[part], &expired);
+        sf_codes_change(sf_part_table(filter, part), &expired);
 }
 
 bool sf_expiry_sweep(struct sf_filter *filter)
 {
-    if (!filter->sweeping && (filter->options.ttl == 0 || sf_expiry_backlog(filter) == 0))
+    struct sf_annex *annex = filter->annex;
+    if (filter->options.ttl == 0 || (!annex->sweeping && sf_expiry_backlog(filter) == 0))
         return false;
-    filter->sweeping = true;
-    sweep_part(filter, filter->sweep_part);
-    if (filter->sweep_cursor.done) {
-        filter->sweep_cursor = (struct sf_cursor){0};
-        filter->sweep_part = (filter->sweep_part + 1) % SF_PARTS;
-        filter->sweeping = filter->sweep_part > 0;
+    annex->sweeping = true;
+    sweep_part(filter, annex->sweep_part);
+    if (annex->sweep_cursor.done) {
+        annex->sweep_cursor = (struct sf_cursor){0};
+        annex->sweep_part = (annex->sweep_part + 1) % SF_PARTS;
+        annex->sweeping = annex->sweep_part > 0;
     }
     return true;
 }
 
 static void forget_all(struct sf_filter *filter)
 {
-    for (unsigned tier = 0; tier < filter->plan.count; tier++) {
-        sf_table_free(filter->parts[tier]);
-        filter->parts[tier] = NULL;
-    }
-    memset(filter->stamped, 0, sizeof filter->stamped);
+    for (unsigned tier = 0; tier < filter->tiers; tier++)
+        sf_table_free(sf_part_exchange(filter, tier, NULL));
+    memset(filter->annex->stamped, 0, SF_STAMPS * sizeof *filter->annex->stamped);
 }
 
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch)
@@ -81,7 +67,7 @@ void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch)
         filter->epoch = epoch;
     }
     for (; filter->epoch < epoch; filter->epoch++)
-        while (stamped_ago(filter, SF_STAMPS - 1) > 0)
+        while (sf_stamped_ago(filter, SF_STAMPS - 1) > 0)
             sf_expiry_sweep(filter);
 }
 

@@ -7,26 +7,37 @@
 
 #include <stdatomic.h>
 
+/* Without an annex, the filter has only its options to tell it the plan. */
+static bool needs_annex(const struct sf_filter_options *options, const struct sf_plan *plan)
+{
+    struct sf_plan implied = sf_plan_from_options(options);
+    bool differs = implied.count != plan->count;
+    for (unsigned tier = 0; tier < plan->count; tier++)
+        differs |= implied.tiers[tier].limit != plan->tiers[tier].limit;
+    return differs || options->counted || options->ttl > 0;
+}
+
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
                               const struct sf_plan *plan, uint64_t epoch)
 {
-    static _Atomic uint64_t made;
-    *filter = sf_region_owner_new(sizeof **filter);
-    if (*filter == NULL)
+    static _Atomic uint64_t serial;
+    struct sf_filter *made = *filter = sf_region_owner_new(sizeof *made);
+    if (made == NULL)
         return SF_NO_MEMORY;
-    **filter =
-        (struct sf_filter){.options = *options, .plan = *plan, .serial = ++made, .epoch = epoch};
-    size_t bytes = sf_shapes_bytes(*filter);
-    if (bytes == 0)
+    *made = (struct sf_filter){.options = *options,
+                               .serial = ++serial,
+                               .first_limit = plan->tiers[0].limit,
+                               .epoch = epoch,
+                               .tiers = (uint8_t)plan->count};
+    for (unsigned tier = 0; tier < plan->count; tier++)
+        made->tier_bits[tier] = (uint8_t)plan->tiers[tier].bits;
+    size_t bytes = sf_shapes_bytes(made);
+    if ((bytes == 0 || (made->shapes = sf_region_owner_new(bytes)) != NULL) &&
+        (!needs_annex(options, plan) || sf_annex_open(made, plan)))
         return SF_OK;
-    (*filter)->shapes = sf_region_owner_new(bytes);
-    if ((*filter)->shapes == NULL) {
-        sf_filter_free(*filter);
-        *filter = NULL;
-        return SF_NO_MEMORY;
-    }
-    memset((*filter)->shapes, 0, bytes);
-    return SF_OK;
+    sf_filter_free(made);
+    *filter = NULL;
+    return SF_NO_MEMORY;
 }
 
 enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filter_options *options,
@@ -46,7 +57,8 @@ enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filte
 
 enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_filter *model)
 {
-    return sf_filter_make(filter, &model->options, &model->plan, model->epoch);
+    struct sf_plan plan = sf_filter_plan(model);
+    return sf_filter_make(filter, &model->options, &plan, model->epoch);
 }
 
 enum sf_status sf_filter_new(struct sf_filter **filter, const char *options, struct sf_error *error)
@@ -70,7 +82,8 @@ void sf_filter_free(struct sf_filter *filter)
     if (filter == NULL)
         return;
     for (unsigned part = 0; part < SF_PARTS; part++)
-        sf_table_free(filter->parts[part]);
+        sf_table_free(sf_part_table(filter, part));
+    sf_region_owner_free(filter->annex, sf_annex_bytes(filter));
     sf_region_owner_free(filter->shapes, sf_shapes_bytes(filter));
     sf_region_owner_free(filter, sizeof *filter);
 }
@@ -87,7 +100,7 @@ uint64_t sf_filter_serial(const struct sf_filter *filter)
 
 uint64_t sf_filter_copies(const struct sf_filter *filter)
 {
-    return filter->options.counted ? filter->copies : sf_filter_keywords(filter);
+    return filter->options.counted ? filter->annex->copies : sf_filter_keywords(filter);
 }
 
 uint64_t sf_filter_exceptions(const struct sf_filter *filter)
@@ -97,9 +110,11 @@ uint64_t sf_filter_exceptions(const struct sf_filter *filter)
 
 size_t sf_filter_bytes(const struct sf_filter *filter)
 {
-    size_t bytes = sizeof *filter + sf_shapes_bytes(filter);
+    size_t bytes = sizeof *filter + sf_shapes_bytes(filter) +
+                   (filter->annex != NULL ? sf_annex_bytes(filter) : 0);
     for (unsigned part = 0; part < SF_PARTS; part++)
-        bytes += filter->parts[part] != NULL ? sf_table_bytes(filter->parts[part]) : 0;
+        bytes +=
+            sf_part_table(filter, part) != NULL ? sf_table_bytes(sf_part_table(filter, part)) : 0;
     return bytes;
 }
 
@@ -111,7 +126,7 @@ size_t sf_filter_total_bytes(void)
 double sf_filter_error_rate(const struct sf_filter *filter)
 {
     double rate = 0;
-    for (unsigned tier = 0; tier < filter->plan.count; tier++)
+    for (unsigned tier = 0; tier < filter->tiers; tier++)
         rate += (1 - rate) * sf_rate_of(sf_part_count(filter, tier), sf_part_bits(filter, tier));
     return rate;
 }
@@ -119,7 +134,7 @@ double sf_filter_error_rate(const struct sf_filter *filter)
 unsigned sf_filter_main_tier(const struct sf_filter *filter)
 {
     unsigned most = 0;
-    for (unsigned tier = 1; tier < filter->plan.count; tier++)
+    for (unsigned tier = 1; tier < filter->tiers; tier++)
         if (sf_part_count(filter, tier) > sf_part_count(filter, most))
             most = tier;
     return most;
@@ -139,11 +154,10 @@ void sf_filter_end_load(struct sf_filter *filter)
 {
     for (unsigned part = 0; part < SF_PARTS; part++) {
         if (sf_part_count(filter, part) > 0) {
-            sf_table_expect(filter->parts[part], 0);
-            sf_table_renew_sieve(filter->parts[part]);
+            sf_table_expect(sf_part_table(filter, part), 0);
+            sf_table_renew_sieve(sf_part_table(filter, part));
         } else {
-            sf_table_free(filter->parts[part]);
-            filter->parts[part] = NULL;
+            sf_table_free(sf_part_exchange(filter, part, NULL));
         }
     }
 }
@@ -153,7 +167,7 @@ bool sf_filter_tidy(struct sf_filter *filter)
     if (sf_expiry_sweep(filter))
         return true;
     for (unsigned part = 0; part < SF_PARTS; part++)
-        if (filter->parts[part] != NULL && sf_table_tidy(filter->parts[part]))
+        if (sf_part_table(filter, part) != NULL && sf_table_tidy(sf_part_table(filter, part)))
             return true;
     return false;
 }

@@ -39,25 +39,35 @@ static inline uint64_t sf_count_sum(uint64_t a, uint64_t b)
     return SF_MIN(a + b, SF_COUNT_MAX);
 }
 
-struct sf_filter {
-    struct sf_filter_options options;
-    struct sf_plan plan;
-    uint64_t serial;
-    struct sf_table *parts[SF_PARTS]; /* each NULL until it is needed */
-    uint64_t *shapes;                 /* NULL if its match has none */
-    bool tracks_edits;
+/* What a filter needs beyond one plain tier, and the plan that its options imply. */
+struct sf_annex {
+    struct sf_table *parts[SF_PARTS - 1]; /* all but the first */
+    uint64_t limits[SF_TIERS_MAX];
     uint64_t copies; /* the sum of a counted filter's counts */
 
-    uint64_t epoch;
-    uint64_t stamped[SF_STAMPS]; /* how many fingerprints have each stamp */
     bool sweeping;
     unsigned sweep_part;
     struct sf_cursor sweep_cursor;
+    uint64_t stamped[]; /* with a ttl: how many fingerprints have each stamp */
+};
+
+/* A daemon may hold a great many small filters, so every byte here counts. */
+struct sf_filter {
+    struct sf_filter_options options;
+    uint64_t serial;
+    struct sf_table *first; /* like every part, NULL until it is needed */
+    uint64_t first_limit;
+    struct sf_annex *annex; /* NULL until it is needed */
+    uint64_t *shapes;       /* NULL if its match has none */
+    uint64_t epoch;
+    uint8_t tiers, tier_bits[SF_TIERS_MAX];
+    bool tracks_edits;
 };
 
 /* An empty filter. The options are taken as they are, seed and all. */
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
                               const struct sf_plan *plan, uint64_t epoch);
+struct sf_plan sf_filter_plan(const struct sf_filter *filter);
 /* The tier that has the most fingerprints. */
 unsigned sf_filter_main_tier(const struct sf_filter *filter);
 /* The first option that keeps two filters' parts from being combined, or SF_OPTION_COUNT. */
@@ -86,7 +96,7 @@ static inline bool sf_part_is_tier(unsigned part)
 static inline unsigned sf_part_bits(const struct sf_filter *filter, unsigned part)
 {
     if (sf_part_is_tier(part))
-        return filter->plan.tiers[part].bits;
+        return filter->tier_bits[part];
     return part == SF_SHAPES ? SF_SHAPE_BITS : 64;
 }
 
@@ -96,9 +106,29 @@ static inline uint64_t sf_part_mask(const struct sf_filter *filter, unsigned par
     return UINT64_MAX << (64 - sf_part_bits(filter, part));
 }
 
+/* NULL if the part is not open. */
+static inline struct sf_table *sf_part_table(const struct sf_filter *filter, unsigned part)
+{
+    if (part == 0)
+        return filter->first;
+    return filter->annex != NULL ? filter->annex->parts[part - 1] : NULL;
+}
+
+/* Gives a part another table, or none, and returns the old one. Only a part that has been open may
+ * get a table. */
+static inline struct sf_table *sf_part_exchange(struct sf_filter *filter, unsigned part,
+                                                struct sf_table *table)
+{
+    struct sf_table *old = sf_part_table(filter, part);
+    if (table != old)
+        *(part == 0 ? &filter->first : &filter->annex->parts[part - 1]) = table;
+    return old;
+}
+
 static inline uint64_t sf_part_count(const struct sf_filter *filter, unsigned part)
 {
-    return filter->parts[part] != NULL ? sf_table_count(filter->parts[part]) : 0;
+    const struct sf_table *table = sf_part_table(filter, part);
+    return table != NULL ? sf_table_count(table) : 0;
 }
 
 static inline bool sf_part_is_stamped(const struct sf_filter *filter, unsigned part)
@@ -131,6 +161,21 @@ static inline bool sf_epoch_is_over(const struct sf_filter *filter, uint64_t epo
     return epoch < filter->epoch - SF_TTL_EPOCHS;
 }
 
+/* With a ttl: the fingerprints that were last added so many epochs ago. */
+static inline uint64_t sf_stamped_ago(const struct sf_filter *filter, uint64_t age)
+{
+    return filter->annex->stamped[(filter->epoch - age) % SF_STAMPS];
+}
+
+/* The fingerprints that have expired and are not yet freed. */
+static inline uint64_t sf_expiry_backlog(const struct sf_filter *filter)
+{
+    uint64_t count = 0;
+    for (unsigned age = SF_TTL_EPOCHS + 1; filter->options.ttl > 0 && age < SF_STAMPS; age++)
+        count += sf_stamped_ago(filter, age);
+    return count;
+}
+
 /* The part's number in files, and back: false if the filter has no such table. */
 static inline uint8_t sf_part_number(unsigned part)
 {
@@ -149,7 +194,7 @@ static inline bool sf_part_from_number(const struct sf_filter *filter, uint8_t n
         if (sf_part_number(*part) == number)
             return true;
     *part = number;
-    return number < filter->plan.count;
+    return number < filter->tiers;
 }
 
 /* Could a file give a code of this part that state? */
@@ -158,6 +203,13 @@ static inline bool sf_part_allows(const struct sf_filter *filter, unsigned part,
     return state <= (sf_part_is_plain(filter, part) || part == SF_SHAPES ? 1 : SF_COUNT_MAX);
 }
 
+static inline size_t sf_annex_bytes(const struct sf_filter *filter)
+{
+    return sizeof(struct sf_annex) + (filter->options.ttl > 0 ? SF_STAMPS * sizeof(uint64_t) : 0);
+}
+
+/* Makes the annex, for a filter with this plan. False if memory is short. */
+bool sf_annex_open(struct sf_filter *filter, const struct sf_plan *plan);
 /* Makes the part's table if it has none. */
 enum sf_status sf_part_open(struct sf_filter *filter, unsigned part);
 /* Rebuilds the part in a table sized for `expected` codes, which is far quicker than doubling while
@@ -166,6 +218,9 @@ enum sf_status sf_part_remake(struct sf_filter *filter, unsigned part, uint64_t 
 /* The states of at most SF_CHUNK hashes. In a tier, an expired one has the state 0. */
 void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
                  uint64_t *states);
+/* The same, but any state above 0 is given as 1, which is quicker. */
+void sf_part_has(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
+                 uint64_t *found);
 uint64_t sf_part_get_one(const struct sf_filter *filter, unsigned part, uint64_t hash);
 /* `state` must be above 0. */
 bool sf_part_has_expired(const struct sf_filter *filter, unsigned part, uint64_t state);
@@ -178,6 +233,10 @@ void sf_part_set_on_loan(struct sf_filter *filter, unsigned part, uint64_t code,
 /* Adds or removes at most SF_CHUNK hashes in a plain part, and tells which of them `changed`. */
 enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
                                 size_t n, bool present, bool *changed, struct sf_journal *journal);
+/* Adds at most SF_CHUNK hashes to a tier that has counts or epochs, and tells which were absent. */
+enum sf_status sf_tier_add_many(struct sf_filter *filter, unsigned tier, enum sf_action action,
+                                const uint64_t *hashes, size_t n, bool *added,
+                                struct sf_journal *journal);
 /* The next codes in order, with their states, expired or not. */
 size_t sf_part_scan(const struct sf_filter *filter, unsigned part, struct sf_cursor *cursor,
                     uint64_t *codes, uint64_t *states, size_t max);
@@ -230,8 +289,6 @@ static inline bool sf_edit_has_expired(const struct sf_filter *filter, uint64_t 
 
 uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseconds);
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch);
-/* The fingerprints that have expired and are not yet freed. */
-uint64_t sf_expiry_backlog(const struct sf_filter *filter);
 /* Takes one step of the sweep that frees them. False if there was nothing to do. */
 bool sf_expiry_sweep(struct sf_filter *filter);
 

@@ -47,7 +47,7 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
     if (!sf_action_takes_away(action) && !keep_prefixes(operation, keys, n))
         return SF_NO_MEMORY;
     /* A key changes each tier, the edits and the shapes at most once. */
-    size_t most = filter->plan.count + 1 + (filter->shapes != NULL);
+    size_t most = filter->tiers + 1U + (filter->shapes != NULL);
     if (journal != NULL && !sf_journal_reserve(journal, n * most))
         return SF_NO_MEMORY;
     if (!sf_action_takes_away(action))

@@ -33,8 +33,12 @@ static enum sf_status set_capacity(void *target, struct sf_span text)
     if (!sf_parse_u64(text, &count) && sf_parse_double(text, &written) && written >= 1 &&
         written <= 0x1p53 && written == (double)(uint64_t)written)
         count = (uint64_t)written;
-    options->capacity = count > 0 ? count : options->capacity;
-    return note_given(options, SF_OPTION_CAPACITY, count > 0);
+    bool valid = count > 0 || sf_span_is(text, "auto");
+    if (valid) {
+        options->capacity = count;
+        options->ladder = count == 0;
+    }
+    return note_given(options, SF_OPTION_CAPACITY, valid);
 }
 
 static enum sf_status set_bits(void *target, struct sf_span text)
@@ -42,7 +46,7 @@ static enum sf_status set_bits(void *target, struct sf_span text)
     struct sf_filter_options *options = target;
     uint64_t bits;
     bool valid = sf_parse_u64(text, &bits) && bits >= SF_BITS_MIN && bits <= 64;
-    options->bits = valid ? (unsigned)bits : options->bits;
+    options->bits = valid ? (uint8_t)bits : options->bits;
     return note_given(options, SF_OPTION_BITS, valid);
 }
 
@@ -76,9 +80,9 @@ static enum sf_status set_ttl(void *target, struct sf_span text)
         return note_given(options, option, choice >= 0);                \
     }
 
-CHOICE_SETTER(hash, SF_OPTION_HASH, enum sf_hash, hash)
+CHOICE_SETTER(hash, SF_OPTION_HASH, uint8_t, hash)
 CHOICE_SETTER(match, SF_OPTION_MATCH, enum sf_match, match)
-CHOICE_SETTER(layout, SF_OPTION_LAYOUT, unsigned, layout)
+CHOICE_SETTER(layout, SF_OPTION_LAYOUT, uint8_t, layout)
 CHOICE_SETTER(policy, SF_OPTION_POLICY, bool, half_policy)
 
 #define AFTER_BAR(id, name) "|" #name
@@ -86,8 +90,8 @@ CHOICE_SETTER(policy, SF_OPTION_POLICY, bool, half_policy)
 const struct sf_option sf_filter_option_table[] = {
     [SF_OPTION_ERROR] = {"error", "E", "a rate between 0 and 1, such as 1e-6",
                          "the false-positive rate to stay under, at any size", set_error},
-    [SF_OPTION_CAPACITY] = {"capacity", "N", "a whole number above 0",
-                            "with error: the size at which fingerprints are shortest; no limit",
+    [SF_OPTION_CAPACITY] = {"capacity", "N|auto", "a whole number above 0, or auto",
+                            "with error: the size to suit, which is no limit; auto suits any",
                             set_capacity},
     [SF_OPTION_BITS] = {"bits", "K", "a number from 16 to 64",
                         "a fixed fingerprint width, in place of error (default 64)", set_bits},
@@ -124,9 +128,10 @@ enum sf_status sf_options_check(const struct sf_filter_options *options, struct 
     if (options->bits > 0 && options->error > 0)
         return SF_FAIL(error, SF_INVALID,
                        "bits and error both set the fingerprint width: give one of them");
-    if (options->bits > 0 && options->capacity > 0)
+    bool has_capacity = options->capacity > 0 || options->ladder;
+    if (options->bits > 0 && has_capacity)
         return SF_FAIL(error, SF_INVALID, "capacity goes with error, and means nothing with bits");
-    if (options->capacity > 0 && options->error == 0)
+    if (has_capacity && options->error == 0)
         return SF_FAIL(error, SF_INVALID,
                        "capacity means nothing without error: a filter needs no sizing");
     if (options->counted && options->ttl > 0)
@@ -135,7 +140,7 @@ enum sf_status sf_options_check(const struct sf_filter_options *options, struct 
             "counted and ttl cannot be combined: a count cannot expire one add at a time");
 
     uint64_t capacity = options->capacity > 0 ? options->capacity : SF_CAPACITY_DEFAULT;
-    double best = (double)capacity * 0x1p-64;
+    double best = (double)capacity * 0x1p-64 * (sf_capacity_is_auto(options) ? SF_RUNGS : 1);
     if (options->error > 0 && options->error < best)
         return SF_FAIL(error, SF_INVALID,
                        "64 bits cannot give error=%g for %" PRIu64
@@ -162,6 +167,7 @@ void sf_options_inherit(struct sf_filter_options *options, const struct sf_filte
     options->field = (own >> SF_OPTION_##option & 1) != 0 ? options->field : base->field
     INHERIT(ERROR, error);
     INHERIT(CAPACITY, capacity);
+    INHERIT(CAPACITY, ladder);
     INHERIT(BITS, bits);
     INHERIT(HASH, hash);
     INHERIT(SEED, seed);
@@ -181,7 +187,8 @@ enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
     bool seeded = sf_options_given(a, SF_OPTION_SEED) || sf_options_given(b, SF_OPTION_SEED);
     const bool same[SF_OPTION_COUNT] = {
         [SF_OPTION_ERROR] = a->error == b->error,
-        [SF_OPTION_CAPACITY] = a->capacity == b->capacity,
+        [SF_OPTION_CAPACITY] =
+            a->capacity == b->capacity && sf_capacity_is_auto(a) == sf_capacity_is_auto(b),
         [SF_OPTION_BITS] = a->bits % 64 == b->bits % 64, /* 64 is the default */
         [SF_OPTION_HASH] = a->hash == b->hash,
         [SF_OPTION_SEED] = a->seed == b->seed || !seeded,
@@ -238,7 +245,8 @@ struct sf_text sf_options_format(const struct sf_filter_options *options,
     case SF_OPTION_ERROR:
         return options->error > 0 ? rate(options->error) : word("");
     case SF_OPTION_CAPACITY:
-        return options->capacity > 0 ? number(options->capacity, "") : word("");
+        return options->capacity > 0 ? number(options->capacity, "")
+                                     : word(options->ladder ? "auto" : "");
     case SF_OPTION_BITS:
         return options->bits > 0 ? number(options->bits, "") : word("");
     case SF_OPTION_HASH:

@@ -11,7 +11,7 @@ extern const char *const sf_hash_names[];
 extern const char *const sf_layout_names[];
 extern const char *const sf_policy_names[];
 
-enum { SF_BITS_MIN = 16 };
+enum { SF_BITS_MIN = 16, SF_RUNGS = 3 };
 #define SF_CAPACITY_DEFAULT (UINT64_C(1) << 32)
 #define SF_TTL_MAX (UINT64_C(36500) * 86400)
 
@@ -33,20 +33,21 @@ enum sf_filter_option {
 /* The options that a stored filter can change, since no fingerprint depends on them. */
 #define SF_OPTIONS_OF_LAYOUT (1U << SF_OPTION_LAYOUT | 1U << SF_OPTION_POLICY)
 
-/* {0} is the defaults. */
+/* {0} is the defaults. Every filter has a copy, so they are packed. */
 struct sf_filter_options {
-    unsigned given; /* a bit for each option that was set, even to its default */
     double error;
     uint64_t capacity;
-    unsigned bits;
-    enum sf_hash hash;
     uint64_t seed;
-    enum sf_match match;
-    bool counted;
-    uint64_t ttl; /* seconds */
-    unsigned layout;
-    bool half_policy;
+    uint64_t ttl;    /* seconds */
     uint64_t remark; /* no option: its creator keeps this with the filter, and it governs nothing */
+    unsigned given;  /* a bit for each option that was set, even to its default */
+    enum sf_match match;
+    uint8_t bits;
+    uint8_t hash; /* an enum sf_hash */
+    uint8_t layout;
+    bool counted;
+    bool half_policy;
+    bool ladder; /* it grows by a ladder of tiers (plan.h); with no `capacity`, that is `auto` */
 };
 
 /* The setters' target is a struct sf_filter_options. */
@@ -56,6 +57,11 @@ static inline bool sf_options_given(const struct sf_filter_options *options,
                                     enum sf_filter_option option)
 {
     return (options->given >> option & 1) != 0;
+}
+
+static inline bool sf_capacity_is_auto(const struct sf_filter_options *options)
+{
+    return options->ladder && options->capacity == 0;
 }
 
 /* Sets one NAME=VALUE. */

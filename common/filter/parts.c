@@ -12,47 +12,71 @@ static uint64_t value_of(const struct sf_filter *filter, unsigned part, uint64_t
 static void account(struct sf_filter *filter, unsigned part, uint64_t before, uint64_t after)
 {
     if (sf_part_is_stamped(filter, part)) {
-        filter->stamped[before % SF_STAMPS] -= before > 0;
-        filter->stamped[after % SF_STAMPS] += after > 0;
-    } else if (sf_part_is_tier(part)) {
-        filter->copies += after - before;
+        filter->annex->stamped[before % SF_STAMPS] -= before > 0;
+        filter->annex->stamped[after % SF_STAMPS] += after > 0;
+    } else if (filter->options.counted && sf_part_is_tier(part)) {
+        filter->annex->copies += after - before;
     }
+}
+
+struct sf_plan sf_filter_plan(const struct sf_filter *filter)
+{
+    struct sf_plan plan = {.count = filter->tiers};
+    if (filter->annex == NULL)
+        plan = sf_plan_from_options(&filter->options);
+    for (unsigned tier = 0; tier < plan.count; tier++) {
+        plan.tiers[tier].bits = filter->tier_bits[tier];
+        if (filter->annex != NULL)
+            plan.tiers[tier].limit = filter->annex->limits[tier];
+    }
+    return plan;
+}
+
+bool sf_annex_open(struct sf_filter *filter, const struct sf_plan *plan)
+{
+    filter->annex = sf_region_owner_new(sf_annex_bytes(filter));
+    for (unsigned tier = 0; filter->annex != NULL && tier < plan->count; tier++)
+        filter->annex->limits[tier] = plan->tiers[tier].limit;
+    return filter->annex != NULL;
 }
 
 enum sf_status sf_part_open(struct sf_filter *filter, unsigned part)
 {
-    if (filter->parts[part] != NULL)
+    if (sf_part_table(filter, part) != NULL)
         return SF_OK;
+    if (part > 0 && filter->annex == NULL) {
+        struct sf_plan plan = sf_filter_plan(filter);
+        if (!sf_annex_open(filter, &plan))
+            return SF_NO_MEMORY;
+    }
     const struct sf_filter_options *options = &filter->options;
     struct sf_table *table;
     enum sf_status status = sf_table_new(
         &table, sf_part_bits(filter, part), sf_part_is_stamped(filter, part) ? SF_STAMP_BITS : 0,
         SF_KEYS_UNIFORM | options->layout | (options->half_policy ? SF_POLICY_HALF : 0));
-    if (status == SF_OK && part <= SF_PREFIXES && sf_match_kinds[options->match]->mostly_misses)
-        status = sf_table_add_sieve(table, part == SF_PREFIXES ? PREFIX_SIEVE_BITS : SIEVE_BITS);
-    if (status == SF_OK)
-        filter->parts[part] = table;
-    else
-        sf_table_free(table);
-    return status;
+    if (status != SF_OK)
+        return status;
+    if (part <= SF_PREFIXES && sf_match_kinds[options->match]->mostly_misses)
+        sf_table_add_sieve(table, part == SF_PREFIXES ? PREFIX_SIEVE_BITS : SIEVE_BITS);
+    sf_part_exchange(filter, part, table);
+    return SF_OK;
 }
 
 enum sf_status sf_part_remake(struct sf_filter *filter, unsigned part, uint64_t expected)
 {
-    struct sf_table *other = filter->parts[part];
     uint64_t left = sf_part_count(filter, part);
-    filter->parts[part] = NULL;
+    struct sf_table *other = sf_part_exchange(filter, part, NULL);
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
-        status = sf_table_expect(filter->parts[part], expected);
+        status = sf_table_expect(sf_part_table(filter, part), expected);
     for (struct sf_cursor cursor = {0}; status == SF_OK && left > 0;) {
         uint64_t codes[SF_CHUNK], values[SF_CHUNK];
         size_t n = sf_codes_scan(other, &cursor, codes, values, SF_MIN(left, SF_CHUNK));
-        status = sf_codes_load(filter->parts[part], codes, values, n);
+        status = sf_codes_load(sf_part_table(filter, part), codes, values, n);
         left -= n;
     }
     if (status != SF_OK)
-        SF_SWAP(struct sf_table *, other, filter->parts[part]);
+        other = sf_part_exchange(filter, part, other);
     sf_table_free(other);
     return status;
 }
@@ -66,25 +90,37 @@ static void to_codes(const struct sf_filter *filter, unsigned part, const uint64
         codes[i] = hashes[i] & mask;
 }
 
+void sf_part_has(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
+                 uint64_t *found)
+{
+    if (n == 0 || sf_part_count(filter, part) == 0) {
+        memset(found, 0, n * sizeof *found);
+        return;
+    }
+    uint64_t codes[SF_CHUNK];
+    bool stored[SF_CHUNK];
+    to_codes(filter, part, hashes, n, codes);
+    /* Stamps need reading only until the sweep has freed all that have expired. */
+    bool may_be_over = sf_part_is_stamped(filter, part) && sf_expiry_backlog(filter) > 0;
+    sf_codes_find(sf_part_table(filter, part), codes, n, stored, may_be_over ? found : NULL);
+    for (size_t i = 0; may_be_over && i < n; i++)
+        stored[i] &= !sf_epoch_is_over(filter, sf_part_state(filter, part, found[i]));
+#pragma GCC unroll 8
+    for (size_t i = 0; i < n; i++)
+        found[i] = stored[i];
+}
+
 void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *hashes, size_t n,
                  uint64_t *states)
 {
-    if (n == 0 || sf_part_count(filter, part) == 0) {
-        memset(states, 0, n * sizeof *states);
+    if (n == 0 || sf_part_count(filter, part) == 0 || sf_part_is_plain(filter, part)) {
+        sf_part_has(filter, part, hashes, n, states);
         return;
     }
     uint64_t codes[SF_CHUNK];
     bool found[SF_CHUNK];
     to_codes(filter, part, hashes, n, codes);
-    if (sf_part_is_plain(filter, part)) {
-        sf_codes_find(filter->parts[part], codes, n, found, NULL);
-#pragma GCC unroll 8
-        for (size_t i = 0; i < n; i++)
-            states[i] = found[i];
-        return;
-    }
-
-    sf_codes_find(filter->parts[part], codes, n, found, states);
+    sf_codes_find(sf_part_table(filter, part), codes, n, found, states);
     uint64_t least = sf_part_is_stamped(filter, part) ? filter->epoch - SF_TTL_EPOCHS : 0;
     for (size_t i = 0; i < n; i++) {
         uint64_t state = sf_part_state(filter, part, states[i]);
@@ -96,8 +132,9 @@ void sf_part_get(const struct sf_filter *filter, unsigned part, const uint64_t *
 static uint64_t stored_state(const struct sf_filter *filter, unsigned part, uint64_t hash)
 {
     uint64_t value;
-    bool found = filter->parts[part] != NULL &&
-                 sf_codes_find_one(filter->parts[part], hash & sf_part_mask(filter, part), &value);
+    bool found =
+        sf_part_table(filter, part) != NULL &&
+        sf_codes_find_one(sf_part_table(filter, part), hash & sf_part_mask(filter, part), &value);
     return found ? sf_part_state(filter, part, value) : 0;
 }
 
@@ -132,7 +169,7 @@ enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t has
                                    .operand = value_of(filter, part, state)};
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
-        status = sf_codes_change(filter->parts[part], &batch);
+        status = sf_codes_change(sf_part_table(filter, part), &batch);
     if (status != SF_OK)
         return status;
     account(filter, part, before, state);
@@ -144,18 +181,18 @@ enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t has
 void sf_part_set_on_loan(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
                          struct sf_node *room, struct sf_loan *loan)
 {
-    if (filter->parts[part] == NULL) /* edits that have been discarded since */
+    if (sf_part_table(filter, part) == NULL) /* edits that have been discarded since */
         return;
     account(filter, part, stored_state(filter, part, code), state);
     *room = (struct sf_node){code, value_of(filter, part, state), .loan = loan};
     loan->users++;
-    sf_codes_put_node(filter->parts[part], room);
+    sf_codes_put_node(sf_part_table(filter, part), room);
 }
 
 enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
                                 size_t n, bool present, bool *changed, struct sf_journal *journal)
 {
-    if (n == 0 || (!present && filter->parts[part] == NULL)) {
+    if (n == 0 || (!present && sf_part_table(filter, part) == NULL)) {
         memset(changed, 0, n);
         return SF_OK;
     }
@@ -166,13 +203,43 @@ enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const u
     uint64_t codes[SF_CHUNK];
     to_codes(filter, part, hashes, n, codes);
     struct sf_table_batch batch = {present ? SF_INSERT : SF_ERASE, codes, n, .changed = changed};
-    status = sf_codes_change(filter->parts[part], &batch);
+    status = sf_codes_change(sf_part_table(filter, part), &batch);
     if (journal != NULL) {
         struct sf_change *next = journal->changes + journal->count;
         /* Branch-free: each entry is written, but `next` moves on only past a real change. */
         for (size_t i = 0; i < batch.done; next += changed[i++])
             *next = (struct sf_change){codes[i], !present, present, part};
         journal->count = (size_t)(next - journal->changes);
+    }
+    return status;
+}
+
+enum sf_status sf_tier_add_many(struct sf_filter *filter, unsigned tier, enum sf_action action,
+                                const uint64_t *hashes, size_t n, bool *added,
+                                struct sf_journal *journal)
+{
+    enum sf_status status = sf_part_open(filter, tier);
+    if (status != SF_OK)
+        return status;
+
+    uint64_t codes[SF_CHUNK], olds[SF_CHUNK], values[SF_CHUNK];
+    to_codes(filter, tier, hashes, n, codes);
+    struct sf_table_batch batch = {SF_INSERT, codes, n, .changed = added, values, olds};
+    if (!filter->options.counted || action == SF_ADD) {
+        batch.operation = filter->options.counted ? SF_TALLY : SF_PUT;
+        batch.operand =
+            value_of(filter, tier, filter->options.counted ? SF_COUNT_MAX : filter->epoch);
+    }
+    status = sf_codes_change(sf_part_table(filter, tier), &batch);
+    for (size_t i = 0; i < batch.done; i++) {
+        uint64_t before = added[i] ? 0 : sf_part_state(filter, tier, olds[i]);
+        uint64_t after = sf_part_state(filter, tier, values[i]);
+        added[i] = unless_expired(filter, tier, before) == 0;
+        account(filter, tier, before, after);
+        if (journal != NULL) {
+            journal->changes[journal->count] = (struct sf_change){codes[i], before, after, tier};
+            journal->count += before != after;
+        }
     }
     return status;
 }
@@ -185,7 +252,8 @@ size_t sf_part_scan(const struct sf_filter *filter, unsigned part, struct sf_cur
         return 0;
     }
     bool plain = sf_part_is_plain(filter, part);
-    size_t n = sf_codes_scan(filter->parts[part], cursor, codes, plain ? NULL : states, max);
+    size_t n =
+        sf_codes_scan(sf_part_table(filter, part), cursor, codes, plain ? NULL : states, max);
     for (size_t i = 0; i < n; i++)
         states[i] = plain ? 1 : sf_part_state(filter, part, states[i]);
     return n;
@@ -195,7 +263,7 @@ enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *c
                             uint64_t *states, size_t n)
 {
     if (sf_part_is_plain(filter, part))
-        return sf_codes_load(filter->parts[part], codes, NULL, n);
+        return sf_codes_load(sf_part_table(filter, part), codes, NULL, n);
 
     size_t kept = 0;
     for (size_t i = 0; i < n; i++) {
@@ -205,7 +273,7 @@ enum sf_status sf_part_load(struct sf_filter *filter, unsigned part, uint64_t *c
         states[kept++] = value_of(filter, part, states[i]);
     }
     uint64_t before = sf_part_count(filter, part);
-    enum sf_status status = sf_codes_load(filter->parts[part], codes, states, kept);
+    enum sf_status status = sf_codes_load(sf_part_table(filter, part), codes, states, kept);
     for (size_t i = 0, loaded = sf_part_count(filter, part) - before; i < loaded; i++)
         account(filter, part, 0, sf_part_state(filter, part, states[i]));
     return status;

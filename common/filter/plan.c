@@ -64,8 +64,35 @@ bool sf_plan_holds(const struct sf_plan *plan, unsigned clamp, double error)
     return sf_plan_rate(plan, clamp) <= error * (1 - growth_share);
 }
 
-void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
+/* Gives `rate` to a new tier in which that is enough for `size` fingerprints, or to the last. */
+static void add_tier(struct sf_plan *plan, double rate, double size)
 {
+    unsigned last = plan->count > 0 ? plan->tiers[plan->count - 1].bits : 0;
+    unsigned bits = SF_MAX(last, SF_BITS_MIN);
+    while (plan->count < SF_TIERS_MAX && bits < 64 && rate / sf_rate_of(1, bits) < size)
+        bits++;
+    if (bits > last)
+        plan->tiers[plan->count++] = (struct sf_tier){bits, 0};
+    plan->tiers[plan->count - 1].limit += fingerprints_for(rate, bits);
+}
+
+/* Shares `rate` equally among the rungs that are well above the `held` fingerprints. */
+static void add_ladder(struct sf_plan *plan, double rate, double held)
+{
+    enum { STEP = 5 }; /* bits from one rung to the next */
+    double size = SF_MAX((double)SF_CAPACITY_DEFAULT, held * (1 << STEP));
+    unsigned rungs = 1;
+    for (; rungs < SF_RUNGS && plan->count + rungs < SF_TIERS_MAX && size / (1 << STEP) > 4 * held;
+         rungs++)
+        size /= 1 << STEP;
+    for (unsigned rung = 0; rung < rungs; rung++)
+        add_tier(plan, rate / rungs, size * (1 << STEP * rung));
+}
+
+void sf_plan_finish(struct sf_plan *plan, const struct sf_filter_options *options,
+                    uint64_t capacity)
+{
+    double error = options->error;
     struct sf_tier *last = &plan->tiers[plan->count - 1];
     double left = error - sf_plan_rate(plan, 64);
     uint64_t affordable = last->limit + fingerprints_for(left - error * growth_share, last->bits);
@@ -73,24 +100,28 @@ void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity)
     last->limit = SF_MAX(last->limit, SF_MIN(affordable, SF_MAX(capacity, affordable / 2)));
 
     left = error - sf_plan_rate(plan, 64);
-    double growth = SF_MAX((double)SF_CAPACITY_DEFAULT, (double)last->limit / growth_share);
-    unsigned bits = last->bits;
-    while (plan->count < SF_TIERS_MAX && bits < 64 && left / sf_rate_of(1, bits) < growth)
-        bits++;
-    if (bits > last->bits)
-        plan->tiers[plan->count++] = (struct sf_tier){bits, 0};
-    plan->tiers[plan->count - 1].limit += fingerprints_for(left, bits);
+    if (options->ladder)
+        add_ladder(plan, left, (double)last->limit);
+    else
+        add_tier(plan, left,
+                 SF_MAX((double)SF_CAPACITY_DEFAULT, (double)last->limit / growth_share));
 }
 
 struct sf_plan sf_plan_from_options(const struct sf_filter_options *options)
 {
     if (options->error == 0)
-        return (struct sf_plan){1, {{.bits = options->bits > 0 ? options->bits : 64}}};
+        return (struct sf_plan){1, {{.bits = options->bits > 0 ? options->bits : 64U}}};
 
+    struct sf_plan plan = {0};
+    if (sf_capacity_is_auto(options)) {
+        add_ladder(&plan, options->error, 0);
+        return plan;
+    }
     uint64_t capacity = options->capacity > 0 ? options->capacity : SF_CAPACITY_DEFAULT;
-    struct sf_plan plan = {1, {{SF_BITS_MIN, capacity}}};
-    while (plan.tiers[0].bits < 64 && !sf_plan_holds(&plan, 64, options->error))
+    double share = options->ladder ? options->error / 2 : options->error;
+    plan = (struct sf_plan){1, {{SF_BITS_MIN, capacity}}};
+    while (plan.tiers[0].bits < 64 && !sf_plan_holds(&plan, 64, share))
         plan.tiers[0].bits++;
-    sf_plan_finish(&plan, options->error, capacity);
+    sf_plan_finish(&plan, options, capacity);
     return plan;
 }

@@ -2,7 +2,11 @@
  *
  * n fingerprints of k bits give a false-positive rate of n / 2^k. To hold a rate at any size, a
  * filter has tiers of growing width, each with a share of the rate, and an add goes to the first
- * that has room. A new filter has two at most; trimming and merging can leave more. */
+ * that has room. A new filter has a tier for its capacity, and one for 2^32 more keywords.
+ *
+ * That one is far too wide for the first of them. A ladder takes its place with up to SF_RUNGS
+ * tiers, for 2^22, 2^27 and 2^32 keywords, at the price of a probe for each that is in use.
+ * Trimming and merging can leave more. */
 #ifndef SF_FILTER_PLAN_H
 #define SF_FILTER_PLAN_H
 
@@ -36,7 +40,8 @@ double sf_plan_rate(const struct sf_plan *plan, unsigned clamp);
 /* Does that rate stay under `error`, and leave a share of it for growth? */
 bool sf_plan_holds(const struct sf_plan *plan, unsigned clamp, double error);
 /* Spends the unused part of `error` on growth: the last tier's limit rises to `capacity` if that
- * fits, and a new, wider tier takes the rest. With SF_TIERS_MAX tiers, the last takes it all. */
-void sf_plan_finish(struct sf_plan *plan, double error, uint64_t capacity);
+ * fits, and new, wider tiers take the rest. With SF_TIERS_MAX tiers, the last takes it all. */
+void sf_plan_finish(struct sf_plan *plan, const struct sf_filter_options *options,
+                    uint64_t capacity);
 
 #endif

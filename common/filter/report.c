@@ -20,7 +20,7 @@ void sf_report_number(const struct sf_report *report, const char *name, uint64_t
 
 static size_t part_bytes(const struct sf_filter *filter, unsigned part)
 {
-    return filter->parts[part] != NULL ? sf_table_bytes(filter->parts[part]) : 0;
+    return sf_part_table(filter, part) != NULL ? sf_table_bytes(sf_part_table(filter, part)) : 0;
 }
 
 static size_t edit_bytes(const struct sf_filter *filter)
@@ -54,13 +54,14 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
     }
 
     if (filter->options.error > 0) {
+        struct sf_plan plan = sf_filter_plan(filter);
         uint64_t reach = 0;
-        for (unsigned tier = 0; tier < filter->plan.count; tier++)
-            reach = sf_count_sum(reach, SF_MIN(filter->plan.tiers[tier].limit, SF_COUNT_MAX));
+        for (unsigned tier = 0; tier < filter->tiers; tier++)
+            reach = sf_count_sum(reach, SF_MIN(plan.tiers[tier].limit, SF_COUNT_MAX));
         sf_report_number(report, "error_holds_to", reach);
     }
     if (filter->options.counted)
-        sf_report_number(report, "copies", filter->copies);
+        sf_report_number(report, "copies", filter->annex->copies);
     if (sf_match_kinds[filter->options.match]->prefixes != NULL)
         sf_report_number(report, "prefixes", sf_part_count(filter, SF_PREFIXES));
     else if (filter->shapes != NULL)

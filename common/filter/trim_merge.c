@@ -32,7 +32,7 @@ struct rebuild {
 static struct rebuild *rebuild_new(const struct sf_filter *first, const struct sf_filter *second,
                                    const struct sf_watch *watch, struct sf_error *error)
 {
-    size_t tiers = first->plan.count + (second != NULL ? second->plan.count : 0);
+    size_t tiers = (size_t)first->tiers + (second != NULL ? second->tiers : 0U);
     struct rebuild *rebuild = sf_calloc(1, sizeof *rebuild + tiers * sizeof *rebuild->room);
     if (rebuild != NULL) {
         rebuild->sources[0] = first;
@@ -82,7 +82,7 @@ static void start_tier(struct rebuild *rebuild, const struct sf_plan *sizes, uns
     rebuild->stream_count = 0;
     for (size_t i = 0; i < SOURCES_MAX && rebuild->sources[i] != NULL; i++) {
         const struct sf_filter *source = rebuild->sources[i];
-        for (unsigned old = 0; old < source->plan.count; old++)
+        for (unsigned old = 0; old < source->tiers; old++)
             if (sf_part_bits(source, old) >= least && sf_part_bits(source, old) <= most)
                 add_stream(rebuild, source, old);
     }
@@ -125,7 +125,7 @@ static size_t next_run(struct rebuild *rebuild)
 
 static unsigned last_bits(const struct sf_filter *filter)
 {
-    return sf_part_bits(filter, filter->plan.count - 1);
+    return sf_part_bits(filter, filter->tiers - 1U);
 }
 
 static enum sf_status count_tier(struct rebuild *rebuild, const struct sf_filter *source,
@@ -150,7 +150,7 @@ static enum sf_status count_sources(struct rebuild *rebuild)
 {
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < SOURCES_MAX && rebuild->sources[i] != NULL; i++)
-        for (unsigned tier = 0; status == SF_OK && tier < rebuild->sources[i]->plan.count; tier++)
+        for (unsigned tier = 0; status == SF_OK && tier < rebuild->sources[i]->tiers; tier++)
             status = count_tier(rebuild, rebuild->sources[i], tier);
     return status;
 }
@@ -200,7 +200,7 @@ static enum sf_status fill_part(struct rebuild *rebuild, struct sf_filter *filte
 {
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
-        status = sf_table_expect(filter->parts[part], expected);
+        status = sf_table_expect(sf_part_table(filter, part), expected);
     sf_explain(rebuild->error, status);
 
     for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;) {
@@ -224,7 +224,7 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
     if (options->error == 0)
         plan.tiers[plan.count - 1].limit = 0;
     else
-        sf_plan_finish(&plan, options->error, capacity);
+        sf_plan_finish(&plan, options, capacity);
 
     struct sf_filter *filter;
     enum sf_status status = sf_explain(
@@ -279,7 +279,7 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
 
     struct sf_filter_options options = filter->options;
     options.given &= ~(1U << SF_OPTION_BITS | 1U << SF_OPTION_CAPACITY);
-    options.given |= 1U << SF_OPTION_ERROR;
+    options.given |= 1U << SF_OPTION_ERROR | (unsigned)options.ladder << SF_OPTION_CAPACITY;
     options.error = rate;
     options.bits = 0;
     options.capacity = 0;
@@ -328,7 +328,7 @@ static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
 
     if (options.error == 0) {
         if (clamp < main_bits(target)) {
-            options.bits = clamp;
+            options.bits = (uint8_t)clamp;
             options.given |= 1U << SF_OPTION_BITS;
         }
         return build(rebuild, result, &options, &sizes, 0);
@@ -343,7 +343,7 @@ static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
                              "error=%g: the fingerprints are too short for so many keywords",
                              sf_plan_rate(&sizes, 64), options.error);
     }
-    uint64_t capacity = target->plan.tiers[sf_filter_main_tier(target)].limit;
+    uint64_t capacity = sf_filter_plan(target).tiers[sf_filter_main_tier(target)].limit;
     return status == SF_OK ? build(rebuild, result, &options, &sizes, capacity) : status;
 }
 

@@ -6,12 +6,12 @@
 
 enum { FIRST_CHAINS = 16, POINTER_BYTES = sizeof(void *) };
 
-static uint64_t hash_name(const struct sf_catalog *catalog, struct sf_span name)
+static uint32_t hash_name(const struct sf_catalog *catalog, struct sf_span name)
 {
-    return XXH3_64bits_withSeed(name.ptr, name.len, catalog->seed);
+    return (uint32_t)XXH3_64bits_withSeed(name.ptr, name.len, catalog->seed);
 }
 
-static struct sf_slot **chain_of(const struct sf_catalog *catalog, uint64_t hash)
+static struct sf_slot **chain_of(const struct sf_catalog *catalog, uint32_t hash)
 {
     return &catalog->chains[hash & (catalog->chain_count - 1)];
 }
@@ -68,7 +68,7 @@ struct sf_slot *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span
 {
     if (catalog->count == 0)
         return NULL;
-    uint64_t hash = hash_name(catalog, name);
+    uint32_t hash = hash_name(catalog, name);
     struct sf_slot *slot = *chain_of(catalog, hash);
     while (slot != NULL && (slot->hash != hash || !sf_span_equal(slot->entry.name, name)))
         slot = slot->next;

@@ -28,10 +28,10 @@ struct sf_filter_ref {
     bool in_series; /* an open sf_series has the sole right to change it */
     bool untidy;    /* changed since it was last tidied */
     bool expires;   /* it has a ttl */
+    uint32_t sources_length;
     LIST_ENTRY(sf_filter_ref) upkeep; /* in one of the lists of struct sf_upkeep */
     struct sf_saved saved;
     uint64_t changes, saved_changes; /* equal if the snapshot is up to date */
-    size_t sources_length;
     char sources[]; /* an 8-byte hash of the path of each list that gave it keywords */
 };
 
@@ -40,7 +40,7 @@ struct sf_slot {
     struct sf_entry entry;
     struct sf_filter_ref *ref;
     struct sf_slot *next;
-    uint64_t hash;
+    uint32_t hash;
     unsigned references;
     char name[];
 };

@@ -43,7 +43,7 @@ enum sf_status sf_ref_new(struct sf_store *store, struct sf_filter_ref **ref,
     made->filter = filter;
     made->references = 1;
     made->expires = sf_filter_options(filter)->ttl != 0;
-    made->sources_length = sources.len;
+    made->sources_length = (uint32_t)sources.len;
     if (sources.len > 0)
         memcpy(made->sources, sources.ptr, sources.len);
     sf_ref_set_flags(made, flags);

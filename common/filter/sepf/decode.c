@@ -71,8 +71,10 @@ static bool is_named(unsigned number, const char *const *names)
 
 static bool read_options(const uint8_t *body, struct sf_filter_options *options)
 {
+    uint32_t given = sf_load32(body + SF_HEADER_GIVEN);
     *options = (struct sf_filter_options){
-        .given = sf_load32(body + SF_HEADER_GIVEN),
+        .given = given & ~(uint32_t)SF_GIVEN_LADDER,
+        .ladder = (given & SF_GIVEN_LADDER) != 0,
         .capacity = sf_load64(body + SF_HEADER_CAPACITY),
         .bits = body[SF_HEADER_BITS],
         .hash = body[SF_HEADER_HASH],
@@ -86,6 +88,7 @@ static bool read_options(const uint8_t *body, struct sf_filter_options *options)
     uint64_t error = sf_load64(body + SF_HEADER_ERROR);
     memcpy(&options->error, &error, sizeof error);
     return options->given >> SF_OPTION_COUNT == 0 && options->error >= 0 && options->error < 1 &&
+           (options->error > 0 || !options->ladder) &&
            (options->bits == 0 || options->bits >= SF_BITS_MIN) && options->bits <= 64 &&
            is_named(options->hash, sf_hash_names) && is_named(options->match, sf_match_names) &&
            is_named(options->layout, sf_layout_names) &&
@@ -114,11 +117,11 @@ static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const u
     struct sf_plan plan = {0};
     if (length < SF_HEADER_TIERS)
         return SF_CORRUPT;
-    if (decoder->version > 1 && (body[SF_HEADER_MATCH] >= SF_MATCH_COUNT ||
-                                 sf_load32(body + SF_HEADER_GIVEN) >> SF_OPTION_COUNT != 0))
+    bool valid = read_options(body, &options);
+    if (decoder->version > 1 &&
+        (body[SF_HEADER_MATCH] >= SF_MATCH_COUNT || options.given >> SF_OPTION_COUNT != 0))
         return SF_TOO_NEW;
-    if (!read_options(body, &options) ||
-        (decoder->version == 1 && options.match > SF_MATCH_DOMAIN) ||
+    if (!valid || (decoder->version == 1 && (options.match > SF_MATCH_DOMAIN || options.ladder)) ||
         !read_plan(body, length, &plan))
         return SF_CORRUPT;
     uint64_t epoch = sf_load64(body + SF_HEADER_EPOCH);

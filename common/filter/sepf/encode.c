@@ -34,7 +34,7 @@ static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_fi
 {
     /* The oldest version that can hold the filter, so that older programs read all they can. */
     bool fits_first = filter->shapes == NULL && filter->options.remark == 0 &&
-                      sf_filter_exceptions(filter) == 0 &&
+                      !filter->options.ladder && sf_filter_exceptions(filter) == 0 &&
                       !(encoder->with_edits && sf_part_count(filter, SF_EXCEPTION_EDITS) > 0);
     encoder->version = fits_first ? 1 : SF_SEPF_VERSION;
     char version[4];
@@ -43,30 +43,31 @@ static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_fi
     sf_buffer_add(out, version, sizeof version);
     encoder->checksum = encoder->version;
 
-    size_t length = SF_HEADER_TIERS + filter->plan.count * SF_HEADER_TIER_BYTES;
+    struct sf_plan plan = sf_filter_plan(filter);
+    size_t length = SF_HEADER_TIERS + plan.count * SF_HEADER_TIER_BYTES;
     uint8_t *body = frame_begin(out, SF_FRAME_HEADER, length);
     if (body == NULL)
         return;
     const struct sf_filter_options *options = &filter->options;
     uint64_t error;
     memcpy(&error, &options->error, sizeof error);
-    body[SF_HEADER_BITS] = (uint8_t)options->bits;
-    body[SF_HEADER_HASH] = (uint8_t)options->hash;
+    body[SF_HEADER_BITS] = options->bits;
+    body[SF_HEADER_HASH] = options->hash;
     body[SF_HEADER_MATCH] = (uint8_t)options->match;
     body[SF_HEADER_COUNTED] = options->counted;
-    body[SF_HEADER_LAYOUT] = (uint8_t)options->layout;
+    body[SF_HEADER_LAYOUT] = options->layout;
     body[SF_HEADER_POLICY] = options->half_policy;
-    body[SF_HEADER_TIER_COUNT] = (uint8_t)filter->plan.count;
-    sf_store32(body + SF_HEADER_GIVEN, options->given);
+    body[SF_HEADER_TIER_COUNT] = (uint8_t)plan.count;
+    sf_store32(body + SF_HEADER_GIVEN, options->given | (options->ladder ? SF_GIVEN_LADDER : 0));
     sf_store64(body + SF_HEADER_ERROR, error);
     sf_store64(body + SF_HEADER_CAPACITY, options->capacity);
     sf_store64(body + SF_HEADER_SEED, options->seed);
     sf_store64(body + SF_HEADER_TTL, options->ttl);
     sf_store64(body + SF_HEADER_EPOCH, filter->epoch);
-    for (unsigned i = 0; i < filter->plan.count; i++) {
+    for (unsigned i = 0; i < plan.count; i++) {
         uint8_t *tier = body + SF_HEADER_TIERS + i * SF_HEADER_TIER_BYTES;
-        tier[0] = (uint8_t)filter->plan.tiers[i].bits;
-        sf_store64(tier + 1, filter->plan.tiers[i].limit);
+        tier[0] = (uint8_t)plan.tiers[i].bits;
+        sf_store64(tier + 1, plan.tiers[i].limit);
     }
     frame_end(encoder, out, length);
 }

@@ -22,6 +22,8 @@ enum {
     SF_PROPERTY_SHAPES = 1,
     SF_PROPERTY_REMARK = 2,
 
+    SF_GIVEN_LADDER = 1 << 16, /* among the header's bits for the options that were given */
+
     SF_BLOCK_ENTRIES = 4096,
 };
 
