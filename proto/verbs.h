@@ -40,7 +40,7 @@ enum { SF_ANY = -1, SF_REST = -2 };
     X(merge,   2, 2,       WRITE, "TARGET SOURCE",             "make TARGET the union of the two") \
     X(trim,    2, 2,       WRITE, "FILTER error=E",            "shorten the fingerprints to what today's size needs") \
     X(stage,   1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "start a replacement that only this connection sees") \
-    X(commit,  1, 1,       WRITE, "FILTER",                    "swap in what was staged or imported") \
+    X(commit,  1, 2,       WRITE, "FILTER [new]",              "swap in what was staged or imported") \
     X(export,  1, 1,       READ,  "FILTER",                    "the next piece of its .sepf file (RESP only)") \
     X(import,  2, 2,       WRITE, "FILTER PIECE",              "stage the next piece of a .sepf file (RESP only)") \
     X(reload,  0, 1,       WRITE, "[FILTER]",                  "read the lists again; with no FILTER, the configuration too") \

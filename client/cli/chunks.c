@@ -73,32 +73,6 @@ enum sf_status sf_chunks_upload(struct sf_link *link, const char *name, sf_sepf_
     return status;
 }
 
-struct encoding {
-    const struct sf_filter *filter;
-    struct sf_sepf_encoder encoder;
-    struct sf_buffer piece;
-};
-
-static enum sf_status encode_more(void *context, struct sf_span *bytes, struct sf_error *error)
-{
-    struct encoding *encoding = context;
-    enum sf_status status = SF_OK;
-    encoding->piece.len = 0;
-    while (status == SF_OK && encoding->piece.len == 0 && !encoding->encoder.done)
-        status = sf_sepf_encode(&encoding->encoder, encoding->filter, &encoding->piece);
-    *bytes = sf_buffer_span(&encoding->piece);
-    return sf_explain(error, status);
-}
-
-enum sf_status sf_chunks_upload_filter(struct sf_link *link, const char *name,
-                                       const struct sf_filter *filter, struct sf_error *error)
-{
-    struct encoding encoding = {.filter = filter};
-    enum sf_status status = sf_chunks_upload(link, name, encode_more, &encoding, error);
-    sf_buffer_free(&encoding.piece);
-    return status;
-}
-
 enum sf_status sf_chunks_next(struct sf_link *link, const char *name, int64_t *iterator,
                               struct sf_span *chunk, struct sf_error *error)
 {
@@ -114,24 +88,4 @@ enum sf_status sf_chunks_next(struct sf_link *link, const char *name, int64_t *i
     *iterator = reply->items[1].number;
     *chunk = sf_response_text(reply, 2);
     return SF_OK;
-}
-
-enum sf_status sf_chunks_options(struct sf_link *link, const char *name,
-                                 struct sf_filter_options *options, struct sf_error *error)
-{
-    struct sf_sepf_decoder *checker = NULL;
-    struct sf_span chunk = {0};
-    enum sf_status status = sf_chunks_next(link, name, &(int64_t){0}, &chunk, error);
-    if (status == SF_OK)
-        status = sf_explain(error, sf_sepf_checker_new(&checker));
-    if (status == SF_OK)
-        status = sf_sepf_decode(checker, chunk, error);
-    struct sf_filter *empty = status == SF_OK ? sf_sepf_salvage(checker) : NULL;
-    if (empty != NULL)
-        *options = *sf_filter_options(empty);
-    else if (status == SF_OK)
-        status = sf_link_unexpected(link, error);
-    sf_filter_free(empty);
-    sf_sepf_decoder_free(checker);
-    return status;
 }

@@ -9,15 +9,9 @@
  */
 enum sf_status sf_chunks_upload(struct sf_link *link, const char *name, sf_sepf_source *source,
                                 void *context, struct sf_error *error);
-/* The same for a filter in memory. */
-enum sf_status sf_chunks_upload_filter(struct sf_link *link, const char *name,
-                                       const struct sf_filter *filter, struct sf_error *error);
 
 /* The next chunk of a dump, in link->reply, or none at its end. *iterator starts as 0. */
 enum sf_status sf_chunks_next(struct sf_link *link, const char *name, int64_t *iterator,
                               struct sf_span *chunk, struct sf_error *error);
-/* A filter's options, with the seed that `info` leaves out. */
-enum sf_status sf_chunks_options(struct sf_link *link, const char *name,
-                                 struct sf_filter_options *options, struct sf_error *error);
 
 #endif

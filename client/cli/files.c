@@ -225,7 +225,7 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
     if (status == SF_OK)
         status = sf_remote_upload(&cli->link, name, file, error);
     if (status == SF_OK)
-        status = sf_remote_commit(&cli->link, name, error);
+        status = sf_remote_commit(&cli->link, name, false, error);
     if (status == SF_OK)
         sf_buffer_text(&cli->out, "OK\n");
     sf_list_close(file);

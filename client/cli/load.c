@@ -12,6 +12,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 struct load {
     struct sf_cli *cli;
@@ -107,8 +108,8 @@ static bool is_fitted(const struct load *load)
 {
     const struct sf_filter_options *options = &load->options;
     bool is_proxied = load->cli->partitions > 0 && !load->cli->link.is_to_module;
-    return options->error > 0 && options->capacity == 0 && options->bits == 0 && !is_proxied &&
-           (load->cli->replace || !load->target.exists);
+    return options->error > 0 && options->capacity == 0 && !options->ladder && options->bits == 0 &&
+           !is_proxied && (load->cli->replace || !load->target.exists);
 }
 
 static struct sf_filter_options filling_options(const struct load *load)
@@ -123,19 +124,45 @@ static enum sf_status fit(struct load *load, struct sf_error *error)
     return sf_target_trim(&load->target, load->options.error, error);
 }
 
+/* A bulk load here and one upload are far quicker than adds. But they take this process memory, and
+ * the daemon a snapshot, so only lists of some size go that way; and only files, since a pipe's
+ * keywords should arrive as they come. */
+static bool is_worth_building(const struct load *load)
+{
+    enum { LEAST_BYTES = 1 << 20, MOST_BYTES = 256 << 20 };
+    off_t bytes = 0;
+    for (size_t i = 0; i < load->lists.count; i++) {
+        struct stat file;
+        if (load->lists.members[i].is_pipe || strcmp(load->lists.paths[i], "-") == 0 ||
+            stat(load->lists.paths[i], &file) != 0 || !S_ISREG(file.st_mode))
+            return false;
+        bytes += SF_MIN(file.st_size, MOST_BYTES + 1);
+    }
+    return bytes >= LEAST_BYTES && bytes <= MOST_BYTES && !load->cli->link.is_to_module &&
+           load->cli->partitions == 0;
+}
+
+static enum sf_status fill_staged(struct load *load, struct sf_error *error)
+{
+    enum sf_status status = send_lists(load, error);
+    return status == SF_OK ? fit(load, error) : status;
+}
+
 static enum sf_status load_replacing(struct load *load, struct sf_error *error)
 {
     /* The daemon would pass on the old list's capacity along with its `error`. */
     struct sf_filter_options old = load->target.options;
+    if (old.capacity > 0)
+        old.given &= ~(1U << SF_OPTION_CAPACITY);
     old.capacity = 0;
-    old.given &= ~(1U << SF_OPTION_CAPACITY);
     sf_options_inherit(&load->options, &old);
     struct sf_filter_options options = filling_options(load);
-    enum sf_status status = sf_target_stage(&load->target, &options, error);
+    enum sf_status status =
+        is_worth_building(load) ? sf_target_stage_here(&load->target, &options, error) : SF_OK;
+    if (status == SF_OK && load->target.filter == NULL)
+        status = sf_target_stage(&load->target, &options, error);
     if (status == SF_OK)
-        status = send_lists(load, error);
-    if (status == SF_OK)
-        status = fit(load, error);
+        status = fill_staged(load, error);
     if (status == SF_OK)
         return sf_target_commit(&load->target, error);
     return SF_FAIL(error, status, "%s; %s is unchanged", error->message,
@@ -180,6 +207,27 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     if (status != SF_OK)
         sf_target_explain_stop(target, SF_ADD, error);
     return status;
+}
+
+/* If someone else makes the filter meanwhile, the lists are added to that. */
+static enum sf_status load_new(struct load *load, struct sf_error *error)
+{
+    struct sf_target *target = &load->target;
+    struct sf_filter_options options = filling_options(load);
+    enum sf_status status = sf_target_stage_here(target, &options, error);
+    if (status == SF_OK && target->filter == NULL)
+        return extend(load, error);
+    if (status == SF_OK)
+        status = fill_staged(load, error);
+    if (status != SF_OK)
+        return before_sending(status, error);
+
+    status = sf_target_commit(target, error);
+    if (status != SF_INVALID || !sf_link_says(&load->cli->link, SF_ERR_EXISTS))
+        return status;
+    sf_target_close(target);
+    status = sf_target_open(target, load->cli, SF_TARGET_MAY_BE_NEW, error);
+    return status == SF_OK ? extend(load, error) : status;
 }
 
 /* A cluster merges only keys of one slot, and an ACL may allow only names like the filter's. */
@@ -250,7 +298,7 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
     } else {
         status =
             sf_remote_upload(&cli->link, load->target.name, load->lists.members[0].list, error);
-        status = status == SF_OK ? sf_remote_commit(&cli->link, load->target.name, error)
+        status = status == SF_OK ? sf_remote_commit(&cli->link, load->target.name, false, error)
                                  : before_sending(status, error);
     }
     if (status == SF_OK)
@@ -291,7 +339,12 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
     if (!load->lists.members[0].is_list)
         return load_sepf(load, error);
 
-    status = cli->replace ? load_replacing(load, error) : extend(load, error);
+    if (cli->replace)
+        status = load_replacing(load, error);
+    else if (!load->target.exists && is_worth_building(load))
+        status = load_new(load, error);
+    else
+        status = extend(load, error);
     if (status == SF_OK)
         summarise(load);
     return status;

@@ -249,7 +249,8 @@ enum sf_status sf_partitions_create(struct sf_partitions *parts,
         return SF_FAIL(error, SF_INVALID, "--partitions cannot go with --%s: %s",
                        each.counted ? "counted" : "ttl",
                        each.counted ? "a part is a plain set" : "a part's marker would expire");
-    each.capacity = each.capacity / parts->count + 2; /* for the remainder and the marker */
+    if (each.capacity > 0)
+        each.capacity = each.capacity / parts->count + 2; /* for the remainder and the marker */
     return sf_partitions_call(parts, "create", &each, error);
 }
 

@@ -109,14 +109,15 @@ static enum sf_status read_file_bytes(void *file, struct sf_span *bytes, struct 
     return sf_list_read_bytes(file, bytes, error);
 }
 
-enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
-                                struct sf_error *error)
+/* `file` only tells the progress, and may be NULL. */
+static enum sf_status upload_from(struct sf_link *link, const char *name, sf_sepf_source *source,
+                                  void *context, const struct sf_list *file, struct sf_error *error)
 {
     if (link->is_to_module)
-        return sf_chunks_upload(link, name, read_file_bytes, file, error);
+        return sf_chunks_upload(link, name, source, context, error);
     for (uint64_t sent = 0;;) {
         struct sf_span bytes = {0};
-        enum sf_status status = sf_list_read_bytes(file, &bytes, error);
+        enum sf_status status = source(context, &bytes, error);
         if (status != SF_OK || bytes.len == 0)
             return status;
         while (bytes.len > 0) {
@@ -126,8 +127,40 @@ enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct s
                 return status;
             sent += piece.len;
         }
-        sf_console_progress(sent >> 10, "KiB", sf_list_progress(file));
+        sf_console_progress(sent >> 10, "KiB", file != NULL ? sf_list_progress(file) : -1);
     }
+}
+
+enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
+                                struct sf_error *error)
+{
+    return upload_from(link, name, read_file_bytes, file, file, error);
+}
+
+struct encoding {
+    const struct sf_filter *filter;
+    struct sf_sepf_encoder encoder;
+    struct sf_buffer piece;
+};
+
+static enum sf_status encode_more(void *context, struct sf_span *bytes, struct sf_error *error)
+{
+    struct encoding *encoding = context;
+    enum sf_status status = SF_OK;
+    encoding->piece.len = 0;
+    while (status == SF_OK && encoding->piece.len == 0 && !encoding->encoder.done)
+        status = sf_sepf_encode(&encoding->encoder, encoding->filter, &encoding->piece);
+    *bytes = sf_buffer_span(&encoding->piece);
+    return status == SF_OK ? sf_console_check(error) : sf_explain(error, status);
+}
+
+enum sf_status sf_remote_upload_filter(struct sf_link *link, const char *name,
+                                       const struct sf_filter *filter, struct sf_error *error)
+{
+    struct encoding encoding = {.filter = filter};
+    enum sf_status status = upload_from(link, name, encode_more, &encoding, NULL, error);
+    sf_buffer_free(&encoding.piece);
+    return status;
 }
 
 enum sf_status sf_remote_download(struct sf_link *link, const char *name, int64_t *place,
@@ -139,6 +172,38 @@ enum sf_status sf_remote_download(struct sf_link *link, const char *name, int64_
     if (status == SF_OK)
         *piece = sf_response_text(&link->reply, 0);
     return status;
+}
+
+enum sf_status sf_remote_stored_options(struct sf_link *link, const char *name,
+                                        struct sf_filter_options *options, struct sf_error *error)
+{
+    struct sf_sepf_decoder *checker = NULL;
+    struct sf_span chunk = {0};
+    enum sf_status status = sf_remote_download(link, name, &(int64_t){0}, &chunk, error);
+    if (status == SF_OK)
+        status = sf_explain(error, sf_sepf_checker_new(&checker));
+    if (status == SF_OK)
+        status = sf_sepf_decode(checker, chunk, error);
+    struct sf_filter *empty = status == SF_OK ? sf_sepf_salvage(checker) : NULL;
+    if (empty != NULL)
+        *options = *sf_filter_options(empty);
+    else if (status == SF_OK)
+        status = sf_link_unexpected(link, error);
+    sf_filter_free(empty);
+    sf_sepf_decoder_free(checker);
+    return status;
+}
+
+enum sf_status sf_remote_secret(struct sf_link *link, uint64_t *secret, bool *told,
+                                struct sf_error *error)
+{
+    /* What is staged hides the filter of that name, so this one is of no use to anybody. */
+    static const char name[] = "sepfilter-cli.seed";
+    enum sf_status status = sf_link_call(link, "stage", name, NULL, 0, error);
+    if (status == SF_OK)
+        status = sf_remote_info(link, name, NULL, error);
+    *told = status == SF_OK && sf_parse_u64(sf_remote_field(link, "seed"), secret);
+    return status == SF_INVALID ? SF_OK : status;
 }
 
 static bool is_fed_from_lists(struct sf_link *link, const char *name)
@@ -159,14 +224,16 @@ static const char *fate(const struct sf_link *link, enum sf_status status,
     return "may or may not have been replaced";
 }
 
-enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error)
+enum sf_status sf_remote_commit(struct sf_link *link, const char *name, bool only_if_new,
+                                struct sf_error *error)
 {
     if (link->is_to_module)
         return SF_OK;
     enum sf_status status = sf_console_check(error);
     bool sent = status == SF_OK;
     if (sent)
-        status = sf_link_call(link, "commit", name, NULL, 0, error);
+        status =
+            sf_link_call(link, "commit", name, &(struct sf_span){"new", 3}, only_if_new, error);
     if (status != SF_OK)
         sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
                      sent ? fate(link, status, error) : "is unchanged");

@@ -29,7 +29,18 @@ enum sf_status sf_remote_download(struct sf_link *link, const char *name, int64_
 /* Stages a .sepf file as NAME, for `commit` to swap in. The module swaps it in at once. */
 enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
                                 struct sf_error *error);
-/* `commit NAME`. A failure says whether NAME is unchanged. Warns if a reload will undo it. */
-enum sf_status sf_remote_commit(struct sf_link *link, const char *name, struct sf_error *error);
+/* The same for a filter in memory. */
+enum sf_status sf_remote_upload_filter(struct sf_link *link, const char *name,
+                                       const struct sf_filter *filter, struct sf_error *error);
+/* `commit NAME [new]`. A failure says whether NAME is unchanged. Warns if a reload will undo it. */
+enum sf_status sf_remote_commit(struct sf_link *link, const char *name, bool only_if_new,
+                                struct sf_error *error);
+
+/* The options in NAME's .sepf file, with the seed that `info` leaves out. */
+enum sf_status sf_remote_stored_options(struct sf_link *link, const char *name,
+                                        struct sf_filter_options *options, struct sf_error *error);
+/* The seed that a daemon gives its filters, if it is `told`. A refusal is no failure. */
+enum sf_status sf_remote_secret(struct sf_link *link, uint64_t *secret, bool *told,
+                                struct sf_error *error);
 
 #endif

@@ -1,6 +1,5 @@
 #include "client/cli/target.h"
 
-#include "client/cli/chunks.h"
 #include "client/cli/partitions.h"
 #include "client/cli/remote.h"
 #include "client/console.h"
@@ -63,6 +62,7 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
 
 void sf_target_close(struct sf_target *target)
 {
+    sf_bulk_free(&target->bulk);
     sf_filter_free(target->filter);
     sf_partitions_free(target->parts);
     target->filter = NULL;
@@ -125,38 +125,53 @@ enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *erro
     return status;
 }
 
-/* ---- Replacing a filter. The module has no staging, so its replacement is made here. ---- */
+/* ---- Replacing a filter, with one that is made there or here ---- */
+
+enum sf_status sf_target_stage_here(struct sf_target *target,
+                                    const struct sf_filter_options *options, struct sf_error *error)
+{
+    struct sf_link *link = &target->cli->link;
+    struct sf_filter_options own = *options, old = {0};
+    uint64_t secret = 0;
+    bool has_secret = link->is_to_module;
+    if (has_secret && !sf_random(&secret))
+        return SF_FAIL_ERRNO(error, "cannot get a random seed");
+    enum sf_status status =
+        has_secret ? SF_OK : sf_remote_secret(link, &secret, &has_secret, error);
+    if (has_secret && target->exists)
+        status = sf_remote_stored_options(link, target->name, &old, error);
+    if (!has_secret || status != SF_OK)
+        return status;
+
+    sf_options_inherit(&own, &old);
+    sf_cli_doubt_options(&own);
+    status = sf_filter_create(&target->filter, &own,
+                              link->is_to_module && target->exists ? old.seed : secret, error);
+    target->bulk = (struct sf_bulk){.filter = target->filter};
+    return status;
+}
 
 enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_options *options,
                                struct sf_error *error)
 {
     struct sf_link *link = &target->cli->link;
-    if (!link->is_to_module)
-        return sf_remote_call(link, "stage", target->name, options, error);
-    struct sf_filter_options own = *options, old = {0};
-    if (!sf_random(&old.seed))
-        return SF_FAIL_ERRNO(error, "cannot get a random seed");
-    enum sf_status status =
-        target->exists ? sf_chunks_options(link, target->name, &old, error) : SF_OK;
-    sf_options_inherit(&own, &old);
-    sf_cli_doubt_options(&own);
-    return status == SF_OK ? sf_filter_create(&target->filter, &own, old.seed, error) : status;
+    return link->is_to_module ? sf_target_stage_here(target, options, error)
+                              : sf_remote_call(link, "stage", target->name, options, error);
 }
 
 static enum sf_status add_to_staged(struct sf_target *target, enum sf_action action,
                                     const struct sf_span *keywords, size_t n,
                                     struct sf_error *error)
 {
-    uint64_t results[SF_LINK_PORTION];
-    enum sf_status status = SF_OK;
     sf_filter_advance(target->filter, sf_wall_clock());
-    for (size_t take; status == SF_OK && n > 0; keywords += take, n -= take) {
-        take = SF_MIN(n, SF_COUNT(results));
-        status = sf_filter_change(target->filter, action, keywords, take, results, NULL);
-        for (size_t i = 0; status == SF_OK && i < take; i++)
-            target->totals.hits += sf_result_is_hit(results[i]);
-        target->totals.acknowledged += take;
-    }
+    target->totals.acknowledged += n;
+    return sf_explain(error, sf_bulk_add(&target->bulk, action, keywords, n));
+}
+
+static enum sf_status finish_staged(struct sf_target *target, struct sf_error *error)
+{
+    enum sf_status status = sf_bulk_flush(&target->bulk);
+    target->totals.hits = sf_filter_keywords(target->filter) + sf_filter_exceptions(target->filter);
     return sf_explain(error, status);
 }
 
@@ -173,9 +188,15 @@ enum sf_status sf_target_trim(struct sf_target *target, double rate, struct sf_e
 enum sf_status sf_target_commit(struct sf_target *target, struct sf_error *error)
 {
     struct sf_link *link = &target->cli->link;
-    return target->filter != NULL
-               ? sf_chunks_upload_filter(link, target->name, target->filter, error)
-               : sf_remote_commit(link, target->name, error);
+    enum sf_status status = SF_OK;
+    if (target->filter != NULL)
+        status = sf_remote_upload_filter(link, target->name, target->filter, error);
+    if (status == SF_OK)
+        return sf_remote_commit(link, target->name, !target->cli->replace, error);
+    if (!link->is_to_module)
+        sf_error_set(error, "%s; %s is unchanged", error->message,
+                     sf_quote(sf_span_of(target->name)).text);
+    return status;
 }
 
 /* ---- A filter in a daemon or in the module ---- */
@@ -267,7 +288,7 @@ static enum sf_status submit_keywords(struct sf_target *target, enum sf_action a
 
 enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error)
 {
-    enum sf_status status = SF_OK;
+    enum sf_status status = target->bulk.filter != NULL ? finish_staged(target, error) : SF_OK;
     while (target->received < target->sent) {
         enum sf_status next = receive_results(target, status == SF_OK ? error : NULL);
         status = status == SF_OK ? next : status;

@@ -4,6 +4,7 @@
 
 #include "client/cli/cli.h"
 #include "client/cli/results.h"
+#include "common/filter/bulk.h"
 
 enum {
     SF_TARGET_BATCH = 16384, /* keywords in one call: enough to keep a daemon busy */
@@ -20,7 +21,8 @@ struct sf_target {
     uint64_t in_doubt;       /* keywords sent to a daemon, and neither acknowledged nor refused */
     struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
 
-    struct sf_filter *filter;    /* with --offline, or staged for the module */
+    struct sf_filter *filter;    /* with --offline, or staged here */
+    struct sf_bulk bulk;         /* what fills the latter */
     struct sf_partitions *parts; /* with --partitions */
     struct sf_sent_request {
         size_t keywords;
@@ -45,10 +47,15 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
 enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error);
 
 /* After stage, sf_target_send and sf_target_trim go to an empty replacement, until commit swaps
- * that in. Its other options are the old filter's. A failed commit says whether that is unchanged.
- */
+ * that in; without --replace, only if there is no filter of that name. Its other options are the
+ * old filter's. A failed commit says whether that is unchanged. */
 enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_options *options,
                                struct sf_error *error);
+/* The same, but the replacement is made in this process, as for the module it always is. `filter`
+ * stays NULL, and nothing is staged, if a daemon does not tell its seed. */
+enum sf_status sf_target_stage_here(struct sf_target *target,
+                                    const struct sf_filter_options *options,
+                                    struct sf_error *error);
 enum sf_status sf_target_trim(struct sf_target *target, double rate, struct sf_error *error);
 enum sf_status sf_target_commit(struct sf_target *target, struct sf_error *error);
 

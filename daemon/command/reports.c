@@ -137,7 +137,9 @@ enum sf_code sf_run_info(struct sf_call *call)
     if (entry->expires_at != 0) /* to the nearest second, as EXPIRETIME gives it */
         sf_report_number(report, "expires_at",
                          (entry->expires_at - sf_store_lead(call->service->store) + 500) / 1000);
-    if (!staged)
+    if (staged) /* for a client that builds the replacement by itself */
+        sf_report_number(report, "seed", sf_filter_options(entry->filter)->seed);
+    else
         report_lists(call->service->store, entry, report);
     return close_fields(&fields);
 }

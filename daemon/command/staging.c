@@ -175,7 +175,17 @@ enum sf_code sf_staging_commit(struct sf_call *call, struct sf_task task)
 
 enum sf_code sf_run_commit(struct sf_call *call)
 {
-    return sf_staging_commit(call, (struct sf_task){.name = call->request.args[0]});
+    const struct sf_span *args = call->request.args;
+    bool only_if_missing = call->request.count > 1;
+    if (only_if_missing && !sf_span_is(args[1], "new"))
+        return SF_REFUSE(call, BAD_REQUEST, "only `new` may follow the name, not %s",
+                         sf_quote(args[1]).text);
+    if (only_if_missing && sf_has_lists(sf_store_declaration(call->service->store, args[0]))) {
+        unstage(call->service, link_to(&call->session->staged, args[0]));
+        return SF_REFUSE(call, EXISTS, "the filter %s is fed from lists", sf_quote(args[0]).text);
+    }
+    return sf_staging_commit(call,
+                             (struct sf_task){.name = args[0], .only_if_missing = only_if_missing});
 }
 
 /* ---- Trimming ---- */
