@@ -88,6 +88,12 @@ SF_INLINE sf_eight sf_eight_lower(sf_eight bytes)
     return bytes | (sf_eight_within(bytes, 'A', 'Z') & 0x20);
 }
 
+/* A bit for each byte that passed a test: the product gathers them in its top byte. */
+SF_INLINE uint64_t sf_eight_bits(sf_eight test)
+{
+    return (uint64_t)(test & 1) * UINT64_C(0x0102040810204080) >> 56;
+}
+
 /* How many bytes come before the first that passed a test. */
 SF_INLINE size_t sf_eight_before(sf_eight test)
 {

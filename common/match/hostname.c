@@ -4,6 +4,7 @@
 #include "common/match/ascii.h"
 #include "common/match/idn.h"
 #include "common/match/network.h"
+#include "common/match/plain_host.h"
 
 /* ---- Addresses ---- */
 
@@ -161,7 +162,14 @@ bool sf_host_normalise_tail(struct sf_span host, unsigned flags, char *room, str
 
 enum sf_status sf_host_normalise(struct sf_span host, char *room, struct sf_span *normal)
 {
-    if (SF_LIKELY(sf_host_normalise_plain(host, room, normal)))
+    char lowered[SF_PLAIN_HOST_ROOM];
+    struct sf_plain_host plain = sf_plain_host_at(host, lowered);
+    if (SF_LIKELY(plain.len == host.len && plain.len > 0)) {
+        *normal = (struct sf_span){plain.has_capitals ? memcpy(room, lowered, host.len) : host.ptr,
+                                   host.len};
+        return SF_OK;
+    }
+    if (sf_host_normalise_plain(host, room, normal))
         return SF_OK;
     return sf_host_normalise_tail(host, 0, room, normal) ? SF_OK : SF_INVALID;
 }

@@ -96,15 +96,21 @@ SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
     sf_keys_append(keys, key, fits);
 }
 
-/* To spare the copies of short keys: claims the next n, and `bytes` at `*room` to write them in. */
-SF_INLINE struct sf_span *sf_keys_claim(struct sf_keys *keys, size_t n, size_t bytes, char **room)
+/* Makes sure that the run can take n more keys, and returns room for `bytes` to write them in. */
+SF_INLINE char *sf_keys_reserve(struct sf_keys *keys, size_t n, size_t bytes)
 {
     if (SF_UNLIKELY(keys->count + n >= SF_KEYS_MAX || bytes > sizeof keys->bytes - keys->used))
         sf_keys_flush(keys);
+    return keys->bytes + keys->used;
+}
+
+/* To spare the copies of short keys: claims the next n, and `bytes` at `*room` to write them in. */
+SF_INLINE struct sf_span *sf_keys_claim(struct sf_keys *keys, size_t n, size_t bytes, char **room)
+{
+    *room = sf_keys_reserve(keys, n, bytes);
     size_t first = keys->count, owner = keys->keyword;
     for (size_t i = 0; i < n; i++)
         keys->owners[first + i] = owner;
-    *room = keys->bytes + keys->used;
     keys->count += n;
     keys->used += bytes;
     return keys->at + first;

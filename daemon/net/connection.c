@@ -20,7 +20,7 @@ enum {
     SHORT_INPUT = 8 << 10,
     LONG_INPUT = 8 << 10,
     COSTLY_INPUT = 256, /* fewer bytes are quick to answer under any match */
-    CROWDED_TURN_NS = 2 * 1000 * 1000,
+    CROWDED_TURN_NS = 300 * 1000,
     KEPT_REPLY_ROOM = 1 << 20,
     READY_SLICE_NS = 100 * 1000,
     LINGER_MS = 2000,

@@ -19,7 +19,9 @@ static unsigned most_domain_keys(const uint64_t *shapes)
 
 static enum sf_status list_domains(struct sf_span keyword, char *scratch, struct sf_keys *keys)
 {
-    return sf_host_visit(keyword, scratch, add_with_parents, keys);
+    return sf_host_add_plainly(keys, keyword, true)
+               ? SF_OK
+               : sf_host_visit(keyword, scratch, add_with_parents, keys);
 }
 
 const struct sf_match_kind sf_match_domain = {.expects = "a host name",

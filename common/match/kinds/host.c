@@ -5,6 +5,7 @@
 #include "common/match/hostname.h"
 #include "common/match/idn.h"
 #include "common/match/pick/pick.h"
+#include "common/match/plain_host.h"
 
 /* True if the host is valid. */
 static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visitor *visit,
@@ -70,6 +71,39 @@ void sf_host_add_parents(struct sf_keys *keys, struct sf_span name)
     } while (labels-- > 1);
 }
 
+/* Takes "http://" or "https://", as nearly every URL spells them. */
+static bool take_usual_scheme(struct sf_span *url)
+{
+    uint64_t start = url->len >= 8 ? sf_load64(url->ptr) : 0;
+    size_t length = 8 * (size_t)(start == sf_load64("https://")) +
+                    7 * (size_t)(start << 8 == sf_load64("http://") << 8);
+    sf_span_take(url, length);
+    return length > 0;
+}
+
+bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with_parents)
+{
+    bool is_url = keys->use != SF_MATCH_LOOKUP_MAIL && take_usual_scheme(&keyword);
+    char *name = sf_keys_reserve(keys, SF_PLAIN_LABELS_MAX, SF_PLAIN_HOST_ROOM);
+    struct sf_plain_host host = sf_plain_host_at(keyword, name);
+    if (host.len == 0 || (host.len < keyword.len && (!is_url || keyword.ptr[host.len] != '/')))
+        return false;
+
+    uint64_t starts = with_parents ? host.dots << 1 | 1 : 1;
+    uint64_t wanted = keys->shapes != NULL ? keys->shapes[0] : UINT64_MAX;
+    size_t count = keys->count, owner = keys->keyword;
+    /* Each key is written, but `count` moves on only past one of a shape that is wanted. */
+    for (int labels = __builtin_popcountll(starts); labels > 0; labels--, starts &= starts - 1) {
+        size_t start = (size_t)__builtin_ctzll(starts);
+        keys->at[count] = (struct sf_span){name + start, host.len - start};
+        keys->owners[count] = owner;
+        count += wanted >> labels & 1;
+    }
+    keys->count = count;
+    keys->used += host.len;
+    return true;
+}
+
 static void add_host(void *keys, struct sf_span name, bool whole)
 {
     if (whole)
@@ -78,7 +112,9 @@ static void add_host(void *keys, struct sf_span name, bool whole)
 
 static enum sf_status list_hosts(struct sf_span keyword, char *scratch, struct sf_keys *keys)
 {
-    return sf_host_visit(keyword, scratch, add_host, keys);
+    return sf_host_add_plainly(keys, keyword, false)
+               ? SF_OK
+               : sf_host_visit(keyword, scratch, add_host, keys);
 }
 
 const struct sf_match_kind sf_match_host = {.expects = "a host name",

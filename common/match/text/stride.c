@@ -5,24 +5,18 @@
 #include "common/base/simd.h"
 #include "common/match/ascii.h"
 
-/* A bit for each byte that passed a test: the product gathers them in its top byte. */
-SF_INLINE uint64_t gather_bits(sf_eight test)
-{
-    return (uint64_t)(test & 1) * UINT64_C(0x0102040810204080) >> 56;
-}
-
 SF_INLINE struct sf_stride sort_portably(const char *bytes, char *folded)
 {
     struct sf_stride stride = {0};
     for (unsigned at = 0; at < SF_STRIDE; at += 8) {
         sf_eight eight = sf_eight_load(bytes + at), underscores = sf_eight_is(eight, '_');
         sf_eight printable = sf_eight_within(eight, ' ', '~');
-        stride.letters |= gather_bits(sf_eight_alphanumeric(eight, 'z', 0x20)) << at;
-        stride.gaps |= gather_bits(underscores | sf_eight_is(eight, ' ') |
-                                   sf_eight_is(eight, '\t') | sf_eight_is(eight, '-'))
+        stride.letters |= sf_eight_bits(sf_eight_alphanumeric(eight, 'z', 0x20)) << at;
+        stride.gaps |= sf_eight_bits(underscores | sf_eight_is(eight, ' ') |
+                                     sf_eight_is(eight, '\t') | sf_eight_is(eight, '-'))
                        << at;
-        stride.underscores |= gather_bits(underscores) << at;
-        stride.high |= gather_bits(sf_eight_within(eight, 0x80, 0xff)) << at;
+        stride.underscores |= sf_eight_bits(underscores) << at;
+        stride.high |= sf_eight_bits(sf_eight_within(eight, 0x80, 0xff)) << at;
         if (folded != NULL)
             sf_store64(folded + at,
                        (uint64_t)((sf_eight_lower(eight) & printable) | (SF_BARRIER & ~printable)));
