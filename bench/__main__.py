@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import (find, footprint, kinds, latency, long_requests, machine, module, networks,
-                   paper, scale, table, throughput)
+from bench import (find, footprint, kinds, latency, loading, long_requests, machine, module,
+                   networks, paper, scale, sizes, table, throughput)
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -20,7 +20,7 @@ EXPERIMENTS = DOCS / "experiments.md"
 
 class Section(NamedTuple):
     group: str
-    page: Path
+    page: Path | None  # None if it is only printed
     run: Callable[[Bench], Output]
 
 
@@ -28,25 +28,29 @@ SECTIONS = {
     "machine": Section("daemon", PERFORMANCE, machine.machine),
     "throughput": Section("daemon", PERFORMANCE, throughput.throughput),
     "kinds": Section("daemon", PERFORMANCE, kinds.kinds),
-    "redis-benchmark": Section("daemon", PERFORMANCE, throughput.redis_benchmark),
+    "redis-benchmark": Section("daemon", None, throughput.redis_benchmark),
     "module": Section("daemon", PERFORMANCE, module.module),
-    "load": Section("daemon", PERFORMANCE, throughput.load),
+    "load": Section("daemon", PERFORMANCE, loading.load),
     "networks": Section("daemon", PERFORMANCE, networks.networks),
     "memory": Section("daemon", PERFORMANCE, footprint.memory),
-    "upkeep": Section("daemon", PERFORMANCE, footprint.upkeep),
+    "sizes": Section("daemon", PERFORMANCE, sizes.sizes),
+    "ladder": Section("daemon", None, sizes.ladder),
+    "upkeep": Section("daemon", None, footprint.upkeep),
     "find-words": Section("find", PERFORMANCE, find.words),
     "find-log": Section("find", PERFORMANCE, find.log),
-    "find-growth": Section("find", PERFORMANCE, find.growth),
+    "find-growth": Section("find", None, find.growth),
     "find-messages": Section("find", PERFORMANCE, find.messages),
     "find-worst": Section("find", PERFORMANCE, find.worst),
     "speed": Section("table", PERFORMANCE, table.speed),
     "pause": Section("table", PERFORMANCE, table.pause),
-    "space": Section("table", PERFORMANCE, table.space),
+    "space": Section("table", EXPERIMENTS, table.space),
     "layouts": Section("table", EXPERIMENTS, paper.layouts),
     "large": Section("table", EXPERIMENTS, paper.large),
     "udb2": Section("table", EXPERIMENTS, paper.udb2),
     "fingerprints": Section("table", EXPERIMENTS, paper.fingerprints),
     "entropy": Section("table", EXPERIMENTS, paper.entropy),
+    "lz78": Section("table", EXPERIMENTS, paper.lz78),
+    "cuckoo": Section("table", EXPERIMENTS, paper.cuckoo),
     "growth": Section("scale", PERFORMANCE, scale.growth),
     "restart": Section("scale", PERFORMANCE, scale.restart),
     "stalls": Section("scale", PERFORMANCE, scale.stalls),
@@ -111,7 +115,7 @@ def main() -> None:
         for name, section in SECTIONS.items():
             if name in arguments.names or section.group in arguments.names:
                 parts = run(name, bench)
-                if arguments.publish:
+                if arguments.publish and section.page:
                     publish(section.page, name, parts)
     except (Failure, OSError) as failure:
         sys.exit(f"bench: {failure}")

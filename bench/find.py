@@ -10,7 +10,8 @@ from bench import find_inputs as given
 from bench import inputs
 from bench.harness import Bench, Figures, Rounds, Trial, parse_figures, require
 from bench.long_requests import FRAMING, REQUEST_MAX, Request, Stream
-from bench.report import MIB, Cell, Output, Row, at_least, at_most, table, targets
+from bench.plot import Axis, plot
+from bench.report import MIB, Aside, Cell, Output, Row, at_least, at_most, table, targets
 from bench.servers import FILTER, Sepfilter
 
 PEER_SECONDS = 120
@@ -20,6 +21,8 @@ MILLION = 1_000_000
 EXACT, TEXT = "sepfilter, `--match exact`", "sepfilter, a tenth phrases"
 HARD, SCAN = "sepfilter, phrases from the text", "sepfilter, scanning alone"
 OURS, GREP, RIPGREP, HYPERSCAN = "sepfilter", "`grep -Fwf`", "`rg -Fwf`", "Hyperscan"
+CHARTED = {OURS: EXACT, "sepfilter, with phrases": HARD, "GNU grep": GREP, "ripgrep": RIPGREP,
+           HYPERSCAN: HYPERSCAN}
 
 
 def run(bench: Bench, *command: object) -> Figures:
@@ -92,7 +95,7 @@ def race_words(bench: Bench, n: int) -> Rounds:
 
 
 def words(bench: Bench) -> Output:
-    races = {n: race_words(bench, n) for n in (1000, 100_000, MILLION)}
+    races = {n: race_words(bench, n) for n in (1000, 10_000, 100_000, MILLION)}
     few, many = races[1000], races[MILLION]
     size = given.gcide(bench).stat().st_size
     sizes = [f"{bench.size(n):,} words" for n in races]
@@ -102,12 +105,22 @@ def words(bench: Bench) -> Output:
             return 1000 / rounds.median(SCAN, "byte")
         return 1000 * size / rounds.median(name, "scan") if rounds.has(name, "scan") else 0
 
-    yield table([f"CPU time and peak memory, {size / 1e6:.0f} MB", *sizes],
-                ([name, *(cost(rounds, name) for rounds in races.values())]
-                 for name in (EXACT, TEXT, HARD, GREP, RIPGREP, HYPERSCAN)))
-    yield table(["Scanning alone on one core, MB/s", *sizes],
-                ([label, *(rate(rounds, name) or cost(rounds, name) for rounds in races.values())]
-                 for label, name in ((EXACT, SCAN), (HYPERSCAN, HYPERSCAN))))
+    yield plot("find.svg", f"Searching {size / 1e6:.0f} MB of English, with the list's loading",
+               Axis("words in the list", logarithmic=True), Axis("CPU seconds", logarithmic=True),
+               {label: [(bench.size(n), rounds.median(name, "cpu") / 1e9)
+                        for n, rounds in races.items() if rounds.has(name, "cpu")]
+                for label, name in CHARTED.items() if few.has(name, "cpu")})
+    yield table(["Peak memory, MiB", *sizes],
+                ([label, *(rounds.median(name, "peak") / MIB if rounds.has(name, "cpu")
+                           else cost(rounds, name) for rounds in races.values())]
+                 for label, name in CHARTED.items()))
+    yield Aside(table(["CPU time and peak memory", *sizes],
+                      ([name, *(cost(rounds, name) for rounds in races.values())]
+                       for name in (EXACT, TEXT, HARD, GREP, RIPGREP, HYPERSCAN))))
+    yield Aside(table(
+        ["Scanning alone on one core, MB/s", *sizes],
+        ([label, *(rate(rounds, name) or cost(rounds, name) for rounds in races.values())]
+         for label, name in ((EXACT, SCAN), (HYPERSCAN, HYPERSCAN)))))
     yield targets("Words", [
         *beside_grep(many, sizes[-1], EXACT, cpu=10, peak=8),
         *beside_grep(few, sizes[0], EXACT, cpu=1),
@@ -204,11 +217,15 @@ def worst(bench: Bench) -> Output:
     rounds = bench.interleave(
         {**{match: partial(scanning, bench, *job) for match, job in usual.items()},
          **{name: partial(scanning, bench, *job) for name, (_, *job) in cases.items()}})
-    yield table(["The costliest texts", "`match`", "Time a byte, times the usual",
-                 "Longest `ping` beside it, ms"],
-                ([name, match, rounds.ratio(name, match, "byte"),
-                  ping_beside_search(bench, entries, match, text)]
-                 for name, (match, entries, text) in cases.items()))
+    yield Aside(table(["The costliest texts", "`match`", "Time a byte, times the usual",
+                       "Longest `ping` beside it, ms"],
+                      ([name, match, rounds.ratio(name, match, "byte"),
+                        ping_beside_search(bench, entries, match, text)]
+                       for name, (match, entries, text) in cases.items())))
+    yield table(["The costliest text known", "Time a byte, times the usual"],
+                ([f"`match={match}`", max(rounds.ratio(name, match, "byte")
+                                          for name, case in cases.items() if case[0] == match)]
+                 for match in usual))
     yield targets("The costliest text", [
         ["time a byte, times the usual",
          *at_most(max(rounds.ratio(name, case[0], "byte") for name, case in cases.items()), 400)]])

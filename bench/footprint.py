@@ -6,10 +6,11 @@ from functools import partial
 
 from bench import inputs
 from bench.harness import Bench, Figures, Rounds, require
-from bench.report import Cell, Output, at_most, number, table, targets
+from bench.report import Aside, Cell, Output, at_most, table, targets
 from bench.servers import (ERROR, FILTER, REDIS, Launch, Sepfilter, Server, few_of, peers, scratch)
 
-SIZED, GROWN, UNSIZED = "sepfilter, sized ahead", "sepfilter, `capacity=100`", "sepfilter, unsized"
+SIZED, GROWN = "sepfilter, sized ahead", "sepfilter, `capacity=100`"
+AUTO, UNSIZED = "sepfilter, `capacity=auto`", "sepfilter, `error` alone"
 COUNTED = "sepfilter, sized, `counted=yes`"
 # Stamps follow the date, and one in sixteen is 0, which is free. Two ttls seldom both have it.
 TTLS = {f"sepfilter, sized, `{ttl}`": ttl for ttl in ("ttl=7d", "ttl=8d")}
@@ -79,6 +80,7 @@ def memory(bench: Bench) -> Output:
     sized = f"error={ERROR} capacity={n}"
     many, few = 20_000_000, 1_000_000
     trials = {SIZED: partial(fill_ours, bench, sized, many),
+              AUTO: partial(fill_ours, bench, f"error={ERROR} capacity=auto", many),
               GROWN: partial(fill_ours, bench, f"error={ERROR} capacity=100", many // 2),
               UNSIZED: partial(fill_ours, bench, f"error={ERROR}", few),
               DEFAULT: partial(fill_ours, bench, "", few),
@@ -95,10 +97,14 @@ def memory(bench: Bench) -> Output:
     def bits(name: str) -> float:
         return rounds.median(name, "bits")
 
-    yield table([f"{n:,} words", "Bits a keyword", "Peak", "By `info`", *ERRORS],
-                ([name, bits(name), rounds.median(name, "peak"),
-                  rounds.median(name, "own") if rounds.has(name, "own") else "",
-                  *error_cells(rounds, name)] for name in rounds.names()))
+    cheaper_ttl = min(TTLS, key=bits)
+    yield table([f"{n:,} words", "Bits a keyword", "False positives", "In so many lookups"],
+                ([name, bits(name), *error_cells(rounds, name)[:2]]
+                 for name in rounds.names() if name != cheaper_ttl))
+    yield Aside(table(["In more detail", "Peak bits", "By `info`", *ERRORS],
+                      ([name, rounds.median(name, "peak"),
+                        rounds.median(name, "own") if rounds.has(name, "own") else "",
+                        *error_cells(rounds, name)] for name in rounds.names())))
     yield targets("Resident bits a keyword", [
         ["sized ahead", *at_most(bits(SIZED), 25)],
         ["grown from `capacity=100`", *at_most(bits(GROWN), 38)],
@@ -130,22 +136,8 @@ def save_and_halve(bench: Bench) -> Figures:
         return figures
 
 
-def small_filters(bench: Bench, count: int) -> Figures:
-    keywords = " ".join(f"keyword{i}" for i in range(10))
-    with scratch(bench) as data, Sepfilter(bench, data) as server:
-        empty = server.resident()
-        for first in range(0, count, 100):
-            requests = [f"madd filter{i} {keywords}" for i in range(first, min(first + 100, count))]
-            with server.replies("\n".join(requests)) as lines:
-                require(all(next(lines, "").split() == ["ADDED"] * 10 for _ in requests),
-                        "a small filter refused its keywords")
-        return {"bytes": server.resident() - empty}
-
-
 def upkeep(bench: Bench) -> Output:
-    count = bench.size(10_000)
-    rounds = bench.interleave({"list": partial(save_and_halve, bench),
-                               "small": partial(small_filters, bench, count)})
+    rounds = bench.interleave({"list": partial(save_and_halve, bench)})
     yield targets("sepfilter", [
         ["data directory after `save`, bits a keyword above lg(1/e)",
          *at_most(rounds.median("list", "disk"), 2)],
@@ -153,6 +145,4 @@ def upkeep(bench: Bench) -> Output:
          rounds.median("list", "bytes"), "", ""],
         ["resident growth then, share of before", rounds.median("list", "resident"), "", ""],
         ["other words lost to collisions with those removed",
-         int(rounds.median("list", "collisions")), "", ""],
-        [f"{number(count)} filters of ten keywords, resident MB",
-         *at_most(rounds.median("small", "bytes") / 1e6, 50)]])
+         int(rounds.median("list", "collisions")), "", ""]])

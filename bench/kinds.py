@@ -76,6 +76,7 @@ KINDS = {
     "sized, words": Kind(SIZED, lookup_target=1.25),
     "no options": Kind(""),
     "`error` alone": Kind(f"error={ERROR}"),
+    "`capacity=auto`": Kind(f"error={ERROR} capacity=auto", formerly=f"error={ERROR}"),
     "outgrown `capacity=100`": Kind(f"error={ERROR} capacity=100"),
     "`counted=yes`": Kind(f"{SIZED} counted=yes", add_target=1.7),
     "`ttl=8d`, URLs": Kind(f"{SIZED} ttl=8d", urls, add_target=2),

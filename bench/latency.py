@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bench.harness import BASELINE, OURS, Bench, Figures, require
-from bench.report import Cell, Output, at_least, at_most, table
+from bench.report import Output, Row, at_least, at_most, table, targets
 from bench.servers import BULK, FILTER, Sepfilter, Traffic, scratch
 
 DELAY_MS = 200
@@ -48,34 +48,36 @@ def add_to_slow_disk(bench: Bench, fsync: str, batch: int) -> Figures:
 
 
 def slow_disk(bench: Bench) -> Output:
-    rows: list[list[Cell]] = []
+    waits: list[Row] = []
+    verdicts: list[Row] = []
     # The larger requests fill the log, so that a snapshot is taken as well.
     for batch in 1, bench.size(10_000):
         for fsync in "everysec", "always":
+            label = f"{batch:,} a request, `{fsync}`"
             rounds = bench.interleave({name: partial(add_to_slow_disk, settings, fsync, batch)
                                        for name, settings in bench.daemons().items()})
-            for name in rounds.names():
-                median, longest, p99 = (rounds.median(name, figure) / 1e6
-                                        for figure in ("median", "longest", "p99"))
-                rows.append([f"{batch:,} a request, `{fsync}`" if name == OURS else "", name,
-                             rounds.median(name, "shared"), median, longest, *at_most(p99, 20)])
-    yield table([f"{WRITERS} clients add; a write takes {DELAY_MS * bench.scale:g} ms", "Daemon",
-                 "Requests a log write", "Lookups: median, ms", "Longest, ms", "p99, ms", "Target",
-                 "Met"], rows)
+            waits.append([label, *(rounds.median(OURS, figure) / 1e6
+                                   for figure in ("median", "p99", "longest"))])
+            verdicts += ([f"{name}: {label}, {rounds.median(name, 'shared'):.1f} requests a write",
+                          *at_most(rounds.median(name, "p99") / 1e6, 20)]
+                         for name in rounds.names())
+    yield table([f"A lookup, while a write takes {DELAY_MS * bench.scale:g} ms", "Median, ms",
+                 "p99", "Longest"], waits)
+    yield targets("p99, ms", verdicts)
 
 
 class Adds(NamedTuple):
     traffic: Traffic
     fsync: str
     n: int
-    target: float | None  # times the baseline's rate
+    target: float  # times the baseline's rate
 
 
 ADDS = {
     "one at a time": Adds(Traffic(1, 1, 1), "everysec", 30_000, 0.8),
     "50 such clients": Adds(Traffic(1, 1, 50), "everysec", 100_000, 0.8),
-    "single adds, 64 pipelined": Adds(Traffic(1, 64, 4), "everysec", 2_000_000, None),
-    "100 a request, unpipelined": Adds(Traffic(100, 1, 1), "everysec", 2_000_000, None),
+    "one a request, 64 pipelined": Adds(Traffic(1, 64, 4), "everysec", 2_000_000, 1),
+    "100 a request, unpipelined": Adds(Traffic(100, 1, 1), "everysec", 2_000_000, 1),
     "100 a request": Adds(BULK, "everysec", 10_000_000, 1),
     "one at a time, `always`": Adds(Traffic(1, 1, 1), "always", 2_000, 0.8),
     "50 such clients, `always`": Adds(Traffic(1, 1, 50), "always", 30_000, 0.8),
@@ -90,14 +92,15 @@ def add_to_healthy_disk(bench: Bench, adds: Adds) -> Figures:
 
 
 def add_rate(bench: Bench) -> Output:
-    rows: list[list[Cell]] = []
+    rates: list[Row] = []
+    gains: list[Row] = []
     for label, adds in ADDS.items():
         rounds = bench.interleave({name: partial(add_to_healthy_disk, settings, adds)
                                    for name, settings in bench.daemons().items()})
-        rows.append([label, 1e6 / rounds.median(OURS, "wall"), rounds.median(OURS, "server")])
+        if adds.traffic != BULK:  # that one is in `throughput`
+            rates.append([label, 1e6 / rounds.median(OURS, "wall")])
         if bench.baseline:
-            ratio = rounds.ratio(BASELINE, OURS, "wall")
-            rows[-1] += [1e6 / rounds.median(BASELINE, "wall"),
-                         *(at_least(ratio, adds.target) if adds.target else [ratio, "", ""])]
-    against = ["Baseline", "Times its rate", "Target", "Met"] if bench.baseline else []
-    yield table(["Adds", "Thousand keywords a second", "Server CPU, ns a keyword", *against], rows)
+            gains.append([label, *at_least(rounds.ratio(BASELINE, OURS, "wall"), adds.target)])
+    yield table(["Adds", "Thousand a second"], rates)
+    if gains:
+        yield targets("Times the baseline's rate", gains)

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from bench.harness import BASELINE, OURS, Bench, Figures, require, show_progress
-from bench.report import Cell, Output, at_most, table
+from bench.harness import OURS, Bench, Figures, require, show_progress
+from bench.report import Aside, Output, at_most, table, targets
 from bench.servers import FILTER, Sepfilter, scratch
 
 REQUEST_MAX = 4 << 20
@@ -175,18 +175,14 @@ def long_requests(bench: Bench) -> Output:
         return max(figures[figure] / 1e6 for case, figures in waits.items()
                    if fields.items() <= case._asdict().items())
 
-    def summary(**fields: object) -> list[Cell]:
-        return [*(worst(figure, daemon=BASELINE, **fields)
-                  for figure in ("p99", "longest") if bench.baseline),
-                worst("p99", daemon=OURS, **fields),
-                *at_most(worst("longest", daemon=OURS, **fields), 100)]
-
-    baseline = ["Baseline: p99, ms", "Longest, ms"] if bench.baseline else []
-    yield table(["A `ping` beside the worst", "Clients", *baseline, "p99, ms", "Longest, ms",
-                 "Target", "Met"],
-                ([load, clients, *summary(load=load, clients=clients)]
+    yield table(["A `ping` beside the costliest", "Clients", "p99, ms", "Longest"],
+                ([load, clients, *(worst(figure, daemon=OURS, load=load, clients=clients)
+                                   for figure in ("p99", "longest"))]
                  for load in VERBS for clients in CLIENTS))
-    yield table(["Longest, ms: beside lookups / changes", *(f"`{text}`" for text in FILTERS)], (
-        [keywords, *(" / ".join(
+    yield targets("Longest, ms", ([name, *at_most(worst("longest", daemon=name), 100)]
+                                  for name in bench.daemons()))
+    yield Aside(table(
+        ["Longest, ms: beside lookups / changes", *(f"`{text}`" for text in FILTERS)],
+        ([keywords, *(" / ".join(
             f"{worst('longest', daemon=OURS, keywords=keywords, options=options, load=load):,.0f}"
-            for load in VERBS) for options in FILTERS)] for keywords in (*KEYWORDS, GIANT)))
+            for load in VERBS) for options in FILTERS)] for keywords in (*KEYWORDS, GIANT))))

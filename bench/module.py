@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bench import inputs
 from bench.harness import Bench, Figures, prefixed
-from bench.report import Output, at_least, at_most, table, targets
+from bench.report import Aside, Output, Row, at_least, at_most, table, targets
 from bench.servers import BULK, MODULE, REDISBLOOM, BloomModule, Traffic, scratch
 
 ADDS, HITS, MISSES = "`BF.MADD`", "`BF.MEXISTS`, hits", "`BF.MEXISTS`, misses"
@@ -31,16 +31,17 @@ def module(bench: Bench) -> Output:
     if bench.redisbloom:
         modules[REDISBLOOM] = bench.redisbloom
     rounds = bench.interleave({name: partial(serve, bench, path) for name, path in modules.items()})
-    yield table(["Server CPU, ns a keyword", *ROWS, "Resident bits a keyword", "By `used_memory`"],
-                ([name, *(rounds.median(name, f"{row} server") for row in ROWS),
-                  rounds.median(name, "resident"), rounds.median(name, "counted")]
-                 for name in modules))
+    yield Aside(table(
+        ["Server CPU, ns a keyword", *ROWS, "Resident bits a keyword", "By `used_memory`"],
+        ([name, *(rounds.median(name, f"{row} server") for row in ROWS),
+          rounds.median(name, "resident"), rounds.median(name, "counted")] for name in modules)))
+    rates: list[Row] = [["million keywords a second",
+                         *(1e3 / rounds.median(MODULE, f"{row} wall") for row in ROWS)]]
     if not bench.redisbloom:
+        yield table(["The module", *ROWS], rates)
         return
     ratios = {row: rounds.ratio(REDISBLOOM, MODULE, f"{row} wall") for row in ROWS}
-    yield table(["Times RedisBloom's rate", *ROWS], [
-        ["by the clock", *ratios.values()],
-        ["by server CPU", *(rounds.ratio(REDISBLOOM, MODULE, f"{row} server") for row in ROWS)]])
+    yield table(["The module", *ROWS], [*rates, ["times RedisBloom's", *ratios.values()]])
     yield targets("The module beside RedisBloom", [
         [ADDS, *at_least(ratios[ADDS], 2)], [HITS, *at_least(ratios[HITS], 3)],
         ["share of its memory", *at_most(rounds.ratio(MODULE, REDISBLOOM, "resident"), 1)]])

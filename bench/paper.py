@@ -1,4 +1,5 @@
-"""The experiments of the table's paper: random keys, udb2, fingerprints and entropy."""
+"""The experiments of the table's paper: random keys, udb2, fingerprints and entropy; and its
+two proposals, an LZ78 trie and a cuckoo variant."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,7 +8,7 @@ from functools import partial
 from bench import inputs
 from bench.harness import Bench, Options, Rounds, output_of, parse_figures, require
 from bench.plot import Axis, plot
-from bench.report import MIB, Cell, Output, Row, at_least, at_most, table, targets
+from bench.report import MIB, Output, Row, at_least, at_most, table, targets
 from bench.table import OPERATIONS
 
 LAYOUTS = ["indexed", "cht", "single", "avx", "plain"]
@@ -46,10 +47,9 @@ def map_table(title: str, rounds: Rounds, n: int) -> str:
 def findings(grown: Rounds, reserved: Rounds) -> str:
     """The paper's claims, each of which says that one figure is below another."""
     def below(claim: str, rounds: Rounds, name: str, other: str, figure: str) -> Row:
-        ratio = rounds.ratio(name, other, figure)
-        return [claim, ratio, "yes" if ratio < 0.95 else "**no**" if ratio > 1.05 else "level"]
+        return [claim, rounds.ratio(name, other, figure)]
 
-    return table(["The paper finds that", "Ratio here", "Holds"], [
+    return table(["The paper finds that", "Ratio here"], [
         below("`cht` is smaller than sparsehash", grown, "cht", "sparsehash", "peak"),
         below("`cht` is smaller than `plain`", grown, "cht", "plain", "peak"),
         below("`single` is a little smaller than `cht`", grown, "single", "cht", "peak"),
@@ -93,11 +93,10 @@ def large(bench: Bench) -> Output:
     """Memory alone, which is the same in every round."""
     n = bench.size(1 << 24)
     rounds = race_maps(replace(bench, repeats=1), [BATCHED, "cht", "sparsehash", "Abseil"], n)
-    rows: dict[str, list[Cell]] = {name: [rounds.median(name, "peak") / n, "", ""]
-                                   for name in rounds.names()}
-    rows["cht"] = at_most(rounds.median("cht", "peak") / n, 6.3)
-    yield targets(f"Peak bytes an element, {n:,} elements",
-                  ([name, *cells] for name, cells in rows.items()))
+    yield table([f"{n:,} elements", "Peak bytes an element"],
+                ([name, rounds.median(name, "peak") / n] for name in rounds.names()))
+    yield targets("Peak bytes an element",
+                  [["cht", *at_most(rounds.median("cht", "peak") / n, 6.3)]])
 
 
 def udb2(bench: Bench) -> Output:
@@ -150,3 +149,28 @@ def entropy(bench: Bench) -> Output:
     yield targets("Against Abseil",
                   [["peak memory", *at_most(rounds.ratio(ours, peer, "peak"), 1 / 3)],
                    ["time", *at_most(rounds.ratio(ours, peer, "wall"), 1.5)]])
+
+
+def lz78(bench: Bench) -> Output:
+    text = inputs.text(bench)
+    tries = {"indexed": "sepfilter", "absl::flat_hash_map": "abseil"}
+    rounds = bench.interleave({name: partial(bench.measure, "lz78", {"text": text, "table": trie})
+                               for name, trie in tries.items()})
+    parses = {(figures["phrases"], figures["checksum"])
+              for name in tries for figures in rounds.figures[name]}
+    require(len(parses) == 1, f"the parses differ: {parses}")
+    phrases, size = rounds.median("indexed", "phrases"), text.stat().st_size
+    yield table([f"{size:,} bytes, {phrases:,.0f} phrases", "ns a byte", "peak bits a node"],
+                ([name, rounds.median(name, "time") / size,
+                  8 * rounds.median(name, "peak") / phrases] for name in tries))
+
+
+def cuckoo(bench: Bench) -> Output:
+    """Counts alone, which are the same in every round."""
+    n = bench.size(8_000_000)
+    slots = {"indexed": 0, **{f"cuckoo, buckets of {size}": size for size in (4, 8, 32, 255)}}
+    runs = {name: bench.measure("cuckoo", {"n": n, "slots": size}) for name, size in slots.items()}
+    yield table([f"{n // 2:,} to {n:,} keys", "bits a key, fixed buckets", "growing buckets",
+                 "probes a hit", "a miss"],
+                ([name, run["fixed"] if slots[name] else "", run["exact"], run["hit"], run["miss"]]
+                 for name, run in runs.items()))

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bench import inputs
 from bench.footprint import ERRORS, error_cells, false_positives, weigh
-from bench.harness import Bench, Figures, prefixed, require
-from bench.report import Cell, Output, at_least, at_most, table, targets
+from bench.harness import OURS, Bench, Figures, prefixed, require
+from bench.report import Aside, Output, at_least, at_most, table, targets
 from bench.servers import ERROR, FILTER, Launch, Redis, Sepfilter, scratch
 
 OPERATIONS = ["add", "hit", "miss"]
@@ -34,15 +34,13 @@ def growth(bench: Bench) -> Output:
         rounds.run_once(f"{n:,}", partial(grow_to, bench, n, sizes[1] // 2))
     runs, median = rounds.names(), rounds.median
 
-    yield table(["Keywords", *(f"{operation}, {clock} ns" for operation in OPERATIONS
-                               for clock in ("wall", "server CPU"))],
-                ([size, *(median(size, f"{operation} {clock}") for operation in OPERATIONS
-                          for clock in ("wall", "server"))] for size in runs))
-    yield table(["Keywords", "Bits a keyword", "Above lg(1/e)", "At the peak", *ERRORS],
-                ([size, median(size, "bits"),
-                  *(median(size, bits) + math.log2(median(size, "rate"))
-                    for bits in ("bits", "peak")),
-                  *error_cells(rounds, size)] for size in runs))
+    yield table(["Keywords", "Server CPU, ns an add", "A hit", "A miss", "Bits a keyword"],
+                ([size, *(median(size, f"{operation} server") for operation in OPERATIONS),
+                  median(size, "bits")] for size in runs))
+    yield Aside(table(["Keywords", "Bits above lg(1/e)", "At the peak", *ERRORS],
+                      ([size, *(median(size, bits) + math.log2(median(size, "rate"))
+                                for bits in ("bits", "peak")),
+                        *error_cells(rounds, size)] for size in runs)))
     yield targets("Time a keyword, against a tenth of the size", (
         [f"{operation}, {large}",
          *at_most(median(large, f"{operation} wall") / median(small, f"{operation} wall"), 2)]
@@ -56,7 +54,7 @@ def start_from(bench: Bench, launch: Launch, data: Path, n: int, save: bool = Fa
             require(server.info("keywords") >= n * (1 - 10 * ERROR) - 10, "keywords were lost")
         if save:
             server.expect("save", "OK")
-        return {"seconds": server.seconds_to_start, "rate": n / server.seconds_to_start / 1e6}
+        return {"rate": n / server.seconds_to_start / 1e6}
 
 
 def restart(bench: Bench) -> Output:
@@ -72,13 +70,11 @@ def restart(bench: Bench) -> Output:
             redis.expect("SAVE", "+OK")
         rounds = bench.interleave({ours: partial(start_from, bench, Sepfilter, data, n),
                                    peer: partial(start_from, bench, Redis, dump, redis_n)})
-    redis_rate = rounds.median(peer, "rate")
-    yield table(["Keywords", "Seconds", "Million a second", "Target", "Met", "Times Redis's"], [
-        [ours, rounds.median(ours, "seconds"), *at_least(rounds.median(ours, "rate"), 30),
-         rounds.ratio(ours, peer, "rate")],
-        [f"sepfilter, {n:,}, killed as the adds ended", killed["seconds"],
-         *at_least(killed["rate"], 30), killed["rate"] / redis_rate],
-        [peer, rounds.median(peer, "seconds"), redis_rate, "", "", ""]])
+    rates = {ours: rounds.median(ours, "rate"),
+             f"sepfilter, {n:,}, killed as the adds ended": killed["rate"]}
+    yield table(["Keywords to restart with", "Million a second"],
+                [*rates.items(), [peer, rounds.median(peer, "rate")]])
+    yield targets("Million a second", ([name, *at_least(rate, 30)] for name, rate in rates.items()))
 
 
 def compute(seconds: float) -> None:
@@ -118,21 +114,12 @@ def live_through_events(bench: Bench, n: int) -> Figures:
 
 def stalls(bench: Bench) -> Output:
     n = bench.size(20_000_000)
-    rounds = bench.interleave({"sepfilter": partial(live_through_events, bench, n)})
-
-    def milliseconds(event: str, figure: str) -> float:
-        return rounds.median("sepfilter", f"{event} {figure}") / 1e6
-
-    def above_idle(event: str) -> list[Cell]:
-        if event == IDLE:
-            return ["", "", ""]
-        excess = milliseconds(event, "excess")
-        return [excess, "", ""] if event == CONTROL else at_most(excess, 2)
-
-    yield table(
-        [f"While a filter of {n:,} keywords", "Lookups", "Median, ms", "Longest, ms", "p99.9, ms",
-         "Above idle", "Target", "Met"],
-        ([event, int(rounds.median("sepfilter", f"{event} lookups")),
-          *(milliseconds(event, figure) for figure in ("median", "longest", "p99.9")),
-          *above_idle(event)]
-         for event in EVENTS))
+    rounds = bench.interleave({name: partial(live_through_events, settings, n)
+                               for name, settings in bench.daemons().items()})
+    yield table([f"A lookup, while a filter of {n:,}", "Median, ms", "p99", "p99.9", "Longest"],
+                ([event, *(rounds.median(OURS, f"{event} {figure}") / 1e6
+                           for figure in ("median", "p99", "p99.9", "longest"))]
+                 for event in EVENTS))
+    yield targets("p99.9 above idle, ms", (
+        [f"{name}: {event}", *at_most(rounds.median(name, f"{event} excess") / 1e6, 2)]
+        for event in EVENTS[2:] for name in rounds.names()))

@@ -2,7 +2,7 @@
 
 from bench.harness import Bench, Options
 from bench.plot import Axis, plot
-from bench.report import Output, at_least, at_most, table, targets
+from bench.report import Aside, Output, at_least, at_most, table, targets
 
 BATCHED = "sepfilter, batched"
 SINGLY = "sepfilter, one at a time"
@@ -31,24 +31,23 @@ def speed(bench: Bench) -> Output:
          for name in SETS))
     goals = [("hits", "hit", 2.5, 4), ("misses", "miss", 1.4, 2),
              ("inserts", "insert", 1.5, 3), ("erases", "erase", 1, 2)]
-    yield table(
+    yield Aside(table(
         ["Times the peer's rate", "Measured", "Target", "Met", "Aim", "Against tuned Abseil"],
         [*([f"batched {label}, against Abseil",
             *at_least(rounds.ratio(ABSEIL, BATCHED, operation), target), aim,
             rounds.ratio(TUNED, BATCHED, operation)]
            for label, operation, target, aim in goals),
          ["hits one at a time, against sparsehash",
-          *at_least(rounds.ratio(SPARSE, SINGLY, "hit"), 3), 5, ""]])
+          *at_least(rounds.ratio(SPARSE, SINGLY, "hit"), 3), 5, ""]]))
 
 
 def pause(bench: Bench) -> Output:
     n = bench.size(KEYS)
     rounds = bench.race({name: SETS[name] for name in (SINGLY, ABSEIL)}, workload="pause", n=n)
-    yield table(
-        [f"Growing to {n:,} keys", "sepfilter, µs", "Abseil, µs", "Times shorter", "Target", "Met",
-         "Aim"],
-        [["longest pause", *(rounds.median(name, "pause") / 1e3 for name in rounds.names()),
-          *at_least(rounds.ratio(ABSEIL, SINGLY, "pause"), 100), 500]])
+    yield table([f"Growing to {n:,} keys", "Longest pause, µs"],
+                ([name, rounds.median(name, "pause") / 1e3] for name in rounds.names()))
+    yield targets("Pauses", [["times shorter than Abseil's",
+                              *at_least(rounds.ratio(ABSEIL, SINGLY, "pause"), 100)]])
 
 
 def space(bench: Bench) -> Output:

@@ -1,20 +1,20 @@
-"""Keywords a second through the daemon and its peers, and the time to load a list."""
+"""Keywords a second through the daemon and its peers."""
 
 import csv
 import resource
-import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from bench import inputs
-from bench.harness import Bench, Figures, Rounds, output_of, prefixed, require
-from bench.report import Cell, Output, Row, at_least, at_most, table, targets
-from bench.servers import (BF_VERBS, BLOOMD, BULK, ERROR, FILTER, REDIS, REDISBLOOM, Launch,
+from bench.harness import BASELINE, OURS, Bench, Figures, Rounds, output_of, prefixed, require
+from bench.plot import bars
+from bench.report import Aside, Cell, Output, Row, at_least, table, targets
+from bench.servers import (BF_VERBS, BLOOMD, BULK, FILTER, REDIS, REDISBLOOM, Launch,
                            Sepfilter, Traffic, peers, scratch)
 
-OURS, RESP, NO_LOG, BASELINE = "sepfilter", "sepfilter, RESP", "sepfilter, no log", "baseline"
+RESP, NO_LOG = "sepfilter, RESP", "sepfilter, no log"
 ADDS, HITS, MISSES = "adds, 100 a request", "hits, 100 a request", "misses, 100 a request"
 
 
@@ -25,15 +25,15 @@ class Lookups(NamedTuple):
 
 SAMPLED = {
     HITS: Lookups(BULK, 2_000_000),
-    "hits, 100 a request, unpipelined": Lookups(Traffic(100, 1, 1), 300_000),
-    "single hits, 64 pipelined": Lookups(Traffic(1, 64, 4), 300_000),
+    "100 a request, unpipelined": Lookups(Traffic(100, 1, 1), 300_000),
+    "one a request, 64 pipelined": Lookups(Traffic(1, 64, 4), 300_000),
     "one request at a time": Lookups(Traffic(1, 1, 1), 10_000),
     "50 such clients": Lookups(Traffic(1, 1, 50), 30_000),
 }
 ROWS = [ADDS, *SAMPLED, MISSES]
 
 # Times the rate of a Redis set, and of RedisBloom.
-TARGETS = {ADDS: (10, 4), HITS: (20, 7), "single hits, 64 pipelined": (3, 3),
+TARGETS = {ADDS: (10, 7), HITS: (20, 12), "one a request, 64 pipelined": (3, 3),
            "one request at a time": (1, 1), "50 such clients": (1, 1)}
 
 
@@ -81,6 +81,17 @@ def throughput(bench: Bench) -> Output:
         NO_LOG: partial(serve_words, bench, lambda bench, _: Sepfilter(bench, None), True),
         **{name: partial(serve_words, bench, launch) for name, launch in launches.items()}})
 
+    others = [peer for peer in (REDISBLOOM, BLOOMD, REDIS) if peer in launches]
+    charted = {HITS: "Lookups that hit", MISSES: "Lookups that miss", ADDS: "Adds"}
+    yield bars("rates.svg", "Million keywords a second, 100 a request",
+               {heading: {name: 1e3 / rounds.median(name, f"{row} wall")
+                          for name in [OURS, *others]}
+                for row, heading in charted.items()})
+    yield table(["Lookups", "Thousand a second", *(f"Times {peer}" for peer in others)],
+                ([row, 1e6 / rounds.median(OURS, f"{row} wall"),
+                  *(rounds.ratio(peer, OURS, f"{row} wall") for peer in others)]
+                 for row in ROWS if row not in charted))
+
     for column, peer in enumerate((REDIS, REDISBLOOM, BLOOMD, BASELINE)):
         if peer not in launches:
             continue
@@ -89,14 +100,14 @@ def throughput(bench: Bench) -> Output:
         if peer != BASELINE:
             rows.append([f"{HITS}, through RESP",
                          *against(rounds, RESP, peer, HITS, 0.8 * goals.get(HITS, 0))])
-        yield table([f"Times the rate of: {peer}", "Measured", "Target", "Met", "By server CPU"],
-                    rows)
+        yield Aside(table([f"Times the rate of: {peer}", "Measured", "Target", "Met",
+                           "By server CPU"], rows))
     yield targets("With the log, against without",
                   [[ADDS, *at_least(rounds.ratio(NO_LOG, OURS, f"{ADDS} wall"), 0.8)]])
-    yield table(["Load", "Server", *COST],
-                ([row if name == OURS else "", name, *cost(rounds, name, row)]
-                 for row in ROWS for name in [*launches, NO_LOG]
-                 if rounds.has(name, f"{row} wall")))
+    yield Aside(table(["Load", "Server", *COST],
+                      ([row if name == OURS else "", name, *cost(rounds, name, row)]
+                       for row in ROWS for name in [*launches, NO_LOG]
+                       if rounds.has(name, f"{row} wall"))))
 
 
 def children_cpu_nanoseconds() -> float:
@@ -139,27 +150,3 @@ def redis_benchmark(bench: Bench) -> Output:
                 ([peer, rounds.ratio(peer, RESP, f"{HITS} wall"),
                   *at_least(rounds.ratio(peer, RESP, f"{HITS} server"), 0.8 * target)]
                  for peer, target in zip((REDIS, REDISBLOOM), TARGETS[HITS]) if peer in launches))
-
-
-def load(bench: Bench) -> Output:
-    words = inputs.words(bench)
-
-    def start(keep: bool) -> Figures:
-        flags = "--load", f"{FILTER}={words.path}", "--filter", f"{FILTER} error={ERROR}"
-        with scratch(bench) as data, Sepfilter(bench, data if keep else None, *flags) as server:
-            server.hit(words.length, words)
-            return {"seconds": server.seconds_to_start}
-
-    def sort() -> Figures:
-        before = time.monotonic()
-        output_of(["env", "LC_ALL=C", "sort", "-u", "-o", "/dev/null", str(words.path)])
-        return {"seconds": time.monotonic() - before}
-
-    peer = "`LC_ALL=C sort -u`"
-    starts = {"`sepfilterd --load`": partial(start, False),
-              "the same with `--data-dir`": partial(start, True)}
-    rounds = bench.interleave({**starts, peer: sort})
-    rows: list[Row] = [[name, rounds.median(name, "seconds"),
-                        *at_most(rounds.ratio(name, peer, "seconds"), 0.25)] for name in starts]
-    rows.append([peer, rounds.median(peer, "seconds"), "", "", ""])
-    yield table([f"{words.length:,} words", "Seconds", "Share of sort's", "Target", "Met"], rows)

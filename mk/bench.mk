@@ -25,7 +25,8 @@ RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 
 .PHONY: bench bench-find bench-table bench-scale bench-latency bench-smoke
 
-TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/watch sepfilter-entropy)
+TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/lz78 bench/cuckoo \
+	bench/watch sepfilter-entropy)
 DAEMON_PROGRAMS = $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd sepfilter-cli \
 	tests/bad_disk.so) $(MODULE) $(BASELINE)
 FIND_PROGRAMS := $(addprefix $(BUILD)/,bench/hyperscan bench/watch bench/probe sepfilter-cli sepfilterd)
@@ -60,6 +61,8 @@ $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 	$(CXX) -I. -std=c++20 $(BENCH_CXXFLAGS) $(BENCH_WARNINGS) -MMD -MP -c -o $@ $<
 
 $(BUILD)/bench/tables: $(BENCH_OBJECTS)/contestant.o $(BUILD)/libsepfilter.a
+$(BUILD)/bench/lz78 $(BUILD)/bench/cuckoo: $(BUILD)/libsepfilter.a
+$(BUILD)/bench/lz78 $(BUILD)/bench/cuckoo: BENCH_LIBS = $(call libs,absl_flat_hash_map $(LIBRARY_PACKAGES))
 $(BUILD)/bench/tables: BENCH_LIBS = -lbloom $(call libs,absl_flat_hash_map $(LIBRARY_PACKAGES))
 $(BUILD)/bench/hyperscan: BENCH_LIBS = -lhs
 $(BUILD)/bench/kmers: BENCH_LIBS = $(call libs,absl_flat_hash_map)
