@@ -14,6 +14,7 @@ static const char *const kinds[] = {
     "error=1e-3 capacity=500 hash=xxh3",
     "error=1e-3 capacity=500 counted=yes layout=single",
     "error=1e-3 capacity=500 ttl=1d layout=cht policy=half",
+    "error=1e-3 capacity=500 ttl=1d",
 };
 
 START_TEST(bad_options_are_refused_by_name)
@@ -32,6 +33,9 @@ START_TEST(bad_options_are_refused_by_name)
         {"bits=20 error=.1", "bits and error"},
         {"bits=20 capacity=9", "means nothing with bits"},
         {"capacity=9", "without error"},
+        {"capacity=auto", "without error"},
+        {"bits=20 capacity=auto", "means nothing with bits"},
+        {"error=5e-10 capacity=auto", "best rate on offer is 7.02e-10"},
         {"counted=yes ttl=1h", "counted and ttl"},
         {"error=1e-12", "best rate on offer is 2.34e-10"},
         {"error=1e-15 capacity=1e6", "best rate on offer is 5.45e-14"},

@@ -84,6 +84,7 @@ static enum sf_status serve_run(void *context, const struct sf_keys *keys)
 static bool are_own_keys(enum sf_match match, const struct sf_span *keywords, size_t n)
 {
     size_t lengths = 0;
+#pragma GCC unroll 8
     for (size_t i = 0; i < n; i++)
         lengths |= keywords[i].len;
     return match == SF_MATCH_EXACT && lengths <= SF_KEYWORD_MAX;

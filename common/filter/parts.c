@@ -9,7 +9,7 @@ static uint64_t value_of(const struct sf_filter *filter, unsigned part, uint64_t
 }
 
 /* Updates `stamped` or `copies` for one code's change of state. */
-static void account(struct sf_filter *filter, unsigned part, uint64_t before, uint64_t after)
+SF_INLINE void account(struct sf_filter *filter, unsigned part, uint64_t before, uint64_t after)
 {
     if (sf_part_is_stamped(filter, part)) {
         filter->annex->stamped[before % SF_STAMPS] -= before > 0;
@@ -56,6 +56,8 @@ enum sf_status sf_part_open(struct sf_filter *filter, unsigned part)
         SF_KEYS_UNIFORM | options->layout | (options->half_policy ? SF_POLICY_HALF : 0));
     if (status != SF_OK)
         return status;
+    if (sf_part_is_stamped(filter, part))
+        sf_table_fix_values(table);
     if (part <= SF_PREFIXES && sf_match_kinds[options->match]->mostly_misses)
         sf_table_add_sieve(table, part == SF_PREFIXES ? PREFIX_SIEVE_BITS : SIEVE_BITS);
     sf_part_exchange(filter, part, table);
@@ -203,7 +205,7 @@ enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const u
     uint64_t codes[SF_CHUNK];
     to_codes(filter, part, hashes, n, codes);
     struct sf_table_batch batch = {present ? SF_INSERT : SF_ERASE, codes, n, .changed = changed};
-    status = sf_codes_change(sf_part_table(filter, part), &batch);
+    status = (present ? sf_codes_add : sf_codes_change)(sf_part_table(filter, part), &batch);
     if (journal != NULL) {
         struct sf_change *next = journal->changes + journal->count;
         /* Branch-free: each entry is written, but `next` moves on only past a real change. */

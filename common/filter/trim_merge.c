@@ -93,12 +93,35 @@ static uint64_t head(const struct tier_stream *stream)
     return stream->codes[stream->next];
 }
 
-/* Fills `codes` and `states` with the next run of the merged streams, and returns its length. */
+/* Goes on with a run of n codes from the only stream, a plain one. A code that is cut to equal the
+ * one before is dropped, branch-free. */
+static size_t take_plain_stream(struct rebuild *rebuild, size_t n)
+{
+    struct tier_stream *stream = rebuild->streams[0];
+    size_t end = SF_MIN(stream->count, stream->next + RUN - n);
+    uint64_t mask = rebuild->mask, last = rebuild->codes[n - 1];
+    for (size_t i = stream->next; i < end; i++) {
+        uint64_t code = rebuild->codes[n] = stream->codes[i] & mask;
+        n += code != last;
+        last = code;
+    }
+    stream->next = end;
+    if (end == stream->count && !refill_stream(stream))
+        rebuild->stream_count = 0;
+    return n;
+}
+
+/* Fills `codes` with the next run of the merged streams, and `states` unless they are plain. */
 static size_t next_run(struct rebuild *rebuild)
 {
     bool counted = rebuild->sources[0]->options.counted;
     size_t n = 0;
     while (rebuild->stream_count > 0) {
+        if (rebuild->stream_count == 1 && n > 0 && n < RUN &&
+            sf_part_is_plain(rebuild->streams[0]->filter, rebuild->streams[0]->part)) {
+            n = take_plain_stream(rebuild, n);
+            continue;
+        }
         size_t least = 0;
         for (size_t i = 1; i < rebuild->stream_count; i++)
             least = head(rebuild->streams[i]) < head(rebuild->streams[least]) ? i : least;

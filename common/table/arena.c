@@ -3,6 +3,7 @@
 enum {
     STRIP_TAG = 3, /* the owner in 10 bits, and the stride in 14 */
     STRIP_STEP = 4,
+    SHORT_OWNERS = 8, /* so few blocks are cheap to lay out anew, and need less headroom */
     /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
     MAPPED_OWNERS = 64,
     PAGED_HEADROOM = 6,
@@ -72,7 +73,7 @@ static bool strip_resize(struct sf_arena *arena, size_t size)
 {
     if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL &&
         sf_region_can_spare_mapping() &&
-        !sf_region_map(&arena->memory, 2 * (size_t)arena->owners * (arena->largest + 8)))
+        !sf_region_map_flat(&arena->memory, 2 * (size_t)arena->owners * (arena->largest + 8)))
         return false;
     if (!sf_region_resize(&arena->memory, size))
         return false;
@@ -101,7 +102,7 @@ static bool strip_refit(struct sf_arena *arena, const uint16_t *sizes, size_t ex
             strip_move(arena, &moves[i]);
     arena->end = end;
     arena->dead = 0;
-    if (wanted < arena->memory.size)
+    if (wanted + end / 32 < arena->memory.size)
         strip_resize(arena, wanted); /* if that fails, the larger one serves */
     return true;
 }
@@ -130,7 +131,7 @@ static uint32_t strip_take(struct sf_arena *arena, size_t owner, size_t size)
 static void strip_give(struct sf_arena *arena, uint32_t handle)
 {
     arena->dead += sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_STRIP_OWNERS;
-    if (arena->dead > arena->end / 8)
+    if (arena->dead > arena->end / 4)
         strip_refit(arena, NULL, 0);
 }
 
@@ -337,7 +338,7 @@ void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, 
     };
     if (owners <= SF_STRIP_OWNERS) {
         arena->tag = STRIP_TAG;
-        arena->headroom = (uint8_t)(typical / 16);
+        arena->headroom = (uint8_t)(typical / (owners > SHORT_OWNERS ? 12 : 40));
         arena->end = SF_ARENA_MARGIN;
         return;
     }

@@ -127,7 +127,11 @@ SF_INLINE void sf_note_outcome(struct sf_table_batch *batch, bool found, uint64_
         batch->olds[i] = old;
 }
 
+/* Gives the table levels if it is to hold more than a few codes. Failure changes nothing. */
+bool sf_levels_prepare(struct sf_table *table, uint64_t codes);
 void sf_levels_free(struct sf_levels *levels);
+/* sf_codes_change without the upkeep, for a table that is prepared. */
+enum sf_status sf_change_anywhere(struct sf_table *table, struct sf_table_batch *batch);
 
 /* Adds a node to the overflow. Its code must not be in the table. */
 void sf_crowded_add(struct sf_table *table, struct sf_node *node);
@@ -138,6 +142,8 @@ void sf_crowded_refill(struct sf_table *table, uint64_t code);
 
 /* Splits the code's bucket, which is full. SF_CROWDED if that is not worth a doubling. */
 enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code);
+/* Doubles until a full bucket is unlikely with so many keys. False if memory is short. */
+bool sf_resize_to_hold(struct sf_table *table, uint64_t keys);
 /* sf_table_expect and sf_table_tidy, for a table with levels. */
 enum sf_status sf_resize_expect(struct sf_table *table, uint64_t keys);
 bool sf_resize_tidy(struct sf_table *table);

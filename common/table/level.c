@@ -20,7 +20,9 @@ static void choose_widths(struct sf_level *level)
         level->skipped = 0;
 
     /* One bit is stored even where none is needed, which spares every kernel a case. */
-    unsigned key_bits = level->shape.key_bits;
+    unsigned inline_bits = level->shape.inline_values ? level->shape.value_bits : 0;
+    unsigned key_bits = level->shape.key_bits + inline_bits;
+    level->value_mask = (uint8_t)sf_low_bits(inline_bits);
     level->stored = key_bits > level->skipped ? key_bits - level->skipped : 1;
     bool whole_words = layout == SF_LAYOUT_AVX || layout == SF_LAYOUT_PLAIN;
     level->width = whole_words ? machine_width(level->stored) : level->stored;

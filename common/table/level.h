@@ -31,8 +31,11 @@ struct sf_bucket {
 struct sf_table_shape {
     uint8_t key_bits, value_bits;
     uint8_t layout;
-    bool half_policy;
-    bool plain_quotients; /* after a reservation, the plain layout drops whole keys for quotients */
+    bool half_policy : 1;
+    bool plain_quotients : 1; /* after a reservation, the plain layout drops whole keys for those */
+    /* Each value is the end of its quotient, as if the keys were that much longer. Searches mask it
+     * off, and to all else the level is one without values. */
+    bool inline_values : 1;
 };
 
 /* A bucket's values are one byte that gives their width, then the packed values in the order of the
@@ -54,8 +57,9 @@ struct sf_level {
     unsigned per_key;      /* and this many more for each key */
     struct sf_lanes lanes; /* of the quotients in a word */
     uint8_t half_span;     /* their span in 60 bits: an unaligned 16-byte load holds two such */
+    uint8_t value_mask;    /* the bits of a quotient that are an inline value */
     struct sf_table_shape shape;
-    bool has_values;
+    bool has_values; /* that are not inline */
 
     struct sf_arena keys;
     struct sf_region directory;
@@ -123,6 +127,9 @@ SF_INLINE uint64_t sf_level_code_bits(const struct sf_level *level, uint64_t quo
     return quotient << (64 - level->stored - level->skipped);
 }
 
+/* Quotients from a word's lowest bit on, without their inline values. */
+#define SF_WITHOUT_VALUES(level, word) ((word) & ~((level)->lanes.lows * (level)->value_mask))
+
 SF_INLINE size_t sf_level_key_bits(const struct sf_level *level, unsigned size)
 {
     return level->fixed_bits + (size_t)size * level->per_key;
@@ -174,6 +181,14 @@ SF_INLINE uint64_t sf_bucket_value(struct sf_place place, unsigned rank)
         return 0;
     const uint8_t *values = sf_bucket_values(place);
     return sf_bits_get(values + 1, (size_t)rank * values[0], values[0]);
+}
+
+/* The value of a code that was found. */
+SF_INLINE uint64_t sf_spot_value(struct sf_place place, struct sf_spot spot)
+{
+    if (place.level->value_mask != 0)
+        return sf_bits_window(sf_bucket_keys(place), spot.at) & place.level->value_mask;
+    return sf_bucket_value(place, spot.rank);
 }
 
 /* The bytes to allocate, under the table's growth policy, for a block that needs `needed`. */

@@ -72,7 +72,7 @@ static void advise(const struct sf_region *region, size_t from, size_t to, int a
 
 /* Each change of protection or advice within a region costs one of the process's mappings, and so
  * does the gap that aligns it. A flat region has none of the three. */
-static bool map_flat(struct sf_region *region, size_t limit)
+bool sf_region_map_flat(struct sf_region *region, size_t limit)
 {
     limit = sf_round_up(limit, page_size());
     uint8_t *base = MAP_FAILED;
@@ -112,7 +112,7 @@ static bool map_aligned(struct sf_region *region, size_t limit)
 
 bool sf_region_map(struct sf_region *region, size_t limit)
 {
-    return limit < FLAT_LIMIT && !sf_region_can_spare_mapping() ? map_flat(region, limit)
+    return limit < FLAT_LIMIT && !sf_region_can_spare_mapping() ? sf_region_map_flat(region, limit)
                                                                 : map_aligned(region, limit);
 }
 

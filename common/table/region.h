@@ -21,6 +21,8 @@ struct sf_region {
  * grow past `limit`, and gives memory straight back to the system. When mappings are scarce, one of
  * moderate size is flat: it shares a mapping with others, and goes without huge pages. */
 bool sf_region_map(struct sf_region *region, size_t limit);
+/* The same, always flat. Such a region also grows without a system call. */
+bool sf_region_map_flat(struct sf_region *region, size_t limit);
 /* vm.max_map_count limits a process's mappings. Are enough left to spend one on a small region? */
 bool sf_region_can_spare_mapping(void);
 /* Resizes to at least `size`. Failure changes nothing. */

@@ -65,7 +65,8 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
         return SF_CROWDED;
 
     uint64_t codes[SF_BUCKET_MAX], room[SF_BUCKET_MAX];
-    uint64_t *values = whole.level->has_values || fine->has_values ? room : NULL;
+    bool valued = whole.level->has_values || fine->has_values || table->shape.inline_values;
+    uint64_t *values = valued ? room : NULL;
     levels->engine->unpack(low, codes, values);
     levels->engine->unpack(high, codes + lows, SF_FROM(values, lows));
     if (!levels->engine->pack(whole, codes, values, size)) {
@@ -246,15 +247,20 @@ static bool replace_levels(struct sf_table *table, unsigned depth)
     return true;
 }
 
+bool sf_resize_to_hold(struct sf_table *table, uint64_t keys)
+{
+    while (table->levels->at[SF_COARSE]->depth < depth_for(table, keys))
+        if (!finish_doubling(table))
+            return false;
+    return true;
+}
+
 enum sf_status sf_resize_expect(struct sf_table *table, uint64_t keys)
 {
     struct sf_levels *levels = table->levels;
-    unsigned depth = depth_for(table, keys);
-    if (keys > 0 && table->count == 0 && !replace_levels(table, depth))
+    if ((keys > 0 && table->count == 0 && !replace_levels(table, depth_for(table, keys))) ||
+        !sf_resize_to_hold(table, keys))
         return SF_NO_MEMORY;
-    while (levels->at[SF_COARSE]->depth < depth)
-        if (!finish_doubling(table))
-            return SF_NO_MEMORY;
     levels->expected = keys;
     sf_level_expect(levels->at[SF_COARSE], keys);
     set_halving_point(table);

@@ -43,6 +43,13 @@ void sf_table_free(struct sf_table *table)
     sf_region_owner_free(table, sizeof *table);
 }
 
+void sf_table_fix_values(struct sf_table *table)
+{
+    struct sf_table_shape *shape = &table->shape;
+    shape->inline_values = shape->layout == SF_LAYOUT_INDEXED && shape->value_bits <= 8 &&
+                           shape->key_bits + shape->value_bits <= 64;
+}
+
 uint64_t sf_table_count(const struct sf_table *table)
 {
     return table->count;

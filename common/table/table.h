@@ -26,6 +26,9 @@ struct sf_node;
 
 /* Fails only for lack of memory, or with SF_OVERFLOW. An erase cannot fail. */
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *batch);
+/* The same for an SF_INSERT into a set, with only `changed`. It is quicker in a small table, but a
+ * failure may then leave the whole batch undone. */
+enum sf_status sf_codes_add(struct sf_table *table, struct sf_table_batch *batch);
 /* A put that cannot fail: the table takes over the caller's node, and keeps it in the overflow. */
 void sf_codes_put_node(struct sf_table *table, struct sf_node *node);
 /* `values` may be NULL. */
@@ -45,6 +48,10 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
 /* As sf_table_reserve, but does not switch the plain layout from whole keys to quotients. It cannot
  * fail for 0 keys. */
 enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys);
+
+/* Promises a new table that no value will be wider than its value_bits. If the layout and the keys'
+ * width allow, it then keeps each in its key's own field, so that a change moves only one block. */
+void sf_table_fix_values(struct sf_table *table);
 
 /* Gives a new table a sieve (sieve.h), which spends about so many bits a code on quicker misses. */
 void sf_table_add_sieve(struct sf_table *table, unsigned bits);

@@ -41,6 +41,10 @@ SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, s
     ((struct sf_halves){(sf_hashes)_mm256_permute2x128_si256(ab_first, cd_first, pick), \
                         (sf_hashes)_mm256_permute2x128_si256(ab_second, cd_second, pick)})
         sf_murmur_absorb(&state, BLOCK(0x20), left);
+        if (SF_LIKELY(!any(left > STEP - 1))) { /* all end here, which saves a few steps */
+            sf_murmur_absorb(&state, BLOCK(0x31), (sf_lengths){0});
+            break;
+        }
         sf_murmur_absorb(&state, BLOCK(0x31), left - SF_MURMUR_BLOCK);
 #undef BLOCK
     }

@@ -38,11 +38,13 @@ SF_INLINE bool sf_insert_at(struct sf_mode mode, struct sf_place place, struct s
                             uint64_t code, uint64_t value)
 {
     unsigned size = sf_bucket_size(place);
+    uint64_t inline_value = value & place.level->value_mask;
+    value -= inline_value;
     if (!sf_has_room(mode, place, size + 1, value) && !sf_bucket_make_room(place, size + 1, value))
         return false;
 
     if (mode.indexed)
-        sf_indexed_insert(place, spot, code);
+        sf_indexed_insert(place, spot, code, inline_value);
     else
         sf_scanned_insert(place, spot, code);
 
@@ -72,13 +74,17 @@ SF_INLINE void sf_erase_at(struct sf_mode mode, struct sf_place place, struct sf
                          sf_level_key_bytes(place.level, size - 1));
 }
 
-SF_INLINE bool sf_update_at(struct sf_place place, unsigned rank, uint64_t value)
+SF_INLINE bool sf_update_at(struct sf_place place, struct sf_spot spot, uint64_t value)
 {
+    if (place.level->value_mask != 0) {
+        sf_bits_put(sf_bucket_keys(place), spot.at, place.level->shape.value_bits, value);
+        return true;
+    }
     bool fits = place.level->has_values && sf_bit_width(value) <= sf_bucket_values(place)[0];
     if (!fits && !sf_bucket_make_room(place, sf_bucket_size(place), value))
         return false;
     uint8_t *values = sf_bucket_values(place);
-    sf_bits_put(values + 1, rank * values[0], values[0], value);
+    sf_bits_put(values + 1, spot.rank * values[0], values[0], value);
     return true;
 }
 
@@ -102,10 +108,10 @@ SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *tabl
             return SF_NO_MEMORY;
         table->count++;
     } else {
-        old = mode.valued ? sf_bucket_value(place, spot.rank) : 0;
+        old = mode.valued ? sf_spot_value(place, spot) : 0;
         if (mode.valued && !sf_operate(batch->operation, true, old, &value))
             return SF_OVERFLOW;
-        if (value != old && !sf_update_at(place, spot.rank, value))
+        if (value != old && !sf_update_at(place, spot, value))
             return SF_NO_MEMORY;
     }
     sf_note_outcome(batch, spot.found, old, value);
@@ -181,8 +187,8 @@ SF_INLINE enum sf_status sf_change_rest(bool indexed, struct sf_table *table,
         sf_prefetch_first(any, table, batch->codes + batch->done, batch->n - batch->done);
     else if (table->levels->motion != SF_SETTLED)
         status = sf_change_in_rounds(any, table, batch);
-    else if (table->levels->at[SF_COARSE]->has_values || batch->operands != NULL ||
-             batch->operand > 0)
+    else if (table->levels->at[SF_COARSE]->has_values || table->shape.inline_values ||
+             batch->operands != NULL || batch->operand > 0)
         status = sf_change_in_rounds(map, table, batch);
     else
         status = sf_change_in_rounds(set, table, batch);

@@ -39,13 +39,13 @@ SF_INLINE void sf_unpack_values(struct sf_place place, uint64_t *values)
         values[i] = sf_bucket_value(place, i);
 }
 
-SF_INLINE void sf_unpack(bool indexed, struct sf_place place, uint64_t *codes, uint64_t *values)
+/* Here and in sf_pack, inline values are the ends of the codes. */
+SF_INLINE void sf_unpack(bool indexed, struct sf_place place, uint64_t *codes)
 {
     if (indexed)
         sf_indexed_unpack(place, codes);
     else
         sf_scanned_unpack(place, codes);
-    sf_unpack_values(place, values);
 }
 
 SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *codes,
@@ -63,6 +63,34 @@ SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *code
     return sf_bucket_fill(place, counts, block, values);
 }
 
+SF_INLINE void sf_unpack_entries(bool indexed, struct sf_place place, uint64_t *codes,
+                                 uint64_t *values)
+{
+    const struct sf_level *level = place.level;
+    sf_unpack(indexed, place, codes);
+    if (!level->shape.inline_values) {
+        sf_unpack_values(place, values);
+        return;
+    }
+    unsigned below = 64 - level->skipped - level->stored, mask = level->value_mask;
+    for (unsigned i = 0, size = sf_bucket_size(place); i < size; i++) {
+        uint64_t value = codes[i] >> below & mask;
+        codes[i] -= value << below;
+        if (values != NULL)
+            values[i] = value;
+    }
+}
+
+SF_INLINE bool sf_pack_entries(bool indexed, struct sf_place place, const uint64_t *codes,
+                               const uint64_t *values, unsigned size)
+{
+    uint64_t longer[SF_BUCKET_MAX];
+    bool is_inline = values != NULL && place.level->shape.inline_values;
+    for (unsigned i = 0; is_inline && i < size; i++)
+        longer[i] = codes[i] | sf_level_code_bits(place.level, values[i]);
+    return sf_pack(indexed, place, is_inline ? longer : codes, is_inline ? NULL : values, size);
+}
+
 SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low,
                         struct sf_place high)
 {
@@ -77,7 +105,7 @@ SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low
                sf_refine(whole, halves + SF_GROUPS, SF_FROM(values, sf_bucket_size(low)), high);
 #endif
     uint64_t codes[SF_BUCKET_MAX];
-    sf_unpack(indexed, whole, codes, NULL);
+    sf_unpack(indexed, whole, codes);
     uint64_t middle = sf_level_start(high.level, sf_bucket_index(high));
     unsigned lows = sf_partition(codes, values, size, middle);
     return sf_pack(indexed, low, codes, values, lows) &&
@@ -104,12 +132,12 @@ SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low
     }                                                                                            \
     static void family##_unpack(struct sf_place place, uint64_t *codes, uint64_t *values)        \
     {                                                                                            \
-        sf_unpack(indexed, place, codes, values);                                                \
+        sf_unpack_entries(indexed, place, codes, values);                                        \
     }                                                                                            \
     static bool family##_pack(struct sf_place place, const uint64_t *codes,                      \
                               const uint64_t *values, unsigned size)                             \
     {                                                                                            \
-        return sf_pack(indexed, place, codes, values, size);                                     \
+        return sf_pack_entries(indexed, place, codes, values, size);                             \
     }                                                                                            \
     static bool family##_split(struct sf_place whole, struct sf_place low, struct sf_place high) \
     {                                                                                            \

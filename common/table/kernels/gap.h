@@ -83,13 +83,6 @@ SF_INLINE sf_vector sf_vector_splice(sf_vector places, sf_vector low, size_t pla
     return (low & ~from) | (high & from);
 }
 
-/* `value` at `place`, among zeros. A shift that is out of range for a word adds nothing to it. */
-SF_INLINE sf_vector sf_vector_field(sf_vector places, size_t place, uint64_t value)
-{
-    return sf_vector_shl(sf_vector_of(value), place - places) |
-           sf_vector_shr(sf_vector_of(value), places - place);
-}
-
 /* These shift the whole string by 1 to 64 bits: each word takes in bits from its neighbour. */
 SF_INLINE sf_vector sf_vector_raised(sf_vector words, sf_vector before, uint64_t by)
 {
@@ -118,7 +111,7 @@ SF_INLINE uint8_t *sf_gap_align(uint8_t *bits, struct sf_gap *gap)
 /* Bits before the mark stay, those between it and the field move up by 1, and the rest by `by`. */
 SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
 {
-    bits = sf_gap_align(bits, &gap);
+    uint8_t *start = bits = sf_gap_align(bits, &gap);
     unsigned by = gap.width + gap.marked;
     const uint8_t *last = bits + (gap.end + by - 1) / SF_VECTOR_BITS * sizeof(sf_vector);
     sf_vector words = {0}, result, places = SF_WORD_PLACES;
@@ -126,10 +119,7 @@ SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
         sf_vector before = sf_vector_before(words, sf_vector_load(bits));
         sf_vector head = words = sf_vector_load(bits);
         if (gap.marked)
-            head = sf_vector_splice(places, words, gap.mark, sf_vector_raised(words, before, 1)) |
-                   sf_vector_shl(sf_vector_of(1), gap.mark - places);
-        sf_vector field = sf_vector_field(places, gap.at + gap.marked, value);
-        head = sf_vector_splice(places, head, gap.at + gap.marked, field);
+            head = sf_vector_splice(places, words, gap.mark, sf_vector_raised(words, before, 1));
         result = sf_vector_splice(places, head, gap.at + by, sf_vector_raised(words, before, by));
         if ((done += SF_VECTOR_BITS) >= gap.at + by)
             break;
@@ -144,6 +134,9 @@ SF_INLINE void sf_gap_open(uint8_t *bits, struct sf_gap gap, uint64_t value)
     }
     sf_vector_store(bits, sf_vector_splice(SF_WORD_PLACES, result,
                                            (gap.end + by - 1) % SF_VECTOR_BITS + 1, words));
+    sf_bits_put(start, gap.at + gap.marked, gap.width, value);
+    if (gap.marked)
+        start[gap.mark / 8] |= (uint8_t)(1U << gap.mark % 8);
 }
 
 SF_INLINE void sf_gap_close(uint8_t *bits, struct sf_gap gap)

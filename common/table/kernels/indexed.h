@@ -77,9 +77,11 @@ SF_INLINE size_t sf_indexed_quotient_at(const struct sf_level *level, struct sf_
 }
 
 /* sf_indexed_compare for the quotients in the first `length` bits of a word. */
-SF_INLINE unsigned sf_indexed_compare_word(struct sf_lanes lanes, uint64_t word, uint64_t wanted,
-                                           unsigned length, bool less)
+SF_INLINE unsigned sf_indexed_compare_word(const struct sf_level *level, uint64_t word,
+                                           uint64_t wanted, unsigned length, bool less)
 {
+    struct sf_lanes lanes = level->lanes;
+    word = SF_WITHOUT_VALUES(level, word);
     if (less)
         return (unsigned)__builtin_popcountll(
             sf_bits_low(SF_LANES_LESS(lanes, word, wanted), length));
@@ -96,11 +98,11 @@ SF_INLINE unsigned sf_indexed_compare(const struct sf_level *level, const uint8_
     unsigned length = size * level->width;
     unsigned reach = SF_MAX(length, 3 * level->width);
     if (SF_LIKELY(reach <= lanes.span))
-        return sf_indexed_compare_word(lanes, sf_bits_window(block, at), wanted, length, less);
+        return sf_indexed_compare_word(level, sf_bits_window(block, at), wanted, length, less);
 
     unsigned hits = 0;
     for (unsigned done = 0; done < reach; done += lanes.span)
-        hits += sf_indexed_compare_word(lanes, sf_bits_window(block, at + done), wanted,
+        hits += sf_indexed_compare_word(level, sf_bits_window(block, at + done), wanted,
                                         SF_MIN(length - SF_MIN(done, length), 64), less);
     return hits;
 }
@@ -112,7 +114,8 @@ SF_INLINE bool sf_indexed_has_wide(const struct sf_level *level, const uint8_t *
     bool found = false;
 #pragma GCC unroll 3
     for (unsigned i = 0; i < 3; i++, at += level->width)
-        found |= (sf_bits_low(sf_load64(block + at / 8) >> at % 8, level->width) == quotient) &
+        found |= (sf_bits_low(SF_WITHOUT_VALUES(level, sf_load64(block + at / 8) >> at % 8),
+                              level->width) == quotient) &
                  (i < size);
     return found | (SF_UNLIKELY(size > 3) &&
                     sf_indexed_compare(level, block, at, size - 3, quotient, false) > 0);
@@ -158,7 +161,7 @@ SF_INLINE struct sf_spot sf_indexed_advance(const struct sf_level *level, const 
     uint64_t quotient = sf_level_quotient(level, code);
     unsigned below = sf_indexed_compare(level, block, start.at, size, quotient, true);
     size_t at = start.at + below * level->width;
-    bool same = sf_bits_get(block, at, level->width) == quotient;
+    bool same = SF_WITHOUT_VALUES(level, sf_bits_get(block, at, level->width)) == quotient;
     return (struct sf_spot){same & (below < size), start.rank + below, at, start.mark + below};
 }
 
@@ -178,13 +181,14 @@ SF_INLINE uint64_t sf_indexed_count_step(const struct sf_level *level, uint64_t 
     return SF_EACH_BYTE << sf_indexed_slot(level, code) / SF_GROUP_SLOTS * 8;
 }
 
-SF_INLINE void sf_indexed_insert(struct sf_place place, struct sf_spot spot, uint64_t code)
+SF_INLINE void sf_indexed_insert(struct sf_place place, struct sf_spot spot, uint64_t code,
+                                 uint64_t inline_value)
 {
     const struct sf_level *level = place.level;
     uint8_t *block = sf_bucket_keys(place);
     size_t end = sf_level_key_bits(level, sf_bucket_size(place));
     sf_gap_open(block, (struct sf_gap){spot.at, end, level->width, true, spot.mark},
-                sf_level_quotient(level, code));
+                sf_level_quotient(level, code) | inline_value);
     uint8_t *counts = place.bucket->counts;
     sf_store64(counts, sf_load64(counts) + sf_indexed_count_step(level, code));
 }
@@ -201,45 +205,54 @@ SF_INLINE void sf_indexed_erase(struct sf_place place, struct sf_spot spot, uint
 
 SF_INLINE void sf_indexed_unpack(struct sf_place place, uint64_t *restrict codes)
 {
-    const struct sf_level *level = place.level;
     const uint8_t *block = sf_bucket_keys(place);
+    const unsigned width = place.level->width, skipped = place.level->skipped;
     for (unsigned number = 0; number < SF_GROUPS; number++) {
         struct sf_group group = sf_indexed_group(place, number);
         uint64_t slot = sf_bucket_index(place) * SF_SLOTS + number * SF_GROUP_SLOTS;
-        size_t at = sf_indexed_quotient_at(level, group, 0);
+        size_t at = sf_indexed_quotient_at(place.level, group, 0);
         unsigned length = SF_GROUP_SLOTS + group.size;
         for (unsigned done = 0; done < length; done += 64, slot += 64) {
             uint64_t marks = sf_bits_get(block, group.at + done, SF_MIN(length - done, 64));
             /* A key's slot is its mark's position, less the marks before it: hence slot--. */
-            for (; marks != 0; marks &= marks - 1, slot--, at += level->width)
-                *codes++ = (slot + sf_bits_first(marks)) << (64 - level->skipped) |
-                           sf_level_code_bits(level, sf_bits_get(block, at, level->width));
+            for (; marks != 0; marks &= marks - 1, slot--, at += width)
+                *codes++ = ((slot + sf_bits_first(marks)) << width | sf_bits_get(block, at, width))
+                           << (64 - skipped - width);
         }
     }
 }
 
 /* `codes` are in order, and `counts` and `block` are zeros. */
-SF_INLINE void sf_indexed_pack(const struct sf_level *level, const uint64_t *codes, unsigned size,
+SF_INLINE void sf_indexed_pack(const struct sf_level *shared, const uint64_t *codes, unsigned size,
                                uint8_t *restrict counts, uint8_t *restrict block)
 {
+    const struct sf_level level = *shared; /* a copy that no store can alias stays in registers */
     for (unsigned i = 0; i < size; i++)
-        counts[sf_indexed_slot(level, codes[i]) / SF_GROUP_SLOTS] = (uint8_t)(i + 1);
+        counts[sf_indexed_slot(&level, codes[i]) / SF_GROUP_SLOTS] = (uint8_t)(i + 1);
 
-    /* Key i's mark is at marks_at + slot + i, and its quotient at quotients_at + i * width. */
-    size_t marks_at[SF_GROUPS], quotients_at[SF_GROUPS];
+    /* The quotients go in one pass, with zeros in place of the unary strings. */
+    struct sf_writer writer = {.next = block};
+    uint64_t marks[SF_GROUPS];
     for (unsigned number = 0, before = 0; number < SF_GROUPS; before = counts[number++]) {
         counts[number] = (uint8_t)SF_MAX(counts[number], before);
-        marks_at[number] = before * level->width;
-        quotients_at[number] = (number + 1) * SF_GROUP_SLOTS + counts[number];
+        unsigned keys = counts[number] - before;
+        for (unsigned left = SF_GROUP_SLOTS + keys; left > 0; left -= SF_MIN(left, SF_WRITER_BITS))
+            sf_writer_put(&writer, 0, SF_MIN(left, SF_WRITER_BITS));
+        uint64_t own = 0;
+        for (unsigned i = 0; i < keys; i++) {
+            uint64_t code = codes[before + i];
+            own |= UINT64_C(1) << (sf_indexed_slot(&level, code) % SF_GROUP_SLOTS + i) % 64;
+            sf_writer_put_long(&writer, sf_level_quotient(&level, code), level.width);
+        }
+        marks[number] = own;
     }
 
-    for (size_t i = 0; i < size; i++) {
-        unsigned slot = sf_indexed_slot(level, codes[i]);
-        size_t mark = marks_at[slot / SF_GROUP_SLOTS] + slot + i;
-        uint8_t *word = block + mark / 64 * 8;
-        sf_store64(word, sf_load64(word) | UINT64_C(1) << mark % 64);
-        sf_bits_or(block, quotients_at[slot / SF_GROUP_SLOTS] + i * level->width,
-                   sf_level_quotient(level, codes[i]));
+    for (unsigned number = 0, before = 0; number < SF_GROUPS; before = counts[number++]) {
+        if (SF_LIKELY(counts[number] - before <= SF_GROUP_IN_A_WORD))
+            sf_bits_or(block, number * SF_GROUP_SLOTS + before * level.per_key, marks[number]);
+        else
+            for (unsigned i = before; i < counts[number]; i++)
+                sf_bits_or(block, before * level.width + sf_indexed_slot(&level, codes[i]) + i, 1);
     }
 }
 

@@ -30,7 +30,7 @@ SF_INLINE bool sf_find_one(bool indexed, const struct sf_table *table, uint64_t 
     struct sf_place place = sf_place_of(table, code);
     struct sf_spot spot = sf_seek(indexed, place, code);
     if (value != NULL)
-        *value = spot.found ? sf_bucket_value(place, spot.rank) : 0;
+        *value = spot.found ? sf_spot_value(place, spot) : 0;
     return spot.found;
 }
 
@@ -62,7 +62,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     unsigned start = sf_bits_select(ends << 1 | 1, (unsigned)slot);
     unsigned length = sf_bits_first(ends >> start) * level->width;
     at += (start - slot) * level->width;
-    uint64_t word = sf_load64(block + at / 8) >> at % 8;
+    uint64_t word = SF_WITHOUT_VALUES(level, sf_load64(block + at / 8) >> at % 8);
     uint64_t wanted = sf_level_quotient(level, code) * level->lanes.lows;
     bool found =
         sf_bits_low(SF_LANES_EQUAL(level->lanes, word, wanted), SF_MIN(length, LOADED)) != 0;

@@ -22,8 +22,9 @@ struct sf_quad {
     sf_vector picks, shifts, mask;
 };
 
-SF_INLINE struct sf_quad sf_quad_of(uint64_t width)
+SF_INLINE struct sf_quad sf_quad_of(const struct sf_level *level)
 {
+    uint64_t width = level->width;
     sf_vector starts = sf_vector_times(SF_WORD_PLACES / 64, sf_vector_of(width));
     sf_vector bytes =
         starts / 8 - (sf_vector)_mm256_unpacklo_epi64((__m256i)(starts / 8), (__m256i)(starts / 8));
@@ -32,7 +33,7 @@ SF_INLINE struct sf_quad sf_quad_of(uint64_t width)
         .second_half = 2 * width / 8,
         .picks = SF_INTRINSIC(shuffle_epi8, bytes, first_bytes) + 0x0706050403020100,
         .shifts = starts % 8,
-        .mask = sf_vector_of(sf_bits_low(UINT64_MAX, (unsigned)width)),
+        .mask = sf_vector_of(sf_bits_low(~(uint64_t)level->value_mask, level->width)),
     };
 }
 
@@ -92,7 +93,7 @@ SF_INLINE void sf_quad_finish(struct sf_level *level, const uint64_t *codes,
     }
     struct sf_eight_runs runs;
     sf_runs_prepare(level, codes, probe->at, probe->size, &runs);
-    struct sf_quad quad = sf_quad_of(level->width);
+    struct sf_quad quad = sf_quad_of(level);
 #pragma GCC unroll 8
     for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
         struct sf_run run = sf_run_at(level->keys.base, probe->at[lane], runs.slot[lane]);
@@ -129,7 +130,7 @@ SF_INLINE void sf_quad_seek(struct sf_level *level, const uint64_t *codes,
     }
     struct sf_eight_runs runs;
     sf_runs_prepare(level, codes, at, size, &runs);
-    struct sf_quad quad = sf_quad_of(level->width);
+    struct sf_quad quad = sf_quad_of(level);
 #pragma GCC unroll 8
     for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
         struct sf_run run = sf_run_at(level->keys.base, at[lane], runs.slot[lane]);

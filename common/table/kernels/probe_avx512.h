@@ -74,9 +74,10 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
         struct sf_pairs pairs = sf_pairs_load(level->keys.base, at / 8);
         pairs =
             (struct sf_pairs){sf_pairs_window(pairs, at % 8), sf_vector_shr(pairs.high, at % 8)};
-        sf_wide_compare(lanes, pairs.low, wanted, length, &runs);
+        sf_wide_compare(lanes, SF_WITHOUT_VALUES(level, pairs.low), wanted, length, &runs);
         length = sf_vector_sub_sat(length, span);
-        sf_wide_compare(lanes, sf_pairs_window(pairs, span), wanted, length, &runs);
+        sf_wide_compare(lanes, SF_WITHOUT_VALUES(level, sf_pairs_window(pairs, span)), wanted,
+                        length, &runs);
         length = sf_vector_where(runs.found, sf_vector_of(0), sf_vector_sub_sat(length, span));
         open = sf_vector_test(length, length);
     }
