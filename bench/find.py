@@ -74,6 +74,10 @@ def cost(rounds: Rounds, name: str) -> str:
     return f"{rounds.median(name, 'cpu') / 1e9:.2f} s, {rounds.median(name, 'peak') / MIB:,.0f} MiB"
 
 
+def peak(rounds: Rounds, name: str) -> Cell:
+    return rounds.median(name, "peak") / MIB if rounds.has(name, "cpu") else cost(rounds, name)
+
+
 def beside_grep(rounds: Rounds, job: str, name: str, **goals: float) -> Iterator[Row]:
     for figure, goal in goals.items():
         label = f"{job}: grep's {'CPU time' if figure == 'cpu' else 'memory'}, times ours"
@@ -111,8 +115,7 @@ def words(bench: Bench) -> Output:
                         for n, rounds in races.items() if rounds.has(name, "cpu")]
                 for label, name in CHARTED.items() if few.has(name, "cpu")})
     yield table(["Peak memory, MiB", *sizes],
-                ([label, *(rounds.median(name, "peak") / MIB if rounds.has(name, "cpu")
-                           else cost(rounds, name) for rounds in races.values())]
+                ([label, *(peak(rounds, name) for rounds in races.values())]
                  for label, name in CHARTED.items()))
     yield Aside(table(["CPU time and peak memory", *sizes],
                       ([name, *(cost(rounds, name) for rounds in races.values())]

@@ -3,18 +3,19 @@
 import hashlib
 import random
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from contextlib import ExitStack
+from functools import cache
 from typing import NamedTuple
 
 from bench import inputs
 from bench.find_inputs import ascii_words
-from bench.harness import BASELINE, OURS, Bench, Figures, require
+from bench.harness import BASELINE, OURS, Bench, Figures, Rounds, require
 from bench.inputs import WordList
 from bench.report import Output, Row, at_least, table, targets
-from bench.servers import BULK, ERROR, FILTER, Sepfilter, few_of, scratch
+from bench.servers import BULK, ERROR, FILTER, Sepfilter, Server, few_of, scratch
 
 KEYWORDS = 3_000_000
-PASSES = 3  # of lookups: one is too short to time
+SLICE = 500_000
 Source = Callable[[Bench], WordList]
 
 
@@ -89,29 +90,45 @@ KINDS = {
 }
 
 
-def serve(bench: Bench, kind: Kind, options: str) -> Figures:
+def serve(bench: Bench, kind: Kind) -> dict[str, Figures]:
     added, asked = kind.added(bench), (kind.asked or kind.added)(bench)
     n, traffic = added.length, BULK._replace(each=kind.each)
-    with scratch(bench) as data, Sepfilter(bench, data) as server:
-        if kind.each:
-            server.create_many(-(-n // kind.each),
-                               lambda name: f"create {name} {options.format(n=kind.each)}", "OK")
-        else:
-            server.expect(f"create {FILTER} {options.format(n=n)}", "OK")
-        adds = server.send("madd", n, added, traffic=traffic)
-        # Names that differ only in case are one domain.
-        require(adds["positive"] >= n - 50 * few_of(n), "new keywords were taken for old ones")
-        lookups = sum(server.hit(n, asked, traffic)["server"] for _ in range(PASSES))
-        return {"add": adds["server"], "lookup": lookups / PASSES}
+    figures: dict[str, Figures] = {}
+    with ExitStack() as stack:
+        servers: dict[str, Server] = {}
+        for name, settings in bench.daemons().items():
+            data = stack.enter_context(scratch(bench))
+            server = servers[name] = stack.enter_context(Sepfilter(settings, data))
+            options = kind.formerly if kind.formerly and name == BASELINE else kind.options
+            request = f"create {{}} {options.format(n=kind.each or n)}".format
+            if kind.each:
+                server.create_many(-(-n // kind.each), request, "OK")
+            else:
+                server.expect(request(FILTER), "OK")
+            adds = server.send("madd", n, added, traffic=traffic)
+            # Names that differ only in case are one domain.
+            require(adds["positive"] >= n - 50 * few_of(n), "new keywords were taken for old ones")
+            figures[name] = {"add": adds["server"], "lookup": 0}
+            server.expect("save", "OK")  # or a snapshot would be charged to the lookups
+
+        # Lookups are quick. Taking turns at slices of them evens out the machine's drift.
+        for first in range(0, n, SLICE):
+            count = min(SLICE, n - first)
+            for name, server in servers.items():
+                lookups = server.send("mlookup", count, asked, first, traffic)
+                require(lookups["positive"] == count, "keywords were lost")
+                figures[name]["lookup"] += lookups["server"] * count / n
+    return figures
 
 
 def kinds(bench: Bench) -> Output:
     costs: list[Row] = []
     gains: list[Row] = []
     for label, kind in KINDS.items():
-        options = {OURS: kind.options, BASELINE: kind.formerly or kind.options}
-        rounds = bench.interleave({name: partial(serve, settings, kind, options[name])
-                                   for name, settings in bench.daemons().items()})
+        rounds = Rounds({}, 0)
+        for _ in range(bench.repeats):
+            for name, figures in serve(bench, kind).items():
+                rounds.figures.setdefault(name, []).append(figures)
         costs.append([label, rounds.median(OURS, "add"), rounds.median(OURS, "lookup")])
         gains += ([f"{label}: {figure}", *at_least(rounds.ratio(BASELINE, OURS, figure), target)]
                   for figure, target in (("add", kind.add_target), ("lookup", kind.lookup_target))

@@ -9,9 +9,10 @@ from bench.report import Output, Row, at_least, at_most, table, targets
 from bench.servers import ERROR, FILTER, Sepfilter, scratch
 
 START, SORT = "`sepfilterd --load`, until it serves", "`LC_ALL=C sort -u`, for scale"
-LOADS = {"`sepfilter-cli load`": [],
-         f"the same with `--error {ERROR:g}`": ["--error", str(ERROR)],
-         "that again, with `--replace`": ["--replace"]}
+LOADS: dict[str, list[str]] = {
+    "`sepfilter-cli load`": [],
+    f"the same with `--error {ERROR:g}`": ["--error", str(ERROR)],
+    "that again, with `--replace`": ["--replace"]}
 
 
 def seconds_of(*command: object) -> float:

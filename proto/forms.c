@@ -28,6 +28,7 @@ const struct sf_vocabulary
 void sf_usage_note(struct sf_usage *usage, enum sf_action action, const uint64_t *results, size_t n)
 {
     uint64_t successes = 0;
+#pragma GCC unroll 8
     for (size_t i = 0; i < n; i++)
         successes += results[i] != 0 && results[i] != SF_RESULT_INVALID;
     if (sf_action_reads(action)) {

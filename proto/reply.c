@@ -119,6 +119,7 @@ void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *
     if (room == NULL)
         return;
     char *at = room;
+#pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) {
         /* Branch-free: two comparisons add up to the index 0, 1 or 2. */
         const struct sf_answer *answer = answers + (results[i] != 0) + (results[i] == UINT64_MAX);

@@ -5,7 +5,7 @@
 
 #include "proto/words.h"
 
-enum { SF_BLOCK = 64, SF_EDGE_RUN = 8 };
+enum { SF_BLOCK = 64, SF_EDGE_RUN = 3 };
 
 bool sf_words_split_avx2(struct sf_words *words, struct sf_span text, size_t *count);
 

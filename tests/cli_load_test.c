@@ -110,6 +110,47 @@ START_TEST(error_without_capacity_fits_the_list)
 }
 END_TEST
 
+/* Just over the size from which the client builds the filter itself. */
+#define MAKE_LONG_LIST "seq -f %050.0f.example 20000 >long"
+
+START_TEST(a_long_file_gives_the_filter_that_a_pipe_does)
+{
+    static const char *const options[] = {
+        "", "--error 1e-9", "--error 1e-9 --capacity auto --match text", "--counted yes --seed 7",
+        "--match address --allow allowed --error 1e-9 --capacity 500"};
+    struct daemon daemon = shell_daemon(NULL);
+    ck_assert_int_eq(setenv("OPTIONS", options[_i], 1), 0);
+    expect_output(
+        MAKE_LONG_LIST
+        "; head -n 9 long | tee -a long >/dev/null; echo a.b >allowed;"
+        "cli load piped - $OPTIONS <long >told;"
+        "cli load built long $OPTIONS | cmp - told &&"
+        "cli export piped a.sepf && cli export built - | cmp - a.sepf &&"
+        "cli info built | grep '^adds' &&"
+        "cli load piped - --replace $OPTIONS <long | cmp - told &&"
+        "cli load built long --replace $OPTIONS | cmp - told &&"
+        "cli export piped a.sepf && cli export built - | cmp - a.sepf && cli list | wc -l",
+        "adds 0\n2\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
+START_TEST(a_long_file_never_displaces_a_filter_unasked)
+{
+    expect_output(MAKE_LONG_LIST "; sed s/^0/x/ long >other; echo a >list", "");
+    struct daemon daemon = shell_daemon(WORDS("--load", "fed=list"));
+    expect_output("for f in 1 2 3; do cli load f$f long & cli load f$f other; wait;"
+                  "cli grep -c f$f long other >>counts; done >/dev/null; cat counts",
+                  "40000\n40000\n40000\n");
+    /* What is added to a fed filter must outlast a reload. */
+    expect_output("cli drop fed; cli load fed long; cli reload fed; cli grep -c fed long list",
+                  "OK\n20000 read, 20000 added, 0 already present\nOK\n20001\n");
+    expect_failure("echo '<!DOCTYPE html>' >page; cli load new long page", "HTML");
+    expect_failure("cli info new", "no-such-filter");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(a_refused_file_changes_nothing)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -447,6 +488,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_list_or_the_filter_sets_the_match);
     tcase_add_test(tests, a_match_that_the_filter_overrules_gets_a_warning);
     tcase_add_test(tests, error_without_capacity_fits_the_list);
+    tcase_add_loop_test(tests, a_long_file_gives_the_filter_that_a_pipe_does, 0, 5);
+    tcase_add_test(tests, a_long_file_never_displaces_a_filter_unasked);
     tcase_add_test(tests, a_refused_file_changes_nothing);
     tcase_add_test(tests, a_failed_load_says_how_far_it_got);
     tcase_add_test(tests, replace_is_all_or_nothing);

@@ -2,6 +2,7 @@
 #include "common/base/util.h"
 #include "common/filter/filter.h"
 #include "common/match/hostname.h"
+#include "common/match/kinds/host.h"
 #include "tests/support/keys.h"
 #include "tests/support/suite.h"
 
@@ -365,8 +366,59 @@ START_TEST(only_long_unicode_text_allocates)
 }
 END_TEST
 
+static void add_with_parents(void *run, struct sf_span name, bool whole)
+{
+    (void)whole;
+    sf_host_add_parents(run, name);
+}
+
+/* In a block of its own length, so that a sanitizer sees any read past it. */
+static struct sf_span random_url(uint64_t *random)
+{
+    static const char *const starts[] = {"", "", "http://", "https://", "http:/", "HTTP://"};
+    static const char *const pieces[] = {"a",  "Z", "-", "_", "7", "0x", X10, X10, "b.",  "c.",
+                                         "d.", ".", "/", "@", ":", "`",  "{", "[", "\x80"};
+    char text[256], *end = stpcpy(text, starts[next_random(random) % SF_COUNT(starts)]);
+    size_t choices = next_random(random) % 2 == 0 ? 11 : SF_COUNT(pieces);
+    for (uint64_t left = next_random(random) % 20; left > 0; left--)
+        end = stpcpy(end, pieces[next_random(random) % choices]);
+    size_t length = (size_t)(end - text);
+    char *copy = malloc(SF_MAX(length, 1));
+    require(copy != NULL);
+    return (struct sf_span){memcpy(copy, text, length), length};
+}
+
+START_TEST(the_shortcut_for_plain_hosts_agrees_with_the_long_way)
+{
+    static struct sf_keys quick, slow;
+    uint64_t random = 1, taken = 0;
+    for (int round = 0; round < 100000; round++) {
+        struct sf_span url = random_url(&random), normal, twin;
+        uint64_t shapes[2] = {next_random(&random), 0};
+        quick.shapes = slow.shapes = round % 2 == 0 ? shapes : NULL;
+        quick.use = slow.use = round % 5 == 0 ? SF_MATCH_LOOKUP_MAIL : SF_MATCH_LOOKUP;
+        quick.count = quick.used = slow.count = slow.used = 0;
+        if (sf_host_add_plainly(&quick, url, true)) {
+            taken++;
+            require(sf_host_visit(url, scratch.bytes, add_with_parents, &slow) == SF_OK);
+        }
+        require(quick.count == slow.count);
+        for (size_t i = 0; i < quick.count; i++)
+            require(sf_span_equal(quick.at[i], slow.at[i]));
+
+        char room[SF_HOST_MAX];
+        bool valid = sf_host_normalise(url, scratch.bytes, &normal) == SF_OK;
+        require(valid == sf_host_normalise_tail(url, 0, room, &twin));
+        require(!valid || sf_span_equal(normal, twin));
+        free((void *)url.ptr);
+    }
+    ck_assert_uint_gt(taken, 10000);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, the_shortcut_for_plain_hosts_agrees_with_the_long_way);
     tcase_add_test(tests, text_is_folded_and_composed);
     tcase_add_test(tests, a_host_has_one_spelling);
     tcase_add_test(tests, only_a_lookup_may_give_a_url_or_a_mail_address);

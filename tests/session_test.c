@@ -237,6 +237,21 @@ START_TEST(trims_two_staged_filters_at_a_time)
 }
 END_TEST
 
+START_TEST(commit_new_spares_a_filter_that_exists)
+{
+    sf_settings_init(&rig.settings);
+    start();
+    ck_assert_str_eq(talk(&first, "stage f seed=7\nadd f a\n"), "OK\nADDED\n");
+    ck_assert_ptr_nonnull(strstr(talk(&first, "info f\n"), "\nseed 7\n"));
+    assert_prefix(talk(&first, "commit f old\n"), "ERR bad-request");
+    ck_assert_str_eq(talk(&first, "commit f new\nstage f\nadd f b\n"), "OK\nOK\nADDED\n");
+    assert_prefix(talk(&first, "commit f new\n"), "ERR exists");
+    ck_assert_str_eq(talk(&first, "mlookup f a b\n"), "YES NO\n");
+    ck_assert_ptr_null(strstr(talk(&first, "info f\n"), "seed"));
+    stop();
+}
+END_TEST
+
 START_TEST(trims_a_staged_filter_within_max_memory)
 {
     sf_settings_init(&rig.settings);
@@ -363,6 +378,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, keeps_changes_that_come_during_a_task);
     tcase_add_test(tests, lets_a_task_outlive_its_session);
     tcase_add_test(tests, trims_two_staged_filters_at_a_time);
+    tcase_add_test(tests, commit_new_spares_a_filter_that_exists);
     tcase_add_test(tests, trims_a_staged_filter_within_max_memory);
     tcase_add_test(tests, imports_aside_and_counts_the_buffers);
     tcase_add_test(tests, imports_crowded_fingerprints_into_a_small_table);

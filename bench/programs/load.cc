@@ -6,7 +6,7 @@
  * themselves, in twelve digits. A request holds `batch` of them, and each of `clients` connections
  * keeps up to `depth` requests in flight. Requests are built while the clock is stopped. Every
  * answer is read, and the positive ones are counted. With each=N, the command's last word ends in a
- * number, which goes up from 0 after every N keywords. */
+ * number, which is that of the keyword, over N. */
 #include "bench/programs/socket.h"
 
 #include <algorithm>
@@ -61,7 +61,8 @@ class Requests
   public:
     explicit Requests(const Arguments &arguments)
         : resp(arguments.is("dialect", "resp")), command(arguments.text("command")),
-          batch(arguments.number("batch")), each(arguments.number("each", "0"))
+          batch(arguments.number("batch")), each(arguments.number("each", "0")),
+          built(arguments.number("first", "0"))
     {
     }
 
@@ -114,7 +115,7 @@ class Requests
     bool resp;
     std::string command;
     uint64_t batch, each;
-    uint64_t built = 0;
+    uint64_t built; /* the number of the next keyword */
     std::string bytes;
     std::vector<size_t> starts;
 };

@@ -115,20 +115,25 @@ static enum sf_status upload_from(struct sf_link *link, const char *name, sf_sep
 {
     if (link->is_to_module)
         return sf_chunks_upload(link, name, source, context, error);
-    for (uint64_t sent = 0;;) {
-        struct sf_span bytes = {0};
-        enum sf_status status = source(context, &bytes, error);
-        if (status != SF_OK || bytes.len == 0)
-            return status;
-        while (bytes.len > 0) {
-            struct sf_span piece = sf_span_take(&bytes, SF_MIN(bytes.len, PIECE_BYTES));
-            status = sf_link_call(link, "import", name, &piece, 1, error);
-            if (status != SF_OK)
-                return status;
-            sent += piece.len;
-        }
+    /* The daemon decodes one piece while the next is made. That is sent only after the reply, since
+     * it would start a new import if the last one had failed. */
+    enum sf_status status = sf_link_open(link, error);
+    struct sf_span bytes = {0};
+    for (uint64_t sent = 0; status == SF_OK;) {
+        if (bytes.len == 0)
+            status = source(context, &bytes, error);
+        enum sf_status reply =
+            sent > 0 ? sf_link_receive(link, status == SF_OK ? error : NULL) : SF_OK;
+        if (status != SF_OK || reply != SF_OK || bytes.len == 0)
+            return status != SF_OK ? status : reply;
+
+        struct sf_span piece = sf_span_take(&bytes, SF_MIN(bytes.len, PIECE_BYTES));
+        sf_link_queue(link, "import", name, &piece, 1);
+        status = sf_link_flush(link, error);
+        sent += piece.len;
         sf_console_progress(sent >> 10, "KiB", file != NULL ? sf_list_progress(file) : -1);
     }
+    return status;
 }
 
 enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
@@ -148,7 +153,7 @@ static enum sf_status encode_more(void *context, struct sf_span *bytes, struct s
     struct encoding *encoding = context;
     enum sf_status status = SF_OK;
     encoding->piece.len = 0;
-    while (status == SF_OK && encoding->piece.len == 0 && !encoding->encoder.done)
+    while (status == SF_OK && encoding->piece.len < PIECE_BYTES / 2 && !encoding->encoder.done)
         status = sf_sepf_encode(&encoding->encoder, encoding->filter, &encoding->piece);
     *bytes = sf_buffer_span(&encoding->piece);
     return status == SF_OK ? sf_console_check(error) : sf_explain(error, status);

@@ -91,6 +91,21 @@ def test_the_manuals_first_steps(reader: Reader) -> None:
     reader.follow("module.md", "Getting started")
 
 
+def test_bloom_filters_outgrow_their_capacity_by_a_ladder(node: Node) -> None:
+    def field(name: str, wanted: bytes) -> bytes:
+        fields = node.call("SF.INFO", name)
+        return bytes(fields[fields.index(wanted) + 1])
+
+    node.call("BF.RESERVE", "ladder", 1e-6, 100)
+    node.call("SF.CREATE", "wide", "error=1e-6", "capacity=100")
+    words = [f"w{i}" for i in range(20000)]
+    for name in "ladder", "wide", "unreserved":
+        node.call("BF.MADD", name, *words)
+        assert all(node.call("BF.MEXISTS", name, *words))
+    assert int(field("ladder", b"fingerprint_bits")) <= int(field("wide", b"fingerprint_bits")) - 8
+    assert field("ladder", b"capacity") == b"100" and field("unreserved", b"capacity") == b"auto"
+
+
 def test_other_types_and_sizes(node: Node) -> None:
     node.call("SET", "text", "a")
     for request in ("SF.LOOKUP text a", "SF.ADD text a", "BF.ADD text a", "SF.SISMEMBER text a",
