@@ -43,6 +43,10 @@ START_TEST(load_needs_constant_memory)
     expect_output("yes $(printf %040d 1) | head -n 1500000 |"
                   "(ulimit -d 20000; cli load f - --format raw)",
                   "1500000 read, 1 added, 1499999 already present\n");
+    expect_output(
+        "seq 2500000 >long; (ulimit -d 12000; cli load g long; cli load g long --replace)",
+        "2500000 read, 2500000 added, 0 already present\n"
+        "2500000 read, 2500000 added, 0 already present\n");
     daemon_stop(&daemon);
 }
 END_TEST

@@ -148,25 +148,31 @@ static enum sf_status fill_staged(struct load *load, struct sf_error *error)
     return status == SF_OK ? fit(load, error) : status;
 }
 
-static enum sf_status load_replacing(struct load *load, struct sf_error *error)
+/* The daemon would pass on the old list's capacity along with its `error`. */
+static void inherit_from_old(struct load *load)
 {
-    /* The daemon would pass on the old list's capacity along with its `error`. */
     struct sf_filter_options old = load->target.options;
     if (old.capacity > 0)
         old.given &= ~(1U << SF_OPTION_CAPACITY);
     old.capacity = 0;
     sf_options_inherit(&load->options, &old);
-    struct sf_filter_options options = filling_options(load);
-    enum sf_status status =
-        is_worth_building(load) ? sf_target_stage_here(&load->target, &options, error) : SF_OK;
-    if (status == SF_OK && load->target.filter == NULL)
-        status = sf_target_stage(&load->target, &options, error);
-    if (status == SF_OK)
-        status = fill_staged(load, error);
-    if (status == SF_OK)
-        return sf_target_commit(&load->target, error);
+}
+
+static enum sf_status left_unchanged(const struct load *load, enum sf_status status,
+                                     struct sf_error *error)
+{
     return SF_FAIL(error, status, "%s; %s is unchanged", error->message,
                    sf_quote(sf_span_of(load->target.name)).text);
+}
+
+static enum sf_status load_replacing(struct load *load, struct sf_error *error)
+{
+    struct sf_filter_options options = filling_options(load);
+    enum sf_status status = sf_target_stage(&load->target, &options, error);
+    if (status == SF_OK)
+        status = fill_staged(load, error);
+    return status == SF_OK ? sf_target_commit(&load->target, error)
+                           : left_unchanged(load, status, error);
 }
 
 /* Whoever interrupts a load wants to know how far it came. */
@@ -209,25 +215,28 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     return status;
 }
 
-/* If someone else makes the filter meanwhile, the lists are added to that. */
-static enum sf_status load_new(struct load *load, struct sf_error *error)
+/* Gives up, with SF_OK and nothing changed, where the keywords must be sent after all: the daemon
+ * keeps its seed, memory is short here, or someone else has made the filter meanwhile. */
+static enum sf_status build_here(struct load *load, bool *done, struct sf_error *error)
 {
     struct sf_target *target = &load->target;
     struct sf_filter_options options = filling_options(load);
     enum sf_status status = sf_target_stage_here(target, &options, error);
     if (status == SF_OK && target->filter == NULL)
-        return extend(load, error);
+        return SF_OK;
     if (status == SF_OK)
         status = fill_staged(load, error);
-    if (status != SF_OK)
-        return before_sending(status, error);
-
-    status = sf_target_commit(target, error);
-    if (status != SF_INVALID || !sf_link_says(&load->cli->link, SF_ERR_EXISTS))
+    if (status != SF_OK && status != SF_NO_MEMORY)
+        return load->cli->replace ? left_unchanged(load, status, error)
+                                  : before_sending(status, error);
+    if (status == SF_OK) {
+        status = sf_target_commit(target, error);
+        *done = status != SF_INVALID || !sf_link_says(&load->cli->link, SF_ERR_EXISTS);
+    }
+    if (*done)
         return status;
     sf_target_close(target);
-    status = sf_target_open(target, load->cli, SF_TARGET_MAY_BE_NEW, error);
-    return status == SF_OK ? extend(load, error) : status;
+    return sf_target_open(target, load->cli, SF_TARGET_MAY_BE_NEW, error);
 }
 
 /* A cluster merges only keys of one slot, and an ACL may allow only names like the filter's. */
@@ -339,12 +348,13 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
     if (!load->lists.members[0].is_list)
         return load_sepf(load, error);
 
+    bool done = false;
     if (cli->replace)
-        status = load_replacing(load, error);
-    else if (!load->target.exists && is_worth_building(load))
-        status = load_new(load, error);
-    else
-        status = extend(load, error);
+        inherit_from_old(load);
+    if ((cli->replace || !load->target.exists) && is_worth_building(load))
+        status = build_here(load, &done, error);
+    if (status == SF_OK && !done)
+        status = cli->replace ? load_replacing(load, error) : extend(load, error);
     if (status == SF_OK)
         summarise(load);
     return status;

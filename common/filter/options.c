@@ -12,7 +12,7 @@ const char *const sf_policy_names[] = {"incremental", "half", NULL};
 static enum sf_status note_given(struct sf_filter_options *options, enum sf_filter_option option,
                                  bool valid)
 {
-    options->given |= (unsigned)valid << option;
+    options->given |= valid ? 1U << option : 0;
     return valid ? SF_OK : SF_INVALID;
 }
 

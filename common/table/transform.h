@@ -22,7 +22,7 @@ static const uint64_t sf_inverses[] = {0xf1de83e19937733d, 0x96de1b173f119089, 0
 
 SF_INLINE struct sf_transform sf_transform_of(unsigned key_bits, bool mixes, uint64_t secret)
 {
-    uint64_t mask = UINT64_MAX >> (64 - key_bits);
+    uint64_t mask = UINT64_MAX >> (64 - key_bits) % 64;
     return (struct sf_transform){mask, secret & mask, 64 - key_bits, key_bits / 2 + 1, mixes};
 }
 
