@@ -98,7 +98,8 @@ def serve(bench: Bench, kind: Kind) -> dict[str, Figures]:
         servers: dict[str, Server] = {}
         for name, settings in bench.daemons().items():
             data = stack.enter_context(scratch(bench))
-            server = servers[name] = stack.enter_context(Sepfilter(settings, data))
+            server: Server = stack.enter_context(Sepfilter(settings, data))
+            servers[name] = server
             options = kind.formerly if kind.formerly and name == BASELINE else kind.options
             request = f"create {{}} {options.format(n=kind.each or n)}".format
             if kind.each:

@@ -149,6 +149,8 @@ START_TEST(a_long_file_never_displaces_a_filter_unasked)
     /* What is added to a fed filter must outlast a reload. */
     expect_output("cli drop fed; cli load fed long; cli reload fed; cli grep -c fed long list",
                   "OK\n20000 read, 20000 added, 0 already present\nOK\n20001\n");
+    /* Keywords with a ttl are sent, so that the daemon's clock stamps them. */
+    expect_output("cli load t long --ttl 1h >/dev/null; cli info t | grep ^adds", "adds 20000\n");
     expect_failure("echo '<!DOCTYPE html>' >page; cli load new long page", "HTML");
     expect_failure("cli info new", "no-such-filter");
     daemon_stop(&daemon);

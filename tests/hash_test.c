@@ -60,7 +60,7 @@ START_TEST(vectors_agree_with_the_library_up_to_the_end_of_memory)
             require(memcmp(hashes, expected, round % MOST * sizeof *hashes) == 0);
 
             for (size_t i = 0; i < MOST; i++)
-                keywords[i].ptr -= 16;
+                keywords[i].ptr -= SF_KEY_PADDING;
             sf_hash_padded(SF_HASH_MURMUR3, seed, keywords, round % MOST, hashes);
             sf_murmur_many(seed, keywords, round % MOST, expected);
             require(memcmp(hashes, expected, round % MOST * sizeof *hashes) == 0);

@@ -58,7 +58,7 @@ static void check_shadow(const struct shadow *shadow)
 static void run_random_batch(struct shadow *shadow, enum sf_operation operation, uint64_t operand,
                              bool sorted)
 {
-    size_t picks[BATCH], n = 1 + next_random(&shadow->random) % SF_MIN(BATCH, shadow->size);
+    size_t picks[BATCH] = {0}, n = 1 + next_random(&shadow->random) % SF_MIN(BATCH, shadow->size);
     uint64_t codes[BATCH], values[BATCH], olds[BATCH];
     bool changed[BATCH];
     for (size_t i = 0; i < n; i++) {

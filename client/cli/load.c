@@ -126,7 +126,7 @@ static enum sf_status fit(struct load *load, struct sf_error *error)
 
 /* A bulk load here and one upload are far quicker than adds. But they take this process memory, and
  * the daemon a snapshot, so only lists of some size go that way; and only files, since a pipe's
- * keywords should arrive as they come. */
+ * keywords should arrive as they come. A ttl must run by the daemon's clock. */
 static bool is_worth_building(const struct load *load)
 {
     enum { LEAST_BYTES = 1 << 20, MOST_BYTES = 256 << 20 };
@@ -139,7 +139,7 @@ static bool is_worth_building(const struct load *load)
         bytes += SF_MIN(file.st_size, MOST_BYTES + 1);
     }
     return bytes >= LEAST_BYTES && bytes <= MOST_BYTES && !load->cli->link.is_to_module &&
-           load->cli->partitions == 0;
+           load->cli->partitions == 0 && load->options.ttl == 0;
 }
 
 static enum sf_status fill_staged(struct load *load, struct sf_error *error)
@@ -240,8 +240,11 @@ static enum sf_status build_here(struct load *load, bool *done, struct sf_error 
 }
 
 /* A cluster merges only keys of one slot, and an ACL may allow only names like the filter's. */
-static enum sf_status merge_in_module(struct load *load, uint64_t tag, struct sf_error *error)
+static enum sf_status merge_in_module(struct load *load, struct sf_error *error)
 {
+    uint64_t tag = 0;
+    if (!sf_random(&tag))
+        return SF_FAIL_ERRNO(error, "cannot get a random number");
     struct sf_link *link = &load->cli->link;
     const char *name = load->target.name;
     struct sf_text spare;
@@ -267,14 +270,12 @@ static enum sf_status merge_in_module(struct load *load, uint64_t tag, struct sf
 static enum sf_status merge_sepf(struct load *load, struct sf_error *error)
 {
     struct sf_link *link = &load->cli->link;
-    uint64_t tag = 0;
-    if (!sf_random(&tag))
-        return SF_FAIL_ERRNO(error, "cannot get a random number");
     if (link->is_to_module)
-        return merge_in_module(load, tag, error);
-    char spare[64];
-    snprintf(spare, sizeof spare, "sepfilter-cli.%016" PRIx64, tag);
-    enum sf_status status = sf_remote_upload(link, spare, load->lists.members[0].list, error);
+        return merge_in_module(load, error);
+    char spare[SF_SPARE_NAME_BYTES];
+    enum sf_status status = sf_spare_name(spare, error);
+    if (status == SF_OK)
+        status = sf_remote_upload(link, spare, load->lists.members[0].list, error);
     if (status != SF_OK)
         return before_sending(status, error);
 

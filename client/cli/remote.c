@@ -4,8 +4,10 @@
 #include "client/cli/cli.h"
 #include "client/console.h"
 #include "common/base/error.h"
+#include "common/base/random.h"
 #include "proto/verbs.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 enum { PIECE_BYTES = 256 << 10 };
@@ -199,11 +201,23 @@ enum sf_status sf_remote_stored_options(struct sf_link *link, const char *name,
     return status;
 }
 
+enum sf_status sf_spare_name(char name[SF_SPARE_NAME_BYTES], struct sf_error *error)
+{
+    uint64_t tag = 0;
+    if (!sf_random(&tag))
+        return SF_FAIL_ERRNO(error, "cannot get a random number");
+    snprintf(name, SF_SPARE_NAME_BYTES, "sepfilter-cli.%016" PRIx64, tag);
+    return SF_OK;
+}
+
 enum sf_status sf_remote_secret(struct sf_link *link, uint64_t *secret, bool *told,
                                 struct sf_error *error)
 {
-    /* What is staged hides the filter of that name, so this one is of no use to anybody. */
-    static const char name[] = "sepfilter-cli.seed";
+    /* Under a name that is in use, it would hide that filter, and inherit its seed. */
+    char name[SF_SPARE_NAME_BYTES];
+    *told = false;
+    if (sf_spare_name(name, error) != SF_OK)
+        return SF_IO;
     enum sf_status status = sf_link_call(link, "stage", name, NULL, 0, error);
     if (status == SF_OK)
         status = sf_remote_info(link, name, NULL, error);

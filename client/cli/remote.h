@@ -39,6 +39,9 @@ enum sf_status sf_remote_commit(struct sf_link *link, const char *name, bool onl
 /* The options in NAME's .sepf file, with the seed that `info` leaves out. */
 enum sf_status sf_remote_stored_options(struct sf_link *link, const char *name,
                                         struct sf_filter_options *options, struct sf_error *error);
+/* A name that no filter has, for a temporary one. */
+enum { SF_SPARE_NAME_BYTES = 32 };
+enum sf_status sf_spare_name(char name[SF_SPARE_NAME_BYTES], struct sf_error *error);
 /* The seed that a daemon gives its filters, if it is `told`. A refusal is no failure. */
 enum sf_status sf_remote_secret(struct sf_link *link, uint64_t *secret, bool *told,
                                 struct sf_error *error);

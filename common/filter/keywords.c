@@ -30,13 +30,14 @@ static bool keep_prefixes(const struct operation *operation, const struct sf_spa
 
 /* Gives a result for each of at most SF_CHUNK keys. */
 static enum sf_status serve_keys(const struct operation *operation, const struct sf_span *keys,
-                                 size_t n, uint64_t *results)
+                                 size_t n, bool padded, uint64_t *results)
 {
     const struct sf_filter *filter = operation->filter;
     struct sf_journal *journal = operation->journal;
     enum sf_action action = operation->action;
     uint64_t hashes[SF_CHUNK];
-    sf_hash_many(filter->options.hash, filter->options.seed, keys, n, hashes);
+    (padded ? sf_hash_padded : sf_hash_many)(filter->options.hash, filter->options.seed, keys, n,
+                                             hashes);
     if (operation->changed == NULL) {
         if (operation->among_exceptions)
             sf_part_get(filter, SF_EXCEPTIONS, hashes, n, results);
@@ -64,7 +65,7 @@ static enum sf_status serve_run(void *context, const struct sf_keys *keys)
 {
     const struct operation *operation = context;
     uint64_t by_key[SF_KEYS_MAX];
-    enum sf_status status = serve_keys(operation, keys->at, keys->count, by_key);
+    enum sf_status status = serve_keys(operation, keys->at, keys->count, keys->padded, by_key);
     if (status != SF_OK)
         return status;
     uint16_t found[SF_KEYS_MAX];
@@ -95,7 +96,7 @@ static enum sf_status serve_chunk(struct operation operation, const struct sf_sp
 {
     const struct sf_filter *filter = operation.filter;
     if (are_own_keys(filter->options.match, keywords, n))
-        return serve_keys(&operation, keywords, n, results);
+        return serve_keys(&operation, keywords, n, false, results);
     operation.results = results;
     return sf_keys_walk(filter->options.match, operation.use, filter->shapes, keywords, n, results,
                         serve_run, &operation);

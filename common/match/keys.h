@@ -28,6 +28,7 @@ struct sf_keys {
     size_t count;
     struct sf_span at[SF_KEYS_MAX];
     size_t owners[SF_KEYS_MAX]; /* the index of the keyword that each key came from */
+    bool padded;                /* each key is followed by SF_KEY_PADDING readable bytes */
 
     /* For the kind of match. */
     const uint64_t *shapes; /* NULL for all */
@@ -38,7 +39,7 @@ struct sf_keys {
     void *context;
     enum sf_status status;
     size_t keyword, used;
-    char bytes[SF_KEYS_BYTES];
+    char bytes[SF_KEYS_BYTES + SF_KEY_PADDING];
 };
 
 /* Hands the keys of n keywords to `consume`, in order. Each result is set to 0 before the consumer
@@ -68,6 +69,7 @@ static inline void sf_keys_flush(struct sf_keys *keys)
     if (keys->status == SF_OK && keys->count > 0)
         keys->status = keys->consume(keys->context, keys);
     keys->count = keys->used = 0;
+    keys->padded = true;
 }
 
 /* ---- For a kind's `list_keys` ---- */
@@ -81,6 +83,7 @@ SF_INLINE void sf_keys_append(struct sf_keys *keys, struct sf_span key, bool las
 {
     keys->at[keys->count] = key;
     keys->owners[keys->count++] = keys->keyword;
+    keys->padded &= lasts;
     if (SF_UNLIKELY(!lasts || keys->count == SF_KEYS_MAX))
         sf_keys_flush(keys);
 }
@@ -88,9 +91,11 @@ SF_INLINE void sf_keys_append(struct sf_keys *keys, struct sf_span key, bool las
 /* The key is copied or consumed at once, so its bytes may be reused. */
 SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
 {
-    bool fits = key.len <= sizeof keys->bytes - keys->used;
-    if (fits && key.len > 0) {
-        key.ptr = memcpy(keys->bytes + keys->used, key.ptr, key.len);
+    bool fits = key.len <= SF_KEYS_BYTES - keys->used;
+    if (fits) {
+        if (key.len > 0)
+            memcpy(keys->bytes + keys->used, key.ptr, key.len);
+        key.ptr = keys->bytes + keys->used;
         keys->used += key.len;
     }
     sf_keys_append(keys, key, fits);
@@ -99,7 +104,7 @@ SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
 /* Makes sure that the run can take n more keys, and returns room for `bytes` to write them in. */
 SF_INLINE char *sf_keys_reserve(struct sf_keys *keys, size_t n, size_t bytes)
 {
-    if (SF_UNLIKELY(keys->count + n >= SF_KEYS_MAX || bytes > sizeof keys->bytes - keys->used))
+    if (SF_UNLIKELY(keys->count + n >= SF_KEYS_MAX || bytes > SF_KEYS_BYTES - keys->used))
         sf_keys_flush(keys);
     return keys->bytes + keys->used;
 }

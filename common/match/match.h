@@ -23,6 +23,7 @@ enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
 enum {
     SF_KEYWORD_MAX = 64 << 10,
     SF_SHAPE_WORDS_MAX = 38,
+    SF_KEY_PADDING = 32, /* bytes after a key that make it quicker to hash */
     SF_PREFIXES_MAX = 6,
     SF_PACKED_MAX = 24,
     SF_UNPACKED_MAX = 48

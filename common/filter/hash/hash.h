@@ -7,7 +7,7 @@
 /* The keywords must be in normal form, and not much over SF_KEYWORD_MAX bytes long. */
 void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
                   uint64_t *hashes);
-/* The same, faster, where 16 bytes may be read from the start of each. */
+/* The same, faster, where SF_KEY_PADDING bytes may be read past the end of each. */
 void sf_hash_padded(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
                     uint64_t *hashes);
 

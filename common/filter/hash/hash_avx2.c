@@ -10,14 +10,23 @@ enum {
     LONG_KEYWORD = 64,
 };
 
+/* A load from n bytes before its middle is a mask for the first n bytes. */
+static const int64_t masks[] = {-1, -1, -1, -1, 0, 0, 0, 0};
+
 SF_INLINE bool any(sf_lengths truths)
 {
     return _mm256_movemask_epi8((__m256i)truths) != 0;
 }
 
-/* The two blocks at `offset` of a keyword of at least 4 bytes, with zeros past its end. */
-SF_INLINE __m256i two_blocks(struct sf_span keyword, size_t offset)
+/* The two blocks at `offset` of a keyword, with zeros past its end. Unless it is padded, it has
+ * at least 4 bytes. */
+SF_INLINE __m256i two_blocks(struct sf_span keyword, size_t offset, bool padded)
 {
+    if (padded) {
+        size_t from = SF_MIN(offset, keyword.len), kept = SF_MIN(keyword.len - from, STEP);
+        return _mm256_loadu_si256((const void *)(keyword.ptr + from)) &
+               _mm256_loadu_si256((const void *)((const char *)masks + STEP - kept));
+    }
     const __m256i places = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
     __m256i fours = _mm256_set1_epi32((int)(keyword.len / 4) - (int)(offset / 4));
     /* The last len % 4 bytes, shifted out of the last four; they follow the last whole word. */
@@ -27,13 +36,16 @@ SF_INLINE __m256i two_blocks(struct sf_span keyword, size_t offset)
            (_mm256_cmpeq_epi32(fours, places) & _mm256_set1_epi32((int)few));
 }
 
-SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths)
+SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths,
+                                bool padded)
 {
     struct sf_halves state = sf_murmur_start(seed);
     sf_lengths left = lengths;
     for (size_t offset = 0; offset == 0 || any(left > 0); offset += STEP, left -= STEP) {
-        __m256i a = two_blocks(keywords[0], offset), b = two_blocks(keywords[1], offset);
-        __m256i c = two_blocks(keywords[2], offset), d = two_blocks(keywords[3], offset);
+        __m256i a = two_blocks(keywords[0], offset, padded),
+                b = two_blocks(keywords[1], offset, padded);
+        __m256i c = two_blocks(keywords[2], offset, padded),
+                d = two_blocks(keywords[3], offset, padded);
         /* A 4x4 transpose, from a keyword in each vector to a keyword in each lane. */
         __m256i ab_first = _mm256_unpacklo_epi64(a, b), ab_second = _mm256_unpackhi_epi64(a, b);
         __m256i cd_first = _mm256_unpacklo_epi64(c, d), cd_second = _mm256_unpackhi_epi64(c, d);
@@ -65,10 +77,9 @@ SF_INLINE uint32_t last_few(struct sf_span keyword)
 /* The block of a keyword of 1 to 15 bytes, with zeros past its end. */
 SF_INLINE __m128i short_block(struct sf_span keyword, bool padded)
 {
-    static const int64_t masks[] = {-1, -1, 0, 0};
     if (padded)
         return _mm_loadu_si128((const void *)keyword.ptr) &
-               _mm_loadu_si128((const void *)((const char *)masks + SF_MURMUR_BLOCK - keyword.len));
+               _mm_loadu_si128((const void *)((const char *)masks + STEP - keyword.len));
     const __m128i places = _mm_setr_epi32(0, 1, 2, 3);
     __m128i fours = _mm_set1_epi32((int)(keyword.len / 4));
     return _mm_maskload_epi32((const void *)keyword.ptr, _mm_cmpgt_epi32(fours, places)) |
@@ -117,10 +128,12 @@ void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n
             _mm256_storeu_si256(
                 (void *)(hashes + i),
                 (__m256i)murmur_four_tails(seed, short_tails(keywords + i, padded), lengths));
-        else if (any((lengths < SHORT_KEYWORD) | (lengths > LONG_KEYWORD - 1)))
+        else if (any((lengths < (padded ? 0 : SHORT_KEYWORD)) | (lengths > LONG_KEYWORD - 1)))
             sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
         else
             _mm256_storeu_si256((void *)(hashes + i),
-                                (__m256i)murmur_four(seed, keywords + i, lengths));
+                                (__m256i)(padded
+                                              ? murmur_four(seed, keywords + i, lengths, true)
+                                              : murmur_four(seed, keywords + i, lengths, false)));
     }
 }

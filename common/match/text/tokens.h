@@ -45,7 +45,7 @@ struct sf_token_row {
     utf8proc_int32_t cluster[SF_CLUSTER_MAX];
 
     struct sf_text_token at[SF_WINDOW_TOKENS];
-    char spelling[SF_WINDOW_BYTES]; /* its last 16 bytes are never a part of a token */
+    char spelling[SF_WINDOW_BYTES + SF_KEY_PADDING];
 };
 
 void sf_token_row_start(struct sf_token_row *tokens);

@@ -120,7 +120,7 @@ static void sf_find_in_level(const struct sf_level *shared, const uint64_t *code
 {
     enum { RING = SF_ROUNDS_TO_FINISH + 1, LAG = SF_ROUNDS_TO_START + SF_ROUNDS_TO_FINISH };
     struct sf_level level = *shared; /* a copy that no store can alias stays in registers */
-    struct sf_probe ring[RING][SF_ROUND_PROBES];
+    struct sf_probe ring[RING][SF_ROUND_PROBES] = {0};
     size_t rounds = (n - 1) / (SF_ROUND_PROBES * SF_PROBE_LANES) + 1;
     for (size_t step = 0; step < rounds + LAG; step++) {
         size_t starting = step - SF_ROUNDS_TO_START,
