@@ -69,10 +69,13 @@ static enum sf_status serve_run(void *context, const struct sf_keys *keys)
     if (status != SF_OK)
         return status;
     uint16_t found[SF_KEYS_MAX];
-    size_t count = 0;
+    size_t count = 0, n = keys->count;
     /* Branch-free: each place is written, but `count` moves on only past a key with a result. */
-    for (size_t i = 0; i<keys->count; count += by_key[i++]> 0)
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) {
         found[count] = (uint16_t)i;
+        count += by_key[i] != 0;
+    }
     for (size_t i = 0; i < count; i++) {
         uint64_t *result = &operation->results[keys->owners[found[i]]];
         uint64_t unset = -(uint64_t)(*result == 0 || *result == SF_RESULT_INVALID);

@@ -222,7 +222,9 @@ enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code)
 
 void sf_resize_keep_pace(struct sf_table *table, size_t changes)
 {
-    size_t unpaid = table->levels->unpaid + changes;
+    /* Changes are slower while there are two levels, and a strip's few steps make no stall. */
+    bool hurries = table->levels->at[SF_COARSE]->keys.page_shift == 0;
+    size_t unpaid = table->levels->unpaid + changes * (hurries ? 4 : 1);
     while (unpaid >= CHANGES_PER_STEP)
         unpaid = step(table) ? unpaid - CHANGES_PER_STEP : 0;
     table->levels->unpaid = (unsigned)unpaid;

@@ -52,8 +52,13 @@ SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, s
 #define BLOCK(pick)                                                                     \
     ((struct sf_halves){(sf_hashes)_mm256_permute2x128_si256(ab_first, cd_first, pick), \
                         (sf_hashes)_mm256_permute2x128_si256(ab_second, cd_second, pick)})
+        /* A block that is whole in no lane is the last, and takes fewer steps. */
+        if (offset > 0 && !any(left > SF_MURMUR_BLOCK - 1)) {
+            sf_murmur_absorb(&state, BLOCK(0x20), (sf_lengths){0});
+            break;
+        }
         sf_murmur_absorb(&state, BLOCK(0x20), left);
-        if (SF_LIKELY(!any(left > STEP - 1))) { /* all end here, which saves a few steps */
+        if (SF_LIKELY(!any(left > STEP - 1))) {
             sf_murmur_absorb(&state, BLOCK(0x31), (sf_lengths){0});
             break;
         }

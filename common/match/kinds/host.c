@@ -83,6 +83,7 @@ static bool take_usual_scheme(struct sf_span *url)
 
 bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with_parents)
 {
+    enum { LABEL_RUN = 6 };
     bool is_url = keys->use != SF_MATCH_LOOKUP_MAIL && take_usual_scheme(&keyword);
     char *name = sf_keys_reserve(keys, SF_PLAIN_LABELS_MAX, SF_PLAIN_HOST_ROOM);
     struct sf_plain_host host = sf_plain_host_at(keyword, name);
@@ -90,15 +91,20 @@ bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with
         return false;
 
     uint64_t starts = with_parents ? host.dots << 1 | 1 : 1;
-    uint64_t wanted = keys->shapes != NULL ? keys->shapes[0] : UINT64_MAX;
+    uint64_t wanted = (keys->shapes != NULL ? keys->shapes[0] : UINT64_MAX) & ~UINT64_C(1);
     size_t count = keys->count, owner = keys->keyword;
-    /* Each key is written, but `count` moves on only past one of a shape that is wanted. */
-    for (int labels = __builtin_popcountll(starts); labels > 0; labels--, starts &= starts - 1) {
-        size_t start = (size_t)__builtin_ctzll(starts);
-        keys->at[count] = (struct sf_span){name + start, host.len - start};
-        keys->owners[count] = owner;
-        count += wanted >> labels & 1;
-    }
+    wanted <<= 63 - sf_count_bits(starts); /* the top bit is now the next key's */
+    /* Each key is written, but `count` moves on only past one that exists and is wanted. Fixed runs
+     * avoid a branch on the number of labels. */
+    do {
+#pragma GCC unroll 6
+        for (int i = 0; i < LABEL_RUN; i++, starts &= starts - 1, wanted <<= 1) {
+            size_t start = (size_t)__builtin_ctzll(starts | UINT64_C(1) << 63);
+            keys->at[count] = (struct sf_span){name + start, host.len - start};
+            keys->owners[count] = owner;
+            count += wanted >> 63;
+        }
+    } while (starts != 0);
     keys->count = count;
     keys->used += host.len;
     return true;
