@@ -8,6 +8,7 @@ enum {
     WORD = 8,
     /* All lanes wait for the longest keyword. From this length on, the library is faster. */
     LONG_KEYWORD = 64,
+    UNFINISHED_MAX = 32,
 };
 
 /* A load from n bytes before its middle is a mask for the first n bytes. */
@@ -36,8 +37,8 @@ SF_INLINE __m256i two_blocks(struct sf_span keyword, size_t offset, bool padded)
            (_mm256_cmpeq_epi32(fours, places) & _mm256_set1_epi32((int)few));
 }
 
-SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths,
-                                bool padded)
+SF_INLINE struct sf_halves absorb_four(uint32_t seed, const struct sf_span *keywords,
+                                       sf_lengths lengths, bool padded)
 {
     struct sf_halves state = sf_murmur_start(seed);
     sf_lengths left = lengths;
@@ -65,7 +66,7 @@ SF_INLINE sf_hashes murmur_four(uint32_t seed, const struct sf_span *keywords, s
         sf_murmur_absorb(&state, BLOCK(0x31), left - SF_MURMUR_BLOCK);
 #undef BLOCK
     }
-    return sf_murmur_finish(state, lengths);
+    return state;
 }
 
 /* Up to three bytes from the end of a keyword that is not empty, as a little-endian number. The
@@ -92,11 +93,11 @@ SF_INLINE __m128i short_block(struct sf_span keyword, bool padded)
 }
 
 /* Keywords with no whole block, as the words of a text are, need half of the steps. */
-SF_INLINE sf_hashes murmur_four_tails(uint32_t seed, struct sf_halves tails, sf_lengths lengths)
+SF_INLINE struct sf_halves absorb_tails(uint32_t seed, struct sf_halves tails)
 {
     struct sf_halves state = sf_murmur_start(seed);
     sf_murmur_absorb(&state, tails, (sf_lengths){0});
-    return sf_murmur_finish(state, lengths);
+    return state;
 }
 
 SF_INLINE struct sf_halves short_tails(const struct sf_span *keywords, bool padded)
@@ -116,29 +117,41 @@ SF_INLINE struct sf_halves one_word_tails(const struct sf_span *keywords)
                                         sf_load64(keywords[2].ptr), sf_load64(keywords[3].ptr)}};
 }
 
+/* Four hashes that lack only their last steps. */
+struct unfinished {
+    struct sf_halves state;
+    sf_lengths lengths;
+    uint64_t *hashes;
+};
+
+/* A hash is one long chain of multiplications, and few chains fit in the scheduler at once. Cut in
+ * two loops, more of them overlap. */
 void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n, bool padded,
                          uint64_t *hashes)
 {
-    for (size_t done = 0; done < n; done += SF_HASH_LANES) {
-        size_t i = SF_MIN(done, n - SF_HASH_LANES); /* the last step overlaps the one before */
-        const __m256i *spans = (const void *)(keywords + i);
-        /* The unpack picks the spans' lengths in the order 0 2 1 3, and 0xd8 sorts them. */
-        sf_lengths lengths = (sf_lengths)_mm256_permute4x64_epi64(
-            _mm256_unpackhi_epi64(_mm256_loadu_si256(spans), _mm256_loadu_si256(spans + 1)), 0xd8);
-        if (!any(lengths != WORD))
-            _mm256_storeu_si256(
-                (void *)(hashes + i),
-                (__m256i)murmur_four_tails(seed, one_word_tails(keywords + i), lengths));
-        else if (!any((lengths < 1) | (lengths > SF_MURMUR_BLOCK - 1)))
-            _mm256_storeu_si256(
-                (void *)(hashes + i),
-                (__m256i)murmur_four_tails(seed, short_tails(keywords + i, padded), lengths));
-        else if (any((lengths < (padded ? 0 : SHORT_KEYWORD)) | (lengths > LONG_KEYWORD - 1)))
-            sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
-        else
-            _mm256_storeu_si256((void *)(hashes + i),
-                                (__m256i)(padded
-                                              ? murmur_four(seed, keywords + i, lengths, true)
-                                              : murmur_four(seed, keywords + i, lengths, false)));
+    for (size_t done = 0; done < n;) {
+        struct unfinished fours[UNFINISHED_MAX], *end = fours;
+        for (; done < n && end < fours + UNFINISHED_MAX; done += SF_HASH_LANES) {
+            size_t i = SF_MIN(done, n - SF_HASH_LANES); /* the last step overlaps the one before */
+            const __m256i *spans = (const void *)(keywords + i);
+            /* The unpack picks the spans' lengths in the order 0 2 1 3, and 0xd8 sorts them. */
+            sf_lengths lengths = (sf_lengths)_mm256_permute4x64_epi64(
+                _mm256_unpackhi_epi64(_mm256_loadu_si256(spans), _mm256_loadu_si256(spans + 1)),
+                0xd8);
+            end->lengths = lengths;
+            end->hashes = hashes + i;
+            if (!any(lengths != WORD))
+                end++->state = absorb_tails(seed, one_word_tails(keywords + i));
+            else if (!any((lengths < 1) | (lengths > SF_MURMUR_BLOCK - 1)))
+                end++->state = absorb_tails(seed, short_tails(keywords + i, padded));
+            else if (any((lengths < (padded ? 0 : SHORT_KEYWORD)) | (lengths > LONG_KEYWORD - 1)))
+                sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
+            else
+                end++->state = padded ? absorb_four(seed, keywords + i, lengths, true)
+                                      : absorb_four(seed, keywords + i, lengths, false);
+        }
+        for (const struct unfinished *four = fours; four < end; four++)
+            _mm256_storeu_si256((void *)four->hashes,
+                                (__m256i)sf_murmur_finish(four->state, four->lengths));
     }
 }

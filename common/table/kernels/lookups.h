@@ -13,7 +13,7 @@
 #ifdef __AVX512F__
 enum { SF_ROUND_PROBES = 4, SF_ROUNDS_TO_START = 1, SF_ROUNDS_TO_FINISH = 1 };
 #else
-enum { SF_ROUND_PROBES = 1, SF_ROUNDS_TO_START = 2, SF_ROUNDS_TO_FINISH = 3 };
+enum { SF_ROUND_PROBES = 1, SF_ROUNDS_TO_START = 2, SF_ROUNDS_TO_FINISH = 4 };
 #endif
 enum { SF_LEVELS_CHUNK = 512 };
 
@@ -123,11 +123,14 @@ static void sf_find_in_level(const struct sf_level *shared, const uint64_t *code
     struct sf_probe ring[RING][SF_ROUND_PROBES] = {0};
     size_t rounds = (n - 1) / (SF_ROUND_PROBES * SF_PROBE_LANES) + 1;
     for (size_t step = 0; step < rounds + LAG; step++) {
-        size_t starting = step - SF_ROUNDS_TO_START,
-               finishing = step - LAG; /* at first they wrap */
+        /* At first these wrap around. */
+        size_t starting = step - SF_ROUNDS_TO_START, finishing = step - LAG;
+        size_t narrowing = finishing + 1;
         sf_round_prefetch_buckets(&level, codes, n, step * SF_ROUND_PROBES);
         if (starting < rounds)
             sf_round_start(&level, codes, n, starting * SF_ROUND_PROBES, ring[starting % RING]);
+        if (narrowing < rounds)
+            sf_probe_narrow(&level, codes + sf_probe_offset(narrowing, n), ring[narrowing % RING]);
         if (finishing < rounds)
             sf_round_finish(&level, codes, n, finishing * SF_ROUND_PROBES, ring[finishing % RING],
                             found);

@@ -7,11 +7,17 @@
 
 enum { SF_PROBE_LANES = 8 };
 
-/* Each code's group: sf_probe_start finds them, and sf_probe_finish searches them. */
+/* Each code's group: sf_probe_start finds them, and sf_probe_finish searches them. Between the two,
+ * sf_probe_narrow may do a part of the search. */
 struct sf_probe {
     _Alignas(64) uint64_t at[SF_PROBE_LANES]; /* in bits, from the start of the arena */
     uint64_t size[SF_PROBE_LANES];
     uint64_t first[SF_PROBE_LANES], last[SF_PROBE_LANES]; /* the arena's bytes to prefetch */
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    uint64_t quotient[SF_PROBE_LANES], run_at[SF_PROBE_LANES];
+    uint8_t run_size[SF_PROBE_LANES];
+    unsigned doubts;
+#endif
 };
 
 /* Each code's spot, which is valid for as long as its bucket's counts equal `counts`. */
@@ -50,6 +56,8 @@ SF_INLINE void sf_probe_start(struct sf_level *level, const uint64_t *codes, str
         probe->last[lane] = sf_indexed_quotient_at(level, group, likely) / 8 + 12;
     }
 }
+
+#define sf_probe_narrow(level, codes, probe) ((void)(level), (void)(codes), (void)(probe))
 
 SF_INLINE void sf_probe_finish(struct sf_level *level, const uint64_t *codes,
                                const struct sf_probe *probe, bool *found)

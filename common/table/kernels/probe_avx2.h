@@ -84,6 +84,23 @@ SF_INLINE struct sf_run sf_run_at(const uint8_t *base, size_t at, uint64_t slot_
     return (struct sf_run){start, (unsigned)_tzcnt_u64(ends >> start % 64)};
 }
 
+SF_INLINE void sf_quad_narrow(const struct sf_level *level, const uint64_t *codes,
+                              struct sf_probe *restrict probe)
+{
+    enum { QUAD_BYTES = 20 }; /* at the usual widths */
+    struct sf_eight_runs runs;
+    sf_runs_prepare(level, codes, probe->at, probe->size, &runs);
+    memcpy(probe->quotient, runs.quotient, sizeof runs.quotient);
+    probe->doubts = runs.doubts;
+#pragma GCC unroll 8
+    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
+        struct sf_run run = sf_run_at(level->keys.base, probe->at[lane], runs.slot[lane]);
+        probe->run_at[lane] = runs.origin[lane] + run.first * level->width;
+        probe->run_size[lane] = (uint8_t)run.size;
+        __builtin_prefetch(level->keys.base + probe->run_at[lane] / 8 + QUAD_BYTES);
+    }
+}
+
 SF_INLINE void sf_quad_finish(struct sf_level *level, const uint64_t *codes,
                               const struct sf_probe *probe, bool *restrict found)
 {
@@ -91,20 +108,23 @@ SF_INLINE void sf_quad_finish(struct sf_level *level, const uint64_t *codes,
         sf_probe_finish(level, codes, probe, found);
         return;
     }
-    struct sf_eight_runs runs;
-    sf_runs_prepare(level, codes, probe->at, probe->size, &runs);
     struct sf_quad quad = sf_quad_of(level);
+    uint64_t equal = 0; /* from here on, each code has a byte */
 #pragma GCC unroll 8
     for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
-        struct sf_run run = sf_run_at(level->keys.base, probe->at[lane], runs.slot[lane]);
-        sf_vector quotients =
-            sf_quad_load(quad, level->keys.base, runs.origin[lane] + run.first * level->width);
-        unsigned equal = _bzhi_u32(sf_vector_truths(quotients == runs.quotient[lane]), run.size);
-        found[lane] = equal != 0;
-        runs.doubts |= (unsigned)((run.size > SF_VECTOR_LANES) & (equal == 0)) << lane;
+        sf_vector quotients = sf_quad_load(quad, level->keys.base, probe->run_at[lane]);
+        equal |= (uint64_t)sf_vector_truths(quotients == probe->quotient[lane]) << 8 * lane;
     }
-    for (; SF_UNLIKELY(runs.doubts != 0); runs.doubts &= runs.doubts - 1) {
-        unsigned lane = sf_bits_first(runs.doubts);
+    const __m128i four = _mm_set1_epi8(SF_VECTOR_LANES), low_bits = _mm_set_epi64x(0, 0x0f07030100);
+    __m128i sizes = _mm_loadu_si64(probe->run_size);
+    __m128i in_run = _mm_shuffle_epi8(low_bits, _mm_min_epu8(sizes, four));
+    __m128i absent = _mm_cmpeq_epi8(in_run & _mm_loadu_si64(&equal), _mm_setzero_si128());
+    _mm_storeu_si64(found, ~absent & _mm_set1_epi8(true));
+
+    unsigned doubts =
+        probe->doubts | (unsigned)_mm_movemask_epi8(absent & _mm_cmpgt_epi8(sizes, four));
+    for (; SF_UNLIKELY(doubts != 0); doubts &= doubts - 1) {
+        unsigned lane = sf_bits_first(doubts);
         struct sf_group group = {probe->at[lane], .size = (unsigned)probe->size[lane]};
         found[lane] = sf_indexed_group_has(level, level->keys.base, group, codes[lane]);
     }
@@ -134,14 +154,14 @@ SF_INLINE void sf_quad_seek(struct sf_level *level, const uint64_t *codes,
 #pragma GCC unroll 8
     for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
         struct sf_run run = sf_run_at(level->keys.base, at[lane], runs.slot[lane]);
-        sf_vector quotients =
-            sf_quad_load(quad, level->keys.base, runs.origin[lane] + run.first * level->width);
+        uint64_t run_at = runs.origin[lane] + run.first * level->width;
+        sf_vector quotients = sf_quad_load(quad, level->keys.base, run_at);
         sf_vector wanted = sf_vector_of(runs.quotient[lane]);
         unsigned below = (unsigned)__builtin_popcount(
             _bzhi_u32(sf_vector_truths(SF_INTRINSIC(cmpgt_epi64, wanted, quotients)), run.size));
         spots->found[lane] = _bzhi_u32(sf_vector_truths(quotients == wanted), run.size) != 0;
         spots->rank[lane] += run.first + below;
-        spots->at[lane] = runs.origin[lane] + (run.first + below) * level->width - block[lane];
+        spots->at[lane] = run_at + below * level->width - block[lane];
         spots->mark[lane] = at[lane] + run.first + below - block[lane];
         runs.doubts |= below / SF_VECTOR_LANES << lane;
     }
@@ -151,6 +171,8 @@ SF_INLINE void sf_quad_seek(struct sf_level *level, const uint64_t *codes,
     }
 }
 
+#undef sf_probe_narrow
+#define sf_probe_narrow sf_quad_narrow
 #define sf_probe_finish sf_quad_finish
 #define sf_probe_seek sf_quad_seek
 
