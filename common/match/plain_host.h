@@ -1,4 +1,4 @@
-/* Reads the usual host name in one pass, with no branch on its bytes: one in ASCII, of under 64
+/* Reads the usual host name in one pass, 16 bytes at a time: one in ASCII, of under 64
  * bytes, whose last label does not start with a digit. hostname.h reads these and all others. */
 #ifndef SF_MATCH_PLAIN_HOST_H
 #define SF_MATCH_PLAIN_HOST_H
@@ -74,6 +74,9 @@ SF_INLINE struct sf_plain_host sf_plain_host_at(struct sf_span text, char *restr
             size_t at = SF_MIN(step, text.len - sizeof bytes); /* the last loads overlap */
             memcpy(&bytes, text.ptr + at, sizeof bytes);
             sf_name_bytes_take(&name, bytes, at, room);
+            if (step == sizeof bytes &&
+                SF_LIKELY((uint32_t)(name.in_labels | name.dots) != UINT32_MAX))
+                break; /* it has ended within 32 bytes, as most do */
         }
     }
 
@@ -81,7 +84,8 @@ SF_INLINE struct sf_plain_host sf_plain_host_at(struct sf_span text, char *restr
     uint64_t dots = name.dots & (end - 1), starts = dots << 1 | 1;
     if (end == 0 || (starts & (dots | end)) != 0 || sf_is_digit(room[sf_bit_width(starts) - 1]))
         return (struct sf_plain_host){0};
-    return (struct sf_plain_host){sf_bit_width(end) - 1, dots, sf_sixteen_bits(name.capitals) != 0};
+    return (struct sf_plain_host){(size_t)__builtin_ctzll(end), dots,
+                                  sf_sixteen_bits(name.capitals) != 0};
 }
 
 #endif
