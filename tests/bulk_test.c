@@ -78,21 +78,54 @@ START_TEST(it_holds_what_adds_would)
 }
 END_TEST
 
+static const struct {
+    const char *options;
+    uint64_t keywords, distinct;
+    double rate;
+} trims[] = {
+    {"seed=1 error=1e-6", 1, 1, 1e-6},
+    {"seed=1 error=1e-6", 200000, 150000, 1e-6},
+    {"seed=1 bits=64", 100000, 100000, 0.3},               /* many are cut to the same */
+    {"seed=1 error=1e-3 capacity=1000", 900, 900, 1e-3},   /* the first tier keeps its width */
+    {"seed=1 error=1e-3 capacity=1000", 5000, 5000, 1e-2}, /* gathering has stopped */
+    {"seed=1 error=1e-6 capacity=auto", 50000, 50000, 1e-6},
+    {"seed=1 counted=yes", 5000, 100, 1e-4},
+};
+
+START_TEST(finishing_is_a_flush_and_a_trim)
+{
+    uint64_t keywords = trims[_i].keywords, distinct = trims[_i].distinct, held;
+    struct sf_bulk bulk = {.filter = filter_of(trims[_i].options, 0, 1)};
+    ck_assert_int_eq(pour(NULL, &bulk, keywords, distinct), SF_OK);
+    ck_assert_int_eq(sf_bulk_finish(&bulk, trims[_i].rate, &held, NULL), SF_OK);
+
+    struct sf_filter *added = filter_of(trims[_i].options, keywords, distinct);
+    ck_assert_uint_eq(held, sf_filter_keywords(added));
+    ck_assert_int_eq(sf_filter_trim(added, trims[_i].rate, NULL), SF_OK);
+    expect_same(bulk.filter, added);
+    ck_assert_uint_eq(sf_filter_total_bytes(), 0);
+}
+END_TEST
+
 START_TEST(any_allocation_may_fail)
 {
     for (long n = 0, failed = true; failed; n++) {
         struct sf_bulk bulk = {.filter = filter_of("seed=1", 0, 1)};
         fail_allocation_after(n);
         enum sf_status status = pour(NULL, &bulk, 1000, 1000);
+        uint64_t held;
         if (status == SF_OK)
-            status = sf_bulk_flush(&bulk);
+            status = _i == 0 ? sf_bulk_flush(&bulk) : sf_bulk_finish(&bulk, 1e-6, &held, NULL);
         failed = allocation_failed();
         sf_bulk_free(&bulk);
         require(status == SF_OK || (failed && status == SF_NO_MEMORY));
-        if (status == SF_OK)
-            expect_same(bulk.filter, filter_of("seed=1", 1000, 1000));
-        else
+        if (status != SF_OK) {
             sf_filter_free(bulk.filter);
+            continue;
+        }
+        struct sf_filter *added = filter_of("seed=1", 1000, 1000);
+        require(_i == 0 || sf_filter_trim(added, 1e-6, NULL) == SF_OK);
+        expect_same(bulk.filter, added);
     }
 }
 END_TEST
@@ -100,5 +133,6 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, it_holds_what_adds_would, 0, SF_COUNT(loads));
-    tcase_add_test(tests, any_allocation_may_fail);
+    tcase_add_loop_test(tests, finishing_is_a_flush_and_a_trim, 0, SF_COUNT(trims));
+    tcase_add_loop_test(tests, any_allocation_may_fail, 0, 2);
 }

@@ -117,11 +117,10 @@ static struct sf_filter_options filling_options(const struct load *load)
     return is_fitted(load) ? sf_build_filling_options(&load->options) : load->options;
 }
 
-static enum sf_status fit(struct load *load, struct sf_error *error)
+static enum sf_status finish(struct load *load, struct sf_error *error)
 {
-    if (!is_fitted(load) || load->lists.keywords == 0)
-        return SF_OK;
-    return sf_target_trim(&load->target, load->options.error, error);
+    bool trims = is_fitted(load) && load->lists.keywords > 0;
+    return sf_target_finish(&load->target, trims ? load->options.error : 0, error);
 }
 
 /* A bulk load here and one upload are far quicker than adds. But they take this process memory, and
@@ -145,7 +144,7 @@ static bool is_worth_building(const struct load *load)
 static enum sf_status fill_staged(struct load *load, struct sf_error *error)
 {
     enum sf_status status = send_lists(load, error);
-    return status == SF_OK ? fit(load, error) : status;
+    return status == SF_OK ? finish(load, error) : status;
 }
 
 /* The daemon would pass on the old list's capacity along with its `error`. */
@@ -209,7 +208,7 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     if (status == SF_OK && load->cli->repair)
         status = sf_partitions_mark(target->parts, load->options.match, error);
     else if (status == SF_OK)
-        status = fit(load, error);
+        status = finish(load, error);
     if (status != SF_OK)
         sf_target_explain_stop(target, SF_ADD, error);
     return status;

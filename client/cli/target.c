@@ -168,18 +168,16 @@ static enum sf_status add_to_staged(struct sf_target *target, enum sf_action act
     return sf_explain(error, sf_bulk_add(&target->bulk, action, keywords, n));
 }
 
-static enum sf_status finish_staged(struct sf_target *target, struct sf_error *error)
+enum sf_status sf_target_finish(struct sf_target *target, double rate, struct sf_error *error)
 {
-    enum sf_status status = sf_bulk_flush(&target->bulk);
-    target->totals.hits = sf_filter_keywords(target->filter) + sf_filter_exceptions(target->filter);
-    return sf_explain(error, status);
-}
-
-enum sf_status sf_target_trim(struct sf_target *target, double rate, struct sf_error *error)
-{
+    if (target->filter != NULL) {
+        enum sf_status status = sf_bulk_finish(&target->bulk, rate, &target->totals.hits, error);
+        target->totals.hits += sf_filter_exceptions(target->filter);
+        return status;
+    }
+    if (rate == 0)
+        return SF_OK;
     struct sf_filter_options options = {.given = 1U << SF_OPTION_ERROR, .error = rate};
-    if (target->filter != NULL)
-        return sf_filter_trim(target->filter, rate, error);
     if (target->parts != NULL)
         return sf_partitions_call(target->parts, "trim", &options, error);
     return sf_remote_call(&target->cli->link, "trim", target->name, &options, error);
@@ -288,7 +286,7 @@ static enum sf_status submit_keywords(struct sf_target *target, enum sf_action a
 
 enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error)
 {
-    enum sf_status status = target->bulk.filter != NULL ? finish_staged(target, error) : SF_OK;
+    enum sf_status status = SF_OK;
     while (target->received < target->sent) {
         enum sf_status next = receive_results(target, status == SF_OK ? error : NULL);
         status = status == SF_OK ? next : status;

@@ -46,7 +46,7 @@ enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filte
  * options. Warns if it holds fewer keywords than were added. */
 enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error);
 
-/* After stage, sf_target_send and sf_target_trim go to an empty replacement, until commit swaps
+/* After stage, sf_target_send and sf_target_finish go to an empty replacement, until commit swaps
  * that in; without --replace, only if there is no filter of that name. Its other options are the
  * old filter's. A failed commit says whether that is unchanged. */
 enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_options *options,
@@ -56,7 +56,8 @@ enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_
 enum sf_status sf_target_stage_here(struct sf_target *target,
                                     const struct sf_filter_options *options,
                                     struct sf_error *error);
-enum sf_status sf_target_trim(struct sf_target *target, double rate, struct sf_error *error);
+/* Ends a load, after sf_target_drain, with a trim to `rate` unless that is 0. */
+enum sf_status sf_target_finish(struct sf_target *target, double rate, struct sf_error *error);
 enum sf_status sf_target_commit(struct sf_target *target, struct sf_error *error);
 
 /* Gives a result for each keyword. None may be longer than SF_KEYWORD_MAX. */

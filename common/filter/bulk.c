@@ -1,8 +1,10 @@
 /* A radix sort: codes are dealt into piles by their top byte, and each pile sorts in the cache. */
 #include "common/filter/bulk.h"
 
+#include "common/base/error.h"
 #include "common/filter/hash/hash.h"
 #include "common/filter/internal.h"
+#include "common/filter/trim_merge.h"
 
 #include <stdlib.h>
 
@@ -113,7 +115,7 @@ static uint64_t sort_all(const struct sf_piles *piles)
 {
     struct index *index = index_of(piles);
     uint64_t total = 0;
-    for (size_t pile = 0; pile < PILES; pile++) {
+    for (size_t pile = 0; piles->gathered > 0 && pile < PILES; pile++) {
         index->sizes[pile] = sort_pile(piles, pile);
         total += index->sizes[pile];
         for (size_t at = 0, count; at < index->sizes[pile]; at += count) {
@@ -268,38 +270,65 @@ enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsig
 
 /* ---- Settling ---- */
 
-static enum sf_status load_piles(const struct sf_piles *piles, struct sf_filter *filter,
-                                 unsigned part)
+/* Copies a sorted pile to `sorted`, cut to `mask` and without the duplicates that this makes. */
+static size_t cut_pile(const struct sf_piles *piles, size_t pile, uint64_t mask)
 {
-    if (piles->gathered == 0)
-        return SF_OK;
     struct index *index = index_of(piles);
+    uint64_t last = ~(uint64_t)pile << (64 - PILE_BITS); /* no code of this pile */
+    size_t kept = 0;
+    for (size_t at = 0, count; at < index->sizes[pile]; at += count) {
+        const uint64_t *codes = page_at(piles, pile, at, &count);
+        for (size_t i = 0; i < count; i++) {
+            uint64_t code = index->sorted[kept] = codes[i] & mask;
+            kept += code != last;
+            last = code;
+        }
+    }
+    return kept;
+}
+
+/* `distinct` comes from sort_all. */
+static enum sf_status load_piles(const struct sf_piles *piles, uint64_t distinct,
+                                 struct sf_filter *filter, unsigned part)
+{
+    if (distinct == 0)
+        return SF_OK;
     enum sf_status status = sf_part_open(filter, part);
     if (status == SF_OK)
-        status = sf_table_expect(sf_part_table(filter, part),
-                                 sf_part_count(filter, part) + sort_all(piles));
-
-    for (size_t pile = 0; status == SF_OK && pile < PILES; pile++) {
-        /* In one run, since a bucket that two runs share is filled the slow way. */
-        for (size_t at = 0, count; at < index->sizes[pile]; at += count) {
-            const uint64_t *codes = page_at(piles, pile, at, &count);
-            memcpy(index->sorted + at, codes, count * sizeof *codes);
-        }
         status =
-            sf_codes_load(sf_part_table(filter, part), index->sorted, NULL, index->sizes[pile]);
-    }
+            sf_table_expect(sf_part_table(filter, part), sf_part_count(filter, part) + distinct);
+    /* A pile is one run, since a bucket that two runs share is filled the slow way. */
+    for (size_t pile = 0; status == SF_OK && pile < PILES; pile++)
+        status = sf_codes_load(sf_part_table(filter, part), index_of(piles)->sorted, NULL,
+                               cut_pile(piles, pile, sf_part_mask(filter, part)));
+    return status;
+}
+
+static enum sf_status flush_sorted(struct sf_bulk *bulk, uint64_t distinct)
+{
+    enum sf_status status = load_piles(&bulk->piles, distinct, bulk->filter, bulk->part);
+    if (status == SF_OK)
+        status = load_piles(&bulk->prefixes, sort_all(&bulk->prefixes), bulk->filter, SF_PREFIXES);
+    if (bulk->piles.gathered + bulk->prefixes.gathered > 0)
+        sf_filter_end_load(bulk->filter);
+    sf_bulk_free(bulk);
     return status;
 }
 
 enum sf_status sf_bulk_flush(struct sf_bulk *bulk)
 {
-    enum sf_status status = load_piles(&bulk->piles, bulk->filter, bulk->part);
-    if (status == SF_OK)
-        status = load_piles(&bulk->prefixes, bulk->filter, SF_PREFIXES);
-    if (bulk->piles.gathered + bulk->prefixes.gathered > 0)
-        sf_filter_end_load(bulk->filter);
-    sf_bulk_free(bulk);
-    return status;
+    return flush_sorted(bulk, sort_all(&bulk->piles));
+}
+
+enum sf_status sf_bulk_finish(struct sf_bulk *bulk, double rate, uint64_t *keywords,
+                              struct sf_error *error)
+{
+    /* Keywords are gathered only while the filter has none, so no keyword counts twice. */
+    uint64_t distinct = sort_all(&bulk->piles);
+    *keywords = sf_filter_keywords(bulk->filter) + distinct;
+    enum sf_status status =
+        rate > 0 ? sf_filter_trim_ahead(bulk->filter, rate, distinct, error) : SF_OK;
+    return status == SF_OK ? sf_explain(error, flush_sorted(bulk, distinct)) : status;
 }
 
 static void free_piles(struct sf_piles *piles)

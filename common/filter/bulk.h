@@ -46,6 +46,10 @@ enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsig
                            const uint64_t *codes, size_t n);
 /* Puts what was gathered into the filter. After a failure, the filter is fit only to be freed. */
 enum sf_status sf_bulk_flush(struct sf_bulk *bulk);
+/* After adds: the same, and a trim to `rate` unless that is 0, in one pass. *keywords is how many
+ * there were before the trim. */
+enum sf_status sf_bulk_finish(struct sf_bulk *bulk, double rate, uint64_t *keywords,
+                              struct sf_error *error);
 /* Drops whatever was not settled. */
 void sf_bulk_free(struct sf_bulk *bulk);
 

@@ -314,19 +314,27 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
     return build(rebuild, result, &options, &sizes, 0);
 }
 
-enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filter *filter,
-                                 double rate, const struct sf_watch *watch, struct sf_error *error)
+static enum sf_status trim(struct sf_filter **result, const struct sf_filter *filter, double rate,
+                           uint64_t coming, const struct sf_watch *watch, struct sf_error *error)
 {
     *result = NULL;
     if (!(rate >= 0x1p-64 && rate < 1))
         return SF_FAIL(error, SF_INVALID, "error must be a rate between 2^-64 and 1, not %g", rate);
     struct rebuild *rebuild = rebuild_new(filter, NULL, watch, error);
-    enum sf_status status =
-        rebuild != NULL ? count_sources(rebuild) : sf_explain(error, SF_NO_MEMORY);
+    if (rebuild == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    rebuild->counts[sf_part_bits(filter, 0)] = coming;
+    enum sf_status status = count_sources(rebuild);
     if (status == SF_OK)
         status = build_trimmed(rebuild, result, rate);
     free(rebuild);
     return status;
+}
+
+enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filter *filter,
+                                 double rate, const struct sf_watch *watch, struct sf_error *error)
+{
+    return trim(result, filter, rate, 0, watch, error);
 }
 
 /* ---- Merging ---- */
@@ -399,7 +407,7 @@ enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filte
     return status;
 }
 
-/* ---- In place, for the library ---- */
+/* ---- In place ---- */
 
 static enum sf_status replace_in_place(struct sf_filter *filter, struct sf_filter *result,
                                        enum sf_status status)
@@ -411,11 +419,17 @@ static enum sf_status replace_in_place(struct sf_filter *filter, struct sf_filte
     return status;
 }
 
-enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_error *error)
+enum sf_status sf_filter_trim_ahead(struct sf_filter *filter, double rate, uint64_t coming,
+                                    struct sf_error *error)
 {
     struct sf_filter *result;
-    enum sf_status status = sf_filter_trimmed(&result, filter, rate, NULL, error);
+    enum sf_status status = trim(&result, filter, rate, coming, NULL, error);
     return replace_in_place(filter, result, status);
+}
+
+enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_error *error)
+{
+    return sf_filter_trim_ahead(filter, rate, 0, error);
 }
 
 enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter *source,
