@@ -31,13 +31,14 @@ SF_INLINE unsigned sf_bit_width(uint64_t x)
     return x == 0 ? 0 : 64 - (unsigned)__builtin_clzll(x);
 }
 
-/* A popcount that is no call, on a processor that may lack the instruction. */
-SF_INLINE unsigned sf_count_bits(uint64_t x)
+/* In each byte, the number of set bits up to its end: a popcount of each, and then a multiplication
+ * that adds those up. The top byte is a popcount for a processor that may lack the instruction. */
+SF_INLINE uint64_t sf_running_bit_counts(uint64_t x)
 {
     const uint64_t ones = UINT64_MAX / 255;
     x -= x >> 1 & 0x55 * ones;
     x = (x & 0x33 * ones) + (x >> 2 & 0x33 * ones);
-    return (unsigned)(((x + (x >> 4)) & 0x0f * ones) * ones >> 56);
+    return ((x + (x >> 4)) & 0x0f * ones) * ones;
 }
 
 /* A word whose lowest n bits are set, for n from 0 to 64. */

@@ -38,10 +38,7 @@ SF_INLINE unsigned sf_bits_select(uint64_t word, unsigned rank)
 #else
     const uint64_t ones = SF_EACH_BYTE;
     const uint64_t tops = ones << 7;
-    /* A popcount of each byte; multiplying by `ones` turns those into running totals. */
-    uint64_t sums = word - (word >> 1 & 0x55 * ones);
-    sums = (sums & 0x33 * ones) + (sums >> 2 & 0x33 * ones);
-    sums = ((sums + (sums >> 4)) & 0x0f * ones) * ones;
+    uint64_t sums = sf_running_bit_counts(word);
     /* Subtracting rank + 1 from each byte leaves its top bit set where the total exceeds `rank`. */
     unsigned skipped = sf_bits_first(((sums | tops) - (rank + 1) * ones) & tops) - 7;
     rank -= (uint8_t)(sums << 8 >> skipped);

@@ -93,7 +93,8 @@ bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with
     uint64_t starts = with_parents ? host.dots << 1 | 1 : 1;
     uint64_t wanted = (keys->shapes != NULL ? keys->shapes[0] : UINT64_MAX) & ~UINT64_C(1);
     size_t count = keys->count, owner = keys->keyword;
-    wanted <<= 63 - sf_count_bits(starts); /* the top bit is now the next key's */
+    uint64_t labels = sf_running_bit_counts(starts) >> 56;
+    wanted <<= 63 - labels; /* the top bit is now the next key's */
     /* Each key is written, but `count` moves on only past one that exists and is wanted. Fixed runs
      * avoid a branch on the number of labels. */
     do {
