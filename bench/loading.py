@@ -6,12 +6,12 @@ from functools import partial
 from bench import inputs
 from bench.harness import BASELINE, OURS, Bench, Figures, output_of
 from bench.report import Output, Row, at_least, at_most, table, targets
-from bench.servers import ERROR, FILTER, Sepfilter, scratch
+from bench.servers import ERROR, ERROR_TEXT, FILTER, Sepfilter, scratch
 
 START, SORT = "`sepfilterd --load`, until it serves", "`LC_ALL=C sort -u`, for scale"
 LOADS: dict[str, list[str]] = {
     "`sepfilter-cli load`": [],
-    f"the same with `--error {ERROR:g}`": ["--error", str(ERROR)],
+    f"the same with `--error {ERROR_TEXT}`": ["--error", str(ERROR)],
     "that again, with `--replace`": ["--replace"]}
 
 

@@ -17,7 +17,8 @@ from bench.harness import Bench, Failure, Figures, parse_figures, require
 from bench.inputs import WordList
 
 FILTER = "words"
-ERROR = 1e-6
+ERROR_TEXT = "1e-6"
+ERROR = float(ERROR_TEXT)
 PATIENCE_SECONDS = 600
 ABSENT = 500_000_000_000  # generated keywords from here on are never added
 

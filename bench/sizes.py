@@ -8,8 +8,8 @@ from bench.footprint import false_positives, weigh
 from bench.harness import BASELINE, OURS, Bench, Figures, require
 from bench.plot import Axis, Point, plot
 from bench.report import Output, Row, at_most, table, targets
-from bench.servers import (BULK, ERROR, FILTER, MODULE, REDISBLOOM, BloomModule, Launch, Sepfilter,
-                           Server, scratch)
+from bench.servers import (BULK, ERROR, ERROR_TEXT, FILTER, MODULE, REDISBLOOM, BloomModule,
+                           Launch, Sepfilter, Server, scratch)
 
 MILLION = 1_000_000
 BLOOM_BITS = 28.8  # 1.44 lg(1/ERROR)
@@ -95,7 +95,7 @@ def sizes(bench: Bench) -> Output:
         series["RedisBloom, from 100"] = bloom(f"BF.RESERVE {{name}} {ERROR:f} 100", SMALL_SIZES)
     ends = SMALL_SIZES[0], max(auto[-1][0], sized[-1][0])
     series["Bloom filter, by formula"] = [(size, BLOOM_BITS) for size in ends]
-    yield plot("memory.svg", f"Resident memory at an error rate of {ERROR:g}",
+    yield plot("memory.svg", f"Resident memory at an error rate of {ERROR_TEXT}",
                Axis("keywords in a filter", logarithmic=True), Axis("bits a keyword"), series)
 
     rows: list[Row] = [[f"`capacity=auto`, at its worst from {auto[0][0]:,} to {auto[-1][0]:,}",

@@ -314,8 +314,9 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
     return build(rebuild, result, &options, &sizes, 0);
 }
 
-static enum sf_status trim(struct sf_filter **result, const struct sf_filter *filter, double rate,
-                           uint64_t coming, const struct sf_watch *watch, struct sf_error *error)
+static enum sf_status trim_for(struct sf_filter **result, const struct sf_filter *filter,
+                               double rate, uint64_t coming, const struct sf_watch *watch,
+                               struct sf_error *error)
 {
     *result = NULL;
     if (!(rate >= 0x1p-64 && rate < 1))
@@ -334,7 +335,7 @@ static enum sf_status trim(struct sf_filter **result, const struct sf_filter *fi
 enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filter *filter,
                                  double rate, const struct sf_watch *watch, struct sf_error *error)
 {
-    return trim(result, filter, rate, 0, watch, error);
+    return trim_for(result, filter, rate, 0, watch, error);
 }
 
 /* ---- Merging ---- */
@@ -423,7 +424,7 @@ enum sf_status sf_filter_trim_ahead(struct sf_filter *filter, double rate, uint6
                                     struct sf_error *error)
 {
     struct sf_filter *result;
-    enum sf_status status = trim(&result, filter, rate, coming, NULL, error);
+    enum sf_status status = trim_for(&result, filter, rate, coming, NULL, error);
     return replace_in_place(filter, result, status);
 }
 
