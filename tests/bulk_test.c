@@ -88,6 +88,7 @@ static const struct {
     {"seed=1 bits=64", 100000, 100000, 0.3},               /* many are cut to the same */
     {"seed=1 error=1e-3 capacity=1000", 900, 900, 1e-3},   /* the first tier keeps its width */
     {"seed=1 error=1e-3 capacity=1000", 5000, 5000, 1e-2}, /* gathering has stopped */
+    {"seed=1 bits=64", 5000, 5000, 1e-12},                 /* a rate that needs a capacity */
     {"seed=1 error=1e-6 capacity=auto", 50000, 50000, 1e-6},
     {"seed=1 counted=yes", 5000, 100, 1e-4},
 };

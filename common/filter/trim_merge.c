@@ -282,9 +282,11 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
 
 /* ---- Trimming ---- */
 
-static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **result, double rate)
+static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **result, double rate,
+                                    uint64_t coming)
 {
     const struct sf_filter *filter = rebuild->sources[0];
+    rebuild->counts[sf_part_bits(filter, 0)] += coming;
     unsigned clamp = last_bits(filter);
     struct sf_plan sizes = survey_tiers(rebuild, clamp);
     if (sf_plan_rate(&sizes, 64) > rate)
@@ -308,7 +310,7 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
     options.capacity = 0;
     /* A filter's options must be able to make another: this rate may need a capacity. */
     if (sf_options_check(&options, NULL) != SF_OK) {
-        options.capacity = SF_MAX(sf_filter_keywords(filter), 1);
+        options.capacity = SF_MAX(sf_filter_keywords(filter) + coming, 1);
         options.given |= 1U << SF_OPTION_CAPACITY;
     }
     return build(rebuild, result, &options, &sizes, 0);
@@ -322,12 +324,10 @@ static enum sf_status trim_for(struct sf_filter **result, const struct sf_filter
     if (!(rate >= 0x1p-64 && rate < 1))
         return SF_FAIL(error, SF_INVALID, "error must be a rate between 2^-64 and 1, not %g", rate);
     struct rebuild *rebuild = rebuild_new(filter, NULL, watch, error);
-    if (rebuild == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    rebuild->counts[sf_part_bits(filter, 0)] = coming;
-    enum sf_status status = count_sources(rebuild);
+    enum sf_status status =
+        rebuild != NULL ? count_sources(rebuild) : sf_explain(error, SF_NO_MEMORY);
     if (status == SF_OK)
-        status = build_trimmed(rebuild, result, rate);
+        status = build_trimmed(rebuild, result, rate, coming);
     free(rebuild);
     return status;
 }
