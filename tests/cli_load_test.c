@@ -120,7 +120,11 @@ END_TEST
 START_TEST(a_long_file_gives_the_filter_that_a_pipe_does)
 {
     static const char *const options[] = {
-        "", "--error 1e-9", "--error 1e-9 --capacity auto --match text", "--counted yes --seed 7",
+        "",
+        "--error 1e-9",
+        "--error 1e-12",
+        "--error 1e-9 --capacity auto --match text",
+        "--counted yes --seed 7",
         "--match address --allow allowed --error 1e-9 --capacity 500"};
     struct daemon daemon = shell_daemon(NULL);
     ck_assert_int_eq(setenv("OPTIONS", options[_i], 1), 0);
@@ -147,8 +151,10 @@ START_TEST(a_long_file_never_displaces_a_filter_unasked)
                   "cli grep -c f$f long other >>counts; done >/dev/null; cat counts",
                   "40000\n40000\n40000\n");
     /* What is added to a fed filter must outlast a reload. */
-    expect_output("cli drop fed; cli load fed long; cli reload fed; cli grep -c fed long list",
-                  "OK\n20000 read, 20000 added, 0 already present\nOK\n20001\n");
+    expect_output(
+        "cli drop fed; cli load fed long 2>said; cli reload fed; cli grep -c fed long list;"
+        "grep -c format=lines said",
+        "OK\n20000 read, 20000 added, 0 already present\nOK\n20001\n1\n");
     /* Keywords with a ttl are sent, so that the daemon's clock stamps them. */
     expect_output("cli load t long --ttl 1h >/dev/null; cli info t | grep ^adds", "adds 20000\n");
     expect_failure("echo '<!DOCTYPE html>' >page; cli load new long page", "HTML");
@@ -494,7 +500,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_list_or_the_filter_sets_the_match);
     tcase_add_test(tests, a_match_that_the_filter_overrules_gets_a_warning);
     tcase_add_test(tests, error_without_capacity_fits_the_list);
-    tcase_add_loop_test(tests, a_long_file_gives_the_filter_that_a_pipe_does, 0, 5);
+    tcase_add_loop_test(tests, a_long_file_gives_the_filter_that_a_pipe_does, 0, 6);
     tcase_add_test(tests, a_long_file_never_displaces_a_filter_unasked);
     tcase_add_test(tests, a_refused_file_changes_nothing);
     tcase_add_test(tests, a_failed_load_says_how_far_it_got);

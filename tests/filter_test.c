@@ -35,7 +35,7 @@ START_TEST(bad_options_are_refused_by_name)
         {"capacity=9", "without error"},
         {"capacity=auto", "without error"},
         {"bits=20 capacity=auto", "means nothing with bits"},
-        {"error=5e-10 capacity=auto", "best rate on offer is 7.02e-10"},
+        {"error=5e-10 capacity=auto", "capacity=auto: the best rate on offer is 7e-10"},
         {"counted=yes ttl=1h", "counted and ttl"},
         {"error=1e-12", "best rate on offer is 2.34e-10"},
         {"error=1e-15 capacity=1e6", "best rate on offer is 5.45e-14"},

@@ -141,6 +141,11 @@ enum sf_status sf_options_check(const struct sf_filter_options *options, struct 
 
     uint64_t capacity = options->capacity > 0 ? options->capacity : SF_CAPACITY_DEFAULT;
     double best = (double)capacity * 0x1p-64 * (sf_capacity_is_auto(options) ? SF_RUNGS : 1);
+    if (sf_capacity_is_auto(options) && options->error < best)
+        return SF_FAIL(error, SF_INVALID,
+                       "64 bits cannot give error=%g with capacity=auto: the best rate on offer "
+                       "is %.1g, or less with a number for the capacity",
+                       options->error, best);
     if (options->error > 0 && options->error < best)
         return SF_FAIL(error, SF_INVALID,
                        "64 bits cannot give error=%g for %" PRIu64
