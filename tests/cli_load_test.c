@@ -143,6 +143,23 @@ START_TEST(a_long_file_gives_the_filter_that_a_pipe_does)
 }
 END_TEST
 
+/* The first two write their keywords once, at the final width. The others fill, and then trim. */
+START_TEST(every_way_to_fit_a_list_gives_one_filter)
+{
+    expect_output(MAKE_LONG_LIST "; cli build -o built.sepf long --error 1e-12 --seed 7 >/dev/null",
+                  "");
+    struct daemon daemon = shell_daemon(WORDS("--filter", "fed list=long error=1e-12 seed=7"));
+    expect_output(
+        "cli export fed - | cmp - built.sepf && cli reload fed &&"
+        "cli export fed - | cmp - built.sepf &&"
+        "cli load piped - --error 1e-12 --seed 7 <long >/dev/null &&"
+        "for f in fed piped; do cli info $f | grep -E '^(capacity|keywords|error)'; done |"
+        "sort | uniq -u",
+        "OK\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(a_long_file_never_displaces_a_filter_unasked)
 {
     expect_output(MAKE_LONG_LIST "; sed s/^0/x/ long >other; echo a >list", "");
@@ -501,6 +518,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_match_that_the_filter_overrules_gets_a_warning);
     tcase_add_test(tests, error_without_capacity_fits_the_list);
     tcase_add_loop_test(tests, a_long_file_gives_the_filter_that_a_pipe_does, 0, 6);
+    tcase_add_test(tests, every_way_to_fit_a_list_gives_one_filter);
     tcase_add_test(tests, a_long_file_never_displaces_a_filter_unasked);
     tcase_add_test(tests, a_refused_file_changes_nothing);
     tcase_add_test(tests, a_failed_load_says_how_far_it_got);

@@ -141,6 +141,7 @@ enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
         .listener = sf_cli_listener(cli),
         .progress = show_progress,
         .loaded = judge_empty,
+        .is_final = true,
     };
     build.paths =
         sf_cli_paths(cli, sf_cli_arguments(cli, 0), &build.path_count, &build.allow_count);

@@ -181,6 +181,17 @@ static enum sf_status respect_former_match(const struct sf_build *build, enum sf
     return SF_OK;
 }
 
+/* Keywords that are all still gathered can be written at their final width straight away. */
+static enum sf_status settle(struct builder *builder, struct sf_error *error)
+{
+    struct sf_build *build = builder->build;
+    build->is_fitted = build->is_final && sized_by_content(&build->options) && !build->from_file &&
+                       sf_filter_keywords(builder->filter) == 0;
+    uint64_t keywords;
+    return sf_bulk_finish(&builder->bulk, build->is_fitted ? build->options.error : 0, &keywords,
+                          error);
+}
+
 static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *error)
 {
     const struct sf_build *build = builder->build;
@@ -207,7 +218,7 @@ static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *
     struct sf_list_sink sink = {builder->keywords, SF_COUNT(builder->keywords), add_keywords, false,
                                 &builder->bulk};
     status = sf_list_set_read(&builder->lists, &sink, error);
-    return status == SF_OK ? sf_explain(error, sf_bulk_flush(&builder->bulk)) : status;
+    return status == SF_OK ? settle(builder, error) : status;
 }
 
 enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter,
@@ -240,7 +251,8 @@ enum sf_status sf_build_fit(struct sf_build *build, struct sf_filter **filter,
                             struct sf_error *error)
 {
     const struct sf_filter_options *given = &build->options, *own = sf_filter_options(*filter);
-    if (!sized_by_content(given) || (build->from_file && given->error == own->error))
+    if (build->is_fitted || !sized_by_content(given) ||
+        (build->from_file && given->error == own->error))
         return SF_OK;
     struct sf_filter *trimmed;
     enum sf_status status = sf_filter_trimmed(&trimmed, *filter, given->error,

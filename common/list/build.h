@@ -14,6 +14,7 @@ struct sf_build {
     bool frugal;   /* be slower, and do without 8 bytes a keyword (128 MiB at most) of work space */
     bool dry_run;  /* read and check, but open no pipe, and store nothing: `error` is untested */
     bool for_find; /* as in struct sf_list_set; it also warns of entries that `find` cannot find */
+    bool is_final; /* nothing is to be added before sf_build_fit, so its work may be done early */
     uint64_t now;  /* for a ttl: the caller's time in ms, which may be ahead of the wall clock */
     struct sf_list_listener listener;
     const struct sf_list_keeper *keeper; /* may be NULL */
@@ -34,6 +35,7 @@ struct sf_build {
     uint64_t keywords_read;
     bool has_unfindable;
     bool from_file; /* the filter began as a .sepf file */
+    bool is_fitted;
 };
 
 /* The union of all paths. Builds share nothing, so several threads may each run one. */

@@ -196,6 +196,7 @@ static enum sf_code build_and_swap(struct reload *reload)
     sf_workers_hop(&store->workers, look_at_old, reload);
     build.former_match = reload->old_match;
     build.keeps_match = reload->had_edits && !reload->order->revert;
+    build.is_final = reload->old_sources.len == 0 && !reload->had_edits; /* a first load */
 
     struct sf_filter *filter = NULL;
     enum sf_status status = reload->old_sources.failed ? sf_explain(&reload->error, SF_NO_MEMORY)
