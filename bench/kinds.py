@@ -125,11 +125,13 @@ def serve(bench: Bench, kind: Kind) -> dict[str, Figures]:
 def kinds(bench: Bench) -> Output:
     costs: list[Row] = []
     gains: list[Row] = []
-    for label, kind in KINDS.items():
-        rounds = Rounds({}, 0)
-        for _ in range(bench.repeats):
+    by_kind = {label: Rounds({}, 0) for label in KINDS}
+    for _ in range(bench.repeats):  # a round has every kind, so that all rows meet the same drift
+        for label, kind in KINDS.items():
             for name, figures in serve(bench, kind).items():
-                rounds.figures.setdefault(name, []).append(figures)
+                by_kind[label].figures.setdefault(name, []).append(figures)
+    for label, kind in KINDS.items():
+        rounds = by_kind[label]
         costs.append([label, rounds.median(OURS, "add"), rounds.median(OURS, "lookup")])
         gains += ([f"{label}: {figure}", *at_least(rounds.ratio(BASELINE, OURS, figure), target)]
                   for figure, target in (("add", kind.add_target), ("lookup", kind.lookup_target))
