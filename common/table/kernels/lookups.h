@@ -8,10 +8,11 @@
 #include "common/table/kernels/scanned.h"
 
 /* A batched lookup goes in rounds of probes. It prefetches a round's directory entries, some rounds
- * later its groups, and some later again it searches them. Without AVX-512 the rounds are short,
- * for the reason given at SF_SPREADS_PREFETCHES. */
+ * later its groups, and some later again it finds the runs, which the next round searches. Short
+ * rounds spread the prefetches, but AVX-512's long chains of steps need several probes to overlap.
+ */
 #ifdef __AVX512F__
-enum { SF_ROUND_PROBES = 4, SF_ROUNDS_TO_START = 1, SF_ROUNDS_TO_FINISH = 1 };
+enum { SF_ROUND_PROBES = 4, SF_ROUNDS_TO_START = 1, SF_ROUNDS_TO_FINISH = 2 };
 #else
 enum { SF_ROUND_PROBES = 1, SF_ROUNDS_TO_START = 2, SF_ROUNDS_TO_FINISH = 4 };
 #endif
@@ -105,6 +106,13 @@ SF_INLINE void sf_round_start(struct sf_level *level, const uint64_t *codes, siz
             sf_prefetch(level->keys.base + probes[i].last[lane]);
 }
 
+SF_INLINE void sf_round_narrow(struct sf_level *level, const uint64_t *codes, size_t n, size_t from,
+                               struct sf_probe *probes)
+{
+    for (size_t i = 0; i < SF_ROUND_PROBES && (from + i) * SF_PROBE_LANES < n; i++)
+        sf_probe_narrow(level, codes + sf_probe_offset(from + i, n), &probes[i]);
+}
+
 SF_INLINE void sf_round_finish(struct sf_level *level, const uint64_t *codes, size_t n, size_t from,
                                const struct sf_probe *probes, bool *found)
 {
@@ -130,7 +138,7 @@ static void sf_find_in_level(const struct sf_level *shared, const uint64_t *code
         if (starting < rounds)
             sf_round_start(&level, codes, n, starting * SF_ROUND_PROBES, ring[starting % RING]);
         if (narrowing < rounds)
-            sf_probe_narrow(&level, codes + sf_probe_offset(narrowing, n), ring[narrowing % RING]);
+            sf_round_narrow(&level, codes, n, narrowing * SF_ROUND_PROBES, ring[narrowing % RING]);
         if (finishing < rounds)
             sf_round_finish(&level, codes, n, finishing * SF_ROUND_PROBES, ring[finishing % RING],
                             found);

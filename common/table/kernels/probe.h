@@ -13,7 +13,9 @@ struct sf_probe {
     _Alignas(64) uint64_t at[SF_PROBE_LANES]; /* in bits, from the start of the arena */
     uint64_t size[SF_PROBE_LANES];
     uint64_t first[SF_PROBE_LANES], last[SF_PROBE_LANES]; /* the arena's bytes to prefetch */
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+    uint64_t run_at[SF_PROBE_LANES], run_bits[SF_PROBE_LANES];
+#elif defined(__AVX2__)
     uint64_t quotient[SF_PROBE_LANES], run_at[SF_PROBE_LANES];
     uint8_t run_size[SF_PROBE_LANES];
     unsigned doubts;

@@ -39,6 +39,7 @@ SF_INLINE bool sf_wide_too_long(sf_vector sizes)
 
 struct sf_runs {
     sf_vector first, at; /* the run's start: in keys of the group, and in bits of the arena */
+    sf_vector length;    /* in bits */
     sf_vector below;     /* the quotients that are less than the code's */
     __mmask8 found;
 };
@@ -51,7 +52,7 @@ SF_INLINE void sf_wide_compare(struct sf_lanes lanes, sf_vector fields, sf_vecto
     runs->below += sf_vector_popcount(SF_LANES_LESS(lanes, fields, wanted) & inside);
 }
 
-/* sf_indexed_run and sf_indexed_compare in each lane, for groups at `at` with `size` keys. */
+/* sf_indexed_run in each lane, for groups at `at` with `size` keys. */
 SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector codes, sf_vector at,
                                       sf_vector size)
 {
@@ -63,8 +64,14 @@ SF_INLINE struct sf_runs sf_wide_runs(const struct sf_level *level, sf_vector co
     /* (x - 1) & ~x has a 1 for each trailing zero of x: here, for each key of the run. */
     sf_vector length = sf_vector_times(sf_vector_popcount((ends - 1) & ~ends), width);
     at += SF_GROUP_SLOTS + size + sf_vector_times(start - slot, width);
-    struct sf_runs runs = {.first = start - slot, .at = at};
+    return (struct sf_runs){.first = start - slot, .at = at, .length = length};
+}
 
+/* sf_indexed_compare in each lane. */
+SF_INLINE struct sf_runs sf_wide_search(const struct sf_level *level, sf_vector codes,
+                                        struct sf_runs runs)
+{
+    sf_vector at = runs.at, length = runs.length;
     struct sf_lanes lanes = {sf_bits_low(level->lanes.lows, level->half_span),
                              sf_bits_low(level->lanes.highs, level->half_span), level->half_span};
     sf_vector span = sf_vector_of(lanes.span);
@@ -90,16 +97,33 @@ SF_INLINE void sf_wide_store_flags(bool *flags, __mmask8 mask)
     sf_store64(flags, _pdep_u64(mask, SF_EACH_BYTE));
 }
 
-SF_INLINE void sf_wide_finish(struct sf_level *level, const uint64_t *codes,
-                              const struct sf_probe *probe, bool *found)
+SF_INLINE void sf_wide_narrow(const struct sf_level *level, const uint64_t *codes,
+                              struct sf_probe *restrict probe)
 {
     sf_vector size = sf_vector_load(probe->size);
     if (SF_UNLIKELY(sf_wide_too_long(size)))
+        return;
+    struct sf_runs runs =
+        sf_wide_runs(level, sf_vector_load(codes), sf_vector_load(probe->at), size);
+    sf_vector_store(probe->run_at, runs.at);
+    sf_vector_store(probe->run_bits, runs.length);
+    /* Volatile, as in sf_pairs_load. The prefetch is of the end of sf_wide_search's first load. */
+    const volatile uint64_t *run_at = probe->run_at;
+#pragma GCC unroll 8
+    for (size_t lane = 0; lane < SF_PROBE_LANES; lane++)
+        __builtin_prefetch(level->keys.base + run_at[lane] / 8 + 15);
+}
+
+SF_INLINE void sf_wide_finish(struct sf_level *level, const uint64_t *codes,
+                              const struct sf_probe *probe, bool *found)
+{
+    if (SF_UNLIKELY(sf_wide_too_long(sf_vector_load(probe->size)))) {
         sf_probe_finish(level, codes, probe, found);
-    else
-        sf_wide_store_flags(
-            found,
-            sf_wide_runs(level, sf_vector_load(codes), sf_vector_load(probe->at), size).found);
+        return;
+    }
+    struct sf_runs runs = {.at = sf_vector_load(probe->run_at),
+                           .length = sf_vector_load(probe->run_bits)};
+    sf_wide_store_flags(found, sf_wide_search(level, sf_vector_load(codes), runs).found);
 }
 
 SF_INLINE void sf_wide_seek(struct sf_level *level, const uint64_t *codes, struct sf_spots *spots)
@@ -110,6 +134,7 @@ SF_INLINE void sf_wide_seek(struct sf_level *level, const uint64_t *codes, struc
         return;
     }
     struct sf_runs runs = sf_wide_runs(level, sf_vector_load(codes), groups.at, groups.size);
+    runs = sf_wide_search(level, sf_vector_load(codes), runs);
     sf_vector slot = sf_wide_slots(level, sf_vector_load(codes));
     sf_vector_store(spots->counts, groups.counts);
     sf_vector_store(spots->rank, groups.before + runs.first + runs.below);
@@ -119,6 +144,8 @@ SF_INLINE void sf_wide_seek(struct sf_level *level, const uint64_t *codes, struc
     sf_wide_store_flags(spots->found, runs.found);
 }
 
+#undef sf_probe_narrow
+#define sf_probe_narrow sf_wide_narrow
 #define sf_probe_finish sf_wide_finish
 #define sf_probe_seek sf_wide_seek
 
