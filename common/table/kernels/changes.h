@@ -118,39 +118,33 @@ SF_INLINE enum sf_status sf_change_at(struct sf_mode mode, struct sf_table *tabl
     return SF_OK;
 }
 
-/* Serves an indexed table in whole rounds of SF_ROUND codes, until a code fails. A round finds all
+/* Serves an indexed table in rounds of one probe's codes, until a code fails. A round finds all
  * its spots first, so that the searches overlap instead of each waiting behind a mispredicted
  * branch. A spot is sought again if an earlier code of the round has changed its bucket. */
 SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_table *table,
                                              struct sf_table_batch *batch)
 {
-    enum { PROBES = SF_ROUND / SF_PROBE_LANES };
     struct sf_level *coarse = table->levels->at[SF_COARSE];
     /* A strip is small enough to stay in the cache for the length of a batch. */
     bool prefetches = coarse->keys.page_shift > 0;
     sf_prefetch_first(mode, table, batch->codes + batch->done, batch->n - batch->done);
-    while (batch->n - batch->done >= SF_ROUND) {
+    while (batch->n - batch->done >= SF_PROBE_LANES) {
         const uint64_t *codes = batch->codes + batch->done;
-        struct sf_place places[SF_ROUND];
-        for (size_t i = 0; !mode.settled && i < SF_ROUND; i++)
+        struct sf_place places[SF_PROBE_LANES];
+        for (size_t i = 0; !mode.settled && i < SF_PROBE_LANES; i++)
             places[i] = sf_place_of(table, codes[i]);
-        struct sf_spots spots[PROBES];
-        for (size_t i = 0; i < SF_ROUND; i += SF_PROBE_LANES) {
-            if (mode.settled)
-                sf_probe_seek(coarse, codes + i, &spots[i / SF_PROBE_LANES]);
-            else
-                sf_probe_seek_places(places + i, codes + i, &spots[i / SF_PROBE_LANES]);
-        }
-        if (prefetches && !SF_SPREADS_PREFETCHES)
-            sf_prefetch_next(mode, table, batch->codes, batch->n, batch->done);
+        struct sf_spots spots;
+        if (mode.settled)
+            sf_probe_seek(coarse, codes, &spots);
+        else
+            sf_probe_seek_places(places, codes, &spots);
 
-        for (size_t i = 0; i < SF_ROUND; i++) {
-            if (prefetches && SF_SPREADS_PREFETCHES)
+        for (size_t i = 0; i < SF_PROBE_LANES; i++) {
+            if (prefetches)
                 sf_prefetch_evenly(mode, table, batch->codes, batch->n, batch->done);
-            const struct sf_spots *eight = &spots[i / SF_PROBE_LANES];
             struct sf_place place = mode.settled ? sf_level_place(coarse, codes[i]) : places[i];
-            struct sf_spot spot = sf_spots_get(eight, i % SF_PROBE_LANES);
-            if (SF_UNLIKELY(sf_load64(place.bucket->counts) != eight->counts[i % SF_PROBE_LANES]))
+            struct sf_spot spot = sf_spots_get(&spots, i);
+            if (SF_UNLIKELY(sf_load64(place.bucket->counts) != spots.counts[i]))
                 spot = sf_indexed_seek(place, codes[i]);
             enum sf_status status = sf_change_at(mode, table, batch, place, spot);
             if (SF_UNLIKELY(status != SF_OK))

@@ -124,16 +124,10 @@ SF_INLINE void sf_prefetch_next(struct sf_mode mode, const struct sf_table *tabl
     sf_prefetch_blocks(mode, table, codes, blocks, SF_MIN(n, blocks + SF_BURST));
 }
 
-/* ---- A code at a time ---- */
-
-/* A burst of whole blocks is a hundred lines. On Zen 3, many of those are still missing when they
- * are needed, so without AVX-512 the changes of an indexed table spread their prefetches, and go
- * in shorter rounds. */
-#ifdef __AVX512F__
-enum { SF_SPREADS_PREFETCHES = false, SF_ROUND = SF_BURST };
-#else
-enum { SF_SPREADS_PREFETCHES = true, SF_ROUND = SF_BURST / 2 };
-#endif
+/* ---- A code at a time ----
+ *
+ * A burst of whole blocks is a hundred lines, and many of those are still missing when they are
+ * needed. So the changes of an indexed table spread their prefetches. */
 
 /* Prefetching a few lines too many costs less than a mispredicted branch; 8 cover most blocks. */
 SF_INLINE void sf_prefetch_bytes(const uint8_t *block, size_t bytes)
@@ -151,7 +145,7 @@ SF_INLINE void sf_prefetch_bytes(const uint8_t *block, size_t bytes)
 SF_INLINE void sf_prefetch_evenly(struct sf_mode mode, const struct sf_table *table,
                                   const uint64_t *codes, size_t n, size_t i)
 {
-    enum { BLOCKS_AHEAD = 2 * SF_ROUND, BUCKETS_AHEAD = 4 * SF_ROUND };
+    enum { BLOCKS_AHEAD = 16, BUCKETS_AHEAD = 32 };
     if (i + BUCKETS_AHEAD < n)
         sf_prefetch_buckets(mode, table, codes + i + BUCKETS_AHEAD, 0, 1);
     if (i + BLOCKS_AHEAD >= n)
