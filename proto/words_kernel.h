@@ -9,7 +9,7 @@ enum { SF_BLOCK = 64, SF_EDGE_RUN = 3 };
 
 bool sf_words_split_avx2(struct sf_words *words, struct sf_span text, size_t *count);
 
-/* Clears the lowest set bit of *mask, and returns its index, or the top one if there is none. A
+/* Clears the lowest set bit of *mask, and returns its index, or SF_BLOCK - 1 if there is none. A
  * test for that would be compiled to a branch. */
 SF_INLINE size_t sf_take_edge(uint64_t *mask)
 {

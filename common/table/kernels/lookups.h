@@ -8,9 +8,8 @@
 #include "common/table/kernels/scanned.h"
 
 /* A batched lookup goes in rounds of probes. It prefetches a round's directory entries, some rounds
- * later its groups, and some later again it finds the runs, which the next round searches. Short
- * rounds spread the prefetches, but AVX-512's long chains of steps need several probes to overlap.
- */
+ * later its groups, and some later again it narrows and then finishes their search. Short rounds
+ * spread the prefetches, but AVX-512's long chains of steps need several probes to overlap. */
 #ifdef __AVX512F__
 enum { SF_ROUND_PROBES = 4, SF_ROUNDS_TO_START = 1, SF_ROUNDS_TO_FINISH = 2 };
 #else
