@@ -442,7 +442,9 @@ END_TEST
 START_TEST(a_failed_sync_is_not_tried_again)
 {
     open_with_data(SF_FSYNC_ALWAYS);
+    kit_until(kit.settled >= sf_store_unsettled(kit.store));
     disk.syncs_fail = true;
+    expect_done(kit_add("f", 1000, 1010));
     kit_until(kit.sync_failures > 0);
     check_writes_are_refused("Input/output error");
     kit_settle();
