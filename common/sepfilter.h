@@ -9,7 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define SF_VERSION "1.0.0"
+#define SF_VERSION "2.0.0"
 
 #ifdef __cplusplus
 extern "C" {
@@ -159,7 +159,8 @@ enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_e
 enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter *source,
                                struct sf_error *error);
 
-/* A .sepf file. Saving replaces `path` atomically, and returns once the file is on disk. */
+/* A .sepf file. Saving replaces `path` atomically, and returns once the file is on disk. The file
+ * holds the filter's seed, so only its owner can read it. */
 enum sf_status sf_filter_save(const struct sf_filter *filter, const char *path,
                               struct sf_error *error);
 enum sf_status sf_filter_open(struct sf_filter **filter, const char *path, struct sf_error *error);

@@ -128,9 +128,9 @@ START_TEST(reports_on_filters_and_itself)
     start(NULL);
     expect_lines(client, "madd f a b c\nmlookup f a x\nmremove f a x",
                  "ADDED*\nYES NO\nREMOVED ABSENT");
-    for (const char *const *pair =
-             WORDS("keywords", "2", "fingerprint_bits", "64", "hash", "murmur3", "match", "exact",
-                   "layout", "indexed", "lookups", "2", "hits", "1", "adds", "3", "removes", "1");
+    for (const char *const *pair = WORDS("keywords", "2", "fingerprint_bits", "64", "hash",
+                                         "murmur3-keyed", "match", "exact", "layout", "indexed",
+                                         "lookups", "2", "hits", "1", "adds", "3", "removes", "1");
          *pair != NULL; pair += 2)
         ck_assert_pstr_eq(ask_field(client, "info f", pair[0]), pair[1]);
     for (const char *const *field = WORDS("bytes", "bits_per_keyword", "error_rate");

@@ -7,6 +7,7 @@
 #include "tests/support/words.h"
 
 #include <math.h>
+#include <sys/stat.h>
 #include <xxhash.h>
 
 static const char *const kinds[] = {
@@ -103,7 +104,7 @@ START_TEST(every_cut_and_flipped_bit_is_refused)
         for (int bit = 0; bit < 8; bit++) {
             ((uint8_t *)bytes.data)[at] ^= 1 << bit;
             enum sf_status status = decode(&copy, sf_buffer_span(&bytes), 64, NULL, &error);
-            require(status == (at / 4 == 2 && at + bit > 8 ? SF_TOO_NEW : SF_CORRUPT));
+            require(status == (at / 4 == 2 && (at > 8 || bit > 1) ? SF_TOO_NEW : SF_CORRUPT));
             require(copy == NULL && strstr(error.message, "offset") != NULL);
             ((uint8_t *)bytes.data)[at] ^= 1 << bit;
         }
@@ -259,6 +260,46 @@ START_TEST(what_no_filter_could_have_written_is_refused)
 }
 END_TEST
 
+START_TEST(a_later_hash_is_told_from_damage)
+{
+    struct sf_filter *filter = filter_with("");
+    struct sf_buffer bytes = encoded(filter);
+    sf_filter_free(filter);
+    forge_header(&bytes, SF_HEADER_HASH, SF_HASH_MURMUR3_KEYED + 1);
+    ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_TOO_NEW);
+    sf_buffer_free(&bytes);
+}
+END_TEST
+
+START_TEST(the_end_of_a_file_leads_to_its_properties)
+{
+    struct sf_filter *filter = filter_with("match=domain");
+    add_words(filter, 0, 100000);
+    struct sf_buffer bytes = encoded(filter);
+    sf_filter_free(filter);
+    char *end = bytes.data + bytes.len - SF_FRAME_CHECKSUM - SF_END_BYTES;
+    uint64_t properties = sf_load64(end + SF_END_PROPERTIES);
+    require(properties < bytes.len);
+    ck_assert_int_eq(bytes.data[properties + SF_FRAME_LENGTH], SF_FRAME_PROPERTY);
+
+    sf_store64(end + SF_END_PROPERTIES, properties + 1);
+    forge_header(&bytes, 0, SF_FRAME_HEADER);
+    ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_CORRUPT);
+    sf_buffer_free(&bytes);
+}
+END_TEST
+
+START_TEST(only_its_owner_can_read_a_saved_seed)
+{
+    struct sf_filter *filter = filter_with("");
+    struct stat file;
+    umask(0);
+    require(sf_filter_save(filter, "f.sepf", NULL) == SF_OK && stat("f.sepf", &file) == 0);
+    ck_assert_uint_eq(file.st_mode & 0777, 0600);
+    sf_filter_free(filter);
+}
+END_TEST
+
 START_TEST(a_salvaged_filter_counts_only_what_it_holds)
 {
     struct sf_filter *filter = sample(_i == 0 ? "counted=yes" : "ttl=1000d", 1000);
@@ -322,6 +363,9 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, salvage_keeps_the_blocks_that_were_held_back);
     tcase_add_test(tests, a_table_that_cannot_be_remade_stays);
     tcase_add_loop_test(tests, what_no_filter_could_have_written_is_refused, 0, 2);
+    tcase_add_test(tests, a_later_hash_is_told_from_damage);
+    tcase_add_test(tests, the_end_of_a_file_leads_to_its_properties);
+    tcase_add_test(tests, only_its_owner_can_read_a_saved_seed);
     tcase_add_loop_test(tests, a_salvaged_filter_counts_only_what_it_holds, 0, 2);
     tcase_add_test(tests, saving_and_opening_survive_any_failed_allocation);
 }

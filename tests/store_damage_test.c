@@ -265,14 +265,14 @@ START_TEST(salvage_without_a_manifest_finds_the_snapshots_and_the_secret)
 {
     make_directory();
     kit_open();
-    uint64_t secret = sf_store_secret(kit.store);
+    uint64_t secret = sf_store_secret(kit.store, &(struct sf_filter_options){0});
     kit_close();
     copy_directory("sound", "data");
     require(unlink("data/manifest") == 0);
     salvage();
     ck_assert_uint_eq(kit_count("salvaged-1", 0, 540), 540);
     ck_assert_ptr_nonnull(kit_find("renamed"));
-    ck_assert_uint_eq(sf_store_secret(kit.store), secret);
+    ck_assert_uint_eq(sf_store_secret(kit.store, &(struct sf_filter_options){0}), secret);
     kit_close();
 }
 END_TEST

@@ -49,8 +49,11 @@ static void check_contents(void)
     ck_assert_uint_eq(kit_count("counted", 5, 40), 40);
     ck_assert_uint_eq(kit_count("fed", 0, 10), 0);
     ck_assert_uint_eq(kit_count("fed", 10, 1010), 100);
-    ck_assert_uint_eq(sf_store_secret(kit.store),
-                      sf_filter_options(kit_entry("plain")->filter)->seed);
+    /* An earlier release may have told its secret to a reader, so the keyed hash has another. */
+    const struct sf_filter_options *plain = sf_filter_options(kit_entry("plain")->filter);
+    ck_assert_uint_eq(plain->hash, SF_HASH_MURMUR3);
+    ck_assert_uint_eq(sf_store_secret(kit.store, plain), plain->seed);
+    ck_assert_uint_ne(sf_store_secret(kit.store, &(struct sf_filter_options){0}), plain->seed);
 }
 
 START_TEST(version_1_opens_and_can_be_written_again)

@@ -147,10 +147,12 @@ static enum sf_status fill_staged(struct load *load, struct sf_error *error)
     return status == SF_OK ? finish(load, error) : status;
 }
 
-/* The daemon would pass on the old list's capacity along with its `error`. */
+/* The daemon would pass on the old list's capacity along with its `error`. The hash is left to it,
+ * since `info` does not tell whether that was given or is only the default. */
 static void inherit_from_old(struct load *load)
 {
     struct sf_filter_options old = load->target.options;
+    old.given &= ~(1U << SF_OPTION_HASH);
     if (old.capacity > 0)
         old.given &= ~(1U << SF_OPTION_CAPACITY);
     old.capacity = 0;
@@ -214,15 +216,13 @@ static enum sf_status extend(struct load *load, struct sf_error *error)
     return status;
 }
 
-/* Gives up, with SF_OK and nothing changed, where the keywords must be sent after all: the daemon
- * keeps its seed, memory is short here, or someone else has made the filter meanwhile. */
+/* Gives up, with SF_OK and nothing changed, where the keywords must be sent after all: memory is
+ * short here, or someone else has made the filter meanwhile. */
 static enum sf_status build_here(struct load *load, bool *done, struct sf_error *error)
 {
     struct sf_target *target = &load->target;
     struct sf_filter_options options = filling_options(load);
     enum sf_status status = sf_target_stage_here(target, &options, error);
-    if (status == SF_OK && target->filter == NULL)
-        return SF_OK;
     if (status == SF_OK)
         status = fill_staged(load, error);
     if (status != SF_OK && status != SF_NO_MEMORY)

@@ -210,19 +210,20 @@ enum sf_status sf_spare_name(char name[SF_SPARE_NAME_BYTES], struct sf_error *er
     return SF_OK;
 }
 
-enum sf_status sf_remote_secret(struct sf_link *link, uint64_t *secret, bool *told,
+enum sf_status sf_remote_secret(struct sf_link *link, enum sf_hash hash, uint64_t *secret,
                                 struct sf_error *error)
 {
     /* Under a name that is in use, it would hide that filter, and inherit its seed. */
     char name[SF_SPARE_NAME_BYTES];
-    *told = false;
-    if (sf_spare_name(name, error) != SF_OK)
-        return SF_IO;
-    enum sf_status status = sf_link_call(link, "stage", name, NULL, 0, error);
+    struct sf_filter_options options = {.given = 1U << SF_OPTION_HASH, .hash = (uint8_t)hash};
+    enum sf_status status = sf_spare_name(name, error);
+    if (status == SF_OK)
+        status = sf_remote_call(link, "stage", name, &options, error);
     if (status == SF_OK)
         status = sf_remote_info(link, name, NULL, error);
-    *told = status == SF_OK && sf_parse_u64(sf_remote_field(link, "seed"), secret);
-    return status == SF_INVALID ? SF_OK : status;
+    if (status == SF_OK && !sf_parse_u64(sf_remote_field(link, "seed"), secret))
+        return sf_link_unexpected(link, error);
+    return status;
 }
 
 static bool is_fed_from_lists(struct sf_link *link, const char *name)

@@ -42,8 +42,8 @@ enum sf_status sf_remote_stored_options(struct sf_link *link, const char *name,
 /* A name that no filter has, for a temporary one. */
 enum { SF_SPARE_NAME_BYTES = 32 };
 enum sf_status sf_spare_name(char name[SF_SPARE_NAME_BYTES], struct sf_error *error);
-/* The seed that a daemon gives its filters, if it is `told`. A refusal is no failure. */
-enum sf_status sf_remote_secret(struct sf_link *link, uint64_t *secret, bool *told,
+/* The seed that a daemon gives its filters of this hash. */
+enum sf_status sf_remote_secret(struct sf_link *link, enum sf_hash hash, uint64_t *secret,
                                 struct sf_error *error);
 
 #endif

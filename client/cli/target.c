@@ -132,21 +132,22 @@ enum sf_status sf_target_stage_here(struct sf_target *target,
 {
     struct sf_link *link = &target->cli->link;
     struct sf_filter_options own = *options, old = {0};
-    uint64_t secret = 0;
-    bool has_secret = link->is_to_module;
-    if (has_secret && !sf_random(&secret))
-        return SF_FAIL_ERRNO(error, "cannot get a random seed");
     enum sf_status status =
-        has_secret ? SF_OK : sf_remote_secret(link, &secret, &has_secret, error);
-    if (has_secret && target->exists)
-        status = sf_remote_stored_options(link, target->name, &old, error);
-    if (!has_secret || status != SF_OK)
+        target->exists ? sf_remote_stored_options(link, target->name, &old, error) : SF_OK;
+    if (status != SF_OK)
         return status;
-
     sf_options_inherit(&own, &old);
     sf_cli_doubt_options(&own);
-    status = sf_filter_create(&target->filter, &own,
-                              link->is_to_module && target->exists ? old.seed : secret, error);
+
+    /* The module tells its secrets only in the filters that have them. */
+    uint64_t secret = old.seed;
+    if (!link->is_to_module)
+        status = sf_remote_secret(link, sf_options_hash(&own), &secret, error);
+    else if ((!target->exists || sf_options_secret(&own) != sf_options_secret(&old)) &&
+             !sf_random(&secret))
+        status = SF_FAIL_ERRNO(error, "cannot get a random seed");
+    if (status == SF_OK)
+        status = sf_filter_create(&target->filter, &own, secret, error);
     target->bulk = (struct sf_bulk){.filter = target->filter};
     return status;
 }

@@ -51,8 +51,7 @@ enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *erro
  * old filter's. A failed commit says whether that is unchanged. */
 enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_options *options,
                                struct sf_error *error);
-/* The same, but the replacement is made in this process, as for the module it always is. `filter`
- * stays NULL, and nothing is staged, if a daemon does not tell its seed. */
+/* The same, but the replacement is made in this process, as for the module it always is. */
 enum sf_status sf_target_stage_here(struct sf_target *target,
                                     const struct sf_filter_options *options,
                                     struct sf_error *error);

@@ -48,6 +48,7 @@ enum sf_status sf_filter_create(struct sf_filter **filter, const struct sf_filte
     if (status != SF_OK)
         return status;
     struct sf_filter_options seeded = *options;
+    seeded.hash = (uint8_t)sf_options_hash(options);
     if (!sf_options_given(options, SF_OPTION_SEED))
         seeded.seed = secret;
     struct sf_plan plan = sf_plan_from_options(options);

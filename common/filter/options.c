@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-const char *const sf_hash_names[] = {"murmur3", "xxh3", NULL};
+const char *const sf_hash_names[] = {"murmur3", "xxh3", "murmur3-keyed", NULL};
 const char *const sf_layout_names[] = {"indexed", "cht", "single", "avx", "plain", NULL};
 const char *const sf_policy_names[] = {"incremental", "half", NULL};
 
@@ -95,7 +95,9 @@ const struct sf_option sf_filter_option_table[] = {
                             set_capacity},
     [SF_OPTION_BITS] = {"bits", "K", "a number from 16 to 64",
                         "a fixed fingerprint width, in place of error (default 64)", set_bits},
-    [SF_OPTION_HASH] = {"hash", "murmur3|xxh3", NULL, "the hash function", set_hash},
+    [SF_OPTION_HASH] = {"hash", "murmur3-keyed|murmur3|xxh3", NULL,
+                        "the hash function (default: murmur3-keyed; with a seed, murmur3)",
+                        set_hash},
     [SF_OPTION_SEED] = {"seed", "N", "a whole number below 2^64",
                         "for files that are reproducible or merged (default: a secret)", set_seed},
     [SF_OPTION_MATCH] = {"match", &SF_MATCH_KINDS(AFTER_BAR)[1], NULL,

@@ -6,7 +6,7 @@
 #include "common/match/match.h"
 
 /* The numbers are stored in files. */
-enum sf_hash { SF_HASH_MURMUR3, SF_HASH_XXH3 };
+enum sf_hash { SF_HASH_MURMUR3, SF_HASH_XXH3, SF_HASH_MURMUR3_KEYED };
 extern const char *const sf_hash_names[];
 extern const char *const sf_layout_names[];
 extern const char *const sf_policy_names[];
@@ -43,7 +43,7 @@ struct sf_filter_options {
     unsigned given;  /* a bit for each option that was set, even to its default */
     enum sf_match match;
     uint8_t bits;
-    uint8_t hash; /* an enum sf_hash */
+    uint8_t hash; /* an enum sf_hash; until a filter is made, see sf_options_hash */
     uint8_t layout;
     bool counted;
     bool half_policy;
@@ -57,6 +57,24 @@ static inline bool sf_options_given(const struct sf_filter_options *options,
                                     enum sf_filter_option option)
 {
     return (options->given >> option & 1) != 0;
+}
+
+/* The hash of a filter with these options. One that has a seed is meant to merge with files from
+ * elsewhere, and those have murmur3. */
+static inline enum sf_hash sf_options_hash(const struct sf_filter_options *options)
+{
+    if (sf_options_given(options, SF_OPTION_HASH))
+        return options->hash;
+    return sf_options_given(options, SF_OPTION_SEED) ? SF_HASH_MURMUR3 : SF_HASH_MURMUR3_KEYED;
+}
+
+/* A server keeps two secret seeds, since the false positives of an unkeyed hash give half of a seed
+ * away. This tells which of them a filter with these options takes, if it is given no seed. */
+enum sf_secret { SF_SECRET_UNKEYED, SF_SECRET_KEYED, SF_SECRETS };
+
+static inline enum sf_secret sf_options_secret(const struct sf_filter_options *options)
+{
+    return sf_options_hash(options) == SF_HASH_MURMUR3_KEYED ? SF_SECRET_KEYED : SF_SECRET_UNKEYED;
 }
 
 static inline bool sf_capacity_is_auto(const struct sf_filter_options *options)

@@ -393,6 +393,14 @@ enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filte
     if (option == SF_OPTION_SEED)
         return SF_FAIL(error, SF_INVALID,
                        "the filters have different seeds: to merge, both need the same seed=N");
+    if (option == SF_OPTION_HASH)
+        return SF_FAIL(
+            error, SF_INVALID,
+            "the filters differ in hash: %s and %s; fingerprints cannot be converted, so "
+            "make the first anew with hash=%s and the second's seed, if it was given one, or load "
+            "both from their lists",
+            sf_hash_names[target->options.hash], sf_hash_names[source->options.hash],
+            sf_hash_names[source->options.hash]);
     if (option != SF_OPTION_COUNT)
         return SF_FAIL(error, SF_INVALID, "the filters differ in %s: %s and %s",
                        sf_filter_option_table[option].name,

@@ -204,6 +204,10 @@ static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *
     if (status == SF_OK && !build->from_file) {
         options.match = builder->lists.match;
         options.given |= (unsigned)(options.match != SF_MATCH_EXACT) << SF_OPTION_MATCH;
+        if (build->keeps_hash) {
+            options.hash = (uint8_t)build->former_hash;
+            options.given |= 1U << SF_OPTION_HASH;
+        }
         status = sf_filter_create(&builder->filter, &options, build->secret, error);
     }
     if (status != SF_OK)

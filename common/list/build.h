@@ -23,6 +23,9 @@ struct sf_build {
      * may not fall back from it to exact; and with `keeps_match`, may not change it at all. */
     enum sf_match former_match;
     bool keeps_match;
+    /* Likewise the hash, which a .sepf file overrides too. */
+    enum sf_hash former_hash;
+    bool keeps_hash;
 
     /* Optional; called with listener.context after each batch, and many times a second while the
      * input gives no keywords or a pipe is silent. A failure stops the build. */

@@ -124,8 +124,8 @@ enum sf_code sf_run_stage(struct sf_call *call)
         sf_options_inherit(&options, sf_filter_options(existing->filter));
 
     struct sf_filter *filter = NULL;
-    code = sf_call_status(call,
-                          sf_filter_create(&filter, &options, sf_store_secret(store), call->error));
+    code = sf_call_status(
+        call, sf_filter_create(&filter, &options, sf_store_secret(store, &options), call->error));
     if (code != SF_DONE)
         return code;
     code = make_place(call, name);

@@ -85,7 +85,7 @@ static enum sf_code compare_options(const struct sf_store *store, const struct s
 {
     struct sf_filter_options asked = *options;
     if (!sf_options_given(&asked, SF_OPTION_SEED))
-        asked.seed = store->secret;
+        asked.seed = sf_store_secret(store, sf_filter_options(slot->entry.filter));
     return sf_create_again(slot->entry.name, slot->entry.filter, &asked, error);
 }
 
@@ -114,7 +114,8 @@ enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
         sf_warn("filter %s: %s", sf_quote(name).text, sf_options_doubt(options));
     struct sf_filter *filter = NULL;
     if (code == SF_DONE)
-        code = sf_code_of(sf_filter_create(&filter, options, store->secret, error));
+        code =
+            sf_code_of(sf_filter_create(&filter, options, sf_store_secret(store, options), error));
     return code == SF_DONE ? bind_empty(store, name, filter, error) : code;
 }
 

@@ -250,7 +250,8 @@ static enum sf_status write_manifest(struct checkpoint *c, struct sf_draft *mani
     struct sf_store *store = c->store;
     sf_record_file_header(&c->pending, 0);
     size_t start = sf_record_begin(&c->pending, SF_RECORD_BEGIN, 0, sf_span_of(""));
-    sf_record_number(&c->pending, store->secret);
+    for (enum sf_secret which = 0; which < SF_SECRETS; which++)
+        sf_record_number(&c->pending, store->secrets[which]);
     sf_record_number(&c->pending, store->log.number);
     end_record(c, start);
 

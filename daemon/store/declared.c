@@ -98,6 +98,7 @@ void sf_declared_remember(struct sf_store *store, struct sf_span name,
     *defaults = (struct sf_filter_options){.given = 1U << SF_OPTION_ERROR};
     sf_options_inherit(defaults, loaded);
     defaults->given &= ~(1U << SF_OPTION_ERROR);
-    defaults->given |= (unsigned)(loaded->seed != store->secret) << SF_OPTION_SEED;
+    defaults->given |= 1U << SF_OPTION_HASH;
+    defaults->given |= (unsigned)(loaded->seed != sf_store_secret(store, loaded)) << SF_OPTION_SEED;
     defaults->seed = loaded->seed;
 }

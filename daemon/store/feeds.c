@@ -79,7 +79,7 @@ static uint64_t hash_text(const char *text, uint64_t seed)
 static uint64_t number_of_copy(const struct sf_store *store,
                                const struct sf_declaration *declaration, size_t index)
 {
-    uint64_t seed = store->secret + sf_declaration_allows(declaration, index);
+    uint64_t seed = store->secrets[SF_SECRET_UNKEYED] + sf_declaration_allows(declaration, index);
     return hash_text(declaration->lists[index], hash_text(declaration->name, seed));
 }
 

@@ -146,6 +146,7 @@ static enum sf_status read_directory(struct sf_replay *replay, struct sf_error *
     enum sf_status status = read_manifest(replay, error);
     if (status == SF_OK)
         status = read_logs(replay, error);
+    sf_replay_find_secrets(replay);
     /* Old files may go only once the manifest that was read is sure to be the one that lasts. */
     if (status == SF_OK)
         status = sf_directory_sync(directory, error);

@@ -21,7 +21,8 @@ struct reload {
     struct sf_buffer old_sources;
     enum sf_match old_match;
     bool had_edits;
-    bool unchanged; /* a retry brought nothing new, so the old filter stays */
+    struct sf_filter_options old_options; /* whatever lists had fed it */
+    bool unchanged;                       /* a retry brought nothing new, so the old filter stays */
     /* Of the new filter: a client may have put another in its place by the time it is reported. */
     struct sf_filter_options options;
     uint64_t keywords;
@@ -101,6 +102,8 @@ static void look_at_old(void *argument)
 {
     struct reload *reload = argument;
     const struct sf_slot *slot = sf_catalog_find(&reload->swap.store->catalog, reload->swap.name);
+    if (slot != NULL && (slot->ref->flags & SF_FED) != 0)
+        reload->old_options = *sf_filter_options(slot->entry.filter);
     if (slot == NULL || !sf_reload_has_fed(reload->declaration, slot->ref))
         return;
     sf_buffer_add(&reload->old_sources, slot->ref->sources, slot->ref->sources_length);
@@ -187,13 +190,16 @@ static enum sf_code build_and_swap(struct reload *reload)
 {
     struct sf_store *store = reload->swap.store;
     struct sf_build build = sf_declaration_build(reload->declaration);
-    build.secret = store->secret;
     build.frugal = store->max_memory > 0;
     build.now = reload->order->now;
     build.listener = (struct sf_list_listener){say_of_filter, reload};
     build.progress = watch_reload;
     build.loaded = note_list;
     sf_workers_hop(&store->workers, look_at_old, reload);
+    build.former_hash = reload->old_options.hash;
+    build.keeps_hash = sf_options_given(&reload->old_options, SF_OPTION_HASH) &&
+                       !sf_options_given(&build.options, SF_OPTION_HASH);
+    build.secret = sf_store_secret(store, build.keeps_hash ? &reload->old_options : &build.options);
     build.former_match = reload->old_match;
     build.keeps_match = reload->had_edits && !reload->order->revert;
     build.is_final = reload->old_sources.len == 0 && !reload->had_edits; /* a first load */
@@ -229,8 +235,9 @@ static enum sf_code make_if_missing(struct reload *reload)
     if (reload->swap.old != NULL)
         return SF_DONE;
     struct sf_filter *filter;
-    enum sf_status status = sf_filter_create(&filter, &reload->declaration->options,
-                                             reload->swap.store->secret, &reload->error);
+    const struct sf_filter_options *options = &reload->declaration->options;
+    enum sf_status status = sf_filter_create(
+        &filter, options, sf_store_secret(reload->swap.store, options), &reload->error);
     if (status == SF_OK)
         status = sf_swap_commit(&reload->swap, filter, 0, sf_span_of(""), &reload->error);
     return sf_code_of(status);

@@ -135,13 +135,18 @@ static enum sf_status replay_change(struct sf_replay *replay, const struct sf_re
                       sf_journal_replay(ref->filter, record->body, frugal ? NULL : &replay->bulk));
 }
 
+/* Before version 3 there was one secret. */
 static enum sf_status replay_beginning(struct sf_replay *replay, const struct sf_record *record,
                                        struct sf_error *error)
 {
     struct sf_span body = record->body;
-    if (record->stamp.file != 0 || !sf_record_take_number(&body, &replay->store->secret) ||
-        !sf_record_take_number(&body, &replay->first_log) || body.len > 0)
+    size_t numbers = body.len / sizeof(uint64_t);
+    if (record->stamp.file != 0 || body.len % sizeof(uint64_t) != 0 || numbers < 2 ||
+        numbers > SF_SECRETS + 1)
         return malformed(error);
+    for (replay->secrets = 0; replay->secrets < numbers - 1; replay->secrets++)
+        sf_record_take_number(&body, &replay->store->secrets[replay->secrets]);
+    sf_record_take_number(&body, &replay->first_log);
     return SF_OK;
 }
 
@@ -184,6 +189,18 @@ enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader
     if (status == SF_INVALID || status == SF_OVERFLOW)
         status = SF_CORRUPT;
     return sf_reader_blame(reader, record->stamp.offset, status, error);
+}
+
+void sf_replay_find_secrets(const struct sf_replay *replay)
+{
+    struct sf_store *store = replay->store;
+    for (size_t i = store->catalog.count; i-- > 0;) {
+        const struct sf_filter_options *options =
+            sf_filter_options(store->catalog.sorted[i]->entry.filter);
+        if (!sf_options_given(options, SF_OPTION_SEED) &&
+            sf_options_secret(options) >= replay->secrets)
+            store->secrets[sf_options_secret(options)] = options->seed;
+    }
 }
 
 enum sf_status sf_replay_start_afresh(struct sf_replay *replay, struct sf_error *error)

@@ -9,6 +9,7 @@ struct sf_replay {
     struct sf_store *store;
     bool salvaging;              /* bind what a damaged snapshot holds, yet still fail */
     uint64_t first_log;          /* as the manifest gives it, or 0 */
+    size_t secrets;              /* how many of the store's the manifest gave */
     struct sf_survey survey;     /* the files in the directory */
     struct sf_numbers snapshots; /* the snapshots that records have named */
     struct sf_bulk bulk;         /* adds that are not in their filter yet */
@@ -26,6 +27,8 @@ enum sf_status sf_replay_settle(struct sf_replay *replay, struct sf_error *error
 /* Gives a name to the filter in a snapshot. */
 enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
                                 unsigned flags, struct sf_span sources, struct sf_error *error);
+/* Takes each secret that the manifest did not give from a filter that has it, if there is one. */
+void sf_replay_find_secrets(const struct sf_replay *replay);
 /* Starts a log after all that are there, and writes a manifest of what is in memory. */
 enum sf_status sf_replay_start_afresh(struct sf_replay *replay, struct sf_error *error);
 

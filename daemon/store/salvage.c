@@ -125,19 +125,6 @@ static enum sf_status keep_originals(const struct sf_replay *replay, struct sf_p
     return sf_directory_sync(aside->text, error);
 }
 
-/* Without the manifest's first record, a filter that was given no seed still knows the secret. */
-static void find_secret(struct sf_store *store)
-{
-    for (size_t i = 0; i < store->catalog.count; i++) {
-        const struct sf_filter_options *options =
-            sf_filter_options(store->catalog.sorted[i]->entry.filter);
-        if (!sf_options_given(options, SF_OPTION_SEED)) {
-            store->secret = options->seed;
-            return;
-        }
-    }
-}
-
 /* A lost record may have held a shape that keywords in later records rely on. */
 static void doubt_shapes(const struct sf_store *store)
 {
@@ -163,8 +150,7 @@ static enum sf_status rebuild(struct salvage *salvage, struct sf_error *error)
         status = adopt_orphans(salvage, error);
     if (salvage->losses > 0)
         doubt_shapes(store);
-    if (status == SF_OK && replay->first_log == 0)
-        find_secret(store);
+    sf_replay_find_secrets(replay);
     if (status == SF_OK)
         status = keep_originals(replay, &aside, error);
     if (status == SF_OK)

@@ -41,6 +41,11 @@ uint64_t sf_store_lead(struct sf_store *store)
     return now >= wall + 1000 ? now - wall : 0;
 }
 
+uint64_t sf_store_secret(const struct sf_store *store, const struct sf_filter_options *options)
+{
+    return store->secrets[sf_options_secret(options)];
+}
+
 void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
                     struct sf_error *error)
 {

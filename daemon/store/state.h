@@ -69,10 +69,10 @@ struct sf_store {
     _Atomic uint64_t max_memory;
     struct sf_store_listener listener;
     int lock_fd;
-    uint64_t secret;          /* the seed of filters that are given none */
-    uint64_t now, now_steady; /* the store's time, and the steady clock's when it was read */
-    uint64_t expiry_held_at;  /* see sf_store_hold_expiry */
-    bool serving;             /* sf_store_open is over */
+    uint64_t secrets[SF_SECRETS]; /* the seeds of filters that are given none */
+    uint64_t now, now_steady;     /* the store's time, and the steady clock's when it was read */
+    uint64_t expiry_held_at;      /* see sf_store_hold_expiry */
+    bool serving;                 /* sf_store_open is over */
     atomic_bool stopping;
 
     struct sf_catalog catalog;

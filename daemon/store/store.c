@@ -36,7 +36,8 @@ enum sf_status sf_store_new(struct sf_store **store, uv_loop_t *loop,
     made->declared = sf_declared_index(settings);
     if (made->declared == NULL)
         status = sf_explain(error, SF_NO_MEMORY);
-    else if (!sf_random(&made->secret) || !sf_random(&made->catalog.seed))
+    else if (!sf_random(&made->secrets[SF_SECRET_UNKEYED]) ||
+             !sf_random(&made->secrets[SF_SECRET_KEYED]) || !sf_random(&made->catalog.seed))
         status = SF_FAIL_ERRNO(error, "cannot get random bytes");
     else if (settings->data_dir != NULL)
         status = sf_directory_lock(settings->data_dir, &made->lock_fd, error);
@@ -214,11 +215,6 @@ struct sf_entry *sf_store_at(struct sf_store *store, size_t index)
 size_t sf_store_seek(const struct sf_store *store, struct sf_span name)
 {
     return sf_catalog_seek(&store->catalog, name);
-}
-
-uint64_t sf_store_secret(const struct sf_store *store)
-{
-    return store->secret;
 }
 
 uint64_t sf_store_unsettled(const struct sf_store *store)

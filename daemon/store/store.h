@@ -201,8 +201,8 @@ void sf_backup_end(struct sf_backup *backup);
 
 /* ---- For filters that are being staged, outside the store ---- */
 
-/* The seed of filters that give none. */
-uint64_t sf_store_secret(const struct sf_store *store);
+/* The seed of a filter with these options, if they give none. Any thread. */
+uint64_t sf_store_secret(const struct sf_store *store, const struct sf_filter_options *options);
 /* The store's time, for sf_filter_advance. It never goes back. */
 uint64_t sf_store_now(struct sf_store *store);
 /* How far that is ahead of a wall clock that was set back; 0 if by less than a second. Clients give

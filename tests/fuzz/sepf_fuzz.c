@@ -29,25 +29,6 @@ static struct sf_buffer encode(const struct sf_filter *filter)
     return bytes;
 }
 
-/* A real header, or with an odd choice only the preamble. */
-static struct sf_buffer start_file(uint8_t choice, uint64_t *checksum)
-{
-    static const char *const options[] = {"seed=1", "seed=1 bits=16 counted=yes",
-                                          "seed=1 error=.01 capacity=9 layout=single",
-                                          "seed=1 ttl=36500d", "seed=1 match=address"};
-    struct sf_filter *filter;
-    if (sf_filter_new(&filter, options[choice / 2 % SF_COUNT(options)], NULL) != SF_OK)
-        abort();
-    struct sf_buffer file = encode(filter);
-    sf_filter_free(filter);
-    file.len = SF_SEPF_PREAMBLE + SF_FRAME_LENGTH + sf_load32(file.data + SF_SEPF_PREAMBLE) +
-               SF_FRAME_CHECKSUM;
-    *checksum = choice % 2 ? sf_load32(file.data + SF_SEPF_MAGIC_BYTES)
-                           : sf_load64(file.data + file.len - SF_FRAME_CHECKSUM);
-    file.len = choice % 2 ? SF_SEPF_PREAMBLE : file.len;
-    return file;
-}
-
 static void add_frame(struct sf_buffer *file, struct sf_span body, uint64_t *checksum)
 {
     char word[8];
@@ -58,6 +39,27 @@ static void add_frame(struct sf_buffer *file, struct sf_span body, uint64_t *che
     *checksum = XXH3_64bits_withSeed(file->data + start, file->len - start, *checksum);
     sf_store64(word, *checksum);
     sf_buffer_add(file, word, SF_FRAME_CHECKSUM);
+}
+
+/* A real header under any version, or with an odd choice only the preamble. */
+static struct sf_buffer start_file(uint8_t choice, uint64_t *checksum)
+{
+    static const char *const options[] = {"seed=1", "seed=1 bits=16 counted=yes",
+                                          "seed=1 error=.01 capacity=9 layout=single",
+                                          "seed=1 ttl=36500d", "seed=1 match=address"};
+    struct sf_filter *filter;
+    if (sf_filter_new(&filter, options[choice / 2 % SF_COUNT(options)], NULL) != SF_OK)
+        abort();
+    struct sf_buffer real = encode(filter), file = {0};
+    sf_filter_free(filter);
+    *checksum = SF_SEPF_VERSION - choice / 16 % SF_SEPF_VERSION;
+    sf_store32(real.data + SF_SEPF_MAGIC_BYTES, (uint32_t)*checksum);
+    sf_buffer_add(&file, real.data, SF_SEPF_PREAMBLE);
+    const char *header = real.data + SF_SEPF_PREAMBLE;
+    if (choice % 2 == 0)
+        add_frame(&file, (struct sf_span){header + SF_FRAME_LENGTH, sf_load32(header)}, checksum);
+    sf_buffer_free(&real);
+    return file;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

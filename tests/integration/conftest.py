@@ -21,7 +21,9 @@ def directory(monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]:
         # No command may reach a daemon of the user's, or a proxy, by default.
         monkeypatch.setenv("SEPFILTER_ADDR", f"unix:{name}/no-daemon")
         monkeypatch.setenv("no_proxy", "*")
-        for variable in "SEPFILTER_TOKEN", "NOTIFY_SOCKET":
+        # Nor may a daemon find the user's own data directory.
+        monkeypatch.setenv("XDG_STATE_HOME", f"{name}/state")
+        for variable in "SEPFILTER_TOKEN", "NOTIFY_SOCKET", "STATE_DIRECTORY":
             monkeypatch.delenv(variable, raising=False)
         yield Path(name)
 

@@ -99,6 +99,8 @@ static void enter_new_directory(void)
     char path[sizeof scratch + 8];
     snprintf(path, sizeof path, "%s/XXXXXX", scratch);
     require(mkdtemp(path) != NULL && chdir(path) == 0);
+    /* No daemon may find the user's own data directory. */
+    require(unsetenv("STATE_DIRECTORY") == 0 && setenv("XDG_STATE_HOME", path, 1) == 0);
 }
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)

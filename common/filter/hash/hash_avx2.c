@@ -37,12 +37,12 @@ SF_INLINE __m256i two_blocks(struct sf_span keyword, size_t offset, bool padded)
            (_mm256_cmpeq_epi32(fours, places) & _mm256_set1_epi32((int)few));
 }
 
-SF_INLINE struct sf_halves absorb_four(uint32_t seed, const struct sf_span *keywords,
+SF_INLINE struct sf_halves absorb_four(struct sf_murmur murmur, const struct sf_span *keywords,
                                        sf_lengths lengths, bool padded)
 {
-    struct sf_halves state = sf_murmur_start(seed);
+    struct sf_halves state = sf_murmur_start(murmur);
     sf_lengths left = lengths;
-    for (size_t offset = 0; offset == 0 || any(left > 0); offset += STEP, left -= STEP) {
+    for (size_t offset = 0;; offset += STEP, left -= STEP) {
         __m256i a = two_blocks(keywords[0], offset, padded),
                 b = two_blocks(keywords[1], offset, padded);
         __m256i c = two_blocks(keywords[2], offset, padded),
@@ -55,15 +55,15 @@ SF_INLINE struct sf_halves absorb_four(uint32_t seed, const struct sf_span *keyw
                         (sf_hashes)_mm256_permute2x128_si256(ab_second, cd_second, pick)})
         /* A block that is whole in no lane is the last, and takes fewer steps. */
         if (offset > 0 && !any(left > SF_MURMUR_BLOCK - 1)) {
-            sf_murmur_absorb(&state, BLOCK(0x20), (sf_lengths){0});
+            sf_murmur_absorb(murmur, &state, BLOCK(0x20), left, true);
             break;
         }
-        sf_murmur_absorb(&state, BLOCK(0x20), left);
+        sf_murmur_absorb(murmur, &state, BLOCK(0x20), left, false);
         if (SF_LIKELY(!any(left > STEP - 1))) {
-            sf_murmur_absorb(&state, BLOCK(0x31), (sf_lengths){0});
+            sf_murmur_absorb(murmur, &state, BLOCK(0x31), left - SF_MURMUR_BLOCK, true);
             break;
         }
-        sf_murmur_absorb(&state, BLOCK(0x31), left - SF_MURMUR_BLOCK);
+        sf_murmur_absorb(murmur, &state, BLOCK(0x31), left - SF_MURMUR_BLOCK, false);
 #undef BLOCK
     }
     return state;
@@ -93,10 +93,11 @@ SF_INLINE __m128i short_block(struct sf_span keyword, bool padded)
 }
 
 /* Keywords with no whole block, as the words of a text are, need half of the steps. */
-SF_INLINE struct sf_halves absorb_tails(uint32_t seed, struct sf_halves tails)
+SF_INLINE struct sf_halves absorb_tails(struct sf_murmur murmur, struct sf_halves tails,
+                                        sf_lengths lengths)
 {
-    struct sf_halves state = sf_murmur_start(seed);
-    sf_murmur_absorb(&state, tails, (sf_lengths){0});
+    struct sf_halves state = sf_murmur_start(murmur);
+    sf_murmur_absorb(murmur, &state, tails, lengths, true);
     return state;
 }
 
@@ -126,9 +127,11 @@ struct unfinished {
 
 /* A hash is one long chain of multiplications, and few chains fit in the scheduler at once. Cut in
  * two loops, more of them overlap. */
-void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n, bool padded,
-                         uint64_t *hashes)
+SF_INLINE void hash_by_fours(const struct sf_murmur *given, bool keyed,
+                             const struct sf_span *keywords, size_t n, bool padded,
+                             uint64_t *hashes)
 {
+    const struct sf_murmur murmur = sf_murmur_as(given, keyed);
     for (size_t done = 0; done < n;) {
         struct unfinished fours[UNFINISHED_MAX], *end = fours;
         for (; done < n && end < fours + UNFINISHED_MAX; done += SF_HASH_LANES) {
@@ -141,17 +144,27 @@ void sf_murmur_many_avx2(uint32_t seed, const struct sf_span *keywords, size_t n
             end->lengths = lengths;
             end->hashes = hashes + i;
             if (!any(lengths != WORD))
-                end++->state = absorb_tails(seed, one_word_tails(keywords + i));
+                end++->state =
+                    absorb_tails(murmur, one_word_tails(keywords + i), (sf_lengths){0} + WORD);
             else if (!any((lengths < 1) | (lengths > SF_MURMUR_BLOCK - 1)))
-                end++->state = absorb_tails(seed, short_tails(keywords + i, padded));
+                end++->state = absorb_tails(murmur, short_tails(keywords + i, padded), lengths);
             else if (any((lengths < (padded ? 0 : SHORT_KEYWORD)) | (lengths > LONG_KEYWORD - 1)))
-                sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
+                sf_murmur_many(given, keywords + i, SF_HASH_LANES, hashes + i);
             else
-                end++->state = padded ? absorb_four(seed, keywords + i, lengths, true)
-                                      : absorb_four(seed, keywords + i, lengths, false);
+                end++->state = padded ? absorb_four(murmur, keywords + i, lengths, true)
+                                      : absorb_four(murmur, keywords + i, lengths, false);
         }
         for (const struct unfinished *four = fours; four < end; four++)
             _mm256_storeu_si256((void *)four->hashes,
-                                (__m256i)sf_murmur_finish(four->state, four->lengths));
+                                (__m256i)sf_murmur_finish(murmur, four->state, four->lengths));
     }
+}
+
+void sf_murmur_many_avx2(const struct sf_murmur *murmur, const struct sf_span *keywords, size_t n,
+                         bool padded, uint64_t *hashes)
+{
+    if (murmur->keyed)
+        hash_by_fours(murmur, true, keywords, n, padded, hashes);
+    else
+        hash_by_fours(murmur, false, keywords, n, padded, hashes);
 }

@@ -19,13 +19,15 @@ SF_INLINE __m512i every_other_block(const struct sf_span *keywords, size_t offse
 #undef LOAD
 }
 
-SF_INLINE sf_hashes murmur_eight(uint32_t seed, const struct sf_span *keywords, sf_lengths lengths)
+SF_INLINE sf_hashes murmur_eight(struct sf_murmur murmur, const struct sf_span *keywords,
+                                 sf_lengths lengths)
 {
-    struct sf_halves state = sf_murmur_start(seed);
+    struct sf_halves state = sf_murmur_start(murmur);
     sf_lengths left = lengths;
     __m128i unread = _mm512_cvtepi64_epi16((__m512i)lengths);
-    /* Two blocks are read in any case: whether the second is needed cannot be predicted. */
-    for (size_t offset = 0; offset <= SF_MURMUR_BLOCK || any_reaches(left, 1);
+    /* Two blocks are read in any case: whether the second is needed cannot be predicted. A keyed
+     * hash takes a last block even if that has no byte of the keyword. */
+    for (size_t offset = 0; offset <= SF_MURMUR_BLOCK || any_reaches(left, !murmur.keyed);
          offset += SF_MURMUR_BLOCK, left -= SF_MURMUR_BLOCK) {
         /* ~(-1 << unread) has a bit for each byte left. Volatile: a load beats an extract. */
         volatile union {
@@ -37,12 +39,12 @@ SF_INLINE sf_hashes murmur_eight(uint32_t seed, const struct sf_span *keywords, 
         __m512i odd = every_other_block(keywords + 1, offset, present.each + 1);
         struct sf_halves block = {(sf_hashes)_mm512_unpacklo_epi64(even, odd),
                                   (sf_hashes)_mm512_unpackhi_epi64(even, odd)};
-        sf_murmur_absorb(&state, block, left);
+        sf_murmur_absorb(murmur, &state, block, left, false);
     }
-    return sf_murmur_finish(state, lengths);
+    return sf_murmur_finish(murmur, state, lengths);
 }
 
-void sf_murmur_many_avx512(uint32_t seed, const struct sf_span *keywords, size_t n,
+void sf_murmur_many_avx512(const struct sf_murmur *murmur, const struct sf_span *keywords, size_t n,
                            uint64_t *hashes)
 {
     const __m512i odd_words = _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15);
@@ -51,8 +53,12 @@ void sf_murmur_many_avx512(uint32_t seed, const struct sf_span *keywords, size_t
         sf_lengths lengths = (sf_lengths)_mm512_permutex2var_epi64(
             _mm512_loadu_si512(keywords + i), odd_words, _mm512_loadu_si512(keywords + i + 4));
         if (any_reaches(lengths, LONG_KEYWORD))
-            sf_murmur_many(seed, keywords + i, SF_HASH_LANES, hashes + i);
+            sf_murmur_many(murmur, keywords + i, SF_HASH_LANES, hashes + i);
         else
-            _mm512_storeu_si512(hashes + i, (__m512i)murmur_eight(seed, keywords + i, lengths));
+            _mm512_storeu_si512(
+                hashes + i,
+                (__m512i)(murmur->keyed
+                              ? murmur_eight(sf_murmur_as(murmur, true), keywords + i, lengths)
+                              : murmur_eight(sf_murmur_as(murmur, false), keywords + i, lengths)));
     }
 }

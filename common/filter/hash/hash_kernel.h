@@ -12,7 +12,6 @@ enum { SF_HASH_LANES = 8 };
 #else
 enum { SF_HASH_LANES = 4 };
 #endif
-enum { SF_MURMUR_BLOCK = 16 };
 
 typedef uint64_t sf_hashes __attribute__((vector_size(8 * SF_HASH_LANES)));
 typedef int64_t sf_lengths __attribute__((vector_size(8 * SF_HASH_LANES)));
@@ -25,9 +24,16 @@ struct sf_halves {
     sf_hashes first, second;
 };
 
-SF_INLINE struct sf_halves sf_murmur_start(uint32_t seed)
+/* The functions below take a struct sf_murmur by value. A kernel is built twice, with `keyed` a
+ * constant in each. */
+SF_INLINE struct sf_murmur sf_murmur_as(const struct sf_murmur *murmur, bool keyed)
 {
-    return (struct sf_halves){(sf_hashes){0} + seed, (sf_hashes){0} + seed};
+    return (struct sf_murmur){murmur->seed, keyed, murmur->mask, murmur->multiplier};
+}
+
+SF_INLINE struct sf_halves sf_murmur_start(struct sf_murmur murmur)
+{
+    return (struct sf_halves){(sf_hashes){0} + murmur.seed, (sf_hashes){0} + murmur.seed};
 }
 
 SF_INLINE sf_hashes sf_rotate(sf_hashes words, unsigned bits)
@@ -35,20 +41,31 @@ SF_INLINE sf_hashes sf_rotate(sf_hashes words, unsigned bits)
     return words << bits | words >> (64 - bits);
 }
 
-/* Mixes in a zero-padded block. `left` is each keyword's length from the block's start on. */
-SF_INLINE void sf_murmur_absorb(struct sf_halves *state, struct sf_halves block, sf_lengths left)
+/* Mixes in a zero-padded block. `left` is each keyword's length from the block's start on; with
+ * `is_last`, that is under a block in every lane, which saves steps. */
+SF_INLINE void sf_murmur_absorb(struct sf_murmur murmur, struct sf_halves *state,
+                                struct sf_halves block, sf_lengths left, bool is_last)
 {
     const uint64_t c1 = 0x87c37b91114253d5;
     const uint64_t c2 = 0x4cf5ad432745937f;
-    /* A keyword's tail takes these two steps and no others, and zeros change nothing. */
-    sf_hashes h1 = state->first ^ sf_rotate(block.first * c1, 31) * c2;
-    sf_hashes h2 = state->second ^ sf_rotate(block.second * c2, 33) * c1;
+    sf_hashes whole = is_last ? (sf_hashes){0} : (sf_hashes)(left > SF_MURMUR_BLOCK - 1);
+    uint64_t multiplier = 1;
+    if (murmur.keyed) {
+        block.first ^= murmur.mask;
+        block.second ^= murmur.mask ^ (~whole & (sf_hashes)left << 56);
+        multiplier = murmur.multiplier; /* it joins the first constants, and so costs nothing */
+    }
+    struct sf_halves tail = {state->first ^ sf_rotate(block.first * (multiplier * c1), 31) * c2,
+                             state->second ^ sf_rotate(block.second * (multiplier * c2), 33) * c1};
+    sf_hashes h1 = (sf_rotate(tail.first, 27) + state->second) * 5 + 0x52dce729;
+    sf_hashes h2 = (sf_rotate(tail.second, 31) + h1) * 5 + 0x38495ab5;
 
-    /* A blend: h ^ (whole & (h ^ x)) is x in the lanes with a whole block, and h in the rest. */
-    sf_hashes whole = (sf_hashes)(left > SF_MURMUR_BLOCK - 1);
-    h1 ^= whole & (h1 ^ ((sf_rotate(h1, 27) + state->second) * 5 + 0x52dce729));
-    h2 ^= whole & (h2 ^ ((sf_rotate(h2, 31) + h1) * 5 + 0x38495ab5));
-    *state = (struct sf_halves){h1, h2};
+    /* A plain keyword's tail takes only the first steps, in which zeros change nothing. A keyed one
+     * has whole blocks up to its end, and no steps after it. */
+    sf_hashes takes_all = murmur.keyed ? (sf_hashes)(left >= 0) : whole;
+    struct sf_halves rest = murmur.keyed ? *state : tail;
+    *state = (struct sf_halves){rest.first ^ (takes_all & (rest.first ^ h1)),
+                                rest.second ^ (takes_all & (rest.second ^ h2))};
 }
 
 SF_INLINE sf_hashes sf_avalanche(sf_hashes h)
@@ -58,8 +75,11 @@ SF_INLINE sf_hashes sf_avalanche(sf_hashes h)
     return h ^ h >> 33;
 }
 
-SF_INLINE sf_hashes sf_murmur_finish(struct sf_halves state, sf_lengths lengths)
+SF_INLINE sf_hashes sf_murmur_finish(struct sf_murmur murmur, struct sf_halves state,
+                                     sf_lengths lengths)
 {
+    if (murmur.keyed)
+        lengths = (lengths | (SF_MURMUR_BLOCK - 1)) + 1;
     sf_hashes h2 = state.second ^ (sf_hashes)lengths;
     sf_hashes h1 = (state.first ^ (sf_hashes)lengths) + h2;
     return sf_avalanche(h1) + sf_avalanche(h1 + h2);

@@ -18,6 +18,7 @@ struct sf_sepf_decoder {
 
     uint64_t offset;       /* of the unit being gathered: the preamble, or a frame */
     struct sf_buffer unit; /* what has come of it */
+    uint64_t blocks_end;   /* the offset after the header and the blocks so far */
     uint64_t checksum;
     uint64_t entries;
 
@@ -119,15 +120,19 @@ static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const u
         return SF_CORRUPT;
     bool valid = read_options(body, &options);
     if (decoder->version > 1 &&
-        (body[SF_HEADER_MATCH] >= SF_MATCH_COUNT || options.given >> SF_OPTION_COUNT != 0))
+        (body[SF_HEADER_MATCH] >= SF_MATCH_COUNT || !is_named(options.hash, sf_hash_names) ||
+         options.given >> SF_OPTION_COUNT != 0))
         return SF_TOO_NEW;
     if (!valid || (decoder->version == 1 && (options.match > SF_MATCH_DOMAIN || options.ladder)) ||
+        (decoder->version < 3 && options.hash == SF_HASH_MURMUR3_KEYED) ||
         !read_plan(body, length, &plan))
         return SF_CORRUPT;
     uint64_t epoch = sf_load64(body + SF_HEADER_EPOCH);
     if (options.ttl > 0 ? epoch < SF_STAMPS || epoch > SF_COUNT_MAX : epoch != 0)
         return SF_CORRUPT;
 
+    /* Before version 3 the default was murmur3, which such a filter and its replacements keep. */
+    options.given |= (unsigned)(options.hash != sf_options_hash(&options)) << SF_OPTION_HASH;
     if (sf_options_given(&decoder->overrides, SF_OPTION_LAYOUT))
         options.layout = decoder->overrides.layout;
     if (sf_options_given(&decoder->overrides, SF_OPTION_POLICY))
@@ -254,8 +259,13 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
 {
     struct sf_filter *filter = decoder->filter;
     unsigned part;
-    if (length < SF_BLOCK_PAYLOAD || !sf_part_from_number(filter, body[SF_BLOCK_PART], &part) ||
-        part < decoder->part || !sf_sepf_has_part(decoder->version, part) || decoder->has_shapes)
+    if (length < SF_BLOCK_PAYLOAD || decoder->offset != decoder->blocks_end)
+        return SF_CORRUPT;
+    if (!sf_part_from_number(filter, body[SF_BLOCK_PART], &part))
+        return decoder->version >= 3 && body[SF_BLOCK_PART] >= SF_TIERS_MAX ? SF_TOO_NEW
+                                                                            : SF_CORRUPT;
+    if (part < decoder->part ||
+        (decoder->version == 1 && !sf_part_is_tier(part) && part != SF_EDITS))
         return SF_CORRUPT;
     size_t n = sf_load32(body + SF_BLOCK_COUNT);
     uint64_t least = sf_load64(body + SF_BLOCK_LEAST);
@@ -308,6 +318,14 @@ static enum sf_status take_property(struct sf_sepf_decoder *decoder, const uint8
     return SF_OK;
 }
 
+static bool is_sound_end(const struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
+{
+    bool leads_back = decoder->version >= 3;
+    return body[0] == SF_FRAME_END && length == (leads_back ? SF_END_BYTES : SF_END_PROPERTIES) &&
+           sf_load64(body + SF_END_ENTRIES) == decoder->entries &&
+           (!leads_back || sf_load64(body + SF_END_PROPERTIES) == decoder->blocks_end);
+}
+
 static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
 {
     if (decoder->filter == NULL)
@@ -316,8 +334,7 @@ static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *
         return take_block(decoder, body, length);
     if (body[0] == SF_FRAME_PROPERTY)
         return take_property(decoder, body, length);
-    decoder->ended = body[0] == SF_FRAME_END && length == SF_END_BYTES &&
-                     sf_load64(body + SF_END_ENTRIES) == decoder->entries;
+    decoder->ended = is_sound_end(decoder, body, length);
     enum sf_status status = decoder->ended ? finish_part(decoder) : SF_CORRUPT;
     /* Here, since it takes time, and the daemon finishes an import on its loop. */
     if (status == SF_OK)
@@ -340,6 +357,8 @@ static enum sf_status take_frame(struct sf_sepf_decoder *decoder, struct sf_erro
     if (decoder->checksum != sf_load64(frame + covered))
         return damaged(decoder, "the checksum is wrong", error);
     enum sf_status status = take_body(decoder, frame + SF_FRAME_LENGTH, covered - SF_FRAME_LENGTH);
+    if (frame[SF_FRAME_LENGTH] == SF_FRAME_HEADER || frame[SF_FRAME_LENGTH] == SF_FRAME_BLOCK)
+        decoder->blocks_end = decoder->offset + decoder->unit.len;
     if (status == SF_CORRUPT)
         return damaged(decoder, "the frame makes no sense", error);
     if (status == SF_TOO_NEW)

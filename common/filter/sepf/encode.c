@@ -3,6 +3,7 @@
 #include "common/filter/sepf/format.h"
 #include "common/table/bits.h"
 
+#include <sys/stat.h>
 #include <xxhash.h>
 
 enum { BLOCKS_A_PIECE = 4, PIECE_ENOUGH = 128 << 10 };
@@ -32,16 +33,11 @@ static void frame_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out, si
 static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
                              struct sf_buffer *out)
 {
-    /* The oldest version that can hold the filter, so that older programs read all they can. */
-    bool fits_first = filter->shapes == NULL && filter->options.remark == 0 &&
-                      !filter->options.ladder && sf_filter_exceptions(filter) == 0 &&
-                      !(encoder->with_edits && sf_part_count(filter, SF_EXCEPTION_EDITS) > 0);
-    encoder->version = fits_first ? 1 : SF_SEPF_VERSION;
     char version[4];
-    sf_store32(version, encoder->version);
+    sf_store32(version, SF_SEPF_VERSION);
     sf_buffer_add(out, SF_SEPF_MAGIC, SF_SEPF_MAGIC_BYTES);
     sf_buffer_add(out, version, sizeof version);
-    encoder->checksum = encoder->version;
+    encoder->checksum = SF_SEPF_VERSION;
 
     struct sf_plan plan = sf_filter_plan(filter);
     size_t length = SF_HEADER_TIERS + plan.count * SF_HEADER_TIER_BYTES;
@@ -150,12 +146,13 @@ static void put_property(struct sf_sepf_encoder *encoder, uint8_t tag, const uin
     frame_end(encoder, out, SF_PROPERTY_VALUE + bytes);
 }
 
-static void put_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out)
+static void put_end(struct sf_sepf_encoder *encoder, uint64_t blocks_end, struct sf_buffer *out)
 {
     uint8_t *body = frame_begin(out, SF_FRAME_END, SF_END_BYTES);
     if (body == NULL)
         return;
     sf_store64(body + SF_END_ENTRIES, encoder->entries);
+    sf_store64(body + SF_END_PROPERTIES, blocks_end);
     frame_end(encoder, out, SF_END_BYTES);
     encoder->done = true;
 }
@@ -165,29 +162,28 @@ enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_f
 {
     const struct sf_sepf_encoder before = *encoder;
     size_t start = out->len;
-    if (encoder->version == 0)
+    if (encoder->written == 0)
         put_header_frame(encoder, filter, out);
 
     unsigned parts = encoder->with_edits ? SF_PARTS : SF_PREFIXES + 1;
     while (encoder->part < parts && !out->failed && out->len - start < PIECE_ENOUGH &&
            encoder->entries - before.entries < BLOCKS_A_PIECE * SF_BLOCK_ENTRIES) {
-        /* Exceptions that came after a header of version 1 were not present throughout. */
-        bool fits = sf_sepf_has_part(encoder->version, encoder->part);
-        if (fits)
-            put_block(encoder, filter, out);
-        if (!fits || encoder->cursor.done) {
+        put_block(encoder, filter, out);
+        if (encoder->cursor.done) {
             encoder->cursor = (struct sf_cursor){0};
             encoder->part++;
         }
     }
     if (encoder->part == parts && !encoder->done) {
+        uint64_t blocks_end = encoder->written + (out->len - start);
         const uint64_t *remark = &filter->options.remark;
         put_property(encoder, SF_PROPERTY_REMARK, remark, *remark != 0 ? sizeof *remark : 0, out);
         /* Last, since a live filter may have gained a shape along with any fingerprint. */
         put_property(encoder, SF_PROPERTY_SHAPES, filter->shapes, sf_shapes_bytes(filter), out);
-        put_end(encoder, out);
+        put_end(encoder, blocks_end, out);
     }
 
+    encoder->written += out->len - start;
     if (!out->failed)
         return SF_OK;
     *encoder = before;
@@ -199,7 +195,8 @@ enum sf_status sf_filter_save(const struct sf_filter *filter, const char *path,
                               struct sf_error *error)
 {
     struct sf_draft draft;
-    enum sf_status status = sf_draft_begin(&draft, path, 0666, error);
+    /* The file holds the seed, which is a secret. */
+    enum sf_status status = sf_draft_begin(&draft, path, S_IRUSR | S_IWUSR, error);
     if (status != SF_OK)
         return status;
     struct sf_buffer piece = {0};

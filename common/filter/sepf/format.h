@@ -1,4 +1,9 @@
-/* What the encoder and the decoder of .sepf files share. docs/formats.md gives the bytes. */
+/* What the encoder and the decoder of .sepf files share. docs/formats.md gives the bytes.
+ *
+ * Version 3 grows by new sections and properties, which a reader that lacks them refuses as too
+ * new. A section's states may stand for rules or deadlines, a property may hold a part of a
+ * dictionary of labels or of an index of blocks, and the end frame, whose size is fixed, leads to
+ * the properties without a pass over the blocks. */
 #ifndef SF_SEPF_FORMAT_H
 #define SF_SEPF_FORMAT_H
 
@@ -6,7 +11,7 @@
 #include "common/filter/sepf/sepf.h"
 
 enum {
-    SF_SEPF_VERSION = 2,
+    SF_SEPF_VERSION = 3,
     SF_SEPF_PREAMBLE = SF_SEPF_MAGIC_BYTES + 4,
 
     /* A frame is a length, a body of that length, and a checksum of the two. The checksum is seeded
@@ -57,12 +62,8 @@ enum {
     SF_PROPERTY_VALUE = 2,
 
     SF_END_ENTRIES = 1,
-    SF_END_BYTES = 9,
+    SF_END_PROPERTIES = 9, /* from version 3 on: the offset at which the blocks end */
+    SF_END_BYTES = 17,
 };
-
-static inline bool sf_sepf_has_part(uint32_t version, unsigned part)
-{
-    return version > 1 || sf_part_is_tier(part) || part == SF_EDITS;
-}
 
 #endif

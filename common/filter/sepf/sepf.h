@@ -14,7 +14,7 @@ struct sf_sepf_encoder {
     bool done;
     unsigned part;
     struct sf_cursor cursor;
-    uint32_t version; /* 0 until the header is written */
+    uint64_t written; /* bytes, in earlier pieces */
     uint64_t entries, checksum;
 };
 
