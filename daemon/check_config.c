@@ -33,7 +33,7 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
         sf_buffer_printf(out, " refresh=%s", sf_duration_text(declaration->refresh).text);
     if (declaration->reply != NULL)
         sf_buffer_printf(out, " reply=%s", sf_quote(sf_span_of(declaration->reply)).text);
-    sf_buffer_text(out, "\n");
+    sf_buffer_text(out, declaration->public ? " public=yes\n" : "\n");
     if (declaration->list_count == 0) {
         sf_buffer_text(out, "  no list: only clients fill it\n");
         return SF_OK;
@@ -99,11 +99,15 @@ enum sf_status sf_check_settings(const struct sf_settings *settings,
     enum sf_status status = SF_OK;
     if (makes_a_socket && settings->socket_group != (gid_t)-1)
         status = check_group(settings->socket_group, out, error);
-    if (data_dir != NULL) {
+    if (data_dir != NULL)
         check_place(data_dir, S_IFDIR);
-        sf_buffer_printf(out, "data in %s, fsync %s\n", data_dir,
+    if (settings->store.refusal != NULL)
+        sf_warn("a start would serve only lookups: %s", settings->store.refusal);
+    else if (settings->store.data_dir != NULL)
+        sf_buffer_printf(out, "data in %s, fsync %s\n", settings->store.data_dir,
                          sf_fsync_names[settings->store.fsync]);
-    }
+    else
+        sf_buffer_text(out, "no data is kept\n");
     if (settings->auth_file != NULL)
         sf_buffer_printf(out, "tokens in %s\n", settings->auth_file);
     sf_buffer_printf(out,

@@ -1,9 +1,11 @@
 /* sepfilterd: serves keyword filters. */
+#include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/base/simd.h"
 #include "daemon/base/messages.h"
 #include "daemon/check_config.h"
 #include "daemon/config/command_line.h"
+#include "daemon/data_dir.h"
 #include "daemon/server.h"
 
 #include <errno.h>
@@ -49,10 +51,16 @@ static int run_daemon(struct sf_settings *settings, struct sf_listeners *listene
         return sf_store_salvage(settings->data_dir, &error) == SF_OK ? EXIT_SUCCESS : fail(&error);
     if (settings->auth_file != NULL && sf_tokens_read(tokens, settings->auth_file, &error) != SF_OK)
         return refuse(&error);
+    if (settings->auth_file != NULL && tokens->count == 0) {
+        sf_error_set(&error, "%s: it has no tokens", settings->auth_file);
+        return refuse(&error);
+    }
     enum sf_status status = sf_listeners_plan(listeners, settings, &error);
     /* A name that does not resolve now may do so at the next try. */
     if (status == SF_IO && !settings->check_config)
         return fail(&error);
+    if (status == SF_OK)
+        sf_data_dir_choose(settings, listeners);
     if (status == SF_OK && settings->check_config)
         status = sf_check_settings(settings, listeners, text, &error);
     if (status != SF_OK)

@@ -1,9 +1,11 @@
 #include "daemon/server.h"
 
 #include "common/base/random.h"
+#include "daemon/base/audit.h"
 #include "daemon/base/messages.h"
 #include "daemon/command/reconfigure.h"
 #include "daemon/command/staging.h"
+#include "daemon/data_dir.h"
 #include "daemon/net/acceptor.h"
 #include "daemon/session/held_replies.h"
 
@@ -13,7 +15,12 @@
 #include <stdatomic.h>
 #include <systemd/sd-daemon.h>
 
-enum { PRUNE_EVERY_MS = 10000, EXTEND_EVERY_MS = 1000, EXTEND_BY_MICROSECONDS = 90 * 1000 * 1000 };
+enum {
+    PRUNE_EVERY_MS = 10000,
+    POLL_EVERY_MS = 20,
+    EXTEND_EVERY_MS = 1000,
+    EXTEND_BY_MICROSECONDS = 90 * 1000 * 1000
+};
 
 /* A singleton, since signal handlers belong to the whole process. */
 static struct {
@@ -23,7 +30,7 @@ static struct {
     struct sf_acceptor acceptor;
     uv_async_t signalled;
     uv_timer_t watchdog, pruning;
-    uint64_t extended_at;
+    uint64_t polled_at, extended_at;
     unsigned reloads; /* under way */
     atomic_bool stop_asked, reload_asked;
 } server;
@@ -72,7 +79,7 @@ static void reload(void)
 
 static void on_signalled(uv_async_t *async)
 {
-    /* A start that fails runs the loop too, with no store. */
+    /* The start runs the loop too, with no store. */
     if (server.stop_asked)
         uv_stop(async->loop);
     else if (server.service.store != NULL && atomic_exchange(&server.reload_asked, false))
@@ -91,6 +98,10 @@ static bool on_starting(void *context)
 {
     (void)context;
     uint64_t now = sf_steady_clock();
+    if (now - server.polled_at >= POLL_EVERY_MS) { /* for /healthz */
+        server.polled_at = now;
+        uv_run(&server.loop, UV_RUN_NOWAIT);
+    }
     if (now - server.extended_at >= EXTEND_EVERY_MS) {
         server.extended_at = now;
         sd_notifyf(0, "EXTEND_TIMEOUT_USEC=%d", EXTEND_BY_MICROSECONDS);
@@ -110,6 +121,7 @@ static void on_pruning(uv_timer_t *timer)
 {
     (void)timer;
     sf_staging_prune_parked(&server.service, false);
+    sf_audit_renew();
 }
 
 static void start_timers(void)
@@ -122,29 +134,26 @@ static void start_timers(void)
         uv_timer_start(&server.watchdog, on_watchdog, 0, SF_MAX(microseconds / 1000 / 3, 1));
 }
 
-static enum sf_status serve(struct sf_listeners *listeners, struct sf_error *error)
+static void serve(void)
 {
     handle_signals(on_signal, 0);
+    uv_async_send(&server.signalled); /* for a SIGHUP that came during the start */
     uv_update_time(&server.loop);
-    enum sf_status status =
-        sf_acceptor_start(&server.acceptor, listeners, &server.connections, error);
-    if (status == SF_OK) {
-        start_timers();
-        sf_turns_start(&server.service.turns, &server.loop);
-        sf_say("ready");
-        sf_say_start();
-        sd_notify(0, "READY=1");
-        while (!server.stop_asked)
-            sf_store_turn(server.service.store, UV_RUN_DEFAULT);
-        sd_notify(0, "STOPPING=1");
-        sf_say("stopping");
-        sf_store_drain(server.service.store);
-        sf_turns_stop(&server.service.turns);
-        uv_close((uv_handle_t *)&server.watchdog, NULL);
-        uv_close((uv_handle_t *)&server.pruning, NULL);
-    }
-    sf_acceptor_stop(&server.acceptor);
-    return status;
+    sf_acceptor_resume(&server.acceptor);
+    start_timers();
+    sf_turns_start(&server.service.turns, &server.loop);
+    sf_say("ready");
+    sf_say_start();
+    sd_notify(0, "READY=1");
+    while (!server.stop_asked)
+        sf_store_turn(server.service.store, UV_RUN_DEFAULT);
+    sd_notify(0, "STOPPING=1");
+    sf_audit_renew();
+    sf_say("stopping");
+    sf_store_drain(server.service.store);
+    sf_turns_stop(&server.service.turns);
+    uv_close((uv_handle_t *)&server.watchdog, NULL);
+    uv_close((uv_handle_t *)&server.pruning, NULL);
 }
 
 /* Leaves the store open, for wind_down to close. */
@@ -152,22 +161,23 @@ static enum sf_status start_and_serve(struct sf_listeners *listeners, struct sf_
 {
     static const struct sf_store_listener listener = {on_resume, sf_held_settled, sf_held_undone,
                                                       on_starting, &server.service};
-    const struct sf_settings *settings = server.service.settings;
+    struct sf_settings *settings = server.service.settings;
     for (size_t i = 0; i < SF_COUNT(server.service.run_id); i++)
         if (!sf_random(&server.service.run_id[i]))
             return SF_FAIL_ERRNO(error, "cannot get random bytes");
     enum sf_status status = sf_listeners_open(listeners, settings, error);
     if (status != SF_OK)
         return status;
-    if (settings->data_dir == NULL)
-        sf_say("no --data-dir: nothing is kept when the daemon ends");
+    sf_data_dir_make(settings);
 
-    struct sf_store *store = NULL;
-    status = sf_store_open(&store, &server.loop, &settings->store, &listener, error);
-    if (status != SF_OK)
-        return server.stop_asked ? SF_OK : status;
-    server.service.store = store;
-    return serve(listeners, error);
+    status = sf_acceptor_start(&server.acceptor, listeners, &server.connections, error);
+    if (status == SF_OK)
+        status =
+            sf_store_open(&server.service.store, &server.loop, &settings->store, &listener, error);
+    if (status == SF_OK)
+        serve();
+    sf_acceptor_stop(&server.acceptor);
+    return server.stop_asked ? SF_OK : status;
 }
 
 static bool wind_down(struct sf_listeners *listeners)

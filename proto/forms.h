@@ -24,10 +24,12 @@ struct sf_form {
     enum sf_action action;
     enum sf_shape shape;
     const struct sf_vocabulary *answers; /* NULL for a number or an action */
+    bool needs_filter;                   /* even to add */
 };
 
-#define SF_FORM(family, action, shape, answers) \
-    (&(const struct sf_form){SF_FAMILY_##family, SF_##action, SF_SHAPE_##shape, answers})
+#define SF_FORM(family, action, shape, ...)                                     \
+    (&(const struct sf_form){SF_FAMILY_##family, SF_##action, SF_SHAPE_##shape, \
+                             .answers = __VA_ARGS__})
 
 extern const struct sf_vocabulary sf_answers_yes_no, sf_answers_yes_no_invalid, sf_answers_added,
     sf_answers_removed;
@@ -45,6 +47,7 @@ extern const struct sf_vocabulary sf_answers_found, sf_answers_member, sf_answer
     X(count,    OWN,   LOOKUP_COUNT, NUMBER, NULL) \
     X(mlookup,  OWN,   LOOKUP,       MANY,   &sf_answers_yes_no_invalid) \
     X(madd,     OWN,   ADD,          MANY,   &sf_answers_added) \
+    X(maddx,    OWN,   ADD,          MANY,   &sf_answers_added, .needs_filter = true) \
     X(mremove,  OWN,   REMOVE,       MANY,   &sf_answers_removed) \
     X(allow,    OWN,   ALLOW,        ONE,    &sf_answers_added) \
     X(unallow,  OWN,   UNALLOW,      ONE,    &sf_answers_removed) \
@@ -82,6 +85,12 @@ void sf_usage_report(const struct sf_usage *usage, const struct sf_filter *filte
 
 /* False, with a message, if one is over SF_KEYWORD_MAX bytes. */
 bool sf_keywords_fit(const struct sf_span *keywords, size_t n, struct sf_error *error);
+
+/* Does it create a filter that is missing? */
+static inline bool sf_form_creates(const struct sf_form *form)
+{
+    return sf_action_adds(form->action) && !form->needs_filter;
+}
 
 /* Does an invalid keyword fail the request? Only an array can report it in its own place. */
 static inline bool sf_form_is_strict(const struct sf_form *form)

@@ -25,6 +25,7 @@ enum { SF_ANY = -1, SF_REST = -2 };
     X(count,   2, SF_REST, READ,  "FILTER KEYWORD",            "how many adds of it a counted filter holds") \
     X(mlookup, 2, SF_ANY,  READ,  "FILTER KEYWORD...",         "lookup, with a word for each keyword") \
     X(madd,    2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "add, with a word for each keyword") \
+    X(maddx,   2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "madd, but the filter must exist") \
     X(mremove, 2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "remove, with a word for each keyword") \
     X(allow,   2, SF_REST, WRITE, "FILTER KEYWORD",            "make an exception, which wins over every entry") \
     X(unallow, 2, SF_REST, WRITE, "FILTER KEYWORD",            "take an exception away") \
@@ -41,9 +42,9 @@ enum { SF_ANY = -1, SF_REST = -2 };
     X(trim,    2, 2,       WRITE, "FILTER error=E",            "shorten the fingerprints to what today's size needs") \
     X(stage,   1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "start a replacement that only this connection sees") \
     X(commit,  1, 2,       WRITE, "FILTER [new]",              "swap in what was staged or imported") \
-    X(export,  1, 1,       READ,  "FILTER",                    "the next piece of its .sepf file (RESP only)") \
+    X(export,  1, 1,       WRITE, "FILTER",                    "the next piece of its .sepf file (RESP only)") \
     X(import,  2, 2,       WRITE, "FILTER PIECE",              "stage the next piece of a .sepf file (RESP only)") \
-    X(reload,  0, 1,       WRITE, "[FILTER]",                  "read the lists again; with no FILTER, the configuration too") \
+    X(reload,  0, 2,       WRITE, "[FILTER [force]]",          "read the lists again; with no FILTER, the configuration too") \
     X(revert,  1, 1,       WRITE, "FILTER",                    "reload, discarding adds and removes made at run time") \
     X(save,    0, 0,       WRITE, "",                          "write snapshots and cut the log") \
     X(backup,  0, 0,       WRITE, "",                          "the next piece of a copy of the data directory (RESP only)") \

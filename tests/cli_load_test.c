@@ -313,7 +313,7 @@ START_TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
     struct job job = job_start("seq 3 >list; exec sepfilter-cli load f list");
     int client = accept(listener, NULL, NULL);
     send_text(client, "*0\r\n");
-    while (strcmp(receive_line(client), "madd\r") != 0)
+    while (strcmp(receive_line(client), "maddx\r") != 0)
         continue;
     kill(job.pid, SIGINT);
     assert_contains(job_finish(&job).err, "(0 added), and up to 3 more may have been added");
@@ -432,14 +432,17 @@ START_TEST(export_and_import)
 }
 END_TEST
 
-START_TEST(a_swap_that_a_reload_undoes_gets_a_warning)
+START_TEST(a_swap_that_a_reload_would_undo_is_refused)
 {
     expect_output("echo a >list; echo b | cli build -o b.sepf -", "");
     struct daemon daemon = shell_daemon(WORDS("--load", "fed=list"));
-    assert_contains(expect_output("cli import fed b.sepf", "OK\n").err, "next reload or start");
-    assert_contains(shell("echo b | cli load fed - --replace").err, "next reload or start");
-    expect_output("cli import other b.sepf 2>&1; cli reload; cli lookup fed a b",
-                  "OK\nOK\nYES\nNO\n");
+    expect_output("cli import other b.sepf", "OK\n");
+    for (const char *const *swap =
+             WORDS("cli import fed b.sepf", "echo b | cli load fed - --replace",
+                   "cli load fed b.sepf --replace", "cli rename other fed");
+         *swap != NULL; swap++)
+        expect_failure(*swap, "\"fed\" is fed from lists, and its next reload would discard");
+    expect_output("cli lookup fed a b; cli lookup other b", "YES\nNO\nYES\n");
     daemon_stop(&daemon);
 }
 END_TEST
@@ -535,7 +538,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_filter_file_never_replaces_a_list);
     tcase_add_test(tests, an_interrupted_build_leaves_nothing);
     tcase_add_test(tests, export_and_import);
-    tcase_add_test(tests, a_swap_that_a_reload_undoes_gets_a_warning);
+    tcase_add_test(tests, a_swap_that_a_reload_would_undo_is_refused);
     tcase_add_test(tests, load_of_a_filter_file);
     tcase_add_loop_test(tests, a_damaged_file_is_refused, 0, 3);
     tcase_add_loop_test(tests, a_damaged_export_replaces_nothing, 0, 3);

@@ -214,17 +214,20 @@ START_TEST(gives_each_token_its_rights)
 {
     struct daemon daemon = start_guarded();
     int client = connect_unix(daemon.socket);
-    const char *const *reads = WORDS("lookup f a", "mlookup f a", "count f a", "which a", "list",
-                                     "info f", "stats", "export f");
+    const char *const *reads =
+        WORDS("lookup f a", "mlookup f a", "count f a", "which a", "list", "info f", "stats");
     const char *const *writes =
-        WORDS("add f a", "madd f a", "remove f a", "mremove f a", "create g", "drop f", "clear f",
-              "rename f g", "merge f f", "trim f error=0.1", "stage f", "commit f", "import f x",
-              "reload", "revert f", "save");
+        WORDS("export f", "backup", "add f a", "madd f a", "maddx f a", "remove f a", "mremove f a",
+              "create g", "drop f", "clear f", "rename f g", "merge f f", "trim f error=0.1",
+              "stage f", "commit f", "import f x", "reload", "revert f", "save");
     expect_reply(client, "ping", "PONG");
     for (const char *const *wrong =
              WORDS("auth look-secre", "auth look-secrets", "auth LOOK-SECRET", "auth read");
-         *wrong != NULL; wrong++)
+         *wrong != NULL; wrong++) {
+        close(client);
+        client = connect_unix(daemon.socket);
         expect_reply(client, *wrong, "ERR denied the token is not valid");
+    }
     for (const char *const *request = reads; *request != NULL; request++)
         expect_prefix(client, *request, "ERR denied authentication required");
 

@@ -21,10 +21,10 @@ static struct outcome *outcome_of(void *said)
     return SF_CONTAINER(said, struct outcome, reading.said);
 }
 
-static enum sf_status note_loaded(void *said, size_t index, uint64_t keywords,
+static enum sf_status note_loaded(void *said, size_t index, struct sf_tally tally,
                                   struct sf_error *error)
 {
-    outcome_of(said)->loaded[index] = keywords;
+    uint64_t keywords = outcome_of(said)->loaded[index] = tally.entries + tally.exceptions;
     return keywords > 0 ? SF_OK : SF_FAIL(error, SF_INVALID, "path %zu is empty", index);
 }
 

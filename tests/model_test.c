@@ -26,6 +26,7 @@ static const struct theme {
     {"?", "?"},
     {"add madd remove mremove sadd cf.addnx count reload", "fed-counted"},
     {"add madd remove mremove lookup rename reload", "fed fed-sized fed-ttl ant"},
+    {"add maddx lookup which clear drop create reload", "fed fed-ttl ant"},
     {"madd mlookup trim save", "ant bee fed-sized"},
     {"create drop madd mremove merge trim rename info find", "ant bee cat"},
     {"stage commit export import quit madd mremove trim reload", "ant declared fed-ttl"},
@@ -299,12 +300,6 @@ static void write_configuration(void)
 
 static void start(void)
 {
-    /* With neither its list nor a stored copy, a filter would stop the start. */
-    for (int name = 0; name < NAMES; name++)
-        for (size_t i = 0; i < run.worlds.count; i++)
-            if (lists[name].missing && !run.worlds.all[i].filters[name].exists)
-                write_list(name);
-
     if (one_in(4)) {
         fprintf(run.story, "a start is killed\n");
         run.daemon =

@@ -105,7 +105,7 @@ START_TEST(a_missing_list_fails_only_its_own_filter)
     start("", NULL);
     configure("[filter f]\nlist = missing\n[filter g]\nlist = one\n");
     expect_lines(client, "reload\nlookup g alpha\nlookup f alpha",
-                 "ERR bad-list*\nYES\nERR no-such-filter*");
+                 "ERR bad-list*\nYES\nERR bad-list*");
     write_text("missing", "alpha\n");
     expect_lines(client, "reload f\nlookup f alpha", "OK\nYES");
     daemon_stop(&server);

@@ -210,6 +210,7 @@ START_TEST(fails_cleanly_with_a_reload_pending)
         daemon_spawn(WORDS("--listen", "unix:s", "--load", "f=pipe", "--load", "g=missing"), NULL);
     int list = open("pipe", O_WRONLY);
     daemon_signal(&daemon, SIGHUP);
+    ck_assert_int_gt(dprintf(list, "<!DOCTYPE html>\n<html></html>\n"), 0);
     close(list);
     ck_assert_int_eq(daemon_wait(&daemon), 1);
     assert_contains(daemon_log(&daemon), "missing");

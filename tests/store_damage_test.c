@@ -146,13 +146,13 @@ START_TEST(a_newer_format_is_neither_opened_nor_salvaged)
     const char *path = last_match(patterns[_i == 0 ? MANIFEST : LOG]);
     size_t size;
     char *bytes = read_file(path, &size);
-    sf_store64(bytes + 8, 3);
+    sf_store64(bytes + 8, 4);
     sf_store64(bytes + 24, XXH3_64bits(bytes, 24));
     write_file(path, bytes, size);
     free(bytes);
-    check_refusal(SF_TOO_NEW, path, "format version 3");
+    check_refusal(SF_TOO_NEW, path, "format version 4");
     ck_assert_int_eq(sf_store_salvage("data", &kit.error), SF_TOO_NEW);
-    check_refusal(SF_TOO_NEW, path, "format version 3");
+    check_refusal(SF_TOO_NEW, path, "format version 4");
 }
 END_TEST
 

@@ -126,7 +126,7 @@ START_TEST(a_filter_that_is_fed_from_lists_never_expires)
     expect_error(kit_expire("fed", kit.wall + SECOND), SF_ERR_BAD_REQUEST, "fed from lists");
     kit_fill("f", "", 0, 10);
     expect_done(kit_expire("f", kit.wall + SECOND));
-    expect_done(kit_rename("f", "fed"));
+    expect_error(kit_rename("f", "fed"), SF_ERR_BAD_REQUEST, "fed from lists");
     kit_pass(SECOND);
     ck_assert_uint_eq(kit_entry("fed")->expires_at, 0);
     kit_restart(true);

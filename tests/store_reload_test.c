@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #define reload() kit_run(TASK(RELOAD, "f"))
+#define check_loaded() sf_store_check_loaded(kit.store, sf_span_of("f"), &kit.error)
 #define revert() kit_run(TASK(REVERT, "f"))
 
 static void open_fed(const char *options, uint64_t keywords)
@@ -100,10 +101,11 @@ START_TEST(a_bad_list_leaves_the_last_good_copy_serving)
 }
 END_TEST
 
-START_TEST(with_no_good_copy_a_bad_list_stops_the_start)
+START_TEST(with_nothing_else_to_serve_a_bad_list_stops_the_start)
 {
     kit_declare("f", "", "absent");
-    expect_error(kit_try_open(), SF_INVALID, "absent");
+    expect_error(kit_try_open(), SF_INVALID, "nothing to serve");
+    expect_said(kit_messages(), "absent");
 }
 END_TEST
 
@@ -113,11 +115,12 @@ START_TEST(an_empty_filter_that_no_list_made_is_no_good_copy)
     kit_open();
     (_i == 0 ? kit_close : kit_kill)();
     kit_declare("f", "", "list");
-    expect_error(kit_try_open(), SF_INVALID, "No such file");
+    kit_open();
+    expect_error(check_loaded(), SF_ERR_BAD_LIST, "No such file");
 
     write_list("list", 0, 10);
-    kit_open();
     kit_restart(true);
+    expect_done(check_loaded());
     ck_assert_uint_eq(kit_count("f", 0, 10), 10);
     ck_assert_ptr_null(strstr(kit_messages(), "good copy"));
     kit_close();
@@ -131,8 +134,9 @@ START_TEST(only_what_lists_gave_is_called_a_good_copy)
     expect_done(kit_add("f", 100, 103));
     unlink("list");
     expect_error(reload(), SF_ERR_BAD_LIST, "No such file");
+    expect_said(kit_messages(), "serves with nothing from its lists");
     kit_restart(true);
-    expect_said(kit_messages(), "serves with nothing from its lists (keywords: 3)");
+    expect_error(check_loaded(), SF_ERR_BAD_LIST, "No such file");
     ck_assert_ptr_null(strstr(kit_messages(), "good copy"));
 
     write_list("list", 0, 10);
@@ -160,8 +164,7 @@ START_TEST(a_list_may_stay_empty_but_not_become_so)
     kit_restart(true);
     expect_error(reload(), SF_ERR_BAD_LIST, "two is suddenly empty");
     ck_assert_uint_eq(kit_count("f", 0, 20), 20);
-    expect_done(kit_clear("f"));
-    expect_done(reload());
+    expect_done(kit_run(TASK(RELOAD, "f", .force = true)));
     ck_assert_uint_eq(kit_count("f", 0, 20), 10);
     kit_close();
 }
@@ -237,23 +240,27 @@ START_TEST(a_start_without_the_declaration_forgets_no_edit)
 }
 END_TEST
 
-START_TEST(what_replaces_a_fed_filter_holds_until_the_next_load)
+START_TEST(nothing_replaces_a_fed_filter)
+{
+    open_fed("", 10);
+    kit_fill("other", "", 50, 60);
+    expect_error(kit_run(TASK(INSTALL, "f", .filter = filter_with(""))), SF_ERR_BAD_REQUEST,
+                 "fed from lists");
+    expect_error(kit_rename("other", "f"), SF_ERR_BAD_REQUEST, "fed from lists");
+    ck_assert_uint_eq(kit_count("f", 0, 200), 10);
+    ck_assert_uint_eq(kit_count("other", 50, 60), 10);
+    kit_close();
+}
+END_TEST
+
+START_TEST(an_emptied_fed_filter_gets_its_lists_back_at_the_next_load)
 {
     open_fed("match=nocase seed=1 error=1e-12", 10);
-    struct sf_filter *other = filter_with("match=nocase");
-    add_words(other, 50, 60);
-    expect_done(kit_run(TASK(INSTALL, _i == 0 ? "f" : "other", .filter = other)));
+    expect_done(_i == 0 ? kit_clear("f") : kit_drop("f"));
     if (_i == 1)
-        expect_done(kit_rename("other", "f"));
-    if (_i == 2)
-        expect_done(kit_clear("f"));
-    if (_i == 3) {
-        expect_done(kit_drop("f"));
         expect_done(kit_create("f", ""));
-    }
     expect_done(kit_add("f", 100, 101));
-    ck_assert_uint_eq(kit_count("f", 0, 10), 0);
-    ck_assert_uint_eq(kit_count("f", 0, 200), _i < 2 ? 11 : 1);
+    ck_assert_uint_eq(kit_count("f", 0, 200), 1);
     kit_restart(true);
     ck_assert_uint_eq(kit_count("f", 0, 10), 10);
     ck_assert_uint_eq(kit_count("f", 10, 200), 1);
@@ -271,26 +278,6 @@ START_TEST(a_fed_filter_that_is_renamed_keeps_no_edits)
     ck_assert_uint_eq(sf_edits_count(kit_entry("copy")->filter), 0);
     ck_assert_uint_eq(kit_count("copy", 0, 3000), 1010);
     ck_assert_uint_eq(kit_count("f", 0, 3000), 1000);
-    kit_close();
-}
-END_TEST
-
-START_TEST(edits_do_not_pass_from_one_fed_filter_to_another)
-{
-    write_list("other", 0, 10);
-    kit_declare("g", "", "other");
-    open_fed("", 10);
-    expect_done(kit_remove("g", 0, 1));
-    expect_done(kit_add("g", 50, 51));
-    if (_i > 1)
-        expect_done(kit_run(TASK(SAVE, "")));
-    expect_done(kit_rename("g", "f"));
-    if (_i == 0)
-        expect_done(reload());
-    else
-        kit_restart(_i < 3);
-    ck_assert_uint_eq(kit_count("f", 0, 10), 10);
-    ck_assert_uint_eq(kit_count("f", 50, 51), 0);
     kit_close();
 }
 END_TEST
@@ -364,14 +351,12 @@ START_TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
 {
     open_fed("", 1000);
     expect_done(kit_drop("f"));
-    expect_done(kit_create("other", ""));
     kit_settle();
     size_t files = count_matches("data/*.sepf");
     disk.syncs_wait = true;
     expect_done(kit_submit(TASK(RELOAD, "f")));
     kit_until(count_matches("data/*.sepf") > files);
     ck_assert_int_eq(kit_create("f", ""), SF_LATER);
-    ck_assert_int_eq(kit_rename("other", "f"), SF_LATER);
     disk.syncs_wait = false;
     kit_until(kit.resumes > 0);
     ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
@@ -379,33 +364,13 @@ START_TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
 }
 END_TEST
 
-START_TEST(a_rename_at_the_end_of_a_reload_leaves_the_options_of_the_lists)
-{
-    write_list("list", 0, 100);
-    kit_declare("f", "ttl=1d", "list");
-    kit_open();
-    expect_done(kit_create("g", "counted=yes"));
-    const struct sf_filter *old = kit_entry("f")->filter;
-    expect_done(kit_submit(TASK(RELOAD, "f")));
-    kit_until(kit_entry("f")->filter != old &&
-              sf_store_rename(kit.store, kit_entry("g"), sf_span_of("f"), &kit.error) == SF_DONE);
-    kit_settle();
-    expect_done(kit_drop("f"));
-    expect_done(kit_create("f", ""));
-    expect_done(kit_add("f", 100, 101));
-    expect_done(kit_run(TASK(RELOAD, "f")));
-    kit_close();
-}
-END_TEST
-
 void add_tests(TCase *tests)
 {
-    tcase_add_test(tests, a_rename_at_the_end_of_a_reload_leaves_the_options_of_the_lists);
     tcase_add_test(tests, a_reload_takes_the_new_list_and_frees_the_old_file);
     tcase_add_loop_test(tests, edits_outlast_reloads_and_restarts_until_a_revert, 0, 4);
     tcase_add_loop_test(tests, a_bad_list_leaves_the_last_good_copy_serving, 0,
                         SF_COUNT(bad_lists));
-    tcase_add_test(tests, with_no_good_copy_a_bad_list_stops_the_start);
+    tcase_add_test(tests, with_nothing_else_to_serve_a_bad_list_stops_the_start);
     tcase_add_loop_test(tests, an_empty_filter_that_no_list_made_is_no_good_copy, 0, 2);
     tcase_add_test(tests, only_what_lists_gave_is_called_a_good_copy);
     tcase_add_test(tests, a_list_may_stay_empty_but_not_become_so);
@@ -413,9 +378,9 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, options_that_edits_cannot_follow_need_a_revert, 0, 4);
     tcase_add_test(tests, lists_do_not_overwrite_keywords_that_came_from_clients);
     tcase_add_test(tests, a_start_without_the_declaration_forgets_no_edit);
-    tcase_add_loop_test(tests, what_replaces_a_fed_filter_holds_until_the_next_load, 0, 4);
+    tcase_add_test(tests, nothing_replaces_a_fed_filter);
+    tcase_add_loop_test(tests, an_emptied_fed_filter_gets_its_lists_back_at_the_next_load, 0, 2);
     tcase_add_loop_test(tests, a_fed_filter_that_is_renamed_keeps_no_edits, 0, 2);
-    tcase_add_loop_test(tests, edits_do_not_pass_from_one_fed_filter_to_another, 0, 4);
     tcase_add_test(tests, a_filter_file_serves_as_a_list);
     tcase_add_test(tests, a_list_that_would_pass_max_memory_is_refused);
     tcase_add_test(tests, writes_and_snapshots_go_on_while_a_list_is_read);

@@ -2,6 +2,8 @@
 
 #include "client/cli/partitions.h"
 #include "client/console.h"
+#include "common/base/error.h"
+#include "common/list/label.h"
 #include "proto/address.h"
 
 SF_SWITCH_SETTER((struct sf_cli *)target, help)
@@ -114,6 +116,25 @@ const char *const *sf_cli_paths(struct sf_cli *cli, struct sf_span lists, size_t
     sf_buffer_free(&cli->allowed);
     cli->allowed = all;
     return all.failed ? NULL : (const char *const *)(void *)all.data;
+}
+
+bool sf_cli_guards_size(const struct sf_cli *cli, const char *const *lists, size_t count)
+{
+    bool guards = false;
+    for (size_t i = 0; i < count; i++)
+        guards |= sf_is_url(sf_span_of(lists[i]));
+    return cli->list_options.has_min_size ? cli->list_options.min_size > 0 : guards;
+}
+
+enum sf_status sf_cli_check_size(const struct sf_cli *cli, uint64_t entries, uint64_t before,
+                                 struct sf_error *error)
+{
+    if (sf_list_check_size(&cli->list_options, (struct sf_tally){entries, 0},
+                           (struct sf_tally){before, 0}, error) == SF_OK)
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID,
+                   "the new filter is refused: %s (if that is meant, give --min-size 0%%)",
+                   error->message);
 }
 
 void sf_cli_doubt_options(const struct sf_filter_options *options)

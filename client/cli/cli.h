@@ -71,6 +71,12 @@ static inline struct sf_span sf_cli_arguments(const struct sf_cli *cli, size_t f
 const char *const *sf_cli_paths(struct sf_cli *cli, struct sf_span lists, size_t *count,
                                 size_t *allow_count);
 
+/* Is what these lists make held to min-size? So it is if one is a download, or that was given. */
+bool sf_cli_guards_size(const struct sf_cli *cli, const char *const *lists, size_t count);
+/* sf_list_check_size, for all the lists together and the filter that they are to replace. */
+enum sf_status sf_cli_check_size(const struct sf_cli *cli, uint64_t entries, uint64_t before,
+                                 struct sf_error *error);
+
 /* Warns if sf_options_doubt does. */
 void sf_cli_doubt_options(const struct sf_filter_options *options);
 

@@ -7,7 +7,7 @@
 typedef enum sf_status sf_cli_command(struct sf_cli *cli, struct sf_error *error);
 
 /* keywords.c */
-sf_cli_command sf_cli_keywords;
+sf_cli_command sf_cli_keywords, sf_cli_add;
 /* explain.c */
 sf_cli_command sf_cli_explain;
 /* grep_uniq.c */

@@ -115,11 +115,12 @@ static enum sf_status show_progress(void *context, uint64_t keywords_read, struc
 }
 
 /* A list with no keywords is far more often a failed download than a decision. */
-static enum sf_status judge_empty(void *context, size_t index, uint64_t keywords,
+static enum sf_status judge_empty(void *context, size_t index, struct sf_tally tally,
                                   struct sf_error *error)
 {
     const struct sf_cli *cli = context;
-    if (keywords > 0 || index >= cli->arg_count || is_filter_file(cli->args[index]))
+    if (tally.entries + tally.exceptions > 0 || index >= cli->arg_count ||
+        is_filter_file(cli->args[index]))
         return SF_OK;
     struct sf_text label = sf_path_label(cli->args[index]);
     if (is_filter_file(cli->output))
@@ -129,6 +130,18 @@ static enum sf_status judge_empty(void *context, size_t index, uint64_t keywords
                        label.text, cli->output);
     sf_console_say("warning: %s: the list is empty", label.text);
     return SF_OK;
+}
+
+/* Of the file that a build would replace, if min-size holds. One that cannot be read has none. */
+static uint64_t keywords_at_stake(const struct sf_cli *cli)
+{
+    struct sf_filter *old = NULL;
+    if (sf_cli_guards_size(cli, (const char *const *)cli->args, cli->arg_count) &&
+        is_filter_file(cli->output))
+        sf_filter_open(&old, cli->output, NULL);
+    uint64_t keywords = old != NULL ? sf_filter_keywords(old) : 0;
+    sf_filter_free(old);
+    return keywords;
 }
 
 enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
@@ -151,9 +164,12 @@ enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
         return SF_FAIL_ERRNO(error, "cannot get a random seed");
 
     struct sf_filter *filter = NULL;
+    uint64_t before = keywords_at_stake(cli);
     enum sf_status status = begin_output(cli->output, error);
     if (status == SF_OK)
         status = sf_build_filter(&build, &filter, error);
+    if (status == SF_OK)
+        status = sf_cli_check_size(cli, sf_filter_keywords(filter), before, error);
     if (status == SF_OK)
         status = sf_build_fit(&build, &filter, error);
     uint64_t bytes = 0;

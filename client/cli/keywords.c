@@ -154,7 +154,7 @@ static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error 
     return SF_OK;
 }
 
-static enum sf_status ask(struct asker *asker, struct sf_error *error)
+static enum sf_status ask(struct asker *asker, enum sf_target_need need, struct sf_error *error)
 {
     struct sf_cli *cli = asker->cli;
     bool adding = asker->action == SF_ADD;
@@ -162,9 +162,8 @@ static enum sf_status ask(struct asker *asker, struct sf_error *error)
     if (status == SF_OK && cli->from != NULL)
         status = sf_line_reader_open(&asker->lines, cli->from, error);
     if (status == SF_OK)
-        status = sf_target_open(&asker->target, cli,
-                                adding ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
-    if (status == SF_OK && adding)
+        status = sf_target_open(&asker->target, cli, need, error);
+    if (status == SF_OK && need == SF_TARGET_MAY_BE_NEW)
         status = sf_target_provide(&asker->target, &cli->options, error);
     if (status != SF_OK)
         return status;
@@ -183,17 +182,28 @@ static enum sf_status ask(struct asker *asker, struct sf_error *error)
     return status;
 }
 
-enum sf_status sf_cli_keywords(struct sf_cli *cli, struct sf_error *error)
+static enum sf_status run_asker(struct sf_cli *cli, enum sf_target_need need,
+                                struct sf_error *error)
 {
     struct asker *asker = sf_calloc(1, sizeof *asker);
     if (asker == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     asker->cli = cli;
     asker->action = cli->action;
-    enum sf_status status = ask(asker, error);
+    enum sf_status status = ask(asker, need, error);
     cli->found_nothing = cli->action == SF_LOOKUP && !asker->any_hit;
     sf_target_close(&asker->target);
     sf_line_reader_close(&asker->lines);
     free(asker);
     return status;
+}
+
+enum sf_status sf_cli_keywords(struct sf_cli *cli, struct sf_error *error)
+{
+    return run_asker(cli, SF_TARGET_MUST_EXIST, error);
+}
+
+enum sf_status sf_cli_add(struct sf_cli *cli, struct sf_error *error)
+{
+    return run_asker(cli, SF_TARGET_MAY_BE_NEW, error);
 }

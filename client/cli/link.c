@@ -20,7 +20,7 @@ static const struct translation {
     {"SMISMEMBER", "SF.SMISMEMBER", SF_READS},
     {"SCARD", "SF.SCARD", SF_READS},
     {"ping", "PING", SF_READS},
-    {"madd", "SF.MADD", SF_CHANGES},
+    {"maddx", "SF.MADDX", SF_CHANGES},
     {"mremove", "SF.MREMOVE", SF_CHANGES},
     {"mallow", "SF.MALLOW", SF_CHANGES},
     {"munallow", "SF.MUNALLOW", SF_CHANGES},

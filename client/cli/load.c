@@ -19,6 +19,7 @@ struct load {
     struct sf_list_set lists;
     struct sf_filter_options options; /* with the match, once that is settled */
     struct sf_target target;
+    uint64_t entries; /* in the lists that have been sent */
     bool warned_of_exceptions;
     struct sf_span keywords[SF_TARGET_BATCH];
 };
@@ -50,12 +51,13 @@ static enum sf_status inspect_list(void *context, size_t index, struct sf_list *
 }
 
 /* A list with no keywords is far more often a failed download than a decision. */
-static enum sf_status judge_if_empty(void *context, size_t index, uint64_t keywords,
+static enum sf_status judge_if_empty(void *context, size_t index, struct sf_tally tally,
                                      struct sf_error *error)
 {
-    const struct load *load = context;
+    struct load *load = context;
     const struct sf_cli *cli = load->cli;
-    if (keywords > 0 || sf_list_set_allows(&load->lists, index))
+    load->entries += tally.entries;
+    if (tally.entries + tally.exceptions > 0 || sf_list_set_allows(&load->lists, index))
         return SF_OK;
     struct sf_text label = sf_path_label(load->lists.paths[index]);
     if (cli->replace || cli->repair)
@@ -143,7 +145,12 @@ static bool is_worth_building(const struct load *load)
 
 static enum sf_status fill_staged(struct load *load, struct sf_error *error)
 {
+    const struct sf_list_set *lists = &load->lists;
+    load->entries = 0;
     enum sf_status status = send_lists(load, error);
+    if (status == SF_OK &&
+        sf_cli_guards_size(load->cli, lists->paths, lists->count - lists->allow_count))
+        status = sf_cli_check_size(load->cli, load->entries, load->target.keywords, error);
     return status == SF_OK ? finish(load, error) : status;
 }
 
@@ -338,6 +345,11 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
 
     sf_console_catch_signals();
     enum sf_status status = sf_target_open(&load->target, cli, SF_TARGET_MAY_BE_NEW, error);
+    if (status == SF_OK && cli->replace && load->target.is_fed) /* before all the work */
+        return SF_FAIL(
+            error, SF_INVALID,
+            "the filter %s is fed from lists, and its next reload would discard what replaced it",
+            sf_quote(sf_span_of(load->target.name)).text);
     if (status == SF_OK && load->target.exists && !sf_options_given(&cli->options, SF_OPTION_MATCH))
         load->lists.held = &load->target.options.match;
     if (status == SF_OK)

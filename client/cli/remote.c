@@ -226,13 +226,6 @@ enum sf_status sf_remote_secret(struct sf_link *link, enum sf_hash hash, uint64_
     return status;
 }
 
-static bool is_fed_from_lists(struct sf_link *link, const char *name)
-{
-    struct sf_error ignored;
-    return sf_remote_info(link, name, NULL, &ignored) == SF_OK &&
-           sf_remote_field(link, "lists").len > 0;
-}
-
 /* What is known of the filter after `commit` failed with this error. */
 static const char *fate(const struct sf_link *link, enum sf_status status,
                         const struct sf_error *error)
@@ -257,9 +250,5 @@ enum sf_status sf_remote_commit(struct sf_link *link, const char *name, bool onl
     if (status != SF_OK)
         sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
                      sent ? fate(link, status, error) : "is unchanged");
-    else if (is_fed_from_lists(link, name))
-        sf_console_say(
-            "warning: the daemon feeds %s from lists, so its next reload or start undoes this",
-            sf_quote(sf_span_of(name)).text);
     return status;
 }

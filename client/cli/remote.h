@@ -32,7 +32,7 @@ enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct s
 /* The same for a filter in memory. */
 enum sf_status sf_remote_upload_filter(struct sf_link *link, const char *name,
                                        const struct sf_filter *filter, struct sf_error *error);
-/* `commit NAME [new]`. A failure says whether NAME is unchanged. Warns if a reload will undo it. */
+/* `commit NAME [new]`. A failure says whether NAME is unchanged. */
 enum sf_status sf_remote_commit(struct sf_link *link, const char *name, bool only_if_new,
                                 struct sf_error *error);
 

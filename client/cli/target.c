@@ -51,6 +51,8 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
     enum sf_status status = sf_remote_options(&cli->link, target->name,
                                               need == SF_TARGET_MAY_BE_NEW ? &target->exists : NULL,
                                               &target->options, error);
+    target->is_fed = status == SF_OK && sf_remote_field(&cli->link, "lists").len > 0;
+    sf_parse_u64(sf_remote_field(&cli->link, "keywords"), &target->keywords);
     target->has_exceptions = status == SF_OK && sf_remote_field(&cli->link, "exceptions").len > 0;
     /* The module is busy with a name while it has only part of an import. */
     if (cli->replace && cli->link.is_to_module && sf_link_says(&cli->link, SF_ERR_BUSY)) {
@@ -241,21 +243,22 @@ static enum sf_status receive_results(struct sf_target *target, struct sf_error 
     return SF_OK;
 }
 
-/* Queues a request for the first of n keywords, and returns for how many. */
+/* Queues a request for the first of n keywords, and returns for how many. No add creates the
+ * filter, which would have other options than the one that has gone. */
 static size_t queue_keywords(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n)
 {
     static const char *const verbs[] = {
-        [SF_LOOKUP] = "mlookup", [SF_LOOKUP_COUNT] = "count", [SF_ADD] = "madd",
+        [SF_LOOKUP] = "mlookup", [SF_LOOKUP_COUNT] = "count", [SF_ADD] = "maddx",
         [SF_ALLOW] = "mallow",   [SF_REMOVE] = "mremove",     [SF_UNALLOW] = "munallow"};
     struct sf_link *link = &target->cli->link;
     n = action == SF_LOOKUP_COUNT ? 1 : sf_link_portion(keywords, n);
     link->changes_once = target->options.counted || action == SF_ADD_IF_ABSENT;
     if (action == SF_ADD_IF_ABSENT && target->options.counted) {
         /* No verb of sepfilter's own adds a keyword only if its count is 0. */
-        struct sf_span words[1 + SF_LINK_PORTION] = {sf_span_of("ITEMS")};
-        memcpy(words + 1, keywords, n * sizeof *keywords);
-        sf_link_queue(link, "CF.INSERTNX", target->name, words, 1 + n);
+        struct sf_span words[2 + SF_LINK_PORTION] = {sf_span_of("NOCREATE"), sf_span_of("ITEMS")};
+        memcpy(words + 2, keywords, n * sizeof *keywords);
+        sf_link_queue(link, "CF.INSERTNX", target->name, words, 2 + n);
     } else {
         sf_link_queue(link, verbs[action == SF_ADD_IF_ABSENT ? SF_ADD : action], target->name,
                       keywords, n);

@@ -16,7 +16,9 @@ struct sf_target {
     const char *name;
     bool exists;
     struct sf_filter_options options; /* those in force, as far as they are known */
-    bool has_exceptions;              /* it had some when it was opened */
+    bool is_fed;                      /* a daemon loads it from lists */
+    bool has_exceptions;              /* these two are as it was opened */
+    uint64_t keywords;
     struct sf_totals totals;
     uint64_t in_doubt;       /* keywords sent to a daemon, and neither acknowledged nor refused */
     struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
@@ -42,8 +44,8 @@ void sf_target_close(struct sf_target *target);
 enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filter_options *options,
                                  struct sf_error *error);
 
-/* After adds: fails if the filter has gone, or if one of them has made it anew, and so with other
- * options. Warns if it holds fewer keywords than were added. */
+/* After adds: fails if the filter has gone, or has been replaced by one with other options.
+ * Warns if it holds fewer keywords than were added. */
 enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error);
 
 /* After stage, sf_target_send and sf_target_finish go to an empty replacement, until commit swaps

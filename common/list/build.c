@@ -28,7 +28,7 @@ static enum sf_status tell_progress(void *context, struct sf_error *error)
     return build->progress(build->listener.context, build->keywords_read, error);
 }
 
-static enum sf_status tell_loaded(void *context, size_t index, uint64_t keywords,
+static enum sf_status tell_loaded(void *context, size_t index, struct sf_tally tally,
                                   struct sf_error *error)
 {
     struct builder *builder = context;
@@ -39,7 +39,9 @@ static enum sf_status tell_loaded(void *context, size_t index, uint64_t keywords
         sf_list_say(&build->listener, true,
                     "%s: %s (%" PRIu64 " in all) cannot be found as it is meant: under match=%s, "
                     "find tries only %s",
-                    sf_path_label(build->paths[index]).text, builder->unfindable.text.text,
+                    sf_path_label(build->paths[index]).text,
+                    build->list_options.format == SF_FORMAT_RAW ? SF_SECRET_ENTRY
+                                                                : builder->unfindable.text.text,
                     builder->unfindable.count, sf_match_names[match],
                     picker != NULL
                         ? picker->picks
@@ -48,7 +50,7 @@ static enum sf_status tell_loaded(void *context, size_t index, uint64_t keywords
     builder->unfindable.count = 0;
     if (build->loaded == NULL)
         return SF_OK;
-    return build->loaded(build->listener.context, index, keywords, error);
+    return build->loaded(build->listener.context, index, tally, error);
 }
 
 static enum sf_status name_list(const struct sf_list *list, enum sf_status status,
@@ -119,7 +121,7 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
     else
         sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
                     sf_list_label(list), keywords, sf_plural(keywords));
-    return tell_loaded(builder, index, keywords + exceptions, error);
+    return tell_loaded(builder, index, (struct sf_tally){keywords, exceptions}, error);
 }
 
 struct sf_filter_options sf_build_filling_options(const struct sf_filter_options *options)

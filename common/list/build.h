@@ -30,8 +30,8 @@ struct sf_build {
     /* Optional; called with listener.context after each batch, and many times a second while the
      * input gives no keywords or a pipe is silent. A failure stops the build. */
     enum sf_status (*progress)(void *context, uint64_t keywords_read, struct sf_error *error);
-    /* Optional; called after each path with the keywords it gave. A failure stops the build. */
-    enum sf_status (*loaded)(void *context, size_t path_index, uint64_t keywords,
+    /* Optional; called after each path with what it gave. A failure stops the build. */
+    enum sf_status (*loaded)(void *context, size_t path_index, struct sf_tally tally,
                              struct sf_error *error);
 
     /* Set by the build. */

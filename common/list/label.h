@@ -8,9 +8,15 @@
 /* Does it start with http:// or https://? */
 bool sf_is_url(struct sf_span path);
 
-/* Safe for one line. A URL loses its user, password and query, any of which may be a secret. */
+/* The last segment of a URL's path, which may be empty. */
+struct sf_span sf_url_file_name(struct sf_span url);
+
+/* Safe for one line. A key may be anywhere in a URL, so that shows only its host, and its file name
+ * unless that looks like one. */
 struct sf_text sf_path_label(const char *path);
 /* Does the same to the URLs in a message that quotes what the user wrote. */
 void sf_hide_credentials(struct sf_error *error);
+/* Blanks out all that a message quotes, as it does a list's text, for those who may not read it. */
+void sf_hide_quoted(struct sf_error *error);
 
 #endif

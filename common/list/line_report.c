@@ -82,7 +82,8 @@ static struct sf_error complaint(const struct sf_line_report *report, enum sf_ve
 {
     const struct sf_sighting *first = &report->skipped[reason];
     struct sf_error line = {""};
-    append(&line, "line %" PRIu64 ": %s ", first->line, first->text.text);
+    append(&line, "line %" PRIu64 ": %s ", first->line,
+           report->is_secret ? SF_SECRET_ENTRY : first->text.text);
 
     if (reason == SF_SKIP_ENCODING)
         append(&line, "is not %s; " ENCODING_ADVICE,

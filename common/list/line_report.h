@@ -62,6 +62,7 @@ struct sf_line_report {
     const char *format;
     const char *expects; /* completes "LINE is not ..." */
     bool detected;       /* the user did not name the format */
+    bool is_secret;      /* it may be a list of passwords, so no message shows an entry */
     enum sf_match match;
     const struct sf_wrapping *wrapping;
     char detail[300]; /* what the format adds: the column */
@@ -89,6 +90,8 @@ void sf_line_report_print(const struct sf_line_report *report, const char *path,
 /* Formats one line for a listener, which may have no `say`. */
 void sf_list_say(const struct sf_list_listener *listener, bool warning, const char *format, ...)
     SF_PRINTF(3, 4);
+
+#define SF_SECRET_ENTRY "an entry"
 
 static inline const char *sf_plural(uint64_t count)
 {

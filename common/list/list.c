@@ -240,6 +240,8 @@ static enum sf_status next_block(struct sf_list *list)
         return status;
     if (list->block.len == 0)
         return finish_list(list);
+    char last = list->block.ptr[list->block.len - 1];
+    list->ends_open = last != '\n' && last != '\r';
 
     bool checked = !list->format->any_bytes || list->wrapping.converted;
     enum sf_text_kind kind = checked ? list->scanner->check(list->block) : SF_TEXT_ASCII;
@@ -359,6 +361,16 @@ enum sf_match sf_list_implied_match(const struct sf_list *list)
 enum sf_role sf_list_role(const struct sf_list *list)
 {
     return list->role;
+}
+
+struct sf_tally sf_list_tally(const struct sf_list *list)
+{
+    return (struct sf_tally){list->parser.report.keywords, list->parser.report.exceptions};
+}
+
+bool sf_list_ends_open(const struct sf_list *list)
+{
+    return list->ends_open && list->wrapping.packing == NULL;
 }
 
 bool sf_list_is_sepf(const struct sf_list *list)

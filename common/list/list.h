@@ -37,6 +37,8 @@ struct sf_list_options {
     char field[256];
     char comment[16];
     struct sf_fetch_limits fetch;
+    double min_size; /* a percentage, if `has_min_size` */
+    bool has_min_size;
     bool allows; /* it is an allowlist: each of its keywords is an exception */
 };
 
@@ -55,6 +57,16 @@ static inline enum sf_action sf_role_action(enum sf_role role)
 
 /* The setters' target is a struct sf_list_options. */
 extern const struct sf_option sf_list_option_table[];
+
+/* What a list has given. */
+struct sf_tally {
+    uint64_t entries, exceptions;
+};
+
+/* Refuses a list that has lost so much since the last good one that it is more likely a failed
+ * download: all its entries, or more than min-size allows. */
+enum sf_status sf_list_check_size(const struct sf_list_options *options, struct sf_tally now,
+                                  struct sf_tally before, struct sf_error *error);
 
 struct sf_list;
 
@@ -90,6 +102,10 @@ enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size
                             size_t *count, struct sf_error *error);
 /* The role that all the keywords of the last read share. */
 enum sf_role sf_list_role(const struct sf_list *list);
+
+struct sf_tally sf_list_tally(const struct sf_list *list);
+/* After the end: did the text stop in mid-line, and with no archive to vouch for it? */
+bool sf_list_ends_open(const struct sf_list *list);
 
 /* The part of SF_SEPF_MAGIC that survives a transfer as text. */
 #define SF_SEPF_SIGNATURE "\x89SEPF"

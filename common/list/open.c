@@ -67,6 +67,7 @@ static enum sf_status start_format(struct sf_list *list, enum sf_list_format for
     list->advice.implied = list->format->match;
     report->format = sf_format_names[format];
     report->expects = list->format->expects;
+    report->is_secret = format == SF_FORMAT_RAW;
     enum sf_status status =
         sf_parser_start(list->format, &list->parser, sample, &list->options, error);
     if (status == SF_OK && list->format->match_by_entries)
@@ -179,11 +180,14 @@ static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
     struct sf_text name;
     enum sf_status status = SF_OK;
     if (sf_is_url(sf_span_of(path))) {
+        struct sf_download download = {.fd = -1};
         if (fd < 0)
-            status = sf_fetch(path, list->options.fetch, NULL, watch, &list->download, error);
+            status = sf_fetch(path, list->options.fetch, NULL, watch, &download, error);
+        list->download = download.fd;
         fd = fd < 0 ? list->download : fd;
-        snprintf(name.text, sizeof name.text, "%.*s", (int)strcspn(list->label.text, "?#"),
-                 list->label.text);
+        struct sf_span file = sf_url_file_name(sf_span_of(path));
+        sf_span_take(&file, file.len - SF_MIN(file.len, sizeof name.text - 1));
+        snprintf(name.text, sizeof name.text, "%.*s", (int)file.len, file.ptr);
         path = name.text;
     }
     bool is_sepf = false;

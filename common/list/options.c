@@ -1,6 +1,8 @@
 /* The options of a list, and the formats that they can name. */
 #include "common/list/format.h"
 
+#include <inttypes.h>
+
 #define FORMAT(id, name) &sf_format_##name,
 #define NAME(id, name) #name,
 #define AFTER_BAR(id, name) "|" #name
@@ -70,6 +72,35 @@ static enum sf_status set_fetch_timeout(void *target, struct sf_span value)
                : SF_INVALID;
 }
 
+/* A fraction needs its sign, since 0.5 may be meant as a half. */
+static enum sf_status set_min_size(void *target, struct sf_span value)
+{
+    struct sf_list_options *options = target;
+    bool has_sign = sf_text_ends(value, "%");
+    value = sf_span_trim((struct sf_span){value.ptr, value.len - has_sign});
+    options->has_min_size = (has_sign || sf_parse_u64(value, &(uint64_t){0})) &&
+                            sf_parse_double(value, &options->min_size) && options->min_size >= 0 &&
+                            options->min_size <= 100;
+    return options->has_min_size ? SF_OK : SF_INVALID;
+}
+
+enum sf_status sf_list_check_size(const struct sf_list_options *options, struct sf_tally now,
+                                  struct sf_tally before, struct sf_error *error)
+{
+    enum { DEFAULT_PERCENT = 25, FEWEST_JUDGED = 20 };
+    double percent = options->has_min_size ? options->min_size : DEFAULT_PERCENT;
+    if (before.entries >= FEWEST_JUDGED && now.entries > 0 &&
+        (double)now.entries * 100 < (double)before.entries * percent)
+        return SF_FAIL(error, SF_INVALID,
+                       "it has shrunk from %" PRIu64 " entries to %" PRIu64
+                       ", which is under min-size=%g%%",
+                       before.entries, now.entries, percent);
+    if (now.entries == 0 && (before.entries > 0 || (before.exceptions > 0 && now.exceptions == 0)))
+        return SF_FAIL(error, SF_INVALID, "it is suddenly empty%s",
+                       now.exceptions > 0 ? ", but for exceptions" : "");
+    return SF_OK;
+}
+
 static enum sf_status set_encoding(void *target, struct sf_span value)
 {
     struct sf_list_options *options = target;
@@ -95,5 +126,7 @@ const struct sf_option sf_list_option_table[] = {
      set_fetch_limit},
     {"fetch-timeout", "DURATION", "a duration from 1s to 1d",
      "the longest that a download may take (5m)", set_fetch_timeout},
+    {"min-size", "PERCENT", "a share from 0% to 100%",
+     "refuse a download with less than this of the last one's entries (25%)", set_min_size},
     {NULL, NULL, NULL, NULL, NULL},
 };

@@ -35,6 +35,7 @@ struct sf_list {
     uint64_t roles_seen[SF_ROLES];
 
     bool begun, ended;
+    bool ends_open;        /* the latest block has no line end */
     enum sf_status status; /* latched: every read after a failure fails too */
     struct sf_error error;
 

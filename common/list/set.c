@@ -75,11 +75,12 @@ static enum sf_status obtain_url(struct sf_list_set *set, size_t index, int *fd,
         member->is_kept = *fd < 0;
         return status;
     }
-    enum sf_status status = sf_fetch(set->paths[index], set->list_options->fetch, NULL, &set->watch,
-                                     &member->download, error);
+    struct sf_download download;
+    enum sf_status status =
+        sf_fetch(set->paths[index], set->list_options->fetch, NULL, &set->watch, &download, error);
     if (status != SF_OK)
         sf_error_prefix(error, "%s", sf_path_label(set->paths[index]).text);
-    *fd = member->download;
+    *fd = member->download = download.fd;
     return status;
 }
 
@@ -167,7 +168,7 @@ static enum sf_status read_member(struct sf_list_set *set, size_t index,
     return status;
 }
 
-static enum sf_status end_member(const struct sf_list_set *set, size_t index, uint64_t keywords,
+static enum sf_status end_member(const struct sf_list_set *set, size_t index, struct sf_tally tally,
                                  struct sf_error *error)
 {
     enum sf_match implied = set->members[index].implied;
@@ -177,7 +178,7 @@ static enum sf_status end_member(const struct sf_list_set *set, size_t index, ui
                     "%s: its format implies match=%s, but the filter has match=%s; give match=",
                     sf_path_label(set->paths[index]).text, sf_match_names[implied],
                     sf_match_names[set->match]);
-    return set->ended(set->context, index, keywords, error);
+    return set->ended(set->context, index, tally, error);
 }
 
 enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_sink *sink,
@@ -188,17 +189,19 @@ enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_si
     set->keywords = 0;
     for (size_t i = 0; status == SF_OK && i < set->count; i++) {
         struct sf_list_member *member = &set->members[i];
-        uint64_t before = set->keywords, poured = 0;
+        struct sf_tally tally = {0};
         if (member->is_kept)
-            status = set->keeper->pour(set->keeper->context, i, sink->bulk, &poured, error);
+            status = set->keeper->pour(set->keeper->context, i, sink->bulk, &tally, error);
         else if (member->is_list && !(sink->rehearsal && member->is_pipe))
             status = read_member(set, i, sink, &conflicts, error);
         else
             continue;
+        set->keywords += tally.entries + tally.exceptions;
+        if (member->list != NULL)
+            tally = sf_list_tally(member->list);
         close_member(member);
-        set->keywords += poured;
         if (status == SF_OK && !sink->rehearsal)
-            status = end_member(set, i, set->keywords - before, error);
+            status = end_member(set, i, tally, error);
     }
     if (status == SF_OK)
         status = sf_explain(error, sf_conflicts_report(&conflicts, &set->listener));

@@ -12,8 +12,8 @@ struct sf_list_keeper {
     enum sf_status (*survey)(void *context, size_t index, enum sf_match *implied, int *fd,
                              struct sf_error *error);
     /* In place of a reading: adds the list's keywords and exceptions, and tells how many. */
-    enum sf_status (*pour)(void *context, size_t index, struct sf_bulk *bulk, uint64_t *keywords,
-                           struct sf_error *error);
+    enum sf_status (*pour)(void *context, size_t index, struct sf_bulk *bulk,
+                           struct sf_tally *tally, struct sf_error *error);
     void *context;
 };
 
@@ -34,7 +34,8 @@ struct sf_list_set {
     enum sf_status (*opened)(void *context, size_t index, struct sf_list *list,
                              struct sf_error *error);
     /* Called when a list has been read to its end and reported on. */
-    enum sf_status (*ended)(void *context, size_t index, uint64_t keywords, struct sf_error *error);
+    enum sf_status (*ended)(void *context, size_t index, struct sf_tally tally,
+                            struct sf_error *error);
     void *context;
 
     enum sf_match match; /* what the survey settled on; the caller may change it before reading */

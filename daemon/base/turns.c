@@ -56,6 +56,7 @@ void sf_turns_start(struct sf_turns *turns, uv_loop_t *loop)
 {
     uv_check_init(loop, &turns->after_wait);
     uv_prepare_init(loop, &turns->before_wait);
+    turns->began = 0; /* the start is no turn, though it may have run the loop */
     turns->after_wait.data = turns->before_wait.data = turns;
     uv_check_start(&turns->after_wait, after_wait);
     uv_prepare_start(&turns->before_wait, before_wait);

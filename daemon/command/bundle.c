@@ -63,7 +63,7 @@ void sf_bundle_uncreate(struct sf_call *call, struct sf_span name)
 {
     struct sf_entry *entry = sf_store_find(call->service->store, name);
     if (entry != NULL && sf_filter_is_empty(entry->filter))
-        sf_store_drop(call->service->store, entry, NULL);
+        sf_call_audit(call, sf_store_drop(call->service->store, entry, NULL), SF_EVENT_DROP, name);
 }
 
 static enum sf_code create_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
@@ -72,9 +72,7 @@ static enum sf_code create_and_apply(struct sf_call *call, const struct sf_bundl
     struct sf_store *store = call->service->store;
     struct sf_filter_options options =
         bundle->options != NULL ? *bundle->options : sf_family_options(bundle->form->family);
-    enum sf_code code = sf_call_check_name(call, bundle->name);
-    if (code == SF_DONE)
-        code = sf_store_create(store, bundle->name, &options, call->error);
+    enum sf_code code = sf_call_create(call, bundle->name, &options);
     if (code != SF_DONE)
         return code;
 
@@ -87,21 +85,37 @@ static enum sf_code create_and_apply(struct sf_call *call, const struct sf_bundl
     return code;
 }
 
+/* Where others need a token, the socketmap sees only the filters that are declared public. */
+static bool is_hidden(const struct sf_call *call, struct sf_span name)
+{
+    if (call->session->protocol != SF_PROTOCOL_SOCKETMAP ||
+        call->service->settings->auth_file == NULL)
+        return false;
+    const struct sf_declaration *declaration = sf_store_declaration(call->service->store, name);
+    return declaration == NULL || !declaration->public;
+}
+
 static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
                                    struct sf_entry **entry, uint64_t *results)
 {
     const struct sf_form *form = bundle->form;
     *entry = sf_staging_find(call->session, bundle->name);
     call->staged = *entry != NULL;
-    if (*entry == NULL)
-        *entry = sf_store_find(call->service->store, bundle->name);
+    if (*entry != NULL)
+        return apply_to_entry(call, bundle, *entry, results);
+    if (SF_UNLIKELY(is_hidden(call, bundle->name)))
+        return sf_call_missing(call, bundle->name);
+    enum sf_code code = sf_store_check_loaded(call->service->store, bundle->name, call->error);
+    if (code != SF_DONE)
+        return code;
+    *entry = sf_store_find(call->service->store, bundle->name);
     if (*entry != NULL)
         return apply_to_entry(call, bundle, *entry, results);
 
-    if (sf_action_adds(form->action))
+    if (sf_form_creates(form))
         return create_and_apply(call, bundle, entry, results);
     if (form->family == SF_FAMILY_OWN)
-        return sf_call_find(call, bundle->name, entry);
+        return sf_call_missing(call, bundle->name);
     if (form->family == SF_FAMILY_CUCKOO && form->action == SF_REMOVE)
         return SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING_AT_DEL);
     memset(results, 0, bundle->count * sizeof *results);

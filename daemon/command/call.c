@@ -94,15 +94,58 @@ void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enu
     call->verbatim = false;
 }
 
+enum sf_code sf_call_audit(const struct sf_call *call, enum sf_code code, enum sf_event event,
+                           struct sf_span name)
+{
+    if (code == SF_DONE)
+        sf_audit(event, &call->session->peer, name, sf_span_of(""));
+    return code;
+}
+
+enum sf_code sf_call_create(struct sf_call *call, struct sf_span name,
+                            const struct sf_filter_options *options)
+{
+    struct sf_store *store = call->service->store;
+    enum sf_event event = sf_store_find(store, name) == NULL ? SF_EVENT_CREATE : SF_EVENT_NONE;
+    enum sf_code code = sf_call_check_name(call, name);
+    if (code == SF_DONE)
+        code = sf_store_create(store, name, options, call->error);
+    return sf_call_audit(call, code, event, name);
+}
+
+enum sf_code sf_call_drop(struct sf_call *call, struct sf_entry *entry)
+{
+    char copy[SF_NAME_MAX]; /* the entry's own name goes with it */
+    struct sf_span name = {memcpy(copy, entry->name.ptr, entry->name.len), entry->name.len};
+    return sf_call_audit(call, sf_store_drop(call->service->store, entry, call->error),
+                         SF_EVENT_DROP, name);
+}
+
+enum sf_code sf_call_rename(struct sf_call *call, struct sf_entry *entry, struct sf_span to)
+{
+    enum sf_code code = sf_call_check_name(call, to);
+    if (code == SF_DONE)
+        code = sf_store_rename(call->service->store, entry, to, call->error);
+    if (code == SF_DONE)
+        sf_audit(SF_EVENT_RENAME, &call->session->peer, call->request.args[0], to);
+    return code;
+}
+
+enum sf_code sf_call_missing(struct sf_call *call, struct sf_span name)
+{
+    enum sf_code code = sf_call_check_name(call, name);
+    if (code != SF_DONE)
+        return code;
+    return SF_REFUSE(call, NO_SUCH_FILTER, SF_NO_SUCH_FILTER, sf_quote(name).text);
+}
+
 enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_entry **entry)
 {
     *entry = sf_store_find(call->service->store, name);
     if (*entry != NULL)
         return SF_DONE;
-    enum sf_code code = sf_call_check_name(call, name);
-    if (code != SF_DONE)
-        return code;
-    return SF_REFUSE(call, NO_SUCH_FILTER, SF_NO_SUCH_FILTER, sf_quote(name).text);
+    enum sf_code code = sf_store_check_loaded(call->service->store, name, call->error);
+    return code != SF_DONE ? code : sf_call_missing(call, name);
 }
 
 enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name)

@@ -61,6 +61,17 @@ static inline bool sf_call_is_late(const struct sf_call *call)
 enum sf_code sf_call_ok(struct sf_call *call, enum sf_code code);
 void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enum sf_code code);
 
+/* Logs what the client did to a filter, if `code` is SF_DONE. Returns `code`. */
+enum sf_code sf_call_audit(const struct sf_call *call, enum sf_code code, enum sf_event event,
+                           struct sf_span name);
+/* As the store's functions of these names, but they check a new name, and log what they did. */
+enum sf_code sf_call_create(struct sf_call *call, struct sf_span name,
+                            const struct sf_filter_options *options);
+enum sf_code sf_call_drop(struct sf_call *call, struct sf_entry *entry);
+enum sf_code sf_call_rename(struct sf_call *call, struct sf_entry *entry, struct sf_span to);
+
+/* The error for a filter that does not exist. */
+enum sf_code sf_call_missing(struct sf_call *call, struct sf_span name);
 /* The store's filter of this name, or an error. */
 enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_entry **entry);
 /* An error unless a filter may have this name. */

@@ -5,35 +5,28 @@
 
 enum sf_code sf_run_create(struct sf_call *call)
 {
-    struct sf_span name = call->request.args[0];
     struct sf_filter_options options;
-    enum sf_code code = sf_call_check_name(call, name);
+    enum sf_code code = sf_code_of(sf_request_options(&call->request, &options, call->error));
     if (code == SF_DONE)
-        code = sf_code_of(sf_request_options(&call->request, &options, call->error));
-    if (code == SF_DONE)
-        code = sf_store_create(call->service->store, name, &options, call->error);
-    return sf_call_ok(call, code);
-}
-
-static enum sf_code act_on_filter(struct sf_call *call,
-                                  enum sf_code (*act)(struct sf_store *, struct sf_entry *,
-                                                      struct sf_error *))
-{
-    struct sf_entry *entry;
-    enum sf_code code = sf_call_find(call, call->request.args[0], &entry);
-    if (code == SF_DONE)
-        code = act(call->service->store, entry, call->error);
+        code = sf_call_create(call, call->request.args[0], &options);
     return sf_call_ok(call, code);
 }
 
 enum sf_code sf_run_drop(struct sf_call *call)
 {
-    return act_on_filter(call, sf_store_drop);
+    struct sf_entry *entry;
+    enum sf_code code = sf_call_find(call, call->request.args[0], &entry);
+    return sf_call_ok(call, code == SF_DONE ? sf_call_drop(call, entry) : code);
 }
 
 enum sf_code sf_run_clear(struct sf_call *call)
 {
-    return act_on_filter(call, sf_store_clear);
+    struct sf_span name = call->request.args[0];
+    struct sf_entry *entry;
+    enum sf_code code = sf_call_find(call, name, &entry);
+    if (code == SF_DONE)
+        code = sf_store_clear(call->service->store, entry, call->error);
+    return sf_call_ok(call, sf_call_audit(call, code, SF_EVENT_CLEAR, name));
 }
 
 enum sf_code sf_run_rename(struct sf_call *call)
@@ -41,11 +34,7 @@ enum sf_code sf_run_rename(struct sf_call *call)
     const struct sf_span *args = call->request.args;
     struct sf_entry *entry;
     enum sf_code code = sf_call_find(call, args[0], &entry);
-    if (code == SF_DONE)
-        code = sf_call_check_name(call, args[1]);
-    if (code == SF_DONE)
-        code = sf_store_rename(call->service->store, entry, args[1], call->error);
-    return sf_call_ok(call, code);
+    return sf_call_ok(call, code == SF_DONE ? sf_call_rename(call, entry, args[1]) : code);
 }
 
 /* A task whose first `names` arguments are filters that must exist. */
@@ -85,10 +74,13 @@ static enum sf_code load_again(struct sf_call *call, enum sf_task_kind kind)
 {
     if (call->request.count == 0)
         return submit_task(call, (struct sf_task){.kind = kind}, 0);
-    struct sf_span name = call->request.args[0];
-    enum sf_code code = sf_call_check_name(call, name);
-    return code == SF_DONE ? sf_ticket_submit(call, (struct sf_task){.kind = kind, .name = name})
-                           : code;
+    const struct sf_span *args = call->request.args;
+    struct sf_task task = {.kind = kind, .name = args[0], .force = call->request.count > 1};
+    if (task.force && !sf_span_is(args[1], "force"))
+        return SF_REFUSE(call, BAD_REQUEST, "only `force` may follow the name, not %s",
+                         sf_quote(args[1]).text);
+    enum sf_code code = sf_call_check_name(call, task.name);
+    return code == SF_DONE ? sf_ticket_submit(call, task) : code;
 }
 
 enum sf_code sf_run_reload(struct sf_call *call)

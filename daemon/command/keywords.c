@@ -67,6 +67,7 @@ static bool name_if_holding(struct sf_call *call, struct sf_entry *entry,
     uint64_t result = 0;
     if (sf_filter_query(entry->filter, SF_LOOKUP, call->request.args, 1, &result) != SF_OK)
         text->out->failed = true;
+    sf_usage_note(&entry->counts, SF_LOOKUP, &result, 1);
     if (result != 1)
         return false;
     if (sf_style_is_resp(text->style)) {
@@ -83,6 +84,8 @@ enum sf_code sf_run_which(struct sf_call *call)
 {
     const struct sf_span *keyword = call->request.args;
     enum sf_code code = check_lengths(call, keyword, 1);
+    if (code == SF_DONE) /* to leave a filter out would be to say NO for it */
+        code = sf_store_check_all_loaded(call->service->store, call->error);
     if (code == SF_DONE)
         code = sf_call_walk(call, name_if_holding, COST_WHICH + (long)keyword->len / 8);
     return sf_call_reply_walked(call, code);

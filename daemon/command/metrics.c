@@ -69,6 +69,8 @@ static void write_daemon(const struct sf_service *service, struct sf_buffer *pag
     } samples[] = {
         {{"uptime_seconds", "Time since the start."}, sf_service_uptime(service)},
         {{"filters", "Filters that exist."}, sf_store_count(service->store)},
+        {{"unloaded_filters", "Filters that wait for a first good load of their lists."},
+         sf_store_unloaded(service->store)},
         {{"memory_bytes", "Memory that all filters take."}, sf_filter_total_bytes()},
         {{"max_memory_bytes", "The limit on it, or 0."}, service->settings->store.max_memory},
         {{"buffer_bytes", "Memory in the connections' buffers."}, counts->buffer_bytes},
@@ -130,7 +132,7 @@ static void write_feeds(struct sf_call *call, const struct sf_declaration *decla
         sf_buffer_printf(page, "\",list=\"%zu\",url=\"", i + 1);
         write_label(page, sf_span_of(sf_path_label(declaration->lists[i]).text));
         sf_buffer_printf(page, "\"} %" PRIu64 "\n",
-                         series == FETCHED ? feed->fetched_at : feed->failure == NULL);
+                         series == FETCHED ? feed->fetched_at / 1000 : feed->failure == NULL);
         call->budget -= COST_SAMPLE;
     }
 }
@@ -190,17 +192,26 @@ static enum sf_code respond(struct sf_call *call, const char *status, const char
     return SF_DONE;
 }
 
+/* Anyone may read this, so it names no filter and no path. NULL if all is well. */
+static const char *trouble_of(const struct sf_store *store)
+{
+    if (store == NULL)
+        return "starting: the filters are being loaded\n";
+    if (sf_store_failure(store) != NULL)
+        return "storage has failed: writes are refused\n";
+    return sf_store_unloaded(store) > 0 ? "a filter has not been loaded from its lists\n" : NULL;
+}
+
 static enum sf_code route(struct sf_call *call)
 {
     struct sf_span path = call->request.args[0];
     if (!sf_span_is(call->request.verb, "GET") && !sf_span_is(call->request.verb, "HEAD"))
         return respond(call, "405 Method Not Allowed", PLAIN "Allow: GET, HEAD\r\n",
                        sf_span_of("only GET and HEAD are served\n"));
-    if (sf_span_is(path, "/healthz")) {
-        if (sf_store_failure(call->service->store) != NULL)
-            return respond(call, "503 Service Unavailable", PLAIN,
-                           sf_span_of("storage has failed: writes are refused\n"));
-        return respond(call, "200 OK", PLAIN, sf_span_of("ok\n"));
+    if (sf_span_is(path, "/healthz") || call->service->store == NULL) {
+        const char *trouble = trouble_of(call->service->store);
+        return respond(call, trouble != NULL ? "503 Service Unavailable" : "200 OK", PLAIN,
+                       sf_span_of(trouble != NULL ? trouble : "ok\n"));
     }
     if (!sf_span_is(path, "/metrics"))
         return respond(call, "404 Not Found", PLAIN, sf_span_of("try /metrics or /healthz\n"));

@@ -21,6 +21,7 @@ struct reading {
     struct sf_settings settings;
     bool has_settings;
     struct sf_tokens tokens, moved_tokens; /* from `auth_file`, and from a newly named one */
+    bool has_tokens, has_moved_tokens;
     enum sf_status settings_status, tokens_status;
     struct sf_error settings_error, tokens_error;
 };
@@ -43,6 +44,7 @@ static enum sf_status read_settings(struct reading *reading, struct sf_error *er
         return status;
     if (!is_rereadable(moved))
         return SF_FAIL(error, SF_INVALID, "auth-file %s is not a regular file", moved);
+    reading->has_moved_tokens = true;
     return sf_tokens_read(&reading->moved_tokens, moved, error);
 }
 
@@ -54,7 +56,8 @@ static void read_files(struct sf_job *job)
         reading->settings_status = read_settings(reading, &reading->settings_error);
     else if (reading->config != NULL)
         sf_warn("%s is not a regular file, so it is not read again", reading->config);
-    if (is_rereadable(reading->auth_file))
+    reading->has_tokens = is_rereadable(reading->auth_file);
+    if (reading->has_tokens)
         reading->tokens_status =
             sf_tokens_read(&reading->tokens, reading->auth_file, &reading->tokens_error);
 }
@@ -89,6 +92,7 @@ static void name_what_needs_a_restart(const struct sf_settings *old, const struc
                     {"socket-mode", old->socket_mode == new->socket_mode},
                     {"socket-group", old->socket_group == new->socket_group},
                     {"data-dir", same_text(old->data_dir, new->data_dir)},
+                    {"no-data-dir", old->no_data_dir == new->no_data_dir},
                     {"fsync", old->store.fsync == new->store.fsync},
                     {"no-auth", old->no_auth == new->no_auth},
                     /* Sessions and listeners were admitted according to whether there is one. */
@@ -116,9 +120,10 @@ static enum sf_status take_settings(struct reading *reading)
         live->max_clients = read->max_clients;
         service->counts.max_clients = sf_settings_fit_clients(live, service->listeners);
     }
-    if (reading->moved_tokens.count > 0) {
+    if (reading->has_moved_tokens) {
         SF_SWAP(char *, live->auth_file, read->auth_file);
         SF_SWAP(struct sf_tokens, reading->tokens, reading->moved_tokens);
+        reading->has_tokens = true;
         reading->tokens_status = SF_OK;
     }
     return SF_OK;
@@ -128,8 +133,13 @@ static void take_what_was_read(struct reading *reading)
 {
     if (reading->has_settings && reading->settings_status == SF_OK)
         reading->settings_status = take_settings(reading);
-    if (reading->tokens.count > 0)
-        SF_SWAP(struct sf_tokens, reading->service->tokens, reading->tokens);
+    if (!reading->has_tokens || reading->tokens_status != SF_OK)
+        return;
+    SF_SWAP(struct sf_tokens, reading->service->tokens, reading->tokens);
+    reading->service->tokens_serial++;
+    if (reading->service->tokens.count == 0)
+        sf_warn(
+            "the auth-file has no tokens now, so no client may do anything; SIGHUP reads it again");
 }
 
 static void complain(struct sf_error *error, const char *outcome)

@@ -93,7 +93,7 @@ static void report_feed(const struct sf_feed_status *feed, size_t number, const 
     char *suffix = name + snprintf(name, sizeof name, "list_%zu", number);
     sf_report_text(report, name, sf_path_label(url).text);
     stpcpy(suffix, "_fetched");
-    sf_report_number(report, name, feed->fetched_at);
+    sf_report_number(report, name, feed->fetched_at / 1000);
     stpcpy(suffix, "_status");
     sf_report_text(report, name, feed->failure != NULL ? "failed" : "ok");
     stpcpy(suffix, "_error");
@@ -154,6 +154,7 @@ static void report_stats(const struct sf_service *service, const struct sf_repor
     sf_report_number(report, "clients", counts->clients);
     sf_report_number(report, "max_clients", counts->max_clients);
     sf_report_number(report, "filters", sf_store_count(service->store));
+    sf_report_number(report, "unloaded_filters", sf_store_unloaded(service->store));
     sf_report_number(report, "staged_filters", service->staged);
     sf_report_number(report, "bytes", sf_filter_total_bytes());
     sf_report_number(report, "buffer_bytes", counts->buffer_bytes);

@@ -98,7 +98,10 @@ enum sf_code sf_staging_or_stored(struct sf_call *call, struct sf_span name,
                                   struct sf_entry **entry)
 {
     *entry = sf_staging_find(call->session, name);
-    return *entry != NULL ? SF_DONE : sf_call_find(call, name, entry);
+    if (*entry != NULL)
+        return SF_DONE;
+    enum sf_code code = sf_store_check_loaded(call->service->store, name, call->error);
+    return code == SF_DONE ? sf_call_find(call, name, entry) : code;
 }
 
 struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name)

@@ -7,7 +7,7 @@
 
 /* What the session has staged under this name, or NULL. An import is not there until committed. */
 struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name);
-/* That, or else the store's filter of this name, or an error. */
+/* That, or else the store's filter of this name if it can answer, or an error. */
 enum sf_code sf_staging_or_stored(struct sf_call *call, struct sf_span name,
                                   struct sf_entry **entry);
 

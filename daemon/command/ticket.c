@@ -14,6 +14,8 @@ struct sf_ticket *sf_ticket_issue(struct sf_session *session)
 void sf_ticket_end(void *ticket, enum sf_code code, const struct sf_error *error)
 {
     struct sf_ticket *own = ticket;
+    if (code == SF_DONE)
+        sf_audit(own->event, &own->peer, sf_span_of(own->name), sf_span_of(""));
     if (own->abandoned) {
         free(own);
         return;
@@ -33,12 +35,20 @@ static void tear_up(struct sf_session *session)
 
 enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task)
 {
+    static const enum sf_event events[] = {[SF_TASK_RELOAD] = SF_EVENT_RELOAD,
+                                           [SF_TASK_REVERT] = SF_EVENT_REVERT,
+                                           [SF_TASK_TRIM] = SF_EVENT_TRIM,
+                                           [SF_TASK_MERGE] = SF_EVENT_MERGE,
+                                           [SF_TASK_INSTALL] = SF_EVENT_REPLACE};
+    struct sf_ticket *ticket = task.context = sf_ticket_issue(call->session);
     task.done = sf_ticket_end;
-    task.context = sf_ticket_issue(call->session);
-    if (task.context == NULL) {
+    if (ticket == NULL) {
         sf_store_discard(call->service->store, task.filter);
         return sf_call_status(call, SF_NO_MEMORY);
     }
+    ticket->event = events[task.kind];
+    ticket->peer = call->session->peer;
+    sf_span_terminate(task.name, ticket->name, sizeof ticket->name);
     enum sf_code code = task.kind == SF_TASK_RELOAD && task.name.len == 0
                             ? sf_reconfigure(call->service, &task, call->error)
                             : sf_store_submit(call->service->store, &task, call->error);

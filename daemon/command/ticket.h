@@ -18,6 +18,11 @@ struct sf_ticket {
     enum sf_code code;
     struct sf_error error;
     sf_ticket_reply *reply; /* the default is sf_call_ok */
+
+    /* What to log if the task succeeds, which it may after its session has closed. */
+    enum sf_event event;
+    struct sf_peer peer;
+    char name[SF_NAME_MAX + 1];
 };
 
 /* Submits a task under a new ticket, setting its `done` and `context`. A reload of everything goes

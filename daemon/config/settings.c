@@ -52,6 +52,7 @@ void sf_settings_free(struct sf_settings *settings)
     free(settings->declared);
     free(settings->auth_file);
     free(settings->data_dir);
+    free(settings->default_dir);
     free(settings->config);
     sf_settings_init(settings);
 }
@@ -199,6 +200,8 @@ static enum sf_status set_reply(void *target, struct sf_span value)
     return declaration->reply != NULL ? SF_OK : SF_NO_MEMORY;
 }
 
+SF_SWITCH_SETTER(((struct sf_setter *)target)->declaration, public)
+
 static const struct sf_option declaration_options[] = {
     {"list", "PATH|URL", "a path or a URL",
      "a list or .sepf file that fills the filter; repeatable", set_list},
@@ -207,6 +210,8 @@ static const struct sf_option declaration_options[] = {
      set_refresh},
     {"reply", "TEXT", "1 to 1000 bytes of text", "what Postfix is told of a hit (REJECT)",
      set_reply},
+    {"public", "yes|no", NULL, "with --auth-file: the socketmap answers for it, without a token",
+     set_public},
     {0}};
 
 const struct sf_option *sf_settings_filter_option(struct sf_span key)
@@ -353,9 +358,23 @@ static enum sf_status set_filter(void *target, struct sf_span value)
     return explained(setter, status);
 }
 
+static struct sf_settings *storage_settings_of(const struct sf_setter *setter)
+{
+    struct sf_settings *settings = setter->settings;
+    if (settings->storage_from_file != setter->in_file) {
+        free(settings->data_dir);
+        settings->store.data_dir = settings->data_dir = NULL;
+        settings->no_data_dir = false;
+    }
+    settings->storage_from_file = setter->in_file;
+    return settings;
+}
+
+SF_SWITCH_SETTER(storage_settings_of(target), no_data_dir)
+
 static enum sf_status set_data_dir(void *target, struct sf_span value)
 {
-    struct sf_settings *settings = settings_of(target);
+    struct sf_settings *settings = storage_settings_of(target);
     enum sf_status status = set_path(target, &settings->data_dir, value);
     settings->store.data_dir = settings->data_dir;
     return status;
@@ -439,7 +458,9 @@ const struct sf_option sf_daemon_options[] = {
     {"filter", "'NAME OPTIONS'", "NAME OPTION=VALUE ...",
      "declare a filter and its options; repeatable", set_filter},
     {"data-dir", "DIR", "a path",
-     "keep changes here; without it nothing is kept", set_data_dir},
+     "keep changes here (below ~/.local/state/sepfilter)", set_data_dir},
+    {"no-data-dir", NULL, NULL,
+     "keep nothing when the daemon ends", set_no_data_dir},
     {"fsync", "WHEN", "always, everysec or no",
      "sync the log always, everysec or no (everysec)", set_fsync},
     {"max-memory", "SIZE", "a size such as 512M",
@@ -532,6 +553,7 @@ static const char *list_option_given(const struct sf_declaration *declaration)
                {"comment", options->comment[0] != '\0'},
                {"fetch-limit", options->fetch.bytes > 0},
                {"fetch-timeout", options->fetch.seconds > 0},
+               {"min-size", options->has_min_size},
                {"refresh", declaration->refresh > 0}};
     for (size_t i = 0; i < SF_COUNT(all); i++)
         if (all[i].given)
@@ -555,6 +577,8 @@ enum sf_status sf_settings_check(const struct sf_settings *settings, struct sf_e
 {
     if (settings->no_auth && settings->auth_file != NULL)
         return SF_FAIL(error, SF_INVALID, "auth-file and no-auth contradict each other");
+    if (settings->no_data_dir && settings->data_dir != NULL)
+        return SF_FAIL(error, SF_INVALID, "data-dir and no-data-dir contradict each other");
     if (settings->salvage && (settings->data_dir == NULL || settings->check_config))
         return SF_FAIL(error, SF_INVALID, "--salvage needs --data-dir, and no --check-config");
     enum sf_status status = SF_OK;

@@ -25,8 +25,12 @@ struct sf_settings {
     uint64_t max_clients, max_buffers;
     uint64_t request_timeout; /* seconds */
 
-    struct sf_store_settings store; /* borrows `data_dir` and `declared` */
+    struct sf_store_settings store; /* borrows from the fields down to `declared` */
     char *data_dir;
+    bool no_data_dir;
+    bool storage_from_file; /* so a flag for either of those two replaces both */
+    char *default_dir;      /* these two are daemon/data_dir.h's */
+    struct sf_error unkept;
     struct sf_declaration *declared;
     size_t declared_capacity;
     void *names; /* a tsearch tree from a filter's name to its index in `declared` */

@@ -59,7 +59,7 @@ static enum sf_status parse(struct sf_tokens *tokens, const char *path, struct s
             return status;
         }
     }
-    return tokens->count > 0 ? SF_OK : SF_FAIL(error, SF_INVALID, "%s: it has no tokens", path);
+    return SF_OK;
 }
 
 enum sf_status sf_tokens_read(struct sf_tokens *tokens, const char *path, struct sf_error *error)

@@ -11,7 +11,7 @@ struct sf_tokens {
     size_t count, capacity;
 };
 
-/* Replaces the tokens with the file's. After a failure the old ones stand. */
+/* Replaces the tokens with the file's, which may be none. After a failure the old ones stand. */
 enum sf_status sf_tokens_read(struct sf_tokens *tokens, const char *path, struct sf_error *error);
 void sf_tokens_free(struct sf_tokens *tokens);
 

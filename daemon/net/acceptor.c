@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <netinet/tcp.h>
+#include <stdio.h>
 
 enum { ACCEPTS_PER_TURN = 64, REST_MS = 100, KEEPALIVE_IDLE_SECONDS = 300 };
 
@@ -18,13 +19,32 @@ static void tune_tcp(int fd)
     setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &idle, sizeof idle);
 }
 
+static struct sf_peer name_peer(int fd, const struct sf_listener *far_end)
+{
+    struct sf_peer peer = {"unix"};
+    struct ucred process;
+    if (far_end->address.any.sa_family != AF_UNIX)
+        snprintf(peer.text, sizeof peer.text, "%.63s", sf_listener_name(far_end).text);
+    else if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &process, &(socklen_t){sizeof process}) == 0)
+        snprintf(peer.text, sizeof peer.text, "unix:pid=%d,uid=%u", process.pid, process.uid);
+    return peer;
+}
+
 static void on_client(uv_poll_t *poll, int status, int events);
+
+void sf_acceptor_resume(struct sf_acceptor *acceptor)
+{
+    for (size_t i = 0; i < acceptor->polled; i++) {
+        struct sf_listener *listener = &acceptor->listeners->at[i];
+        if (acceptor->connections->service->store != NULL ||
+            listener->protocol == SF_PROTOCOL_METRICS)
+            uv_poll_start(&listener->poll, UV_READABLE, on_client);
+    }
+}
 
 static void on_rested(uv_timer_t *timer)
 {
-    struct sf_acceptor *acceptor = timer->data;
-    for (size_t i = 0; i < acceptor->polled; i++)
-        uv_poll_start(&acceptor->listeners->at[i].poll, UV_READABLE, on_client);
+    sf_acceptor_resume(timer->data);
 }
 
 /* Backs off after a failed accept: the client stays queued, so polling on would spin. */
@@ -44,12 +64,14 @@ static void on_client(uv_poll_t *poll, int status, int events)
     struct sf_acceptor *acceptor = poll->data;
     const struct sf_listener *listener = SF_CONTAINER(poll, struct sf_listener, poll);
     for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
-        int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        struct sf_listener far_end = {.length = sizeof far_end.address};
+        int fd = accept4(listener->fd, &far_end.address.any, &far_end.length,
+                         SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (fd >= 0) {
             if (listener->address.any.sa_family != AF_UNIX)
                 tune_tcp(fd);
             sf_connections_adopt(acceptor->connections, fd, listener->protocol,
-                                 sf_listener_is_local(listener));
+                                 name_peer(fd, &far_end));
         } else if (errno == EAGAIN) {
             acceptor->starved = false;
             return;
@@ -80,7 +102,7 @@ enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listene
         if (service->port == 0 && listener->protocol == SF_PROTOCOL_REQUESTS)
             service->port = sf_listener_port(listener);
     }
-    on_rested(&acceptor->rest);
+    sf_acceptor_resume(acceptor);
     return SF_OK;
 }
 

@@ -16,6 +16,8 @@ struct sf_acceptor {
 /* Also sets the service's max_clients. Stop it even after a failure. */
 enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listeners *listeners,
                                  struct sf_connections *connections, struct sf_error *error);
+/* Until the service has its store, only --metrics takes clients. Call this once it has. */
+void sf_acceptor_resume(struct sf_acceptor *acceptor);
 /* The loop must run once more to close the polls, before the listeners are closed. */
 void sf_acceptor_stop(struct sf_acceptor *acceptor);
 

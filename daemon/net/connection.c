@@ -409,7 +409,7 @@ static void turn_away(struct sf_connections *connections, int fd, enum sf_protoc
 }
 
 void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_protocol protocol,
-                          bool local)
+                          struct sf_peer peer)
 {
     struct sf_service *service = connections->service;
     struct sf_service_counts *counts = &service->counts;
@@ -429,7 +429,7 @@ void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_pr
     connection->owner = connections;
     connection->fd = fd;
     connection->pause = SF_NEEDS_INPUT;
-    sf_session_open(&connection->session, service, protocol, local, wake);
+    sf_session_open(&connection->session, service, protocol, peer, wake);
     TAILQ_INSERT_TAIL(&connections->all, connection, in_all);
     counts->clients++;
     end_turn(connection, true);

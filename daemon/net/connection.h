@@ -29,7 +29,7 @@ void sf_connections_close(struct sf_connections *connections);
 
 /* Takes over a non-blocking socket, and serves it or turns it away. */
 void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_protocol protocol,
-                          bool local);
+                          struct sf_peer peer);
 /* Lets all that wait for the store try again. */
 void sf_connections_wake(struct sf_connections *connections);
 

@@ -27,7 +27,8 @@ unsigned sf_listener_port(const struct sf_listener *listener)
                                                      : listener->address.v6.sin6_port);
 }
 
-bool sf_listener_is_local(const struct sf_listener *listener)
+/* Can only this machine reach it? */
+static bool is_local(const struct sf_listener *listener)
 {
     const struct in6_addr *v6 = &listener->address.v6.sin6_addr;
     if (address_family(listener) == AF_INET)
@@ -181,17 +182,23 @@ static bool serves_requests(const struct sf_listeners *listeners)
 static enum sf_status check_exposure(const struct sf_listener *listener,
                                      const struct sf_settings *settings, struct sf_error *error)
 {
-    if (sf_listener_is_local(listener) || settings->no_auth)
+    if (is_local(listener) || settings->no_auth || settings->auth_file != NULL)
         return SF_OK;
-    if (settings->auth_file == NULL)
-        return SF_FAIL(
-            error, SF_INVALID,
-            "%s reaches beyond loopback: give --auth-file, or --no-auth to let anyone in",
-            sf_listener_name(listener).text);
-    if (listener->protocol == SF_PROTOCOL_SOCKETMAP)
-        sf_warn("the socketmap protocol has no tokens: whoever reaches %s can look keywords up",
+    return SF_FAIL(error, SF_INVALID,
+                   "%s reaches beyond loopback: give --auth-file, or --no-auth to let anyone in",
+                   sf_listener_name(listener).text);
+}
+
+/* Postfix would defer all mail, so the cause should be in the log before the first does. */
+static void warn_if_useless(const struct sf_listener *listener, const struct sf_settings *settings)
+{
+    bool answers = listener->protocol != SF_PROTOCOL_SOCKETMAP || settings->auth_file == NULL;
+    for (size_t i = 0; i < settings->store.declared_count; i++)
+        answers |= settings->declared[i].public;
+    if (!answers)
+        sf_warn("with an auth-file, the socketmap on %s answers only for filters with public=yes, "
+                "and none has that",
                 sf_listener_name(listener).text);
-    return SF_OK;
 }
 
 enum sf_status sf_listeners_plan(struct sf_listeners *listeners, const struct sf_settings *settings,
@@ -208,8 +215,10 @@ enum sf_status sf_listeners_plan(struct sf_listeners *listeners, const struct sf
         sf_address_parse(&usual, sf_span_of(SF_DEFAULT_ADDRESS), NULL);
         status = plan_address(listeners, SF_PROTOCOL_REQUESTS, &usual, error);
     }
-    for (size_t i = 0; i < listeners->count && status == SF_OK; i++)
+    for (size_t i = 0; i < listeners->count && status == SF_OK; i++) {
         status = check_exposure(&listeners->at[i], settings, error);
+        warn_if_useless(&listeners->at[i], settings);
+    }
     return status;
 }
 

@@ -39,8 +39,6 @@ enum sf_status sf_listeners_open(struct sf_listeners *listeners, const struct sf
 /* Also removes the socket files that they made. */
 void sf_listeners_close(struct sf_listeners *listeners);
 
-/* Can only this machine reach it? */
-bool sf_listener_is_local(const struct sf_listener *listener);
 /* 0 for a Unix socket. */
 unsigned sf_listener_port(const struct sf_listener *listener);
 

@@ -3,6 +3,7 @@
 #define SF_SESSION_SERVICE_H
 
 #include "common/base/clock.h"
+#include "daemon/base/audit.h"
 #include "daemon/base/turns.h"
 #include "daemon/config/settings.h"
 #include "daemon/config/tokens.h"
@@ -35,6 +36,7 @@ struct sf_service {
     uint64_t started_at; /* by the steady clock */
 
     struct sf_tokens tokens;
+    uint64_t tokens_serial; /* goes up whenever they are replaced */
     struct sf_service_counts counts;
     size_t staged;            /* filters that sessions have staged */
     struct sf_staged *parked; /* those of them that belong to no session just now */

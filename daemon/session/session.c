@@ -26,15 +26,16 @@ enum {
 };
 
 void sf_session_open(struct sf_session *session, struct sf_service *service,
-                     enum sf_protocol protocol, bool local, void (*wake)(struct sf_session *))
+                     enum sf_protocol protocol, struct sf_peer peer,
+                     void (*wake)(struct sf_session *))
 {
-    /* Postfix has no way to send a token. A metrics scraper needs one only beyond loopback. */
-    bool open = service->settings->auth_file == NULL || protocol == SF_PROTOCOL_SOCKETMAP ||
-                (protocol == SF_PROTOCOL_METRICS && local);
+    /* Postfix has no way to send a token, so its lookups are held to public filters instead. */
+    bool open = service->settings->auth_file == NULL || protocol == SF_PROTOCOL_SOCKETMAP;
     *session = (struct sf_session){.service = service,
                                    .wake = wake,
                                    .id = ++service->counts.connections,
                                    .protocol = protocol,
+                                   .peer = peer,
                                    .access = open ? SF_ACCESS_WRITE : SF_ACCESS_NONE,
                                    .resp = SF_STYLE_RESP2,
                                    .parser.words = &service->words};
@@ -58,6 +59,7 @@ void sf_session_close(struct sf_session *session)
     sf_transaction_end(&session->transaction);
     sf_held_free(session);
     forget_progress(&session->progress);
+    sf_buffer_free(&session->token);
     free(session->name);
     session->name = NULL;
     session->finished = true;
@@ -109,12 +111,27 @@ static enum sf_parse read_line(struct sf_call *call, struct sf_span *in, bool en
     return result;
 }
 
+/* A request that is under way ends with the rights that it began with. */
+static void review_access(struct sf_session *session)
+{
+    const struct sf_service *service = session->service;
+    if (session->ticket != NULL || session->slices != NULL)
+        return;
+    session->tokens_serial = service->tokens_serial;
+    if (session->token.len == 0)
+        return;
+    session->access = sf_tokens_check(&service->tokens, sf_buffer_span(&session->token));
+    sf_parser_restart(&session->parser); /* its limit may change */
+}
+
 static enum sf_parse read_request(struct sf_call *call, struct sf_span *in, bool ended)
 {
     struct sf_session *session = call->session;
     struct sf_parser *parser = &session->parser;
     call->command = NULL;
     call->cut_short = call->quoted = false;
+    if (SF_UNLIKELY(session->tokens_serial != call->service->tokens_serial))
+        review_access(session);
     parser->limit =
         session->access == SF_ACCESS_NONE ? UNAUTHENTICATED_REQUEST_MAX : SF_REQUEST_MAX;
 

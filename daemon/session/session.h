@@ -32,7 +32,11 @@ struct sf_session {
     void (*wake)(struct sf_session *session);
     uint64_t id;
     enum sf_protocol protocol;
+    struct sf_peer peer;
     enum sf_access access;
+    struct sf_buffer token; /* that gave it its access */
+    uint64_t tokens_serial; /* the service's, when that was last checked */
+    unsigned wrong_tokens;
     enum sf_style resp; /* the version that HELLO chose */
     bool finished;
     bool wrong_database; /* its last SELECT was refused */
@@ -57,9 +61,9 @@ enum sf_pause {
     SF_FINISHED     /* close the connection, after these replies */
 };
 
-/* `local`: the listener can be reached from this machine alone. */
 void sf_session_open(struct sf_session *session, struct sf_service *service,
-                     enum sf_protocol protocol, bool local, void (*wake)(struct sf_session *));
+                     enum sf_protocol protocol, struct sf_peer peer,
+                     void (*wake)(struct sf_session *));
 /* Discards what it had staged or queued, and leaves it finished. A second call is harmless. */
 void sf_session_close(struct sf_session *session);
 

@@ -55,6 +55,12 @@ static inline struct sf_span sf_ref_sources(const struct sf_filter_ref *ref)
     return (struct sf_span){ref->sources, ref->sources_length};
 }
 
+/* Does it hold anything that came from a list? */
+static inline bool sf_ref_has_lists(const struct sf_filter_ref *ref)
+{
+    return (ref->flags & SF_FED) != 0 && ref->sources_length > 0;
+}
+
 /* Start with {0} and a secret seed. */
 struct sf_catalog {
     uint64_t seed;

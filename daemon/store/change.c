@@ -37,6 +37,8 @@ static bool log_is_busy(const struct sf_store *store)
 static enum sf_code admit_record(struct sf_store *store, bool frees, struct sf_error *error)
 {
     const char *broken = sf_log_broken(&store->log);
+    if (broken == NULL && store->serving)
+        broken = store->settings.refusal;
     if (broken != NULL)
         return SF_FAIL(error, SF_ERR_STORAGE, "%s", broken);
     if (!log_is_busy(store) &&
@@ -103,7 +105,9 @@ enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
     if (slot == NULL && declared != NULL && options->given == 0)
         options = &declared->defaults;
 
-    enum sf_code code = sf_code_of(sf_options_check(options, error));
+    enum sf_code code = sf_store_check_loaded(store, name, error);
+    if (code == SF_DONE)
+        code = sf_code_of(sf_options_check(options, error));
     if (code == SF_DONE)
         code = admit(store, name, slot, false, error);
     if (code == SF_DONE && slot != NULL)
@@ -139,7 +143,11 @@ enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, str
                              struct sf_error *error)
 {
     struct sf_slot *slot = sf_slot_of(entry);
-    enum sf_code code = admit(store, entry->name, slot, false, error);
+    enum sf_code code = sf_span_equal(entry->name, to)
+                            ? SF_DONE
+                            : sf_declared_refuse_fed(store, to, "discard what replaced it", error);
+    if (code == SF_DONE)
+        code = admit(store, entry->name, slot, false, error);
     if (code == SF_DONE)
         code = admit(store, to, sf_catalog_find(&store->catalog, to), false, error);
     if (code != SF_DONE)
@@ -151,12 +159,11 @@ enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, str
 enum sf_code sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
                              struct sf_error *error)
 {
-    if (at != 0 && sf_has_lists(sf_store_declaration(store, entry->name)))
-        return SF_FAIL(error, SF_ERR_BAD_REQUEST,
-                       "the filter %s is fed from lists, and its next reload would bring it back",
-                       sf_quote(entry->name).text);
     struct sf_slot *slot = sf_slot_of(entry);
-    enum sf_code code = admit(store, entry->name, slot, false, error);
+    enum sf_code code =
+        at != 0 ? sf_declared_refuse_fed(store, entry->name, "bring it back", error) : SF_DONE;
+    if (code == SF_DONE)
+        code = admit(store, entry->name, slot, false, error);
     return code == SF_DONE ? sf_code_of(sf_store_set_expiry(store, slot, at, error)) : code;
 }
 

@@ -35,28 +35,25 @@ static enum sf_status status_of(enum sf_code code)
     return code == SF_ERR_STORAGE ? SF_IO : SF_INVALID;
 }
 
-static enum sf_status start_fed(struct sf_store *store, const struct sf_declaration *declaration,
-                                struct sf_slot *stored, struct sf_error *error)
+/* A failure is logged, and leaves the filter as it is stored, or else unloaded. */
+static void start_fed(struct sf_store *store, const struct sf_declaration *declaration,
+                      struct sf_slot *stored)
 {
-    /* An empty filter must not stand in for lists that fail: it would answer NO to everything. */
-    if (stored != NULL && (stored->ref->flags & SF_FED) == 0 &&
-        sf_filter_is_empty(stored->entry.filter)) {
-        sf_store_forget(store, stored);
-        stored = NULL;
-    }
+    struct sf_declared *declared = sf_declared_find(store, sf_span_of(declaration->name));
+    /* What has nothing from the lists must not stand in for them: it would say NO to their
+     * keywords. */
+    sf_declared_set_unloaded(store, declared, stored == NULL || !sf_ref_has_lists(stored->ref));
     bool was_fed = stored != NULL && sf_reload_has_fed(declaration, stored->ref);
     if (was_fed)
         sf_declared_remember(store, stored->entry.name, sf_filter_options(stored->entry.filter));
     /* A filter that can serve does not wait for the network: its URLs are asked once it does. */
-    struct sf_declared *declared = sf_declared_find(store, sf_span_of(declaration->name));
     struct sf_reload order = {.store = store,
                               .declaration = declaration,
                               .feeds = declared->feeds,
-                              .fetching = was_fed ? SF_FETCH_NONE : SF_FETCH_ALL,
+                              .occasion = was_fed ? SF_LOAD_RESUMED : SF_LOAD_FIRST,
                               .now = sf_store_now(store)};
-    enum sf_code code = sf_reload_run(&order, error);
-    sf_loads_plan(store, declared, order.fetching, code);
-    return (stored != NULL || order.loaded) && !store->stopping ? SF_OK : status_of(code);
+    sf_reload_run(&order, NULL);
+    sf_loads_plan(store, declared, order.occasion);
 }
 
 static enum sf_status start_one(struct sf_store *store, const struct sf_declaration *declaration,
@@ -64,8 +61,10 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
 {
     struct sf_span name = sf_span_of(declaration->name);
     struct sf_slot *stored = sf_catalog_find(&store->catalog, name);
-    if (sf_has_lists(declaration))
-        return start_fed(store, declaration, stored, error);
+    if (sf_has_lists(declaration)) {
+        start_fed(store, declaration, stored);
+        return sf_store_proceed(store, error);
+    }
     /* The name may be a typo for that of a filter that has lists. */
     if (stored == NULL || sf_filter_is_empty(stored->entry.filter))
         sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
@@ -77,12 +76,23 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
     return status;
 }
 
+/* Is there no filter to serve or to look after, and no server that may yet give one? */
+static bool is_pointless(const struct sf_store *store)
+{
+    bool pointless = store->unloaded > 0 && store->catalog.count == 0;
+    for (size_t i = 0; pointless && i < store->settings.declared_count; i++)
+        pointless = !store->declared[i].feeds->has_url;
+    return pointless;
+}
+
 enum sf_status sf_declared_start(struct sf_store *store, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     sf_feeds_sweep(store);
     for (size_t i = 0; status == SF_OK && i < store->settings.declared_count; i++)
         status = start_one(store, &store->settings.declared[i], error);
+    if (status == SF_OK && is_pointless(store))
+        return SF_FAIL(error, SF_INVALID, "there is nothing to serve: no filter could be loaded");
     return status;
 }
 
@@ -96,14 +106,18 @@ static enum sf_status take_over(struct sf_store *store, struct sf_declared *decl
     const struct sf_declared *old = sf_declared_find(store, declared->name);
     const struct sf_slot *stored = sf_catalog_find(&store->catalog, declared->name);
     if (sf_has_lists(declaration)) {
-        if (old != NULL && sf_has_lists(old->declaration))
+        bool had_lists = old != NULL && sf_has_lists(old->declaration);
+        if (had_lists)
             declared->defaults = old->defaults;
+        declared->is_unloaded = had_lists
+                                    ? old->is_unloaded
+                                    : stored == NULL || sf_filter_is_empty(stored->entry.filter);
         if (old != NULL && sf_declarations_share_lists(declaration, old->declaration)) {
             sf_feeds_release(declared->feeds);
             declared->feeds = sf_feeds_share(old->feeds);
         }
         /* The reload that follows plans the next, but it may be refused a place in the queue. */
-        sf_loads_plan(store, declared, SF_FETCH_ALL, SF_DONE);
+        sf_loads_plan(store, declared, SF_LOAD_ASKED);
         return SF_OK;
     }
     if (stored == NULL) {
@@ -133,6 +147,9 @@ enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_
     store->declared = index;
     store->settings.declared = settings->declared;
     store->settings.declared_count = settings->declared_count;
+    store->unloaded = 0;
+    for (size_t i = 0; i < settings->declared_count; i++)
+        store->unloaded += index[i].is_unloaded;
     store->max_memory = settings->max_memory;
     sf_loads_reconsider(store);
     return SF_OK;

@@ -27,7 +27,9 @@ struct sf_declared *sf_declared_index(const struct sf_store_settings *settings)
         const struct sf_declaration *declaration = &settings->declared[i];
         index[i] = (struct sf_declared){.name = sf_span_of(declaration->name),
                                         .declaration = declaration,
-                                        .defaults = declaration->options};
+                                        .defaults = declaration->options,
+                                        .refresh_at = SF_NEVER,
+                                        .retry_at = SF_NEVER};
         if (!sf_feeds_new(&index[i].feeds, declaration)) {
             sf_declared_free(index, i);
             return NULL;
@@ -67,6 +69,42 @@ bool sf_declarations_share_lists(const struct sf_declaration *one,
     return same;
 }
 
+/* ---- Filters that have yet to be loaded ---- */
+
+void sf_declared_set_unloaded(struct sf_store *store, struct sf_declared *declared, bool unloaded)
+{
+    store->unloaded = store->unloaded + unloaded - declared->is_unloaded;
+    declared->is_unloaded = unloaded;
+}
+
+size_t sf_store_unloaded(const struct sf_store *store)
+{
+    return store->unloaded;
+}
+
+static enum sf_code refuse_unloaded(const struct sf_declared *declared, struct sf_error *error)
+{
+    const char *cause = declared->feeds->failure;
+    return SF_FAIL(
+        error, SF_ERR_BAD_LIST, "the filter %s has not been loaded from its lists yet%s%s",
+        sf_quote(declared->name).text, cause != NULL ? ": " : "", cause != NULL ? cause : "");
+}
+
+enum sf_code sf_store_check_loaded(const struct sf_store *store, struct sf_span name,
+                                   struct sf_error *error)
+{
+    const struct sf_declared *declared = store->unloaded > 0 ? sf_declared_find(store, name) : NULL;
+    return declared != NULL && declared->is_unloaded ? refuse_unloaded(declared, error) : SF_DONE;
+}
+
+enum sf_code sf_store_check_all_loaded(const struct sf_store *store, struct sf_error *error)
+{
+    for (size_t i = 0; store->unloaded > 0 && i < store->settings.declared_count; i++)
+        if (store->declared[i].is_unloaded)
+            return refuse_unloaded(&store->declared[i], error);
+    return SF_DONE;
+}
+
 /* ---- Declared against stored ---- */
 
 enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declaration,
@@ -74,6 +112,16 @@ enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declarat
 {
     return sf_options_differ(&declaration->options, sf_filter_options(filter),
                              declaration->options.given & options);
+}
+
+enum sf_code sf_declared_refuse_fed(const struct sf_store *store, struct sf_span name,
+                                    const char *harm, struct sf_error *error)
+{
+    if (!sf_has_lists(sf_store_declaration(store, name)))
+        return SF_DONE;
+    return SF_FAIL(error, SF_ERR_BAD_REQUEST,
+                   "the filter %s is fed from lists, and its next reload would %s",
+                   sf_quote(name).text, harm);
 }
 
 unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,

@@ -12,16 +12,17 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-/* One URL during a load. */
+/* One list during a load. */
 struct sf_fetched {
     const char *url; /* NULL for a file */
     size_t index;
-    uint64_t number;                 /* of its copy */
-    bool asked;                      /* the server has had a request */
-    int body, copy;                  /* descriptors, or -1 */
-    struct sf_validators validators; /* the body's */
-    struct sf_copy_head head;        /* the copy's */
-    struct sf_error failure;         /* empty for none */
+    struct sf_tally tally; /* what it gave the build */
+    struct sf_pace pace;
+    bool asked;               /* the server has had a request */
+    struct sf_download body;  /* until it is the copy, or is refused */
+    int copy;                 /* a descriptor, or -1 */
+    struct sf_copy_head head; /* the copy's */
+    struct sf_error failure;  /* empty for none */
 };
 
 static bool is_feed(const struct sf_declaration *declaration, size_t index)
@@ -40,16 +41,16 @@ static void close_descriptor(int *fd)
 
 bool sf_feeds_new(struct sf_feeds **feeds, const struct sf_declaration *declaration)
 {
-    size_t count = declaration->list_count, first = 0;
-    while (first < count && !is_feed(declaration, first))
-        first++;
-    *feeds = first < count ? sf_calloc(1, sizeof **feeds + count * sizeof *(*feeds)->at) : NULL;
+    size_t count = declaration->list_count;
+    *feeds = count > 0 ? sf_calloc(1, sizeof **feeds + count * sizeof *(*feeds)->at) : NULL;
     if (*feeds == NULL)
-        return first == count;
+        return count == 0;
     (*feeds)->references = 1;
     (*feeds)->count = count;
-    for (size_t i = 0; i < count; i++)
-        (*feeds)->at[i].copy = -1;
+    for (size_t i = 0; i < count; i++) {
+        (*feeds)->at[i] = (struct sf_feed){.pace.due_at = SF_NEVER, .copy = -1, .body.fd = -1};
+        (*feeds)->has_url |= is_feed(declaration, i);
+    }
     return true;
 }
 
@@ -67,8 +68,18 @@ void sf_feeds_release(struct sf_feeds *feeds)
     for (size_t i = 0; i < feeds->count; i++) {
         free(feeds->at[i].status.failure);
         close_descriptor(&feeds->at[i].copy);
+        close_descriptor(&feeds->at[i].body.fd);
     }
+    free(feeds->failure);
     free(feeds);
+}
+
+uint64_t sf_feeds_due_at(const struct sf_feeds *feeds)
+{
+    uint64_t first = SF_NEVER;
+    for (size_t i = 0; i < feeds->count; i++)
+        first = SF_MIN(first, feeds->at[i].pace.due_at);
+    return first;
 }
 
 static uint64_t hash_text(const char *text, uint64_t seed)
@@ -119,7 +130,7 @@ static uint64_t digest_of_reading(const struct sf_list_options *options)
 
 static struct sf_path path_of_copy(const struct sf_feeding *feeding, const struct sf_fetched *list)
 {
-    return sf_directory_path(feeding->store->settings.data_dir, SF_FILE_LIST, list->number);
+    return sf_directory_path(feeding->store->settings.data_dir, SF_FILE_LIST, list->pace.number);
 }
 
 /* Leaves `copy` at -1 unless there is one, and it is sound. */
@@ -133,56 +144,67 @@ static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
         list->copy = fcntl(kept, F_DUPFD_CLOEXEC, 0);
 
     struct sf_error error;
-    enum sf_status status = list->copy < 0 ? SF_OK
-                                           : sf_copy_read(list->copy, list->number, &list->head,
-                                                          NULL, NULL, &feeding->watch, &error);
+    enum sf_status status = list->copy < 0
+                                ? SF_OK
+                                : sf_copy_read(list->copy, list->pace.number, &list->head, NULL,
+                                               &feeding->watch, &error);
     if (status == SF_CORRUPT)
         sf_warn("%s: %s", sf_path_label(list->url).text, error.message);
     if (status != SF_OK)
         close_descriptor(&list->copy);
 }
 
+static enum sf_status check_size(const struct sf_feeding *feeding, struct sf_tally now,
+                                 struct sf_tally before, struct sf_error *error)
+{
+    if (feeding->occasion == SF_LOAD_FORCED ||
+        sf_list_check_size(&feeding->declaration->list_options, now, before, error) == SF_OK)
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID, "%s (if that is meant, `reload FILTER force` accepts it)",
+                   error->message);
+}
+
 /* What a server sends in place of a list, with a status of 200, can read as a short one. */
 static enum sf_status refuse_suspect(const struct sf_feeding *feeding,
-                                     const struct sf_fetched *list, bool is_empty,
-                                     bool has_no_address, struct sf_error *error)
+                                     const struct sf_fetched *list, const struct sf_list *body,
+                                     struct sf_error *error)
 {
-    if (list->copy < 0 || !feeding->is_needed(feeding->watch.context, list->index))
+    if (list->copy < 0)
         return SF_OK;
-    if (is_empty)
-        return SF_FAIL(error, SF_INVALID,
-                       "it is suddenly empty (if that is meant, take it off the filter)");
-    if (has_no_address && list->head.of_addresses &&
-        list->head.reading == digest_of_reading(&feeding->declaration->list_options))
+    struct sf_tally tally = sf_list_tally(body);
+    if (tally.entries + tally.exceptions > 0 && sf_list_share_of_addresses(body) == 0 &&
+        list->head.of_addresses && list->head.reading == list->pace.reading)
         return SF_FAIL(error, SF_INVALID,
                        "it held names or addresses, and now has plain lines (if that is meant, "
                        "give its format)");
-    return SF_OK;
+    if (list->body.is_unframed && sf_list_ends_open(body) && !list->head.ends_open &&
+        feeding->occasion != SF_LOAD_FORCED)
+        return SF_FAIL(error, SF_INVALID,
+                       "it seems cut short: the connection closed in mid-line, and the server had "
+                       "stated no length (if it is whole, `reload FILTER force` accepts it)");
+    return check_size(feeding, tally, list->head.tally, error);
 }
 
 static enum sf_status write_copy(const struct sf_feeding *feeding, const struct sf_fetched *list,
                                  struct sf_list *body, const struct sf_filter_options *options,
                                  int fd, struct sf_error *error)
 {
-    struct sf_copy_writer writer = {.fd = fd, .number = list->number};
+    struct sf_copy_writer writer = {.fd = fd, .number = list->pace.number};
     struct sf_copy_head head = {.time = sf_wall_clock(),
                                 .hashing = options != NULL ? digest_of_hashing(options) : 0,
-                                .reading = digest_of_reading(&feeding->declaration->list_options),
+                                .reading = list->pace.reading,
                                 .implied = sf_list_implied_match(body),
                                 .is_filter = options == NULL,
                                 .of_addresses = sf_list_share_of_addresses(body) >= 0.5,
-                                .validators = list->validators};
-    uint64_t keywords = 0;
+                                .validators = list->body.validators,
+                                .tally = options == NULL ? list->tally : (struct sf_tally){0}};
     enum sf_status status = sf_copy_write_head(&writer, &head, error);
     if (status == SF_OK && head.is_filter)
         status = sf_copy_write_filter(&writer, body, error);
     else if (status == SF_OK)
-        status = sf_copy_write_list(&writer, body, options, &feeding->listener, &keywords, error);
+        status = sf_copy_write_list(&writer, body, options, &feeding->listener, error);
     sf_buffer_free(&writer.out);
-    if (status != SF_OK || head.is_filter)
-        return status;
-    return refuse_suspect(feeding, list, keywords == 0, sf_list_share_of_addresses(body) == 0,
-                          error);
+    return status != SF_OK || head.is_filter ? status : refuse_suspect(feeding, list, body, error);
 }
 
 /* Makes the body the last good copy: a list for filters with `options`, or for NULL a .sepf file.
@@ -224,20 +246,31 @@ static enum sf_status tolerate_failure(const struct sf_feeding *feeding, struct 
     list->failure = *error;
     if (strncmp(error->message, label.text, strlen(label.text)) != 0)
         sf_error_prefix(&list->failure, "%s", label.text);
-    close_descriptor(&list->body);
+    list->body.is_futile |= list->body.fd >= 0;
+    close_descriptor(&list->body.fd);
     return sf_watch_check(&feeding->watch, error);
 }
 
-static enum sf_status download_list(struct sf_feeding *feeding, struct sf_fetched *list,
-                                    struct sf_error *error)
+/* A list that has nothing to serve is due at once, unless its server has failed. */
+static bool is_due(const struct sf_fetched *list)
 {
-    const struct sf_list_options *options = &feeding->declaration->list_options;
-    bool up_to_date = list->copy >= 0 && list->head.reading == digest_of_reading(options);
-    list->validators = up_to_date ? list->head.validators : (struct sf_validators){"", ""};
+    return list->pace.due_at <= sf_steady_clock() ||
+           (list->copy < 0 && list->body.fd < 0 && list->pace.failures == 0);
+}
+
+static enum sf_status download_if_wanted(struct sf_feeding *feeding, struct sf_fetched *list,
+                                         struct sf_error *error)
+{
+    if (feeding->occasion < SF_LOAD_ASKED &&
+        (feeding->occasion == SF_LOAD_RESUMED || !is_due(list)))
+        return SF_OK;
+    bool up_to_date = list->copy >= 0 && list->head.reading == list->pace.reading;
     list->asked = true;
+    list->failure.message[0] = '\0';
+    close_descriptor(&list->body.fd);
     enum sf_status status =
-        sf_fetch(list->url, options->fetch, &list->validators, &feeding->watch, &list->body, error);
-    feeding->has_news |= list->body >= 0;
+        sf_fetch(list->url, feeding->declaration->list_options.fetch,
+                 up_to_date ? &list->head.validators : NULL, &feeding->watch, &list->body, error);
     return tolerate_failure(feeding, list, status, error);
 }
 
@@ -246,11 +279,11 @@ static enum sf_status open_body(const struct sf_feeding *feeding, const struct s
 {
     const struct sf_declaration *declaration = feeding->declaration;
     *body = NULL;
-    if (lseek(list->body, 0, SEEK_SET) != 0)
+    if (lseek(list->body.fd, 0, SEEK_SET) != 0)
         return SF_FAIL_ERRNO(error, "cannot read the download");
     struct sf_list_options options = declaration->list_options;
     options.allows = sf_declaration_allows(declaration, list->index);
-    return sf_list_open_fd(body, list->url, list->body, &options, &declaration->options,
+    return sf_list_open_fd(body, list->url, list->body.fd, &options, &declaration->options,
                            &feeding->watch, error);
 }
 
@@ -265,7 +298,9 @@ static enum sf_status keep_filter_file(const struct sf_feeding *feeding, struct 
     if (status == SF_OK)
         status = sf_build_check_file(declared, sf_filter_options(file), error);
     if (status == SF_OK)
-        status = refuse_suspect(feeding, list, sf_filter_is_empty(file), false, error);
+        list->tally = (struct sf_tally){sf_filter_keywords(file), sf_filter_exceptions(file)};
+    if (status == SF_OK && list->copy >= 0)
+        status = check_size(feeding, list->tally, list->head.tally, error);
     sf_filter_free(file);
     if (status == SF_OK)
         status = open_body(feeding, list, &again, error);
@@ -297,19 +332,19 @@ static enum sf_status survey_feed(void *context, size_t index, enum sf_match *im
     const struct sf_feeding *feeding = context;
     struct sf_fetched *list = &feeding->lists[index];
     enum sf_status status = SF_OK;
-    if (list->body >= 0) {
+    if (list->body.fd >= 0) {
         struct sf_list *body;
         status = open_body(feeding, list, &body, error);
         if (status == SF_OK && sf_list_is_sepf(body)) {
             status = keep_filter_file(feeding, list, body, error);
-            close_descriptor(&list->body);
+            close_descriptor(&list->body.fd);
         } else if (status == SF_OK) {
             *implied = sf_list_implied_match(body);
         }
         sf_list_close(body);
         status = tolerate_failure(feeding, list, status, error);
     }
-    if (status != SF_OK || list->body >= 0)
+    if (status != SF_OK || list->body.fd >= 0)
         return status;
     if (list->copy < 0)
         return go_without(feeding, list, error);
@@ -325,19 +360,19 @@ static bool has_copy_for(const struct sf_fetched *list, const struct sf_filter_o
 }
 
 static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bulk,
-                                uint64_t *keywords, struct sf_error *error)
+                                struct sf_tally *tally, struct sf_error *error)
 {
     struct sf_feeding *feeding = context;
     struct sf_fetched *list = &feeding->lists[index];
     const struct sf_filter_options *options = sf_filter_options(bulk->filter);
     enum sf_status status = SF_OK;
     /* A copy for another match or seed is of no use, whatever the server says. */
-    if (list->body < 0 && list->copy >= 0 && !has_copy_for(list, options)) {
+    if (list->body.fd < 0 && list->copy >= 0 && !has_copy_for(list, options)) {
         close_descriptor(&list->copy);
-        if (feeding->fetching != SF_FETCH_NONE && list->failure.message[0] == '\0')
-            status = download_list(feeding, list, error);
+        if (list->failure.message[0] == '\0')
+            status = download_if_wanted(feeding, list, error);
     }
-    if (status == SF_OK && list->body >= 0) {
+    if (status == SF_OK && list->body.fd >= 0) {
         struct sf_list *body;
         status = open_body(feeding, list, &body, error);
         if (status == SF_OK)
@@ -353,20 +388,46 @@ static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bul
     }
 
     struct sf_text label = sf_path_label(list->url);
-    status =
-        sf_copy_read(list->copy, list->number, &list->head, bulk, keywords, &feeding->watch, error);
+    status = sf_copy_read(list->copy, list->pace.number, &list->head, bulk, &feeding->watch, error);
+    *tally = list->head.tally;
     if (status != SF_OK)
         sf_error_prefix(error, "%s", label.text);
-    else if (list->body < 0)
+    else if (list->body.fd < 0)
         sf_say("filter %s: %s: %" PRIu64 " from its %s",
-               sf_quote(sf_span_of(feeding->declaration->name)).text, label.text, *keywords,
-               list->asked && list->failure.message[0] == '\0' ? "copy, which is up to date"
-                                                               : "last good copy");
-    close_descriptor(&list->body);
+               sf_quote(sf_span_of(feeding->declaration->name)).text, label.text,
+               tally->entries + tally->exceptions,
+               list->failure.message[0] == '\0' &&
+                       (list->asked || (!is_due(list) && list->pace.failures == 0))
+                   ? "copy, which is up to date"
+                   : "last good copy");
+    close_descriptor(&list->body.fd);
     return status;
 }
 
 /* ---- A load ---- */
+
+static enum sf_status begin_url(struct sf_feeding *feeding, struct sf_fetched *list,
+                                struct sf_error *error)
+{
+    const struct sf_declaration *declaration = feeding->declaration;
+    struct sf_feed *feed = &feeding->feeds->at[list->index];
+    list->url = declaration->lists[list->index];
+    list->copy = list->body.fd = -1;
+    SF_SWAP(struct sf_download, list->body, feed->body);
+    list->pace = feed->pace;
+    list->pace.directory = feeding->store->settings.data_dir;
+    list->pace.number = number_of_copy(feeding->store, declaration, list->index);
+    list->pace.reading = digest_of_reading(&declaration->list_options);
+    open_copy(feeding, list);
+    if (feed->pace.number == 0)
+        sf_pace_resume(&list->pace,
+                       list->copy >= 0 && list->head.reading == list->pace.reading ? list->head.time
+                                                                                   : 0,
+                       declaration->refresh, &list->failure);
+    enum sf_status status = download_if_wanted(feeding, list, error);
+    feeding->has_news |= list->body.fd >= 0;
+    return status;
+}
 
 enum sf_status sf_feeding_begin(struct sf_feeding *feeding, struct sf_error *error)
 {
@@ -377,64 +438,90 @@ enum sf_status sf_feeding_begin(struct sf_feeding *feeding, struct sf_error *err
         return sf_explain(error, SF_NO_MEMORY);
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < declaration->list_count; i++) {
-        if (!is_feed(declaration, i))
-            continue;
-        struct sf_fetched *list = &feeding->lists[i];
-        *list = (struct sf_fetched){.url = declaration->lists[i],
-                                    .index = i,
-                                    .number = number_of_copy(feeding->store, declaration, i),
-                                    .body = -1,
-                                    .copy = -1};
-        open_copy(feeding, list);
-        bool is_owed = feeding->feeds->at[i].status.failure != NULL || list->copy < 0;
-        if (feeding->fetching == SF_FETCH_ALL || (feeding->fetching == SF_FETCH_FAILED && is_owed))
-            status = download_list(feeding, list, error);
+        feeding->lists[i].index = i;
+        if (is_feed(declaration, i))
+            status = begin_url(feeding, &feeding->lists[i], error);
     }
     return status;
 }
 
-static void record_feed(const struct sf_feeding *feeding, const struct sf_fetched *list,
-                        struct sf_feed_status *status)
+enum sf_status sf_feeding_note(const struct sf_feeding *feeding, size_t index,
+                               struct sf_tally tally, struct sf_error *error)
 {
-    bool failed = list->failure.message[0] != '\0';
-    const char *failure = failed ? list->failure.message : NULL;
-    if (!failed && list->body >= 0)
-        failure = "the load ended before its download was kept";
-    if (list->copy >= 0)
-        status->fetched_at = SF_MAX(status->fetched_at, list->head.time / 1000);
-    if (list->asked && failure == NULL)
-        status->fetched_at = sf_wall_clock() / 1000;
-    if (!list->asked && !failed)
-        return;
-    free(status->failure);
-    status->failure = failure != NULL ? sf_span_copy(sf_span_of(failure)) : NULL;
-    if (failed && list->asked)
-        sf_warn("filter %s: %s; %s", sf_quote(sf_span_of(feeding->declaration->name)).text,
-                list->failure.message,
-                list->copy >= 0 ? "its last good copy serves" : "it has no copy to serve");
+    const struct sf_declaration *declaration = feeding->declaration;
+    bool is_timed = feeding->occasion == SF_LOAD_RETRY || feeding->occasion == SF_LOAD_REFRESH;
+    feeding->lists[index].tally = tally;
+    if (!is_timed || is_feed(declaration, index) || sf_declaration_allows(declaration, index))
+        return SF_OK;
+    enum sf_status status = check_size(feeding, tally, feeding->feeds->at[index].tally, error);
+    if (status != SF_OK)
+        sf_error_prefix(error, "%s", sf_path_label(declaration->lists[index]).text);
+    return status;
 }
 
-const char *sf_feeding_record(const struct sf_feeding *feeding)
+static void record_url(const struct sf_feeding *feeding, const struct sf_fetched *list,
+                       struct sf_feed *feed)
+{
+    const struct sf_declaration *declaration = feeding->declaration;
+    bool failed = list->failure.message[0] != '\0';
+    bool is_news = failed && (list->asked || list->body.is_futile);
+    feed->pace = list->pace;
+    if (is_news)
+        sf_pace_fail(&feed->pace, &list->body, declaration->refresh);
+    else if (list->asked)
+        sf_pace_succeed(&feed->pace, declaration->refresh);
+    else if (is_due(list))
+        feed->pace.due_at = sf_steady_clock();
+    feed->status.fetched_at = SF_MAX(feed->pace.answered_at, list->copy >= 0 ? list->head.time : 0);
+    if (!list->asked && !failed)
+        return;
+    sf_keep_failure(&feed->status.failure, failed ? &list->failure : NULL);
+    if (is_news)
+        sf_warn("filter %s: %s; %s, and it is asked again in %" PRIu64 " s",
+                sf_quote(sf_span_of(declaration->name)).text, list->failure.message,
+                list->copy >= 0 ? "its last good copy serves" : "it has no copy to serve",
+                (SF_MAX(feed->pace.due_at, sf_steady_clock()) - sf_steady_clock() + 500) / 1000);
+}
+
+const char *sf_feeding_record(const struct sf_feeding *feeding, bool is_loaded)
 {
     const char *first = NULL;
     for (size_t i = 0; feeding->lists != NULL && i < feeding->feeds->count; i++) {
-        const struct sf_fetched *list = &feeding->lists[i];
-        if (list->url == NULL)
-            continue;
-        record_feed(feeding, list, &feeding->feeds->at[i].status);
-        if (first == NULL && list->failure.message[0] != '\0')
-            first = list->failure.message;
+        struct sf_fetched *list = &feeding->lists[i];
+        struct sf_feed *feed = &feeding->feeds->at[i];
+        if (is_loaded)
+            feed->tally = list->tally;
+        if (list->url != NULL)
+            record_url(feeding, list, feed);
+        first = first != NULL ? first : feed->status.failure;
     }
     return first;
+}
+
+void sf_keep_failure(char **kept, const struct sf_error *failure)
+{
+    free(*kept);
+    *kept = NULL;
+    if (failure == NULL)
+        return;
+    struct sf_error shown = *failure;
+    sf_hide_quoted(&shown);
+    *kept = sf_span_copy(sf_span_of(shown.message));
 }
 
 void sf_feeding_end(struct sf_feeding *feeding)
 {
     for (size_t i = 0; feeding->lists != NULL && i < feeding->feeds->count; i++) {
-        if (feeding->lists[i].url == NULL)
+        struct sf_fetched *list = &feeding->lists[i];
+        struct sf_feed *feed = &feeding->feeds->at[i];
+        if (list->url == NULL)
             continue;
-        close_descriptor(&feeding->lists[i].body);
-        close_descriptor(&feeding->lists[i].copy);
+        /* A body that is not yet the copy waits for the next load, which spares its server. */
+        if (list->body.fd >= 0)
+            feed->body = list->body;
+        else if (feed->pace.number != 0 && (list->asked || list->body.is_futile))
+            sf_pace_save(&feed->pace, feed->status.failure);
+        close_descriptor(&list->copy);
     }
     free(feeding->lists);
 }

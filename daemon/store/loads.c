@@ -9,7 +9,6 @@
 #include "daemon/base/messages.h"
 
 enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
-enum { FIRST_RETRY_MS = 2000, LONGEST_RETRY_MS = 60 * 60 * 1000 };
 
 /* A task, which ends with the last of its loads. */
 struct request {
@@ -24,7 +23,7 @@ struct sf_load {
     TAILQ_ENTRY(sf_load) link;
     struct request *request;
     struct run *run; /* NULL while it waits */
-    enum sf_fetching fetching;
+    enum sf_occasion occasion;
     char name[];
 };
 
@@ -68,19 +67,20 @@ static void free_run(struct run *run)
     free(run);
 }
 
-void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf_fetching fetching,
-                   enum sf_code outcome)
+void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf_occasion occasion)
 {
+    const struct sf_feeds *feeds = declared->feeds;
     uint64_t now = sf_steady_clock(), refresh = declared->declaration->refresh;
-    if (fetching == SF_FETCH_NONE && declared->feeds != NULL)
-        declared->refresh_at = SF_MAX(now, 1);
-    else if (fetching != SF_FETCH_FAILED)
-        declared->refresh_at = refresh > 0 ? now + refresh * 1000 : 0;
+    if (occasion != SF_LOAD_RETRY)
+        declared->refresh_at = refresh > 0 ? now + refresh * 1000 : SF_NEVER;
 
-    bool retries = outcome != SF_DONE && (declared->feeds != NULL || refresh > 0);
-    uint64_t wait = (uint64_t)FIRST_RETRY_MS << SF_MIN(declared->failures, 32);
-    declared->retry_at = retries ? now + SF_MIN(wait, LONGEST_RETRY_MS) : 0;
-    declared->failures = retries ? declared->failures + 1 : 0;
+    bool backs_off =
+        feeds->failure != NULL && !feeds->is_current && (feeds->has_url || refresh > 0);
+    declared->failures = backs_off ? declared->failures + 1 : 0;
+    declared->retry_at = sf_feeds_due_at(feeds);
+    /* A start that did without the network has a first chance to mend its failure at once. */
+    if (backs_off && (occasion != SF_LOAD_RESUMED || declared->retry_at > now))
+        declared->retry_at = now + sf_pace_back_off(declared->failures);
     store->loads.due_at = 0;
 }
 
@@ -89,7 +89,7 @@ static void end_load(struct sf_store *store, struct sf_load *load, enum sf_code 
 {
     struct sf_declared *declared = sf_declared_find(store, sf_span_of(load->name));
     if (declared != NULL && sf_has_lists(declared->declaration))
-        sf_loads_plan(store, declared, load->fetching, code);
+        sf_loads_plan(store, declared, load->occasion);
     note_outcome(load->request, code, error);
     release_request(store, load->request);
     free_run(load->run);
@@ -126,6 +126,7 @@ static struct run *new_run(struct sf_load *load, const struct sf_declaration *de
                                     .lists =
                                         sf_calloc(declaration->list_count + 1, sizeof *copy->lists),
                                     .allow_count = declaration->allow_count,
+                                    .refresh = declaration->refresh,
                                     .options = declaration->options,
                                     .list_options = declaration->list_options};
     bool whole = copy->lists != NULL;
@@ -165,7 +166,7 @@ static void start_load(struct sf_store *store, struct sf_load *load)
     run->reload.now = sf_store_now(store);
     run->reload.declaration = &run->declaration;
     run->reload.feeds = sf_feeds_share(declared->feeds);
-    run->reload.fetching = load->fetching;
+    run->reload.occasion = load->occasion;
     run->reload.revert = load->request->task.kind == SF_TASK_REVERT;
     TAILQ_INSERT_TAIL(&store->loads.running, load, link);
     sf_workers_push(&store->workers, SF_LANE_LISTS, &run->job);
@@ -225,7 +226,7 @@ void sf_loads_reconsider(struct sf_store *store)
 /* ---- Asking for them ---- */
 
 static void queue_load(struct sf_store *store, struct request *request, struct sf_span name,
-                       enum sf_fetching fetching)
+                       enum sf_occasion occasion)
 {
     struct sf_loads *loads = &store->loads;
     struct sf_load *load =
@@ -239,7 +240,7 @@ static void queue_load(struct sf_store *store, struct request *request, struct s
     }
     memcpy(load->name, name.ptr, name.len);
     load->request = request;
-    load->fetching = fetching;
+    load->occasion = occasion;
     request->left++;
     TAILQ_INSERT_TAIL(&loads->waiting, load, link);
     loads->waiting_count++;
@@ -252,25 +253,20 @@ enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *tas
         return SF_NO_MEMORY;
     *request = (struct request){.left = 1, .task = *task, .everything = task->name.len == 0};
     if (!request->everything)
-        queue_load(store, request, task->name, SF_FETCH_ALL);
+        queue_load(store, request, task->name, task->force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
     for (size_t i = 0; request->everything && i < store->settings.declared_count; i++) {
         struct sf_span name = sf_span_of(store->settings.declared[i].name);
         if (sf_has_lists(&store->settings.declared[i]) || sf_declared_find(store, name)->is_new)
-            queue_load(store, request, name, SF_FETCH_ALL);
+            queue_load(store, request, name, SF_LOAD_ASKED);
     }
     sf_loads_schedule(store);
     release_request(store, request);
     return SF_OK;
 }
 
-static uint64_t or_never(uint64_t time)
-{
-    return time > 0 ? time : UINT64_MAX;
-}
-
 /* False if there is no room for it now. */
 static bool queue_timed_load(struct sf_store *store, struct request **request,
-                             const struct sf_declared *declared, enum sf_fetching fetching)
+                             const struct sf_declared *declared, enum sf_occasion occasion)
 {
     if (*request == NULL && (*request = sf_malloc(sizeof **request)) != NULL) {
         **request = (struct request){.left = 1, .everything = true};
@@ -278,7 +274,7 @@ static bool queue_timed_load(struct sf_store *store, struct request **request,
     }
     size_t before = store->loads.waiting_count;
     if (*request != NULL)
-        queue_load(store, *request, declared->name, fetching);
+        queue_load(store, *request, declared->name, occasion);
     return store->loads.waiting_count > before;
 }
 
@@ -289,18 +285,17 @@ void sf_loads_queue_due(struct sf_store *store)
     if (now < *due_at || store->stopping)
         return;
     struct request *request = NULL;
-    *due_at = UINT64_MAX;
+    *due_at = SF_NEVER;
     for (size_t i = 0; i < store->settings.declared_count; i++) {
         struct sf_declared *declared = &store->declared[i];
-        bool refreshes = now >= or_never(declared->refresh_at);
-        if ((refreshes || now >= or_never(declared->retry_at)) &&
+        bool refreshes = now >= declared->refresh_at;
+        if ((refreshes || now >= declared->retry_at) &&
             queue_timed_load(store, &request, declared,
-                             refreshes ? SF_FETCH_ALL : SF_FETCH_FAILED)) {
-            declared->retry_at = 0;
-            declared->refresh_at = refreshes ? 0 : declared->refresh_at;
+                             refreshes ? SF_LOAD_REFRESH : SF_LOAD_RETRY)) {
+            declared->retry_at = SF_NEVER;
+            declared->refresh_at = refreshes ? SF_NEVER : declared->refresh_at;
         }
-        *due_at =
-            SF_MIN(*due_at, SF_MIN(or_never(declared->refresh_at), or_never(declared->retry_at)));
+        *due_at = SF_MIN(*due_at, SF_MIN(declared->refresh_at, declared->retry_at));
     }
     if (request != NULL)
         release_request(store, request);

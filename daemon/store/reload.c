@@ -111,11 +111,14 @@ static void look_at_old(void *argument)
     reload->had_edits = sf_edits_count(slot->entry.filter) > 0;
 }
 
-static enum sf_status note_list(void *context, size_t index, uint64_t keywords,
+static enum sf_status note_list(void *context, size_t index, struct sf_tally tally,
                                 struct sf_error *error)
 {
     struct reload *reload = context;
-    if (keywords > 0)
+    enum sf_status status = sf_feeding_note(&reload->feeding, index, tally, error);
+    if (status != SF_OK)
+        return status;
+    if (tally.entries + tally.exceptions > 0)
         sf_record_number(&reload->sources, hash_path(reload->declaration->lists[index]));
     return reload->sources.failed ? sf_explain(error, SF_NO_MEMORY)
                                   : watch_reload(reload, 0, error);
@@ -136,9 +139,10 @@ static enum sf_status refuse_emptied(const struct reload *reload, const struct s
         const char *path = declaration->lists[i];
         if (all_lost || (is_among(sf_ref_sources(old), path) &&
                          !is_among(sf_buffer_span(&reload->sources), path)))
-            return SF_FAIL(error, SF_INVALID,
-                           "%s is suddenly empty; if that is meant, `clear` the filter and reload",
-                           sf_path_label(path).text);
+            return SF_FAIL(
+                error, SF_INVALID,
+                "%s is suddenly empty; if that is meant, `reload FILTER force` accepts it",
+                sf_path_label(path).text);
     }
     return SF_OK;
 }
@@ -149,7 +153,8 @@ static enum sf_status carry_edits(const struct reload *reload, struct sf_filter 
     const struct sf_filter_ref *old = reload->swap.old;
     if (old == NULL)
         return SF_OK;
-    enum sf_status status = refuse_emptied(reload, old, error);
+    enum sf_status status =
+        reload->order->occasion == SF_LOAD_FORCED ? SF_OK : refuse_emptied(reload, old, error);
     if (status != SF_OK || reload->order->revert)
         return status;
 
@@ -168,18 +173,16 @@ static enum sf_status carry_edits(const struct reload *reload, struct sf_filter 
 static enum sf_status start_feeding(struct reload *reload, struct sf_build *build)
 {
     const struct sf_reload *order = reload->order;
-    if (order->feeds == NULL)
-        return SF_OK;
     reload->feeding = (struct sf_feeding){.store = order->store,
                                           .declaration = reload->declaration,
                                           .feeds = order->feeds,
-                                          .fetching = order->fetching,
+                                          .occasion = order->occasion,
                                           .is_needed = needs_list,
                                           .watch = {watch_feeds, reload},
                                           .listener = build->listener};
     build->keeper = &reload->feeding.keeper;
     enum sf_status status = sf_feeding_begin(&reload->feeding, &reload->error);
-    reload->unchanged = status == SF_OK && order->fetching == SF_FETCH_FAILED &&
+    reload->unchanged = status == SF_OK && order->occasion == SF_LOAD_RETRY &&
                         order->feeds->is_current && !reload->feeding.has_news;
     return status;
 }
@@ -253,63 +256,51 @@ static void record_making(void *argument)
         sf_say("filter %s has no list, and starts empty", sf_quote(reload->swap.name).text);
 }
 
-static void warn_of_failure(const struct sf_slot *slot, const char *cause)
+static void warn_of_failure(const struct reload *reload, const struct sf_slot *slot,
+                            bool is_unloaded)
 {
-    struct sf_text name = sf_quote(slot->entry.name);
-    if ((slot->ref->flags & SF_FED) != 0 && slot->ref->sources_length > 0)
-        sf_warn("filter %s was not loaded, and its last good copy serves: %s", name.text, cause);
-    else
-        sf_warn("filter %s was not loaded, and serves with nothing from its lists (keywords: "
-                "%" PRIu64 "): %s",
-                name.text, sf_filter_keywords(slot->entry.filter), cause);
-}
-
-/* A load has failed if any URL has, even though the filter was loaded. */
-static void record_feeds(struct reload *reload, bool is_current)
-{
-    const char *failure = sf_feeding_record(&reload->feeding);
-    reload->order->feeds->is_current = is_current;
-    if (failure != NULL && reload->code == SF_DONE)
-        reload->code =
-            SF_FAIL(&reload->error, SF_ERR_BAD_LIST,
-                    "%s; the filter serves all else, and any last good copy of that list", failure);
+    const char *outcome = "gives errors until it is";
+    if (!is_unloaded)
+        outcome = slot == NULL                  ? "stays missing"
+                  : sf_ref_has_lists(slot->ref) ? "its last good copy serves"
+                                                : "serves with nothing from its lists";
+    sf_warn("filter %s was not loaded, and %s: %s", sf_quote(reload->swap.name).text, outcome,
+            reload->error.message);
 }
 
 static void record_outcome(void *argument)
 {
     struct reload *reload = argument;
     struct sf_store *store = reload->swap.store;
-    struct sf_text name = sf_quote(reload->swap.name);
+    struct sf_feeds *feeds = reload->order->feeds;
+    struct sf_declared *declared = sf_declared_find(store, reload->swap.name);
     struct sf_slot *slot = sf_catalog_find(&store->catalog, reload->swap.name);
-    bool is_current = reload->swap.committed || reload->unchanged;
-    if (reload->order->cancelled && !reload->swap.committed)
-        return;
-    bool sound = is_current;
-    if (reload->order->feeds != NULL && !store->stopping) {
-        enum sf_code before = reload->code;
-        record_feeds(reload, is_current);
-        sound &= reload->code == before;
-    }
     if (reload->swap.committed) {
-        reload->order->loaded = true;
+        if (declared != NULL)
+            sf_declared_set_unloaded(store, declared, false);
         sf_declared_remember(store, reload->swap.name, &reload->options);
-        sf_say("filter %s is loaded; keywords: %" PRIu64, name.text, reload->keywords);
+        sf_say("filter %s is loaded; keywords: %" PRIu64, sf_quote(reload->swap.name).text,
+               reload->keywords);
     }
-    if (slot == NULL) {
-        if (store->serving && reload->code != SF_DONE)
-            sf_warn("filter %s was not loaded: %s", name.text, reload->error.message);
+    if (store->stopping || (reload->order->cancelled && !reload->swap.committed))
         return;
-    }
 
-    struct sf_entry *entry = &slot->entry;
-    free(entry->reload_failure);
-    entry->reload_failure = NULL;
-    if (sound)
-        entry->reloaded_at = sf_wall_clock() / 1000;
-    else if (!store->stopping)
-        entry->reload_failure = sf_span_copy(sf_span_of(reload->error.message));
-    if (!is_current && !store->stopping)
-        warn_of_failure(slot, reload->error.message);
+    const char *url_failure = sf_feeding_record(&reload->feeding, reload->swap.committed);
+    feeds->is_current = reload->swap.committed || reload->unchanged;
+    if (!feeds->is_current)
+        warn_of_failure(reload, slot, declared != NULL && declared->is_unloaded);
+    /* A load has failed if any URL has, even though the filter was loaded. */
+    if (url_failure != NULL && reload->code == SF_DONE)
+        reload->code = SF_FAIL(
+            &reload->error, SF_ERR_BAD_LIST,
+            "%s; the filter serves all else, and any last good copy of that list", url_failure);
+    bool is_sound = feeds->is_current && url_failure == NULL;
+    sf_keep_failure(&feeds->failure, is_sound ? NULL : &reload->error);
+    if (slot == NULL)
+        return;
+    sf_keep_failure(&slot->entry.reload_failure, is_sound ? NULL : &reload->error);
+    if (is_sound)
+        slot->entry.reloaded_at = sf_wall_clock() / 1000;
 }
 
 enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
@@ -329,7 +320,9 @@ enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
     sf_feeding_end(&reload.feeding);
     sf_buffer_free(&reload.sources);
     sf_buffer_free(&reload.old_sources);
-    if (reload.code != SF_DONE)
-        sf_error_set(error, "filter %s: %s", sf_quote(reload.swap.name).text, reload.error.message);
-    return reload.code;
+    if (reload.code == SF_DONE)
+        return SF_DONE;
+    sf_hide_quoted(&reload.error);
+    return SF_FAIL(error, reload.code, "filter %s: %s", sf_quote(reload.swap.name).text,
+                   reload.error.message);
 }

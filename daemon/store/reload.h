@@ -7,12 +7,11 @@
 struct sf_reload {
     struct sf_store *store;
     const struct sf_declaration *declaration;
-    struct sf_feeds *feeds; /* NULL if no list is a URL */
-    enum sf_fetching fetching;
+    struct sf_feeds *feeds; /* NULL if it has no lists */
+    enum sf_occasion occasion;
     uint64_t now;       /* from sf_store_now */
     bool revert;        /* what clients put in the filter is discarded */
     bool on_tasks_lane; /* it occupies the checkpoints' thread, so it must yield to them */
-    bool loaded;        /* set if a new filter serves, which it may though a URL has failed */
 
     /* Shared with the loop. */
     atomic_bool cancelled;
@@ -30,8 +29,7 @@ bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf
 /* Queues a load for each filter of an SF_TASK_RELOAD or SF_TASK_REVERT. Only memory can fail. */
 enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *task);
 /* After a load of a declared filter: sets the times of its next refresh, and of a retry. */
-void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf_fetching fetching,
-                   enum sf_code outcome);
+void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf_occasion occasion);
 /* Queues the timed loads that are due. */
 void sf_loads_queue_due(struct sf_store *store);
 /* Starts the queued loads that may start; once the store is closing, it fails them all. */

@@ -50,8 +50,9 @@ struct sf_declared {
     const struct sf_declaration *declaration;
     struct sf_filter_options defaults; /* the options that an add would create it with */
     bool is_new;                       /* declared without lists while serving, and not yet made */
-    struct sf_feeds *feeds;            /* NULL if no list is a URL */
-    uint64_t refresh_at, retry_at;     /* its next timed loads, by the steady clock; 0 for none */
+    bool is_unloaded;                  /* see sf_store_check_loaded */
+    struct sf_feeds *feeds;            /* NULL if it has no lists */
+    uint64_t refresh_at, retry_at;     /* its next timed loads, by the steady clock, or SF_NEVER */
     unsigned failures;                 /* of loads, in a row */
 };
 
@@ -77,6 +78,7 @@ struct sf_store {
 
     struct sf_catalog catalog;
     struct sf_declared *declared; /* in the order of names */
+    size_t unloaded;              /* of those */
     struct sf_span claimed[2];    /* names whose filters a job reads or replaces */
     bool deferred;                /* some request got SF_LATER, and awaits `resume` */
     bool deferred_by_log;         /* such a request waits for the log's next write */
@@ -126,6 +128,11 @@ bool sf_declarations_share_lists(const struct sf_declaration *one,
 /* The first option in the mask that the filter has otherwise than declared, or SF_OPTION_COUNT. */
 enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declaration,
                                            const struct sf_filter *filter, unsigned options);
+/* An error if the name is fed from lists. `harm` completes "its next reload would ...". */
+enum sf_code sf_declared_refuse_fed(const struct sf_store *store, struct sf_span name,
+                                    const char *harm, struct sf_error *error);
+/* Counts a filter among those that sf_store_check_loaded refuses, or no longer. */
+void sf_declared_set_unloaded(struct sf_store *store, struct sf_declared *declared, bool unloaded);
 /* The flags that a filter gets when a client puts it under this name. */
 unsigned sf_declared_flags(const struct sf_store *store, struct sf_span name,
                            const struct sf_filter *filter);

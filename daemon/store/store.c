@@ -229,6 +229,8 @@ const struct sf_histogram *sf_store_write_times(const struct sf_store *store)
 
 const char *sf_store_failure(const struct sf_store *store)
 {
+    if (store->settings.refusal != NULL)
+        return store->settings.refusal;
     const char *broken = sf_log_broken(&store->log);
     return broken == NULL && store->log.refusing ? store->log.write_failure.message : broken;
 }
@@ -239,7 +241,7 @@ void sf_store_report(const struct sf_store *store, const struct sf_report *repor
     sf_report_number(report, "max_memory", store->max_memory);
     sf_report_number(report, "tasks", store->tasks + checkpoints->queued);
     if (store->settings.data_dir == NULL) {
-        sf_report_text(report, "storage", "none");
+        sf_report_text(report, "storage", store->settings.refusal != NULL ? "failing" : "none");
         return;
     }
     sf_report_text(report, "storage", sf_store_failure(store) == NULL ? "ok" : "failing");

@@ -23,6 +23,7 @@ struct sf_declaration {
     struct sf_filter_options options;
     struct sf_list_options list_options;
     char *reply; /* for Postfix, or NULL */
+    bool public; /* it answers those who have no way to send a token */
 };
 
 static inline bool sf_has_lists(const struct sf_declaration *declaration)
@@ -47,6 +48,7 @@ static inline struct sf_build sf_declaration_build(const struct sf_declaration *
 /* Borrowed until the store is closed, or configured anew. */
 struct sf_store_settings {
     const char *data_dir; /* NULL: nothing is kept */
+    const char *refusal;  /* if not NULL, clients may change nothing, and this is why */
     enum sf_fsync fsync;
     uint64_t max_memory; /* 0: no limit */
     const struct sf_declaration *declared;
@@ -115,9 +117,17 @@ size_t sf_store_seek(const struct sf_store *store, struct sf_span name);
 const struct sf_declaration *sf_store_declaration(const struct sf_store *store,
                                                   struct sf_span name);
 
+/* A filter that is declared with lists neither answers nor changes until they have all been loaded
+ * once. Until then these are an error, for one name and for any. */
+enum sf_code sf_store_check_loaded(const struct sf_store *store, struct sf_span name,
+                                   struct sf_error *error);
+enum sf_code sf_store_check_all_loaded(const struct sf_store *store, struct sf_error *error);
+/* How many such filters there are. */
+size_t sf_store_unloaded(const struct sf_store *store);
+
 /* How a list that comes by URL has fared. */
 struct sf_feed_status {
-    uint64_t fetched_at; /* seconds since 1970 of the last good answer from its server, or 0 */
+    uint64_t fetched_at; /* ms since 1970 of the last good answer from its server, or 0 */
     char *failure;       /* why the last try failed, or NULL */
 };
 
@@ -175,6 +185,7 @@ struct sf_task {
     struct sf_span name, source; /* copied */
     double rate;
     struct sf_filter *filter; /* the store takes it, whatever the outcome */
+    bool force;               /* a reload accepts lists that have shrunk */
     bool only_if_missing;     /* to install over a filter is SF_ERR_EXISTS */
     void (*done)(void *context, enum sf_code code, const struct sf_error *error);
     void *context;

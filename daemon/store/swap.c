@@ -79,7 +79,8 @@ static void take_name(void *argument)
 {
     struct commit *c = argument;
     const struct sf_swap *swap = c->swap;
-    c->flags |= sf_declared_flags(swap->store, swap->name, c->filter) & swap->declared_flags;
+    if (swap->is_client)
+        c->flags |= sf_declared_flags(swap->store, swap->name, c->filter) & SF_OVERRIDES;
     c->status = sf_ref_new(swap->store, &c->ref, c->filter, c->flags, c->sources, c->error);
     if (c->status != SF_OK)
         return;

@@ -12,7 +12,7 @@ struct sf_swap {
     struct sf_span name;
     struct sf_span source_name;         /* of a second filter to read, or empty */
     struct sf_filter_ref *old, *source; /* set while frozen; NULL for a missing filter */
-    unsigned declared_flags;            /* which of sf_declared_flags the new filter may get */
+    bool is_client;                     /* a client asked for it, so it may get SF_OVERRIDES */
     bool is_new; /* the new filter owes nothing to the old one, and outlives its expiry */
     bool frozen, committed;
 };

@@ -52,7 +52,7 @@ static enum sf_code trim_or_merge(struct sf_swap *swap, const struct sf_task *ta
 static enum sf_code run_trim_or_merge(struct sf_store *store, const struct sf_task *task,
                                       struct sf_error *error)
 {
-    struct sf_swap swap = {.store = store, .name = task->name, .declared_flags = SF_OVERRIDES};
+    struct sf_swap swap = {.store = store, .name = task->name, .is_client = true};
     if (task->kind == SF_TASK_MERGE)
         swap.source_name = task->source;
     sf_swap_freeze(&swap);
@@ -63,8 +63,7 @@ static enum sf_code run_trim_or_merge(struct sf_store *store, const struct sf_ta
 
 static enum sf_code install(struct sf_store *store, struct sf_task *task, struct sf_error *error)
 {
-    struct sf_swap swap = {
-        .store = store, .name = task->name, .declared_flags = SF_KNOWN_FLAGS, .is_new = true};
+    struct sf_swap swap = {.store = store, .name = task->name, .is_client = true, .is_new = true};
     if (task->only_if_missing)
         sf_swap_freeze(&swap);
     if (swap.old != NULL) {
@@ -106,6 +105,11 @@ static void end_task(struct sf_job *job)
     free(self);
 }
 
+static bool is_load(const struct sf_task *task)
+{
+    return task->kind == SF_TASK_RELOAD || task->kind == SF_TASK_REVERT;
+}
+
 /* What can be refused without waiting for the tasks ahead. */
 static enum sf_code check_task(struct sf_store *store, const struct sf_task *task,
                                struct sf_error *error)
@@ -114,17 +118,17 @@ static enum sf_code check_task(struct sf_store *store, const struct sf_task *tas
         return SF_FAIL(error, SF_ERR_BUSY, SF_STOPPING);
     if (store->tasks >= PENDING_MAX)
         return SF_FAIL(error, SF_ERR_BUSY, "%d tasks are waiting already", PENDING_MAX);
+    if (store->settings.refusal != NULL && !is_load(task))
+        return SF_FAIL(error, SF_ERR_STORAGE, "%s", store->settings.refusal);
     if (task->kind == SF_TASK_SAVE && store->settings.data_dir == NULL)
         return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no --data-dir");
 
-    bool fed = sf_has_lists(sf_store_declaration(store, task->name));
-    if (task->kind == SF_TASK_MERGE && fed)
-        return SF_FAIL(error, SF_ERR_BAD_REQUEST,
-                       "the filter %s is fed from lists, and its next reload would undo a merge",
-                       sf_quote(task->name).text);
-    bool needs_lists =
-        task->kind == SF_TASK_REVERT || (task->kind == SF_TASK_RELOAD && task->name.len > 0);
-    if (!needs_lists || fed)
+    if (task->kind == SF_TASK_MERGE)
+        return sf_declared_refuse_fed(store, task->name, "undo a merge", error);
+    if (task->kind == SF_TASK_INSTALL)
+        return sf_declared_refuse_fed(store, task->name, "discard what replaced it", error);
+    if (!is_load(task) || task->name.len == 0 ||
+        sf_has_lists(sf_store_declaration(store, task->name)))
         return SF_DONE;
     if (sf_catalog_find(&store->catalog, task->name) == NULL)
         return no_such_filter(task->name, error);
@@ -158,9 +162,8 @@ enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
 {
     enum sf_code code = check_task(store, task, error);
     if (code == SF_DONE) {
-        bool loads = task->kind == SF_TASK_RELOAD || task->kind == SF_TASK_REVERT;
         store->tasks++;
-        code = sf_code_of(sf_explain(error, (loads ? sf_loads_submit : push)(store, task)));
+        code = sf_code_of(sf_explain(error, (is_load(task) ? sf_loads_submit : push)(store, task)));
         store->tasks -= code != SF_DONE;
     }
     if (code != SF_DONE)

@@ -2,6 +2,8 @@
  * start. */
 #include "daemon/store/reload.h"
 
+#include "daemon/base/audit.h"
+
 #include <malloc.h>
 
 enum { TICK_MS = 250, NAMES_A_STEP = 256, SLICE_NS = 200000, NOTABLE_SNAPSHOT_BYTES = 1 << 20 };
@@ -66,7 +68,11 @@ static bool drop_expired(struct sf_store *store)
     for (size_t left = SF_MIN(*unchecked, NAMES_A_STEP); left > 0; left--) {
         struct sf_entry *entry = &store->catalog.sorted[--*unchecked]->entry;
         if (entry->expires_at <= store->now && sf_store_has_expired(store, entry)) {
-            sf_store_drop(store, entry, NULL); /* if it must wait, a later pass comes to it */
+            struct sf_slot *slot = sf_slot_of(entry);
+            slot->references++;                               /* for its name */
+            if (sf_store_drop(store, entry, NULL) == SF_DONE) /* or a later pass comes to it */
+                sf_audit(SF_EVENT_EXPIRY, NULL, entry->name, sf_span_of(""));
+            sf_slot_release(slot);
             break;
         }
     }

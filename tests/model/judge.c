@@ -99,7 +99,8 @@ static bool is_blurred(const struct round *round, int client, const struct reque
     if (strcmp(request->reply, FAILED) == 0)
         return round->disk_full && !has(request, CHANGES) &&
                follows_a_change_in_exec(&round->bursts[client], request);
-    if (!is_error(request) && has(request, CHANGES))
+    /* Even a refused commit takes the staged filter away. */
+    if ((!is_error(request) && has(request, CHANGES)) || request->verb == verb_of_form("commit %s"))
         return false;
     for (int other = 0; other < CLIENTS; other++) {
         const struct burst *burst = &round->bursts[other];

@@ -10,6 +10,7 @@
 
 #define NO_SUCH_FILTER "ERR no-such-filter *"
 #define BAD_REQUEST "ERR bad-request *"
+#define BAD_LIST "ERR bad-list *"
 #define WRONG_TYPE "ERR WRONGTYPE *"
 
 /* Adds words to the expected reply. Nothing follows an error. */
@@ -71,9 +72,18 @@ static struct filter *staged_or_named(struct turn *turn)
     return turn->staged ? staged(turn) : named(turn);
 }
 
+static bool unloaded(struct turn *turn)
+{
+    return refuses(turn, !turn->staged && turn->world->unloaded[turn->request->name], BAD_LIST);
+}
+
 static bool missing(struct turn *turn, const struct filter *filter)
 {
-    return refuses(turn, !filter->exists, NO_SUCH_FILTER);
+    const struct filter *filters = turn->world->filters;
+    bool awaited = false;
+    for (int name = 0; name < NAMES; name++)
+        awaited |= filter == &filters[name] && turn->world->unloaded[name];
+    return refuses(turn, !filter->exists, awaited ? BAD_LIST : NO_SUCH_FILTER);
 }
 
 static bool is_fed(int name)
@@ -92,9 +102,13 @@ static bool of_other_family(const struct turn *turn, const struct filter *filter
 static bool can_act(struct turn *turn, struct filter *filter)
 {
     const struct verb *verb = turn->request->verb;
+    if (!turn->staged && turn->world->unloaded[turn->request->name])
+        return !fails(turn) && !unloaded(turn);
     if (verb->action == LOOKUP || verb->action == TALLY)
         return verb->family != OWN || !missing(turn, filter);
     if (verb->action >= ALLOW)
+        return !fails(turn) && !missing(turn, filter);
+    if (verb->needs_filter && !filter->exists)
         return !fails(turn) && !missing(turn, filter);
     /* A long add that fails may have made its filter. */
     bool failed = fails(turn);
@@ -153,7 +167,7 @@ static void play_explain(struct turn *turn)
 {
     const struct filter *filter = staged_or_named(turn);
     int group = turn->request->groups[0];
-    if (missing(turn, filter))
+    if (unloaded(turn) || missing(turn, filter))
         return;
     if (filter->held[group] > 0)
         say(turn, "entry " KEYWORD_FORMAT, group, 0);
@@ -167,7 +181,7 @@ static void play_find(struct turn *turn)
     const struct filter *filter = staged_or_named(turn);
     int group = turn->request->groups[0];
     char hashing = kinds[filter->kind].hashing;
-    if (!missing(turn, filter) && hashing != '\0' && hashing != 'x' &&
+    if (!unloaded(turn) && !missing(turn, filter) && hashing != '\0' && hashing != 'x' &&
         filter_count(filter, group) > 0)
         say(turn, "0 %d " KEYWORD_FORMAT, snprintf(NULL, 0, KEYWORD_FORMAT, group, 0), group, 0);
 }
@@ -178,7 +192,7 @@ static void play_create(struct turn *turn)
 {
     int kind = turn->request->kind;
     struct filter *filter = named(turn), made = filter_of_kind(kind);
-    if (fails(turn))
+    if (fails(turn) || unloaded(turn))
         return;
     if (!filter->exists)
         *filter = kind == PLAIN ? by_default(turn, turn->request->name) : made;
@@ -190,7 +204,7 @@ static void play_create(struct turn *turn)
 static void play_reserve(struct turn *turn)
 {
     struct filter *filter = named(turn);
-    if (fails(turn) || refuses(turn, of_other_family(turn, filter), WRONG_TYPE) ||
+    if (fails(turn) || unloaded(turn) || refuses(turn, of_other_family(turn, filter), WRONG_TYPE) ||
         refuses(turn, filter->exists, "ERR item exists"))
         return;
     *filter = filter_of_kind(turn->request->verb->family == BF ? SIZED : CUCKOO);
@@ -232,7 +246,8 @@ static void play_clear(struct turn *turn)
 static void play_rename(struct turn *turn)
 {
     const struct request *request = turn->request;
-    if (!fails(turn) && !missing(turn, named(turn)) && request->other != request->name) {
+    if (!fails(turn) && !missing(turn, named(turn)) && request->other != request->name &&
+        !refuses(turn, is_fed(request->other), BAD_REQUEST)) {
         world_bind(turn->world, request->other, named(turn));
         *named(turn) = (struct filter){0};
     }
@@ -299,7 +314,7 @@ static void reload(struct turn *turn, int name, bool revert)
         return;
     if (!is_fed(name))
         say(turn, "%s", turn->world->filters[name].exists ? BAD_REQUEST : NO_SUCH_FILTER);
-    else if (!refuses(turn, !can_load(turn, name, revert), "ERR bad-list *"))
+    else if (!refuses(turn, !can_load(turn, name, revert), BAD_LIST))
         world_reload(turn->world, name, revert);
 }
 
@@ -326,6 +341,7 @@ static void play_reload_all(struct turn *turn)
 static void play_start(struct turn *turn)
 {
     for (int name = 0; name < NAMES; name++) {
+        turn->world->unloaded[name] = (int8_t)(is_fed(name) && !turn->world->filters[name].listed);
         if (is_fed(name) && can_load(turn, name, false))
             world_reload(turn->world, name, false);
         if (names[name].origin == DECLARED && !turn->world->filters[name].exists)
@@ -347,7 +363,8 @@ static void play_stage(struct turn *turn)
 
 static void play_commit(struct turn *turn)
 {
-    if (!fails(turn) && !refuses(turn, !staged(turn)->exists, BAD_REQUEST))
+    if (!fails(turn) &&
+        !refuses(turn, !staged(turn)->exists || is_fed(turn->request->name), BAD_REQUEST))
         world_bind(turn->world, turn->request->name, staged(turn));
     *staged(turn) = (struct filter){0};
     say_ok(turn);
@@ -401,8 +418,9 @@ static void play_info(struct turn *turn)
 
 static void play_card(struct turn *turn)
 {
-    if (!refuses(turn, of_other_family(turn, named(turn)), WRONG_TYPE))
-        say_size(turn, staged_or_named(turn));
+    const struct filter *filter = staged_or_named(turn);
+    if (!unloaded(turn) && !refuses(turn, of_other_family(turn, named(turn)), WRONG_TYPE))
+        say_size(turn, filter);
 }
 
 static void play_exists(struct turn *turn)
@@ -428,6 +446,7 @@ static void play_list(struct turn *turn)
 
 static void play_which(struct turn *turn)
 {
+    refuses(turn, memchr(turn->world->unloaded, true, NAMES) != NULL, BAD_LIST);
     for (int name = 0; name < NAMES; name++)
         if (filter_count(&turn->world->filters[name], turn->request->groups[0]) > 0)
             say(turn, "%s", names[name].text);
@@ -469,6 +488,8 @@ const struct verb verbs[] = {
     KEYWORDS("count %f %k",   3, OWN, TALLY,  SUM),
     KEYWORDS("add %f %k",    12, OWN, ADD,    "EXISTS", "ADDED"),
     KEYWORDS("madd %f %K",   12, OWN, ADD,    "EXISTS", "ADDED"),
+    {"maddx %f %K", 4, play_keywords, CHANGES, BY_GROUP, .action = ADD, .needs_filter = true,
+     .answers = {"EXISTS", "ADDED"}},
     KEYWORDS("remove %f %k",  9, OWN, REMOVE, "ABSENT", "REMOVED"),
     KEYWORDS("mremove %f %K", 9, OWN, REMOVE, "ABSENT", "REMOVED"),
     KEYWORDS("allow %f %k",    2, OWN, ALLOW,   "EXISTS", "ADDED"),
@@ -506,6 +527,7 @@ const struct verb verbs[] = {
     {"merge %f %g",           5, play_merge,      CHANGES | TASK},
     {"trim %f " FINE_ERROR,   5, play_trim,       CHANGES | TASK},
     {"reload %f",             7, play_reload,     CHANGES | TASK},
+    {"reload %f force",       1, play_reload,     CHANGES | TASK},
     {"reload",                1, play_reload_all, CHANGES | TASK | PIECEMEAL | ALONE},
     {"revert %f",             1, play_revert,     CHANGES | TASK},
     {"save",                  2, play_save,       CHANGES | TASK},

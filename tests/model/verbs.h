@@ -44,6 +44,7 @@ struct verb {
     /* For verbs on keywords. */
     enum action { LOOKUP, TALLY, ADD, ADD_IF_ABSENT, REMOVE, ALLOW, UNALLOW } action;
     enum family { OWN, BF, CF, SET } family;
+    bool needs_filter;
     const char *answers[2]; /* for no and yes; without them, the reply is a sum */
 };
 

@@ -116,7 +116,7 @@ static void age(struct filter *filter)
 void world_bind(struct world *world, int name, const struct filter *filter)
 {
     world->filters[name] = *filter;
-    world->filters[name].lapsed = false;
+    world->filters[name].lapsed = world->filters[name].listed = false;
     memset(world->filters[name].edits, 0, sizeof filter->edits);
     memset(world->filters[name].allow_edits, 0, sizeof filter->allow_edits);
 }
@@ -144,7 +144,9 @@ void world_reload(struct world *world, int name, bool revert)
         fresh.allow_edits[group] = (int8_t)(revert ? 0 : old->allow_edits[group]);
         fresh.allowed[group] = (int8_t)(fresh.allow_edits[group] > 0);
     }
+    fresh.listed = true;
     *old = fresh;
+    world->unloaded[name] = false;
 }
 
 void world_leap(struct world *world)

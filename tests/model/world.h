@@ -52,7 +52,8 @@ struct filter {
     int32_t exists, kind, width;
     int32_t reshaped;      /* its other options may not be those of its kind */
     int32_t overcounts;    /* a merge may have left two fingerprints of one keyword */
-    int32_t lapsed;        /* some of its edits have expired */
+    int16_t lapsed;        /* some of its edits have expired */
+    int16_t listed;        /* it has what its list once gave */
     int64_t held[GROUPS];  /* the count, or with a ttl the leaps left to live */
     int64_t edits[GROUPS]; /* counted: the sum of adds and removes; else -1, or as `held` */
     int8_t allowed[GROUPS];
@@ -63,6 +64,7 @@ struct world {
     struct filter filters[NAMES];
     struct filter staged[CLIENTS + 1]; /* by client, which stages only the name of its own choice */
     struct filter exported;
+    int8_t unloaded[NAMES];      /* fed, and the start found it neither listed nor able to load */
     struct filter backup[NAMES]; /* only until it is restored, after its round */
 };
 

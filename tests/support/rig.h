@@ -58,7 +58,7 @@ static inline void rig_close(struct rig *rig)
 static inline void rig_connect(struct rig *rig, struct sf_session *session,
                                enum sf_protocol protocol)
 {
-    sf_session_open(session, &rig->service, protocol, false, rig_wake);
+    sf_session_open(session, &rig->service, protocol, (struct sf_peer){"rig"}, rig_wake);
 }
 
 /* Runs the session, and the loop while it waits, until it is hungry or finished. Each turn's

@@ -17,12 +17,12 @@ static void pass_on_warning(void *context, bool warning, const char *line)
         sf_console_say("warning: %s", line);
 }
 
-static enum sf_status warn_if_empty(void *context, size_t index, uint64_t keywords,
+static enum sf_status warn_if_empty(void *context, size_t index, struct sf_tally tally,
                                     struct sf_error *error)
 {
     const struct sf_build *build = context;
     (void)error;
-    if (keywords == 0 && index < build->path_count - build->allow_count)
+    if (tally.entries + tally.exceptions == 0 && index < build->path_count - build->allow_count)
         sf_console_say("warning: %s: the list is empty", sf_path_label(build->paths[index]).text);
     return SF_OK;
 }

@@ -2,6 +2,7 @@
 
 #include "common/base/error.h"
 #include "common/base/file.h"
+#include "common/list/text.h"
 
 #include <curl/curl.h>
 #include <dlfcn.h>
@@ -10,6 +11,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 enum { CONNECT_SECONDS = 30, STALL_SECONDS = 60, REDIRECTS_MAX = 10, POLL_MILLISECONDS = 50 };
 
@@ -42,15 +44,22 @@ static void load_libcurl(void)
 
 /* ---- One transfer ---- */
 
+/* The list's reader unpacks these. libcurl would take a stream that is cut short for a whole one.
+ */
+#define CODINGS "gzip, zstd"
+
 struct transfer {
     CURL *easy;
     CURLM *multi;
     struct curl_slist *conditions;
     struct sf_fetch_limits limits;
-    int fd;
+    struct sf_download *download;
     uint64_t bytes;
-    struct sf_validators validators; /* of the latest response */
-    char date[sizeof((struct sf_validators *)NULL)->modified];
+    struct {
+        struct sf_validators validators;
+        char date[sizeof((struct sf_validators *)NULL)->modified];
+        bool is_framed, has_foreign_coding;
+    } response;            /* the latest */
     enum sf_status status; /* of a callback that ended the transfer */
     struct sf_error *error;
     char detail[CURL_ERROR_SIZE];
@@ -65,25 +74,33 @@ static long response_code(const struct transfer *transfer)
 
 static enum sf_status over_limit(const struct transfer *transfer)
 {
+    transfer->download->is_futile = true;
     return SF_FAIL(transfer->error, SF_IO, "the download is over fetch-limit, %" PRIu64 " bytes",
                    transfer->limits.bytes);
 }
 
 static enum sf_status unwanted_response(const struct transfer *transfer)
 {
-    return SF_FAIL(transfer->error, SF_IO, "the server answered with HTTP status %ld",
-                   response_code(transfer));
+    long code = response_code(transfer);
+    curl_off_t seconds = 0;
+    curl.easy_getinfo(transfer->easy, CURLINFO_RETRY_AFTER, &seconds);
+    transfer->download->retry_after = (uint64_t)SF_MAX(seconds, 0);
+    transfer->download->is_futile = code == 403 || code == 429 || code == 200;
+    if (code == 200)
+        return SF_FAIL(transfer->error, SF_IO,
+                       "the server sent a Content-Encoding other than " CODINGS);
+    return SF_FAIL(transfer->error, SF_IO, "the server answered with HTTP status %ld", code);
 }
 
 static size_t on_body(char *bytes, size_t size, size_t count, void *context)
 {
     struct transfer *transfer = context;
     transfer->bytes += size * count;
-    if (response_code(transfer) != 200)
+    if (response_code(transfer) != 200 || transfer->response.has_foreign_coding)
         transfer->status = unwanted_response(transfer);
     else if (transfer->bytes > transfer->limits.bytes)
         transfer->status = over_limit(transfer);
-    else if (!sf_file_write(transfer->fd, (struct sf_span){bytes, size * count}))
+    else if (!sf_file_write(transfer->download->fd, (struct sf_span){bytes, size * count}))
         transfer->status =
             SF_FAIL_ERRNO(transfer->error, "cannot write the download to a temporary file");
     return transfer->status == SF_OK ? size * count : 0;
@@ -102,12 +119,15 @@ static void keep_header(struct sf_span value, char *field, size_t size)
 static size_t on_header(char *bytes, size_t size, size_t count, void *context)
 {
     struct transfer *transfer = context;
-    struct sf_validators *validators = &transfer->validators;
+    static const char *const codings[] = {"gzip", "x-gzip", "zstd", "identity", "none", "", NULL};
+    struct sf_validators *validators = &transfer->response.validators;
     struct sf_span line = {bytes, size * count}, name, value;
     while (line.len > 0 && (line.ptr[line.len - 1] == '\n' || line.ptr[line.len - 1] == '\r'))
         line.len--;
-    if (line.len > 5 && memcmp(line.ptr, "HTTP/", 5) == 0)
-        *validators = (struct sf_validators){"", ""}; /* those so far were a redirect's */
+    if (sf_text_starts(line, "HTTP/")) { /* all so far was a redirect's */
+        memset(&transfer->response, 0, sizeof transfer->response);
+        transfer->response.is_framed = !sf_text_starts(line, "HTTP/1");
+    }
     if (!sf_span_cut(line, ':', &name, &value))
         return size * count;
     value = sf_span_trim(value);
@@ -116,7 +136,11 @@ static size_t on_header(char *bytes, size_t size, size_t count, void *context)
     else if (sf_span_is(name, "Last-Modified"))
         keep_header(value, validators->modified, sizeof validators->modified);
     else if (sf_span_is(name, "Date"))
-        keep_header(value, transfer->date, sizeof transfer->date);
+        keep_header(value, transfer->response.date, sizeof transfer->response.date);
+    else if (sf_span_is(name, "Content-Encoding"))
+        transfer->response.has_foreign_coding |= sf_parse_choice(value, codings) < 0;
+    else if (sf_span_is(name, "Content-Length") || sf_span_is(name, "Transfer-Encoding"))
+        transfer->response.is_framed = true;
     return size * count;
 }
 
@@ -134,27 +158,36 @@ static bool add_condition(struct transfer *transfer, const char *name, const cha
 
 #define SET(option, value) (curl.easy_setopt(transfer->easy, CURLOPT_##option, value) == CURLE_OK)
 
+static const char *path_in(const char *variable)
+{
+    const char *value = getenv(variable);
+    return value != NULL && value[0] != '\0' ? value : NULL;
+}
+
 /* The variables that the curl program reads. Its library reads only those for proxies. */
 static bool choose_authorities(const struct transfer *transfer)
 {
-    const char *bundle = getenv("CURL_CA_BUNDLE"), *directory = getenv("SSL_CERT_DIR");
+    const char *bundle = path_in("CURL_CA_BUNDLE"), *directory = path_in("SSL_CERT_DIR");
     if (bundle == NULL)
-        bundle = getenv("SSL_CERT_FILE");
+        bundle = path_in("SSL_CERT_FILE");
     return (bundle == NULL || SET(CAINFO, bundle)) && (directory == NULL || SET(CAPATH, directory));
 }
 
 static bool set_up(struct transfer *transfer, const char *url)
 {
+    /* A list that is asked for over TLS never comes without it. */
+    bool is_secure = sf_text_starts_any(sf_span_of(url), (const char *const[]){"https:", NULL});
 #if CURL_AT_LEAST_VERSION(7, 87, 0)
     (void)SET(QUICK_EXIT, 1L); /* do not wait for a name lookup that hangs */
-    bool confined = SET(PROTOCOLS_STR, "http,https");
+    bool confined = SET(PROTOCOLS_STR, is_secure ? "https" : "http,https");
 #else
-    bool confined = SET(PROTOCOLS, (long)(CURLPROTO_HTTP | CURLPROTO_HTTPS));
+    bool confined = SET(PROTOCOLS, (long)(CURLPROTO_HTTPS | (is_secure ? 0 : CURLPROTO_HTTP)));
 #endif
     return confined && choose_authorities(transfer) && SET(URL, url) && SET(NOSIGNAL, 1L) &&
-           SET(USERAGENT, "sepfilter/" SF_VERSION) && SET(ACCEPT_ENCODING, "") &&
-           SET(HTTPHEADER, transfer->conditions) && SET(FOLLOWLOCATION, 1L) &&
-           SET(MAXREDIRS, (long)REDIRECTS_MAX) && SET(CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
+           SET(USERAGENT, "sepfilter/" SF_VERSION) && SET(ACCEPT_ENCODING, CODINGS) &&
+           SET(HTTP_CONTENT_DECODING, 0L) && SET(HTTPHEADER, transfer->conditions) &&
+           SET(FOLLOWLOCATION, 1L) && SET(MAXREDIRS, (long)REDIRECTS_MAX) &&
+           SET(CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
            SET(TIMEOUT, (long)transfer->limits.seconds) && SET(LOW_SPEED_LIMIT, 1L) &&
            SET(LOW_SPEED_TIME, (long)STALL_SECONDS) &&
            SET(MAXFILESIZE_LARGE, (curl_off_t)SF_MIN(transfer->limits.bytes, INT64_MAX)) &&
@@ -171,7 +204,7 @@ static enum sf_status explain_result(const struct transfer *transfer, CURLcode r
         return over_limit(transfer);
     case CURLE_UNSUPPORTED_PROTOCOL:
         return SF_FAIL(error, SF_IO,
-                       "the server, or one that it redirects to, is not http or https");
+                       "it redirects from https to http, or to a URL that is not http or https");
     case CURLE_TOO_MANY_REDIRECTS:
         return SF_FAIL(error, SF_IO, "it redirects over %d times", REDIRECTS_MAX);
     case CURLE_PARTIAL_FILE:
@@ -212,10 +245,10 @@ static enum sf_status run_transfer(struct transfer *transfer, const struct sf_wa
     return status;
 }
 
-static enum sf_status download(struct transfer *transfer, const char *url,
-                               const struct sf_validators *known, const struct sf_watch *watch,
-                               bool *changed)
+static enum sf_status request(struct transfer *transfer, const char *url,
+                              const struct sf_validators *known, const struct sf_watch *watch)
 {
+    struct sf_download *download = transfer->download;
     if (transfer->easy == NULL || transfer->multi == NULL ||
         (known != NULL && !(add_condition(transfer, "If-None-Match", known->etag) &&
                             add_condition(transfer, "If-Modified-Since", known->modified))))
@@ -223,54 +256,70 @@ static enum sf_status download(struct transfer *transfer, const char *url,
     if (!set_up(transfer, url))
         return SF_FAIL(transfer->error, SF_IO, "libcurl does not take the settings of a download");
     enum sf_status status = run_transfer(transfer, watch);
-    *changed = response_code(transfer) != 304 || transfer->conditions == NULL;
-    if (status == SF_OK && *changed && response_code(transfer) != 200)
+    if (status != SF_OK)
+        return status;
+    if (response_code(transfer) != 200 &&
+        (response_code(transfer) != 304 || transfer->conditions == NULL))
         return unwanted_response(transfer);
-    if (status == SF_OK && lseek(transfer->fd, 0, SEEK_SET) != 0)
+    if (lseek(download->fd, 0, SEEK_SET) != 0)
         return SF_FAIL_ERRNO(transfer->error, "cannot read the download");
+
+    const char *last = NULL;
+    curl.easy_getinfo(transfer->easy, CURLINFO_EFFECTIVE_URL, &last);
+    download->validators = transfer->response.validators;
+    download->validators.url = last != NULL ? XXH3_64bits(last, strlen(last)) : 0;
+    download->is_unframed = !transfer->response.is_framed;
     /* A list that changed in the second of its download may change again within it. */
-    if (strcmp(transfer->validators.modified, transfer->date) == 0)
-        transfer->validators.modified[0] = '\0';
+    if (strcmp(download->validators.modified, transfer->response.date) == 0)
+        download->validators.modified[0] = '\0';
+    return SF_OK;
+}
+
+static enum sf_status fetch_once(const char *url, struct sf_fetch_limits limits,
+                                 const struct sf_validators *known, const struct sf_watch *watch,
+                                 struct sf_download *download, struct sf_error *error)
+{
+    enum sf_status status = sf_temporary_open(&download->fd, error);
+    if (status != SF_OK)
+        return status;
+    struct transfer transfer = {
+        .easy = curl.easy_init(),
+        .multi = curl.multi_init(),
+        .limits = {limits.bytes > 0 ? limits.bytes : SF_FETCH_LIMIT_DEFAULT,
+                   limits.seconds > 0 ? limits.seconds : SF_FETCH_TIMEOUT_DEFAULT},
+        .download = download,
+        .error = error};
+    status = request(&transfer, url, known, watch);
+    if (status != SF_OK || response_code(&transfer) != 200) {
+        sf_fs.close(download->fd);
+        download->fd = -1;
+    }
+    curl.easy_cleanup(transfer.easy);
+    curl.multi_cleanup(transfer.multi);
+    curl.slist_free_all(transfer.conditions);
     return status;
 }
 
 enum sf_status sf_fetch(const char *url, struct sf_fetch_limits limits,
-                        struct sf_validators *validators, const struct sf_watch *watch, int *fd,
-                        struct sf_error *error)
+                        const struct sf_validators *known, const struct sf_watch *watch,
+                        struct sf_download *download, struct sf_error *error)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    *fd = -1;
+    *download = (struct sf_download){.fd = -1};
     if (pthread_once(&once, load_libcurl) != 0 || !curl.ready)
         return SF_FAIL(error, SF_IO, "a list by URL needs " LIBCURL ", which cannot be loaded");
-    struct transfer transfer = {
-        .limits = {limits.bytes > 0 ? limits.bytes : SF_FETCH_LIMIT_DEFAULT,
-                   limits.seconds > 0 ? limits.seconds : SF_FETCH_TIMEOUT_DEFAULT},
-        .error = error};
-    enum sf_status status = sf_temporary_open(&transfer.fd, error);
-    if (status != SF_OK)
-        return status;
-
-    bool changed = false;
-    transfer.easy = curl.easy_init();
-    transfer.multi = curl.multi_init();
-    status = download(&transfer, url, validators, watch, &changed);
-    curl.easy_cleanup(transfer.easy);
-    curl.multi_cleanup(transfer.multi);
-    curl.slist_free_all(transfer.conditions);
-    if (status != SF_OK || !changed) {
-        sf_fs.close(transfer.fd);
-        return status;
-    }
-    if (validators != NULL)
-        *validators = transfer.validators;
-    *fd = transfer.fd;
-    return SF_OK;
+    enum sf_status status = fetch_once(url, limits, known, watch, download, error);
+    /* Validators say nothing of another URL, and the redirects may lead elsewhere by now. */
+    if (status == SF_OK && known != NULL && download->fd < 0 &&
+        download->validators.url != known->url)
+        status = fetch_once(url, limits, NULL, watch, download, error);
+    return status;
 }
 
 enum sf_status sf_temporary_open(int *fd, struct sf_error *error)
 {
-    const char *directory = getenv("TMPDIR");
-    if (directory == NULL || directory[0] == '\0')
+    const char *directory = path_in("TMPDIR");
+    if (directory == NULL)
         directory = "/tmp";
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/sepfilter-XXXXXX", directory);

@@ -12,17 +12,27 @@ struct sf_fetch_limits {
     uint64_t bytes, seconds;
 };
 
-/* What identifies one version of a list to its server. Either may be empty. */
+/* What identifies one version of a list to its server. Either text may be empty. */
 struct sf_validators {
     char etag[200], modified[56];
+    uint64_t url; /* a hash of the URL that gave them, at the end of any redirects */
 };
 
-/* *fd receives the body, for the caller to close. With `validators`, which may be NULL, the request
- * is conditional: *fd is -1 if the list has not changed, and otherwise they are updated. `watch` is
- * asked many times a second. No message holds the URL. */
+struct sf_download {
+    int fd; /* the body, as it was sent, for the caller to close; or -1 */
+    struct sf_validators validators;
+    bool is_unframed; /* only the connection's close ended the body, so it may be cut short */
+
+    /* After a failure: */
+    bool is_futile;       /* to ask again soon would get the same */
+    uint64_t retry_after; /* the seconds that the server wants before that, or 0 */
+};
+
+/* With `known`, which may be NULL, the request is conditional, and gives no body if the list has
+ * not changed. `watch` is asked many times a second. No message holds the URL. */
 enum sf_status sf_fetch(const char *url, struct sf_fetch_limits limits,
-                        struct sf_validators *validators, const struct sf_watch *watch, int *fd,
-                        struct sf_error *error);
+                        const struct sf_validators *known, const struct sf_watch *watch,
+                        struct sf_download *download, struct sf_error *error);
 
 /* Opens an empty file in $TMPDIR or /tmp, which goes when it is closed. */
 enum sf_status sf_temporary_open(int *fd, struct sf_error *error);

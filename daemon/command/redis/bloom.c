@@ -20,14 +20,17 @@ static enum sf_family family_of(const struct sf_call *call)
 /* *entry is NULL if there is no such filter. */
 static enum sf_code find_typed(struct sf_call *call, struct sf_entry **entry)
 {
-    *entry = sf_store_find(call->service->store, call->request.args[0]);
-    return *entry != NULL ? sf_family_check(call, family_of(call), *entry) : SF_DONE;
+    struct sf_span name = call->request.args[0];
+    enum sf_code code = sf_store_check_loaded(call->service->store, name, call->error);
+    *entry = code == SF_DONE ? sf_store_find(call->service->store, name) : NULL;
+    return *entry != NULL ? sf_family_check(call, family_of(call), *entry) : code;
 }
 
 static enum sf_code require_typed(struct sf_call *call, struct sf_entry **entry)
 {
     enum sf_code code = find_typed(call, entry);
-    return *entry == NULL ? SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING) : code;
+    return code == SF_DONE && *entry == NULL ? SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING)
+                                             : code;
 }
 
 enum sf_code sf_run_reserve(struct sf_call *call)
@@ -38,12 +41,10 @@ enum sf_code sf_run_reserve(struct sf_call *call)
         return refuse_in_its_words(call);
     struct sf_entry *entry;
     enum sf_code code = find_typed(call, &entry);
-    if (entry != NULL)
-        return code != SF_DONE ? code : SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_EXISTS);
-    code = sf_call_check_name(call, name);
-    if (code == SF_DONE)
-        code = sf_store_create(call->service->store, name, &options, call->error);
-    return sf_call_ok(call, code);
+    if (code != SF_DONE)
+        return code;
+    return entry != NULL ? SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_EXISTS)
+                         : sf_call_ok(call, sf_call_create(call, name, &options));
 }
 
 enum sf_code sf_run_insert(struct sf_call *call)

@@ -63,8 +63,10 @@ enum sf_code sf_run_expire(struct sf_call *call)
     struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
     bool applies = entry != NULL && meets_conditions(entry, at, conditions);
     if (applies)
-        code = at > now ? sf_store_expire(store, entry, (uint64_t)at, call->error)
-                        : sf_store_drop(store, entry, call->error);
+        code = at <= now
+                   ? sf_call_drop(call, entry)
+                   : sf_call_audit(call, sf_store_expire(store, entry, (uint64_t)at, call->error),
+                                   SF_EVENT_SET_EXPIRY, call->request.args[0]);
     if (code == SF_DONE)
         sf_reply_number(&call->reply, applies);
     return code;

@@ -9,17 +9,29 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+enum { WRONG_TOKENS_MAX = 3 };
+
 static enum sf_code authenticate(struct sf_call *call, struct sf_span token)
 {
     struct sf_service *service = call->service;
+    struct sf_session *session = call->session;
     if (service->settings->auth_file == NULL)
         return SF_DONE;
     enum sf_access access = sf_tokens_check(&service->tokens, token);
     if (access == SF_ACCESS_NONE) {
         service->counts.bad_tokens++;
+        session->finished = ++session->wrong_tokens >= WRONG_TOKENS_MAX;
+        if (session->finished)
+            sf_call_audit(call, SF_DONE, SF_EVENT_GUESS, sf_span_of(""));
         return sf_call_deny(call, "WRONGPASS", "the token is not valid");
     }
-    call->session->access = access;
+    struct sf_buffer copy = {0};
+    sf_buffer_add(&copy, token.ptr, token.len);
+    if (copy.failed)
+        return sf_call_status(call, SF_NO_MEMORY);
+    sf_buffer_free(&session->token);
+    session->token = copy;
+    session->access = access;
     return SF_DONE;
 }
 

@@ -14,7 +14,7 @@ static enum sf_code drop_key(struct sf_call *call, struct sf_entry *entry)
     if (call->budget <= 0 && call->session->transaction.state != SF_MULTI_RUNNING)
         return sf_call_yield(call);
     call->budget -= SF_COST_COMMAND;
-    enum sf_code code = sf_store_drop(call->service->store, entry, call->error);
+    enum sf_code code = sf_call_drop(call, entry);
     call->session->progress.count += code == SF_DONE;
     return code;
 }
@@ -41,7 +41,7 @@ enum sf_code sf_run_flushall(struct sf_call *call)
     enum sf_code code = SF_DONE;
     while (code == SF_DONE && sf_store_count(store) > 0)
         code = drop_key(call, sf_store_at(store, sf_store_count(store) - 1));
-    return sf_call_ok(call, code);
+    return sf_call_ok(call, sf_call_audit(call, code, SF_EVENT_FLUSH, sf_span_of("")));
 }
 
 enum sf_code sf_run_exists(struct sf_call *call)
@@ -84,9 +84,7 @@ enum sf_code sf_run_renamenx(struct sf_call *call)
     if (entry == NULL)
         return SF_REFUSE_VERBATIM(call, "ERR no such key");
     bool is_free = sf_store_find(store, args[1]) == NULL;
-    enum sf_code code = sf_call_check_name(call, args[1]);
-    if (code == SF_DONE && is_free)
-        code = sf_store_rename(store, entry, args[1], call->error);
+    enum sf_code code = is_free ? sf_call_rename(call, entry, args[1]) : SF_DONE;
     if (code == SF_DONE)
         sf_reply_number(&call->reply, is_free);
     return code;

@@ -29,6 +29,8 @@ struct sf_path sf_directory_path(const char *directory, enum sf_file_kind kind, 
         snprintf(path.text, sizeof path.text, "%s/log-%016" PRIx64, directory, number);
     else if (kind == SF_FILE_LIST)
         snprintf(path.text, sizeof path.text, "%s/list-%016" PRIx64, directory, number);
+    else if (kind == SF_FILE_PACE)
+        snprintf(path.text, sizeof path.text, "%s/pace-%016" PRIx64, directory, number);
     else
         snprintf(path.text, sizeof path.text, "%s/%016" PRIx64 ".sepf", directory, number);
     return path;
@@ -121,7 +123,7 @@ static enum sf_file_kind kind_among(const char *name, const char *const *pattern
 
 #define PATTERNS(end)                                                             \
     ((const char *const[]){"manifest" end, "log-" NUMBER end, NUMBER ".sepf" end, \
-                           "list-" NUMBER end})
+                           "list-" NUMBER end, "pace-" NUMBER end})
 
 enum sf_file_kind sf_directory_kind(const char *name)
 {
@@ -210,11 +212,13 @@ void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last
 void sf_directory_sweep_copies(const char *directory, struct sf_numbers *wanted)
 {
     struct sf_survey survey = {0};
-    const struct sf_numbers *found = &survey.files[SF_FILE_LIST];
     walk(directory, 1U << SF_FILE_LIST, &survey, NULL);
     sf_numbers_sort(wanted);
-    for (size_t i = 0; i < found->count; i++)
-        if (!sf_numbers_have(wanted, found->items[i]))
-            remove_file(sf_directory_path(directory, SF_FILE_LIST, found->items[i]).text);
+    for (enum sf_file_kind kind = SF_FILE_LIST; kind <= SF_FILE_PACE; kind++) {
+        const struct sf_numbers *found = &survey.files[kind];
+        for (size_t i = 0; i < found->count; i++)
+            if (!sf_numbers_have(wanted, found->items[i]))
+                remove_file(sf_directory_path(directory, kind, found->items[i]).text);
+    }
     sf_survey_free(&survey);
 }

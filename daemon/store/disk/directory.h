@@ -7,7 +7,14 @@
 /* The files hold the seeds, which are secrets. */
 enum { SF_PRIVATE_FILE = 0600, SF_PRIVATE_DIRECTORY = 0700 };
 
-enum sf_file_kind { SF_FILE_MANIFEST, SF_FILE_LOG, SF_FILE_SNAPSHOT, SF_FILE_LIST, SF_FILE_KINDS };
+enum sf_file_kind {
+    SF_FILE_MANIFEST,
+    SF_FILE_LOG,
+    SF_FILE_SNAPSHOT,
+    SF_FILE_LIST,
+    SF_FILE_PACE,
+    SF_FILE_KINDS
+};
 
 struct sf_path {
     char text[PATH_MAX];
@@ -57,7 +64,7 @@ struct sf_pins {
 void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
                         struct sf_numbers *snapshots, const struct sf_pins *pins);
 
-/* The same for the copies of lists. None may be on its way to the disk. */
+/* The same for the copies of lists, and their paces. None may be on its way to the disk. */
 void sf_directory_sweep_copies(const char *directory, struct sf_numbers *wanted);
 
 #endif

@@ -10,6 +10,7 @@
 enum { COPY_BATCH = SF_PREFIX_HASHES, FLUSH_BYTES = 256 << 10 };
 enum { FLAG_FILTER = 1, FLAG_ADDRESSES = 2 };    /* of the first record */
 enum { FLAG_EXCEPTIONS = 1, FLAG_PREFIXES = 2 }; /* of a record of hashes */
+enum { FLAG_ENDS_OPEN = 1 };                     /* of the last record */
 
 /* ---- Writing ---- */
 
@@ -46,6 +47,9 @@ enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf
     sf_record_number(out, head->hashing);
     sf_record_number(out, head->reading);
     sf_record_number(out, head->implied);
+    sf_record_number(out, head->validators.url);
+    sf_record_number(out, head->tally.entries);
+    sf_record_number(out, head->tally.exceptions);
     sf_buffer_printf(out, "%s\n%s", head->validators.etag, head->validators.modified);
     sf_record_end(out, start, &(struct sf_stamp){writer->number, start, 0, head->time});
     return flush_copy(writer, error);
@@ -53,8 +57,7 @@ enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf
 
 static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_list *list,
                                     const struct sf_filter_options *options, uint64_t *shapes,
-                                    struct sf_conflicts *conflicts, uint64_t *total,
-                                    struct sf_error *error)
+                                    struct sf_conflicts *conflicts, struct sf_error *error)
 {
     struct sf_span keywords[COPY_BATCH], phrases[COPY_BATCH];
     size_t count;
@@ -69,7 +72,6 @@ static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_lis
         const struct sf_span *rest = phrases;
         for (size_t n; (n = sf_prefixes_hash(options, &rest, &left, hashes)) > 0;)
             put_numbers(writer, SF_RECORD_CHANGES, flags | FLAG_PREFIXES, hashes, n);
-        *total += count;
         status =
             sf_explain(error, sf_conflicts_note(conflicts, options->match, role, keywords, count));
         if (status == SF_OK && writer->out.len >= FLUSH_BYTES)
@@ -82,21 +84,19 @@ static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_lis
 
 enum sf_status sf_copy_write_list(struct sf_copy_writer *writer, struct sf_list *list,
                                   const struct sf_filter_options *options,
-                                  const struct sf_list_listener *listener, uint64_t *keywords,
-                                  struct sf_error *error)
+                                  const struct sf_list_listener *listener, struct sf_error *error)
 {
     uint64_t shapes[SF_SHAPE_WORDS_MAX] = {0};
     struct sf_conflicts conflicts = {0};
-    *keywords = 0;
     sf_list_use_match(list, options->match);
-    enum sf_status status =
-        copy_keywords(writer, list, options, shapes, &conflicts, keywords, error);
+    enum sf_status status = copy_keywords(writer, list, options, shapes, &conflicts, error);
     if (status == SF_OK) {
         sf_list_report(list, listener);
         status = sf_explain(error, sf_conflicts_report(&conflicts, listener));
     }
     sf_conflicts_free(&conflicts);
-    put_numbers(writer, SF_RECORD_SEAL, 0, shapes, sf_match_kinds[options->match]->shape_words);
+    put_numbers(writer, SF_RECORD_SEAL, sf_list_ends_open(list) ? FLAG_ENDS_OPEN : 0, shapes,
+                sf_match_kinds[options->match]->shape_words);
     return status == SF_OK ? flush_copy(writer, error) : status;
 }
 
@@ -115,7 +115,7 @@ enum sf_status sf_copy_write_filter(struct sf_copy_writer *writer, struct sf_lis
 
 /* ---- Reading ---- */
 
-static bool read_copy_head(const struct sf_record *record, struct sf_copy_head *head)
+static bool read_copy_head(const struct sf_record *record, bool is_old, struct sf_copy_head *head)
 {
     struct sf_span body = record->body, etag, modified;
     uint64_t implied;
@@ -124,7 +124,11 @@ static bool read_copy_head(const struct sf_record *record, struct sf_copy_head *
                                   .of_addresses = (record->flags & FLAG_ADDRESSES) != 0};
     if (record->type != SF_RECORD_BEGIN || !sf_record_take_number(&body, &head->hashing) ||
         !sf_record_take_number(&body, &head->reading) || !sf_record_take_number(&body, &implied) ||
-        implied >= SF_MATCH_COUNT || !sf_span_cut(body, '\n', &etag, &modified))
+        implied >= SF_MATCH_COUNT ||
+        !(is_old || (sf_record_take_number(&body, &head->validators.url) &&
+                     sf_record_take_number(&body, &head->tally.entries) &&
+                     sf_record_take_number(&body, &head->tally.exceptions))) ||
+        !sf_span_cut(body, '\n', &etag, &modified))
         return false;
     head->implied = (enum sf_match)implied;
     sf_span_terminate(etag, head->validators.etag, sizeof head->validators.etag);
@@ -133,7 +137,7 @@ static bool read_copy_head(const struct sf_record *record, struct sf_copy_head *
 }
 
 static enum sf_status pour_record(const struct sf_record *record, struct sf_bulk *bulk,
-                                  uint64_t *keywords)
+                                  struct sf_copy_head *head)
 {
     _Static_assert((int)SF_SHAPE_WORDS_MAX <= COPY_BATCH, "the shapes fit in `numbers`");
     uint64_t numbers[COPY_BATCH] = {0};
@@ -143,6 +147,10 @@ static enum sf_status pour_record(const struct sf_record *record, struct sf_bulk
         n++;
     if (body.len > 0 || (record->type != SF_RECORD_CHANGES && record->type != SF_RECORD_SEAL))
         return SF_CORRUPT;
+    if (record->type == SF_RECORD_SEAL)
+        head->ends_open = (record->flags & FLAG_ENDS_OPEN) != 0;
+    else if ((record->flags & FLAG_PREFIXES) == 0)
+        *(record->flags & FLAG_EXCEPTIONS ? &head->tally.exceptions : &head->tally.entries) += n;
     if (bulk == NULL)
         return SF_OK;
     if (record->type == SF_RECORD_SEAL) {
@@ -152,7 +160,6 @@ static enum sf_status pour_record(const struct sf_record *record, struct sf_bulk
     enum sf_action action = record->flags & FLAG_EXCEPTIONS ? SF_ALLOW : SF_ADD;
     if (record->flags & FLAG_PREFIXES)
         return sf_bulk_add_prefixes(bulk, action, numbers, n);
-    *keywords += n;
     return sf_bulk_add_hashes(bulk, action, numbers, n);
 }
 
@@ -170,7 +177,7 @@ static enum sf_status check_filter_copy(const struct sf_reader *reader,
 }
 
 enum sf_status sf_copy_read(int fd, uint64_t number, struct sf_copy_head *head,
-                            struct sf_bulk *bulk, uint64_t *keywords, const struct sf_watch *watch,
+                            struct sf_bulk *bulk, const struct sf_watch *watch,
                             struct sf_error *error)
 {
     struct sf_reader reader;
@@ -179,11 +186,11 @@ enum sf_status sf_copy_read(int fd, uint64_t number, struct sf_copy_head *head,
     enum sf_status status = sf_reader_borrow(&reader, fd, "its copy", number, error);
     if (status == SF_OK)
         status = sf_reader_next(&reader, &record, &found, error);
-    found = found && read_copy_head(&record, head);
+    found = found && read_copy_head(&record, reader.is_old, head);
     while (status == SF_OK && found && !head->is_filter && record.type != SF_RECORD_SEAL) {
         status = sf_reader_next(&reader, &record, &found, error);
         if (found)
-            status = sf_explain(error, pour_record(&record, bulk, keywords));
+            status = sf_explain(error, pour_record(&record, bulk, head));
         if (status == SF_OK)
             status = sf_watch_check(watch, error);
     }

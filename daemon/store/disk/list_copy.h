@@ -15,6 +15,10 @@ struct sf_copy_head {
     bool is_filter;    /* the download was a .sepf file, which follows as it came */
     bool of_addresses; /* most of its entries were names or addresses */
     struct sf_validators validators;
+
+    /* These two are known only at the copy's end, but for the tally of a .sepf file. */
+    struct sf_tally tally;
+    bool ends_open; /* see sf_list_ends_open */
 };
 
 /* Start with `fd`, which is empty, and `number`. Free `out` whatever the outcome. */
@@ -26,12 +30,10 @@ struct sf_copy_writer {
 
 enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf_copy_head *head,
                                   struct sf_error *error);
-/* Reads a list to its end, and writes it for filters with these options. Tells how many keywords
- * and exceptions it had. */
+/* Reads a list to its end, and writes it for filters with these options. */
 enum sf_status sf_copy_write_list(struct sf_copy_writer *writer, struct sf_list *list,
                                   const struct sf_filter_options *options,
-                                  const struct sf_list_listener *listener, uint64_t *keywords,
-                                  struct sf_error *error);
+                                  const struct sf_list_listener *listener, struct sf_error *error);
 /* The same for a .sepf file. */
 enum sf_status sf_copy_write_filter(struct sf_copy_writer *writer, struct sf_list *file,
                                     struct sf_error *error);
@@ -39,7 +41,7 @@ enum sf_status sf_copy_write_filter(struct sf_copy_writer *writer, struct sf_lis
 /* Reads a whole copy, and adds what it holds to `bulk`, or only checks it if that is NULL. Leaves
  * `fd` at the start of a .sepf file. SF_CORRUPT if the copy is damaged. */
 enum sf_status sf_copy_read(int fd, uint64_t number, struct sf_copy_head *head,
-                            struct sf_bulk *bulk, uint64_t *keywords, const struct sf_watch *watch,
+                            struct sf_bulk *bulk, const struct sf_watch *watch,
                             struct sf_error *error);
 
 #endif

@@ -1,0 +1,159 @@
+#include "daemon/data_dir.h"
+
+#include "common/base/error.h"
+#include "daemon/base/messages.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+/* ---- Its name ---- */
+
+/* XDG's rule, that any other value counts as none, suits systemd's variable too. */
+static const char *absolute_path_in(const char *variable)
+{
+    const char *value = getenv(variable);
+    return value != NULL && value[0] == '/' ? value : NULL;
+}
+
+static enum sf_status add_state_home(struct sf_buffer *path, struct sf_error *error)
+{
+    const char *given = absolute_path_in("XDG_STATE_HOME");
+    char home[PATH_MAX];
+    if (given != NULL)
+        sf_buffer_text(path, given);
+    else if (uv_os_homedir(home, &(size_t){sizeof home}) == 0 && home[0] == '/')
+        sf_buffer_printf(path, "%s/.local/state", home);
+    else
+        return SF_FAIL(error, SF_IO, "the daemon's user has no home directory");
+    return SF_OK;
+}
+
+/* One socket has one spelling, whatever directory the daemon starts in. */
+static enum sf_status spell_address(const struct sf_listener *listener, struct sf_buffer *address,
+                                    struct sf_error *error)
+{
+    struct sockaddr_un socket = listener->address.path;
+    if (socket.sun_family != AF_UNIX || socket.sun_path[0] == '\0') {
+        sf_buffer_text(address, sf_listener_name(listener).text);
+        return SF_OK;
+    }
+    char directory[PATH_MAX];
+    const char *slash = strrchr(listener->address.path.sun_path, '/');
+    if (realpath(dirname(socket.sun_path), directory) == NULL)
+        return SF_FAIL_ERRNO(error, "cannot find %s", sf_listener_name(listener).text);
+    sf_buffer_printf(address, "unix:%s/%s", directory[1] != '\0' ? directory : "",
+                     slash != NULL ? slash + 1 : listener->address.path.sun_path);
+    return SF_OK;
+}
+
+/* Different addresses get different names: escapes can be undone, and a name that has to be cut
+ * ends in a hash of the whole address. */
+static void add_as_one_name(struct sf_buffer *path, struct sf_span address)
+{
+    enum { HASH_BYTES = sizeof "%-0123456789abcdef" - 1 };
+    size_t most = path->len + NAME_MAX;
+    for (size_t i = 0; i < address.len; i++) {
+        unsigned char byte = (unsigned char)address.ptr[i];
+        if (byte <= ' ' || byte >= 0x7f || byte == '/' || byte == '%')
+            sf_buffer_printf(path, "%%%02X", byte);
+        else
+            sf_buffer_add(path, &byte, 1);
+    }
+    if (path->len > most) {
+        path->len = most - HASH_BYTES;
+        sf_buffer_printf(path, "%%-%016" PRIx64, XXH3_64bits(address.ptr, address.len));
+    }
+}
+
+static enum sf_status name_directory(const struct sf_listener *listener, struct sf_buffer *path,
+                                     struct sf_error *error)
+{
+    const char *given = absolute_path_in("STATE_DIRECTORY");
+    struct sf_buffer address = {0};
+    enum sf_status status = SF_OK;
+    if (given != NULL) {
+        sf_buffer_add(path, given, strcspn(given, ":")); /* systemd may name several */
+    } else if ((status = add_state_home(path, error)) == SF_OK &&
+               (status = spell_address(listener, &address, error)) == SF_OK) {
+        sf_buffer_text(path, "/sepfilter/");
+        add_as_one_name(path, sf_buffer_span(&address));
+    }
+    sf_buffer_add(path, "", 1);
+    if (status == SF_OK && (path->failed || address.failed))
+        status = sf_explain(error, SF_NO_MEMORY);
+    sf_buffer_free(&address);
+    return status;
+}
+
+/* The cause is in `unkept` already. */
+static void refuse_changes(struct sf_settings *settings)
+{
+    sf_error_set(&settings->unkept,
+                 "cannot write changes: give --data-dir DIR, or --no-data-dir to keep nothing (%s)",
+                 settings->unkept.message);
+    settings->store.data_dir = NULL;
+    settings->store.refusal = settings->unkept.message;
+}
+
+void sf_data_dir_choose(struct sf_settings *settings, const struct sf_listeners *listeners)
+{
+    const struct sf_listener *first = listeners->at;
+    while (first->protocol != SF_PROTOCOL_REQUESTS)
+        first++;
+    bool has_any_port = first->address.any.sa_family != AF_UNIX && sf_listener_port(first) == 0;
+    if (settings->data_dir != NULL || settings->no_data_dir || has_any_port)
+        return;
+    struct sf_buffer path = {0};
+    enum sf_status status = name_directory(first, &path, &settings->unkept);
+    settings->store.data_dir = settings->default_dir = path.data;
+    if (status != SF_OK)
+        refuse_changes(settings);
+}
+
+/* ---- Making it ---- */
+
+static bool make_with_parents(char *path)
+{
+    for (char *end = path; *end != '\0';) {
+        end = strchrnul(end + 1, '/');
+        char next = *end;
+        *end = '\0';
+        bool is_there =
+            access(path, F_OK) == 0 ||
+            (mkdir(path, SF_PRIVATE_DIRECTORY) == 0 ? sf_file_sync_name(path) : errno == EEXIST);
+        *end = next;
+        if (!is_there)
+            return false;
+    }
+    return true;
+}
+
+/* One that holds data counts even if it is read-only, so that the start fails and says why. */
+static bool is_usable(const char *directory)
+{
+    char inside[PATH_MAX];
+    snprintf(inside, sizeof inside, "%s/.", directory);
+    return access(sf_directory_path(directory, SF_FILE_MANIFEST, 0).text, F_OK) == 0 ||
+           access(inside, W_OK | X_OK) == 0;
+}
+
+void sf_data_dir_make(struct sf_settings *settings)
+{
+    char *directory = settings->store.refusal == NULL ? settings->default_dir : NULL;
+    if (directory != NULL && !(make_with_parents(directory) && is_usable(directory))) {
+        sf_error_set_errno(&settings->unkept, "cannot make %s", directory);
+        refuse_changes(settings);
+    }
+    if (settings->store.refusal != NULL)
+        sf_warn("only lookups are served: %s", settings->store.refusal);
+    else if (settings->store.data_dir != NULL)
+        sf_say("data is kept in %s", settings->store.data_dir);
+    else
+        sf_say("no data directory: nothing is kept when the daemon ends");
+}
