@@ -2,9 +2,11 @@
 
 #include "client/console.h"
 #include "common/base/alloc.h"
+#include "common/base/clock.h"
 #include "common/base/error.h"
 
 #include <inttypes.h>
+#include <poll.h>
 #include <stdio.h>
 
 /* ---- Who is known ---- */
@@ -89,9 +91,28 @@ bool sf_server_forbids(const struct sf_server *node)
            strstr(node->failure.message, "unknown command") != NULL;
 }
 
+static bool failure_starts_with(const struct sf_server *node, const char *start)
+{
+    return strncmp(node->failure.message, start, strlen(start)) == 0;
+}
+
+enum sf_status sf_server_receive(struct sf_server *node, struct sf_response *reply)
+{
+    /* These are about the node and not the request, which has not run. */
+    static const char *const passing[] = {
+        "CLUSTERDOWN ", "TRYAGAIN ",   "LOADING ", "MASTERDOWN ", "READONLY ",
+        "BUSY ",        "NOREPLICAS ", "MOVED ",   "ASK ",        "ERR max number of clients"};
+    enum sf_status status = sf_wire_receive(&node->wire, reply, &node->failure);
+    node->is_putting_off = false;
+    for (size_t i = 0; status == SF_INVALID && i < SF_COUNT(passing); i++)
+        node->is_putting_off |= failure_starts_with(node, passing[i]);
+    node->lacks_replicas |= status == SF_INVALID && failure_starts_with(node, "NOREPLICAS ");
+    return status;
+}
+
 static enum sf_status hear_node(struct sf_nodes *nodes, struct sf_server *node)
 {
-    enum sf_status status = sf_wire_receive(&node->wire, &nodes->reply, &node->failure);
+    enum sf_status status = sf_server_receive(node, &nodes->reply);
     if (status != SF_OK && status != SF_INVALID)
         sf_wire_close(&node->wire);
     return status;
@@ -186,14 +207,15 @@ static enum sf_status ask_standing(struct sf_nodes *nodes, struct sf_server *nod
     return hear_role(nodes, node);
 }
 
-static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node, uint64_t wait)
+static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node)
 {
     const struct sf_redis_url *url = nodes->url;
-    enum sf_status status = sf_wire_open(&node->wire, wait, &node->failure);
+    node->is_putting_off = false;
+    enum sf_status status = sf_wire_open(&node->wire, 0, &node->failure);
     if (status == SF_OK && (url->user[0] != '\0' || url->password[0] != '\0')) {
         status =
             ask_node(nodes, node, "AUTH", url->user[0] != '\0' ? url->user : NULL, url->password);
-        if (status == SF_INVALID)
+        if (status == SF_INVALID && !node->is_putting_off)
             sf_error_prefix(&node->failure, "%s refused the password", node->address);
     }
     if (status == SF_OK && url->database != 0) {
@@ -210,7 +232,7 @@ static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node,
 
 bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_server *node)
 {
-    return node->wire.context != NULL || greet_node(nodes, node, 0) == SF_OK;
+    return node->wire.context != NULL || greet_node(nodes, node) == SF_OK;
 }
 
 /* ---- In a cluster ---- */
@@ -335,6 +357,36 @@ void sf_nodes_survey(struct sf_nodes *nodes)
                        nodes->owners[0]->address, old->address);
 }
 
+void sf_nodes_recount_replicas(struct sf_nodes *nodes)
+{
+    struct sf_server *node;
+    TAILQ_FOREACH (node, &nodes->all, others) {
+        if (node->lacks_replicas && node->wire.context != NULL) {
+            node->has_laggard = false;
+            sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
+            hear_role(nodes, node);
+        }
+        node->lacks_replicas = false;
+    }
+}
+
+/* A server that is loading tells its role, but perhaps not yet whether it is in a cluster. */
+static enum sf_status meet_first(struct sf_nodes *nodes, struct sf_server *first, uint64_t wait)
+{
+    for (uint64_t start = sf_steady_clock();; poll(NULL, 0, SF_RETRY_MS)) {
+        first->was_greeted = false; /* a restart before the first request has lost it nothing */
+        enum sf_status status = greet_node(nodes, first);
+        nodes->is_cluster = status == SF_OK && ask_slots(nodes, first);
+        first->failing_since = first->is_putting_off ? start : 0;
+        if ((status != SF_IO && !first->is_putting_off) ||
+            (sf_steady_clock() - start) / 1000 >= wait)
+            return status;
+        sf_wire_close(&first->wire);
+        if ((status = sf_console_check(&first->failure)) != SF_OK)
+            return status;
+    }
+}
+
 enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *url,
                              uint64_t timeout, uint64_t wait, struct sf_error *error)
 {
@@ -345,11 +397,10 @@ enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *
     if (first == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     give_slots(nodes, first, 0, SF_SLOTS_OF_CLUSTER - 1);
-    enum sf_status status = greet_node(nodes, first, wait);
+    enum sf_status status = meet_first(nodes, first, wait);
     if (status != SF_OK)
         return SF_FAIL(error, status, "%s", first->failure.message);
     nodes->history = first->history;
-    nodes->is_cluster = ask_slots(nodes, first);
     if (!nodes->is_cluster && first->role == SF_SERVER_REPLICA)
         find_primary(nodes);
     return SF_OK;

@@ -8,6 +8,8 @@
 
 #include <sys/queue.h>
 
+enum { SF_RETRY_MS = 100 }; /* the pause before a node that has failed is tried again */
+
 /* Of a process, or of a history of changes that a primary and its replicas share. Empty if an ACL
  * hides it. */
 struct sf_redis_id {
@@ -19,6 +21,8 @@ struct sf_server {
     struct sf_wire wire;
     uint64_t failing_since; /* by the steady clock; 0 if its last reply was an answer */
     struct sf_error failure;
+    bool is_putting_off; /* it is there, but its last reply was a refusal that will pass */
+    bool lacks_replicas; /* it has said NOREPLICAS since they were last counted */
 
     /* What it said when it was last asked. */
     enum { SF_SERVER_UNTOLD, SF_SERVER_PRIMARY, SF_SERVER_REPLICA } role;
@@ -56,14 +60,16 @@ struct sf_nodes {
     struct sf_response reply; /* to a request of this file's own */
 };
 
-/* Connects to the URL's server, trying for `wait` seconds, and asks it for the others. Close the
- * nodes even after a failure. */
+/* Connects to the URL's server, and asks it for the others. It tries for `wait` seconds, while the
+ * server is out of reach or puts it off. Close the nodes even after a failure. */
 enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *url,
                              uint64_t timeout, uint64_t wait, struct sf_error *error);
 void sf_nodes_close(struct sf_nodes *nodes);
 
 /* Connects and authenticates, unless that is done. On false, the node's `failure` has the cause. */
 bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_server *node);
+/* As sf_wire_receive, and it notes whether the node is putting requests off. */
+enum sf_status sf_server_receive(struct sf_server *node, struct sf_response *reply);
 /* Reads the reply to a ROLE that was sent. On false, the node's `failure` has the cause. */
 bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node);
 /* The node at the HOST:PORT that `teller` gave in a redirection, or NULL. */
@@ -78,5 +84,8 @@ void sf_nodes_give_slot(struct sf_nodes *nodes, unsigned slot, struct sf_server 
 bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node);
 /* Learns anew who serves each slot, if any node can tell. No reply may be outstanding. */
 void sf_nodes_survey(struct sf_nodes *nodes);
+/* Asks the nodes that lacked replicas how many they have now, so that the changes which they take
+ * at last are confirmed. No reply may be outstanding. */
+void sf_nodes_recount_replicas(struct sf_nodes *nodes);
 
 #endif

@@ -13,7 +13,6 @@
 enum {
     USUAL_SECONDS = 30, /* twice the time that a cluster usually takes to fail over */
     CONFIRM_MS = 5000,
-    PAUSE_MS = 100,
     HOPS_MAX = 16 /* more redirections than this are a failure, which may pass */
 };
 
@@ -198,9 +197,6 @@ enum sf_status sf_router_flush(struct sf_router *router, struct sf_error *error)
 /* Acts on an error that is about the node and not the request, if this is one. */
 static void heed_refusal(struct sf_router *router, struct sf_exchange *exchange)
 {
-    static const char *const passing[] = {"CLUSTERDOWN", "TRYAGAIN", "LOADING",
-                                          "MASTERDOWN",  "READONLY", "BUSY",
-                                          "MOVED",       "ASK",      NULL};
     struct sf_span text = sf_response_text(&exchange->reply, 0);
     struct sf_span kind = sf_span_word(&text);
     bool moved = sf_span_is(kind, "MOVED"), asks = sf_span_is(kind, "ASK");
@@ -215,10 +211,19 @@ static void heed_refusal(struct sf_router *router, struct sf_exchange *exchange)
         router->is_held = router->nodes.is_cluster = true;
         if (moved)
             sf_nodes_give_slot(&router->nodes, exchange->slot, to);
-    } else if (sf_parse_choice(kind, passing) >= 0) {
+    } else if (exchange->node->is_putting_off) {
         sf_error_prefix(&exchange->node->failure, "%s", exchange->node->address);
         note_failure(router, exchange);
     }
+}
+
+static bool awaits_confirmation(const struct sf_router *router, const struct sf_server *node)
+{
+    const struct sf_exchange *exchange;
+    EACH_EXCHANGE (exchange, router)
+        if (exchange->node == node && exchange->state == UNCONFIRMED)
+            return true;
+    return false;
 }
 
 /* Reads the reply to the WAIT after `last`, and answers the changes that it covers. */
@@ -226,7 +231,9 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
                               struct sf_server *node)
 {
     const struct sf_response *reply = &router->nodes.reply;
-    enum sf_status status = sf_wire_receive(&node->wire, &router->nodes.reply, &node->failure);
+    enum sf_status status = sf_server_receive(node, &router->nodes.reply);
+    if ((status == SF_OK || status == SF_INVALID) && !awaits_confirmation(router, node))
+        return; /* the changes were refused */
     bool is_forbidden = status == SF_INVALID && sf_server_forbids(node);
     if (status != SF_OK && !is_forbidden) { /* another error means that it is a primary no more */
         lose_node(router, node);
@@ -306,9 +313,9 @@ static void collect_reply(struct sf_router *router, struct sf_exchange *exchange
     struct sf_server *node = exchange->node;
     enum sf_status status = SF_OK;
     if (exchange->asks)
-        status = sf_wire_receive(&node->wire, &exchange->reply, &node->failure);
+        status = sf_server_receive(node, &exchange->reply);
     if (status == SF_OK || status == SF_INVALID)
-        status = sf_wire_receive(&node->wire, &exchange->reply, &node->failure);
+        status = sf_server_receive(node, &exchange->reply);
     exchange->asks = false;
     if (status != SF_OK && status != SF_INVALID) {
         lose_node(router, node);
@@ -333,7 +340,7 @@ static void collect_reply(struct sf_router *router, struct sf_exchange *exchange
 /* With no replica anywhere, no failover will come, so only --wait makes it wait for a lost node. */
 static uint64_t patience_with(const struct sf_router *router, const struct sf_server *node)
 {
-    bool is_lost = node->wire.context == NULL;
+    bool is_lost = node->wire.context == NULL && !node->is_putting_off;
     return router->wait > 0                         ? router->wait
            : router->nodes.has_replicas || !is_lost ? USUAL_SECONDS
                                                     : 0;
@@ -378,7 +385,8 @@ static enum sf_status recover_exchanges(struct sf_router *router, struct sf_erro
     router->is_held = false;
     router->has_unsent = true;
     if (must_pause)
-        poll(NULL, 0, PAUSE_MS);
+        poll(NULL, 0, SF_RETRY_MS);
+    sf_nodes_recount_replicas(&router->nodes);
     return any_failed ? sf_console_check(error) : SF_OK;
 }
 

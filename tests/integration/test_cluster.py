@@ -2,8 +2,11 @@
 
 import contextlib
 import signal
+import socket
 import subprocess
 import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -315,6 +318,53 @@ def test_the_client_waits_for_the_replicas_that_a_new_primary_gains(servers: Ser
     wait_until(lambda: "cmdstat_wait" in heir.client.info("commandstats"), "the client's WAIT")
     feeder.finish()
     assert feeder.lost(heir, "f") == 0
+
+
+def test_the_client_waits_out_a_lack_of_replicas(servers: Servers) -> None:
+    primary, heir, late = (Node(servers, REDIS, "--min-replicas-to-write", 1) for _ in range(3))
+    assert "NOREPLICAS" in primary.complaint("--wait", "1s", "add", "f", "a")
+    heir.call("REPLICAOF", HOST, primary.port)
+    wait_until(lambda: primary.call("ROLE")[2], "the replica")
+    feeder = Feeder(servers, primary, "load", "f", "-")
+    feeder.await_more()
+    primary.process.kill()
+    heir.call("REPLICAOF", "NO", "ONE")
+    wait_until(lambda: "errorstat_NOREPLICAS" in heir.client.info("errorstats"), "a refusal")
+    late.call("REPLICAOF", HOST, heir.port)
+    feeder.await_more()
+    feeder.finish()
+    assert feeder.lost(heir, "f") == 0 and "cmdstat_wait" in heir.client.info("commandstats")
+
+
+@pytest.mark.parametrize("database", ["", "/1"])
+def test_the_client_waits_out_a_busy_server(servers: Servers, database: str) -> None:
+    def outlasts_a_script(act: Callable[[], str]) -> str:
+        link.sendall(b'EVAL "while true do end" 0\r\n')
+        wait_until(lambda: "BUSY" in run("redis-cli", "-h", HOST, "-p", node.port, "PING").stdout,
+                   "the script")
+        assert "BUSY" in node.complaint("--wait", "1s", "ping")
+        with ThreadPoolExecutor() as pool:
+            result = pool.submit(act)
+            assert not wait([result], timeout=1).done
+            node.call("SCRIPT", "KILL")
+            return result.result()
+
+    node = Node(servers, REDIS, "--busy-reply-threshold", 10)
+    node.url += database
+    link = servers.enter_context(socket.create_connection((HOST, node.port)))
+    assert outlasts_a_script(lambda: node.cli("--wait", "1h", "add", "f", "a")) == "ADDED\n"
+    reader = Dialogue(servers, node, "lookup")
+    assert reader.ask("a") == "YES"
+    assert outlasts_a_script(lambda: reader.ask("a")) == "YES"
+
+
+def test_the_client_waits_for_a_free_connection(servers: Servers) -> None:
+    node = Node(servers, REDIS)
+    node.call("CONFIG", "SET", "maxclients", 1)
+    writer = Dialogue(servers, node, "add", "--wait", "1h")
+    wait_until(lambda: node.info("rejected_connections"), "a refusal")
+    node.call("CONFIG", "SET", "maxclients", 9)
+    assert writer.ask("a") == "ADDED" and writer.finish() == ""
 
 
 def test_a_planned_failover_by_sentinel_loses_nothing(servers: Servers) -> None:
