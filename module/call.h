@@ -20,6 +20,7 @@ struct sf_module_command {
     sf_module_handler *run;
     enum sf_family family;
     const struct sf_form *form; /* if its arguments are a filter and keywords */
+    const char *stand_in;       /* on Redis 7.0; see acl.h */
     char name[16];              /* as the server knows it */
 };
 

@@ -17,6 +17,7 @@ const char *sf_host_connect(sf_context *context)
     SF_HOST_CALLS(FIND)
 #undef FIND
     find("RedisModule_SetCommandACLCategories", &sf_host.SetCommandACLCategories);
+    find("RedisModule_AddACLCategory", &sf_host.AddACLCategory);
     void (*any)(void);
     sf_host.is_valkey = find("ValkeyModule_Free", &any) == SF_HOST_OK;
     return missing;

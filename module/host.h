@@ -11,6 +11,7 @@ typedef struct sf_host_string sf_string;
 typedef struct sf_host_key sf_key;
 typedef struct sf_host_io sf_io;
 typedef struct sf_host_type sf_type;
+typedef struct sf_host_user sf_user;
 typedef struct sf_host_command sf_host_command;
 
 enum {
@@ -23,6 +24,7 @@ enum {
     SF_EVENT_OF_MODULE = 1 << 13,
 
     /* Of GetContextFlags. */
+    SF_CONTEXT_IN_SCRIPT = 1 << 0,
     SF_CONTEXT_FROM_PRIMARY = 1 << 12,
     SF_CONTEXT_LOADING = 1 << 13,
     SF_CONTEXT_HAS_CHILD = 1 << 18,
@@ -105,8 +107,17 @@ typedef void sf_host_timer(sf_context *context, void *data);
     X(void,         Log,                 sf_context *, const char *level, const char *format, ...) \
     X(int,          GetContextFlags,     sf_context *) \
     X(const char *, GetCurrentCommandName, sf_context *) \
+    X(uint64_t,     GetClientId,         sf_context *) \
+    X(sf_string *,  GetClientUserNameById, sf_context *, uint64_t id) \
+    X(sf_string *,  GetCurrentUserName,  sf_context *) \
+    X(sf_user *,    GetModuleUserFromUserName, sf_string *name) \
+    X(int,          FreeModuleUser,      sf_user *) \
+    X(int,          ACLCheckCommandPermissions, sf_user *, sf_string **argv, int argc) \
+    X(void *,       Call,                sf_context *, const char *command, const char *format, ...) \
     X(void *,       TryAlloc,            size_t bytes) \
     X(void,         Free,                void *) \
+    X(sf_string *,  CreateString,        sf_context *, const char *, size_t) \
+    X(void,         FreeString,          sf_context *, sf_string *) \
     X(const char *, StringPtrLen,        const sf_string *, size_t *length) \
     X(sf_key *,     OpenKey,             sf_context *, sf_string *name, int mode) \
     X(void,         CloseKey,            sf_key *) \
@@ -139,6 +150,7 @@ extern struct sf_host {
     SF_HOST_CALLS(SF_HOST_MEMBER)
 #undef SF_HOST_MEMBER
     int (*SetCommandACLCategories)(sf_host_command *, const char *); /* NULL before Redis 7.2 */
+    int (*AddACLCategory)(sf_context *, const char *name);           /* NULL before Redis 7.4 */
     bool is_valkey;
 } sf_host;
 /* clang-format on */

@@ -1,5 +1,6 @@
 /* sepfilter as a module of Redis or Valkey: its commands, and their registration. */
 #include "common/table/region.h"
+#include "module/acl.h"
 #include "module/handlers.h"
 #include "module/type.h"
 
@@ -52,6 +53,13 @@ static int handle_command(sf_context *context, sf_string **argv, int argc)
                 sizeof *commands, compare_with_command);
     if (command == NULL)
         return sf_host.ReplyWithError(context, "ERR sepfilter has no command of this name");
+    if (!sf_acl_permits(context, command, argv[1])) {
+        struct sf_error error;
+        sf_error_set(&error,
+                     "NOPERM this user may not run '%s', and so has no permissions to run '%s'",
+                     command->stand_in, command->name);
+        return sf_host.ReplyWithError(context, error.message);
+    }
     sf_module_run(context, command, argv, argc);
     return SF_HOST_OK;
 }
@@ -69,7 +77,7 @@ static void name_command(struct sf_module_command *command)
 /* Under maxmemory, the server refuses a command that has deny-oom. */
 static const char *flags_for(const struct sf_module_command *command)
 {
-    if (command->verb->access == SF_ACCESS_READ)
+    if (command->verb->access == SF_ACCESS_READ || command->run == sf_serve_scandump)
         return "readonly";
     bool frees = command->form != NULL
                      ? sf_action_takes_away(command->form->action)
@@ -79,12 +87,12 @@ static const char *flags_for(const struct sf_module_command *command)
 }
 
 /* Without key specifications, an ACL would need the right to write a key in order to read it. */
-static bool describe_command(sf_context *context, const struct sf_module_command *command)
+static bool describe_command(sf_context *context, struct sf_module_command *command)
 {
     static const struct sf_info_version version = {.version = 1,
                                                    .key_spec_bytes = sizeof(struct sf_key_spec)};
     const struct sf_verb *verb = command->verb;
-    bool writes = verb->access == SF_ACCESS_WRITE;
+    bool writes = sf_acl_is_for_writers(command);
     struct sf_key_spec keys[3] = {0};
     for (int i = 0; i < (command->run == sf_serve_merge ? 2 : 1); i++)
         keys[i] = (struct sf_key_spec){
@@ -100,8 +108,7 @@ static bool describe_command(sf_context *context, const struct sf_module_command
 
     sf_host_command *made = sf_host.GetCommand(context, command->name);
     return made != NULL && sf_host.SetCommandInfo(made, &info) == SF_HOST_OK &&
-           (sf_host.SetCommandACLCategories == NULL ||
-            sf_host.SetCommandACLCategories(made, writes ? "write" : "read") == SF_HOST_OK);
+           sf_acl_classify(context, command, made);
 }
 
 /* `left_out` has a bit for each family. BF.ADD and CF.ADD come first in theirs: if another module
@@ -112,7 +119,7 @@ static bool register_commands(sf_context *context, unsigned left_out)
         name_command(&commands[i]);
     qsort(commands, SF_COUNT(commands), sizeof *commands, compare_commands);
 
-    for (const struct sf_module_command *at = commands; at < commands + SF_COUNT(commands); at++) {
+    for (struct sf_module_command *at = commands; at < commands + SF_COUNT(commands); at++) {
         if ((left_out >> at->family & 1) != 0)
             continue;
         int last_key = at->run == sf_serve_merge ? 2 : 1;
@@ -166,7 +173,7 @@ int RedisModule_OnLoad(sf_context *context, sf_string **argv, int argc)
 
     unsigned left_out = 0;
     if (!read_arguments(context, argv, argc, &left_out) || !register_commands(context, left_out) ||
-        !sf_value_type_create(context))
+        !sf_acl_prepare(context, handle_command) || !sf_value_type_create(context))
         return SF_HOST_FAILED;
     sf_upkeep_schedule(context);
     return SF_HOST_OK;

@@ -71,7 +71,7 @@ def converse(port: int, requests: list[list[str]]) -> list[bytes]:
     with socket.create_connection((HOST, port), PATIENCE) as link:
         for words in [*(r for request in requests for r in (request, ["ECHO", "~"])), ["QUIT"]]:
             link.sendall(b"*%d\r\n" % len(words) +
-                         b"".join(b"$%d\r\n%s\r\n" % (len(w), w.encode()) for w in words))
+                         b"".join(b"$%d\r\n%s\r\n" % (len(w), w) for w in map(str.encode, words)))
         return link.makefile("rb").read().split(b"$1\r\n~\r\n")
 
 
@@ -150,6 +150,73 @@ def test_acls_know_the_keys(node: Node) -> None:
     assert client("app:p%40ss%2Fword", 0) == client("app:", 0, SEPFILTER_TOKEN="p@ss/word")
     assert "refused the password" in client("app:hunter2", 2)
     assert "hunter2" not in client("app:hunter2", 2) + client("app:hunter2@[", 2)
+
+
+def allowed(node: Node, rules: str, requests: list[str], *before: Any) -> list[str]:
+    """Those that a user with these rules may run. Any other error counts as a run."""
+    node.call("ACL", "SETUSER", "app", "reset", "on", "nopass", *rules.split())
+    app, passed = node.connect(username="app", password="x"), []
+    for request in requests:
+        node.call("SF.ADD", "f", "a")
+        try:
+            app.execute_command(*before, *request.split())
+        except redis.ResponseError as error:
+            if re.search("permissions|can't run|can't access", str(error)):
+                continue
+        passed.append(request)
+    return passed
+
+
+READS = ["SF.LOOKUP f a", "SF.FIND f a", "SF.INFO f", "SF.SCARD f", "BF.EXISTS f a", "CF.COUNT f a"]
+CHANGES = ["SF.ADD f b", "SF.MREMOVE f a", "SF.ALLOW f a", "SF.TRIM f error=0.5", "SF.MERGE f f",
+           "SF.SREM f a", "BF.ADD f b", "CF.DEL f a", "BF.LOADCHUNK f 1 x"]
+DUMPS = ["BF.SCANDUMP f 0", "CF.SCANDUMP f 0", "SF.SCANDUMP f 0"]
+WHOLESALE = ["SF.DROP f", "SF.CLEAR f", "SF.LOADCHUNK f 1 x", "SF.DISCARD f"]
+REQUESTS = [*READS, *CHANGES, *DUMPS, *WHOLESALE, "SF.REPLAY f x"]
+
+
+@pytest.mark.parametrize("way", [(), ("EVAL", "return redis.call(unpack(ARGV))", 0)])
+def test_acl_categories_take_commands_away(node: Node, way: tuple[Any, ...]) -> None:
+    for rules, expected in [("", REQUESTS),
+                            ("-@write", READS),
+                            ("-@keyspace", READS + CHANGES + DUMPS[:2]),
+                            ("-@dangerous", REQUESTS[:-1])]:
+        assert allowed(node, f"~* +@all {rules}", REQUESTS, *way) == expected, rules
+    assert allowed(node, "~* +eval +sf.add +sf.drop", REQUESTS, *way) == ["SF.ADD f b", "SF.DROP f"]
+
+
+def test_acl_categories_grant_commands(node: Node) -> None:
+    if not node.info("redis_version").startswith("7.0."):
+        assert allowed(node, "~* +@read", REQUESTS) == READS
+        assert allowed(node, "~* +@set", REQUESTS) == ["SF.SCARD f", "SF.SREM f a"]
+    if "valkey_version" not in node.client.info() and node.info("redis_version") < "7.4":
+        pytest.skip("this server lets no module add a category")
+    for category, prefix in ("bloom", "BF."), ("cuckoo", "CF."):
+        assert (allowed(node, f"~* +@{category}", REQUESTS) ==
+                [request for request in REQUESTS if request.startswith(prefix)])
+
+
+def test_a_dump_needs_the_right_to_write(node: Node, servers: Servers, program: Path) -> None:
+    assert allowed(node, "%R~* +@all", REQUESTS) == READS
+    replica = Node(servers, program)
+    replica.follow(node)
+    replica.call("CONFIG", "SET", "maxmemory", 1)
+    assert contents(replica) == contents(node)
+
+
+def test_acls_do_not_hold_for_the_primary_or_the_aof(servers: Servers, program: Path) -> None:
+    users = "--user", "default", "on", "nopass", "~*", "+@all", "-@write"
+    primary = Node(servers, program, "--appendonly", "yes")
+    replica = Node(servers, program, *users)
+    replica.follow(primary)
+    for request in "SF.ADD f a", "SF.ADD f b", "SF.ADD gone a", "SF.DROP gone":
+        primary.call(*request.split())
+    primary.await_replica()
+    primary.words += users
+    primary.restart()
+    for node in primary, replica:
+        assert node.call("SF.LOOKUP", "f", "b") == b"YES" and not node.call("EXISTS", "gone")
+    assert "permissions" in refusal(primary, "SF.DROP", "f")
 
 
 def test_changes_are_announced(node: Node) -> None:

@@ -1,0 +1,108 @@
+#include "module/acl.h"
+
+#include "module/handlers.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+/* It does nothing, so no one grants it by name: whoever may run it has +@all. */
+#define ANY_COMMAND "sf.any"
+
+/* The categories beside @read or @write, and that of the family. The last row is for the rest. */
+static const struct kinship {
+    sf_module_handler *run;
+    const char *as_own, *as_redisbloom;
+    const char *stand_in; /* for SF.*, if just any command that writes will not do */
+} kinships[] = {
+    /* clang-format off */
+    {sf_serve_form,      " fast",                          "",      NULL},
+    {sf_serve_create,    " fast",                          "",      NULL},
+    {sf_serve_info,      " fast",                          "",      NULL},
+    {sf_serve_card,      " fast",                          " fast", NULL},
+    {sf_serve_reserve,   "",                               " fast", NULL},
+    {sf_serve_figures,   "",                               " fast", NULL},
+    {sf_serve_drop,      " slow keyspace",                 "",      "del"},
+    {sf_serve_clear,     " slow keyspace",                 "",      "del"},
+    {sf_serve_scandump,  " slow keyspace",                 "",      "del"},
+    {sf_serve_loadchunk, " slow keyspace",                 "",      "del"},
+    {sf_serve_discard,   " slow keyspace",                 "",      "del"},
+    {sf_serve_replay,    " slow keyspace admin dangerous", "",      "restore"},
+    {NULL,               " slow",                          "",      NULL},
+    /* clang-format on */
+};
+
+static const char *const family_categories[] = {[SF_FAMILY_OWN] = NULL,
+                                                [SF_FAMILY_BLOOM] = "bloom",
+                                                [SF_FAMILY_CUCKOO] = "cuckoo",
+                                                [SF_FAMILY_SET] = "set"};
+
+bool sf_acl_prepare(sf_context *context, sf_host_handler *refuse)
+{
+    return sf_host.SetCommandACLCategories != NULL ||
+           sf_host.CreateCommand(context, ANY_COMMAND, refuse, "readonly", 1, 1, 1) == SF_HOST_OK;
+}
+
+bool sf_acl_is_for_writers(const struct sf_module_command *command)
+{
+    return command->verb->access == SF_ACCESS_WRITE || command->run == sf_serve_scandump;
+}
+
+bool sf_acl_classify(sf_context *context, struct sf_module_command *command, sf_host_command *made)
+{
+    const struct kinship *kin = kinships;
+    while (kin->run != NULL && kin->run != command->run)
+        kin++;
+    bool is_own = command->family == SF_FAMILY_OWN || command->family == SF_FAMILY_SET;
+    bool writes = sf_acl_is_for_writers(command);
+    if (sf_host.SetCommandACLCategories == NULL) {
+        /* A stand-in would slow lookups by a fifth, to hide what an add's reply tells anyway. */
+        const char *usual = writes ? "setbit" : NULL;
+        command->stand_in = is_own && kin->stand_in != NULL ? kin->stand_in : usual;
+        return true;
+    }
+
+    char categories[64];
+    int length = snprintf(categories, sizeof categories, "%s%s", writes ? "write" : "read",
+                          is_own ? kin->as_own : kin->as_redisbloom);
+    const char *family = family_categories[command->family];
+    if (family != NULL && (is_own || sf_host.AddACLCategory != NULL)) {
+        if (!is_own)
+            sf_host.AddACLCategory(context, family); /* fails but for the family's first */
+        snprintf(categories + length, sizeof categories - (size_t)length, " %s", family);
+    }
+    return sf_host.SetCommandACLCategories(made, categories) == SF_HOST_OK;
+}
+
+/* NULL for the primary, the AOF and other modules, which have no user. */
+static sf_string *name_of_caller(sf_context *context)
+{
+    sf_string *name = sf_host.GetClientUserNameById(context, sf_host.GetClientId(context));
+    if (name != NULL || (sf_host.GetContextFlags(context) & SF_CONTEXT_IN_SCRIPT) == 0)
+        return name;
+    /* A script's client has no ID, and GetCurrentUserName crashes if it has no user either. A call
+     * of nothing, as the user, tells by the way that it fails. */
+    sf_host.Call(context, "", "C");
+    return errno != ENOTSUP ? sf_host.GetCurrentUserName(context) : NULL;
+}
+
+static bool may_run(sf_user *user, const char *command, sf_string *key)
+{
+    sf_string *words[] = {sf_host.CreateString(NULL, command, strlen(command)), key};
+    bool may = sf_host.ACLCheckCommandPermissions(user, words, SF_COUNT(words)) == SF_HOST_OK;
+    sf_host.FreeString(NULL, words[0]);
+    return may;
+}
+
+bool sf_acl_permits(sf_context *context, const struct sf_module_command *command, sf_string *key)
+{
+    sf_string *name = command->stand_in != NULL ? name_of_caller(context) : NULL;
+    if (name == NULL)
+        return true;
+    sf_user *user = sf_host.GetModuleUserFromUserName(name);
+    sf_host.FreeString(context, name);
+    if (user == NULL) /* another module has made it */
+        return true;
+    bool permits = may_run(user, command->stand_in, key) || !may_run(user, ANY_COMMAND, key);
+    sf_host.FreeModuleUser(user);
+    return permits;
+}
