@@ -5,6 +5,9 @@
 #include "module/ballast.h"
 #include "module/type.h"
 
+/* The limit is on work and not on time, so that every server gives one verdict on a command. */
+enum { STEPS_MAX = 1 << 24, STEPS_AN_ARGUMENT = 8, ARGUMENT_BYTES_A_STEP = 8 };
+
 /* ---- Replies ---- */
 
 /* The API takes a reply one element at a time, in the order in which RESP has them. */
@@ -57,6 +60,10 @@ static void send_reply(struct sf_module_call *call, enum sf_code code)
 
 enum sf_code sf_module_status(struct sf_module_call *call, enum sf_status status)
 {
+    if (status != SF_OK && call->work.steps > call->work.limit)
+        return SF_DECLINE(call, TOO_LONG,
+                          "a command may take at most %d steps of work; send this one in parts",
+                          STEPS_MAX);
     if (status == SF_NO_MEMORY)
         sf_explain(call->error, status);
     return sf_code_of(status);
@@ -181,20 +188,27 @@ static enum sf_code open_and_run(struct sf_module_call *call)
     size_t count = call->request.count;
     if (!sf_verb_takes(command->verb, count))
         return SF_DECLINE_VERBATIM(call, SF_REDIS_WRONG_ARITY, command->name);
+    if (!sf_work_add(&call->work, count * STEPS_AN_ARGUMENT))
+        return sf_module_status(call, SF_OVERFLOW);
     struct sf_span few[SF_FEW_ARGUMENTS];
     struct sf_span *args = count <= SF_COUNT(few) ? few : sf_malloc(count * sizeof *args);
     if (args == NULL)
         return sf_module_status(call, SF_NO_MEMORY);
-    for (size_t i = 0; i < count; i++)
+    uint64_t steps = 0;
+    for (size_t i = 0; i < count; i++) {
         args[i] = sf_host_span(call->strings[i]);
+        steps += args[i].len / ARGUMENT_BYTES_A_STEP;
+    }
     call->request.args = args;
 
     int mode = SF_OPEN_READ | (command->verb->access == SF_ACCESS_WRITE ? SF_OPEN_WRITE : 0);
     call->key = sf_host.OpenKey(call->context, call->strings[0], mode);
     call->value = value_at(call->key);
     call->has_other_type = call->value == NULL && sf_host.KeyType(call->key) != SF_KEY_IS_EMPTY;
-    enum sf_code code = command->run(call);
+    enum sf_code code =
+        sf_work_add(&call->work, steps) ? command->run(call) : sf_module_status(call, SF_OVERFLOW);
     sf_host.CloseKey(call->key);
+    call->request.args = NULL;
     if (args != few)
         free(args);
     return code;
@@ -212,6 +226,7 @@ void sf_module_run(sf_context *context, const struct sf_module_command *command,
                                   .request.count = (size_t)argc - 1,
                                   .reply = {&out, is_resp3 ? SF_STYLE_RESP3 : SF_STYLE_RESP2},
                                   .error = &error};
+    call.work.limit = sf_module_is_replayed(&call) ? UINT64_MAX : STEPS_MAX;
     send_reply(&call, open_and_run(&call));
     sf_ballast_adjust();
     if (call.changed) {

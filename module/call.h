@@ -3,6 +3,7 @@
 #define SF_MODULE_CALL_H
 
 #include "common/base/error.h"
+#include "common/filter/work.h"
 #include "module/value.h"
 #include "proto/redisbloom.h"
 #include "proto/verbs.h"
@@ -29,6 +30,7 @@ struct sf_module_call {
     const struct sf_module_command *command;
     sf_string **strings; /* the arguments, as the server has them */
     struct sf_request request;
+    struct sf_work work;
 
     sf_key *key;
     struct sf_value *value; /* NULL if the key is missing or has another type */
@@ -51,8 +53,9 @@ void sf_module_run(sf_context *context, const struct sf_module_command *command,
 /* Has the command run elsewhere already, so that it cannot be refused? */
 bool sf_module_is_replayed(const struct sf_module_call *call);
 
-/* sf_code_of, and for SF_NO_MEMORY its message. In RedisBloom's commands, the message of
- * SF_INVALID is sent as it is. */
+/* sf_code_of, and for SF_NO_MEMORY its message; but SF_ERR_TOO_LONG for any failure once the call
+ * has passed the limit of its work. In RedisBloom's commands, the message of SF_INVALID is sent as
+ * it is. */
 enum sf_code sf_module_status(struct sf_module_call *call, enum sf_status status);
 enum sf_code sf_redisbloom_status(struct sf_module_call *call, enum sf_status status);
 /* Replies OK if `code` is SF_DONE, and returns it. */

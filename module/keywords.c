@@ -1,8 +1,11 @@
 /* The commands that look up or change keywords. */
 #include "common/base/alloc.h"
+#include "common/filter/find/search.h"
 #include "common/filter/journal.h"
 #include "module/handlers.h"
 #include "module/type.h"
+
+enum { STEPS_A_MATCH = 6 };
 
 /* The keywords of one command. */
 struct errand {
@@ -24,8 +27,9 @@ static enum sf_code read_keywords(struct sf_module_call *call, const struct erra
                             : sf_module_filter_of(call, call->key, call->request.args[0], &filter);
     if (code != SF_DONE || filter == NULL)
         return code;
-    return sf_module_status(call, sf_filter_query(filter, errand->form->action, errand->keywords,
-                                                  errand->count, errand->results));
+    return sf_module_status(call, sf_filter_query_within(&call->work, filter, errand->form->action,
+                                                         errand->keywords, errand->count,
+                                                         errand->results));
 }
 
 static enum sf_code create_with_keywords(struct sf_module_call *call, const struct errand *errand)
@@ -79,6 +83,9 @@ static enum sf_code change_keywords(struct sf_module_call *call, const struct er
         return SF_DECLINE_VERBATIM(call, SF_REDISBLOOM_MISSING_AT_DEL);
     if (code != SF_DONE)
         return code;
+    enum sf_match match = (filter != NULL ? sf_filter_options(filter) : errand->options)->match;
+    if (!sf_work_add_keywords(&call->work, match, form->action, errand->keywords, errand->count))
+        return sf_module_status(call, SF_OVERFLOW);
     if (filter != NULL)
         return change_and_replicate(call, errand, filter);
     return sf_action_adds(form->action) ? create_with_keywords(call, errand) : SF_DONE;
@@ -135,22 +142,22 @@ enum sf_code sf_serve_insert(struct sf_module_call *call)
 /* ---- find and explain ---- */
 
 struct listing {
-    const struct sf_reply *reply;
+    struct sf_module_call *call;
     size_t count;
 };
 
 static bool list_found(void *context, const struct sf_found *found)
 {
     struct listing *listing = context;
-    sf_reply_found(listing->reply, found);
+    sf_reply_found(&listing->call->reply, found);
     listing->count++;
-    return !listing->reply->out->failed;
+    return sf_work_add(&listing->call->work, STEPS_A_MATCH) && !listing->call->reply.out->failed;
 }
 
 static void list_explained(void *context, bool is_exception, struct sf_span entry)
 {
     struct listing *listing = context;
-    sf_reply_explained(listing->reply, is_exception, entry);
+    sf_reply_explained(&listing->call->reply, is_exception, entry);
     listing->count++;
 }
 
@@ -163,12 +170,20 @@ enum sf_code sf_serve_find(struct sf_module_call *call)
     enum sf_code code = sf_module_require(call, &filter);
     if (code != SF_DONE)
         return code;
-    struct listing listing = {&call->reply, 0};
-    code = sf_module_status(call, sf_filter_find(filter, text.ptr, text.len, list_found, &listing));
+    struct listing listing = {call, 0};
+    struct sf_search search;
+    sf_search_start(&search);
+    search.work = &call->work;
+    while (!search.done) {
+        enum sf_status status =
+            sf_search_step(&search, filter, text, SF_SEARCH_STEP, list_found, &listing);
+        if (status != SF_OK)
+            return sf_module_status(call, status);
+    }
     sf_reply_wrap(&call->reply, sf_reply_array, 0, listing.count);
     call->value->usage.lookups++;
     call->value->usage.hits += listing.count > 0;
-    return code;
+    return SF_DONE;
 }
 
 enum sf_code sf_serve_explain(struct sf_module_call *call)
@@ -180,7 +195,7 @@ enum sf_code sf_serve_explain(struct sf_module_call *call)
     enum sf_code code = sf_module_require(call, &filter);
     if (code != SF_DONE)
         return code;
-    struct listing listing = {&call->reply, 0};
+    struct listing listing = {call, 0};
     code = sf_module_status(call, sf_filter_explain(filter, *keyword, list_explained, &listing));
     sf_reply_wrap(&call->reply, sf_reply_array, 0, listing.count);
     return code;

@@ -108,7 +108,10 @@ static enum sf_status rehearse_changes(const struct sf_filter *filter, struct sf
 
 enum sf_code sf_serve_replay(struct sf_module_call *call)
 {
+    enum { BYTES_A_STEP = 4 };
     struct sf_span changes = call->request.args[1];
+    if (!sf_work_add(&call->work, changes.len / BYTES_A_STEP))
+        return sf_module_status(call, SF_OVERFLOW);
     struct sf_filter *filter;
     enum sf_code code = sf_module_require(call, &filter);
     if (code == SF_ERR_NO_SUCH_FILTER && sf_module_is_replayed(call))

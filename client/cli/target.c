@@ -253,6 +253,11 @@ static size_t queue_keywords(struct sf_target *target, enum sf_action action,
         [SF_ALLOW] = "mallow",   [SF_REMOVE] = "mremove",     [SF_UNALLOW] = "munallow"};
     struct sf_link *link = &target->cli->link;
     n = action == SF_LOOKUP_COUNT ? 1 : sf_link_portion(keywords, n);
+    if (link->is_to_module) { /* it limits a command's work, and a range is up to 254 networks */
+        enum { RANGES_MAX = 128 };
+        size_t first_range = sf_keywords_find_range(target->options.match, keywords, n);
+        n = SF_MIN(n, first_range + RANGES_MAX);
+    }
     link->changes_once = target->options.counted || action == SF_ADD_IF_ABSENT;
     if (action == SF_ADD_IF_ABSENT && target->options.counted) {
         /* No verb of sepfilter's own adds a keyword only if its count is 0. */

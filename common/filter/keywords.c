@@ -1,6 +1,7 @@
 /* Lookups, adds and removes of keywords: their keys are hashed a run at a time, and then served. */
 #include "common/filter/hash/hash.h"
 #include "common/filter/internal.h"
+#include "common/filter/work.h"
 
 _Static_assert((int)SF_KEYS_MAX <= SF_CHUNK, "a run of keys is served as one chunk");
 
@@ -10,6 +11,7 @@ struct operation {
     enum sf_action action;
     enum sf_match_use use;
     struct sf_journal *journal;
+    struct sf_work *work;
     bool among_exceptions; /* a lookup that tries those, and not the entries */
     uint64_t *results;     /* by keyword */
 };
@@ -35,6 +37,8 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
     const struct sf_filter *filter = operation->filter;
     struct sf_journal *journal = operation->journal;
     enum sf_action action = operation->action;
+    if (!sf_work_add_keys(operation->work, keys, n))
+        return SF_OVERFLOW;
     uint64_t hashes[SF_CHUNK];
     (padded ? sf_hash_padded : sf_hash_many)(filter->options.hash, filter->options.seed, keys, n,
                                              hashes);
@@ -98,6 +102,9 @@ static enum sf_status serve_chunk(struct operation operation, const struct sf_sp
                                   size_t n, uint64_t *results)
 {
     const struct sf_filter *filter = operation.filter;
+    if (operation.among_exceptions && /* the keywords are being read once more */
+        !sf_work_add_keywords(operation.work, filter->options.match, operation.action, keywords, n))
+        return SF_OVERFLOW;
     if (are_own_keys(filter->options.match, keywords, n))
         return serve_keys(&operation, keywords, n, false, results);
     operation.results = results;
@@ -171,6 +178,16 @@ static enum sf_status serve_keywords(struct operation operation, const struct sf
     operation.use = sf_action_use(operation.action);
     return sf_keywords_split(operation.filter->options.match, operation.use, keywords, n, results,
                              serve_entries, &operation);
+}
+
+enum sf_status sf_filter_query_within(struct sf_work *work, const struct sf_filter *filter,
+                                      enum sf_action action, const struct sf_span *keywords,
+                                      size_t n, uint64_t *results)
+{
+    if (!sf_work_add_keywords(work, filter->options.match, action, keywords, n))
+        return SF_OVERFLOW;
+    return serve_keywords((struct operation){.filter = filter, .action = action, .work = work},
+                          keywords, n, results);
 }
 
 enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action action,

@@ -236,6 +236,101 @@ def test_changes_are_announced(node: Node) -> None:
         assert [node.call(word) for word in ("MULTI", "PING", "EXEC")][2] == outcome
 
 
+# ---- The limit on work ----
+
+def wide_ranges(count: int) -> list[str]:
+    """Each stands for 222 networks."""
+    return [f"{i:x}::1-{i:x}:ffff:ffff:ffff:ffff:ffff:ffff:fffe" for i in range(1, count + 1)]
+
+
+def repeated(unit: str, size: int = 4 * MEGABYTE) -> str:
+    return unit * (size // len(unit.encode()))
+
+
+DEEP_URL = "a." * 30 + "b" + "/a" * 31 + "?q"
+EVERY_SHAPE = [*wide_ranges(1), *(f"{'a.' * labels}b{'/a' * depth}?q"
+                                  for labels in range(31) for depth in range(32))]
+EVERY_LENGTH = ["a " * tokens + "z" for tokens in range(64)]
+NO_CHANGES = b"\0\1\0" * (15 * MEGABYTE)
+
+
+def make_costly_filters(node: Node) -> None:
+    for match, keywords in [("address", EVERY_SHAPE), ("text", EVERY_LENGTH), ("domain", ["b.c"]),
+                            ("nocase", ["a"]), ("exact", ["a"])]:
+        node.call("SF.CREATE", match, f"match={match}")
+        node.call("SF.MADD", match, *keywords)
+
+
+def test_too_much_work_is_refused_and_changes_nothing(servers: Servers, program: Path) -> None:
+    primary, replica = Node(servers, program), Node(servers, program)
+    make_costly_filters(primary)
+    replica.follow(primary)
+    before, ranges = contents(primary), wide_ranges(2500)
+    for request in [*((verb, "address", *ranges) for verb in (
+                        "SF.MADD", "SF.MREMOVE", "SF.MALLOW", "SF.MUNALLOW", "SF.SADD", "SF.SREM",
+                        "BF.MADD", "SF.SMISMEMBER", "BF.MEXISTS", "CF.MEXISTS")),
+                    ("BF.INSERT", "address", "ITEMS", *ranges),
+                    ("SF.MADD", "text", *["\u1f82" * 1000] * 1000),
+                    ("SF.REPLAY", "exact", NO_CHANGES)]:
+        assert refusal(primary, *request).startswith("too-long"), request[0]
+    for request in [("SF.MLOOKUP", "address", *ranges[:1000]),
+                    ("SF.MLOOKUP", "address", *[DEEP_URL] * 20_000)]:
+        for node in primary, replica:
+            assert "at most 16777216 steps" in refusal(node, *request)
+    assert converse(primary.port, [["BF.MADD", "new", *["a"] * (1 << 21)]])[0].startswith(
+        b"-ERR too-long")
+    primary.await_replica()
+    assert contents(primary) == contents(replica) == before
+
+
+@pytest.mark.parametrize("match, unit", [
+    ("text", "a "), ("nocase", "a "), ("address", "1::1 "), ("address", f"{DEEP_URL} "),
+    ("domain", f"http://{'é.' * 30}ẞ/"), ("domain", "a+"), ("domain", "\\n")],
+    ids=["phrases", "matches", "networks", "urls", "unicode", "mail", "escapes"])
+def test_a_costly_text_is_refused_and_the_client_sends_it_in_pieces(
+        servers: Servers, match: str, unit: str) -> None:
+    node = Node(servers, REDIS)
+    make_costly_filters(node)
+    assert refusal(node, "SF.FIND", match, repeated(unit)).startswith("too-long")
+    if match in ("text", "domain"):
+        Path("line").write_text(f" b.c a z {repeated(unit, 100_000)} " * 35 + "\n")
+        node.cli("export", match, "filter.sepf")
+        found = node.cli("find", "-o", match, "line")
+        assert found and found == node.cli("find", "-o", "--offline", "filter.sepf", "line")
+
+
+def test_the_limit_does_not_hold_for_the_aof(servers: Servers, program: Path) -> None:
+    node = Node(servers, program, "--appendonly", "yes")
+    node.call("SF.ADD", "f", "a")
+    node.call("SF.ADD", "f", "b")
+    assert node.process.stop() == 0
+    [log] = node.directory.rglob("*.incr.aof")
+    before, change = log.read_bytes().split(b"$11\r\n")
+    log.write_bytes(b"%s$%d\r\n%s%s" % (before, len(NO_CHANGES) + 11, NO_CHANGES, change))
+    node.start()
+    assert node.call("SF.LOOKUP", "f", "b") == b"YES"
+
+
+def test_ordinary_work_is_within_the_limit(servers: Servers) -> None:
+    node = Node(servers, REDIS)
+    make_costly_filters(node)
+    words = "It was the best of times it was the worst of a time 那 是 最 好 的 时 代".split()
+    for match in "exact", "nocase", "text":
+        node.call("SF.MADD", match, *words[::2])
+    log = ('1::7 192.0.2.1 - [10/Oct/2026:13:55:36 +0000] "GET http://b.c/a/b?q=a+b HTTP/1.1" 200 '
+           '"Mozilla/5.0 (X11; Linux) Chrome/120.0.0.0" {"error":"a\\n\\tat C:\\\\b"}\n')
+    text = repeated(" ".join(words) + ". ", 2 * MEGABYTE) + repeated(log, 2 * MEGABYTE)
+    for match in "exact", "nocase", "domain", "address", "text":
+        [found, _] = converse(node.port, [["SF.FIND", match, text]])
+        assert int(found.split()[0][1:]) > 10_000, match
+    assert node.call("SF.SADD", "many", *numbered(500_000)) == 500_000
+
+    node.call("SF.ALLOW", "address", "ok.example")
+    ranges = lines(wide_ranges(1100))
+    node.cli("load", "address", "-", stdin=ranges)
+    assert node.cli("lookup", "address", "--from", "-", stdin=ranges) == "YES\n" * 1100
+
+
 # ---- Memory ----
 
 def test_memory_is_counted_and_limited(node: Node) -> None:

@@ -112,23 +112,29 @@ static bool read_found(const struct sf_response *reply, size_t at, size_t length
 
 /* A line that is too long for a request goes in pieces. They overlap, so that each match has a
  * margin of its context on either side. A piece starts at a match if it can, since the choice among
- * those that overlap depends on the one before. */
+ * those that overlap depends on the one before. They shrink if the module finds one too much work.
+ */
 static enum sf_status ask_daemon(const struct sf_target *target, struct collector *collector,
                                  struct sf_error *error)
 {
-    enum { PIECE = SF_REQUEST_MAX / 4 * 3, MARGIN = PIECE / 6 };
+    enum { PIECE_MAX = SF_REQUEST_MAX / 4 * 3, PIECE_MIN = PIECE_MAX / 32 };
     struct sf_link *link = &target->cli->link;
     struct sf_span text = sf_buffer_span(&collector->block->text);
-    for (size_t from = 0, settled = 0; settled < text.len;) {
-        struct sf_span piece = {text.ptr + from, SF_MIN(text.len - from, PIECE)};
+    for (size_t from = 0, settled = 0, most = PIECE_MAX; settled < text.len;) {
+        struct sf_span piece = {text.ptr + from, SF_MIN(text.len - from, most)};
         enum sf_status status = sf_link_call(link, "find", target->name, &piece, 1, error);
+        if (status == SF_INVALID && sf_link_says(link, SF_ERR_TOO_LONG) && piece.len > PIECE_MIN) {
+            most = SF_MAX(piece.len / 2, PIECE_MIN);
+            continue;
+        }
         if (status != SF_OK)
             return status;
         if (link->reply.items[0].kind != SF_ITEM_ARRAY)
             return sf_link_unexpected(link, error);
 
-        size_t limit = from + piece.len == text.len ? text.len : from + PIECE - MARGIN;
-        size_t next = limit - SF_MIN(limit, MARGIN);
+        size_t margin = most / 6;
+        size_t limit = from + piece.len == text.len ? text.len : from + most - margin;
+        size_t next = limit - SF_MIN(limit, margin);
         for (size_t at = 1; at < link->reply.count; at += 4) {
             struct sf_found found;
             if (!read_found(&link->reply, at, piece.len, &found) ||

@@ -199,6 +199,7 @@ void sf_step_through_phrases(struct sf_step *step)
     memset(window.have_ends, 0, sizeof window.have_ends);
     for (start_walks(&window); window.count > 0; lengthen_walks(&window)) {
         search->keys += window.count;
+        sf_work_add_keys(search->work, window.keys, window.count);
         look_up_round(&window);
     }
     if (tokens->ended) /* the last token is a barrier, and will not grow */

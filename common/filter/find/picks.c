@@ -64,7 +64,8 @@ static void look_up_picks(void *context, const struct sf_span *written,
     struct sf_step *step = context;
     uint64_t results[SF_PICKS_MAX];
     if (step->status == SF_OK)
-        step->status = sf_filter_query(step->filter, SF_LOOKUP, keywords, n, results);
+        step->status = sf_filter_query_within(step->search->work, step->filter, SF_LOOKUP, keywords,
+                                              n, results);
     bool may_nest = written != keywords && sf_filter_exceptions(step->filter) > 0;
     for (size_t from = 0, hit; step->status == SF_OK && from < n; from = hit + 1) {
         for (hit = from; hit < n && results[hit] != 1;)
@@ -78,8 +79,11 @@ static void look_up_picks(void *context, const struct sf_span *written,
 
 void sf_step_through_picks(struct sf_step *step)
 {
+    enum { REREAD_BYTES_A_STEP = 8 };
     struct sf_search *search = step->search;
+    search->cursor.reread = 0;
     sf_match_kinds[step->filter->options.match]->picker->pick(&search->cursor, step->text,
                                                               step->most, look_up_picks, step);
+    sf_work_add(search->work, search->cursor.reread / REREAD_BYTES_A_STEP);
     search->done |= search->cursor.read == step->text.len;
 }

@@ -15,7 +15,7 @@ enum sf_status sf_search_step(struct sf_search *search, const struct sf_filter *
         sf_step_through_picks(&step);
     else
         sf_step_through_phrases(&step);
-    return step.status;
+    return sf_work_add(search->work, 0) ? step.status : SF_OVERFLOW;
 }
 
 enum sf_status sf_filter_find(const struct sf_filter *filter, const void *text, size_t length,

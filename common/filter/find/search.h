@@ -2,7 +2,7 @@
 #ifndef SF_FIND_SEARCH_H
 #define SF_FIND_SEARCH_H
 
-#include "common/filter/filter.h"
+#include "common/filter/work.h"
 #include "common/match/pick/pick.h"
 
 /* Most steps take this many bytes of a text or fewer, and some tens of microseconds. */
@@ -12,6 +12,7 @@ enum { SF_SEARCH_STEP = 16 << 10 };
  * be replaced by another of the same match. */
 struct sf_search {
     bool done;
+    struct sf_work *work; /* NULL, unless the caller sets it after the start */
     uint64_t keys;        /* how many were looked up so far, under match=text */
     size_t found_until;   /* the end of the last match */
     size_t allowed_until; /* the farthest end of an exception so far */
@@ -20,7 +21,8 @@ struct sf_search {
 };
 
 void sf_search_start(struct sf_search *search);
-/* Goes on by at most about `most` bytes, which is above 0. Fails only for lack of memory. */
+/* Goes on by at most about `most` bytes, which is above 0. Fails only for lack of memory, or with
+ * SF_OVERFLOW past the limit of its work. */
 enum sf_status sf_search_step(struct sf_search *search, const struct sf_filter *filter,
                               struct sf_span text, size_t most, sf_find_callback *callback,
                               void *context);

@@ -55,6 +55,7 @@ static size_t pick_mail(struct sf_scan *scan, struct sf_name local)
         in_tag |= sf_is_at(scan, at, "+");
         at = sf_read_name(scan, at + 1).end;
     }
+    scan->passage.reread += at - local.end;
     if (!sf_is_at(scan, at, "@"))
         return 0;
     struct sf_name host = sf_trim_name(scan, sf_read_name(scan, at + 1));
@@ -208,6 +209,7 @@ static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, s
     place_stop(&scan, 0);
     size_t next = pick_before_stop(&scan);
     sf_flush_picks(&scan);
+    cursor->reread += passage->reread;
     /* What is left of a name that runs up to the cut must still be too long to pass for one. */
     cursor->read += passage->cut && next == passage->length ? SF_PASSAGE_MAX - 2 * SF_HOST_MAX
                                                             : passage->origins[next];

@@ -174,7 +174,7 @@ void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t sta
     text.len = find_blank(text, SF_MIN(least, text.len));
     passage->cut = text.len == SF_PASSAGE_MAX && text.len < whole;
     passage->source = text.ptr;
-    passage->length = 0;
+    passage->length = passage->reread = 0;
     for (size_t at = 0; at < text.len;) {
         at = copy_undisguised(passage, text, at);
         if (at == text.len)
@@ -184,6 +184,8 @@ void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t sta
         size_t origin = at;
         at += read_disguise((struct sf_span){text.ptr + at, text.len - at}, text_start, room,
                             &meaning);
+        if (meaning.ptr[0] == '\\' && at == origin + 2) /* it may have looked for a drive */
+            passage->reread += WINDOWS_PATH_MAX;
         put_meaning(passage, meaning, origin);
         at += refang_end(passage, at < text.len && text.ptr[at] == ' ');
     }

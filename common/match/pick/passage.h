@@ -11,7 +11,8 @@ enum { SF_PASSAGE_MAX = 24 << 10, SF_PASSAGE_PADDING = 16 };
 struct sf_passage {
     const char *source;
     size_t length;
-    bool cut; /* it ends within a word, since no blank came in time */
+    size_t reread; /* as in the cursor */
+    bool cut;      /* it ends within a word, since no blank came in time */
     char bytes[SF_PASSAGE_MAX + SF_PASSAGE_PADDING]; /* zeros follow them */
     uint16_t
         origins[SF_PASSAGE_MAX + SF_PASSAGE_PADDING]; /* offsets from `source`, and then the end */

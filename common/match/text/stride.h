@@ -24,6 +24,7 @@ struct sf_word_cursor {
     size_t read;
     bool in_word;
     size_t word_start;
+    size_t reread; /* bytes that a picker has gone over again, to look ahead or back */
 };
 
 struct sf_stride_kernel {
