@@ -141,6 +141,19 @@ START_TEST(a_changed_byte_is_refused_or_harmless)
 }
 END_TEST
 
+START_TEST(zstd_may_start_with_any_skippable_frame)
+{
+    char text[] = "P*M\x18\1\0\0\0x\x28\xb5\x2f\xfd\x20\x02\x11\0\0a\n";
+    for (; text[0] <= 'P' + 15; text[0]++) {
+        write_file("l", text, sizeof text - 1);
+        struct reading reading = read_list("l", "", 9);
+        ck_assert_msg(reading.status == SF_OK && strstr(reading.said, "zstd"), "%s", reading.said);
+        ck_assert_mem_eq(reading.keywords.data, "a|", 2);
+        sf_buffer_free(&reading.keywords);
+    }
+}
+END_TEST
+
 START_TEST(a_wrong_zstd_checksum_is_refused)
 {
     /* A frame with the checksum flag, one raw block that holds "a\n", and a checksum of zero. */
@@ -502,6 +515,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, joined_archives_are_read_through, 0, ZIP);
     tcase_add_loop_test(tests, an_archive_cut_anywhere_is_refused, 0, PACKINGS);
     tcase_add_loop_test(tests, a_changed_byte_is_refused_or_harmless, 0, 3);
+    tcase_add_test(tests, zstd_may_start_with_any_skippable_frame);
     tcase_add_test(tests, a_wrong_zstd_checksum_is_refused);
     tcase_add_test(tests, a_zip_holds_one_list);
     tcase_add_test(tests, the_name_inside_an_archive_counts);

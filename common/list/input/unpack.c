@@ -1,5 +1,6 @@
 /* gzip, zstd and xz, each by its own library, since libarchive skips some of their checks. */
 #include "common/base/alloc.h"
+#include "common/base/bytes.h"
 #include "common/list/input/stream.h"
 #include "common/list/text.h"
 
@@ -172,8 +173,9 @@ static const struct codec *codec_for(struct sf_span start)
 
     if (sf_text_starts(start, "\x1f\x8b"))
         return &gzip;
-    /* The second is the skippable frame that pzstd writes first. */
-    if (sf_text_starts(start, "\x28\xb5\x2f\xfd") || sf_text_starts(start, "\x50\x2a\x4d\x18"))
+    uint32_t magic = start.len >= sizeof magic ? sf_load32(start.ptr) : 0;
+    if (magic == ZSTD_MAGICNUMBER ||
+        (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START)
         return &zstd;
     return sf_text_starts(start, "\3757zXZ") ? &xz : NULL;
 }
