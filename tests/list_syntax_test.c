@@ -189,6 +189,35 @@ START_TEST(long_lists_are_read_to_the_end)
 }
 END_TEST
 
+/* Each shift cuts the long line, which is read in pieces, at another place in the escapes. */
+START_TEST(a_lone_surrogate_makes_its_entry_unusable)
+{
+    static const char *const lone[] = {
+        "\\ud83d",        "\\uD83Dab", "\\ud83d\\u0041", "\\ud83d\\n\\\"",
+        "\\ud83d\\ud83d", "a\\ude00",  "\\ude00\\ud83d", "\\ud83d\\ud83d\\ude00"};
+    enum { ROUNDS = 3000, SOUND = 12 };
+    for (int shift = 0; shift < 24; shift++) {
+        struct sf_buffer json = {0}, wanted = {0};
+        sf_buffer_printf(&json, "%*s[", shift, "");
+        for (int i = 0; i < ROUNDS * SOUND; i++) {
+            if (i % SOUND == 0)
+                sf_buffer_printf(&json, "\"%s\",", lone[_i]);
+            sf_buffer_text(&json, "\"\\ud83d\\ude00\\\\ud83d\",");
+            sf_buffer_text(&wanted, "\U0001f600\\ud83d|");
+        }
+        json.data[json.len - 1] = ']';
+        write_file("l", json.data, json.len);
+        struct reading reading = read_list("l", "format=json", 64);
+        ck_assert_msg(sf_span_equal(sf_buffer_span(&reading.keywords), sf_buffer_span(&wanted)) &&
+                          strstr(reading.said, "3000") != NULL,
+                      "%s", reading.said);
+        sf_buffer_free(&json);
+        sf_buffer_free(&wanted);
+        sf_buffer_free(&reading.keywords);
+    }
+}
+END_TEST
+
 START_TEST(a_directory_of_pwned_ranges_is_one_list)
 {
     require(mkdir("d", 0700) == 0);
@@ -213,5 +242,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, each_list_is_read_as_its_row_says, 0, SF_COUNT(cases));
     tcase_add_loop_test(tests, an_unexplained_shape_gets_advice, 0, SF_COUNT(unexplained));
     tcase_add_test(tests, long_lists_are_read_to_the_end);
+    tcase_add_loop_test(tests, a_lone_surrogate_makes_its_entry_unusable, 0, 8);
     tcase_add_test(tests, a_directory_of_pwned_ranges_is_one_list);
 }

@@ -1,6 +1,7 @@
 /* One field of JSON or JSON Lines. */
 #include "common/list/format.h"
 #include "common/list/formats/json_values.h"
+#include "common/list/input/stream.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -105,6 +106,7 @@ static void take_item(void *context, const struct sf_json_item *item)
     sf_buffer_add(&parser->text, item->text.ptr, item->text.len);
     for (size_t i = start; i < parser->text.len; i++)
         parser->text.data[i] = (char)(parser->text.data[i] != '\0' ? parser->text.data[i] : '\1');
+    sf_buffer_add(&parser->text, &(char){SF_UNDECODABLE}, item->has_lone_surrogate);
     sf_buffer_add(&parser->text, "", 1);
 }
 

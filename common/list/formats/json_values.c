@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/error.h"
+#include "common/match/ascii.h"
 
 #include <yajl/yajl_parse.h>
 
@@ -21,8 +22,8 @@ static int tell_item(void *context, struct sf_span text, bool is_string)
     struct sf_span field = {reader->field, reader->field_length};
     if (field.len == 0 || field.len > SF_JSON_FIELD_MAX)
         field = sf_span_of(field.len == 0 ? "." : "(too long)");
-    reader->take(reader->context,
-                 &(struct sf_json_item){field, text, is_string, reader->arrays > 0});
+    reader->take(reader->context, &(struct sf_json_item){field, text, is_string, reader->arrays > 0,
+                                                         reader->ends_flawed_string});
     return true;
 }
 
@@ -113,6 +114,36 @@ static void json_free(void *context, void *memory)
     free(memory);
 }
 
+/* ---- Surrogates. yajl reads a lone one as "?", or joins it to any escape that follows. ---- */
+
+static void end_character(struct sf_json_escapes *escapes)
+{
+    escapes->any_lone |= escapes->awaits_low != ((escapes->code & 0xfc00) == 0xdc00);
+    escapes->awaits_low = (escapes->code & 0xfc00) == 0xd800;
+    escapes->taken = escapes->code = 0;
+}
+
+/* Reads up to the closing quote of the next string that has a lone one, and returns how far. */
+static size_t pass_sound_strings(struct sf_json_escapes *escapes, struct sf_span bytes)
+{
+    for (size_t at = 0; at < bytes.len; at++) {
+        if (escapes->taken == 0 && !escapes->awaits_low && !escapes->any_lone)
+            at += sf_span_before((struct sf_span){bytes.ptr + at, bytes.len - at}, '\\').len;
+        if (at == bytes.len)
+            break;
+        char c = bytes.ptr[at];
+        bool is_quote = escapes->taken == 0 && c == '"';
+        bool is_digit = escapes->taken >= strlen("\\u");
+        if (is_digit)
+            escapes->code = escapes->code << 4 | (unsigned)sf_hex_value(c);
+        if ((!is_digit && c != "\\u"[escapes->taken]) || ++escapes->taken == strlen("\\uXXXX"))
+            end_character(escapes);
+        if (is_quote && escapes->any_lone)
+            return at;
+    }
+    return bytes.len;
+}
+
 /* ---- Feeding ---- */
 
 static enum sf_status explain_json(struct sf_json_reader *reader, struct sf_error *error)
@@ -155,12 +186,25 @@ static enum sf_status feed_yajl(struct sf_json_reader *reader, struct sf_span by
     return status == yajl_status_ok ? SF_OK : explain_json(reader, error);
 }
 
+static enum sf_status feed_strings(struct sf_json_reader *reader, struct sf_span bytes,
+                                   struct sf_error *error)
+{
+    enum sf_status status;
+    do {
+        size_t sound = pass_sound_strings(&reader->escapes, bytes);
+        reader->ends_flawed_string = sound == 0 && bytes.len > 0;
+        reader->escapes.any_lone &= !reader->ends_flawed_string;
+        status = feed_yajl(reader, sf_span_take(&bytes, sound + reader->ends_flawed_string), error);
+    } while (status == SF_OK && bytes.len > 0);
+    return status;
+}
+
 enum sf_status sf_json_feed(struct sf_json_reader *reader, struct sf_span bytes,
                             struct sf_error *error)
 {
     if (setjmp(reader->out_of_memory) != 0) /* NOLINT(cert-err52-cpp) */
         return sf_explain(error, SF_NO_MEMORY);
-    return feed_yajl(reader, bytes, error);
+    return feed_strings(reader, bytes, error);
 }
 
 void sf_json_close(struct sf_json_reader *reader)

@@ -13,6 +13,14 @@ struct sf_json_item {
     struct sf_span field; /* the names that lead to it, joined by dots; "." for none */
     struct sf_span text;
     bool is_string, in_array;
+    bool has_lone_surrogate; /* so the text is not what was meant */
+};
+
+/* How far the escapes of the current string have been read. */
+struct sf_json_escapes {
+    unsigned taken; /* bytes of an unfinished escape */
+    unsigned code;
+    bool awaits_low, any_lone; /* of surrogates */
 };
 
 /* Start with `take` and `context`. It must not move, and must be closed. */
@@ -24,6 +32,8 @@ struct sf_json_reader {
     struct yajl_handle_t *handle;
     jmp_buf out_of_memory;
     size_t unbroken; /* the bytes since the last token ended */
+    struct sf_json_escapes escapes;
+    bool ends_flawed_string; /* yajl is being given the closing quote of one */
     size_t depth, arrays;
     size_t field_length; /* over SF_JSON_FIELD_MAX: too long to name */
     size_t outer_lengths[SF_JSON_DEPTH_MAX];
