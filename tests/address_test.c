@@ -209,10 +209,121 @@ START_TEST(an_exception_holds_only_for_its_own_reading)
 }
 END_TEST
 
+static const struct {
+    const char *entry, *url;
+    bool found;
+} other_readings[] = {
+    {"e.example/a/b", "http://e.example/a/b//../x", true},
+    {"e.example/a/b", "e.example/a\\b\\\\\\%2e%2E\\.\t./x", true},
+    {"e.example/a/b", "http://e.example/a//../b", true},
+    {"e.example/a/b", "http://e.example/a/x//../b", true},
+    {"e.example/a/b", "hxxp://e[.]example/a/b//../x", true},
+    {"e.example/a/b", "http://e.example/a/b/(.)(.)/x", true},
+    {"e.example/a/b", "http://e.example/a/b/[dot]{.}/x", true},
+    {"e.example/a/b", "http://e.example/a/b/(%2e)./x", true},
+    {"e.example/a/b", "http://e.example/a/b/(.)/../x", true},
+    {"e.example/a/b", "http://e.example/a/b/x[://]../../../y", true},
+    {"e.example/a/b", "http://e.example/a/b//(.)(.)/../../x", true},
+    {"e.example/a/b", "http://e.example/a/b//../../x", false},
+    {"e.example/a/b", "http://e.example/a%2Fb", false},
+    {"e.example/a(1).exe", "http://e.example/a%281%29.exe", true},
+    {"e.example/a%281%29.exe", "http://e.example/a(1%29.exe/x", true},
+    {"e.example/a(1)%2Cb", "http://e.example/a%281%29,b", true},
+    {"e.example/a%40b?u=http://x/", "http://e.example/a@b?u=http%3a%2f%2fx%2f&y", true},
+    {"e.example/a(1).exe", "http://e.example/a%25281%2529.exe", false},
+    {"e.example/get?k=YQ==", "http://e.example/get?k=YQ%3D%3D", true},
+    {"e.example/get?id=7", "http://e.example/get?id=7&x=1", true},
+    {"e.example/?a=1&b=2", "http://x.e.example?a=1&b=2&&c#d", true},
+    {"192.0.2.7/24?a", "http://192.0.2.7/24?a&", true},
+    {"e.example/get?id=7", "http://e.example/get?id=70&x=1", false},
+    {"e.example/get?id=7", "http://e.example/get?id=7%26x=1", false},
+    {"e.example/get?id=7", "http://e.example/get?id%3D7", false},
+    {"e.example/get?id=7&x=1", "http://e.example/get?id=7", false},
+};
+
 static void note_explained(void *context, bool is_exception, struct sf_span entry)
 {
     sf_buffer_printf(context, "%s%.*s|", is_exception ? "@@" : "", (int)entry.len, entry.ptr);
 }
+
+/* Valid until the next call. */
+static const char *explained(const struct sf_filter *filter, const char *keyword)
+{
+    static struct sf_buffer told;
+    told.len = 0;
+    require(sf_filter_explain(filter, sf_span_of(keyword), note_explained, &told) == SF_OK);
+    sf_buffer_add(&told, "", 1);
+    return told.data;
+}
+
+START_TEST(a_lookup_tries_the_other_readings_of_a_url)
+{
+    const char *url = other_readings[_i].url;
+    struct sf_filter *filter = filter_with("match=address");
+    change(sf_filter_add, filter, other_readings[_i].entry);
+    ck_assert_msg(has(filter, url) == other_readings[_i].found, "%s", url);
+    ck_assert_msg((*explained(filter, url) != '\0') == other_readings[_i].found, "%s", url);
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(padding_after_a_listed_query_hides_nothing)
+{
+    static char url[20000] = "e.example/get?id=7";
+    struct sf_filter *filter = filter_with("match=address");
+    change(sf_filter_add, filter, url);
+    memset(url + strlen(url), _i == 0 ? '&' : 'x', sizeof url - 100);
+    url[strlen("e.example/get?id=7")] = '&';
+    ck_assert(has(filter, url));
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(no_reading_is_a_way_around_a_block)
+{
+    static const char *const allowed[] = {"e.example/ok.html", "e.example/a(1)", "e.example/b%2C",
+                                          "e.example/get?id=7", "e.example/c?id=7&x=1"};
+    static const char *const blocked[] = {
+        "e.example/x//../ok.html",   "e.example/ok.html//../x",     "e.example/x/(.)(.)/ok.html",
+        "e.example/ok(.)html",       "e.example/a%281%29",          "e.example/b,",
+        "e.example/get?id=7&id=666", "http://u(@)ok.www.e.example/"};
+    struct sf_filter *filter = filter_with("match=address");
+    change(sf_filter_add, filter, "e.example");
+    change(sf_filter_add, filter, "e.example/c?id=7");
+    change(sf_filter_allow, filter, "ok.www.e.example");
+    for (size_t i = 0; i < SF_COUNT(allowed); i++) {
+        change(sf_filter_allow, filter, allowed[i]);
+        ck_assert_msg(!has(filter, allowed[i]), "%s", allowed[i]);
+    }
+    for (size_t i = 0; i < SF_COUNT(blocked); i++)
+        ck_assert_msg(has(filter, blocked[i]), "%s", blocked[i]);
+    ck_assert(!has(filter, "e.example/ok.html/x//../y") &&
+              !has(filter, "hxxp://e[.]example/ok[.]html") &&
+              !has(filter, "hxxp://ok[.]www.e.example/") && !has(filter, "me[at]ok.www.e.example"));
+    ck_assert_str_eq(explained(filter, "e.example/get?id=7&id=666"), "e.example|");
+    sf_filter_free(filter);
+}
+END_TEST
+
+static enum sf_status count_keys(void *count, const struct sf_keys *keys)
+{
+    *(unsigned *)count += (unsigned)keys->count;
+    return SF_OK;
+}
+
+/* The URL has every reading and every spelling. */
+START_TEST(keys_per_lookup_is_the_most_that_a_url_needs)
+{
+    uint64_t shapes[SF_SHAPE_WORDS_MAX] = {0};
+    unsigned shape = sf_match_address.shape_of(sf_span_of("e.example/a?q")), count = 0;
+    shapes[shape / 64] = UINT64_C(1) << shape % 64;
+    struct sf_span url =
+        sf_span_of("http://e.example/x//../../a(%28(.),%2C?,%2C&&&&&&&&&&&&&&&&&&");
+    require(sf_keys_walk(SF_MATCH_ADDRESS, SF_MATCH_LOOKUP, shapes, &url, 1, NULL, count_keys,
+                         &count) == SF_OK);
+    ck_assert_uint_eq(count, sf_match_address.most_keys(shapes));
+}
+END_TEST
 
 START_TEST(explain_goes_from_the_most_specific)
 {
@@ -221,12 +332,8 @@ START_TEST(explain_goes_from_the_most_specific)
     change(sf_filter_add, filter, "192.0.2.4-192.0.2.9");
     change(sf_filter_add, filter, "http://192.0.2.7/a");
     change(sf_filter_allow, filter, "192.0.2.0/24");
-    struct sf_buffer told = {0};
-    require(sf_filter_explain(filter, sf_span_of("http://192.0.2.7/a/b"), note_explained, &told) ==
-            SF_OK);
-    sf_buffer_add(&told, "", 1);
-    ck_assert_str_eq(told.data, "192.0.2.7/a|192.0.2.4/30|@@192.0.2.0/24|192.0.0.0/8|");
-    sf_buffer_free(&told);
+    ck_assert_str_eq(explained(filter, "http://192.0.2.7/a/b"),
+                     "192.0.2.7/a|192.0.2.4/30|@@192.0.2.0/24|192.0.0.0/8|");
     sf_filter_free(filter);
 }
 END_TEST
@@ -280,6 +387,11 @@ void add_tests(TCase *tests)
                         SF_COUNT(reaches));
     tcase_add_loop_test(tests, an_exception_covers_as_an_entry_does, 0, SF_COUNT(reaches));
     tcase_add_loop_test(tests, an_exception_holds_only_for_its_own_reading, 0, 2);
+    tcase_add_loop_test(tests, a_lookup_tries_the_other_readings_of_a_url, 0,
+                        SF_COUNT(other_readings));
+    tcase_add_loop_test(tests, padding_after_a_listed_query_hides_nothing, 0, 2);
+    tcase_add_test(tests, no_reading_is_a_way_around_a_block);
+    tcase_add_test(tests, keys_per_lookup_is_the_most_that_a_url_needs);
     tcase_add_test(tests, explain_goes_from_the_most_specific);
     tcase_add_loop_test(tests, only_the_shapes_held_are_tried, 0, 2);
     tcase_add_loop_test(tests, a_failed_change_is_undone_with_its_shapes, 0, 2);

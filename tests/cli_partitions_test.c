@@ -55,6 +55,25 @@ START_TEST(the_parts_remember_the_match)
 }
 END_TEST
 
+START_TEST(parts_are_asked_for_every_reading)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("cli add u --match address --partitions 4 e.example/a/b 'e.example/c(1)?id=7'",
+                  "ADDED\nADDED\n");
+    expect_output("cli lookup u --partitions 4 e.example/a/b//../x 'e.example/a/b/(.)(.)/x'"
+                  " 'e.example/c%281%29?id=7&x' e.example/a/c//../x",
+                  "YES\nYES\nYES\nNO\n");
+
+    /* 31 labels and 31 segments, with every reading and spelling of a long query. */
+    struct outcome got = expect_failure(
+        "host=$(printf 'a.%.0s' $(seq 30))example; path=$(printf '/(,%%2C%.0s' $(seq 31));"
+        "cli lookup u --partitions 4 e.example/a/b \"$host$path//..?,$(printf %08000d 0)\"",
+        "over 64 MiB of keys");
+    ck_assert_str_eq(got.out, "YES\nERR\n");
+    daemon_stop(&daemon);
+}
+END_TEST
+
 START_TEST(parts_answer_as_one_filter_does)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -146,6 +165,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, keywords_go_where_the_manual_says);
     tcase_add_test(tests, the_parts_remember_the_match);
+    tcase_add_test(tests, parts_are_asked_for_every_reading);
     tcase_add_test(tests, parts_answer_as_one_filter_does);
     tcase_add_test(tests, mistakes_are_not_answered_with_no);
     tcase_add_loop_test(tests, a_lost_part_is_an_error_until_it_is_back, 0, 2);

@@ -77,6 +77,11 @@ static const struct {
     {"hxxps[://]files[.]example/a/b 192[.]0(.)2{dot}1 sales [at] spam [dot] example",
      "hxxps[://]files[.]example/a/b=files.example/a/b|192[.]0(.)2{dot}1=192.0.2.1|"
      "sales [at] spam [dot] example=sales@spam.example|"},
+    /* Other readings. */
+    {"files.example/a/b//../x http://files.example/a/b/(.)(.)/x files.example/get?id=7&x=1&y",
+     "files.example/a/b//../x=files.example/a/b|http://files.example/a/b/(.)(.)/x=files.example/a/"
+     "b|"
+     "files.example/get?id=7&x=1&y=files.example/get?id=7&x=1|"},
     /* One URL in another. */
     {"https://r.example/?u=http://files.example/a/b&v=ads.example",
      "http://files.example/a/b=files.example/a/b|ads.example|"},
@@ -101,6 +106,19 @@ START_TEST(addresses_are_found_as_logs_write_them)
         require(strcmp(found, logs[_i].found) == 0);
         free(found);
     }
+    sf_filter_free(filter);
+}
+END_TEST
+
+START_TEST(an_exception_for_one_reading_hides_nothing)
+{
+    struct sf_filter *filter = filter_with("match=address");
+    give(filter, "e.example|ads.example|~e.example/ok|~r.example/ok|~r.example/go?id=7");
+    expect_found(filter, "e.example/x/(.)(.)/ok e.example/ok/(.)(.)/ok",
+                 "e.example/x/(.)(.)/ok=e.example|");
+    expect_found(filter, "r.example/x//../ok?u=ads.example", "ads.example|");
+    expect_found(filter, "r.example/go?id=7&u=ads.example", "ads.example|");
+    expect_found(filter, "r.example/ok?u=ads.example", "");
     sf_filter_free(filter);
 }
 END_TEST
@@ -269,6 +287,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, addresses_are_found_as_logs_write_them, 0, SF_COUNT(logs));
+    tcase_add_test(tests, an_exception_for_one_reading_hides_nothing);
     tcase_add_loop_test(tests, host_and_domain_find_what_they_look_up, 0, 2);
     tcase_add_loop_test(tests, planted_addresses_are_found_in_their_places, 0, 4);
     tcase_add_loop_test(tests, a_long_encoded_value_is_searched_to_its_end, 0, 2);

@@ -296,7 +296,7 @@ enum sf_status sf_partitions_mark(struct sf_partitions *parts, enum sf_match mat
 
 /* ---- A batch of keywords ---- */
 
-enum { ADDRESSES_AT_ONCE = 512 };
+enum { ADDRESSES_AT_ONCE = 512, KEYWORD_KEYS_MIB = 64 };
 
 struct spread_batch {
     struct sf_partitions *parts;
@@ -306,12 +306,23 @@ struct spread_batch {
     uint64_t *results;
     struct sf_totals *totals;
     struct sf_error *error;
+    size_t keyword, key_bytes; /* the one whose keys are being gathered, and their size so far */
 };
 
 static enum sf_status gather_questions(void *context, const struct sf_keys *keys)
 {
-    struct sf_partitions *parts = context;
+    struct spread_batch *batch = context;
+    struct sf_partitions *parts = batch->parts;
     for (size_t i = 0; i < keys->count; i++) {
+        batch->key_bytes =
+            keys->at[i].len + (keys->owners[i] == batch->keyword ? batch->key_bytes : 0);
+        batch->keyword = keys->owners[i];
+        if (batch->key_bytes > KEYWORD_KEYS_MIB << 20) { /* only a lookup has more than one key */
+            batch->results[batch->keyword] = SF_RESULT_UNKNOWN;
+            sf_error_set(batch->error, "a URL has over %d MiB of keys to ask the parts for",
+                         KEYWORD_KEYS_MIB);
+            continue;
+        }
         char room[SF_UNPACKED_MAX];
         struct sf_span key = sf_key_unpack((enum sf_match)parts->match, keys->at[i], room);
         struct question question = {parts->text.len, key.len, keys->owners[i],
@@ -327,12 +338,12 @@ static enum sf_status gather_questions(void *context, const struct sf_keys *keys
 static enum sf_status sort(struct spread_batch *batch, const struct sf_span *keywords, size_t n)
 {
     struct sf_partitions *parts = batch->parts;
-    parts->text.len = parts->questions.len = 0;
+    parts->text.len = parts->questions.len = batch->key_bytes = 0;
     for (unsigned i = 0; i < parts->count; i++)
         parts->part[i].end = 0;
     enum sf_status status =
         sf_keys_walk((enum sf_match)parts->match, sf_action_use(batch->action), NULL, keywords, n,
-                     batch->results, gather_questions, parts);
+                     batch->results, gather_questions, batch);
 
     const struct question *questions = (void *)parts->questions.data;
     size_t count = parts->questions.len / sizeof *questions;
@@ -474,11 +485,13 @@ enum sf_status sf_partitions_run(struct sf_partitions *parts, enum sf_action act
     enum sf_match match = (enum sf_match)parts->match;
     struct spread_batch batch = {
         .parts = parts, .action = action, .totals = totals, .error = error};
-    size_t most = match == SF_MATCH_ADDRESS && action == SF_LOOKUP ? ADDRESSES_AT_ONCE : n;
     enum sf_status status = SF_OK;
-    for (size_t done = 0; status == SF_OK && done < n; done += most)
-        status =
-            sf_keywords_split(match, sf_action_use(action), keywords + done, SF_MIN(most, n - done),
-                              results != NULL ? results + done : NULL, run_spread, &batch);
+    for (size_t done = 0, count; status == SF_OK && done < n; done += count) {
+        count = match == SF_MATCH_ADDRESS && action == SF_LOOKUP
+                    ? sf_link_portion(keywords + done, SF_MIN(n - done, ADDRESSES_AT_ONCE))
+                    : n;
+        status = sf_keywords_split(match, sf_action_use(action), keywords + done, count,
+                                   results != NULL ? results + done : NULL, run_spread, &batch);
+    }
     return status;
 }

@@ -10,6 +10,18 @@ struct explanation {
     struct sf_table *told; /* a keyword's readings, and a range's networks, may share keys */
 };
 
+static enum sf_status tell_once(const struct explanation *explanation, bool is_exception,
+                                struct sf_span key, uint64_t mark)
+{
+    bool is_new = false;
+    char room[SF_UNPACKED_MAX];
+    enum sf_status status = sf_table_insert(explanation->told, mark, 0, &is_new);
+    if (is_new)
+        explanation->tell(explanation->context, is_exception,
+                          sf_key_unpack(explanation->filter->options.match, key, room));
+    return status;
+}
+
 static enum sf_status explain_keys(void *context, const struct sf_keys *keys)
 {
     const struct explanation *explanation = context;
@@ -21,17 +33,10 @@ static enum sf_status explain_keys(void *context, const struct sf_keys *keys)
 
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < keys->count; i++) {
-        bool is_new = false;
-        if (listed[i] > 0 || allowed[i] > 0)
-            status = sf_table_insert(explanation->told, hashes[i], 0, &is_new);
-        if (!is_new)
-            continue;
-        char room[SF_UNPACKED_MAX];
-        struct sf_span entry = sf_key_unpack(filter->options.match, keys->at[i], room);
         if (listed[i] > 0)
-            explanation->tell(explanation->context, false, entry);
-        if (allowed[i] > 0)
-            explanation->tell(explanation->context, true, entry);
+            status = tell_once(explanation, false, keys->at[i], hashes[i]);
+        if (status == SF_OK && allowed[i] > 0 && !keys->loose)
+            status = tell_once(explanation, true, keys->at[i], ~hashes[i]);
     }
     return status;
 }
@@ -40,7 +45,7 @@ static enum sf_status explain_keywords(void *context, const struct sf_span *keyw
                                        uint64_t *results)
 {
     const struct sf_filter *filter = ((const struct explanation *)context)->filter;
-    return sf_keys_walk(filter->options.match, SF_MATCH_LOOKUP, filter->shapes, keywords, n,
+    return sf_keys_walk(filter->options.match, SF_MATCH_LOOKUP_APART, filter->shapes, keywords, n,
                         results, explain_keys, context);
 }
 

@@ -112,23 +112,48 @@ static enum sf_status serve_chunk(struct operation operation, const struct sf_sp
                         serve_run, &operation);
 }
 
-/* "ads.example/?me@ok.example" is a URL or a mail address. An exception for one reading must not
- * let the other through. */
-static enum sf_status judge_readings_apart(struct operation operation, struct sf_span keyword,
-                                           uint64_t *result)
+/* "ads.example/?me@ok.example" is a URL or a mail address, and "/ok//../ad" is two paths. An
+ * exception for one reading must not let another through. */
+struct readings {
+    struct operation operation;
+    uint32_t tried, allowed; /* a bit for each */
+    uint64_t results[32];
+};
+
+static enum sf_status note_reading(void *context, const struct sf_keys *keys)
 {
-    enum sf_status status = SF_OK;
-    for (operation.use = SF_MATCH_FIRST_READING;
-         status == SF_OK && *result == 0 && operation.use <= SF_MATCH_LAST_READING;
-         operation.use++) {
-        uint64_t allowed = 0;
-        operation.among_exceptions = true;
-        status = serve_chunk(operation, &keyword, 1, &allowed);
-        operation.among_exceptions = false;
-        if (status == SF_OK && allowed != 1)
-            status = serve_chunk(operation, &keyword, 1, result);
-        *result = *result != SF_RESULT_INVALID ? *result : 0;
-    }
+    struct readings *readings = context;
+    struct operation operation = readings->operation;
+    uint64_t allowed = 0;
+    operation.among_exceptions = false;
+    operation.results = &readings->results[keys->reading];
+    enum sf_status status = serve_run(&operation, keys);
+    operation.among_exceptions = true;
+    operation.results = &allowed;
+    if (status == SF_OK && !keys->loose)
+        status = serve_run(&operation, keys);
+    readings->tried |= UINT32_C(1) << keys->reading;
+    readings->allowed |= (uint32_t)(allowed == 1) << keys->reading;
+    return status;
+}
+
+/* For a keyword that has an exception among its keys. *result is what its other readings give. */
+static enum sf_status judge_readings_apart(struct operation operation, struct sf_span keyword,
+                                           uint64_t *result, bool *all_allowed)
+{
+    const struct sf_filter *filter = operation.filter;
+    *result = 0;
+    *all_allowed = true;
+    bool has_at = sf_span_before(keyword, '@').len < keyword.len;
+    if (has_at ? operation.use == SF_MATCH_LOOKUP_MAIL : filter->options.match != SF_MATCH_ADDRESS)
+        return SF_OK; /* it has one reading, and no loose keys */
+    struct readings readings = {.operation = operation};
+    enum sf_status status =
+        sf_keys_walk(filter->options.match, SF_MATCH_LOOKUP_APART, filter->shapes, &keyword, 1,
+                     NULL, note_reading, &readings);
+    uint32_t left = readings.tried & ~readings.allowed;
+    for (*all_allowed = left == 0; left != 0 && *result == 0; left &= left - 1)
+        *result = readings.results[__builtin_ctz(left)];
     return status;
 }
 
@@ -148,11 +173,9 @@ static SF_NOINLINE enum sf_status let_exceptions_through(struct operation operat
     operation.among_exceptions = true;
     enum sf_status status = count > 0 ? serve_chunk(operation, found, count, allowed) : SF_OK;
     for (size_t i = 0; status == SF_OK && i < count; i++) {
-        if (allowed[i] != 1)
-            continue;
-        *answers[i] = 0;
-        if (operation.use == SF_MATCH_LOOKUP && memchr(found[i].ptr, '@', found[i].len) != NULL)
-            status = judge_readings_apart(operation, found[i], answers[i]);
+        bool all_allowed;
+        if (allowed[i] == 1)
+            status = judge_readings_apart(operation, found[i], answers[i], &all_allowed);
     }
     return status;
 }
@@ -213,6 +236,8 @@ enum sf_status sf_filter_allows(const struct sf_filter *filter, struct sf_span k
         .filter = filter, .action = SF_LOOKUP, .use = SF_MATCH_LOOKUP, .among_exceptions = true};
     uint64_t result = 0;
     enum sf_status status = serve_chunk(operation, &keyword, 1, &result);
-    *allowed = result == 1;
-    return status;
+    *allowed = false;
+    return status == SF_OK && result == 1
+               ? judge_readings_apart(operation, keyword, &result, allowed)
+               : status;
 }

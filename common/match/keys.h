@@ -9,15 +9,9 @@
 #define SF_RESULT_INVALID UINT64_MAX
 
 /* A keyword to store or remove has one key, from its normal form. A lookup may have any number.
- * SF_MATCH_LOOKUP_MAIL never reads a keyword that has an @ as a URL. The last two take only one of
- * a keyword's two readings (url.h), and read any other keyword as usual. */
-enum sf_match_use {
-    SF_MATCH_STORE,
-    SF_MATCH_LOOKUP,
-    SF_MATCH_LOOKUP_MAIL,
-    SF_MATCH_FIRST_READING,
-    SF_MATCH_LAST_READING
-};
+ * SF_MATCH_LOOKUP_MAIL never reads a keyword that has an @ as a URL. SF_MATCH_LOOKUP_APART is a
+ * slower lookup, whose runs tell their `reading` and `loose`. */
+enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP, SF_MATCH_LOOKUP_MAIL, SF_MATCH_LOOKUP_APART };
 
 enum { SF_KEYS_MAX = 512, SF_KEYS_BYTES = 8 << 10 };
 
@@ -29,6 +23,11 @@ struct sf_keys {
     struct sf_span at[SF_KEYS_MAX];
     size_t owners[SF_KEYS_MAX]; /* the index of the keyword that each key came from */
     bool padded;                /* each key is followed by SF_KEY_PADDING readable bytes */
+
+    /* A keyword may be read as several places. An exception holds only for a reading that it
+     * matches, and not by a loose key, which finds an entry that is spelled otherwise. */
+    unsigned reading; /* under 32 for the first keyword */
+    bool loose;
 
     /* For the kind of match. */
     const uint64_t *shapes; /* NULL for all */
@@ -77,6 +76,19 @@ static inline void sf_keys_flush(struct sf_keys *keys)
 static inline bool sf_keys_want(const struct sf_keys *keys, unsigned shape)
 {
     return keys->shapes == NULL || sf_shapes_have(keys->shapes, shape);
+}
+
+static inline void sf_keys_set_loose(struct sf_keys *keys, bool loose)
+{
+    if (keys->use == SF_MATCH_LOOKUP_APART)
+        sf_keys_flush(keys);
+    keys->loose = loose;
+}
+
+static inline void sf_keys_next_reading(struct sf_keys *keys)
+{
+    sf_keys_set_loose(keys, false);
+    keys->reading++;
 }
 
 SF_INLINE void sf_keys_append(struct sf_keys *keys, struct sf_span key, bool lasts)

@@ -21,6 +21,8 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const ui
     keys.status = SF_OK;
     keys.count = keys.used = 0;
     keys.padded = true;
+    keys.reading = 0;
+    keys.loose = false;
     for (size_t i = 0; i < n && keys.status == SF_OK; i++) {
         uint64_t unwanted, *result = results != NULL ? &results[i] : &unwanted;
         *result = 0;

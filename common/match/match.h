@@ -5,7 +5,7 @@
 #ifndef SF_MATCH_MATCH_H
 #define SF_MATCH_MATCH_H
 
-#include "common/base/span.h"
+#include "common/base/buffer.h"
 #include "common/sepfilter.h"
 
 /* Each row has a file, kinds/NAME.c. Files store a kind as its place here, so new rows go last. */
@@ -56,6 +56,9 @@ struct sf_match_kind {
     /* Calls sf_keys_add for each key that a lookup tries, most specific first, in linear time. It
      * may add keys and still return SF_INVALID. NULL if the only key is the normal form. */
     enum sf_status (*list_keys)(struct sf_span keyword, char *scratch, struct sf_keys *keys);
+    /* Optional. For a keyword of any length, writes a few that a lookup can take, one on each line:
+     * it is found if any of them is. `scratch` is twice as long as the keyword. */
+    void (*abridge)(struct sf_span keyword, char *scratch, struct sf_buffer *lines);
     /* Optional. Returns how many pieces a keyword stands for; 0 if it stands for itself. The other
      * functions get only the pieces. */
     size_t (*split)(struct sf_span keyword, struct sf_pieces *pieces);
@@ -70,7 +73,7 @@ struct sf_match_kind {
      * for each shape that it was given, and a lookup leaves out the keys of any other. */
     size_t shape_words;
     unsigned (*shape_of)(struct sf_span key);
-    unsigned (*most_keys)(const uint64_t *shapes); /* for one reading of a keyword; NULL for 1 */
+    unsigned (*most_keys)(const uint64_t *shapes); /* for one host of a keyword; NULL for 1 */
 
     /* For `find`, a kind has one of these two. Either it picks keywords out of a text; or its keys
      * are phrases, and this gives the starts of one by which a search knows to go on. A key whose

@@ -55,16 +55,18 @@ size_t sf_defanged_end(struct sf_span text, const char **meant)
     return 0;
 }
 
-/* Working at the end of the output undoes nested defanging too. */
-SF_INLINE void spell_refanged(struct spelling *out, char c)
+/* True if `c` ended a mark. Working at the end of the output undoes nested defanging too. */
+SF_INLINE bool spell_refanged(struct spelling *out, char c)
 {
     spell_byte(out, c);
     if (SF_LIKELY(c != ']' && c != ')' && c != '}') || out->overflowed)
-        return;
+        return false;
     const char *meant = "";
-    out->length -= sf_defanged_end((struct sf_span){out->bytes, out->length}, &meant);
+    size_t length = sf_defanged_end((struct sf_span){out->bytes, out->length}, &meant);
+    out->length -= length;
     while (*meant != '\0')
         spell_byte(out, *meant++);
+    return length > 0;
 }
 
 static bool may_be_defanged(struct sf_span text)
@@ -95,32 +97,74 @@ static bool is_unreserved(char c)
     return sf_is_letter(c) || sf_is_digit(c) || c == '-' || c == '.' || c == '_' || c == '~';
 }
 
-/* RFC 3986, section 6.2.2. What browsers or proxies escape on the way is escaped too. */
-static void spell_component(struct spelling *out, struct sf_span text)
+/* Takes the letters, digits, dashes and dots that come next, eight at a time. */
+static void spell_usual_run(struct spelling *out, struct sf_span *text)
 {
-    while (text.len > 0 && !out->overflowed) {
+    for (size_t run = 8; run == 8 && out->capacity - out->length >= 8; out->length += run) {
+        sf_eight bytes = sf_eight_at(*text, 0, 0);
+        run = sf_eight_before(~(sf_eight_alphanumeric(bytes, 'z', 0x20) |
+                                sf_eight_within(bytes, '-', '.') | sf_eight_is(bytes, '_')));
+        sf_store64(out->bytes + out->length, (uint64_t)bytes);
+        sf_span_take(text, run);
+    }
+}
+
+/* A query's parameter has a name and a value. */
+enum url_part { IN_SEGMENT, IN_NAME, IN_VALUE, URL_PARTS };
+
+static unsigned class_of_reserved(char c, enum url_part part)
+{
+    enum { MARK = SF_RESERVED_MARKS, PATH = SF_RESERVED_IN_PATH, QUERY = SF_RESERVED_IN_QUERY };
+    /* clang-format off */
+    static const uint8_t classes[128][URL_PARTS] = {
+        ['!'] = {MARK, MARK, MARK},   ['*'] = {MARK, MARK, MARK},
+        ['('] = {MARK, MARK, MARK},   [')'] = {MARK, MARK, MARK},
+        ['$'] = {PATH, QUERY, QUERY}, [','] = {PATH, QUERY, QUERY}, ['@'] = {PATH, QUERY, QUERY},
+        [':'] = {PATH, QUERY, QUERY}, [';'] = {PATH, QUERY, QUERY},
+        ['&'] = {PATH, 0, 0},         ['+'] = {PATH, 0, 0},         ['='] = {PATH, 0, QUERY},
+        ['/'] = {0, QUERY, QUERY},    ['?'] = {0, QUERY, QUERY},    ['\\'] = {0, QUERY, QUERY}};
+    /* clang-format on */
+    return (unsigned char)c < SF_COUNT(classes) ? classes[(unsigned char)c][part] : 0;
+}
+
+/* RFC 3986, section 6.2.2. What browsers or proxies escape on the way is escaped too. */
+static void spell_component(struct spelling *out, struct sf_span text, enum url_part part,
+                            struct sf_url_path *path)
+{
+    while (!out->overflowed && (spell_usual_run(out, &text), text.len > 0)) {
         char c = text.ptr[0];
         bool escaped = sf_take_escape(&text, &c);
         if (!escaped)
             sf_span_take(&text, 1);
-        if (is_unreserved(c))
-            spell_byte(out, c);
-        else if (escaped || (unsigned char)c <= ' ' || (unsigned char)c >= 0x7f ||
-                 is_one_of(c, "%\"'<>[]^`{|}"))
+        unsigned class = class_of_reserved(c, part);
+        if (class != 0) {
+            *(escaped ? &path->others.plain : &path->others.escaped) |= class;
+            escaped = (class & (escaped ? ~path->style.plain : path->style.escaped)) != 0;
+        } else if (!escaped && part != IN_SEGMENT && (c == '&' || c == '=')) {
+            part = c == '&' ? IN_NAME : IN_VALUE;
+        } else {
+            escaped =
+                !is_unreserved(c) && (escaped || (unsigned char)c <= ' ' ||
+                                      (unsigned char)c >= 0x7f || is_one_of(c, "%\"'<>[]^`{|}"));
+        }
+        if (escaped)
             spell_escape(out, c, "0123456789ABCDEF");
+        else if (path->style.literal)
+            spell_byte(out, c);
         else
-            spell_refanged(out, c);
+            path->others.literal |= spell_refanged(out, c);
     }
 }
 
 /* 1 for ".", 2 for "..", however they are escaped; otherwise 0. */
-static size_t count_dots(struct sf_span segment)
+static size_t count_dots(struct sf_span segment, struct sf_url_path *path)
 {
-    char bytes[sizeof "[dot][dot]"];
+    char bytes[sizeof "(dot)(dot)"];
     struct spelling out = {.bytes = bytes, .capacity = sizeof bytes};
-    if (segment.len == 0 || !is_one_of(segment.ptr[0], ".%[("))
+    if (segment.len == 0 ||
+        (segment.ptr[0] != '.' && segment.ptr[0] != '%' && segment.ptr[0] != '('))
         return 0;
-    spell_component(&out, segment);
+    spell_component(&out, segment, IN_SEGMENT, path);
     bool dots =
         !out.overflowed && out.length <= 2 && bytes[0] == '.' && bytes[out.length - 1] == '.';
     return dots ? out.length : 0;
@@ -130,39 +174,69 @@ static bool push_segment(struct sf_url_path *path, char *segments, struct sf_spa
 {
     struct spelling out = {segments, path->ends[path->depth], SF_PATH_BYTES, false};
     spell_byte(&out, '/');
-    spell_component(&out, segment);
+    spell_component(&out, segment, IN_SEGMENT, path);
     if (out.overflowed || path->depth == SF_PATH_SEGMENTS)
         return false;
     path->ends[++path->depth] = out.length;
     return true;
 }
 
-void sf_path_normalise(struct sf_span text, struct sf_url_path *path, char *segments, char *query)
+static struct sf_span take_segment(struct sf_span *rest)
+{
+    size_t length = 0;
+    while (length < rest->len && rest->ptr[length] != '/' && rest->ptr[length] != '\\')
+        length++;
+    struct sf_span segment = sf_span_take(rest, length);
+    sf_span_take(rest, rest->len > 0);
+    return segment;
+}
+
+/* False if some were left out. */
+static bool spell_segments(struct sf_span rest, struct sf_url_path *path, char *segments)
+{
+    /* A later ".." first takes back segments past a limit, and the empty ones at its depth. */
+    size_t unkept = 0, empty[SF_PATH_SEGMENTS + 1];
+    bool any_empty = false;
+    path->depth = path->ends[0] = empty[0] = 0;
+    while (rest.len > 0) {
+        struct sf_span segment = take_segment(&rest);
+        size_t dots = count_dots(segment, path);
+        size_t *skipped = unkept > 0 ? &unkept : &empty[path->depth];
+        if (dots == 2) {
+            path->others.keeps_empty |= any_empty;
+            if (*skipped > 0)
+                --*skipped;
+            else
+                path->depth -= path->depth > 0;
+        } else if (segment.len == 0) {
+            any_empty |= path->depth + unkept > 0;
+            *skipped += path->style.keeps_empty;
+        } else if (dots == 0 && unkept == 0 && push_segment(path, segments, segment)) {
+            empty[path->depth] = 0;
+        } else {
+            unkept += dots == 0;
+        }
+    }
+    return unkept == 0;
+}
+
+void sf_path_normalise(struct sf_span text, struct sf_path_style style, struct sf_url_path *path,
+                       char *segments, char *query)
 {
     struct sf_span asked = sf_span_before(text, '#');
-    struct sf_span rest = sf_span_take(&asked, sf_span_before(asked, '?').len);
-    size_t unkept = 0; /* segments past a limit, which a later ".." may still take back */
-    path->depth = path->ends[0] = 0;
-    while (rest.len > 0) {
-        size_t length = 0;
-        while (length < rest.len && rest.ptr[length] != '/' && rest.ptr[length] != '\\')
-            length++;
-        struct sf_span segment = sf_span_take(&rest, length);
-        sf_span_take(&rest, rest.len > 0);
-        size_t dots = count_dots(segment);
-        if (dots == 2 && unkept > 0)
-            unkept--;
-        else if (dots == 2)
-            path->depth -= path->depth > 0;
-        else if (dots == 0 && length > 0)
-            unkept += unkept > 0 || !push_segment(path, segments, segment);
-    }
+    path->style = style;
+    path->others = (struct sf_path_style){0};
+    path->whole =
+        spell_segments(sf_span_take(&asked, sf_span_before(asked, '?').len), path, segments);
 
     struct spelling out = {.bytes = query, .capacity = SF_PATH_BYTES};
-    if (asked.len > 1)
-        spell_component(&out, asked);
-    path->query_length = out.overflowed ? 0 : out.length;
-    path->whole = unkept == 0 && !out.overflowed;
+    if (asked.len > 1) {
+        spell_byte(&out, *sf_span_take(&asked, 1).ptr);
+        spell_component(&out, asked, IN_NAME, path);
+    }
+    path->query_length = out.length;
+    path->query_cut = out.overflowed;
+    path->whole &= !out.overflowed;
 }
 
 /* ---- Mail ---- */

@@ -222,13 +222,18 @@ struct sf_span sf_url_unescape(struct sf_span text, char *room)
     return (struct sf_span){room, length};
 }
 
+struct sf_span sf_url_strip(struct sf_span text, char *room)
+{
+    size_t length = 0;
+    for (size_t i = 0; i < text.len; i++)
+        if (!is_dropped(text.ptr[i]))
+            room[length++] = text.ptr[i];
+    return (struct sf_span){room, length};
+}
+
 struct sf_span sf_url_host(struct sf_reading reading, char *room)
 {
-    struct sf_span host = {room, 0};
-    for (size_t i = 0; i < reading.host.len; i++)
-        if (!is_dropped(reading.host.ptr[i]))
-            room[host.len++] = reading.host.ptr[i];
-
+    struct sf_span host = sf_url_strip(reading.host, room);
     /* [192.0.2.1] or [IPv6:2001:db8::1] */
     if (!reading.is_url && host.len > 2 && room[0] == '[' && room[host.len - 1] == ']') {
         host = (struct sf_span){room + 1, host.len - 2};

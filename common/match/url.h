@@ -19,6 +19,9 @@ struct sf_reading {
  * one that has an @ is only a mail address. */
 size_t sf_url_read(struct sf_span keyword, bool as_mail, struct sf_reading *readings);
 
+/* Copies the text to `room`, which is no shorter, without tabs and line breaks. */
+struct sf_span sf_url_strip(struct sf_span text, char *room);
+
 /* Copies the reading's host to `room`, which is no shorter, without escapes, tabs, line breaks or
  * the brackets of a mail address's literal. */
 struct sf_span sf_url_host(struct sf_reading reading, char *room);

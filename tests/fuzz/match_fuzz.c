@@ -1,5 +1,6 @@
 /* A lookup tries first what would be stored, and every key is its own normal form. Under
- * match=address, a filter finds what it stores, by the one shape that it then has. */
+ * match=address, a filter finds what it stores, by the one shape that it then has, and also by
+ * the keyword's abridgement. */
 #include "common/filter/filter.h"
 #include "tests/support/keys.h"
 
@@ -18,20 +19,38 @@ static void ignore_entry(void *context, bool is_exception, struct sf_span entry)
     (void)context, (void)is_exception, (void)entry;
 }
 
+static bool finds_abridged(const struct sf_filter *filter, struct sf_span keyword)
+{
+    static char scratch[2 * SF_KEYWORD_MAX];
+    struct sf_buffer lines = {0};
+    uint64_t count = 0;
+    sf_match_address.abridge(keyword, scratch, &lines);
+    for (struct sf_span rest = sf_buffer_span(&lines), line;
+         count == 0 && sf_span_cut(rest, '\n', &line, &rest);)
+        sf_filter_lookup(filter, line.ptr, line.len, &count);
+    sf_buffer_free(&lines);
+    return count > 0;
+}
+
 static void check_address(struct sf_span keyword)
 {
     static struct sf_match_scratch scratch;
     struct sf_filter *filter;
     struct sf_span normal;
     uint64_t count = 0;
-    bool added = false;
+    bool added = false, may_abridge = true;
     if (sf_filter_new(&filter, "match=address seed=1", NULL) != SF_OK)
         abort();
-    if (sf_match_normalise(SF_MATCH_ADDRESS, keyword, &scratch, &normal) == SF_OK)
+    if (sf_match_normalise(SF_MATCH_ADDRESS, keyword, &scratch, &normal) == SF_OK) {
         check_normal_form(SF_MATCH_ADDRESS, normal, &normal);
+        /* An abridgement has a scheme, after which the name 0x7f is a number. */
+        may_abridge = memmem(normal.ptr, normal.len, "0x", 2) == NULL;
+    }
     sf_filter_add(filter, keyword.ptr, keyword.len, &added);
     sf_filter_lookup(filter, keyword.ptr, keyword.len, &count);
     if (added != (count > 0))
+        abort();
+    if (may_abridge && added && !finds_abridged(filter, keyword))
         abort();
     sf_shapes_join(filter, NULL);
     if (sf_filter_explain(filter, keyword, ignore_entry, NULL) != SF_OK)

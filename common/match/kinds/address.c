@@ -21,7 +21,10 @@ enum {
     URL_SHAPES_A_HOST = 2 * (SF_PATH_SEGMENTS + 1),
     SHAPES = SHAPE_URL + (URL_LABELS_MAX + 1) * URL_SHAPES_A_HOST,
 
-    RANGE_TEXT_MAX = 160
+    RANGE_TEXT_MAX = 160,
+    PARAMETERS_MAX = 16, /* of a query that is found with more after it */
+    /* Literal or not, keeping empty segments or not, and as it is written or respelled. */
+    PATH_STYLES = 2 * 2 * (1 + SF_RESPELLINGS)
 };
 
 _Static_assert((int)SF_NETWORK_ROOM <= SF_UNPACKED_MAX, "callers have room for a network");
@@ -115,8 +118,10 @@ static unsigned shape_of_address(struct sf_span key)
 
 /* One reading of a keyword. The host goes just before the path, so that each key is a stretch. */
 struct locator {
-    struct sf_keys *keys;
+    struct sf_keys *keys;    /* of a lookup; or else */
+    struct sf_buffer *lines; /* of an abridgement */
     struct sf_reading reading;
+    struct sf_path_style style;
     struct sf_url_path path;
     char text[SF_HOST_MAX + 2 * SF_PATH_BYTES + 1];
     char query[SF_PATH_BYTES];
@@ -132,7 +137,7 @@ static const char *lay_out_url(struct locator *locator, struct sf_span host)
         *--start = '[';
         path[-1] = ']';
     }
-    sf_path_normalise(locator->reading.path, &locator->path, path, locator->query);
+    sf_path_normalise(locator->reading.path, locator->style, &locator->path, path, locator->query);
     return start;
 }
 
@@ -212,6 +217,7 @@ static enum sf_status normalise_reading(struct sf_reading reading, char *scratch
     struct sf_span host = sf_url_host(reading, written), spelled;
     struct sf_range range;
     locator.reading = reading;
+    locator.style = (struct sf_path_style){0};
     if (!(reading.is_url && sf_host_normalise_number(host, room, &host)) &&
         sf_host_normalise(host, room, &host) != SF_OK)
         return SF_INVALID;
@@ -337,18 +343,59 @@ static void add_urls_to(struct sf_keys *keys, const char *start, const char *end
     } while (labels-- > 1);
 }
 
-static void add_urls(struct locator *locator, struct sf_span host)
+/* The URL with only its first parameter, its first two, and so on; the longest first. */
+static void add_shorter_queries(struct locator *locator, const char *start, unsigned labels)
 {
+    const char *end = end_url(locator, labels == 0, locator->path.depth, true);
+    const char *ends[PARAMETERS_MAX], *at = end - locator->path.query_length;
+    size_t count = 0;
+    while (count < PARAMETERS_MAX && (at = memchr(at, '&', (size_t)(end - at))) != NULL)
+        ends[count++] = at++;
+    while (count > 0)
+        add_urls_to(locator->keys, start, ends[--count], labels,
+                    url_shape(0, locator->path.depth, true));
+}
+
+/* In the locator's style, which spells these classes of characters otherwise than the URL does. */
+static void add_urls(struct locator *locator, struct sf_span host, unsigned respelled)
+{
+    const struct sf_url_path *path = &locator->path;
     const char *start = lay_out_url(locator, host);
     unsigned labels = sf_host_labels(host);
-    for (size_t depth = locator->path.depth + 1; depth-- > 0;) {
-        if (locator->path.query_length > 0)
+    for (size_t depth = path->depth + 1; depth-- > 0;) {
+        if (path->query_length > 0 && !path->query_cut)
             add_urls_to(locator->keys, start, end_url(locator, labels == 0, depth, true), labels,
                         url_shape(0, depth, true));
-        if (depth > 0)
+        if (path->query_length > 0 && depth == path->depth) {
+            sf_keys_set_loose(locator->keys, true);
+            add_shorter_queries(locator, start, labels);
+            sf_keys_set_loose(locator->keys, respelled != 0);
+        }
+        if (depth > 0 && respelled != SF_RESERVED_IN_QUERY)
             add_urls_to(locator->keys, start, end_url(locator, labels == 0, depth, false), labels,
                         url_shape(0, depth, false));
     }
+}
+
+/* As it is written; then with each class of its reserved characters all escaped or all plain. */
+static void add_spellings(struct locator *locator, struct sf_span host)
+{
+    add_urls(locator, host, 0);
+    struct sf_path_style *style = &locator->style, others = locator->path.others;
+    unsigned classes = others.escaped | others.plain;
+    if (classes == 0)
+        return;
+    sf_keys_set_loose(locator->keys, true);
+    for (unsigned escaped = 0; escaped < SF_RESPELLINGS; escaped++) {
+        style->escaped = escaped;
+        style->plain = ~escaped;
+        unsigned respelled = (style->escaped & others.escaped) | (style->plain & others.plain);
+        if ((escaped & ~classes) == 0 && respelled != 0)
+            add_urls(locator, host, respelled);
+    }
+    sf_keys_set_loose(locator->keys, false);
+    style->escaped = style->plain = 0;
+    locator->path.others = others;
 }
 
 static bool wants_urls(const struct sf_keys *keys)
@@ -368,7 +415,7 @@ static void add_covering_keys(void *context, struct sf_span host, bool whole)
     if (whole && sf_keys_want(keys, SHAPE_MAIL) && spell_mail(locator, host, &mail) && mail.len > 0)
         sf_keys_add(keys, mail);
     if (locator->reading.path.len > 0 && wants_urls(keys))
-        add_urls(locator, host);
+        add_spellings(locator, host);
     if (sf_host_is_address(host) && sf_ip_parse(host, &address))
         add_networks(keys, &address);
     else
@@ -389,38 +436,127 @@ static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
     return true;
 }
 
-static SF_NOINLINE enum sf_status list_readings(struct sf_span text, struct sf_keys *keys)
+/* ---- The readings of a lookup ---- */
+
+/* Could a browser go there? Any bracket in its host but an IPv6 address's would stop it. */
+static bool is_browsable(struct sf_reading reading)
 {
-    struct sf_reading readings[SF_READINGS_MAX];
+    return (reading.is_url || reading.path.len > 0) &&
+           sf_span_before(reading.host, ']').len + 1 >= reading.host.len;
+}
+
+struct tour {
+    sf_host_visitor *visit; /* its context is the locator */
+    bool as_mail;
+    char *scratch, *host_scratch; /* each as long as the keyword */
+    bool any_valid, any_defanged;
     struct locator locator;
-    char written[SF_KEYWORD_MAX];
-    bool valid = false;
-    locator.keys = keys;
-    for (size_t i = 0, count = sf_host_readings(keys, text, readings); i < count; i++) {
-        locator.reading = tidy_reading(readings[i]);
-        valid |= sf_host_visit_reading(locator.reading, written, add_covering_keys, &locator);
+};
+
+/* Servers merge the slashes of "/a//../b" first, and browsers do not. */
+static void visit_readings(struct tour *tour, struct sf_span text, bool literal)
+{
+    struct locator *locator = &tour->locator;
+    struct sf_reading readings[SF_READINGS_MAX];
+    for (size_t i = 0, count = sf_url_read(text, tour->as_mail, readings); i < count; i++) {
+        locator->reading = tidy_reading(readings[i]);
+        if (literal && !is_browsable(locator->reading))
+            continue;
+        locator->path.others = (struct sf_path_style){0};
+        for (int keeps_empty = 0; keeps_empty <= locator->path.others.keeps_empty; keeps_empty++) {
+            locator->style = (struct sf_path_style){.literal = literal, .keeps_empty = keeps_empty};
+            if (locator->keys != NULL)
+                sf_keys_next_reading(locator->keys);
+            tour->any_valid |=
+                sf_host_visit_reading(locator->reading, tour->host_scratch, tour->visit, locator);
+            tour->any_defanged |= locator->path.others.literal;
+        }
     }
-    return valid ? SF_OK : SF_INVALID;
+}
+
+/* `refanged` may be in the tour's scratch. */
+static void take_tour(struct tour *tour, struct sf_span keyword, struct sf_span refanged)
+{
+    tour->any_valid = false;
+    tour->any_defanged = refanged.len < keyword.len;
+    visit_readings(tour, refanged, false);
+    if (tour->any_defanged)
+        visit_readings(tour, sf_url_strip(keyword, tour->scratch), true);
+}
+
+static SF_NOINLINE enum sf_status list_readings(struct sf_span keyword, struct sf_span refanged,
+                                                char *scratch, struct sf_keys *keys)
+{
+    char written[SF_KEYWORD_MAX];
+    struct tour tour; /* an initialiser would clear its arrays too */
+    tour.visit = add_covering_keys;
+    tour.as_mail = keys->use == SF_MATCH_LOOKUP_MAIL;
+    tour.scratch = scratch;
+    tour.host_scratch = written;
+    tour.locator.keys = keys;
+    take_tour(&tour, keyword, refanged);
+    return tour.any_valid ? SF_OK : SF_INVALID;
 }
 
 static enum sf_status list_addresses(struct sf_span keyword, char *scratch, struct sf_keys *keys)
 {
     if (SF_LIKELY(add_if_bare(keys, keyword)))
         return SF_OK;
-    struct sf_span text = sf_span_trim(sf_refang(keyword, scratch));
+    struct sf_span refanged = sf_refang(keyword, scratch), text = sf_span_trim(refanged);
     if (text.len < keyword.len && add_if_bare(keys, text))
         return SF_OK;
-    return list_readings(text, keys);
+    return list_readings(keyword, refanged, scratch, keys);
+}
+
+/* What lies past the limits of an entry is left out, since no key has it. */
+static void write_reading(void *context, struct sf_span host, bool whole)
+{
+    struct locator *locator = context;
+    struct sf_span text;
+    if (locator->reading.path.len > 0) {
+        text.ptr = lay_out_url(locator, host);
+        text.len = (size_t)(end_url(locator, true, locator->path.depth, true) - text.ptr);
+        sf_buffer_text(locator->lines, "http://");
+    } else if (!whole || !spell_mail(locator, host, &text) || text.len == 0) {
+        text = host;
+    }
+    sf_host_write_line(locator->lines, text, whole);
+}
+
+static void abridge_address(struct sf_span keyword, char *scratch, struct sf_buffer *lines)
+{
+    struct sf_span refanged = sf_refang(keyword, scratch), text = sf_span_trim(refanged);
+    struct tour tour = {.visit = write_reading,
+                        .scratch = scratch,
+                        .host_scratch = scratch + keyword.len,
+                        .locator.lines = lines};
+    struct sf_network network;
+    struct sf_pieces pieces;
+    if (sf_is_digest(text) || sf_network_parse(text, &network) || split_range(text, &pieces) > 0)
+        sf_host_write_line(lines, text, true);
+    else
+        take_tour(&tour, keyword, refanged);
+}
+
+/* For hosts of so many labels. Only one depth is tried with shorter queries. */
+static unsigned most_url_keys(const uint64_t *shapes, size_t labels)
+{
+    bool any_query = false;
+    for (size_t depth = 0; depth <= SF_PATH_SEGMENTS; depth++)
+        any_query |= sf_shapes_have(shapes, url_shape(labels, depth, true));
+    return PATH_STYLES *
+           (sf_shapes_count(shapes, url_shape(labels, 0, false), url_shape(labels + 1, 0, false)) +
+            (any_query ? PARAMETERS_MAX : 0));
 }
 
 static unsigned most_address_keys(const uint64_t *shapes)
 {
-    unsigned on_names = url_shape(1, 0, false);
     unsigned for_ip = SF_MAX(sf_shapes_count(shapes, SHAPE_IPV4, SHAPE_MAIL),
                              sf_shapes_count(shapes, SHAPE_IPV6, SHAPE_URL)) +
-                      sf_shapes_count(shapes, SHAPE_URL, on_names);
-    unsigned for_name =
-        sf_shapes_count(shapes, 0, SHAPE_IPV4) + sf_shapes_count(shapes, on_names, SHAPES);
+                      most_url_keys(shapes, 0);
+    unsigned for_name = sf_shapes_count(shapes, 0, SHAPE_IPV4);
+    for (size_t labels = 1; labels <= URL_LABELS_MAX; labels++)
+        for_name += most_url_keys(shapes, labels);
     return SF_MAX(for_ip, for_name) + sf_shapes_count(shapes, SHAPE_MAIL, SHAPE_MAIL + 1);
 }
 
@@ -431,6 +567,7 @@ const struct sf_match_kind sf_match_address = {
     .covers = 1U << SF_MATCH_HOST | 1U << SF_MATCH_DOMAIN,
     .normalise = normalise_address,
     .list_keys = list_addresses,
+    .abridge = abridge_address,
     .split = split_range,
     .pack = pack_address,
     .unpack = unpack_address,

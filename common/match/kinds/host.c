@@ -19,15 +19,6 @@ static bool visit_spelling(struct sf_span host, unsigned idn_flags, sf_host_visi
     return whole;
 }
 
-size_t sf_host_readings(const struct sf_keys *keys, struct sf_span keyword,
-                        struct sf_reading *readings)
-{
-    size_t count = sf_url_read(keyword, keys->use == SF_MATCH_LOOKUP_MAIL, readings);
-    if (count > 1 && keys->use == SF_MATCH_LAST_READING)
-        readings[0] = readings[count - 1];
-    return keys->use >= SF_MATCH_FIRST_READING ? SF_MIN(count, 1) : count;
-}
-
 bool sf_host_visit_reading(struct sf_reading reading, char *scratch, sf_host_visitor *visit,
                            void *context)
 {
@@ -53,11 +44,25 @@ enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visi
         return SF_OK;
     }
     struct sf_reading readings[SF_READINGS_MAX];
-    size_t count = sf_host_readings(keys, keyword, readings);
+    size_t count = sf_url_read(keyword, keys->use == SF_MATCH_LOOKUP_MAIL, readings);
     bool valid = false;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
+        sf_keys_next_reading(keys);
         valid |= sf_host_visit_reading(readings[i], scratch, visit, keys);
+    }
     return valid ? SF_OK : SF_INVALID;
+}
+
+void sf_host_write_line(void *lines, struct sf_span name, bool whole)
+{
+    sf_buffer_printf(lines, "%s%.*s\n", whole ? "" : "$.", (int)name.len, name.ptr);
+}
+
+void sf_host_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *lines)
+{
+    struct sf_reading readings[SF_READINGS_MAX];
+    for (size_t i = 0, count = sf_url_read(keyword, false, readings); i < count; i++)
+        sf_host_visit_reading(readings[i], scratch, sf_host_write_line, lines);
 }
 
 void sf_host_add_parents(struct sf_keys *keys, struct sf_span name)
@@ -128,4 +133,5 @@ const struct sf_match_kind sf_match_host = {.expects = "a host name",
                                             .takes_hosts = true,
                                             .normalise = sf_host_normalise,
                                             .list_keys = list_hosts,
+                                            .abridge = sf_host_abridge,
                                             .picker = &sf_picker_addresses};

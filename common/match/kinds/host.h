@@ -8,15 +8,17 @@
 /* `name` is in normal form. Unless `whole`, it is only the valid parent of an invalid name. */
 typedef void sf_host_visitor(void *context, struct sf_span name, bool whole);
 
-/* As sf_url_read, for the readings that the keys' use calls for. */
-size_t sf_host_readings(const struct sf_keys *keys, struct sf_span keyword,
-                        struct sf_reading *readings);
 /* Visits each spelling of the reading's host. True if one is valid. */
 bool sf_host_visit_reading(struct sf_reading reading, char *scratch, sf_host_visitor *visit,
                            void *context);
 /* The same for each reading of a keyword, with `keys` as the context. SF_INVALID: none is valid. */
 enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visitor *visit,
                              struct sf_keys *keys);
+
+/* A visitor that writes a line to a buffer: the name, or else an invalid one below it. */
+void sf_host_write_line(void *lines, struct sf_span name, bool whole);
+/* A kind's `abridge`. */
+void sf_host_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *lines);
 
 /* Adds a host and each of its parents. The shape of each is sf_host_labels. */
 void sf_host_add_parents(struct sf_keys *keys, struct sf_span name);

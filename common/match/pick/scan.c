@@ -74,12 +74,17 @@ void sf_flush_picks(struct sf_scan *scan)
     scan->count = 0;
 }
 
-void sf_add_pick(struct sf_scan *scan, size_t start, size_t end)
+void sf_add_pick_as(struct sf_scan *scan, size_t start, size_t end, struct sf_span keyword)
 {
     scan->written[scan->count] = sf_passage_written(&scan->passage, start, end);
-    scan->keywords[scan->count++] = sf_passage_span(&scan->passage, start, end);
+    scan->keywords[scan->count++] = keyword;
     if (scan->count == SF_PICKS_MAX)
         sf_flush_picks(scan);
+}
+
+void sf_add_pick(struct sf_scan *scan, size_t start, size_t end)
+{
+    sf_add_pick_as(scan, start, end, sf_passage_span(&scan->passage, start, end));
 }
 
 bool sf_is_ip_address(struct sf_span text)

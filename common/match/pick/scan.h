@@ -65,6 +65,7 @@ struct sf_name sf_read_name(const struct sf_scan *scan, size_t start);
 struct sf_name sf_trim_name(const struct sf_scan *scan, struct sf_name name);
 void sf_flush_picks(struct sf_scan *scan);
 void sf_add_pick(struct sf_scan *scan, size_t start, size_t end);
+void sf_add_pick_as(struct sf_scan *scan, size_t start, size_t end, struct sf_span keyword);
 bool sf_is_ip_address(struct sf_span text);
 
 /* ---- urls.c ---- */

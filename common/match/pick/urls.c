@@ -1,4 +1,5 @@
 /* Where a URL ends, in a text that does not say. */
+#include "common/match/path.h"
 #include "common/match/pick/scan.h"
 
 /* These bound how often a byte is read: so many URLs within one are read whole, and later ones so
@@ -87,6 +88,24 @@ static size_t before_punctuation(const struct sf_scan *scan, size_t least, size_
     return end;
 }
 
+static bool has_defanged_path(struct sf_span text)
+{
+    const char *meant;
+    for (size_t host = sf_span_before(text, '/').len; text.len > host; text.len--)
+        if (sf_defanged_end(text, &meant) > 0)
+            return true;
+    return false;
+}
+
+/* The passage has "/a/../b" for "/a/(.)(.)/b", but a browser goes by what is written. */
+static void add_url_pick(struct sf_scan *scan, size_t start, size_t known, size_t end)
+{
+    struct sf_span rest = sf_passage_written(&scan->passage, known, end);
+    if (rest.len > end - known && has_defanged_path(rest))
+        sf_add_pick_as(scan, start, end, sf_passage_written(&scan->passage, start, end));
+    sf_add_pick(scan, start, end);
+}
+
 /* Picks the URL that starts at `start`, if it goes on past `known`. */
 static bool pick_url(struct sf_scan *scan, size_t start, size_t known)
 {
@@ -98,11 +117,11 @@ static bool pick_url(struct sf_scan *scan, size_t start, size_t known)
     scan->outer_end = SF_MAX(scan->outer_end, ends.last);
     if (end == known)
         return false;
-    sf_add_pick(scan, start, ends.is_field ? early : end);
+    add_url_pick(scan, start, known, ends.is_field ? early : end);
     if (early != end)
-        sf_add_pick(scan, start, ends.is_field ? end : early);
+        add_url_pick(scan, start, known, ends.is_field ? end : early);
     if (end < ends.last && !sf_is_at(scan, end, ",;:'"))
-        sf_add_pick(scan, start, end + 1);
+        add_url_pick(scan, start, known, end + 1);
     return true;
 }
 
