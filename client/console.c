@@ -51,7 +51,7 @@ static void on_alarm(int number)
 
 void sf_console_catch_signals(void)
 {
-    static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
+    static const int signals[] = {SIGHUP, SIGINT, SIGTERM, SIGPIPE};
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_alarm}, NULL);
     for (size_t i = 0; i < SF_COUNT(signals); i++) {
         struct sigaction before;
@@ -70,6 +70,13 @@ enum sf_status sf_console_check_patience(struct sf_error *error)
     return out_of_patience ? sf_console_check(error) : SF_OK;
 }
 
+void sf_console_renew_patience(void)
+{
+    if (interruption != 0)
+        alarm(PATIENCE_SECONDS);
+    out_of_patience = false;
+}
+
 static void erase_progress(void)
 {
     if (progress_shown)
@@ -82,7 +89,7 @@ int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_er
     enum sf_status flushed = sf_console_flush(out, status == SF_OK ? error : NULL);
     sf_buffer_free(out);
     bool failed = status != SF_OK || flushed != SF_OK;
-    if (failed)
+    if (failed && interruption != SIGPIPE)
         sf_console_say("%s", error->message);
     /* A shell stops its script only if the signal is what ended the command. */
     if (interruption != 0) {
@@ -92,22 +99,25 @@ int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_er
     return failed ? SF_EXIT_ERROR : SF_EXIT_OK;
 }
 
+enum sf_status sf_console_write(struct sf_span *bytes, struct sf_error *error)
+{
+    erase_progress();
+    while (bytes->len > 0) {
+        ssize_t written = sf_fs.write(STDOUT_FILENO, bytes->ptr, bytes->len);
+        if (written < 0 && errno != EINTR)
+            return SF_FAIL_ERRNO(error, "cannot write to standard output");
+        sf_span_take(bytes, written > 0 ? (size_t)written : 0);
+        if (bytes->len > 0 && out_of_patience)
+            return sf_console_check(error);
+    }
+    return SF_OK;
+}
+
 enum sf_status sf_console_flush(struct sf_buffer *out, struct sf_error *error)
 {
     struct sf_span bytes = sf_buffer_span(out);
     out->len = 0;
-    erase_progress();
-    if (out->failed)
-        return sf_explain(error, SF_NO_MEMORY);
-    while (bytes.len > 0) {
-        ssize_t written = sf_fs.write(STDOUT_FILENO, bytes.ptr, bytes.len);
-        if (written < 0 && errno != EINTR)
-            return SF_FAIL_ERRNO(error, "cannot write to standard output");
-        sf_span_take(&bytes, written > 0 ? (size_t)written : 0);
-        if (bytes.len > 0 && out_of_patience)
-            return sf_console_check(error);
-    }
-    return SF_OK;
+    return out->failed ? sf_explain(error, SF_NO_MEMORY) : sf_console_write(&bytes, error);
 }
 
 void sf_console_say(const char *format, ...)

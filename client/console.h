@@ -13,15 +13,19 @@ enum sf_status sf_console_start(const char *program, struct sf_error *error);
  * interruption, it ends the program by that signal. */
 int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_error *error);
 
-/* From now on SIGHUP, SIGINT and SIGTERM only interrupt system calls and make the checks below
- * fail, so that a command can put its affairs in order. */
+/* From now on SIGHUP, SIGINT, SIGTERM and SIGPIPE only interrupt system calls and make the checks
+ * below fail, so that a command can put its affairs in order. */
 void sf_console_catch_signals(void);
 /* Fails once a signal has come: begin no more work. */
 enum sf_status sf_console_check(struct sf_error *error);
 /* Fails from two seconds after the signal: stop waiting for work already begun. */
 enum sf_status sf_console_check_patience(struct sf_error *error);
+/* Gives two seconds from now, for work that undoes what was given up. */
+void sf_console_renew_patience(void);
 
-/* Writes `out` to standard output and empties it. SIGPIPE keeps its usual effect. */
+/* Writes to standard output. What could not be written stays in *bytes. */
+enum sf_status sf_console_write(struct sf_span *bytes, struct sf_error *error);
+/* Writes `out` to standard output and empties it. */
 enum sf_status sf_console_flush(struct sf_buffer *out, struct sf_error *error);
 
 /* A line on standard error, with all that is not printable escaped. */

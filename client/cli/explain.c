@@ -3,6 +3,7 @@
 
 #include "client/cli/commands.h"
 #include "client/cli/json.h"
+#include "client/cli/long_keywords.h"
 #include "client/console.h"
 #include "common/base/error.h"
 
@@ -39,7 +40,12 @@ enum sf_status sf_cli_explain(struct sf_cli *cli, struct sf_error *error)
         struct printer printer = {cli, 0};
         size_t start = cli->out.len;
         sf_buffer_text(&cli->out, cli->json ? "[" : "");
-        status = sf_target_explain(&target, sf_span_of(cli->args[i]), print_match, &printer, error);
+        struct sf_span keyword = sf_span_of(cli->args[i]);
+        if (keyword.len > SF_KEYWORD_MAX)
+            status =
+                SF_FAIL(error, SF_INVALID, "keyword %zu is over %d KiB", i, SF_KEYWORD_MAX >> 10);
+        else
+            status = sf_target_explain(&target, keyword, print_match, &printer, error);
         sf_buffer_text(&cli->out, cli->json ? "]\n" : cli->arg_count > 2 ? "END\n" : "");
         if (status != SF_OK)
             cli->out.len = start;
@@ -102,7 +108,7 @@ bool sf_hint_at_surprise(struct sf_target *target, enum sf_action action,
     struct sf_totals totals = target->totals;
     uint64_t in_doubt = target->in_doubt;
     struct sf_error ignored;
-    enum sf_status status = sf_target_run(target, SF_LOOKUP, keywords, n, results, &ignored);
+    enum sf_status status = sf_run_any_length(target, SF_LOOKUP, keywords, n, results, &ignored);
     target->totals = totals;
     target->in_doubt = in_doubt;
     for (size_t i = 0, tries = 0; status == SF_OK && i < n && tries < TRIES; i++) {

@@ -2,6 +2,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/explain.h"
 #include "client/cli/line_reader.h"
+#include "client/cli/long_keywords.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
@@ -51,7 +52,7 @@ static enum sf_status judge_result(struct asker *asker, struct sf_span keyword, 
         return SF_FAIL(complaint, SF_IO, "%s", asker->target.unknown.message);
     if (result != SF_RESULT_INVALID || !is_change(asker->action))
         return SF_OK;
-    if (asker->lines.overlong)
+    if (keyword.len > SF_KEYWORD_MAX)
         return SF_FAIL(complaint, SF_INVALID, "the keyword is over %d KiB", SF_KEYWORD_MAX >> 10);
     return SF_FAIL(complaint, SF_INVALID, "%s is not %s", sf_quote(keyword).text,
                    sf_match_kinds[asker->target.options.match]->expects);
@@ -62,13 +63,10 @@ static enum sf_status answer_batch(struct asker *asker, const struct sf_span *ke
                                    struct sf_error *error)
 {
     const struct sf_line_reader *lines = &asker->lines;
-    enum sf_status status = SF_OK;
     for (size_t i = 0; i < n; i++)
         asker->results[i] = SF_RESULT_UNKNOWN;
-    if (lines->overlong)
-        asker->results[0] = SF_RESULT_INVALID;
-    else
-        status = sf_target_run(&asker->target, asker->action, keywords, n, asker->results, error);
+    enum sf_status status =
+        sf_run_any_length(&asker->target, asker->action, keywords, n, asker->results, error);
 
     /* Of a failed change, print what the daemon did answer. Partitions leave no such answers. */
     if (status != SF_OK && (asker->target.parts != NULL || !is_change(asker->action)))
@@ -86,7 +84,7 @@ static enum sf_status answer_batch(struct asker *asker, const struct sf_span *ke
     }
     if (status == SF_OK)
         status = sf_console_flush(&asker->cli->out, error);
-    if (status == SF_OK && !asker->hinted && !lines->overlong)
+    if (status == SF_OK && !asker->hinted)
         asker->hinted =
             sf_hint_at_surprise(&asker->target, asker->action, keywords, n, asker->results);
     return status;
@@ -128,10 +126,8 @@ static enum sf_status answer_lines(struct asker *asker, struct sf_error *error)
     enum sf_status status = SF_OK;
     while (status == SF_OK && (status = sf_line_reader_next(lines, error)) == SF_OK &&
            lines->count > 0) {
-        if (!lines->overlong)
-            warn_of_blanks(asker);
-        if (!lines->unfinished)
-            status = answer_batch(asker, lines->text, lines->count, error);
+        warn_of_blanks(asker);
+        status = answer_batch(asker, lines->text, lines->count, error);
     }
     return status;
 }
@@ -140,7 +136,7 @@ static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error 
 {
     bool bare_dash = false;
     for (size_t i = 1; i < cli->arg_count; i++) {
-        if (strlen(cli->args[i]) > SF_KEYWORD_MAX)
+        if (is_change(cli->action) && strlen(cli->args[i]) > SF_KEYWORD_MAX)
             return SF_FAIL(error, SF_INVALID, "keyword %zu is over %d KiB", i,
                            SF_KEYWORD_MAX >> 10);
         bare_dash |= strcmp(cli->args[i], "-") == 0 && i + cli->literal_count < cli->arg_count;

@@ -7,6 +7,9 @@
 #include "common/list/text.h"
 
 #include <errno.h>
+#include <inttypes.h>
+
+enum { READ_BYTES = 256 << 10 };
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 
@@ -14,6 +17,7 @@ enum sf_status sf_line_reader_open(struct sf_line_reader *lines, const char *pat
                                    struct sf_error *error)
 {
     memset(lines, 0, sizeof *lines);
+    lines->number = 1;
     lines->path = strcmp(path, "-") == 0 ? "standard input" : path;
     return sf_console_open(&lines->fd, path, error);
 }
@@ -21,6 +25,7 @@ enum sf_status sf_line_reader_open(struct sf_line_reader *lines, const char *pat
 void sf_line_reader_close(struct sf_line_reader *lines)
 {
     sf_console_close(lines->fd);
+    sf_buffer_free(&lines->bytes);
 }
 
 static struct sf_span text_of(struct sf_span line, bool is_first)
@@ -37,28 +42,37 @@ static struct sf_span text_of(struct sf_span line, bool is_first)
 
 static void cut_batch(struct sf_line_reader *lines)
 {
-    lines->overlong = false;
-    while (lines->count < SF_TARGET_BATCH && !lines->overlong) {
-        struct sf_span line = {lines->bytes + lines->start, lines->end - lines->start};
-        const char *lf = memchr(line.ptr, '\n', line.len);
-        if (lf != NULL)
-            line.len = (size_t)(lf - line.ptr) + 1;
-        struct sf_span text = text_of(line, lines->finished == 0);
-        bool whole = lf != NULL || lines->ended;
-        bool overlong = lines->unfinished || text.len > SF_KEYWORD_MAX;
-
-        /* An empty piece means something only as the end of an unfinished line. */
-        if (line.len == 0 && !(lines->unfinished && whole))
+    struct sf_span all = sf_buffer_span(&lines->bytes);
+    while (lines->count < SF_TARGET_BATCH && lines->start < all.len) {
+        const char *lf = memchr(all.ptr + lines->searched, '\n', all.len - lines->searched);
+        lines->searched = lf != NULL ? (size_t)(lf - all.ptr) + 1 : all.len;
+        if (lf == NULL && !lines->ended)
             return;
-        if (overlong ? lines->count > 0 : !whole)
-            return;
+        struct sf_span line = {all.ptr + lines->start, lines->searched - lines->start};
         lines->raw[lines->count] = line;
-        lines->text[lines->count++] = text;
-        lines->start += line.len;
-        lines->overlong = overlong;
-        lines->unfinished = !whole;
-        lines->finished += whole;
+        lines->text[lines->count] = text_of(line, lines->number + lines->count == 1);
+        lines->count++;
+        lines->start = lines->searched;
     }
+}
+
+static enum sf_status read_more(struct sf_line_reader *lines, struct sf_error *error)
+{
+    sf_buffer_drop(&lines->bytes, lines->start);
+    lines->searched -= lines->start;
+    lines->start = 0;
+    if (lines->bytes.len > SF_LINE_READER_MIB << 20)
+        return SF_FAIL(error, SF_INVALID, "%s: line %" PRIu64 " is over %d MiB", lines->path,
+                       lines->number, SF_LINE_READER_MIB);
+    char *room = sf_buffer_room(&lines->bytes, READ_BYTES);
+    if (room == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    ssize_t got = sf_fs.read(lines->fd, room, READ_BYTES);
+    if (got < 0 && errno != EINTR)
+        return SF_FAIL_ERRNO(error, "cannot read %s", lines->path);
+    lines->bytes.len += got > 0 ? (size_t)got : 0;
+    lines->ended = got == 0;
+    return SF_OK;
 }
 
 /* Refuses compressed or UTF-16 input: `load` decodes it, but here it would just match nothing. */
@@ -77,22 +91,14 @@ static enum sf_status screen(const struct sf_line_reader *lines, struct sf_error
 
 enum sf_status sf_line_reader_next(struct sf_line_reader *lines, struct sf_error *error)
 {
-    bool at_start = lines->number == 0;
+    lines->number += lines->count;
     lines->count = 0;
-    lines->number = lines->finished + 1;
     enum sf_status status;
     for (cut_batch(lines);
          (status = sf_console_check(error)) == SF_OK && lines->count == 0 && !lines->ended;
-         cut_batch(lines)) {
-        lines->end -= lines->start;
-        memmove(lines->bytes, lines->bytes + lines->start, lines->end);
-        lines->start = 0;
-        ssize_t got =
-            sf_fs.read(lines->fd, lines->bytes + lines->end, sizeof lines->bytes - lines->end);
-        if (got < 0 && errno != EINTR)
-            return SF_FAIL_ERRNO(error, "cannot read %s", lines->path);
-        lines->end += got > 0 ? (size_t)got : 0;
-        lines->ended = got == 0;
-    }
-    return status == SF_OK && at_start && lines->count > 0 ? screen(lines, error) : status;
+         cut_batch(lines))
+        if ((status = read_more(lines, error)) != SF_OK)
+            return status;
+    return status == SF_OK && lines->number == 1 && lines->count > 0 ? screen(lines, error)
+                                                                     : status;
 }

@@ -1,12 +1,11 @@
 /* squid-helper: answers Squid's external ACL requests, and outlasts the daemon. */
 #include "client/cli/commands.h"
 #include "client/cli/line_reader.h"
+#include "client/cli/long_keywords.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/match/url.h"
-
-#include <unistd.h>
 
 enum { DEFAULT_TIMEOUT_SECONDS = 5 };
 
@@ -18,7 +17,7 @@ struct helper {
     struct sf_line_reader lines;
     struct sf_span ids[SF_TARGET_BATCH], values[SF_TARGET_BATCH], keywords[SF_TARGET_BATCH];
     uint64_t results[SF_TARGET_BATCH];
-    char unescaped[sizeof((struct sf_line_reader *)NULL)->bytes];
+    struct sf_buffer unescaped;
 };
 
 /* Takes the ID off a request, if it has one. Squid ends its values with "-", so "12 -" is a value
@@ -50,9 +49,11 @@ static void parse_requests(struct helper *helper)
 
 /* Squid leaves a URL's own escapes as they are, so undoing them would turn %2F into a slash.
  * match=address reads the path, and knows what its escapes mean. */
-static void unescape_values(struct helper *helper)
+static enum sf_status unescape_values(struct helper *helper)
 {
-    char *room = helper->unescaped;
+    char *room = sf_buffer_room(&helper->unescaped, helper->lines.bytes.len);
+    if (room == NULL)
+        return SF_NO_MEMORY;
     for (size_t i = 0; i < helper->lines.count; i++) {
         struct sf_span path = helper->values[i];
         const char *slashes = memmem(path.ptr, path.len, "://", 3);
@@ -66,6 +67,7 @@ static void unescape_values(struct helper *helper)
         helper->keywords[i] = (struct sf_span){room, length + path.len};
         room += helper->keywords[i].len;
     }
+    return SF_OK;
 }
 
 static enum sf_status try_lookups(struct helper *helper, struct sf_error *error)
@@ -73,10 +75,11 @@ static enum sf_status try_lookups(struct helper *helper, struct sf_error *error)
     enum sf_status status = SF_OK;
     if (!helper->is_open)
         status = sf_target_open(&helper->target, helper->cli, SF_TARGET_MUST_EXIST, error);
-    unescape_values(helper);
     if (status == SF_OK)
-        status = sf_target_run(&helper->target, SF_LOOKUP, helper->keywords, helper->lines.count,
-                               helper->results, error);
+        status = sf_explain(error, unescape_values(helper));
+    if (status == SF_OK)
+        status = sf_run_any_length(&helper->target, SF_LOOKUP, helper->keywords,
+                                   helper->lines.count, helper->results, error);
     helper->is_open = status == SF_OK;
     if (!helper->is_open) {
         sf_target_close(&helper->target);
@@ -112,9 +115,11 @@ static void write_answer(struct sf_buffer *out, struct sf_span id, uint64_t resu
         return;
     }
     sf_buffer_text(out, "BH message=\"");
-    for (; *why != '\0'; why++) {
-        sf_buffer_text(out, *why == '"' || *why == '\\' ? "\\" : "");
-        sf_buffer_add(out, (unsigned char)*why < ' ' ? " " : why, 1);
+    for (struct sf_span rest = sf_span_of(why); rest.len > 0;) {
+        size_t length = sf_printable_length(rest);
+        struct sf_span shown = sf_span_take(&rest, SF_MAX(length, 1));
+        sf_buffer_text(out, *shown.ptr == '"' || *shown.ptr == '\\' ? "\\" : "");
+        sf_buffer_add(out, length > 0 ? shown.ptr : " ", shown.len);
     }
     sf_buffer_text(out, "\"\n");
 }
@@ -122,20 +127,12 @@ static void write_answer(struct sf_buffer *out, struct sf_span id, uint64_t resu
 static enum sf_status serve_squid(struct helper *helper, struct sf_error *error)
 {
     struct sf_line_reader *lines = &helper->lines;
-    enum sf_status status = SF_OK;
-    for (bool answered = false; status == SF_OK; answered = lines->unfinished) {
-        status = sf_line_reader_next(lines, error);
-        if (status != SF_OK || lines->count == 0)
-            break;
-        if (answered)
-            continue;
-
-        struct sf_error why = {"the request is over 64 KiB"};
+    enum sf_status status = sf_line_reader_open(lines, "-", error);
+    while (status == SF_OK && (status = sf_line_reader_next(lines, error)) == SF_OK &&
+           lines->count > 0) {
+        struct sf_error why;
         parse_requests(helper);
-        if (lines->overlong)
-            helper->results[0] = SF_RESULT_UNKNOWN;
-        else
-            look_up(helper, &why);
+        look_up(helper, &why);
         for (size_t i = 0; i < lines->count; i++)
             write_answer(&helper->cli->out, helper->ids[i], helper->results[i], why.message);
         status = sf_console_flush(&helper->cli->out, error);
@@ -149,12 +146,12 @@ enum sf_status sf_cli_squid_helper(struct sf_cli *cli, struct sf_error *error)
     if (helper == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     helper->cli = cli;
-    helper->lines.fd = STDIN_FILENO;
-    helper->lines.path = "standard input";
     if (cli->link.timeout == 0)
         cli->link.timeout = DEFAULT_TIMEOUT_SECONDS;
     enum sf_status status = serve_squid(helper, error);
     sf_target_close(&helper->target);
+    sf_line_reader_close(&helper->lines);
+    sf_buffer_free(&helper->unescaped);
     free(helper);
     return status;
 }
