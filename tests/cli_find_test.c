@@ -54,6 +54,19 @@ START_TEST(it_prints_what_grep_does)
 }
 END_TEST
 
+START_TEST(a_terminal_gets_no_escape_codes_from_a_name)
+{
+#define SHOWN "d/\\x1b[2J\\xc2\\x9b\u00e9"
+    expect_output("mkdir d; echo word | tee list >'d/\033[2J\xc2\x9b\u00e9'", "");
+    ck_assert_str_eq(shell_on_terminal("for flags in -r -ro -rl -rc; do"
+                                       " cli find $flags -f list d >&2; done"),
+                     SHOWN ":word\r\n" SHOWN ":word\r\n" SHOWN "\r\n" SHOWN ":1\r\n");
+    expect_output("cli find -rl --color=always -f list d", "\033[35m\033[K" SHOWN "\033[m\033[K\n");
+    expect_output("cli find -rl -f list d", "d/\033[2J\xc2\x9b\u00e9\n");
+    assert_contains(shell("echo a | cli squid-helper --offline d/*").out, "d/ [2J  \u00e9");
+}
+END_TEST
+
 START_TEST(a_daemon_a_file_and_a_list_give_the_same)
 {
     struct daemon daemon = shell_daemon(NULL);
@@ -200,6 +213,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, it_prints_what_grep_does, 0, SF_COUNT(like_grep));
+    tcase_add_test(tests, a_terminal_gets_no_escape_codes_from_a_name);
     tcase_add_test(tests, a_daemon_a_file_and_a_list_give_the_same);
     tcase_add_test(tests, a_line_may_be_longer_than_a_request);
     tcase_add_test(tests, it_is_prompt_and_stops_when_it_has_enough);

@@ -15,6 +15,7 @@ enum { FLUSH_BYTES = 256 << 10 };
 #define FILE_NAME "35"
 #define NUMBER "32"
 #define SEPARATOR "36"
+#define PLAIN ""
 
 /* What is left of a block to print. */
 struct sheet {
@@ -60,21 +61,36 @@ bool sf_find_report_has_enough(const struct sf_find_report *report)
 
 /* ---- The parts of a line ---- */
 
+static void begin_color(const struct sf_find_report *report, const char *color)
+{
+    if (report->colors)
+        sf_buffer_printf(&report->cli->out, "\033[%sm\033[K", color);
+}
+
 static void paint(const struct sf_find_report *report, const char *color, struct sf_span text)
 {
-    struct sf_buffer *out = &report->cli->out;
-    if (report->colors)
-        sf_buffer_printf(out, "\033[%sm\033[K", color);
-    sf_buffer_add(out, text.ptr, text.len);
-    if (report->colors)
-        sf_buffer_text(out, "\033[m\033[K");
+    begin_color(report, color);
+    sf_buffer_add(&report->cli->out, text.ptr, text.len);
+    begin_color(report, PLAIN);
+}
+
+/* A program at the end of a pipe needs the name as it is. Colours are for eyes, as in a pager. */
+static void paint_name(const struct sf_find_report *report, const struct sf_block *block)
+{
+    struct sf_span name = sf_buffer_span(&block->name);
+    begin_color(report, FILE_NAME);
+    if (report->on_terminal || report->colors)
+        sf_buffer_printable(&report->cli->out, name);
+    else
+        sf_buffer_add(&report->cli->out, name.ptr, name.len);
+    begin_color(report, PLAIN);
 }
 
 static void print_file_name(const struct sf_find_report *report, const struct sf_block *block)
 {
     if (report->cli->find.no_filename || !(report->names_files || block->in_directory))
         return;
-    paint(report, FILE_NAME, sf_buffer_span(&block->name));
+    paint_name(report, block);
     paint(report, SEPARATOR, sf_span_of(":"));
 }
 
@@ -209,7 +225,7 @@ static enum sf_status sum_up_file(struct sf_find_report *report, const struct sf
     struct sf_cli *cli = report->cli;
     struct sf_span name = sf_buffer_span(&block->name);
     if (cli->find.files_with_matches && !cli->quiet && report->selected > 0) {
-        paint(report, FILE_NAME, name);
+        paint_name(report, block);
         sf_buffer_text(&cli->out, "\n");
     } else if (cli->count && !cli->find.files_with_matches && !cli->quiet && !block->unopened) {
         print_file_name(report, block);
