@@ -42,18 +42,13 @@ bool sf_acl_prepare(sf_context *context, sf_host_handler *refuse)
            sf_host.CreateCommand(context, ANY_COMMAND, refuse, "readonly", 1, 1, 1) == SF_HOST_OK;
 }
 
-bool sf_acl_is_for_writers(const struct sf_module_command *command)
-{
-    return command->verb->access == SF_ACCESS_WRITE || command->run == sf_serve_scandump;
-}
-
 bool sf_acl_classify(sf_context *context, struct sf_module_command *command, sf_host_command *made)
 {
     const struct kinship *kin = kinships;
     while (kin->run != NULL && kin->run != command->run)
         kin++;
     bool is_own = command->family == SF_FAMILY_OWN || command->family == SF_FAMILY_SET;
-    bool writes = sf_acl_is_for_writers(command);
+    bool writes = command->verb->access == SF_ACCESS_WRITE;
     if (sf_host.SetCommandACLCategories == NULL) {
         /* A stand-in would slow lookups by a fifth, to hide what an add's reply tells anyway. */
         const char *usual = writes ? "setbit" : NULL;

@@ -11,8 +11,6 @@
 
 /* Makes what sf_acl_permits needs. `refuse` is a handler that only replies with an error. */
 bool sf_acl_prepare(sf_context *context, sf_host_handler *refuse);
-/* Does it need the right to write its key? A dump does, since it tells the seed. */
-bool sf_acl_is_for_writers(const struct sf_module_command *command);
 /* Gives the command its categories, or on Redis 7.0 its stand-in. */
 bool sf_acl_classify(sf_context *context, struct sf_module_command *command, sf_host_command *made);
 /* False if the caller lacks the command's stand-in. The server has checked everything else. */

@@ -128,9 +128,9 @@ enum sf_code sf_module_require(struct sf_module_call *call, struct sf_filter **f
 enum sf_code sf_module_make(struct sf_module_call *call, const struct sf_filter_options *options,
                             struct sf_filter **filter)
 {
-    uint64_t secret;
+    uint64_t secret = 0;
     *filter = NULL;
-    if (!sf_secret_get(&secret))
+    if (!sf_options_given(options, SF_OPTION_SEED) && !sf_secret_get(options, &secret))
         return sf_code_of(SF_FAIL_ERRNO(call->error, "cannot get a random seed"));
     const char *doubt = sf_options_doubt(options);
     if (doubt != NULL)
@@ -153,11 +153,17 @@ bool sf_module_provide_value(struct sf_module_call *call)
     return call->value != NULL;
 }
 
-void sf_module_replicate_piece(void *call, struct sf_span piece)
+void sf_module_replicate_chunk(const struct sf_module_call *call, const char *iterator,
+                               struct sf_span chunk)
 {
-    const struct sf_module_call *own = call;
-    sf_host.Replicate(own->context, SF_LOADCHUNK, "scb", own->strings[0], "1", piece.ptr,
-                      piece.len);
+    sf_host.Replicate(call->context, SF_LOADCHUNK, "scb", call->strings[0], iterator, chunk.ptr,
+                      chunk.len);
+}
+
+static void replicate_piece(void *context, struct sf_span piece)
+{
+    const struct sf_module_call *call = context;
+    sf_module_replicate_chunk(call, sf_secret_iterator(call->value->filter), piece);
 }
 
 /* A replica that made the filter itself would have another seed, or after a trim other widths. */
@@ -168,8 +174,7 @@ enum sf_code sf_module_put(struct sf_module_call *call, struct sf_filter *filter
         return sf_module_status(call, SF_NO_MEMORY);
     }
     sf_value_install(call->value, filter);
-    sf_secret_offer(filter);
-    sf_filter_pieces(filter, sf_module_replicate_piece, call);
+    sf_filter_pieces(filter, replicate_piece, call);
     call->changed = true;
     return SF_DONE;
 }
@@ -201,7 +206,7 @@ static enum sf_code open_and_run(struct sf_module_call *call)
     }
     call->request.args = args;
 
-    int mode = SF_OPEN_READ | (command->verb->access == SF_ACCESS_WRITE ? SF_OPEN_WRITE : 0);
+    int mode = SF_OPEN_READ | (command->changes ? SF_OPEN_WRITE : 0);
     call->key = sf_host.OpenKey(call->context, call->strings[0], mode);
     call->value = value_at(call->key);
     call->has_other_type = call->value == NULL && sf_host.KeyType(call->key) != SF_KEY_IS_EMPTY;

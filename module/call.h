@@ -21,6 +21,7 @@ struct sf_module_command {
     sf_module_handler *run;
     enum sf_family family;
     const struct sf_form *form; /* if its arguments are a filter and keywords */
+    bool changes;               /* it may change its key */
     const char *stand_in;       /* on Redis 7.0; see acl.h */
     char name[16];              /* as the server knows it */
 };
@@ -78,6 +79,7 @@ bool sf_module_provide_value(struct sf_module_call *call);
 /* Takes the filter, makes it the key's, and sends it whole to the replicas and the AOF. */
 enum sf_code sf_module_put(struct sf_module_call *call, struct sf_filter *filter);
 /* Sends them a piece of a .sepf file for the key. It is an sf_piece_sink. */
-void sf_module_replicate_piece(void *call, struct sf_span piece);
+void sf_module_replicate_chunk(const struct sf_module_call *call, const char *iterator,
+                               struct sf_span chunk);
 
 #endif

@@ -75,7 +75,7 @@ static enum sf_code change_keywords(struct sf_module_call *call, const struct er
 {
     const struct sf_form *form = errand->form;
     struct sf_filter *filter;
-    enum sf_code code = form->family == SF_FAMILY_OWN && !sf_action_adds(form->action)
+    enum sf_code code = form->family == SF_FAMILY_OWN && !sf_form_creates(form)
                             ? sf_module_require(call, &filter)
                             : sf_module_find(call, &filter);
     bool lacks_filter = code == SF_DONE ? filter == NULL : code != SF_ERR_BUSY;
@@ -88,7 +88,7 @@ static enum sf_code change_keywords(struct sf_module_call *call, const struct er
         return sf_module_status(call, SF_OVERFLOW);
     if (filter != NULL)
         return change_and_replicate(call, errand, filter);
-    return sf_action_adds(form->action) ? create_with_keywords(call, errand) : SF_DONE;
+    return sf_form_creates(form) ? create_with_keywords(call, errand) : SF_DONE;
 }
 
 static enum sf_code run_errand(struct sf_module_call *call, const struct sf_form *form,

@@ -22,11 +22,11 @@ enum { API_VERSION = 1, MODULE_VERSION = 10000 };
 #define REDIS(name, least, most, access, handler) \
     {.verb = VERB(name, least, most, access, NULL), .run = sf_serve_##handler},
 
-/* Loading fills in their names and families, and sorts them by name. */
+/* Loading fills in the rest of each, and sorts them by name. */
 static struct sf_module_command commands[] = {
     SF_OWN_FORMS(OWN_FORM)
     OWN(find) OWN(explain) OWN(create) OWN(drop) OWN(clear) OWN(trim) OWN(merge) OWN(info)
-    TRANSFER(scandump,  2, READ,  "the next iterator, and the next chunk of its .sepf file")
+    TRANSFER(scandump,  2, WRITE, "the next iterator, and the next chunk of its .sepf file")
     TRANSFER(loadchunk, 3, WRITE, "take a chunk of a .sepf file, which at its end replaces the filter")
     TRANSFER(discard,   1, WRITE, "give up the load that is under way")
     TRANSFER(replay,    2, WRITE, "apply changes as replicas and the AOF receive them")
@@ -70,6 +70,8 @@ static void name_command(struct sf_module_command *command)
 {
     const struct sf_verb *verb = command->verb;
     command->family = verb->summary != NULL ? SF_FAMILY_OWN : sf_family_of(verb->name);
+    /* A dump needs the right to write only because it tells the seed. */
+    command->changes = verb->access == SF_ACCESS_WRITE && command->run != sf_serve_scandump;
     snprintf(command->name, sizeof command->name, "%s%s",
              strchr(verb->name, '.') != NULL ? "" : "sf.", verb->name);
 }
@@ -77,7 +79,7 @@ static void name_command(struct sf_module_command *command)
 /* Under maxmemory, the server refuses a command that has deny-oom. */
 static const char *flags_for(const struct sf_module_command *command)
 {
-    if (command->verb->access == SF_ACCESS_READ || command->run == sf_serve_scandump)
+    if (!command->changes)
         return "readonly";
     bool frees = command->form != NULL
                      ? sf_action_takes_away(command->form->action)
@@ -92,7 +94,7 @@ static bool describe_command(sf_context *context, struct sf_module_command *comm
     static const struct sf_info_version version = {.version = 1,
                                                    .key_spec_bytes = sizeof(struct sf_key_spec)};
     const struct sf_verb *verb = command->verb;
-    bool writes = sf_acl_is_for_writers(command);
+    bool writes = verb->access == SF_ACCESS_WRITE;
     struct sf_key_spec keys[3] = {0};
     for (int i = 0; i < (command->run == sf_serve_merge ? 2 : 1); i++)
         keys[i] = (struct sf_key_spec){

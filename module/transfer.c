@@ -49,9 +49,14 @@ static enum sf_code take_chunk(struct sf_module_call *call, struct sf_span bytes
                                 ? sf_value_load(call->value, bytes, call->error)
                                 : sf_explain(call->error, SF_NO_MEMORY);
     if (status == SF_OK) {
-        if (call->value->intake == NULL)
-            sf_secret_offer(call->value->filter);
-        sf_module_replicate_piece(call, bytes);
+        /* Anyone may have a file that a client imports, so its seed must key no other filter. */
+        bool has_secret = sf_module_is_replayed(call) &&
+                          sf_span_is(call->request.args[1], SF_ITERATOR_WITH_SECRET);
+        const struct sf_filter *whole = call->value->intake == NULL ? call->value->filter : NULL;
+        if (whole != NULL &&
+            (has_secret || sf_options_secret(sf_filter_options(whole)) != SF_SECRET_KEYED))
+            sf_secret_offer(whole);
+        sf_module_replicate_chunk(call, has_secret ? SF_ITERATOR_WITH_SECRET : SF_ITERATOR, bytes);
         call->changed = true;
     } else if (sf_module_is_replayed(call)) {
         spoil(call, status);

@@ -94,23 +94,27 @@ static void *load_value(sf_io *io, int encoding)
 struct aof_entry {
     sf_io *io;
     sf_string *key;
+    const char *iterator;
 };
 
 static void emit_piece(void *context, struct sf_span piece)
 {
     const struct aof_entry *entry = context;
-    sf_host.EmitAOF(entry->io, SF_LOADCHUNK, "scb", entry->key, "1", piece.ptr, piece.len);
+    sf_host.EmitAOF(entry->io, SF_LOADCHUNK, "scb", entry->key, entry->iterator, piece.ptr,
+                    piece.len);
 }
 
 static void rewrite_value(sf_io *io, sf_string *key, void *value)
 {
     const struct sf_value *own = value;
-    struct aof_entry entry = {io, key};
+    struct aof_entry entry = {io, key,
+                              own->filter != NULL ? sf_secret_iterator(own->filter) : SF_ITERATOR};
     /* A key that has lost its filter must go on giving errors, and a load with no end does so. */
     if (own->filter != NULL)
         sf_filter_pieces(own->filter, emit_piece, &entry);
     else
         emit_piece(&entry, sf_span_of(SF_SEPF_MAGIC));
+    entry.iterator = SF_ITERATOR;
     sf_intake_pieces(own, emit_piece, &entry);
 }
 

@@ -10,29 +10,39 @@
 
 #include <pthread.h>
 
-/* ---- The secret ---- */
+/* ---- The secrets ---- */
 
-static uint64_t known_secret;
-static bool has_secret;
+static struct secret {
+    bool is_known;
+    uint64_t seed;
+} secrets[SF_SECRETS];
 
-bool sf_secret_get(uint64_t *secret)
+bool sf_secret_get(const struct sf_filter_options *options, uint64_t *seed)
 {
-    *secret = known_secret;
-    return has_secret || sf_random(secret);
+    struct secret *secret = &secrets[sf_options_secret(options)];
+    secret->is_known = secret->is_known || sf_random(&secret->seed);
+    *seed = secret->seed;
+    return secret->is_known;
 }
 
 bool sf_secret_is_of(const struct sf_filter *filter)
 {
-    return has_secret && sf_filter_options(filter)->seed == known_secret;
+    const struct sf_filter_options *options = sf_filter_options(filter);
+    const struct secret *secret = &secrets[sf_options_secret(options)];
+    return secret->is_known && options->seed == secret->seed;
 }
 
 void sf_secret_offer(const struct sf_filter *filter)
 {
     const struct sf_filter_options *options = sf_filter_options(filter);
-    if (has_secret || sf_options_given(options, SF_OPTION_SEED))
-        return;
-    known_secret = options->seed;
-    has_secret = true;
+    struct secret *secret = &secrets[sf_options_secret(options)];
+    if (!secret->is_known && !sf_options_given(options, SF_OPTION_SEED))
+        *secret = (struct secret){true, options->seed};
+}
+
+const char *sf_secret_iterator(const struct sf_filter *filter)
+{
+    return sf_secret_is_of(filter) ? SF_ITERATOR_WITH_SECRET : SF_ITERATOR;
 }
 
 /* ---- Upkeep ---- */

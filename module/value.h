@@ -36,12 +36,17 @@ typedef void sf_piece_sink(void *context, struct sf_span piece);
 void sf_filter_pieces(const struct sf_filter *filter, sf_piece_sink *sink, void *context);
 void sf_intake_pieces(const struct sf_value *value, sf_piece_sink *sink, void *context);
 
-/* Filters merge only if they have one seed, so all that are given none get the server's secret. It
- * is that of the first such filter that the server holds, and thus outlasts restarts and failovers.
- * False, with errno set, if there is none yet and no random one to be had. */
-bool sf_secret_get(uint64_t *secret);
+/* Filters merge only if they have one seed, so all that are given none get the server's secret for
+ * their hash. False, with errno set, if there is none yet and no random one to be had. */
+bool sf_secret_get(const struct sf_filter_options *options, uint64_t *seed);
 bool sf_secret_is_of(const struct sf_filter *filter);
+/* A secret outlasts restarts and failovers in the filters that have it. This takes it from one. */
 void sf_secret_offer(const struct sf_filter *filter);
+
+/* The iterator of the SF.LOADCHUNKs that replicas and the AOF get tells which filters those are. */
+#define SF_ITERATOR "1"
+#define SF_ITERATOR_WITH_SECRET "2"
+const char *sf_secret_iterator(const struct sf_filter *filter);
 
 /* Starts the timer that ends resizes and frees what has expired, for filters that no one uses. */
 void sf_upkeep_schedule(sf_context *context);

@@ -27,7 +27,7 @@ enum { SF_REDISBLOOM_VERSION = 20820 };
     X("bf.card",      1, 1,      READ,  card) \
     X("bf.info",      1, 2,      READ,  figures) \
     X("bf.debug",     1, 1,      READ,  debug) \
-    X("bf.scandump",  2, 2,      READ,  scandump) \
+    X("bf.scandump",  2, 2,      WRITE, scandump) \
     X("bf.loadchunk", 3, 3,      WRITE, loadchunk) \
     X("cf.reserve",   2, SF_ANY, WRITE, reserve) \
     X("cf.insert",    3, SF_ANY, WRITE, insert) \
@@ -35,7 +35,7 @@ enum { SF_REDISBLOOM_VERSION = 20820 };
     X("cf.info",      1, 1,      READ,  figures) \
     X("cf.debug",     1, 1,      READ,  debug) \
     X("cf.compact",   1, 1,      READ,  compact) \
-    X("cf.scandump",  2, 2,      READ,  scandump) \
+    X("cf.scandump",  2, 2,      WRITE, scandump) \
     X("cf.loadchunk", 3, 3,      WRITE, loadchunk) \
     X("scard",        1, 1,      READ,  card)
 /* clang-format on */

@@ -42,7 +42,7 @@ def fill(node: Node, name: str, count: int, *flags: str) -> None:
 
 DIALOGUE = """
     lookup f a | remove f a | info f | find f a | explain f a | trim f error=0.1 | clear f | drop f
-    add f a | add f a | madd f a b | lookup f a | mlookup f a z | count f a | remove f a
+    maddx f a | add f a | add f a | maddx f a | madd f a b | lookup f a | mlookup f a z | count f a | remove f a
     mremove f a b | create f | create f error=0.1 | create g colour=red | create g error=2
     create d match=domain | add d a..b | madd d a..b Ads.example | mlookup d a..b x.ads.example
     allow d ok.ads.example | mallow d ok.ads.example b.example | explain d x.ok.ads.example
@@ -427,6 +427,23 @@ def test_replicas_restarts_and_the_aof_agree(servers: Servers, program: Path) ->
         node.call("SF.CREATE", "later", "bits=16")
         assert node.call("SF.MERGE", "later", "narrow") == b"OK"
         assert node.call("BF.INFO", "empty-1", "EXPANSION") == [7]
+
+
+def test_an_imported_file_keys_no_other_filter(servers: Servers, program: Path) -> None:
+    primary = Node(servers, program, "--appendonly", "yes", "--aof-use-rdb-preamble", "no")
+    replica = Node(servers, program)
+    replica.follow(primary)
+    run("sepfilter-cli", "build", "-o", "published.sepf", "-", stdin="a\n")
+    primary.cli("import", "published", "published.sepf")
+    primary.call("SF.TRIM", "published", "error=0.01")
+    primary.call("SF.ADD", "own", "a")
+    primary.await_replica()
+    replica.call("REPLICAOF", "NO", "ONE")
+    primary.restart()
+    for node in primary, replica:
+        node.call("SF.ADD", "later", "b")
+        assert node.call("SF.MERGE", "later", "own") == b"OK"
+        assert "seed" in refusal(node, "SF.MERGE", "later", "published")
 
 
 def test_a_replay_does_not_renew_a_ttl(servers: Servers, program: Path) -> None:
