@@ -8,7 +8,7 @@
 # SECTIONS='NAME ...' picks sections, SCALE=0.1 shrinks them, REPEATS=N sets the rounds, and
 # PUBLISH=1 rewrites the figures in docs/. DAEMON=PATH measures that sepfilterd, not the build's.
 # BASELINE=PATH is the sepfilterd to compare it with, with a sepfilter-cli beside it. By default
-# that is the last release; `BASELINE=` compares with none.
+# that is the first release; `BASELINE=` compares with none.
 # docs/performance.md has the method.
 
 # The peers are templates, compiled here: they get the best code that this machine can run.
@@ -16,7 +16,7 @@ BENCH_CXXFLAGS ?= -O3 -march=native -DNDEBUG
 BENCH_WARNINGS := $(filter-out -Wstrict-prototypes -Wmissing-prototypes,$(WARNINGS))
 BENCH_OBJECTS := $(BUILD)/obj/bench/programs
 
-BASELINE ?= $(RELEASED_DAEMON)
+BASELINE ?= $(strip $(call released_daemons,$(firstword $(RELEASES))))
 
 RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 	$(REPEATS:%=--repeats %) $(REDISBLOOM:%=--redisbloom %) $(BLOOMD:%=--bloomd %) \

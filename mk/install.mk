@@ -28,8 +28,9 @@ relocate = sed -e 's|/usr/bin/sepfilter|$(BINDIR)/sepfilter|g' \
 	-e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@VERSION@|$(VERSION)|' \
 	-e 's|@REQUIRES@|$(LIBRARY_PACKAGES)|'
 
-# Prints a page of docs/ with its links into the source tree, which is not installed, as plain text.
-unlink_sources = sed -E 's|\[([^][]*)\]\(\.\./[^)]*\)|\1|g'
+# Prints a page with its links into the source tree, which is not installed, as plain text. The
+# changelog is installed beside the pages of docs/.
+unlink_sources = sed -E -e 's|\[([^][]*)\]\(\.\./[^)]*\)|\1|g' -e 's|\]\(docs/|](|g'
 
 # $(call each_file,ACTION) calls ACTION with the source, the destination and the kind of every
 # installed file but the configuration.
@@ -51,6 +52,7 @@ $(foreach name,sepfilter.conf nutcracker.yml,
 $(call $(1),systemd/$(name),$(DOCDIR)/examples/$(name),text))
 $(foreach name,$(INSTALLED_MANUALS),
 $(call $(1),$(BUILD)/man/$(name),$(MANDIR)/man$(subst .,,$(suffix $(name)))/$(name),text))
+$(call $(1),CHANGELOG.md,$(DOCDIR)/CHANGELOG.md,page)
 $(foreach name,$(DOCS),
 $(call $(1),$(name),$(DOCDIR)/$(notdir $(name)),$(if $(filter %.md,$(name)),page,data)))
 endef

@@ -1,16 +1,18 @@
-# make released   the programs of the last release, from git history, for the upgrade tests and the
+# make released   the programs of each release, from git history, for the upgrade tests and the
 #                 benchmarks. Without that history it builds nothing.
 
-RELEASE := 8be890205b2fc359f084f0fcf13da0e21f91ce65
-RELEASE_SOURCE := $(BUILD)/released
-RELEASED_DAEMON = $(if $(shell git cat-file -t $(RELEASE) 2>/dev/null),$(RELEASE_SOURCE)/build/sepfilterd)
+RELEASES := 8be890205b2f 758a9f232dd3
+# The daemon of each of these releases that the history has.
+released_daemons = $(foreach commit,$(1),$(if $(shell git cat-file -t $(commit) 2>/dev/null),\
+	$(BUILD)/released/$(commit)/build/sepfilterd))
 
 .PHONY: released
 
 released:
-	$(if $(RELEASED_DAEMON),$(MAKE) $(RELEASED_DAEMON),@echo "There is no git history here with commit $(RELEASE).")
+	$(if $(strip $(call released_daemons,$(RELEASES))),$(MAKE) $(call released_daemons,$(RELEASES)),\
+		@echo "There is no git history here with the commits $(RELEASES).")
 
-$(RELEASE_SOURCE)/build/sepfilterd:
-	mkdir -p $(RELEASE_SOURCE)
-	git archive $(RELEASE) | tar -x -C $(RELEASE_SOURCE)
-	MAKEFLAGS= make -s -C $(RELEASE_SOURCE) -j$(JOBS) BUILD=build WERROR= build/sepfilter-cli build/sepfilterd
+$(BUILD)/released/%/build/sepfilterd:
+	mkdir -p $(BUILD)/released/$*
+	git archive $* | tar -x -C $(BUILD)/released/$*
+	MAKEFLAGS= make -s -C $(BUILD)/released/$* -j$(JOBS) BUILD=build WERROR= all

@@ -299,6 +299,9 @@ START_TEST(squid_requests)
     expect_text(job.stream, "18446744073709551615 OK\n7 OK\n8 ERR\n");
     ck_assert_int_eq(job_finish(&job).status, 0);
 
+    expect_output("cli add hosts a.example --match domain; echo 'ftp://u%2F@a.example/ -' | cli "
+                  "squid-helper hosts",
+                  "ADDED\nOK\n");
     expect_output("echo 12 arg | cli squid-helper f --concurrency no", "OK\n");
     expect_output("echo 12 - | cli squid-helper f --concurrency yes", "12 ERR\n");
     expect_output("printf '1 %0600000d -\\n2 12 -\\n' 0 | cli squid-helper f", "1 ERR\n2 OK\n");

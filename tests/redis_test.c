@@ -2,6 +2,7 @@
 #include "common/base/buffer.h"
 #include "tests/support/daemon.h"
 #include "tests/support/shell.h"
+#include "tests/support/twins.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -308,8 +309,25 @@ START_TEST(dates_go_by_a_clock_that_was_set_back)
 }
 END_TEST
 
+/* Only a filter that asks for the plain hash lets a twin stand for its keyword. */
+START_TEST(a_twin_removes_nothing)
+{
+    static const char keyword[] = "https://blocked.example/a/long/path";
+    char twin[sizeof keyword] = "";
+    require(equal_twin(sf_span_of(keyword), twin) && strlen(twin) == strlen(keyword));
+    start();
+    expect(_i == 0 ? "create f" : "create f hash=murmur3", "+OK");
+    send_words(client, WORDS("SADD", "f", keyword));
+    send_words(client, WORDS("SREM", "f", twin));
+    send_words(client, WORDS("SISMEMBER", "f", keyword));
+    expect_pattern(client, "a twin", _i == 0 ? ":1|:0|:1" : ":1|:1|:0", '|', "\r");
+    daemon_stop(&server);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_twin_removes_nothing, 0, 2);
     tcase_add_loop_test(tests, holds_a_dialogue, 0, SF_COUNT(dialogues));
     tcase_add_test(tests, mixes_dialects_on_one_connection);
     tcase_add_test(tests, closes_when_the_framing_is_lost);

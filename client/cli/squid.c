@@ -47,25 +47,29 @@ static void parse_requests(struct helper *helper)
     }
 }
 
-/* Squid leaves a URL's own escapes as they are, so undoing them would turn %2F into a slash.
- * match=address reads the path, and knows what its escapes mean. */
+/* Squid leaves a URL's own escapes as they are, so undoing them would turn %2F into a slash, which
+ * ends the host's part early, or splits a segment. A match that reads URLs knows what they mean. */
 static enum sf_status unescape_values(struct helper *helper)
 {
     char *room = sf_buffer_room(&helper->unescaped, helper->lines.bytes.len);
     if (room == NULL)
         return SF_NO_MEMORY;
+    bool reads_urls = sf_match_kinds[helper->target.options.match]->takes_hosts;
     for (size_t i = 0; i < helper->lines.count; i++) {
-        struct sf_span path = helper->values[i];
-        const char *slashes = memmem(path.ptr, path.len, "://", 3);
-        size_t head = path.len;
-        if (helper->target.options.match == SF_MATCH_ADDRESS && slashes != NULL) {
-            head = (size_t)(slashes - path.ptr) + 3;
-            head += sf_span_before((struct sf_span){path.ptr + head, path.len - head}, '/').len;
+        struct sf_span rest = helper->values[i], before = {rest.ptr, 0}, host = rest;
+        const char *slashes = reads_urls ? memmem(rest.ptr, rest.len, "://", 3) : NULL;
+        if (slashes != NULL) {
+            sf_span_take(&host, (size_t)(slashes - rest.ptr) + 3);
+            host = sf_span_before(host, '/');
+            const char *at = memrchr(host.ptr, '@', host.len);
+            sf_span_take(&host, at != NULL ? (size_t)(at - host.ptr) + 1 : 0);
+            before.len = (size_t)(host.ptr - rest.ptr);
         }
-        size_t length = sf_url_unescape(sf_span_take(&path, head), room).len;
-        memcpy(room + length, path.ptr, path.len);
-        helper->keywords[i] = (struct sf_span){room, length + path.len};
-        room += helper->keywords[i].len;
+        sf_span_take(&rest, before.len + host.len);
+        char *end = mempcpy(room, before.ptr, before.len);
+        end = mempcpy(end + sf_url_unescape(host, end).len, rest.ptr, rest.len);
+        helper->keywords[i] = (struct sf_span){room, (size_t)(end - room)};
+        room = end;
     }
     return SF_OK;
 }

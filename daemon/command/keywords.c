@@ -26,7 +26,8 @@ enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form,
                                .options = options};
     enum sf_code code = check_lengths(call, bundle.keywords, count);
     if (code != SF_DONE)
-        return code;
+        return sf_action_reads(form->action) ? code
+                                             : sf_staging_note_failure(call, bundle.name, code);
     bool is_long = count > SF_BATCH_MAX ||
                    (count > 1 && (call->bytes.len > SF_SLICE_BYTES ||
                                   sf_keywords_find_range(sf_bundle_match(call, bundle.name),

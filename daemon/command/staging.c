@@ -18,6 +18,7 @@ struct sf_staged {
     struct sf_entry entry;           /* `filter` is NULL during an import or a trim */
     struct sf_sepf_decoder *decoder; /* of an import; NULL while a worker has it */
     uint64_t parked_at;              /* by the steady clock */
+    bool is_incomplete;              /* see sf_staging_note_failure */
     char name[SF_NAME_MAX + 1];
 };
 
@@ -139,6 +140,14 @@ enum sf_code sf_run_stage(struct sf_call *call)
     return sf_call_ok(call, code);
 }
 
+enum sf_code sf_staging_note_failure(struct sf_call *call, struct sf_span name, enum sf_code code)
+{
+    struct sf_staged *staged = code != SF_DONE ? *link_to(&call->session->staged, name) : NULL;
+    if (staged != NULL)
+        staged->is_incomplete = true;
+    return code;
+}
+
 enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enum sf_action action,
                                const struct sf_span *keywords, size_t n, uint64_t *results,
                                struct sf_journal *earlier)
@@ -147,13 +156,14 @@ enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enu
                             ? SF_DONE
                             : sf_store_check_memory(call->service->store, call->error);
     if (code != SF_DONE)
-        return code;
+        return sf_staging_note_failure(call, entry->name, code);
     struct sf_journal own = {0}, *journal = earlier != NULL ? earlier : &own;
     enum sf_status status = sf_filter_change(entry->filter, action, keywords, n, results, journal);
     if (status != SF_OK)
         sf_journal_undo(journal, entry->filter);
     sf_journal_free(&own);
-    return sf_call_status(call, sf_explain(call->error, status));
+    return sf_staging_note_failure(call, entry->name,
+                                   sf_call_status(call, sf_explain(call->error, status)));
 }
 
 enum sf_code sf_staging_commit(struct sf_call *call, struct sf_task task)
@@ -165,7 +175,12 @@ enum sf_code sf_staging_commit(struct sf_call *call, struct sf_task task)
                          sf_quote(task.name).text);
 
     enum sf_code code = SF_DONE;
-    if (staged->decoder != NULL)
+    if (staged->is_incomplete)
+        code = SF_REFUSE(
+            call, BAD_REQUEST,
+            "a change to what was staged as %s has failed, so it is incomplete; stage it again",
+            sf_quote(task.name).text);
+    else if (staged->decoder != NULL)
         code = sf_call_status(call,
                               sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
     task.kind = SF_TASK_INSTALL;

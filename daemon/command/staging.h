@@ -11,6 +11,10 @@ struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name
 enum sf_code sf_staging_or_stored(struct sf_call *call, struct sf_span name,
                                   struct sf_entry **entry);
 
+/* Returns `code`, the outcome of a change to `name`. After a failure, what is staged under that
+ * name cannot be committed: a client that pipelines would put a part in the place of the whole. */
+enum sf_code sf_staging_note_failure(struct sf_call *call, struct sf_span name, enum sf_code code);
+
 /* sf_store_change and SF_TASK_TRIM for a staged filter. A slice of a long change appends to
  * `earlier`, the journal of the slices before it; any other change passes NULL. */
 enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enum sf_action action,

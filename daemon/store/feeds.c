@@ -154,34 +154,33 @@ static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
         close_descriptor(&list->copy);
 }
 
-static enum sf_status check_size(const struct sf_feeding *feeding, struct sf_tally now,
-                                 struct sf_tally before, struct sf_error *error)
+/* Passes on a doubt about a list, unless the load overrules it. */
+static enum sf_status unless_forced(const struct sf_feeding *feeding, enum sf_status status,
+                                    struct sf_error *error)
 {
-    if (feeding->occasion == SF_LOAD_FORCED ||
-        sf_list_check_size(&feeding->declaration->list_options, now, before, error) == SF_OK)
+    if (status == SF_OK || feeding->occasion == SF_LOAD_FORCED)
         return SF_OK;
-    return SF_FAIL(error, SF_INVALID, "%s (if that is meant, `reload FILTER force` accepts it)",
+    return SF_FAIL(error, status, "%s (if that is meant, `reload FILTER force` accepts it)",
                    error->message);
 }
 
-/* What a server sends in place of a list, with a status of 200, can read as a short one. */
-static enum sf_status refuse_suspect(const struct sf_feeding *feeding,
-                                     const struct sf_fetched *list, const struct sf_list *body,
-                                     struct sf_error *error)
+static enum sf_status check_size(const struct sf_feeding *feeding, struct sf_tally now,
+                                 struct sf_tally before, struct sf_error *error)
 {
-    if (list->copy < 0)
-        return SF_OK;
+    return sf_list_check_size(&feeding->declaration->list_options, now, before, error);
+}
+
+/* What a server sends in place of a list, with a status of 200, can read as a short one. */
+static enum sf_status doubt_body(const struct sf_feeding *feeding, const struct sf_fetched *list,
+                                 const struct sf_list *body, struct sf_error *error)
+{
     struct sf_tally tally = sf_list_tally(body);
     if (tally.entries + tally.exceptions > 0 && sf_list_share_of_addresses(body) == 0 &&
         list->head.of_addresses && list->head.reading == list->pace.reading)
+        return SF_FAIL(error, SF_INVALID, "it held names or addresses, and now has plain lines");
+    if (list->body.is_unframed && sf_list_ends_open(body) && !list->head.ends_open)
         return SF_FAIL(error, SF_INVALID,
-                       "it held names or addresses, and now has plain lines (if that is meant, "
-                       "give its format)");
-    if (list->body.is_unframed && sf_list_ends_open(body) && !list->head.ends_open &&
-        feeding->occasion != SF_LOAD_FORCED)
-        return SF_FAIL(error, SF_INVALID,
-                       "it seems cut short: the connection closed in mid-line, and the server had "
-                       "stated no length (if it is whole, `reload FILTER force` accepts it)");
+                       "it seems cut short: the server stated no length, and stopped in mid-line");
     return check_size(feeding, tally, list->head.tally, error);
 }
 
@@ -204,7 +203,9 @@ static enum sf_status write_copy(const struct sf_feeding *feeding, const struct 
     else if (status == SF_OK)
         status = sf_copy_write_list(&writer, body, options, &feeding->listener, error);
     sf_buffer_free(&writer.out);
-    return status != SF_OK || head.is_filter ? status : refuse_suspect(feeding, list, body, error);
+    if (status != SF_OK || head.is_filter || list->copy < 0)
+        return status;
+    return unless_forced(feeding, doubt_body(feeding, list, body, error), error);
 }
 
 /* Makes the body the last good copy: a list for filters with `options`, or for NULL a .sepf file.
@@ -300,7 +301,8 @@ static enum sf_status keep_filter_file(const struct sf_feeding *feeding, struct 
     if (status == SF_OK)
         list->tally = (struct sf_tally){sf_filter_keywords(file), sf_filter_exceptions(file)};
     if (status == SF_OK && list->copy >= 0)
-        status = check_size(feeding, list->tally, list->head.tally, error);
+        status = unless_forced(feeding, check_size(feeding, list->tally, list->head.tally, error),
+                               error);
     sf_filter_free(file);
     if (status == SF_OK)
         status = open_body(feeding, list, &again, error);
@@ -453,7 +455,8 @@ enum sf_status sf_feeding_note(const struct sf_feeding *feeding, size_t index,
     feeding->lists[index].tally = tally;
     if (!is_timed || is_feed(declaration, index) || sf_declaration_allows(declaration, index))
         return SF_OK;
-    enum sf_status status = check_size(feeding, tally, feeding->feeds->at[index].tally, error);
+    enum sf_status status = unless_forced(
+        feeding, check_size(feeding, tally, feeding->feeds->at[index].tally, error), error);
     if (status != SF_OK)
         sf_error_prefix(error, "%s", sf_path_label(declaration->lists[index]).text);
     return status;

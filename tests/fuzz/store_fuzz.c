@@ -123,8 +123,8 @@ static void make_directory(struct sf_span input)
     for (uint64_t file = 0; file < FILES; file++)
         sf_record_file_header(&files[file], file);
     size_t start = sf_record_begin(&files[0], SF_RECORD_BEGIN, 0, sf_span_of(""));
-    sf_record_number(&files[0], 1);
-    sf_record_number(&files[0], 1);
+    for (int i = 0; i < SF_SECRETS + 1; i++) /* the secrets, and the first log */
+        sf_record_number(&files[0], 1);
     end_record(files, 0, start, 0);
     while (input.len > 0)
         add_piece(files, &input);

@@ -8,6 +8,7 @@ import pytest
 from manual import Reader
 from redis_servers import PROGRAMS
 from servers import BUILD, Daemon, Servers
+from web import Web
 
 
 @pytest.fixture(autouse=True)
@@ -37,6 +38,11 @@ def servers(directory: Path) -> Iterator[Servers]:
 @pytest.fixture
 def daemon(servers: Servers) -> Daemon:
     return servers.daemon()
+
+
+@pytest.fixture
+def web(servers: Servers) -> Web:
+    return Web(servers)
 
 
 @pytest.fixture

@@ -15,6 +15,19 @@ def test_breached_passwords(reader: Reader) -> None:
     Path("breached.txt.gz").write_bytes(gzip.compress(listing.encode()))
     reader.follow("recipes.md", "Check passwords against a breach list")
 
+    def accepts(password: str) -> bool:
+        done = run("strace", "-f", "-s", 99, "-e", "trace=execve", "sh", "is-safe.sh",
+                   stdin=password, status=None, env=reader.env)
+        assert hashlib.sha1(password.encode()).hexdigest() not in done.stderr
+        assert '"lookup"' in done.stderr
+        return done.returncode == 0
+
+    assert accepts("vN4 tundra oboe 81") and not accepts("password7")
+    run("sepfilter-cli", "drop", "breached", env=reader.env)
+    assert not accepts("vN4 tundra oboe 81")
+    reader.background[0].stop()
+    assert not accepts("vN4 tundra oboe 81")
+
 
 def test_exceptions(reader: Reader) -> None:
     reader.follow("matching.md", "Exceptions")

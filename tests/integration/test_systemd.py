@@ -30,6 +30,11 @@ def test_the_units_verify(units: Path, directory: Path) -> None:
     assert "sepfilter" not in report.stdout + report.stderr
 
 
+def test_the_unit_waits_for_the_network_and_between_restarts() -> None:
+    assert all("network-online.target" in settings(SERVICE, key)[0] for key in ("Wants", "After"))
+    assert int(settings(SERVICE, "RestartSec")[0]) >= 3  # or five tries in 10 s end the unit
+
+
 def test_exposure_is_at_most_2() -> None:
     run("systemd-analyze", "security", "--offline=true", "--threshold=20", SERVICE)
 

@@ -1,5 +1,6 @@
-"""What the released build has stored, this build opens, and it gives the same answers."""
+"""What each release has stored, this build opens, and it gives the same answers."""
 
+import re
 import shutil
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,11 @@ from typing import Any
 import pytest
 import redis
 
-from servers import BUILD, HOST, Daemon, Servers, Word, lines, run
+from redis_servers import Node
+from servers import BUILD, HOST, ROOT, Daemon, Servers, Word, lines, run, wait_until
+from web import Web
+
+RELEASES = re.findall(r"^RELEASES := (.*)", (ROOT / "mk/release.mk").read_text(), re.M)[0].split()
 
 # Some rates are high, so that the same strangers must be false positives too.
 KINDS = {
@@ -24,16 +29,26 @@ KINDS = {
     **{layout: f"layout={layout} policy=half bits=24" for layout in ("cht", "single", "avx")},
     "unpacked": "layout=plain",
 }
+# What the first release lacks.
+LATER_KINDS = {
+    "address": "match=address",
+    "address-counted": "match=address counted=yes",
+    "text": "match=text",
+    "text-ttl": "match=text ttl=7d",
+    "auto": "error=0.05 capacity=auto",
+}
 FED = {"fed": "", "fed-sized": "error=1e-9", "fed-counted": "counted=yes", "fed-ttl": "ttl=7d"}
 FLAGS = [flag for name, options in FED.items()
          for flag in ("--load", f"{name}=list", "--filter", f"{name} {options}")]
 FLAGS += ["--filter", "declared error=1e-6"]
 
 SPELLINGS = ["Ads.Example.", "Bücher.example", "faß.example", "ΣΊΣΥΦΟΣ.example", "例え.example",
-             "_dmarc.example", "192.0.2.1", "[2001:DB8:0::1]"]
+             "_dmarc.example", "192.0.2.1", "[2001:DB8:0::1]", "198.51.100.0/24", "me@mail.example",
+             "path.example/a/b", "two words"]
+TEXT = "Two  words, w7.example, w15.example and 198.51.100.7 at http://path.example/a/b/c"
 # Of `info`, those that tell of this run of the daemon, and of how it keeps things in memory.
 PASSING_FIELDS = {"lookups", "hits", "adds", "removes", "last_reload", "reload_error",
-                  "bytes", "bits_per_keyword", "edits", "edit_bytes"}
+                  "bytes", "bits_per_keyword", "edits", "edit_bytes", "keys_per_lookup"}
 
 
 def words(start: int, stop: int, step: int = 1) -> list[str]:
@@ -44,51 +59,69 @@ PROBES = words(0, 16000) + SPELLINGS + [word.lower() for word in SPELLINGS] + [
     f"www.{word}" for word in words(0, 8000, 100)]
 
 
-@pytest.fixture(scope="module")
-def released() -> Path:
-    """The directory of the released programs."""
-    programs = BUILD / "released" / "build"
+@pytest.fixture(params=RELEASES)
+def released(request: pytest.FixtureRequest) -> Path:
+    """The directory of a release's programs."""
+    programs = BUILD / "released" / str(request.param) / "build"
     if not (programs / "sepfilterd").exists():
-        pytest.skip("`make released` found no git history to build the last release from")
+        pytest.skip("`make released` found no git history to build the release from")
     return programs
+
+
+def is_first(released: Path) -> bool:
+    return released.parent.name == RELEASES[0]
+
+
+def kinds_of(released: Path) -> dict[str, str]:
+    return KINDS if is_first(released) else KINDS | LATER_KINDS
+
+
+since_the_second = pytest.mark.parametrize("released", RELEASES[1:], indirect=True)
 
 
 def start(servers: Servers, build: Path, *flags: Word) -> Daemon:
     return Daemon(servers.start(build / "sepfilterd", "--listen", f"{HOST}:0", *flags))
 
 
-def ask(daemon: Daemon, *requests: list[str]) -> list[Any]:
-    with redis.Redis(HOST, daemon.port, decode_responses=True) as client:
+def ask(server: Daemon | Node, *requests: list[str]) -> list[Any]:
+    """The module has SF. before sepfilter's own verbs, which are in lower case here."""
+    with redis.Redis(HOST, server.port, decode_responses=True) as client:
         client.response_callbacks.clear()
         pipeline: Any = client.pipeline(transaction=False)
-        for request in requests:
-            pipeline.execute_command(*request)
+        for verb, *arguments in requests:
+            is_prefixed = isinstance(server, Node) and verb.islower()
+            pipeline.execute_command(f"SF.{verb}" if is_prefixed else verb, *arguments)
         return list(pipeline.execute())
 
 
-def edit(daemon: Daemon, names: list[str], start: int) -> list[Any]:
+def edit(daemon: Daemon | Node, names: list[str], start: int) -> list[Any]:
     """Adds 3,000 keywords, some of them twice, and removes some of these and of the ones before."""
     return ask(daemon, *(request for name in names for request in (
         ["madd", name, *words(start, start + 3000), *words(start, start + 3000, 7), *SPELLINGS],
         ["mremove", name, *words(0, start + 3000, 11)])))
 
 
-def fill(daemon: Daemon, prefix: str) -> None:
+def fill(daemon: Daemon | Node, released: Path, prefix: str) -> None:
     """Makes a filter of each kind, and one by each verb that can."""
     def say(*requests: str) -> None:
         ask(daemon, *(request.replace("@", prefix).split() for request in requests))
 
+    kinds = kinds_of(released)
     recast = ["trimmed", "merged", "source", "cleared", "dropped", "moving"]
-    say(*(f"create @{name} {options}" for name, options in KINDS.items()), "create @empty")
-    edit(daemon, [prefix + name for name in [*KINDS, *recast]], 0)
+    say(*(f"create @{name} {options}" for name, options in kinds.items()), "create @empty")
+    edit(daemon, [prefix + name for name in [*kinds, *recast]], 0)
     say("trim @trimmed error=0.05", "trim @source error=1e-3", "merge @merged @source",
-        "clear @cleared", "drop @dropped", "rename @moving @renamed",
-        "stage @staged counted=yes", "madd @staged w1.example w1.example", "commit @staged",
-        "BF.ADD @bloom w1.example", "CF.ADD @cuckoo w1.example", "SADD @set w1.example")
-    edit(daemon, [prefix + name for name in [*KINDS, "trimmed", "merged"]], 3000)
+        "clear @cleared", "drop @dropped", "RENAME @moving @renamed",
+        "BF.ADD @bloom w1.example", "CF.ADD @cuckoo w1.example", "sadd @set w1.example")
+    if isinstance(daemon, Daemon):
+        say("stage @staged counted=yes", "madd @staged w1.example w1.example", "commit @staged")
+    if not is_first(released):
+        say(*(f"mallow @{name} w7.example w8.example w9.example" for name in kinds),
+            *(f"unallow @{name} w8.example" for name in kinds), "EXPIREAT @sized 4000000000")
+    edit(daemon, [prefix + name for name in [*kinds, "trimmed", "merged"]], 3000)
 
 
-def answers(daemon: Daemon) -> dict[str, Any]:
+def answers(daemon: Daemon | Node, released: Path) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name in ask(daemon, ["KEYS", "*"])[0]:
         info, hits, *counts = ask(daemon, ["info", name], ["mlookup", name, *PROBES],
@@ -97,13 +130,15 @@ def answers(daemon: Daemon) -> dict[str, Any]:
                   if field not in PASSING_FIELDS}
         found[f"{name}: hits"] = {word for word, hit in zip(PROBES, hits) if hit == "YES"}
         found[f"{name}: counts"] = counts
+        if not is_first(released):
+            found[f"{name}: more"] = ask(daemon, ["find", name, TEXT], ["EXPIRETIME", name])
     return found
 
 
-def assert_same(new: Daemon, old: Daemon) -> None:
+def assert_same(new: Daemon | Node, old: Daemon | Node, released: Path) -> None:
     """A later release may add fields to `info`."""
-    got, expected = answers(new), answers(old)
-    assert ask(new, ["KEYS", "*"]) == ask(old, ["KEYS", "*"])
+    got, expected = answers(new, released), answers(old, released)
+    assert sorted(*ask(new, ["KEYS", "*"])) == sorted(*ask(old, ["KEYS", "*"]))
     assert [key for key in expected if got.get(key) != expected[key]] == []
     assert any(key.endswith("hits") and expected[key] & set(words(12000, 16000))
                for key in expected), "no false positive was compared"
@@ -119,11 +154,11 @@ def test_a_data_directory_opens_whole(released: Path, servers: Servers, killed: 
 
     Path("list").write_text(lines(words(0, 2000)))
     old = start_on("old")
-    fill(old, "saved-")
+    fill(old, released, "saved-")
     edit(old, [*FED, "declared"], 1500)
     ask(old, ["trim", "declared", "error=1e-3"], ["save"])
-    fill(old, "logged-")
-    changing = [*FED, "declared", *(f"saved-{name}" for name in KINDS)]
+    fill(old, released, "logged-")
+    changing = [*FED, "declared", *(f"saved-{name}" for name in kinds_of(released))]
     edit(old, changing, 5000)
     if killed:
         old.process.kill()
@@ -133,29 +168,30 @@ def test_a_data_directory_opens_whole(released: Path, servers: Servers, killed: 
     Path("list").write_text(lines(listed))
     shutil.copytree("old", "new")
     new, old = start_on("new"), start_on("old")
-    assert_same(new, old)
+    assert_same(new, old, released)
 
     # It goes on where the other left off, under the same secret seed.
     assert edit(new, changing, 8000) == edit(old, changing, 8000)
     for daemon in new, old:
-        ask(daemon, ["add", "later", "w15000.example"], ["merge", "later", "saved-plain"])
+        ask(daemon, ["create", "later", "hash=murmur3"], ["add", "later", "w15000.example"],
+            ["merge", "later", "saved-plain"])
         daemon.process.kill()
-    assert_same(start_on("new"), start_on("old"))
+    assert_same(start_on("new"), start_on("old"), released)
 
 
 def test_sepf_files_open_whole(released: Path, servers: Servers) -> None:
     cli = released / "sepfilter-cli"
     Path("list").write_text(lines(words(0, 5000) + words(0, 5000, 7) + SPELLINGS))
     maker = start(servers, released, *FLAGS)
-    fill(maker, "exported-")
+    fill(maker, released, "exported-")
     edit(maker, [*FED], 4000)
     for name in ask(maker, ["KEYS", "*"])[0]:
         run(cli, "-s", maker.address, "export", name, f"{name}.sepf")
-    for name, options in KINDS.items():
+    for name, options in kinds_of(released).items():
         run(cli, "build", "-o", f"{name}.sepf", "list", *(f"--{word}" for word in options.split()))
 
     files = sorted(Path().glob("*.sepf"))
-    loads = [flag for file in files if file.stem in KINDS
+    loads = [flag for file in files if file.stem in kinds_of(released)
              for flag in ("--load", f"loaded-{file.stem}={file}")]
     old, new = start(servers, released, *loads), start(servers, BUILD, *loads)
     for file in files:
@@ -164,4 +200,66 @@ def test_sepf_files_open_whole(released: Path, servers: Servers) -> None:
         found = [run(program, "grep", "--offline", file, stdin=lines(PROBES), status=None)
                  for program in (cli, BUILD / "sepfilter-cli")]
         assert len({(done.returncode, done.stdout, done.stderr) for done in found}) == 1, file
-    assert_same(new, old)
+    assert_same(new, old, released)
+
+
+@since_the_second
+def test_copies_of_lists_serve_with_the_network_down(released: Path, servers: Servers,
+                                                     web: Web) -> None:
+    def publish(listed: list[str]) -> None:
+        run(released / "sepfilter-cli", "build", "--seed=1", "--bits=16", "-o", "f.sepf", "-",
+            stdin=lines(listed))
+        web.url("/f.sepf", Path("f.sepf").read_bytes())
+        web.url("/list", lines(listed + SPELLINGS))
+
+    kinds = {"hosts": "match=address", "phrases": "match=text", "counts": "counted=yes"}
+    flags = ["--load", f"file={web.root}/f.sepf", *(flag for name in kinds for flag in (
+        "--load", f"{name}={web.root}/list", "--load", f"{name}=list",
+        "--allow", f"{name}={web.url('/ok', 'w7.example')}", "--filter", f"{name} {kinds[name]}"))]
+    publish(words(0, 3000))
+    Path("list").write_text("w15001.example\n")
+    old = start(servers, released, "--data-dir", "old", *flags)
+    edit(old, [*kinds], 4000)
+    ask(old, *(["allow", name, "w15.example"] for name in kinds))
+    old.process.kill()
+
+    # Only the copies can tell what a filter holds now that its local list has changed.
+    web.pages = dict.fromkeys(web.pages, 503)
+    Path("list").write_text("w15002.example\n")
+    shutil.copytree("old", "new")
+    old = start(servers, released, "--data-dir", "old", *flags)
+    new = start(servers, BUILD, "--data-dir", "new", *flags)
+    assert ask(new, ["mlookup", "hosts", *words(15001, 15003), "w1.example"]) == [
+        ["NO", "YES", "YES"]]
+    assert_same(new, old, released)
+
+    publish(words(1000, 9000))
+    web.url("/ok", "w1007.example")
+    for daemon in new, old:
+        daemon.cli("reload")
+    assert_same(new, old, released)
+
+
+@since_the_second
+@pytest.mark.parametrize("kept", ["RDB", "AOF", "AOF rewritten"])
+def test_the_modules_values_open_whole(released: Path, servers: Servers, program: Path,
+                                       kept: str) -> None:
+    flags = [] if kept == "RDB" else ["--appendonly", "yes", "--aof-use-rdb-preamble", "no"]
+    old = Node(servers, program, *flags, module=[released / "sepfilter-module.so"])
+    new = Node(servers, program, *flags)
+    fill(old, released, "")
+    if kept != "AOF":
+        old.call("SAVE" if kept == "RDB" else "BGREWRITEAOF")
+    wait_until(lambda: not old.info("aof_rewrite_in_progress"), "the rewrite")
+    assert old.process.stop() == new.process.stop() == 0
+    shutil.copytree(old.directory, new.directory, dirs_exist_ok=True)
+    old.start()
+    new.start()
+    assert_same(new, old, released)
+
+    changing = [*kinds_of(released)]
+    assert edit(new, changing, 8000) == edit(old, changing, 8000)
+    for node in new, old:
+        ask(node, ["create", "later", "hash=murmur3"], ["merge", "later", "plain"], ["SAVE"])
+        node.restart()
+    assert_same(new, old, released)

@@ -27,11 +27,6 @@ FAULTS: dict[str, tuple[Page, str]] = {
 }
 
 
-@pytest.fixture
-def web(servers: Servers) -> Web:
-    return Web(servers)
-
-
 def start(servers: Servers, *urls: str, options: str = "match=domain", stored: bool = True,
           more: tuple[str, ...] = ()) -> Daemon:
     return servers.daemon(*(word for url in urls for word in ("--load", f"ads={url}")),
@@ -160,12 +155,6 @@ def test_a_restart_needs_no_network(servers: Servers, web: Web) -> None:
         assert daemon.cli("lookup", "ads", "192.0.2.9") == "YES\n"
         daemon.stop()
         run("sh", "-c", "rm -r data; [ ! -d copy ] || mv copy data")
-
-
-def test_a_first_start_needs_every_list(web: Web) -> None:
-    done = run("sepfilterd", "--listen", f"{HOST}:0", "--data-dir", "data",
-               "--load", f"ads={web.url('/a', 404)}", status=None)
-    assert done.returncode != 0 and "HTTP status 404" in done.stderr
 
 
 def test_a_damaged_copy_is_downloaded_again(servers: Servers, web: Web) -> None:
