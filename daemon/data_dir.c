@@ -134,13 +134,17 @@ static bool make_with_parents(char *path)
     return true;
 }
 
+static bool holds_data(const char *directory)
+{
+    return access(sf_directory_path(directory, SF_FILE_MANIFEST, 0).text, F_OK) == 0;
+}
+
 /* One that holds data counts even if it is read-only, so that the start fails and says why. */
 static bool is_usable(const char *directory)
 {
     char inside[PATH_MAX];
     snprintf(inside, sizeof inside, "%s/.", directory);
-    return access(sf_directory_path(directory, SF_FILE_MANIFEST, 0).text, F_OK) == 0 ||
-           access(inside, W_OK | X_OK) == 0;
+    return holds_data(directory) || access(inside, W_OK | X_OK) == 0;
 }
 
 void sf_data_dir_make(struct sf_settings *settings)
@@ -153,7 +157,8 @@ void sf_data_dir_make(struct sf_settings *settings)
     if (settings->store.refusal != NULL)
         sf_warn("only lookups are served: %s", settings->store.refusal);
     else if (settings->store.data_dir != NULL)
-        sf_say("data is kept in %s", settings->store.data_dir);
+        sf_say("data is kept in %s%s", settings->store.data_dir,
+               holds_data(settings->store.data_dir) ? "" : ", which has none yet");
     else
         sf_say("no data directory: nothing is kept when the daemon ends");
 }

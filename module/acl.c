@@ -7,6 +7,8 @@
 
 /* It does nothing, so no one grants it by name: whoever may run it has +@all. */
 #define ANY_COMMAND "sf.any"
+/* For a stand-in that the server has been told to do without: it writes, and is in @keyspace. */
+#define SPARE_STAND_IN "persist"
 
 /* The categories beside @read or @write, and that of the family. The last row is for the rest. */
 static const struct kinship {
@@ -80,11 +82,14 @@ static sf_string *name_of_caller(sf_context *context)
     return errno != ENOTSUP ? sf_host.GetCurrentUserName(context) : NULL;
 }
 
+/* If not, errno is ENOENT for a command that rename-command has taken away. */
 static bool may_run(sf_user *user, const char *command, sf_string *key)
 {
     sf_string *words[] = {sf_host.CreateString(NULL, command, strlen(command)), key};
     bool may = sf_host.ACLCheckCommandPermissions(user, words, SF_COUNT(words)) == SF_HOST_OK;
+    int cause = errno;
     sf_host.FreeString(NULL, words[0]);
+    errno = cause;
     return may;
 }
 
@@ -97,7 +102,9 @@ bool sf_acl_permits(sf_context *context, const struct sf_module_command *command
     sf_host.FreeString(context, name);
     if (user == NULL) /* another module has made it */
         return true;
-    bool permits = may_run(user, command->stand_in, key) || !may_run(user, ANY_COMMAND, key);
+    bool permits = may_run(user, command->stand_in, key) ||
+                   (errno == ENOENT && may_run(user, SPARE_STAND_IN, key)) ||
+                   !may_run(user, ANY_COMMAND, key);
     sf_host.FreeModuleUser(user);
     return permits;
 }

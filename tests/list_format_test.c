@@ -153,6 +153,7 @@ static const struct list_case cases[] = {
               "\xff\xfe"
               "a\0\n\0\x00\xd8\n\0b\0",
               "a|b|", "warning: l: skipped 1 unusable entry: line 2: an entry is not UTF-16LE"),
+    LIST_CASE("l.json", "", "// exported\n[\"a\"]\n", NULL, "line 1: it is not valid JSON"),
     LIST_CASE("l", "", "o\0n\0e\0\n\0t\0w\0o\0", NULL, "give encoding=utf-16le"),
     LIST_CASE("l", "", "\0o\0n\0e\0\n\0t\0w\0o", NULL, "give encoding=utf-16be"),
     LIST_CASE("l", "encoding=utf-16le", "o\0n\0e\0\n\0t\0w\0o\0", "one|two|", "utf-16le"),

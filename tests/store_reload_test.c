@@ -122,12 +122,12 @@ START_TEST(an_empty_filter_that_no_list_made_is_no_good_copy)
     kit_restart(true);
     expect_done(check_loaded());
     ck_assert_uint_eq(kit_count("f", 0, 10), 10);
-    ck_assert_ptr_null(strstr(kit_messages(), "good copy"));
+    ck_assert_ptr_null(strstr(kit_messages(), "as it was"));
     kit_close();
 }
 END_TEST
 
-START_TEST(only_what_lists_gave_is_called_a_good_copy)
+START_TEST(a_filter_with_nothing_from_its_lists_says_so)
 {
     open_fed("", 10);
     expect_done(kit_clear("f"));
@@ -137,13 +137,13 @@ START_TEST(only_what_lists_gave_is_called_a_good_copy)
     expect_said(kit_messages(), "serves with nothing from its lists");
     kit_restart(true);
     expect_error(check_loaded(), SF_ERR_BAD_LIST, "No such file");
-    ck_assert_ptr_null(strstr(kit_messages(), "good copy"));
+    ck_assert_ptr_null(strstr(kit_messages(), "as it was"));
 
     write_list("list", 0, 10);
     expect_done(reload());
     unlink("list");
     expect_error(reload(), SF_ERR_BAD_LIST, "No such file");
-    expect_said(kit_messages(), "its last good copy serves");
+    expect_said(kit_messages(), "serves as it was");
     kit_close();
 }
 END_TEST
@@ -372,7 +372,7 @@ void add_tests(TCase *tests)
                         SF_COUNT(bad_lists));
     tcase_add_test(tests, with_nothing_else_to_serve_a_bad_list_stops_the_start);
     tcase_add_loop_test(tests, an_empty_filter_that_no_list_made_is_no_good_copy, 0, 2);
-    tcase_add_test(tests, only_what_lists_gave_is_called_a_good_copy);
+    tcase_add_test(tests, a_filter_with_nothing_from_its_lists_says_so);
     tcase_add_test(tests, a_list_may_stay_empty_but_not_become_so);
     tcase_add_test(tests, one_bad_list_does_not_hold_up_the_others);
     tcase_add_loop_test(tests, options_that_edits_cannot_follow_need_a_revert, 0, 4);

@@ -129,12 +129,25 @@ bool sf_cli_guards_size(const struct sf_cli *cli, const char *const *lists, size
 enum sf_status sf_cli_check_size(const struct sf_cli *cli, uint64_t entries, uint64_t before,
                                  struct sf_error *error)
 {
-    if (sf_list_check_size(&cli->list_options, (struct sf_tally){entries, 0},
-                           (struct sf_tally){before, 0}, error) == SF_OK)
+    if (sf_list_check_size(&cli->list_options, (struct sf_tally){.entries = entries},
+                           (struct sf_tally){.entries = before}, error) == SF_OK)
         return SF_OK;
     return SF_FAIL(error, SF_INVALID,
                    "the new filter is refused: %s (if that is meant, give --min-size 0%%)",
                    error->message);
+}
+
+enum sf_status sf_cli_check_end(const struct sf_cli *cli, const char *path, struct sf_tally tally,
+                                bool replaces, struct sf_error *error)
+{
+    if (!tally.seems_cut)
+        return SF_OK;
+    struct sf_text label = sf_path_label(path);
+    if (replaces && sf_cli_guards_size(cli, &path, 1))
+        return SF_FAIL(error, SF_INVALID,
+                       "%s: " SF_SEEMS_CUT " (if it is whole, give --min-size 0%%)", label.text);
+    sf_console_say("warning: %s: " SF_SEEMS_CUT, label.text);
+    return SF_OK;
 }
 
 void sf_cli_doubt_options(const struct sf_filter_options *options)

@@ -77,6 +77,10 @@ bool sf_cli_guards_size(const struct sf_cli *cli, const char *const *lists, size
 enum sf_status sf_cli_check_size(const struct sf_cli *cli, uint64_t entries, uint64_t before,
                                  struct sf_error *error);
 
+/* Refuses a list that seems cut short if it is to replace something, and otherwise warns. */
+enum sf_status sf_cli_check_end(const struct sf_cli *cli, const char *path, struct sf_tally tally,
+                                bool replaces, struct sf_error *error);
+
 /* Warns if sf_options_doubt does. */
 void sf_cli_doubt_options(const struct sf_filter_options *options);
 

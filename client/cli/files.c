@@ -119,9 +119,10 @@ static enum sf_status judge_empty(void *context, size_t index, struct sf_tally t
                                   struct sf_error *error)
 {
     const struct sf_cli *cli = context;
-    if (tally.entries + tally.exceptions > 0 || index >= cli->arg_count ||
-        is_filter_file(cli->args[index]))
+    if (index >= cli->arg_count || is_filter_file(cli->args[index]))
         return SF_OK;
+    if (tally.entries + tally.exceptions > 0)
+        return sf_cli_check_end(cli, cli->args[index], tally, is_filter_file(cli->output), error);
     struct sf_text label = sf_path_label(cli->args[index]);
     if (is_filter_file(cli->output))
         return SF_FAIL(error, SF_INVALID,

@@ -58,7 +58,8 @@ static enum sf_status judge_if_empty(void *context, size_t index, struct sf_tall
     const struct sf_cli *cli = load->cli;
     load->entries += tally.entries;
     if (tally.entries + tally.exceptions > 0 || sf_list_set_allows(&load->lists, index))
-        return SF_OK;
+        return sf_cli_check_end(cli, load->lists.paths[index], tally,
+                                cli->replace && load->target.exists, error);
     struct sf_text label = sf_path_label(load->lists.paths[index]);
     if (cli->replace || cli->repair)
         return SF_FAIL(error, SF_INVALID, "%s: the list is empty (%s)", label.text,

@@ -121,7 +121,7 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
     else
         sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
                     sf_list_label(list), keywords, sf_plural(keywords));
-    return tell_loaded(builder, index, (struct sf_tally){keywords, exceptions}, error);
+    return tell_loaded(builder, index, (struct sf_tally){keywords, exceptions, false}, error);
 }
 
 struct sf_filter_options sf_build_filling_options(const struct sf_filter_options *options)
@@ -166,8 +166,8 @@ static enum sf_status respect_former_match(const struct sf_build *build, enum sf
     const char *former = sf_match_names[build->former_match];
     if (sf_options_given(&build->options, SF_OPTION_MATCH) || *match == build->former_match)
         return SF_OK;
-    if (!build->keeps_match && *match == SF_MATCH_EXACT &&
-        sf_match_kinds[build->former_match]->takes_hosts)
+    bool falls_back = *match == SF_MATCH_EXACT && sf_match_kinds[build->former_match]->takes_hosts;
+    if (falls_back && !build->keeps_match && !build->is_forced)
         return SF_FAIL(error, SF_INVALID,
                        "it has match=%s, but its lists now read as plain lines, which would be "
                        "found only as they are spelled; if they are sound, give match=%s or "
@@ -178,7 +178,7 @@ static enum sf_status respect_former_match(const struct sf_build *build, enum sf
                     "its lists want match=%s, but it keeps match=%s for the changes made at run "
                     "time; `revert` discards those and takes the new match",
                     sf_match_names[*match], former);
-    if (build->keeps_match)
+    if (build->keeps_match || falls_back)
         *match = build->former_match;
     return SF_OK;
 }

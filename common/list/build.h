@@ -20,9 +20,10 @@ struct sf_build {
     const struct sf_list_keeper *keeper; /* may be NULL */
 
     /* The match that these lists gave a filter before, for when the options give none. The lists
-     * may not fall back from it to exact; and with `keeps_match`, may not change it at all. */
+     * may not fall back from it to exact; and with `keeps_match`, may not change it at all.
+     * With `is_forced`, lists that imply none take it. */
     enum sf_match former_match;
-    bool keeps_match;
+    bool keeps_match, is_forced;
     /* Likewise the hash, which a .sepf file overrides too. */
     enum sf_hash former_hash;
     bool keeps_hash;

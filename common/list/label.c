@@ -27,7 +27,8 @@ static struct url_parts cut_url(struct sf_span rest)
     const char *at = memrchr(rest.ptr, '@', sf_text_has(authority, ":") ? rest.len : authority.len);
     struct sf_span open = sf_span_before(rest, '?');
     bool has_query = open.len < rest.len;
-    if (at != NULL && at > open.ptr + open.len) /* it may be in a password or in a query */
+    /* Either side of an @ past the first slash or the question mark may be a secret. */
+    if (at != NULL && at > rest.ptr + SF_MIN(authority.len, open.len))
         open.len = 0;
     else if (at != NULL)
         sf_span_take(&open, (size_t)(at - open.ptr) + 1);
@@ -49,7 +50,7 @@ struct sf_span sf_url_file_name(struct sf_span url)
 }
 
 /* Does it have 16 letters and digits in a row, or a UUID? */
-static bool may_be_key(struct sf_span name)
+static bool may_be_secret(struct sf_span name)
 {
     enum { KEY_LENGTH = 16, UUID_LENGTH = 36 };
     size_t run = 0, hex_run = 0;
@@ -68,8 +69,8 @@ static void write_stripped(struct sf_span text, const char *enders, char *out, s
     for (const char *mark; used < size && (mark = memmem(text.ptr, text.len, "://", 3)) != NULL;) {
         struct sf_span before = sf_span_take(&text, (size_t)(mark - text.ptr) + 3);
         struct url_parts url = cut_url(sf_span_take(&text, strcspn(text.ptr, enders)));
-        struct sf_span name = last_segment(url.path);
-        name.len = may_be_key(name) ? 0 : name.len;
+        struct sf_span name = sf_span_before(last_segment(url.path), ';');
+        name.len = may_be_secret(name) ? 0 : name.len;
         const char *gap = url.path.len == 0              ? ""
                           : url.path.len == name.len + 1 ? "/"
                           : name.len > 0                 ? "/.../"

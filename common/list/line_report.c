@@ -91,7 +91,8 @@ static struct sf_error complaint(const struct sf_line_report *report, enum sf_ve
     else if (reason == SF_SKIP_CONTROL)
         append(&line, "holds a control character; format=raw would take it");
     else if (reason == SF_SKIP_TOO_LONG)
-        append(&line, "is over 64 KiB; format=words would split running text");
+        append(&line, "is over 64 KiB%s",
+               report->is_secret ? "" : "; format=words would split running text");
     else if (reason == SF_SKIP_NO_MATCH)
         append(&line, "is not %s, as match=%s needs", sf_match_kinds[report->match]->expects,
                sf_match_names[report->match]);

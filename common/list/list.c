@@ -365,7 +365,7 @@ enum sf_role sf_list_role(const struct sf_list *list)
 
 struct sf_tally sf_list_tally(const struct sf_list *list)
 {
-    return (struct sf_tally){list->parser.report.keywords, list->parser.report.exceptions};
+    return (struct sf_tally){list->parser.report.keywords, list->parser.report.exceptions, false};
 }
 
 bool sf_list_ends_open(const struct sf_list *list)

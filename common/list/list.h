@@ -61,7 +61,10 @@ extern const struct sf_option sf_list_option_table[];
 /* What a list has given. */
 struct sf_tally {
     uint64_t entries, exceptions;
+    bool seems_cut; /* a set has downloaded it, with no stated length, and it stops in mid-line */
 };
+
+#define SF_SEEMS_CUT "it seems cut short: the server stated no length, and stopped in mid-line"
 
 /* Refuses a list that has lost so much since the last good one that it is more likely a failed
  * download: all its entries, or more than min-size allows. */

@@ -81,6 +81,7 @@ static enum sf_status obtain_url(struct sf_list_set *set, size_t index, int *fd,
     if (status != SF_OK)
         sf_error_prefix(error, "%s", sf_path_label(set->paths[index]).text);
     *fd = member->download = download.fd;
+    member->is_unframed = download.is_unframed;
     return status;
 }
 
@@ -197,8 +198,10 @@ enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_si
         else
             continue;
         set->keywords += tally.entries + tally.exceptions;
-        if (member->list != NULL)
+        if (member->list != NULL) {
             tally = sf_list_tally(member->list);
+            tally.seems_cut = member->is_unframed && sf_list_ends_open(member->list);
+        }
         close_member(member);
         if (status == SF_OK && !sink->rehearsal)
             status = end_member(set, i, tally, error);

@@ -44,7 +44,7 @@ struct sf_list_set {
         struct sf_list *list; /* open since the survey, if it is a pipe or the only member */
         int download;         /* a descriptor, or -1 */
         enum sf_match implied;
-        bool is_list, is_pipe, is_kept;
+        bool is_list, is_pipe, is_kept, is_unframed;
     } * members;
 };
 

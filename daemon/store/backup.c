@@ -150,7 +150,7 @@ enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
                              struct sf_error *error)
 {
     if (store->settings.data_dir == NULL)
-        return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no --data-dir");
+        return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no data directory");
     if (store->backing_up)
         return SF_FAIL(error, SF_ERR_BUSY, "another backup is under way");
     struct sf_backup *made = *backup = sf_malloc(sizeof *made);

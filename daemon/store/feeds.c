@@ -4,6 +4,7 @@
 #include "common/base/clock.h"
 #include "common/list/build.h"
 #include "common/list/label.h"
+#include "common/list/line_report.h"
 #include "daemon/base/messages.h"
 #include "daemon/store/disk/list_copy.h"
 
@@ -21,7 +22,9 @@ struct sf_fetched {
     bool asked;               /* the server has had a request */
     struct sf_download body;  /* until it is the copy, or is refused */
     int copy;                 /* a descriptor, or -1 */
+    bool has_head;            /* there is a copy, though it may not fit the filter */
     struct sf_copy_head head; /* the copy's */
+    bool failed_here;         /* for want of memory or disk, which is not its server's doing */
     struct sf_error failure;  /* empty for none */
 };
 
@@ -152,6 +155,7 @@ static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
         sf_warn("%s: %s", sf_path_label(list->url).text, error.message);
     if (status != SF_OK)
         close_descriptor(&list->copy);
+    list->has_head = list->copy >= 0;
 }
 
 /* Passes on a doubt about a list, unless the load overrules it. */
@@ -179,8 +183,7 @@ static enum sf_status doubt_body(const struct sf_feeding *feeding, const struct 
         list->head.of_addresses && list->head.reading == list->pace.reading)
         return SF_FAIL(error, SF_INVALID, "it held names or addresses, and now has plain lines");
     if (list->body.is_unframed && sf_list_ends_open(body) && !list->head.ends_open)
-        return SF_FAIL(error, SF_INVALID,
-                       "it seems cut short: the server stated no length, and stopped in mid-line");
+        return SF_FAIL(error, SF_INVALID, SF_SEEMS_CUT);
     return check_size(feeding, tally, list->head.tally, error);
 }
 
@@ -203,7 +206,7 @@ static enum sf_status write_copy(const struct sf_feeding *feeding, const struct 
     else if (status == SF_OK)
         status = sf_copy_write_list(&writer, body, options, &feeding->listener, error);
     sf_buffer_free(&writer.out);
-    if (status != SF_OK || head.is_filter || list->copy < 0)
+    if (status != SF_OK || head.is_filter || !list->has_head)
         return status;
     return unless_forced(feeding, doubt_body(feeding, list, body, error), error);
 }
@@ -248,12 +251,13 @@ static enum sf_status tolerate_failure(const struct sf_feeding *feeding, struct 
     if (strncmp(error->message, label.text, strlen(label.text)) != 0)
         sf_error_prefix(&list->failure, "%s", label.text);
     list->body.is_futile |= list->body.fd >= 0;
+    list->failed_here = list->body.fd >= 0 && (status == SF_IO || status == SF_NO_MEMORY);
     close_descriptor(&list->body.fd);
     return sf_watch_check(&feeding->watch, error);
 }
 
 /* A list that has nothing to serve is due at once, unless its server has failed. */
-static bool is_due(const struct sf_fetched *list)
+static bool is_to_be_asked(const struct sf_fetched *list)
 {
     return list->pace.due_at <= sf_steady_clock() ||
            (list->copy < 0 && list->body.fd < 0 && list->pace.failures == 0);
@@ -263,7 +267,7 @@ static enum sf_status download_if_wanted(struct sf_feeding *feeding, struct sf_f
                                          struct sf_error *error)
 {
     if (feeding->occasion < SF_LOAD_ASKED &&
-        (feeding->occasion == SF_LOAD_RESUMED || !is_due(list)))
+        (feeding->occasion == SF_LOAD_RESUMED || !is_to_be_asked(list)))
         return SF_OK;
     bool up_to_date = list->copy >= 0 && list->head.reading == list->pace.reading;
     list->asked = true;
@@ -299,8 +303,9 @@ static enum sf_status keep_filter_file(const struct sf_feeding *feeding, struct 
     if (status == SF_OK)
         status = sf_build_check_file(declared, sf_filter_options(file), error);
     if (status == SF_OK)
-        list->tally = (struct sf_tally){sf_filter_keywords(file), sf_filter_exceptions(file)};
-    if (status == SF_OK && list->copy >= 0)
+        list->tally = (struct sf_tally){.entries = sf_filter_keywords(file),
+                                        .exceptions = sf_filter_exceptions(file)};
+    if (status == SF_OK && list->has_head)
         status = unless_forced(feeding, check_size(feeding, list->tally, list->head.tally, error),
                                error);
     sf_filter_free(file);
@@ -328,6 +333,24 @@ static enum sf_status go_without(const struct sf_feeding *feeding, struct sf_fet
     return SF_FAIL(error, SF_INVALID, "%s", list->failure.message);
 }
 
+/* A body that would change the filter's match, and so outdate the other lists' copies, is judged
+ * before it may. */
+static enum sf_status judge_early(const struct sf_feeding *feeding, const struct sf_fetched *list,
+                                  struct sf_list *body, struct sf_error *error)
+{
+    if (!list->has_head || sf_list_implied_match(body) == list->head.implied ||
+        sf_options_given(&feeding->declaration->options, SF_OPTION_MATCH))
+        return SF_OK;
+    struct sf_span keywords[256];
+    size_t count = 1;
+    enum sf_status status = SF_OK;
+    sf_list_use_match(body, sf_list_implied_match(body));
+    while (status == SF_OK && count > 0)
+        status = sf_list_read(body, keywords, SF_COUNT(keywords), &count, error);
+    return status == SF_OK ? unless_forced(feeding, doubt_body(feeding, list, body, error), error)
+                           : status;
+}
+
 static enum sf_status survey_feed(void *context, size_t index, enum sf_match *implied, int *fd,
                                   struct sf_error *error)
 {
@@ -340,7 +363,7 @@ static enum sf_status survey_feed(void *context, size_t index, enum sf_match *im
         if (status == SF_OK && sf_list_is_sepf(body)) {
             status = keep_filter_file(feeding, list, body, error);
             close_descriptor(&list->body.fd);
-        } else if (status == SF_OK) {
+        } else if (status == SF_OK && (status = judge_early(feeding, list, body, error)) == SF_OK) {
             *implied = sf_list_implied_match(body);
         }
         sf_list_close(body);
@@ -399,7 +422,7 @@ static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bul
                sf_quote(sf_span_of(feeding->declaration->name)).text, label.text,
                tally->entries + tally->exceptions,
                list->failure.message[0] == '\0' &&
-                       (list->asked || (!is_due(list) && list->pace.failures == 0))
+                       (list->asked || (!is_to_be_asked(list) && list->pace.failures == 0))
                    ? "copy, which is up to date"
                    : "last good copy");
     close_descriptor(&list->body.fd);
@@ -447,19 +470,39 @@ enum sf_status sf_feeding_begin(struct sf_feeding *feeding, struct sf_error *err
     return status;
 }
 
+static bool is_timed(const struct sf_feeding *feeding)
+{
+    return feeding->occasion == SF_LOAD_RETRY || feeding->occasion == SF_LOAD_REFRESH;
+}
+
 enum sf_status sf_feeding_note(const struct sf_feeding *feeding, size_t index,
                                struct sf_tally tally, struct sf_error *error)
 {
     const struct sf_declaration *declaration = feeding->declaration;
-    bool is_timed = feeding->occasion == SF_LOAD_RETRY || feeding->occasion == SF_LOAD_REFRESH;
     feeding->lists[index].tally = tally;
-    if (!is_timed || is_feed(declaration, index) || sf_declaration_allows(declaration, index))
+    if (sf_declaration_allows(declaration, index))
+        return SF_OK;
+    if (is_feed(declaration, index) && tally.entries == 0 && feeding->lists[index].copy >= 0)
+        sf_list_say(&feeding->listener, true, "%s: the list is empty",
+                    sf_path_label(declaration->lists[index]).text);
+    if (!is_timed(feeding) || is_feed(declaration, index))
         return SF_OK;
     enum sf_status status = unless_forced(
         feeding, check_size(feeding, tally, feeding->feeds->at[index].tally, error), error);
     if (status != SF_OK)
         sf_error_prefix(error, "%s", sf_path_label(declaration->lists[index]).text);
     return status;
+}
+
+enum sf_status sf_feeding_check_whole(const struct sf_feeding *feeding, uint64_t keywords,
+                                      uint64_t before, struct sf_error *error)
+{
+    if (!is_timed(feeding) || feeding->feeds->has_tallies)
+        return SF_OK;
+    return unless_forced(feeding,
+                         check_size(feeding, (struct sf_tally){.entries = keywords},
+                                    (struct sf_tally){.entries = before}, error),
+                         error);
 }
 
 static void record_url(const struct sf_feeding *feeding, const struct sf_fetched *list,
@@ -473,7 +516,7 @@ static void record_url(const struct sf_feeding *feeding, const struct sf_fetched
         sf_pace_fail(&feed->pace, &list->body, declaration->refresh);
     else if (list->asked)
         sf_pace_succeed(&feed->pace, declaration->refresh);
-    else if (is_due(list))
+    else if (is_to_be_asked(list))
         feed->pace.due_at = sf_steady_clock();
     feed->status.fetched_at = SF_MAX(feed->pace.answered_at, list->copy >= 0 ? list->head.time : 0);
     if (!list->asked && !failed)
@@ -489,6 +532,7 @@ static void record_url(const struct sf_feeding *feeding, const struct sf_fetched
 const char *sf_feeding_record(const struct sf_feeding *feeding, bool is_loaded)
 {
     const char *first = NULL;
+    feeding->feeds->has_tallies |= is_loaded;
     for (size_t i = 0; feeding->lists != NULL && i < feeding->feeds->count; i++) {
         struct sf_fetched *list = &feeding->lists[i];
         struct sf_feed *feed = &feeding->feeds->at[i];
@@ -522,7 +566,8 @@ void sf_feeding_end(struct sf_feeding *feeding)
         /* A body that is not yet the copy waits for the next load, which spares its server. */
         if (list->body.fd >= 0)
             feed->body = list->body;
-        else if (feed->pace.number != 0 && (list->asked || list->body.is_futile))
+        else if (feed->pace.number != 0 && (list->asked || list->body.is_futile) &&
+                 !list->failed_here)
             sf_pace_save(&feed->pace, feed->status.failure);
         close_descriptor(&list->copy);
     }

@@ -11,8 +11,9 @@
 struct sf_feeds {
     unsigned references;
     bool has_url;
-    bool is_current; /* the last load gave the filter all that the copies hold */
-    char *failure;   /* why the last load failed, or NULL */
+    bool is_current;  /* the last load gave the filter all that the copies hold */
+    bool has_tallies; /* a load has succeeded */
+    char *failure;    /* why the last load failed, or NULL */
     size_t count;
     struct sf_feed {
         struct sf_tally tally; /* of a file, at the last good load */
@@ -66,6 +67,9 @@ enum sf_status sf_feeding_begin(struct sf_feeding *feeding, struct sf_error *err
 /* Takes note of what a list gave the build. Fails for a file that has shrunk with no one there. */
 enum sf_status sf_feeding_note(const struct sf_feeding *feeding, size_t index,
                                struct sf_tally tally, struct sf_error *error);
+/* The same for the filter's keywords, from the same lists, while their own tallies are unknown. */
+enum sf_status sf_feeding_check_whole(const struct sf_feeding *feeding, uint64_t keywords,
+                                      uint64_t before, struct sf_error *error);
 /* On the loop: updates each feed. Returns the failure of the first URL that has one, or NULL. */
 const char *sf_feeding_record(const struct sf_feeding *feeding, bool is_loaded);
 void sf_feeding_end(struct sf_feeding *feeding);

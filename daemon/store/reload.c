@@ -102,13 +102,18 @@ static void look_at_old(void *argument)
 {
     struct reload *reload = argument;
     const struct sf_slot *slot = sf_catalog_find(&reload->swap.store->catalog, reload->swap.name);
-    if (slot != NULL && (slot->ref->flags & SF_FED) != 0)
-        reload->old_options = *sf_filter_options(slot->entry.filter);
-    if (slot == NULL || !sf_reload_has_fed(reload->declaration, slot->ref))
+    if (slot == NULL || (slot->ref->flags & SF_FED) == 0)
+        return;
+    reload->old_options = *sf_filter_options(slot->entry.filter);
+    bool has_edits = sf_edits_count(slot->entry.filter) > 0;
+    /* Lists that were accepted as empty have left no source. */
+    bool was_emptied =
+        has_edits && slot->ref->sources_length == 0 && reload->old_options.match != SF_MATCH_EXACT;
+    if (!was_emptied && !sf_reload_has_fed(reload->declaration, slot->ref))
         return;
     sf_buffer_add(&reload->old_sources, slot->ref->sources, slot->ref->sources_length);
-    reload->old_match = sf_filter_options(slot->entry.filter)->match;
-    reload->had_edits = sf_edits_count(slot->entry.filter) > 0;
+    reload->old_match = reload->old_options.match;
+    reload->had_edits = has_edits;
 }
 
 static enum sf_status note_list(void *context, size_t index, struct sf_tally tally,
@@ -155,6 +160,11 @@ static enum sf_status carry_edits(const struct reload *reload, struct sf_filter 
         return SF_OK;
     enum sf_status status =
         reload->order->occasion == SF_LOAD_FORCED ? SF_OK : refuse_emptied(reload, old, error);
+    uint64_t before = sf_filter_keywords(old->filter);
+    if (status == SF_OK && sf_span_equal(sf_ref_sources(old), sf_buffer_span(&reload->sources)))
+        status =
+            sf_feeding_check_whole(&reload->feeding, sf_filter_keywords(fresh),
+                                   before - SF_MIN(before, sf_edits_count(old->filter)), error);
     if (status != SF_OK || reload->order->revert)
         return status;
 
@@ -205,6 +215,7 @@ static enum sf_code build_and_swap(struct reload *reload)
     build.secret = sf_store_secret(store, build.keeps_hash ? &reload->old_options : &build.options);
     build.former_match = reload->old_match;
     build.keeps_match = reload->had_edits && !reload->order->revert;
+    build.is_forced = reload->order->occasion == SF_LOAD_FORCED;
     build.is_final = reload->old_sources.len == 0 && !reload->had_edits; /* a first load */
 
     struct sf_filter *filter = NULL;
@@ -262,7 +273,7 @@ static void warn_of_failure(const struct reload *reload, const struct sf_slot *s
     const char *outcome = "gives errors until it is";
     if (!is_unloaded)
         outcome = slot == NULL                  ? "stays missing"
-                  : sf_ref_has_lists(slot->ref) ? "its last good copy serves"
+                  : sf_ref_has_lists(slot->ref) ? "serves as it was"
                                                 : "serves with nothing from its lists";
     sf_warn("filter %s was not loaded, and %s: %s", sf_quote(reload->swap.name).text, outcome,
             reload->error.message);
@@ -289,11 +300,14 @@ static void record_outcome(void *argument)
     feeds->is_current = reload->swap.committed || reload->unchanged;
     if (!feeds->is_current)
         warn_of_failure(reload, slot, declared != NULL && declared->is_unloaded);
-    /* A load has failed if any URL has, even though the filter was loaded. */
-    if (url_failure != NULL && reload->code == SF_DONE)
-        reload->code = SF_FAIL(
-            &reload->error, SF_ERR_BAD_LIST,
-            "%s; the filter serves all else, and any last good copy of that list", url_failure);
+    /* A reload has failed if any URL has, even though the filter was loaded. A revert has not: its
+     * edits are gone, which an error would deny. */
+    if (url_failure != NULL && reload->code == SF_DONE) {
+        sf_error_set(&reload->error,
+                     "%s; the filter serves all else, and any last good copy of that list",
+                     url_failure);
+        reload->code = reload->order->revert ? SF_DONE : SF_ERR_BAD_LIST;
+    }
     bool is_sound = feeds->is_current && url_failure == NULL;
     sf_keep_failure(&feeds->failure, is_sound ? NULL : &reload->error);
     if (slot == NULL)

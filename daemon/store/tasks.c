@@ -121,7 +121,7 @@ static enum sf_code check_task(struct sf_store *store, const struct sf_task *tas
     if (store->settings.refusal != NULL && !is_load(task))
         return SF_FAIL(error, SF_ERR_STORAGE, "%s", store->settings.refusal);
     if (task->kind == SF_TASK_SAVE && store->settings.data_dir == NULL)
-        return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no --data-dir");
+        return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no data directory");
 
     if (task->kind == SF_TASK_MERGE)
         return sf_declared_refuse_fed(store, task->name, "undo a merge", error);

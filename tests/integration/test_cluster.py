@@ -192,6 +192,7 @@ def test_the_client_tells_a_restart_from_a_broken_connection(servers: Servers) -
     primary.call("CLIENT", "KILL", "TYPE", "normal")
     feeder.await_more()
     assert feeder.popen.poll() is None
+    primary.call("SAVE")
     primary.process.kill()
     primary.start()
     feeder.await_more()
@@ -409,10 +410,10 @@ def test_a_load_notices_that_its_filter_has_vanished(servers: Servers) -> None:
     feeder = Feeder(servers, node, "load", "--match", "nocase", "f", "-")
     wait_until(lambda: node.call("DEL", "f"), "the filter")
     feeder.await_more()
-    assert "dropped or replaced meanwhile, and now has match=exact" in feeder.finish(status=2)
+    assert "no filter named" in feeder.finish(status=2) and not node.call("EXISTS", "f")
 
     writer = Dialogue(servers, node, "add")
-    assert writer.ask("a") == "ADDED" and node.call("DEL", "f") and writer.ask("b") == "ADDED"
+    assert writer.ask("a") == "ADDED" and node.call("SF.CLEAR", "f") and writer.ask("b") == "ADDED"
     assert '2 keywords were added to "f", but it holds 1' in writer.finish()
 
 

@@ -140,12 +140,60 @@ def test_a_file_that_shrinks_waits_for_someone_to_ask(servers: Servers) -> None:
     assert found(daemon, "n0", "n99") == ["n0"]
 
 
+def test_a_file_keeps_its_guard_through_a_failed_start(servers: Servers) -> None:
+    Path("local").write_bytes(names(100))
+    start(servers, "local").stop()
+    Path("local").write_bytes(b"")
+    daemon = start(servers, "local", options="match=domain refresh=1s")
+    Path("local").write_bytes(names(1))
+    daemon.process.wait_until(
+        lambda: "min-size" in daemon.process.log() or not found(daemon, "n99"), "a refresh")
+    assert found(daemon, "n99") == ["n99"]
+
+
+@pytest.mark.parametrize("junk", ["Rate limit exceeded\n", ""])
+def test_junk_does_not_change_the_match(servers: Servers, web: Web, junk: str) -> None:
+    hosts = web.url("/hosts", names(100).replace(b"n", b"0.0.0.0 n"))
+    daemon = start(servers, hosts, web.url("/rules", "||a.example^\n"), options="")
+    web.url("/rules", junk)
+    web.served.clear()
+    assert "/rules" in failed_reload(daemon)
+    assert web.served == [("/hosts", 304), ("/rules", 200)]
+    assert [info(daemon)[f"list_{n}_status"] for n in (1, 2)] == ["ok", "failed"]
+    assert found(daemon, "x.a", "x.n1") == ["x.a", "x.n1"]
+
+
+def test_a_copy_for_another_match_still_sets_the_size(servers: Servers, web: Web) -> None:
+    start(servers, web.url("/a", names(100)), options="match=host").stop()
+    daemon = start(servers, web.url("/a", names(2)))
+    assert "from 100 entries to 2" in failed_reload(daemon)
+
+
+def test_force_empties_a_list_and_keeps_its_match(servers: Servers, web: Web) -> None:
+    daemon = start(servers, web.url("/a", "||a.example^\n"), options="")
+    web.url("/a", "")
+    daemon.cli("reload", "ads", "force")
+    daemon.cli("add", "ads", "mine.example")
+    daemon.cli("reload", "ads")
+    assert found(daemon, "a", "x.mine") == ["x.mine"]
+
+
+def test_a_revert_that_discards_edits_is_no_error(servers: Servers, web: Web) -> None:
+    daemon = start(servers, web.url("/a", "a.example\n"))
+    daemon.cli("add", "ads", "mine.example")
+    web.url("/a", 500)
+    daemon.cli("revert", "ads")
+    assert found(daemon, "a", "mine") == ["a"] and info(daemon)["reload_status"] == "failed"
+
+
 @pytest.mark.parametrize("command", ["load --replace ads", "build -o ads.sepf"])
 def test_the_client_replaces_nothing_with_junk(daemon: Daemon, web: Web, command: str) -> None:
     words = ["sepfilter-cli", "-s", daemon.address, *command.split(), web.url("/a", names(100))]
     run(*words)
     web.url("/a", "Rate limit exceeded\n")
     assert "from 100 entries to 1" in run(*words, status=2).stderr
+    web.url("/a", unframed(names(90)[:-4]))
+    assert "cut short" in run(*words, status=2).stderr
     run(*words, "--min-size", "0%")
 
 
@@ -219,6 +267,16 @@ def test_a_start_asks_only_for_what_is_due(servers: Servers, web: Web) -> None:
     assert found(daemon, "a") == ["a"]
 
 
+def test_a_failure_of_the_disk_is_not_held_against_the_server(servers: Servers, web: Web) -> None:
+    url = web.url("/a", "".join(f"{i}\n" for i in range(9000)))
+    process = servers.start("prlimit", "--fsize=60000", "sepfilterd", "--listen", f"{HOST}:0",
+                            "--data-dir", "data", "--load", f"ads={url}")
+    process.await_log("ready")
+    assert "cannot write its copy" in process.log()
+    process.stop()
+    assert start(servers, url, options="").cli("lookup", "ads", "7") == "YES\n"
+
+
 # ---- Before the first load ----
 
 def test_a_filter_says_nothing_until_each_list_has_loaded(servers: Servers, web: Web) -> None:
@@ -255,14 +313,17 @@ def test_healthz_answers_during_the_first_load(servers: Servers, web: Web) -> No
 
 @pytest.mark.parametrize("path, label", [
     ("/s3cret/lists/ads.txt", "/.../ads.txt"), ("/feed/s3cret0123456789.csv", "/..."),
-    ("/s3cret-01234567-89ab-cdef-0123-456789abcdef", "/...")])
-def test_a_key_in_a_path_is_never_shown(servers: Servers, web: Web, path: str, label: str) -> None:
+    ("/s3cret-01234567-89ab-cdef-0123-456789abcdef", "/..."), ("/ads.txt;k=s3cret", "/.../ads.txt"),
+    ("/me@s3cret/ads.txt", None)])
+def test_a_key_in_a_path_is_never_shown(servers: Servers, web: Web, path: str,
+                                        label: str | None) -> None:
     url = web.url(path, "a.example\n")
     daemon = start(servers, url)
     web.url(path, 500)
     shown = [failed_reload(daemon), str(info(daemon)), metrics(daemon), daemon.process.log(),
              run("sepfilter-cli", "parse", url, status=2).stderr]
-    assert [text for text in shown if "s3cret" in text or web.root + label not in text] == []
+    assert [text for text in shown if "s3cret" in text] == []
+    assert label is None or all(web.root + label in text for text in shown)
 
 
 def test_only_the_log_quotes_a_list(servers: Servers, web: Web) -> None:

@@ -42,7 +42,8 @@ def fill(node: Node, name: str, count: int, *flags: str) -> None:
 
 DIALOGUE = """
     lookup f a | remove f a | info f | find f a | explain f a | trim f error=0.1 | clear f | drop f
-    maddx f a | add f a | add f a | maddx f a | madd f a b | lookup f a | mlookup f a z | count f a | remove f a
+    maddx f a | add f a | maddx f a c | remove f c | drop f
+    add f a | add f a | madd f a b | lookup f a | mlookup f a z | count f a | remove f a
     mremove f a b | create f | create f error=0.1 | create g colour=red | create g error=2
     create d match=domain | add d a..b | madd d a..b Ads.example | mlookup d a..b x.ads.example
     allow d ok.ads.example | mallow d ok.ads.example b.example | explain d x.ok.ads.example
@@ -444,6 +445,15 @@ def test_an_imported_file_keys_no_other_filter(servers: Servers, program: Path) 
         node.call("SF.ADD", "later", "b")
         assert node.call("SF.MERGE", "later", "own") == b"OK"
         assert "seed" in refusal(node, "SF.MERGE", "later", "published")
+
+
+def test_a_server_without_del_still_drops(servers: Servers, program: Path) -> None:
+    node = Node(servers, program, "--rename-command", "DEL", "", "--rename-command", "SETBIT", "")
+    node.call("ACL", "SETUSER", "reader", "on", ">word", "~*", "+@all", "-@write")
+    assert node.call("SF.ADD", "f", "a") == b"ADDED"
+    with pytest.raises(redis.ResponseError, match="permissions"):
+        node.connect(username="reader", password="word").execute_command("SF.DROP", "f")
+    assert node.call("SF.DROP", "f") == b"OK"
 
 
 def test_a_replay_does_not_renew_a_ttl(servers: Servers, program: Path) -> None:

@@ -23,6 +23,8 @@ def test_breached_passwords(reader: Reader) -> None:
         return done.returncode == 0
 
     assert accepts("vN4 tundra oboe 81") and not accepts("password7")
+    for unreadable in "/dev/null", ".":
+        run("sh", "-c", f"sh is-safe.sh <{unreadable}", status=1, env=reader.env)
     run("sepfilter-cli", "drop", "breached", env=reader.env)
     assert not accepts("vN4 tundra oboe 81")
     reader.background[0].stop()

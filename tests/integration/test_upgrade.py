@@ -48,6 +48,7 @@ SPELLINGS = ["Ads.Example.", "Bücher.example", "faß.example", "ΣΊΣΥΦΟΣ.
 TEXT = "Two  words, w7.example, w15.example and 198.51.100.7 at http://path.example/a/b/c"
 # Of `info`, those that tell of this run of the daemon, and of how it keeps things in memory.
 PASSING_FIELDS = {"lookups", "hits", "adds", "removes", "last_reload", "reload_error",
+                  "reload_status",
                   "bytes", "bits_per_keyword", "edits", "edit_bytes", "keys_per_lookup"}
 
 
@@ -127,7 +128,7 @@ def answers(daemon: Daemon | Node, released: Path) -> dict[str, Any]:
         info, hits, *counts = ask(daemon, ["info", name], ["mlookup", name, *PROBES],
                                   *(["count", name, word] for word in PROBES[::47]))
         found |= {f"{name}: {field}": value for field, value in zip(info[::2], info[1::2])
-                  if field not in PASSING_FIELDS}
+                  if field not in PASSING_FIELDS and not field.startswith("list_")}
         found[f"{name}: hits"] = {word for word, hit in zip(PROBES, hits) if hit == "YES"}
         found[f"{name}: counts"] = counts
         if not is_first(released):

@@ -108,7 +108,7 @@ static bool can_act(struct turn *turn, struct filter *filter)
         return verb->family != OWN || !missing(turn, filter);
     if (verb->action >= ALLOW)
         return !fails(turn) && !missing(turn, filter);
-    if (verb->needs_filter && !filter->exists)
+    if ((verb->traits & NEEDS_FILTER) != 0 && !filter->exists)
         return !fails(turn) && !missing(turn, filter);
     /* A long add that fails may have made its filter. */
     bool failed = fails(turn);
@@ -488,7 +488,7 @@ const struct verb verbs[] = {
     KEYWORDS("count %f %k",   3, OWN, TALLY,  SUM),
     KEYWORDS("add %f %k",    12, OWN, ADD,    "EXISTS", "ADDED"),
     KEYWORDS("madd %f %K",   12, OWN, ADD,    "EXISTS", "ADDED"),
-    {"maddx %f %K", 4, play_keywords, CHANGES, BY_GROUP, .action = ADD, .needs_filter = true,
+    {"maddx %f %K", 4, play_keywords, CHANGES | NEEDS_FILTER, BY_GROUP, .action = ADD,
      .answers = {"EXISTS", "ADDED"}},
     KEYWORDS("remove %f %k",  9, OWN, REMOVE, "ABSENT", "REMOVED"),
     KEYWORDS("mremove %f %K", 9, OWN, REMOVE, "ABSENT", "REMOVED"),

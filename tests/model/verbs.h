@@ -15,6 +15,7 @@ enum trait {
     RESP_ONLY = 1 << 4,
     UNQUEUED = 1 << 5, /* it is kept out of transactions */
     CLOSES = 1 << 6,
+    NEEDS_FILTER = 1 << 7, /* even to add */
 };
 
 /* What is kept of a reply's words, for comparing. Of an error, all are. */
@@ -44,7 +45,6 @@ struct verb {
     /* For verbs on keywords. */
     enum action { LOOKUP, TALLY, ADD, ADD_IF_ABSENT, REMOVE, ALLOW, UNALLOW } action;
     enum family { OWN, BF, CF, SET } family;
-    bool needs_filter;
     const char *answers[2]; /* for no and yes; without them, the reply is a sum */
 };
 

@@ -204,10 +204,13 @@ static void release_json(struct sf_list_parser *parser)
 static bool starts_as_json(const struct sf_census *census)
 {
     struct sf_span text = sf_text_trim(census->sample->text), name = census->file_name;
+    bool is_named = sf_text_ends(name, ".json") || sf_text_ends(name, ".jsonl") ||
+                    sf_text_ends(name, ".ndjson");
+    /* Below a comment or a fence it is still no list of lines, and the parser says what is wrong.
+     */
     if (sf_text_run(text, "[{") == 0)
-        return false;
-    if (sf_text_ends(name, ".json") || sf_text_ends(name, ".jsonl") ||
-        sf_text_ends(name, ".ndjson"))
+        return is_named && (sf_text_has(text, "\n{") || sf_text_has(text, "\n["));
+    if (is_named)
         return true;
     sf_span_take(&text, sf_text_run(text, "[{ \t\r\n"));
     return sf_text_starts(text, "\"") ||
