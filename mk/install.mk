@@ -97,7 +97,7 @@ $(BUILD)/man/%: scripts/manual README.md $(filter %.md,$(DOCS)) systemd/sepfilte
 deb: deps-deb
 	$(RM) -r $(BUILD)/deb
 	mkdir -p $(BUILD)/deb/source
-	cp -R Makefile README.md client common daemon debian docs mk module proto scripts systemd \
+	cp -R Makefile *.md client common daemon debian docs mk module proto scripts systemd \
 		$(BUILD)/deb/source
 	cd $(BUILD)/deb/source && env -u MAKEFLAGS -u MAKELEVEL -u BUILD \
 		DEB_BUILD_OPTIONS='nocheck terse noautodbgsym parallel=$(JOBS)' \

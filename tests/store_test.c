@@ -62,7 +62,7 @@ START_TEST(the_number_of_filters_is_limited)
     expect_error(kit_create("more", ""), SF_ERR_NO_MEMORY, "limit of 100000 filters");
     expect_done(kit_rename("f000001", "more"));
     expect_done(kit_clear("more"));
-    expect_error(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE, "--data-dir");
+    expect_error(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE, "no data directory");
     kit_close();
 }
 END_TEST

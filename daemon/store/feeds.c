@@ -532,7 +532,8 @@ static void record_url(const struct sf_feeding *feeding, const struct sf_fetched
 const char *sf_feeding_record(const struct sf_feeding *feeding, bool is_loaded)
 {
     const char *first = NULL;
-    feeding->feeds->has_tallies |= is_loaded;
+    if (is_loaded)
+        feeding->feeds->has_tallies = true;
     for (size_t i = 0; feeding->lists != NULL && i < feeding->feeds->count; i++) {
         struct sf_fetched *list = &feeding->lists[i];
         struct sf_feed *feed = &feeding->feeds->at[i];

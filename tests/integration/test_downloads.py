@@ -232,7 +232,8 @@ def test_a_server_that_wants_peace_gets_it(servers: Servers, web: Web) -> None:
                               "/429": 429, "/403": 403, "/junk": "Rate limit exceeded\n"}
     urls = [web.url(path, names(100)) for path in [*pages, "/500"]]
     daemon = start(servers, *urls)
-    web.pages |= {**pages, "/500": 500}
+    web.pages |= pages
+    web.url("/500", 500)
     failed_reload(daemon)
     for restarts in False, True:
         if restarts:

@@ -12,7 +12,8 @@ from redis_servers import Node
 from servers import BUILD, HOST, ROOT, Daemon, Servers, Word, lines, run, wait_until
 from web import Web
 
-RELEASES = re.findall(r"^RELEASES := (.*)", (ROOT / "mk/release.mk").read_text(), re.M)[0].split()
+RELEASES: list[str] = re.findall(r"RELEASES := (.*)",
+                                 (ROOT / "mk/release.mk").read_text())[0].split()
 
 # Some rates are high, so that the same strangers must be false positives too.
 KINDS = {
