@@ -62,7 +62,7 @@ def test_socket_activation(servers: Servers, directory: Path) -> None:
     activator = servers.start(
         "systemd-socket-activate", "-l", f"{HOST}:{requests}", "-l", directory / "s.sock",
         "-l", f"{HOST}:{metrics}", "--fdname=sepfilterd.socket:sepfilterd.socket:metrics",
-        "sepfilterd", "--load", "fruit=list")
+        "--setenv", f"STATE_DIRECTORY={directory}/state", "sepfilterd", "--load", "fruit=list")
     activator.await_log("as 5.")
     assert "sepfilterd:" not in activator.log()
 
@@ -73,6 +73,7 @@ def test_socket_activation(servers: Servers, directory: Path) -> None:
 
     assert activator.stop() == 0
     assert Path("s.sock").is_socket(), "the socket is systemd's, and must outlive the daemon"
+    assert Path("state/manifest").is_file()
 
 
 def test_notification(servers: Servers, directory: Path) -> None:
