@@ -1,74 +1,15 @@
-/* match=address: hosts, networks, URL prefixes, mail addresses and digests. A lookup tries every
- * entry that could cover it, as far as the filter has entries of that shape. */
+/* match=address: hosts, networks, URL prefixes, mail addresses and digests, as entries. */
 #include "common/match/kinds/address.h"
 
-#include "common/base/bytes.h"
-#include "common/match/ascii.h"
-#include "common/match/hostname.h"
-#include "common/match/kinds/host.h"
-#include "common/match/network.h"
-#include "common/match/path.h"
+#include "common/match/kinds/address_lookup.h"
+#include "common/match/kinds/address_spelling.h"
 #include "common/match/pick/pick.h"
 
-/* The shapes, as files number them. Those below SHAPE_IPV4 are host names, by their labels. */
-enum {
-    SHAPE_IPV4 = 128, /* plus the prefix length */
-    SHAPE_MAIL = SHAPE_IPV4 + SF_IPV4_BITS + 1,
-    SHAPE_DIGEST,
-    SHAPE_IPV6 = 192, /* plus the prefix length */
-    SHAPE_URL = 384,  /* see url_shape */
-    URL_LABELS_MAX = 31,
-    URL_SHAPES_A_HOST = 2 * (SF_PATH_SEGMENTS + 1),
-    SHAPES = SHAPE_URL + (URL_LABELS_MAX + 1) * URL_SHAPES_A_HOST,
-
-    RANGE_TEXT_MAX = 160,
-    PARAMETERS_MAX = 16, /* of a query that is found with more after it */
-    /* Literal or not, keeping empty segments or not, and as it is written or respelled. */
-    PATH_STYLES = 2 * 2 * (1 + SF_RESPELLINGS)
-};
-
-_Static_assert((int)SF_NETWORK_ROOM <= SF_UNPACKED_MAX, "callers have room for a network");
-_Static_assert(SHAPES / 64 <= SF_SHAPE_WORDS_MAX, "callers have room for the shapes");
-
-/* An IP address counts as no labels. */
-static unsigned url_shape(size_t labels, size_t depth, bool query)
-{
-    return (unsigned)(SHAPE_URL + labels * URL_SHAPES_A_HOST + 2 * depth + query);
-}
+/* ---- Keys and their shapes ---- */
 
 static unsigned network_shape(unsigned bits, unsigned length)
 {
     return (bits == SF_IPV4_BITS ? SHAPE_IPV4 : SHAPE_IPV6) + length;
-}
-
-static struct sf_span lower_digest(struct sf_span digest, char *room)
-{
-    if (sf_is_alphanumeric_to(digest, 'f', 0))
-        return digest;
-    for (size_t i = 0; i < digest.len; i++)
-        room[i] = (char)(digest.ptr[i] | 0x20); /* digits have that bit already */
-    return (struct sf_span){room, digest.len};
-}
-
-static bool is_numeric(struct sf_span text)
-{
-    while (text.len > 0 && (sf_is_digit(text.ptr[0]) || text.ptr[0] == '.'))
-        sf_span_take(&text, 1);
-    return text.len == 0;
-}
-
-/* ---- The key of a network ----
- * A zero, the prefix length, the bytes of the address and two zeros. No other key both starts and
- * ends with a zero. */
-
-enum { PACKED_IPV4 = 4 + SF_IPV4_BITS / 8, PACKED_IPV6 = 4 + SF_IPV6_BITS / 8 };
-
-static struct sf_span pack_network(const struct sf_network *network, char *room)
-{
-    room[0] = 0;
-    room[1] = (char)network->length;
-    memset(mempcpy(room + 2, network->bytes, network->bits / 8), 0, 2);
-    return (struct sf_span){room, 4 + network->bits / 8};
 }
 
 static bool unpack_network(struct sf_span key, struct sf_network *network)
@@ -85,7 +26,7 @@ static bool unpack_network(struct sf_span key, struct sf_network *network)
 static struct sf_span pack_address(struct sf_span normal, char *room)
 {
     struct sf_network network;
-    return sf_network_parse(normal, &network) ? pack_network(&network, room) : normal;
+    return sf_network_parse(normal, &network) ? sf_pack_network(&network, room) : normal;
 }
 
 static struct sf_span unpack_address(struct sf_span key, char *room)
@@ -111,70 +52,7 @@ static unsigned shape_of_address(struct sf_span key)
     size_t depth = 0;
     for (size_t i = host.len; i + 1 < path.len; i++)
         depth += path.ptr[i] == '/';
-    return url_shape(sf_host_labels(host), depth, path.len < key.len);
-}
-
-/* ---- URLs and mail addresses ---- */
-
-/* One reading of a keyword. The host goes just before the path, so that each key is a stretch. */
-struct locator {
-    struct sf_keys *keys;    /* of a lookup; or else */
-    struct sf_buffer *lines; /* of an abridgement */
-    struct sf_reading reading;
-    struct sf_path_style style;
-    struct sf_url_path path;
-    char text[SF_HOST_MAX + 2 * SF_PATH_BYTES + 1];
-    char query[SF_PATH_BYTES];
-};
-
-/* Puts the host in place and reads the path. Returns where the host starts. */
-static const char *lay_out_url(struct locator *locator, struct sf_span host)
-{
-    bool brackets = memchr(host.ptr, ':', host.len) != NULL;
-    char *path = locator->text + SF_HOST_MAX, *start = path - host.len - brackets;
-    memcpy(start, host.ptr, host.len);
-    if (brackets) {
-        *--start = '[';
-        path[-1] = ']';
-    }
-    sf_path_normalise(locator->reading.path, locator->style, &locator->path, path, locator->query);
-    return start;
-}
-
-/* Ends the URL at a depth, and returns that end. It overwrites the deeper segments. */
-static const char *end_url(struct locator *locator, bool on_ip, size_t depth, bool query)
-{
-    char *path = locator->text + SF_HOST_MAX, *end = path + locator->path.ends[depth];
-    /* The slash keeps the URL 192.0.2.7/24/ apart from a network. */
-    if (depth == 0 || (depth == 1 && on_ip && !query &&
-                       is_numeric((struct sf_span){path + 1, (size_t)(end - path) - 1})))
-        *end++ = '/';
-    return query ? mempcpy(end, locator->query, locator->path.query_length) : end;
-}
-
-/* The local part is "*" or empty in an entry that stands for a whole domain. */
-static bool spell_mail(struct locator *locator, struct sf_span host, struct sf_span *mail)
-{
-    if (!sf_local_part_normalise(locator->reading.local, locator->text, mail))
-        return false;
-    if (sf_span_is(*mail, "*"))
-        mail->len = 0;
-    if (mail->len > 0) {
-        locator->text[mail->len++] = '@';
-        memcpy(locator->text + mail->len, host.ptr, host.len);
-        mail->len += host.len;
-    }
-    return true;
-}
-
-/* Blanks may stand around a defanged @. */
-static struct sf_reading tidy_reading(struct sf_reading reading)
-{
-    reading.local = sf_span_trim(reading.local);
-    reading.host = sf_span_trim(reading.host);
-    if (reading.local.len == 0 || sf_span_is(reading.local, "*"))
-        sf_strip_wildcard(&reading.host);
-    return reading;
+    return sf_url_shape(sf_host_labels(host), depth, path.len < key.len);
 }
 
 /* ---- The normal form ---- */
@@ -186,11 +64,11 @@ static bool has_blank(struct sf_span text)
     return text.len > 0;
 }
 
-static bool spell_url(struct locator *locator, struct sf_span host, struct sf_span *normal)
+static bool spell_url(struct sf_locator *locator, struct sf_span host, struct sf_span *normal)
 {
     struct sf_url_path *path = &locator->path;
     struct sf_span written = locator->reading.path;
-    const char *start = lay_out_url(locator, host), *segments = locator->text + SF_HOST_MAX;
+    const char *start = sf_locator_lay_out(locator, host), *segments = locator->text + SF_HOST_MAX;
     /* A last segment of "*" says what every entry means. */
     while (path->depth > 0 && path->query_length == 0 &&
            memcmp(segments + path->ends[path->depth] - 2, "/*", 2) == 0)
@@ -201,9 +79,9 @@ static bool spell_url(struct locator *locator, struct sf_span host, struct sf_sp
         return path->whole;
     /* With no scheme, 192.0.2.0/33 is a mistake in a network. */
     if (labels == 0 && !locator->reading.is_url &&
-        is_numeric((struct sf_span){written.ptr + 1, written.len - 1}))
+        sf_is_numeric((struct sf_span){written.ptr + 1, written.len - 1}))
         return false;
-    const char *end = end_url(locator, labels == 0, path->depth, path->query_length > 0);
+    const char *end = sf_locator_end(locator, labels == 0, path->depth, path->query_length > 0);
     *normal = (struct sf_span){start, (size_t)(end - start)};
     return path->whole && labels <= URL_LABELS_MAX;
 }
@@ -212,7 +90,7 @@ static bool spell_url(struct locator *locator, struct sf_span host, struct sf_sp
 static enum sf_status normalise_reading(struct sf_reading reading, char *scratch,
                                         struct sf_span *normal)
 {
-    struct locator locator;
+    struct sf_locator locator;
     char written[SF_KEYWORD_MAX], room[SF_HOST_MAX];
     struct sf_span host = sf_url_host(reading, written), spelled;
     struct sf_range range;
@@ -222,21 +100,11 @@ static enum sf_status normalise_reading(struct sf_reading reading, char *scratch
         sf_host_normalise(host, room, &host) != SF_OK)
         return SF_INVALID;
     if (has_blank(reading.local) || has_blank(reading.path) || sf_range_parse(host, &range) ||
-        !spell_mail(&locator, host, &spelled) ||
+        !sf_locator_spell_mail(&locator, host, &spelled) ||
         (spelled.len == 0 && !spell_url(&locator, host, &spelled)))
         return SF_INVALID;
     *normal = (struct sf_span){memcpy(scratch, spelled.ptr, spelled.len), spelled.len};
     return SF_OK;
-}
-
-/* False unless it is a digest or a host name in ASCII, with nothing around it. */
-static bool normalise_bare_name(struct sf_span text, char *room, struct sf_span *normal)
-{
-    if (!sf_is_digest(text))
-        return sf_host_normalise_plain(text, room, normal) &&
-               !(sf_is_digit(normal->ptr[normal->len - 1]) && sf_host_is_address(*normal));
-    *normal = lower_digest(text, room);
-    return true;
 }
 
 static bool normalise_if_bare(struct sf_span text, char *scratch, struct sf_span *normal)
@@ -245,7 +113,7 @@ static bool normalise_if_bare(struct sf_span text, char *scratch, struct sf_span
     struct sf_range range;
     /* The range 192.0.2.8-12 would pass for a name. */
     if (!sf_network_parse(text, &network))
-        return normalise_bare_name(text, scratch, normal) &&
+        return sf_normalise_bare_name(text, scratch, normal) &&
                !(sf_is_digit(normal->ptr[0]) && sf_has_either(*normal, '-', '-') &&
                  sf_range_parse(*normal, &range));
     *normal = (struct sf_span){scratch, sf_network_write(&network, scratch)};
@@ -265,299 +133,8 @@ static enum sf_status normalise_address(struct sf_span keyword, char *scratch,
     size_t count = sf_range_parse(text, &range) ? 0 : sf_url_read(text, false, readings);
     enum sf_status status = SF_INVALID;
     for (size_t i = 0; i < count && status != SF_OK; i++)
-        status = normalise_reading(tidy_reading(readings[i]), scratch, normal);
+        status = normalise_reading(sf_reading_tidy(readings[i]), scratch, normal);
     return status;
-}
-
-static size_t split_range(struct sf_span keyword, struct sf_pieces *pieces)
-{
-    char room[RANGE_TEXT_MAX];
-    struct sf_range range;
-    if (keyword.len > sizeof room || sf_span_before(keyword, '-').len == keyword.len ||
-        !sf_range_parse(sf_refang(keyword, room), &range))
-        return 0;
-    size_t count = 0;
-    char *at = pieces->bytes;
-    for (struct sf_network network; sf_range_next(&range, &network); at += pieces->at[count++].len)
-        pieces->at[count] = (struct sf_span){at, sf_network_write(&network, at)};
-    return count;
-}
-
-/* ---- The keys of a lookup ---- */
-
-/* The hot path: pack_network for each prefix length, a key in one store. */
-static void add_ipv4_networks(struct sf_keys *keys, const struct sf_network *network)
-{
-    uint64_t lengths = keys->shapes != NULL ? keys->shapes[SHAPE_IPV4 / 64] : UINT64_MAX;
-    lengths &= sf_low_bits(network->length + 1);
-    size_t n = (size_t)__builtin_popcountll(lengths);
-    char *room;
-    struct sf_span *key = sf_keys_claim(keys, n, n * PACKED_IPV4, &room) + n;
-    uint64_t address = (uint64_t)__builtin_bswap32(sf_load32(network->bytes)) << 16;
-    for (; lengths != 0; lengths &= lengths - 1, room += PACKED_IPV4) {
-        uint64_t length = (uint64_t)__builtin_ctzll(lengths);
-        uint64_t prefix = address & ~(sf_low_bits(48) >> length);
-        sf_store64(room, __builtin_bswap64(length << 48 | prefix));
-        *--key = (struct sf_span){room, PACKED_IPV4};
-    }
-}
-
-static void add_ipv6_networks(struct sf_keys *keys, struct sf_network network)
-{
-    for (unsigned length = network.length + 1; length-- > 0;) {
-        if (!sf_keys_want(keys, SHAPE_IPV6 + length))
-            continue;
-        char *room;
-        struct sf_span *key = sf_keys_claim(keys, 1, PACKED_IPV6, &room);
-        sf_network_widen(&network, length);
-        *key = pack_network(&network, room);
-    }
-}
-
-static void add_networks(struct sf_keys *keys, const struct sf_network *network)
-{
-    if (network->bits == SF_IPV4_BITS)
-        add_ipv4_networks(keys, network);
-    else
-        add_ipv6_networks(keys, *network);
-}
-
-static void add_names(struct sf_keys *keys, struct sf_span name)
-{
-    /* A lone label of hexadecimal digits is stored as a digest. */
-    if (sf_is_digest(name) && sf_keys_want(keys, SHAPE_DIGEST))
-        sf_keys_add(keys, name);
-    else
-        sf_host_add_parents(keys, name);
-}
-
-/* The URLs that end at `end`, on the host at `start` and on each of its parents. */
-static void add_urls_to(struct sf_keys *keys, const char *start, const char *end, unsigned labels,
-                        unsigned shape)
-{
-    do {
-        if (labels <= URL_LABELS_MAX && sf_keys_want(keys, shape + labels * URL_SHAPES_A_HOST))
-            sf_keys_add(keys, (struct sf_span){start, (size_t)(end - start)});
-        if (labels > 1)
-            start = (const char *)memchr(start, '.', (size_t)(end - start)) + 1;
-    } while (labels-- > 1);
-}
-
-/* The URL with only its first parameter, its first two, and so on; the longest first. */
-static void add_shorter_queries(struct locator *locator, const char *start, unsigned labels)
-{
-    const char *end = end_url(locator, labels == 0, locator->path.depth, true);
-    const char *ends[PARAMETERS_MAX], *at = end - locator->path.query_length;
-    size_t count = 0;
-    while (count < PARAMETERS_MAX && (at = memchr(at, '&', (size_t)(end - at))) != NULL)
-        ends[count++] = at++;
-    while (count > 0)
-        add_urls_to(locator->keys, start, ends[--count], labels,
-                    url_shape(0, locator->path.depth, true));
-}
-
-/* In the locator's style, which spells these classes of characters otherwise than the URL does. */
-static void add_urls(struct locator *locator, struct sf_span host, unsigned respelled)
-{
-    const struct sf_url_path *path = &locator->path;
-    const char *start = lay_out_url(locator, host);
-    unsigned labels = sf_host_labels(host);
-    for (size_t depth = path->depth + 1; depth-- > 0;) {
-        if (path->query_length > 0 && !path->query_cut)
-            add_urls_to(locator->keys, start, end_url(locator, labels == 0, depth, true), labels,
-                        url_shape(0, depth, true));
-        if (path->query_length > 0 && depth == path->depth) {
-            sf_keys_set_loose(locator->keys, true);
-            add_shorter_queries(locator, start, labels);
-            sf_keys_set_loose(locator->keys, respelled != 0);
-        }
-        if (depth > 0 && respelled != SF_RESERVED_IN_QUERY)
-            add_urls_to(locator->keys, start, end_url(locator, labels == 0, depth, false), labels,
-                        url_shape(0, depth, false));
-    }
-}
-
-/* As it is written; then with each class of its reserved characters all escaped or all plain. */
-static void add_spellings(struct locator *locator, struct sf_span host)
-{
-    add_urls(locator, host, 0);
-    struct sf_path_style *style = &locator->style, others = locator->path.others;
-    unsigned classes = others.escaped | others.plain;
-    if (classes == 0)
-        return;
-    sf_keys_set_loose(locator->keys, true);
-    for (unsigned escaped = 0; escaped < SF_RESPELLINGS; escaped++) {
-        style->escaped = escaped;
-        style->plain = ~escaped;
-        unsigned respelled = (style->escaped & others.escaped) | (style->plain & others.plain);
-        if ((escaped & ~classes) == 0 && respelled != 0)
-            add_urls(locator, host, respelled);
-    }
-    sf_keys_set_loose(locator->keys, false);
-    style->escaped = style->plain = 0;
-    locator->path.others = others;
-}
-
-static bool wants_urls(const struct sf_keys *keys)
-{
-    uint64_t any = keys->shapes == NULL;
-    for (size_t word = SHAPE_URL / 64; any == 0 && word < SHAPES / 64; word++)
-        any = keys->shapes[word];
-    return any != 0;
-}
-
-static void add_covering_keys(void *context, struct sf_span host, bool whole)
-{
-    struct locator *locator = context;
-    struct sf_keys *keys = locator->keys;
-    struct sf_span mail;
-    struct sf_network address;
-    if (whole && sf_keys_want(keys, SHAPE_MAIL) && spell_mail(locator, host, &mail) && mail.len > 0)
-        sf_keys_add(keys, mail);
-    if (locator->reading.path.len > 0 && wants_urls(keys))
-        add_spellings(locator, host);
-    if (sf_host_is_address(host) && sf_ip_parse(host, &address))
-        add_networks(keys, &address);
-    else
-        add_names(keys, host);
-}
-
-/* False unless it is a network, a digest or a host name in ASCII, with nothing around it. */
-static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
-{
-    struct sf_network network;
-    char room[SF_HOST_MAX];
-    if (sf_network_parse(text, &network))
-        add_networks(keys, &network);
-    else if (normalise_bare_name(text, room, &text))
-        add_names(keys, text);
-    else
-        return false;
-    return true;
-}
-
-/* ---- The readings of a lookup ---- */
-
-/* Could a browser go there? Any bracket in its host but an IPv6 address's would stop it. */
-static bool is_browsable(struct sf_reading reading)
-{
-    return (reading.is_url || reading.path.len > 0) &&
-           sf_span_before(reading.host, ']').len + 1 >= reading.host.len;
-}
-
-struct tour {
-    sf_host_visitor *visit; /* its context is the locator */
-    bool as_mail;
-    char *scratch, *host_scratch; /* each as long as the keyword */
-    bool any_valid, any_defanged;
-    struct locator locator;
-};
-
-/* Servers merge the slashes of "/a//../b" first, and browsers do not. */
-static void visit_readings(struct tour *tour, struct sf_span text, bool literal)
-{
-    struct locator *locator = &tour->locator;
-    struct sf_reading readings[SF_READINGS_MAX];
-    for (size_t i = 0, count = sf_url_read(text, tour->as_mail, readings); i < count; i++) {
-        locator->reading = tidy_reading(readings[i]);
-        if (literal && !is_browsable(locator->reading))
-            continue;
-        locator->path.others = (struct sf_path_style){0};
-        for (int keeps_empty = 0; keeps_empty <= locator->path.others.keeps_empty; keeps_empty++) {
-            locator->style = (struct sf_path_style){.literal = literal, .keeps_empty = keeps_empty};
-            if (locator->keys != NULL)
-                sf_keys_next_reading(locator->keys);
-            tour->any_valid |=
-                sf_host_visit_reading(locator->reading, tour->host_scratch, tour->visit, locator);
-            tour->any_defanged |= locator->path.others.literal;
-        }
-    }
-}
-
-/* `refanged` may be in the tour's scratch. */
-static void take_tour(struct tour *tour, struct sf_span keyword, struct sf_span refanged)
-{
-    tour->any_valid = false;
-    tour->any_defanged = refanged.len < keyword.len;
-    visit_readings(tour, refanged, false);
-    if (tour->any_defanged)
-        visit_readings(tour, sf_url_strip(keyword, tour->scratch), true);
-}
-
-static SF_NOINLINE enum sf_status list_readings(struct sf_span keyword, struct sf_span refanged,
-                                                char *scratch, struct sf_keys *keys)
-{
-    char written[SF_KEYWORD_MAX];
-    struct tour tour; /* an initialiser would clear its arrays too */
-    tour.visit = add_covering_keys;
-    tour.as_mail = keys->use == SF_MATCH_LOOKUP_MAIL;
-    tour.scratch = scratch;
-    tour.host_scratch = written;
-    tour.locator.keys = keys;
-    take_tour(&tour, keyword, refanged);
-    return tour.any_valid ? SF_OK : SF_INVALID;
-}
-
-static enum sf_status list_addresses(struct sf_span keyword, char *scratch, struct sf_keys *keys)
-{
-    if (SF_LIKELY(add_if_bare(keys, keyword)))
-        return SF_OK;
-    struct sf_span refanged = sf_refang(keyword, scratch), text = sf_span_trim(refanged);
-    if (text.len < keyword.len && add_if_bare(keys, text))
-        return SF_OK;
-    return list_readings(keyword, refanged, scratch, keys);
-}
-
-/* What lies past the limits of an entry is left out, since no key has it. */
-static void write_reading(void *context, struct sf_span host, bool whole)
-{
-    struct locator *locator = context;
-    struct sf_span text;
-    if (locator->reading.path.len > 0) {
-        text.ptr = lay_out_url(locator, host);
-        text.len = (size_t)(end_url(locator, true, locator->path.depth, true) - text.ptr);
-        sf_buffer_text(locator->lines, "http://");
-    } else if (!whole || !spell_mail(locator, host, &text) || text.len == 0) {
-        text = host;
-    }
-    sf_host_write_line(locator->lines, text, whole);
-}
-
-static void abridge_address(struct sf_span keyword, char *scratch, struct sf_buffer *lines)
-{
-    struct sf_span refanged = sf_refang(keyword, scratch), text = sf_span_trim(refanged);
-    struct tour tour = {.visit = write_reading,
-                        .scratch = scratch,
-                        .host_scratch = scratch + keyword.len,
-                        .locator.lines = lines};
-    struct sf_network network;
-    struct sf_pieces pieces;
-    if (sf_is_digest(text) || sf_network_parse(text, &network) || split_range(text, &pieces) > 0)
-        sf_host_write_line(lines, text, true);
-    else
-        take_tour(&tour, keyword, refanged);
-}
-
-/* For hosts of so many labels. Only one depth is tried with shorter queries. */
-static unsigned most_url_keys(const uint64_t *shapes, size_t labels)
-{
-    bool any_query = false;
-    for (size_t depth = 0; depth <= SF_PATH_SEGMENTS; depth++)
-        any_query |= sf_shapes_have(shapes, url_shape(labels, depth, true));
-    return PATH_STYLES *
-           (sf_shapes_count(shapes, url_shape(labels, 0, false), url_shape(labels + 1, 0, false)) +
-            (any_query ? PARAMETERS_MAX : 0));
-}
-
-static unsigned most_address_keys(const uint64_t *shapes)
-{
-    unsigned for_ip = SF_MAX(sf_shapes_count(shapes, SHAPE_IPV4, SHAPE_MAIL),
-                             sf_shapes_count(shapes, SHAPE_IPV6, SHAPE_URL)) +
-                      most_url_keys(shapes, 0);
-    unsigned for_name = sf_shapes_count(shapes, 0, SHAPE_IPV4);
-    for (size_t labels = 1; labels <= URL_LABELS_MAX; labels++)
-        for_name += most_url_keys(shapes, labels);
-    return SF_MAX(for_ip, for_name) + sf_shapes_count(shapes, SHAPE_MAIL, SHAPE_MAIL + 1);
 }
 
 const struct sf_match_kind sf_match_address = {
@@ -566,14 +143,14 @@ const struct sf_match_kind sf_match_address = {
     .mostly_misses = true,
     .covers = 1U << SF_MATCH_HOST | 1U << SF_MATCH_DOMAIN,
     .normalise = normalise_address,
-    .list_keys = list_addresses,
-    .abridge = abridge_address,
-    .split = split_range,
+    .list_keys = sf_address_list_keys,
+    .abridge = sf_address_abridge,
+    .split = sf_address_split,
     .pack = pack_address,
     .unpack = unpack_address,
     .shape_words = SHAPES / 64,
     .shape_of = shape_of_address,
-    .most_keys = most_address_keys,
+    .most_keys = sf_address_most_keys,
     .picker = &sf_picker_addresses};
 
 /* ---- Guessing ---- */
@@ -591,7 +168,7 @@ enum sf_address_class sf_address_classify(struct sf_span text)
     struct sf_match_scratch scratch;
     struct sf_pieces pieces;
     struct sf_span key, local, host;
-    if (split_range(text, &pieces) > 0)
+    if (sf_address_split(text, &pieces) > 0)
         return SF_CLASS_NETWORK;
     if (text.len > SF_KEYWORD_MAX || normalise_address(text, scratch.bytes, &key) != SF_OK)
         return SF_CLASS_NONE;
