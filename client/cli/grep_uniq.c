@@ -163,6 +163,11 @@ enum sf_status sf_cli_select(struct sf_cli *cli, struct sf_error *error)
 
     enum sf_status status = sf_target_open(
         &selector->target, cli, is_uniq ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
+    if (status == SF_OK && is_uniq && selector->target.is_fed)
+        status = SF_FAIL(error, SF_INVALID,
+                         "the filter %s is fed from lists, where a line that uniq takes back would "
+                         "stay removed from them; `load` the lists into a filter of its own",
+                         sf_quote(sf_span_of(selector->target.name)).text);
     if (status == SF_OK && is_uniq)
         status = sf_target_provide(&selector->target, &cli->options, error);
     if (status == SF_OK && cli->arg_count == 1)

@@ -135,6 +135,15 @@ def test_an_incomplete_replacement_is_not_committed(servers: Servers, keywords: 
     assert ask("lookup f old") == "YES"
 
 
+def test_uniq_leaves_no_removes_among_lists(servers: Servers) -> None:
+    Path("list").write_text("a\n")
+    daemon = servers.daemon("--load", "fed=list")
+    done = run("sh", "-c", f"seq 5 | sepfilter-cli -s {daemon.address} uniq fed | head -1")
+    Path("list").write_text("5\n")
+    daemon.cli("reload", "fed")
+    assert daemon.cli("lookup", "fed", "5") == "YES\n" and "fed from lists" in done.stderr
+
+
 def test_which_counts_its_lookups(servers: Servers, daemon: Daemon) -> None:
     ask = connect(servers, daemon)
     for request in "add f a", "add g b", "which a", "which a", "which c":
