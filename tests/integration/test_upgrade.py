@@ -235,6 +235,11 @@ def test_copies_of_lists_serve_with_the_network_down(released: Path, servers: Se
         ["NO", "YES", "YES"]]
     assert_same(new, old, released)
 
+    publish(words(0, 3))
+    for name in "file", "hosts":
+        done = run("sepfilter-cli", "-s", new.address, "reload", name, status=2)
+        assert "min-size" in done.stderr
+
     publish(words(1000, 9000))
     web.url("/ok", "w1007.example")
     for daemon in new, old:

@@ -163,14 +163,19 @@ static enum sf_status pour_record(const struct sf_record *record, struct sf_bulk
     return sf_bulk_add_hashes(bulk, action, numbers, n);
 }
 
-static enum sf_status check_filter_copy(const struct sf_reader *reader,
+/* An old copy states no tally, so its filter is read to count. */
+static enum sf_status check_filter_copy(const struct sf_reader *reader, struct sf_tally *tally,
                                         const struct sf_watch *watch, struct sf_error *error)
 {
-    struct sf_filter *empty = NULL;
+    struct sf_filter *filter = NULL;
     bool placed = lseek(reader->fd, (off_t)reader->offset, SEEK_SET) >= 0;
     enum sf_status status =
-        placed ? sf_sepf_read_fd(&empty, reader->fd, watch, NULL, SF_SEPF_CHECK, error) : SF_OK;
-    sf_filter_free(empty);
+        placed ? sf_sepf_read_fd(&filter, reader->fd, watch, NULL,
+                                 reader->is_old ? SF_SEPF_WHOLE : SF_SEPF_CHECK, error)
+               : SF_OK;
+    if (filter != NULL && reader->is_old)
+        *tally = (struct sf_tally){sf_filter_keywords(filter), sf_filter_exceptions(filter), false};
+    sf_filter_free(filter);
     if (status == SF_OK && (!placed || lseek(reader->fd, (off_t)reader->offset, SEEK_SET) < 0))
         return SF_FAIL_ERRNO(error, "cannot read its copy");
     return status;
@@ -197,7 +202,7 @@ enum sf_status sf_copy_read(int fd, uint64_t number, struct sf_copy_head *head,
     if (status == SF_OK && !found)
         status = sf_reader_damaged(&reader, reader.offset, error);
     if (status == SF_OK && head->is_filter)
-        status = check_filter_copy(&reader, watch, error);
+        status = check_filter_copy(&reader, &head->tally, watch, error);
     sf_buffer_free(&reader.window);
     return status;
 }
