@@ -10,6 +10,7 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include <xxhash.h>
 
@@ -178,6 +179,15 @@ static enum sf_status check_size(const struct sf_feeding *feeding, struct sf_tal
 static enum sf_status doubt_body(const struct sf_feeding *feeding, const struct sf_fetched *list,
                                  const struct sf_list *body, struct sf_error *error)
 {
+    const struct sf_list_options *options = &feeding->declaration->list_options;
+    struct stat file;
+    if (!list->has_head) { /* with nothing to compare it with, only a body of no bytes is suspect */
+        bool is_guarded = !sf_declaration_allows(feeding->declaration, list->index) &&
+                          (!options->has_min_size || options->min_size > 0);
+        return is_guarded && fstat(list->body.fd, &file) == 0 && file.st_size == 0
+                   ? SF_FAIL(error, SF_INVALID, "the server sent nothing at all")
+                   : SF_OK;
+    }
     struct sf_tally tally = sf_list_tally(body);
     if (tally.entries + tally.exceptions > 0 && sf_list_share_of_addresses(body) == 0 &&
         list->head.of_addresses && list->head.reading == list->pace.reading)
@@ -206,7 +216,7 @@ static enum sf_status write_copy(const struct sf_feeding *feeding, const struct 
     else if (status == SF_OK)
         status = sf_copy_write_list(&writer, body, options, &feeding->listener, error);
     sf_buffer_free(&writer.out);
-    if (status != SF_OK || head.is_filter || !list->has_head)
+    if (status != SF_OK || head.is_filter)
         return status;
     return unless_forced(feeding, doubt_body(feeding, list, body, error), error);
 }

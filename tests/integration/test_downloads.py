@@ -301,6 +301,17 @@ def test_a_filter_says_nothing_until_each_list_has_loaded(servers: Servers, web:
     assert web.served.count(("/a", 200)) == 1
 
 
+def test_a_first_download_of_no_bytes_is_no_list(servers: Servers, web: Web) -> None:
+    url = web.url("/a", "")
+    daemon = start(servers, url, stored=False)
+    assert "nothing at all" in run("sepfilter-cli", "-s", daemon.address, "lookup", "ads", "a",
+                                   status=2).stderr
+    daemon.cli("reload", "ads", "force")
+    assert found(daemon, "a") == []
+    assert found(start(servers, url, options="min-size=0%", stored=False), "a") == []
+    assert found(start(servers, web.url("/b", "# none today\n"), stored=False), "a") == []
+
+
 def test_healthz_answers_during_the_first_load(servers: Servers, web: Web) -> None:
     port = servers.port()
     process = servers.start("sepfilterd", "--listen", f"{HOST}:0", "--metrics", f"{HOST}:{port}",
