@@ -34,11 +34,17 @@ static enum sf_status add_state_home(struct sf_buffer *path, struct sf_error *er
     return SF_OK;
 }
 
-/* One socket has one spelling, whatever directory the daemon starts in. */
+/* One listener has one spelling, whatever directory the daemon starts in, and whatever its host
+ * name resolves to today. */
 static enum sf_status spell_address(const struct sf_listener *listener, struct sf_buffer *address,
                                     struct sf_error *error)
 {
     struct sockaddr_un socket = listener->address.path;
+    if (listener->host_name != NULL) {
+        sf_buffer_printf(address, "%s:%u", listener->host_name,
+                         (unsigned)sf_listener_port(listener));
+        return SF_OK;
+    }
     if (socket.sun_family != AF_UNIX || socket.sun_path[0] == '\0') {
         sf_buffer_text(address, sf_listener_name(listener).text);
         return SF_OK;

@@ -158,6 +158,9 @@ static enum sf_status plan_address(struct sf_listeners *listeners, enum sf_proto
                        sf_quote(sf_span_of(address->name)).text, gai_strerror(failure));
     enum sf_status status = SF_OK;
     size_t before = listeners->count;
+    struct in_addr number;
+    if (strchr(address->name, ':') == NULL && inet_aton(address->name, &number) == 0)
+        listener.host_name = address->name;
     for (const struct addrinfo *found = all; found != NULL && status == SF_OK;
          found = found->ai_next) {
         bool has_others = found->ai_next != NULL || listeners->count > before;

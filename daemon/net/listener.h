@@ -11,9 +11,10 @@
 
 struct sf_listener {
     enum sf_protocol protocol;
-    int fd;         /* -1 until it is bound */
-    bool inherited; /* from systemd */
-    ino_t file;     /* the inode of the socket file that it made, or 0 */
+    int fd;                /* -1 until it is bound */
+    bool inherited;        /* from systemd */
+    ino_t file;            /* the inode of the socket file that it made, or 0 */
+    const char *host_name; /* the name that it was planned for, if not a number; borrowed */
     socklen_t length;
     union {
         struct sockaddr any;

@@ -74,6 +74,11 @@ def test_each_address_has_its_own_directory(servers: Servers, directory: Path) -
     assert cli_at("unix:a/b", "lookup", "f", "a") == "YES\n"
 
 
+def test_a_host_name_keeps_its_directory_however_it_resolves(directory: Path) -> None:
+    plan = run("sepfilterd", "--check-config", "--listen", "localhost:7347")
+    assert f"{directory}/state/sepfilter/localhost:7347" in plan.stdout
+
+
 def test_nothing_is_kept_only_if_that_is_asked(servers: Servers) -> None:
     Path("conf").write_text("[daemon]\ndata-dir = state\n")
     for daemon in (servers.daemon(), servers.daemon("--no-data-dir", port=servers.port()),
