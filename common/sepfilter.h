@@ -22,11 +22,23 @@ enum sf_status {
     SF_OK = 0,
     SF_NO_MEMORY,
     SF_INVALID,  /* an argument, option, key or keyword that cannot be used */
-    SF_CROWDED,  /* no call returns it: a table takes any keys */
+    SF_CROWDED,  /* used inside the table, and never returned: a table takes any keys */
     SF_OVERFLOW, /* a value would pass 2^64 - 1 */
     SF_IO,
     SF_CORRUPT, /* a file is cut short, altered, or not of the kind expected */
-    SF_TOO_NEW  /* a file has the format of a later release */
+    SF_TOO_NEW, /* a file has the format of a later release */
+
+    /* The outcomes of requests to a server. No call of the library returns these. */
+    SF_UNKNOWN_COMMAND,
+    SF_NO_SUCH_FILTER,
+    SF_EXISTS,
+    SF_TOO_LONG,
+    SF_DENIED,
+    SF_BAD_LIST,
+    SF_BUSY,
+    SF_UNWRITTEN, /* a change could not be stored, and so was not made */
+    SF_UNSYNCED,  /* a change was made, but may not outlast a power cut */
+    SF_LATER      /* never sent: the request has not ended, and goes on in a later turn */
 };
 
 /* Receives the cause of a failure, as one line of text. A pointer to it may always be NULL. */

@@ -55,10 +55,10 @@ static void handle_signals(void (*handler)(int), unsigned stop_flags)
     sigaction(SIGINT, &action, NULL);
 }
 
-static void on_reloaded(void *context, enum sf_code code, const struct sf_error *error)
+static void on_reloaded(void *context, enum sf_status code, const struct sf_error *error)
 {
     (void)context;
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_say("reloaded");
     else
         sf_warn("reload failed: %s", error->message);
@@ -71,9 +71,9 @@ static void reload(void)
     struct sf_error error;
     server.reloads++;
     sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64, uv_hrtime() / 1000);
-    enum sf_code code =
+    enum sf_status code =
         sf_reconfigure(&server.service, &(struct sf_task){.done = on_reloaded}, &error);
-    if (code != SF_DONE)
+    if (code != SF_OK)
         on_reloaded(NULL, code, &error);
 }
 

@@ -41,10 +41,10 @@ static void relay(sf_context *context, struct sf_buffer *resp)
     }
 }
 
-static void send_reply(struct sf_module_call *call, enum sf_code code)
+static void send_reply(struct sf_module_call *call, enum sf_status code)
 {
     struct sf_buffer *out = call->reply.out;
-    if (code != SF_DONE) {
+    if (code != SF_OK) {
         sf_buffer_free(out);
         if (call->verbatim)
             sf_reply_verbatim_error(&call->reply, call->error->message);
@@ -58,7 +58,7 @@ static void send_reply(struct sf_module_call *call, enum sf_code code)
     sf_buffer_free(out);
 }
 
-enum sf_code sf_module_status(struct sf_module_call *call, enum sf_status status)
+enum sf_status sf_module_status(struct sf_module_call *call, enum sf_status status)
 {
     if (status != SF_OK && call->work.steps > call->work.limit)
         return SF_DECLINE(call, TOO_LONG,
@@ -66,18 +66,18 @@ enum sf_code sf_module_status(struct sf_module_call *call, enum sf_status status
                           STEPS_MAX);
     if (status == SF_NO_MEMORY)
         sf_explain(call->error, status);
-    return sf_code_of(status);
+    return status;
 }
 
-enum sf_code sf_redisbloom_status(struct sf_module_call *call, enum sf_status status)
+enum sf_status sf_redisbloom_status(struct sf_module_call *call, enum sf_status status)
 {
     call->verbatim = status == SF_INVALID;
     return sf_module_status(call, status);
 }
 
-enum sf_code sf_module_ok(struct sf_module_call *call, enum sf_code code)
+enum sf_status sf_module_ok(struct sf_module_call *call, enum sf_status code)
 {
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_reply_status(&call->reply, "OK");
     return code;
 }
@@ -89,8 +89,8 @@ static struct sf_value *value_at(sf_key *key)
     return sf_host.ModuleTypeGetType(key) == sf_value_type ? sf_host.ModuleTypeGetValue(key) : NULL;
 }
 
-enum sf_code sf_module_filter_of(struct sf_module_call *call, sf_key *key, struct sf_span name,
-                                 struct sf_filter **filter)
+enum sf_status sf_module_filter_of(struct sf_module_call *call, sf_key *key, struct sf_span name,
+                                   struct sf_filter **filter)
 {
     const struct sf_value *value = key == call->key ? call->value : value_at(key);
     *filter = value != NULL ? value->filter : NULL;
@@ -103,35 +103,35 @@ enum sf_code sf_module_filter_of(struct sf_module_call *call, sf_key *key, struc
                           sf_quote(name).text);
     if (*filter != NULL && sf_filter_options(*filter)->ttl > 0)
         sf_filter_advance(*filter, sf_wall_clock());
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_module_find(struct sf_module_call *call, struct sf_filter **filter)
+enum sf_status sf_module_find(struct sf_module_call *call, struct sf_filter **filter)
 {
-    enum sf_code code = sf_module_filter_of(call, call->key, call->request.args[0], filter);
+    enum sf_status code = sf_module_filter_of(call, call->key, call->request.args[0], filter);
     if (*filter != NULL && !sf_family_suits(call->command->family, *filter))
         return SF_DECLINE_VERBATIM(call, SF_REDIS_WRONG_TYPE);
     return code;
 }
 
-enum sf_code sf_module_require(struct sf_module_call *call, struct sf_filter **filter)
+enum sf_status sf_module_require(struct sf_module_call *call, struct sf_filter **filter)
 {
-    enum sf_code code = sf_module_find(call, filter);
-    if (code != SF_DONE || *filter != NULL)
+    enum sf_status code = sf_module_find(call, filter);
+    if (code != SF_OK || *filter != NULL)
         return code;
     if (call->command->family != SF_FAMILY_OWN)
         return SF_DECLINE_VERBATIM(call, SF_REDISBLOOM_MISSING);
-    return SF_DECLINE(call, NO_SUCH_FILTER, SF_NO_SUCH_FILTER,
+    return SF_DECLINE(call, NO_SUCH_FILTER, SF_NO_FILTER_NAMED,
                       sf_quote(call->request.args[0]).text);
 }
 
-enum sf_code sf_module_make(struct sf_module_call *call, const struct sf_filter_options *options,
-                            struct sf_filter **filter)
+enum sf_status sf_module_make(struct sf_module_call *call, const struct sf_filter_options *options,
+                              struct sf_filter **filter)
 {
     uint64_t secret = 0;
     *filter = NULL;
     if (!sf_options_given(options, SF_OPTION_SEED) && !sf_secret_get(options, &secret))
-        return sf_code_of(SF_FAIL_ERRNO(call->error, "cannot get a random seed"));
+        return SF_FAIL_ERRNO(call->error, "cannot get a random seed");
     const char *doubt = sf_options_doubt(options);
     if (doubt != NULL)
         sf_host.Log(call->context, "warning", "filter %s: %s", sf_quote(call->request.args[0]).text,
@@ -167,7 +167,7 @@ static void replicate_piece(void *context, struct sf_span piece)
 }
 
 /* A replica that made the filter itself would have another seed, or after a trim other widths. */
-enum sf_code sf_module_put(struct sf_module_call *call, struct sf_filter *filter)
+enum sf_status sf_module_put(struct sf_module_call *call, struct sf_filter *filter)
 {
     if (!sf_module_provide_value(call)) {
         sf_filter_free(filter);
@@ -176,7 +176,7 @@ enum sf_code sf_module_put(struct sf_module_call *call, struct sf_filter *filter
     sf_value_install(call->value, filter);
     sf_filter_pieces(filter, replicate_piece, call);
     call->changed = true;
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* ---- A whole call ---- */
@@ -187,7 +187,7 @@ bool sf_module_is_replayed(const struct sf_module_call *call)
             (SF_CONTEXT_FROM_PRIMARY | SF_CONTEXT_LOADING)) != 0;
 }
 
-static enum sf_code open_and_run(struct sf_module_call *call)
+static enum sf_status open_and_run(struct sf_module_call *call)
 {
     const struct sf_module_command *command = call->command;
     size_t count = call->request.count;
@@ -210,7 +210,7 @@ static enum sf_code open_and_run(struct sf_module_call *call)
     call->key = sf_host.OpenKey(call->context, call->strings[0], mode);
     call->value = value_at(call->key);
     call->has_other_type = call->value == NULL && sf_host.KeyType(call->key) != SF_KEY_IS_EMPTY;
-    enum sf_code code =
+    enum sf_status code =
         sf_work_add(&call->work, steps) ? command->run(call) : sf_module_status(call, SF_OVERFLOW);
     sf_host.CloseKey(call->key);
     call->request.args = NULL;

@@ -15,11 +15,11 @@ static void spoil(struct sf_module_call *call, enum sf_status status)
     call->changed = true;
 }
 
-enum sf_code sf_serve_scandump(struct sf_module_call *call)
+enum sf_status sf_serve_scandump(struct sf_module_call *call)
 {
     struct sf_filter *filter;
-    enum sf_code code = sf_module_require(call, &filter);
-    if (code != SF_DONE)
+    enum sf_status code = sf_module_require(call, &filter);
+    if (code != SF_OK)
         return code;
     return sf_redisbloom_status(call, sf_dump_scan(&call->reply, call->command->family, filter,
                                                    call->request.args[1], call->error));
@@ -36,14 +36,14 @@ static void discard_load(struct sf_module_call *call)
     call->changed = true;
 }
 
-enum sf_code sf_serve_discard(struct sf_module_call *call)
+enum sf_status sf_serve_discard(struct sf_module_call *call)
 {
     if (call->value != NULL)
         discard_load(call);
-    return sf_module_ok(call, SF_DONE);
+    return sf_module_ok(call, SF_OK);
 }
 
-static enum sf_code take_chunk(struct sf_module_call *call, struct sf_span bytes)
+static enum sf_status take_chunk(struct sf_module_call *call, struct sf_span bytes)
 {
     enum sf_status status = sf_module_provide_value(call)
                                 ? sf_value_load(call->value, bytes, call->error)
@@ -66,15 +66,15 @@ static enum sf_code take_chunk(struct sf_module_call *call, struct sf_span bytes
     /* A client must be able to tell that its last chunk has not gone into another's load. */
     if (status == SF_OK && call->value->intake != NULL && call->command->family == SF_FAMILY_OWN) {
         sf_reply_status(&call->reply, SF_DUMP_WANTS_MORE);
-        return SF_DONE;
+        return SF_OK;
     }
     if (status == SF_OK || status == SF_NO_MEMORY)
-        return sf_module_ok(call, sf_code_of(status));
+        return sf_module_ok(call, status);
     sf_error_prefix(call->error, SF_DUMP_IS_BAD);
     return sf_redisbloom_status(call, SF_INVALID);
 }
 
-enum sf_code sf_serve_loadchunk(struct sf_module_call *call)
+enum sf_status sf_serve_loadchunk(struct sf_module_call *call)
 {
     const struct sf_span *args = call->request.args;
     const struct sf_value *value = call->value;
@@ -94,7 +94,7 @@ enum sf_code sf_serve_loadchunk(struct sf_module_call *call)
     if (chunk != SF_CHUNK_END)
         return take_chunk(call, args[2]);
     if (!is_loading && value != NULL && value->filter != NULL)
-        return sf_module_ok(call, SF_DONE);
+        return sf_module_ok(call, SF_OK);
     if (is_loading)
         discard_load(call);
     return SF_DECLINE_VERBATIM(call, SF_DUMP_IS_CUT_SHORT);
@@ -111,17 +111,17 @@ static enum sf_status rehearse_changes(const struct sf_filter *filter, struct sf
     return status;
 }
 
-enum sf_code sf_serve_replay(struct sf_module_call *call)
+enum sf_status sf_serve_replay(struct sf_module_call *call)
 {
     enum { BYTES_A_STEP = 4 };
     struct sf_span changes = call->request.args[1];
     if (!sf_work_add(&call->work, changes.len / BYTES_A_STEP))
         return sf_module_status(call, SF_OVERFLOW);
     struct sf_filter *filter;
-    enum sf_code code = sf_module_require(call, &filter);
-    if (code == SF_ERR_NO_SUCH_FILTER && sf_module_is_replayed(call))
+    enum sf_status code = sf_module_require(call, &filter);
+    if (code == SF_NO_SUCH_FILTER && sf_module_is_replayed(call))
         spoil(call, SF_INVALID);
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
     enum sf_status status = sf_module_is_replayed(call) ? SF_OK : rehearse_changes(filter, changes);
     bool was_applied = status == SF_OK;
@@ -129,7 +129,7 @@ enum sf_code sf_serve_replay(struct sf_module_call *call)
         status = sf_journal_replay(filter, changes, NULL);
     if (status != SF_OK) {
         code = status == SF_NO_MEMORY ? sf_module_status(call, status)
-                                      : SF_DECLINE(call, BAD_REQUEST, "the changes are malformed");
+                                      : SF_DECLINE(call, INVALID, "the changes are malformed");
         if (was_applied)
             spoil(call, status);
         return code;
@@ -137,5 +137,5 @@ enum sf_code sf_serve_replay(struct sf_module_call *call)
     sf_value_touch(call->value);
     sf_host.Replicate(call->context, SF_REPLAY, "ss", call->strings[0], call->strings[1]);
     call->changed = changes.len > 0;
-    return sf_module_ok(call, SF_DONE);
+    return sf_module_ok(call, SF_OK);
 }

@@ -50,9 +50,9 @@ static void put_message(const struct sf_reply *reply, const char *message)
     end_line(reply);
 }
 
-void sf_reply_error(const struct sf_reply *reply, enum sf_code code, const char *message)
+void sf_reply_error(const struct sf_reply *reply, enum sf_status code, const char *message)
 {
-    bool hopeless = code == SF_ERR_BAD_REQUEST || code == SF_ERR_TOO_LONG;
+    bool hopeless = code == SF_INVALID || code == SF_OVERFLOW || code == SF_TOO_LONG;
     if (reply->style == SF_STYLE_SOCKETMAP) {
         sf_socketmap_reply(reply->out, hopeless ? "PERM" : "TEMP", message);
         return;
@@ -62,7 +62,7 @@ void sf_reply_error(const struct sf_reply *reply, enum sf_code code, const char 
                      strlen(message) + 2);
     } else {
         sf_buffer_printf(reply->out, "%sERR %s ", sf_style_is_resp(reply->style) ? "-" : "",
-                         sf_code_name(code));
+                         sf_status_code(code));
     }
     put_message(reply, message);
 }

@@ -3,7 +3,7 @@
 #define SF_PROTO_REPLY_H
 
 #include "common/base/buffer.h"
-#include "proto/code.h"
+#include "common/base/error.h"
 #include "proto/request.h"
 
 struct sf_reply {
@@ -12,7 +12,7 @@ struct sf_reply {
 };
 
 /* In any style. Control characters in the message become spaces. */
-void sf_reply_error(const struct sf_reply *reply, enum sf_code code, const char *message);
+void sf_reply_error(const struct sf_reply *reply, enum sf_status code, const char *message);
 
 /* ---- Lines and RESP ---- */
 

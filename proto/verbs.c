@@ -36,15 +36,15 @@ enum sf_status sf_request_rate(const struct sf_request *request, double *rate,
     return status;
 }
 
-enum sf_code sf_create_again(struct sf_span name, const struct sf_filter *filter,
-                             const struct sf_filter_options *options, struct sf_error *error)
+enum sf_status sf_create_again(struct sf_span name, const struct sf_filter *filter,
+                               const struct sf_filter_options *options, struct sf_error *error)
 {
     /* A hash that is left out agrees with any. */
     unsigned among = options->given | ~(1U << SF_OPTION_HASH);
     enum sf_filter_option option = sf_options_differ(sf_filter_options(filter), options, among);
     if (option == SF_OPTION_COUNT)
-        return SF_DONE;
-    return SF_FAIL(error, SF_ERR_EXISTS, "the filter %s exists, and its option `%s` differs",
+        return SF_OK;
+    return SF_FAIL(error, SF_EXISTS, "the filter %s exists, and its option `%s` differs",
                    sf_quote(name).text, sf_filter_option_table[option].name);
 }
 

@@ -2,8 +2,8 @@
 #ifndef SF_PROTO_VERBS_H
 #define SF_PROTO_VERBS_H
 
+#include "common/base/error.h"
 #include "common/filter/filter.h"
-#include "proto/code.h"
 #include "proto/request.h"
 
 enum {
@@ -89,11 +89,11 @@ enum sf_status sf_request_options(const struct sf_request *request,
                                   struct sf_filter_options *options, struct sf_error *error);
 enum sf_status sf_request_rate(const struct sf_request *request, double *rate,
                                struct sf_error *error);
-/* `create` of a filter that exists: SF_ERR_EXISTS, unless it has these options. */
-enum sf_code sf_create_again(struct sf_span name, const struct sf_filter *filter,
-                             const struct sf_filter_options *options, struct sf_error *error);
+/* `create` of a filter that exists: SF_EXISTS, unless it has these options. */
+enum sf_status sf_create_again(struct sf_span name, const struct sf_filter *filter,
+                               const struct sf_filter_options *options, struct sf_error *error);
 
-#define SF_NO_SUCH_FILTER "there is no filter named %s"
+#define SF_NO_FILTER_NAMED "there is no filter named %s"
 #define SF_NAME_RULE "a filter's name is 1 to 200 bytes with no blank or control character"
 bool sf_name_is_valid(struct sf_span name);
 

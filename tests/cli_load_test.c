@@ -265,7 +265,7 @@ START_TEST(a_failed_swap_claims_only_what_is_known)
 {
     static const char *const cases[][2] = {
         {"-ERR no-memory full\r\n", "\"f\" is unchanged"},
-        {"-ERR storage cannot write x\r\n", "\"f\" is unchanged"},
+        {"-ERR storage unwritten: cannot write x\r\n", "\"f\" is unchanged"},
         {"-ERR storage cannot sync\r\n", "\"f\" may or may not have been replaced"},
         {"", "\"f\" may or may not have been replaced"},
     };

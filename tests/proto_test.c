@@ -205,7 +205,7 @@ START_TEST(writes_each_style)
     sf_reply_number(&reply, UINT64_MAX);
     sf_reply_array(&reply, 3);
     sf_reply_answers(&reply, &vocabulary, (const uint64_t[]){0, 1, UINT64_MAX}, 3);
-    sf_reply_error(&reply, SF_ERR_BUSY, "a\r\nb");
+    sf_reply_error(&reply, SF_BUSY, "a\r\nb");
     sf_reply_end(&reply);
     if (sf_style_is_resp(reply.style)) {
         size_t start = out.len;

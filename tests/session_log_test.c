@@ -5,7 +5,7 @@
 #include "tests/support/sessions.h"
 #include "tests/support/shell.h"
 
-#define LOST "ERR storage cannot write data/log-0000000000000001: Input/output error"
+#define LOST "ERR storage unwritten: cannot write data/log-0000000000000001: Input/output error"
 
 enum { LONG = 10000 };
 

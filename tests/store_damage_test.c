@@ -82,7 +82,7 @@ static void check_opens_with(size_t records)
 {
     kit_open();
     require(kit_digest() == states[records].digest);
-    require(kit_add("small", 100, 101) == SF_DONE);
+    require(kit_add("small", 100, 101) == SF_OK);
     uint64_t digest = kit_digest();
     kit_restart(true);
     require(kit_digest() == digest);
@@ -197,7 +197,7 @@ START_TEST(each_log_of_a_chain_is_needed)
     expect_done(kit_create("f", ""));
     expect_done(kit_add("f", 0, 10));
     disk.before_call = make_syncs_fail_later;
-    ck_assert_int_eq(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE);
+    ck_assert_int_eq(kit_run(TASK(SAVE, "")), SF_IO);
     disk.before_call = NULL;
     disk.syncs_fail = false;
     expect_done(kit_add("f", 10, 20));

@@ -123,10 +123,10 @@ START_TEST(a_filter_that_is_fed_from_lists_never_expires)
     kit_declare("fed", "", "list");
     disk_install();
     kit_open();
-    expect_error(kit_expire("fed", kit.wall + SECOND), SF_ERR_BAD_REQUEST, "fed from lists");
+    expect_error(kit_expire("fed", kit.wall + SECOND), SF_INVALID, "fed from lists");
     kit_fill("f", "", 0, 10);
     expect_done(kit_expire("f", kit.wall + SECOND));
-    expect_error(kit_rename("f", "fed"), SF_ERR_BAD_REQUEST, "fed from lists");
+    expect_error(kit_rename("f", "fed"), SF_INVALID, "fed from lists");
     kit_pass(SECOND);
     ck_assert_uint_eq(kit_entry("fed")->expires_at, 0);
     kit_restart(true);

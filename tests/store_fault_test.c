@@ -68,11 +68,11 @@ static uint64_t digest(void)
     return result;
 }
 
-static enum sf_code start_step(const struct step *step)
+static enum sf_status start_step(const struct step *step)
 {
     bool needs_filter = step->verb >= ADD && step->verb <= RENAME;
     if (needs_filter && kit_find(step->name) == NULL)
-        return SF_ERR_NO_SUCH_FILTER;
+        return SF_NO_SUCH_FILTER;
     switch (step->verb) {
     case CREATE:
         return kit_create(step->name, step->text);
@@ -152,9 +152,9 @@ static void run_script_under_cuts(uint64_t *states)
     for (size_t i = 0; i < STEPS; i++) {
         begun = i + 1;
         uint64_t logged = kit_stat("log_bytes");
-        enum sf_code code; /* a step may have to wait for the save, as a client would */
+        enum sf_status code; /* a step may have to wait for the save, as a client would */
         kit_until((code = start_step(&script[i])) != SF_LATER);
-        ck_assert_msg(code == SF_DONE, "step %zu gave %d: %s", i, (int)code, kit.error.message);
+        ck_assert_msg(code == SF_OK, "step %zu gave %d: %s", i, (int)code, kit.error.message);
         if (script[i].verb == SAVE)
             kit_until(kit_stat("log_bytes") != logged);
         states[i + 1] = digest();
@@ -210,10 +210,10 @@ static void run_script_until(const atomic_long *count, long n)
     uint64_t after = digest();
     for (size_t i = 0, beyond = 0; i < STEPS && beyond < 4; i++, beyond += *count >= n) {
         uint64_t before = after;
-        enum sf_code code = start_step(&script[i]);
+        enum sf_status code = start_step(&script[i]);
         kit_settle();
         after = digest();
-        if (code != SF_DONE && after != before &&
+        if (code != SF_OK && after != before &&
             strstr(kit.error.message, "the new filter serves") == NULL)
             ck_abort_msg("step %zu failed, and changed something: %s", i, kit.error.message);
     }
@@ -316,14 +316,14 @@ static uint64_t open_with_data(enum sf_fsync policy)
 static void check_writes_are_refused(const char *cause)
 {
     uint64_t state = digest();
-    expect_error(kit_add("f", 500, 1500), SF_ERR_STORAGE, cause);
-    expect_error(kit_remove("f", 0, 10), SF_ERR_STORAGE, cause);
-    expect_error(kit_create("g", ""), SF_ERR_STORAGE, cause);
-    expect_error(kit_clear("f"), SF_ERR_STORAGE, cause);
-    expect_error(kit_rename("f", "g"), SF_ERR_STORAGE, cause);
-    expect_error(kit_drop("f"), SF_ERR_STORAGE, cause);
-    expect_error(kit_run(TASK(TRIM, "f", .rate = 0.01)), SF_ERR_STORAGE, cause);
-    expect_error(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE, cause);
+    expect_error(kit_add("f", 500, 1500), SF_UNWRITTEN, cause);
+    expect_error(kit_remove("f", 0, 10), SF_UNWRITTEN, cause);
+    expect_error(kit_create("g", ""), SF_UNWRITTEN, cause);
+    expect_error(kit_clear("f"), SF_UNWRITTEN, cause);
+    expect_error(kit_rename("f", "g"), SF_UNWRITTEN, cause);
+    expect_error(kit_drop("f"), SF_UNWRITTEN, cause);
+    expect_error(kit_run(TASK(TRIM, "f", .rate = 0.01)), SF_UNWRITTEN, cause);
+    expect_error(kit_run(TASK(SAVE, "")), SF_IO, cause);
     expect_said(sf_store_failure(kit.store), cause);
     ck_assert_uint_eq(digest(), state);
 }
@@ -372,7 +372,7 @@ START_TEST(drop_and_clear_make_room_on_a_full_disk)
     expect_done(kit_add("f", 0, 100000));
     expect_done(kit_add("big", 200000, 200010));
     disk.capacity = disk_used();
-    expect_error(kit_add("f", 100000, 100001), SF_ERR_STORAGE, "No space left");
+    expect_error(kit_add("f", 100000, 100001), SF_UNWRITTEN, "No space left");
 
     expect_done(drops ? kit_drop("big") : kit_clear("big"));
     uint64_t state = digest();
@@ -449,7 +449,7 @@ START_TEST(a_failed_sync_is_not_tried_again)
     check_writes_are_refused("Input/output error");
     kit_settle();
     disk.syncs_fail = false;
-    ck_assert_int_eq(kit_add("f", 0, 1), SF_ERR_STORAGE);
+    ck_assert_int_eq(kit_add("f", 0, 1), SF_UNWRITTEN);
     check_it_mends_itself();
     ck_assert(!disk.sync_retried);
 }
@@ -475,7 +475,7 @@ START_TEST(a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind)
     plain_sync = sf_fs.sync;
     sf_fs.sync = sync_all_but_manifests;
     for (int attempt = 0; attempt < 3; attempt++)
-        expect_error(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE, "No space left");
+        expect_error(kit_run(TASK(SAVE, "")), SF_IO, "No space left");
     ck_assert_uint_eq(count_matches("data/*.sepf"), 0);
     sf_fs.sync = plain_sync;
     check_it_mends_itself();
@@ -498,8 +498,8 @@ START_TEST(writers_wait_rather_than_outrun_a_snapshot)
     open_with_data(SF_FSYNC_NO);
     expect_done(kit_create(name, "counted=yes hash=xxh3"));
     disk.syncs_wait = true;
-    enum sf_code code;
-    while ((code = kit_add(name, 0, 1)) == SF_DONE)
+    enum sf_status code;
+    while ((code = kit_add(name, 0, 1)) == SF_OK)
         require(kit_stat("log_bytes") < 65 << 20);
     ck_assert_int_eq(code, SF_LATER);
     disk.syncs_wait = false;

@@ -84,8 +84,8 @@ START_TEST(a_bad_list_leaves_the_last_good_copy_serving)
     else
         unlink("list");
 
-    expect_error(reload(), SF_ERR_BAD_LIST, cause);
-    expect_error(revert(), SF_ERR_BAD_LIST, cause);
+    expect_error(reload(), SF_BAD_LIST, cause);
+    expect_error(revert(), SF_BAD_LIST, cause);
     expect_said(kit_messages(), cause);
     for (int restarts = 0; restarts < 3; kit_restart(restarts++ == 0)) {
         expect_said(kit_entry("f")->reload_failure, cause);
@@ -116,7 +116,7 @@ START_TEST(an_empty_filter_that_no_list_made_is_no_good_copy)
     (_i == 0 ? kit_close : kit_kill)();
     kit_declare("f", "", "list");
     kit_open();
-    expect_error(check_loaded(), SF_ERR_BAD_LIST, "No such file");
+    expect_error(check_loaded(), SF_BAD_LIST, "No such file");
 
     write_list("list", 0, 10);
     kit_restart(true);
@@ -133,16 +133,16 @@ START_TEST(a_filter_with_nothing_from_its_lists_says_so)
     expect_done(kit_clear("f"));
     expect_done(kit_add("f", 100, 103));
     unlink("list");
-    expect_error(reload(), SF_ERR_BAD_LIST, "No such file");
+    expect_error(reload(), SF_BAD_LIST, "No such file");
     expect_said(kit_messages(), "serves with nothing from its lists");
     kit_restart(true);
-    expect_error(check_loaded(), SF_ERR_BAD_LIST, "No such file");
+    expect_error(check_loaded(), SF_BAD_LIST, "No such file");
     ck_assert_ptr_null(strstr(kit_messages(), "as it was"));
 
     write_list("list", 0, 10);
     expect_done(reload());
     unlink("list");
-    expect_error(reload(), SF_ERR_BAD_LIST, "No such file");
+    expect_error(reload(), SF_BAD_LIST, "No such file");
     expect_said(kit_messages(), "serves as it was");
     kit_close();
 }
@@ -162,7 +162,7 @@ START_TEST(a_list_may_stay_empty_but_not_become_so)
 
     write_list("two", 0, 0);
     kit_restart(true);
-    expect_error(reload(), SF_ERR_BAD_LIST, "two is suddenly empty");
+    expect_error(reload(), SF_BAD_LIST, "two is suddenly empty");
     ck_assert_uint_eq(kit_count("f", 0, 20), 20);
     expect_done(kit_run(TASK(RELOAD, "f", .force = true)));
     ck_assert_uint_eq(kit_count("f", 0, 20), 10);
@@ -178,11 +178,11 @@ START_TEST(one_bad_list_does_not_hold_up_the_others)
     open_fed("", 10);
     unlink("first");
     write_list("list", 0, 20);
-    expect_error(kit_run(TASK(RELOAD, "")), SF_ERR_BAD_LIST, "filter \"e\"");
+    expect_error(kit_run(TASK(RELOAD, "")), SF_BAD_LIST, "filter \"e\"");
     ck_assert_uint_eq(kit_count("f", 0, 20), 20);
-    expect_error(kit_run(TASK(RELOAD, "plain")), SF_ERR_BAD_REQUEST, "not fed from lists");
-    expect_error(kit_run(TASK(REVERT, "typo")), SF_ERR_NO_SUCH_FILTER, "typo");
-    expect_error(kit_run(TASK(MERGE, "f", .source = sf_span_of("e"))), SF_ERR_BAD_REQUEST, "lists");
+    expect_error(kit_run(TASK(RELOAD, "plain")), SF_INVALID, "not fed from lists");
+    expect_error(kit_run(TASK(REVERT, "typo")), SF_NO_SUCH_FILTER, "typo");
+    expect_error(kit_run(TASK(MERGE, "f", .source = sf_span_of("e"))), SF_INVALID, "lists");
     kit_close();
 }
 END_TEST
@@ -216,7 +216,7 @@ START_TEST(lists_do_not_overwrite_keywords_that_came_from_clients)
     kit_declare("f", "", "list");
     kit_restart(true);
     expect_done(kit_run(TASK(TRIM, "f", .rate = 1e-6)));
-    expect_error(reload(), SF_ERR_BAD_LIST, "`revert`");
+    expect_error(reload(), SF_BAD_LIST, "`revert`");
     expect_done(kit_rename("f", "kept"));
     expect_done(reload());
     ck_assert_uint_eq(kit_count("kept", 100, 110), 10);
@@ -244,9 +244,9 @@ START_TEST(nothing_replaces_a_fed_filter)
 {
     open_fed("", 10);
     kit_fill("other", "", 50, 60);
-    expect_error(kit_run(TASK(INSTALL, "f", .filter = filter_with(""))), SF_ERR_BAD_REQUEST,
+    expect_error(kit_run(TASK(INSTALL, "f", .filter = filter_with(""))), SF_INVALID,
                  "fed from lists");
-    expect_error(kit_rename("other", "f"), SF_ERR_BAD_REQUEST, "fed from lists");
+    expect_error(kit_rename("other", "f"), SF_INVALID, "fed from lists");
     ck_assert_uint_eq(kit_count("f", 0, 200), 10);
     ck_assert_uint_eq(kit_count("other", 50, 60), 10);
     kit_close();
@@ -298,7 +298,7 @@ START_TEST(a_filter_file_serves_as_a_list)
     ck_assert_int_eq(sf_filter_save(shipped, "list.sepf", NULL), SF_OK);
     expect_done(reload());
     ck_assert_int_eq(truncate("list.sepf", 2000), 0);
-    expect_error(reload(), SF_ERR_BAD_LIST, "list.sepf");
+    expect_error(reload(), SF_BAD_LIST, "list.sepf");
     ck_assert_uint_eq(kit_count("f", 0, 1500) + kit_count("f", 5000, 5010), 1510);
     sf_filter_free(shipped);
     kit_close();
@@ -310,7 +310,7 @@ START_TEST(a_list_that_would_pass_max_memory_is_refused)
     kit.settings.max_memory = 1 << 20;
     open_fed("", 1000);
     write_list("list", 0, 300000);
-    expect_error(reload(), SF_ERR_NO_MEMORY, "--max-memory");
+    expect_error(reload(), SF_NO_MEMORY, "--max-memory");
     ck_assert_uint_eq(kit_count("f", 0, 2000), 1000);
     expect_done(kit_add("f", 5000, 5001));
     kit_close();
@@ -329,7 +329,7 @@ START_TEST(writes_and_snapshots_go_on_while_a_list_is_read)
 
     expect_done(kit_add("f", 100, 110));
     while (kit_stat("log_bytes") < 9 << 20)
-        require(kit_add("busy", 0, 10000) == SF_DONE && kit_remove("busy", 0, 10000) == SF_DONE);
+        require(kit_add("busy", 0, 10000) == SF_OK && kit_remove("busy", 0, 10000) == SF_OK);
     char lines[4096];
     for (size_t i = 0; i < sizeof lines; i += 4)
         memcpy(lines + i, "w20\n", 4);

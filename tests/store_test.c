@@ -25,7 +25,7 @@ START_TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
     for (unsigned i = 0; i < FILTERS; i++) {
         unsigned number = i * 7919 % FILTERS;
         snprintf(name, sizeof name, "../f%05u", number);
-        require(kit_create(name, "") == SF_DONE && kit_add(name, number, number + 10) == SF_DONE);
+        require(kit_create(name, "") == SF_OK && kit_add(name, number, number + 10) == SF_OK);
     }
     long syncs = disk.syncs;
     expect_done(kit_run(TASK(SAVE, "")));
@@ -43,7 +43,7 @@ START_TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
     ck_assert_uint_lt(bytes, 40 * MEGABYTE);
     for (unsigned i = 0; i < FILTERS; i += 2) {
         snprintf(name, sizeof name, "../f%05u", i);
-        require(kit_drop(name) == SF_DONE && kit_find(name) == NULL);
+        require(kit_drop(name) == SF_OK && kit_find(name) == NULL);
     }
     ck_assert_str_eq(sf_store_at(kit.store, 1)->name.ptr, "../f00003");
     kit_close();
@@ -57,12 +57,12 @@ START_TEST(the_number_of_filters_is_limited)
     for (unsigned i = 0; i < SF_FILTERS_MAX; i++) {
         char name[32];
         snprintf(name, sizeof name, "f%06u", i);
-        require(kit_create(name, "") == SF_DONE);
+        require(kit_create(name, "") == SF_OK);
     }
-    expect_error(kit_create("more", ""), SF_ERR_NO_MEMORY, "limit of 100000 filters");
+    expect_error(kit_create("more", ""), SF_NO_MEMORY, "limit of 100000 filters");
     expect_done(kit_rename("f000001", "more"));
     expect_done(kit_clear("more"));
-    expect_error(kit_run(TASK(SAVE, "")), SF_ERR_STORAGE, "no data directory");
+    expect_error(kit_run(TASK(SAVE, "")), SF_IO, "no data directory");
     kit_close();
 }
 END_TEST
@@ -73,8 +73,8 @@ START_TEST(create_clear_rename_and_drop_are_kept)
     kit_open();
     kit_fill("a", "error=1e-6", 0, 1000);
     expect_done(kit_create("a", "error=1e-6"));
-    expect_error(kit_create("a", "error=1e-5"), SF_ERR_EXISTS, "error");
-    expect_error(kit_create("b", "bits=20 error=1e-5"), SF_ERR_BAD_REQUEST, "bits");
+    expect_error(kit_create("a", "error=1e-5"), SF_EXISTS, "error");
+    expect_error(kit_create("b", "bits=20 error=1e-5"), SF_INVALID, "bits");
     kit_fill("b", "", 1000, 2000);
     kit_fill("c", "counted=yes", 0, 10);
     kit_fill("d", "", 0, 10);
@@ -122,7 +122,7 @@ START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
     for (; kit.tasks > 0; turns++, kit_turn()) {
         kit_pass(turns < 12 ? 200 * SECOND : 0);
         uint64_t at = turns % 40 * 500;
-        enum sf_code code = kit_remove("f", at, at + 200);
+        enum sf_status code = kit_remove("f", at, at + 200);
         if (code == SF_LATER) /* the old log is being ended */
             continue;
         expect_done(code);
@@ -189,7 +189,7 @@ START_TEST(the_log_is_cut_as_it_grows)
     expect_done(kit_create("f", "hash=xxh3"));
     uint64_t most = 0;
     for (unsigned round = 0; round < 60; round++) {
-        require(kit_add("f", 0, 10000) == SF_DONE && kit_remove("f", 0, 10000) == SF_DONE);
+        require(kit_add("f", 0, 10000) == SF_OK && kit_remove("f", 0, 10000) == SF_OK);
         uint64_t bytes = directory_bytes("data");
         most = SF_MAX(most, bytes);
         kit_settle();
@@ -240,11 +240,11 @@ START_TEST(max_memory_refuses_growth_and_nothing_else)
     kit_fill("small", "", 0, 10);
     expect_done(kit_create("f", ""));
     uint64_t added = 0;
-    while (kit_add("f", added, added + 1000) == SF_DONE)
+    while (kit_add("f", added, added + 1000) == SF_OK)
         require((added += 1000) < 1000000);
-    expect_error(kit_add("f", added, added + 1), SF_ERR_NO_MEMORY, "--max-memory");
-    ck_assert_int_eq(kit_create("g", ""), SF_ERR_NO_MEMORY);
-    ck_assert_int_eq(kit_run(TASK(MERGE, "small", .source = sf_span_of("f"))), SF_ERR_NO_MEMORY);
+    expect_error(kit_add("f", added, added + 1), SF_NO_MEMORY, "--max-memory");
+    ck_assert_int_eq(kit_create("g", ""), SF_NO_MEMORY);
+    ck_assert_int_eq(kit_run(TASK(MERGE, "small", .source = sf_span_of("f"))), SF_NO_MEMORY);
     ck_assert_uint_eq(kit_count("f", 0, added + 1000), added);
     expect_done(kit_remove("f", 0, 10));
 
@@ -281,10 +281,9 @@ START_TEST(trim_and_merge_are_kept)
 
     kit_fill("seeded", "counted=yes seed=3", 0, 10);
     uint64_t digest = kit_digest();
-    expect_error(kit_run(TASK(MERGE, "b", .source = sf_span_of("seeded"))), SF_ERR_BAD_REQUEST,
-                 "seed");
-    expect_error(kit_run(TASK(MERGE, "b", .source = sf_span_of("x"))), SF_ERR_NO_SUCH_FILTER, "x");
-    expect_error(kit_run(TASK(TRIM, "y", .rate = 0.1)), SF_ERR_NO_SUCH_FILTER, "y");
+    expect_error(kit_run(TASK(MERGE, "b", .source = sf_span_of("seeded"))), SF_INVALID, "seed");
+    expect_error(kit_run(TASK(MERGE, "b", .source = sf_span_of("x"))), SF_NO_SUCH_FILTER, "x");
+    expect_error(kit_run(TASK(TRIM, "y", .rate = 0.1)), SF_NO_SUCH_FILTER, "y");
     ck_assert_uint_eq(kit_digest(), digest);
     expect_done(kit_add("b", 0, 1));
     kit_close();
@@ -327,7 +326,7 @@ START_TEST(closing_ends_the_tasks_that_wait)
     expect_done(kit_submit(TASK(INSTALL, "g", .filter = filter_with(""))));
     kit_restart(false);
     ck_assert_uint_eq(kit.tasks, 0);
-    ck_assert_int_eq(kit.task_code, SF_ERR_BUSY);
+    ck_assert_int_eq(kit.task_code, SF_BUSY);
     ck_assert_ptr_null(kit_find("g"));
     ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
     kit_close();

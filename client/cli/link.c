@@ -61,7 +61,7 @@ static void clarify_refusal(const struct sf_link *link, struct sf_error *error)
     bool is_unknown_to_redis =
         sf_span_is(code, "unknown") && sf_span_is(sf_span_word(&text), "command");
     struct sf_span command = sf_span_before(sf_span_word(&text), ',');
-    if (link->is_to_module && sf_link_says(link, SF_ERR_UNKNOWN_COMMAND))
+    if (link->is_to_module && sf_link_says(link, SF_UNKNOWN_COMMAND))
         sf_error_set(error, "%s is sepfilterd: leave out redis://", link->address);
     else if (link->is_to_module && is_unknown_to_redis)
         sf_error_set(error, "the server lacks %.*s: does every node load sepfilter-module.so?",
@@ -159,32 +159,27 @@ enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *
     return sf_link_receive(link, error);
 }
 
-bool sf_link_says(const struct sf_link *link, enum sf_code code)
+bool sf_link_says(const struct sf_link *link, enum sf_status code)
 {
     struct sf_span text =
         link->reply.count > 0 ? sf_response_text(&link->reply, 0) : sf_span_of("");
     sf_span_word(&text);
-    return sf_span_is(sf_span_word(&text), sf_code_name(code));
+    return text.len > 0 && sf_status_of_code(sf_span_trim(text)) == code;
 }
 
-/* `storage` is harmless only if it tells of a failed write: a failed sync comes after the change.
- * `busy` may come from a daemon that stopped during the change. */
+/* `busy` is not among these, as it may come from a daemon that stopped during the change. */
 bool sf_link_changed_nothing(const struct sf_link *link)
 {
-    static const enum sf_code harmless[] = {SF_ERR_BAD_REQUEST, SF_ERR_NO_SUCH_FILTER,
-                                            SF_ERR_NO_MEMORY, SF_ERR_DENIED, SF_ERR_BAD_LIST};
+    static const enum sf_status harmless[] = {SF_INVALID, SF_NO_SUCH_FILTER, SF_NO_MEMORY,
+                                              SF_DENIED,  SF_BAD_LIST,       SF_UNWRITTEN};
     static const char *const refusals[] = {"NOAUTH", "NOPERM", "OOM", "WRONGTYPE", NULL};
     if (link->reply.count == 0)
         return true; /* the link did not open */
-    struct sf_span text = sf_response_text(&link->reply, 0);
-    struct sf_span kind = sf_span_word(&text), code = sf_span_word(&text);
     for (size_t i = 0; i < SF_COUNT(harmless); i++)
-        if (sf_span_is(code, sf_code_name(harmless[i])))
+        if (sf_link_says(link, harmless[i]))
             return true;
-    if (sf_span_is(code, sf_code_name(SF_ERR_STORAGE)))
-        return sf_span_is(sf_span_word(&text), "cannot") &&
-               sf_span_is(sf_span_word(&text), "write");
-    return sf_parse_choice(kind, refusals) >= 0;
+    struct sf_span text = sf_response_text(&link->reply, 0);
+    return sf_parse_choice(sf_span_word(&text), refusals) >= 0;
 }
 
 enum sf_status sf_link_unexpected(const struct sf_link *link, struct sf_error *error)

@@ -5,7 +5,7 @@
 
 #include "client/cli/router.h"
 #include "client/cli/wire.h"
-#include "proto/code.h"
+#include "common/base/error.h"
 
 /* Start with `address`, `token`, `timeout` and `wait`, and then call sf_link_settle. */
 struct sf_link {
@@ -42,7 +42,7 @@ enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *
                             const struct sf_span *words, size_t n, struct sf_error *error);
 
 /* Is the reply just received an error with this code? */
-bool sf_link_says(const struct sf_link *link, enum sf_code code);
+bool sf_link_says(const struct sf_link *link, enum sf_status code);
 /* Does the error reply just received show that the request changed nothing? */
 bool sf_link_changed_nothing(const struct sf_link *link);
 

@@ -238,7 +238,7 @@ static enum sf_status build_here(struct load *load, bool *done, struct sf_error 
                                   : before_sending(status, error);
     if (status == SF_OK) {
         status = sf_target_commit(target, error);
-        *done = status != SF_INVALID || !sf_link_says(&load->cli->link, SF_ERR_EXISTS);
+        *done = status != SF_INVALID || !sf_link_says(&load->cli->link, SF_EXISTS);
         load->lists.listener = (struct sf_list_listener){0}; /* they have been reported on */
     }
     if (*done)

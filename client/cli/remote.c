@@ -27,7 +27,7 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
 
     /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
     bool missing =
-        link->reply.items[0].kind == SF_ITEM_TEXT || sf_link_says(link, SF_ERR_NO_SUCH_FILTER);
+        link->reply.items[0].kind == SF_ITEM_TEXT || sf_link_says(link, SF_NO_SUCH_FILTER);
     if (exists != NULL)
         *exists = !missing;
     if (missing && exists != NULL)
@@ -37,8 +37,8 @@ enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exis
         (status = sf_link_call(link, "help", NULL, NULL, 0, error)) != SF_OK)
         return status;
     if (missing)
-        return SF_FAIL(error, SF_INVALID, "ERR %s " SF_NO_SUCH_FILTER,
-                       sf_code_name(SF_ERR_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
+        return SF_FAIL(error, SF_INVALID, "ERR %s " SF_NO_FILTER_NAMED,
+                       sf_status_code(SF_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
     size_t words = 0;
     if (status == SF_OK &&
         (!sf_response_is_array(&link->reply, 0, SF_ITEM_TEXT, &words) || words % 2))
@@ -227,12 +227,11 @@ enum sf_status sf_remote_secret(struct sf_link *link, enum sf_hash hash, uint64_
 }
 
 /* What is known of the filter after `commit` failed with this error. */
-static const char *fate(const struct sf_link *link, enum sf_status status,
-                        const struct sf_error *error)
+static const char *fate(const struct sf_link *link, enum sf_status status)
 {
     if (status == SF_INVALID && sf_link_changed_nothing(link))
         return "is unchanged";
-    if (status == SF_INVALID && strstr(error->message, "the new filter serves") != NULL)
+    if (status == SF_INVALID && sf_link_says(link, SF_UNSYNCED))
         return "has been replaced";
     return "may or may not have been replaced";
 }
@@ -249,6 +248,6 @@ enum sf_status sf_remote_commit(struct sf_link *link, const char *name, bool onl
             sf_link_call(link, "commit", name, &(struct sf_span){"new", 3}, only_if_new, error);
     if (status != SF_OK)
         sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
-                     sent ? fate(link, status, error) : "is unchanged");
+                     sent ? fate(link, status) : "is unchanged");
     return status;
 }

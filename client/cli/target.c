@@ -32,7 +32,7 @@ static enum sf_status open_parts(struct sf_target *target, enum sf_target_need n
         return status;
     target->exists = sf_partitions_exist(target->parts, &target->options.match);
     if (!target->exists && need == SF_TARGET_MUST_EXIST)
-        return SF_FAIL(error, SF_INVALID, SF_NO_SUCH_FILTER " in %u parts",
+        return SF_FAIL(error, SF_INVALID, SF_NO_FILTER_NAMED " in %u parts",
                        sf_quote(sf_span_of(target->name)).text, cli->partitions);
     return SF_OK;
 }
@@ -55,7 +55,7 @@ enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
     sf_parse_u64(sf_remote_field(&cli->link, "keywords"), &target->keywords);
     target->has_exceptions = status == SF_OK && sf_remote_field(&cli->link, "exceptions").len > 0;
     /* The module is busy with a name while it has only part of an import. */
-    if (cli->replace && cli->link.is_to_module && sf_link_says(&cli->link, SF_ERR_BUSY)) {
+    if (cli->replace && cli->link.is_to_module && sf_link_says(&cli->link, SF_BUSY)) {
         target->exists = false;
         return SF_OK;
     }

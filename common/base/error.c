@@ -5,18 +5,51 @@
 #include <stdio.h>
 #include <string.h>
 
+/* clang-format off */
+static const struct {
+    const char *code, *text;
+} statuses[] = {
+    [SF_OK]              = {"",                   "success"},
+    [SF_NO_MEMORY]       = {"no-memory",          "out of memory"},
+    [SF_INVALID]         = {"bad-request",        "invalid argument"},
+    [SF_CROWDED]         = {"",                   "too many keys crowd one bucket"},
+    [SF_OVERFLOW]        = {"bad-request",        "a count would pass 2^64 - 1"},
+    [SF_IO]              = {"storage",            "input or output failed"},
+    [SF_CORRUPT]         = {"storage",            "the file is damaged"},
+    [SF_TOO_NEW]         = {"storage",            "the file has the format of a later release"},
+    [SF_UNKNOWN_COMMAND] = {"unknown-command",    "there is no such command"},
+    [SF_NO_SUCH_FILTER]  = {"no-such-filter",     "there is no such filter"},
+    [SF_EXISTS]          = {"exists",             "the filter exists"},
+    [SF_TOO_LONG]        = {"too-long",           "the request is too long"},
+    [SF_DENIED]          = {"denied",             "the request is not allowed"},
+    [SF_BAD_LIST]        = {"bad-list",           "a list was refused"},
+    [SF_BUSY]            = {"busy",               "the server is busy"},
+    [SF_UNWRITTEN]       = {"storage unwritten:", "the change could not be stored"},
+    [SF_UNSYNCED]        = {"storage unsynced:",  "the change may not outlast a power cut"},
+    [SF_LATER]           = {"",                   "the request has not ended"}};
+/* clang-format on */
+
 const char *sf_status_text(enum sf_status status)
 {
-    static const char *const texts[] = {[SF_OK] = "success",
-                                        [SF_NO_MEMORY] = "out of memory",
-                                        [SF_INVALID] = "invalid argument",
-                                        [SF_CROWDED] = "too many keys crowd one bucket",
-                                        [SF_OVERFLOW] = "a count would pass 2^64 - 1",
-                                        [SF_IO] = "input or output failed",
-                                        [SF_CORRUPT] = "the file is damaged",
-                                        [SF_TOO_NEW] =
-                                            "the file has the format of a later release"};
-    return (size_t)status < SF_COUNT(texts) ? texts[status] : "unknown status";
+    return (size_t)status < SF_COUNT(statuses) ? statuses[status].text : "unknown status";
+}
+
+const char *sf_status_code(enum sf_status status)
+{
+    return statuses[status].code;
+}
+
+enum sf_status sf_status_of_code(struct sf_span text)
+{
+    enum sf_status found = SF_OK;
+    for (size_t i = 0; i < SF_COUNT(statuses); i++) {
+        size_t length = strlen(statuses[i].code);
+        if (length > strlen(statuses[found].code) && length <= text.len &&
+            memcmp(text.ptr, statuses[i].code, length) == 0 &&
+            (length == text.len || text.ptr[length] == ' '))
+            found = (enum sf_status)i;
+    }
+    return found;
 }
 
 SF_PRINTF(3, 0)

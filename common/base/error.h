@@ -1,9 +1,17 @@
-/* Filling in a struct sf_error. */
+/* A failure is a status, which callers and clients act on, and a message, which is only for people.
+ * The status that a function returns is the code that a server sends, and that its client returns.
+ */
 #ifndef SF_BASE_ERROR_H
 #define SF_BASE_ERROR_H
 
+#include "common/base/span.h"
 #include "common/base/util.h"
 #include "common/sepfilter.h"
+
+/* What follows ERR in the reply for a failure. */
+const char *sf_status_code(enum sf_status status);
+/* The reverse, for the text after ERR. SF_OK if that starts with no code. */
+enum sf_status sf_status_of_code(struct sf_span text);
 
 /* Each of these does nothing if `error` is NULL. */
 void sf_error_set(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
@@ -13,7 +21,7 @@ void sf_error_set_errno(struct sf_error *error, const char *format, ...) SF_PRIN
 void sf_error_prefix(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
 
 /* Set the message and yield a status: `return SF_FAIL(error, SF_INVALID, "...");` */
-#define SF_FAIL(error, status, ...) (sf_error_set(error, __VA_ARGS__), status)
+#define SF_FAIL(error, status, ...) (sf_error_set(error, __VA_ARGS__), (enum sf_status)(status))
 #define SF_FAIL_ERRNO(error, ...) (sf_error_set_errno(error, __VA_ARGS__), SF_IO)
 
 /* Returns `status`. If that is a failure, sets the message to its standard text. */

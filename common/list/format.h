@@ -144,4 +144,7 @@ static inline enum sf_verdict sf_strip_blanks(struct sf_span *line)
     return sf_text_is_comment(*line) ? SF_SKIP_COMMENT : SF_TAKE;
 }
 
+/* Sets the parser's refusal, and yields that verdict. */
+#define SF_REFUSE_LIST(parser, ...) (sf_error_set(&(parser)->refusal, __VA_ARGS__), SF_REFUSE)
+
 #endif

@@ -2,31 +2,31 @@
 #include "daemon/command/handlers.h"
 #include "daemon/command/ticket.h"
 
-static enum sf_code reply_with_piece(struct sf_call *call, enum sf_code code)
+static enum sf_status reply_with_piece(struct sf_call *call, enum sf_status code)
 {
     struct sf_session *session = call->session;
     const char *name;
     struct sf_span bytes;
-    if (code == SF_DONE && sf_backup_piece(session->backup, &name, &bytes)) {
+    if (code == SF_OK && sf_backup_piece(session->backup, &name, &bytes)) {
         sf_reply_array(&call->reply, 2);
         sf_reply_text(&call->reply, name);
         sf_reply_string(&call->reply, bytes);
-        return SF_DONE;
+        return SF_OK;
     }
     sf_backup_end(session->backup);
     session->backup = NULL;
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_reply_array(&call->reply, 0);
     return code;
 }
 
-enum sf_code sf_run_backup(struct sf_call *call)
+enum sf_status sf_run_backup(struct sf_call *call)
 {
     struct sf_session *session = call->session;
-    enum sf_code code = sf_call_require_resp(call);
-    if (code == SF_DONE && session->backup == NULL)
+    enum sf_status code = sf_call_require_resp(call);
+    if (code == SF_OK && session->backup == NULL)
         code = sf_backup_begin(call->service->store, &session->backup, call->error);
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
     struct sf_ticket *ticket = sf_ticket_issue(session);
     if (ticket == NULL)

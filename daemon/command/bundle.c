@@ -5,10 +5,10 @@
 
 #define DEFAULT_POSTFIX_ACTION "REJECT"
 
-enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
-                             const struct sf_entry *entry)
+enum sf_status sf_family_check(struct sf_call *call, enum sf_family family,
+                               const struct sf_entry *entry)
 {
-    return sf_family_suits(family, entry->filter) ? SF_DONE
+    return sf_family_suits(family, entry->filter) ? SF_OK
                                                   : SF_REFUSE_VERBATIM(call, SF_REDIS_WRONG_TYPE);
 }
 
@@ -22,8 +22,8 @@ enum sf_match sf_bundle_match(const struct sf_call *call, struct sf_span name)
     return entry != NULL ? sf_filter_options(entry->filter)->match : SF_MATCH_EXACT;
 }
 
-static enum sf_code change(struct sf_call *call, const struct sf_bundle *bundle,
-                           struct sf_entry *entry, uint64_t *results)
+static enum sf_status change(struct sf_call *call, const struct sf_bundle *bundle,
+                             struct sf_entry *entry, uint64_t *results)
 {
     struct sf_store *store = call->service->store;
     struct sf_partial *partial = bundle->partial;
@@ -34,25 +34,25 @@ static enum sf_code change(struct sf_call *call, const struct sf_bundle *bundle,
     if (partial == NULL)
         return sf_store_change(store, entry, action, bundle->keywords, bundle->count, results,
                                call->error);
-    enum sf_code code = SF_DONE;
+    enum sf_status code = SF_OK;
     if (partial->series == NULL)
         code = sf_series_begin(store, &partial->series, entry, action, call->error);
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
     return sf_series_add(store, partial->series, bundle->keywords, bundle->count, results,
                          call->error);
 }
 
-static enum sf_code apply_to_entry(struct sf_call *call, const struct sf_bundle *bundle,
-                                   struct sf_entry *entry, uint64_t *results)
+static enum sf_status apply_to_entry(struct sf_call *call, const struct sf_bundle *bundle,
+                                     struct sf_entry *entry, uint64_t *results)
 {
     const struct sf_form *form = bundle->form;
     if (sf_action_reads(form->action))
         return sf_call_status(call, sf_filter_query(entry->filter, form->action, bundle->keywords,
                                                     bundle->count, results));
 
-    enum sf_code code = sf_family_check(call, form->family, entry);
-    if (code != SF_DONE)
+    enum sf_status code = sf_family_check(call, form->family, entry);
+    if (code != SF_OK)
         return form->action == SF_REMOVE ? SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING_AT_DEL)
                                          : code;
     return change(call, bundle, entry, results);
@@ -66,21 +66,21 @@ void sf_bundle_uncreate(struct sf_call *call, struct sf_span name)
         sf_call_audit(call, sf_store_drop(call->service->store, entry, NULL), SF_EVENT_DROP, name);
 }
 
-static enum sf_code create_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
-                                     struct sf_entry **entry, uint64_t *results)
+static enum sf_status create_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
+                                       struct sf_entry **entry, uint64_t *results)
 {
     struct sf_store *store = call->service->store;
     struct sf_filter_options options =
         bundle->options != NULL ? *bundle->options : sf_family_options(bundle->form->family);
-    enum sf_code code = sf_call_create(call, bundle->name, &options);
-    if (code != SF_DONE)
+    enum sf_status code = sf_call_create(call, bundle->name, &options);
+    if (code != SF_OK)
         return code;
 
     *entry = sf_store_find(store, bundle->name);
     code = apply_to_entry(call, bundle, *entry, results);
     if (bundle->partial != NULL)
         bundle->partial->created = code != SF_LATER;
-    else if (code != SF_DONE && code != SF_LATER)
+    else if (code != SF_OK && code != SF_LATER)
         sf_bundle_uncreate(call, bundle->name);
     return code;
 }
@@ -95,8 +95,8 @@ static bool is_hidden(const struct sf_call *call, struct sf_span name)
     return declaration == NULL || !declaration->public;
 }
 
-static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
-                                   struct sf_entry **entry, uint64_t *results)
+static enum sf_status find_and_apply(struct sf_call *call, const struct sf_bundle *bundle,
+                                     struct sf_entry **entry, uint64_t *results)
 {
     const struct sf_form *form = bundle->form;
     *entry = sf_staging_find(call->session, bundle->name);
@@ -105,8 +105,8 @@ static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle 
         return apply_to_entry(call, bundle, *entry, results);
     if (SF_UNLIKELY(is_hidden(call, bundle->name)))
         return sf_call_missing(call, bundle->name);
-    enum sf_code code = sf_store_check_loaded(call->service->store, bundle->name, call->error);
-    if (code != SF_DONE)
+    enum sf_status code = sf_store_check_loaded(call->service->store, bundle->name, call->error);
+    if (code != SF_OK)
         return code;
     *entry = sf_store_find(call->service->store, bundle->name);
     if (*entry != NULL)
@@ -119,17 +119,17 @@ static enum sf_code find_and_apply(struct sf_call *call, const struct sf_bundle 
     if (form->family == SF_FAMILY_CUCKOO && form->action == SF_REMOVE)
         return SF_REFUSE_VERBATIM(call, SF_REDISBLOOM_MISSING_AT_DEL);
     memset(results, 0, bundle->count * sizeof *results);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
-                             struct sf_entry **entry, uint64_t *results)
+enum sf_status sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
+                               struct sf_entry **entry, uint64_t *results)
 {
     call->budget -=
         SF_COST_BATCH +
         (long)bundle->count * (sf_action_reads(bundle->form->action) ? 1 : SF_COST_CHANGE);
-    enum sf_code code = find_and_apply(call, bundle, entry, results);
-    if (code == SF_DONE && *entry != NULL)
+    enum sf_status code = find_and_apply(call, bundle, entry, results);
+    if (code == SF_OK && *entry != NULL)
         sf_usage_note(&(*entry)->counts, bundle->form->action, results, bundle->count);
     return code;
 }
@@ -158,7 +158,7 @@ static void reply_to_each(struct sf_call *call, const struct sf_bundle *bundle,
         size_t n = bundle->sizes[request];
         if (strict && !sf_results_are_valid(entry->filter, bundle->keywords + first,
                                             results + first, n, true, call->error))
-            sf_call_reply_error(call, &bundle->reply, SF_ERR_BAD_REQUEST);
+            sf_call_reply_error(call, &bundle->reply, SF_INVALID);
         else if (form->shape == SF_SHAPE_ACTION)
             reply_action(call, bundle, results[first]);
         else
@@ -167,11 +167,11 @@ static void reply_to_each(struct sf_call *call, const struct sf_bundle *bundle,
     }
 }
 
-enum sf_code sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle)
+enum sf_status sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle)
 {
     struct sf_entry *entry = NULL;
-    enum sf_code code = sf_bundle_apply(call, bundle, &entry, call->service->results);
-    if (code == SF_DONE)
+    enum sf_status code = sf_bundle_apply(call, bundle, &entry, call->service->results);
+    if (code == SF_OK)
         reply_to_each(call, bundle, entry, call->service->results);
     return code;
 }

@@ -26,8 +26,8 @@ struct sf_bundle {
     struct sf_partial *partial;              /* NULL unless it is a slice */
 };
 
-/* Runs all of at most SF_BATCH_MAX keywords, or none. On SF_DONE every request has its reply. */
-enum sf_code sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle);
+/* Runs all of at most SF_BATCH_MAX keywords, or none. On SF_OK every request has its reply. */
+enum sf_status sf_bundle_run(struct sf_call *call, const struct sf_bundle *bundle);
 
 /* The match of the filter that this session means by a name; exact if there is none. */
 enum sf_match sf_bundle_match(const struct sf_call *call, struct sf_span name);
@@ -35,12 +35,12 @@ enum sf_match sf_bundle_match(const struct sf_call *call, struct sf_span name);
 /* ---- The parts of sf_bundle_run ---- */
 
 /* Looks up or changes the keywords. *entry is NULL where Redis takes a missing key for empty. */
-enum sf_code sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
-                             struct sf_entry **entry, uint64_t *results);
+enum sf_status sf_bundle_apply(struct sf_call *call, const struct sf_bundle *bundle,
+                               struct sf_entry **entry, uint64_t *results);
 /* After a failure: drops the filter that the request made. */
 void sf_bundle_uncreate(struct sf_call *call, struct sf_span name);
 /* Redis's WRONGTYPE, unless sf_family_suits. */
-enum sf_code sf_family_check(struct sf_call *call, enum sf_family family,
-                             const struct sf_entry *entry);
+enum sf_status sf_family_check(struct sf_call *call, enum sf_family family,
+                               const struct sf_entry *entry);
 
 #endif

@@ -1,7 +1,7 @@
 #include "daemon/command/registry.h"
 #include "proto/redisbloom.h"
 
-enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const char *message)
+enum sf_status sf_call_deny(struct sf_call *call, const char *redis_word, const char *message)
 {
     call->verbatim = sf_style_is_resp(call->reply.style);
     if (call->verbatim)
@@ -9,16 +9,16 @@ enum sf_code sf_call_deny(struct sf_call *call, const char *redis_word, const ch
     return SF_REFUSE(call, DENIED, "%s", message);
 }
 
-enum sf_code sf_call_misused(struct sf_call *call)
+enum sf_status sf_call_misused(struct sf_call *call)
 {
     const struct sf_verb *verb = call->command->verb;
     if (verb->arguments == NULL)
         return SF_REFUSE_VERBATIM(call, SF_REDIS_WRONG_ARITY, verb->name);
-    return SF_REFUSE(call, BAD_REQUEST, "usage: %s%s%s", verb->name,
+    return SF_REFUSE(call, INVALID, "usage: %s%s%s", verb->name,
                      verb->arguments[0] != '\0' ? " " : "", verb->arguments);
 }
 
-enum sf_code sf_call_admit(struct sf_call *call)
+enum sf_status sf_call_admit(struct sf_call *call)
 {
     const struct sf_command *command = call->command;
     enum sf_access access = call->session->access;
@@ -36,21 +36,21 @@ enum sf_code sf_call_admit(struct sf_call *call)
                          "this connection asked for a database other than 0, the only one, so it "
                          "may change nothing: SELECT 0");
     if (call->cut_short && command->verb->access == SF_ACCESS_WRITE)
-        return SF_REFUSE(call, BAD_REQUEST,
+        return SF_REFUSE(call, INVALID,
                          "the last line has no line end, so it may be cut short: nothing changed");
     if (call->quoted)
-        return SF_REFUSE(call, BAD_REQUEST, "an inline command takes no quotes: send it as RESP");
-    return SF_DONE;
+        return SF_REFUSE(call, INVALID, "an inline command takes no quotes: send it as RESP");
+    return SF_OK;
 }
 
-enum sf_code sf_call_status(struct sf_call *call, enum sf_status status)
+enum sf_status sf_call_status(struct sf_call *call, enum sf_status status)
 {
     if (status == SF_NO_MEMORY)
         sf_explain(call->error, status);
-    return status == SF_CORRUPT || status == SF_TOO_NEW ? SF_ERR_BAD_LIST : sf_code_of(status);
+    return status == SF_CORRUPT || status == SF_TOO_NEW ? SF_BAD_LIST : status;
 }
 
-enum sf_code sf_call_yield(struct sf_call *call)
+enum sf_status sf_call_yield(struct sf_call *call)
 {
     call->yielded = true;
     return SF_LATER;
@@ -78,14 +78,14 @@ void sf_call_clock(struct sf_call *call, const struct sf_command *command, struc
                     names_filter ? first : sf_span_of(""));
 }
 
-enum sf_code sf_call_ok(struct sf_call *call, enum sf_code code)
+enum sf_status sf_call_ok(struct sf_call *call, enum sf_status code)
 {
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_reply_status(&call->reply, "OK");
     return code;
 }
 
-void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enum sf_code code)
+void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enum sf_status code)
 {
     if (call->verbatim)
         sf_reply_verbatim_error(reply, call->error->message);
@@ -94,26 +94,26 @@ void sf_call_reply_error(struct sf_call *call, const struct sf_reply *reply, enu
     call->verbatim = false;
 }
 
-enum sf_code sf_call_audit(const struct sf_call *call, enum sf_code code, enum sf_event event,
-                           struct sf_span name)
+enum sf_status sf_call_audit(const struct sf_call *call, enum sf_status code, enum sf_event event,
+                             struct sf_span name)
 {
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_audit(event, &call->session->peer, name, sf_span_of(""));
     return code;
 }
 
-enum sf_code sf_call_create(struct sf_call *call, struct sf_span name,
-                            const struct sf_filter_options *options)
+enum sf_status sf_call_create(struct sf_call *call, struct sf_span name,
+                              const struct sf_filter_options *options)
 {
     struct sf_store *store = call->service->store;
     enum sf_event event = sf_store_find(store, name) == NULL ? SF_EVENT_CREATE : SF_EVENT_NONE;
-    enum sf_code code = sf_call_check_name(call, name);
-    if (code == SF_DONE)
+    enum sf_status code = sf_call_check_name(call, name);
+    if (code == SF_OK)
         code = sf_store_create(store, name, options, call->error);
     return sf_call_audit(call, code, event, name);
 }
 
-enum sf_code sf_call_drop(struct sf_call *call, struct sf_entry *entry)
+enum sf_status sf_call_drop(struct sf_call *call, struct sf_entry *entry)
 {
     char copy[SF_NAME_MAX]; /* the entry's own name goes with it */
     struct sf_span name = {memcpy(copy, entry->name.ptr, entry->name.len), entry->name.len};
@@ -121,48 +121,48 @@ enum sf_code sf_call_drop(struct sf_call *call, struct sf_entry *entry)
                          SF_EVENT_DROP, name);
 }
 
-enum sf_code sf_call_rename(struct sf_call *call, struct sf_entry *entry, struct sf_span to)
+enum sf_status sf_call_rename(struct sf_call *call, struct sf_entry *entry, struct sf_span to)
 {
-    enum sf_code code = sf_call_check_name(call, to);
-    if (code == SF_DONE)
+    enum sf_status code = sf_call_check_name(call, to);
+    if (code == SF_OK)
         code = sf_store_rename(call->service->store, entry, to, call->error);
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_audit(SF_EVENT_RENAME, &call->session->peer, call->request.args[0], to);
     return code;
 }
 
-enum sf_code sf_call_missing(struct sf_call *call, struct sf_span name)
+enum sf_status sf_call_missing(struct sf_call *call, struct sf_span name)
 {
-    enum sf_code code = sf_call_check_name(call, name);
-    if (code != SF_DONE)
+    enum sf_status code = sf_call_check_name(call, name);
+    if (code != SF_OK)
         return code;
-    return SF_REFUSE(call, NO_SUCH_FILTER, SF_NO_SUCH_FILTER, sf_quote(name).text);
+    return SF_REFUSE(call, NO_SUCH_FILTER, SF_NO_FILTER_NAMED, sf_quote(name).text);
 }
 
-enum sf_code sf_call_find(struct sf_call *call, struct sf_span name, struct sf_entry **entry)
+enum sf_status sf_call_find(struct sf_call *call, struct sf_span name, struct sf_entry **entry)
 {
     *entry = sf_store_find(call->service->store, name);
     if (*entry != NULL)
-        return SF_DONE;
-    enum sf_code code = sf_store_check_loaded(call->service->store, name, call->error);
-    return code != SF_DONE ? code : sf_call_missing(call, name);
+        return SF_OK;
+    enum sf_status code = sf_store_check_loaded(call->service->store, name, call->error);
+    return code != SF_OK ? code : sf_call_missing(call, name);
 }
 
-enum sf_code sf_call_check_name(struct sf_call *call, struct sf_span name)
+enum sf_status sf_call_check_name(struct sf_call *call, struct sf_span name)
 {
     if (sf_name_is_valid(name))
-        return SF_DONE;
-    return SF_REFUSE(call, BAD_REQUEST, SF_NAME_RULE ", not %s", sf_quote(name).text);
+        return SF_OK;
+    return SF_REFUSE(call, INVALID, SF_NAME_RULE ", not %s", sf_quote(name).text);
 }
 
-enum sf_code sf_call_require_resp(struct sf_call *call)
+enum sf_status sf_call_require_resp(struct sf_call *call)
 {
     if (sf_style_is_resp(call->reply.style))
-        return SF_DONE;
-    return SF_REFUSE(call, BAD_REQUEST, "a line cannot carry a file: use sepfilter-cli, or RESP");
+        return SF_OK;
+    return SF_REFUSE(call, INVALID, "a line cannot carry a file: use sepfilter-cli, or RESP");
 }
 
-enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
+enum sf_status sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
 {
     struct sf_store *store = call->service->store;
     struct sf_progress *progress = &call->session->progress;
@@ -184,13 +184,13 @@ enum sf_code sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
     return sf_call_status(call, progress->text.failed ? SF_NO_MEMORY : SF_OK);
 }
 
-enum sf_code sf_call_reply_walked(struct sf_call *call, enum sf_code code)
+enum sf_status sf_call_reply_walked(struct sf_call *call, enum sf_status code)
 {
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
     const struct sf_progress *progress = &call->session->progress;
     sf_reply_array(&call->reply, progress->count);
     sf_buffer_add(call->reply.out, progress->text.data, progress->text.len);
     sf_reply_end(&call->reply);
-    return SF_DONE;
+    return SF_OK;
 }

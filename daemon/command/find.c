@@ -52,11 +52,11 @@ static bool deal_match(void *context, const struct sf_found *found)
     return true;
 }
 
-enum sf_code sf_find_in_bundle(struct sf_call *call, const struct sf_bundle *bundle)
+enum sf_status sf_find_in_bundle(struct sf_call *call, const struct sf_bundle *bundle)
 {
     struct sf_entry *entry;
-    enum sf_code code = sf_staging_or_stored(call, bundle->name, &entry);
-    if (code != SF_DONE)
+    enum sf_status code = sf_staging_or_stored(call, bundle->name, &entry);
+    if (code != SF_OK)
         return code;
     /* In the input, at least a byte of framing follows each text. */
     char joined[2 * SF_BATCHED_TEXT_BYTES + 1], *end = joined;
@@ -106,13 +106,13 @@ static struct sf_search *resume_search(struct sf_progress *progress, enum sf_mat
     return &kept->search;
 }
 
-enum sf_code sf_run_find(struct sf_call *call)
+enum sf_status sf_run_find(struct sf_call *call)
 {
     struct sf_progress *progress = &call->session->progress;
     struct sf_span name = call->request.args[0], text = call->request.args[1];
     struct sf_entry *entry;
-    enum sf_code code = sf_staging_or_stored(call, name, &entry);
-    if (code != SF_DONE)
+    enum sf_status code = sf_staging_or_stored(call, name, &entry);
+    if (code != SF_OK)
         return code;
     struct sf_search *search = resume_search(progress, sf_filter_options(entry->filter)->match);
     enum sf_status status = search != NULL ? SF_OK : SF_NO_MEMORY;
@@ -126,5 +126,5 @@ enum sf_code sf_run_find(struct sf_call *call)
         return sf_call_status(call, SF_NO_MEMORY);
     entry->counts.lookups++;
     entry->counts.hits += progress->count > 0;
-    return sf_call_reply_walked(call, SF_DONE);
+    return sf_call_reply_walked(call, SF_OK);
 }

@@ -6,6 +6,6 @@
 
 /* Answers requests whose one keyword is a text: SF_BATCHED_TEXT_BYTES at most, and as many between
  * the starts of the first and the last. On failure it writes nothing. */
-enum sf_code sf_find_in_bundle(struct sf_call *call, const struct sf_bundle *bundle);
+enum sf_status sf_find_in_bundle(struct sf_call *call, const struct sf_bundle *bundle);
 
 #endif

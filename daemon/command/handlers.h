@@ -8,8 +8,8 @@
 sf_handler sf_run_keywords, sf_run_explain, sf_run_which;
 /* sf_run_keywords for any form, with the keywords from the argument `first` on. A missing filter
  * is created with `options`, or with its family's if that is NULL. */
-enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
-                               const struct sf_filter_options *options);
+enum sf_status sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
+                                 const struct sf_filter_options *options);
 
 /* find.c */
 sf_handler sf_run_find;

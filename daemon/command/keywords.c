@@ -6,13 +6,13 @@
 
 enum { COST_WHICH = 8 };
 
-static enum sf_code check_lengths(struct sf_call *call, const struct sf_span *keywords, size_t n)
+static enum sf_status check_lengths(struct sf_call *call, const struct sf_span *keywords, size_t n)
 {
-    return sf_keywords_fit(keywords, n, call->error) ? SF_DONE : SF_ERR_TOO_LONG;
+    return sf_keywords_fit(keywords, n, call->error) ? SF_OK : SF_TOO_LONG;
 }
 
-enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
-                               const struct sf_filter_options *options)
+enum sf_status sf_serve_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
+                                 const struct sf_filter_options *options)
 {
     const struct sf_request *request = &call->request;
     size_t count = request->count - first;
@@ -24,8 +24,8 @@ enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form,
                                .sizes = &count,
                                .requests = 1,
                                .options = options};
-    enum sf_code code = check_lengths(call, bundle.keywords, count);
-    if (code != SF_DONE)
+    enum sf_status code = check_lengths(call, bundle.keywords, count);
+    if (code != SF_OK)
         return sf_action_reads(form->action) ? code
                                              : sf_staging_note_failure(call, bundle.name, code);
     bool is_long = count > SF_BATCH_MAX ||
@@ -35,7 +35,7 @@ enum sf_code sf_serve_keywords(struct sf_call *call, const struct sf_form *form,
     return (is_long ? sf_slices_begin : sf_bundle_run)(call, &bundle);
 }
 
-enum sf_code sf_run_keywords(struct sf_call *call)
+enum sf_status sf_run_keywords(struct sf_call *call)
 {
     return sf_serve_keywords(call, call->command->form, 1, NULL);
 }
@@ -48,16 +48,16 @@ static void note_match(void *context, bool is_exception, struct sf_span entry)
     sf_reply_explained(&(struct sf_reply){&progress->text, call->reply.style}, is_exception, entry);
 }
 
-enum sf_code sf_run_explain(struct sf_call *call)
+enum sf_status sf_run_explain(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
     struct sf_entry *entry = NULL;
-    enum sf_code code = check_lengths(call, &args[1], 1);
-    if (code == SF_DONE)
+    enum sf_status code = check_lengths(call, &args[1], 1);
+    if (code == SF_OK)
         code = sf_staging_or_stored(call, args[0], &entry);
-    if (code == SF_DONE)
+    if (code == SF_OK)
         code = sf_call_status(call, sf_filter_explain(entry->filter, args[1], note_match, call));
-    if (code == SF_DONE && call->session->progress.text.failed)
+    if (code == SF_OK && call->session->progress.text.failed)
         code = sf_call_status(call, SF_NO_MEMORY);
     return sf_call_reply_walked(call, code);
 }
@@ -81,13 +81,13 @@ static bool name_if_holding(struct sf_call *call, struct sf_entry *entry,
     return true;
 }
 
-enum sf_code sf_run_which(struct sf_call *call)
+enum sf_status sf_run_which(struct sf_call *call)
 {
     const struct sf_span *keyword = call->request.args;
-    enum sf_code code = check_lengths(call, keyword, 1);
-    if (code == SF_DONE) /* to leave a filter out would be to say NO for it */
+    enum sf_status code = check_lengths(call, keyword, 1);
+    if (code == SF_OK) /* to leave a filter out would be to say NO for it */
         code = sf_store_check_all_loaded(call->service->store, call->error);
-    if (code == SF_DONE)
+    if (code == SF_OK)
         code = sf_call_walk(call, name_if_holding, COST_WHICH + (long)keyword->len / 8);
     return sf_call_reply_walked(call, code);
 }

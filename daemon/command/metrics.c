@@ -167,7 +167,7 @@ static bool write_sample(struct sf_call *call, struct sf_entry *entry, const str
 }
 
 /* A metric's samples must stand together, so there is a walk for each. */
-static enum sf_code write_page(struct sf_call *call)
+static enum sf_status write_page(struct sf_call *call)
 {
     struct sf_progress *progress = &call->session->progress;
     if (progress->text.len == 0)
@@ -176,20 +176,20 @@ static enum sf_code write_page(struct sf_call *call)
         bool resumed = progress->name.len > 0;
         if (!resumed)
             describe_metric(&progress->text, &of_filters[progress->pass]);
-        enum sf_code code = sf_call_walk(call, write_sample, COST_SAMPLE);
-        if (code != SF_DONE)
+        enum sf_status code = sf_call_walk(call, write_sample, COST_SAMPLE);
+        if (code != SF_OK)
             return code;
     }
-    return SF_DONE;
+    return SF_OK;
 }
 
-static enum sf_code respond(struct sf_call *call, const char *status, const char *headers,
-                            struct sf_span body)
+static enum sf_status respond(struct sf_call *call, const char *status, const char *headers,
+                              struct sf_span body)
 {
     sf_http_head(call->reply.out, status, headers, body.len);
     if (!sf_span_is(call->request.verb, "HEAD"))
         sf_buffer_add(call->reply.out, body.ptr, body.len);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* Anyone may read this, so it names no filter and no path. NULL if all is well. */
@@ -202,7 +202,7 @@ static const char *trouble_of(const struct sf_store *store)
     return sf_store_unloaded(store) > 0 ? "a filter has not been loaded from its lists\n" : NULL;
 }
 
-static enum sf_code route(struct sf_call *call)
+static enum sf_status route(struct sf_call *call)
 {
     struct sf_span path = call->request.args[0];
     if (!sf_span_is(call->request.verb, "GET") && !sf_span_is(call->request.verb, "HEAD"))
@@ -223,15 +223,15 @@ static enum sf_code route(struct sf_call *call)
                        sf_span_of("send a token as Authorization: Bearer TOKEN\n"));
     }
 
-    enum sf_code code = write_page(call);
-    if (code != SF_DONE)
+    enum sf_status code = write_page(call);
+    if (code != SF_OK)
         return code;
     return respond(call, "200 OK", EXPOSITION, sf_buffer_span(&call->session->progress.text));
 }
 
-enum sf_code sf_run_http(struct sf_call *call)
+enum sf_status sf_run_http(struct sf_call *call)
 {
-    enum sf_code code = route(call);
+    enum sf_status code = route(call);
     call->session->finished = code != SF_LATER;
     return code;
 }

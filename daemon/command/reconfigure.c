@@ -149,11 +149,11 @@ static void complain(struct sf_error *error, const char *outcome)
     sf_warn("%s", error->message);
 }
 
-static void on_lists_loaded(void *context, enum sf_code code, const struct sf_error *error)
+static void on_lists_loaded(void *context, enum sf_status code, const struct sf_error *error)
 {
     struct reading *reading = context;
     if (reading->settings_status != SF_OK || reading->tokens_status != SF_OK) {
-        code = SF_ERR_BAD_REQUEST;
+        code = SF_INVALID;
         error =
             reading->settings_status != SF_OK ? &reading->settings_error : &reading->tokens_error;
     }
@@ -183,23 +183,23 @@ static void end_reading(struct sf_job *job)
     struct sf_error error;
     struct sf_task lists = {SF_TASK_RELOAD, sf_span_of(""), .done = on_lists_loaded,
                             .context = reading};
-    enum sf_code code = sf_store_submit(service->store, &lists, &error);
-    if (code != SF_DONE)
+    enum sf_status code = sf_store_submit(service->store, &lists, &error);
+    if (code != SF_OK)
         on_lists_loaded(reading, code, &error);
 }
 
-enum sf_code sf_reconfigure(struct sf_service *service, const struct sf_task *task,
-                            struct sf_error *error)
+enum sf_status sf_reconfigure(struct sf_service *service, const struct sf_task *task,
+                              struct sf_error *error)
 {
     const struct sf_settings *live = service->settings;
     if (service->readings.pending >= PENDING_MAX)
-        return SF_FAIL(error, SF_ERR_BUSY, "%d reloads are waiting already", PENDING_MAX);
+        return SF_FAIL(error, SF_BUSY, "%d reloads are waiting already", PENDING_MAX);
     struct reading *reading = sf_malloc(sizeof *reading);
     char *auth_file = live->auth_file != NULL ? sf_span_copy(sf_span_of(live->auth_file)) : NULL;
     if (reading == NULL || !same_text(auth_file, live->auth_file)) {
         free(reading);
         free(auth_file);
-        return SF_FAIL(error, SF_ERR_NO_MEMORY, "%s", sf_status_text(SF_NO_MEMORY));
+        return SF_FAIL(error, SF_NO_MEMORY, "%s", sf_status_text(SF_NO_MEMORY));
     }
     *reading = (struct reading){.job = {.run = read_files, .end = end_reading},
                                 .service = service,
@@ -211,5 +211,5 @@ enum sf_code sf_reconfigure(struct sf_service *service, const struct sf_task *ta
     sf_settings_init(&reading->settings);
     service->readings.pending++;
     sf_store_push_chore(service->store, &reading->job);
-    return SF_DONE;
+    return SF_OK;
 }

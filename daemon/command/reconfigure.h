@@ -6,7 +6,7 @@
 #include "daemon/session/service.h"
 
 /* As sf_store_submit, but it uses only the task's `done` and `context`. */
-enum sf_code sf_reconfigure(struct sf_service *service, const struct sf_task *task,
-                            struct sf_error *error);
+enum sf_status sf_reconfigure(struct sf_service *service, const struct sf_task *task,
+                              struct sf_error *error);
 
 #endif

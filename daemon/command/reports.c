@@ -52,12 +52,12 @@ static void open_fields(struct fields *fields, const struct sf_reply *reply)
         .start = reply->out->len};
 }
 
-static enum sf_code close_fields(const struct fields *fields)
+static enum sf_status close_fields(const struct fields *fields)
 {
     if (sf_style_is_resp(fields->reply->style))
         sf_reply_wrap(fields->reply, sf_reply_map, fields->start, fields->count);
     sf_reply_end(fields->reply);
-    return SF_DONE;
+    return SF_OK;
 }
 
 static bool list_one(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text)
@@ -81,7 +81,7 @@ static bool list_one(struct sf_call *call, struct sf_entry *entry, const struct 
     return true;
 }
 
-enum sf_code sf_run_list(struct sf_call *call)
+enum sf_status sf_run_list(struct sf_call *call)
 {
     return sf_call_reply_walked(call, sf_call_walk(call, list_one, COST_LIST));
 }
@@ -121,13 +121,13 @@ static void report_lists(const struct sf_store *store, const struct sf_entry *en
     }
 }
 
-enum sf_code sf_run_info(struct sf_call *call)
+enum sf_status sf_run_info(struct sf_call *call)
 {
     struct sf_span name = call->request.args[0];
     struct sf_entry *entry = sf_staging_find(call->session, name);
     bool staged = entry != NULL;
-    enum sf_code code = staged ? SF_DONE : sf_call_find(call, name, &entry);
-    if (code != SF_DONE)
+    enum sf_status code = staged ? SF_OK : sf_call_find(call, name, &entry);
+    if (code != SF_OK)
         return code;
 
     struct fields fields;
@@ -168,7 +168,7 @@ static void report_stats(const struct sf_service *service, const struct sf_repor
     sf_histogram_report(&service->turns.times, "loop_turns", report);
 }
 
-enum sf_code sf_run_stats(struct sf_call *call)
+enum sf_status sf_run_stats(struct sf_call *call)
 {
     struct fields fields;
     open_fields(&fields, &call->reply);
@@ -189,7 +189,7 @@ static void write_help(struct sf_buffer *text)
     sf_option_help(sf_filter_option_table, text);
 }
 
-enum sf_code sf_run_help(struct sf_call *call)
+enum sf_status sf_run_help(struct sf_call *call)
 {
     struct sf_buffer *text = &call->session->progress.text;
     write_help(text);
@@ -204,7 +204,7 @@ enum sf_code sf_run_help(struct sf_call *call)
     for (struct sf_span rest = sf_buffer_span(text); sf_span_cut(rest, '\n', &line, &rest);)
         sf_reply_string(&call->reply, line);
     sf_reply_end(&call->reply);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* ---- Redis's INFO ---- */
@@ -313,7 +313,7 @@ static unsigned sections_named(struct sf_span word)
     return section >= 0 ? 1U << section : 0;
 }
 
-enum sf_code sf_run_redis_info(struct sf_call *call)
+enum sf_status sf_run_redis_info(struct sf_call *call)
 {
     const struct sf_request *request = &call->request;
     if (request->count == 1 && (sf_staging_find(call->session, request->args[0]) != NULL ||
@@ -334,5 +334,5 @@ enum sf_code sf_run_redis_info(struct sf_call *call)
     if (text->failed)
         return sf_call_status(call, SF_NO_MEMORY);
     sf_reply_string(&call->reply, sf_buffer_span(text));
-    return SF_DONE;
+    return SF_OK;
 }

@@ -76,8 +76,8 @@ static void gather_answers(struct sf_call *call, struct sf_slices *slices,
     sf_reply_answers(&text, slice->form->answers, results, slice->count);
 }
 
-static enum sf_code serve_slices(struct sf_call *call, struct sf_slices *slices,
-                                 struct sf_bundle *slice, const struct sf_span *parsed)
+static enum sf_status serve_slices(struct sf_call *call, struct sf_slices *slices,
+                                   struct sf_bundle *slice, const struct sf_span *parsed)
 {
     while (slices->served < slices->count) {
         if (sf_call_is_late(call))
@@ -85,12 +85,12 @@ static enum sf_code serve_slices(struct sf_call *call, struct sf_slices *slices,
         struct sf_entry *entry;
         slice->count = take_slice(call, slices, slice->name, parsed);
         if (slices->pieces > PIECES_MAX && !sf_action_reads(slice->form->action))
-            return SF_FAIL(call->error, SF_ERR_TOO_LONG,
+            return SF_FAIL(call->error, SF_TOO_LONG,
                            "the ranges of one request may stand for at most %d networks",
                            PIECES_MAX);
-        enum sf_code code = sf_bundle_apply(call, slice, &entry, call->service->results);
+        enum sf_status code = sf_bundle_apply(call, slice, &entry, call->service->results);
         sf_call_clock(call, slices->command, slice->name);
-        if (code != SF_DONE)
+        if (code != SF_OK)
             return code;
         gather_answers(call, slices, slice, entry);
         slices->taken = end_of(call, slice->keywords[slice->count - 1]);
@@ -99,14 +99,14 @@ static enum sf_code serve_slices(struct sf_call *call, struct sf_slices *slices,
     if (call->session->progress.text.failed)
         return sf_call_status(call, SF_NO_MEMORY);
     struct sf_series *series = slices->change.series;
-    return series != NULL ? sf_series_commit(call->service->store, series, call->error) : SF_DONE;
+    return series != NULL ? sf_series_commit(call->service->store, series, call->error) : SF_OK;
 }
 
 static void reply(struct sf_call *call, const struct sf_slices *slices)
 {
     const struct sf_buffer *answers = &call->session->progress.text;
     if (slices->refused) {
-        sf_reply_error(&call->reply, SF_ERR_BAD_REQUEST, slices->refusal.message);
+        sf_reply_error(&call->reply, SF_INVALID, slices->refusal.message);
     } else if (slices->form.answers != NULL) {
         sf_reply_array(&call->reply, slices->count);
         sf_buffer_add(call->reply.out, answers->data, answers->len);
@@ -115,7 +115,7 @@ static void reply(struct sf_call *call, const struct sf_slices *slices)
     }
 }
 
-static enum sf_code go_on(struct sf_call *call, const struct sf_span *parsed)
+static enum sf_status go_on(struct sf_call *call, const struct sf_span *parsed)
 {
     struct sf_session *session = call->session;
     struct sf_slices *slices = session->slices;
@@ -124,21 +124,21 @@ static enum sf_code go_on(struct sf_call *call, const struct sf_span *parsed)
                               .keywords = call->service->keywords,
                               .options = &slices->options,
                               .partial = &slices->change};
-    enum sf_code code = serve_slices(call, slices, &slice, parsed);
+    enum sf_status code = serve_slices(call, slices, &slice, parsed);
     if (code == SF_LATER)
         return code;
-    if (code == SF_DONE)
+    if (code == SF_OK)
         reply(call, slices);
     else if (slices->change.journal.count > 0)
         sf_journal_undo(&slices->change.journal, sf_staging_find(session, slice.name)->filter);
     bool created = slices->change.created;
     sf_slices_end(session);
-    if (code != SF_DONE && created)
+    if (code != SF_OK && created)
         sf_bundle_uncreate(call, slice.name);
     return code;
 }
 
-enum sf_code sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle)
+enum sf_status sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle)
 {
     struct sf_slices *slices = call->session->slices = sf_malloc(sizeof *slices);
     if (slices == NULL)
@@ -167,7 +167,7 @@ void sf_slices_skip_request(struct sf_call *call, struct sf_span *in)
     sf_span_take(in, slices->length);
 }
 
-enum sf_code sf_slices_resume(struct sf_call *call)
+enum sf_status sf_slices_resume(struct sf_call *call)
 {
     return go_on(call, NULL);
 }

@@ -9,11 +9,11 @@
 #include "daemon/command/bundle.h"
 
 /* Starts on a bundle that holds only this call's request. SF_LATER leaves session->slices set. */
-enum sf_code sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle);
+enum sf_status sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle);
 /* Stands in for parsing that request again: takes it off *in, and gives the call no arguments. */
 void sf_slices_skip_request(struct sf_call *call, struct sf_span *in);
 /* Stands in for the request's handler: serves the next slices. */
-enum sf_code sf_slices_resume(struct sf_call *call);
+enum sf_status sf_slices_resume(struct sf_call *call);
 /* Is a change under way that keeps the filter's other writers waiting? NULL gives false. */
 bool sf_slices_hold_filter(const struct sf_slices *slices);
 /* Undoes a change that is not complete. Harmless if the session has no slices. */

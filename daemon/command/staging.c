@@ -66,12 +66,12 @@ static void unstage(struct sf_service *service, struct sf_staged **link)
 }
 
 /* Puts an empty entry for `name` at the head of the session's list, replacing any that it had. */
-static enum sf_code make_place(struct sf_call *call, struct sf_span name)
+static enum sf_status make_place(struct sf_call *call, struct sf_span name)
 {
     struct sf_session *session = call->session;
     struct sf_service *service = call->service;
-    enum sf_code code = sf_call_check_name(call, name);
-    if (code != SF_DONE)
+    enum sf_status code = sf_call_check_name(call, name);
+    if (code != SF_OK)
         return code;
     unstage(service, link_to(&session->staged, name));
 
@@ -82,7 +82,7 @@ static enum sf_code make_place(struct sf_call *call, struct sf_span name)
         return SF_REFUSE(call, NO_MEMORY, "there may be %d filters, staged ones included",
                          SF_FILTERS_MAX);
     code = sf_store_check_memory(service->store, call->error);
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
 
     struct sf_staged *staged = sf_calloc(1, sizeof *staged);
@@ -92,17 +92,17 @@ static enum sf_code make_place(struct sf_call *call, struct sf_span name)
     staged->next = session->staged;
     session->staged = staged;
     service->staged++;
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_staging_or_stored(struct sf_call *call, struct sf_span name,
-                                  struct sf_entry **entry)
+enum sf_status sf_staging_or_stored(struct sf_call *call, struct sf_span name,
+                                    struct sf_entry **entry)
 {
     *entry = sf_staging_find(call->session, name);
     if (*entry != NULL)
-        return SF_DONE;
-    enum sf_code code = sf_store_check_loaded(call->service->store, name, call->error);
-    return code == SF_DONE ? sf_call_find(call, name, entry) : code;
+        return SF_OK;
+    enum sf_status code = sf_store_check_loaded(call->service->store, name, call->error);
+    return code == SF_OK ? sf_call_find(call, name, entry) : code;
 }
 
 struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name)
@@ -114,14 +114,14 @@ struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name
     return &staged->entry;
 }
 
-enum sf_code sf_run_stage(struct sf_call *call)
+enum sf_status sf_run_stage(struct sf_call *call)
 {
     struct sf_store *store = call->service->store;
     struct sf_span name = call->request.args[0];
     struct sf_filter_options options;
     call->staged = true;
-    enum sf_code code = sf_code_of(sf_request_options(&call->request, &options, call->error));
-    if (code != SF_DONE)
+    enum sf_status code = sf_request_options(&call->request, &options, call->error);
+    if (code != SF_OK)
         return code;
     const struct sf_entry *existing = sf_store_find(store, name);
     if (existing != NULL)
@@ -130,32 +130,33 @@ enum sf_code sf_run_stage(struct sf_call *call)
     struct sf_filter *filter = NULL;
     code = sf_call_status(
         call, sf_filter_create(&filter, &options, sf_store_secret(store, &options), call->error));
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
     code = make_place(call, name);
-    if (code == SF_DONE)
+    if (code == SF_OK)
         call->session->staged->entry.filter = filter;
     else
         sf_filter_free(filter);
     return sf_call_ok(call, code);
 }
 
-enum sf_code sf_staging_note_failure(struct sf_call *call, struct sf_span name, enum sf_code code)
+enum sf_status sf_staging_note_failure(struct sf_call *call, struct sf_span name,
+                                       enum sf_status code)
 {
-    struct sf_staged *staged = code != SF_DONE ? *link_to(&call->session->staged, name) : NULL;
+    struct sf_staged *staged = code != SF_OK ? *link_to(&call->session->staged, name) : NULL;
     if (staged != NULL)
         staged->is_incomplete = true;
     return code;
 }
 
-enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enum sf_action action,
-                               const struct sf_span *keywords, size_t n, uint64_t *results,
-                               struct sf_journal *earlier)
+enum sf_status sf_staging_change(struct sf_call *call, struct sf_entry *entry,
+                                 enum sf_action action, const struct sf_span *keywords, size_t n,
+                                 uint64_t *results, struct sf_journal *earlier)
 {
-    enum sf_code code = sf_action_takes_away(action)
-                            ? SF_DONE
-                            : sf_store_check_memory(call->service->store, call->error);
-    if (code != SF_DONE)
+    enum sf_status code = sf_action_takes_away(action)
+                              ? SF_OK
+                              : sf_store_check_memory(call->service->store, call->error);
+    if (code != SF_OK)
         return sf_staging_note_failure(call, entry->name, code);
     struct sf_journal own = {0}, *journal = earlier != NULL ? earlier : &own;
     enum sf_status status = sf_filter_change(entry->filter, action, keywords, n, results, journal);
@@ -166,18 +167,18 @@ enum sf_code sf_staging_change(struct sf_call *call, struct sf_entry *entry, enu
                                    sf_call_status(call, sf_explain(call->error, status)));
 }
 
-enum sf_code sf_staging_commit(struct sf_call *call, struct sf_task task)
+enum sf_status sf_staging_commit(struct sf_call *call, struct sf_task task)
 {
     struct sf_staged **link = link_to(&call->session->staged, task.name);
     struct sf_staged *staged = *link;
     if (staged == NULL)
-        return SF_REFUSE(call, BAD_REQUEST, "this connection has staged nothing as %s",
+        return SF_REFUSE(call, INVALID, "this connection has staged nothing as %s",
                          sf_quote(task.name).text);
 
-    enum sf_code code = SF_DONE;
+    enum sf_status code = SF_OK;
     if (staged->is_incomplete)
         code = SF_REFUSE(
-            call, BAD_REQUEST,
+            call, INVALID,
             "a change to what was staged as %s has failed, so it is incomplete; stage it again",
             sf_quote(task.name).text);
     else if (staged->decoder != NULL)
@@ -185,18 +186,18 @@ enum sf_code sf_staging_commit(struct sf_call *call, struct sf_task task)
                               sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
     task.kind = SF_TASK_INSTALL;
     task.filter = staged->entry.filter;
-    if (code == SF_DONE)
+    if (code == SF_OK)
         staged->entry.filter = NULL;
     unstage(call->service, link);
-    return code == SF_DONE ? sf_ticket_submit(call, task) : code;
+    return code == SF_OK ? sf_ticket_submit(call, task) : code;
 }
 
-enum sf_code sf_run_commit(struct sf_call *call)
+enum sf_status sf_run_commit(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
     bool only_if_missing = call->request.count > 1;
     if (only_if_missing && !sf_span_is(args[1], "new"))
-        return SF_REFUSE(call, BAD_REQUEST, "only `new` may follow the name, not %s",
+        return SF_REFUSE(call, INVALID, "only `new` may follow the name, not %s",
                          sf_quote(args[1]).text);
     if (only_if_missing && sf_has_lists(sf_store_declaration(call->service->store, args[0]))) {
         unstage(call->service, link_to(&call->session->staged, args[0]));
@@ -220,7 +221,7 @@ static enum sf_status watch_trim(void *context, struct sf_error *error)
     const struct sf_staged_work *work = context;
     if (work->ticket->abandoned)
         return SF_FAIL(error, SF_INVALID, "the connection has closed");
-    return sf_store_check_memory(work->service->store, error) == SF_DONE ? SF_OK : SF_NO_MEMORY;
+    return sf_store_check_memory(work->service->store, error) == SF_OK ? SF_OK : SF_NO_MEMORY;
 }
 
 static enum sf_status run_trim(struct sf_staged_work *work)
@@ -243,7 +244,7 @@ static void end_trim(struct sf_staged_work *work, struct sf_session *session)
         sf_store_discard(work->service->store, trim->filter);
 }
 
-enum sf_code sf_staging_trim(struct sf_call *call, struct sf_entry *entry, double rate)
+enum sf_status sf_staging_trim(struct sf_call *call, struct sf_entry *entry, double rate)
 {
     struct trim *trim = sf_malloc(sizeof *trim);
     if (trim != NULL)
@@ -285,13 +286,13 @@ static void end_piece(struct sf_staged_work *work, struct sf_session *session)
 }
 
 /* SF_LATER, or an error. */
-static enum sf_code decode_piece(struct sf_call *call, struct sf_staged *staged,
-                                 struct sf_span bytes)
+static enum sf_status decode_piece(struct sf_call *call, struct sf_staged *staged,
+                                   struct sf_span bytes)
 {
-    enum sf_code code = sf_store_check_memory(call->service->store, call->error);
-    if (code == SF_DONE && staged->decoder == NULL)
+    enum sf_status code = sf_store_check_memory(call->service->store, call->error);
+    if (code == SF_OK && staged->decoder == NULL)
         code = sf_call_status(call, sf_sepf_decoder_new(&staged->decoder, NULL));
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
 
     struct piece *piece = sf_malloc(sizeof *piece + bytes.len);
@@ -306,15 +307,15 @@ static enum sf_code decode_piece(struct sf_call *call, struct sf_staged *staged,
     return SF_LATER;
 }
 
-enum sf_code sf_staging_import(struct sf_call *call, struct sf_span name, struct sf_span bytes)
+enum sf_status sf_staging_import(struct sf_call *call, struct sf_span name, struct sf_span bytes)
 {
     struct sf_staged **link = link_to(&call->session->staged, name);
-    enum sf_code code = SF_DONE;
+    enum sf_status code = SF_OK;
     if (*link == NULL || (*link)->decoder == NULL) {
         code = make_place(call, name);
         link = &call->session->staged;
     }
-    if (code != SF_DONE || *link == NULL)
+    if (code != SF_OK || *link == NULL)
         return code;
 
     code = decode_piece(call, *link, bytes);
@@ -323,11 +324,11 @@ enum sf_code sf_staging_import(struct sf_call *call, struct sf_span name, struct
     return code;
 }
 
-enum sf_code sf_run_import(struct sf_call *call)
+enum sf_status sf_run_import(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
-    enum sf_code code = sf_call_require_resp(call);
-    return code == SF_DONE ? sf_staging_import(call, args[0], args[1]) : code;
+    enum sf_status code = sf_call_require_resp(call);
+    return code == SF_OK ? sf_staging_import(call, args[0], args[1]) : code;
 }
 
 /* ---- Imports between the chunks of LOADCHUNK ---- */
@@ -357,7 +358,7 @@ bool sf_staging_is_parked(struct sf_service *service, struct sf_span name)
     return *link_to(&service->parked, name) != NULL;
 }
 
-enum sf_code sf_staging_unpark(struct sf_call *call, struct sf_span name, enum sf_chunk chunk)
+enum sf_status sf_staging_unpark(struct sf_call *call, struct sf_span name, enum sf_chunk chunk)
 {
     struct sf_service *service = call->service;
     struct sf_staged **link = link_to(&service->parked, name);
@@ -368,7 +369,7 @@ enum sf_code sf_staging_unpark(struct sf_call *call, struct sf_span name, enum s
         unstage(service, link);
     if (chunk == SF_CHUNK_FIRST && count_staged(service->parked) >= STAGED_MAX)
         return SF_REFUSE(call, BUSY, "%d dumps are being loaded already", STAGED_MAX);
-    return SF_DONE;
+    return SF_OK;
 }
 
 void sf_staging_prune_parked(struct sf_service *service, bool all)
@@ -390,11 +391,11 @@ static void end_export(struct sf_session *session)
     session->export = NULL;
 }
 
-static enum sf_code begin_export(struct sf_call *call, struct sf_span name)
+static enum sf_status begin_export(struct sf_call *call, struct sf_span name)
 {
     struct sf_entry *entry;
-    enum sf_code code = sf_call_find(call, name, &entry);
-    if (code != SF_DONE)
+    enum sf_status code = sf_call_find(call, name, &entry);
+    if (code != SF_OK)
         return code;
     end_export(call->session);
     struct sf_export *export = sf_calloc(1, sizeof *export);
@@ -405,7 +406,7 @@ static enum sf_code begin_export(struct sf_call *call, struct sf_span name)
     export->name_length = name.len;
     memcpy(export->name, name.ptr, name.len);
     call->session->export = export;
-    return SF_DONE;
+    return SF_OK;
 }
 
 static bool is_exporting(const struct sf_export *export, struct sf_span name)
@@ -414,22 +415,22 @@ static bool is_exporting(const struct sf_export *export, struct sf_span name)
            sf_span_equal((struct sf_span){export->name, export->name_length}, name);
 }
 
-enum sf_code sf_run_export(struct sf_call *call)
+enum sf_status sf_run_export(struct sf_call *call)
 {
     struct sf_session *session = call->session;
-    enum sf_code code = sf_call_require_resp(call);
-    if (code == SF_DONE && !is_exporting(session->export, call->request.args[0]))
+    enum sf_status code = sf_call_require_resp(call);
+    if (code == SF_OK && !is_exporting(session->export, call->request.args[0]))
         code = begin_export(call, call->request.args[0]);
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
 
     struct sf_export *export = session->export;
     struct sf_buffer *piece = &session->progress.text;
-    while (code == SF_DONE && piece->len == 0 && !export->encoder.done)
+    while (code == SF_OK && piece->len == 0 && !export->encoder.done)
         code = sf_call_status(call, sf_sepf_encode(&export->encoder, export->filter, piece));
-    if (code != SF_DONE || piece->len == 0)
+    if (code != SF_OK || piece->len == 0)
         end_export(session);
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_reply_string(&call->reply, sf_buffer_span(piece));
     call->budget -= (long)piece->len;
     return code;

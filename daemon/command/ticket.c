@@ -11,10 +11,10 @@ struct sf_ticket *sf_ticket_issue(struct sf_session *session)
     return session->ticket;
 }
 
-void sf_ticket_end(void *ticket, enum sf_code code, const struct sf_error *error)
+void sf_ticket_end(void *ticket, enum sf_status code, const struct sf_error *error)
 {
     struct sf_ticket *own = ticket;
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_audit(own->event, &own->peer, sf_span_of(own->name), sf_span_of(""));
     if (own->abandoned) {
         free(own);
@@ -22,7 +22,7 @@ void sf_ticket_end(void *ticket, enum sf_code code, const struct sf_error *error
     }
     own->ended = true;
     own->code = code;
-    if (code != SF_DONE)
+    if (code != SF_OK)
         own->error = *error;
     own->session->wake(own->session);
 }
@@ -33,7 +33,7 @@ static void tear_up(struct sf_session *session)
     session->ticket = NULL;
 }
 
-enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task)
+enum sf_status sf_ticket_submit(struct sf_call *call, struct sf_task task)
 {
     static const enum sf_event events[] = {[SF_TASK_RELOAD] = SF_EVENT_RELOAD,
                                            [SF_TASK_REVERT] = SF_EVENT_REVERT,
@@ -49,27 +49,28 @@ enum sf_code sf_ticket_submit(struct sf_call *call, struct sf_task task)
     ticket->event = events[task.kind];
     ticket->peer = call->session->peer;
     sf_span_terminate(task.name, ticket->name, sizeof ticket->name);
-    enum sf_code code = task.kind == SF_TASK_RELOAD && task.name.len == 0
-                            ? sf_reconfigure(call->service, &task, call->error)
-                            : sf_store_submit(call->service->store, &task, call->error);
-    if (code == SF_DONE)
+    enum sf_status code = task.kind == SF_TASK_RELOAD && task.name.len == 0
+                              ? sf_reconfigure(call->service, &task, call->error)
+                              : sf_store_submit(call->service->store, &task, call->error);
+    if (code == SF_OK)
         return SF_LATER;
     tear_up(call->session);
     return code;
 }
 
-enum sf_code sf_ticket_reply_with(struct sf_call *call, enum sf_code code, sf_ticket_reply *reply)
+enum sf_status sf_ticket_reply_with(struct sf_call *call, enum sf_status code,
+                                    sf_ticket_reply *reply)
 {
     if (code == SF_LATER)
         call->session->ticket->reply = reply;
     return code;
 }
 
-enum sf_code sf_ticket_collect(struct sf_call *call)
+enum sf_status sf_ticket_collect(struct sf_call *call)
 {
     const struct sf_ticket *ticket = call->session->ticket;
     sf_ticket_reply *reply = ticket->reply;
-    enum sf_code code = ticket->code;
+    enum sf_status code = ticket->code;
     *call->error = ticket->error;
     tear_up(call->session);
     return reply(call, code);

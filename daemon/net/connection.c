@@ -224,7 +224,7 @@ static void finish_session(struct sf_connection *connection)
 }
 
 /* Ends a connection with an error, which follows the replies that it is owed. */
-static void dismiss(struct sf_connection *connection, enum sf_code code, const char *message)
+static void dismiss(struct sf_connection *connection, enum sf_status code, const char *message)
 {
     struct sf_session *session = &connection->session;
     enum sf_style style = sf_session_style(session, sf_buffer_span(&connection->input));
@@ -252,7 +252,7 @@ static void enforce_buffer_cap(struct sf_connections *connections)
         /* With replies still owed, the error could be taken for that of a request that did run. */
         if (largest->pause == SF_NEEDS_INPUT && largest->backlog.len == 0)
             dismiss(
-                largest, SF_ERR_NO_MEMORY,
+                largest, SF_NO_MEMORY,
                 "the connections' buffers have reached max-buffers, and this one held the most");
         else
             drop_connection(largest);
@@ -382,7 +382,7 @@ static void on_sweep(uv_timer_t *timer)
             continue;
         }
         connections->service->counts.timed_out++;
-        dismiss(connection, SF_ERR_BAD_REQUEST,
+        dismiss(connection, SF_INVALID,
                 "timed out: the request stayed half sent for longer than request-timeout");
     }
     if (!pending)
@@ -392,7 +392,7 @@ static void on_sweep(uv_timer_t *timer)
 /* ---- Coming and going ---- */
 
 static void turn_away(struct sf_connections *connections, int fd, enum sf_protocol protocol,
-                      enum sf_code code, const char *message)
+                      enum sf_status code, const char *message)
 {
     /* If the client has spoken yet, its first byte tells the dialect. */
     ssize_t got = recv(fd, connections->input, SF_READ_BYTES, 0);
@@ -415,14 +415,13 @@ void sf_connections_adopt(struct sf_connections *connections, int fd, enum sf_pr
     struct sf_service_counts *counts = &service->counts;
     if (counts->clients >=
         counts->max_clients + (protocol == SF_PROTOCOL_METRICS ? SPARE_SCRAPERS : 0)) {
-        turn_away(connections, fd, protocol, SF_ERR_BUSY,
-                  "too many clients: max-clients is reached");
+        turn_away(connections, fd, protocol, SF_BUSY, "too many clients: max-clients is reached");
         return;
     }
     struct sf_connection *connection = sf_calloc(1, sizeof *connection);
     if (connection == NULL || uv_poll_init_socket(service->loop, &connection->poll, fd) != 0) {
         free(connection);
-        turn_away(connections, fd, protocol, SF_ERR_NO_MEMORY, sf_status_text(SF_NO_MEMORY));
+        turn_away(connections, fd, protocol, SF_NO_MEMORY, sf_status_text(SF_NO_MEMORY));
         return;
     }
     connection->poll.data = connection;

@@ -18,14 +18,14 @@ bool sf_batch_run(struct sf_batch *batch, struct sf_call *call, const char *star
         session->transaction.state == SF_MULTI_NONE)
         sf_held_guess(session, bundle.reply.out, start);
     size_t replied = bundle.reply.out->len;
-    enum sf_code code =
+    enum sf_status code =
         (bundle.form->shape == SF_SHAPE_MATCHES ? sf_find_in_bundle : sf_bundle_run)(call, &bundle);
     sf_call_clock(call, batch->command, batch->name);
     if (code == SF_LATER)
         return false;
 
     bool verbatim = call->verbatim;
-    for (size_t i = 0; code != SF_DONE && i < bundle.requests; i++) {
+    for (size_t i = 0; code != SF_OK && i < bundle.requests; i++) {
         call->verbatim = verbatim;
         sf_call_reply_error(call, &bundle.reply, code);
     }

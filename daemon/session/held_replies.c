@@ -158,7 +158,8 @@ bool sf_held_release(struct sf_session *session, struct sf_span *in, struct sf_b
         if (part->count == 0)
             session->progress.lost = cause;
         for (size_t request = 0; request < part->count; request++)
-            sf_reply_error(&(struct sf_reply){out, part->style}, SF_ERR_STORAGE, cause);
+            sf_reply_error(&(struct sf_reply){out, part->style},
+                           part->fate == UNDONE ? SF_UNWRITTEN : SF_UNSYNCED, cause);
     }
     sf_buffer_add(out, replies.ptr, replies.len);
     sf_span_take(in, held->guessed_bytes);

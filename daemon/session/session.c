@@ -183,16 +183,16 @@ static void reject_stream(struct sf_call *call, enum sf_parse result)
     size_t limit = session->parser.limit;
     session->finished = true;
 
-    enum sf_code code;
+    enum sf_status code;
     if (result == SF_PARSE_PARTIAL) {
-        code = SF_REFUSE(call, BAD_REQUEST, "the input ends in the middle of a request");
+        code = SF_REFUSE(call, INVALID, "the input ends in the middle of a request");
     } else if (result == SF_PARSE_TOO_LONG && limit == UNAUTHENTICATED_REQUEST_MAX) {
         code = sf_call_deny(call, "NOAUTH",
                             "authenticate first: until then a request is at most 4 KiB");
     } else if (result == SF_PARSE_TOO_LONG) {
         code = SF_REFUSE(call, TOO_LONG, "a request is at most %zu bytes", limit);
     } else if (expected[call->reply.style] != NULL) {
-        code = SF_REFUSE(call, BAD_REQUEST, "the request is not %s", expected[call->reply.style]);
+        code = SF_REFUSE(call, INVALID, "the request is not %s", expected[call->reply.style]);
     } else {
         warn_of_http();
         return;
@@ -203,23 +203,24 @@ static void reject_stream(struct sf_call *call, enum sf_parse result)
 /* ---- Running calls ---- */
 
 /* Sets *held if the reply, even an error, must wait for the log. */
-static enum sf_code dispatch(struct sf_call *call, enum sf_parse result, bool *held)
+static enum sf_status dispatch(struct sf_call *call, enum sf_parse result, bool *held)
 {
     struct sf_session *session = call->session;
     if (session->ticket != NULL)
         return sf_ticket_collect(call);
     if (session->progress.lost != NULL)
-        return SF_REFUSE(call, STORAGE, "%s", session->progress.lost);
+        return SF_REFUSE(call, IO, "%s", session->progress.lost);
     if (session->slices == NULL) {
-        enum sf_code code =
+        enum sf_status code =
             result == SF_PARSED ? sf_call_admit(call) : sf_call_status(call, SF_NO_MEMORY);
         if (sf_transaction_captures(call, code))
             return sf_transaction_queue(call, code);
-        if (code != SF_DONE)
+        if (code != SF_OK)
             return code;
     }
     call->staged = false;
-    enum sf_code code = session->slices != NULL ? sf_slices_resume(call) : call->command->run(call);
+    enum sf_status code =
+        session->slices != NULL ? sf_slices_resume(call) : call->command->run(call);
     *held = sf_reply_awaits_log(call, call->command);
     return code;
 }
@@ -232,11 +233,11 @@ static bool run_alone(struct sf_call *call, enum sf_parse result)
     size_t start = call->reply.out->len;
     bool held = false;
     call->budget -= SF_COST_COMMAND;
-    enum sf_code code = dispatch(call, result, &held);
+    enum sf_status code = dispatch(call, result, &held);
     sf_call_clock(call, call->command, request->count > 0 ? request->args[0] : sf_span_of(""));
 
     bool answered = code != SF_LATER;
-    if (answered && code != SF_DONE)
+    if (answered && code != SF_OK)
         sf_call_reply_error(call, &call->reply, code);
     if (held && (answered || session->progress.count > 0))
         sf_held_note(session, &call->reply, start, answered);

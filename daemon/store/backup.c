@@ -12,7 +12,7 @@ struct sf_backup {
     struct sf_job job;
     struct sf_task task; /* only its `done` and `context` */
     bool busy, abandoned, pinned;
-    enum sf_code code;
+    enum sf_status code;
     struct sf_error error;
 
     /* The files as they were when the backup began. */
@@ -40,7 +40,7 @@ static void note_log(void *argument)
     backup->last_log_bytes = log->written - log->file_start;
     const char *broken = sf_log_broken(log);
     if (broken != NULL)
-        backup->code = SF_FAIL(&backup->error, SF_ERR_STORAGE, "%s", broken);
+        backup->code = SF_FAIL(&backup->error, SF_IO, "%s", broken);
 }
 
 /* Runs under the task lock, so no other job makes or removes a file meanwhile. */
@@ -51,7 +51,7 @@ static void pin_files(struct sf_backup *backup)
     /* A checkpoint shrinks the copy. Its failure is ignored: a full disk needs a backup too. */
     sf_checkpoint_run(store, NULL);
     sf_workers_hop(&store->workers, note_log, backup);
-    if (backup->code != SF_DONE)
+    if (backup->code != SF_OK)
         return;
 
     enum sf_status status = sf_directory_survey(directory, &backup->survey, &backup->error);
@@ -61,7 +61,7 @@ static void pin_files(struct sf_backup *backup)
     struct sf_numbers *logs = &backup->survey.files[SF_FILE_LOG];
     while (sf_numbers_last(logs) > backup->last_log)
         logs->count--;
-    backup->code = sf_code_of(status);
+    backup->code = status;
     backup->pinned = status == SF_OK;
     store->pins.log = backup->last_log;
     store->pins.snapshot = store->last_snapshot;
@@ -131,8 +131,8 @@ static void run_backup(struct sf_job *job)
         pin_files(backup);
         pthread_mutex_unlock(&backup->store->task_lock);
     }
-    if (backup->code == SF_DONE)
-        backup->code = sf_code_of(read_piece(backup));
+    if (backup->code == SF_OK)
+        backup->code = read_piece(backup);
 }
 
 static void end_backup(struct sf_job *job)
@@ -146,20 +146,20 @@ static void end_backup(struct sf_job *job)
 
 /* ---- On the loop ---- */
 
-enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
-                             struct sf_error *error)
+enum sf_status sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
+                               struct sf_error *error)
 {
     if (store->settings.data_dir == NULL)
-        return SF_FAIL(error, SF_ERR_STORAGE, "nothing is kept: the daemon has no data directory");
+        return SF_FAIL(error, SF_IO, "nothing is kept: the daemon has no data directory");
     if (store->backing_up)
-        return SF_FAIL(error, SF_ERR_BUSY, "another backup is under way");
+        return SF_FAIL(error, SF_BUSY, "another backup is under way");
     struct sf_backup *made = *backup = sf_malloc(sizeof *made);
     if (made == NULL)
-        return sf_code_of(sf_explain(error, SF_NO_MEMORY));
+        return sf_explain(error, SF_NO_MEMORY);
     *made = (struct sf_backup){
         .store = store, .job = {.run = run_backup, .end = end_backup}, .manifest_fd = -1, .fd = -1};
     store->backing_up = true;
-    return SF_DONE;
+    return SF_OK;
 }
 
 void sf_backup_read(struct sf_backup *backup, const struct sf_task *task)

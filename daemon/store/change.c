@@ -8,7 +8,7 @@ enum { SERIES_MAX = 4, DOUBTFUL_CHANGES_MAX = 1 << 15, BACKLOG_BYTES = 8 << 20 }
 
 /* ---- Who must wait ---- */
 
-static enum sf_code defer(struct sf_store *store)
+static enum sf_status defer(struct sf_store *store)
 {
     store->deferred = true;
     return SF_LATER;
@@ -34,42 +34,42 @@ static bool log_is_busy(const struct sf_store *store)
 }
 
 /* May a record be appended now? */
-static enum sf_code admit_record(struct sf_store *store, bool frees, struct sf_error *error)
+static enum sf_status admit_record(struct sf_store *store, bool frees, struct sf_error *error)
 {
     const char *broken = sf_log_broken(&store->log);
     if (broken == NULL && store->serving)
         broken = store->settings.refusal;
     if (broken != NULL)
-        return SF_FAIL(error, SF_ERR_STORAGE, "%s", broken);
+        return SF_FAIL(error, SF_UNWRITTEN, "%s", broken);
     if (!log_is_busy(store) &&
         !(store->log.refusing && store->serving && must_keep_apart(store, frees)))
-        return SF_DONE;
+        return SF_OK;
     store->deferred_by_log = true;
     return defer(store);
 }
 
 /* May a client change the filter of this name now? `slot` is NULL if there is none. */
-static enum sf_code admit(struct sf_store *store, struct sf_span name, const struct sf_slot *slot,
-                          bool frees, struct sf_error *error)
+static enum sf_status admit(struct sf_store *store, struct sf_span name, const struct sf_slot *slot,
+                            bool frees, struct sf_error *error)
 {
-    enum sf_code code = admit_record(store, frees, error);
+    enum sf_status code = admit_record(store, frees, error);
     bool taken = slot != NULL && slot->ref->in_series;
     for (size_t i = 0; i < SF_COUNT(store->claimed); i++)
         taken |= store->claimed[i].len > 0 && sf_span_equal(store->claimed[i], name);
-    return code == SF_DONE && taken ? defer(store) : code;
+    return code == SF_OK && taken ? defer(store) : code;
 }
 
-enum sf_code sf_store_await_quiet(struct sf_store *store)
+enum sf_status sf_store_await_quiet(struct sf_store *store)
 {
     store->deferred_by_log |= log_is_busy(store);
-    return log_is_busy(store) || store->pending.series != NULL ? defer(store) : SF_DONE;
+    return log_is_busy(store) || store->pending.series != NULL ? defer(store) : SF_OK;
 }
 
 /* ---- Whole filters ---- */
 
 /* Takes the filter. */
-static enum sf_code bind_empty(struct sf_store *store, struct sf_span name,
-                               struct sf_filter *filter, struct sf_error *error)
+static enum sf_status bind_empty(struct sf_store *store, struct sf_span name,
+                                 struct sf_filter *filter, struct sf_error *error)
 {
     struct sf_filter_ref *ref;
     unsigned flags = sf_declared_flags(store, name, filter);
@@ -79,11 +79,12 @@ static enum sf_code bind_empty(struct sf_store *store, struct sf_span name,
         status = sf_store_bind(store, name, ref, error);
         sf_ref_release(store, ref);
     }
-    return sf_code_of(status);
+    return status;
 }
 
-static enum sf_code compare_options(const struct sf_store *store, const struct sf_slot *slot,
-                                    const struct sf_filter_options *options, struct sf_error *error)
+static enum sf_status compare_options(const struct sf_store *store, const struct sf_slot *slot,
+                                      const struct sf_filter_options *options,
+                                      struct sf_error *error)
 {
     struct sf_filter_options asked = *options;
     if (!sf_options_given(&asked, SF_OPTION_SEED))
@@ -91,13 +92,13 @@ static enum sf_code compare_options(const struct sf_store *store, const struct s
     return sf_create_again(slot->entry.name, slot->entry.filter, &asked, error);
 }
 
-enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
-                             const struct sf_filter_options *options, struct sf_error *error)
+enum sf_status sf_store_create(struct sf_store *store, struct sf_span name,
+                               const struct sf_filter_options *options, struct sf_error *error)
 {
     struct sf_slot *slot = sf_catalog_find(&store->catalog, name);
     if (slot != NULL && sf_store_has_expired(store, &slot->entry)) {
-        enum sf_code dropped = sf_store_drop(store, &slot->entry, error);
-        if (dropped != SF_DONE)
+        enum sf_status dropped = sf_store_drop(store, &slot->entry, error);
+        if (dropped != SF_OK)
             return dropped;
         slot = NULL;
     }
@@ -105,78 +106,79 @@ enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
     if (slot == NULL && declared != NULL && options->given == 0)
         options = &declared->defaults;
 
-    enum sf_code code = sf_store_check_loaded(store, name, error);
-    if (code == SF_DONE)
-        code = sf_code_of(sf_options_check(options, error));
-    if (code == SF_DONE)
+    enum sf_status code = sf_store_check_loaded(store, name, error);
+    if (code == SF_OK)
+        code = sf_options_check(options, error);
+    if (code == SF_OK)
         code = admit(store, name, slot, false, error);
-    if (code == SF_DONE && slot != NULL)
+    if (code == SF_OK && slot != NULL)
         return compare_options(store, slot, options, error);
-    if (code == SF_DONE && store->serving)
+    if (code == SF_OK && store->serving)
         code = sf_store_check_memory(store, error);
-    if (code == SF_DONE && sf_options_doubt(options) != NULL)
+    if (code == SF_OK && sf_options_doubt(options) != NULL)
         sf_warn("filter %s: %s", sf_quote(name).text, sf_options_doubt(options));
     struct sf_filter *filter = NULL;
-    if (code == SF_DONE)
-        code =
-            sf_code_of(sf_filter_create(&filter, options, sf_store_secret(store, options), error));
-    return code == SF_DONE ? bind_empty(store, name, filter, error) : code;
+    if (code == SF_OK)
+        code = sf_filter_create(&filter, options, sf_store_secret(store, options), error);
+    return code == SF_OK ? bind_empty(store, name, filter, error) : code;
 }
 
-enum sf_code sf_store_drop(struct sf_store *store, struct sf_entry *entry, struct sf_error *error)
+enum sf_status sf_store_drop(struct sf_store *store, struct sf_entry *entry, struct sf_error *error)
 {
     struct sf_slot *slot = sf_slot_of(entry);
-    enum sf_code code = admit(store, entry->name, slot, true, error);
-    return code == SF_DONE ? sf_code_of(sf_store_unbind(store, slot, error)) : code;
+    enum sf_status code = admit(store, entry->name, slot, true, error);
+    return code == SF_OK ? sf_store_unbind(store, slot, error) : code;
 }
 
-enum sf_code sf_store_clear(struct sf_store *store, struct sf_entry *entry, struct sf_error *error)
+enum sf_status sf_store_clear(struct sf_store *store, struct sf_entry *entry,
+                              struct sf_error *error)
 {
     struct sf_filter *empty = NULL;
-    enum sf_code code = admit(store, entry->name, sf_slot_of(entry), true, error);
-    if (code == SF_DONE)
-        code = sf_code_of(sf_explain(error, sf_filter_create_like(&empty, entry->filter)));
-    return code == SF_DONE ? bind_empty(store, entry->name, empty, error) : code;
+    enum sf_status code = admit(store, entry->name, sf_slot_of(entry), true, error);
+    if (code == SF_OK)
+        code = sf_explain(error, sf_filter_create_like(&empty, entry->filter));
+    return code == SF_OK ? bind_empty(store, entry->name, empty, error) : code;
 }
 
-enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
-                             struct sf_error *error)
+enum sf_status sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
+                               struct sf_error *error)
 {
     struct sf_slot *slot = sf_slot_of(entry);
-    enum sf_code code = sf_span_equal(entry->name, to)
-                            ? SF_DONE
-                            : sf_declared_refuse_fed(store, to, "discard what replaced it", error);
-    if (code == SF_DONE)
+    enum sf_status code =
+        sf_span_equal(entry->name, to)
+            ? SF_OK
+            : sf_declared_refuse_fed(store, to, "discard what replaced it", error);
+    if (code == SF_OK)
         code = admit(store, entry->name, slot, false, error);
-    if (code == SF_DONE)
+    if (code == SF_OK)
         code = admit(store, to, sf_catalog_find(&store->catalog, to), false, error);
-    if (code != SF_DONE)
+    if (code != SF_OK)
         return code;
     unsigned flags = sf_declared_flags(store, to, entry->filter);
-    return sf_code_of(sf_store_move(store, slot, to, flags, error));
+    return sf_store_move(store, slot, to, flags, error);
 }
 
-enum sf_code sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
-                             struct sf_error *error)
+enum sf_status sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
+                               struct sf_error *error)
 {
     struct sf_slot *slot = sf_slot_of(entry);
-    enum sf_code code =
-        at != 0 ? sf_declared_refuse_fed(store, entry->name, "bring it back", error) : SF_DONE;
-    if (code == SF_DONE)
+    enum sf_status code =
+        at != 0 ? sf_declared_refuse_fed(store, entry->name, "bring it back", error) : SF_OK;
+    if (code == SF_OK)
         code = admit(store, entry->name, slot, false, error);
-    return code == SF_DONE ? sf_code_of(sf_store_set_expiry(store, slot, at, error)) : code;
+    return code == SF_OK ? sf_store_set_expiry(store, slot, at, error) : code;
 }
 
 /* ---- Keywords ---- */
 
-static enum sf_code admit_keywords(struct sf_store *store, const struct sf_slot *slot,
-                                   enum sf_action action, struct sf_error *error)
+static enum sf_status admit_keywords(struct sf_store *store, const struct sf_slot *slot,
+                                     enum sf_action action, struct sf_error *error)
 {
-    enum sf_code code = admit(store, slot->entry.name, slot, false, error);
-    if (code == SF_DONE && sf_checkpoint_overdue(store))
+    enum sf_status code = admit(store, slot->entry.name, slot, false, error);
+    if (code == SF_OK && sf_checkpoint_overdue(store))
         return defer(store);
-    return code == SF_DONE && !sf_action_takes_away(action) ? sf_store_check_memory(store, error)
-                                                            : code;
+    return code == SF_OK && !sf_action_takes_away(action) ? sf_store_check_memory(store, error)
+                                                          : code;
 }
 
 static enum sf_status apply_keywords(struct sf_store *store, struct sf_series *series,
@@ -225,12 +227,12 @@ static struct sf_series start_series(struct sf_store *store, struct sf_entry *en
     return series;
 }
 
-enum sf_code sf_store_change(struct sf_store *store, struct sf_entry *entry, enum sf_action action,
-                             const struct sf_span *keywords, size_t n, uint64_t *results,
-                             struct sf_error *error)
+enum sf_status sf_store_change(struct sf_store *store, struct sf_entry *entry,
+                               enum sf_action action, const struct sf_span *keywords, size_t n,
+                               uint64_t *results, struct sf_error *error)
 {
-    enum sf_code code = admit_keywords(store, sf_slot_of(entry), action, error);
-    if (code != SF_DONE)
+    enum sf_status code = admit_keywords(store, sf_slot_of(entry), action, error);
+    if (code != SF_OK)
         return code;
     struct sf_series whole = start_series(store, entry, action);
     enum sf_status status = apply_keywords(store, &whole, keywords, n, results, error);
@@ -239,49 +241,50 @@ enum sf_code sf_store_change(struct sf_store *store, struct sf_entry *entry, enu
     if (status != SF_OK)
         sf_journal_undo(&whole.journal, entry->filter);
     sf_pending_recycle(store, &whole.journal);
-    return sf_code_of(status);
+    return status;
 }
 
-enum sf_code sf_series_begin(struct sf_store *store, struct sf_series **series,
-                             struct sf_entry *entry, enum sf_action action, struct sf_error *error)
+enum sf_status sf_series_begin(struct sf_store *store, struct sf_series **series,
+                               struct sf_entry *entry, enum sf_action action,
+                               struct sf_error *error)
 {
     struct sf_pending *pending = &store->pending;
     /* Deferred requests go first, or overlapping series could starve them. */
     if (pending->series_count >= (store->deferred ? 1 : SERIES_MAX))
         return defer(store);
-    enum sf_code code = admit_keywords(store, sf_slot_of(entry), action, error);
-    if (code != SF_DONE)
+    enum sf_status code = admit_keywords(store, sf_slot_of(entry), action, error);
+    if (code != SF_OK)
         return code;
     struct sf_series *made = *series = sf_malloc(sizeof *made);
     if (made == NULL)
-        return sf_code_of(sf_explain(error, SF_NO_MEMORY));
+        return sf_explain(error, SF_NO_MEMORY);
     *made = start_series(store, entry, action);
     made->slot->ref->in_series = true;
     made->serial = ++pending->last_serial;
     made->next = pending->series;
     pending->series = made;
     pending->series_count++;
-    return SF_DONE;
+    return SF_OK;
 }
 
-static enum sf_code write_failure(const struct sf_store *store, struct sf_error *error)
+static enum sf_status write_failure(const struct sf_store *store, struct sf_error *error)
 {
-    return SF_FAIL(error, SF_ERR_STORAGE, "%s", store->log.write_failure.message);
+    return SF_FAIL(error, SF_UNWRITTEN, "%s", store->log.write_failure.message);
 }
 
-enum sf_code sf_series_add(struct sf_store *store, struct sf_series *series,
-                           const struct sf_span *keywords, size_t n, uint64_t *results,
-                           struct sf_error *error)
+enum sf_status sf_series_add(struct sf_store *store, struct sf_series *series,
+                             const struct sf_span *keywords, size_t n, uint64_t *results,
+                             struct sf_error *error)
 {
     /* A rollback blocks the loop until it is done, so while writes fail a series is kept short. */
     if (series->slot == NULL ||
         (store->log.refusing && series->journal.count > DOUBTFUL_CHANGES_MAX))
         return write_failure(store, error);
-    return sf_code_of(apply_keywords(store, series, keywords, n, results, error));
+    return apply_keywords(store, series, keywords, n, results, error);
 }
 
-enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,
-                              struct sf_error *error)
+enum sf_status sf_series_commit(struct sf_store *store, struct sf_series *series,
+                                struct sf_error *error)
 {
     if (series->slot == NULL)
         return write_failure(store, error);
@@ -293,7 +296,7 @@ enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,
     enum sf_status status = record(store, series, error);
     if (status == SF_OK)
         sf_pending_close(store, series);
-    return sf_code_of(status);
+    return status;
 }
 
 void sf_series_free(struct sf_store *store, struct sf_series *series)

@@ -26,15 +26,6 @@ static enum sf_status check_stored(const struct sf_declaration *declaration,
 
 /* ---- At the start ---- */
 
-static enum sf_status status_of(enum sf_code code)
-{
-    if (code == SF_DONE)
-        return SF_OK;
-    if (code == SF_ERR_NO_MEMORY)
-        return SF_NO_MEMORY;
-    return code == SF_ERR_STORAGE ? SF_IO : SF_INVALID;
-}
-
 /* A failure is logged, and leaves the filter as it is stored, or else unloaded. */
 static void start_fed(struct sf_store *store, const struct sf_declaration *declaration,
                       struct sf_slot *stored)
@@ -70,7 +61,7 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
         sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
     if (stored != NULL)
         return check_stored(declaration, stored, error);
-    enum sf_status status = status_of(sf_store_create(store, name, &declaration->options, error));
+    enum sf_status status = sf_store_create(store, name, &declaration->options, error);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", sf_quote(name).text);
     return status;

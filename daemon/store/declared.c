@@ -82,27 +82,27 @@ size_t sf_store_unloaded(const struct sf_store *store)
     return store->unloaded;
 }
 
-static enum sf_code refuse_unloaded(const struct sf_declared *declared, struct sf_error *error)
+static enum sf_status refuse_unloaded(const struct sf_declared *declared, struct sf_error *error)
 {
     const char *cause = declared->feeds->failure;
-    return SF_FAIL(
-        error, SF_ERR_BAD_LIST, "the filter %s has not been loaded from its lists yet%s%s",
-        sf_quote(declared->name).text, cause != NULL ? ": " : "", cause != NULL ? cause : "");
+    return SF_FAIL(error, SF_BAD_LIST, "the filter %s has not been loaded from its lists yet%s%s",
+                   sf_quote(declared->name).text, cause != NULL ? ": " : "",
+                   cause != NULL ? cause : "");
 }
 
-enum sf_code sf_store_check_loaded(const struct sf_store *store, struct sf_span name,
-                                   struct sf_error *error)
+enum sf_status sf_store_check_loaded(const struct sf_store *store, struct sf_span name,
+                                     struct sf_error *error)
 {
     const struct sf_declared *declared = store->unloaded > 0 ? sf_declared_find(store, name) : NULL;
-    return declared != NULL && declared->is_unloaded ? refuse_unloaded(declared, error) : SF_DONE;
+    return declared != NULL && declared->is_unloaded ? refuse_unloaded(declared, error) : SF_OK;
 }
 
-enum sf_code sf_store_check_all_loaded(const struct sf_store *store, struct sf_error *error)
+enum sf_status sf_store_check_all_loaded(const struct sf_store *store, struct sf_error *error)
 {
     for (size_t i = 0; store->unloaded > 0 && i < store->settings.declared_count; i++)
         if (store->declared[i].is_unloaded)
             return refuse_unloaded(&store->declared[i], error);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* ---- Declared against stored ---- */
@@ -114,12 +114,12 @@ enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declarat
                              declaration->options.given & options);
 }
 
-enum sf_code sf_declared_refuse_fed(const struct sf_store *store, struct sf_span name,
-                                    const char *harm, struct sf_error *error)
+enum sf_status sf_declared_refuse_fed(const struct sf_store *store, struct sf_span name,
+                                      const char *harm, struct sf_error *error)
 {
     if (!sf_has_lists(sf_store_declaration(store, name)))
-        return SF_DONE;
-    return SF_FAIL(error, SF_ERR_BAD_REQUEST,
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID,
                    "the filter %s is fed from lists, and its next reload would %s",
                    sf_quote(name).text, harm);
 }

@@ -13,7 +13,7 @@ enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_F
 /* A task, which ends with the last of its loads. */
 struct request {
     size_t left, failures;
-    enum sf_code code; /* of the first failure */
+    enum sf_status code; /* of the first failure */
     struct sf_error error;
     struct sf_task task; /* without its name */
     bool everything;
@@ -33,13 +33,13 @@ struct run {
     struct sf_declaration declaration; /* a copy, since the configuration may change */
     struct sf_reload reload;
     uint64_t started_at;
-    enum sf_code code;
+    enum sf_status code;
     struct sf_error error;
 };
 
-static void note_outcome(struct request *request, enum sf_code code, const struct sf_error *error)
+static void note_outcome(struct request *request, enum sf_status code, const struct sf_error *error)
 {
-    if (code != SF_DONE && request->failures++ == 0) {
+    if (code != SF_OK && request->failures++ == 0) {
         request->code = code;
         request->error = *error;
     }
@@ -84,7 +84,7 @@ void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf
     store->loads.due_at = 0;
 }
 
-static void end_load(struct sf_store *store, struct sf_load *load, enum sf_code code,
+static void end_load(struct sf_store *store, struct sf_load *load, enum sf_status code,
                      const struct sf_error *error)
 {
     struct sf_declared *declared = sf_declared_find(store, sf_span_of(load->name));
@@ -112,7 +112,7 @@ static void end_reload(struct sf_job *job)
     TAILQ_REMOVE(&store->loads.running, run->load, link);
     /* A reload of everything has not failed for leaving out what is no longer declared. */
     bool excused = run->reload.cancelled && run->load->request->everything;
-    end_load(store, run->load, excused ? SF_DONE : run->code, &run->error);
+    end_load(store, run->load, excused ? SF_OK : run->code, &run->error);
     sf_loads_schedule(store);
 }
 
@@ -146,17 +146,17 @@ static void start_load(struct sf_store *store, struct sf_load *load)
     struct sf_span name = sf_span_of(load->name);
     const struct sf_declared *declared = sf_declared_find(store, name);
     if (store->stopping) {
-        end_load(store, load, SF_FAIL(&error, SF_ERR_BUSY, SF_STOPPING), &error);
+        end_load(store, load, SF_FAIL(&error, SF_BUSY, SF_STOPPING), &error);
         return;
     }
     if (declared == NULL || !(sf_has_lists(declared->declaration) || declared->is_new)) {
         sf_error_set(&error, "the filter %s is not fed from lists", sf_quote(name).text);
-        end_load(store, load, load->request->everything ? SF_DONE : SF_ERR_BAD_REQUEST, &error);
+        end_load(store, load, load->request->everything ? SF_OK : SF_INVALID, &error);
         return;
     }
     struct run *run = load->run = new_run(load, declared->declaration);
     if (run == NULL) {
-        end_load(store, load, sf_code_of(sf_explain(&error, SF_NO_MEMORY)), &error);
+        end_load(store, load, sf_explain(&error, SF_NO_MEMORY), &error);
         return;
     }
     run->job = (struct sf_job){.run = run_reload, .end = end_reload};
@@ -235,7 +235,7 @@ static void queue_load(struct sf_store *store, struct request *request, struct s
         struct sf_error error;
         sf_error_set(&error, "filter %s: there is no room for one more load to wait",
                      sf_quote(name).text);
-        note_outcome(request, SF_ERR_NO_MEMORY, &error);
+        note_outcome(request, SF_NO_MEMORY, &error);
         return;
     }
     memcpy(load->name, name.ptr, name.len);

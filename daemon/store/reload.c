@@ -26,7 +26,7 @@ struct reload {
     /* Of the new filter: a client may have put another in its place by the time it is reported. */
     struct sf_filter_options options;
     uint64_t keywords;
-    enum sf_code code;
+    enum sf_status code;
     struct sf_error error;
 };
 
@@ -199,7 +199,7 @@ static enum sf_status start_feeding(struct reload *reload, struct sf_build *buil
 
 /* Reads the lists while the old filter serves and changes. Then freezes that, carries its edits
  * over, and has the new one trimmed, saved and swapped in. */
-static enum sf_code build_and_swap(struct reload *reload)
+static enum sf_status build_and_swap(struct reload *reload)
 {
     struct sf_store *store = reload->swap.store;
     struct sf_build build = sf_declaration_build(reload->declaration);
@@ -222,7 +222,7 @@ static enum sf_code build_and_swap(struct reload *reload)
     enum sf_status status = reload->old_sources.failed ? sf_explain(&reload->error, SF_NO_MEMORY)
                                                        : start_feeding(reload, &build);
     if (reload->unchanged)
-        return SF_DONE;
+        return SF_OK;
     if (status == SF_OK)
         status = sf_build_filter(&build, &filter, &reload->error);
     if (status == SF_OK) {
@@ -234,34 +234,34 @@ static enum sf_code build_and_swap(struct reload *reload)
         status = sf_build_fit(&build, &filter, &reload->error);
     if (status != SF_OK) {
         sf_filter_free(filter);
-        return status == SF_NO_MEMORY ? SF_ERR_NO_MEMORY : SF_ERR_BAD_LIST;
+        return status == SF_NO_MEMORY ? SF_NO_MEMORY : SF_BAD_LIST;
     }
     reload->options = *sf_filter_options(filter);
     reload->keywords = sf_filter_keywords(filter);
-    return sf_code_of(sf_swap_commit(&reload->swap, filter, SF_FED,
-                                     sf_buffer_span(&reload->sources), &reload->error));
+    return sf_swap_commit(&reload->swap, filter, SF_FED, sf_buffer_span(&reload->sources),
+                          &reload->error);
 }
 
-static enum sf_code make_if_missing(struct reload *reload)
+static enum sf_status make_if_missing(struct reload *reload)
 {
     lock_tasks(reload);
     sf_swap_freeze(&reload->swap);
     if (reload->swap.old != NULL)
-        return SF_DONE;
+        return SF_OK;
     struct sf_filter *filter;
     const struct sf_filter_options *options = &reload->declaration->options;
     enum sf_status status = sf_filter_create(
         &filter, options, sf_store_secret(reload->swap.store, options), &reload->error);
     if (status == SF_OK)
         status = sf_swap_commit(&reload->swap, filter, 0, sf_span_of(""), &reload->error);
-    return sf_code_of(status);
+    return status;
 }
 
 static void record_making(void *argument)
 {
     const struct reload *reload = argument;
     struct sf_declared *declared = sf_declared_find(reload->swap.store, reload->swap.name);
-    if (declared != NULL && reload->code == SF_DONE)
+    if (declared != NULL && reload->code == SF_OK)
         declared->is_new = false;
     if (reload->swap.committed)
         sf_say("filter %s has no list, and starts empty", sf_quote(reload->swap.name).text);
@@ -302,11 +302,11 @@ static void record_outcome(void *argument)
         warn_of_failure(reload, slot, declared != NULL && declared->is_unloaded);
     /* A reload has failed if any URL has, even though the filter was loaded. A revert has not: its
      * edits are gone, which an error would deny. */
-    if (url_failure != NULL && reload->code == SF_DONE) {
+    if (url_failure != NULL && reload->code == SF_OK) {
         sf_error_set(&reload->error,
                      "%s; the filter serves all else, and any last good copy of that list",
                      url_failure);
-        reload->code = reload->order->revert ? SF_DONE : SF_ERR_BAD_LIST;
+        reload->code = reload->order->revert ? SF_OK : SF_BAD_LIST;
     }
     bool is_sound = feeds->is_current && url_failure == NULL;
     sf_keep_failure(&feeds->failure, is_sound ? NULL : &reload->error);
@@ -317,7 +317,7 @@ static void record_outcome(void *argument)
         slot->entry.reloaded_at = sf_wall_clock() / 1000;
 }
 
-enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
+enum sf_status sf_reload_run(struct sf_reload *order, struct sf_error *error)
 {
     struct sf_store *store = order->store;
     bool fed = sf_has_lists(order->declaration);
@@ -334,8 +334,8 @@ enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error)
     sf_feeding_end(&reload.feeding);
     sf_buffer_free(&reload.sources);
     sf_buffer_free(&reload.old_sources);
-    if (reload.code == SF_DONE)
-        return SF_DONE;
+    if (reload.code == SF_OK)
+        return SF_OK;
     sf_hide_quoted(&reload.error);
     return SF_FAIL(error, reload.code, "filter %s: %s", sf_quote(reload.swap.name).text,
                    reload.error.message);

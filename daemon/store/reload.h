@@ -20,7 +20,7 @@ struct sf_reload {
 
 /* In a job. A failure leaves the old filter serving, if there is one, and shows in its entry and in
  * the daemon's messages. A filter that has no lists is only made if it is missing. */
-enum sf_code sf_reload_run(struct sf_reload *order, struct sf_error *error);
+enum sf_status sf_reload_run(struct sf_reload *order, struct sf_error *error);
 /* Did one of the declaration's lists give this filter keywords? */
 bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_filter_ref *ref);
 

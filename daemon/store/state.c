@@ -46,12 +46,12 @@ uint64_t sf_store_secret(const struct sf_store *store, const struct sf_filter_op
     return store->secrets[sf_options_secret(options)];
 }
 
-void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
+void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_status code,
                     struct sf_error *error)
 {
     store->tasks--;
-    if (code != SF_DONE && store->stopping)
-        code = SF_FAIL(error, SF_ERR_BUSY, SF_STOPPING);
+    if (code != SF_OK && store->stopping)
+        code = SF_FAIL(error, SF_BUSY, SF_STOPPING);
     if (task->done != NULL)
         task->done(task->context, code, error);
 }
@@ -69,13 +69,13 @@ uint64_t sf_store_memory(const struct sf_store *store)
     return total - SF_MIN(total, discarded);
 }
 
-enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error *error)
+enum sf_status sf_store_check_memory(const struct sf_store *store, struct sf_error *error)
 {
     uint64_t limit = store->max_memory;
     if (limit == 0 || sf_store_memory(store) < limit)
-        return SF_DONE;
-    return SF_FAIL(error, SF_ERR_NO_MEMORY,
-                   "the filters have reached --max-memory, %" PRIu64 " bytes", limit);
+        return SF_OK;
+    return SF_FAIL(error, SF_NO_MEMORY, "the filters have reached --max-memory, %" PRIu64 " bytes",
+                   limit);
 }
 
 struct discard {

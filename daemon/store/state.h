@@ -111,7 +111,7 @@ enum sf_status sf_store_proceed(void *context, struct sf_error *error);
 /* Lets the requests that were told SF_LATER run again. */
 void sf_store_resume(struct sf_store *store);
 /* Tells whoever submitted the task its outcome. */
-void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_code code,
+void sf_task_finish(struct sf_store *store, const struct sf_task *task, enum sf_status code,
                     struct sf_error *error);
 /* The bytes of all filters, less those that are about to be freed. Any thread. */
 uint64_t sf_store_memory(const struct sf_store *store);
@@ -129,8 +129,8 @@ bool sf_declarations_share_lists(const struct sf_declaration *one,
 enum sf_filter_option sf_declared_conflict(const struct sf_declaration *declaration,
                                            const struct sf_filter *filter, unsigned options);
 /* An error if the name is fed from lists. `harm` completes "its next reload would ...". */
-enum sf_code sf_declared_refuse_fed(const struct sf_store *store, struct sf_span name,
-                                    const char *harm, struct sf_error *error);
+enum sf_status sf_declared_refuse_fed(const struct sf_store *store, struct sf_span name,
+                                      const char *harm, struct sf_error *error);
 /* Counts a filter among those that sf_store_check_loaded refuses, or no longer. */
 void sf_declared_set_unloaded(struct sf_store *store, struct sf_declared *declared, bool unloaded);
 /* The flags that a filter gets when a client puts it under this name. */

@@ -115,7 +115,7 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     }
 
     struct sf_error full;
-    if (sf_store_check_memory(made, &full) != SF_DONE)
+    if (sf_store_check_memory(made, &full) != SF_OK)
         sf_warn("%s: adds are refused", full.message);
     /* A failure is logged, and mended by a checkpoint, like any failed sync. */
     sf_log_sync(&made->log, NULL);

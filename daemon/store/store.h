@@ -1,15 +1,15 @@
-/* The daemon's filters by name, and every way to change them. After SF_DONE a change is made, and
+/* The daemon's filters by name, and every way to change them. After SF_OK a change is made, and
  * on its way to the log: the listener learns when it may be acknowledged, or that it was rolled
  * back. After any other code nothing has changed. All calls are made on the event loop. */
 #ifndef SF_STORE_STORE_H
 #define SF_STORE_STORE_H
 
+#include "common/base/error.h"
 #include "common/filter/filter.h"
 #include "common/filter/report.h"
 #include "common/list/build.h"
 #include "daemon/base/histogram.h"
 #include "daemon/store/disk/log.h"
-#include "proto/code.h"
 #include "proto/forms.h"
 
 enum { SF_FILTERS_MAX = 100000 };
@@ -119,9 +119,9 @@ const struct sf_declaration *sf_store_declaration(const struct sf_store *store,
 
 /* A filter that is declared with lists neither answers nor changes until they have all been loaded
  * once. Until then these are an error, for one name and for any. */
-enum sf_code sf_store_check_loaded(const struct sf_store *store, struct sf_span name,
-                                   struct sf_error *error);
-enum sf_code sf_store_check_all_loaded(const struct sf_store *store, struct sf_error *error);
+enum sf_status sf_store_check_loaded(const struct sf_store *store, struct sf_span name,
+                                     struct sf_error *error);
+enum sf_status sf_store_check_all_loaded(const struct sf_store *store, struct sf_error *error);
 /* How many such filters there are. */
 size_t sf_store_unloaded(const struct sf_store *store);
 
@@ -137,35 +137,38 @@ const struct sf_feed_status *sf_store_feed(const struct sf_store *store, struct 
 
 /* ---- Changes. SF_LATER: the filter or the log is busy. ---- */
 
-/* SF_DONE also if it exists with the same options. */
-enum sf_code sf_store_create(struct sf_store *store, struct sf_span name,
-                             const struct sf_filter_options *options, struct sf_error *error);
-enum sf_code sf_store_change(struct sf_store *store, struct sf_entry *entry, enum sf_action action,
-                             const struct sf_span *keywords, size_t n, uint64_t *results,
+/* SF_OK also if it exists with the same options. */
+enum sf_status sf_store_create(struct sf_store *store, struct sf_span name,
+                               const struct sf_filter_options *options, struct sf_error *error);
+enum sf_status sf_store_change(struct sf_store *store, struct sf_entry *entry,
+                               enum sf_action action, const struct sf_span *keywords, size_t n,
+                               uint64_t *results, struct sf_error *error);
+enum sf_status sf_store_drop(struct sf_store *store, struct sf_entry *entry,
                              struct sf_error *error);
-enum sf_code sf_store_drop(struct sf_store *store, struct sf_entry *entry, struct sf_error *error);
-enum sf_code sf_store_clear(struct sf_store *store, struct sf_entry *entry, struct sf_error *error);
-enum sf_code sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
-                             struct sf_error *error);
+enum sf_status sf_store_clear(struct sf_store *store, struct sf_entry *entry,
+                              struct sf_error *error);
+enum sf_status sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
+                               struct sf_error *error);
 /* Sets `expires_at`. That stays when the filter is replaced, and follows it in a rename. A filter
  * that is fed from lists has none. */
-enum sf_code sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
-                             struct sf_error *error);
+enum sf_status sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
+                               struct sf_error *error);
 
 /* A series is an sf_store_change whose keywords come over several turns; all are kept, or none.
  * Always free it: that rolls it back unless committed. Only begin and commit return SF_LATER. */
 struct sf_series;
-enum sf_code sf_series_begin(struct sf_store *store, struct sf_series **series,
-                             struct sf_entry *entry, enum sf_action action, struct sf_error *error);
-enum sf_code sf_series_add(struct sf_store *store, struct sf_series *series,
-                           const struct sf_span *keywords, size_t n, uint64_t *results,
-                           struct sf_error *error);
-enum sf_code sf_series_commit(struct sf_store *store, struct sf_series *series,
-                              struct sf_error *error);
+enum sf_status sf_series_begin(struct sf_store *store, struct sf_series **series,
+                               struct sf_entry *entry, enum sf_action action,
+                               struct sf_error *error);
+enum sf_status sf_series_add(struct sf_store *store, struct sf_series *series,
+                             const struct sf_span *keywords, size_t n, uint64_t *results,
+                             struct sf_error *error);
+enum sf_status sf_series_commit(struct sf_store *store, struct sf_series *series,
+                                struct sf_error *error);
 void sf_series_free(struct sf_store *store, struct sf_series *series);
 
 /* For a transaction: SF_LATER while an open series or a busy log could stall it halfway. */
-enum sf_code sf_store_await_quiet(struct sf_store *store);
+enum sf_status sf_store_await_quiet(struct sf_store *store);
 /* The LSN that `settled` must reach before the changes so far are acknowledged; 0 if it has. */
 uint64_t sf_store_unsettled(const struct sf_store *store);
 
@@ -186,14 +189,14 @@ struct sf_task {
     double rate;
     struct sf_filter *filter; /* the store takes it, whatever the outcome */
     bool force;               /* a reload accepts lists that have shrunk */
-    bool only_if_missing;     /* to install over a filter is SF_ERR_EXISTS */
-    void (*done)(void *context, enum sf_code code, const struct sf_error *error);
+    bool only_if_missing;     /* to install over a filter is SF_EXISTS */
+    void (*done)(void *context, enum sf_status code, const struct sf_error *error);
     void *context;
 };
 
-/* On SF_DONE the task is queued, and `done` is called once: at the close at the latest. */
-enum sf_code sf_store_submit(struct sf_store *store, const struct sf_task *task,
-                             struct sf_error *error);
+/* On SF_OK the task is queued, and `done` is called once: at the close at the latest. */
+enum sf_status sf_store_submit(struct sf_store *store, const struct sf_task *task,
+                               struct sf_error *error);
 
 /* Runs a short job that touches no filter of the store. */
 void sf_store_push_chore(struct sf_store *store, struct sf_job *job);
@@ -201,8 +204,8 @@ void sf_store_push_chore(struct sf_store *store, struct sf_job *job);
 /* ---- A copy of the data directory as it is at one moment, a piece at a time ---- */
 
 struct sf_backup;
-enum sf_code sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
-                             struct sf_error *error);
+enum sf_status sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
+                               struct sf_error *error);
 /* Reads the next piece, and calls the task's `done`. After a failure, only end the backup. */
 void sf_backup_read(struct sf_backup *backup, const struct sf_task *task);
 /* The piece that was read, and the name of the file that it continues. False if none was left. */
@@ -219,8 +222,8 @@ uint64_t sf_store_now(struct sf_store *store);
 /* How far that is ahead of a wall clock that was set back; 0 if by less than a second. Clients give
  * and get dates by the wall clock. */
 uint64_t sf_store_lead(struct sf_store *store);
-/* SF_ERR_NO_MEMORY once all filters together have reached --max-memory. */
-enum sf_code sf_store_check_memory(const struct sf_store *store, struct sf_error *error);
+/* SF_NO_MEMORY once all filters together have reached --max-memory. */
+enum sf_status sf_store_check_memory(const struct sf_store *store, struct sf_error *error);
 /* Frees a filter without holding up the loop. NULL is harmless. */
 void sf_store_discard(struct sf_store *store, struct sf_filter *filter);
 

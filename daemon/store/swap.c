@@ -131,20 +131,20 @@ enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, un
     }
     if (c.status != SF_OK) {
         sf_snapshot_remove(store, c.saved);
-        return c.status;
+        return c.status == SF_IO ? SF_UNWRITTEN : c.status;
     }
 
     swap->committed = true;
     /* A start syncs once, for all its filters. */
-    enum sf_status status = store->serving ? sf_log_sync(&store->log, error) : SF_OK;
-    if (status != SF_OK)
-        sf_error_prefix(error, "the new filter serves, but may not outlast a power cut");
-    return status;
+    if (!store->serving || sf_log_sync(&store->log, error) == SF_OK)
+        return SF_OK;
+    sf_error_prefix(error, "the new filter serves, but may not outlast a power cut");
+    return SF_UNSYNCED;
 }
 
 enum sf_status sf_swap_check(struct sf_store *store, struct sf_error *error)
 {
-    if (sf_store_check_memory(store, error) != SF_DONE)
+    if (sf_store_check_memory(store, error) != SF_OK)
         return SF_NO_MEMORY;
     return sf_store_proceed(store, error);
 }

@@ -69,8 +69,8 @@ static bool drop_expired(struct sf_store *store)
         struct sf_entry *entry = &store->catalog.sorted[--*unchecked]->entry;
         if (entry->expires_at <= store->now && sf_store_has_expired(store, entry)) {
             struct sf_slot *slot = sf_slot_of(entry);
-            slot->references++;                               /* for its name */
-            if (sf_store_drop(store, entry, NULL) == SF_DONE) /* or a later pass comes to it */
+            slot->references++;                             /* for its name */
+            if (sf_store_drop(store, entry, NULL) == SF_OK) /* or a later pass comes to it */
                 sf_audit(SF_EVENT_EXPIRY, NULL, entry->name, sf_span_of(""));
             sf_slot_release(slot);
             break;

@@ -172,16 +172,16 @@ void kit_turn(void)
         uv_run(&kit.loop, UV_RUN_ONCE);
 }
 
-enum sf_code kit_write(enum sf_code code)
+enum sf_status kit_write(enum sf_status code)
 {
     unsigned undos = kit.undos;
-    if (code != SF_DONE || kit.unwritten)
+    if (code != SF_OK || kit.unwritten)
         return code;
     sf_store_flush(kit.store);
     if (kit.undos == undos)
-        return SF_DONE;
+        return SF_OK;
     kit.error = kit.loss;
-    return SF_ERR_STORAGE;
+    return SF_UNWRITTEN;
 }
 
 void kit_settle(void)
@@ -210,13 +210,13 @@ struct sf_entry *kit_entry(const char *name)
     return entry;
 }
 
-enum sf_code kit_create(const char *name, const char *options)
+enum sf_status kit_create(const char *name, const char *options)
 {
     struct sf_filter_options parsed = options_of(options);
     return kit_write(sf_store_create(kit.store, sf_span_of(name), &parsed, &kit.error));
 }
 
-enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to)
+enum sf_status kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to)
 {
     size_t n = to - from;
     char(*words)[24] = malloc(n * sizeof *words);
@@ -225,10 +225,10 @@ enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, 
     require(words != NULL && keywords != NULL && results != NULL);
     for (size_t i = 0; i < n; i++)
         keywords[i] = numbered_word(words[i], from + i);
-    enum sf_code code = kit_write(
+    enum sf_status code = kit_write(
         sf_store_change(kit.store, kit_entry(name), action, keywords, n, results, &kit.error));
     kit.changed = 0;
-    for (size_t i = 0; code == SF_DONE && i < n; i++)
+    for (size_t i = 0; code == SF_OK && i < n; i++)
         kit.changed += results[i];
     free(words);
     free(keywords);
@@ -236,28 +236,28 @@ enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, 
     return code;
 }
 
-static void on_done(void *context, enum sf_code code, const struct sf_error *error)
+static void on_done(void *context, enum sf_status code, const struct sf_error *error)
 {
     (void)context;
     kit.tasks--;
     kit.task_code = code;
-    if (code != SF_DONE)
+    if (code != SF_OK)
         kit.error = *error;
 }
 
-enum sf_code kit_submit(struct sf_task task)
+enum sf_status kit_submit(struct sf_task task)
 {
     task.done = on_done;
-    enum sf_code code = sf_store_submit(kit.store, &task, &kit.error);
-    kit.tasks += code == SF_DONE;
+    enum sf_status code = sf_store_submit(kit.store, &task, &kit.error);
+    kit.tasks += code == SF_OK;
     return code;
 }
 
-enum sf_code kit_run(struct sf_task task)
+enum sf_status kit_run(struct sf_task task)
 {
-    enum sf_code code = kit_submit(task);
+    enum sf_status code = kit_submit(task);
     kit_until(kit.tasks == 0);
-    return code == SF_DONE ? kit.task_code : code;
+    return code == SF_OK ? kit.task_code : code;
 }
 
 /* ---- Looking on ---- */

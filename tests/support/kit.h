@@ -22,7 +22,7 @@ extern struct kit {
     uint64_t settled;
     unsigned sync_failures, undos, resumes, tasks;
     struct sf_error loss;
-    enum sf_code task_code;
+    enum sf_status task_code;
 } kit;
 
 /* Options are words, and lists are paths with blanks between them. It replaces any declaration of
@@ -54,10 +54,10 @@ void kit_pass(uint64_t milliseconds);
 struct sf_entry *kit_find(const char *name);
 struct sf_entry *kit_entry(const char *name);
 /* Writes the change that gave this code, and gives its client's. The next six include it. */
-enum sf_code kit_write(enum sf_code code);
-enum sf_code kit_create(const char *name, const char *options);
+enum sf_status kit_write(enum sf_status code);
+enum sf_status kit_create(const char *name, const char *options);
 /* One call of sf_store_change. */
-enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to);
+enum sf_status kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to);
 #define kit_add(name, from, to) kit_change(name, SF_ADD, from, to)
 #define kit_remove(name, from, to) kit_change(name, SF_REMOVE, from, to)
 #define kit_count(name, from, to) tally_words(kit_entry(name)->filter, from, to)
@@ -68,8 +68,8 @@ enum sf_code kit_change(const char *name, enum sf_action action, uint64_t from, 
     kit_write(sf_store_rename(kit.store, kit_entry(name), sf_span_of(to), &kit.error))
 
 /* Submits a task; kit_run also waits for its outcome. */
-enum sf_code kit_submit(struct sf_task task);
-enum sf_code kit_run(struct sf_task task);
+enum sf_status kit_submit(struct sf_task task);
+enum sf_status kit_run(struct sf_task task);
 #define TASK(what, filter_name, ...) \
     ((struct sf_task){.kind = SF_TASK_##what, .name = sf_span_of(filter_name), __VA_ARGS__})
 
@@ -84,7 +84,7 @@ uint64_t kit_stat(const char *field);
 /* All that the store has said so far, valid until the next call. */
 const char *kit_messages(void);
 
-#define expect_done(call) ck_assert_msg((call) == SF_DONE, "%s: %s", #call, kit.error.message)
+#define expect_done(call) ck_assert_msg((call) == SF_OK, "%s: %s", #call, kit.error.message)
 #define expect_said(text, part) \
     ck_assert_msg(strstr(text, part) != NULL, "\"%s\" is not in \"%.900s\"", part, text)
 #define expect_error(call, code, part)        \

@@ -123,7 +123,7 @@ static enum sf_status ask_daemon(const struct sf_target *target, struct collecto
     for (size_t from = 0, settled = 0, most = PIECE_MAX; settled < text.len;) {
         struct sf_span piece = {text.ptr + from, SF_MIN(text.len - from, most)};
         enum sf_status status = sf_link_call(link, "find", target->name, &piece, 1, error);
-        if (status == SF_INVALID && sf_link_says(link, SF_ERR_TOO_LONG) && piece.len > PIECE_MIN) {
+        if (status == SF_INVALID && sf_link_says(link, SF_TOO_LONG) && piece.len > PIECE_MIN) {
             most = SF_MAX(piece.len / 2, PIECE_MIN);
             continue;
         }

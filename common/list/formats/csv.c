@@ -27,10 +27,11 @@ static struct sf_span undouble_quotes(struct sf_span cell, struct sf_buffer *tex
 
 static enum sf_verdict refuse_open_quote(struct sf_list_parser *parser, uint64_t line)
 {
-    return SF_FAIL(&parser->refusal, SF_REFUSE,
-                   "line %" PRIu64 ": a quote opens here and is not closed where its cell ends; "
-                   "mend it, or give format=lines",
-                   line);
+    return SF_REFUSE_LIST(parser,
+                          "line %" PRIu64
+                          ": a quote opens here and is not closed where its cell ends; "
+                          "mend it, or give format=lines",
+                          line);
 }
 
 static bool is_total(struct sf_span cell)

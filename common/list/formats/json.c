@@ -177,13 +177,13 @@ static enum sf_verdict finish_json(struct sf_list_parser *parser)
     if (parser->report.line > 0 && feed_json(parser, sf_span_of("")) == SF_REFUSE)
         return SF_REFUSE;
     if (json->chosen.holds == 0 && json->given && json->field_count > 0)
-        return SF_FAIL(&parser->refusal, SF_REFUSE, "no value is in the field %s; there are: %s",
-                       chosen.text, list_fields(json, ~0U).message);
+        return SF_REFUSE_LIST(parser, "no value is in the field %s; there are: %s", chosen.text,
+                              list_fields(json, ~0U).message);
     /* Such as {"error": "too many requests"}. */
     if (json->chosen.holds == 0 && json->field_count > 0)
-        return SF_FAIL(&parser->refusal, SF_REFUSE,
-                       "it is JSON with no array of entries; give field=NAME, one of: %s",
-                       list_fields(json, ~0U).message);
+        return SF_REFUSE_LIST(parser,
+                              "it is JSON with no array of entries; give field=NAME, one of: %s",
+                              list_fields(json, ~0U).message);
     if (json->others.count > 0)
         sf_line_report_warn(&parser->report,
                             "line %" PRIu64

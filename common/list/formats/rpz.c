@@ -158,7 +158,7 @@ static enum sf_verdict parse_rpz(struct sf_list_parser *parser, struct sf_span l
 static enum sf_verdict finish_rpz(struct sf_list_parser *parser)
 {
     if (((const struct zone *)parser->state)->in_parentheses)
-        return SF_FAIL(&parser->refusal, SF_REFUSE, "a parenthesis is never closed");
+        return SF_REFUSE_LIST(parser, "a parenthesis is never closed");
     return SF_TAKE;
 }
 

@@ -18,7 +18,7 @@ static int64_t origin_of(const struct sf_call *call, int64_t now)
     return is_date ? (int64_t)sf_store_lead(call->service->store) : now;
 }
 
-static enum sf_code take_conditions(struct sf_call *call, unsigned *conditions)
+static enum sf_status take_conditions(struct sf_call *call, unsigned *conditions)
 {
     static const char *const words[] = {"NX", "XX", "GT", "LT", NULL};
     *conditions = 0;
@@ -35,7 +35,7 @@ static enum sf_code take_conditions(struct sf_call *call, unsigned *conditions)
     if ((*conditions & GT) != 0 && (*conditions & LT) != 0)
         return SF_REFUSE_VERBATIM(call,
                                   "ERR GT and LT options at the same time are not compatible");
-    return SF_DONE;
+    return SF_OK;
 }
 
 static bool meets_conditions(const struct sf_entry *entry, int64_t at, unsigned conditions)
@@ -45,13 +45,13 @@ static bool meets_conditions(const struct sf_entry *entry, int64_t at, unsigned 
     return (conditions & ~met) == 0;
 }
 
-enum sf_code sf_run_expire(struct sf_call *call)
+enum sf_status sf_run_expire(struct sf_call *call)
 {
     struct sf_store *store = call->service->store;
     int64_t now = (int64_t)sf_store_now(store), at;
     unsigned conditions;
-    enum sf_code code = take_conditions(call, &conditions);
-    if (code != SF_DONE)
+    enum sf_status code = take_conditions(call, &conditions);
+    if (code != SF_OK)
         return code;
     if (!sf_parse_i64(call->request.args[1], &at))
         return SF_REFUSE_VERBATIM(call, "ERR value is not an integer or out of range");
@@ -67,12 +67,12 @@ enum sf_code sf_run_expire(struct sf_call *call)
                    ? sf_call_drop(call, entry)
                    : sf_call_audit(call, sf_store_expire(store, entry, (uint64_t)at, call->error),
                                    SF_EVENT_SET_EXPIRY, call->request.args[0]);
-    if (code == SF_DONE)
+    if (code == SF_OK)
         sf_reply_number(&call->reply, applies);
     return code;
 }
 
-enum sf_code sf_run_ttl(struct sf_call *call)
+enum sf_status sf_run_ttl(struct sf_call *call)
 {
     struct sf_store *store = call->service->store;
     uint64_t origin = (uint64_t)origin_of(call, (int64_t)sf_store_now(store));
@@ -83,16 +83,16 @@ enum sf_code sf_run_ttl(struct sf_call *call)
     else
         sf_reply_number(&call->reply,
                         (SF_MAX(entry->expires_at, origin) - origin + unit / 2) / unit);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_persist(struct sf_call *call)
+enum sf_status sf_run_persist(struct sf_call *call)
 {
     struct sf_store *store = call->service->store;
     struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
     bool applies = entry != NULL && entry->expires_at != 0;
-    enum sf_code code = applies ? sf_store_expire(store, entry, 0, call->error) : SF_DONE;
-    if (code == SF_DONE)
+    enum sf_status code = applies ? sf_store_expire(store, entry, 0, call->error) : SF_OK;
+    if (code == SF_OK)
         sf_reply_number(&call->reply, applies);
     return code;
 }

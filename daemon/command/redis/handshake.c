@@ -11,18 +11,18 @@
 
 enum { WRONG_TOKENS_MAX = 3 };
 
-static enum sf_code authenticate(struct sf_call *call, struct sf_span token)
+static enum sf_status authenticate(struct sf_call *call, struct sf_span token)
 {
     struct sf_service *service = call->service;
     struct sf_session *session = call->session;
     if (service->settings->auth_file == NULL)
-        return SF_DONE;
+        return SF_OK;
     enum sf_access access = sf_tokens_check(&service->tokens, token);
     if (access == SF_ACCESS_NONE) {
         service->counts.bad_tokens++;
         session->finished = ++session->wrong_tokens >= WRONG_TOKENS_MAX;
         if (session->finished)
-            sf_call_audit(call, SF_DONE, SF_EVENT_GUESS, sf_span_of(""));
+            sf_call_audit(call, SF_OK, SF_EVENT_GUESS, sf_span_of(""));
         return sf_call_deny(call, "WRONGPASS", "the token is not valid");
     }
     struct sf_buffer copy = {0};
@@ -32,53 +32,53 @@ static enum sf_code authenticate(struct sf_call *call, struct sf_span token)
     sf_buffer_free(&session->token);
     session->token = copy;
     session->access = access;
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* Redis clients may put a user name before the token; it is ignored. */
-enum sf_code sf_run_auth(struct sf_call *call)
+enum sf_status sf_run_auth(struct sf_call *call)
 {
     return sf_call_ok(call, authenticate(call, call->request.args[call->request.count - 1]));
 }
 
-enum sf_code sf_run_echo(struct sf_call *call)
+enum sf_status sf_run_echo(struct sf_call *call)
 {
     sf_reply_string(&call->reply, call->request.args[0]);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_ping(struct sf_call *call)
+enum sf_status sf_run_ping(struct sf_call *call)
 {
     if (call->request.count > 0)
         return sf_run_echo(call);
     sf_reply_status(&call->reply, "PONG");
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_quit(struct sf_call *call)
+enum sf_status sf_run_quit(struct sf_call *call)
 {
     if (sf_style_is_resp(call->reply.style))
         sf_reply_status(&call->reply, "OK");
     call->session->finished = true;
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_telnet(struct sf_call *call)
+enum sf_status sf_run_telnet(struct sf_call *call)
 {
     call->session->finished = !sf_telnet_answer(call->reply.out, call->request.verb);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_select(struct sf_call *call)
+enum sf_status sf_run_select(struct sf_call *call)
 {
     /* Some clients report the refusal and go on, taking database 0 for their own. */
     call->session->wrong_database = !sf_span_is(call->request.args[0], "0");
     if (call->session->wrong_database)
         return SF_REFUSE_VERBATIM(call, "ERR DB index is out of range");
-    return sf_call_ok(call, SF_DONE);
+    return sf_call_ok(call, SF_OK);
 }
 
-static enum sf_code name_session(struct sf_call *call, struct sf_span name)
+static enum sf_status name_session(struct sf_call *call, struct sf_span name)
 {
     if (name.len > 0 && !sf_name_is_valid(name))
         return SF_REFUSE_VERBATIM(
@@ -88,7 +88,7 @@ static enum sf_code name_session(struct sf_call *call, struct sf_span name)
         return sf_call_status(call, SF_NO_MEMORY);
     free(call->session->name);
     call->session->name = copy;
-    return SF_DONE;
+    return SF_OK;
 }
 
 static void reply_pair(const struct sf_reply *reply, const char *key, const char *value)
@@ -111,7 +111,7 @@ static void reply_modules(const struct sf_reply *reply)
     reply_numbered(reply, "ver", SF_REDISBLOOM_VERSION);
 }
 
-static enum sf_code take_hello_options(struct sf_call *call)
+static enum sf_status take_hello_options(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
     size_t count = call->request.count;
@@ -126,14 +126,14 @@ static enum sf_code take_hello_options(struct sf_call *call)
             return SF_REFUSE_VERBATIM(call, "ERR Syntax error in HELLO option %s",
                                       sf_quote(args[i]).text);
     }
-    enum sf_code code = token != NULL ? authenticate(call, *token) : SF_DONE;
-    if (code == SF_DONE && call->session->access == SF_ACCESS_NONE)
+    enum sf_status code = token != NULL ? authenticate(call, *token) : SF_OK;
+    if (code == SF_OK && call->session->access == SF_ACCESS_NONE)
         return sf_call_deny(call, "NOAUTH",
                             "authentication required: send HELLO 3 AUTH default TOKEN");
-    return code == SF_DONE && name != NULL ? name_session(call, *name) : code;
+    return code == SF_OK && name != NULL ? name_session(call, *name) : code;
 }
 
-enum sf_code sf_run_hello(struct sf_call *call)
+enum sf_status sf_run_hello(struct sf_call *call)
 {
     struct sf_session *session = call->session;
     uint64_t version = session->resp == SF_STYLE_RESP3 ? 3 : 2;
@@ -141,8 +141,8 @@ enum sf_code sf_run_hello(struct sf_call *call)
         return SF_REFUSE_VERBATIM(call, "ERR Protocol version is not an integer or out of range");
     if (version != 2 && version != 3)
         return SF_REFUSE_VERBATIM(call, "NOPROTO unsupported protocol version");
-    enum sf_code code = take_hello_options(call);
-    if (code != SF_DONE)
+    enum sf_status code = take_hello_options(call);
+    if (code != SF_OK)
         return code;
 
     const struct sf_reply *reply = &call->reply;
@@ -156,7 +156,7 @@ enum sf_code sf_run_hello(struct sf_call *call)
     reply_pair(reply, "role", "master");
     sf_reply_text(reply, "modules");
     reply_modules(reply);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* Is the call this subcommand, with from `least` to `most` arguments after it? */
@@ -166,18 +166,18 @@ static bool is_subcommand(const struct sf_call *call, const char *word, size_t l
     return sf_span_is(call->request.args[0], word) && count >= least && count <= most;
 }
 
-static enum sf_code refuse_subcommand(struct sf_call *call)
+static enum sf_status refuse_subcommand(struct sf_call *call)
 {
     return SF_REFUSE_VERBATIM(call, SF_REDIS_NO_SUBCOMMAND, sf_quote(call->request.args[0]).text);
 }
 
-enum sf_code sf_run_client(struct sf_call *call)
+enum sf_status sf_run_client(struct sf_call *call)
 {
     const struct sf_session *session = call->session;
     if (is_subcommand(call, "SETNAME", 1, 1))
         return sf_call_ok(call, name_session(call, call->request.args[1]));
     if (is_subcommand(call, "SETINFO", 2, 2))
-        return sf_call_ok(call, SF_DONE);
+        return sf_call_ok(call, SF_OK);
 
     if (is_subcommand(call, "ID", 0, 0))
         sf_reply_number(&call->reply, session->id);
@@ -187,19 +187,19 @@ enum sf_code sf_run_client(struct sf_call *call)
         sf_reply_text(&call->reply, session->name);
     else
         sf_reply_nil(&call->reply);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_module(struct sf_call *call)
+enum sf_status sf_run_module(struct sf_call *call)
 {
     if (!is_subcommand(call, "LIST", 0, 0))
         return refuse_subcommand(call);
     reply_modules(&call->reply);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* Only the settings that redis-benchmark and redis-cli ask for. */
-enum sf_code sf_run_config(struct sf_call *call)
+enum sf_status sf_run_config(struct sf_call *call)
 {
     static const char *const names[] = {"save", "appendonly", "databases", NULL};
     const char *values[] = {"", call->service->settings->store.data_dir != NULL ? "yes" : "no",
@@ -210,10 +210,10 @@ enum sf_code sf_run_config(struct sf_call *call)
     sf_reply_map(&call->reply, setting >= 0);
     if (setting >= 0)
         reply_pair(&call->reply, names[setting], values[setting]);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_time(struct sf_call *call)
+enum sf_status sf_run_time(struct sf_call *call)
 {
     uint64_t now = sf_wall_clock();
     char seconds[24], microseconds[24];
@@ -221,22 +221,22 @@ enum sf_code sf_run_time(struct sf_call *call)
     snprintf(microseconds, sizeof microseconds, "%" PRIu64, now % 1000 * 1000);
     sf_reply_array(&call->reply, 2);
     reply_pair(&call->reply, seconds, microseconds);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* A primary at offset 0, with no replicas. */
-enum sf_code sf_run_role(struct sf_call *call)
+enum sf_status sf_run_role(struct sf_call *call)
 {
     sf_reply_array(&call->reply, 3);
     reply_numbered(&call->reply, "master", 0);
     sf_reply_array(&call->reply, 0);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* READONLY and READWRITE tell a cluster whether its replicas may answer. */
-enum sf_code sf_run_read_mode(struct sf_call *call)
+enum sf_status sf_run_read_mode(struct sf_call *call)
 {
-    return sf_call_ok(call, SF_DONE);
+    return sf_call_ok(call, SF_OK);
 }
 
 /* ---- COMMAND ---- */
@@ -292,7 +292,7 @@ static void reply_named(const struct sf_reply *reply, const struct sf_span *name
     }
 }
 
-enum sf_code sf_run_command(struct sf_call *call)
+enum sf_status sf_run_command(struct sf_call *call)
 {
     const struct sf_request *request = &call->request;
     if (request->count == 0 || is_subcommand(call, "INFO", 0, 0))
@@ -305,5 +305,5 @@ enum sf_code sf_run_command(struct sf_call *call)
         sf_reply_number(&call->reply, count_commands());
     else
         return refuse_subcommand(call);
-    return SF_DONE;
+    return SF_OK;
 }

@@ -7,50 +7,50 @@
 enum { PATTERN_MAX = 1024, COST_MATCH = 8 };
 
 /* Drops the filter, if there is one, and counts it in the session's progress. */
-static enum sf_code drop_key(struct sf_call *call, struct sf_entry *entry)
+static enum sf_status drop_key(struct sf_call *call, struct sf_entry *entry)
 {
     if (entry == NULL)
-        return SF_DONE;
+        return SF_OK;
     if (call->budget <= 0 && call->session->transaction.state != SF_MULTI_RUNNING)
         return sf_call_yield(call);
     call->budget -= SF_COST_COMMAND;
-    enum sf_code code = sf_call_drop(call, entry);
-    call->session->progress.count += code == SF_DONE;
+    enum sf_status code = sf_call_drop(call, entry);
+    call->session->progress.count += code == SF_OK;
     return code;
 }
 
-enum sf_code sf_run_del(struct sf_call *call)
+enum sf_status sf_run_del(struct sf_call *call)
 {
     struct sf_progress *progress = &call->session->progress;
     for (; progress->pass < call->request.count; progress->pass++) {
         struct sf_span name = call->request.args[progress->pass];
-        enum sf_code code = drop_key(call, sf_store_find(call->service->store, name));
-        if (code != SF_DONE)
+        enum sf_status code = drop_key(call, sf_store_find(call->service->store, name));
+        if (code != SF_OK)
             return code;
     }
     sf_reply_number(&call->reply, progress->count);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_flushall(struct sf_call *call)
+enum sf_status sf_run_flushall(struct sf_call *call)
 {
     static const char *const modes[] = {"SYNC", "ASYNC", NULL};
     if (call->request.count > 0 && sf_parse_choice(call->request.args[0], modes) < 0)
         return SF_REFUSE_VERBATIM(call, "ERR syntax error");
     struct sf_store *store = call->service->store;
-    enum sf_code code = SF_DONE;
-    while (code == SF_DONE && sf_store_count(store) > 0)
+    enum sf_status code = SF_OK;
+    while (code == SF_OK && sf_store_count(store) > 0)
         code = drop_key(call, sf_store_at(store, sf_store_count(store) - 1));
     return sf_call_ok(call, sf_call_audit(call, code, SF_EVENT_FLUSH, sf_span_of("")));
 }
 
-enum sf_code sf_run_exists(struct sf_call *call)
+enum sf_status sf_run_exists(struct sf_call *call)
 {
     size_t found = 0;
     for (size_t i = 0; i < call->request.count; i++)
         found += sf_store_find(call->service->store, call->request.args[i]) != NULL;
     sf_reply_number(&call->reply, found);
-    return SF_DONE;
+    return SF_OK;
 }
 
 static const char *type_of(const struct sf_entry *entry)
@@ -63,20 +63,20 @@ static const char *type_of(const struct sf_entry *entry)
     return options->error > 0 ? "MBbloom--" : "set";
 }
 
-enum sf_code sf_run_type(struct sf_call *call)
+enum sf_status sf_run_type(struct sf_call *call)
 {
     sf_reply_status(&call->reply,
                     type_of(sf_store_find(call->service->store, call->request.args[0])));
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_dbsize(struct sf_call *call)
+enum sf_status sf_run_dbsize(struct sf_call *call)
 {
     sf_reply_number(&call->reply, sf_store_count(call->service->store));
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_renamenx(struct sf_call *call)
+enum sf_status sf_run_renamenx(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
     struct sf_store *store = call->service->store;
@@ -84,14 +84,14 @@ enum sf_code sf_run_renamenx(struct sf_call *call)
     if (entry == NULL)
         return SF_REFUSE_VERBATIM(call, "ERR no such key");
     bool is_free = sf_store_find(store, args[1]) == NULL;
-    enum sf_code code = is_free ? sf_call_rename(call, entry, args[1]) : SF_DONE;
-    if (code == SF_DONE)
+    enum sf_status code = is_free ? sf_call_rename(call, entry, args[1]) : SF_OK;
+    if (code == SF_OK)
         sf_reply_number(&call->reply, is_free);
     return code;
 }
 
 /* The size is exact, so SAMPLES changes nothing. */
-enum sf_code sf_run_memory(struct sf_call *call)
+enum sf_status sf_run_memory(struct sf_call *call)
 {
     const struct sf_request *request = &call->request;
     if (!sf_span_is(request->args[0], "USAGE") || request->count < 2)
@@ -105,7 +105,7 @@ enum sf_code sf_run_memory(struct sf_call *call)
         sf_reply_number(&call->reply, sf_filter_bytes(entry->filter));
     else
         sf_reply_nil(&call->reply);
-    return SF_DONE;
+    return SF_OK;
 }
 
 /* ---- KEYS and SCAN ---- */
@@ -140,7 +140,7 @@ static bool name_if_matching(struct sf_call *call, struct sf_entry *entry,
     return true;
 }
 
-static enum sf_code gather_names(struct sf_call *call)
+static enum sf_status gather_names(struct sf_call *call)
 {
     size_t length = pattern_of(call).len;
     if (length > PATTERN_MAX)
@@ -148,13 +148,13 @@ static enum sf_code gather_names(struct sf_call *call)
     return sf_call_walk(call, name_if_matching, COST_MATCH + (long)length);
 }
 
-enum sf_code sf_run_keys(struct sf_call *call)
+enum sf_status sf_run_keys(struct sf_call *call)
 {
     return sf_call_reply_walked(call, gather_names(call));
 }
 
 /* COUNT is only a hint, so the first step gives every name. */
-enum sf_code sf_run_scan(struct sf_call *call)
+enum sf_status sf_run_scan(struct sf_call *call)
 {
     static const char *const options[] = {"MATCH", "COUNT", "TYPE", NULL};
     const struct sf_request *request = &call->request;
@@ -164,8 +164,8 @@ enum sf_code sf_run_scan(struct sf_call *call)
         if (i + 1 == request->count || sf_parse_choice(request->args[i], options) < 0)
             return SF_REFUSE_VERBATIM(call, "ERR syntax error");
 
-    enum sf_code code = gather_names(call);
-    if (code == SF_DONE) {
+    enum sf_status code = gather_names(call);
+    if (code == SF_OK) {
         sf_reply_array(&call->reply, 2);
         sf_reply_text(&call->reply, "0");
     }
@@ -174,18 +174,18 @@ enum sf_code sf_run_scan(struct sf_call *call)
 
 /* ---- What cannot work here ---- */
 
-static enum sf_code refuse_as_impossible(struct sf_call *call, const char *reason)
+static enum sf_status refuse_as_impossible(struct sf_call *call, const char *reason)
 {
-    return SF_REFUSE(call, BAD_REQUEST, "%s cannot work: %s", call->command->verb->name, reason);
+    return SF_REFUSE(call, INVALID, "%s cannot work: %s", call->command->verb->name, reason);
 }
 
-enum sf_code sf_refuse_members(struct sf_call *call)
+enum sf_status sf_refuse_members(struct sf_call *call)
 {
     return refuse_as_impossible(
         call, "a filter keeps only fingerprints, so it cannot give its members back");
 }
 
-enum sf_code sf_refuse_dump(struct sf_call *call)
+enum sf_status sf_refuse_dump(struct sf_call *call)
 {
     return refuse_as_impossible(call, "filters move as .sepf files, by SCANDUMP and LOADCHUNK, or "
                                       "with sepfilter-cli export and import");

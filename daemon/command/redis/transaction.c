@@ -10,30 +10,30 @@ static bool is_open(const struct sf_transaction *transaction)
     return transaction->state == SF_MULTI_QUEUING || transaction->state == SF_MULTI_SPOILED;
 }
 
-bool sf_transaction_captures(const struct sf_call *call, enum sf_code admission)
+bool sf_transaction_captures(const struct sf_call *call, enum sf_status admission)
 {
     return is_open(&call->session->transaction) &&
-           (admission != SF_DONE || (call->command->dialects & SF_NOT_QUEUED) == 0);
+           (admission != SF_OK || (call->command->dialects & SF_NOT_QUEUED) == 0);
 }
 
-static enum sf_code queue_request(struct sf_call *call, struct sf_buffer *queue,
-                                  struct sf_span bytes)
+static enum sf_status queue_request(struct sf_call *call, struct sf_buffer *queue,
+                                    struct sf_span bytes)
 {
     if (!sf_style_is_resp(call->reply.style))
-        return SF_REFUSE(call, BAD_REQUEST, "a transaction takes requests in RESP only");
+        return SF_REFUSE(call, INVALID, "a transaction takes requests in RESP only");
     if (queue->len + bytes.len > QUEUE_MAX)
         return SF_REFUSE(call, TOO_LONG, "a transaction is at most %d bytes", QUEUE_MAX);
     sf_buffer_add(queue, bytes.ptr, bytes.len);
     return sf_call_status(call, queue->failed ? SF_NO_MEMORY : SF_OK);
 }
 
-enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission)
+enum sf_status sf_transaction_queue(struct sf_call *call, enum sf_status admission)
 {
     struct sf_transaction *transaction = &call->session->transaction;
-    enum sf_code code = admission;
-    if (code == SF_DONE && transaction->state == SF_MULTI_QUEUING)
+    enum sf_status code = admission;
+    if (code == SF_OK && transaction->state == SF_MULTI_QUEUING)
         code = queue_request(call, &transaction->queue, call->bytes);
-    if (code != SF_DONE) {
+    if (code != SF_OK) {
         sf_transaction_end(transaction);
         transaction->state = SF_MULTI_SPOILED;
         return code;
@@ -43,7 +43,7 @@ enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission)
     transaction->count++;
     transaction->writes |= call->command->verb->access == SF_ACCESS_WRITE;
     sf_reply_status(&call->reply, "QUEUED");
-    return SF_DONE;
+    return SF_OK;
 }
 
 void sf_transaction_end(struct sf_transaction *transaction)
@@ -52,16 +52,16 @@ void sf_transaction_end(struct sf_transaction *transaction)
     *transaction = (struct sf_transaction){0};
 }
 
-enum sf_code sf_run_multi(struct sf_call *call)
+enum sf_status sf_run_multi(struct sf_call *call)
 {
     struct sf_transaction *transaction = &call->session->transaction;
     if (is_open(transaction))
         return SF_REFUSE_VERBATIM(call, "ERR MULTI calls can not be nested");
     transaction->state = SF_MULTI_QUEUING;
-    return sf_call_ok(call, SF_DONE);
+    return sf_call_ok(call, SF_OK);
 }
 
-enum sf_code sf_run_exec(struct sf_call *call)
+enum sf_status sf_run_exec(struct sf_call *call)
 {
     struct sf_transaction *transaction = &call->session->transaction;
     if (!is_open(transaction))
@@ -76,14 +76,14 @@ enum sf_code sf_run_exec(struct sf_call *call)
     sf_reply_array(&call->reply, transaction->count);
     transaction->state = SF_MULTI_RUNNING;
     transaction->began = sf_store_now(call->service->store);
-    return SF_DONE;
+    return SF_OK;
 }
 
-enum sf_code sf_run_discard(struct sf_call *call)
+enum sf_status sf_run_discard(struct sf_call *call)
 {
     struct sf_transaction *transaction = &call->session->transaction;
     if (!is_open(transaction))
         return SF_REFUSE_VERBATIM(call, "ERR DISCARD without MULTI");
     sf_transaction_end(transaction);
-    return sf_call_ok(call, SF_DONE);
+    return sf_call_ok(call, SF_OK);
 }

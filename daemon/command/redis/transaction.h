@@ -7,9 +7,9 @@
 /* In these two, `admission` is what sf_call_admit returned for the call. */
 
 /* Is the call to be queued in an open MULTI, rather than run? */
-bool sf_transaction_captures(const struct sf_call *call, enum sf_code admission);
+bool sf_transaction_captures(const struct sf_call *call, enum sf_status admission);
 /* Queues the call's bytes. After an error, EXEC aborts the transaction. */
-enum sf_code sf_transaction_queue(struct sf_call *call, enum sf_code admission);
+enum sf_status sf_transaction_queue(struct sf_call *call, enum sf_status admission);
 
 void sf_transaction_end(struct sf_transaction *transaction);
 
