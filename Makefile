@@ -38,10 +38,10 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out $(FOREIGN),$(wildcard $(1
 objects_under = $(call objects,$(foreach room,$(1),$(room)/*.c $(room)/*/*.c $(room)/*/*/*.c))
 
 LIBRARY_OBJECTS := $(call objects_under,common/base common/table common/match common/filter)
-SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/list proto)
+SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/list common/datadir proto)
 DAEMON_OBJECTS := $(call objects_under,daemon)
 CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c client/cli/*/*.c \
-	daemon/store/disk/record.c daemon/store/disk/directory.c daemon/base/messages.c)
+	common/datadir/record.c common/datadir/directory.c daemon/base/messages.c)
 MODULE_OBJECTS := $(call objects_under,module)
 ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 

@@ -1,7 +1,7 @@
 #include "daemon/check_config.h"
 
 #include "common/base/error.h"
-#include "common/list/build.h"
+#include "common/list/build/build.h"
 #include "daemon/base/messages.h"
 
 #include <errno.h>

@@ -30,14 +30,6 @@ fuzz-%:
 	+$(fuzz_make) $(FUZZ_BUILD)/$*_fuzz
 	$(call fuzz_run,$*)
 
-# An archive, so that a target links only the parts of the daemon that it calls.
-$(BUILD)/obj/fuzzed-daemon.a: $(filter-out %/main.o,$(DAEMON_OBJECTS))
-	$(RM) $@
-	$(AR) rcs $@ $^
-
-fuzz_daemon = $(if $(shell grep -ls 'include "daemon/' tests/fuzz/$(1)_fuzz.c),$(BUILD)/obj/fuzzed-daemon.a)
-$(foreach name,$(FUZZERS),$(eval $(BUILD)/$(name)_fuzz: $(call fuzz_daemon,$(name))))
-
-$(FUZZERS:%=$(BUILD)/%_fuzz): $(BUILD)/%_fuzz: $(BUILD)/obj/tests/fuzz/%_fuzz.o $(CORE)
-	$(LINK) -fsanitize=fuzzer $(filter-out $(CORE),$^) $(CORE) \
-		$(call libs,$(DAEMON_PACKAGES)) $(CORE_LIBS)
+$(FUZZERS:%=$(BUILD)/%_fuzz): $(BUILD)/%_fuzz: $(BUILD)/obj/tests/fuzz/%_fuzz.o \
+		$(BUILD)/obj/programs.a $(CORE)
+	$(LINK) -fsanitize=fuzzer $^ $(call libs,$(DAEMON_PACKAGES)) $(CORE_LIBS)

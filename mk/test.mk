@@ -1,11 +1,13 @@
 # make check             build and run every suite, installing nothing
-# make check-NAME        the suite in tests/NAME_test.c alone
+# make check-NAME        the suite in a file NAME_test.c alone
 # make sanitize          the same suites under AddressSanitizer and UndefinedBehaviorSanitizer
 # make sanitize-threads  the suites with threads, under ThreadSanitizer; THREADED_SUITES picks others
 #
 # SF_MODEL_RUNS=1000 make check-model   runs the model-based test for longer
 
-SUITES := $(patsubst tests/%_test.c,%,$(wildcard tests/*_test.c))
+SUITE_SOURCES := $(wildcard tests/*/*_test.c tests/*/*/*_test.c)
+SUITES := $(sort $(patsubst %_test.c,%,$(notdir $(SUITE_SOURCES))))
+PRELOADS := $(patsubst tests/preload/%.c,$(BUILD)/tests/%.so,$(wildcard tests/preload/*.c))
 TEST_SUPPORT := $(BUILD)/obj/tests/support.a
 JOBS ?= $(shell nproc)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -23,7 +25,7 @@ test: deps-test
 check: $(SUITES:%=check-%)
 
 # Suites that drive the real programs find them through SF_BUILD.
-check-%: $(BUILD)/tests/%_test all $(PROGRAMS:$(BUILD)/%=$(RUNNABLE)/%)
+check-%: $(BUILD)/tests/%_test all $(PRELOADS) $(PROGRAMS:$(BUILD)/%=$(RUNNABLE)/%)
 	SF_BUILD=$(abspath $(RUNNABLE)) $(EMULATOR) $<
 
 $(BUILD)/emulated/%: $(BUILD)/%
@@ -44,19 +46,24 @@ sanitize-threads:
 	status=$$?; ! grep -rh '' $(RACES) && exit $$status
 
 $(BUILD)/obj/tests/%.o: WARNINGS := -Wall -Wextra
-$(BUILD)/obj/tests/model%.o: WARNINGS += -Wno-missing-field-initializers
+$(BUILD)/obj/tests/model/%.o: WARNINGS += -Wno-missing-field-initializers
 
+# Archives, so that a suite or a fuzzer links only the parts of the programs that it calls.
+PROGRAM_PARTS := $(BUILD)/obj/programs.a
+$(PROGRAM_PARTS): $(filter-out %/main.o,$(sort $(DAEMON_OBJECTS) $(CLI_OBJECTS) $(ENTROPY_OBJECTS)))
 $(TEST_SUPPORT): $(call objects,tests/support/*.c)
+$(TEST_SUPPORT) $(PROGRAM_PARTS):
 	$(RM) $@
 	$(AR) rcs $@ $^
 
-$(BUILD)/tests/%_test: $(BUILD)/obj/tests/%_test.o $(TEST_SUPPORT) $(CORE)
-	@mkdir -p $(@D)
-	$(LINK) $(filter %.o,$^) $(filter %.a,$^) $(call libs,check) $(CORE_LIBS)
+$(foreach source,$(SUITE_SOURCES),\
+	$(eval $(BUILD)/tests/$(notdir $(source:.c=)): $(call objects,$(source))))
+$(BUILD)/tests/model_test: $(call objects,tests/model/*.c)
 
-$(BUILD)/tests/redis_test: | $(BUILD)/tests/fast_clock.so
-$(BUILD)/tests/model_test: $(call objects,tests/model/*.c) \
-	| $(BUILD)/tests/bad_disk.so $(BUILD)/tests/fast_clock.so
+$(SUITES:%=$(BUILD)/tests/%_test): $(TEST_SUPPORT) $(PROGRAM_PARTS) $(CORE)
+	@mkdir -p $(@D)
+	$(LINK) $(filter %.o,$^) $(TEST_SUPPORT) $(PROGRAM_PARTS) $(CORE) \
+		$(call libs,check $(DAEMON_PACKAGES) $(CLIENT_PACKAGES)) $(CORE_LIBS)
 
 # No sanitizer goes into what is preloaded: it has to work in any daemon.
 $(BUILD)/tests/%.so: tests/preload/%.c $(wildcard tests/preload/*.h)

@@ -4,8 +4,8 @@
 #include "client/console.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
+#include "common/datadir/directory.h"
 #include "common/filter/sepf/sepf.h"
-#include "daemon/store/disk/directory.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -6,7 +6,7 @@
 #include "common/base/file.h"
 #include "common/base/random.h"
 #include "common/filter/sepf/sepf.h"
-#include "common/list/build.h"
+#include "common/list/build/build.h"
 #include "common/list/label.h"
 #include "common/list/text.h"
 

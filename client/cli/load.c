@@ -7,7 +7,7 @@
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
-#include "common/list/build.h"
+#include "common/list/build/build.h"
 #include "common/list/label.h"
 
 #include <inttypes.h>

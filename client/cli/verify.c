@@ -3,7 +3,7 @@
 #include "client/console.h"
 #include "common/base/bytes.h"
 #include "common/base/error.h"
-#include "daemon/store/disk/record.h"
+#include "common/datadir/record.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>

@@ -2,8 +2,8 @@
 #ifndef SF_LIST_READER_H
 #define SF_LIST_READER_H
 
-#include "common/list/advice.h"
-#include "common/list/comments.h"
+#include "common/list/detect/advice.h"
+#include "common/list/detect/comments.h"
 #include "common/list/input/scanner.h"
 
 enum { SF_QUEUE_LINES = 256, SF_ARENA_BYTES = 2 * SF_KEYWORD_MAX };

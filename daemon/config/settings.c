@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/error.h"
-#include "common/list/build.h"
+#include "common/list/build/build.h"
 #include "common/list/label.h"
 #include "daemon/base/messages.h"
 #include "proto/verbs.h"

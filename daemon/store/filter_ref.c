@@ -1,7 +1,7 @@
 /* The life of a filter in the store: from its first reference to its last. */
 #include "common/base/alloc.h"
 #include "common/filter/edits.h"
-#include "daemon/store/snapshot.h"
+#include "daemon/persist/snapshot.h"
 
 void sf_ref_unlist(struct sf_filter_ref *ref)
 {

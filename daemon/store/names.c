@@ -1,7 +1,7 @@
 /* Binds, unbinds and renames filters. Each step allocates all that it needs and appends its record
  * before it touches the catalog, and then adds its undo to the pending changes. */
 #include "common/filter/edits.h"
-#include "daemon/store/snapshot.h"
+#include "daemon/persist/snapshot.h"
 #include "proto/verbs.h"
 
 /* Allocates all that binding a name needs, so that nothing fails after the record is appended. */

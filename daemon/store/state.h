@@ -4,8 +4,8 @@
 #define SF_STORE_STATE_H
 
 #include "common/base/error.h"
-#include "daemon/store/pending.h"
-#include "daemon/store/standby.h"
+#include "daemon/persist/pending.h"
+#include "daemon/persist/standby.h"
 
 /* A large snapshot whose filter is gone, and an empty filter for sf_superseded_shrink to write. */
 struct sf_superseded {

@@ -1,12 +1,12 @@
 /* The top layer of the store: opening, running and closing it, and its reports. */
-#include "daemon/store/replay.h"
+#include "daemon/persist/replay.h"
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "common/base/random.h"
 #include "daemon/base/messages.h"
-#include "daemon/store/reload.h"
-#include "daemon/store/snapshot.h"
+#include "daemon/lists/reload.h"
+#include "daemon/persist/snapshot.h"
 
 /* ---- Opening and closing ---- */
 

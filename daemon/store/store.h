@@ -7,9 +7,9 @@
 #include "common/base/error.h"
 #include "common/filter/filter.h"
 #include "common/filter/report.h"
-#include "common/list/build.h"
+#include "common/list/build/build.h"
 #include "daemon/base/histogram.h"
-#include "daemon/store/disk/log.h"
+#include "daemon/persist/log.h"
 #include "proto/forms.h"
 
 enum { SF_FILTERS_MAX = 100000 };

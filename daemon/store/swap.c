@@ -1,6 +1,6 @@
 #include "daemon/store/swap.h"
 
-#include "daemon/store/snapshot.h"
+#include "daemon/persist/snapshot.h"
 
 static void claim(void *argument)
 {

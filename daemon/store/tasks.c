@@ -1,5 +1,5 @@
 /* The long tasks that clients ask for, as jobs. */
-#include "daemon/store/reload.h"
+#include "daemon/lists/reload.h"
 
 #include "common/base/alloc.h"
 #include "common/filter/edits.h"

@@ -1,6 +1,6 @@
 /* Background work: filters are tidied, they and their keywords expire, and loads and checkpoints
  * start. */
-#include "daemon/store/reload.h"
+#include "daemon/lists/reload.h"
 
 #include "daemon/base/audit.h"
 

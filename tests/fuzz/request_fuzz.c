@@ -1,7 +1,7 @@
 /* Any bytes, as one client's stream to a real store. The first byte picks the listener, and the
  * second the size of the reads. The session must use up or keep exactly what it says. */
 #include "daemon/session/session.h"
-#include "tests/support/rig.h"
+#include "tests/support/test_service.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

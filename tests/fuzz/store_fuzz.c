@@ -1,8 +1,8 @@
 /* The manifest and the log. A fuzzer cannot forge checksums, so the input is cut into records that
  * are given right ones, and raw bytes between them. A directory either opens, and then again with
  * the same names, or is refused and opens after a salvage. */
+#include "common/datadir/record.h"
 #include "common/filter/sepf/sepf.h"
-#include "daemon/store/disk/record.h"
 #include "daemon/store/store.h"
 
 #include <fcntl.h>

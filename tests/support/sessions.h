@@ -3,7 +3,7 @@
 #ifndef SF_TESTS_SESSIONS_H
 #define SF_TESTS_SESSIONS_H
 
-#include "tests/support/rig.h"
+#include "tests/support/test_service.h"
 
 #define MULTI "*1\r\n$5\r\nMULTI\r\n"
 #define EXEC "*1\r\n$4\r\nEXEC\r\n"

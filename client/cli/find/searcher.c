@@ -3,7 +3,7 @@
 #include "client/console.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
-#include "common/list/build.h"
+#include "common/list/build/build.h"
 #include "common/list/label.h"
 #include "common/match/pick/pick.h"
 #include "proto/verbs.h"

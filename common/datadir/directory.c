@@ -1,0 +1,224 @@
+#include "common/datadir/directory.h"
+
+#include "common/base/alloc.h"
+#include "common/base/error.h"
+#include "daemon/base/messages.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+/* Room for the longest name below the directory, a salvaged file's. */
+enum { NAME_ROOM = 128 };
+
+#define HEX4 "[0-9a-f][0-9a-f][0-9a-f][0-9a-f]"
+#define NUMBER HEX4 HEX4 HEX4 HEX4
+#define DRAFT "." HEX4 HEX4 ".tmp"
+
+struct sf_path sf_directory_path(const char *directory, enum sf_file_kind kind, uint64_t number)
+{
+    struct sf_path path;
+    if (kind == SF_FILE_MANIFEST)
+        snprintf(path.text, sizeof path.text, "%s/manifest", directory);
+    else if (kind == SF_FILE_LOG)
+        snprintf(path.text, sizeof path.text, "%s/log-%016" PRIx64, directory, number);
+    else if (kind == SF_FILE_LIST)
+        snprintf(path.text, sizeof path.text, "%s/list-%016" PRIx64, directory, number);
+    else if (kind == SF_FILE_PACE)
+        snprintf(path.text, sizeof path.text, "%s/pace-%016" PRIx64, directory, number);
+    else
+        snprintf(path.text, sizeof path.text, "%s/%016" PRIx64 ".sepf", directory, number);
+    return path;
+}
+
+enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error *error)
+{
+    if (strlen(directory) > PATH_MAX - NAME_ROOM)
+        return SF_FAIL(error, SF_INVALID, "the path of the data directory is too long");
+    if (mkdir(directory, SF_PRIVATE_DIRECTORY) == 0 ? !sf_file_sync_name(directory)
+                                                    : errno != EEXIST)
+        return SF_FAIL_ERRNO(error, "cannot make the data directory %s", directory);
+
+    struct sf_path path;
+    snprintf(path.text, sizeof path.text, "%s/lock", directory);
+    *fd = sf_fs.open(path.text, O_RDWR | O_CREAT, SF_PRIVATE_FILE);
+    if (*fd < 0)
+        return SF_FAIL_ERRNO(error, "cannot open %s", path.text);
+    if (flock(*fd, LOCK_EX | LOCK_NB) == 0)
+        return SF_OK;
+    if (errno == EWOULDBLOCK)
+        sf_error_set(error, "the data directory %s is in use: another sepfilterd holds its lock",
+                     directory);
+    else
+        sf_error_set_errno(error, "cannot lock %s", path.text);
+    sf_fs.close(*fd);
+    *fd = -1;
+    return SF_IO;
+}
+
+enum sf_status sf_directory_sync(const char *directory, struct sf_error *error)
+{
+    if (!sf_file_sync_name(sf_directory_path(directory, SF_FILE_MANIFEST, 0).text))
+        return SF_FAIL_ERRNO(error, "cannot sync %s", directory);
+    return SF_OK;
+}
+
+enum sf_status sf_directory_open(const char *path, int *fd, uint64_t *size, struct sf_error *error)
+{
+    *fd = sf_fs.open(path, O_RDONLY, 0);
+    if (*fd < 0 && errno == ENOENT)
+        return SF_FAIL(error, SF_CORRUPT, "%s is missing", path);
+    struct stat status;
+    if (*fd >= 0 && fstat(*fd, &status) == 0) {
+        *size = (uint64_t)status.st_size;
+        return SF_OK;
+    }
+    sf_error_set_errno(error, "cannot open %s", path);
+    if (*fd >= 0)
+        sf_fs.close(*fd);
+    *fd = -1;
+    return SF_IO;
+}
+
+enum sf_status sf_numbers_add(struct sf_numbers *numbers, uint64_t number, struct sf_error *error)
+{
+    uint64_t *items =
+        sf_grow(numbers->items, &numbers->capacity, numbers->count + 1, sizeof *items);
+    if (items == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    items[numbers->count++] = number;
+    numbers->items = items;
+    return SF_OK;
+}
+
+void sf_numbers_sort(struct sf_numbers *numbers)
+{
+    if (numbers->count > 0)
+        qsort(numbers->items, numbers->count, sizeof *numbers->items, sf_compare_u64);
+}
+
+bool sf_numbers_have(const struct sf_numbers *numbers, uint64_t number)
+{
+    return numbers->count > 0 &&
+           bsearch(&number, numbers->items, numbers->count, sizeof number, sf_compare_u64) != NULL;
+}
+
+uint64_t sf_numbers_last(const struct sf_numbers *numbers)
+{
+    return numbers->count > 0 ? numbers->items[numbers->count - 1] : 0;
+}
+
+static enum sf_file_kind kind_among(const char *name, const char *const *patterns)
+{
+    enum sf_file_kind kind = 0;
+    while (kind < SF_FILE_KINDS && fnmatch(patterns[kind], name, 0) != 0)
+        kind++;
+    return kind;
+}
+
+#define PATTERNS(end)                                                             \
+    ((const char *const[]){"manifest" end, "log-" NUMBER end, NUMBER ".sepf" end, \
+                           "list-" NUMBER end, "pace-" NUMBER end})
+
+enum sf_file_kind sf_directory_kind(const char *name)
+{
+    return kind_among(name, PATTERNS(""));
+}
+
+static void remove_file(const char *path)
+{
+    if (sf_fs.unlink(path) != 0 && errno != ENOENT) {
+        struct sf_error error;
+        sf_error_set_errno(&error, "cannot remove %s", path);
+        sf_warn("%s", error.message);
+    }
+}
+
+/* Removes the drafts of the kinds that have a bit in `drafts`. */
+static enum sf_status walk(const char *directory, unsigned drafts, struct sf_survey *survey,
+                           struct sf_error *error)
+{
+    DIR *stream = opendir(directory);
+    if (stream == NULL)
+        return SF_FAIL_ERRNO(error, "cannot list %s", directory);
+
+    enum sf_status status = SF_OK;
+    while (status == SF_OK) {
+        errno = 0;
+        const struct dirent *item = readdir(stream);
+        if (item == NULL) {
+            if (errno != 0)
+                status = SF_FAIL_ERRNO(error, "cannot list %s", directory);
+            break;
+        }
+        const char *name = item->d_name;
+        if ((drafts >> kind_among(name, PATTERNS(DRAFT)) & 1) != 0) {
+            struct sf_path path;
+            snprintf(path.text, sizeof path.text, "%s/%s", directory, name);
+            remove_file(path.text);
+        }
+        enum sf_file_kind kind = sf_directory_kind(name);
+        const char *dash = strchr(name, '-');
+        if (kind != SF_FILE_KINDS) /* the manifest's name reads as the number 0 */
+            status = sf_numbers_add(&survey->files[kind],
+                                    strtoull(dash != NULL ? dash + 1 : name, NULL, 16), error);
+    }
+    closedir(stream);
+    for (int kind = 0; kind < SF_FILE_KINDS; kind++)
+        sf_numbers_sort(&survey->files[kind]);
+    return status;
+}
+
+enum sf_status sf_directory_survey(const char *directory, struct sf_survey *survey,
+                                   struct sf_error *error)
+{
+    return walk(directory, 0, survey, error);
+}
+
+void sf_survey_free(struct sf_survey *survey)
+{
+    for (int kind = 0; kind < SF_FILE_KINDS; kind++)
+        free(survey->files[kind].items);
+    *survey = (struct sf_survey){0};
+}
+
+void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
+                        struct sf_numbers *snapshots, const struct sf_pins *pins)
+{
+    struct sf_survey survey = {0};
+    struct sf_error error;
+    if (walk(directory, (1U << SF_FILE_LIST) - 1, &survey, &error) != SF_OK)
+        sf_warn("old files stay in %s: %s", directory, error.message);
+
+    const struct sf_numbers *found = &survey.files[SF_FILE_LOG];
+    for (size_t i = 0; i < found->count; i++)
+        if ((found->items[i] < first_log && found->items[i] > pins->log) ||
+            found->items[i] > last_log)
+            remove_file(sf_directory_path(directory, SF_FILE_LOG, found->items[i]).text);
+
+    sf_numbers_sort(snapshots);
+    found = &survey.files[SF_FILE_SNAPSHOT];
+    for (size_t i = 0; i < found->count; i++)
+        if (!sf_numbers_have(snapshots, found->items[i]) && found->items[i] > pins->snapshot)
+            remove_file(sf_directory_path(directory, SF_FILE_SNAPSHOT, found->items[i]).text);
+    sf_survey_free(&survey);
+}
+
+void sf_directory_sweep_copies(const char *directory, struct sf_numbers *wanted)
+{
+    struct sf_survey survey = {0};
+    walk(directory, 1U << SF_FILE_LIST, &survey, NULL);
+    sf_numbers_sort(wanted);
+    for (enum sf_file_kind kind = SF_FILE_LIST; kind <= SF_FILE_PACE; kind++) {
+        const struct sf_numbers *found = &survey.files[kind];
+        for (size_t i = 0; i < found->count; i++)
+            if (!sf_numbers_have(wanted, found->items[i]))
+                remove_file(sf_directory_path(directory, kind, found->items[i]).text);
+    }
+    sf_survey_free(&survey);
+}

@@ -1,0 +1,302 @@
+/* The reloads that clients, signals and timers ask for. Each filter's lists are read on a thread
+ * apart from the other tasks, so a list that is slow to come keeps nothing waiting.
+ *
+ * Loads still go one at a time while each is quick, to spare the memory and the processors. */
+#include "daemon/lists/reload.h"
+
+#include "common/base/alloc.h"
+#include "common/base/clock.h"
+#include "daemon/base/messages.h"
+
+enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
+
+/* A task, which ends with the last of its loads. */
+struct request {
+    size_t left, failures;
+    enum sf_status code; /* of the first failure */
+    struct sf_error error;
+    struct sf_task task; /* without its name */
+    bool everything;
+};
+
+struct sf_load {
+    TAILQ_ENTRY(sf_load) link;
+    struct request *request;
+    struct run *run; /* NULL while it waits */
+    enum sf_occasion occasion;
+    char name[];
+};
+
+struct run {
+    struct sf_job job;
+    struct sf_load *load;
+    struct sf_declaration declaration; /* a copy, since the configuration may change */
+    struct sf_reload reload;
+    uint64_t started_at;
+    enum sf_status code;
+    struct sf_error error;
+};
+
+static void note_outcome(struct request *request, enum sf_status code, const struct sf_error *error)
+{
+    if (code != SF_OK && request->failures++ == 0) {
+        request->code = code;
+        request->error = *error;
+    }
+}
+
+static void release_request(struct sf_store *store, struct request *request)
+{
+    if (--request->left > 0)
+        return;
+    if (request->failures > 1)
+        sf_error_prefix(&request->error, "%zu filters were not loaded; the first",
+                        request->failures);
+    sf_task_finish(store, &request->task, request->code, &request->error);
+    free(request);
+}
+
+static void free_run(struct run *run)
+{
+    if (run == NULL)
+        return;
+    for (size_t i = 0; i < run->declaration.list_count; i++)
+        free(run->declaration.lists[i]);
+    free(run->declaration.lists);
+    sf_feeds_release(run->reload.feeds);
+    free(run);
+}
+
+void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf_occasion occasion)
+{
+    const struct sf_feeds *feeds = declared->feeds;
+    uint64_t now = sf_steady_clock(), refresh = declared->declaration->refresh;
+    if (occasion != SF_LOAD_RETRY)
+        declared->refresh_at = refresh > 0 ? now + refresh * 1000 : SF_NEVER;
+
+    bool backs_off =
+        feeds->failure != NULL && !feeds->is_current && (feeds->has_url || refresh > 0);
+    declared->failures = backs_off ? declared->failures + 1 : 0;
+    declared->retry_at = sf_feeds_due_at(feeds);
+    /* A start that did without the network has a first chance to mend its failure at once. */
+    if (backs_off && (occasion != SF_LOAD_RESUMED || declared->retry_at > now))
+        declared->retry_at = now + sf_pace_back_off(declared->failures);
+    store->loads.due_at = 0;
+}
+
+static void end_load(struct sf_store *store, struct sf_load *load, enum sf_status code,
+                     const struct sf_error *error)
+{
+    struct sf_declared *declared = sf_declared_find(store, sf_span_of(load->name));
+    if (declared != NULL && sf_has_lists(declared->declaration))
+        sf_loads_plan(store, declared, load->occasion);
+    note_outcome(load->request, code, error);
+    release_request(store, load->request);
+    free_run(load->run);
+    free(load);
+}
+
+/* ---- Running one ---- */
+
+static void run_reload(struct sf_job *job)
+{
+    struct run *run = SF_CONTAINER(job, struct run, job);
+    run->reload.on_tasks_lane = job->lane == SF_LANE_TASKS;
+    run->code = sf_reload_run(&run->reload, &run->error);
+}
+
+static void end_reload(struct sf_job *job)
+{
+    struct run *run = SF_CONTAINER(job, struct run, job);
+    struct sf_store *store = run->reload.store;
+    TAILQ_REMOVE(&store->loads.running, run->load, link);
+    /* A reload of everything has not failed for leaving out what is no longer declared. */
+    bool excused = run->reload.cancelled && run->load->request->everything;
+    end_load(store, run->load, excused ? SF_OK : run->code, &run->error);
+    sf_loads_schedule(store);
+}
+
+static struct run *new_run(struct sf_load *load, const struct sf_declaration *declaration)
+{
+    struct run *run = sf_calloc(1, sizeof *run);
+    if (run == NULL)
+        return NULL;
+    struct sf_declaration *copy = &run->declaration;
+    *copy = (struct sf_declaration){.name = load->name,
+                                    .lists =
+                                        sf_calloc(declaration->list_count + 1, sizeof *copy->lists),
+                                    .allow_count = declaration->allow_count,
+                                    .refresh = declaration->refresh,
+                                    .options = declaration->options,
+                                    .list_options = declaration->list_options};
+    bool whole = copy->lists != NULL;
+    for (; whole && copy->list_count < declaration->list_count; copy->list_count++) {
+        const char *path = declaration->lists[copy->list_count];
+        whole = (copy->lists[copy->list_count] = sf_span_copy(sf_span_of(path))) != NULL;
+    }
+    if (whole)
+        return run;
+    free_run(run);
+    return NULL;
+}
+
+static void start_load(struct sf_store *store, struct sf_load *load)
+{
+    struct sf_error error;
+    struct sf_span name = sf_span_of(load->name);
+    const struct sf_declared *declared = sf_declared_find(store, name);
+    if (store->stopping) {
+        end_load(store, load, SF_FAIL(&error, SF_BUSY, SF_STOPPING), &error);
+        return;
+    }
+    if (declared == NULL || !(sf_has_lists(declared->declaration) || declared->is_new)) {
+        sf_error_set(&error, "the filter %s is not fed from lists", sf_quote(name).text);
+        end_load(store, load, load->request->everything ? SF_OK : SF_INVALID, &error);
+        return;
+    }
+    struct run *run = load->run = new_run(load, declared->declaration);
+    if (run == NULL) {
+        end_load(store, load, sf_explain(&error, SF_NO_MEMORY), &error);
+        return;
+    }
+    run->job = (struct sf_job){.run = run_reload, .end = end_reload};
+    run->load = load;
+    run->started_at = uv_now(store->loop);
+    run->reload.store = store;
+    run->reload.now = sf_store_now(store);
+    run->reload.declaration = &run->declaration;
+    run->reload.feeds = sf_feeds_share(declared->feeds);
+    run->reload.occasion = load->occasion;
+    run->reload.revert = load->request->task.kind == SF_TASK_REVERT;
+    TAILQ_INSERT_TAIL(&store->loads.running, load, link);
+    sf_workers_push(&store->workers, SF_LANE_LISTS, &run->job);
+    if (run->job.lane != SF_LANE_LISTS)
+        sf_warn("filter %s: no thread can be started for its lists, so snapshots wait for them",
+                sf_quote(name).text);
+}
+
+/* ---- Which is next ---- */
+
+static bool has_room(const struct sf_store *store)
+{
+    size_t running = 0;
+    for (const struct sf_load *load = TAILQ_FIRST(&store->loads.running); load != NULL;
+         load = TAILQ_NEXT(load, link), running++)
+        if (uv_now(store->loop) - load->run->started_at < PATIENCE_MS)
+            return false;
+    return running < SF_LANE_THREADS_MAX;
+}
+
+/* A filter's loads keep their order, and memory is never needed for two large copies at once. */
+static bool must_wait(const struct sf_store *store, const struct sf_load *load)
+{
+    const struct sf_slot *slot = sf_catalog_find(&store->catalog, sf_span_of(load->name));
+    bool large = slot != NULL && sf_filter_keywords(slot->entry.filter) >= LARGE_KEYWORDS;
+    for (const struct sf_load *other = TAILQ_FIRST(&store->loads.running); other != NULL;
+         other = TAILQ_NEXT(other, link))
+        if (strcmp(other->name, load->name) == 0 ||
+            (large && other->run->reload.keywords_read >= LARGE_KEYWORDS))
+            return true;
+    return false;
+}
+
+void sf_loads_schedule(struct sf_store *store)
+{
+    struct sf_loads *loads = &store->loads;
+    for (struct sf_load *load = TAILQ_FIRST(&loads->waiting), *next;
+         load != NULL && (store->stopping || has_room(store)); load = next) {
+        next = TAILQ_NEXT(load, link);
+        if (store->stopping || !must_wait(store, load)) {
+            TAILQ_REMOVE(&loads->waiting, load, link);
+            loads->waiting_count--;
+            start_load(store, load);
+        }
+    }
+}
+
+void sf_loads_reconsider(struct sf_store *store)
+{
+    for (struct sf_load *load = TAILQ_FIRST(&store->loads.running); load != NULL;
+         load = TAILQ_NEXT(load, link))
+        if (!sf_declarations_share_lists(&load->run->declaration,
+                                         sf_store_declaration(store, sf_span_of(load->name))))
+            load->run->reload.cancelled = true;
+}
+
+/* ---- Asking for them ---- */
+
+static void queue_load(struct sf_store *store, struct request *request, struct sf_span name,
+                       enum sf_occasion occasion)
+{
+    struct sf_loads *loads = &store->loads;
+    struct sf_load *load =
+        loads->waiting_count < WAITING_MAX ? sf_calloc(1, sizeof *load + name.len + 1) : NULL;
+    if (load == NULL) {
+        struct sf_error error;
+        sf_error_set(&error, "filter %s: there is no room for one more load to wait",
+                     sf_quote(name).text);
+        note_outcome(request, SF_NO_MEMORY, &error);
+        return;
+    }
+    memcpy(load->name, name.ptr, name.len);
+    load->request = request;
+    load->occasion = occasion;
+    request->left++;
+    TAILQ_INSERT_TAIL(&loads->waiting, load, link);
+    loads->waiting_count++;
+}
+
+enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *task)
+{
+    struct request *request = sf_malloc(sizeof *request);
+    if (request == NULL)
+        return SF_NO_MEMORY;
+    *request = (struct request){.left = 1, .task = *task, .everything = task->name.len == 0};
+    if (!request->everything)
+        queue_load(store, request, task->name, task->force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
+    for (size_t i = 0; request->everything && i < store->settings.declared_count; i++) {
+        struct sf_span name = sf_span_of(store->settings.declared[i].name);
+        if (sf_has_lists(&store->settings.declared[i]) || sf_declared_find(store, name)->is_new)
+            queue_load(store, request, name, SF_LOAD_ASKED);
+    }
+    sf_loads_schedule(store);
+    release_request(store, request);
+    return SF_OK;
+}
+
+/* False if there is no room for it now. */
+static bool queue_timed_load(struct sf_store *store, struct request **request,
+                             const struct sf_declared *declared, enum sf_occasion occasion)
+{
+    if (*request == NULL && (*request = sf_malloc(sizeof **request)) != NULL) {
+        **request = (struct request){.left = 1, .everything = true};
+        store->tasks++;
+    }
+    size_t before = store->loads.waiting_count;
+    if (*request != NULL)
+        queue_load(store, *request, declared->name, occasion);
+    return store->loads.waiting_count > before;
+}
+
+/* A filter has no times while its timed load waits or runs, so those never pile up. */
+void sf_loads_queue_due(struct sf_store *store)
+{
+    uint64_t now = sf_steady_clock(), *due_at = &store->loads.due_at;
+    if (now < *due_at || store->stopping)
+        return;
+    struct request *request = NULL;
+    *due_at = SF_NEVER;
+    for (size_t i = 0; i < store->settings.declared_count; i++) {
+        struct sf_declared *declared = &store->declared[i];
+        bool refreshes = now >= declared->refresh_at;
+        if ((refreshes || now >= declared->retry_at) &&
+            queue_timed_load(store, &request, declared,
+                             refreshes ? SF_LOAD_REFRESH : SF_LOAD_RETRY)) {
+            declared->retry_at = SF_NEVER;
+            declared->refresh_at = refreshes ? SF_NEVER : declared->refresh_at;
+        }
+        *due_at = SF_MIN(*due_at, SF_MIN(declared->refresh_at, declared->retry_at));
+    }
+    if (request != NULL)
+        release_request(store, request);
+}

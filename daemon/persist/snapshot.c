@@ -1,0 +1,200 @@
+#include "daemon/persist/snapshot.h"
+
+#include "common/base/alloc.h"
+#include "common/filter/edits.h"
+
+#include <fcntl.h>
+
+enum {
+    SMALL_ENTRIES = 512,
+    SMALL_BYTES = 256 << 10,
+    WORTH_SHRINKING_BYTES = 16 << 10,
+    /* One sync of a whole large file would keep the log's syncs waiting behind it. */
+    SYNC_EVERY_BYTES = 16 << 20
+};
+
+static struct sf_path snapshot_path(const struct sf_store *store, uint64_t number)
+{
+    return sf_directory_path(store->settings.data_dir, SF_FILE_SNAPSHOT, number);
+}
+
+bool sf_snapshot_is_small(const struct sf_filter *filter)
+{
+    /* Expired fingerprints count as no keywords but are still written, so bytes count too. */
+    return sf_filter_keywords(filter) + sf_filter_exceptions(filter) + sf_edits_count(filter) <=
+               SMALL_ENTRIES &&
+           sf_filter_bytes(filter) <= SMALL_BYTES;
+}
+
+struct stream {
+    const struct sf_filter *filter;
+    struct sf_sepf_encoder encoder;
+    struct sf_buffer piece;
+    enum sf_status status;
+};
+
+static void encode_piece(void *argument)
+{
+    struct stream *stream = argument;
+    stream->piece.len = 0;
+    stream->status = sf_sepf_encode(&stream->encoder, stream->filter, &stream->piece);
+}
+
+static enum sf_status write_pieces(struct sf_store *store, struct stream *stream, bool live, int fd,
+                                   struct sf_saved *saved, struct sf_error *error)
+{
+    uint64_t synced = 0;
+    while (!stream->encoder.done) {
+        if (live)
+            sf_workers_hop(&store->workers, encode_piece, stream);
+        else
+            encode_piece(stream);
+        enum sf_status status = sf_explain(error, stream->status);
+        /* A checkpoint is finished even at the close, which would only have to repeat it. */
+        if (status == SF_OK && !live)
+            status = sf_store_proceed(store, error);
+        if (status != SF_OK)
+            return status;
+
+        if (!sf_file_write(fd, sf_buffer_span(&stream->piece)))
+            return SF_FAIL_ERRNO(error, "cannot write %s",
+                                 snapshot_path(store, saved->number).text);
+        saved->bytes += stream->piece.len;
+        if (stream->encoder.done || saved->bytes - synced >= SYNC_EVERY_BYTES) {
+            if (sf_fs.sync(fd) != 0)
+                return SF_FAIL_ERRNO(error, "cannot sync %s",
+                                     snapshot_path(store, saved->number).text);
+            synced = saved->bytes;
+        }
+    }
+    return SF_OK;
+}
+
+enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter *filter, bool live,
+                                 struct sf_saved *saved, struct sf_error *error)
+{
+    struct sf_saved file = {.number = ++store->last_snapshot};
+    struct sf_path path = snapshot_path(store, file.number);
+    int fd = sf_fs.open(path.text, O_WRONLY | O_CREAT | O_EXCL, SF_PRIVATE_FILE);
+    if (fd < 0)
+        return SF_FAIL_ERRNO(error, "cannot create %s", path.text);
+
+    struct stream stream = {.filter = filter, .encoder = {.with_edits = true}};
+    enum sf_status status = write_pieces(store, &stream, live, fd, &file, error);
+    sf_buffer_free(&stream.piece);
+    if (sf_fs.close(fd) != 0 && status == SF_OK)
+        status = SF_FAIL_ERRNO(error, "cannot close %s", path.text);
+    if (status == SF_OK)
+        *saved = file;
+    else
+        sf_snapshot_remove(store, file);
+    return status;
+}
+
+/* A file that cannot be removed is left to sf_directory_sweep. */
+void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved)
+{
+    if (saved.number != 0)
+        sf_fs.unlink(snapshot_path(store, saved.number).text);
+}
+
+static void encode_whole(const struct sf_filter *filter, struct sf_buffer *out)
+{
+    struct sf_sepf_encoder encoder = {.with_edits = true};
+    while (!encoder.done && !out->failed)
+        if (sf_sepf_encode(&encoder, filter, out) != SF_OK)
+            out->failed = true;
+}
+
+/* Short of memory, the file simply stays as it is. */
+void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *ref)
+{
+    store->checkpoints.stale_bytes += ref->saved.bytes;
+    struct sf_superseded *made =
+        ref->saved.bytes >= WORTH_SHRINKING_BYTES ? sf_malloc(sizeof *made) : NULL;
+    if (made == NULL || sf_filter_create_like(&made->empty, ref->filter) != SF_OK) {
+        free(made);
+        return;
+    }
+    made->number = ref->saved.number;
+    made->next = store->checkpoints.superseded;
+    store->checkpoints.superseded = made;
+}
+
+static bool overwrite(const char *path, struct sf_span bytes)
+{
+    struct sf_draft draft;
+    return sf_draft_begin(&draft, path, SF_PRIVATE_FILE, NULL) == SF_OK &&
+           sf_draft_end(&draft, sf_draft_write(&draft, bytes, NULL), NULL) == SF_OK;
+}
+
+static bool shrink_file(struct sf_store *store, const struct sf_superseded *file)
+{
+    struct sf_path path = snapshot_path(store, file->number);
+    struct sf_buffer bytes = {0};
+    encode_whole(file->empty, &bytes);
+    bool done = !bytes.failed && overwrite(path.text, sf_buffer_span(&bytes));
+    if (!done && !bytes.failed) {
+        sf_reserve_lend(&store->log.reserve);
+        done = overwrite(path.text, sf_buffer_span(&bytes));
+        sf_reserve_repay(&store->log.reserve);
+    }
+    sf_buffer_free(&bytes);
+    return done;
+}
+
+bool sf_superseded_shrink(struct sf_store *store, const struct sf_superseded *list)
+{
+    /* The records that replaced these filters must be durable before their files are emptied. */
+    if (list == NULL || sf_log_sync(&store->log, NULL) != SF_OK)
+        return false;
+    bool any = false;
+    for (; list != NULL; list = list->next)
+        any |= list->number > store->pins.snapshot && shrink_file(store, list);
+    return any;
+}
+
+void sf_superseded_free(struct sf_superseded *list)
+{
+    for (struct sf_superseded *next; list != NULL; list = next) {
+        next = list->next;
+        sf_filter_free(list->empty);
+        free(list);
+    }
+}
+
+enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
+                                const struct sf_filter_options *overrides,
+                                struct sf_filter **filter, struct sf_error *error)
+{
+    struct sf_path path = snapshot_path(store, saved->number);
+    int fd;
+    *filter = NULL;
+    enum sf_status status = sf_directory_open(path.text, &fd, &saved->bytes, error);
+    if (status != SF_OK)
+        return status;
+
+    struct sf_watch watch = {sf_store_proceed, store};
+    status = sf_sepf_read_fd(filter, fd, &watch, overrides, SF_SEPF_SALVAGE, error);
+    sf_fs.close(fd);
+    if (status != SF_OK)
+        sf_error_prefix(error, "%s", path.text);
+    return status;
+}
+
+enum sf_record_type sf_snapshot_record_type(struct sf_saved saved)
+{
+    return saved.number != 0 ? SF_RECORD_ATTACH : SF_RECORD_DEFINE;
+}
+
+void sf_snapshot_record_body(const struct sf_filter_ref *ref, struct sf_saved saved,
+                             struct sf_buffer *out)
+{
+    sf_record_number(out, ref->sources_length / sizeof(uint64_t));
+    sf_buffer_add(out, ref->sources, ref->sources_length);
+    if (saved.number != 0) {
+        sf_record_number(out, saved.number);
+        return;
+    }
+    encode_whole(ref->filter, out);
+}

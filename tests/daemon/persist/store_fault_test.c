@@ -1,0 +1,528 @@
+/* The store when the power, the disk or the memory fails, at every point of one script. */
+#include "common/base/alloc.h"
+#include "common/base/file.h"
+#include "tests/support/disk.h"
+#include "tests/support/test_store.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <unistd.h>
+
+/* ---- The script: every kind of record, with filters on both sides of the size for a file ---- */
+
+enum verb { CREATE, ADD, REMOVE, CLEAR, DROP, EXPIRE, RENAME, SAVE, TRIM, MERGE, RELOAD, INSTALL };
+
+static const struct step {
+    enum verb verb;
+    const char *name, *text;
+    uint64_t from, to;
+} script[] = {
+    {CREATE, "a", .text = ""},
+    {ADD, "a", .from = 0, 600},
+    {CREATE, "b", .text = "counted=yes bits=24"},
+    {ADD, "b", .from = 0, 40},
+    {ADD, "fed", .from = 100, 120},
+    {EXPIRE, "b", .to = INT64_MAX},
+    {SAVE, .name = ""},
+    {ADD, "b", .from = 20, 60},
+    {REMOVE, "a", .from = 0, 30},
+    {REMOVE, "fed", .from = 0, 5},
+    {CREATE, "c", .text = "ttl=1h"},
+    {ADD, "c", .from = 0, 100},
+    {CREATE, "d", .text = ""},
+    {ADD, "d", .from = 1000, 1100},
+    {EXPIRE, "a", .to = INT64_MAX - 1},
+    {MERGE, "a", .text = "d"},
+    {RENAME, "b", .text = "d"},
+    {ADD, "a", .from = 2000, 2100},
+    {RELOAD, .name = "fed"},
+    {INSTALL, "e", .from = 0, 600},
+    {ADD, "e", .from = 600, 620},
+    {SAVE, .name = ""},
+    {CLEAR, .name = "c"},
+    {TRIM, .name = "a"},
+    {ADD, "e", .from = 700, 800},
+    {DROP, .name = "d"},
+    {ADD, "a", .from = 3000, 3100},
+};
+enum { STEPS = SF_COUNT(script) };
+
+/* In one step. A table allocates for every few keywords, each time in the same way. */
+static uint64_t most_keywords = UINT64_MAX;
+
+/* The test's own allocations and file calls are not the ones that fail. */
+static _Thread_local bool spared;
+static atomic_long allocations, failing_allocation;
+
+static bool count_allocation(void)
+{
+    return spared || ++allocations != failing_allocation;
+}
+
+static uint64_t digest(void)
+{
+    spared = true;
+    uint64_t result = kit_digest();
+    spared = false;
+    return result;
+}
+
+static enum sf_status start_step(const struct step *step)
+{
+    bool needs_filter = step->verb >= ADD && step->verb <= RENAME;
+    if (needs_filter && kit_find(step->name) == NULL)
+        return SF_NO_SUCH_FILTER;
+    switch (step->verb) {
+    case CREATE:
+        return kit_create(step->name, step->text);
+    case ADD:
+    case REMOVE:
+        return kit_change(step->name, step->verb == ADD ? SF_ADD : SF_REMOVE, step->from,
+                          step->from + SF_MIN(step->to - step->from, most_keywords));
+    case CLEAR:
+        return kit_clear(step->name);
+    case DROP:
+        return kit_drop(step->name);
+    case EXPIRE:
+        return kit_expire(step->name, step->to);
+    case RENAME:
+        return kit_rename(step->name, step->text);
+    case SAVE:
+        return kit_submit(TASK(SAVE, ""));
+    case TRIM:
+        return kit_run(TASK(TRIM, step->name, .rate = 1e-4));
+    case MERGE:
+        return kit_run(TASK(MERGE, step->name, .source = sf_span_of(step->text)));
+    case RELOAD:
+        return kit_run(TASK(RELOAD, step->name));
+    default:
+        spared = true;
+        struct sf_filter *filter = filter_with("");
+        add_words(filter, step->from, step->to);
+        spared = false;
+        return kit_run(TASK(INSTALL, step->name, .filter = filter));
+    }
+}
+
+static void set_up(enum sf_fsync policy)
+{
+    write_list("list", 0, 50);
+    kit_declare("fed", "", "list");
+    kit.settings.fsync = policy;
+    disk_install();
+}
+
+/* ---- Power cuts and kills ---- */
+
+/* A state is the number of steps taken. */
+static atomic_size_t begun, acknowledged, durable;
+static struct image {
+    size_t least, most;
+} images[2000];
+static size_t image_count;
+static uint64_t seed;
+
+static const char *image_path(size_t image)
+{
+    static char path[32];
+    snprintf(path, sizeof path, "image-%zu", image);
+    return path;
+}
+
+static void take_images(void)
+{
+    require(image_count + 2 <= SF_COUNT(images));
+    images[image_count] = (struct image){durable, begun};
+    disk_cut_power(image_path(image_count++), &seed);
+    if (next_random(&seed) % 3 == 0) {
+        images[image_count] = (struct image){acknowledged, begun};
+        disk_cut_power(image_path(image_count++), NULL);
+    }
+}
+
+static bool is_task(enum verb verb)
+{
+    return verb > SAVE;
+}
+
+/* Once a save has begun its new log, it goes on a turn at a time under the steps that follow. */
+static void run_script_under_cuts(uint64_t *states)
+{
+    for (size_t i = 0; i < STEPS; i++) {
+        begun = i + 1;
+        uint64_t logged = kit_stat("log_bytes");
+        enum sf_status code; /* a step may have to wait for the save, as a client would */
+        kit_until((code = start_step(&script[i])) != SF_LATER);
+        ck_assert_msg(code == SF_OK, "step %zu gave %d: %s", i, (int)code, kit.error.message);
+        if (script[i].verb == SAVE)
+            kit_until(kit_stat("log_bytes") != logged);
+        states[i + 1] = digest();
+        acknowledged = i + 1;
+        uint64_t mark = sf_store_unsettled(kit.store);
+        kit_until(kit.settled >= mark);
+        if (kit.settings.fsync == SF_FSYNC_ALWAYS || is_task(script[i].verb))
+            durable = i + 1;
+        if (kit.tasks > 0)
+            kit_turn();
+    }
+    kit_close();
+    durable = STEPS;
+    take_images();
+}
+
+START_TEST(a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows)
+{
+    uint64_t states[STEPS + 1];
+    seed = (uint64_t)_i;
+    set_up((enum sf_fsync)(_i % 3));
+    disk_follow("data");
+    disk.before_call = take_images;
+    kit_open();
+    size_t before_any_secret = image_count;
+    states[0] = digest();
+    run_script_under_cuts(states);
+    disk.before_call = NULL;
+    disk_follow(NULL);
+
+    ck_assert_uint_gt(image_count, 100);
+    for (size_t i = 0; i < image_count; i++) {
+        kit.settings.data_dir = image_path(i);
+        kit_open();
+        uint64_t found = digest();
+        bool allowed = i < before_any_secret && kit_count("fed", 0, 100) == 50;
+        for (size_t state = images[i].least; state <= images[i].most; state++)
+            allowed |= found == states[state];
+        if (!allowed)
+            ck_abort_msg("image %zu holds none of the states %zu to %zu", i, images[i].least,
+                         images[i].most);
+        kit_close();
+    }
+    expect_said(kit_messages(), "torn tail");
+}
+END_TEST
+
+/* ---- The Nth call and the Nth allocation ---- */
+
+/* Stops a few steps after the count has reached n. */
+static void run_script_until(const atomic_long *count, long n)
+{
+    uint64_t after = digest();
+    for (size_t i = 0, beyond = 0; i < STEPS && beyond < 4; i++, beyond += *count >= n) {
+        uint64_t before = after;
+        enum sf_status code = start_step(&script[i]);
+        kit_settle();
+        after = digest();
+        if (code != SF_OK && after != before &&
+            strstr(kit.error.message, "the new filter serves") == NULL)
+            ck_abort_msg("step %zu failed, and changed something: %s", i, kit.error.message);
+    }
+}
+
+static void fail_each_in_turn(atomic_long *count, atomic_long *failing)
+{
+    char directory[32];
+    kit.settings.data_dir = directory;
+    long n = 1;
+    for (bool reached = true; reached; n++) {
+        snprintf(directory, sizeof directory, "data-%ld", n);
+        *count = 0;
+        *failing = n;
+        if (kit_try_open() != SF_OK) {
+            require(*count >= n && kit.error.message[0] != '\0');
+            kit_open();
+        }
+        run_script_until(count, n);
+        uint64_t state = digest();
+        copy_directory(directory, "killed");
+        sf_store_close(kit.store);
+        reached = *count >= n;
+        *failing = 0;
+
+        for (int killed = 0; killed < 2; killed++) {
+            kit.settings.data_dir = killed ? "killed" : directory;
+            kit_open();
+            if (digest() != state)
+                ck_abort_msg("with failure %ld, %s is not what was served", n,
+                             kit.settings.data_dir);
+            kit_close();
+        }
+        kit.settings.data_dir = directory;
+        require(sf_filter_total_bytes() == 0 && !disk.sync_retried);
+    }
+    ck_assert_int_gt(n, 100);
+}
+
+START_TEST(any_file_call_may_fail)
+{
+    set_up(SF_FSYNC_NO);
+    fail_each_in_turn(&disk.calls, &disk.failing_call);
+}
+END_TEST
+
+START_TEST(any_allocation_may_fail)
+{
+    set_up(SF_FSYNC_NO);
+    most_keywords = 4;
+    sf_alloc_gate = count_allocation;
+    fail_each_in_turn(&allocations, &failing_allocation);
+}
+END_TEST
+
+START_TEST(a_start_that_fails_at_any_point_loses_nothing)
+{
+    atomic_long *count = _i == 0 ? &disk.calls : &allocations;
+    atomic_long *failing = _i == 0 ? &disk.failing_call : &failing_allocation;
+    set_up(SF_FSYNC_NO);
+    most_keywords = 4;
+    sf_alloc_gate = count_allocation;
+    kit_open();
+    run_script_until(count, LONG_MAX);
+    uint64_t state = digest();
+    kit_kill();
+    copy_directory("data", "original");
+
+    long refusals = 0;
+    for (long n = 1, reached = true; reached; n++) {
+        copy_directory("original", "data");
+        *count = 0;
+        *failing = n;
+        enum sf_status status = kit_try_open();
+        *failing = 0;
+        reached = *count >= n;
+        require(status == SF_OK || status == (_i == 0 ? SF_IO : SF_NO_MEMORY));
+        if (status != SF_OK) {
+            refusals++;
+            kit_open();
+        }
+        require(digest() == state);
+        kit_close();
+    }
+    ck_assert_int_gt(refusals, 10);
+}
+END_TEST
+
+/* ---- Failures that last ---- */
+
+static uint64_t open_with_data(enum sf_fsync policy)
+{
+    set_up(policy);
+    kit_open();
+    expect_done(kit_create("f", "counted=yes"));
+    expect_done(kit_add("f", 0, 1000));
+    return digest();
+}
+
+static void check_writes_are_refused(const char *cause)
+{
+    uint64_t state = digest();
+    expect_error(kit_add("f", 500, 1500), SF_UNWRITTEN, cause);
+    expect_error(kit_remove("f", 0, 10), SF_UNWRITTEN, cause);
+    expect_error(kit_create("g", ""), SF_UNWRITTEN, cause);
+    expect_error(kit_clear("f"), SF_UNWRITTEN, cause);
+    expect_error(kit_rename("f", "g"), SF_UNWRITTEN, cause);
+    expect_error(kit_drop("f"), SF_UNWRITTEN, cause);
+    expect_error(kit_run(TASK(TRIM, "f", .rate = 0.01)), SF_UNWRITTEN, cause);
+    expect_error(kit_run(TASK(SAVE, "")), SF_IO, cause);
+    expect_said(sf_store_failure(kit.store), cause);
+    ck_assert_uint_eq(digest(), state);
+}
+
+static void check_it_mends_itself(void)
+{
+    for (; sf_store_failure(kit.store) != NULL; kit_turn())
+        kit_pass(100);
+    expect_done(kit_add("f", 2000, 2010));
+    uint64_t state = digest();
+    kit_restart(true);
+    ck_assert_uint_eq(digest(), state);
+    ck_assert_ptr_null(strstr(kit_messages(), "torn"));
+    kit_close();
+}
+
+START_TEST(a_full_disk_refuses_writes_until_there_is_room)
+{
+    open_with_data(SF_FSYNC_EVERYSEC);
+    disk.full = true;
+    disk.truncates_fail = _i == 1;
+    check_writes_are_refused("No space left");
+    kit_settle();
+    ck_assert_uint_eq(count_matches("data/*"), 3);
+    disk.full = disk.truncates_fail = false;
+    check_it_mends_itself();
+}
+END_TEST
+
+static void take_image_of_a_kill(void)
+{
+    disk_cut_power(image_path(image_count++), NULL);
+}
+
+/* The snapshot of what is left needs more room than there is, until the old one has gone. */
+START_TEST(drop_and_clear_make_room_on_a_full_disk)
+{
+    bool drops = _i;
+    set_up(SF_FSYNC_NO);
+    disk_follow("data");
+    kit_open();
+    expect_done(kit_create("big", ""));
+    expect_done(kit_add("big", 0, 200000));
+    expect_done(kit_run(TASK(SAVE, "")));
+    expect_done(kit_create("f", ""));
+    expect_done(kit_add("f", 0, 100000));
+    expect_done(kit_add("big", 200000, 200010));
+    disk.capacity = disk_used();
+    expect_error(kit_add("f", 100000, 100001), SF_UNWRITTEN, "No space left");
+
+    expect_done(drops ? kit_drop("big") : kit_clear("big"));
+    uint64_t state = digest();
+    disk.before_call = take_image_of_a_kill;
+    kit_until(sf_store_failure(kit.store) == NULL);
+    kit_settle();
+    disk.before_call = NULL;
+    ck_assert_uint_lt(disk_used(), disk.capacity / 2);
+    expect_done(kit_add("f", 100000, 100001));
+    kit_close();
+
+    disk_follow(NULL);
+    ck_assert_uint_gt(image_count, 20);
+    for (size_t i = 0; i < image_count; i++) {
+        kit.settings.data_dir = image_path(i);
+        kit_open();
+        ck_assert_uint_eq(digest(), state);
+        kit_close();
+    }
+}
+END_TEST
+
+/* The log's last page may have room for the record, so that no write of the log ever fails. */
+START_TEST(a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone)
+{
+    set_up(SF_FSYNC_NO);
+    disk_follow("data");
+    kit_open();
+    expect_done(kit_create("big", ""));
+    expect_done(kit_add("big", 0, 200000));
+    expect_done(kit_run(TASK(SAVE, "")));
+    expect_done(kit_drop("big"));
+    disk.capacity = disk_used();
+    expect_done(kit_run(TASK(SAVE, "")));
+    ck_assert_uint_lt(disk_used(), disk.capacity / 2);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_write_that_fails_undoes_all_that_it_was_to_carry)
+{
+    uint64_t state = open_with_data(SF_FSYNC_NO);
+    kit.unwritten = true;
+    for (size_t i = 0; i < STEPS; i++)
+        if (script[i].verb < SAVE)
+            start_step(&script[i]);
+    expect_done(kit_rename("fed", "f"));
+    ck_assert_uint_ne(digest(), state);
+    disk.failing_call = disk.calls + 1;
+    kit_until(kit.undos > 0);
+    ck_assert_uint_eq(digest(), state);
+    kit.unwritten = false;
+    check_it_mends_itself();
+}
+END_TEST
+
+START_TEST(a_full_disk_does_not_prevent_a_stop_or_a_start)
+{
+    uint64_t state = open_with_data(SF_FSYNC_EVERYSEC);
+    disk.full = true;
+    kit_restart(false);
+    ck_assert_uint_eq(digest(), state);
+    kit_close();
+}
+END_TEST
+
+START_TEST(a_failed_sync_is_not_tried_again)
+{
+    open_with_data(SF_FSYNC_ALWAYS);
+    kit_until(kit.settled >= sf_store_unsettled(kit.store));
+    disk.syncs_fail = true;
+    expect_done(kit_add("f", 1000, 1010));
+    kit_until(kit.sync_failures > 0);
+    check_writes_are_refused("Input/output error");
+    kit_settle();
+    disk.syncs_fail = false;
+    ck_assert_int_eq(kit_add("f", 0, 1), SF_UNWRITTEN);
+    check_it_mends_itself();
+    ck_assert(!disk.sync_retried);
+}
+END_TEST
+
+static int (*plain_sync)(int fd);
+
+static int sync_all_but_manifests(int fd)
+{
+    char link[32], path[PATH_MAX] = {0};
+    snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    require(readlink(link, path, sizeof path - 1) > 0);
+    errno = ENOSPC;
+    return strstr(path, "/manifest.") != NULL ? -1 : plain_sync(fd);
+}
+
+START_TEST(a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind)
+{
+    set_up(SF_FSYNC_NO);
+    kit_open();
+    expect_done(kit_create("f", ""));
+    expect_done(kit_add("f", 0, 1000));
+    plain_sync = sf_fs.sync;
+    sf_fs.sync = sync_all_but_manifests;
+    for (int attempt = 0; attempt < 3; attempt++)
+        expect_error(kit_run(TASK(SAVE, "")), SF_IO, "No space left");
+    ck_assert_uint_eq(count_matches("data/*.sepf"), 0);
+    sf_fs.sync = plain_sync;
+    check_it_mends_itself();
+}
+END_TEST
+
+START_TEST(a_stop_that_cannot_sync_says_so)
+{
+    open_with_data(SF_FSYNC_NO);
+    disk.syncs_fail = true;
+    ck_assert(!sf_store_close(kit.store));
+    expect_said(kit_messages(), "may not be on disk");
+}
+END_TEST
+
+START_TEST(writers_wait_rather_than_outrun_a_snapshot)
+{
+    char name[201] = {0};
+    memset(name, 'n', sizeof name - 1);
+    open_with_data(SF_FSYNC_NO);
+    expect_done(kit_create(name, "counted=yes hash=xxh3"));
+    disk.syncs_wait = true;
+    enum sf_status code;
+    while ((code = kit_add(name, 0, 1)) == SF_OK)
+        require(kit_stat("log_bytes") < 65 << 20);
+    ck_assert_int_eq(code, SF_LATER);
+    disk.syncs_wait = false;
+    kit_settle();
+    ck_assert_uint_gt(kit.resumes, 0);
+    expect_done(kit_add(name, 0, 1));
+    kit_close();
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows, 0, 3);
+    tcase_add_test(tests, any_file_call_may_fail);
+    tcase_add_test(tests, any_allocation_may_fail);
+    tcase_add_loop_test(tests, a_start_that_fails_at_any_point_loses_nothing, 0, 2);
+    tcase_add_loop_test(tests, a_full_disk_refuses_writes_until_there_is_room, 0, 2);
+    tcase_add_loop_test(tests, drop_and_clear_make_room_on_a_full_disk, 0, 2);
+    tcase_add_test(tests, a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone);
+    tcase_add_test(tests, a_write_that_fails_undoes_all_that_it_was_to_carry);
+    tcase_add_test(tests, a_full_disk_does_not_prevent_a_stop_or_a_start);
+    tcase_add_test(tests, a_failed_sync_is_not_tried_again);
+    tcase_add_test(tests, a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind);
+    tcase_add_test(tests, a_stop_that_cannot_sync_says_so);
+    tcase_add_test(tests, writers_wait_rather_than_outrun_a_snapshot);
+}

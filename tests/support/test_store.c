@@ -1,0 +1,401 @@
+#include "tests/support/test_store.h"
+
+#include "common/base/clock.h"
+#include "daemon/store/state.h"
+
+#include <glob.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+enum { DECLARATIONS = 4, LISTS = 4 };
+
+static struct sf_declaration declarations[DECLARATIONS];
+static struct {
+    char name[64], paths[256];
+    char *lists[LISTS];
+} texts[DECLARATIONS];
+
+struct kit kit = {.settings = {.data_dir = "data", .declared = declarations},
+                  .wall = UINT64_C(1700000000000),
+                  .steady = 1000};
+
+/* The store's own handles do not keep a loop running. */
+static uv_timer_t heartbeat;
+
+static struct sf_filter_options options_of(const char *text)
+{
+    struct sf_filter_options options = {0};
+    struct sf_span rest = sf_span_of(text);
+    for (struct sf_span word; (word = sf_span_word(&rest)).len > 0;)
+        require(sf_options_parse_word(&options, word, NULL) == SF_OK);
+    return options;
+}
+
+void kit_declare(const char *name, const char *options, const char *lists)
+{
+    size_t at = 0;
+    while (at < kit.settings.declared_count && strcmp(texts[at].name, name) != 0)
+        at++;
+    require(at < DECLARATIONS);
+    kit.settings.declared_count += at == kit.settings.declared_count;
+    snprintf(texts[at].name, sizeof texts[at].name, "%s", name);
+    snprintf(texts[at].paths, sizeof texts[at].paths, "%s", lists);
+    struct sf_declaration *declaration = &declarations[at];
+    *declaration = (struct sf_declaration){
+        .name = texts[at].name, .lists = texts[at].lists, .options = options_of(options)};
+    for (char *path = strtok(texts[at].paths, " "); path != NULL; path = strtok(NULL, " ")) {
+        require(declaration->list_count < LISTS);
+        declaration->lists[declaration->list_count++] = path;
+    }
+}
+
+void kit_forget_declarations(void)
+{
+    kit.settings.declared_count = 0;
+}
+
+void write_list(const char *path, uint64_t from, uint64_t to)
+{
+    FILE *file = fopen("list.tmp", "w");
+    require(file != NULL);
+    for (; from < to; from++)
+        fprintf(file, "w%" PRIu64 "\n", from);
+    require(fclose(file) == 0 && rename("list.tmp", path) == 0);
+}
+
+/* ---- Opening and closing ---- */
+
+static uint64_t wall_clock(void)
+{
+    return kit.wall;
+}
+
+static uint64_t steady_clock(void)
+{
+    return kit.steady;
+}
+
+static void on_resume(void *context)
+{
+    (void)context;
+    kit.resumes++;
+}
+
+static void on_settled(void *context, uint64_t mark, const struct sf_error *failure)
+{
+    (void)context;
+    kit.settled = mark;
+    kit.sync_failures += failure != NULL;
+}
+
+static void on_undone(void *context, uint64_t mark, const struct sf_error *failure)
+{
+    (void)context, (void)mark;
+    kit.undos++;
+    kit.loss = *failure;
+}
+
+static void beat(uv_timer_t *timer)
+{
+    (void)timer;
+}
+
+static void set_up(void)
+{
+    static FILE *messages;
+    if (messages != NULL)
+        return;
+    /* Only the stream: a sanitizer's report still reaches the terminal. */
+    stderr = messages = fopen("messages", "w");
+    require(messages != NULL && setvbuf(messages, NULL, _IOLBF, 0) == 0);
+    sf_wall_clock = wall_clock;
+    sf_steady_clock = steady_clock;
+    require(uv_loop_init(&kit.loop) == 0);
+    uv_timer_init(&kit.loop, &heartbeat);
+    uv_timer_start(&heartbeat, beat, 5, 5);
+}
+
+enum sf_status kit_try_open(void)
+{
+    static const struct sf_store_listener listener = {
+        .resume = on_resume, .settled = on_settled, .undone = on_undone};
+    set_up();
+    kit.settled = 0;
+    enum sf_status status =
+        sf_store_open(&kit.store, &kit.loop, &kit.settings, &listener, &kit.error);
+    /* So that the loop turns only when the test says so. */
+    if (status == SF_OK)
+        sf_standby_stop(&kit.store->standby);
+    return status;
+}
+
+void kit_open(void)
+{
+    if (kit_try_open() != SF_OK)
+        ck_abort_msg("the store does not open: %s", kit.error.message);
+}
+
+void kit_close(void)
+{
+    require(sf_store_close(kit.store));
+    kit.store = NULL;
+}
+
+void kit_kill(void)
+{
+    kit_settle();
+    copy_directory(kit.settings.data_dir, "killed");
+    sf_store_close(kit.store);
+    kit.store = NULL;
+    copy_directory("killed", kit.settings.data_dir);
+}
+
+void kit_restart(bool killed)
+{
+    (killed ? kit_kill : kit_close)();
+    kit_open();
+}
+
+void kit_turn(void)
+{
+    /* A change made outside the loop has stopped the next run of it before it starts. */
+    if (kit.loop.stop_flag)
+        uv_run(&kit.loop, UV_RUN_NOWAIT);
+    if (kit.store != NULL)
+        sf_store_turn(kit.store, UV_RUN_ONCE);
+    else
+        uv_run(&kit.loop, UV_RUN_ONCE);
+}
+
+enum sf_status kit_write(enum sf_status code)
+{
+    unsigned undos = kit.undos;
+    if (code != SF_OK || kit.unwritten)
+        return code;
+    sf_store_flush(kit.store);
+    if (kit.undos == undos)
+        return SF_OK;
+    kit.error = kit.loss;
+    return SF_UNWRITTEN;
+}
+
+void kit_settle(void)
+{
+    kit_until(kit_stat("tasks") == 0);
+}
+
+void kit_pass(uint64_t milliseconds)
+{
+    kit.wall += milliseconds;
+    kit.steady += milliseconds;
+}
+
+/* ---- Requests ---- */
+
+struct sf_entry *kit_find(const char *name)
+{
+    return sf_store_find(kit.store, sf_span_of(name));
+}
+
+struct sf_entry *kit_entry(const char *name)
+{
+    struct sf_entry *entry = kit_find(name);
+    if (entry == NULL)
+        ck_abort_msg("there is no filter named %s", name);
+    return entry;
+}
+
+enum sf_status kit_create(const char *name, const char *options)
+{
+    struct sf_filter_options parsed = options_of(options);
+    return kit_write(sf_store_create(kit.store, sf_span_of(name), &parsed, &kit.error));
+}
+
+enum sf_status kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to)
+{
+    size_t n = to - from;
+    char(*words)[24] = malloc(n * sizeof *words);
+    struct sf_span *keywords = malloc(n * sizeof *keywords);
+    uint64_t *results = malloc(n * sizeof *results);
+    require(words != NULL && keywords != NULL && results != NULL);
+    for (size_t i = 0; i < n; i++)
+        keywords[i] = numbered_word(words[i], from + i);
+    enum sf_status code = kit_write(
+        sf_store_change(kit.store, kit_entry(name), action, keywords, n, results, &kit.error));
+    kit.changed = 0;
+    for (size_t i = 0; code == SF_OK && i < n; i++)
+        kit.changed += results[i];
+    free(words);
+    free(keywords);
+    free(results);
+    return code;
+}
+
+static void on_done(void *context, enum sf_status code, const struct sf_error *error)
+{
+    (void)context;
+    kit.tasks--;
+    kit.task_code = code;
+    if (code != SF_OK)
+        kit.error = *error;
+}
+
+enum sf_status kit_submit(struct sf_task task)
+{
+    task.done = on_done;
+    enum sf_status code = sf_store_submit(kit.store, &task, &kit.error);
+    kit.tasks += code == SF_OK;
+    return code;
+}
+
+enum sf_status kit_run(struct sf_task task)
+{
+    enum sf_status code = kit_submit(task);
+    kit_until(kit.tasks == 0);
+    return code == SF_OK ? kit.task_code : code;
+}
+
+/* ---- Looking on ---- */
+
+uint64_t kit_digest(void)
+{
+    uint64_t digest = 0;
+    for (size_t i = 0; i < sf_store_count(kit.store); i++) {
+        const struct sf_entry *entry = sf_store_at(kit.store, i);
+        struct sf_buffer bytes = encoded(entry->filter);
+        digest = XXH3_64bits_withSeed(entry->name.ptr, entry->name.len, digest);
+        digest = XXH3_64bits_withSeed(bytes.data, bytes.len, digest + entry->expires_at);
+        sf_buffer_free(&bytes);
+    }
+    return digest;
+}
+
+struct wanted {
+    const char *field;
+    uint64_t value;
+    bool found;
+};
+
+static void pick_field(void *context, const char *name, const char *value)
+{
+    struct wanted *wanted = context;
+    if (strcmp(name, wanted->field) == 0)
+        wanted->found = sf_parse_u64(sf_span_of(value), &wanted->value);
+}
+
+void kit_fill(const char *name, const char *options, uint64_t from, uint64_t to)
+{
+    expect_done(kit_create(name, options));
+    expect_done(kit_add(name, from, to));
+}
+
+void kit_check_restarts(void)
+{
+    uint64_t digest = kit_digest();
+    kit_restart(true);
+    ck_assert_uint_eq(kit_digest(), digest);
+    kit_restart(false);
+    ck_assert_uint_eq(kit_digest(), digest);
+}
+
+uint64_t kit_stat(const char *field)
+{
+    struct wanted wanted = {.field = field};
+    sf_store_report(kit.store, &(struct sf_report){pick_field, &wanted});
+    require(wanted.found);
+    return wanted.value;
+}
+
+const char *kit_messages(void)
+{
+    static char *text;
+    free(text);
+    return text = read_file("messages", NULL);
+}
+
+/* ---- Directories ---- */
+
+static glob_t matches(const char *pattern)
+{
+    glob_t found = {0};
+    int outcome = glob(pattern, 0, NULL, &found);
+    require(outcome == 0 || outcome == GLOB_NOMATCH);
+    return found;
+}
+
+static glob_t files_in(const char *directory)
+{
+    char pattern[PATH_MAX];
+    snprintf(pattern, sizeof pattern, "%s/*", directory);
+    return matches(pattern);
+}
+
+void copy_directory(const char *from, const char *to)
+{
+    mkdir(to, 0700);
+    glob_t old = files_in(to), files = files_in(from);
+    for (size_t i = 0; i < old.gl_pathc; i++)
+        require(unlink(old.gl_pathv[i]) == 0);
+    for (size_t i = 0; i < files.gl_pathc; i++) {
+        char path[PATH_MAX];
+        snprintf(path, sizeof path, "%s%s", to, strrchr(files.gl_pathv[i], '/'));
+        size_t length;
+        char *bytes = read_file(files.gl_pathv[i], &length);
+        write_file(path, bytes, length);
+        free(bytes);
+    }
+    globfree(&old);
+    globfree(&files);
+}
+
+uint64_t directory_digest(const char *directory)
+{
+    uint64_t digest = 0;
+    glob_t files = files_in(directory);
+    for (size_t i = 0; i < files.gl_pathc; i++) {
+        const char *name = strrchr(files.gl_pathv[i], '/');
+        size_t length;
+        char *bytes = read_file(files.gl_pathv[i], &length);
+        digest =
+            XXH3_64bits_withSeed(bytes, length, XXH3_64bits_withSeed(name, strlen(name), digest));
+        free(bytes);
+    }
+    globfree(&files);
+    return digest;
+}
+
+uint64_t directory_bytes(const char *directory)
+{
+    uint64_t bytes = 0;
+    glob_t files = files_in(directory);
+    struct stat status;
+    for (size_t i = 0; i < files.gl_pathc; i++)
+        bytes += stat(files.gl_pathv[i], &status) == 0 ? (uint64_t)status.st_size : 0;
+    globfree(&files);
+    return bytes;
+}
+
+const char *last_match(const char *pattern)
+{
+    static char path[PATH_MAX];
+    glob_t found = matches(pattern);
+    if (found.gl_pathc == 0)
+        ck_abort_msg("nothing matches %s", pattern);
+    else
+        snprintf(path, sizeof path, "%s", found.gl_pathv[found.gl_pathc - 1]);
+    globfree(&found);
+    return path;
+}
+
+size_t count_matches(const char *pattern)
+{
+    glob_t found = matches(pattern);
+    size_t count = found.gl_pathc;
+    globfree(&found);
+    return count;
+}
