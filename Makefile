@@ -40,8 +40,7 @@ objects_under = $(call objects,$(foreach room,$(1),$(room)/*.c $(room)/*/*.c $(r
 LIBRARY_OBJECTS := $(call objects_under,common/base common/table common/match common/filter)
 SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/list common/datadir proto)
 DAEMON_OBJECTS := $(call objects_under,daemon)
-CLI_OBJECTS := $(call objects,client/*.c client/cli/*.c client/cli/*/*.c \
-	common/datadir/record.c common/datadir/directory.c daemon/base/messages.c)
+CLI_OBJECTS := $(call objects,client/*.c daemon/base/messages.c) $(call objects_under,client/cli)
 MODULE_OBJECTS := $(call objects_under,module)
 ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 

@@ -74,7 +74,7 @@ static void check_filter(const char *filter, const char *match, const char *keyw
     ck_assert_str_eq(shellf("cli grep %s expected", filter).out, keywords);
 }
 
-START_TEST(every_reader_takes_the_same_keywords)
+TEST_EACH(every_reader_takes_the_same_keywords, taken)
 {
     write_lists();
     const char *files = taken[_i].files, *option = taken[_i].option;
@@ -98,7 +98,6 @@ START_TEST(every_reader_takes_the_same_keywords)
             .status,
         0);
 }
-END_TEST
 
 static void check_refusal(struct outcome outcome, const char *cause)
 {
@@ -126,7 +125,7 @@ static const char *const refused[][3] = {
     {"plain", "format=hashes", "is not a hexadecimal digest"},
 };
 
-START_TEST(every_reader_refuses_for_the_same_cause)
+TEST_EACH(every_reader_refuses_for_the_same_cause, refused)
 {
     write_lists();
     const char *files = refused[_i][0], *option = refused[_i][1], *cause = refused[_i][2];
@@ -137,7 +136,6 @@ START_TEST(every_reader_refuses_for_the_same_cause)
     expect_output("cli list", "");
     daemon_stop(&daemon);
 }
-END_TEST
 
 static const char *const refused_with_files[][3] = {
     {"cut.sepf", "", "cut.sepf: the filter file is cut short"},
@@ -146,7 +144,7 @@ static const char *const refused_with_files[][3] = {
     {"one.sepf prose", "", "is not a host name, as match=host needs"},
 };
 
-START_TEST(a_check_refuses_the_filter_files_that_a_start_does)
+TEST_EACH(a_check_refuses_the_filter_files_that_a_start_does, refused_with_files)
 {
     write_lists();
     expect_output("cli build -o one.sepf hosts --seed 1; cli build -o two.sepf hosts --seed 2;"
@@ -157,7 +155,6 @@ START_TEST(a_check_refuses_the_filter_files_that_a_start_does)
     assert_contains(shellf(CHECK, "f list=one.sepf list=plain").out,
                     "one.sepf: a filter file\n  plain: format=lines (detected) match=host");
 }
-END_TEST
 
 /* Every joining of three pieces: names, URLs and mail addresses, whole and broken. */
 static void write_joinings(const char *path)
@@ -172,7 +169,7 @@ static void write_joinings(const char *path)
     require(fclose(file) == 0);
 }
 
-START_TEST(a_filter_a_file_and_partitions_answer_alike)
+TEST_TIMES(a_filter_a_file_and_partitions_answer_alike, 4)
 {
     const char *match = WORDS("exact", "nocase", "host", "domain")[_i];
     write_text("list", "ads.example\nstrasse.example\n192.0.2.1\n::1\n");
@@ -187,14 +184,4 @@ START_TEST(a_filter_a_file_and_partitions_answer_alike)
     expect_output("cli lookup f --from keywords --partitions 7 | cmp - whole", "");
     expect_output("cli lookup f.sepf --from keywords --offline | cmp - whole", "");
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, every_reader_takes_the_same_keywords, 0, SF_COUNT(taken));
-    tcase_add_loop_test(tests, every_reader_refuses_for_the_same_cause, 0, SF_COUNT(refused));
-    tcase_add_loop_test(tests, a_check_refuses_the_filter_files_that_a_start_does, 0,
-                        SF_COUNT(refused_with_files));
-    tcase_add_loop_test(tests, a_filter_a_file_and_partitions_answer_alike, 0, 4);
 }

@@ -61,7 +61,7 @@ static void expect_no_backup(const char *command, const char *why)
     expect_output("ls | grep -v -x -e source -e mock.sock -e syncs-fail | cat", "");
 }
 
-START_TEST(the_copy_is_whole_and_private)
+TEST(the_copy_is_whole_and_private)
 {
     copy_source();
     serve(ALL_FILES, DONE);
@@ -73,9 +73,8 @@ START_TEST(the_copy_is_whole_and_private)
     expect_output("mkdir empty; ln -s empty link; cli backup link --json && diff -r source empty",
                   "{\"files\":5,\"bytes\":19841}\n");
 }
-END_TEST
 
-START_TEST(nothing_is_overwritten)
+TEST(nothing_is_overwritten)
 {
     expect_failure("mkdir full; echo mine >full/.file; cli backup full", "exists and is not empty");
     expect_failure("cli backup full/.file", "Not a directory");
@@ -90,9 +89,8 @@ START_TEST(nothing_is_overwritten)
     shell_mock("", 0);
     expect_failure("cli backup no/new", "cannot make a directory beside no/new");
 }
-END_TEST
 
-START_TEST(a_directory_that_fills_meanwhile_is_kept)
+TEST(a_directory_that_fills_meanwhile_is_kept)
 {
     copy_source();
     int listener = shell_listen();
@@ -104,9 +102,8 @@ START_TEST(a_directory_that_fills_meanwhile_is_kept)
     assert_contains(job_finish(&job).err, "cannot put copy in place");
     expect_output("ls -d copy* copy/*", "copy\ncopy/file\n");
 }
-END_TEST
 
-START_TEST(other_names_are_refused)
+TEST(other_names_are_refused)
 {
     static const char *const names[] = {"",
                                         "lock",
@@ -124,9 +121,8 @@ START_TEST(other_names_are_refused)
         expect_no_backup("cli backup copy", "which is no file of a data directory");
     }
 }
-END_TEST
 
-START_TEST(a_backup_that_goes_wrong_leaves_nothing)
+TEST(a_backup_that_goes_wrong_leaves_nothing)
 {
     copy_source();
     const struct {
@@ -150,9 +146,8 @@ START_TEST(a_backup_that_goes_wrong_leaves_nothing)
         expect_no_backup("cli backup copy", cases[i].why);
     }
 }
-END_TEST
 
-START_TEST(damage_in_any_file_is_found)
+TEST_TIMES(damage_in_any_file_is_found, SF_COUNT(ALL_FILES) - 1)
 {
     copy_source();
     const char *name = ALL_FILES[_i];
@@ -176,9 +171,8 @@ START_TEST(damage_in_any_file_is_found)
     else
         expect_no_backup("cli backup copy", name);
 }
-END_TEST
 
-START_TEST(a_failing_disk_leaves_nothing)
+TEST(a_failing_disk_leaves_nothing)
 {
     copy_source();
     serve(ALL_FILES, DONE);
@@ -189,10 +183,9 @@ START_TEST(a_failing_disk_leaves_nothing)
                          "Input/output error");
     }
 }
-END_TEST
 
 /* Before the first byte, and with all but the last reply received. */
-START_TEST(an_interrupted_backup_never_looks_whole)
+TEST_TIMES(an_interrupted_backup_never_looks_whole, 4)
 {
     int signal = _i % 2 == 0 ? SIGINT : SIGKILL;
     copy_source();
@@ -218,7 +211,6 @@ START_TEST(an_interrupted_backup_never_looks_whole)
     }
     expect_output("ls | grep copy | cat", "");
 }
-END_TEST
 
 /* ---- From a daemon ---- */
 
@@ -229,7 +221,7 @@ END_TEST
     "done; cli list | cut -d ' ' -f 2; }"
 
 /* Beside a writer, and also beside snapshots that replace the files being copied. */
-START_TEST(a_daemon_on_the_copy_gives_the_same_answers)
+TEST_TIMES(a_daemon_on_the_copy_gives_the_same_answers, 2)
 {
     expect_output("printf 'listed\\nremoved\\n' >list", "");
     struct daemon daemon = shell_daemon(WORDS("--data-dir", "data", FED));
@@ -264,9 +256,8 @@ START_TEST(a_daemon_on_the_copy_gives_the_same_answers)
         "NO\nYES\nOK\nYES\nNO\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_backup_needs_a_data_directory_and_a_write_token)
+TEST(a_backup_needs_a_data_directory_and_a_write_token)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_failure("cli backup copy", "data");
@@ -279,19 +270,4 @@ START_TEST(a_backup_needs_a_data_directory_and_a_write_token)
     expect_output("SEPFILTER_TOKEN=writer-token-0123 cli backup copy >/dev/null; ls -d copy*",
                   "copy\n");
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, the_copy_is_whole_and_private);
-    tcase_add_test(tests, nothing_is_overwritten);
-    tcase_add_test(tests, a_directory_that_fills_meanwhile_is_kept);
-    tcase_add_test(tests, other_names_are_refused);
-    tcase_add_test(tests, a_backup_that_goes_wrong_leaves_nothing);
-    tcase_add_loop_test(tests, damage_in_any_file_is_found, 0, 5);
-    tcase_add_test(tests, a_failing_disk_leaves_nothing);
-    tcase_add_loop_test(tests, an_interrupted_backup_never_looks_whole, 0, 4);
-    tcase_add_loop_test(tests, a_daemon_on_the_copy_gives_the_same_answers, 0, 2);
-    tcase_add_test(tests, a_backup_needs_a_data_directory_and_a_write_token);
 }

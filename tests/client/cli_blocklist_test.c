@@ -10,7 +10,7 @@ static struct daemon start_with_allowlist(void)
     return shell_daemon(WORDS("--data-dir", "data", "--load", "ads=list", "--allow", "ads=mine"));
 }
 
-START_TEST(exceptions_last_through_reloads_and_restarts)
+TEST(exceptions_last_through_reloads_and_restarts)
 {
     write_text("list", "||ads.example^\n@@||rule.ads.example^\n");
     write_text("mine", "file.ads.example\n0.0.0.0 gone.ads.example\n");
@@ -38,9 +38,8 @@ START_TEST(exceptions_last_through_reloads_and_restarts)
                   "YES\nNO\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(the_verbs_in_both_protocols)
+TEST(the_verbs_in_both_protocols)
 {
     struct daemon daemon = daemon_start(NULL);
     int client = daemon_connect(&daemon), resp = daemon_connect(&daemon);
@@ -60,9 +59,8 @@ START_TEST(the_verbs_in_both_protocols)
     close(resp);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_change_without_effect_gets_a_hint)
+TEST(a_change_without_effect_gets_a_hint)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli create f match=domain; cli add f ads.example x.ads.example;"
@@ -78,9 +76,8 @@ START_TEST(a_change_without_effect_gets_a_hint)
                   "[[\"entry\",\"x.ok.example\"],[\"allowed\",\"ok.example\"]]\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(load_and_build_take_allowlists)
+TEST(load_and_build_take_allowlists)
 {
     struct daemon daemon = shell_daemon(NULL);
     write_text("list", "||ads.example^\n||vip.ok.ads.example^$important\n@@||rule.ads.example^\n");
@@ -96,9 +93,8 @@ START_TEST(load_and_build_take_allowlists)
     expect_output("cli parse --exceptions list", "rule.ads.example\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(an_allowlist_need_not_have_the_syntax_of_the_lists)
+TEST(an_allowlist_need_not_have_the_syntax_of_the_lists)
 {
     write_text("list.json", "{\"a\": [\"x\", \"y\", \"z\"], \"b\": [\"w\"]}");
     write_text("same.json", "{\"a\": [\"y\"], \"b\": [\"x\"]}");
@@ -110,9 +106,8 @@ START_TEST(an_allowlist_need_not_have_the_syntax_of_the_lists)
                   "for f in f g; do cli lookup --offline $f.sepf x y z; done",
                   "YES\nNO\nNO\nYES\nNO\nNO\n");
 }
-END_TEST
 
-START_TEST(the_ranges_of_one_change_are_bounded)
+TEST(the_ranges_of_one_change_are_bounded)
 {
     struct daemon daemon = shell_daemon(WORDS("--filter", "f match=address"));
     int client = daemon_connect(&daemon);
@@ -124,9 +119,8 @@ START_TEST(the_ranges_of_one_change_are_bounded)
     close(client);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(partitions_take_addresses_and_refuse_exceptions)
+TEST(partitions_take_addresses_and_refuse_exceptions)
 {
     struct daemon daemon = shell_daemon(NULL);
     write_text("list", "192.0.2.0/24\n2001:db8::1-2001:db8::9\nfiles.example/a\n");
@@ -138,9 +132,8 @@ START_TEST(partitions_take_addresses_and_refuse_exceptions)
     expect_failure("cli load f list --allow list --partitions 4", "--partitions");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_reload_does_not_fall_back_to_exact_lines)
+TEST_TIMES(a_reload_does_not_fall_back_to_exact_lines, 2)
 {
     write_text("list", _i == 0 ? "0.0.0.0 ads.example\n" : "192.0.2.0/24\n");
     const char *lookup = _i == 0 ? "cli lookup f ADS.example" : "cli lookup f 192.0.2.9";
@@ -154,9 +147,8 @@ START_TEST(a_reload_does_not_fall_back_to_exact_lines)
     expect_output(lookup, "YES\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_filter_with_edits_keeps_its_match)
+TEST(a_filter_with_edits_keeps_its_match)
 {
     write_text("list", "192.0.2.1\n");
     struct daemon daemon = shell_daemon(WORDS("--load", "f=list"));
@@ -165,18 +157,4 @@ START_TEST(a_filter_with_edits_keeps_its_match)
     expect_output("cli reload f >&2; cli lookup f mine 198.51.100.0/24", "YES\nYES\n");
     daemon_await(&daemon, "match=address", 2);
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, exceptions_last_through_reloads_and_restarts);
-    tcase_add_test(tests, the_verbs_in_both_protocols);
-    tcase_add_test(tests, a_change_without_effect_gets_a_hint);
-    tcase_add_test(tests, load_and_build_take_allowlists);
-    tcase_add_test(tests, an_allowlist_need_not_have_the_syntax_of_the_lists);
-    tcase_add_test(tests, the_ranges_of_one_change_are_bounded);
-    tcase_add_test(tests, partitions_take_addresses_and_refuse_exceptions);
-    tcase_add_loop_test(tests, a_reload_does_not_fall_back_to_exact_lines, 0, 2);
-    tcase_add_test(tests, a_filter_with_edits_keeps_its_match);
 }

@@ -42,7 +42,7 @@ static const char *const like_grep[] = {
     "-aFwhr d/e",
 };
 
-START_TEST(it_prints_what_grep_does)
+TEST_EACH(it_prints_what_grep_does, like_grep)
 {
     make_text_and_list();
     char command[512];
@@ -52,9 +52,8 @@ START_TEST(it_prints_what_grep_does)
              like_grep[_i], like_grep[_i]);
     expect_output(command, "");
 }
-END_TEST
 
-START_TEST(a_terminal_gets_no_escape_codes_from_a_name)
+TEST(a_terminal_gets_no_escape_codes_from_a_name)
 {
 #define SHOWN "d/\\x1b[2J\\xc2\\x9b\u00e9"
     expect_output("mkdir d; echo word | tee list >'d/\033[2J\xc2\x9b\u00e9'", "");
@@ -65,9 +64,8 @@ START_TEST(a_terminal_gets_no_escape_codes_from_a_name)
     expect_output("cli find -rl -f list d", "d/\033[2J\xc2\x9b\u00e9\n");
     assert_contains(shell("echo a | cli squid-helper --offline d/*").out, "d/ [2J  \u00e9");
 }
-END_TEST
 
-START_TEST(a_daemon_a_file_and_a_list_give_the_same)
+TEST(a_daemon_a_file_and_a_list_give_the_same)
 {
     struct daemon daemon = shell_daemon(NULL);
     make_text_and_list();
@@ -83,10 +81,9 @@ START_TEST(a_daemon_a_file_and_a_list_give_the_same)
     expect_failure("cli find typo big", "no filter named \"typo\"");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* A phrase overlaps itself here, so the pieces for a daemon must keep in step. */
-START_TEST(a_line_may_be_longer_than_a_request)
+TEST(a_line_may_be_longer_than_a_request)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output(
@@ -99,9 +96,8 @@ START_TEST(a_line_may_be_longer_than_a_request)
                   "1:y\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(it_is_prompt_and_stops_when_it_has_enough)
+TEST(it_is_prompt_and_stops_when_it_has_enough)
 {
     write_text("list", "a\n");
     struct job job = job_start("exec sepfilter-cli find -n -m2 -f list");
@@ -113,9 +109,8 @@ START_TEST(it_is_prompt_and_stops_when_it_has_enough)
     ck_assert_int_eq(job_finish(&job).status, 0);
     expect_output("{ yes b | head -1000000; yes a; } | cli find -q -f list", "");
 }
-END_TEST
 
-START_TEST(it_unpacks_and_tells_what_it_cannot_read)
+TEST(it_unpacks_and_tells_what_it_cannot_read)
 {
     expect_output("echo a >list; echo 'b a' >t; gzip -k t; xz -k t; zstd -q t; zip -q t.zip t;"
                   "iconv -t utf-16 t >wide; cli find -c -f list t.gz t.xz t.zst t.zip wide",
@@ -130,9 +125,8 @@ START_TEST(it_unpacks_and_tells_what_it_cannot_read)
     expect_output("mkdir d; cd d; cp ../t ./-; ln -s ../t link; mkfifo pipe; cli find -rf ../list",
                   "-:b a\n");
 }
-END_TEST
 
-START_TEST(the_lists_choose_the_match_and_doubts_are_told)
+TEST(the_lists_choose_the_match_and_doubts_are_told)
 {
     expect_output("printf 'ads.example\\n192.0.2.0/24\\nbadword\\n' >hosts; echo 'heck no' >words;"
                   "echo 'x.ads.example ads.example.org 192.0.2.9 HECK NO' >t; : >empty",
@@ -163,11 +157,10 @@ START_TEST(the_lists_choose_the_match_and_doubts_are_told)
     expect_failure("cli load f words --match text --partitions 2", "cannot go with match=text");
     expect_output("cli -q -o find build words && cli lookup --offline find 'heck no'", "YES\n");
 }
-END_TEST
 
 /* ---- The verb ---- */
 
-START_TEST(pipelined_texts_get_their_own_matches)
+TEST(pipelined_texts_get_their_own_matches)
 {
     struct daemon daemon = daemon_start(NULL);
     int client = daemon_connect(&daemon);
@@ -189,9 +182,8 @@ START_TEST(pipelined_texts_get_their_own_matches)
     close(client);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(phrases_outlast_a_kill_a_snapshot_and_a_reload)
+TEST(phrases_outlast_a_kill_a_snapshot_and_a_reload)
 {
     write_text("list", "to be or not\n");
     const char *const *flags =
@@ -207,18 +199,4 @@ START_TEST(phrases_outlast_a_kill_a_snapshot_and_a_reload)
     }
     expect_output("cli revert f; cli info f | grep prefixes", "OK\nprefixes 2\n");
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, it_prints_what_grep_does, 0, SF_COUNT(like_grep));
-    tcase_add_test(tests, a_terminal_gets_no_escape_codes_from_a_name);
-    tcase_add_test(tests, a_daemon_a_file_and_a_list_give_the_same);
-    tcase_add_test(tests, a_line_may_be_longer_than_a_request);
-    tcase_add_test(tests, it_is_prompt_and_stops_when_it_has_enough);
-    tcase_add_test(tests, it_unpacks_and_tells_what_it_cannot_read);
-    tcase_add_test(tests, the_lists_choose_the_match_and_doubts_are_told);
-    tcase_add_test(tests, pipelined_texts_get_their_own_matches);
-    tcase_add_test(tests, phrases_outlast_a_kill_a_snapshot_and_a_reload);
 }

@@ -11,7 +11,7 @@
 /* An archive whose end is missing: the reader finds out only after many good keywords. */
 #define MAKE_CUT_LIST "seq 200000 | gzip -1 | head -c -100 >cut.gz"
 
-START_TEST(load_counts_what_it_adds)
+TEST(load_counts_what_it_adds)
 {
     struct daemon daemon = shell_daemon(NULL);
     struct outcome got = expect_output("seq 60000 >a; seq 50001 70000 | cli load f a -",
@@ -24,9 +24,8 @@ START_TEST(load_counts_what_it_adds)
     assert_contains(shell_on_terminal("cli load f a"), " keywords checked (");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(load_takes_any_bytes_and_long_keywords)
+TEST(load_takes_any_bytes_and_long_keywords)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("{ printf 'a\\0b\\n \\377\\n'; seq -f %065536.0f 80; } >raw;"
@@ -35,9 +34,8 @@ START_TEST(load_takes_any_bytes_and_long_keywords)
     expect_output("cli grep f raw | cmp - raw && cli lookup f a ' \377'", "NO\nYES\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(load_needs_constant_memory)
+TEST_TIMES(load_needs_constant_memory, shell_can_limit_memory() ? 1 : 0)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("yes $(printf %040d 1) | head -n 1500000 |"
@@ -49,9 +47,8 @@ START_TEST(load_needs_constant_memory)
         "2500000 read, 2500000 added, 0 already present\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(the_list_or_the_filter_sets_the_match)
+TEST(the_list_or_the_filter_sets_the_match)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("printf '||Ads.example^\\n||b.example^\\n' >rules; cli load new rules >/dev/null;"
@@ -69,9 +66,8 @@ START_TEST(the_list_or_the_filter_sets_the_match)
                   "YES\nNO\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_match_that_the_filter_overrules_gets_a_warning)
+TEST(a_match_that_the_filter_overrules_gets_a_warning)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("echo '||a.example^' >rules; echo '0.0.0.0 b.example' >hosts; cli create f",
@@ -84,9 +80,8 @@ START_TEST(a_match_that_the_filter_overrules_gets_a_warning)
                   "");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(error_without_capacity_fits_the_list)
+TEST(error_without_capacity_fits_the_list)
 {
     struct daemon daemon = shell_daemon(NULL);
     /* 1000 keywords at 1e-6 need lg(1e9) bits. */
@@ -112,12 +107,11 @@ START_TEST(error_without_capacity_fits_the_list)
     expect_failure("cli load e list --seed 8", "ERR exists");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* Just over the size from which the client builds the filter itself. */
 #define MAKE_LONG_LIST "seq -f %050.0f.example 20000 >long"
 
-START_TEST(a_long_file_gives_the_filter_that_a_pipe_does)
+TEST_TIMES(a_long_file_gives_the_filter_that_a_pipe_does, 6)
 {
     static const char *const options[] = {
         "",
@@ -141,10 +135,9 @@ START_TEST(a_long_file_gives_the_filter_that_a_pipe_does)
         "adds 0\n2\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* The first two write their keywords once, at the final width. The others fill, and then trim. */
-START_TEST(every_way_to_fit_a_list_gives_one_filter)
+TEST(every_way_to_fit_a_list_gives_one_filter)
 {
     expect_output(MAKE_LONG_LIST "; cli build -o built.sepf long --error 1e-12 --seed 7 >/dev/null",
                   "");
@@ -158,9 +151,8 @@ START_TEST(every_way_to_fit_a_list_gives_one_filter)
         "OK\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_long_file_never_displaces_a_filter_unasked)
+TEST(a_long_file_never_displaces_a_filter_unasked)
 {
     expect_output(MAKE_LONG_LIST "; sed s/^0/x/ long >other; echo a >list", "");
     struct daemon daemon = shell_daemon(WORDS("--load", "fed=list"));
@@ -178,9 +170,8 @@ START_TEST(a_long_file_never_displaces_a_filter_unasked)
     expect_failure("cli info new", "no-such-filter");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_refused_file_changes_nothing)
+TEST(a_refused_file_changes_nothing)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output(MAKE_CUT_LIST "; echo good >good; echo '<!DOCTYPE html><html>' >page", "");
@@ -192,9 +183,8 @@ START_TEST(a_refused_file_changes_nothing)
     expect_failure("cat cut.gz | cli load f -", " keywords were acknowledged");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_failed_load_says_how_far_it_got)
+TEST(a_failed_load_says_how_far_it_got)
 {
     struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
     const char *err = expect_failure("seq 1000000 | cli load f -", "ERR no-memory").err;
@@ -208,9 +198,8 @@ START_TEST(a_failed_load_says_how_far_it_got)
     err = expect_failure("echo a >a; cli load f a a", "lost the connection").err;
     assert_contains(err, "; 1 keyword was acknowledged (1 added), and up to 1 more may have been");
 }
-END_TEST
 
-START_TEST(replace_is_all_or_nothing)
+TEST(replace_is_all_or_nothing)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output(MAKE_CUT_LIST "; echo '# none' >empty; cli add f old --hash xxh3", "ADDED\n");
@@ -222,9 +211,8 @@ START_TEST(replace_is_all_or_nothing)
                   "3 read, 3 added, 0 already present\nNO\nYES\nhash xxh3\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(one_empty_list_stops_a_replacement)
+TEST(one_empty_list_stops_a_replacement)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("echo a >a; echo b >b; echo '# none' >empty; cli load f a b >/dev/null &&"
@@ -243,9 +231,8 @@ START_TEST(one_empty_list_stops_a_replacement)
     expect_output("cli build -o f.sepf new.sepf a", "");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_swap_whose_sync_fails_is_not_called_unchanged)
+TEST_TIMES(a_swap_whose_sync_fails_is_not_called_unchanged, shell_can_preload() ? 1 : 0)
 {
     struct job server = job_start(SHELL_FAILING_SYNC " exec sepfilterd --listen unix:socket"
                                                      " --data-dir data");
@@ -259,9 +246,8 @@ START_TEST(a_swap_whose_sync_fails_is_not_called_unchanged)
     kill(server.pid, SIGKILL);
     job_finish(&server);
 }
-END_TEST
 
-START_TEST(a_failed_swap_claims_only_what_is_known)
+TEST(a_failed_swap_claims_only_what_is_known)
 {
     static const char *const cases[][2] = {
         {"-ERR no-memory full\r\n", "\"f\" is unchanged"},
@@ -281,11 +267,11 @@ START_TEST(a_failed_swap_claims_only_what_is_known)
     expect_failure("echo a | cli build -o a.sepf - && cli load f a.sepf",
                    "may or may not have been merged");
 }
-END_TEST
 
-START_TEST(an_interrupted_load_says_what_it_added)
+static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
+
+TEST_EACH(an_interrupted_load_says_what_it_added, signals)
 {
-    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
     struct daemon daemon = shell_daemon(NULL);
     /* The pipe stays open and silent, in the middle of a line. */
     struct job job =
@@ -305,9 +291,8 @@ START_TEST(an_interrupted_load_says_what_it_added)
     close(client);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
+TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
 {
     int listener = shell_listen();
     struct job job = job_start("seq 3 >list; exec sepfilter-cli load f list");
@@ -318,9 +303,8 @@ START_TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
     kill(job.pid, SIGINT);
     assert_contains(job_finish(&job).err, "(0 added), and up to 3 more may have been added");
 }
-END_TEST
 
-START_TEST(an_interrupted_replace_leaves_nothing)
+TEST_TIMES(an_interrupted_replace_leaves_nothing, 2)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add f old", "ADDED\n");
@@ -347,9 +331,8 @@ START_TEST(an_interrupted_replace_leaves_nothing)
     close(client);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(parse_needs_no_daemon)
+TEST(parse_needs_no_daemon)
 {
     expect_output("printf '0.0.0.0 B.example a.example # ads\\r\\n0.0.0.0 b.example' >hosts;"
                   "echo Bücher.example | cli parse - hosts",
@@ -362,9 +345,8 @@ START_TEST(parse_needs_no_daemon)
     expect_output("echo a >format=raw; cli parse format=raw", "a\n");
     expect_failure("cli build -o f.sepf hosts && cli parse f.sepf", "no keywords");
 }
-END_TEST
 
-START_TEST(build_and_offline)
+TEST(build_and_offline)
 {
     expect_output("seq 5000 >a; seq 4001 9000 >b; cli build -o a.sepf a --error 1e-9 --seed 1", "");
     expect_output("cli lookup --offline a.sepf 1 5001", "YES\nNO\n");
@@ -389,9 +371,8 @@ START_TEST(build_and_offline)
     expect_failure("mkfifo pipe; cli build -o pipe a", "not a regular file");
     expect_failure("cli lookup --offline a 1", "a: ");
 }
-END_TEST
 
-START_TEST(a_filter_file_never_replaces_a_list)
+TEST(a_filter_file_never_replaces_a_list)
 {
     expect_failure("echo a >a.txt; echo b >b.txt; cli build -o *.txt", "a.txt exists and is not a");
     expect_failure("cli export f a.txt", "a.txt exists and is not a");
@@ -400,9 +381,8 @@ START_TEST(a_filter_file_never_replaces_a_list)
                   "cli build -o $out b.txt && cli lookup --offline $out b; done",
                   "YES\nYES\nYES\n");
 }
-END_TEST
 
-START_TEST(an_interrupted_build_leaves_nothing)
+TEST(an_interrupted_build_leaves_nothing)
 {
     struct job job = job_start("exec sepfilter-cli build -o f.sepf -");
     expect_output("until ls | grep -q tmp; do sleep 0.01; done", "");
@@ -410,9 +390,8 @@ START_TEST(an_interrupted_build_leaves_nothing)
     ck_assert_int_eq(job_finish(&job).status, 128 + SIGTERM);
     expect_output("ls", "");
 }
-END_TEST
 
-START_TEST(export_and_import)
+TEST(export_and_import)
 {
     struct daemon source = shell_daemon(NULL);
     expect_output("seq 100000 >list; cli load f list --match nocase >/dev/null;"
@@ -430,9 +409,8 @@ START_TEST(export_and_import)
     expect_failure("cli import g list", "not a .sepf file");
     daemon_stop(&copy);
 }
-END_TEST
 
-START_TEST(a_swap_that_a_reload_would_undo_is_refused)
+TEST(a_swap_that_a_reload_would_undo_is_refused)
 {
     expect_output("echo a >list; echo b | cli build -o b.sepf -", "");
     struct daemon daemon = shell_daemon(WORDS("--load", "fed=list"));
@@ -445,9 +423,8 @@ START_TEST(a_swap_that_a_reload_would_undo_is_refused)
     expect_output("cli lookup fed a b; cli lookup other b", "YES\nNO\nYES\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(load_of_a_filter_file)
+TEST(load_of_a_filter_file)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("for k in a b; do echo $k | cli build -o $k.sepf - --seed 1; done;"
@@ -462,7 +439,6 @@ START_TEST(load_of_a_filter_file)
     expect_failure("cli load g a.sepf b.sepf", "load it alone");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* Cut short, altered in one bit, or with more after its end. */
 static char *damaged_file(int damage, size_t *length)
@@ -478,7 +454,7 @@ static char *damaged_file(int damage, size_t *length)
     return bytes;
 }
 
-START_TEST(a_damaged_file_is_refused)
+TEST_TIMES(a_damaged_file_is_refused, 3)
 {
     size_t length = 0;
     char *bytes = damaged_file(_i, &length);
@@ -493,9 +469,8 @@ START_TEST(a_damaged_file_is_refused)
     expect_output("cli lookup f old 1; cli list | wc -l", "YES\nNO\n1\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_damaged_export_replaces_nothing)
+TEST_TIMES(a_damaged_export_replaces_nothing, 3)
 {
     size_t length = 0;
     char *bytes = damaged_file(_i, &length);
@@ -508,38 +483,4 @@ START_TEST(a_damaged_export_replaces_nothing)
 
     expect_failure("cli export f f.sepf", "is not sound");
     expect_output("cli lookup --offline f.sepf 3000; ls | grep -c sepf", "YES\n1\n");
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, load_counts_what_it_adds);
-    tcase_add_test(tests, load_takes_any_bytes_and_long_keywords);
-    if (shell_can_limit_memory())
-        tcase_add_test(tests, load_needs_constant_memory);
-    tcase_add_test(tests, the_list_or_the_filter_sets_the_match);
-    tcase_add_test(tests, a_match_that_the_filter_overrules_gets_a_warning);
-    tcase_add_test(tests, error_without_capacity_fits_the_list);
-    tcase_add_loop_test(tests, a_long_file_gives_the_filter_that_a_pipe_does, 0, 6);
-    tcase_add_test(tests, every_way_to_fit_a_list_gives_one_filter);
-    tcase_add_test(tests, a_long_file_never_displaces_a_filter_unasked);
-    tcase_add_test(tests, a_refused_file_changes_nothing);
-    tcase_add_test(tests, a_failed_load_says_how_far_it_got);
-    tcase_add_test(tests, replace_is_all_or_nothing);
-    tcase_add_test(tests, one_empty_list_stops_a_replacement);
-    if (shell_can_preload())
-        tcase_add_test(tests, a_swap_whose_sync_fails_is_not_called_unchanged);
-    tcase_add_test(tests, a_failed_swap_claims_only_what_is_known);
-    tcase_add_loop_test(tests, an_interrupted_load_says_what_it_added, 0, 3);
-    tcase_add_test(tests, an_interrupted_load_gives_up_on_a_silent_daemon);
-    tcase_add_loop_test(tests, an_interrupted_replace_leaves_nothing, 0, 2);
-    tcase_add_test(tests, parse_needs_no_daemon);
-    tcase_add_test(tests, build_and_offline);
-    tcase_add_test(tests, a_filter_file_never_replaces_a_list);
-    tcase_add_test(tests, an_interrupted_build_leaves_nothing);
-    tcase_add_test(tests, export_and_import);
-    tcase_add_test(tests, a_swap_that_a_reload_would_undo_is_refused);
-    tcase_add_test(tests, load_of_a_filter_file);
-    tcase_add_loop_test(tests, a_damaged_file_is_refused, 0, 3);
-    tcase_add_loop_test(tests, a_damaged_export_replaces_nothing, 0, 3);
 }

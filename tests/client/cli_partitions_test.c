@@ -14,7 +14,7 @@ static unsigned part_of(const char *keyword, unsigned parts)
     return (unsigned)(XXH3_64bits(keyword, strlen(keyword)) % parts);
 }
 
-START_TEST(keywords_go_where_the_manual_says)
+TEST(keywords_go_where_the_manual_says)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output(LOAD " list", "60000 read, 30000 added, 30000 already present\n");
@@ -37,9 +37,8 @@ START_TEST(keywords_go_where_the_manual_says)
     expect_run("cli lookup f a --partitions 3", 1, "NO\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(the_parts_remember_the_match)
+TEST(the_parts_remember_the_match)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("printf '||Ads.example^\\n||bücher.example^\\n' | cli load d - --partitions 16",
@@ -53,9 +52,8 @@ START_TEST(the_parts_remember_the_match)
     expect_output("echo 1 x.bücher.example - | cli squid-helper d --partitions 16", "1 OK\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(parts_are_asked_for_every_reading)
+TEST(parts_are_asked_for_every_reading)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add u --match address --partitions 4 e.example/a/b 'e.example/c(1)?id=7'",
@@ -72,9 +70,8 @@ START_TEST(parts_are_asked_for_every_reading)
     ck_assert_str_eq(got.out, "YES\nERR\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(parts_answer_as_one_filter_does)
+TEST(parts_answer_as_one_filter_does)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("printf 'ads.example\\nstrasse.example\\n192.0.2.1\\n' >list;"
@@ -95,9 +92,8 @@ START_TEST(parts_answer_as_one_filter_does)
     expect_run("cli lookup d --partitions 16 'a$b.ads.example' 192.0.2.1", 2, "ERR\nYES\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(mistakes_are_not_answered_with_no)
+TEST(mistakes_are_not_answered_with_no)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output(LOAD " >/dev/null", "");
@@ -115,9 +111,8 @@ START_TEST(mistakes_are_not_answered_with_no)
     expect_output("cli list | wc -l", "3\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_lost_part_is_an_error_until_it_is_back)
+TEST_TIMES(a_lost_part_is_an_error_until_it_is_back, 2)
 {
     require(part_of("1", 3) == 0 && part_of("4", 3) == 1);
     struct daemon daemon = shell_daemon(NULL);
@@ -144,9 +139,8 @@ START_TEST(a_lost_part_is_an_error_until_it_is_back)
     expect_output("cli grep -c f list --partitions 3", "30000\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_daemon_that_is_down_fails_only_its_own_keywords)
+TEST(a_daemon_that_is_down_fails_only_its_own_keywords)
 {
     require(part_of("1", 2) == 0 && part_of("4", 2) == 1);
 #define DOWN "-ERR Connection refused\r\n"
@@ -158,16 +152,4 @@ START_TEST(a_daemon_that_is_down_fails_only_its_own_keywords)
     assert_contains(err, "part \"f.0.part\": ERR Connection refused");
     shell_mock(replies, strlen(replies));
     expect_failure("echo 4 | cli load f - --partitions 2", "Connection refused");
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, keywords_go_where_the_manual_says);
-    tcase_add_test(tests, the_parts_remember_the_match);
-    tcase_add_test(tests, parts_are_asked_for_every_reading);
-    tcase_add_test(tests, parts_answer_as_one_filter_does);
-    tcase_add_test(tests, mistakes_are_not_answered_with_no);
-    tcase_add_loop_test(tests, a_lost_part_is_an_error_until_it_is_back, 0, 2);
-    tcase_add_test(tests, a_daemon_that_is_down_fails_only_its_own_keywords);
 }

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-START_TEST(grep_selects_lines)
+TEST(grep_selects_lines)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add f a 'b c' >/dev/null; printf 'a\\nb\\nb c\\n a\\n\\n' >in", "");
@@ -31,9 +31,8 @@ START_TEST(grep_selects_lines)
         "http://x.ADS.example/\nno host\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(packed_or_wide_input_is_refused)
+TEST(packed_or_wide_input_is_refused)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add f a; echo a | gzip >in.gz", "ADDED\n");
@@ -44,9 +43,8 @@ START_TEST(packed_or_wide_input_is_refused)
     expect_output("printf 'a\\n\\037\\213\\n\\377\\376\\n' | cli grep -vc f", "2\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(many_batches_keep_their_order)
+TEST(many_batches_keep_their_order)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("seq 1 2 100000 >odd; seq 2 2 100000 >even; cli uniq f odd odd | cmp - odd &&"
@@ -54,9 +52,8 @@ START_TEST(many_batches_keep_their_order)
                   "");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(overlong_lines)
+TEST(overlong_lines)
 {
     struct daemon daemon = shell_daemon(NULL);
     /* The longest keyword, one byte more, and several buffers of it with no line end. */
@@ -71,7 +68,6 @@ START_TEST(overlong_lines)
     expect_failure("head -c 270M /dev/zero | cli grep -v f", "line 1 is over 256 MiB");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* Each has 70,000 of a piece between its start and its end. */
 static const struct padded_url {
@@ -102,7 +98,7 @@ static const struct padded_url {
     {"sales+", "x", "@spam.example", false, true},
 };
 
-START_TEST(padding_hides_no_url)
+TEST_TIMES(padding_hides_no_url, 2)
 {
     bool by_address = _i == 1;
     struct sf_buffer in = {0}, hits = {0}, answers = {0}, to_squid = {0};
@@ -144,9 +140,8 @@ START_TEST(padding_hides_no_url)
     sf_buffer_free(&answers);
     sf_buffer_free(&to_squid);
 }
-END_TEST
 
-START_TEST(uniq_prints_what_is_new)
+TEST(uniq_prints_what_is_new)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("printf 'a\\nb\\r\\na\\r\\n\\n\\nb' | cli uniq f --ttl 7d", "a\nb\r\n\n");
@@ -155,9 +150,8 @@ START_TEST(uniq_prints_what_is_new)
     expect_failure("cli uniq f --ttl 1h", "does not have ttl=1h");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(uniq_loses_no_line_and_counts_once)
+TEST_TIMES(uniq_loses_no_line_and_counts_once, 2)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output(_i == 0 ? "cli create f match=host" : "cli create f match=host counted=yes",
@@ -171,18 +165,16 @@ START_TEST(uniq_loses_no_line_and_counts_once)
     expect_output("cli count f a.example b.example", "1\n1\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(uniq_prints_all_that_it_added_before_a_failure)
+TEST(uniq_prints_all_that_it_added_before_a_failure)
 {
     struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
     expect_failure("seq 1000000 | cli uniq f >out", "ERR no-memory");
     expect_output("test -s out && cli info f | grep -c \"^keywords $(wc -l <out)$\"", "1\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(an_interrupted_uniq_prints_all_that_it_added)
+TEST(an_interrupted_uniq_prints_all_that_it_added)
 {
     struct daemon daemon = shell_daemon(NULL);
     struct job job =
@@ -193,9 +185,8 @@ START_TEST(an_interrupted_uniq_prints_all_that_it_added)
     expect_output("cli info f | grep -c \"^keywords $(wc -l <out)$\"", "1\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(uniq_takes_back_what_it_cannot_write)
+TEST_TIMES(uniq_takes_back_what_it_cannot_write, 2)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output(_i == 0 ? "cli create f match=address" : "cli create f match=address counted=yes",
@@ -212,10 +203,9 @@ START_TEST(uniq_takes_back_what_it_cannot_write)
     expect_output("{ head -n $(wc -l <out) out; cli uniq f in; } | cmp - in", "");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* The shell's `read` takes no more than its line from the pipe. */
-START_TEST(uniq_takes_back_what_its_reader_leaves_in_the_pipe)
+TEST(uniq_takes_back_what_its_reader_leaves_in_the_pipe)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("seq 200000 >in; for i in $(seq 20000); do echo 'read -r line'; done >reader",
@@ -226,9 +216,8 @@ START_TEST(uniq_takes_back_what_its_reader_leaves_in_the_pipe)
     expect_output("cli uniq f in | sed -n '1p;$='", "20001\n180000\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(uniq_gives_a_reader_little_to_drop)
+TEST(uniq_gives_a_reader_little_to_drop)
 {
     struct daemon daemon = shell_daemon(NULL);
     require(mkfifo("pipe", 0600) == 0);
@@ -242,9 +231,8 @@ START_TEST(uniq_gives_a_reader_little_to_drop)
     expect_output("cli uniq f in | sed -n '1p;$='", "2\n2999\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(uniq_does_not_wait_for_an_idle_reader)
+TEST_TIMES(uniq_does_not_wait_for_an_idle_reader, 2)
 {
     struct daemon daemon = shell_daemon(NULL);
     bool is_stopped = _i == 1;
@@ -264,9 +252,8 @@ START_TEST(uniq_does_not_wait_for_an_idle_reader)
     expect_output("{ head -n $(wc -l <out) out; cli uniq f in; } | cmp - in", "");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_line_does_not_wait_for_the_next)
+TEST(a_line_does_not_wait_for_the_next)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add blocked b", "ADDED\n");
@@ -282,9 +269,8 @@ START_TEST(a_line_does_not_wait_for_the_next)
     ck_assert_str_eq(got.out, "");
     assert_contains(got.err, "standard input: no answer for line 6: lost the connection");
 }
-END_TEST
 
-START_TEST(squid_requests)
+TEST(squid_requests)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add f a.example 'a b/%' 12 >/dev/null", "");
@@ -309,14 +295,13 @@ START_TEST(squid_requests)
                   "1 BH message=\"ERR no-such-filter there is no filter named \\\"typo\\\"\"\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
 static struct daemon start_squids_daemon(void)
 {
     return daemon_start(WORDS("--listen", "unix:squid.sock", "--load", "f=list"));
 }
 
-START_TEST(squid_helper_outlasts_the_daemon)
+TEST(squid_helper_outlasts_the_daemon)
 {
     write_file("list", "a\n", 2);
     struct job job = job_start("cli -s unix:squid.sock squid-helper f");
@@ -340,25 +325,4 @@ START_TEST(squid_helper_outlasts_the_daemon)
     assert_prefix(shell("echo a | cli -s unix:squid.sock squid-helper f --timeout 1s").out,
                   "BH message=\"no reply from");
     daemon_kill(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, grep_selects_lines);
-    tcase_add_test(tests, packed_or_wide_input_is_refused);
-    tcase_add_test(tests, many_batches_keep_their_order);
-    tcase_add_test(tests, overlong_lines);
-    tcase_add_loop_test(tests, padding_hides_no_url, 0, 2);
-    tcase_add_test(tests, uniq_prints_what_is_new);
-    tcase_add_loop_test(tests, uniq_loses_no_line_and_counts_once, 0, 2);
-    tcase_add_test(tests, uniq_prints_all_that_it_added_before_a_failure);
-    tcase_add_test(tests, an_interrupted_uniq_prints_all_that_it_added);
-    tcase_add_loop_test(tests, uniq_takes_back_what_it_cannot_write, 0, 2);
-    tcase_add_test(tests, uniq_takes_back_what_its_reader_leaves_in_the_pipe);
-    tcase_add_test(tests, uniq_gives_a_reader_little_to_drop);
-    tcase_add_loop_test(tests, uniq_does_not_wait_for_an_idle_reader, 0, 2);
-    tcase_add_test(tests, a_line_does_not_wait_for_the_next);
-    tcase_add_test(tests, squid_requests);
-    tcase_add_test(tests, squid_helper_outlasts_the_daemon);
 }

@@ -9,7 +9,7 @@
 
 #define MOCK(bytes) shell_mock(bytes, sizeof(bytes) - 1)
 
-START_TEST(help_and_version)
+TEST(help_and_version)
 {
     expect_output("cli --version", "sepfilter-cli " SF_VERSION "\n");
     const char *help = shell("cli --help").out;
@@ -27,9 +27,8 @@ START_TEST(help_and_version)
     ck_assert_ptr_null(strstr(help, "--replace"));
     assert_contains(shell("cli help load").out, "--replace");
 }
-END_TEST
 
-START_TEST(bad_command_lines)
+TEST(bad_command_lines)
 {
     expect_failure("cli", "no command given");
     expect_failure("cli lokup f k", "unknown command \"lokup\"");
@@ -48,9 +47,8 @@ START_TEST(bad_command_lines)
     expect_failure("cli add f $(printf %065537d 0)", "keyword 1 is over 64 KiB");
     expect_failure("SEPFILTER_SIMD=mmx cli ping", "SEPFILTER_SIMD must be");
 }
-END_TEST
 
-START_TEST(options_go_anywhere)
+TEST(options_go_anywhere)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli --match nocase create a && cli create --match=nocase a &&"
@@ -64,9 +62,8 @@ START_TEST(options_go_anywhere)
     expect_output(command, "PONG\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(keywords)
+TEST(keywords)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add f one ' two \"2\" ' '' 'line\nbreak' one",
@@ -84,9 +81,8 @@ START_TEST(keywords)
     expect_output("cli count c $(seq 100) a | uniq -c | tr -d ' '", "1000\n12\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(keywords_that_match_cannot_take)
+TEST(keywords_that_match_cannot_take)
 {
     struct daemon daemon = shell_daemon(NULL);
     struct outcome got = expect_failure("cli add d --match domain 'not a host' Ads.example",
@@ -96,9 +92,8 @@ START_TEST(keywords_that_match_cannot_take)
     expect_failure("cli add d --match host a.example", "does not have match=host");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(keywords_from_a_file)
+TEST(keywords_from_a_file)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("printf '\\357\\273\\277a\\r\\n# b \\n-\\na' | cli add f first --from -",
@@ -124,9 +119,8 @@ START_TEST(keywords_from_a_file)
     ck_assert_int_eq(job_finish(&job).status, 0);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_lost_daemon_gives_no_answer)
+TEST_TIMES(a_lost_daemon_gives_no_answer, 2)
 {
     struct daemon daemon = shell_daemon(NULL);
     struct job job =
@@ -139,9 +133,8 @@ START_TEST(a_lost_daemon_gives_no_answer)
     ck_assert_str_eq(got.out, "");
     assert_contains(got.err, "1 keyword was acknowledged (1 added), and up to 1 more");
 }
-END_TEST
 
-START_TEST(bad_keywords_from_a_file)
+TEST(bad_keywords_from_a_file)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_failure("cli add f --from missing", "cannot open missing");
@@ -160,9 +153,8 @@ START_TEST(bad_keywords_from_a_file)
     ck_assert_str_eq(got.out, "ADDED\nINVALID\nADDED\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(lines_that_load_reads_otherwise_get_one_warning)
+TEST(lines_that_load_reads_otherwise_get_one_warning)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("printf 'a b\\r\\nc\\n' | cli add f --from - 2>&1", "ADDED\nADDED\n");
@@ -175,9 +167,8 @@ START_TEST(lines_that_load_reads_otherwise_get_one_warning)
     assert_contains(shell("printf 'a b\\rc\\r' | cli remove f --from -").err, "line 1: \"a b\\");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_bare_dash_gets_a_warning)
+TEST(a_bare_dash_gets_a_warning)
 {
     struct daemon daemon = shell_daemon(NULL);
     assert_contains(expect_output("echo a | cli add f -", "ADDED\n").err, "--from -");
@@ -186,9 +177,8 @@ START_TEST(a_bare_dash_gets_a_warning)
     assert_contains(expect_output("echo a | cli remove f -", "REMOVED\n").err, "--from -");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_refused_add_prints_all_that_was_added)
+TEST(a_refused_add_prints_all_that_was_added)
 {
     struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
     expect_failure("seq 1000000 | cli add f --from - >out", "ERR no-memory");
@@ -198,9 +188,8 @@ START_TEST(a_refused_add_prints_all_that_was_added)
                   "");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(other_verbs)
+TEST(other_verbs)
 {
     write_file("list", "listed\n", 7);
     struct daemon daemon = shell_daemon(WORDS("--data-dir", "data", "--load", "fed=list"));
@@ -220,9 +209,8 @@ START_TEST(other_verbs)
     expect_output("cli revert fed && cli lookup fed new mine", "OK\nYES\nNO\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(reports)
+TEST(reports)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli list && cli list --json", "[]\n");
@@ -243,9 +231,8 @@ START_TEST(reports)
     assert_contains(shell("cli stats --json").out, "\"version\":\"" SF_VERSION "\"");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(names_cannot_steer_a_terminal)
+TEST(names_cannot_steer_a_terminal)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add \"$(printf 'a\\233\\342\\200\\256ż')\" k", "ADDED\n");
@@ -256,9 +243,8 @@ START_TEST(names_cannot_steer_a_terminal)
     expect_failure("cli export f \"$(printf 'no/\\033[2J')\"", "no/\\x1b[2J");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(json_values)
+TEST(json_values)
 {
     static const char *const cases[][2] = {
         {"0", "0"},
@@ -284,9 +270,8 @@ START_TEST(json_values)
         sf_buffer_free(&out);
     }
 }
-END_TEST
 
-START_TEST(tokens)
+TEST(tokens)
 {
     expect_output("umask 077; printf 'read reader-token-0123\\nwrite writer-token-0123\\n' >tokens",
                   "");
@@ -300,9 +285,8 @@ START_TEST(tokens)
     expect_output("SEPFILTER_TOKEN=reader-token-0123 cli lookup f k", "YES\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(absent_silent_and_strange_peers)
+TEST(absent_silent_and_strange_peers)
 {
     expect_failure("cli ping", "cannot connect to unix:no-daemon.sock");
     MOCK("");
@@ -325,9 +309,8 @@ START_TEST(absent_silent_and_strange_peers)
     expect_failure("cli ping --timeout 1s", "no reply from");
     daemon_kill(&daemon);
 }
-END_TEST
 
-START_TEST(wait_lets_the_daemon_start)
+TEST(wait_lets_the_daemon_start)
 {
     expect_failure("cli ping --wait 1s", "cannot connect to unix:no-daemon.sock");
     struct job job = job_start("echo started; cli -s unix:late.sock ping --wait 1h");
@@ -337,9 +320,8 @@ START_TEST(wait_lets_the_daemon_start)
     ck_assert_str_eq(job_finish(&job).out, "PONG\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(output_that_cannot_be_written)
+TEST(output_that_cannot_be_written)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_failure("cli add f y >/dev/full", "cannot write to standard output: No space left");
@@ -351,28 +333,4 @@ START_TEST(output_that_cannot_be_written)
                         "2\n");
     assert_contains(got.err, "cannot write to standard output: Broken pipe");
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, help_and_version);
-    tcase_add_test(tests, bad_command_lines);
-    tcase_add_test(tests, options_go_anywhere);
-    tcase_add_test(tests, keywords);
-    tcase_add_test(tests, keywords_that_match_cannot_take);
-    tcase_add_test(tests, keywords_from_a_file);
-    tcase_add_loop_test(tests, a_lost_daemon_gives_no_answer, 0, 2);
-    tcase_add_test(tests, bad_keywords_from_a_file);
-    tcase_add_test(tests, lines_that_load_reads_otherwise_get_one_warning);
-    tcase_add_test(tests, a_bare_dash_gets_a_warning);
-    tcase_add_test(tests, a_refused_add_prints_all_that_was_added);
-    tcase_add_test(tests, other_verbs);
-    tcase_add_test(tests, reports);
-    tcase_add_test(tests, names_cannot_steer_a_terminal);
-    tcase_add_test(tests, json_values);
-    tcase_add_test(tests, tokens);
-    tcase_add_test(tests, absent_silent_and_strange_peers);
-    tcase_add_test(tests, wait_lets_the_daemon_start);
-    tcase_add_test(tests, output_that_cannot_be_written);
 }

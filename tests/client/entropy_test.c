@@ -81,24 +81,23 @@ static char *random_text(size_t n, unsigned alphabet)
     return text;
 }
 
-START_TEST(empty_and_short_texts)
+TEST(empty_and_short_texts)
 {
     for (size_t n = 0; n <= 13; n++)
         expect_definition("abaab\0\0abaaba", n);
 }
-END_TEST
 
-START_TEST(random_texts)
+static const unsigned alphabets[] = {1, 2, 4, 26, 256};
+
+TEST_EACH(random_texts, alphabets)
 {
-    static const unsigned alphabets[] = {1, 2, 4, 26, 256};
     char *text = random_text(20000, alphabets[_i]);
     expect_definition(text, 20000);
     free(text);
 }
-END_TEST
 
 /* More successors than a bucket holds, after the contexts that sort first and last. */
-START_TEST(one_context_before_all_byte_values)
+TEST(one_context_before_all_byte_values)
 {
     char text[2 * 256][ORDERS];
     for (size_t i = 0; i < SF_COUNT(text); i++) {
@@ -107,9 +106,8 @@ START_TEST(one_context_before_all_byte_values)
     }
     expect_definition((char *)text, sizeof text);
 }
-END_TEST
 
-START_TEST(runs_among_other_bytes)
+TEST(runs_among_other_bytes)
 {
     char *text = random_text(40000, 3);
     memset(text, 'a', 3000);
@@ -118,9 +116,8 @@ START_TEST(runs_among_other_bytes)
     expect_definition(text, 40000);
     free(text);
 }
-END_TEST
 
-START_TEST(counts_beyond_32_bits)
+TEST(counts_beyond_32_bits)
 {
     /* Cut to 32 bits, the two counts would be equal, and H_0 would be 1. */
     uint64_t a = (UINT64_C(3) << 32) + 300;
@@ -141,9 +138,8 @@ START_TEST(counts_beyond_32_bits)
     for (unsigned k = 1; k < ORDERS; k++)
         ck_assert_double_eq_tol(entropy[k] * (double)(a + b), log2((double)a) + M_LOG2E, 1e-3);
 }
-END_TEST
 
-START_TEST(every_allocation_may_fail)
+TEST(every_allocation_may_fail)
 {
     char *text = random_text(300, 16);
     double expected = naive_entropy(text, 300, 1);
@@ -159,9 +155,8 @@ START_TEST(every_allocation_may_fail)
     ck_assert_int_ge(failures, 6);
     free(text);
 }
-END_TEST
 
-START_TEST(orders_prefixes_and_pipes)
+TEST(orders_prefixes_and_pipes)
 {
     write_file("text", "mississippi", 11);
     expect_output("entropy text", "H0 1.823068\nH1 0.795899\nH2 0.181818\nH3 0.181818\n"
@@ -177,17 +172,15 @@ START_TEST(orders_prefixes_and_pipes)
     expect_output("entropy --version", "sepfilter-entropy " SF_VERSION "\n");
     assert_contains(shell("entropy --help").out, "--prefix SIZE");
 }
-END_TEST
 
-START_TEST(progress_is_for_terminals)
+TEST(progress_is_for_terminals)
 {
     write_file("text", "mississippi", 11);
     assert_contains(shell_on_terminal("entropy text"), "0 MiB (100%)");
     ck_assert_str_eq(shell("entropy text").err, "");
 }
-END_TEST
 
-START_TEST(bad_command_lines)
+TEST(bad_command_lines)
 {
     expect_failure("entropy -k 8 -", "order must be 0 to 7");
     expect_failure("entropy -k 3-2 -", "order must be 0 to 7");
@@ -197,27 +190,10 @@ START_TEST(bad_command_lines)
     expect_failure("entropy .", "cannot read .: Is a directory");
     expect_failure("entropy /dev/null >/dev/full", "cannot write to standard output");
 }
-END_TEST
 
-START_TEST(running_out_of_memory)
+TEST_TIMES(running_out_of_memory, shell_can_limit_memory() ? 1 : 0)
 {
     struct outcome got = expect_failure("ulimit -d 6000; entropy -k 7 /dev/urandom",
                                         "out of memory at order 7, after ");
     ck_assert_str_eq(got.out, "");
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, empty_and_short_texts);
-    tcase_add_loop_test(tests, random_texts, 0, 5);
-    tcase_add_test(tests, one_context_before_all_byte_values);
-    tcase_add_test(tests, runs_among_other_bytes);
-    tcase_add_test(tests, counts_beyond_32_bits);
-    tcase_add_test(tests, every_allocation_may_fail);
-    tcase_add_test(tests, orders_prefixes_and_pipes);
-    tcase_add_test(tests, progress_is_for_terminals);
-    tcase_add_test(tests, bad_command_lines);
-    if (shell_can_limit_memory())
-        tcase_add_test(tests, running_out_of_memory);
 }

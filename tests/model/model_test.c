@@ -429,7 +429,8 @@ static void live_a_round(void)
         audit();
 }
 
-START_TEST(every_reply_is_one_that_the_model_allows)
+TEST_TIMES(every_reply_is_one_that_the_model_allows,
+           shell_can_preload() ? (int)setting("SF_MODEL_RUNS", USUAL_RUNS) : 0)
 {
     run.random = run.seed = setting("SF_MODEL_SEED", 0) + (uint64_t)_i;
     run.story = fopen("story", "w");
@@ -448,9 +449,8 @@ START_TEST(every_reply_is_one_that_the_model_allows)
     daemon_stop(&run.daemon);
     expect_output("rm -r ./*", ""); /* or thousands of runs would fill the disk */
 }
-END_TEST
 
-START_TEST(the_model_has_every_verb)
+TEST(the_model_has_every_verb)
 {
     for (const struct sf_verb *own = sf_verbs; own < sf_verbs + SF_VERB_COUNT; own++) {
         const struct verb *verb = verbs;
@@ -458,15 +458,4 @@ START_TEST(the_model_has_every_verb)
             verb++;
         ck_assert_msg(verb->form != NULL, "tests/model/verbs.c lacks `%s`", own->name);
     }
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, the_model_has_every_verb);
-    if (getenv("SF_EMULATED") != NULL)
-        fprintf(stderr, "model_test: SKIPPED the runs, as an emulator takes no preloads\n");
-    else
-        tcase_add_loop_test(tests, every_reply_is_one_that_the_model_allows, 0,
-                            (int)setting("SF_MODEL_RUNS", USUAL_RUNS));
 }

@@ -125,13 +125,12 @@ static const struct {
     {sf_http_parse, 99, "GET / HTTP/1.1\r\nA: " NINETY "\r\n\r\n", "<too long>"},
 };
 
-START_TEST(parses_alike_at_every_split)
+TEST_EACH(parses_alike_at_every_split, cases)
 {
     expect_at_every_split(cases[_i].parse, cases[_i].limit, cases[_i].text, cases[_i].expected);
 }
-END_TEST
 
-START_TEST(splits_words_as_the_plain_loop_does)
+TEST_TIMES(splits_words_as_the_plain_loop_does, simd_levels(SF_SIMD_LEVELS))
 {
     require(sf_simd_force((enum sf_simd)_i));
     uint64_t state = 1;
@@ -158,9 +157,8 @@ START_TEST(splits_words_as_the_plain_loop_does)
     }
     sf_words_free(&words);
 }
-END_TEST
 
-START_TEST(skips_a_request_that_memory_is_short_for)
+TEST(skips_a_request_that_memory_is_short_for)
 {
     struct sf_words words = {0};
     struct sf_parser parser = {.limit = 99, .words = &words};
@@ -172,9 +170,8 @@ START_TEST(skips_a_request_that_memory_is_short_for)
     ck_assert(sf_span_is(request.verb, "b"));
     sf_words_free(&words);
 }
-END_TEST
 
-START_TEST(gives_no_memory_to_a_count_alone)
+TEST(gives_no_memory_to_a_count_alone)
 {
     struct sf_words words = {0};
     struct sf_parser parser = {.limit = 4 << 20, .words = &words};
@@ -183,9 +180,8 @@ START_TEST(gives_no_memory_to_a_count_alone)
     ck_assert_int_eq(sf_resp_parse(&parser, &in, &request), SF_PARSE_PARTIAL);
     ck_assert_uint_eq(words.capacity, 0);
 }
-END_TEST
 
-START_TEST(writes_each_style)
+TEST_TIMES(writes_each_style, SF_STYLE_RESP3 + 1)
 {
     static const struct sf_vocabulary vocabulary = {
         {SF_ANSWER("no "), SF_ANSWER("yes "), SF_ANSWER("bad ")},
@@ -216,14 +212,4 @@ START_TEST(writes_each_style)
     sf_buffer_add(&out, "", 1);
     ck_assert_str_eq(out.data, expected[_i]);
     sf_buffer_free(&out);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, parses_alike_at_every_split, 0, SF_COUNT(cases));
-    tcase_add_loop_test(tests, splits_words_as_the_plain_loop_does, 0, simd_levels(SF_SIMD_LEVELS));
-    tcase_add_test(tests, skips_a_request_that_memory_is_short_for);
-    tcase_add_test(tests, gives_no_memory_to_a_count_alone);
-    tcase_add_loop_test(tests, writes_each_style, SF_STYLE_LF, SF_STYLE_RESP3 + 1);
 }

@@ -20,6 +20,14 @@ static char scratch[] = "/tmp/sepfilter-test-XXXXXX";
 static atomic_long allocations_left;
 static atomic_bool counting;
 
+static struct registration *registered, **next_registered = &registered;
+
+void register_test(struct registration *registration)
+{
+    *next_registered = registration;
+    next_registered = &registration->next;
+}
+
 const char *source_root(void)
 {
     return root;
@@ -129,7 +137,8 @@ int main(void)
     TCase *tests = tcase_create("all");
     tcase_set_timeout(tests, TIMEOUT_SECONDS);
     tcase_add_checked_fixture(tests, enter_new_directory, NULL);
-    add_tests(tests);
+    for (const struct registration *test = registered; test != NULL; test = test->next)
+        test->add(tests);
     Suite *suite = suite_create(program_invocation_short_name);
     suite_add_tcase(suite, tests);
 

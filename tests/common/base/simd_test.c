@@ -3,7 +3,7 @@
 #include "common/base/util.h"
 #include "tests/support/suite.h"
 
-START_TEST(processors_with_a_slow_pdep_are_known)
+TEST(processors_with_a_slow_pdep_are_known)
 {
     static const struct {
         const char *name, *vendor;
@@ -19,10 +19,4 @@ START_TEST(processors_with_a_slow_pdep_are_known)
         ck_assert_msg(sf_simd_pdep_is_slow(processors[i].vendor, processors[i].signature) ==
                           processors[i].slow,
                       "%s", processors[i].name);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, processors_with_a_slow_pdep_are_known);
 }

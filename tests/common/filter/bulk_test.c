@@ -65,7 +65,7 @@ static struct sf_filter *filter_of(const char *options, uint64_t keywords, uint6
     return filter;
 }
 
-START_TEST(it_holds_what_adds_would)
+TEST_EACH(it_holds_what_adds_would, loads)
 {
     uint64_t keywords = loads[_i].keywords, distinct = loads[_i].distinct;
     struct sf_bulk bulk = {.filter = filter_of(loads[_i].options, 0, 1)};
@@ -76,7 +76,6 @@ START_TEST(it_holds_what_adds_would)
     expect_same(bulk.filter, filter_of(loads[_i].options, keywords, distinct));
     ck_assert_uint_eq(sf_filter_total_bytes(), 0);
 }
-END_TEST
 
 static const struct {
     const char *options;
@@ -93,7 +92,7 @@ static const struct {
     {"seed=1 counted=yes", 5000, 100, 1e-4},
 };
 
-START_TEST(finishing_is_a_flush_and_a_trim)
+TEST_EACH(finishing_is_a_flush_and_a_trim, trims)
 {
     uint64_t keywords = trims[_i].keywords, distinct = trims[_i].distinct, held;
     struct sf_bulk bulk = {.filter = filter_of(trims[_i].options, 0, 1)};
@@ -106,9 +105,8 @@ START_TEST(finishing_is_a_flush_and_a_trim)
     expect_same(bulk.filter, added);
     ck_assert_uint_eq(sf_filter_total_bytes(), 0);
 }
-END_TEST
 
-START_TEST(any_allocation_may_fail)
+TEST_TIMES(any_allocation_may_fail, 2)
 {
     for (long n = 0, failed = true; failed; n++) {
         struct sf_bulk bulk = {.filter = filter_of("seed=1", 0, 1)};
@@ -128,12 +126,4 @@ START_TEST(any_allocation_may_fail)
         require(_i == 0 || sf_filter_trim(added, 1e-6, NULL) == SF_OK);
         expect_same(bulk.filter, added);
     }
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, it_holds_what_adds_would, 0, SF_COUNT(loads));
-    tcase_add_loop_test(tests, finishing_is_a_flush_and_a_trim, 0, SF_COUNT(trims));
-    tcase_add_loop_test(tests, any_allocation_may_fail, 0, 2);
 }

@@ -17,7 +17,7 @@ static const char *const kinds[] = {
     "error=1e-3 capacity=500 ttl=1d",
 };
 
-START_TEST(bad_options_are_refused_by_name)
+TEST(bad_options_are_refused_by_name)
 {
     static const char *const cases[][2] = {
         {"error=0", "error must be"},
@@ -48,9 +48,8 @@ START_TEST(bad_options_are_refused_by_name)
     }
     sf_filter_free(filter_with("error=2.34e-10"));
 }
-END_TEST
 
-START_TEST(single_keywords_come_and_go)
+TEST_EACH(single_keywords_come_and_go, kinds)
 {
     static char longest[SF_KEYWORD_MAX + 1];
     struct sf_filter *filter = filter_with(kinds[_i]);
@@ -70,9 +69,8 @@ START_TEST(single_keywords_come_and_go)
     ck_assert_uint_eq(sf_filter_keywords(filter), SF_COUNT(keywords));
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_batch_finds_parents_and_marks_invalid_names)
+TEST(a_batch_finds_parents_and_marks_invalid_names)
 {
     struct sf_filter *filter = filter_with("match=domain");
     require(sf_filter_add(filter, "ADS.example.", 12, NULL) == SF_OK);
@@ -93,9 +91,8 @@ START_TEST(a_batch_finds_parents_and_marks_invalid_names)
         require(results[i] == cases[i % SF_COUNT(cases)].result);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(the_rate_holds_far_past_the_capacity)
+TEST_TIMES(the_rate_holds_far_past_the_capacity, 3)
 {
     static const char *const options[] = {"error=1e-3 capacity=100",
                                           "error=1e-3 capacity=100000 hash=xxh3",
@@ -109,9 +106,8 @@ START_TEST(the_rate_holds_far_past_the_capacity)
     ck_assert_uint_eq(sf_filter_keywords(filter), 0);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_keyword_repeated_across_the_capacity_is_added_once)
+TEST(a_keyword_repeated_across_the_capacity_is_added_once)
 {
     struct sf_filter *filter = filter_with("error=1e-6 capacity=100");
     add_words(filter, 0, 98);
@@ -121,9 +117,8 @@ START_TEST(a_keyword_repeated_across_the_capacity_is_added_once)
     ck_assert(memcmp(results, (uint64_t[]){1, 0, 1, 1, 0, 0}, sizeof results) == 0);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(counts_lose_nothing_among_collisions)
+TEST_TIMES(counts_lose_nothing_among_collisions, 2)
 {
     enum { WORDS = 60000 };
     static uint8_t counts[WORDS];
@@ -149,9 +144,8 @@ START_TEST(counts_lose_nothing_among_collisions)
     ck_assert_uint_eq(sf_filter_keywords(filter), 0);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_high_count_costs_a_few_bytes)
+TEST(a_high_count_costs_a_few_bytes)
 {
     struct sf_filter *filter = filter_with("counted=yes");
     add_words(filter, 0, 1);
@@ -164,7 +158,6 @@ START_TEST(a_high_count_costs_a_few_bytes)
     ck_assert_uint_le(sf_filter_bytes(filter), bytes + 64);
     sf_filter_free(filter);
 }
-END_TEST
 
 static uint64_t now = 1700000000000;
 
@@ -173,7 +166,7 @@ static uint64_t read_now(void)
     return now;
 }
 
-START_TEST(a_keyword_lasts_from_ttl_to_a_quarter_more)
+TEST_TIMES(a_keyword_lasts_from_ttl_to_a_quarter_more, 2)
 {
     enum { TTL = 100, EACH = 20 }; /* seconds; and keywords added a second */
     sf_wall_clock = read_now;
@@ -200,9 +193,8 @@ START_TEST(a_keyword_lasts_from_ttl_to_a_quarter_more)
     ck_assert_uint_lt(sf_filter_bytes(filter), 4096);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(time_only_goes_forward)
+TEST(time_only_goes_forward)
 {
     sf_wall_clock = read_now;
     struct sf_filter *filter = filter_with("ttl=100s");
@@ -224,7 +216,6 @@ START_TEST(time_only_goes_forward)
     }
     sf_filter_free(filter);
 }
-END_TEST
 
 static void churn(struct sf_filter *filter, struct sf_journal *journal)
 {
@@ -233,7 +224,7 @@ static void churn(struct sf_filter *filter, struct sf_journal *journal)
     run_words(filter, SF_REMOVE, 900, 1000, journal);
 }
 
-START_TEST(a_journal_replays_twice_and_undoes)
+TEST_EACH(a_journal_replays_twice_and_undoes, kinds)
 {
     sf_wall_clock = read_now;
     struct sf_filter *filters[3];
@@ -260,9 +251,8 @@ START_TEST(a_journal_replays_twice_and_undoes)
     for (size_t i = 0; i < 3; i++)
         sf_filter_free(filters[i]);
 }
-END_TEST
 
-START_TEST(a_long_log_replays_in_bulk)
+TEST_TIMES(a_long_log_replays_in_bulk, 3)
 {
     static const char *const options[] = {"bits=24", "error=1e-6 capacity=300000", "layout=avx"};
     struct sf_filter *filter = filter_with(options[_i]);
@@ -286,9 +276,8 @@ START_TEST(a_long_log_replays_in_bulk)
     sf_filter_free(filter);
     sf_filter_free(copy);
 }
-END_TEST
 
-START_TEST(adds_that_fail_for_memory_can_be_undone)
+TEST_EACH(adds_that_fail_for_memory_can_be_undone, kinds)
 {
     sf_wall_clock = read_now;
     char texts[600][8];
@@ -318,9 +307,8 @@ START_TEST(adds_that_fail_for_memory_can_be_undone)
     ck_assert_int_gt(n, 10);
     sf_filter_free(before);
 }
-END_TEST
 
-START_TEST(edits_follow_a_filter_to_another_width)
+TEST_TIMES(edits_follow_a_filter_to_another_width, 3)
 {
     static const char *const options[][2] = {
         {"error=1e-6 capacity=1000", "bits=50"},
@@ -352,7 +340,6 @@ START_TEST(edits_follow_a_filter_to_another_width)
     sf_filter_free(fresh);
     sf_filter_free(other);
 }
-END_TEST
 
 /* Replaces the filter with one that has keyword i `listed[i]` times, and the edits. */
 static void reload(struct sf_filter **filter, const char *options, const uint8_t *listed, size_t n)
@@ -366,7 +353,7 @@ static void reload(struct sf_filter **filter, const char *options, const uint8_t
     *filter = fresh;
 }
 
-START_TEST(a_reload_of_the_same_list_changes_no_count)
+TEST_TIMES(a_reload_of_the_same_list_changes_no_count, 4)
 {
     enum { WORDS = 200 };
     static const char *const options[] = {"", "ttl=1d", "counted=yes",
@@ -393,9 +380,8 @@ START_TEST(a_reload_of_the_same_list_changes_no_count)
     }
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_keyword_that_went_with_a_collision_stays_removed)
+TEST(a_keyword_that_went_with_a_collision_stays_removed)
 {
     struct sf_filter *filter = filter_with("bits=16");
     sf_edits_track(filter, true);
@@ -406,9 +392,8 @@ START_TEST(a_keyword_that_went_with_a_collision_stays_removed)
     ck_assert_uint_eq(find_words(filter, 0, 2000), 0);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(edits_that_overflow_a_tier_leave_it_even)
+TEST(edits_that_overflow_a_tier_leave_it_even)
 {
     struct sf_filter *old = filter_with("");
     sf_edits_track(old, true);
@@ -424,9 +409,8 @@ START_TEST(edits_that_overflow_a_tier_leave_it_even)
     sf_filter_free(old);
     sf_filter_free(fresh);
 }
-END_TEST
 
-START_TEST(a_filter_can_be_trimmed_while_its_edits_are_swept)
+TEST(a_filter_can_be_trimmed_while_its_edits_are_swept)
 {
     sf_wall_clock = read_now;
     struct sf_filter *filter = filter_with("ttl=100s");
@@ -439,14 +423,13 @@ START_TEST(a_filter_can_be_trimmed_while_its_edits_are_swept)
     ck_assert_uint_eq(sf_edits_count(filter), 0);
     sf_filter_free(filter);
 }
-END_TEST
 
 static void append_field(void *context, const char *name, const char *value)
 {
     sf_buffer_printf(context, "%s=%s ", name, value);
 }
 
-START_TEST(a_report_gives_the_options_but_never_the_seed)
+TEST(a_report_gives_the_options_but_never_the_seed)
 {
     struct sf_filter *filter = filter_with("seed=987654321 error=0.00001 capacity=1e3 ttl=120m");
     add_words(filter, 0, 1000);
@@ -460,27 +443,4 @@ START_TEST(a_report_gives_the_options_but_never_the_seed)
     ck_assert_ptr_null(strstr(text.data, "seed"));
     sf_buffer_free(&text);
     sf_filter_free(filter);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, bad_options_are_refused_by_name);
-    tcase_add_loop_test(tests, single_keywords_come_and_go, 0, SF_COUNT(kinds));
-    tcase_add_test(tests, a_batch_finds_parents_and_marks_invalid_names);
-    tcase_add_loop_test(tests, the_rate_holds_far_past_the_capacity, 0, 3);
-    tcase_add_test(tests, a_keyword_repeated_across_the_capacity_is_added_once);
-    tcase_add_loop_test(tests, counts_lose_nothing_among_collisions, 0, 2);
-    tcase_add_test(tests, a_high_count_costs_a_few_bytes);
-    tcase_add_loop_test(tests, a_keyword_lasts_from_ttl_to_a_quarter_more, 0, 2);
-    tcase_add_test(tests, time_only_goes_forward);
-    tcase_add_loop_test(tests, a_journal_replays_twice_and_undoes, 0, SF_COUNT(kinds));
-    tcase_add_loop_test(tests, a_long_log_replays_in_bulk, 0, 3);
-    tcase_add_loop_test(tests, adds_that_fail_for_memory_can_be_undone, 0, SF_COUNT(kinds));
-    tcase_add_loop_test(tests, edits_follow_a_filter_to_another_width, 0, 3);
-    tcase_add_loop_test(tests, a_reload_of_the_same_list_changes_no_count, 0, 4);
-    tcase_add_test(tests, a_keyword_that_went_with_a_collision_stays_removed);
-    tcase_add_test(tests, edits_that_overflow_a_tier_leave_it_even);
-    tcase_add_test(tests, a_filter_can_be_trimmed_while_its_edits_are_swept);
-    tcase_add_test(tests, a_report_gives_the_options_but_never_the_seed);
 }

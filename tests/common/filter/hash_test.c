@@ -8,7 +8,7 @@
 #include <murmurhash.h>
 #include <sys/mman.h>
 
-START_TEST(the_library_gives_smhashers_check_value)
+TEST(the_library_gives_smhashers_check_value)
 {
     uint8_t key[256];
     uint64_t hashes[256][2];
@@ -20,7 +20,6 @@ START_TEST(the_library_gives_smhashers_check_value)
     lmmh_x64_128(hashes, sizeof hashes, 0, final);
     ck_assert_uint_eq(sf_load32(final), 0x6384BA69);
 }
-END_TEST
 
 static uint64_t hash_of(enum sf_hash hash, uint64_t seed, struct sf_span keyword)
 {
@@ -58,7 +57,7 @@ static void fill_at_random(char *bytes, size_t length, uint64_t *random)
         bytes[i] = (char)next_random(random);
 }
 
-START_TEST(the_keyed_hash_is_the_librarys_over_keyed_input)
+TEST(the_keyed_hash_is_the_librarys_over_keyed_input)
 {
     static char bytes[SF_KEYWORD_MAX];
     uint64_t random = 1;
@@ -70,7 +69,6 @@ START_TEST(the_keyed_hash_is_the_librarys_over_keyed_input)
                 keyed_by_the_manual(seed, keyword));
     }
 }
-END_TEST
 
 static void expect_apart(struct sf_span one, struct sf_span other, uint64_t *random)
 {
@@ -89,7 +87,7 @@ static void expect_twins_apart(struct sf_span one, struct sf_span other, uint64_
     expect_apart(one, other, random);
 }
 
-START_TEST(twins_of_one_length_are_none_under_the_keyed_hash)
+TEST(twins_of_one_length_are_none_under_the_keyed_hash)
 {
     static char bytes[SF_KEYWORD_MAX], twin[SF_KEYWORD_MAX];
     uint64_t random = 2;
@@ -101,9 +99,8 @@ START_TEST(twins_of_one_length_are_none_under_the_keyed_hash)
         expect_twins_apart(keyword, (struct sf_span){twin, length}, &random);
     }
 }
-END_TEST
 
-START_TEST(twins_of_two_lengths_are_none_under_the_keyed_hash)
+TEST(twins_of_two_lengths_are_none_under_the_keyed_hash)
 {
     char bytes[64], twin[sizeof bytes + TWIN_ROOM];
     uint64_t random = 3;
@@ -122,11 +119,10 @@ START_TEST(twins_of_two_lengths_are_none_under_the_keyed_hash)
     for (size_t blocks = 1; blocks < SF_COUNT(found); blocks++)
         ck_assert_uint_ge(found[blocks], 20);
 }
-END_TEST
 
 /* What would collide if the keying were simpler: zeros or the padding itself at the end, top bits,
  * which pass any multiplier, and words that change places. */
-START_TEST(the_keying_has_no_twins_of_its_own)
+TEST(the_keying_has_no_twins_of_its_own)
 {
     enum { WORDS = 8 };
     char bytes[8 * WORDS + 16], twin[sizeof bytes];
@@ -154,9 +150,8 @@ START_TEST(the_keying_has_no_twins_of_its_own)
         expect_apart(one, other, &random);
     }
 }
-END_TEST
 
-START_TEST(the_keyed_hash_depends_on_all_of_its_seed)
+TEST(the_keyed_hash_depends_on_all_of_its_seed)
 {
     struct sf_span word = sf_span_of("apple");
     for (unsigned bit = 0; bit < 32; bit++) {
@@ -166,9 +161,8 @@ START_TEST(the_keyed_hash_depends_on_all_of_its_seed)
                 hash_of(SF_HASH_MURMUR3_KEYED, 0, word));
     }
 }
-END_TEST
 
-START_TEST(known_keywords_keep_their_hashes)
+TEST(known_keywords_keep_their_hashes)
 {
     struct sf_span fox = sf_span_of("The quick brown fox jumps over the lazy dog");
     uint64_t hash;
@@ -180,9 +174,8 @@ START_TEST(known_keywords_keep_their_hashes)
     ck_assert_uint_eq(hash, 0xce7d19a5418fb365);
     ck_assert_uint_eq(hash_of(SF_HASH_MURMUR3_KEYED, 42, fox), 0xf8d21f629b6cc6b2);
 }
-END_TEST
 
-START_TEST(vectors_agree_with_the_library_up_to_the_end_of_memory)
+TEST_TIMES(vectors_agree_with_the_library_up_to_the_end_of_memory, 2)
 {
     enum { BYTES = 65536, MOST = 40 };
     char *bytes = mmap(NULL, 2 * BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -213,17 +206,4 @@ START_TEST(vectors_agree_with_the_library_up_to_the_end_of_memory)
                 require(hashes[i] == hash_of(hash, seed, keywords[i]));
         }
     }
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, the_library_gives_smhashers_check_value);
-    tcase_add_test(tests, known_keywords_keep_their_hashes);
-    tcase_add_test(tests, the_keyed_hash_is_the_librarys_over_keyed_input);
-    tcase_add_test(tests, twins_of_one_length_are_none_under_the_keyed_hash);
-    tcase_add_test(tests, twins_of_two_lengths_are_none_under_the_keyed_hash);
-    tcase_add_test(tests, the_keying_has_no_twins_of_its_own);
-    tcase_add_test(tests, the_keyed_hash_depends_on_all_of_its_seed);
-    tcase_add_loop_test(tests, vectors_agree_with_the_library_up_to_the_end_of_memory, 0, 2);
 }

@@ -135,7 +135,7 @@ static bool sometimes(void)
     return below(4) == 0;
 }
 
-START_TEST(journals_are_undone_late_and_without_memory)
+TEST_EACH(journals_are_undone_late_and_without_memory, kinds)
 {
     begin(_i);
     struct sf_filter *filter = filter_with(kinds[_i]);
@@ -167,7 +167,6 @@ START_TEST(journals_are_undone_late_and_without_memory)
     sf_filter_free(filter);
     ck_assert_uint_eq(sf_filter_total_bytes(), 0);
 }
-END_TEST
 
 static void change_and_log(struct sf_filter *filter, struct sf_buffer *log)
 {
@@ -178,7 +177,7 @@ static void change_and_log(struct sf_filter *filter, struct sf_buffer *log)
     idle(filter);
 }
 
-START_TEST(a_snapshot_and_its_log_give_back_whatever_was_accepted)
+TEST_EACH(a_snapshot_and_its_log_give_back_whatever_was_accepted, kinds)
 {
     begin(_i);
     struct sf_filter *filter = filter_with(kinds[_i]);
@@ -204,9 +203,8 @@ START_TEST(a_snapshot_and_its_log_give_back_whatever_was_accepted)
     }
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_long_crowd_is_replayed_in_bulk)
+TEST(a_long_crowd_is_replayed_in_bulk)
 {
     enum { CODES = 300000 };
     struct sf_filter *filter = filter_with(""), *copy = filter_with("");
@@ -224,13 +222,4 @@ START_TEST(a_long_crowd_is_replayed_in_bulk)
     sf_journal_free(&journal);
     sf_filter_free(filter);
     sf_filter_free(copy);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, journals_are_undone_late_and_without_memory, 0, SF_COUNT(kinds));
-    tcase_add_loop_test(tests, a_snapshot_and_its_log_give_back_whatever_was_accepted, 0,
-                        SF_COUNT(kinds));
-    tcase_add_test(tests, a_long_crowd_is_replayed_in_bulk);
 }

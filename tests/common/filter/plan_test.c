@@ -25,7 +25,7 @@ static double excess_at(const struct sf_plan *plan, double error, double n)
     return bits / n + log2(error);
 }
 
-START_TEST(a_ladder_holds_its_rate_and_stays_narrow)
+TEST(a_ladder_holds_its_rate_and_stays_narrow)
 {
     static const uint64_t capacities[] = {0, 1, 100, 70000, 5000000, 3000000000};
     for (int step = 0; step < 38; step++) {
@@ -43,7 +43,6 @@ START_TEST(a_ladder_holds_its_rate_and_stays_narrow)
         }
     }
 }
-END_TEST
 
 /* The first tier is cut short, so that a test can fill it. */
 static struct sf_filter *short_ladder(const char *options)
@@ -68,7 +67,7 @@ static struct sf_filter *saved_and_opened(struct sf_filter *filter)
     return opened;
 }
 
-START_TEST(an_auto_filter_climbs_and_stays_auto)
+TEST_TIMES(an_auto_filter_climbs_and_stays_auto, 3)
 {
     static const char *const options[] = {"error=1e-6 capacity=auto",
                                           "error=1e-6 capacity=auto counted=yes",
@@ -93,9 +92,8 @@ START_TEST(an_auto_filter_climbs_and_stays_auto)
     sf_filter_free(filter);
     sf_filter_free(other);
 }
-END_TEST
 
-START_TEST(auto_is_an_option_of_its_own)
+TEST(auto_is_an_option_of_its_own)
 {
     struct sf_filter *alone = filter_with("error=1e-6");
     struct sf_filter *ladder = filter_with("error=1e-6 capacity=auto");
@@ -110,9 +108,8 @@ START_TEST(auto_is_an_option_of_its_own)
     sf_filter_free(alone);
     sf_filter_free(ladder);
 }
-END_TEST
 
-START_TEST(small_filters_take_little)
+TEST(small_filters_take_little)
 {
     struct sf_filter *filter = filter_with("error=1e-6 capacity=1000");
     add_words(filter, 0, 5);
@@ -121,13 +118,4 @@ START_TEST(small_filters_take_little)
         add_words(filter, from, from + 5);
     ck_assert_uint_le(sf_filter_bytes(filter), 3600);
     sf_filter_free(filter);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, a_ladder_holds_its_rate_and_stays_narrow);
-    tcase_add_loop_test(tests, an_auto_filter_climbs_and_stays_auto, 0, 3);
-    tcase_add_test(tests, auto_is_an_option_of_its_own);
-    tcase_add_test(tests, small_filters_take_little);
 }

@@ -45,7 +45,7 @@ static enum sf_status decode(struct sf_filter **filter, struct sf_span bytes, si
     return status;
 }
 
-START_TEST(a_filter_comes_back_the_same)
+TEST_EACH(a_filter_comes_back_the_same, kinds)
 {
     static const uint64_t sizes[] = {0, 1, 2, 300, 4096, 4097, 150000};
     for (size_t i = 0; i < SF_COUNT(sizes); i++) {
@@ -60,9 +60,8 @@ START_TEST(a_filter_comes_back_the_same)
         sf_filter_free(copy);
     }
 }
-END_TEST
 
-START_TEST(a_file_opens_under_any_layout)
+TEST_TIMES(a_file_opens_under_any_layout, SF_LAYOUT_PLAIN + 1)
 {
     struct sf_filter *filter = sample("counted=yes layout=single", 20000);
     struct sf_buffer bytes = encoded(filter);
@@ -75,9 +74,8 @@ START_TEST(a_file_opens_under_any_layout)
     sf_filter_free(filter);
     sf_filter_free(copy);
 }
-END_TEST
 
-START_TEST(a_keyword_takes_under_two_bits_above_the_bound)
+TEST(a_keyword_takes_under_two_bits_above_the_bound)
 {
     struct sf_filter *filter = filter_with("bits=40");
     for (uint64_t size = 0; size < 100000;) {
@@ -90,9 +88,8 @@ START_TEST(a_keyword_takes_under_two_bits_above_the_bound)
     }
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(every_cut_and_flipped_bit_is_refused)
+TEST_EACH(every_cut_and_flipped_bit_is_refused, kinds)
 {
     struct sf_filter *filter = sample(kinds[_i], 40);
     struct sf_buffer bytes = encoded(filter);
@@ -114,9 +111,8 @@ START_TEST(every_cut_and_flipped_bit_is_refused)
     sf_buffer_free(&bytes);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_filter_may_grow_or_empty_while_it_is_written)
+TEST_TIMES(a_filter_may_grow_or_empty_while_it_is_written, 2)
 {
     struct sf_filter *filter = filter_with("");
     add_words(filter, 0, _i == 0 ? 20000 : 900000);
@@ -134,7 +130,6 @@ START_TEST(a_filter_may_grow_or_empty_while_it_is_written)
     sf_filter_free(filter);
     sf_filter_free(copy);
 }
-END_TEST
 
 /* Puts in n codes from `first` on, as if the filter held `of` in all. */
 static void add_run(struct sf_filter *filter, uint64_t first, uint64_t n, uint64_t of)
@@ -145,7 +140,7 @@ static void add_run(struct sf_filter *filter, uint64_t first, uint64_t n, uint64
         require(sf_part_set(filter, 0, first + i * (UINT64_MAX / of), 1, NULL) == SF_OK);
 }
 
-START_TEST(a_filter_that_is_dense_in_one_place_comes_back)
+TEST_TIMES(a_filter_that_is_dense_in_one_place_comes_back, 4)
 {
     /* In the only block, in a short last one, within a full one, and across two. */
     static const uint64_t cases[][2] = {{0, 600}, {16384, 2000}, {1000, 9000}, {3900, 390}};
@@ -161,9 +156,8 @@ START_TEST(a_filter_that_is_dense_in_one_place_comes_back)
     sf_filter_free(filter);
     sf_filter_free(copy);
 }
-END_TEST
 
-START_TEST(a_crowd_comes_back_in_a_table_of_its_own_size)
+TEST_TIMES(a_crowd_comes_back_in_a_table_of_its_own_size, 12)
 {
     /* Where it starts, its size, and the other keywords. */
     static const uint64_t cases[][3] = {{0, 256, 0},
@@ -191,9 +185,8 @@ START_TEST(a_crowd_comes_back_in_a_table_of_its_own_size)
     sf_filter_free(filter);
     sf_filter_free(copy);
 }
-END_TEST
 
-START_TEST(salvage_keeps_the_blocks_that_were_held_back)
+TEST(salvage_keeps_the_blocks_that_were_held_back)
 {
     struct sf_filter *filter = filter_with("");
     for (uint64_t code = 0; code < 2 * SF_BLOCK_ENTRIES + 100; code++)
@@ -210,9 +203,8 @@ START_TEST(salvage_keeps_the_blocks_that_were_held_back)
     sf_buffer_free(&bytes);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_table_that_cannot_be_remade_stays)
+TEST(a_table_that_cannot_be_remade_stays)
 {
     struct sf_filter *filter = sample("counted=yes", 1000);
     struct sf_filter *before = sample("counted=yes", 1000);
@@ -228,7 +220,6 @@ START_TEST(a_table_that_cannot_be_remade_stays)
     sf_filter_free(filter);
     sf_filter_free(before);
 }
-END_TEST
 
 /* Gives the header frame's byte a new value, and every frame a checksum to match. */
 static void forge_header(struct sf_buffer *bytes, size_t offset, uint8_t value)
@@ -243,7 +234,7 @@ static void forge_header(struct sf_buffer *bytes, size_t offset, uint8_t value)
     }
 }
 
-START_TEST(what_no_filter_could_have_written_is_refused)
+TEST_TIMES(what_no_filter_could_have_written_is_refused, 2)
 {
     struct sf_filter *filter = filter_with("bits=16");
     add_words(filter, 0, 20000);
@@ -258,9 +249,8 @@ START_TEST(what_no_filter_could_have_written_is_refused)
     sf_buffer_free(&bytes);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_later_hash_is_told_from_damage)
+TEST(a_later_hash_is_told_from_damage)
 {
     struct sf_filter *filter = filter_with("");
     struct sf_buffer bytes = encoded(filter);
@@ -269,9 +259,8 @@ START_TEST(a_later_hash_is_told_from_damage)
     ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_TOO_NEW);
     sf_buffer_free(&bytes);
 }
-END_TEST
 
-START_TEST(the_end_of_a_file_leads_to_its_properties)
+TEST(the_end_of_a_file_leads_to_its_properties)
 {
     struct sf_filter *filter = filter_with("match=domain");
     add_words(filter, 0, 100000);
@@ -287,9 +276,8 @@ START_TEST(the_end_of_a_file_leads_to_its_properties)
     ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_CORRUPT);
     sf_buffer_free(&bytes);
 }
-END_TEST
 
-START_TEST(only_its_owner_can_read_a_saved_seed)
+TEST(only_its_owner_can_read_a_saved_seed)
 {
     struct sf_filter *filter = filter_with("");
     struct stat file;
@@ -298,9 +286,8 @@ START_TEST(only_its_owner_can_read_a_saved_seed)
     ck_assert_uint_eq(file.st_mode & 0777, 0600);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_salvaged_filter_counts_only_what_it_holds)
+TEST_TIMES(a_salvaged_filter_counts_only_what_it_holds, 2)
 {
     struct sf_filter *filter = sample(_i == 0 ? "counted=yes" : "ttl=1000d", 1000);
     struct sf_buffer bytes = encoded(filter);
@@ -323,9 +310,8 @@ START_TEST(a_salvaged_filter_counts_only_what_it_holds)
     ck_assert_int_gt(n, 10);
     sf_buffer_free(&bytes);
 }
-END_TEST
 
-START_TEST(saving_and_opening_survive_any_failed_allocation)
+TEST(saving_and_opening_survive_any_failed_allocation)
 {
     struct sf_filter *filter = sample(kinds[3], 6000);
     long n = 0;
@@ -348,24 +334,4 @@ START_TEST(saving_and_opening_survive_any_failed_allocation)
     sf_filter_free(filter);
     ck_assert_int_eq(sf_filter_open(&filter, "missing.sepf", &error), SF_IO);
     ck_assert_ptr_nonnull(strstr(error.message, "missing.sepf: No such file"));
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, a_filter_comes_back_the_same, 0, SF_COUNT(kinds));
-    tcase_add_loop_test(tests, a_file_opens_under_any_layout, 0, SF_LAYOUT_PLAIN + 1);
-    tcase_add_test(tests, a_keyword_takes_under_two_bits_above_the_bound);
-    tcase_add_loop_test(tests, every_cut_and_flipped_bit_is_refused, 0, SF_COUNT(kinds));
-    tcase_add_loop_test(tests, a_filter_may_grow_or_empty_while_it_is_written, 0, 2);
-    tcase_add_loop_test(tests, a_filter_that_is_dense_in_one_place_comes_back, 0, 4);
-    tcase_add_loop_test(tests, a_crowd_comes_back_in_a_table_of_its_own_size, 0, 12);
-    tcase_add_test(tests, salvage_keeps_the_blocks_that_were_held_back);
-    tcase_add_test(tests, a_table_that_cannot_be_remade_stays);
-    tcase_add_loop_test(tests, what_no_filter_could_have_written_is_refused, 0, 2);
-    tcase_add_test(tests, a_later_hash_is_told_from_damage);
-    tcase_add_test(tests, the_end_of_a_file_leads_to_its_properties);
-    tcase_add_test(tests, only_its_owner_can_read_a_saved_seed);
-    tcase_add_loop_test(tests, a_salvaged_filter_counts_only_what_it_holds, 0, 2);
-    tcase_add_test(tests, saving_and_opening_survive_any_failed_allocation);
 }

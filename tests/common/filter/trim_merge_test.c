@@ -13,7 +13,7 @@ static struct sf_filter *filled(const char *options, uint64_t from, uint64_t to)
     return filter;
 }
 
-START_TEST(a_trimmed_filter_is_as_small_as_one_sized_ahead)
+TEST_TIMES(a_trimmed_filter_is_as_small_as_one_sized_ahead, 3)
 {
     static const char *const options[] = {"", "error=1e-3", "bits=40 hash=xxh3"};
     struct sf_filter *filter = filled(options[_i], 0, 200000);
@@ -32,7 +32,6 @@ START_TEST(a_trimmed_filter_is_as_small_as_one_sized_ahead)
     sf_filter_free(filter);
     sf_filter_free(sized);
 }
-END_TEST
 
 /* Trims after each `step` keywords, from `first` on. */
 static struct sf_filter *often_trimmed(const char *options, double rate, uint64_t first,
@@ -47,7 +46,7 @@ static struct sf_filter *often_trimmed(const char *options, double rate, uint64_
     return filter;
 }
 
-START_TEST(a_growing_filter_can_be_trimmed_again_and_again)
+TEST_TIMES(a_growing_filter_can_be_trimmed_again_and_again, 2)
 {
     struct sf_filter *filter = often_trimmed(_i == 0 ? "" : "counted=yes", 1e-3, 0, 5000, 30);
     struct sf_plan plan = sf_filter_plan(filter);
@@ -63,9 +62,8 @@ START_TEST(a_growing_filter_can_be_trimmed_again_and_again)
     ck_assert_uint_eq(find_words(filter, 0, 150000), 150000);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(filters_of_many_widths_merge)
+TEST(filters_of_many_widths_merge)
 {
     struct sf_filter *target = often_trimmed("counted=yes", 1e-3, 0, 5000, 10);
     struct sf_filter *source = often_trimmed("counted=yes", 1e-7, 50000, 5000, 10);
@@ -77,9 +75,8 @@ START_TEST(filters_of_many_widths_merge)
     sf_filter_free(target);
     sf_filter_free(source);
 }
-END_TEST
 
-START_TEST(trimming_adds_up_the_counts_of_collisions)
+TEST(trimming_adds_up_the_counts_of_collisions)
 {
     struct sf_filter *filter = filled("counted=yes", 0, 30000);
     add_words(filter, 0, 10000);
@@ -89,9 +86,8 @@ START_TEST(trimming_adds_up_the_counts_of_collisions)
     ck_assert_uint_eq(sf_filter_keywords(filter), 0);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(trimming_cannot_lengthen_fingerprints)
+TEST(trimming_cannot_lengthen_fingerprints)
 {
     struct sf_filter *filter = filled("bits=20", 0, 10000);
     struct sf_error error;
@@ -101,9 +97,8 @@ START_TEST(trimming_cannot_lengthen_fingerprints)
     ck_assert_uint_eq(find_words(filter, 0, 10000), 10000);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(an_empty_filter_can_be_trimmed_and_filled)
+TEST(an_empty_filter_can_be_trimmed_and_filled)
 {
     struct sf_filter *filter = filter_with("");
     ck_assert_int_eq(sf_filter_trim(filter, 1e-3, NULL), SF_OK);
@@ -111,9 +106,8 @@ START_TEST(an_empty_filter_can_be_trimmed_and_filled)
     check_error_rate(filter, 1e-3);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(widths_merge_at_the_shorter)
+TEST_TIMES(widths_merge_at_the_shorter, 2)
 {
     struct sf_filter *target = filled(_i == 0 ? "" : "bits=28", 0, 60000);
     struct sf_filter *source = filled(_i == 0 ? "bits=28" : "", 40000, 100000);
@@ -126,11 +120,11 @@ START_TEST(widths_merge_at_the_shorter)
     sf_filter_free(source);
     sf_filter_free(both);
 }
-END_TEST
 
-START_TEST(a_merge_keeps_the_targets_rate)
+static const char *const sources[] = {"", "bits=27", "error=1e-4 capacity=100"};
+
+TEST_EACH(a_merge_keeps_the_targets_rate, sources)
 {
-    static const char *const sources[] = {"", "bits=27", "error=1e-4 capacity=100"};
     struct sf_filter *target = filled("error=1e-3 capacity=5000", 0, 5000);
     struct sf_filter *source = filled(sources[_i], 2500, 40000);
     ck_assert_int_eq(sf_filter_merge(target, source, NULL), SF_OK);
@@ -141,9 +135,8 @@ START_TEST(a_merge_keeps_the_targets_rate)
     sf_filter_free(target);
     sf_filter_free(source);
 }
-END_TEST
 
-START_TEST(filters_that_cannot_merge_say_why)
+TEST(filters_that_cannot_merge_say_why)
 {
     static const char *const cases[][2] = {
         {"bits=20", "above the target's error=1e-06"}, {"seed=2", "different seeds"},
@@ -161,9 +154,8 @@ START_TEST(filters_that_cannot_merge_say_why)
     ck_assert_uint_eq(find_words(target, 0, 200), 100);
     sf_filter_free(target);
 }
-END_TEST
 
-START_TEST(a_merge_adds_counts_and_keeps_the_later_expiry)
+TEST(a_merge_adds_counts_and_keeps_the_later_expiry)
 {
     struct sf_filter *target = filled("counted=yes", 0, 2000);
     struct sf_filter *source = filled("counted=yes", 1000, 3000);
@@ -186,9 +178,8 @@ START_TEST(a_merge_adds_counts_and_keeps_the_later_expiry)
     sf_filter_free(target);
     sf_filter_free(source);
 }
-END_TEST
 
-START_TEST(fingerprints_that_have_expired_do_not_stand_in_the_way)
+TEST(fingerprints_that_have_expired_do_not_stand_in_the_way)
 {
     uint64_t start = sf_wall_clock();
     struct sf_filter *filter = filled("bits=30 ttl=1d", 0, 20000), *trimmed, *merged;
@@ -206,9 +197,8 @@ START_TEST(fingerprints_that_have_expired_do_not_stand_in_the_way)
     sf_filter_free(trimmed);
     sf_filter_free(merged);
 }
-END_TEST
 
-START_TEST(a_failed_allocation_leaves_the_filter)
+TEST_TIMES(a_failed_allocation_leaves_the_filter, 2)
 {
     struct sf_filter *source = filled("counted=yes", 500, 2000);
     long n = 0;
@@ -225,14 +215,13 @@ START_TEST(a_failed_allocation_leaves_the_filter)
     ck_assert_int_gt(n, 5);
     sf_filter_free(source);
 }
-END_TEST
 
 static enum sf_status stop(void *context, struct sf_error *error)
 {
     return --*(int *)context > 0 ? SF_OK : SF_FAIL(error, SF_IO, "stopped");
 }
 
-START_TEST(a_watch_stops_the_work)
+TEST(a_watch_stops_the_work)
 {
     struct sf_filter *filter = filled("", 0, 50000);
     struct sf_filter *result;
@@ -242,22 +231,4 @@ START_TEST(a_watch_stops_the_work)
     ck_assert_int_eq(sf_filter_trimmed(&result, filter, 1e-3, &watch, &error), SF_IO);
     ck_assert(result == NULL && calls == 0 && strcmp(error.message, "stopped") == 0);
     sf_filter_free(filter);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, a_trimmed_filter_is_as_small_as_one_sized_ahead, 0, 3);
-    tcase_add_loop_test(tests, a_growing_filter_can_be_trimmed_again_and_again, 0, 2);
-    tcase_add_test(tests, filters_of_many_widths_merge);
-    tcase_add_test(tests, trimming_adds_up_the_counts_of_collisions);
-    tcase_add_test(tests, trimming_cannot_lengthen_fingerprints);
-    tcase_add_test(tests, an_empty_filter_can_be_trimmed_and_filled);
-    tcase_add_loop_test(tests, widths_merge_at_the_shorter, 0, 2);
-    tcase_add_loop_test(tests, a_merge_keeps_the_targets_rate, 0, 3);
-    tcase_add_test(tests, filters_that_cannot_merge_say_why);
-    tcase_add_test(tests, a_merge_adds_counts_and_keeps_the_later_expiry);
-    tcase_add_test(tests, fingerprints_that_have_expired_do_not_stand_in_the_way);
-    tcase_add_loop_test(tests, a_failed_allocation_leaves_the_filter, 0, 2);
-    tcase_add_test(tests, a_watch_stops_the_work);
 }

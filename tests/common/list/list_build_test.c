@@ -108,7 +108,7 @@ static void write_sepf(const char *path, const char *options, const char *keywor
     sf_filter_free(filter);
 }
 
-START_TEST(lists_give_their_union)
+TEST(lists_give_their_union)
 {
     write_text("a", "one\ntwo\n");
     int ends[2];
@@ -121,9 +121,8 @@ START_TEST(lists_give_their_union)
     expect_filter(outcome, SF_MATCH_EXACT, 4, "one two six ten amended");
     expect_refusal(BUILD("", "-", "-"), "standard input: it can be read only once");
 }
-END_TEST
 
-START_TEST(formats_agree_on_a_match)
+TEST(formats_agree_on_a_match)
 {
     write_text("plain", "Plain.example # why\n");
     write_text("hosts", "0.0.0.0 hosts.example\n");
@@ -138,9 +137,8 @@ START_TEST(formats_agree_on_a_match)
     expect_refusal(BUILD("", "hosts", "sums"), "match=nocase, and that of hosts match=host");
     expect_filter(BUILD("match=exact", "hosts", "sums"), SF_MATCH_EXACT, 2, "hosts.example");
 }
-END_TEST
 
-START_TEST(error_sizes_the_filter_after_the_amendment)
+TEST(error_sizes_the_filter_after_the_amendment)
 {
     write_numbered("a", 1000);
     struct outcome outcome = BUILD("error=1e-6", "a");
@@ -157,9 +155,8 @@ START_TEST(error_sizes_the_filter_after_the_amendment)
     ck_assert_double_lt(sf_filter_error_rate(outcome.filter), 1e-8);
     expect_filter(outcome, SF_MATCH_EXACT, 1000, "w0");
 }
-END_TEST
 
-START_TEST(lists_follow_a_sepf_file)
+TEST(lists_follow_a_sepf_file)
 {
     write_sepf("a.sepf", "match=nocase hash=xxh3 seed=5", "One");
     write_sepf("b.sepf", "match=nocase hash=xxh3 seed=5", "Two");
@@ -172,9 +169,8 @@ START_TEST(lists_follow_a_sepf_file)
     ck_assert_double_gt(sf_filter_error_rate(outcome.filter), 1e-6);
     expect_filter(outcome, SF_MATCH_NOCASE, 1, "one");
 }
-END_TEST
 
-START_TEST(what_conflicts_with_a_sepf_file_is_refused)
+TEST(what_conflicts_with_a_sepf_file_is_refused)
 {
     write_sepf("a.sepf", "seed=12345", "one");
     write_sepf("b.sepf", "seed=6", "two");
@@ -193,9 +189,8 @@ START_TEST(what_conflicts_with_a_sepf_file_is_refused)
     free(bytes);
     expect_refusal(BUILD("", "cut.sepf"), "cut.sepf: ");
 }
-END_TEST
 
-START_TEST(one_bad_path_or_callback_stops_the_build)
+TEST(one_bad_path_or_callback_stops_the_build)
 {
     write_text("good", "one\n");
     write_text("empty", "");
@@ -206,9 +201,8 @@ START_TEST(one_bad_path_or_callback_stops_the_build)
     expect_refusal(BUILD("", "good", "empty"), "path 1 is empty");
     expect_refusal(BUILD("", "long"), "stopped");
 }
-END_TEST
 
-START_TEST(any_allocation_may_fail)
+TEST(any_allocation_may_fail)
 {
     write_sepf("a.sepf", "seed=5", "one");
     write_sepf("b.sepf", "seed=5", "two");
@@ -224,16 +218,4 @@ START_TEST(any_allocation_may_fail)
         if (!failed)
             break;
     }
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, lists_give_their_union);
-    tcase_add_test(tests, formats_agree_on_a_match);
-    tcase_add_test(tests, error_sizes_the_filter_after_the_amendment);
-    tcase_add_test(tests, lists_follow_a_sepf_file);
-    tcase_add_test(tests, what_conflicts_with_a_sepf_file_is_refused);
-    tcase_add_test(tests, one_bad_path_or_callback_stops_the_build);
-    tcase_add_test(tests, any_allocation_may_fail);
 }

@@ -83,14 +83,13 @@ static const struct list_case cases[] = {
               "line 3: a quote opens here"),
 };
 
-START_TEST(each_small_table_is_read_as_its_row_says)
+TEST(each_small_table_is_read_as_its_row_says)
 {
     for (size_t i = 0; i < SF_COUNT(cases); i++)
         check_list(&cases[i]);
 }
-END_TEST
 
-START_TEST(an_open_quote_does_not_gather_the_whole_file)
+TEST(an_open_quote_does_not_gather_the_whole_file)
 {
     struct sf_buffer text = {0};
     sf_buffer_text(&text, "a,b\n1,x\n2,\"y\n");
@@ -100,11 +99,4 @@ START_TEST(an_open_quote_does_not_gather_the_whole_file)
     check_list(
         &(struct list_case){"t", "column=b", sf_buffer_span(&text), NULL, "line 3: a quote"});
     sf_buffer_free(&text);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, each_small_table_is_read_as_its_row_says);
-    tcase_add_test(tests, an_open_quote_does_not_gather_the_whole_file);
 }

@@ -168,12 +168,11 @@ static const struct list_case cases[] = {
               "warning: l: skipped 1 unusable entry: line 2: \"caf\\xe9\" is not UTF-8; give"),
 };
 
-START_TEST(each_small_list_is_read_as_its_row_says)
+TEST(each_small_list_is_read_as_its_row_says)
 {
     for (size_t i = 0; i < SF_COUNT(cases); i++)
         check_list(&cases[i]);
 }
-END_TEST
 
 /* A list's text, and the keywords that it should give. */
 struct draft {
@@ -203,7 +202,7 @@ static void check_draft(struct draft *draft, const char *options, bool taken, co
     sf_buffer_free(&draft->keywords);
 }
 
-START_TEST(a_line_end_may_straddle_the_window)
+TEST(a_line_end_may_straddle_the_window)
 {
     for (size_t shift = 0; shift < 12; shift++) {
         struct draft draft = {0};
@@ -213,9 +212,8 @@ START_TEST(a_line_end_may_straddle_the_window)
         check_draft(&draft, "format=lines", true, "30000 of 30001 lines; skipped 1 comment\n");
     }
 }
-END_TEST
 
-START_TEST(a_keyword_may_be_64_kib_and_no_more)
+TEST(a_keyword_may_be_64_kib_and_no_more)
 {
     static const size_t lengths[] = {SF_KEYWORD_MAX + 1, SF_WINDOW - 2, SF_WINDOW - 1, SF_WINDOW,
                                      3 * SF_WINDOW};
@@ -235,9 +233,8 @@ START_TEST(a_keyword_may_be_64_kib_and_no_more)
             "5 of 6 lines; skipped 1 too long\nwarning: l: skipped 1 unusable entry: line 4");
     }
 }
-END_TEST
 
-START_TEST(running_text_may_be_one_line)
+TEST(running_text_may_be_one_line)
 {
     struct draft draft = {0};
     add_words(&draft, 70000, " ");
@@ -247,9 +244,8 @@ START_TEST(running_text_may_be_one_line)
     check_draft(&draft, "format=words", true,
                 "70002 keywords from 2 of 2 lines; skipped 1 too long\nwarning: ");
 }
-END_TEST
 
-START_TEST(a_few_accents_in_a_long_list_show_a_code_page)
+TEST(a_few_accents_in_a_long_list_show_a_code_page)
 {
     for (int accented = 3; accented <= 4; accented++) {
         struct draft draft = {0};
@@ -263,18 +259,16 @@ START_TEST(a_few_accents_in_a_long_list_show_a_code_page)
                     accented == 3 ? "warning: l: skipped 3" : "line 50001: \"caf\\xe9\" is not");
     }
 }
-END_TEST
 
-START_TEST(a_download_that_ends_in_zeros_is_refused)
+TEST(a_download_that_ends_in_zeros_is_refused)
 {
     struct draft draft = {0};
     add_words(&draft, 40000, "\n");
     add_filler(&draft.text, '\0', 4096);
     check_draft(&draft, "", false, "line 40001: binary data");
 }
-END_TEST
 
-START_TEST(bad_option_values_are_refused)
+TEST(bad_option_values_are_refused)
 {
     static const char *const words[][2] = {{"format", "yaml"},     {"column", "0"},
                                            {"column", ""},         {"header", "maybe"},
@@ -286,16 +280,4 @@ START_TEST(bad_option_values_are_refused)
         ck_assert_int_eq(sf_option_set(option, &options, sf_span_of(words[i][1]), NULL),
                          SF_INVALID);
     }
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, each_small_list_is_read_as_its_row_says);
-    tcase_add_test(tests, a_line_end_may_straddle_the_window);
-    tcase_add_test(tests, a_keyword_may_be_64_kib_and_no_more);
-    tcase_add_test(tests, running_text_may_be_one_line);
-    tcase_add_test(tests, a_few_accents_in_a_long_list_show_a_code_page);
-    tcase_add_test(tests, a_download_that_ends_in_zeros_is_refused);
-    tcase_add_test(tests, bad_option_values_are_refused);
 }

@@ -36,7 +36,7 @@ static const struct sf_scanner *scanner_at(int level)
     return sf_scanner_choose();
 }
 
-START_TEST(any_two_bytes_are_judged_alike_wherever_they_stand)
+TEST_TIMES(any_two_bytes_are_judged_alike_wherever_they_stand, simd_levels(SF_SIMD_AVX2 + 1))
 {
     const struct sf_scanner *scanner = scanner_at(_i);
     static const size_t places[] = {0, 7, 29, 30, 31, 36, 38};
@@ -53,9 +53,8 @@ START_TEST(any_two_bytes_are_judged_alike_wherever_they_stand)
         }
     }
 }
-END_TEST
 
-START_TEST(random_texts_are_judged_and_cut_alike)
+TEST_TIMES(random_texts_are_judged_and_cut_alike, simd_levels(SF_SIMD_AVX2 + 1))
 {
     static const char *const pieces[] = {"a",      "word ",  "\n",         "\r",   "\r\n", "\t",
                                          "\u017c", "\u20ac", "\U0001f600", "\x80", "\xe2", "\x01"};
@@ -85,12 +84,4 @@ START_TEST(random_texts_are_judged_and_cut_alike)
         }
         free(bytes);
     }
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    int levels = simd_levels(SF_SIMD_AVX2 + 1);
-    tcase_add_loop_test(tests, any_two_bytes_are_judged_alike_wherever_they_stand, 0, levels);
-    tcase_add_loop_test(tests, random_texts_are_judged_and_cut_alike, 0, levels);
 }

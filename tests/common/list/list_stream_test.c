@@ -71,7 +71,7 @@ static void check_packed(enum packing packing, const char *members, struct list_
     sf_buffer_free(&packed);
 }
 
-START_TEST(an_archive_gives_the_keywords_of_its_text)
+TEST_TIMES(an_archive_gives_the_keywords_of_its_text, PACKINGS)
 {
     struct sf_buffer text = {0}, keywords = {0};
     uint64_t state = 1;
@@ -91,9 +91,8 @@ START_TEST(an_archive_gives_the_keywords_of_its_text)
     sf_buffer_free(&text);
     sf_buffer_free(&keywords);
 }
-END_TEST
 
-START_TEST(joined_archives_are_read_through)
+TEST_TIMES(joined_archives_are_read_through, ZIP)
 {
     struct sf_buffer packed = {0};
     pack(&packed, _i, "x", BYTES("one\ntw"));
@@ -103,9 +102,8 @@ START_TEST(joined_archives_are_read_through)
     check_list(&(struct list_case){"l", "", sf_buffer_span(&packed), NULL, "corrupt"});
     sf_buffer_free(&packed);
 }
-END_TEST
 
-START_TEST(an_archive_cut_anywhere_is_refused)
+TEST_TIMES(an_archive_cut_anywhere_is_refused, PACKINGS)
 {
     struct sf_buffer packed = {0};
     pack(&packed, _i, "x", BYTES(TEXT));
@@ -118,12 +116,12 @@ START_TEST(an_archive_cut_anywhere_is_refused)
     }
     sf_buffer_free(&packed);
 }
-END_TEST
+
+static const enum packing checked[] = {GZIP, XZ, ZIP};
 
 /* libarchive writes zstd with no checksum, so that one is left to the next test. */
-START_TEST(a_changed_byte_is_refused_or_harmless)
+TEST_EACH(a_changed_byte_is_refused_or_harmless, checked)
 {
-    static const enum packing checked[] = {GZIP, XZ, ZIP};
     struct sf_buffer packed = {0};
     pack(&packed, checked[_i], "x", BYTES(TEXT));
     for (size_t at = 5; at < packed.len; at++) {
@@ -139,9 +137,8 @@ START_TEST(a_changed_byte_is_refused_or_harmless)
     }
     sf_buffer_free(&packed);
 }
-END_TEST
 
-START_TEST(zstd_may_start_with_any_skippable_frame)
+TEST(zstd_may_start_with_any_skippable_frame)
 {
     char text[] = "P*M\x18\1\0\0\0x\x28\xb5\x2f\xfd\x20\x02\x11\0\0a\n";
     for (; text[0] <= 'P' + 15; text[0]++) {
@@ -152,9 +149,8 @@ START_TEST(zstd_may_start_with_any_skippable_frame)
         sf_buffer_free(&reading.keywords);
     }
 }
-END_TEST
 
-START_TEST(a_wrong_zstd_checksum_is_refused)
+TEST(a_wrong_zstd_checksum_is_refused)
 {
     /* A frame with the checksum flag, one raw block that holds "a\n", and a checksum of zero. */
     check_list(&(struct list_case)LIST_CASE("l", "", "\x28\xb5\x2f\xfd\x24\x02\x11\0\0a\n\0\0\0\0",
@@ -162,9 +158,8 @@ START_TEST(a_wrong_zstd_checksum_is_refused)
     check_list(
         &(struct list_case)LIST_CASE("l", "", "\x28\xb5\x2f\xfd\x20\x02\x11\0\0a\n", "a|", "zstd"));
 }
-END_TEST
 
-START_TEST(a_zip_holds_one_list)
+TEST(a_zip_holds_one_list)
 {
     check_packed(ZIP, "d/ d/x __MACOSX/d/._x",
                  (struct list_case)LIST_CASE("l", "", TEXT, KEYWORDS, "zip"));
@@ -180,20 +175,18 @@ START_TEST(a_zip_holds_one_list)
     check_packed(ZIP, "xl/ xl/sizes", (struct list_case)LIST_CASE("l", "", TEXT, KEYWORDS, "zip"));
     check_packed(TAR, "x", (struct list_case)LIST_CASE("l", "", TEXT, NULL, "a tar archive"));
 }
-END_TEST
 
-START_TEST(the_name_inside_an_archive_counts)
+TEST(the_name_inside_an_archive_counts)
 {
     check_packed(GZIP, "x",
                  (struct list_case)LIST_CASE("l.csv.gz", "", "\"a.example\"", "a.example|", "csv"));
     check_packed(ZIP, "x.csv",
                  (struct list_case)LIST_CASE("l.zip", "", "\"a.example\"", "a.example|", "csv"));
 }
-END_TEST
 
 enum { ZIP_FLAGS_AT = 6, ZIP_METHOD_AT = 8, ZIP_UTF8 = 1 << 11, DEFLATE64 = 9 };
 
-START_TEST(a_name_in_a_zip_may_be_in_any_script)
+TEST_TIMES(a_name_in_a_zip_may_be_in_any_script, 2)
 {
     struct sf_buffer packed = {0};
     pack(&packed, ZIP, "b\u00fccher/ b\u00fccher/\u5217\u8868.csv", BYTES("\"a.example\""));
@@ -203,9 +196,8 @@ START_TEST(a_name_in_a_zip_may_be_in_any_script)
     check_list(&(struct list_case){"l", "", sf_buffer_span(&packed), "a.example|", "csv"});
     sf_buffer_free(&packed);
 }
-END_TEST
 
-START_TEST(deflate64_is_refused_by_name)
+TEST(deflate64_is_refused_by_name)
 {
     struct sf_buffer packed = {0};
     pack(&packed, ZIP, "x", BYTES(TEXT));
@@ -214,9 +206,8 @@ START_TEST(deflate64_is_refused_by_name)
                                    "compressed with Deflate64, which is not supported; unpack it"});
     sf_buffer_free(&packed);
 }
-END_TEST
 
-START_TEST(archives_nest_three_deep)
+TEST(archives_nest_three_deep)
 {
     struct sf_buffer inner = {0};
     sf_buffer_text(&inner, TEXT);
@@ -231,9 +222,8 @@ START_TEST(archives_nest_three_deep)
     }
     sf_buffer_free(&inner);
 }
-END_TEST
 
-START_TEST(standard_input_may_be_a_pipe)
+TEST_TIMES(standard_input_may_be_a_pipe, PACKINGS)
 {
     struct sf_buffer packed = {0};
     pack(&packed, _i, "x", BYTES(TEXT));
@@ -247,9 +237,8 @@ START_TEST(standard_input_may_be_a_pipe)
     sf_buffer_free(&reading.keywords);
     sf_buffer_free(&packed);
 }
-END_TEST
 
-START_TEST(a_path_that_cannot_be_read_names_the_cause)
+TEST(a_path_that_cannot_be_read_names_the_cause)
 {
     struct reading missing = read_list("no\nsuch", "", 9), folder = read_list(".", "", 9);
     ck_assert(missing.status == SF_IO && folder.status == SF_INVALID);
@@ -257,7 +246,6 @@ START_TEST(a_path_that_cannot_be_read_names_the_cause)
     ck_assert_str_eq(folder.said,
                      ".: it is a directory, and holds no range files of Pwned Passwords\n");
 }
-END_TEST
 
 static int reads_left;
 static ssize_t read_then_fail(int fd, void *bytes, size_t length)
@@ -266,7 +254,7 @@ static ssize_t read_then_fail(int fd, void *bytes, size_t length)
     return reads_left-- % 2 == 1 || reads_left < 0 ? -1 : read(fd, bytes, SF_MIN(length, 16));
 }
 
-START_TEST(a_failing_read_is_not_the_end_of_the_list)
+TEST_TIMES(a_failing_read_is_not_the_end_of_the_list, PACKINGS)
 {
     struct sf_buffer packed = {0};
     pack(&packed, _i, "x", BYTES(TEXT));
@@ -280,9 +268,8 @@ START_TEST(a_failing_read_is_not_the_end_of_the_list)
     }
     sf_buffer_free(&packed);
 }
-END_TEST
 
-START_TEST(any_allocation_may_fail)
+TEST_TIMES(any_allocation_may_fail, PACKINGS)
 {
     struct sf_buffer packed = {0};
     pack(&packed, _i, "x",
@@ -306,7 +293,6 @@ START_TEST(any_allocation_may_fail)
         ck_assert(in_the_test || strcmp(reading.said, "l: out of memory\n") == 0);
     }
 }
-END_TEST
 
 /* ---- Input that gives no keywords ---- */
 
@@ -343,15 +329,14 @@ static void expect_bomb_refused(struct sf_buffer *start, int mebibytes, const ch
     sf_buffer_free(start);
 }
 
-START_TEST(a_list_may_expand_only_so_far)
+TEST(a_list_may_expand_only_so_far)
 {
     struct sf_buffer inner = {0};
     sf_buffer_add(&inner, "\x50\x2a\x4d\x18\0\0\0\x41", 8); /* zstd: skip 1,040 MiB */
     expect_bomb_refused(&inner, 1040, "l: it expands to over 1 GiB and over 2000 times its size");
 }
-END_TEST
 
-START_TEST(a_large_file_may_expand_further)
+TEST(a_large_file_may_expand_further)
 {
     struct sf_buffer inner = {0}, packed = {0};
     sf_buffer_add(&inner, "\x50\x2a\x4d\x18\0\0\0\x41", 8);
@@ -371,15 +356,13 @@ START_TEST(a_large_file_may_expand_further)
     sf_buffer_free(&packed);
     sf_buffer_free(&inner);
 }
-END_TEST
 
-START_TEST(a_zip_cannot_hide_its_bulk_in_a_folder)
+TEST(a_zip_cannot_hide_its_bulk_in_a_folder)
 {
     struct sf_buffer folder = {0};
     add_zip_header(&folder, "d/", 64 << 20, 0);
     expect_bomb_refused(&folder, 64, "it has over 16 MiB outside its files");
 }
-END_TEST
 
 enum endless {
     NO_WRITER,
@@ -439,7 +422,7 @@ static enum sf_status stop_at_deadline(void *deadline, uint64_t keywords, struct
     return sf_steady_clock() < *(uint64_t *)deadline ? SF_OK : SF_FAIL(error, SF_IO, "stopped");
 }
 
-START_TEST(a_build_can_be_stopped_whatever_comes)
+TEST_TIMES(a_build_can_be_stopped_whatever_comes, ENDLESS_KINDS)
 {
     require(mkfifo("pipe", 0600) == 0);
     pid_t writer = write_for_ever("pipe", _i);
@@ -455,7 +438,6 @@ START_TEST(a_build_can_be_stopped_whatever_comes)
     ck_assert(status == SF_IO && filter == NULL);
     ck_assert_str_eq(error.message, "pipe: stopped");
 }
-END_TEST
 
 /* It opens the pipe only once the reader has waited for it a few times. */
 static enum sf_status write_late(void *calls, uint64_t keywords, struct sf_error *error)
@@ -466,7 +448,7 @@ static enum sf_status write_late(void *calls, uint64_t keywords, struct sf_error
     return SF_OK;
 }
 
-START_TEST(a_pipe_with_no_writer_yet_is_not_an_empty_list)
+TEST(a_pipe_with_no_writer_yet_is_not_an_empty_list)
 {
     require(mkfifo("pipe", 0600) == 0);
     int calls = 0;
@@ -479,7 +461,6 @@ START_TEST(a_pipe_with_no_writer_yet_is_not_an_empty_list)
     ck_assert_uint_eq(sf_filter_keywords(filter), 3);
     sf_filter_free(filter);
 }
-END_TEST
 
 static void *build_often(void *path)
 {
@@ -493,7 +474,7 @@ static void *build_often(void *path)
     return NULL;
 }
 
-START_TEST(builds_may_run_side_by_side)
+TEST(builds_may_run_side_by_side)
 {
     pthread_t threads[2 * PACKINGS];
     for (enum packing packing = GZIP; packing < PACKINGS; packing++) {
@@ -506,30 +487,4 @@ START_TEST(builds_may_run_side_by_side)
         require(pthread_create(&threads[i], NULL, build_often, (void *)packing_names[i / 2]) == 0);
     for (size_t i = 0; i < SF_COUNT(threads); i++)
         require(pthread_join(threads[i], NULL) == 0);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, an_archive_gives_the_keywords_of_its_text, 0, PACKINGS);
-    tcase_add_loop_test(tests, joined_archives_are_read_through, 0, ZIP);
-    tcase_add_loop_test(tests, an_archive_cut_anywhere_is_refused, 0, PACKINGS);
-    tcase_add_loop_test(tests, a_changed_byte_is_refused_or_harmless, 0, 3);
-    tcase_add_test(tests, zstd_may_start_with_any_skippable_frame);
-    tcase_add_test(tests, a_wrong_zstd_checksum_is_refused);
-    tcase_add_test(tests, a_zip_holds_one_list);
-    tcase_add_test(tests, the_name_inside_an_archive_counts);
-    tcase_add_loop_test(tests, a_name_in_a_zip_may_be_in_any_script, 0, 2);
-    tcase_add_test(tests, deflate64_is_refused_by_name);
-    tcase_add_test(tests, archives_nest_three_deep);
-    tcase_add_loop_test(tests, standard_input_may_be_a_pipe, 0, PACKINGS);
-    tcase_add_test(tests, a_path_that_cannot_be_read_names_the_cause);
-    tcase_add_loop_test(tests, a_failing_read_is_not_the_end_of_the_list, 0, PACKINGS);
-    tcase_add_loop_test(tests, any_allocation_may_fail, 0, PACKINGS);
-    tcase_add_test(tests, a_list_may_expand_only_so_far);
-    tcase_add_test(tests, a_large_file_may_expand_further);
-    tcase_add_test(tests, a_zip_cannot_hide_its_bulk_in_a_folder);
-    tcase_add_loop_test(tests, a_build_can_be_stopped_whatever_comes, 0, ENDLESS_KINDS);
-    tcase_add_test(tests, a_pipe_with_no_writer_yet_is_not_an_empty_list);
-    tcase_add_test(tests, builds_may_run_side_by_side);
 }

@@ -144,13 +144,12 @@ static const struct {
     {"192.0.2.1\n2001:db8::1\n", "match=address"},
 };
 
-START_TEST(each_list_is_read_as_its_row_says)
+TEST_EACH(each_list_is_read_as_its_row_says, cases)
 {
     check_list(&cases[_i]);
 }
-END_TEST
 
-START_TEST(an_unexplained_shape_gets_advice)
+TEST_EACH(an_unexplained_shape_gets_advice, unexplained)
 {
     write_text("l", unexplained[_i].content);
     struct reading told = read_list("l", "", 64),
@@ -163,10 +162,9 @@ START_TEST(an_unexplained_shape_gets_advice)
     sf_buffer_free(&told.keywords);
     sf_buffer_free(&quiet.keywords);
 }
-END_TEST
 
 /* Both are far longer than the window that detection sees. */
-START_TEST(long_lists_are_read_to_the_end)
+TEST(long_lists_are_read_to_the_end)
 {
     enum { ENTRIES = 60000 };
     struct sf_buffer json = {0}, rules = {0};
@@ -187,14 +185,14 @@ START_TEST(long_lists_are_read_to_the_end)
     sf_buffer_free(&words.keywords);
     sf_buffer_free(&names.keywords);
 }
-END_TEST
+
+static const char *const lone[] = {
+    "\\ud83d",        "\\uD83Dab", "\\ud83d\\u0041", "\\ud83d\\n\\\"",
+    "\\ud83d\\ud83d", "a\\ude00",  "\\ude00\\ud83d", "\\ud83d\\ud83d\\ude00"};
 
 /* Each shift cuts the long line, which is read in pieces, at another place in the escapes. */
-START_TEST(a_lone_surrogate_makes_its_entry_unusable)
+TEST_EACH(a_lone_surrogate_makes_its_entry_unusable, lone)
 {
-    static const char *const lone[] = {
-        "\\ud83d",        "\\uD83Dab", "\\ud83d\\u0041", "\\ud83d\\n\\\"",
-        "\\ud83d\\ud83d", "a\\ude00",  "\\ude00\\ud83d", "\\ud83d\\ud83d\\ude00"};
     enum { ROUNDS = 3000, SOUND = 12 };
     for (int shift = 0; shift < 24; shift++) {
         struct sf_buffer json = {0}, wanted = {0};
@@ -216,9 +214,8 @@ START_TEST(a_lone_surrogate_makes_its_entry_unusable)
         sf_buffer_free(&reading.keywords);
     }
 }
-END_TEST
 
-START_TEST(a_directory_of_pwned_ranges_is_one_list)
+TEST(a_directory_of_pwned_ranges_is_one_list)
 {
     require(mkdir("d", 0700) == 0);
     write_text("d/notes", "not a range\n");
@@ -234,14 +231,4 @@ START_TEST(a_directory_of_pwned_ranges_is_one_list)
     ck_assert_ptr_nonnull(strstr(both.keywords.data, "fffff" LOWER_B "|"));
     sf_buffer_free(&none.keywords);
     sf_buffer_free(&both.keywords);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, each_list_is_read_as_its_row_says, 0, SF_COUNT(cases));
-    tcase_add_loop_test(tests, an_unexplained_shape_gets_advice, 0, SF_COUNT(unexplained));
-    tcase_add_test(tests, long_lists_are_read_to_the_end);
-    tcase_add_loop_test(tests, a_lone_surrogate_makes_its_entry_unusable, 0, 8);
-    tcase_add_test(tests, a_directory_of_pwned_ranges_is_one_list);
 }

@@ -98,7 +98,7 @@ static struct sf_filter *through_a_file(const struct sf_filter *filter)
     return copy;
 }
 
-START_TEST(each_spelling_has_its_normal_form)
+TEST(each_spelling_has_its_normal_form)
 {
     static struct sf_match_scratch scratch, again;
     for (size_t i = 0; i < SF_COUNT(forms); i++) {
@@ -114,9 +114,8 @@ START_TEST(each_spelling_has_its_normal_form)
                  sf_span_equal(same, normal)));
     }
 }
-END_TEST
 
-START_TEST(networks_keep_their_keys)
+TEST(networks_keep_their_keys)
 {
     char room[SF_PACKED_MAX];
     struct sf_span key = sf_key_pack(SF_MATCH_ADDRESS, sf_span_of("192.0.2.0/24"), room);
@@ -125,7 +124,6 @@ START_TEST(networks_keep_their_keys)
     ck_assert(sf_span_equal(
         key, (struct sf_span){"\0\x80\x20\x01\x0d\xb8\0\0\0\0\0\0\0\0\0\0\0\7\0\0", 20}));
 }
-END_TEST
 
 static void check_reach(const struct sf_filter *filter, int row, bool inside, bool outside)
 {
@@ -136,7 +134,7 @@ static void check_reach(const struct sf_filter *filter, int row, bool inside, bo
 }
 
 /* A lost shape would hide the entry, so it is followed wherever a fingerprint can go. */
-START_TEST(an_entry_finds_what_it_covers_wherever_it_goes)
+TEST_EACH(an_entry_finds_what_it_covers_wherever_it_goes, reaches)
 {
     static const char *const options[] = {"match=address", "match=address counted=yes hash=xxh3",
                                           "match=address ttl=1d layout=cht"};
@@ -165,9 +163,8 @@ START_TEST(an_entry_finds_what_it_covers_wherever_it_goes)
         sf_buffer_free(&log);
     }
 }
-END_TEST
 
-START_TEST(an_exception_covers_as_an_entry_does)
+TEST_EACH(an_exception_covers_as_an_entry_does, reaches)
 {
     struct sf_filter *filter = filter_with("match=address ttl=1s"),
                      *merged = filter_with("match=address ttl=1s");
@@ -192,9 +189,8 @@ START_TEST(an_exception_covers_as_an_entry_does)
         sf_filter_free(all[j]);
     }
 }
-END_TEST
 
-START_TEST(an_exception_holds_only_for_its_own_reading)
+TEST_TIMES(an_exception_holds_only_for_its_own_reading, 2)
 {
     struct sf_filter *filter = filter_with(_i == 0 ? "match=address" : "match=domain");
     change(sf_filter_add, filter, "ads.example");
@@ -207,7 +203,6 @@ START_TEST(an_exception_holds_only_for_its_own_reading)
     ck_assert(!has(filter, "http://ok.ads.example/?me@ads.example"));
     sf_filter_free(filter);
 }
-END_TEST
 
 static const struct {
     const char *entry, *url;
@@ -256,7 +251,7 @@ static const char *explained(const struct sf_filter *filter, const char *keyword
     return told.data;
 }
 
-START_TEST(a_lookup_tries_the_other_readings_of_a_url)
+TEST_EACH(a_lookup_tries_the_other_readings_of_a_url, other_readings)
 {
     const char *url = other_readings[_i].url;
     struct sf_filter *filter = filter_with("match=address");
@@ -265,9 +260,8 @@ START_TEST(a_lookup_tries_the_other_readings_of_a_url)
     ck_assert_msg((*explained(filter, url) != '\0') == other_readings[_i].found, "%s", url);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(padding_after_a_listed_query_hides_nothing)
+TEST_TIMES(padding_after_a_listed_query_hides_nothing, 2)
 {
     static char url[20000] = "e.example/get?id=7";
     struct sf_filter *filter = filter_with("match=address");
@@ -277,9 +271,8 @@ START_TEST(padding_after_a_listed_query_hides_nothing)
     ck_assert(has(filter, url));
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(no_reading_is_a_way_around_a_block)
+TEST(no_reading_is_a_way_around_a_block)
 {
     static const char *const allowed[] = {"e.example/ok.html", "e.example/a(1)", "e.example/b%2C",
                                           "e.example/get?id=7", "e.example/c?id=7&x=1"};
@@ -303,7 +296,6 @@ START_TEST(no_reading_is_a_way_around_a_block)
     ck_assert_str_eq(explained(filter, "e.example/get?id=7&id=666"), "e.example|");
     sf_filter_free(filter);
 }
-END_TEST
 
 static enum sf_status count_keys(void *count, const struct sf_keys *keys)
 {
@@ -312,7 +304,7 @@ static enum sf_status count_keys(void *count, const struct sf_keys *keys)
 }
 
 /* The URL has every reading and every spelling. */
-START_TEST(keys_per_lookup_is_the_most_that_a_url_needs)
+TEST(keys_per_lookup_is_the_most_that_a_url_needs)
 {
     uint64_t shapes[SF_SHAPE_WORDS_MAX] = {0};
     unsigned shape = sf_match_address.shape_of(sf_span_of("e.example/a?q")), count = 0;
@@ -323,9 +315,8 @@ START_TEST(keys_per_lookup_is_the_most_that_a_url_needs)
                          &count) == SF_OK);
     ck_assert_uint_eq(count, sf_match_address.most_keys(shapes));
 }
-END_TEST
 
-START_TEST(explain_goes_from_the_most_specific)
+TEST(explain_goes_from_the_most_specific)
 {
     struct sf_filter *filter = filter_with("match=address");
     change(sf_filter_add, filter, "192.0.0.0/8");
@@ -336,10 +327,9 @@ START_TEST(explain_goes_from_the_most_specific)
                      "192.0.2.7/a|192.0.2.4/30|@@192.0.2.0/24|192.0.0.0/8|");
     sf_filter_free(filter);
 }
-END_TEST
 
 /* With 16 bits and as many names as that gives codes, every other key that is tried would hit. */
-START_TEST(only_the_shapes_held_are_tried)
+TEST_TIMES(only_the_shapes_held_are_tried, 2)
 {
     struct sf_filter *filter =
         filter_with(_i == 0 ? "match=address bits=16" : "match=domain bits=16");
@@ -354,9 +344,8 @@ START_TEST(only_the_shapes_held_are_tried)
     }
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_failed_change_is_undone_with_its_shapes)
+TEST_TIMES(a_failed_change_is_undone_with_its_shapes, 2)
 {
     const struct sf_span entries[] = {sf_span_of("a.example/x"), sf_span_of("::1-ffff::")};
     struct sf_filter *filter = filter_with("match=address"), *empty = filter_with("match=address");
@@ -376,23 +365,4 @@ START_TEST(a_failed_change_is_undone_with_its_shapes)
     }
     sf_filter_free(filter);
     sf_filter_free(empty);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, each_spelling_has_its_normal_form);
-    tcase_add_test(tests, networks_keep_their_keys);
-    tcase_add_loop_test(tests, an_entry_finds_what_it_covers_wherever_it_goes, 0,
-                        SF_COUNT(reaches));
-    tcase_add_loop_test(tests, an_exception_covers_as_an_entry_does, 0, SF_COUNT(reaches));
-    tcase_add_loop_test(tests, an_exception_holds_only_for_its_own_reading, 0, 2);
-    tcase_add_loop_test(tests, a_lookup_tries_the_other_readings_of_a_url, 0,
-                        SF_COUNT(other_readings));
-    tcase_add_loop_test(tests, padding_after_a_listed_query_hides_nothing, 0, 2);
-    tcase_add_test(tests, no_reading_is_a_way_around_a_block);
-    tcase_add_test(tests, keys_per_lookup_is_the_most_that_a_url_needs);
-    tcase_add_test(tests, explain_goes_from_the_most_specific);
-    tcase_add_loop_test(tests, only_the_shapes_held_are_tried, 0, 2);
-    tcase_add_loop_test(tests, a_failed_change_is_undone_with_its_shapes, 0, 2);
 }

@@ -203,41 +203,37 @@ static void check_row(enum sf_match match, enum sf_match_use use, struct row row
                   "%s has the wrong status", sf_quote(sf_span_of(row.keyword)).text);
 }
 
-START_TEST(text_is_folded_and_composed)
+TEST(text_is_folded_and_composed)
 {
     for (size_t i = 0; i < SF_COUNT(texts); i++) {
         check_row(SF_MATCH_NOCASE, SF_MATCH_STORE, texts[i]);
         check_row(SF_MATCH_EXACT, SF_MATCH_STORE, (struct row){texts[i].keyword, texts[i].keyword});
     }
 }
-END_TEST
 
-START_TEST(a_host_has_one_spelling)
+TEST(a_host_has_one_spelling)
 {
     for (size_t i = 0; i < SF_COUNT(hosts); i++) {
         check_row(SF_MATCH_DOMAIN, SF_MATCH_STORE, hosts[i]);
         check_row(SF_MATCH_HOST, SF_MATCH_LOOKUP, hosts[i]);
     }
 }
-END_TEST
 
-START_TEST(only_a_lookup_may_give_a_url_or_a_mail_address)
+TEST(only_a_lookup_may_give_a_url_or_a_mail_address)
 {
     for (size_t i = 0; i < SF_COUNT(lookups); i++) {
         check_row(SF_MATCH_HOST, SF_MATCH_LOOKUP, lookups[i]);
         check_row(SF_MATCH_HOST, SF_MATCH_STORE, (struct row){lookups[i].keyword, NULL});
     }
 }
-END_TEST
 
-START_TEST(names_have_parents_and_addresses_none)
+TEST(names_have_parents_and_addresses_none)
 {
     for (size_t i = 0; i < SF_COUNT(parents); i++)
         check_keys(SF_MATCH_DOMAIN, SF_MATCH_LOOKUP, parents[i]);
 }
-END_TEST
 
-START_TEST(a_capital_sharp_s_is_stored_one_way_and_looked_up_both_ways)
+TEST(a_capital_sharp_s_is_stored_one_way_and_looked_up_both_ways)
 {
     const char *name = "STRA\u1e9eE.example";
     check_row(SF_MATCH_HOST, SF_MATCH_STORE, (struct row){name, "xn--strae-oqa.example"});
@@ -246,7 +242,6 @@ START_TEST(a_capital_sharp_s_is_stored_one_way_and_looked_up_both_ways)
     check_row(SF_MATCH_HOST, SF_MATCH_LOOKUP,
               (struct row){"http://\u00df%E1%BA%9E/", "xn--zcaa xn--ss-fia"});
 }
-END_TEST
 
 /* The definition, in three calls of the library. */
 static char *caseless(const utf8proc_uint8_t *text)
@@ -259,7 +254,7 @@ static char *caseless(const utf8proc_uint8_t *text)
     return composed;
 }
 
-START_TEST(every_character_folds_as_defined_and_only_once)
+TEST(every_character_folds_as_defined_and_only_once)
 {
     static const char *const contexts[][2] = {{"", ""}, {"A", ""}, {"", "\u0301\u0323"}};
     for (utf8proc_int32_t code = 1; code < 0x30000; code++) {
@@ -282,7 +277,6 @@ START_TEST(every_character_folds_as_defined_and_only_once)
         }
     }
 }
-END_TEST
 
 /* Valid until the next call. */
 static struct sf_span repeat(const char *piece, size_t times, const char *ending)
@@ -300,7 +294,7 @@ static enum sf_status normalise_repeated(enum sf_match match, const char *piece,
     return keys_of(match, SF_MATCH_LOOKUP, repeat(piece, times, ""), keys, &count);
 }
 
-START_TEST(padding_hides_no_name)
+TEST(padding_hides_no_name)
 {
     static const char *const paddings[] = {"\u00ad", "%C2%AD", "\t",      " ", "/",
                                            "@",      "a.",     "\u00fc.", "$."};
@@ -316,10 +310,9 @@ START_TEST(padding_hides_no_name)
     }
     sf_filter_free(filter);
 }
-END_TEST
 
 /* Two readings in two spellings, of over 120 labels each, with only the very last key stored. */
-START_TEST(a_batch_tries_every_key_of_every_keyword)
+TEST(a_batch_tries_every_key_of_every_keyword)
 {
     char found[2 * SF_HOST_MAX + 2];
     char *domain = stpcpy(found, repeat("a.", 121, "b\u1e9e/@").ptr);
@@ -337,9 +330,8 @@ START_TEST(a_batch_tries_every_key_of_every_keyword)
         ck_assert_uint_eq(results[i], i % 3 != 0);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_keyword_and_its_normal_form_are_at_most_64_kib)
+TEST(a_keyword_and_its_normal_form_are_at_most_64_kib)
 {
     ck_assert_int_eq(normalise_repeated(SF_MATCH_NOCASE, "A", SF_KEYWORD_MAX), SF_OK);
     ck_assert_int_eq(normalise_repeated(SF_MATCH_EXACT, "A", SF_KEYWORD_MAX + 1), SF_INVALID);
@@ -352,9 +344,8 @@ START_TEST(a_keyword_and_its_normal_form_are_at_most_64_kib)
     ck_assert_int_eq(normalise_repeated(SF_MATCH_HOST, "a/", SF_KEYWORD_MAX / 2), SF_OK);
     ck_assert_int_eq(normalise_repeated(SF_MATCH_HOST, "a/", SF_KEYWORD_MAX / 2 + 1), SF_INVALID);
 }
-END_TEST
 
-START_TEST(only_long_unicode_text_allocates)
+TEST(only_long_unicode_text_allocates)
 {
     fail_allocation_after(0);
     ck_assert_int_eq(normalise_repeated(SF_MATCH_NOCASE, "Ab", 9000), SF_OK);
@@ -364,7 +355,6 @@ START_TEST(only_long_unicode_text_allocates)
     fail_allocation_after(0);
     ck_assert_int_eq(normalise_repeated(SF_MATCH_NOCASE, "\u00df", 9000), SF_NO_MEMORY);
 }
-END_TEST
 
 static void add_with_parents(void *run, struct sf_span name, bool whole)
 {
@@ -388,7 +378,7 @@ static struct sf_span random_url(uint64_t *random)
     return (struct sf_span){memcpy(copy, text, length), length};
 }
 
-START_TEST(the_shortcut_for_plain_hosts_agrees_with_the_long_way)
+TEST(the_shortcut_for_plain_hosts_agrees_with_the_long_way)
 {
     static struct sf_keys quick, slow;
     uint64_t random = 1, taken = 0;
@@ -413,20 +403,4 @@ START_TEST(the_shortcut_for_plain_hosts_agrees_with_the_long_way)
         free((void *)url.ptr);
     }
     ck_assert_uint_gt(taken, 10000);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, the_shortcut_for_plain_hosts_agrees_with_the_long_way);
-    tcase_add_test(tests, text_is_folded_and_composed);
-    tcase_add_test(tests, a_host_has_one_spelling);
-    tcase_add_test(tests, only_a_lookup_may_give_a_url_or_a_mail_address);
-    tcase_add_test(tests, names_have_parents_and_addresses_none);
-    tcase_add_test(tests, a_capital_sharp_s_is_stored_one_way_and_looked_up_both_ways);
-    tcase_add_test(tests, padding_hides_no_name);
-    tcase_add_test(tests, a_batch_tries_every_key_of_every_keyword);
-    tcase_add_test(tests, every_character_folds_as_defined_and_only_once);
-    tcase_add_test(tests, a_keyword_and_its_normal_form_are_at_most_64_kib);
-    tcase_add_test(tests, only_long_unicode_text_allocates);
 }

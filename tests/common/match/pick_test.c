@@ -95,7 +95,7 @@ static const struct {
     {"http://ok.ads.example%2F@ads.example/", "http://ok.ads.example%2F@ads.example/=ads.example|"},
 };
 
-START_TEST(addresses_are_found_as_logs_write_them)
+TEST_EACH(addresses_are_found_as_logs_write_them, logs)
 {
     struct sf_filter *filter = filter_with("match=address");
     give(filter, INDICATORS);
@@ -108,9 +108,8 @@ START_TEST(addresses_are_found_as_logs_write_them)
     }
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(an_exception_for_one_reading_hides_nothing)
+TEST(an_exception_for_one_reading_hides_nothing)
 {
     struct sf_filter *filter = filter_with("match=address");
     give(filter, "e.example|ads.example|~e.example/ok|~r.example/ok|~r.example/go?id=7");
@@ -121,9 +120,8 @@ START_TEST(an_exception_for_one_reading_hides_nothing)
     expect_found(filter, "r.example/ok?u=ads.example", "");
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(host_and_domain_find_what_they_look_up)
+TEST_TIMES(host_and_domain_find_what_they_look_up, 2)
 {
     struct sf_filter *filter = filter_with(_i == 0 ? "match=host" : "match=domain");
     give(filter, "ads.example|192.0.2.1");
@@ -132,10 +130,9 @@ START_TEST(host_and_domain_find_what_they_look_up)
     expect_found(filter, "x.ads.example", _i == 0 ? "" : "x.ads.example=ads.example|");
     sf_filter_free(filter);
 }
-END_TEST
 
 /* The naive search here is the record of where each was planted. Some texts have no blank. */
-START_TEST(planted_addresses_are_found_in_their_places)
+TEST_TIMES(planted_addresses_are_found_in_their_places, 4)
 {
     static const struct {
         const char *written, *keyword;
@@ -176,12 +173,12 @@ START_TEST(planted_addresses_are_found_in_their_places)
     sf_buffer_free(&expected);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_long_encoded_value_is_searched_to_its_end)
+static const char *const pieces[] = {"%22ads.example%22%2C", "%41%41%41%41%41"};
+
+TEST_EACH(a_long_encoded_value_is_searched_to_its_end, pieces)
 {
     enum { PIECES = 4000 };
-    static const char *const pieces[] = {"%22ads.example%22%2C", "%41%41%41%41%41"};
     struct sf_filter *filter = filter_with("match=address");
     give(filter, INDICATORS);
     struct sf_buffer text = {0}, expected = {0};
@@ -194,11 +191,10 @@ START_TEST(a_long_encoded_value_is_searched_to_its_end)
     sf_buffer_free(&expected);
     sf_filter_free(filter);
 }
-END_TEST
 
 /* ---- Words ---- */
 
-START_TEST(words_agree_with_a_naive_search_wherever_it_is_cut)
+TEST_TIMES(words_agree_with_a_naive_search_wherever_it_is_cut, simd_levels(SF_SIMD_AVX512))
 {
     static const struct {
         const char *written;
@@ -234,7 +230,6 @@ START_TEST(words_agree_with_a_naive_search_wherever_it_is_cut)
         sf_filter_free(filter);
     }
 }
-END_TEST
 
 static bool stop_at_second(void *count, const struct sf_found *found)
 {
@@ -242,7 +237,7 @@ static bool stop_at_second(void *count, const struct sf_found *found)
     return ++*(int *)count < 2;
 }
 
-START_TEST(nocase_folds_words_and_a_callback_may_stop)
+TEST(nocase_folds_words_and_a_callback_may_stop)
 {
     struct sf_filter *filter = filter_with("match=nocase");
     give(filter, "stra\u00dfe|two words|a|b|~b");
@@ -253,11 +248,10 @@ START_TEST(nocase_folds_words_and_a_callback_may_stop)
     ck_assert_int_eq(count, 2);
     sf_filter_free(filter);
 }
-END_TEST
 
 /* ---- Batches ---- */
 
-START_TEST(a_batch_serves_the_valid_keywords_and_marks_the_others)
+TEST(a_batch_serves_the_valid_keywords_and_marks_the_others)
 {
     enum { N = 1300, BAD = 700 };
     static char texts[N][24];
@@ -281,18 +275,4 @@ START_TEST(a_batch_serves_the_valid_keywords_and_marks_the_others)
     ck_assert_uint_eq(sf_filter_keywords(filter), 300 + 1000 - BAD - 1);
     ck_assert_int_eq(sf_filter_lookup_many(filter, NULL, NULL, 0, NULL, NULL), SF_OK);
     sf_filter_free(filter);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, addresses_are_found_as_logs_write_them, 0, SF_COUNT(logs));
-    tcase_add_test(tests, an_exception_for_one_reading_hides_nothing);
-    tcase_add_loop_test(tests, host_and_domain_find_what_they_look_up, 0, 2);
-    tcase_add_loop_test(tests, planted_addresses_are_found_in_their_places, 0, 4);
-    tcase_add_loop_test(tests, a_long_encoded_value_is_searched_to_its_end, 0, 2);
-    tcase_add_loop_test(tests, words_agree_with_a_naive_search_wherever_it_is_cut, 0,
-                        simd_levels(SF_SIMD_AVX512));
-    tcase_add_test(tests, nocase_folds_words_and_a_callback_may_stop);
-    tcase_add_test(tests, a_batch_serves_the_valid_keywords_and_marks_the_others);
 }

@@ -43,7 +43,7 @@ static const struct {
     {"", NULL},
 };
 
-START_TEST(each_spelling_has_its_normal_form)
+TEST_TIMES(each_spelling_has_its_normal_form, simd_levels(SF_SIMD_AVX512))
 {
     static struct sf_match_scratch scratch;
     require(sf_simd_force((enum sf_simd)_i));
@@ -58,7 +58,6 @@ START_TEST(each_spelling_has_its_normal_form)
                       "row %zu: %s", i, forms[i].keyword);
     }
 }
-END_TEST
 
 static const struct {
     const char *keywords, *text, *found;
@@ -81,14 +80,13 @@ static const struct {
     {"a b|b c|~x a b", "x a b c", "b c|"},
 };
 
-START_TEST(a_text_holds_what_a_reader_would_see)
+TEST_EACH(a_text_holds_what_a_reader_would_see, searches)
 {
     struct sf_filter *filter = filter_with("match=text");
     give(filter, searches[_i].keywords);
     expect_found(filter, searches[_i].text, searches[_i].found);
     sf_filter_free(filter);
 }
-END_TEST
 
 /* ---- Beside a naive search, which follows docs/matching.md on texts made of known atoms ---- */
 
@@ -221,7 +219,7 @@ static size_t list_stretches(struct sf_filter *filter, const struct naive_text *
     return n;
 }
 
-START_TEST(a_search_agrees_with_a_naive_one_wherever_it_is_cut)
+TEST_TIMES(a_search_agrees_with_a_naive_one_wherever_it_is_cut, simd_levels(SF_SIMD_AVX512))
 {
     static struct naive_text text;
     require(sf_simd_force((enum sf_simd)_i));
@@ -253,11 +251,10 @@ START_TEST(a_search_agrees_with_a_naive_one_wherever_it_is_cut)
     }
     ck_assert_uint_gt(matches, 100);
 }
-END_TEST
 
 /* ---- Limits ---- */
 
-START_TEST(the_longest_keywords_are_found_among_longer_words)
+TEST(the_longest_keywords_are_found_among_longer_words)
 {
     struct sf_filter *filter = filter_with("match=text");
     struct sf_buffer text = {0};
@@ -289,7 +286,6 @@ START_TEST(the_longest_keywords_are_found_among_longer_words)
     sf_buffer_free(&text);
     sf_filter_free(filter);
 }
-END_TEST
 
 static bool refuse_any(void *context, const struct sf_found *found)
 {
@@ -307,7 +303,7 @@ static uint64_t keys_tried(const struct sf_filter *filter, struct sf_span text)
 }
 
 /* The bounds that docs/matching.md states. */
-START_TEST(a_text_that_almost_matches_everywhere_costs_a_bounded_number_of_keys)
+TEST(a_text_that_almost_matches_everywhere_costs_a_bounded_number_of_keys)
 {
     enum { TOKENS = 20000 };
     struct sf_filter *filter = filter_with("match=text");
@@ -328,7 +324,6 @@ START_TEST(a_text_that_almost_matches_everywhere_costs_a_bounded_number_of_keys)
     sf_buffer_free(&text);
     sf_filter_free(filter);
 }
-END_TEST
 
 /* ---- Phrases go wherever keywords do ---- */
 
@@ -339,7 +334,7 @@ END_TEST
 static const char *const kinds[] = {"match=text", "match=text counted=yes", "match=text ttl=1d",
                                     "match=text error=1e-9 capacity=99 hash=xxh3"};
 
-START_TEST(phrases_last_through_files_trims_merges_and_logs)
+TEST_EACH(phrases_last_through_files_trims_merges_and_logs, kinds)
 {
     struct sf_filter *filter = filter_with(kinds[_i]), *opened, *merged = filter_with(kinds[_i]);
     give(filter, PHRASES);
@@ -373,9 +368,8 @@ START_TEST(phrases_last_through_files_trims_merges_and_logs)
     sf_filter_free(opened);
     sf_filter_free(merged);
 }
-END_TEST
 
-START_TEST(a_reload_keeps_the_prefixes_of_edits_and_no_others)
+TEST_EACH(a_reload_keeps_the_prefixes_of_edits_and_no_others, kinds)
 {
     struct sf_filter *old = filter_with(kinds[_i]), *fresh = filter_with(kinds[_i]);
     give(old, "to be|left behind by the list");
@@ -391,9 +385,8 @@ START_TEST(a_reload_keeps_the_prefixes_of_edits_and_no_others)
     sf_filter_free(old);
     sf_filter_free(fresh);
 }
-END_TEST
 
-START_TEST(prefixes_expire_with_the_last_of_their_phrases)
+TEST(prefixes_expire_with_the_last_of_their_phrases)
 {
     enum { HOUR = 3600 * 1000 };
     struct sf_filter *filter = filter_with("match=text ttl=10h");
@@ -408,9 +401,8 @@ START_TEST(prefixes_expire_with_the_last_of_their_phrases)
     ck_assert_uint_eq(sf_part_count(filter, SF_PREFIXES), 2);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_filter_that_may_have_lost_prefixes_tries_every_length)
+TEST(a_filter_that_may_have_lost_prefixes_tries_every_length)
 {
     struct sf_filter *filter = filter_with("match=text");
     give(filter, PHRASES);
@@ -420,9 +412,8 @@ START_TEST(a_filter_that_may_have_lost_prefixes_tries_every_length)
     expect_found(filter, HAMLET, FOUND);
     sf_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_failed_add_is_undone_with_its_prefixes)
+TEST_EACH(a_failed_add_is_undone_with_its_prefixes, kinds)
 {
     struct sf_filter *filter = filter_with(kinds[_i]), *empty;
     require(sf_filter_create_like(&empty, filter) == SF_OK);
@@ -443,22 +434,4 @@ START_TEST(a_failed_add_is_undone_with_its_prefixes)
     }
     sf_filter_free(filter);
     sf_filter_free(empty);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    int kernels = simd_levels(SF_SIMD_AVX512);
-    tcase_add_loop_test(tests, each_spelling_has_its_normal_form, 0, kernels);
-    tcase_add_loop_test(tests, a_text_holds_what_a_reader_would_see, 0, SF_COUNT(searches));
-    tcase_add_loop_test(tests, a_search_agrees_with_a_naive_one_wherever_it_is_cut, 0, kernels);
-    tcase_add_test(tests, the_longest_keywords_are_found_among_longer_words);
-    tcase_add_test(tests, a_text_that_almost_matches_everywhere_costs_a_bounded_number_of_keys);
-    tcase_add_loop_test(tests, phrases_last_through_files_trims_merges_and_logs, 0,
-                        SF_COUNT(kinds));
-    tcase_add_loop_test(tests, a_reload_keeps_the_prefixes_of_edits_and_no_others, 0,
-                        SF_COUNT(kinds));
-    tcase_add_test(tests, prefixes_expire_with_the_last_of_their_phrases);
-    tcase_add_test(tests, a_filter_that_may_have_lost_prefixes_tries_every_length);
-    tcase_add_loop_test(tests, a_failed_add_is_undone_with_its_prefixes, 0, SF_COUNT(kinds));
 }

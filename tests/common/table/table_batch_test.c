@@ -109,18 +109,18 @@ static void run_tides(unsigned bits, enum sf_operation operation, size_t size, b
     require(sf_region_total() == 0);
 }
 
-START_TEST(batches_match_their_shadow)
+static const enum sf_operation operations[] = {SF_INSERT, SF_PUT, SF_TALLY};
+
+TEST_EACH(batches_match_their_shadow, operations)
 {
-    static const enum sf_operation operations[] = {SF_INSERT, SF_PUT, SF_TALLY};
     static const size_t sizes[] = {20, 70, 900, MOST_CODES};
     for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
         for (unsigned bits = 16; bits <= 64; bits++)
             run_tides(bits, operations[_i], sizes[(bits + level) % SF_COUNT(sizes)], bits % 3 == 0);
 }
-END_TEST
 
 /* 16 bits are all bucket and slot at this size, so a quotient is nothing but its value. */
-START_TEST(inline_values_fill_a_whole_key_space)
+TEST(inline_values_fill_a_whole_key_space)
 {
     enum { BITS = 16 };
     struct sf_table *table;
@@ -134,11 +134,4 @@ START_TEST(inline_values_fill_a_whole_key_space)
         require(sf_table_find(table, key, &value) && value == key % 13);
     ck_assert_uint_lt(sf_table_bytes(table), (1 << BITS) * 10 / 8);
     sf_table_free(table);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, batches_match_their_shadow, 0, 3);
-    tcase_add_test(tests, inline_values_fill_a_whole_key_space);
 }

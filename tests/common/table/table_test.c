@@ -207,25 +207,23 @@ static unsigned flags_of(int i)
     return (unsigned)i % LAYOUTS | (i / LAYOUTS % 2 == 1 ? SF_POLICY_HALF : 0);
 }
 
-START_TEST(every_key_width_matches_the_model)
+TEST_TIMES(every_key_width_matches_the_model, 2 * LAYOUTS)
 {
     for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
         for (unsigned bits = 1; bits <= 64; bits++)
             run_waves(bits, (bits + level) % 3 == 0 ? 0 : 1 + bits * 37 % 64,
                       flags_of(_i) | (bits % 2 == level % 2 ? SF_KEYS_UNIFORM : 0), 1000);
 }
-END_TEST
 
-START_TEST(large_tables_match_the_model)
+TEST_TIMES(large_tables_match_the_model, 2 * LAYOUTS)
 {
     for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++)
         if (_i == SF_LAYOUT_INDEXED || (unsigned)_i % SF_SIMD_LEVELS == level || level == 0)
             run_waves(24 + 4 * _i, (_i + level) % 2 * 9, flags_of(_i),
                       _i % 4 == 0 ? 360000 : 40000);
 }
-END_TEST
 
-START_TEST(a_failed_allocation_changes_nothing)
+TEST_TIMES(a_failed_allocation_changes_nothing, 3 * LAYOUTS)
 {
     /* Every allocation of every call fails once, in pages, in strips, and in the overflow. */
     bool crowded = _i >= 2 * LAYOUTS;
@@ -257,9 +255,8 @@ START_TEST(a_failed_allocation_changes_nothing)
     ck_assert_uint_gt(failures, 10);
     model_free(&model);
 }
-END_TEST
 
-START_TEST(memory_is_given_back)
+TEST(memory_is_given_back)
 {
     struct model model = model_new(40, 0, SF_KEYS_UNIFORM, 400000);
     for (size_t i = 0; i < model.size; i++)
@@ -276,9 +273,8 @@ START_TEST(memory_is_given_back)
     ck_assert_uint_lt(sf_table_bytes(model.table), 4096);
     model_free(&model);
 }
-END_TEST
 
-START_TEST(a_scan_survives_doubling_and_halving)
+TEST_TIMES(a_scan_survives_doubling_and_halving, 3)
 {
     struct model model = model_new(32, 0, _i < 2 ? flags_of(_i) : SF_KEYS_UNIFORM, 40000);
     if (_i == 2)
@@ -306,9 +302,8 @@ START_TEST(a_scan_survives_doubling_and_halving)
         require(model.keys[i].seen);
     model_free(&model);
 }
-END_TEST
 
-START_TEST(uniform_keys_scan_in_order_from_any_key)
+TEST_TIMES(uniform_keys_scan_in_order_from_any_key, LAYOUTS)
 {
     struct model model = model_new(30, 0, flags_of(_i) | SF_KEYS_UNIFORM, 5000);
     require(sf_table_reserve(model.table, model.size) == SF_OK);
@@ -321,9 +316,8 @@ START_TEST(uniform_keys_scan_in_order_from_any_key)
         require(keys[i - 1000] == model.keys[i].key);
     model_free(&model);
 }
-END_TEST
 
-START_TEST(crowded_keys_match_the_model)
+TEST_TIMES(crowded_keys_match_the_model, 2 * LAYOUTS)
 {
     for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++) {
         for (unsigned bits = 28; bits <= 64; bits += 36) {
@@ -334,9 +328,8 @@ START_TEST(crowded_keys_match_the_model)
         }
     }
 }
-END_TEST
 
-START_TEST(a_crowd_takes_no_memory_from_other_keys)
+TEST(a_crowd_takes_no_memory_from_other_keys)
 {
     size_t bytes[2];
     for (uint64_t crowd = 0; crowd <= 300; crowd += 300) {
@@ -352,9 +345,8 @@ START_TEST(a_crowd_takes_no_memory_from_other_keys)
     }
     ck_assert_uint_lt(bytes[1], bytes[0] + bytes[0] / 10);
 }
-END_TEST
 
-START_TEST(keys_leave_the_overflow_as_the_table_grows)
+TEST_TIMES(keys_leave_the_overflow_as_the_table_grows, 2)
 {
     struct model model = model_new(40, _i * 5, SF_KEYS_UNIFORM, 100000);
     for (size_t i = 0; i < model.size; i++)
@@ -365,11 +357,10 @@ START_TEST(keys_leave_the_overflow_as_the_table_grows)
     ck_assert_uint_lt(sf_table_bytes(model.table), 16 * model.size);
     model_free(&model);
 }
-END_TEST
 
 /* A split has a fast way, which gives up on too many keys in half a group of slots, or in a whole
  * one. These lie on either side of both limits, and leave one successor empty. */
-START_TEST(lopsided_buckets_split_alike)
+TEST(lopsided_buckets_split_alike)
 {
     for (enum sf_simd level = 0; level < SF_SIMD_LEVELS && sf_simd_force(level); level++) {
         for (uint64_t shape = 0; shape < 16 * 2 * 50; shape++) {
@@ -393,9 +384,8 @@ START_TEST(lopsided_buckets_split_alike)
         }
     }
 }
-END_TEST
 
-START_TEST(consecutive_keys_fill_a_whole_key_space)
+TEST_TIMES(consecutive_keys_fill_a_whole_key_space, LAYOUTS)
 {
     struct sf_table *table;
     require(sf_table_new(&table, 16, 0, flags_of(_i)) == SF_OK);
@@ -405,9 +395,8 @@ START_TEST(consecutive_keys_fill_a_whole_key_space)
         require(sf_table_find(table, key, &value) && value == key);
     sf_table_free(table);
 }
-END_TEST
 
-START_TEST(reserving_shortens_plain_keys)
+TEST(reserving_shortens_plain_keys)
 {
     size_t bytes[2];
     for (int reserved = 0; reserved < 2; reserved++) {
@@ -422,9 +411,8 @@ START_TEST(reserving_shortens_plain_keys)
     }
     ck_assert_uint_lt(bytes[1], bytes[0] * 2 / 3);
 }
-END_TEST
 
-START_TEST(handles_reach_across_a_vast_reservation)
+TEST(handles_reach_across_a_vast_reservation)
 {
     struct sf_table *table;
     require(sf_table_new(&table, 64, 0, 0) == SF_OK);
@@ -438,7 +426,6 @@ START_TEST(handles_reach_across_a_vast_reservation)
     require(status == SF_OK || status == SF_NO_MEMORY);
     sf_table_free(table);
 }
-END_TEST
 
 static size_t count_mappings(void)
 {
@@ -451,7 +438,7 @@ static size_t count_mappings(void)
     return lines;
 }
 
-START_TEST(many_large_tables_share_their_mappings)
+TEST_TIMES(many_large_tables_share_their_mappings, getenv("SF_EMULATED") == NULL ? 1 : 0)
 {
     enum { FIRST = 1500, MORE = 1000 };
     static struct sf_table *tables[FIRST + MORE];
@@ -471,11 +458,10 @@ START_TEST(many_large_tables_share_their_mappings)
     }
     ck_assert_uint_eq(sf_region_total(), 0);
 }
-END_TEST
 
 /* The sieve is remade many times on the way up and down, and lookups fall in every phase of that.
  */
-START_TEST(a_sieve_hides_no_key)
+TEST_TIMES(a_sieve_hides_no_key, 4)
 {
     enum { KEYS = 12000, STEP = 37 };
     static uint64_t codes[KEYS], values[KEYS];
@@ -507,9 +493,8 @@ START_TEST(a_sieve_hides_no_key)
     sf_table_free(table);
     ck_assert_uint_eq(sf_region_total(), others_bytes);
 }
-END_TEST
 
-START_TEST(bad_arguments_are_refused)
+TEST(bad_arguments_are_refused)
 {
     struct sf_table *table;
     ck_assert_int_eq(sf_table_new(&table, 0, 0, 0), SF_INVALID);
@@ -532,27 +517,4 @@ START_TEST(bad_arguments_are_refused)
     sf_table_erase_many(table, keys, 4, flags);
     ck_assert(flags[0] && !flags[1] && !flags[2] && flags[3]);
     sf_table_free(table);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, every_key_width_matches_the_model, 0, 2 * LAYOUTS);
-    tcase_add_loop_test(tests, large_tables_match_the_model, 0, 2 * LAYOUTS);
-    tcase_add_loop_test(tests, a_failed_allocation_changes_nothing, 0, 3 * LAYOUTS);
-    tcase_add_test(tests, memory_is_given_back);
-    tcase_add_loop_test(tests, a_scan_survives_doubling_and_halving, 0, 3);
-    tcase_add_loop_test(tests, uniform_keys_scan_in_order_from_any_key, 0, LAYOUTS);
-    tcase_add_loop_test(tests, crowded_keys_match_the_model, 0, 2 * LAYOUTS);
-    tcase_add_test(tests, a_crowd_takes_no_memory_from_other_keys);
-    tcase_add_loop_test(tests, keys_leave_the_overflow_as_the_table_grows, 0, 2);
-    tcase_add_test(tests, lopsided_buckets_split_alike);
-    tcase_add_loop_test(tests, consecutive_keys_fill_a_whole_key_space, 0, LAYOUTS);
-    tcase_add_test(tests, reserving_shortens_plain_keys);
-    tcase_add_test(tests, handles_reach_across_a_vast_reservation);
-    /* An emulator places mappings by rules of its own. */
-    if (getenv("SF_EMULATED") == NULL)
-        tcase_add_test(tests, many_large_tables_share_their_mappings);
-    tcase_add_loop_test(tests, a_sieve_hides_no_key, 0, 4);
-    tcase_add_test(tests, bad_arguments_are_refused);
 }

@@ -114,16 +114,15 @@ static const char *const *const dialogues[] = {
 /* NOLINTEND(bugprone-suspicious-missing-comma,misc-misleading-bidirectional) */
 /* clang-format on */
 
-START_TEST(holds_a_dialogue)
+TEST_EACH(holds_a_dialogue, dialogues)
 {
     start(NULL);
     for (const char *const *step = dialogues[_i]; *step != NULL; step += 2)
         expect_lines(client, step[0], step[1]);
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(reports_on_filters_and_itself)
+TEST(reports_on_filters_and_itself)
 {
     start(NULL);
     expect_lines(client, "madd f a b c\nmlookup f a x\nmremove f a x",
@@ -151,10 +150,9 @@ START_TEST(reports_on_filters_and_itself)
     ck_assert_str_eq(help + strlen(help) - 5, "\nEND\n");
     daemon_stop(&server);
 }
-END_TEST
 
 /* Runs of requests that pool, broken by others that do not, with long tasks among them. */
-START_TEST(answers_a_pipeline_in_order)
+TEST(answers_a_pipeline_in_order)
 {
     start(NULL);
     struct sf_buffer requests = {0};
@@ -189,16 +187,16 @@ START_TEST(answers_a_pipeline_in_order)
     sf_buffer_free(&replies);
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(takes_a_last_line_only_if_it_reads)
+static const char *const cases[][2] = {
+    {"add f a\nlookup f a", "ADDED\nYES\n"},
+    {"add f a\nadd f cut", "ADDED\nERR bad-request the last line has no line end"},
+    {"add f a\ndrop f", "ADDED\nERR bad-request the last line has no line end"},
+    {"add f a\n*3\r\n$3\r\nadd\r\n$1\r\nf\r\n$3\r\ncut",
+     "ADDED\n-ERR bad-request the input ends in the middle"}};
+
+TEST_EACH(takes_a_last_line_only_if_it_reads, cases)
 {
-    static const char *const cases[][2] = {
-        {"add f a\nlookup f a", "ADDED\nYES\n"},
-        {"add f a\nadd f cut", "ADDED\nERR bad-request the last line has no line end"},
-        {"add f a\ndrop f", "ADDED\nERR bad-request the last line has no line end"},
-        {"add f a\n*3\r\n$3\r\nadd\r\n$1\r\nf\r\n$3\r\ncut",
-         "ADDED\n-ERR bad-request the input ends in the middle"}};
     start(NULL);
     send_text(client, cases[_i][0]);
     shutdown(client, SHUT_WR);
@@ -206,9 +204,8 @@ START_TEST(takes_a_last_line_only_if_it_reads)
     expect_reply(connect_unix(server.socket), "mlookup f a cut", "YES NO");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(serves_nc_and_telnet)
+TEST(serves_nc_and_telnet)
 {
     start(NULL);
     setenv("PORT", strchr(server.address, ':') + 1, 1);
@@ -222,10 +219,9 @@ START_TEST(serves_nc_and_telnet)
         "1\n");
     daemon_stop(&server);
 }
-END_TEST
 
 /* Ctrl-C sends an interrupt and DO TIMING-MARK, and telnet shows nothing until that is answered. */
-START_TEST(answers_telnet_after_ctrl_c)
+TEST(answers_telnet_after_ctrl_c)
 {
     start(NULL);
     send_text(client, "add f a\r\n\xff\xf4\xff\xfd\x06lookup f a\r\n\xff\xfd\x01");
@@ -234,9 +230,8 @@ START_TEST(answers_telnet_after_ctrl_c)
     ck_assert_str_eq(receive_rest(client), "");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(keeps_to_the_limits_of_names_and_keywords)
+TEST(keeps_to_the_limits_of_names_and_keywords)
 {
     start(NULL);
     ck_assert_str_eq(ask(client, "create %0*d", SF_NAME_MAX, 0), "OK");
@@ -252,9 +247,8 @@ START_TEST(keeps_to_the_limits_of_names_and_keywords)
     expect_reply(client, "lookup f a", "NO");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(takes_a_request_of_4_mib_and_no_more)
+TEST(takes_a_request_of_4_mib_and_no_more)
 {
     enum { KEYWORDS = 400000 };
     start(NULL);
@@ -272,9 +266,8 @@ START_TEST(takes_a_request_of_4_mib_and_no_more)
     sf_buffer_free(&request);
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(stages_a_replacement_out_of_sight)
+TEST(stages_a_replacement_out_of_sight)
 {
     start(NULL);
     int other = daemon_connect(&server);
@@ -300,9 +293,8 @@ START_TEST(stages_a_replacement_out_of_sight)
     expect_prefix(other, "stage one-more", "ERR busy");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(reloads_and_reverts_lists)
+TEST(reloads_and_reverts_lists)
 {
     write_file("list", "a\n", 2);
     start(WORDS("--load", "f=list", "--data-dir", "data"));
@@ -315,19 +307,4 @@ START_TEST(reloads_and_reverts_lists)
     ck_assert_pstr_eq(ask_field(client, "info f", "reload_status"), "failed");
     ck_assert_ptr_nonnull(strstr(ask_field(client, "info f", "reload_error"), "No such file"));
     daemon_stop(&server);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, holds_a_dialogue, 0, SF_COUNT(dialogues));
-    tcase_add_test(tests, reports_on_filters_and_itself);
-    tcase_add_test(tests, answers_a_pipeline_in_order);
-    tcase_add_loop_test(tests, takes_a_last_line_only_if_it_reads, 0, 4);
-    tcase_add_test(tests, serves_nc_and_telnet);
-    tcase_add_test(tests, answers_telnet_after_ctrl_c);
-    tcase_add_test(tests, keeps_to_the_limits_of_names_and_keywords);
-    tcase_add_test(tests, takes_a_request_of_4_mib_and_no_more);
-    tcase_add_test(tests, stages_a_replacement_out_of_sight);
-    tcase_add_test(tests, reloads_and_reverts_lists);
 }

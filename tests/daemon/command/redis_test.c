@@ -202,16 +202,15 @@ static void start(void)
     client = daemon_connect(&server);
 }
 
-START_TEST(holds_a_dialogue)
+TEST_EACH(holds_a_dialogue, dialogues)
 {
     start();
     for (const char *const *step = dialogues[_i]; *step != NULL; step += 2)
         expect(step[0], step[1]);
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(mixes_dialects_on_one_connection)
+TEST(mixes_dialects_on_one_connection)
 {
     static const char binary[] = "*3\r\n$4\r\nSADD\r\n$1\r\ns\r\n$3\r\na\0b\r\n\r\n";
     start();
@@ -225,9 +224,8 @@ START_TEST(mixes_dialects_on_one_connection)
     ck_assert_pstr_eq(receive_line(client), NULL);
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(closes_when_the_framing_is_lost)
+TEST(closes_when_the_framing_is_lost)
 {
     start();
     send_text(client, "*1\r\n$4\r\nPING\r\n*1\r\n$2\r\nPING\r\nadd f a\n");
@@ -239,7 +237,6 @@ START_TEST(closes_when_the_framing_is_lost)
     expect_reply(daemon_connect(&server), "list", "END");
     daemon_stop(&server);
 }
-END_TEST
 
 static void export_piece(struct sf_buffer *file)
 {
@@ -259,7 +256,7 @@ static const char *import_piece(const char *bytes, size_t length)
     return ask(client, "\r");
 }
 
-START_TEST(exports_and_imports_in_pieces)
+TEST(exports_and_imports_in_pieces)
 {
     start();
     expect("SADD f a b c", ":3");
@@ -285,9 +282,8 @@ START_TEST(exports_and_imports_in_pieces)
     expect("export g", "$*");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(dates_go_by_a_clock_that_was_set_back)
+TEST_TIMES(dates_go_by_a_clock_that_was_set_back, shell_can_preload() ? 1 : 0)
 {
     static const char two_hours[7200];
     write_file("clock-ahead", two_hours, sizeof two_hours);
@@ -307,10 +303,9 @@ START_TEST(dates_go_by_a_clock_that_was_set_back)
     ck_assert_str_eq(ask_field(client, "info f", "expires_at"), reply + 1);
     daemon_stop(&server);
 }
-END_TEST
 
 /* Only a filter that asks for the plain hash lets a twin stand for its keyword. */
-START_TEST(a_twin_removes_nothing)
+TEST_TIMES(a_twin_removes_nothing, 2)
 {
     static const char keyword[] = "https://blocked.example/a/long/path";
     char twin[sizeof keyword] = "";
@@ -322,16 +317,4 @@ START_TEST(a_twin_removes_nothing)
     send_words(client, WORDS("SISMEMBER", "f", keyword));
     expect_pattern(client, "a twin", _i == 0 ? ":1|:0|:1" : ":1|:1|:0", '|', "\r");
     daemon_stop(&server);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, a_twin_removes_nothing, 0, 2);
-    tcase_add_loop_test(tests, holds_a_dialogue, 0, SF_COUNT(dialogues));
-    tcase_add_test(tests, mixes_dialects_on_one_connection);
-    tcase_add_test(tests, closes_when_the_framing_is_lost);
-    tcase_add_test(tests, exports_and_imports_in_pieces);
-    if (shell_can_preload())
-        tcase_add_test(tests, dates_go_by_a_clock_that_was_set_back);
 }

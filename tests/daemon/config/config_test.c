@@ -77,15 +77,14 @@ static void save_sample(const char *saving)
     write_file("etc/c", saved.out, saved.out_length);
 }
 
-START_TEST(reads_a_file_however_it_was_saved)
+TEST_EACH(reads_a_file_however_it_was_saved, savings)
 {
     save_sample(savings[_i]);
     assert_parsed(parse(WORDS("--config", "etc/c")));
     check_sample();
 }
-END_TEST
 
-START_TEST(survives_each_failed_allocation)
+TEST(survives_each_failed_allocation)
 {
     save_sample(savings[0]);
     for (long n = 0;; n++) {
@@ -98,9 +97,8 @@ START_TEST(survives_each_failed_allocation)
     }
     check_sample();
 }
-END_TEST
 
-START_TEST(cuts_no_long_line_or_name)
+TEST(cuts_no_long_line_or_name)
 {
     struct sf_buffer text = {0};
     sf_buffer_printf(&text, "#%0500d\n[filter %0200d]\nlist = %03000d\n", 0, 1, 2);
@@ -109,9 +107,8 @@ START_TEST(cuts_no_long_line_or_name)
     ck_assert_uint_eq(strlen(settings.declared[0].lists[0]), 3000);
     sf_buffer_free(&text);
 }
-END_TEST
 
-START_TEST(lets_flags_override_the_file)
+TEST(lets_flags_override_the_file)
 {
     save_sample(savings[0]);
     assert_parsed(parse(WORDS("--listen=unix:x", "--config=etc/c", "--max-memory", "1k", "--load",
@@ -124,15 +121,13 @@ START_TEST(lets_flags_override_the_file)
     ck_assert(settings.declared[2].options.error == 0.5);
     ck_assert_str_eq(settings.declared[2].list_options.column, "Full Name");
 }
-END_TEST
 
-START_TEST(takes_list_options_before_their_list)
+TEST(takes_list_options_before_their_list)
 {
     ck_assert_int_eq(parse_file("[filter f]\nformat = csv\n"), SF_INVALID);
     assert_parsed(parse(WORDS("--config", "c", "--load", "f=x")));
     assert_parsed(parse(WORDS("--filter", "f format=csv", "--load", "f=x")));
 }
-END_TEST
 
 static const char *const bad_files[][2] = {
     {"listen = unix:s\n", "c:1: \"listen\" must come under [daemon] or [filter NAME]"},
@@ -161,12 +156,11 @@ static const char *const bad_files[][2] = {
     {"\xff\xfe[", "c: cannot decode its UTF-16"},
 };
 
-START_TEST(names_the_line_and_the_cause)
+TEST_EACH(names_the_line_and_the_cause, bad_files)
 {
     ck_assert_int_eq(parse_file(bad_files[_i][0]), SF_INVALID);
     assert_prefix(error.message, bad_files[_i][1]);
 }
-END_TEST
 
 static const char *const *const bad_flags[] = {
     WORDS("\"words.txt\" is not a flag", "words.txt"),
@@ -194,20 +188,8 @@ static const char *const *const bad_flags[] = {
     WORDS(".: cannot read", "--config", "."),
 };
 
-START_TEST(names_the_flag_and_the_cause)
+TEST_EACH(names_the_flag_and_the_cause, bad_flags)
 {
     ck_assert_int_ne(parse(bad_flags[_i] + 1), SF_OK);
     assert_contains(error.message, bad_flags[_i][0]);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, reads_a_file_however_it_was_saved, 0, SF_COUNT(savings));
-    tcase_add_test(tests, survives_each_failed_allocation);
-    tcase_add_test(tests, cuts_no_long_line_or_name);
-    tcase_add_test(tests, lets_flags_override_the_file);
-    tcase_add_test(tests, takes_list_options_before_their_list);
-    tcase_add_loop_test(tests, names_the_line_and_the_cause, 0, SF_COUNT(bad_files));
-    tcase_add_loop_test(tests, names_the_flag_and_the_cause, 0, SF_COUNT(bad_flags));
 }

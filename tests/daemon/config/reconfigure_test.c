@@ -25,7 +25,7 @@ static void start(const char *text, const char *flag)
     client = daemon_connect(&server);
 }
 
-START_TEST(filters_and_lists_come_and_change)
+TEST_TIMES(filters_and_lists_come_and_change, 2)
 {
     start("[filter f]\nlist = one\n", "--load=flagged=two");
     expect_reply(client, "add f edit", "ADDED");
@@ -48,9 +48,8 @@ START_TEST(filters_and_lists_come_and_change)
     }
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(a_filter_that_is_no_longer_declared_keeps_its_keywords)
+TEST(a_filter_that_is_no_longer_declared_keeps_its_keywords)
 {
     start("[filter f]\nlist = one\n", NULL);
     configure("");
@@ -59,9 +58,8 @@ START_TEST(a_filter_that_is_no_longer_declared_keeps_its_keywords)
                  "OK\nYES NO\nERR bad-request the filter \"f\" is not fed from lists");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(a_reload_of_one_filter_leaves_the_settings)
+TEST(a_reload_of_one_filter_leaves_the_settings)
 {
     start("[filter f]\nlist = one\n", NULL);
     configure("[filter f]\nlist = two\n");
@@ -69,7 +67,6 @@ START_TEST(a_reload_of_one_filter_leaves_the_settings)
                  "OK\nYES NO\nOK\nNO YES");
     daemon_stop(&server);
 }
-END_TEST
 
 static const char *const mistakes[][2] = {
     {"[filter f]\nlsit = two\n", "conf:6: unknown key \"lsit\""},
@@ -77,7 +74,7 @@ static const char *const mistakes[][2] = {
     {NULL, "conf: cannot open"},
 };
 
-START_TEST(with_a_mistake_the_settings_stay_and_lists_and_tokens_are_read)
+TEST_EACH(with_a_mistake_the_settings_stay_and_lists_and_tokens_are_read, mistakes)
 {
     write_text("tokens", "write old\n");
     start("[filter f]\nlist = one\n[filter plain]\n", "--auth-file=tokens");
@@ -98,9 +95,8 @@ START_TEST(with_a_mistake_the_settings_stay_and_lists_and_tokens_are_read)
                  "ERR denied*\nOK\nNO YES\nADDED\nERR no-such-filter*");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(a_missing_list_fails_only_its_own_filter)
+TEST(a_missing_list_fails_only_its_own_filter)
 {
     start("", NULL);
     configure("[filter f]\nlist = missing\n[filter g]\nlist = one\n");
@@ -110,9 +106,8 @@ START_TEST(a_missing_list_fails_only_its_own_filter)
     expect_lines(client, "reload f\nlookup f alpha", "OK\nYES");
     daemon_stop(&server);
 }
-END_TEST
 
-START_TEST(limits_change_at_once_and_the_rest_is_named)
+TEST(limits_change_at_once_and_the_rest_is_named)
 {
     start("", NULL);
     expect_reply(client, "add f a", "ADDED");
@@ -124,16 +119,4 @@ START_TEST(limits_change_at_once_and_the_rest_is_named)
     ck_assert_ptr_null(strstr(daemon_log(&server), "data-dir needs"));
     ck_assert_pstr_eq(ask_field(client, "stats", "fsync"), "everysec");
     daemon_stop(&server);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, filters_and_lists_come_and_change, 0, 2);
-    tcase_add_test(tests, a_filter_that_is_no_longer_declared_keeps_its_keywords);
-    tcase_add_test(tests, a_reload_of_one_filter_leaves_the_settings);
-    tcase_add_loop_test(tests, with_a_mistake_the_settings_stay_and_lists_and_tokens_are_read, 0,
-                        SF_COUNT(mistakes));
-    tcase_add_test(tests, a_missing_list_fails_only_its_own_filter);
-    tcase_add_test(tests, limits_change_at_once_and_the_rest_is_named);
 }

@@ -20,7 +20,7 @@ static void open_fed(const char *options, uint64_t keywords)
     kit_open();
 }
 
-START_TEST(a_reload_takes_the_new_list_and_frees_the_old_file)
+TEST(a_reload_takes_the_new_list_and_frees_the_old_file)
 {
     open_fed("error=1e-6", 1000);
     ck_assert_uint_eq(kit_entry("f")->reloaded_at, kit.wall / 1000);
@@ -35,9 +35,8 @@ START_TEST(a_reload_takes_the_new_list_and_frees_the_old_file)
     kit_close();
     ck_assert_uint_eq(count_matches("data/*.sepf"), 1);
 }
-END_TEST
 
-START_TEST(edits_outlast_reloads_and_restarts_until_a_revert)
+TEST_TIMES(edits_outlast_reloads_and_restarts_until_a_revert, 4)
 {
     static const char *const options[] = {"", "error=1e-7", "counted=yes", "ttl=1h"};
     open_fed(options[_i], 1000);
@@ -65,7 +64,6 @@ START_TEST(edits_outlast_reloads_and_restarts_until_a_revert)
     ck_assert_uint_eq(kit_count("f", 50000, 51000), 0);
     kit_close();
 }
-END_TEST
 
 static const struct {
     const char *contents, *cause;
@@ -73,7 +71,7 @@ static const struct {
                  {"", "suddenly empty"},
                  {"<!DOCTYPE html>\n<html><body>Not found</body></html>\n", "HTML"}};
 
-START_TEST(a_bad_list_leaves_the_last_good_copy_serving)
+TEST_EACH(a_bad_list_leaves_the_last_good_copy_serving, bad_lists)
 {
     open_fed("", 1000);
     expect_done(kit_add("f", 5000, 5001));
@@ -99,17 +97,15 @@ START_TEST(a_bad_list_leaves_the_last_good_copy_serving)
     ck_assert_uint_eq(kit_count("f", 0, 6000), 12);
     kit_close();
 }
-END_TEST
 
-START_TEST(with_nothing_else_to_serve_a_bad_list_stops_the_start)
+TEST(with_nothing_else_to_serve_a_bad_list_stops_the_start)
 {
     kit_declare("f", "", "absent");
     expect_error(kit_try_open(), SF_INVALID, "nothing to serve");
     expect_said(kit_messages(), "absent");
 }
-END_TEST
 
-START_TEST(an_empty_filter_that_no_list_made_is_no_good_copy)
+TEST_TIMES(an_empty_filter_that_no_list_made_is_no_good_copy, 2)
 {
     kit_declare("f", "", "");
     kit_open();
@@ -125,9 +121,8 @@ START_TEST(an_empty_filter_that_no_list_made_is_no_good_copy)
     ck_assert_ptr_null(strstr(kit_messages(), "as it was"));
     kit_close();
 }
-END_TEST
 
-START_TEST(a_filter_with_nothing_from_its_lists_says_so)
+TEST(a_filter_with_nothing_from_its_lists_says_so)
 {
     open_fed("", 10);
     expect_done(kit_clear("f"));
@@ -146,9 +141,8 @@ START_TEST(a_filter_with_nothing_from_its_lists_says_so)
     expect_said(kit_messages(), "serves as it was");
     kit_close();
 }
-END_TEST
 
-START_TEST(a_list_may_stay_empty_but_not_become_so)
+TEST(a_list_may_stay_empty_but_not_become_so)
 {
     disk_install();
     write_list("one", 0, 10);
@@ -168,9 +162,8 @@ START_TEST(a_list_may_stay_empty_but_not_become_so)
     ck_assert_uint_eq(kit_count("f", 0, 20), 10);
     kit_close();
 }
-END_TEST
 
-START_TEST(one_bad_list_does_not_hold_up_the_others)
+TEST(one_bad_list_does_not_hold_up_the_others)
 {
     write_list("first", 0, 10);
     kit_declare("e", "", "first");
@@ -185,9 +178,8 @@ START_TEST(one_bad_list_does_not_hold_up_the_others)
     expect_error(kit_run(TASK(MERGE, "f", .source = sf_span_of("e"))), SF_INVALID, "lists");
     kit_close();
 }
-END_TEST
 
-START_TEST(options_that_edits_cannot_follow_need_a_revert)
+TEST_TIMES(options_that_edits_cannot_follow_need_a_revert, 4)
 {
     static const char *const options[] = {"hash=xxh3", "seed=5", "match=nocase", "counted=yes"};
     open_fed("", 10);
@@ -204,9 +196,8 @@ START_TEST(options_that_edits_cannot_follow_need_a_revert)
     ck_assert_ptr_null(kit_entry("f")->reload_failure);
     kit_close();
 }
-END_TEST
 
-START_TEST(lists_do_not_overwrite_keywords_that_came_from_clients)
+TEST(lists_do_not_overwrite_keywords_that_came_from_clients)
 {
     disk_install();
     kit_open();
@@ -223,9 +214,8 @@ START_TEST(lists_do_not_overwrite_keywords_that_came_from_clients)
     ck_assert_uint_eq(kit_count("f", 0, 200), 10);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_start_without_the_declaration_forgets_no_edit)
+TEST(a_start_without_the_declaration_forgets_no_edit)
 {
     open_fed("", 10);
     expect_done(kit_add("f", 100, 101));
@@ -238,9 +228,8 @@ START_TEST(a_start_without_the_declaration_forgets_no_edit)
     ck_assert_uint_eq(kit_count("f", 0, 200), 12);
     kit_close();
 }
-END_TEST
 
-START_TEST(nothing_replaces_a_fed_filter)
+TEST(nothing_replaces_a_fed_filter)
 {
     open_fed("", 10);
     kit_fill("other", "", 50, 60);
@@ -251,9 +240,8 @@ START_TEST(nothing_replaces_a_fed_filter)
     ck_assert_uint_eq(kit_count("other", 50, 60), 10);
     kit_close();
 }
-END_TEST
 
-START_TEST(an_emptied_fed_filter_gets_its_lists_back_at_the_next_load)
+TEST_TIMES(an_emptied_fed_filter_gets_its_lists_back_at_the_next_load, 2)
 {
     open_fed("match=nocase seed=1 error=1e-12", 10);
     expect_done(_i == 0 ? kit_clear("f") : kit_drop("f"));
@@ -266,9 +254,8 @@ START_TEST(an_emptied_fed_filter_gets_its_lists_back_at_the_next_load)
     ck_assert_uint_eq(kit_count("f", 10, 200), 1);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_fed_filter_that_is_renamed_keeps_no_edits)
+TEST_TIMES(a_fed_filter_that_is_renamed_keeps_no_edits, 2)
 {
     open_fed("", 1000);
     expect_done(kit_add("f", 2000, 2010));
@@ -280,9 +267,8 @@ START_TEST(a_fed_filter_that_is_renamed_keeps_no_edits)
     ck_assert_uint_eq(kit_count("f", 0, 3000), 1000);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_filter_file_serves_as_a_list)
+TEST(a_filter_file_serves_as_a_list)
 {
     disk_install();
     struct sf_filter *shipped = filter_with("error=1e-6 capacity=2000");
@@ -303,9 +289,8 @@ START_TEST(a_filter_file_serves_as_a_list)
     sf_filter_free(shipped);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_list_that_would_pass_max_memory_is_refused)
+TEST(a_list_that_would_pass_max_memory_is_refused)
 {
     kit.settings.max_memory = 1 << 20;
     open_fed("", 1000);
@@ -315,10 +300,9 @@ START_TEST(a_list_that_would_pass_max_memory_is_refused)
     expect_done(kit_add("f", 5000, 5001));
     kit_close();
 }
-END_TEST
 
 /* The list becomes a pipe, so the reload lasts for as long as the test likes. */
-START_TEST(writes_and_snapshots_go_on_while_a_list_is_read)
+TEST(writes_and_snapshots_go_on_while_a_list_is_read)
 {
     open_fed("", 10);
     expect_done(kit_create("busy", "hash=xxh3"));
@@ -345,9 +329,8 @@ START_TEST(writes_and_snapshots_go_on_while_a_list_is_read)
     ck_assert_uint_eq(kit_count("f", 0, 200), 11);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
+TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
 {
     open_fed("", 1000);
     expect_done(kit_drop("f"));
@@ -361,28 +344,4 @@ START_TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
     kit_until(kit.resumes > 0);
     ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
     kit_close();
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, a_reload_takes_the_new_list_and_frees_the_old_file);
-    tcase_add_loop_test(tests, edits_outlast_reloads_and_restarts_until_a_revert, 0, 4);
-    tcase_add_loop_test(tests, a_bad_list_leaves_the_last_good_copy_serving, 0,
-                        SF_COUNT(bad_lists));
-    tcase_add_test(tests, with_nothing_else_to_serve_a_bad_list_stops_the_start);
-    tcase_add_loop_test(tests, an_empty_filter_that_no_list_made_is_no_good_copy, 0, 2);
-    tcase_add_test(tests, a_filter_with_nothing_from_its_lists_says_so);
-    tcase_add_test(tests, a_list_may_stay_empty_but_not_become_so);
-    tcase_add_test(tests, one_bad_list_does_not_hold_up_the_others);
-    tcase_add_loop_test(tests, options_that_edits_cannot_follow_need_a_revert, 0, 4);
-    tcase_add_test(tests, lists_do_not_overwrite_keywords_that_came_from_clients);
-    tcase_add_test(tests, a_start_without_the_declaration_forgets_no_edit);
-    tcase_add_test(tests, nothing_replaces_a_fed_filter);
-    tcase_add_loop_test(tests, an_emptied_fed_filter_gets_its_lists_back_at_the_next_load, 0, 2);
-    tcase_add_loop_test(tests, a_fed_filter_that_is_renamed_keeps_no_edits, 0, 2);
-    tcase_add_test(tests, a_filter_file_serves_as_a_list);
-    tcase_add_test(tests, a_list_that_would_pass_max_memory_is_refused);
-    tcase_add_test(tests, writes_and_snapshots_go_on_while_a_list_is_read);
-    tcase_add_test(tests, a_name_that_a_reload_is_about_to_fill_cannot_be_taken);
 }

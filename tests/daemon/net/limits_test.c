@@ -11,7 +11,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-START_TEST(refuses_clients_past_the_limit)
+TEST(refuses_clients_past_the_limit)
 {
     struct daemon daemon = daemon_start(WORDS("--max-clients", "2"));
     int first = daemon_connect(&daemon);
@@ -24,14 +24,13 @@ START_TEST(refuses_clients_past_the_limit)
     expect_reply(daemon_connect(&daemon), "ping", "PONG");
     daemon_stop(&daemon);
 }
-END_TEST
 
 static void lower_descriptor_limit(void)
 {
     setrlimit(RLIMIT_NOFILE, &(struct rlimit){80, 80});
 }
 
-START_TEST(fits_the_clients_to_the_descriptors)
+TEST(fits_the_clients_to_the_descriptors)
 {
     struct daemon daemon = daemon_spawn(WORDS("--listen", "unix:s"), lower_descriptor_limit);
     daemon_await(&daemon, "ready", 1);
@@ -42,7 +41,6 @@ START_TEST(fits_the_clients_to_the_descriptors)
         assert_prefix(receive_rest(connect_unix("s")), "ERR busy");
     daemon_stop(&daemon);
 }
-END_TEST
 
 static long voluntary_switches(const struct daemon *daemon)
 {
@@ -52,7 +50,7 @@ static long voluntary_switches(const struct daemon *daemon)
     return strtol(shell(command).out, NULL, 10);
 }
 
-START_TEST(rests_while_descriptors_are_out)
+TEST(rests_while_descriptors_are_out)
 {
     struct daemon daemon = daemon_start(NULL);
     int first = daemon_connect(&daemon);
@@ -72,7 +70,6 @@ START_TEST(rests_while_descriptors_are_out)
     expect_reply(second, "ping", "PONG");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* Sends `help` until the daemon has stopped taking it, and returns how many bytes went. */
 static size_t send_until_paused(int client, int observer)
@@ -91,7 +88,7 @@ static size_t send_until_paused(int client, int observer)
     }
 }
 
-START_TEST(pauses_a_client_that_does_not_read)
+TEST(pauses_a_client_that_does_not_read)
 {
     struct daemon daemon = daemon_start(NULL);
     int observer = daemon_connect(&daemon);
@@ -107,9 +104,8 @@ START_TEST(pauses_a_client_that_does_not_read)
     ck_assert_uint_eq(stat_of(deaf, "buffer_bytes"), 0);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(closes_the_largest_when_the_buffers_are_full)
+TEST(closes_the_largest_when_the_buffers_are_full)
 {
     struct daemon daemon = daemon_start(WORDS("--max-buffers", "1M"));
     int small = daemon_connect(&daemon);
@@ -122,9 +118,8 @@ START_TEST(closes_the_largest_when_the_buffers_are_full)
     await_field(small, "stats", "buffer_bytes", "0");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(times_out_a_half_sent_request_but_no_idle_client)
+TEST(times_out_a_half_sent_request_but_no_idle_client)
 {
     struct daemon daemon =
         daemon_start(WORDS("--request-timeout", "1s", "--metrics", "127.0.0.1:0"));
@@ -146,7 +141,6 @@ START_TEST(times_out_a_half_sent_request_but_no_idle_client)
     await_field(idle, "stats", "clients", "1");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* Adds until it is refused. */
 static void fill(int client, const char *filter)
@@ -167,7 +161,7 @@ static void fill(int client, const char *filter)
     sf_buffer_free(&keywords);
 }
 
-START_TEST(refuses_adds_past_max_memory)
+TEST_TIMES(refuses_adds_past_max_memory, 2)
 {
     struct daemon daemon = daemon_start(WORDS("--max-memory", "1M"));
     int client = daemon_connect(&daemon);
@@ -179,9 +173,8 @@ START_TEST(refuses_adds_past_max_memory)
     expect_lines(client, "lookup f 0.0\nremove f 0.0\nlookup f 0.0", "YES\nREMOVED\nNO");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(runs_nothing_from_a_web_page)
+TEST(runs_nothing_from_a_web_page)
 {
     struct daemon daemon = daemon_start(NULL);
     for (const char *const *head = WORDS("POST / HTTP/1.1\r\n", "post\n", "GET /x HTTP/1.0\r\n",
@@ -195,7 +188,6 @@ START_TEST(runs_nothing_from_a_web_page)
     assert_contains(daemon_log(&daemon), "spoke HTTP");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* ---- Tokens ---- */
 
@@ -210,7 +202,7 @@ static struct daemon start_guarded(void)
     return daemon_start(WORDS("--auth-file", "tokens", "--filter", "f"));
 }
 
-START_TEST(gives_each_token_its_rights)
+TEST(gives_each_token_its_rights)
 {
     struct daemon daemon = start_guarded();
     int client = connect_unix(daemon.socket);
@@ -239,9 +231,8 @@ START_TEST(gives_each_token_its_rights)
     daemon_stop(&daemon);
     ck_assert_ptr_null(strstr(daemon_log(&daemon), "secre"));
 }
-END_TEST
 
-START_TEST(guards_resp_alike)
+TEST(guards_resp_alike)
 {
     const struct {
         const char *const *request;
@@ -269,9 +260,8 @@ START_TEST(guards_resp_alike)
     }
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(reads_only_small_requests_before_auth)
+TEST(reads_only_small_requests_before_auth)
 {
     struct daemon daemon = start_guarded();
     int client = daemon_connect(&daemon);
@@ -287,9 +277,8 @@ START_TEST(reads_only_small_requests_before_auth)
     ck_assert_str_eq(receive_line(client), "ADDED");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(reads_the_tokens_again_on_sighup)
+TEST(reads_the_tokens_again_on_sighup)
 {
     struct daemon daemon = start_guarded();
     int client = daemon_connect(&daemon);
@@ -304,21 +293,4 @@ START_TEST(reads_the_tokens_again_on_sighup)
     expect_lines(client, "auth a-secret\nauth new-secret", "ERR denied*\nOK");
     daemon_stop(&daemon);
     ck_assert_ptr_null(strstr(daemon_log(&daemon), "secret"));
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, refuses_clients_past_the_limit);
-    tcase_add_test(tests, fits_the_clients_to_the_descriptors);
-    tcase_add_test(tests, rests_while_descriptors_are_out);
-    tcase_add_test(tests, pauses_a_client_that_does_not_read);
-    tcase_add_test(tests, closes_the_largest_when_the_buffers_are_full);
-    tcase_add_test(tests, times_out_a_half_sent_request_but_no_idle_client);
-    tcase_add_loop_test(tests, refuses_adds_past_max_memory, 0, 2);
-    tcase_add_test(tests, runs_nothing_from_a_web_page);
-    tcase_add_test(tests, gives_each_token_its_rights);
-    tcase_add_test(tests, guards_resp_alike);
-    tcase_add_test(tests, reads_only_small_requests_before_auth);
-    tcase_add_test(tests, reads_the_tokens_again_on_sighup);
 }

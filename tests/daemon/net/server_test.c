@@ -22,7 +22,7 @@ static struct daemon start_with(const char *const *flags, void (*prepare)(void))
     return daemon;
 }
 
-START_TEST(prints_help_and_version)
+TEST(prints_help_and_version)
 {
     expect_output("sepfilterd --version", "sepfilterd " SF_VERSION "\n");
     const char *help = shell("sepfilterd --help").out;
@@ -31,9 +31,8 @@ START_TEST(prints_help_and_version)
          *part != NULL; part++)
         assert_contains(help, *part);
 }
-END_TEST
 
-START_TEST(names_the_cause_of_a_failed_start)
+TEST(names_the_cause_of_a_failed_start)
 {
     write_text("file", "kept");
     daemon_expect_refusal(WORDS("--lisen", "x"), "unknown flag \"--lisen\"");
@@ -52,10 +51,9 @@ START_TEST(names_the_cause_of_a_failed_start)
     assert_contains(daemon_log(&daemon), "nothing is kept");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* --check-config binds nothing, so no test listens beyond loopback. */
-START_TEST(needs_a_decision_to_listen_beyond_loopback)
+TEST(needs_a_decision_to_listen_beyond_loopback)
 {
     write_text("tokens", "read a\n");
     for (const char *const *flag = WORDS("--listen=0.0.0.0:1", "--listen=[::]:1",
@@ -67,9 +65,8 @@ START_TEST(needs_a_decision_to_listen_beyond_loopback)
     expect_output("sepfilterd --check-config --listen 127.1.2.3:1 --listen [::1]:1 >out", "");
     assert_contains(shell("sepfilterd --check-config").out, "requests on 127.0.0.1:7347");
 }
-END_TEST
 
-START_TEST(checks_a_configuration_and_then_serves_it)
+TEST(checks_a_configuration_and_then_serves_it)
 {
     ck_assert_int_eq(mkdir("etc", 0700), 0);
     write_text("etc/a.conf", "[daemon]\nlisten = unix:s\ndata-dir = data\n"
@@ -83,9 +80,8 @@ START_TEST(checks_a_configuration_and_then_serves_it)
     expect_reply(connect_unix("etc/s"), "mlookup f ALPHA beta gamma", "YES YES NO");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_check_refuses_lists_that_the_start_would)
+TEST(a_check_refuses_lists_that_the_start_would)
 {
     write_text("hosts", "0.0.0.0 ads.example\n0.0.0.0 more.example\n");
     write_text("digests", "5BAA61E4C9B93F3F0682250B6CF8331B7EE68FD8:3\n");
@@ -94,9 +90,8 @@ START_TEST(a_check_refuses_lists_that_the_start_would)
             WORDS(*flag, "--listen", "unix:s", "--load", "f=hosts", "--load", "f=digests"),
             "give match=, or load them as two filters");
 }
-END_TEST
 
-START_TEST(a_check_warns_of_paths_that_the_start_could_not_use)
+TEST(a_check_warns_of_paths_that_the_start_could_not_use)
 {
     write_text("file", "");
     assert_contains(shell("sepfilterd --check-config --data-dir no/such").err,
@@ -107,14 +102,13 @@ START_TEST(a_check_warns_of_paths_that_the_start_could_not_use)
                     "in the way at file");
     ck_assert_str_eq(shell("sepfilterd --check-config --listen unix:s --data-dir new/").err, "");
 }
-END_TEST
 
 static void give_up_the_right_to_chown(void)
 {
     prctl(PR_CAPBSET_DROP, CAP_CHOWN);
 }
 
-START_TEST(names_a_socket_group_that_it_is_not_in)
+TEST_TIMES(names_a_socket_group_that_it_is_not_in, 2)
 {
     struct daemon daemon = daemon_spawn(
         WORDS("--listen", "unix:s", "--socket-group", "4242", _i ? "--check-config" : NULL),
@@ -122,9 +116,8 @@ START_TEST(names_a_socket_group_that_it_is_not_in)
     ck_assert_int_eq(daemon_wait(&daemon), 1 + _i);
     assert_contains(daemon_log(&daemon), "SupplementaryGroups=");
 }
-END_TEST
 
-START_TEST(tells_of_a_declared_filter_that_starts_empty)
+TEST(tells_of_a_declared_filter_that_starts_empty)
 {
     write_text("list", "alpha\n");
     assert_contains(shell("sepfilterd --check-config --load words=list --filter wrods").out,
@@ -140,9 +133,8 @@ START_TEST(tells_of_a_declared_filter_that_starts_empty)
         daemon_stop(&daemon);
     }
 }
-END_TEST
 
-START_TEST(listens_on_ipv6)
+TEST(listens_on_ipv6)
 {
     struct sockaddr_in6 address = {.sin6_family = AF_INET6, .sin6_addr = IN6ADDR_LOOPBACK_INIT};
     int client = socket(AF_INET6, SOCK_STREAM, 0);
@@ -158,9 +150,8 @@ START_TEST(listens_on_ipv6)
     expect_reply(client, "ping", "PONG");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(replaces_a_stale_socket_but_not_a_live_one)
+TEST(replaces_a_stale_socket_but_not_a_live_one)
 {
     const char *const *flags = WORDS("--listen", "unix:s");
     struct daemon daemon = start_with(flags, NULL);
@@ -181,9 +172,8 @@ START_TEST(replaces_a_stale_socket_but_not_a_live_one)
     ck_assert_int_eq(daemon_wait(&daemon), 0);
     ck_assert_int_ne(access("s", F_OK), 0);
 }
-END_TEST
 
-START_TEST(answers_nothing_before_its_lists_are_loaded)
+TEST_TIMES(answers_nothing_before_its_lists_are_loaded, 2)
 {
     bool stop = _i;
     ck_assert_int_eq(mkfifo("pipe", 0600), 0);
@@ -201,9 +191,8 @@ START_TEST(answers_nothing_before_its_lists_are_loaded)
     if (!stop)
         daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(fails_cleanly_with_a_reload_pending)
+TEST(fails_cleanly_with_a_reload_pending)
 {
     ck_assert_int_eq(mkfifo("pipe", 0600), 0);
     struct daemon daemon =
@@ -215,7 +204,6 @@ START_TEST(fails_cleanly_with_a_reload_pending)
     ck_assert_int_eq(daemon_wait(&daemon), 1);
     assert_contains(daemon_log(&daemon), "missing");
 }
-END_TEST
 
 /* ---- systemd ---- */
 
@@ -256,7 +244,7 @@ static void await_notice(int notify, const char *start)
     }
 }
 
-START_TEST(takes_sockets_from_systemd_and_tells_it_all)
+TEST(takes_sockets_from_systemd_and_tells_it_all)
 {
     int notify = bind_unix("notify", SOCK_DGRAM);
     passed[0] = bind_unix("requests", SOCK_STREAM);
@@ -284,11 +272,10 @@ START_TEST(takes_sockets_from_systemd_and_tells_it_all)
     ck_assert_int_eq(daemon_wait(&daemon), 0);
     ck_assert_int_eq(access("requests", F_OK), 0);
 }
-END_TEST
 
 /* ---- The other services ---- */
 
-START_TEST(serves_socketmap)
+TEST(serves_socketmap)
 {
     write_text("list", "bad.example\n");
     struct daemon daemon = daemon_start(WORDS("--socketmap", "127.0.0.1:0", "--load", "f=list",
@@ -301,7 +288,6 @@ START_TEST(serves_socketmap)
                                            "35:PERM the request is not a netstring,");
     daemon_stop(&daemon);
 }
-END_TEST
 
 static const char *fetch(const struct daemon *daemon, const char *request)
 {
@@ -313,7 +299,7 @@ static const char *fetch(const struct daemon *daemon, const char *request)
     return response;
 }
 
-START_TEST(serves_metrics)
+TEST(serves_metrics)
 {
     write_text("list", "a\nb\n");
     struct daemon daemon = daemon_start(WORDS("--metrics", "127.0.0.1:0", "--load", "f=list"));
@@ -342,24 +328,4 @@ START_TEST(serves_metrics)
     assert_prefix(fetch(&daemon, "POST /metrics"), "HTTP/1.1 405");
     assert_prefix(fetch(&daemon, "add f c"), "HTTP/1.1 400");
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, prints_help_and_version);
-    tcase_add_test(tests, names_the_cause_of_a_failed_start);
-    tcase_add_test(tests, needs_a_decision_to_listen_beyond_loopback);
-    tcase_add_test(tests, checks_a_configuration_and_then_serves_it);
-    tcase_add_test(tests, a_check_refuses_lists_that_the_start_would);
-    tcase_add_test(tests, a_check_warns_of_paths_that_the_start_could_not_use);
-    tcase_add_loop_test(tests, names_a_socket_group_that_it_is_not_in, 0, 2);
-    tcase_add_test(tests, tells_of_a_declared_filter_that_starts_empty);
-    tcase_add_test(tests, listens_on_ipv6);
-    tcase_add_test(tests, replaces_a_stale_socket_but_not_a_live_one);
-    tcase_add_loop_test(tests, answers_nothing_before_its_lists_are_loaded, 0, 2);
-    tcase_add_test(tests, fails_cleanly_with_a_reload_pending);
-    tcase_add_test(tests, takes_sockets_from_systemd_and_tells_it_all);
-    tcase_add_test(tests, serves_socketmap);
-    tcase_add_test(tests, serves_metrics);
 }

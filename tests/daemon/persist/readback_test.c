@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-START_TEST(an_add_outlasts_the_remove_of_a_keyword_that_left_its_list)
+TEST_TIMES(an_add_outlasts_the_remove_of_a_keyword_that_left_its_list, 2)
 {
     static const char config[] =
         "[daemon]\ndata-dir = data\n[filter f]\ncounted = yes\nlist = list\n";
@@ -26,7 +26,6 @@ START_TEST(an_add_outlasts_the_remove_of_a_keyword_that_left_its_list)
     close(client);
     daemon_stop(&daemon);
 }
-END_TEST
 
 enum { ORDINARY = 40000, CROWD = 3000, CLOSER_CROWD = 450 };
 static uint64_t ordinary[ORDINARY], crowd[CROWD], closer_crowd[CLOSER_CROWD];
@@ -72,7 +71,7 @@ static void expect_only_the_crowds(void)
     }
 }
 
-START_TEST(a_crowd_that_a_deeper_table_took_is_read_back)
+TEST(a_crowd_that_a_deeper_table_took_is_read_back)
 {
     choose_words();
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data"));
@@ -87,19 +86,17 @@ START_TEST(a_crowd_that_a_deeper_table_took_is_read_back)
     close(client);
     expect_only_the_crowds();
 }
-END_TEST
 
 /* tests/data/crowded-v1 is what release 1.0.0 left after the steps of the test above. */
-START_TEST(a_crowd_that_the_first_release_logged_is_read_back)
+TEST(a_crowd_that_the_first_release_logged_is_read_back)
 {
     choose_words();
     require(setenv("ROOT", source_root(), 1) == 0);
     expect_output("cp -r \"$ROOT/tests/data/crowded-v1\" data && chmod -R u+w data", "");
     expect_only_the_crowds();
 }
-END_TEST
 
-START_TEST(a_crowd_makes_no_other_add_fail)
+TEST(a_crowd_makes_no_other_add_fail)
 {
     choose_words();
     crowding_words(crowd, 300, 1000000, 0, 14);
@@ -113,13 +110,4 @@ START_TEST(a_crowd_makes_no_other_add_fail)
     expect_all(client, "mremove", "REMOVED", crowd, 300);
     close(client);
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, an_add_outlasts_the_remove_of_a_keyword_that_left_its_list, 0, 2);
-    tcase_add_test(tests, a_crowd_that_a_deeper_table_took_is_read_back);
-    tcase_add_test(tests, a_crowd_that_the_first_release_logged_is_read_back);
-    tcase_add_test(tests, a_crowd_makes_no_other_add_fail);
 }

@@ -94,7 +94,7 @@ static unsigned toggle_until_killed(struct daemon *daemon, int client, bool *pre
     }
 }
 
-START_TEST(a_kill_at_any_moment_loses_nothing_that_was_acknowledged)
+TEST_TIMES(a_kill_at_any_moment_loses_nothing_that_was_acknowledged, 3)
 {
     bool present[BATCHES] = {0};
     uint64_t random = (uint64_t)_i;
@@ -120,9 +120,8 @@ START_TEST(a_kill_at_any_moment_loses_nothing_that_was_acknowledged)
         close(client);
     }
 }
-END_TEST
 
-START_TEST(a_kill_at_each_step_of_a_snapshot_loses_nothing)
+TEST_TIMES(a_kill_at_each_step_of_a_snapshot_loses_nothing, shell_can_preload() ? 1 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     unsigned interrupted = 0;
@@ -146,7 +145,6 @@ START_TEST(a_kill_at_each_step_of_a_snapshot_loses_nothing)
     }
     ck_assert_uint_gt(interrupted, 0);
 }
-END_TEST
 
 /* ---- A disk that fails ---- */
 
@@ -158,7 +156,7 @@ static void limit_file_size(pid_t pid, rlim_t bytes)
     require(prlimit(pid, RLIMIT_FSIZE, &limit, NULL) == 0);
 }
 
-START_TEST(with_no_room_a_change_is_refused_and_not_made)
+TEST(with_no_room_a_change_is_refused_and_not_made)
 {
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data"));
     int client = daemon_connect(&daemon);
@@ -187,9 +185,8 @@ START_TEST(with_no_room_a_change_is_refused_and_not_made)
     expect_reply(client, "lookup f later", "YES");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_change_whose_sync_fails_is_not_acknowledged)
+TEST_TIMES(a_change_whose_sync_fails_is_not_acknowledged, shell_can_preload() ? 1 : 0)
 {
     daemon_preload(WORDS("failing_sync.so"));
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--fsync", "always"));
@@ -211,11 +208,10 @@ START_TEST(a_change_whose_sync_fails_is_not_acknowledged)
     expect_reply(daemon_connect(&daemon), "mlookup f before after", "YES YES");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* ---- The directory ---- */
 
-START_TEST(two_daemons_cannot_share_a_directory)
+TEST(two_daemons_cannot_share_a_directory)
 {
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data"));
     daemon_expect_refusal(WORDS("--listen", "unix:second", "--data-dir", "data"), "in use");
@@ -223,7 +219,6 @@ START_TEST(two_daemons_cannot_share_a_directory)
     expect_reply(daemon_connect(&daemon), "add f x", "ADDED");
     daemon_stop(&daemon);
 }
-END_TEST
 
 static void check_no_file_has(const char *pattern, const char *text)
 {
@@ -234,7 +229,7 @@ static void check_no_file_has(const char *pattern, const char *text)
     free(bytes);
 }
 
-START_TEST(keywords_never_reach_the_disk)
+TEST(keywords_never_reach_the_disk)
 {
     write_file("list", "hush-listed\n", 12);
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--load", "fed=list"));
@@ -252,9 +247,8 @@ START_TEST(keywords_never_reach_the_disk)
     check_no_file_has("data/log-*", "hush-");
     check_no_file_has("data/*.sepf", "hush-");
 }
-END_TEST
 
-START_TEST(the_command_that_a_refusal_names_salvages)
+TEST(the_command_that_a_refusal_names_salvages)
 {
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data"));
     int client = daemon_connect(&daemon);
@@ -275,11 +269,10 @@ START_TEST(the_command_that_a_refusal_names_salvages)
     expect_reply(daemon_connect(&daemon), "mlookup f first second", "NO YES");
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* ---- Reloads ---- */
 
-START_TEST(no_answer_is_wrong_through_a_hundred_reloads)
+TEST(no_answer_is_wrong_through_a_hundred_reloads)
 {
     /* Batches 5 to 9 are in both versions of the list, and 20 is in neither. */
     write_list("list", 0, 10 * BATCH);
@@ -305,19 +298,4 @@ START_TEST(no_answer_is_wrong_through_a_hundred_reloads)
     }
     ck_assert_uint_eq(strtoul(ask_field(reader, "info f", "keywords"), NULL, 10), 9 * BATCH + adds);
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, a_kill_at_any_moment_loses_nothing_that_was_acknowledged, 0, 3);
-    tcase_add_test(tests, with_no_room_a_change_is_refused_and_not_made);
-    if (shell_can_preload()) {
-        tcase_add_test(tests, a_kill_at_each_step_of_a_snapshot_loses_nothing);
-        tcase_add_test(tests, a_change_whose_sync_fails_is_not_acknowledged);
-    }
-    tcase_add_test(tests, two_daemons_cannot_share_a_directory);
-    tcase_add_test(tests, keywords_never_reach_the_disk);
-    tcase_add_test(tests, the_command_that_a_refusal_names_salvages);
-    tcase_add_test(tests, no_answer_is_wrong_through_a_hundred_reloads);
 }

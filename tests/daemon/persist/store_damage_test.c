@@ -90,7 +90,7 @@ static void check_opens_with(size_t records)
     copy_directory("sound", "data");
 }
 
-START_TEST(a_flipped_bit_stops_the_start_unless_it_is_in_the_last_record)
+TEST_EACH(a_flipped_bit_stops_the_start_unless_it_is_in_the_last_record, patterns)
 {
     make_directory();
     char *path = strdup(last_match(patterns[_i]));
@@ -108,9 +108,8 @@ START_TEST(a_flipped_bit_stops_the_start_unless_it_is_in_the_last_record)
     check_opens_with(RECORDS);
     free(path);
 }
-END_TEST
 
-START_TEST(a_cut_file_stops_the_start_unless_it_is_the_log)
+TEST_EACH(a_cut_file_stops_the_start_unless_it_is_the_log, patterns)
 {
     make_directory();
     char *path = strdup(last_match(patterns[_i]));
@@ -128,9 +127,8 @@ START_TEST(a_cut_file_stops_the_start_unless_it_is_the_log)
     check_refusal(SF_CORRUPT, path, "is missing");
     free(path);
 }
-END_TEST
 
-START_TEST(damage_is_named_by_its_offset)
+TEST(damage_is_named_by_its_offset)
 {
     make_directory();
     flip(last_match(patterns[LOG]), states[2].offset + 30);
@@ -138,9 +136,8 @@ START_TEST(damage_is_named_by_its_offset)
     snprintf(text, sizeof text, ", offset %zu: ", (size_t)states[2].offset);
     check_refusal(SF_CORRUPT, text, "sepfilterd --data-dir data --salvage");
 }
-END_TEST
 
-START_TEST(a_newer_format_is_neither_opened_nor_salvaged)
+TEST_TIMES(a_newer_format_is_neither_opened_nor_salvaged, 2)
 {
     make_directory();
     const char *path = last_match(patterns[_i == 0 ? MANIFEST : LOG]);
@@ -154,10 +151,9 @@ START_TEST(a_newer_format_is_neither_opened_nor_salvaged)
     ck_assert_int_eq(sf_store_salvage("data", &kit.error), SF_TOO_NEW);
     check_refusal(SF_TOO_NEW, path, "format version 4");
 }
-END_TEST
 
 /* Zeros where a sector was are a power cut's work only if no later record says it was synced. */
-START_TEST(a_hole_is_damage_once_it_was_synced)
+TEST_TIMES(a_hole_is_damage_once_it_was_synced, 2)
 {
     bool synced = _i == 1;
     disk_install();
@@ -182,7 +178,6 @@ START_TEST(a_hole_is_damage_once_it_was_synced)
     ck_assert_uint_eq(kit_count("f", 0, 400), 10);
     kit_close();
 }
-END_TEST
 
 static void make_syncs_fail_later(void)
 {
@@ -190,7 +185,7 @@ static void make_syncs_fail_later(void)
 }
 
 /* A snapshot that fails leaves the log in two files. */
-START_TEST(each_log_of_a_chain_is_needed)
+TEST(each_log_of_a_chain_is_needed)
 {
     disk_install();
     kit_open();
@@ -215,7 +210,6 @@ START_TEST(each_log_of_a_chain_is_needed)
     ck_assert_uint_eq(kit_count("f", 0, 20), 20);
     kit_close();
 }
-END_TEST
 
 /* ---- Salvage ---- */
 
@@ -228,7 +222,7 @@ static void salvage(void)
     kit_open();
 }
 
-START_TEST(salvage_passes_over_a_damaged_record)
+TEST(salvage_passes_over_a_damaged_record)
 {
     make_directory();
     flip(last_match(patterns[LOG]), states[0].offset + 40);
@@ -241,9 +235,8 @@ START_TEST(salvage_passes_over_a_damaged_record)
     expect_said(kit.error.message, "in use");
     kit_close();
 }
-END_TEST
 
-START_TEST(salvage_keeps_the_sound_part_of_a_snapshot)
+TEST(salvage_keeps_the_sound_part_of_a_snapshot)
 {
     disk_install();
     kit_open();
@@ -259,9 +252,8 @@ START_TEST(salvage_keeps_the_sound_part_of_a_snapshot)
     ck_assert_uint_eq(kit_count("f", 50000, 50010), 10);
     kit_close();
 }
-END_TEST
 
-START_TEST(salvage_without_a_manifest_finds_the_snapshots_and_the_secret)
+TEST(salvage_without_a_manifest_finds_the_snapshots_and_the_secret)
 {
     make_directory();
     kit_open();
@@ -275,9 +267,8 @@ START_TEST(salvage_without_a_manifest_finds_the_snapshots_and_the_secret)
     ck_assert_uint_eq(sf_store_secret(kit.store, &(struct sf_filter_options){0}), secret);
     kit_close();
 }
-END_TEST
 
-START_TEST(salvage_always_leaves_a_directory_that_opens)
+TEST_EACH(salvage_always_leaves_a_directory_that_opens, patterns)
 {
     make_directory();
     char *path = strdup(last_match(patterns[_i]));
@@ -292,19 +283,4 @@ START_TEST(salvage_always_leaves_a_directory_that_opens)
         copy_directory("sound", "data");
     }
     free(path);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, a_flipped_bit_stops_the_start_unless_it_is_in_the_last_record, 0, 3);
-    tcase_add_loop_test(tests, a_cut_file_stops_the_start_unless_it_is_the_log, 0, 3);
-    tcase_add_test(tests, damage_is_named_by_its_offset);
-    tcase_add_loop_test(tests, a_newer_format_is_neither_opened_nor_salvaged, 0, 2);
-    tcase_add_loop_test(tests, a_hole_is_damage_once_it_was_synced, 0, 2);
-    tcase_add_test(tests, each_log_of_a_chain_is_needed);
-    tcase_add_test(tests, salvage_passes_over_a_damaged_record);
-    tcase_add_test(tests, salvage_keeps_the_sound_part_of_a_snapshot);
-    tcase_add_test(tests, salvage_without_a_manifest_finds_the_snapshots_and_the_secret);
-    tcase_add_loop_test(tests, salvage_always_leaves_a_directory_that_opens, 0, 3);
 }

@@ -171,7 +171,7 @@ static void run_script_under_cuts(uint64_t *states)
     take_images();
 }
 
-START_TEST(a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows)
+TEST_TIMES(a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows, 3)
 {
     uint64_t states[STEPS + 1];
     seed = (uint64_t)_i;
@@ -200,7 +200,6 @@ START_TEST(a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows)
     }
     expect_said(kit_messages(), "torn tail");
 }
-END_TEST
 
 /* ---- The Nth call and the Nth allocation ---- */
 
@@ -253,23 +252,21 @@ static void fail_each_in_turn(atomic_long *count, atomic_long *failing)
     ck_assert_int_gt(n, 100);
 }
 
-START_TEST(any_file_call_may_fail)
+TEST(any_file_call_may_fail)
 {
     set_up(SF_FSYNC_NO);
     fail_each_in_turn(&disk.calls, &disk.failing_call);
 }
-END_TEST
 
-START_TEST(any_allocation_may_fail)
+TEST(any_allocation_may_fail)
 {
     set_up(SF_FSYNC_NO);
     most_keywords = 4;
     sf_alloc_gate = count_allocation;
     fail_each_in_turn(&allocations, &failing_allocation);
 }
-END_TEST
 
-START_TEST(a_start_that_fails_at_any_point_loses_nothing)
+TEST_TIMES(a_start_that_fails_at_any_point_loses_nothing, 2)
 {
     atomic_long *count = _i == 0 ? &disk.calls : &allocations;
     atomic_long *failing = _i == 0 ? &disk.failing_call : &failing_allocation;
@@ -300,7 +297,6 @@ START_TEST(a_start_that_fails_at_any_point_loses_nothing)
     }
     ck_assert_int_gt(refusals, 10);
 }
-END_TEST
 
 /* ---- Failures that last ---- */
 
@@ -340,7 +336,7 @@ static void check_it_mends_itself(void)
     kit_close();
 }
 
-START_TEST(a_full_disk_refuses_writes_until_there_is_room)
+TEST_TIMES(a_full_disk_refuses_writes_until_there_is_room, 2)
 {
     open_with_data(SF_FSYNC_EVERYSEC);
     disk.full = true;
@@ -351,7 +347,6 @@ START_TEST(a_full_disk_refuses_writes_until_there_is_room)
     disk.full = disk.truncates_fail = false;
     check_it_mends_itself();
 }
-END_TEST
 
 static void take_image_of_a_kill(void)
 {
@@ -359,7 +354,7 @@ static void take_image_of_a_kill(void)
 }
 
 /* The snapshot of what is left needs more room than there is, until the old one has gone. */
-START_TEST(drop_and_clear_make_room_on_a_full_disk)
+TEST_TIMES(drop_and_clear_make_room_on_a_full_disk, 2)
 {
     bool drops = _i;
     set_up(SF_FSYNC_NO);
@@ -393,10 +388,9 @@ START_TEST(drop_and_clear_make_room_on_a_full_disk)
         kit_close();
     }
 }
-END_TEST
 
 /* The log's last page may have room for the record, so that no write of the log ever fails. */
-START_TEST(a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone)
+TEST(a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone)
 {
     set_up(SF_FSYNC_NO);
     disk_follow("data");
@@ -410,9 +404,8 @@ START_TEST(a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone)
     ck_assert_uint_lt(disk_used(), disk.capacity / 2);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_write_that_fails_undoes_all_that_it_was_to_carry)
+TEST(a_write_that_fails_undoes_all_that_it_was_to_carry)
 {
     uint64_t state = open_with_data(SF_FSYNC_NO);
     kit.unwritten = true;
@@ -427,9 +420,8 @@ START_TEST(a_write_that_fails_undoes_all_that_it_was_to_carry)
     kit.unwritten = false;
     check_it_mends_itself();
 }
-END_TEST
 
-START_TEST(a_full_disk_does_not_prevent_a_stop_or_a_start)
+TEST(a_full_disk_does_not_prevent_a_stop_or_a_start)
 {
     uint64_t state = open_with_data(SF_FSYNC_EVERYSEC);
     disk.full = true;
@@ -437,9 +429,8 @@ START_TEST(a_full_disk_does_not_prevent_a_stop_or_a_start)
     ck_assert_uint_eq(digest(), state);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_failed_sync_is_not_tried_again)
+TEST(a_failed_sync_is_not_tried_again)
 {
     open_with_data(SF_FSYNC_ALWAYS);
     kit_until(kit.settled >= sf_store_unsettled(kit.store));
@@ -453,7 +444,6 @@ START_TEST(a_failed_sync_is_not_tried_again)
     check_it_mends_itself();
     ck_assert(!disk.sync_retried);
 }
-END_TEST
 
 static int (*plain_sync)(int fd);
 
@@ -466,7 +456,7 @@ static int sync_all_but_manifests(int fd)
     return strstr(path, "/manifest.") != NULL ? -1 : plain_sync(fd);
 }
 
-START_TEST(a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind)
+TEST(a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind)
 {
     set_up(SF_FSYNC_NO);
     kit_open();
@@ -480,18 +470,16 @@ START_TEST(a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind)
     sf_fs.sync = plain_sync;
     check_it_mends_itself();
 }
-END_TEST
 
-START_TEST(a_stop_that_cannot_sync_says_so)
+TEST(a_stop_that_cannot_sync_says_so)
 {
     open_with_data(SF_FSYNC_NO);
     disk.syncs_fail = true;
     ck_assert(!sf_store_close(kit.store));
     expect_said(kit_messages(), "may not be on disk");
 }
-END_TEST
 
-START_TEST(writers_wait_rather_than_outrun_a_snapshot)
+TEST(writers_wait_rather_than_outrun_a_snapshot)
 {
     char name[201] = {0};
     memset(name, 'n', sizeof name - 1);
@@ -507,22 +495,4 @@ START_TEST(writers_wait_rather_than_outrun_a_snapshot)
     ck_assert_uint_gt(kit.resumes, 0);
     expect_done(kit_add(name, 0, 1));
     kit_close();
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows, 0, 3);
-    tcase_add_test(tests, any_file_call_may_fail);
-    tcase_add_test(tests, any_allocation_may_fail);
-    tcase_add_loop_test(tests, a_start_that_fails_at_any_point_loses_nothing, 0, 2);
-    tcase_add_loop_test(tests, a_full_disk_refuses_writes_until_there_is_room, 0, 2);
-    tcase_add_loop_test(tests, drop_and_clear_make_room_on_a_full_disk, 0, 2);
-    tcase_add_test(tests, a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone);
-    tcase_add_test(tests, a_write_that_fails_undoes_all_that_it_was_to_carry);
-    tcase_add_test(tests, a_full_disk_does_not_prevent_a_stop_or_a_start);
-    tcase_add_test(tests, a_failed_sync_is_not_tried_again);
-    tcase_add_test(tests, a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind);
-    tcase_add_test(tests, a_stop_that_cannot_sync_says_so);
-    tcase_add_test(tests, writers_wait_rather_than_outrun_a_snapshot);
 }

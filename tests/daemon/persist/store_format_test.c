@@ -56,7 +56,7 @@ static void check_contents(void)
     ck_assert_uint_ne(sf_store_secret(kit.store, &(struct sf_filter_options){0}), plain->seed);
 }
 
-START_TEST(version_1_opens_and_can_be_written_again)
+TEST(version_1_opens_and_can_be_written_again)
 {
     open_copy();
     check_contents();
@@ -70,9 +70,8 @@ START_TEST(version_1_opens_and_can_be_written_again)
     ck_assert_uint_eq(kit_count("ttl", 20, 40), 20);
     kit_close();
 }
-END_TEST
 
-START_TEST(version_1_remembers_its_lists_and_its_edits)
+TEST(version_1_remembers_its_lists_and_its_edits)
 {
     write_list("list", 0, 0);
     write_list("other", 0, 1);
@@ -85,7 +84,6 @@ START_TEST(version_1_remembers_its_lists_and_its_edits)
     ck_assert_uint_eq(kit_count("fed", 10, 1010), 200);
     kit_close();
 }
-END_TEST
 
 /* A digit for each of the keywords, which have blanks between them. */
 static const char *answers(const char *name, const char *keywords)
@@ -101,7 +99,7 @@ static const char *answers(const char *name, const char *keywords)
     return digits;
 }
 
-START_TEST(version_2_opens_with_its_shapes_exceptions_and_copies)
+TEST(version_2_opens_with_its_shapes_exceptions_and_copies)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/tests/data/store-v2", source_root());
@@ -122,12 +120,4 @@ START_TEST(version_2_opens_with_its_shapes_exceptions_and_copies)
         kit_restart(false);
     }
     kit_close();
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, version_1_opens_and_can_be_written_again);
-    tcase_add_test(tests, version_1_remembers_its_lists_and_its_edits);
-    tcase_add_test(tests, version_2_opens_with_its_shapes_exceptions_and_copies);
 }

@@ -45,7 +45,7 @@ static const char *const undone[][2] = {
      "+OK\r\n+QUEUED\r\n+QUEUED\r\n*2\r\n-" LOST "\r\n-" LOST "\r\nNO\n"},
 };
 
-START_TEST(no_reply_tells_of_its_own_change_that_was_undone)
+TEST_EACH(no_reply_tells_of_its_own_change_that_was_undone, undone)
 {
     static const char probe[] = "which old\nwhich a\nwhich b\n";
     start_with_log();
@@ -59,9 +59,8 @@ START_TEST(no_reply_tells_of_its_own_change_that_was_undone)
     free(state);
     stop();
 }
-END_TEST
 
-START_TEST(a_reply_that_rests_on_another_client_waits_for_the_same_write)
+TEST_TIMES(a_reply_that_rests_on_another_client_waits_for_the_same_write, 2)
 {
     bool fails = _i;
     start_with_log();
@@ -77,9 +76,8 @@ START_TEST(a_reply_that_rests_on_another_client_waits_for_the_same_write)
     ck_assert_int_eq(disk.calls - calls, fails ? 2 : 1); /* the second takes the first back */
     stop();
 }
-END_TEST
 
-START_TEST(a_pipeline_of_changes_and_lookups_takes_one_write)
+TEST(a_pipeline_of_changes_and_lookups_takes_one_write)
 {
     start_with_log();
     talk(&first, "create f\n");
@@ -89,7 +87,6 @@ START_TEST(a_pipeline_of_changes_and_lookups_takes_one_write)
     ck_assert_int_eq(disk.calls - calls, 1);
     stop();
 }
-END_TEST
 
 /* ---- Slices ---- */
 
@@ -128,9 +125,10 @@ static struct sf_span begin_long(const char *verb, unsigned from)
     return request;
 }
 
-START_TEST(a_long_request_gets_the_same_reply_in_one_turn_or_in_many)
+static const enum sf_style styles[] = {SF_STYLE_LF, SF_STYLE_CRLF, SF_STYLE_RESP2};
+
+TEST_EACH(a_long_request_gets_the_same_reply_in_one_turn_or_in_many, styles)
 {
-    static const enum sf_style styles[] = {SF_STYLE_LF, SF_STYLE_CRLF, SF_STYLE_RESP2};
     struct sf_buffer replies[2] = {0};
     for (uint64_t step = 0; step < 2; step++) {
         start_plainly();
@@ -154,9 +152,8 @@ START_TEST(a_long_request_gets_the_same_reply_in_one_turn_or_in_many)
     sf_buffer_free(&replies[0]);
     sf_buffer_free(&replies[1]);
 }
-END_TEST
 
-START_TEST(a_long_insert_keeps_its_options_between_turns)
+TEST(a_long_insert_keeps_its_options_between_turns)
 {
     start_plainly();
     struct sf_span request = begin_long("BF.INSERT f ERROR 1e-9 ITEMS", 0);
@@ -164,9 +161,8 @@ START_TEST(a_long_insert_keeps_its_options_between_turns)
     ck_assert_uint_eq(occurrences(serve(&first, &request), ":1\r\n"), LONG + 1);
     stop();
 }
-END_TEST
 
-START_TEST(beside_a_long_change_only_its_filter_takes_no_other)
+TEST(beside_a_long_change_only_its_filter_takes_no_other)
 {
     start_with_log();
     struct sf_span request = begin_long("madd", 0), late = sf_span_of("remove f 09999\n");
@@ -178,9 +174,8 @@ START_TEST(beside_a_long_change_only_its_filter_takes_no_other)
     ck_assert_uint_eq(occurrences(ask_long(&first, "mlookup", 0), "YES"), LONG - 1);
     stop();
 }
-END_TEST
 
-START_TEST(a_long_change_is_kept_whole_or_not_at_all)
+TEST_TIMES(a_long_change_is_kept_whole_or_not_at_all, 3)
 {
     enum { CLIENT_LEAVES, ITS_WRITE_FAILS, ANOTHER_WRITE_FAILS };
     start_with_log();
@@ -202,9 +197,8 @@ START_TEST(a_long_change_is_kept_whole_or_not_at_all)
     }
     stop();
 }
-END_TEST
 
-START_TEST(while_writes_fail_a_change_is_not_let_grow_long)
+TEST(while_writes_fail_a_change_is_not_let_grow_long)
 {
     struct sf_buffer request = {0};
     sf_buffer_text(&request, "madd f");
@@ -221,14 +215,13 @@ START_TEST(while_writes_fail_a_change_is_not_let_grow_long)
     sf_buffer_free(&request);
     stop();
 }
-END_TEST
 
 static bool refuse(void)
 {
     return false;
 }
 
-START_TEST(a_long_change_that_runs_out_of_memory_leaves_nothing)
+TEST_TIMES(a_long_change_that_runs_out_of_memory_leaves_nothing, 2)
 {
     bool staged = _i;
     start_plainly();
@@ -245,9 +238,8 @@ START_TEST(a_long_change_that_runs_out_of_memory_leaves_nothing)
     sf_buffer_free(&out);
     stop();
 }
-END_TEST
 
-START_TEST(a_snapshot_taken_during_a_long_change_keeps_none_of_it_once_it_is_undone)
+TEST(a_snapshot_taken_during_a_long_change_keeps_none_of_it_once_it_is_undone)
 {
     start_with_log();
     talk(&first, "create f\n");
@@ -265,20 +257,4 @@ START_TEST(a_snapshot_taken_during_a_long_change_keeps_none_of_it_once_it_is_und
     ck_assert_uint_eq(occurrences(ask_long(&first, "mlookup", 0), "YES"), 0);
     ck_assert_uint_eq(occurrences(ask_long(&first, "mlookup", LONG), "YES"), LONG);
     stop();
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, no_reply_tells_of_its_own_change_that_was_undone, 0,
-                        SF_COUNT(undone));
-    tcase_add_loop_test(tests, a_reply_that_rests_on_another_client_waits_for_the_same_write, 0, 2);
-    tcase_add_test(tests, a_pipeline_of_changes_and_lookups_takes_one_write);
-    tcase_add_loop_test(tests, a_long_request_gets_the_same_reply_in_one_turn_or_in_many, 0, 3);
-    tcase_add_test(tests, a_long_insert_keeps_its_options_between_turns);
-    tcase_add_test(tests, beside_a_long_change_only_its_filter_takes_no_other);
-    tcase_add_loop_test(tests, a_long_change_is_kept_whole_or_not_at_all, 0, 3);
-    tcase_add_test(tests, while_writes_fail_a_change_is_not_let_grow_long);
-    tcase_add_loop_test(tests, a_long_change_that_runs_out_of_memory_leaves_nothing, 0, 2);
-    tcase_add_test(tests, a_snapshot_taken_during_a_long_change_keeps_none_of_it_once_it_is_undone);
 }

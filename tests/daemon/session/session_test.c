@@ -10,7 +10,7 @@
 #include <errno.h>
 #include <stdio.h>
 
-START_TEST(answers_alike_at_every_split)
+TEST(answers_alike_at_every_split)
 {
     static const char requests[] =
         "add f a\nadd f b\r\n\nmlookup f a c\n" MULTI
@@ -30,7 +30,6 @@ START_TEST(answers_alike_at_every_split)
     }
     stop();
 }
-END_TEST
 
 static const char *const fragile[][2] = {
     {"madd new a b c\n", "mlookup new a b c\n"},
@@ -49,7 +48,7 @@ static const char *const fragile[][2] = {
 };
 
 /* The state afterwards is the one before or the one that success gives, and a failure is told. */
-START_TEST(survives_each_failed_allocation)
+TEST_EACH(survives_each_failed_allocation, fragile)
 {
     const char *probe = fragile[_i][1];
     start_plainly();
@@ -80,7 +79,6 @@ START_TEST(survives_each_failed_allocation)
     free(before);
     free(after);
 }
-END_TEST
 
 static int fail_to_sync(int fd)
 {
@@ -89,7 +87,7 @@ static int fail_to_sync(int fd)
     return -1;
 }
 
-START_TEST(holds_replies_until_the_disk_has_the_changes)
+TEST(holds_replies_until_the_disk_has_the_changes)
 {
     sf_settings_init(&rig.settings);
     rig.settings.store.data_dir = "data";
@@ -115,9 +113,8 @@ START_TEST(holds_replies_until_the_disk_has_the_changes)
     assert_prefix(talk(&scraper, "GET /healthz HTTP/1.0\n\n"), "HTTP/1.1 503");
     stop();
 }
-END_TEST
 
-START_TEST(walks_many_filters_over_several_turns)
+TEST(walks_many_filters_over_several_turns)
 {
     enum { FILTERS = 3000 };
     start_plainly();
@@ -144,9 +141,8 @@ START_TEST(walks_many_filters_over_several_turns)
     ck_assert_str_eq(serve(&first, &in), "+OK\r\nEND\n");
     stop();
 }
-END_TEST
 
-START_TEST(shares_the_loop_but_for_a_transaction)
+TEST(shares_the_loop_but_for_a_transaction)
 {
     enum { REQUESTS = 20000 };
     start_plainly();
@@ -164,9 +160,8 @@ START_TEST(shares_the_loop_but_for_a_transaction)
     sf_buffer_free(&text);
     stop();
 }
-END_TEST
 
-START_TEST(lets_others_in_during_a_slow_transaction)
+TEST(lets_others_in_during_a_slow_transaction)
 {
     start_plainly();
     talk(&first, MULTI);
@@ -179,9 +174,8 @@ START_TEST(lets_others_in_during_a_slow_transaction)
                       strlen("*10\r\n") + 10 * strlen(":0\r\n"));
     stop();
 }
-END_TEST
 
-START_TEST(keeps_changes_that_come_during_a_task)
+TEST(keeps_changes_that_come_during_a_task)
 {
     start_plainly();
     talk(&first, "add f a\n");
@@ -197,9 +191,8 @@ START_TEST(keeps_changes_that_come_during_a_task)
     ck_assert_str_eq(talk(&first, "mlookup f a b c d\n"), "YES YES YES YES\n");
     stop();
 }
-END_TEST
 
-START_TEST(lets_a_task_outlive_its_session)
+TEST(lets_a_task_outlive_its_session)
 {
     start_plainly();
     talk(&first, "stage f\nadd f a\n");
@@ -215,9 +208,8 @@ START_TEST(lets_a_task_outlive_its_session)
     ck_assert_str_eq(talk(&first, "stage h\ncommit h\nwhich a\n"), "OK\nOK\nfilter f\nEND\n");
     stop();
 }
-END_TEST
 
-START_TEST(trims_two_staged_filters_at_a_time)
+TEST(trims_two_staged_filters_at_a_time)
 {
     struct sf_session sessions[6];
     struct sf_span requests[SF_COUNT(sessions)];
@@ -235,9 +227,8 @@ START_TEST(trims_two_staged_filters_at_a_time)
     }
     stop();
 }
-END_TEST
 
-START_TEST(commit_new_spares_a_filter_that_exists)
+TEST(commit_new_spares_a_filter_that_exists)
 {
     sf_settings_init(&rig.settings);
     start();
@@ -250,9 +241,8 @@ START_TEST(commit_new_spares_a_filter_that_exists)
     ck_assert_ptr_null(strstr(talk(&first, "info f\n"), "seed"));
     stop();
 }
-END_TEST
 
-START_TEST(trims_a_staged_filter_within_max_memory)
+TEST(trims_a_staged_filter_within_max_memory)
 {
     sf_settings_init(&rig.settings);
     rig.settings.store.max_memory = 256; /* more than a tiny filter, less than two */
@@ -262,7 +252,6 @@ START_TEST(trims_a_staged_filter_within_max_memory)
     ck_assert_str_eq(talk(&first, "lookup f a\n"), "YES\n");
     stop();
 }
-END_TEST
 
 /* The request that imports all of the filter, which it frees, as `f`. */
 static struct sf_buffer import_of(struct sf_filter *filter)
@@ -276,7 +265,7 @@ static struct sf_buffer import_of(struct sf_filter *filter)
     return request;
 }
 
-START_TEST(imports_aside_and_counts_the_buffers)
+TEST(imports_aside_and_counts_the_buffers)
 {
     struct sf_filter *filter = filter_with("");
     add_words(filter, 0, 10000);
@@ -294,9 +283,8 @@ START_TEST(imports_aside_and_counts_the_buffers)
     sf_buffer_free(&request);
     stop();
 }
-END_TEST
 
-START_TEST(imports_crowded_fingerprints_into_a_small_table)
+TEST(imports_crowded_fingerprints_into_a_small_table)
 {
     static uint64_t codes[4096];
     for (uint64_t i = 0; i < SF_COUNT(codes); i++)
@@ -316,9 +304,8 @@ START_TEST(imports_crowded_fingerprints_into_a_small_table)
     sf_buffer_free(&request);
     stop();
 }
-END_TEST
 
-START_TEST(asks_a_distant_scraper_for_a_token)
+TEST(asks_a_distant_scraper_for_a_token)
 {
     static char path[] = "tokens";
     write_file(path, "read secret\n", 12);
@@ -338,10 +325,9 @@ START_TEST(asks_a_distant_scraper_for_a_token)
     assert_contains(talk(&second, "auth secret\nstats\n"), "\nauth_failures 1\n");
     stop();
 }
-END_TEST
 
 /* The request moves in memory between turns, and its filter is replaced by one of another match. */
-START_TEST(searches_a_long_text_over_several_turns)
+TEST_TIMES(searches_a_long_text_over_several_turns, 2)
 {
     start_plainly();
     talk(&second, "add f b\n");
@@ -363,24 +349,4 @@ START_TEST(searches_a_long_text_over_several_turns)
                                                  : "found 0 1 b\nfound 200005 1 b\nEND\n");
     free(moved);
     stop();
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, answers_alike_at_every_split);
-    tcase_add_loop_test(tests, survives_each_failed_allocation, 0, SF_COUNT(fragile));
-    tcase_add_test(tests, holds_replies_until_the_disk_has_the_changes);
-    tcase_add_loop_test(tests, searches_a_long_text_over_several_turns, 0, 2);
-    tcase_add_test(tests, walks_many_filters_over_several_turns);
-    tcase_add_test(tests, shares_the_loop_but_for_a_transaction);
-    tcase_add_test(tests, lets_others_in_during_a_slow_transaction);
-    tcase_add_test(tests, keeps_changes_that_come_during_a_task);
-    tcase_add_test(tests, lets_a_task_outlive_its_session);
-    tcase_add_test(tests, trims_two_staged_filters_at_a_time);
-    tcase_add_test(tests, commit_new_spares_a_filter_that_exists);
-    tcase_add_test(tests, trims_a_staged_filter_within_max_memory);
-    tcase_add_test(tests, imports_aside_and_counts_the_buffers);
-    tcase_add_test(tests, imports_crowded_fingerprints_into_a_small_table);
-    tcase_add_test(tests, asks_a_distant_scraper_for_a_token);
 }

@@ -28,7 +28,8 @@ static void stick_in(struct bad_disk *disk, int client, const char *request)
         usleep(1000);
 }
 
-START_TEST(lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next)
+TEST_TIMES(lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next,
+           shell_can_preload() ? 2 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     struct daemon daemon =
@@ -58,11 +59,11 @@ START_TEST(lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next)
     ck_assert_uint_ge(stat_of(reader, "log_writes_over_1ms"), 1);
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(lookups_go_on_while_a_task_is_stuck)
+static const char *const tasks[] = {"save\n", "reload\n", "trim f error=1e-9\n", "clear g\n"};
+
+TEST_TIMES(lookups_go_on_while_a_task_is_stuck, shell_can_preload() ? SF_COUNT(tasks) : 0)
 {
-    static const char *const tasks[] = {"save\n", "reload\n", "trim f error=1e-9\n", "clear g\n"};
     write_text("list", "a\n");
     struct bad_disk *disk = daemon_bad_disk();
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--load", "f=list"));
@@ -75,9 +76,8 @@ START_TEST(lookups_go_on_while_a_task_is_stuck)
     expect_text(admin, "OK\n");
     daemon_stop(&daemon);
 }
-END_TEST
 
-START_TEST(a_stop_waits_for_a_stuck_write_and_then_answers)
+TEST_TIMES(a_stop_waits_for_a_stuck_write_and_then_answers, shell_can_preload() ? 1 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data"));
@@ -88,10 +88,9 @@ START_TEST(a_stop_waits_for_a_stuck_write_and_then_answers)
     ck_assert_str_eq(receive_rest(client), "ADDED\n");
     ck_assert_int_eq(daemon_wait(&daemon), 0);
 }
-END_TEST
 
 /* The snapshot's steps need the loop, and the last sync has to wait for some of them. */
-START_TEST(a_stop_at_any_step_of_a_snapshot_answers_what_was_changed)
+TEST_TIMES(a_stop_at_any_step_of_a_snapshot_answers_what_was_changed, shell_can_preload() ? 8 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--fsync", "always"));
@@ -115,7 +114,6 @@ START_TEST(a_stop_at_any_step_of_a_snapshot_answers_what_was_changed)
     expect_reply(daemon_connect(&daemon), "mlookup f a b", is_answered ? "YES YES" : "YES NO");
     daemon_stop(&daemon);
 }
-END_TEST
 
 static void log_into_a_pipe(void)
 {
@@ -124,7 +122,7 @@ static void log_into_a_pipe(void)
     dup2(pipe, STDERR_FILENO);
 }
 
-START_TEST(messages_that_no_one_reads_stop_nothing)
+TEST(messages_that_no_one_reads_stop_nothing)
 {
     write_text("list", "a\n");
     ck_assert_int_eq(mkfifo("log", 0600), 0);
@@ -136,11 +134,10 @@ START_TEST(messages_that_no_one_reads_stop_nothing)
         expect_reply(client, "reload f", "OK");
     daemon_kill(&daemon);
 }
-END_TEST
 
 /* ---- Lists ---- */
 
-START_TEST(a_list_that_never_ends_holds_up_only_its_own_reload)
+TEST_TIMES(a_list_that_never_ends_holds_up_only_its_own_reload, 3)
 {
     static const char *const feeds[] = {
         "exec 3>slow; echo feeding; exec sleep 600", "exec 3>slow; echo feeding; exec yes '' >&3",
@@ -164,7 +161,6 @@ START_TEST(a_list_that_never_ends_holds_up_only_its_own_reload)
     kill(feed.pid, SIGKILL);
     job_finish(&feed);
 }
-END_TEST
 
 /* ---- Requests ---- */
 
@@ -189,7 +185,7 @@ static uint64_t lookups_so_far(int observer)
     return strtoull(ask_field(observer, "info f", "lookups"), NULL, 10);
 }
 
-START_TEST(others_are_answered_in_the_middle_of_the_longest_lookups)
+TEST(others_are_answered_in_the_middle_of_the_longest_lookups)
 {
     struct daemon daemon = daemon_start(WORDS("--filter", "f match=domain"));
     int observer = daemon_connect(&daemon), clients[3];
@@ -216,10 +212,9 @@ START_TEST(others_are_answered_in_the_middle_of_the_longest_lookups)
     sf_buffer_free(&request);
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* The kernel counts what it has sent, so a reply that it was told to hold back is seen at once. */
-START_TEST(a_reply_is_not_held_back_for_a_request_that_has_none)
+TEST(a_reply_is_not_held_back_for_a_request_that_has_none)
 {
     struct daemon daemon = daemon_start(NULL);
     int client = daemon_connect(&daemon), observer = daemon_connect(&daemon);
@@ -237,11 +232,10 @@ START_TEST(a_reply_is_not_held_back_for_a_request_that_has_none)
     sf_buffer_free(&request);
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* ---- Seeing a stall ---- */
 
-START_TEST(a_slow_turn_is_counted_and_logged_without_its_keywords)
+TEST(a_slow_turn_is_counted_and_logged_without_its_keywords)
 {
     struct daemon daemon = daemon_start(WORDS("--filter", "f match=domain"));
     int client = daemon_connect(&daemon), observer = daemon_connect(&daemon);
@@ -265,11 +259,10 @@ START_TEST(a_slow_turn_is_counted_and_logged_without_its_keywords)
     sf_buffer_free(&request);
     daemon_stop(&daemon);
 }
-END_TEST
 
 /* ---- Threads ---- */
 
-START_TEST(a_daemon_that_gets_too_few_threads_says_so_or_does_without)
+TEST_TIMES(a_daemon_that_gets_too_few_threads_says_so_or_does_without, shell_can_preload() ? 6 : 0)
 {
     write_text("list", "a\n");
     daemon_preload(WORDS("few_threads.so"));
@@ -286,23 +279,4 @@ START_TEST(a_daemon_that_gets_too_few_threads_says_so_or_does_without)
     expect_lines(connect_unix("s"), "add f b\nreload\nstage g\ntrim g error=1e-6\ncommit g\nsave",
                  "ADDED\nOK\nOK\nOK\nOK\nOK");
     daemon_stop(&daemon);
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    if (shell_can_preload()) {
-        tcase_add_loop_test(
-            tests, lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next, 0, 2);
-        tcase_add_loop_test(tests, lookups_go_on_while_a_task_is_stuck, 0, 4);
-        tcase_add_test(tests, a_stop_waits_for_a_stuck_write_and_then_answers);
-        tcase_add_loop_test(tests, a_stop_at_any_step_of_a_snapshot_answers_what_was_changed, 0, 8);
-        tcase_add_loop_test(tests, a_daemon_that_gets_too_few_threads_says_so_or_does_without, 0,
-                            6);
-    }
-    tcase_add_test(tests, messages_that_no_one_reads_stop_nothing);
-    tcase_add_loop_test(tests, a_list_that_never_ends_holds_up_only_its_own_reload, 0, 3);
-    tcase_add_test(tests, others_are_answered_in_the_middle_of_the_longest_lookups);
-    tcase_add_test(tests, a_reply_is_not_held_back_for_a_request_that_has_none);
-    tcase_add_test(tests, a_slow_turn_is_counted_and_logged_without_its_keywords);
 }

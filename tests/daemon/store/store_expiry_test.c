@@ -7,7 +7,7 @@
 
 enum { SECOND = 1000, MEGABYTE = 1 << 20 };
 
-START_TEST(a_ttl_holds_across_restarts_and_downtime)
+TEST_TIMES(a_ttl_holds_across_restarts_and_downtime, 2)
 {
     bool killed = _i == 1;
     disk_install();
@@ -30,9 +30,8 @@ START_TEST(a_ttl_holds_across_restarts_and_downtime)
     ck_assert_uint_eq(kit_count("f", 0, 1000), 0);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_clock_set_back_neither_hastens_nor_stops_expiry)
+TEST_TIMES(a_clock_set_back_neither_hastens_nor_stops_expiry, 2)
 {
     write_list("list", 0, 10);
     kit_declare("fed", "ttl=100s", "list");
@@ -57,9 +56,8 @@ START_TEST(a_clock_set_back_neither_hastens_nor_stops_expiry)
     ck_assert_uint_eq(kit_count("new", 0, 10), 0);
     kit_close();
 }
-END_TEST
 
-START_TEST(an_expiry_stays_with_its_name_and_holds_across_downtime)
+TEST_TIMES(an_expiry_stays_with_its_name_and_holds_across_downtime, 2)
 {
     bool killed = _i == 1;
     disk_install();
@@ -86,9 +84,8 @@ START_TEST(an_expiry_stays_with_its_name_and_holds_across_downtime)
     ck_assert_uint_eq(kit_count("kept", 0, 10), 10);
     kit_close();
 }
-END_TEST
 
-START_TEST(an_expired_filter_is_missing_at_once_and_dropped_soon)
+TEST(an_expired_filter_is_missing_at_once_and_dropped_soon)
 {
     static const char *const names[] = {"created", "installed", "loaded", "left", "long"};
     disk_install();
@@ -115,9 +112,8 @@ START_TEST(an_expired_filter_is_missing_at_once_and_dropped_soon)
         ck_assert_uint_eq(kit_count(names[i], 0, 10), 0);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_filter_that_is_fed_from_lists_never_expires)
+TEST(a_filter_that_is_fed_from_lists_never_expires)
 {
     write_list("list", 0, 50);
     kit_declare("fed", "", "list");
@@ -133,9 +129,8 @@ START_TEST(a_filter_that_is_fed_from_lists_never_expires)
     ck_assert_uint_eq(sf_store_expiring(kit.store), 0);
     kit_close();
 }
-END_TEST
 
-START_TEST(expired_keywords_give_their_memory_back_with_no_request)
+TEST(expired_keywords_give_their_memory_back_with_no_request)
 {
     disk_install();
     kit_open();
@@ -145,9 +140,8 @@ START_TEST(expired_keywords_give_their_memory_back_with_no_request)
     kit_until(sf_filter_total_bytes() < full / 4);
     kit_close();
 }
-END_TEST
 
-START_TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
+TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
 {
     disk_install();
     kit_open();
@@ -162,9 +156,8 @@ START_TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
     kit_until(sf_filter_keywords(ref->filter) == 0);
     kit_close();
 }
-END_TEST
 
-START_TEST(keywords_that_expired_during_downtime_stay_out_of_the_manifest)
+TEST(keywords_that_expired_during_downtime_stay_out_of_the_manifest)
 {
     disk_install();
     kit_open();
@@ -178,17 +171,4 @@ START_TEST(keywords_that_expired_during_downtime_stay_out_of_the_manifest)
     free(read_file("data/manifest", &bytes));
     ck_assert_uint_lt(bytes, MEGABYTE / 2);
     kit_close();
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_loop_test(tests, a_ttl_holds_across_restarts_and_downtime, 0, 2);
-    tcase_add_loop_test(tests, a_clock_set_back_neither_hastens_nor_stops_expiry, 0, 2);
-    tcase_add_loop_test(tests, an_expiry_stays_with_its_name_and_holds_across_downtime, 0, 2);
-    tcase_add_test(tests, an_expired_filter_is_missing_at_once_and_dropped_soon);
-    tcase_add_test(tests, a_filter_that_is_fed_from_lists_never_expires);
-    tcase_add_test(tests, expired_keywords_give_their_memory_back_with_no_request);
-    tcase_add_test(tests, an_idle_filter_is_left_alone_until_a_keyword_is_due);
-    tcase_add_test(tests, keywords_that_expired_during_downtime_stay_out_of_the_manifest);
 }

@@ -16,7 +16,7 @@ static const char *const kinds[] = {
     "ttl=1h",     "hash=xxh3 match=nocase seed=7",        "counted=yes error=1e-4 capacity=50",
     "layout=cht", "ttl=1h error=1e-4 capacity=100 seed=1"};
 
-START_TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
+TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
 {
     enum { FILTERS = 10000 };
     char name[32];
@@ -48,9 +48,8 @@ START_TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
     ck_assert_str_eq(sf_store_at(kit.store, 1)->name.ptr, "../f00003");
     kit_close();
 }
-END_TEST
 
-START_TEST(the_number_of_filters_is_limited)
+TEST(the_number_of_filters_is_limited)
 {
     kit.settings.data_dir = NULL;
     kit_open();
@@ -65,9 +64,8 @@ START_TEST(the_number_of_filters_is_limited)
     expect_error(kit_run(TASK(SAVE, "")), SF_IO, "no data directory");
     kit_close();
 }
-END_TEST
 
-START_TEST(create_clear_rename_and_drop_are_kept)
+TEST(create_clear_rename_and_drop_are_kept)
 {
     disk_install();
     kit_open();
@@ -93,9 +91,8 @@ START_TEST(create_clear_rename_and_drop_are_kept)
     ck_assert_uint_eq(count_matches("data/*.sepf"), 1);
     kit_close();
 }
-END_TEST
 
-START_TEST(every_kind_of_filter_comes_back_from_the_log_and_from_a_snapshot)
+TEST_EACH(every_kind_of_filter_comes_back_from_the_log_and_from_a_snapshot, kinds)
 {
     disk_install();
     kit_open();
@@ -109,9 +106,8 @@ START_TEST(every_kind_of_filter_comes_back_from_the_log_and_from_a_snapshot)
     ck_assert_uint_ge(kit_count("f", 100, 2000), 1900);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
+TEST_EACH(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log, kinds)
 {
     disk_install();
     kit_open();
@@ -135,15 +131,15 @@ START_TEST(a_snapshot_of_a_changing_filter_is_made_exact_by_the_log)
     kit_check_restarts();
     kit_close();
 }
-END_TEST
+
+static const char *const options[] = {"", "bits=20", "error=1e-6 capacity=140000",
+                                      "layout=cht policy=half"};
 
 /* Each run is long enough for the replay to gather its adds, and is followed by a record that must
  * find them in their filter. */
-START_TEST(long_runs_of_adds_are_replayed_in_order_with_what_follows)
+TEST_EACH(long_runs_of_adds_are_replayed_in_order_with_what_follows, options)
 {
     enum { RUN = 150000 };
-    static const char *const options[] = {"", "bits=20", "error=1e-6 capacity=140000",
-                                          "layout=cht policy=half"};
     disk_install();
     kit_open();
     kit_fill("f", options[_i], 0, 50000);
@@ -160,9 +156,8 @@ START_TEST(long_runs_of_adds_are_replayed_in_order_with_what_follows)
     kit_check_restarts();
     kit_close();
 }
-END_TEST
 
-START_TEST(only_changed_filters_are_written_again)
+TEST(only_changed_filters_are_written_again)
 {
     disk_install();
     kit_open();
@@ -180,9 +175,8 @@ START_TEST(only_changed_filters_are_written_again)
     free(first);
     kit_close();
 }
-END_TEST
 
-START_TEST(the_log_is_cut_as_it_grows)
+TEST(the_log_is_cut_as_it_grows)
 {
     disk_install();
     kit_open();
@@ -198,9 +192,8 @@ START_TEST(the_log_is_cut_as_it_grows)
     ck_assert_uint_lt(most, 9 * MEGABYTE);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_dropped_filter_leaves_the_disk_and_memory)
+TEST(a_dropped_filter_leaves_the_disk_and_memory)
 {
     disk_install();
     kit_open();
@@ -216,9 +209,8 @@ START_TEST(a_dropped_filter_leaves_the_disk_and_memory)
     kit_until(directory_bytes("data") < 1000 && sf_filter_total_bytes() == 0);
     kit_close();
 }
-END_TEST
 
-START_TEST(small_filters_count_in_full)
+TEST(small_filters_count_in_full)
 {
     disk_install();
     kit_open();
@@ -230,9 +222,8 @@ START_TEST(small_filters_count_in_full)
     ck_assert_uint_eq(sf_filter_total_bytes(), each);
     kit_close();
 }
-END_TEST
 
-START_TEST(max_memory_refuses_growth_and_nothing_else)
+TEST(max_memory_refuses_growth_and_nothing_else)
 {
     kit.settings.max_memory = MEGABYTE;
     disk_install();
@@ -257,9 +248,8 @@ START_TEST(max_memory_refuses_growth_and_nothing_else)
     expect_done(kit_add("small", 10, 20));
     kit_close();
 }
-END_TEST
 
-START_TEST(trim_and_merge_are_kept)
+TEST_TIMES(trim_and_merge_are_kept, 2)
 {
     disk_install();
     kit_open();
@@ -288,9 +278,8 @@ START_TEST(trim_and_merge_are_kept)
     expect_done(kit_add("b", 0, 1));
     kit_close();
 }
-END_TEST
 
-START_TEST(writers_wait_for_a_task_and_readers_do_not)
+TEST(writers_wait_for_a_task_and_readers_do_not)
 {
     disk_install();
     kit_open();
@@ -314,9 +303,8 @@ START_TEST(writers_wait_for_a_task_and_readers_do_not)
     ck_assert_uint_eq(kit_count("target", 0, 3000), 2001);
     kit_close();
 }
-END_TEST
 
-START_TEST(closing_ends_the_tasks_that_wait)
+TEST(closing_ends_the_tasks_that_wait)
 {
     disk_install();
     kit_open();
@@ -331,9 +319,8 @@ START_TEST(closing_ends_the_tasks_that_wait)
     ck_assert_uint_eq(kit_count("f", 0, 1000), 1000);
     kit_close();
 }
-END_TEST
 
-START_TEST(always_shares_one_sync_and_tells_when_it_is_over)
+TEST(always_shares_one_sync_and_tells_when_it_is_over)
 {
     kit.settings.fsync = SF_FSYNC_ALWAYS;
     disk_install();
@@ -351,9 +338,8 @@ START_TEST(always_shares_one_sync_and_tells_when_it_is_over)
     ck_assert_uint_eq(sf_store_unsettled(kit.store), 0);
     kit_close();
 }
-END_TEST
 
-START_TEST(everysec_syncs_with_no_reply_waiting)
+TEST(everysec_syncs_with_no_reply_waiting)
 {
     disk_install();
     kit_open();
@@ -363,9 +349,8 @@ START_TEST(everysec_syncs_with_no_reply_waiting)
     kit_until(disk.syncs > syncs);
     kit_close();
 }
-END_TEST
 
-START_TEST(a_declaration_makes_its_filter_and_checks_it_later)
+TEST(a_declaration_makes_its_filter_and_checks_it_later)
 {
     kit_declare("f", "error=1e-6 match=nocase", "");
     disk_install();
@@ -390,9 +375,8 @@ START_TEST(a_declaration_makes_its_filter_and_checks_it_later)
     ck_assert_int_eq(sf_filter_options(kit_entry("f")->filter)->match, SF_MATCH_NOCASE);
     kit_close();
 }
-END_TEST
 
-START_TEST(files_are_private_and_other_files_are_left_alone)
+TEST(files_are_private_and_other_files_are_left_alone)
 {
     umask(0);
     disk_install();
@@ -409,29 +393,4 @@ START_TEST(files_are_private_and_other_files_are_left_alone)
     }
     ck_assert_uint_eq(count_matches("data/*"), 6);
     kit_close();
-}
-END_TEST
-
-void add_tests(TCase *tests)
-{
-    tcase_add_test(tests, ten_thousand_small_filters_are_sorted_small_and_share_one_file);
-    tcase_add_test(tests, the_number_of_filters_is_limited);
-    tcase_add_test(tests, create_clear_rename_and_drop_are_kept);
-    tcase_add_loop_test(tests, every_kind_of_filter_comes_back_from_the_log_and_from_a_snapshot, 0,
-                        SF_COUNT(kinds));
-    tcase_add_loop_test(tests, a_snapshot_of_a_changing_filter_is_made_exact_by_the_log, 0,
-                        SF_COUNT(kinds));
-    tcase_add_loop_test(tests, long_runs_of_adds_are_replayed_in_order_with_what_follows, 0, 4);
-    tcase_add_test(tests, only_changed_filters_are_written_again);
-    tcase_add_test(tests, the_log_is_cut_as_it_grows);
-    tcase_add_test(tests, a_dropped_filter_leaves_the_disk_and_memory);
-    tcase_add_test(tests, small_filters_count_in_full);
-    tcase_add_test(tests, max_memory_refuses_growth_and_nothing_else);
-    tcase_add_loop_test(tests, trim_and_merge_are_kept, 0, 2);
-    tcase_add_test(tests, writers_wait_for_a_task_and_readers_do_not);
-    tcase_add_test(tests, closing_ends_the_tasks_that_wait);
-    tcase_add_test(tests, always_shares_one_sync_and_tells_when_it_is_over);
-    tcase_add_test(tests, everysec_syncs_with_no_reply_waiting);
-    tcase_add_test(tests, a_declaration_makes_its_filter_and_checks_it_later);
-    tcase_add_test(tests, files_are_private_and_other_files_are_left_alone);
 }
