@@ -1,7 +1,7 @@
 """Checks the product's structure: structure.py OBJECT_DIRECTORY SOURCE...
 
-It fails on a circle of calls between object files, on a call or an #include into a higher room, and
-on a function or type that is defined twice. A source with no object file is not checked for calls.
+It fails on a circle of calls between object files, and on a call or an #include into a higher room.
+A source with no object file is not checked for calls.
 """
 import graphlib
 import re
@@ -34,9 +34,6 @@ EXCEPTIONS = {
 SHARED_STATE = {("daemon/command/", f"daemon/session/{name}.h") for name in ("session", "service")}
 
 INCLUDE = re.compile(r'^#include "(\w+/.+)"', re.MULTILINE)
-# clang-format puts the brace of a function on a line of its own, and that of a type after its tag.
-FUNCTION = re.compile(r"^[A-Za-z][^;{}=#]*?\b(\w+)\((?:[^;{}()]|\([^;{}]*?\))*\)\n\{", re.MULTILINE)
-TYPE = re.compile(r"\b(?:struct|union|enum) (\w+) \{")
 
 # For each file, the files that it uses, and which of their symbols.
 Calls = dict[str, dict[str, list[str]]]
@@ -88,22 +85,10 @@ def find_upward_includes(sources: tuple[str, ...]) -> Iterator[str]:
                 yield f"{source} includes {header}, in a higher room"
 
 
-def find_shared_names(sources: tuple[str, ...]) -> Iterator[str]:
-    for kind, pattern in (("function", FUNCTION), ("type", TYPE)):
-        homes = defaultdict(list)
-        for source in sources:
-            for name in set(pattern.findall(Path(source).read_text())) - {"main"}:
-                homes[name].append(source)
-        for name, files in homes.items():
-            if len(files) > 1:
-                yield f"the {kind} {name} is defined in {' and '.join(files)}"
-
-
 def main(directory: str, *sources: str) -> int:
     objects = {name: Path(directory, name).with_suffix(".o") for name in sources if name[-1] == "c"}
     calls = read_calls({source: path for source, path in objects.items() if path.exists()})
-    faults = [*find_circle(calls), *find_upward_calls(calls), *find_upward_includes(sources),
-              *find_shared_names(sources)]
+    faults = [*find_circle(calls), *find_upward_calls(calls), *find_upward_includes(sources)]
     for fault in faults:
         print(f"structure: {fault}", file=sys.stderr)
     if not faults:

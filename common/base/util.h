@@ -25,6 +25,15 @@
 #define SF_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define SF_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
+/* States an invariant, never a fact about input. The tests' builds check it; in others it is
+ * compiled and not run. */
+#ifdef SF_ASSERTIONS
+#include <assert.h>
+#define SF_ASSERT(condition) assert(condition)
+#else
+#define SF_ASSERT(condition) ((void)(0 && (condition)))
+#endif
+
 /* The bits that x needs: 0 for 0. */
 SF_INLINE unsigned sf_bit_width(uint64_t x)
 {
