@@ -38,7 +38,8 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out $(FOREIGN),$(wildcard $(1
 objects_under = $(call objects,$(foreach room,$(1),$(room)/*.c $(room)/*/*.c $(room)/*/*/*.c))
 
 LIBRARY_OBJECTS := $(call objects_under,common/base common/table common/match common/filter)
-SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/list common/datadir proto)
+SHARED_OBJECTS := $(LIBRARY_OBJECTS) \
+	$(call objects_under,common/list common/datadir proto common/command)
 DAEMON_OBJECTS := $(call objects_under,daemon)
 CLI_OBJECTS := $(call objects,client/*.c daemon/base/messages.c) $(call objects_under,client/cli)
 MODULE_OBJECTS := $(call objects_under,module)
