@@ -2,7 +2,6 @@
 
 #include "common/base/alloc.h"
 #include "common/base/error.h"
-#include "daemon/base/messages.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -130,18 +129,13 @@ enum sf_file_kind sf_directory_kind(const char *name)
     return kind_among(name, PATTERNS(""));
 }
 
-static void remove_file(const char *path)
+enum sf_file_kind sf_directory_draft_kind(const char *name)
 {
-    if (sf_fs.unlink(path) != 0 && errno != ENOENT) {
-        struct sf_error error;
-        sf_error_set_errno(&error, "cannot remove %s", path);
-        sf_warn("%s", error.message);
-    }
+    return kind_among(name, PATTERNS(DRAFT));
 }
 
-/* Removes the drafts of the kinds that have a bit in `drafts`. */
-static enum sf_status walk(const char *directory, unsigned drafts, struct sf_survey *survey,
-                           struct sf_error *error)
+enum sf_status sf_directory_walk(const char *directory, sf_name_visitor *visit, void *context,
+                                 struct sf_error *error)
 {
     DIR *stream = opendir(directory);
     if (stream == NULL)
@@ -156,28 +150,31 @@ static enum sf_status walk(const char *directory, unsigned drafts, struct sf_sur
                 status = SF_FAIL_ERRNO(error, "cannot list %s", directory);
             break;
         }
-        const char *name = item->d_name;
-        if ((drafts >> kind_among(name, PATTERNS(DRAFT)) & 1) != 0) {
-            struct sf_path path;
-            snprintf(path.text, sizeof path.text, "%s/%s", directory, name);
-            remove_file(path.text);
-        }
-        enum sf_file_kind kind = sf_directory_kind(name);
-        const char *dash = strchr(name, '-');
-        if (kind != SF_FILE_KINDS) /* the manifest's name reads as the number 0 */
-            status = sf_numbers_add(&survey->files[kind],
-                                    strtoull(dash != NULL ? dash + 1 : name, NULL, 16), error);
+        status = visit(context, item->d_name, error);
     }
     closedir(stream);
-    for (int kind = 0; kind < SF_FILE_KINDS; kind++)
-        sf_numbers_sort(&survey->files[kind]);
     return status;
+}
+
+static enum sf_status note_file(void *context, const char *name, struct sf_error *error)
+{
+    struct sf_survey *survey = context;
+    enum sf_file_kind kind = sf_directory_kind(name);
+    if (kind == SF_FILE_KINDS)
+        return SF_OK;
+    const char *dash = strchr(name, '-');
+    /* The manifest's name reads as the number 0. */
+    uint64_t number = strtoull(dash != NULL ? dash + 1 : name, NULL, 16);
+    return sf_numbers_add(&survey->files[kind], number, error);
 }
 
 enum sf_status sf_directory_survey(const char *directory, struct sf_survey *survey,
                                    struct sf_error *error)
 {
-    return walk(directory, 0, survey, error);
+    enum sf_status status = sf_directory_walk(directory, note_file, survey, error);
+    for (int kind = 0; kind < SF_FILE_KINDS; kind++)
+        sf_numbers_sort(&survey->files[kind]);
+    return status;
 }
 
 void sf_survey_free(struct sf_survey *survey)
@@ -185,40 +182,4 @@ void sf_survey_free(struct sf_survey *survey)
     for (int kind = 0; kind < SF_FILE_KINDS; kind++)
         free(survey->files[kind].items);
     *survey = (struct sf_survey){0};
-}
-
-void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
-                        struct sf_numbers *snapshots, const struct sf_pins *pins)
-{
-    struct sf_survey survey = {0};
-    struct sf_error error;
-    if (walk(directory, (1U << SF_FILE_LIST) - 1, &survey, &error) != SF_OK)
-        sf_warn("old files stay in %s: %s", directory, error.message);
-
-    const struct sf_numbers *found = &survey.files[SF_FILE_LOG];
-    for (size_t i = 0; i < found->count; i++)
-        if ((found->items[i] < first_log && found->items[i] > pins->log) ||
-            found->items[i] > last_log)
-            remove_file(sf_directory_path(directory, SF_FILE_LOG, found->items[i]).text);
-
-    sf_numbers_sort(snapshots);
-    found = &survey.files[SF_FILE_SNAPSHOT];
-    for (size_t i = 0; i < found->count; i++)
-        if (!sf_numbers_have(snapshots, found->items[i]) && found->items[i] > pins->snapshot)
-            remove_file(sf_directory_path(directory, SF_FILE_SNAPSHOT, found->items[i]).text);
-    sf_survey_free(&survey);
-}
-
-void sf_directory_sweep_copies(const char *directory, struct sf_numbers *wanted)
-{
-    struct sf_survey survey = {0};
-    walk(directory, 1U << SF_FILE_LIST, &survey, NULL);
-    sf_numbers_sort(wanted);
-    for (enum sf_file_kind kind = SF_FILE_LIST; kind <= SF_FILE_PACE; kind++) {
-        const struct sf_numbers *found = &survey.files[kind];
-        for (size_t i = 0; i < found->count; i++)
-            if (!sf_numbers_have(wanted, found->items[i]))
-                remove_file(sf_directory_path(directory, kind, found->items[i]).text);
-    }
-    sf_survey_free(&survey);
 }

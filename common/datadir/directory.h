@@ -1,6 +1,6 @@
-/* The data directory: the names of its files, its lock, and the removal of what is not needed. */
-#ifndef SF_DISK_DIRECTORY_H
-#define SF_DISK_DIRECTORY_H
+/* The data directory: the names of its files, its lock, and a list of what it holds. */
+#ifndef SF_DATADIR_DIRECTORY_H
+#define SF_DATADIR_DIRECTORY_H
 
 #include "common/base/file.h"
 
@@ -24,6 +24,8 @@ struct sf_path {
 struct sf_path sf_directory_path(const char *directory, enum sf_file_kind kind, uint64_t number);
 /* The kind of file that has this name, or SF_FILE_KINDS. */
 enum sf_file_kind sf_directory_kind(const char *name);
+/* The same for the temporary name that a file has while it is an sf_draft. */
+enum sf_file_kind sf_directory_draft_kind(const char *name);
 
 /* Makes the directory if it is missing. The lock lasts until *fd is closed. */
 enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error *error);
@@ -45,6 +47,11 @@ void sf_numbers_sort(struct sf_numbers *numbers);
 bool sf_numbers_have(const struct sf_numbers *numbers, uint64_t number);
 uint64_t sf_numbers_last(const struct sf_numbers *numbers);
 
+/* Calls `visit` with each name in the directory, until that fails. */
+typedef enum sf_status sf_name_visitor(void *context, const char *name, struct sf_error *error);
+enum sf_status sf_directory_walk(const char *directory, sf_name_visitor *visit, void *context,
+                                 struct sf_error *error);
+
 /* The files that are there, sorted. Start with {0}, and free it whatever the outcome. */
 struct sf_survey {
     struct sf_numbers files[SF_FILE_KINDS];
@@ -53,18 +60,5 @@ struct sf_survey {
 enum sf_status sf_directory_survey(const char *directory, struct sf_survey *survey,
                                    struct sf_error *error);
 void sf_survey_free(struct sf_survey *survey);
-
-/* A backup is copying the logs and snapshots up to these numbers, so they must stay. 0: none. */
-struct sf_pins {
-    _Atomic uint64_t log, snapshot;
-};
-
-/* Removes temporary files, the logs outside first_log..last_log, and all snapshots but `snapshots`,
- * which it sorts. Pinned files and foreign ones stay. A failure is only a warning. */
-void sf_directory_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
-                        struct sf_numbers *snapshots, const struct sf_pins *pins);
-
-/* The same for the copies of lists, and their paces. None may be on its way to the disk. */
-void sf_directory_sweep_copies(const char *directory, struct sf_numbers *wanted);
 
 #endif

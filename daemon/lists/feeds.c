@@ -109,7 +109,7 @@ void sf_feeds_sweep(struct sf_store *store)
                 status = sf_numbers_add(&wanted, number_of_copy(store, declaration, list), NULL);
     }
     if (status == SF_OK && store->settings.data_dir != NULL)
-        sf_directory_sweep_copies(store->settings.data_dir, &wanted);
+        sf_sweep_copies(store->settings.data_dir, &wanted);
     free(wanted.items);
 }
 

@@ -303,8 +303,8 @@ static enum sf_status try_once(struct sf_store *store, bool *made_room, struct s
     if (c.status == SF_OK)
         c.status = publish(&c);
     if (c.status == SF_OK)
-        sf_directory_sweep(store->settings.data_dir, store->log.number, store->log.number,
-                           &c.snapshots, &store->pins);
+        sf_sweep(store->settings.data_dir, store->log.number, store->log.number, &c.snapshots,
+                 &store->pins);
     else
         sf_error_set(error, "%s", c.error.message);
     *made_room = c.status != SF_OK && !c.disk_is_full && sf_superseded_shrink(store, c.superseded);

@@ -151,8 +151,7 @@ static enum sf_status read_directory(struct sf_replay *replay, struct sf_error *
     if (status == SF_OK)
         status = sf_directory_sync(directory, error);
     if (status == SF_OK)
-        sf_directory_sweep(directory, replay->first_log, store->log.number, &replay->snapshots,
-                           &store->pins);
+        sf_sweep(directory, replay->first_log, store->log.number, &replay->snapshots, &store->pins);
     /* The time of the last record stands for this moment, not for when recovery began. */
     store->now_steady = sf_steady_clock();
     return status;

@@ -91,7 +91,7 @@ enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter 
     return status;
 }
 
-/* A file that cannot be removed is left to sf_directory_sweep. */
+/* A file that cannot be removed is left to sf_sweep. */
 void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved)
 {
     if (saved.number != 0)

@@ -6,6 +6,7 @@
 #include "common/base/error.h"
 #include "daemon/persist/pending.h"
 #include "daemon/persist/standby.h"
+#include "daemon/persist/sweep.h"
 
 /* A large snapshot whose filter is gone, and an empty filter for sf_superseded_shrink to write. */
 struct sf_superseded {
