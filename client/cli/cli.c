@@ -1,6 +1,6 @@
 #include "client/cli/cli.h"
 
-#include "client/cli/partitions.h"
+#include "client/cli/target/partitions.h"
 #include "client/console.h"
 #include "common/base/error.h"
 #include "common/list/label.h"

@@ -2,7 +2,7 @@
 #ifndef SF_CLI_CLI_H
 #define SF_CLI_CLI_H
 
-#include "client/cli/find/options.h"
+#include "client/cli/commands/find/options.h"
 #include "client/cli/link.h"
 #include "common/base/flags.h"
 #include "common/list/list.h"

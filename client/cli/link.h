@@ -3,7 +3,7 @@
 #ifndef SF_CLI_LINK_H
 #define SF_CLI_LINK_H
 
-#include "client/cli/router.h"
+#include "client/cli/redis/router.h"
 #include "client/cli/wire.h"
 #include "common/base/error.h"
 

@@ -1,6 +1,6 @@
 /* sepfilter-cli: the table of commands, and the way from a command line to one of them. */
-#include "client/cli/commands.h"
-#include "client/cli/partitions.h"
+#include "client/cli/commands/commands.h"
+#include "client/cli/target/partitions.h"
 #include "client/console.h"
 #include "common/base/error.h"
 #include "proto/address.h"

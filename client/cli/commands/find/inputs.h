@@ -1,0 +1,36 @@
+/* The files that `find` searches, as a row of blocks: unpacked, in UTF-8 if they have a byte-order
+ * mark, and each as soon as its lines have come. */
+#ifndef SF_FIND_INPUTS_H
+#define SF_FIND_INPUTS_H
+
+#include "client/cli/commands/find/block.h"
+#include "common/list/input/stream.h"
+
+#include <fts.h>
+#include <stdatomic.h>
+
+/* Start with the first three fields. It must not move, and is for one thread at a time. */
+struct sf_inputs {
+    char *const *paths; /* none for standard input, or with `recursive` for this directory */
+    size_t count;
+    bool recursive;
+    /* Any thread may set this to the last file that is no longer wanted; UINT64_MAX ends all. */
+    _Atomic uint64_t unwanted;
+
+    uint64_t bytes; /* read so far */
+    size_t taken;   /* paths */
+    FTS *tree;
+    uint64_t file;
+    const char *name;
+    struct sf_stream *stream;
+    struct sf_wrapping wrapping;
+    struct sf_watch watch;
+};
+
+/* False when there is no more. A file that cannot be read gives a block that says why. */
+bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block);
+/* Is it in the middle of a pipe or the like, which may never end? */
+bool sf_inputs_are_endless(const struct sf_inputs *inputs);
+void sf_inputs_close(struct sf_inputs *inputs);
+
+#endif

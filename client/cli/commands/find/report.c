@@ -1,0 +1,262 @@
+#include "client/cli/commands/find/report.h"
+
+#include "client/cli/json.h"
+#include "client/console.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { FLUSH_BYTES = 256 << 10 };
+
+/* grep's colours. */
+#define MATCH "01;31"
+#define FILE_NAME "35"
+#define NUMBER "32"
+#define SEPARATOR "36"
+#define PLAIN ""
+
+/* What is left of a block to print. */
+struct sheet {
+    struct sf_find_report *report;
+    const struct sf_block *block;
+    const struct sf_block_match *match, *end;
+    struct sf_span keywords;
+};
+
+struct sf_find_report sf_find_report_start(struct sf_cli *cli, size_t files)
+{
+    const char *terminal = getenv("TERM");
+    bool on_terminal = isatty(STDOUT_FILENO);
+    bool can_color = on_terminal && terminal != NULL && strcmp(terminal, "dumb") != 0;
+    return (struct sf_find_report){
+        .cli = cli,
+        .names_files = files > 1 || cli->find.with_filename,
+        .colors = cli->find.color == SF_COLOR_AUTO ? can_color : cli->find.color == SF_COLOR_ALWAYS,
+        .on_terminal = on_terminal};
+}
+
+static bool prints_lines(const struct sf_cli *cli)
+{
+    return !cli->quiet && !cli->count && !cli->find.files_with_matches;
+}
+
+enum sf_detail sf_find_report_detail(const struct sf_find_report *report)
+{
+    const struct sf_cli *cli = report->cli;
+    if (!prints_lines(cli) || cli->invert)
+        return SF_FIRST_MATCH;
+    if (cli->json)
+        return SF_EVERY_KEYWORD;
+    return cli->find.only_matching || report->colors ? SF_EVERY_MATCH : SF_FIRST_MATCH;
+}
+
+bool sf_find_report_has_enough(const struct sf_find_report *report)
+{
+    const struct sf_cli *cli = report->cli;
+    return report->selected >= cli->find.max_count ||
+           (report->selected > 0 && (cli->quiet || cli->find.files_with_matches));
+}
+
+/* ---- The parts of a line ---- */
+
+static void begin_color(const struct sf_find_report *report, const char *color)
+{
+    if (report->colors)
+        sf_buffer_printf(&report->cli->out, "\033[%sm\033[K", color);
+}
+
+static void paint(const struct sf_find_report *report, const char *color, struct sf_span text)
+{
+    begin_color(report, color);
+    sf_buffer_add(&report->cli->out, text.ptr, text.len);
+    begin_color(report, PLAIN);
+}
+
+/* A program at the end of a pipe needs the name as it is. Colours are for eyes, as in a pager. */
+static void paint_name(const struct sf_find_report *report, const struct sf_block *block)
+{
+    struct sf_span name = sf_buffer_span(&block->name);
+    begin_color(report, FILE_NAME);
+    if (report->on_terminal || report->colors)
+        sf_buffer_printable(&report->cli->out, name);
+    else
+        sf_buffer_add(&report->cli->out, name.ptr, name.len);
+    begin_color(report, PLAIN);
+}
+
+static void print_file_name(const struct sf_find_report *report, const struct sf_block *block)
+{
+    if (report->cli->find.no_filename || !(report->names_files || block->in_directory))
+        return;
+    paint_name(report, block);
+    paint(report, SEPARATOR, sf_span_of(":"));
+}
+
+static void print_place(const struct sheet *sheet)
+{
+    const struct sf_find_report *report = sheet->report;
+    print_file_name(report, sheet->block);
+    if (!report->cli->find.line_number)
+        return;
+    char number[24];
+    snprintf(number, sizeof number, "%" PRIu64, report->lines);
+    paint(report, NUMBER, sf_span_of(number));
+    paint(report, SEPARATOR, sf_span_of(":"));
+}
+
+/* Takes the next match, if it is in the line. */
+static bool take_match(struct sheet *sheet, struct sf_span line, struct sf_span *text,
+                       struct sf_span *keyword)
+{
+    const char *base = sheet->block->text.data;
+    if (sheet->match == sheet->end || base + sheet->match->start > line.ptr + line.len)
+        return false;
+    *text = (struct sf_span){base + sheet->match->start, sheet->match->length};
+    *keyword = sf_span_take(&sheet->keywords, sheet->match++->keyword_length);
+    return true;
+}
+
+static void print_object(const struct sheet *sheet, struct sf_span line, struct sf_span text,
+                         struct sf_span keyword)
+{
+    struct sf_buffer *out = &sheet->report->cli->out;
+    sf_buffer_text(out, "{\"file\":");
+    sf_json_string(out, sf_buffer_span(&sheet->block->name));
+    sf_buffer_printf(out, ",\"line\":%" PRIu64 ",\"start\":%td,\"length\":%zu,\"text\":",
+                     sheet->report->lines, text.ptr - line.ptr, text.len);
+    sf_json_string(out, text);
+    sf_buffer_text(out, ",\"keyword\":");
+    sf_json_string(out, keyword);
+    sf_buffer_text(out, "}\n");
+}
+
+/* ---- Lines ---- */
+
+static enum sf_status print_matches(struct sheet *sheet, struct sf_span line,
+                                    struct sf_error *error)
+{
+    struct sf_cli *cli = sheet->report->cli;
+    enum sf_status status = SF_OK;
+    for (struct sf_span text, keyword;
+         status == SF_OK && take_match(sheet, line, &text, &keyword);) {
+        if (cli->json) {
+            print_object(sheet, line, text, keyword);
+        } else {
+            print_place(sheet);
+            paint(sheet->report, MATCH, text);
+            sf_buffer_text(&cli->out, "\n");
+        }
+        if (cli->out.len >= FLUSH_BYTES)
+            status = sf_console_flush(&cli->out, error);
+    }
+    return status;
+}
+
+static void print_line(struct sheet *sheet, struct sf_span line)
+{
+    struct sf_find_report *report = sheet->report;
+    struct sf_buffer *out = &report->cli->out;
+    if (report->on_terminal && !report->cli->find.as_text &&
+        memchr(line.ptr, '\0', line.len) != NULL) {
+        report->hid_binary = true;
+        return;
+    }
+    print_place(sheet);
+    for (struct sf_span text, keyword; take_match(sheet, line, &text, &keyword);) {
+        sf_buffer_add(out, line.ptr, (size_t)(text.ptr - line.ptr));
+        paint(report, MATCH, text);
+        sf_span_take(&line, (size_t)(text.ptr + text.len - line.ptr));
+    }
+    sf_buffer_add(out, line.ptr, line.len);
+    sf_buffer_text(out, "\n");
+}
+
+/* Passes over the lines before the next match, where they are neither selected nor numbered. */
+static void skip_to_match(const struct sheet *sheet, struct sf_span *rest)
+{
+    const struct sf_cli *cli = sheet->report->cli;
+    if (cli->invert || cli->json || cli->find.line_number)
+        return;
+    if (sheet->match == sheet->end) {
+        rest->len = 0;
+        return;
+    }
+    size_t before = (size_t)(sheet->block->text.data + sheet->match->start - rest->ptr);
+    const char *line_end = memrchr(rest->ptr, '\n', before);
+    sf_span_take(rest, line_end != NULL ? (size_t)(line_end + 1 - rest->ptr) : 0);
+}
+
+static enum sf_status select_lines(struct sheet *sheet, struct sf_error *error)
+{
+    struct sf_find_report *report = sheet->report;
+    const struct sf_cli *cli = report->cli;
+    if (!prints_lines(cli) && !cli->invert) { /* then each match is a line's first */
+        uint64_t lines = report->selected + sheet->block->matches.len / sizeof *sheet->match;
+        report->selected = SF_MIN(lines, cli->find.max_count);
+        return SF_OK;
+    }
+    enum sf_status status = SF_OK;
+    struct sf_span rest = sf_buffer_span(&sheet->block->text), text, keyword;
+    while (status == SF_OK && !sf_find_report_has_enough(report) &&
+           (skip_to_match(sheet, &rest), rest.len > 0)) {
+        struct sf_span line = sf_span_before(rest, '\n');
+        sf_span_take(&rest, SF_MIN(line.len + 1, rest.len));
+        report->lines++;
+        struct sheet ahead = *sheet;
+        bool selected = take_match(&ahead, line, &text, &keyword) != cli->invert;
+        report->selected += selected;
+        if (selected && prints_lines(cli) && (cli->json || cli->find.only_matching))
+            status = print_matches(sheet, line, error);
+        else if (selected && prints_lines(cli))
+            print_line(sheet, line);
+        while (take_match(sheet, line, &text, &keyword))
+            continue;
+    }
+    return status;
+}
+
+/* ---- Files ---- */
+
+static enum sf_status sum_up_file(struct sf_find_report *report, const struct sf_block *block,
+                                  struct sf_error *error)
+{
+    struct sf_cli *cli = report->cli;
+    struct sf_span name = sf_buffer_span(&block->name);
+    if (cli->find.files_with_matches && !cli->quiet && report->selected > 0) {
+        paint_name(report, block);
+        sf_buffer_text(&cli->out, "\n");
+    } else if (cli->count && !cli->find.files_with_matches && !cli->quiet && !block->unopened) {
+        print_file_name(report, block);
+        sf_buffer_printf(&cli->out, "%" PRIu64 "\n", report->selected);
+    }
+    enum sf_status status = sf_console_flush(&cli->out, error);
+    if (report->hid_binary)
+        sf_console_say("%.*s: binary file matches", (int)name.len, name.ptr);
+    if (block->status != SF_OK && (block->unopened || !sf_find_report_has_enough(report))) {
+        sf_console_say("%.*s: %s", (int)name.len, name.ptr, block->error.message);
+        report->any_unread = true;
+    }
+    return status;
+}
+
+enum sf_status sf_find_report_block(struct sf_find_report *report, const struct sf_block *block,
+                                    struct sf_error *error)
+{
+    if (block->file != report->file) {
+        report->file = block->file;
+        report->lines = report->selected = 0;
+        report->hid_binary = false;
+    }
+    const struct sf_block_match *matches = (const void *)block->matches.data;
+    size_t count = block->matches.len / sizeof *matches;
+    struct sheet sheet = {report, block, matches, count > 0 ? matches + count : matches,
+                          sf_buffer_span(&block->keywords)};
+    enum sf_status status = select_lines(&sheet, error);
+    report->any_selected |= report->selected > 0;
+    if (status != SF_OK)
+        return status;
+    return block->is_last ? sum_up_file(report, block, error)
+                          : sf_console_flush(&report->cli->out, error);
+}

@@ -1,0 +1,27 @@
+/* Prints what `find` selects, as grep would. */
+#ifndef SF_FIND_REPORT_H
+#define SF_FIND_REPORT_H
+
+#include "client/cli/commands/find/searcher.h"
+
+struct sf_find_report {
+    struct sf_cli *cli;
+    bool names_files, colors, on_terminal;
+    bool any_selected, any_unread;
+
+    /* Of the current file. */
+    uint64_t file, lines, selected;
+    bool hid_binary;
+};
+
+/* `files` is how many the command line names. */
+struct sf_find_report sf_find_report_start(struct sf_cli *cli, size_t files);
+enum sf_detail sf_find_report_detail(const struct sf_find_report *report);
+
+/* Takes the blocks in order. Fails only if the output does. */
+enum sf_status sf_find_report_block(struct sf_find_report *report, const struct sf_block *block,
+                                    struct sf_error *error);
+/* Is no more of the current file needed? */
+bool sf_find_report_has_enough(const struct sf_find_report *report);
+
+#endif

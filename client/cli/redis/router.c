@@ -1,0 +1,412 @@
+#include "client/cli/redis/router.h"
+
+#include "client/cli/redis/nodes.h"
+#include "client/console.h"
+#include "common/base/alloc.h"
+#include "common/base/clock.h"
+#include "common/base/error.h"
+
+#include <inttypes.h>
+#include <poll.h>
+#include <stdio.h>
+
+enum {
+    USUAL_SECONDS = 30, /* twice the time that a cluster usually takes to fail over */
+    CONFIRM_MS = 5000,
+    HOPS_MAX = 16 /* more redirections than this are a failure, which may pass */
+};
+
+/* A request and its reply. */
+struct sf_exchange {
+    STAILQ_ENTRY(sf_exchange) later;
+    enum { UNSENT, SENT, UNCONFIRMED, REDIRECTED, FAILED, ANSWERED } state;
+    enum sf_effect effect;
+    unsigned slot, hops;
+    struct sf_server *node;
+    bool asks;       /* it follows an ASK, so ASKING goes before it */
+    bool is_covered; /* it is a change, and a WAIT will answer for it */
+    bool may_redial; /* at once: servers close idle connections */
+    enum { NOTHING, WAIT, ROLE } followed_by;
+    struct sf_buffer request;
+    struct sf_response reply;
+};
+
+struct sf_router {
+    struct sf_nodes nodes;
+    uint64_t wait;
+    STAILQ_HEAD(, sf_exchange) exchanges;
+    bool has_unsent;
+    bool is_held; /* some must be sent again, and no later one may pass them */
+    bool lacks_memory;
+    bool said_waiting, said_stale;
+    struct sf_buffer unused; /* takes a request for which there was no memory */
+};
+
+#define EACH_EXCHANGE(exchange, router) STAILQ_FOREACH(exchange, &(router)->exchanges, later)
+
+enum sf_status sf_router_open(struct sf_router **router, const struct sf_redis_url *url,
+                              uint64_t timeout, uint64_t wait, struct sf_error *error)
+{
+    if ((*router = sf_calloc(1, sizeof **router)) == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    (*router)->wait = wait;
+    STAILQ_INIT(&(*router)->exchanges);
+    return sf_nodes_open(&(*router)->nodes, url, timeout > 0 ? timeout : USUAL_SECONDS, wait,
+                         error);
+}
+
+static void drop_first(struct sf_router *router)
+{
+    struct sf_exchange *first = STAILQ_FIRST(&router->exchanges);
+    STAILQ_REMOVE_HEAD(&router->exchanges, later);
+    sf_buffer_free(&first->request);
+    sf_response_free(&first->reply);
+    free(first);
+}
+
+void sf_router_close(struct sf_router *router)
+{
+    if (router == NULL)
+        return;
+    while (!STAILQ_EMPTY(&router->exchanges))
+        drop_first(router);
+    sf_nodes_close(&router->nodes);
+    sf_buffer_free(&router->unused);
+    free(router);
+}
+
+struct sf_buffer *sf_router_queue(struct sf_router *router, struct sf_span key,
+                                  enum sf_effect effect)
+{
+    struct sf_exchange *exchange = sf_calloc(1, sizeof *exchange);
+    router->has_unsent = true;
+    router->lacks_memory |= exchange == NULL;
+    if (exchange == NULL)
+        return &router->unused;
+    exchange->effect = effect;
+    exchange->slot = sf_key_slot(key);
+    STAILQ_INSERT_TAIL(&router->exchanges, exchange, later);
+    return &exchange->request;
+}
+
+/* ---- Failures ---- */
+
+/* The cause is in the node's `failure`. */
+static void note_failure(struct sf_router *router, struct sf_exchange *exchange)
+{
+    exchange->state = FAILED;
+    exchange->may_redial = false;
+    router->is_held = true;
+    router->lacks_memory |=
+        !sf_response_set_error(&exchange->reply, exchange->node->failure.message);
+    if (exchange->node->failing_since == 0)
+        exchange->node->failing_since = sf_steady_clock();
+}
+
+/* The changes under way may or may not have been made. */
+static void lose_node(struct sf_router *router, struct sf_server *node)
+{
+    bool was_closed = node->wire.ended;
+    sf_wire_close(&node->wire);
+    struct sf_exchange *exchange;
+    EACH_EXCHANGE (exchange, router) {
+        if (exchange->node != node || (exchange->state != SENT && exchange->state != UNCONFIRMED))
+            continue;
+        note_failure(router, exchange);
+        exchange->may_redial = was_closed && exchange->hops++ == 0;
+        if (exchange->effect == SF_CHANGES_ONCE)
+            exchange->state = ANSWERED;
+    }
+}
+
+/* ---- Sending ---- */
+
+static void send_exchange(struct sf_router *router, struct sf_exchange *exchange)
+{
+    if (!exchange->asks)
+        exchange->node = router->nodes.owners[exchange->slot];
+    struct sf_server *node = exchange->node;
+    router->lacks_memory |= exchange->request.failed;
+    node->is_unreachable = node->is_unreachable ||
+                           (node->has_rival && exchange->effect >= SF_CHANGES) ||
+                           !sf_nodes_reach(&router->nodes, node);
+    if (node->is_unreachable) {
+        exchange->asks = false;
+        note_failure(router, exchange);
+        return;
+    }
+    if (exchange->asks)
+        sf_request_write(&node->wire.unsent, "ASKING", NULL, NULL, 0);
+    sf_buffer_add(&node->wire.unsent, exchange->request.data, exchange->request.len);
+    exchange->state = SENT;
+    exchange->is_covered = exchange->effect >= SF_CHANGES && node->replicas > 0;
+    exchange->followed_by = NOTHING;
+    node->last_sent = exchange;
+    node->gets_changes |= exchange->effect >= SF_CHANGES;
+}
+
+static void ask_for_confirmation(struct sf_server *node)
+{
+    char replicas[16], limit[24];
+    snprintf(replicas, sizeof replicas, "%u", node->replicas);
+    snprintf(limit, sizeof limit, "%" PRIu64,
+             SF_MIN(SF_MIN(node->wire.timeout, USUAL_SECONDS) * 1000 / 2, CONFIRM_MS));
+    struct sf_span last = sf_span_of(limit);
+    sf_request_write(&node->wire.unsent, "WAIT", replicas, &last, 1);
+    node->last_sent->followed_by = WAIT;
+}
+
+/* A promoted node has no replicas at first. */
+static void ask_for_replicas(struct sf_server *node)
+{
+    sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
+    node->last_sent->followed_by = ROLE;
+}
+
+static void send_unsent(struct sf_router *router)
+{
+    struct sf_exchange *exchange;
+    EACH_EXCHANGE (exchange, router)
+        if (exchange->state == UNSENT)
+            send_exchange(router, exchange);
+    router->has_unsent = false;
+
+    struct sf_server *node;
+    TAILQ_FOREACH (node, &router->nodes.all, others) {
+        if (node->gets_changes && node->replicas > 0)
+            ask_for_confirmation(node);
+        else if (node->gets_changes && router->nodes.has_replicas && !node->has_laggard)
+            ask_for_replicas(node);
+        if (node->last_sent != NULL && !router->lacks_memory &&
+            sf_wire_flush(&node->wire, &node->failure) != SF_OK)
+            lose_node(router, node);
+        node->is_unreachable = node->gets_changes = false;
+        node->last_sent = NULL;
+    }
+}
+
+enum sf_status sf_router_flush(struct sf_router *router, struct sf_error *error)
+{
+    if (router->has_unsent && !router->is_held && !router->lacks_memory)
+        send_unsent(router);
+    return sf_explain(error, router->lacks_memory ? SF_NO_MEMORY : SF_OK);
+}
+
+/* ---- Receiving ---- */
+
+/* Acts on an error that is about the node and not the request, if this is one. */
+static void heed_refusal(struct sf_router *router, struct sf_exchange *exchange)
+{
+    struct sf_span text = sf_response_text(&exchange->reply, 0);
+    struct sf_span kind = sf_span_word(&text);
+    bool moved = sf_span_is(kind, "MOVED"), asks = sf_span_is(kind, "ASK");
+    struct sf_server *to = NULL;
+    if ((moved || asks) && ++exchange->hops % HOPS_MAX != 0 && sf_span_word(&text).len > 0)
+        to = sf_nodes_at(&router->nodes, exchange->node, sf_span_word(&text));
+
+    if (to != NULL) {
+        exchange->state = REDIRECTED;
+        exchange->asks = asks;
+        exchange->node = to;
+        router->is_held = router->nodes.is_cluster = true;
+        if (moved)
+            sf_nodes_give_slot(&router->nodes, exchange->slot, to);
+    } else if (exchange->node->is_putting_off) {
+        sf_error_prefix(&exchange->node->failure, "%s", exchange->node->address);
+        note_failure(router, exchange);
+    }
+}
+
+static bool awaits_confirmation(const struct sf_router *router, const struct sf_server *node)
+{
+    const struct sf_exchange *exchange;
+    EACH_EXCHANGE (exchange, router)
+        if (exchange->node == node && exchange->state == UNCONFIRMED)
+            return true;
+    return false;
+}
+
+/* Reads the reply to the WAIT after `last`, and answers the changes that it covers. */
+static void take_confirmation(struct sf_router *router, const struct sf_exchange *last,
+                              struct sf_server *node)
+{
+    const struct sf_response *reply = &router->nodes.reply;
+    enum sf_status status = sf_server_receive(node, &router->nodes.reply);
+    if ((status == SF_OK || status == SF_INVALID) && !awaits_confirmation(router, node))
+        return; /* the changes were refused */
+    bool is_forbidden = status == SF_INVALID && sf_server_forbids(node);
+    if (status != SF_OK && !is_forbidden) { /* another error means that it is a primary no more */
+        lose_node(router, node);
+        return;
+    }
+    int64_t confirmed = is_forbidden ? 0 : SF_MAX(reply->items[0].number, 0);
+    if (confirmed < node->replicas && sf_nodes_find_rival(&router->nodes, node)) {
+        lose_node(router, node);
+        return;
+    }
+    if (confirmed < node->replicas) {
+        sf_console_say("warning: %" PRId64 " of the %u replicas of %s confirmed the changes, so a "
+                       "failover may lose some%s",
+                       confirmed, node->replicas, node->address,
+                       is_forbidden ? " (the server refuses WAIT)" : "");
+        node->replicas = (unsigned)confirmed;
+        node->has_laggard = true;
+    }
+    struct sf_exchange *exchange;
+    EACH_EXCHANGE (exchange, router) {
+        if (exchange->node == node && exchange->state == UNCONFIRMED) {
+            exchange->state = ANSWERED;
+            node->has_unconfirmed = confirmed == 0;
+            node->failing_since = 0;
+        }
+        if (exchange == last)
+            break;
+    }
+}
+
+static void note_change(struct sf_exchange *exchange)
+{
+    struct sf_server *node = exchange->node;
+    bool is_first_at_risk = !exchange->is_covered && !node->has_unconfirmed;
+    if (is_first_at_risk && node->role == SF_SERVER_UNTOLD)
+        sf_console_say("warning: %s refuses ROLE, so no replica is waited for", node->address);
+    else if (is_first_at_risk && node->had_replicas)
+        sf_console_say("warning: %s has no replica online, so a failover may lose the changes",
+                       node->address);
+    node->has_changes = true;
+    node->has_unconfirmed |= !exchange->is_covered;
+    if (exchange->is_covered)
+        exchange->state = UNCONFIRMED;
+}
+
+/* A primary that restarts before a failover has only what it had saved, and so, soon, have its
+ * replicas. To go on in silence would hide that. */
+static void note_answer(struct sf_router *router, struct sf_exchange *exchange)
+{
+    struct sf_server *node = exchange->node;
+    if (node->may_have_lost && node->has_changes) {
+        sf_error_set(&node->failure,
+                     "%s seems to have restarted or taken over, and may lack the changes so far; "
+                     "make them again",
+                     node->address);
+        router->lacks_memory |= !sf_response_set_error(&exchange->reply, node->failure.message);
+        return;
+    }
+    if (node->may_have_lost)
+        sf_console_say("warning: %s seems to have restarted, and may have lost keywords",
+                       node->address);
+    node->may_have_lost = false;
+    if (!router->nodes.is_cluster && !router->said_stale &&
+        (node->role == SF_SERVER_REPLICA || node->is_cut_off)) {
+        router->said_stale = true;
+        sf_console_say("warning: %s is a replica, and its primary is out of reach, so its answers "
+                       "may be out of date",
+                       node->address);
+    }
+    if (exchange->effect >= SF_CHANGES)
+        note_change(exchange);
+}
+
+/* The exchange must be the first that its node has yet to reply to. */
+static void collect_reply(struct sf_router *router, struct sf_exchange *exchange)
+{
+    struct sf_server *node = exchange->node;
+    enum sf_status status = SF_OK;
+    if (exchange->asks)
+        status = sf_server_receive(node, &exchange->reply);
+    if (status == SF_OK || status == SF_INVALID)
+        status = sf_server_receive(node, &exchange->reply);
+    exchange->asks = false;
+    if (status != SF_OK && status != SF_INVALID) {
+        lose_node(router, node);
+        return;
+    }
+
+    exchange->state = ANSWERED;
+    if (status == SF_INVALID)
+        heed_refusal(router, exchange);
+    else
+        note_answer(router, exchange);
+    if (exchange->state == ANSWERED)
+        node->failing_since = 0;
+    if (exchange->followed_by == WAIT)
+        take_confirmation(router, exchange, node);
+    else if (exchange->followed_by == ROLE && !sf_nodes_take_role(&router->nodes, node))
+        lose_node(router, node);
+}
+
+/* ---- Trying again ---- */
+
+/* With no replica anywhere, no failover will come, so only --wait makes it wait for a lost node. */
+static uint64_t patience_with(const struct sf_router *router, const struct sf_server *node)
+{
+    bool is_lost = node->wire.context == NULL && !node->is_putting_off;
+    return router->wait > 0                         ? router->wait
+           : router->nodes.has_replicas || !is_lost ? USUAL_SECONDS
+                                                    : 0;
+}
+
+/* False if the slot has the same node still, and that has failed for too long. */
+static bool is_worth_resending(struct sf_router *router, const struct sf_exchange *exchange,
+                               bool *must_pause)
+{
+    const struct sf_server *node = exchange->node;
+    uint64_t seconds = (sf_steady_clock() - node->failing_since) / 1000;
+    bool has_moved = router->nodes.owners[exchange->slot] != node;
+    if (node->failing_since == 0 || exchange->may_redial ||
+        (has_moved && exchange->hops < HOPS_MAX))
+        return true;
+    if (exchange->effect == SF_GLANCES || seconds >= patience_with(router, node))
+        return false;
+    if (seconds > 0 && !router->said_waiting)
+        sf_console_say("waiting up to %" PRIu64 "s for a primary: %s", patience_with(router, node),
+                       sf_response_text(&exchange->reply, 0).ptr);
+    router->said_waiting |= seconds > 0;
+    return *must_pause = true;
+}
+
+static enum sf_status recover_exchanges(struct sf_router *router, struct sf_error *error)
+{
+    struct sf_exchange *exchange;
+    bool any_failed = false, must_pause = false;
+    EACH_EXCHANGE (exchange, router)
+        if (exchange->state == SENT)
+            collect_reply(router, exchange);
+    EACH_EXCHANGE (exchange, router)
+        any_failed |= exchange->state == FAILED;
+    if (any_failed)
+        sf_nodes_survey(&router->nodes);
+
+    EACH_EXCHANGE (exchange, router)
+        if (exchange->state == REDIRECTED)
+            exchange->state = UNSENT;
+        else if (exchange->state == FAILED)
+            exchange->state = is_worth_resending(router, exchange, &must_pause) ? UNSENT : ANSWERED;
+    router->is_held = false;
+    router->has_unsent = true;
+    if (must_pause)
+        poll(NULL, 0, SF_RETRY_MS);
+    sf_nodes_recount_replicas(&router->nodes);
+    return any_failed ? sf_console_check(error) : SF_OK;
+}
+
+enum sf_status sf_router_receive(struct sf_router *router, struct sf_response *reply,
+                                 struct sf_error *error)
+{
+    struct sf_exchange *first = STAILQ_FIRST(&router->exchanges);
+    enum sf_status status;
+    while ((status = sf_router_flush(router, error)) == SF_OK && first->state != ANSWERED) {
+        for (struct sf_exchange *next = first;
+             next != NULL && (first->state == SENT || first->state == UNCONFIRMED);
+             next = STAILQ_NEXT(next, later))
+            if (next->state == SENT)
+                collect_reply(router, next);
+        if (first->state != ANSWERED && (status = recover_exchanges(router, error)) != SF_OK)
+            break;
+    }
+    if (status != SF_OK)
+        return status;
+    SF_SWAP(struct sf_response, *reply, first->reply);
+    drop_first(router);
+    return sf_response_check(reply, error);
+}
