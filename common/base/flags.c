@@ -55,24 +55,26 @@ enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t
                               size_t *literal, struct sf_error *error)
 {
     struct sf_flag_reader flag = {.groups = groups, .next = words};
-    enum sf_status status = SF_OK;
     *count = *literal = 0;
-    while (status == SF_OK && sf_flag_next(&flag)) {
+    while (sf_flag_next(&flag)) {
         *literal += flag.after_dashes;
-        if (!flag.is_flag)
+        if (!flag.is_flag) {
             words[(*count)++] = flag.word;
-        else if (flag.option == NULL)
-            status = SF_FAIL(
+            continue;
+        }
+        if (flag.option == NULL)
+            return SF_FAIL(
                 error, SF_INVALID,
                 "unknown option %s (see --help; an argument that starts with - goes after --)",
                 sf_quote(sf_span_of(flag.word)).text);
-        else if (flag.value.ptr == NULL)
-            status = SF_FAIL(error, SF_INVALID, "--%s needs a value: %s", flag.option->name,
-                             sf_option_expects(flag.option).text);
-        else
-            status = sf_option_set(flag.option, flag.group->target, flag.value, error);
+        if (flag.value.ptr == NULL)
+            return SF_FAIL(error, SF_INVALID, "--%s needs a value: %s", flag.option->name,
+                           sf_option_expects(flag.option).text);
+        enum sf_status status = sf_option_set(flag.option, flag.group->target, flag.value, error);
+        if (status != SF_OK)
+            return status;
     }
-    return status;
+    return SF_OK;
 }
 
 enum sf_status sf_flag_note_path(struct sf_buffer *paths, struct sf_span value)

@@ -3,113 +3,99 @@
 #include "common/base/error.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 const char *const sf_hash_names[] = {"murmur3", "xxh3", "murmur3-keyed", NULL};
 const char *const sf_layout_names[] = {"indexed", "cht", "single", "avx", "plain", NULL};
 const char *const sf_policy_names[] = {"incremental", "half", NULL};
 
-static enum sf_status note_given(struct sf_filter_options *options, enum sf_filter_option option,
-                                 bool valid)
-{
-    options->given |= valid ? 1U << option : 0;
-    return valid ? SF_OK : SF_INVALID;
-}
+/* ---- `capacity` is a number or "auto", and so takes two fields ---- */
 
-static enum sf_status set_error(void *target, struct sf_span text)
+static enum sf_status parse_capacity(const struct sf_assignment *assignment)
 {
-    struct sf_filter_options *options = target;
-    double rate;
-    bool valid = sf_parse_double(text, &rate) && rate > 0 && rate < 1;
-    options->error = valid ? rate : options->error;
-    return note_given(options, SF_OPTION_ERROR, valid);
-}
-
-static enum sf_status set_capacity(void *target, struct sf_span text)
-{
-    struct sf_filter_options *options = target;
+    struct sf_filter_options *options = assignment->target;
+    struct sf_span text = assignment->value;
     uint64_t count = 0;
     double written; /* as in 1e9 */
     if (!sf_parse_u64(text, &count) && sf_parse_double(text, &written) && written >= 1 &&
         written <= 0x1p53 && written == (double)(uint64_t)written)
         count = (uint64_t)written;
-    bool valid = count > 0 || sf_span_is(text, "auto");
-    if (valid) {
-        options->capacity = count;
-        options->ladder = count == 0;
-    }
-    return note_given(options, SF_OPTION_CAPACITY, valid);
+    if (count == 0 && !sf_span_is(text, "auto"))
+        return SF_INVALID;
+    options->capacity = count;
+    options->ladder = count == 0;
+    return SF_OK;
 }
 
-static enum sf_status set_bits(void *target, struct sf_span text)
+static struct sf_text format_capacity(const struct sf_option *option, const void *target)
 {
-    struct sf_filter_options *options = target;
-    uint64_t bits;
-    bool valid = sf_parse_u64(text, &bits) && bits >= SF_BITS_MIN && bits <= 64;
-    options->bits = valid ? (uint8_t)bits : options->bits;
-    return note_given(options, SF_OPTION_BITS, valid);
+    return sf_capacity_is_auto(target) ? (struct sf_text){"auto"}
+                                       : sf_kind_number.format(option, target);
 }
 
-static enum sf_status set_seed(void *target, struct sf_span text)
+static bool same_capacity(const struct sf_option *option, const void *a, const void *b)
 {
-    struct sf_filter_options *options = target;
-    return note_given(options, SF_OPTION_SEED, sf_parse_u64(text, &options->seed));
+    return *(const uint64_t *)sf_option_field(option, a) ==
+               *(const uint64_t *)sf_option_field(option, b) &&
+           sf_capacity_is_auto(a) == sf_capacity_is_auto(b);
 }
 
-static enum sf_status set_counted(void *target, struct sf_span text)
+static enum sf_status copy_capacity(const struct sf_option *option, void *to, const void *from)
 {
-    struct sf_filter_options *options = target;
-    return note_given(options, SF_OPTION_COUNTED, sf_parse_yes_no(text, &options->counted));
+    (void)option;
+    struct sf_filter_options *options = to;
+    const struct sf_filter_options *base = from;
+    options->capacity = base->capacity;
+    options->ladder = base->ladder;
+    return SF_OK;
 }
 
-static enum sf_status set_ttl(void *target, struct sf_span text)
-{
-    struct sf_filter_options *options = target;
-    uint64_t seconds;
-    bool valid = sf_parse_duration(text, &seconds) && seconds >= 1 && seconds <= SF_TTL_MAX;
-    options->ttl = valid ? seconds : options->ttl;
-    return note_given(options, SF_OPTION_TTL, valid);
-}
+static const struct sf_option_kind kind_capacity = {parse_capacity, format_capacity, same_capacity,
+                                                    copy_capacity};
 
-#define CHOICE_SETTER(name, option, type, field)                        \
-    static enum sf_status set_##name(void *target, struct sf_span text) \
-    {                                                                   \
-        struct sf_filter_options *options = target;                     \
-        int choice = sf_parse_choice(text, sf_##name##_names);          \
-        options->field = choice >= 0 ? (type)choice : options->field;   \
-        return note_given(options, option, choice >= 0);                \
-    }
-
-CHOICE_SETTER(hash, SF_OPTION_HASH, uint8_t, hash)
-CHOICE_SETTER(match, SF_OPTION_MATCH, enum sf_match, match)
-CHOICE_SETTER(layout, SF_OPTION_LAYOUT, uint8_t, layout)
-CHOICE_SETTER(policy, SF_OPTION_POLICY, bool, half_policy)
+/* ---- The table ---- */
 
 #define AFTER_BAR(id, name) "|" #name
+#define ROW(id, kind, member, ...)                                                     \
+    [SF_OPTION_##id] = {__VA_ARGS__, SF_FIELD(kind, struct sf_filter_options, member), \
+                        .given_offset = offsetof(struct sf_filter_options, given),     \
+                        .given_bit = 1U << SF_OPTION_##id}
 
-const struct sf_option sf_filter_option_table[] = {
-    [SF_OPTION_ERROR] = {"error", "E", "a rate between 0 and 1, such as 1e-6",
-                         "the false-positive rate to stay under, at any size", set_error},
-    [SF_OPTION_CAPACITY] = {"capacity", "N|auto", "a whole number above 0, or auto",
-                            "with error: the size to suit, which is no limit; auto suits any",
-                            set_capacity},
-    [SF_OPTION_BITS] = {"bits", "K", "a number from 16 to 64",
-                        "a fixed fingerprint width, in place of error (default 64)", set_bits},
-    [SF_OPTION_HASH] = {"hash", "murmur3-keyed|murmur3|xxh3", NULL,
-                        "the hash function (default: murmur3-keyed; with a seed, murmur3)",
-                        set_hash},
-    [SF_OPTION_SEED] = {"seed", "N", "a whole number below 2^64",
-                        "for files that are reproducible or merged (default: a secret)", set_seed},
-    [SF_OPTION_MATCH] = {"match", &SF_MATCH_KINDS(AFTER_BAR)[1], NULL,
-                         "which spellings are one keyword", set_match},
-    [SF_OPTION_COUNTED] = {"counted", "yes|no", NULL, "each add needs its own remove", set_counted},
-    [SF_OPTION_TTL] = {"ttl", "DURATION", "a time from 1s to 36500d, such as 90s, 15m, 12h or 7d",
-                       "forget a keyword this long after its last add", set_ttl},
-    [SF_OPTION_LAYOUT] = {"layout", "indexed|cht|single|avx|plain", NULL, "the bucket layout",
-                          set_layout},
-    [SF_OPTION_POLICY] = {"policy", "incremental|half", NULL, "how a bucket grows", set_policy},
-    [SF_OPTION_COUNT] = {0},
+/* clang-format off */
+const struct sf_option sf_filter_option_table[SF_OPTION_COUNT + 1] = {
+    ROW(ERROR, sf_kind_rate, error,
+        "error", "E", "a rate between 0 and 1, such as 1e-6",
+        "the false-positive rate to stay under, at any size"),
+    ROW(CAPACITY, kind_capacity, capacity,
+        "capacity", "N|auto", "a whole number above 0, or auto",
+        "with error: the size to suit, which is no limit; auto suits any", .least = 1),
+    ROW(BITS, sf_kind_number, bits,
+        "bits", "K", "a number from 16 to 64",
+        "a fixed fingerprint width, in place of error (default 64)",
+        .least = SF_BITS_MIN, .most = 64),
+    ROW(HASH, sf_kind_choice, hash,
+        "hash", "murmur3-keyed|murmur3|xxh3", NULL,
+        "the hash function (default: murmur3-keyed; with a seed, murmur3)",
+        .choices = sf_hash_names),
+    ROW(SEED, sf_kind_number, seed,
+        "seed", "N", "a whole number below 2^64",
+        "for files that are reproducible or merged (default: a secret)"),
+    ROW(MATCH, sf_kind_choice, match,
+        "match", &SF_MATCH_KINDS(AFTER_BAR)[1], NULL,
+        "which spellings are one keyword", .choices = sf_match_names),
+    ROW(COUNTED, sf_kind_yes_no, counted,
+        "counted", "yes|no", NULL,
+        "each add needs its own remove"),
+    ROW(TTL, sf_kind_duration, ttl,
+        "ttl", "DURATION", "a time from 1s to 36500d, such as 90s, 15m, 12h or 7d",
+        "forget a keyword this long after its last add", .least = 1, .most = SF_TTL_MAX),
+    ROW(LAYOUT, sf_kind_choice, layout,
+        "layout", "indexed|cht|single|avx|plain", NULL,
+        "the bucket layout", .choices = sf_layout_names),
+    ROW(POLICY, sf_kind_choice, half_policy,
+        "policy", "incremental|half", NULL,
+        "how a bucket grows", .choices = sf_policy_names),
 };
+/* clang-format on */
 
 enum sf_status sf_options_parse_word(struct sf_filter_options *options, struct sf_span word,
                                      struct sf_error *error)
@@ -170,20 +156,9 @@ void sf_options_inherit(struct sf_filter_options *options, const struct sf_filte
 {
     const unsigned width = 1U << SF_OPTION_ERROR | 1U << SF_OPTION_CAPACITY | 1U << SF_OPTION_BITS;
     unsigned own = options->given | ((options->given & width) != 0 ? width : 0);
-#define INHERIT(option, field) \
-    options->field = (own >> SF_OPTION_##option & 1) != 0 ? options->field : base->field
-    INHERIT(ERROR, error);
-    INHERIT(CAPACITY, capacity);
-    INHERIT(CAPACITY, ladder);
-    INHERIT(BITS, bits);
-    INHERIT(HASH, hash);
-    INHERIT(SEED, seed);
-    INHERIT(MATCH, match);
-    INHERIT(COUNTED, counted);
-    INHERIT(TTL, ttl);
-    INHERIT(LAYOUT, layout);
-    INHERIT(POLICY, half_policy);
-#undef INHERIT
+    for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
+        if ((own >> option & 1) == 0)
+            sf_option_copy(&sf_filter_option_table[option], options, base);
     options->given |= base->given & ~own;
     options->remark = options->remark != 0 ? options->remark : base->remark;
 }
@@ -191,87 +166,21 @@ void sf_options_inherit(struct sf_filter_options *options, const struct sf_filte
 enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
                                         const struct sf_filter_options *b, unsigned among)
 {
-    bool seeded = sf_options_given(a, SF_OPTION_SEED) || sf_options_given(b, SF_OPTION_SEED);
-    const bool same[SF_OPTION_COUNT] = {
-        [SF_OPTION_ERROR] = a->error == b->error,
-        [SF_OPTION_CAPACITY] =
-            a->capacity == b->capacity && sf_capacity_is_auto(a) == sf_capacity_is_auto(b),
-        [SF_OPTION_BITS] = a->bits % 64 == b->bits % 64, /* 64 is the default */
-        [SF_OPTION_HASH] = a->hash == b->hash,
-        [SF_OPTION_SEED] = a->seed == b->seed || !seeded,
-        [SF_OPTION_MATCH] = a->match == b->match,
-        [SF_OPTION_COUNTED] = a->counted == b->counted,
-        [SF_OPTION_TTL] = a->ttl == b->ttl,
-        [SF_OPTION_LAYOUT] = a->layout == b->layout,
-        [SF_OPTION_POLICY] = a->half_policy == b->half_policy,
-    };
-    enum sf_filter_option option = 0;
-    while (option < SF_OPTION_COUNT && (same[option] || (among >> option & 1) == 0))
-        option++;
-    return option;
-}
-
-static struct sf_text word(const char *text)
-{
-    struct sf_text out;
-    snprintf(out.text, sizeof out.text, "%s", text);
-    return out;
-}
-
-static struct sf_text number(uint64_t value, const char *unit)
-{
-    struct sf_text out;
-    snprintf(out.text, sizeof out.text, "%" PRIu64 "%s", value, unit);
-    return out;
-}
-
-/* In the fewest digits that read back as the same number. */
-static struct sf_text rate(double value)
-{
-    struct sf_text out;
-    double read = 0;
-    for (int digits = 1; digits <= 17 && read != value; digits++) {
-        snprintf(out.text, sizeof out.text, "%.*g", digits, value);
-        sf_parse_double(sf_span_of(out.text), &read);
-    }
-    return out;
-}
-
-struct sf_text sf_duration_text(uint64_t seconds)
-{
-    return seconds % 86400 == 0  ? number(seconds / 86400, "d")
-           : seconds % 3600 == 0 ? number(seconds / 3600, "h")
-           : seconds % 60 == 0   ? number(seconds / 60, "m")
-                                 : number(seconds, "s");
+    if (!sf_options_given(a, SF_OPTION_SEED) && !sf_options_given(b, SF_OPTION_SEED))
+        among &= ~(1U << SF_OPTION_SEED);
+    if (a->bits % 64 == b->bits % 64) /* 64 is the default */
+        among &= ~(1U << SF_OPTION_BITS);
+    for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
+        if ((among >> option & 1) != 0 && !sf_option_same(&sf_filter_option_table[option], a, b))
+            return option;
+    return SF_OPTION_COUNT;
 }
 
 struct sf_text sf_options_format(const struct sf_filter_options *options,
                                  enum sf_filter_option option)
 {
-    switch (option) {
-    case SF_OPTION_ERROR:
-        return options->error > 0 ? rate(options->error) : word("");
-    case SF_OPTION_CAPACITY:
-        return options->capacity > 0 ? number(options->capacity, "")
-                                     : word(options->ladder ? "auto" : "");
-    case SF_OPTION_BITS:
-        return options->bits > 0 ? number(options->bits, "") : word("");
-    case SF_OPTION_HASH:
-        return word(sf_hash_names[options->hash]);
-    case SF_OPTION_SEED:
-        return sf_options_given(options, option) ? number(options->seed, "") : word("");
-    case SF_OPTION_MATCH:
-        return word(sf_match_names[options->match]);
-    case SF_OPTION_COUNTED:
-        return word(options->counted ? "yes" : "no");
-    case SF_OPTION_TTL:
-        return options->ttl > 0 ? sf_duration_text(options->ttl) : word("");
-    case SF_OPTION_LAYOUT:
-        return word(sf_layout_names[options->layout]);
-    case SF_OPTION_POLICY:
-        return word(sf_policy_names[options->half_policy]);
-    case SF_OPTION_COUNT:
-        break;
-    }
-    return word("");
+    bool is_secret = option == SF_OPTION_SEED && !sf_options_given(options, option);
+    if (is_secret || option == SF_OPTION_COUNT)
+        return (struct sf_text){""};
+    return sf_option_format(&sf_filter_option_table[option], options);
 }

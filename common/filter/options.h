@@ -11,7 +11,7 @@ extern const char *const sf_hash_names[];
 extern const char *const sf_layout_names[];
 extern const char *const sf_policy_names[];
 
-enum { SF_BITS_MIN = 16, SF_RUNGS = 3 };
+enum { SF_BITS_MIN = 16, SF_RUNGS = 3 /* the tiers of a ladder */ };
 #define SF_CAPACITY_DEFAULT (UINT64_C(1) << 32)
 #define SF_TTL_MAX (UINT64_C(36500) * 86400)
 
@@ -39,7 +39,7 @@ struct sf_filter_options {
     uint64_t capacity;
     uint64_t seed;
     uint64_t ttl;    /* seconds */
-    uint64_t remark; /* no option: its creator keeps this with the filter, and it governs nothing */
+    uint64_t remark; /* not an option: a note that its creator keeps with the filter */
     unsigned given;  /* a bit for each option that was set, even to its default */
     enum sf_match match;
     uint8_t bits;
@@ -50,7 +50,7 @@ struct sf_filter_options {
     bool ladder; /* it grows by a ladder of tiers (plan.h); with no `capacity`, that is `auto` */
 };
 
-/* The setters' target is a struct sf_filter_options. */
+/* Its target is a struct sf_filter_options. */
 extern const struct sf_option sf_filter_option_table[];
 
 static inline bool sf_options_given(const struct sf_filter_options *options,
@@ -102,8 +102,5 @@ enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
 /* An option's value as a user writes it; empty for an unset error, capacity, bits, seed or ttl. */
 struct sf_text sf_options_format(const struct sf_filter_options *options,
                                  enum sf_filter_option option);
-
-/* In the largest unit that it is a whole number of: "90s", "7d". */
-struct sf_text sf_duration_text(uint64_t seconds);
 
 #endif

@@ -11,78 +11,93 @@
 const struct sf_format *const sf_formats[] = {NULL, SF_LIST_FORMATS(FORMAT)};
 const char *const sf_format_names[] = {"auto", SF_LIST_FORMATS(NAME) NULL};
 
-static enum sf_status set_format(void *target, struct sf_span value)
+static enum sf_status parse_trimmed(const struct sf_assignment *assignment)
 {
-    struct sf_list_options *options = target;
-    int choice = sf_parse_choice(value, sf_format_names);
-    if (choice < 0)
-        return SF_INVALID;
-    options->format = (enum sf_list_format)choice;
+    struct sf_assignment trimmed = *assignment;
+    trimmed.value = sf_span_trim(trimmed.value);
+    return sf_kind_text.parse(&trimmed);
+}
+
+static enum sf_status parse_column(const struct sf_assignment *assignment)
+{
+    uint64_t number;
+    bool is_zero = sf_parse_u64(sf_span_trim(assignment->value), &number) && number == 0;
+    return is_zero ? SF_INVALID : parse_trimmed(assignment);
+}
+
+static enum sf_status parse_header(const struct sf_assignment *assignment)
+{
+    struct sf_list_options *options = assignment->target;
+    bool yes;
+    if (!sf_parse_yes_no(assignment->value, &yes))
+        return sf_kind_choice.parse(assignment);
+    options->header = yes ? SF_HEADER_YES : SF_HEADER_NO;
     return SF_OK;
 }
 
-static enum sf_status set_column(void *target, struct sf_span value)
+static enum sf_status parse_encoding(const struct sf_assignment *assignment)
 {
-    struct sf_list_options *options = target;
-    uint64_t number = 0;
-    value = sf_span_trim(value);
-    if (sf_parse_u64(value, &number) && number == 0)
-        return SF_INVALID;
-    return sf_span_terminate(value, options->column, sizeof options->column) ? SF_OK : SF_INVALID;
-}
-
-static enum sf_status set_header(void *target, struct sf_span value)
-{
-    struct sf_list_options *options = target;
-    bool yes = false;
-    if (sf_span_is(value, "auto"))
-        options->header = SF_HEADER_AUTO;
-    else if (sf_parse_yes_no(value, &yes))
-        options->header = yes ? SF_HEADER_YES : SF_HEADER_NO;
-    else
-        return SF_INVALID;
-    return SF_OK;
-}
-
-static enum sf_status set_field(void *target, struct sf_span value)
-{
-    struct sf_list_options *options = target;
-    return sf_span_terminate(value, options->field, sizeof options->field) ? SF_OK : SF_INVALID;
-}
-
-static enum sf_status set_comment(void *target, struct sf_span value)
-{
-    struct sf_list_options *options = target;
-    return sf_span_terminate(sf_span_trim(value), options->comment, sizeof options->comment)
-               ? SF_OK
-               : SF_INVALID;
-}
-
-static enum sf_status set_fetch_limit(void *target, struct sf_span value)
-{
-    uint64_t *bytes = &((struct sf_list_options *)target)->fetch.bytes;
-    return sf_parse_size(value, bytes) && *bytes > 0 ? SF_OK : SF_INVALID;
-}
-
-static enum sf_status set_fetch_timeout(void *target, struct sf_span value)
-{
-    uint64_t *seconds = &((struct sf_list_options *)target)->fetch.seconds;
-    return sf_parse_duration(value, seconds) && *seconds > 0 && *seconds <= SF_FETCH_TIMEOUT_MAX
-               ? SF_OK
-               : SF_INVALID;
+    const struct sf_list_options *options = assignment->target;
+    return sf_valid_if(sf_kind_text.parse(assignment) == SF_OK &&
+                       sf_encoding_exists(options->encoding));
 }
 
 /* A fraction needs its sign, since 0.5 may be meant as a half. */
-static enum sf_status set_min_size(void *target, struct sf_span value)
+static enum sf_status parse_min_size(const struct sf_assignment *assignment)
 {
-    struct sf_list_options *options = target;
+    struct sf_list_options *options = assignment->target;
+    struct sf_span value = assignment->value;
     bool has_sign = sf_text_ends(value, "%");
     value = sf_span_trim((struct sf_span){value.ptr, value.len - has_sign});
     options->has_min_size = (has_sign || sf_parse_u64(value, &(uint64_t){0})) &&
                             sf_parse_double(value, &options->min_size) && options->min_size >= 0 &&
                             options->min_size <= 100;
-    return options->has_min_size ? SF_OK : SF_INVALID;
+    return sf_valid_if(options->has_min_size);
 }
+
+static bool same_min_size(const struct sf_option *option, const void *one, const void *other)
+{
+    (void)option;
+    const struct sf_list_options *a = one, *b = other;
+    return a->has_min_size == b->has_min_size && a->min_size == b->min_size;
+}
+
+static const struct sf_option_kind kind_min_size = {.parse = parse_min_size, .same = same_min_size};
+static const char *const header_names[] = {"auto", "yes", "no", NULL};
+
+#define FIELD(kind, member) SF_FIELD(kind, struct sf_list_options, member)
+
+/* clang-format off */
+const struct sf_option sf_list_option_table[] = {
+    {"format", "NAME", "auto" SF_LIST_FORMATS(AFTER_BAR),
+     "auto" SF_LIST_FORMATS(AFTER_COMMA),
+     FIELD(sf_kind_choice, format), .choices = sf_format_names},
+    {"column", "NUMBER|NAME", "a number from 1, or a name of at most 127 bytes",
+     "the column of a table; numbers start at 1",
+     FIELD(sf_kind_text, column), .parse = parse_column},
+    {"header", "auto|yes|no", NULL,
+     "whether a table's first row is a header",
+     FIELD(sf_kind_choice, header), .choices = header_names, .parse = parse_header},
+    {"encoding", "NAME", "a name that iconv knows, such as windows-1252",
+     "for a list with no byte-order mark (default: UTF-8)",
+     FIELD(sf_kind_text, encoding), .parse = parse_encoding},
+    {"field", "PATH", "names joined by dots, at most 255 bytes",
+     "the field of a JSON file, such as list or data.url",
+     FIELD(sf_kind_text, field)},
+    {"comment", "TEXT", "1 to 15 bytes of text",
+     "what starts a comment",
+     FIELD(sf_kind_text, comment), .parse = parse_trimmed, .signs = SF_SIGNS_AT_START},
+    {"fetch-limit", "SIZE", "a size such as 100M",
+     "the largest download to accept (1G)",
+     FIELD(sf_kind_size, fetch.bytes), .least = 1},
+    {"fetch-timeout", "DURATION", "a duration from 1s to 1d",
+     "the longest that a download may take (5m)",
+     FIELD(sf_kind_duration, fetch.seconds), .least = 1, .most = SF_FETCH_TIMEOUT_MAX},
+    {"min-size", "PERCENT", "a share from 0% to 100%",
+     "refuse a download with less than this of the last one's entries (25%)",
+     FIELD(kind_min_size, min_size)},
+    {0}};
+/* clang-format on */
 
 enum sf_status sf_list_check_size(const struct sf_list_options *options, struct sf_tally now,
                                   struct sf_tally before, struct sf_error *error)
@@ -100,33 +115,3 @@ enum sf_status sf_list_check_size(const struct sf_list_options *options, struct 
                        now.exceptions > 0 ? ", but for exceptions" : "");
     return SF_OK;
 }
-
-static enum sf_status set_encoding(void *target, struct sf_span value)
-{
-    struct sf_list_options *options = target;
-    char name[sizeof options->encoding] = "";
-    if (!sf_span_terminate(value, name, sizeof name) || !sf_encoding_exists(name))
-        return SF_INVALID;
-    memcpy(options->encoding, name, sizeof name);
-    return SF_OK;
-}
-
-const struct sf_option sf_list_option_table[] = {
-    {"format", "NAME", "auto" SF_LIST_FORMATS(AFTER_BAR), "auto" SF_LIST_FORMATS(AFTER_COMMA),
-     set_format},
-    {"column", "NUMBER|NAME", "a number from 1, or a name of at most 127 bytes",
-     "the column of a table; numbers start at 1", set_column},
-    {"header", "auto|yes|no", NULL, "whether a table's first row is a header", set_header},
-    {"encoding", "NAME", "a name that iconv knows, such as windows-1252",
-     "for a list with no byte-order mark (default: UTF-8)", set_encoding},
-    {"field", "PATH", "names joined by dots, at most 255 bytes",
-     "the field of a JSON file, such as list or data.url", set_field},
-    {"comment", "TEXT", "1 to 15 bytes of text", "what starts a comment", set_comment},
-    {"fetch-limit", "SIZE", "a size such as 100M", "the largest download to accept (1G)",
-     set_fetch_limit},
-    {"fetch-timeout", "DURATION", "a duration from 1s to 1d",
-     "the longest that a download may take (5m)", set_fetch_timeout},
-    {"min-size", "PERCENT", "a share from 0% to 100%",
-     "refuse a download with less than this of the last one's entries (25%)", set_min_size},
-    {NULL, NULL, NULL, NULL, NULL},
-};
