@@ -1,4 +1,5 @@
-#include "daemon/check_config.h"
+/* --check-config: finds what would go wrong at a start, without starting. */
+#include "daemon/start.h"
 
 #include "common/base/error.h"
 #include "common/list/build/build.h"
@@ -78,29 +79,28 @@ static void check_place(const char *path, mode_t type)
         sf_warn("a start would fail now: cannot write in %s: %s", directory, strerror(errno));
 }
 
-enum sf_status sf_check_settings(const struct sf_settings *settings,
-                                 const struct sf_listeners *listeners, struct sf_buffer *out,
-                                 struct sf_error *error)
+static enum sf_status check_listeners(const struct sf_listeners *listeners, gid_t socket_group,
+                                      struct sf_buffer *out, struct sf_error *error)
 {
-    const char *data_dir = settings->data_dir;
-    struct stat file;
-    if (data_dir != NULL && stat(data_dir, &file) == 0 && !S_ISDIR(file.st_mode))
-        return SF_FAIL(error, SF_INVALID, "data-dir %s is not a directory", data_dir);
-
     bool makes_a_socket = false;
     for (size_t i = 0; i < listeners->count; i++) {
-        sf_buffer_printf(out, "%s on %s\n", sf_protocol_names[listeners->at[i].protocol],
-                         sf_listener_name(&listeners->at[i]).text);
-        if (listeners->at[i].address.any.sa_family == AF_UNIX) {
+        const struct sf_listener *listener = &listeners->at[i];
+        sf_buffer_printf(out, "%s on %s\n", sf_protocol_names[listener->protocol],
+                         sf_listener_name(listener).text);
+        if (listener->address.any.sa_family == AF_UNIX) {
             makes_a_socket = true;
-            check_place(listeners->at[i].address.path.sun_path, S_IFSOCK);
+            check_place(listener->address.path.sun_path, S_IFSOCK);
         }
     }
-    enum sf_status status = SF_OK;
-    if (makes_a_socket && settings->socket_group != (gid_t)-1)
-        status = check_group(settings->socket_group, out, error);
-    if (data_dir != NULL)
-        check_place(data_dir, S_IFDIR);
+    if (!makes_a_socket || socket_group == (gid_t)-1)
+        return SF_OK;
+    return check_group(socket_group, out, error);
+}
+
+static void check_storage(const struct sf_settings *settings, struct sf_buffer *out)
+{
+    if (settings->data_dir != NULL)
+        check_place(settings->data_dir, S_IFDIR);
     if (settings->store.refusal != NULL)
         sf_warn("a start would serve only lookups: %s", settings->store.refusal);
     else if (settings->store.data_dir != NULL)
@@ -108,6 +108,19 @@ enum sf_status sf_check_settings(const struct sf_settings *settings,
                          sf_fsync_names[settings->store.fsync]);
     else
         sf_buffer_text(out, "no data is kept\n");
+}
+
+enum sf_status sf_check_config(const struct sf_start *start, struct sf_buffer *out,
+                               struct sf_error *error)
+{
+    const struct sf_settings *settings = start->settings;
+    const char *data_dir = settings->data_dir;
+    struct stat file;
+    if (data_dir != NULL && stat(data_dir, &file) == 0 && !S_ISDIR(file.st_mode))
+        return SF_FAIL(error, SF_INVALID, "data-dir %s is not a directory", data_dir);
+
+    enum sf_status status = check_listeners(&start->listeners, settings->socket_group, out, error);
+    check_storage(settings, out); /* which only warns, so it runs after a failure too */
     if (settings->auth_file != NULL)
         sf_buffer_printf(out, "tokens in %s\n", settings->auth_file);
     sf_buffer_printf(out,
@@ -115,9 +128,8 @@ enum sf_status sf_check_settings(const struct sf_settings *settings,
                      ", request-timeout %" PRIu64 "s\n",
                      settings->store.max_memory, settings->max_clients, settings->max_buffers,
                      settings->request_timeout);
-
-    for (size_t i = 0; i < settings->store.declared_count && status == SF_OK; i++)
-        status = check_filter(&settings->declared[i], out, error);
+    for (size_t i = 0; i < settings->declarations->count && status == SF_OK; i++)
+        status = check_filter(&settings->declarations->at[i], out, error);
     sf_buffer_text(out, "the configuration is OK\n");
     return status;
 }

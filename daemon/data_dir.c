@@ -1,4 +1,5 @@
-#include "daemon/data_dir.h"
+/* Where data is kept, and the default for settings that give neither data-dir nor no-data-dir. */
+#include "daemon/start.h"
 
 #include "common/base/error.h"
 #include "daemon/base/messages.h"
@@ -77,49 +78,57 @@ static void add_as_one_name(struct sf_buffer *path, struct sf_span address)
     }
 }
 
-static enum sf_status name_directory(const struct sf_listener *listener, struct sf_buffer *path,
-                                     struct sf_error *error)
+static enum sf_status add_default_path(struct sf_buffer *path, const struct sf_listener *listener,
+                                       struct sf_error *error)
 {
     const char *given = absolute_path_in("STATE_DIRECTORY");
-    struct sf_buffer address = {0};
-    enum sf_status status = SF_OK;
     if (given != NULL) {
         sf_buffer_add(path, given, strcspn(given, ":")); /* systemd may name several */
-    } else if ((status = add_state_home(path, error)) == SF_OK &&
-               (status = spell_address(listener, &address, error)) == SF_OK) {
-        sf_buffer_text(path, "/sepfilter/");
-        add_as_one_name(path, sf_buffer_span(&address));
+        return SF_OK;
     }
-    sf_buffer_add(path, "", 1);
-    if (status == SF_OK && (path->failed || address.failed))
-        status = sf_explain(error, SF_NO_MEMORY);
+    enum sf_status status = add_state_home(path, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_buffer address = {0};
+    status = spell_address(listener, &address, error);
+    sf_buffer_text(path, "/sepfilter/");
+    add_as_one_name(path, sf_buffer_span(&address));
+    path->failed |= address.failed;
     sf_buffer_free(&address);
     return status;
 }
 
-/* The cause is in `unkept` already. */
-static void refuse_changes(struct sf_settings *settings)
+static void refuse_changes(struct sf_start *start, const struct sf_error *cause)
 {
-    sf_error_set(&settings->unkept,
+    sf_error_set(&start->refusal,
                  "cannot write changes: give --data-dir DIR, or --no-data-dir to keep nothing (%s)",
-                 settings->unkept.message);
-    settings->store.data_dir = NULL;
-    settings->store.refusal = settings->unkept.message;
+                 cause->message);
+    start->settings->store.data_dir = NULL;
+    start->settings->store.refusal = start->refusal.message;
 }
 
-void sf_data_dir_choose(struct sf_settings *settings, const struct sf_listeners *listeners)
+enum sf_status sf_data_dir_choose(struct sf_start *start, struct sf_error *error)
 {
-    const struct sf_listener *first = listeners->at;
+    struct sf_settings *settings = start->settings;
+    const struct sf_listener *first = start->listeners.at;
     while (first->protocol != SF_PROTOCOL_REQUESTS)
         first++;
     bool has_any_port = first->address.any.sa_family != AF_UNIX && sf_listener_port(first) == 0;
-    if (settings->data_dir != NULL || settings->no_data_dir || has_any_port)
-        return;
+    if (settings->data_dir == NULL && (settings->no_data_dir || has_any_port))
+        return SF_OK;
+
     struct sf_buffer path = {0};
-    enum sf_status status = name_directory(first, &path, &settings->unkept);
-    settings->store.data_dir = settings->default_dir = path.data;
-    if (status != SF_OK)
-        refuse_changes(settings);
+    struct sf_error cause;
+    bool is_named = true;
+    if (settings->data_dir != NULL)
+        sf_buffer_text(&path, settings->data_dir);
+    else
+        is_named = add_default_path(&path, first, &cause) == SF_OK;
+    sf_buffer_add(&path, "", 1);
+    settings->store.data_dir = start->data_dir = path.data;
+    if (!is_named)
+        refuse_changes(start, &cause);
+    return sf_explain(error, path.failed ? SF_NO_MEMORY : SF_OK);
 }
 
 /* ---- Making it ---- */
@@ -153,12 +162,14 @@ static bool is_usable(const char *directory)
     return holds_data(directory) || access(inside, W_OK | X_OK) == 0;
 }
 
-void sf_data_dir_make(struct sf_settings *settings)
+void sf_data_dir_make(struct sf_start *start)
 {
-    char *directory = settings->store.refusal == NULL ? settings->default_dir : NULL;
-    if (directory != NULL && !(make_with_parents(directory) && is_usable(directory))) {
-        sf_error_set_errno(&settings->unkept, "cannot make %s", directory);
-        refuse_changes(settings);
+    const struct sf_settings *settings = start->settings;
+    bool is_default = settings->data_dir == NULL && settings->store.data_dir != NULL;
+    if (is_default && !(make_with_parents(start->data_dir) && is_usable(start->data_dir))) {
+        struct sf_error cause;
+        sf_error_set_errno(&cause, "cannot make %s", start->data_dir);
+        refuse_changes(start, &cause);
     }
     if (settings->store.refusal != NULL)
         sf_warn("only lookups are served: %s", settings->store.refusal);

@@ -3,10 +3,7 @@
 #include "common/base/file.h"
 #include "common/base/simd.h"
 #include "daemon/base/messages.h"
-#include "daemon/check_config.h"
-#include "daemon/config/command_line.h"
-#include "daemon/data_dir.h"
-#include "daemon/server.h"
+#include "daemon/start.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -36,59 +33,64 @@ static int refuse(const struct sf_error *error)
     return EXIT_BAD_SETTINGS;
 }
 
-static int run_daemon(struct sf_settings *settings, struct sf_listeners *listeners,
-                      struct sf_tokens *tokens, struct sf_buffer *text)
+static enum sf_status read_tokens(struct sf_start *start, struct sf_error *error)
 {
-    if (settings->help)
-        sf_command_line_help(text);
-    else if (settings->version)
-        sf_buffer_text(text, "sepfilterd " SF_VERSION "\n");
-    if (settings->help || settings->version)
-        return print_text(text);
+    const char *path = start->settings->auth_file;
+    if (path == NULL)
+        return SF_OK;
+    enum sf_status status = sf_tokens_read(&start->tokens, path, error);
+    if (status == SF_OK && start->tokens.count == 0)
+        return SF_FAIL(error, SF_INVALID, "%s: it has no tokens", path);
+    return status;
+}
 
+/* Returns the exit status. `text` is room for what is to be printed. */
+static int run(struct sf_start *start, char *const *arguments, struct sf_buffer *text)
+{
     struct sf_error error;
+    if (sf_simd_check(&error) != SF_OK ||
+        sf_settings_read(&start->settings, arguments, &error) != SF_OK)
+        return refuse(&error);
+
+    const struct sf_settings *settings = start->settings;
+    if (settings->help) {
+        sf_settings_help(text);
+        return print_text(text);
+    }
+    if (settings->version) {
+        sf_buffer_text(text, "sepfilterd " SF_VERSION "\n");
+        return print_text(text);
+    }
     if (settings->salvage)
         return sf_store_salvage(settings->data_dir, &error) == SF_OK ? EXIT_SUCCESS : fail(&error);
-    if (settings->auth_file != NULL && sf_tokens_read(tokens, settings->auth_file, &error) != SF_OK)
+
+    if (read_tokens(start, &error) != SF_OK)
         return refuse(&error);
-    if (settings->auth_file != NULL && tokens->count == 0) {
-        sf_error_set(&error, "%s: it has no tokens", settings->auth_file);
-        return refuse(&error);
-    }
-    enum sf_status status = sf_listeners_plan(listeners, settings, &error);
+    enum sf_status status = sf_listeners_plan(&start->listeners, settings, &error);
     /* A name that does not resolve now may do so at the next try. */
-    if (status == SF_IO && !settings->check_config)
-        return fail(&error);
-    if (status == SF_OK)
-        sf_data_dir_choose(settings, listeners);
-    if (status == SF_OK && settings->check_config)
-        status = sf_check_settings(settings, listeners, text, &error);
     if (status != SF_OK)
-        return refuse(&error);
+        return status == SF_IO && !settings->check_config ? fail(&error) : refuse(&error);
+    if (sf_data_dir_choose(start, &error) != SF_OK)
+        return fail(&error);
     if (settings->check_config)
-        return print_text(text);
-    return sf_server_run(settings, listeners, tokens) ? EXIT_SUCCESS : EXIT_FAILURE;
+        return sf_check_config(start, text, &error) == SF_OK ? print_text(text) : refuse(&error);
+    return sf_server_run(start) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int main(int argc, char **argv)
 {
-    struct sf_settings settings;
-    struct sf_listeners listeners = {0};
-    struct sf_tokens tokens = {0};
-    struct sf_buffer text = {0};
-    struct sf_error error;
-    sf_settings_init(&settings);
     /* These two would kill the daemon where a failed write is enough. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 
-    bool sound = sf_simd_check(&error) == SF_OK &&
-                 sf_command_line_parse(&settings, argv + (argc > 0), &error) == SF_OK;
-    int status = sound ? run_daemon(&settings, &listeners, &tokens, &text) : refuse(&error);
+    struct sf_start start = {0};
+    struct sf_buffer text = {0};
+    int exit_status = run(&start, argv + (argc > 0), &text);
 
     sf_buffer_free(&text);
-    sf_tokens_free(&tokens);
-    sf_listeners_close(&listeners);
-    sf_settings_free(&settings);
-    return status;
+    free(start.data_dir);
+    sf_listeners_close(&start.listeners);
+    sf_tokens_free(&start.tokens);
+    sf_settings_release(start.settings);
+    return exit_status;
 }

@@ -1,11 +1,16 @@
-#include "daemon/server.h"
+/* The daemon's life, with systemd told of each stage:
+ *
+ *   starting  Binds the listeners, and opens the store. Only --metrics takes clients, in short runs
+ *             of the loop. A stop abandons the start, and a reload waits for its end.
+ *   serving   Runs the loop until a stop is asked for. Reloads run within it, and may overlap.
+ *   stopping  Refuses changes, sends the replies that waited for the log, and closes everything. */
+#include "daemon/start.h"
 
 #include "common/base/random.h"
 #include "daemon/base/audit.h"
 #include "daemon/base/messages.h"
 #include "daemon/command/reconfigure.h"
 #include "daemon/command/staging.h"
-#include "daemon/data_dir.h"
 #include "daemon/net/acceptor.h"
 #include "daemon/session/held_replies.h"
 
@@ -41,8 +46,8 @@ static void on_signal(int number)
 {
     int saved = errno;
     *(number == SIGHUP ? &server.reload_asked : &server.stop_asked) = true;
-    uv_async_send(
-        &server.signalled); /* NOLINT(bugprone-signal-handler,cert-sig30-c): libuv allows it */
+    /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c): libuv allows it */
+    uv_async_send(&server.signalled);
     errno = saved;
 }
 
@@ -55,10 +60,10 @@ static void handle_signals(void (*handler)(int), unsigned stop_flags)
     sigaction(SIGINT, &action, NULL);
 }
 
-static void on_reloaded(void *context, enum sf_status code, const struct sf_error *error)
+static void on_reloaded(void *context, enum sf_status status, const struct sf_error *error)
 {
     (void)context;
-    if (code == SF_OK)
+    if (status == SF_OK)
         sf_say("reloaded");
     else
         sf_warn("reload failed: %s", error->message);
@@ -71,10 +76,10 @@ static void reload(void)
     struct sf_error error;
     server.reloads++;
     sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64, uv_hrtime() / 1000);
-    enum sf_status code =
+    enum sf_status status =
         sf_reconfigure(&server.service, &(struct sf_task){.done = on_reloaded}, &error);
-    if (code != SF_OK)
-        on_reloaded(NULL, code, &error);
+    if (status != SF_OK)
+        on_reloaded(NULL, status, &error);
 }
 
 static void on_signalled(uv_async_t *async)
@@ -157,25 +162,29 @@ static void serve(void)
 }
 
 /* Leaves the store open, for wind_down to close. */
-static enum sf_status start_and_serve(struct sf_listeners *listeners, struct sf_error *error)
+static enum sf_status start_and_serve(struct sf_start *start, struct sf_error *error)
 {
     static const struct sf_store_listener listener = {on_resume, sf_held_settled, sf_held_undone,
                                                       on_starting, &server.service};
-    struct sf_settings *settings = server.service.settings;
+    const struct sf_settings *settings = server.service.settings;
     for (size_t i = 0; i < SF_COUNT(server.service.run_id); i++)
         if (!sf_random(&server.service.run_id[i]))
             return SF_FAIL_ERRNO(error, "cannot get random bytes");
-    enum sf_status status = sf_listeners_open(listeners, settings, error);
+    enum sf_status status = sf_listeners_open(&start->listeners, settings, error);
     if (status != SF_OK)
         return status;
-    sf_data_dir_make(settings);
+    sf_data_dir_make(start);
 
-    status = sf_acceptor_start(&server.acceptor, listeners, &server.connections, error);
+    status = sf_acceptor_start(&server.acceptor, &start->listeners, &server.connections, error);
     if (status == SF_OK)
         status =
             sf_store_open(&server.service.store, &server.loop, &settings->store, &listener, error);
-    if (status == SF_OK)
+    if (status == SF_OK) {
+        /* The service keeps the last reference, so that a reload frees these settings. */
+        sf_settings_release(start->settings);
+        start->settings = NULL;
         serve();
+    }
     sf_acceptor_stop(&server.acceptor);
     return server.stop_asked ? SF_OK : status;
 }
@@ -197,12 +206,12 @@ static bool wind_down(struct sf_listeners *listeners)
     uv_loop_close(&server.loop);
     sf_words_free(&service->words);
     sf_tokens_free(&service->tokens);
+    sf_settings_release(service->settings);
     sf_say_stop();
     return kept;
 }
 
-bool sf_server_run(struct sf_settings *settings, struct sf_listeners *listeners,
-                   struct sf_tokens *tokens)
+bool sf_server_run(struct sf_start *start)
 {
     int failure = uv_loop_init(&server.loop);
     if (failure == 0)
@@ -212,18 +221,18 @@ bool sf_server_run(struct sf_settings *settings, struct sf_listeners *listeners,
         return false;
     }
     server.service = (struct sf_service){.loop = &server.loop,
-                                         .settings = settings,
+                                         .settings = sf_settings_hold(start->settings),
                                          .started_at = sf_steady_clock(),
-                                         .tokens = *tokens};
-    *tokens = (struct sf_tokens){0};
+                                         .tokens = start->tokens};
+    start->tokens = (struct sf_tokens){0};
     sf_connections_init(&server.connections, &server.service);
 
     /* A disk that hangs can block the start, so until it is over a second signal kills. */
     handle_signals(on_signal, SA_RESETHAND);
 
     struct sf_error error;
-    enum sf_status status = start_and_serve(listeners, &error);
+    enum sf_status status = start_and_serve(start, &error);
     if (status != SF_OK)
         sf_say("%s", error.message);
-    return wind_down(listeners) && status == SF_OK;
+    return wind_down(&start->listeners) && status == SF_OK;
 }

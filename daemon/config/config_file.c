@@ -4,6 +4,7 @@
 
 #include "common/base/error.h"
 #include "common/list/text.h"
+#include "daemon/config/options.h"
 #include "daemon/config/text_file.h"
 
 #include <ctype.h>
@@ -12,9 +13,12 @@
 enum { KEYS_MAX = 64 };
 
 struct config {
-    struct sf_setter setter;
+    struct sf_settings *settings;
+    struct sf_span directory; /* of the file, with its slash */
+    struct sf_error *error;
     struct sf_text_lines lines;
     enum { NO_SECTION, DAEMON, FILTER } section;
+    struct sf_declaration *declaration; /* of a FILTER section */
     unsigned heading_number;
     const struct sf_option *seen[KEYS_MAX]; /* in this section */
     size_t seen_count;
@@ -45,8 +49,7 @@ static struct sf_span without_quotes(struct sf_span text)
     return text;
 }
 
-/* A `reply` for Postfix may well contain ; or #, so only a quoted one can have a comment.
- * The value of `comment` may be just that sign. */
+/* A comment may follow any value that is quoted. */
 static struct sf_span value_in_line(const struct sf_option *option, struct sf_span text)
 {
     struct sf_span value, after;
@@ -55,9 +58,9 @@ static struct sf_span value_in_line(const struct sf_option *option, struct sf_sp
         sf_span_cut((struct sf_span){trimmed.ptr + 1, trimmed.len - 1}, '"', &value, &after) &&
         is_comment(after))
         return value;
-    if (strcmp(option->name, "comment") == 0)
-        return without_comment(trimmed);
-    return strcmp(option->name, "reply") == 0 ? trimmed : without_comment(text);
+    if (option->signs == SF_SIGNS_ANYWHERE)
+        return trimmed;
+    return without_comment(option->signs == SF_SIGNS_AT_START ? trimmed : text);
 }
 
 static bool is_utf8(struct sf_span text)
@@ -68,9 +71,9 @@ static bool is_utf8(struct sf_span text)
 
 static enum sf_status close_section(struct config *config)
 {
-    enum sf_status status = SF_OK;
-    if (config->section == FILTER)
-        status = sf_settings_check_filter(config->setter.declaration, config->setter.error);
+    if (config->section != FILTER)
+        return SF_OK;
+    enum sf_status status = sf_declaration_check(config->declaration, config->error);
     if (status != SF_OK)
         config->lines.number = config->heading_number;
     return status;
@@ -87,42 +90,44 @@ static enum sf_status open_section(struct config *config, struct sf_span line)
         config->seen_count = 0;
         config->section = sf_span_is(kind, "filter") ? FILTER : DAEMON;
         if (config->section == FILTER)
-            return sf_settings_declare(&config->setter, name);
+            return sf_settings_declare(config->settings, name, &config->declaration, config->error);
         if (sf_span_is(kind, "daemon") && name.len == 0)
             return SF_OK;
     }
-    return SF_FAIL(config->setter.error, SF_INVALID,
-                   "a section is [daemon] or [filter NAME], not %s", sf_quote(heading).text);
+    return SF_FAIL(config->error, SF_INVALID, "a section is [daemon] or [filter NAME], not %s",
+                   sf_quote(heading).text);
 }
 
-static bool is_repeated(struct config *config, const struct sf_option *option)
+static enum sf_status note_seen(struct config *config, const struct sf_option *option)
 {
+    if (option->repeats)
+        return SF_OK;
     for (size_t i = 0; i < config->seen_count; i++)
         if (config->seen[i] == option)
-            return true;
-    if (!sf_settings_repeats(option) && config->seen_count < KEYS_MAX)
+            return SF_FAIL(config->error, SF_INVALID, "%s is given twice", option->name);
+    if (config->seen_count < KEYS_MAX)
         config->seen[config->seen_count++] = option;
-    return false;
+    return SF_OK;
 }
 
 static enum sf_status set_key(struct config *config, struct sf_span key, struct sf_span rest)
 {
-    struct sf_setter *setter = &config->setter;
     if (config->section == NO_SECTION)
-        return SF_FAIL(setter->error, SF_INVALID, "%s must come under [daemon] or [filter NAME]",
+        return SF_FAIL(config->error, SF_INVALID, "%s must come under [daemon] or [filter NAME]",
                        sf_quote(key).text);
     bool daemon = config->section == DAEMON;
-    const struct sf_option *option =
-        daemon ? sf_option_find(sf_daemon_options, key) : sf_settings_filter_option(key);
+    void *target = config->settings;
+    const struct sf_option *option = daemon
+                                         ? sf_option_find(sf_daemon_options, key)
+                                         : sf_declaration_option(config->declaration, key, &target);
     if (option == NULL)
-        return SF_FAIL(setter->error, SF_INVALID, "unknown key %s under [%s%s]", sf_quote(key).text,
-                       daemon ? "daemon" : "filter ", daemon ? "" : setter->declaration->name);
-    if (is_repeated(config, option))
-        return SF_FAIL(setter->error, SF_INVALID, "%s is given twice", option->name);
-
-    struct sf_span value = value_in_line(option, rest);
-    return daemon ? sf_settings_set(setter, option, value)
-                  : sf_settings_set_filter(setter, key, value);
+        return SF_FAIL(config->error, SF_INVALID, "unknown key %s under [%s%s]", sf_quote(key).text,
+                       daemon ? "daemon" : "filter ", daemon ? "" : config->declaration->name);
+    enum sf_status status = note_seen(config, option);
+    if (status != SF_OK)
+        return status;
+    return sf_option_assign((struct sf_assignment){option, target, value_in_line(option, rest),
+                                                   config->directory, config->error});
 }
 
 /* KEY = VALUE, or KEY: VALUE. */
@@ -131,7 +136,7 @@ static enum sf_status read_pair(struct config *config, struct sf_span line)
     struct sf_span rest = line,
                    key = sf_span_take(&rest, sf_span_before(sf_span_before(line, '='), ':').len);
     if (rest.len == 0 || without_comment(line).len < key.len)
-        return SF_FAIL(config->setter.error, SF_INVALID, "expected KEY = VALUE, not %s",
+        return SF_FAIL(config->error, SF_INVALID, "expected KEY = VALUE, not %s",
                        sf_quote(line).text);
     sf_span_take(&rest, 1);
     sf_span_take(&key, sf_text_run(key, "\f\v \t"));
@@ -140,11 +145,11 @@ static enum sf_status read_pair(struct config *config, struct sf_span line)
     return set_key(config, key, rest);
 }
 
-static enum sf_status read_config_line(struct config *config, struct sf_span line)
+static enum sf_status read_line(struct config *config, struct sf_span line)
 {
     if (!is_utf8(line))
-        return SF_FAIL(config->setter.error, SF_INVALID,
-                       "%s is not UTF-8: save the file in that encoding", sf_quote(line).text);
+        return SF_FAIL(config->error, SF_INVALID, "%s is not UTF-8: save the file in that encoding",
+                       sf_quote(line).text);
     if (line.ptr[0] != '[')
         return read_pair(config, line);
     enum sf_status status = close_section(config);
@@ -155,15 +160,13 @@ enum sf_status sf_config_parse(struct sf_settings *settings, const char *path, s
                                struct sf_error *error)
 {
     const char *slash = strrchr(path, '/');
-    struct config config = {
-        .setter = {.settings = settings,
-                   .directory = {path, slash != NULL ? (size_t)(slash + 1 - path) : 0},
-                   .in_file = true,
-                   .error = error},
-        .lines.rest = text};
+    struct config config = {.settings = settings,
+                            .directory = {path, slash != NULL ? (size_t)(slash + 1 - path) : 0},
+                            .error = error,
+                            .lines.rest = text};
     enum sf_status status = SF_OK;
     for (struct sf_span line; status == SF_OK && sf_text_lines_next(&config.lines, &line);)
-        status = read_config_line(&config, line);
+        status = read_line(&config, line);
     if (status == SF_OK)
         status = close_section(&config);
     if (status != SF_OK)

@@ -1,7 +1,10 @@
-/* All that the flags and the configuration file can say, and the table that declares it. */
+/* All that the flags and the configuration file say. Settings never change once the daemon serves
+ * with them: a reload reads new ones, and swaps the service's pointer. So any thread may read them,
+ * while references are taken and released on the loop. */
 #ifndef SF_CONFIG_SETTINGS_H
 #define SF_CONFIG_SETTINGS_H
 
+#include "daemon/lists/declarations.h"
 #include "daemon/store/store.h"
 #include "proto/address.h"
 
@@ -12,10 +15,8 @@ extern const char *const sf_protocol_names[SF_PROTOCOLS + 1];
 struct sf_addresses {
     struct sf_address *at;
     size_t count, capacity;
-    bool from_file; /* so a flag replaces them */
 };
 
-/* It owns all that it points to. */
 struct sf_settings {
     struct sf_addresses listen[SF_PROTOCOLS];
     mode_t socket_mode;
@@ -24,60 +25,43 @@ struct sf_settings {
     bool no_auth;
     uint64_t max_clients, max_buffers;
     uint64_t request_timeout; /* seconds */
-
-    struct sf_store_settings store; /* borrows from the fields down to `declared` */
-    char *data_dir;
+    char *data_dir;           /* as it was given, or NULL */
     bool no_data_dir;
-    bool storage_from_file; /* so a flag for either of those two replaces both */
-    char *default_dir;      /* these two are daemon/data_dir.h's */
-    struct sf_error unkept;
-    struct sf_declaration *declared;
-    size_t declared_capacity;
-    void *names; /* a tsearch tree from a filter's name to its index in `declared` */
+    struct sf_declarations *declarations;
+    /* The start sets its `data_dir`, which may be the default one, and its `refusal`. */
+    struct sf_store_settings store;
 
-    char *const *arguments; /* the flags, borrowed */
+    /* Only the command line gives these. */
+    char *const *arguments; /* borrowed */
     char *config;
     bool check_config, salvage, help, version;
+
+    size_t references;
 };
 
-/* The state of one reading of the flags or the file: the target that each option's `set` gets. */
-struct sf_setter {
-    struct sf_settings *settings;
-    struct sf_span directory; /* of the file, with its slash: relative paths start here */
-    bool in_file;
-    struct sf_declaration *declaration; /* the filter whose options are being read */
-    struct sf_error *error;             /* for a cause that an option's `expects` cannot give */
-    bool explained;                     /* `error` holds such a cause */
-};
-
-/* The flags that are also the keys of [daemon]; and those that only the command line takes. */
-extern const struct sf_option sf_daemon_options[], sf_program_options[];
-
+/* The defaults, for settings that the caller keeps, and that declare no filter. */
 void sf_settings_init(struct sf_settings *settings);
-void sf_settings_free(struct sf_settings *settings);
-void sf_settings_exchange_filters(struct sf_settings *one, struct sf_settings *other);
+/* The defaults with one reference, or NULL for lack of memory. */
+struct sf_settings *sf_settings_new(void);
+struct sf_settings *sf_settings_hold(struct sf_settings *settings);
+/* NULL is harmless. */
+void sf_settings_release(struct sf_settings *settings);
+
+/* Reads the configuration file that the flags name, then the flags, and checks the whole. The
+ * arguments end with NULL. On failure *settings is NULL. */
+enum sf_status sf_settings_read(struct sf_settings **settings, char *const *arguments,
+                                struct sf_error *error);
+/* The text of --help. */
+void sf_settings_help(struct sf_buffer *out);
+
+/* For settings that were just read: whatever needs a restart gets the value that it is running
+ * with. *put_off receives the options whose change that undid, for sf_settings_warn_put_off. */
+enum sf_status sf_settings_keep_running(struct sf_settings *settings,
+                                        const struct sf_settings *running, unsigned *put_off,
+                                        struct sf_error *error);
+void sf_settings_warn_put_off(unsigned put_off);
+
 /* Raises RLIMIT_NOFILE as far as max_clients needs and is allowed. Returns how many clients fit. */
 uint64_t sf_settings_fit_clients(const struct sf_settings *settings, size_t listeners);
-
-/* Sets an option of one of the two tables. */
-enum sf_status sf_settings_set(struct sf_setter *setter, const struct sf_option *option,
-                               struct sf_span value);
-/* Points the setter at the filter of this name, declaring it if it is new. */
-enum sf_status sf_settings_declare(struct sf_setter *setter, struct sf_span name);
-/* Sets a filter or list option, `list` or `reply` of that filter. */
-enum sf_status sf_settings_set_filter(struct sf_setter *setter, struct sf_span key,
-                                      struct sf_span value);
-/* The option that such a key names, or NULL. */
-const struct sf_option *sf_settings_filter_option(struct sf_span key);
-/* May the option be given several times, each adding a value? */
-bool sf_settings_repeats(const struct sf_option *option);
-
-/* Refuses options that are wrong together. */
-enum sf_status sf_settings_check_filter(const struct sf_declaration *declaration,
-                                        struct sf_error *error);
-enum sf_status sf_settings_check(const struct sf_settings *settings, struct sf_error *error);
-
-/* The options of a filter, for --help. */
-void sf_settings_help_filter(struct sf_buffer *out);
 
 #endif

@@ -196,28 +196,38 @@ static enum sf_status check_exposure(const struct sf_listener *listener,
 static void warn_if_useless(const struct sf_listener *listener, const struct sf_settings *settings)
 {
     bool answers = listener->protocol != SF_PROTOCOL_SOCKETMAP || settings->auth_file == NULL;
-    for (size_t i = 0; i < settings->store.declared_count; i++)
-        answers |= settings->declared[i].public;
+    for (size_t i = 0; i < settings->declarations->count; i++)
+        answers |= settings->declarations->at[i].public;
     if (!answers)
         sf_warn("with an auth-file, the socketmap on %s answers only for filters with public=yes, "
                 "and none has that",
                 sf_listener_name(listener).text);
 }
 
+static enum sf_status plan_given(struct sf_listeners *listeners, const struct sf_settings *settings,
+                                 struct sf_error *error)
+{
+    for (enum sf_protocol protocol = 0; protocol < SF_PROTOCOLS; protocol++) {
+        const struct sf_addresses *addresses = &settings->listen[protocol];
+        for (size_t i = 0; i < addresses->count; i++) {
+            enum sf_status status = plan_address(listeners, protocol, &addresses->at[i], error);
+            if (status != SF_OK)
+                return status;
+        }
+    }
+    if (serves_requests(listeners))
+        return SF_OK;
+    struct sf_address usual;
+    sf_address_parse(&usual, sf_span_of(SF_DEFAULT_ADDRESS), NULL);
+    return plan_address(listeners, SF_PROTOCOL_REQUESTS, &usual, error);
+}
+
 enum sf_status sf_listeners_plan(struct sf_listeners *listeners, const struct sf_settings *settings,
                                  struct sf_error *error)
 {
     enum sf_status status = plan_inherited(listeners, error);
-    for (enum sf_protocol protocol = 0; protocol < SF_PROTOCOLS; protocol++) {
-        const struct sf_addresses *addresses = &settings->listen[protocol];
-        for (size_t i = 0; i < addresses->count && status == SF_OK; i++)
-            status = plan_address(listeners, protocol, &addresses->at[i], error);
-    }
-    if (status == SF_OK && !serves_requests(listeners)) {
-        struct sf_address usual;
-        sf_address_parse(&usual, sf_span_of(SF_DEFAULT_ADDRESS), NULL);
-        status = plan_address(listeners, SF_PROTOCOL_REQUESTS, &usual, error);
-    }
+    if (status == SF_OK)
+        status = plan_given(listeners, settings, error);
     for (size_t i = 0; i < listeners->count && status == SF_OK; i++) {
         status = check_exposure(&listeners->at[i], settings, error);
         warn_if_useless(&listeners->at[i], settings);

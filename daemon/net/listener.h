@@ -14,7 +14,7 @@ struct sf_listener {
     int fd;                /* -1 until it is bound */
     bool inherited;        /* from systemd */
     ino_t file;            /* the inode of the socket file that it made, or 0 */
-    const char *host_name; /* the name that it was planned for, if not a number; borrowed */
+    const char *host_name; /* as the settings give it, if not a number; valid until a reload */
     socklen_t length;
     union {
         struct sockaddr any;
@@ -22,7 +22,7 @@ struct sf_listener {
         struct sockaddr_in6 v6;
         struct sockaddr_un path;
     } address;
-    uv_poll_t poll; /* the acceptor's */
+    uv_poll_t poll; /* for acceptor.c */
 };
 
 /* Start with {0}. */

@@ -1,16 +1,16 @@
 /* Flags and the configuration file, as they become settings. */
-#include "daemon/config/command_line.h"
+#include "daemon/config/settings.h"
 #include "tests/support/programs.h"
 
 #include <sys/stat.h>
 
-static struct sf_settings settings;
+static struct sf_settings *settings;
 static struct sf_error error;
 
 static enum sf_status parse(const char *const *flags)
 {
-    sf_settings_free(&settings);
-    return sf_command_line_parse(&settings, (char *const *)flags, &error);
+    sf_settings_release(settings);
+    return sf_settings_read(&settings, (char *const *)flags, &error);
 }
 
 static enum sf_status parse_file(const char *text)
@@ -41,15 +41,15 @@ static const char sample[] = "# a comment\n"
 
 static void check_sample(void)
 {
-    ck_assert_uint_eq(settings.listen[SF_PROTOCOL_REQUESTS].count, 2);
-    ck_assert_str_eq(settings.listen[SF_PROTOCOL_REQUESTS].at[1].name, "::1");
-    ck_assert_str_eq(settings.listen[SF_PROTOCOL_METRICS].at[0].name, "etc/m");
-    ck_assert_str_eq(settings.store.data_dir, "/var/a#b");
-    ck_assert(settings.store.max_memory == UINT64_C(2) << 30 && settings.no_auth);
-    ck_assert_uint_eq(settings.store.declared_count, 3);
-    ck_assert_str_eq(settings.declared[0].lists[0], "etc/words.txt");
-    ck_assert_str_eq(settings.declared[1].name, "empty");
-    const struct sf_declaration *last = &settings.store.declared[2];
+    ck_assert_uint_eq(settings->listen[SF_PROTOCOL_REQUESTS].count, 2);
+    ck_assert_str_eq(settings->listen[SF_PROTOCOL_REQUESTS].at[1].name, "::1");
+    ck_assert_str_eq(settings->listen[SF_PROTOCOL_METRICS].at[0].name, "etc/m");
+    ck_assert_str_eq(settings->data_dir, "/var/a#b");
+    ck_assert(settings->store.max_memory == UINT64_C(2) << 30 && settings->no_auth);
+    ck_assert_uint_eq(settings->declarations->count, 3);
+    ck_assert_str_eq(settings->declarations->at[0].lists[0], "etc/words.txt");
+    ck_assert_str_eq(settings->declarations->at[1].name, "empty");
+    const struct sf_declaration *last = &settings->declarations->at[2];
     ck_assert_str_eq(last->name, "a[1]");
     ck_assert_str_eq(last->lists[0], "etc/b\xc3\xbc ; x");
     ck_assert_str_eq(last->lists[1], "/two");
@@ -103,8 +103,8 @@ TEST(cuts_no_long_line_or_name)
     struct sf_buffer text = {0};
     sf_buffer_printf(&text, "#%0500d\n[filter %0200d]\nlist = %03000d\n", 0, 1, 2);
     assert_parsed(parse_file(text.data));
-    ck_assert_uint_eq(strlen(settings.declared[0].name), 200);
-    ck_assert_uint_eq(strlen(settings.declared[0].lists[0]), 3000);
+    ck_assert_uint_eq(strlen(settings->declarations->at[0].name), 200);
+    ck_assert_uint_eq(strlen(settings->declarations->at[0].lists[0]), 3000);
     sf_buffer_free(&text);
 }
 
@@ -113,13 +113,40 @@ TEST(lets_flags_override_the_file)
     save_sample(savings[0]);
     assert_parsed(parse(WORDS("--listen=unix:x", "--config=etc/c", "--max-memory", "1k", "--load",
                               "words=a=b", "--filter", "a[1]  error=0.5 column=\"Full Name\"")));
-    ck_assert_uint_eq(settings.listen[SF_PROTOCOL_REQUESTS].count, 1);
-    ck_assert_str_eq(settings.listen[SF_PROTOCOL_REQUESTS].at[0].name, "x");
-    ck_assert_uint_eq(settings.listen[SF_PROTOCOL_METRICS].count, 1);
-    ck_assert_uint_eq(settings.store.max_memory, 1024);
-    ck_assert_str_eq(settings.declared[0].lists[1], "a=b");
-    ck_assert(settings.declared[2].options.error == 0.5);
-    ck_assert_str_eq(settings.declared[2].list_options.column, "Full Name");
+    ck_assert_uint_eq(settings->listen[SF_PROTOCOL_REQUESTS].count, 1);
+    ck_assert_str_eq(settings->listen[SF_PROTOCOL_REQUESTS].at[0].name, "x");
+    ck_assert_uint_eq(settings->listen[SF_PROTOCOL_METRICS].count, 1);
+    ck_assert_uint_eq(settings->store.max_memory, 1024);
+    ck_assert_str_eq(settings->declarations->at[0].lists[1], "a=b");
+    ck_assert(settings->declarations->at[2].options.error == 0.5);
+    ck_assert_str_eq(settings->declarations->at[2].list_options.column, "Full Name");
+}
+
+TEST(lets_a_flag_about_storage_replace_both_keys)
+{
+    assert_parsed(parse_file("[daemon]\ndata-dir = d\n"));
+    assert_parsed(parse(WORDS("--config", "c", "--no-data-dir")));
+    ck_assert(settings->data_dir == NULL && settings->no_data_dir);
+    assert_parsed(parse_file("[daemon]\nno-data-dir = yes\n"));
+    assert_parsed(parse(WORDS("--config", "c", "--data-dir", "e")));
+    ck_assert(settings->data_dir != NULL && !settings->no_data_dir);
+}
+
+TEST(keeps_the_running_value_of_what_needs_a_restart)
+{
+    assert_parsed(parse(WORDS("--listen=unix:a", "--data-dir=d", "--auth-file=t")));
+    struct sf_settings *running = sf_settings_hold(settings);
+    assert_parsed(parse(WORDS("--metrics=unix:m", "--fsync=no", "--max-clients=5")));
+    unsigned put_off;
+    assert_parsed(sf_settings_keep_running(settings, running, &put_off, &error));
+    sf_settings_release(running);
+
+    ck_assert_int_eq(__builtin_popcount(put_off), 5);
+    ck_assert_str_eq(settings->listen[SF_PROTOCOL_REQUESTS].at[0].name, "a");
+    ck_assert_uint_eq(settings->listen[SF_PROTOCOL_METRICS].count, 0);
+    ck_assert_str_eq(settings->data_dir, "d");
+    ck_assert_str_eq(settings->auth_file, "t");
+    ck_assert(settings->store.fsync == SF_FSYNC_EVERYSEC && settings->max_clients == 5);
 }
 
 TEST(takes_list_options_before_their_list)

@@ -120,3 +120,18 @@ TEST(limits_change_at_once_and_the_rest_is_named)
     ck_assert_pstr_eq(ask_field(client, "stats", "fsync"), "everysec");
     daemon_stop(&server);
 }
+
+TEST(tokens_may_move_to_another_file_but_not_go)
+{
+    write_text("old", "write old\n");
+    write_text("new", "write new\n");
+    start("auth-file = old\n", NULL);
+    configure("auth-file = new\n");
+    expect_lines(client, "auth old\nreload\nauth old\nauth new", "OK\nOK\nERR denied*\nOK");
+    configure("");
+    expect_reply(client, "reload", "OK");
+    daemon_await(&server, "the change of auth-file needs a restart", 1);
+    write_text("new", "write newer\n");
+    expect_lines(client, "reload\nauth new\nauth newer", "OK\nERR denied*\nOK");
+    daemon_stop(&server);
+}
