@@ -7,7 +7,7 @@
 #include <netinet/tcp.h>
 #include <stdio.h>
 
-enum { ACCEPTS_PER_TURN = 64, REST_MS = 100, KEEPALIVE_IDLE_SECONDS = 300 };
+enum { ACCEPTS_PER_TURN = 64, RETRY_MS = 100, KEEPALIVE_IDLE_SECONDS = 300 };
 
 /* Best effort: a connection works without these. */
 static void tune_tcp(int fd)
@@ -42,20 +42,20 @@ void sf_acceptor_resume(struct sf_acceptor *acceptor)
     }
 }
 
-static void on_rested(uv_timer_t *timer)
+static void on_retry(uv_timer_t *timer)
 {
     sf_acceptor_resume(timer->data);
 }
 
-/* Backs off after a failed accept: the client stays queued, so polling on would spin. */
-static void rest(struct sf_acceptor *acceptor, const char *cause)
+/* After a failed accept the client stays queued, so polling on would spin. */
+static void back_off(struct sf_acceptor *acceptor, const char *cause)
 {
-    if (!acceptor->starved)
+    if (!acceptor->failing)
         sf_warn("cannot accept connections for now: %s", cause);
-    acceptor->starved = true;
+    acceptor->failing = true;
     for (size_t i = 0; i < acceptor->polled; i++)
         uv_poll_stop(&acceptor->listeners->at[i].poll);
-    uv_timer_start(&acceptor->rest, on_rested, REST_MS, 0);
+    uv_timer_start(&acceptor->retry, on_retry, RETRY_MS, 0);
 }
 
 static void on_client(uv_poll_t *poll, int status, int events)
@@ -73,10 +73,10 @@ static void on_client(uv_poll_t *poll, int status, int events)
             sf_connections_adopt(acceptor->connections, fd, listener->protocol,
                                  name_peer(fd, &far_end));
         } else if (errno == EAGAIN) {
-            acceptor->starved = false;
+            acceptor->failing = false;
             return;
         } else if (errno != ECONNABORTED && errno != EINTR) {
-            rest(acceptor, strerror(errno));
+            back_off(acceptor, strerror(errno));
             return;
         }
     }
@@ -87,8 +87,8 @@ enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listene
 {
     struct sf_service *service = connections->service;
     *acceptor = (struct sf_acceptor){.listeners = listeners, .connections = connections};
-    uv_timer_init(service->loop, &acceptor->rest);
-    acceptor->rest.data = acceptor;
+    uv_timer_init(service->loop, &acceptor->retry);
+    acceptor->retry.data = acceptor;
     service->listeners = listeners->count;
     service->counts.max_clients = sf_settings_fit_clients(service->settings, service->listeners);
 
@@ -110,5 +110,5 @@ void sf_acceptor_stop(struct sf_acceptor *acceptor)
 {
     for (size_t i = 0; i < acceptor->polled; i++)
         uv_close((uv_handle_t *)&acceptor->listeners->at[i].poll, NULL);
-    uv_close((uv_handle_t *)&acceptor->rest, NULL);
+    uv_close((uv_handle_t *)&acceptor->retry, NULL);
 }

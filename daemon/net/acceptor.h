@@ -8,12 +8,12 @@
 struct sf_acceptor {
     struct sf_listeners *listeners;
     struct sf_connections *connections;
-    size_t polled;   /* how many listeners have their poll set up */
-    uv_timer_t rest; /* ends the pause after a failed accept */
-    bool starved;    /* accepts are failing, and that has been logged */
+    size_t polled;    /* how many listeners have their poll set up */
+    uv_timer_t retry; /* ends the pause after a failed accept */
+    bool failing;     /* accepts fail, and that has been logged */
 };
 
-/* Also sets the service's max_clients. Stop it even after a failure. */
+/* Also sets the service's `listeners`, `port` and `max_clients`. Stop it even after a failure. */
 enum sf_status sf_acceptor_start(struct sf_acceptor *acceptor, struct sf_listeners *listeners,
                                  struct sf_connections *connections, struct sf_error *error);
 /* Until the service has its store, only --metrics takes clients. Call this once it has. */

@@ -1,9 +1,22 @@
-/* In its turn a connection reads once, runs what has come, and writes once. It reads no more until
- * every whole request has been answered and its client has taken most of the replies, so the
- * kernel's buffers push back on a client that sends too fast.
+/* A connection's state is why its session last stopped (`pause`), and whether it lingers:
  *
- * When the session is finished, the connection sends what is left, shuts its side and discards
- * input for a while: closing over unread bytes would reset it, and could destroy the last reply. */
+ *   reading    SF_NEEDS_INPUT. It polls for input, unless too many replies are unsent. Half a
+ *              request has until request-timeout to become whole.
+ *   ready      SF_YIELDED. It has work left, and is in the `ready` queue, unless too many replies
+ *              are unsent.
+ *   waiting    SF_WAITING. Its session's `wake` will put it in the `ready` queue; or it is in the
+ *              `waiting` queue, all of which goes there when the store resumes.
+ *   finished   SF_FINISHED. Its session is closed. It sends what is left, and discards input.
+ *   lingering  It has sent all and shut its side, and discards input for a while: closing over
+ *              unread bytes would reset it, and could destroy the last reply.
+ *
+ * The normal path stays in `reading`: in its turn a connection reads once, runs what has come, and
+ * writes once. What the socket will not take goes to its backlog. It reads no more until every
+ * whole request has been answered and its client has taken most of the replies, so the kernel's
+ * buffers push back on a client that sends too fast.
+ *
+ * Every turn ends in schedule_next, which sets what the connection waits for. A broken socket or a
+ * lack of memory closes it from any state. */
 #include "daemon/net/connection.h"
 
 #include "common/base/alloc.h"
@@ -14,17 +27,18 @@
 #include <unistd.h>
 
 enum {
-    /* The limit while memory is plentiful: some clients send a whole pipeline before reading. */
+    /* Unsent bytes at which reading stops. The limit is long while memory is plentiful, since some
+     * clients send a whole pipeline before they read. */
     LONG_BACKLOG = 8 << 20,
     SHORT_BACKLOG = 64 << 10,
-    SHORT_INPUT = 8 << 10,
-    LONG_INPUT = 8 << 10,
-    COSTLY_INPUT = 256, /* fewer bytes are quick to answer under any match */
-    CROWDED_TURN_NS = 300 * 1000,
+    CARRIED_INPUT_MAX = 8 << 10,  /* see read_and_run */
+    LONG_INPUT = 8 << 10,         /* so many bytes go behind those who are ready */
+    COSTLY_INPUT = 256,           /* fewer bytes are quick to answer under any match */
+    CROWDED_TURN_NS = 300 * 1000, /* from then on in a turn, costly input waits for the next */
+    READY_TURN_NS = 100 * 1000,   /* the ready queue's share of a turn */
     KEPT_REPLY_ROOM = 1 << 20,
-    READY_SLICE_NS = 100 * 1000,
     LINGER_MS = 2000,
-    SWEEP_MS = 250,
+    DEADLINES_EVERY_MS = 250,
     SPARE_SCRAPERS = 4 /* metrics clients let in past --max-clients, to report the overload */
 };
 
@@ -41,7 +55,7 @@ struct sf_connection {
     struct sf_buffer input;   /* not yet answered */
     struct sf_buffer backlog; /* replies, of which `sent` bytes have gone */
     size_t sent;
-    size_t charged; /* its part of the service's buffer_bytes */
+    size_t charged; /* what it adds to the service's buffer_bytes */
 
     struct sf_connection_queue *queue; /* ready, waiting, or NULL */
     TAILQ_ENTRY(sf_connection) in_queue, in_all;
@@ -50,7 +64,7 @@ struct sf_connection {
 
 static void on_socket(uv_poll_t *poll, int status, int events);
 static void on_next_turn(uv_idle_t *idle);
-static void on_sweep(uv_timer_t *timer);
+static void on_deadlines(uv_timer_t *timer);
 
 static void move_to_queue(struct sf_connection *connection, struct sf_connection_queue *queue)
 {
@@ -74,8 +88,9 @@ static void wake(struct sf_session *session)
 
 static void charge(struct sf_connection *connection, size_t bytes)
 {
-    connection->owner->service->counts.buffer_bytes += bytes;
-    connection->owner->service->counts.buffer_bytes -= connection->charged;
+    uint64_t *total = &connection->owner->service->counts.buffer_bytes;
+    SF_ASSERT(*total >= connection->charged);
+    *total = *total - connection->charged + bytes;
     connection->charged = bytes;
 }
 
@@ -85,7 +100,7 @@ static void free_connection(uv_handle_t *poll)
 }
 
 /* Its memory stays until the end of the loop's turn. */
-static void drop_connection(struct sf_connection *connection)
+static void close_connection(struct sf_connection *connection)
 {
     sf_session_close(&connection->session);
     sf_buffer_free(&connection->input);
@@ -161,10 +176,10 @@ static bool wants_input(const struct sf_connection *connection)
 
 static void set_deadline(struct sf_connection *connection, uint64_t milliseconds)
 {
-    uv_timer_t *sweeper = &connection->owner->sweeper;
-    connection->deadline = uv_now(sweeper->loop) + milliseconds;
-    if (!uv_is_active((uv_handle_t *)sweeper))
-        uv_timer_start(sweeper, on_sweep, SWEEP_MS, SWEEP_MS);
+    uv_timer_t *timer = &connection->owner->deadlines;
+    connection->deadline = uv_now(timer->loop) + milliseconds;
+    if (!uv_is_active((uv_handle_t *)timer))
+        uv_timer_start(timer, on_deadlines, DEADLINES_EVERY_MS, DEADLINES_EVERY_MS);
 }
 
 static bool poll_for(struct sf_connection *connection, int events)
@@ -177,6 +192,34 @@ static bool poll_for(struct sf_connection *connection, int events)
     return uv_poll_start(&connection->poll, events, on_socket) == 0;
 }
 
+/* These hold between a connection's turns. */
+static void assert_invariants(const struct sf_connection *connection)
+{
+    bool finished = connection->pause == SF_FINISHED;
+    SF_ASSERT(connection->sent == 0 || connection->sent < connection->backlog.len);
+    SF_ASSERT(!finished || (connection->input.len == 0 && connection->queue == NULL));
+    SF_ASSERT(!connection->lingering || (finished && connection->backlog.len == 0));
+    SF_ASSERT(connection->queue != &connection->owner->waiting || connection->pause == SF_WAITING);
+    SF_ASSERT(connection->deadline == 0 || connection->lingering ||
+              connection->pause == SF_NEEDS_INPUT);
+}
+
+static void linger(struct sf_connection *connection)
+{
+    if (connection->lingering)
+        return;
+    connection->lingering = true;
+    shutdown(connection->fd, SHUT_WR);
+    set_deadline(connection, LINGER_MS);
+}
+
+/* A scraper connects only to send a request, so its time runs before the first byte too. */
+static bool is_mid_request(const struct sf_connection *connection)
+{
+    return connection->pause == SF_NEEDS_INPUT &&
+           (connection->input.len > 0 || connection->session.protocol == SF_PROTOCOL_METRICS);
+}
+
 /* Sets the connection's deadline, queue and poll for what it needs next. False if it is over. */
 static bool schedule_next(struct sf_connection *connection)
 {
@@ -185,14 +228,8 @@ static bool schedule_next(struct sf_connection *connection)
     if (connection->pause == SF_FINISHED && connection->backlog.len == 0) {
         if (connection->ended)
             return false;
-        if (!connection->lingering) {
-            connection->lingering = true;
-            shutdown(connection->fd, SHUT_WR);
-            set_deadline(connection, LINGER_MS);
-        }
-    } else if (!reads || connection->pause == SF_FINISHED ||
-               (connection->input.len == 0 &&
-                connection->session.protocol != SF_PROTOCOL_METRICS)) {
+        linger(connection);
+    } else if (!reads || !is_mid_request(connection)) {
         connection->deadline = 0;
     } else if (connection->deadline == 0) {
         set_deadline(connection, owner->service->settings->request_timeout * 1000);
@@ -208,6 +245,7 @@ static bool schedule_next(struct sf_connection *connection)
 
     charge(connection, connection->input.cap + connection->backlog.cap +
                            sf_session_bytes(&connection->session));
+    assert_invariants(connection);
     if (midway)
         return poll_for(connection, 0);
     /* Most pauses end before more input comes, so the poll stays set until some does. */
@@ -224,16 +262,16 @@ static void finish_session(struct sf_connection *connection)
 }
 
 /* Ends a connection with an error, which follows the replies that it is owed. */
-static void dismiss(struct sf_connection *connection, enum sf_status code, const char *message)
+static void dismiss(struct sf_connection *connection, enum sf_status status, const char *message)
 {
     struct sf_session *session = &connection->session;
     enum sf_style style = sf_session_style(session, sf_buffer_span(&connection->input));
     if (connection->input.len == 0 && session->transaction.state != SF_MULTI_NONE)
         style = session->resp;
-    sf_reply_error(&(struct sf_reply){&connection->owner->replies, style}, code, message);
+    sf_reply_error(&(struct sf_reply){&connection->owner->replies, style}, status, message);
     finish_session(connection);
     if (!send_replies(connection) || !schedule_next(connection))
-        drop_connection(connection);
+        close_connection(connection);
 }
 
 /* Closes the connections that hold the most, until all together are within the cap. */
@@ -255,7 +293,7 @@ static void enforce_buffer_cap(struct sf_connections *connections)
                 largest, SF_NO_MEMORY,
                 "the connections' buffers have reached max-buffers, and this one held the most");
         else
-            drop_connection(largest);
+            close_connection(largest);
     }
 }
 
@@ -263,7 +301,7 @@ static void end_turn(struct sf_connection *connection, bool sound)
 {
     struct sf_connections *owner = connection->owner;
     if (!sound || !schedule_next(connection))
-        drop_connection(connection);
+        close_connection(connection);
     enforce_buffer_cap(owner);
 }
 
@@ -291,6 +329,7 @@ static bool run_session(struct sf_connection *connection, struct sf_span fresh)
         in = sf_buffer_span(&connection->input);
     }
     size_t offered = in.len;
+    SF_ASSERT(connection->owner->replies.len == 0); /* or another client would get them */
     connection->pause =
         sf_session_run(&connection->session, &in, connection->ended, &connection->owner->replies);
     if (in.len < offered)
@@ -320,7 +359,7 @@ static bool read_and_run(struct sf_connection *connection)
         return poll_for(connection, connection->events & ~UV_READABLE);
     /* A short partial request is copied in front of the new bytes: cheaper than the reverse. */
     char *room = connection->owner->input;
-    size_t carried = connection->input.len <= SHORT_INPUT ? connection->input.len : 0;
+    size_t carried = connection->input.len <= CARRIED_INPUT_MAX ? connection->input.len : 0;
     ssize_t got = recv(connection->fd, room + carried, SF_READ_BYTES - carried, 0);
     if (got < 0)
         return errno == EAGAIN || errno == EINTR;
@@ -355,7 +394,7 @@ static void on_socket(uv_poll_t *poll, int status, int events)
 static void on_next_turn(uv_idle_t *idle)
 {
     struct sf_connections *connections = idle->data;
-    uint64_t end = uv_hrtime() + READY_SLICE_NS;
+    uint64_t end = uv_hrtime() + READY_TURN_NS;
     while (!TAILQ_EMPTY(&connections->ready)) {
         struct sf_connection *connection = TAILQ_FIRST(&connections->ready);
         move_to_queue(connection, NULL);
@@ -367,7 +406,7 @@ static void on_next_turn(uv_idle_t *idle)
         uv_idle_stop(idle);
 }
 
-static void on_sweep(uv_timer_t *timer)
+static void on_deadlines(uv_timer_t *timer)
 {
     struct sf_connections *connections = timer->data;
     bool pending = false;
@@ -378,7 +417,7 @@ static void on_sweep(uv_timer_t *timer)
         if (connection->deadline == 0 || connection->deadline > uv_now(timer->loop))
             continue;
         if (connection->lingering) {
-            drop_connection(connection);
+            close_connection(connection);
             continue;
         }
         connections->service->counts.timed_out++;
@@ -392,14 +431,14 @@ static void on_sweep(uv_timer_t *timer)
 /* ---- Coming and going ---- */
 
 static void turn_away(struct sf_connections *connections, int fd, enum sf_protocol protocol,
-                      enum sf_status code, const char *message)
+                      enum sf_status status, const char *message)
 {
     /* If the client has spoken yet, its first byte tells the dialect. */
     ssize_t got = recv(fd, connections->input, SF_READ_BYTES, 0);
     struct sf_span in = {connections->input, got > 0 ? (size_t)got : 0};
     struct sf_session unopened = {.protocol = protocol, .resp = SF_STYLE_RESP2};
     struct sf_buffer text = {0};
-    sf_reply_error(&(struct sf_reply){&text, sf_session_style(&unopened, in)}, code, message);
+    sf_reply_error(&(struct sf_reply){&text, sf_session_style(&unopened, in)}, status, message);
     struct sf_span unsent = sf_buffer_span(&text);
     if (!text.failed)
         send_some(fd, &unsent);
@@ -448,8 +487,8 @@ void sf_connections_init(struct sf_connections *connections, struct sf_service *
     TAILQ_INIT(&connections->ready);
     TAILQ_INIT(&connections->waiting);
     uv_idle_init(service->loop, &connections->next_turn);
-    uv_timer_init(service->loop, &connections->sweeper);
-    connections->next_turn.data = connections->sweeper.data = connections;
+    uv_timer_init(service->loop, &connections->deadlines);
+    connections->next_turn.data = connections->deadlines.data = connections;
 }
 
 void sf_connections_close(struct sf_connections *connections)
@@ -460,9 +499,11 @@ void sf_connections_close(struct sf_connections *connections)
         sf_held_release(&connection->session, &in, &connections->replies);
         if (send_replies(connection))
             send_backlog(connection);
-        drop_connection(connection);
+        close_connection(connection);
     }
+    SF_ASSERT(connections->service->counts.clients == 0);
+    SF_ASSERT(connections->service->counts.buffer_bytes == 0);
     sf_buffer_free(&connections->replies);
     uv_close((uv_handle_t *)&connections->next_turn, NULL);
-    uv_close((uv_handle_t *)&connections->sweeper, NULL);
+    uv_close((uv_handle_t *)&connections->deadlines, NULL);
 }

@@ -15,8 +15,8 @@ struct sf_connections {
     struct sf_connection_queue all;
     struct sf_connection_queue ready;   /* have work left for the next turn */
     struct sf_connection_queue waiting; /* for the store */
-    uv_idle_t next_turn;
-    uv_timer_t sweeper; /* enforces the connections' deadlines */
+    uv_idle_t next_turn;                /* runs while any is ready */
+    uv_timer_t deadlines;               /* runs while any connection has one */
 
     /* Shared buffers: a connection uses them during its turn, and copies out only what is left. */
     struct sf_buffer replies;
