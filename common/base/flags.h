@@ -5,7 +5,8 @@
 
 #include "common/base/option.h"
 
-/* An array of groups ends with one whose table is NULL. */
+/* A table whose rows are flags, and the struct that they set. An array of groups ends with one
+ * whose table is NULL. */
 struct sf_flag_group {
     const struct sf_option *table;
     void *target;

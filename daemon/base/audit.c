@@ -5,9 +5,9 @@
 
 #include <inttypes.h>
 
-enum { SHARE = 50 };
+enum { SHARE = 50 }; /* lines for each kind of event, until it is renewed */
 
-static const char *const deeds[SF_EVENTS] = {
+static const char *const descriptions[SF_EVENTS] = {
     [SF_EVENT_CREATE] = "created",
     [SF_EVENT_CLEAR] = "cleared",
     [SF_EVENT_DROP] = "dropped",
@@ -33,9 +33,9 @@ void sf_audit(enum sf_event event, const struct sf_peer *peer, struct sf_span na
     if (event == SF_EVENT_NONE)
         return;
     sf_error_set(&seen[event].last, "%s%s %s%s%s%s%s", peer != NULL ? "client " : "the daemon",
-                 peer != NULL ? peer->text : "", deeds[event], name.len > 0 ? " filter " : "",
-                 name.len > 0 ? sf_quote(name).text : "", new_name.len > 0 ? " to " : "",
-                 new_name.len > 0 ? sf_quote(new_name).text : "");
+                 peer != NULL ? peer->text : "", descriptions[event],
+                 name.len > 0 ? " filter " : "", name.len > 0 ? sf_quote(name).text : "",
+                 new_name.len > 0 ? " to " : "", new_name.len > 0 ? sf_quote(new_name).text : "");
     if (++seen[event].count <= SHARE)
         sf_say("%s", seen[event].last.message);
 }

@@ -1,6 +1,6 @@
 /* A reload has three steps:
  *   1. read_files, on a worker, reads new settings and tokens, and changes nothing.
- *   2. apply, on the loop, swaps in each of those that was sound, and has the lists loaded.
+ *   2. apply, on the loop, swaps in each of those that had no mistake, and has the lists loaded.
  *   3. finish tells whoever asked. */
 #include "daemon/command/reconfigure.h"
 

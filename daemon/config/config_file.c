@@ -1,7 +1,7 @@
-/* inih is not used: it silently cuts long lines and names, joins an indented line to the one above,
+/* The configuration file: a [daemon] section and [filter NAME] sections, of KEY = VALUE lines.
+ *
+ * inih is not used: it silently cuts long lines and names, joins an indented line to the one above,
  * and does not report an empty section. */
-#include "daemon/config/config_file.h"
-
 #include "common/base/error.h"
 #include "common/list/text.h"
 #include "daemon/config/options.h"

@@ -1,8 +1,11 @@
-/* The tables behind sepfilterd's flags, the keys of its configuration file, and its --help. */
+/* How settings are filled in: the tables behind sepfilterd's flags, the keys of its configuration
+ * file and its --help; and the reader of that file. */
 #ifndef SF_CONFIG_OPTIONS_H
 #define SF_CONFIG_OPTIONS_H
 
 #include "daemon/config/settings.h"
+
+/* ---- options.c ---- */
 
 /* The flags that are also the keys of [daemon]; and those that only the command line takes. The
  * target of both is a struct sf_settings. */
@@ -22,5 +25,14 @@ void sf_declaration_help(struct sf_buffer *out);
 enum sf_status sf_declaration_check(const struct sf_declaration *declaration,
                                     struct sf_error *error);
 enum sf_status sf_settings_check(const struct sf_settings *settings, struct sf_error *error);
+
+/* ---- config_file.c ---- */
+
+/* Fills in settings that are new. An error's message starts with the path and the line number. */
+enum sf_status sf_config_read(struct sf_settings *settings, const char *path,
+                              struct sf_error *error);
+/* The same, for text that has been read. */
+enum sf_status sf_config_parse(struct sf_settings *settings, const char *path, struct sf_span text,
+                               struct sf_error *error);
 
 #endif

@@ -5,7 +5,6 @@
 #include "common/list/label.h"
 #include "common/list/text.h"
 #include "daemon/base/messages.h"
-#include "daemon/config/config_file.h"
 #include "daemon/config/options.h"
 
 #include <inttypes.h>

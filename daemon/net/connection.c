@@ -130,7 +130,7 @@ static bool send_backlog(struct sf_connection *connection)
     struct sf_buffer *backlog = &connection->backlog;
     struct sf_span unsent = sf_buffer_span(backlog);
     sf_span_take(&unsent, connection->sent);
-    bool sound = send_some(connection->fd, &unsent);
+    bool ok = send_some(connection->fd, &unsent);
     connection->sent = backlog->len - unsent.len;
     if (connection->sent >= unsent.len) {
         sf_buffer_drop(backlog, connection->sent);
@@ -138,7 +138,7 @@ static bool send_backlog(struct sf_connection *connection)
     }
     if (unsent.len == 0)
         sf_buffer_free(backlog);
-    return sound;
+    return ok;
 }
 
 /* Sends the shared replies, or keeps what must wait, and leaves them empty for the next. */
@@ -146,14 +146,14 @@ static bool send_replies(struct sf_connection *connection)
 {
     struct sf_buffer *replies = &connection->owner->replies;
     struct sf_span unsent = sf_buffer_span(replies);
-    bool sound =
+    bool ok =
         !replies->failed && (connection->backlog.len > 0 || send_some(connection->fd, &unsent));
-    if (sound)
+    if (ok)
         sf_buffer_add(&connection->backlog, unsent.ptr, unsent.len);
     replies->len = 0;
     if (replies->failed || replies->cap > KEPT_REPLY_ROOM)
         sf_buffer_free(replies);
-    return sound && !connection->backlog.failed;
+    return ok && !connection->backlog.failed;
 }
 
 /* ---- Deciding what a connection waits for ---- */
@@ -297,10 +297,10 @@ static void enforce_buffer_cap(struct sf_connections *connections)
     }
 }
 
-static void end_turn(struct sf_connection *connection, bool sound)
+static void end_turn(struct sf_connection *connection, bool ok)
 {
     struct sf_connections *owner = connection->owner;
-    if (!sound || !schedule_next(connection))
+    if (!ok || !schedule_next(connection))
         close_connection(connection);
     enforce_buffer_cap(owner);
 }
@@ -382,12 +382,12 @@ static void on_socket(uv_poll_t *poll, int status, int events)
 {
     struct sf_connection *connection = poll->data;
     sf_turns_enter(&connection->owner->service->turns);
-    bool sound = status == 0;
-    if (sound && (events & UV_WRITABLE))
-        sound = send_backlog(connection);
-    if (sound && (events & UV_READABLE))
-        sound = read_and_run(connection);
-    end_turn(connection, sound);
+    bool ok = status == 0;
+    if (ok && (events & UV_WRITABLE))
+        ok = send_backlog(connection);
+    if (ok && (events & UV_READABLE))
+        ok = read_and_run(connection);
+    end_turn(connection, ok);
 }
 
 /* Gives turns to those that are ready, in rotation, and soon goes back to the sockets. */

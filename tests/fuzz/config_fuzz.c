@@ -1,5 +1,4 @@
 /* Any text as a configuration file: it is taken, or refused with its file and line. */
-#include "daemon/config/config_file.h"
 #include "daemon/config/options.h"
 
 #include <stdlib.h>
