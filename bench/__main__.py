@@ -15,7 +15,7 @@ from bench.report import Output, Plot, publish
 
 DOCS = Path(__file__).parent.parent / "docs"
 PERFORMANCE = DOCS / "performance.md"
-EXPERIMENTS = DOCS / "experiments.md"
+EXPERIMENTS = Path(__file__).parent / "experiments.md"
 
 
 class Section(NamedTuple):
