@@ -1,1 +1,1 @@
-"""sepfilter's benchmarks. docs/performance.md says how to run them."""
+"""sepfilter's benchmarks. README.md says how to run them."""

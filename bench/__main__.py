@@ -13,50 +13,45 @@ from bench import (find, footprint, kinds, latency, loading, long_requests, mach
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
-DOCS = Path(__file__).parent.parent / "docs"
-PERFORMANCE = DOCS / "performance.md"
-EXPERIMENTS = Path(__file__).parent / "experiments.md"
-
 
 class Section(NamedTuple):
     group: str
-    page: Path | None  # None if it is only printed
     run: Callable[[Bench], Output]
 
 
 SECTIONS = {
-    "machine": Section("daemon", PERFORMANCE, machine.machine),
-    "throughput": Section("daemon", PERFORMANCE, throughput.throughput),
-    "kinds": Section("daemon", PERFORMANCE, kinds.kinds),
-    "redis-benchmark": Section("daemon", None, throughput.redis_benchmark),
-    "module": Section("daemon", PERFORMANCE, module.module),
-    "load": Section("daemon", PERFORMANCE, loading.load),
-    "networks": Section("daemon", PERFORMANCE, networks.networks),
-    "memory": Section("daemon", PERFORMANCE, footprint.memory),
-    "sizes": Section("daemon", PERFORMANCE, sizes.sizes),
-    "ladder": Section("daemon", None, sizes.ladder),
-    "upkeep": Section("daemon", None, footprint.upkeep),
-    "find-words": Section("find", PERFORMANCE, find.words),
-    "find-log": Section("find", PERFORMANCE, find.log),
-    "find-growth": Section("find", None, find.growth),
-    "find-messages": Section("find", PERFORMANCE, find.messages),
-    "find-worst": Section("find", PERFORMANCE, find.worst),
-    "speed": Section("table", PERFORMANCE, table.speed),
-    "pause": Section("table", PERFORMANCE, table.pause),
-    "space": Section("table", EXPERIMENTS, table.space),
-    "layouts": Section("table", EXPERIMENTS, paper.layouts),
-    "large": Section("table", EXPERIMENTS, paper.large),
-    "udb2": Section("table", EXPERIMENTS, paper.udb2),
-    "fingerprints": Section("table", EXPERIMENTS, paper.fingerprints),
-    "entropy": Section("table", EXPERIMENTS, paper.entropy),
-    "lz78": Section("table", EXPERIMENTS, paper.lz78),
-    "cuckoo": Section("table", EXPERIMENTS, paper.cuckoo),
-    "growth": Section("scale", PERFORMANCE, scale.growth),
-    "restart": Section("scale", PERFORMANCE, scale.restart),
-    "stalls": Section("scale", PERFORMANCE, scale.stalls),
-    "slow-disk": Section("latency", PERFORMANCE, latency.slow_disk),
-    "long-requests": Section("latency", PERFORMANCE, long_requests.long_requests),
-    "add-rate": Section("latency", PERFORMANCE, latency.add_rate),
+    "machine": Section("daemon", machine.machine),
+    "throughput": Section("daemon", throughput.throughput),
+    "kinds": Section("daemon", kinds.kinds),
+    "redis-benchmark": Section("daemon", throughput.redis_benchmark),
+    "module": Section("daemon", module.module),
+    "load": Section("daemon", loading.load),
+    "networks": Section("daemon", networks.networks),
+    "memory": Section("daemon", footprint.memory),
+    "sizes": Section("daemon", sizes.sizes),
+    "ladder": Section("daemon", sizes.ladder),
+    "upkeep": Section("daemon", footprint.upkeep),
+    "find-words": Section("find", find.words),
+    "find-log": Section("find", find.log),
+    "find-growth": Section("find", find.growth),
+    "find-messages": Section("find", find.messages),
+    "find-worst": Section("find", find.worst),
+    "speed": Section("table", table.speed),
+    "pause": Section("table", table.pause),
+    "space": Section("table", table.space),
+    "layouts": Section("table", paper.layouts),
+    "large": Section("table", paper.large),
+    "udb2": Section("table", paper.udb2),
+    "fingerprints": Section("table", paper.fingerprints),
+    "entropy": Section("table", paper.entropy),
+    "lz78": Section("table", paper.lz78),
+    "cuckoo": Section("table", paper.cuckoo),
+    "growth": Section("scale", scale.growth),
+    "restart": Section("scale", scale.restart),
+    "stalls": Section("scale", scale.stalls),
+    "slow-disk": Section("latency", latency.slow_disk),
+    "long-requests": Section("latency", long_requests.long_requests),
+    "add-rate": Section("latency", latency.add_rate),
 }
 
 
@@ -79,7 +74,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--billion", action="store_true", help="go on to one billion keywords")
     parser.add_argument("--redisbloom", type=existing, help="the path of redisbloom.so")
     parser.add_argument("--bloomd", type=existing, help="the path of bloomd")
-    parser.add_argument("--publish", action="store_true", help="rewrite the figures in docs/")
+    parser.add_argument("--publish", action="store_true", help="rewrite the published figures")
     arguments = parser.parse_args()
     if arguments.scale < 0.005 or arguments.repeats < 1:
         parser.error("--scale must be at least 0.005, and --repeats at least 1")
@@ -115,8 +110,8 @@ def main() -> None:
         for name, section in SECTIONS.items():
             if name in arguments.names or section.group in arguments.names:
                 parts = run(name, bench)
-                if arguments.publish and section.page:
-                    publish(section.page, name, parts)
+                if arguments.publish:
+                    publish(name, parts)
     except (Failure, OSError) as failure:
         sys.exit(f"bench: {failure}")
     except KeyboardInterrupt:

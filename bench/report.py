@@ -1,16 +1,17 @@
-"""Markdown tables, targets, and the blocks of docs/ that hold them."""
+"""Markdown tables, targets, and the blocks of the pages that hold them."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.harness import Failure
-
 Cell = str | float
 Row = Sequence[Cell]
 
 MIB = 1 << 20
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "docs/performance.md", ROOT / "bench/results.md", ROOT / "bench/experiments.md"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Plot:
 
 
 class Aside(str):
-    """A table for those who tune: it is printed, and left out of the manual."""
+    """A table for those who tune: it is printed, and never published."""
 
 
 # A section yields its paragraphs, tables and plots as it measures them.
@@ -70,15 +71,18 @@ def markdown(part: str | Plot) -> str:
     return part if isinstance(part, str) else f"![{part.title}]({part.name})"
 
 
-def publish(page: Path, name: str, parts: Sequence[str | Plot]) -> None:
-    """Replaces what stands between <!-- bench NAME --> and <!-- end --> in the page."""
-    text = page.read_text()
-    block = re.search(f"<!-- bench {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
-    if block is None:
-        raise Failure(f"{page} has no block for {name}")
+def publish(name: str, parts: Sequence[str | Plot]) -> None:
+    """Replaces what stands between <!-- bench NAME --> and <!-- end -->, in each page that has it.
+    A section that no page has is only printed."""
     body = "".join(f"\n{markdown(part)}\n" for part in parts
                    if not isinstance(part, Aside)) + "\n"
-    page.write_text(text[:block.start(1)] + body + text[block.end(1):])
-    for part in parts:
-        if isinstance(part, Plot):
-            (page.parent / part.name).write_text(part.svg)
+    for page in PAGES:
+        text = page.read_text()
+        block = re.search(f"<!-- bench {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+        if block is None:
+            continue
+        page.write_text(text[:block.start(1)] + body + text[block.end(1):])
+        for part in parts:
+            if isinstance(part, Plot):
+                (page.parent / part.name).write_text(part.svg)
+        print(f"Published in {page.relative_to(ROOT)}\n", flush=True)

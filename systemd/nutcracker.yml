@@ -1,4 +1,4 @@
-# twemproxy in front of three sepfilterd: see integrations.md.
+# twemproxy in front of three sepfilterd: see partitions.md.
 sepfilter:
   listen: 127.0.0.1:7350
   redis: true
