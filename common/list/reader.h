@@ -4,7 +4,7 @@
 
 #include "common/list/detect/advice.h"
 #include "common/list/detect/comments.h"
-#include "common/list/input/scanner.h"
+#include "common/list/input/blocks_kernel.h"
 
 enum { SF_QUEUE_LINES = 256, SF_ARENA_BYTES = 2 * SF_KEYWORD_MAX };
 

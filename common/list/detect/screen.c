@@ -1,6 +1,6 @@
 /* Turns away what a failed download or a wrong path leaves in place of a list. */
 #include "common/list/format.h"
-#include "common/list/input/scanner.h"
+#include "common/list/input/blocks_kernel.h"
 
 enum { CONTROLS_PERCENT = 3, STRAY_CONTROLS = 3, TAR_MAGIC_AT = 257 };
 

@@ -1,6 +1,6 @@
 #include "common/list/input/blocks.h"
 
-#include "common/list/input/scanner.h"
+#include "common/list/input/blocks_kernel.h"
 
 static struct sf_span window_of(const struct sf_stream *stream)
 {

@@ -1,5 +1,5 @@
 /* The portable scanner, a word at a time. */
-#include "common/list/input/scanner.h"
+#include "common/list/input/blocks_kernel.h"
 
 #include "common/base/bytes.h"
 #include "common/base/simd.h"

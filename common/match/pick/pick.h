@@ -2,7 +2,7 @@
 #ifndef SF_PICK_PICK_H
 #define SF_PICK_PICK_H
 
-#include "common/match/text/stride.h"
+#include "common/match/text/tokens_kernel.h"
 
 enum { SF_PICKS_MAX = SF_WORDS_MAX };
 

@@ -1,5 +1,5 @@
 /* The portable kernel: eight bytes at a time. */
-#include "common/match/text/stride.h"
+#include "common/match/text/tokens_kernel.h"
 
 #include "common/base/bytes.h"
 #include "common/base/simd.h"

@@ -1,6 +1,6 @@
 #include "common/match/text/tokens.h"
 
-#include "common/match/text/stride.h"
+#include "common/match/text/tokens_kernel.h"
 
 enum { DOT_ABOVE = 0x307 };
 

@@ -1,6 +1,6 @@
 /* Each scanner against a model that goes a character at a time. */
 #include "common/base/simd.h"
-#include "common/list/input/scanner.h"
+#include "common/list/input/blocks_kernel.h"
 #include "tests/support/suite.h"
 
 #include <stdlib.h>

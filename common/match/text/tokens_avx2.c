@@ -1,4 +1,4 @@
-#include "common/match/text/stride.h"
+#include "common/match/text/tokens_kernel.h"
 
 #include <immintrin.h>
 

@@ -1,5 +1,5 @@
 /* The scanner, 32 bytes at a time. */
-#include "common/list/input/scanner.h"
+#include "common/list/input/blocks_kernel.h"
 
 #include <immintrin.h>
 
