@@ -1,42 +1,38 @@
-/* The word splitter, built for each instruction set. Word lengths are unpredictable, so rather than
- * branch on them it makes a bit mask of each block's blanks, and reads the edges off that. */
+/* The body of sf_words_split, built for each instruction set (masks.h). */
 #ifndef SF_PROTO_WORDS_KERNEL_H
 #define SF_PROTO_WORDS_KERNEL_H
 
 #include "proto/words.h"
 
-enum { SF_BLOCK = 64, SF_EDGE_RUN = 3 };
+bool sf_split_at_blanks_avx2(struct sf_words *words, struct sf_span text, size_t *count);
 
-bool sf_words_split_avx2(struct sf_words *words, struct sf_span text, size_t *count);
-
-/* Clears the lowest set bit of *mask, and returns its index, or SF_BLOCK - 1 if there is none. A
+/* Clears the lowest set bit of *mask, and returns its index, or the highest if there is none. A
  * test for that would be compiled to a branch. */
 SF_INLINE size_t sf_take_edge(uint64_t *mask)
 {
-    size_t place = (size_t)__builtin_ctzll(*mask | UINT64_C(1) << (SF_BLOCK - 1));
+    size_t place = (size_t)__builtin_ctzll(*mask | UINT64_C(1) << (SF_MASK_BYTES - 1));
     *mask &= *mask - 1;
     return place;
 }
 
-/* Bit i of blanks_of(block) tells whether block[i] is a blank. */
-SF_INLINE bool sf_split_with(uint64_t (*blanks_of)(const char *), struct sf_words *words,
-                             struct sf_span text, size_t *count)
+SF_INLINE sf_bytes sf_bytes_blank(sf_bytes bytes)
 {
+    return (bytes == ' ') | (bytes == '\t');
+}
+
+static inline bool sf_split_at_blanks(struct sf_words *words, struct sf_span text, size_t *count)
+{
+    enum { EDGE_RUN = 3 };
     /* A word's `len` holds the offset of its end, until the last loop. */
     size_t started = 0, ended = 0;
-    uint64_t carry = 1; /* was the byte before this block a blank? */
-    for (size_t offset = 0; offset <= text.len; offset += SF_BLOCK) {
-        if (!sf_words_reserve(words, started + SF_BLOCK))
+    uint64_t carry = 1; /* was the byte before `offset` a blank? */
+    for (size_t offset = 0; offset <= text.len; offset += SF_MASK_BYTES) {
+        if (!sf_words_reserve(words, started + SF_MASK_BYTES))
             return false;
-        const char *block = text.ptr + offset;
-        char padded[SF_BLOCK];
-        if (text.len - offset < SF_BLOCK) {
-            memset(padded, ' ', sizeof padded);
-            block = memcpy(padded, block, text.len - offset);
-        }
-        uint64_t blanks = blanks_of(block);
-        uint64_t after_blank = blanks << 1 | carry; /* bit i: the byte before block[i] is a blank */
-        carry = blanks >> (SF_BLOCK - 1);
+        char padded[SF_MASK_BYTES];
+        uint64_t blanks = sf_mask_of(sf_mask_input(text, offset, padded), sf_bytes_blank);
+        uint64_t after_blank = blanks << 1 | carry; /* the bytes that follow one */
+        carry = blanks >> (SF_MASK_BYTES - 1);
         uint64_t starts = ~blanks & after_blank;
         uint64_t ends = blanks & ~after_blank;
 
@@ -47,7 +43,7 @@ SF_INLINE bool sf_split_with(uint64_t (*blanks_of)(const char *), struct sf_word
         /* Fixed runs avoid a branch per edge. What they write past the last edge is never used. */
         do {
 #pragma GCC unroll 8
-            for (int i = 0; i < SF_EDGE_RUN; i++) {
+            for (int i = 0; i < EDGE_RUN; i++) {
                 (starting++)->ptr = text.ptr + offset + sf_take_edge(&starts);
                 (ending++)->len = offset + sf_take_edge(&ends);
             }

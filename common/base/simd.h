@@ -13,6 +13,13 @@ enum sf_simd sf_simd_level(void);
 /* Reports such a SEPFILTER_SIMD. Each program calls this at start-up. */
 enum sf_status sf_simd_check(struct sf_error *error);
 
+/* The function NAME_avx2 if the level in use allows it, and otherwise NAME. */
+#ifdef __x86_64__
+#define SF_SIMD_CHOOSE(name) (sf_simd_level() >= SF_SIMD_AVX2 ? name##_avx2 : (name))
+#else
+#define SF_SIMD_CHOOSE(name) (name)
+#endif
+
 /* Is pdep so slow on this x86 processor that the scalar code wins? `vendor` is from CPUID leaf 0,
  * and `signature` is EAX of leaf 1. */
 bool sf_simd_pdep_is_slow(const char *vendor, uint32_t signature);

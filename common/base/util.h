@@ -40,6 +40,12 @@ SF_INLINE unsigned sf_bit_width(uint64_t x)
     return x == 0 ? 0 : 64 - (unsigned)__builtin_clzll(x);
 }
 
+/* The place of the lowest set bit. x must not be 0. */
+SF_INLINE unsigned sf_lowest_bit(uint64_t x)
+{
+    return (unsigned)__builtin_ctzll(x);
+}
+
 /* In each byte, the number of set bits up to its end: a popcount of each, and then a multiplication
  * that adds those up. The top byte is a popcount for a processor that may lack the instruction. */
 SF_INLINE uint64_t sf_running_bit_counts(uint64_t x)

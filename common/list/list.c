@@ -33,7 +33,7 @@ static enum sf_verdict inspect(struct sf_list *list, struct sf_span keyword)
     bool undecodable = memchr(keyword.ptr, SF_UNDECODABLE, keyword.len) != NULL;
     if (list->format->any_bytes)
         return undecodable ? SF_SKIP_ENCODING : SF_TAKE;
-    if (list->scanner->check(keyword) != SF_TEXT_FLAWED)
+    if (sf_text_kind_of(keyword) != SF_TEXT_FLAWED)
         return SF_TAKE;
     for (size_t i = 0; i < keyword.len; i++)
         if (sf_is_control(keyword.ptr[i]))
@@ -128,7 +128,7 @@ static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
     if (list->blocks.dropping)
         return skip(list, SF_SKIP_TOO_LONG, line);
 
-    enum sf_text_kind kind = list->block_sound ? SF_TEXT_ASCII : list->scanner->check(line);
+    enum sf_text_kind kind = list->block_sound ? SF_TEXT_ASCII : sf_text_kind_of(line);
     parser->report.saw_utf8 |= kind == SF_TEXT_UTF8;
 
     struct sf_span entry, content = line;
@@ -244,7 +244,7 @@ static enum sf_status next_block(struct sf_list *list)
     list->ends_open = last != '\n' && last != '\r';
 
     bool checked = !list->format->any_bytes || list->wrapping.converted;
-    enum sf_text_kind kind = checked ? list->scanner->check(list->block) : SF_TEXT_ASCII;
+    enum sf_text_kind kind = checked ? sf_text_kind_of(list->block) : SF_TEXT_ASCII;
     list->block_sound = kind != SF_TEXT_FLAWED;
     list->parser.report.saw_utf8 |= kind == SF_TEXT_UTF8;
     return SF_OK;
@@ -272,7 +272,7 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
         } else if (list->next < list->queued) {
             status = take_lines(list, batch);
         } else if (list->block.len > 0) {
-            list->queued = list->scanner->cut(&list->block, list->queue, SF_QUEUE_LINES);
+            list->queued = sf_lines_take(&list->block, list->queue, SF_QUEUE_LINES);
             list->next = 0;
             list->queue_is_plain =
                 list->format->take_plain != NULL && list->block_sound && list->comments.count == 0;

@@ -163,7 +163,7 @@ static enum sf_status unwrap(struct sf_list *list, const char *path, bool *is_se
 
     struct sf_span bytes = (*top)->ahead;
     bytes.len = SF_MIN(bytes.len, SF_WINDOW);
-    bool like_utf8 = options->encoding[0] != '\0' && list->scanner->check(bytes) == SF_TEXT_UTF8;
+    bool like_utf8 = options->encoding[0] != '\0' && sf_text_kind_of(bytes) == SF_TEXT_UTF8;
     status = sf_stream_decode(top, options->encoding, &list->wrapping, error);
     if (status == SF_OK && like_utf8 && list->wrapping.converted && !list->begun)
         sf_line_report_warn(&list->parser.report, "it is read as encoding=%s, but looks like UTF-8",
@@ -222,7 +222,6 @@ enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
     made->label = label;
     made->options = *options;
     made->download = -1;
-    made->scanner = sf_scanner_choose();
     made->match_given = filter != NULL && sf_options_given(filter, SF_OPTION_MATCH);
     made->parser.report.match = made->match_given ? filter->match : SF_MATCH_EXACT;
 

@@ -4,7 +4,6 @@
 
 #include "common/list/detect/advice.h"
 #include "common/list/detect/comments.h"
-#include "common/list/input/blocks_kernel.h"
 
 enum { SF_QUEUE_LINES = 256, SF_ARENA_BYTES = 2 * SF_KEYWORD_MAX };
 
@@ -14,7 +13,6 @@ struct sf_list {
     int download; /* a descriptor to close, or -1 */
     struct sf_wrapping wrapping;
     const struct sf_format *format; /* NULL for a .sepf file */
-    const struct sf_scanner *scanner;
     bool match_given;
     struct sf_comments comments;
     struct sf_advice advice;

@@ -5,10 +5,6 @@
 
 #include "common/match/ascii.h"
 
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
-
 enum { SF_PLAIN_HOST_ROOM = 64, SF_PLAIN_LABELS_MAX = SF_PLAIN_HOST_ROOM / 2 };
 
 struct sf_plain_host {
@@ -17,44 +13,21 @@ struct sf_plain_host {
     bool has_capitals;
 };
 
-typedef int8_t sf_sixteen __attribute__((vector_size(16)));
-typedef uint8_t sf_sixteen_unsigned __attribute__((vector_size(16)));
-typedef uint64_t sf_two_words __attribute__((vector_size(16)));
-
-/* A bit for each byte that passed a test. */
-SF_INLINE uint64_t sf_sixteen_bits(sf_sixteen test)
-{
-#ifdef __SSE2__
-    return (uint32_t)_mm_movemask_epi8((__m128i)test);
-#else
-    sf_two_words halves = (sf_two_words)test;
-    return sf_eight_bits((sf_eight)halves[0]) | sf_eight_bits((sf_eight)halves[1]) << 8;
-#endif
-}
-
-/* The sum takes `first` to the least signed byte, so that one comparison checks both ends. */
-SF_INLINE sf_sixteen sf_sixteen_within(sf_sixteen bytes, uint8_t first, uint8_t last)
-{
-    return (sf_sixteen)((sf_sixteen_unsigned)bytes + (uint8_t)(0x80 - first)) <
-           (int8_t)(INT8_MIN + last - first + 1);
-}
-
 struct sf_name_bytes {
     uint64_t in_labels, dots;
-    sf_sixteen capitals;
+    sf_bytes capitals;
 };
 
-SF_INLINE void sf_name_bytes_take(struct sf_name_bytes *name, sf_sixteen bytes, size_t at,
-                                  char *room)
+SF_INLINE void sf_name_bytes_take(struct sf_name_bytes *name, sf_bytes bytes, size_t at, char *room)
 {
-    sf_sixteen capitals = sf_sixteen_within(bytes, 'A', 'Z');
+    sf_bytes capitals = sf_bytes_within(bytes, 'A', 'Z');
     bytes |= capitals & 0x20;
     memcpy(room + at, &bytes, sizeof bytes);
     name->capitals |= capitals;
-    name->dots |= sf_sixteen_bits(bytes == '.') << at;
+    name->dots |= sf_bytes_mask(bytes == '.') << at;
     name->in_labels |=
-        sf_sixteen_bits(sf_sixteen_within(bytes, 'a', 'z') | sf_sixteen_within(bytes, '0', '9') |
-                        (bytes == '-') | (bytes == '_'))
+        sf_bytes_mask(sf_bytes_within(bytes, 'a', 'z') | sf_bytes_within(bytes, '0', '9') |
+                      (bytes == '-') | (bytes == '_'))
         << at;
 }
 
@@ -62,18 +35,18 @@ SF_INLINE void sf_name_bytes_take(struct sf_name_bytes *name, sf_sixteen bytes, 
  * may write all SF_PLAIN_HOST_ROOM bytes there. `has_capitals` may be of the bytes that follow. */
 SF_INLINE struct sf_plain_host sf_plain_host_at(struct sf_span text, char *restrict room)
 {
+    typedef uint64_t two_words __attribute__((vector_size(16)));
     struct sf_name_bytes name = {0};
-    sf_sixteen bytes;
+    sf_bytes bytes;
     if (text.len < sizeof bytes) {
         uint64_t second = text.len > 8 ? (uint64_t)sf_eight_at(text, 8, 0) : 0;
-        bytes = (sf_sixteen)(sf_two_words){(uint64_t)sf_eight_at(text, 0, 0), second};
+        bytes = (sf_bytes)(two_words){(uint64_t)sf_eight_at(text, 0, 0), second};
         sf_name_bytes_take(&name, bytes, 0, room);
     } else {
 #pragma GCC unroll 4
         for (size_t step = 0; step < SF_PLAIN_HOST_ROOM; step += sizeof bytes) {
             size_t at = SF_MIN(step, text.len - sizeof bytes); /* the last loads overlap */
-            memcpy(&bytes, text.ptr + at, sizeof bytes);
-            sf_name_bytes_take(&name, bytes, at, room);
+            sf_name_bytes_take(&name, sf_bytes_load(text.ptr + at), at, room);
             if (step == sizeof bytes &&
                 SF_LIKELY((uint32_t)(name.in_labels | name.dots) != UINT32_MAX))
                 break; /* it has ended within 32 bytes, as most do */
@@ -85,7 +58,7 @@ SF_INLINE struct sf_plain_host sf_plain_host_at(struct sf_span text, char *restr
     if (end == 0 || (starts & (dots | end)) != 0 || sf_is_digit(room[sf_bit_width(starts) - 1]))
         return (struct sf_plain_host){0};
     return (struct sf_plain_host){(size_t)__builtin_ctzll(end), dots,
-                                  sf_sixteen_bits(name.capitals) != 0};
+                                  sf_bytes_mask(name.capitals) != 0};
 }
 
 #endif

@@ -1,6 +1,5 @@
 /* Turns away what a failed download or a wrong path leaves in place of a list. */
 #include "common/list/format.h"
-#include "common/list/input/blocks_kernel.h"
 
 enum { CONTROLS_PERCENT = 3, STRAY_CONTROLS = 3, TAR_MAGIC_AT = 257 };
 
@@ -18,7 +17,7 @@ static const char *known_binary(struct sf_span text)
 
 static const char *unknown_binary(struct sf_span text, bool raw)
 {
-    if (sf_scanner_choose()->check(text) != SF_TEXT_FLAWED)
+    if (sf_text_kind_of(text) != SF_TEXT_FLAWED)
         return NULL;
     size_t controls = 0, zeros[2] = {0, 0};
     for (size_t i = 0; i < text.len; i++) {

@@ -1,5 +1,6 @@
 #include "common/list/input/blocks.h"
 
+#include "common/base/simd.h"
 #include "common/list/input/blocks_kernel.h"
 
 static struct sf_span window_of(const struct sf_stream *stream)
@@ -83,7 +84,17 @@ enum sf_status sf_blocks_sample(struct sf_stream *stream, struct sf_sample *samp
     return status;
 }
 
+size_t sf_lines_take(struct sf_span *text, struct sf_span *lines, size_t max)
+{
+    return SF_SIMD_CHOOSE(sf_cut_lines)(text, lines, max);
+}
+
 bool sf_line_next(struct sf_span *text, struct sf_span *line)
 {
-    return sf_scanner_portable.cut(text, line, 1) == 1;
+    return sf_lines_take(text, line, 1) == 1;
+}
+
+enum sf_text_kind sf_text_kind_of(struct sf_span text)
+{
+    return SF_SIMD_CHOOSE(sf_check_utf8)(text);
 }

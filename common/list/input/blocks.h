@@ -1,4 +1,5 @@
-/* Cuts a stream into blocks of whole lines, in place. Start with {stream}. */
+/* Cuts a stream into blocks of whole lines, and a block into its lines, all in place. A line ends
+ * at LF, CRLF, CR or the end of the text. */
 #ifndef SF_INPUT_BLOCKS_H
 #define SF_INPUT_BLOCKS_H
 
@@ -7,6 +8,7 @@
 /* Where a line that is too long for the window may be cut, to go on in the next block. */
 enum sf_line_cut { SF_CUT_NOWHERE, SF_CUT_AT_BLANKS, SF_CUT_ANYWHERE };
 
+/* Start with `stream` and `cut`. */
 struct sf_blocks {
     struct sf_stream *stream;
     enum sf_line_cut cut;
@@ -28,7 +30,22 @@ struct sf_sample {
 enum sf_status sf_blocks_sample(struct sf_stream *stream, struct sf_sample *sample,
                                 struct sf_error *error);
 
-/* Takes the first line off *text. False if there is none. */
+/* Takes up to `max` lines off *text, at least one if it is not empty, and returns how many. */
+size_t sf_lines_take(struct sf_span *text, struct sf_span *lines, size_t max);
+/* Takes one. False if there is none. */
 bool sf_line_next(struct sf_span *text, struct sf_span *line);
+
+enum sf_text_kind {
+    SF_TEXT_ASCII,
+    SF_TEXT_UTF8,
+    SF_TEXT_FLAWED /* it has broken UTF-8, or a byte that sf_is_control */
+};
+
+enum sf_text_kind sf_text_kind_of(struct sf_span text);
+
+static inline bool sf_is_control(char c)
+{
+    return ((unsigned char)c < ' ' && c != '\t' && c != '\n' && c != '\r') || c == 0x7f;
+}
 
 #endif

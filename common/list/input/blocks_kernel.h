@@ -1,53 +1,32 @@
-/* The two passes over every byte of a list: checking its UTF-8 and finding its line ends. */
-#ifndef SF_INPUT_SCANNER_H
-#define SF_INPUT_SCANNER_H
+/* The two passes over every byte of a list, built for each instruction set (masks.h): the bodies of
+ * sf_text_kind_of and sf_lines_take. */
+#ifndef SF_INPUT_BLOCKS_KERNEL_H
+#define SF_INPUT_BLOCKS_KERNEL_H
 
-#include "common/base/span.h"
-#include "common/base/util.h"
+#include "common/base/masks.h"
+#include "common/list/input/blocks.h"
 
-enum sf_text_kind {
-    SF_TEXT_ASCII,
-    SF_TEXT_UTF8,
-    SF_TEXT_FLAWED /* broken UTF-8, or an ASCII control character other than tab, LF and CR */
-};
+enum sf_text_kind sf_check_utf8_avx2(struct sf_span text);
+size_t sf_cut_lines_avx2(struct sf_span *text, struct sf_span *lines, size_t max);
 
-struct sf_scanner {
-    enum sf_text_kind (*check)(struct sf_span text);
-    /* Takes up to `max` lines off *text, at least one if it is not empty, and returns how many.
-     * A line ends at LF, CRLF, CR or the end of the text. */
-    size_t (*cut)(struct sf_span *text, struct sf_span *lines, size_t max);
-};
+/* ---- Lines ---- */
 
-extern const struct sf_scanner sf_scanner_portable, sf_scanner_avx2;
-
-/* The one for sf_simd_level(). */
-const struct sf_scanner *sf_scanner_choose(void);
-
-static inline bool sf_is_control(char c)
+SF_INLINE sf_bytes sf_bytes_line_end(sf_bytes bytes)
 {
-    return ((unsigned char)c < ' ' && c != '\t' && c != '\n' && c != '\r') || c == 0x7f;
+    return (bytes == '\n') | (bytes == '\r');
 }
 
-enum { SF_SCAN_STRIDE = 64 };
-
-/* The body of each `cut`. `find_ends` gives a bit for each CR or LF in SF_SCAN_STRIDE bytes. */
-SF_INLINE size_t sf_scanner_cut_with(uint64_t (*find_ends)(const char *), struct sf_span *text,
-                                     struct sf_span *lines, size_t max)
+static inline size_t sf_cut_lines(struct sf_span *text, struct sf_span *lines, size_t max)
 {
-    const char *start = text->ptr, *limit = text->ptr + text->len;
+    const struct sf_span all = *text;
+    const char *start = all.ptr, *limit = all.ptr + all.len;
     size_t count = 0;
 
-    for (size_t at = 0; at < text->len; at += SF_SCAN_STRIDE) {
-        const char *stride = text->ptr + at;
-        uint64_t ends;
-        if (SF_LIKELY(limit - stride >= SF_SCAN_STRIDE)) {
-            ends = find_ends(stride);
-        } else {
-            char padded[SF_SCAN_STRIDE] = {0};
-            ends = find_ends(memcpy(padded, stride, (size_t)(limit - stride)));
-        }
+    for (size_t at = 0; at < all.len; at += SF_MASK_BYTES) {
+        char padded[SF_MASK_BYTES];
+        uint64_t ends = sf_mask_of(sf_mask_input(all, at, padded), sf_bytes_line_end);
         for (; ends != 0; ends &= ends - 1) { /* each step clears the lowest bit */
-            const char *end = stride + __builtin_ctzll(ends);
+            const char *end = all.ptr + at + sf_lowest_bit(ends);
             if (end < start)
                 continue; /* the LF of a CRLF */
             lines[count++] = (struct sf_span){start, (size_t)(end - start)};
@@ -55,15 +34,92 @@ SF_INLINE size_t sf_scanner_cut_with(uint64_t (*find_ends)(const char *), struct
             if (*end == '\r' && start < limit && *start == '\n')
                 start++;
             if (count == max) {
-                sf_span_take(text, (size_t)(start - text->ptr));
+                sf_span_take(text, (size_t)(start - all.ptr));
                 return count;
             }
         }
     }
     if (start < limit)
         lines[count++] = (struct sf_span){start, (size_t)(limit - start)};
-    sf_span_take(text, text->len);
+    sf_span_take(text, all.len);
     return count;
+}
+
+/* ---- UTF-8 ---- */
+
+/* From 0x80 up to but not including `bound`. */
+SF_INLINE sf_bytes sf_bytes_high_below(sf_bytes bytes, uint8_t bound)
+{
+    return bytes < (int8_t)bound;
+}
+
+SF_INLINE sf_bytes sf_bytes_are(sf_bytes bytes, uint8_t byte)
+{
+    return bytes == (int8_t)byte;
+}
+
+/* The bytes that lead a character of `length` bytes or more: so many of their top bits are set. */
+SF_INLINE sf_bytes sf_bytes_lead(sf_bytes bytes, unsigned length)
+{
+    int8_t top = (int8_t)(0xff00 >> length);
+    return (bytes & top) == top;
+}
+
+/* As sf_is_control. */
+SF_INLINE sf_bytes sf_bytes_control(sf_bytes bytes)
+{
+    return (sf_bytes_within(bytes, 0, 0x1f) ^
+            (sf_bytes_within(bytes, '\t', '\n') | (bytes == '\r'))) |
+           (bytes == 0x7f);
+}
+
+/* Where a character of three or four bytes is overlong, a surrogate or over U+10FFFF. */
+SF_INLINE sf_bytes sf_bytes_out_of_range(sf_bytes previous, sf_bytes bytes)
+{
+    sf_bytes below_a0 = sf_bytes_high_below(bytes, 0xa0),
+             below_90 = sf_bytes_high_below(bytes, 0x90);
+    sf_bytes overlong =
+        (sf_bytes_are(previous, 0xe0) & below_a0) | (sf_bytes_are(previous, 0xf0) & below_90);
+    sf_bytes surrogate = sf_bytes_are(previous, 0xed) & ~below_a0;
+    sf_bytes too_high =
+        (sf_bytes_are(previous, 0xf4) & ~below_90) | sf_bytes_within(bytes, 0xf5, 0xff);
+    return overlong | surrogate | too_high;
+}
+
+/* The bytes from `at` on that cannot follow the three before them. */
+SF_INLINE sf_bytes sf_bytes_flawed(const char *at)
+{
+    sf_bytes bytes = sf_bytes_load(at), previous = sf_bytes_load(at - 1);
+    sf_bytes flawed = sf_bytes_control(bytes) | sf_bytes_within(bytes, 0xc0, 0xc1);
+    sf_bytes is_due = sf_bytes_lead(previous, 2); /* a continuation byte */
+    if (sf_bytes_mask(sf_bytes_lead(bytes, 3) | sf_bytes_lead(sf_bytes_load(at - 3), 3)) != 0) {
+        is_due |= sf_bytes_lead(sf_bytes_load(at - 2), 3) | sf_bytes_lead(sf_bytes_load(at - 3), 4);
+        flawed |= sf_bytes_out_of_range(previous, bytes);
+    }
+    return flawed | (is_due ^ sf_bytes_high_below(bytes, 0xc0)); /* one is missing, or stray */
+}
+
+static inline enum sf_text_kind sf_check_utf8(struct sf_span text)
+{
+    enum { LOOK_BACK = 3 };
+    sf_bytes flawed = {0}, seen = {0};
+    /* The loop reads at least one byte of padding, which exposes a truncated last character. */
+    for (size_t at = 0; at <= text.len; at += SF_BYTES_WIDTH) {
+        const char *bytes = text.ptr + at;
+        char padded[LOOK_BACK + SF_BYTES_WIDTH];
+        if (SF_UNLIKELY(at == 0 || text.len - at < SF_BYTES_WIDTH)) {
+            size_t back = at == 0 ? 0 : LOOK_BACK;
+            memset(padded, ' ', sizeof padded);
+            memcpy(padded + LOOK_BACK - back, bytes - back,
+                   back + SF_MIN(text.len - at, SF_BYTES_WIDTH));
+            bytes = padded + LOOK_BACK;
+        }
+        flawed |= sf_bytes_flawed(bytes);
+        seen |= sf_bytes_load(bytes);
+    }
+    if (sf_bytes_mask(flawed) != 0)
+        return SF_TEXT_FLAWED;
+    return sf_bytes_mask(seen) != 0 ? SF_TEXT_UTF8 : SF_TEXT_ASCII;
 }
 
 #endif

@@ -2,9 +2,17 @@
 #ifndef SF_PICK_PICK_H
 #define SF_PICK_PICK_H
 
-#include "common/match/text/tokens_kernel.h"
+#include "common/match/text/tokens.h"
 
-enum { SF_PICKS_MAX = SF_WORDS_MAX };
+enum { SF_PICKS_MAX = 512 };
+
+/* How far a picker has come in a text. Start with {0}. */
+struct sf_word_cursor {
+    size_t read;
+    bool in_word;
+    size_t word_start;
+    size_t reread; /* bytes that it has gone over again, to look ahead or back */
+};
 
 /* Takes at most SF_PICKS_MAX picks: each as it is written in the text, and as a keyword to look up.
  * They come in the order of their starts, and may overlap. Of those with one start, the first is

@@ -1,13 +1,13 @@
 /* Picks each word of a text: a run of letters, digits, marks and underscores. */
-#include "common/match/ascii.h"
-#include "common/match/pick/pick.h"
+#include "common/base/simd.h"
+#include "common/match/pick/words_kernel.h"
 
 static void pick_words(struct sf_word_cursor *cursor, struct sf_span text, size_t most,
                        sf_pick_consumer *consume, void *context)
 {
     struct sf_span words[SF_PICKS_MAX];
     size_t until = cursor->read + SF_MIN(most, text.len - cursor->read);
-    consume(context, words, words, sf_stride_kernel()->take_words(cursor, text, until, words));
+    consume(context, words, words, SF_SIMD_CHOOSE(sf_take_words)(cursor, text, until, words));
 }
 
 static bool is_one_word(struct sf_span normal)

@@ -1,5 +1,6 @@
 #include "common/match/text/tokens.h"
 
+#include "common/base/simd.h"
 #include "common/match/text/tokens_kernel.h"
 
 enum { DOT_ABOVE = 0x307 };
@@ -114,13 +115,14 @@ static bool is_at_ascii_edge(const struct sf_token_row *tokens, char next)
 
 void sf_token_row_fill(struct sf_token_row *tokens, struct sf_span text, size_t most)
 {
-    const struct sf_stride_kernel *kernel = sf_stride_kernel();
+    void (*take_ascii)(struct sf_token_row *, struct sf_span, size_t) =
+        SF_SIMD_CHOOSE(sf_take_ascii_tokens);
     size_t until = tokens->read + SF_MIN(most, text.len - tokens->read);
     while (tokens->read < until && sf_token_row_has_room(tokens)) {
         size_t before = tokens->read;
         if (is_at_ascii_edge(tokens, text.ptr[before])) {
             spell_cluster(tokens);
-            kernel->take_tokens(tokens, text, until);
+            take_ascii(tokens, text, until);
         }
         if (tokens->read == before)
             take_character(tokens, text);

@@ -1,6 +1,6 @@
-/* Each scanner against a model that goes a character at a time. */
+/* The passes over a list's bytes, against a model that goes a character at a time. */
 #include "common/base/simd.h"
-#include "common/list/input/blocks_kernel.h"
+#include "common/list/input/blocks.h"
 #include "tests/support/suite.h"
 
 #include <stdlib.h>
@@ -30,16 +30,10 @@ static struct sf_span model_line(struct sf_span *text)
     return line;
 }
 
-static const struct sf_scanner *scanner_at(int level)
-{
-    require(sf_simd_force(level));
-    return sf_scanner_choose();
-}
-
 TEST_TIMES(any_two_bytes_are_judged_alike_wherever_they_stand, simd_levels(SF_SIMD_AVX2 + 1))
 {
-    const struct sf_scanner *scanner = scanner_at(_i);
-    static const size_t places[] = {0, 7, 29, 30, 31, 36, 38};
+    require(sf_simd_force(_i));
+    static const size_t places[] = {0, 7, 13, 14, 15, 29, 30, 31, 36, 38};
     for (unsigned pair = 0; pair <= 0xffff; pair++) {
         for (size_t i = 0; i < SF_COUNT(places); i++) {
             char text[42];
@@ -49,7 +43,7 @@ TEST_TIMES(any_two_bytes_are_judged_alike_wherever_they_stand, simd_levels(SF_SI
             at[1] = (char)pair;
             memset(at + 2, 0x80, (pair >= 0xe000) + (pair >= 0xf000));
             struct sf_span span = {text, 40};
-            require(scanner->check(span) == model_check(span));
+            require(sf_text_kind_of(span) == model_check(span));
         }
     }
 }
@@ -58,7 +52,7 @@ TEST_TIMES(random_texts_are_judged_and_cut_alike, simd_levels(SF_SIMD_AVX2 + 1))
 {
     static const char *const pieces[] = {"a",      "word ",  "\n",         "\r",   "\r\n", "\t",
                                          "\u017c", "\u20ac", "\U0001f600", "\x80", "\xe2", "\x01"};
-    const struct sf_scanner *scanner = scanner_at(_i);
+    require(sf_simd_force(_i));
     uint64_t state = 7;
     for (int round = 0; round < 20000; round++) {
         char built[256], *end = built;
@@ -69,11 +63,11 @@ TEST_TIMES(random_texts_are_judged_and_cut_alike, simd_levels(SF_SIMD_AVX2 + 1))
         /* On the heap, where a sanitizer sees a read past either end. */
         char *bytes = memcpy(malloc(SF_MAX(length, 1)), built, length);
         struct sf_span text = {bytes, length}, model = text, lines[40];
-        require(scanner->check(text) == model_check(text));
+        require(sf_text_kind_of(text) == model_check(text));
 
         size_t max = 1 + next_random(&state) % SF_COUNT(lines);
         while (model.len > 0) {
-            size_t count = scanner->cut(&text, lines, max);
+            size_t count = sf_lines_take(&text, lines, max);
             require(count > 0 && count <= max);
             for (size_t i = 0; i < count; i++) {
                 require(model.len > 0);
