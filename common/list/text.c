@@ -1,8 +1,7 @@
 #include "common/list/text.h"
 
 #include "common/match/hostname.h"
-
-#include <arpa/inet.h>
+#include "common/match/network.h"
 
 /* Is all of `text`, which is one to three bytes, one blank? */
 static inline bool is_blank(const char *text, size_t length)
@@ -125,9 +124,7 @@ bool sf_text_is_domain(struct sf_span text)
 
 bool sf_text_is_address(struct sf_span word)
 {
-    char text[INET6_ADDRSTRLEN];
-    struct in6_addr address;
+    struct sf_network address;
     /* A zone may follow: fe80::1%lo0. */
-    return sf_span_terminate(sf_span_before(word, '%'), text, sizeof text) &&
-           (inet_pton(AF_INET, text, &address) == 1 || inet_pton(AF_INET6, text, &address) == 1);
+    return !sf_text_starts(word, "[") && sf_ip_parse(sf_span_before(word, '%'), &address);
 }

@@ -49,35 +49,37 @@ static bool is_digit_or_dash(char c)
     return sf_is_digit(c) || c == '-' || c == '_';
 }
 
-static bool has_long_label(struct sf_span name)
+/* Each step takes a label at least, so none is over SF_LABEL_MAX. */
+SF_INLINE bool normalise_ascii(struct sf_span name, char *room, struct sf_span *normal)
 {
-    while (name.len > SF_LABEL_MAX && sf_span_before(name, '.').len <= SF_LABEL_MAX)
-        sf_span_take(&name, sf_span_before(name, '.').len + 1);
-    return name.len > SF_LABEL_MAX;
+    if (name.len > 0 && name.ptr[name.len - 1] == '.')
+        name.len--;
+    if (name.len == 0 || name.len > SF_HOST_MAX)
+        return false;
+
+    char lowered[SF_HOST_MAX + SF_PLAIN_HOST_ROOM];
+    struct sf_plain_host read = sf_plain_host_at(name, lowered);
+    while (SF_UNLIKELY(read.len < name.len)) {
+        size_t at = read.len + 1;
+        if (name.ptr[read.len] != '.' || read.len == 0)
+            return false;
+        struct sf_plain_host next =
+            sf_plain_host_at((struct sf_span){name.ptr + at, name.len - at}, lowered + at);
+        if (next.len == 0)
+            return false;
+        read.len = at + next.len;
+        read.has_capitals |= next.has_capitals;
+    }
+    if (ends_in_number(name) && !is_ip(name))
+        return false;
+    *normal =
+        (struct sf_span){read.has_capitals ? memcpy(room, lowered, name.len) : name.ptr, name.len};
+    return true;
 }
 
 bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *normal)
 {
-    if (name.len > 0 && name.ptr[name.len - 1] == '.')
-        name.len--;
-    if (name.len == 0 || name.len > SF_HOST_MAX || name.ptr[name.len - 1] == '.')
-        return false;
-
-    uint64_t capitals = 0, after_dot = 0xff; /* the first label may not be empty either */
-    for (size_t at = 0; at < name.len; at += 8) {
-        sf_eight bytes = sf_eight_at(name, at, 'a');
-        uint64_t dots = (uint64_t)sf_eight_is(bytes, '.');
-        if (((uint64_t)sf_eight_in_label(bytes) | (dots & ~(dots << 8 | after_dot))) != UINT64_MAX)
-            return false;
-        capitals |= (uint64_t)sf_eight_within(bytes, 'A', 'Z');
-        after_dot = dots >> 56;
-    }
-    if (has_long_label(name) || (ends_in_number(name) && !is_ip(name)))
-        return false;
-    for (size_t i = 0; capitals != 0 && i < name.len; i++)
-        room[i] = sf_to_lower(name.ptr[i]);
-    *normal = (struct sf_span){capitals != 0 ? room : name.ptr, name.len};
-    return true;
+    return normalise_ascii(name, room, normal);
 }
 
 size_t sf_host_last_dot(struct sf_span text)
@@ -162,14 +164,7 @@ bool sf_host_normalise_tail(struct sf_span host, unsigned flags, char *room, str
 
 enum sf_status sf_host_normalise(struct sf_span host, char *room, struct sf_span *normal)
 {
-    char lowered[SF_PLAIN_HOST_ROOM];
-    struct sf_plain_host plain = sf_plain_host_at(host, lowered);
-    if (SF_LIKELY(plain.len == host.len && plain.len > 0)) {
-        *normal = (struct sf_span){plain.has_capitals ? memcpy(room, lowered, host.len) : host.ptr,
-                                   host.len};
-        return SF_OK;
-    }
-    if (sf_host_normalise_plain(host, room, normal))
+    if (SF_LIKELY(normalise_ascii(host, room, normal)))
         return SF_OK;
     return sf_host_normalise_tail(host, 0, room, normal) ? SF_OK : SF_INVALID;
 }

@@ -94,8 +94,12 @@ bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with
     struct sf_plain_host host = sf_plain_host_at(keyword, name);
     if (host.len == 0 || (host.len < keyword.len && (!is_url || keyword.ptr[host.len] != '/')))
         return false;
+    uint64_t starts = host.dots << 1 | 1;
+    if (sf_is_digit(
+            name[sf_bit_width(starts) - 1])) /* it may be an IPv4 address, however spelled */
+        return false;
 
-    uint64_t starts = with_parents ? host.dots << 1 | 1 : 1;
+    starts = with_parents ? starts : 1;
     uint64_t wanted = (keys->shapes != NULL ? keys->shapes[0] : UINT64_MAX) & ~UINT64_C(1);
     size_t count = keys->count, owner = keys->keyword;
     uint64_t labels = sf_running_bit_counts(starts) >> 56;

@@ -22,8 +22,8 @@ void sf_host_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *li
 
 /* Adds a host and each of its parents. The shape of each is sf_host_labels. */
 void sf_host_add_parents(struct sf_keys *keys, struct sf_span name);
-/* A shortcut for a plain name (plain_host.h), alone or in a plain URL. False, with no key added,
- * for any other keyword. A filter that has shapes must want the parents. */
+/* A shortcut for the usual name, in ASCII and under 64 bytes, alone or in a plain URL. False, with
+ * no key added, for any other keyword. A filter that has shapes must want the parents. */
 bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with_parents);
 
 #endif
