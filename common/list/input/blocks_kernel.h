@@ -103,19 +103,20 @@ static inline enum sf_text_kind sf_check_utf8(struct sf_span text)
 {
     enum { LOOK_BACK = 3 };
     sf_bytes flawed = {0}, seen = {0};
-    /* The loop reads at least one byte of padding, which exposes a truncated last character. */
-    for (size_t at = 0; at <= text.len; at += SF_BYTES_WIDTH) {
-        const char *bytes = text.ptr + at;
+    /* The text's start and its end are read from a copy, between spaces. At least one of those is
+     * read, which exposes a truncated last character. */
+    for (size_t at = 0; at <= text.len;) {
         char padded[LOOK_BACK + SF_BYTES_WIDTH];
-        if (SF_UNLIKELY(at == 0 || text.len - at < SF_BYTES_WIDTH)) {
-            size_t back = at == 0 ? 0 : LOOK_BACK;
-            memset(padded, ' ', sizeof padded);
-            memcpy(padded + LOOK_BACK - back, bytes - back,
-                   back + SF_MIN(text.len - at, SF_BYTES_WIDTH));
-            bytes = padded + LOOK_BACK;
+        size_t back = at == 0 ? 0 : LOOK_BACK;
+        memset(padded, ' ', sizeof padded);
+        memcpy(padded + LOOK_BACK - back, text.ptr + at - back,
+               back + SF_MIN(text.len - at, SF_BYTES_WIDTH));
+        flawed |= sf_bytes_flawed(padded + LOOK_BACK);
+        seen |= sf_bytes_load(padded + LOOK_BACK);
+        for (at += SF_BYTES_WIDTH; at + SF_BYTES_WIDTH <= text.len; at += SF_BYTES_WIDTH) {
+            flawed |= sf_bytes_flawed(text.ptr + at);
+            seen |= sf_bytes_load(text.ptr + at);
         }
-        flawed |= sf_bytes_flawed(bytes);
-        seen |= sf_bytes_load(bytes);
     }
     if (sf_bytes_mask(flawed) != 0)
         return SF_TEXT_FLAWED;
