@@ -2,7 +2,7 @@
 #ifndef SF_LIST_READER_H
 #define SF_LIST_READER_H
 
-#include "common/list/detect/advice.h"
+#include "common/list/detect/detect.h"
 #include "common/list/detect/comments.h"
 
 enum { SF_QUEUE_LINES = 256, SF_ARENA_BYTES = 2 * SF_KEYWORD_MAX };

@@ -1,4 +1,4 @@
-#include "common/list/detect/advice.h"
+#include "common/list/detect/detect.h"
 
 #include "common/base/alloc.h"
 #include "common/match/ascii.h"

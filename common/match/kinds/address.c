@@ -2,7 +2,7 @@
 #include "common/match/kinds/address.h"
 
 #include "common/match/kinds/address_lookup.h"
-#include "common/match/kinds/address_spelling.h"
+#include "common/match/kinds/address_keys.h"
 #include "common/match/pick/pick.h"
 
 /* ---- Keys and their shapes ---- */

@@ -1,4 +1,4 @@
-#include "common/match/kinds/address_spelling.h"
+#include "common/match/kinds/address_keys.h"
 
 enum { RANGE_TEXT_MAX = 160 };
 

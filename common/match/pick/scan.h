@@ -4,7 +4,7 @@
 #define SF_PICK_SCAN_H
 
 #include "common/match/hostname.h"
-#include "common/match/pick/passage.h"
+#include "common/match/pick/unescaped.h"
 #include "common/match/pick/pick.h"
 
 struct sf_scan {

@@ -1,4 +1,4 @@
-#include "common/match/pick/passage.h"
+#include "common/match/pick/unescaped.h"
 
 #include "common/base/util.h"
 #include "common/match/ascii.h"

@@ -1,7 +1,7 @@
 #include "common/match/kinds/address_lookup.h"
 
 #include "common/base/bytes.h"
-#include "common/match/kinds/address_spelling.h"
+#include "common/match/kinds/address_keys.h"
 
 enum {
     PARAMETERS_MAX = 16, /* of a query that is found with more after it */
