@@ -19,7 +19,7 @@ struct sf_list_parser {
     /* What `parse` may say of the entry that it gives. */
     enum sf_role role;
     struct sf_span (*split)(struct sf_span *rest); /* takes the first of its several keywords */
-    enum sf_verdict (*vet)(const struct sf_list_parser *parser, struct sf_span *keyword);
+    enum sf_verdict (*check_keyword)(const struct sf_list_parser *parser, struct sf_span *keyword);
 };
 
 enum { SF_CENSUS_LINES = 2000 };
@@ -41,7 +41,7 @@ struct sf_census {
 struct sf_format {
     const char *expects;   /* completes "LINE is not ...", if a line can be malformed */
     enum sf_match match;   /* the match that it implies; exact for none */
-    bool match_by_entries; /* which its entries may turn into address: see advice.h */
+    bool match_by_entries; /* which its entries may turn into address: see detect/advice.c */
     bool any_bytes;        /* a keyword need not be text */
     bool verbatim;         /* no comments are detected in it */
     enum sf_line_cut long_lines;
@@ -86,14 +86,6 @@ SF_LIST_FORMATS(SF_FORMAT_DECLARE)
 extern const struct sf_format *const sf_formats[];
 extern const char *const sf_format_names[];
 
-/* Refuses a sample that is a web page, an archive or binary data. `raw`: format=raw was given. */
-enum sf_status sf_list_screen(const struct sf_sample *sample, bool raw, struct sf_error *error);
-/* Chooses a format for a file called `name`, or fails with a request to give one. *doubt receives a
- * warning, if there is one. */
-enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
-                              enum sf_list_format *format, struct sf_error *doubt,
-                              struct sf_error *error);
-
 /* On a parser that is zeroed but for its report. Release it whatever the outcome. */
 enum sf_status sf_parser_start(const struct sf_format *format, struct sf_list_parser *parser,
                                const struct sf_sample *sample,
@@ -107,7 +99,7 @@ static inline enum sf_verdict sf_parse_entry(const struct sf_format *format,
     *entry = (struct sf_span){"", 0};
     parser->role = SF_ROLE_ENTRY;
     parser->split = NULL;
-    parser->vet = NULL;
+    parser->check_keyword = NULL;
     return format->parse(parser, line, entry);
 }
 
@@ -116,7 +108,7 @@ static inline enum sf_verdict sf_next_keyword(const struct sf_list_parser *parse
                                               struct sf_span *entry, struct sf_span *keyword)
 {
     *keyword = parser->split != NULL ? parser->split(entry) : sf_span_take(entry, entry->len);
-    return parser->vet != NULL ? parser->vet(parser, keyword) : SF_TAKE;
+    return parser->check_keyword != NULL ? parser->check_keyword(parser, keyword) : SF_TAKE;
 }
 
 static inline bool sf_is_nearly_all(uint64_t some, uint64_t all)
@@ -135,7 +127,17 @@ static inline enum sf_verdict sf_strip_comment(struct sf_span *line)
     return commented ? SF_SKIP_COMMENT : SF_SKIP_BLANK;
 }
 
-/* Trims a line of any other format. SF_TAKE unless it is blank or a comment. */
+/* Trims a line of a format where a # at its start does. Likewise. */
+static inline enum sf_verdict sf_strip_comment_line(struct sf_span *line)
+{
+    *line = sf_text_trim(*line);
+    if (line->len == 0)
+        return SF_SKIP_BLANK;
+    return line->ptr[0] == '#' ? SF_SKIP_COMMENT : SF_TAKE;
+}
+
+/* Trims a line of any other format, where "#word" may be a keyword. SF_TAKE unless it is blank or a
+ * comment. */
 static inline enum sf_verdict sf_strip_blanks(struct sf_span *line)
 {
     *line = sf_text_trim(*line);

@@ -17,7 +17,7 @@ enum {
     "give its encoding, such as encoding=windows-1252, or format=raw to take the bytes as they " \
     "are"
 
-static const char *const labels[SF_VERDICTS] = {
+static const char *const reason_names[SF_VERDICTS] = {
     [SF_SKIP_BLANK] = "blank",
     [SF_SKIP_COMMENT] = "comment",
     [SF_SKIP_TITLE] = "title",
@@ -144,7 +144,7 @@ enum sf_status sf_line_report_judge(const struct sf_line_report *report, struct 
                        "read as format=%s%s, no entry holds a keyword: line %" PRIu64
                        ": %s is skipped (%s)",
                        report->format, report->detail, report->skipped[kind].line,
-                       report->skipped[kind].text.text, labels[kind]);
+                       report->skipped[kind].text.text, reason_names[kind]);
     return SF_OK;
 }
 
@@ -172,7 +172,8 @@ static struct sf_error summary(const struct sf_line_report *report)
     const char *lead = "; skipped";
     for (enum sf_verdict reason = SF_FIRST_SKIP; reason < SF_VERDICTS; reason++) {
         if (report->skipped[reason].count > 0) {
-            append(&line, "%s %" PRIu64 " %s", lead, report->skipped[reason].count, labels[reason]);
+            append(&line, "%s %" PRIu64 " %s", lead, report->skipped[reason].count,
+                   reason_names[reason]);
             lead = ",";
         }
     }

@@ -51,7 +51,7 @@ static enum sf_status skip_for_match(struct sf_list *list, struct sf_span keywor
         enum sf_address_class class = sf_address_classify(keyword);
         if (class == SF_CLASS_NAME && sf_text_run(keyword, "*.") > 0)
             report->would_take = SF_MATCH_DOMAIN;
-        else if (class > SF_CLASS_LABEL)
+        else if (class > SF_CLASS_WORD)
             report->would_take = SF_MATCH_ADDRESS;
     }
     return skip(list, SF_SKIP_NO_MATCH, keyword);
@@ -70,16 +70,16 @@ static void count_taken(struct sf_list *list, size_t count)
     *(list->role == SF_ROLE_EXCEPTION ? &report->exceptions : &report->keywords) += count;
 }
 
-static struct sf_span copy_to_arena(struct sf_list *list, struct sf_span normal)
+static struct sf_span keep_copy(struct sf_list *list, struct sf_span normal)
 {
-    normal.ptr = memcpy(list->arena + list->arena_used, normal.ptr, normal.len);
-    list->arena_used += normal.len;
+    normal.ptr = memcpy(list->copies + list->copied, normal.ptr, normal.len);
+    list->copied += normal.len;
     return normal;
 }
 
 static void give_keyword(struct sf_list *list, struct batch *batch, struct sf_span normal)
 {
-    batch->keywords[batch->count++] = copy_to_arena(list, normal);
+    batch->keywords[batch->count++] = keep_copy(list, normal);
     count_taken(list, 1);
     list->parser.report.lines_taken += !list->line_taken;
     list->line_taken = true;
@@ -165,10 +165,9 @@ static size_t take_normalised(struct sf_list *list, size_t most, struct sf_span 
             continue;
         else
             list->queue_is_plain = !sf_match_kinds[match]->takes_hosts;
-        if (!list->queue_is_plain ||
-            list->arena_used + normal.len > SF_ARENA_BYTES - SF_KEYWORD_MAX)
+        if (!list->queue_is_plain || list->copied + normal.len > SF_COPIES_BYTES - SF_KEYWORD_MAX)
             return i;
-        keywords[i] = copy_to_arena(list, normal);
+        keywords[i] = keep_copy(list, normal);
     }
     return count;
 }
@@ -254,13 +253,13 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
 {
     enum sf_status status = SF_OK;
     unsigned steps = 0;
-    list->arena_used = 0;
+    list->copied = 0;
     if (!list->begun) {
         list->begun = true;
         status = list->format->preview != NULL ? sf_list_preview(list) : SF_OK;
     }
     while (status == SF_OK && !list->ended && batch->count < batch->max &&
-           list->arena_used <= SF_ARENA_BYTES - SF_KEYWORD_MAX) {
+           list->copied <= SF_COPIES_BYTES - SF_KEYWORD_MAX) {
         if (batch->count > 0 && role_of_entry(list) != list->role)
             break;
         if (++steps % STEPS_PER_CHECK == 0) {

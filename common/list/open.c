@@ -90,7 +90,7 @@ static enum sf_status choose_format(struct sf_list *list, struct sf_buffer *room
     struct sf_sample whole;
     enum sf_status status = sf_blocks_sample(list->blocks.stream, &whole, error);
     if (status == SF_OK)
-        status = sf_list_screen(&whole, options->format == SF_FORMAT_RAW, error);
+        status = sf_list_refuse_non_list(&whole, options->format == SF_FORMAT_RAW, error);
     if (status != SF_OK)
         return status;
 
@@ -113,7 +113,7 @@ static enum sf_status choose_format(struct sf_list *list, struct sf_buffer *room
 
 /* A filter's options tell the syntax of its lists. Its allowlist is more often a few plain lines,
  * so that is first tried without them. On false, the list is as it was. */
-static bool reads_unaided(struct sf_list *list, struct sf_buffer *room)
+static bool reads_without_options(struct sf_list *list, struct sf_buffer *room)
 {
     const struct sf_list_options given = list->options;
     const struct sf_line_report report = list->parser.report;
@@ -204,8 +204,9 @@ static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
 
     struct sf_buffer room = {0};
     list->parser.report.wrapping = &list->wrapping;
-    status = list->options.allows && reads_unaided(list, &room) ? SF_OK
-                                                                : choose_format(list, &room, error);
+    status = list->options.allows && reads_without_options(list, &room)
+                 ? SF_OK
+                 : choose_format(list, &room, error);
     sf_buffer_free(&room);
     return status;
 }

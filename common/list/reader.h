@@ -3,9 +3,8 @@
 #define SF_LIST_READER_H
 
 #include "common/list/detect/detect.h"
-#include "common/list/detect/comments.h"
 
-enum { SF_QUEUE_LINES = 256, SF_ARENA_BYTES = 2 * SF_KEYWORD_MAX };
+enum { SF_QUEUE_LINES = 256, SF_COPIES_BYTES = 2 * SF_KEYWORD_MAX };
 
 struct sf_list {
     struct sf_text label; /* the path, for messages */
@@ -38,8 +37,8 @@ struct sf_list {
     struct sf_error error;
 
     /* Holds one call's keywords, except those that are returned straight from the block. */
-    size_t arena_used;
-    char arena[SF_ARENA_BYTES];
+    size_t copied;
+    char copies[SF_COPIES_BYTES];
     struct sf_match_scratch scratch;
 };
 

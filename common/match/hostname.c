@@ -77,7 +77,7 @@ SF_INLINE bool normalise_ascii(struct sf_span name, char *room, struct sf_span *
     return true;
 }
 
-bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *normal)
+bool sf_host_normalise_ascii(struct sf_span name, char *room, struct sf_span *normal)
 {
     return normalise_ascii(name, room, normal);
 }

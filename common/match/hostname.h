@@ -2,7 +2,7 @@
 #ifndef SF_MATCH_HOSTNAME_H
 #define SF_MATCH_HOSTNAME_H
 
-#include "common/match/ascii.h"
+#include "common/base/span.h"
 #include "common/sepfilter.h"
 
 enum { SF_HOST_MAX = 253 };
@@ -11,7 +11,7 @@ enum { SF_HOST_MAX = 253 };
  * SF_INVALID. The next three functions take the same `room`, and fail with false. */
 enum sf_status sf_host_normalise(struct sf_span host, char *room, struct sf_span *normal);
 /* The fast path of sf_host_normalise: it takes only ASCII names and IPv4 addresses. */
-bool sf_host_normalise_plain(struct sf_span name, char *room, struct sf_span *normal);
+bool sf_host_normalise_ascii(struct sf_span name, char *room, struct sf_span *normal);
 /* The slow path, with sf_idn_flags. On failure *tail is the longest valid parent, or empty. */
 bool sf_host_normalise_tail(struct sf_span host, unsigned flags, char *room, struct sf_span *tail);
 /* Takes only IPv4, but in every form that browsers do in a URL, such as 0xc0.0.513. */
@@ -25,13 +25,6 @@ unsigned sf_host_labels(struct sf_span host);
 /* The length of the dot that ends `text`, which is not empty, or 0. UTS 46 counts three Asian full
  * stops as dots. */
 size_t sf_host_last_dot(struct sf_span text);
-
-/* The bytes that a label may have in ASCII. */
-SF_INLINE sf_eight sf_eight_in_label(sf_eight bytes)
-{
-    return sf_eight_alphanumeric(bytes, 'z', 0x20) | sf_eight_is(bytes, '-') |
-           sf_eight_is(bytes, '_');
-}
 
 /* Takes the "*." or "." off a name that stands for a whole domain. */
 static inline void sf_strip_wildcard(struct sf_span *name)

@@ -22,7 +22,7 @@ static void check_finds_itself(const struct sf_filter *filter, struct sf_span ke
     }
 }
 
-/* Only a long text fills a window or cuts a passage, and a fuzzer seldom makes one. */
+/* Only a long text fills a window or is unescaped in parts, and a fuzzer seldom makes one. */
 static void search_repeated(const struct sf_filter *filter, struct sf_span piece)
 {
     struct sf_buffer text = {0};

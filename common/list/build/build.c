@@ -141,7 +141,7 @@ static bool can_be_found(enum sf_match match, struct sf_span keyword)
     const struct sf_picker *picker = sf_match_kinds[match]->picker;
     if (picker != NULL)
         return picker->can_pick(keyword);
-    return !sf_has_either(keyword, '/', '[') || sf_address_classify(keyword) <= SF_CLASS_LABEL;
+    return !sf_has_either(keyword, '/', '[') || sf_address_classify(keyword) <= SF_CLASS_WORD;
 }
 
 static enum sf_status add_keywords(void *context, const struct sf_list *list, size_t count,

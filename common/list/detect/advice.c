@@ -44,7 +44,7 @@ static void profile_entries(struct profile *profile, const struct sf_format *for
             enum sf_address_class class = sf_address_classify(keyword);
             profile->entries++;
             profile->of_class[class]++;
-            if (class > SF_CLASS_LABEL)
+            if (class > SF_CLASS_WORD)
                 sf_sighting_add(&profile->addresses, parser->report.line, keyword);
         }
     }
@@ -157,7 +157,7 @@ static bool has_address_among_words(struct sf_span line)
         sf_span_take(&word, sf_text_run(word, "\"'"));
         while (word.len > 0 && strchr("\"';,", word.ptr[word.len - 1]) != NULL)
             word.len--;
-        if (sf_address_classify(word) > SF_CLASS_LABEL)
+        if (sf_address_classify(word) > SF_CLASS_WORD)
             return true;
     }
     return false;
@@ -229,7 +229,7 @@ void sf_advise_on_lines(const struct sf_sample *sample, bool as_table, struct sf
             sf_sighting_add(&json, number, line);
         line.len -=
             as_table && line.len > 1 && (sf_text_ends(line, ";") || sf_text_ends(line, ","));
-        if (sf_address_classify(line) > SF_CLASS_LABEL && !sf_pwned_is_line(line))
+        if (sf_address_classify(line) > SF_CLASS_WORD && !sf_pwned_is_line(line))
             continue;
         for (size_t i = 0; i < SF_COUNT(syntaxes); i++)
             if (syntaxes[i].fits(line))

@@ -1,7 +1,4 @@
-#include "common/list/detect/comments.h"
-
-#include "common/list/format.h"
-#include "common/match/kinds/address.h"
+#include "common/list/detect/detect.h"
 
 /* A URL that leaves out its scheme, such as //cdn.example/x.js. */
 static bool is_relative_url(struct sf_span line)
@@ -59,7 +56,7 @@ struct sf_comments sf_comments_detect(const struct sf_sample *sample)
 {
     static const struct sf_comments all = {3, {"#", ";", "//"}, SF_AFTER_BLANK};
     bool seen[SF_COUNT(all.marks)] = {false};
-    uint64_t entries = 0, addresses = 0, labels = 0;
+    uint64_t entries = 0, addresses = 0, words = 0;
     for (struct sf_span text = sample->text, line;
          entries < SF_CENSUS_LINES && sf_line_next(&text, &line);) {
         if (sf_strip_blanks(&line) != SF_TAKE)
@@ -71,13 +68,13 @@ struct sf_comments sf_comments_detect(const struct sf_sample *sample)
             continue;
         enum sf_address_class class = sf_address_classify(sf_text_word(&line));
         entries++;
-        addresses += class > SF_CLASS_LABEL;
-        labels += class == SF_CLASS_LABEL && line.len == 0;
+        addresses += class > SF_CLASS_WORD;
+        words += class == SF_CLASS_WORD && line.len == 0;
     }
 
     struct sf_comments found = {0};
     seen[0] &= entries > 0; /* nothing but #words is a list of hashtags */
-    if (sf_is_nearly_all(addresses + labels, entries) && addresses >= labels)
+    if (sf_is_nearly_all(addresses + words, entries) && addresses >= words)
         for (size_t i = 0; i < all.count; i++)
             if (seen[i])
                 found.marks[found.count++] = all.marks[i];

@@ -1,5 +1,5 @@
 /* format=auto: each format is asked which lines it would claim. */
-#include "common/list/format.h"
+#include "common/list/detect/detect.h"
 
 #include <inttypes.h>
 
@@ -68,7 +68,7 @@ static enum sf_list_format mixed_format(const struct sf_census *census, enum sf_
         sf_is_nearly_all(marked + class[SF_CLASS_NAME], entries))
         return rules * 100 >= entries * DOUBT_PERCENT ? SF_FORMAT_ADBLOCK : SF_FORMAT_HOSTS;
 
-    uint64_t addresses = census->entries - class[SF_CLASS_NONE] - class[SF_CLASS_LABEL];
+    uint64_t addresses = census->entries - class[SF_CLASS_NONE] - class[SF_CLASS_WORD];
     if ((evident == SF_FORMAT_AUTO || evident == SF_FORMAT_HASHES) && class[SF_CLASS_DIGEST] > 0 &&
         sf_is_nearly_all(addresses, census->entries) &&
         !sf_is_nearly_all(class[SF_CLASS_DIGEST], addresses))

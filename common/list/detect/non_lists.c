@@ -1,5 +1,5 @@
 /* Turns away what a failed download or a wrong path leaves in place of a list. */
-#include "common/list/format.h"
+#include "common/list/detect/detect.h"
 
 enum { CONTROLS_PERCENT = 3, STRAY_CONTROLS = 3, TAR_MAGIC_AT = 257 };
 
@@ -71,7 +71,8 @@ static const char *web_page(struct sf_span text, bool raw)
     return NULL;
 }
 
-enum sf_status sf_list_screen(const struct sf_sample *sample, bool raw, struct sf_error *error)
+enum sf_status sf_list_refuse_non_list(const struct sf_sample *sample, bool raw,
+                                       struct sf_error *error)
 {
     const char *what = known_binary(sample->text);
     if (what == NULL)

@@ -39,9 +39,9 @@ static enum sf_verdict parse_access(struct sf_list_parser *parser, struct sf_spa
                                     struct sf_span *entry)
 {
     bool indented = line.len > 0 && sf_is_blank(line.ptr[0]);
-    line = sf_text_trim(line);
-    if (line.len == 0 || line.ptr[0] == '#')
-        return line.len == 0 ? SF_SKIP_BLANK : SF_SKIP_COMMENT;
+    enum sf_verdict verdict = sf_strip_comment_line(&line);
+    if (verdict != SF_TAKE)
+        return verdict;
     struct sf_span key = sf_text_word(&line), word = sf_text_word(&line);
     enum access_action action = action_of(word, line);
     if (indented && action == UNKNOWN_ACTION) /* the text of the action above goes on */

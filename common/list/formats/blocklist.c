@@ -82,7 +82,7 @@ bool sf_is_sinkhole(struct sf_span word)
 }
 
 /* Skips the names that every hosts file has for the machine itself. */
-static enum sf_verdict vet_host(const struct sf_list_parser *parser, struct sf_span *keyword)
+static enum sf_verdict check_host(const struct sf_list_parser *parser, struct sf_span *keyword)
 {
     static const char *const local[] = {
         "localhost",  "localhost.localdomain",   "localhost4", "localhost4.localdomain4",
@@ -104,7 +104,7 @@ enum sf_verdict sf_hosts_take(struct sf_list_parser *parser, struct sf_span name
 {
     *entry = names;
     parser->split = sf_text_word;
-    parser->vet = vet_host;
+    parser->check_keyword = check_host;
     return SF_TAKE;
 }
 
@@ -126,4 +126,25 @@ enum sf_verdict sf_blocklist_parse(struct sf_list_parser *parser, struct sf_span
     if (!sf_match_serves(parser->report.match, SF_MATCH_DOMAIN))
         sf_sighting_add(&parser->report.narrowed, parser->report.line, line);
     return sf_rule_take(parser, &rule, entry);
+}
+
+/* ---- A DNS server's names ---- */
+
+enum sf_verdict sf_dns_take(struct sf_list_parser *parser, struct sf_last_name *last,
+                            struct sf_span name, struct sf_span *entry)
+{
+    sf_strip_wildcard(&name);
+    name.len -= name.len > 1 && sf_text_ends(name, ".");
+    if (name.len == 0)
+        return SF_SKIP_MALFORMED;
+    if (sf_text_has(name, "*") || sf_span_is(name, "#") || sf_span_is(name, "."))
+        return SF_SKIP_WILDCARD;
+    if (parser->role == last->role &&
+        sf_span_equal(name, (struct sf_span){last->text, last->length}))
+        return SF_SKIP_REPEATED;
+    last->role = parser->role;
+    last->length = name.len <= sizeof last->text ? name.len : 0;
+    memcpy(last->text, name.ptr, last->length);
+    *entry = name;
+    return SF_TAKE;
 }

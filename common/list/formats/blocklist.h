@@ -1,4 +1,5 @@
-/* The lines that blocklists mix: Adblock rules, hosts lines and bare names. */
+/* What the formats of blocklists share: the lines that they mix, which are Adblock rules, hosts
+ * lines and bare names, and the names in a DNS server's configuration. */
 #ifndef SF_FORMATS_BLOCKLIST_H
 #define SF_FORMATS_BLOCKLIST_H
 
@@ -29,5 +30,17 @@ enum sf_verdict sf_hosts_take(struct sf_list_parser *parser, struct sf_span name
  * is neither. The line is trimmed, and has no # comment. */
 enum sf_verdict sf_blocklist_parse(struct sf_list_parser *parser, struct sf_span line,
                                    struct sf_span *entry);
+
+/* A DNS server's list often gives a name twice in a row: for IPv4 and IPv6, or with and without
+ * "*.". */
+struct sf_last_name {
+    enum sf_role role;
+    size_t length;
+    char text[SF_HOST_MAX];
+};
+
+/* Makes the name the entry, without its wildcard and its last dot, unless it is a repetition. */
+enum sf_verdict sf_dns_take(struct sf_list_parser *parser, struct sf_last_name *last,
+                            struct sf_span name, struct sf_span *entry);
 
 #endif

@@ -8,7 +8,7 @@ static enum sf_status start_columns(struct sf_list_parser *parser, const struct 
 {
     struct sf_csv *table = parser->state;
     table->layout.separator = SF_CSV_BLANKS;
-    return sf_csv_survey(sample, options, &table->layout, &parser->report, error);
+    return sf_csv_find_layout(sample, options, &table->layout, &parser->report, error);
 }
 
 /* Has it a count or an address at either end, unlike a phrase? */
@@ -18,7 +18,7 @@ static bool has_typed_cell(struct sf_span line)
     while (line.len > 0)
         last = sf_text_word(&line);
     return sf_text_is_number(first) || sf_text_is_number(last) ||
-           sf_address_classify(first) > SF_CLASS_LABEL;
+           sf_address_classify(first) > SF_CLASS_WORD;
 }
 
 bool sf_columns_fit(const struct sf_sample *sample, const char *name,

@@ -9,7 +9,7 @@ static enum sf_status start_csv(struct sf_list_parser *parser, const struct sf_s
                                 const struct sf_list_options *options, struct sf_error *error)
 {
     struct sf_csv *csv = parser->state;
-    return sf_csv_survey(sample, options, &csv->layout, &parser->report, error);
+    return sf_csv_find_layout(sample, options, &csv->layout, &parser->report, error);
 }
 
 /* The cell may already lie in `text`, past its start. */
@@ -43,7 +43,7 @@ static bool is_total(struct sf_span cell)
 /* An address has no blank in it, so more words in its row are only a longer remark. */
 static bool is_whole_anyway(const struct sf_csv_layout *layout, struct sf_span cell)
 {
-    return layout->separator == SF_CSV_BLANKS && sf_address_classify(cell) > SF_CLASS_LABEL;
+    return layout->separator == SF_CSV_BLANKS && sf_address_classify(cell) > SF_CLASS_WORD;
 }
 
 /* `line` is where the row began. */

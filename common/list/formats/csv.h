@@ -1,4 +1,4 @@
-/* The cells of RFC 4180, and the shape of a table as its first rows show it. */
+/* The cells of RFC 4180, and the layout of a table as its first rows show it. */
 #ifndef SF_FORMATS_CSV_H
 #define SF_FORMATS_CSV_H
 
@@ -35,9 +35,10 @@ struct sf_csv_layout {
 
 /* Finds the separator, unless the layout has it, the title, the header and the column, and notes
  * them in the report. SF_INVALID, with the columns listed, if the options do not pick one. */
-enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_list_options *options,
-                             struct sf_csv_layout *layout, struct sf_line_report *report,
-                             struct sf_error *error);
+enum sf_status sf_csv_find_layout(const struct sf_sample *sample,
+                                  const struct sf_list_options *options,
+                                  struct sf_csv_layout *layout, struct sf_line_report *report,
+                                  struct sf_error *error);
 
 /* Do nearly all rows have the same number of columns, and more than one? */
 bool sf_csv_is_table(const struct sf_sample *sample);

@@ -118,9 +118,9 @@ static void read_best_table(struct table *table, struct sf_span text)
 
 /* ---- The header ---- */
 
-enum shape { EMPTY, WORDS, NUMBER, DIGEST, ADDRESS };
+enum cell_type { EMPTY, WORDS, NUMBER, DIGEST, ADDRESS };
 
-static enum shape shape_of(struct sf_span cell)
+static enum cell_type type_of(struct sf_span cell)
 {
     if (cell.len == 0)
         return EMPTY;
@@ -135,16 +135,16 @@ static enum shape shape_of(struct sf_span cell)
     return sf_text_is_domain(cell) || mail || sf_text_has(cell, "://") ? ADDRESS : WORDS;
 }
 
-/* The shape of nearly all of a column from row `from` down, that row included; or WORDS. */
-static enum shape column_shape(const struct table *table, size_t from, size_t column)
+/* The type of nearly all of a column from row `from` down, that row included; or WORDS. */
+static enum cell_type column_type(const struct table *table, size_t from, size_t column)
 {
-    enum shape first = EMPTY;
+    enum cell_type first = EMPTY;
     size_t seen = 0, alike = 0;
     for (size_t i = from; i < SF_MIN(table->count, from + TYPED_ROWS); i++) {
-        enum shape shape = shape_of(cell_at(table, &table->rows[i], column));
-        first = first == EMPTY ? shape : first;
-        seen += shape != EMPTY;
-        alike += shape != EMPTY && shape == first;
+        enum cell_type type = type_of(cell_at(table, &table->rows[i], column));
+        first = first == EMPTY ? type : first;
+        seen += type != EMPTY;
+        alike += type != EMPTY && type == first;
     }
     return seen > 0 && alike * 4 >= seen * 3 ? first : WORDS;
 }
@@ -182,7 +182,7 @@ static struct evidence weigh(const struct table *table, size_t index)
     const struct row *row = &table->rows[index];
     for (size_t column = 0; column < SF_MIN(row->width, TYPED_COLUMNS); column++) {
         struct sf_span name = name_at(table, row, column);
-        enum shape own = shape_of(name), below = column_shape(table, index + 1, column);
+        enum cell_type own = type_of(name), below = column_type(table, index + 1, column);
         evidence.unlike |= own == WORDS && below != WORDS;
         evidence.alike |= own > WORDS && (own == below || index + 1 == table->count);
         evidence.named |= is_usual_name(name);
@@ -369,9 +369,10 @@ static void locate_header(const struct table *table, size_t titles, enum sf_list
                             first->line, cell.text);
 }
 
-enum sf_status sf_csv_survey(const struct sf_sample *sample, const struct sf_list_options *options,
-                             struct sf_csv_layout *layout, struct sf_line_report *report,
-                             struct sf_error *error)
+enum sf_status sf_csv_find_layout(const struct sf_sample *sample,
+                                  const struct sf_list_options *options,
+                                  struct sf_csv_layout *layout, struct sf_line_report *report,
+                                  struct sf_error *error)
 {
     struct table table;
     if (layout->separator != '\0')

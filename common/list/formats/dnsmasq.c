@@ -1,5 +1,5 @@
 /* The configuration of dnsmasq: the names that it answers itself, and does not pass upstream. */
-#include "common/list/formats/dns.h"
+#include "common/list/formats/blocklist.h"
 
 static struct sf_span take_domain(struct sf_span *names)
 {
@@ -8,7 +8,7 @@ static struct sf_span take_domain(struct sf_span *names)
     return name;
 }
 
-static enum sf_verdict vet_domain(const struct sf_list_parser *parser, struct sf_span *name)
+static enum sf_verdict check_domain(const struct sf_list_parser *parser, struct sf_span *name)
 {
     (void)parser;
     sf_strip_wildcard(name);
@@ -30,9 +30,9 @@ static bool cut_directive(struct sf_span line, struct sf_span *key, struct sf_sp
 static enum sf_verdict parse_dnsmasq(struct sf_list_parser *parser, struct sf_span line,
                                      struct sf_span *entry)
 {
-    line = sf_text_trim(line);
-    if (line.len == 0 || line.ptr[0] == '#')
-        return line.len == 0 ? SF_SKIP_BLANK : SF_SKIP_COMMENT;
+    enum sf_verdict verdict = sf_strip_comment_line(&line);
+    if (verdict != SF_TAKE)
+        return verdict;
     struct sf_span key, value;
     if (!cut_directive(line, &key, &value)) {
         key = sf_text_trim(sf_span_before(sf_span_before(line, '='), '#'));
@@ -55,7 +55,7 @@ static enum sf_verdict parse_dnsmasq(struct sf_list_parser *parser, struct sf_sp
         return names.len > 0 ? sf_dns_take(parser, parser->state, names, entry) : SF_SKIP_WILDCARD;
     *entry = names;
     parser->split = take_domain;
-    parser->vet = vet_domain;
+    parser->check_keyword = check_domain;
     return SF_TAKE;
 }
 

@@ -33,11 +33,9 @@ static struct sf_span digest_of(struct sf_span line, const char *followers)
 static enum sf_verdict parse_hashes(struct sf_list_parser *parser, struct sf_span line,
                                     struct sf_span *entry)
 {
-    enum sf_verdict verdict = sf_strip_blanks(&line);
+    enum sf_verdict verdict = sf_strip_comment_line(&line);
     if (verdict != SF_TAKE)
         return verdict;
-    if (line.ptr[0] == '#')
-        return SF_SKIP_COMMENT;
     *entry = digest_of(line, ":,;|#");
     if (entry->len == 0 && parser->report.match == SF_MATCH_ADDRESS) {
         *entry = line;

@@ -116,12 +116,12 @@ static enum sf_status start_json(struct sf_list_parser *parser, const struct sf_
     struct json *json = parser->state;
     json->reader = (struct sf_json_reader){.take = note_field, .context = json};
     /* A fault in the text is left for the reading, which knows its line. */
-    enum sf_status surveyed = sf_json_feed(&json->reader, sample->text, error);
+    enum sf_status sampled = sf_json_read(&json->reader, sample->text, error);
     json->in_rows = json->reader.documents > 1;
     sf_json_close(&json->reader);
     json->reader = (struct sf_json_reader){.take = take_item, .context = parser};
-    if (surveyed == SF_NO_MEMORY)
-        return surveyed;
+    if (sampled == SF_NO_MEMORY)
+        return sampled;
 
     json->given = options->field[0] != '\0';
     name_field(&json->chosen, sf_span_of(options->field));
@@ -139,17 +139,17 @@ static struct sf_span take_json_value(struct sf_span *values)
     return sf_text_trim(value);
 }
 
-static enum sf_verdict vet_json_value(const struct sf_list_parser *parser, struct sf_span *value)
+static enum sf_verdict check_json_value(const struct sf_list_parser *parser, struct sf_span *value)
 {
     if (sf_match_kinds[parser->report.match]->takes_hosts)
         sf_strip_wildcard(value);
     return value->len > 0 ? SF_TAKE : SF_SKIP_EMPTY_CELL;
 }
 
-static enum sf_verdict feed_json(struct sf_list_parser *parser, struct sf_span bytes)
+static enum sf_verdict read_json(struct sf_list_parser *parser, struct sf_span bytes)
 {
     enum sf_status status =
-        sf_json_feed(&((struct json *)parser->state)->reader, bytes, &parser->refusal);
+        sf_json_read(&((struct json *)parser->state)->reader, bytes, &parser->refusal);
     parser->text.failed |= status == SF_NO_MEMORY;
     if (status == SF_OK)
         return SF_TAKE;
@@ -161,12 +161,12 @@ static enum sf_verdict parse_json(struct sf_list_parser *parser, struct sf_span 
                                   struct sf_span *entry)
 {
     parser->text.len = 0;
-    if ((line.len > 0 && feed_json(parser, line) == SF_REFUSE) ||
-        (!parser->line_goes_on && feed_json(parser, sf_span_of("\n")) == SF_REFUSE))
+    if ((line.len > 0 && read_json(parser, line) == SF_REFUSE) ||
+        (!parser->line_goes_on && read_json(parser, sf_span_of("\n")) == SF_REFUSE))
         return SF_REFUSE;
     *entry = sf_buffer_span(&parser->text);
     parser->split = take_json_value;
-    parser->vet = vet_json_value;
+    parser->check_keyword = check_json_value;
     return entry->len > 0 ? SF_TAKE : SF_PENDING;
 }
 
@@ -174,7 +174,7 @@ static enum sf_verdict finish_json(struct sf_list_parser *parser)
 {
     const struct json *json = parser->state;
     struct sf_text chosen = sf_quote(name_of_field(&json->chosen));
-    if (parser->report.line > 0 && feed_json(parser, sf_span_of("")) == SF_REFUSE)
+    if (parser->report.line > 0 && read_json(parser, sf_span_of("")) == SF_REFUSE)
         return SF_REFUSE;
     if (json->chosen.holds == 0 && json->given && json->field_count > 0)
         return SF_REFUSE_LIST(parser, "no value is in the field %s; there are: %s", chosen.text,

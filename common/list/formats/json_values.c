@@ -144,7 +144,7 @@ static size_t pass_sound_strings(struct sf_json_escapes *escapes, struct sf_span
     return bytes.len;
 }
 
-/* ---- Feeding ---- */
+/* ---- Reading ---- */
 
 static enum sf_status explain_json(struct sf_json_reader *reader, struct sf_error *error)
 {
@@ -156,7 +156,7 @@ static enum sf_status explain_json(struct sf_json_reader *reader, struct sf_erro
     return SF_INVALID;
 }
 
-static enum sf_status feed_yajl(struct sf_json_reader *reader, struct sf_span bytes,
+static enum sf_status call_yajl(struct sf_json_reader *reader, struct sf_span bytes,
                                 struct sf_error *error)
 {
     static const yajl_callbacks callbacks = {.yajl_null = on_null,
@@ -186,25 +186,25 @@ static enum sf_status feed_yajl(struct sf_json_reader *reader, struct sf_span by
     return status == yajl_status_ok ? SF_OK : explain_json(reader, error);
 }
 
-static enum sf_status feed_strings(struct sf_json_reader *reader, struct sf_span bytes,
-                                   struct sf_error *error)
+static enum sf_status read_by_strings(struct sf_json_reader *reader, struct sf_span bytes,
+                                      struct sf_error *error)
 {
     enum sf_status status;
     do {
         size_t sound = pass_sound_strings(&reader->escapes, bytes);
         reader->ends_flawed_string = sound == 0 && bytes.len > 0;
         reader->escapes.any_lone &= !reader->ends_flawed_string;
-        status = feed_yajl(reader, sf_span_take(&bytes, sound + reader->ends_flawed_string), error);
+        status = call_yajl(reader, sf_span_take(&bytes, sound + reader->ends_flawed_string), error);
     } while (status == SF_OK && bytes.len > 0);
     return status;
 }
 
-enum sf_status sf_json_feed(struct sf_json_reader *reader, struct sf_span bytes,
+enum sf_status sf_json_read(struct sf_json_reader *reader, struct sf_span bytes,
                             struct sf_error *error)
 {
     if (setjmp(reader->out_of_memory) != 0) /* NOLINT(cert-err52-cpp) */
         return sf_explain(error, SF_NO_MEMORY);
-    return feed_strings(reader, bytes, error);
+    return read_by_strings(reader, bytes, error);
 }
 
 void sf_json_close(struct sf_json_reader *reader)

@@ -41,7 +41,7 @@ struct sf_json_reader {
 };
 
 /* Takes the next bytes, cut anywhere, or none at the end. SF_INVALID comes with the reason. */
-enum sf_status sf_json_feed(struct sf_json_reader *reader, struct sf_span bytes,
+enum sf_status sf_json_read(struct sf_json_reader *reader, struct sf_span bytes,
                             struct sf_error *error);
 void sf_json_close(struct sf_json_reader *reader);
 

@@ -28,7 +28,7 @@ static enum sf_verdict parse_line(struct sf_list_parser *parser, struct sf_span 
 
 /* Bytes that may, at that place in a line, belong to a comment or a blank (see sf_text_trim). */
 enum { FIRST = 1, LAST = 2, LAST_BUT_ONE = 4 };
-static const uint8_t telltales[256] = {
+static const uint8_t edge_bytes[256] = {
     [' '] = FIRST | LAST,  ['\t'] = FIRST | LAST,
     ['#'] = FIRST,         [0xe2] = FIRST,
     [0xe3] = FIRST,        [0xef] = FIRST,
@@ -43,8 +43,8 @@ static size_t take_plain_lines(const struct sf_span *lines, size_t count, struct
         size_t length = lines[i].len;
         /* ORed, the three lookups cost one branch. A false positive only takes the slow path. */
         if (length < 2 || length > SF_KEYWORD_MAX ||
-            ((telltales[bytes[0]] & FIRST) | (telltales[bytes[length - 1]] & LAST) |
-             (telltales[bytes[length - 2]] & LAST_BUT_ONE)) != 0)
+            ((edge_bytes[bytes[0]] & FIRST) | (edge_bytes[bytes[length - 1]] & LAST) |
+             (edge_bytes[bytes[length - 2]] & LAST_BUT_ONE)) != 0)
             return i;
         keywords[i] = lines[i];
     }

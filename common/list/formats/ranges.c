@@ -47,9 +47,9 @@ static bool read_range(struct sf_span line, char room[2 * SF_NETWORK_ROOM], stru
 static enum sf_verdict parse_ranges(struct sf_list_parser *parser, struct sf_span line,
                                     struct sf_span *entry)
 {
-    line = sf_text_trim(line);
-    if (line.len == 0 || line.ptr[0] == '#')
-        return line.len == 0 ? SF_SKIP_BLANK : SF_SKIP_COMMENT;
+    enum sf_verdict verdict = sf_strip_comment_line(&line);
+    if (verdict != SF_TAKE)
+        return verdict;
     if (read_range(line, parser->state, entry))
         return SF_TAKE;
     return parser->report.lines_taken == 0 && sf_text_run(line, SF_DIGITS) == 0 &&

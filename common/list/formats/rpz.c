@@ -1,6 +1,6 @@
 /* A response policy zone: a zone file (RFC 1035) whose owners are the names and networks to block.
  */
-#include "common/list/formats/dns.h"
+#include "common/list/formats/blocklist.h"
 
 #include "common/match/ascii.h"
 #include "common/match/network.h"

@@ -1,5 +1,5 @@
 /* The configuration of Unbound: the local zones that block, and the names with a local address. */
-#include "common/list/formats/dns.h"
+#include "common/list/formats/blocklist.h"
 
 /* A word, or what stands in quotes of either kind. */
 static struct sf_span take_value(struct sf_span *rest)

@@ -30,7 +30,7 @@ struct zip {
     uint64_t offset, end_offset;
 };
 
-static la_ssize_t feed(struct archive *archive, void *context, const void **bytes)
+static la_ssize_t supply_input(struct archive *archive, void *context, const void **bytes)
 {
     (void)archive;
     struct zip *zip = context;
@@ -113,16 +113,16 @@ static enum sf_status skip_data(struct zip *zip, struct sf_error *error)
 }
 
 /* *name is NULL after the last. */
-static enum sf_status read_header(struct zip *zip, struct archive_entry **entry, const char **name,
+static enum sf_status read_header(struct zip *zip, struct archive_entry **member, const char **name,
                                   struct sf_error *error)
 {
     locale_t usual = uselocale(zip->utf8);
     zip->in_header = true;
-    int result = archive_read_next_header(zip->archive, entry);
+    int result = archive_read_next_header(zip->archive, member);
     zip->in_header = false;
     /* The warning is for a name that cannot be converted. */
     bool found = result == ARCHIVE_OK || result == ARCHIVE_WARN;
-    const char *path = found ? archive_entry_pathname(*entry) : NULL;
+    const char *path = found ? archive_entry_pathname(*member) : NULL;
     uselocale(usual);
 
     *name = found && path == NULL ? "" : path;
@@ -148,15 +148,15 @@ static bool is_office_part(struct sf_span name)
 static enum sf_status next_file(struct zip *zip, const char **name, struct sf_error *error)
 {
     for (;;) {
-        struct archive_entry *entry = NULL;
-        enum sf_status status = read_header(zip, &entry, name, error);
+        struct archive_entry *member = NULL;
+        enum sf_status status = read_header(zip, &member, name, error);
         if (status != SF_OK || *name == NULL)
             return status;
         if (is_office_part(sf_span_of(*name)))
             return SF_FAIL(error, SF_INVALID, "it is " SF_WORKBOOK);
-        if (archive_entry_is_encrypted(entry))
+        if (archive_entry_is_encrypted(member))
             return SF_FAIL(error, SF_INVALID, "the zip archive is encrypted; unpack it first");
-        if (archive_entry_filetype(entry) != AE_IFDIR && !is_clutter(sf_span_of(*name)))
+        if (archive_entry_filetype(member) != AE_IFDIR && !is_clutter(sf_span_of(*name)))
             return SF_OK;
         status = skip_data(zip, error);
         if (status != SF_OK)
@@ -177,7 +177,7 @@ static enum sf_status check_rest(struct zip *zip, struct sf_error *error)
                        sf_quote(sf_span_of(name)).text);
 
     const void *bytes = NULL;
-    while (feed(NULL, zip, &bytes) > 0)
+    while (supply_input(NULL, zip, &bytes) > 0)
         continue;
     if (zip->source_status != SF_OK)
         return failure(zip, error);
@@ -214,7 +214,7 @@ enum sf_status sf_stream_unzip(struct sf_stream **top, const char **name, struct
     zip->utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
 
     if (archive_read_support_format_zip_streamable(zip->archive) != ARCHIVE_OK ||
-        archive_read_open(zip->archive, zip, NULL, feed, NULL) != ARCHIVE_OK)
+        archive_read_open(zip->archive, zip, NULL, supply_input, NULL) != ARCHIVE_OK)
         return failure(zip, error);
     enum sf_status status = next_file(zip, name, error);
     if (status == SF_OK && *name == NULL)

@@ -1,7 +1,6 @@
 /* match=address: hosts, networks, URL prefixes, mail addresses and digests, as entries. */
 #include "common/match/kinds/address.h"
 
-#include "common/match/kinds/address_lookup.h"
 #include "common/match/kinds/address_keys.h"
 #include "common/match/pick/pick.h"
 
@@ -64,11 +63,12 @@ static bool has_blank(struct sf_span text)
     return text.len > 0;
 }
 
-static bool spell_url(struct sf_locator *locator, struct sf_span host, struct sf_span *normal)
+static bool spell_url(struct sf_spelling *spelling, struct sf_span host, struct sf_span *normal)
 {
-    struct sf_url_path *path = &locator->path;
-    struct sf_span written = locator->reading.path;
-    const char *start = sf_locator_lay_out(locator, host), *segments = locator->text + SF_HOST_MAX;
+    struct sf_url_path *path = &spelling->path;
+    struct sf_span written = spelling->reading.path;
+    const char *start = sf_spelling_start_url(spelling, host),
+               *segments = spelling->text + SF_HOST_MAX;
     /* A last segment of "*" says what every entry means. */
     while (path->depth > 0 && path->query_length == 0 &&
            memcmp(segments + path->ends[path->depth] - 2, "/*", 2) == 0)
@@ -78,10 +78,11 @@ static bool spell_url(struct sf_locator *locator, struct sf_span host, struct sf
     if (path->depth == 0 && path->query_length == 0)
         return path->whole;
     /* With no scheme, 192.0.2.0/33 is a mistake in a network. */
-    if (labels == 0 && !locator->reading.is_url &&
+    if (labels == 0 && !spelling->reading.is_url &&
         sf_is_numeric((struct sf_span){written.ptr + 1, written.len - 1}))
         return false;
-    const char *end = sf_locator_end(locator, labels == 0, path->depth, path->query_length > 0);
+    const char *end =
+        sf_spelling_end_url(spelling, labels == 0, path->depth, path->query_length > 0);
     *normal = (struct sf_span){start, (size_t)(end - start)};
     return path->whole && labels <= URL_LABELS_MAX;
 }
@@ -90,18 +91,18 @@ static bool spell_url(struct sf_locator *locator, struct sf_span host, struct sf
 static enum sf_status normalise_reading(struct sf_reading reading, char *scratch,
                                         struct sf_span *normal)
 {
-    struct sf_locator locator;
+    struct sf_spelling spelling;
     char written[SF_KEYWORD_MAX], room[SF_HOST_MAX];
     struct sf_span host = sf_url_host(reading, written), spelled;
     struct sf_range range;
-    locator.reading = reading;
-    locator.style = (struct sf_path_style){0};
+    spelling.reading = reading;
+    spelling.style = (struct sf_path_style){0};
     if (!(reading.is_url && sf_host_normalise_number(host, room, &host)) &&
         sf_host_normalise(host, room, &host) != SF_OK)
         return SF_INVALID;
     if (has_blank(reading.local) || has_blank(reading.path) || sf_range_parse(host, &range) ||
-        !sf_locator_spell_mail(&locator, host, &spelled) ||
-        (spelled.len == 0 && !spell_url(&locator, host, &spelled)))
+        !sf_spelling_of_mail(&spelling, host, &spelled) ||
+        (spelled.len == 0 && !spell_url(&spelling, host, &spelled)))
         return SF_INVALID;
     *normal = (struct sf_span){memcpy(scratch, spelled.ptr, spelled.len), spelled.len};
     return SF_OK;
@@ -180,7 +181,7 @@ enum sf_address_class sf_address_classify(struct sf_span text)
     if (shape == SHAPE_MAIL)
         sf_span_cut(key, '@', &local, &host);
     if (!is_likely_host(host))
-        return host.len == text.len ? SF_CLASS_LABEL : SF_CLASS_NONE;
+        return host.len == text.len ? SF_CLASS_WORD : SF_CLASS_NONE;
     if (shape == SHAPE_MAIL)
         return SF_CLASS_MAIL;
     if (shape >= SHAPE_URL || memmem(text.ptr, text.len, "//", 2) != NULL)

@@ -6,7 +6,7 @@
 
 enum sf_address_class {
     SF_CLASS_NONE,
-    SF_CLASS_LABEL, /* a host name without a dot, as any word is */
+    SF_CLASS_WORD, /* valid only as a host name without a dot; all later classes are addresses */
     SF_CLASS_NAME,
     SF_CLASS_IP,
     SF_CLASS_NETWORK, /* or a range */

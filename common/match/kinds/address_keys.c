@@ -1,13 +1,75 @@
-#include "common/match/kinds/address_lookup.h"
-
-#include "common/base/bytes.h"
 #include "common/match/kinds/address_keys.h"
 
 enum {
+    RANGE_TEXT_MAX = 160,
     PARAMETERS_MAX = 16, /* of a query that is found with more after it */
     /* Literal or not, keeping empty segments or not, and as it is written or respelled. */
     PATH_STYLES = 2 * 2 * (1 + SF_RESPELLINGS)
 };
+
+/* ---- Spelling ---- */
+
+const char *sf_spelling_start_url(struct sf_spelling *spelling, struct sf_span host)
+{
+    bool brackets = memchr(host.ptr, ':', host.len) != NULL;
+    char *path = spelling->text + SF_HOST_MAX, *start = path - host.len - brackets;
+    memcpy(start, host.ptr, host.len);
+    if (brackets) {
+        *--start = '[';
+        path[-1] = ']';
+    }
+    sf_path_normalise(spelling->reading.path, spelling->style, &spelling->path, path,
+                      spelling->query);
+    return start;
+}
+
+const char *sf_spelling_end_url(struct sf_spelling *spelling, bool on_ip, size_t depth, bool query)
+{
+    char *path = spelling->text + SF_HOST_MAX, *end = path + spelling->path.ends[depth];
+    /* The slash keeps the URL 192.0.2.7/24/ apart from a network. */
+    if (depth == 0 || (depth == 1 && on_ip && !query &&
+                       sf_is_numeric((struct sf_span){path + 1, (size_t)(end - path) - 1})))
+        *end++ = '/';
+    return query ? mempcpy(end, spelling->query, spelling->path.query_length) : end;
+}
+
+bool sf_spelling_of_mail(struct sf_spelling *spelling, struct sf_span host, struct sf_span *mail)
+{
+    if (!sf_local_part_normalise(spelling->reading.local, spelling->text, mail))
+        return false;
+    if (sf_span_is(*mail, "*"))
+        mail->len = 0;
+    if (mail->len > 0) {
+        spelling->text[mail->len++] = '@';
+        memcpy(spelling->text + mail->len, host.ptr, host.len);
+        mail->len += host.len;
+    }
+    return true;
+}
+
+/* Blanks may stand around a defanged @. */
+struct sf_reading sf_reading_tidy(struct sf_reading reading)
+{
+    reading.local = sf_span_trim(reading.local);
+    reading.host = sf_span_trim(reading.host);
+    if (reading.local.len == 0 || sf_span_is(reading.local, "*"))
+        sf_strip_wildcard(&reading.host);
+    return reading;
+}
+
+size_t sf_address_split(struct sf_span keyword, struct sf_pieces *pieces)
+{
+    char room[RANGE_TEXT_MAX];
+    struct sf_range range;
+    if (keyword.len > sizeof room || sf_span_before(keyword, '-').len == keyword.len ||
+        !sf_range_parse(sf_refang(keyword, room), &range))
+        return 0;
+    size_t count = 0;
+    char *at = pieces->bytes;
+    for (struct sf_network network; sf_range_next(&range, &network); at += pieces->at[count++].len)
+        pieces->at[count] = (struct sf_span){at, sf_network_write(&network, at)};
+    return count;
+}
 
 /* ---- The keys of a lookup ---- */
 
@@ -70,58 +132,60 @@ static void add_urls_to(struct sf_keys *keys, const char *start, const char *end
 }
 
 /* The URL with only its first parameter, its first two, and so on; the longest first. */
-static void add_shorter_queries(struct sf_locator *locator, const char *start, unsigned labels)
+static void add_shorter_queries(struct sf_keys *keys, struct sf_spelling *spelling,
+                                const char *start, unsigned labels)
 {
-    const char *end = sf_locator_end(locator, labels == 0, locator->path.depth, true);
-    const char *ends[PARAMETERS_MAX], *at = end - locator->path.query_length;
+    const char *end = sf_spelling_end_url(spelling, labels == 0, spelling->path.depth, true);
+    const char *ends[PARAMETERS_MAX], *at = end - spelling->path.query_length;
     size_t count = 0;
     while (count < PARAMETERS_MAX && (at = memchr(at, '&', (size_t)(end - at))) != NULL)
         ends[count++] = at++;
     while (count > 0)
-        add_urls_to(locator->keys, start, ends[--count], labels,
-                    sf_url_shape(0, locator->path.depth, true));
+        add_urls_to(keys, start, ends[--count], labels,
+                    sf_url_shape(0, spelling->path.depth, true));
 }
 
-/* In the locator's style, which spells these classes of characters otherwise than the URL does. */
-static void add_urls(struct sf_locator *locator, struct sf_span host, unsigned respelled)
+/* In the spelling's style, which spells these classes of characters otherwise than the URL does. */
+static void add_urls(struct sf_keys *keys, struct sf_spelling *spelling, struct sf_span host,
+                     unsigned respelled)
 {
-    const struct sf_url_path *path = &locator->path;
-    const char *start = sf_locator_lay_out(locator, host);
+    const struct sf_url_path *path = &spelling->path;
+    const char *start = sf_spelling_start_url(spelling, host);
     unsigned labels = sf_host_labels(host);
     for (size_t depth = path->depth + 1; depth-- > 0;) {
         if (path->query_length > 0 && !path->query_cut)
-            add_urls_to(locator->keys, start, sf_locator_end(locator, labels == 0, depth, true),
+            add_urls_to(keys, start, sf_spelling_end_url(spelling, labels == 0, depth, true),
                         labels, sf_url_shape(0, depth, true));
         if (path->query_length > 0 && depth == path->depth) {
-            sf_keys_set_loose(locator->keys, true);
-            add_shorter_queries(locator, start, labels);
-            sf_keys_set_loose(locator->keys, respelled != 0);
+            sf_keys_set_loose(keys, true);
+            add_shorter_queries(keys, spelling, start, labels);
+            sf_keys_set_loose(keys, respelled != 0);
         }
         if (depth > 0 && respelled != SF_RESERVED_IN_QUERY)
-            add_urls_to(locator->keys, start, sf_locator_end(locator, labels == 0, depth, false),
+            add_urls_to(keys, start, sf_spelling_end_url(spelling, labels == 0, depth, false),
                         labels, sf_url_shape(0, depth, false));
     }
 }
 
 /* As it is written; then with each class of its reserved characters all escaped or all plain. */
-static void add_spellings(struct sf_locator *locator, struct sf_span host)
+static void add_spellings(struct sf_keys *keys, struct sf_spelling *spelling, struct sf_span host)
 {
-    add_urls(locator, host, 0);
-    struct sf_path_style *style = &locator->style, others = locator->path.others;
+    add_urls(keys, spelling, host, 0);
+    struct sf_path_style *style = &spelling->style, others = spelling->path.others;
     unsigned classes = others.escaped | others.plain;
     if (classes == 0)
         return;
-    sf_keys_set_loose(locator->keys, true);
+    sf_keys_set_loose(keys, true);
     for (unsigned escaped = 0; escaped < SF_RESPELLINGS; escaped++) {
         style->escaped = escaped;
         style->plain = ~escaped;
         unsigned respelled = (style->escaped & others.escaped) | (style->plain & others.plain);
         if ((escaped & ~classes) == 0 && respelled != 0)
-            add_urls(locator, host, respelled);
+            add_urls(keys, spelling, host, respelled);
     }
-    sf_keys_set_loose(locator->keys, false);
+    sf_keys_set_loose(keys, false);
     style->escaped = style->plain = 0;
-    locator->path.others = others;
+    spelling->path.others = others;
 }
 
 static bool wants_urls(const struct sf_keys *keys)
@@ -132,17 +196,29 @@ static bool wants_urls(const struct sf_keys *keys)
     return any != 0;
 }
 
+/* A walk over the readings of a keyword. */
+struct walk {
+    sf_host_visitor *visit;  /* its context is the walk, and it writes to one of these two: */
+    struct sf_keys *keys;    /* of a lookup, or NULL */
+    struct sf_buffer *lines; /* of sf_address_abridge */
+    bool as_mail;
+    char *scratch, *host_scratch; /* each as long as the keyword */
+    bool any_valid, any_defanged;
+    struct sf_spelling spelling;
+};
+
 static void add_covering_keys(void *context, struct sf_span host, bool whole)
 {
-    struct sf_locator *locator = context;
-    struct sf_keys *keys = locator->keys;
+    struct walk *walk = context;
+    struct sf_spelling *spelling = &walk->spelling;
+    struct sf_keys *keys = walk->keys;
     struct sf_span mail;
     struct sf_network address;
-    if (whole && sf_keys_want(keys, SHAPE_MAIL) && sf_locator_spell_mail(locator, host, &mail) &&
+    if (whole && sf_keys_want(keys, SHAPE_MAIL) && sf_spelling_of_mail(spelling, host, &mail) &&
         mail.len > 0)
         sf_keys_add(keys, mail);
-    if (locator->reading.path.len > 0 && wants_urls(keys))
-        add_spellings(locator, host);
+    if (spelling->reading.path.len > 0 && wants_urls(keys))
+        add_spellings(keys, spelling, host);
     if (sf_host_is_address(host) && sf_ip_parse(host, &address))
         add_networks(keys, &address);
     else
@@ -172,57 +248,50 @@ static bool is_browsable(struct sf_reading reading)
            sf_span_before(reading.host, ']').len + 1 >= reading.host.len;
 }
 
-struct tour {
-    sf_host_visitor *visit; /* its context is the locator */
-    bool as_mail;
-    char *scratch, *host_scratch; /* each as long as the keyword */
-    bool any_valid, any_defanged;
-    struct sf_locator locator;
-};
-
 /* Servers merge the slashes of "/a//../b" first, and browsers do not. */
-static void visit_readings(struct tour *tour, struct sf_span text, bool literal)
+static void visit_readings(struct walk *walk, struct sf_span text, bool literal)
 {
-    struct sf_locator *locator = &tour->locator;
+    struct sf_spelling *spelling = &walk->spelling;
     struct sf_reading readings[SF_READINGS_MAX];
-    for (size_t i = 0, count = sf_url_read(text, tour->as_mail, readings); i < count; i++) {
-        locator->reading = sf_reading_tidy(readings[i]);
-        if (literal && !is_browsable(locator->reading))
+    for (size_t i = 0, count = sf_url_read(text, walk->as_mail, readings); i < count; i++) {
+        spelling->reading = sf_reading_tidy(readings[i]);
+        if (literal && !is_browsable(spelling->reading))
             continue;
-        locator->path.others = (struct sf_path_style){0};
-        for (int keeps_empty = 0; keeps_empty <= locator->path.others.keeps_empty; keeps_empty++) {
-            locator->style = (struct sf_path_style){.literal = literal, .keeps_empty = keeps_empty};
-            if (locator->keys != NULL)
-                sf_keys_next_reading(locator->keys);
-            tour->any_valid |=
-                sf_host_visit_reading(locator->reading, tour->host_scratch, tour->visit, locator);
-            tour->any_defanged |= locator->path.others.literal;
+        spelling->path.others = (struct sf_path_style){0};
+        for (int keeps_empty = 0; keeps_empty <= spelling->path.others.keeps_empty; keeps_empty++) {
+            spelling->style =
+                (struct sf_path_style){.literal = literal, .keeps_empty = keeps_empty};
+            if (walk->keys != NULL)
+                sf_keys_next_reading(walk->keys);
+            walk->any_valid |=
+                sf_host_visit_reading(spelling->reading, walk->host_scratch, walk->visit, walk);
+            walk->any_defanged |= spelling->path.others.literal;
         }
     }
 }
 
-/* `refanged` may be in the tour's scratch. */
-static void take_tour(struct tour *tour, struct sf_span keyword, struct sf_span refanged)
+/* `refanged` may be in the walk's scratch. */
+static void visit_all_readings(struct walk *walk, struct sf_span keyword, struct sf_span refanged)
 {
-    tour->any_valid = false;
-    tour->any_defanged = refanged.len < keyword.len;
-    visit_readings(tour, refanged, false);
-    if (tour->any_defanged)
-        visit_readings(tour, sf_url_strip(keyword, tour->scratch), true);
+    walk->any_valid = false;
+    walk->any_defanged = refanged.len < keyword.len;
+    visit_readings(walk, refanged, false);
+    if (walk->any_defanged)
+        visit_readings(walk, sf_url_strip(keyword, walk->scratch), true);
 }
 
 static SF_NOINLINE enum sf_status list_readings(struct sf_span keyword, struct sf_span refanged,
                                                 char *scratch, struct sf_keys *keys)
 {
     char written[SF_KEYWORD_MAX];
-    struct tour tour; /* an initialiser would clear its arrays too */
-    tour.visit = add_covering_keys;
-    tour.as_mail = keys->use == SF_MATCH_LOOKUP_MAIL;
-    tour.scratch = scratch;
-    tour.host_scratch = written;
-    tour.locator.keys = keys;
-    take_tour(&tour, keyword, refanged);
-    return tour.any_valid ? SF_OK : SF_INVALID;
+    struct walk walk; /* an initialiser would clear its arrays too */
+    walk.visit = add_covering_keys;
+    walk.as_mail = keys->use == SF_MATCH_LOOKUP_MAIL;
+    walk.scratch = scratch;
+    walk.host_scratch = written;
+    walk.keys = keys;
+    visit_all_readings(&walk, keyword, refanged);
+    return walk.any_valid ? SF_OK : SF_INVALID;
 }
 
 enum sf_status sf_address_list_keys(struct sf_span keyword, char *scratch, struct sf_keys *keys)
@@ -238,32 +307,34 @@ enum sf_status sf_address_list_keys(struct sf_span keyword, char *scratch, struc
 /* What lies past the limits of an entry is left out, since no key has it. */
 static void write_reading(void *context, struct sf_span host, bool whole)
 {
-    struct sf_locator *locator = context;
+    struct walk *walk = context;
+    struct sf_spelling *spelling = &walk->spelling;
     struct sf_span text;
-    if (locator->reading.path.len > 0) {
-        text.ptr = sf_locator_lay_out(locator, host);
-        text.len = (size_t)(sf_locator_end(locator, true, locator->path.depth, true) - text.ptr);
-        sf_buffer_text(locator->lines, "http://");
-    } else if (!whole || !sf_locator_spell_mail(locator, host, &text) || text.len == 0) {
+    if (spelling->reading.path.len > 0) {
+        text.ptr = sf_spelling_start_url(spelling, host);
+        text.len =
+            (size_t)(sf_spelling_end_url(spelling, true, spelling->path.depth, true) - text.ptr);
+        sf_buffer_text(walk->lines, "http://");
+    } else if (!whole || !sf_spelling_of_mail(spelling, host, &text) || text.len == 0) {
         text = host;
     }
-    sf_host_write_line(locator->lines, text, whole);
+    sf_host_write_line(walk->lines, text, whole);
 }
 
 void sf_address_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *lines)
 {
     struct sf_span refanged = sf_refang(keyword, scratch), text = sf_span_trim(refanged);
-    struct tour tour = {.visit = write_reading,
+    struct walk walk = {.visit = write_reading,
                         .scratch = scratch,
                         .host_scratch = scratch + keyword.len,
-                        .locator.lines = lines};
+                        .lines = lines};
     struct sf_network network;
     struct sf_pieces pieces;
     if (sf_is_digest(text) || sf_network_parse(text, &network) ||
         sf_address_split(text, &pieces) > 0)
         sf_host_write_line(lines, text, true);
     else
-        take_tour(&tour, keyword, refanged);
+        visit_all_readings(&walk, keyword, refanged);
 }
 
 /* For hosts of so many labels. Only one depth is tried with shorter queries. */

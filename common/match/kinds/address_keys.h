@@ -1,6 +1,7 @@
-/* How match=address spells a key, which an entry and a lookup must do alike. */
-#ifndef SF_KINDS_ADDRESS_SPELLING_H
-#define SF_KINDS_ADDRESS_SPELLING_H
+/* The keys of match=address: how one is spelled, which an entry and a lookup must do alike, and
+ * which of them a lookup tries. */
+#ifndef SF_KINDS_ADDRESS_KEYS_H
+#define SF_KINDS_ADDRESS_KEYS_H
 
 #include "common/match/ascii.h"
 #include "common/match/hostname.h"
@@ -44,7 +45,7 @@ static inline struct sf_span sf_lower_digest(struct sf_span digest, char *room)
 static inline bool sf_normalise_bare_name(struct sf_span text, char *room, struct sf_span *normal)
 {
     if (!sf_is_digest(text))
-        return sf_host_normalise_plain(text, room, normal) &&
+        return sf_host_normalise_ascii(text, room, normal) &&
                !(sf_is_digit(normal->ptr[normal->len - 1]) && sf_host_is_address(*normal));
     *normal = sf_lower_digest(text, room);
     return true;
@@ -64,7 +65,7 @@ static inline struct sf_span sf_pack_network(const struct sf_network *network, c
     return (struct sf_span){room, 4 + network->bits / 8};
 }
 
-/* ---- URLs, mail addresses and ranges ---- */
+/* ---- URLs and mail addresses ---- */
 
 static inline bool sf_is_numeric(struct sf_span text)
 {
@@ -73,10 +74,9 @@ static inline bool sf_is_numeric(struct sf_span text)
     return text.len == 0;
 }
 
-/* One reading of a keyword. The host goes just before the path, so that each key is a stretch. */
-struct sf_locator {
-    struct sf_keys *keys;    /* of a lookup; or else */
-    struct sf_buffer *lines; /* of an abridgement */
+/* One reading of a keyword, and room to spell it in normal form. The host goes just before the
+ * path, so that the key of each parent and of each depth is one stretch of `text`. */
+struct sf_spelling {
     struct sf_reading reading;
     struct sf_path_style style;
     struct sf_url_path path;
@@ -85,14 +85,22 @@ struct sf_locator {
 };
 
 /* Puts the host in place and reads the path. Returns where the host starts. */
-const char *sf_locator_lay_out(struct sf_locator *locator, struct sf_span host);
+const char *sf_spelling_start_url(struct sf_spelling *spelling, struct sf_span host);
 /* Ends the URL at a depth, and returns that end. It overwrites the deeper segments. */
-const char *sf_locator_end(struct sf_locator *locator, bool on_ip, size_t depth, bool query);
-/* The local part is "*" or empty in an entry that stands for a whole domain. */
-bool sf_locator_spell_mail(struct sf_locator *locator, struct sf_span host, struct sf_span *mail);
+const char *sf_spelling_end_url(struct sf_spelling *spelling, bool on_ip, size_t depth, bool query);
+/* *mail is empty if the local part is "*" or empty, as in an entry that stands for a whole domain.
+ * False if it is too long. */
+bool sf_spelling_of_mail(struct sf_spelling *spelling, struct sf_span host, struct sf_span *mail);
+/* Without the blanks around its parts, or the "*." before a whole domain. */
 struct sf_reading sf_reading_tidy(struct sf_reading reading);
+
+/* ---- Hooks of struct sf_match_kind ---- */
 
 /* The networks that a range stands for; 0 if the keyword is none. */
 size_t sf_address_split(struct sf_span keyword, struct sf_pieces *pieces);
+/* Every entry that could cover the keyword, as far as the filter has entries of that shape. */
+enum sf_status sf_address_list_keys(struct sf_span keyword, char *scratch, struct sf_keys *keys);
+void sf_address_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *lines);
+unsigned sf_address_most_keys(const uint64_t *shapes);
 
 #endif

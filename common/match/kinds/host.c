@@ -25,7 +25,7 @@ bool sf_host_visit_reading(struct sf_reading reading, char *scratch, sf_host_vis
     char room[SF_HOST_MAX];
     struct sf_span host = sf_url_host(reading, scratch), name;
     if ((reading.is_url && sf_host_normalise_number(host, room, &name)) ||
-        sf_host_normalise_plain(host, room, &name)) {
+        sf_host_normalise_ascii(host, room, &name)) {
         visit(context, name, true);
         return true;
     }
@@ -39,7 +39,7 @@ enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visi
                              struct sf_keys *keys)
 {
     struct sf_span name;
-    if (SF_LIKELY(sf_host_normalise_plain(keyword, scratch, &name))) {
+    if (SF_LIKELY(sf_host_normalise_ascii(keyword, scratch, &name))) {
         visit(keys, name, true);
         return SF_OK;
     }

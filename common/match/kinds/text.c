@@ -55,7 +55,7 @@ static enum sf_status normalise_text(struct sf_span keyword, char *scratch, stru
 }
 
 /* Gives a key's prefixes, unless that is NULL, and returns its count of tokens. */
-static SF_NOINLINE size_t survey_phrase(struct sf_span key, struct sf_span *prefixes)
+static SF_NOINLINE size_t count_tokens(struct sf_span key, struct sf_span *prefixes)
 {
     struct sf_token_row tokens;
     size_t count = read_keyword(key, &tokens);
@@ -68,12 +68,12 @@ static unsigned shape_of_phrase(struct sf_span key)
 {
     if (is_plain_word(key))
         return 0;
-    return 64U * sf_text_leads[(unsigned char)key.ptr[0]] + (unsigned)survey_phrase(key, NULL) - 1;
+    return 64U * sf_text_leads[(unsigned char)key.ptr[0]] + (unsigned)count_tokens(key, NULL) - 1;
 }
 
 static size_t prefixes_of_phrase(struct sf_span key, struct sf_span prefixes[SF_PREFIXES_MAX])
 {
-    return is_plain_word(key) ? 0 : sf_bit_width(survey_phrase(key, prefixes) - 1);
+    return is_plain_word(key) ? 0 : sf_bit_width(count_tokens(key, prefixes) - 1);
 }
 
 const struct sf_match_kind sf_match_text = {

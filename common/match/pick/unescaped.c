@@ -8,11 +8,11 @@
 enum { ESCAPE = 0x1b, COLOUR_MAX = 32, BACKSLASHES_MAX = 7, WINDOWS_PATH_MAX = 128 };
 
 /* Appends bytes that stand for the text from `origin` on. */
-static void put_meaning(struct sf_passage *passage, struct sf_span meaning, size_t origin)
+static void put_meaning(struct sf_unescaped *unescaped, struct sf_span meaning, size_t origin)
 {
     for (size_t i = 0; i < meaning.len; i++) {
-        passage->origins[passage->length] = (uint16_t)origin;
-        passage->bytes[passage->length++] = meaning.ptr[i];
+        unescaped->origins[unescaped->length] = (uint16_t)origin;
+        unescaped->bytes[unescaped->length++] = meaning.ptr[i];
     }
 }
 
@@ -37,7 +37,7 @@ static bool is_in_windows_path(const char *backslash, const char *text_start)
     return false;
 }
 
-/* Each of the next ones returns the length of the disguise that `text` starts with, or 1. Its
+/* Each of the next ones returns the length of the escape that `text` starts with, or 1. Its
  * meaning, which is no longer, is its first byte unless they give another. */
 
 static size_t read_backslash(struct sf_span text, const char *text_start, char room[4],
@@ -92,8 +92,8 @@ static size_t read_label_length(struct sf_span text, struct sf_span *meaning)
     return end + 1;
 }
 
-static size_t read_disguise(struct sf_span text, const char *text_start, char room[4],
-                            struct sf_span *meaning)
+static size_t read_escape(struct sf_span text, const char *text_start, char room[4],
+                          struct sf_span *meaning)
 {
     static const struct {
         const char *written, *meant;
@@ -117,17 +117,17 @@ static size_t read_disguise(struct sf_span text, const char *text_start, char ro
 
 /* Takes the brackets off a defanged mark at the end, and the blanks off "bad [.] example". Returns
  * whether the blank that follows in the text is one of those. */
-static bool refang_end(struct sf_passage *passage, bool blank_follows)
+static bool refang_end(struct sf_unescaped *unescaped, bool blank_follows)
 {
     const char *meant;
-    size_t length = sf_defanged_end(sf_passage_span(passage, 0, passage->length), &meant);
+    size_t length = sf_defanged_end(sf_unescaped_span(unescaped, 0, unescaped->length), &meant);
     if (length == 0)
         return false;
-    passage->length -= length;
-    bool spaced = blank_follows && meant[0] != ':' && passage->length > 0 &&
-                  passage->bytes[passage->length - 1] == ' ';
-    passage->length -= spaced;
-    put_meaning(passage, sf_span_of(meant), passage->origins[passage->length]);
+    unescaped->length -= length;
+    bool spaced = blank_follows && meant[0] != ':' && unescaped->length > 0 &&
+                  unescaped->bytes[unescaped->length - 1] == ' ';
+    unescaped->length -= spaced;
+    put_meaning(unescaped, sf_span_of(meant), unescaped->origins[unescaped->length]);
     return spaced;
 }
 
@@ -145,63 +145,64 @@ static size_t find_blank(struct sf_span text, size_t at)
     return at;
 }
 
-/* Copies the text from `at` up to the next byte that may start a disguise, or end a defanged mark,
+/* Copies the text from `at` up to the next byte that may start an escape, or end a defanged mark,
  * and returns its place. It goes by eights, which may overshoot. */
-static size_t copy_undisguised(struct sf_passage *passage, struct sf_span text, size_t at)
+static size_t copy_plain(struct sf_unescaped *unescaped, struct sf_span text, size_t at)
 {
     typedef uint16_t eight_origins __attribute__((vector_size(16)));
-    size_t shift = at - passage->length;
+    size_t shift = at - unescaped->length;
     for (size_t plain = 8; plain == 8 && at < text.len; at += plain) {
         sf_eight bytes = sf_eight_at(text, at, ')');
         eight_origins origins = (eight_origins){0, 1, 2, 3, 4, 5, 6, 7} + (uint16_t)at;
-        memcpy(passage->origins + at - shift, &origins, sizeof origins);
-        sf_store64(passage->bytes + at - shift, (uint64_t)bytes);
+        memcpy(unescaped->origins + at - shift, &origins, sizeof origins);
+        sf_store64(unescaped->bytes + at - shift, (uint64_t)bytes);
         sf_eight marks = sf_eight_closes(bytes) | sf_eight_is(bytes, '\\') |
                          sf_eight_is(bytes, '&') | sf_eight_is(bytes, '#') |
                          sf_eight_is(bytes, '(') | sf_eight_is(bytes, ESCAPE);
         if (SF_UNLIKELY((uint64_t)marks != 0))
             plain = sf_eight_before(marks);
     }
-    passage->length = at - shift;
+    unescaped->length = at - shift;
     return at;
 }
 
-void sf_passage_read(struct sf_passage *passage, struct sf_span text, size_t start, size_t least)
+void sf_unescaped_read(struct sf_unescaped *unescaped, struct sf_span text, size_t start,
+                       size_t least)
 {
     const char *text_start = sf_span_take(&text, start).ptr;
     size_t whole = text.len;
-    text.len = SF_MIN(whole, SF_PASSAGE_MAX);
+    text.len = SF_MIN(whole, SF_UNESCAPED_MAX);
     text.len = find_blank(text, SF_MIN(least, text.len));
-    passage->cut = text.len == SF_PASSAGE_MAX && text.len < whole;
-    passage->source = text.ptr;
-    passage->length = passage->reread = 0;
+    unescaped->cut = text.len == SF_UNESCAPED_MAX && text.len < whole;
+    unescaped->source = text.ptr;
+    unescaped->length = unescaped->reread = 0;
     for (size_t at = 0; at < text.len;) {
-        at = copy_undisguised(passage, text, at);
+        at = copy_plain(unescaped, text, at);
         if (at == text.len)
             break;
         char room[4];
         struct sf_span meaning;
         size_t origin = at;
-        at += read_disguise((struct sf_span){text.ptr + at, text.len - at}, text_start, room,
-                            &meaning);
+        at +=
+            read_escape((struct sf_span){text.ptr + at, text.len - at}, text_start, room, &meaning);
         if (meaning.ptr[0] == '\\' && at == origin + 2) /* it may have looked for a drive */
-            passage->reread += WINDOWS_PATH_MAX;
-        put_meaning(passage, meaning, origin);
-        at += refang_end(passage, at < text.len && text.ptr[at] == ' ');
+            unescaped->reread += WINDOWS_PATH_MAX;
+        put_meaning(unescaped, meaning, origin);
+        at += refang_end(unescaped, at < text.len && text.ptr[at] == ' ');
     }
-    passage->origins[passage->length] = (uint16_t)text.len;
-    memset(passage->bytes + passage->length, 0, SF_PASSAGE_PADDING);
+    unescaped->origins[unescaped->length] = (uint16_t)text.len;
+    memset(unescaped->bytes + unescaped->length, 0, SF_UNESCAPED_PADDING);
 }
 
-size_t sf_passage_unescape(struct sf_passage *passage, size_t from, size_t to)
+size_t sf_unescaped_decode(struct sf_unescaped *unescaped, size_t from, size_t to)
 {
     size_t start = to;
     while (to > from) {
-        char byte = passage->bytes[to - 1];
-        struct sf_span last = sf_passage_span(passage, to - SF_MIN(to - from, 3), to);
+        char byte = unescaped->bytes[to - 1];
+        struct sf_span last = sf_unescaped_span(unescaped, to - SF_MIN(to - from, 3), to);
         to -= sf_take_escape(&last, &byte) ? 3 : 1;
-        passage->origins[--start] = passage->origins[to];
-        passage->bytes[start] = byte;
+        unescaped->origins[--start] = unescaped->origins[to];
+        unescaped->bytes[start] = byte;
     }
     return start;
 }
