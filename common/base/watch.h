@@ -4,7 +4,8 @@
 
 #include "common/sepfilter.h"
 
-/* The job calls `check` many times a second, and ends with the first failure that it returns. */
+/* The job calls `check` many times a second, or once while a download is silent. It ends with the
+ * first failure that this returns. */
 struct sf_watch {
     enum sf_status (*check)(void *context, struct sf_error *error);
     void *context;

@@ -4,6 +4,7 @@
 #include "common/base/file.h"
 #include "common/list/text.h"
 
+#define CURL_DISABLE_DEPRECATION /* of CURLOPT_PROTOCOLS, whose successor needs libcurl 7.85 */
 #include <curl/curl.h>
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -13,7 +14,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-enum { CONNECT_SECONDS = 30, STALL_SECONDS = 60, REDIRECTS_MAX = 10, POLL_MILLISECONDS = 50 };
+enum { CONNECT_SECONDS = 30, STALL_SECONDS = 60, REDIRECTS_MAX = 10 };
 
 /* ---- libcurl is loaded at the first download: it brings some thirty libraries, which would slow
  * the start of every program and swell its memory. ---- */
@@ -22,9 +23,7 @@ enum { CONNECT_SECONDS = 30, STALL_SECONDS = 60, REDIRECTS_MAX = 10, POLL_MILLIS
 /* clang-format off */
 #define CURL_CALLS(X) \
     X(global_init) X(slist_append) X(slist_free_all) \
-    X(easy_init) X(easy_setopt) X(easy_getinfo) X(easy_strerror) X(easy_cleanup) \
-    X(multi_init) X(multi_add_handle) X(multi_perform) X(multi_poll) X(multi_info_read) \
-    X(multi_remove_handle) X(multi_cleanup)
+    X(easy_init) X(easy_setopt) X(easy_perform) X(easy_getinfo) X(easy_strerror) X(easy_cleanup)
 /* clang-format on */
 
 #define DECLARE(name) __typeof__(curl_##name) *(name);
@@ -44,13 +43,12 @@ static void load_libcurl(void)
 
 /* ---- One transfer ---- */
 
-/* The list's reader unpacks these. libcurl would take a stream that is cut short for a whole one.
- */
+/* The list's reader unpacks these: libcurl would take a stream that is cut short as whole. */
 #define CODINGS "gzip, zstd"
 
 struct transfer {
     CURL *easy;
-    CURLM *multi;
+    const struct sf_watch *watch;
     struct curl_slist *conditions;
     struct sf_fetch_limits limits;
     struct sf_download *download;
@@ -104,6 +102,17 @@ static size_t on_body(char *bytes, size_t size, size_t count, void *context)
         transfer->status =
             SF_FAIL_ERRNO(transfer->error, "cannot write the download to a temporary file");
     return transfer->status == SF_OK ? size * count : 0;
+}
+
+/* libcurl calls this at least once a second, also while it resolves a name or connects. */
+static int on_progress(void *context, curl_off_t down_total, curl_off_t down, curl_off_t up_total,
+                       curl_off_t up)
+{
+    (void)down_total, (void)down, (void)up_total, (void)up;
+    struct transfer *transfer = context;
+    if (transfer->status == SF_OK)
+        transfer->status = sf_watch_check(transfer->watch, transfer->error);
+    return transfer->status != SF_OK;
 }
 
 /* A value is sent back as it came, so one that is not plain text is dropped. */
@@ -177,22 +186,22 @@ static bool set_up(struct transfer *transfer, const char *url)
 {
     /* A list that is asked for over TLS never comes without it. */
     bool is_secure = sf_text_starts_any(sf_span_of(url), (const char *const[]){"https:", NULL});
+    long protocols = CURLPROTO_HTTPS | (is_secure ? 0 : CURLPROTO_HTTP);
 #if CURL_AT_LEAST_VERSION(7, 87, 0)
-    (void)SET(QUICK_EXIT, 1L); /* do not wait for a name lookup that hangs */
-    bool confined = SET(PROTOCOLS_STR, is_secure ? "https" : "http,https");
-#else
-    bool confined = SET(PROTOCOLS, (long)(CURLPROTO_HTTPS | (is_secure ? 0 : CURLPROTO_HTTP)));
+    (void)SET(QUICK_EXIT, 1L); /* once stopped, do not wait for a name lookup that hangs */
 #endif
-    return confined && choose_authorities(transfer) && SET(URL, url) && SET(NOSIGNAL, 1L) &&
-           SET(USERAGENT, "sepfilter/" SF_VERSION) && SET(ACCEPT_ENCODING, CODINGS) &&
-           SET(HTTP_CONTENT_DECODING, 0L) && SET(HTTPHEADER, transfer->conditions) &&
-           SET(FOLLOWLOCATION, 1L) && SET(MAXREDIRS, (long)REDIRECTS_MAX) &&
-           SET(CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
+    return SET(PROTOCOLS, protocols) && choose_authorities(transfer) && SET(URL, url) &&
+           SET(NOSIGNAL, 1L) && SET(USERAGENT, "sepfilter/" SF_VERSION) &&
+           SET(ACCEPT_ENCODING, CODINGS) && SET(HTTP_CONTENT_DECODING, 0L) &&
+           SET(HTTPHEADER, transfer->conditions) && SET(FOLLOWLOCATION, 1L) &&
+           SET(MAXREDIRS, (long)REDIRECTS_MAX) && SET(CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
            SET(TIMEOUT, (long)transfer->limits.seconds) && SET(LOW_SPEED_LIMIT, 1L) &&
            SET(LOW_SPEED_TIME, (long)STALL_SECONDS) &&
            SET(MAXFILESIZE_LARGE, (curl_off_t)SF_MIN(transfer->limits.bytes, INT64_MAX)) &&
            SET(ERRORBUFFER, transfer->detail) && SET(WRITEFUNCTION, on_body) &&
-           SET(WRITEDATA, transfer) && SET(HEADERFUNCTION, on_header) && SET(HEADERDATA, transfer);
+           SET(WRITEDATA, transfer) && SET(HEADERFUNCTION, on_header) &&
+           SET(HEADERDATA, transfer) && SET(XFERINFOFUNCTION, on_progress) &&
+           SET(XFERINFODATA, transfer) && SET(NOPROGRESS, 0L);
 }
 
 static enum sf_status explain_result(const struct transfer *transfer, CURLcode result)
@@ -224,40 +233,21 @@ static enum sf_status explain_result(const struct transfer *transfer, CURLcode r
     }
 }
 
-static enum sf_status run_transfer(struct transfer *transfer, const struct sf_watch *watch)
-{
-    CURLMcode code = curl.multi_add_handle(transfer->multi, transfer->easy);
-    int running = 1, left;
-    while (code == CURLM_OK && running > 0 && transfer->status == SF_OK) {
-        code = curl.multi_perform(transfer->multi, &running);
-        if (code == CURLM_OK && running > 0)
-            code = curl.multi_poll(transfer->multi, NULL, 0, POLL_MILLISECONDS, NULL);
-        if (transfer->status == SF_OK)
-            transfer->status = sf_watch_check(watch, transfer->error);
-    }
-    const CURLMsg *end = curl.multi_info_read(transfer->multi, &left);
-    enum sf_status status = transfer->status;
-    if (status == SF_OK && end == NULL)
-        status = SF_FAIL(transfer->error, SF_IO, "libcurl failed, with code %d", (int)code);
-    else if (status == SF_OK && end->data.result != CURLE_OK)
-        status = explain_result(transfer, end->data.result);
-    curl.multi_remove_handle(transfer->multi, transfer->easy);
-    return status;
-}
-
 static enum sf_status request(struct transfer *transfer, const char *url,
-                              const struct sf_validators *known, const struct sf_watch *watch)
+                              const struct sf_validators *known)
 {
     struct sf_download *download = transfer->download;
-    if (transfer->easy == NULL || transfer->multi == NULL ||
+    if (transfer->easy == NULL ||
         (known != NULL && !(add_condition(transfer, "If-None-Match", known->etag) &&
                             add_condition(transfer, "If-Modified-Since", known->modified))))
         return sf_explain(transfer->error, SF_NO_MEMORY);
     if (!set_up(transfer, url))
         return SF_FAIL(transfer->error, SF_IO, "libcurl does not take the settings of a download");
-    enum sf_status status = run_transfer(transfer, watch);
-    if (status != SF_OK)
-        return status;
+    CURLcode result = curl.easy_perform(transfer->easy);
+    if (transfer->status != SF_OK)
+        return transfer->status;
+    if (result != CURLE_OK)
+        return explain_result(transfer, result);
     if (response_code(transfer) != 200 &&
         (response_code(transfer) != 304 || transfer->conditions == NULL))
         return unwanted_response(transfer);
@@ -284,18 +274,17 @@ static enum sf_status fetch_once(const char *url, struct sf_fetch_limits limits,
         return status;
     struct transfer transfer = {
         .easy = curl.easy_init(),
-        .multi = curl.multi_init(),
+        .watch = watch,
         .limits = {limits.bytes > 0 ? limits.bytes : SF_FETCH_LIMIT_DEFAULT,
                    limits.seconds > 0 ? limits.seconds : SF_FETCH_TIMEOUT_DEFAULT},
         .download = download,
         .error = error};
-    status = request(&transfer, url, known, watch);
+    status = request(&transfer, url, known);
     if (status != SF_OK || response_code(&transfer) != 200) {
         sf_fs.close(download->fd);
         download->fd = -1;
     }
     curl.easy_cleanup(transfer.easy);
-    curl.multi_cleanup(transfer.multi);
     curl.slist_free_all(transfer.conditions);
     return status;
 }

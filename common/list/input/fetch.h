@@ -29,7 +29,7 @@ struct sf_download {
 };
 
 /* With `known`, which may be NULL, the request is conditional, and gives no body if the list has
- * not changed. `watch` is asked many times a second. No message holds the URL. */
+ * not changed. `watch` is asked at least once a second. No message holds the URL. */
 enum sf_status sf_fetch(const char *url, struct sf_fetch_limits limits,
                         const struct sf_validators *known, const struct sf_watch *watch,
                         struct sf_download *download, struct sf_error *error);
