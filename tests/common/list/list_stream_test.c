@@ -186,11 +186,13 @@ TEST(the_name_inside_an_archive_counts)
 
 enum { ZIP_FLAGS_AT = 6, ZIP_METHOD_AT = 8, ZIP_UTF8 = 1 << 11, DEFLATE64 = 9 };
 
-TEST_TIMES(a_name_in_a_zip_may_be_in_any_script, 2)
+static const bool flagged_as_utf8[] = {false, true};
+
+TEST_EACH(a_name_in_a_zip_may_be_in_any_script, flagged_as_utf8)
 {
     struct sf_buffer packed = {0};
     pack(&packed, ZIP, "b\u00fccher/ b\u00fccher/\u5217\u8868.csv", BYTES("\"a.example\""));
-    for (char *at = packed.data; _i == 1 && at < packed.data + packed.len - 8; at++)
+    for (char *at = packed.data; flagged_as_utf8[_i] && at < packed.data + packed.len - 8; at++)
         if (memcmp(at, "PK\3\4", 4) == 0)
             at[ZIP_FLAGS_AT + 1] |= ZIP_UTF8 >> 8;
     check_list(&(struct list_case){"l", "", sf_buffer_span(&packed), "a.example|", "csv"});

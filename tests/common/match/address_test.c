@@ -190,9 +190,11 @@ TEST_EACH(an_exception_covers_as_an_entry_does, reaches)
     }
 }
 
-TEST_TIMES(an_exception_holds_only_for_its_own_reading, 2)
+static const char *const matches_with_parents[] = {"match=address", "match=domain"};
+
+TEST_EACH(an_exception_holds_only_for_its_own_reading, matches_with_parents)
 {
-    struct sf_filter *filter = filter_with(_i == 0 ? "match=address" : "match=domain");
+    struct sf_filter *filter = filter_with(matches_with_parents[_i]);
     change(sf_filter_add, filter, "ads.example");
     change(sf_filter_allow, filter, "ok.example");
     change(sf_filter_allow, filter, "ok.ads.example");
@@ -261,12 +263,14 @@ TEST_EACH(a_lookup_tries_the_other_readings_of_a_url, other_readings)
     sf_filter_free(filter);
 }
 
-TEST_TIMES(padding_after_a_listed_query_hides_nothing, 2)
+static const char paddings[] = {'&', 'x'};
+
+TEST_EACH(padding_after_a_listed_query_hides_nothing, paddings)
 {
     static char url[20000] = "e.example/get?id=7";
     struct sf_filter *filter = filter_with("match=address");
     change(sf_filter_add, filter, url);
-    memset(url + strlen(url), _i == 0 ? '&' : 'x', sizeof url - 100);
+    memset(url + strlen(url), paddings[_i], sizeof url - 100);
     url[strlen("e.example/get?id=7")] = '&';
     ck_assert(has(filter, url));
     sf_filter_free(filter);
@@ -329,10 +333,11 @@ TEST(explain_goes_from_the_most_specific)
 }
 
 /* With 16 bits and as many names as that gives codes, every other key that is tried would hit. */
-TEST_TIMES(only_the_shapes_held_are_tried, 2)
+static const char *const narrow_filters[] = {"match=address bits=16", "match=domain bits=16"};
+
+TEST_EACH(only_the_shapes_held_are_tried, narrow_filters)
 {
-    struct sf_filter *filter =
-        filter_with(_i == 0 ? "match=address bits=16" : "match=domain bits=16");
+    struct sf_filter *filter = filter_with(narrow_filters[_i]);
     char name[64];
     for (unsigned i = 0; i < 65536; i++) {
         snprintf(name, sizeof name, "n%u.b.c.example", i);
@@ -345,7 +350,9 @@ TEST_TIMES(only_the_shapes_held_are_tried, 2)
     sf_filter_free(filter);
 }
 
-TEST_TIMES(a_failed_change_is_undone_with_its_shapes, 2)
+static const enum sf_action adding[] = {SF_ADD, SF_ALLOW};
+
+TEST_EACH(a_failed_change_is_undone_with_its_shapes, adding)
 {
     const struct sf_span entries[] = {sf_span_of("a.example/x"), sf_span_of("::1-ffff::")};
     struct sf_filter *filter = filter_with("match=address"), *empty = filter_with("match=address");
@@ -354,11 +361,10 @@ TEST_TIMES(a_failed_change_is_undone_with_its_shapes, 2)
         struct sf_journal journal = {0};
         uint64_t results[2];
         fail_allocation_after(n);
-        enum sf_status status =
-            sf_filter_change(filter, _i == 0 ? SF_ADD : SF_ALLOW, entries, 2, results, &journal);
+        enum sf_status status = sf_filter_change(filter, adding[_i], entries, 2, results, &journal);
         failed = allocation_failed();
         require(status == SF_OK || (failed && status == SF_NO_MEMORY));
-        require(status != SF_OK || _i == 1 || has(filter, "2001:db8::1"));
+        require(status != SF_OK || adding[_i] == SF_ALLOW || has(filter, "2001:db8::1"));
         sf_journal_undo(&journal, filter);
         sf_journal_free(&journal);
         check_same_filter(filter, empty);

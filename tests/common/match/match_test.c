@@ -404,3 +404,26 @@ TEST(the_shortcut_for_plain_hosts_agrees_with_the_long_way)
     }
     ck_assert_uint_gt(taken, 10000);
 }
+
+/* The reader of ASCII takes under 64 bytes at a time. */
+TEST(long_names_agree_with_the_slow_path)
+{
+    static const size_t lengths[] = {0, 1, 2, 15, 16, 30, 31, 32, 61, 62, 63, 64};
+    uint64_t random = 1, valid_count = 0;
+    for (int round = 0; round < 100000; round++) {
+        char text[6 * 65], room[SF_HOST_MAX];
+        struct sf_span name = {text, 0}, normal, twin;
+        for (uint64_t labels = 1 + next_random(&random) % 6; labels > 0; labels--) {
+            size_t length = lengths[next_random(&random) % SF_COUNT(lengths)];
+            memset(text + name.len, "aaaZ7-/"[next_random(&random) % 7], length);
+            name.len += length;
+            text[name.len++] = '.';
+        }
+        name.len -= next_random(&random) % 2;
+        bool valid = sf_host_normalise_ascii(name, scratch.bytes, &normal);
+        require(valid == sf_host_normalise_tail(name, 0, room, &twin));
+        require(!valid || sf_span_equal(normal, twin));
+        valid_count += valid;
+    }
+    ck_assert_uint_gt(valid_count, 10000);
+}

@@ -121,18 +121,27 @@ TEST(an_exception_for_one_reading_hides_nothing)
     sf_filter_free(filter);
 }
 
-TEST_TIMES(host_and_domain_find_what_they_look_up, 2)
+static const struct {
+    const char *options, *found_in_subdomain;
+} host_matches[] = {{"match=host", ""}, {"match=domain", "x.ads.example=ads.example|"}};
+
+TEST_EACH(host_and_domain_find_what_they_look_up, host_matches)
 {
-    struct sf_filter *filter = filter_with(_i == 0 ? "match=host" : "match=domain");
+    struct sf_filter *filter = filter_with(host_matches[_i].options);
     give(filter, "ads.example|192.0.2.1");
     expect_found(filter, "a@ads[.]example http://192.0.2.1/x bads.example",
                  "a@ads[.]example=ads.example|http://192.0.2.1/x=192.0.2.1|");
-    expect_found(filter, "x.ads.example", _i == 0 ? "" : "x.ads.example=ads.example|");
+    expect_found(filter, "x.ads.example", host_matches[_i].found_in_subdomain);
     sf_filter_free(filter);
 }
 
+static const struct {
+    size_t step;
+    bool has_blanks;
+} plantings[] = {{SF_SEARCH_STEP, true}, {SF_SEARCH_STEP, false}, {100, true}, {100, false}};
+
 /* The naive search here is the record of where each was planted. Some texts have no blank. */
-TEST_TIMES(planted_addresses_are_found_in_their_places, 4)
+TEST_EACH(planted_addresses_are_found_in_their_places, plantings)
 {
     static const struct {
         const char *written, *keyword;
@@ -157,15 +166,16 @@ TEST_TIMES(planted_addresses_are_found_in_their_places, 4)
             sf_buffer_printf(&expected, "%zu+%zu=%s|", text.len, strlen(items[item].written),
                              items[item].keyword);
         sf_buffer_text(&text, items[item].written);
-        sf_buffer_text(&text,
-                       between[next_random(&seed) % (SF_COUNT(between) - (size_t)_i % 2 * 2)]);
+        sf_buffer_text(
+            &text,
+            between[next_random(&seed) % (SF_COUNT(between) - (plantings[_i].has_blanks ? 0 : 2))]);
         if (next_random(&seed) % 3000 == 0) {
             repeat(&text, "b", 23000 + next_random(&seed) % 3000);
             sf_buffer_text(&text, "ads.example|");
         }
     }
     sf_buffer_add(&expected, "", 1);
-    size_t step = _i < 2 ? SF_SEARCH_STEP : 100;
+    size_t step = plantings[_i].step;
     char *found = found_in_steps(filter, sf_buffer_span(&text), step, step, true);
     ck_assert(strcmp(found, expected.data) == 0);
     free(found);
