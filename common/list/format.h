@@ -8,7 +8,8 @@
 #include "common/match/hostname.h"
 #include "common/match/kinds/address.h"
 
-/* What a format works with while it reads one list. */
+/* What a format works with while it reads one list. It turns a line into an entry, which is the
+ * text of one keyword or of several. */
 struct sf_list_parser {
     struct sf_line_report report;
     struct sf_error refusal; /* the reason for SF_REFUSE */
@@ -19,6 +20,7 @@ struct sf_list_parser {
     /* What `parse` may say of the entry that it gives. */
     enum sf_role role;
     struct sf_span (*split)(struct sf_span *rest); /* takes the first of its several keywords */
+    /* May shorten each keyword, or give a reason to skip it. */
     enum sf_verdict (*check_keyword)(const struct sf_list_parser *parser, struct sf_span *keyword);
 };
 
@@ -39,15 +41,15 @@ struct sf_census {
 };
 
 struct sf_format {
-    const char *expects;   /* completes "LINE is not ...", if a line can be malformed */
-    enum sf_match match;   /* the match that it implies; exact for none */
-    bool match_by_entries; /* which its entries may turn into address: see detect/advice.c */
-    bool any_bytes;        /* a keyword need not be text */
-    bool verbatim;         /* no comments are detected in it */
-    enum sf_line_cut long_lines;
-    bool multiline; /* an entry may span lines, so no line can be skipped unread */
-    char comment;   /* starts a comment, if that is not # */
-    size_t state_bytes;
+    const char *expects;         /* completes "LINE is not ...", if a line can be malformed */
+    enum sf_match match;         /* the match that it implies; exact for none */
+    bool match_by_entries;       /* which its entries may turn into address: see detect/advice.c */
+    bool any_bytes;              /* a keyword need not be text */
+    bool verbatim;               /* no comments are detected in it */
+    enum sf_line_cut long_lines; /* how it takes a line of over SF_WINDOW */
+    bool multiline;              /* an entry may span lines, so no line can be skipped unread */
+    char comment;                /* starts a comment, if that is not # */
+    size_t state_bytes;          /* of parser->state */
 
     /* On SF_TAKE, *entry borrows from the line or from parser->text. */
     enum sf_verdict (*parse)(struct sf_list_parser *parser, struct sf_span line,
@@ -58,8 +60,7 @@ struct sf_format {
     /* Before the first line. A failure refuses the list. */
     enum sf_status (*start)(struct sf_list_parser *parser, const struct sf_sample *sample,
                             const struct sf_list_options *options, struct sf_error *error);
-    /* Gets all of the text before the first line is parsed, in pieces; of a pipe, only the sample.
-     */
+    /* Before any line is parsed, gets all of the text in pieces; of a pipe, only the sample. */
     enum sf_status (*preview)(struct sf_list_parser *parser, struct sf_span lines);
     /* Copies lines to `keywords` while `parse` would take them unchanged; returns how many. */
     size_t (*take_plain)(const struct sf_span *lines, size_t count, struct sf_span *keywords);
@@ -92,6 +93,7 @@ enum sf_status sf_parser_start(const struct sf_format *format, struct sf_list_pa
                                const struct sf_list_options *options, struct sf_error *error);
 void sf_parser_release(const struct sf_format *format, struct sf_list_parser *parser);
 
+/* Calls the format's `parse`. */
 static inline enum sf_verdict sf_parse_entry(const struct sf_format *format,
                                              struct sf_list_parser *parser, struct sf_span line,
                                              struct sf_span *entry)

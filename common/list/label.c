@@ -6,7 +6,7 @@
 #include <ctype.h>
 #include <stdio.h>
 
-enum { LABEL_MAX = 240 };
+enum { SHOWN_MAX = 240 };
 
 bool sf_is_url(struct sf_span path)
 {
@@ -105,20 +105,20 @@ void sf_hide_credentials(struct sf_error *error)
 
 struct sf_text sf_path_label(const char *path)
 {
-    struct sf_text label;
-    char stripped[LABEL_MAX + 1];
+    struct sf_text shown;
+    char stripped[SHOWN_MAX + 1];
     struct sf_span text = sf_span_of(strcmp(path, "-") == 0 ? "standard input" : path);
     if (sf_text_has(text, "://")) {
         write_stripped(text, "", stripped, sizeof stripped);
         text = sf_span_of(stripped);
     }
-    bool cut = text.len > LABEL_MAX;
+    bool cut = text.len > SHOWN_MAX;
     if (cut)
-        sf_span_take(&text, text.len - LABEL_MAX);
+        sf_span_take(&text, text.len - SHOWN_MAX);
     /* A bare quote would turn sf_hide_quoted inside out. */
     for (struct sf_span rest = text; rest.len > 0;)
         if (rest.ptr[0] == '"' || sf_span_take(&rest, sf_printable_length(rest)).len == 0)
             return sf_quote(text);
-    snprintf(label.text, sizeof label.text, "%s%.*s", cut ? "..." : "", LABEL_MAX, text.ptr);
-    return label;
+    snprintf(shown.text, sizeof shown.text, "%s%.*s", cut ? "..." : "", SHOWN_MAX, text.ptr);
+    return shown;
 }

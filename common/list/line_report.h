@@ -5,6 +5,7 @@
 #include "common/list/input/stream.h"
 #include "common/list/list.h"
 
+/* What a line, or one keyword of it, turns out to be. */
 enum sf_verdict {
     SF_TAKE,
     SF_PENDING, /* the entry goes on in the next line */
@@ -21,7 +22,7 @@ enum sf_verdict {
 
     /* A well-formed entry that holds no keyword. */
     SF_SKIP_EMPTY_CELL,
-    SF_SKIP_PASSES,
+    SF_SKIP_PASSES, /* it blocks nothing */
     SF_SKIP_CANCELLED,
     SF_SKIP_COSMETIC,
     SF_SKIP_REGEX,
@@ -72,8 +73,8 @@ struct sf_line_report {
     struct sf_sighting skipped[SF_VERDICTS];
     struct sf_sighting code_page; /* keywords that seem to be in a legacy code page */
     struct sf_sighting narrowed;  /* rules for whole domains, under a match without subdomains */
-    enum sf_match would_take;     /* the first keyword that the match did not; exact for none */
-    bool saw_utf8;
+    enum sf_match would_take;     /* the first keyword that `match` refused; exact if none would */
+    bool saw_utf8;                /* beyond ASCII */
 
     size_t note_count;
     struct sf_error notes[SF_NOTES_MAX];
@@ -91,6 +92,7 @@ void sf_line_report_print(const struct sf_line_report *report, const char *path,
 void sf_list_say(const struct sf_list_listener *listener, bool warning, const char *format, ...)
     SF_PRINTF(3, 4);
 
+/* What a message says in place of an entry that `is_secret`. */
 #define SF_SECRET_ENTRY "an entry"
 
 static inline const char *sf_plural(uint64_t count)

@@ -1,4 +1,14 @@
-/* The way from a file to keywords: stream, blocks, lines, entries, normal forms. */
+/* The way from an open list to its keywords. What has been read waits at one of five stages:
+ *
+ *     stream   bytes, unpacked and in UTF-8          next_block checks a block of whole lines
+ *     block    lines that are not yet cut            sf_lines_take fills the queue
+ *     queue    lines that are not yet parsed         take_lines has the format parse one
+ *     entry    the keywords of one line              take_keyword normalises one, and gives it
+ *     pieces   the networks that a range stands for  give_keyword gives one
+ *
+ * Each step of fill_batch works on the last stage that has anything. Lines that are keywords as
+ * they stand go from the queue straight to the caller. At the end of the stream, finish_list judges
+ * the whole list. A failure is latched. */
 #include "common/list/reader.h"
 
 #include <inttypes.h>
@@ -72,6 +82,7 @@ static void count_taken(struct sf_list *list, size_t count)
 
 static struct sf_span keep_copy(struct sf_list *list, struct sf_span normal)
 {
+    SF_ASSERT(normal.len <= SF_COPIES_BYTES - list->copied);
     normal.ptr = memcpy(list->copies + list->copied, normal.ptr, normal.len);
     list->copied += normal.len;
     return normal;
@@ -79,6 +90,7 @@ static struct sf_span keep_copy(struct sf_list *list, struct sf_span normal)
 
 static void give_keyword(struct sf_list *list, struct batch *batch, struct sf_span normal)
 {
+    SF_ASSERT(batch->count < batch->max);
     batch->keywords[batch->count++] = keep_copy(list, normal);
     count_taken(list, 1);
     list->parser.report.lines_taken += !list->line_taken;
@@ -150,21 +162,19 @@ static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
     return SF_OK;
 }
 
-/* Takes the queue's lines for as long as they need only normalising, and returns how many. A host
- * may have a comment or a rule around it, so it must be in normal form already. */
+/* Takes the queue's lines for as long as they need only normalising, and returns how many. */
 static size_t take_normalised(struct sf_list *list, size_t most, struct sf_span *keywords)
 {
     enum sf_match match = list->parser.report.match;
     size_t count = list->format->take_plain(list->queue + list->next, most, keywords);
     for (size_t i = 0; match != SF_MATCH_EXACT && i < count; i++) {
         struct sf_span normal;
-        if (sf_match_normalise(match, keywords[i], &list->scratch, &normal) != SF_OK)
-            list->queue_is_plain = false;
-        else if (normal.ptr == keywords[i].ptr ? normal.len == keywords[i].len
-                                               : sf_span_equal(normal, keywords[i]))
+        bool is_valid = sf_match_normalise(match, keywords[i], &list->scratch, &normal) == SF_OK;
+        if (is_valid && (normal.ptr == keywords[i].ptr ? normal.len == keywords[i].len
+                                                       : sf_span_equal(normal, keywords[i])))
             continue;
-        else
-            list->queue_is_plain = !sf_match_kinds[match]->takes_hosts;
+        /* A host may have a comment or a rule around it, so it must be in normal form already. */
+        list->queue_is_plain = is_valid && !sf_match_kinds[match]->takes_hosts;
         if (!list->queue_is_plain || list->copied + normal.len > SF_COPIES_BYTES - SF_KEYWORD_MAX)
             return i;
         keywords[i] = keep_copy(list, normal);
@@ -234,6 +244,7 @@ static enum sf_status finish_list(struct sf_list *list)
 
 static enum sf_status next_block(struct sf_list *list)
 {
+    SF_ASSERT(list->block.len == 0 && list->next == list->queued && list->entry.len == 0);
     enum sf_status status = sf_blocks_next(&list->blocks, &list->block, &list->error);
     if (status != SF_OK)
         return status;
@@ -287,7 +298,7 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
 static enum sf_status list_status(const struct sf_list *list, struct sf_error *error)
 {
     if (list->status != SF_OK)
-        sf_error_set(error, "%s: %s", list->label.text, list->error.message);
+        sf_error_set(error, "%s: %s", list->shown_path.text, list->error.message);
     return list->status;
 }
 
@@ -332,7 +343,7 @@ enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filt
 
 const char *sf_list_label(const struct sf_list *list)
 {
-    return list->label.text;
+    return list->shown_path.text;
 }
 
 void sf_list_use_match(struct sf_list *list, enum sf_match match)
@@ -385,5 +396,5 @@ double sf_list_progress(const struct sf_list *list)
 void sf_list_report(const struct sf_list *list, const struct sf_list_listener *listener)
 {
     if (!sf_list_is_sepf(list))
-        sf_line_report_print(&list->parser.report, list->label.text, listener);
+        sf_line_report_print(&list->parser.report, list->shown_path.text, listener);
 }

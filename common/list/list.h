@@ -61,7 +61,7 @@ extern const struct sf_option sf_list_option_table[];
 /* What a list has given. */
 struct sf_tally {
     uint64_t entries, exceptions;
-    bool seems_cut; /* a set has downloaded it, with no stated length, and it stops in mid-line */
+    bool seems_cut; /* it was downloaded with no stated length, and stops in mid-line (set.h) */
 };
 
 #define SF_SEEMS_CUT "it seems cut short: the server stated no length, and stopped in mid-line"
@@ -77,7 +77,7 @@ struct sf_list;
  * a format. `filter` gives the match, if it has one set; otherwise the format does. Every message
  * from this module starts with the path. A list that cannot be read as it stands gives SF_INVALID,
  * and a cut or corrupt archive SF_CORRUPT. `watch`, unless NULL, must outlast the list: it is asked
- * many times a second, whatever the input holds and however silent a pipe is. */
+ * whatever the input holds, and however silent a pipe or a server is. */
 #define sf_list_open(list, path, ...) sf_list_open_fd(list, path, -1, __VA_ARGS__)
 /* The same, but unless `fd` is -1 it reads that, from its offset on, and leaves it open. */
 enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
@@ -91,7 +91,7 @@ const char *sf_list_label(const struct sf_list *list);
 
 /* Sets the match that keywords are normalised for. Call it before the first read. */
 void sf_list_use_match(struct sf_list *list, enum sf_match match);
-/* The match that its format and entries would set: exact if none. */
+/* The match that its format and entries call for: exact if none. */
 enum sf_match sf_list_implied_match(const struct sf_list *list);
 /* The match that best finds its entries in a text: address or text; exact if it has none. */
 enum sf_match sf_list_match_to_find(const struct sf_list *list);

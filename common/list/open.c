@@ -70,9 +70,11 @@ static enum sf_status start_format(struct sf_list *list, enum sf_list_format for
     report->is_secret = format == SF_FORMAT_RAW;
     enum sf_status status =
         sf_parser_start(list->format, &list->parser, sample, &list->options, error);
-    if (status == SF_OK && list->format->match_by_entries)
-        status = sf_explain(
-            error, sf_advise_on_match(list->format, sample, &list->options, &list->advice));
+    if (status != SF_OK)
+        return status;
+    if (list->format->match_by_entries &&
+        sf_advise_on_match(list->format, sample, &list->options, &list->advice) != SF_OK)
+        return sf_explain(error, SF_NO_MEMORY);
     /* Lines that end in a semicolon pass for a table of one column. */
     bool takes_lines =
         format == SF_FORMAT_LINES || (format == SF_FORMAT_CSV && !sf_text_has(sample->text, "\""));
@@ -80,28 +82,32 @@ static enum sf_status start_format(struct sf_list *list, enum sf_list_format for
         sf_advise_on_lines(sample, format == SF_FORMAT_CSV, &list->advice);
     if (!list->match_given)
         report->match = list->advice.implied;
-    return status;
+    return SF_OK;
 }
 
+/* `room` is for a copy of the sample without its comments. */
 static enum sf_status choose_format(struct sf_list *list, struct sf_buffer *room,
                                     struct sf_error *error)
 {
     const struct sf_list_options *options = &list->options;
+    const char *name = list->wrapping.name;
     struct sf_sample whole;
     enum sf_status status = sf_blocks_sample(list->blocks.stream, &whole, error);
-    if (status == SF_OK)
-        status = sf_list_refuse_non_list(&whole, options->format == SF_FORMAT_RAW, error);
+    if (status != SF_OK)
+        return status;
+    status = sf_list_refuse_non_list(&whole, options->format == SF_FORMAT_RAW, error);
     if (status != SF_OK)
         return status;
 
     list->comments = choose_comments(list, &whole);
     struct sf_sample sample = sf_comments_strip(&list->comments, &whole, room);
     enum sf_list_format format;
-    status = format_asked(options, &sample, list->wrapping.name, &format, error);
+    status = format_asked(options, &sample, name, &format, error);
+    if (status != SF_OK)
+        return status;
     list->parser.report.detected = format == SF_FORMAT_AUTO;
-    if (status == SF_OK && format == SF_FORMAT_AUTO)
-        status =
-            sf_list_detect(&sample, list->wrapping.name, &format, &list->advice.on_lines, error);
+    if (format == SF_FORMAT_AUTO)
+        status = sf_list_detect(&sample, name, &format, &list->advice.on_lines, error);
     if (status != SF_OK)
         return status;
 
@@ -144,69 +150,95 @@ static bool reads_without_options(struct sf_list *list, struct sf_buffer *room)
 
 /* ---- The streams ---- */
 
+/* Downloads the URL, unless `fd` stands in for it. */
+static enum sf_status open_url(struct sf_list *list, const char *url, int fd,
+                               const struct sf_watch *watch, struct sf_error *error)
+{
+    if (fd < 0) {
+        struct sf_download download;
+        enum sf_status status = sf_fetch(url, list->options.fetch, NULL, watch, &download, error);
+        if (status != SF_OK)
+            return status;
+        fd = list->download = download.fd;
+    }
+    return sf_stream_open(&list->blocks.stream, url, fd, watch, error);
+}
+
+static enum sf_status open_file(struct sf_list *list, const char *path, int fd,
+                                const struct sf_watch *watch, struct sf_error *error)
+{
+    enum sf_status status = sf_stream_open(&list->blocks.stream, path, fd, watch, error);
+    if (status == SF_IO && fd < 0 && strstr(path, "://") != NULL)
+        return SF_FAIL(error, SF_INVALID, "a list's URL must be http or https");
+    return status;
+}
+
+/* What the file is called, which may tell its compression and its format. */
+static struct sf_text file_name_of_url(const char *url)
+{
+    struct sf_text name;
+    struct sf_span file = sf_url_file_name(sf_span_of(url));
+    sf_span_take(&file, file.len - SF_MIN(file.len, sizeof name.text - 1));
+    snprintf(name.text, sizeof name.text, "%.*s", (int)file.len, file.ptr);
+    return name;
+}
+
+static enum sf_status decode(struct sf_list *list, struct sf_error *error)
+{
+    struct sf_stream **top = &list->blocks.stream;
+    const struct sf_list_options *options = &list->options;
+    struct sf_span bytes = {(*top)->ahead.ptr, SF_MIN((*top)->ahead.len, SF_WINDOW)};
+    bool like_utf8 = options->encoding[0] != '\0' && sf_text_kind_of(bytes) == SF_TEXT_UTF8;
+    enum sf_status status = sf_stream_decode(top, options->encoding, &list->wrapping, error);
+    if (status != SF_OK)
+        return status;
+    if (like_utf8 && list->wrapping.converted && !list->begun)
+        sf_line_report_warn(&list->parser.report, "it is read as encoding=%s, but looks like UTF-8",
+                            list->wrapping.encoding);
+    if (options->format != SF_FORMAT_AUTO && options->format != SF_FORMAT_HASHES)
+        return SF_OK;
+    return sf_stream_pwned_file(top, &list->wrapping, error);
+}
+
 /* Stacks on the file all that turns it into UTF-8 text, unless it is a .sepf file. */
 static enum sf_status unwrap(struct sf_list *list, const char *path, bool *is_sepf,
                              struct sf_error *error)
 {
     struct sf_stream **top = &list->blocks.stream;
-    const struct sf_list_options *options = &list->options;
     *is_sepf = false;
     if (sf_stream_is_directory(*top))
         return sf_stream_pwned_directory(top, path, &list->wrapping, error);
 
     enum sf_status status = sf_stream_unpack(top, path, &list->wrapping, error);
-    if (status == SF_OK)
-        status = sf_stream_fill(*top, SF_WINDOW, error);
-    *is_sepf = sf_text_starts((*top)->ahead, SF_SEPF_SIGNATURE);
-    if (status != SF_OK || *is_sepf)
+    if (status != SF_OK)
         return status;
-
-    struct sf_span bytes = (*top)->ahead;
-    bytes.len = SF_MIN(bytes.len, SF_WINDOW);
-    bool like_utf8 = options->encoding[0] != '\0' && sf_text_kind_of(bytes) == SF_TEXT_UTF8;
-    status = sf_stream_decode(top, options->encoding, &list->wrapping, error);
-    if (status == SF_OK && like_utf8 && list->wrapping.converted && !list->begun)
-        sf_line_report_warn(&list->parser.report, "it is read as encoding=%s, but looks like UTF-8",
-                            list->wrapping.encoding);
-    if (status == SF_OK &&
-        (options->format == SF_FORMAT_AUTO || options->format == SF_FORMAT_HASHES))
-        status = sf_stream_pwned_file(top, &list->wrapping, error);
-    return status;
+    status = sf_stream_fill(*top, SF_WINDOW, error);
+    if (status != SF_OK)
+        return status;
+    *is_sepf = sf_text_starts((*top)->ahead, SF_SEPF_SIGNATURE);
+    return *is_sepf ? SF_OK : decode(list, error);
 }
 
 static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
                                  const struct sf_watch *watch, struct sf_error *error)
 {
-    struct sf_text name;
-    enum sf_status status = SF_OK;
-    if (sf_is_url(sf_span_of(path))) {
-        struct sf_download download = {.fd = -1};
-        if (fd < 0)
-            status = sf_fetch(path, list->options.fetch, NULL, watch, &download, error);
-        list->download = download.fd;
-        fd = fd < 0 ? list->download : fd;
-        struct sf_span file = sf_url_file_name(sf_span_of(path));
-        sf_span_take(&file, file.len - SF_MIN(file.len, sizeof name.text - 1));
-        snprintf(name.text, sizeof name.text, "%.*s", (int)file.len, file.ptr);
-        path = name.text;
-    }
-    bool is_sepf = false;
-    if (status == SF_OK)
-        status = sf_stream_open(&list->blocks.stream, path, fd, watch, error);
-    if (status == SF_IO && fd < 0 && strstr(path, "://") != NULL && !sf_is_url(sf_span_of(path)))
-        return SF_FAIL(error, SF_INVALID, "a list's URL must be http or https");
-    if (status == SF_OK)
-        status = unwrap(list, path, &is_sepf, error);
-    if (status == SF_OK && is_sepf && list->options.allows)
-        return SF_FAIL(error, SF_INVALID, "a .sepf file cannot be an allowlist");
-    if (status != SF_OK || is_sepf)
+    bool is_url = sf_is_url(sf_span_of(path)), is_sepf;
+    enum sf_status status = (is_url ? open_url : open_file)(list, path, fd, watch, error);
+    if (status != SF_OK)
         return status;
+    struct sf_text name = is_url ? file_name_of_url(path) : (struct sf_text){""};
+    status = unwrap(list, is_url ? name.text : path, &is_sepf, error);
+    if (status != SF_OK)
+        return status;
+    if (is_sepf && list->options.allows)
+        return SF_FAIL(error, SF_INVALID, "a .sepf file cannot be an allowlist");
+    if (is_sepf)
+        return SF_OK;
 
     struct sf_buffer room = {0};
     list->parser.report.wrapping = &list->wrapping;
-    status = list->options.allows && reads_without_options(list, &room)
-                 ? SF_OK
-                 : choose_format(list, &room, error);
+    if (!list->options.allows || !reads_without_options(list, &room))
+        status = choose_format(list, &room, error);
     sf_buffer_free(&room);
     return status;
 }
@@ -216,11 +248,11 @@ enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
                                const struct sf_filter_options *filter, const struct sf_watch *watch,
                                struct sf_error *error)
 {
-    struct sf_text label = sf_path_label(path);
+    struct sf_text shown = sf_path_label(path);
     struct sf_list *made = *list = sf_calloc(1, sizeof *made);
     if (made == NULL)
-        return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", label.text, sf_status_text(SF_NO_MEMORY));
-    made->label = label;
+        return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", shown.text, sf_status_text(SF_NO_MEMORY));
+    made->shown_path = shown;
     made->options = *options;
     made->download = -1;
     made->match_given = filter != NULL && sf_options_given(filter, SF_OPTION_MATCH);
@@ -228,7 +260,7 @@ enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
 
     enum sf_status status = start_list(made, path, fd, watch, error);
     if (status != SF_OK) {
-        sf_error_prefix(error, "%s", label.text);
+        sf_error_prefix(error, "%s", shown.text);
         sf_list_close(made);
         *list = NULL;
     }
@@ -249,22 +281,37 @@ void sf_list_close(struct sf_list *list)
 
 /* ---- Looking ahead ---- */
 
-enum sf_status sf_list_preview(struct sf_list *list)
+static enum sf_status preview_all(struct sf_list *list, struct sf_error *error)
 {
     struct sf_blocks blocks = {.stream = list->blocks.stream};
+    for (;;) {
+        struct sf_span block;
+        enum sf_status status = sf_blocks_next(&blocks, &block, error);
+        if (status != SF_OK || block.len == 0)
+            return status;
+        status = list->format->preview(&list->parser, block);
+        if (status != SF_OK)
+            return sf_explain(error, status);
+    }
+}
+
+enum sf_status sf_list_preview(struct sf_list *list)
+{
     struct sf_error *error = &list->error;
     struct sf_sample sample;
-    enum sf_status status = sf_blocks_sample(blocks.stream, &sample, error);
-    if (status == SF_OK && (sample.whole || sf_stream_progress(blocks.stream) < 0))
+    enum sf_status status = sf_blocks_sample(list->blocks.stream, &sample, error);
+    if (status != SF_OK)
+        return status;
+    if (sample.whole || sf_stream_progress(list->blocks.stream) < 0)
         return sf_explain(error, list->format->preview(&list->parser, sample.text));
 
-    struct sf_span block;
-    while (status == SF_OK && (status = sf_blocks_next(&blocks, &block, error)) == SF_OK &&
-           block.len > 0)
-        status = sf_explain(error, list->format->preview(&list->parser, block));
+    status = preview_all(list, error);
+    if (status != SF_OK)
+        return status;
+    status = sf_stream_rewind(&list->blocks.stream, error);
+    if (status != SF_OK)
+        return status;
     bool is_sepf;
-    if (status == SF_OK)
-        status = sf_stream_rewind(&list->blocks.stream, error);
     list->wrapping = (struct sf_wrapping){.name = ""};
-    return status == SF_OK ? unwrap(list, "", &is_sepf, error) : status;
+    return unwrap(list, "", &is_sepf, error);
 }

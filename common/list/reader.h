@@ -7,16 +7,17 @@
 enum { SF_QUEUE_LINES = 256, SF_COPIES_BYTES = 2 * SF_KEYWORD_MAX };
 
 struct sf_list {
-    struct sf_text label; /* the path, for messages */
+    struct sf_text shown_path;
     struct sf_list_options options;
     int download; /* a descriptor to close, or -1 */
     struct sf_wrapping wrapping;
     const struct sf_format *format; /* NULL for a .sepf file */
-    bool match_given;
+    bool match_given;               /* by the filter's options */
     struct sf_comments comments;
     struct sf_advice advice;
     struct sf_list_parser parser;
 
+    /* The stages, as list.c tells them. */
     struct sf_blocks blocks;
     struct sf_span block; /* its lines that are not yet in the queue */
     bool block_sound;     /* no keyword in it needs checking */
@@ -27,11 +28,13 @@ struct sf_list {
     struct sf_span entry;    /* what is left of the current line's keywords */
     struct sf_pieces pieces; /* of a range, and how many of them have been given */
     size_t piece_count, pieces_given;
-    bool line_sound, line_taken, in_comment;
+    bool line_sound;   /* no keyword of the line needs checking */
+    bool line_taken;   /* it has given one */
+    bool in_comment;   /* the rest of it is a comment */
     enum sf_role role; /* of the latest batch */
     uint64_t roles_seen[SF_ROLES];
 
-    bool begun, ended;
+    bool begun, ended;     /* the reading of keywords */
     bool ends_open;        /* the latest block has no line end */
     enum sf_status status; /* latched: every read after a failure fails too */
     struct sf_error error;

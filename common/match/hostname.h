@@ -10,9 +10,10 @@ enum { SF_HOST_MAX = 253 };
 /* The normal form, which borrows from `host` or from `room`, of SF_HOST_MAX bytes. Fails only with
  * SF_INVALID. The next three functions take the same `room`, and fail with false. */
 enum sf_status sf_host_normalise(struct sf_span host, char *room, struct sf_span *normal);
-/* The fast path of sf_host_normalise: it takes only ASCII names and IPv4 addresses. */
+/* Its fast path, which takes only names in ASCII and IPv4 addresses. */
 bool sf_host_normalise_ascii(struct sf_span name, char *room, struct sf_span *normal);
-/* The slow path, with sf_idn_flags. On failure *tail is the longest valid parent, or empty. */
+/* Its slow path, which takes any host. `flags` are enum sf_idn_flags. On failure *tail is the
+ * longest valid parent of the name, or empty. */
 bool sf_host_normalise_tail(struct sf_span host, unsigned flags, char *room, struct sf_span *tail);
 /* Takes only IPv4, but in every form that browsers do in a URL, such as 0xc0.0.513. */
 bool sf_host_normalise_number(struct sf_span host, char *room, struct sf_span *normal);

@@ -8,10 +8,12 @@
 /* The result for a keyword that the kind of match cannot take. */
 #define SF_RESULT_INVALID UINT64_MAX
 
-/* A keyword to store or remove has one key, from its normal form. A lookup may have any number.
- * SF_MATCH_LOOKUP_MAIL never reads a keyword that has an @ as a URL. SF_MATCH_LOOKUP_APART is a
- * slower lookup, whose runs tell their `reading` and `loose`. */
-enum sf_match_use { SF_MATCH_STORE, SF_MATCH_LOOKUP, SF_MATCH_LOOKUP_MAIL, SF_MATCH_LOOKUP_APART };
+enum sf_match_use {
+    SF_MATCH_STORE,       /* or remove: one key, from the normal form */
+    SF_MATCH_LOOKUP,      /* a key for each entry that could cover the keyword */
+    SF_MATCH_LOOKUP_MAIL, /* likewise, but a keyword that has an @ is never read as a URL */
+    SF_MATCH_LOOKUP_APART /* a slower lookup, whose runs each have one `reading` and `loose` */
+};
 
 enum { SF_KEYS_MAX = 512, SF_KEYS_BYTES = 8 << 10 };
 
@@ -24,9 +26,11 @@ struct sf_keys {
     size_t owners[SF_KEYS_MAX]; /* the index of the keyword that each key came from */
     bool padded;                /* each key is followed by SF_KEY_PADDING readable bytes */
 
-    /* A keyword may be read as several places. An exception holds only for a reading that it
-     * matches, and not by a loose key, which finds an entry that is spelled otherwise. */
+    /* A keyword may have several readings: a.example/b@c.example is a URL, and a mail address. An
+     * exception holds only for a reading that it matches. */
     unsigned reading; /* under 32 for the first keyword */
+    /* The keys are for other spellings of the URL, with other escapes or a shorter query. Those
+     * find entries, and never exceptions. */
     bool loose;
 
     /* For the kind of match. */
@@ -37,7 +41,8 @@ struct sf_keys {
     sf_keys_consumer *consume;
     void *context;
     enum sf_status status;
-    size_t keyword, used;
+    size_t keyword; /* the index of the current one */
+    size_t used;    /* of `bytes` */
     char bytes[SF_KEYS_BYTES + SF_KEY_PADDING];
 };
 
@@ -53,13 +58,12 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const ui
 typedef enum sf_status sf_keywords_server(void *context, const struct sf_span *keywords, size_t n,
                                           uint64_t *results);
 
-/* Has `serve` serve the keywords in order, but a range as its pieces. A range is found as often as
- * the least of them, and is changed if any is. */
+/* Has `serve` serve the keywords in order, but a range of IP addresses as its networks. A range is
+ * found as often as the least of them, and is changed if any is. */
 enum sf_status sf_keywords_split(enum sf_match match, enum sf_match_use use,
                                  const struct sf_span *keywords, size_t n, uint64_t *results,
                                  sf_keywords_server *serve, void *context);
-/* The index of the first keyword that is a range, or n. One costs as much as thousands of others.
- */
+/* The index of the first keyword that is a range, or n. A range costs as much as thousands. */
 size_t sf_keywords_find_range(enum sf_match match, const struct sf_span *keywords, size_t n);
 
 /* Passes the keys gathered so far to the consumer, and starts a new run. */
@@ -73,6 +77,7 @@ static inline void sf_keys_flush(struct sf_keys *keys)
 
 /* ---- For a kind's `list_keys` ---- */
 
+/* Does the filter have keys of this shape? */
 static inline bool sf_keys_want(const struct sf_keys *keys, unsigned shape)
 {
     return keys->shapes == NULL || sf_shapes_have(keys->shapes, shape);
@@ -91,6 +96,7 @@ static inline void sf_keys_next_reading(struct sf_keys *keys)
     keys->reading++;
 }
 
+/* Unless the key `lasts`, as one in `bytes` does, the run is consumed at once. */
 SF_INLINE void sf_keys_append(struct sf_keys *keys, struct sf_span key, bool lasts)
 {
     keys->at[keys->count] = key;

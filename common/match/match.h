@@ -22,11 +22,11 @@ enum sf_match { SF_MATCH_KINDS(SF_MATCH_ID) SF_MATCH_COUNT };
 
 enum {
     SF_KEYWORD_MAX = 64 << 10,
-    SF_SHAPE_WORDS_MAX = 38,
-    SF_KEY_PADDING = 32, /* bytes after a key that make it quicker to hash */
-    SF_PREFIXES_MAX = 6,
-    SF_PACKED_MAX = 24,
-    SF_UNPACKED_MAX = 48
+    SF_SHAPE_WORDS_MAX = 38, /* the largest `shape_words` */
+    SF_KEY_PADDING = 32,     /* bytes after a key that make it quicker to hash */
+    SF_PREFIXES_MAX = 6,     /* of one phrase */
+    SF_PACKED_MAX = 24,      /* bytes of a packed key */
+    SF_UNPACKED_MAX = 48     /* and of its normal form */
 };
 
 /* Room for a kind to work on one keyword. It needs no setting up or freeing. */
@@ -34,7 +34,7 @@ struct sf_match_scratch {
     char bytes[SF_KEYWORD_MAX];
 };
 
-/* The entries that one keyword stands for, in normal form. An IPv6 range has the most. */
+/* The networks that a range stands for, in normal form. An IPv6 range has the most. */
 enum { SF_PIECES_MAX = 254 };
 struct sf_pieces {
     struct sf_span at[SF_PIECES_MAX];
@@ -71,9 +71,9 @@ struct sf_match_kind {
 
     /* Optional. A key's shape is a small number, such as its count of labels. A filter keeps a bit
      * for each shape that it was given, and a lookup leaves out the keys of any other. */
-    size_t shape_words;
+    size_t shape_words; /* of 64 such bits */
     unsigned (*shape_of)(struct sf_span key);
-    unsigned (*most_keys)(const uint64_t *shapes); /* for one host of a keyword; NULL for 1 */
+    unsigned (*most_keys)(const uint64_t *shapes); /* that a lookup tries on one host; NULL for 1 */
 
     /* For `find`, a kind has one of these two. Either it picks keywords out of a text; or its keys
      * are phrases, and this gives the starts of one by which a search knows to go on. A key whose

@@ -5,20 +5,20 @@
 #include "common/match/unicode.h"
 
 /* Text on its way into `capacity` bytes. */
-struct spelling {
+struct output {
     char *bytes;
     size_t length, capacity;
     bool overflowed;
 };
 
-static void spell_byte(struct spelling *out, char c)
+static void spell_byte(struct output *out, char c)
 {
     out->overflowed |= out->length == out->capacity;
     if (!out->overflowed)
         out->bytes[out->length++] = c;
 }
 
-static void spell_escape(struct spelling *out, char c, const char *digits)
+static void spell_escape(struct output *out, char c, const char *digits)
 {
     spell_byte(out, '%');
     spell_byte(out, digits[(unsigned char)c >> 4]);
@@ -56,7 +56,7 @@ size_t sf_defanged_end(struct sf_span text, const char **meant)
 }
 
 /* True if `c` ended a mark. Working at the end of the output undoes nested defanging too. */
-SF_INLINE bool spell_refanged(struct spelling *out, char c)
+SF_INLINE bool spell_refanged(struct output *out, char c)
 {
     spell_byte(out, c);
     if (SF_LIKELY(c != ']' && c != ')' && c != '}') || out->overflowed)
@@ -83,7 +83,7 @@ struct sf_span sf_refang(struct sf_span text, char *room)
 {
     if (!may_be_defanged(text))
         return text;
-    struct spelling out = {.bytes = room, .capacity = text.len};
+    struct output out = {.bytes = room, .capacity = text.len};
     for (size_t i = 0; i < text.len; i++)
         if (text.ptr[i] != '\t' && text.ptr[i] != '\n' && text.ptr[i] != '\r')
             spell_refanged(&out, text.ptr[i]);
@@ -98,7 +98,7 @@ static bool is_unreserved(char c)
 }
 
 /* Takes the letters, digits, dashes and dots that come next, eight at a time. */
-static void spell_usual_run(struct spelling *out, struct sf_span *text)
+static void spell_usual_run(struct output *out, struct sf_span *text)
 {
     for (size_t run = 8; run == 8 && out->capacity - out->length >= 8; out->length += run) {
         sf_eight bytes = sf_eight_at(*text, 0, 0);
@@ -128,10 +128,13 @@ static unsigned class_of_reserved(char c, enum url_part part)
 }
 
 /* RFC 3986, section 6.2.2. What browsers or proxies escape on the way is escaped too. */
-static void spell_component(struct spelling *out, struct sf_span text, enum url_part part,
+static void spell_component(struct output *out, struct sf_span text, enum url_part part,
                             struct sf_url_path *path)
 {
-    while (!out->overflowed && (spell_usual_run(out, &text), text.len > 0)) {
+    while (!out->overflowed) {
+        spell_usual_run(out, &text);
+        if (text.len == 0)
+            break;
         char c = text.ptr[0];
         bool escaped = sf_take_escape(&text, &c);
         if (!escaped)
@@ -160,7 +163,7 @@ static void spell_component(struct spelling *out, struct sf_span text, enum url_
 static size_t count_dots(struct sf_span segment, struct sf_url_path *path)
 {
     char bytes[sizeof "(dot)(dot)"];
-    struct spelling out = {.bytes = bytes, .capacity = sizeof bytes};
+    struct output out = {.bytes = bytes, .capacity = sizeof bytes};
     if (segment.len == 0 ||
         (segment.ptr[0] != '.' && segment.ptr[0] != '%' && segment.ptr[0] != '('))
         return 0;
@@ -172,7 +175,7 @@ static size_t count_dots(struct sf_span segment, struct sf_url_path *path)
 
 static bool push_segment(struct sf_url_path *path, char *segments, struct sf_span segment)
 {
-    struct spelling out = {segments, path->ends[path->depth], SF_PATH_BYTES, false};
+    struct output out = {segments, path->ends[path->depth], SF_PATH_BYTES, false};
     spell_byte(&out, '/');
     spell_component(&out, segment, IN_SEGMENT, path);
     if (out.overflowed || path->depth == SF_PATH_SEGMENTS)
@@ -229,7 +232,7 @@ void sf_path_normalise(struct sf_span text, struct sf_path_style style, struct s
     path->whole =
         spell_segments(sf_span_take(&asked, sf_span_before(asked, '?').len), path, segments);
 
-    struct spelling out = {.bytes = query, .capacity = SF_PATH_BYTES};
+    struct output out = {.bytes = query, .capacity = SF_PATH_BYTES};
     if (asked.len > 1) {
         spell_byte(&out, *sf_span_take(&asked, 1).ptr);
         spell_component(&out, asked, IN_NAME, path);
@@ -243,7 +246,7 @@ void sf_path_normalise(struct sf_span text, struct sf_path_style style, struct s
 
 bool sf_local_part_normalise(struct sf_span text, char *room, struct sf_span *normal)
 {
-    struct spelling out = {.bytes = room, .capacity = SF_LOCAL_PART_BYTES};
+    struct output out = {.bytes = room, .capacity = SF_LOCAL_PART_BYTES};
     if (text.len > 0 && text.ptr[0] != '+')
         text = sf_span_before(text, '+');
     while (text.len > 0 && !out.overflowed) {

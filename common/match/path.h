@@ -9,8 +9,9 @@
  * with. */
 enum { SF_PATH_SEGMENTS = 31, SF_PATH_BYTES = 8 << 10, SF_LOCAL_PART_BYTES = 256 };
 
-/* The text with "[.]" and its kin read as what they stand for, and without tabs and line breaks, as
- * browsers read a URL. It borrows from `text`, or from `room`, which is no shorter. */
+/* Reports "defang" an address with marks such as "[.]", so that nobody clicks on it. This gives the
+ * text with those undone, and without tabs and line breaks, as browsers read a URL. It borrows from
+ * `text`, or from `room`, which is no shorter. */
 struct sf_span sf_refang(struct sf_span text, char *room);
 
 /* The closing brackets, at which such a mark may end. */
@@ -53,8 +54,7 @@ struct sf_url_path {
 void sf_path_normalise(struct sf_span text, struct sf_path_style style, struct sf_url_path *path,
                        char *segments, char *query);
 
-/* Without its +tag and in lower case, in SF_LOCAL_PART_BYTES of `room`. False if that is too few.
- */
+/* Without its +tag and in lower case. False if it passes the SF_LOCAL_PART_BYTES of `room`. */
 bool sf_local_part_normalise(struct sf_span text, char *room, struct sf_span *normal);
 
 #endif

@@ -88,7 +88,7 @@ enum sf_status sf_build_check_file(const struct sf_filter_options *given,
                    sf_options_format(given, option).text, name);
 }
 
-/* .sepf files are taken during the survey, since they decide the seed and the match. */
+/* .sepf files are taken as they are opened, since they decide the seed and the match. */
 static enum sf_status merge_if_file(void *context, size_t index, struct sf_list *list,
                                     struct sf_error *error)
 {
@@ -184,7 +184,7 @@ static enum sf_status respect_former_match(const struct sf_build *build, enum sf
 }
 
 /* Keywords that are all still gathered can be written at their final width straight away. */
-static enum sf_status settle(struct builder *builder, struct sf_error *error)
+static enum sf_status finish_adding(struct builder *builder, struct sf_error *error)
 {
     struct sf_build *build = builder->build;
     build->is_fitted = build->is_final && sized_by_content(&build->options) && !build->from_file &&
@@ -194,24 +194,34 @@ static enum sf_status settle(struct builder *builder, struct sf_error *error)
                           error);
 }
 
-static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *error)
+/* For lists with no .sepf file among them. */
+static enum sf_status create_filter(struct builder *builder, struct sf_filter_options options,
+                                    struct sf_error *error)
+{
+    const struct sf_build *build = builder->build;
+    enum sf_status status = respect_former_match(build, &builder->lists.match, error);
+    if (status != SF_OK)
+        return status;
+    options.match = builder->lists.match;
+    options.given |= (unsigned)(options.match != SF_MATCH_EXACT) << SF_OPTION_MATCH;
+    if (build->keeps_hash) {
+        options.hash = (uint8_t)build->former_hash;
+        options.given |= 1U << SF_OPTION_HASH;
+    }
+    return sf_filter_create(&builder->filter, &options, build->secret, error);
+}
+
+static enum sf_status open_and_fill(struct builder *builder, struct sf_error *error)
 {
     const struct sf_build *build = builder->build;
     struct sf_filter_options options = sf_build_filling_options(&build->options);
     enum sf_status status = sf_options_check(&options, error);
-    if (status == SF_OK)
-        status = sf_list_set_survey(&builder->lists, error);
-    if (status == SF_OK && !build->from_file)
-        status = respect_former_match(build, &builder->lists.match, error);
-    if (status == SF_OK && !build->from_file) {
-        options.match = builder->lists.match;
-        options.given |= (unsigned)(options.match != SF_MATCH_EXACT) << SF_OPTION_MATCH;
-        if (build->keeps_hash) {
-            options.hash = (uint8_t)build->former_hash;
-            options.given |= 1U << SF_OPTION_HASH;
-        }
-        status = sf_filter_create(&builder->filter, &options, build->secret, error);
-    }
+    if (status != SF_OK)
+        return status;
+    status = sf_list_set_survey(&builder->lists, error);
+    if (status != SF_OK)
+        return status;
+    status = build->from_file ? SF_OK : create_filter(builder, options, error);
     if (status != SF_OK)
         return status;
 
@@ -224,7 +234,7 @@ static enum sf_status survey_and_fill(struct builder *builder, struct sf_error *
     struct sf_list_sink sink = {builder->keywords, SF_COUNT(builder->keywords), add_keywords, false,
                                 &builder->bulk};
     status = sf_list_set_read(&builder->lists, &sink, error);
-    return status == SF_OK ? settle(builder, error) : status;
+    return status == SF_OK ? finish_adding(builder, error) : status;
 }
 
 enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter,
@@ -244,7 +254,7 @@ enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter
                                         .opened = merge_if_file,
                                         .ended = tell_loaded,
                                         .context = &builder}};
-    enum sf_status status = survey_and_fill(&builder, error);
+    enum sf_status status = open_and_fill(&builder, error);
     sf_bulk_free(&builder.bulk);
     sf_list_set_close(&builder.lists);
     if (status != SF_OK)

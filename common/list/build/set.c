@@ -25,7 +25,7 @@ static void close_member(struct sf_list_member *member)
     member->list = NULL;
 }
 
-/* ---- The survey ---- */
+/* ---- Opening ---- */
 
 /* *by is the index of the list that implied the match so far. */
 static enum sf_status agree_on_match(struct sf_list_set *set, size_t index, size_t *by,
@@ -85,7 +85,7 @@ static enum sf_status obtain_url(struct sf_list_set *set, size_t index, int *fd,
     return status;
 }
 
-static enum sf_status survey_member(struct sf_list_set *set, size_t index, struct sf_error *error)
+static enum sf_status inspect_member(struct sf_list_set *set, size_t index, struct sf_error *error)
 {
     struct sf_list_member *member = &set->members[index];
     const char *path = set->paths[index];
@@ -98,8 +98,10 @@ static enum sf_status survey_member(struct sf_list_set *set, size_t index, struc
     int fd = -1;
     enum sf_status status =
         sf_is_url(sf_span_of(path)) ? obtain_url(set, index, &fd, error) : SF_OK;
-    if (status != SF_OK || member->is_kept ||
-        (status = open_member(set, index, fd, error)) != SF_OK)
+    if (status != SF_OK || member->is_kept)
+        return status;
+    status = open_member(set, index, fd, error);
+    if (status != SF_OK)
         return status;
     member->is_list = !sf_list_is_sepf(member->list);
     member->is_pipe = is_input || sf_list_progress(member->list) < 0;
@@ -129,7 +131,7 @@ enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *erro
         set->members[i].download = -1;
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < set->count; i++)
-        if ((status = survey_member(set, i, error)) == SF_OK)
+        if ((status = inspect_member(set, i, error)) == SF_OK)
             status = agree_on_match(set, i, &by, error);
     if (set->for_find && set->match == SF_MATCH_EXACT &&
         !sf_options_given(set->options, SF_OPTION_MATCH))
@@ -139,34 +141,52 @@ enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *erro
 
 /* ---- Reading ---- */
 
+static enum sf_status reopen_member(const struct sf_list_set *set, size_t index,
+                                    struct sf_error *error)
+{
+    int download = set->members[index].download;
+    if (download >= 0 && lseek(download, 0, SEEK_SET) != 0)
+        return SF_FAIL_ERRNO(error, "cannot read a download again");
+    return open_member(set, index, download, error);
+}
+
+/* *count is 0 at the end of the list. */
+static enum sf_status read_batch(struct sf_list_set *set, struct sf_list *list,
+                                 const struct sf_list_sink *sink, struct sf_conflicts *conflicts,
+                                 size_t *count, struct sf_error *error)
+{
+    enum sf_status status = sf_list_read(list, sink->keywords, sink->capacity, count, error);
+    if (status != SF_OK)
+        return status;
+    /* At the end too: Ctrl-C also ends the writer of a pipe, perhaps in mid-line. */
+    status = sf_watch_check(&set->watch, error);
+    if (status != SF_OK || *count == 0)
+        return status;
+    if (!sink->rehearsal && sf_conflicts_note(conflicts, set->match, sf_list_role(list),
+                                              sink->keywords, *count) != SF_OK)
+        return sf_explain(error, SF_NO_MEMORY);
+    return sink->take(set->context, list, *count, error);
+}
+
 static enum sf_status read_member(struct sf_list_set *set, size_t index,
                                   const struct sf_list_sink *sink, struct sf_conflicts *conflicts,
                                   struct sf_error *error)
 {
     struct sf_list_member *member = &set->members[index];
-    enum sf_status status = SF_OK;
-    if (member->list == NULL && member->download >= 0 && lseek(member->download, 0, SEEK_SET) != 0)
-        return SF_FAIL_ERRNO(error, "cannot read a download again");
-    if (member->list == NULL &&
-        (status = open_member(set, index, member->download, error)) != SF_OK)
+    enum sf_status status = member->list == NULL ? reopen_member(set, index, error) : SF_OK;
+    if (status != SF_OK)
         return status;
 
-    struct sf_list *list = member->list;
-    sf_list_use_match(list, set->match);
-    for (size_t count = 1; status == SF_OK && count > 0; set->keywords += count) {
-        status = sf_list_read(list, sink->keywords, sink->capacity, &count, error);
-        /* At the end too: Ctrl-C also ends the writer of a pipe, perhaps in mid-line. */
-        if (status == SF_OK)
-            status = sf_watch_check(&set->watch, error);
-        if (status == SF_OK && count > 0 && !sink->rehearsal)
-            status = sf_explain(error, sf_conflicts_note(conflicts, set->match, sf_list_role(list),
-                                                         sink->keywords, count));
-        if (status == SF_OK && count > 0)
-            status = sink->take(set->context, list, count, error);
+    sf_list_use_match(member->list, set->match);
+    for (size_t count = 1; count > 0;) {
+        status = read_batch(set, member->list, sink, conflicts, &count, error);
+        set->keywords += count;
+        if (status != SF_OK)
+            return status;
     }
-    if (status == SF_OK && !sink->rehearsal)
-        sf_list_report(list, &set->listener);
-    return status;
+    if (!sink->rehearsal)
+        sf_list_report(member->list, &set->listener);
+    return SF_OK;
 }
 
 static enum sf_status end_member(const struct sf_list_set *set, size_t index, struct sf_tally tally,

@@ -1,5 +1,5 @@
-/* Reads the lists that feed one filter, for --load, --check-config, and the client's load, build
- * and parse. Normal forms depend on the match, so a survey of all the lists settles that first. */
+/* Reads the lists of one filter, for --load, --check-config, and the client's load, build
+ * and parse. Normal forms depend on the match, so all the lists are first opened to settle that. */
 #ifndef SF_LIST_SET_H
 #define SF_LIST_SET_H
 
@@ -8,10 +8,11 @@
 
 /* Stands in for the lists that are URLs, for a caller who keeps its own copies of them. */
 struct sf_list_keeper {
-    /* In the survey: gives the match that the list implies; or in *fd, a .sepf file to read. */
+    /* In place of opening one: gives the match that the list implies; or in *fd, a .sepf file to
+     * read. */
     enum sf_status (*survey)(void *context, size_t index, enum sf_match *implied, int *fd,
                              struct sf_error *error);
-    /* In place of a reading: adds the list's keywords and exceptions, and tells how many. */
+    /* In place of reading one: adds the list's keywords and exceptions, and tells how many. */
     enum sf_status (*pour)(void *context, size_t index, struct sf_bulk *bulk,
                            struct sf_tally *tally, struct sf_error *error);
     void *context;
@@ -30,7 +31,7 @@ struct sf_list_set {
     struct sf_watch watch;
     bool spares_pipes; /* leave a pipe unopened, since reading would use it up */
     bool for_find;     /* a list implies match=address if it is mostly addresses, and else text */
-    /* Called in the survey for each path. It may read a .sepf file, which nothing else will. */
+    /* Called when a path is first opened. It may read a .sepf file, which nothing else will. */
     enum sf_status (*opened)(void *context, size_t index, struct sf_list *list,
                              struct sf_error *error);
     /* Called when a list has been read to its end and reported on. */
@@ -38,10 +39,10 @@ struct sf_list_set {
                             struct sf_error *error);
     void *context;
 
-    enum sf_match match; /* what the survey settled on; the caller may change it before reading */
-    uint64_t keywords;   /* so far in this reading, exceptions included */
+    enum sf_match match; /* what the lists agreed on; the caller may change it before reading */
+    uint64_t keywords;   /* read so far in this pass, exceptions included */
     struct sf_list_member {
-        struct sf_list *list; /* open since the survey, if it is a pipe or the only member */
+        struct sf_list *list; /* kept open, if it is a pipe or the only member */
         int download;         /* a descriptor, or -1 */
         enum sf_match implied;
         bool is_list, is_pipe, is_kept, is_unframed;
@@ -58,7 +59,7 @@ static inline bool sf_list_set_allows(const struct sf_list_set *set, size_t inde
  * have a say only if there is no other list. */
 enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *error);
 
-/* Where a reading puts its keywords: `take` is called each time some are in the array. */
+/* Where the keywords go: `take` is called each time some are in the array. */
 struct sf_list_sink {
     struct sf_span *keywords;
     size_t capacity;

@@ -1,4 +1,11 @@
-/* One column of a table. */
+/* One column of a table. sf_csv_find_layout works out the table from its first rows; then each line
+ * finds the parser in one of two states:
+ *
+ *     between rows   the usual: the line is a comment or a whole row, unless it leaves a quote open
+ *     inside quotes  since `open_line`: lines gather in parser->text, until one closes the quote
+ *                    and they are parsed as one row
+ *
+ * A list that ends inside quotes, or stays there for SF_WINDOW bytes, is refused. */
 #include "common/list/formats/csv.h"
 
 #include "common/match/kinds/address.h"

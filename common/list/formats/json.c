@@ -1,4 +1,10 @@
-/* One field of JSON or JSON Lines. */
+/* One field of JSON or JSON Lines. The text is read twice:
+ *
+ *     the sample  note_field learns the fields; the user's is chosen, or the only one that fits
+ *     the list    take_item gathers the chosen field's values; those of a line are its entry
+ *
+ * If the sample showed no field that fits, the first to come in the list is chosen. A list that has
+ * fields, but no value in the chosen one, is refused. */
 #include "common/list/format.h"
 #include "common/list/formats/json_values.h"
 #include "common/list/input/stream.h"
@@ -33,7 +39,8 @@ static struct sf_span name_of_field(const struct json_field *field)
 
 static void name_field(struct json_field *field, struct sf_span name)
 {
-    memcpy(field->name, name.ptr, field->length = name.len);
+    memcpy(field->name, name.ptr, name.len);
+    field->length = name.len;
 }
 
 static void note_field(void *context, const struct sf_json_item *item)
@@ -67,9 +74,12 @@ static struct sf_error list_fields(const struct json *json, unsigned holding)
 static size_t count_fields(const struct json *json, unsigned holding, struct json_field *last)
 {
     size_t count = 0;
-    for (size_t i = 0; i < json->field_count; i++)
-        if ((json->fields[i].holds & holding) != 0 && ++count > 0)
-            *last = json->fields[i];
+    for (size_t i = 0; i < json->field_count; i++) {
+        if ((json->fields[i].holds & holding) == 0)
+            continue;
+        *last = json->fields[i];
+        count++;
+    }
     return count;
 }
 
@@ -206,8 +216,7 @@ static bool starts_as_json(const struct sf_census *census)
     struct sf_span text = sf_text_trim(census->sample->text), name = census->file_name;
     bool is_named = sf_text_ends(name, ".json") || sf_text_ends(name, ".jsonl") ||
                     sf_text_ends(name, ".ndjson");
-    /* Below a comment or a fence it is still no list of lines, and the parser says what is wrong.
-     */
+    /* Below a comment or a fence it is still JSON, and the parser says what is wrong. */
     if (sf_text_run(text, "[{") == 0)
         return is_named && (sf_text_has(text, "\n{") || sf_text_has(text, "\n["));
     if (is_named)

@@ -1,3 +1,12 @@
+/* yajl knows the grammar. Two small states are kept beside it:
+ *
+ *     the field    a key replaces the last name in `field`; an object or an array saves its length
+ *                  in `outer_lengths` when it opens, and restores that when it closes
+ *     the escapes  each byte is seen before yajl gets it: outside an escape, `taken` bytes
+ *                  into one, or after a high surrogate that `awaits_low`
+ *
+ * Normally all the bytes go to yajl in one call. The closing quote of a string that has a lone
+ * surrogate goes by itself, so that on_string knows which string it is. */
 #include "common/list/formats/json_values.h"
 
 #include "common/base/alloc.h"
@@ -61,6 +70,7 @@ static int on_close(void *context)
 {
     struct sf_json_reader *reader = context;
     reader->unbroken = 0;
+    SF_ASSERT(reader->depth > 0);
     reader->field_length = reader->outer_lengths[--reader->depth];
     return true;
 }

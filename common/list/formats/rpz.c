@@ -1,5 +1,14 @@
 /* A response policy zone: a zone file (RFC 1035) whose owners are the names and networks to block.
- */
+ *
+ * A line is normally a directive, or a whole record that gives one entry. It is read against what
+ * earlier lines set:
+ *
+ *     origin          by $ORIGIN: completes a name that has no last dot
+ *     apex            by the SOA record, or the first $ORIGIN: comes off the end of each owner
+ *     owner           by the last record that named one: stands for a line that starts with a blank
+ *     in_parentheses  by a record that goes on over lines: those are skipped, up to the ")"
+ *
+ * A list that ends in parentheses is refused. */
 #include "common/list/formats/blocklist.h"
 
 #include "common/match/ascii.h"

@@ -1,3 +1,10 @@
+/* Normally a block is all the whole lines in the stream's window. A line that fills the window is
+ * given in pieces, and the flags tell the state:
+ *
+ *     unfinished               the block was cut where `cut` allows, and the line goes on
+ *     unfinished and dropping  it allows no cut, so the next call first drops the rest of the
+ *                              line, or with SF_CUT_AT_BLANKS of the word
+ *     resumed                  the block before this one was unfinished */
 #include "common/list/input/blocks.h"
 
 #include "common/base/simd.h"
@@ -55,10 +62,12 @@ enum sf_status sf_blocks_next(struct sf_blocks *blocks, struct sf_span *block,
 {
     struct sf_stream *stream = blocks->stream;
     enum sf_status status = drop_rest(blocks, error);
+    if (status != SF_OK)
+        return status;
     blocks->resumed = blocks->unfinished;
     blocks->unfinished = false;
 
-    while (status == SF_OK) {
+    for (;;) {
         struct sf_span window = window_of(stream);
         size_t length = whole_lines(window);
         if (length == 0 && window.len == SF_WINDOW)
@@ -68,8 +77,9 @@ enum sf_status sf_blocks_next(struct sf_blocks *blocks, struct sf_span *block,
             return SF_OK;
         }
         status = sf_stream_fill(stream, window.len + 1, error);
+        if (status != SF_OK)
+            return status;
     }
-    return status;
 }
 
 enum sf_status sf_blocks_sample(struct sf_stream *stream, struct sf_sample *sample,

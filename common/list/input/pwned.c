@@ -1,5 +1,8 @@
 /* The range files of Pwned Passwords. Each is named for the five digits that its digests start
- * with, and leaves those out. This stream puts them back, for one file or a directory of them. */
+ * with, and leaves those out. This stream puts them back, for one file or a directory of them.
+ *
+ * In a directory it is between files (`file` is NULL), at the start of a line, where it writes the
+ * digits, or `in_line`. */
 #include "common/list/input/stream.h"
 
 #include "common/list/text.h"
@@ -40,20 +43,28 @@ static const char *range_named(const char *path)
     return fits ? name : NULL;
 }
 
+/* Opens `path` as `file`, and reads as far as its first digest. */
+static enum sf_status open_text(struct pwned *pwned, const char *name, struct sf_wrapping *wrapping,
+                                struct sf_error *error)
+{
+    enum sf_status status =
+        sf_stream_open(&pwned->file, pwned->path, -1, pwned->stream.watch, error);
+    if (status != SF_OK)
+        return status;
+    status = sf_stream_unpack(&pwned->file, name, wrapping, error);
+    if (status != SF_OK)
+        return status;
+    status = sf_stream_decode(&pwned->file, "", wrapping, error);
+    return status == SF_OK ? sf_stream_fill(pwned->file, SHA1_DIGITS, error) : status;
+}
+
 static enum sf_status open_range(struct pwned *pwned, const char *name, struct sf_error *error)
 {
     struct sf_wrapping inner = {.name = ""};
     size_t room = sizeof pwned->path - pwned->directory_length;
     if ((size_t)snprintf(pwned->path + pwned->directory_length, room, "/%s", name) >= room)
         return SF_FAIL(error, SF_INVALID, "its path is too long");
-    enum sf_status status =
-        sf_stream_open(&pwned->file, pwned->path, -1, pwned->stream.watch, error);
-    if (status == SF_OK)
-        status = sf_stream_unpack(&pwned->file, name, &inner, error);
-    if (status == SF_OK)
-        status = sf_stream_decode(&pwned->file, "", &inner, error);
-    if (status == SF_OK)
-        status = sf_stream_fill(pwned->file, SHA1_DIGITS, error);
+    enum sf_status status = open_text(pwned, name, &inner, error);
     if (status != SF_OK)
         return status;
 
@@ -110,27 +121,35 @@ static size_t copy_with_prefixes(struct pwned *pwned, struct sf_span *text, char
     return length;
 }
 
+/* Writes nothing at the end of the file. */
+static enum sf_status read_range(struct pwned *pwned, struct sf_stream *file, char *out,
+                                 size_t room, size_t *length, struct sf_error *error)
+{
+    enum sf_status status = sf_stream_fill(file, 1, error);
+    *length = status == SF_OK ? copy_with_prefixes(pwned, &file->ahead, out, room) : 0;
+    return status;
+}
+
 static enum sf_status read_ranges(struct sf_stream *stream, char *out, size_t room, size_t *length,
                                   struct sf_error *error)
 {
     struct pwned *pwned = (struct pwned *)stream;
-    enum sf_status status = SF_OK;
-    for (*length = 0; status == SF_OK && *length == 0;) {
-        if (pwned->directory != NULL && (status = next_range(pwned, error)) != SF_OK)
-            break;
-        struct sf_stream *file = pwned->directory != NULL ? pwned->file : stream->source;
-        if (file == NULL || (status = sf_stream_fill(file, 1, error)) != SF_OK)
-            break;
-        *length = copy_with_prefixes(pwned, &file->ahead, out, room);
-        if (*length > 0 || pwned->directory == NULL)
-            break;
-        sf_stream_close(file);
+    if (pwned->directory == NULL)
+        return read_range(pwned, stream->source, out, room, length, error);
+    for (*length = 0; *length == 0;) {
+        enum sf_status status = next_range(pwned, error);
+        if (status != SF_OK || pwned->file == NULL)
+            return status;
+        status = read_range(pwned, pwned->file, out, room, length, error);
+        if (status != SF_OK || *length > 0)
+            return status;
+        sf_stream_close(pwned->file);
         pwned->file = NULL;
         *out = '\n'; /* for a last line that has none */
         *length = pwned->in_line;
         pwned->in_line = false;
     }
-    return status;
+    return SF_OK;
 }
 
 static void close_ranges(struct sf_stream *stream)
@@ -160,7 +179,8 @@ enum sf_status sf_stream_pwned_file(struct sf_stream **top, struct sf_wrapping *
     struct pwned *pwned = push_pwned(top, wrapping);
     if (pwned == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    memcpy(pwned->prefix, digits, pwned->prefix_length = PREFIX_DIGITS);
+    memcpy(pwned->prefix, digits, PREFIX_DIGITS);
+    pwned->prefix_length = PREFIX_DIGITS;
     wrapping->ranges = 1;
     return SF_OK;
 }

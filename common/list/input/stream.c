@@ -1,3 +1,6 @@
+/* A stream is pulled: sf_stream_fill has its kind produce bytes until enough are `ahead`, and the
+ * kind fills the stream below it likewise. Once the kind produces none the stream has `ended`, and
+ * only what is ahead is left. After a failure it may only be closed. The lowest is a file. */
 #include "common/list/input/stream.h"
 
 #include "common/base/alloc.h"
@@ -50,6 +53,7 @@ void sf_stream_close(struct sf_stream *top)
 
 enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf_error *error)
 {
+    SF_ASSERT(wanted <= SF_WINDOW);
     struct sf_span *ahead = &stream->ahead;
     enum sf_status status = sf_watch_check(stream->watch, error);
     while (status == SF_OK && ahead->len < wanted && !stream->ended) {
@@ -75,6 +79,8 @@ enum sf_status sf_stream_peek(struct sf_stream *stream, size_t wanted, struct sf
         status = sf_stream_fill(stream, ahead->len + 1, error);
     return status;
 }
+
+/* ---- The file ---- */
 
 struct file {
     struct sf_stream stream;

@@ -21,9 +21,9 @@ struct sf_stream_kind {
 /* The first member of each kind's own state. */
 struct sf_stream {
     const struct sf_stream_kind *kind;
-    struct sf_stream *source;
-    struct sf_span ahead; /* produced and not yet used; readers take from its front */
-    bool ended;           /* nothing follows `ahead` */
+    struct sf_stream *source; /* the one below */
+    struct sf_span ahead;     /* produced and not yet used; readers take from its front */
+    bool ended;               /* nothing follows `ahead` */
     char *buffer;
     const struct sf_watch *watch; /* the file's, or NULL */
     uint64_t unpacked;            /* the bytes that this stream has decompressed so far */
@@ -42,7 +42,9 @@ enum sf_status sf_stream_fill(struct sf_stream *stream, size_t wanted, struct sf
  * last for a long time behind `tail -f`. */
 enum sf_status sf_stream_peek(struct sf_stream *stream, size_t wanted, struct sf_error *error);
 
-/* ---- The kinds. After a failure, *top is still for the caller to close. ---- */
+/* Each call below that takes **top may push streams, which the caller closes even if it fails. */
+
+/* ---- The file (stream.c) ---- */
 
 /* A file, or standard input for "-"; or, unless `fd` is -1, that descriptor, which it leaves open.
  * While it waits for a pipe, it keeps asking `watch`. */
@@ -63,9 +65,11 @@ struct sf_wrapping {
     char encoding[64];   /* empty if neither a byte-order mark nor the user named one */
     bool marked;         /* a byte-order mark named the encoding */
     bool converted;      /* the text passes through iconv */
-    uint64_t ranges,
-        unread_ranges; /* the files of Pwned Passwords so far; those empty or misnamed */
+    uint64_t ranges;     /* the files of Pwned Passwords so far */
+    uint64_t unread_ranges; /* those besides that are empty or misnamed */
 };
+
+/* ---- Compression (unpack.c, zip.c) ---- */
 
 enum {
     /* The input for one step of a decompressor, which can work long and yield nothing. */
@@ -82,12 +86,16 @@ enum sf_status sf_stream_count_unpacked(struct sf_stream *stream, size_t length,
 const char *sf_stream_packing(struct sf_span start);
 /* Likewise for one that cannot be undone here. It completes "it is ...". */
 const char *sf_stream_foreign_packing(struct sf_span start);
+/* The end of a message that refuses such a file. */
 #define SF_UNPACK_IT "; unpack it first, or use gzip, zstd, xz or zip"
-/* Stacks whatever undoes the compression that *top starts with, if any. */
+/* Stacks whatever undoes the compression that *top starts with, if any. `path` only gives
+ * the wrapping its name. */
 enum sf_status sf_stream_unpack(struct sf_stream **top, const char *path,
                                 struct sf_wrapping *wrapping, struct sf_error *error);
 /* Gives the only file of a zip archive; *name is valid until the next read. */
 enum sf_status sf_stream_unzip(struct sf_stream **top, const char **name, struct sf_error *error);
+
+/* ---- Pwned Passwords (pwned.c) ---- */
 
 /* Stacks a stream that completes the digests, if the name and the first line are those of a range
  * file of Pwned Passwords. `wrapping` must outlast it. */
@@ -98,6 +106,8 @@ enum sf_status sf_stream_pwned_directory(struct sf_stream **top, const char *pat
                                          struct sf_wrapping *wrapping, struct sf_error *error);
 /* Does the text start as a line of such a file? */
 bool sf_pwned_is_line(struct sf_span text);
+
+/* ---- Encodings (decode.c) ---- */
 
 /* Stands for bytes that are not text in the list's encoding. UTF-8 never holds it. */
 #define SF_UNDECODABLE '\xff'

@@ -1,4 +1,7 @@
-/* gzip, zstd and xz, each by its own library, since libarchive skips some of their checks. */
+/* gzip, zstd and xz, each by its own library, since libarchive skips some of their checks.
+ *
+ * An unpacker is within a member, or `whole`: just past the end of one. There another member may
+ * follow, or the input may end. Input that ends anywhere else is cut short. */
 #include "common/base/alloc.h"
 #include "common/base/bytes.h"
 #include "common/list/input/stream.h"

@@ -1,4 +1,11 @@
-/* A zip archive of one file, read front to back so that it may come from a pipe. */
+/* A zip archive of one file, read front to back so that it may come from a pipe. Its states:
+ *
+ *     before the file  next_file passes over folders and clutter; sf_stream_unzip returns after it
+ *     in the file      each call of unzip gives some of its data
+ *     after the file   check_rest refuses a second one, and reads on to the archive's end record
+ *
+ * libarchive pulls its input through supply_input, which keeps a failure in `source_status` for
+ * failure() to report. */
 #include "common/base/alloc.h"
 #include "common/list/input/stream.h"
 #include "common/list/text.h"

@@ -15,7 +15,8 @@ bool sf_host_visit_reading(struct sf_reading reading, char *scratch, sf_host_vis
 enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visitor *visit,
                              struct sf_keys *keys);
 
-/* A visitor that writes a line to a buffer: the name, or else an invalid one below it. */
+/* A visitor that writes a line to a buffer: the name if it is whole, and otherwise "$." and the
+ * name, which is as invalid and has the same parents. */
 void sf_host_write_line(void *lines, struct sf_span name, bool whole);
 /* A kind's `abridge`. */
 void sf_host_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *lines);

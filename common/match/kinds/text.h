@@ -4,7 +4,8 @@
 
 #include "common/match/text/tokens.h"
 
-/* A key's shape is 64 times its lead, plus its tokens less one. */
+/* A key's shape is 64 times its lead, which is the class of its first byte, plus its tokens less
+ * one. */
 enum {
     SF_LEAD_BARRIER = 33, /* no key has it, so any shape there means that prefixes may be lost */
     SF_TEXT_SHAPE_WORDS

@@ -1,4 +1,4 @@
-/* Picks the stretches of a text that `find` looks up, for every match but text. */
+/* A pick is a stretch of a text that `find` looks up. Every match but text has a picker. */
 #ifndef SF_PICK_PICK_H
 #define SF_PICK_PICK_H
 

@@ -1,3 +1,10 @@
+/* A row takes ASCII from the kernel, 64 bytes at a time, and any other character by itself. Between
+ * two characters it is in one of these states:
+ *
+ *     at a break  at the start, or after a line end: all but a gap opens a token
+ *     in a gap    `in_gap`: likewise, and that token is spelled after a space
+ *     in a token  a letter lengthens a word, a mark joins the `cluster`, all else ends it
+ *     ended       a barrier stands for the end of the text */
 #include "common/match/text/tokens.h"
 
 #include "common/base/simd.h"

@@ -20,7 +20,11 @@ enum {
 };
 
 /* What holds at the edge between a token and the one before. */
-enum { SF_NO_START = 1, SF_NO_END = 2, SF_JOINED = 4 };
+enum {
+    SF_NO_START = 1, /* no match may start there */
+    SF_NO_END = 2,   /* or end there */
+    SF_JOINED = 4    /* the two are one word once they are folded */
+};
 
 /* The spelling of a token that no phrase can cross. */
 #define SF_BARRIER '\n'
@@ -33,10 +37,10 @@ struct sf_text_token {
 
 /* It holds no pointer, so the text may move between calls. */
 struct sf_token_row {
-    size_t read;  /* bytes of the text */
-    bool ended;   /* all of them, and the last token is a barrier that stands for the end */
-    size_t count; /* the last may yet grow */
-    uint32_t spelled;
+    size_t read;      /* bytes of the text */
+    bool ended;       /* all of them, and the last token is a barrier that stands for the end */
+    size_t count;     /* the last may yet grow */
+    uint32_t spelled; /* bytes of `spelling` */
 
     /* Of the last token: what it is once folded, and what it was in the text. */
     enum sf_character folded, written;
@@ -55,6 +59,7 @@ void sf_token_row_fill(struct sf_token_row *tokens, struct sf_span text, size_t 
  * keyword's and one. */
 void sf_token_row_slide(struct sf_token_row *tokens, size_t first);
 
+/* The spelling of the tokens from `first` to `last`, both included. */
 static inline struct sf_span sf_token_row_phrase(const struct sf_token_row *tokens, size_t first,
                                                  size_t last)
 {
