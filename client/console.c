@@ -65,6 +65,14 @@ enum sf_status sf_console_check(struct sf_error *error)
     return interruption != 0 ? SF_FAIL(error, SF_IO, "interrupted") : SF_OK;
 }
 
+static enum sf_status check_for_watch(void *context, struct sf_error *error)
+{
+    (void)context;
+    return sf_console_check(error);
+}
+
+const struct sf_watch sf_console_watch = {.check = check_for_watch};
+
 enum sf_status sf_console_check_patience(struct sf_error *error)
 {
     return out_of_patience ? sf_console_check(error) : SF_OK;

@@ -3,7 +3,7 @@
 #define SF_CLIENT_CONSOLE_H
 
 #include "common/base/buffer.h"
-#include "common/sepfilter.h"
+#include "common/base/watch.h"
 
 enum { SF_EXIT_OK, SF_EXIT_NOTHING_FOUND, SF_EXIT_ERROR };
 
@@ -18,6 +18,8 @@ int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_er
 void sf_console_catch_signals(void);
 /* Fails once a signal has come: begin no more work. */
 enum sf_status sf_console_check(struct sf_error *error);
+/* The same check, for the readers of lists and streams. */
+extern const struct sf_watch sf_console_watch;
 /* Fails from two seconds after the signal: stop waiting for work already begun. */
 enum sf_status sf_console_check_patience(struct sf_error *error);
 /* Gives two seconds from now, for work that undoes what was given up. */

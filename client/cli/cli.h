@@ -2,12 +2,14 @@
 #ifndef SF_CLI_CLI_H
 #define SF_CLI_CLI_H
 
-#include "client/cli/commands/find/options.h"
 #include "client/cli/link.h"
 #include "common/base/flags.h"
 #include "common/list/list.h"
 
-/* The rows of sf_cli_flag_table. */
+/* The tables of flags, which index sf_cli_flag_groups. */
+enum { SF_OWN_FLAGS, SF_FILTER_FLAGS, SF_LIST_FLAGS, SF_FIND_FLAGS, SF_FLAG_GROUPS };
+
+/* The rows of the first of those. */
 enum sf_cli_flag {
     SF_FLAG_SERVER,
     SF_FLAG_HELP,
@@ -29,8 +31,27 @@ enum sf_cli_flag {
     SF_FLAG_EXCEPTIONS
 };
 
+/* With no targets. The letters of SF_OWN_FLAGS are those of every command but `find`, to which -h
+ * and -o mean what they do to grep. */
+extern const struct sf_flag_group sf_cli_flag_groups[SF_FLAG_GROUPS + 1];
+#define SF_OWN_LETTERS_IN_FIND "s q vc"
+
+enum { SF_PARTITIONS_MAX = 1024, SF_FIND_THREADS_MAX = 256 };
+
 /* Whether Squid's requests start with an ID. */
 enum sf_concurrency { SF_CONCURRENCY_AUTO, SF_CONCURRENCY_YES, SF_CONCURRENCY_NO };
+enum sf_color { SF_COLOR_NEVER, SF_COLOR_AUTO, SF_COLOR_ALWAYS };
+
+/* The flags that only `find` has. They are grep's. */
+struct sf_find_options {
+    struct sf_buffer lists; /* of const char *: the paths of -f */
+    bool only_matching, line_number, files_with_matches, with_filename, no_filename, recursive;
+    bool as_text;
+    bool ignored; /* takes the flags that scripts give grep, and that always hold here */
+    uint64_t max_count;
+    enum sf_color color;
+    unsigned threads; /* 0 for one on each core */
+};
 
 struct sf_cli {
     const char *command;
@@ -41,7 +62,7 @@ struct sf_cli {
 
     bool help, quiet, invert, count, version, json, offline, replace, repair, exceptions;
     const char *output, *from;
-    struct sf_buffer allowed; /* of const char *: the paths of --allow, until sf_cli_paths */
+    struct sf_buffer allowed; /* of const char *: the paths of --allow */
     unsigned partitions;      /* or 0 */
     enum sf_concurrency concurrency;
     struct sf_find_options find;
@@ -54,37 +75,25 @@ struct sf_cli {
     bool said_failure;    /* it went on after a failure, which gives SF_EXIT_ERROR */
 };
 
-/* The setters' target is a struct sf_cli. The letters are the short forms of the first rows. */
-extern const struct sf_option sf_cli_flag_table[];
-#define SF_CLI_LETTERS "shqovc"
-#define SF_CLI_LETTERS_FOR_FIND "s q vc"
+/* Paths from the command line. */
+struct sf_paths {
+    const char *const *at;
+    size_t count;
+};
 
-/* The arguments from `first` on, as the bytes of an array of pointers. */
-static inline struct sf_span sf_cli_arguments(const struct sf_cli *cli, size_t first)
+/* The arguments from `first` on. */
+static inline struct sf_paths sf_cli_paths(const struct sf_cli *cli, size_t first)
 {
-    return (struct sf_span){(const char *)(cli->args + first),
-                            (cli->arg_count - first) * sizeof *cli->args};
+    return (struct sf_paths){(const char *const *)cli->args + first, cli->arg_count - first};
 }
 
-/* The lists of a command: such an array, and then the *allow_count of --allow. They last as long as
- * `cli`. Call it once. NULL for lack of memory. */
-const char *const *sf_cli_paths(struct sf_cli *cli, struct sf_span lists, size_t *count,
-                                size_t *allow_count);
+/* Those of a repeatable flag. */
+static inline struct sf_paths sf_flag_paths(const struct sf_buffer *paths)
+{
+    return (struct sf_paths){(const void *)paths->data, paths->len / sizeof(const char *)};
+}
 
-/* Is what these lists make held to min-size? So it is if one is a download, or that was given. */
-bool sf_cli_guards_size(const struct sf_cli *cli, const char *const *lists, size_t count);
-/* sf_list_check_size, for all the lists together and the filter that they are to replace. */
-enum sf_status sf_cli_check_size(const struct sf_cli *cli, uint64_t entries, uint64_t before,
-                                 struct sf_error *error);
-
-/* Refuses a list that seems cut short if it is to replace something, and otherwise warns. */
-enum sf_status sf_cli_check_end(const struct sf_cli *cli, const char *path, struct sf_tally tally,
-                                bool replaces, struct sf_error *error);
-
-/* Warns if sf_options_doubt does. */
+/* Warns of options that are valid but unwise. */
 void sf_cli_doubt_options(const struct sf_filter_options *options);
-
-/* Passes the list reader's reports on to the user. */
-struct sf_list_listener sf_cli_listener(struct sf_cli *cli);
 
 #endif

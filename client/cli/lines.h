@@ -1,35 +1,53 @@
-/* Lines from a descriptor, in batches of whatever has arrived, so that none waits for the next. */
-#ifndef SF_CLI_LINE_READER_H
-#define SF_CLI_LINE_READER_H
+/* Reads lines as they arrive, so that none waits for the next. Unlike a list's, they end only at an
+ * LF, and may be far longer than a stream's window. */
+#ifndef SF_CLI_LINES_H
+#define SF_CLI_LINES_H
 
-#include "client/cli/target/target.h"
+#include "common/base/buffer.h"
+#include "common/list/input/stream.h"
 
-enum { SF_LINE_READER_MIB = 256 }; /* of a line */
+enum { SF_LINE_MIB = 256 }; /* the longest line */
 
-/* It is large: keep it off the stack. */
-struct sf_line_reader {
-    int fd;
-    const char *path;
+/* Takes all the whole lines that have come, and waits only if there is none. The stream's last line
+ * needs no LF, and after it *text is empty. *text is valid until the next call: it lies in the
+ * stream, or in `room` if it starts with a long line. SF_TOO_LONG, with no message, for a line over
+ * the limit. */
+enum sf_status sf_await_lines(struct sf_stream *stream, struct sf_buffer *room,
+                              struct sf_span *text, struct sf_error *error);
 
+/* ---- The lines of plain files, in batches ---- */
+
+enum { SF_BATCH = 16384 }; /* lines or keywords at a time: enough to keep a daemon busy */
+
+/* Start with zeros. It is large: keep it off the stack. */
+struct sf_lines {
     /* The batch: each line as it came, and its text without a line end or a byte-order mark. */
     size_t count;
-    struct sf_span raw[SF_TARGET_BATCH], text[SF_TARGET_BATCH];
-    uint64_t number; /* of the batch's first line, from 1 */
+    struct sf_span raw[SF_BATCH], text[SF_BATCH];
+    const char *path; /* of its file, as messages show it */
+    uint64_t number;  /* of its first line, from 1 */
 
-    bool ended;
-    struct sf_buffer bytes;
-    size_t start,
-        searched; /* the next line is from the first on, and has no LF before the second */
+    const char *const *paths; /* the files still to be opened */
+    size_t paths_left;
+    struct sf_stream *stream;
+    struct sf_buffer room;
+    struct sf_span rest; /* whole lines that the batch had no place for */
 };
 
-/* "-" is standard input. Close it even after a failure. */
-enum sf_status sf_line_reader_open(struct sf_line_reader *lines, const char *path,
-                                   struct sf_error *error);
-void sf_line_reader_close(struct sf_line_reader *lines);
+/* Opens the first of the files, where "-" is standard input, as is no file at all. It borrows
+ * `paths`. Close it even after a failure. */
+enum sf_status sf_lines_open(struct sf_lines *lines, const char *const *paths, size_t count,
+                             struct sf_error *error);
+void sf_lines_close(struct sf_lines *lines);
 
-/* Waits only while it has no whole line. The count is 0 at the end. Input that starts as
- * compressed data or as UTF-16 is SF_INVALID, as is a line over the limit. It fails once the
- * program is interrupted. */
-enum sf_status sf_line_reader_next(struct sf_line_reader *lines, struct sf_error *error);
+/* Reads the next batch, whose count is 0 after the last file. It refuses a file that starts as
+ * compressed data or as UTF-16, and fails once the program is interrupted. */
+enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error);
+
+/* Appends one line of the batch as it came, with an LF if it had none. */
+void sf_lines_print(const struct sf_lines *lines, size_t index, struct sf_buffer *out);
+/* Fails, saying that the filter gave no answer for that line, and why. */
+enum sf_status sf_lines_unanswered(const struct sf_lines *lines, size_t index, const char *why,
+                                   struct sf_error *error);
 
 #endif

@@ -1,6 +1,7 @@
 #include "client/cli/response.h"
 
 #include "common/base/alloc.h"
+#include "common/base/error.h"
 
 #include <hiredis.h>
 
@@ -9,6 +10,67 @@ typedef size_t array_length;
 #else
 typedef int array_length;
 #endif
+
+/* ---- Errors ---- */
+
+/* Those of Redis. sepfilter's own are ERR and the code of a status. */
+static const struct {
+    const char *code;
+    enum sf_status status;
+} redis_errors[] = {
+    {"NOPERM", SF_DENIED},
+    {"NOAUTH", SF_INVALID}, /* unlike NOPERM, it leaves no other command to try */
+    {"WRONGTYPE", SF_INVALID},
+    {"OOM", SF_NO_MEMORY},
+    {SF_REDIS_UNKNOWN_COMMAND, SF_UNKNOWN_COMMAND},
+    {"MOVED", SF_LATER},
+    {"ASK", SF_LATER},
+    {"TRYAGAIN", SF_LATER},
+    {"CLUSTERDOWN", SF_LATER},
+    {"MASTERDOWN", SF_LATER},
+    {"LOADING", SF_LATER},
+    {"READONLY", SF_LATER},
+    {"BUSY", SF_LATER},
+    {"NOREPLICAS", SF_LATER},
+    {"ERR max number of clients", SF_LATER},
+};
+
+bool sf_response_is_error(const struct sf_response *reply, const char *code)
+{
+    if (reply->count == 0 || reply->items[0].kind != SF_ITEM_ERROR)
+        return false;
+    struct sf_span text = sf_response_text(reply, 0);
+    size_t length = strlen(code);
+    return text.len >= length && memcmp(text.ptr, code, length) == 0 &&
+           (text.len == length || text.ptr[length] == ' ');
+}
+
+static enum sf_status status_of_error(const struct sf_response *reply)
+{
+    for (size_t i = 0; i < SF_COUNT(redis_errors); i++)
+        if (sf_response_is_error(reply, redis_errors[i].code))
+            return redis_errors[i].status;
+    struct sf_span text = sf_response_text(reply, 0);
+    sf_span_word(&text);
+    enum sf_status status = sf_status_of_code(sf_span_trim(text));
+    return status != SF_OK ? status : SF_IO;
+}
+
+enum sf_status sf_response_check(const struct sf_response *reply, struct sf_error *error)
+{
+    if (reply->status == SF_OK)
+        return SF_OK;
+    struct sf_span text = sf_response_text(reply, 0);
+    struct sf_buffer line = {0};
+    text.len = SF_MIN(text.len, sizeof error->message);
+    sf_buffer_printable(&line, text);
+    sf_error_set(error, "%.*s%s", (int)line.len, sf_buffer_span(&line).ptr,
+                 sf_response_is_error(reply, "NOAUTH") ? " (set SEPFILTER_TOKEN)" : "");
+    sf_buffer_free(&line);
+    return reply->status;
+}
+
+/* ---- Parsing ---- */
 
 static bool append_item(struct sf_response *reply, enum sf_item_kind kind, int64_t number,
                         struct sf_span text)
@@ -29,6 +91,7 @@ bool sf_response_set_error(struct sf_response *reply, const char *message)
 {
     size_t length = strlen(message);
     reply->count = reply->text.len = 0;
+    reply->status = SF_IO;
     return append_item(reply, SF_ITEM_ERROR, (int64_t)length,
                        (struct sf_span){message, length + 1});
 }
@@ -97,9 +160,15 @@ enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response 
     if (redisReaderGetReply(reader, &handle) != REDIS_OK)
         return reader->err == REDIS_ERR_OOM ? SF_NO_MEMORY : SF_CORRUPT;
     *whole = handle != NULL;
-    /* Any other handle is hiredis's own, for a RESP3 type that was never asked for. */
-    return handle == NULL || handle == reply ? SF_OK : SF_CORRUPT;
+    if (!*whole)
+        return SF_OK;
+    if (handle != reply) /* it is hiredis's own, for a RESP3 type that was never asked for */
+        return SF_CORRUPT;
+    reply->status = reply->items[0].kind == SF_ITEM_ERROR ? status_of_error(reply) : SF_OK;
+    return SF_OK;
 }
+
+/* ---- Reading ---- */
 
 size_t sf_response_skip(const struct sf_response *reply, size_t index)
 {
@@ -120,4 +189,18 @@ bool sf_response_is_array(const struct sf_response *reply, size_t index, enum sf
         if (reply->items[index + i].kind != kind)
             return false;
     return true;
+}
+
+bool sf_response_is_map(const struct sf_response *reply, size_t index)
+{
+    size_t length = 0;
+    return sf_response_is_array(reply, index, SF_ITEM_TEXT, &length) && length % 2 == 0;
+}
+
+void sf_response_visit(const struct sf_response *reply, size_t index, sf_field_visitor *visit,
+                       void *context)
+{
+    size_t end = index + (size_t)reply->items[index].number;
+    for (size_t i = index + 1; i < end; i += 2)
+        visit(context, sf_response_text(reply, i), sf_response_text(reply, i + 1));
 }

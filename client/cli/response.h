@@ -1,4 +1,5 @@
-/* RESP replies, parsed by hiredis into one flat array, so that no element needs an allocation. */
+/* A server's reply in RESP2, parsed by hiredis into one flat array, so that no element needs an
+ * allocation. */
 #ifndef SF_CLI_RESPONSE_H
 #define SF_CLI_RESPONSE_H
 
@@ -18,17 +19,26 @@ struct sf_response {
     struct sf_item *items;
     size_t count, capacity;
     struct sf_buffer text;
+    /* SF_OK unless the reply is an error. SF_LATER: Redis has put the request off, and has not run
+     * it. SF_IO also stands for an error with no known code. */
+    enum sf_status status;
 };
 
 void sf_response_free(struct sf_response *reply);
-/* Makes it an error whose text ends in a NUL. False for lack of memory. */
+/* Makes it an SF_IO error whose text ends in a NUL. False for lack of memory. */
 bool sf_response_set_error(struct sf_response *reply, const char *message);
+/* Returns its status, and gives an error's text as the message. */
+enum sf_status sf_response_check(const struct sf_response *reply, struct sf_error *error);
+/* Is it an error that starts with these whole words, such as MOVED? */
+bool sf_response_is_error(const struct sf_response *reply, const char *code);
+/* Redis has no better code for this. The name of the command follows it. */
+#define SF_REDIS_UNKNOWN_COMMAND "ERR unknown command"
 
 /* A reader for one stream, or NULL. Free it with redisReaderFree. */
 struct redisReader *sf_response_reader(void);
 enum sf_status sf_response_feed(struct redisReader *reader, struct sf_span bytes);
-/* Parses what was fed; *whole: the items are the next reply, and else it takes the same `reply`
- * again. Errors: SF_CORRUPT, SF_NO_MEMORY. */
+/* Parses what was fed. Unless it sets *whole, feed more and call it again with the same `reply`.
+ * Fails with SF_CORRUPT or SF_NO_MEMORY. */
 enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response *reply,
                                  bool *whole);
 
@@ -47,5 +57,12 @@ static inline struct sf_span sf_response_text(const struct sf_response *reply, s
 /* Is the item at `index` an array whose elements are all of this kind? Gives their number. */
 bool sf_response_is_array(const struct sf_response *reply, size_t index, enum sf_item_kind kind,
                           size_t *length);
+
+/* Is it an array of texts that are names and values by turns? */
+bool sf_response_is_map(const struct sf_response *reply, size_t index);
+/* Visits each name and value of such an array. */
+typedef void sf_field_visitor(void *context, struct sf_span name, struct sf_span value);
+void sf_response_visit(const struct sf_response *reply, size_t index, sf_field_visitor *visit,
+                       void *context);
 
 #endif

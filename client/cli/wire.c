@@ -115,32 +115,16 @@ enum sf_status sf_wire_flush(struct sf_wire *wire, struct sf_error *error)
     return status;
 }
 
-enum sf_status sf_response_check(const struct sf_response *reply, struct sf_error *error)
-{
-    if (reply->items[0].kind != SF_ITEM_ERROR)
-        return SF_OK;
-    struct sf_span text = sf_response_text(reply, 0);
-    struct sf_buffer line = {0};
-    text.len = SF_MIN(text.len, sizeof error->message);
-    sf_buffer_printable(&line, text);
-    bool needs_token = sf_span_is(sf_span_word(&text), "NOAUTH");
-    sf_error_set(error, "%.*s%s", (int)line.len, sf_buffer_span(&line).ptr,
-                 needs_token ? " (set SEPFILTER_TOKEN)" : "");
-    sf_buffer_free(&line);
-    return SF_INVALID;
-}
-
 enum sf_status sf_wire_receive(struct sf_wire *wire, struct sf_response *reply,
                                struct sf_error *error)
 {
     enum sf_status status = sf_wire_flush(wire, error);
     for (bool whole = false; status == SF_OK; status = await(wire, 0, error)) {
         status = sf_response_parse(wire->reader, reply, &whole);
-        if (status != SF_OK)
-            return status == SF_CORRUPT ? sf_wire_unexpected(wire->address, error)
-                                        : sf_explain(error, status);
-        if (whole)
-            return sf_response_check(reply, error);
+        if (status == SF_CORRUPT)
+            return sf_wire_unexpected(wire->address, error);
+        if (status != SF_OK || whole)
+            return sf_explain(error, status);
         if (wire->ended)
             return SF_FAIL(error, SF_IO, "lost the connection to %s", wire->address);
     }

@@ -24,13 +24,11 @@ void sf_request_write(struct sf_buffer *out, const char *verb, const char *name,
                       const struct sf_span *words, size_t n);
 /* Sends `unsent`. It takes in replies meanwhile, so the peer never waits for it. */
 enum sf_status sf_wire_flush(struct sf_wire *wire, struct sf_error *error);
-/* Flushes, and gives the next reply. SF_INVALID: that reply is an error, and the wire goes on.
- * After any other failure it is only good for closing. */
+/* Flushes, and gives the next reply, which may be an error. After a failure of this call or a
+ * flush, the wire is only good for closing. */
 enum sf_status sf_wire_receive(struct sf_wire *wire, struct sf_response *reply,
                                struct sf_error *error);
 
-/* SF_INVALID, with its text as the message, if the reply is an error. */
-enum sf_status sf_response_check(const struct sf_response *reply, struct sf_error *error);
 /* Returns SF_CORRUPT, with a message, for a reply that does not fit the request. */
 enum sf_status sf_wire_unexpected(const char *address, struct sf_error *error);
 

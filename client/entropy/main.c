@@ -14,17 +14,12 @@ struct settings {
     bool json, help, version;
 };
 
-SF_SWITCH_SETTER((struct settings *)target, json)
-SF_SWITCH_SETTER((struct settings *)target, help)
-SF_SWITCH_SETTER((struct settings *)target, version)
-SF_SETTER((struct settings *)target, prefix, sf_parse_size)
-
-static enum sf_status set_order(void *target, struct sf_span value)
+static enum sf_status parse_order(const struct sf_assignment *assignment)
 {
-    struct settings *settings = target;
-    struct sf_span from = value;
-    struct sf_span to = value;
-    sf_span_cut(value, '-', &from, &to);
+    struct settings *settings = assignment->target;
+    struct sf_span from = assignment->value;
+    struct sf_span to = from;
+    sf_span_cut(assignment->value, '-', &from, &to);
     uint64_t lowest = 0, highest = 0;
     if (!sf_parse_u64(from, &lowest) || !sf_parse_u64(to, &highest) || lowest > highest ||
         highest > SF_ORDER_MAX)
@@ -34,14 +29,16 @@ static enum sf_status set_order(void *target, struct sf_span value)
     return SF_OK;
 }
 
+#define FIELD(kind, member) SF_FIELD(kind, struct settings, member)
+
 static const struct sf_option flag_table[] = {
     {"order", "ORDER|FROM-TO", "0 to 7, or a rising range such as 2-5",
-     "the orders to work out (default: 0-7)", set_order},
-    {"help", NULL, NULL, "show this text", set_help},
+     "the orders to work out (default: 0-7)", .parse = parse_order},
+    {"help", NULL, NULL, "show this text", FIELD(sf_kind_yes_no, help)},
     {"prefix", "SIZE", "a size such as 4096, 64k or 2G", "read the first SIZE bytes only",
-     set_prefix},
-    {"json", NULL, NULL, "print one JSON object", set_json},
-    {"version", NULL, NULL, "show the version", set_version},
+     FIELD(sf_kind_size, prefix)},
+    {"json", NULL, NULL, "print one JSON object", FIELD(sf_kind_yes_no, json)},
+    {"version", NULL, NULL, "show the version", FIELD(sf_kind_yes_no, version)},
     {0},
 };
 
@@ -101,9 +98,7 @@ static enum sf_status measure_file(const struct settings *settings, const char *
     struct sf_counter counter;
     double entropy[SF_ORDER_MAX + 1];
     enum sf_status status = sf_explain(error, sf_counter_start(&counter, settings->highest));
-    if (status == SF_OK)
-        status = count_file(&counter, path, settings->prefix, error);
-    if (status == SF_OK)
+    if (status == SF_OK && (status = count_file(&counter, path, settings->prefix, error)) == SF_OK)
         status = explain(&counter, sf_counter_finish(&counter, settings->lowest, entropy), error);
     if (status == SF_OK)
         print_entropies(settings, counter.length, entropy, out);

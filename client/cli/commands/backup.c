@@ -1,10 +1,11 @@
 /* backup: the daemon's files, into a directory that takes its name only when it is whole. */
 #include "client/cli/commands/commands.h"
-#include "client/cli/commands/verify.h"
+#include "client/cli/json.h"
 #include "client/console.h"
-#include "common/base/error.h"
+#include "common/base/bytes.h"
 #include "common/base/file.h"
 #include "common/datadir/directory.h"
+#include "common/datadir/record.h"
 #include "common/filter/sepf/sepf.h"
 
 #include <dirent.h>
@@ -58,17 +59,16 @@ static enum sf_status begin_file(struct backup *backup, struct sf_span given,
     if (kind != SF_FILE_MANIFEST && access(path, F_OK) == 0)
         return SF_FAIL(error, SF_CORRUPT, "%s sent %s twice", backup->link->address, name);
 
-    enum sf_status status =
-        kind == SF_FILE_SNAPSHOT ? sf_explain(error, sf_sepf_checker_new(&backup->checker)) : SF_OK;
-    if (status == SF_OK)
-        status = sf_draft_begin(&backup->draft, path, SF_PRIVATE_FILE, error);
+    if (kind == SF_FILE_SNAPSHOT && sf_sepf_checker_new(&backup->checker) != SF_OK)
+        return sf_explain(error, SF_NO_MEMORY);
+    enum sf_status status = sf_draft_begin(&backup->draft, path, SF_PRIVATE_FILE, error);
     if (status == SF_OK)
         memcpy(backup->name, name, sizeof name);
     return status;
 }
 
-static enum sf_status blame(const struct backup *backup, enum sf_status status,
-                            struct sf_error *error)
+static enum sf_status name_unsound_file(const struct backup *backup, enum sf_status status,
+                                        struct sf_error *error)
 {
     if (status != SF_OK)
         sf_error_prefix(error, "%s from %s is not sound", backup->name, backup->link->address);
@@ -79,7 +79,7 @@ static enum sf_status add_piece(struct backup *backup, struct sf_span piece, str
 {
     enum sf_status status = SF_OK;
     if (backup->checker != NULL)
-        status = blame(backup, sf_sepf_decode(backup->checker, piece, error), error);
+        status = name_unsound_file(backup, sf_sepf_decode(backup->checker, piece, error), error);
     backup->bytes += piece.len;
     return status == SF_OK ? sf_draft_write(&backup->draft, piece, error) : status;
 }
@@ -89,7 +89,7 @@ static enum sf_status end_file(struct backup *backup, enum sf_status status, str
 {
     struct sf_filter *none = NULL;
     if (status == SF_OK && backup->checker != NULL)
-        status = blame(backup, sf_sepf_finish(backup->checker, &none, error), error);
+        status = name_unsound_file(backup, sf_sepf_finish(backup->checker, &none, error), error);
     sf_sepf_decoder_free(backup->checker);
     backup->checker = NULL;
     if (backup->name[0] == '\0')
@@ -127,13 +127,97 @@ static enum sf_status download_files(struct backup *backup, struct sf_error *err
     enum sf_status status = SF_OK;
     for (bool complete = false; status == SF_OK && !complete;) {
         status = sf_link_call(backup->link, "backup", NULL, NULL, 0, error);
-        if (status == SF_OK)
-            status = sf_console_check(error);
-        if (status == SF_OK)
+        if (status == SF_OK && (status = sf_console_check(error)) == SF_OK)
             status = take_reply(backup, &complete, error);
         sf_console_progress(backup->bytes >> 10, "KiB", -1);
     }
     return end_file(backup, status, error);
+}
+
+/* ---- Checking the copy ---- */
+
+struct walk {
+    const char *directory;
+    uint64_t first_log;
+    bool closed; /* the last file read had the record that ends it */
+};
+
+static enum sf_status check_record(struct walk *walk, const struct sf_record *record,
+                                   struct sf_error *error)
+{
+    /* The two records that name a file end with its number. */
+    uint64_t number = 0, size = 0;
+    if (record->body.len >= sizeof number)
+        number = sf_load64(record->body.ptr + record->body.len - sizeof number);
+    if (record->type == SF_RECORD_BEGIN)
+        walk->first_log = number;
+    if (record->type != SF_RECORD_ATTACH)
+        return sf_console_check(error);
+
+    int fd = -1;
+    struct sf_path snapshot = sf_directory_path(walk->directory, SF_FILE_SNAPSHOT, number);
+    enum sf_status status = sf_directory_open(snapshot.text, &fd, &size, error);
+    sf_console_close(fd);
+    return status;
+}
+
+static bool has_records(const struct walk *walk, uint64_t log)
+{
+    struct stat file;
+    return stat(sf_directory_path(walk->directory, SF_FILE_LOG, log).text, &file) == 0 &&
+           file.st_size > SF_FILE_HEADER_BYTES;
+}
+
+/* A write that failed, and so was never acknowledged, may have left part of a last record. */
+static enum sf_status check_tail(const struct walk *walk, struct sf_reader *log,
+                                 struct sf_error *error)
+{
+    uint64_t end = log->offset;
+    bool hole = false;
+    enum sf_status status = sf_reader_skip(log, &hole, error);
+    if (status == SF_OK && (log->offset < log->size || has_records(walk, log->file + 1)))
+        return sf_reader_damaged(log, end, error);
+    if (status == SF_OK && end < log->size)
+        sf_console_say("warning: the last %" PRIu64 " bytes of the log are no whole record, and a "
+                       "start will cut them",
+                       log->size - end);
+    return status;
+}
+
+/* Log number `file`, or the manifest if that is 0. */
+static enum sf_status check_file(struct walk *walk, uint64_t file, struct sf_error *error)
+{
+    struct sf_reader reader;
+    enum sf_status status = sf_reader_open(&reader, walk->directory, file, error);
+    walk->closed = false;
+    while (status == SF_OK && !walk->closed) {
+        struct sf_record record;
+        bool found = false;
+        status = sf_reader_next(&reader, &record, &found, error);
+        if (!found)
+            break;
+        status = check_record(walk, &record, error);
+        walk->closed = record.type == (file == 0 ? SF_RECORD_SEAL : SF_RECORD_NEXT);
+    }
+    if (status == SF_OK && file > 0 && !walk->closed)
+        status = check_tail(walk, &reader, error);
+    else if (status == SF_OK && (!walk->closed || reader.offset < reader.size))
+        status = sf_reader_damaged(&reader, reader.offset, error);
+    sf_reader_close(&reader);
+    return status;
+}
+
+/* Reads the manifest and the logs that a start would, one record at a time. SF_CORRUPT if a record
+ * is damaged, or names a file that is missing. Snapshots were checked as they arrived. */
+static enum sf_status check_directory(const char *directory, struct sf_error *error)
+{
+    struct walk walk = {.directory = directory};
+    enum sf_status status = check_file(&walk, 0, error);
+    if (status == SF_OK && walk.first_log == 0)
+        return SF_FAIL(error, SF_CORRUPT, "the manifest names no log");
+    for (uint64_t log = walk.first_log; status == SF_OK && walk.closed; log++)
+        status = check_file(&walk, log, error);
+    return status;
 }
 
 /* ---- The directory ---- */
@@ -216,18 +300,23 @@ static void discard(struct backup *backup)
         sf_console_say("warning: cannot remove %s: %s", backup->partial, strerror(errno));
 }
 
+static enum sf_status fill_and_rename(struct backup *backup, struct sf_error *error)
+{
+    enum sf_status status = put_placeholder(backup, error);
+    if (status != SF_OK || (status = download_files(backup, error)) != SF_OK ||
+        (status = check_directory(backup->partial, error)) != SF_OK)
+        return status;
+    if (sf_fs.rename(backup->partial, backup->destination) != 0)
+        return SF_FAIL_ERRNO(error, "cannot put %s in place", backup->destination);
+    return SF_OK;
+}
+
 static enum sf_status copy(struct backup *backup, struct sf_error *error)
 {
     snprintf(backup->partial, sizeof backup->partial, "%s" PARTIAL, backup->destination);
     if (mkdtemp(backup->partial) == NULL)
         return SF_FAIL_ERRNO(error, "cannot make a directory beside %s", backup->destination);
-    enum sf_status status = put_placeholder(backup, error);
-    if (status == SF_OK)
-        status = download_files(backup, error);
-    if (status == SF_OK)
-        status = sf_verify_directory(backup->partial, error);
-    if (status == SF_OK && sf_fs.rename(backup->partial, backup->destination) != 0)
-        status = SF_FAIL_ERRNO(error, "cannot put %s in place", backup->destination);
+    enum sf_status status = fill_and_rename(backup, error);
     if (status != SF_OK) {
         discard(backup);
         return SF_FAIL(error, status, "%s; no backup was made", error->message);
@@ -238,21 +327,28 @@ static enum sf_status copy(struct backup *backup, struct sf_error *error)
     return SF_OK;
 }
 
+static void print_totals(struct sf_cli *cli, const struct backup *backup)
+{
+    if (!cli->json) {
+        sf_buffer_printf(&cli->out, "%" PRIu64 " files, %" PRIu64 " bytes\n", backup->files,
+                         backup->bytes);
+        return;
+    }
+    sf_json_begin(&cli->out, '{');
+    sf_json_put_number(&cli->out, "files", backup->files);
+    sf_json_put_number(&cli->out, "bytes", backup->bytes);
+    sf_json_end_line(&cli->out, '}');
+}
+
 enum sf_status sf_cli_backup(struct sf_cli *cli, struct sf_error *error)
 {
     struct backup backup = {.link = &cli->link};
     enum sf_status status = find_destination(&backup, cli->args[0], error);
-    if (status == SF_OK)
-        status = sf_link_open(&cli->link, error);
-    if (status != SF_OK)
+    if (status != SF_OK || (status = sf_link_open(&cli->link, error)) != SF_OK)
         return status;
-
     sf_console_catch_signals();
     status = copy(&backup, error);
     if (status == SF_OK)
-        sf_buffer_printf(&cli->out,
-                         cli->json ? "{\"files\":%" PRIu64 ",\"bytes\":%" PRIu64 "}\n"
-                                   : "%" PRIu64 " files, %" PRIu64 " bytes\n",
-                         backup.files, backup.bytes);
+        print_totals(cli, &backup);
     return status;
 }

@@ -1,13 +1,9 @@
 /* build, export and import: the commands that make or take a .sepf file. */
 #include "client/cli/commands/commands.h"
-#include "client/cli/target/server.h"
+#include "client/cli/commands/lists.h"
+#include "client/cli/target/transfer.h"
 #include "client/console.h"
-#include "common/base/error.h"
 #include "common/base/file.h"
-#include "common/base/random.h"
-#include "common/filter/sepf/sepf.h"
-#include "common/list/build/build.h"
-#include "common/list/label.h"
 #include "common/list/text.h"
 
 #include <fcntl.h>
@@ -86,26 +82,21 @@ static enum sf_status begin_output(const char *path, struct sf_error *error)
     return status;
 }
 
-/* Writes out and empties cli->out. */
-static enum sf_status write_output(struct sf_cli *cli, struct sf_error *error)
+static enum sf_status write_output(void *context, struct sf_span bytes, struct sf_error *error)
 {
-    if (!drafting || cli->out.failed)
-        return sf_console_flush(&cli->out, error);
-    struct sf_span piece = sf_buffer_span(&cli->out);
-    cli->out.len = 0;
-    return sf_draft_write(&draft, piece, error);
+    (void)context;
+    return drafting ? sf_draft_write(&draft, bytes, error) : sf_console_write(&bytes, error);
 }
 
-static enum sf_status end_output(struct sf_cli *cli, enum sf_status status, struct sf_error *error)
+static enum sf_status end_output(enum sf_status status, struct sf_error *error)
 {
-    cli->out.len = 0;
     if (drafting)
         status = sf_draft_end(&draft, status, error);
     drafting = false;
     return status;
 }
 
-/* ---- The commands ---- */
+/* ---- build ---- */
 
 static enum sf_status show_progress(void *context, uint64_t keywords_read, struct sf_error *error)
 {
@@ -114,73 +105,76 @@ static enum sf_status show_progress(void *context, uint64_t keywords_read, struc
     return SF_OK;
 }
 
-/* A list with no keywords is far more often a failed download than a decision. */
-static enum sf_status judge_empty(void *context, size_t index, struct sf_tally tally,
-                                  struct sf_error *error)
+static enum sf_status list_ended(void *context, size_t index, struct sf_tally tally,
+                                 struct sf_error *error)
 {
     const struct sf_cli *cli = context;
     if (index >= cli->arg_count || is_filter_file(cli->args[index]))
         return SF_OK;
+    bool replaces = is_filter_file(cli->output);
     if (tally.entries + tally.exceptions > 0)
-        return sf_cli_check_end(cli, cli->args[index], tally, is_filter_file(cli->output), error);
-    struct sf_text label = sf_path_label(cli->args[index]);
-    if (is_filter_file(cli->output))
-        return SF_FAIL(error, SF_INVALID,
-                       "%s: the list is empty, so %s is not replaced (if that is meant, leave the "
-                       "list out, or remove the file first)",
-                       label.text, cli->output);
-    sf_console_say("warning: %s: the list is empty", label.text);
-    return SF_OK;
+        return sf_lists_check_end(cli, cli->args[index], tally, replaces, error);
+    struct sf_error refusal;
+    sf_error_set(&refusal,
+                 ", so %s is not replaced (if that is meant, leave the list out, or remove the "
+                 "file first)",
+                 cli->output);
+    return sf_lists_report_empty(cli->args[index], replaces ? refusal.message : NULL, error);
 }
 
 /* Of the file that a build would replace, if min-size holds. One that cannot be read has none. */
 static uint64_t keywords_at_stake(const struct sf_cli *cli)
 {
     struct sf_filter *old = NULL;
-    if (sf_cli_guards_size(cli, (const char *const *)cli->args, cli->arg_count) &&
-        is_filter_file(cli->output))
+    if (sf_lists_have_min_size(cli, sf_cli_paths(cli, 0)) && is_filter_file(cli->output))
         sf_filter_open(&old, cli->output, NULL);
     uint64_t keywords = old != NULL ? sf_filter_keywords(old) : 0;
     sf_filter_free(old);
     return keywords;
 }
 
+/* Free *filter even after a failure. */
+static enum sf_status build_filter(struct sf_cli *cli, struct sf_filter **filter,
+                                   struct sf_error *error)
+{
+    struct sf_build build = {.progress = show_progress, .loaded = list_ended, .is_final = true};
+    uint64_t before = keywords_at_stake(cli);
+    enum sf_status status = sf_lists_prepare_build(&build, cli, sf_cli_paths(cli, 0), error);
+    if (status == SF_OK && (status = sf_build_filter(&build, filter, error)) == SF_OK &&
+        (status = sf_lists_check_size(cli, sf_filter_keywords(*filter), before, error)) == SF_OK)
+        status = sf_build_fit(&build, filter, error);
+    sf_lists_free(build.paths);
+    return status;
+}
+
+static enum sf_status write_filter(const struct sf_filter *filter, uint64_t *bytes,
+                                   struct sf_error *error)
+{
+    struct sf_buffer piece = {0};
+    enum sf_status status = SF_OK;
+    for (struct sf_sepf_encoder encoder = {0}; status == SF_OK && !encoder.done; piece.len = 0) {
+        status = sf_explain(error, sf_sepf_encode(&encoder, filter, &piece));
+        if (status == SF_OK)
+            status = write_output(NULL, sf_buffer_span(&piece), error);
+        *bytes += piece.len;
+    }
+    sf_buffer_free(&piece);
+    return status;
+}
+
 enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
 {
     if (cli->output == NULL)
         return SF_FAIL(error, SF_INVALID, "build needs -o OUT.sepf");
-    struct sf_build build = {
-        .options = cli->options,
-        .list_options = cli->list_options,
-        .listener = sf_cli_listener(cli),
-        .progress = show_progress,
-        .loaded = judge_empty,
-        .is_final = true,
-    };
-    build.paths =
-        sf_cli_paths(cli, sf_cli_arguments(cli, 0), &build.path_count, &build.allow_count);
-    if (build.paths == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    if (!sf_random(&build.secret))
-        return SF_FAIL_ERRNO(error, "cannot get a random seed");
-
-    struct sf_filter *filter = NULL;
-    uint64_t before = keywords_at_stake(cli);
     enum sf_status status = begin_output(cli->output, error);
-    if (status == SF_OK)
-        status = sf_build_filter(&build, &filter, error);
-    if (status == SF_OK)
-        status = sf_cli_check_size(cli, sf_filter_keywords(filter), before, error);
-    if (status == SF_OK)
-        status = sf_build_fit(&build, &filter, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_filter *filter = NULL;
     uint64_t bytes = 0;
-    for (struct sf_sepf_encoder encoder = {0}; status == SF_OK && !encoder.done;) {
-        status = sf_explain(error, sf_sepf_encode(&encoder, filter, &cli->out));
-        bytes += cli->out.len;
-        if (status == SF_OK)
-            status = write_output(cli, error);
-    }
-    status = end_output(cli, status, error);
+    status = build_filter(cli, &filter, error);
+    if (status == SF_OK)
+        status = write_filter(filter, &bytes, error);
+    status = end_output(status, error);
     if (status == SF_OK && !cli->quiet)
         sf_console_say("%s: %" PRIu64 " keyword%s in %" PRIu64 " bytes, error rate %.2g",
                        cli->output, sf_filter_keywords(filter),
@@ -190,60 +184,27 @@ enum sf_status sf_cli_build(struct sf_cli *cli, struct sf_error *error)
     return status;
 }
 
-static enum sf_status download_filter(struct sf_cli *cli, struct sf_sepf_decoder *checker,
-                                      struct sf_error *error)
-{
-    int64_t place = 0;
-    for (uint64_t received = 0;;) {
-        struct sf_span piece;
-        enum sf_status status = sf_remote_download(&cli->link, cli->args[0], &place, &piece, error);
-        if (status != SF_OK)
-            return status;
-        struct sf_filter *none = NULL;
-        status = piece.len > 0 ? sf_sepf_decode(checker, piece, error)
-                               : sf_sepf_finish(checker, &none, error);
-        if (status != SF_OK)
-            sf_error_prefix(error, "the export from %s is not sound", cli->link.address);
-        if (status != SF_OK || piece.len == 0)
-            return status;
-
-        sf_buffer_add(&cli->out, piece.ptr, piece.len);
-        status = write_output(cli, error);
-        if (status != SF_OK)
-            return status;
-        received += piece.len;
-        sf_console_progress(received >> 10, "KiB", -1);
-    }
-}
+/* ---- export and import ---- */
 
 enum sf_status sf_cli_export(struct sf_cli *cli, struct sf_error *error)
 {
-    struct sf_sepf_decoder *checker = NULL;
-    enum sf_status status = sf_explain(error, sf_sepf_checker_new(&checker));
-    if (status == SF_OK)
-        status = begin_output(cli->args[1], error);
-    if (status == SF_OK)
-        status = download_filter(cli, checker, error);
-    sf_sepf_decoder_free(checker);
-    return end_output(cli, status, error);
+    enum sf_status status = begin_output(cli->args[1], error);
+    if (status != SF_OK)
+        return status;
+    return end_output(sf_download_filter(cli, cli->args[0], write_output, NULL, error), error);
 }
 
 enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
 {
-    const char *name = cli->args[0];
-    const char *path = cli->args[1];
     struct sf_list *file = NULL;
-    if (cli->link.is_to_module) /* which keeps an upload that is not ended */
-        sf_console_catch_signals();
-    enum sf_status status =
-        sf_list_open(&file, path, &cli->list_options, &cli->options, NULL, error);
+    sf_console_catch_signals();
+    enum sf_status status = sf_list_open(&file, cli->args[1], &cli->list_options, &cli->options,
+                                         &sf_console_watch, error);
     if (status == SF_OK && !sf_list_is_sepf(file))
         status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)",
                          sf_list_label(file));
-    if (status == SF_OK)
-        status = sf_remote_upload(&cli->link, name, file, error);
-    if (status == SF_OK)
-        status = sf_remote_commit(&cli->link, name, false, error);
+    else if (status == SF_OK)
+        status = sf_upload_file(cli, cli->args[0], file, SF_UPLOAD_REPLACE, error);
     if (status == SF_OK)
         sf_buffer_text(&cli->out, "OK\n");
     sf_list_close(file);

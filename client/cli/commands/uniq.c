@@ -1,185 +1,278 @@
-/* grep and uniq: lines go in, and those that the filter selects come out, as they arrive. */
+/* uniq: adds each line, and prints those that were new.
+ *
+ * A line that was added and never read would never be printed again. So each new keyword is pending
+ * until the reader of the output has got its line, and those still pending at the end are removed.
+ */
 #include "client/cli/commands/commands.h"
-#include "client/cli/commands/ledger.h"
 #include "client/cli/lines.h"
-#include "client/cli/target/long_keywords.h"
+#include "client/cli/target/target.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
-#include "common/base/error.h"
+#include "common/base/clock.h"
 
 #include <inttypes.h>
+#include <poll.h>
 #include <stdio.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
 #include <xxhash.h>
 
-struct selector {
-    struct sf_cli *cli;
-    struct sf_target target;
-    bool is_uniq;
-    uint64_t selected;
-    struct sf_line_reader lines;
-    uint64_t results[SF_TARGET_BATCH];
+enum { WAIT_MILLISECONDS = 1000, TRUSTED_BYTES = 16 << 10 };
 
-    /* For uniq. */
-    struct sf_ledger ledger;
-    bool warned;
-    struct sf_span keywords[SF_TARGET_BATCH];
-    char stand_ins[SF_TARGET_BATCH][32 + sizeof ".invalid"];
-    struct sf_match_scratch scratch;
+/* The keyword follows it. */
+struct pending {
+    uint64_t line_end; /* in all the output */
+    size_t length;
 };
 
-static void pass(struct selector *selector, size_t index)
+struct uniq {
+    struct sf_cli *cli;
+    struct sf_target target;
+    struct sf_lines lines;
+    struct sf_span keywords[SF_BATCH];
+    uint64_t results[SF_BATCH];
+    char stand_ins[SF_BATCH][32 + sizeof ".invalid"];
+    struct sf_match_scratch scratch;
+    bool warned;
+
+    struct sf_buffer pending; /* of struct pending */
+    uint64_t written;         /* bytes, to standard output */
+    bool trusts_reader;       /* it has read on, or is too slow to wait for */
+};
+
+/* ---- The reader of the output ---- */
+
+static bool writes_to_pipe(void)
 {
-    struct sf_span line = selector->lines.raw[index];
-    selector->selected++;
-    if (selector->cli->count)
+    struct stat file;
+    return fstat(STDOUT_FILENO, &file) == 0 && S_ISFIFO(file.st_mode);
+}
+
+/* A pipe keeps them after its reader has quit. */
+static uint64_t unread_bytes(void)
+{
+    int bytes = 0;
+    return writes_to_pipe() && ioctl(STDOUT_FILENO, FIONREAD, &bytes) == 0 ? (uint64_t)bytes : 0;
+}
+
+static bool has_reader_quit(long nanoseconds)
+{
+    struct pollfd pipe = {.fd = STDOUT_FILENO};
+    return ppoll(&pipe, 1, &(struct timespec){.tv_nsec = nanoseconds}, NULL) > 0;
+}
+
+/* Waits until the reader has read all, or has quit. No event tells that a pipe is empty. */
+static void await_reader(uint64_t deadline)
+{
+    for (long pause = 20000;
+         unread_bytes() > 0 && sf_steady_clock() < deadline && !has_reader_quit(pause);)
+        pause = SF_MIN(2 * pause, 10000000);
+}
+
+/* ---- Pending keywords ---- */
+
+/* For the line that now ends the output. */
+static void note_pending(struct uniq *uniq, struct sf_span keyword)
+{
+    struct pending head = {uniq->written + uniq->cli->out.len, keyword.len};
+    char *room = sf_buffer_room(&uniq->pending, sizeof head + keyword.len);
+    if (room == NULL)
         return;
-    sf_buffer_add(&selector->cli->out, line.ptr, line.len);
-    if (line.ptr[line.len - 1] != '\n')
-        sf_buffer_text(&selector->cli->out, "\n");
+    memcpy(mempcpy(room, &head, sizeof head), keyword.ptr, keyword.len);
+    uniq->pending.len += sizeof head + keyword.len;
 }
 
-static enum sf_status no_answer(const struct selector *selector, size_t index, const char *why,
-                                struct sf_error *error)
+/* Returns where its line ends. */
+static uint64_t take_pending(struct sf_span *rest, struct sf_span *keyword)
 {
-    return SF_FAIL(error, SF_IO, "%s: no answer for line %" PRIu64 ": %s", selector->lines.path,
-                   selector->lines.number + index, why);
+    struct pending head;
+    memcpy(&head, sf_span_take(rest, sizeof head).ptr, sizeof head);
+    *keyword = sf_span_take(rest, head.length);
+    return head.line_end;
 }
 
-/* ---- grep ---- */
-
-static enum sf_status grep_batch(struct selector *selector, struct sf_error *error)
+static void forget_delivered(struct uniq *uniq, uint64_t unread)
 {
-    const struct sf_line_reader *lines = &selector->lines;
-    enum sf_status status = sf_run_any_length(&selector->target, SF_LOOKUP, lines->text,
-                                              lines->count, selector->results, error);
-    for (size_t i = 0; status == SF_OK && i < lines->count; i++)
-        if (selector->results[i] == SF_RESULT_UNKNOWN)
-            status = no_answer(selector, i, selector->target.unknown.message, error);
-        else if (sf_result_is_hit(selector->results[i]) != selector->cli->invert)
-            pass(selector, i);
-    return status == SF_OK ? sf_console_flush(&selector->cli->out, error) : status;
+    struct sf_span left = sf_buffer_span(&uniq->pending), next = left, keyword;
+    while (next.len > 0 && take_pending(&next, &keyword) + unread <= uniq->written)
+        left = next;
+    sf_buffer_drop(&uniq->pending, uniq->pending.len - left.len);
 }
 
-/* ---- uniq ---- */
+static enum sf_status remove_pending(struct uniq *uniq, struct sf_error *error)
+{
+    /* The link may have failed, or have idled for too long while the output stood still. */
+    sf_link_close(&uniq->cli->link);
+    sf_console_renew_patience();
+    enum sf_status status = sf_link_open(&uniq->cli->link, error);
+    for (struct sf_span left = sf_buffer_span(&uniq->pending); status == SF_OK && left.len > 0;) {
+        size_t n = 0;
+        while (n < SF_LINK_PORTION && left.len > 0)
+            take_pending(&left, &uniq->keywords[n++]);
+        status = sf_target_run(&uniq->target, SF_REMOVE, uniq->keywords, n, uniq->results, error);
+    }
+    return status;
+}
+
+/* Gives the reader of a pipe a second to read or quit, and removes the keywords of the lines that
+ * it cannot have got whole. */
+static void take_back_unread(struct uniq *uniq)
+{
+    if (uniq->pending.len > 0)
+        await_reader(sf_steady_clock() + WAIT_MILLISECONDS);
+    forget_delivered(uniq, has_reader_quit(0) ? unread_bytes() : 0);
+    struct sf_error error;
+    if (uniq->pending.len == 0 || remove_pending(uniq, &error) == SF_OK)
+        return;
+    sf_console_say("lines that were not printed may still count as seen: %s", error.message);
+    uniq->cli->said_failure = true;
+}
+
+/* ---- Writing ---- */
+
+/* What a reader such as `head` reads and drops is lost. So it first gets one line, and then as much
+ * again each time that it has read all. Returns how many of the bytes to write now. */
+static size_t pace_output(struct uniq *uniq, struct sf_span bytes)
+{
+    uniq->trusts_reader |= uniq->written >= TRUSTED_BYTES || !writes_to_pipe();
+    if (!uniq->trusts_reader) {
+        await_reader(sf_steady_clock() + WAIT_MILLISECONDS / 4);
+        uniq->trusts_reader = unread_bytes() > 0;
+    }
+    size_t least = uniq->trusts_reader ? bytes.len : SF_MIN(bytes.len, SF_MAX(uniq->written, 1));
+    const char *lf = memchr(bytes.ptr + least - 1, '\n', bytes.len - least + 1);
+    return lf != NULL ? (size_t)(lf - bytes.ptr) + 1 : bytes.len;
+}
+
+/* As sf_console_flush. */
+static enum sf_status flush(struct uniq *uniq, struct sf_error *error)
+{
+    struct sf_buffer *out = &uniq->cli->out;
+    struct sf_span bytes = sf_buffer_span(out);
+    enum sf_status status = sf_explain(error, out->failed ? SF_NO_MEMORY : SF_OK);
+    out->len = 0;
+    while (status == SF_OK && bytes.len > 0) {
+        size_t length = pace_output(uniq, bytes);
+        struct sf_span unwritten = sf_span_take(&bytes, length);
+        status = sf_console_write(&unwritten, error);
+        uniq->written += length - unwritten.len;
+    }
+    forget_delivered(uniq, unread_bytes());
+    return status == SF_OK && uniq->pending.failed ? sf_explain(error, SF_NO_MEMORY) : status;
+}
+
+/* ---- Adding ---- */
 
 /* For a line that the filter cannot take: a name that every match can, and that no host has. */
-static struct sf_span stand_in_for(struct selector *selector, size_t index)
+static struct sf_span stand_in_for(struct uniq *uniq, size_t index)
 {
-    const struct sf_line_reader *lines = &selector->lines;
+    const struct sf_lines *lines = &uniq->lines;
     struct sf_span text = lines->text[index];
-    if (text.len <= SF_KEYWORD_MAX && !selector->warned) {
-        selector->warned = true;
+    if (text.len <= SF_KEYWORD_MAX && !uniq->warned) {
+        uniq->warned = true;
         sf_console_say("warning: %s: line %" PRIu64
                        " is not %s; such lines are compared as they are",
                        lines->path, lines->number + index,
-                       sf_match_kinds[selector->target.options.match]->expects);
+                       sf_match_kinds[uniq->target.options.match]->expects);
     }
     XXH128_hash_t hash = XXH3_128bits(text.ptr, text.len);
-    snprintf(selector->stand_ins[index], sizeof selector->stand_ins[index],
+    snprintf(uniq->stand_ins[index], sizeof uniq->stand_ins[index],
              "%016" PRIx64 "%016" PRIx64 ".invalid", hash.high64, hash.low64);
-    return sf_span_of(selector->stand_ins[index]);
+    return sf_span_of(uniq->stand_ins[index]);
 }
 
 /* Adds the keywords of n lines from `first` on or, with `of_one_line`, n pieces of that one. Even
  * after a failure, each line that was added is printed. */
-static enum sf_status add_and_pass(struct selector *selector, size_t first, bool of_one_line,
-                                   const struct sf_span *keywords, size_t n, struct sf_error *error)
+static enum sf_status add_and_print(struct uniq *uniq, size_t first, bool of_one_line,
+                                    const struct sf_span *keywords, size_t n,
+                                    struct sf_error *error)
 {
-    uint64_t *results = selector->results;
+    uint64_t *results = uniq->results;
     for (size_t i = 0; i < n; i++)
         results[i] = SF_RESULT_UNKNOWN;
     enum sf_status status =
-        sf_target_run(&selector->target, SF_ADD_IF_ABSENT, keywords, n, results, error);
-    size_t unanswered = SIZE_MAX, passed = SIZE_MAX;
+        sf_target_run(&uniq->target, SF_ADD_IF_ABSENT, keywords, n, results, error);
+    size_t unanswered = SIZE_MAX, printed = SIZE_MAX;
     for (size_t i = 0; i < n; i++) {
         size_t line = of_one_line ? first : first + i;
-        if (results[i] == SF_RESULT_UNKNOWN)
+        if (results[i] == SF_RESULT_UNKNOWN) {
             unanswered = SF_MIN(unanswered, line);
-        else if (results[i] != 0 && line != passed)
-            pass(selector, passed = line);
+        } else if (results[i] != 0 && line != printed) {
+            sf_lines_print(&uniq->lines, line, &uniq->cli->out);
+            printed = line;
+        }
         if (sf_result_is_hit(results[i]))
-            sf_ledger_note(&selector->ledger, keywords[i]);
+            note_pending(uniq, keywords[i]);
     }
-    return unanswered < SIZE_MAX ? no_answer(selector, unanswered, error->message, error) : status;
+    if (unanswered < SIZE_MAX)
+        return sf_lines_unanswered(&uniq->lines, unanswered, error->message, error);
+    return status;
 }
 
 /* A range goes as its pieces, so that only the new ones are ever taken back. */
-static enum sf_status add_new_lines(struct selector *selector, struct sf_error *error)
+static enum sf_status add_batch(struct uniq *uniq, struct sf_error *error)
 {
-    const struct sf_line_reader *lines = &selector->lines;
-    enum sf_match match = selector->target.options.match;
+    const struct sf_lines *lines = &uniq->lines;
+    enum sf_match match = uniq->target.options.match;
     enum sf_status status = SF_OK;
     for (size_t first = 0, end; status == SF_OK && first < lines->count; first = end + 1) {
         end = first + sf_keywords_find_range(match, lines->text + first, lines->count - first);
         for (size_t i = first; i < end; i++) {
             struct sf_span normal;
-            status = sf_match_normalise(match, lines->text[i], &selector->scratch, &normal);
+            status = sf_match_normalise(match, lines->text[i], &uniq->scratch, &normal);
             if (status == SF_NO_MEMORY)
                 return sf_explain(error, status);
-            selector->keywords[i] = status == SF_OK ? lines->text[i] : stand_in_for(selector, i);
+            uniq->keywords[i] = status == SF_OK ? lines->text[i] : stand_in_for(uniq, i);
         }
-        status =
-            add_and_pass(selector, first, false, selector->keywords + first, end - first, error);
+        status = add_and_print(uniq, first, false, uniq->keywords + first, end - first, error);
         struct sf_pieces pieces;
         if (status == SF_OK && end < lines->count)
-            status = add_and_pass(selector, end, true, pieces.at,
-                                  sf_match_kinds[match]->split(lines->text[end], &pieces), error);
+            status = add_and_print(uniq, end, true, pieces.at,
+                                   sf_match_kinds[match]->split(lines->text[end], &pieces), error);
     }
     return status;
 }
 
-static enum sf_status uniq_batch(struct selector *selector, struct sf_error *error)
-{
-    enum sf_status status = add_new_lines(selector, error);
-    enum sf_status flushed = sf_ledger_flush(&selector->ledger, status == SF_OK ? error : NULL);
-    return status == SF_OK ? flushed : status;
-}
+/* ---- The command ---- */
 
-/* ---- Either ---- */
-
-static enum sf_status select_file(struct selector *selector, const char *path,
-                                  struct sf_error *error)
+static enum sf_status add_files(struct uniq *uniq, struct sf_error *error)
 {
-    struct sf_line_reader *lines = &selector->lines;
-    enum sf_status status = sf_line_reader_open(lines, path, error);
-    while (status == SF_OK && (status = sf_line_reader_next(lines, error)) == SF_OK &&
-           lines->count > 0)
-        status = (selector->is_uniq ? uniq_batch : grep_batch)(selector, error);
-    sf_line_reader_close(lines);
+    struct sf_target *target = &uniq->target;
+    struct sf_paths files = sf_cli_paths(uniq->cli, 1);
+    enum sf_status status = sf_target_open(target, uniq->cli, SF_TARGET_MAY_BE_NEW, error);
+    if (status != SF_OK)
+        return status;
+    if (target->is_fed)
+        return SF_FAIL(error, SF_INVALID,
+                       "the filter %s is fed from lists, where a line that uniq takes back would "
+                       "stay removed from them; `load` the lists into a filter of its own",
+                       sf_quote(sf_span_of(target->name)).text);
+    if ((status = target->kind->provide(target, &uniq->cli->options, error)) != SF_OK ||
+        (status = sf_lines_open(&uniq->lines, files.at, files.count, error)) != SF_OK)
+        return status;
+
+    while ((status = sf_lines_next(&uniq->lines, error)) == SF_OK && uniq->lines.count > 0) {
+        status = add_batch(uniq, error);
+        enum sf_status flushed = flush(uniq, status == SF_OK ? error : NULL);
+        if (status != SF_OK || flushed != SF_OK)
+            return status != SF_OK ? status : flushed;
+    }
     return status;
 }
 
-enum sf_status sf_cli_select(struct sf_cli *cli, struct sf_error *error)
+enum sf_status sf_cli_uniq(struct sf_cli *cli, struct sf_error *error)
 {
-    struct selector *selector = sf_calloc(1, sizeof *selector);
-    if (selector == NULL)
+    struct uniq *uniq = sf_calloc(1, sizeof *uniq);
+    if (uniq == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    selector->cli = cli;
-    selector->ledger.target = &selector->target;
-    bool is_uniq = selector->is_uniq = cli->action == SF_ADD_IF_ABSENT;
-    /* Lines that were added and not printed would never be printed. */
-    if (is_uniq)
-        sf_console_catch_signals();
-
-    enum sf_status status = sf_target_open(
-        &selector->target, cli, is_uniq ? SF_TARGET_MAY_BE_NEW : SF_TARGET_MUST_EXIST, error);
-    if (status == SF_OK && is_uniq && selector->target.is_fed)
-        status = SF_FAIL(error, SF_INVALID,
-                         "the filter %s is fed from lists, where a line that uniq takes back would "
-                         "stay removed from them; `load` the lists into a filter of its own",
-                         sf_quote(sf_span_of(selector->target.name)).text);
-    if (status == SF_OK && is_uniq)
-        status = sf_target_provide(&selector->target, &cli->options, error);
-    if (status == SF_OK && cli->arg_count == 1)
-        status = select_file(selector, "-", error);
-    for (size_t i = 1; status == SF_OK && i < cli->arg_count; i++)
-        status = select_file(selector, cli->args[i], error);
-
-    cli->said_failure = is_uniq && !sf_ledger_settle(&selector->ledger);
-    if (status == SF_OK && cli->count)
-        sf_buffer_printf(&cli->out, "%" PRIu64 "\n", selector->selected);
-    cli->found_nothing = !is_uniq && selector->selected == 0;
-    sf_target_close(&selector->target);
-    free(selector);
+    uniq->cli = cli;
+    sf_console_catch_signals();
+    enum sf_status status = add_files(uniq, error);
+    sf_lines_close(&uniq->lines);
+    take_back_unread(uniq);
+    sf_buffer_free(&uniq->pending);
+    sf_target_close(&uniq->target);
+    free(uniq);
     return status;
 }

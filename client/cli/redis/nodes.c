@@ -11,9 +11,9 @@
 
 /* ---- Who is known ---- */
 
-static struct sf_server *node_named(struct sf_nodes *nodes, const char *address)
+static struct sf_redis_node *node_named(struct sf_nodes *nodes, const char *address)
 {
-    struct sf_server *node;
+    struct sf_redis_node *node;
     TAILQ_FOREACH (node, &nodes->all, others)
         if (strcmp(node->address, address) == 0)
             return node;
@@ -25,12 +25,12 @@ static struct sf_server *node_named(struct sf_nodes *nodes, const char *address)
     return node;
 }
 
-/* An empty host stands for the teller's own. */
-static struct sf_server *node_told(struct sf_nodes *nodes, const struct sf_server *teller,
-                                   struct sf_span host, uint64_t port)
+/* An empty host stands for the source's own. */
+static struct sf_redis_node *node_at(struct sf_nodes *nodes, const struct sf_redis_node *source,
+                                     struct sf_span host, uint64_t port)
 {
     struct sf_address parsed;
-    if (host.len == 0 && sf_address_parse(&parsed, sf_span_of(teller->address), NULL) == SF_OK)
+    if (host.len == 0 && sf_address_parse(&parsed, sf_span_of(source->address), NULL) == SF_OK)
         host = sf_span_of(parsed.name);
     if (host.len == 0 || host.len >= sizeof parsed.name || port == 0 || port > UINT16_MAX)
         return NULL;
@@ -43,8 +43,8 @@ static struct sf_server *node_told(struct sf_nodes *nodes, const struct sf_serve
     return node_named(nodes, address);
 }
 
-struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *teller,
-                              struct sf_span address)
+struct sf_redis_node *sf_nodes_at(struct sf_nodes *nodes, const struct sf_redis_node *source,
+                                  struct sf_span address)
 {
     const char *colon = memrchr(address.ptr, ':', address.len);
     uint64_t port = 0;
@@ -52,12 +52,12 @@ struct sf_server *sf_nodes_at(struct sf_nodes *nodes, const struct sf_server *te
         return NULL;
     struct sf_span host = sf_span_take(&address, (size_t)(colon - address.ptr));
     sf_span_take(&address, 1);
-    return sf_parse_u64(address, &port) ? node_told(nodes, teller, host, port) : NULL;
+    return sf_parse_u64(address, &port) ? node_at(nodes, source, host, port) : NULL;
 }
 
 /* The node whose host and port are the reply's items from `at` on, or NULL. */
-static struct sf_server *node_in_reply(struct sf_nodes *nodes, const struct sf_server *teller,
-                                       size_t at)
+static struct sf_redis_node *node_in_reply(struct sf_nodes *nodes,
+                                           const struct sf_redis_node *source, size_t at)
 {
     const struct sf_response *reply = &nodes->reply;
     uint64_t port = 0;
@@ -65,19 +65,20 @@ static struct sf_server *node_in_reply(struct sf_nodes *nodes, const struct sf_s
         return NULL;
     if (!sf_parse_u64(sf_response_text(reply, at + 1), &port))
         port = (uint64_t)reply->items[at + 1].number;
-    return node_told(nodes, teller, sf_response_text(reply, at), port);
+    return node_at(nodes, source, sf_response_text(reply, at), port);
 }
 
-void sf_nodes_give_slot(struct sf_nodes *nodes, unsigned slot, struct sf_server *owner)
+void sf_nodes_give_slot(struct sf_nodes *nodes, unsigned slot, struct sf_redis_node *owner)
 {
-    const struct sf_server *old = nodes->owners[slot];
+    const struct sf_redis_node *old = nodes->owners[slot];
     nodes->owners[slot] = owner;
     if (old != NULL && old != owner && old->has_unconfirmed && nodes->has_replicas &&
-        (old->wire.context == NULL || old->role == SF_SERVER_REPLICA || old->may_have_lost))
+        (old->wire.context == NULL || old->role == SF_NODE_REPLICA || old->may_have_lost))
         owner->has_changes = owner->may_have_lost = true;
 }
 
-static void give_slots(struct sf_nodes *nodes, struct sf_server *owner, int64_t first, int64_t last)
+static void give_slots(struct sf_nodes *nodes, struct sf_redis_node *owner, int64_t first,
+                       int64_t last)
 {
     for (int64_t slot = SF_MAX(first, 0); slot <= last && slot < SF_SLOTS_OF_CLUSTER; slot++)
         sf_nodes_give_slot(nodes, (unsigned)slot, owner);
@@ -85,71 +86,56 @@ static void give_slots(struct sf_nodes *nodes, struct sf_server *owner, int64_t 
 
 /* ---- Asking one ---- */
 
-bool sf_server_forbids(const struct sf_server *node)
+bool sf_node_receive(struct sf_redis_node *node, struct sf_response *reply)
 {
-    return strstr(node->failure.message, "NOPERM") != NULL ||
-           strstr(node->failure.message, "unknown command") != NULL;
-}
-
-static bool failure_starts_with(const struct sf_server *node, const char *start)
-{
-    return strncmp(node->failure.message, start, strlen(start)) == 0;
-}
-
-enum sf_status sf_server_receive(struct sf_server *node, struct sf_response *reply)
-{
-    /* These are about the node and not the request, which has not run. */
-    static const char *const passing[] = {
-        "CLUSTERDOWN ", "TRYAGAIN ",   "LOADING ", "MASTERDOWN ", "READONLY ",
-        "BUSY ",        "NOREPLICAS ", "MOVED ",   "ASK ",        "ERR max number of clients"};
-    enum sf_status status = sf_wire_receive(&node->wire, reply, &node->failure);
     node->is_putting_off = false;
-    for (size_t i = 0; status == SF_INVALID && i < SF_COUNT(passing); i++)
-        node->is_putting_off |= failure_starts_with(node, passing[i]);
-    node->lacks_replicas |= status == SF_INVALID && failure_starts_with(node, "NOREPLICAS ");
-    return status;
+    if (sf_wire_receive(&node->wire, reply, &node->failure) != SF_OK)
+        return false;
+    node->is_putting_off = sf_response_check(reply, &node->failure) == SF_LATER;
+    node->lacks_replicas |= sf_response_is_error(reply, "NOREPLICAS");
+    return true;
 }
 
-static enum sf_status hear_node(struct sf_nodes *nodes, struct sf_server *node)
+static enum sf_status receive(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
-    enum sf_status status = sf_server_receive(node, &nodes->reply);
-    if (status != SF_OK && status != SF_INVALID)
-        sf_wire_close(&node->wire);
-    return status;
+    if (sf_node_receive(node, &nodes->reply))
+        return nodes->reply.status;
+    sf_wire_close(&node->wire);
+    return SF_IO;
 }
 
-static enum sf_status ask_node(struct sf_nodes *nodes, struct sf_server *node, const char *verb,
-                               const char *word, const char *more)
+static enum sf_status ask(struct sf_nodes *nodes, struct sf_redis_node *node, const char *verb,
+                          const char *word, const char *more)
 {
     struct sf_span last = sf_span_of(more != NULL ? more : "");
     sf_request_write(&node->wire.unsent, verb, word, &last, more != NULL);
-    return hear_node(nodes, node);
+    return receive(nodes, node);
 }
 
 /* A primary gives an offset and then its replicas, and a replica its primary. An ACL may refuse the
  * question, and then no replica is known. */
-static enum sf_status hear_role(struct sf_nodes *nodes, struct sf_server *node)
+static enum sf_status receive_role(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
     enum { FIRST_REPLICA = 4 };
     const struct sf_response *reply = &nodes->reply;
-    enum sf_status status = hear_node(nodes, node);
-    node->role = status != SF_OK || reply->count < FIRST_REPLICA    ? SF_SERVER_UNTOLD
-                 : sf_span_is(sf_response_text(reply, 1), "master") ? SF_SERVER_PRIMARY
-                                                                    : SF_SERVER_REPLICA;
+    enum sf_status status = receive(nodes, node);
+    node->role = status != SF_OK || reply->count < FIRST_REPLICA    ? SF_NODE_UNTOLD
+                 : sf_span_is(sf_response_text(reply, 1), "master") ? SF_NODE_PRIMARY
+                                                                    : SF_NODE_REPLICA;
     node->replicas = 0;
-    node->primary = node->role == SF_SERVER_REPLICA ? node_in_reply(nodes, node, 2) : NULL;
+    node->primary = node->role == SF_NODE_REPLICA ? node_in_reply(nodes, node, 2) : NULL;
     nodes->has_replicas |= node->primary != NULL;
-    if (node->role == SF_SERVER_REPLICA && nodes->is_cluster) /* it answers for no slot now */
+    if (node->role == SF_NODE_REPLICA && nodes->is_cluster) /* it answers for no slot now */
         node->has_changes = node->may_have_lost = false;
-    for (size_t at = FIRST_REPLICA; node->role == SF_SERVER_PRIMARY && at < reply->count;
+    for (size_t at = FIRST_REPLICA; node->role == SF_NODE_PRIMARY && at < reply->count;
          at = sf_response_skip(reply, at), node->replicas++)
         nodes->has_replicas |= node_in_reply(nodes, node, at + 1) != NULL;
-    return status == SF_INVALID && sf_server_forbids(node) ? SF_OK : status;
+    return sf_is_forbidden(status) ? SF_OK : status;
 }
 
-bool sf_nodes_take_role(struct sf_nodes *nodes, struct sf_server *node)
+bool sf_nodes_receive_role(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
-    return hear_role(nodes, node) == SF_OK;
+    return receive_role(nodes, node) == SF_OK;
 }
 
 /* The value in the reply to INFO that follows `label`; empty if there is none. */
@@ -176,17 +162,18 @@ static bool is_same_id(struct sf_redis_id one, struct sf_redis_id other)
 }
 
 /* An ACL may refuse this too, and then every new connection may be to a new process. */
-static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_server *node, bool is_redial)
+static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_redis_node *node,
+                                  bool is_reconnection)
 {
-    enum sf_status status = ask_node(nodes, node, "INFO", NULL, NULL);
-    if (status != SF_OK && (status != SF_INVALID || !sf_server_forbids(node)))
+    enum sf_status status = ask(nodes, node, "INFO", NULL, NULL);
+    if (status != SF_OK && !sf_is_forbidden(status))
         return status;
     if (sf_span_is(info_value(nodes, "_mode:"), "sentinel"))
         return SF_FAIL(&node->failure, SF_INVALID,
                        "%s is a Sentinel: give the address of the primary or of a replica",
                        node->address);
     struct sf_redis_id process = info_id(nodes, "\nrun_id:");
-    node->may_have_lost |= is_redial && !is_same_id(process, node->process);
+    node->may_have_lost |= is_reconnection && !is_same_id(process, node->process);
     node->was_greeted = true;
     node->process = process;
     node->history = info_id(nodes, "\nmaster_replid:");
@@ -198,56 +185,68 @@ static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_server *node
     return SF_OK;
 }
 
-static enum sf_status ask_standing(struct sf_nodes *nodes, struct sf_server *node, bool is_redial)
+static enum sf_status ask_history_and_role(struct sf_nodes *nodes, struct sf_redis_node *node,
+                                           bool is_reconnection)
 {
-    enum sf_status status = ask_history(nodes, node, is_redial);
+    enum sf_status status = ask_history(nodes, node, is_reconnection);
     if (status != SF_OK)
         return status;
     sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
-    return hear_role(nodes, node);
+    return receive_role(nodes, node);
 }
 
-static enum sf_status greet_node(struct sf_nodes *nodes, struct sf_server *node)
+static enum sf_status log_in(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
     const struct sf_redis_url *url = nodes->url;
-    node->is_putting_off = false;
-    enum sf_status status = sf_wire_open(&node->wire, 0, &node->failure);
-    if (status == SF_OK && (url->user[0] != '\0' || url->password[0] != '\0')) {
-        status =
-            ask_node(nodes, node, "AUTH", url->user[0] != '\0' ? url->user : NULL, url->password);
-        if (status == SF_INVALID && !node->is_putting_off)
+    if (url->user[0] != '\0' || url->password[0] != '\0') {
+        enum sf_status status =
+            ask(nodes, node, "AUTH", url->user[0] != '\0' ? url->user : NULL, url->password);
+        if (status != SF_OK && node->wire.context != NULL && !node->is_putting_off)
             sf_error_prefix(&node->failure, "%s refused the password", node->address);
+        if (status != SF_OK)
+            return status;
     }
-    if (status == SF_OK && url->database != 0) {
-        char number[24];
-        snprintf(number, sizeof number, "%" PRIu64, url->database);
-        status = ask_node(nodes, node, "SELECT", number, NULL);
-    }
-    if (status == SF_OK)
-        status = ask_standing(nodes, node, node->was_greeted);
-    if (status != SF_OK)
-        sf_wire_close(&node->wire);
-    return status;
+    if (url->database == 0)
+        return SF_OK;
+    char number[24];
+    snprintf(number, sizeof number, "%" PRIu64, url->database);
+    return ask(nodes, node, "SELECT", number, NULL);
 }
 
-bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_server *node)
+/* SF_IO: it is out of reach. SF_DENIED: it has answered with an error. */
+static enum sf_status greet(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
-    return node->wire.context != NULL || greet_node(nodes, node) == SF_OK;
+    node->is_putting_off = false;
+    enum sf_status status = sf_wire_open(&node->wire, 0, &node->failure);
+    if (status != SF_OK)
+        return status;
+    status = log_in(nodes, node);
+    if (status == SF_OK)
+        status = ask_history_and_role(nodes, node, node->was_greeted);
+    if (status == SF_OK || node->wire.context == NULL)
+        return status;
+    sf_wire_close(&node->wire);
+    return SF_DENIED;
+}
+
+bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_redis_node *node)
+{
+    return node->wire.context != NULL || greet(nodes, node) == SF_OK;
 }
 
 /* ---- In a cluster ---- */
 
 /* Each range has its first and last slot, and then its primary and any replicas. */
-static bool ask_slots(struct sf_nodes *nodes, struct sf_server *node)
+static bool ask_slots(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
     enum { PRIMARY = 3 };
     const struct sf_response *reply = &nodes->reply;
-    if (ask_node(nodes, node, "CLUSTER", "SLOTS", NULL) != SF_OK)
+    if (ask(nodes, node, "CLUSTER", "SLOTS", NULL) != SF_OK)
         return false;
     for (size_t range = 1, end; range < reply->count; range = end) {
         end = sf_response_skip(reply, range);
         for (size_t at = range + PRIMARY; at < end; at = sf_response_skip(reply, at)) {
-            struct sf_server *member = node_in_reply(nodes, node, at + 1);
+            struct sf_redis_node *member = node_in_reply(nodes, node, at + 1);
             nodes->has_replicas |= at > range + PRIMARY;
             if (member != NULL && at == range + PRIMARY)
                 give_slots(nodes, member, reply->items[range + 1].number,
@@ -259,7 +258,7 @@ static bool ask_slots(struct sf_nodes *nodes, struct sf_server *node)
 
 static void survey_cluster(struct sf_nodes *nodes)
 {
-    struct sf_server *node = NULL;
+    struct sf_redis_node *node = NULL;
     for (int failing = 0; failing < 2 && node == NULL; failing++)
         TAILQ_FOREACH (node, &nodes->all, others)
             if ((node->failing_since != 0) == failing && sf_nodes_reach(nodes, node) &&
@@ -275,82 +274,79 @@ static void survey_cluster(struct sf_nodes *nodes)
 /* ---- Outside a cluster ---- */
 
 /* Learns anew what a node is, through the connection that it has or else a new one. */
-static bool revisit(struct sf_nodes *nodes, struct sf_server *node, uint64_t timeout)
+static bool revisit(struct sf_nodes *nodes, struct sf_redis_node *node, uint64_t timeout)
 {
     node->wire.timeout = timeout;
-    if (node->wire.context != NULL && ask_standing(nodes, node, false) != SF_OK)
+    if (node->wire.context != NULL && ask_history_and_role(nodes, node, false) != SF_OK)
         sf_wire_close(&node->wire);
     bool answers = sf_nodes_reach(nodes, node);
     node->wire.timeout = nodes->timeout;
     return answers;
 }
 
-static bool descends_from(const struct sf_server *node, struct sf_redis_id history)
+static bool descends_from(const struct sf_redis_node *node, struct sf_redis_id history)
 {
     return is_same_id(node->history, history) || is_same_id(node->former_history, history);
 }
 
 /* The primary that carries on the owner's history, or NULL; of several, the last to be promoted.
  * An address alone proves little: behind NAT, it may lead to an unrelated server. */
-static struct sf_server *find_heir(struct sf_nodes *nodes, uint64_t timeout)
+static struct sf_redis_node *find_successor(struct sf_nodes *nodes, uint64_t timeout)
 {
-    const struct sf_server *old = nodes->owners[0];
-    struct sf_server *node, *heir = NULL;
+    const struct sf_redis_node *old = nodes->owners[0];
+    struct sf_redis_node *node, *successor = NULL;
     TAILQ_FOREACH (node, &nodes->all, others) {
-        if (node == old || !revisit(nodes, node, timeout) || node->role != SF_SERVER_PRIMARY)
+        if (node == old || !revisit(nodes, node, timeout) || node->role != SF_NODE_PRIMARY)
             continue;
         /* A replica has its primary's history only once it is in sync. */
         if (node == old->primary && (old->is_cut_off || descends_from(node, old->history)))
             return node;
         if ((descends_from(node, nodes->history) || descends_from(node, old->history)) &&
-            (heir == NULL || node->promoted_at > heir->promoted_at))
-            heir = node;
+            (successor == NULL || node->promoted_at > successor->promoted_at))
+            successor = node;
     }
-    return heir;
+    return successor;
 }
 
-static void set_rival(struct sf_server *node, const struct sf_server *rival)
+void sf_nodes_check_split(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
-    node->has_rival = rival != NULL;
-    if (rival != NULL)
-        sf_error_set(&node->failure, "both %s and its former replica %s act as the primary",
-                     node->address, rival->address);
-}
-
-bool sf_nodes_find_rival(struct sf_nodes *nodes, struct sf_server *node)
-{
+    if (nodes->is_cluster)
+        return;
     /* The primary answers, so a replica that hangs must not hold it up for long. */
-    if (!nodes->is_cluster)
-        set_rival(node, find_heir(nodes, 1));
-    return node->has_rival;
+    const struct sf_redis_node *promoted = find_successor(nodes, 1);
+    node->is_split = promoted != NULL;
+    if (promoted != NULL)
+        sf_error_set(&node->failure, "both %s and its former replica %s act as the primary",
+                     node->address, promoted->address);
 }
 
 /* A replica may also be promoted to split it off, so it wins only once the old primary is gone. */
 static void find_primary(struct sf_nodes *nodes)
 {
-    struct sf_server *old = nodes->owners[0];
-    if (revisit(nodes, old, nodes->timeout) && old->role != SF_SERVER_REPLICA) {
-        if (!sf_nodes_find_rival(nodes, old) && !old->may_have_lost)
+    struct sf_redis_node *old = nodes->owners[0];
+    if (revisit(nodes, old, nodes->timeout) && old->role != SF_NODE_REPLICA) {
+        sf_nodes_check_split(nodes, old);
+        if (!old->is_split && !old->may_have_lost)
             nodes->history = old->history;
         return;
     }
-    old->has_rival = false;
-    struct sf_server *heir = find_heir(nodes, nodes->timeout);
-    if (heir == NULL)
+    old->is_split = false;
+    struct sf_redis_node *successor = find_successor(nodes, nodes->timeout);
+    if (successor == NULL)
         return;
-    /* A restart does no harm if the heir had parted from the old primary by then. */
-    heir->may_have_lost = old->may_have_lost && !descends_from(heir, nodes->history);
-    heir->has_changes = old->has_changes;
-    give_slots(nodes, heir, 0, SF_SLOTS_OF_CLUSTER - 1);
+    /* A restart does no harm if the successor had parted from the old primary by then. */
+    successor->may_have_lost = old->may_have_lost && !descends_from(successor, nodes->history);
+    successor->has_changes = old->has_changes;
+    give_slots(nodes, successor, 0, SF_SLOTS_OF_CLUSTER - 1);
     old->has_unconfirmed = false;
-    nodes->history = heir->history;
+    nodes->history = successor->history;
 }
 
 /* ---- Either ---- */
 
 void sf_nodes_survey(struct sf_nodes *nodes)
 {
-    const struct sf_server *old = nodes->owners[0];
+    const struct sf_redis_node *old = nodes->owners[0];
     (nodes->is_cluster ? survey_cluster : find_primary)(nodes);
     if (!nodes->is_cluster && nodes->owners[0] != old)
         sf_console_say("going on with %s, which has taken the place of %s",
@@ -359,23 +355,23 @@ void sf_nodes_survey(struct sf_nodes *nodes)
 
 void sf_nodes_recount_replicas(struct sf_nodes *nodes)
 {
-    struct sf_server *node;
+    struct sf_redis_node *node;
     TAILQ_FOREACH (node, &nodes->all, others) {
         if (node->lacks_replicas && node->wire.context != NULL) {
-            node->has_laggard = false;
+            node->has_slow_replica = false;
             sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
-            hear_role(nodes, node);
+            receive_role(nodes, node);
         }
         node->lacks_replicas = false;
     }
 }
 
 /* A server that is loading tells its role, but perhaps not yet whether it is in a cluster. */
-static enum sf_status meet_first(struct sf_nodes *nodes, struct sf_server *first, uint64_t wait)
+static enum sf_status meet_first(struct sf_nodes *nodes, struct sf_redis_node *first, uint64_t wait)
 {
     for (uint64_t start = sf_steady_clock();; poll(NULL, 0, SF_RETRY_MS)) {
         first->was_greeted = false; /* a restart before the first request has lost it nothing */
-        enum sf_status status = greet_node(nodes, first);
+        enum sf_status status = greet(nodes, first);
         nodes->is_cluster = status == SF_OK && ask_slots(nodes, first);
         first->failing_since = first->is_putting_off ? start : 0;
         if ((status != SF_IO && !first->is_putting_off) ||
@@ -393,7 +389,7 @@ enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *
     nodes->url = url;
     nodes->timeout = timeout;
     TAILQ_INIT(&nodes->all);
-    struct sf_server *first = node_named(nodes, url->address);
+    struct sf_redis_node *first = node_named(nodes, url->address);
     if (first == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     give_slots(nodes, first, 0, SF_SLOTS_OF_CLUSTER - 1);
@@ -401,14 +397,14 @@ enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *
     if (status != SF_OK)
         return SF_FAIL(error, status, "%s", first->failure.message);
     nodes->history = first->history;
-    if (!nodes->is_cluster && first->role == SF_SERVER_REPLICA)
+    if (!nodes->is_cluster && first->role == SF_NODE_REPLICA)
         find_primary(nodes);
     return SF_OK;
 }
 
 void sf_nodes_close(struct sf_nodes *nodes)
 {
-    for (struct sf_server *node = TAILQ_FIRST(&nodes->all), *next; node != NULL; node = next) {
+    for (struct sf_redis_node *node = TAILQ_FIRST(&nodes->all), *next; node != NULL; node = next) {
         next = TAILQ_NEXT(node, others);
         if (node->has_unconfirmed && node->wire.context == NULL)
             sf_console_say("warning: %s has failed, and no replica had confirmed its changes; if "

@@ -1,3 +1,12 @@
+/* Each request is an exchange, whose normal path is
+ *
+ *     UNSENT -> SENT -> ANSWERED                  a read, or a change on a node with no replicas
+ *     UNSENT -> SENT -> UNCONFIRMED -> ANSWERED   a change, until a WAIT says that replicas have it
+ *
+ * MOVED or ASK makes it REDIRECTED. It is FAILED if its node is lost or puts it off. Either holds
+ * all further sending, so that no later request passes it. Then `recover` collects the replies that
+ * are under way, surveys the nodes, and makes it UNSENT again; or, once its patience has run out,
+ * ANSWERED by its failure. */
 #include "client/cli/redis/router.h"
 
 #include "client/cli/redis/nodes.h"
@@ -22,10 +31,10 @@ struct sf_exchange {
     enum { UNSENT, SENT, UNCONFIRMED, REDIRECTED, FAILED, ANSWERED } state;
     enum sf_effect effect;
     unsigned slot, hops;
-    struct sf_server *node;
-    bool asks;       /* it follows an ASK, so ASKING goes before it */
-    bool is_covered; /* it is a change, and a WAIT will answer for it */
-    bool may_redial; /* at once: servers close idle connections */
+    struct sf_redis_node *node;
+    bool needs_asking;  /* it follows an ASK, so ASKING goes before it */
+    bool is_covered;    /* it is a change, and a WAIT will answer for it */
+    bool may_reconnect; /* at once: servers close idle connections */
     enum { NOTHING, WAIT, ROLE } followed_by;
     struct sf_buffer request;
     struct sf_response reply;
@@ -95,7 +104,7 @@ struct sf_buffer *sf_router_queue(struct sf_router *router, struct sf_span key,
 static void note_failure(struct sf_router *router, struct sf_exchange *exchange)
 {
     exchange->state = FAILED;
-    exchange->may_redial = false;
+    exchange->may_reconnect = false;
     router->is_held = true;
     router->lacks_memory |=
         !sf_response_set_error(&exchange->reply, exchange->node->failure.message);
@@ -104,7 +113,7 @@ static void note_failure(struct sf_router *router, struct sf_exchange *exchange)
 }
 
 /* The changes under way may or may not have been made. */
-static void lose_node(struct sf_router *router, struct sf_server *node)
+static void lose_node(struct sf_router *router, struct sf_redis_node *node)
 {
     bool was_closed = node->wire.ended;
     sf_wire_close(&node->wire);
@@ -113,7 +122,7 @@ static void lose_node(struct sf_router *router, struct sf_server *node)
         if (exchange->node != node || (exchange->state != SENT && exchange->state != UNCONFIRMED))
             continue;
         note_failure(router, exchange);
-        exchange->may_redial = was_closed && exchange->hops++ == 0;
+        exchange->may_reconnect = was_closed && exchange->hops++ == 0;
         if (exchange->effect == SF_CHANGES_ONCE)
             exchange->state = ANSWERED;
     }
@@ -121,21 +130,21 @@ static void lose_node(struct sf_router *router, struct sf_server *node)
 
 /* ---- Sending ---- */
 
-static void send_exchange(struct sf_router *router, struct sf_exchange *exchange)
+static void send_one(struct sf_router *router, struct sf_exchange *exchange)
 {
-    if (!exchange->asks)
+    if (!exchange->needs_asking)
         exchange->node = router->nodes.owners[exchange->slot];
-    struct sf_server *node = exchange->node;
+    struct sf_redis_node *node = exchange->node;
     router->lacks_memory |= exchange->request.failed;
     node->is_unreachable = node->is_unreachable ||
-                           (node->has_rival && exchange->effect >= SF_CHANGES) ||
+                           (node->is_split && exchange->effect >= SF_CHANGES) ||
                            !sf_nodes_reach(&router->nodes, node);
     if (node->is_unreachable) {
-        exchange->asks = false;
+        exchange->needs_asking = false;
         note_failure(router, exchange);
         return;
     }
-    if (exchange->asks)
+    if (exchange->needs_asking)
         sf_request_write(&node->wire.unsent, "ASKING", NULL, NULL, 0);
     sf_buffer_add(&node->wire.unsent, exchange->request.data, exchange->request.len);
     exchange->state = SENT;
@@ -145,7 +154,7 @@ static void send_exchange(struct sf_router *router, struct sf_exchange *exchange
     node->gets_changes |= exchange->effect >= SF_CHANGES;
 }
 
-static void ask_for_confirmation(struct sf_server *node)
+static void ask_for_confirmation(struct sf_redis_node *node)
 {
     char replicas[16], limit[24];
     snprintf(replicas, sizeof replicas, "%u", node->replicas);
@@ -157,7 +166,7 @@ static void ask_for_confirmation(struct sf_server *node)
 }
 
 /* A promoted node has no replicas at first. */
-static void ask_for_replicas(struct sf_server *node)
+static void ask_for_replicas(struct sf_redis_node *node)
 {
     sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
     node->last_sent->followed_by = ROLE;
@@ -168,14 +177,14 @@ static void send_unsent(struct sf_router *router)
     struct sf_exchange *exchange;
     EACH_EXCHANGE (exchange, router)
         if (exchange->state == UNSENT)
-            send_exchange(router, exchange);
+            send_one(router, exchange);
     router->has_unsent = false;
 
-    struct sf_server *node;
+    struct sf_redis_node *node;
     TAILQ_FOREACH (node, &router->nodes.all, others) {
         if (node->gets_changes && node->replicas > 0)
             ask_for_confirmation(node);
-        else if (node->gets_changes && router->nodes.has_replicas && !node->has_laggard)
+        else if (node->gets_changes && router->nodes.has_replicas && !node->has_slow_replica)
             ask_for_replicas(node);
         if (node->last_sent != NULL && !router->lacks_memory &&
             sf_wire_flush(&node->wire, &node->failure) != SF_OK)
@@ -195,18 +204,19 @@ enum sf_status sf_router_flush(struct sf_router *router, struct sf_error *error)
 /* ---- Receiving ---- */
 
 /* Acts on an error that is about the node and not the request, if this is one. */
-static void heed_refusal(struct sf_router *router, struct sf_exchange *exchange)
+static void redirect_or_fail(struct sf_router *router, struct sf_exchange *exchange)
 {
     struct sf_span text = sf_response_text(&exchange->reply, 0);
-    struct sf_span kind = sf_span_word(&text);
-    bool moved = sf_span_is(kind, "MOVED"), asks = sf_span_is(kind, "ASK");
-    struct sf_server *to = NULL;
-    if ((moved || asks) && ++exchange->hops % HOPS_MAX != 0 && sf_span_word(&text).len > 0)
+    sf_span_word(&text); /* the code; then come the slot and the address */
+    bool moved = sf_response_is_error(&exchange->reply, "MOVED");
+    bool needs_asking = sf_response_is_error(&exchange->reply, "ASK");
+    struct sf_redis_node *to = NULL;
+    if ((moved || needs_asking) && ++exchange->hops % HOPS_MAX != 0 && sf_span_word(&text).len > 0)
         to = sf_nodes_at(&router->nodes, exchange->node, sf_span_word(&text));
 
     if (to != NULL) {
         exchange->state = REDIRECTED;
-        exchange->asks = asks;
+        exchange->needs_asking = needs_asking;
         exchange->node = to;
         router->is_held = router->nodes.is_cluster = true;
         if (moved)
@@ -217,7 +227,7 @@ static void heed_refusal(struct sf_router *router, struct sf_exchange *exchange)
     }
 }
 
-static bool awaits_confirmation(const struct sf_router *router, const struct sf_server *node)
+static bool awaits_confirmation(const struct sf_router *router, const struct sf_redis_node *node)
 {
     const struct sf_exchange *exchange;
     EACH_EXCHANGE (exchange, router)
@@ -228,19 +238,24 @@ static bool awaits_confirmation(const struct sf_router *router, const struct sf_
 
 /* Reads the reply to the WAIT after `last`, and answers the changes that it covers. */
 static void take_confirmation(struct sf_router *router, const struct sf_exchange *last,
-                              struct sf_server *node)
+                              struct sf_redis_node *node)
 {
     const struct sf_response *reply = &router->nodes.reply;
-    enum sf_status status = sf_server_receive(node, &router->nodes.reply);
-    if ((status == SF_OK || status == SF_INVALID) && !awaits_confirmation(router, node))
+    if (!sf_node_receive(node, &router->nodes.reply)) {
+        lose_node(router, node);
+        return;
+    }
+    if (!awaits_confirmation(router, node))
         return; /* the changes were refused */
-    bool is_forbidden = status == SF_INVALID && sf_server_forbids(node);
-    if (status != SF_OK && !is_forbidden) { /* another error means that it is a primary no more */
+    bool is_forbidden = sf_is_forbidden(reply->status);
+    if (reply->status != SF_OK && !is_forbidden) { /* it is a primary no more */
         lose_node(router, node);
         return;
     }
     int64_t confirmed = is_forbidden ? 0 : SF_MAX(reply->items[0].number, 0);
-    if (confirmed < node->replicas && sf_nodes_find_rival(&router->nodes, node)) {
+    if (confirmed < node->replicas)
+        sf_nodes_check_split(&router->nodes, node);
+    if (confirmed < node->replicas && node->is_split) {
         lose_node(router, node);
         return;
     }
@@ -250,7 +265,7 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
                        confirmed, node->replicas, node->address,
                        is_forbidden ? " (the server refuses WAIT)" : "");
         node->replicas = (unsigned)confirmed;
-        node->has_laggard = true;
+        node->has_slow_replica = true;
     }
     struct sf_exchange *exchange;
     EACH_EXCHANGE (exchange, router) {
@@ -266,9 +281,9 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
 
 static void note_change(struct sf_exchange *exchange)
 {
-    struct sf_server *node = exchange->node;
+    struct sf_redis_node *node = exchange->node;
     bool is_first_at_risk = !exchange->is_covered && !node->has_unconfirmed;
-    if (is_first_at_risk && node->role == SF_SERVER_UNTOLD)
+    if (is_first_at_risk && node->role == SF_NODE_UNTOLD)
         sf_console_say("warning: %s refuses ROLE, so no replica is waited for", node->address);
     else if (is_first_at_risk && node->had_replicas)
         sf_console_say("warning: %s has no replica online, so a failover may lose the changes",
@@ -283,7 +298,7 @@ static void note_change(struct sf_exchange *exchange)
  * replicas. To go on in silence would hide that. */
 static void note_answer(struct sf_router *router, struct sf_exchange *exchange)
 {
-    struct sf_server *node = exchange->node;
+    struct sf_redis_node *node = exchange->node;
     if (node->may_have_lost && node->has_changes) {
         sf_error_set(&node->failure,
                      "%s seems to have restarted or taken over, and may lack the changes so far; "
@@ -297,7 +312,7 @@ static void note_answer(struct sf_router *router, struct sf_exchange *exchange)
                        node->address);
     node->may_have_lost = false;
     if (!router->nodes.is_cluster && !router->said_stale &&
-        (node->role == SF_SERVER_REPLICA || node->is_cut_off)) {
+        (node->role == SF_NODE_REPLICA || node->is_cut_off)) {
         router->said_stale = true;
         sf_console_say("warning: %s is a replica, and its primary is out of reach, so its answers "
                        "may be out of date",
@@ -310,35 +325,33 @@ static void note_answer(struct sf_router *router, struct sf_exchange *exchange)
 /* The exchange must be the first that its node has yet to reply to. */
 static void collect_reply(struct sf_router *router, struct sf_exchange *exchange)
 {
-    struct sf_server *node = exchange->node;
-    enum sf_status status = SF_OK;
-    if (exchange->asks)
-        status = sf_server_receive(node, &exchange->reply);
-    if (status == SF_OK || status == SF_INVALID)
-        status = sf_server_receive(node, &exchange->reply);
-    exchange->asks = false;
-    if (status != SF_OK && status != SF_INVALID) {
+    struct sf_redis_node *node = exchange->node;
+    SF_ASSERT(exchange->state == SENT);
+    bool has_reply = (!exchange->needs_asking || sf_node_receive(node, &exchange->reply)) &&
+                     sf_node_receive(node, &exchange->reply);
+    exchange->needs_asking = false;
+    if (!has_reply) {
         lose_node(router, node);
         return;
     }
 
     exchange->state = ANSWERED;
-    if (status == SF_INVALID)
-        heed_refusal(router, exchange);
+    if (exchange->reply.status != SF_OK)
+        redirect_or_fail(router, exchange);
     else
         note_answer(router, exchange);
     if (exchange->state == ANSWERED)
         node->failing_since = 0;
     if (exchange->followed_by == WAIT)
         take_confirmation(router, exchange, node);
-    else if (exchange->followed_by == ROLE && !sf_nodes_take_role(&router->nodes, node))
+    else if (exchange->followed_by == ROLE && !sf_nodes_receive_role(&router->nodes, node))
         lose_node(router, node);
 }
 
 /* ---- Trying again ---- */
 
 /* With no replica anywhere, no failover will come, so only --wait makes it wait for a lost node. */
-static uint64_t patience_with(const struct sf_router *router, const struct sf_server *node)
+static uint64_t patience_with(const struct sf_router *router, const struct sf_redis_node *node)
 {
     bool is_lost = node->wire.context == NULL && !node->is_putting_off;
     return router->wait > 0                         ? router->wait
@@ -346,26 +359,30 @@ static uint64_t patience_with(const struct sf_router *router, const struct sf_se
                                                     : 0;
 }
 
-/* False if the slot has the same node still, and that has failed for too long. */
-static bool is_worth_resending(struct sf_router *router, const struct sf_exchange *exchange,
-                               bool *must_pause)
+/* Makes it UNSENT; or ANSWERED, if its slot has the same node still, and that has failed for too
+ * long. */
+static void retry_or_give_up(struct sf_router *router, struct sf_exchange *exchange,
+                             bool *must_pause)
 {
-    const struct sf_server *node = exchange->node;
+    exchange->state = UNSENT;
+    const struct sf_redis_node *node = exchange->node;
     uint64_t seconds = (sf_steady_clock() - node->failing_since) / 1000;
     bool has_moved = router->nodes.owners[exchange->slot] != node;
-    if (node->failing_since == 0 || exchange->may_redial ||
+    if (node->failing_since == 0 || exchange->may_reconnect ||
         (has_moved && exchange->hops < HOPS_MAX))
-        return true;
-    if (exchange->effect == SF_GLANCES || seconds >= patience_with(router, node))
-        return false;
+        return;
+    if (exchange->effect == SF_READS_NOW || seconds >= patience_with(router, node)) {
+        exchange->state = ANSWERED;
+        return;
+    }
     if (seconds > 0 && !router->said_waiting)
         sf_console_say("waiting up to %" PRIu64 "s for a primary: %s", patience_with(router, node),
                        sf_response_text(&exchange->reply, 0).ptr);
     router->said_waiting |= seconds > 0;
-    return *must_pause = true;
+    *must_pause = true;
 }
 
-static enum sf_status recover_exchanges(struct sf_router *router, struct sf_error *error)
+static enum sf_status recover(struct sf_router *router, struct sf_error *error)
 {
     struct sf_exchange *exchange;
     bool any_failed = false, must_pause = false;
@@ -381,7 +398,7 @@ static enum sf_status recover_exchanges(struct sf_router *router, struct sf_erro
         if (exchange->state == REDIRECTED)
             exchange->state = UNSENT;
         else if (exchange->state == FAILED)
-            exchange->state = is_worth_resending(router, exchange, &must_pause) ? UNSENT : ANSWERED;
+            retry_or_give_up(router, exchange, &must_pause);
     router->is_held = false;
     router->has_unsent = true;
     if (must_pause)
@@ -394,6 +411,7 @@ enum sf_status sf_router_receive(struct sf_router *router, struct sf_response *r
                                  struct sf_error *error)
 {
     struct sf_exchange *first = STAILQ_FIRST(&router->exchanges);
+    SF_ASSERT(first != NULL || router->lacks_memory);
     enum sf_status status;
     while ((status = sf_router_flush(router, error)) == SF_OK && first->state != ANSWERED) {
         for (struct sf_exchange *next = first;
@@ -401,12 +419,12 @@ enum sf_status sf_router_receive(struct sf_router *router, struct sf_response *r
              next = STAILQ_NEXT(next, later))
             if (next->state == SENT)
                 collect_reply(router, next);
-        if (first->state != ANSWERED && (status = recover_exchanges(router, error)) != SF_OK)
+        if (first->state != ANSWERED && (status = recover(router, error)) != SF_OK)
             break;
     }
     if (status != SF_OK)
         return status;
     SF_SWAP(struct sf_response, *reply, first->reply);
     drop_first(router);
-    return sf_response_check(reply, error);
+    return SF_OK;
 }

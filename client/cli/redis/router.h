@@ -9,8 +9,9 @@
 #include "client/cli/redis/url.h"
 #include "client/cli/response.h"
 
+/* What a request does, and so whether it may be sent again. */
 enum sf_effect {
-    SF_GLANCES, /* a read that fails, rather than wait for a primary */
+    SF_READS_NOW, /* a read that fails rather than wait for a primary */
     SF_READS,
     SF_CHANGES,     /* to the same end, however often it is sent */
     SF_CHANGES_ONCE /* it fails, if its node is lost before the reply */

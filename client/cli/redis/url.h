@@ -1,4 +1,5 @@
-/* redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE], or the same with valkey://. */
+/* Where a key is in Redis or Valkey: the URL of a server, and the hash slot in a cluster.
+ * A URL is redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE], or the same with valkey://. */
 #ifndef SF_CLI_REDIS_URL_H
 #define SF_CLI_REDIS_URL_H
 
@@ -12,7 +13,7 @@ struct sf_redis_url {
     uint64_t database;
 };
 
-/* A mistyped one counts too, if it may hold a password. */
+/* Is the address a URL? A mistyped one counts too, if it may hold a password. */
 static inline bool sf_is_server_url(const char *address)
 {
     return strncmp(address, "unix:", strlen("unix:")) != 0 &&

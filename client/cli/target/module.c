@@ -1,91 +1,141 @@
-#include "client/cli/target/module.h"
-
+/* A filter in the module of Redis or Valkey. An upload belongs to its key, and not to a connection,
+ * so it outlasts a failover, and another client's can cut in. */
+#include "client/cli/target/server.h"
+#include "client/cli/target/transfer.h"
 #include "client/console.h"
-#include "common/base/error.h"
 #include "proto/dump.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { CHUNK_BYTES = 256 << 10 };
-
-struct upload {
-    struct sf_link *link;
-    const char *name;
-    sf_sepf_source *source;
-    void *context;
-    struct sf_buffer unsent;
-    uint64_t sent;
-};
-
-static enum sf_status send_chunk(struct upload *upload, size_t length, struct sf_error *error)
+static enum sf_status check_usage(const struct sf_cli *cli, struct sf_error *error)
 {
-    struct sf_span words[] = {sf_span_of(upload->sent == 0 ? "1" : "2"),
-                              {upload->unsent.data, length}};
-    upload->sent += length;
-    enum sf_status status = sf_link_call(upload->link, "loadchunk", upload->name, words, 2, error);
-    sf_buffer_drop(&upload->unsent, length);
-    sf_console_progress(upload->sent >> 10, "KiB", -1);
-    return status;
+    static const char *const daemons_own[] = {"which",  "list", "stats",  "reload",
+                                              "revert", "save", "backup", NULL};
+    if (sf_parse_choice(sf_span_of(cli->command), daemons_own) < 0)
+        return SF_OK;
+    return SF_FAIL(error, SF_UNKNOWN_COMMAND,
+                   "%s is for sepfilterd, and the module does not have it", cli->command);
 }
 
-/* An sf_sepf_source for the checker, which sends on what has passed it. The module swaps a filter
- * in at its last byte, so that is kept back. */
-static enum sf_status pass_bytes_on(void *context, struct sf_span *bytes, struct sf_error *error)
+/* `rename` goes as the server's own RENAME, which would take keys that are no filters. */
+static enum sf_status check_rename(struct sf_cli *cli, struct sf_error *error)
 {
-    struct upload *upload = context;
-    enum sf_status status = sf_console_check(error);
-    while (status == SF_OK && upload->unsent.len > CHUNK_BYTES)
-        status = send_chunk(upload, CHUNK_BYTES, error);
-    if (status == SF_OK)
-        status = upload->source(upload->context, bytes, error);
-    if (status == SF_OK)
-        status = sf_console_check(error); /* a signal ends a read as the file's end does */
-    if (status == SF_OK)
-        sf_buffer_add(&upload->unsent, bytes->ptr, bytes->len);
-    return upload->unsent.failed ? sf_explain(error, SF_NO_MEMORY) : status;
+    enum sf_status status = sf_server_info(&cli->link, cli->args[0], error);
+    if (status != SF_OK)
+        return status;
+    status = sf_server_info(&cli->link, cli->args[1], error);
+    return status == SF_NO_SUCH_FILTER ? SF_OK : status;
 }
 
-enum sf_status sf_chunks_upload(struct sf_link *link, const char *name, sf_sepf_source *source,
-                                void *context, struct sf_error *error)
+static enum sf_status call(struct sf_cli *cli, struct sf_error *error)
 {
-    struct upload upload = {link, name, source, context, {0}, 0};
-    struct sf_filter *checked;
-    enum sf_status status =
-        sf_sepf_read(&checked, pass_bytes_on, &upload, NULL, SF_SEPF_CHECK, error);
-    bool is_unchanged = status != SF_OK;
-    if (status == SF_OK)
-        status = send_chunk(&upload, upload.unsent.len, error);
-    if (status == SF_OK && sf_span_is(sf_response_text(&link->reply, 0), SF_DUMP_WANTS_MORE)) {
-        status = SF_FAIL(error, SF_CORRUPT, "another load of the same filter has cut in");
-        is_unchanged = true;
-    }
-    if (status != SF_OK) {
-        struct sf_error ignored;
-        is_unchanged |= status == SF_INVALID && sf_link_changed_nothing(link);
-        sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
-                     is_unchanged ? "is unchanged" : "may or may not have been replaced");
-        if (upload.sent > 0 && link->router != NULL)
-            sf_link_call(link, "discard", name, NULL, 0, &ignored);
-    }
-    sf_filter_free(checked);
-    sf_buffer_free(&upload.unsent);
-    return status;
+    enum sf_status status = strcmp(cli->command, "rename") == 0 ? check_rename(cli, error) : SF_OK;
+    return status == SF_OK ? sf_server_call(cli, error) : status;
 }
 
-enum sf_status sf_chunks_next(struct sf_link *link, const char *name, int64_t *iterator,
-                              struct sf_span *chunk, struct sf_error *error)
+/* A key is busy while it has only the start of an upload, and a replacement ends that. */
+static enum sf_status open_key(struct sf_target *target, enum sf_target_need need,
+                               struct sf_error *error)
+{
+    enum sf_status status = sf_server_open(target, need, error);
+    return status == SF_BUSY && target->cli->replace ? SF_OK : status;
+}
+
+/* ---- Transfers ---- */
+
+static enum sf_status next_piece(struct sf_link *link, const char *name, int64_t *place,
+                                 struct sf_span *bytes, struct sf_error *error)
 {
     const struct sf_response *reply = &link->reply;
     char number[24];
-    snprintf(number, sizeof number, "%" PRId64, *iterator);
-    struct sf_span word = sf_span_of(number);
-    enum sf_status status = sf_link_call(link, "scandump", name, &word, 1, error);
+    snprintf(number, sizeof number, "%" PRId64, *place);
+    struct sf_span iterator = sf_span_of(number);
+    enum sf_status status = sf_link_call(link, "scandump", name, &iterator, 1, error);
     if (status != SF_OK)
         return status;
     if (reply->count != 3 || reply->items[1].kind != SF_ITEM_INTEGER)
         return sf_link_unexpected(link, error);
-    *iterator = reply->items[1].number;
-    *chunk = sf_response_text(reply, 2);
+    *place = reply->items[1].number;
+    *bytes = sf_response_text(reply, 2);
     return SF_OK;
 }
+
+static void queue_piece(struct sf_link *link, struct sf_piece piece)
+{
+    struct sf_span words[] = {sf_span_of(piece.is_first ? "1" : "2"), piece.bytes};
+    sf_link_queue(link, "loadchunk", piece.name, words, SF_COUNT(words));
+}
+
+static enum sf_status commit(struct sf_link *link, struct sf_piece last, bool only_if_new,
+                             struct sf_error *error)
+{
+    (void)only_if_new;
+    queue_piece(link, last);
+    enum sf_status status = sf_link_receive(link, error);
+    if (status == SF_OK && sf_span_is(sf_response_text(&link->reply, 0), SF_DUMP_WANTS_MORE))
+        return SF_FAIL(error, SF_INVALID, "another load of the same filter has cut in");
+    return status;
+}
+
+/* One request at a time: a cluster may put the merge off, and the drop must not pass it. */
+static enum sf_status merge(struct sf_link *link, struct sf_piece last, const char *into,
+                            struct sf_error *error)
+{
+    enum sf_status status = commit(link, last, false, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_span spare = sf_span_of(last.name);
+    status = sf_link_call(link, "merge", into, &spare, 1, error);
+    struct sf_error failure;
+    if (sf_link_call(link, "drop", last.name, NULL, 0, &failure) != SF_OK)
+        sf_console_say("warning: %s may be left behind: %s", last.name, failure.message);
+    return status;
+}
+
+/* A cluster merges only keys of one slot, and an ACL may allow only names like the filter's. */
+static struct sf_text spare_name(const char *into, uint64_t random)
+{
+    struct sf_text name;
+    do
+        snprintf(name.text, sizeof name.text, "%s.sepfilter-cli.%016" PRIx64, into, random++);
+    while (sf_key_slot(sf_span_of(name.text)) != sf_key_slot(sf_span_of(into)));
+    return name;
+}
+
+/* The module tells its secrets only in the filters that have them. */
+static enum sf_status choose_seed(struct sf_link *link, const struct sf_filter_options *options,
+                                  const struct sf_filter_options *old, uint64_t *seed,
+                                  struct sf_error *error)
+{
+    (void)link, (void)error;
+    if (old != NULL && sf_options_secret(options) == sf_options_secret(old))
+        *seed = old->seed;
+    return SF_OK;
+}
+
+static const struct sf_transfer transfer = {
+    .next_piece = next_piece,
+    .queue_piece = queue_piece,
+    .commit = commit,
+    .merge = merge,
+    .spare_name = spare_name,
+    .discard = "discard",
+    .choose_seed = choose_seed,
+};
+
+const struct sf_target_kind sf_target_module = {
+    .check_usage = check_usage,
+    .call = call,
+    .describe = sf_server_describe,
+    .open = open_key,
+    .provide = sf_server_provide,
+    .send = sf_server_send,
+    .drain = sf_server_drain,
+    .explain = sf_server_explain,
+    .find = sf_server_find,
+    .end_adds = sf_server_end_adds,
+    .finish_load = sf_server_finish_load,
+    .transfer = &transfer,
+    .most_ranges = 128, /* it limits a command's work, and a range is up to 254 networks */
+};

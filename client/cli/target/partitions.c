@@ -1,12 +1,18 @@
-#include "client/cli/target/partitions.h"
-
+/* One filter spread over partitions: behind a Redis proxy, or over the slots of a cluster.
+ * docs/formats.md gives their names and the hash.
+ *
+ * Only Redis's set commands pass a proxy, and to them a missing filter is an empty one. So each
+ * partition holds a marker, a keyword that names its place and the filter's match, and an answer
+ * counts only if the marker is found along with it. A partition whose reply is an error is down,
+ * and one without its marker is lost. The others go on serving. */
 #include "client/cli/target/server.h"
 #include "common/base/alloc.h"
-#include "common/base/error.h"
 #include "proto/verbs.h"
 
 #include <stdio.h>
 #include <xxhash.h>
+
+#define LACKS_EXCEPTIONS "a filter in --partitions has no place for exceptions"
 
 /* A marker names a match, or says that the partition is being refilled. */
 enum {
@@ -20,14 +26,14 @@ struct partition {
     int marker;     /* or NONE */
     unsigned found; /* a bit for each match whose marker it seems to have */
     bool empty;
-    size_t first, end; /* its stretch of the batch's sorted names */
+    size_t first, end; /* its stretch of the batch's sorted keys */
 };
 
-/* One name to ask about: a key of a keyword. */
-struct question {
+/* One key of a keyword, before the sort. */
+struct key {
     size_t offset, length; /* in `text` */
     size_t keyword;
-    unsigned part;
+    unsigned partition;
 };
 
 struct sf_partitions {
@@ -37,110 +43,112 @@ struct sf_partitions {
     bool any_down;
     struct sf_error why_down;
 
+    /* Of the batch that is being sent. */
     struct sf_buffer text;
-    struct sf_buffer questions; /* of struct question */
-    struct sf_buffer names;     /* of struct sf_span, sorted by partition */
-    struct sf_buffer owners;    /* of size_t: the keyword behind each name */
-    struct partition part[];
+    struct sf_buffer unsorted; /* of struct key */
+    struct sf_buffer keys;     /* of struct sf_span, sorted by partition */
+    struct sf_buffer owners;   /* of size_t: the keyword behind each key */
+    struct partition at[];
 };
 
 /* Spells a marker. Its line break keeps it apart from any keyword in a list of lines. */
-static struct sf_span spell(const struct sf_partitions *parts, unsigned index, int marker,
-                            struct sf_text *room)
+static struct sf_span spell_marker(const struct sf_partitions *all, unsigned index, int marker,
+                                   struct sf_text *room)
 {
-    snprintf(room->text, sizeof room->text, "sepfilter part %u/%u\n%s%s", index, parts->count,
+    snprintf(room->text, sizeof room->text, "sepfilter part %u/%u\n%s%s", index, all->count,
              marker == REFILLING ? "refilling" : "match=",
              marker == REFILLING ? "" : sf_match_names[marker]);
     return sf_span_of(room->text);
 }
 
-/* Receives `array_length` integers, or for 0 a lone one. SF_INVALID: the partition is down. */
-static enum sf_status receive_from_part(struct sf_partitions *parts, const struct partition *part,
-                                        size_t array_length, struct sf_error *error)
+/* Receives `array_length` integers, or for 0 a lone one. */
+static enum sf_status receive_numbers(struct sf_partitions *all, const struct partition *partition,
+                                      size_t array_length, struct sf_error *error)
 {
-    const struct sf_response *reply = &parts->link->reply;
-    enum sf_status status = sf_link_receive(parts->link, error);
-    if (status == SF_INVALID)
-        sf_error_prefix(error, "part %s", sf_quote(sf_span_of(part->name)).text);
+    const struct sf_response *reply = &all->link->reply;
+    enum sf_status status = sf_link_receive(all->link, error);
+    if (status != SF_OK && !all->link->is_broken)
+        sf_error_prefix(error, "part %s", sf_quote(sf_span_of(partition->name)).text);
     if (status != SF_OK)
         return status;
     size_t length = 0;
     bool fits = array_length == 0 ? reply->items[0].kind == SF_ITEM_INTEGER
                                   : sf_response_is_array(reply, 0, SF_ITEM_INTEGER, &length);
-    return fits && length == array_length ? SF_OK : sf_link_unexpected(parts->link, error);
+    return fits && length == array_length ? SF_OK : sf_link_unexpected(all->link, error);
 }
 
-static enum sf_status lost(const struct partition *part, struct sf_error *error)
+static enum sf_status lost(const struct partition *partition, struct sf_error *error)
 {
     return SF_FAIL(error, SF_INVALID, "part %s has been lost; import it, or use load --repair",
-                   sf_quote(sf_span_of(part->name)).text);
+                   sf_quote(sf_span_of(partition->name)).text);
 }
 
 /* ---- The markers ---- */
 
-static enum sf_status receive_survey(struct sf_partitions *parts, struct partition *part,
+static enum sf_status receive_survey(struct sf_partitions *all, struct partition *partition,
                                      struct sf_error *error)
 {
-    const struct sf_response *reply = &parts->link->reply;
-    enum sf_status status = receive_from_part(parts, part, KINDS, error);
+    const struct sf_response *reply = &all->link->reply;
+    enum sf_status status = receive_numbers(all, partition, KINDS, error);
     for (int match = 0; status == SF_OK && match < KINDS; match++)
-        part->found |= (unsigned)(reply->items[1 + match].number == 1) << match;
-    if (status != SF_OK && status != SF_INVALID)
+        partition->found |= (unsigned)(reply->items[1 + match].number == 1) << match;
+    if (all->link->is_broken)
         return status;
-    enum sf_status sized = receive_from_part(parts, part, 0, error);
-    part->empty = sized == SF_OK && reply->items[0].number == 0;
+    enum sf_status sized = receive_numbers(all, partition, 0, error);
+    partition->empty = sized == SF_OK && reply->items[0].number == 0;
     return sized != SF_OK ? sized : status;
 }
 
 /* In a partition with an `error`, a marker can be a false positive, so the majority decides. */
-static enum sf_status elect_match(struct sf_partitions *parts, struct sf_error *error)
+static enum sf_status elect_match(struct sf_partitions *all, struct sf_error *error)
 {
     unsigned most = 0, winners = 0;
     for (int match = 0; match < KINDS; match++) {
         unsigned votes = 0;
-        for (unsigned i = 0; i < parts->count; i++)
-            votes += parts->part[i].found >> match & 1;
+        for (unsigned i = 0; i < all->count; i++)
+            votes += all->at[i].found >> match & 1;
         winners = votes > most ? 1 : winners + (votes == most);
-        parts->match = votes > most ? match : parts->match;
+        all->match = votes > most ? match : all->match;
         most = SF_MAX(most, votes);
     }
-    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
-        part->marker = most > 0 && (part->found >> parts->match & 1) != 0 ? parts->match : NONE;
+    for (struct partition *partition = all->at; partition < all->at + all->count; partition++)
+        partition->marker =
+            most > 0 && (partition->found >> all->match & 1) != 0 ? all->match : NONE;
     if (most > 0 && winners > 1)
         return SF_FAIL(error, SF_INVALID,
                        "the markers of the parts disagree on the filter's match");
     return SF_OK;
 }
 
-static enum sf_status survey_parts(struct sf_partitions *parts, struct sf_error *error)
+static enum sf_status survey(struct sf_partitions *all, struct sf_error *error)
 {
-    parts->any_down = false;
-    for (unsigned i = 0; i < parts->count; i++) {
+    all->any_down = false;
+    for (unsigned i = 0; i < all->count; i++) {
         struct sf_text markers[KINDS];
         struct sf_span words[KINDS];
         for (int match = 0; match < KINDS; match++)
-            words[match] = spell(parts, i, match, &markers[match]);
-        sf_link_queue(parts->link, "SMISMEMBER", parts->part[i].name, words, KINDS);
-        sf_link_queue(parts->link, "SCARD", parts->part[i].name, NULL, 0);
+            words[match] = spell_marker(all, i, match, &markers[match]);
+        sf_link_queue(all->link, "SMISMEMBER", all->at[i].name, words, KINDS);
+        sf_link_queue(all->link, "SCARD", all->at[i].name, NULL, 0);
     }
-    for (unsigned i = 0; i < parts->count; i++) {
-        enum sf_status status = receive_survey(parts, &parts->part[i], error);
-        if (status == SF_INVALID) {
-            parts->any_down = true;
-            parts->why_down = *error;
-        } else if (status != SF_OK) {
+    for (unsigned i = 0; i < all->count; i++) {
+        enum sf_status status = receive_survey(all, &all->at[i], error);
+        if (all->link->is_broken)
             return status;
+        if (status != SF_OK) {
+            all->any_down = true;
+            all->why_down = *error;
         }
     }
-    enum sf_status status = elect_match(parts, error);
-    if (parts->match != NONE)
+    enum sf_status status = elect_match(all, error);
+    if (all->match != NONE)
         return status;
-    if (parts->any_down)
-        return SF_FAIL(error, SF_INVALID, "%s", parts->why_down.message);
-    for (unsigned i = 0; i < parts->count; i++)
-        if (!parts->part[i].empty)
+    if (all->any_down)
+        return SF_FAIL(error, SF_INVALID, "%s", all->why_down.message);
+    for (unsigned i = 0; i < all->count; i++)
+        if (!all->at[i].empty)
             return SF_FAIL(error, SF_INVALID, "%s is not one of %u parts: check --partitions",
-                           sf_quote(sf_span_of(parts->part[i].name)).text, parts->count);
+                           sf_quote(sf_span_of(all->at[i].name)).text, all->count);
     return SF_OK;
 }
 
@@ -163,85 +171,99 @@ static void choose_tags(const char *name, unsigned count, uint32_t *tags)
 }
 
 /* Under twemproxy's default hash, names that differ only at the end fall on one daemon. */
-static enum sf_status name_parts(struct sf_partitions *parts, const char *name,
-                                 struct sf_error *error)
+static enum sf_status choose_names(struct sf_partitions *all, const char *name,
+                                   struct sf_error *error)
 {
     uint32_t tags[SF_PARTITIONS_MAX] = {0};
-    if (parts->link->is_to_module)
-        choose_tags(name, parts->count, tags);
-    for (unsigned i = 0; i < parts->count; i++) {
+    if (all->link->is_redis)
+        choose_tags(name, all->count, tags);
+    for (unsigned i = 0; i < all->count; i++) {
         char tag[16] = "";
         if (tags[i] != 0)
             snprintf(tag, sizeof tag, "{%u}", tags[i]);
-        if (snprintf(parts->part[i].name, SF_NAME_MAX + 1, "%s.%u.part%s", name, i, tag) >
-            SF_NAME_MAX)
+        if (snprintf(all->at[i].name, SF_NAME_MAX + 1, "%s.%u.part%s", name, i, tag) > SF_NAME_MAX)
             return SF_FAIL(error, SF_INVALID, "the names of the parts would be over %d bytes",
                            SF_NAME_MAX);
     }
     return SF_OK;
 }
 
-enum sf_status sf_partitions_open(struct sf_partitions **opened, struct sf_link *link,
-                                  const char *name, unsigned count, bool needs_all,
-                                  struct sf_error *error)
+/* It succeeds if any partition has a marker, or if all are empty. Only a command that may create
+ * the filter then waits for those that are down. */
+static enum sf_status open_partitions(struct sf_target *target, enum sf_target_need need,
+                                      struct sf_error *error)
 {
-    struct sf_partitions *parts = *opened =
-        sf_calloc(1, sizeof *parts + count * sizeof(struct partition));
-    if (parts == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    parts->link = link;
-    parts->count = count;
-    parts->match = NONE;
-    enum sf_status status = name_parts(parts, name, error);
-    if (status == SF_OK)
-        status = sf_link_open(link, error);
+    struct sf_link *link = &target->cli->link;
+    unsigned count = target->cli->partitions;
+    enum sf_status status = sf_server_check_name(target, error);
     if (status != SF_OK)
         return status;
-    /* Keywords of the other parts need not wait for one that is down. */
-    link->glances = link->is_to_module && !needs_all;
-    status = survey_parts(parts, error);
-    bool tries_again = link->glances && status == SF_INVALID && parts->any_down;
-    link->glances = false;
-    return tries_again ? survey_parts(parts, error) : status;
+    struct sf_partitions *all = sf_calloc(1, sizeof *all + count * sizeof(struct partition));
+    if (all == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    target->partitions = all;
+    target->can_trim = link->is_redis; /* no proxy passes that on */
+    all->link = link;
+    all->count = count;
+    all->match = NONE;
+    if ((status = choose_names(all, target->name, error)) != SF_OK ||
+        (status = sf_link_open(link, error)) != SF_OK)
+        return status;
+
+    bool hurries = link->is_redis && need == SF_TARGET_MUST_EXIST;
+    link->reads_now = hurries;
+    status = survey(all, error);
+    link->reads_now = false;
+    if (status != SF_OK && hurries && all->any_down && !link->is_broken)
+        status = survey(all, error);
+    if (status != SF_OK)
+        return status;
+
+    target->exists = all->match != NONE;
+    if (target->exists)
+        target->options.match = (enum sf_match)all->match;
+    else if (need == SF_TARGET_MUST_EXIST)
+        return SF_FAIL(error, SF_NO_SUCH_FILTER, SF_NO_FILTER_NAMED " in %u parts",
+                       sf_quote(sf_span_of(target->name)).text, count);
+    return SF_OK;
 }
 
-void sf_partitions_free(struct sf_partitions *parts)
+static void close_partitions(struct sf_target *target)
 {
-    if (parts == NULL)
+    struct sf_partitions *all = target->partitions;
+    if (all == NULL)
         return;
-    sf_buffer_free(&parts->text);
-    sf_buffer_free(&parts->questions);
-    sf_buffer_free(&parts->names);
-    sf_buffer_free(&parts->owners);
-    free(parts);
+    sf_buffer_free(&all->text);
+    sf_buffer_free(&all->unsorted);
+    sf_buffer_free(&all->keys);
+    sf_buffer_free(&all->owners);
+    free(all);
 }
 
-bool sf_partitions_exist(const struct sf_partitions *parts, enum sf_match *match)
-{
-    if (parts->match != NONE)
-        *match = (enum sf_match)parts->match;
-    return parts->match != NONE;
-}
+/* ---- Creating and repairing ---- */
 
-enum sf_status sf_partitions_call(struct sf_partitions *parts, const char *verb,
-                                  const struct sf_filter_options *options, struct sf_error *error)
+static enum sf_status call_each(struct sf_partitions *all, const char *verb,
+                                const struct sf_filter_options *options, struct sf_error *error)
 {
-    for (struct partition *part = parts->part; part < parts->part + parts->count; part++) {
-        enum sf_status status = sf_remote_call(parts->link, verb, part->name, options, error);
+    for (struct partition *partition = all->at; partition < all->at + all->count; partition++) {
+        enum sf_status status =
+            sf_server_call_with_options(all->link, verb, partition->name, options, error);
         if (status != SF_OK)
             return status;
     }
     return SF_OK;
 }
 
-enum sf_status sf_partitions_create(struct sf_partitions *parts,
-                                    const struct sf_filter_options *options, struct sf_error *error)
+/* With options beyond `match`, makes the partitions that are missing, and checks the others. Each
+ * gets its share of the capacity. */
+static enum sf_status create_each(struct sf_partitions *all,
+                                  const struct sf_filter_options *options, struct sf_error *error)
 {
     struct sf_filter_options each = *options;
     each.given &= ~(1U << SF_OPTION_MATCH);
     if (each.given == 0)
         return SF_OK;
-    if (!parts->link->is_to_module)
+    if (!all->link->is_redis)
         return SF_FAIL(error, SF_INVALID,
                        "--%s cannot pass through a proxy: create the parts on their daemons first",
                        sf_filter_option_table[sf_bit_width(each.given) - 1].name);
@@ -250,58 +272,91 @@ enum sf_status sf_partitions_create(struct sf_partitions *parts,
                        each.counted ? "counted" : "ttl",
                        each.counted ? "a part is a plain set" : "a part's marker would expire");
     if (each.capacity > 0)
-        each.capacity = each.capacity / parts->count + 2; /* for the remainder and the marker */
-    return sf_partitions_call(parts, "create", &each, error);
+        each.capacity = each.capacity / all->count + 2; /* for the remainder and the marker */
+    return call_each(all, "create", &each, error);
 }
 
 /* Adds or removes `marker` in the partitions that lack the marker of the filter's match. */
-static enum sf_status change_markers(struct sf_partitions *parts, const char *verb, int marker,
+static enum sf_status change_markers(struct sf_partitions *all, const char *verb, int marker,
                                      struct sf_error *error)
 {
-    for (unsigned i = 0; i < parts->count; i++) {
+    for (unsigned i = 0; i < all->count; i++) {
         struct sf_text room;
-        struct sf_span word = spell(parts, i, marker, &room);
-        if (parts->part[i].marker != parts->match)
-            sf_link_queue(parts->link, verb, parts->part[i].name, &word, 1);
+        struct sf_span word = spell_marker(all, i, marker, &room);
+        if (all->at[i].marker != all->match)
+            sf_link_queue(all->link, verb, all->at[i].name, &word, 1);
     }
     enum sf_status status = SF_OK;
-    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
-        if (status == SF_OK && part->marker != parts->match) {
-            status = receive_from_part(parts, part, 0, error);
-            part->marker = marker;
+    for (struct partition *partition = all->at; partition < all->at + all->count; partition++)
+        if (status == SF_OK && partition->marker != all->match) {
+            status = receive_numbers(all, partition, 0, error);
+            partition->marker = marker;
         }
     return status;
 }
 
-enum sf_status sf_partitions_check(struct sf_partitions *parts, bool repairing,
-                                   struct sf_error *error)
+/* Gives every partition its marker, which creates the filter or ends its repair. */
+static enum sf_status mark(struct sf_partitions *all, enum sf_match match, struct sf_error *error)
 {
-    if (parts->any_down)
-        return SF_FAIL(error, SF_INVALID, "%s", parts->why_down.message);
-    if (repairing)
-        return change_markers(parts, "SADD", REFILLING, error);
-    for (unsigned i = 0; i < parts->count; i++)
-        if (parts->part[i].marker != parts->match)
-            return lost(&parts->part[i], error);
+    enum sf_status status = change_markers(all, "SREM", REFILLING, error);
+    all->match = (int)match;
+    return status == SF_OK ? change_markers(all, "SADD", all->match, error) : status;
+}
+
+static enum sf_status provide(struct sf_target *target, const struct sf_filter_options *options,
+                              struct sf_error *error)
+{
+    enum sf_status status = create_each(target->partitions, options, error);
+    if (status != SF_OK)
+        return status;
+    if (!target->exists) {
+        target->options = *options;
+        return mark(target->partitions, options->match, error);
+    }
+    struct sf_filter_options match = *options;
+    match.given &= 1U << SF_OPTION_MATCH;
+    return sf_server_check_options(target, &match, error);
+}
+
+/* Under --repair, a lost partition gets a temporary marker, so that this client can refill it while
+ * others still take it for lost. */
+static enum sf_status begin_load(struct sf_target *target, const struct sf_filter_options *options,
+                                 struct sf_error *error)
+{
+    struct sf_partitions *all = target->partitions;
+    enum sf_status status = target->cli->repair ? create_each(all, options, error) : SF_OK;
+    if (status != SF_OK)
+        return status;
+    if (all->any_down)
+        return SF_FAIL(error, SF_IO, "%s", all->why_down.message);
+    if (target->cli->repair)
+        return change_markers(all, "SADD", REFILLING, error);
+    for (unsigned i = 0; i < all->count; i++)
+        if (all->at[i].marker != all->match)
+            return lost(&all->at[i], error);
     return SF_OK;
 }
 
-enum sf_status sf_partitions_mark(struct sf_partitions *parts, enum sf_match match,
-                                  struct sf_error *error)
+/* Had a partition gone meanwhile, its marker would have shown it. */
+static enum sf_status end_adds(struct sf_target *target, struct sf_error *error)
 {
-    enum sf_status status = change_markers(parts, "SREM", REFILLING, error);
-    parts->match = (int)match;
-    return status == SF_OK ? change_markers(parts, "SADD", parts->match, error) : status;
+    return target->cli->repair ? mark(target->partitions, target->options.match, error) : SF_OK;
+}
+
+static enum sf_status finish_load(struct sf_target *target, double rate, struct sf_error *error)
+{
+    struct sf_filter_options options = {.given = 1U << SF_OPTION_ERROR, .error = rate};
+    return rate > 0 ? call_each(target->partitions, "trim", &options, error) : SF_OK;
 }
 
 /* ---- A batch of keywords ---- */
 
 enum { ADDRESSES_AT_ONCE = 512, KEYWORD_KEYS_MIB = 64 };
 
-struct spread_batch {
-    struct sf_partitions *parts;
+struct batch {
+    struct sf_partitions *all;
     enum sf_action action;
-    struct sf_span *names;
+    struct sf_span *keys;
     size_t *owners;
     uint64_t *results;
     struct sf_totals *totals;
@@ -309,10 +364,10 @@ struct spread_batch {
     size_t keyword, key_bytes; /* the one whose keys are being gathered, and their size so far */
 };
 
-static enum sf_status gather_questions(void *context, const struct sf_keys *keys)
+static enum sf_status gather_keys(void *context, const struct sf_keys *keys)
 {
-    struct spread_batch *batch = context;
-    struct sf_partitions *parts = batch->parts;
+    struct batch *batch = context;
+    struct sf_partitions *all = batch->all;
     for (size_t i = 0; i < keys->count; i++) {
         batch->key_bytes =
             keys->at[i].len + (keys->owners[i] == batch->keyword ? batch->key_bytes : 0);
@@ -324,95 +379,94 @@ static enum sf_status gather_questions(void *context, const struct sf_keys *keys
             continue;
         }
         char room[SF_UNPACKED_MAX];
-        struct sf_span key = sf_key_unpack((enum sf_match)parts->match, keys->at[i], room);
-        struct question question = {parts->text.len, key.len, keys->owners[i],
-                                    (unsigned)(XXH3_64bits(key.ptr, key.len) % parts->count)};
-        sf_buffer_add(&parts->text, key.ptr, key.len);
-        sf_buffer_add(&parts->questions, &question, sizeof question);
-        parts->part[question.part].end++;
+        struct sf_span key = sf_key_unpack((enum sf_match)all->match, keys->at[i], room);
+        struct key noted = {all->text.len, key.len, keys->owners[i],
+                            (unsigned)(XXH3_64bits(key.ptr, key.len) % all->count)};
+        sf_buffer_add(&all->text, key.ptr, key.len);
+        sf_buffer_add(&all->unsorted, &noted, sizeof noted);
+        all->at[noted.partition].end++;
     }
     return SF_OK;
 }
 
 /* Groups the keywords' keys by partition, with a stable counting sort. */
-static enum sf_status sort(struct spread_batch *batch, const struct sf_span *keywords, size_t n)
+static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, size_t n)
 {
-    struct sf_partitions *parts = batch->parts;
-    parts->text.len = parts->questions.len = batch->key_bytes = 0;
-    for (unsigned i = 0; i < parts->count; i++)
-        parts->part[i].end = 0;
-    enum sf_status status =
-        sf_keys_walk((enum sf_match)parts->match, sf_action_use(batch->action), NULL, keywords, n,
-                     batch->results, gather_questions, batch);
+    struct sf_partitions *all = batch->all;
+    all->text.len = all->unsorted.len = batch->key_bytes = 0;
+    for (unsigned i = 0; i < all->count; i++)
+        all->at[i].end = 0;
+    enum sf_status status = sf_keys_walk((enum sf_match)all->match, sf_action_use(batch->action),
+                                         NULL, keywords, n, batch->results, gather_keys, batch);
 
-    const struct question *questions = (void *)parts->questions.data;
-    size_t count = parts->questions.len / sizeof *questions;
-    batch->names = (void *)sf_buffer_room(&parts->names, count * sizeof *batch->names);
-    batch->owners = (void *)sf_buffer_room(&parts->owners, count * sizeof *batch->owners);
-    if (status != SF_OK || parts->text.failed || parts->questions.failed || batch->names == NULL ||
+    const struct key *unsorted = (void *)all->unsorted.data;
+    size_t count = all->unsorted.len / sizeof *unsorted;
+    batch->keys = (void *)sf_buffer_room(&all->keys, count * sizeof *batch->keys);
+    batch->owners = (void *)sf_buffer_room(&all->owners, count * sizeof *batch->owners);
+    if (status != SF_OK || all->text.failed || all->unsorted.failed || batch->keys == NULL ||
         batch->owners == NULL)
         return SF_NO_MEMORY;
 
     size_t place = 0;
-    for (struct partition *part = parts->part; part < parts->part + parts->count; part++) {
-        part->first = place;
-        place += part->end;
-        part->end = part->first;
+    for (struct partition *partition = all->at; partition < all->at + all->count; partition++) {
+        partition->first = place;
+        place += partition->end;
+        partition->end = partition->first;
     }
-    const char *text = sf_buffer_span(&parts->text).ptr;
+    const char *text = sf_buffer_span(&all->text).ptr;
     for (size_t i = 0; i < count; i++) {
-        place = parts->part[questions[i].part].end++;
-        batch->names[place] = (struct sf_span){text + questions[i].offset, questions[i].length};
-        batch->owners[place] = questions[i].keyword;
+        place = all->at[unsorted[i].partition].end++;
+        batch->keys[place] = (struct sf_span){text + unsorted[i].offset, unsorted[i].length};
+        batch->owners[place] = unsorted[i].keyword;
     }
     return SF_OK;
 }
 
 /* SADD and SREM give only a total, so a result for each keyword takes a request for each. */
-static size_t portion(const struct spread_batch *batch, const struct partition *part, size_t at)
+static size_t portion(const struct batch *batch, const struct partition *partition, size_t at)
 {
     if (batch->action != SF_LOOKUP && batch->results != NULL)
         return 1;
-    return sf_link_portion(batch->names + at, part->end - at);
+    return sf_link_portion(batch->keys + at, partition->end - at);
 }
 
 /* A lookup carries the marker with it. A change is followed by a lookup of the marker alone. */
-static void queue_for_part(const struct spread_batch *batch, unsigned index)
+static void queue_requests(const struct batch *batch, unsigned index)
 {
-    struct sf_partitions *parts = batch->parts;
-    const struct partition *part = &parts->part[index];
+    struct sf_partitions *all = batch->all;
+    const struct partition *partition = &all->at[index];
     struct sf_text room;
     struct sf_span words[1 + SF_LINK_PORTION];
-    words[0] = spell(parts, index, part->marker == REFILLING ? REFILLING : parts->match, &room);
+    words[0] =
+        spell_marker(all, index, partition->marker == REFILLING ? REFILLING : all->match, &room);
 
-    for (size_t at = part->first, n = 0; at < part->end; at += n) {
-        n = portion(batch, part, at);
+    for (size_t at = partition->first, n = 0; at < partition->end; at += n) {
+        n = portion(batch, partition, at);
         if (batch->action == SF_LOOKUP) {
-            memcpy(words + 1, batch->names + at, n * sizeof *words);
-            sf_link_queue(parts->link, "SMISMEMBER", part->name, words, 1 + n);
+            memcpy(words + 1, batch->keys + at, n * sizeof *words);
+            sf_link_queue(all->link, "SMISMEMBER", partition->name, words, 1 + n);
         } else {
-            sf_link_queue(parts->link, batch->action == SF_REMOVE ? "SREM" : "SADD", part->name,
-                          batch->names + at, n);
+            sf_link_queue(all->link, batch->action == SF_REMOVE ? "SREM" : "SADD", partition->name,
+                          batch->keys + at, n);
         }
     }
     if (batch->action != SF_LOOKUP)
-        sf_link_queue(parts->link, "SMISMEMBER", part->name, words, 1);
+        sf_link_queue(all->link, "SMISMEMBER", partition->name, words, 1);
 }
 
-static enum sf_status receive_marked(struct sf_partitions *parts, const struct partition *part,
+static enum sf_status receive_marked(struct sf_partitions *all, const struct partition *partition,
                                      size_t n, struct sf_error *error)
 {
-    enum sf_status status = receive_from_part(parts, part, 1 + n, error);
-    if (status == SF_OK && parts->link->reply.items[1].number != 1)
-        return lost(part, error);
+    enum sf_status status = receive_numbers(all, partition, 1 + n, error);
+    if (status == SF_OK && all->link->reply.items[1].number != 1)
+        return lost(partition, error);
     return status;
 }
 
 /* Turns a partition's failure into SF_RESULT_UNKNOWN for n of its keys, if results are wanted. */
-static enum sf_status give_up(const struct spread_batch *batch, size_t at, size_t n,
-                              enum sf_status status)
+static enum sf_status give_up(const struct batch *batch, size_t at, size_t n, enum sf_status status)
 {
-    if (status != SF_INVALID || batch->results == NULL)
+    if (status == SF_OK || batch->all->link->is_broken || batch->results == NULL)
         return status;
     /* A keyword that one partition has found needs no answer from the others. */
     for (size_t i = at; i < at + n; i++)
@@ -421,14 +475,14 @@ static enum sf_status give_up(const struct spread_batch *batch, size_t at, size_
     return SF_OK;
 }
 
-static enum sf_status collect_lookups(const struct spread_batch *batch,
-                                      const struct partition *part, struct sf_error *error)
+static enum sf_status collect_lookups(const struct batch *batch, const struct partition *partition,
+                                      struct sf_error *error)
 {
-    const struct sf_response *reply = &batch->parts->link->reply;
+    const struct sf_response *reply = &batch->all->link->reply;
     enum sf_status status = SF_OK;
-    for (size_t at = part->first, n = 0; status == SF_OK && at < part->end; at += n) {
-        n = portion(batch, part, at);
-        status = receive_marked(batch->parts, part, n, error);
+    for (size_t at = partition->first, n = 0; status == SF_OK && at < partition->end; at += n) {
+        n = portion(batch, partition, at);
+        status = receive_marked(batch->all, partition, n, error);
         for (size_t i = 0; status == SF_OK && i < n; i++)
             if (reply->items[2 + i].number == 1)
                 batch->results[batch->owners[at + i]] = 1;
@@ -437,15 +491,15 @@ static enum sf_status collect_lookups(const struct spread_batch *batch,
     return status;
 }
 
-static enum sf_status collect_changes(const struct spread_batch *batch,
-                                      const struct partition *part, struct sf_error *error)
+static enum sf_status collect_changes(const struct batch *batch, const struct partition *partition,
+                                      struct sf_error *error)
 {
     enum sf_status status = SF_OK;
-    for (size_t at = part->first, n = 0; status == SF_OK && at < part->end; at += n) {
-        n = portion(batch, part, at);
-        status = receive_from_part(batch->parts, part, 0, error);
+    for (size_t at = partition->first, n = 0; status == SF_OK && at < partition->end; at += n) {
+        n = portion(batch, partition, at);
+        status = receive_numbers(batch->all, partition, 0, error);
         if (status == SF_OK) {
-            uint64_t changed = (uint64_t)batch->parts->link->reply.items[0].number;
+            uint64_t changed = (uint64_t)batch->all->link->reply.items[0].number;
             batch->totals->acknowledged += n;
             batch->totals->hits += changed;
             if (batch->results != NULL)
@@ -454,44 +508,86 @@ static enum sf_status collect_changes(const struct spread_batch *batch,
         status = give_up(batch, at, n, status);
     }
     if (status == SF_OK)
-        status = give_up(batch, part->first, part->end - part->first,
-                         receive_marked(batch->parts, part, 0, error));
+        status = give_up(batch, partition->first, partition->end - partition->first,
+                         receive_marked(batch->all, partition, 0, error));
     return status;
 }
 
-static enum sf_status run_spread(void *context, const struct sf_span *keywords, size_t n,
-                                 uint64_t *results)
+static enum sf_status run_batch(void *context, const struct sf_span *keywords, size_t n,
+                                uint64_t *results)
 {
-    struct spread_batch *batch = context;
-    struct sf_partitions *parts = batch->parts;
+    struct batch *batch = context;
+    struct sf_partitions *all = batch->all;
     struct sf_error *error = batch->error;
     batch->results = results;
     enum sf_status status = sf_explain(error, sort(batch, keywords, n));
-    for (unsigned i = 0; status == SF_OK && i < parts->count; i++)
-        if (parts->part[i].first < parts->part[i].end)
-            queue_for_part(batch, i);
-    for (struct partition *part = parts->part; part < parts->part + parts->count; part++)
-        if (status == SF_OK && part->first < part->end)
-            status = batch->action == SF_LOOKUP ? collect_lookups(batch, part, error)
-                                                : collect_changes(batch, part, error);
+    for (unsigned i = 0; status == SF_OK && i < all->count; i++)
+        if (all->at[i].first < all->at[i].end)
+            queue_requests(batch, i);
+    for (struct partition *partition = all->at; partition < all->at + all->count; partition++)
+        if (status == SF_OK && partition->first < partition->end)
+            status = batch->action == SF_LOOKUP ? collect_lookups(batch, partition, error)
+                                                : collect_changes(batch, partition, error);
     return status;
 }
 
-/* A set has no place for shapes, so a lookup tries them all: thousands of keys for a deep URL. */
-enum sf_status sf_partitions_run(struct sf_partitions *parts, enum sf_action action,
-                                 const struct sf_span *keywords, size_t n, uint64_t *results,
-                                 struct sf_totals *totals, struct sf_error *error)
+/* A keyword whose partition is down or lost gets SF_RESULT_UNKNOWN. A change is faster with NULL
+ * `results`; such a keyword then fails it. */
+static enum sf_status send_keywords(struct sf_target *target, enum sf_action action,
+                                    const struct sf_span *keywords, size_t n, uint64_t *results,
+                                    struct sf_error *error)
 {
-    enum sf_match match = (enum sf_match)parts->match;
-    struct spread_batch batch = {
-        .parts = parts, .action = action, .totals = totals, .error = error};
+    enum sf_match match = (enum sf_match)target->partitions->match;
+    struct sf_totals *totals = &target->totals;
+    uint64_t before = totals->acknowledged;
+    struct batch batch = {.all = target->partitions,
+                          .action = action,
+                          .totals = totals,
+                          .error = &target->why_unknown};
     enum sf_status status = SF_OK;
     for (size_t done = 0, count; status == SF_OK && done < n; done += count) {
+        /* A set has no place for shapes, so a lookup tries them all: thousands for a deep URL. */
         count = match == SF_MATCH_ADDRESS && action == SF_LOOKUP
                     ? sf_link_portion(keywords + done, SF_MIN(n - done, ADDRESSES_AT_ONCE))
                     : n;
         status = sf_keywords_split(match, sf_action_use(action), keywords + done, count,
-                                   results != NULL ? results + done : NULL, run_spread, &batch);
+                                   results != NULL ? results + done : NULL, run_batch, &batch);
     }
-    return status;
+    if (status == SF_OK)
+        return SF_OK;
+    /* An answer counts only with its marker, which may be what never came. */
+    for (size_t i = 0; results != NULL && i < n; i++)
+        results[i] = SF_RESULT_UNKNOWN;
+    totals->in_doubt += n - SF_MIN(n, totals->acknowledged - before);
+    return SF_FAIL(error, status, "%s", target->why_unknown.message);
 }
+
+/* ---- The row ---- */
+
+static enum sf_status check_usage(const struct sf_cli *cli, struct sf_error *error)
+{
+    if (cli->allowed.len > 0 || sf_action_is_on_exceptions(cli->action))
+        return SF_FAIL(error, SF_INVALID, LACKS_EXCEPTIONS);
+    if (cli->options.match == SF_MATCH_TEXT)
+        return SF_FAIL(error, SF_INVALID,
+                       "--partitions cannot go with match=text: a partition is a plain set, with "
+                       "no place for the prefixes of phrases");
+    if (cli->offline)
+        return SF_FAIL(error, SF_INVALID, "--offline cannot go with --partitions");
+    if (cli->replace)
+        return SF_FAIL(error, SF_INVALID,
+                       "--replace cannot swap all the parts at once: load them under a new name");
+    return SF_OK;
+}
+
+const struct sf_target_kind sf_target_partitions = {
+    .check_usage = check_usage,
+    .open = open_partitions,
+    .close = close_partitions,
+    .provide = provide,
+    .send = send_keywords,
+    .begin_load = begin_load,
+    .end_adds = end_adds,
+    .finish_load = finish_load,
+    .why_no_exceptions = LACKS_EXCEPTIONS,
+};

@@ -1,96 +1,28 @@
 #include "client/cli/target/server.h"
 
-#include "client/cli/cli.h"
-#include "client/cli/target/module.h"
 #include "client/console.h"
-#include "common/base/error.h"
-#include "common/base/random.h"
+#include "common/base/alloc.h"
 #include "proto/verbs.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { PIECE_BYTES = 256 << 10 };
-
-enum sf_status sf_remote_info(struct sf_link *link, const char *name, bool *exists,
-                              struct sf_error *error)
+enum sf_status sf_server_call(struct sf_cli *cli, struct sf_error *error)
 {
-    enum sf_status status = sf_link_open(link, error);
-    if (status != SF_OK)
-        return status;
-    status = sf_link_call(link, "info", name, NULL, 0, error);
-    /* twemproxy just closes the connection on a command that it does not forward. */
-    if (status == SF_IO && link->wire.ended)
-        sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
-    if (status != SF_OK && status != SF_INVALID)
-        return status;
-
-    /* For a name that is no filter's, INFO gives the text that Redis clients expect. */
-    bool missing =
-        link->reply.items[0].kind == SF_ITEM_TEXT || sf_link_says(link, SF_NO_SUCH_FILTER);
-    if (exists != NULL)
-        *exists = !missing;
-    if (missing && exists != NULL)
-        return SF_OK;
-    /* Redis has an INFO too, but no HELP. */
-    if (missing && !link->is_to_module &&
-        (status = sf_link_call(link, "help", NULL, NULL, 0, error)) != SF_OK)
-        return status;
-    if (missing)
-        return SF_FAIL(error, SF_INVALID, "ERR %s " SF_NO_FILTER_NAMED,
-                       sf_status_code(SF_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
-    size_t words = 0;
-    if (status == SF_OK &&
-        (!sf_response_is_array(&link->reply, 0, SF_ITEM_TEXT, &words) || words % 2))
-        return sf_link_unexpected(link, error);
+    struct sf_span *words = sf_calloc(cli->arg_count + 1, sizeof *words);
+    if (words == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    for (size_t i = 0; i < cli->arg_count; i++)
+        words[i] = sf_span_of(cli->args[i]);
+    enum sf_status status =
+        sf_link_call(&cli->link, cli->command, NULL, words, cli->arg_count, error);
+    free(words);
     return status;
 }
 
-struct sf_span sf_remote_field(const struct sf_link *link, const char *field)
-{
-    for (size_t i = 1; i < link->reply.count; i += 2)
-        if (sf_span_is(sf_response_text(&link->reply, i), field))
-            return sf_response_text(&link->reply, i + 1);
-    return sf_span_of("");
-}
-
-enum sf_status sf_remote_options(struct sf_link *link, const char *name, bool *exists,
-                                 struct sf_filter_options *options, struct sf_error *error)
-{
-    *options = (struct sf_filter_options){0};
-    enum sf_status status = sf_remote_info(link, name, exists, error);
-    for (size_t i = 1; status == SF_OK && i < link->reply.count; i += 2) {
-        const struct sf_option *option =
-            sf_option_find(sf_filter_option_table, sf_response_text(&link->reply, i));
-        if (option != NULL)
-            status = sf_option_set(option, options, sf_response_text(&link->reply, i + 1), error);
-    }
-    return status;
-}
-
-enum sf_status sf_remote_check(struct sf_link *link, const char *name,
-                               const struct sf_filter_options *held,
-                               const struct sf_filter_options *asked, struct sf_error *error)
-{
-    unsigned seed = 1U << SF_OPTION_SEED;
-    enum sf_filter_option option = sf_options_differ(held, asked, asked->given & ~seed);
-    if (option != SF_OPTION_COUNT)
-        return SF_FAIL(error, SF_INVALID,
-                       "%s exists, and does not have %s=%s (load --replace can change that)",
-                       sf_quote(sf_span_of(name)).text, sf_filter_option_table[option].name,
-                       sf_options_format(asked, option).text);
-    if ((asked->given & seed) == 0)
-        return SF_OK;
-
-    /* Only the daemon knows the seed, and `create` fails if it differs. */
-    struct sf_filter_options seeded = *held;
-    seeded.seed = asked->seed;
-    seeded.given |= seed;
-    return sf_remote_call(link, "create", name, &seeded, error);
-}
-
-enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char *name,
-                              const struct sf_filter_options *options, struct sf_error *error)
+enum sf_status sf_server_call_with_options(struct sf_link *link, const char *verb, const char *name,
+                                           const struct sf_filter_options *options,
+                                           struct sf_error *error)
 {
     sf_cli_doubt_options(options);
     char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_text)];
@@ -106,148 +38,342 @@ enum sf_status sf_remote_call(struct sf_link *link, const char *verb, const char
     return sf_link_call(link, verb, name, words, n, error);
 }
 
-static enum sf_status read_file_bytes(void *file, struct sf_span *bytes, struct sf_error *error)
+/* ---- What `info` tells ---- */
+
+enum sf_status sf_server_info(struct sf_link *link, const char *name, struct sf_error *error)
 {
-    return sf_list_read_bytes(file, bytes, error);
+    enum sf_status status = sf_link_call(link, "info", name, NULL, 0, error);
+    /* twemproxy just closes the connection on a command that it does not forward. */
+    if (link->is_broken && link->wire.ended)
+        sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
+    if (status != SF_OK)
+        return status;
+    if (sf_response_is_map(&link->reply, 0))
+        return SF_OK;
+    if (link->reply.items[0].kind != SF_ITEM_TEXT)
+        return sf_link_unexpected(link, error);
+
+    /* For a name that is no filter's, the daemon's INFO may give the text that Redis clients
+     * expect. So does Redis itself, but that has no HELP. */
+    status = sf_link_call(link, "help", NULL, NULL, 0, error);
+    if (status != SF_OK)
+        return status;
+    return SF_FAIL(error, SF_NO_SUCH_FILTER, "ERR %s " SF_NO_FILTER_NAMED,
+                   sf_status_code(SF_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
 }
 
-/* `file` only tells the progress, and may be NULL. */
-static enum sf_status upload_from(struct sf_link *link, const char *name, sf_sepf_source *source,
-                                  void *context, const struct sf_list *file, struct sf_error *error)
+struct sf_span sf_server_field(const struct sf_link *link, const char *field)
 {
-    if (link->is_to_module)
-        return sf_chunks_upload(link, name, source, context, error);
-    /* The daemon decodes one piece while the next is made. That is sent only after the reply, since
-     * it would start a new import if the last one had failed. */
-    enum sf_status status = sf_link_open(link, error);
-    struct sf_span bytes = {0};
-    for (uint64_t sent = 0; status == SF_OK;) {
-        if (bytes.len == 0)
-            status = source(context, &bytes, error);
-        enum sf_status reply =
-            sent > 0 ? sf_link_receive(link, status == SF_OK ? error : NULL) : SF_OK;
-        if (status != SF_OK || reply != SF_OK || bytes.len == 0)
-            return status != SF_OK ? status : reply;
+    for (size_t i = 1; i < link->reply.count; i += 2)
+        if (sf_span_is(sf_response_text(&link->reply, i), field))
+            return sf_response_text(&link->reply, i + 1);
+    return sf_span_of("");
+}
 
-        struct sf_span piece = sf_span_take(&bytes, SF_MIN(bytes.len, PIECE_BYTES));
-        sf_link_queue(link, "import", name, &piece, 1);
-        status = sf_link_flush(link, error);
-        sent += piece.len;
-        sf_console_progress(sent >> 10, "KiB", file != NULL ? sf_list_progress(file) : -1);
+enum sf_status sf_server_describe(struct sf_cli *cli, sf_field_visitor *visit, void *context,
+                                  struct sf_error *error)
+{
+    enum sf_status status = sf_server_info(&cli->link, cli->args[0], error);
+    if (status == SF_OK)
+        sf_response_visit(&cli->link.reply, 0, visit, context);
+    return status;
+}
+
+/* sf_server_info, and the options among its fields, which are all but the seed. */
+static enum sf_status read_options(const struct sf_target *target,
+                                   struct sf_filter_options *options, struct sf_error *error)
+{
+    struct sf_link *link = &target->cli->link;
+    *options = (struct sf_filter_options){0};
+    enum sf_status status = sf_server_info(link, target->name, error);
+    for (size_t i = 1; status == SF_OK && i < link->reply.count; i += 2) {
+        const struct sf_option *option =
+            sf_option_find(sf_filter_option_table, sf_response_text(&link->reply, i));
+        if (option != NULL)
+            status = sf_option_set(option, options, sf_response_text(&link->reply, i + 1), error);
     }
     return status;
 }
 
-enum sf_status sf_remote_upload(struct sf_link *link, const char *name, struct sf_list *file,
-                                struct sf_error *error)
+/* ---- Opening and creating ---- */
+
+enum sf_status sf_server_check_name(const struct sf_target *target, struct sf_error *error)
 {
-    return upload_from(link, name, read_file_bytes, file, file, error);
+    struct sf_span name = sf_span_of(target->name);
+    if (sf_name_is_valid(name))
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID, SF_NAME_RULE ", not %s", sf_quote(name).text);
 }
 
-struct encoding {
-    const struct sf_filter *filter;
-    struct sf_sepf_encoder encoder;
-    struct sf_buffer piece;
-};
-
-static enum sf_status encode_more(void *context, struct sf_span *bytes, struct sf_error *error)
+enum sf_status sf_server_open(struct sf_target *target, enum sf_target_need need,
+                              struct sf_error *error)
 {
-    struct encoding *encoding = context;
-    enum sf_status status = SF_OK;
-    encoding->piece.len = 0;
-    while (status == SF_OK && encoding->piece.len < PIECE_BYTES / 2 && !encoding->encoder.done)
-        status = sf_sepf_encode(&encoding->encoder, encoding->filter, &encoding->piece);
-    *bytes = sf_buffer_span(&encoding->piece);
-    return status == SF_OK ? sf_console_check(error) : sf_explain(error, status);
-}
-
-enum sf_status sf_remote_upload_filter(struct sf_link *link, const char *name,
-                                       const struct sf_filter *filter, struct sf_error *error)
-{
-    struct encoding encoding = {.filter = filter};
-    enum sf_status status = upload_from(link, name, encode_more, &encoding, NULL, error);
-    sf_buffer_free(&encoding.piece);
-    return status;
-}
-
-enum sf_status sf_remote_download(struct sf_link *link, const char *name, int64_t *place,
-                                  struct sf_span *piece, struct sf_error *error)
-{
-    if (link->is_to_module)
-        return sf_chunks_next(link, name, place, piece, error);
-    enum sf_status status = sf_link_call(link, "export", name, NULL, 0, error);
-    if (status == SF_OK)
-        *piece = sf_response_text(&link->reply, 0);
-    return status;
-}
-
-enum sf_status sf_remote_stored_options(struct sf_link *link, const char *name,
-                                        struct sf_filter_options *options, struct sf_error *error)
-{
-    struct sf_sepf_decoder *checker = NULL;
-    struct sf_span chunk = {0};
-    enum sf_status status = sf_remote_download(link, name, &(int64_t){0}, &chunk, error);
-    if (status == SF_OK)
-        status = sf_explain(error, sf_sepf_checker_new(&checker));
-    if (status == SF_OK)
-        status = sf_sepf_decode(checker, chunk, error);
-    struct sf_filter *empty = status == SF_OK ? sf_sepf_salvage(checker) : NULL;
-    if (empty != NULL)
-        *options = *sf_filter_options(empty);
-    else if (status == SF_OK)
-        status = sf_link_unexpected(link, error);
-    sf_filter_free(empty);
-    sf_sepf_decoder_free(checker);
-    return status;
-}
-
-enum sf_status sf_spare_name(char name[SF_SPARE_NAME_BYTES], struct sf_error *error)
-{
-    uint64_t tag = 0;
-    if (!sf_random(&tag))
-        return SF_FAIL_ERRNO(error, "cannot get a random number");
-    snprintf(name, SF_SPARE_NAME_BYTES, "sepfilter-cli.%016" PRIx64, tag);
+    const struct sf_link *link = &target->cli->link;
+    enum sf_status status = sf_server_check_name(target, error);
+    if (status != SF_OK)
+        return status;
+    status = read_options(target, &target->options, error);
+    if (status != SF_OK)
+        return status == SF_NO_SUCH_FILTER && need == SF_TARGET_MAY_BE_NEW ? SF_OK : status;
+    target->exists = true;
+    target->is_fed = sf_server_field(link, "lists").len > 0;
+    target->has_exceptions = sf_server_field(link, "exceptions").len > 0;
+    sf_parse_u64(sf_server_field(link, "keywords"), &target->keywords);
     return SF_OK;
 }
 
-enum sf_status sf_remote_secret(struct sf_link *link, enum sf_hash hash, uint64_t *secret,
-                                struct sf_error *error)
+enum sf_status sf_server_check_options(const struct sf_target *target,
+                                       const struct sf_filter_options *asked,
+                                       struct sf_error *error)
 {
-    /* Under a name that is in use, it would hide that filter, and inherit its seed. */
-    char name[SF_SPARE_NAME_BYTES];
-    struct sf_filter_options options = {.given = 1U << SF_OPTION_HASH, .hash = (uint8_t)hash};
-    enum sf_status status = sf_spare_name(name, error);
-    if (status == SF_OK)
-        status = sf_remote_call(link, "stage", name, &options, error);
-    if (status == SF_OK)
-        status = sf_remote_info(link, name, NULL, error);
-    if (status == SF_OK && !sf_parse_u64(sf_remote_field(link, "seed"), secret))
-        return sf_link_unexpected(link, error);
-    return status;
-}
-
-/* What is known of the filter after `commit` failed with this error. */
-static const char *fate(const struct sf_link *link, enum sf_status status)
-{
-    if (status == SF_INVALID && sf_link_changed_nothing(link))
-        return "is unchanged";
-    if (status == SF_INVALID && sf_link_says(link, SF_UNSYNCED))
-        return "has been replaced";
-    return "may or may not have been replaced";
-}
-
-enum sf_status sf_remote_commit(struct sf_link *link, const char *name, bool only_if_new,
-                                struct sf_error *error)
-{
-    if (link->is_to_module)
+    unsigned seed = 1U << SF_OPTION_SEED;
+    enum sf_filter_option option = sf_options_differ(&target->options, asked, asked->given & ~seed);
+    if (option != SF_OPTION_COUNT)
+        return SF_FAIL(error, SF_EXISTS,
+                       "%s exists, and does not have %s=%s (load --replace can change that)",
+                       sf_quote(sf_span_of(target->name)).text, sf_filter_option_table[option].name,
+                       sf_options_format(asked, option).text);
+    if ((asked->given & seed) == 0)
         return SF_OK;
-    enum sf_status status = sf_console_check(error);
-    bool sent = status == SF_OK;
-    if (sent)
-        status =
-            sf_link_call(link, "commit", name, &(struct sf_span){"new", 3}, only_if_new, error);
+
+    /* Only the server knows the seed, and `create` fails if it differs. */
+    struct sf_filter_options seeded = target->options;
+    seeded.seed = asked->seed;
+    seeded.given |= seed;
+    return sf_server_call_with_options(&target->cli->link, "create", target->name, &seeded, error);
+}
+
+enum sf_status sf_server_provide(struct sf_target *target, const struct sf_filter_options *options,
+                                 struct sf_error *error)
+{
+    if (target->exists)
+        return sf_server_check_options(target, options, error);
+    target->options = *options;
+    return sf_server_call_with_options(&target->cli->link, "create", target->name, options, error);
+}
+
+/* ---- Keywords ---- */
+
+static bool read_result(const struct sf_response *reply, size_t index, uint64_t *result)
+{
+    /* In pairs, for 0 and for 1. */
+    static const char *const words[] = {"EXISTS", "ADDED", "NO", "YES", "ABSENT", "REMOVED", NULL};
+    const struct sf_item *item = &reply->items[index];
+    *result = (uint64_t)item->number;
+    if (item->kind == SF_ITEM_INTEGER)
+        return item->number >= 0;
+    int word = sf_parse_choice(sf_response_text(reply, index), words);
+    *result = word >= 0 ? (uint64_t)word % 2 : SF_RESULT_INVALID;
+    return word >= 0 || sf_span_is(sf_response_text(reply, index), "INVALID");
+}
+
+/* Of the oldest request under way. */
+static enum sf_status receive_results(struct sf_target *target, struct sf_error *error)
+{
+    SF_ASSERT(target->received < target->sent);
+    struct sf_link *link = &target->cli->link;
+    struct sf_sent_request request = target->window[target->received++ % SF_TARGET_WINDOW];
+    enum sf_status status = sf_link_receive(link, error);
+    if (sf_changed_nothing(status))
+        target->totals.in_doubt -= request.keywords;
     if (status != SF_OK)
-        sf_error_set(error, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
-                     sent ? fate(link, status) : "is unchanged");
+        return status;
+
+    size_t first = link->reply.items[0].kind == SF_ITEM_ARRAY;
+    if (link->reply.count != first + request.keywords)
+        return sf_link_unexpected(link, error);
+    for (size_t i = 0; i < request.keywords; i++) {
+        uint64_t result = 0;
+        if (!read_result(&link->reply, first + i, &result))
+            return sf_link_unexpected(link, error);
+        target->totals.in_doubt--;
+        target->totals.acknowledged++;
+        target->totals.hits += sf_result_is_hit(result);
+        if (request.results != NULL)
+            request.results[i] = result;
+    }
+    return SF_OK;
+}
+
+/* Queues a request for the first of n keywords, and returns for how many. No add creates the
+ * filter, which would have other options than the one that has gone. */
+static size_t queue_keywords(struct sf_target *target, enum sf_action action,
+                             const struct sf_span *keywords, size_t n)
+{
+    static const char *const verbs[] = {
+        [SF_LOOKUP] = "mlookup",  [SF_LOOKUP_COUNT] = "count",  [SF_ADD] = "maddx",
+        [SF_ALLOW] = "mallow",    [SF_ADD_IF_ABSENT] = "maddx", [SF_REMOVE] = "mremove",
+        [SF_UNALLOW] = "munallow"};
+    struct sf_link *link = &target->cli->link;
+    n = action == SF_LOOKUP_COUNT ? 1 : sf_link_portion(keywords, n);
+    size_t most_ranges = target->kind->most_ranges;
+    if (most_ranges > 0) {
+        size_t first_range = sf_keywords_find_range(target->options.match, keywords, n);
+        n = SF_MIN(n, first_range + most_ranges);
+    }
+    link->changes_once = target->options.counted || action == SF_ADD_IF_ABSENT;
+    if (action == SF_ADD_IF_ABSENT && target->options.counted) {
+        /* No verb of sepfilter's own adds a keyword only if its count is 0. */
+        struct sf_span words[2 + SF_LINK_PORTION] = {sf_span_of("NOCREATE"), sf_span_of("ITEMS")};
+        memcpy(words + 2, keywords, n * sizeof *keywords);
+        sf_link_queue(link, "CF.INSERTNX", target->name, words, 2 + n);
+    } else {
+        sf_link_queue(link, verbs[action], target->name, keywords, n);
+    }
+    return n;
+}
+
+enum sf_status sf_server_send(struct sf_target *target, enum sf_action action,
+                              const struct sf_span *keywords, size_t n, uint64_t *results,
+                              struct sf_error *error)
+{
+    for (size_t done = 0, count; done < n; done += count) {
+        count = queue_keywords(target, action, keywords + done, n - done);
+        target->window[target->sent++ % SF_TARGET_WINDOW] =
+            (struct sf_sent_request){count, results != NULL ? results + done : NULL};
+        target->totals.in_doubt += count;
+        enum sf_status status = target->sent - target->received == SF_TARGET_WINDOW
+                                    ? receive_results(target, error)
+                                    : sf_link_flush(&target->cli->link, error);
+        if (status != SF_OK) {
+            /* The server may well take the requests behind one that it refused. */
+            sf_server_drain(target, NULL);
+            return status;
+        }
+    }
+    return SF_OK;
+}
+
+enum sf_status sf_server_drain(struct sf_target *target, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    while (target->received < target->sent) {
+        enum sf_status next = receive_results(target, status == SF_OK ? error : NULL);
+        status = status == SF_OK ? next : status;
+    }
     return status;
+}
+
+enum sf_status sf_server_explain(struct sf_target *target, struct sf_span keyword,
+                                 sf_explainer *tell, void *context, struct sf_error *error)
+{
+    struct sf_link *link = &target->cli->link;
+    const struct sf_response *reply = &link->reply;
+    enum sf_status status = sf_link_call(link, "explain", target->name, &keyword, 1, error);
+    if (status != SF_OK)
+        return status;
+    if (reply->items[0].kind != SF_ITEM_ARRAY)
+        return sf_link_unexpected(link, error);
+    for (size_t at = 1, length = 0; at < reply->count; at += 1 + length) {
+        if (!sf_response_is_array(reply, at, SF_ITEM_TEXT, &length) || length != 2)
+            return sf_link_unexpected(link, error);
+        tell(context, sf_span_is(sf_response_text(reply, at + 1), "allowed"),
+             sf_response_text(reply, at + 2));
+    }
+    return SF_OK;
+}
+
+/* ---- Finding ---- */
+
+/* Reads the [start, length, keyword] at item `at` of a reply about `length` bytes. */
+static bool read_found(const struct sf_response *reply, size_t at, size_t length,
+                       struct sf_found *found)
+{
+    const struct sf_item *items = reply->items + at;
+    if (reply->count - at < 4 || items[0].kind != SF_ITEM_ARRAY || items[0].number != 3 ||
+        items[1].kind != SF_ITEM_INTEGER || items[2].kind != SF_ITEM_INTEGER ||
+        items[3].kind != SF_ITEM_TEXT)
+        return false;
+    struct sf_span keyword = sf_response_text(reply, at + 3);
+    *found = (struct sf_found){(size_t)items[1].number, (size_t)items[2].number, keyword.ptr,
+                               keyword.len};
+    return found->start < length && found->length <= length - found->start;
+}
+
+/* A line that is too long for a request goes in pieces. They overlap, so that each match has a
+ * margin of its context on either side. A piece starts at a match if it can, since the choice among
+ * those that overlap depends on the one before. They shrink if the module finds one too much work.
+ */
+enum sf_status sf_server_find(const struct sf_target *target, struct sf_span text,
+                              sf_find_callback *tell, void *context, struct sf_error *error)
+{
+    enum { PIECE_MAX = SF_REQUEST_MAX / 4 * 3, PIECE_MIN = PIECE_MAX / 32 };
+    struct sf_link *link = &target->cli->link;
+    for (size_t from = 0, settled = 0, most = PIECE_MAX; settled < text.len;) {
+        struct sf_span piece = {text.ptr + from, SF_MIN(text.len - from, most)};
+        enum sf_status status = sf_link_call(link, "find", target->name, &piece, 1, error);
+        if (status == SF_TOO_LONG && piece.len > PIECE_MIN) {
+            most = SF_MAX(piece.len / 2, PIECE_MIN);
+            continue;
+        }
+        if (status != SF_OK)
+            return status;
+        if (link->reply.items[0].kind != SF_ITEM_ARRAY)
+            return sf_link_unexpected(link, error);
+
+        size_t margin = most / 6;
+        size_t limit = from + piece.len == text.len ? text.len : from + most - margin;
+        size_t next = limit - SF_MIN(limit, margin);
+        for (size_t at = 1; at < link->reply.count; at += 4) {
+            struct sf_found found;
+            if (!read_found(&link->reply, at, piece.len, &found) ||
+                memchr(piece.ptr + found.start, '\n', found.length) != NULL)
+                return sf_link_unexpected(link, error);
+            found.start += from;
+            if (found.start < settled || found.start >= limit)
+                continue;
+            if (!tell(context, &found))
+                return SF_OK;
+            settled = found.start + found.length;
+            next = SF_MAX(next, found.start);
+        }
+        settled = SF_MAX(settled, limit);
+        from = next;
+    }
+    return SF_OK;
+}
+
+/* ---- The end of a load ---- */
+
+/* Only a warning, since another client may have removed some on purpose. */
+static void warn_of_shortfall(const struct sf_target *target)
+{
+    const struct sf_link *link = &target->cli->link;
+    uint64_t keywords = 0, exceptions = 0;
+    if (target->options.counted || target->options.ttl > 0 ||
+        !sf_parse_u64(sf_server_field(link, "keywords"), &keywords))
+        return;
+    sf_parse_u64(sf_server_field(link, "exceptions"), &exceptions);
+    if (keywords + exceptions < target->totals.hits)
+        sf_console_say("warning: %" PRIu64 " keywords were added to %s, but it holds %" PRIu64
+                       ": it was dropped, cleared or changed meanwhile",
+                       target->totals.hits, sf_quote(sf_span_of(target->name)).text,
+                       keywords + exceptions);
+}
+
+enum sf_status sf_server_end_adds(struct sf_target *target, struct sf_error *error)
+{
+    enum { MUST_STAY = 1U << SF_OPTION_MATCH | 1U << SF_OPTION_COUNTED | 1U << SF_OPTION_TTL };
+    struct sf_filter_options now;
+    enum sf_status status = read_options(target, &now, error);
+    if (status != SF_OK)
+        return status;
+    enum sf_filter_option option =
+        sf_options_differ(&now, &target->options, target->options.given & MUST_STAY);
+    if (option != SF_OPTION_COUNT)
+        return SF_FAIL(error, SF_INVALID,
+                       "%s was dropped or replaced meanwhile, and now has %s=%s; load it again "
+                       "with --replace",
+                       sf_quote(sf_span_of(target->name)).text, sf_filter_option_table[option].name,
+                       sf_options_format(&now, option).text);
+    warn_of_shortfall(target);
+    return SF_OK;
+}
+
+enum sf_status sf_server_finish_load(struct sf_target *target, double rate, struct sf_error *error)
+{
+    if (rate == 0)
+        return SF_OK;
+    struct sf_filter_options options = {.given = 1U << SF_OPTION_ERROR, .error = rate};
+    return sf_server_call_with_options(&target->cli->link, "trim", target->name, &options, error);
 }

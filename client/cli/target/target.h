@@ -1,83 +1,128 @@
-/* The FILTER of a command, wherever it is: in a server, in a .sepf file, or in partitions. */
+/* The FILTER of a command, wherever it is. Each kind of place is one row of operations in a file of
+ * its own, so a command works with any of them and never asks which it has. */
 #ifndef SF_CLI_TARGET_H
 #define SF_CLI_TARGET_H
 
 #include "client/cli/cli.h"
-#include "client/cli/target/results.h"
 #include "common/filter/bulk.h"
 
-enum {
-    SF_TARGET_BATCH = 16384, /* keywords in one call: enough to keep a daemon busy */
-    SF_TARGET_WINDOW = 16    /* requests that may await their replies */
+/* A result beside those of sf_filter_query: the keyword's server or partition gave no answer. */
+#define SF_RESULT_UNKNOWN (SF_RESULT_INVALID - 1)
+
+/* Was the keyword found, added or removed? */
+static inline bool sf_result_is_hit(uint64_t result)
+{
+    return result != 0 && result < SF_RESULT_UNKNOWN;
+}
+
+/* What has become of the keywords handed to a filter. */
+struct sf_totals {
+    uint64_t acknowledged;
+    uint64_t hits;
+    uint64_t in_doubt; /* sent, and neither acknowledged nor refused */
 };
 
+enum { SF_TARGET_WINDOW = 16 }; /* requests that may await their replies */
+
 struct sf_target {
+    const struct sf_target_kind *kind;
     struct sf_cli *cli;
     const char *name;
-    bool exists;
-    struct sf_filter_options options; /* those in force, as far as they are known */
-    bool is_fed;                      /* a daemon loads it from lists */
-    bool has_exceptions;              /* these two are as it was opened */
-    uint64_t keywords;
-    struct sf_totals totals;
-    uint64_t in_doubt;       /* keywords sent to a daemon, and neither acknowledged nor refused */
-    struct sf_error unknown; /* the reason for the last SF_RESULT_UNKNOWN */
 
-    struct sf_filter *filter;    /* with --offline, or staged here */
-    struct sf_bulk bulk;         /* what fills the latter */
-    struct sf_partitions *parts; /* with --partitions */
+    /* As it was opened. */
+    bool exists;
+    struct sf_filter_options options; /* as far as they are known */
+    uint64_t keywords;                /* likewise */
+    bool has_exceptions;
+    bool is_fed; /* a daemon loads it from lists */
+    bool can_trim;
+
+    struct sf_totals totals;
+    struct sf_error why_unknown; /* the reason for the last SF_RESULT_UNKNOWN */
+
+    /* Only if it is in this process: the filter, and what fills it. */
+    struct sf_filter *filter;
+    struct sf_bulk bulk;
+    /* Only in a server: a ring of the requests under way. */
     struct sf_sent_request {
         size_t keywords;
         uint64_t *results;
     } window[SF_TARGET_WINDOW];
     size_t sent, received;
+    /* Only in partitions. */
+    struct sf_partitions *partitions;
 };
 
 enum sf_target_need { SF_TARGET_MUST_EXIST, SF_TARGET_MAY_BE_NEW };
 
+/* An operation is NULL in a kind that has nothing to do for it, or whose flag no command that needs
+ * it takes. */
+struct sf_target_kind {
+    /* Refuses a command line that this kind cannot serve, before anything is opened. */
+    enum sf_status (*check_usage)(const struct sf_cli *cli, struct sf_error *error);
+    /* Sends the command and its arguments as they are, and leaves the reply in the link. */
+    enum sf_status (*call)(struct sf_cli *cli, struct sf_error *error);
+    /* The fields of `info`, for the first argument. */
+    enum sf_status (*describe)(struct sf_cli *cli, sf_field_visitor *visit, void *context,
+                               struct sf_error *error);
+
+    enum sf_status (*open)(struct sf_target *target, enum sf_target_need need,
+                           struct sf_error *error);
+    void (*close)(struct sf_target *target);
+    /* Creates a missing filter with these options, or checks that the one there has them. */
+    enum sf_status (*provide)(struct sf_target *target, const struct sf_filter_options *options,
+                              struct sf_error *error);
+
+    /* Hands over n keywords, of at most SF_KEYWORD_MAX bytes. Their results and the totals are
+     * complete only after `drain`. For SF_ADD and SF_ALLOW, `results` may be NULL. */
+    enum sf_status (*send)(struct sf_target *target, enum sf_action action,
+                           const struct sf_span *keywords, size_t n, uint64_t *results,
+                           struct sf_error *error);
+    enum sf_status (*drain)(struct sf_target *target, struct sf_error *error);
+    /* As sf_filter_explain and sf_filter_find. */
+    enum sf_status (*explain)(struct sf_target *target, struct sf_span keyword, sf_explainer *tell,
+                              void *context, struct sf_error *error);
+    enum sf_status (*find)(const struct sf_target *target, struct sf_span text,
+                           sf_find_callback *tell, void *context, struct sf_error *error);
+
+    /* Before a load into the filter that is there: fails if some of it could not take keywords. */
+    enum sf_status (*begin_load)(struct sf_target *target, const struct sf_filter_options *options,
+                                 struct sf_error *error);
+    /* After many adds to that filter: fails if it has gone, or has other options now. */
+    enum sf_status (*end_adds)(struct sf_target *target, struct sf_error *error);
+    /* After any load: trims the filter to `rate`, unless that is 0. */
+    enum sf_status (*finish_load)(struct sf_target *target, double rate, struct sf_error *error);
+
+    const struct sf_transfer *transfer; /* see transfer.h; NULL if whole filters cannot travel */
+    const char *why_no_exceptions;      /* NULL if it can hold them */
+    size_t most_ranges;                 /* of addresses, in one request; 0 for no limit */
+};
+
+extern const struct sf_target_kind sf_target_file, sf_target_daemon, sf_target_module,
+    sf_target_partitions;
+
+/* The kind that --offline, --partitions and the server's address choose. */
+const struct sf_target_kind *sf_target_kind(const struct sf_cli *cli);
+
 /* Finds the filter that the first argument names. Close it even after a failure. */
 enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
                               enum sf_target_need need, struct sf_error *error);
+/* Makes a target of a filter in this process, which closing frees. Many threads may `find` in it.
+ */
+void sf_target_adopt(struct sf_target *target, struct sf_cli *cli, struct sf_filter *filter);
+/* It may be closed twice, or as zeros. */
 void sf_target_close(struct sf_target *target);
 
-/* Creates a missing filter with these options, or checks that the one there has them. */
-enum sf_status sf_target_provide(struct sf_target *target, const struct sf_filter_options *options,
-                                 struct sf_error *error);
-
-/* After adds: fails if the filter has gone, or has been replaced by one with other options.
- * Warns if it holds fewer keywords than were added. */
-enum sf_status sf_target_recheck(struct sf_target *target, struct sf_error *error);
-
-/* After stage, sf_target_send and sf_target_finish go to an empty replacement, until commit swaps
- * that in; without --replace, only if there is no filter of that name. Its other options are the
- * old filter's. A failed commit says whether that is unchanged. */
-enum sf_status sf_target_stage(struct sf_target *target, const struct sf_filter_options *options,
-                               struct sf_error *error);
-/* The same, but the replacement is made in this process, as for the module it always is. */
-enum sf_status sf_target_stage_here(struct sf_target *target,
-                                    const struct sf_filter_options *options,
-                                    struct sf_error *error);
-/* Ends a load, after sf_target_drain, with a trim to `rate` unless that is 0. */
-enum sf_status sf_target_finish(struct sf_target *target, double rate, struct sf_error *error);
-enum sf_status sf_target_commit(struct sf_target *target, struct sf_error *error);
-
-/* Gives a result for each keyword. None may be longer than SF_KEYWORD_MAX. */
+enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);
+/* Sends and drains keywords of any length. One over SF_KEYWORD_MAX is looked up by what its match
+ * abridges it to, and is otherwise SF_RESULT_INVALID. After a failure, the keywords that got no
+ * answer have SF_RESULT_UNKNOWN, or the result that the caller had put there. */
 enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
                              struct sf_error *error);
 
-/* As sf_filter_explain. Not for --partitions. */
-enum sf_status sf_target_explain(struct sf_target *target, struct sf_span keyword,
-                                 sf_explainer *tell, void *context, struct sf_error *error);
-
-/* SF_ADD or SF_ALLOW, without waiting for the replies. The totals are complete after
- * sf_target_drain. */
-enum sf_status sf_target_send(struct sf_target *target, enum sf_action action,
-                              const struct sf_span *keywords, size_t n, struct sf_error *error);
-enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);
-
 /* Adds to the message of a failed change how far it had come. */
-void sf_target_explain_stop(const struct sf_target *target, enum sf_action action,
-                            struct sf_error *error);
+void sf_target_tell_progress(const struct sf_target *target, enum sf_action action,
+                             struct sf_error *error);
 
 #endif

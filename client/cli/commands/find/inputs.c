@@ -92,40 +92,34 @@ static enum sf_status open_input(struct sf_inputs *inputs, struct sf_error *erro
     const char *path =
         inputs->tree != NULL && strcmp(inputs->name, "-") == 0 ? "./-" : inputs->name;
     enum sf_status status = sf_stream_open(&inputs->stream, path, -1, &inputs->watch, error);
-    if (status == SF_OK && sf_stream_is_directory(inputs->stream))
+    if (status != SF_OK)
+        return status;
+    if (sf_stream_is_directory(inputs->stream))
         return SF_FAIL(error, SF_INVALID, "it is a directory; -r searches the files in it");
-    if (status == SF_OK)
-        status = sf_stream_unpack(&inputs->stream, path, &inputs->wrapping, error);
-    const char *packing = status == SF_OK ? sf_stream_foreign_packing(inputs->stream->ahead) : NULL;
+    status = sf_stream_unpack(&inputs->stream, path, &inputs->wrapping, error);
+    if (status != SF_OK)
+        return status;
+    const char *packing = sf_stream_foreign_packing(inputs->stream->ahead);
     if (packing != NULL)
         return SF_FAIL(error, SF_INVALID, "it is %s", packing);
-    return status == SF_OK ? sf_stream_decode(&inputs->stream, "", &inputs->wrapping, error)
-                           : status;
+    return sf_stream_decode(&inputs->stream, "", &inputs->wrapping, error);
 }
 
 /* ---- Blocks ---- */
 
-/* Takes all the whole lines that have come, and waits only if there is none. */
-static enum sf_status read_whole_lines(struct sf_stream *stream, struct sf_block *block)
+static enum sf_status read_lines(struct sf_stream *stream, struct sf_block *block)
 {
-    for (const char *line_end = NULL; line_end == NULL;) {
-        enum sf_status status = sf_stream_fill(stream, 1, &block->error);
-        struct sf_span *ahead = &stream->ahead;
-        block->is_last = ahead->len == 0;
-        if (status != SF_OK || block->is_last)
-            return status;
-        if (block->text.len + sf_span_before(*ahead, '\n').len > SF_FIND_LINE_MAX)
-            return SF_FAIL(&block->error, SF_INVALID,
-                           "a line is over %d MiB, so it and the rest are not searched",
-                           SF_FIND_LINE_MAX >> 20);
-        line_end = memrchr(ahead->ptr, '\n', ahead->len);
-        struct sf_span taken = sf_span_take(
-            ahead, line_end != NULL ? (size_t)(line_end + 1 - ahead->ptr) : ahead->len);
-        sf_buffer_add(&block->text, taken.ptr, taken.len);
-        if (block->text.failed)
-            return sf_explain(&block->error, SF_NO_MEMORY);
-    }
-    return SF_OK;
+    struct sf_span text;
+    enum sf_status status = sf_await_lines(stream, &block->text, &text, &block->error);
+    if (status == SF_TOO_LONG)
+        return SF_FAIL(&block->error, status,
+                       "a line is over %d MiB, so it and the rest are not searched", SF_LINE_MIB);
+    if (status != SF_OK)
+        return status;
+    block->is_last = text.len == 0 || text.ptr[text.len - 1] != '\n';
+    if (block->text.len == 0) /* another thread will read on in the stream */
+        sf_buffer_add(&block->text, text.ptr, text.len);
+    return sf_explain(&block->error, block->text.failed ? SF_NO_MEMORY : SF_OK);
 }
 
 static void close_input(struct sf_inputs *inputs)
@@ -153,7 +147,7 @@ bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block)
         block->unopened = block->status != SF_OK;
     }
     if (block->status == SF_OK)
-        block->status = read_whole_lines(inputs->stream, block);
+        block->status = read_lines(inputs->stream, block);
     if (block->status != SF_OK) /* the start of a line could hold what the whole does not */
         block->text.len = 0;
 

@@ -3,11 +3,30 @@
 #ifndef SF_FIND_INPUTS_H
 #define SF_FIND_INPUTS_H
 
-#include "client/cli/commands/find/block.h"
-#include "common/list/input/stream.h"
+#include "client/cli/lines.h"
 
 #include <fts.h>
 #include <stdatomic.h>
+
+struct sf_block_match {
+    uint32_t start, length, keyword_length;
+};
+
+/* Whole lines of one file on their way through `find`: read, searched, and then printed. Start with
+ * {0}; it is used again and again. */
+struct sf_block {
+    uint64_t file; /* counts the files from 1 */
+    struct sf_buffer name;
+    bool in_directory; /* -r came upon the file */
+    struct sf_buffer text;
+    bool is_last;          /* of its file; only then may the text be empty, or lack a line end */
+    enum sf_status status; /* why the rest of the file cannot be read */
+    bool unopened;         /* nor could any of it */
+    struct sf_error error;
+
+    struct sf_buffer matches;  /* of struct sf_block_match, in order */
+    struct sf_buffer keywords; /* theirs, one after another */
+};
 
 /* Start with the first three fields. It must not move, and is for one thread at a time. */
 struct sf_inputs {

@@ -18,7 +18,7 @@ enum { FLUSH_BYTES = 256 << 10 };
 #define PLAIN ""
 
 /* What is left of a block to print. */
-struct sheet {
+struct cursor {
     struct sf_find_report *report;
     const struct sf_block *block;
     const struct sf_block_match *match, *end;
@@ -94,10 +94,10 @@ static void print_file_name(const struct sf_find_report *report, const struct sf
     paint(report, SEPARATOR, sf_span_of(":"));
 }
 
-static void print_place(const struct sheet *sheet)
+static void print_place(const struct cursor *cursor)
 {
-    const struct sf_find_report *report = sheet->report;
-    print_file_name(report, sheet->block);
+    const struct sf_find_report *report = cursor->report;
+    print_file_name(report, cursor->block);
     if (!report->cli->find.line_number)
         return;
     char number[24];
@@ -107,45 +107,45 @@ static void print_place(const struct sheet *sheet)
 }
 
 /* Takes the next match, if it is in the line. */
-static bool take_match(struct sheet *sheet, struct sf_span line, struct sf_span *text,
+static bool take_match(struct cursor *cursor, struct sf_span line, struct sf_span *text,
                        struct sf_span *keyword)
 {
-    const char *base = sheet->block->text.data;
-    if (sheet->match == sheet->end || base + sheet->match->start > line.ptr + line.len)
+    const char *base = cursor->block->text.data;
+    if (cursor->match == cursor->end || base + cursor->match->start > line.ptr + line.len)
         return false;
-    *text = (struct sf_span){base + sheet->match->start, sheet->match->length};
-    *keyword = sf_span_take(&sheet->keywords, sheet->match++->keyword_length);
+    *text = (struct sf_span){base + cursor->match->start, cursor->match->length};
+    *keyword = sf_span_take(&cursor->keywords, cursor->match++->keyword_length);
     return true;
 }
 
-static void print_object(const struct sheet *sheet, struct sf_span line, struct sf_span text,
+static void print_object(const struct cursor *cursor, struct sf_span line, struct sf_span text,
                          struct sf_span keyword)
 {
-    struct sf_buffer *out = &sheet->report->cli->out;
-    sf_buffer_text(out, "{\"file\":");
-    sf_json_string(out, sf_buffer_span(&sheet->block->name));
-    sf_buffer_printf(out, ",\"line\":%" PRIu64 ",\"start\":%td,\"length\":%zu,\"text\":",
-                     sheet->report->lines, text.ptr - line.ptr, text.len);
-    sf_json_string(out, text);
-    sf_buffer_text(out, ",\"keyword\":");
-    sf_json_string(out, keyword);
-    sf_buffer_text(out, "}\n");
+    struct sf_buffer *out = &cursor->report->cli->out;
+    sf_json_begin(out, '{');
+    sf_json_put_text(out, "file", sf_buffer_span(&cursor->block->name));
+    sf_json_put_number(out, "line", cursor->report->lines);
+    sf_json_put_number(out, "start", (uint64_t)(text.ptr - line.ptr));
+    sf_json_put_number(out, "length", text.len);
+    sf_json_put_text(out, "text", text);
+    sf_json_put_text(out, "keyword", keyword);
+    sf_json_end_line(out, '}');
 }
 
 /* ---- Lines ---- */
 
-static enum sf_status print_matches(struct sheet *sheet, struct sf_span line,
+static enum sf_status print_matches(struct cursor *cursor, struct sf_span line,
                                     struct sf_error *error)
 {
-    struct sf_cli *cli = sheet->report->cli;
+    struct sf_cli *cli = cursor->report->cli;
     enum sf_status status = SF_OK;
     for (struct sf_span text, keyword;
-         status == SF_OK && take_match(sheet, line, &text, &keyword);) {
+         status == SF_OK && take_match(cursor, line, &text, &keyword);) {
         if (cli->json) {
-            print_object(sheet, line, text, keyword);
+            print_object(cursor, line, text, keyword);
         } else {
-            print_place(sheet);
-            paint(sheet->report, MATCH, text);
+            print_place(cursor);
+            paint(cursor->report, MATCH, text);
             sf_buffer_text(&cli->out, "\n");
         }
         if (cli->out.len >= FLUSH_BYTES)
@@ -154,17 +154,17 @@ static enum sf_status print_matches(struct sheet *sheet, struct sf_span line,
     return status;
 }
 
-static void print_line(struct sheet *sheet, struct sf_span line)
+static void print_line(struct cursor *cursor, struct sf_span line)
 {
-    struct sf_find_report *report = sheet->report;
+    struct sf_find_report *report = cursor->report;
     struct sf_buffer *out = &report->cli->out;
     if (report->on_terminal && !report->cli->find.as_text &&
         memchr(line.ptr, '\0', line.len) != NULL) {
         report->hid_binary = true;
         return;
     }
-    print_place(sheet);
-    for (struct sf_span text, keyword; take_match(sheet, line, &text, &keyword);) {
+    print_place(cursor);
+    for (struct sf_span text, keyword; take_match(cursor, line, &text, &keyword);) {
         sf_buffer_add(out, line.ptr, (size_t)(text.ptr - line.ptr));
         paint(report, MATCH, text);
         sf_span_take(&line, (size_t)(text.ptr + text.len - line.ptr));
@@ -174,44 +174,44 @@ static void print_line(struct sheet *sheet, struct sf_span line)
 }
 
 /* Passes over the lines before the next match, where they are neither selected nor numbered. */
-static void skip_to_match(const struct sheet *sheet, struct sf_span *rest)
+static void skip_to_match(const struct cursor *cursor, struct sf_span *rest)
 {
-    const struct sf_cli *cli = sheet->report->cli;
+    const struct sf_cli *cli = cursor->report->cli;
     if (cli->invert || cli->json || cli->find.line_number)
         return;
-    if (sheet->match == sheet->end) {
+    if (cursor->match == cursor->end) {
         rest->len = 0;
         return;
     }
-    size_t before = (size_t)(sheet->block->text.data + sheet->match->start - rest->ptr);
+    size_t before = (size_t)(cursor->block->text.data + cursor->match->start - rest->ptr);
     const char *line_end = memrchr(rest->ptr, '\n', before);
     sf_span_take(rest, line_end != NULL ? (size_t)(line_end + 1 - rest->ptr) : 0);
 }
 
-static enum sf_status select_lines(struct sheet *sheet, struct sf_error *error)
+static enum sf_status select_lines(struct cursor *cursor, struct sf_error *error)
 {
-    struct sf_find_report *report = sheet->report;
+    struct sf_find_report *report = cursor->report;
     const struct sf_cli *cli = report->cli;
     if (!prints_lines(cli) && !cli->invert) { /* then each match is a line's first */
-        uint64_t lines = report->selected + sheet->block->matches.len / sizeof *sheet->match;
+        uint64_t lines = report->selected + cursor->block->matches.len / sizeof *cursor->match;
         report->selected = SF_MIN(lines, cli->find.max_count);
         return SF_OK;
     }
     enum sf_status status = SF_OK;
-    struct sf_span rest = sf_buffer_span(&sheet->block->text), text, keyword;
+    struct sf_span rest = sf_buffer_span(&cursor->block->text), text, keyword;
     while (status == SF_OK && !sf_find_report_has_enough(report) &&
-           (skip_to_match(sheet, &rest), rest.len > 0)) {
+           (skip_to_match(cursor, &rest), rest.len > 0)) {
         struct sf_span line = sf_span_before(rest, '\n');
         sf_span_take(&rest, SF_MIN(line.len + 1, rest.len));
         report->lines++;
-        struct sheet ahead = *sheet;
+        struct cursor ahead = *cursor;
         bool selected = take_match(&ahead, line, &text, &keyword) != cli->invert;
         report->selected += selected;
         if (selected && prints_lines(cli) && (cli->json || cli->find.only_matching))
-            status = print_matches(sheet, line, error);
+            status = print_matches(cursor, line, error);
         else if (selected && prints_lines(cli))
-            print_line(sheet, line);
-        while (take_match(sheet, line, &text, &keyword))
+            print_line(cursor, line);
+        while (take_match(cursor, line, &text, &keyword))
             continue;
     }
     return status;
@@ -251,9 +251,9 @@ enum sf_status sf_find_report_block(struct sf_find_report *report, const struct 
     }
     const struct sf_block_match *matches = (const void *)block->matches.data;
     size_t count = block->matches.len / sizeof *matches;
-    struct sheet sheet = {report, block, matches, count > 0 ? matches + count : matches,
-                          sf_buffer_span(&block->keywords)};
-    enum sf_status status = select_lines(&sheet, error);
+    struct cursor cursor = {report, block, matches, count > 0 ? matches + count : matches,
+                            sf_buffer_span(&block->keywords)};
+    enum sf_status status = select_lines(&cursor, error);
     report->any_selected |= report->selected > 0;
     if (status != SF_OK)
         return status;

@@ -2,12 +2,17 @@
 #ifndef SF_FIND_REPORT_H
 #define SF_FIND_REPORT_H
 
-#include "client/cli/commands/find/searcher.h"
+#include "client/cli/cli.h"
+#include "client/cli/commands/find/inputs.h"
+
+/* What is wanted of a line's matches. */
+enum sf_detail { SF_FIRST_MATCH, SF_EVERY_MATCH, SF_EVERY_KEYWORD };
 
 struct sf_find_report {
     struct sf_cli *cli;
     bool names_files, colors, on_terminal;
-    bool any_selected, any_unread;
+    bool any_selected;
+    bool any_unread; /* a file could not be read to its end */
 
     /* Of the current file. */
     uint64_t file, lines, selected;

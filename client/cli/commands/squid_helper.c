@@ -1,10 +1,9 @@
 /* squid-helper: answers Squid's external ACL requests, and outlasts the daemon. */
 #include "client/cli/commands/commands.h"
 #include "client/cli/lines.h"
-#include "client/cli/target/long_keywords.h"
+#include "client/cli/target/target.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
-#include "common/base/error.h"
 #include "common/match/url.h"
 
 enum { DEFAULT_TIMEOUT_SECONDS = 5 };
@@ -14,9 +13,9 @@ struct helper {
     struct sf_target target;
     bool is_open;
     bool is_failing;
-    struct sf_line_reader lines;
-    struct sf_span ids[SF_TARGET_BATCH], values[SF_TARGET_BATCH], keywords[SF_TARGET_BATCH];
-    uint64_t results[SF_TARGET_BATCH];
+    struct sf_lines lines;
+    struct sf_span ids[SF_BATCH], values[SF_BATCH], keywords[SF_BATCH];
+    uint64_t results[SF_BATCH];
     struct sf_buffer unescaped;
 };
 
@@ -51,7 +50,10 @@ static void parse_requests(struct helper *helper)
  * ends the host's part early, or splits a segment. A match that reads URLs knows what they mean. */
 static enum sf_status unescape_values(struct helper *helper)
 {
-    char *room = sf_buffer_room(&helper->unescaped, helper->lines.bytes.len);
+    size_t bytes = 0;
+    for (size_t i = 0; i < helper->lines.count; i++)
+        bytes += helper->values[i].len;
+    char *room = sf_buffer_room(&helper->unescaped, bytes);
     if (room == NULL)
         return SF_NO_MEMORY;
     bool reads_urls = sf_match_kinds[helper->target.options.match]->takes_hosts;
@@ -74,16 +76,21 @@ static enum sf_status unescape_values(struct helper *helper)
     return SF_OK;
 }
 
+static enum sf_status run_lookups(struct helper *helper, struct sf_error *error)
+{
+    struct sf_target *target = &helper->target;
+    enum sf_status status =
+        helper->is_open ? SF_OK : sf_target_open(target, helper->cli, SF_TARGET_MUST_EXIST, error);
+    if (status != SF_OK || (status = sf_explain(error, unescape_values(helper))) != SF_OK)
+        return status;
+    return sf_target_run(target, SF_LOOKUP, helper->keywords, helper->lines.count, helper->results,
+                         error);
+}
+
+/* After a failure, the next try starts afresh. */
 static enum sf_status try_lookups(struct helper *helper, struct sf_error *error)
 {
-    enum sf_status status = SF_OK;
-    if (!helper->is_open)
-        status = sf_target_open(&helper->target, helper->cli, SF_TARGET_MUST_EXIST, error);
-    if (status == SF_OK)
-        status = sf_explain(error, unescape_values(helper));
-    if (status == SF_OK)
-        status = sf_run_any_length(&helper->target, SF_LOOKUP, helper->keywords,
-                                   helper->lines.count, helper->results, error);
+    enum sf_status status = run_lookups(helper, error);
     helper->is_open = status == SF_OK;
     if (!helper->is_open) {
         sf_target_close(&helper->target);
@@ -101,7 +108,7 @@ static void look_up(struct helper *helper, struct sf_error *why)
     if (status != SF_OK && deserves_retry)
         status = try_lookups(helper, why);
     if (status == SF_OK)
-        *why = helper->target.unknown;
+        *why = helper->target.why_unknown;
     for (size_t i = 0; status != SF_OK && i < helper->lines.count; i++)
         helper->results[i] = SF_RESULT_UNKNOWN;
 
@@ -128,12 +135,11 @@ static void write_answer(struct sf_buffer *out, struct sf_span id, uint64_t resu
     sf_buffer_text(out, "\"\n");
 }
 
-static enum sf_status serve_squid(struct helper *helper, struct sf_error *error)
+static enum sf_status serve(struct helper *helper, struct sf_error *error)
 {
-    struct sf_line_reader *lines = &helper->lines;
-    enum sf_status status = sf_line_reader_open(lines, "-", error);
-    while (status == SF_OK && (status = sf_line_reader_next(lines, error)) == SF_OK &&
-           lines->count > 0) {
+    struct sf_lines *lines = &helper->lines;
+    enum sf_status status = sf_lines_open(lines, NULL, 0, error);
+    while (status == SF_OK && (status = sf_lines_next(lines, error)) == SF_OK && lines->count > 0) {
         struct sf_error why;
         parse_requests(helper);
         look_up(helper, &why);
@@ -152,9 +158,9 @@ enum sf_status sf_cli_squid_helper(struct sf_cli *cli, struct sf_error *error)
     helper->cli = cli;
     if (cli->link.timeout == 0)
         cli->link.timeout = DEFAULT_TIMEOUT_SECONDS;
-    enum sf_status status = serve_squid(helper, error);
+    enum sf_status status = serve(helper, error);
     sf_target_close(&helper->target);
-    sf_line_reader_close(&helper->lines);
+    sf_lines_close(&helper->lines);
     sf_buffer_free(&helper->unescaped);
     free(helper);
     return status;
