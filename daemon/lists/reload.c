@@ -4,7 +4,7 @@
 #include "common/filter/edits.h"
 #include "common/list/label.h"
 #include "daemon/base/messages.h"
-#include "daemon/store/swap.h"
+#include "daemon/persist/swap.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -4,7 +4,7 @@
 #define SF_STORE_STATE_H
 
 #include "common/base/error.h"
-#include "daemon/persist/pending.h"
+#include "daemon/persist/undo.h"
 #include "daemon/persist/standby.h"
 #include "daemon/persist/sweep.h"
 

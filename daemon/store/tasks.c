@@ -4,7 +4,7 @@
 #include "common/base/alloc.h"
 #include "common/filter/edits.h"
 #include "common/filter/trim_merge.h"
-#include "daemon/store/swap.h"
+#include "daemon/persist/swap.h"
 #include "proto/verbs.h"
 
 enum { PENDING_MAX = 4096 };

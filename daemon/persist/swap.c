@@ -1,4 +1,4 @@
-#include "daemon/store/swap.h"
+#include "daemon/persist/swap.h"
 
 #include "daemon/persist/snapshot.h"
 

@@ -1,4 +1,4 @@
-#include "daemon/store/catalog.h"
+#include "daemon/catalog/index.h"
 
 #include "common/base/alloc.h"
 

@@ -5,7 +5,7 @@
 
 #include "common/filter/edits.h"
 #include "common/filter/journal.h"
-#include "daemon/store/catalog.h"
+#include "daemon/catalog/index.h"
 
 /* What undoes one record. It owns all that it points to, or a reference to it. */
 struct sf_undo {
