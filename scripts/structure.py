@@ -14,9 +14,9 @@ from pathlib import Path
 # From the ground floor up. A file is in the room whose path is the longest start of its own.
 ROOMS = [
     "common/", "common/base/", "common/table/", "common/match/", "common/filter/", "common/list/",
-    "common/datadir/", "proto/", "common/command/", "module/", "daemon/base/", "daemon/persist/",
-    "daemon/store/", "daemon/lists/", "daemon/config/", "daemon/command/", "daemon/session/",
-    "daemon/net/", "daemon/", "client/",
+    "common/datadir/", "proto/", "common/command/", "module/", "daemon/base/", "daemon/catalog/",
+    "daemon/persist/", "daemon/lists/", "daemon/store/", "daemon/config/", "daemon/command/",
+    "daemon/session/", "daemon/net/", "daemon/", "client/",
 ]
 
 # The calls that may close a circle: from the first file back into the second.

@@ -67,6 +67,18 @@ enum sf_status sf_directory_sync(const char *directory, struct sf_error *error)
     return SF_OK;
 }
 
+enum sf_status sf_directory_put(const char *path, const struct sf_buffer *bytes,
+                                struct sf_error *error)
+{
+    if (bytes->failed)
+        return sf_explain(error, SF_NO_MEMORY);
+    struct sf_draft draft;
+    enum sf_status status = sf_draft_begin(&draft, path, SF_PRIVATE_FILE, error);
+    if (status != SF_OK)
+        return status;
+    return sf_draft_end(&draft, sf_draft_write(&draft, sf_buffer_span(bytes), error), error);
+}
+
 enum sf_status sf_directory_open(const char *path, int *fd, uint64_t *size, struct sf_error *error)
 {
     *fd = sf_fs.open(path, O_RDONLY, 0);

@@ -2,6 +2,7 @@
 #ifndef SF_DATADIR_DIRECTORY_H
 #define SF_DATADIR_DIRECTORY_H
 
+#include "common/base/buffer.h"
 #include "common/base/file.h"
 
 /* The files hold the seeds, which are secrets. */
@@ -32,6 +33,10 @@ enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error
 /* Syncs the directory, so that the names of its files are durable. */
 enum sf_status sf_directory_sync(const char *directory, struct sf_error *error);
 
+/* Makes or replaces a private file, atomically and durably. A buffer that has failed is an error.
+ */
+enum sf_status sf_directory_put(const char *path, const struct sf_buffer *bytes,
+                                struct sf_error *error);
 /* Opens a file that must exist, to read it. SF_CORRUPT if it is missing. */
 enum sf_status sf_directory_open(const char *path, int *fd, uint64_t *size, struct sf_error *error);
 

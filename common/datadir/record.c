@@ -48,7 +48,7 @@ void sf_record_number(struct sf_buffer *out, uint64_t number)
     sf_buffer_add(out, bytes, sizeof bytes);
 }
 
-void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_stamp *stamp)
+void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_record_origin *origin)
 {
     size_t length = out->len - start;
     out->failed |= length > UINT32_MAX;
@@ -57,9 +57,9 @@ void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_stamp *s
     char *head = out->data + start;
     size_t body = length - SF_RECORD_HEAD_BYTES - (uint8_t)head[AT_NAME_LENGTH];
     sf_store32(head + AT_BODY_LENGTH, (uint32_t)body);
-    sf_store64(head + AT_SYNCED, stamp->synced);
-    sf_store64(head + AT_TIME, stamp->time);
-    sf_record_number(out, checksum(head, length, stamp->file, stamp->offset));
+    sf_store64(head + AT_SYNCED, origin->synced);
+    sf_store64(head + AT_TIME, origin->time);
+    sf_record_number(out, checksum(head, length, origin->file, origin->offset));
 }
 
 static uint64_t checked_length(const char *head)
@@ -211,8 +211,8 @@ enum sf_status sf_reader_next(struct sf_reader *reader, struct sf_record *record
         .flags = (uint8_t)head[AT_FLAGS],
         .name = name,
         .body = {name.ptr + name.len, sf_load32(head + AT_BODY_LENGTH)},
-        .stamp = {reader->file, reader->offset, sf_load64(head + AT_SYNCED),
-                  sf_load64(head + AT_TIME)},
+        .origin = {reader->file, reader->offset, sf_load64(head + AT_SYNCED),
+                   sf_load64(head + AT_TIME)},
     };
     consume(reader, length);
     return SF_OK;

@@ -1,6 +1,6 @@
 /* The format of the log and the manifest (docs/formats.md): a header, then checksummed records. */
-#ifndef SF_DISK_RECORD_H
-#define SF_DISK_RECORD_H
+#ifndef SF_DATADIR_RECORD_H
+#define SF_DATADIR_RECORD_H
 
 #include "common/base/buffer.h"
 #include "common/datadir/directory.h"
@@ -22,11 +22,11 @@ enum sf_record_type {
     SF_RECORD_CHANGES = 'C', /* the body is from sf_journal_encode */
     SF_RECORD_EXPIRY = 'T',  /* the body is the time at which the name goes, or 0 */
     SF_RECORD_NEXT = 'N',    /* ends a log that the next one continues */
-    SF_RECORD_SEAL = 'S'     /* ends the manifest; in a log, only its stamp matters */
+    SF_RECORD_SEAL = 'S'     /* ends the manifest; in a log, only its origin matters */
 };
 
 /* Where and when a record was written. */
-struct sf_stamp {
+struct sf_record_origin {
     uint64_t file, offset;
     uint64_t synced; /* bytes durable in this file; if any, so are earlier logs */
     uint64_t time;   /* by sf_store_now */
@@ -36,7 +36,7 @@ struct sf_record {
     enum sf_record_type type;
     unsigned flags;
     struct sf_span name, body;
-    struct sf_stamp stamp;
+    struct sf_record_origin origin;
 };
 
 /* The header of log `file`, or of the manifest if that is 0. */
@@ -46,7 +46,7 @@ void sf_record_file_header(struct sf_buffer *out, uint64_t file);
 size_t sf_record_begin(struct sf_buffer *out, enum sf_record_type type, unsigned flags,
                        struct sf_span name);
 void sf_record_number(struct sf_buffer *out, uint64_t number);
-void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_stamp *stamp);
+void sf_record_end(struct sf_buffer *out, size_t start, const struct sf_record_origin *origin);
 /* The length of the record that `bytes` start with, unchecked; 0 if they hold only a part of it. */
 size_t sf_record_length(struct sf_span bytes);
 

@@ -1,7 +1,7 @@
 #include "daemon/base/workers.h"
 
+#include "common/base/alloc.h"
 #include "common/base/error.h"
-#include "common/base/util.h"
 
 #include <errno.h>
 
@@ -10,78 +10,106 @@ static const size_t most_threads[SF_LANES] = {[SF_LANE_TASKS] = 1,
                                               [SF_LANE_CHORES] = 4,
                                               [SF_LANE_LISTS] = SF_LANE_THREADS_MAX};
 
+/* A step for the loop, on the stack of the job that waits for it. */
+struct hop {
+    bool (*step)(void *argument);
+    void *argument;
+    bool done;
+    struct hop *next;
+};
+
+struct lane {
+    struct sf_pool *pool;
+    size_t jobs; /* pushed and not ended; only the loop touches this and the threads */
+    size_t thread_count;
+    pthread_t threads[SF_LANE_THREADS_MAX];
+    pthread_cond_t wanted;
+    struct sf_job *first, *last;
+};
+
+struct sf_pool {
+    uv_async_t wakeup;
+    struct hop *parked; /* steps that wait for sf_workers_nudge; the loop's own */
+
+    pthread_mutex_t lock; /* guards the fields below, and the lanes' queues */
+    pthread_cond_t stepped;
+    struct hop *hops; /* steps that jobs have posted to the loop */
+    bool quit;
+    struct lane lanes[SF_LANES];
+};
+
 static _Thread_local bool is_worker;
 
 /* ---- Steps on the loop ---- */
 
-/* On the stack of the job that waits for it. */
-struct sf_hop {
-    bool (*step)(void *argument);
-    void *argument;
-    bool done;
-    struct sf_hop *next;
-};
-
 static void run_steps(uv_async_t *wakeup)
 {
-    struct sf_workers *workers = wakeup->data;
-    pthread_mutex_lock(&workers->lock);
-    struct sf_hop *next = workers->hops;
-    workers->hops = NULL;
-    pthread_mutex_unlock(&workers->lock);
+    struct sf_pool *pool = wakeup->data;
+    pthread_mutex_lock(&pool->lock);
+    struct hop *next = pool->hops;
+    pool->hops = NULL;
+    pthread_mutex_unlock(&pool->lock);
 
-    for (struct sf_hop *hop = next; hop != NULL; hop = next) {
+    for (struct hop *hop = next; hop != NULL; hop = next) {
         next = hop->next;
         if (!hop->step(hop->argument)) {
-            hop->next = workers->parked;
-            workers->parked = hop;
+            hop->next = pool->parked;
+            pool->parked = hop;
             continue;
         }
-        pthread_mutex_lock(&workers->lock);
+        pthread_mutex_lock(&pool->lock);
         hop->done = true;
-        pthread_mutex_unlock(&workers->lock);
-        pthread_cond_broadcast(&workers->stepped);
+        pthread_mutex_unlock(&pool->lock);
+        pthread_cond_broadcast(&pool->stepped);
     }
 }
 
-static void post(struct sf_workers *workers, struct sf_hop *hop)
+static void post(struct sf_pool *pool, struct hop *hop)
 {
-    pthread_mutex_lock(&workers->lock);
-    hop->next = workers->hops;
-    workers->hops = hop;
-    pthread_mutex_unlock(&workers->lock);
-    uv_async_send(&workers->wakeup);
+    pthread_mutex_lock(&pool->lock);
+    hop->next = pool->hops;
+    pool->hops = hop;
+    pthread_mutex_unlock(&pool->lock);
+    uv_async_send(&pool->wakeup);
+}
+
+static void post_and_wait(struct sf_pool *pool, bool (*step)(void *argument), void *argument)
+{
+    struct hop hop = {.step = step, .argument = argument};
+    post(pool, &hop);
+    pthread_mutex_lock(&pool->lock);
+    while (!hop.done)
+        pthread_cond_wait(&pool->stepped, &pool->lock);
+    pthread_mutex_unlock(&pool->lock);
 }
 
 void sf_workers_nudge(struct sf_workers *workers)
 {
-    for (struct sf_hop *hop; (hop = workers->parked) != NULL;) {
-        workers->parked = hop->next;
-        post(workers, hop);
+    struct sf_pool *pool = workers->pool;
+    for (struct hop *hop; pool != NULL && (hop = pool->parked) != NULL;) {
+        pool->parked = hop->next;
+        post(pool, hop);
     }
 }
 
 /* Waits for a job's next step, even if the loop has nothing else to wait for. */
-static void run_loop_once(struct sf_workers *workers)
+static void run_loop_once(struct sf_pool *pool)
 {
-    uv_ref((uv_handle_t *)&workers->wakeup);
-    uv_run(workers->loop, UV_RUN_ONCE);
-    uv_unref((uv_handle_t *)&workers->wakeup);
+    uv_ref((uv_handle_t *)&pool->wakeup);
+    uv_run(pool->wakeup.loop, UV_RUN_ONCE);
+    uv_unref((uv_handle_t *)&pool->wakeup);
 }
 
 void sf_workers_await(struct sf_workers *workers, bool (*step)(void *argument), void *argument)
 {
-    if (!is_worker) {
-        while (!step(argument))
-            run_loop_once(workers);
+    if (is_worker) {
+        post_and_wait(workers->pool, step, argument);
         return;
     }
-    struct sf_hop hop = {.step = step, .argument = argument};
-    post(workers, &hop);
-    pthread_mutex_lock(&workers->lock);
-    while (!hop.done)
-        pthread_cond_wait(&workers->stepped, &workers->lock);
-    pthread_mutex_unlock(&workers->lock);
+    while (!step(argument)) {
+        SF_ASSERT(workers->pool != NULL); /* or nothing could change the answer */
+        run_loop_once(workers->pool);
+    }
 }
 
 struct plain_step {
@@ -104,117 +132,146 @@ void sf_workers_hop(struct sf_workers *workers, void (*step)(void *argument), vo
 /* ---- Jobs ---- */
 
 /* NULL when it is time to quit. */
-static struct sf_job *take_job(struct sf_crew *crew)
+static struct sf_job *take_job(struct lane *lane)
 {
-    struct sf_workers *workers = crew->workers;
-    pthread_mutex_lock(&workers->lock);
-    while (crew->first == NULL && !workers->quit)
-        pthread_cond_wait(&crew->wanted, &workers->lock);
-    struct sf_job *job = crew->first;
+    struct sf_pool *pool = lane->pool;
+    pthread_mutex_lock(&pool->lock);
+    while (lane->first == NULL && !pool->quit)
+        pthread_cond_wait(&lane->wanted, &pool->lock);
+    struct sf_job *job = lane->first;
     if (job != NULL)
-        crew->first = job->next;
-    pthread_mutex_unlock(&workers->lock);
+        lane->first = job->next;
+    pthread_mutex_unlock(&pool->lock);
     return job;
 }
 
 struct ending {
-    struct sf_crew *crew;
+    struct lane *lane;
     struct sf_job *job;
 };
 
-static void end_job(void *argument)
+static bool end_job(void *argument)
 {
     struct ending *ending = argument;
-    ending->crew->pending--;
+    ending->lane->jobs--;
     ending->job->end(ending->job);
+    return true;
 }
 
-static void *work(void *crew)
+static void *work(void *lane)
 {
     is_worker = true;
-    struct ending ending = {.crew = crew};
-    while ((ending.job = take_job(crew)) != NULL) {
+    struct ending ending = {.lane = lane};
+    while ((ending.job = take_job(lane)) != NULL) {
         ending.job->run(ending.job);
-        sf_workers_hop(ending.crew->workers, end_job, &ending);
+        post_and_wait(ending.lane->pool, end_job, &ending);
     }
     return NULL;
 }
 
 /* Returns 0 or an errno value. */
-static int add_thread(struct sf_crew *crew)
+static int add_thread(struct lane *lane)
 {
-    int cause = pthread_create(&crew->threads[crew->thread_count], NULL, work, crew);
-    crew->thread_count += cause == 0;
+    int cause = pthread_create(&lane->threads[lane->thread_count], NULL, work, lane);
+    lane->thread_count += cause == 0;
     return cause;
 }
 
-void sf_workers_push(struct sf_workers *workers, enum sf_lane lane, struct sf_job *job)
+void sf_workers_push(struct sf_workers *workers, enum sf_lane which, struct sf_job *job)
 {
-    struct sf_crew *crew = &workers->crews[lane];
-    if (crew->pending >= crew->thread_count && crew->thread_count < most_threads[lane])
-        add_thread(crew);
-    job->lane = crew->thread_count > 0 ? lane : SF_LANE_TASKS;
+    struct sf_pool *pool = workers->pool;
+    struct lane *lane = &pool->lanes[which];
+    if (lane->jobs >= lane->thread_count && lane->thread_count < most_threads[which])
+        add_thread(lane); /* or the job waits for one of those that the lane has */
     job->next = NULL;
-    crew = &workers->crews[job->lane];
-    crew->pending++;
+    lane->jobs++;
 
-    pthread_mutex_lock(&workers->lock);
-    *(crew->first != NULL ? &crew->last->next : &crew->first) = job;
-    crew->last = job;
-    pthread_mutex_unlock(&workers->lock);
-    pthread_cond_signal(&crew->wanted);
+    pthread_mutex_lock(&pool->lock);
+    *(lane->first != NULL ? &lane->last->next : &lane->first) = job;
+    lane->last = job;
+    pthread_mutex_unlock(&pool->lock);
+    pthread_cond_signal(&lane->wanted);
+}
+
+enum sf_status sf_workers_proceed(void *context, struct sf_error *error)
+{
+    struct sf_workers *workers = context;
+    if (!workers->serving && workers->starting != NULL && !workers->starting(workers->context))
+        workers->stopping = true;
+    return workers->stopping ? SF_FAIL(error, SF_IO, SF_STOPPING) : SF_OK;
+}
+
+enum sf_status sf_workers_outcome(const struct sf_workers *workers, enum sf_status status,
+                                  struct sf_error *error)
+{
+    return status != SF_OK && workers->stopping ? SF_FAIL(error, SF_BUSY, SF_STOPPING) : status;
 }
 
 /* ---- Start and stop ---- */
 
-enum sf_status sf_workers_start(struct sf_workers *workers, bool with_syncs, struct sf_error *error)
+static enum sf_status no_thread(int cause, struct sf_error *error)
 {
-    *workers = (struct sf_workers){.loop = workers->loop,
-                                   .wakeup.data = workers,
-                                   .lock = PTHREAD_MUTEX_INITIALIZER,
-                                   .stepped = PTHREAD_COND_INITIALIZER};
-    for (size_t lane = 0; lane < SF_LANES; lane++)
-        workers->crews[lane] =
-            (struct sf_crew){.workers = workers, .wanted = PTHREAD_COND_INITIALIZER};
-
-    int cause = -uv_async_init(workers->loop, &workers->wakeup, run_steps);
-    workers->started = cause == 0;
-    if (cause == 0) {
-        uv_unref((uv_handle_t *)&workers->wakeup);
-        cause = add_thread(&workers->crews[SF_LANE_TASKS]);
-    }
-    if (cause == 0 && with_syncs)
-        cause = add_thread(&workers->crews[SF_LANE_SYNCS]);
     errno = cause;
-    return cause == 0 ? SF_OK : SF_FAIL_ERRNO(error, "cannot start a thread");
+    return SF_FAIL_ERRNO(error, "cannot start a thread");
 }
 
-static bool has_jobs(const struct sf_workers *workers)
+enum sf_status sf_workers_start(struct sf_workers *workers, struct sf_error *error)
 {
-    size_t pending = 0;
-    for (size_t lane = 0; lane < SF_LANES; lane++)
-        pending += workers->crews[lane].pending;
-    return pending > 0;
+    struct sf_pool *pool = sf_malloc(sizeof *pool);
+    if (pool == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    *pool = (struct sf_pool){.wakeup.data = pool,
+                             .lock = PTHREAD_MUTEX_INITIALIZER,
+                             .stepped = PTHREAD_COND_INITIALIZER};
+    for (size_t i = 0; i < SF_LANES; i++)
+        pool->lanes[i] = (struct lane){.pool = pool, .wanted = PTHREAD_COND_INITIALIZER};
+    int cause = -uv_async_init(workers->loop, &pool->wakeup, run_steps);
+    if (cause != 0) {
+        free(pool);
+        return no_thread(cause, error);
+    }
+    uv_unref((uv_handle_t *)&pool->wakeup);
+    workers->pool = pool;
+
+    for (size_t i = 0; i < SF_LANES; i++)
+        if ((cause = add_thread(&pool->lanes[i])) != 0)
+            return no_thread(cause, error);
+    workers->serving = true;
+    return SF_OK;
+}
+
+static bool has_jobs(const struct sf_pool *pool)
+{
+    size_t jobs = 0;
+    for (size_t i = 0; i < SF_LANES; i++)
+        jobs += pool->lanes[i].jobs;
+    return jobs > 0;
+}
+
+static void free_pool(uv_handle_t *wakeup)
+{
+    free(wakeup->data);
 }
 
 void sf_workers_stop(struct sf_workers *workers)
 {
-    if (!workers->started)
+    struct sf_pool *pool = workers->pool;
+    if (pool == NULL)
         return;
-    while (has_jobs(workers))
-        run_loop_once(workers);
+    while (has_jobs(pool))
+        run_loop_once(pool);
 
-    pthread_mutex_lock(&workers->lock);
-    workers->quit = true;
-    pthread_mutex_unlock(&workers->lock);
-    for (struct sf_crew *crew = workers->crews; crew < workers->crews + SF_LANES; crew++) {
-        pthread_cond_broadcast(&crew->wanted);
-        while (crew->thread_count > 0)
-            pthread_join(crew->threads[--crew->thread_count], NULL);
-        pthread_cond_destroy(&crew->wanted);
+    pthread_mutex_lock(&pool->lock);
+    pool->quit = true;
+    pthread_mutex_unlock(&pool->lock);
+    for (struct lane *lane = pool->lanes; lane < pool->lanes + SF_LANES; lane++) {
+        pthread_cond_broadcast(&lane->wanted);
+        while (lane->thread_count > 0)
+            pthread_join(lane->threads[--lane->thread_count], NULL);
+        pthread_cond_destroy(&lane->wanted);
     }
-    pthread_cond_destroy(&workers->stepped);
-    pthread_mutex_destroy(&workers->lock);
-    uv_close((uv_handle_t *)&workers->wakeup, NULL);
-    workers->started = false;
+    pthread_cond_destroy(&pool->stepped);
+    pthread_mutex_destroy(&pool->lock);
+    uv_close((uv_handle_t *)&pool->wakeup, free_pool);
+    workers->pool = NULL;
 }

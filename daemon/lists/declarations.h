@@ -4,7 +4,47 @@
 #ifndef SF_LISTS_DECLARATIONS_H
 #define SF_LISTS_DECLARATIONS_H
 
-#include "daemon/store/store.h"
+#include "common/filter/filter.h"
+#include "common/list/build/build.h"
+
+struct sf_declaration {
+    char *name;
+    char **lists; /* paths and URLs; the last `allow_count` are allowlists */
+    size_t list_count, allow_count;
+    uint64_t refresh; /* seconds from one load to the next, or 0 */
+    struct sf_filter_options options;
+    struct sf_list_options list_options;
+    char *reply; /* for Postfix, or NULL */
+    bool public; /* it answers those who have no way to send a token */
+};
+
+static inline bool sf_has_lists(const struct sf_declaration *declaration)
+{
+    return declaration != NULL && declaration->list_count > 0;
+}
+
+static inline bool sf_declaration_allows(const struct sf_declaration *declaration, size_t index)
+{
+    return index >= declaration->list_count - declaration->allow_count;
+}
+
+static inline struct sf_build sf_declaration_build(const struct sf_declaration *declaration)
+{
+    return (struct sf_build){.paths = (const char *const *)declaration->lists,
+                             .path_count = declaration->list_count,
+                             .allow_count = declaration->allow_count,
+                             .options = declaration->options,
+                             .list_options = declaration->list_options};
+}
+
+/* The first option in the mask that the filter has otherwise than declared, or SF_OPTION_COUNT. */
+static inline enum sf_filter_option
+sf_declaration_conflict(const struct sf_declaration *declaration, const struct sf_filter *filter,
+                        unsigned mask)
+{
+    return sf_options_differ(&declaration->options, sf_filter_options(filter),
+                             declaration->options.given & mask);
+}
 
 struct sf_declarations {
     struct sf_declaration *at; /* in the order in which they were first named */

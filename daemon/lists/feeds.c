@@ -7,6 +7,7 @@
 #include "common/list/line_report.h"
 #include "daemon/base/messages.h"
 #include "daemon/lists/list_copy.h"
+#include "daemon/persist/sweep.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -91,25 +92,26 @@ static uint64_t hash_text(const char *text, uint64_t seed)
     return XXH3_64bits_withSeed(text, strlen(text), seed);
 }
 
-static uint64_t number_of_copy(const struct sf_store *store,
+static uint64_t number_of_copy(const struct sf_lists *lists,
                                const struct sf_declaration *declaration, size_t index)
 {
-    uint64_t seed = store->secrets[SF_SECRET_UNKEYED] + sf_declaration_allows(declaration, index);
+    uint64_t seed = sf_catalog_secret(lists->catalog, SF_SECRET_UNKEYED) +
+                    sf_declaration_allows(declaration, index);
     return hash_text(declaration->lists[index], hash_text(declaration->name, seed));
 }
 
-void sf_feeds_sweep(struct sf_store *store)
+void sf_lists_sweep(struct sf_lists *lists)
 {
     struct sf_numbers wanted = {0};
     enum sf_status status = SF_OK;
-    for (size_t i = 0; i < store->settings.declared_count; i++) {
-        const struct sf_declaration *declaration = &store->settings.declared[i];
+    for (size_t i = 0; i < lists->count; i++) {
+        const struct sf_declaration *declaration = &lists->declarations[i];
         for (size_t list = 0; status == SF_OK && list < declaration->list_count; list++)
             if (is_feed(declaration, list))
-                status = sf_numbers_add(&wanted, number_of_copy(store, declaration, list), NULL);
+                status = sf_numbers_add(&wanted, number_of_copy(lists, declaration, list), NULL);
     }
-    if (status == SF_OK && store->settings.data_dir != NULL)
-        sf_sweep_copies(store->settings.data_dir, &wanted);
+    if (status == SF_OK && lists->directory != NULL)
+        sf_sweep_copies(lists->directory, &wanted);
     free(wanted.items);
 }
 
@@ -134,7 +136,7 @@ static uint64_t digest_of_reading(const struct sf_list_options *options)
 
 static struct sf_path path_of_copy(const struct sf_feeding *feeding, const struct sf_fetched *list)
 {
-    return sf_directory_path(feeding->store->settings.data_dir, SF_FILE_LIST, list->pace.number);
+    return sf_directory_path(feeding->owner->directory, SF_FILE_LIST, list->pace.number);
 }
 
 /* Leaves `copy` at -1 unless there is one, and it is sound. */
@@ -142,7 +144,7 @@ static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
 {
     int kept = feeding->feeds->at[list->index].copy;
     close_descriptor(&list->copy);
-    if (feeding->store->settings.data_dir != NULL)
+    if (feeding->owner->directory != NULL)
         list->copy = sf_fs.open(path_of_copy(feeding, list).text, O_RDONLY, 0);
     else if (kept >= 0)
         list->copy = fcntl(kept, F_DUPFD_CLOEXEC, 0);
@@ -228,7 +230,7 @@ static enum sf_status replace_copy(const struct sf_feeding *feeding, struct sf_f
                                    struct sf_error *error)
 {
     enum sf_status status;
-    if (feeding->store->settings.data_dir != NULL) {
+    if (feeding->owner->directory != NULL) {
         struct sf_path path = path_of_copy(feeding, list);
         struct sf_draft draft;
         status = sf_draft_begin(&draft, path.text, SF_PRIVATE_FILE, error);
@@ -450,8 +452,8 @@ static enum sf_status begin_url(struct sf_feeding *feeding, struct sf_fetched *l
     list->copy = list->body.fd = -1;
     SF_SWAP(struct sf_download, list->body, feed->body);
     list->pace = feed->pace;
-    list->pace.directory = feeding->store->settings.data_dir;
-    list->pace.number = number_of_copy(feeding->store, declaration, list->index);
+    list->pace.directory = feeding->owner->directory;
+    list->pace.number = number_of_copy(feeding->owner, declaration, list->index);
     list->pace.reading = digest_of_reading(&declaration->list_options);
     open_copy(feeding, list);
     if (feed->pace.number == 0)

@@ -1,11 +1,11 @@
 /* A declared filter's lists from one load to the next. Each download becomes that list's last good
  * copy, and the filter is filled from the copies, so a URL that fails keeps no other list from
  * being fresh. */
-#ifndef SF_STORE_FEEDS_H
-#define SF_STORE_FEEDS_H
+#ifndef SF_LISTS_FEEDS_H
+#define SF_LISTS_FEEDS_H
 
 #include "daemon/lists/pace.h"
-#include "daemon/store/state.h"
+#include "daemon/lists/state.h"
 
 /* What lasts from one load of a filter to the next. Its declaration and a load each hold it. */
 struct sf_feeds {
@@ -33,9 +33,6 @@ void sf_feeds_release(struct sf_feeds *feeds);
 /* When the next URL is to be asked, by the steady clock; or SF_NEVER. */
 uint64_t sf_feeds_due_at(const struct sf_feeds *feeds);
 
-/* At the start: removes the copies of URLs that are no longer declared. */
-void sf_feeds_sweep(struct sf_store *store);
-
 /* What a load is for, which decides the URLs that it asks and the lists that it doubts. */
 enum sf_occasion {
     SF_LOAD_RESUMED, /* a start with a filter that can serve: it asks no URL */
@@ -48,7 +45,7 @@ enum sf_occasion {
 
 /* One load's work on the feeds, in a job. Start with the fields down to `listener`. */
 struct sf_feeding {
-    struct sf_store *store;
+    const struct sf_lists *owner;
     const struct sf_declaration *declaration;
     struct sf_feeds *feeds;
     enum sf_occasion occasion;

@@ -31,8 +31,9 @@ static void put_numbers(struct sf_copy_writer *writer, enum sf_record_type type,
     size_t start = sf_record_begin(&writer->out, type, flags, sf_span_of(""));
     for (size_t i = 0; i < n; i++)
         sf_record_number(&writer->out, numbers[i]);
-    sf_record_end(&writer->out, start,
-                  &(struct sf_stamp){.file = writer->number, .offset = writer->written + start});
+    sf_record_end(
+        &writer->out, start,
+        &(struct sf_record_origin){.file = writer->number, .offset = writer->written + start});
 }
 
 enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf_copy_head *head,
@@ -51,7 +52,7 @@ enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf
     sf_record_number(out, head->tally.entries);
     sf_record_number(out, head->tally.exceptions);
     sf_buffer_printf(out, "%s\n%s", head->validators.etag, head->validators.modified);
-    sf_record_end(out, start, &(struct sf_stamp){writer->number, start, 0, head->time});
+    sf_record_end(out, start, &(struct sf_record_origin){writer->number, start, 0, head->time});
     return flush_copy(writer, error);
 }
 
@@ -119,7 +120,7 @@ static bool read_copy_head(const struct sf_record *record, bool is_old, struct s
 {
     struct sf_span body = record->body, etag, modified;
     uint64_t implied;
-    *head = (struct sf_copy_head){.time = record->stamp.time,
+    *head = (struct sf_copy_head){.time = record->origin.time,
                                   .is_filter = (record->flags & FLAG_FILTER) != 0,
                                   .of_addresses = (record->flags & FLAG_ADDRESSES) != 0};
     if (record->type != SF_RECORD_BEGIN || !sf_record_take_number(&body, &head->hashing) ||

@@ -1,7 +1,7 @@
 /* The last good copy of a list that comes by URL (docs/formats.md). It holds whole hashes in the
  * list's order, so a filter of any width can be filled from it as from the list itself. */
-#ifndef SF_DISK_LIST_COPY_H
-#define SF_DISK_LIST_COPY_H
+#ifndef SF_LISTS_LIST_COPY_H
+#define SF_LISTS_LIST_COPY_H
 
 #include "common/datadir/record.h"
 #include "common/filter/bulk.h"

@@ -10,12 +10,12 @@
 
 enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
 
-/* A task, which ends with the last of its loads. */
+/* It ends with the last of its loads. */
 struct request {
     size_t left, failures;
-    enum sf_status code; /* of the first failure */
+    enum sf_status status; /* of the first failure */
     struct sf_error error;
-    struct sf_task task; /* without its name */
+    struct sf_reload_request asked; /* its name is not kept */
     bool everything;
 };
 
@@ -33,26 +33,30 @@ struct run {
     struct sf_declaration declaration; /* a copy, since the configuration may change */
     struct sf_reload reload;
     uint64_t started_at;
-    enum sf_status code;
+    enum sf_status status;
     struct sf_error error;
 };
 
-static void note_outcome(struct request *request, enum sf_status code, const struct sf_error *error)
+static void note_outcome(struct request *request, enum sf_status status,
+                         const struct sf_error *error)
 {
-    if (code != SF_OK && request->failures++ == 0) {
-        request->code = code;
+    if (status != SF_OK && request->failures++ == 0) {
+        request->status = status;
         request->error = *error;
     }
 }
 
-static void release_request(struct sf_store *store, struct request *request)
+static void release_request(struct sf_lists *lists, struct request *request)
 {
     if (--request->left > 0)
         return;
     if (request->failures > 1)
         sf_error_prefix(&request->error, "%zu filters were not loaded; the first",
                         request->failures);
-    sf_task_finish(store, &request->task, request->code, &request->error);
+    lists->loads.requests--;
+    enum sf_status status = sf_workers_outcome(lists->workers, request->status, &request->error);
+    if (request->asked.done != NULL)
+        request->asked.done(request->asked.context, status, &request->error);
     free(request);
 }
 
@@ -67,7 +71,7 @@ static void free_run(struct run *run)
     free(run);
 }
 
-void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf_occasion occasion)
+void sf_loads_plan(struct sf_lists *lists, struct sf_declared *declared, enum sf_occasion occasion)
 {
     const struct sf_feeds *feeds = declared->feeds;
     uint64_t now = sf_steady_clock(), refresh = declared->declaration->refresh;
@@ -81,39 +85,40 @@ void sf_loads_plan(struct sf_store *store, struct sf_declared *declared, enum sf
     /* A start that did without the network has a first chance to mend its failure at once. */
     if (backs_off && (occasion != SF_LOAD_RESUMED || declared->retry_at > now))
         declared->retry_at = now + sf_pace_back_off(declared->failures);
-    store->loads.due_at = 0;
+    lists->loads.due_at = 0;
 }
 
-static void end_load(struct sf_store *store, struct sf_load *load, enum sf_status code,
+static void end_load(struct sf_lists *lists, struct sf_load *load, enum sf_status status,
                      const struct sf_error *error)
 {
-    struct sf_declared *declared = sf_declared_find(store, sf_span_of(load->name));
+    struct sf_declared *declared = sf_declared_find(lists, sf_span_of(load->name));
     if (declared != NULL && sf_has_lists(declared->declaration))
-        sf_loads_plan(store, declared, load->occasion);
-    note_outcome(load->request, code, error);
-    release_request(store, load->request);
+        sf_loads_plan(lists, declared, load->occasion);
+    note_outcome(load->request, status, error);
+    release_request(lists, load->request);
     free_run(load->run);
     free(load);
 }
 
 /* ---- Running one ---- */
 
+static void schedule(struct sf_lists *lists);
+
 static void run_reload(struct sf_job *job)
 {
     struct run *run = SF_CONTAINER(job, struct run, job);
-    run->reload.on_tasks_lane = job->lane == SF_LANE_TASKS;
-    run->code = sf_reload_run(&run->reload, &run->error);
+    run->status = sf_reload_run(&run->reload, &run->error);
 }
 
 static void end_reload(struct sf_job *job)
 {
     struct run *run = SF_CONTAINER(job, struct run, job);
-    struct sf_store *store = run->reload.store;
-    TAILQ_REMOVE(&store->loads.running, run->load, link);
+    struct sf_lists *lists = run->reload.lists;
+    TAILQ_REMOVE(&lists->loads.running, run->load, link);
     /* A reload of everything has not failed for leaving out what is no longer declared. */
     bool excused = run->reload.cancelled && run->load->request->everything;
-    end_load(store, run->load, excused ? SF_OK : run->code, &run->error);
-    sf_loads_schedule(store);
+    end_load(lists, run->load, excused ? SF_OK : run->status, &run->error);
+    schedule(lists);
 }
 
 static struct run *new_run(struct sf_load *load, const struct sf_declaration *declaration)
@@ -140,59 +145,56 @@ static struct run *new_run(struct sf_load *load, const struct sf_declaration *de
     return NULL;
 }
 
-static void start_load(struct sf_store *store, struct sf_load *load)
+static void start_load(struct sf_lists *lists, struct sf_load *load)
 {
     struct sf_error error;
     struct sf_span name = sf_span_of(load->name);
-    const struct sf_declared *declared = sf_declared_find(store, name);
-    if (store->stopping) {
-        end_load(store, load, SF_FAIL(&error, SF_BUSY, SF_STOPPING), &error);
+    const struct sf_declared *declared = sf_declared_find(lists, name);
+    if (lists->workers->stopping) {
+        end_load(lists, load, SF_FAIL(&error, SF_BUSY, SF_STOPPING), &error);
         return;
     }
     if (declared == NULL || !(sf_has_lists(declared->declaration) || declared->is_new)) {
         sf_error_set(&error, "the filter %s is not fed from lists", sf_quote(name).text);
-        end_load(store, load, load->request->everything ? SF_OK : SF_INVALID, &error);
+        end_load(lists, load, load->request->everything ? SF_OK : SF_INVALID, &error);
         return;
     }
     struct run *run = load->run = new_run(load, declared->declaration);
     if (run == NULL) {
-        end_load(store, load, sf_explain(&error, SF_NO_MEMORY), &error);
+        end_load(lists, load, sf_explain(&error, SF_NO_MEMORY), &error);
         return;
     }
     run->job = (struct sf_job){.run = run_reload, .end = end_reload};
     run->load = load;
-    run->started_at = uv_now(store->loop);
-    run->reload.store = store;
-    run->reload.now = sf_store_now(store);
+    run->started_at = uv_now(lists->workers->loop);
+    run->reload.lists = lists;
+    run->reload.now = sf_catalog_now(lists->catalog);
     run->reload.declaration = &run->declaration;
     run->reload.feeds = sf_feeds_share(declared->feeds);
     run->reload.occasion = load->occasion;
-    run->reload.revert = load->request->task.kind == SF_TASK_REVERT;
-    TAILQ_INSERT_TAIL(&store->loads.running, load, link);
-    sf_workers_push(&store->workers, SF_LANE_LISTS, &run->job);
-    if (run->job.lane != SF_LANE_LISTS)
-        sf_warn("filter %s: no thread can be started for its lists, so snapshots wait for them",
-                sf_quote(name).text);
+    run->reload.revert = load->request->asked.revert;
+    TAILQ_INSERT_TAIL(&lists->loads.running, load, link);
+    sf_workers_push(lists->workers, SF_LANE_LISTS, &run->job);
 }
 
 /* ---- Which is next ---- */
 
-static bool has_room(const struct sf_store *store)
+static bool has_room(const struct sf_lists *lists)
 {
     size_t running = 0;
-    for (const struct sf_load *load = TAILQ_FIRST(&store->loads.running); load != NULL;
+    for (const struct sf_load *load = TAILQ_FIRST(&lists->loads.running); load != NULL;
          load = TAILQ_NEXT(load, link), running++)
-        if (uv_now(store->loop) - load->run->started_at < PATIENCE_MS)
+        if (uv_now(lists->workers->loop) - load->run->started_at < PATIENCE_MS)
             return false;
     return running < SF_LANE_THREADS_MAX;
 }
 
 /* A filter's loads keep their order, and memory is never needed for two large copies at once. */
-static bool must_wait(const struct sf_store *store, const struct sf_load *load)
+static bool must_wait(const struct sf_lists *lists, const struct sf_load *load)
 {
-    const struct sf_slot *slot = sf_catalog_find(&store->catalog, sf_span_of(load->name));
-    bool large = slot != NULL && sf_filter_keywords(slot->entry.filter) >= LARGE_KEYWORDS;
-    for (const struct sf_load *other = TAILQ_FIRST(&store->loads.running); other != NULL;
+    const struct sf_entry *named = sf_catalog_find(lists->catalog, sf_span_of(load->name));
+    bool large = named != NULL && sf_filter_keywords(named->filter) >= LARGE_KEYWORDS;
+    for (const struct sf_load *other = TAILQ_FIRST(&lists->loads.running); other != NULL;
          other = TAILQ_NEXT(other, link))
         if (strcmp(other->name, load->name) == 0 ||
             (large && other->run->reload.keywords_read >= LARGE_KEYWORDS))
@@ -200,35 +202,42 @@ static bool must_wait(const struct sf_store *store, const struct sf_load *load)
     return false;
 }
 
-void sf_loads_schedule(struct sf_store *store)
+/* Starts the queued loads that may start; once the daemon is stopping, it fails them all. */
+static void schedule(struct sf_lists *lists)
 {
-    struct sf_loads *loads = &store->loads;
+    struct sf_loads *loads = &lists->loads;
     for (struct sf_load *load = TAILQ_FIRST(&loads->waiting), *next;
-         load != NULL && (store->stopping || has_room(store)); load = next) {
+         load != NULL && (lists->workers->stopping || has_room(lists)); load = next) {
         next = TAILQ_NEXT(load, link);
-        if (store->stopping || !must_wait(store, load)) {
+        if (lists->workers->stopping || !must_wait(lists, load)) {
             TAILQ_REMOVE(&loads->waiting, load, link);
             loads->waiting_count--;
-            start_load(store, load);
+            start_load(lists, load);
         }
     }
 }
 
-void sf_loads_reconsider(struct sf_store *store)
+void sf_lists_stop(struct sf_lists *lists)
 {
-    for (struct sf_load *load = TAILQ_FIRST(&store->loads.running); load != NULL;
+    SF_ASSERT(lists->workers->stopping);
+    schedule(lists);
+}
+
+void sf_loads_reconsider(struct sf_lists *lists)
+{
+    for (struct sf_load *load = TAILQ_FIRST(&lists->loads.running); load != NULL;
          load = TAILQ_NEXT(load, link))
         if (!sf_declarations_share_lists(&load->run->declaration,
-                                         sf_store_declaration(store, sf_span_of(load->name))))
+                                         sf_lists_declaration(lists, sf_span_of(load->name))))
             load->run->reload.cancelled = true;
 }
 
 /* ---- Asking for them ---- */
 
-static void queue_load(struct sf_store *store, struct request *request, struct sf_span name,
+static void queue_load(struct sf_lists *lists, struct request *request, struct sf_span name,
                        enum sf_occasion occasion)
 {
-    struct sf_loads *loads = &store->loads;
+    struct sf_loads *loads = &lists->loads;
     struct sf_load *load =
         loads->waiting_count < WAITING_MAX ? sf_calloc(1, sizeof *load + name.len + 1) : NULL;
     if (load == NULL) {
@@ -246,51 +255,58 @@ static void queue_load(struct sf_store *store, struct request *request, struct s
     loads->waiting_count++;
 }
 
-enum sf_status sf_loads_submit(struct sf_store *store, const struct sf_task *task)
+enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_reload_request *asked,
+                               struct sf_error *error)
 {
     struct request *request = sf_malloc(sizeof *request);
     if (request == NULL)
-        return SF_NO_MEMORY;
-    *request = (struct request){.left = 1, .task = *task, .everything = task->name.len == 0};
+        return sf_explain(error, SF_NO_MEMORY);
+    lists->loads.requests++;
+    *request = (struct request){.left = 1, .asked = *asked, .everything = asked->name.len == 0};
     if (!request->everything)
-        queue_load(store, request, task->name, task->force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
-    for (size_t i = 0; request->everything && i < store->settings.declared_count; i++) {
-        struct sf_span name = sf_span_of(store->settings.declared[i].name);
-        if (sf_has_lists(&store->settings.declared[i]) || sf_declared_find(store, name)->is_new)
-            queue_load(store, request, name, SF_LOAD_ASKED);
+        queue_load(lists, request, asked->name, asked->force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
+    for (size_t i = 0; request->everything && i < lists->count; i++) {
+        struct sf_span name = sf_span_of(lists->declarations[i].name);
+        if (sf_has_lists(&lists->declarations[i]) || sf_declared_find(lists, name)->is_new)
+            queue_load(lists, request, name, SF_LOAD_ASKED);
     }
-    sf_loads_schedule(store);
-    release_request(store, request);
+    schedule(lists);
+    release_request(lists, request);
     return SF_OK;
 }
 
+size_t sf_lists_requests(const struct sf_lists *lists)
+{
+    return lists->loads.requests;
+}
+
 /* False if there is no room for it now. */
-static bool queue_timed_load(struct sf_store *store, struct request **request,
+static bool queue_timed_load(struct sf_lists *lists, struct request **request,
                              const struct sf_declared *declared, enum sf_occasion occasion)
 {
     if (*request == NULL && (*request = sf_malloc(sizeof **request)) != NULL) {
         **request = (struct request){.left = 1, .everything = true};
-        store->tasks++;
+        lists->loads.requests++;
     }
-    size_t before = store->loads.waiting_count;
+    size_t before = lists->loads.waiting_count;
     if (*request != NULL)
-        queue_load(store, *request, declared->name, occasion);
-    return store->loads.waiting_count > before;
+        queue_load(lists, *request, declared->name, occasion);
+    return lists->loads.waiting_count > before;
 }
 
 /* A filter has no times while its timed load waits or runs, so those never pile up. */
-void sf_loads_queue_due(struct sf_store *store)
+static void queue_due(struct sf_lists *lists)
 {
-    uint64_t now = sf_steady_clock(), *due_at = &store->loads.due_at;
-    if (now < *due_at || store->stopping)
+    uint64_t now = sf_steady_clock(), *due_at = &lists->loads.due_at;
+    if (now < *due_at || lists->workers->stopping)
         return;
     struct request *request = NULL;
     *due_at = SF_NEVER;
-    for (size_t i = 0; i < store->settings.declared_count; i++) {
-        struct sf_declared *declared = &store->declared[i];
+    for (size_t i = 0; i < lists->count; i++) {
+        struct sf_declared *declared = &lists->declared[i];
         bool refreshes = now >= declared->refresh_at;
         if ((refreshes || now >= declared->retry_at) &&
-            queue_timed_load(store, &request, declared,
+            queue_timed_load(lists, &request, declared,
                              refreshes ? SF_LOAD_REFRESH : SF_LOAD_RETRY)) {
             declared->retry_at = SF_NEVER;
             declared->refresh_at = refreshes ? SF_NEVER : declared->refresh_at;
@@ -298,5 +314,11 @@ void sf_loads_queue_due(struct sf_store *store)
         *due_at = SF_MIN(*due_at, SF_MIN(declared->refresh_at, declared->retry_at));
     }
     if (request != NULL)
-        release_request(store, request);
+        release_request(lists, request);
+}
+
+void sf_lists_tick(struct sf_lists *lists)
+{
+    queue_due(lists);
+    schedule(lists);
 }

@@ -56,7 +56,7 @@ void sf_pace_save(const struct sf_pace *pace, const char *cause)
     sf_record_number(&out, pace->answered_at);
     sf_record_number(&out, pace->is_rebuffed ? SF_MAX(pace->due_at, now) - now : 0);
     sf_buffer_text(&out, cause != NULL ? cause : "");
-    sf_record_end(&out, start, &(struct sf_stamp){pace->number, start, 0, sf_wall_clock()});
+    sf_record_end(&out, start, &(struct sf_record_origin){pace->number, start, 0, sf_wall_clock()});
     if (!out.failed)
         sf_file_write(fd, sf_buffer_span(&out));
     sf_buffer_free(&out);
@@ -81,7 +81,7 @@ static void take_saved(struct sf_pace *pace, const struct sf_record *record, str
         pace->answered_at = SF_MAX(pace->answered_at, answered_at);
     if (wait == 0)
         return;
-    pace->due_at = sf_steady_clock() + left_of(SF_MIN(wait, LONGEST_WAIT_MS), record->stamp.time);
+    pace->due_at = sf_steady_clock() + left_of(SF_MIN(wait, LONGEST_WAIT_MS), record->origin.time);
     pace->is_rebuffed = true;
     pace->failures = 1;
     sf_error_set(cause, "%.*s", (int)SF_MIN(body.len, sizeof cause->message), body.ptr);

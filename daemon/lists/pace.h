@@ -1,7 +1,7 @@
 /* When a list's server is to be asked again. Publishers ban hosts that ask too often, so the time
  * of the last answer, and any wait that the server expects, outlast a restart. */
-#ifndef SF_STORE_PACE_H
-#define SF_STORE_PACE_H
+#ifndef SF_LISTS_PACE_H
+#define SF_LISTS_PACE_H
 
 #include "common/list/input/fetch.h"
 

@@ -1,6 +1,7 @@
 #include "daemon/lists/reload.h"
 
 #include "common/base/clock.h"
+#include "common/datadir/record.h"
 #include "common/filter/edits.h"
 #include "common/list/label.h"
 #include "daemon/base/messages.h"
@@ -14,7 +15,6 @@ struct reload {
     struct sf_swap swap;
     struct sf_reload *order;
     const struct sf_declaration *declaration;
-    bool locked;              /* it has the task lock */
     struct sf_buffer sources; /* as in struct sf_filter_ref */
     struct sf_feeding feeding;
     /* Of the old filter, as the load began; nothing if these lists had not fed it. */
@@ -26,16 +26,13 @@ struct reload {
     /* Of the new filter: a client may have put another in its place by the time it is reported. */
     struct sf_filter_options options;
     uint64_t keywords;
-    enum sf_status code;
+    enum sf_status status;
     struct sf_error error;
 };
 
-/* Called as late as possible, since the lock stops checkpoints and other tasks. */
-static void lock_tasks(struct reload *reload)
+static uint64_t secret_for(const struct reload *reload, const struct sf_filter_options *options)
 {
-    if (!reload->locked)
-        pthread_mutex_lock(&reload->swap.store->task_lock);
-    reload->locked = true;
+    return sf_catalog_secret(reload->order->lists->catalog, sf_options_secret(options));
 }
 
 static uint64_t hash_path(const char *path)
@@ -68,13 +65,12 @@ static void say_of_filter(void *context, bool warning, const char *line)
 
 static enum sf_status watch_reload(void *context, uint64_t keywords_read, struct sf_error *error)
 {
-    const struct reload *reload = context;
+    struct reload *reload = context;
     if (keywords_read > reload->order->keywords_read)
         reload->order->keywords_read = keywords_read;
     if (reload->order->cancelled)
         return SF_FAIL(error, SF_INVALID, "the configuration no longer gives it these lists");
-    return reload->locked ? sf_swap_watch(reload->swap.store, error)
-                          : sf_swap_check(reload->swap.store, error);
+    return sf_swap_watch(&reload->swap, error);
 }
 
 static enum sf_status watch_feeds(void *context, struct sf_error *error)
@@ -101,17 +97,18 @@ static bool needs_list(void *context, size_t index)
 static void look_at_old(void *argument)
 {
     struct reload *reload = argument;
-    const struct sf_slot *slot = sf_catalog_find(&reload->swap.store->catalog, reload->swap.name);
-    if (slot == NULL || (slot->ref->flags & SF_FED) == 0)
+    const struct sf_entry *named =
+        sf_catalog_find(reload->order->lists->catalog, reload->swap.name);
+    if (named == NULL || (named->ref->flags & SF_FED) == 0)
         return;
-    reload->old_options = *sf_filter_options(slot->entry.filter);
-    bool has_edits = sf_edits_count(slot->entry.filter) > 0;
+    reload->old_options = *sf_filter_options(named->filter);
+    bool has_edits = sf_edits_count(named->filter) > 0;
     /* Lists that were accepted as empty have left no source. */
     bool was_emptied =
-        has_edits && slot->ref->sources_length == 0 && reload->old_options.match != SF_MATCH_EXACT;
-    if (!was_emptied && !sf_reload_has_fed(reload->declaration, slot->ref))
+        has_edits && named->ref->sources_length == 0 && reload->old_options.match != SF_MATCH_EXACT;
+    if (!was_emptied && !sf_reload_has_fed(reload->declaration, named->ref))
         return;
-    sf_buffer_add(&reload->old_sources, slot->ref->sources, slot->ref->sources_length);
+    sf_buffer_add(&reload->old_sources, named->ref->sources, named->ref->sources_length);
     reload->old_match = reload->old_options.match;
     reload->had_edits = has_edits;
 }
@@ -183,7 +180,7 @@ static enum sf_status carry_edits(const struct reload *reload, struct sf_filter 
 static enum sf_status start_feeding(struct reload *reload, struct sf_build *build)
 {
     const struct sf_reload *order = reload->order;
-    reload->feeding = (struct sf_feeding){.store = order->store,
+    reload->feeding = (struct sf_feeding){.owner = order->lists,
                                           .declaration = reload->declaration,
                                           .feeds = order->feeds,
                                           .occasion = order->occasion,
@@ -201,18 +198,18 @@ static enum sf_status start_feeding(struct reload *reload, struct sf_build *buil
  * over, and has the new one trimmed, saved and swapped in. */
 static enum sf_status build_and_swap(struct reload *reload)
 {
-    struct sf_store *store = reload->swap.store;
+    struct sf_lists *lists = reload->order->lists;
     struct sf_build build = sf_declaration_build(reload->declaration);
-    build.frugal = store->max_memory > 0;
+    build.frugal = sf_catalog_limit(lists->catalog) > 0;
     build.now = reload->order->now;
     build.listener = (struct sf_list_listener){say_of_filter, reload};
     build.progress = watch_reload;
     build.loaded = note_list;
-    sf_workers_hop(&store->workers, look_at_old, reload);
+    sf_workers_hop(lists->workers, look_at_old, reload);
     build.former_hash = reload->old_options.hash;
     build.keeps_hash = sf_options_given(&reload->old_options, SF_OPTION_HASH) &&
                        !sf_options_given(&build.options, SF_OPTION_HASH);
-    build.secret = sf_store_secret(store, build.keeps_hash ? &reload->old_options : &build.options);
+    build.secret = secret_for(reload, build.keeps_hash ? &reload->old_options : &build.options);
     build.former_match = reload->old_match;
     build.keeps_match = reload->had_edits && !reload->order->revert;
     build.is_forced = reload->order->occasion == SF_LOAD_FORCED;
@@ -226,7 +223,7 @@ static enum sf_status build_and_swap(struct reload *reload)
     if (status == SF_OK)
         status = sf_build_filter(&build, &filter, &reload->error);
     if (status == SF_OK) {
-        lock_tasks(reload);
+        sf_swap_begin(&reload->swap);
         sf_swap_freeze(&reload->swap);
         status = carry_edits(reload, filter, &reload->error);
     }
@@ -244,14 +241,14 @@ static enum sf_status build_and_swap(struct reload *reload)
 
 static enum sf_status make_if_missing(struct reload *reload)
 {
-    lock_tasks(reload);
+    sf_swap_begin(&reload->swap);
     sf_swap_freeze(&reload->swap);
     if (reload->swap.old != NULL)
         return SF_OK;
     struct sf_filter *filter;
     const struct sf_filter_options *options = &reload->declaration->options;
-    enum sf_status status = sf_filter_create(
-        &filter, options, sf_store_secret(reload->swap.store, options), &reload->error);
+    enum sf_status status =
+        sf_filter_create(&filter, options, secret_for(reload, options), &reload->error);
     if (status == SF_OK)
         status = sf_swap_commit(&reload->swap, filter, 0, sf_span_of(""), &reload->error);
     return status;
@@ -260,21 +257,21 @@ static enum sf_status make_if_missing(struct reload *reload)
 static void record_making(void *argument)
 {
     const struct reload *reload = argument;
-    struct sf_declared *declared = sf_declared_find(reload->swap.store, reload->swap.name);
-    if (declared != NULL && reload->code == SF_OK)
+    struct sf_declared *declared = sf_declared_find(reload->order->lists, reload->swap.name);
+    if (declared != NULL && reload->status == SF_OK)
         declared->is_new = false;
     if (reload->swap.committed)
         sf_say("filter %s has no list, and starts empty", sf_quote(reload->swap.name).text);
 }
 
-static void warn_of_failure(const struct reload *reload, const struct sf_slot *slot,
+static void warn_of_failure(const struct reload *reload, const struct sf_entry *named,
                             bool is_unloaded)
 {
     const char *outcome = "gives errors until it is";
     if (!is_unloaded)
-        outcome = slot == NULL                  ? "stays missing"
-                  : sf_ref_has_lists(slot->ref) ? "serves as it was"
-                                                : "serves with nothing from its lists";
+        outcome = named == NULL                  ? "stays missing"
+                  : sf_ref_has_lists(named->ref) ? "serves as it was"
+                                                 : "serves with nothing from its lists";
     sf_warn("filter %s was not loaded, and %s: %s", sf_quote(reload->swap.name).text, outcome,
             reload->error.message);
 }
@@ -282,61 +279,59 @@ static void warn_of_failure(const struct reload *reload, const struct sf_slot *s
 static void record_outcome(void *argument)
 {
     struct reload *reload = argument;
-    struct sf_store *store = reload->swap.store;
+    struct sf_lists *lists = reload->order->lists;
     struct sf_feeds *feeds = reload->order->feeds;
-    struct sf_declared *declared = sf_declared_find(store, reload->swap.name);
-    struct sf_slot *slot = sf_catalog_find(&store->catalog, reload->swap.name);
+    struct sf_declared *declared = sf_declared_find(lists, reload->swap.name);
+    struct sf_entry *named = sf_catalog_find(lists->catalog, reload->swap.name);
     if (reload->swap.committed) {
         if (declared != NULL)
-            sf_declared_set_unloaded(store, declared, false);
-        sf_declared_remember(store, reload->swap.name, &reload->options);
+            sf_declared_set_unloaded(lists, declared, false);
+        sf_declared_remember(lists, reload->swap.name, &reload->options);
         sf_say("filter %s is loaded; keywords: %" PRIu64, sf_quote(reload->swap.name).text,
                reload->keywords);
     }
-    if (store->stopping || (reload->order->cancelled && !reload->swap.committed))
+    if (lists->workers->stopping || (reload->order->cancelled && !reload->swap.committed))
         return;
 
     const char *url_failure = sf_feeding_record(&reload->feeding, reload->swap.committed);
     feeds->is_current = reload->swap.committed || reload->unchanged;
     if (!feeds->is_current)
-        warn_of_failure(reload, slot, declared != NULL && declared->is_unloaded);
+        warn_of_failure(reload, named, declared != NULL && declared->is_unloaded);
     /* A reload has failed if any URL has, even though the filter was loaded. A revert has not: its
      * edits are gone, which an error would deny. */
-    if (url_failure != NULL && reload->code == SF_OK) {
+    if (url_failure != NULL && reload->status == SF_OK) {
         sf_error_set(&reload->error,
                      "%s; the filter serves all else, and any last good copy of that list",
                      url_failure);
-        reload->code = reload->order->revert ? SF_OK : SF_BAD_LIST;
+        reload->status = reload->order->revert ? SF_OK : SF_BAD_LIST;
     }
     bool is_sound = feeds->is_current && url_failure == NULL;
     sf_keep_failure(&feeds->failure, is_sound ? NULL : &reload->error);
-    if (slot == NULL)
+    if (named == NULL)
         return;
-    sf_keep_failure(&slot->entry.reload_failure, is_sound ? NULL : &reload->error);
+    sf_keep_failure(&named->reload_failure, is_sound ? NULL : &reload->error);
     if (is_sound)
-        slot->entry.reloaded_at = sf_wall_clock() / 1000;
+        named->reloaded_at = sf_wall_clock() / 1000;
 }
 
 enum sf_status sf_reload_run(struct sf_reload *order, struct sf_error *error)
 {
-    struct sf_store *store = order->store;
+    struct sf_lists *lists = order->lists;
     bool fed = sf_has_lists(order->declaration);
-    struct reload reload = {.swap = {.store = store, .name = sf_span_of(order->declaration->name)},
-                            .order = order,
-                            .declaration = order->declaration};
-    if (order->on_tasks_lane)
-        lock_tasks(&reload);
-    reload.code = fed ? build_and_swap(&reload) : make_if_missing(&reload);
+    struct reload reload = {
+        .swap = {.persist = lists->persist, .name = sf_span_of(order->declaration->name)},
+        .order = order,
+        .declaration = order->declaration};
+    reload.status = fed ? build_and_swap(&reload) : make_if_missing(&reload);
     sf_swap_thaw(&reload.swap);
-    sf_workers_hop(&store->workers, fed ? record_outcome : record_making, &reload);
-    if (reload.locked)
-        pthread_mutex_unlock(&store->task_lock);
+    sf_workers_hop(lists->workers, fed ? record_outcome : record_making, &reload);
+    sf_swap_end(&reload.swap);
     sf_feeding_end(&reload.feeding);
     sf_buffer_free(&reload.sources);
     sf_buffer_free(&reload.old_sources);
-    if (reload.code == SF_OK)
+    if (reload.status == SF_OK)
         return SF_OK;
     sf_hide_quoted(&reload.error);
-    return SF_FAIL(error, reload.code, "filter %s: %s", sf_quote(reload.swap.name).text,
+    return SF_FAIL(error, reload.status, "filter %s: %s", sf_quote(reload.swap.name).text,
                    reload.error.message);
 }

@@ -1,18 +1,23 @@
-/* A copy of the data directory, made while it is in use. Snapshots and earlier logs never change,
- * and the present log only grows, so it is enough to note the files of one moment, and to keep them
- * from being removed until they are read. */
-#include "daemon/store/state.h"
+/* Snapshots and earlier logs never change, and the present log only grows. So it is enough to note
+ * the files of one moment, and to pin them, which keeps them from being removed until they are
+ * read.
+ *
+ * The first job of a backup runs a checkpoint and pins the files. It and each later one read a
+ * piece. A backup that is ended while a job is busy is freed when that job ends. */
+#include "daemon/persist/backup.h"
 
 #include "common/base/alloc.h"
+#include "daemon/persist/checkpoint.h"
 
 enum { PIECE_BYTES = 1 << 20 };
 
 struct sf_backup {
-    struct sf_store *store;
+    struct sf_persist *persist;
     struct sf_job job;
-    struct sf_task task; /* only its `done` and `context` */
+    sf_done *done;
+    void *context;
     bool busy, abandoned, pinned;
-    enum sf_status code;
+    enum sf_status status;
     struct sf_error error;
 
     /* The files as they were when the backup began. */
@@ -35,23 +40,23 @@ struct sf_backup {
 static void note_log(void *argument)
 {
     struct sf_backup *backup = argument;
-    const struct sf_log *log = &backup->store->log;
-    backup->last_log = log->number;
-    backup->last_log_bytes = log->written - log->file_start;
+    const struct sf_log *log = backup->persist->log;
+    backup->last_log = sf_log_number(log);
+    backup->last_log_bytes = sf_log_file_bytes(log);
     const char *broken = sf_log_broken(log);
     if (broken != NULL)
-        backup->code = SF_FAIL(&backup->error, SF_IO, "%s", broken);
+        backup->status = SF_FAIL(&backup->error, SF_IO, "%s", broken);
 }
 
-/* Runs under the task lock, so no other job makes or removes a file meanwhile. */
+/* Runs under the job lock, so no other job makes or removes a file meanwhile. */
 static void pin_files(struct sf_backup *backup)
 {
-    struct sf_store *store = backup->store;
-    const char *directory = store->settings.data_dir;
+    struct sf_persist *persist = backup->persist;
+    const char *directory = persist->settings.directory;
     /* A checkpoint shrinks the copy. Its failure is ignored: a full disk needs a backup too. */
-    sf_checkpoint_run(store, NULL);
-    sf_workers_hop(&store->workers, note_log, backup);
-    if (backup->code != SF_OK)
+    sf_checkpoint_run(persist, NULL);
+    sf_workers_hop(persist->workers, note_log, backup);
+    if (backup->status != SF_OK)
         return;
 
     enum sf_status status = sf_directory_survey(directory, &backup->survey, &backup->error);
@@ -61,10 +66,10 @@ static void pin_files(struct sf_backup *backup)
     struct sf_numbers *logs = &backup->survey.files[SF_FILE_LOG];
     while (sf_numbers_last(logs) > backup->last_log)
         logs->count--;
-    backup->code = status;
+    backup->status = status;
     backup->pinned = status == SF_OK;
-    store->pins.log = backup->last_log;
-    store->pins.snapshot = store->last_snapshot;
+    persist->snapshots.pins.log = backup->last_log;
+    persist->snapshots.pins.snapshot = persist->snapshots.last_number;
 }
 
 /* ---- Reading ---- */
@@ -76,11 +81,10 @@ static void close_if_open(int *fd)
     *fd = -1;
 }
 
-/* The copies of lists, the snapshots, the logs, and last the manifest, without which no copy opens.
- */
+/* The copies of lists, the snapshots, the logs, and last the manifest, which a start requires. */
 static enum sf_status open_next_file(struct sf_backup *backup)
 {
-    const char *directory = backup->store->settings.data_dir;
+    const char *directory = backup->persist->settings.directory;
     size_t place = backup->files_begun++;
     close_if_open(&backup->fd);
     for (enum sf_file_kind kind = SF_FILE_LIST; kind > SF_FILE_MANIFEST; kind--) {
@@ -127,46 +131,50 @@ static void run_backup(struct sf_job *job)
 {
     struct sf_backup *backup = SF_CONTAINER(job, struct sf_backup, job);
     if (!backup->pinned) {
-        pthread_mutex_lock(&backup->store->task_lock);
+        pthread_mutex_lock(&backup->persist->job_lock);
         pin_files(backup);
-        pthread_mutex_unlock(&backup->store->task_lock);
+        pthread_mutex_unlock(&backup->persist->job_lock);
     }
-    if (backup->code == SF_OK)
-        backup->code = read_piece(backup);
+    if (backup->status == SF_OK)
+        backup->status = read_piece(backup);
 }
 
 static void end_backup(struct sf_job *job)
 {
     struct sf_backup *backup = SF_CONTAINER(job, struct sf_backup, job);
     backup->busy = false;
-    backup->task.done(backup->task.context, backup->code, &backup->error);
+    backup->done(backup->context, backup->status, &backup->error);
     if (backup->abandoned)
         sf_backup_end(backup);
 }
 
 /* ---- On the loop ---- */
 
-enum sf_status sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
-                               struct sf_error *error)
+enum sf_status sf_backup_new(struct sf_persist *persist, struct sf_backup **backup,
+                             struct sf_error *error)
 {
-    if (store->settings.data_dir == NULL)
-        return SF_FAIL(error, SF_IO, "nothing is kept: the daemon has no data directory");
-    if (store->backing_up)
+    if (persist->settings.directory == NULL)
+        return SF_FAIL(error, SF_IO, SF_NOTHING_KEPT);
+    if (persist->backing_up)
         return SF_FAIL(error, SF_BUSY, "another backup is under way");
     struct sf_backup *made = *backup = sf_malloc(sizeof *made);
     if (made == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    *made = (struct sf_backup){
-        .store = store, .job = {.run = run_backup, .end = end_backup}, .manifest_fd = -1, .fd = -1};
-    store->backing_up = true;
+    *made = (struct sf_backup){.persist = persist,
+                               .job = {.run = run_backup, .end = end_backup},
+                               .manifest_fd = -1,
+                               .fd = -1};
+    persist->backing_up = true;
     return SF_OK;
 }
 
-void sf_backup_read(struct sf_backup *backup, const struct sf_task *task)
+void sf_backup_next(struct sf_backup *backup, sf_done *done, void *context)
 {
-    backup->task = *task;
+    SF_ASSERT(!backup->busy && backup->status == SF_OK);
+    backup->done = done;
+    backup->context = context;
     backup->busy = true;
-    sf_workers_push(&backup->store->workers, backup->pinned ? SF_LANE_CHORES : SF_LANE_TASKS,
+    sf_workers_push(backup->persist->workers, backup->pinned ? SF_LANE_CHORES : SF_LANE_TASKS,
                     &backup->job);
 }
 
@@ -184,11 +192,11 @@ void sf_backup_end(struct sf_backup *backup)
     backup->abandoned = true;
     if (backup->busy)
         return;
-    struct sf_store *store = backup->store;
-    store->pins.log = store->pins.snapshot = 0;
-    store->backing_up = false;
+    struct sf_persist *persist = backup->persist;
+    persist->snapshots.pins.log = persist->snapshots.pins.snapshot = 0;
+    persist->backing_up = false;
     /* A checkpoint removes the old files that were kept for this backup. */
-    sf_checkpoint_consider(store, store->checkpoints.spared_files);
+    (persist->snapshots.spared ? sf_checkpoint_want : sf_checkpoint_consider)(persist);
     close_if_open(&backup->fd);
     close_if_open(&backup->manifest_fd);
     sf_survey_free(&backup->survey);

@@ -1,11 +1,24 @@
 /* A fuzzy checkpoint: it starts a new log, notes the names of that moment, and saves the filters
  * while they go on changing. The log holds outcomes, so replaying it makes each snapshot exact.
- * Renaming the new manifest into place is the commit point; until then the old one is whole. */
-#include "daemon/persist/snapshot.h"
+ *
+ * It is a job that goes through these stages, and hops onto the loop for those marked with a star:
+ *
+ *   BEGUN*     It has taken over the list of superseded snapshots. If the disk is full, it borrows
+ *              the reserve and empties those files.
+ *   CAPTURED*  A new log has been made, the old one ended with a link to it, and the names noted at
+ *              the moment of the switch. A log that is blank serves as the new one.
+ *   SAVED      Each filter is in a snapshot or in the manifest's draft, and all of those are
+ *              synced. So is the new log, as far as the snapshots may have seen it.
+ *   PUBLISHED  The draft has been renamed into place, and the old files are swept.
+ *
+ * The rename is the commit point; until then the old manifest is whole. After a failure in any
+ * stage the new snapshots are removed, and it is tried again later. */
+#include "daemon/persist/checkpoint.h"
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "daemon/base/messages.h"
+#include "daemon/persist/undo.h"
 
 enum {
     LEAST_LOG_BYTES = 8 << 20,
@@ -16,8 +29,20 @@ enum {
     RETRY_DOUBLINGS = 4
 };
 
+/* What lasts from one checkpoint to the next. All but `wanted` is the loop's own. */
+struct sf_checkpoints {
+    struct sf_persist *persist;
+    struct sf_job job;
+    atomic_bool wanted;
+    bool queued;
+    unsigned failures; /* in a row */
+    uint64_t retry_at; /* by the steady clock */
+    uint64_t count, last_at;
+};
+
+/* A name as it was captured. It holds references to `named` and `ref`. */
 struct item {
-    struct sf_slot *slot;
+    struct sf_entry *named;
     struct sf_filter_ref *ref;
     unsigned flags;
     uint64_t changes, expires_at;
@@ -26,69 +51,65 @@ struct item {
 };
 
 struct checkpoint {
-    struct sf_store *store;
+    struct sf_persist *persist;
+    enum { UNBEGUN, BEGUN, CAPTURED, SAVED, PUBLISHED } stage;
     enum sf_status status;
     struct sf_error error;
     bool log_is_blank;
     bool log_is_linked; /* to the next one, by its last record */
-    struct sf_rotation rotation;
-    uint64_t reversals; /* as they stood when the names were noted */
+    uint64_t rollbacks; /* as they stood at the capture */
     bool disk_is_full, reclaims;
     struct sf_superseded *superseded;
 
     struct item *items;
     size_t count, described;
-    struct sf_stamp stamp;    /* its offset is that of `pending` */
-    struct sf_buffer pending; /* manifest not yet written */
-    struct sf_numbers snapshots;
+    struct sf_buffer unwritten;     /* of the manifest */
+    struct sf_record_origin origin; /* of the first of those bytes */
+    struct sf_numbers snapshots;    /* that the manifest names */
 };
 
 /* ---- Steps on the loop ---- */
 
-static void look_at_log(void *argument)
-{
-    struct checkpoint *c = argument;
-    c->log_is_blank = sf_log_is_blank(&c->store->log);
-}
-
 static void capture(struct checkpoint *c)
 {
-    struct sf_store *store = c->store;
-    c->stamp.time = sf_store_now(store);
-    c->reversals = store->pending.reversals;
-    c->items = sf_calloc(store->catalog.count + 1, sizeof *c->items);
-    if (c->items == NULL)
+    struct sf_catalog *catalog = c->persist->catalog;
+    SF_ASSERT(c->stage == BEGUN && sf_log_is_blank(c->persist->log));
+    c->origin.time = sf_catalog_now(catalog);
+    c->rollbacks = sf_undo_rollbacks(c->persist);
+    size_t count = sf_catalog_count(catalog);
+    c->items = sf_calloc(count + 1, sizeof *c->items);
+    if (c->items == NULL) {
         c->status = sf_explain(&c->error, SF_NO_MEMORY);
-
-    for (; c->status == SF_OK && c->count < store->catalog.count; c->count++) {
-        struct sf_slot *slot = store->catalog.sorted[c->count];
-        struct sf_filter_ref *ref = slot->ref;
-        slot->references++;
-        ref->references++;
-        c->items[c->count] = (struct item){.slot = slot,
+        return;
+    }
+    for (; c->count < count; c->count++) {
+        struct sf_entry *named = sf_catalog_at(catalog, c->count);
+        struct sf_filter_ref *ref = sf_ref_take(named);
+        named->references++;
+        c->items[c->count] = (struct item){.named = named,
                                            .ref = ref,
                                            .flags = ref->flags,
                                            .changes = ref->changes,
-                                           .expires_at = slot->entry.expires_at};
+                                           .expires_at = named->expires_at};
         if (ref->changes == ref->saved_changes)
             c->items[c->count].saved = ref->saved;
     }
+    c->stage = CAPTURED;
 }
 
-/* A log that is blank can serve as the new one. */
-static bool begin(void *argument)
+static bool try_to_begin(void *argument)
 {
     struct checkpoint *c = argument;
-    struct sf_checkpoints *all = &c->store->checkpoints;
-    const struct sf_log *log = &c->store->log;
-    all->wanted = true;
+    struct sf_persist *persist = c->persist;
+    persist->checkpoints->wanted = true;
+    c->disk_is_full = sf_log_is_refusing(persist->log);
     /* While the checkpoint borrows the reserve, changes under way would fail: let them end. */
-    if (log->refusing && (log->settled < log->appended || c->store->pending.series != NULL))
+    if (c->disk_is_full && (!sf_log_is_settled(persist->log) || sf_undo_series_count(persist) > 0))
         return false;
-    SF_SWAP(bool, c->reclaims, all->reclaimable);
-    c->disk_is_full = log->refusing;
-    SF_SWAP(struct sf_superseded *, c->superseded, all->superseded);
-    look_at_log(c);
+    SF_SWAP(bool, c->reclaims, persist->snapshots.reclaimable);
+    SF_SWAP(struct sf_superseded *, c->superseded, persist->snapshots.superseded);
+    c->stage = BEGUN;
+    c->log_is_blank = sf_log_is_blank(persist->log);
     if (c->log_is_blank)
         capture(c);
     return true;
@@ -97,132 +118,132 @@ static bool begin(void *argument)
 static void end_log(void *argument)
 {
     struct checkpoint *c = argument;
-    struct sf_log *log = &c->store->log;
     /* A broken log needs no link: the next one stays blank until the manifest names it. */
-    c->log_is_linked = sf_log_broken(log) == NULL;
+    c->log_is_linked = sf_log_broken(c->persist->log) == NULL;
     if (c->log_is_linked)
-        c->status = sf_pending_note(c->store, SF_RECORD_NEXT, &c->error);
-    log->ending = true;
+        c->status = sf_undo_note(c->persist, SF_RECORD_NEXT, &c->error);
+    sf_log_end_file(c->persist->log);
 }
 
-static bool switch_log(void *argument)
+static bool try_to_switch_log(void *argument)
 {
     struct checkpoint *c = argument;
-    struct sf_log *log = &c->store->log;
-    if (log->settled < log->appended)
+    struct sf_log *log = c->persist->log;
+    if (!sf_log_is_settled(log))
         return false;
-    if (c->status == SF_OK && c->log_is_linked && log->write.cause != 0)
-        c->status = SF_FAIL(&c->error, SF_IO, "%s", log->write_failure.message);
-    if (c->status == SF_OK) {
-        sf_log_switch(log, &c->rotation);
+    if (c->status == SF_OK && c->log_is_linked)
+        c->status = sf_log_check_last_write(log, &c->error);
+    sf_log_go_on(log, c->status == SF_OK);
+    if (c->status == SF_OK)
         capture(c);
-    }
-    log->ending = false;
-    sf_store_resume(c->store);
+    sf_persist_resume(c->persist);
     return true;
-}
-
-/* A snapshot may have caught a change that was then undone, and no record would put that right. */
-static void check_reversals(void *argument)
-{
-    struct checkpoint *c = argument;
-    look_at_log(c);
-    if (c->reversals != c->store->pending.reversals)
-        c->status = SF_FAIL(&c->error, SF_IO, "a change was undone while the filters were saved");
 }
 
 static void end_record(struct checkpoint *c, size_t start)
 {
-    struct sf_stamp stamp = c->stamp;
-    stamp.offset += start;
-    sf_record_end(&c->pending, start, &stamp);
+    struct sf_record_origin origin = c->origin;
+    origin.offset += start;
+    sf_record_end(&c->unwritten, start, &origin);
 }
 
 /* Adds records to the manifest for a slice of the items, or until one needs a snapshot first. */
 static void describe_items(void *argument)
 {
     struct checkpoint *c = argument;
-    for (; c->described < c->count && c->pending.len < SLICE_BYTES; c->described++) {
+    for (; c->described < c->count && c->unwritten.len < SLICE_BYTES; c->described++) {
         const struct item *item = &c->items[c->described];
         if (item->saved.number == 0 && !sf_snapshot_is_small(item->ref->filter))
             return;
-        size_t start = sf_record_begin(&c->pending, sf_snapshot_record_type(item->saved),
-                                       item->flags, item->slot->entry.name);
-        sf_snapshot_record_body(item->ref, item->saved, &c->pending);
+        size_t start = sf_record_begin(&c->unwritten, sf_snapshot_record_type(item->saved),
+                                       item->flags, item->named->name);
+        sf_snapshot_record_body(item->ref, item->saved, &c->unwritten);
         end_record(c, start);
         if (item->expires_at != 0) {
-            start = sf_record_begin(&c->pending, SF_RECORD_EXPIRY, 0, item->slot->entry.name);
-            sf_record_number(&c->pending, item->expires_at);
+            start = sf_record_begin(&c->unwritten, SF_RECORD_EXPIRY, 0, item->named->name);
+            sf_record_number(&c->unwritten, item->expires_at);
             end_record(c, start);
         }
     }
 }
 
+/* A snapshot may have caught a change that was then undone, and no record would put that right. */
+static void check_rollbacks(void *argument)
+{
+    struct checkpoint *c = argument;
+    c->log_is_blank = sf_log_is_blank(c->persist->log);
+    if (c->rollbacks != sf_undo_rollbacks(c->persist))
+        c->status = SF_FAIL(&c->error, SF_IO, "a change was undone while the filters were saved");
+}
+
 static void note_success(struct checkpoint *c)
 {
-    struct sf_checkpoints *all = &c->store->checkpoints;
+    struct sf_checkpoints *all = c->persist->checkpoints;
+    struct sf_snapshots *snapshots = &c->persist->snapshots;
     all->failures = 0;
     all->count++;
     all->last_at = sf_wall_clock() / 1000;
-    all->stale_bytes = 0;
-    all->spared_files = c->store->pins.log != 0;
-    all->file_bytes = c->stamp.offset;
+    snapshots->stale_bytes = 0;
+    snapshots->spared = snapshots->pins.log != 0;
+    snapshots->file_bytes = c->origin.offset;
     for (size_t i = 0; i < c->count; i++) {
         const struct item *item = &c->items[i];
+        SF_ASSERT(item->changes <= item->ref->changes);
         item->ref->saved = item->saved;
         item->ref->saved_changes = item->changes;
-        all->file_bytes += item->saved.bytes;
+        snapshots->file_bytes += item->saved.bytes;
     }
-    sf_log_forget_earlier(&c->store->log);
+    sf_log_forget_earlier(c->persist->log);
 }
 
 static void plan_retry(struct checkpoint *c)
 {
-    struct sf_checkpoints *all = &c->store->checkpoints;
-    if (all->failures == 0 && c->store->serving)
+    struct sf_checkpoints *all = c->persist->checkpoints;
+    if (all->failures == 0 && c->persist->workers->serving)
         sf_warn("no snapshot was taken: %s", c->error.message);
     all->retry_at =
         sf_steady_clock() + ((uint64_t)RETRY_MS << SF_MIN(all->failures, RETRY_DOUBLINGS));
     all->failures++;
     /* Should a write of the log fail, another try may succeed by borrowing the reserve. */
-    all->reclaimable |= c->reclaims && !c->disk_is_full;
+    c->persist->snapshots.reclaimable |= c->reclaims && !c->disk_is_full;
 }
 
 static void end_checkpoint(void *argument)
 {
     struct checkpoint *c = argument;
+    SF_ASSERT((c->status == SF_OK) == (c->stage == PUBLISHED));
     if (c->status == SF_OK)
         note_success(c);
     else
         plan_retry(c);
     for (size_t i = 0; i < c->count; i++) {
-        sf_ref_release(c->store, c->items[i].ref);
-        sf_slot_release(c->items[i].slot);
+        sf_ref_drop(c->persist->catalog, c->items[i].ref);
+        sf_named_release(c->items[i].named);
     }
-    c->store->checkpoints.wanted = false;
-    sf_store_resume(c->store);
+    c->persist->checkpoints->wanted = false;
+    sf_persist_resume(c->persist);
 }
 
 /* ---- The job ---- */
 
 static void start_new_log(struct checkpoint *c)
 {
-    struct sf_store *store = c->store;
-    c->status = sf_log_prepare_rotation(&store->log, &c->rotation, &c->error);
+    struct sf_persist *persist = c->persist;
+    c->status = sf_log_prepare_rotation(persist->log, &c->error);
     if (c->status != SF_OK)
         return;
-    sf_workers_hop(&store->workers, end_log, c);
-    sf_workers_await(&store->workers, switch_log, c);
-    sf_log_finish_rotation(&store->log, &c->rotation);
+    sf_workers_hop(persist->workers, end_log, c);
+    sf_workers_await(persist->workers, try_to_switch_log, c);
+    sf_log_finish_rotation(persist->log);
 }
 
 static enum sf_status flush(struct checkpoint *c, struct sf_draft *manifest)
 {
-    if (c->pending.failed)
+    if (c->unwritten.failed)
         return sf_explain(&c->error, SF_NO_MEMORY);
-    enum sf_status status = sf_draft_write(manifest, sf_buffer_span(&c->pending), &c->error);
-    c->stamp.offset += c->pending.len;
-    c->pending.len = 0;
+    enum sf_status status = sf_draft_write(manifest, sf_buffer_span(&c->unwritten), &c->error);
+    c->origin.offset += c->unwritten.len;
+    c->unwritten.len = 0;
     return status;
 }
 
@@ -230,10 +251,12 @@ static enum sf_status write_filters(struct checkpoint *c, struct sf_draft *manif
 {
     enum sf_status status = SF_OK;
     while (status == SF_OK && c->described < c->count) {
-        sf_workers_hop(&c->store->workers, describe_items, c);
-        if (c->described < c->count && c->pending.len < SLICE_BYTES) {
+        sf_workers_hop(c->persist->workers, describe_items, c);
+        if (c->described < c->count && c->unwritten.len < SLICE_BYTES) {
             struct item *item = &c->items[c->described];
-            status = sf_snapshot_write(c->store, item->ref->filter, true, &item->saved, &c->error);
+            SF_ASSERT(item->saved.number == 0);
+            status =
+                sf_snapshot_write(c->persist, item->ref->filter, true, &item->saved, &c->error);
             item->rewritten = true;
         } else {
             status = flush(c, manifest);
@@ -247,141 +270,197 @@ static enum sf_status write_filters(struct checkpoint *c, struct sf_draft *manif
 
 static enum sf_status write_manifest(struct checkpoint *c, struct sf_draft *manifest)
 {
-    struct sf_store *store = c->store;
-    sf_record_file_header(&c->pending, 0);
-    size_t start = sf_record_begin(&c->pending, SF_RECORD_BEGIN, 0, sf_span_of(""));
+    struct sf_persist *persist = c->persist;
+    sf_record_file_header(&c->unwritten, 0);
+    size_t start = sf_record_begin(&c->unwritten, SF_RECORD_BEGIN, 0, sf_span_of(""));
     for (enum sf_secret which = 0; which < SF_SECRETS; which++)
-        sf_record_number(&c->pending, store->secrets[which]);
-    sf_record_number(&c->pending, store->log.number);
+        sf_record_number(&c->unwritten, sf_catalog_secret(persist->catalog, which));
+    sf_record_number(&c->unwritten, sf_log_number(persist->log));
     end_record(c, start);
 
     enum sf_status status = write_filters(c, manifest);
     if (status != SF_OK)
         return status;
-    end_record(c, sf_record_begin(&c->pending, SF_RECORD_SEAL, 0, sf_span_of("")));
+    end_record(c, sf_record_begin(&c->unwritten, SF_RECORD_SEAL, 0, sf_span_of("")));
     status = flush(c, manifest);
-    /* Some file systems tell of a full disk only here, while the snapshots can still be removed. */
-    if (status == SF_OK && sf_fs.sync(manifest->fd) != 0)
-        status = SF_FAIL_ERRNO(&c->error, "cannot sync %s", manifest->path);
-    if (status == SF_OK && c->snapshots.count > 0)
-        status = sf_directory_sync(store->settings.data_dir, &c->error);
-
     if (status != SF_OK)
         return status;
+    /* Some file systems tell of a full disk only here, while the snapshots can still be removed. */
+    if (sf_fs.sync(manifest->fd) != 0)
+        return SF_FAIL_ERRNO(&c->error, "cannot sync %s", manifest->path);
+    return c->snapshots.count > 0 ? sf_directory_sync(persist->settings.directory, &c->error)
+                                  : SF_OK;
+}
 
-    /* The snapshots hold some of the new log's changes, so those must be durable first. */
-    sf_pending_await(store);
-    sf_workers_hop(&store->workers, check_reversals, c);
-    return c->status != SF_OK || c->log_is_blank ? c->status : sf_log_sync(&store->log, &c->error);
+/* The snapshots hold some of the new log's changes, so those must be durable before they count. */
+static enum sf_status sync_new_log(struct checkpoint *c)
+{
+    sf_undo_await(c->persist);
+    sf_workers_hop(c->persist->workers, check_rollbacks, c);
+    if (c->status != SF_OK || c->log_is_blank)
+        return c->status;
+    return sf_log_sync(c->persist->log, &c->error);
+}
+
+static enum sf_status save(struct checkpoint *c, struct sf_draft *manifest)
+{
+    SF_ASSERT(c->stage == CAPTURED);
+    enum sf_status status = write_manifest(c, manifest);
+    if (status == SF_OK)
+        status = sync_new_log(c);
+    if (status == SF_OK) {
+        SF_ASSERT(c->described == c->count && c->unwritten.len == 0);
+        c->stage = SAVED;
+        return SF_OK;
+    }
+    /* Only now: after a later failure either manifest may be the one that lasts. */
+    for (size_t i = 0; i < c->count; i++)
+        if (c->items[i].rewritten)
+            sf_snapshot_remove(c->persist, c->items[i].saved);
+    return status;
 }
 
 static enum sf_status publish(struct checkpoint *c)
 {
-    struct sf_path path = sf_directory_path(c->store->settings.data_dir, SF_FILE_MANIFEST, 0);
+    struct sf_persist *persist = c->persist;
+    struct sf_path path = sf_directory_path(persist->settings.directory, SF_FILE_MANIFEST, 0);
     struct sf_draft manifest;
     enum sf_status status = sf_draft_begin(&manifest, path.text, SF_PRIVATE_FILE, &c->error);
     if (status != SF_OK)
         return status;
-    status = write_manifest(c, &manifest);
-    /* After a later failure either manifest may be the one that lasts, so all files must stay. */
-    for (size_t i = 0; status != SF_OK && i < c->count; i++)
-        if (c->items[i].rewritten)
-            sf_snapshot_remove(c->store, c->items[i].saved);
-    return sf_draft_end(&manifest, status, &c->error);
+    status = sf_draft_end(&manifest, save(c, &manifest), &c->error);
+    if (status != SF_OK)
+        return status;
+
+    SF_ASSERT(c->stage == SAVED);
+    c->stage = PUBLISHED;
+    uint64_t log = sf_log_number(persist->log);
+    sf_sweep(persist->settings.directory, log, log, &c->snapshots, &persist->snapshots.pins);
+    return SF_OK;
 }
 
-static enum sf_status try_once(struct sf_store *store, bool *made_room, struct sf_error *error)
+static enum sf_status try_once(struct sf_persist *persist, bool *made_room, struct sf_error *error)
 {
-    struct checkpoint c = {.store = store};
-    sf_workers_await(&store->workers, begin, &c);
+    struct checkpoint c = {.persist = persist};
+    sf_workers_await(persist->workers, try_to_begin, &c);
     if (c.disk_is_full) {
-        sf_reserve_lend(&store->log.reserve);
-        sf_superseded_shrink(store, c.superseded);
+        sf_reserve_lend(&persist->reserve);
+        sf_superseded_shrink(persist, c.superseded);
     }
     if (!c.log_is_blank)
         start_new_log(&c);
     if (c.status == SF_OK)
         c.status = publish(&c);
-    if (c.status == SF_OK)
-        sf_sweep(store->settings.data_dir, store->log.number, store->log.number, &c.snapshots,
-                 &store->pins);
-    else
+    if (c.status != SF_OK)
         sf_error_set(error, "%s", c.error.message);
-    *made_room = c.status != SF_OK && !c.disk_is_full && sf_superseded_shrink(store, c.superseded);
-    (c.disk_is_full ? sf_reserve_repay : sf_reserve_take)(&store->log.reserve);
-    sf_workers_hop(&store->workers, end_checkpoint, &c);
+    *made_room =
+        c.status != SF_OK && !c.disk_is_full && sf_superseded_shrink(persist, c.superseded);
+    (c.disk_is_full ? sf_reserve_repay : sf_reserve_take)(&persist->reserve);
+    sf_workers_hop(persist->workers, end_checkpoint, &c);
     sf_superseded_free(c.superseded);
     free(c.items);
     free(c.snapshots.items);
-    sf_buffer_free(&c.pending);
+    sf_buffer_free(&c.unwritten);
     return c.status;
 }
 
-enum sf_status sf_checkpoint_run(struct sf_store *store, struct sf_error *error)
+enum sf_status sf_checkpoint_run(struct sf_persist *persist, struct sf_error *error)
 {
     bool made_room;
-    enum sf_status status = try_once(store, &made_room, error);
-    return made_room ? try_once(store, &made_room, error) : status;
+    enum sf_status status = try_once(persist, &made_room, error);
+    return made_room ? try_once(persist, &made_room, error) : status;
 }
 
 /* ---- When to checkpoint ---- */
 
-void sf_checkpoint_yield(struct sf_store *store)
+void sf_checkpoint_yield(struct sf_persist *persist)
 {
-    if (store->checkpoints.wanted && !store->stopping)
-        sf_checkpoint_run(store, NULL);
+    if (persist->checkpoints->wanted && !persist->workers->stopping)
+        sf_checkpoint_run(persist, NULL);
 }
 
 static void run_queued(struct sf_job *job)
 {
-    struct sf_store *store = SF_CONTAINER(job, struct sf_store, checkpoints.job);
-    pthread_mutex_lock(&store->task_lock);
-    sf_checkpoint_yield(store);
-    pthread_mutex_unlock(&store->task_lock);
+    struct sf_persist *persist = SF_CONTAINER(job, struct sf_checkpoints, job)->persist;
+    pthread_mutex_lock(&persist->job_lock);
+    sf_checkpoint_yield(persist);
+    pthread_mutex_unlock(&persist->job_lock);
 }
 
 static void end_queued(struct sf_job *job)
 {
-    struct sf_store *store = SF_CONTAINER(job, struct sf_store, checkpoints.job);
-    store->checkpoints.queued = false;
-    sf_checkpoint_consider(store, store->checkpoints.wanted);
+    struct sf_checkpoints *all = SF_CONTAINER(job, struct sf_checkpoints, job);
+    all->queued = false;
+    (all->wanted ? sf_checkpoint_want : sf_checkpoint_consider)(all->persist);
 }
 
-static uint64_t allowance(const struct sf_store *store)
+struct sf_checkpoints *sf_checkpoints_new(struct sf_persist *persist)
+{
+    struct sf_checkpoints *all = sf_malloc(sizeof *all);
+    if (all != NULL)
+        *all = (struct sf_checkpoints){persist, .job = {.run = run_queued, .end = end_queued}};
+    return all;
+}
+
+/* The bytes that the log and stale snapshots may reach. */
+static uint64_t allowance(const struct sf_persist *persist)
 {
     /* Replay is several times slower than reading a snapshot, so a lull is used to shorten it. */
-    uint64_t bytes = sf_store_memory(store);
-    return SF_MAX(store->upkeep.quiet_ticks >= LULL_TICKS ? bytes / 4 : bytes, LEAST_LOG_BYTES);
+    uint64_t bytes = sf_catalog_memory(persist->catalog);
+    return SF_MAX(persist->quiet_ticks >= LULL_TICKS ? bytes / 4 : bytes, LEAST_LOG_BYTES);
 }
 
-static bool is_due(const struct sf_store *store)
+static bool is_due(const struct sf_persist *persist)
 {
-    const struct sf_checkpoints *all = &store->checkpoints;
-    /* On a full disk it is worth a try only once something has been dropped. */
-    if (store->log.refusing && sf_log_broken(&store->log) == NULL)
-        return all->reclaimable;
-    if (sf_log_broken(&store->log) == NULL &&
-        sf_log_bytes(&store->log) + all->stale_bytes <= allowance(store))
-        return false;
+    const struct sf_checkpoints *all = persist->checkpoints;
+    if (sf_log_broken(persist->log) == NULL) {
+        /* On a full disk it is worth a try only once something has been dropped. */
+        if (sf_log_is_refusing(persist->log))
+            return persist->snapshots.reclaimable;
+        if (sf_log_bytes(persist->log) + persist->snapshots.stale_bytes <= allowance(persist))
+            return false;
+    }
     return all->failures == 0 || sf_steady_clock() >= all->retry_at;
 }
 
-void sf_checkpoint_consider(struct sf_store *store, bool regardless)
+void sf_checkpoint_consider(struct sf_persist *persist)
 {
-    struct sf_checkpoints *all = &store->checkpoints;
-    if (!store->serving || store->stopping || !sf_log_is_open(&store->log) ||
-        !(regardless || is_due(store)))
-        return;
-    all->wanted = true;
-    if (!all->queued) {
-        all->queued = true;
-        all->job = (struct sf_job){.run = run_queued, .end = end_queued};
-        sf_workers_push(&store->workers, SF_LANE_TASKS, &all->job);
-    }
+    if (is_due(persist))
+        sf_checkpoint_want(persist);
 }
 
-bool sf_checkpoint_overdue(const struct sf_store *store)
+void sf_checkpoint_want(struct sf_persist *persist)
 {
-    return store->checkpoints.wanted && store->checkpoints.failures == 0 &&
-           sf_log_bytes(&store->log) > SF_MAX(3 * sf_store_memory(store), LEAST_OVERDUE_BYTES);
+    struct sf_checkpoints *all = persist->checkpoints;
+    if (!sf_workers_in_service(persist->workers) || !sf_log_is_open(persist->log))
+        return;
+    all->wanted = true;
+    if (!all->queued)
+        sf_workers_push(persist->workers, SF_LANE_TASKS, &all->job);
+    all->queued = true;
+}
+
+bool sf_checkpoint_is_wanted(const struct sf_persist *persist)
+{
+    return persist->checkpoints->wanted;
+}
+
+bool sf_checkpoint_is_queued(const struct sf_persist *persist)
+{
+    return persist->checkpoints->queued;
+}
+
+bool sf_checkpoint_is_overdue(const struct sf_persist *persist)
+{
+    return persist->checkpoints->wanted && persist->checkpoints->failures == 0 &&
+           sf_log_bytes(persist->log) >
+               SF_MAX(3 * sf_catalog_memory(persist->catalog), LEAST_OVERDUE_BYTES);
+}
+
+void sf_checkpoint_report(const struct sf_persist *persist, const struct sf_report *report)
+{
+    const struct sf_checkpoints *all = persist->checkpoints;
+    sf_report_number(report, "snapshots", all->count);
+    sf_report_number(report, "snapshot_failures", all->failures);
+    sf_report_number(report, "last_snapshot", all->last_at);
 }

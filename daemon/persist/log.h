@@ -1,108 +1,38 @@
 /* The write-ahead log. Records gather on the loop, are written a batch at a time (group commit),
- * and are synced on a worker. An LSN, or log sequence number, counts records since the daemon
- * started; a position counts the bytes of all log files.
+ * and are synced on a worker. An LSN counts records since the daemon started.
  *
  * A failed write is rolled back, with every record appended since, and the next may succeed. A
  * failed sync is never tried again, since the kernel may have dropped the pages and would then
  * report success: the log is broken until a checkpoint has made it needless. */
-#ifndef SF_DISK_LOG_H
-#define SF_DISK_LOG_H
+#ifndef SF_PERSIST_LOG_H
+#define SF_PERSIST_LOG_H
 
 #include "common/datadir/record.h"
-#include "daemon/base/workers.h"
+#include "daemon/persist/persist.h"
 #include "daemon/persist/reserve.h"
 
-#include <stdatomic.h>
+struct sf_log;
 
-enum sf_fsync { SF_FSYNC_EVERYSEC, SF_FSYNC_ALWAYS, SF_FSYNC_NO };
-extern const char *const sf_fsync_names[];
+/* ---- Its life ---- */
 
-struct sf_log_settings {
-    const char *directory;
-    enum sf_fsync fsync;
-    /* The records up to `lsn` are as safe as `fsync` asks, or with `failure` never will be. */
-    void (*settled)(void *context, uint64_t lsn, const struct sf_error *failure); /* optional */
-    void *context;
-};
-
-struct sf_log_batch {
-    struct sf_buffer bytes;
-    bool needs_room; /* it has a record that frees no disk space, so it may not use the reserve */
-};
-
-/* One write of a batch. It touches nothing of the loop's, so the loop may run meanwhile. */
-struct sf_log_write {
-    struct sf_log_batch batch;
-    uint64_t last;   /* the LSN of its last record */
-    uint64_t offset; /* where the file ended before it */
-    int cause;       /* the errno of its failure, or 0 */
-    bool stuck;      /* it failed, and so did truncating the file back to `offset` */
-    uint64_t landed; /* if stuck: how many of its bytes are in the file */
-};
-
-struct sf_log {
-    struct sf_log_settings settings;
-    struct sf_workers *workers; /* NULL: nothing is synced in the background */
-    struct sf_reserve reserve;
-
-    /* Changed on the loop with `sync_lock` held and no write under way. */
-    int fd; /* -1: the log is not open, as without --data-dir */
-    uint64_t number;
-    uint64_t file_start; /* the position of this file's first byte */
-
-    /* The loop's own. */
-    struct sf_log_batch pending;
-    size_t record_start; /* in `pending`, of the record being made */
-    struct sf_log_write write;
-    uint64_t appended;      /* the LSN of the last record */
-    uint64_t settled;       /* the last LSN that was written or rolled back */
-    uint64_t announced;     /* the last LSN passed to settings.settled */
-    uint64_t earlier_bytes; /* in the logs before this one that recovery would read */
-    uint64_t warned_at;
-    bool warning_stands;  /* a failed write was logged, and no recovery since */
-    bool ending;          /* the file has its last record; appends wait for sf_log_switch */
-    bool refusing;        /* a write failed, and none that needs room has succeeded since */
-    bool cannot_truncate; /* a write was stuck, so the log is broken */
-    bool has_torn_tail;   /* the present file ends with a stuck write */
-    struct sf_error write_failure;
-
-    pthread_mutex_t sync_lock;
-    _Atomic uint64_t written, synced; /* positions */
-    atomic_bool sync_failed;
-    struct sf_error sync_failure; /* set before the flag */
-
-    uv_timer_t timer;
-    struct {
-        struct sf_job job;
-        bool running;
-        uint64_t lsn;
-        enum sf_status status;
-        struct sf_error error;
-    } background;
-};
-
-void sf_log_init(struct sf_log *log, uv_loop_t *loop, struct sf_log_settings settings);
-/* Makes an empty log durable under its name. Any thread. */
+/* A log that is not open, or NULL for lack of memory. It borrows all three. */
+struct sf_log *sf_log_new(const struct sf_persist_settings *settings, struct sf_workers *workers,
+                          struct sf_reserve *reserve);
+/* Makes an empty log file durable under its name. Any thread. */
 enum sf_status sf_log_create(const char *directory, uint64_t number, struct sf_error *error);
-/* Opens log `number` to append to it, truncated to `length` bytes. */
+/* Opens file `number` to append to it, truncated to `length` bytes. `earlier_bytes` are those of
+ * the files before it that recovery reads. */
 enum sf_status sf_log_open(struct sf_log *log, uint64_t number, uint64_t length,
                            uint64_t earlier_bytes, struct sf_error *error);
-/* Starts no more syncs in the background. */
-void sf_log_quiesce(struct sf_log *log);
-/* Call it once the workers have stopped. *log must last until the loop has closed the timer. */
-void sf_log_close(struct sf_log *log);
+/* Syncs the open log, and from now on does so in the background. It starts the standby. */
+enum sf_status sf_log_start(struct sf_log *log, struct sf_error *error);
+/* From now on a slow write holds up the loop. */
+void sf_log_stop_standby(struct sf_log *log);
+/* That, and it starts no more syncs. The loop must turn before the log is freed. */
+void sf_log_stop(struct sf_log *log);
+void sf_log_free(struct sf_log *log);
 
-static inline bool sf_log_is_open(const struct sf_log *log)
-{
-    return log->fd >= 0;
-}
-
-/* What recovery would have to read, once all is written. */
-uint64_t sf_log_bytes(const struct sf_log *log);
-/* Does the present file hold only its header, with no record on its way? */
-bool sf_log_is_blank(const struct sf_log *log);
-/* Why the log is broken, or NULL. Only a checkpoint can mend it. */
-const char *sf_log_broken(const struct sf_log *log);
+/* ---- Records ---- */
 
 /* Begin a record, add its body to the buffer returned, and append it. A failure leaves the log as
  * it was. `frees`: the record leads to freeing disk space, so it may use the reserve. */
@@ -110,34 +40,64 @@ struct sf_buffer *sf_log_begin(struct sf_log *log, enum sf_record_type type, uns
                                struct sf_span name);
 enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, struct sf_error *error);
 
-/* A write in three steps; the second may run while the standby thread has the loop. The last
- * returns the LSN up to which records are in the file. If that is short of `settled`, the rest were
- * rolled back, for the reason in `write_failure`. */
-void sf_log_start_write(struct sf_log *log);
-void sf_log_write(struct sf_log *log);
-uint64_t sf_log_end_write(struct sf_log *log);
-/* After a write: calls settings.settled, at once or under --fsync always after a sync. */
+/* Writes the records that have gathered; there must be some. Call it outside uv_run: while the
+ * daemon is in service the standby may run the loop meanwhile, and more records gather. Returns the
+ * last LSN that is in the file. If that is short of sf_log_settled, the rest are lost, for the
+ * reason in sf_log_write_failure. */
+uint64_t sf_log_write(struct sf_log *log);
+/* After a write: tells the listener's `settled`, at once or under --fsync always after a sync. */
 void sf_log_announce(struct sf_log *log);
-
 /* Returns once all that was written is durable. Call it in a job: on the loop it could deadlock
  * with a checkpoint that waits for the loop. */
 enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error);
 
-/* Log rotation in three steps, so that the loop never waits for the disk. Prepare and finish run
- * off the loop, and finish must follow every prepare that succeeded. */
-struct sf_rotation {
-    int fd; /* the new file's; after the switch, the old one's */
-    bool switched;
-    uint64_t position;
-};
+/* The LSN of the last record, and of the last that was written or lost. */
+uint64_t sf_log_appended(const struct sf_log *log);
+uint64_t sf_log_settled(const struct sf_log *log);
+/* Are the two the same? */
+bool sf_log_is_settled(const struct sf_log *log);
+/* The first of them, or 0 if the listener has been told of it. */
+uint64_t sf_log_unannounced(const struct sf_log *log);
 
-enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_rotation *rotation,
-                                       struct sf_error *error);
-/* The second step, on the loop. Every record must be settled. */
-void sf_log_switch(struct sf_log *log, struct sf_rotation *rotation);
-void sf_log_finish_rotation(struct sf_log *log, struct sf_rotation *rotation);
+/* ---- How it fares ---- */
 
-/* Call it when a checkpoint has made the earlier logs needless. It mends a broken, blank log. */
+bool sf_log_is_open(const struct sf_log *log);
+/* Must new records wait: for the next file, or for a slow write with a long backlog? */
+bool sf_log_is_busy(const struct sf_log *log);
+/* Has a write failed, and none that needs room succeeded since? The disk is probably full. */
+bool sf_log_is_refusing(const struct sf_log *log);
+/* Would a record that frees space, or one that does not, follow one of the other sort so closely
+ * that the two might be lost together? */
+bool sf_log_would_mix(const struct sf_log *log, bool frees);
+/* Why the log is broken, or NULL. Only a checkpoint can mend it. */
+const char *sf_log_broken(const struct sf_log *log);
+/* Of the latest write that failed. */
+const struct sf_error *sf_log_write_failure(const struct sf_log *log);
+/* SF_IO and that message if the very last write failed. */
+enum sf_status sf_log_check_last_write(const struct sf_log *log, struct sf_error *error);
+const struct sf_histogram *sf_log_write_times(const struct sf_log *log);
+
+/* ---- Files ---- */
+
+/* The present file's number. A job that has the job lock may ask too. */
+uint64_t sf_log_number(const struct sf_log *log);
+/* The bytes that have been written to it. */
+uint64_t sf_log_file_bytes(const struct sf_log *log);
+/* What recovery would have to read, once all is written. */
+uint64_t sf_log_bytes(const struct sf_log *log);
+/* Does the present file hold only its header, with no record on its way? */
+bool sf_log_is_blank(const struct sf_log *log);
+
+/* Rotation to the next file takes four steps, so that the loop never waits for the disk. The first
+ * and the last run in a job. If the first succeeds, all must follow. */
+enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_error *error);
+/* The present file has its last record, so the log is busy until the next step. */
+void sf_log_end_file(struct sf_log *log);
+/* Once it is settled: goes on in the next file, or else in the same one after all. */
+void sf_log_go_on(struct sf_log *log, bool in_next_file);
+void sf_log_finish_rotation(struct sf_log *log);
+
+/* Call it when a checkpoint has made the earlier files needless. It mends a broken, blank log. */
 void sf_log_forget_earlier(struct sf_log *log);
 
 #endif

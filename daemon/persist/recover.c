@@ -2,8 +2,8 @@
  * tell a crash's torn tail, which is cut off, from damage, which stops the start. */
 #include "daemon/persist/replay.h"
 
-#include "common/base/clock.h"
 #include "daemon/base/messages.h"
+#include "daemon/persist/change.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -16,7 +16,7 @@ static enum sf_status replay_until(struct sf_replay *replay, struct sf_reader *r
         struct sf_record record;
         enum sf_status status = sf_reader_next(reader, &record, reached, error);
         if (!*reached)
-            return status == SF_OK ? sf_replay_settle(replay, error) : status;
+            return status == SF_OK ? sf_replay_flush(replay, error) : status;
         status = sf_replay_record(replay, reader, &record, error);
         if (status != SF_OK)
             return status;
@@ -27,19 +27,29 @@ static enum sf_status replay_until(struct sf_replay *replay, struct sf_reader *r
     }
 }
 
+static enum sf_status replay_manifest(struct sf_replay *replay, struct sf_reader *reader,
+                                      struct sf_error *error)
+{
+    bool sealed;
+    enum sf_status status = replay_until(replay, reader, SF_RECORD_SEAL, &sealed, error);
+    if (status != SF_OK)
+        return status;
+    if (!sealed)
+        return sf_reader_damaged(reader, reader->offset, error);
+    if (replay->first_log == 0)
+        return sf_reader_damaged(reader, SF_FILE_HEADER_BYTES, error);
+    replay->persist->snapshots.file_bytes += reader->size;
+    /* A new manifest tells an older release at once that the directory is beyond it. */
+    replay->persist->needs_checkpoint |= reader->is_old;
+    return SF_OK;
+}
+
 static enum sf_status read_manifest(struct sf_replay *replay, struct sf_error *error)
 {
     struct sf_reader reader;
-    bool sealed = false;
-    enum sf_status status = sf_reader_open(&reader, replay->store->settings.data_dir, 0, error);
+    enum sf_status status = sf_reader_open(&reader, replay->persist->settings.directory, 0, error);
     if (status == SF_OK)
-        status = replay_until(replay, &reader, SF_RECORD_SEAL, &sealed, error);
-    if (status == SF_OK && !sealed)
-        status = sf_reader_damaged(&reader, reader.offset, error);
-    if (status == SF_OK && replay->first_log == 0)
-        status = sf_reader_damaged(&reader, SF_FILE_HEADER_BYTES, error);
-    replay->store->checkpoints.file_bytes += reader.size;
-    replay->store->checkpoints.manifest_is_old = reader.is_old;
+        status = replay_manifest(replay, &reader, error);
     sf_reader_close(&reader);
     return status;
 }
@@ -60,7 +70,7 @@ static enum sf_status look_beyond(struct sf_reader *reader, uint64_t point, stru
         status = sf_reader_next(reader, &record, &found, error);
         if (found) {
             beyond->records++;
-            beyond->vouch = record.stamp.synced > point;
+            beyond->vouch = record.origin.synced > point;
         } else if (status == SF_OK) {
             status = sf_reader_skip(reader, &hole, error);
         }
@@ -68,60 +78,82 @@ static enum sf_status look_beyond(struct sf_reader *reader, uint64_t point, stru
     return status;
 }
 
+static enum sf_status look_into_later_logs(const struct sf_replay *replay, uint64_t after,
+                                           struct beyond *beyond, struct sf_error *error)
+{
+    const struct sf_numbers *logs = &replay->survey.files[SF_FILE_LOG];
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < logs->count; i++) {
+        if (logs->items[i] <= after)
+            continue;
+        struct sf_reader later;
+        status = sf_reader_open(&later, replay->persist->settings.directory, logs->items[i], error);
+        if (status == SF_OK)
+            status = look_beyond(&later, 0, beyond, error);
+        sf_reader_close(&later);
+    }
+    return status;
+}
+
 /* A crash leaves a last record that is not whole. A power cut may also keep later writes and lose
  * earlier ones, but only such as were never synced, and where it does it leaves zeros. */
-static enum sf_status judge_end(struct sf_replay *replay, struct sf_reader *reader,
+static enum sf_status judge_end(const struct sf_replay *replay, struct sf_reader *reader,
                                 struct sf_error *error)
 {
     uint64_t end = reader->offset;
     bool hole;
     enum sf_status status = sf_reader_skip(reader, &hole, error);
-    if (status == SF_OK && !hole && reader->offset < reader->size)
+    if (status != SF_OK)
+        return status;
+    if (!hole && reader->offset < reader->size)
         return sf_reader_damaged(reader, end, error);
 
     struct beyond beyond = {0};
-    if (status == SF_OK)
-        status = look_beyond(reader, end, &beyond, error);
-    const struct sf_numbers *logs = &replay->survey.files[SF_FILE_LOG];
-    for (size_t i = 0; status == SF_OK && i < logs->count; i++) {
-        if (logs->items[i] <= reader->file)
-            continue;
-        struct sf_reader later;
-        status = sf_reader_open(&later, replay->store->settings.data_dir, logs->items[i], error);
-        if (status == SF_OK)
-            status = look_beyond(&later, 0, &beyond, error);
-        sf_reader_close(&later);
-    }
-    if (status == SF_OK && beyond.vouch)
+    if ((status = look_beyond(reader, end, &beyond, error)) != SF_OK ||
+        (status = look_into_later_logs(replay, reader->file, &beyond, error)) != SF_OK)
+        return status;
+    if (beyond.vouch)
         return sf_reader_damaged(reader, end, error);
-    if (status == SF_OK && (end < reader->size || beyond.records > 0))
+    if (end < reader->size || beyond.records > 0)
         sf_warn("%s: cutting a torn tail at offset %" PRIu64 ": %" PRIu64
                 " bytes of writes that a crash left unfinished",
                 reader->path.text, end, reader->size - end);
-    return status;
+    return SF_OK;
 }
 
+/* *end is where its sound records end, and *goes_on whether the last of them links to the next. */
+static enum sf_status replay_log(struct sf_replay *replay, struct sf_reader *reader, uint64_t *end,
+                                 bool *goes_on, struct sf_error *error)
+{
+    enum sf_status status = replay_until(replay, reader, SF_RECORD_NEXT, goes_on, error);
+    if (status != SF_OK)
+        return status;
+    *end = reader->offset;
+    if (!*goes_on)
+        return judge_end(replay, reader, error);
+    /* The last daemon may have died before syncing this log; new records call it durable. */
+    if (sf_fs.sync(reader->fd) != 0)
+        return SF_FAIL_ERRNO(error, "cannot sync %s", reader->path.text);
+    return SF_OK;
+}
+
+/* Leaves the last log open. */
 static enum sf_status read_logs(struct sf_replay *replay, struct sf_error *error)
 {
-    struct sf_store *store = replay->store;
+    struct sf_persist *persist = replay->persist;
     uint64_t earlier_bytes = 0;
     for (uint64_t number = replay->first_log;; number++) {
         struct sf_reader reader;
+        uint64_t end = 0;
         bool goes_on = false;
-        enum sf_status status = sf_reader_open(&reader, store->settings.data_dir, number, error);
+        enum sf_status status = sf_reader_open(&reader, persist->settings.directory, number, error);
         if (status == SF_OK)
-            status = replay_until(replay, &reader, SF_RECORD_NEXT, &goes_on, error);
-        uint64_t end = reader.offset;
-        if (status == SF_OK && !goes_on)
-            status = judge_end(replay, &reader, error);
-        /* The last daemon may have died before syncing this log; new records call it durable. */
-        if (status == SF_OK && goes_on && sf_fs.sync(reader.fd) != 0)
-            status = SF_FAIL_ERRNO(error, "cannot sync %s", reader.path.text);
+            status = replay_log(replay, &reader, &end, &goes_on, error);
         sf_reader_close(&reader);
         if (status != SF_OK)
             return status;
         if (!goes_on)
-            return sf_log_open(&store->log, number, end, earlier_bytes, error);
+            return sf_log_open(persist->log, number, end, earlier_bytes, error);
         earlier_bytes += end;
     }
 }
@@ -132,7 +164,7 @@ static bool is_unused(const struct sf_replay *replay)
     const struct sf_numbers *files = replay->survey.files;
     if (files[SF_FILE_MANIFEST].count > 0 || files[SF_FILE_SNAPSHOT].count > 0)
         return false;
-    struct sf_path first = sf_directory_path(replay->store->settings.data_dir, SF_FILE_LOG, 1);
+    struct sf_path first = sf_directory_path(replay->persist->settings.directory, SF_FILE_LOG, 1);
     struct stat status;
     return files[SF_FILE_LOG].count == 0 ||
            (files[SF_FILE_LOG].count == 1 && stat(first.text, &status) == 0 &&
@@ -141,25 +173,29 @@ static bool is_unused(const struct sf_replay *replay)
 
 static enum sf_status read_directory(struct sf_replay *replay, struct sf_error *error)
 {
-    struct sf_store *store = replay->store;
-    const char *directory = store->settings.data_dir;
-    enum sf_status status = read_manifest(replay, error);
-    if (status == SF_OK)
-        status = read_logs(replay, error);
-    sf_replay_find_secrets(replay);
+    struct sf_persist *persist = replay->persist;
+    const char *directory = persist->settings.directory;
+    enum sf_status status;
+    if ((status = read_manifest(replay, error)) != SF_OK ||
+        (status = read_logs(replay, error)) != SF_OK)
+        return status;
     /* Old files may go only once the manifest that was read is sure to be the one that lasts. */
-    if (status == SF_OK)
-        status = sf_directory_sync(directory, error);
-    if (status == SF_OK)
-        sf_sweep(directory, replay->first_log, store->log.number, &replay->snapshots, &store->pins);
-    /* The time of the last record stands for this moment, not for when recovery began. */
-    store->now_steady = sf_steady_clock();
-    return status;
+    if ((status = sf_directory_sync(directory, error)) != SF_OK)
+        return status;
+    sf_sweep(directory, replay->first_log, sf_log_number(persist->log), &replay->snapshots,
+             &persist->snapshots.pins);
+    /* Last, so that the latest record's time stands for this moment, not for when recovery began.
+     */
+    sf_replay_finish(replay);
+    /* After a failed sync, the last daemon's log may be only in the page cache. */
+    persist->needs_checkpoint |= sf_log_bytes(persist->log) > SF_FILE_HEADER_BYTES;
+    return SF_OK;
 }
 
-enum sf_status sf_store_recover(struct sf_store *store, struct sf_error *error)
+static enum sf_status recover(struct sf_persist *persist, struct sf_overrides overrides,
+                              struct sf_error *error)
 {
-    struct sf_replay replay = {.store = store};
+    struct sf_replay replay = {.persist = persist, .overrides = overrides};
     enum sf_status status = sf_replay_begin(&replay, error);
     if (status == SF_OK)
         status = is_unused(&replay) ? sf_replay_start_afresh(&replay, error)
@@ -169,6 +205,21 @@ enum sf_status sf_store_recover(struct sf_store *store, struct sf_error *error)
         sf_error_set(error,
                      "%s; nothing was changed: restore a backup, or keep what is readable with "
                      "`sepfilterd --data-dir %s --salvage`",
-                     error->message, store->settings.data_dir);
+                     error->message, persist->settings.directory);
     return status;
+}
+
+enum sf_status sf_persist_recover(struct sf_persist *persist, struct sf_overrides overrides,
+                                  struct sf_error *error)
+{
+    struct sf_catalog *catalog = persist->catalog;
+    enum sf_status status =
+        persist->settings.directory != NULL ? recover(persist, overrides, error) : SF_OK;
+    if (status != SF_OK)
+        return status;
+    sf_catalog_now(catalog);
+    /* A drop that fails is tried again once the daemon serves. */
+    for (size_t i = sf_catalog_count(catalog); i-- > 0;)
+        sf_persist_drop_if_expired(persist, sf_catalog_at(catalog, i), NULL);
+    return SF_OK;
 }

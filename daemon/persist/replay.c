@@ -1,14 +1,17 @@
 #include "daemon/persist/replay.h"
 
-#include "daemon/persist/snapshot.h"
+#include "common/filter/journal.h"
+#include "daemon/persist/change.h"
+#include "daemon/persist/checkpoint.h"
 
 #include <stdlib.h>
 
 enum sf_status sf_replay_begin(struct sf_replay *replay, struct sf_error *error)
 {
-    struct sf_store *store = replay->store;
-    enum sf_status status = sf_directory_survey(store->settings.data_dir, &replay->survey, error);
-    store->last_snapshot = sf_numbers_last(&replay->survey.files[SF_FILE_SNAPSHOT]);
+    struct sf_persist *persist = replay->persist;
+    enum sf_status status =
+        sf_directory_survey(persist->settings.directory, &replay->survey, error);
+    persist->snapshots.last_number = sf_numbers_last(&replay->survey.files[SF_FILE_SNAPSHOT]);
     return status;
 }
 
@@ -19,7 +22,7 @@ void sf_replay_end(struct sf_replay *replay)
     free(replay->snapshots.items);
 }
 
-enum sf_status sf_replay_settle(struct sf_replay *replay, struct sf_error *error)
+enum sf_status sf_replay_flush(struct sf_replay *replay, struct sf_error *error)
 {
     return sf_explain(error, sf_bulk_flush(&replay->bulk));
 }
@@ -29,38 +32,37 @@ static enum sf_status malformed(struct sf_error *error)
     return SF_FAIL(error, SF_CORRUPT, "a record is malformed");
 }
 
-/* A declaration may change the layout and the policy of a stored filter. */
-static const struct sf_filter_options *overrides_for(const struct sf_store *store,
+static const struct sf_filter_options *overrides_for(const struct sf_replay *replay,
                                                      struct sf_span name)
 {
-    const struct sf_declaration *declaration = sf_store_declaration(store, name);
-    return declaration != NULL ? &declaration->options : NULL;
+    const struct sf_overrides *overrides = &replay->overrides;
+    return overrides->find != NULL ? overrides->find(overrides->context, name) : NULL;
 }
 
 /* Takes the filter. */
-static enum sf_status bind_filter(struct sf_store *store, struct sf_span name,
+static enum sf_status bind_filter(struct sf_persist *persist, struct sf_span name,
                                   struct sf_filter *filter, unsigned flags, struct sf_span sources,
                                   struct sf_saved saved, struct sf_error *error)
 {
     struct sf_filter_ref *ref;
-    enum sf_status status = sf_ref_new(store, &ref, filter, flags, sources, error);
+    enum sf_status status = sf_ref_new(persist->catalog, &ref, filter, flags, sources, error);
     if (status != SF_OK)
         return status;
     ref->saved = saved;
-    status = sf_store_bind(store, name, ref, error);
-    sf_ref_release(store, ref);
+    status = sf_persist_bind(persist, name, ref, error);
+    sf_ref_drop(persist->catalog, ref);
     return status;
 }
 
 enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
                                 unsigned flags, struct sf_span sources, struct sf_error *error)
 {
-    struct sf_store *store = replay->store;
+    struct sf_persist *persist = replay->persist;
     struct sf_saved saved = {.number = snapshot};
     struct sf_filter *filter = NULL;
     enum sf_status status = sf_numbers_add(&replay->snapshots, snapshot, error);
     if (status == SF_OK)
-        status = sf_snapshot_read(store, &saved, overrides_for(store, name), &filter, error);
+        status = sf_snapshot_read(persist, &saved, overrides_for(replay, name), &filter, error);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", sf_quote(name).text);
     if (filter == NULL)
@@ -71,7 +73,7 @@ enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, u
     }
     if (status != SF_OK)
         saved = (struct sf_saved){0};
-    enum sf_status bound = bind_filter(store, name, filter, flags, sources, saved, error);
+    enum sf_status bound = bind_filter(persist, name, filter, flags, sources, saved, error);
     return bound != SF_OK ? bound : status;
 }
 
@@ -97,40 +99,39 @@ static enum sf_status replay_binding(struct sf_replay *replay, const struct sf_r
         return sf_replay_attach(replay, record->name, snapshot, record->flags, sources, error);
     }
     struct sf_filter *filter;
-    enum sf_status status =
-        sf_sepf_read(&filter, take_whole_body, &body, overrides_for(replay->store, record->name),
-                     SF_SEPF_WHOLE, error);
+    enum sf_status status = sf_sepf_read(&filter, take_whole_body, &body,
+                                         overrides_for(replay, record->name), SF_SEPF_WHOLE, error);
     if (status != SF_OK)
         return status;
-    return bind_filter(replay->store, record->name, filter, record->flags, sources,
+    return bind_filter(replay->persist, record->name, filter, record->flags, sources,
                        (struct sf_saved){0}, error);
 }
 
 static enum sf_status replay_change(struct sf_replay *replay, const struct sf_record *record,
                                     struct sf_error *error)
 {
-    struct sf_store *store = replay->store;
-    struct sf_slot *slot = sf_catalog_find(&store->catalog, record->name);
-    if (slot == NULL)
+    struct sf_persist *persist = replay->persist;
+    struct sf_entry *named = sf_catalog_find(persist->catalog, record->name);
+    if (named == NULL)
         return SF_FAIL(error, SF_CORRUPT, "a record is for the filter %s, which is not there",
                        sf_quote(record->name).text);
     if (record->type == SF_RECORD_DROP)
-        return sf_store_unbind(store, slot, error);
+        return sf_persist_drop(persist, named, error);
     if (record->type == SF_RECORD_RENAME)
-        return sf_store_move(store, slot, record->body, record->flags, error);
+        return sf_persist_rename(persist, named, record->body, record->flags, error);
     if (record->type == SF_RECORD_EXPIRY) {
         struct sf_span body = record->body;
         uint64_t at;
         if (!sf_record_take_number(&body, &at) || body.len > 0 || at > INT64_MAX)
             return malformed(error);
-        return sf_store_set_expiry(store, slot, at, error);
+        return sf_persist_set_expiry(persist, named, at, error);
     }
 
-    struct sf_filter_ref *ref = slot->ref;
+    struct sf_filter_ref *ref = named->ref;
     ref->changes++;
     if (ref->expires)
-        sf_filter_advance(ref->filter, record->stamp.time);
-    bool frugal = replay->salvaging || store->settings.max_memory > 0;
+        sf_filter_advance(ref->filter, record->origin.time);
+    bool frugal = replay->salvaging || sf_catalog_limit(persist->catalog) > 0;
     return sf_explain(error,
                       sf_journal_replay(ref->filter, record->body, frugal ? NULL : &replay->bulk));
 }
@@ -141,11 +142,14 @@ static enum sf_status replay_beginning(struct sf_replay *replay, const struct sf
 {
     struct sf_span body = record->body;
     size_t numbers = body.len / sizeof(uint64_t);
-    if (record->stamp.file != 0 || body.len % sizeof(uint64_t) != 0 || numbers < 2 ||
+    if (record->origin.file != 0 || body.len % sizeof(uint64_t) != 0 || numbers < 2 ||
         numbers > SF_SECRETS + 1)
         return malformed(error);
-    for (replay->secrets = 0; replay->secrets < numbers - 1; replay->secrets++)
-        sf_record_take_number(&body, &replay->store->secrets[replay->secrets]);
+    for (replay->secrets = 0; replay->secrets < numbers - 1; replay->secrets++) {
+        uint64_t secret = 0;
+        sf_record_take_number(&body, &secret);
+        sf_catalog_set_secret(replay->persist->catalog, (enum sf_secret)replay->secrets, secret);
+    }
     sf_record_take_number(&body, &replay->first_log);
     return SF_OK;
 }
@@ -176,43 +180,43 @@ static enum sf_status apply_record(struct sf_replay *replay, const struct sf_rec
 enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader *reader,
                                 const struct sf_record *record, struct sf_error *error)
 {
-    struct sf_store *store = replay->store;
-    enum sf_status status = sf_store_proceed(store, error);
+    enum sf_status status = sf_workers_proceed(replay->persist->workers, error);
     if (status != SF_OK)
         return status;
-    store->now = SF_MAX(store->now, record->stamp.time);
+    replay->time = SF_MAX(replay->time, record->origin.time);
     /* Any other record may free the filter that adds are waiting for. */
     if (record->type != SF_RECORD_CHANGES)
-        status = sf_replay_settle(replay, error);
+        status = sf_replay_flush(replay, error);
     if (status == SF_OK)
         status = apply_record(replay, record, error);
     if (status == SF_INVALID || status == SF_OVERFLOW)
         status = SF_CORRUPT;
-    return sf_reader_blame(reader, record->stamp.offset, status, error);
+    return sf_reader_blame(reader, record->origin.offset, status, error);
 }
 
-void sf_replay_find_secrets(const struct sf_replay *replay)
+void sf_replay_finish(const struct sf_replay *replay)
 {
-    struct sf_store *store = replay->store;
-    for (size_t i = store->catalog.count; i-- > 0;) {
+    struct sf_catalog *catalog = replay->persist->catalog;
+    sf_catalog_resume_time(catalog, replay->time);
+    for (size_t i = sf_catalog_count(catalog); i-- > 0;) {
         const struct sf_filter_options *options =
-            sf_filter_options(store->catalog.sorted[i]->entry.filter);
+            sf_filter_options(sf_catalog_at(catalog, i)->filter);
         if (!sf_options_given(options, SF_OPTION_SEED) &&
             sf_options_secret(options) >= replay->secrets)
-            store->secrets[sf_options_secret(options)] = options->seed;
+            sf_catalog_set_secret(catalog, sf_options_secret(options), options->seed);
     }
 }
 
 enum sf_status sf_replay_start_afresh(struct sf_replay *replay, struct sf_error *error)
 {
-    struct sf_store *store = replay->store;
+    struct sf_persist *persist = replay->persist;
     uint64_t last = sf_numbers_last(&replay->survey.files[SF_FILE_LOG]);
     uint64_t number = replay->salvaging ? SF_MAX(last, replay->first_log) + 1 : 1;
     if (number == 0)
         return SF_FAIL(error, SF_CORRUPT, "the logs in %s have run out of numbers",
-                       store->settings.data_dir);
-    enum sf_status status = sf_log_create(store->settings.data_dir, number, error);
+                       persist->settings.directory);
+    enum sf_status status = sf_log_create(persist->settings.directory, number, error);
     if (status == SF_OK)
-        status = sf_log_open(&store->log, number, SF_FILE_HEADER_BYTES, 0, error);
-    return status == SF_OK ? sf_checkpoint_run(store, error) : status;
+        status = sf_log_open(persist->log, number, SF_FILE_HEADER_BYTES, 0, error);
+    return status == SF_OK ? sf_checkpoint_run(persist, error) : status;
 }

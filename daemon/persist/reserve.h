@@ -1,7 +1,7 @@
 /* Disk space set aside for the writes that free more: without it, a full disk would refuse `drop`
  * too. It is allocated past the end of the lock file, which stays empty. Thread-safe. */
-#ifndef SF_DISK_RESERVE_H
-#define SF_DISK_RESERVE_H
+#ifndef SF_PERSIST_RESERVE_H
+#define SF_PERSIST_RESERVE_H
 
 #include <pthread.h>
 #include <stdbool.h>

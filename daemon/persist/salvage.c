@@ -59,7 +59,7 @@ static enum sf_status read_records(struct salvage *salvage, struct sf_reader *re
 static enum sf_status salvage_file(struct salvage *salvage, uint64_t file, struct sf_error *error)
 {
     struct sf_reader reader;
-    const char *directory = salvage->replay.store->settings.data_dir;
+    const char *directory = salvage->replay.persist->settings.directory;
     enum sf_status status =
         tolerate(salvage, sf_reader_open(&reader, directory, file, error), error);
     if (reader.fd < 0)
@@ -110,7 +110,7 @@ static enum sf_status adopt_orphans(struct salvage *salvage, struct sf_error *er
 static enum sf_status keep_originals(const struct sf_replay *replay, struct sf_path *aside,
                                      struct sf_error *error)
 {
-    const char *directory = replay->store->settings.data_dir;
+    const char *directory = replay->persist->settings.directory;
     snprintf(aside->text, sizeof aside->text, "%s/before-salvage-XXXXXX", directory);
     if (mkdtemp(aside->text) == NULL)
         return SF_FAIL_ERRNO(error, "cannot make a directory in %s", directory);
@@ -126,40 +126,48 @@ static enum sf_status keep_originals(const struct sf_replay *replay, struct sf_p
 }
 
 /* A lost record may have held a shape that keywords in later records rely on. */
-static void doubt_shapes(const struct sf_store *store)
+static void doubt_shapes(const struct sf_catalog *catalog)
 {
-    for (size_t i = 0; i < store->catalog.count; i++)
-        if (store->catalog.sorted[i]->ref->changes > 0)
-            sf_shapes_join(store->catalog.sorted[i]->entry.filter, NULL);
+    for (size_t i = 0; i < sf_catalog_count(catalog); i++) {
+        const struct sf_entry *named = sf_catalog_at(catalog, i);
+        if (named->ref->changes > 0)
+            sf_shapes_join(named->filter, NULL);
+    }
+}
+
+static enum sf_status read_everything(struct salvage *salvage, struct sf_error *error)
+{
+    enum sf_status status;
+    if ((status = salvage_file(salvage, 0, error)) != SF_OK ||
+        (status = salvage_logs(salvage, error)) != SF_OK ||
+        (salvage->records_lost && (status = adopt_orphans(salvage, error)) != SF_OK))
+        return status;
+    if (salvage->losses > 0)
+        doubt_shapes(salvage->replay.persist->catalog);
+    sf_replay_finish(&salvage->replay);
+    return SF_OK;
 }
 
 static enum sf_status rebuild(struct salvage *salvage, struct sf_error *error)
 {
     struct sf_replay *replay = &salvage->replay;
-    struct sf_store *store = replay->store;
+    enum sf_status status = sf_replay_begin(replay, error);
+    if (status != SF_OK)
+        return status;
     const struct sf_numbers *files = replay->survey.files;
-    if (files[SF_FILE_MANIFEST].count + files[SF_FILE_LOG].count + files[SF_FILE_SNAPSHOT].count ==
-        0)
-        return SF_FAIL(error, SF_INVALID, "%s holds no data", store->settings.data_dir);
+    if (files[SF_FILE_MANIFEST].count == 0 && files[SF_FILE_LOG].count == 0 &&
+        files[SF_FILE_SNAPSHOT].count == 0)
+        return SF_FAIL(error, SF_INVALID, "%s holds no data", replay->persist->settings.directory);
 
     struct sf_path aside;
-    enum sf_status status = salvage_file(salvage, 0, error);
-    if (status == SF_OK)
-        status = salvage_logs(salvage, error);
-    if (status == SF_OK && salvage->records_lost)
-        status = adopt_orphans(salvage, error);
-    if (salvage->losses > 0)
-        doubt_shapes(store);
-    sf_replay_find_secrets(replay);
-    if (status == SF_OK)
-        status = keep_originals(replay, &aside, error);
-    if (status == SF_OK)
-        status = sf_replay_start_afresh(replay, error);
-    if (status == SF_OK)
-        sf_say("salvaged %zu filters, passing over %" PRIu64
-               " damaged or unusable parts; the files as they were are in %s",
-               store->catalog.count, salvage->losses, aside.text);
-    return status;
+    if ((status = read_everything(salvage, error)) != SF_OK ||
+        (status = keep_originals(replay, &aside, error)) != SF_OK ||
+        (status = sf_replay_start_afresh(replay, error)) != SF_OK)
+        return status;
+    sf_say("salvaged %zu filters, passing over %" PRIu64
+           " damaged or unusable parts; the files as they were are in %s",
+           sf_catalog_count(replay->persist->catalog), salvage->losses, aside.text);
+    return SF_OK;
 }
 
 /* Run by root, it would leave private files that the daemon's own user cannot read. */
@@ -177,29 +185,25 @@ static enum sf_status check_owner(const char *directory, struct sf_error *error)
     return SF_OK;
 }
 
-enum sf_status sf_store_salvage(const char *data_dir, struct sf_error *error)
+enum sf_status sf_persist_salvage(const char *directory, struct sf_error *error)
 {
     struct sf_error ignored;
     if (error == NULL)
         error = &ignored;
-    enum sf_status status = check_owner(data_dir, error);
-    if (status != SF_OK)
+    struct sf_workers workers = {0}; /* they never start, so there is no loop */
+    struct sf_catalog *catalog;
+    enum sf_status status;
+    if ((status = check_owner(directory, error)) != SF_OK ||
+        (status = sf_catalog_new(&catalog, &workers, error)) != SF_OK)
         return status;
-    uv_loop_t loop;
-    int failure = uv_loop_init(&loop);
-    if (failure != 0)
-        return SF_FAIL(error, SF_IO, "cannot make an event loop: %s", uv_strerror(failure));
 
-    struct sf_store_settings settings = {.data_dir = data_dir};
+    struct sf_persist_settings settings = {.directory = directory};
     struct salvage salvage = {.replay.salvaging = true};
-    status = sf_store_new(&salvage.replay.store, &loop, &settings, NULL, error);
-    if (status == SF_OK) {
-        status = sf_replay_begin(&salvage.replay, error);
-        if (status == SF_OK)
-            status = rebuild(&salvage, error);
-        sf_replay_end(&salvage.replay);
-        sf_store_free(salvage.replay.store);
-    }
-    uv_loop_close(&loop);
+    status = sf_persist_new(&salvage.replay.persist, &settings, &workers, catalog, error);
+    if (status == SF_OK)
+        status = rebuild(&salvage, error);
+    sf_replay_end(&salvage.replay);
+    sf_persist_free(salvage.replay.persist);
+    sf_catalog_free(catalog);
     return status;
 }

@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/filter/edits.h"
+#include "daemon/persist/state.h"
 
 #include <fcntl.h>
 
@@ -9,13 +10,20 @@ enum {
     SMALL_ENTRIES = 512,
     SMALL_BYTES = 256 << 10,
     WORTH_SHRINKING_BYTES = 16 << 10,
+    WORTH_RETIRING_BYTES = 1 << 20,
     /* One sync of a whole large file would keep the log's syncs waiting behind it. */
     SYNC_EVERY_BYTES = 16 << 20
 };
 
-static struct sf_path snapshot_path(const struct sf_store *store, uint64_t number)
+struct sf_superseded {
+    struct sf_superseded *next;
+    uint64_t number;
+    struct sf_filter *empty; /* with the options of the filter that is gone */
+};
+
+static struct sf_path snapshot_path(const struct sf_persist *persist, uint64_t number)
 {
-    return sf_directory_path(store->settings.data_dir, SF_FILE_SNAPSHOT, number);
+    return sf_directory_path(persist->settings.directory, SF_FILE_SNAPSHOT, number);
 }
 
 bool sf_snapshot_is_small(const struct sf_filter *filter)
@@ -40,62 +48,62 @@ static void encode_piece(void *argument)
     stream->status = sf_sepf_encode(&stream->encoder, stream->filter, &stream->piece);
 }
 
-static enum sf_status write_pieces(struct sf_store *store, struct stream *stream, bool live, int fd,
-                                   struct sf_saved *saved, struct sf_error *error)
+static enum sf_status write_pieces(struct sf_persist *persist, struct stream *stream, bool live,
+                                   int fd, struct sf_saved *saved, struct sf_error *error)
 {
     uint64_t synced = 0;
     while (!stream->encoder.done) {
         if (live)
-            sf_workers_hop(&store->workers, encode_piece, stream);
+            sf_workers_hop(persist->workers, encode_piece, stream);
         else
             encode_piece(stream);
         enum sf_status status = sf_explain(error, stream->status);
         /* A checkpoint is finished even at the close, which would only have to repeat it. */
         if (status == SF_OK && !live)
-            status = sf_store_proceed(store, error);
+            status = sf_workers_proceed(persist->workers, error);
         if (status != SF_OK)
             return status;
 
         if (!sf_file_write(fd, sf_buffer_span(&stream->piece)))
             return SF_FAIL_ERRNO(error, "cannot write %s",
-                                 snapshot_path(store, saved->number).text);
+                                 snapshot_path(persist, saved->number).text);
         saved->bytes += stream->piece.len;
         if (stream->encoder.done || saved->bytes - synced >= SYNC_EVERY_BYTES) {
             if (sf_fs.sync(fd) != 0)
                 return SF_FAIL_ERRNO(error, "cannot sync %s",
-                                     snapshot_path(store, saved->number).text);
+                                     snapshot_path(persist, saved->number).text);
             synced = saved->bytes;
         }
     }
     return SF_OK;
 }
 
-enum sf_status sf_snapshot_write(struct sf_store *store, const struct sf_filter *filter, bool live,
-                                 struct sf_saved *saved, struct sf_error *error)
+enum sf_status sf_snapshot_write(struct sf_persist *persist, const struct sf_filter *filter,
+                                 bool live, struct sf_saved *saved, struct sf_error *error)
 {
-    struct sf_saved file = {.number = ++store->last_snapshot};
-    struct sf_path path = snapshot_path(store, file.number);
+    struct sf_saved file = {.number = ++persist->snapshots.last_number};
+    struct sf_path path = snapshot_path(persist, file.number);
     int fd = sf_fs.open(path.text, O_WRONLY | O_CREAT | O_EXCL, SF_PRIVATE_FILE);
     if (fd < 0)
         return SF_FAIL_ERRNO(error, "cannot create %s", path.text);
 
     struct stream stream = {.filter = filter, .encoder = {.with_edits = true}};
-    enum sf_status status = write_pieces(store, &stream, live, fd, &file, error);
+    enum sf_status status = write_pieces(persist, &stream, live, fd, &file, error);
     sf_buffer_free(&stream.piece);
     if (sf_fs.close(fd) != 0 && status == SF_OK)
         status = SF_FAIL_ERRNO(error, "cannot close %s", path.text);
     if (status == SF_OK)
         *saved = file;
     else
-        sf_snapshot_remove(store, file);
+        sf_snapshot_remove(persist, file);
     return status;
 }
 
 /* A file that cannot be removed is left to sf_sweep. */
-void sf_snapshot_remove(const struct sf_store *store, struct sf_saved saved)
+void sf_snapshot_remove(const struct sf_persist *persist, struct sf_saved saved)
 {
     if (saved.number != 0)
-        sf_fs.unlink(snapshot_path(store, saved.number).text);
+        sf_fs.unlink(snapshot_path(persist, saved.number).text);
 }
 
 static void encode_whole(const struct sf_filter *filter, struct sf_buffer *out)
@@ -107,9 +115,10 @@ static void encode_whole(const struct sf_filter *filter, struct sf_buffer *out)
 }
 
 /* Short of memory, the file simply stays as it is. */
-void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *ref)
+void sf_snapshot_supersede(void *context, const struct sf_filter_ref *ref)
 {
-    store->checkpoints.stale_bytes += ref->saved.bytes;
+    struct sf_snapshots *snapshots = context;
+    snapshots->stale_bytes += ref->saved.bytes;
     struct sf_superseded *made =
         ref->saved.bytes >= WORTH_SHRINKING_BYTES ? sf_malloc(sizeof *made) : NULL;
     if (made == NULL || sf_filter_create_like(&made->empty, ref->filter) != SF_OK) {
@@ -117,40 +126,43 @@ void sf_snapshot_supersede(struct sf_store *store, const struct sf_filter_ref *r
         return;
     }
     made->number = ref->saved.number;
-    made->next = store->checkpoints.superseded;
-    store->checkpoints.superseded = made;
+    made->next = snapshots->superseded;
+    snapshots->superseded = made;
 }
 
-static bool overwrite(const char *path, struct sf_span bytes)
+/* Expiry leaves no trace in the log, so nothing else would shrink the snapshot. */
+void sf_snapshot_retire_outsized(struct sf_snapshots *snapshots, struct sf_filter_ref *ref)
 {
-    struct sf_draft draft;
-    return sf_draft_begin(&draft, path, SF_PRIVATE_FILE, NULL) == SF_OK &&
-           sf_draft_end(&draft, sf_draft_write(&draft, bytes, NULL), NULL) == SF_OK;
+    if (ref->saved.bytes > WORTH_RETIRING_BYTES &&
+        ref->saved.bytes / 2 > sf_filter_bytes(ref->filter)) {
+        snapshots->stale_bytes += ref->saved.bytes;
+        ref->saved = (struct sf_saved){0};
+    }
 }
 
-static bool shrink_file(struct sf_store *store, const struct sf_superseded *file)
+static bool shrink_file(struct sf_persist *persist, const struct sf_superseded *file)
 {
-    struct sf_path path = snapshot_path(store, file->number);
+    struct sf_path path = snapshot_path(persist, file->number);
     struct sf_buffer bytes = {0};
     encode_whole(file->empty, &bytes);
-    bool done = !bytes.failed && overwrite(path.text, sf_buffer_span(&bytes));
+    bool done = sf_directory_put(path.text, &bytes, NULL) == SF_OK;
     if (!done && !bytes.failed) {
-        sf_reserve_lend(&store->log.reserve);
-        done = overwrite(path.text, sf_buffer_span(&bytes));
-        sf_reserve_repay(&store->log.reserve);
+        sf_reserve_lend(&persist->reserve);
+        done = sf_directory_put(path.text, &bytes, NULL) == SF_OK;
+        sf_reserve_repay(&persist->reserve);
     }
     sf_buffer_free(&bytes);
     return done;
 }
 
-bool sf_superseded_shrink(struct sf_store *store, const struct sf_superseded *list)
+bool sf_superseded_shrink(struct sf_persist *persist, const struct sf_superseded *list)
 {
     /* The records that replaced these filters must be durable before their files are emptied. */
-    if (list == NULL || sf_log_sync(&store->log, NULL) != SF_OK)
+    if (list == NULL || sf_log_sync(persist->log, NULL) != SF_OK)
         return false;
     bool any = false;
     for (; list != NULL; list = list->next)
-        any |= list->number > store->pins.snapshot && shrink_file(store, list);
+        any |= list->number > persist->snapshots.pins.snapshot && shrink_file(persist, list);
     return any;
 }
 
@@ -163,18 +175,18 @@ void sf_superseded_free(struct sf_superseded *list)
     }
 }
 
-enum sf_status sf_snapshot_read(struct sf_store *store, struct sf_saved *saved,
+enum sf_status sf_snapshot_read(struct sf_persist *persist, struct sf_saved *saved,
                                 const struct sf_filter_options *overrides,
                                 struct sf_filter **filter, struct sf_error *error)
 {
-    struct sf_path path = snapshot_path(store, saved->number);
+    struct sf_path path = snapshot_path(persist, saved->number);
     int fd;
     *filter = NULL;
     enum sf_status status = sf_directory_open(path.text, &fd, &saved->bytes, error);
     if (status != SF_OK)
         return status;
 
-    struct sf_watch watch = {sf_store_proceed, store};
+    struct sf_watch watch = {sf_workers_proceed, persist->workers};
     status = sf_sepf_read_fd(filter, fd, &watch, overrides, SF_SEPF_SALVAGE, error);
     sf_fs.close(fd);
     if (status != SF_OK)

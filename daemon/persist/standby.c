@@ -1,3 +1,11 @@
+/* The main thread is in one of three places:
+ *
+ *   HOME     It has the loop.
+ *   AWAY     It is in a write, and no one has the loop.
+ *   COVERED  It is still in that write, and the standby has the loop.
+ *
+ * Normally it goes from HOME to AWAY and back. The standby turns AWAY to COVERED, and only the
+ * standby turns that to HOME, once the main thread has recalled it. */
 #include "daemon/persist/standby.h"
 
 #include "common/base/error.h"
@@ -7,7 +15,7 @@
 
 enum { LOOK_EVERY_NS = 1000 * 1000, LOOKS_BEFORE_PARKING = 20 };
 
-/* The state's low two bits: the main thread has the loop, is writing, or the standby has it. */
+/* The state's low two bits. */
 enum { HOME, AWAY, COVERED, PLACES = 4 };
 
 static uint64_t at_place(uint64_t state, unsigned place)
@@ -15,7 +23,7 @@ static uint64_t at_place(uint64_t state, unsigned place)
     return state - state % PLACES + place;
 }
 
-static void announce(struct sf_standby *standby)
+static void wake_other(struct sf_standby *standby)
 {
     pthread_mutex_lock(&standby->lock);
     pthread_cond_broadcast(&standby->changed);
@@ -39,7 +47,7 @@ static void cover(struct sf_standby *standby, uint64_t away)
         uv_run(standby->recall.loop, UV_RUN_ONCE);
     uv_unref((uv_handle_t *)&standby->recall);
     standby->state = at_place(away, HOME);
-    announce(standby);
+    wake_other(standby);
 }
 
 static void *keep_watch(void *argument)
@@ -66,7 +74,7 @@ void sf_standby_leave(struct sf_standby *standby)
 {
     standby->state += PLACES + AWAY; /* one atomic add counts the write and turns HOME to AWAY */
     if (standby->parked)
-        announce(standby);
+        wake_other(standby);
 }
 
 void sf_standby_return(struct sf_standby *standby)
@@ -100,7 +108,7 @@ void sf_standby_stop(struct sf_standby *standby)
     if (!standby->started)
         return;
     standby->quit = true;
-    announce(standby);
+    wake_other(standby);
     pthread_join(standby->thread, NULL);
     pthread_cond_destroy(&standby->changed);
     pthread_mutex_destroy(&standby->lock);

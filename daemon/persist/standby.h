@@ -3,8 +3,8 @@
  * Handing every write to another thread would cost each change two context switches, so the main
  * thread writes between two runs of the loop. The standby looks every millisecond; if it sees the
  * same write twice, it runs the loop until that write returns. The two never run it at once. */
-#ifndef SF_STORE_STANDBY_H
-#define SF_STORE_STANDBY_H
+#ifndef SF_PERSIST_STANDBY_H
+#define SF_PERSIST_STANDBY_H
 
 #include "common/sepfilter.h"
 

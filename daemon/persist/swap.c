@@ -1,68 +1,120 @@
+/* A swap has three states:
+ *
+ *   IDLE    The job may build, from anything but the catalog's filters.
+ *   BEGUN   It has the job lock, so no other job makes a file or claims a name.
+ *   FROZEN  Its names are claimed, so their writers wait. The changes that were under way have
+ *           settled, and the filters may be read off the loop.
+ *
+ * A commit writes the new filter's snapshot, freezes if the job has not, and binds the name on the
+ * loop. It waits for that record to be written, thaws back to BEGUN, and syncs the log. If the
+ * record is lost, the undo log has given the name back, and the snapshot is removed. */
 #include "daemon/persist/swap.h"
 
-#include "daemon/persist/snapshot.h"
+#include "daemon/persist/change.h"
+#include "daemon/persist/checkpoint.h"
+#include "daemon/persist/undo.h"
+
+void sf_swap_begin(struct sf_swap *swap)
+{
+    SF_ASSERT(swap->state == SF_SWAP_IDLE);
+    pthread_mutex_lock(&swap->persist->job_lock);
+    swap->state = SF_SWAP_BEGUN;
+    sf_checkpoint_yield(swap->persist);
+}
+
+void sf_swap_end(struct sf_swap *swap)
+{
+    if (swap->state == SF_SWAP_IDLE)
+        return;
+    sf_swap_thaw(swap);
+    swap->state = SF_SWAP_IDLE;
+    pthread_mutex_unlock(&swap->persist->job_lock);
+}
+
+enum sf_status sf_swap_watch(void *context, struct sf_error *error)
+{
+    const struct sf_swap *swap = context;
+    if (swap->state != SF_SWAP_IDLE)
+        sf_checkpoint_yield(swap->persist);
+    enum sf_status status = sf_catalog_check_memory(swap->persist->catalog, error);
+    return status == SF_OK ? sf_workers_proceed(swap->persist->workers, error) : status;
+}
+
+const struct sf_span *sf_swap_claimed(const struct sf_persist *persist)
+{
+    return persist->claimed;
+}
+
+/* ---- Freezing ---- */
 
 static void claim(void *argument)
 {
-    struct sf_swap *swap = argument;
-    swap->store->claimed[0] = swap->name;
-    swap->store->claimed[1] = swap->source_name;
-    swap->frozen = true;
+    const struct sf_swap *swap = argument;
+    struct sf_span *claimed = swap->persist->claimed;
+    SF_ASSERT(claimed[0].len == 0 && claimed[1].len == 0);
+    claimed[0] = swap->name;
+    claimed[1] = swap->source_name;
 }
 
-static struct sf_filter_ref *freeze_name(struct sf_store *store, struct sf_span name)
+static struct sf_filter_ref *freeze_name(struct sf_catalog *catalog, struct sf_span name)
 {
-    struct sf_slot *slot = name.len > 0 ? sf_catalog_find(&store->catalog, name) : NULL;
-    if (slot == NULL)
+    struct sf_entry *named = name.len > 0 ? sf_catalog_find(catalog, name) : NULL;
+    if (named == NULL)
         return NULL;
-    sf_ref_advance(store, slot->ref);
-    slot->ref->frozen = true;
-    return sf_ref_take(&slot->entry);
+    SF_ASSERT(!named->ref->in_series);
+    sf_ref_advance(catalog, named->ref);
+    named->ref->frozen = true;
+    return sf_ref_take(named);
 }
 
 static void freeze(void *argument)
 {
     struct sf_swap *swap = argument;
-    struct sf_slot *slot = sf_catalog_find(&swap->store->catalog, swap->name);
-    bool is_gone = swap->is_new && slot != NULL && sf_store_has_expired(swap->store, &slot->entry);
-    swap->old = is_gone ? NULL : freeze_name(swap->store, swap->name);
-    swap->source = freeze_name(swap->store, swap->source_name);
+    struct sf_catalog *catalog = swap->persist->catalog;
+    const struct sf_entry *named = sf_catalog_find(catalog, swap->name);
+    bool is_gone = swap->is_new && named != NULL && sf_catalog_has_expired(catalog, named);
+    swap->old = is_gone ? NULL : freeze_name(catalog, swap->name);
+    swap->source = freeze_name(catalog, swap->source_name);
+    swap->state = SF_SWAP_FROZEN;
 }
 
-static void thaw_ref(struct sf_store *store, struct sf_filter_ref **ref)
+void sf_swap_freeze(struct sf_swap *swap)
+{
+    SF_ASSERT(swap->state == SF_SWAP_BEGUN && !swap->committed);
+    sf_workers_hop(swap->persist->workers, claim, swap);
+    /* A pending change could still be rolled back while the job reads the filter. */
+    sf_undo_await(swap->persist);
+    sf_workers_hop(swap->persist->workers, freeze, swap);
+}
+
+static void thaw_ref(struct sf_catalog *catalog, struct sf_filter_ref **ref)
 {
     if (*ref != NULL)
         (*ref)->frozen = false;
-    sf_ref_release(store, *ref);
+    sf_ref_drop(catalog, *ref);
     *ref = NULL;
 }
 
 static void thaw(void *argument)
 {
     struct sf_swap *swap = argument;
-    swap->frozen = false;
-    memset(swap->store->claimed, 0, sizeof swap->store->claimed);
-    thaw_ref(swap->store, &swap->old);
-    thaw_ref(swap->store, &swap->source);
-    sf_checkpoint_consider(swap->store, false);
-    sf_store_resume(swap->store);
-}
-
-void sf_swap_freeze(struct sf_swap *swap)
-{
-    if (swap->frozen)
-        return;
-    sf_workers_hop(&swap->store->workers, claim, swap);
-    /* A pending change could still be rolled back while the job reads the filter. */
-    sf_pending_await(swap->store);
-    sf_workers_hop(&swap->store->workers, freeze, swap);
+    struct sf_persist *persist = swap->persist;
+    SF_ASSERT(swap->state == SF_SWAP_FROZEN && persist->claimed[0].ptr == swap->name.ptr);
+    swap->state = SF_SWAP_BEGUN;
+    memset(persist->claimed, 0, sizeof persist->claimed);
+    thaw_ref(persist->catalog, &swap->old);
+    thaw_ref(persist->catalog, &swap->source);
+    sf_checkpoint_consider(persist);
+    sf_persist_resume(persist);
 }
 
 void sf_swap_thaw(struct sf_swap *swap)
 {
-    if (swap->frozen)
-        sf_workers_hop(&swap->store->workers, thaw, swap);
+    if (swap->state == SF_SWAP_FROZEN)
+        sf_workers_hop(swap->persist->workers, thaw, swap);
 }
+
+/* ---- Committing ---- */
 
 struct commit {
     struct sf_swap *swap;
@@ -75,82 +127,75 @@ struct commit {
     struct sf_error *error;
 };
 
+static enum sf_status save(struct commit *c)
+{
+    struct sf_persist *persist = c->swap->persist;
+    if (persist->settings.directory == NULL || sf_snapshot_is_small(c->filter))
+        return SF_OK;
+    enum sf_status status = sf_snapshot_write(persist, c->filter, false, &c->saved, c->error);
+    return status == SF_OK ? sf_directory_sync(persist->settings.directory, c->error) : status;
+}
+
 static void take_name(void *argument)
 {
     struct commit *c = argument;
     const struct sf_swap *swap = c->swap;
-    if (swap->is_client)
-        c->flags |= sf_declared_flags(swap->store, swap->name, c->filter) & SF_OVERRIDES;
-    c->status = sf_ref_new(swap->store, &c->ref, c->filter, c->flags, c->sources, c->error);
+    struct sf_persist *persist = swap->persist;
+    SF_ASSERT(swap->state == SF_SWAP_FROZEN);
+    if (swap->more_flags != NULL)
+        c->flags |= swap->more_flags(swap->context, swap->name, c->filter);
+    c->status = sf_ref_new(persist->catalog, &c->ref, c->filter, c->flags, c->sources, c->error);
     if (c->status != SF_OK)
         return;
     c->ref->saved = c->saved;
     if (swap->is_new)
-        c->status = sf_store_reap(swap->store, sf_catalog_find(&swap->store->catalog, swap->name),
-                                  c->error);
+        c->status = sf_persist_drop_if_expired(
+            persist, sf_catalog_find(persist->catalog, swap->name), c->error);
     if (c->status == SF_OK)
-        c->status = sf_store_bind(swap->store, swap->name, c->ref, c->error);
+        c->status = sf_persist_bind(persist, swap->name, c->ref, c->error);
 }
 
-/* The name is still claimed, so only an undo can have taken it from the new filter. */
-static void end_swap(void *argument)
+/* The name is still claimed, so only a rollback can have taken it from the new filter. */
+static void check_name_and_thaw(void *argument)
 {
     struct commit *c = argument;
-    struct sf_store *store = c->swap->store;
-    const struct sf_slot *slot = sf_catalog_find(&store->catalog, c->swap->name);
-    if (c->status == SF_OK && (slot == NULL || slot->ref != c->ref))
-        c->status = SF_FAIL(c->error, SF_IO, "%s", store->log.write_failure.message);
+    struct sf_persist *persist = c->swap->persist;
+    const struct sf_entry *named = sf_catalog_find(persist->catalog, c->swap->name);
+    if (c->status == SF_OK && (named == NULL || named->ref != c->ref))
+        c->status =
+            SF_FAIL(c->error, SF_UNWRITTEN, "%s", sf_log_write_failure(persist->log)->message);
     if (c->status != SF_OK && c->ref != NULL)
         c->ref->saved = (struct sf_saved){0};
-    sf_ref_release(store, c->ref);
+    sf_ref_drop(persist->catalog, c->ref);
     thaw(c->swap);
-}
-
-static enum sf_status save(struct commit *c)
-{
-    struct sf_store *store = c->swap->store;
-    if (store->settings.data_dir == NULL || sf_snapshot_is_small(c->filter))
-        return SF_OK;
-    enum sf_status status = sf_snapshot_write(store, c->filter, false, &c->saved, c->error);
-    return status == SF_OK ? sf_directory_sync(store->settings.data_dir, c->error) : status;
 }
 
 enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, unsigned flags,
                               struct sf_span sources, struct sf_error *error)
 {
-    struct sf_store *store = swap->store;
+    struct sf_persist *persist = swap->persist;
+    SF_ASSERT(swap->state != SF_SWAP_IDLE && !swap->committed);
     struct commit c = {swap, filter, flags, sources, .error = error};
     c.status = save(&c);
     if (c.status == SF_OK) {
-        sf_swap_freeze(swap);
-        sf_workers_hop(&store->workers, take_name, &c);
-        sf_pending_await(store);
-        sf_workers_hop(&store->workers, end_swap, &c);
+        if (swap->state != SF_SWAP_FROZEN)
+            sf_swap_freeze(swap);
+        sf_workers_hop(persist->workers, take_name, &c);
+        sf_undo_await(persist);
+        sf_workers_hop(persist->workers, check_name_and_thaw, &c);
     } else {
         sf_filter_free(filter);
     }
     if (c.status != SF_OK) {
-        sf_snapshot_remove(store, c.saved);
+        sf_snapshot_remove(persist, c.saved);
+        /* Whichever file failed, the old filter still has the name. */
         return c.status == SF_IO ? SF_UNWRITTEN : c.status;
     }
 
     swap->committed = true;
     /* A start syncs once, for all its filters. */
-    if (!store->serving || sf_log_sync(&store->log, error) == SF_OK)
+    if (!persist->workers->serving || sf_log_sync(persist->log, error) == SF_OK)
         return SF_OK;
     sf_error_prefix(error, "the new filter serves, but may not outlast a power cut");
     return SF_UNSYNCED;
-}
-
-enum sf_status sf_swap_check(struct sf_store *store, struct sf_error *error)
-{
-    if (sf_store_check_memory(store, error) != SF_OK)
-        return SF_NO_MEMORY;
-    return sf_store_proceed(store, error);
-}
-
-enum sf_status sf_swap_watch(void *store, struct sf_error *error)
-{
-    sf_checkpoint_yield(store);
-    return sf_swap_check(store, error);
 }

@@ -1,34 +1,49 @@
 /* Replaces a filter with one that a job builds while the old one serves. The new one is on disk
- * before one record gives it the name, so a crash leaves the state before or after. All of this
- * runs in a job that has the task lock. */
-#ifndef SF_STORE_SWAP_H
-#define SF_STORE_SWAP_H
+ * before one record gives it the name, so a crash leaves the state before or after.
+ *
+ * All of this runs in a job: begin, freeze if the new filter is made from the old, commit, end. */
+#ifndef SF_PERSIST_SWAP_H
+#define SF_PERSIST_SWAP_H
 
-#include "daemon/store/state.h"
+#include "daemon/catalog/catalog.h"
+#include "daemon/persist/persist.h"
 
-/* Start with the store and the name. */
+/* Start with the fields above the gap; only the first two are needed. */
 struct sf_swap {
-    struct sf_store *store;
+    struct sf_persist *persist;
     struct sf_span name;
-    struct sf_span source_name;         /* of a second filter to read, or empty */
-    struct sf_filter_ref *old, *source; /* set while frozen; NULL for a missing filter */
-    bool is_client;                     /* a client asked for it, so it may get SF_OVERRIDES */
+    struct sf_span source_name; /* of a second filter to read */
     bool is_new; /* the new filter owes nothing to the old one, and outlives its expiry */
-    bool frozen, committed;
+    /* Flags to add to the new filter's. It is called on the loop, as that takes the name. */
+    unsigned (*more_flags)(void *context, struct sf_span name, const struct sf_filter *filter);
+    void *context;
+
+    enum { SF_SWAP_IDLE, SF_SWAP_BEGUN, SF_SWAP_FROZEN } state;
+    struct sf_filter_ref *old, *source; /* to read while frozen; NULL for a missing filter */
+    bool committed;
 };
 
+/* Waits for any other swap or checkpoint, and keeps those out until the end. So call it as late as
+ * possible. */
+void sf_swap_begin(struct sf_swap *swap);
 /* Lets the job read both filters. Their writers wait, as does one that would create the name. */
 void sf_swap_freeze(struct sf_swap *swap);
-/* Saves the filter, which it takes even on failure, and swaps it in; that ends the freeze. If only
- * the log's sync fails, the new filter serves and `committed` is set. */
+/* Saves the filter, which it takes even on failure, and swaps it in. `sources` are as in struct
+ * sf_filter_ref. After SF_UNSYNCED the new filter serves, and `committed` is set, as after SF_OK.
+ */
 enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, unsigned flags,
                               struct sf_span sources, struct sf_error *error);
 /* Ends the freeze, if there still is one. */
 void sf_swap_thaw(struct sf_swap *swap);
+/* Thaws, and lets the others in. It is harmless without a begin. */
+void sf_swap_end(struct sf_swap *swap);
 
-/* Call it often while building. It fails at --max-memory and at the close, and needs no lock. */
-enum sf_status sf_swap_check(struct sf_store *store, struct sf_error *error);
-/* The same, but it needs the task lock: it runs a waiting checkpoint, so the log stays short. */
-enum sf_status sf_swap_watch(void *store, struct sf_error *error);
+/* An sf_watch whose context is the swap, for the whole of the building, even before the begin. It
+ * fails at --max-memory and at the stop. After the begin it also runs a checkpoint that is waiting,
+ * so that the log stays short. */
+enum sf_status sf_swap_watch(void *context, struct sf_error *error);
+
+/* The two names whose writers wait for a swap; empty if there is none. */
+const struct sf_span *sf_swap_claimed(const struct sf_persist *persist);
 
 #endif

@@ -1,230 +1,310 @@
-#include "daemon/store/state.h"
+/* A change is in one of these states:
+ *
+ *   open         only a series: it is made in memory in part, and has no record yet.
+ *   pending      it is made in memory, and its record is appended. Its undo keeps whatever it
+ *                displaced alive.
+ *   confirmed    its record is written. The undo lets go of all that, and is gone.
+ *   rolled back  its record is lost, or its series was aborted. Memory is as it was before.
+ *
+ * Normally a change is pending for the rest of one turn of the loop, and sf_undo_flush confirms it.
+ * There is one undo for each record that the log has not settled, in the same order. With no log,
+ * a change is confirmed at once. */
+#include "daemon/persist/undo.h"
 
 #include "common/base/alloc.h"
 
 enum { KEPT_JOURNAL_CHANGES = 1 << 14, KEPT_UNDOS = 1 << 10 };
 
-/* ---- Confirming a change, or rolling it back ---- */
+struct sf_undo_log {
+    struct sf_undo *pending; /* in the order of LSNs */
+    size_t count, capacity;
+    struct sf_journal spare; /* empty; its memory serves the next change */
 
-void sf_pending_recycle(struct sf_store *store, struct sf_journal *journal)
+    struct sf_series *series; /* those that are open */
+    size_t series_count;
+    uint64_t last_serial;
+
+    uint64_t rollbacks;
+};
+
+struct sf_undo_log *sf_undo_log_new(void)
 {
-    struct sf_journal *spare = &store->pending.spare;
+    return sf_calloc(1, sizeof(struct sf_undo_log));
+}
+
+void sf_undo_log_free(struct sf_undo_log *undo_log)
+{
+    if (undo_log == NULL)
+        return;
+    SF_ASSERT(undo_log->count == 0 && undo_log->series == NULL);
+    free(undo_log->pending);
+    sf_journal_free(&undo_log->spare);
+    free(undo_log);
+}
+
+struct sf_journal sf_undo_take_journal(struct sf_persist *persist)
+{
+    struct sf_journal journal = persist->undo->spare;
+    persist->undo->spare = (struct sf_journal){0};
+    return journal;
+}
+
+void sf_undo_recycle(struct sf_persist *persist, struct sf_journal *journal)
+{
+    struct sf_journal *spare = &persist->undo->spare;
     journal->count = 0;
     if (journal->capacity > spare->capacity && journal->capacity <= KEPT_JOURNAL_CHANGES)
         SF_SWAP(struct sf_journal, *journal, *spare);
     sf_journal_free(journal);
 }
 
-static void let_go(struct sf_store *store, struct sf_undo *undo)
+uint64_t sf_undo_rollbacks(const struct sf_persist *persist)
 {
-    store->upkeep.discarded_bytes -= undo->doomed_bytes;
-    sf_pending_recycle(store, &undo->journal);
-    sf_ref_release(store, undo->ref);
+    return persist->undo->rollbacks;
 }
 
-static void confirm(struct sf_store *store, struct sf_undo *undo)
-{
-    if (undo->bound != NULL && undo->ref == NULL)
-        store->checkpoints.file_bytes += undo->bound->ref->saved.bytes;
-    store->checkpoints.reclaimable |= undo->doomed_bytes > 0;
-    for (size_t i = 0; i < SF_COUNT(undo->unbound); i++)
-        if (undo->unbound[i] != NULL)
-            sf_store_release_slot(store, undo->unbound[i]);
-    sf_edits_free(&undo->edits);
-    let_go(store, undo);
-}
+/* ---- Confirming a change, or rolling it back ---- */
 
-static void reverse(struct sf_store *store, struct sf_undo *undo)
+static void free_undo(struct sf_persist *persist, struct sf_undo *undo)
 {
-    struct sf_filter_ref *ref = undo->ref;
-    if (ref != NULL) {
-        sf_journal_undo(&undo->journal, ref->filter);
-        sf_ref_touch(store, ref);
-        store->pending.reversals++;
+    if (undo->displaced_bytes > 0)
+        sf_catalog_discount(persist->catalog, -(int64_t)undo->displaced_bytes);
+    if (undo->kind == SF_UNDO_KEYWORDS) {
+        sf_undo_recycle(persist, &undo->keywords.journal);
+        sf_ref_drop(persist->catalog, undo->keywords.ref);
+    } else if (undo->kind == SF_UNDO_RENAME) {
+        sf_edits_free(&undo->before_rename.edits);
     }
-    if (ref != NULL && undo->bound != NULL) {
-        sf_ref_set_flags(ref, undo->flags);
-        sf_edits_exchange(ref->filter, &undo->edits);
-        sf_edits_free(&undo->edits);
+}
+
+static void confirm(struct sf_persist *persist, struct sf_undo *undo)
+{
+    if (undo->kind == SF_UNDO_BIND)
+        persist->snapshots.file_bytes += undo->named->ref->saved.bytes;
+    persist->snapshots.reclaimable |= undo->displaced_bytes > 0;
+    if (undo->renamed != NULL)
+        sf_catalog_release(persist->catalog, undo->renamed);
+    if (undo->displaced != NULL)
+        sf_catalog_release(persist->catalog, undo->displaced);
+    free_undo(persist, undo);
+}
+
+static void note_rollback(struct sf_persist *persist, struct sf_filter_ref *ref)
+{
+    SF_ASSERT(!ref->frozen);
+    sf_ref_touch(persist->catalog, ref);
+    persist->undo->rollbacks++;
+}
+
+static void take_name_back(struct sf_catalog *catalog, struct sf_entry *named)
+{
+    sf_catalog_remove(catalog, named);
+    sf_catalog_release(catalog, named);
+}
+
+static void roll_back(struct sf_persist *persist, struct sf_undo *undo)
+{
+    struct sf_catalog *catalog = persist->catalog;
+    switch (undo->kind) {
+    case SF_UNDO_KEYWORDS:
+        sf_journal_undo(&undo->keywords.journal, undo->keywords.ref->filter);
+        note_rollback(persist, undo->keywords.ref);
+        break;
+    case SF_UNDO_BIND:
+        if (undo->displaced != NULL)
+            SF_SWAP(char *, undo->named->reload_failure, undo->displaced->reload_failure);
+        take_name_back(catalog, undo->named);
+        break;
+    case SF_UNDO_RENAME:
+        note_rollback(persist, undo->renamed->ref);
+        sf_ref_set_flags(undo->renamed->ref, undo->before_rename.flags);
+        sf_edits_exchange(undo->renamed->filter, &undo->before_rename.edits);
+        take_name_back(catalog, undo->named);
+        sf_catalog_insert(catalog, undo->renamed);
+        break;
+    case SF_UNDO_EXPIRY:
+        sf_catalog_set_expiry(catalog, undo->named, undo->former_expiry);
+        break;
+    case SF_UNDO_DROP:
+    case SF_UNDO_NOTHING:
+        break;
     }
-    if (ref == NULL && undo->bound != NULL && undo->unbound[0] != NULL)
-        SF_SWAP(char *, undo->bound->entry.reload_failure, undo->unbound[0]->entry.reload_failure);
-    if (undo->timed != NULL)
-        sf_catalog_expire(&store->catalog, undo->timed, undo->expires_at);
-    if (undo->bound != NULL)
-        sf_store_forget(store, undo->bound);
-    for (size_t i = 0; i < SF_COUNT(undo->unbound); i++)
-        if (undo->unbound[i] != NULL)
-            sf_catalog_insert(&store->catalog, undo->unbound[i]);
-    let_go(store, undo);
+    if (undo->displaced != NULL)
+        sf_catalog_insert(catalog, undo->displaced);
+    free_undo(persist, undo);
 }
 
-enum sf_status sf_pending_prepare(struct sf_store *store, struct sf_error *error)
+/* ---- A change ---- */
+
+struct sf_buffer *sf_undo_begin(struct sf_persist *persist, enum sf_record_type type,
+                                unsigned flags, struct sf_span name)
 {
-    struct sf_pending *pending = &store->pending;
-    struct sf_undo *undos =
-        sf_grow(pending->undos, &pending->capacity, pending->count + 1, sizeof *undos);
-    if (undos == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    pending->undos = undos;
-    return SF_OK;
+    struct sf_undo_log *undo_log = persist->undo;
+    if (!sf_log_is_open(persist->log))
+        return NULL;
+    struct sf_buffer *body = sf_log_begin(persist->log, type, flags, name);
+    /* Room for the undo is made now, so that nothing fails once the record is appended. */
+    struct sf_undo *pending =
+        sf_grow(undo_log->pending, &undo_log->capacity, undo_log->count + 1, sizeof *pending);
+    if (pending != NULL)
+        undo_log->pending = pending;
+    else
+        body->failed = true;
+    return body;
 }
 
-enum sf_status sf_pending_add(struct sf_store *store, const struct sf_undo *undo,
-                              struct sf_error *error)
+enum sf_status sf_undo_append(struct sf_persist *persist, bool frees, struct sf_error *error)
 {
-    struct sf_pending *pending = &store->pending;
-    struct sf_undo *kept = &pending->undos[pending->count];
-    *kept = *undo;
-    kept->lsn = store->log.appended;
-    store->upkeep.discarded_bytes += kept->doomed_bytes;
-    if (!sf_log_is_open(&store->log)) {
-        confirm(store, kept);
+    if (!sf_log_is_open(persist->log))
+        return SF_OK;
+    persist->quiet_ticks = 0;
+    return sf_log_append(persist->log, sf_catalog_last_time(persist->catalog), frees, error);
+}
+
+enum sf_status sf_undo_add(struct sf_persist *persist, struct sf_undo *undo, struct sf_error *error)
+{
+    struct sf_undo_log *undo_log = persist->undo;
+    if (undo->displaced_bytes > 0)
+        sf_catalog_discount(persist->catalog, (int64_t)undo->displaced_bytes);
+    if (!sf_log_is_open(persist->log)) {
+        confirm(persist, undo);
         return SF_OK;
     }
-    pending->count++;
-    if (store->serving && !store->stopping) {
-        uv_stop(store->loop);
+    undo->lsn = sf_log_appended(persist->log);
+    SF_ASSERT(undo_log->count < undo_log->capacity);
+    SF_ASSERT(undo->lsn == sf_log_settled(persist->log) + undo_log->count + 1);
+    undo_log->pending[undo_log->count++] = *undo;
+    if (sf_workers_in_service(persist->workers)) {
+        uv_stop(persist->workers->loop);
         return SF_OK;
     }
-    sf_pending_flush(store);
-    if (store->log.write.cause != 0)
-        return SF_FAIL(error, SF_IO, "%s", store->log.write_failure.message);
-    return SF_OK;
+    sf_undo_flush(persist);
+    return sf_log_check_last_write(persist->log, error);
 }
 
-void sf_pending_free(struct sf_store *store)
+enum sf_status sf_undo_note(struct sf_persist *persist, enum sf_record_type type,
+                            struct sf_error *error)
 {
-    free(store->pending.undos);
-    sf_journal_free(&store->pending.spare);
-}
-
-/* ---- Records ---- */
-
-struct sf_buffer *sf_pending_begin(struct sf_store *store, enum sf_record_type type, unsigned flags,
-                                   struct sf_span name)
-{
-    return sf_log_is_open(&store->log) ? sf_log_begin(&store->log, type, flags, name) : NULL;
-}
-
-enum sf_status sf_pending_append(struct sf_store *store, bool frees, struct sf_error *error)
-{
-    if (!sf_log_is_open(&store->log))
-        return SF_OK;
-    store->upkeep.quiet_ticks = 0;
-    return sf_log_append(&store->log, store->now, frees, error);
-}
-
-enum sf_status sf_pending_note(struct sf_store *store, enum sf_record_type type,
-                               struct sf_error *error)
-{
-    enum sf_status status = sf_pending_prepare(store, error);
+    SF_ASSERT(sf_log_is_open(persist->log));
+    sf_undo_begin(persist, type, 0, sf_span_of(""));
+    enum sf_status status = sf_log_append(persist->log, sf_catalog_last_time(persist->catalog),
+                                          type == SF_RECORD_NEXT, error);
     if (status != SF_OK)
         return status;
-    sf_log_begin(&store->log, type, 0, sf_span_of(""));
-    status = sf_log_append(&store->log, store->now, type == SF_RECORD_NEXT, error);
-    return status == SF_OK ? sf_pending_add(store, &(struct sf_undo){0}, error) : status;
+    return sf_undo_add(persist, &(struct sf_undo){.kind = SF_UNDO_NOTHING}, error);
 }
 
-/* ---- Series ---- */
+/* ---- Open series ---- */
 
-void sf_pending_close(struct sf_store *store, struct sf_series *series)
+void sf_undo_open_series(struct sf_persist *persist, struct sf_series *series)
 {
-    struct sf_series **link = &store->pending.series;
+    struct sf_undo_log *undo_log = persist->undo;
+    SF_ASSERT(!series->named->ref->in_series);
+    series->named->ref->in_series = true;
+    series->serial = ++undo_log->last_serial;
+    series->next = undo_log->series;
+    undo_log->series = series;
+    undo_log->series_count++;
+}
+
+void sf_undo_close_series(struct sf_persist *persist, struct sf_series *series)
+{
+    SF_ASSERT(series->named->ref->in_series);
+    struct sf_series **link = &persist->undo->series;
     while (*link != series)
         link = &(*link)->next;
     *link = series->next;
-    store->pending.series_count--;
-    series->slot->ref->in_series = false;
-    series->slot = NULL;
-    sf_workers_nudge(&store->workers);
-    sf_store_resume(store);
+    persist->undo->series_count--;
+    series->named->ref->in_series = false;
+    series->named = NULL;
+    sf_workers_nudge(persist->workers);
+    sf_persist_resume(persist);
 }
 
-void sf_pending_abort(struct sf_store *store, struct sf_series *series)
+void sf_undo_abort_series(struct sf_persist *persist, struct sf_series *series)
 {
-    store->pending.reversals++;
-    sf_journal_undo(&series->journal, series->slot->ref->filter);
-    sf_ref_touch(store, series->slot->ref);
-    sf_pending_close(store, series);
+    sf_journal_undo(&series->journal, series->named->filter);
+    note_rollback(persist, series->named->ref);
+    sf_undo_close_series(persist, series);
 }
 
-/* ---- Writing ---- */
-
-/* Confirms the changes up to the LSN `kept`, and after a failed write rolls back all later ones. */
-static void confirm_or_undo(struct sf_store *store, uint64_t kept)
+size_t sf_undo_series_count(const struct sf_persist *persist)
 {
-    struct sf_pending *pending = &store->pending;
+    return persist->undo->series_count;
+}
+
+/* ---- Settling ---- */
+
+static void roll_back_after(struct sf_persist *persist, uint64_t kept)
+{
+    struct sf_undo_log *undo_log = persist->undo;
     /* A series may have built on what is lost. */
-    while (kept < store->log.settled && pending->series != NULL)
-        sf_pending_abort(store, pending->series);
-    while (kept < store->log.settled && pending->count > 0 &&
-           pending->undos[pending->count - 1].lsn > kept)
-        reverse(store, &pending->undos[--pending->count]);
+    while (undo_log->series != NULL)
+        sf_undo_abort_series(persist, undo_log->series);
+    while (undo_log->count > 0 && undo_log->pending[undo_log->count - 1].lsn > kept)
+        roll_back(persist, &undo_log->pending[--undo_log->count]);
+}
 
+static void confirm_up_to(struct sf_persist *persist, uint64_t kept)
+{
+    struct sf_undo_log *undo_log = persist->undo;
     size_t written = 0;
-    while (written < pending->count && pending->undos[written].lsn <= kept)
-        confirm(store, &pending->undos[written++]);
-    pending->count -= written;
-    memmove(pending->undos, pending->undos + written, pending->count * sizeof *pending->undos);
-    if (pending->count == 0 && pending->capacity > KEPT_UNDOS) {
-        free(pending->undos);
-        pending->undos = NULL;
-        pending->capacity = 0;
+    while (written < undo_log->count && undo_log->pending[written].lsn <= kept)
+        confirm(persist, &undo_log->pending[written++]);
+    undo_log->count -= written;
+    memmove(undo_log->pending, undo_log->pending + written,
+            undo_log->count * sizeof *undo_log->pending);
+    if (undo_log->count == 0 && undo_log->capacity > KEPT_UNDOS) {
+        free(undo_log->pending);
+        undo_log->pending = NULL;
+        undo_log->capacity = 0;
     }
 }
 
-void sf_pending_flush(struct sf_store *store)
+void sf_undo_flush(struct sf_persist *persist)
 {
-    struct sf_log *log = &store->log;
-    if (log->settled == log->appended)
+    const struct sf_store_listener *listener = &persist->settings.listener;
+    struct sf_log *log = persist->log;
+    if (persist->undo->count == 0)
         return;
-    bool others_go_on = store->serving && !store->stopping;
-    sf_log_start_write(log);
-    uint64_t start = uv_hrtime();
-    if (others_go_on)
-        sf_standby_leave(&store->standby);
-    sf_log_write(log);
-    uint64_t nanoseconds = uv_hrtime() - start;
-    if (others_go_on)
-        sf_standby_return(&store->standby);
-    sf_histogram_add(&store->write_times, nanoseconds);
-
-    uint64_t kept = sf_log_end_write(log);
-    confirm_or_undo(store, kept);
-    if (kept < log->settled && store->listener.undone != NULL)
-        store->listener.undone(store->listener.context, kept, &log->write_failure);
+    uint64_t kept = sf_log_write(log);
+    bool some_are_lost = kept < sf_log_settled(log);
+    if (some_are_lost)
+        roll_back_after(persist, kept);
+    confirm_up_to(persist, kept);
+    SF_ASSERT(persist->undo->count == sf_log_appended(log) - sf_log_settled(log));
+    if (some_are_lost && listener->undone != NULL)
+        listener->undone(listener->context, kept, sf_log_write_failure(log));
     sf_log_announce(log);
-    sf_workers_nudge(&store->workers);
+    sf_workers_nudge(persist->workers);
 }
 
-/* ---- Waiting for it in a job ---- */
-
-struct fence {
-    struct sf_store *store;
-    enum { UNSET, BEHIND_SERIES, BEHIND_RECORDS } stage;
-    uint64_t last; /* to wait for: first a series' serial, then an LSN */
+/* A job waits first for the series that are open, and then for the records of that moment. */
+struct wait {
+    struct sf_persist *persist;
+    enum { UNSET, FOR_SERIES, FOR_RECORDS } stage;
+    uint64_t last; /* a series' serial, and then an LSN */
 };
 
-static bool is_clear(void *argument)
+static bool try_to_end_wait(void *argument)
 {
-    struct fence *fence = argument;
-    const struct sf_store *store = fence->store;
-    if (fence->stage == UNSET) {
-        fence->stage = BEHIND_SERIES;
-        fence->last = store->pending.last_serial;
+    struct wait *wait = argument;
+    const struct sf_undo_log *undo_log = wait->persist->undo;
+    if (wait->stage == UNSET) {
+        wait->stage = FOR_SERIES;
+        wait->last = undo_log->last_serial;
     }
-    if (fence->stage == BEHIND_SERIES) {
-        for (const struct sf_series *open = store->pending.series; open != NULL; open = open->next)
-            if (open->serial <= fence->last)
+    if (wait->stage == FOR_SERIES) {
+        for (const struct sf_series *open = undo_log->series; open != NULL; open = open->next)
+            if (open->serial <= wait->last)
                 return false;
-        fence->stage = BEHIND_RECORDS;
-        fence->last = store->log.appended;
+        wait->stage = FOR_RECORDS;
+        wait->last = sf_log_appended(wait->persist->log);
     }
-    return store->log.settled >= fence->last;
+    return sf_log_settled(wait->persist->log) >= wait->last;
 }
 
-void sf_pending_await(struct sf_store *store)
+void sf_undo_await(struct sf_persist *persist)
 {
-    sf_workers_await(&store->workers, is_clear, &(struct fence){.store = store});
+    sf_workers_await(persist->workers, try_to_end_wait, &(struct wait){.persist = persist});
 }

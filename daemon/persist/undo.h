@@ -1,72 +1,92 @@
 /* The undo log. A change is made in memory first, and is pending until the write-ahead log has
  * written its record. If the write fails, the pending changes are rolled back, last first. */
-#ifndef SF_STORE_PENDING_H
-#define SF_STORE_PENDING_H
+#ifndef SF_PERSIST_UNDO_H
+#define SF_PERSIST_UNDO_H
 
 #include "common/filter/edits.h"
 #include "common/filter/journal.h"
-#include "daemon/catalog/index.h"
+#include "daemon/persist/state.h"
 
-/* What undoes one record. It owns all that it points to, or a reference to it. */
-struct sf_undo {
-    uint64_t lsn;
-    struct sf_filter_ref *ref;  /* the filter whose keywords changed, or that was renamed */
-    struct sf_journal journal;  /* the changes to its keywords */
-    struct sf_slot *bound;      /* the name that was bound; the catalog owns it */
-    struct sf_slot *unbound[2]; /* the names that were unbound, each with its ref */
-    unsigned flags;             /* a renamed ref's flags before the rename */
-    struct sf_edits edits;      /* and its edits */
-    struct sf_slot *timed;      /* the name whose expiry was set */
-    uint64_t expires_at;        /* and what that was before */
-    size_t doomed_bytes;        /* of a dropped or replaced filter; --max-memory leaves them out */
+enum sf_undo_kind {
+    SF_UNDO_NOTHING,
+    SF_UNDO_KEYWORDS,
+    SF_UNDO_BIND,
+    SF_UNDO_DROP,
+    SF_UNDO_RENAME,
+    SF_UNDO_EXPIRY
 };
 
-/* A change of keywords that takes several turns. Until its end no one else changes the filter. */
+/* What undoes one record. */
+struct sf_undo {
+    enum sf_undo_kind kind;
+    uint64_t lsn;
+    /* The name that was bound, or whose expiry was set. The catalog owns it. */
+    struct sf_entry *named;
+    /* The names that left the catalog: the one replaced or dropped, and the one renamed. The undo
+     * owns them, and the fields below. */
+    struct sf_entry *displaced, *renamed;
+    size_t displaced_bytes; /* --max-memory leaves them out */
+    union {
+        struct {
+            struct sf_filter_ref *ref;
+            struct sf_journal journal;
+        } keywords;
+        struct {
+            unsigned flags;
+            struct sf_edits edits;
+        } before_rename;
+        uint64_t former_expiry;
+    };
+};
+
+/* A change of keywords. One that takes several turns is open, and until its end no one else changes
+ * the filter. */
 struct sf_series {
-    struct sf_slot *slot; /* NULL once it is committed or rolled back */
+    struct sf_entry *named; /* NULL once it is committed or rolled back */
     enum sf_action action;
     struct sf_journal journal;
     uint64_t serial;
     struct sf_series *next;
 };
 
-struct sf_pending {
-    struct sf_undo *undos; /* in the order of LSNs */
-    size_t count, capacity;
-    struct sf_journal spare; /* empty; its memory serves the next change */
+/* NULL for lack of memory. */
+struct sf_undo_log *sf_undo_log_new(void);
+void sf_undo_log_free(struct sf_undo_log *undo_log);
 
-    struct sf_series *series; /* those that are open */
-    size_t series_count;
-    uint64_t last_serial;
+/* ---- A change: begin its record, append that, and if that succeeds add its undo ---- */
 
-    uint64_t reversals; /* rollbacks so far; one during a checkpoint fails it */
-};
-
-/* A change calls prepare, begin, append and add. Prepare allocates, so that add need not. */
-enum sf_status sf_pending_prepare(struct sf_store *store, struct sf_error *error);
 /* As sf_log_begin and sf_log_append. If the log is not open, they give NULL and SF_OK. */
-struct sf_buffer *sf_pending_begin(struct sf_store *store, enum sf_record_type type, unsigned flags,
-                                   struct sf_span name);
-enum sf_status sf_pending_append(struct sf_store *store, bool frees, struct sf_error *error);
-/* For a change that has been made, and appended to the log if that is open. While the store opens
- * or closes it is written at once, and a failure means that it was undone. */
-enum sf_status sf_pending_add(struct sf_store *store, const struct sf_undo *undo,
-                              struct sf_error *error);
-/* All four steps, for a record that has only a type. The log must be open. */
-enum sf_status sf_pending_note(struct sf_store *store, enum sf_record_type type,
-                               struct sf_error *error);
+struct sf_buffer *sf_undo_begin(struct sf_persist *persist, enum sf_record_type type,
+                                unsigned flags, struct sf_span name);
+enum sf_status sf_undo_append(struct sf_persist *persist, bool frees, struct sf_error *error);
+/* Call it once the change is made in memory. It cannot fail while the daemon is in service. Before
+ * and after that, the record is written at once, and a failure means that the change was undone. */
+enum sf_status sf_undo_add(struct sf_persist *persist, struct sf_undo *undo,
+                           struct sf_error *error);
+/* All three steps, for a record that has only a type. The log must be open. */
+enum sf_status sf_undo_note(struct sf_persist *persist, enum sf_record_type type,
+                            struct sf_error *error);
 
-/* Rolls back a series, and leaves it for its owner to free. */
-void sf_pending_abort(struct sf_store *store, struct sf_series *series);
-/* Ends a series without a rollback, and lets the filter's other writers go on. */
-void sf_pending_close(struct sf_store *store, struct sf_series *series);
-/* Keeps the journal's memory for the next change, or frees it. */
-void sf_pending_recycle(struct sf_store *store, struct sf_journal *journal);
-void sf_pending_free(struct sf_store *store);
+/* An empty journal, with the memory of an earlier one. Recycle each journal that no undo took. */
+struct sf_journal sf_undo_take_journal(struct sf_persist *persist);
+void sf_undo_recycle(struct sf_persist *persist, struct sf_journal *journal);
 
-/* Writes all appended records. Call it outside uv_run, unless the store is opening or closing. */
-void sf_pending_flush(struct sf_store *store);
+/* ---- Open series ---- */
+
+void sf_undo_open_series(struct sf_persist *persist, struct sf_series *series);
+/* Lets the filter's other writers go on. */
+void sf_undo_close_series(struct sf_persist *persist, struct sf_series *series);
+/* Rolls it back, closes it, and leaves it for its owner to free. */
+void sf_undo_abort_series(struct sf_persist *persist, struct sf_series *series);
+size_t sf_undo_series_count(const struct sf_persist *persist);
+
+/* ---- Settling ---- */
+
+/* Writes the log, and confirms or rolls back. In service, call it outside uv_run. */
+void sf_undo_flush(struct sf_persist *persist);
 /* In a job: returns once every change that was begun before the call is written or undone. */
-void sf_pending_await(struct sf_store *store);
+void sf_undo_await(struct sf_persist *persist);
+/* How often a rollback has changed what a filter holds. */
+uint64_t sf_undo_rollbacks(const struct sf_persist *persist);
 
 #endif

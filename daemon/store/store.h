@@ -1,51 +1,21 @@
 /* The daemon's filters by name, and every way to change them. After SF_OK a change is made, and
  * on its way to the log: the listener learns when it may be acknowledged, or that it was rolled
- * back. After any other code nothing has changed. All calls are made on the event loop. */
+ * back. After any other status nothing has changed. All calls are made on the event loop.
+ *
+ * Commands need no other header. Behind it, daemon/catalog/ holds the filters in memory,
+ * daemon/persist/ keeps them on disk, and daemon/lists/ fills them from lists. */
 #ifndef SF_STORE_STORE_H
 #define SF_STORE_STORE_H
 
 #include "common/base/error.h"
-#include "common/filter/filter.h"
 #include "common/filter/report.h"
-#include "common/list/build/build.h"
-#include "daemon/base/histogram.h"
-#include "daemon/persist/log.h"
-#include "proto/forms.h"
+#include "daemon/catalog/named.h"
+#include "daemon/lists/lists.h"
+#include "daemon/persist/backup.h"
+#include "daemon/persist/persist.h"
 
-enum { SF_FILTERS_MAX = 100000 };
-
-/* A filter that the flags or the configuration file name. */
-struct sf_declaration {
-    char *name;
-    char **lists; /* paths and URLs; the last `allow_count` are allowlists */
-    size_t list_count, allow_count;
-    uint64_t refresh; /* seconds from one load to the next, or 0 */
-    struct sf_filter_options options;
-    struct sf_list_options list_options;
-    char *reply; /* for Postfix, or NULL */
-    bool public; /* it answers those who have no way to send a token */
-};
-
-static inline bool sf_has_lists(const struct sf_declaration *declaration)
-{
-    return declaration != NULL && declaration->list_count > 0;
-}
-
-static inline bool sf_declaration_allows(const struct sf_declaration *declaration, size_t index)
-{
-    return index >= declaration->list_count - declaration->allow_count;
-}
-
-static inline struct sf_build sf_declaration_build(const struct sf_declaration *declaration)
-{
-    return (struct sf_build){.paths = (const char *const *)declaration->lists,
-                             .path_count = declaration->list_count,
-                             .allow_count = declaration->allow_count,
-                             .options = declaration->options,
-                             .list_options = declaration->list_options};
-}
-
-/* Borrowed until the store is closed, or configured anew. */
+/* The declarations are borrowed until the store is configured anew, and the texts until it closes.
+ */
 struct sf_store_settings {
     const char *data_dir; /* NULL: nothing is kept */
     const char *refusal;  /* if not NULL, clients may change nothing, and this is why */
@@ -55,31 +25,11 @@ struct sf_store_settings {
     size_t declared_count;
 };
 
-struct sf_store_listener {
-    /* Requests that got SF_LATER may run again. */
-    void (*resume)(void *context);
-    /* The changes up to `lsn` are as safe as --fsync asks, or with `failure` never will be. */
-    void (*settled)(void *context, uint64_t lsn, const struct sf_error *failure);
-    /* All changes after `lsn` were rolled back. It is called before `settled` passes their LSNs. */
-    void (*undone)(void *context, uint64_t lsn, const struct sf_error *failure);
-    /* Called often while sf_store_open works. False abandons the start. */
-    bool (*starting)(void *context);
-    void *context;
-};
-
-/* A named filter. Valid until the loop's next turn, or the next drop, clear or rename of any. */
-struct sf_entry {
-    struct sf_span name;      /* also NUL-terminated */
-    struct sf_filter *filter; /* to read; changes go through the store */
-    struct sf_usage counts;   /* the caller updates them */
-    uint64_t expires_at;      /* by sf_store_now, or 0 for never */
-    uint64_t reloaded_at;     /* seconds since 1970 of the last good load, or 0 */
-    char *reload_failure;     /* why the last load failed, or NULL */
-};
-
 struct sf_store;
 
-/* Recovers the data directory and loads the lists, before the loop runs. */
+/* ---- Its life ---- */
+
+/* Recovers the data directory and loads the lists, before the loop runs. `listener` may be NULL. */
 enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
                              const struct sf_store_settings *settings,
                              const struct sf_store_listener *listener, struct sf_error *error);
@@ -101,6 +51,8 @@ enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_
  * keeps the files as they were in a directory below it. */
 enum sf_status sf_store_salvage(const char *data_dir, struct sf_error *error);
 
+/* ---- Finding filters ---- */
+
 /* NULL if there is none, or it has expired. It first advances the filter's clock, for its ttl. */
 struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name);
 /* A filter that has expired is dropped within a second. Until then the next three include it. */
@@ -108,7 +60,7 @@ size_t sf_store_count(const struct sf_store *store);
 size_t sf_store_expiring(const struct sf_store *store);
 /* As sf_store_find, by index in name order. */
 struct sf_entry *sf_store_at(struct sf_store *store, size_t index);
-bool sf_store_has_expired(struct sf_store *store, struct sf_entry *entry);
+bool sf_store_has_expired(struct sf_store *store, struct sf_entry *named);
 /* Filters expire as of that time, until a call with 0, so that a transaction sees none vanish. */
 void sf_store_hold_expiry(struct sf_store *store, uint64_t at);
 /* The index of the first name that is not before this one. */
@@ -125,12 +77,6 @@ enum sf_status sf_store_check_all_loaded(const struct sf_store *store, struct sf
 /* How many such filters there are. */
 size_t sf_store_unloaded(const struct sf_store *store);
 
-/* How a list that comes by URL has fared. */
-struct sf_feed_status {
-    uint64_t fetched_at; /* ms since 1970 of the last good answer from its server, or 0 */
-    char *failure;       /* why the last try failed, or NULL */
-};
-
 /* Of one of a declared filter's lists; NULL if that is a file. Valid until the loop's next turn. */
 const struct sf_feed_status *sf_store_feed(const struct sf_store *store, struct sf_span name,
                                            size_t index);
@@ -140,25 +86,25 @@ const struct sf_feed_status *sf_store_feed(const struct sf_store *store, struct 
 /* SF_OK also if it exists with the same options. */
 enum sf_status sf_store_create(struct sf_store *store, struct sf_span name,
                                const struct sf_filter_options *options, struct sf_error *error);
-enum sf_status sf_store_change(struct sf_store *store, struct sf_entry *entry,
+enum sf_status sf_store_change(struct sf_store *store, struct sf_entry *named,
                                enum sf_action action, const struct sf_span *keywords, size_t n,
                                uint64_t *results, struct sf_error *error);
-enum sf_status sf_store_drop(struct sf_store *store, struct sf_entry *entry,
+enum sf_status sf_store_drop(struct sf_store *store, struct sf_entry *named,
                              struct sf_error *error);
-enum sf_status sf_store_clear(struct sf_store *store, struct sf_entry *entry,
+enum sf_status sf_store_clear(struct sf_store *store, struct sf_entry *named,
                               struct sf_error *error);
-enum sf_status sf_store_rename(struct sf_store *store, struct sf_entry *entry, struct sf_span to,
+enum sf_status sf_store_rename(struct sf_store *store, struct sf_entry *named, struct sf_span to,
                                struct sf_error *error);
 /* Sets `expires_at`. That stays when the filter is replaced, and follows it in a rename. A filter
  * that is fed from lists has none. */
-enum sf_status sf_store_expire(struct sf_store *store, struct sf_entry *entry, uint64_t at,
+enum sf_status sf_store_expire(struct sf_store *store, struct sf_entry *named, uint64_t at,
                                struct sf_error *error);
 
 /* A series is an sf_store_change whose keywords come over several turns; all are kept, or none.
  * Always free it: that rolls it back unless committed. Only begin and commit return SF_LATER. */
 struct sf_series;
 enum sf_status sf_series_begin(struct sf_store *store, struct sf_series **series,
-                               struct sf_entry *entry, enum sf_action action,
+                               struct sf_entry *named, enum sf_action action,
                                struct sf_error *error);
 enum sf_status sf_series_add(struct sf_store *store, struct sf_series *series,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
@@ -172,7 +118,7 @@ enum sf_status sf_store_await_quiet(struct sf_store *store);
 /* The LSN that `settled` must reach before the changes so far are acknowledged; 0 if it has. */
 uint64_t sf_store_unsettled(const struct sf_store *store);
 
-/* ---- Long tasks, off the loop. Loads have their own threads; the rest run one at a time ---- */
+/* ---- Long tasks, off the loop. Reloads have their own threads; the rest run one at a time ---- */
 
 enum sf_task_kind {
     SF_TASK_SAVE,
@@ -190,7 +136,7 @@ struct sf_task {
     struct sf_filter *filter; /* the store takes it, whatever the outcome */
     bool force;               /* a reload accepts lists that have shrunk */
     bool only_if_missing;     /* to install over a filter is SF_EXISTS */
-    void (*done)(void *context, enum sf_status code, const struct sf_error *error);
+    sf_done *done;            /* optional */
     void *context;
 };
 
@@ -201,17 +147,10 @@ enum sf_status sf_store_submit(struct sf_store *store, const struct sf_task *tas
 /* Runs a short job that touches no filter of the store. */
 void sf_store_push_chore(struct sf_store *store, struct sf_job *job);
 
-/* ---- A copy of the data directory as it is at one moment, a piece at a time ---- */
-
-struct sf_backup;
+/* sf_backup_new, and sf_backup_next with the task's `done` and `context`. */
 enum sf_status sf_backup_begin(struct sf_store *store, struct sf_backup **backup,
                                struct sf_error *error);
-/* Reads the next piece, and calls the task's `done`. After a failure, only end the backup. */
 void sf_backup_read(struct sf_backup *backup, const struct sf_task *task);
-/* The piece that was read, and the name of the file that it continues. False if none was left. */
-bool sf_backup_piece(const struct sf_backup *backup, const char **name, struct sf_span *bytes);
-/* At any time before the store closes. NULL is harmless. */
-void sf_backup_end(struct sf_backup *backup);
 
 /* ---- For filters that are being staged, outside the store ---- */
 
@@ -227,10 +166,10 @@ enum sf_status sf_store_check_memory(const struct sf_store *store, struct sf_err
 /* Frees a filter without holding up the loop. NULL is harmless. */
 void sf_store_discard(struct sf_store *store, struct sf_filter *filter);
 
-/* A ref keeps the entry's filter in memory, even if it is dropped or replaced, for an export. */
-struct sf_filter_ref;
-struct sf_filter_ref *sf_ref_take(struct sf_entry *entry);
+/* Releases what sf_ref_take gave, as for an export. NULL is harmless. */
 void sf_ref_release(struct sf_store *store, struct sf_filter_ref *ref);
+
+/* ---- Figures ---- */
 
 /* Why writes are being refused, or NULL. */
 const char *sf_store_failure(const struct sf_store *store);

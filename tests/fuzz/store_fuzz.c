@@ -83,9 +83,9 @@ static struct sf_span take_text(struct sf_span *input)
 
 static void end_record(struct sf_buffer *files, uint64_t file, size_t start, unsigned choice)
 {
-    struct sf_stamp stamp = {file, start, choice & SYNCED ? start : 0,
-                             choice & LATER ? UINT64_C(1) << (choice & 128 ? 63 : 42) : 0};
-    sf_record_end(&files[file], start, &stamp);
+    struct sf_record_origin origin = {file, start, choice & SYNCED ? start : 0,
+                                      choice & LATER ? UINT64_C(1) << (choice & 128 ? 63 : 42) : 0};
+    sf_record_end(&files[file], start, &origin);
 }
 
 static void add_piece(struct sf_buffer *files, struct sf_span *input)

@@ -1,6 +1,7 @@
 #include "tests/support/test_store.h"
 
 #include "common/base/clock.h"
+#include "daemon/persist/state.h"
 #include "daemon/store/state.h"
 
 #include <glob.h>
@@ -130,7 +131,7 @@ enum sf_status kit_try_open(void)
         sf_store_open(&kit.store, &kit.loop, &kit.settings, &listener, &kit.error);
     /* So that the loop turns only when the test says so. */
     if (status == SF_OK)
-        sf_standby_stop(&kit.store->standby);
+        sf_log_stop_standby(kit.store->persist->log);
     return status;
 }
 
@@ -177,7 +178,7 @@ enum sf_status kit_write(enum sf_status code)
     unsigned undos = kit.undos;
     if (code != SF_OK || kit.unwritten)
         return code;
-    sf_store_flush(kit.store);
+    sf_persist_flush(kit.store->persist);
     if (kit.undos == undos)
         return SF_OK;
     kit.error = kit.loss;

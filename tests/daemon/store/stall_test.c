@@ -262,7 +262,10 @@ TEST(a_slow_turn_is_counted_and_logged_without_its_keywords)
 
 /* ---- Threads ---- */
 
-TEST_TIMES(a_daemon_that_gets_too_few_threads_says_so_or_does_without, shell_can_preload() ? 6 : 0)
+enum { THREADS_NEEDED = 5 }; /* one for each lane, and the standby */
+
+TEST_TIMES(a_daemon_that_gets_too_few_threads_says_so_or_does_without,
+           shell_can_preload() ? THREADS_NEEDED + 3 : 0)
 {
     write_text("list", "a\n");
     daemon_preload(WORDS("few_threads.so"));
@@ -270,7 +273,7 @@ TEST_TIMES(a_daemon_that_gets_too_few_threads_says_so_or_does_without, shell_can
     setenv("SF_THREADS_MAX", (const char[]){(char)('0' + _i + sanitizers), '\0'}, 1);
     struct daemon daemon =
         daemon_spawn(WORDS("--listen", "unix:s", "--data-dir", "data", "--load", "f=list"), NULL);
-    if (_i < 3) {
+    if (_i < THREADS_NEEDED) {
         ck_assert_int_eq(daemon_wait(&daemon), 1);
         assert_contains(daemon_log(&daemon), "cannot start a thread");
         return;

@@ -1,4 +1,5 @@
 /* The store and time: keywords with a ttl, and filters that expire. */
+#include "daemon/persist/state.h"
 #include "daemon/store/state.h"
 #include "tests/support/disk.h"
 #include "tests/support/test_store.h"
@@ -148,9 +149,10 @@ TEST(an_idle_filter_is_left_alone_until_a_keyword_is_due)
     const struct sf_upkeep *upkeep = &kit.store->upkeep;
     kit_until(upkeep->wheel_tick > 0);
     kit_fill("f", "ttl=100s", 0, 10);
-    const struct sf_filter_ref *ref = sf_slot_of(kit_entry("f"))->ref;
+    const struct sf_filter_ref *ref = kit_entry("f")->ref;
     kit_until(!ref->untidy && !uv_is_active((const uv_handle_t *)&upkeep->idle));
-    for (uint64_t until = upkeep->quiet_ticks + 3; upkeep->quiet_ticks < until; kit_turn())
+    const uint64_t *ticks = &kit.store->persist->quiet_ticks;
+    for (uint64_t until = *ticks + 3; *ticks < until; kit_turn())
         require(!uv_is_active((const uv_handle_t *)&upkeep->idle));
     kit_pass(125 * SECOND);
     kit_until(sf_filter_keywords(ref->filter) == 0);
