@@ -77,14 +77,6 @@ enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t
     return SF_OK;
 }
 
-enum sf_status sf_flag_note_path(struct sf_buffer *paths, struct sf_span value)
-{
-    sf_buffer_add(paths, &value.ptr, sizeof value.ptr);
-    if (paths->failed)
-        return SF_NO_MEMORY;
-    return value.len > 0 ? SF_OK : SF_INVALID;
-}
-
 void sf_flags_help(const struct sf_flag_group *group, unsigned rows, struct sf_buffer *out)
 {
     for (size_t row = 0; group->table[row].name != NULL; row++) {

@@ -37,9 +37,6 @@ bool sf_flag_next(struct sf_flag_reader *reader);
 enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t *count,
                               size_t *literal, struct sf_error *error);
 
-/* For the setter of a repeatable flag: appends the value's pointer, which is into argv. */
-enum sf_status sf_flag_note_path(struct sf_buffer *paths, struct sf_span value);
-
 /* Appends a line of help for each row that has its bit in `rows`. */
 void sf_flags_help(const struct sf_flag_group *group, unsigned rows, struct sf_buffer *out);
 /* Ends a line of help that began at offset `start` with `text`, in the second column. */

@@ -185,9 +185,8 @@ enum sf_status sf_option_assign(struct sf_assignment assignment)
     struct sf_error *error = assignment.error, cause;
     cause.message[0] = '\0';
     assignment.error = &cause;
-    enum sf_status status = option->set != NULL ? option->set(assignment.target, assignment.value)
-                            : option->parse != NULL ? option->parse(&assignment)
-                                                    : option->kind->parse(&assignment);
+    sf_option_parser *parse = option->parse != NULL ? option->parse : option->kind->parse;
+    enum sf_status status = parse(&assignment);
     if (status == SF_OK) {
         if (option->given_bit != 0)
             *(unsigned *)(void *)((char *)assignment.target + option->given_offset) |=

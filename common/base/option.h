@@ -43,7 +43,6 @@ struct sf_option {
     const char *hint;    /* its value as help shows it; NULL for a switch, which takes yes or no */
     const char *expects; /* completes "NAME must be ..."; see sf_option_expects */
     const char *help;
-    enum sf_status (*set)(void *target, struct sf_span value); /* see SF_SETTER */
 
     const struct sf_option_kind *kind; /* NULL if it has only `parse`, and no field */
     sf_option_parser *parse;           /* in place of the kind's, for a syntax like no other */
@@ -60,15 +59,6 @@ struct sf_option {
 /* For a row: the option has this kind, and is kept in this member of its target's type. */
 #define SF_FIELD(kind_, type, member) \
     .kind = &(kind_), .offset = offsetof(type, member), .size = sizeof((type *)NULL)->member
-
-/* The client's rows end with a function in `set`, and leave out the columns after it. */
-#pragma GCC diagnostic ignored "-Wmissing-field-initializers"
-#define SF_SETTER(owner, field, parse)                                    \
-    static enum sf_status set_##field(void *target, struct sf_span value) \
-    {                                                                     \
-        return parse(value, &(owner)->field) ? SF_OK : SF_INVALID;        \
-    }
-#define SF_SWITCH_SETTER(owner, field) SF_SETTER(owner, field, sf_parse_yes_no)
 
 static inline void *sf_option_field(const struct sf_option *option, const void *target)
 {
