@@ -41,7 +41,7 @@ LIBRARY_OBJECTS := $(call objects_under,common/base common/table common/match co
 SHARED_OBJECTS := $(LIBRARY_OBJECTS) \
 	$(call objects_under,common/list common/datadir proto common/command)
 DAEMON_OBJECTS := $(call objects_under,daemon)
-CLI_OBJECTS := $(call objects,client/*.c daemon/base/messages.c) $(call objects_under,client/cli)
+CLI_OBJECTS := $(call objects,client/*.c) $(call objects_under,client/cli)
 MODULE_OBJECTS := $(call objects_under,module)
 ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 

@@ -1,7 +1,7 @@
 """Checks the product's structure: structure.py OBJECT_DIRECTORY SOURCE...
 
-It fails on a circle of calls between object files, and on a call or an #include into a higher room.
-A source with no object file is not checked for calls.
+It fails on a circle of calls between object files, and on a call or an #include into a higher room
+or into another program. A source with no object file is not checked for calls.
 """
 import graphlib
 import re
@@ -18,6 +18,9 @@ ROOMS = [
     "daemon/persist/", "daemon/lists/", "daemon/store/", "daemon/config/", "daemon/command/",
     "daemon/session/", "daemon/net/", "daemon/", "client/",
 ]
+
+# The folders that use nothing of each other.
+PROGRAMS = {"client", "daemon", "module"}
 
 # The calls that may close a circle: from the first file back into the second.
 EXCEPTIONS = {
@@ -66,29 +69,38 @@ def find_circle(calls: Calls) -> Iterator[str]:
             for caller, callee in zip(files, files[1:]))
 
 
-def floor_of(source: str) -> int:
-    return ROOMS.index(max((room for room in ROOMS if source.startswith(room)), key=len))
+def room_of(source: str) -> str:
+    return max((room for room in ROOMS if source.startswith(room)), key=len)
 
 
-def find_upward_calls(calls: Calls) -> Iterator[str]:
+def barrier(user: str, used: str) -> str | None:
+    """Why the first file may not use the second, if it may not."""
+    if len(PROGRAMS & {Path(user).parts[0], Path(used).parts[0]}) == 2:
+        return "in another program"
+    if ROOMS.index(room_of(used)) > ROOMS.index(room_of(user)):
+        return "in a higher room"
+    return None
+
+
+def find_barred_calls(calls: Calls) -> Iterator[str]:
     for caller, callees in calls.items():
         for callee, symbols in callees.items():
-            if floor_of(callee) > floor_of(caller):
-                yield f"{caller} uses {', '.join(symbols)} of {callee}, in a higher room"
+            if reason := barrier(caller, callee):
+                yield f"{caller} uses {', '.join(symbols)} of {callee}, {reason}"
 
 
-def find_upward_includes(sources: tuple[str, ...]) -> Iterator[str]:
+def find_barred_includes(sources: tuple[str, ...]) -> Iterator[str]:
     for source in sources:
-        floor = floor_of(source)
         for header in INCLUDE.findall(Path(source).read_text()):
-            if floor_of(header) > floor and (ROOMS[floor], header) not in SHARED_STATE:
-                yield f"{source} includes {header}, in a higher room"
+            reason = barrier(source, header)
+            if reason and (room_of(source), header) not in SHARED_STATE:
+                yield f"{source} includes {header}, {reason}"
 
 
 def main(directory: str, *sources: str) -> int:
     objects = {name: Path(directory, name).with_suffix(".o") for name in sources if name[-1] == "c"}
     calls = read_calls({source: path for source, path in objects.items() if path.exists()})
-    faults = [*find_circle(calls), *find_upward_calls(calls), *find_upward_includes(sources)]
+    faults = [*find_circle(calls), *find_barred_calls(calls), *find_barred_includes(sources)]
     for fault in faults:
         print(f"structure: {fault}", file=sys.stderr)
     if not faults:

@@ -1,4 +1,4 @@
-"""scripts/structure.py, the lint on calls and names, against small trees."""
+"""scripts/structure.py, the lint on calls and includes, against small trees."""
 
 import sys
 from pathlib import Path
@@ -25,19 +25,21 @@ def lint(sources: dict[str, str]) -> str:
 
 
 def test_calls_that_go_down_pass() -> None:
-    assert lint({"daemon/net/a.c": calling("a", "b"), "daemon/store/disk/b.c": calling("b", "c"),
+    assert lint({"daemon/net/a.c": calling("a", "b"), "daemon/persist/b.c": calling("b", "c"),
                  "common/base/c.c": calling("c")}) == ""
 
 
 @pytest.mark.parametrize("sources, fault", [
     ({"proto/a.c": calling("a", "b"), "proto/b.c": calling("b", "c"),
       "proto/c.c": calling("c", "a")}, "proto/b.c uses c of proto/c.c"),
-    ({"daemon/store/disk/a.c": calling("a", "b"), "daemon/store/b.c": calling("b")},
+    ({"daemon/persist/a.c": calling("a", "b"), "daemon/store/b.c": calling("b")},
      "uses b of daemon/store/b.c, in a higher room"),
     ({"proto/a.h": '#include "daemon/b.h"\n'}, "includes daemon/b.h, in a higher room"),
-    ({"client/a.c": calling("same"), "daemon/b.c": calling("same")}, "the function same is"),
-    ({"client/a.c": "struct s {\n    int a;\n};\n", "daemon/b.c": "enum s { B };\n"},
-     "the type s is"),
+    ({"client/a.c": calling("a", "b"), "daemon/base/b.c": calling("b")},
+     "uses b of daemon/base/b.c, in another program"),
+    ({"daemon/a.c": calling("a", "b"), "module/b.c": calling("b")},
+     "uses b of module/b.c, in another program"),
+    ({"client/a.h": '#include "module/b.h"\n'}, "includes module/b.h, in another program"),
 ])
 def test_a_fault_is_named(sources: dict[str, str], fault: str) -> None:
     assert fault in lint(sources)
