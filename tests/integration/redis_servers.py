@@ -1,7 +1,8 @@
 """Redis and Valkey servers with the module, alone or in a cluster."""
 
 import os
-from collections.abc import Callable, Sequence
+import socket
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,34 @@ REDIS = Path("/usr/bin/redis-server")
 PROGRAMS = [REDIS, *map(Path, os.environ.get("SF_SERVERS", "").split())]
 MODULE = BUILD / "sepfilter-module.so"
 SLOTS = 16384
+
+
+def converse(port: int, requests: list[list[str]]) -> list[bytes]:
+    """The bytes of each reply, and then of the reply to QUIT."""
+    with socket.create_connection((HOST, port), PATIENCE) as link:
+        for words in [*(r for request in requests for r in (request, ["ECHO", "~"])), ["QUIT"]]:
+            link.sendall(encode(words))
+        return link.makefile("rb").read().split(b"$1\r\n~\r\n")
+
+
+def encode(words: list[str]) -> bytes:
+    bulks = [b"$%d\r\n%s\r\n" % (len(word), word) for word in map(str.encode, words)]
+    return b"*%d\r\n%s" % (len(words), b"".join(bulks))
+
+
+def decode(lines: Iterator[str]) -> Any:
+    """The value of a RESP2 reply, from its lines. It is no error, and no string in it has a CRLF.
+    redis-py takes several times as long."""
+    line = next(lines)
+    kind, rest = line[0], line[1:]
+    if kind == "+":
+        return rest
+    assert kind in ":$*", line
+    if kind == ":":
+        return int(rest)
+    if rest == "-1":
+        return None
+    return next(lines) if kind == "$" else [decode(lines) for _ in range(int(rest))]
 
 
 def dump(call: Callable[..., Any], command: str, key: str) -> list[tuple[int, bytes]]:

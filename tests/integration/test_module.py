@@ -3,7 +3,6 @@
 import os
 import random
 import re
-import socket
 import subprocess
 import time
 from pathlib import Path
@@ -13,7 +12,7 @@ import pytest
 import redis
 
 from manual import Reader
-from redis_servers import MODULE, REDIS, Node, dump
+from redis_servers import MODULE, REDIS, Node, converse, dump
 from servers import HOST, PATIENCE, ROOT, Daemon, Servers, lines, run, wait_until
 
 MEGABYTE = 1 << 20
@@ -66,14 +65,6 @@ DIALOGUE = """
     BF.ADD c y | BF.CARD c | BF.EXISTS c x | CF.ADD b y | CF.DEL b x | CF.INFO b | CF.SCANDUMP b 0
     info c
 """
-
-
-def converse(port: int, requests: list[list[str]]) -> list[bytes]:
-    with socket.create_connection((HOST, port), PATIENCE) as link:
-        for words in [*(r for request in requests for r in (request, ["ECHO", "~"])), ["QUIT"]]:
-            link.sendall(b"*%d\r\n" % len(words) +
-                         b"".join(b"$%d\r\n%s\r\n" % (len(w), w) for w in map(str.encode, words)))
-        return link.makefile("rb").read().split(b"$1\r\n~\r\n")
 
 
 @pytest.mark.parametrize("protocol", ["2", "3"])

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import pytest
-import redis
 
-from redis_servers import Node
+from redis_servers import Node, converse, decode
 from servers import BUILD, HOST, ROOT, Daemon, Servers, Word, lines, run, wait_until
 from web import Web
 
@@ -87,13 +86,11 @@ def start(servers: Servers, build: Path, *flags: Word) -> Daemon:
 
 def ask(server: Daemon | Node, *requests: list[str]) -> list[Any]:
     """The module has SF. before sepfilter's own verbs, which are in lower case here."""
-    with redis.Redis(HOST, server.port, decode_responses=True) as client:
-        client.response_callbacks.clear()
-        pipeline: Any = client.pipeline(transaction=False)
-        for verb, *arguments in requests:
-            is_prefixed = isinstance(server, Node) and verb.islower()
-            pipeline.execute_command(f"SF.{verb}" if is_prefixed else verb, *arguments)
-        return list(pipeline.execute())
+    prefix = "SF." if isinstance(server, Node) else ""
+    replies = converse(server.port, [[prefix + verb if verb.islower() else verb, *arguments]
+                                     for verb, *arguments in requests])
+    assert len(replies) == len(requests) + 1
+    return [decode(iter(reply.decode().split("\r\n"))) for reply in replies[:-1]]
 
 
 def edit(daemon: Daemon | Node, names: list[str], start: int) -> list[Any]:
