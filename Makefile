@@ -6,6 +6,12 @@
 BUILD ?= build
 CFLAGS ?= -O2 -g
 PKG_CONFIG ?= pkg-config
+# Debian's Python modules belong to Debian's interpreter, which may not be first on PATH.
+PYTHON ?= /usr/bin/python3
+
+# The flags of a second make. It runs JOBS jobs, unless it shares the limit of a `make -jN` above it.
+JOBS ?= $(shell nproc)
+PARALLEL = $(if $(filter --jobserver%,$(MAKEFLAGS)),,-j$(JOBS)) --output-sync=target
 
 VERSION := $(shell sed -n 's/^.define SF_VERSION "\(.*\)"/\1/p' common/sepfilter.h)
 SONAME := libsepfilter.so.1
@@ -95,4 +101,5 @@ clean:
 	$(RM) -r $(BUILD)
 
 include $(sort $(wildcard mk/*.mk))
--include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
+# Only beside an object is a list of headers whole: another make may be writing the others.
+-include $(patsubst %.o,%.d,$(shell find $(BUILD)/obj -name '*.o' 2>/dev/null))

@@ -11,9 +11,10 @@ SYSROOT := $(abspath $(AARCH64))/sysroot
 check-aarch64: $(SYSROOT)/unpacked
 	PKG_CONFIG_SYSROOT_DIR=$(SYSROOT) PKG_CONFIG_PATH= \
 	PKG_CONFIG_LIBDIR=$(SYSROOT)/usr/lib/aarch64-linux-gnu/pkgconfig:$(SYSROOT)/usr/share/pkgconfig \
-	SF_EMULATED=1 CK_TIMEOUT_MULTIPLIER=4 $(MAKE) -j$(JOBS) --output-sync=target BUILD=$(AARCH64) \
+	SF_EMULATED=1 CK_TIMEOUT_MULTIPLIER=4 $(MAKE) $(PARALLEL) BUILD=$(AARCH64) \
 		CC='clang --target=aarch64-linux-gnu --sysroot=$(SYSROOT)' LDFLAGS=-fuse-ld=lld \
-		EMULATOR='qemu-aarch64 -cpu cortex-a72 -L $(SYSROOT)' $(ONLY_SUITES:%=check-%)
+		CPPFLAGS='$(CPPFLAGS) $(ASSERTIONS)' \
+		EMULATOR='qemu-aarch64 -cpu cortex-a72 -L $(SYSROOT)' $(call checks,$(ONLY_SUITES))
 
 $(SYSROOT)/unpacked: debian/control | deps-aarch64
 	scripts/sysroot arm64 $(@D)

@@ -18,43 +18,42 @@ BENCH_OBJECTS := $(BUILD)/obj/bench/programs
 
 BASELINE ?= $(strip $(call released_daemons,$(firstword $(RELEASES))))
 
-RUN_BENCH = $(strip $(PYTHON) -m bench --build $(BUILD) $(SCALE:%=--scale %) \
+RUN_BENCH = $(strip $(PYTHON) -B -m bench --build $(BUILD) $(SCALE:%=--scale %) \
 	$(REPEATS:%=--repeats %) $(REDISBLOOM:%=--redisbloom %) $(BLOOMD:%=--bloomd %) \
 	$(DAEMON:%=--daemon %) $(BASELINE:%=--baseline %) \
 	$(if $(BILLION),--billion) $(if $(PUBLISH),--publish))
-
-.PHONY: bench bench-find bench-table bench-scale bench-latency bench-smoke
 
 TABLE_PROGRAMS := $(addprefix $(BUILD)/,bench/tables bench/kmers bench/lz78 bench/cuckoo \
 	bench/watch sepfilter-entropy)
 DAEMON_PROGRAMS = $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd sepfilter-cli \
 	tests/bad_disk.so) $(MODULE) $(BASELINE)
-FIND_PROGRAMS := $(addprefix $(BUILD)/,bench/hyperscan bench/watch bench/probe sepfilter-cli sepfilterd)
+FIND_PROGRAMS := $(addprefix $(BUILD)/,bench/hyperscan bench/watch bench/probe sepfilter-cli \
+	sepfilterd)
 
-# The packages come first, and so the programs are built by a second make.
+# $(call benchmark,PROGRAMS,SECTIONS,FLAGS). The packages come first, and so the programs are built
+# by a second make.
+define benchmark
++$(MAKE) $(PARALLEL) $(1)
+$(RUN_BENCH) $(3) $(or $(SECTIONS),$(2))
+endef
+
+.PHONY: bench bench-find bench-table bench-scale bench-latency bench-smoke
+
 bench: deps-bench
-	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
-	$(RUN_BENCH) $(or $(SECTIONS),daemon)
+	$(call benchmark,$(DAEMON_PROGRAMS),daemon)
 
 bench-find: deps-bench
-	$(MAKE) -j$(JOBS) $(FIND_PROGRAMS)
-	$(RUN_BENCH) $(or $(SECTIONS),find)
+	$(call benchmark,$(FIND_PROGRAMS),find)
 
 bench-table: deps-bench
-	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS)
-	$(RUN_BENCH) $(or $(SECTIONS),table)
+	$(call benchmark,$(TABLE_PROGRAMS),table)
 
-bench-scale: deps-bench
-	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
-	$(RUN_BENCH) $(or $(SECTIONS),scale)
-
-bench-latency: deps-bench
-	$(MAKE) -j$(JOBS) $(DAEMON_PROGRAMS)
-	$(RUN_BENCH) $(or $(SECTIONS),latency)
+bench-scale bench-latency: bench-%: deps-bench
+	$(call benchmark,$(DAEMON_PROGRAMS),$*)
 
 bench-smoke: deps-bench
-	$(MAKE) -j$(JOBS) $(TABLE_PROGRAMS) $(DAEMON_PROGRAMS) $(FIND_PROGRAMS)
-	$(RUN_BENCH) --scale 0.01 --repeats 1 --billion $(or $(SECTIONS),daemon find table scale latency)
+	$(call benchmark,$(TABLE_PROGRAMS) $(DAEMON_PROGRAMS) $(FIND_PROGRAMS),\
+		daemon find table scale latency,--scale 0.01 --repeats 1 --billion)
 
 $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 	@mkdir -p $(@D)

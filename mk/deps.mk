@@ -1,6 +1,6 @@
 # make deps           install the packages that the build needs and the machine lacks
-# make deps-GROUP     the same for demo, cluster-demo, test, fuzz, bench, integration, lint, deb,
-#                     aarch64 or all
+# make deps-GROUP     the same for demo, cluster-demo, test, fuzz, bench, integration, released,
+#                     lint, deb, aarch64 or all
 # make demo           install missing packages, build, and show the daemon at work
 # make cluster-demo   the same for the module: a cluster of six Redis servers, and a failover
 
@@ -13,5 +13,5 @@ deps-%:
 
 demo cluster-demo: %: deps-%
 	@echo "Building..."
-	@$(MAKE) -j$(JOBS) --silent --no-print-directory all
+	@$(MAKE) $(PARALLEL) --silent --no-print-directory all
 	@scripts/$@ $(BUILD)

@@ -10,8 +10,9 @@ FUZZ_SECONDS ?= 10
 FUZZ_BUILD := $(BUILD)/fuzz
 FUZZERS := $(patsubst tests/fuzz/%_fuzz.c,%,$(wildcard tests/fuzz/*_fuzz.c))
 
-fuzz_make = $(MAKE) CC='$(FUZZ_CC)' BUILD=$(FUZZ_BUILD) \
-	CFLAGS='-O1 -g -fsanitize=fuzzer-no-link $(SANITIZERS)'
+# Not the build of `make sanitize`: to trace every comparison would slow the suites by more than
+# this build takes.
+fuzz_make = $(call instrumented_make,fuzz,-fsanitize=fuzzer-no-link $(SANITIZERS)) CC='$(FUZZ_CC)'
 fuzz_run = mkdir -p $(FUZZ_BUILD)/corpus/$(1) && \
 	$(FUZZ_BUILD)/$(1)_fuzz -max_total_time=$(FUZZ_SECONDS) -timeout=30 -verbosity=0 \
 	-print_final_stats=1 -artifact_prefix=$(FUZZ_BUILD)/$(1)- \

@@ -16,7 +16,7 @@ pytest = SF_BUILD=$(abspath $(BUILD)) SF_SERVERS='$(abspath $(SERVERS))' $(PYTHO
 .PHONY: test-integration test-deb
 
 test-integration: deps-integration $(NODE_CLIENTS)/installed $(filter $(CONDA_VALKEY),$(SERVERS))
-	$(MAKE) -j$(JOBS) all man released
+	$(MAKE) $(PARALLEL) all man released
 	$(pytest) tests/integration
 
 test-deb: deps-integration deb

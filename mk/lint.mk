@@ -3,12 +3,10 @@
 # make lint-tidy      clang-tidy, on the files changed since they last passed
 # make lint-shell     shellcheck
 # make lint-python    flake8 and mypy
-# make lint-structure no circle between object files, no call into a higher room, no name twice
-# ONLY='daemon/% tests/store%' narrows the first four to the files that match.
+# make lint-structure no circle between object files, no use of a higher room or of another program
+# ONLY='daemon/% tests/daemon/%' narrows the first four to the files that match.
 
 ONLY ?= %
-# Debian's Python modules belong to Debian's interpreter, which may not be first on PATH.
-PYTHON ?= /usr/bin/python3
 
 TREE := $(shell find .ci bench client common daemon debian module proto scripts tests -type f \
 	-not -path '*/node_modules/*' -not -path '*/seeds/*' -not -path 'debian/*/*' 2>/dev/null)
@@ -46,16 +44,19 @@ lint-structure: $(sort $(SHARED_OBJECTS) $(DAEMON_OBJECTS) $(MODULE_OBJECTS) $(C
 lint-tidy: $(TIDY_STAMPS)
 	@echo "clang-tidy: $(words $^) files are clean"
 
-tidy_flags = $(SF_CPPFLAGS) $(if $(filter %.c,$(1)),-std=c11,-std=c++20) $(call isa_flags,$(1))
+TIDY_FLAGS = $(SF_CPPFLAGS) $(ASSERTIONS) $(if $(filter %.c,$<),-std=c11,-std=c++20) \
+	$(call isa_flags,$<)
 
-# Every check runs on the tests and benchmarks too, but the analyzer follows fewer paths there:
-# assertions and templates multiply them.
-ANALYZER_BUDGET = $(if $(filter tests/% bench/%,$<),-Xclang -analyzer-config -Xclang max-nodes=20000)
+# The analyzer's budget for each function. Its default, 225,000, takes more than twice as long, all
+# in the few functions whose paths no budget covers. In the tests and the benchmarks, assertions and
+# templates make most functions such.
+ANALYZER_STEPS = $(if $(filter tests/% bench/%,$<),20000,75000)
 
 $(BUILD)/tidy/%.ok: % .clang-tidy
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- $(call tidy_flags,$<) $(ANALYZER_BUDGET) -fno-caret-diagnostics
-	@$(CC) $(call tidy_flags,$<) -MM -MP -MT $@ -MF $(@:.ok=.d) $<
+	@clang-tidy --quiet $< -- $(TIDY_FLAGS) -fno-caret-diagnostics \
+		-Xclang -analyzer-config -Xclang max-nodes=$(ANALYZER_STEPS)
+	@$(CC) $(TIDY_FLAGS) -MM -MP -MT $@ -MF $(@:.ok=.d) $<
 	@touch $@
 
--include $(wildcard $(TIDY_STAMPS:.ok=.d))
+-include $(patsubst %.ok,%.d,$(wildcard $(TIDY_STAMPS)))

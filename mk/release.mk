@@ -15,4 +15,4 @@ released:
 $(BUILD)/released/%/build/sepfilterd:
 	mkdir -p $(BUILD)/released/$*
 	git archive $* | tar -x -C $(BUILD)/released/$*
-	MAKEFLAGS= make -s -C $(BUILD)/released/$* -j$(JOBS) BUILD=build WERROR= all
+	$(MAKE) $(PARALLEL) --silent -C $(BUILD)/released/$* BUILD=build WERROR= all

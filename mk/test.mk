@@ -4,28 +4,43 @@
 # make sanitize-threads  the suites with threads, under ThreadSanitizer; THREADED_SUITES picks others
 #
 # SF_MODEL_RUNS=1000 make check-model   runs the model-based test for longer
+#
+# `make test` and `make check` try the very programs that are installed and benchmarked, so
+# SF_ASSERT is off in them. It is on under the sanitizers, in the fuzzers and on aarch64, and in
+# `make check BUILD=build/asserted CPPFLAGS=-DSF_ASSERTIONS`.
 
 SUITE_SOURCES := $(wildcard tests/*/*_test.c tests/*/*/*_test.c)
 SUITES := $(sort $(patsubst %_test.c,%,$(notdir $(SUITE_SOURCES))))
+THREADED_SUITES ?= $(filter cli_find limits model protocol reconfigure redis server session% stall \
+	store%,$(SUITES))
+SLOW_SUITES := table model store_fault cli_blocklist journal filter
+# The targets that run these suites. The slow ones are first, so that none is left to run alone.
+checks = $(addprefix check-,$(filter $(1),$(SLOW_SUITES)) $(filter-out $(SLOW_SUITES),$(1)))
+
 PRELOADS := $(patsubst tests/preload/%.c,$(BUILD)/tests/%.so,$(wildcard tests/preload/*.c))
 TEST_SUPPORT := $(BUILD)/obj/tests/support.a
-JOBS ?= $(shell nproc)
-SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 # In a cross build, scripts that start the programs under EMULATOR stand in for them.
 RUNNABLE := $(BUILD)$(if $(EMULATOR),/emulated)
 
-THREADED_SUITES ?= $(filter cli_find limits model protocol reconfigure redis server session% stall store%,$(SUITES))
+ASSERTIONS := -DSF_ASSERTIONS
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 RACES := $(abspath $(BUILD))/threads/races
+# $(call instrumented_make,NAME,FLAGS) builds in build/NAME/. Nothing is inlined by force there:
+# with a check on every access, the table's kernels would take ten times as long to compile.
+instrumented_make = $(MAKE) $(PARALLEL) BUILD=$(BUILD)/$(1) CFLAGS='-O1 -g $(2)' \
+	CPPFLAGS='$(CPPFLAGS) $(ASSERTIONS) -Dalways_inline='
 
-.PHONY: test check sanitize sanitize-threads
+.PHONY: test check preloads sanitize sanitize-threads
 
 test: deps-test
-	$(MAKE) -j$(JOBS) --output-sync=target check
+	$(MAKE) $(PARALLEL) check
 
-check: $(SUITES:%=check-%)
+check: $(call checks,$(SUITES))
+
+preloads: $(PRELOADS)
 
 # Suites that drive the real programs find them through SF_BUILD.
-check-%: $(BUILD)/tests/%_test all $(PRELOADS) $(PROGRAMS:$(BUILD)/%=$(RUNNABLE)/%)
+check-%: $(BUILD)/tests/%_test all preloads $(PROGRAMS:$(BUILD)/%=$(RUNNABLE)/%)
 	SF_BUILD=$(abspath $(RUNNABLE)) $(EMULATOR) $<
 
 $(BUILD)/emulated/%: $(BUILD)/%
@@ -34,15 +49,15 @@ $(BUILD)/emulated/%: $(BUILD)/%
 	chmod +x $@
 
 sanitize:
-	ASAN_OPTIONS=detect_stack_use_after_return=1 $(MAKE) -j$(JOBS) --output-sync=target \
-		BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g $(SANITIZERS)' check
+	+ASAN_OPTIONS=detect_stack_use_after_return=1 \
+		$(call instrumented_make,sanitize,$(SANITIZERS)) check
 
 # Reports go to files, since no test sees the exit status of a daemon that it kills. It takes clang,
 # whose runtime is linked in: a preloaded write would hide from gcc's what orders two threads.
 sanitize-threads:
 	$(RM) -r $(RACES) && mkdir -p $(RACES)
-	TSAN_OPTIONS=log_path=$(RACES)/report $(MAKE) -j$(JOBS) --output-sync=target CC=clang \
-		BUILD=$(BUILD)/threads CFLAGS='-O1 -g -fsanitize=thread' $(THREADED_SUITES:%=check-%); \
+	+TSAN_OPTIONS=log_path=$(RACES)/report $(call instrumented_make,threads,-fsanitize=thread) \
+		CC=clang $(call checks,$(THREADED_SUITES)); \
 	status=$$?; ! grep -rh '' $(RACES) && exit $$status
 
 $(BUILD)/obj/tests/%.o: WARNINGS := -Wall -Wextra
