@@ -21,9 +21,9 @@ static struct {
     char *lists[LISTS];
 } texts[DECLARATIONS];
 
-struct kit kit = {.settings = {.data_dir = "data", .declared = declarations},
-                  .wall = UINT64_C(1700000000000),
-                  .steady = 1000};
+struct tested_store tested = {.settings = {.data_dir = "data", .declared = declarations},
+                              .wall = UINT64_C(1700000000000),
+                              .steady = 1000};
 
 /* The store's own handles do not keep a loop running. */
 static uv_timer_t heartbeat;
@@ -37,13 +37,13 @@ static struct sf_filter_options options_of(const char *text)
     return options;
 }
 
-void kit_declare(const char *name, const char *options, const char *lists)
+void declare_filter(const char *name, const char *options, const char *lists)
 {
     size_t at = 0;
-    while (at < kit.settings.declared_count && strcmp(texts[at].name, name) != 0)
+    while (at < tested.settings.declared_count && strcmp(texts[at].name, name) != 0)
         at++;
     require(at < DECLARATIONS);
-    kit.settings.declared_count += at == kit.settings.declared_count;
+    tested.settings.declared_count += at == tested.settings.declared_count;
     snprintf(texts[at].name, sizeof texts[at].name, "%s", name);
     snprintf(texts[at].paths, sizeof texts[at].paths, "%s", lists);
     struct sf_declaration *declaration = &declarations[at];
@@ -55,9 +55,9 @@ void kit_declare(const char *name, const char *options, const char *lists)
     }
 }
 
-void kit_forget_declarations(void)
+void forget_declarations(void)
 {
-    kit.settings.declared_count = 0;
+    tested.settings.declared_count = 0;
 }
 
 void write_list(const char *path, uint64_t from, uint64_t to)
@@ -73,32 +73,32 @@ void write_list(const char *path, uint64_t from, uint64_t to)
 
 static uint64_t wall_clock(void)
 {
-    return kit.wall;
+    return tested.wall;
 }
 
 static uint64_t steady_clock(void)
 {
-    return kit.steady;
+    return tested.steady;
 }
 
 static void on_resume(void *context)
 {
     (void)context;
-    kit.resumes++;
+    tested.resumes++;
 }
 
-static void on_settled(void *context, uint64_t mark, const struct sf_error *failure)
+static void on_settled(void *context, uint64_t lsn, const struct sf_error *failure)
 {
     (void)context;
-    kit.settled = mark;
-    kit.sync_failures += failure != NULL;
+    tested.settled = lsn;
+    tested.sync_failures += failure != NULL;
 }
 
-static void on_undone(void *context, uint64_t mark, const struct sf_error *failure)
+static void on_undone(void *context, uint64_t lsn, const struct sf_error *failure)
 {
-    (void)context, (void)mark;
-    kit.undos++;
-    kit.loss = *failure;
+    (void)context, (void)lsn;
+    tested.undos++;
+    tested.loss = *failure;
 }
 
 static void beat(uv_timer_t *timer)
@@ -116,108 +116,108 @@ static void set_up(void)
     require(messages != NULL && setvbuf(messages, NULL, _IOLBF, 0) == 0);
     sf_wall_clock = wall_clock;
     sf_steady_clock = steady_clock;
-    require(uv_loop_init(&kit.loop) == 0);
-    uv_timer_init(&kit.loop, &heartbeat);
+    require(uv_loop_init(&tested.loop) == 0);
+    uv_timer_init(&tested.loop, &heartbeat);
     uv_timer_start(&heartbeat, beat, 5, 5);
 }
 
-enum sf_status kit_try_open(void)
+enum sf_status store_try_open(void)
 {
     static const struct sf_store_listener listener = {
         .resume = on_resume, .settled = on_settled, .undone = on_undone};
     set_up();
-    kit.settled = 0;
+    tested.settled = 0;
     enum sf_status status =
-        sf_store_open(&kit.store, &kit.loop, &kit.settings, &listener, &kit.error);
+        sf_store_open(&tested.store, &tested.loop, &tested.settings, &listener, &tested.error);
     /* So that the loop turns only when the test says so. */
     if (status == SF_OK)
-        sf_log_stop_standby(kit.store->persist->log);
+        sf_log_stop_standby(tested.store->persist->log);
     return status;
 }
 
-void kit_open(void)
+void store_open(void)
 {
-    if (kit_try_open() != SF_OK)
-        ck_abort_msg("the store does not open: %s", kit.error.message);
+    if (store_try_open() != SF_OK)
+        ck_abort_msg("the store does not open: %s", tested.error.message);
 }
 
-void kit_close(void)
+void store_close(void)
 {
-    require(sf_store_close(kit.store));
-    kit.store = NULL;
+    require(sf_store_close(tested.store));
+    tested.store = NULL;
 }
 
-void kit_kill(void)
+void store_kill(void)
 {
-    kit_settle();
-    copy_directory(kit.settings.data_dir, "killed");
-    sf_store_close(kit.store);
-    kit.store = NULL;
-    copy_directory("killed", kit.settings.data_dir);
+    await_tasks();
+    copy_directory(tested.settings.data_dir, "killed");
+    sf_store_close(tested.store);
+    tested.store = NULL;
+    copy_directory("killed", tested.settings.data_dir);
 }
 
-void kit_restart(bool killed)
+void store_restart(bool killed)
 {
-    (killed ? kit_kill : kit_close)();
-    kit_open();
+    (killed ? store_kill : store_close)();
+    store_open();
 }
 
-void kit_turn(void)
+void turn_loop(void)
 {
     /* A change made outside the loop has stopped the next run of it before it starts. */
-    if (kit.loop.stop_flag)
-        uv_run(&kit.loop, UV_RUN_NOWAIT);
-    if (kit.store != NULL)
-        sf_store_turn(kit.store, UV_RUN_ONCE);
+    if (tested.loop.stop_flag)
+        uv_run(&tested.loop, UV_RUN_NOWAIT);
+    if (tested.store != NULL)
+        sf_store_turn(tested.store, UV_RUN_ONCE);
     else
-        uv_run(&kit.loop, UV_RUN_ONCE);
+        uv_run(&tested.loop, UV_RUN_ONCE);
 }
 
-enum sf_status kit_write(enum sf_status code)
+enum sf_status write_log(enum sf_status status)
 {
-    unsigned undos = kit.undos;
-    if (code != SF_OK || kit.unwritten)
-        return code;
-    sf_persist_flush(kit.store->persist);
-    if (kit.undos == undos)
+    unsigned undos = tested.undos;
+    if (status != SF_OK || tested.unwritten)
+        return status;
+    sf_persist_flush(tested.store->persist);
+    if (tested.undos == undos)
         return SF_OK;
-    kit.error = kit.loss;
+    tested.error = tested.loss;
     return SF_UNWRITTEN;
 }
 
-void kit_settle(void)
+void await_tasks(void)
 {
-    kit_until(kit_stat("tasks") == 0);
+    turn_until(store_stat("tasks") == 0);
 }
 
-void kit_pass(uint64_t milliseconds)
+void pass_time(uint64_t milliseconds)
 {
-    kit.wall += milliseconds;
-    kit.steady += milliseconds;
+    tested.wall += milliseconds;
+    tested.steady += milliseconds;
 }
 
 /* ---- Requests ---- */
 
-struct sf_entry *kit_find(const char *name)
+struct sf_entry *store_find(const char *name)
 {
-    return sf_store_find(kit.store, sf_span_of(name));
+    return sf_store_find(tested.store, sf_span_of(name));
 }
 
-struct sf_entry *kit_entry(const char *name)
+struct sf_entry *store_get(const char *name)
 {
-    struct sf_entry *entry = kit_find(name);
+    struct sf_entry *entry = store_find(name);
     if (entry == NULL)
         ck_abort_msg("there is no filter named %s", name);
     return entry;
 }
 
-enum sf_status kit_create(const char *name, const char *options)
+enum sf_status store_create(const char *name, const char *options)
 {
     struct sf_filter_options parsed = options_of(options);
-    return kit_write(sf_store_create(kit.store, sf_span_of(name), &parsed, &kit.error));
+    return write_log(sf_store_create(tested.store, sf_span_of(name), &parsed, &tested.error));
 }
 
-enum sf_status kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to)
+enum sf_status store_change(const char *name, enum sf_action action, uint64_t from, uint64_t to)
 {
     size_t n = to - from;
     char(*words)[24] = malloc(n * sizeof *words);
@@ -226,48 +226,48 @@ enum sf_status kit_change(const char *name, enum sf_action action, uint64_t from
     require(words != NULL && keywords != NULL && results != NULL);
     for (size_t i = 0; i < n; i++)
         keywords[i] = numbered_word(words[i], from + i);
-    enum sf_status code = kit_write(
-        sf_store_change(kit.store, kit_entry(name), action, keywords, n, results, &kit.error));
-    kit.changed = 0;
-    for (size_t i = 0; code == SF_OK && i < n; i++)
-        kit.changed += results[i];
+    enum sf_status status = write_log(sf_store_change(tested.store, store_get(name), action,
+                                                      keywords, n, results, &tested.error));
+    tested.changed = 0;
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        tested.changed += results[i];
     free(words);
     free(keywords);
     free(results);
-    return code;
+    return status;
 }
 
-static void on_done(void *context, enum sf_status code, const struct sf_error *error)
+static void on_done(void *context, enum sf_status status, const struct sf_error *error)
 {
     (void)context;
-    kit.tasks--;
-    kit.task_code = code;
-    if (code != SF_OK)
-        kit.error = *error;
+    tested.tasks--;
+    tested.task_status = status;
+    if (status != SF_OK)
+        tested.error = *error;
 }
 
-enum sf_status kit_submit(struct sf_task task)
+enum sf_status submit_task(struct sf_task task)
 {
     task.done = on_done;
-    enum sf_status code = sf_store_submit(kit.store, &task, &kit.error);
-    kit.tasks += code == SF_OK;
-    return code;
+    enum sf_status status = sf_store_submit(tested.store, &task, &tested.error);
+    tested.tasks += status == SF_OK;
+    return status;
 }
 
-enum sf_status kit_run(struct sf_task task)
+enum sf_status run_task(struct sf_task task)
 {
-    enum sf_status code = kit_submit(task);
-    kit_until(kit.tasks == 0);
-    return code == SF_OK ? kit.task_code : code;
+    enum sf_status status = submit_task(task);
+    turn_until(tested.tasks == 0);
+    return status == SF_OK ? tested.task_status : status;
 }
 
 /* ---- Looking on ---- */
 
-uint64_t kit_digest(void)
+uint64_t store_digest(void)
 {
     uint64_t digest = 0;
-    for (size_t i = 0; i < sf_store_count(kit.store); i++) {
-        const struct sf_entry *entry = sf_store_at(kit.store, i);
+    for (size_t i = 0; i < sf_store_count(tested.store); i++) {
+        const struct sf_entry *entry = sf_store_at(tested.store, i);
         struct sf_buffer bytes = encoded(entry->filter);
         digest = XXH3_64bits_withSeed(entry->name.ptr, entry->name.len, digest);
         digest = XXH3_64bits_withSeed(bytes.data, bytes.len, digest + entry->expires_at);
@@ -289,30 +289,30 @@ static void pick_field(void *context, const char *name, const char *value)
         wanted->found = sf_parse_u64(sf_span_of(value), &wanted->value);
 }
 
-void kit_fill(const char *name, const char *options, uint64_t from, uint64_t to)
+void store_fill(const char *name, const char *options, uint64_t from, uint64_t to)
 {
-    expect_done(kit_create(name, options));
-    expect_done(kit_add(name, from, to));
+    expect_done(store_create(name, options));
+    expect_done(store_add(name, from, to));
 }
 
-void kit_check_restarts(void)
+void check_restarts(void)
 {
-    uint64_t digest = kit_digest();
-    kit_restart(true);
-    ck_assert_uint_eq(kit_digest(), digest);
-    kit_restart(false);
-    ck_assert_uint_eq(kit_digest(), digest);
+    uint64_t digest = store_digest();
+    store_restart(true);
+    ck_assert_uint_eq(store_digest(), digest);
+    store_restart(false);
+    ck_assert_uint_eq(store_digest(), digest);
 }
 
-uint64_t kit_stat(const char *field)
+uint64_t store_stat(const char *field)
 {
     struct wanted wanted = {.field = field};
-    sf_store_report(kit.store, &(struct sf_report){pick_field, &wanted});
+    sf_store_report(tested.store, &(struct sf_report){pick_field, &wanted});
     require(wanted.found);
     return wanted.value;
 }
 
-const char *kit_messages(void)
+const char *store_messages(void)
 {
     static char *text;
     free(text);

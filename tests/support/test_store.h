@@ -1,7 +1,7 @@
 /* The daemon's store in the test's own process, with clocks that move only when they are told to.
  * Keywords are the numbered ones of words.h. */
-#ifndef SF_TESTS_KIT_H
-#define SF_TESTS_KIT_H
+#ifndef SF_TESTS_TEST_STORE_H
+#define SF_TESTS_TEST_STORE_H
 
 #include "daemon/store/store.h"
 #include "tests/support/suite.h"
@@ -9,7 +9,7 @@
 
 #include <stdatomic.h>
 
-extern struct kit {
+extern struct tested_store {
     struct sf_store_settings settings; /* the data directory is "data" */
     struct sf_store *store;
     uv_loop_t loop;
@@ -22,75 +22,77 @@ extern struct kit {
     uint64_t settled;
     unsigned sync_failures, undos, resumes, tasks;
     struct sf_error loss;
-    enum sf_status task_code;
-} kit;
+    enum sf_status task_status;
+} tested;
 
 /* Options are words, and lists are paths with blanks between them. It replaces any declaration of
  * that name, from the next opening on. */
-void kit_declare(const char *name, const char *options, const char *lists);
-void kit_forget_declarations(void);
+void declare_filter(const char *name, const char *options, const char *lists);
+void forget_declarations(void);
 /* A list of the keywords [from, to), put in place at once. */
 void write_list(const char *path, uint64_t from, uint64_t to);
 
-enum sf_status kit_try_open(void);
-void kit_open(void);
-void kit_close(void);
+enum sf_status store_try_open(void);
+void store_open(void);
+void store_close(void);
 /* Closes the store, and leaves its directory as a kill would have: after any task under way. */
-void kit_kill(void);
-/* Either of the two, and then kit_open. */
-void kit_restart(bool killed);
+void store_kill(void);
+/* Either of the two, and then store_open. */
+void store_restart(bool killed);
 
 /* One turn of the loop, which waits if there is nothing to do. */
-void kit_turn(void);
-#define kit_until(condition) \
-    while (!(condition))     \
-    kit_turn()
+void turn_loop(void);
+#define turn_until(condition) \
+    while (!(condition))      \
+    turn_loop()
 /* Until the worker has nothing left to do. */
-void kit_settle(void);
+void await_tasks(void);
 /* Moves both clocks on. */
-void kit_pass(uint64_t milliseconds);
+void pass_time(uint64_t milliseconds);
 
-/* NULL if there is none; kit_entry fails the test instead. */
-struct sf_entry *kit_find(const char *name);
-struct sf_entry *kit_entry(const char *name);
-/* Writes the change that gave this code, and gives its client's. The next six include it. */
-enum sf_status kit_write(enum sf_status code);
-enum sf_status kit_create(const char *name, const char *options);
+/* NULL if there is none; store_get fails the test instead. */
+struct sf_entry *store_find(const char *name);
+struct sf_entry *store_get(const char *name);
+/* Writes the change that returned this status, and returns what its client would be told. The
+ * changes below all include it. */
+enum sf_status write_log(enum sf_status status);
+enum sf_status store_create(const char *name, const char *options);
 /* One call of sf_store_change. */
-enum sf_status kit_change(const char *name, enum sf_action action, uint64_t from, uint64_t to);
-#define kit_add(name, from, to) kit_change(name, SF_ADD, from, to)
-#define kit_remove(name, from, to) kit_change(name, SF_REMOVE, from, to)
-#define kit_count(name, from, to) tally_words(kit_entry(name)->filter, from, to)
-#define kit_drop(name) kit_write(sf_store_drop(kit.store, kit_entry(name), &kit.error))
-#define kit_clear(name) kit_write(sf_store_clear(kit.store, kit_entry(name), &kit.error))
-#define kit_expire(name, at) kit_write(sf_store_expire(kit.store, kit_entry(name), at, &kit.error))
-#define kit_rename(name, to) \
-    kit_write(sf_store_rename(kit.store, kit_entry(name), sf_span_of(to), &kit.error))
+enum sf_status store_change(const char *name, enum sf_action action, uint64_t from, uint64_t to);
+#define store_add(name, from, to) store_change(name, SF_ADD, from, to)
+#define store_remove(name, from, to) store_change(name, SF_REMOVE, from, to)
+#define store_tally(name, from, to) tally_words(store_get(name)->filter, from, to)
+#define store_drop(name) write_log(sf_store_drop(tested.store, store_get(name), &tested.error))
+#define store_clear(name) write_log(sf_store_clear(tested.store, store_get(name), &tested.error))
+#define store_expire(name, at) \
+    write_log(sf_store_expire(tested.store, store_get(name), at, &tested.error))
+#define store_rename(name, to) \
+    write_log(sf_store_rename(tested.store, store_get(name), sf_span_of(to), &tested.error))
 
-/* Submits a task; kit_run also waits for its outcome. */
-enum sf_status kit_submit(struct sf_task task);
-enum sf_status kit_run(struct sf_task task);
+/* Submits a task; run_task also waits for its outcome. */
+enum sf_status submit_task(struct sf_task task);
+enum sf_status run_task(struct sf_task task);
 #define TASK(what, filter_name, ...) \
     ((struct sf_task){.kind = SF_TASK_##what, .name = sf_span_of(filter_name), __VA_ARGS__})
 
 /* A hash of every name and every filter, options, edits and expiry included. */
-uint64_t kit_digest(void);
+uint64_t store_digest(void);
 /* Creates a filter, and adds the keywords [from, to). */
-void kit_fill(const char *name, const char *options, uint64_t from, uint64_t to);
+void store_fill(const char *name, const char *options, uint64_t from, uint64_t to);
 /* Checks that neither a kill nor a stop changes the digest. */
-void kit_check_restarts(void);
+void check_restarts(void);
 /* A field of sf_store_report, as a number. */
-uint64_t kit_stat(const char *field);
+uint64_t store_stat(const char *field);
 /* All that the store has said so far, valid until the next call. */
-const char *kit_messages(void);
+const char *store_messages(void);
 
-#define expect_done(call) ck_assert_msg((call) == SF_OK, "%s: %s", #call, kit.error.message)
+#define expect_done(call) ck_assert_msg((call) == SF_OK, "%s: %s", #call, tested.error.message)
 #define expect_said(text, part) \
     ck_assert_msg(strstr(text, part) != NULL, "\"%s\" is not in \"%.900s\"", part, text)
-#define expect_error(call, code, part)        \
-    do {                                      \
-        ck_assert_int_eq(call, code);         \
-        expect_said(kit.error.message, part); \
+#define expect_error(call, status, part)         \
+    do {                                         \
+        ck_assert_int_eq(call, status);          \
+        expect_said(tested.error.message, part); \
     } while (0)
 
 /* ---- Directories that hold only files ---- */

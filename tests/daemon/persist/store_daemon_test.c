@@ -94,17 +94,19 @@ static unsigned toggle_until_killed(struct daemon *daemon, int client, bool *pre
     }
 }
 
-TEST_TIMES(a_kill_at_any_moment_loses_nothing_that_was_acknowledged, 3)
+static const struct {
+    const char *fsync, *filter;
+} killed_daemons[] = {{"everysec", "f"}, {"always", "f counted=yes"}, {"no", "f ttl=7d"}};
+
+TEST_EACH(a_kill_at_any_moment_loses_nothing_that_was_acknowledged, killed_daemons)
 {
     bool present[BATCHES] = {0};
     uint64_t random = (uint64_t)_i;
     unsigned unanswered = BATCHES;
     for (int kills = 0;; kills++) {
         struct daemon daemon =
-            daemon_start(WORDS("--data-dir", "data", "--fsync", sf_fsync_names[_i], "--filter",
-                               _i == 0   ? "f"
-                               : _i == 1 ? "f counted=yes"
-                                         : "f ttl=7d"));
+            daemon_start(WORDS("--data-dir", "data", "--fsync", killed_daemons[_i].fsync,
+                               "--filter", killed_daemons[_i].filter));
         int client = daemon_connect(&daemon);
         for (unsigned batch = 0; batch < BATCHES; batch++) {
             unsigned found = found_in_batch(client, "f", batch);

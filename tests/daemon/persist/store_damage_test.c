@@ -22,33 +22,33 @@ static struct {
 
 static void note_state(size_t records)
 {
-    states[records].offset = kit_stat("log_bytes");
-    states[records].digest = kit_digest();
+    states[records].offset = store_stat("log_bytes");
+    states[records].digest = store_digest();
 }
 
 /* Leaves a directory with each kind of file in "data", and a copy in "sound". */
 static void make_directory(void)
 {
     disk_install();
-    kit.settings.fsync = SF_FSYNC_NO;
-    kit_open();
-    expect_done(kit_create("large", "bits=16"));
-    expect_done(kit_add("large", 0, 540));
-    expect_done(kit_create("small", ""));
-    expect_done(kit_add("small", 0, 3));
-    expect_done(kit_run(TASK(SAVE, "")));
+    tested.settings.fsync = SF_FSYNC_NO;
+    store_open();
+    expect_done(store_create("large", "bits=16"));
+    expect_done(store_add("large", 0, 540));
+    expect_done(store_create("small", ""));
+    expect_done(store_add("small", 0, 3));
+    expect_done(run_task(TASK(SAVE, "")));
     note_state(0);
-    expect_done(kit_add("small", 3, 6));
+    expect_done(store_add("small", 3, 6));
     note_state(1);
-    expect_done(kit_create("new", "counted=yes"));
+    expect_done(store_create("new", "counted=yes"));
     note_state(2);
-    expect_done(kit_rename("new", "renamed"));
+    expect_done(store_rename("new", "renamed"));
     note_state(3);
-    expect_done(kit_remove("large", 0, 5));
+    expect_done(store_remove("large", 0, 5));
     note_state(4);
-    expect_done(kit_add("small", 6, 9));
+    expect_done(store_add("small", 6, 9));
     note_state(5);
-    kit_kill();
+    store_kill();
     copy_directory("data", "sound");
 }
 
@@ -71,22 +71,22 @@ static size_t size_of(const char *path)
 static void check_refusal(enum sf_status expected, const char *path, const char *text)
 {
     uint64_t before = directory_digest("data");
-    enum sf_status status = kit_try_open();
-    if (status != expected || strstr(kit.error.message, path) == NULL ||
-        strstr(kit.error.message, text) == NULL)
-        ck_abort_msg("damage to %s gave status %d: %s", path, status, kit.error.message);
+    enum sf_status status = store_try_open();
+    if (status != expected || strstr(tested.error.message, path) == NULL ||
+        strstr(tested.error.message, text) == NULL)
+        ck_abort_msg("damage to %s gave status %d: %s", path, status, tested.error.message);
     require(directory_digest("data") == before);
 }
 
 static void check_opens_with(size_t records)
 {
-    kit_open();
-    require(kit_digest() == states[records].digest);
-    require(kit_add("small", 100, 101) == SF_OK);
-    uint64_t digest = kit_digest();
-    kit_restart(true);
-    require(kit_digest() == digest);
-    kit_close();
+    store_open();
+    require(store_digest() == states[records].digest);
+    require(store_add("small", 100, 101) == SF_OK);
+    uint64_t digest = store_digest();
+    store_restart(true);
+    require(store_digest() == digest);
+    store_close();
     copy_directory("sound", "data");
 }
 
@@ -98,7 +98,7 @@ TEST_EACH(a_flipped_bit_stops_the_start_unless_it_is_in_the_last_record, pattern
         flip(path, at);
         if (_i == LOG && at >= states[RECORDS - 1].offset) {
             check_opens_with(RECORDS - 1);
-            expect_said(kit_messages(), "torn tail");
+            expect_said(store_messages(), "torn tail");
             continue;
         }
         bool is_version = _i == SNAPSHOT && at > 8 && at < 12;
@@ -148,7 +148,7 @@ TEST_TIMES(a_newer_format_is_neither_opened_nor_salvaged, 2)
     write_file(path, bytes, size);
     free(bytes);
     check_refusal(SF_TOO_NEW, path, "format version 4");
-    ck_assert_int_eq(sf_store_salvage("data", &kit.error), SF_TOO_NEW);
+    ck_assert_int_eq(sf_store_salvage("data", &tested.error), SF_TOO_NEW);
     check_refusal(SF_TOO_NEW, path, "format version 4");
 }
 
@@ -157,14 +157,14 @@ TEST_TIMES(a_hole_is_damage_once_it_was_synced, 2)
 {
     bool synced = _i == 1;
     disk_install();
-    kit.settings.fsync = synced ? SF_FSYNC_ALWAYS : SF_FSYNC_NO;
-    kit_open();
-    expect_done(kit_create("f", ""));
-    expect_done(kit_add("f", 0, 10));
-    expect_done(kit_add("f", 10, 300));
-    kit_until(sf_store_unsettled(kit.store) == 0);
-    expect_done(kit_add("f", 300, 310));
-    kit_kill();
+    tested.settings.fsync = synced ? SF_FSYNC_ALWAYS : SF_FSYNC_NO;
+    store_open();
+    expect_done(store_create("f", ""));
+    expect_done(store_add("f", 0, 10));
+    expect_done(store_add("f", 10, 300));
+    turn_until(sf_store_unsettled(tested.store) == 0);
+    expect_done(store_add("f", 300, 310));
+    store_kill();
 
     const char *path = last_match(patterns[LOG]);
     static const char zeros[SF_SECTOR_BYTES];
@@ -174,9 +174,9 @@ TEST_TIMES(a_hole_is_damage_once_it_was_synced, 2)
         check_refusal(SF_CORRUPT, path, "offset");
         return;
     }
-    kit_open();
-    ck_assert_uint_eq(kit_count("f", 0, 400), 10);
-    kit_close();
+    store_open();
+    ck_assert_uint_eq(store_tally("f", 0, 400), 10);
+    store_close();
 }
 
 static void make_syncs_fail_later(void)
@@ -188,15 +188,15 @@ static void make_syncs_fail_later(void)
 TEST(each_log_of_a_chain_is_needed)
 {
     disk_install();
-    kit_open();
-    expect_done(kit_create("f", ""));
-    expect_done(kit_add("f", 0, 10));
+    store_open();
+    expect_done(store_create("f", ""));
+    expect_done(store_add("f", 0, 10));
     disk.before_call = make_syncs_fail_later;
-    ck_assert_int_eq(kit_run(TASK(SAVE, "")), SF_IO);
+    ck_assert_int_eq(run_task(TASK(SAVE, "")), SF_IO);
     disk.before_call = NULL;
     disk.syncs_fail = false;
-    expect_done(kit_add("f", 10, 20));
-    kit_kill();
+    expect_done(store_add("f", 10, 20));
+    store_kill();
     copy_directory("data", "sound");
 
     const char *first = "data/log-0000000000000001", *second = "data/log-0000000000000002";
@@ -206,9 +206,9 @@ TEST(each_log_of_a_chain_is_needed)
     require(unlink(second) == 0);
     check_refusal(SF_CORRUPT, second, "is missing");
     copy_directory("sound", "data");
-    kit_open();
-    ck_assert_uint_eq(kit_count("f", 0, 20), 20);
-    kit_close();
+    store_open();
+    ck_assert_uint_eq(store_tally("f", 0, 20), 20);
+    store_close();
 }
 
 /* ---- Salvage ---- */
@@ -217,9 +217,9 @@ static void salvage(void)
 {
     require(unlink("data/lock") == 0);
     uint64_t damaged = directory_digest("data");
-    ck_assert_msg(sf_store_salvage("data", &kit.error) == SF_OK, "%s", kit.error.message);
+    ck_assert_msg(sf_store_salvage("data", &tested.error) == SF_OK, "%s", tested.error.message);
     ck_assert_uint_eq(directory_digest(last_match("data/before-salvage-*")), damaged);
-    kit_open();
+    store_open();
 }
 
 TEST(salvage_passes_over_a_damaged_record)
@@ -227,45 +227,45 @@ TEST(salvage_passes_over_a_damaged_record)
     make_directory();
     flip(last_match(patterns[LOG]), states[0].offset + 40);
     salvage();
-    ck_assert_uint_eq(kit_count("small", 0, 3) + kit_count("small", 6, 9), 6);
-    ck_assert_uint_eq(kit_count("small", 3, 6), 0);
-    ck_assert_uint_eq(sf_store_count(kit.store), 3);
-    expect_said(kit_messages(), "offset 32: a record is damaged");
-    ck_assert_int_eq(sf_store_salvage("data", &kit.error), SF_IO);
-    expect_said(kit.error.message, "in use");
-    kit_close();
+    ck_assert_uint_eq(store_tally("small", 0, 3) + store_tally("small", 6, 9), 6);
+    ck_assert_uint_eq(store_tally("small", 3, 6), 0);
+    ck_assert_uint_eq(sf_store_count(tested.store), 3);
+    expect_said(store_messages(), "offset 32: a record is damaged");
+    ck_assert_int_eq(sf_store_salvage("data", &tested.error), SF_IO);
+    expect_said(tested.error.message, "in use");
+    store_close();
 }
 
 TEST(salvage_keeps_the_sound_part_of_a_snapshot)
 {
     disk_install();
-    kit_open();
-    expect_done(kit_create("f", ""));
-    expect_done(kit_add("f", 0, 40000));
-    kit_restart(false);
-    expect_done(kit_add("f", 50000, 50010));
-    kit_kill();
+    store_open();
+    expect_done(store_create("f", ""));
+    expect_done(store_add("f", 0, 40000));
+    store_restart(false);
+    expect_done(store_add("f", 50000, 50010));
+    store_kill();
     const char *path = last_match(patterns[SNAPSHOT]);
     flip(path, size_of(path) * 3 / 4);
     salvage();
-    ck_assert_uint_gt(kit_count("f", 0, 40000), 25000);
-    ck_assert_uint_eq(kit_count("f", 50000, 50010), 10);
-    kit_close();
+    ck_assert_uint_gt(store_tally("f", 0, 40000), 25000);
+    ck_assert_uint_eq(store_tally("f", 50000, 50010), 10);
+    store_close();
 }
 
 TEST(salvage_without_a_manifest_finds_the_snapshots_and_the_secret)
 {
     make_directory();
-    kit_open();
-    uint64_t secret = sf_store_secret(kit.store, &(struct sf_filter_options){0});
-    kit_close();
+    store_open();
+    uint64_t secret = sf_store_secret(tested.store, &(struct sf_filter_options){0});
+    store_close();
     copy_directory("sound", "data");
     require(unlink("data/manifest") == 0);
     salvage();
-    ck_assert_uint_eq(kit_count("salvaged-1", 0, 540), 540);
-    ck_assert_ptr_nonnull(kit_find("renamed"));
-    ck_assert_uint_eq(sf_store_secret(kit.store, &(struct sf_filter_options){0}), secret);
-    kit_close();
+    ck_assert_uint_eq(store_tally("salvaged-1", 0, 540), 540);
+    ck_assert_ptr_nonnull(store_find("renamed"));
+    ck_assert_uint_eq(sf_store_secret(tested.store, &(struct sf_filter_options){0}), secret);
+    store_close();
 }
 
 TEST_EACH(salvage_always_leaves_a_directory_that_opens, patterns)
@@ -275,8 +275,8 @@ TEST_EACH(salvage_always_leaves_a_directory_that_opens, patterns)
     for (size_t at = 0, size = size_of(path); at < size; at += 23) {
         flip(path, at);
         salvage();
-        ck_assert_uint_ge(sf_store_count(kit.store), 2);
-        kit_close();
+        ck_assert_uint_ge(sf_store_count(tested.store), 2);
+        store_close();
         char aside[32];
         snprintf(aside, sizeof aside, "salvaged-%zu", at);
         require(rename("data", aside) == 0);

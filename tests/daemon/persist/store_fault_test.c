@@ -63,7 +63,7 @@ static bool count_allocation(void)
 static uint64_t digest(void)
 {
     spared = true;
-    uint64_t result = kit_digest();
+    uint64_t result = store_digest();
     spared = false;
     return result;
 }
@@ -71,45 +71,45 @@ static uint64_t digest(void)
 static enum sf_status start_step(const struct step *step)
 {
     bool needs_filter = step->verb >= ADD && step->verb <= RENAME;
-    if (needs_filter && kit_find(step->name) == NULL)
+    if (needs_filter && store_find(step->name) == NULL)
         return SF_NO_SUCH_FILTER;
     switch (step->verb) {
     case CREATE:
-        return kit_create(step->name, step->text);
+        return store_create(step->name, step->text);
     case ADD:
     case REMOVE:
-        return kit_change(step->name, step->verb == ADD ? SF_ADD : SF_REMOVE, step->from,
-                          step->from + SF_MIN(step->to - step->from, most_keywords));
+        return store_change(step->name, step->verb == ADD ? SF_ADD : SF_REMOVE, step->from,
+                            step->from + SF_MIN(step->to - step->from, most_keywords));
     case CLEAR:
-        return kit_clear(step->name);
+        return store_clear(step->name);
     case DROP:
-        return kit_drop(step->name);
+        return store_drop(step->name);
     case EXPIRE:
-        return kit_expire(step->name, step->to);
+        return store_expire(step->name, step->to);
     case RENAME:
-        return kit_rename(step->name, step->text);
+        return store_rename(step->name, step->text);
     case SAVE:
-        return kit_submit(TASK(SAVE, ""));
+        return submit_task(TASK(SAVE, ""));
     case TRIM:
-        return kit_run(TASK(TRIM, step->name, .rate = 1e-4));
+        return run_task(TASK(TRIM, step->name, .rate = 1e-4));
     case MERGE:
-        return kit_run(TASK(MERGE, step->name, .source = sf_span_of(step->text)));
+        return run_task(TASK(MERGE, step->name, .source = sf_span_of(step->text)));
     case RELOAD:
-        return kit_run(TASK(RELOAD, step->name));
+        return run_task(TASK(RELOAD, step->name));
     default:
         spared = true;
         struct sf_filter *filter = filter_with("");
         add_words(filter, step->from, step->to);
         spared = false;
-        return kit_run(TASK(INSTALL, step->name, .filter = filter));
+        return run_task(TASK(INSTALL, step->name, .filter = filter));
     }
 }
 
 static void set_up(enum sf_fsync policy)
 {
     write_list("list", 0, 50);
-    kit_declare("fed", "", "list");
-    kit.settings.fsync = policy;
+    declare_filter("fed", "", "list");
+    tested.settings.fsync = policy;
     disk_install();
 }
 
@@ -151,34 +151,37 @@ static void run_script_under_cuts(uint64_t *states)
 {
     for (size_t i = 0; i < STEPS; i++) {
         begun = i + 1;
-        uint64_t logged = kit_stat("log_bytes");
-        enum sf_status code; /* a step may have to wait for the save, as a client would */
-        kit_until((code = start_step(&script[i])) != SF_LATER);
-        ck_assert_msg(code == SF_OK, "step %zu gave %d: %s", i, (int)code, kit.error.message);
+        uint64_t logged = store_stat("log_bytes");
+        enum sf_status status; /* a step may have to wait for the save, as a client would */
+        turn_until((status = start_step(&script[i])) != SF_LATER);
+        ck_assert_msg(status == SF_OK, "step %zu gave %d: %s", i, (int)status,
+                      tested.error.message);
         if (script[i].verb == SAVE)
-            kit_until(kit_stat("log_bytes") != logged);
+            turn_until(store_stat("log_bytes") != logged);
         states[i + 1] = digest();
         acknowledged = i + 1;
-        uint64_t mark = sf_store_unsettled(kit.store);
-        kit_until(kit.settled >= mark);
-        if (kit.settings.fsync == SF_FSYNC_ALWAYS || is_task(script[i].verb))
+        uint64_t lsn = sf_store_unsettled(tested.store);
+        turn_until(tested.settled >= lsn);
+        if (tested.settings.fsync == SF_FSYNC_ALWAYS || is_task(script[i].verb))
             durable = i + 1;
-        if (kit.tasks > 0)
-            kit_turn();
+        if (tested.tasks > 0)
+            turn_loop();
     }
-    kit_close();
+    store_close();
     durable = STEPS;
     take_images();
 }
 
-TEST_TIMES(a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows, 3)
+static const enum sf_fsync policies[] = {SF_FSYNC_EVERYSEC, SF_FSYNC_ALWAYS, SF_FSYNC_NO};
+
+TEST_EACH(a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows, policies)
 {
     uint64_t states[STEPS + 1];
     seed = (uint64_t)_i;
-    set_up((enum sf_fsync)(_i % 3));
+    set_up(policies[_i]);
     disk_follow("data");
     disk.before_call = take_images;
-    kit_open();
+    store_open();
     size_t before_any_secret = image_count;
     states[0] = digest();
     run_script_under_cuts(states);
@@ -187,18 +190,18 @@ TEST_TIMES(a_power_cut_at_any_call_leaves_a_state_that_the_policy_allows, 3)
 
     ck_assert_uint_gt(image_count, 100);
     for (size_t i = 0; i < image_count; i++) {
-        kit.settings.data_dir = image_path(i);
-        kit_open();
+        tested.settings.data_dir = image_path(i);
+        store_open();
         uint64_t found = digest();
-        bool allowed = i < before_any_secret && kit_count("fed", 0, 100) == 50;
+        bool allowed = i < before_any_secret && store_tally("fed", 0, 100) == 50;
         for (size_t state = images[i].least; state <= images[i].most; state++)
             allowed |= found == states[state];
         if (!allowed)
             ck_abort_msg("image %zu holds none of the states %zu to %zu", i, images[i].least,
                          images[i].most);
-        kit_close();
+        store_close();
     }
-    expect_said(kit_messages(), "torn tail");
+    expect_said(store_messages(), "torn tail");
 }
 
 /* ---- The Nth call and the Nth allocation ---- */
@@ -209,44 +212,44 @@ static void run_script_until(const atomic_long *count, long n)
     uint64_t after = digest();
     for (size_t i = 0, beyond = 0; i < STEPS && beyond < 4; i++, beyond += *count >= n) {
         uint64_t before = after;
-        enum sf_status code = start_step(&script[i]);
-        kit_settle();
+        enum sf_status status = start_step(&script[i]);
+        await_tasks();
         after = digest();
-        if (code != SF_OK && after != before &&
-            strstr(kit.error.message, "the new filter serves") == NULL)
-            ck_abort_msg("step %zu failed, and changed something: %s", i, kit.error.message);
+        if (status != SF_OK && after != before &&
+            strstr(tested.error.message, "the new filter serves") == NULL)
+            ck_abort_msg("step %zu failed, and changed something: %s", i, tested.error.message);
     }
 }
 
 static void fail_each_in_turn(atomic_long *count, atomic_long *failing)
 {
     char directory[32];
-    kit.settings.data_dir = directory;
+    tested.settings.data_dir = directory;
     long n = 1;
     for (bool reached = true; reached; n++) {
         snprintf(directory, sizeof directory, "data-%ld", n);
         *count = 0;
         *failing = n;
-        if (kit_try_open() != SF_OK) {
-            require(*count >= n && kit.error.message[0] != '\0');
-            kit_open();
+        if (store_try_open() != SF_OK) {
+            require(*count >= n && tested.error.message[0] != '\0');
+            store_open();
         }
         run_script_until(count, n);
         uint64_t state = digest();
         copy_directory(directory, "killed");
-        sf_store_close(kit.store);
+        sf_store_close(tested.store);
         reached = *count >= n;
         *failing = 0;
 
         for (int killed = 0; killed < 2; killed++) {
-            kit.settings.data_dir = killed ? "killed" : directory;
-            kit_open();
+            tested.settings.data_dir = killed ? "killed" : directory;
+            store_open();
             if (digest() != state)
                 ck_abort_msg("with failure %ld, %s is not what was served", n,
-                             kit.settings.data_dir);
-            kit_close();
+                             tested.settings.data_dir);
+            store_close();
         }
-        kit.settings.data_dir = directory;
+        tested.settings.data_dir = directory;
         require(sf_filter_total_bytes() == 0 && !disk.sync_retried);
     }
     ck_assert_int_gt(n, 100);
@@ -273,10 +276,10 @@ TEST_TIMES(a_start_that_fails_at_any_point_loses_nothing, 2)
     set_up(SF_FSYNC_NO);
     most_keywords = 4;
     sf_alloc_gate = count_allocation;
-    kit_open();
+    store_open();
     run_script_until(count, LONG_MAX);
     uint64_t state = digest();
-    kit_kill();
+    store_kill();
     copy_directory("data", "original");
 
     long refusals = 0;
@@ -284,16 +287,16 @@ TEST_TIMES(a_start_that_fails_at_any_point_loses_nothing, 2)
         copy_directory("original", "data");
         *count = 0;
         *failing = n;
-        enum sf_status status = kit_try_open();
+        enum sf_status status = store_try_open();
         *failing = 0;
         reached = *count >= n;
         require(status == SF_OK || status == (_i == 0 ? SF_IO : SF_NO_MEMORY));
         if (status != SF_OK) {
             refusals++;
-            kit_open();
+            store_open();
         }
         require(digest() == state);
-        kit_close();
+        store_close();
     }
     ck_assert_int_gt(refusals, 10);
 }
@@ -303,37 +306,37 @@ TEST_TIMES(a_start_that_fails_at_any_point_loses_nothing, 2)
 static uint64_t open_with_data(enum sf_fsync policy)
 {
     set_up(policy);
-    kit_open();
-    expect_done(kit_create("f", "counted=yes"));
-    expect_done(kit_add("f", 0, 1000));
+    store_open();
+    expect_done(store_create("f", "counted=yes"));
+    expect_done(store_add("f", 0, 1000));
     return digest();
 }
 
 static void check_writes_are_refused(const char *cause)
 {
     uint64_t state = digest();
-    expect_error(kit_add("f", 500, 1500), SF_UNWRITTEN, cause);
-    expect_error(kit_remove("f", 0, 10), SF_UNWRITTEN, cause);
-    expect_error(kit_create("g", ""), SF_UNWRITTEN, cause);
-    expect_error(kit_clear("f"), SF_UNWRITTEN, cause);
-    expect_error(kit_rename("f", "g"), SF_UNWRITTEN, cause);
-    expect_error(kit_drop("f"), SF_UNWRITTEN, cause);
-    expect_error(kit_run(TASK(TRIM, "f", .rate = 0.01)), SF_UNWRITTEN, cause);
-    expect_error(kit_run(TASK(SAVE, "")), SF_IO, cause);
-    expect_said(sf_store_failure(kit.store), cause);
+    expect_error(store_add("f", 500, 1500), SF_UNWRITTEN, cause);
+    expect_error(store_remove("f", 0, 10), SF_UNWRITTEN, cause);
+    expect_error(store_create("g", ""), SF_UNWRITTEN, cause);
+    expect_error(store_clear("f"), SF_UNWRITTEN, cause);
+    expect_error(store_rename("f", "g"), SF_UNWRITTEN, cause);
+    expect_error(store_drop("f"), SF_UNWRITTEN, cause);
+    expect_error(run_task(TASK(TRIM, "f", .rate = 0.01)), SF_UNWRITTEN, cause);
+    expect_error(run_task(TASK(SAVE, "")), SF_IO, cause);
+    expect_said(sf_store_failure(tested.store), cause);
     ck_assert_uint_eq(digest(), state);
 }
 
 static void check_it_mends_itself(void)
 {
-    for (; sf_store_failure(kit.store) != NULL; kit_turn())
-        kit_pass(100);
-    expect_done(kit_add("f", 2000, 2010));
+    for (; sf_store_failure(tested.store) != NULL; turn_loop())
+        pass_time(100);
+    expect_done(store_add("f", 2000, 2010));
     uint64_t state = digest();
-    kit_restart(true);
+    store_restart(true);
     ck_assert_uint_eq(digest(), state);
-    ck_assert_ptr_null(strstr(kit_messages(), "torn"));
-    kit_close();
+    ck_assert_ptr_null(strstr(store_messages(), "torn"));
+    store_close();
 }
 
 TEST_TIMES(a_full_disk_refuses_writes_until_there_is_room, 2)
@@ -342,7 +345,7 @@ TEST_TIMES(a_full_disk_refuses_writes_until_there_is_room, 2)
     disk.full = true;
     disk.truncates_fail = _i == 1;
     check_writes_are_refused("No space left");
-    kit_settle();
+    await_tasks();
     ck_assert_uint_eq(count_matches("data/*"), 3);
     disk.full = disk.truncates_fail = false;
     check_it_mends_itself();
@@ -359,33 +362,33 @@ TEST_TIMES(drop_and_clear_make_room_on_a_full_disk, 2)
     bool drops = _i;
     set_up(SF_FSYNC_NO);
     disk_follow("data");
-    kit_open();
-    expect_done(kit_create("big", ""));
-    expect_done(kit_add("big", 0, 200000));
-    expect_done(kit_run(TASK(SAVE, "")));
-    expect_done(kit_create("f", ""));
-    expect_done(kit_add("f", 0, 100000));
-    expect_done(kit_add("big", 200000, 200010));
+    store_open();
+    expect_done(store_create("big", ""));
+    expect_done(store_add("big", 0, 200000));
+    expect_done(run_task(TASK(SAVE, "")));
+    expect_done(store_create("f", ""));
+    expect_done(store_add("f", 0, 100000));
+    expect_done(store_add("big", 200000, 200010));
     disk.capacity = disk_used();
-    expect_error(kit_add("f", 100000, 100001), SF_UNWRITTEN, "No space left");
+    expect_error(store_add("f", 100000, 100001), SF_UNWRITTEN, "No space left");
 
-    expect_done(drops ? kit_drop("big") : kit_clear("big"));
+    expect_done(drops ? store_drop("big") : store_clear("big"));
     uint64_t state = digest();
     disk.before_call = take_image_of_a_kill;
-    kit_until(sf_store_failure(kit.store) == NULL);
-    kit_settle();
+    turn_until(sf_store_failure(tested.store) == NULL);
+    await_tasks();
     disk.before_call = NULL;
     ck_assert_uint_lt(disk_used(), disk.capacity / 2);
-    expect_done(kit_add("f", 100000, 100001));
-    kit_close();
+    expect_done(store_add("f", 100000, 100001));
+    store_close();
 
     disk_follow(NULL);
     ck_assert_uint_gt(image_count, 20);
     for (size_t i = 0; i < image_count; i++) {
-        kit.settings.data_dir = image_path(i);
-        kit_open();
+        tested.settings.data_dir = image_path(i);
+        store_open();
         ck_assert_uint_eq(digest(), state);
-        kit_close();
+        store_close();
     }
 }
 
@@ -394,30 +397,30 @@ TEST(a_drop_makes_room_on_a_disk_that_is_full_for_snapshots_alone)
 {
     set_up(SF_FSYNC_NO);
     disk_follow("data");
-    kit_open();
-    expect_done(kit_create("big", ""));
-    expect_done(kit_add("big", 0, 200000));
-    expect_done(kit_run(TASK(SAVE, "")));
-    expect_done(kit_drop("big"));
+    store_open();
+    expect_done(store_create("big", ""));
+    expect_done(store_add("big", 0, 200000));
+    expect_done(run_task(TASK(SAVE, "")));
+    expect_done(store_drop("big"));
     disk.capacity = disk_used();
-    expect_done(kit_run(TASK(SAVE, "")));
+    expect_done(run_task(TASK(SAVE, "")));
     ck_assert_uint_lt(disk_used(), disk.capacity / 2);
-    kit_close();
+    store_close();
 }
 
 TEST(a_write_that_fails_undoes_all_that_it_was_to_carry)
 {
     uint64_t state = open_with_data(SF_FSYNC_NO);
-    kit.unwritten = true;
+    tested.unwritten = true;
     for (size_t i = 0; i < STEPS; i++)
         if (script[i].verb < SAVE)
             start_step(&script[i]);
-    expect_done(kit_rename("fed", "f"));
+    expect_done(store_rename("fed", "f"));
     ck_assert_uint_ne(digest(), state);
     disk.failing_call = disk.calls + 1;
-    kit_until(kit.undos > 0);
+    turn_until(tested.undos > 0);
     ck_assert_uint_eq(digest(), state);
-    kit.unwritten = false;
+    tested.unwritten = false;
     check_it_mends_itself();
 }
 
@@ -425,22 +428,22 @@ TEST(a_full_disk_does_not_prevent_a_stop_or_a_start)
 {
     uint64_t state = open_with_data(SF_FSYNC_EVERYSEC);
     disk.full = true;
-    kit_restart(false);
+    store_restart(false);
     ck_assert_uint_eq(digest(), state);
-    kit_close();
+    store_close();
 }
 
 TEST(a_failed_sync_is_not_tried_again)
 {
     open_with_data(SF_FSYNC_ALWAYS);
-    kit_until(kit.settled >= sf_store_unsettled(kit.store));
+    turn_until(tested.settled >= sf_store_unsettled(tested.store));
     disk.syncs_fail = true;
-    expect_done(kit_add("f", 1000, 1010));
-    kit_until(kit.sync_failures > 0);
+    expect_done(store_add("f", 1000, 1010));
+    turn_until(tested.sync_failures > 0);
     check_writes_are_refused("Input/output error");
-    kit_settle();
+    await_tasks();
     disk.syncs_fail = false;
-    ck_assert_int_eq(kit_add("f", 0, 1), SF_UNWRITTEN);
+    ck_assert_int_eq(store_add("f", 0, 1), SF_UNWRITTEN);
     check_it_mends_itself();
     ck_assert(!disk.sync_retried);
 }
@@ -459,13 +462,13 @@ static int sync_all_but_manifests(int fd)
 TEST(a_manifest_that_cannot_be_synced_leaves_no_snapshots_behind)
 {
     set_up(SF_FSYNC_NO);
-    kit_open();
-    expect_done(kit_create("f", ""));
-    expect_done(kit_add("f", 0, 1000));
+    store_open();
+    expect_done(store_create("f", ""));
+    expect_done(store_add("f", 0, 1000));
     plain_sync = sf_fs.sync;
     sf_fs.sync = sync_all_but_manifests;
     for (int attempt = 0; attempt < 3; attempt++)
-        expect_error(kit_run(TASK(SAVE, "")), SF_IO, "No space left");
+        expect_error(run_task(TASK(SAVE, "")), SF_IO, "No space left");
     ck_assert_uint_eq(count_matches("data/*.sepf"), 0);
     sf_fs.sync = plain_sync;
     check_it_mends_itself();
@@ -475,8 +478,8 @@ TEST(a_stop_that_cannot_sync_says_so)
 {
     open_with_data(SF_FSYNC_NO);
     disk.syncs_fail = true;
-    ck_assert(!sf_store_close(kit.store));
-    expect_said(kit_messages(), "may not be on disk");
+    ck_assert(!sf_store_close(tested.store));
+    expect_said(store_messages(), "may not be on disk");
 }
 
 TEST(writers_wait_rather_than_outrun_a_snapshot)
@@ -484,15 +487,15 @@ TEST(writers_wait_rather_than_outrun_a_snapshot)
     char name[201] = {0};
     memset(name, 'n', sizeof name - 1);
     open_with_data(SF_FSYNC_NO);
-    expect_done(kit_create(name, "counted=yes hash=xxh3"));
+    expect_done(store_create(name, "counted=yes hash=xxh3"));
     disk.syncs_wait = true;
-    enum sf_status code;
-    while ((code = kit_add(name, 0, 1)) == SF_OK)
-        require(kit_stat("log_bytes") < 65 << 20);
-    ck_assert_int_eq(code, SF_LATER);
+    enum sf_status status;
+    while ((status = store_add(name, 0, 1)) == SF_OK)
+        require(store_stat("log_bytes") < 65 << 20);
+    ck_assert_int_eq(status, SF_LATER);
     disk.syncs_wait = false;
-    kit_settle();
-    ck_assert_uint_gt(kit.resumes, 0);
-    expect_done(kit_add(name, 0, 1));
-    kit_close();
+    await_tasks();
+    ck_assert_uint_gt(tested.resumes, 0);
+    expect_done(store_add(name, 0, 1));
+    store_close();
 }

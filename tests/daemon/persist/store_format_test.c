@@ -30,59 +30,59 @@ static void open_copy(void)
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/tests/data/store-v1", source_root());
     copy_directory(path, "data");
-    kit_declare("trimmed", "error=1e-8", "");
-    kit_open();
+    declare_filter("trimmed", "error=1e-8", "");
+    store_open();
 }
 
 static void check_contents(void)
 {
-    ck_assert_uint_eq(sf_store_count(kit.store), SF_COUNT(filters) + 1);
+    ck_assert_uint_eq(sf_store_count(tested.store), SF_COUNT(filters) + 1);
     for (size_t i = 0; i < SF_COUNT(filters); i++) {
-        struct sf_filter *filter = kit_entry(filters[i].name)->filter;
+        struct sf_filter *filter = store_get(filters[i].name)->filter;
         uint64_t keywords = filters[i].to - filters[i].from;
         ck_assert_uint_eq(find_words(filter, filters[i].from, filters[i].to), keywords);
         ck_assert_uint_eq(find_words(filter, 0, 1000), keywords);
         if (filters[i].options != NULL)
-            expect_done(kit_create(filters[i].name, filters[i].options));
+            expect_done(store_create(filters[i].name, filters[i].options));
     }
-    ck_assert_uint_eq(kit_count("counted", 0, 5), 15);
-    ck_assert_uint_eq(kit_count("counted", 5, 40), 40);
-    ck_assert_uint_eq(kit_count("fed", 0, 10), 0);
-    ck_assert_uint_eq(kit_count("fed", 10, 1010), 100);
+    ck_assert_uint_eq(store_tally("counted", 0, 5), 15);
+    ck_assert_uint_eq(store_tally("counted", 5, 40), 40);
+    ck_assert_uint_eq(store_tally("fed", 0, 10), 0);
+    ck_assert_uint_eq(store_tally("fed", 10, 1010), 100);
     /* An earlier release may have told its secret to a reader, so the keyed hash has another. */
-    const struct sf_filter_options *plain = sf_filter_options(kit_entry("plain")->filter);
+    const struct sf_filter_options *plain = sf_filter_options(store_get("plain")->filter);
     ck_assert_uint_eq(plain->hash, SF_HASH_MURMUR3);
-    ck_assert_uint_eq(sf_store_secret(kit.store, plain), plain->seed);
-    ck_assert_uint_ne(sf_store_secret(kit.store, &(struct sf_filter_options){0}), plain->seed);
+    ck_assert_uint_eq(sf_store_secret(tested.store, plain), plain->seed);
+    ck_assert_uint_ne(sf_store_secret(tested.store, &(struct sf_filter_options){0}), plain->seed);
 }
 
 TEST(version_1_opens_and_can_be_written_again)
 {
     open_copy();
     check_contents();
-    kit_restart(false);
+    store_restart(false);
     check_contents();
-    ck_assert_ptr_null(strstr(kit_messages(), "torn"));
+    ck_assert_ptr_null(strstr(store_messages(), "torn"));
 
     /* The directory's time is a minute after the first adds. */
-    kit_pass(65000);
-    ck_assert_uint_eq(kit_count("ttl", 0, 20), 0);
-    ck_assert_uint_eq(kit_count("ttl", 20, 40), 20);
-    kit_close();
+    pass_time(65000);
+    ck_assert_uint_eq(store_tally("ttl", 0, 20), 0);
+    ck_assert_uint_eq(store_tally("ttl", 20, 40), 20);
+    store_close();
 }
 
 TEST(version_1_remembers_its_lists_and_its_edits)
 {
     write_list("list", 0, 0);
     write_list("other", 0, 1);
-    kit_declare("fed", "", "list other");
+    declare_filter("fed", "", "list other");
     open_copy();
-    expect_said(kit_entry("fed")->reload_failure, "list is suddenly empty");
+    expect_said(store_get("fed")->reload_failure, "list is suddenly empty");
     write_list("list", 0, 200);
-    expect_done(kit_run(TASK(RELOAD, "fed")));
-    ck_assert_uint_eq(kit_count("fed", 0, 10), 0);
-    ck_assert_uint_eq(kit_count("fed", 10, 1010), 200);
-    kit_close();
+    expect_done(run_task(TASK(RELOAD, "fed")));
+    ck_assert_uint_eq(store_tally("fed", 0, 10), 0);
+    ck_assert_uint_eq(store_tally("fed", 10, 1010), 200);
+    store_close();
 }
 
 /* A digit for each of the keywords, which have blanks between them. */
@@ -92,7 +92,7 @@ static const char *answers(const char *name, const char *keywords)
     size_t n = 0;
     for (struct sf_span rest = sf_span_of(keywords), word; (word = sf_span_word(&rest)).len > 0;) {
         uint64_t count;
-        require(sf_filter_lookup(kit_entry(name)->filter, word.ptr, word.len, &count) == SF_OK);
+        require(sf_filter_lookup(store_get(name)->filter, word.ptr, word.len, &count) == SF_OK);
         digits[n++] = (char)('0' + count);
     }
     digits[n] = '\0';
@@ -107,8 +107,8 @@ TEST(version_2_opens_with_its_shapes_exceptions_and_copies)
     setenv("http_proxy", "no-such-kind://nowhere", 1); /* a download fails before it connects */
     setenv("no_proxy", "", 1);
     write_text("local", "new.example\n");
-    kit_declare("fed", "match=address", "http://lists.example/ads local");
-    kit_open();
+    declare_filter("fed", "match=address", "http://lists.example/ads local");
+    store_open();
     for (int round = 0; round < 2; round++) {
         ck_assert_str_eq(answers("nets", "10.2.87.9 10.2.88.0 10.0.0.7 10.0.1.7 2001:db8::1"),
                          "10001");
@@ -117,7 +117,7 @@ TEST(version_2_opens_with_its_shapes_exceptions_and_copies)
         ck_assert_str_eq(answers("fed", "new.example old.example ads.example 192.0.2.9"), "1011");
         ck_assert_str_eq(answers("fed", "rule.ads.example mine.ads.example back.ads.example"),
                          "001");
-        kit_restart(false);
+        store_restart(false);
     }
-    kit_close();
+    store_close();
 }

@@ -137,12 +137,13 @@ TEST(messages_that_no_one_reads_stop_nothing)
 
 /* ---- Lists ---- */
 
-TEST_TIMES(a_list_that_never_ends_holds_up_only_its_own_reload, 3)
+static const char *const endless_lists[] = {
+    "exec 3>slow; echo feeding; exec sleep 600", "exec 3>slow; echo feeding; exec yes '' >&3",
+    ("yes '# no keyword' | head -c 10M | gzip | gzip >piece; exec 3>slow; echo feeding;"
+     "while cat piece >&3; do :; done")};
+
+TEST_EACH(a_list_that_never_ends_holds_up_only_its_own_reload, endless_lists)
 {
-    static const char *const feeds[] = {
-        "exec 3>slow; echo feeding; exec sleep 600", "exec 3>slow; echo feeding; exec yes '' >&3",
-        ("yes '# no keyword' | head -c 10M | gzip | gzip >piece; exec 3>slow; echo feeding;"
-         "while cat piece >&3; do :; done")};
     write_text("slow", "old\n");
     write_text("quick", "a\n");
     struct daemon daemon =
@@ -150,7 +151,7 @@ TEST_TIMES(a_list_that_never_ends_holds_up_only_its_own_reload, 3)
     int client = daemon_connect(&daemon), admin = daemon_connect(&daemon);
     ck_assert(unlink("slow") == 0 && mkfifo("slow", 0600) == 0);
     send_text(admin, "reload f\n");
-    struct job feed = job_start(feeds[_i]);
+    struct job feed = job_start(endless_lists[_i]);
     expect_text(feed.stream, "feeding\n");
 
     write_text("quick", "b\n");
