@@ -18,21 +18,45 @@ enum { NAME_ROOM = 128 };
 #define HEX4 "[0-9a-f][0-9a-f][0-9a-f][0-9a-f]"
 #define NUMBER HEX4 HEX4 HEX4 HEX4
 #define DRAFT "." HEX4 HEX4 ".tmp"
+#define NUMBERED(prefix, suffix) \
+    prefix, suffix, 16, prefix NUMBER suffix, prefix NUMBER suffix DRAFT
+
+/* A file's name is a prefix, its number in so many hexadecimal digits, and a suffix. */
+static const struct {
+    const char *prefix, *suffix;
+    int digits;
+    const char *pattern, *draft_pattern; /* for fnmatch */
+} names[SF_FILE_KINDS] = {
+    [SF_FILE_MANIFEST] = {"manifest", "", 0, "manifest", "manifest" DRAFT},
+    [SF_FILE_LOG] = {NUMBERED("log-", "")},
+    [SF_FILE_SNAPSHOT] = {NUMBERED("", ".sepf")},
+    [SF_FILE_LIST] = {NUMBERED("list-", "")},
+    [SF_FILE_PACE] = {NUMBERED("pace-", "")},
+};
 
 struct sf_path sf_directory_path(const char *directory, enum sf_file_kind kind, uint64_t number)
 {
+    SF_ASSERT(kind != SF_FILE_MANIFEST || number == 0);
     struct sf_path path;
-    if (kind == SF_FILE_MANIFEST)
-        snprintf(path.text, sizeof path.text, "%s/manifest", directory);
-    else if (kind == SF_FILE_LOG)
-        snprintf(path.text, sizeof path.text, "%s/log-%016" PRIx64, directory, number);
-    else if (kind == SF_FILE_LIST)
-        snprintf(path.text, sizeof path.text, "%s/list-%016" PRIx64, directory, number);
-    else if (kind == SF_FILE_PACE)
-        snprintf(path.text, sizeof path.text, "%s/pace-%016" PRIx64, directory, number);
-    else
-        snprintf(path.text, sizeof path.text, "%s/%016" PRIx64 ".sepf", directory, number);
+    snprintf(path.text, sizeof path.text, "%s/%s%.*" PRIx64 "%s", directory, names[kind].prefix,
+             names[kind].digits, number, names[kind].suffix);
     return path;
+}
+
+enum sf_file_kind sf_directory_kind(const char *name)
+{
+    enum sf_file_kind kind = 0;
+    while (kind < SF_FILE_KINDS && fnmatch(names[kind].pattern, name, 0) != 0)
+        kind++;
+    return kind;
+}
+
+enum sf_file_kind sf_directory_draft_kind(const char *name)
+{
+    enum sf_file_kind kind = 0;
+    while (kind < SF_FILE_KINDS && fnmatch(names[kind].draft_pattern, name, 0) != 0)
+        kind++;
+    return kind;
 }
 
 enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error *error)
@@ -124,28 +148,6 @@ uint64_t sf_numbers_last(const struct sf_numbers *numbers)
     return numbers->count > 0 ? numbers->items[numbers->count - 1] : 0;
 }
 
-static enum sf_file_kind kind_among(const char *name, const char *const *patterns)
-{
-    enum sf_file_kind kind = 0;
-    while (kind < SF_FILE_KINDS && fnmatch(patterns[kind], name, 0) != 0)
-        kind++;
-    return kind;
-}
-
-#define PATTERNS(end)                                                             \
-    ((const char *const[]){"manifest" end, "log-" NUMBER end, NUMBER ".sepf" end, \
-                           "list-" NUMBER end, "pace-" NUMBER end})
-
-enum sf_file_kind sf_directory_kind(const char *name)
-{
-    return kind_among(name, PATTERNS(""));
-}
-
-enum sf_file_kind sf_directory_draft_kind(const char *name)
-{
-    return kind_among(name, PATTERNS(DRAFT));
-}
-
 enum sf_status sf_directory_walk(const char *directory, sf_name_visitor *visit, void *context,
                                  struct sf_error *error)
 {
@@ -174,9 +176,7 @@ static enum sf_status note_file(void *context, const char *name, struct sf_error
     enum sf_file_kind kind = sf_directory_kind(name);
     if (kind == SF_FILE_KINDS)
         return SF_OK;
-    const char *dash = strchr(name, '-');
-    /* The manifest's name reads as the number 0. */
-    uint64_t number = strtoull(dash != NULL ? dash + 1 : name, NULL, 16);
+    uint64_t number = strtoull(name + strlen(names[kind].prefix), NULL, 16);
     return sf_numbers_add(&survey->files[kind], number, error);
 }
 

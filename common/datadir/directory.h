@@ -9,11 +9,11 @@
 enum { SF_PRIVATE_FILE = 0600, SF_PRIVATE_DIRECTORY = 0700 };
 
 enum sf_file_kind {
-    SF_FILE_MANIFEST,
-    SF_FILE_LOG,
-    SF_FILE_SNAPSHOT,
-    SF_FILE_LIST,
-    SF_FILE_PACE,
+    SF_FILE_MANIFEST, /* names the snapshots, and the first log */
+    SF_FILE_LOG,      /* changes since the manifest was begun */
+    SF_FILE_SNAPSHOT, /* one filter */
+    SF_FILE_LIST,     /* the last good copy of a list that comes by URL */
+    SF_FILE_PACE,     /* when that list's server may be asked again */
     SF_FILE_KINDS
 };
 

@@ -53,6 +53,7 @@ size_t sf_record_length(struct sf_span bytes);
 /* Takes a number off a body. False if that is too short. */
 bool sf_record_take_number(struct sf_span *body, uint64_t *number);
 
+/* Reads the records of one file, in order. */
 struct sf_reader {
     struct sf_path path;
     int fd;
@@ -63,8 +64,8 @@ struct sf_reader {
     size_t used;
 };
 
-/* Checks the header. Close the reader whatever the outcome; after SF_CORRUPT it can still be read
- * if its `fd` is open. */
+/* Opens log `file`, or the manifest if that is 0, and checks its header. Close the reader whatever
+ * the outcome; after SF_CORRUPT it can still be read if its `fd` is open. */
 enum sf_status sf_reader_open(struct sf_reader *reader, const char *directory, uint64_t file,
                               struct sf_error *error);
 void sf_reader_close(struct sf_reader *reader);

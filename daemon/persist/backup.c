@@ -1,6 +1,5 @@
 /* Snapshots and earlier logs never change, and the present log only grows. So it is enough to note
- * the files of one moment, and to pin them, which keeps them from being removed until they are
- * read.
+ * the files of one moment, and to pin them, so that none is removed before it is read.
  *
  * The first job of a backup runs a checkpoint and pins the files. It and each later one read a
  * piece. A backup that is ended while a job is busy is freed when that job ends. */

@@ -15,7 +15,8 @@
 enum sf_fsync { SF_FSYNC_EVERYSEC, SF_FSYNC_ALWAYS, SF_FSYNC_NO };
 extern const char *const sf_fsync_names[];
 
-/* An LSN, or log sequence number, counts the changes since the daemon started. Each is optional. */
+/* What the store tells its owner; any of these may be NULL. An LSN, or log sequence number, counts
+ * the changes since the daemon started. */
 struct sf_store_listener {
     /* Requests that got SF_LATER may run again. */
     void (*resume)(void *context);

@@ -1,4 +1,5 @@
-/* Private to this folder: its parts, each of which keeps its own state. */
+/* Private to this folder: how its files reach one another. The log, the undo log and the
+ * checkpoints each keep their state in their own file. */
 #ifndef SF_PERSIST_STATE_H
 #define SF_PERSIST_STATE_H
 

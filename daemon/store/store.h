@@ -14,8 +14,7 @@
 #include "daemon/persist/backup.h"
 #include "daemon/persist/persist.h"
 
-/* The declarations are borrowed until the store is configured anew, and the texts until it closes.
- */
+/* The texts are borrowed until the store closes, the declarations until it is configured anew. */
 struct sf_store_settings {
     const char *data_dir; /* NULL: nothing is kept */
     const char *refusal;  /* if not NULL, clients may change nothing, and this is why */

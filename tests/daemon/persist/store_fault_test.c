@@ -448,6 +448,32 @@ TEST(a_failed_sync_is_not_tried_again)
     ck_assert(!disk.sync_retried);
 }
 
+TEST(a_series_that_ends_on_a_broken_log_changes_nothing)
+{
+    open_with_data(SF_FSYNC_ALWAYS);
+    turn_until(tested.settled >= sf_store_unsettled(tested.store));
+    expect_done(store_create("g", ""));
+    turn_until(tested.settled >= sf_store_unsettled(tested.store));
+
+    struct sf_series *series;
+    char word[24];
+    struct sf_span keyword = numbered_word(word, 0);
+    uint64_t result;
+    expect_done(sf_series_begin(tested.store, &series, store_get("g"), SF_ADD, &tested.error));
+    expect_done(sf_series_add(tested.store, series, &keyword, 1, &result, &tested.error));
+    disk.syncs_fail = true;
+    expect_done(store_add("f", 1000, 1010));
+    turn_until(tested.sync_failures > 0);
+
+    enum sf_status status;
+    turn_until((status = sf_series_commit(tested.store, series, &tested.error)) != SF_LATER);
+    expect_error(status, SF_UNWRITTEN, "Input/output error");
+    sf_series_free(tested.store, series);
+    ck_assert_uint_eq(store_tally("g", 0, 1), 0);
+    await_tasks();
+    check_it_mends_itself();
+}
+
 static int (*plain_sync)(int fd);
 
 static int sync_all_but_manifests(int fd)
