@@ -22,7 +22,7 @@ static void free_index(struct sf_declared *index, size_t count)
     free(index);
 }
 
-void sf_lists_free(struct sf_lists *lists)
+void sf_lists_close(struct sf_lists *lists)
 {
     if (lists == NULL)
         return;

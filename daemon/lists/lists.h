@@ -35,8 +35,8 @@ void sf_lists_load_first(struct sf_lists *lists, struct sf_span name);
 void sf_lists_tick(struct sf_lists *lists);
 /* Once the workers' `stopping` is set: fails the loads that wait. Those that run give up. */
 void sf_lists_stop(struct sf_lists *lists);
-/* After the workers have stopped. NULL is harmless. */
-void sf_lists_free(struct sf_lists *lists);
+/* Frees it, after the workers have stopped. NULL is harmless. */
+void sf_lists_close(struct sf_lists *lists);
 
 /* ---- Reloads ---- */
 

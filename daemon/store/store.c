@@ -73,7 +73,7 @@ static void free_store(struct sf_store *store)
     /* Twice: one run finishes closing the handles, but a pending uv_stop cancels a run. */
     uv_run(store->workers.loop, UV_RUN_NOWAIT);
     uv_run(store->workers.loop, UV_RUN_NOWAIT);
-    sf_lists_free(store->lists);
+    sf_lists_close(store->lists);
     sf_persist_free(store->persist);
     sf_catalog_free(store->catalog);
     free(store);
