@@ -169,9 +169,11 @@ static void write_joinings(const char *path)
     require(fclose(file) == 0);
 }
 
-TEST_TIMES(a_filter_a_file_and_partitions_answer_alike, 4)
+static const char *const partitioned_matches[] = {"exact", "nocase", "host", "domain"};
+
+TEST_EACH(a_filter_a_file_and_partitions_answer_alike, partitioned_matches)
 {
-    const char *match = WORDS("exact", "nocase", "host", "domain")[_i];
+    const char *match = partitioned_matches[_i];
     write_text("list", "ads.example\nstrasse.example\n192.0.2.1\n::1\n");
     write_joinings("keywords");
     struct daemon daemon = shell_daemon(NULL);

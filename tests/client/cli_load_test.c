@@ -111,15 +111,16 @@ TEST(error_without_capacity_fits_the_list)
 /* Just over the size from which the client builds the filter itself. */
 #define MAKE_LONG_LIST "seq -f %050.0f.example 20000 >long"
 
-TEST_TIMES(a_long_file_gives_the_filter_that_a_pipe_does, 6)
+static const char *const options[] = {
+    "",
+    "--error 1e-9",
+    "--error 1e-12",
+    "--error 1e-9 --capacity auto --match text",
+    "--counted yes --seed 7",
+    "--match address --allow allowed --error 1e-9 --capacity 500"};
+
+TEST_EACH(a_long_file_gives_the_filter_that_a_pipe_does, options)
 {
-    static const char *const options[] = {
-        "",
-        "--error 1e-9",
-        "--error 1e-12",
-        "--error 1e-9 --capacity auto --match text",
-        "--counted yes --seed 7",
-        "--match address --allow allowed --error 1e-9 --capacity 500"};
     struct daemon daemon = shell_daemon(NULL);
     ck_assert_int_eq(setenv("OPTIONS", options[_i], 1), 0);
     expect_output(
@@ -252,6 +253,9 @@ TEST(a_failed_swap_claims_only_what_is_known)
     static const char *const cases[][2] = {
         {"-ERR no-memory full\r\n", "\"f\" is unchanged"},
         {"-ERR storage unwritten: cannot write x\r\n", "\"f\" is unchanged"},
+        {"-NOPERM no\r\n", "\"f\" is unchanged"},
+        {"-ERR storage unsynced: x\r\n", "\"f\" has been replaced"},
+        {"-ERR Connection timed out\r\n", "\"f\" may or may not have been replaced"},
         {"-ERR storage cannot sync\r\n", "\"f\" may or may not have been replaced"},
         {"", "\"f\" may or may not have been replaced"},
     };
@@ -304,7 +308,9 @@ TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
     assert_contains(job_finish(&job).err, "(0 added), and up to 3 more may have been added");
 }
 
-TEST_TIMES(an_interrupted_replace_leaves_nothing, 2)
+static const int caught_or_not[] = {SIGINT, SIGKILL};
+
+TEST_EACH(an_interrupted_replace_leaves_nothing, caught_or_not)
 {
     struct daemon daemon = shell_daemon(NULL);
     expect_output("cli add f old", "ADDED\n");
@@ -320,7 +326,7 @@ TEST_TIMES(an_interrupted_replace_leaves_nothing, 2)
         send_bytes(job.stream, text, length);
     }
     expect_reply(client, "mlookup f old new-0", "YES NO");
-    int signal = _i == 0 ? SIGINT : SIGKILL;
+    int signal = caught_or_not[_i];
     kill(job.pid, signal);
     ck_assert_int_eq(job_finish(&job).status, 128 + signal);
 
@@ -410,6 +416,23 @@ TEST(export_and_import)
     daemon_stop(&copy);
 }
 
+TEST(an_interrupted_import_says_that_nothing_changed)
+{
+    struct daemon daemon = shell_daemon(NULL);
+    expect_output("seq 200000 | cli build -q -o f.sepf - && cli add f old", "ADDED\n");
+    /* The pipe stays open and silent, short of the file's end. */
+    struct job job = job_start("mkfifo pipe; exec 3<&0;"
+                               "{ head -c -1 f.sepf; : >sent; cat <&3; } >pipe &"
+                               "exec sepfilter-cli import f pipe");
+    expect_output("until test -e sent; do sleep 0.01; done", "");
+    kill(job.pid, SIGINT);
+    struct outcome got = job_finish(&job);
+    ck_assert_int_eq(got.status, 128 + SIGINT);
+    assert_contains(got.err, "interrupted; \"f\" is unchanged");
+    expect_output("cli lookup f old 1", "YES\nNO\n");
+    daemon_stop(&daemon);
+}
+
 TEST(a_swap_that_a_reload_would_undo_is_refused)
 {
     expect_output("echo a >list; echo b | cli build -o b.sepf -", "");
@@ -440,21 +463,22 @@ TEST(load_of_a_filter_file)
     daemon_stop(&daemon);
 }
 
-/* Cut short, altered in one bit, or with more after its end. */
+enum { CUT_SHORT, ONE_BIT_ALTERED, MORE_AFTER_END, DAMAGES };
+
 static char *damaged_file(int damage, size_t *length)
 {
     expect_output("seq 3000 | cli build -o f.sepf -", "");
     char *bytes = read_file("f.sepf", length);
-    if (damage == 0)
+    if (damage == CUT_SHORT)
         *length -= 1;
-    else if (damage == 1)
+    else if (damage == ONE_BIT_ALTERED)
         bytes[*length / 2] ^= 1;
     else
         *length += 1;
     return bytes;
 }
 
-TEST_TIMES(a_damaged_file_is_refused, 3)
+TEST_TIMES(a_damaged_file_is_refused, DAMAGES)
 {
     size_t length = 0;
     char *bytes = damaged_file(_i, &length);
@@ -470,7 +494,7 @@ TEST_TIMES(a_damaged_file_is_refused, 3)
     daemon_stop(&daemon);
 }
 
-TEST_TIMES(a_damaged_export_replaces_nothing, 3)
+TEST_TIMES(a_damaged_export_replaces_nothing, DAMAGES)
 {
     size_t length = 0;
     char *bytes = damaged_file(_i, &length);

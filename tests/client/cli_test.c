@@ -210,6 +210,27 @@ TEST(other_verbs)
     daemon_stop(&daemon);
 }
 
+static const struct {
+    const char *reply, *lines, *json;
+} shapes[] = {
+    {"+OK\r\n", "OK\n", "\"OK\"\n"},
+    {":-7\r\n", "-7\n", "-7\n"},
+    {"$3\r\n7\n\"\r\n", "7\\x0a\"\n", "\"7\\u000a\\\"\"\n"},
+    {"$-1\r\n", "null\n", "null\n"},
+    {"*0\r\n", "", "[]\n"},
+    {"*4\r\n+a\r\n:1\r\n+b\r\n$-1\r\n", "a\n1\nb\nnull\n", "[\"a\",1,\"b\",null]\n"},
+    {"*3\r\n*2\r\n+a\r\n*1\r\n:1\r\n*0\r\n*1\r\n+b\r\n", "a 1\n\nb\n",
+     "[[\"a\",[1]],[],[\"b\"]]\n"},
+};
+
+TEST_EACH(a_verb_without_a_command_prints_any_reply, shapes)
+{
+    shell_mock(shapes[_i].reply, strlen(shapes[_i].reply));
+    expect_output("cli save", shapes[_i].lines);
+    shell_mock(shapes[_i].reply, strlen(shapes[_i].reply));
+    expect_output("cli save --json", shapes[_i].json);
+}
+
 TEST(reports)
 {
     struct daemon daemon = shell_daemon(NULL);
