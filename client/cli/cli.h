@@ -69,6 +69,7 @@ struct sf_cli {
     struct sf_filter_options options;
     struct sf_list_options list_options;
 
+    const char **all_lists; /* see commands/lists.h */
     struct sf_link link;
     struct sf_buffer out; /* for standard output; what is left is written at the end */
     bool found_nothing;   /* gives SF_EXIT_NOTHING_FOUND */

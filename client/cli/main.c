@@ -144,6 +144,7 @@ int main(int argc, char **argv)
     if (status == SF_OK)
         status = run_command_line(&cli, &error);
     sf_link_close(&cli.link);
+    free((void *)cli.all_lists);
     sf_buffer_free(&cli.allowed);
     sf_buffer_free(&cli.find.lists);
     int exit_status = sf_console_finish(&cli.out, status, &error);

@@ -140,11 +140,10 @@ static enum sf_status build_filter(struct sf_cli *cli, struct sf_filter **filter
     struct sf_build build = {.progress = show_progress, .loaded = list_ended, .is_final = true};
     uint64_t before = keywords_at_stake(cli);
     enum sf_status status = sf_lists_prepare_build(&build, cli, sf_cli_paths(cli, 0), error);
-    if (status == SF_OK && (status = sf_build_filter(&build, filter, error)) == SF_OK &&
-        (status = sf_lists_check_size(cli, sf_filter_keywords(*filter), before, error)) == SF_OK)
-        status = sf_build_fit(&build, filter, error);
-    sf_lists_free(build.paths);
-    return status;
+    if (status != SF_OK || (status = sf_build_filter(&build, filter, error)) != SF_OK)
+        return status;
+    status = sf_lists_check_size(cli, sf_filter_keywords(*filter), before, error);
+    return status == SF_OK ? sf_build_fit(&build, filter, error) : status;
 }
 
 static enum sf_status write_filter(const struct sf_filter *filter, uint64_t *bytes,

@@ -15,19 +15,20 @@ static void tell_user(void *context, bool warning, const char *line)
 }
 
 /* NULL for lack of memory. */
-static const char *const *join(struct sf_paths first, struct sf_paths second)
+static const char *const *join(struct sf_cli *cli, struct sf_paths first, struct sf_paths second)
 {
-    const char **all = sf_calloc(first.count + second.count + 1, sizeof *all);
-    for (size_t i = 0; all != NULL && i < first.count + second.count; i++)
-        all[i] = i < first.count ? first.at[i] : second.at[i - first.count];
-    return all;
+    SF_ASSERT(cli->all_lists == NULL);
+    cli->all_lists = sf_calloc(first.count + second.count + 1, sizeof *cli->all_lists);
+    for (size_t i = 0; cli->all_lists != NULL && i < first.count + second.count; i++)
+        cli->all_lists[i] = i < first.count ? first.at[i] : second.at[i - first.count];
+    return cli->all_lists;
 }
 
 enum sf_status sf_lists_prepare_set(struct sf_list_set *set, struct sf_cli *cli,
                                     struct sf_paths lists, struct sf_error *error)
 {
     struct sf_paths allowed = sf_flag_paths(&cli->allowed);
-    set->paths = join(lists, allowed);
+    set->paths = join(cli, lists, allowed);
     set->count = lists.count + allowed.count;
     set->allow_count = allowed.count;
     set->list_options = &cli->list_options;
@@ -43,18 +44,13 @@ enum sf_status sf_lists_prepare_build(struct sf_build *build, struct sf_cli *cli
     if (!sf_random(&build->secret))
         return SF_FAIL_ERRNO(error, "cannot get a random seed");
     struct sf_paths allowed = sf_flag_paths(&cli->allowed);
-    build->paths = join(lists, allowed);
+    build->paths = join(cli, lists, allowed);
     build->path_count = lists.count + allowed.count;
     build->allow_count = allowed.count;
     build->list_options = cli->list_options;
     build->options = cli->options;
     build->listener = (struct sf_list_listener){tell_user, cli};
     return sf_explain(error, build->paths != NULL ? SF_OK : SF_NO_MEMORY);
-}
-
-void sf_lists_free(const char *const *paths)
-{
-    free((void *)paths);
 }
 
 /* ---- Checks ---- */

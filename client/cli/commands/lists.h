@@ -5,14 +5,14 @@
 #include "client/cli/cli.h"
 #include "common/list/build/build.h"
 
-/* Both give a reader its paths, which are `lists` and then those of --allow, with the command
- * line's options and a listener that tells the user. Free the paths with sf_lists_free. */
+/* A command calls one of these two, once. It gives the reader the command line's options, a
+ * listener that tells the user, and its paths: `lists` and then those of --allow, which are kept in
+ * cli->all_lists. */
 enum sf_status sf_lists_prepare_set(struct sf_list_set *set, struct sf_cli *cli,
                                     struct sf_paths lists, struct sf_error *error);
 /* The build also gets a random seed. */
 enum sf_status sf_lists_prepare_build(struct sf_build *build, struct sf_cli *cli,
                                       struct sf_paths lists, struct sf_error *error);
-void sf_lists_free(const char *const *paths);
 
 /* Refuses a .sepf file among other paths. */
 enum sf_status sf_lists_check_alone(const struct sf_list_set *set, const struct sf_list *list,

@@ -359,7 +359,6 @@ enum sf_status sf_cli_load(struct sf_cli *cli, struct sf_error *error)
     sf_console_catch_signals();
     enum sf_status status = run(load, error);
     sf_list_set_close(&load->lists);
-    sf_lists_free(load->lists.paths);
     sf_target_close(&load->local);
     sf_target_close(&load->target);
     free(load);

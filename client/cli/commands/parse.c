@@ -66,7 +66,6 @@ enum sf_status sf_cli_parse(struct sf_cli *cli, struct sf_error *error)
     parse->cli = cli;
     enum sf_status status = read_lists(parse, error);
     sf_list_set_close(&parse->lists);
-    sf_lists_free(parse->lists.paths);
     free(parse);
     return status;
 }

@@ -86,22 +86,25 @@ static void give_slots(struct sf_nodes *nodes, struct sf_redis_node *owner, int6
 
 /* ---- Asking one ---- */
 
-bool sf_node_receive(struct sf_redis_node *node, struct sf_response *reply)
+enum sf_status sf_node_receive(struct sf_redis_node *node, struct sf_response *reply)
 {
     node->is_putting_off = false;
-    if (sf_wire_receive(&node->wire, reply, &node->failure) != SF_OK)
-        return false;
+    enum sf_status status = sf_wire_receive(&node->wire, reply, &node->failure);
+    if (status != SF_OK)
+        return status;
     node->is_putting_off = sf_response_check(reply, &node->failure) == SF_LATER;
     node->lacks_replicas |= sf_response_is_error(reply, "NOREPLICAS");
-    return true;
+    return SF_OK;
 }
 
+/* Returns the reply's status, or closes the connection if that has failed. */
 static enum sf_status receive(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
-    if (sf_node_receive(node, &nodes->reply))
+    enum sf_status status = sf_node_receive(node, &nodes->reply);
+    if (status == SF_OK)
         return nodes->reply.status;
     sf_wire_close(&node->wire);
-    return SF_IO;
+    return status;
 }
 
 static enum sf_status ask(struct sf_nodes *nodes, struct sf_redis_node *node, const char *verb,

@@ -60,7 +60,7 @@ struct sf_nodes {
     struct sf_response reply; /* to a question about the nodes, such as ROLE or WAIT */
 };
 
-/* Connects to the URL's server, and needs_asking it for the others. It tries for `wait` seconds,
+/* Connects to the URL's server, and asks it for the others. It tries for `wait` seconds,
  * while the server is out of reach or puts it off. Close the nodes even after a failure. */
 enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *url,
                              uint64_t timeout, uint64_t wait, struct sf_error *error);
@@ -68,9 +68,9 @@ void sf_nodes_close(struct sf_nodes *nodes);
 
 /* Connects and authenticates, unless that is done. On false, the node's `failure` has the cause. */
 bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_redis_node *node);
-/* False if the connection has failed. The cause of that, or an error reply, goes to the node's
+/* As sf_wire_receive. The cause of a failure, or the text of an error reply, goes to the node's
  * `failure`. */
-bool sf_node_receive(struct sf_redis_node *node, struct sf_response *reply);
+enum sf_status sf_node_receive(struct sf_redis_node *node, struct sf_response *reply);
 /* Reads the reply to a ROLE that was sent. On false, the node's `failure` has the cause. */
 bool sf_nodes_receive_role(struct sf_nodes *nodes, struct sf_redis_node *node);
 /* The node at the HOST:PORT that `source` gave in a redirection, or NULL. */

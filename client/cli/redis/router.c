@@ -241,7 +241,7 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
                               struct sf_redis_node *node)
 {
     const struct sf_response *reply = &router->nodes.reply;
-    if (!sf_node_receive(node, &router->nodes.reply)) {
+    if (sf_node_receive(node, &router->nodes.reply) != SF_OK) {
         lose_node(router, node);
         return;
     }
@@ -327,10 +327,10 @@ static void collect_reply(struct sf_router *router, struct sf_exchange *exchange
 {
     struct sf_redis_node *node = exchange->node;
     SF_ASSERT(exchange->state == SENT);
-    bool has_reply = (!exchange->needs_asking || sf_node_receive(node, &exchange->reply)) &&
-                     sf_node_receive(node, &exchange->reply);
+    enum sf_status status =
+        exchange->needs_asking ? sf_node_receive(node, &exchange->reply) : SF_OK;
     exchange->needs_asking = false;
-    if (!has_reply) {
+    if (status != SF_OK || sf_node_receive(node, &exchange->reply) != SF_OK) {
         lose_node(router, node);
         return;
     }

@@ -154,17 +154,33 @@ enum sf_status sf_server_provide(struct sf_target *target, const struct sf_filte
 
 /* ---- Keywords ---- */
 
+/* clang-format off */
+#define WORD(text) {text, sizeof(text) - 1}
+/* clang-format on */
+
 static bool read_result(const struct sf_response *reply, size_t index, uint64_t *result)
 {
-    /* In pairs, for 0 and for 1. */
-    static const char *const words[] = {"EXISTS", "ADDED", "NO", "YES", "ABSENT", "REMOVED", NULL};
+    static const struct {
+        struct sf_span word;
+        uint64_t result;
+    } answers[] = {{WORD("NO"), 0},
+                   {WORD("YES"), 1},
+                   {WORD("EXISTS"), 0},
+                   {WORD("ADDED"), 1},
+                   {WORD("ABSENT"), 0},
+                   {WORD("REMOVED"), 1},
+                   {WORD("INVALID"), SF_RESULT_INVALID}};
     const struct sf_item *item = &reply->items[index];
     *result = (uint64_t)item->number;
     if (item->kind == SF_ITEM_INTEGER)
         return item->number >= 0;
-    int word = sf_parse_choice(sf_response_text(reply, index), words);
-    *result = word >= 0 ? (uint64_t)word % 2 : SF_RESULT_INVALID;
-    return word >= 0 || sf_span_is(sf_response_text(reply, index), "INVALID");
+    struct sf_span text = sf_response_text(reply, index);
+    for (size_t i = 0; i < SF_COUNT(answers); i++)
+        if (sf_span_equal(text, answers[i].word)) {
+            *result = answers[i].result;
+            return true;
+        }
+    return false;
 }
 
 /* Of the oldest request under way. */

@@ -63,7 +63,6 @@ static enum sf_status build_from_lists(struct sf_target *target, struct sf_cli *
     build.listener.say = pass_on_warning;
     struct sf_filter *filter = NULL;
     status = sf_build_filter(&build, &filter, error);
-    sf_lists_free(build.paths);
     if (status == SF_OK)
         sf_target_adopt(target, cli, filter);
     *has_warned = build.has_unfindable;
