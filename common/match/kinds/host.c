@@ -96,7 +96,7 @@ bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with
         return false;
     uint64_t starts = host.dots << 1 | 1;
     if (sf_is_digit(
-            name[63 - __builtin_clzll(starts)])) /* it may be an IPv4 address, however spelled */
+            name[sf_bit_width(starts) - 1])) /* it may be an IPv4 address, however spelled */
         return false;
 
     starts = with_parents ? starts : 1;
