@@ -2,7 +2,6 @@
 
 #include "common/base/util.h"
 #include "common/match/ascii.h"
-#include "common/match/idn.h"
 #include "common/match/network.h"
 #include "common/match/plain_host.h"
 

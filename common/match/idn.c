@@ -1,4 +1,7 @@
-#include "common/match/idn.h"
+/* Encodes one label of an international name in ASCII as browsers do: UTS 46, non-transitional.
+ * That mapping is NFKC_Casefold with a few exceptions, so utf8proc can do it. libidn2 refuses names
+ * that browsers open, and its spellings differ between its releases. */
+#include "common/match/hostname.h"
 
 #include "common/base/util.h"
 #include "common/match/unicode.h"

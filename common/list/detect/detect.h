@@ -14,9 +14,10 @@ enum sf_status sf_list_detect(const struct sf_sample *sample, const char *name,
                               enum sf_list_format *format, struct sf_error *doubt,
                               struct sf_error *error);
 
-/* ---- comments.c: those that `comment` names or that are detected, beside a format's own ---- */
+/* ---- Comments ---- */
 
-/* {0} is none. */
+/* Beside a format's own: those that the option `comment` names, or that are detected. {0} is none.
+ */
 struct sf_comments {
     size_t count;
     const char *marks[3];
@@ -33,9 +34,10 @@ bool sf_comments_cut(const struct sf_comments *comments, struct sf_span *line);
 struct sf_sample sf_comments_strip(const struct sf_comments *comments,
                                    const struct sf_sample *sample, struct sf_buffer *room);
 
-/* ---- advice.c: the match that the entries want, and a syntax that was not understood. Left
- * unsaid, either would have every lookup answer NO. ---- */
+/* ---- Advice ---- */
 
+/* The match that the entries want, and a syntax that was not understood. Left unsaid, either would
+ * have every lookup answer NO. */
 struct sf_advice {
     enum sf_match implied;    /* the match that the list takes if none is given */
     double addresses;         /* the share of its entries that are names or addresses */

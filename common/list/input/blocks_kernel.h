@@ -1,5 +1,5 @@
 /* The two passes over every byte of a list, built for each instruction set (masks.h): the bodies of
- * sf_text_kind_of and sf_lines_take. */
+ * sf_lines_take and sf_text_kind_of. */
 #ifndef SF_INPUT_BLOCKS_KERNEL_H
 #define SF_INPUT_BLOCKS_KERNEL_H
 

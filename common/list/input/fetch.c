@@ -1,3 +1,6 @@
+/* A download is one blocking call of libcurl, whose callbacks note the headers, write the body to
+ * the file and ask the watch. The first of them to fail leaves its status, and ends the transfer.
+ */
 #include "common/list/input/fetch.h"
 
 #include "common/base/error.h"

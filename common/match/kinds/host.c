@@ -3,7 +3,6 @@
 #include "common/match/kinds/host.h"
 
 #include "common/match/hostname.h"
-#include "common/match/idn.h"
 #include "common/match/pick/pick.h"
 #include "common/match/plain_host.h"
 

@@ -26,7 +26,7 @@ struct scan {
 };
 
 enum {
-    BYTE_ALPHANUMERIC = 1, /* a letter or digit of ASCII */
+    BYTE_ALPHANUMERIC = 1, /* in ASCII */
     BYTE_DOT = 2,
     BYTE_DASH = 4, /* or underscore */
     BYTE_HIGH = 8,
@@ -135,8 +135,11 @@ static struct name read_name(const struct scan *scan, size_t start)
 static struct name trim_name(const struct scan *scan, struct name name)
 {
     const char *bytes = scan->unescaped.bytes;
-    while (name.end > name.start && (class_at(scan, name.end - 1) & (BYTE_DOT | BYTE_DASH)) != 0)
-        name.start += bytes[--name.end] == '_' && name.start < name.end && bytes[name.start] == '_';
+    while (name.end > name.start && (class_at(scan, name.end - 1) & (BYTE_DOT | BYTE_DASH)) != 0) {
+        name.end--;
+        if (bytes[name.end] == '_' && name.start < name.end && bytes[name.start] == '_')
+            name.start++;
+    }
     return name;
 }
 

@@ -1,6 +1,6 @@
-/* A stretch of a text, with all undone that logs and reports do to addresses: the escapes of JSON,
- * C and rsyslog, the label lengths of Windows' DNS log, "&amp;", a terminal's colours, and
- * defanging. Each byte knows its place in the text. */
+/* A stretch of a text, freed of what logs and reports put around addresses: the escapes of JSON, C
+ * and rsyslog, the label lengths of Windows' DNS log, "&amp;", a terminal's colours, and defanging
+ * (path.h). Each byte knows its place in the text. */
 #ifndef SF_PICK_UNESCAPED_H
 #define SF_PICK_UNESCAPED_H
 

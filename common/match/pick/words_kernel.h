@@ -31,8 +31,7 @@ static inline unsigned sf_add_high_letters(struct sf_span text, uint64_t high, u
     return SF_MASK_BYTES;
 }
 
-/* Gives up to SF_PICKS_MAX words, and returns how many. It stops within a mask's bytes of `until`.
- */
+/* Gives up to SF_PICKS_MAX words, and returns how many. It may read up to 63 bytes past `until`. */
 static inline size_t sf_take_words(struct sf_word_cursor *cursor, struct sf_span text, size_t until,
                                    struct sf_span *words)
 {
@@ -42,8 +41,8 @@ static inline size_t sf_take_words(struct sf_word_cursor *cursor, struct sf_span
         char padded[SF_MASK_BYTES];
         const char *bytes = text.ptr + at.read;
         const char *input = sf_mask_input(text, at.read, padded);
-        uint64_t inside = sf_mask_of(input, sf_bytes_of_word),
-                 high = sf_mask_of(input, sf_bytes_high);
+        uint64_t inside = sf_mask_of(input, sf_bytes_of_word);
+        uint64_t high = sf_mask_of(input, sf_bytes_high);
         unsigned length = SF_MASK_BYTES;
         if (SF_UNLIKELY(high != 0))
             length =
