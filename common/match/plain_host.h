@@ -55,7 +55,7 @@ SF_INLINE struct sf_plain_host sf_plain_host_at(struct sf_span text, char *restr
 
     uint64_t others = ~(name.in_labels | name.dots), end = others & -others;
     if (SF_UNLIKELY(end == 0))
-        end = UINT64_C(1) << (sf_bit_width(name.dots | 1) - 1);
+        end = UINT64_C(1) << 63 >> __builtin_clzll(name.dots | 1); /* the last dot */
     uint64_t dots = name.dots & (end - 1), starts = dots << 1 | 1;
     if ((starts & (dots | end)) != 0)
         return (struct sf_plain_host){0};
