@@ -1,8 +1,8 @@
 /* The kernels in this folder are the table's hot code, written once as inline functions. Each
  * engine_*.c compiles them for one instruction set, where SF_ENGINES makes one engine for the
  * indexed layout and one for the scanned ones, so nothing is dispatched key by key. */
-#ifndef SF_TABLE_KERNELS_ENGINE_H
-#define SF_TABLE_KERNELS_ENGINE_H
+#ifndef SF_TABLE_KERNELS_KERNELS_H
+#define SF_TABLE_KERNELS_KERNELS_H
 
 #include "common/table/kernels/changes.h"
 #include "common/table/kernels/pack_avx512.h"

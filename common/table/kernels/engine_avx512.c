@@ -1,3 +1,0 @@
-#include "common/table/kernels/engine.h"
-
-SF_ENGINES(sf_engines_avx512);

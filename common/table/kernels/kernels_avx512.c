@@ -1,0 +1,3 @@
+#include "common/table/kernels/kernels.h"
+
+SF_ENGINES(sf_engines_avx512);
