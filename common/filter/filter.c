@@ -21,7 +21,7 @@ enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_
                               const struct sf_plan *plan, uint64_t epoch)
 {
     static _Atomic uint64_t serial;
-    struct sf_filter *made = *filter = sf_region_owner_new(sizeof *made);
+    struct sf_filter *made = *filter = sf_metered_alloc(sizeof *made);
     if (made == NULL)
         return SF_NO_MEMORY;
     *made = (struct sf_filter){.options = *options,
@@ -32,7 +32,7 @@ enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_
     for (unsigned tier = 0; tier < plan->count; tier++)
         made->tier_bits[tier] = (uint8_t)plan->tiers[tier].bits;
     size_t bytes = sf_shapes_bytes(made);
-    if ((bytes == 0 || (made->shapes = sf_region_owner_new(bytes)) != NULL) &&
+    if ((bytes == 0 || (made->shapes = sf_metered_alloc(bytes)) != NULL) &&
         (!needs_annex(options, plan) || sf_annex_open(made, plan)))
         return SF_OK;
     sf_filter_free(made);
@@ -84,9 +84,9 @@ void sf_filter_free(struct sf_filter *filter)
         return;
     for (unsigned part = 0; part < SF_PARTS; part++)
         sf_table_free(sf_part_table(filter, part));
-    sf_region_owner_free(filter->annex, sf_annex_bytes(filter));
-    sf_region_owner_free(filter->shapes, sf_shapes_bytes(filter));
-    sf_region_owner_free(filter, sizeof *filter);
+    sf_metered_free(filter->annex, sf_annex_bytes(filter));
+    sf_metered_free(filter->shapes, sf_shapes_bytes(filter));
+    sf_metered_free(filter, sizeof *filter);
 }
 
 const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter)

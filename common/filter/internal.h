@@ -227,9 +227,9 @@ bool sf_part_has_expired(const struct sf_filter *filter, unsigned part, uint64_t
 /* Gives one hash a state, and notes a change in the journal, which must have room or be NULL. */
 enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t hash, uint64_t state,
                            struct sf_journal *journal);
-/* sf_part_set for when memory has run out: the table keeps the code in `room`, a node of `loan`. */
-void sf_part_set_on_loan(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
-                         struct sf_node *room, struct sf_loan *loan);
+/* sf_part_set for when memory has run out: the table keeps the code in `room`, a node of `pool`. */
+void sf_part_set_in_node(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
+                         struct sf_node *room, struct sf_node_pool *pool);
 /* Adds or removes at most SF_CHUNK hashes in a plain part, and tells which of them `changed`. */
 enum sf_status sf_part_set_many(struct sf_filter *filter, unsigned part, const uint64_t *hashes,
                                 size_t n, bool present, bool *changed, struct sf_journal *journal);

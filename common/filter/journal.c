@@ -12,10 +12,11 @@ void sf_journal_free(struct sf_journal *journal)
     *journal = (struct sf_journal){0};
 }
 
-/* The capacity in which an undo can reuse n changes as table nodes, with an sf_loan after them. */
+/* The capacity in which an undo can reuse n changes as table nodes, with an sf_node_pool after
+ * them. */
 static size_t capacity_to_undo(size_t n)
 {
-    size_t bytes = n * sizeof(struct sf_node) + sizeof(struct sf_loan);
+    size_t bytes = n * sizeof(struct sf_node) + sizeof(struct sf_node_pool);
     return bytes / sizeof(struct sf_change) + 1;
 }
 
@@ -41,21 +42,21 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
     _Static_assert(sizeof(struct sf_node) >= sizeof(struct sf_change),
                    "node i must overwrite no change before change i");
     struct sf_node *nodes = (void *)journal->changes;
-    struct sf_loan *loan = NULL;
+    struct sf_node_pool *pool = NULL;
     while (journal->count > 0) {
         const struct sf_change change = journal->changes[--journal->count];
         if (restore(filter, change.part, change.code, change.before) == SF_OK)
             continue;
-        if (loan == NULL) {
-            loan = (void *)&nodes[journal->count + 1];
-            *loan = (struct sf_loan){.block = nodes, .users = 1};
+        if (pool == NULL) {
+            pool = (void *)&nodes[journal->count + 1];
+            *pool = (struct sf_node_pool){.memory = nodes, .users = 1};
         }
-        sf_part_set_on_loan(filter, change.part, change.code, change.before, &nodes[journal->count],
-                            loan);
+        sf_part_set_in_node(filter, change.part, change.code, change.before, &nodes[journal->count],
+                            pool);
     }
-    if (loan != NULL) {
+    if (pool != NULL) {
         *journal = (struct sf_journal){0};
-        sf_loan_release(loan);
+        sf_node_pool_release(pool);
     }
 }
 

@@ -34,7 +34,7 @@ struct sf_plan sf_filter_plan(const struct sf_filter *filter)
 
 bool sf_annex_open(struct sf_filter *filter, const struct sf_plan *plan)
 {
-    filter->annex = sf_region_owner_new(sf_annex_bytes(filter));
+    filter->annex = sf_metered_alloc(sf_annex_bytes(filter));
     for (unsigned tier = 0; filter->annex != NULL && tier < plan->count; tier++)
         filter->annex->limits[tier] = plan->tiers[tier].limit;
     return filter->annex != NULL;
@@ -180,14 +180,14 @@ enum sf_status sf_part_set(struct sf_filter *filter, unsigned part, uint64_t has
     return SF_OK;
 }
 
-void sf_part_set_on_loan(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
-                         struct sf_node *room, struct sf_loan *loan)
+void sf_part_set_in_node(struct sf_filter *filter, unsigned part, uint64_t code, uint64_t state,
+                         struct sf_node *room, struct sf_node_pool *pool)
 {
     if (sf_part_table(filter, part) == NULL) /* edits that have been discarded since */
         return;
     account(filter, part, stored_state(filter, part, code), state);
-    *room = (struct sf_node){code, value_of(filter, part, state), .loan = loan};
-    loan->users++;
+    *room = (struct sf_node){code, value_of(filter, part, state), .pool = pool};
+    pool->users++;
     sf_codes_put_node(sf_part_table(filter, part), room);
 }
 

@@ -1,10 +1,33 @@
+/* Every block has a tag before it that names its owner, so whatever moves a block can set that
+ * owner's handle. A resize takes a new block, copies, and gives the old one back.
+ *
+ * In a bump arena, the memory is
+ *
+ *     | margin | live and dead blocks, up to `end` | free | margin |
+ *
+ * 1. A block is taken at `end`, and is live while its owner's handle points at it.
+ * 2. Once given back it is dead. It stays where it is, and counts in `dead`.
+ * 3. When the free bytes run out, or a quarter of the others are dead, one pass compacts the live
+ *    blocks and fits the memory to them. If the memory cannot grow, nothing has moved yet.
+ *
+ * In a paged arena, a page has blocks of one size class, and is
+ *
+ *     top    the one page of its class that may have room; its blocks fill it from the start
+ *     full   below the top, in its class's stack
+ *     spare  empty, and kept for any class
+ *
+ * 1. A block is taken from its class's top page. If that is full, a spare or new one goes on top.
+ * 2. When a block is given back, the last one of the top page moves into the hole.
+ * 3. A top page that empties becomes a spare. With enough of those, the arena's last page moves
+ *    into its place, and the memory shrinks. So no block is ever dead, and giving cannot fail. */
 #include "common/table/arena.h"
 
 enum {
-    STRIP_TAG = 3, /* the owner in 10 bits, and the stride in 14 */
-    STRIP_STEP = 4,
-    SHORT_OWNERS = 8, /* so few blocks are cheap to lay out anew, and need less headroom */
-    /* A strip with this many owners is mapped: the heap would keep its memory when it is freed. */
+    BUMP_TAG = 3, /* the owner in 10 bits, and the stride in 14 */
+    BUMP_STEP = 4,
+    BUMP_STRIDE_MAX = (1 << 8 * BUMP_TAG) / SF_BUMP_OWNERS - 1,
+    SHORT_OWNERS = 8, /* so few blocks are cheap to compact, and need less headroom */
+    /* With this many owners a bump arena is mapped: the heap would keep memory that it frees. */
     MAPPED_OWNERS = 64,
     PAGED_HEADROOM = 6,
     WORTH_A_SYSCALL = 64 << 10, /* bytes, to take from the system or give back */
@@ -23,17 +46,24 @@ static uint32_t handle_at(const struct sf_arena *arena, size_t offset)
     return (uint32_t)(offset >> arena->unit_shift);
 }
 
+static size_t owner_of(const struct sf_arena *arena, uint32_t handle)
+{
+    uint32_t tag = sf_arena_tag(arena, sf_arena_at(arena, handle));
+    return sf_arena_is_paged(arena) ? tag : tag % SF_BUMP_OWNERS;
+}
+
 static void set_tag(const struct sf_arena *arena, size_t offset, uint32_t tag)
 {
     for (size_t at = offset - arena->tag; at < offset; at++, tag >>= 8)
         arena->base[at] = (uint8_t)tag;
 }
 
-/* ---- A strip. A handle is an offset, and a block is dead once its owner has another. ---- */
+/* ---- A bump arena, where a handle is an offset ---- */
 
-static uint32_t strip_stride(size_t size)
+static uint32_t bump_stride(size_t size)
 {
-    return (uint32_t)sf_round_up(size + STRIP_TAG, STRIP_STEP);
+    SF_ASSERT(size + BUMP_TAG + BUMP_STEP <= BUMP_STRIDE_MAX);
+    return (uint32_t)sf_round_up(size + BUMP_TAG, BUMP_STEP);
 }
 
 struct move {
@@ -41,35 +71,39 @@ struct move {
     uint16_t owner, old_stride, stride;
 };
 
-/* Gives each live block its place and its stride in a strip without gaps, and returns its end. */
-static uint32_t strip_plan(const struct sf_arena *arena, const uint16_t *sizes, struct move *moves,
-                           size_t *count)
+/* Gives each live block its place and its stride once the dead are gone, and returns the end. */
+static uint32_t bump_plan(const struct sf_arena *arena, const uint16_t *sizes, struct move *moves,
+                          size_t *count)
 {
-    uint32_t to = SF_ARENA_MARGIN;
+    uint32_t to = SF_ARENA_MARGIN, live = 0;
     *count = 0;
     for (uint32_t from = to, old; from < arena->end; from += old) {
-        uint32_t tag = sf_arena_tag(arena, arena->base + from), owner = tag % SF_STRIP_OWNERS;
-        old = tag / SF_STRIP_OWNERS;
+        uint32_t tag = sf_arena_tag(arena, arena->base + from), owner = tag % SF_BUMP_OWNERS;
+        old = tag / SF_BUMP_OWNERS;
+        SF_ASSERT(owner < arena->owners && old > 0 && from + old <= arena->end);
         if (*handle_of(arena, owner) != from)
             continue;
-        uint32_t stride = sizes != NULL ? SF_MAX(old, strip_stride(sizes[owner])) : old;
+        live += old;
+        uint32_t stride = sizes != NULL ? SF_MAX(old, bump_stride(sizes[owner])) : old;
         moves[(*count)++] =
             (struct move){from, to, (uint16_t)owner, (uint16_t)old, (uint16_t)stride};
         to += stride;
     }
+    SF_ASSERT(SF_ARENA_MARGIN + live + arena->dead == arena->end);
     return to;
 }
 
-static void strip_move(struct sf_arena *arena, const struct move *move)
+static void bump_move(struct sf_arena *arena, const struct move *move)
 {
+    SF_ASSERT(*handle_of(arena, move->owner) == move->from && move->stride >= move->old_stride);
     if (move->to != move->from)
         memmove(arena->base + move->to, arena->base + move->from,
-                (size_t)move->old_stride - STRIP_TAG);
-    set_tag(arena, move->to, (uint32_t)move->stride * SF_STRIP_OWNERS + move->owner);
+                (size_t)move->old_stride - BUMP_TAG);
+    set_tag(arena, move->to, (uint32_t)move->stride * SF_BUMP_OWNERS + move->owner);
     *handle_of(arena, move->owner) = move->to;
 }
 
-static bool strip_resize(struct sf_arena *arena, size_t size)
+static bool bump_resize(struct sf_arena *arena, size_t size)
 {
     if (arena->owners >= MAPPED_OWNERS && arena->memory.base == NULL &&
         sf_region_can_spare_mapping() &&
@@ -81,61 +115,63 @@ static bool strip_resize(struct sf_arena *arena, size_t size)
     return true;
 }
 
-/* Closes the gaps, and leaves room for `extra` bytes. A long strip gets a little more, for the few
+/* Closes the gaps, and leaves room for `extra` bytes. A large arena gets a little more, for the few
  * blocks that will outgrow their headroom well before the others. `sizes` may be NULL. */
-static bool strip_refit(struct sf_arena *arena, const uint16_t *sizes, size_t extra)
+static bool bump_compact(struct sf_arena *arena, const uint16_t *sizes, size_t extra)
 {
-    struct move moves[SF_STRIP_OWNERS];
+    struct move moves[SF_BUMP_OWNERS];
     size_t count;
-    uint32_t end = strip_plan(arena, sizes, moves, &count);
+    uint32_t end = bump_plan(arena, sizes, moves, &count);
     size_t needed = end + extra + SF_ARENA_MARGIN;
     size_t wanted = needed + (arena->owners >= MAPPED_OWNERS ? end / 32 : 0);
-    if (wanted > arena->memory.size && !strip_resize(arena, wanted) && needed > arena->memory.size)
+    if (wanted > arena->memory.size && !bump_resize(arena, wanted) && needed > arena->memory.size)
         return false;
 
     /* In these two orders, no block lands on one that has yet to move. */
     for (size_t i = 0; i < count; i++)
         if (moves[i].to <= moves[i].from)
-            strip_move(arena, &moves[i]);
+            bump_move(arena, &moves[i]);
     for (size_t i = count; i-- > 0;)
         if (moves[i].to > moves[i].from)
-            strip_move(arena, &moves[i]);
+            bump_move(arena, &moves[i]);
     arena->end = end;
     arena->dead = 0;
     if (wanted + end / 32 < arena->memory.size)
-        strip_resize(arena, wanted); /* if that fails, the larger one serves */
+        bump_resize(arena, wanted); /* if that fails, the larger one serves */
     return true;
 }
 
 bool sf_arena_is_full(const struct sf_arena *arena, size_t size)
 {
-    return arena->page_shift == 0 &&
-           arena->end + strip_stride(size) + SF_ARENA_MARGIN > arena->memory.size;
+    return !sf_arena_is_paged(arena) &&
+           arena->end + bump_stride(size) + SF_ARENA_MARGIN > arena->memory.size;
 }
 
-bool sf_arena_spread(struct sf_arena *arena, const uint16_t *sizes)
+bool sf_arena_compact(struct sf_arena *arena, const uint16_t *sizes)
 {
-    return strip_refit(arena, sizes, 0);
+    SF_ASSERT(!sf_arena_is_paged(arena));
+    return bump_compact(arena, sizes, 0);
 }
 
-static uint32_t strip_take(struct sf_arena *arena, size_t owner, size_t size)
+static uint32_t bump_take(struct sf_arena *arena, size_t owner, size_t size)
 {
-    uint32_t stride = strip_stride(size);
-    if (sf_arena_is_full(arena, size) && !strip_refit(arena, NULL, stride))
+    uint32_t stride = bump_stride(size);
+    if (sf_arena_is_full(arena, size) && !bump_compact(arena, NULL, stride))
         return 0;
-    set_tag(arena, arena->end, stride * SF_STRIP_OWNERS + (uint32_t)owner);
+    set_tag(arena, arena->end, stride * SF_BUMP_OWNERS + (uint32_t)owner);
     arena->end += stride;
+    SF_ASSERT(arena->end + SF_ARENA_MARGIN <= arena->memory.size);
     return arena->end - stride;
 }
 
-static void strip_give(struct sf_arena *arena, uint32_t handle)
+static void bump_give(struct sf_arena *arena, uint32_t handle)
 {
-    arena->dead += sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_STRIP_OWNERS;
+    arena->dead += sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_BUMP_OWNERS;
     if (arena->dead > arena->end / 4)
-        strip_refit(arena, NULL, 0);
+        bump_compact(arena, NULL, 0);
 }
 
-/* ---- Pages ---- */
+/* ---- A paged arena ---- */
 
 static uint32_t page_bytes(const struct sf_arena *arena)
 {
@@ -151,6 +187,7 @@ static size_t page_offset(const struct sf_arena *arena, size_t page)
 /* There is a size class for each number of blocks in a page, so little of any page is unused. */
 static struct sf_size_class *class_for(const struct sf_arena *arena, uint32_t blocks)
 {
+    SF_ASSERT(blocks >= 1 && blocks <= SF_PAGE_BLOCKS);
     return &arena->paging->classes[blocks];
 }
 
@@ -171,12 +208,12 @@ static void paging_free(struct sf_paging *paging)
 {
     if (paging != NULL)
         sf_region_free(&paging->pages);
-    sf_region_owner_free(paging, sizeof *paging);
+    sf_metered_free(paging, sizeof *paging);
 }
 
 static bool pages_start(struct sf_arena *arena)
 {
-    struct sf_paging *paging = sf_region_owner_new(sizeof *paging);
+    struct sf_paging *paging = sf_metered_alloc(sizeof *paging);
     if (paging == NULL ||
         !sf_region_map(&paging->pages, most_pages(arena) * sizeof(struct sf_page)) ||
         !sf_region_map(&arena->memory, page_offset(arena, most_pages(arena)) + SF_ARENA_MARGIN)) {
@@ -198,9 +235,13 @@ static size_t slack(const struct sf_arena *arena)
 static uint32_t page_take(struct sf_arena *arena)
 {
     struct sf_paging *paging = arena->paging;
-    if (paging->spare_count > 0)
-        return paging->spares[--paging->spare_count];
+    if (paging->spare_count > 0) {
+        uint32_t spare = paging->spares[--paging->spare_count];
+        SF_ASSERT(spare < paging->page_count && sf_arena_page(arena, spare)->stride == 0);
+        return spare;
+    }
 
+    SF_ASSERT(paging->page_count < most_pages(arena));
     size_t listed = (paging->page_count + 1) * sizeof(struct sf_page);
     if (listed > paging->pages.size && !sf_region_resize(&paging->pages, listed))
         return NO_PAGE;
@@ -216,19 +257,23 @@ static uint32_t page_take(struct sf_arena *arena)
 
 static void block_move(struct sf_arena *arena, size_t to, size_t from, size_t stride)
 {
-    *handle_of(arena, sf_arena_tag(arena, arena->base + from)) = handle_at(arena, to);
+    uint32_t *handle = handle_of(arena, sf_arena_tag(arena, arena->base + from));
+    SF_ASSERT(*handle == handle_at(arena, from));
+    *handle = handle_at(arena, to);
     memcpy(arena->base + to - arena->tag, arena->base + from - arena->tag, stride);
 }
 
 static void page_move(struct sf_arena *arena, uint32_t to, uint32_t from)
 {
     struct sf_page page = *sf_arena_page(arena, from);
+    SF_ASSERT(sf_arena_page(arena, to)->stride == 0);
     uint32_t blocks = page_bytes(arena) / page.stride;
     struct sf_size_class *size = class_for(arena, blocks);
     if (size->top == from) {
         size->top = to;
         blocks = size->used;
     } else {
+        SF_ASSERT(sf_arena_page(arena, page.above)->below == from);
         sf_arena_page(arena, page.above)->below = to;
     }
     if (page.below != NO_PAGE)
@@ -287,6 +332,7 @@ static uint32_t paged_take(struct sf_arena *arena, size_t owner, size_t bytes)
         *size = (struct sf_size_class){.top = page};
     }
 
+    SF_ASSERT(size->used < blocks && sf_arena_page(arena, size->top)->stride == stride);
     size_t offset = page_offset(arena, size->top) + (size_t)size->used++ * stride;
     set_tag(arena, offset, (uint32_t)owner);
     if (size->used < blocks)
@@ -299,6 +345,7 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
     uint32_t stride = sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride;
     uint32_t blocks = page_bytes(arena) / stride;
     struct sf_size_class *size = class_for(arena, blocks);
+    SF_ASSERT(size->used > 0 && sf_arena_page(arena, size->top)->stride == stride);
 
     size_t hole = (size_t)handle << arena->unit_shift;
     size_t last = page_offset(arena, size->top) + (size_t)--size->used * stride;
@@ -315,7 +362,7 @@ static void paged_give(struct sf_arena *arena, uint32_t handle)
     }
 }
 
-/* ---- Strips and pages alike ---- */
+/* ---- Either kind ---- */
 
 /* Larger pages give finer size classes, but more unused room in the top page of each. The total
  * loss is least when a page holds about cbrt(owners) / 2 blocks. */
@@ -336,8 +383,8 @@ void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, 
         .owners = (uint32_t)owners,
         .largest = (uint32_t)largest,
     };
-    if (owners <= SF_STRIP_OWNERS) {
-        arena->tag = STRIP_TAG;
+    if (owners <= SF_BUMP_OWNERS) {
+        arena->tag = BUMP_TAG;
         arena->headroom = (uint8_t)(typical / (owners > SHORT_OWNERS ? 12 : 40));
         arena->end = SF_ARENA_MARGIN;
         return;
@@ -352,25 +399,29 @@ void sf_arena_init(struct sf_arena *arena, void *handles, size_t handle_stride, 
 void sf_arena_free(struct sf_arena *arena)
 {
     sf_region_free(&arena->memory);
-    if (arena->page_shift > 0)
+    if (sf_arena_is_paged(arena))
         paging_free(arena->paging);
 }
 
 size_t sf_arena_bytes(const struct sf_arena *arena)
 {
-    const struct sf_paging *paging = arena->page_shift > 0 ? arena->paging : NULL;
+    const struct sf_paging *paging = sf_arena_is_paged(arena) ? arena->paging : NULL;
     return arena->memory.size + (paging != NULL ? sizeof *paging + paging->pages.size : 0);
 }
 
 bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t size)
 {
-    bool paged = arena->page_shift > 0;
+    SF_ASSERT(owner < arena->owners && kept <= size && size <= arena->largest);
+    bool paged = sf_arena_is_paged(arena);
     uint32_t *handle = handle_of(arena, owner);
+    SF_ASSERT(*handle == 0 || owner_of(arena, *handle) == owner);
+    SF_ASSERT(kept <= (*handle != 0 ? sf_arena_capacity(arena, *handle) : SF_ARENA_MARGIN));
     uint32_t fresh = 0;
     if (size > 0) {
-        fresh = paged ? paged_take(arena, owner, size) : strip_take(arena, owner, size);
+        fresh = paged ? paged_take(arena, owner, size) : bump_take(arena, owner, size);
         if (fresh == 0)
             return false;
+        SF_ASSERT(sf_arena_capacity(arena, fresh) >= size);
         memcpy(sf_arena_at(arena, fresh), sf_arena_at(arena, *handle), kept);
     }
 
@@ -379,6 +430,6 @@ bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t s
     if (old != 0 && paged)
         paged_give(arena, old);
     else if (old != 0)
-        strip_give(arena, old);
+        bump_give(arena, old);
     return true;
 }

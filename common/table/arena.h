@@ -1,9 +1,8 @@
 /* The table's compacting allocator. Each of a fixed number of owners (buckets) has at most one
  * block, and a 32-bit handle that the arena updates whenever it moves that block.
  *
- * An arena with few owners is a strip: a bump allocator that lays its blocks out anew when full.
- * A larger one is cut into pages, each with blocks of one size class. A class has no holes, because
- * its last block moves into any that opens; likewise the last page moves into one that empties. */
+ * With up to SF_BUMP_OWNERS owners it is a bump allocator, which compacts all its blocks at once.
+ * With more it is paged, and fills each hole as it opens. arena.c describes both. */
 #ifndef SF_TABLE_ARENA_H
 #define SF_TABLE_ARENA_H
 
@@ -14,13 +13,14 @@ enum {
     /* Kernels may read this many bytes around any block, and write back what they read. The handle
      * 0 means no block, and points at this many zeros. */
     SF_ARENA_MARGIN = 64,
-    SF_ARENA_SPARES = 8,    /* the most empty pages kept for reuse */
-    SF_STRIP_OWNERS = 1024, /* the most that a strip has */
-    SF_PAGE_BLOCKS = 512,   /* the most that a page has */
+    SF_ARENA_SPARES = 8,   /* the most empty pages kept for reuse */
+    SF_BUMP_OWNERS = 1024, /* the most that a bump arena has */
+    SF_PAGE_BLOCKS = 512,  /* the most that a page has */
 };
 
+/* A block's stride is its size with its tag: the distance from it to the next. */
 struct sf_page {
-    uint32_t stride;       /* of its blocks, tag included; 0 in a spare page */
+    uint32_t stride;       /* of its blocks; 0 in a spare page */
     uint32_t below, above; /* its neighbours among the pages of that stride */
 };
 
@@ -41,8 +41,8 @@ struct sf_paging {
 struct sf_arena {
     uint8_t *base;
     uint8_t unit_shift; /* a handle counts units of 2^unit_shift bytes */
-    uint8_t page_shift; /* 0 in a strip */
-    uint8_t tag;        /* the bytes before each block: its owner, and in a strip its stride */
+    uint8_t page_shift; /* 0 in a bump arena */
+    uint8_t tag;        /* the bytes before each block: its owner, and in a bump arena its stride */
     uint8_t headroom;   /* a block that grows takes this much more, to put off its next move */
     uint32_t largest;   /* the bytes of the largest block allowed */
     struct sf_region memory;
@@ -54,9 +54,9 @@ struct sf_arena {
 
     union {
         struct {
-            uint32_t end, dead; /* of a strip: its next free offset, and its freed bytes */
+            uint32_t end, dead; /* bump: its next free offset, and its freed bytes */
         };
-        struct sf_paging *paging; /* NULL before the first block */
+        struct sf_paging *paging; /* paged: NULL before the first block */
     };
 };
 
@@ -70,11 +70,16 @@ size_t sf_arena_bytes(const struct sf_arena *arena);
  * block may move. A size of 0 frees the block and cannot fail. A failure changes no content. */
 bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t size);
 
-/* Is it a strip that must be laid out anew before it can give out a block of this size? */
+/* Is it a bump arena that must be compacted before it can give out a block of this size? */
 bool sf_arena_is_full(const struct sf_arena *arena, size_t size);
-/* Lays a strip out anew, and grows each owner's block, if it has one, to at least sizes[owner].
+/* Compacts a bump arena, and grows each owner's block, if it has one, to at least sizes[owner].
  * Failure changes nothing. */
-bool sf_arena_spread(struct sf_arena *arena, const uint16_t *sizes);
+bool sf_arena_compact(struct sf_arena *arena, const uint16_t *sizes);
+
+SF_INLINE bool sf_arena_is_paged(const struct sf_arena *arena)
+{
+    return arena->page_shift > 0;
+}
 
 SF_INLINE uint8_t *sf_arena_at(const struct sf_arena *arena, uint32_t handle)
 {
@@ -97,12 +102,13 @@ SF_INLINE size_t sf_arena_page_of(const struct sf_arena *arena, uint32_t handle)
     return (((size_t)handle << arena->unit_shift) - SF_ARENA_MARGIN) >> arena->page_shift;
 }
 
+/* The bytes of a block that its owner may use. */
 SF_INLINE size_t sf_arena_capacity(const struct sf_arena *arena, uint32_t handle)
 {
     if (handle == 0)
         return 0;
-    if (arena->page_shift == 0)
-        return sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_STRIP_OWNERS - arena->tag;
+    if (!sf_arena_is_paged(arena))
+        return sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_BUMP_OWNERS - arena->tag;
     return sf_arena_page(arena, sf_arena_page_of(arena, handle))->stride - arena->tag;
 }
 
@@ -111,7 +117,7 @@ SF_INLINE size_t sf_arena_capacity(const struct sf_arena *arena, uint32_t handle
 SF_INLINE size_t sf_arena_step(const struct sf_arena *arena, size_t capacity)
 {
     return 18 + (size_t)arena->headroom +
-           (arena->page_shift > 0 ? capacity * capacity >> arena->page_shift : 0);
+           (sf_arena_is_paged(arena) ? capacity * capacity >> arena->page_shift : 0);
 }
 
 #endif

@@ -1,16 +1,18 @@
+/* The table's interface on codes: it picks the array or the levels, and keeps a resize and the
+ * sieve in step with the changes. */
 #include "common/base/simd.h"
-#include "common/table/few.h"
+#include "common/table/internal.h"
 
-/* ---- From a few codes to levels ---- */
+/* ---- From a small table to one with levels ---- */
 
-static const struct sf_engine *engine_for(unsigned layout)
+static const struct sf_kernels *kernels_for(unsigned layout)
 {
-    const struct sf_engines *engines = &sf_engines_scalar;
+    const struct sf_kernel_families *all = &sf_kernels_scalar;
 #ifdef __x86_64__
     if (sf_simd_level() >= SF_SIMD_AVX2)
-        engines = sf_simd_level() == SF_SIMD_AVX512 ? &sf_engines_avx512 : &sf_engines_avx2;
+        all = sf_simd_level() == SF_SIMD_AVX512 ? &sf_kernels_avx512 : &sf_kernels_avx2;
 #endif
-    return layout == SF_LAYOUT_INDEXED ? &engines->indexed : &engines->scanned;
+    return layout == SF_LAYOUT_INDEXED ? &all->indexed : &all->scanned;
 }
 
 void sf_levels_free(struct sf_levels *levels)
@@ -18,30 +20,30 @@ void sf_levels_free(struct sf_levels *levels)
     sf_level_free(levels->at[SF_COARSE]);
     sf_level_free(levels->at[SF_FINE]);
     sf_sieve_free(levels->sieve);
-    sf_region_owner_free(levels, sizeof *levels);
+    sf_metered_free(levels, sizeof *levels);
 }
 
 bool sf_levels_prepare(struct sf_table *table, uint64_t codes)
 {
-    if (SF_LIKELY(table->has_levels) || codes <= SF_FEW_MAX)
+    if (SF_LIKELY(table->has_levels) || codes <= SF_SMALL_MAX)
         return true;
-    struct sf_levels *levels = sf_region_owner_new(sizeof *levels);
+    struct sf_levels *levels = sf_metered_alloc(sizeof *levels);
     if (levels == NULL)
         return false;
-    levels->engine = engine_for(table->shape.layout);
-    struct sf_level *level = levels->at[SF_COARSE] = sf_level_new(&table->shape, 0);
+    levels->kernels = kernels_for(table->spec.layout);
+    struct sf_level *level = levels->at[SF_COARSE] = sf_level_new(&table->spec, 0);
     if (level == NULL ||
         (table->sieve_bits > 0 && (levels->sieve = sf_sieve_new(table->sieve_bits)) == NULL) ||
-        !levels->engine->pack(sf_level_place(level, 0), table->few, sf_few_values(table),
-                              sf_few_size(table))) {
+        !levels->kernels->pack(sf_level_place(level, 0), table->small, sf_small_values(table),
+                               sf_small_size(table))) {
         sf_levels_free(levels);
         return false;
     }
-    sf_region_owner_free(table->few, sf_few_bytes(table));
+    sf_metered_free(table->small, sf_small_bytes(table));
     table->levels = levels;
     table->has_levels = true;
     if (table->overflow.count == 0)
-        table->calls = &levels->engine->calls;
+        table->calls = &levels->kernels->calls;
     return true;
 }
 
@@ -100,9 +102,10 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *ba
     if (batch->operation != SF_ERASE && !sf_levels_prepare(table, before + batch->n))
         return SF_NO_MEMORY;
     enum sf_status status = sf_change_anywhere(table, batch);
+    SF_ASSERT(status != SF_CROWDED && (status != SF_OK || batch->done == batch->n));
     if (!table->has_levels)
         return status;
-    if (table->levels->motion != SF_SETTLED || table->count < table->levels->halve_below)
+    if (table->levels->phase != SF_SETTLED || table->count < table->levels->halve_below)
         sf_resize_keep_pace(table, batch->done);
     if (table->levels->sieve != NULL) {
         sf_sieve_note(table->levels->sieve, batch->codes, table->count > before ? batch->done : 0);

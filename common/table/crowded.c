@@ -1,6 +1,6 @@
 /* Lookups and changes for a crowded table: one whose overflow is not empty. Each code is in its
  * bucket or in the overflow, never both. Other tables make their own calls directly. */
-#include "common/table/few.h"
+#include "common/table/internal.h"
 
 static bool crowded_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {
@@ -76,7 +76,7 @@ static enum sf_status change_in_overflow(struct sf_table *table, struct sf_table
     return SF_OK;
 }
 
-/* Gives the engine up to `most` codes, stopping before any that is in the overflow. SF_CROWDED if
+/* Gives the buckets up to `most` codes, stopping before any that is in the overflow. SF_CROWDED if
  * the batch's next code is in the overflow, or must go there. */
 static enum sf_status change_in_buckets(struct sf_table *table, struct sf_table_batch *batch,
                                         size_t most)

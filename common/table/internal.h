@@ -1,17 +1,15 @@
-/* The table's structure, private to common/table/.
+/* The table's structure, private to common/table/. A code is in one of three places:
  *
- * A table starts with its few codes in an array, and gets levels when it outgrows that.
- *
- * A settled table has one level, the coarse one. While it doubles or halves it also has a fine one,
- * with twice the buckets. Codes below `boundary` are in the fine level, and the boundary moves a
- * bucket at a time. A coarse bucket that fills before its turn is split early. Where a bucket is
- * full and doubling is not worth its cost, further codes go to the overflow. */
+ * - A small table has all its codes in one sorted array (small.c).
+ * - A table that has outgrown that has a level of buckets (level.h), or two while it doubles or
+ *   halves (resize.c).
+ * - A code whose bucket is full, where doubling is not worth its cost, is in a search tree, the
+ *   overflow (overflow.h). A table that has such codes is crowded (crowded.c). */
 #ifndef SF_TABLE_INTERNAL_H
 #define SF_TABLE_INTERNAL_H
 
 #include "common/table/level.h"
 #include "common/table/overflow.h"
-#include "common/table/sieve.h"
 #include "common/table/table.h"
 #include "common/table/transform.h"
 
@@ -21,10 +19,10 @@
 #define SF_FROM(array, i) ((array) != NULL ? (array) + (i) : NULL)
 
 enum { SF_COARSE, SF_FINE };
-enum sf_motion { SF_SETTLED, SF_DOUBLING, SF_HALVING };
+enum sf_phase { SF_SETTLED, SF_DOUBLING, SF_HALVING }; /* see resize.c */
 
-/* Lookups and changes. An engine's versions ignore the overflow, and its `change` stops with
- * SF_CROWDED at a code that must go there. */
+/* Lookups and changes. The kernels' versions ignore the overflow, and their `change` stops with
+ * SF_CROWDED at a code that must go there. That status never leaves the table. */
 struct sf_table_calls {
     bool (*has)(const struct sf_table *table, uint64_t code);
     bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
@@ -33,8 +31,8 @@ struct sf_table_calls {
     enum sf_status (*change)(struct sf_table *table, struct sf_table_batch *batch);
 };
 
-/* The routines of one family of layouts, for one instruction set. */
-struct sf_engine {
+/* The hot routines of kernels/, compiled for one family of layouts and one instruction set. */
+struct sf_kernels {
     struct sf_table_calls calls;
     /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
     size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
@@ -49,16 +47,25 @@ struct sf_engine {
     bool (*split)(struct sf_place whole, struct sf_place low, struct sf_place high);
 };
 
-struct sf_engines {
-    struct sf_engine indexed, scanned;
+struct sf_kernel_families {
+    struct sf_kernels indexed, scanned;
 };
-extern const struct sf_engines sf_engines_scalar, sf_engines_avx2, sf_engines_avx512;
+extern const struct sf_kernel_families sf_kernels_scalar, sf_kernels_avx2, sf_kernels_avx512;
 
+struct sf_sieve {
+    struct sf_region words;
+    uint64_t word_count, codes_a_word;
+    struct sf_cursor filled; /* it has the codes below this, and serves once that is done */
+    uint64_t changes;        /* since it was made; while it fills, those since its last step */
+    uint64_t changes_max;    /* after so many, it is made anew */
+};
+
+/* What a table has once it is no longer small. */
 struct sf_levels {
-    const struct sf_engine *engine;
-    struct sf_level *at[2]; /* the fine one is NULL while the table is settled */
-    uint64_t boundary;
-    enum sf_motion motion;
+    const struct sf_kernels *kernels;
+    struct sf_level *at[2]; /* SF_COARSE, and SF_FINE, which is NULL while it is settled */
+    uint64_t boundary;      /* the codes below it are in the fine level */
+    enum sf_phase phase;
     unsigned unpaid;        /* changes since the boundary last moved */
     uint64_t expected;      /* the keys last reserved for */
     uint64_t halve_below;   /* the count under which halving starts */
@@ -70,15 +77,16 @@ struct sf_table {
     const struct sf_table_calls *calls; /* its own, or crowded.c's if the overflow has codes */
     union {
         struct sf_levels *levels;
-        uint64_t *few; /* see few.h */
+        uint64_t *small; /* ascending codes, followed by their values once any is above 0 */
     };
     uint64_t count; /* of keys, including the overflow's */
     struct sf_overflow overflow;
     uint64_t secret; /* of the transform */
-    struct sf_table_shape shape;
+    struct sf_table_spec spec;
     uint8_t sieve_bits; /* 0 for no sieve */
-    uint8_t few_room;
-    bool mixes : 1, has_levels : 1, few_have_values : 1;
+    uint8_t small_room; /* the codes that `small` has room for */
+    bool mixes : 1;     /* keys go through the transform */
+    bool has_levels : 1, small_has_values : 1;
 };
 
 static inline struct sf_sieve *sf_sieve_of(const struct sf_table *table)
@@ -86,11 +94,13 @@ static inline struct sf_sieve *sf_sieve_of(const struct sf_table *table)
     return table->has_levels ? table->levels->sieve : NULL;
 }
 
+/* The code's bucket in the level `which`, whether or not that is where the code belongs. */
 SF_INLINE struct sf_place sf_place_in(const struct sf_table *table, size_t which, uint64_t code)
 {
     return sf_level_place(table->levels->at[which], code);
 }
 
+/* The bucket where the code belongs. */
 SF_INLINE struct sf_place sf_place_of(const struct sf_table *table, uint64_t code)
 {
     struct sf_place place = sf_place_in(table, code < table->levels->boundary, code);
@@ -109,6 +119,7 @@ SF_INLINE bool sf_operate(enum sf_operation operation, bool found, uint64_t old,
     return operation != SF_INCREMENT || !__builtin_add_overflow(old, *value, value);
 }
 
+/* For the batch's next code. */
 SF_INLINE uint64_t sf_operand_of(const struct sf_table_batch *batch)
 {
     return batch->operands != NULL ? batch->operands[batch->done] : batch->operand;
@@ -127,11 +138,49 @@ SF_INLINE void sf_note_outcome(struct sf_table_batch *batch, bool found, uint64_
         batch->olds[i] = old;
 }
 
-/* Gives the table levels if it is to hold more than a few codes. Failure changes nothing. */
+/* ---- small.c ---- */
+
+enum { SF_SMALL_MAX = 64 };
+
+/* Its `change` takes no more new codes than SF_SMALL_MAX leaves room for. */
+extern const struct sf_table_calls sf_small_calls;
+
+static inline unsigned sf_small_size(const struct sf_table *table)
+{
+    return (unsigned)(table->count - table->overflow.count);
+}
+
+/* NULL while they are all 0. */
+static inline uint64_t *sf_small_values(const struct sf_table *table)
+{
+    return table->small_has_values ? table->small + table->small_room : NULL;
+}
+
+static inline uint64_t sf_small_value(const struct sf_table *table, unsigned rank)
+{
+    return table->small_has_values ? sf_small_values(table)[rank] : 0;
+}
+
+static inline size_t sf_small_bytes(const struct sf_table *table)
+{
+    return table->small_room * sizeof *table->small << table->small_has_values;
+}
+
+/* The calls that ignore the overflow, of a table with or without levels. */
+static inline const struct sf_table_calls *sf_own_calls(const struct sf_table *table)
+{
+    return table->has_levels ? &table->levels->kernels->calls : &sf_small_calls;
+}
+
+/* ---- codes.c ---- */
+
+/* Gives a small table levels if it is to hold over SF_SMALL_MAX codes. Failure changes nothing. */
 bool sf_levels_prepare(struct sf_table *table, uint64_t codes);
 void sf_levels_free(struct sf_levels *levels);
-/* sf_codes_change without the upkeep, for a table that is prepared. */
+/* sf_codes_change for a table that is prepared, without advancing its resize or its sieve. */
 enum sf_status sf_change_anywhere(struct sf_table *table, struct sf_table_batch *batch);
+
+/* ---- crowded.c ---- */
 
 /* Adds a node to the overflow. Its code must not be in the table. */
 void sf_crowded_add(struct sf_table *table, struct sf_node *node);
@@ -140,6 +189,8 @@ enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *
 /* Moves codes from the overflow back to the bucket that starts at `code`, while it has room. */
 void sf_crowded_refill(struct sf_table *table, uint64_t code);
 
+/* ---- resize.c ---- */
+
 /* Splits the code's bucket, which is full. SF_CROWDED if that is not worth a doubling. */
 enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code);
 /* Doubles until a full bucket is unlikely with so many keys. False if memory is short. */
@@ -147,7 +198,24 @@ bool sf_resize_to_hold(struct sf_table *table, uint64_t keys);
 /* sf_table_expect and sf_table_tidy, for a table with levels. */
 enum sf_status sf_resize_expect(struct sf_table *table, uint64_t keys);
 bool sf_resize_tidy(struct sf_table *table);
-/* Moves the boundary as far as `changes` more inserts or erases pay for. */
+/* Moves the boundary in proportion to `changes` more inserts or erases. */
 void sf_resize_keep_pace(struct sf_table *table, size_t changes);
+
+/* ---- sieve.c ---- */
+
+/* An empty one, for about so many bits a code. NULL if memory is short. */
+struct sf_sieve *sf_sieve_new(unsigned bits);
+/* Takes in codes that the table may have gained. */
+void sf_sieve_note(struct sf_sieve *sieve, const uint64_t *codes, size_t n);
+/* Fills the table's sieve in proportion to `changes` more inserts or erases. */
+void sf_sieve_keep_pace(struct sf_table *table, uint64_t changes);
+/* Fills it a step further. False if there was nothing to do. */
+bool sf_sieve_step(struct sf_table *table);
+/* Tells which codes a filled sieve lets through. */
+void sf_sieve_ask(const struct sf_sieve *sieve, const uint64_t *codes, size_t n, bool *passed);
+/* As sf_codes_find, for a table whose sieve is filled. */
+void sf_sieve_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
+                   uint64_t *values);
+void sf_sieve_free(struct sf_sieve *sieve);
 
 #endif

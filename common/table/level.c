@@ -2,7 +2,7 @@
 
 enum {
     TYPICAL_SIZE = 140,   /* keys in a bucket */
-    DIRECTORY_MARGIN = 4, /* vector code loads 16 bytes for a 12-byte entry */
+    DIRECTORY_MARGIN = 4, /* vector code loads 16 bytes for a 12-byte bucket */
 };
 
 static unsigned machine_width(unsigned bits)
@@ -12,16 +12,16 @@ static unsigned machine_width(unsigned bits)
 
 static void choose_widths(struct sf_level *level)
 {
-    unsigned layout = level->shape.layout;
+    unsigned layout = level->spec.layout;
     level->skipped = level->depth;
     if (layout == SF_LAYOUT_INDEXED)
         level->skipped += SF_SLOT_BITS;
-    else if (layout == SF_LAYOUT_PLAIN && !level->shape.plain_quotients)
+    else if (layout == SF_LAYOUT_PLAIN && !level->spec.plain_quotients)
         level->skipped = 0;
 
     /* One bit is stored even where none is needed, which spares every kernel a case. */
-    unsigned inline_bits = level->shape.inline_values ? level->shape.value_bits : 0;
-    unsigned key_bits = level->shape.key_bits + inline_bits;
+    unsigned inline_bits = level->spec.inline_values ? level->spec.value_bits : 0;
+    unsigned key_bits = level->spec.key_bits + inline_bits;
     level->value_mask = (uint8_t)sf_low_bits(inline_bits);
     level->stored = key_bits > level->skipped ? key_bits - level->skipped : 1;
     bool whole_words = layout == SF_LAYOUT_AVX || layout == SF_LAYOUT_PLAIN;
@@ -32,25 +32,26 @@ static void choose_widths(struct sf_level *level)
     level->half_span = (uint8_t)(60 / level->width * level->width);
 }
 
-struct sf_level *sf_level_new(const struct sf_table_shape *shape, unsigned depth)
+struct sf_level *sf_level_new(const struct sf_table_spec *spec, unsigned depth)
 {
-    struct sf_level *level = sf_region_owner_new(sizeof *level);
+    SF_ASSERT(depth <= SF_DEPTH_MAX);
+    struct sf_level *level = sf_metered_alloc(sizeof *level);
     size_t count = (size_t)1 << depth;
     if (level == NULL ||
         !sf_region_array(&level->directory, count * sizeof *level->buckets + DIRECTORY_MARGIN)) {
-        sf_region_owner_free(level, sizeof *level);
+        sf_metered_free(level, sizeof *level);
         return NULL;
     }
     level->depth = depth;
-    level->shape = *shape;
+    level->spec = *spec;
     choose_widths(level);
     level->buckets = (struct sf_bucket *)(void *)level->directory.base;
 
     size_t typical = sf_level_key_bytes(level, TYPICAL_SIZE);
     size_t largest = sf_level_key_bytes(level, SF_BUCKET_MAX);
-    if (shape->layout == SF_LAYOUT_SINGLE) {
+    if (spec->layout == SF_LAYOUT_SINGLE) {
         level->has_values = true;
-        typical += sf_value_bytes(TYPICAL_SIZE, shape->value_bits);
+        typical += sf_value_bytes(TYPICAL_SIZE, spec->value_bits);
         largest += sf_value_bytes(SF_BUCKET_MAX, 64);
     }
     sf_arena_init(&level->keys, &level->buckets->handle, sizeof *level->buckets, count, typical,
@@ -60,15 +61,15 @@ struct sf_level *sf_level_new(const struct sf_table_shape *shape, unsigned depth
 
 static bool start_values(struct sf_level *level)
 {
-    struct sf_values *values = sf_region_owner_new(sizeof *values);
+    struct sf_values *values = sf_metered_alloc(sizeof *values);
     size_t count = (size_t)1 << level->depth;
     if (values == NULL || !sf_region_array(&values->directory, count * sizeof *values->handles)) {
-        sf_region_owner_free(values, sizeof *values);
+        sf_metered_free(values, sizeof *values);
         return false;
     }
     values->handles = (uint32_t *)(void *)values->directory.base;
     sf_arena_init(&values->arena, values->handles, sizeof *values->handles, count,
-                  sf_value_bytes(TYPICAL_SIZE, SF_MAX(level->shape.value_bits, 4U)),
+                  sf_value_bytes(TYPICAL_SIZE, SF_MAX(level->spec.value_bits, 4U)),
                   sf_value_bytes(SF_BUCKET_MAX, 64));
     level->values = values;
     level->has_values = true;
@@ -82,11 +83,11 @@ void sf_level_free(struct sf_level *level)
     if (level->values != NULL) {
         sf_arena_free(&level->values->arena);
         sf_region_free(&level->values->directory);
-        sf_region_owner_free(level->values, sizeof *level->values);
+        sf_metered_free(level->values, sizeof *level->values);
     }
     sf_arena_free(&level->keys);
     sf_region_free(&level->directory);
-    sf_region_owner_free(level, sizeof *level);
+    sf_metered_free(level, sizeof *level);
 }
 
 void sf_level_expect(struct sf_level *level, uint64_t keys)
@@ -125,7 +126,7 @@ static struct usage usage_of(const struct sf_level *level, unsigned size, unsign
 {
     size_t keys = sf_level_key_bytes(level, size);
     size_t values = sf_value_bytes(size, value_width);
-    if (level->shape.layout == SF_LAYOUT_SINGLE)
+    if (level->spec.layout == SF_LAYOUT_SINGLE)
         return (struct usage){keys + values, 0};
     return (struct usage){keys, value_width > 0 ? values : 0};
 }
@@ -137,15 +138,15 @@ static unsigned value_width(struct sf_place place)
 
 static unsigned width_for(const struct sf_level *level, uint64_t value)
 {
-    return value > 0 ? SF_MAX(sf_bit_width(value), level->shape.value_bits) : 0;
+    return value > 0 ? SF_MAX(sf_bit_width(value), level->spec.value_bits) : 0;
 }
 
-/* Uniform keys fill all buckets at much the same pace. So when one finds its strip full, every
- * bucket gets its headroom back, in one pass. */
+/* Uniform keys fill all buckets at much the same pace. So when one finds its bump arena full,
+ * every bucket gets its headroom back, in one pass. */
 static SF_NOINLINE bool renew_headroom(struct sf_place grown, struct sf_arena *arena, size_t size)
 {
     struct sf_level *level = grown.level;
-    uint16_t sizes[SF_STRIP_OWNERS];
+    uint16_t sizes[SF_BUMP_OWNERS];
     for (size_t i = 0; i < arena->owners; i++) {
         struct sf_place place = {level, level->buckets + i};
         unsigned keys = sf_bucket_size(place);
@@ -154,7 +155,7 @@ static SF_NOINLINE bool renew_headroom(struct sf_place grown, struct sf_arena *a
         sizes[i] = (uint16_t)SF_MIN(bytes + arena->headroom, arena->largest);
     }
     sizes[sf_bucket_index(grown)] = (uint16_t)size;
-    return sf_arena_spread(arena, sizes);
+    return sf_arena_compact(arena, sizes);
 }
 
 /* Makes a block hold `needed` bytes, keeping the first `used`. A bucket's first block gets no
@@ -193,6 +194,7 @@ static void widen(uint8_t *values, unsigned size, unsigned width)
 bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value)
 {
     struct sf_level *level = place.level;
+    SF_ASSERT(size <= SF_BUCKET_MAX);
     unsigned old_width = value_width(place);
     unsigned width = SF_MAX(old_width, width_for(level, value));
     struct usage used = usage_of(level, sf_bucket_size(place), old_width);
@@ -227,13 +229,14 @@ bool sf_bucket_fill(struct sf_place place, const uint8_t counts[SF_GROUPS],
     uint64_t any = 0;
     for (unsigned i = 0; values != NULL && i < size; i++)
         any |= values[i];
+    SF_ASSERT(sf_bucket_size(place) == 0 || value_width(place) == 0);
     if (!sf_bucket_make_room(place, size, any))
         return false;
 
     unsigned width = value_width(place);
     memcpy(place.bucket->counts, counts, SF_GROUPS);
     memcpy(sf_bucket_keys(place), quotients, sf_level_key_bytes(level, size));
-    if (width > 0 || level->shape.layout == SF_LAYOUT_SINGLE) {
+    if (width > 0 || level->spec.layout == SF_LAYOUT_SINGLE) {
         uint8_t packed[SF_BLOCK_ROOM];
         memset(packed, 0, sf_value_bytes(size, width) + 16);
         for (size_t i = 0; any > 0 && i < size; i++)

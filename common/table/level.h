@@ -1,7 +1,8 @@
 /* A level: a directory of 2^depth buckets, and the blocks that hold their quotients and values.
  *
  * A code's first `depth` bits pick its bucket, so the buckets are in code order. A bucket stores
- * only the bits that a code's position does not imply: its quotient. */
+ * only the bits that a code's position does not imply: its quotient. How a block is laid out is in
+ * kernels/indexed.h, and for the paper's four layouts in kernels/scanned.h. */
 #ifndef SF_TABLE_LEVEL_H
 #define SF_TABLE_LEVEL_H
 
@@ -20,7 +21,7 @@ enum {
     SF_BLOCK_ROOM = 4096 + 64,
 };
 
-/* An entry of the directory. */
+/* The directory is an array of these. */
 struct sf_bucket {
     /* Running totals of keys by group. The last is the size, and all that scanned layouts keep. */
     uint8_t counts[SF_GROUPS];
@@ -28,11 +29,11 @@ struct sf_bucket {
 };
 
 /* What all the levels of a table have in common. */
-struct sf_table_shape {
+struct sf_table_spec {
     uint8_t key_bits, value_bits;
     uint8_t layout;
     bool half_policy : 1;
-    bool plain_quotients : 1; /* after a reservation, the plain layout drops whole keys for those */
+    bool plain_quotients : 1; /* the plain layout stores quotients, once it has a reservation */
     /* Each value is the end of its quotient, as if the keys were that much longer. Searches mask it
      * off, and to all else the level is one without values. */
     bool inline_values : 1;
@@ -53,12 +54,12 @@ struct sf_level {
     unsigned skipped;      /* the leading bits of a code that are not stored */
     unsigned stored;       /* the bits after them that are: the quotient */
     unsigned width;        /* the bits that a quotient occupies: `stored`, or that rounded up */
-    unsigned fixed_bits;   /* a block takes this many bits */
-    unsigned per_key;      /* and this many more for each key */
+    unsigned fixed_bits;   /* the bits that a block takes whatever its keys */
+    unsigned per_key;      /* the bits that each key adds */
     struct sf_lanes lanes; /* of the quotients in a word */
     uint8_t half_span;     /* their span in 60 bits: an unaligned 16-byte load holds two such */
     uint8_t value_mask;    /* the bits of a quotient that are an inline value */
-    struct sf_table_shape shape;
+    struct sf_table_spec spec;
     bool has_values; /* that are not inline */
 
     struct sf_arena keys;
@@ -80,8 +81,8 @@ struct sf_spot {
     size_t mark;   /* its bit in the indexed layout's unary string */
 };
 
-/* NULL if memory is short. The next and sf_level_bytes take that too. */
-struct sf_level *sf_level_new(const struct sf_table_shape *shape, unsigned depth);
+/* NULL if memory is short. sf_level_free and sf_level_bytes accept NULL. */
+struct sf_level *sf_level_new(const struct sf_table_spec *spec, unsigned depth);
 void sf_level_free(struct sf_level *level);
 /* A hint that this many keys are coming, so that huge pages will be filled. 0 withdraws it. */
 void sf_level_expect(struct sf_level *level, uint64_t keys);
@@ -170,7 +171,7 @@ SF_INLINE uint8_t *sf_bucket_keys(struct sf_place place)
 SF_INLINE uint8_t *sf_bucket_values(struct sf_place place)
 {
     const struct sf_level *level = place.level;
-    if (level->shape.layout == SF_LAYOUT_SINGLE)
+    if (level->spec.layout == SF_LAYOUT_SINGLE)
         return sf_bucket_keys(place) + sf_level_key_bytes(level, sf_bucket_size(place));
     return sf_arena_at(&level->values->arena, level->values->handles[sf_bucket_index(place)]);
 }
@@ -195,7 +196,7 @@ SF_INLINE uint64_t sf_spot_value(struct sf_place place, struct sf_spot spot)
 SF_INLINE size_t sf_policy_size(const struct sf_level *level, const struct sf_arena *arena,
                                 size_t needed, size_t headroom)
 {
-    return SF_MIN(needed + (level->shape.half_policy ? needed / 2 : headroom), arena->largest);
+    return SF_MIN(needed + (level->spec.half_policy ? needed / 2 : headroom), arena->largest);
 }
 
 /* Moves a block that is far larger than `used` to a smaller one, if memory allows. */
@@ -203,7 +204,7 @@ SF_INLINE void sf_bucket_shrink(struct sf_place place, struct sf_arena *arena, u
                                 size_t used)
 {
     size_t capacity = sf_arena_capacity(arena, handle);
-    size_t tolerated = place.level->shape.half_policy ? used : 0;
+    size_t tolerated = place.level->spec.half_policy ? used : 0;
     if (capacity > used + tolerated + sf_arena_step(arena, capacity))
         sf_arena_resize(arena, sf_bucket_index(place), used,
                         sf_policy_size(place.level, arena, used, 0));

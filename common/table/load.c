@@ -14,7 +14,7 @@ static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place 
 {
     uint64_t old[SF_BUCKET_MAX], all[SF_BUCKET_MAX];
     unsigned size = sf_bucket_size(place);
-    table->levels->engine->unpack(place, old, NULL);
+    table->levels->kernels->unpack(place, old, NULL);
 
     unsigned count = 0;
     size_t i = 0, j = 0;
@@ -31,7 +31,7 @@ static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place 
     while (j < n)
         all[count++] = codes[j++];
 
-    if (!table->levels->engine->pack(place, all, NULL, count))
+    if (!table->levels->kernels->pack(place, all, NULL, count))
         return SF_NO_MEMORY;
     table->count += count - size;
     return SF_OK;
@@ -65,12 +65,13 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
         enum sf_status status = SF_OK;
         unsigned size = sf_bucket_size(place);
         bool fits = size + batch.n <= SF_BUCKET_MAX && !overflow_has_any(table, codes[from], last);
-        if (fits && size > 0 && batch.n >= MERGE_MIN && table->shape.layout == SF_LAYOUT_INDEXED &&
-            values == NULL && !place.level->has_values && !table->shape.inline_values)
+        if (fits && size > 0 && batch.n >= MERGE_MIN && table->spec.layout == SF_LAYOUT_INDEXED &&
+            values == NULL && !place.level->has_values && !table->spec.inline_values)
             status = merge_into_bucket(table, place, batch.codes, batch.n);
         else if (size > 0 || !fits)
             status = sf_change_anywhere(table, &batch);
-        else if (table->levels->engine->pack(place, batch.codes, batch.operands, (unsigned)batch.n))
+        else if (table->levels->kernels->pack(place, batch.codes, batch.operands,
+                                              (unsigned)batch.n))
             table->count += batch.n;
         else
             status = SF_NO_MEMORY;
@@ -104,7 +105,7 @@ static size_t sort_places(const uint64_t *codes, const bool *unwanted, size_t n,
 static bool is_worth_sorting(const struct sf_table *table, size_t n)
 {
     unsigned depth = table->has_levels ? table->levels->at[SF_COARSE]->depth : 0;
-    return n <= SORT_MAX && n >> depth >= SORT_MIN && table->shape.layout == SF_LAYOUT_INDEXED &&
+    return n <= SORT_MAX && n >> depth >= SORT_MIN && table->spec.layout == SF_LAYOUT_INDEXED &&
            table->sieve_bits == 0;
 }
 

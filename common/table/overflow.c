@@ -1,21 +1,22 @@
 #include "common/table/overflow.h"
 
+#include "common/base/util.h"
 #include "common/table/region.h"
 
 #include <stdlib.h>
 
 struct sf_node *sf_node_new(uint64_t code, uint64_t value)
 {
-    struct sf_node *node = sf_region_owner_new(sizeof *node);
+    struct sf_node *node = sf_metered_alloc(sizeof *node);
     if (node != NULL)
         *node = (struct sf_node){.code = code, .value = value};
     return node;
 }
 
-void sf_loan_release(struct sf_loan *loan)
+void sf_node_pool_release(struct sf_node_pool *pool)
 {
-    if (--loan->users == 0)
-        free(loan->block); /* NOLINT(clang-analyzer-unix.Malloc): it cannot follow the count */
+    if (--pool->users == 0)
+        free(pool->memory); /* NOLINT(clang-analyzer-unix.Malloc): it cannot follow the count */
 }
 
 /* The link that leads to the code, or the empty one where it belongs. */
@@ -58,7 +59,9 @@ struct sf_node *sf_overflow_from(const struct sf_overflow *overflow, uint64_t co
 
 void sf_overflow_add(struct sf_overflow *overflow, struct sf_node *node)
 {
-    *find_link(&overflow->root, node->code) = node;
+    struct sf_node **link = find_link(&overflow->root, node->code);
+    SF_ASSERT(*link == NULL && node->children[0] == NULL && node->children[1] == NULL);
+    *link = node;
     overflow->count++;
 }
 
@@ -79,10 +82,10 @@ void sf_overflow_remove(struct sf_overflow *overflow, uint64_t code)
     }
     overflow->count--;
 
-    if (node->loan != NULL)
-        sf_loan_release(node->loan);
+    if (node->pool != NULL)
+        sf_node_pool_release(node->pool);
     else
-        sf_region_owner_free(node, sizeof *node);
+        sf_metered_free(node, sizeof *node);
 }
 
 void sf_overflow_free(struct sf_overflow *overflow)

@@ -9,16 +9,17 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* The reference count of a heap block that nodes live in. This struct may lie in the block too. */
-struct sf_loan {
-    void *block;
+/* Nodes that were made in memory that a caller had at hand, since no more was to be had. It is
+ * freed with the last of them. This struct may lie in that memory too. */
+struct sf_node_pool {
+    void *memory;
     atomic_size_t users;
 };
 
 struct sf_node {
     uint64_t code, value;
     struct sf_node *children[2];
-    struct sf_loan *loan; /* NULL if the node came from sf_node_new */
+    struct sf_node_pool *pool; /* NULL if the node came from sf_node_new */
 };
 
 /* {0} is empty. */
@@ -29,8 +30,8 @@ struct sf_overflow {
 
 /* NULL if memory is short. */
 struct sf_node *sf_node_new(uint64_t code, uint64_t value);
-/* Drops one reference, and frees the block with the last. */
-void sf_loan_release(struct sf_loan *loan);
+/* Drops one reference, and frees the memory with the last. */
+void sf_node_pool_release(struct sf_node_pool *pool);
 
 /* The node with this code, and the node with the least code >= it. NULL if there is none. */
 struct sf_node *sf_overflow_find(const struct sf_overflow *overflow, uint64_t code);

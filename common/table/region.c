@@ -37,19 +37,19 @@ size_t sf_region_total(void)
     return atomic_load_explicit(&total, memory_order_relaxed);
 }
 
-void *sf_region_owner_new(size_t size)
+void *sf_metered_alloc(size_t size)
 {
-    void *owner = sf_calloc(1, size);
-    if (owner != NULL)
+    void *memory = sf_calloc(1, size);
+    if (memory != NULL)
         atomic_fetch_add_explicit(&total, size, memory_order_relaxed);
-    return owner;
+    return memory;
 }
 
-void sf_region_owner_free(void *owner, size_t size)
+void sf_metered_free(void *memory, size_t size)
 {
-    if (owner != NULL)
+    if (memory != NULL)
         atomic_fetch_sub_explicit(&total, size, memory_order_relaxed);
-    free(owner);
+    free(memory);
 }
 
 static void set_size(struct sf_region *region, size_t size)

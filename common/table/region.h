@@ -40,11 +40,11 @@ void sf_region_forgo_huge_pages(void);
 void sf_region_discard(struct sf_region *region, size_t from, size_t to);
 void sf_region_free(struct sf_region *region);
 
-/* calloc and free, counted in sf_region_total: for overflow nodes, and structs that own regions. */
-void *sf_region_owner_new(size_t size);
-void sf_region_owner_free(void *owner, size_t size);
+/* calloc and free, counted in sf_region_total: for the structs of tables and filters. */
+void *sf_metered_alloc(size_t size);
+void sf_metered_free(void *memory, size_t size);
 
-/* The sizes of all the regions of this process, and of their owners. */
+/* The sizes of all the regions of this process, and all that sf_metered_alloc has given out. */
 size_t sf_region_total(void);
 
 #endif

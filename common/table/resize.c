@@ -1,4 +1,21 @@
-/* Doubling and halving, a bucket at a time, and reserving buckets ahead. */
+/* Doubling and halving, a bucket at a time, and reserving buckets ahead. The phases are
+ *
+ *     SF_SETTLED   There is one level, the coarse one, and the boundary is 0.
+ *     SF_DOUBLING  There is also a fine level, with twice the buckets. It has the codes below the
+ *                  boundary. A step splits the coarse bucket at the boundary, which so moves up.
+ *     SF_HALVING   The same, but a step joins two fine buckets, and the boundary moves down.
+ *
+ * A table grows like this:
+ *
+ * 1. An insert finds its bucket full, and starts a doubling. That bucket is split at once, ahead of
+ *    the boundary, and marked SF_MOVED. So is any other that fills before its turn.
+ * 2. There is a step for every CHANGES_PER_STEP changes, and more when the table is tidied.
+ * 3. After the last bucket, the coarse level is freed, and the table settles on the fine one.
+ *
+ * When the count falls below `halve_below`, the level becomes the fine one beside a new coarse one,
+ * and the same steps lead down to 0. A halving turns into a doubling from where it is if a bucket
+ * fills, or two are too full to join. A step that lacks memory changes nothing, and is tried again
+ * later. */
 #include "common/table/internal.h"
 
 enum {
@@ -19,10 +36,19 @@ enum {
 static unsigned depth_for(const struct sf_table *table, uint64_t keys)
 {
     unsigned depth = 0;
-    while (depth < SF_DEPTH_MAX && depth + SF_SLOT_BITS < table->shape.key_bits &&
+    while (depth < SF_DEPTH_MAX && depth + SF_SLOT_BITS < table->spec.key_bits &&
            keys > (uint64_t)(220 - 2 * depth) << depth)
         depth++;
     return depth;
+}
+
+static bool is_consistent(const struct sf_levels *levels)
+{
+    const struct sf_level *coarse = levels->at[SF_COARSE], *fine = levels->at[SF_FINE];
+    if (levels->phase == SF_SETTLED)
+        return fine == NULL && levels->boundary == 0;
+    return fine != NULL && fine->depth == coarse->depth + 1 &&
+           levels->boundary == sf_level_start(coarse, sf_level_index(coarse, levels->boundary));
 }
 
 static void set_halving_point(struct sf_table *table)
@@ -42,11 +68,13 @@ static bool split(struct sf_table *table, uint64_t code)
     struct sf_level *fine = table->levels->at[SF_FINE];
     struct sf_place low = {fine, fine->buckets + 2 * sf_bucket_index(whole)};
     struct sf_place high = {fine, low.bucket + 1};
-    if (!table->levels->engine->split(whole, low, high)) {
+    SF_ASSERT(whole.bucket->handle != SF_MOVED && sf_bucket_size(low) + sf_bucket_size(high) == 0);
+    if (!table->levels->kernels->split(whole, low, high)) {
         sf_bucket_empty(low);
         sf_bucket_empty(high);
         return false;
     }
+    SF_ASSERT(sf_bucket_size(low) + sf_bucket_size(high) == sf_bucket_size(whole));
     sf_bucket_empty(whole);
     return true;
 }
@@ -59,17 +87,18 @@ static enum sf_status join(struct sf_table *table, uint64_t code)
     struct sf_level *fine = levels->at[SF_FINE];
     struct sf_place low = {fine, fine->buckets + 2 * sf_bucket_index(whole)};
     struct sf_place high = {fine, low.bucket + 1};
+    SF_ASSERT(whole.bucket->handle == 0);
     unsigned lows = sf_bucket_size(low);
     unsigned size = lows + sf_bucket_size(high);
     if (size > SF_BUCKET_MAX)
         return SF_CROWDED;
 
     uint64_t codes[SF_BUCKET_MAX], room[SF_BUCKET_MAX];
-    bool valued = whole.level->has_values || fine->has_values || table->shape.inline_values;
+    bool valued = whole.level->has_values || fine->has_values || table->spec.inline_values;
     uint64_t *values = valued ? room : NULL;
-    levels->engine->unpack(low, codes, values);
-    levels->engine->unpack(high, codes + lows, SF_FROM(values, lows));
-    if (!levels->engine->pack(whole, codes, values, size)) {
+    levels->kernels->unpack(low, codes, values);
+    levels->kernels->unpack(high, codes + lows, SF_FROM(values, lows));
+    if (!levels->kernels->pack(whole, codes, values, size)) {
         sf_bucket_empty(whole);
         return SF_NO_MEMORY;
     }
@@ -89,7 +118,7 @@ static void settle_on(struct sf_table *table, size_t survivor)
     levels->at[SF_FINE] = NULL;
     sf_region_prefer_huge(&levels->at[SF_COARSE]->directory);
     levels->boundary = 0;
-    levels->motion = SF_SETTLED;
+    levels->phase = SF_SETTLED;
     set_halving_point(table);
     /* Keys that doubled a table this empty, or stopped its halving, are not uniform. Halving would
      * fail again, until many of them have gone. */
@@ -100,6 +129,7 @@ static void settle_on(struct sf_table *table, size_t survivor)
 static bool step_up(struct sf_table *table)
 {
     struct sf_levels *levels = table->levels;
+    SF_ASSERT(levels->phase == SF_DOUBLING && is_consistent(levels));
     struct sf_place place = sf_place_in(table, SF_COARSE, levels->boundary);
     if (place.bucket->handle == SF_MOVED)
         place.bucket->handle = 0;
@@ -125,6 +155,7 @@ static bool step_up(struct sf_table *table)
 static enum sf_status step_down(struct sf_table *table)
 {
     struct sf_levels *levels = table->levels;
+    SF_ASSERT(levels->phase == SF_HALVING && is_consistent(levels));
     enum sf_status status = join(table, levels->boundary - 1);
     if (status != SF_OK)
         return status;
@@ -141,7 +172,8 @@ static enum sf_status step_down(struct sf_table *table)
 /* Makes the level that the keys of a settled table are to move to. */
 static struct sf_level *start_level(const struct sf_table *table, unsigned depth)
 {
-    struct sf_level *level = sf_level_new(&table->shape, depth);
+    SF_ASSERT(table->levels->phase == SF_SETTLED && is_consistent(table->levels));
+    struct sf_level *level = sf_level_new(&table->spec, depth);
     if (level != NULL && sf_level_bytes(table->levels->at[SF_COARSE]) > SF_REGION_HUGE)
         sf_level_expect(level, table->count);
     return level;
@@ -150,11 +182,11 @@ static struct sf_level *start_level(const struct sf_table *table, unsigned depth
 static bool start_doubling(struct sf_table *table)
 {
     struct sf_levels *levels = table->levels;
-    if (levels->motion == SF_SETTLED)
+    if (levels->phase == SF_SETTLED)
         levels->at[SF_FINE] = start_level(table, levels->at[SF_COARSE]->depth + 1);
     if (levels->at[SF_FINE] == NULL)
         return false;
-    levels->motion = SF_DOUBLING;
+    levels->phase = SF_DOUBLING;
     return true;
 }
 
@@ -166,7 +198,7 @@ static bool start_halving(struct sf_table *table)
         return false;
     levels->at[SF_FINE] = levels->at[SF_COARSE];
     levels->at[SF_COARSE] = coarser;
-    levels->motion = SF_HALVING;
+    levels->phase = SF_HALVING;
     if (step_down(table) == SF_OK)
         return true;
     settle_on(table, SF_FINE);
@@ -177,9 +209,9 @@ static bool start_halving(struct sf_table *table)
 static bool step(struct sf_table *table)
 {
     struct sf_levels *levels = table->levels;
-    if (levels->motion == SF_SETTLED)
+    if (levels->phase == SF_SETTLED)
         return table->count < levels->halve_below && start_halving(table);
-    if (levels->motion == SF_DOUBLING)
+    if (levels->phase == SF_DOUBLING)
         return step_up(table);
     enum sf_status status = step_down(table);
     return status == SF_CROWDED ? start_doubling(table) : status == SF_OK;
@@ -189,7 +221,7 @@ static bool finish_doubling(struct sf_table *table)
 {
     if (!start_doubling(table))
         return false;
-    while (table->levels->motion == SF_DOUBLING)
+    while (table->levels->phase == SF_DOUBLING)
         if (!step_up(table))
             return false;
     return true;
@@ -207,6 +239,7 @@ static bool is_worth_doubling(const struct sf_table *table, unsigned depth)
 enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code)
 {
     struct sf_place place = sf_place_of(table, code);
+    SF_ASSERT(sf_bucket_size(place) == SF_BUCKET_MAX);
     if (!is_worth_doubling(table, place.level->depth + 1))
         return SF_CROWDED;
 
@@ -222,8 +255,8 @@ enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code)
 
 void sf_resize_keep_pace(struct sf_table *table, size_t changes)
 {
-    /* Changes are slower while there are two levels, and a strip's few steps make no stall. */
-    bool hurries = table->levels->at[SF_COARSE]->keys.page_shift == 0;
+    /* Changes are slower while there are two levels, and few buckets make no stall. */
+    bool hurries = !sf_arena_is_paged(&table->levels->at[SF_COARSE]->keys);
     size_t unpaid = table->levels->unpaid + changes * (hurries ? 4 : 1);
     while (unpaid >= CHANGES_PER_STEP)
         unpaid = step(table) ? unpaid - CHANGES_PER_STEP : 0;
@@ -240,7 +273,8 @@ bool sf_resize_tidy(struct sf_table *table)
 
 static bool replace_levels(struct sf_table *table, unsigned depth)
 {
-    struct sf_level *fresh = sf_level_new(&table->shape, depth);
+    SF_ASSERT(table->count == 0);
+    struct sf_level *fresh = sf_level_new(&table->spec, depth);
     if (fresh == NULL)
         return false;
     sf_level_free(table->levels->at[SF_COARSE]);

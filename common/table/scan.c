@@ -1,35 +1,35 @@
 /* Reading a table's codes in ascending order. */
-#include "common/table/few.h"
+#include "common/table/internal.h"
 
 #include <stdlib.h>
 
-struct entry {
+struct pair {
     uint64_t code, value;
 };
 
-static int compare_entries(const void *a, const void *b)
+static int compare_pairs(const void *a, const void *b)
 {
-    uint64_t left = ((const struct entry *)a)->code;
-    uint64_t right = ((const struct entry *)b)->code;
+    uint64_t left = ((const struct pair *)a)->code;
+    uint64_t right = ((const struct pair *)b)->code;
     return (left > right) - (left < right);
 }
 
 static void unpack_in_order(const struct sf_table *table, struct sf_place place, uint64_t *codes,
                             uint64_t *values)
 {
-    table->levels->engine->unpack(place, codes, values);
-    if (table->shape.layout == SF_LAYOUT_INDEXED)
+    table->levels->kernels->unpack(place, codes, values);
+    if (table->spec.layout == SF_LAYOUT_INDEXED)
         return;
 
-    struct entry entries[SF_BUCKET_MAX];
+    struct pair pairs[SF_BUCKET_MAX];
     unsigned size = sf_bucket_size(place);
     for (unsigned i = 0; i < size; i++)
-        entries[i] = (struct entry){codes[i], values != NULL ? values[i] : 0};
-    qsort(entries, size, sizeof *entries, compare_entries);
+        pairs[i] = (struct pair){codes[i], values != NULL ? values[i] : 0};
+    qsort(pairs, size, sizeof *pairs, compare_pairs);
     for (unsigned i = 0; i < size; i++) {
-        codes[i] = entries[i].code;
+        codes[i] = pairs[i].code;
         if (values != NULL)
-            values[i] = entries[i].value;
+            values[i] = pairs[i].value;
     }
 }
 
@@ -67,17 +67,17 @@ static void add_overflow(const struct sf_table *table, uint64_t from, bool value
     }
 }
 
-/* Reads out the bucket that has the code, or the table's few, and returns its size. */
+/* Reads out the bucket that has the code, or all of a small table, and returns its size. */
 static size_t read_bucket(const struct sf_table *table, uint64_t code, bool valued,
                           struct stretch *stretch)
 {
     if (!table->has_levels) {
-        for (unsigned i = 0; i < sf_few_size(table); i++) {
-            stretch->codes[i] = table->few[i];
-            stretch->values[i] = sf_few_value(table, i);
+        for (unsigned i = 0; i < sf_small_size(table); i++) {
+            stretch->codes[i] = table->small[i];
+            stretch->values[i] = sf_small_value(table, i);
         }
         stretch->next = 0;
-        return sf_few_size(table);
+        return sf_small_size(table);
     }
     struct sf_place place = sf_place_of(table, code);
     if (sf_bucket_size(place) > 0)

@@ -1,3 +1,6 @@
+/* A sieve is a Bloom filter in front of a table where most lookups miss. With five bits a code,
+ * it turns away seven absent codes in eight at a fraction of a probe's cost. It is never stored: it
+ * is made from the table's codes, and made anew, in steps, once half as many have come or gone. */
 #include "common/table/internal.h"
 
 enum {
@@ -68,7 +71,7 @@ void sf_sieve_keep_pace(struct sf_table *table, uint64_t changes)
 
 struct sf_sieve *sf_sieve_new(unsigned bits)
 {
-    struct sf_sieve *sieve = sf_region_owner_new(sizeof *sieve);
+    struct sf_sieve *sieve = sf_metered_alloc(sizeof *sieve);
     if (sieve != NULL)
         sieve->codes_a_word = (64 + bits / 2) / bits;
     return sieve;
@@ -148,5 +151,5 @@ void sf_sieve_free(struct sf_sieve *sieve)
 {
     if (sieve != NULL)
         sf_region_free(&sieve->words);
-    sf_region_owner_free(sieve, sizeof *sieve);
+    sf_metered_free(sieve, sizeof *sieve);
 }

@@ -1,6 +1,6 @@
 /* The public table: integer keys, checked and turned into codes. */
 #include "common/base/random.h"
-#include "common/table/few.h"
+#include "common/table/internal.h"
 
 enum { LAYOUT_MASK = 0xf, CHUNK = 1024 };
 
@@ -17,14 +17,14 @@ enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned
     if (mixes && !sf_random(&secret))
         return SF_IO;
 
-    struct sf_table *made = sf_region_owner_new(sizeof *made);
+    struct sf_table *made = sf_metered_alloc(sizeof *made);
     if (made == NULL)
         return SF_NO_MEMORY;
     *made = (struct sf_table){
-        .calls = &sf_few_calls,
+        .calls = &sf_small_calls,
         .secret = secret,
-        .shape = {(uint8_t)key_bits, (uint8_t)value_bits, (uint8_t)layout,
-                  .half_policy = (flags & SF_POLICY_HALF) != 0},
+        .spec = {(uint8_t)key_bits, (uint8_t)value_bits, (uint8_t)layout,
+                 .half_policy = (flags & SF_POLICY_HALF) != 0},
         .mixes = mixes,
     };
     *table = made;
@@ -38,16 +38,16 @@ void sf_table_free(struct sf_table *table)
     if (table->has_levels)
         sf_levels_free(table->levels);
     else
-        sf_region_owner_free(table->few, sf_few_bytes(table));
+        sf_metered_free(table->small, sf_small_bytes(table));
     sf_overflow_free(&table->overflow);
-    sf_region_owner_free(table, sizeof *table);
+    sf_metered_free(table, sizeof *table);
 }
 
 void sf_table_fix_values(struct sf_table *table)
 {
-    struct sf_table_shape *shape = &table->shape;
-    shape->inline_values = shape->layout == SF_LAYOUT_INDEXED && shape->value_bits <= 8 &&
-                           shape->key_bits + shape->value_bits <= 64;
+    struct sf_table_spec *spec = &table->spec;
+    spec->inline_values = spec->layout == SF_LAYOUT_INDEXED && spec->value_bits <= 8 &&
+                          spec->key_bits + spec->value_bits <= 64;
 }
 
 uint64_t sf_table_count(const struct sf_table *table)
@@ -59,7 +59,7 @@ size_t sf_table_bytes(const struct sf_table *table)
 {
     size_t bytes = sizeof *table + table->overflow.count * sizeof(struct sf_node);
     if (!table->has_levels)
-        return bytes + sf_few_bytes(table);
+        return bytes + sf_small_bytes(table);
     const struct sf_levels *levels = table->levels;
     return bytes + sizeof *levels + sf_level_bytes(levels->at[SF_COARSE]) +
            sf_level_bytes(levels->at[SF_FINE]) +
@@ -68,7 +68,7 @@ size_t sf_table_bytes(const struct sf_table *table)
 
 enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
 {
-    table->shape.plain_quotients = keys > 0;
+    table->spec.plain_quotients = keys > 0;
     return sf_table_expect(table, keys);
 }
 
@@ -76,7 +76,7 @@ enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
 
 SF_INLINE struct sf_transform transform_of(const struct sf_table *table)
 {
-    return sf_transform_of(table->shape.key_bits, table->mixes, table->secret);
+    return sf_transform_of(table->spec.key_bits, table->mixes, table->secret);
 }
 
 static bool is_key(const struct sf_table *table, uint64_t key)
@@ -135,10 +135,10 @@ bool sf_table_erase(struct sf_table *table, uint64_t key)
 static size_t encode_chunk(const struct sf_table *table, const uint64_t *keys, size_t n,
                            uint64_t *codes)
 {
-    const struct sf_engine *engine =
-        table->has_levels ? table->levels->engine : &sf_engines_scalar.indexed;
+    const struct sf_kernels *kernels =
+        table->has_levels ? table->levels->kernels : &sf_kernels_scalar.indexed;
     struct sf_transform transform = transform_of(table);
-    return engine->encode(&transform, keys, SF_MIN(n, CHUNK), codes);
+    return kernels->encode(&transform, keys, SF_MIN(n, CHUNK), codes);
 }
 
 void sf_table_find_many(const struct sf_table *table, const uint64_t *keys, size_t n, bool *found,

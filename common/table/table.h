@@ -5,9 +5,13 @@
 
 #include "common/sepfilter.h"
 
-/* SF_TALLY gives a new code the value 0, and adds 1 to an old one's while that is below the
- * operand. */
-enum sf_operation { SF_INSERT, SF_PUT, SF_INCREMENT, SF_TALLY, SF_ERASE };
+enum sf_operation {
+    SF_INSERT,    /* a new code gets the operand as its value, and an old one keeps its own */
+    SF_PUT,       /* either gets the operand */
+    SF_INCREMENT, /* the operand is added to the value, which for a new code starts at 0 */
+    SF_TALLY,     /* a new code gets 0, and an old one 1 more, up to the operand */
+    SF_ERASE
+};
 
 /* One operation on n codes, in order. Any array but `codes` may be NULL. */
 struct sf_table_batch {
@@ -22,7 +26,7 @@ struct sf_table_batch {
     size_t done;    /* receives how many codes were served: n, unless one failed */
 };
 
-struct sf_node;
+struct sf_node; /* of overflow.h */
 
 /* Fails only for lack of memory, or with SF_OVERFLOW. An erase cannot fail. */
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *batch);
@@ -53,7 +57,8 @@ enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys);
  * width allow, it then keeps each in its key's own field, so that a change moves only one block. */
 void sf_table_fix_values(struct sf_table *table);
 
-/* Gives a new table a sieve (sieve.h), which spends about so many bits a code on quicker misses. */
+/* Gives a new table a sieve: a Bloom filter in front of it, of about so many bits a code, which
+ * makes misses quicker. */
 void sf_table_add_sieve(struct sf_table *table, unsigned bits);
 /* Fits the sieve, if there is one, to the codes that a bulk load has brought. */
 void sf_table_renew_sieve(struct sf_table *table);

@@ -1,4 +1,4 @@
-/* An engine's inserts, updates and erases. */
+/* Inserts, updates and erases in a table that has levels. */
 #ifndef SF_TABLE_KERNELS_CHANGES_H
 #define SF_TABLE_KERNELS_CHANGES_H
 
@@ -77,7 +77,7 @@ SF_INLINE void sf_erase_at(struct sf_mode mode, struct sf_place place, struct sf
 SF_INLINE bool sf_update_at(struct sf_place place, struct sf_spot spot, uint64_t value)
 {
     if (place.level->value_mask != 0) {
-        sf_bits_put(sf_bucket_keys(place), spot.at, place.level->shape.value_bits, value);
+        sf_bits_put(sf_bucket_keys(place), spot.at, place.level->spec.value_bits, value);
         return true;
     }
     bool fits = place.level->has_values && sf_bit_width(value) <= sf_bucket_values(place)[0];
@@ -125,8 +125,8 @@ SF_INLINE enum sf_status sf_change_in_rounds(struct sf_mode mode, struct sf_tabl
                                              struct sf_table_batch *batch)
 {
     struct sf_level *coarse = table->levels->at[SF_COARSE];
-    /* A strip is small enough to stay in the cache for the length of a batch. */
-    bool prefetches = coarse->keys.page_shift > 0;
+    /* A bump arena is small enough to stay in the cache for the length of a batch. */
+    bool prefetches = sf_arena_is_paged(&coarse->keys);
     sf_prefetch_first(mode, table, batch->codes + batch->done, batch->n - batch->done);
     while (batch->n - batch->done >= SF_PROBE_LANES) {
         const uint64_t *codes = batch->codes + batch->done;
@@ -179,9 +179,9 @@ SF_INLINE enum sf_status sf_change_rest(bool indexed, struct sf_table *table,
     const struct sf_mode set = {indexed, .settled = true};
     if (!indexed)
         sf_prefetch_first(any, table, batch->codes + batch->done, batch->n - batch->done);
-    else if (table->levels->motion != SF_SETTLED)
+    else if (table->levels->phase != SF_SETTLED)
         status = sf_change_in_rounds(any, table, batch);
-    else if (table->levels->at[SF_COARSE]->has_values || table->shape.inline_values ||
+    else if (table->levels->at[SF_COARSE]->has_values || table->spec.inline_values ||
              batch->operands != NULL || batch->operand > 0)
         status = sf_change_in_rounds(map, table, batch);
     else

@@ -1,6 +1,6 @@
 /* The kernels in this folder are the table's hot code, written once as inline functions. Each
- * engine_*.c compiles them for one instruction set, where SF_ENGINES makes one engine for the
- * indexed layout and one for the scanned ones, so nothing is dispatched key by key. */
+ * kernels_*.c compiles them for one instruction set, once for the indexed layout and once for the
+ * scanned ones, so nothing is dispatched key by key. */
 #ifndef SF_TABLE_KERNELS_KERNELS_H
 #define SF_TABLE_KERNELS_KERNELS_H
 
@@ -63,12 +63,12 @@ SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *code
     return sf_bucket_fill(place, counts, block, values);
 }
 
-SF_INLINE void sf_unpack_entries(bool indexed, struct sf_place place, uint64_t *codes,
-                                 uint64_t *values)
+SF_INLINE void sf_unpack_with_values(bool indexed, struct sf_place place, uint64_t *codes,
+                                     uint64_t *values)
 {
     const struct sf_level *level = place.level;
     sf_unpack(indexed, place, codes);
-    if (!level->shape.inline_values) {
+    if (!level->spec.inline_values) {
         sf_unpack_values(place, values);
         return;
     }
@@ -81,11 +81,11 @@ SF_INLINE void sf_unpack_entries(bool indexed, struct sf_place place, uint64_t *
     }
 }
 
-SF_INLINE bool sf_pack_entries(bool indexed, struct sf_place place, const uint64_t *codes,
-                               const uint64_t *values, unsigned size)
+SF_INLINE bool sf_pack_with_values(bool indexed, struct sf_place place, const uint64_t *codes,
+                                   const uint64_t *values, unsigned size)
 {
     uint64_t longer[SF_BUCKET_MAX];
-    bool is_inline = values != NULL && place.level->shape.inline_values;
+    bool is_inline = values != NULL && place.level->spec.inline_values;
     for (unsigned i = 0; is_inline && i < size; i++)
         longer[i] = codes[i] | sf_level_code_bits(place.level, values[i]);
     return sf_pack(indexed, place, is_inline ? longer : codes, is_inline ? NULL : values, size);
@@ -112,7 +112,7 @@ SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low
            sf_pack(indexed, high, codes + lows, SF_FROM(values, lows), size - lows);
 }
 
-#define SF_ENGINE(family, indexed)                                                               \
+#define SF_DEFINE_FAMILY(family, indexed)                                                        \
     static bool family##_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)  \
     {                                                                                            \
         return sf_find_one(indexed, table, code, value);                                         \
@@ -132,27 +132,28 @@ SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low
     }                                                                                            \
     static void family##_unpack(struct sf_place place, uint64_t *codes, uint64_t *values)        \
     {                                                                                            \
-        sf_unpack_entries(indexed, place, codes, values);                                        \
+        sf_unpack_with_values(indexed, place, codes, values);                                    \
     }                                                                                            \
     static bool family##_pack(struct sf_place place, const uint64_t *codes,                      \
                               const uint64_t *values, unsigned size)                             \
     {                                                                                            \
-        return sf_pack_entries(indexed, place, codes, values, size);                             \
+        return sf_pack_with_values(indexed, place, codes, values, size);                         \
     }                                                                                            \
     static bool family##_split(struct sf_place whole, struct sf_place low, struct sf_place high) \
     {                                                                                            \
         return sf_split(indexed, whole, low, high);                                              \
     }
 
-#define SF_ROUTINES(family)                                                           \
+#define SF_FAMILY_ROUTINES(family)                                                    \
     {                                                                                 \
         {family##_has, family##_find_one, family##_find, family##_change}, sf_encode, \
             family##_unpack, family##_pack, family##_split                            \
     }
 
-#define SF_ENGINES(name)      \
-    SF_ENGINE(indexed, true)  \
-    SF_ENGINE(scanned, false) \
-    const struct sf_engines name = {SF_ROUTINES(indexed), SF_ROUTINES(scanned)}
+#define SF_DEFINE_KERNELS(name)                                          \
+    SF_DEFINE_FAMILY(indexed, true)                                      \
+    SF_DEFINE_FAMILY(scanned, false)                                     \
+    const struct sf_kernel_families name = {SF_FAMILY_ROUTINES(indexed), \
+                                            SF_FAMILY_ROUTINES(scanned)}
 
 #endif

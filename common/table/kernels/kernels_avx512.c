@@ -1,3 +1,3 @@
 #include "common/table/kernels/kernels.h"
 
-SF_ENGINES(sf_engines_avx512);
+SF_DEFINE_KERNELS(sf_kernels_avx512);

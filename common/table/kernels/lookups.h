@@ -1,4 +1,4 @@
-/* An engine's lookups. */
+/* Lookups in a table that has levels. */
 #ifndef SF_TABLE_KERNELS_LOOKUPS_H
 #define SF_TABLE_KERNELS_LOOKUPS_H
 
@@ -7,7 +7,7 @@
 #include "common/table/kernels/probe_avx512.h"
 #include "common/table/kernels/scanned.h"
 
-/* A batched lookup goes in rounds of probes. It prefetches a round's directory entries, some rounds
+/* A batched lookup goes in rounds of probes. It prefetches a round's buckets, some rounds
  * later its groups, and some later again it narrows and then finishes their search. Short rounds
  * spread the prefetches, but AVX-512's long chains of steps need several probes to overlap. */
 #ifdef __AVX512F__
@@ -25,7 +25,7 @@ SF_INLINE struct sf_spot sf_seek(bool indexed, struct sf_place place, uint64_t c
 SF_INLINE bool sf_find_one(bool indexed, const struct sf_table *table, uint64_t code,
                            uint64_t *value)
 {
-    if (indexed && value == NULL && table->levels->motion == SF_SETTLED)
+    if (indexed && value == NULL && table->levels->phase == SF_SETTLED)
         return sf_indexed_has(sf_place_in(table, SF_COARSE, code), code);
     struct sf_place place = sf_place_of(table, code);
     struct sf_spot spot = sf_seek(indexed, place, code);
@@ -43,14 +43,14 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
         LIKELY_BYTES = 56 /* of a group */
     };
     struct sf_level *level = table->levels->at[SF_COARSE];
-    if (table->levels->motion != SF_SETTLED || level->width > LOADED / 3)
-        return table->levels->engine->calls.find_one(table, code, NULL);
+    if (table->levels->phase != SF_SETTLED || level->width > LOADED / 3)
+        return table->levels->kernels->calls.find_one(table, code, NULL);
 
     uint64_t slot = code >> (-level->skipped & 63); /* 64 - skipped: the bucket and slot bits */
     struct sf_place place = {level, level->buckets + slot / SF_SLOTS};
     struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS % SF_GROUPS);
     if (SF_UNLIKELY(group.size >= LOADED - SF_GROUP_SLOTS))
-        return table->levels->engine->calls.find_one(table, code, NULL);
+        return table->levels->kernels->calls.find_one(table, code, NULL);
 
     const uint8_t *block = sf_bucket_keys(place);
     size_t at = sf_indexed_quotient_at(level, group, 0);
@@ -68,7 +68,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
         sf_bits_low(SF_LANES_EQUAL(level->lanes, word, wanted), SF_MIN(length, LOADED)) != 0;
     /* Not found, and the run goes on past the load: both tests in one branch. */
     if (SF_UNLIKELY((length > LOADED) > found))
-        return table->levels->engine->calls.find_one(table, code, NULL);
+        return table->levels->kernels->calls.find_one(table, code, NULL);
     return found;
 }
 
@@ -175,7 +175,7 @@ SF_INLINE void sf_find_many(bool indexed, const struct sf_table *table, const ui
                             size_t n, bool *found, uint64_t *values)
 {
     if (indexed && values == NULL && n >= SF_PROBE_LANES) {
-        if (table->levels->motion == SF_SETTLED)
+        if (table->levels->phase == SF_SETTLED)
             sf_find_in_level(table->levels->at[SF_COARSE], codes, n, found);
         else
             for (size_t i = 0; i < n; i += SF_LEVELS_CHUNK)

@@ -1,5 +1,5 @@
 /* Time goes to cache misses, so a batch is a pipeline: while one code is served, the blocks of
- * later ones are being prefetched, and the directory entries of some later still. */
+ * later ones are being prefetched, and the buckets of some later still. */
 #ifndef SF_TABLE_KERNELS_PREFETCH_H
 #define SF_TABLE_KERNELS_PREFETCH_H
 
@@ -28,7 +28,7 @@ SF_INLINE struct sf_place sf_mode_place(struct sf_mode mode, const struct sf_tab
     return mode.settled ? sf_place_in(table, SF_COARSE, code) : sf_place_of(table, code);
 }
 
-/* Some directory entries lie across two cache lines, and vector code loads a little past each. */
+/* Some buckets lie across two cache lines, and vector code loads a little past each. */
 SF_INLINE void sf_prefetch_bucket(const struct sf_bucket *bucket)
 {
     sf_prefetch(bucket);
@@ -53,7 +53,7 @@ SF_INLINE void sf_prefetch_buckets(struct sf_mode mode, const struct sf_table *t
  * block's length, which would be mispredicted, and the page walks of a burst overlap. */
 
 /* Appends the cache lines of bits `from` to `to` of a block, and returns the list's new end. It
- * writes SF_LINE_RUN entries at a time, so the list needs that much spare room. */
+ * writes SF_LINE_RUN lines at a time, so the list needs that much spare room. */
 SF_INLINE const uint8_t **sf_collect_lines(const uint8_t **list, const uint8_t *block, size_t from,
                                            size_t to)
 {
@@ -87,7 +87,7 @@ SF_INLINE const uint8_t **sf_collect_bucket_lines(const uint8_t **list, struct s
     list = sf_collect_lines(list, sf_bucket_keys(place), from, to);
     if (mode.valued && level->has_values)
         list = sf_collect_lines(list, sf_bucket_values(place), 0,
-                                8 * sf_value_bytes(size, level->shape.value_bits));
+                                8 * sf_value_bytes(size, level->spec.value_bits));
     return list;
 }
 
@@ -155,7 +155,7 @@ SF_INLINE void sf_prefetch_evenly(struct sf_mode mode, const struct sf_table *ta
     sf_prefetch_bytes(sf_bucket_keys(place), sf_level_key_bytes(place.level, size));
     if (mode.valued && place.level->has_values) {
         const uint8_t *values = sf_bucket_values(place);
-        size_t bytes = sf_value_bytes(size, place.level->shape.value_bits);
+        size_t bytes = sf_value_bytes(size, place.level->spec.value_bits);
         for (size_t done = 0; done < bytes + SF_CACHE_LINE; done += SF_CACHE_LINE)
             sf_prefetch(values + done);
     }

@@ -66,8 +66,8 @@ SF_INLINE struct sf_spot sf_scanned_seek(struct sf_place place, uint64_t code)
     size_t end = sf_level_key_bits(level, sf_bucket_size(place));
     uint64_t quotient = sf_level_quotient(level, code);
 
-    size_t at = level->shape.layout == SF_LAYOUT_AVX ? sf_scan_vectors(level, block, end, quotient)
-                : level->shape.layout == SF_LAYOUT_PLAIN
+    size_t at = level->spec.layout == SF_LAYOUT_AVX ? sf_scan_vectors(level, block, end, quotient)
+                : level->spec.layout == SF_LAYOUT_PLAIN
                     ? sf_scan_keys(level, block, end, quotient)
                     : sf_scan_words(level, block, end, quotient);
     if (at >= end)
@@ -78,7 +78,7 @@ SF_INLINE struct sf_spot sf_scanned_seek(struct sf_place place, uint64_t code)
 /* Sets the size. Values that share the block move with the end of the quotients. */
 SF_INLINE void sf_scanned_resize(struct sf_place place, unsigned size)
 {
-    if (place.level->shape.layout == SF_LAYOUT_SINGLE) {
+    if (place.level->spec.layout == SF_LAYOUT_SINGLE) {
         const uint8_t *values = sf_bucket_values(place);
         memmove(sf_bucket_keys(place) + sf_level_key_bytes(place.level, size), values,
                 sf_value_bytes(SF_MIN(size, sf_bucket_size(place)), values[0]));

@@ -225,7 +225,7 @@ TEST_TIMES(large_tables_match_the_model, 2 * LAYOUTS)
 
 TEST_TIMES(a_failed_allocation_changes_nothing, 3 * LAYOUTS)
 {
-    /* Every allocation of every call fails once, in pages, in strips, and in the overflow. */
+    /* Every allocation of every call fails once, in pages, in bump arenas, and in the overflow. */
     bool crowded = _i >= 2 * LAYOUTS;
     struct model model = model_new(40, _i % 2 * 5, flags_of(_i) | (crowded ? SF_KEYS_UNIFORM : 0),
                                    _i < 2 ? 330000 : 3000);
