@@ -4,32 +4,40 @@
 void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
                      bool counting, uint64_t *counts)
 {
-    counting &= filter->options.counted;
-    (counting ? sf_part_get : sf_part_has)(filter, 0, hashes, n, counts);
+    counting = counting && sf_section_kind(filter, 0)->counts_adds;
+    (counting ? sf_section_get : sf_section_has)(filter, 0, hashes, n, counts);
     for (unsigned tier = 1; tier < filter->tiers; tier++) {
         if (sf_part_count(filter, tier) == 0)
             continue;
         uint64_t more[SF_CHUNK];
-        (counting ? sf_part_get : sf_part_has)(filter, tier, hashes, n, more);
+        (counting ? sf_section_get : sf_section_has)(filter, tier, hashes, n, more);
         for (size_t i = 0; i < n; i++)
             counts[i] = counting ? sf_count_sum(counts[i], more[i]) : counts[i] | more[i];
     }
 }
 
-/* The tier that takes new fingerprints, and how many more. */
-static unsigned open_tier(const struct sf_filter *filter, uint64_t *room)
+static SF_NOINLINE unsigned open_later_tier(const struct sf_filter *filter, uint64_t *room)
 {
-    struct sf_plan plan = {0};
-    if (sf_part_count(filter, 0) < filter->first_limit)
-        plan.tiers[0].limit = filter->first_limit;
-    else if (filter->tiers > 1)
-        plan = sf_filter_plan(filter);
-    unsigned tier = 0;
+    struct sf_plan plan = sf_filter_plan(filter);
+    unsigned tier = 1;
     while (tier + 1 < filter->tiers && sf_part_count(filter, tier) >= plan.tiers[tier].limit)
         tier++;
     *room = tier + 1 < filter->tiers ? plan.tiers[tier].limit - sf_part_count(filter, tier)
                                      : UINT64_MAX;
     return tier;
+}
+
+/* The tier that takes new fingerprints, and how many more. The last one takes any number. */
+static unsigned open_tier(const struct sf_filter *filter, uint64_t *room)
+{
+    *room = UINT64_MAX;
+    if (filter->tiers == 1)
+        return 0;
+    uint64_t count = sf_part_count(filter, 0);
+    if (count >= filter->first_limit)
+        return open_later_tier(filter, room);
+    *room = filter->first_limit - count;
+    return 0;
 }
 
 static bool others_in_use(const struct sf_filter *filter, unsigned tier)
@@ -46,7 +54,7 @@ unsigned sf_filter_widest_tier(const struct sf_filter *filter, uint64_t hash, ui
 {
     *state = 0;
     for (unsigned tier = filter->tiers; tier-- > 0;) {
-        *state = sf_part_get_one(filter, tier, hash);
+        *state = sf_section_get_one(filter, tier, hash);
         if (*state > 0)
             return tier;
     }
@@ -55,16 +63,6 @@ unsigned sf_filter_widest_tier(const struct sf_filter *filter, uint64_t hash, ui
 }
 
 /* ---- Adds ---- */
-
-/* Adds at most SF_CHUNK hashes to one tier, whatever the others have. */
-static enum sf_status add_to_tier(struct sf_filter *filter, unsigned tier, enum sf_action action,
-                                  const uint64_t *hashes, size_t n, bool *added,
-                                  struct sf_journal *journal)
-{
-    return sf_part_is_plain(filter, tier)
-               ? sf_part_set_many(filter, tier, hashes, n, true, added, journal)
-               : sf_tier_add_many(filter, tier, action, hashes, n, added, journal);
-}
 
 enum { NO_TIER = SF_TIERS_MAX };
 
@@ -77,7 +75,7 @@ static void find_homes(const struct sf_filter *filter, unsigned skipped, const u
         if (tier == skipped || sf_part_count(filter, tier) == 0)
             continue;
         uint64_t found[SF_CHUNK];
-        sf_part_has(filter, tier, hashes, n, found);
+        sf_section_has(filter, tier, hashes, n, found);
         for (size_t i = 0; i < n; i++)
             homes[i] = found[i] ? (uint8_t)tier : homes[i];
     }
@@ -100,7 +98,7 @@ static enum sf_status add_those_of(struct sf_filter *filter, unsigned home, unsi
     if (count == 0)
         return SF_OK;
     bool added[SF_CHUNK];
-    enum sf_status status = add_to_tier(filter, tier, action, chosen, count, added, journal);
+    enum sf_status status = sf_tier_add(filter, tier, action, chosen, count, added, journal);
     for (size_t i = 0; status == SF_OK && i < count; i++)
         results[from[i]] = added[i];
     return status;
@@ -111,20 +109,21 @@ static enum sf_status add_across_tiers(struct sf_filter *filter, enum sf_action 
                                        const uint64_t *hashes, size_t n, uint64_t *results,
                                        struct sf_journal *journal)
 {
-    bool plain = sf_part_is_plain(filter, 0);
+    /* In a set, an add changes nothing in the tier that has the hash. */
+    bool is_set = sf_state_is_set(sf_section_kind(filter, 0));
     enum sf_status status = SF_OK;
     memset(results, 0, n * sizeof *results);
     for (size_t take; status == SF_OK && n > 0; n -= take, hashes += take, results += take) {
         uint64_t room;
         unsigned open = open_tier(filter, &room);
         uint8_t homes[SF_CHUNK];
-        /* Unless it is nearly full, a plain tier may as well learn by the add what it has. */
-        find_homes(filter, plain && room >= n ? open : NO_TIER, hashes, n, homes);
+        /* Unless it is nearly full, the open one may as well learn by the add what it has. */
+        find_homes(filter, is_set && room >= n ? open : NO_TIER, hashes, n, homes);
         for (take = 0; take < n && room > 0; take++)
             room -= homes[take] == NO_TIER;
 
         status = add_those_of(filter, NO_TIER, open, action, homes, hashes, take, results, journal);
-        for (unsigned tier = 0; !plain && status == SF_OK && tier < filter->tiers; tier++)
+        for (unsigned tier = 0; !is_set && status == SF_OK && tier < filter->tiers; tier++)
             status =
                 add_those_of(filter, tier, tier, action, homes, hashes, take, results, journal);
     }
@@ -141,21 +140,25 @@ static enum sf_status add_hashes(struct sf_filter *filter, enum sf_action action
         return add_across_tiers(filter, action, hashes, n, results, journal);
 
     bool added[SF_CHUNK];
-    enum sf_status status = add_to_tier(filter, tier, action, hashes, n, added, journal);
-    for (size_t i = 0; status == SF_OK && i < n; i++)
+    enum sf_status status = sf_tier_add(filter, tier, action, hashes, n, added, journal);
+    if (status != SF_OK)
+        return status;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++)
         results[i] = added[i];
-    return status;
+    return SF_OK;
 }
 
 /* ---- Removes ---- */
 
-static enum sf_status remove_plain(struct sf_filter *filter, const uint64_t *hashes, size_t n,
-                                   uint64_t *results, struct sf_journal *journal)
+static enum sf_status remove_from_sets(struct sf_filter *filter, const uint64_t *hashes, size_t n,
+                                       uint64_t *results, struct sf_journal *journal)
 {
     memset(results, 0, n * sizeof *results);
     for (unsigned tier = 0; tier < filter->tiers; tier++) {
         bool removed[SF_CHUNK];
-        enum sf_status status = sf_part_set_many(filter, tier, hashes, n, false, removed, journal);
+        enum sf_status status =
+            sf_section_set_many(filter, tier, hashes, n, false, removed, journal);
         if (status != SF_OK)
             return status;
         for (size_t i = 0; i < n; i++)
@@ -164,19 +167,39 @@ static enum sf_status remove_plain(struct sf_filter *filter, const uint64_t *has
     return SF_OK;
 }
 
-/* With counts or epochs. */
-static enum sf_status remove_hash(struct sf_filter *filter, uint64_t hash, uint64_t *result,
-                                  struct sf_journal *journal)
+static enum sf_status remove_one_add(struct sf_filter *filter, uint64_t hash, uint64_t *result,
+                                     struct sf_journal *journal)
+{
+    uint64_t count;
+    unsigned tier = sf_filter_widest_tier(filter, hash, &count);
+    *result = count > 0;
+    return count > 0 ? sf_section_set(filter, tier, hash, count - 1, journal) : SF_OK;
+}
+
+static enum sf_status remove_everywhere(struct sf_filter *filter, uint64_t hash, uint64_t *result,
+                                        struct sf_journal *journal)
 {
     uint64_t state;
-    unsigned tier = sf_filter_widest_tier(filter, hash, &state);
+    sf_filter_widest_tier(filter, hash, &state);
     *result = state > 0;
-    if (filter->options.counted)
-        return sf_part_set(filter, tier, hash, state - *result, journal);
-
     enum sf_status status = SF_OK;
-    for (tier = 0; status == SF_OK && tier < filter->tiers; tier++)
-        status = sf_part_set(filter, tier, hash, 0, journal);
+    for (unsigned tier = 0; status == SF_OK && tier < filter->tiers; tier++)
+        status = sf_section_set(filter, tier, hash, 0, journal);
+    return status;
+}
+
+static enum sf_status remove_hashes(struct sf_filter *filter, const uint64_t *hashes, size_t n,
+                                    uint64_t *results, struct sf_journal *journal)
+{
+    const struct sf_state_kind *kind = sf_section_kind(filter, 0);
+    if (sf_state_is_set(kind))
+        return remove_from_sets(filter, hashes, n, results, journal);
+    /* Only a prefetch: the batch's buckets come into the cache together. */
+    sf_filter_probe(filter, hashes, n, true, results);
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        status = (kind->counts_adds ? remove_one_add : remove_everywhere)(filter, hashes[i],
+                                                                          &results[i], journal);
     return status;
 }
 
@@ -188,7 +211,7 @@ static enum sf_status change_exceptions(struct sf_filter *filter, bool allow,
 {
     bool changed[SF_CHUNK];
     enum sf_status status =
-        sf_part_set_many(filter, SF_EXCEPTIONS, hashes, n, allow, changed, journal);
+        sf_section_set_many(filter, SF_EXCEPTIONS, hashes, n, allow, changed, journal);
     for (size_t i = 0; status == SF_OK && i < n; i++)
         results[i] = changed[i];
     return status;
@@ -200,14 +223,7 @@ enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
 {
     if (sf_action_is_on_exceptions(action))
         return change_exceptions(filter, action == SF_ALLOW, hashes, n, results, journal);
-    if (action != SF_REMOVE)
-        return add_hashes(filter, action, hashes, n, results, journal);
-    if (sf_part_is_plain(filter, 0))
-        return remove_plain(filter, hashes, n, results, journal);
-    /* Only a prefetch: the batch's buckets come into the cache together. */
-    sf_filter_probe(filter, hashes, n, true, results);
-    enum sf_status status = SF_OK;
-    for (size_t i = 0; status == SF_OK && i < n; i++)
-        status = remove_hash(filter, hashes[i], &results[i], journal);
-    return status;
+    if (action == SF_REMOVE)
+        return remove_hashes(filter, hashes, n, results, journal);
+    return add_hashes(filter, action, hashes, n, results, journal);
 }

@@ -28,7 +28,7 @@ struct index {
     uint64_t *next[PILES]; /* where a pile's next code goes, if its last page is not full */
     uint16_t pages[PILES][PILE_PAGES];
 
-    uint32_t slots[PILE_CODES];
+    uint32_t bins[PILE_CODES];
     uint64_t sorted[PILE_CODES];
 };
 
@@ -48,28 +48,28 @@ static uint64_t *page_at(const struct sf_piles *piles, size_t pile, size_t at, s
 
 /* ---- Sorting ---- */
 
-/* A counting sort on the bits below the pile's byte: enough of them for about a code a slot. */
+/* A counting sort on the bits below the pile's byte: enough of them for about a code a bin. */
 static void sort_roughly(const struct sf_piles *piles, size_t pile)
 {
     struct index *index = index_of(piles);
     size_t size = index->sizes[pile], count;
     unsigned bits = sf_bit_width((size - 1) | 1), shift = 64 - bits; /* | 1: never a shift of 64 */
-    memset(index->slots, 0, sizeof *index->slots << bits);
+    memset(index->bins, 0, sizeof *index->bins << bits);
 
     for (size_t at = 0; at < size; at += count) {
         const uint64_t *codes = page_at(piles, pile, at, &count);
         for (size_t i = 0; i < count; i++)
-            index->slots[codes[i] << PILE_BITS >> shift]++;
+            index->bins[codes[i] << PILE_BITS >> shift]++;
     }
-    for (uint32_t slot = 0, start = 0; slot < 1U << bits; slot++) {
-        uint32_t length = index->slots[slot];
-        index->slots[slot] = start;
+    for (uint32_t bin = 0, start = 0; bin < 1U << bits; bin++) {
+        uint32_t length = index->bins[bin];
+        index->bins[bin] = start;
         start += length;
     }
     for (size_t at = 0; at < size; at += count) {
         const uint64_t *codes = page_at(piles, pile, at, &count);
         for (size_t i = 0; i < count; i++)
-            index->sorted[index->slots[codes[i] << PILE_BITS >> shift]++] = codes[i];
+            index->sorted[index->bins[codes[i] << PILE_BITS >> shift]++] = codes[i];
     }
 }
 
@@ -174,27 +174,33 @@ static size_t gather_codes(struct sf_piles *piles, uint64_t mask, const uint64_t
 static size_t room_for(const struct sf_bulk *bulk, size_t n)
 {
     const struct sf_filter *filter = bulk->filter;
-    if (bulk->direct || !sf_part_is_plain(filter, 0) || sf_filter_keywords(filter) > 0)
+    if (bulk->direct || !sf_state_is_set(sf_section_kind(filter, 0)) ||
+        sf_filter_keywords(filter) > 0)
         return 0;
     return filter->tiers > 1 ? (size_t)SF_MIN(n, filter->first_limit - bulk->piles.gathered) : n;
+}
+
+static enum sf_status add_chunk(struct sf_bulk *bulk, enum sf_action action, const uint64_t *hashes,
+                                size_t n)
+{
+    size_t room = action == SF_ADD ? room_for(bulk, n) : 0;
+    size_t done =
+        room > 0 ? gather_codes(&bulk->piles, sf_section_mask(bulk->filter, 0), hashes, room) : 0;
+    if (done == n)
+        return SF_OK;
+    enum sf_status status = action == SF_ADD ? sf_bulk_flush(bulk) : SF_OK;
+    if (status != SF_OK)
+        return status;
+    uint64_t results[SF_CHUNK];
+    return sf_filter_apply(bulk->filter, action, hashes + done, n - done, results, NULL);
 }
 
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
                                   const uint64_t *hashes, size_t n)
 {
     enum sf_status status = SF_OK;
-    for (size_t take; n > 0 && status == SF_OK; n -= take, hashes += take) {
-        take = SF_MIN(n, SF_CHUNK);
-        uint64_t results[SF_CHUNK];
-        size_t room = action == SF_ADD ? room_for(bulk, take) : 0;
-        size_t done =
-            room > 0 ? gather_codes(&bulk->piles, sf_part_mask(bulk->filter, 0), hashes, room) : 0;
-        if (done < take && action == SF_ADD)
-            status = sf_bulk_flush(bulk);
-        if (done < take && status == SF_OK)
-            status =
-                sf_filter_apply(bulk->filter, action, hashes + done, take - done, results, NULL);
-    }
+    for (size_t at = 0; status == SF_OK && at < n; at += SF_CHUNK)
+        status = add_chunk(bulk, action, hashes + at, SF_MIN(n - at, SF_CHUNK));
     return status;
 }
 
@@ -240,35 +246,36 @@ enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, enum sf_action action,
                                     const uint64_t *hashes, size_t n)
 {
     /* What finds no room goes straight to the table, and the piles join it there later. */
-    bool gathers =
-        !bulk->direct && !bulk->prefixes.is_full && sf_part_is_plain(bulk->filter, SF_PREFIXES);
+    bool gathers = !bulk->direct && !bulk->prefixes.is_full &&
+                   sf_state_is_set(sf_section_kind(bulk->filter, SF_PREFIXES));
     size_t done = gathers ? gather_codes(&bulk->prefixes, UINT64_MAX, hashes, n) : 0;
     bulk->prefixes.is_full |= done < n;
     return sf_prefixes_keep(bulk->filter, action, hashes + done, n - done, NULL);
 }
 
-enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned part,
+enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned section,
                            const uint64_t *codes, size_t n)
 {
-    enum sf_status status = SF_OK;
-    if (bulk->filter != filter || bulk->part != part) {
-        status = sf_bulk_flush(bulk);
+    if (bulk->filter != filter || bulk->section != section) {
+        enum sf_status status = sf_bulk_flush(bulk);
+        if (status != SF_OK)
+            return status;
         bulk->filter = filter;
-        bulk->part = part;
+        bulk->section = section;
     }
     bulk->streak += n;
     size_t done = 0;
-    if (bulk->streak > LONG_STREAK &&
-        (done = gather_codes(&bulk->piles, sf_part_mask(filter, part), codes, n)) < n)
-        status = sf_bulk_flush(bulk);
-
+    if (bulk->streak > LONG_STREAK) {
+        done = gather_codes(&bulk->piles, sf_section_mask(filter, section), codes, n);
+        enum sf_status status = done < n ? sf_bulk_flush(bulk) : SF_OK;
+        if (status != SF_OK)
+            return status;
+    }
     bool changed[SF_CHUNK];
-    if (status == SF_OK)
-        status = sf_part_set_many(filter, part, codes + done, n - done, true, changed, NULL);
-    return status;
+    return sf_section_set_many(filter, section, codes + done, n - done, true, changed, NULL);
 }
 
-/* ---- Settling ---- */
+/* ---- Flushing ---- */
 
 /* Copies a sorted pile to `sorted`, cut to `mask` and without the duplicates that this makes. */
 static size_t cut_pile(const struct sf_piles *piles, size_t pile, uint64_t mask)
@@ -289,24 +296,22 @@ static size_t cut_pile(const struct sf_piles *piles, size_t pile, uint64_t mask)
 
 /* `distinct` comes from sort_all. */
 static enum sf_status load_piles(const struct sf_piles *piles, uint64_t distinct,
-                                 struct sf_filter *filter, unsigned part)
+                                 struct sf_filter *filter, unsigned section)
 {
     if (distinct == 0)
         return SF_OK;
-    enum sf_status status = sf_part_open(filter, part);
-    if (status == SF_OK)
-        status =
-            sf_table_expect(sf_part_table(filter, part), sf_part_count(filter, part) + distinct);
+    enum sf_status status =
+        sf_section_expect(filter, section, sf_part_count(filter, section) + distinct);
     /* A pile is one run, since a bucket that two runs share is filled the slow way. */
     for (size_t pile = 0; status == SF_OK && pile < PILES; pile++)
-        status = sf_codes_load(sf_part_table(filter, part), index_of(piles)->sorted, NULL,
-                               cut_pile(piles, pile, sf_part_mask(filter, part)));
+        status = sf_codes_load(sf_part_table(filter, section), index_of(piles)->sorted, NULL,
+                               cut_pile(piles, pile, sf_section_mask(filter, section)));
     return status;
 }
 
 static enum sf_status flush_sorted(struct sf_bulk *bulk, uint64_t distinct)
 {
-    enum sf_status status = load_piles(&bulk->piles, distinct, bulk->filter, bulk->part);
+    enum sf_status status = load_piles(&bulk->piles, distinct, bulk->filter, bulk->section);
     if (status == SF_OK)
         status = load_piles(&bulk->prefixes, sort_all(&bulk->prefixes), bulk->filter, SF_PREFIXES);
     if (bulk->piles.gathered + bulk->prefixes.gathered > 0)

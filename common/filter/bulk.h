@@ -1,13 +1,13 @@
 /* Bulk loading, several times faster than adds: it gathers fingerprints (8 bytes each, 128 MiB at
  * most), sorts them, and writes each bucket once. It falls back on ordinary adds when room runs
- * out, or if the filter is counted, has a ttl or is not empty. */
+ * out, or if the filter holds more than presence (state.h) or is not empty. */
 #ifndef SF_FILTER_BULK_H
 #define SF_FILTER_BULK_H
 
 #include "common/filter/filter.h"
 #include "common/table/region.h"
 
-/* The codes that are gathered for one part. */
+/* The codes that are gathered for one section, dealt into piles by their top byte. */
 struct sf_piles {
     uint64_t gathered;
     bool is_full;
@@ -18,16 +18,19 @@ struct sf_piles {
 struct sf_bulk {
     struct sf_filter *filter;
     bool direct; /* sf_bulk_add gathers no more; set it at the start to spare the memory */
-    unsigned part;
-    uint64_t streak; /* the codes that sf_bulk_put has put into that part in a row */
+    unsigned section;
+    uint64_t streak; /* the codes that sf_bulk_put has put into that section in a row */
     struct sf_piles piles, prefixes;
 };
 
 /* SF_ADD or SF_ALLOW. The keywords must be in normal form for the filter's match. */
 enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
                            const struct sf_span *keywords, size_t n);
-/* Hashes such keywords for later, and adds their shapes to `shapes`. Copies those that have
- * prefixes to `phrases`, and returns how many. */
+
+/* ---- sf_bulk_add in steps, so that keywords can be hashed before there is a filter ---- */
+
+/* Hashes such keywords, and adds their shapes to `shapes`. Copies those that have prefixes to
+ * `phrases`, and returns how many. */
 size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords,
                     size_t n, uint64_t *hashes, uint64_t *shapes, struct sf_span *phrases);
 /* Likewise hashes the prefixes of the first keywords, as many as fit, and takes those keywords off.
@@ -35,14 +38,17 @@ size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_spa
 enum { SF_PREFIX_HASHES = 512 };
 size_t sf_prefixes_hash(const struct sf_filter_options *options, const struct sf_span **keywords,
                         size_t *n, uint64_t hashes[SF_PREFIX_HASHES]);
-/* Together as sf_bulk_add, for those hashes, in no order. Join their shapes too. */
+/* These two add such hashes, in any order. The filter needs their shapes too: sf_shapes_join. */
 enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, enum sf_action action,
                                     const uint64_t *hashes, size_t n);
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
                                   const uint64_t *hashes, size_t n);
-/* For replaying a log, on a bulk that starts as {0}: adds at most SF_CHUNK codes to a part, empty
- * or not, that has no counts or ttl. Gathering starts once a long streak has gone to one part. */
-enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned part,
+
+/* ---- Replaying, and ending ---- */
+
+/* For replaying a log, on a bulk that starts as {0}: adds at most SF_CHUNK codes to a section,
+ * empty or not, that is a set. Gathering starts once a long streak has gone to one section. */
+enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned section,
                            const uint64_t *codes, size_t n);
 /* Puts what was gathered into the filter. After a failure, the filter is fit only to be freed. */
 enum sf_status sf_bulk_flush(struct sf_bulk *bulk);
@@ -50,7 +56,7 @@ enum sf_status sf_bulk_flush(struct sf_bulk *bulk);
  * there were before the trim. */
 enum sf_status sf_bulk_finish(struct sf_bulk *bulk, double rate, uint64_t *keywords,
                               struct sf_error *error);
-/* Drops whatever was not settled. */
+/* Drops whatever was not flushed. */
 void sf_bulk_free(struct sf_bulk *bulk);
 
 #endif

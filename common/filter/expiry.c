@@ -1,4 +1,5 @@
-/* The ttl. Lookups ignore an expired fingerprint; a sweep frees it before its stamp is reused. */
+/* A filter's clock, which counts epochs. Lookups ignore an expired fingerprint, and a sweep frees
+ * it before the low bits of its epoch, which are all that its tier keeps, come round again. */
 #include "common/filter/internal.h"
 
 enum { SWEEP_STEP = 2048 };
@@ -12,7 +13,12 @@ static uint64_t epoch_length(const struct sf_filter_options *options)
 uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseconds)
 {
     /* Epochs start high enough that counting back from one never reaches 0, the absent state. */
-    return options->ttl > 0 ? SF_STAMPS + milliseconds / epoch_length(options) : 0;
+    return options->ttl > 0 ? SF_EPOCHS_KEPT + milliseconds / epoch_length(options) : 0;
+}
+
+bool sf_epoch_is_valid(const struct sf_filter_options *options, uint64_t epoch)
+{
+    return options->ttl > 0 ? epoch >= SF_EPOCHS_KEPT && epoch <= SF_COUNT_MAX : epoch == 0;
 }
 
 uint64_t sf_filter_keywords(const struct sf_filter *filter)
@@ -23,32 +29,37 @@ uint64_t sf_filter_keywords(const struct sf_filter *filter)
     return count - sf_expiry_backlog(filter);
 }
 
-static void sweep_part(struct sf_filter *filter, unsigned part)
+static void sweep_section(struct sf_filter *filter, unsigned section)
 {
     uint64_t codes[SWEEP_STEP], states[SWEEP_STEP];
-    size_t n = sf_part_scan(filter, part, &filter->annex->sweep_cursor, codes, states, SWEEP_STEP);
-    struct sf_table_batch expired = {.operation = SF_ERASE, .codes = codes};
+    size_t n =
+        sf_section_scan(filter, section, &filter->annex->sweep_cursor, codes, states, SWEEP_STEP);
+    const struct sf_state_kind *kind = sf_section_kind(filter, section);
+    struct sf_state_range expired = sf_states_expired(kind, filter);
+    struct sf_table_batch batch = {.operation = SF_ERASE, .codes = codes};
     for (size_t i = 0; i < n; i++) {
-        if (!sf_part_has_expired(filter, part, states[i]))
+        if (!sf_state_is_in(expired, states[i]))
             continue;
-        codes[expired.n++] = codes[i];
-        filter->annex->stamped[states[i] % SF_STAMPS] -= sf_part_is_tier(part);
+        codes[batch.n++] = codes[i];
+        if (kind->account != NULL)
+            kind->account(filter, &states[i], &(uint64_t){0}, 1);
     }
-    if (expired.n > 0)
-        sf_codes_change(sf_part_table(filter, part), &expired);
+    if (batch.n > 0)
+        sf_codes_change(sf_part_table(filter, section), &batch);
 }
 
 bool sf_expiry_sweep(struct sf_filter *filter)
 {
-    struct sf_annex *annex = filter->annex;
-    if (filter->options.ttl == 0 || (!annex->sweeping && sf_expiry_backlog(filter) == 0))
+    struct sf_filter_extra *annex = filter->annex;
+    if (sf_section_kind(filter, 0)->expired == NULL ||
+        (!annex->sweeping && sf_expiry_backlog(filter) == 0))
         return false;
     annex->sweeping = true;
-    sweep_part(filter, annex->sweep_part);
+    sweep_section(filter, annex->sweep_section);
     if (annex->sweep_cursor.done) {
         annex->sweep_cursor = (struct sf_cursor){0};
-        annex->sweep_part = (annex->sweep_part + 1) % SF_PARTS;
-        annex->sweeping = annex->sweep_part > 0;
+        annex->sweep_section = (annex->sweep_section + 1) % SF_SECTIONS;
+        annex->sweeping = annex->sweep_section > 0;
     }
     return true;
 }
@@ -57,18 +68,24 @@ static void forget_all(struct sf_filter *filter)
 {
     for (unsigned tier = 0; tier < filter->tiers; tier++)
         sf_table_free(sf_part_exchange(filter, tier, NULL));
-    memset(filter->annex->stamped, 0, SF_STAMPS * sizeof *filter->annex->stamped);
+    memset(filter->annex->by_epoch, 0, SF_EPOCHS_KEPT * sizeof *filter->annex->by_epoch);
 }
 
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch)
 {
-    if (epoch >= filter->epoch + SF_STAMPS) {
+    if (epoch >= filter->epoch + SF_EPOCHS_KEPT) {
         forget_all(filter);
         filter->epoch = epoch;
     }
     for (; filter->epoch < epoch; filter->epoch++)
-        while (sf_stamped_ago(filter, SF_STAMPS - 1) > 0)
+        while (sf_filter_added_ago(filter, SF_EPOCHS_KEPT - 1) > 0)
             sf_expiry_sweep(filter);
+}
+
+void sf_expiry_catch_up(struct sf_filter *filter, unsigned section, uint64_t state)
+{
+    if (sf_section_kind(filter, section)->epoch_bits > 0)
+        sf_expiry_advance(filter, state);
 }
 
 void sf_filter_advance(struct sf_filter *filter, uint64_t now)
@@ -81,7 +98,7 @@ uint64_t sf_filter_next_expiry(const struct sf_filter *filter)
 {
     if (filter->options.ttl == 0 || sf_filter_keywords(filter) == 0)
         return 0;
-    return (filter->epoch + 1 - SF_STAMPS) * epoch_length(&filter->options);
+    return (filter->epoch + 1 - SF_EPOCHS_KEPT) * epoch_length(&filter->options);
 }
 
 void sf_filter_set_time(struct sf_filter *filter, uint64_t now)

@@ -29,7 +29,7 @@ static enum sf_status explain_keys(void *context, const struct sf_keys *keys)
     uint64_t hashes[SF_KEYS_MAX], listed[SF_KEYS_MAX], allowed[SF_KEYS_MAX];
     sf_hash_many(filter->options.hash, filter->options.seed, keys->at, keys->count, hashes);
     sf_filter_probe(filter, hashes, keys->count, false, listed);
-    sf_part_get(filter, SF_EXCEPTIONS, hashes, keys->count, allowed);
+    sf_section_get(filter, SF_EXCEPTIONS, hashes, keys->count, allowed);
 
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < keys->count; i++) {
@@ -54,9 +54,10 @@ enum sf_status sf_filter_explain(const struct sf_filter *filter, struct sf_span 
 {
     struct explanation explanation = {filter, tell, context, NULL};
     enum sf_status status = sf_table_new(&explanation.told, 64, 0, SF_KEYS_UNIFORM);
-    if (status == SF_OK)
-        status = sf_keywords_split(filter->options.match, SF_MATCH_LOOKUP, &keyword, 1, NULL,
-                                   explain_keywords, &explanation);
+    if (status != SF_OK)
+        return status;
+    status = sf_keywords_split(filter->options.match, SF_MATCH_LOOKUP, &keyword, 1, NULL,
+                               explain_keywords, &explanation);
     sf_table_free(explanation.told);
     return status;
 }

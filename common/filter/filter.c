@@ -7,14 +7,14 @@
 
 #include <stdatomic.h>
 
-/* Without an annex, the filter has only its options to tell it the plan. */
-static bool needs_annex(const struct sf_filter_options *options, const struct sf_plan *plan)
+/* Without its extra fields, a filter has only its options to tell it the plan. */
+static bool needs_extra(const struct sf_filter *filter, const struct sf_plan *plan)
 {
-    struct sf_plan implied = sf_plan_from_options(options);
+    struct sf_plan implied = sf_plan_from_options(&filter->options);
     bool differs = implied.count != plan->count;
     for (unsigned tier = 0; tier < plan->count; tier++)
         differs |= implied.tiers[tier].limit != plan->tiers[tier].limit;
-    return differs || options->counted || options->ttl > 0;
+    return differs || sf_section_kind(filter, 0)->account != NULL;
 }
 
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
@@ -28,12 +28,13 @@ enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_
                                .serial = ++serial,
                                .first_limit = plan->tiers[0].limit,
                                .epoch = epoch,
-                               .tiers = (uint8_t)plan->count};
+                               .tiers = (uint8_t)plan->count,
+                               .scheme = sf_state_scheme_for(options)};
     for (unsigned tier = 0; tier < plan->count; tier++)
         made->tier_bits[tier] = (uint8_t)plan->tiers[tier].bits;
     size_t bytes = sf_shapes_bytes(made);
     if ((bytes == 0 || (made->shapes = sf_metered_alloc(bytes)) != NULL) &&
-        (!needs_annex(options, plan) || sf_annex_open(made, plan)))
+        (!needs_extra(made, plan) || sf_filter_make_extra(made, plan)))
         return SF_OK;
     sf_filter_free(made);
     *filter = NULL;
@@ -82,9 +83,9 @@ void sf_filter_free(struct sf_filter *filter)
 {
     if (filter == NULL)
         return;
-    for (unsigned part = 0; part < SF_PARTS; part++)
-        sf_table_free(sf_part_table(filter, part));
-    sf_metered_free(filter->annex, sf_annex_bytes(filter));
+    for (unsigned section = 0; section < SF_SECTIONS; section++)
+        sf_table_free(sf_part_table(filter, section));
+    sf_metered_free(filter->annex, sf_filter_extra_bytes(filter));
     sf_metered_free(filter->shapes, sf_shapes_bytes(filter));
     sf_metered_free(filter, sizeof *filter);
 }
@@ -101,7 +102,8 @@ uint64_t sf_filter_serial(const struct sf_filter *filter)
 
 uint64_t sf_filter_copies(const struct sf_filter *filter)
 {
-    return filter->options.counted ? filter->annex->copies : sf_filter_keywords(filter);
+    return sf_section_kind(filter, 0)->counts_adds ? filter->annex->copies
+                                                   : sf_filter_keywords(filter);
 }
 
 uint64_t sf_filter_exceptions(const struct sf_filter *filter)
@@ -112,10 +114,11 @@ uint64_t sf_filter_exceptions(const struct sf_filter *filter)
 size_t sf_filter_bytes(const struct sf_filter *filter)
 {
     size_t bytes = sizeof *filter + sf_shapes_bytes(filter) +
-                   (filter->annex != NULL ? sf_annex_bytes(filter) : 0);
-    for (unsigned part = 0; part < SF_PARTS; part++)
-        bytes +=
-            sf_part_table(filter, part) != NULL ? sf_table_bytes(sf_part_table(filter, part)) : 0;
+                   (filter->annex != NULL ? sf_filter_extra_bytes(filter) : 0);
+    for (unsigned section = 0; section < SF_SECTIONS; section++)
+        bytes += sf_part_table(filter, section) != NULL
+                     ? sf_table_bytes(sf_part_table(filter, section))
+                     : 0;
     return bytes;
 }
 
@@ -153,12 +156,12 @@ enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct
 
 void sf_filter_end_load(struct sf_filter *filter)
 {
-    for (unsigned part = 0; part < SF_PARTS; part++) {
-        if (sf_part_count(filter, part) > 0) {
-            sf_table_expect(sf_part_table(filter, part), 0);
-            sf_table_renew_sieve(sf_part_table(filter, part));
+    for (unsigned section = 0; section < SF_SECTIONS; section++) {
+        if (sf_part_count(filter, section) > 0) {
+            sf_table_expect(sf_part_table(filter, section), 0);
+            sf_table_renew_sieve(sf_part_table(filter, section));
         } else {
-            sf_table_free(sf_part_exchange(filter, part, NULL));
+            sf_table_free(sf_part_exchange(filter, section, NULL));
         }
     }
 }
@@ -167,8 +170,8 @@ bool sf_filter_tidy(struct sf_filter *filter)
 {
     if (sf_expiry_sweep(filter))
         return true;
-    for (unsigned part = 0; part < SF_PARTS; part++)
-        if (sf_part_table(filter, part) != NULL && sf_table_tidy(sf_part_table(filter, part)))
+    for (unsigned section = 0; section < SF_SECTIONS; section++)
+        if (sf_part_table(filter, section) != NULL && sf_table_tidy(sf_part_table(filter, section)))
             return true;
     return false;
 }

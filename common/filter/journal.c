@@ -12,7 +12,7 @@ void sf_journal_free(struct sf_journal *journal)
     *journal = (struct sf_journal){0};
 }
 
-/* The capacity in which an undo can reuse n changes as table nodes, with an sf_node_pool after
+/* The capacity in which an undo can reuse n changes as table nodes, with their pool after
  * them. */
 static size_t capacity_to_undo(size_t n)
 {
@@ -29,11 +29,11 @@ bool sf_journal_reserve(struct sf_journal *journal, size_t more)
     return changes != NULL;
 }
 
-static enum sf_status restore(struct sf_filter *filter, unsigned part, uint64_t code,
+static enum sf_status restore(struct sf_filter *filter, unsigned section, uint64_t code,
                               uint64_t state)
 {
-    if (part != SF_SHAPES)
-        return sf_part_set(filter, part, code, state, NULL);
+    if (section != SF_SHAPES)
+        return sf_section_set(filter, section, code, state, NULL);
     return sf_shapes_set(filter, code, state > 0) ? SF_OK : SF_CORRUPT;
 }
 
@@ -41,18 +41,20 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
 {
     _Static_assert(sizeof(struct sf_node) >= sizeof(struct sf_change),
                    "node i must overwrite no change before change i");
+    SF_ASSERT(journal->count == 0 || capacity_to_undo(journal->count) <= journal->capacity);
     struct sf_node *nodes = (void *)journal->changes;
     struct sf_node_pool *pool = NULL;
     while (journal->count > 0) {
         const struct sf_change change = journal->changes[--journal->count];
-        if (restore(filter, change.part, change.code, change.before) == SF_OK)
+        if (restore(filter, change.section, change.code, change.before) == SF_OK)
             continue;
+        SF_ASSERT(change.section != SF_SHAPES && change.before > 0); /* or it takes no memory */
         if (pool == NULL) {
             pool = (void *)&nodes[journal->count + 1];
             *pool = (struct sf_node_pool){.memory = nodes, .users = 1};
         }
-        sf_part_set_in_node(filter, change.part, change.code, change.before, &nodes[journal->count],
-                            pool);
+        sf_section_set_in_node(filter, change.section, change.code, change.before,
+                               &nodes[journal->count], pool);
     }
     if (pool != NULL) {
         *journal = (struct sf_journal){0};
@@ -60,9 +62,9 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
     }
 }
 
-static size_t code_bytes(const struct sf_filter *filter, unsigned part)
+static size_t code_bytes(const struct sf_filter *filter, unsigned section)
 {
-    return (sf_part_bits(filter, part) + 7) / 8;
+    return ((section == SF_SHAPES ? SF_SHAPE_BITS : sf_part_bits(filter, section)) + 7) / 8;
 }
 
 static char *put_varint(char *at, uint64_t number)
@@ -91,15 +93,15 @@ void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter 
     const struct sf_change *changes = journal->changes;
     for (size_t from = 0, to = 0; from < journal->count; from = to) {
         const struct sf_change *first = &changes[from];
-        while (to < journal->count && changes[to].part == first->part &&
+        while (to < journal->count && changes[to].section == first->section &&
                changes[to].after == first->after)
             to++;
 
-        size_t size = code_bytes(filter, first->part);
+        size_t size = code_bytes(filter, first->section);
         char *at = sf_buffer_room(out, 1 + 2 * VARINT_MAX + (to - from) * size + 8);
         if (at == NULL)
             return;
-        *at++ = (char)sf_part_number(first->part);
+        *at++ = (char)(first->section == SF_SHAPES ? SF_SHAPES : sf_section_number(first->section));
         at = put_varint(put_varint(at, first->after), to - from);
         /* Each store writes 8 bytes, of which the next overwrites all but the code's `size`. */
         for (size_t i = from; i < to; i++, at += size)
@@ -122,43 +124,62 @@ static size_t take_codes(struct sf_span *run, size_t size, uint64_t *codes)
     return n;
 }
 
-static enum sf_status replay_run(struct sf_filter *filter, unsigned part, uint64_t state,
-                                 struct sf_span run, struct sf_bulk *bulk)
+static enum sf_status replay_in_set(struct sf_filter *filter, unsigned section, bool present,
+                                    struct sf_span run, struct sf_bulk *bulk)
 {
-    size_t size = code_bytes(filter, part);
-    bool plain = sf_part_is_plain(filter, part);
-    enum sf_status status = plain && state == 0 && bulk != NULL ? sf_bulk_flush(bulk) : SF_OK;
+    enum sf_status status = !present && bulk != NULL ? sf_bulk_flush(bulk) : SF_OK;
     while (status == SF_OK && run.len > 0) {
         uint64_t codes[SF_CHUNK];
-        size_t n = take_codes(&run, size, codes);
         bool changed[SF_CHUNK];
-        if (plain && state > 0 && bulk != NULL)
-            status = sf_bulk_put(bulk, filter, part, codes, n);
-        else if (plain)
-            status = sf_part_set_many(filter, part, codes, n, state > 0, changed, NULL);
-        else
-            for (size_t i = 0; status == SF_OK && i < n; i++)
-                status = restore(filter, part, codes[i], state);
+        size_t n = take_codes(&run, code_bytes(filter, section), codes);
+        status = present && bulk != NULL
+                     ? sf_bulk_put(bulk, filter, section, codes, n)
+                     : sf_section_set_many(filter, section, codes, n, present, changed, NULL);
     }
     return status;
+}
+
+static enum sf_status replay_each(struct sf_filter *filter, unsigned section, uint64_t state,
+                                  struct sf_span run)
+{
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && run.len > 0) {
+        uint64_t codes[SF_CHUNK];
+        size_t n = take_codes(&run, code_bytes(filter, section), codes);
+        for (size_t i = 0; status == SF_OK && i < n; i++)
+            status = restore(filter, section, codes[i], state);
+    }
+    return status;
+}
+
+/* A run is codes of one section that all came to one state. */
+static enum sf_status replay_run(struct sf_filter *filter, struct sf_span *bytes,
+                                 struct sf_bulk *bulk)
+{
+    uint8_t number = (uint8_t)*sf_span_take(bytes, 1).ptr;
+    unsigned section = number == SF_SHAPES ? SF_SHAPES : sf_section_numbered(filter, number);
+    uint64_t state, count;
+    if (section == SF_SECTIONS || !take_varint(bytes, &state) || !take_varint(bytes, &count) ||
+        count > bytes->len / code_bytes(filter, section))
+        return SF_CORRUPT;
+    struct sf_span run = sf_span_take(bytes, count * code_bytes(filter, section));
+    if (section == SF_SHAPES)
+        return state <= 1 ? replay_each(filter, section, state, run) : SF_CORRUPT;
+
+    const struct sf_state_kind *kind = sf_section_kind(filter, section);
+    if (state > kind->max)
+        return SF_CORRUPT;
+    if (sf_state_is_set(kind))
+        return replay_in_set(filter, section, state > 0, run, bulk);
+    sf_expiry_catch_up(filter, section, state);
+    return replay_each(filter, section, state, run);
 }
 
 enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,
                                  struct sf_bulk *bulk)
 {
     enum sf_status status = SF_OK;
-    while (status == SF_OK && bytes.len > 0) {
-        uint8_t number = (uint8_t)*sf_span_take(&bytes, 1).ptr;
-        unsigned part = SF_SHAPES;
-        uint64_t state, count;
-        if ((number != SF_SHAPES && !sf_part_from_number(filter, number, &part)) ||
-            !take_varint(&bytes, &state) || !sf_part_allows(filter, part, state) ||
-            !take_varint(&bytes, &count) || count > bytes.len / code_bytes(filter, part))
-            return SF_CORRUPT;
-        if (sf_part_is_stamped(filter, part))
-            sf_expiry_advance(filter, state);
-        status = replay_run(filter, part, state,
-                            sf_span_take(&bytes, count * code_bytes(filter, part)), bulk);
-    }
+    while (status == SF_OK && bytes.len > 0)
+        status = replay_run(filter, &bytes, bulk);
     return status;
 }

@@ -4,11 +4,11 @@
 
 #include "common/filter/bulk.h"
 
-/* A state is 0 for a fingerprint that is absent, and otherwise 1, its count, or its epoch. */
+/* One fingerprint's change of state (state.h), where 0 is absent. */
 struct sf_change {
     uint64_t code;
     uint64_t before, after;
-    unsigned part; /* which of the filter's tables */
+    unsigned section; /* which of the filter's tables */
 };
 
 struct sf_journal {

@@ -44,7 +44,7 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
                                              hashes);
     if (operation->changed == NULL) {
         if (operation->among_exceptions)
-            sf_part_get(filter, SF_EXCEPTIONS, hashes, n, results);
+            sf_section_get(filter, SF_EXCEPTIONS, hashes, n, results);
         else
             sf_filter_probe(filter, hashes, n, action == SF_LOOKUP_COUNT, results);
         return SF_OK;
@@ -59,9 +59,9 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
         sf_shapes_note(operation->changed, keys, n, journal);
     enum sf_status status =
         sf_filter_apply(operation->changed, action, hashes, n, results, journal);
-    if (status == SF_OK && filter->tracks_edits)
-        status = sf_edits_note(operation->changed, action, hashes, n, results, journal);
-    return status;
+    if (status != SF_OK || !filter->tracks_edits)
+        return status;
+    return sf_edits_note(operation->changed, action, hashes, n, results, journal);
 }
 
 /* A keyword's result is the first one among its keys that is not 0. */

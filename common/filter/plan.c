@@ -76,17 +76,17 @@ static void add_tier(struct sf_plan *plan, double rate, double size)
     plan->tiers[plan->count - 1].limit += fingerprints_for(rate, bits);
 }
 
-/* Shares `rate` equally among the rungs that are well above the `held` fingerprints. */
-static void add_ladder(struct sf_plan *plan, double rate, double held)
+/* Shares `rate` equally among the gradual tiers that are well above the `held` fingerprints. */
+static void add_gradual_tiers(struct sf_plan *plan, double rate, double held)
 {
-    enum { STEP = 5 }; /* bits from one rung to the next */
+    enum { STEP = 5 }; /* bits from one tier to the next */
     double size = SF_MAX((double)SF_CAPACITY_DEFAULT, held * (1 << STEP));
-    unsigned rungs = 1;
-    for (; rungs < SF_RUNGS && plan->count + rungs < SF_TIERS_MAX && size / (1 << STEP) > 4 * held;
-         rungs++)
+    unsigned tiers = 1;
+    for (; tiers < SF_RUNGS && plan->count + tiers < SF_TIERS_MAX && size / (1 << STEP) > 4 * held;
+         tiers++)
         size /= 1 << STEP;
-    for (unsigned rung = 0; rung < rungs; rung++)
-        add_tier(plan, rate / rungs, size * (1 << STEP * rung));
+    for (unsigned tier = 0; tier < tiers; tier++)
+        add_tier(plan, rate / tiers, size * (1 << STEP * tier));
 }
 
 void sf_plan_finish(struct sf_plan *plan, const struct sf_filter_options *options,
@@ -101,7 +101,7 @@ void sf_plan_finish(struct sf_plan *plan, const struct sf_filter_options *option
 
     left = error - sf_plan_rate(plan, 64);
     if (options->ladder)
-        add_ladder(plan, left, (double)last->limit);
+        add_gradual_tiers(plan, left, (double)last->limit);
     else
         add_tier(plan, left,
                  SF_MAX((double)SF_CAPACITY_DEFAULT, (double)last->limit / growth_share));
@@ -114,7 +114,7 @@ struct sf_plan sf_plan_from_options(const struct sf_filter_options *options)
 
     struct sf_plan plan = {0};
     if (sf_capacity_is_auto(options)) {
-        add_ladder(&plan, options->error, 0);
+        add_gradual_tiers(&plan, options->error, 0);
         return plan;
     }
     uint64_t capacity = options->capacity > 0 ? options->capacity : SF_CAPACITY_DEFAULT;

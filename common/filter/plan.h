@@ -1,12 +1,12 @@
-/* The widths of a filter's fingerprints.
+/* A filter's plan: the widths of its fingerprints, and how many may have each.
  *
  * n fingerprints of k bits give a false-positive rate of n / 2^k. To hold a rate at any size, a
  * filter has tiers of growing width, each with a share of the rate, and an add goes to the first
  * that has room. A new filter has a tier for its capacity, and one for 2^32 more keywords.
  *
- * That one is far too wide for the first of them. A ladder takes its place with up to SF_RUNGS
- * tiers, for 2^22, 2^27 and 2^32 keywords, at the price of a probe for each that is in use.
- * Trimming and merging can leave more. */
+ * That one is far too wide for the first of them. A filter that grows gradually, as with
+ * capacity=auto, has up to SF_RUNGS tiers in its place, for 2^22, 2^27 and 2^32 keywords, at the
+ * price of a probe for each that is in use. Trimming and merging can leave more. */
 #ifndef SF_FILTER_PLAN_H
 #define SF_FILTER_PLAN_H
 

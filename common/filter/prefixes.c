@@ -21,33 +21,36 @@ size_t sf_prefixes_hash(const struct sf_filter_options *options, const struct sf
     return count;
 }
 
-static unsigned last_prefix_part(const struct sf_filter *filter)
+enum sf_status sf_prefix_keep(struct sf_filter *filter, uint64_t hash, uint64_t state,
+                              struct sf_journal *journal)
 {
-    return filter->tracks_edits ? SF_PREFIX_EDITS : SF_PREFIXES;
+    enum sf_status status = sf_section_merge(filter, SF_PREFIXES, hash, state, journal);
+    if (status != SF_OK || !filter->tracks_edits)
+        return status;
+    return sf_section_merge(filter, SF_PREFIX_EDITS, hash, state, journal);
 }
 
-enum sf_status sf_prefix_prolong(struct sf_filter *filter, uint64_t hash, uint64_t state,
-                                 struct sf_journal *journal)
+static enum sf_status keep_in_sets(struct sf_filter *filter, const uint64_t *hashes, size_t n,
+                                   struct sf_journal *journal)
 {
-    enum sf_status status = SF_OK;
-    for (unsigned part = SF_PREFIXES; status == SF_OK && part <= last_prefix_part(filter); part++)
-        if (sf_part_get_one(filter, part, hash) < state)
-            status = sf_part_set(filter, part, hash, state, journal);
-    return status;
+    bool changed[SF_CHUNK];
+    enum sf_status status =
+        sf_section_set_many(filter, SF_PREFIXES, hashes, n, true, changed, journal);
+    if (status != SF_OK || !filter->tracks_edits)
+        return status;
+    return sf_section_set_many(filter, SF_PREFIX_EDITS, hashes, n, true, changed, journal);
 }
 
 enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
                                 const uint64_t *hashes, size_t n, struct sf_journal *journal)
 {
+    const struct sf_state_kind *kind = sf_section_kind(filter, SF_PREFIXES);
+    if (sf_state_is_set(kind))
+        return keep_in_sets(filter, hashes, n, journal);
+    /* An exception never expires. */
+    uint64_t state = action == SF_ALLOW ? kind->max : kind->added(filter);
     enum sf_status status = SF_OK;
-    if (filter->options.ttl > 0) {
-        uint64_t state = action == SF_ALLOW ? SF_COUNT_MAX : filter->epoch;
-        for (size_t i = 0; status == SF_OK && i < n; i++)
-            status = sf_prefix_prolong(filter, hashes[i], state, journal);
-        return status;
-    }
-    bool changed[SF_CHUNK];
-    for (unsigned part = SF_PREFIXES; status == SF_OK && part <= last_prefix_part(filter); part++)
-        status = sf_part_set_many(filter, part, hashes, n, true, changed, journal);
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        status = sf_prefix_keep(filter, hashes[i], state, journal);
     return status;
 }

@@ -1,5 +1,6 @@
-/* The shapes of a filter's keys (common/match/match.h). A lookup would miss a key whose shape is
- * lost, so they only grow, and go wherever the fingerprints go. */
+/* The shapes of a filter's keys (common/match/match.h): a bit for each count of labels, prefix
+ * length and so on that it has been given. A lookup tries no others, and would miss a key whose
+ * shape is lost. So they only grow, and go wherever the fingerprints go. */
 #include "common/filter/internal.h"
 
 enum { CODE_SHIFT = 64 - SF_SHAPE_BITS };
@@ -13,8 +14,7 @@ void sf_shapes_note(struct sf_filter *filter, const struct sf_span *keys, size_t
             continue;
         uint64_t code = (uint64_t)shape << CODE_SHIFT;
         sf_shapes_set(filter, code, true);
-        if (journal != NULL)
-            journal->changes[journal->count++] = (struct sf_change){code, 0, 1, SF_SHAPES};
+        sf_journal_add(journal, (struct sf_change){code, 0, 1, SF_SHAPES});
     }
 }
 

@@ -8,9 +8,11 @@
 
 enum { RUN = 4096, SOURCES_MAX = 2 };
 
-struct tier_stream {
+/* One section of a source, read in order. */
+struct stream {
     const struct sf_filter *filter;
-    unsigned part;
+    const struct sf_state_kind *kind;
+    unsigned section;
     struct sf_cursor cursor;
     size_t next, count;
     uint64_t codes[RUN], states[RUN];
@@ -24,9 +26,9 @@ struct rebuild {
 
     uint64_t mask;
     size_t stream_count;
-    struct tier_stream *streams[SOURCES_MAX * SF_TIERS_MAX];
+    struct stream *streams[SOURCES_MAX * SF_TIERS_MAX];
     uint64_t codes[RUN], states[RUN];
-    struct tier_stream room[];
+    struct stream room[];
 };
 
 static struct rebuild *rebuild_new(const struct sf_filter *first, const struct sf_filter *second,
@@ -45,29 +47,38 @@ static struct rebuild *rebuild_new(const struct sf_filter *first, const struct s
 
 /* ---- Streams ---- */
 
-/* Drops expired fingerprints branch-free: each is copied, but `count` passes only live ones. */
-static bool refill_stream(struct tier_stream *stream)
+/* Branch-free: each is copied, but `kept` passes only those that have not expired. */
+static size_t drop_expired(struct stream *stream, size_t n)
 {
-    const struct sf_filter *filter = stream->filter;
-    bool may_expire = filter->options.ttl > 0 && sf_part_is_tier(stream->part);
+    struct sf_state_range expired = sf_states_expired(stream->kind, stream->filter);
+    if (expired.count == 0)
+        return n;
+    size_t kept = 0;
+    for (size_t i = 0; i < n; i++) {
+        stream->codes[kept] = stream->codes[i];
+        stream->states[kept] = stream->states[i];
+        kept += !sf_state_is_in(expired, stream->states[i]);
+    }
+    return kept;
+}
+
+static bool refill_stream(struct stream *stream)
+{
     stream->next = stream->count = 0;
     for (size_t n = 1; stream->count == 0 && n > 0;) {
-        n = sf_part_scan(filter, stream->part, &stream->cursor, stream->codes, stream->states, RUN);
-        for (size_t i = 0; i < n; i++) {
-            stream->codes[stream->count] = stream->codes[i];
-            stream->states[stream->count] = stream->states[i];
-            stream->count +=
-                !may_expire || !sf_part_has_expired(filter, stream->part, stream->states[i]);
-        }
+        n = sf_section_scan(stream->filter, stream->section, &stream->cursor, stream->codes,
+                            stream->states, RUN);
+        stream->count = drop_expired(stream, n);
     }
     return stream->count > 0;
 }
 
-static void add_stream(struct rebuild *rebuild, const struct sf_filter *filter, unsigned part)
+static void add_stream(struct rebuild *rebuild, const struct sf_filter *filter, unsigned section)
 {
-    struct tier_stream *stream = &rebuild->room[rebuild->stream_count];
+    struct stream *stream = &rebuild->room[rebuild->stream_count];
     stream->filter = filter;
-    stream->part = part;
+    stream->kind = sf_section_kind(filter, section);
+    stream->section = section;
     stream->cursor = (struct sf_cursor){0};
     if (refill_stream(stream))
         rebuild->streams[rebuild->stream_count++] = stream;
@@ -88,16 +99,16 @@ static void start_tier(struct rebuild *rebuild, const struct sf_plan *sizes, uns
     }
 }
 
-static uint64_t head(const struct tier_stream *stream)
+static uint64_t head(const struct stream *stream)
 {
     return stream->codes[stream->next];
 }
 
-/* Goes on with a run of n codes from the only stream, a plain one. A code that is cut to equal the
- * one before is dropped, branch-free. */
-static size_t take_plain_stream(struct rebuild *rebuild, size_t n)
+/* Goes on with a run of n codes from the only stream, that of a set. A code that is cut to equal
+ * the one before is dropped, branch-free. */
+static size_t take_from_set(struct rebuild *rebuild, size_t n)
 {
-    struct tier_stream *stream = rebuild->streams[0];
+    struct stream *stream = rebuild->streams[0];
     size_t end = SF_MIN(stream->count, stream->next + RUN - n);
     uint64_t mask = rebuild->mask, last = rebuild->codes[n - 1];
     for (size_t i = stream->next; i < end; i++) {
@@ -111,27 +122,27 @@ static size_t take_plain_stream(struct rebuild *rebuild, size_t n)
     return n;
 }
 
-/* Fills `codes` with the next run of the merged streams, and `states` unless they are plain. */
+/* Fills `codes` with the next run of the merged streams, and `states` unless they are sets. */
 static size_t next_run(struct rebuild *rebuild)
 {
-    bool counted = rebuild->sources[0]->options.counted;
+    if (rebuild->stream_count == 0)
+        return 0;
+    const struct sf_state_kind *kind = rebuild->streams[0]->kind;
     size_t n = 0;
     while (rebuild->stream_count > 0) {
-        if (rebuild->stream_count == 1 && n > 0 && n < RUN &&
-            sf_part_is_plain(rebuild->streams[0]->filter, rebuild->streams[0]->part)) {
-            n = take_plain_stream(rebuild, n);
+        if (rebuild->stream_count == 1 && n > 0 && n < RUN && sf_state_is_set(kind)) {
+            n = take_from_set(rebuild, n);
             continue;
         }
         size_t least = 0;
         for (size_t i = 1; i < rebuild->stream_count; i++)
             least = head(rebuild->streams[i]) < head(rebuild->streams[least]) ? i : least;
-        struct tier_stream *stream = rebuild->streams[least];
+        struct stream *stream = rebuild->streams[least];
         uint64_t code = head(stream) & rebuild->mask;
         uint64_t state = stream->states[stream->next];
 
         if (n > 0 && rebuild->codes[n - 1] == code) {
-            uint64_t *same = &rebuild->states[n - 1];
-            *same = counted ? sf_count_sum(*same, state) : SF_MAX(*same, state);
+            rebuild->states[n - 1] = kind->merge(rebuild->states[n - 1], state);
         } else if (n < RUN) {
             rebuild->codes[n] = code;
             rebuild->states[n++] = state;
@@ -151,6 +162,18 @@ static unsigned last_bits(const struct sf_filter *filter)
     return sf_part_bits(filter, filter->tiers - 1U);
 }
 
+/* Reads the streams to their end, and adds their codes to *count. */
+static enum sf_status count_streams(struct rebuild *rebuild, uint64_t *count)
+{
+    for (size_t n; (n = next_run(rebuild)) > 0;) {
+        *count += n;
+        enum sf_status status = sf_watch_check(rebuild->watch, rebuild->error);
+        if (status != SF_OK)
+            return status;
+    }
+    return SF_OK;
+}
+
 static enum sf_status count_tier(struct rebuild *rebuild, const struct sf_filter *source,
                                  unsigned tier)
 {
@@ -159,14 +182,10 @@ static enum sf_status count_tier(struct rebuild *rebuild, const struct sf_filter
         *count += sf_part_count(source, tier);
         return SF_OK;
     }
-    enum sf_status status = SF_OK;
     rebuild->mask = UINT64_MAX;
     rebuild->stream_count = 0;
     add_stream(rebuild, source, tier);
-    for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;
-         status = sf_watch_check(rebuild->watch, rebuild->error))
-        *count += n;
-    return status;
+    return count_streams(rebuild, count);
 }
 
 static enum sf_status count_sources(struct rebuild *rebuild)
@@ -195,43 +214,41 @@ static enum sf_status survey_union(struct rebuild *rebuild, unsigned clamp, stru
     for (unsigned tier = 0; status == SF_OK && tier < plan->count; tier++) {
         start_tier(rebuild, plan, tier);
         plan->tiers[tier].limit = 0;
-        for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;
-             status = sf_watch_check(rebuild->watch, rebuild->error))
-            plan->tiers[tier].limit += n;
+        status = count_streams(rebuild, &plan->tiers[tier].limit);
     }
     return status;
 }
 
 /* ---- Building ---- */
 
-/* A plain filter needs no second, wider fingerprint of a keyword that it finds already. */
+/* A set needs no second, wider fingerprint of a keyword that it finds already. */
 static size_t drop_known(struct rebuild *rebuild, const struct sf_filter *filter, unsigned tier,
                          size_t n)
 {
     for (unsigned narrower = 0; narrower < tier; narrower++) {
         size_t kept = 0;
         for (size_t i = 0; i < n; i++)
-            if (sf_part_get_one(filter, narrower, rebuild->codes[i]) == 0)
+            if (sf_section_get_one(filter, narrower, rebuild->codes[i]) == 0)
                 rebuild->codes[kept++] = rebuild->codes[i];
         n = kept;
     }
     return n;
 }
 
-static enum sf_status fill_part(struct rebuild *rebuild, struct sf_filter *filter, unsigned part,
-                                uint64_t expected)
+static enum sf_status fill_section(struct rebuild *rebuild, struct sf_filter *filter,
+                                   unsigned section, uint64_t expected)
 {
-    enum sf_status status = sf_part_open(filter, part);
-    if (status == SF_OK)
-        status = sf_table_expect(sf_part_table(filter, part), expected);
-    sf_explain(rebuild->error, status);
-
+    bool drops_known = rebuild->sources[1] != NULL && sf_section_is_tier(section) &&
+                       sf_state_is_set(sf_section_kind(filter, section));
+    enum sf_status status =
+        sf_explain(rebuild->error, sf_section_expect(filter, section, expected));
     for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;) {
-        if (rebuild->sources[1] != NULL && sf_part_is_tier(part) && sf_part_is_plain(filter, part))
-            n = drop_known(rebuild, filter, part, n);
-        status = sf_part_load(filter, part, rebuild->codes, rebuild->states, n);
-        status = status == SF_OK ? sf_watch_check(rebuild->watch, rebuild->error)
-                                 : sf_explain(rebuild->error, status);
+        if (drops_known)
+            n = drop_known(rebuild, filter, section, n);
+        status = sf_part_load(filter, section, rebuild->codes, rebuild->states, n);
+        if (status != SF_OK)
+            return sf_explain(rebuild->error, status);
+        status = sf_watch_check(rebuild->watch, rebuild->error);
     }
     return status;
 }
@@ -256,17 +273,18 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
         return status;
     for (unsigned tier = 0; status == SF_OK && tier < sizes->count; tier++) {
         start_tier(rebuild, sizes, tier);
-        status = fill_part(rebuild, filter, tier, sizes->tiers[tier].limit);
+        status = fill_section(rebuild, filter, tier, sizes->tiers[tier].limit);
     }
-    for (unsigned part = SF_EXCEPTIONS; status == SF_OK && part < SF_PARTS; part++) {
-        bool joined = part <= SF_PREFIXES && last != first;
-        uint64_t count = sf_part_count(first, part) + (joined ? sf_part_count(last, part) : 0);
+    for (unsigned section = SF_EXCEPTIONS; status == SF_OK && section < SF_SECTIONS; section++) {
+        bool joined = section <= SF_PREFIXES && last != first;
+        uint64_t count =
+            sf_part_count(first, section) + (joined ? sf_part_count(last, section) : 0);
         rebuild->mask = UINT64_MAX;
-        add_stream(rebuild, first, part);
+        add_stream(rebuild, first, section);
         if (joined)
-            add_stream(rebuild, last, part);
+            add_stream(rebuild, last, section);
         if (count > 0)
-            status = fill_part(rebuild, filter, part, count);
+            status = fill_section(rebuild, filter, section, count);
     }
     if (status != SF_OK) {
         sf_filter_free(filter);
@@ -285,6 +303,9 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
 static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **result, double rate,
                                     uint64_t coming)
 {
+    enum sf_status status = count_sources(rebuild);
+    if (status != SF_OK)
+        return status;
     const struct sf_filter *filter = rebuild->sources[0];
     rebuild->counts[sf_part_bits(filter, 0)] += coming;
     unsigned clamp = last_bits(filter);
@@ -324,10 +345,9 @@ static enum sf_status trim_for(struct sf_filter **result, const struct sf_filter
     if (!(rate >= 0x1p-64 && rate < 1))
         return SF_FAIL(error, SF_INVALID, "error must be a rate between 2^-64 and 1, not %g", rate);
     struct rebuild *rebuild = rebuild_new(filter, NULL, watch, error);
-    enum sf_status status =
-        rebuild != NULL ? count_sources(rebuild) : sf_explain(error, SF_NO_MEMORY);
-    if (status == SF_OK)
-        status = build_trimmed(rebuild, result, rate, coming);
+    if (rebuild == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    enum sf_status status = build_trimmed(rebuild, result, rate, coming);
     free(rebuild);
     return status;
 }
@@ -347,6 +367,9 @@ static unsigned main_bits(const struct sf_filter *filter)
 
 static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
 {
+    enum sf_status status = count_sources(rebuild);
+    if (status != SF_OK)
+        return status;
     const struct sf_filter *target = rebuild->sources[0];
     const struct sf_filter *source = rebuild->sources[1];
     struct sf_filter_options options = target->options;
@@ -354,7 +377,7 @@ static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
     unsigned clamp = main_bits(target);
     if (sf_filter_keywords(source) > 0)
         clamp = SF_MIN(clamp, main_bits(source));
-    enum sf_status status = survey_union(rebuild, clamp, &sizes);
+    status = survey_union(rebuild, clamp, &sizes);
     if (status != SF_OK)
         return status;
 
@@ -369,14 +392,16 @@ static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
     /* If cutting to `clamp` would break the rate or leave no tier for growth, keep wider tiers. */
     if (!sf_plan_holds(&sizes, 64, options.error) || sizes.count == SF_TIERS_MAX) {
         status = survey_union(rebuild, last_bits(target), &sizes);
-        if (status == SF_OK && sf_plan_rate(&sizes, 64) >= options.error)
-            status = SF_FAIL(rebuild->error, SF_INVALID,
-                             "the union would have an error rate of %.3g, above the target's "
-                             "error=%g: the fingerprints are too short for so many keywords",
-                             sf_plan_rate(&sizes, 64), options.error);
+        if (status != SF_OK)
+            return status;
+        if (sf_plan_rate(&sizes, 64) >= options.error)
+            return SF_FAIL(rebuild->error, SF_INVALID,
+                           "the union would have an error rate of %.3g, above the target's "
+                           "error=%g: the fingerprints are too short for so many keywords",
+                           sf_plan_rate(&sizes, 64), options.error);
     }
     uint64_t capacity = sf_filter_plan(target).tiers[sf_filter_main_tier(target)].limit;
-    return status == SF_OK ? build(rebuild, result, &options, &sizes, capacity) : status;
+    return build(rebuild, result, &options, &sizes, capacity);
 }
 
 static const char *or_none(const char *text)
@@ -408,24 +433,20 @@ enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filte
                        or_none(sf_options_format(&source->options, option).text));
 
     struct rebuild *rebuild = rebuild_new(target, source, watch, error);
-    enum sf_status status =
-        rebuild != NULL ? count_sources(rebuild) : sf_explain(error, SF_NO_MEMORY);
-    if (status == SF_OK)
-        status = merge(rebuild, result);
+    if (rebuild == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    enum sf_status status = merge(rebuild, result);
     free(rebuild);
     return status;
 }
 
 /* ---- In place ---- */
 
-static enum sf_status replace_in_place(struct sf_filter *filter, struct sf_filter *result,
-                                       enum sf_status status)
+static enum sf_status replace_in_place(struct sf_filter *filter, struct sf_filter *result)
 {
-    if (status == SF_OK) {
-        SF_SWAP(struct sf_filter, *filter, *result);
-        sf_filter_free(result);
-    }
-    return status;
+    SF_SWAP(struct sf_filter, *filter, *result);
+    sf_filter_free(result);
+    return SF_OK;
 }
 
 enum sf_status sf_filter_trim_ahead(struct sf_filter *filter, double rate, uint64_t coming,
@@ -433,7 +454,7 @@ enum sf_status sf_filter_trim_ahead(struct sf_filter *filter, double rate, uint6
 {
     struct sf_filter *result;
     enum sf_status status = trim_for(&result, filter, rate, coming, NULL, error);
-    return replace_in_place(filter, result, status);
+    return status == SF_OK ? replace_in_place(filter, result) : status;
 }
 
 enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_error *error)
@@ -446,5 +467,5 @@ enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter 
 {
     struct sf_filter *result;
     enum sf_status status = sf_filter_merged(&result, target, source, NULL, error);
-    return replace_in_place(target, result, status);
+    return status == SF_OK ? replace_in_place(target, result) : status;
 }

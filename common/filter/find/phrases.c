@@ -111,7 +111,7 @@ static void look_up_round(struct window *window)
     bool is_prefix[SF_WINDOW_TOKENS];
     sf_hash_padded(filter->options.hash, filter->options.seed, window->keys, n, hashes);
     sf_filter_probe(filter, hashes, n, false, listed);
-    sf_part_get(filter, SF_EXCEPTIONS, hashes, n, allowed);
+    sf_section_get(filter, SF_EXCEPTIONS, hashes, n, allowed);
     find_prefixes(filter, hashes, n, is_prefix);
 
     uint16_t hits[SF_WINDOW_TOKENS] = {0};

@@ -1,4 +1,97 @@
+/* A search, a step at a time. Under match=text, phrases.c takes the steps. Any other match picks
+ * words or addresses out of the text, and those are looked up in batches. */
 #include "common/filter/find/step.h"
+#include "common/filter/hash/hash.h"
+#include "common/filter/internal.h"
+
+/* ---- Picks ---- */
+
+struct hit {
+    struct sf_step *step;
+    size_t start, end;
+};
+
+/* Tells of the hit under the first of its keys that is listed, which is the most specific. */
+static enum sf_status name_hit(void *context, const struct sf_keys *keys)
+{
+    const struct hit *hit = context;
+    const struct sf_filter *filter = hit->step->filter;
+    uint64_t hashes[SF_KEYS_MAX], listed[SF_KEYS_MAX];
+    sf_hash_many(filter->options.hash, filter->options.seed, keys->at, keys->count, hashes);
+    sf_filter_probe(filter, hashes, keys->count, false, listed);
+    for (size_t i = 0; i < keys->count; i++) {
+        char room[SF_UNPACKED_MAX];
+        if (listed[i] > 0 && sf_step_wants(hit->step, hit->start, hit->end))
+            sf_step_tell(hit->step, hit->start, hit->end,
+                         sf_key_unpack(filter->options.match, keys->at[i], room));
+    }
+    return SF_OK;
+}
+
+static size_t start_in_text(const struct sf_step *step, struct sf_span written)
+{
+    return (size_t)(written.ptr - step->text.ptr);
+}
+
+static void take_hit(struct sf_step *step, struct sf_span written, struct sf_span keyword)
+{
+    const struct sf_filter *filter = step->filter;
+    struct hit hit = {step, start_in_text(step, written),
+                      start_in_text(step, written) + written.len};
+    step->last_start = written.ptr;
+    if (!sf_step_wants(step, hit.start, hit.end))
+        return;
+    if (filter->options.match == SF_MATCH_EXACT)
+        sf_step_tell(step, hit.start, hit.end, keyword);
+    else
+        step->status = sf_keys_walk(filter->options.match, SF_MATCH_LOOKUP, filter->shapes,
+                                    &keyword, 1, NULL, name_hit, &hit);
+}
+
+/* A lookup has let an allowed pick through. That matters here only if it holds a later hit, whose
+ * start is `next` or beyond; and only its likeliest reading may hide one. */
+static void take_miss(struct sf_step *step, struct sf_span written, struct sf_span keyword,
+                      const char *next)
+{
+    bool allowed = false, is_likeliest = written.ptr != step->last_start;
+    step->last_start = written.ptr;
+    if (is_likeliest && next < written.ptr + written.len)
+        step->status = sf_filter_allows(step->filter, keyword, &allowed);
+    if (allowed)
+        sf_step_allow(step, start_in_text(step, written) + written.len);
+}
+
+static void look_up_picks(void *context, const struct sf_span *written,
+                          const struct sf_span *keywords, size_t n)
+{
+    struct sf_step *step = context;
+    uint64_t results[SF_PICKS_MAX];
+    if (step->status == SF_OK)
+        step->status = sf_filter_query_within(step->search->work, step->filter, SF_LOOKUP, keywords,
+                                              n, results);
+    bool may_nest = written != keywords && sf_filter_exceptions(step->filter) > 0;
+    for (size_t from = 0, hit; step->status == SF_OK && from < n; from = hit + 1) {
+        for (hit = from; hit < n && results[hit] != 1;)
+            hit++;
+        for (size_t miss = from; may_nest && step->status == SF_OK && miss < hit; miss++)
+            take_miss(step, written[miss], keywords[miss], written[SF_MIN(hit, n - 1)].ptr);
+        if (step->status == SF_OK && hit < n)
+            take_hit(step, written[hit], keywords[hit]);
+    }
+}
+
+static void step_through_picks(struct sf_step *step)
+{
+    enum { REREAD_BYTES_A_STEP = 8 };
+    struct sf_search *search = step->search;
+    search->cursor.reread = 0;
+    sf_match_kinds[step->filter->options.match]->picker->pick(&search->cursor, step->text,
+                                                              step->most, look_up_picks, step);
+    sf_work_add(search->work, search->cursor.reread / REREAD_BYTES_A_STEP);
+    search->done |= search->cursor.read == step->text.len;
+}
+
+/* ---- The search ---- */
 
 void sf_search_start(struct sf_search *search)
 {
@@ -12,7 +105,7 @@ enum sf_status sf_search_step(struct sf_search *search, const struct sf_filter *
 {
     struct sf_step step = {search, filter, text, most, callback, context, SF_OK, NULL};
     if (sf_match_kinds[sf_filter_options(filter)->match]->picker != NULL)
-        sf_step_through_picks(&step);
+        step_through_picks(&step);
     else
         sf_step_through_phrases(&step);
     return sf_work_add(search->work, 0) ? step.status : SF_OVERFLOW;

@@ -39,7 +39,5 @@ static inline void sf_step_tell(const struct sf_step *step, size_t start, size_t
 
 /* phrases.c: for match=text. */
 void sf_step_through_phrases(struct sf_step *step);
-/* picks.c: for the others. */
-void sf_step_through_picks(struct sf_step *step);
 
 #endif

@@ -1,3 +1,15 @@
+/* Decodes a .sepf file from bytes that are cut anywhere. It gathers them until it has a whole unit,
+ * which is the preamble or a frame, and goes through these phases:
+ *
+ *     PREAMBLE    The mark and the version are to come.
+ *     HEADER      The header's frame is to come, from which it makes the empty filter.
+ *     BLOCKS      Blocks come section by section, with ascending codes. A section's first ones are
+ *                 held back until they tell how large its table must be.
+ *     PROPERTIES  There has been a property, so no block may follow.
+ *     ENDED       The end frame has come, in either of the last two, and agrees with the rest.
+ *
+ * A frame is used only if its checksum holds. The first failure stays in `status`, and every later
+ * call repeats it; sf_sepf_salvage can still hand over what came before. */
 #include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/filter/sepf/format.h"
@@ -8,24 +20,26 @@
 
 enum { READER_REACH = 32 };
 
+enum phase { PREAMBLE, HEADER, BLOCKS, PROPERTIES, ENDED };
+
 struct sf_sepf_decoder {
     struct sf_filter_options overrides;
     struct sf_filter *filter; /* NULL before the header */
+    enum phase phase;
     enum sf_status status;
-    bool only_checks;
-    bool has_shapes, ended;
+    bool only_checks, has_shapes;
     uint32_t version;
 
     uint64_t offset;       /* of the unit being gathered: the preamble, or a frame */
     struct sf_buffer unit; /* what has come of it */
     uint64_t blocks_end;   /* the offset after the header and the blocks so far */
     uint64_t checksum;
-    uint64_t entries;
+    uint64_t code_count;
 
-    unsigned part;
-    bool part_begun;
-    uint64_t last;     /* the part's highest code so far */
-    uint64_t expected; /* the codes that the part's table was sized for */
+    unsigned section;
+    bool section_begun;
+    uint64_t last;     /* the section's highest code so far */
+    uint64_t expected; /* the codes that the section's table was sized for */
     size_t held;       /* codes and states that are read, and not yet in the table */
     uint64_t *codes, *states;
     size_t codes_capacity, states_capacity;
@@ -44,10 +58,10 @@ enum sf_status sf_sepf_decoder_new(struct sf_sepf_decoder **decoder,
 
 enum sf_status sf_sepf_checker_new(struct sf_sepf_decoder **decoder)
 {
-    enum sf_status status = sf_sepf_decoder_new(decoder, NULL);
-    if (status == SF_OK)
-        (*decoder)->only_checks = true;
-    return status;
+    if (sf_sepf_decoder_new(decoder, NULL) != SF_OK)
+        return SF_NO_MEMORY;
+    (*decoder)->only_checks = true;
+    return SF_OK;
 }
 
 void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder)
@@ -74,8 +88,8 @@ static bool read_options(const uint8_t *body, struct sf_filter_options *options)
 {
     uint32_t given = sf_load32(body + SF_HEADER_GIVEN);
     *options = (struct sf_filter_options){
-        .given = given & ~(uint32_t)SF_GIVEN_LADDER,
-        .ladder = (given & SF_GIVEN_LADDER) != 0,
+        .given = given & ~(uint32_t)SF_GIVEN_GRADUAL,
+        .ladder = (given & SF_GIVEN_GRADUAL) != 0,
         .capacity = sf_load64(body + SF_HEADER_CAPACITY),
         .bits = body[SF_HEADER_BITS],
         .hash = body[SF_HEADER_HASH],
@@ -128,7 +142,7 @@ static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const u
         !read_plan(body, length, &plan))
         return SF_CORRUPT;
     uint64_t epoch = sf_load64(body + SF_HEADER_EPOCH);
-    if (options.ttl > 0 ? epoch < SF_STAMPS || epoch > SF_COUNT_MAX : epoch != 0)
+    if (!sf_epoch_is_valid(&options, epoch))
         return SF_CORRUPT;
 
     /* Before version 3 the default was murmur3, which such a filter and its replacements keep. */
@@ -137,6 +151,7 @@ static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const u
         options.layout = decoder->overrides.layout;
     if (sf_options_given(&decoder->overrides, SF_OPTION_POLICY))
         options.half_policy = decoder->overrides.half_policy;
+    decoder->phase = BLOCKS;
     return sf_filter_make(&decoder->filter, &options, &plan, epoch);
 }
 
@@ -201,7 +216,7 @@ static uint64_t read_states(struct reader *reader, bool varied, uint64_t least, 
     return most;
 }
 
-static bool reserve_entries(struct sf_sepf_decoder *decoder, size_t more)
+static bool reserve_codes(struct sf_sepf_decoder *decoder, size_t more)
 {
     size_t needed = decoder->held + more;
     uint64_t *codes = sf_grow(decoder->codes, &decoder->codes_capacity, needed, sizeof *codes);
@@ -219,14 +234,13 @@ static enum sf_status load_held(struct sf_sepf_decoder *decoder, uint64_t total)
 {
     size_t n = decoder->held;
     decoder->held = 0;
-    enum sf_status status = SF_OK;
-    if (sf_part_count(decoder->filter, decoder->part) == 0) {
+    if (sf_part_count(decoder->filter, decoder->section) == 0) {
         decoder->expected = total;
-        status = sf_part_remake(decoder->filter, decoder->part, total);
+        enum sf_status status = sf_section_remake(decoder->filter, decoder->section, total);
+        if (status != SF_OK)
+            return status;
     }
-    if (status == SF_OK)
-        status = sf_part_load(decoder->filter, decoder->part, decoder->codes, decoder->states, n);
-    return status;
+    return sf_part_load(decoder->filter, decoder->section, decoder->codes, decoder->states, n);
 }
 
 /* A file written from a live filter cannot state its total, but the density of uniform codes gives
@@ -236,21 +250,21 @@ static enum sf_status load_if_sampled(struct sf_sepf_decoder *decoder)
 {
     enum { SAMPLE = 1024 }; /* a fair sample is 1/SAMPLE of the range */
     uint64_t span = SF_MAX(decoder->last - decoder->codes[0], 1);
-    if (span < UINT64_MAX / SAMPLE && sf_part_count(decoder->filter, decoder->part) == 0)
+    if (span < UINT64_MAX / SAMPLE && sf_part_count(decoder->filter, decoder->section) == 0)
         return SF_OK;
     double shares = SF_MIN(0x1p64 / (double)span, SAMPLE);
     return load_held(decoder, (uint64_t)((double)decoder->held * shares));
 }
 
-static enum sf_status finish_part(struct sf_sepf_decoder *decoder)
+static enum sf_status finish_section(struct sf_sepf_decoder *decoder)
 {
     enum sf_status status = decoder->held > 0 ? load_held(decoder, decoder->held) : SF_OK;
     /* Shrink a table that a dense sample made too large. If that fails, the large one serves. */
-    uint64_t count = sf_part_count(decoder->filter, decoder->part);
+    uint64_t count = sf_part_count(decoder->filter, decoder->section);
     if (count < decoder->expected / 4)
-        sf_part_remake(decoder->filter, decoder->part, count);
+        sf_section_remake(decoder->filter, decoder->section, count);
     decoder->expected = 0;
-    decoder->part_begun = false;
+    decoder->section_begun = false;
     return status;
 }
 
@@ -258,43 +272,43 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
                                  size_t length)
 {
     struct sf_filter *filter = decoder->filter;
-    unsigned part;
-    if (length < SF_BLOCK_PAYLOAD || decoder->offset != decoder->blocks_end)
+    if (length < SF_BLOCK_PAYLOAD || decoder->phase != BLOCKS)
         return SF_CORRUPT;
-    if (!sf_part_from_number(filter, body[SF_BLOCK_PART], &part))
-        return decoder->version >= 3 && body[SF_BLOCK_PART] >= SF_TIERS_MAX ? SF_TOO_NEW
-                                                                            : SF_CORRUPT;
-    if (part < decoder->part ||
-        (decoder->version == 1 && !sf_part_is_tier(part) && part != SF_EDITS))
+    unsigned section = sf_section_numbered(filter, body[SF_BLOCK_SECTION]);
+    if (section == SF_SECTIONS)
+        return decoder->version >= 3 && body[SF_BLOCK_SECTION] >= SF_TIERS_MAX ? SF_TOO_NEW
+                                                                               : SF_CORRUPT;
+    if (section < decoder->section ||
+        (decoder->version == 1 && !sf_section_is_tier(section) && section != SF_EDITS))
         return SF_CORRUPT;
     size_t n = sf_load32(body + SF_BLOCK_COUNT);
     uint64_t least = sf_load64(body + SF_BLOCK_LEAST);
-    if (n < 1 || n > SF_BLOCK_ENTRIES || least < 1 || least > SF_COUNT_MAX)
+    if (n < 1 || n > SF_BLOCK_CODES || least < 1 || least > SF_COUNT_MAX)
         return SF_CORRUPT;
 
-    if ((part != decoder->part && finish_part(decoder) != SF_OK) || !reserve_entries(decoder, n))
+    if ((section != decoder->section && finish_section(decoder) != SF_OK) ||
+        !reserve_codes(decoder, n))
         return SF_NO_MEMORY;
     uint64_t *codes = decoder->codes + decoder->held;
     uint64_t *states = decoder->states + decoder->held;
     struct reader reader = {body + SF_BLOCK_PAYLOAD, 0, (length - SF_BLOCK_PAYLOAD) * 8};
     if (!read_codes(&reader, body[SF_BLOCK_RICE], sf_load64(body + SF_BLOCK_FIRST),
-                    sf_part_bits(filter, part), codes, n) ||
-        (decoder->part_begun && codes[0] <= decoder->last))
+                    sf_part_bits(filter, section), codes, n) ||
+        (decoder->section_begun && codes[0] <= decoder->last))
         return SF_CORRUPT;
     uint64_t most = read_states(&reader, body[SF_BLOCK_VARIED], least, states, n);
-    if (!sf_part_allows(filter, part, most))
+    if (most > sf_section_kind(filter, section)->max)
         return SF_CORRUPT;
 
-    decoder->part = part;
-    decoder->entries += n;
-    decoder->part_begun = true;
+    decoder->section = section;
+    decoder->code_count += n;
+    decoder->section_begun = true;
     decoder->last = codes[n - 1];
     if (decoder->only_checks)
         return SF_OK;
-    if (sf_part_is_stamped(filter, part))
-        sf_expiry_advance(filter, most);
+    sf_expiry_catch_up(filter, section, most);
     decoder->held += n;
-    return n == SF_BLOCK_ENTRIES ? load_if_sampled(decoder) : load_held(decoder, decoder->held);
+    return n == SF_BLOCK_CODES ? load_if_sampled(decoder) : load_held(decoder, decoder->held);
 }
 
 /* ---- Frames ---- */
@@ -315,6 +329,7 @@ static enum sf_status take_property(struct sf_sepf_decoder *decoder, const uint8
     for (size_t at = 0; at < bytes; at += sizeof *words)
         words[at / sizeof *words] = sf_load64(body + SF_PROPERTY_VALUE + at);
     decoder->has_shapes |= is_shapes;
+    decoder->phase = PROPERTIES;
     return SF_OK;
 }
 
@@ -322,24 +337,28 @@ static bool is_sound_end(const struct sf_sepf_decoder *decoder, const uint8_t *b
 {
     bool leads_back = decoder->version >= 3;
     return body[0] == SF_FRAME_END && length == (leads_back ? SF_END_BYTES : SF_END_PROPERTIES) &&
-           sf_load64(body + SF_END_ENTRIES) == decoder->entries &&
+           sf_load64(body + SF_END_CODES) == decoder->code_count &&
            (!leads_back || sf_load64(body + SF_END_PROPERTIES) == decoder->blocks_end);
 }
 
 static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
 {
-    if (decoder->filter == NULL)
+    SF_ASSERT(decoder->phase != ENDED && (decoder->phase == HEADER) == (decoder->filter == NULL));
+    if (decoder->phase == HEADER)
         return body[0] == SF_FRAME_HEADER ? take_header_frame(decoder, body, length) : SF_CORRUPT;
     if (body[0] == SF_FRAME_BLOCK)
         return take_block(decoder, body, length);
     if (body[0] == SF_FRAME_PROPERTY)
         return take_property(decoder, body, length);
-    decoder->ended = is_sound_end(decoder, body, length);
-    enum sf_status status = decoder->ended ? finish_part(decoder) : SF_CORRUPT;
+    if (!is_sound_end(decoder, body, length))
+        return SF_CORRUPT;
+    decoder->phase = ENDED;
+    enum sf_status status = finish_section(decoder);
+    if (status != SF_OK)
+        return status;
     /* Here, since it takes time, and the daemon finishes an import on its loop. */
-    if (status == SF_OK)
-        sf_filter_end_load(decoder->filter);
-    return status;
+    sf_filter_end_load(decoder->filter);
+    return SF_OK;
 }
 
 static enum sf_status damaged(const struct sf_sepf_decoder *decoder, const char *how,
@@ -357,7 +376,7 @@ static enum sf_status take_frame(struct sf_sepf_decoder *decoder, struct sf_erro
     if (decoder->checksum != sf_load64(frame + covered))
         return damaged(decoder, "the checksum is wrong", error);
     enum sf_status status = take_body(decoder, frame + SF_FRAME_LENGTH, covered - SF_FRAME_LENGTH);
-    if (frame[SF_FRAME_LENGTH] == SF_FRAME_HEADER || frame[SF_FRAME_LENGTH] == SF_FRAME_BLOCK)
+    if (decoder->phase == BLOCKS)
         decoder->blocks_end = decoder->offset + decoder->unit.len;
     if (status == SF_CORRUPT)
         return damaged(decoder, "the frame makes no sense", error);
@@ -379,6 +398,7 @@ static enum sf_status take_preamble(struct sf_sepf_decoder *decoder, struct sf_e
                        " at offset %d, newer than this release's %d",
                        version, SF_SEPF_MAGIC_BYTES, SF_SEPF_VERSION);
     decoder->checksum = decoder->version = version;
+    decoder->phase = HEADER;
     return SF_OK;
 }
 
@@ -402,10 +422,10 @@ static enum sf_status decode_units(struct sf_sepf_decoder *decoder, struct sf_sp
 {
     struct sf_buffer *unit = &decoder->unit;
     while (bytes.len > 0) {
-        if (decoder->ended)
+        if (decoder->phase == ENDED)
             return damaged(decoder, "there are bytes after its end", error);
         size_t size = SF_SEPF_PREAMBLE;
-        if (decoder->offset > 0) {
+        if (decoder->phase != PREAMBLE) {
             if (!fill_unit(unit, &bytes, SF_FRAME_LENGTH))
                 break;
             size_t length = sf_load32(unit->data);
@@ -415,7 +435,8 @@ static enum sf_status decode_units(struct sf_sepf_decoder *decoder, struct sf_sp
         }
         if (!fill_unit(unit, &bytes, size))
             break;
-        enum sf_status status = (decoder->offset > 0 ? take_frame : take_preamble)(decoder, error);
+        enum sf_status status =
+            (decoder->phase == PREAMBLE ? take_preamble : take_frame)(decoder, error);
         if (status != SF_OK)
             return status;
         decoder->offset += size;
@@ -435,7 +456,7 @@ enum sf_status sf_sepf_decode(struct sf_sepf_decoder *decoder, struct sf_span by
 
 bool sf_sepf_has_ended(const struct sf_sepf_decoder *decoder)
 {
-    return decoder->ended;
+    return decoder->phase == ENDED;
 }
 
 size_t sf_sepf_bytes(const struct sf_sepf_decoder *decoder)
@@ -446,8 +467,8 @@ size_t sf_sepf_bytes(const struct sf_sepf_decoder *decoder)
 struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
 {
     struct sf_filter *filter = decoder->filter;
-    if (filter != NULL && !decoder->ended) {
-        finish_part(decoder);
+    if (filter != NULL && decoder->phase != ENDED) {
+        finish_section(decoder);
         sf_filter_end_load(filter);
     }
     if (filter != NULL && !decoder->has_shapes) /* then it may hold any */
@@ -463,7 +484,7 @@ enum sf_status sf_sepf_finish(struct sf_sepf_decoder *decoder, struct sf_filter 
     *filter = NULL;
     if (decoder->status != SF_OK)
         return sf_explain(error, decoder->status);
-    if (!decoder->ended)
+    if (decoder->phase != ENDED)
         return SF_FAIL(error, SF_CORRUPT, "the filter file is cut short at offset %" PRIu64,
                        decoder->offset + decoder->unit.len);
     if (!decoder->only_checks)

@@ -54,7 +54,7 @@ static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_fi
     body[SF_HEADER_LAYOUT] = options->layout;
     body[SF_HEADER_POLICY] = options->half_policy;
     body[SF_HEADER_TIER_COUNT] = (uint8_t)plan.count;
-    sf_store32(body + SF_HEADER_GIVEN, options->given | (options->ladder ? SF_GIVEN_LADDER : 0));
+    sf_store32(body + SF_HEADER_GIVEN, options->given | (options->ladder ? SF_GIVEN_GRADUAL : 0));
     sf_store64(body + SF_HEADER_ERROR, error);
     sf_store64(body + SF_HEADER_CAPACITY, options->capacity);
     sf_store64(body + SF_HEADER_SEED, options->seed);
@@ -100,14 +100,15 @@ static size_t put_states(uint8_t *bits, size_t at, const uint64_t *states, size_
 static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
                       struct sf_buffer *out)
 {
-    uint64_t fingerprints[SF_BLOCK_ENTRIES], states[SF_BLOCK_ENTRIES];
-    unsigned part = encoder->part;
-    size_t n = sf_part_scan(filter, part, &encoder->cursor, fingerprints, states, SF_BLOCK_ENTRIES);
+    uint64_t fingerprints[SF_BLOCK_CODES], states[SF_BLOCK_CODES];
+    unsigned section = encoder->section;
+    size_t n =
+        sf_section_scan(filter, section, &encoder->cursor, fingerprints, states, SF_BLOCK_CODES);
     if (n == 0)
         return;
     uint64_t least = UINT64_MAX;
     uint64_t most = 0;
-    for (size_t i = 0, unused = 64 - sf_part_bits(filter, part); i < n; i++) {
+    for (size_t i = 0, unused = 64 - sf_part_bits(filter, section); i < n; i++) {
         fingerprints[i] >>= unused;
         least = SF_MIN(least, states[i]);
         most = SF_MAX(most, states[i]);
@@ -120,7 +121,7 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
     uint8_t *body = frame_begin(out, SF_FRAME_BLOCK, SF_BLOCK_PAYLOAD + n * most_bits / 8 + 1);
     if (body == NULL)
         return;
-    body[SF_BLOCK_PART] = sf_part_number(part);
+    body[SF_BLOCK_SECTION] = sf_section_number(section);
     body[SF_BLOCK_RICE] = (uint8_t)rice;
     body[SF_BLOCK_VARIED] = most > least;
     sf_store32(body + SF_BLOCK_COUNT, (uint32_t)n);
@@ -130,7 +131,7 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
     if (most > least)
         end = put_states(body + SF_BLOCK_PAYLOAD, end, states, n, least);
     frame_end(encoder, out, SF_BLOCK_PAYLOAD + (end + 7) / 8);
-    encoder->entries += n;
+    encoder->code_count += n;
 }
 
 static void put_property(struct sf_sepf_encoder *encoder, uint8_t tag, const uint64_t *words,
@@ -151,7 +152,7 @@ static void put_end(struct sf_sepf_encoder *encoder, uint64_t blocks_end, struct
     uint8_t *body = frame_begin(out, SF_FRAME_END, SF_END_BYTES);
     if (body == NULL)
         return;
-    sf_store64(body + SF_END_ENTRIES, encoder->entries);
+    sf_store64(body + SF_END_CODES, encoder->code_count);
     sf_store64(body + SF_END_PROPERTIES, blocks_end);
     frame_end(encoder, out, SF_END_BYTES);
     encoder->done = true;
@@ -165,16 +166,16 @@ enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_f
     if (encoder->written == 0)
         put_header_frame(encoder, filter, out);
 
-    unsigned parts = encoder->with_edits ? SF_PARTS : SF_PREFIXES + 1;
-    while (encoder->part < parts && !out->failed && out->len - start < PIECE_ENOUGH &&
-           encoder->entries - before.entries < BLOCKS_A_PIECE * SF_BLOCK_ENTRIES) {
+    unsigned sections = encoder->with_edits ? SF_SECTIONS : SF_PREFIXES + 1;
+    while (encoder->section < sections && !out->failed && out->len - start < PIECE_ENOUGH &&
+           encoder->code_count - before.code_count < BLOCKS_A_PIECE * SF_BLOCK_CODES) {
         put_block(encoder, filter, out);
         if (encoder->cursor.done) {
             encoder->cursor = (struct sf_cursor){0};
-            encoder->part++;
+            encoder->section++;
         }
     }
-    if (encoder->part == parts && !encoder->done) {
+    if (encoder->section == sections && !encoder->done) {
         uint64_t blocks_end = encoder->written + (out->len - start);
         const uint64_t *remark = &filter->options.remark;
         put_property(encoder, SF_PROPERTY_REMARK, remark, *remark != 0 ? sizeof *remark : 0, out);

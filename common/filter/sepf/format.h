@@ -1,7 +1,7 @@
 /* What the encoder and the decoder of .sepf files share. docs/formats.md gives the bytes.
  *
  * Version 3 grows by new sections and properties, which a reader that lacks them refuses as too
- * new. A section's states may stand for rules or deadlines, a property may hold a part of a
+ * new. A section's states may stand for rules or deadlines, a property may hold a piece of a
  * dictionary of labels or of an index of blocks, and the end frame, whose size is fixed, leads to
  * the properties without a pass over the blocks. */
 #ifndef SF_SEPF_FORMAT_H
@@ -27,9 +27,9 @@ enum {
     SF_PROPERTY_SHAPES = 1,
     SF_PROPERTY_REMARK = 2,
 
-    SF_GIVEN_LADDER = 1 << 16, /* among the header's bits for the options that were given */
+    SF_GIVEN_GRADUAL = 1 << 16, /* among the header's bits for the options that were given */
 
-    SF_BLOCK_ENTRIES = 4096,
+    SF_BLOCK_CODES = 4096,
 };
 
 /* The offsets of the fields in each kind of body. A body's first byte is its kind. */
@@ -50,7 +50,7 @@ enum {
     SF_HEADER_TIERS = 52,
     SF_HEADER_TIER_BYTES = 9,
 
-    SF_BLOCK_PART = 1,
+    SF_BLOCK_SECTION = 1,
     SF_BLOCK_RICE = 2,   /* the Rice parameter of the gaps between fingerprints */
     SF_BLOCK_VARIED = 3, /* whether the states differ, and so follow the gaps */
     SF_BLOCK_COUNT = 4,
@@ -61,7 +61,7 @@ enum {
     SF_PROPERTY_TAG = 1,
     SF_PROPERTY_VALUE = 2,
 
-    SF_END_ENTRIES = 1,
+    SF_END_CODES = 1,
     SF_END_PROPERTIES = 9, /* from version 3 on: the offset at which the blocks end */
     SF_END_BYTES = 17,
 };

@@ -6,20 +6,34 @@
 
 #include <fcntl.h>
 
+static enum sf_status decode_all(struct sf_sepf_decoder *decoder, struct sf_filter **filter,
+                                 sf_sepf_source *source, void *context, struct sf_error *error)
+{
+    for (;;) {
+        struct sf_span bytes;
+        enum sf_status status = source(context, &bytes, error);
+        if (status != SF_OK)
+            return status;
+        if (bytes.len == 0)
+            return sf_sepf_finish(decoder, filter, error);
+        status = sf_sepf_decode(decoder, bytes, error);
+        if (status != SF_OK)
+            return status;
+    }
+}
+
 enum sf_status sf_sepf_read(struct sf_filter **filter, sf_sepf_source *source, void *context,
                             const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
                             struct sf_error *error)
 {
     *filter = NULL;
     struct sf_sepf_decoder *decoder;
-    struct sf_span bytes;
     enum sf_status status =
         sf_explain(error, mode == SF_SEPF_CHECK ? sf_sepf_checker_new(&decoder)
                                                 : sf_sepf_decoder_new(&decoder, overrides));
-    while (status == SF_OK && (status = source(context, &bytes, error)) == SF_OK && bytes.len > 0)
-        status = sf_sepf_decode(decoder, bytes, error);
-    if (status == SF_OK)
-        status = sf_sepf_finish(decoder, filter, error);
+    if (status != SF_OK)
+        return status;
+    status = decode_all(decoder, filter, source, context, error);
     if (mode != SF_SEPF_WHOLE && status == (mode == SF_SEPF_CHECK ? SF_OK : SF_CORRUPT))
         *filter = sf_sepf_salvage(decoder);
     sf_sepf_decoder_free(decoder);
@@ -58,9 +72,10 @@ enum sf_status sf_filter_open(struct sf_filter **filter, const char *path, struc
         return SF_FAIL_ERRNO(error, "cannot open %s", path);
     enum sf_status status = sf_sepf_read_fd(filter, fd, NULL, NULL, SF_SEPF_WHOLE, error);
     sf_fs.close(fd);
-    if (status == SF_OK)
-        sf_filter_set_time(*filter, sf_wall_clock());
-    else
+    if (status != SF_OK) {
         sf_error_prefix(error, "%s", path);
-    return status;
+        return status;
+    }
+    sf_filter_set_time(*filter, sf_wall_clock());
+    return SF_OK;
 }

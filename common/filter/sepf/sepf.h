@@ -12,10 +12,10 @@ enum { SF_SEPF_MAGIC_BYTES = 8 };
 struct sf_sepf_encoder {
     bool with_edits; /* a snapshot keeps the edits of common/filter/edits.h; an export does not */
     bool done;
-    unsigned part;
+    unsigned section;
     struct sf_cursor cursor;
     uint64_t written; /* bytes, in earlier pieces */
-    uint64_t entries, checksum;
+    uint64_t code_count, checksum;
 };
 
 /* Appends the next piece, of at most 256 KiB, and sets `done` after the last. The filter may change

@@ -23,8 +23,8 @@ static const struct {
 };
 
 /* Gives the keywords to `bulk`, or to the filter itself if that is NULL. */
-static enum sf_status pour(struct sf_filter *filter, struct sf_bulk *bulk, uint64_t keywords,
-                           uint64_t distinct)
+static enum sf_status add_keywords(struct sf_filter *filter, struct sf_bulk *bulk,
+                                   uint64_t keywords, uint64_t distinct)
 {
     enum sf_status status = SF_OK;
     for (uint64_t done = 0; status == SF_OK && done < keywords; done += BATCH) {
@@ -61,7 +61,7 @@ static struct sf_filter *filter_of(const char *options, uint64_t keywords, uint6
 {
     struct sf_filter *filter = NULL;
     require(sf_filter_new(&filter, options, NULL) == SF_OK);
-    require(pour(filter, NULL, keywords, distinct) == SF_OK);
+    require(add_keywords(filter, NULL, keywords, distinct) == SF_OK);
     return filter;
 }
 
@@ -69,7 +69,7 @@ TEST_EACH(it_holds_what_adds_would, loads)
 {
     uint64_t keywords = loads[_i].keywords, distinct = loads[_i].distinct;
     struct sf_bulk bulk = {.filter = filter_of(loads[_i].options, 0, 1)};
-    ck_assert_int_eq(pour(NULL, &bulk, keywords, distinct), SF_OK);
+    ck_assert_int_eq(add_keywords(NULL, &bulk, keywords, distinct), SF_OK);
     if (keywords > 10 * distinct)
         ck_assert(bulk.direct && bulk.piles.pages.size == 0);
     ck_assert_int_eq(sf_bulk_flush(&bulk), SF_OK);
@@ -96,7 +96,7 @@ TEST_EACH(finishing_is_a_flush_and_a_trim, trims)
 {
     uint64_t keywords = trims[_i].keywords, distinct = trims[_i].distinct, held;
     struct sf_bulk bulk = {.filter = filter_of(trims[_i].options, 0, 1)};
-    ck_assert_int_eq(pour(NULL, &bulk, keywords, distinct), SF_OK);
+    ck_assert_int_eq(add_keywords(NULL, &bulk, keywords, distinct), SF_OK);
     ck_assert_int_eq(sf_bulk_finish(&bulk, trims[_i].rate, &held, NULL), SF_OK);
 
     struct sf_filter *added = filter_of(trims[_i].options, keywords, distinct);
@@ -111,7 +111,7 @@ TEST_TIMES(any_allocation_may_fail, 2)
     for (long n = 0, failed = true; failed; n++) {
         struct sf_bulk bulk = {.filter = filter_of("seed=1", 0, 1)};
         fail_allocation_after(n);
-        enum sf_status status = pour(NULL, &bulk, 1000, 1000);
+        enum sf_status status = add_keywords(NULL, &bulk, 1000, 1000);
         uint64_t held;
         if (status == SF_OK)
             status = _i == 0 ? sf_bulk_flush(&bulk) : sf_bulk_finish(&bulk, 1e-6, &held, NULL);

@@ -92,12 +92,13 @@ TEST(a_batch_finds_parents_and_marks_invalid_names)
     sf_filter_free(filter);
 }
 
-TEST_TIMES(the_rate_holds_far_past_the_capacity, 3)
+static const char *const outgrown[] = {"error=1e-3 capacity=100",
+                                       "error=1e-3 capacity=100000 hash=xxh3",
+                                       "error=1e-3 capacity=5000 counted=yes"};
+
+TEST_EACH(the_rate_holds_far_past_the_capacity, outgrown)
 {
-    static const char *const options[] = {"error=1e-3 capacity=100",
-                                          "error=1e-3 capacity=100000 hash=xxh3",
-                                          "error=1e-3 capacity=5000 counted=yes"};
-    struct sf_filter *filter = filter_with(options[_i]);
+    struct sf_filter *filter = filter_with(outgrown[_i]);
     uint64_t added = add_words(filter, 0, 300000);
     ck_assert_uint_eq(sf_filter_keywords(filter), added);
     ck_assert_uint_eq(find_words(filter, 0, 300000), 300000);
@@ -173,7 +174,7 @@ TEST_TIMES(a_keyword_lasts_from_ttl_to_a_quarter_more, 2)
     struct sf_filter *filter = filter_with("ttl=100s");
     size_t most = 0;
     for (uint64_t second = 0; second < 6 * TTL; second++, now += 1000) {
-        /* With no tidying at all, stamps still must not come round again. */
+        /* With no tidying at all, epochs' low bits still must not come round again. */
         sf_filter_advance(filter, now);
         while (_i == 1 && sf_filter_tidy(filter))
             continue;
@@ -206,7 +207,7 @@ TEST(time_only_goes_forward)
     sf_filter_set_time(filter, now + 190000);
     ck_assert_uint_eq(find_words(filter, 0, 110), 20);
 
-    /* A gap of any length, whole rounds of the stamps too, brings nothing back. */
+    /* A gap of any length, whole rounds of 16 epochs too, brings nothing back. */
     for (uint64_t epochs = 6; epochs < 40; epochs++) {
         now += 1000000;
         sf_filter_set_time(filter, now);
@@ -252,11 +253,12 @@ TEST_EACH(a_journal_replays_twice_and_undoes, kinds)
         sf_filter_free(filters[i]);
 }
 
-TEST_TIMES(a_long_log_replays_in_bulk, 3)
+static const char *const replayed[] = {"bits=24", "error=1e-6 capacity=300000", "layout=avx"};
+
+TEST_EACH(a_long_log_replays_in_bulk, replayed)
 {
-    static const char *const options[] = {"bits=24", "error=1e-6 capacity=300000", "layout=avx"};
-    struct sf_filter *filter = filter_with(options[_i]);
-    struct sf_filter *copy = filter_with(options[_i]);
+    struct sf_filter *filter = filter_with(replayed[_i]);
+    struct sf_filter *copy = filter_with(replayed[_i]);
     struct sf_journal journal = {0};
     run_words(filter, SF_ADD, 0, 200000, &journal);
     run_words(filter, SF_REMOVE, 190000, 195000, &journal);
@@ -308,21 +310,22 @@ TEST_EACH(adds_that_fail_for_memory_can_be_undone, kinds)
     sf_filter_free(before);
 }
 
-TEST_TIMES(edits_follow_a_filter_to_another_width, 3)
+static const char *const old_and_fresh[][2] = {
+    {"error=1e-6 capacity=1000", "bits=50"},
+    {"counted=yes bits=40", "counted=yes error=1e-7 capacity=2000"},
+    {"ttl=1d bits=40", "ttl=1d"},
+};
+
+TEST_EACH(edits_follow_a_filter_to_another_width, old_and_fresh)
 {
-    static const char *const options[][2] = {
-        {"error=1e-6 capacity=1000", "bits=50"},
-        {"counted=yes bits=40", "counted=yes error=1e-7 capacity=2000"},
-        {"ttl=1d bits=40", "ttl=1d"},
-    };
-    struct sf_filter *old = filter_with(options[_i][0]);
+    struct sf_filter *old = filter_with(old_and_fresh[_i][0]);
     add_words(old, 0, 1000);
     sf_edits_track(old, true);
     remove_words(old, 0, 100);
     add_words(old, 900, 200000); /* the first hundred are in this list, and not in the next */
     remove_words(old, 199900, 200100);
 
-    struct sf_filter *fresh = filter_with(options[_i][1]);
+    struct sf_filter *fresh = filter_with(old_and_fresh[_i][1]);
     add_words(fresh, 0, 800);
     add_words(fresh, 200000, 200100);
     ck_assert_int_eq(sf_edits_carry(fresh, old, NULL), SF_OK);
@@ -353,18 +356,19 @@ static void reload(struct sf_filter **filter, const char *options, const uint8_t
     *filter = fresh;
 }
 
-TEST_TIMES(a_reload_of_the_same_list_changes_no_count, 4)
+static const char *const reloaded[] = {"", "ttl=1d", "counted=yes",
+                                       "counted=yes error=1e-9 capacity=20"};
+
+TEST_EACH(a_reload_of_the_same_list_changes_no_count, reloaded)
 {
     enum { WORDS = 200 };
-    static const char *const options[] = {"", "ttl=1d", "counted=yes",
-                                          "counted=yes error=1e-9 capacity=20"};
     uint8_t listed[WORDS] = {0};
     uint64_t random = 1;
-    struct sf_filter *filter = filter_with(options[_i]);
+    struct sf_filter *filter = filter_with(reloaded[_i]);
     for (int round = 0; round < 50; round++) {
         for (int i = 0; i < WORDS / 2; i++)
             listed[next_random(&random) % WORDS] = next_random(&random) % 3;
-        reload(&filter, options[_i], listed, WORDS);
+        reload(&filter, reloaded[_i], listed, WORDS);
         for (int i = 0; i < 2 * WORDS; i++) {
             static const enum sf_action actions[] = {SF_ADD, SF_ADD_IF_ABSENT, SF_REMOVE, SF_REMOVE,
                                                      SF_REMOVE};
@@ -374,7 +378,7 @@ TEST_TIMES(a_reload_of_the_same_list_changes_no_count, 4)
         uint64_t counts[WORDS];
         for (size_t i = 0; i < WORDS; i++)
             counts[i] = tally_words(filter, i, i + 1);
-        reload(&filter, options[_i], listed, WORDS);
+        reload(&filter, reloaded[_i], listed, WORDS);
         for (size_t i = 0; i < WORDS; i++)
             require(tally_words(filter, i, i + 1) == counts[i]);
     }

@@ -56,7 +56,7 @@ static void change_some(struct sf_filter *filter, struct sf_journal *journal)
     require(sf_filter_change(filter, action, words + from, n, results, journal) == SF_OK);
 }
 
-/* Mostly no time at all; now and then an epoch or two, most of the stamps, or all of them. */
+/* Mostly no time at all; now and then an epoch or two, most of the 16 kept, or all of them. */
 static void idle(struct sf_filter *filter)
 {
     static const uint64_t epochs[32] = {1, 1, 1, 1, 1, 2, 2, 3, 12, 20};
@@ -68,7 +68,7 @@ static void idle(struct sf_filter *filter)
 
 struct walk {
     const struct sf_filter *filter;
-    unsigned part;
+    unsigned section;
     struct sf_cursor cursor;
     size_t next, count;
     uint64_t codes[SF_CHUNK], states[SF_CHUNK];
@@ -80,14 +80,15 @@ static uint64_t next_state(struct walk *walk, uint64_t *code)
     for (;;) {
         if (walk->next == walk->count) {
             walk->next = 0;
-            walk->count = sf_part_scan(walk->filter, walk->part, &walk->cursor, walk->codes,
-                                       walk->states, SF_CHUNK);
+            walk->count = sf_section_scan(walk->filter, walk->section, &walk->cursor, walk->codes,
+                                          walk->states, SF_CHUNK);
             if (walk->count == 0)
                 return 0;
         }
         *code = walk->codes[walk->next];
         uint64_t state = walk->states[walk->next++];
-        if (!sf_part_has_expired(walk->filter, walk->part, state))
+        const struct sf_state_kind *kind = sf_section_kind(walk->filter, walk->section);
+        if (!sf_state_is_in(sf_states_expired(kind, walk->filter), state))
             return state;
     }
 }
@@ -103,8 +104,9 @@ static void check_alike(struct sf_filter *a, struct sf_filter *b)
     require(memcmp(counts[0], counts[1], sizeof counts[0]) == 0);
     require(sf_filter_keywords(a) == sf_filter_keywords(b));
     require(sf_filter_copies(a) == sf_filter_copies(b));
-    for (unsigned part = 0; part < SF_PARTS; part++) {
-        struct walk left = {.filter = a, .part = part}, right = {.filter = b, .part = part};
+    for (unsigned section = 0; section < SF_SECTIONS; section++) {
+        struct walk left = {.filter = a, .section = section},
+                    right = {.filter = b, .section = section};
         for (uint64_t state = 1, code = 0, other = 0; state > 0;) {
             state = next_state(&left, &code);
             require(state == next_state(&right, &other) && (state == 0 || code == other));
@@ -211,7 +213,7 @@ TEST(a_long_crowd_is_replayed_in_bulk)
     struct sf_journal journal = {0};
     require(sf_journal_reserve(&journal, CODES));
     for (uint64_t code = CODES; code > 0; code--)
-        require(sf_part_set(filter, 0, code, 1, &journal) == SF_OK);
+        require(sf_section_set(filter, 0, code, 1, &journal) == SF_OK);
     struct sf_buffer log = {0};
     sf_journal_encode(&journal, filter, &log);
     struct sf_bulk bulk = {0};

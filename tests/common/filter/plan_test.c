@@ -45,7 +45,7 @@ TEST(a_ladder_holds_its_rate_and_stays_narrow)
 }
 
 /* The first tier is cut short, so that a test can fill it. */
-static struct sf_filter *short_ladder(const char *options)
+static struct sf_filter *with_short_tiers(const char *options)
 {
     struct sf_filter *model = filter_with(options), *filter;
     struct sf_plan plan = sf_filter_plan(model);
@@ -67,12 +67,13 @@ static struct sf_filter *saved_and_opened(struct sf_filter *filter)
     return opened;
 }
 
-TEST_TIMES(an_auto_filter_climbs_and_stays_auto, 3)
+static const char *const autos[] = {"error=1e-6 capacity=auto",
+                                    "error=1e-6 capacity=auto counted=yes",
+                                    "error=1e-6 capacity=auto ttl=1d"};
+
+TEST_EACH(an_auto_filter_climbs_and_stays_auto, autos)
 {
-    static const char *const options[] = {"error=1e-6 capacity=auto",
-                                          "error=1e-6 capacity=auto counted=yes",
-                                          "error=1e-6 capacity=auto ttl=1d"};
-    struct sf_filter *filter = short_ladder(options[_i]), *other = filter_with(options[_i]);
+    struct sf_filter *filter = with_short_tiers(autos[_i]), *other = filter_with(autos[_i]);
     ck_assert_uint_eq(add_words(filter, 0, 10000), 10000);
     filter = saved_and_opened(filter);
     ck_assert_uint_eq(add_words(filter, 0, 50000), 40000);
@@ -96,17 +97,18 @@ TEST_TIMES(an_auto_filter_climbs_and_stays_auto, 3)
 TEST(auto_is_an_option_of_its_own)
 {
     struct sf_filter *alone = filter_with("error=1e-6");
-    struct sf_filter *ladder = filter_with("error=1e-6 capacity=auto");
-    ck_assert_int_eq(sf_options_differ(&alone->options, &ladder->options, ~0U), SF_OPTION_CAPACITY);
-    ck_assert(ladder->tier_bits[0] == 44 && ladder->tier_bits[1] == 49 &&
-              ladder->tier_bits[2] == 54);
-    struct sf_filter_options heir = {0};
-    sf_options_inherit(&heir, &ladder->options);
-    ck_assert(sf_capacity_is_auto(&heir));
-    require(sf_options_parse_word(&heir, sf_span_of("capacity=9"), NULL) == SF_OK);
-    ck_assert(!heir.ladder);
+    struct sf_filter *gradual = filter_with("error=1e-6 capacity=auto");
+    ck_assert_int_eq(sf_options_differ(&alone->options, &gradual->options, ~0U),
+                     SF_OPTION_CAPACITY);
+    ck_assert(gradual->tier_bits[0] == 44 && gradual->tier_bits[1] == 49 &&
+              gradual->tier_bits[2] == 54);
+    struct sf_filter_options inherited = {0};
+    sf_options_inherit(&inherited, &gradual->options);
+    ck_assert(sf_capacity_is_auto(&inherited));
+    require(sf_options_parse_word(&inherited, sf_span_of("capacity=9"), NULL) == SF_OK);
+    ck_assert(!inherited.ladder);
     sf_filter_free(alone);
-    sf_filter_free(ladder);
+    sf_filter_free(gradual);
 }
 
 TEST(small_filters_take_little)

@@ -137,17 +137,18 @@ static void add_run(struct sf_filter *filter, uint64_t first, uint64_t n, uint64
     require(sf_part_open(filter, 0) == SF_OK &&
             sf_table_expect(sf_part_table(filter, 0), of) == SF_OK);
     for (uint64_t i = 0; i < n; i++)
-        require(sf_part_set(filter, 0, first + i * (UINT64_MAX / of), 1, NULL) == SF_OK);
+        require(sf_section_set(filter, 0, first + i * (UINT64_MAX / of), 1, NULL) == SF_OK);
 }
 
-TEST_TIMES(a_filter_that_is_dense_in_one_place_comes_back, 4)
+/* In the only block, in a short last one, within a full one, and across two. */
+static const uint64_t dense_cases[][2] = {{0, 600}, {16384, 2000}, {1000, 9000}, {3900, 390}};
+
+TEST_EACH(a_filter_that_is_dense_in_one_place_comes_back, dense_cases)
 {
-    /* In the only block, in a short last one, within a full one, and across two. */
-    static const uint64_t cases[][2] = {{0, 600}, {16384, 2000}, {1000, 9000}, {3900, 390}};
     struct sf_filter *filter = filter_with(_i % 2 ? "counted=yes" : "");
-    add_words(filter, 0, cases[_i][0]);
-    add_words(filter, 0, cases[_i][0] / 2);
-    add_run(filter, UINT64_MAX << 55, cases[_i][1], 8000000);
+    add_words(filter, 0, dense_cases[_i][0]);
+    add_words(filter, 0, dense_cases[_i][0] / 2);
+    add_run(filter, UINT64_MAX << 55, dense_cases[_i][1], 8000000);
     struct sf_buffer bytes = encoded(filter);
     struct sf_filter *copy;
     ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_OK);
@@ -157,20 +158,21 @@ TEST_TIMES(a_filter_that_is_dense_in_one_place_comes_back, 4)
     sf_filter_free(copy);
 }
 
-TEST_TIMES(a_crowd_comes_back_in_a_table_of_its_own_size, 12)
+/* Where it starts, its size, and the other keywords. */
+static const uint64_t crowds[][3] = {{0, 256, 0},
+                                     {0, 8192, 0},
+                                     {0, 20000, 100000},
+                                     {UINT64_C(1) << 54, 20000, 100000},
+                                     {UINT64_MAX / 3, 9000, 500},
+                                     {-UINT64_C(5000), 5000, 9000}};
+
+TEST_TIMES(a_crowd_comes_back_in_a_table_of_its_own_size, 2 * SF_COUNT(crowds))
 {
-    /* Where it starts, its size, and the other keywords. */
-    static const uint64_t cases[][3] = {{0, 256, 0},
-                                        {0, 8192, 0},
-                                        {0, 20000, 100000},
-                                        {UINT64_C(1) << 54, 20000, 100000},
-                                        {UINT64_MAX / 3, 9000, 500},
-                                        {-UINT64_C(5000), 5000, 9000}};
-    const uint64_t *its = cases[_i / 2];
+    const uint64_t *its = crowds[_i / 2];
     struct sf_filter *filter = filter_with(_i % 2 ? "counted=yes" : "");
     add_words(filter, 0, its[2]);
     for (uint64_t i = 0; i < its[1]; i++)
-        require(sf_part_set(filter, 0, its[0] + i, 1 + _i % 2 * i, NULL) == SF_OK);
+        require(sf_section_set(filter, 0, its[0] + i, 1 + _i % 2 * i, NULL) == SF_OK);
     struct sf_buffer bytes = encoded(filter);
     struct sf_filter *copy;
     ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_OK);
@@ -189,8 +191,8 @@ TEST_TIMES(a_crowd_comes_back_in_a_table_of_its_own_size, 12)
 TEST(salvage_keeps_the_blocks_that_were_held_back)
 {
     struct sf_filter *filter = filter_with("");
-    for (uint64_t code = 0; code < 2 * SF_BLOCK_ENTRIES + 100; code++)
-        require(sf_part_set(filter, 0, code, 1, NULL) == SF_OK);
+    for (uint64_t code = 0; code < 2 * SF_BLOCK_CODES + 100; code++)
+        require(sf_section_set(filter, 0, code, 1, NULL) == SF_OK);
     struct sf_buffer bytes = encoded(filter);
     sf_filter_free(filter);
     bytes.len -= SF_FRAME_LENGTH + SF_END_BYTES + SF_FRAME_CHECKSUM + 1;
@@ -198,7 +200,7 @@ TEST(salvage_keeps_the_blocks_that_were_held_back)
     require(sf_sepf_decoder_new(&decoder, NULL) == SF_OK);
     require(sf_sepf_decode(decoder, sf_buffer_span(&bytes), NULL) == SF_OK);
     filter = sf_sepf_salvage(decoder);
-    ck_assert_uint_eq(sf_filter_keywords(filter), 2 * SF_BLOCK_ENTRIES);
+    ck_assert_uint_eq(sf_filter_keywords(filter), 2 * SF_BLOCK_CODES);
     sf_sepf_decoder_free(decoder);
     sf_buffer_free(&bytes);
     sf_filter_free(filter);
@@ -211,7 +213,7 @@ TEST(a_table_that_cannot_be_remade_stays)
     long n = 0;
     for (bool failed = true; failed; n++) {
         fail_allocation_after(n);
-        enum sf_status status = sf_part_remake(filter, 0, 3000);
+        enum sf_status status = sf_section_remake(filter, 0, 3000);
         failed = allocation_failed();
         require(status == SF_OK || (failed && status == SF_NO_MEMORY));
         check_same_filter(filter, before);
@@ -234,17 +236,18 @@ static void forge_header(struct sf_buffer *bytes, size_t offset, uint8_t value)
     }
 }
 
-TEST_TIMES(what_no_filter_could_have_written_is_refused, 2)
+/* A width that a copy of the options would inherit; and one of a tier. */
+static const uint8_t forgeries[][3] = {{SF_HEADER_BITS, 15, 17}, {SF_HEADER_TIERS, 65, 64}};
+
+TEST_EACH(what_no_filter_could_have_written_is_refused, forgeries)
 {
     struct sf_filter *filter = filter_with("bits=16");
     add_words(filter, 0, 20000);
     struct sf_buffer bytes = encoded(filter);
     sf_filter_free(filter);
-    /* A width that a copy of the options would inherit; and one of a tier. */
-    static const uint8_t cases[][3] = {{SF_HEADER_BITS, 15, 17}, {SF_HEADER_TIERS, 65, 64}};
-    forge_header(&bytes, cases[_i][0], cases[_i][1]);
+    forge_header(&bytes, forgeries[_i][0], forgeries[_i][1]);
     ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_CORRUPT);
-    forge_header(&bytes, cases[_i][0], cases[_i][2]);
+    forge_header(&bytes, forgeries[_i][0], forgeries[_i][2]);
     ck_assert_int_eq(decode(&filter, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_OK);
     sf_buffer_free(&bytes);
     sf_filter_free(filter);

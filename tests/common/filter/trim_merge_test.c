@@ -13,10 +13,11 @@ static struct sf_filter *filled(const char *options, uint64_t from, uint64_t to)
     return filter;
 }
 
-TEST_TIMES(a_trimmed_filter_is_as_small_as_one_sized_ahead, 3)
+static const char *const untrimmed[] = {"", "error=1e-3", "bits=40 hash=xxh3"};
+
+TEST_EACH(a_trimmed_filter_is_as_small_as_one_sized_ahead, untrimmed)
 {
-    static const char *const options[] = {"", "error=1e-3", "bits=40 hash=xxh3"};
-    struct sf_filter *filter = filled(options[_i], 0, 200000);
+    struct sf_filter *filter = filled(untrimmed[_i], 0, 200000);
     struct sf_filter *sized = filled("error=1e-3 capacity=200000", 0, 200000);
     ck_assert_int_eq(sf_filter_trim(filter, 1e-3, NULL), SF_OK);
     ck_assert_uint_le(sf_filter_bytes(filter), sf_filter_bytes(sized) * 21 / 20);

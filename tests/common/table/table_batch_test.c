@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-enum { MOST_CODES = 6000, BATCH = 512, STAMP_BITS = 4, CEILING = 5 };
+enum { MOST_CODES = 6000, BATCH = 512, EPOCH_BITS = 4, CEILING = 5 };
 
 struct shadow {
     struct sf_table *table;
@@ -86,12 +86,12 @@ static void run_random_batch(struct shadow *shadow, enum sf_operation operation,
 static void run_tides(unsigned bits, enum sf_operation operation, size_t size, bool crowded)
 {
     static struct shadow shadow;
-    shadow_start(&shadow, bits, operation == SF_PUT ? STAMP_BITS : 0, size, crowded);
+    shadow_start(&shadow, bits, operation == SF_PUT ? EPOCH_BITS : 0, size, crowded);
     if (operation == SF_PUT)
         sf_table_fix_values(shadow.table);
     for (int tide = 0; tide < 3; tide++) {
         for (size_t round = 0; round < size / 80 + 4; round++) {
-            uint64_t stamp = next_random(&shadow.random) % (1 << STAMP_BITS);
+            uint64_t epoch = next_random(&shadow.random) % (1 << EPOCH_BITS);
             if (round % 2 == 1)
                 fail_allocation_after((long)(next_random(&shadow.random) % 6));
             if (tide == 1)
@@ -99,7 +99,7 @@ static void run_tides(unsigned bits, enum sf_operation operation, size_t size, b
             else if (operation == SF_INSERT)
                 run_random_batch(&shadow, SF_INSERT, 0, true);
             else
-                run_random_batch(&shadow, operation, operation == SF_PUT ? stamp : CEILING, false);
+                run_random_batch(&shadow, operation, operation == SF_PUT ? epoch : CEILING, false);
             if (round % 16 == 1)
                 check_shadow(&shadow);
         }
@@ -124,7 +124,7 @@ TEST(inline_values_fill_a_whole_key_space)
 {
     enum { BITS = 16 };
     struct sf_table *table;
-    require(sf_table_new(&table, BITS, STAMP_BITS, SF_KEYS_UNIFORM) == SF_OK);
+    require(sf_table_new(&table, BITS, EPOCH_BITS, SF_KEYS_UNIFORM) == SF_OK);
     sf_table_fix_values(table);
     for (uint64_t i = 0; i < 1 << BITS; i++) {
         uint64_t key = i * 40503 % (1 << BITS);

@@ -1,0 +1,93 @@
+/* What a filter holds for a fingerprint is a number, its state, which is 0 if it is absent. What
+ * the other numbers mean depends on the filter's options and on the section (internal.h). state.c
+ * has a row for each meaning, and other files ask the row, once for a batch. */
+#ifndef SF_FILTER_STATE_H
+#define SF_FILTER_STATE_H
+
+#include "common/filter/filter.h"
+#include "common/table/table.h"
+
+/* Counts saturate here. Adds cannot reach it, but each merge can double a count. */
+#define SF_COUNT_MAX ((uint64_t)INT64_MAX)
+
+enum {
+    /* An epoch is a fifth of the ttl. A keyword lives out the epoch of its add and five more: from
+     * 1 to 1.2 times the ttl. A tier keeps only an epoch's low bits, and so tells 16 apart. */
+    SF_TTL_EPOCHS = 5,
+    SF_EPOCH_BITS = 4,
+    SF_EPOCHS_KEPT = 1 << SF_EPOCH_BITS,
+
+    /* In every kind of edit, the state that one remove gives a hash that had none. */
+    SF_EDIT_REMOVED = 1,
+};
+
+struct sf_state_range {
+    uint64_t first, count;
+};
+
+struct sf_state_kind {
+    /* The highest state, and so what a file may hold. With 1 the table is a set, and quicker. */
+    uint64_t max;
+    /* Above 0, a state is an epoch, and the table keeps only so many of its low bits. With 0 it
+     * keeps the whole state, in as many bits as the largest in its bucket needs. */
+    unsigned epoch_bits;
+    /* The state that an add gives a code that had none. */
+    uint64_t (*added)(const struct sf_filter *filter);
+    /* The state of a code that has `earlier`, which may be 0, and is given `later` too. */
+    uint64_t (*merge)(uint64_t earlier, uint64_t later);
+    /* The states that have expired, and count as 0 until they are freed. NULL if none ever do. */
+    struct sf_state_range (*expired)(const struct sf_filter *filter);
+
+    /* ---- For a tier ---- */
+
+    /* How the table does SF_ADD and SF_ADD_IF_ABSENT in one pass, as `added` and `merge` would. */
+    enum sf_operation add, add_if_absent;
+    /* The state is a number of adds. So a lookup can tell it, a remove takes one away, and the
+     * filter reports their sum. Otherwise a lookup tells 1, and a remove takes all. */
+    bool counts_adds;
+    /* Keeps the filter's totals as the states of n codes change. NULL if it has none. */
+    void (*account)(struct sf_filter *filter, const uint64_t *before, const uint64_t *after,
+                    size_t n);
+    /* From those totals, how many codes have expired and are not yet freed. NULL for none. */
+    uint64_t (*count_expired)(const struct sf_filter *filter);
+
+    /* ---- For edits (edits.h) ---- */
+
+    /* What an edit stands for: above 0, a state to merge into a tier; below, so many removes. */
+    int64_t (*effect)(uint64_t state);
+    /* Is an add or a remove whose result was 0 an edit all the same? */
+    bool (*is_edit_anyway)(enum sf_action action, uint64_t earlier);
+};
+
+/* The kinds of state of one filter: that of its tiers, and then one for each other section. */
+enum { SF_SCHEME_KINDS = 6 };
+extern const struct sf_state_kind *const sf_state_schemes[][SF_SCHEME_KINDS];
+/* Which of those a filter with these options has. */
+uint8_t sf_state_scheme_for(const struct sf_filter_options *options);
+
+/* Where a tier counts adds: the edit whose effect is `sum`. */
+uint64_t sf_edit_of_sum(int64_t sum);
+
+static inline uint64_t sf_count_sum(uint64_t a, uint64_t b)
+{
+    return SF_MIN(a + b, SF_COUNT_MAX);
+}
+
+/* Is a section of this kind a set, which holds nothing for a code but that it is there? */
+static inline bool sf_state_is_set(const struct sf_state_kind *kind)
+{
+    return kind->max == 1;
+}
+
+static inline struct sf_state_range sf_states_expired(const struct sf_state_kind *kind,
+                                                      const struct sf_filter *filter)
+{
+    return kind->expired != NULL ? kind->expired(filter) : (struct sf_state_range){0};
+}
+
+static inline bool sf_state_is_in(struct sf_state_range range, uint64_t state)
+{
+    return state - range.first < range.count;
+}
+
+#endif
