@@ -1,7 +1,7 @@
 /* The client programs as users run them: from a shell that has $SF_BUILD on its PATH.
  * Their daemon is the one last named here, and until then a socket that does not exist. */
-#ifndef SF_TESTS_SHELL_H
-#define SF_TESTS_SHELL_H
+#ifndef SF_TESTS_PROGRAMS_H
+#define SF_TESTS_PROGRAMS_H
 
 #include "tests/support/daemon.h"
 
