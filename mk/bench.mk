@@ -30,30 +30,22 @@ DAEMON_PROGRAMS = $(addprefix $(BUILD)/,bench/load bench/probe sepfilterd sepfil
 FIND_PROGRAMS := $(addprefix $(BUILD)/,bench/hyperscan bench/watch bench/probe sepfilter-cli \
 	sepfilterd)
 
-# $(call benchmark,PROGRAMS,SECTIONS,FLAGS). The packages come first, and so the programs are built
-# by a second make.
-define benchmark
-+$(MAKE) $(PARALLEL) $(1)
-$(RUN_BENCH) $(3) $(or $(SECTIONS),$(2))
-endef
+bench bench-scale bench-latency: NEEDED = $(DAEMON_PROGRAMS)
+bench-find: NEEDED = $(FIND_PROGRAMS)
+bench-table: NEEDED = $(TABLE_PROGRAMS)
+bench-smoke: NEEDED = $(TABLE_PROGRAMS) $(DAEMON_PROGRAMS) $(FIND_PROGRAMS)
 
-.PHONY: bench bench-find bench-table bench-scale bench-latency bench-smoke
+bench: SECTIONS ?= daemon
+bench-smoke: SECTIONS ?= daemon find table scale latency
+bench-smoke: BENCH_FLAGS := --scale 0.01 --repeats 1 --billion
 
-bench: deps-bench
-	$(call benchmark,$(DAEMON_PROGRAMS),daemon)
+BENCHMARKS := bench bench-find bench-table bench-scale bench-latency bench-smoke
+.PHONY: $(BENCHMARKS)
 
-bench-find: deps-bench
-	$(call benchmark,$(FIND_PROGRAMS),find)
-
-bench-table: deps-bench
-	$(call benchmark,$(TABLE_PROGRAMS),table)
-
-bench-scale bench-latency: bench-%: deps-bench
-	$(call benchmark,$(DAEMON_PROGRAMS),$*)
-
-bench-smoke: deps-bench
-	$(call benchmark,$(TABLE_PROGRAMS) $(DAEMON_PROGRAMS) $(FIND_PROGRAMS),\
-		daemon find table scale latency,--scale 0.01 --repeats 1 --billion)
+# The packages come first, and so the programs are built by a second make.
+$(BENCHMARKS): deps-bench
+	$(MAKE) $(PARALLEL) $(NEEDED)
+	$(RUN_BENCH) $(BENCH_FLAGS) $(or $(SECTIONS),$(@:bench-%=%))
 
 $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 	@mkdir -p $(@D)
