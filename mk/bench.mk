@@ -6,7 +6,7 @@
 #                     adds
 # make bench-smoke    every section once, at a hundredth of its size
 # SECTIONS='NAME ...' picks sections, SCALE=0.1 shrinks them, REPEATS=N sets the rounds, and
-# PUBLISH=1 rewrites the figures in docs/. DAEMON=PATH measures that sepfilterd, not the build's.
+# PUBLISH=1 rewrites the figures in the pages. DAEMON=PATH measures that sepfilterd instead.
 # BASELINE=PATH is the sepfilterd to compare it with, with a sepfilter-cli beside it. By default
 # that is the first release; `BASELINE=` compares with none.
 # docs/performance.md has the method.
