@@ -471,6 +471,7 @@ TEST(a_series_that_ends_on_a_broken_log_changes_nothing)
     sf_series_free(tested.store, series);
     ck_assert_uint_eq(store_tally("g", 0, 1), 0);
     await_tasks();
+    disk.syncs_fail = false;
     check_it_mends_itself();
 }
 
