@@ -61,13 +61,17 @@ struct sf_entry *sf_catalog_find(const struct sf_catalog *catalog, struct sf_spa
     return sf_index_find(&catalog->index, name);
 }
 
+static SF_NOINLINE struct sf_entry *as_of_now(struct sf_catalog *catalog, struct sf_entry *named)
+{
+    sf_ref_advance(catalog, named->ref);
+    return sf_catalog_has_expired(catalog, named) ? NULL : named;
+}
+
 struct sf_entry *sf_catalog_look_up(struct sf_catalog *catalog, struct sf_span name)
 {
     struct sf_entry *named = sf_index_find(&catalog->index, name);
-    if (named == NULL)
-        return NULL;
-    sf_ref_advance(catalog, named->ref);
-    return sf_catalog_has_expired(catalog, named) ? NULL : named;
+    bool is_timed = named != NULL && (named->ref->expires || named->expires_at != 0);
+    return is_timed ? as_of_now(catalog, named) : named;
 }
 
 size_t sf_catalog_count(const struct sf_catalog *catalog)

@@ -136,6 +136,15 @@ static void roll_back(struct sf_persist *persist, struct sf_undo *undo)
 
 /* ---- A change ---- */
 
+static bool grow(struct sf_undo_log *undo_log)
+{
+    struct sf_undo *pending =
+        sf_grow(undo_log->pending, &undo_log->capacity, undo_log->count + 1, sizeof *pending);
+    if (pending != NULL)
+        undo_log->pending = pending;
+    return pending != NULL;
+}
+
 struct sf_buffer *sf_undo_begin(struct sf_persist *persist, enum sf_record_type type,
                                 unsigned flags, struct sf_span name)
 {
@@ -144,11 +153,7 @@ struct sf_buffer *sf_undo_begin(struct sf_persist *persist, enum sf_record_type 
         return NULL;
     struct sf_buffer *body = sf_log_begin(persist->log, type, flags, name);
     /* Room for the undo is made now, so that nothing fails once the record is appended. */
-    struct sf_undo *pending =
-        sf_grow(undo_log->pending, &undo_log->capacity, undo_log->count + 1, sizeof *pending);
-    if (pending != NULL)
-        undo_log->pending = pending;
-    else
+    if (undo_log->count == undo_log->capacity && !grow(undo_log))
         body->failed = true;
     return body;
 }
