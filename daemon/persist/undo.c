@@ -242,10 +242,10 @@ size_t sf_undo_series_count(const struct sf_persist *persist)
 
 static void roll_back_after(struct sf_persist *persist, uint64_t kept)
 {
-    struct sf_undo_log *undo_log = persist->undo;
     /* A series may have built on what is lost. */
-    while (undo_log->series != NULL)
-        sf_undo_abort_series(persist, undo_log->series);
+    while (persist->undo->series != NULL)
+        sf_undo_abort_series(persist, persist->undo->series);
+    struct sf_undo_log *undo_log = persist->undo;
     while (undo_log->count > 0 && undo_log->pending[undo_log->count - 1].lsn > kept)
         roll_back(persist, &undo_log->pending[--undo_log->count]);
 }
