@@ -1,5 +1,4 @@
 /* The store when nothing fails: names, limits, restarts, snapshots and tasks. */
-#include "daemon/store/state.h"
 #include "tests/support/disk.h"
 #include "tests/support/test_store.h"
 
