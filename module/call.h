@@ -3,9 +3,9 @@
 #define SF_MODULE_CALL_H
 
 #include "common/base/error.h"
+#include "common/command/redisbloom.h"
 #include "common/filter/work.h"
 #include "module/value.h"
-#include "proto/redisbloom.h"
 #include "proto/verbs.h"
 
 enum { SF_FEW_ARGUMENTS = 256 }; /* so many take no allocation */

@@ -1,8 +1,8 @@
 /* The commands that carry a filter or its changes: for clients, replicas and the AOF. */
+#include "common/command/dump.h"
 #include "common/filter/journal.h"
 #include "module/handlers.h"
 #include "module/type.h"
-#include "proto/dump.h"
 
 /* A filter that has missed a change would answer NO for it, so from now on the key gives errors. */
 static void spoil(struct sf_module_call *call, enum sf_status status)

@@ -3,10 +3,10 @@
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/random.h"
+#include "common/command/dump.h"
 #include "common/filter/edits.h"
 #include "common/filter/sepf/sepf.h"
 #include "module/ballast.h"
-#include "proto/dump.h"
 
 #include <pthread.h>
 

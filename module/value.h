@@ -3,8 +3,8 @@
 #ifndef SF_MODULE_VALUE_H
 #define SF_MODULE_VALUE_H
 
+#include "common/command/keywords.h"
 #include "module/host.h"
-#include "proto/forms.h"
 
 #include <sys/queue.h>
 

@@ -1,6 +1,6 @@
 /* `backup`: each request gets the next piece of a copy of the data directory. */
 #include "daemon/command/handlers.h"
-#include "daemon/command/ticket.h"
+#include "daemon/command/wait.h"
 
 static enum sf_status reply_with_piece(struct sf_call *call, enum sf_status code)
 {

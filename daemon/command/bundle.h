@@ -1,10 +1,10 @@
-/* Runs the commands that take a filter and keywords (proto/forms.h). */
+/* Runs the commands that take a filter and keywords (common/command/keywords.h). */
 #ifndef SF_COMMAND_BUNDLE_H
 #define SF_COMMAND_BUNDLE_H
 
+#include "common/command/redisbloom.h"
 #include "common/filter/journal.h"
-#include "daemon/command/call.h"
-#include "proto/redisbloom.h"
+#include "daemon/command/turn.h"
 
 /* What the earlier slices of one long request have changed (slices.h). Start with {0}. */
 struct sf_partial {

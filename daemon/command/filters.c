@@ -1,7 +1,7 @@
 /* The verbs that act on a whole filter. */
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
-#include "daemon/command/ticket.h"
+#include "daemon/command/wait.h"
 
 enum sf_status sf_run_create(struct sf_call *call)
 {

@@ -2,7 +2,7 @@
 #ifndef SF_COMMAND_REGISTRY_H
 #define SF_COMMAND_REGISTRY_H
 
-#include "daemon/command/call.h"
+#include "daemon/command/turn.h"
 
 enum {
     SF_IN_LINES = 1,

@@ -1,9 +1,9 @@
 /* The verbs that describe filters and the daemon. */
 #include "common/base/simd.h"
+#include "common/command/redisbloom.h"
 #include "common/list/label.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
-#include "proto/redisbloom.h"
 
 #include <inttypes.h>
 #include <limits.h>

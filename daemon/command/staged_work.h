@@ -3,7 +3,7 @@
 #ifndef SF_COMMAND_STAGED_WORK_H
 #define SF_COMMAND_STAGED_WORK_H
 
-#include "daemon/command/ticket.h"
+#include "daemon/command/wait.h"
 
 /* Must be the first member of a heap allocation. The caller sets `run` and `end`. */
 struct sf_staged_work {

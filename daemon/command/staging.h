@@ -2,8 +2,8 @@
 #ifndef SF_COMMAND_STAGING_H
 #define SF_COMMAND_STAGING_H
 
-#include "daemon/command/call.h"
-#include "proto/dump.h"
+#include "common/command/dump.h"
+#include "daemon/command/turn.h"
 
 /* What the session has staged under this name, or NULL. An import is not there until committed. */
 struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name);

@@ -4,7 +4,7 @@
 #include "daemon/command/redis/transaction.h"
 #include "daemon/command/slices.h"
 #include "daemon/command/staging.h"
-#include "daemon/command/ticket.h"
+#include "daemon/command/wait.h"
 #include "daemon/session/batch.h"
 #include "proto/http.h"
 #include "proto/line.h"

@@ -3,7 +3,7 @@
 #include "client/cli/target/server.h"
 #include "client/cli/target/transfer.h"
 #include "client/console.h"
-#include "proto/dump.h"
+#include "common/command/dump.h"
 
 #include <inttypes.h>
 #include <stdio.h>

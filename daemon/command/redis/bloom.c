@@ -1,11 +1,11 @@
 /* RedisBloom's commands that are more than a filter and keywords. */
+#include "common/command/dump.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
 #include "daemon/command/staging.h"
-#include "daemon/command/ticket.h"
-#include "proto/dump.h"
+#include "daemon/command/wait.h"
 
-/* For a failure whose message proto/redisbloom.h has put in the call's error. */
+/* For a failure whose message common/command/redisbloom.h has put in the call's error. */
 static enum sf_status refuse_in_its_words(struct sf_call *call)
 {
     call->verbatim = true;

@@ -1,8 +1,8 @@
 /* The commands about the connection itself, and what Redis clients ask before they start. */
 #include "common/base/clock.h"
+#include "common/command/redisbloom.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/registry.h"
-#include "proto/redisbloom.h"
 #include "proto/telnet.h"
 
 #include <inttypes.h>

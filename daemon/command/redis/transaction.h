@@ -2,7 +2,7 @@
 #ifndef SF_REDIS_TRANSACTION_H
 #define SF_REDIS_TRANSACTION_H
 
-#include "daemon/command/call.h"
+#include "daemon/command/turn.h"
 
 /* In these two, `admission` is what sf_call_admit returned for the call. */
 

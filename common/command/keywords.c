@@ -1,4 +1,4 @@
-#include "proto/forms.h"
+#include "common/command/keywords.h"
 
 #include "common/base/error.h"
 

@@ -1,5 +1,5 @@
+#include "common/command/redisbloom.h"
 #include "daemon/command/registry.h"
-#include "proto/redisbloom.h"
 
 enum sf_status sf_call_deny(struct sf_call *call, const char *redis_word, const char *message)
 {

@@ -1,4 +1,4 @@
-#include "proto/redisbloom.h"
+#include "common/command/redisbloom.h"
 
 #include "common/base/error.h"
 

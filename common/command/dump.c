@@ -1,4 +1,4 @@
-#include "proto/dump.h"
+#include "common/command/dump.h"
 
 #include "common/base/error.h"
 #include "common/base/random.h"

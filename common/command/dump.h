@@ -3,7 +3,7 @@
 #ifndef SF_PROTO_DUMP_H
 #define SF_PROTO_DUMP_H
 
-#include "proto/forms.h"
+#include "common/command/keywords.h"
 
 /* Goes before the decoder's message. */
 #define SF_DUMP_IS_BAD "ERR received bad data"

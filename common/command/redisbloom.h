@@ -4,7 +4,7 @@
 #ifndef SF_PROTO_REDISBLOOM_H
 #define SF_PROTO_REDISBLOOM_H
 
-#include "proto/forms.h"
+#include "common/command/keywords.h"
 
 /* The releases whose commands and replies are imitated, as reported to clients. */
 #define SF_REDIS_VERSION "7.0.0"

@@ -1,4 +1,4 @@
-#include "daemon/command/ticket.h"
+#include "daemon/command/wait.h"
 
 #include "common/base/alloc.h"
 #include "daemon/command/reconfigure.h"

@@ -3,7 +3,7 @@
 #ifndef SF_COMMAND_TICKET_H
 #define SF_COMMAND_TICKET_H
 
-#include "daemon/command/call.h"
+#include "daemon/command/turn.h"
 
 #include <stdatomic.h>
 
