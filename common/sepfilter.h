@@ -36,9 +36,10 @@ enum sf_status {
     SF_DENIED,
     SF_BAD_LIST,
     SF_BUSY,
-    SF_UNWRITTEN, /* a change could not be stored, and so was not made */
-    SF_UNSYNCED,  /* a change was made, but may not outlast a power cut */
-    SF_LATER      /* never sent: the request has not ended, and goes on in a later turn */
+    SF_UNWRITTEN,   /* a change could not be stored, and so was not made */
+    SF_UNSYNCED,    /* a change was made, but may not outlast a power cut */
+    SF_REDIS_ERROR, /* the message is all of an error as Redis or RedisBloom words it */
+    SF_LATER        /* never sent: the request has not ended, and goes on in a later turn */
 };
 
 /* Receives the cause of a failure, as one line of text. A pointer to it may always be NULL. */

@@ -1,7 +1,5 @@
 #include "module/acl.h"
 
-#include "module/handlers.h"
-
 #include <errno.h>
 #include <stdio.h>
 
@@ -9,29 +7,6 @@
 #define ANY_COMMAND "sf.any"
 /* For a stand-in that the server has been told to do without: it writes, and is in @keyspace. */
 #define SPARE_STAND_IN "persist"
-
-/* The categories beside @read or @write, and that of the family. The last row is for the rest. */
-static const struct kinship {
-    sf_module_handler *run;
-    const char *as_own, *as_redisbloom;
-    const char *stand_in; /* for SF.*, if just any command that writes will not do */
-} kinships[] = {
-    /* clang-format off */
-    {sf_serve_form,      " fast",                          "",      NULL},
-    {sf_serve_create,    " fast",                          "",      NULL},
-    {sf_serve_info,      " fast",                          "",      NULL},
-    {sf_serve_card,      " fast",                          " fast", NULL},
-    {sf_serve_reserve,   "",                               " fast", NULL},
-    {sf_serve_figures,   "",                               " fast", NULL},
-    {sf_serve_drop,      " slow keyspace",                 "",      "del"},
-    {sf_serve_clear,     " slow keyspace",                 "",      "del"},
-    {sf_serve_scandump,  " slow keyspace",                 "",      "del"},
-    {sf_serve_loadchunk, " slow keyspace",                 "",      "del"},
-    {sf_serve_discard,   " slow keyspace",                 "",      "del"},
-    {sf_serve_replay,    " slow keyspace admin dangerous", "",      "restore"},
-    {NULL,               " slow",                          "",      NULL},
-    /* clang-format on */
-};
 
 static const char *const family_categories[] = {[SF_FAMILY_OWN] = NULL,
                                                 [SF_FAMILY_BLOOM] = "bloom",
@@ -46,22 +21,23 @@ bool sf_acl_prepare(sf_context *context, sf_host_handler *refuse)
 
 bool sf_acl_classify(sf_context *context, struct sf_module_command *command, sf_host_command *made)
 {
-    const struct kinship *kin = kinships;
-    while (kin->run != NULL && kin->run != command->run)
-        kin++;
-    bool is_own = command->family == SF_FAMILY_OWN || command->family == SF_FAMILY_SET;
-    bool writes = command->verb->access == SF_ACCESS_WRITE;
+    const struct sf_verb *verb = command->command->verb;
+    bool is_own = !sf_family_is_redisbloom(command->command->family);
+    bool writes = verb->access == SF_ACCESS_WRITE, is_whole = (verb->traits & SF_WHOLE) != 0;
+    bool is_dangerous = (verb->traits & SF_DANGEROUS) != 0;
     if (sf_host.SetCommandACLCategories == NULL) {
         /* A stand-in would slow lookups by a fifth, to hide what an add's reply tells anyway. */
-        const char *usual = writes ? "setbit" : NULL;
-        command->stand_in = is_own && kin->stand_in != NULL ? kin->stand_in : usual;
+        if (writes)
+            command->stand_in = is_dangerous ? "restore" : is_whole ? "del" : "setbit";
         return true;
     }
 
     char categories[64];
-    int length = snprintf(categories, sizeof categories, "%s%s", writes ? "write" : "read",
-                          is_own ? kin->as_own : kin->as_redisbloom);
-    const char *family = family_categories[command->family];
+    const char *speed = (verb->traits & SF_FAST) != 0 ? " fast" : is_own ? " slow" : "";
+    int length =
+        snprintf(categories, sizeof categories, "%s%s%s%s", writes ? "write" : "read", speed,
+                 is_whole ? " keyspace" : "", is_dangerous ? " admin dangerous" : "");
+    const char *family = family_categories[command->command->family];
     if (family != NULL && (is_own || sf_host.AddACLCategory != NULL)) {
         if (!is_own)
             sf_host.AddACLCategory(context, family); /* fails but for the family's first */

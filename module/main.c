@@ -1,7 +1,6 @@
 /* sepfilter as a module of Redis or Valkey: its commands, and their registration. */
 #include "common/table/region.h"
 #include "module/acl.h"
-#include "module/handlers.h"
 #include "module/type.h"
 
 #include <stdio.h>
@@ -10,30 +9,22 @@
 enum { API_VERSION = 1, MODULE_VERSION = 10000 };
 
 /* clang-format off */
-#define VERB(name, least, most, access, summary) \
-    (&(const struct sf_verb){name, least, most, SF_ACCESS_##access, NULL, summary})
-#define OWN(name) {.verb = &sf_verbs[SF_VERB_##name], .run = sf_serve_##name},
-#define OWN_FORM(name, ...) \
-    {.verb = &sf_verbs[SF_VERB_##name], .run = sf_serve_form, .form = SF_FORM(__VA_ARGS__)},
-#define TRANSFER(name, count, access, summary) \
-    {.verb = VERB(#name, count, count, access, summary), .run = sf_serve_##name},
-#define REDIS_FORM(name, most, access, ...) \
-    {.verb = VERB(name, 2, most, access, NULL), .run = sf_serve_form, .form = SF_FORM(__VA_ARGS__)},
-#define REDIS(name, least, most, access, handler) \
-    {.verb = VERB(name, least, most, access, NULL), .run = sf_serve_##handler},
+#define TRANSFER(name, count, handler, traits, summary) \
+    {SF_OTHER_VERB(name, count, count, WRITE, 1, SF_WHOLE | (traits), summary), SF_FAMILY_OWN, .run = (handler)}
 
-/* Loading fills in the rest of each, and sorts them by name. */
-static struct sf_module_command commands[] = {
-    SF_OWN_FORMS(OWN_FORM)
-    OWN(find) OWN(explain) OWN(create) OWN(drop) OWN(clear) OWN(trim) OWN(merge) OWN(info)
-    TRANSFER(scandump,  2, WRITE, "the next iterator, and the next chunk of its .sepf file")
-    TRANSFER(loadchunk, 3, WRITE, "take a chunk of a .sepf file, which at its end replaces the filter")
-    TRANSFER(discard,   1, WRITE, "give up the load that is under way")
-    TRANSFER(replay,    2, WRITE, "apply changes as replicas and the AOF receive them")
-    SF_REDIS_FORMS(REDIS_FORM)
-    SF_REDISBLOOM_COMMANDS(REDIS)
+/* Those beside sf_shared_commands. */
+static const struct sf_command module_commands[] = {
+    TRANSFER("scandump",  2, sf_run_scandump,   SF_CHANGES_NOTHING, "the next iterator, and the next chunk of its .sepf file"),
+    TRANSFER("loadchunk", 3, sf_run_loadchunk,  0,                  "take a chunk of a .sepf file, which at its end replaces the filter"),
+    TRANSFER("discard",   1, sf_module_discard, SF_FREES,           "give up the load that is under way"),
+    TRANSFER("replay",    2, sf_module_replay,  SF_DANGEROUS,       "apply changes as replicas and the AOF receive them"),
+    {0}
 };
 /* clang-format on */
+
+/* All of them, sorted by name. */
+static struct sf_module_command commands[128];
+static size_t command_count;
 
 static int compare_with_command(const void *name, const void *command)
 {
@@ -49,11 +40,11 @@ static int compare_commands(const void *one, const void *other)
 static int handle_command(sf_context *context, sf_string **argv, int argc)
 {
     const struct sf_module_command *command =
-        bsearch(sf_host.GetCurrentCommandName(context), commands, SF_COUNT(commands),
-                sizeof *commands, compare_with_command);
+        bsearch(sf_host.GetCurrentCommandName(context), commands, command_count, sizeof *commands,
+                compare_with_command);
     if (command == NULL)
         return sf_host.ReplyWithError(context, "ERR sepfilter has no command of this name");
-    if (!sf_acl_permits(context, command, argv[1])) {
+    if (!sf_acl_permits(context, command, argv[argc > 1])) {
         struct sf_error error;
         sf_error_set(&error,
                      "NOPERM this user may not run '%s', and so has no permissions to run '%s'",
@@ -64,28 +55,24 @@ static int handle_command(sf_context *context, sf_string **argv, int argc)
     return SF_HOST_OK;
 }
 
-/* Only sepfilter's own verbs have a summary. The server has sets itself, so those of the set
- * commands get SF. before their names too. */
-static void name_command(struct sf_module_command *command)
+/* The server has sets itself, so the set commands get SF. before their names too. */
+static void name_commands(const struct sf_command *command)
 {
-    const struct sf_verb *verb = command->verb;
-    command->family = verb->summary != NULL ? SF_FAMILY_OWN : sf_family_of(verb->name);
-    /* A dump needs the right to write only because it tells the seed. */
-    command->changes = verb->access == SF_ACCESS_WRITE && command->run != sf_serve_scandump;
-    snprintf(command->name, sizeof command->name, "%s%s",
-             strchr(verb->name, '.') != NULL ? "" : "sf.", verb->name);
+    for (; command->verb != NULL; command++) {
+        SF_ASSERT(command_count < SF_COUNT(commands));
+        struct sf_module_command *named = &commands[command_count++];
+        named->command = command;
+        snprintf(named->name, sizeof named->name, "%s%s",
+                 sf_family_is_redisbloom(command->family) ? "" : "sf.", command->verb->name);
+    }
 }
 
 /* Under maxmemory, the server refuses a command that has deny-oom. */
-static const char *flags_for(const struct sf_module_command *command)
+static const char *flags_for(const struct sf_command *command)
 {
-    if (!command->changes)
+    if (!sf_command_changes(command))
         return "readonly";
-    bool frees = command->form != NULL
-                     ? sf_action_takes_away(command->form->action)
-                     : command->run == sf_serve_drop || command->run == sf_serve_clear ||
-                           command->run == sf_serve_trim || command->run == sf_serve_discard;
-    return frees ? "write" : "write deny-oom";
+    return (command->verb->traits & SF_FREES) != 0 ? "write" : "write deny-oom";
 }
 
 /* Without key specifications, an ACL would need the right to write a key in order to read it. */
@@ -93,10 +80,11 @@ static bool describe_command(sf_context *context, struct sf_module_command *comm
 {
     static const struct sf_info_version version = {.version = 1,
                                                    .key_spec_bytes = sizeof(struct sf_key_spec)};
-    const struct sf_verb *verb = command->verb;
+    const struct sf_verb *verb = command->command->verb;
     bool writes = verb->access == SF_ACCESS_WRITE;
     struct sf_key_spec keys[3] = {0};
-    for (int i = 0; i < (command->run == sf_serve_merge ? 2 : 1); i++)
+    SF_ASSERT(verb->filters < SF_COUNT(keys));
+    for (int i = 0; i < (int)verb->filters; i++)
         keys[i] = (struct sf_key_spec){
             .flags = SF_KEY_ACCESS |
                      (writes && i == 0 ? SF_KEY_READ_WRITE | SF_KEY_UPDATE : SF_KEY_READ_ONLY),
@@ -113,27 +101,32 @@ static bool describe_command(sf_context *context, struct sf_module_command *comm
            sf_acl_classify(context, command, made);
 }
 
-/* `left_out` has a bit for each family. BF.ADD and CF.ADD come first in theirs: if another module
- * has that name, it has the family. */
+/* `left_out` has a bit for each family. If another module has the first name of one of
+ * RedisBloom's, it has the family. */
 static bool register_commands(sf_context *context, unsigned left_out)
 {
-    for (size_t i = 0; i < SF_COUNT(commands); i++)
-        name_command(&commands[i]);
-    qsort(commands, SF_COUNT(commands), sizeof *commands, compare_commands);
+    command_count = 0;
+    name_commands(sf_shared_commands);
+    name_commands(module_commands);
+    qsort(commands, command_count, sizeof *commands, compare_commands);
 
-    for (struct sf_module_command *at = commands; at < commands + SF_COUNT(commands); at++) {
-        if ((left_out >> at->family & 1) != 0)
+    unsigned begun = 0;
+    for (struct sf_module_command *at = commands; at < commands + command_count; at++) {
+        unsigned family = 1U << at->command->family;
+        if ((left_out & family) != 0)
             continue;
-        int last_key = at->run == sf_serve_merge ? 2 : 1;
-        bool is_made = sf_host.CreateCommand(context, at->name, handle_command, flags_for(at), 1,
-                                             last_key, 1) == SF_HOST_OK;
-        if (!is_made && strcmp(at->name + 1, "f.add") == 0 && at->family != SF_FAMILY_OWN) {
+        int keys = (int)at->command->verb->filters;
+        bool is_made =
+            sf_host.CreateCommand(context, at->name, handle_command, flags_for(at->command),
+                                  keys > 0, keys, keys > 0) == SF_HOST_OK;
+        if (!is_made && (begun & family) == 0 && sf_family_is_redisbloom(at->command->family)) {
             sf_host.Log(context, "notice", "another module has %.2s.*, and keeps them", at->name);
-            left_out |= 1U << at->family;
+            left_out |= family;
         } else if (!is_made || !describe_command(context, at)) {
             sf_host.Log(context, "warning", "cannot register the command %s", at->name);
             return false;
         }
+        begun |= family;
     }
     return true;
 }

@@ -1,141 +1,177 @@
-/* The commands that carry a filter or its changes: for clients, replicas and the AOF. */
+/* What carries a filter or its changes: from clients, and to and from replicas and the AOF. */
 #include "common/command/dump.h"
 #include "common/filter/journal.h"
-#include "module/handlers.h"
+#include "module/call.h"
 #include "module/type.h"
 
+/* Gives the call's key a value, if it has none. False for lack of memory. */
+static bool provide_value(struct sf_module_call *own)
+{
+    if (own->value == NULL && (own->value = sf_value_new()) != NULL)
+        sf_host.ModuleTypeSetValue(own->key, sf_value_type, own->value);
+    return own->value != NULL;
+}
+
+static void replicate_chunk(const struct sf_module_call *own, const char *iterator,
+                            struct sf_span chunk)
+{
+    sf_host.Replicate(own->context, SF_LOADCHUNK, "scb", own->strings[0], iterator, chunk.ptr,
+                      chunk.len);
+}
+
+static void replicate_own_chunk(void *context, struct sf_span chunk)
+{
+    const struct sf_module_call *own = context;
+    replicate_chunk(own, sf_secret_iterator(own->value->filter), chunk);
+}
+
+/* A replica that made the filter itself would have another seed, or after a trim other widths. */
+enum sf_status sf_module_put(struct sf_module_call *own, struct sf_filter *filter)
+{
+    if (!provide_value(own)) {
+        sf_filter_free(filter);
+        return SF_NO_MEMORY;
+    }
+    sf_value_install(own->value, filter);
+    sf_filter_chunks(filter, replicate_own_chunk, own);
+    own->changed = true;
+    return SF_OK;
+}
+
 /* A filter that has missed a change would answer NO for it, so from now on the key gives errors. */
-static void spoil(struct sf_module_call *call, enum sf_status status)
+static void spoil(struct sf_module_call *own, enum sf_status status)
 {
-    if (status == SF_NO_MEMORY || !sf_module_provide_value(call))
+    if (status == SF_NO_MEMORY || !provide_value(own))
         sf_host_abort();
-    sf_host.Log(call->context, "warning", "the filter %s is lost on this server: %s",
-                sf_quote(call->request.args[0]).text, call->error->message);
-    sf_value_install(call->value, NULL);
-    call->changed = true;
+    sf_host.Log(own->context, "warning", "the filter %s is lost on this server: %s",
+                sf_quote(own->call.request.args[0]).text, own->call.error->message);
+    sf_value_install(own->value, NULL);
+    own->changed = true;
 }
 
-enum sf_status sf_serve_scandump(struct sf_module_call *call)
-{
-    struct sf_filter *filter;
-    enum sf_status code = sf_module_require(call, &filter);
-    if (code != SF_OK)
-        return code;
-    return sf_redisbloom_status(call, sf_dump_scan(&call->reply, call->command->family, filter,
-                                                   call->request.args[1], call->error));
-}
+/* ---- Filters, in chunks ---- */
 
-/* Ends a load, and deletes a key that had nothing else. */
-static void discard_load(struct sf_module_call *call)
+/* Ends an import, and deletes a key that had nothing else. */
+static void discard_import(struct sf_module_call *own)
 {
-    bool deletes = call->value->filter == NULL && !sf_module_is_replayed(call);
-    sf_value_end_load(call->value);
+    bool deletes = own->value->filter == NULL && !sf_module_is_replayed(own);
+    sf_value_end_import(own->value);
     if (deletes)
-        sf_host.UnlinkKey(call->key);
-    sf_host.Replicate(call->context, deletes ? SF_DROP : SF_DISCARD, "s", call->strings[0]);
-    call->changed = true;
+        sf_host.UnlinkKey(own->key);
+    sf_host.Replicate(own->context, deletes ? SF_DROP : SF_DISCARD, "s", own->strings[0]);
+    own->changed = true;
 }
 
-enum sf_status sf_serve_discard(struct sf_module_call *call)
+enum sf_status sf_module_discard(struct sf_call *call)
 {
-    if (call->value != NULL)
-        discard_load(call);
-    return sf_module_ok(call, SF_OK);
+    struct sf_module_call *own = sf_module_call_of(call);
+    if (own->value != NULL)
+        discard_import(own);
+    return sf_call_ok(call, SF_OK);
 }
 
-static enum sf_status take_chunk(struct sf_module_call *call, struct sf_span bytes)
+static enum sf_status refuse_chunk(struct sf_module_call *own, enum sf_status status)
 {
-    enum sf_status status = sf_module_provide_value(call)
-                                ? sf_value_load(call->value, bytes, call->error)
-                                : sf_explain(call->error, SF_NO_MEMORY);
-    if (status == SF_OK) {
-        /* Anyone may have a file that a client imports, so its seed must key no other filter. */
-        bool has_secret = sf_module_is_replayed(call) &&
-                          sf_span_is(call->request.args[1], SF_ITERATOR_WITH_SECRET);
-        const struct sf_filter *whole = call->value->intake == NULL ? call->value->filter : NULL;
-        if (whole != NULL &&
-            (has_secret || sf_options_secret(sf_filter_options(whole)) != SF_SECRET_KEYED))
-            sf_secret_offer(whole);
-        sf_module_replicate_chunk(call, has_secret ? SF_ITERATOR_WITH_SECRET : SF_ITERATOR, bytes);
-        call->changed = true;
-    } else if (sf_module_is_replayed(call)) {
-        spoil(call, status);
-    } else if (call->value != NULL) {
-        discard_load(call);
-    }
+    if (sf_module_is_replayed(own))
+        spoil(own, status);
+    else if (own->value != NULL)
+        discard_import(own);
+    if (status == SF_NO_MEMORY)
+        return status;
+    sf_error_prefix(own->call.error, SF_DUMP_IS_BAD);
+    return SF_REDIS_ERROR;
+}
+
+static enum sf_status take_chunk(struct sf_module_call *own, struct sf_span bytes)
+{
+    struct sf_call *call = &own->call;
+    enum sf_status status =
+        provide_value(own) ? sf_value_import(own->value, bytes, call->error) : SF_NO_MEMORY;
+    if (status != SF_OK)
+        return refuse_chunk(own, status);
+
+    /* Anyone may have a file that a client imports, so its seed must key no other filter. */
+    bool has_secret =
+        sf_module_is_replayed(own) && sf_span_is(call->request.args[1], SF_ITERATOR_WITH_SECRET);
+    const struct sf_filter *whole = own->value->import == NULL ? own->value->filter : NULL;
+    if (whole != NULL &&
+        (has_secret || sf_options_secret(sf_filter_options(whole)) != SF_SECRET_KEYED))
+        sf_secret_offer(whole);
+    replicate_chunk(own, has_secret ? SF_ITERATOR_WITH_SECRET : SF_ITERATOR, bytes);
+    own->changed = true;
     /* A client must be able to tell that its last chunk has not gone into another's load. */
-    if (status == SF_OK && call->value->intake != NULL && call->command->family == SF_FAMILY_OWN) {
-        sf_reply_status(&call->reply, SF_DUMP_WANTS_MORE);
-        return SF_OK;
-    }
-    if (status == SF_OK || status == SF_NO_MEMORY)
-        return sf_module_ok(call, status);
-    sf_error_prefix(call->error, SF_DUMP_IS_BAD);
-    return sf_redisbloom_status(call, SF_INVALID);
+    bool wants_more = own->value->import != NULL && call->command->family == SF_FAMILY_OWN;
+    sf_reply_status(&call->reply, wants_more ? SF_DUMP_WANTS_MORE : "OK");
+    return SF_OK;
 }
 
-enum sf_status sf_serve_loadchunk(struct sf_module_call *call)
+enum sf_status sf_module_load_chunk(struct sf_call *call)
 {
-    const struct sf_span *args = call->request.args;
-    const struct sf_value *value = call->value;
-    enum sf_family family = call->command->family;
-    bool is_loading = value != NULL && value->intake != NULL;
+    struct sf_module_call *own = sf_module_call_of(call);
+    const struct sf_value *value = own->value;
+    if (value == NULL && sf_host.KeyType(own->key) != SF_KEY_IS_EMPTY)
+        return SF_REFUSE(call, REDIS_ERROR, SF_REDIS_WRONG_TYPE);
+    bool is_loading = value != NULL && value->import != NULL;
+    bool exists = value != NULL && value->filter != NULL;
     enum sf_chunk chunk;
-    if (call->has_other_type)
-        return SF_DECLINE_VERBATIM(call, SF_REDIS_WRONG_TYPE);
-    if (sf_dump_admit(family, args[1], args[2], is_loading, &chunk, call->error) != SF_OK) {
-        if (sf_module_is_replayed(call))
-            spoil(call, SF_INVALID);
-        return sf_redisbloom_status(call, SF_INVALID);
+    if (sf_chunk_admit(call, is_loading, exists, &chunk) != SF_OK) {
+        if (sf_module_is_replayed(own))
+            spoil(own, SF_INVALID);
+        return SF_REDIS_ERROR;
     }
-    if (chunk == SF_CHUNK_FIRST && family != SF_FAMILY_OWN && value != NULL &&
-        value->filter != NULL)
-        return SF_DECLINE_VERBATIM(call, SF_REDISBLOOM_EXISTS);
     if (chunk != SF_CHUNK_END)
-        return take_chunk(call, args[2]);
-    if (!is_loading && value != NULL && value->filter != NULL)
-        return sf_module_ok(call, SF_OK);
+        return take_chunk(own, call->request.args[2]);
+    if (!is_loading && exists)
+        return sf_call_ok(call, SF_OK);
     if (is_loading)
-        discard_load(call);
-    return SF_DECLINE_VERBATIM(call, SF_DUMP_IS_CUT_SHORT);
+        discard_import(own);
+    return SF_REFUSE(call, REDIS_ERROR, SF_DUMP_IS_CUT_SHORT);
+}
+
+/* ---- Changes ---- */
+
+static enum sf_status apply_changes(struct sf_call *call, struct sf_filter *filter)
+{
+    enum sf_status status = sf_journal_replay(filter, call->request.args[1], NULL);
+    if (status == SF_OK || status == SF_NO_MEMORY)
+        return status;
+    return SF_REFUSE(call, INVALID, "the changes are malformed");
 }
 
 /* Malformed changes are found only on the way, so a client's are first tried on an empty filter. */
-static enum sf_status rehearse_changes(const struct sf_filter *filter, struct sf_span changes)
+static enum sf_status rehearse_changes(struct sf_call *call, const struct sf_filter *filter)
 {
     struct sf_filter *empty;
     enum sf_status status = sf_filter_create_like(&empty, filter);
     if (status == SF_OK)
-        status = sf_journal_replay(empty, changes, NULL);
+        status = apply_changes(call, empty);
     sf_filter_free(empty);
     return status;
 }
 
-enum sf_status sf_serve_replay(struct sf_module_call *call)
+enum sf_status sf_module_replay(struct sf_call *call)
 {
     enum { BYTES_A_STEP = 4 };
+    struct sf_module_call *own = sf_module_call_of(call);
     struct sf_span changes = call->request.args[1];
-    if (!sf_work_add(&call->work, changes.len / BYTES_A_STEP))
-        return sf_module_status(call, SF_OVERFLOW);
-    struct sf_filter *filter;
-    enum sf_status code = sf_module_require(call, &filter);
-    if (code == SF_NO_SUCH_FILTER && sf_module_is_replayed(call))
-        spoil(call, SF_INVALID);
-    if (code != SF_OK)
-        return code;
-    enum sf_status status = sf_module_is_replayed(call) ? SF_OK : rehearse_changes(filter, changes);
-    bool was_applied = status == SF_OK;
-    if (was_applied)
-        status = sf_journal_replay(filter, changes, NULL);
+    if (!sf_work_add(call->work, changes.len / BYTES_A_STEP))
+        return SF_OVERFLOW;
+    struct sf_binding binding;
+    enum sf_status status =
+        sf_call_require(call, call->request.args[0], SF_VIEW_KEYWORDS, &binding);
+    if (status == SF_NO_SUCH_FILTER && sf_module_is_replayed(own))
+        spoil(own, status);
+    if (status == SF_OK && !sf_module_is_replayed(own))
+        status = rehearse_changes(call, binding.filter);
+    if (status != SF_OK)
+        return status;
+    status = apply_changes(call, binding.filter);
     if (status != SF_OK) {
-        code = status == SF_NO_MEMORY ? sf_module_status(call, status)
-                                      : SF_DECLINE(call, INVALID, "the changes are malformed");
-        if (was_applied)
-            spoil(call, status);
-        return code;
+        spoil(own, status);
+        return status;
     }
-    sf_value_touch(call->value);
-    sf_host.Replicate(call->context, SF_REPLAY, "ss", call->strings[0], call->strings[1]);
-    call->changed = changes.len > 0;
-    return sf_module_ok(call, SF_OK);
+    sf_value_touch(own->value);
+    sf_host.Replicate(own->context, SF_REPLAY, "ss", own->strings[0], own->strings[1]);
+    own->changed = changes.len > 0;
+    return sf_call_ok(call, SF_OK);
 }

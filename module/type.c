@@ -14,9 +14,9 @@ sf_type *sf_value_type;
 
 /* ---- RDB files, full syncs, DUMP, RESTORE and MIGRATE ---- */
 
-static void save_piece(void *io, struct sf_span piece)
+static void save_chunk(void *io, struct sf_span chunk)
 {
-    sf_host.SaveStringBuffer(io, piece.ptr, piece.len);
+    sf_host.SaveStringBuffer(io, chunk.ptr, chunk.len);
 }
 
 static void save_value(sf_io *io, void *value)
@@ -26,27 +26,27 @@ static void save_value(sf_io *io, void *value)
                              : sf_secret_is_of(filter) ? HAS_FILTER | HAS_SECRET
                                                        : HAS_FILTER);
     if (filter != NULL) {
-        sf_filter_pieces(filter, save_piece, io);
-        save_piece(io, sf_span_of(""));
+        sf_filter_chunks(filter, save_chunk, io);
+        save_chunk(io, sf_span_of(""));
     }
-    sf_intake_pieces(value, save_piece, io);
-    save_piece(io, sf_span_of(""));
+    sf_import_chunks(value, save_chunk, io);
+    save_chunk(io, sf_span_of(""));
 }
 
 struct rdb_source {
     sf_io *io;
-    char *piece;
+    char *chunk;
 };
 
-static enum sf_status read_saved_piece(void *context, struct sf_span *bytes, struct sf_error *error)
+static enum sf_status read_saved_chunk(void *context, struct sf_span *bytes, struct sf_error *error)
 {
     struct rdb_source *source = context;
     size_t length = 0;
-    sf_host.Free(source->piece);
-    source->piece = sf_host.LoadStringBuffer(source->io, &length);
+    sf_host.Free(source->chunk);
+    source->chunk = sf_host.LoadStringBuffer(source->io, &length);
     if (sf_host.IsIOError(source->io))
         return SF_FAIL(error, SF_CORRUPT, "the value is cut short or malformed");
-    *bytes = (struct sf_span){source->piece, length};
+    *bytes = (struct sf_span){source->chunk, length};
     return SF_OK;
 }
 
@@ -60,15 +60,15 @@ static enum sf_status read_saved_value(struct sf_value *value, struct rdb_source
     enum sf_status status = SF_OK;
     if ((flags & HAS_FILTER) != 0) {
         struct sf_filter *filter;
-        status = sf_sepf_read(&filter, read_saved_piece, source, NULL, SF_SEPF_WHOLE, error);
+        status = sf_sepf_read(&filter, read_saved_chunk, source, NULL, SF_SEPF_WHOLE, error);
         sf_value_install(value, filter);
         if (status == SF_OK && (flags & HAS_SECRET) != 0)
             sf_secret_offer(filter);
     }
     struct sf_span bytes;
-    while (status == SF_OK && (status = read_saved_piece(source, &bytes, error)) == SF_OK &&
+    while (status == SF_OK && (status = read_saved_chunk(source, &bytes, error)) == SF_OK &&
            bytes.len > 0)
-        status = sf_value_load(value, bytes, error);
+        status = sf_value_import(value, bytes, error);
     return status;
 }
 
@@ -79,7 +79,7 @@ static void *load_value(sf_io *io, int encoding)
     struct sf_value *value = sf_value_new();
     enum sf_status status = value != NULL ? read_saved_value(value, &source, encoding, &error)
                                           : sf_explain(&error, SF_NO_MEMORY);
-    sf_host.Free(source.piece);
+    sf_host.Free(source.chunk);
     sf_ballast_adjust();
     if (status == SF_OK)
         return value;
@@ -97,11 +97,11 @@ struct aof_entry {
     const char *iterator;
 };
 
-static void emit_piece(void *context, struct sf_span piece)
+static void emit_chunk(void *context, struct sf_span chunk)
 {
     const struct aof_entry *entry = context;
-    sf_host.EmitAOF(entry->io, SF_LOADCHUNK, "scb", entry->key, entry->iterator, piece.ptr,
-                    piece.len);
+    sf_host.EmitAOF(entry->io, SF_LOADCHUNK, "scb", entry->key, entry->iterator, chunk.ptr,
+                    chunk.len);
 }
 
 static void rewrite_value(sf_io *io, sf_string *key, void *value)
@@ -111,19 +111,19 @@ static void rewrite_value(sf_io *io, sf_string *key, void *value)
                               own->filter != NULL ? sf_secret_iterator(own->filter) : SF_ITERATOR};
     /* A key that has lost its filter must go on giving errors, and a load with no end does so. */
     if (own->filter != NULL)
-        sf_filter_pieces(own->filter, emit_piece, &entry);
+        sf_filter_chunks(own->filter, emit_chunk, &entry);
     else
-        emit_piece(&entry, sf_span_of(SF_SEPF_MAGIC));
+        emit_chunk(&entry, sf_span_of(SF_SEPF_MAGIC));
     entry.iterator = SF_ITERATOR;
-    sf_intake_pieces(own, emit_piece, &entry);
+    sf_import_chunks(own, emit_chunk, &entry);
 }
 
 /* ---- COPY and freeing ---- */
 
-static void copy_piece(void *context, struct sf_span piece)
+static void copy_chunk(void *context, struct sf_span chunk)
 {
     struct sf_value **copy = context;
-    if (*copy != NULL && sf_value_load(*copy, piece, NULL) != SF_OK) {
+    if (*copy != NULL && sf_value_import(*copy, chunk, NULL) != SF_OK) {
         sf_value_free(*copy);
         *copy = NULL;
     }
@@ -135,8 +135,8 @@ static void *copy_value(sf_string *from, sf_string *to, const void *value)
     const struct sf_value *original = value;
     struct sf_value *copy = sf_value_new();
     if (original->filter != NULL)
-        sf_filter_pieces(original->filter, copy_piece, &copy);
-    sf_intake_pieces(original, copy_piece, &copy);
+        sf_filter_chunks(original->filter, copy_chunk, &copy);
+    sf_import_chunks(original, copy_chunk, &copy);
     sf_ballast_adjust();
     return copy;
 }

@@ -12,6 +12,12 @@
 
 extern sf_type *sf_value_type;
 
+/* NULL if the key is missing, or has another type. */
+static inline struct sf_value *sf_value_at(sf_key *key)
+{
+    return sf_host.ModuleTypeGetType(key) == sf_value_type ? sf_host.ModuleTypeGetValue(key) : NULL;
+}
+
 bool sf_value_type_create(sf_context *context);
 
 #endif

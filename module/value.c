@@ -106,96 +106,96 @@ void sf_upkeep_schedule(sf_context *context)
     sf_host.CreateTimer(context, IDLE_PAUSE_MS, tidy_values, NULL);
 }
 
-/* ---- Loads ---- */
+/* ---- Imports ---- */
 
-struct kept_piece {
-    struct kept_piece *next;
+struct kept_chunk {
+    struct kept_chunk *next;
     size_t length;
     char bytes[];
 };
 
 /* A decoder cannot be saved or sent to a new replica, so the file's bytes are kept beside it. */
-struct sf_intake {
+struct sf_import {
     struct sf_sepf_decoder *decoder;
-    struct kept_piece *first, **end;
+    struct kept_chunk *first, **end;
     size_t bytes;
 };
 
-void sf_value_end_load(struct sf_value *value)
+void sf_value_end_import(struct sf_value *value)
 {
-    struct sf_intake *intake = value->intake;
-    if (intake == NULL)
+    struct sf_import *import = value->import;
+    if (import == NULL)
         return;
-    for (struct kept_piece *piece = intake->first, *next; piece != NULL; piece = next) {
-        next = piece->next;
-        sf_host.Free(piece);
+    for (struct kept_chunk *chunk = import->first, *next; chunk != NULL; chunk = next) {
+        next = chunk->next;
+        sf_host.Free(chunk);
     }
-    sf_sepf_decoder_free(intake->decoder);
-    sf_host.Free(intake);
-    value->intake = NULL;
+    sf_sepf_decoder_free(import->decoder);
+    sf_host.Free(import);
+    value->import = NULL;
 }
 
-static enum sf_status begin_intake(struct sf_value *value)
+static enum sf_status begin_import(struct sf_value *value)
 {
-    sf_value_end_load(value);
-    struct sf_intake *intake = value->intake = sf_host.TryAlloc(sizeof *intake);
-    if (intake == NULL)
+    sf_value_end_import(value);
+    struct sf_import *import = value->import = sf_host.TryAlloc(sizeof *import);
+    if (import == NULL)
         return SF_NO_MEMORY;
-    *intake = (struct sf_intake){.end = &intake->first};
-    return sf_sepf_decoder_new(&intake->decoder, NULL);
+    *import = (struct sf_import){.end = &import->first};
+    return sf_sepf_decoder_new(&import->decoder, NULL);
 }
 
-static enum sf_status keep_piece(struct sf_intake *intake, struct sf_span bytes)
+static enum sf_status keep_chunk(struct sf_import *import, struct sf_span bytes)
 {
     if (bytes.len == 0)
         return SF_OK;
-    struct kept_piece *piece = sf_host.TryAlloc(sizeof *piece + bytes.len);
-    if (piece == NULL)
+    struct kept_chunk *chunk = sf_host.TryAlloc(sizeof *chunk + bytes.len);
+    if (chunk == NULL)
         return SF_NO_MEMORY;
-    *piece = (struct kept_piece){.length = bytes.len};
-    memcpy(piece->bytes, bytes.ptr, bytes.len);
-    *intake->end = piece;
-    intake->end = &piece->next;
-    intake->bytes += bytes.len;
+    *chunk = (struct kept_chunk){.length = bytes.len};
+    memcpy(chunk->bytes, bytes.ptr, bytes.len);
+    *import->end = chunk;
+    import->end = &chunk->next;
+    import->bytes += bytes.len;
     return SF_OK;
 }
 
-enum sf_status sf_value_load(struct sf_value *value, struct sf_span bytes, struct sf_error *error)
+enum sf_status sf_value_import(struct sf_value *value, struct sf_span bytes, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     struct sf_filter *filter = NULL;
-    if (value->intake == NULL || sf_chunk_is_first(bytes))
-        status = sf_explain(error, begin_intake(value));
+    if (value->import == NULL || sf_chunk_is_first(bytes))
+        status = sf_explain(error, begin_import(value));
     if (status == SF_OK)
-        status = sf_sepf_decode(value->intake->decoder, bytes, error);
+        status = sf_sepf_decode(value->import->decoder, bytes, error);
     if (status == SF_OK)
-        status = sf_sepf_has_ended(value->intake->decoder)
-                     ? sf_sepf_finish(value->intake->decoder, &filter, error)
-                     : sf_explain(error, keep_piece(value->intake, bytes));
+        status = sf_sepf_has_ended(value->import->decoder)
+                     ? sf_sepf_finish(value->import->decoder, &filter, error)
+                     : sf_explain(error, keep_chunk(value->import, bytes));
     if (status != SF_OK)
-        sf_value_end_load(value);
+        sf_value_end_import(value);
     else if (filter != NULL)
         sf_value_install(value, filter);
     return status;
 }
 
-void sf_intake_pieces(const struct sf_value *value, sf_piece_sink *sink, void *context)
+void sf_import_chunks(const struct sf_value *value, sf_chunk_sink *sink, void *context)
 {
-    const struct kept_piece *piece = value->intake != NULL ? value->intake->first : NULL;
-    for (; piece != NULL; piece = piece->next)
-        sink(context, (struct sf_span){piece->bytes, piece->length});
+    const struct kept_chunk *chunk = value->import != NULL ? value->import->first : NULL;
+    for (; chunk != NULL; chunk = chunk->next)
+        sink(context, (struct sf_span){chunk->bytes, chunk->length});
 }
 
-void sf_filter_pieces(const struct sf_filter *filter, sf_piece_sink *sink, void *context)
+void sf_filter_chunks(const struct sf_filter *filter, sf_chunk_sink *sink, void *context)
 {
-    struct sf_buffer piece = {0};
-    for (struct sf_sepf_encoder encoder = {0}; !encoder.done; piece.len = 0) {
-        if (sf_sepf_encode(&encoder, filter, &piece) != SF_OK)
+    struct sf_buffer chunk = {0};
+    for (struct sf_sepf_encoder encoder = {0}; !encoder.done; chunk.len = 0) {
+        if (sf_sepf_encode(&encoder, filter, &chunk) != SF_OK)
             sf_host_abort();
-        if (piece.len > 0)
-            sink(context, sf_buffer_span(&piece));
+        if (chunk.len > 0)
+            sink(context, sf_buffer_span(&chunk));
     }
-    sf_buffer_free(&piece);
+    sf_buffer_free(&chunk);
 }
 
 /* ---- Values ---- */
@@ -210,7 +210,7 @@ struct sf_value *sf_value_new(void)
 
 void sf_value_install(struct sf_value *value, struct sf_filter *filter)
 {
-    sf_value_end_load(value);
+    sf_value_end_import(value);
     sf_filter_free(value->filter);
     value->filter = filter;
     if (filter == NULL)
@@ -233,7 +233,7 @@ size_t sf_value_size(const void *value)
 {
     const struct sf_value *own = value;
     size_t bytes = sizeof *own + (own->filter != NULL ? sf_filter_bytes(own->filter) : 0);
-    if (own->intake != NULL)
-        bytes += own->intake->bytes + sf_sepf_bytes(own->intake->decoder);
+    if (own->import != NULL)
+        bytes += own->import->bytes + sf_sepf_bytes(own->import->decoder);
     return bytes;
 }

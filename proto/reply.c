@@ -39,32 +39,34 @@ static void put_header(const struct sf_reply *reply, char sigil, uint64_t number
         reply->out->len += (size_t)(write_header(room, reply->style, sigil, number) - room);
 }
 
-static void put_message(const struct sf_reply *reply, const char *message)
+static void put_message(struct sf_buffer *out, const char *message)
 {
-    struct sf_buffer *out = reply->out;
     size_t start = out->len;
     sf_buffer_text(out, message);
     for (size_t i = start; i < out->len; i++)
         if ((unsigned char)out->data[i] < ' ')
             out->data[i] = ' ';
-    end_line(reply);
 }
 
-void sf_reply_error(const struct sf_reply *reply, enum sf_status code, const char *message)
+void sf_reply_error(const struct sf_reply *reply, enum sf_status status, const char *message)
 {
-    bool hopeless = code == SF_INVALID || code == SF_OVERFLOW || code == SF_TOO_LONG;
+    bool hopeless = status == SF_INVALID || status == SF_OVERFLOW || status == SF_TOO_LONG;
+    if (message[0] == '\0')
+        message = sf_status_text(status);
     if (reply->style == SF_STYLE_SOCKETMAP) {
         sf_socketmap_reply(reply->out, hopeless ? "PERM" : "TEMP", message);
         return;
     }
-    if (reply->style == SF_STYLE_HTTP) {
+    if (reply->style == SF_STYLE_HTTP)
         sf_http_head(reply->out, hopeless ? "400 Bad Request" : "503 Service Unavailable", NULL,
                      strlen(message) + 2);
-    } else {
+    else if (status == SF_REDIS_ERROR)
+        sf_buffer_text(reply->out, "-");
+    else
         sf_buffer_printf(reply->out, "%sERR %s ", sf_style_is_resp(reply->style) ? "-" : "",
-                         sf_status_code(code));
-    }
-    put_message(reply, message);
+                         sf_status_code(status));
+    put_message(reply->out, message);
+    end_line(reply);
 }
 
 void sf_reply_status(const struct sf_reply *reply, const char *word)
@@ -141,12 +143,6 @@ void sf_reply_reopen(const struct sf_reply *reply)
     out->data[out->len - 1] = ' ';
 }
 
-void sf_reply_verbatim_error(const struct sf_reply *reply, const char *message)
-{
-    sf_buffer_text(reply->out, "-");
-    put_message(reply, message);
-}
-
 void sf_reply_nil(const struct sf_reply *reply)
 {
     sf_buffer_text(reply->out, reply->style == SF_STYLE_RESP3 ? "_\r\n" : "$-1\r\n");
@@ -160,12 +156,48 @@ void sf_reply_map(const struct sf_reply *reply, size_t count)
         put_header(reply, '*', 2 * count);
 }
 
-void sf_reply_wrap(const struct sf_reply *reply, void (*begin)(const struct sf_reply *, size_t),
-                   size_t start, size_t count)
+/* ---- Fields ---- */
+
+static void put_as_text(void *context, const char *name, const char *value)
 {
-    struct sf_buffer *out = reply->out;
-    size_t end = out->len;
-    begin(reply, count);
+    const struct sf_fields *fields = context;
+    struct sf_buffer *out = fields->reply->out;
+    sf_buffer_text(out, fields->before);
+    sf_buffer_text(out, name);
+    sf_buffer_text(out, fields->between);
+    put_message(out, value);
+    sf_buffer_text(out, fields->after);
+}
+
+static void put_in_map(void *context, const char *name, const char *value)
+{
+    struct sf_fields *fields = context;
+    sf_reply_text(fields->reply, name);
+    sf_reply_text(fields->reply, value);
+    fields->count++;
+}
+
+void sf_fields_open(struct sf_fields *fields, const struct sf_reply *reply)
+{
+    *fields = (struct sf_fields){
+        .report = {sf_style_is_resp(reply->style) ? put_in_map : put_as_text, fields},
+        .reply = reply,
+        .before = "",
+        .between = " ",
+        .after = reply->style == SF_STYLE_LF ? "\n" : "\r\n",
+        .start = reply->out->len};
+}
+
+void sf_fields_close(const struct sf_fields *fields)
+{
+    if (!sf_style_is_resp(fields->reply->style)) {
+        sf_reply_end(fields->reply);
+        return;
+    }
+    /* The count is known only now, so the map's header is written last and moved to the front. */
+    struct sf_buffer *out = fields->reply->out;
+    size_t start = fields->start, end = out->len;
+    sf_reply_map(fields->reply, fields->count);
     if (out->failed)
         return;
     char header[HEADER_MAX];

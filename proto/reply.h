@@ -4,6 +4,7 @@
 
 #include "common/base/buffer.h"
 #include "common/base/error.h"
+#include "common/filter/report.h"
 #include "proto/request.h"
 
 struct sf_reply {
@@ -11,8 +12,9 @@ struct sf_reply {
     enum sf_style style;
 };
 
-/* In any style. Control characters in the message become spaces. */
-void sf_reply_error(const struct sf_reply *reply, enum sf_status code, const char *message);
+/* In any style. Control characters in the message become spaces, and an empty message stands for
+ * the status's own text. */
+void sf_reply_error(const struct sf_reply *reply, enum sf_status status, const char *message);
 
 /* ---- Lines and RESP ---- */
 
@@ -48,15 +50,22 @@ void sf_reply_answers(const struct sf_reply *reply, const struct sf_vocabulary *
 /* Turns the last line end back into a space, so that more answers can join that line. */
 void sf_reply_reopen(const struct sf_reply *reply);
 
+/* `field value` pairs on their way into a reply: a line for each, or in RESP a map. Open it, give
+ * `report` the pairs, and close it. */
+struct sf_fields {
+    struct sf_report report;
+    const struct sf_reply *reply;
+    const char *before, *between, *after; /* how text frames each pair; a caller may change them */
+    size_t start, count;
+};
+
+void sf_fields_open(struct sf_fields *fields, const struct sf_reply *reply);
+void sf_fields_close(const struct sf_fields *fields);
+
 /* ---- RESP alone ---- */
 
-/* An error that has its own first word, such as WRONGTYPE. */
-void sf_reply_verbatim_error(const struct sf_reply *reply, const char *message);
 void sf_reply_nil(const struct sf_reply *reply);
 /* Starts a map of `count` pairs, which is a flat array in RESP2. */
 void sf_reply_map(const struct sf_reply *reply, size_t count);
-/* Puts a map's or an array's start before the `count` elements written from offset `start` on. */
-void sf_reply_wrap(const struct sf_reply *reply, void (*begin)(const struct sf_reply *, size_t),
-                   size_t start, size_t count);
 
 #endif

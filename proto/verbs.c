@@ -2,8 +2,8 @@
 
 #include "common/base/error.h"
 
-#define ROW(name, least, most, access, arguments, summary) \
-    {#name, least, most, SF_ACCESS_##access, arguments, summary},
+#define ROW(name, least, most, access, filters, served, traits, arguments, summary) \
+    {#name, least, most, SF_ACCESS_##access, filters, traits, arguments, summary},
 const struct sf_verb sf_verbs[] = {SF_VERBS(ROW)};
 
 const struct sf_verb *sf_verb_find(struct sf_span name)
@@ -12,28 +12,6 @@ const struct sf_verb *sf_verb_find(struct sf_span name)
         if (sf_span_is(name, verb->name))
             return verb;
     return NULL;
-}
-
-enum sf_status sf_request_options(const struct sf_request *request,
-                                  struct sf_filter_options *options, struct sf_error *error)
-{
-    enum sf_status status = SF_OK;
-    *options = (struct sf_filter_options){0};
-    for (size_t i = 1; i < request->count && status == SF_OK; i++)
-        status = sf_options_parse_word(options, request->args[i], error);
-    return status;
-}
-
-enum sf_status sf_request_rate(const struct sf_request *request, double *rate,
-                               struct sf_error *error)
-{
-    struct sf_filter_options options;
-    enum sf_status status = sf_request_options(request, &options, error);
-    *rate = options.error;
-    if (status == SF_OK && !sf_options_given(&options, SF_OPTION_ERROR))
-        return SF_FAIL(error, SF_INVALID, "trim takes error=E, not %s",
-                       sf_quote(request->args[1]).text);
-    return status;
 }
 
 enum sf_status sf_create_again(struct sf_span name, const struct sf_filter *filter,

@@ -1,4 +1,4 @@
-/* sepfilter's own verbs, declared once for the parsers, the daemon, `help` and the client. */
+/* sepfilter's own verbs, declared once for the daemon, the module and the client. */
 #ifndef SF_PROTO_VERBS_H
 #define SF_PROTO_VERBS_H
 
@@ -16,45 +16,61 @@ enum sf_access { SF_ACCESS_NONE, SF_ACCESS_READ, SF_ACCESS_WRITE };
 /* For `most`. SF_ANY: no limit. SF_REST: `least` arguments, the last being the rest of the line. */
 enum { SF_ANY = -1, SF_REST = -2 };
 
+/* What a server must know of a command, beside the right that it needs. */
+enum sf_trait {
+    SF_FAST = 1,            /* its time does not grow with the filter */
+    SF_FREES = 2,           /* it may run when memory is at its limit */
+    SF_WHOLE = 4,           /* it discards, replaces or hands out a whole filter */
+    SF_CHANGES_NOTHING = 8, /* though it needs the right to write */
+    SF_DANGEROUS = 16,
+    SF_NOT_QUEUED = 32 /* it runs at once, even after MULTI */
+};
+
+/* `filters` is how many of the first arguments name filters. `served` says by what:
+ *
+ *   SHARED  the handler sf_run_NAME in common/command/, in the daemon and the module
+ *   FORM    the form sf_form_NAME in common/command/keywords.c, in both
+ *   TEXT    such a handler, and a form for the short texts that the daemon batches
+ *   DAEMON  the handler sf_run_NAME in daemon/command/ */
 /* clang-format off */
-/*    name     least, most  access arguments                     summary */
+/*    name      least, most access filters served  traits               arguments                    summary */
 #define SF_VERBS(X) \
-    X(lookup,  2, SF_REST, READ,  "FILTER KEYWORD",            "is it in the filter? YES or NO") \
-    X(add,     2, SF_REST, WRITE, "FILTER KEYWORD",            "ADDED or EXISTS; creates a missing filter") \
-    X(remove,  2, SF_REST, WRITE, "FILTER KEYWORD",            "REMOVED or ABSENT") \
-    X(count,   2, SF_REST, READ,  "FILTER KEYWORD",            "how many adds of it a counted filter holds") \
-    X(mlookup, 2, SF_ANY,  READ,  "FILTER KEYWORD...",         "lookup, with a word for each keyword") \
-    X(madd,    2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "add, with a word for each keyword") \
-    X(maddx,   2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "madd, but the filter must exist") \
-    X(mremove, 2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "remove, with a word for each keyword") \
-    X(allow,   2, SF_REST, WRITE, "FILTER KEYWORD",            "make an exception, which wins over every entry") \
-    X(unallow, 2, SF_REST, WRITE, "FILTER KEYWORD",            "take an exception away") \
-    X(mallow,  2, SF_ANY,  WRITE, "FILTER KEYWORD...",         "allow, with a word for each keyword") \
-    X(munallow, 2, SF_ANY, WRITE, "FILTER KEYWORD...",         "unallow, with a word for each keyword") \
-    X(explain, 2, SF_REST, READ,  "FILTER KEYWORD",            "the entries and exceptions that match it") \
-    X(find,    2, SF_REST, READ,  "FILTER TEXT",               "the keywords in it: found START LENGTH KEYWORD") \
-    X(which,   1, SF_REST, READ,  "KEYWORD",                   "the filters that hold it") \
-    X(create,  1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "make an empty filter") \
-    X(drop,    1, 1,       WRITE, "FILTER",                    "delete a filter") \
-    X(clear,   1, 1,       WRITE, "FILTER",                    "empty a filter") \
-    X(rename,  2, 2,       WRITE, "FROM TO",                   "rename a filter, replacing TO") \
-    X(merge,   2, 2,       WRITE, "TARGET SOURCE",             "make TARGET the union of the two") \
-    X(trim,    2, 2,       WRITE, "FILTER error=E",            "shorten the fingerprints to what today's size needs") \
-    X(stage,   1, SF_ANY,  WRITE, "FILTER [OPTION=VALUE ...]", "start a replacement that only this connection sees") \
-    X(commit,  1, 2,       WRITE, "FILTER [new]",              "swap in what was staged or imported") \
-    X(export,  1, 1,       WRITE, "FILTER",                    "the next piece of its .sepf file (RESP only)") \
-    X(import,  2, 2,       WRITE, "FILTER PIECE",              "stage the next piece of a .sepf file (RESP only)") \
-    X(reload,  0, 2,       WRITE, "[FILTER [force]]",          "read the lists again; with no FILTER, the configuration too") \
-    X(revert,  1, 1,       WRITE, "FILTER",                    "reload, discarding adds and removes made at run time") \
-    X(save,    0, 0,       WRITE, "",                          "write snapshots and cut the log") \
-    X(backup,  0, 0,       WRITE, "",                          "the next piece of a copy of the data directory (RESP only)") \
-    X(list,    0, 0,       READ,  "",                          "every filter, with its size") \
-    X(info,    1, 1,       READ,  "FILTER",                    "a filter's size, options and counts") \
-    X(stats,   0, 0,       READ,  "",                          "the daemon's state") \
-    X(auth,    1, SF_REST, NONE,  "TOKEN",                     "gain the rights of a token") \
-    X(ping,    0, 0,       NONE,  "",                          "PONG") \
-    X(help,    0, 0,       NONE,  "",                          "this text") \
-    X(quit,    0, 0,       NONE,  "",                          "close the connection")
+    X(lookup,   2, SF_REST, READ,  1,     FORM,   SF_FAST,             "FILTER KEYWORD",            "is it in the filter? YES or NO") \
+    X(add,      2, SF_REST, WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD",            "ADDED or EXISTS; creates a missing filter") \
+    X(remove,   2, SF_REST, WRITE, 1,     FORM,   SF_FAST | SF_FREES,  "FILTER KEYWORD",            "REMOVED or ABSENT") \
+    X(count,    2, SF_REST, READ,  1,     FORM,   SF_FAST,             "FILTER KEYWORD",            "how many adds of it a counted filter holds") \
+    X(mlookup,  2, SF_ANY,  READ,  1,     FORM,   SF_FAST,             "FILTER KEYWORD...",         "lookup, with a word for each keyword") \
+    X(madd,     2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD...",         "add, with a word for each keyword") \
+    X(maddx,    2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD...",         "madd, but the filter must exist") \
+    X(mremove,  2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST | SF_FREES,  "FILTER KEYWORD...",         "remove, with a word for each keyword") \
+    X(allow,    2, SF_REST, WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD",            "make an exception, which wins over every entry") \
+    X(unallow,  2, SF_REST, WRITE, 1,     FORM,   SF_FAST | SF_FREES,  "FILTER KEYWORD",            "take an exception away") \
+    X(mallow,   2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD...",         "allow, with a word for each keyword") \
+    X(munallow, 2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST | SF_FREES,  "FILTER KEYWORD...",         "unallow, with a word for each keyword") \
+    X(explain,  2, SF_REST, READ,  1,     SHARED, 0,                   "FILTER KEYWORD",            "the entries and exceptions that match it") \
+    X(find,     2, SF_REST, READ,  1,     TEXT,   0,                   "FILTER TEXT",               "the keywords in it: found START LENGTH KEYWORD") \
+    X(which,    1, SF_REST, READ,  0,     DAEMON, 0,                   "KEYWORD",                   "the filters that hold it") \
+    X(create,   1, SF_ANY,  WRITE, 1,     SHARED, SF_FAST,             "FILTER [OPTION=VALUE ...]", "make an empty filter") \
+    X(drop,     1, 1,       WRITE, 1,     SHARED, SF_WHOLE | SF_FREES, "FILTER",                    "delete a filter") \
+    X(clear,    1, 1,       WRITE, 1,     SHARED, SF_WHOLE | SF_FREES, "FILTER",                    "empty a filter") \
+    X(rename,   2, 2,       WRITE, 2,     DAEMON, 0,                   "FROM TO",                   "rename a filter, replacing TO") \
+    X(merge,    2, 2,       WRITE, 2,     SHARED, 0,                   "TARGET SOURCE",             "make TARGET the union of the two") \
+    X(trim,     2, 2,       WRITE, 1,     SHARED, SF_FREES,            "FILTER error=E",            "shorten the fingerprints to what today's size needs") \
+    X(stage,    1, SF_ANY,  WRITE, 1,     DAEMON, 0,                   "FILTER [OPTION=VALUE ...]", "start a replacement that only this connection sees") \
+    X(commit,   1, 2,       WRITE, 1,     DAEMON, 0,                   "FILTER [new]",              "swap in what was staged or imported") \
+    X(export,   1, 1,       WRITE, 1,     DAEMON, 0,                   "FILTER",                    "the next piece of its .sepf file (RESP only)") \
+    X(import,   2, 2,       WRITE, 1,     DAEMON, 0,                   "FILTER PIECE",              "stage the next piece of a .sepf file (RESP only)") \
+    X(reload,   0, 2,       WRITE, 1,     DAEMON, 0,                   "[FILTER [force]]",          "read the lists again; with no FILTER, the configuration too") \
+    X(revert,   1, 1,       WRITE, 1,     DAEMON, 0,                   "FILTER",                    "reload, discarding adds and removes made at run time") \
+    X(save,     0, 0,       WRITE, 0,     DAEMON, 0,                   "",                          "write snapshots and cut the log") \
+    X(backup,   0, 0,       WRITE, 0,     DAEMON, 0,                   "",                          "the next piece of a copy of the data directory (RESP only)") \
+    X(list,     0, 0,       READ,  0,     DAEMON, 0,                   "",                          "every filter, with its size") \
+    X(info,     1, 1,       READ,  1,     SHARED, SF_FAST,             "FILTER",                    "a filter's size, options and counts") \
+    X(stats,    0, 0,       READ,  0,     DAEMON, 0,                   "",                          "the daemon's state") \
+    X(auth,     1, SF_REST, NONE,  0,     DAEMON, 0,                   "TOKEN",                     "gain the rights of a token") \
+    X(ping,     0, 0,       NONE,  0,     DAEMON, 0,                   "",                          "PONG") \
+    X(help,     0, 0,       NONE,  0,     DAEMON, 0,                   "",                          "this text") \
+    X(quit,     0, 0,       NONE,  0,     DAEMON, SF_NOT_QUEUED,       "",                          "close the connection")
 
 enum sf_verb_id {
 #define SF_VERB_ID(name, ...) SF_VERB_##name,
@@ -69,8 +85,9 @@ struct sf_verb {
     int least;
     int most;
     enum sf_access access;
-    const char *arguments;
-    const char *summary;
+    unsigned filters;
+    unsigned traits;
+    const char *arguments, *summary; /* NULL in Redis's commands */
 };
 
 extern const struct sf_verb sf_verbs[SF_VERB_COUNT];
@@ -84,11 +101,6 @@ static inline bool sf_verb_takes(const struct sf_verb *verb, size_t arguments)
 /* Ignores case. NULL if there is no such verb. */
 const struct sf_verb *sf_verb_find(struct sf_span name);
 
-/* The arguments after the first, as OPTION=VALUE; and for `trim`, the one that gives its rate. */
-enum sf_status sf_request_options(const struct sf_request *request,
-                                  struct sf_filter_options *options, struct sf_error *error);
-enum sf_status sf_request_rate(const struct sf_request *request, double *rate,
-                               struct sf_error *error);
 /* `create` of a filter that exists: SF_EXISTS, unless it has these options. */
 enum sf_status sf_create_again(struct sf_span name, const struct sf_filter *filter,
                                const struct sf_filter_options *options, struct sf_error *error);

@@ -26,6 +26,7 @@ static const struct {
     [SF_BUSY]            = {"busy",               "the server is busy"},
     [SF_UNWRITTEN]       = {"storage unwritten:", "the change could not be stored"},
     [SF_UNSYNCED]        = {"storage unsynced:",  "the change may not outlast a power cut"},
+    [SF_REDIS_ERROR]     = {"",                   "the server refused the request"},
     [SF_LATER]           = {"",                   "the request has not ended"}};
 /* clang-format on */
 

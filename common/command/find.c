@@ -1,130 +1,173 @@
-#include "daemon/command/find.h"
-
+/* The verbs that tell which entries match: `explain` for a keyword, and `find` in a text. */
 #include "common/base/alloc.h"
+#include "common/command/commands.h"
 #include "common/filter/find/search.h"
-#include "daemon/command/handlers.h"
-#include "daemon/command/staging.h"
 
-enum { BYTES_A_LOOKUP = 8, STEP_BYTES = 4 << 10 };
+enum { BYTES_A_LOOKUP = 8, COST_BATCH = 16, STEPS_A_MATCH = 6, SHORT_STEP_BYTES = 4 << 10 };
 
-/* The filter may be replaced between turns, by one of another match. */
-struct sf_long_search {
-    enum sf_match match;
-    struct sf_search search;
-};
-
-/* Adds a match to those that the session's progress has gathered. */
-static void gather_match(struct sf_progress *progress, enum sf_style style, struct sf_found found)
+static void end_with_entry(const struct sf_reply *reply, struct sf_span entry)
 {
-    progress->count++;
-    sf_reply_found(&(struct sf_reply){&progress->text, style}, &found);
-}
-
-/* ---- Short texts: they are searched as the lines of one ---- */
-
-struct joined_texts {
-    const struct sf_bundle *bundle;
-    struct sf_progress matches; /* of the request that is next to be answered */
-    size_t answered, hits;
-    size_t start; /* of that request's text */
-};
-
-static void answer_next(struct joined_texts *texts)
-{
-    const struct sf_reply *reply = &texts->bundle->reply;
-    struct sf_progress *matches = &texts->matches;
-    sf_reply_array(reply, matches->count);
-    sf_buffer_add(reply->out, matches->text.data, matches->text.len);
-    sf_reply_end(reply);
-    texts->hits += matches->count > 0;
-    matches->count = matches->text.len = 0;
-    texts->start += texts->bundle->keywords[texts->answered++].len + 1;
-}
-
-static bool deal_match(void *context, const struct sf_found *found)
-{
-    struct joined_texts *texts = context;
-    while (found->start > texts->start + texts->bundle->keywords[texts->answered].len)
-        answer_next(texts);
-    struct sf_found own = *found;
-    own.start -= texts->start;
-    gather_match(&texts->matches, texts->bundle->reply.style, own);
-    return true;
-}
-
-enum sf_status sf_find_in_bundle(struct sf_call *call, const struct sf_bundle *bundle)
-{
-    struct sf_entry *entry;
-    enum sf_status code = sf_staging_or_stored(call, bundle->name, &entry);
-    if (code != SF_OK)
-        return code;
-    /* In the input, at least a byte of framing follows each text. */
-    char joined[2 * SF_BATCHED_TEXT_BYTES + 1], *end = joined;
-    for (size_t i = 0; i < bundle->count; i++) {
-        end = mempcpy(end, bundle->keywords[i].ptr, bundle->keywords[i].len);
-        *end++ = '\n';
+    if (sf_style_is_resp(reply->style)) {
+        sf_reply_string(reply, entry);
+        return;
     }
-    call->budget -= SF_COST_BATCH + (end - joined) / BYTES_A_LOOKUP;
+    sf_buffer_printable(reply->out, entry);
+    sf_reply_text(reply, "");
+}
 
-    size_t replied = bundle->reply.out->len;
-    struct joined_texts texts = {.bundle = bundle};
-    enum sf_status status =
-        sf_filter_find(entry->filter, joined, (size_t)(end - joined), deal_match, &texts);
-    while (texts.answered < bundle->count)
-        answer_next(&texts);
-    if (status != SF_OK || texts.matches.text.failed) {
-        bundle->reply.out->len = replied;
-        code = sf_call_status(call, SF_NO_MEMORY);
+/* ---- explain ---- */
+
+static void reply_explained(void *call, bool is_exception, struct sf_span entry)
+{
+    struct sf_reply reply = sf_call_element(call);
+    const char *word = is_exception ? "allowed" : "entry";
+    if (sf_style_is_resp(reply.style)) {
+        sf_reply_array(&reply, 2);
+        sf_reply_text(&reply, word);
     } else {
-        entry->counts.lookups += bundle->count;
-        entry->counts.hits += texts.hits;
+        sf_buffer_printf(reply.out, "%s ", word);
     }
-    sf_buffer_free(&texts.matches.text);
-    return code;
+    end_with_entry(&reply, entry);
 }
 
-/* ---- A long text ---- */
+enum sf_status sf_run_explain(struct sf_call *call)
+{
+    const struct sf_span *args = call->request.args;
+    if (sf_keywords_check(&args[1], 1, call->error) != SF_OK)
+        return SF_TOO_LONG;
+    struct sf_binding binding;
+    enum sf_status status = sf_call_require(call, args[0], SF_VIEW_KEYWORDS, &binding);
+    if (status != SF_OK)
+        return status;
+    return sf_call_reply_elements(
+        call, sf_filter_explain(binding.filter, args[1], reply_explained, call));
+}
 
-static bool note_found(void *context, const struct sf_found *found)
+/* ---- find, in one text of any length ---- */
+
+static bool reply_found(void *context, const struct sf_found *found)
 {
     struct sf_call *call = context;
-    gather_match(&call->session->progress, call->reply.style, *found);
-    return !call->session->progress.text.failed;
+    struct sf_reply reply = sf_call_element(call);
+    if (sf_style_is_resp(reply.style)) {
+        sf_reply_array(&reply, 3);
+        sf_reply_number(&reply, found->start);
+        sf_reply_number(&reply, found->length);
+    } else {
+        sf_buffer_printf(reply.out, "found %zu %zu ", found->start, found->length);
+    }
+    end_with_entry(&reply, (struct sf_span){found->keyword, found->keyword_length});
+    return sf_work_add(call->work, STEPS_A_MATCH) && !reply.out->failed;
 }
 
 /* The search so far, or a new one. NULL for lack of memory. */
-static struct sf_search *resume_search(struct sf_progress *progress, enum sf_match match)
+static struct sf_search *resume_search(struct sf_call *call, enum sf_match match)
 {
-    struct sf_long_search *kept = (void *)progress->state.data;
-    if (kept == NULL || kept->match != match) {
-        if ((kept = (void *)sf_buffer_room(&progress->state, sizeof *kept)) == NULL)
-            return NULL;
-        kept->match = match;
-        sf_search_start(&kept->search);
-        progress->count = progress->text.len = 0;
-    }
+    struct sf_continuation *continuation = call->continuation;
+    struct {
+        enum sf_match match;
+        struct sf_search search;
+    } *kept = continuation->state;
+    /* Between turns, the filter may be replaced by one of another match. */
+    if (kept != NULL && kept->match == match)
+        return &kept->search;
+    if ((kept = sf_call_keep(call, sizeof *kept, sf_run_find, free)) == NULL)
+        return NULL;
+    kept->match = match;
+    sf_search_start(&kept->search);
+    kept->search.work = call->work;
+    continuation->count = continuation->text.len = 0;
     return &kept->search;
 }
 
 enum sf_status sf_run_find(struct sf_call *call)
 {
-    struct sf_progress *progress = &call->session->progress;
-    struct sf_span name = call->request.args[0], text = call->request.args[1];
-    struct sf_entry *entry;
-    enum sf_status code = sf_staging_or_stored(call, name, &entry);
-    if (code != SF_OK)
-        return code;
-    struct sf_search *search = resume_search(progress, sf_filter_options(entry->filter)->match);
-    enum sf_status status = search != NULL ? SF_OK : SF_NO_MEMORY;
-    while (status == SF_OK && !search->done) {
-        if (sf_call_is_late(call))
+    struct sf_span text = call->request.args[1];
+    if (text.len > SF_REQUEST_MAX)
+        return SF_REFUSE(call, TOO_LONG, "a text is at most %d bytes", SF_REQUEST_MAX);
+    struct sf_binding binding;
+    enum sf_status status =
+        sf_call_require(call, call->request.args[0], SF_VIEW_KEYWORDS, &binding);
+    if (status != SF_OK)
+        return status;
+    struct sf_search *search = resume_search(call, sf_filter_options(binding.filter)->match);
+    if (search == NULL)
+        return SF_NO_MEMORY;
+
+    bool takes_turns = call->keyspace->is_late != NULL;
+    while (!search->done) {
+        status = sf_search_step(search, binding.filter, text,
+                                takes_turns ? SHORT_STEP_BYTES : SF_SEARCH_STEP, reply_found, call);
+        if (status != SF_OK)
+            return status;
+        if (!search->done && takes_turns && call->keyspace->is_late(call))
             return sf_call_yield(call);
-        status = sf_search_step(search, entry->filter, text, STEP_BYTES, note_found, call);
-        sf_call_clock(call, call->command, name);
     }
-    if (status != SF_OK || progress->text.failed)
-        return sf_call_status(call, SF_NO_MEMORY);
-    entry->counts.lookups++;
-    entry->counts.hits += progress->count > 0;
-    return sf_call_reply_walked(call, SF_OK);
+    binding.usage->lookups++;
+    binding.usage->hits += call->continuation->count > 0;
+    return sf_call_reply_elements(call, SF_OK);
 }
+
+/* ---- find, in a batch of short texts: they are searched as the lines of one ---- */
+
+struct joined_texts {
+    const struct sf_batch *batch;
+    struct sf_call call; /* of the request that is next to be answered */
+    size_t start;        /* of that request's text */
+    size_t answered, hits;
+};
+
+static void answer_next(struct joined_texts *texts)
+{
+    struct sf_continuation *matches = texts->call.continuation;
+    sf_call_reply_elements(&texts->call, SF_OK);
+    texts->hits += matches->count > 0;
+    matches->count = matches->text.len = 0;
+    texts->start += texts->batch->keywords[texts->answered++].len + 1;
+}
+
+static bool deal_match(void *context, const struct sf_found *found)
+{
+    struct joined_texts *texts = context;
+    while (found->start > texts->start + texts->batch->keywords[texts->answered].len)
+        answer_next(texts);
+    struct sf_found own = *found;
+    own.start -= texts->start;
+    return reply_found(&texts->call, &own);
+}
+
+static enum sf_status find_in_batch(struct sf_call *call, const struct sf_batch *batch)
+{
+    struct sf_binding binding;
+    enum sf_status status = call->keyspace->find(call, batch->name, SF_VIEW_KEYWORDS, &binding);
+    if (status != SF_OK)
+        return status;
+    if (binding.filter == NULL)
+        return sf_call_missing(call, batch->name);
+    /* In the input, at least a byte of framing follows each text. */
+    char joined[2 * SF_BATCHED_TEXT_BYTES + 1], *end = joined;
+    for (size_t i = 0; i < batch->count; i++) {
+        SF_ASSERT(batch->keywords[i].len < (size_t)(joined + sizeof joined - end));
+        end = mempcpy(end, batch->keywords[i].ptr, batch->keywords[i].len);
+        *end++ = '\n';
+    }
+    call->budget -= COST_BATCH + (end - joined) / BYTES_A_LOOKUP;
+
+    size_t replied = batch->reply.out->len;
+    struct sf_continuation matches = {0};
+    struct joined_texts texts = {batch, {.reply = batch->reply, .continuation = &matches}, 0, 0, 0};
+    status = sf_filter_find(binding.filter, joined, (size_t)(end - joined), deal_match, &texts);
+    while (texts.answered < batch->count)
+        answer_next(&texts);
+    if (status != SF_OK || matches.text.failed) {
+        batch->reply.out->len = replied;
+        status = SF_NO_MEMORY;
+    } else {
+        binding.usage->lookups += batch->count;
+        binding.usage->hits += texts.hits;
+    }
+    sf_continuation_free(&matches);
+    return status;
+}
+
+const struct sf_form sf_form_find = {SF_LOOKUP, SF_MATCHES_IN_TEXT, .run = find_in_batch};

@@ -1,126 +1,64 @@
-/* The commands that take a filter and keywords, for any server that has them. They differ only in
- * their form. */
-#ifndef SF_PROTO_FORMS_H
-#define SF_PROTO_FORMS_H
+/* The commands that take a filter and keywords. They differ only in their form, so one handler
+ * serves them all. */
+#ifndef SF_COMMAND_KEYWORDS_H
+#define SF_COMMAND_KEYWORDS_H
 
-#include "common/filter/filter.h"
-#include "common/filter/report.h"
-#include "proto/reply.h"
+#include "common/command/call.h"
 
-/* sepfilter's verbs, BF.*, CF.* or Redis's sets: they differ on missing and counted filters. */
-enum sf_family { SF_FAMILY_OWN, SF_FAMILY_BLOOM, SF_FAMILY_CUCKOO, SF_FAMILY_SET };
-
-/* Of a reply. */
-enum sf_shape {
-    SF_SHAPE_ONE,    /* an answer */
-    SF_SHAPE_MANY,   /* an array of answers */
-    SF_SHAPE_NUMBER, /* the sum of the results */
-    SF_SHAPE_ACTION, /* what Postfix is to do */
-    SF_SHAPE_MATCHES /* those in a text */
-};
-
+/* What a command does with its keywords, and how it answers. */
 struct sf_form {
-    enum sf_family family;
     enum sf_action action;
-    enum sf_shape shape;
-    const struct sf_vocabulary *answers; /* NULL for a number or an action */
-    bool needs_filter;                   /* even to add */
+    enum { SF_ONE_ANSWER, SF_MANY_ANSWERS, SF_SUM_OF_RESULTS, SF_MATCHES_IN_TEXT } reply;
+    const struct sf_vocabulary *answers;
+    bool needs_filter; /* even to add */
+    /* Answers all the requests of a batch, or fails and writes nothing. */
+    enum sf_status (*run)(struct sf_call *call, const struct sf_batch *batch);
 };
 
-#define SF_FORM(family, action, shape, ...)                                     \
-    (&(const struct sf_form){SF_FAMILY_##family, SF_##action, SF_SHAPE_##shape, \
-                             .answers = __VA_ARGS__})
-
-extern const struct sf_vocabulary sf_answers_yes_no, sf_answers_yes_no_invalid, sf_answers_added,
-    sf_answers_removed;
-/* Redis's. In RESP3, `member` and `integer` are numbers and the others booleans. `found` and
- * `member` take an invalid keyword for absent, and `stored` is true of every valid one. */
-extern const struct sf_vocabulary sf_answers_found, sf_answers_member, sf_answers_boolean,
-    sf_answers_integer, sf_answers_stored;
-
-/* clang-format off */
-/*    verb      family action       shape   answers */
-#define SF_OWN_FORMS(X) \
-    X(lookup,   OWN,   LOOKUP,       ONE,    &sf_answers_yes_no) \
-    X(add,      OWN,   ADD,          ONE,    &sf_answers_added) \
-    X(remove,   OWN,   REMOVE,       ONE,    &sf_answers_removed) \
-    X(count,    OWN,   LOOKUP_COUNT, NUMBER, NULL) \
-    X(mlookup,  OWN,   LOOKUP,       MANY,   &sf_answers_yes_no_invalid) \
-    X(madd,     OWN,   ADD,          MANY,   &sf_answers_added) \
-    X(maddx,    OWN,   ADD,          MANY,   &sf_answers_added, .needs_filter = true) \
-    X(mremove,  OWN,   REMOVE,       MANY,   &sf_answers_removed) \
-    X(allow,    OWN,   ALLOW,        ONE,    &sf_answers_added) \
-    X(unallow,  OWN,   UNALLOW,      ONE,    &sf_answers_removed) \
-    X(mallow,   OWN,   ALLOW,        MANY,   &sf_answers_added) \
-    X(munallow, OWN,   UNALLOW,      MANY,   &sf_answers_removed)
-
-/*    name          most    access family  action         shape   answers */
-#define SF_REDIS_FORMS(X) \
-    X("bf.add",     2,      WRITE, BLOOM,  ADD,           ONE,    &sf_answers_boolean) \
-    X("bf.madd",    SF_ANY, WRITE, BLOOM,  ADD,           MANY,   &sf_answers_boolean) \
-    X("bf.exists",  2,      READ,  BLOOM,  LOOKUP,        ONE,    &sf_answers_found) \
-    X("bf.mexists", SF_ANY, READ,  BLOOM,  LOOKUP,        MANY,   &sf_answers_found) \
-    X("cf.add",     2,      WRITE, CUCKOO, ADD,           ONE,    &sf_answers_stored) \
-    X("cf.addnx",   2,      WRITE, CUCKOO, ADD_IF_ABSENT, ONE,    &sf_answers_boolean) \
-    X("cf.exists",  2,      READ,  CUCKOO, LOOKUP,        ONE,    &sf_answers_found) \
-    X("cf.mexists", SF_ANY, READ,  CUCKOO, LOOKUP,        MANY,   &sf_answers_found) \
-    X("cf.del",     2,      WRITE, CUCKOO, REMOVE,        ONE,    &sf_answers_found) \
-    X("cf.count",   2,      READ,  CUCKOO, LOOKUP_COUNT,  NUMBER, NULL) \
-    X("sadd",       SF_ANY, WRITE, SET,    ADD_IF_ABSENT, NUMBER, NULL) \
-    X("srem",       SF_ANY, WRITE, SET,    REMOVE,        NUMBER, NULL) \
-    X("sismember",  2,      READ,  SET,    LOOKUP,        ONE,    &sf_answers_member) \
-    X("smismember", SF_ANY, READ,  SET,    LOOKUP,        MANY,   &sf_answers_member)
-/* clang-format on */
-
-/* Counts of keywords, since the server started. */
-struct sf_usage {
-    uint64_t lookups, hits, adds, removes;
+/* The keywords of one request, or of consecutive ones with the same command and filter: the table
+ * overlaps their cache misses, and the log takes them in one record. The call may have moved on to
+ * the next request, so a batch has its own command and reply. */
+struct sf_batch {
+    const struct sf_command *command;
+    const struct sf_form *form;
+    struct sf_reply reply;
+    struct sf_span name;
+    const struct sf_filter_options *options; /* to create the filter with; NULL: the family's */
+    const struct sf_span *keywords;
+    uint64_t *results; /* room for one for each keyword */
+    size_t count;
+    const size_t *sizes; /* how many keywords each request has */
+    size_t requests;
 };
 
-void sf_usage_note(struct sf_usage *usage, enum sf_action action, const uint64_t *results,
-                   size_t n);
-/* The fields of `info`: the filter's, and then its usage. */
-void sf_usage_report(const struct sf_usage *usage, const struct sf_filter *filter,
-                     const struct sf_report *report);
+/* In a batch of `find`, the most bytes of a text, and between the starts of the first and last. */
+enum { SF_BATCHED_TEXT_BYTES = 4 << 10 };
 
-/* False, with a message, if one is over SF_KEYWORD_MAX bytes. */
-bool sf_keywords_fit(const struct sf_span *keywords, size_t n, struct sf_error *error);
+/* Serves the call's arguments from `first` on as the keywords of a form, and replies. */
+enum sf_status sf_call_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
+                                const struct sf_filter_options *options);
+/* An error if one is over SF_KEYWORD_MAX bytes. */
+enum sf_status sf_keywords_check(const struct sf_span *keywords, size_t n, struct sf_error *error);
 
-/* Does it create a filter that is missing? */
-static inline bool sf_form_creates(const struct sf_form *form)
+/* The options of a filter that an add creates because it is missing. */
+struct sf_filter_options sf_family_options(enum sf_family family);
+
+static inline struct sf_filter_options sf_batch_options(const struct sf_batch *batch)
 {
-    return sf_action_adds(form->action) && !form->needs_filter;
+    return batch->options != NULL ? *batch->options : sf_family_options(batch->command->family);
 }
 
-/* Does an invalid keyword fail the request? Only an array can report it in its own place. */
-static inline bool sf_form_is_strict(const struct sf_form *form)
-{
-    return form->shape != SF_SHAPE_MANY &&
-           (form->family == SF_FAMILY_OWN ? !sf_action_reads(form->action)
-                                          : sf_action_adds(form->action));
-}
+/* ---- The steps of a usual form's `run`, for a server that serves a request in slices ---- */
 
-/* False, with a message, if a result is SF_RESULT_INVALID. `alone`: these are all the keywords of
- * their request. */
-bool sf_results_are_valid(const struct sf_filter *filter, const struct sf_span *keywords,
-                          const uint64_t *results, size_t n, bool alone, struct sf_error *error);
+/* Looks up or changes the keywords, and fills in the results. The binding has no filter where Redis
+ * takes a missing key for an empty one. */
+enum sf_status sf_batch_apply(struct sf_call *call, const struct sf_batch *batch,
+                              struct sf_binding *binding);
+/* An error if one of n keywords from `first` on was invalid, and that fails its request. `alone`:
+ * they are all the keywords of that request. */
+enum sf_status sf_batch_check_results(const struct sf_batch *batch, const struct sf_filter *filter,
+                                      size_t first, size_t n, bool alone, struct sf_error *error);
 /* SF_RESULT_INVALID counts as 0. */
 uint64_t sf_results_sum(const uint64_t *results, size_t n);
-
-/* The reply to one request, whose shape is answers or a number. */
-static inline void sf_form_reply(const struct sf_form *form, const struct sf_reply *reply,
-                                 const uint64_t *results, size_t n)
-{
-    if (form->shape == SF_SHAPE_MANY)
-        sf_reply_array(reply, n);
-    if (form->answers != NULL)
-        sf_reply_answers(reply, form->answers, results, n);
-    else
-        sf_reply_number(reply, sf_results_sum(results, n));
-}
-
-/* One element of the reply to `find`, and of that to `explain`. */
-void sf_reply_found(const struct sf_reply *reply, const struct sf_found *found);
-void sf_reply_explained(const struct sf_reply *reply, bool is_exception, struct sf_span entry);
 
 #endif

@@ -1,6 +1,6 @@
-#include "common/command/redisbloom.h"
-
-#include "common/base/error.h"
+/* RedisBloom's commands that are more than a filter and keywords: its rules for their arguments,
+ * its replies, and its error texts. */
+#include "common/command/commands.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -29,7 +29,6 @@ static uint64_t pack_tuning(struct tuning tuning)
            (uint64_t)SF_MIN(tuning.expansion, UINT32_MAX) << 32;
 }
 
-/* With no remark, a filter's file is one that older releases can read. */
 static void give_tuning(struct sf_filter_options *options, struct tuning tuning)
 {
     bool usual = pack_tuning(tuning) == pack_tuning(usual_tuning(options->counted));
@@ -44,14 +43,31 @@ static struct tuning tuning_of(const struct sf_filter_options *options)
     return (struct tuning){(uint8_t)remark, (uint16_t)(remark >> 8), (uint32_t)(remark >> 32)};
 }
 
-struct sf_filter_options sf_family_options(enum sf_family family)
+static struct sf_filter_options usual_options(bool cuckoo)
 {
-    bool cuckoo = family == SF_FAMILY_CUCKOO;
-    if (!cuckoo && family != SF_FAMILY_BLOOM)
-        return (struct sf_filter_options){0};
     return (struct sf_filter_options){.given = 1U << SF_OPTION_ERROR | 1U << SF_OPTION_COUNTED,
                                       .error = cuckoo ? CUCKOO_ERROR : BLOOM_ERROR,
                                       .counted = cuckoo};
+}
+
+/* Programs written for RedisBloom count on a Bloom filter that outgrows its capacity. A rate too
+ * low for a ladder does without. */
+static void give_ladder(struct sf_filter_options *options)
+{
+    struct sf_filter_options growing = *options;
+    growing.ladder = true;
+    growing.given |= 1U << SF_OPTION_CAPACITY;
+    if (!options->counted && sf_options_check(&growing, NULL) == SF_OK)
+        *options = growing;
+}
+
+struct sf_filter_options sf_family_options(enum sf_family family)
+{
+    if (!sf_family_is_redisbloom(family))
+        return (struct sf_filter_options){0};
+    struct sf_filter_options options = usual_options(family == SF_FAMILY_CUCKOO);
+    give_ladder(&options);
+    return options;
 }
 
 static void give_capacity(struct sf_filter_options *options, int64_t capacity)
@@ -95,19 +111,20 @@ static enum sf_status reserve_bloom(const struct sf_request *request,
     const struct sf_span *args = request->args;
     int64_t capacity = 0;
     if (!sf_parse_double(args[1], &options->error))
-        return SF_FAIL(error, SF_INVALID, "ERR bad error rate");
+        return SF_FAIL(error, SF_REDIS_ERROR, "ERR bad error rate");
     if (options->error <= 0 || options->error >= 1)
-        return SF_FAIL(error, SF_INVALID, "ERR (0 < error rate range < 1) ");
+        return SF_FAIL(error, SF_REDIS_ERROR, "ERR (0 < error rate range < 1) ");
     if (!sf_parse_i64(args[2], &capacity))
-        return SF_FAIL(error, SF_INVALID, "ERR bad capacity");
+        return SF_FAIL(error, SF_REDIS_ERROR, "ERR bad capacity");
     if (capacity <= 0)
-        return SF_FAIL(error, SF_INVALID, "ERR (capacity should be larger than 0)");
+        return SF_FAIL(error, SF_REDIS_ERROR, "ERR (capacity should be larger than 0)");
     struct tuning tuning = usual_tuning(false);
     const char *fault = take_expansion(request, &tuning.expansion);
     if (fault != NULL)
-        return SF_FAIL(error, SF_INVALID, "%s", fault);
+        return SF_FAIL(error, SF_REDIS_ERROR, "%s", fault);
     give_tuning(options, tuning);
     give_capacity(options, capacity);
+    give_ladder(options);
     return SF_OK;
 }
 
@@ -119,9 +136,9 @@ static enum sf_status take_tuning(const struct sf_request *request, const char *
     if (at == 0)
         return SF_OK;
     if (at + 1 == request->count || !sf_parse_i64(request->args[at + 1], value))
-        return SF_FAIL(error, SF_INVALID, "Couldn't parse %s", word);
+        return SF_FAIL(error, SF_REDIS_ERROR, "Couldn't parse %s", word);
     if (*value < least || *value > most)
-        return SF_FAIL(error, SF_INVALID,
+        return SF_FAIL(error, SF_REDIS_ERROR,
                        "%s: value must be an integer between %d and %d, inclusive.", word, least,
                        most);
     return SF_OK;
@@ -131,27 +148,42 @@ static enum sf_status size_cuckoo(struct sf_filter_options *options, int64_t cap
                                   int64_t bucket_size, struct sf_error *error)
 {
     if (capacity < bucket_size * 2)
-        return SF_FAIL(error, SF_INVALID, "Capacity must be at least (BucketSize * 2)");
+        return SF_FAIL(error, SF_REDIS_ERROR, "Capacity must be at least (BucketSize * 2)");
     give_capacity(options, capacity);
     return SF_OK;
 }
 
-enum sf_status sf_redisbloom_reserve(enum sf_family family, const struct sf_request *request,
+static enum sf_status reserve_cuckoo(const struct sf_request *request,
                                      struct sf_filter_options *options, struct sf_error *error)
 {
-    *options = sf_family_options(family);
-    if (family == SF_FAMILY_BLOOM)
-        return reserve_bloom(request, options, error);
     int64_t capacity = 0;
     struct tuning tuning = usual_tuning(true);
     if (!sf_parse_i64(request->args[1], &capacity))
-        return SF_FAIL(error, SF_INVALID, "Bad capacity");
+        return SF_FAIL(error, SF_REDIS_ERROR, "Bad capacity");
     if (take_tuning(request, "MAXITERATIONS", 1, UINT16_MAX, &tuning.iterations, error) != SF_OK ||
         take_tuning(request, "BUCKETSIZE", 1, UINT8_MAX, &tuning.bucket_size, error) != SF_OK ||
         take_tuning(request, "EXPANSION", 0, 1 << 15, &tuning.expansion, error) != SF_OK)
-        return SF_INVALID;
+        return SF_REDIS_ERROR;
     give_tuning(options, tuning);
     return size_cuckoo(options, capacity, tuning.bucket_size, error);
+}
+
+enum sf_status sf_run_reserve(struct sf_call *call)
+{
+    struct sf_span name = call->request.args[0];
+    bool cuckoo = call->command->family == SF_FAMILY_CUCKOO;
+    struct sf_filter_options options = usual_options(cuckoo);
+    struct sf_binding binding;
+    enum sf_status status =
+        (cuckoo ? reserve_cuckoo : reserve_bloom)(&call->request, &options, call->error);
+    if (status != SF_OK)
+        return status;
+    status = sf_call_find(call, name, SF_VIEW_COMMITTED, &binding);
+    if (status != SF_OK)
+        return status;
+    if (binding.filter != NULL)
+        return SF_REFUSE(call, REDIS_ERROR, SF_REDISBLOOM_EXISTS);
+    return sf_call_ok(call, call->keyspace->create(call, name, &options));
 }
 
 /* ---- INSERT ---- */
@@ -178,13 +210,14 @@ static enum sf_status take_sizing(enum insert_option option, struct sf_span valu
 {
     int64_t number = 0;
     if (option == ERROR_RATE && !sf_parse_double(value, &options->error))
-        return SF_FAIL(error, SF_INVALID, "Bad error rate");
+        return SF_FAIL(error, SF_REDIS_ERROR, "Bad error rate");
     if (option != ERROR_RATE && !sf_parse_i64(value, &number))
-        return SF_FAIL(error, SF_INVALID, "Bad %s", option == CAPACITY ? "capacity" : "expansion");
+        return SF_FAIL(error, SF_REDIS_ERROR, "Bad %s",
+                       option == CAPACITY ? "capacity" : "expansion");
     if (options->counted)
         return size_cuckoo(options, number, tuning->bucket_size, error);
     if (option == ERROR_RATE ? options->error <= 0 || options->error >= 1 : number < 1)
-        return SF_FAIL(error, SF_INVALID, "Bad argument received");
+        return SF_FAIL(error, SF_REDIS_ERROR, "Bad argument received");
     if (option == CAPACITY)
         give_capacity(options, number);
     else if (option == EXPANSION && tuning->expansion > 0)
@@ -192,40 +225,50 @@ static enum sf_status take_sizing(enum insert_option option, struct sf_span valu
     return SF_OK;
 }
 
-static struct sf_form insert_form(const char *command)
+static enum sf_status insert(struct sf_call *call, const struct sf_form *form)
 {
-    if (sf_family_of(command) == SF_FAMILY_BLOOM)
-        return *SF_FORM(BLOOM, ADD, MANY, &sf_answers_boolean);
-    if (strcmp(command, "cf.insert") == 0)
-        return *SF_FORM(CUCKOO, ADD, MANY, &sf_answers_stored);
-    return *SF_FORM(CUCKOO, ADD_IF_ABSENT, MANY, &sf_answers_integer);
-}
-
-enum sf_status sf_redisbloom_insert(const char *command, const struct sf_request *request,
-                                    struct sf_insert *insert, struct sf_error *error)
-{
-    *insert = (struct sf_insert){.form = insert_form(command),
-                                 .options = sf_family_options(sf_family_of(command)),
-                                 .may_create = true};
-    struct tuning tuning = usual_tuning(insert->options.counted);
-    enum sf_status status = SF_OK;
-    for (size_t at = 1; status == SF_OK && insert->first == 0 && at + 1 < request->count; at++) {
-        enum insert_option option = insert_option(request->args[at], insert->options.counted);
+    const struct sf_request *request = &call->request;
+    bool cuckoo = call->command->family == SF_FAMILY_CUCKOO, may_create = true;
+    struct sf_filter_options options = usual_options(cuckoo);
+    struct tuning tuning = usual_tuning(cuckoo);
+    size_t first = 0; /* the argument after ITEMS */
+    for (size_t at = 1; first == 0 && at + 1 < request->count; at++) {
+        enum insert_option option = insert_option(request->args[at], cuckoo);
         if (option == ITEMS)
-            insert->first = at + 1;
+            first = at + 1;
         else if (option == UNKNOWN)
-            status = SF_FAIL(error, SF_INVALID, "Unknown argument received");
+            return SF_REFUSE(call, REDIS_ERROR, "Unknown argument received");
         else if (option == NOCREATE)
-            insert->may_create = false;
+            may_create = false;
         else if (option == NONSCALING)
             tuning.expansion = 0;
-        else
-            status = take_sizing(option, request->args[++at], &insert->options, &tuning, error);
+        else if (take_sizing(option, request->args[++at], &options, &tuning, call->error) != SF_OK)
+            return SF_REDIS_ERROR;
     }
-    give_tuning(&insert->options, tuning);
-    if (status == SF_OK && insert->first == 0)
-        return SF_FAIL(error, SF_INVALID, SF_REDIS_WRONG_ARITY, command);
-    return status;
+    if (first == 0)
+        return SF_REFUSE(call, REDIS_ERROR, SF_REDIS_WRONG_ARITY, call->command->verb->name);
+    give_tuning(&options, tuning);
+    give_ladder(&options);
+
+    struct sf_binding binding;
+    enum sf_status status =
+        may_create ? SF_OK : sf_call_require(call, request->args[0], SF_VIEW_COMMITTED, &binding);
+    return status == SF_OK ? sf_call_keywords(call, form, first, &options) : status;
+}
+
+enum sf_status sf_run_bf_insert(struct sf_call *call)
+{
+    return insert(call, &sf_form_bf_madd);
+}
+
+enum sf_status sf_run_cf_insert(struct sf_call *call)
+{
+    return insert(call, &sf_form_cf_insert);
+}
+
+enum sf_status sf_run_cf_insertnx(struct sf_call *call)
+{
+    return insert(call, &sf_form_cf_insertnx);
 }
 
 /* ---- INFO and DEBUG ---- */
@@ -269,11 +312,16 @@ static void reply_figures(const struct sf_reply *reply, const struct figure *fig
     }
 }
 
-enum sf_status sf_redisbloom_info(const struct sf_reply *reply, const struct sf_request *request,
-                                  const struct sf_filter *filter, const struct sf_usage *usage,
-                                  struct sf_error *error)
+enum sf_status sf_run_redisbloom_info(struct sf_call *call)
 {
     static const char *const fields[] = {"CAPACITY", "SIZE", "FILTERS", "ITEMS", "EXPANSION", NULL};
+    const struct sf_request *request = &call->request;
+    struct sf_binding binding;
+    enum sf_status status =
+        sf_call_require(call, call->request.args[0], SF_VIEW_COMMITTED, &binding);
+    if (status != SF_OK)
+        return status;
+    const struct sf_filter *filter = binding.filter;
     struct tuning tuning = tuning_of(sf_filter_options(filter));
     const struct figure bloom[] = {
         {"Capacity", SF_MIN(capacity_of(filter), INT64_MAX)},
@@ -286,24 +334,30 @@ enum sf_status sf_redisbloom_info(const struct sf_reply *reply, const struct sf_
         {"Number of buckets", buckets_of(filter, tuning)},
         {"Number of filters", 1},
         {"Number of items inserted", sf_filter_copies(filter)},
-        {"Number of items deleted", usage->removes},
+        {"Number of items deleted", binding.usage->removes},
         {"Bucket size", (uint64_t)tuning.bucket_size},
         {"Expansion rate", power_of_two_from((uint64_t)tuning.expansion)},
         {"Max iterations", (uint64_t)tuning.iterations}};
 
     int place = request->count > 1 ? sf_parse_choice(request->args[1], fields) : 0;
     if (place < 0)
-        return SF_FAIL(error, SF_INVALID, "Invalid information value");
+        return SF_REFUSE(call, REDIS_ERROR, "Invalid information value");
     if (sf_filter_options(filter)->counted)
-        reply_figures(reply, cuckoo, SF_COUNT(cuckoo));
+        reply_figures(&call->reply, cuckoo, SF_COUNT(cuckoo));
     else
-        reply_figures(reply, bloom + place, request->count > 1 ? 1 : SF_COUNT(bloom));
+        reply_figures(&call->reply, bloom + place, request->count > 1 ? 1 : SF_COUNT(bloom));
     return SF_OK;
 }
 
-void sf_redisbloom_debug(const struct sf_reply *reply, const struct sf_filter *filter,
-                         const struct sf_usage *usage)
+enum sf_status sf_run_debug(struct sf_call *call)
 {
+    const struct sf_reply *reply = &call->reply;
+    struct sf_binding binding;
+    enum sf_status status =
+        sf_call_require(call, call->request.args[0], SF_VIEW_COMMITTED, &binding);
+    if (status != SF_OK)
+        return status;
+    const struct sf_filter *filter = binding.filter;
     const struct sf_filter_options *options = sf_filter_options(filter);
     struct tuning tuning = tuning_of(options);
     uint64_t items = sf_filter_copies(filter);
@@ -312,7 +366,7 @@ void sf_redisbloom_debug(const struct sf_reply *reply, const struct sf_filter *f
         snprintf(line.text, sizeof line.text,
                  "bktsize:%" PRId64 " buckets:%" PRIu64 " items:%" PRIu64 " deletes:%" PRIu64
                  " filters:1 max_iterations:%" PRId64 " expansion:%" PRIu64,
-                 tuning.bucket_size, buckets_of(filter, tuning), items, usage->removes,
+                 tuning.bucket_size, buckets_of(filter, tuning), items, binding.usage->removes,
                  tuning.iterations, power_of_two_from((uint64_t)tuning.expansion));
     } else {
         sf_reply_array(reply, 2);
@@ -323,4 +377,26 @@ void sf_redisbloom_debug(const struct sf_reply *reply, const struct sf_filter *f
                  capacity_of(filter), items, options->error);
     }
     sf_reply_text(reply, line.text);
+    return SF_OK;
+}
+
+/* ---- CARD and COMPACT ---- */
+
+enum sf_status sf_run_card(struct sf_call *call)
+{
+    struct sf_binding binding;
+    enum sf_status status = sf_call_find(call, call->request.args[0], SF_VIEW_KEYWORDS, &binding);
+    if (status == SF_OK)
+        sf_reply_number(&call->reply,
+                        binding.filter != NULL ? sf_filter_keywords(binding.filter) : 0);
+    return status;
+}
+
+/* A filter gives memory back as it goes, so there is nothing left to do. */
+enum sf_status sf_run_compact(struct sf_call *call)
+{
+    struct sf_binding binding;
+    if (sf_call_require(call, call->request.args[0], SF_VIEW_COMMITTED, &binding) != SF_OK)
+        return SF_REFUSE(call, REDIS_ERROR, "Cuckoo filter was not found");
+    return sf_call_ok(call, SF_OK);
 }

@@ -3,7 +3,7 @@
 #define SF_CATALOG_NAMED_H
 
 #include "common/filter/filter.h"
-#include "common/command/keywords.h"
+#include "common/filter/report.h"
 
 enum { SF_FILTERS_MAX = 100000 };
 

@@ -1,6 +1,7 @@
 /* /metrics, in Prometheus's text format, and /healthz. */
 #include "common/base/simd.h"
 #include "common/list/label.h"
+#include "daemon/command/figures.h"
 #include "daemon/command/handlers.h"
 #include "proto/http.h"
 
@@ -11,11 +12,7 @@
 
 enum { COST_SAMPLE = 16 };
 
-struct metric {
-    const char *name, *help;
-};
-
-enum series {
+enum of_filter {
     KEYWORDS,
     EXCEPTIONS,
     BYTES,
@@ -28,77 +25,57 @@ enum series {
     RELOAD_OK,
     FETCHED,
     FETCH_OK,
-    SERIES
+    OF_FILTERS
 };
-static const struct metric of_filters[SERIES] = {
-    [KEYWORDS] = {"filter_keywords", "Keywords in the filter."},
-    [EXCEPTIONS] = {"filter_exceptions", "Exceptions in the filter."},
-    [BYTES] = {"filter_bytes", "Memory that the filter takes."},
-    [ERROR_RATE] = {"filter_error_rate", "False-positive rate at the filter's present size."},
-    [LOOKUPS] = {"filter_lookups_total", "Keywords looked up."},
-    [HITS] = {"filter_hits_total", "Keywords looked up and found."},
-    [ADDS] = {"filter_adds_total", "Keywords added by requests."},
-    [REMOVES] = {"filter_removes_total", "Keywords removed by requests."},
-    [RELOADED] = {"filter_last_reload_timestamp_seconds", "When its lists last loaded well."},
-    [RELOAD_OK] = {"filter_last_reload_successful", "1 if the last load of its lists went well."},
-    [FETCHED] = {"list_last_fetch_timestamp_seconds", "When the list's server last answered well."},
-    [FETCH_OK] = {"list_last_fetch_successful", "1 if the last try to fetch the list went well."}};
+static const struct sf_metric of_filters[OF_FILTERS] = {
+    [KEYWORDS] = {"filter_keywords", "gauge", "Keywords in the filter."},
+    [EXCEPTIONS] = {"filter_exceptions", "gauge", "Exceptions in the filter."},
+    [BYTES] = {"filter_bytes", "gauge", "Memory that the filter takes."},
+    [ERROR_RATE] = {"filter_error_rate", "gauge",
+                    "False-positive rate at the filter's present size."},
+    [LOOKUPS] = {"filter_lookups_total", "counter", "Keywords looked up."},
+    [HITS] = {"filter_hits_total", "counter", "Keywords looked up and found."},
+    [ADDS] = {"filter_adds_total", "counter", "Keywords added by requests."},
+    [REMOVES] = {"filter_removes_total", "counter", "Keywords removed by requests."},
+    [RELOADED] = {"filter_last_reload_timestamp_seconds", "gauge",
+                  "When its lists last loaded well."},
+    [RELOAD_OK] = {"filter_last_reload_successful", "gauge",
+                   "1 if the last load of its lists went well."},
+    [FETCHED] = {"list_last_fetch_timestamp_seconds", "gauge",
+                 "When the list's server last answered well."},
+    [FETCH_OK] = {"list_last_fetch_successful", "gauge",
+                  "1 if the last try to fetch the list went well."}};
 
-static void describe_metric(struct sf_buffer *page, const struct metric *metric)
+static void describe_metric(struct sf_buffer *page, const struct sf_metric *metric)
 {
-    const char *type = strstr(metric->name, "_total") != NULL ? "counter" : "gauge";
-    if (strstr(metric->name, "_duration_") != NULL)
-        type = "histogram";
     sf_buffer_printf(page, "# HELP sepfilter_%s %s\n# TYPE sepfilter_%s %s\n", metric->name,
-                     metric->help, metric->name, type);
+                     metric->help, metric->name, metric->type);
 }
 
-static void write_times(struct sf_buffer *page, struct metric metric,
+static void write_times(struct sf_buffer *page, const char *name, const char *help,
                         const struct sf_histogram *times)
 {
-    describe_metric(page, &metric);
-    sf_histogram_expose(times, metric.name, page);
+    describe_metric(page, &(struct sf_metric){name, "histogram", help});
+    sf_histogram_expose(times, name, page);
 }
 
 static void write_daemon(const struct sf_service *service, struct sf_buffer *page)
 {
-    const struct sf_service_counts *counts = &service->counts;
-    const struct {
-        struct metric metric;
-        uint64_t value;
-    } samples[] = {
-        {{"uptime_seconds", "Time since the start."}, sf_service_uptime(service)},
-        {{"filters", "Filters that exist."}, sf_store_count(service->store)},
-        {{"unloaded_filters", "Filters that wait for a first good load of their lists."},
-         sf_store_unloaded(service->store)},
-        {{"memory_bytes", "Memory that all filters take."}, sf_filter_total_bytes()},
-        {{"max_memory_bytes", "The limit on it, or 0."}, service->settings->store.max_memory},
-        {{"buffer_bytes", "Memory in the connections' buffers."}, counts->buffer_bytes},
-        {{"clients", "Open connections."}, counts->clients},
-        {{"max_clients", "The limit on open connections."}, counts->max_clients},
-        {{"requests_total", "Requests answered."}, counts->requests},
-        {{"connections_total", "Connections accepted."}, counts->connections},
-        {{"connections_refused_total", "Connections past the limit."}, counts->refused},
-        {{"connections_timed_out_total", "Closed for a half-sent request."}, counts->timed_out},
-        {{"connections_evicted_total", "Closed for their buffers' size."}, counts->evicted},
-        {{"auth_failures_total", "Tokens refused."}, counts->bad_tokens},
-        {{"storage_enabled", "1 if changes are kept in a data directory."},
-         service->settings->store.data_dir != NULL},
-        {{"storage_healthy", "0 while a storage failure makes writes fail."},
-         sf_store_failure(service->store) == NULL}};
-
-    describe_metric(page,
-                    &(struct metric){"build_info", "The release, and the vector code in use."});
+    describe_metric(page, &(struct sf_metric){"build_info", "gauge",
+                                              "The release, and the vector code in use."});
     sf_buffer_printf(page, "sepfilter_build_info{version=\"%s\",simd=\"%s\"} 1\n", SF_VERSION,
                      sf_simd_names[sf_simd_level()]);
-    for (size_t i = 0; i < SF_COUNT(samples); i++) {
-        describe_metric(page, &samples[i].metric);
-        sf_buffer_printf(page, "sepfilter_%s %" PRIu64 "\n", samples[i].metric.name,
-                         samples[i].value);
+    struct sf_figures figures;
+    sf_figures_read(&figures, service);
+    for (const struct sf_figure *at = figures.at; at < figures.at + figures.count; at++) {
+        if (at->metric.name == NULL)
+            continue;
+        describe_metric(page, &at->metric);
+        sf_buffer_printf(page, "sepfilter_%s %" PRIu64 "\n", at->metric.name, at->number);
     }
-    write_times(page, (struct metric){"loop_turn_duration_seconds", "Turns of the event loop."},
+    write_times(page, "loop_turn_duration_seconds", "Turns of the event loop.",
                 &service->turns.times);
-    write_times(page, (struct metric){"log_write_duration_seconds", "Writes of the log."},
+    write_times(page, "log_write_duration_seconds", "Writes of the log.",
                 sf_store_write_times(service->store));
 }
 
@@ -120,65 +97,65 @@ static void write_label(struct sf_buffer *page, struct sf_span name)
 
 /* Two URLs may differ only in what is hidden, so each has its number too. */
 static void write_feeds(struct sf_call *call, const struct sf_declaration *declaration,
-                        enum series series, struct sf_buffer *page)
+                        enum of_filter metric, struct sf_buffer *page)
 {
     struct sf_span name = sf_span_of(declaration->name);
     for (size_t i = 0; i < declaration->list_count; i++) {
-        const struct sf_feed_status *feed = sf_store_feed(call->service->store, name, i);
+        const struct sf_feed_status *feed = sf_store_feed(sf_store_of(call), name, i);
         if (feed == NULL)
             continue;
-        sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[series].name);
+        sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[metric].name);
         write_label(page, name);
         sf_buffer_printf(page, "\",list=\"%zu\",url=\"", i + 1);
         write_label(page, sf_span_of(sf_path_label(declaration->lists[i]).text));
         sf_buffer_printf(page, "\"} %" PRIu64 "\n",
-                         series == FETCHED ? feed->fetched_at / 1000 : feed->failure == NULL);
+                         metric == FETCHED ? feed->fetched_at / 1000 : feed->failure == NULL);
         call->budget -= COST_SAMPLE;
     }
 }
 
-static bool write_sample(struct sf_call *call, struct sf_entry *entry, const struct sf_reply *text)
+static void write_sample(struct sf_call *call, struct sf_entry *entry)
 {
-    enum series series = (enum series)call->session->progress.pass;
+    struct sf_buffer *page = &call->continuation->text;
+    enum of_filter metric = (enum of_filter)call->continuation->cursor;
     const struct sf_declaration *declaration =
-        series >= RELOADED ? sf_store_declaration(call->service->store, entry->name) : NULL;
-    if (series >= RELOADED && !sf_has_lists(declaration))
-        return false;
-    if (series >= FETCHED) {
-        write_feeds(call, declaration, series, text->out);
-        return true;
+        metric >= RELOADED ? sf_store_declaration(sf_store_of(call), entry->name) : NULL;
+    if (metric >= RELOADED && !sf_has_lists(declaration))
+        return;
+    if (metric >= FETCHED) {
+        write_feeds(call, declaration, metric, page);
+        return;
     }
-    const uint64_t values[SERIES] = {[KEYWORDS] = sf_filter_keywords(entry->filter),
-                                     [EXCEPTIONS] = sf_filter_exceptions(entry->filter),
-                                     [BYTES] = sf_filter_bytes(entry->filter),
-                                     [LOOKUPS] = entry->counts.lookups,
-                                     [HITS] = entry->counts.hits,
-                                     [ADDS] = entry->counts.adds,
-                                     [REMOVES] = entry->counts.removes,
-                                     [RELOADED] = entry->reloaded_at,
-                                     [RELOAD_OK] = entry->reload_failure == NULL};
-    sf_buffer_printf(text->out, "sepfilter_%s{filter=\"", of_filters[series].name);
-    write_label(text->out, entry->name);
-    if (series == ERROR_RATE)
-        sf_buffer_printf(text->out, "\"} %g\n", sf_filter_error_rate(entry->filter));
+    const uint64_t values[OF_FILTERS] = {[KEYWORDS] = sf_filter_keywords(entry->filter),
+                                         [EXCEPTIONS] = sf_filter_exceptions(entry->filter),
+                                         [BYTES] = sf_filter_bytes(entry->filter),
+                                         [LOOKUPS] = entry->counts.lookups,
+                                         [HITS] = entry->counts.hits,
+                                         [ADDS] = entry->counts.adds,
+                                         [REMOVES] = entry->counts.removes,
+                                         [RELOADED] = entry->reloaded_at,
+                                         [RELOAD_OK] = entry->reload_failure == NULL};
+    sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[metric].name);
+    write_label(page, entry->name);
+    if (metric == ERROR_RATE)
+        sf_buffer_printf(page, "\"} %g\n", sf_filter_error_rate(entry->filter));
     else
-        sf_buffer_printf(text->out, "\"} %" PRIu64 "\n", values[series]);
-    return true;
+        sf_buffer_printf(page, "\"} %" PRIu64 "\n", values[metric]);
 }
 
 /* A metric's samples must stand together, so there is a walk for each. */
 static enum sf_status write_page(struct sf_call *call)
 {
-    struct sf_progress *progress = &call->session->progress;
+    struct sf_continuation *progress = call->continuation;
     if (progress->text.len == 0)
-        write_daemon(call->service, &progress->text);
-    for (; progress->pass < SERIES; progress->pass++) {
-        bool resumed = progress->name.len > 0;
+        write_daemon(sf_service_of(call), &progress->text);
+    for (; progress->cursor < OF_FILTERS; progress->cursor++) {
+        bool resumed = progress->state != NULL;
         if (!resumed)
-            describe_metric(&progress->text, &of_filters[progress->pass]);
-        enum sf_status code = sf_call_walk(call, write_sample, COST_SAMPLE);
-        if (code != SF_OK)
-            return code;
+            describe_metric(&progress->text, &of_filters[progress->cursor]);
+        enum sf_status status = sf_call_walk(call, write_sample, COST_SAMPLE);
+        if (status != SF_OK)
+            return status;
     }
     return SF_OK;
 }
@@ -208,30 +185,30 @@ static enum sf_status route(struct sf_call *call)
     if (!sf_span_is(call->request.verb, "GET") && !sf_span_is(call->request.verb, "HEAD"))
         return respond(call, "405 Method Not Allowed", PLAIN "Allow: GET, HEAD\r\n",
                        sf_span_of("only GET and HEAD are served\n"));
-    if (sf_span_is(path, "/healthz") || call->service->store == NULL) {
-        const char *trouble = trouble_of(call->service->store);
+    if (sf_span_is(path, "/healthz") || sf_store_of(call) == NULL) {
+        const char *trouble = trouble_of(sf_store_of(call));
         return respond(call, trouble != NULL ? "503 Service Unavailable" : "200 OK", PLAIN,
                        sf_span_of(trouble != NULL ? trouble : "ok\n"));
     }
     if (!sf_span_is(path, "/metrics"))
         return respond(call, "404 Not Found", PLAIN, sf_span_of("try /metrics or /healthz\n"));
     struct sf_span token = call->request.args[1];
-    if (call->session->access == SF_ACCESS_NONE &&
-        sf_tokens_check(&call->service->tokens, token) == SF_ACCESS_NONE) {
-        call->service->counts.bad_tokens += token.len > 0;
+    if (sf_session_of(call)->access == SF_ACCESS_NONE &&
+        sf_tokens_check(&sf_service_of(call)->tokens, token) == SF_ACCESS_NONE) {
+        sf_service_of(call)->counts.bad_tokens += token.len > 0;
         return respond(call, "401 Unauthorized", PLAIN "WWW-Authenticate: Bearer\r\n",
                        sf_span_of("send a token as Authorization: Bearer TOKEN\n"));
     }
 
-    enum sf_status code = write_page(call);
-    if (code != SF_OK)
-        return code;
-    return respond(call, "200 OK", EXPOSITION, sf_buffer_span(&call->session->progress.text));
+    enum sf_status status = write_page(call);
+    if (status != SF_OK)
+        return status;
+    return respond(call, "200 OK", EXPOSITION, sf_buffer_span(&call->continuation->text));
 }
 
 enum sf_status sf_run_http(struct sf_call *call)
 {
-    enum sf_status code = route(call);
-    call->session->finished = code != SF_LATER;
-    return code;
+    enum sf_status status = route(call);
+    sf_session_of(call)->finished = status != SF_LATER;
+    return status;
 }

@@ -1,43 +1,25 @@
 #include "daemon/command/registry.h"
 
 #include "common/base/bytes.h"
-#include "daemon/command/bundle.h"
 #include "daemon/command/handlers.h"
 
+static sf_handler run_command;
+
 /* clang-format off */
-#define ROW(verb, run, dialects, form) {verb, run, dialects, form}
-#define VERB(name, least, most, access) \
-    (&(const struct sf_verb){name, least, most, SF_ACCESS_##access, NULL, NULL})
+#define OWN(name, least, most, access, filters, served, ...) OWN_##served(name)
+#define OWN_DAEMON(name) {&sf_verbs[SF_VERB_##name], SF_FAMILY_OWN, .run = sf_run_##name},
+#define OWN_SHARED(name)
+#define OWN_FORM(name)
+#define OWN_TEXT(name)
 
-/* sepfilter's own verbs have their arguments and rights in proto/verbs.h. */
-#define OWN_IN(dialects, name) ROW(&sf_verbs[SF_VERB_##name], sf_run_##name, dialects, NULL)
-#define OWN(name) OWN_IN(SF_IN_LINES | SF_IN_RESP, name)
-#define OWN_KEYWORDS(name, ...) \
-    ROW(&sf_verbs[SF_VERB_##name], sf_run_keywords, SF_IN_LINES | SF_IN_RESP, SF_FORM(__VA_ARGS__)),
-
-#define REDIS_IN(dialects, name, least, most, access, run) \
-    ROW(VERB(name, least, most, access), run, SF_IN_RESP | (dialects), NULL)
-#define REDIS(...) REDIS_IN(0, __VA_ARGS__)
-#define REDIS_DATA(name, least, most, access, handler) \
-    REDIS_IN(SF_INLINE_RESP, name, least, most, access, sf_run_##handler),
-#define REDIS_KEYWORDS(name, most, access, ...) \
-    ROW(VERB(name, 2, most, access), sf_run_keywords, SF_IN_RESP | SF_INLINE_RESP, \
-        SF_FORM(__VA_ARGS__)),
+#define REDIS_WITH(traits, name, least, most, access, ...) \
+    {SF_OTHER_VERB(name, least, most, access, 0, traits, NULL), SF_FAMILY_REDIS, .run = __VA_ARGS__}
+#define REDIS(...) REDIS_WITH(0, __VA_ARGS__)
 #define REFUSED(name, run) REDIS(name, 0, SF_ANY, READ, run)
 
-const struct sf_command sf_commands[] = {
-    SF_OWN_FORMS(OWN_KEYWORDS)
-    ROW(&sf_verbs[SF_VERB_find], sf_run_find, SF_IN_LINES | SF_IN_RESP,
-        SF_FORM(OWN, LOOKUP, MATCHES, NULL)),
-    OWN(explain), OWN(which), OWN(create), OWN(drop), OWN(clear), OWN(rename), OWN(merge), OWN(trim),
-    OWN(stage), OWN(commit), OWN(export), OWN(import), OWN(reload), OWN(revert), OWN(save), OWN(backup),
-    OWN(list), OWN(stats), OWN(help),
-    OWN_IN(SF_IN_LINES | SF_IN_RESP | SF_NOT_QUEUED, quit),
-    /* In RESP these three take other arguments, and have rows of their own below. */
-    OWN_IN(SF_IN_LINES, info), OWN_IN(SF_IN_LINES, auth), OWN_IN(SF_IN_LINES, ping),
-
-    SF_REDIS_FORMS(REDIS_KEYWORDS)
-    SF_REDISBLOOM_COMMANDS(REDIS_DATA)
+/* Those beside sf_shared_commands. In RESP, Redis's take the place of verbs of the same names. */
+static const struct sf_command daemon_commands[] = {
+    SF_VERBS(OWN)
 
     REDIS("del",      1, SF_ANY, WRITE, sf_run_del),
     REDIS("unlink",   1, SF_ANY, WRITE, sf_run_del),
@@ -53,13 +35,13 @@ const struct sf_command sf_commands[] = {
     REDIS("flushdb",  0, 1,      WRITE, sf_run_flushall),
 
     REDIS("expire",      2, SF_ANY, WRITE, sf_run_expire),
-    REDIS("pexpire",     2, SF_ANY, WRITE, sf_run_expire),
-    REDIS("expireat",    2, SF_ANY, WRITE, sf_run_expire),
-    REDIS("pexpireat",   2, SF_ANY, WRITE, sf_run_expire),
+    REDIS("pexpire",     2, SF_ANY, WRITE, sf_run_expire, .variant = SF_IN_MILLISECONDS),
+    REDIS("expireat",    2, SF_ANY, WRITE, sf_run_expire, .variant = SF_SINCE_1970),
+    REDIS("pexpireat",   2, SF_ANY, WRITE, sf_run_expire, .variant = SF_IN_MILLISECONDS | SF_SINCE_1970),
     REDIS("ttl",         1, 1,      READ,  sf_run_ttl),
-    REDIS("pttl",        1, 1,      READ,  sf_run_ttl),
-    REDIS("expiretime",  1, 1,      READ,  sf_run_ttl),
-    REDIS("pexpiretime", 1, 1,      READ,  sf_run_ttl),
+    REDIS("pttl",        1, 1,      READ,  sf_run_ttl, .variant = SF_IN_MILLISECONDS),
+    REDIS("expiretime",  1, 1,      READ,  sf_run_ttl, .variant = SF_SINCE_1970),
+    REDIS("pexpiretime", 1, 1,      READ,  sf_run_ttl, .variant = SF_IN_MILLISECONDS | SF_SINCE_1970),
     REDIS("persist",     1, 1,      WRITE, sf_run_persist),
 
     REDIS("hello",   0, SF_ANY, NONE, sf_run_hello),
@@ -68,7 +50,7 @@ const struct sf_command sf_commands[] = {
     REDIS("echo",    1, 1,      READ, sf_run_echo),
     REDIS("select",  1, 1,      READ, sf_run_select),
     REDIS("client",  1, SF_ANY, READ, sf_run_client),
-    REDIS("command", 0, SF_ANY, READ, sf_run_command),
+    REDIS("command", 0, SF_ANY, READ, run_command),
     REDIS("config",  1, SF_ANY, READ, sf_run_config),
     REDIS("module",  1, SF_ANY, READ, sf_run_module),
     REDIS("info",    0, SF_ANY, READ, sf_run_redis_info),
@@ -77,9 +59,9 @@ const struct sf_command sf_commands[] = {
     REDIS("readonly",  0, 0,    READ, sf_run_read_mode),
     REDIS("readwrite", 0, 0,    READ, sf_run_read_mode),
 
-    REDIS_IN(SF_NOT_QUEUED, "multi",   0, 0, READ, sf_run_multi),
-    REDIS_IN(SF_NOT_QUEUED, "exec",    0, 0, READ, sf_run_exec),
-    REDIS_IN(SF_NOT_QUEUED, "discard", 0, 0, READ, sf_run_discard),
+    REDIS_WITH(SF_NOT_QUEUED, "multi",   0, 0, READ, sf_run_multi),
+    REDIS_WITH(SF_NOT_QUEUED, "exec",    0, 0, READ, sf_run_exec),
+    REDIS_WITH(SF_NOT_QUEUED, "discard", 0, 0, READ, sf_run_discard),
 
     REFUSED("smembers",     sf_refuse_members), REFUSED("sscan",        sf_refuse_members),
     REFUSED("spop",         sf_refuse_members), REFUSED("srandmember",  sf_refuse_members),
@@ -91,16 +73,15 @@ const struct sf_command sf_commands[] = {
     {0}
 };
 
-const struct sf_command sf_command_socketmap = ROW(
-    &sf_verbs[SF_VERB_lookup], sf_run_keywords, 0, SF_FORM(OWN, LOOKUP_MAIL, ACTION, NULL));
-const struct sf_command sf_command_http = ROW(VERB("http", 2, 2, NONE), sf_run_http, 0, NULL);
-const struct sf_command sf_command_telnet =
-    ROW(VERB("telnet", 0, 0, NONE), sf_run_telnet, SF_NOT_QUEUED, NULL);
+const struct sf_command sf_command_socketmap =
+    {&sf_verbs[SF_VERB_lookup], SF_FAMILY_OWN, sf_run_form, .form = &sf_form_socketmap};
+const struct sf_command sf_command_http = REDIS("http", 2, 2, NONE, sf_run_http);
+const struct sf_command sf_command_telnet = REDIS_WITH(SF_NOT_QUEUED, "telnet", 0, 0, NONE, sf_run_telnet);
 /* clang-format on */
 
 /* ---- Finding one by name ---- */
 
-enum { SLOT_BITS = 9, SLOTS = 1 << SLOT_BITS, SHORTEST_NAME = 2, LONGEST_NAME = 16 };
+enum { INDEX_BITS = 9, INDEX_SIZE = 1 << INDEX_BITS, SHORTEST_NAME = 2, LONGEST_NAME = 16 };
 
 /* A name in lower case, as its first and last bytes. They may overlap, and cover all of it. */
 struct key {
@@ -108,10 +89,10 @@ struct key {
     size_t length;
 };
 
-static struct name_slot {
+static struct named {
     struct key key;
     const struct sf_command *in_lines, *in_resp;
-} slots[SLOTS];
+} by_name[INDEX_SIZE];
 
 /* Lowers 8 bytes at once by ORing bit 6 into bit 5. No non-letter becomes a byte of any name. */
 SF_INLINE uint64_t lower_name(uint64_t bytes)
@@ -136,28 +117,28 @@ SF_INLINE struct key key_of(struct sf_span name)
     return (struct key){lower_name(key.head), lower_name(key.tail), key.length};
 }
 
-/* Fibonacci hashing, linear probing: the key's slot, or the empty one where it would go. */
-SF_INLINE struct name_slot *slot_of(struct key key)
+/* Fibonacci hashing, linear probing: the key's place, or the empty one where it would go. */
+SF_INLINE struct named *place_of(struct key key)
 {
-    size_t at = (key.head * 3 + key.tail) * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS);
-    for (;; at = (at + 1) % SLOTS) {
-        const struct key *held = &slots[at].key;
+    size_t at = (key.head * 3 + key.tail) * UINT64_C(0x9e3779b97f4a7c15) >> (64 - INDEX_BITS);
+    for (;; at = (at + 1) % INDEX_SIZE) {
+        const struct key *held = &by_name[at].key;
         if ((held->head == key.head && held->tail == key.tail && held->length == key.length) ||
             held->length == 0)
-            return &slots[at];
+            return &by_name[at];
     }
 }
 
-static void fill_slots(void)
+static void index_commands(const struct sf_command *commands)
 {
-    for (const struct sf_command *command = sf_commands; command->verb != NULL; command++) {
-        struct key key = key_of(sf_span_of(command->verb->name));
-        struct name_slot *slot = slot_of(key);
-        slot->key = key;
-        if (command->dialects & (SF_IN_LINES | SF_INLINE_RESP))
-            slot->in_lines = command;
-        if (command->dialects & SF_IN_RESP)
-            slot->in_resp = command;
+    for (const struct sf_command *command = commands; command->verb != NULL; command++) {
+        struct sf_span name = sf_span_of(command->verb->name);
+        SF_ASSERT(name.len >= SHORTEST_NAME && name.len <= LONGEST_NAME);
+        struct named *named = place_of(key_of(name));
+        named->key = key_of(name);
+        named->in_resp = command;
+        if (command->family != SF_FAMILY_REDIS)
+            named->in_lines = command;
     }
 }
 
@@ -165,11 +146,81 @@ const struct sf_command *sf_command_find(struct sf_span name, bool resp)
 {
     static bool filled;
     if (SF_UNLIKELY(!filled)) {
-        fill_slots();
+        index_commands(sf_shared_commands);
+        index_commands(daemon_commands);
         filled = true;
     }
     if (name.len < SHORTEST_NAME || name.len > LONGEST_NAME)
         return NULL;
-    const struct name_slot *slot = slot_of(key_of(name));
-    return resp ? slot->in_resp : slot->in_lines;
+    const struct named *named = place_of(key_of(name));
+    return resp ? named->in_resp : named->in_lines;
+}
+
+/* ---- Redis's COMMAND ---- */
+
+static void reply_name(const struct sf_reply *reply, const struct sf_command *command)
+{
+    sf_reply_text(reply, command->verb->name);
+}
+
+/* Name, arity, flags, first key, last key, step, and categories. */
+static void reply_details(const struct sf_reply *reply, const struct sf_command *command)
+{
+    static const char *const flags[] = {
+        [SF_ACCESS_NONE] = "no_auth", [SF_ACCESS_READ] = "readonly", [SF_ACCESS_WRITE] = "write"};
+    const struct sf_verb *verb = command->verb;
+    bool fixed = !sf_verb_takes(verb, (size_t)verb->least + 1);
+    sf_reply_array(reply, 7);
+    reply_name(reply, command);
+    sf_buffer_printf(reply->out, ":%s%d\r\n", fixed ? "" : "-", verb->least + 1);
+    sf_reply_array(reply, 1);
+    sf_reply_status(reply, flags[verb->access]);
+    for (int i = 0; i < 3; i++)
+        sf_reply_number(reply, command->form != NULL || sf_command_is_inline(command));
+    sf_reply_array(reply, 0);
+}
+
+static size_t count_commands(void)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < INDEX_SIZE; i++)
+        count += by_name[i].in_resp != NULL;
+    return count;
+}
+
+static void reply_each(const struct sf_reply *reply,
+                       void (*reply_one)(const struct sf_reply *, const struct sf_command *))
+{
+    sf_reply_array(reply, count_commands());
+    for (size_t i = 0; i < INDEX_SIZE; i++)
+        if (by_name[i].in_resp != NULL)
+            reply_one(reply, by_name[i].in_resp);
+}
+
+static void reply_named(const struct sf_reply *reply, const struct sf_span *names, size_t count)
+{
+    sf_reply_array(reply, count);
+    for (size_t i = 0; i < count; i++) {
+        const struct sf_command *command = sf_command_find(names[i], true);
+        if (command != NULL)
+            reply_details(reply, command);
+        else
+            sf_reply_nil(reply);
+    }
+}
+
+static enum sf_status run_command(struct sf_call *call)
+{
+    const struct sf_request *request = &call->request;
+    if (request->count == 0 || sf_call_is_subcommand(call, "INFO", 0, 0))
+        reply_each(&call->reply, reply_details);
+    else if (sf_call_is_subcommand(call, "INFO", 1, count_commands()))
+        reply_named(&call->reply, request->args + 1, request->count - 1);
+    else if (sf_call_is_subcommand(call, "LIST", 0, 0))
+        reply_each(&call->reply, reply_name);
+    else if (sf_call_is_subcommand(call, "COUNT", 0, 0))
+        sf_reply_number(&call->reply, count_commands());
+    else
+        return sf_call_refuse_subcommand(call);
+    return SF_OK;
 }

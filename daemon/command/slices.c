@@ -1,49 +1,120 @@
 #include "daemon/command/slices.h"
 
-#include "common/base/alloc.h"
-#include "daemon/command/registry.h"
 #include "daemon/command/staging.h"
 #include "proto/resp.h"
+
+#include <stdlib.h>
 
 /* A change is journalled whole, so its ranges may stand for no more keywords than a request holds.
  */
 enum { PIECES_MAX = 2 << 20 };
 
-struct sf_slices {
+/* The continuation's state. The answers so far are in its text. */
+struct slices {
+    struct sf_store *store;
     const struct sf_command *command;
-    struct sf_form form; /* a copy: some commands make theirs on the stack */
+    const struct sf_form *form;
     enum sf_style style;
     struct sf_filter_options options;
-    struct sf_partial change;
 
-    /* Offsets in the request, whose bytes may move between turns. */
+    /* The request waits in the session's input, and its keywords are read again from there, which
+     * costs no memory. These are offsets in it, since its bytes may move between turns. */
     size_t length, name_at, name_length;
     size_t taken, end; /* the ends of the last keyword served, and of the last of all */
     size_t served, count;
     size_t pieces; /* that its ranges have stood for */
 
-    uint64_t sum; /* of the results; the answers gather in the session's progress */
-    bool refused; /* for an invalid keyword */
+    /* What has been changed so far. */
+    struct sf_series *series;  /* in a filter of the store */
+    struct sf_journal journal; /* in a staged filter */
+    bool created;              /* the first slice created the filter */
+
+    uint64_t sum;           /* of the results */
+    enum sf_status verdict; /* on the keywords' validity, with `refusal` */
     struct sf_error refusal;
 };
 
-static size_t offset_of(const struct sf_call *call, const char *at)
+static sf_handler resume_slices;
+
+static struct slices *slices_of(const struct sf_continuation *continuation)
 {
-    return (size_t)(at - call->bytes.ptr);
+    return continuation->resume == resume_slices ? continuation->state : NULL;
 }
 
-static size_t end_of(const struct sf_call *call, struct sf_span word)
+enum sf_match sf_session_match(struct sf_session *session, struct sf_span name)
 {
-    return offset_of(call, word.ptr + word.len);
+    const struct sf_entry *entry = sf_staging_find(session, name);
+    if (entry == NULL)
+        entry = sf_store_find(session->service->store, name);
+    return entry != NULL ? sf_filter_options(entry->filter)->match : SF_MATCH_EXACT;
+}
+
+/* ---- Changes ---- */
+
+static enum sf_status change_stored(struct sf_call *call, const struct sf_batch *batch,
+                                    struct sf_entry *entry, struct slices *slices)
+{
+    struct sf_store *store = sf_store_of(call);
+    enum sf_action action = batch->form->action;
+    if (slices == NULL)
+        return sf_store_change(store, entry, action, batch->keywords, batch->count, batch->results,
+                               call->error);
+    if (slices->series == NULL) {
+        enum sf_status status = sf_series_begin(store, &slices->series, entry, action, call->error);
+        if (status != SF_OK)
+            return status;
+    }
+    return sf_series_add(store, slices->series, batch->keywords, batch->count, batch->results,
+                         call->error);
+}
+
+/* After a failure. Left behind, the empty filter would answer NO where a missing one is an error.
+ */
+static void drop_created(struct sf_call *call, struct sf_span name)
+{
+    struct sf_entry *entry = sf_store_find(sf_store_of(call), name);
+    if (entry != NULL && sf_filter_is_empty(entry->filter))
+        sf_call_audit(call, sf_store_drop(sf_store_of(call), entry, NULL), SF_EVENT_DROP, name);
+}
+
+enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *batch,
+                                struct sf_binding *binding)
+{
+    struct slices *slices = slices_of(call->continuation);
+    if (binding->is_staged)
+        return sf_staging_change(call, batch, binding->filter,
+                                 slices != NULL ? &slices->journal : NULL);
+    if (binding->filter != NULL)
+        return change_stored(call, batch, sf_entry_of(binding), slices);
+
+    struct sf_filter_options options = sf_batch_options(batch);
+    enum sf_status status = call->keyspace->create(call, batch->name, &options);
+    if (status != SF_OK)
+        return status;
+    struct sf_entry *entry = sf_store_find(sf_store_of(call), batch->name);
+    *binding = (struct sf_binding){.filter = entry->filter, .usage = &entry->counts};
+    status = change_stored(call, batch, entry, slices);
+    if (slices != NULL)
+        slices->created = status != SF_LATER;
+    else if (status != SF_OK && status != SF_LATER)
+        drop_created(call, batch->name);
+    return status;
+}
+
+/* ---- Slices ---- */
+
+static size_t end_of(struct sf_span request, struct sf_span word)
+{
+    return (size_t)(word.ptr + word.len - request.ptr);
 }
 
 /* Puts the next slice in service->keywords: from `parsed`, or if that is NULL from the bytes. */
-static size_t take_slice(struct sf_call *call, struct sf_slices *slices, struct sf_span name,
+static size_t take_slice(struct sf_turn *turn, struct slices *slices, struct sf_span name,
                          const struct sf_span *parsed)
 {
-    struct sf_span *keywords = call->service->keywords;
-    struct sf_span rest = {call->bytes.ptr + slices->taken, slices->end - slices->taken};
-    bool resp = call->bytes.ptr[0] == SF_RESP_START;
+    struct sf_span *keywords = turn->session->service->keywords;
+    struct sf_span rest = {turn->bytes.ptr + slices->taken, slices->end - slices->taken};
+    bool resp = turn->bytes.ptr[0] == SF_RESP_START;
     size_t most = SF_MIN(slices->count - slices->served, SF_BATCH_MAX), n = 0;
     for (size_t bytes = 0; n < most && bytes < SF_SLICE_BYTES; bytes += keywords[n++].len) {
         if (parsed != NULL)
@@ -52,137 +123,163 @@ static size_t take_slice(struct sf_call *call, struct sf_slices *slices, struct 
             keywords[n] = resp ? sf_resp_next_string(&rest) : sf_span_word(&rest);
     }
     /* A range ends its slice, so that the clock is read before the next. */
-    enum sf_match match = sf_bundle_match(call, name);
+    enum sf_match match = sf_session_match(turn->session, name);
     size_t range = sf_keywords_find_range(match, keywords, n);
     struct sf_pieces pieces;
     slices->pieces += range < n ? sf_match_kinds[match]->split(keywords[range], &pieces) : 0;
     return SF_MIN(range + 1, n);
 }
 
-static void gather_answers(struct sf_call *call, struct sf_slices *slices,
-                           const struct sf_bundle *slice, const struct sf_entry *entry)
+static void gather_answers(struct slices *slices, const struct sf_batch *slice,
+                           const struct sf_filter *filter)
 {
-    const uint64_t *results = call->service->results;
-    if (entry != NULL && sf_form_is_strict(slice->form) && !slices->refused)
-        slices->refused = !sf_results_are_valid(entry->filter, slice->keywords, results,
-                                                slice->count, false, &slices->refusal);
+    if (slices->verdict == SF_OK)
+        slices->verdict =
+            sf_batch_check_results(slice, filter, 0, slice->count, false, &slices->refusal);
     if (slice->form->answers == NULL) {
-        slices->sum += sf_results_sum(results, slice->count);
+        slices->sum += sf_results_sum(slice->results, slice->count);
         return;
     }
-    struct sf_reply text = {&call->session->progress.text, slices->style};
     if (slices->served > 0)
-        sf_reply_reopen(&text);
-    sf_reply_answers(&text, slice->form->answers, results, slice->count);
+        sf_reply_reopen(&slice->reply);
+    sf_reply_answers(&slice->reply, slice->form->answers, slice->results, slice->count);
 }
 
-static enum sf_status serve_slices(struct sf_call *call, struct sf_slices *slices,
-                                   struct sf_bundle *slice, const struct sf_span *parsed)
+static enum sf_status apply_slices(struct sf_call *call, struct slices *slices,
+                                   struct sf_batch *slice, const struct sf_span *parsed)
 {
+    struct sf_turn *turn = sf_turn_of(call);
     while (slices->served < slices->count) {
-        if (sf_call_is_late(call))
+        if (sf_turn_is_late(turn))
             return sf_call_yield(call);
-        struct sf_entry *entry;
-        slice->count = take_slice(call, slices, slice->name, parsed);
-        if (slices->pieces > PIECES_MAX && !sf_action_reads(slice->form->action))
-            return SF_FAIL(call->error, SF_TOO_LONG,
-                           "the ranges of one request may stand for at most %d networks",
-                           PIECES_MAX);
-        enum sf_status code = sf_bundle_apply(call, slice, &entry, call->service->results);
-        sf_call_clock(call, slices->command, slice->name);
-        if (code != SF_OK)
-            return code;
-        gather_answers(call, slices, slice, entry);
-        slices->taken = end_of(call, slice->keywords[slice->count - 1]);
+        slice->count = take_slice(turn, slices, slice->name, parsed);
+        if (slices->pieces > PIECES_MAX && !sf_action_reads(slice->form->action)) {
+            sf_staging_spoil(turn->session, slice->name);
+            return SF_REFUSE(call, TOO_LONG,
+                             "the ranges of one request may stand for at most %d networks",
+                             PIECES_MAX);
+        }
+        struct sf_binding binding;
+        enum sf_status status = sf_batch_apply(call, slice, &binding);
+        sf_turn_clock(turn, slices->command, slice->name);
+        if (status != SF_OK)
+            return status;
+        gather_answers(slices, slice, binding.filter);
+        slices->taken = end_of(turn->bytes, slice->keywords[slice->count - 1]);
         slices->served += slice->count;
     }
-    if (call->session->progress.text.failed)
-        return sf_call_status(call, SF_NO_MEMORY);
-    struct sf_series *series = slices->change.series;
-    return series != NULL ? sf_series_commit(call->service->store, series, call->error) : SF_OK;
+    SF_ASSERT(slices->taken == slices->end);
+    if (slice->reply.out->failed)
+        return SF_NO_MEMORY;
+    return slices->series != NULL ? sf_series_commit(slices->store, slices->series, call->error)
+                                  : SF_OK;
 }
 
-static void reply(struct sf_call *call, const struct sf_slices *slices)
+static enum sf_status reply(struct sf_call *call, const struct slices *slices)
 {
-    const struct sf_buffer *answers = &call->session->progress.text;
-    if (slices->refused) {
-        sf_reply_error(&call->reply, SF_INVALID, slices->refusal.message);
-    } else if (slices->form.answers != NULL) {
+    const struct sf_buffer *answers = &call->continuation->text;
+    if (slices->verdict != SF_OK)
+        return SF_FAIL(call->error, slices->verdict, "%s", slices->refusal.message);
+    if (slices->form->answers != NULL) {
         sf_reply_array(&call->reply, slices->count);
         sf_buffer_add(call->reply.out, answers->data, answers->len);
     } else {
         sf_reply_number(&call->reply, slices->sum);
     }
+    return SF_OK;
 }
 
-static enum sf_status go_on(struct sf_call *call, const struct sf_span *parsed)
+static enum sf_status serve_slices(struct sf_call *call, const struct sf_span *parsed)
 {
-    struct sf_session *session = call->session;
-    struct sf_slices *slices = session->slices;
-    struct sf_bundle slice = {.form = &slices->form,
-                              .name = {call->bytes.ptr + slices->name_at, slices->name_length},
-                              .keywords = call->service->keywords,
-                              .options = &slices->options,
-                              .partial = &slices->change};
-    enum sf_status code = serve_slices(call, slices, &slice, parsed);
-    if (code == SF_LATER)
-        return code;
-    if (code == SF_OK)
-        reply(call, slices);
-    else if (slices->change.journal.count > 0)
-        sf_journal_undo(&slices->change.journal, sf_staging_find(session, slice.name)->filter);
-    bool created = slices->change.created;
-    sf_slices_end(session);
-    if (code != SF_OK && created)
-        sf_bundle_uncreate(call, slice.name);
-    return code;
+    struct sf_turn *turn = sf_turn_of(call);
+    struct slices *slices = call->continuation->state;
+    struct sf_batch slice = {.command = slices->command,
+                             .form = slices->form,
+                             .reply = {&call->continuation->text, slices->style},
+                             .name = {turn->bytes.ptr + slices->name_at, slices->name_length},
+                             .options = &slices->options,
+                             .keywords = sf_service_of(call)->keywords,
+                             .results = sf_service_of(call)->results};
+    enum sf_status status = apply_slices(call, slices, &slice, parsed);
+    if (status == SF_OK || status == SF_LATER)
+        return status == SF_OK ? reply(call, slices) : status;
+
+    if (slices->journal.count > 0)
+        sf_journal_undo(&slices->journal, sf_staging_find(turn->session, slice.name)->filter);
+    bool created = slices->created;
+    sf_continuation_drop_state(call->continuation);
+    if (created)
+        drop_created(call, slice.name);
+    return status;
 }
 
-enum sf_status sf_slices_begin(struct sf_call *call, const struct sf_bundle *bundle)
+static enum sf_status resume_slices(struct sf_call *call)
 {
-    struct sf_slices *slices = call->session->slices = sf_malloc(sizeof *slices);
+    return serve_slices(call, NULL);
+}
+
+/* Freeing a series that was not committed undoes it. */
+static void release_slices(void *state)
+{
+    struct slices *slices = state;
+    sf_series_free(slices->store, slices->series);
+    sf_journal_free(&slices->journal);
+    free(slices);
+}
+
+static bool needs_slices(struct sf_turn *turn, const struct sf_batch *batch)
+{
+    size_t count = batch->count;
+    return count > SF_BATCH_MAX ||
+           (count > 1 && (turn->bytes.len > SF_SLICE_BYTES ||
+                          sf_keywords_find_range(sf_session_match(turn->session, batch->name),
+                                                 batch->keywords, count) < count));
+}
+
+enum sf_status sf_slices_serve(struct sf_call *call, struct sf_batch *batch)
+{
+    struct sf_turn *turn = sf_turn_of(call);
+    if (sf_keywords_check(batch->keywords, batch->count, call->error) != SF_OK) {
+        if (!sf_action_reads(batch->form->action))
+            sf_staging_spoil(turn->session, batch->name);
+        return SF_TOO_LONG;
+    }
+    batch->results = sf_service_of(call)->results;
+    if (!needs_slices(turn, batch))
+        return batch->form->run(call, batch);
+
+    struct slices *slices = sf_call_keep(call, sizeof *slices, resume_slices, release_slices);
     if (slices == NULL)
-        return sf_call_status(call, SF_NO_MEMORY);
-    *slices = (struct sf_slices){.command = call->command,
-                                 .form = *bundle->form,
-                                 .style = bundle->reply.style,
-                                 .options = bundle->options != NULL
-                                                ? *bundle->options
-                                                : sf_family_options(bundle->form->family),
-                                 .length = call->bytes.len,
-                                 .name_at = offset_of(call, bundle->name.ptr),
-                                 .name_length = bundle->name.len,
-                                 .taken = end_of(call, bundle->keywords[-1]),
-                                 .end = end_of(call, bundle->keywords[bundle->count - 1]),
-                                 .count = bundle->count};
-    return go_on(call, bundle->keywords);
+        return SF_NO_MEMORY;
+    *slices = (struct slices){.store = sf_store_of(call),
+                              .command = batch->command,
+                              .form = batch->form,
+                              .style = batch->reply.style,
+                              .options = sf_batch_options(batch),
+                              .length = turn->bytes.len,
+                              .name_at = (size_t)(batch->name.ptr - turn->bytes.ptr),
+                              .name_length = batch->name.len,
+                              .taken = end_of(turn->bytes, batch->keywords[-1]),
+                              .end = end_of(turn->bytes, batch->keywords[batch->count - 1]),
+                              .count = batch->count};
+    return serve_slices(call, batch->keywords);
 }
 
-void sf_slices_skip_request(struct sf_call *call, struct sf_span *in)
+bool sf_slices_skip_request(struct sf_call *call, struct sf_span *in)
 {
-    const struct sf_slices *slices = call->session->slices;
+    const struct slices *slices = slices_of(call->continuation);
+    if (slices == NULL)
+        return false;
+    SF_ASSERT(slices->length <= in->len);
     call->command = slices->command;
     call->request = (struct sf_request){.style = slices->style,
                                         .verb = sf_span_of(slices->command->verb->name)};
     sf_span_take(in, slices->length);
+    return true;
 }
 
-enum sf_status sf_slices_resume(struct sf_call *call)
+bool sf_slices_hold_filter(const struct sf_session *session)
 {
-    return go_on(call, NULL);
-}
-
-bool sf_slices_hold_filter(const struct sf_slices *slices)
-{
-    return slices != NULL && slices->change.series != NULL;
-}
-
-void sf_slices_end(struct sf_session *session)
-{
-    if (session->slices == NULL)
-        return;
-    sf_series_free(session->service->store, session->slices->change.series);
-    sf_journal_free(&session->slices->change.journal);
-    free(session->slices);
-    session->slices = NULL;
+    const struct slices *slices = slices_of(&session->continuation);
+    return slices != NULL && slices->series != NULL;
 }

@@ -15,9 +15,8 @@ static void run_work(struct sf_job *job)
 
 static void finish_work(struct sf_staged_work *work)
 {
-    work->end(work, work->ticket->abandoned ? NULL : work->ticket->session);
-    struct sf_call call = {.error = &work->error};
-    sf_ticket_end(work->ticket, sf_call_status(&call, work->status), &work->error);
+    work->end(work, work->wait->abandoned ? NULL : work->wait->session);
+    sf_wait_end(work->wait, work->status, &work->error);
     free(work);
 }
 
@@ -41,19 +40,20 @@ static void start_waiting(struct sf_service *service)
     sf_store_push_chore(service->store, &work->job);
 }
 
-bool sf_staged_work_start(struct sf_call *call, struct sf_staged_work *work)
+bool sf_staged_work_start(struct sf_call *call, struct sf_staged_work *work,
+                          sf_outcome_handler *then)
 {
-    work->ticket = sf_ticket_issue(call->session);
-    if (work->ticket == NULL) {
+    work->wait = sf_wait_begin(call, then);
+    if (work->wait == NULL) {
         free(work);
         return false;
     }
-    struct sf_staged_queue *queue = &call->service->staged_queue;
-    work->service = call->service;
+    struct sf_staged_queue *queue = &sf_service_of(call)->staged_queue;
+    work->service = sf_service_of(call);
     work->job = (struct sf_job){.run = run_work, .end = end_work};
     *(queue->first != NULL ? &queue->last->next : &queue->first) = work;
     queue->last = work;
-    start_waiting(call->service);
+    start_waiting(sf_service_of(call));
     return true;
 }
 
@@ -61,7 +61,7 @@ void sf_staged_work_prune(struct sf_service *service)
 {
     for (struct sf_staged_work **link = &service->staged_queue.first, *work;
          (work = *link) != NULL;) {
-        if (work->ticket->abandoned) {
+        if (work->wait->abandoned) {
             *link = work->next;
             work->status = SF_INVALID;
             finish_work(work);

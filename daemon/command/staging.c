@@ -1,10 +1,9 @@
 #include "daemon/command/staging.h"
 
 #include "common/base/alloc.h"
-#include "common/filter/journal.h"
+#include "common/command/dump.h"
 #include "common/filter/sepf/sepf.h"
 #include "common/filter/trim_merge.h"
-#include "daemon/command/handlers.h"
 #include "daemon/command/staged_work.h"
 
 enum {
@@ -18,16 +17,8 @@ struct sf_staged {
     struct sf_entry entry;           /* `filter` is NULL during an import or a trim */
     struct sf_sepf_decoder *decoder; /* of an import; NULL while a worker has it */
     uint64_t parked_at;              /* by the steady clock */
-    bool is_incomplete;              /* see sf_staging_note_failure */
+    bool is_spoiled;                 /* see sf_staging_spoil */
     char name[SF_NAME_MAX + 1];
-};
-
-struct sf_export {
-    struct sf_filter_ref *ref;
-    const struct sf_filter *filter;
-    struct sf_sepf_encoder encoder;
-    size_t name_length;
-    char name[SF_NAME_MAX];
 };
 
 /* The link that points to what a list has under this name, or the NULL one at its end. */
@@ -68,11 +59,10 @@ static void unstage(struct sf_service *service, struct sf_staged **link)
 /* Puts an empty entry for `name` at the head of the session's list, replacing any that it had. */
 static enum sf_status make_place(struct sf_call *call, struct sf_span name)
 {
-    struct sf_session *session = call->session;
-    struct sf_service *service = call->service;
-    enum sf_status code = sf_call_check_name(call, name);
-    if (code != SF_OK)
-        return code;
+    struct sf_session *session = sf_session_of(call);
+    struct sf_service *service = sf_service_of(call);
+    if (sf_call_check_name(call, name) != SF_OK)
+        return SF_INVALID;
     unstage(service, link_to(&session->staged, name));
 
     if (count_staged(session->staged) >= STAGED_MAX)
@@ -81,28 +71,17 @@ static enum sf_status make_place(struct sf_call *call, struct sf_span name)
     if (service->staged + (replaces ? 0 : sf_store_count(service->store)) >= SF_FILTERS_MAX)
         return SF_REFUSE(call, NO_MEMORY, "there may be %d filters, staged ones included",
                          SF_FILTERS_MAX);
-    code = sf_store_check_memory(service->store, call->error);
-    if (code != SF_OK)
-        return code;
+    if (sf_store_check_memory(service->store, call->error) != SF_OK)
+        return SF_NO_MEMORY;
 
     struct sf_staged *staged = sf_calloc(1, sizeof *staged);
     if (staged == NULL)
-        return sf_call_status(call, SF_NO_MEMORY);
+        return SF_NO_MEMORY;
     staged->entry.name = (struct sf_span){memcpy(staged->name, name.ptr, name.len), name.len};
     staged->next = session->staged;
     session->staged = staged;
     service->staged++;
     return SF_OK;
-}
-
-enum sf_status sf_staging_or_stored(struct sf_call *call, struct sf_span name,
-                                    struct sf_entry **entry)
-{
-    *entry = sf_staging_find(call->session, name);
-    if (*entry != NULL)
-        return SF_OK;
-    enum sf_status code = sf_store_check_loaded(call->service->store, name, call->error);
-    return code == SF_OK ? sf_call_find(call, name, entry) : code;
 }
 
 struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name)
@@ -116,80 +95,84 @@ struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name
 
 enum sf_status sf_run_stage(struct sf_call *call)
 {
-    struct sf_store *store = call->service->store;
+    struct sf_store *store = sf_store_of(call);
     struct sf_span name = call->request.args[0];
     struct sf_filter_options options;
-    call->staged = true;
-    enum sf_status code = sf_request_options(&call->request, &options, call->error);
-    if (code != SF_OK)
-        return code;
+    sf_turn_of(call)->is_unlogged = true;
+    enum sf_status status = sf_call_options(call, &options);
+    if (status != SF_OK)
+        return status;
     const struct sf_entry *existing = sf_store_find(store, name);
     if (existing != NULL)
         sf_options_inherit(&options, sf_filter_options(existing->filter));
 
     struct sf_filter *filter = NULL;
-    code = sf_call_status(
-        call, sf_filter_create(&filter, &options, sf_store_secret(store, &options), call->error));
-    if (code != SF_OK)
-        return code;
-    code = make_place(call, name);
-    if (code == SF_OK)
-        call->session->staged->entry.filter = filter;
+    status = sf_filter_create(&filter, &options, sf_store_secret(store, &options), call->error);
+    if (status != SF_OK)
+        return status;
+    status = make_place(call, name);
+    if (status == SF_OK)
+        sf_session_of(call)->staged->entry.filter = filter;
     else
         sf_filter_free(filter);
-    return sf_call_ok(call, code);
+    return sf_call_ok(call, status);
 }
 
-enum sf_status sf_staging_note_failure(struct sf_call *call, struct sf_span name,
-                                       enum sf_status code)
+void sf_staging_spoil(struct sf_session *session, struct sf_span name)
 {
-    struct sf_staged *staged = code != SF_OK ? *link_to(&call->session->staged, name) : NULL;
+    struct sf_staged *staged = *link_to(&session->staged, name);
     if (staged != NULL)
-        staged->is_incomplete = true;
-    return code;
+        staged->is_spoiled = true;
 }
 
-enum sf_status sf_staging_change(struct sf_call *call, struct sf_entry *entry,
-                                 enum sf_action action, const struct sf_span *keywords, size_t n,
-                                 uint64_t *results, struct sf_journal *earlier)
+enum sf_status sf_staging_change(struct sf_call *call, const struct sf_batch *batch,
+                                 struct sf_filter *filter, struct sf_journal *earlier)
 {
-    enum sf_status code = sf_action_takes_away(action)
-                              ? SF_OK
-                              : sf_store_check_memory(call->service->store, call->error);
-    if (code != SF_OK)
-        return sf_staging_note_failure(call, entry->name, code);
+    enum sf_action action = batch->form->action;
     struct sf_journal own = {0}, *journal = earlier != NULL ? earlier : &own;
-    enum sf_status status = sf_filter_change(entry->filter, action, keywords, n, results, journal);
-    if (status != SF_OK)
-        sf_journal_undo(journal, entry->filter);
+    enum sf_status status = sf_action_takes_away(action)
+                                ? SF_OK
+                                : sf_store_check_memory(sf_store_of(call), call->error);
+    if (status == SF_OK)
+        status = sf_filter_change(filter, action, batch->keywords, batch->count, batch->results,
+                                  journal);
+    if (status != SF_OK) {
+        sf_journal_undo(journal, filter);
+        sf_staging_spoil(sf_session_of(call), batch->name);
+    }
     sf_journal_free(&own);
-    return sf_staging_note_failure(call, entry->name,
-                                   sf_call_status(call, sf_explain(call->error, status)));
+    return status;
 }
 
-enum sf_status sf_staging_commit(struct sf_call *call, struct sf_task task)
+/* A damaged file is the client's fault, not the storage's. */
+static enum sf_status blame_file(enum sf_status status)
 {
-    struct sf_staged **link = link_to(&call->session->staged, task.name);
+    return status == SF_CORRUPT || status == SF_TOO_NEW ? SF_BAD_LIST : status;
+}
+
+static enum sf_status commit(struct sf_call *call, bool only_if_missing, sf_outcome_handler *then)
+{
+    struct sf_span name = call->request.args[0];
+    struct sf_staged **link = link_to(&sf_session_of(call)->staged, name);
     struct sf_staged *staged = *link;
     if (staged == NULL)
         return SF_REFUSE(call, INVALID, "this connection has staged nothing as %s",
-                         sf_quote(task.name).text);
+                         sf_quote(name).text);
 
-    enum sf_status code = SF_OK;
-    if (staged->is_incomplete)
-        code = SF_REFUSE(
+    enum sf_status status = SF_OK;
+    if (staged->is_spoiled)
+        status = SF_REFUSE(
             call, INVALID,
             "a change to what was staged as %s has failed, so it is incomplete; stage it again",
-            sf_quote(task.name).text);
+            sf_quote(name).text);
     else if (staged->decoder != NULL)
-        code = sf_call_status(call,
-                              sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
-    task.kind = SF_TASK_INSTALL;
-    task.filter = staged->entry.filter;
-    if (code == SF_OK)
+        status = blame_file(sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
+    struct sf_task task = {SF_TASK_INSTALL, name, .filter = staged->entry.filter,
+                           .only_if_missing = only_if_missing};
+    if (status == SF_OK)
         staged->entry.filter = NULL;
-    unstage(call->service, link);
-    return code == SF_OK ? sf_ticket_submit(call, task) : code;
+    unstage(sf_service_of(call), link);
+    return status == SF_OK ? sf_wait_for_task(call, task, then) : status;
 }
 
 enum sf_status sf_run_commit(struct sf_call *call)
@@ -199,12 +182,11 @@ enum sf_status sf_run_commit(struct sf_call *call)
     if (only_if_missing && !sf_span_is(args[1], "new"))
         return SF_REFUSE(call, INVALID, "only `new` may follow the name, not %s",
                          sf_quote(args[1]).text);
-    if (only_if_missing && sf_has_lists(sf_store_declaration(call->service->store, args[0]))) {
-        unstage(call->service, link_to(&call->session->staged, args[0]));
+    if (only_if_missing && sf_has_lists(sf_store_declaration(sf_store_of(call), args[0]))) {
+        unstage(sf_service_of(call), link_to(&sf_session_of(call)->staged, args[0]));
         return SF_REFUSE(call, EXISTS, "the filter %s is fed from lists", sf_quote(args[0]).text);
     }
-    return sf_staging_commit(call,
-                             (struct sf_task){.name = args[0], .only_if_missing = only_if_missing});
+    return commit(call, only_if_missing, sf_call_ok);
 }
 
 /* ---- Trimming ---- */
@@ -219,9 +201,9 @@ struct trim {
 static enum sf_status watch_trim(void *context, struct sf_error *error)
 {
     const struct sf_staged_work *work = context;
-    if (work->ticket->abandoned)
+    if (work->wait->abandoned)
         return SF_FAIL(error, SF_INVALID, "the connection has closed");
-    return sf_store_check_memory(work->service->store, error) == SF_OK ? SF_OK : SF_NO_MEMORY;
+    return sf_store_check_memory(work->service->store, error);
 }
 
 static enum sf_status run_trim(struct sf_staged_work *work)
@@ -249,8 +231,8 @@ enum sf_status sf_staging_trim(struct sf_call *call, struct sf_entry *entry, dou
     struct trim *trim = sf_malloc(sizeof *trim);
     if (trim != NULL)
         *trim = (struct trim){{.run = run_trim, .end = end_trim}, entry, entry->filter, NULL, rate};
-    if (trim == NULL || !sf_staged_work_start(call, &trim->work))
-        return sf_call_status(call, SF_NO_MEMORY);
+    if (trim == NULL || !sf_staged_work_start(call, &trim->work, sf_call_ok))
+        return SF_NO_MEMORY;
     entry->filter = NULL;
     return SF_LATER;
 }
@@ -269,8 +251,8 @@ struct piece {
 static enum sf_status run_piece(struct sf_staged_work *work)
 {
     struct piece *piece = SF_CONTAINER(work, struct piece, work);
-    return sf_sepf_decode(piece->decoder, (struct sf_span){piece->bytes, piece->length},
-                          &work->error);
+    return blame_file(sf_sepf_decode(piece->decoder, (struct sf_span){piece->bytes, piece->length},
+                                     &work->error));
 }
 
 static void end_piece(struct sf_staged_work *work, struct sf_session *session)
@@ -287,51 +269,51 @@ static void end_piece(struct sf_staged_work *work, struct sf_session *session)
 
 /* SF_LATER, or an error. */
 static enum sf_status decode_piece(struct sf_call *call, struct sf_staged *staged,
-                                   struct sf_span bytes)
+                                   struct sf_span bytes, sf_outcome_handler *then)
 {
-    enum sf_status code = sf_store_check_memory(call->service->store, call->error);
-    if (code == SF_OK && staged->decoder == NULL)
-        code = sf_call_status(call, sf_sepf_decoder_new(&staged->decoder, NULL));
-    if (code != SF_OK)
-        return code;
-
+    if (sf_store_check_memory(sf_store_of(call), call->error) != SF_OK ||
+        (staged->decoder == NULL && sf_sepf_decoder_new(&staged->decoder, NULL) != SF_OK))
+        return SF_NO_MEMORY;
     struct piece *piece = sf_malloc(sizeof *piece + bytes.len);
-    if (piece != NULL) {
-        *piece = (struct piece){
-            {.run = run_piece, .end = end_piece}, staged, staged->decoder, bytes.len};
-        memcpy(piece->bytes, bytes.ptr, bytes.len);
-    }
-    if (piece == NULL || !sf_staged_work_start(call, &piece->work))
-        return sf_call_status(call, SF_NO_MEMORY);
+    if (piece == NULL)
+        return SF_NO_MEMORY;
+    *piece =
+        (struct piece){{.run = run_piece, .end = end_piece}, staged, staged->decoder, bytes.len};
+    memcpy(piece->bytes, bytes.ptr, bytes.len);
+    if (!sf_staged_work_start(call, &piece->work, then))
+        return SF_NO_MEMORY;
     staged->decoder = NULL;
     return SF_LATER;
 }
 
-enum sf_status sf_staging_import(struct sf_call *call, struct sf_span name, struct sf_span bytes)
+/* Stages the next bytes of a .sepf file. SF_LATER, or an error. */
+static enum sf_status import(struct sf_call *call, struct sf_span bytes, sf_outcome_handler *then)
 {
-    struct sf_staged **link = link_to(&call->session->staged, name);
-    enum sf_status code = SF_OK;
+    struct sf_span name = call->request.args[0];
+    struct sf_staged **link = link_to(&sf_session_of(call)->staged, name);
+    enum sf_status status = SF_OK;
     if (*link == NULL || (*link)->decoder == NULL) {
-        code = make_place(call, name);
-        link = &call->session->staged;
+        status = make_place(call, name);
+        link = &sf_session_of(call)->staged;
     }
-    if (code != SF_OK || *link == NULL)
-        return code;
+    if (status != SF_OK || *link == NULL)
+        return status;
 
-    code = decode_piece(call, *link, bytes);
-    if (code != SF_LATER)
-        unstage(call->service, link);
-    return code;
+    status = decode_piece(call, *link, bytes, then);
+    if (status != SF_LATER)
+        unstage(sf_service_of(call), link);
+    return status;
 }
 
 enum sf_status sf_run_import(struct sf_call *call)
 {
-    const struct sf_span *args = call->request.args;
-    enum sf_status code = sf_call_require_resp(call);
-    return code == SF_OK ? sf_staging_import(call, args[0], args[1]) : code;
+    if (sf_call_require_resp(call) != SF_OK)
+        return SF_INVALID;
+    return import(call, call->request.args[1], sf_call_ok);
 }
 
-/* ---- Imports between the chunks of LOADCHUNK ---- */
+/* ---- LOADCHUNK. The chunks of one dump may come on different connections, so between them their
+ * import is parked with the service. ---- */
 
 static void move_staged(struct sf_staged **link, struct sf_staged **list)
 {
@@ -341,35 +323,55 @@ static void move_staged(struct sf_staged **link, struct sf_staged **list)
     *list = staged;
 }
 
-bool sf_staging_park(struct sf_session *session, struct sf_span name)
+static enum sf_status end_last_chunk(struct sf_call *call, enum sf_status outcome)
 {
-    struct sf_service *service = session->service;
-    struct sf_staged **link = link_to(&session->staged, name);
+    return outcome == SF_EXISTS ? SF_REFUSE(call, REDIS_ERROR, SF_REDISBLOOM_EXISTS)
+                                : sf_call_ok(call, outcome);
+}
+
+static enum sf_status end_chunk(struct sf_call *call, enum sf_status outcome)
+{
+    struct sf_service *service = sf_service_of(call);
+    struct sf_span name = call->request.args[0];
+    if (outcome == SF_BAD_LIST) {
+        sf_error_prefix(call->error, SF_DUMP_IS_BAD);
+        return SF_REDIS_ERROR;
+    }
+    if (outcome != SF_OK)
+        return outcome;
+    struct sf_staged **link = link_to(&sf_session_of(call)->staged, name);
     if (*link == NULL || sf_sepf_has_ended((*link)->decoder))
-        return false;
+        return commit(call, true, end_last_chunk);
     (*link)->parked_at = sf_steady_clock();
     unstage(service, link_to(&service->parked, name));
     move_staged(link, &service->parked);
-    return true;
+    return sf_call_ok(call, SF_OK);
 }
 
-bool sf_staging_is_parked(struct sf_service *service, struct sf_span name)
+enum sf_status sf_staging_load_chunk(struct sf_call *call)
 {
-    return *link_to(&service->parked, name) != NULL;
-}
+    struct sf_service *service = sf_service_of(call);
+    struct sf_session *session = sf_session_of(call);
+    struct sf_span name = call->request.args[0];
+    struct sf_staged **parked = link_to(&service->parked, name);
+    bool is_loading = *parked != NULL, exists = sf_store_find(service->store, name) != NULL;
+    enum sf_chunk chunk;
+    if (sf_call_require_resp(call) != SF_OK)
+        return SF_INVALID;
+    if (sf_chunk_admit(call, is_loading, exists, &chunk) != SF_OK)
+        return SF_REDIS_ERROR;
 
-enum sf_status sf_staging_unpark(struct sf_call *call, struct sf_span name, enum sf_chunk chunk)
-{
-    struct sf_service *service = call->service;
-    struct sf_staged **link = link_to(&service->parked, name);
-    unstage(service, link_to(&call->session->staged, name));
-    if (chunk == SF_CHUNK_NEXT && *link != NULL)
-        move_staged(link, &call->session->staged);
+    unstage(service, link_to(&session->staged, name));
+    if (chunk == SF_CHUNK_NEXT && is_loading)
+        move_staged(parked, &session->staged);
     else
-        unstage(service, link);
+        unstage(service, parked);
+    if (chunk == SF_CHUNK_END)
+        return is_loading || !exists ? SF_REFUSE(call, REDIS_ERROR, SF_DUMP_IS_CUT_SHORT)
+                                     : sf_call_ok(call, SF_OK);
     if (chunk == SF_CHUNK_FIRST && count_staged(service->parked) >= STAGED_MAX)
         return SF_REFUSE(call, BUSY, "%d dumps are being loaded already", STAGED_MAX);
-    return SF_OK;
+    return import(call, call->request.args[2], end_chunk);
 }
 
 void sf_staging_prune_parked(struct sf_service *service, bool all)
@@ -381,60 +383,7 @@ void sf_staging_prune_parked(struct sf_service *service, bool all)
             link = &(*link)->next;
 }
 
-/* ---- Exports ---- */
-
-static void end_export(struct sf_session *session)
-{
-    if (session->export != NULL)
-        sf_ref_release(session->service->store, session->export->ref);
-    free(session->export);
-    session->export = NULL;
-}
-
-static enum sf_status begin_export(struct sf_call *call, struct sf_span name)
-{
-    struct sf_entry *entry;
-    enum sf_status code = sf_call_find(call, name, &entry);
-    if (code != SF_OK)
-        return code;
-    end_export(call->session);
-    struct sf_export *export = sf_calloc(1, sizeof *export);
-    if (export == NULL)
-        return sf_call_status(call, SF_NO_MEMORY);
-    export->ref = sf_ref_take(entry);
-    export->filter = entry->filter;
-    export->name_length = name.len;
-    memcpy(export->name, name.ptr, name.len);
-    call->session->export = export;
-    return SF_OK;
-}
-
-static bool is_exporting(const struct sf_export *export, struct sf_span name)
-{
-    return export != NULL &&
-           sf_span_equal((struct sf_span){export->name, export->name_length}, name);
-}
-
-enum sf_status sf_run_export(struct sf_call *call)
-{
-    struct sf_session *session = call->session;
-    enum sf_status code = sf_call_require_resp(call);
-    if (code == SF_OK && !is_exporting(session->export, call->request.args[0]))
-        code = begin_export(call, call->request.args[0]);
-    if (code != SF_OK)
-        return code;
-
-    struct sf_export *export = session->export;
-    struct sf_buffer *piece = &session->progress.text;
-    while (code == SF_OK && piece->len == 0 && !export->encoder.done)
-        code = sf_call_status(call, sf_sepf_encode(&export->encoder, export->filter, piece));
-    if (code != SF_OK || piece->len == 0)
-        end_export(session);
-    if (code == SF_OK)
-        sf_reply_string(&call->reply, sf_buffer_span(piece));
-    call->budget -= (long)piece->len;
-    return code;
-}
+/* ---- The end of a session ---- */
 
 size_t sf_staging_bytes(const struct sf_session *session)
 {
@@ -450,5 +399,4 @@ void sf_staging_discard(struct sf_session *session)
         sf_staged_work_prune(session->service);
     while (session->staged != NULL)
         unstage(session->service, &session->staged);
-    end_export(session);
 }

@@ -1,49 +1,42 @@
-/* A ticket lets a command wait for a long task. The session leaves the request in its input, sleeps
- * until the task ends, and then collects the outcome instead of running the request again. */
-#ifndef SF_COMMAND_TICKET_H
-#define SF_COMMAND_TICKET_H
+/* A command that waits for work on another thread. Its session sleeps until the work ends, and the
+ * command then goes on with the outcome. */
+#ifndef SF_COMMAND_WAIT_H
+#define SF_COMMAND_WAIT_H
 
 #include "daemon/command/turn.h"
 
 #include <stdatomic.h>
 
-/* Writes a command's reply from the outcome of its task, or takes a new ticket for another. */
-typedef enum sf_status sf_ticket_reply(struct sf_call *call, enum sf_status code);
+/* The rest of a handler: it replies, fails, or waits again. sf_call_ok is one. */
+typedef enum sf_status sf_outcome_handler(struct sf_call *call, enum sf_status outcome);
 
-/* If its session closes first, the ticket is abandoned, and sf_ticket_end frees it. */
-struct sf_ticket {
+/* It is the continuation's state. The work may outlast the session, and the later to end frees it.
+ */
+struct sf_wait {
     struct sf_session *session;
-    atomic_bool abandoned;
+    atomic_bool abandoned; /* the session has closed */
     bool ended;
-    enum sf_status code;
+    enum sf_status status;
     struct sf_error error;
-    sf_ticket_reply *reply; /* the default is sf_call_ok */
+    sf_outcome_handler *then;
 
-    /* What to log if the task succeeds, which it may after its session has closed. */
+    /* What to log if the work succeeds. */
     enum sf_event event;
     struct sf_peer peer;
     char name[SF_NAME_MAX + 1];
 };
 
-/* Submits a task under a new ticket, setting its `done` and `context`. A reload of everything goes
- * to sf_reconfigure, and the rest to the store. SF_LATER if the task was accepted. */
-enum sf_status sf_ticket_submit(struct sf_call *call, struct sf_task task);
-/* Passes on the code of a call that gives SF_LATER for a ticket, and sets that ticket's reply. */
-enum sf_status sf_ticket_reply_with(struct sf_call *call, enum sf_status code,
-                                    sf_ticket_reply *reply);
+/* Submits a task of the store, and gives SF_LATER if it was accepted. It sets the task's `done` and
+ * `context`. A reload of everything reads the configuration first. */
+enum sf_status sf_wait_for_task(struct sf_call *call, struct sf_task task,
+                                sf_outcome_handler *then);
 
-/* For other work: a ticket, or NULL for lack of memory. Pass it to sf_ticket_end exactly once. */
-struct sf_ticket *sf_ticket_issue(struct sf_session *session);
-void sf_ticket_end(void *ticket, enum sf_status code, const struct sf_error *error);
+/* For other work. NULL for lack of memory; else the handler returns SF_LATER, and the work calls
+ * sf_wait_end once, on the loop. */
+struct sf_wait *sf_wait_begin(struct sf_call *call, sf_outcome_handler *then);
+void sf_wait_end(void *wait, enum sf_status status, const struct sf_error *error);
 
-static inline bool sf_ticket_is_open(const struct sf_session *session)
-{
-    return session->ticket != NULL && !session->ticket->ended;
-}
-
-/* Once the session's ticket has ended: frees it, replies as it says, and returns the code. */
-enum sf_status sf_ticket_collect(struct sf_call *call);
-/* Gives up the session's ticket, if it has one, without waiting for the task. */
-void sf_ticket_abandon(struct sf_session *session);
+/* Is its work still running? */
+bool sf_session_is_waiting(const struct sf_session *session);
 
 #endif

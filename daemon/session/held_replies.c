@@ -2,7 +2,8 @@
 
 enum { KEPT_BYTES = 512 };
 
-struct held_part {
+/* Consecutive replies with one fate. They are in the order of the output, and so of their LSNs. */
+struct held_run {
     uint64_t lsn;
     enum { CHANGE, GUESS } kind;
     enum { KEPT, UNSYNCED, UNDONE } fate;
@@ -12,14 +13,14 @@ struct held_part {
     enum sf_style style;
 };
 
-static struct held_part *first_part(const struct sf_held *held)
+static struct held_run *first_run(const struct sf_held *held)
 {
-    return (struct held_part *)(void *)held->parts.data;
+    return (struct held_run *)(void *)held->runs.data;
 }
 
-static struct held_part *last_part(const struct sf_held *held)
+static struct held_run *last_run(const struct sf_held *held)
 {
-    return first_part(held) + held->parts.len / sizeof(struct held_part) - 1;
+    return first_run(held) + held->runs.len / sizeof(struct held_run) - 1;
 }
 
 static void stop_waiting(struct sf_session *session)
@@ -32,7 +33,7 @@ static void stop_waiting(struct sf_session *session)
 void sf_held_free(struct sf_session *session)
 {
     stop_waiting(session);
-    sf_buffer_free(&session->held.parts);
+    sf_buffer_free(&session->held.runs);
     sf_buffer_free(&session->held.replies);
 }
 
@@ -41,16 +42,18 @@ void sf_held_free(struct sf_session *session)
 void sf_held_settled(void *context, uint64_t lsn, const struct sf_error *failure)
 {
     struct sf_service *service = context;
+    SF_ASSERT(lsn >= service->settled);
     if (failure != NULL)
         service->sync_failure = *failure;
     for (struct sf_session *session = LIST_FIRST(&service->held), *next; session != NULL;
          session = next) {
         next = LIST_NEXT(session, held.link);
-        struct held_part *last = last_part(&session->held);
-        for (struct held_part *part = first_part(&session->held); failure != NULL && part <= last;
-             part++)
-            if (part->fate == KEPT && part->lsn > service->settled && part->lsn <= lsn)
-                part->fate = UNSYNCED;
+        SF_ASSERT(session->held.waiting && sf_held_has_change(&session->held));
+        struct held_run *last = last_run(&session->held);
+        for (struct held_run *run = first_run(&session->held); failure != NULL && run <= last;
+             run++)
+            if (run->fate == KEPT && run->lsn > service->settled && run->lsn <= lsn)
+                run->fate = UNSYNCED;
         if (last->lsn <= lsn) {
             stop_waiting(session);
             session->wake(session);
@@ -65,30 +68,32 @@ void sf_held_undone(void *context, uint64_t lsn, const struct sf_error *failure)
     service->rollback_cause = *failure;
     for (struct sf_session *session = LIST_FIRST(&service->held); session != NULL;
          session = LIST_NEXT(session, held.link))
-        for (struct held_part *part = first_part(&session->held); part <= last_part(&session->held);
-             part++)
-            if (part->lsn > lsn)
-                part->fate = UNDONE;
+        for (struct held_run *run = first_run(&session->held); run <= last_run(&session->held);
+             run++)
+            if (run->lsn > lsn)
+                run->fate = UNDONE;
 }
 
 /* ---- A session's turns ---- */
 
-static void add_part(struct sf_held *held, const struct held_part *part, struct sf_buffer *out)
+static void add_run(struct sf_held *held, const struct held_run *run, struct sf_buffer *out)
 {
-    sf_buffer_add(&held->parts, part, sizeof *part);
-    out->failed |= held->parts.failed;
+    SF_ASSERT(!held->waiting);
+    SF_ASSERT(sf_held_has_change(held) ? last_run(held)->lsn <= run->lsn : run->kind == CHANGE);
+    sf_buffer_add(&held->runs, run, sizeof *run);
+    out->failed |= held->runs.failed;
 }
 
 void sf_held_note(struct sf_session *session, const struct sf_reply *reply, size_t start,
                   size_t count)
 {
-    struct held_part part = {.lsn = sf_store_unsettled(session->service->store),
-                             .start = start,
-                             .end = reply->out->len,
-                             .count = count,
-                             .style = reply->style};
-    if (part.lsn != 0)
-        add_part(&session->held, &part, reply->out);
+    struct held_run run = {.lsn = sf_store_unsettled(session->service->store),
+                           .start = start,
+                           .end = reply->out->len,
+                           .count = count,
+                           .style = reply->style};
+    if (run.lsn != 0)
+        add_run(&session->held, &run, reply->out);
 }
 
 void sf_held_guess(struct sf_session *session, struct sf_buffer *out, const char *request)
@@ -96,14 +101,14 @@ void sf_held_guess(struct sf_session *session, struct sf_buffer *out, const char
     struct sf_held *held = &session->held;
     if (held->guessed_from == NULL)
         held->guessed_from = request;
-    const struct held_part *last = last_part(held);
+    const struct held_run *last = last_run(held);
     if (last->kind == CHANGE)
-        add_part(held,
-                 &(struct held_part){.lsn = last->lsn,
-                                     .kind = GUESS,
-                                     .start = out->len,
-                                     .input = (size_t)(request - held->guessed_from)},
-                 out);
+        add_run(held,
+                &(struct held_run){.lsn = last->lsn,
+                                   .kind = GUESS,
+                                   .start = out->len,
+                                   .input = (size_t)(request - held->guessed_from)},
+                out);
 }
 
 bool sf_held_withhold(struct sf_session *session, struct sf_span *in, struct sf_buffer *out)
@@ -111,7 +116,8 @@ bool sf_held_withhold(struct sf_session *session, struct sf_span *in, struct sf_
     struct sf_held *held = &session->held;
     if (!sf_held_has_change(held))
         return false;
-    size_t start = first_part(held)->start;
+    SF_ASSERT(!held->waiting && held->replies.len == 0);
+    size_t start = first_run(held)->start;
     if (out->len > start)
         sf_buffer_add(&held->replies, out->data + start, out->len - start);
     out->len = start;
@@ -139,31 +145,32 @@ bool sf_held_release(struct sf_session *session, struct sf_span *in, struct sf_b
         return !held->waiting;
 
     struct sf_span replies = sf_buffer_span(&held->replies);
-    size_t offset = first_part(held)->start;
-    for (const struct held_part *part = first_part(held); part <= last_part(held); part++) {
-        if (part->kind == GUESS && part->fate == UNDONE) {
-            replies.len = part->start - offset;
-            held->guessed_bytes = part->input;
+    size_t offset = first_run(held)->start;
+    for (const struct held_run *run = first_run(held); run <= last_run(held); run++) {
+        if (run->kind == GUESS && run->fate == UNDONE) {
+            replies.len = run->start - offset;
+            held->guessed_bytes = run->input;
             sf_parser_restart(&session->parser);
             break;
         }
-        if (part->kind == GUESS || part->fate == KEPT)
+        if (run->kind == GUESS || run->fate == KEPT)
             continue;
-        sf_buffer_add(out, replies.ptr, part->start - offset);
-        sf_span_take(&replies, part->end - offset);
-        offset = part->end;
+        sf_buffer_add(out, replies.ptr, run->start - offset);
+        sf_span_take(&replies, run->end - offset);
+        offset = run->end;
         const struct sf_service *service = session->service;
         const char *cause =
-            part->fate == UNDONE ? service->rollback_cause.message : service->sync_failure.message;
-        if (part->count == 0)
-            session->progress.lost = cause;
-        for (size_t request = 0; request < part->count; request++)
-            sf_reply_error(&(struct sf_reply){out, part->style},
-                           part->fate == UNDONE ? SF_UNWRITTEN : SF_UNSYNCED, cause);
+            run->fate == UNDONE ? service->rollback_cause.message : service->sync_failure.message;
+        if (run->count == 0)
+            held->lost = cause;
+        for (size_t request = 0; request < run->count; request++)
+            sf_reply_error(&(struct sf_reply){out, run->style},
+                           run->fate == UNDONE ? SF_UNWRITTEN : SF_UNSYNCED, cause);
     }
     sf_buffer_add(out, replies.ptr, replies.len);
+    SF_ASSERT(held->guessed_bytes <= in->len);
     sf_span_take(in, held->guessed_bytes);
-    empty_buffer(&held->parts);
+    empty_buffer(&held->runs);
     empty_buffer(&held->replies);
     return true;
 }

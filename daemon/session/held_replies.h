@@ -2,7 +2,10 @@
  * always synced, and all later replies, to keep the order.
  *
  * A lookup behind a change is answered speculatively, on the guess that the write will succeed. Its
- * request stays in the input meanwhile, to be run again if the change is rolled back. */
+ * request stays in the input meanwhile, to be run again if the change is rolled back.
+ *
+ * A session's replies are GATHERED during a turn, WAITING from its end until the store has settled
+ * the last LSN among them, and then RELEASED at the start of its next turn. */
 #ifndef SF_SESSION_HELD_REPLIES_H
 #define SF_SESSION_HELD_REPLIES_H
 
@@ -11,10 +14,11 @@
 
 /* Start with {0}. */
 struct sf_held {
-    struct sf_buffer parts; /* of struct held_part: which replies wait for which LSN */
+    struct sf_buffer runs; /* which replies wait for which LSN */
     struct sf_buffer replies;
     const char *guessed_from; /* during a turn: the first request answered on a guess */
     size_t guessed_bytes;     /* after the turn: the input to consume if the guesses hold */
+    const char *lost; /* why the changes so far of a paused request were not kept, or NULL */
     bool waiting;
     LIST_ENTRY(sf_session) link; /* in the service's list, while waiting */
 };
@@ -33,7 +37,7 @@ void sf_held_note(struct sf_session *session, const struct sf_reply *reply, size
 /* Has the session made a change that may yet be undone? */
 static inline bool sf_held_has_change(const struct sf_held *held)
 {
-    return held->parts.len > 0;
+    return held->runs.len > 0;
 }
 
 /* While sf_held_has_change, call this before answering the lookups that start at `request`. The

@@ -13,8 +13,6 @@
 
 /* The most keywords, and about the most bytes of them, that go into one call of a filter. */
 enum { SF_BATCH_MAX = 2048, SF_SLICE_BYTES = 16 << 10 };
-/* Likewise for texts, a byte of which can cost as much as a keyword. */
-enum { SF_BATCHED_TEXT_BYTES = 4 << 10 };
 
 struct sf_service_counts {
     uint64_t clients, max_clients, buffer_bytes;                   /* now */

@@ -2,9 +2,9 @@
 #ifndef SF_SESSION_SESSION_H
 #define SF_SESSION_SESSION_H
 
+#include "common/command/call.h"
 #include "daemon/session/held_replies.h"
 #include "daemon/session/service.h"
-#include "proto/request.h"
 
 /* MULTI's queue: the requests as they came, to be parsed again by EXEC. */
 struct sf_transaction {
@@ -14,16 +14,6 @@ struct sf_transaction {
     size_t done;    /* bytes of the queue that EXEC has run */
     uint64_t began; /* the store's time at EXEC */
     bool writes;    /* some request may change something */
-};
-
-/* What a command that takes several turns has done so far. */
-struct sf_progress {
-    struct sf_buffer text;  /* of its reply */
-    struct sf_buffer name;  /* of the filter to visit next */
-    struct sf_buffer state; /* of a search */
-    size_t count;
-    size_t pass;      /* the command's own cursor: an argument, or a metric */
-    const char *lost; /* why its changes so far were not kept, or NULL */
 };
 
 struct sf_session {
@@ -43,13 +33,13 @@ struct sf_session {
     char *name;          /* from CLIENT SETNAME */
 
     struct sf_parser parser;
-    struct sf_progress progress;
-    struct sf_transaction transaction;
+    struct sf_continuation continuation; /* of the request that its input starts with */
     struct sf_held held;
-    struct sf_ticket *ticket;
+
+    /* What lasts from one request to the next. */
+    struct sf_transaction transaction;
     struct sf_staged *staged;
     struct sf_export *export;
-    struct sf_slices *slices;
     struct sf_backup *backup;
 };
 

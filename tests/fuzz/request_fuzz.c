@@ -19,7 +19,7 @@ static void feed(struct sf_session *session, struct sf_span stream, size_t piece
         if (copy == NULL)
             abort();
         struct sf_span rest = {memcpy(copy, in.ptr, in.len), in.len};
-        pause = rig_serve(session, &rest, ended, &out);
+        pause = service_serve(session, &rest, ended, &out);
         if (rest.ptr + rest.len != copy + in.len || (ended && pause != SF_FINISHED) || out.failed)
             abort();
         sf_span_take(&in, in.len - rest.len);
@@ -31,20 +31,20 @@ static void feed(struct sf_session *session, struct sf_span stream, size_t piece
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static struct rig rig;
+    static struct test_service fixture;
     if (size < 2)
         return 0;
-    sf_settings_init(&rig.settings);
-    rig.settings.store.max_memory = 64 << 20;
-    rig_open(&rig);
+    sf_settings_init(&fixture.settings);
+    fixture.settings.store.max_memory = 64 << 20;
+    service_open(&fixture);
 
     struct sf_session session;
-    rig_connect(&rig, &session, (enum sf_protocol)(data[0] % SF_PROTOCOLS));
+    service_connect(&fixture, &session, (enum sf_protocol)(data[0] % SF_PROTOCOLS));
     feed(&session, (struct sf_span){(const char *)data + 2, size - 2},
          data[1] == '~' ? size : data[1] + 1U);
     sf_session_close(&session);
-    if (rig.service.staged != 0)
+    if (fixture.service.staged != 0)
         abort();
-    rig_close(&rig);
+    service_close(&fixture);
     return 0;
 }

@@ -204,10 +204,9 @@ TEST_TIMES(writes_each_style, SF_STYLE_RESP3 + 1)
     sf_reply_error(&reply, SF_BUSY, "a\r\nb");
     sf_reply_end(&reply);
     if (sf_style_is_resp(reply.style)) {
-        size_t start = out.len;
+        sf_reply_map(&reply, 1);
         sf_reply_text(&reply, "k");
         sf_reply_nil(&reply);
-        sf_reply_wrap(&reply, sf_reply_map, start, 1);
     }
     sf_buffer_add(&out, "", 1);
     ck_assert_str_eq(out.data, expected[_i]);

@@ -4,7 +4,7 @@
 
 #include <stdatomic.h>
 
-struct rig rig;
+struct test_service fixture;
 struct sf_session first, second;
 _Atomic uint64_t clock_step;
 static _Atomic uint64_t clock_now = 1;
@@ -18,14 +18,14 @@ static uint64_t stepping_clock(void)
 void start(void)
 {
     sf_steady_clock = stepping_clock;
-    rig_open(&rig);
-    rig_connect(&rig, &first, SF_PROTOCOL_REQUESTS);
-    rig_connect(&rig, &second, SF_PROTOCOL_REQUESTS);
+    service_open(&fixture);
+    service_connect(&fixture, &first, SF_PROTOCOL_REQUESTS);
+    service_connect(&fixture, &second, SF_PROTOCOL_REQUESTS);
 }
 
 void start_plainly(void)
 {
-    sf_settings_init(&rig.settings);
+    sf_settings_init(&fixture.settings);
     start();
 }
 
@@ -33,14 +33,14 @@ void stop(void)
 {
     sf_session_close(&first);
     sf_session_close(&second);
-    rig_close(&rig);
+    service_close(&fixture);
 }
 
 const char *serve(struct sf_session *session, struct sf_span *in)
 {
     static struct sf_buffer out;
     out.len = 0;
-    rig_serve(session, in, false, &out);
+    service_serve(session, in, false, &out);
     sf_buffer_add(&out, "", 1);
     require(!out.failed);
     return out.data;

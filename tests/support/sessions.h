@@ -1,5 +1,5 @@
-/* Two sessions on a rig, and a steady clock that stands still until `clock_step` is set, so that
- * only the test ends a turn early. */
+/* Two sessions of a test service, and a steady clock that stands still until `clock_step` is set,
+ * so that only the test ends a turn early. */
 #ifndef SF_TESTS_SESSIONS_H
 #define SF_TESTS_SESSIONS_H
 
@@ -8,11 +8,11 @@
 #define MULTI "*1\r\n$5\r\nMULTI\r\n"
 #define EXEC "*1\r\n$4\r\nEXEC\r\n"
 
-extern struct rig rig;
+extern struct test_service fixture;
 extern struct sf_session first, second;
 extern _Atomic uint64_t clock_step; /* milliseconds at each reading */
 
-/* With the rig's settings as the test has made them, or with the usual ones. */
+/* With the fixture's settings as the test has made them, or with the usual ones. */
 void start(void);
 void start_plainly(void);
 void stop(void);

@@ -1,21 +1,18 @@
 /* EXPIRE and its kin, which drop a whole filter at a set time. */
 #include "daemon/command/handlers.h"
-#include "daemon/command/registry.h"
 
 enum { NX = 1, XX = 2, GT = 4, LT = 8 };
 
-/* The commands that start with a P count in milliseconds, and the others in seconds. */
 static int64_t time_unit_of(const struct sf_call *call)
 {
-    return call->command->verb->name[0] == 'p' ? 1 : 1000;
+    return (call->command->variant & SF_IN_MILLISECONDS) != 0 ? 1 : 1000;
 }
 
-/* EXPIREAT and EXPIRETIME count from 1970 by the wall clock, and EXPIRE and TTL from now. */
+/* In the store's time. Clients give dates by the wall clock. */
 static int64_t origin_of(const struct sf_call *call, int64_t now)
 {
-    const char *name = call->command->verb->name;
-    bool is_date = strstr(name, "expireat") != NULL || strstr(name, "expiretime") != NULL;
-    return is_date ? (int64_t)sf_store_lead(call->service->store) : now;
+    bool is_date = (call->command->variant & SF_SINCE_1970) != 0;
+    return is_date ? (int64_t)sf_store_lead(sf_store_of(call)) : now;
 }
 
 static enum sf_status take_conditions(struct sf_call *call, unsigned *conditions)
@@ -25,16 +22,16 @@ static enum sf_status take_conditions(struct sf_call *call, unsigned *conditions
     for (size_t i = 2; i < call->request.count; i++) {
         int word = sf_parse_choice(call->request.args[i], words);
         if (word < 0)
-            return SF_REFUSE_VERBATIM(call, "ERR Unsupported option %s",
-                                      sf_quote(call->request.args[i]).text);
+            return SF_REFUSE(call, REDIS_ERROR, "ERR Unsupported option %s",
+                             sf_quote(call->request.args[i]).text);
         *conditions |= 1U << word;
     }
     if ((*conditions & NX) != 0 && *conditions != NX)
-        return SF_REFUSE_VERBATIM(
-            call, "ERR NX and XX, GT or LT options at the same time are not compatible");
+        return SF_REFUSE(call, REDIS_ERROR,
+                         "ERR NX and XX, GT or LT options at the same time are not compatible");
     if ((*conditions & GT) != 0 && (*conditions & LT) != 0)
-        return SF_REFUSE_VERBATIM(call,
-                                  "ERR GT and LT options at the same time are not compatible");
+        return SF_REFUSE(call, REDIS_ERROR,
+                         "ERR GT and LT options at the same time are not compatible");
     return SF_OK;
 }
 
@@ -47,34 +44,34 @@ static bool meets_conditions(const struct sf_entry *entry, int64_t at, unsigned 
 
 enum sf_status sf_run_expire(struct sf_call *call)
 {
-    struct sf_store *store = call->service->store;
+    struct sf_store *store = sf_store_of(call);
     int64_t now = (int64_t)sf_store_now(store), at;
     unsigned conditions;
-    enum sf_status code = take_conditions(call, &conditions);
-    if (code != SF_OK)
-        return code;
+    enum sf_status status = take_conditions(call, &conditions);
+    if (status != SF_OK)
+        return status;
     if (!sf_parse_i64(call->request.args[1], &at))
-        return SF_REFUSE_VERBATIM(call, "ERR value is not an integer or out of range");
+        return SF_REFUSE(call, REDIS_ERROR, "ERR value is not an integer or out of range");
     if (__builtin_mul_overflow(at, time_unit_of(call), &at) ||
         __builtin_add_overflow(at, origin_of(call, now), &at))
-        return SF_REFUSE_VERBATIM(call, "ERR invalid expire time in '%s' command",
-                                  call->command->verb->name);
+        return SF_REFUSE(call, REDIS_ERROR, "ERR invalid expire time in '%s' command",
+                         call->command->verb->name);
 
     struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
     bool applies = entry != NULL && meets_conditions(entry, at, conditions);
     if (applies)
-        code = at <= now
-                   ? sf_call_drop(call, entry)
-                   : sf_call_audit(call, sf_store_expire(store, entry, (uint64_t)at, call->error),
-                                   SF_EVENT_SET_EXPIRY, call->request.args[0]);
-    if (code == SF_OK)
+        status = at <= now
+                     ? sf_call_drop(call, entry)
+                     : sf_call_audit(call, sf_store_expire(store, entry, (uint64_t)at, call->error),
+                                     SF_EVENT_SET_EXPIRY, call->request.args[0]);
+    if (status == SF_OK)
         sf_reply_number(&call->reply, applies);
-    return code;
+    return status;
 }
 
 enum sf_status sf_run_ttl(struct sf_call *call)
 {
-    struct sf_store *store = call->service->store;
+    struct sf_store *store = sf_store_of(call);
     uint64_t origin = (uint64_t)origin_of(call, (int64_t)sf_store_now(store));
     const struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
     uint64_t unit = (uint64_t)time_unit_of(call);
@@ -88,11 +85,11 @@ enum sf_status sf_run_ttl(struct sf_call *call)
 
 enum sf_status sf_run_persist(struct sf_call *call)
 {
-    struct sf_store *store = call->service->store;
+    struct sf_store *store = sf_store_of(call);
     struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
     bool applies = entry != NULL && entry->expires_at != 0;
-    enum sf_status code = applies ? sf_store_expire(store, entry, 0, call->error) : SF_OK;
-    if (code == SF_OK)
+    enum sf_status status = applies ? sf_store_expire(store, entry, 0, call->error) : SF_OK;
+    if (status == SF_OK)
         sf_reply_number(&call->reply, applies);
-    return code;
+    return status;
 }

@@ -1,8 +1,6 @@
 /* The commands about the connection itself, and what Redis clients ask before they start. */
 #include "common/base/clock.h"
-#include "common/command/redisbloom.h"
 #include "daemon/command/handlers.h"
-#include "daemon/command/registry.h"
 #include "proto/telnet.h"
 
 #include <inttypes.h>
@@ -13,8 +11,8 @@ enum { WRONG_TOKENS_MAX = 3 };
 
 static enum sf_status authenticate(struct sf_call *call, struct sf_span token)
 {
-    struct sf_service *service = call->service;
-    struct sf_session *session = call->session;
+    struct sf_service *service = sf_service_of(call);
+    struct sf_session *session = sf_session_of(call);
     if (service->settings->auth_file == NULL)
         return SF_OK;
     enum sf_access access = sf_tokens_check(&service->tokens, token);
@@ -28,7 +26,7 @@ static enum sf_status authenticate(struct sf_call *call, struct sf_span token)
     struct sf_buffer copy = {0};
     sf_buffer_add(&copy, token.ptr, token.len);
     if (copy.failed)
-        return sf_call_status(call, SF_NO_MEMORY);
+        return SF_NO_MEMORY;
     sf_buffer_free(&session->token);
     session->token = copy;
     session->access = access;
@@ -59,35 +57,35 @@ enum sf_status sf_run_quit(struct sf_call *call)
 {
     if (sf_style_is_resp(call->reply.style))
         sf_reply_status(&call->reply, "OK");
-    call->session->finished = true;
+    sf_session_of(call)->finished = true;
     return SF_OK;
 }
 
 enum sf_status sf_run_telnet(struct sf_call *call)
 {
-    call->session->finished = !sf_telnet_answer(call->reply.out, call->request.verb);
+    sf_session_of(call)->finished = !sf_telnet_answer(call->reply.out, call->request.verb);
     return SF_OK;
 }
 
 enum sf_status sf_run_select(struct sf_call *call)
 {
     /* Some clients report the refusal and go on, taking database 0 for their own. */
-    call->session->wrong_database = !sf_span_is(call->request.args[0], "0");
-    if (call->session->wrong_database)
-        return SF_REFUSE_VERBATIM(call, "ERR DB index is out of range");
+    sf_session_of(call)->wrong_database = !sf_span_is(call->request.args[0], "0");
+    if (sf_session_of(call)->wrong_database)
+        return SF_REFUSE(call, REDIS_ERROR, "ERR DB index is out of range");
     return sf_call_ok(call, SF_OK);
 }
 
 static enum sf_status name_session(struct sf_call *call, struct sf_span name)
 {
     if (name.len > 0 && !sf_name_is_valid(name))
-        return SF_REFUSE_VERBATIM(
-            call, "ERR Client names cannot contain spaces, newlines or special characters.");
+        return SF_REFUSE(call, REDIS_ERROR,
+                         "ERR Client names cannot contain spaces, newlines or special characters.");
     char *copy = NULL;
     if (name.len > 0 && (copy = sf_span_copy(name)) == NULL)
-        return sf_call_status(call, SF_NO_MEMORY);
-    free(call->session->name);
-    call->session->name = copy;
+        return SF_NO_MEMORY;
+    free(sf_session_of(call)->name);
+    sf_session_of(call)->name = copy;
     return SF_OK;
 }
 
@@ -123,27 +121,28 @@ static enum sf_status take_hello_options(struct sf_call *call)
         else if (sf_span_is(args[i], "SETNAME") && i + 1 < count)
             name = &args[++i];
         else
-            return SF_REFUSE_VERBATIM(call, "ERR Syntax error in HELLO option %s",
-                                      sf_quote(args[i]).text);
+            return SF_REFUSE(call, REDIS_ERROR, "ERR Syntax error in HELLO option %s",
+                             sf_quote(args[i]).text);
     }
-    enum sf_status code = token != NULL ? authenticate(call, *token) : SF_OK;
-    if (code == SF_OK && call->session->access == SF_ACCESS_NONE)
+    enum sf_status status = token != NULL ? authenticate(call, *token) : SF_OK;
+    if (status == SF_OK && sf_session_of(call)->access == SF_ACCESS_NONE)
         return sf_call_deny(call, "NOAUTH",
                             "authentication required: send HELLO 3 AUTH default TOKEN");
-    return code == SF_OK && name != NULL ? name_session(call, *name) : code;
+    return status == SF_OK && name != NULL ? name_session(call, *name) : status;
 }
 
 enum sf_status sf_run_hello(struct sf_call *call)
 {
-    struct sf_session *session = call->session;
+    struct sf_session *session = sf_session_of(call);
     uint64_t version = session->resp == SF_STYLE_RESP3 ? 3 : 2;
     if (call->request.count > 0 && !sf_parse_u64(call->request.args[0], &version))
-        return SF_REFUSE_VERBATIM(call, "ERR Protocol version is not an integer or out of range");
+        return SF_REFUSE(call, REDIS_ERROR,
+                         "ERR Protocol version is not an integer or out of range");
     if (version != 2 && version != 3)
-        return SF_REFUSE_VERBATIM(call, "NOPROTO unsupported protocol version");
-    enum sf_status code = take_hello_options(call);
-    if (code != SF_OK)
-        return code;
+        return SF_REFUSE(call, REDIS_ERROR, "NOPROTO unsupported protocol version");
+    enum sf_status status = take_hello_options(call);
+    if (status != SF_OK)
+        return status;
 
     const struct sf_reply *reply = &call->reply;
     call->reply.style = session->resp = version == 3 ? SF_STYLE_RESP3 : SF_STYLE_RESP2;
@@ -159,30 +158,18 @@ enum sf_status sf_run_hello(struct sf_call *call)
     return SF_OK;
 }
 
-/* Is the call this subcommand, with from `least` to `most` arguments after it? */
-static bool is_subcommand(const struct sf_call *call, const char *word, size_t least, size_t most)
-{
-    size_t count = call->request.count - 1;
-    return sf_span_is(call->request.args[0], word) && count >= least && count <= most;
-}
-
-static enum sf_status refuse_subcommand(struct sf_call *call)
-{
-    return SF_REFUSE_VERBATIM(call, SF_REDIS_NO_SUBCOMMAND, sf_quote(call->request.args[0]).text);
-}
-
 enum sf_status sf_run_client(struct sf_call *call)
 {
-    const struct sf_session *session = call->session;
-    if (is_subcommand(call, "SETNAME", 1, 1))
+    const struct sf_session *session = sf_session_of(call);
+    if (sf_call_is_subcommand(call, "SETNAME", 1, 1))
         return sf_call_ok(call, name_session(call, call->request.args[1]));
-    if (is_subcommand(call, "SETINFO", 2, 2))
+    if (sf_call_is_subcommand(call, "SETINFO", 2, 2))
         return sf_call_ok(call, SF_OK);
 
-    if (is_subcommand(call, "ID", 0, 0))
+    if (sf_call_is_subcommand(call, "ID", 0, 0))
         sf_reply_number(&call->reply, session->id);
-    else if (!is_subcommand(call, "GETNAME", 0, 0))
-        return refuse_subcommand(call);
+    else if (!sf_call_is_subcommand(call, "GETNAME", 0, 0))
+        return sf_call_refuse_subcommand(call);
     else if (session->name != NULL)
         sf_reply_text(&call->reply, session->name);
     else
@@ -192,8 +179,8 @@ enum sf_status sf_run_client(struct sf_call *call)
 
 enum sf_status sf_run_module(struct sf_call *call)
 {
-    if (!is_subcommand(call, "LIST", 0, 0))
-        return refuse_subcommand(call);
+    if (!sf_call_is_subcommand(call, "LIST", 0, 0))
+        return sf_call_refuse_subcommand(call);
     reply_modules(&call->reply);
     return SF_OK;
 }
@@ -202,10 +189,10 @@ enum sf_status sf_run_module(struct sf_call *call)
 enum sf_status sf_run_config(struct sf_call *call)
 {
     static const char *const names[] = {"save", "appendonly", "databases", NULL};
-    const char *values[] = {"", call->service->settings->store.data_dir != NULL ? "yes" : "no",
-                            "1"};
-    if (!is_subcommand(call, "GET", 1, 1))
-        return refuse_subcommand(call);
+    const char *values[] = {
+        "", sf_service_of(call)->settings->store.data_dir != NULL ? "yes" : "no", "1"};
+    if (!sf_call_is_subcommand(call, "GET", 1, 1))
+        return sf_call_refuse_subcommand(call);
     int setting = sf_parse_choice(call->request.args[1], names);
     sf_reply_map(&call->reply, setting >= 0);
     if (setting >= 0)
@@ -237,73 +224,4 @@ enum sf_status sf_run_role(struct sf_call *call)
 enum sf_status sf_run_read_mode(struct sf_call *call)
 {
     return sf_call_ok(call, SF_OK);
-}
-
-/* ---- COMMAND ---- */
-
-static void reply_name(const struct sf_reply *reply, const struct sf_command *command)
-{
-    sf_reply_text(reply, command->verb->name);
-}
-
-/* Name, arity, flags, first key, last key, step, and categories. */
-static void reply_details(const struct sf_reply *reply, const struct sf_command *command)
-{
-    static const char *const flags[] = {
-        [SF_ACCESS_NONE] = "no_auth", [SF_ACCESS_READ] = "readonly", [SF_ACCESS_WRITE] = "write"};
-    const struct sf_verb *verb = command->verb;
-    bool fixed = !sf_verb_takes(command->verb, (size_t)verb->least + 1);
-    sf_reply_array(reply, 7);
-    reply_name(reply, command);
-    sf_buffer_printf(reply->out, ":%s%d\r\n", fixed ? "" : "-", verb->least + 1);
-    sf_reply_array(reply, 1);
-    sf_reply_status(reply, flags[verb->access]);
-    for (int i = 0; i < 3; i++)
-        sf_reply_number(reply, command->form != NULL || (command->dialects & SF_INLINE_RESP) != 0);
-    sf_reply_array(reply, 0);
-}
-
-static size_t count_commands(void)
-{
-    size_t count = 0;
-    for (const struct sf_command *command = sf_commands; command->verb != NULL; command++)
-        count += (command->dialects & SF_IN_RESP) != 0;
-    return count;
-}
-
-static void reply_each(const struct sf_reply *reply,
-                       void (*reply_one)(const struct sf_reply *, const struct sf_command *))
-{
-    sf_reply_array(reply, count_commands());
-    for (const struct sf_command *command = sf_commands; command->verb != NULL; command++)
-        if (command->dialects & SF_IN_RESP)
-            reply_one(reply, command);
-}
-
-static void reply_named(const struct sf_reply *reply, const struct sf_span *names, size_t count)
-{
-    sf_reply_array(reply, count);
-    for (size_t i = 0; i < count; i++) {
-        const struct sf_command *command = sf_command_find(names[i], true);
-        if (command != NULL)
-            reply_details(reply, command);
-        else
-            sf_reply_nil(reply);
-    }
-}
-
-enum sf_status sf_run_command(struct sf_call *call)
-{
-    const struct sf_request *request = &call->request;
-    if (request->count == 0 || is_subcommand(call, "INFO", 0, 0))
-        reply_each(&call->reply, reply_details);
-    else if (is_subcommand(call, "INFO", 1, count_commands()))
-        reply_named(&call->reply, request->args + 1, request->count - 1);
-    else if (is_subcommand(call, "LIST", 0, 0))
-        reply_each(&call->reply, reply_name);
-    else if (is_subcommand(call, "COUNT", 0, 0))
-        sf_reply_number(&call->reply, count_commands());
-    else
-        return refuse_subcommand(call);
-    return SF_OK;
 }

@@ -1,7 +1,6 @@
 #include "daemon/command/redis/transaction.h"
 
 #include "daemon/command/handlers.h"
-#include "daemon/command/registry.h"
 
 enum { QUEUE_MAX = 64 << 20 };
 
@@ -12,8 +11,8 @@ static bool is_open(const struct sf_transaction *transaction)
 
 bool sf_transaction_captures(const struct sf_call *call, enum sf_status admission)
 {
-    return is_open(&call->session->transaction) &&
-           (admission != SF_OK || (call->command->dialects & SF_NOT_QUEUED) == 0);
+    return is_open(&sf_session_of(call)->transaction) &&
+           (admission != SF_OK || (call->command->verb->traits & SF_NOT_QUEUED) == 0);
 }
 
 static enum sf_status queue_request(struct sf_call *call, struct sf_buffer *queue,
@@ -24,19 +23,19 @@ static enum sf_status queue_request(struct sf_call *call, struct sf_buffer *queu
     if (queue->len + bytes.len > QUEUE_MAX)
         return SF_REFUSE(call, TOO_LONG, "a transaction is at most %d bytes", QUEUE_MAX);
     sf_buffer_add(queue, bytes.ptr, bytes.len);
-    return sf_call_status(call, queue->failed ? SF_NO_MEMORY : SF_OK);
+    return queue->failed ? SF_NO_MEMORY : SF_OK;
 }
 
 enum sf_status sf_transaction_queue(struct sf_call *call, enum sf_status admission)
 {
-    struct sf_transaction *transaction = &call->session->transaction;
-    enum sf_status code = admission;
-    if (code == SF_OK && transaction->state == SF_MULTI_QUEUING)
-        code = queue_request(call, &transaction->queue, call->bytes);
-    if (code != SF_OK) {
+    struct sf_transaction *transaction = &sf_session_of(call)->transaction;
+    enum sf_status status = admission;
+    if (status == SF_OK && transaction->state == SF_MULTI_QUEUING)
+        status = queue_request(call, &transaction->queue, sf_turn_of(call)->bytes);
+    if (status != SF_OK) {
         sf_transaction_end(transaction);
         transaction->state = SF_MULTI_SPOILED;
-        return code;
+        return status;
     }
     /* The request was only copied, so most of its cost goes back to the budget. */
     call->budget += SF_COST_COMMAND - 1;
@@ -54,36 +53,37 @@ void sf_transaction_end(struct sf_transaction *transaction)
 
 enum sf_status sf_run_multi(struct sf_call *call)
 {
-    struct sf_transaction *transaction = &call->session->transaction;
+    struct sf_transaction *transaction = &sf_session_of(call)->transaction;
     if (is_open(transaction))
-        return SF_REFUSE_VERBATIM(call, "ERR MULTI calls can not be nested");
+        return SF_REFUSE(call, REDIS_ERROR, "ERR MULTI calls can not be nested");
     transaction->state = SF_MULTI_QUEUING;
     return sf_call_ok(call, SF_OK);
 }
 
 enum sf_status sf_run_exec(struct sf_call *call)
 {
-    struct sf_transaction *transaction = &call->session->transaction;
+    struct sf_transaction *transaction = &sf_session_of(call)->transaction;
     if (!is_open(transaction))
-        return SF_REFUSE_VERBATIM(call, "ERR EXEC without MULTI");
+        return SF_REFUSE(call, REDIS_ERROR, "ERR EXEC without MULTI");
     if (transaction->state == SF_MULTI_SPOILED) {
         sf_transaction_end(transaction);
-        return SF_REFUSE_VERBATIM(call,
-                                  "EXECABORT Transaction discarded because of previous errors.");
+        return SF_REFUSE(call, REDIS_ERROR,
+                         "EXECABORT Transaction discarded because of previous errors.");
     }
-    if (transaction->writes && sf_store_await_quiet(call->service->store) == SF_LATER)
+    if (transaction->writes && sf_store_await_quiet(sf_store_of(call)) == SF_LATER)
         return SF_LATER;
     sf_reply_array(&call->reply, transaction->count);
+    SF_ASSERT(transaction->done == 0);
     transaction->state = SF_MULTI_RUNNING;
-    transaction->began = sf_store_now(call->service->store);
+    transaction->began = sf_store_now(sf_store_of(call));
     return SF_OK;
 }
 
 enum sf_status sf_run_discard(struct sf_call *call)
 {
-    struct sf_transaction *transaction = &call->session->transaction;
+    struct sf_transaction *transaction = &sf_session_of(call)->transaction;
     if (!is_open(transaction))
-        return SF_REFUSE_VERBATIM(call, "ERR DISCARD without MULTI");
+        return SF_REFUSE(call, REDIS_ERROR, "ERR DISCARD without MULTI");
     sf_transaction_end(transaction);
     return sf_call_ok(call, SF_OK);
 }

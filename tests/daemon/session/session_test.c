@@ -62,11 +62,11 @@ TEST_EACH(survives_each_failed_allocation, fragile)
     for (long n = 0; failed; n++) {
         start_plainly();
         talk(&second, "add f a\n");
-        sf_words_free(&rig.service.words);
+        sf_words_free(&fixture.service.words);
         struct sf_span in = sf_span_of(fragile[_i][0]);
         struct sf_buffer out = {0};
         fail_allocation_after(n);
-        rig_serve(&first, &in, false, &out);
+        service_serve(&first, &in, false, &out);
         failed = allocation_failed();
         sf_buffer_add(&out, "", 1);
         bool told = out.failed || strstr(out.data, "ERR no-memory") != NULL;
@@ -89,9 +89,9 @@ static int fail_to_sync(int fd)
 
 TEST(holds_replies_until_the_disk_has_the_changes)
 {
-    sf_settings_init(&rig.settings);
-    rig.settings.store.data_dir = "data";
-    rig.settings.store.fsync = SF_FSYNC_ALWAYS;
+    sf_settings_init(&fixture.settings);
+    fixture.settings.store.data_dir = "data";
+    fixture.settings.store.fsync = SF_FSYNC_ALWAYS;
     start();
     struct sf_span in = sf_span_of("ping\nadd f a\nlookup f a\n");
     ck_assert_uint_eq(take_turn(&first, &in, SF_WAITING), strlen("PONG\n"));
@@ -109,7 +109,7 @@ TEST(holds_replies_until_the_disk_has_the_changes)
     free(replies);
 
     struct sf_session scraper;
-    rig_connect(&rig, &scraper, SF_PROTOCOL_METRICS);
+    service_connect(&fixture, &scraper, SF_PROTOCOL_METRICS);
     assert_prefix(talk(&scraper, "GET /healthz HTTP/1.0\n\n"), "HTTP/1.1 503");
     stop();
 }
@@ -131,7 +131,7 @@ TEST(walks_many_filters_over_several_turns)
     ck_assert_uint_eq(occurrences(reply, "filter f"), FILTERS - 1);
 
     struct sf_session scraper;
-    rig_connect(&rig, &scraper, SF_PROTOCOL_METRICS);
+    service_connect(&fixture, &scraper, SF_PROTOCOL_METRICS);
     reply = talk(&scraper, "GET /metrics HTTP/1.0\n\n");
     ck_assert_uint_eq(occurrences(reply, "sepfilter_filter_bytes{"), FILTERS - 1);
     ck_assert_uint_eq(occurrences(reply, "# TYPE sepfilter_filter_bytes "), 1);
@@ -182,8 +182,8 @@ TEST(keeps_changes_that_come_during_a_task)
     struct sf_span trim = sf_span_of("trim f error=1e-9\n");
     take_turn(&first, &trim, SF_WAITING);
     /* The task needs another turn of the loop to let go of the filter. */
-    while (rig.service.store->claimed[0].len == 0)
-        sf_store_turn(rig.service.store, UV_RUN_ONCE);
+    while (fixture.service.store->claimed[0].len == 0)
+        sf_store_turn(fixture.service.store, UV_RUN_ONCE);
     struct sf_span adds = sf_span_of("add f b\nadd f c\n" MULTI "SADD f d\n" EXEC);
     ck_assert_uint_eq(take_turn(&second, &adds, SF_WAITING), 0);
     ck_assert_str_eq(serve(&second, &adds), "ADDED\nADDED\n+OK\r\n+QUEUED\r\n*1\r\n:1\r\n");
@@ -204,7 +204,7 @@ TEST(lets_a_task_outlive_its_session)
     sf_session_close(&first);
     sf_session_close(&second);
 
-    rig_connect(&rig, &first, SF_PROTOCOL_REQUESTS);
+    service_connect(&fixture, &first, SF_PROTOCOL_REQUESTS);
     ck_assert_str_eq(talk(&first, "stage h\ncommit h\nwhich a\n"), "OK\nOK\nfilter f\nEND\n");
     stop();
 }
@@ -215,11 +215,11 @@ TEST(trims_two_staged_filters_at_a_time)
     struct sf_span requests[SF_COUNT(sessions)];
     start_plainly();
     for (size_t i = 0; i < SF_COUNT(sessions); i++) {
-        rig_connect(&rig, &sessions[i], SF_PROTOCOL_REQUESTS);
+        service_connect(&fixture, &sessions[i], SF_PROTOCOL_REQUESTS);
         requests[i] = sf_span_of("stage f\nadd f a\ntrim f error=0.01\nlookup f a\n");
         take_turn(&sessions[i], &requests[i], SF_WAITING);
     }
-    ck_assert_uint_eq(rig.service.staged_queue.running, 2);
+    ck_assert_uint_eq(fixture.service.staged_queue.running, 2);
     for (size_t i = SF_COUNT(sessions); i-- > 0;) {
         if (i % 2 == 0)
             ck_assert_str_eq(serve(&sessions[i], &requests[i]), "OK\nYES\n");
@@ -230,7 +230,7 @@ TEST(trims_two_staged_filters_at_a_time)
 
 TEST(commit_new_spares_a_filter_that_exists)
 {
-    sf_settings_init(&rig.settings);
+    sf_settings_init(&fixture.settings);
     start();
     ck_assert_str_eq(talk(&first, "stage f seed=7\nadd f a\n"), "OK\nADDED\n");
     ck_assert_ptr_nonnull(strstr(talk(&first, "info f\n"), "\nseed 7\n"));
@@ -242,10 +242,38 @@ TEST(commit_new_spares_a_filter_that_exists)
     stop();
 }
 
+TEST(ranges_that_are_refused_spoil_a_staged_filter)
+{
+    struct sf_buffer request = {0};
+    sf_buffer_text(&request, "stage f match=address\nmadd f");
+    for (int i = 0; i < 10000; i++)
+        sf_buffer_text(&request, " 1::1-fffe:ffff:ffff:ffff:ffff:ffff:ffff:fffe");
+    sf_buffer_add(&request, "\n", 2);
+    start_plainly();
+    assert_prefix(talk(&first, request.data), "OK\nERR too-long");
+    assert_contains(talk(&first, "commit f\n"), "is incomplete");
+    sf_buffer_free(&request);
+    stop();
+}
+
+TEST(bloom_filters_grow_by_a_ladder)
+{
+    start_plainly();
+    talk(&first, "BF.ADD added a\nBF.INSERT inserted ITEMS a\nBF.RESERVE reserved 1e-6 100\n"
+                 "create plain error=1e-6 capacity=100\n");
+    assert_contains(talk(&first, "info added\n"), "\ncapacity auto\n");
+    assert_contains(talk(&first, "info inserted\n"), "\ncapacity auto\n");
+    for (const char *const *name = WORDS("reserved", "plain"); *name != NULL; name++) {
+        const struct sf_entry *entry = sf_store_find(fixture.service.store, sf_span_of(*name));
+        ck_assert(sf_filter_options(entry->filter)->ladder == (strcmp(*name, "reserved") == 0));
+    }
+    stop();
+}
+
 TEST(trims_a_staged_filter_within_max_memory)
 {
-    sf_settings_init(&rig.settings);
-    rig.settings.store.max_memory = 256; /* more than a tiny filter, less than two */
+    sf_settings_init(&fixture.settings);
+    fixture.settings.store.max_memory = 256; /* more than a tiny filter, less than two */
     start();
     assert_prefix(talk(&first, "stage f\nadd f a\ntrim f error=0.01\n"),
                   "OK\nADDED\nERR no-memory");
@@ -298,7 +326,7 @@ TEST(imports_crowded_fingerprints_into_a_small_table)
     start_plainly();
     ck_assert_str_eq(serve(&first, &in), "+OK\r\n");
     ck_assert_str_eq(talk(&first, "commit f\n"), "OK\n");
-    filter = sf_store_find(rig.service.store, sf_span_of("f"))->filter;
+    filter = sf_store_find(fixture.service.store, sf_span_of("f"))->filter;
     ck_assert_uint_eq(sf_filter_keywords(filter), SF_COUNT(codes));
     ck_assert_uint_lt(sf_filter_bytes(filter), 1 << 20);
     sf_buffer_free(&request);
@@ -309,17 +337,17 @@ TEST(asks_a_distant_scraper_for_a_token)
 {
     static char path[] = "tokens";
     write_file(path, "read secret\n", 12);
-    sf_settings_init(&rig.settings);
-    rig.settings.auth_file = path;
+    sf_settings_init(&fixture.settings);
+    fixture.settings.auth_file = path;
     start();
-    ck_assert_int_eq(sf_tokens_read(&rig.service.tokens, path, NULL), SF_OK);
+    ck_assert_int_eq(sf_tokens_read(&fixture.service.tokens, path, NULL), SF_OK);
     for (const char *const *pair =
              WORDS("GET /metrics HTTP/1.1\n\n", "HTTP/1.1 401",
                    "GET /metrics HTTP/1.1\nAuthorization: Bearer wrong\n\n", "HTTP/1.1 401",
                    "GET /metrics HTTP/1.1\nAuthorization: Bearer secret\n\n", "HTTP/1.1 200",
                    "GET /healthz HTTP/1.1\n\n", "HTTP/1.1 200");
          *pair != NULL; pair += 2) {
-        rig_connect(&rig, &first, SF_PROTOCOL_METRICS);
+        service_connect(&fixture, &first, SF_PROTOCOL_METRICS);
         assert_prefix(talk(&first, pair[0]), pair[1]);
     }
     assert_contains(talk(&second, "auth secret\nstats\n"), "\nauth_failures 1\n");

@@ -1,32 +1,31 @@
 /* Redis's commands on keys, which here are the filters' names. */
 #include "daemon/command/handlers.h"
-#include "daemon/command/registry.h"
 
 #include <fnmatch.h>
 
 enum { PATTERN_MAX = 1024, COST_MATCH = 8 };
 
-/* Drops the filter, if there is one, and counts it in the session's progress. */
+/* Drops the filter, if there is one, and counts it in the continuation. */
 static enum sf_status drop_key(struct sf_call *call, struct sf_entry *entry)
 {
     if (entry == NULL)
         return SF_OK;
-    if (call->budget <= 0 && call->session->transaction.state != SF_MULTI_RUNNING)
+    if (call->budget <= 0 && sf_session_of(call)->transaction.state != SF_MULTI_RUNNING)
         return sf_call_yield(call);
     call->budget -= SF_COST_COMMAND;
-    enum sf_status code = sf_call_drop(call, entry);
-    call->session->progress.count += code == SF_OK;
-    return code;
+    enum sf_status status = sf_call_drop(call, entry);
+    call->continuation->count += status == SF_OK;
+    return status;
 }
 
 enum sf_status sf_run_del(struct sf_call *call)
 {
-    struct sf_progress *progress = &call->session->progress;
-    for (; progress->pass < call->request.count; progress->pass++) {
-        struct sf_span name = call->request.args[progress->pass];
-        enum sf_status code = drop_key(call, sf_store_find(call->service->store, name));
-        if (code != SF_OK)
-            return code;
+    struct sf_continuation *progress = call->continuation;
+    for (; progress->cursor < call->request.count; progress->cursor++) {
+        struct sf_span name = call->request.args[progress->cursor];
+        enum sf_status status = drop_key(call, sf_store_find(sf_store_of(call), name));
+        if (status != SF_OK)
+            return status;
     }
     sf_reply_number(&call->reply, progress->count);
     return SF_OK;
@@ -36,19 +35,19 @@ enum sf_status sf_run_flushall(struct sf_call *call)
 {
     static const char *const modes[] = {"SYNC", "ASYNC", NULL};
     if (call->request.count > 0 && sf_parse_choice(call->request.args[0], modes) < 0)
-        return SF_REFUSE_VERBATIM(call, "ERR syntax error");
-    struct sf_store *store = call->service->store;
-    enum sf_status code = SF_OK;
-    while (code == SF_OK && sf_store_count(store) > 0)
-        code = drop_key(call, sf_store_at(store, sf_store_count(store) - 1));
-    return sf_call_ok(call, sf_call_audit(call, code, SF_EVENT_FLUSH, sf_span_of("")));
+        return SF_REFUSE(call, REDIS_ERROR, "ERR syntax error");
+    struct sf_store *store = sf_store_of(call);
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && sf_store_count(store) > 0)
+        status = drop_key(call, sf_store_at(store, sf_store_count(store) - 1));
+    return sf_call_ok(call, sf_call_audit(call, status, SF_EVENT_FLUSH, sf_span_of("")));
 }
 
 enum sf_status sf_run_exists(struct sf_call *call)
 {
     size_t found = 0;
     for (size_t i = 0; i < call->request.count; i++)
-        found += sf_store_find(call->service->store, call->request.args[i]) != NULL;
+        found += sf_store_find(sf_store_of(call), call->request.args[i]) != NULL;
     sf_reply_number(&call->reply, found);
     return SF_OK;
 }
@@ -65,29 +64,28 @@ static const char *type_of(const struct sf_entry *entry)
 
 enum sf_status sf_run_type(struct sf_call *call)
 {
-    sf_reply_status(&call->reply,
-                    type_of(sf_store_find(call->service->store, call->request.args[0])));
+    sf_reply_status(&call->reply, type_of(sf_store_find(sf_store_of(call), call->request.args[0])));
     return SF_OK;
 }
 
 enum sf_status sf_run_dbsize(struct sf_call *call)
 {
-    sf_reply_number(&call->reply, sf_store_count(call->service->store));
+    sf_reply_number(&call->reply, sf_store_count(sf_store_of(call)));
     return SF_OK;
 }
 
 enum sf_status sf_run_renamenx(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
-    struct sf_store *store = call->service->store;
+    struct sf_store *store = sf_store_of(call);
     struct sf_entry *entry = sf_store_find(store, args[0]);
     if (entry == NULL)
-        return SF_REFUSE_VERBATIM(call, "ERR no such key");
+        return SF_REFUSE(call, REDIS_ERROR, "ERR no such key");
     bool is_free = sf_store_find(store, args[1]) == NULL;
-    enum sf_status code = is_free ? sf_call_rename(call, entry, args[1]) : SF_OK;
-    if (code == SF_OK)
+    enum sf_status status = is_free ? sf_call_rename(call, entry, args[1]) : SF_OK;
+    if (status == SF_OK)
         sf_reply_number(&call->reply, is_free);
-    return code;
+    return status;
 }
 
 /* The size is exact, so SAMPLES changes nothing. */
@@ -95,12 +93,12 @@ enum sf_status sf_run_memory(struct sf_call *call)
 {
     const struct sf_request *request = &call->request;
     if (!sf_span_is(request->args[0], "USAGE") || request->count < 2)
-        return SF_REFUSE_VERBATIM(call, SF_REDIS_NO_SUBCOMMAND, sf_quote(request->args[0]).text);
+        return sf_call_refuse_subcommand(call);
     uint64_t samples;
     if (request->count > 2 && (request->count != 4 || !sf_span_is(request->args[2], "SAMPLES") ||
                                !sf_parse_u64(request->args[3], &samples)))
-        return SF_REFUSE_VERBATIM(call, "ERR syntax error");
-    const struct sf_entry *entry = sf_store_find(call->service->store, request->args[1]);
+        return SF_REFUSE(call, REDIS_ERROR, "ERR syntax error");
+    const struct sf_entry *entry = sf_store_find(sf_store_of(call), request->args[1]);
     if (entry != NULL)
         sf_reply_number(&call->reply, sf_filter_bytes(entry->filter));
     else
@@ -127,17 +125,16 @@ static struct sf_span pattern_of(const struct sf_call *call)
     return option_of(&call->request, "MATCH", sf_span_of("*"));
 }
 
-static bool name_if_matching(struct sf_call *call, struct sf_entry *entry,
-                             const struct sf_reply *text)
+static void name_if_matching(struct sf_call *call, struct sf_entry *entry)
 {
     char pattern[PATTERN_MAX + 1];
     const char *type = type_of(entry);
     if (!sf_span_terminate(pattern_of(call), pattern, sizeof pattern) ||
         fnmatch(pattern, entry->name.ptr, 0) != 0 ||
         !sf_span_is(option_of(&call->request, "TYPE", sf_span_of(type)), type))
-        return false;
-    sf_reply_string(text, entry->name);
-    return true;
+        return;
+    struct sf_reply reply = sf_call_element(call);
+    sf_reply_string(&reply, entry->name);
 }
 
 static enum sf_status gather_names(struct sf_call *call)
@@ -150,7 +147,7 @@ static enum sf_status gather_names(struct sf_call *call)
 
 enum sf_status sf_run_keys(struct sf_call *call)
 {
-    return sf_call_reply_walked(call, gather_names(call));
+    return sf_call_reply_elements(call, gather_names(call));
 }
 
 /* COUNT is only a hint, so the first step gives every name. */
@@ -159,17 +156,17 @@ enum sf_status sf_run_scan(struct sf_call *call)
     static const char *const options[] = {"MATCH", "COUNT", "TYPE", NULL};
     const struct sf_request *request = &call->request;
     if (!sf_span_is(request->args[0], "0"))
-        return SF_REFUSE_VERBATIM(call, "ERR invalid cursor");
+        return SF_REFUSE(call, REDIS_ERROR, "ERR invalid cursor");
     for (size_t i = 1; i < request->count; i += 2)
         if (i + 1 == request->count || sf_parse_choice(request->args[i], options) < 0)
-            return SF_REFUSE_VERBATIM(call, "ERR syntax error");
+            return SF_REFUSE(call, REDIS_ERROR, "ERR syntax error");
 
-    enum sf_status code = gather_names(call);
-    if (code == SF_OK) {
+    enum sf_status status = gather_names(call);
+    if (status == SF_OK) {
         sf_reply_array(&call->reply, 2);
         sf_reply_text(&call->reply, "0");
     }
-    return sf_call_reply_walked(call, code);
+    return sf_call_reply_elements(call, status);
 }
 
 /* ---- What cannot work here ---- */

@@ -1,0 +1,64 @@
+/* The lookups that only the daemon has: `which`, and Postfix's. */
+#include "daemon/command/handlers.h"
+#include "proto/socketmap.h"
+
+#define DEFAULT_POSTFIX_ACTION "REJECT"
+
+enum { COST_WHICH = 8 };
+
+static void name_if_holding(struct sf_call *call, struct sf_entry *entry)
+{
+    uint64_t result = 0;
+    if (sf_filter_query(entry->filter, SF_LOOKUP, call->request.args, 1, &result) != SF_OK)
+        call->continuation->text.failed = true;
+    entry->counts.lookups++;
+    if (result != 1)
+        return;
+    entry->counts.hits++;
+    struct sf_reply reply = sf_call_element(call);
+    if (sf_style_is_resp(reply.style)) {
+        sf_reply_string(&reply, entry->name);
+        return;
+    }
+    sf_buffer_text(reply.out, "filter ");
+    sf_buffer_printable(reply.out, entry->name);
+    sf_reply_text(&reply, "");
+}
+
+enum sf_status sf_run_which(struct sf_call *call)
+{
+    const struct sf_span *keyword = call->request.args;
+    if (sf_keywords_check(keyword, 1, call->error) != SF_OK)
+        return SF_TOO_LONG;
+    /* To leave a filter out would be to say NO for it. */
+    enum sf_status status = sf_store_check_all_loaded(sf_store_of(call), call->error);
+    if (status != SF_OK)
+        return status;
+    return sf_call_reply_elements(
+        call, sf_call_walk(call, name_if_holding, COST_WHICH + (long)keyword->len / 8));
+}
+
+static enum sf_status answer_postfix(struct sf_call *call, const struct sf_batch *batch)
+{
+    const struct sf_declaration *declaration = sf_store_declaration(sf_store_of(call), batch->name);
+    /* Where others need a token, Postfix sees only the filters that are declared public. */
+    if (sf_service_of(call)->settings->auth_file != NULL &&
+        (declaration == NULL || !declaration->public))
+        return sf_call_missing(call, batch->name);
+    struct sf_binding binding;
+    enum sf_status status = sf_batch_apply(call, batch, &binding);
+    if (status != SF_OK)
+        return status;
+
+    bool has_reply = declaration != NULL && declaration->reply != NULL;
+    for (size_t i = 0; i < batch->count; i++) {
+        if (batch->results[i] == 0 || batch->results[i] == SF_RESULT_INVALID)
+            sf_socketmap_reply(batch->reply.out, "NOTFOUND", "");
+        else
+            sf_socketmap_reply(batch->reply.out, "OK",
+                               has_reply ? declaration->reply : DEFAULT_POSTFIX_ACTION);
+    }
+    return SF_OK;
+}
+
+const struct sf_form sf_form_socketmap = {SF_LOOKUP_MAIL, SF_ONE_ANSWER, .run = answer_postfix};
