@@ -128,8 +128,8 @@ enum sf_status sf_check_config(const struct sf_start *start, struct sf_buffer *o
                      ", request-timeout %" PRIu64 "s\n",
                      settings->store.max_memory, settings->max_clients, settings->max_buffers,
                      settings->request_timeout);
-    for (size_t i = 0; i < settings->declarations->count && status == SF_OK; i++)
-        status = check_filter(&settings->declarations->at[i], out, error);
+    for (size_t i = 0; i < settings->store.declarations->count && status == SF_OK; i++)
+        status = check_filter(&settings->store.declarations->at[i], out, error);
     sf_buffer_text(out, "the configuration is OK\n");
     return status;
 }

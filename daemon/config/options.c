@@ -206,7 +206,7 @@ enum sf_status sf_settings_declare(struct sf_settings *settings, struct sf_span 
 {
     if (!sf_name_is_valid(name))
         return SF_FAIL(error, SF_INVALID, SF_NAME_RULE ", not %s", sf_quote(name).text);
-    *declaration = sf_declarations_add(settings->declarations, name);
+    *declaration = sf_declarations_add(settings->store.declarations, name);
     return sf_explain(error, *declaration != NULL ? SF_OK : SF_NO_MEMORY);
 }
 
@@ -418,8 +418,8 @@ enum sf_status sf_settings_check(const struct sf_settings *settings, struct sf_e
         return SF_FAIL(error, SF_INVALID, "data-dir and no-data-dir contradict each other");
     if (settings->salvage && (settings->data_dir == NULL || settings->check_config))
         return SF_FAIL(error, SF_INVALID, "--salvage needs --data-dir, and no --check-config");
-    for (size_t i = 0; i < settings->declarations->count; i++) {
-        const struct sf_declaration *declaration = &settings->declarations->at[i];
+    for (size_t i = 0; i < settings->store.declarations->count; i++) {
+        const struct sf_declaration *declaration = &settings->store.declarations->at[i];
         enum sf_status status = sf_declaration_check(declaration, error);
         if (status != SF_OK)
             return status;

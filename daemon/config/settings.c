@@ -40,8 +40,8 @@ struct sf_settings *sf_settings_new(void)
     if (settings == NULL)
         return NULL;
     sf_settings_init(settings);
-    settings->declarations = sf_declarations_new();
-    if (settings->declarations != NULL)
+    settings->store.declarations = sf_declarations_new();
+    if (settings->store.declarations != NULL)
         return settings;
     free(settings);
     return NULL;
@@ -59,7 +59,7 @@ void sf_settings_release(struct sf_settings *settings)
         return;
     reset(settings, sf_daemon_options, ~0U);
     reset(settings, sf_program_options, ~0U);
-    sf_declarations_release(settings->declarations);
+    sf_declarations_release(settings->store.declarations);
     free(settings);
 }
 
@@ -150,8 +150,6 @@ enum sf_status sf_settings_read(struct sf_settings **settings, char *const *argu
         sf_settings_release(made);
         return status;
     }
-    made->store.declared = made->declarations->at;
-    made->store.declared_count = made->declarations->count;
     *settings = made;
     return SF_OK;
 }

@@ -4,7 +4,6 @@
 #ifndef SF_CONFIG_SETTINGS_H
 #define SF_CONFIG_SETTINGS_H
 
-#include "daemon/lists/declarations.h"
 #include "daemon/store/store.h"
 #include "proto/address.h"
 
@@ -27,8 +26,8 @@ struct sf_settings {
     uint64_t request_timeout; /* seconds */
     char *data_dir;           /* as it was given, or NULL */
     bool no_data_dir;
-    struct sf_declarations *declarations;
-    /* The start sets its `data_dir`, which may be the default one, and its `refusal`. */
+    /* With the declared filters. The start sets its `data_dir`, which may be the default one, and
+     * its `refusal`. */
     struct sf_store_settings store;
 
     /* Only the command line gives these. */

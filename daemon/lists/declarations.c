@@ -25,18 +25,18 @@ static struct sf_declaration *find(const struct sf_declarations *declarations, s
 const struct sf_declaration *sf_declarations_find(const struct sf_declarations *declarations,
                                                   struct sf_span name)
 {
-    return find(declarations, name);
+    return declarations != NULL ? find(declarations, name) : NULL;
 }
 
 struct sf_declarations *sf_declarations_new(void)
 {
-    struct sf_declarations *declarations = sf_calloc(1, sizeof *declarations);
-    return declarations != NULL ? sf_declarations_hold(declarations) : NULL;
+    return sf_declarations_hold(sf_calloc(1, sizeof(struct sf_declarations)));
 }
 
 struct sf_declarations *sf_declarations_hold(struct sf_declarations *declarations)
 {
-    declarations->references++;
+    if (declarations != NULL)
+        declarations->references++;
     return declarations;
 }
 

@@ -46,6 +46,7 @@ sf_declaration_conflict(const struct sf_declaration *declaration, const struct s
                              declaration->options.given & mask);
 }
 
+/* NULL is an empty set, to all but sf_declarations_add. */
 struct sf_declarations {
     struct sf_declaration *at; /* in the order in which they were first named */
     size_t count, capacity;
@@ -56,7 +57,7 @@ struct sf_declarations {
 /* An empty set with one reference, or NULL for lack of memory. */
 struct sf_declarations *sf_declarations_new(void);
 struct sf_declarations *sf_declarations_hold(struct sf_declarations *declarations);
-/* The last release frees each declaration's name, lists and reply too. NULL is harmless. */
+/* The last release frees each declaration's name, lists and reply too. */
 void sf_declarations_release(struct sf_declarations *declarations);
 
 /* The declaration of that name, which is added if it is new; NULL for lack of memory. It may move
@@ -65,6 +66,11 @@ struct sf_declaration *sf_declarations_add(struct sf_declarations *declarations,
                                            struct sf_span name);
 /* Appends a list or an allowlist. It takes `path`, even when it fails for lack of memory. */
 bool sf_declaration_add_list(struct sf_declaration *declaration, char *path, bool allows);
+
+static inline size_t sf_declarations_count(const struct sf_declarations *declarations)
+{
+    return declarations != NULL ? declarations->count : 0;
+}
 
 /* NULL if the name is not declared. */
 const struct sf_declaration *sf_declarations_find(const struct sf_declarations *declarations,

@@ -1,27 +1,16 @@
-/* The index of the declared filters, and the questions that it answers. */
+/* What is known of the declared filters, and the questions that it answers. */
 #include "common/list/label.h"
 #include "daemon/lists/feeds.h"
 
-#include <stdlib.h>
-
-/* ---- The index ---- */
-
-int sf_declared_compare(const void *left, const void *right)
-{
-    return sf_span_compare(((const struct sf_declared *)left)->name,
-                           ((const struct sf_declared *)right)->name);
-}
-
 struct sf_declared *sf_declared_find(const struct sf_lists *lists, struct sf_span name)
 {
-    return bsearch(&(struct sf_declared){.name = name}, lists->declared, lists->count,
-                   sizeof *lists->declared, sf_declared_compare);
+    const struct sf_declaration *declaration = sf_lists_declaration(lists, name);
+    return declaration != NULL ? &lists->declared[declaration - lists->declarations->at] : NULL;
 }
 
 const struct sf_declaration *sf_lists_declaration(const struct sf_lists *lists, struct sf_span name)
 {
-    const struct sf_declared *declared = sf_declared_find(lists, name);
-    return declared != NULL ? declared->declaration : NULL;
+    return sf_declarations_find(lists->declarations, name);
 }
 
 const struct sf_feed_status *sf_lists_feed(const struct sf_lists *lists, struct sf_span name,

@@ -105,7 +105,7 @@ void sf_lists_sweep(struct sf_lists *lists)
     struct sf_numbers wanted = {0};
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < lists->count; i++) {
-        const struct sf_declaration *declaration = &lists->declarations[i];
+        const struct sf_declaration *declaration = &lists->declarations->at[i];
         for (size_t list = 0; status == SF_OK && list < declaration->list_count; list++)
             if (is_feed(declaration, list))
                 status = sf_numbers_add(&wanted, number_of_copy(lists, declaration, list), NULL);

@@ -15,11 +15,11 @@ struct sf_lists *sf_lists_new(struct sf_workers *workers, struct sf_catalog *cat
     return lists;
 }
 
-static void free_index(struct sf_declared *index, size_t count)
+static void free_declared(struct sf_declared *all, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        sf_feeds_release(index[i].feeds);
-    free(index);
+        sf_feeds_release(all[i].feeds);
+    free(all);
 }
 
 void sf_lists_close(struct sf_lists *lists)
@@ -27,30 +27,31 @@ void sf_lists_close(struct sf_lists *lists)
     if (lists == NULL)
         return;
     SF_ASSERT(lists->loads.requests == 0);
-    free_index(lists->declared, lists->count);
+    free_declared(lists->declared, lists->count);
+    sf_declarations_release(lists->declarations);
     free(lists);
 }
 
 /* NULL for lack of memory. */
-static struct sf_declared *new_index(const struct sf_declaration *declarations, size_t count)
+static struct sf_declared *new_declared(const struct sf_declarations *declarations)
 {
-    struct sf_declared *index = sf_calloc(count + 1, sizeof *index);
-    if (index == NULL)
+    size_t count = sf_declarations_count(declarations);
+    struct sf_declared *all = sf_calloc(count + 1, sizeof *all);
+    if (all == NULL)
         return NULL;
     for (size_t i = 0; i < count; i++) {
-        const struct sf_declaration *declaration = &declarations[i];
-        index[i] = (struct sf_declared){.name = sf_span_of(declaration->name),
-                                        .declaration = declaration,
-                                        .defaults = declaration->options,
-                                        .refresh_at = SF_NEVER,
-                                        .retry_at = SF_NEVER};
-        if (!sf_feeds_new(&index[i].feeds, declaration)) {
-            free_index(index, i);
+        const struct sf_declaration *declaration = &declarations->at[i];
+        all[i] = (struct sf_declared){.name = sf_span_of(declaration->name),
+                                      .declaration = declaration,
+                                      .defaults = declaration->options,
+                                      .refresh_at = SF_NEVER,
+                                      .retry_at = SF_NEVER};
+        if (!sf_feeds_new(&all[i].feeds, declaration)) {
+            free_declared(all, i);
             return NULL;
         }
     }
-    qsort(index, count, sizeof *index, sf_declared_compare);
-    return index;
+    return all;
 }
 
 /* While serving: gives a new declaration what was known of the old one. */
@@ -76,20 +77,23 @@ static void take_over(struct sf_lists *lists, struct sf_declared *declared)
     sf_loads_plan(lists, declared, SF_LOAD_ASKED);
 }
 
-enum sf_status sf_lists_configure(struct sf_lists *lists, const struct sf_declaration *declarations,
-                                  size_t count, struct sf_error *error)
+enum sf_status sf_lists_configure(struct sf_lists *lists, struct sf_declarations *declarations,
+                                  struct sf_error *error)
 {
-    struct sf_declared *index = new_index(declarations, count);
-    if (index == NULL)
+    size_t count = sf_declarations_count(declarations);
+    struct sf_declared *all = new_declared(declarations);
+    if (all == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     lists->unloaded = 0;
     for (size_t i = 0; lists->workers->serving && i < count; i++) {
-        take_over(lists, &index[i]);
-        lists->unloaded += index[i].is_unloaded;
+        take_over(lists, &all[i]);
+        lists->unloaded += all[i].is_unloaded;
     }
-    free_index(lists->declared, lists->count);
+    free_declared(lists->declared, lists->count);
+    sf_declarations_hold(declarations);
+    sf_declarations_release(lists->declarations);
     lists->declarations = declarations;
-    lists->declared = index;
+    lists->declared = all;
     lists->count = count;
     sf_loads_reconsider(lists);
     return SF_OK;

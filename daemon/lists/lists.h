@@ -20,10 +20,10 @@ struct sf_persist;
  * NULL in temporary files. */
 struct sf_lists *sf_lists_new(struct sf_workers *workers, struct sf_catalog *catalog,
                               struct sf_persist *persist, const char *directory);
-/* Borrows these declarations in place of the last, and cancels the loads of lists that they lack.
+/* Holds these declarations in place of the last, and cancels the loads of lists that they lack.
  * It loads nothing. Only memory can fail, which changes nothing. */
-enum sf_status sf_lists_configure(struct sf_lists *lists, const struct sf_declaration *declarations,
-                                  size_t count, struct sf_error *error);
+enum sf_status sf_lists_configure(struct sf_lists *lists, struct sf_declarations *declarations,
+                                  struct sf_error *error);
 
 /* At the start, after recovery: removes the copies of URLs that are no longer declared. */
 void sf_lists_sweep(struct sf_lists *lists);

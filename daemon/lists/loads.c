@@ -30,7 +30,7 @@ struct sf_load {
 struct run {
     struct sf_job job;
     struct sf_load *load;
-    struct sf_declaration declaration; /* a copy, since the configuration may change */
+    struct sf_declarations *declarations; /* held, since a reload may replace them meanwhile */
     struct sf_reload reload;
     uint64_t started_at;
     enum sf_status status;
@@ -64,9 +64,7 @@ static void free_run(struct run *run)
 {
     if (run == NULL)
         return;
-    for (size_t i = 0; i < run->declaration.list_count; i++)
-        free(run->declaration.lists[i]);
-    free(run->declaration.lists);
+    sf_declarations_release(run->declarations);
     sf_feeds_release(run->reload.feeds);
     free(run);
 }
@@ -121,30 +119,6 @@ static void end_reload(struct sf_job *job)
     schedule(lists);
 }
 
-static struct run *new_run(struct sf_load *load, const struct sf_declaration *declaration)
-{
-    struct run *run = sf_calloc(1, sizeof *run);
-    if (run == NULL)
-        return NULL;
-    struct sf_declaration *copy = &run->declaration;
-    *copy = (struct sf_declaration){.name = load->name,
-                                    .lists =
-                                        sf_calloc(declaration->list_count + 1, sizeof *copy->lists),
-                                    .allow_count = declaration->allow_count,
-                                    .refresh = declaration->refresh,
-                                    .options = declaration->options,
-                                    .list_options = declaration->list_options};
-    bool whole = copy->lists != NULL;
-    for (; whole && copy->list_count < declaration->list_count; copy->list_count++) {
-        const char *path = declaration->lists[copy->list_count];
-        whole = (copy->lists[copy->list_count] = sf_span_copy(sf_span_of(path))) != NULL;
-    }
-    if (whole)
-        return run;
-    free_run(run);
-    return NULL;
-}
-
 static void start_load(struct sf_lists *lists, struct sf_load *load)
 {
     struct sf_error error;
@@ -159,17 +133,18 @@ static void start_load(struct sf_lists *lists, struct sf_load *load)
         end_load(lists, load, load->request->everything ? SF_OK : SF_INVALID, &error);
         return;
     }
-    struct run *run = load->run = new_run(load, declared->declaration);
+    struct run *run = load->run = sf_calloc(1, sizeof *run);
     if (run == NULL) {
         end_load(lists, load, sf_explain(&error, SF_NO_MEMORY), &error);
         return;
     }
     run->job = (struct sf_job){.run = run_reload, .end = end_reload};
     run->load = load;
+    run->declarations = sf_declarations_hold(lists->declarations);
     run->started_at = uv_now(lists->workers->loop);
     run->reload.lists = lists;
     run->reload.now = sf_catalog_now(lists->catalog);
-    run->reload.declaration = &run->declaration;
+    run->reload.declaration = declared->declaration;
     run->reload.feeds = sf_feeds_share(declared->feeds);
     run->reload.occasion = load->occasion;
     run->reload.revert = load->request->asked.revert;
@@ -227,7 +202,7 @@ void sf_loads_reconsider(struct sf_lists *lists)
 {
     for (struct sf_load *load = TAILQ_FIRST(&lists->loads.running); load != NULL;
          load = TAILQ_NEXT(load, link))
-        if (!sf_declarations_share_lists(&load->run->declaration,
+        if (!sf_declarations_share_lists(load->run->reload.declaration,
                                          sf_lists_declaration(lists, sf_span_of(load->name))))
             load->run->reload.cancelled = true;
 }
@@ -266,9 +241,9 @@ enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_reload_re
     if (!request->everything)
         queue_load(lists, request, asked->name, asked->force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
     for (size_t i = 0; request->everything && i < lists->count; i++) {
-        struct sf_span name = sf_span_of(lists->declarations[i].name);
-        if (sf_has_lists(&lists->declarations[i]) || sf_declared_find(lists, name)->is_new)
-            queue_load(lists, request, name, SF_LOAD_ASKED);
+        const struct sf_declared *declared = &lists->declared[i];
+        if (sf_has_lists(declared->declaration) || declared->is_new)
+            queue_load(lists, request, declared->name, SF_LOAD_ASKED);
     }
     schedule(lists);
     release_request(lists, request);

@@ -33,16 +33,15 @@ struct sf_lists {
     struct sf_persist *persist;
     const char *directory;
 
-    const struct sf_declaration *declarations; /* in the configuration's order */
-    struct sf_declared *declared;              /* in the order of names */
-    size_t count;                              /* of both */
+    struct sf_declarations *declarations;
+    struct sf_declared *declared; /* one for each of those, in the same order */
+    size_t count;                 /* of both */
     size_t unloaded;
     struct sf_loads loads;
 };
 
 /* ---- declared.c ---- */
 
-int sf_declared_compare(const void *left, const void *right);
 struct sf_declared *sf_declared_find(const struct sf_lists *lists, struct sf_span name);
 /* Do they name the same lists? `other` may be NULL. */
 bool sf_declarations_share_lists(const struct sf_declaration *one,

@@ -196,8 +196,8 @@ static enum sf_status check_exposure(const struct sf_listener *listener,
 static void warn_if_useless(const struct sf_listener *listener, const struct sf_settings *settings)
 {
     bool answers = listener->protocol != SF_PROTOCOL_SOCKETMAP || settings->auth_file == NULL;
-    for (size_t i = 0; i < settings->declarations->count; i++)
-        answers |= settings->declarations->at[i].public;
+    for (size_t i = 0; i < settings->store.declarations->count; i++)
+        answers |= settings->store.declarations->at[i].public;
     if (!answers)
         sf_warn("with an auth-file, the socketmap on %s answers only for filters with public=yes, "
                 "and none has that",

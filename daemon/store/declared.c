@@ -52,8 +52,8 @@ enum sf_status sf_declared_start(struct sf_store *store, const struct sf_store_s
                                  struct sf_error *error)
 {
     sf_lists_sweep(store->lists);
-    for (size_t i = 0; i < settings->declared_count; i++) {
-        enum sf_status status = start_one(store, &settings->declared[i], error);
+    for (size_t i = 0; i < sf_declarations_count(settings->declarations); i++) {
+        enum sf_status status = start_one(store, &settings->declarations->at[i], error);
         if (status != SF_OK)
             return status;
     }
@@ -84,13 +84,12 @@ static enum sf_status check_anew(const struct sf_store *store,
 enum sf_status sf_store_configure(struct sf_store *store, const struct sf_store_settings *settings,
                                   struct sf_error *error)
 {
-    for (size_t i = 0; i < settings->declared_count; i++) {
-        enum sf_status status = check_anew(store, &settings->declared[i], error);
+    for (size_t i = 0; i < sf_declarations_count(settings->declarations); i++) {
+        enum sf_status status = check_anew(store, &settings->declarations->at[i], error);
         if (status != SF_OK)
             return status;
     }
-    enum sf_status status =
-        sf_lists_configure(store->lists, settings->declared, settings->declared_count, error);
+    enum sf_status status = sf_lists_configure(store->lists, settings->declarations, error);
     if (status == SF_OK)
         sf_catalog_set_limit(store->catalog, settings->max_memory);
     return status;

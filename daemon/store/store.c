@@ -26,7 +26,7 @@ static enum sf_status assemble(struct sf_store *store, const struct sf_store_set
         sf_lists_new(&store->workers, store->catalog, store->persist, settings->data_dir);
     if (store->lists == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    return sf_lists_configure(store->lists, settings->declared, settings->declared_count, error);
+    return sf_lists_configure(store->lists, settings->declarations, error);
 }
 
 static const struct sf_filter_options *declared_options(void *lists, struct sf_span name)

@@ -14,14 +14,13 @@
 #include "daemon/persist/backup.h"
 #include "daemon/persist/persist.h"
 
-/* The texts are borrowed until the store closes, the declarations until it is configured anew. */
+/* The texts are borrowed until the store closes. It takes a reference to the declarations. */
 struct sf_store_settings {
     const char *data_dir; /* NULL: nothing is kept */
     const char *refusal;  /* if not NULL, clients may change nothing, and this is why */
     enum sf_fsync fsync;
-    uint64_t max_memory; /* 0: no limit */
-    const struct sf_declaration *declared;
-    size_t declared_count;
+    uint64_t max_memory;                  /* 0: no limit */
+    struct sf_declarations *declarations; /* may be NULL */
 };
 
 struct sf_store;

@@ -13,17 +13,14 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-enum { DECLARATIONS = 4, LISTS = 4 };
+enum { DECLARATIONS = 4 };
 
-static struct sf_declaration declarations[DECLARATIONS];
 static struct {
-    char name[64], paths[256];
-    char *lists[LISTS];
-} texts[DECLARATIONS];
+    char name[64], options[256], lists[256];
+} declared[DECLARATIONS];
 
-struct tested_store tested = {.settings = {.data_dir = "data", .declared = declarations},
-                              .wall = UINT64_C(1700000000000),
-                              .steady = 1000};
+struct tested_store tested = {
+    .settings = {.data_dir = "data"}, .wall = UINT64_C(1700000000000), .steady = 1000};
 
 /* The store's own handles do not keep a loop running. */
 static uv_timer_t heartbeat;
@@ -37,27 +34,39 @@ static struct sf_filter_options options_of(const char *text)
     return options;
 }
 
+static void add_declaration(const char *name, const char *options, const char *lists)
+{
+    struct sf_declaration *declaration =
+        sf_declarations_add(tested.settings.declarations, sf_span_of(name));
+    require(declaration != NULL);
+    declaration->options = options_of(options);
+    struct sf_span rest = sf_span_of(lists);
+    for (struct sf_span path; (path = sf_span_word(&rest)).len > 0;)
+        require(sf_declaration_add_list(declaration, sf_span_copy(path), false));
+}
+
+/* An open store may hold the last set, so this makes a new one. */
 void declare_filter(const char *name, const char *options, const char *lists)
 {
-    size_t at = 0;
-    while (at < tested.settings.declared_count && strcmp(texts[at].name, name) != 0)
+    size_t count = sf_declarations_count(tested.settings.declarations), at = 0;
+    while (at < count && strcmp(declared[at].name, name) != 0)
         at++;
     require(at < DECLARATIONS);
-    tested.settings.declared_count += at == tested.settings.declared_count;
-    snprintf(texts[at].name, sizeof texts[at].name, "%s", name);
-    snprintf(texts[at].paths, sizeof texts[at].paths, "%s", lists);
-    struct sf_declaration *declaration = &declarations[at];
-    *declaration = (struct sf_declaration){
-        .name = texts[at].name, .lists = texts[at].lists, .options = options_of(options)};
-    for (char *path = strtok(texts[at].paths, " "); path != NULL; path = strtok(NULL, " ")) {
-        require(declaration->list_count < LISTS);
-        declaration->lists[declaration->list_count++] = path;
-    }
+    snprintf(declared[at].name, sizeof declared[at].name, "%s", name);
+    snprintf(declared[at].options, sizeof declared[at].options, "%s", options);
+    snprintf(declared[at].lists, sizeof declared[at].lists, "%s", lists);
+
+    forget_declarations();
+    tested.settings.declarations = sf_declarations_new();
+    require(tested.settings.declarations != NULL);
+    for (size_t i = 0; i < SF_MAX(count, at + 1); i++)
+        add_declaration(declared[i].name, declared[i].options, declared[i].lists);
 }
 
 void forget_declarations(void)
 {
-    tested.settings.declared_count = 0;
+    sf_declarations_release(tested.settings.declarations);
+    tested.settings.declarations = NULL;
 }
 
 void write_list(const char *path, uint64_t from, uint64_t to)
