@@ -9,7 +9,7 @@
 # PUBLISH=1 rewrites the figures in the pages. DAEMON=PATH measures that sepfilterd instead.
 # BASELINE=PATH is the sepfilterd to compare it with, with a sepfilter-cli beside it. By default
 # that is the first release; `BASELINE=` compares with none.
-# docs/performance.md has the method.
+# bench/README.md has more.
 
 # The peers are templates, compiled here: they get the best code that this machine can run.
 BENCH_CXXFLAGS ?= -O3 -march=native -DNDEBUG

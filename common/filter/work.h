@@ -1,5 +1,5 @@
 /* A count of the work that one request takes, for a server that cannot serve it in turns. The unit
- * is a step: about the time to look one short key up. docs/module.md states the weights. */
+ * is a step: about the time to look one short key up. */
 #ifndef SF_FILTER_WORK_H
 #define SF_FILTER_WORK_H
 

@@ -5,14 +5,14 @@
 #include <stdio.h>
 #include <unistd.h>
 
-/* The manual is the text. Five copies of it in one file are enough to bring in more threads. */
+/* The manual is the text. Eight copies of it in one file are enough to bring in more threads. */
 static void make_text_and_list(void)
 {
     char command[512];
     snprintf(
         command, sizeof command,
         "mkdir -p d/e && cp '%s'/docs/*.md d && mv d/cli.md d/e && : >d/empty &&"
-        "for i in 1 2 3 4 5; do cat d/*.md; done >big && printf 'the end' >>big &&"
+        "for i in $(seq 8); do cat d/*.md; done >big && printf 'the end' >>big &&"
         "LC_ALL=C grep -x '[a-zA-Z]*' /usr/share/dict/american-english | sed -n '1~9p' >list &&"
         "echo end >>list",
         source_root());

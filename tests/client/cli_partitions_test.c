@@ -8,7 +8,7 @@
 
 #define LOAD "seq 30000 >list; cli load f list --partitions 3"
 
-/* As docs/formats.md defines it. */
+/* As docs/partitions.md defines it. */
 static unsigned part_of(const char *keyword, unsigned parts)
 {
     return (unsigned)(XXH3_64bits(keyword, strlen(keyword)) % parts);

@@ -14,7 +14,7 @@ def blocked(directory: Path) -> None:
 
 
 def test_read_only_copies(reader: Reader) -> None:
-    reader.follow("integrations.md", "Read-only copies behind a load balancer")
+    reader.follow("scaling.md", "Read-only copies behind a load balancer")
     cli = "sepfilter-cli", "-s", f"{HOST}:{reader.port(7350)}"
     assert "NOPERM" in run(*cli, "add", "blocked", "a.example", env=reader.env, status=2).stderr
 

@@ -239,7 +239,8 @@ def test_every_link_in_the_installed_manual_resolves(root: Path) -> None:
 
 
 def test_every_link_in_the_checkouts_manual_resolves() -> None:
-    assert dead_links([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]) == []
+    assert dead_links([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"),
+                       *ROOT.glob("bench/*.md")]) == []
 
 
 def test_the_overviews_first_steps(reader: Reader) -> None:

@@ -25,7 +25,7 @@ def test_promtool_accepts_the_metrics(servers: Servers) -> None:
 
 def test_prometheus_scrapes_with_the_manuals_job(reader: Reader, servers: Servers) -> None:
     Path("blocked.txt").write_text("ads.example\n")
-    reader.follow("integrations.md", "Prometheus")
+    reader.follow("monitoring.md", "Prometheus")
     with open("prometheus.yml", "a") as config:
         config.write("global: {scrape_interval: 1s}\n")
     port = servers.port()

@@ -124,7 +124,7 @@ def test_adding_a_daemon(cluster: Cluster, reader: Reader, config: Path) -> None
 
 
 def test_the_manual_and_its_move(reader: Reader, config: Path) -> None:
-    reader.follow("integrations.md", "Several daemons behind twemproxy")
+    reader.follow("partitions.md", "Several daemons behind twemproxy")
     _, _, three, proxy, _ = reader.background
     three.stop()
     proxy.stop()

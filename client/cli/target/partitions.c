@@ -1,5 +1,5 @@
 /* One filter spread over partitions: behind a Redis proxy, or over the slots of a cluster.
- * docs/formats.md gives their names and the hash.
+ * docs/partitions.md gives their names and the hash.
  *
  * Only Redis's set commands pass a proxy, and to them a missing filter is an empty one. So each
  * partition holds a marker, a keyword that names its place and the filter's match, and an answer

@@ -1,7 +1,7 @@
 /* Sessions in this process, where a test can pick the turns, and fail allocations and syncs. */
 #include "common/base/file.h"
 #include "common/filter/internal.h"
-#include "daemon/store/state.h"
+#include "daemon/catalog/catalog.h"
 #include "tests/support/finding.h"
 #include "tests/support/programs.h"
 #include "tests/support/sessions.h"
@@ -182,7 +182,7 @@ TEST(keeps_changes_that_come_during_a_task)
     struct sf_span trim = sf_span_of("trim f error=1e-9\n");
     take_turn(&first, &trim, SF_WAITING);
     /* The task needs another turn of the loop to let go of the filter. */
-    while (fixture.service.store->claimed[0].len == 0)
+    while (!sf_store_find(fixture.service.store, sf_span_of("f"))->ref->frozen)
         sf_store_turn(fixture.service.store, UV_RUN_ONCE);
     struct sf_span adds = sf_span_of("add f b\nadd f c\n" MULTI "SADD f d\n" EXEC);
     ck_assert_uint_eq(take_turn(&second, &adds, SF_WAITING), 0);
