@@ -24,8 +24,6 @@ PROGRAMS = {"client", "daemon", "module"}
 
 # The calls that may close a circle: from the first file back into the second.
 EXCEPTIONS = {
-    # The registry names its handlers, and the handler of COMMAND lists the registry.
-    ("daemon/command/redis/handshake.c", "daemon/command/registry.c"),
     # A kernel's portable file picks a vector twin, which hands awkward input back to it...
     ("common/filter/hash/hash_avx2.c", "common/filter/hash/hash.c"),
     ("common/filter/hash/hash_avx512.c", "common/filter/hash/hash.c"),

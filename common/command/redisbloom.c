@@ -51,11 +51,11 @@ static struct sf_filter_options usual_options(bool cuckoo)
 }
 
 /* Programs written for RedisBloom count on a Bloom filter that outgrows its capacity. A rate too
- * low for a ladder does without. */
-static void give_ladder(struct sf_filter_options *options)
+ * low for gradual growth does without. */
+static void grow_gradually(struct sf_filter_options *options)
 {
     struct sf_filter_options growing = *options;
-    growing.ladder = true;
+    growing.gradual = true;
     growing.given |= 1U << SF_OPTION_CAPACITY;
     if (!options->counted && sf_options_check(&growing, NULL) == SF_OK)
         *options = growing;
@@ -66,7 +66,7 @@ struct sf_filter_options sf_family_options(enum sf_family family)
     if (!sf_family_is_redisbloom(family))
         return (struct sf_filter_options){0};
     struct sf_filter_options options = usual_options(family == SF_FAMILY_CUCKOO);
-    give_ladder(&options);
+    grow_gradually(&options);
     return options;
 }
 
@@ -124,7 +124,7 @@ static enum sf_status reserve_bloom(const struct sf_request *request,
         return SF_FAIL(error, SF_REDIS_ERROR, "%s", fault);
     give_tuning(options, tuning);
     give_capacity(options, capacity);
-    give_ladder(options);
+    grow_gradually(options);
     return SF_OK;
 }
 
@@ -248,7 +248,7 @@ static enum sf_status insert(struct sf_call *call, const struct sf_form *form)
     if (first == 0)
         return SF_REFUSE(call, REDIS_ERROR, SF_REDIS_WRONG_ARITY, call->command->verb->name);
     give_tuning(&options, tuning);
-    give_ladder(&options);
+    grow_gradually(&options);
 
     struct sf_binding binding;
     enum sf_status status =

@@ -7,7 +7,7 @@ void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, siz
     counting = counting && sf_section_kind(filter, 0)->counts_adds;
     (counting ? sf_section_get : sf_section_has)(filter, 0, hashes, n, counts);
     for (unsigned tier = 1; tier < filter->tiers; tier++) {
-        if (sf_part_count(filter, tier) == 0)
+        if (sf_section_count(filter, tier) == 0)
             continue;
         uint64_t more[SF_CHUNK];
         (counting ? sf_section_get : sf_section_has)(filter, tier, hashes, n, more);
@@ -20,9 +20,9 @@ static SF_NOINLINE unsigned open_later_tier(const struct sf_filter *filter, uint
 {
     struct sf_plan plan = sf_filter_plan(filter);
     unsigned tier = 1;
-    while (tier + 1 < filter->tiers && sf_part_count(filter, tier) >= plan.tiers[tier].limit)
+    while (tier + 1 < filter->tiers && sf_section_count(filter, tier) >= plan.tiers[tier].limit)
         tier++;
-    *room = tier + 1 < filter->tiers ? plan.tiers[tier].limit - sf_part_count(filter, tier)
+    *room = tier + 1 < filter->tiers ? plan.tiers[tier].limit - sf_section_count(filter, tier)
                                      : UINT64_MAX;
     return tier;
 }
@@ -33,7 +33,7 @@ static unsigned open_tier(const struct sf_filter *filter, uint64_t *room)
     *room = UINT64_MAX;
     if (filter->tiers == 1)
         return 0;
-    uint64_t count = sf_part_count(filter, 0);
+    uint64_t count = sf_section_count(filter, 0);
     if (count >= filter->first_limit)
         return open_later_tier(filter, room);
     *room = filter->first_limit - count;
@@ -43,7 +43,7 @@ static unsigned open_tier(const struct sf_filter *filter, uint64_t *room)
 static bool others_in_use(const struct sf_filter *filter, unsigned tier)
 {
     for (unsigned other = 0; other < filter->tiers; other++)
-        if (other != tier && sf_part_count(filter, other) > 0)
+        if (other != tier && sf_section_count(filter, other) > 0)
             return true;
     return false;
 }
@@ -72,7 +72,7 @@ static void find_homes(const struct sf_filter *filter, unsigned skipped, const u
 {
     memset(homes, NO_TIER, n);
     for (unsigned tier = 0; tier < filter->tiers; tier++) {
-        if (tier == skipped || sf_part_count(filter, tier) == 0)
+        if (tier == skipped || sf_section_count(filter, tier) == 0)
             continue;
         uint64_t found[SF_CHUNK];
         sf_section_has(filter, tier, hashes, n, found);

@@ -301,10 +301,10 @@ static enum sf_status load_piles(const struct sf_piles *piles, uint64_t distinct
     if (distinct == 0)
         return SF_OK;
     enum sf_status status =
-        sf_section_expect(filter, section, sf_part_count(filter, section) + distinct);
+        sf_section_expect(filter, section, sf_section_count(filter, section) + distinct);
     /* A pile is one run, since a bucket that two runs share is filled the slow way. */
     for (size_t pile = 0; status == SF_OK && pile < PILES; pile++)
-        status = sf_codes_load(sf_part_table(filter, section), index_of(piles)->sorted, NULL,
+        status = sf_codes_load(sf_section_table(filter, section), index_of(piles)->sorted, NULL,
                                cut_pile(piles, pile, sf_section_mask(filter, section)));
     return status;
 }

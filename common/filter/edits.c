@@ -14,9 +14,9 @@ void sf_edits_track(struct sf_filter *filter, bool on)
 
 void sf_edits_exchange(struct sf_filter *filter, struct sf_edits *edits)
 {
-    edits->of_keywords = sf_part_exchange(filter, SF_EDITS, edits->of_keywords);
-    edits->of_exceptions = sf_part_exchange(filter, SF_EXCEPTION_EDITS, edits->of_exceptions);
-    edits->of_prefixes = sf_part_exchange(filter, SF_PREFIX_EDITS, edits->of_prefixes);
+    edits->of_keywords = sf_section_exchange(filter, SF_EDITS, edits->of_keywords);
+    edits->of_exceptions = sf_section_exchange(filter, SF_EXCEPTION_EDITS, edits->of_exceptions);
+    edits->of_prefixes = sf_section_exchange(filter, SF_PREFIX_EDITS, edits->of_prefixes);
 }
 
 void sf_edits_free(struct sf_edits *edits)
@@ -29,7 +29,7 @@ void sf_edits_free(struct sf_edits *edits)
 
 uint64_t sf_edits_count(const struct sf_filter *filter)
 {
-    return sf_part_count(filter, SF_EDITS) + sf_part_count(filter, SF_EXCEPTION_EDITS);
+    return sf_section_count(filter, SF_EDITS) + sf_section_count(filter, SF_EXCEPTION_EDITS);
 }
 
 /* ---- Noting them ---- */
@@ -72,7 +72,7 @@ static unsigned tier_for(const struct sf_filter *filter, uint64_t edits)
 {
     struct sf_plan plan = sf_filter_plan(filter);
     unsigned tier = 0;
-    while (tier + 1 < plan.count && sf_part_count(filter, tier) + edits > plan.tiers[tier].limit)
+    while (tier + 1 < plan.count && sf_section_count(filter, tier) + edits > plan.tiers[tier].limit)
         tier++;
     return tier;
 }
@@ -164,12 +164,12 @@ static enum sf_status expect_edits(struct sf_filter *filter, unsigned home,
                                    const struct sf_filter *old)
 {
     uint64_t coming[SF_SECTIONS] = {0};
-    coming[home] = coming[SF_EDITS] = sf_part_count(old, SF_EDITS);
-    coming[SF_EXCEPTIONS] = coming[SF_EXCEPTION_EDITS] = sf_part_count(old, SF_EXCEPTION_EDITS);
-    coming[SF_PREFIXES] = coming[SF_PREFIX_EDITS] = sf_part_count(old, SF_PREFIX_EDITS);
+    coming[home] = coming[SF_EDITS] = sf_section_count(old, SF_EDITS);
+    coming[SF_EXCEPTIONS] = coming[SF_EXCEPTION_EDITS] = sf_section_count(old, SF_EXCEPTION_EDITS);
+    coming[SF_PREFIXES] = coming[SF_PREFIX_EDITS] = sf_section_count(old, SF_PREFIX_EDITS);
     enum sf_status status = SF_OK;
     for (unsigned section = 0; status == SF_OK && section < SF_SECTIONS; section++) {
-        uint64_t total = sf_part_count(filter, section) + coming[section];
+        uint64_t total = sf_section_count(filter, section) + coming[section];
         if (total > 0)
             status = sf_section_expect(filter, section, total);
     }
@@ -198,7 +198,7 @@ enum sf_status sf_edits_carry(struct sf_filter *fresh, const struct sf_filter *o
                   {SF_EXCEPTION_EDITS, redo_exception},
                   {SF_EDITS, redo_if_remove},
                   {SF_EDITS, redo_if_add}};
-    unsigned home = tier_for(fresh, sf_part_count(old, SF_EDITS));
+    unsigned home = tier_for(fresh, sf_section_count(old, SF_EDITS));
     enum sf_status status = expect_edits(fresh, home, old);
     for (size_t i = 0; status == SF_OK && i < SF_COUNT(passes); i++)
         status = redo_section(fresh, home, old, passes[i].section, passes[i].redo);

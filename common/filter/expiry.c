@@ -18,14 +18,14 @@ uint64_t sf_epoch_at(const struct sf_filter_options *options, uint64_t milliseco
 
 bool sf_epoch_is_valid(const struct sf_filter_options *options, uint64_t epoch)
 {
-    return options->ttl > 0 ? epoch >= SF_EPOCHS_KEPT && epoch <= SF_COUNT_MAX : epoch == 0;
+    return options->ttl > 0 ? epoch >= SF_EPOCHS_KEPT && epoch <= SF_STATE_MAX : epoch == 0;
 }
 
 uint64_t sf_filter_keywords(const struct sf_filter *filter)
 {
     uint64_t count = 0;
     for (unsigned tier = 0; tier < filter->tiers; tier++)
-        count += sf_part_count(filter, tier);
+        count += sf_section_count(filter, tier);
     return count - sf_expiry_backlog(filter);
 }
 
@@ -33,7 +33,7 @@ static void sweep_section(struct sf_filter *filter, unsigned section)
 {
     uint64_t codes[SWEEP_STEP], states[SWEEP_STEP];
     size_t n =
-        sf_section_scan(filter, section, &filter->annex->sweep_cursor, codes, states, SWEEP_STEP);
+        sf_section_scan(filter, section, &filter->extra->sweep_cursor, codes, states, SWEEP_STEP);
     const struct sf_state_kind *kind = sf_section_kind(filter, section);
     struct sf_state_range expired = sf_states_expired(kind, filter);
     struct sf_table_batch batch = {.operation = SF_ERASE, .codes = codes};
@@ -45,21 +45,21 @@ static void sweep_section(struct sf_filter *filter, unsigned section)
             kind->account(filter, &states[i], &(uint64_t){0}, 1);
     }
     if (batch.n > 0)
-        sf_codes_change(sf_part_table(filter, section), &batch);
+        sf_codes_change(sf_section_table(filter, section), &batch);
 }
 
 bool sf_expiry_sweep(struct sf_filter *filter)
 {
-    struct sf_filter_extra *annex = filter->annex;
+    struct sf_filter_extra *extra = filter->extra;
     if (sf_section_kind(filter, 0)->expired == NULL ||
-        (!annex->sweeping && sf_expiry_backlog(filter) == 0))
+        (!extra->sweeping && sf_expiry_backlog(filter) == 0))
         return false;
-    annex->sweeping = true;
-    sweep_section(filter, annex->sweep_section);
-    if (annex->sweep_cursor.done) {
-        annex->sweep_cursor = (struct sf_cursor){0};
-        annex->sweep_section = (annex->sweep_section + 1) % SF_SECTIONS;
-        annex->sweeping = annex->sweep_section > 0;
+    extra->sweeping = true;
+    sweep_section(filter, extra->sweep_section);
+    if (extra->sweep_cursor.done) {
+        extra->sweep_cursor = (struct sf_cursor){0};
+        extra->sweep_section = (extra->sweep_section + 1) % SF_SECTIONS;
+        extra->sweeping = extra->sweep_section > 0;
     }
     return true;
 }
@@ -67,8 +67,8 @@ bool sf_expiry_sweep(struct sf_filter *filter)
 static void forget_all(struct sf_filter *filter)
 {
     for (unsigned tier = 0; tier < filter->tiers; tier++)
-        sf_table_free(sf_part_exchange(filter, tier, NULL));
-    memset(filter->annex->by_epoch, 0, SF_EPOCHS_KEPT * sizeof *filter->annex->by_epoch);
+        sf_table_free(sf_section_exchange(filter, tier, NULL));
+    memset(filter->extra->by_epoch, 0, SF_EPOCHS_KEPT * sizeof *filter->extra->by_epoch);
 }
 
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch)

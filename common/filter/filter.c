@@ -84,8 +84,8 @@ void sf_filter_free(struct sf_filter *filter)
     if (filter == NULL)
         return;
     for (unsigned section = 0; section < SF_SECTIONS; section++)
-        sf_table_free(sf_part_table(filter, section));
-    sf_metered_free(filter->annex, sf_filter_extra_bytes(filter));
+        sf_table_free(sf_section_table(filter, section));
+    sf_metered_free(filter->extra, sf_filter_extra_bytes(filter));
     sf_metered_free(filter->shapes, sf_shapes_bytes(filter));
     sf_metered_free(filter, sizeof *filter);
 }
@@ -102,22 +102,22 @@ uint64_t sf_filter_serial(const struct sf_filter *filter)
 
 uint64_t sf_filter_copies(const struct sf_filter *filter)
 {
-    return sf_section_kind(filter, 0)->counts_adds ? filter->annex->copies
+    return sf_section_kind(filter, 0)->counts_adds ? filter->extra->copies
                                                    : sf_filter_keywords(filter);
 }
 
 uint64_t sf_filter_exceptions(const struct sf_filter *filter)
 {
-    return sf_part_count(filter, SF_EXCEPTIONS);
+    return sf_section_count(filter, SF_EXCEPTIONS);
 }
 
 size_t sf_filter_bytes(const struct sf_filter *filter)
 {
     size_t bytes = sizeof *filter + sf_shapes_bytes(filter) +
-                   (filter->annex != NULL ? sf_filter_extra_bytes(filter) : 0);
+                   (filter->extra != NULL ? sf_filter_extra_bytes(filter) : 0);
     for (unsigned section = 0; section < SF_SECTIONS; section++)
-        bytes += sf_part_table(filter, section) != NULL
-                     ? sf_table_bytes(sf_part_table(filter, section))
+        bytes += sf_section_table(filter, section) != NULL
+                     ? sf_table_bytes(sf_section_table(filter, section))
                      : 0;
     return bytes;
 }
@@ -131,7 +131,8 @@ double sf_filter_error_rate(const struct sf_filter *filter)
 {
     double rate = 0;
     for (unsigned tier = 0; tier < filter->tiers; tier++)
-        rate += (1 - rate) * sf_rate_of(sf_part_count(filter, tier), sf_part_bits(filter, tier));
+        rate +=
+            (1 - rate) * sf_rate_of(sf_section_count(filter, tier), sf_section_bits(filter, tier));
     return rate;
 }
 
@@ -139,7 +140,7 @@ unsigned sf_filter_main_tier(const struct sf_filter *filter)
 {
     unsigned most = 0;
     for (unsigned tier = 1; tier < filter->tiers; tier++)
-        if (sf_part_count(filter, tier) > sf_part_count(filter, most))
+        if (sf_section_count(filter, tier) > sf_section_count(filter, most))
             most = tier;
     return most;
 }
@@ -157,11 +158,11 @@ enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct
 void sf_filter_end_load(struct sf_filter *filter)
 {
     for (unsigned section = 0; section < SF_SECTIONS; section++) {
-        if (sf_part_count(filter, section) > 0) {
-            sf_table_expect(sf_part_table(filter, section), 0);
-            sf_table_renew_sieve(sf_part_table(filter, section));
+        if (sf_section_count(filter, section) > 0) {
+            sf_table_expect(sf_section_table(filter, section), 0);
+            sf_table_renew_sieve(sf_section_table(filter, section));
         } else {
-            sf_table_free(sf_part_exchange(filter, section, NULL));
+            sf_table_free(sf_section_exchange(filter, section, NULL));
         }
     }
 }
@@ -171,7 +172,8 @@ bool sf_filter_tidy(struct sf_filter *filter)
     if (sf_expiry_sweep(filter))
         return true;
     for (unsigned section = 0; section < SF_SECTIONS; section++)
-        if (sf_part_table(filter, section) != NULL && sf_table_tidy(sf_part_table(filter, section)))
+        if (sf_section_table(filter, section) != NULL &&
+            sf_table_tidy(sf_section_table(filter, section)))
             return true;
     return false;
 }

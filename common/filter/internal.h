@@ -48,7 +48,7 @@ struct sf_filter {
     uint64_t serial;
     struct sf_table *first; /* the table of tier 0 */
     uint64_t first_limit;
-    struct sf_filter_extra *annex; /* NULL until it is needed */
+    struct sf_filter_extra *extra; /* NULL until it is needed */
     uint64_t *shapes;              /* NULL if its match has none */
     uint64_t epoch;                /* the present one; 0 without a ttl */
     uint8_t tiers, tier_bits[SF_TIERS_MAX];
@@ -69,7 +69,7 @@ static inline const struct sf_state_kind *sf_section_kind(const struct sf_filter
                            [sf_section_is_tier(section) ? 0 : 1 + section - SF_TIERS_MAX];
 }
 
-static inline unsigned sf_part_bits(const struct sf_filter *filter, unsigned section)
+static inline unsigned sf_section_bits(const struct sf_filter *filter, unsigned section)
 {
     return sf_section_is_tier(section) ? filter->tier_bits[section] : 64;
 }
@@ -77,7 +77,7 @@ static inline unsigned sf_part_bits(const struct sf_filter *filter, unsigned sec
 /* The bits of a hash that are its code in this section. */
 static inline uint64_t sf_section_mask(const struct sf_filter *filter, unsigned section)
 {
-    return UINT64_MAX << (64 - sf_part_bits(filter, section));
+    return UINT64_MAX << (64 - sf_section_bits(filter, section));
 }
 
 /* Its number in files and logs. */
@@ -92,17 +92,17 @@ static inline uint8_t sf_section_number(unsigned section)
 }
 
 /* NULL if it has none. */
-static inline struct sf_table *sf_part_table(const struct sf_filter *filter, unsigned section)
+static inline struct sf_table *sf_section_table(const struct sf_filter *filter, unsigned section)
 {
     if (section == 0)
         return filter->first;
-    return filter->annex != NULL ? filter->annex->sections[section - 1] : NULL;
+    return filter->extra != NULL ? filter->extra->sections[section - 1] : NULL;
 }
 
 /* Its codes, with those that have expired and are not yet freed. */
-static inline uint64_t sf_part_count(const struct sf_filter *filter, unsigned section)
+static inline uint64_t sf_section_count(const struct sf_filter *filter, unsigned section)
 {
-    const struct sf_table *table = sf_part_table(filter, section);
+    const struct sf_table *table = sf_section_table(filter, section);
     return table != NULL ? sf_table_count(table) : 0;
 }
 
@@ -115,7 +115,7 @@ static inline size_t sf_filter_extra_bytes(const struct sf_filter *filter)
 /* With a ttl: the fingerprints that were last added so many epochs ago. */
 static inline uint64_t sf_filter_added_ago(const struct sf_filter *filter, uint64_t age)
 {
-    return filter->annex->by_epoch[(filter->epoch - age) % SF_EPOCHS_KEPT];
+    return filter->extra->by_epoch[(filter->epoch - age) % SF_EPOCHS_KEPT];
 }
 
 /* The fingerprints that have expired and are not yet freed. */
@@ -155,15 +155,15 @@ bool sf_filter_make_extra(struct sf_filter *filter, const struct sf_plan *plan);
 unsigned sf_section_numbered(const struct sf_filter *filter, uint8_t number);
 
 /* Makes its table if it has none. */
-enum sf_status sf_part_open(struct sf_filter *filter, unsigned section);
+enum sf_status sf_section_open(struct sf_filter *filter, unsigned section);
 /* The same, and reserves buckets for so many codes in all, until sf_filter_end_load. */
 enum sf_status sf_section_expect(struct sf_filter *filter, unsigned section, uint64_t codes);
 /* Moves it to a new table with such a reservation, which is far quicker than doubling while it
  * holds few codes. Failure changes nothing. */
 enum sf_status sf_section_remake(struct sf_filter *filter, unsigned section, uint64_t codes);
 /* Gives it another table, or none, and returns the old one. It may get one only if it had one. */
-struct sf_table *sf_part_exchange(struct sf_filter *filter, unsigned section,
-                                  struct sf_table *table);
+struct sf_table *sf_section_exchange(struct sf_filter *filter, unsigned section,
+                                     struct sf_table *table);
 
 /* The hashes' states, in which an expired one is 0. */
 void sf_section_get(const struct sf_filter *filter, unsigned section, const uint64_t *hashes,
@@ -194,8 +194,8 @@ enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_acti
                            struct sf_journal *journal);
 /* Appends any number of ascending codes, less the expired, to a section that has a table and only
  * lower codes. Overwrites both arrays. A set needs no `states`. */
-enum sf_status sf_part_load(struct sf_filter *filter, unsigned section, uint64_t *codes,
-                            uint64_t *states, size_t n);
+enum sf_status sf_section_load(struct sf_filter *filter, unsigned section, uint64_t *codes,
+                               uint64_t *states, size_t n);
 
 /* ---- apply.c: hashes, across the tiers ---- */
 

@@ -64,7 +64,7 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
 
 static size_t code_bytes(const struct sf_filter *filter, unsigned section)
 {
-    return ((section == SF_SHAPES ? SF_SHAPE_BITS : sf_part_bits(filter, section)) + 7) / 8;
+    return ((section == SF_SHAPES ? SF_SHAPE_BITS : sf_section_bits(filter, section)) + 7) / 8;
 }
 
 static char *put_varint(char *at, uint64_t number)

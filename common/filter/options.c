@@ -22,7 +22,7 @@ static enum sf_status parse_capacity(const struct sf_assignment *assignment)
     if (count == 0 && !sf_span_is(text, "auto"))
         return SF_INVALID;
     options->capacity = count;
-    options->ladder = count == 0;
+    options->gradual = count == 0;
     return SF_OK;
 }
 
@@ -45,7 +45,7 @@ static enum sf_status copy_capacity(const struct sf_option *option, void *to, co
     struct sf_filter_options *options = to;
     const struct sf_filter_options *base = from;
     options->capacity = base->capacity;
-    options->ladder = base->ladder;
+    options->gradual = base->gradual;
     return SF_OK;
 }
 
@@ -116,7 +116,7 @@ enum sf_status sf_options_check(const struct sf_filter_options *options, struct 
     if (options->bits > 0 && options->error > 0)
         return SF_FAIL(error, SF_INVALID,
                        "bits and error both set the fingerprint width: give one of them");
-    bool has_capacity = options->capacity > 0 || options->ladder;
+    bool has_capacity = options->capacity > 0 || options->gradual;
     if (options->bits > 0 && has_capacity)
         return SF_FAIL(error, SF_INVALID, "capacity goes with error, and means nothing with bits");
     if (has_capacity && options->error == 0)
@@ -128,7 +128,8 @@ enum sf_status sf_options_check(const struct sf_filter_options *options, struct 
             "counted and ttl cannot be combined: a count cannot expire one add at a time");
 
     uint64_t capacity = options->capacity > 0 ? options->capacity : SF_CAPACITY_DEFAULT;
-    double best = (double)capacity * 0x1p-64 * (sf_capacity_is_auto(options) ? SF_RUNGS : 1);
+    double best =
+        (double)capacity * 0x1p-64 * (sf_capacity_is_auto(options) ? SF_GRADUAL_TIERS : 1);
     if (sf_capacity_is_auto(options) && options->error < best)
         return SF_FAIL(error, SF_INVALID,
                        "64 bits cannot give error=%g with capacity=auto: the best rate on offer "

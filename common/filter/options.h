@@ -11,7 +11,7 @@ extern const char *const sf_hash_names[];
 extern const char *const sf_layout_names[];
 extern const char *const sf_policy_names[];
 
-enum { SF_BITS_MIN = 16, SF_RUNGS = 3 /* the tiers of a ladder */ };
+enum { SF_BITS_MIN = 16, SF_GRADUAL_TIERS = 3 };
 #define SF_CAPACITY_DEFAULT (UINT64_C(1) << 32)
 #define SF_TTL_MAX (UINT64_C(36500) * 86400)
 
@@ -47,7 +47,7 @@ struct sf_filter_options {
     uint8_t layout;
     bool counted;
     bool half_policy;
-    bool ladder; /* it grows by a ladder of tiers (plan.h); with no `capacity`, that is `auto` */
+    bool gradual; /* it grows by several tiers (plan.h); with no `capacity`, that is `auto` */
 };
 
 /* Its target is a struct sf_filter_options. */
@@ -79,7 +79,7 @@ static inline enum sf_secret sf_options_secret(const struct sf_filter_options *o
 
 static inline bool sf_capacity_is_auto(const struct sf_filter_options *options)
 {
-    return options->ladder && options->capacity == 0;
+    return options->gradual && options->capacity == 0;
 }
 
 /* Sets one NAME=VALUE. */

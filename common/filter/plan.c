@@ -82,7 +82,8 @@ static void add_gradual_tiers(struct sf_plan *plan, double rate, double held)
     enum { STEP = 5 }; /* bits from one tier to the next */
     double size = SF_MAX((double)SF_CAPACITY_DEFAULT, held * (1 << STEP));
     unsigned tiers = 1;
-    for (; tiers < SF_RUNGS && plan->count + tiers < SF_TIERS_MAX && size / (1 << STEP) > 4 * held;
+    for (; tiers < SF_GRADUAL_TIERS && plan->count + tiers < SF_TIERS_MAX &&
+           size / (1 << STEP) > 4 * held;
          tiers++)
         size /= 1 << STEP;
     for (unsigned tier = 0; tier < tiers; tier++)
@@ -100,7 +101,7 @@ void sf_plan_finish(struct sf_plan *plan, const struct sf_filter_options *option
     last->limit = SF_MAX(last->limit, SF_MIN(affordable, SF_MAX(capacity, affordable / 2)));
 
     left = error - sf_plan_rate(plan, 64);
-    if (options->ladder)
+    if (options->gradual)
         add_gradual_tiers(plan, left, (double)last->limit);
     else
         add_tier(plan, left,
@@ -118,7 +119,7 @@ struct sf_plan sf_plan_from_options(const struct sf_filter_options *options)
         return plan;
     }
     uint64_t capacity = options->capacity > 0 ? options->capacity : SF_CAPACITY_DEFAULT;
-    double share = options->ladder ? options->error / 2 : options->error;
+    double share = options->gradual ? options->error / 2 : options->error;
     plan = (struct sf_plan){1, {{SF_BITS_MIN, capacity}}};
     while (plan.tiers[0].bits < 64 && !sf_plan_holds(&plan, 64, share))
         plan.tiers[0].bits++;

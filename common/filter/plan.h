@@ -5,8 +5,8 @@
  * that has room. A new filter has a tier for its capacity, and one for 2^32 more keywords.
  *
  * That one is far too wide for the first of them. A filter that grows gradually, as with
- * capacity=auto, has up to SF_RUNGS tiers in its place, for 2^22, 2^27 and 2^32 keywords, at the
- * price of a probe for each that is in use. Trimming and merging can leave more. */
+ * capacity=auto, has up to SF_GRADUAL_TIERS tiers in its place, for 2^22, 2^27 and 2^32 keywords,
+ * at the price of a probe for each that is in use. Trimming and merging can leave more. */
 #ifndef SF_FILTER_PLAN_H
 #define SF_FILTER_PLAN_H
 

@@ -18,15 +18,17 @@ void sf_report_number(const struct sf_report *report, const char *name, uint64_t
     sf_report_text(report, name, text);
 }
 
-static size_t part_bytes(const struct sf_filter *filter, unsigned part)
+static size_t section_bytes(const struct sf_filter *filter, unsigned section)
 {
-    return sf_part_table(filter, part) != NULL ? sf_table_bytes(sf_part_table(filter, part)) : 0;
+    return sf_section_table(filter, section) != NULL
+               ? sf_table_bytes(sf_section_table(filter, section))
+               : 0;
 }
 
 static size_t edit_bytes(const struct sf_filter *filter)
 {
-    return part_bytes(filter, SF_EDITS) + part_bytes(filter, SF_EXCEPTION_EDITS) +
-           part_bytes(filter, SF_PREFIX_EDITS);
+    return section_bytes(filter, SF_EDITS) + section_bytes(filter, SF_EXCEPTION_EDITS) +
+           section_bytes(filter, SF_PREFIX_EDITS);
 }
 
 void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report)
@@ -39,7 +41,8 @@ void sf_filter_report_size(const struct sf_filter *filter, const struct sf_repor
     char text[32];
     snprintf(text, sizeof text, "%.2f", keywords > 0 ? 8 * (double)bytes / (double)keywords : 0);
     sf_report_text(report, "bits_per_keyword", text);
-    sf_report_number(report, "fingerprint_bits", sf_part_bits(filter, sf_filter_main_tier(filter)));
+    sf_report_number(report, "fingerprint_bits",
+                     sf_section_bits(filter, sf_filter_main_tier(filter)));
     snprintf(text, sizeof text, "%.4g", sf_filter_error_rate(filter));
     sf_report_text(report, "error_rate", text);
 }
@@ -57,13 +60,13 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
         struct sf_plan plan = sf_filter_plan(filter);
         uint64_t reach = 0;
         for (unsigned tier = 0; tier < filter->tiers; tier++)
-            reach = sf_count_sum(reach, SF_MIN(plan.tiers[tier].limit, SF_COUNT_MAX));
+            reach = sf_count_sum(reach, SF_MIN(plan.tiers[tier].limit, SF_STATE_MAX));
         sf_report_number(report, "error_holds_to", reach);
     }
-    if (filter->options.counted)
-        sf_report_number(report, "copies", filter->annex->copies);
+    if (sf_section_kind(filter, 0)->counts_adds)
+        sf_report_number(report, "copies", sf_filter_copies(filter));
     if (sf_match_kinds[filter->options.match]->prefixes != NULL)
-        sf_report_number(report, "prefixes", sf_part_count(filter, SF_PREFIXES));
+        sf_report_number(report, "prefixes", sf_section_count(filter, SF_PREFIXES));
     else if (filter->shapes != NULL)
         sf_report_number(report, "keys_per_lookup", sf_shapes_most_keys(filter));
     if (sf_filter_exceptions(filter) > 0)

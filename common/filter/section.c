@@ -8,22 +8,22 @@ enum { SIEVE_BITS = 5, PREFIX_SIEVE_BITS = 16 };
 struct sf_plan sf_filter_plan(const struct sf_filter *filter)
 {
     struct sf_plan plan = {.count = filter->tiers};
-    if (filter->annex == NULL)
+    if (filter->extra == NULL)
         plan = sf_plan_from_options(&filter->options);
     for (unsigned tier = 0; tier < plan.count; tier++) {
         plan.tiers[tier].bits = filter->tier_bits[tier];
-        if (filter->annex != NULL)
-            plan.tiers[tier].limit = filter->annex->limits[tier];
+        if (filter->extra != NULL)
+            plan.tiers[tier].limit = filter->extra->limits[tier];
     }
     return plan;
 }
 
 bool sf_filter_make_extra(struct sf_filter *filter, const struct sf_plan *plan)
 {
-    filter->annex = sf_metered_alloc(sf_filter_extra_bytes(filter));
-    for (unsigned tier = 0; filter->annex != NULL && tier < plan->count; tier++)
-        filter->annex->limits[tier] = plan->tiers[tier].limit;
-    return filter->annex != NULL;
+    filter->extra = sf_metered_alloc(sf_filter_extra_bytes(filter));
+    for (unsigned tier = 0; filter->extra != NULL && tier < plan->count; tier++)
+        filter->extra->limits[tier] = plan->tiers[tier].limit;
+    return filter->extra != NULL;
 }
 
 unsigned sf_section_numbered(const struct sf_filter *filter, uint8_t number)
@@ -38,18 +38,18 @@ unsigned sf_section_numbered(const struct sf_filter *filter, uint8_t number)
 
 /* ---- Its table ---- */
 
-struct sf_table *sf_part_exchange(struct sf_filter *filter, unsigned section,
-                                  struct sf_table *table)
+struct sf_table *sf_section_exchange(struct sf_filter *filter, unsigned section,
+                                     struct sf_table *table)
 {
-    struct sf_table *old = sf_part_table(filter, section);
+    struct sf_table *old = sf_section_table(filter, section);
     if (table != old)
-        *(section == 0 ? &filter->first : &filter->annex->sections[section - 1]) = table;
+        *(section == 0 ? &filter->first : &filter->extra->sections[section - 1]) = table;
     return old;
 }
 
 static SF_NOINLINE enum sf_status make_table(struct sf_filter *filter, unsigned section)
 {
-    if (section > 0 && filter->annex == NULL) {
+    if (section > 0 && filter->extra == NULL) {
         struct sf_plan plan = sf_filter_plan(filter);
         if (!sf_filter_make_extra(filter, &plan))
             return SF_NO_MEMORY;
@@ -57,7 +57,7 @@ static SF_NOINLINE enum sf_status make_table(struct sf_filter *filter, unsigned 
     const struct sf_filter_options *options = &filter->options;
     unsigned value_bits = sf_section_kind(filter, section)->epoch_bits;
     struct sf_table *table;
-    enum sf_status status = sf_table_new(&table, sf_part_bits(filter, section), value_bits,
+    enum sf_status status = sf_table_new(&table, sf_section_bits(filter, section), value_bits,
                                          SF_KEYS_UNIFORM | options->layout |
                                              (options->half_policy ? SF_POLICY_HALF : 0));
     if (status != SF_OK)
@@ -66,34 +66,34 @@ static SF_NOINLINE enum sf_status make_table(struct sf_filter *filter, unsigned 
         sf_table_fix_values(table);
     if (section <= SF_PREFIXES && sf_match_kinds[options->match]->mostly_misses)
         sf_table_add_sieve(table, section == SF_PREFIXES ? PREFIX_SIEVE_BITS : SIEVE_BITS);
-    sf_part_exchange(filter, section, table);
+    sf_section_exchange(filter, section, table);
     return SF_OK;
 }
 
-enum sf_status sf_part_open(struct sf_filter *filter, unsigned section)
+enum sf_status sf_section_open(struct sf_filter *filter, unsigned section)
 {
-    return sf_part_table(filter, section) != NULL ? SF_OK : make_table(filter, section);
+    return sf_section_table(filter, section) != NULL ? SF_OK : make_table(filter, section);
 }
 
 enum sf_status sf_section_expect(struct sf_filter *filter, unsigned section, uint64_t codes)
 {
-    enum sf_status status = sf_part_open(filter, section);
-    return status == SF_OK ? sf_table_expect(sf_part_table(filter, section), codes) : status;
+    enum sf_status status = sf_section_open(filter, section);
+    return status == SF_OK ? sf_table_expect(sf_section_table(filter, section), codes) : status;
 }
 
 enum sf_status sf_section_remake(struct sf_filter *filter, unsigned section, uint64_t codes)
 {
-    uint64_t left = sf_part_count(filter, section);
-    struct sf_table *other = sf_part_exchange(filter, section, NULL);
+    uint64_t left = sf_section_count(filter, section);
+    struct sf_table *other = sf_section_exchange(filter, section, NULL);
     enum sf_status status = sf_section_expect(filter, section, codes);
     for (struct sf_cursor cursor = {0}; status == SF_OK && left > 0;) {
         uint64_t moved[SF_CHUNK], values[SF_CHUNK];
         size_t n = sf_codes_scan(other, &cursor, moved, values, SF_MIN(left, SF_CHUNK));
-        status = sf_codes_load(sf_part_table(filter, section), moved, values, n);
+        status = sf_codes_load(sf_section_table(filter, section), moved, values, n);
         left -= n;
     }
     if (status != SF_OK)
-        other = sf_part_exchange(filter, section, other);
+        other = sf_section_exchange(filter, section, other);
     sf_table_free(other);
     return status;
 }
@@ -152,7 +152,7 @@ static void find_states(const struct sf_filter *filter, unsigned section, const 
     uint64_t codes[SF_CHUNK];
     bool found[SF_CHUNK];
     to_codes(filter, section, hashes, n, codes);
-    sf_codes_find(sf_part_table(filter, section), codes, n, found, states);
+    sf_codes_find(sf_section_table(filter, section), codes, n, found, states);
     struct coding coding = coding_of(filter, section);
     struct sf_state_range expired = sf_states_expired(coding.kind, filter);
     for (size_t i = 0; i < n; i++) {
@@ -172,7 +172,7 @@ static SF_NOINLINE void find_unexpired(const struct sf_filter *filter, unsigned 
 void sf_section_has(const struct sf_filter *filter, unsigned section, const uint64_t *hashes,
                     size_t n, uint64_t *found)
 {
-    if (n == 0 || sf_part_count(filter, section) == 0) {
+    if (n == 0 || sf_section_count(filter, section) == 0) {
         memset(found, 0, n * sizeof *found);
         return;
     }
@@ -184,7 +184,7 @@ void sf_section_has(const struct sf_filter *filter, unsigned section, const uint
     uint64_t codes[SF_CHUNK];
     bool stored[SF_CHUNK];
     to_codes(filter, section, hashes, n, codes);
-    sf_codes_find(sf_part_table(filter, section), codes, n, stored, NULL);
+    sf_codes_find(sf_section_table(filter, section), codes, n, stored, NULL);
 #pragma GCC unroll 8
     for (size_t i = 0; i < n; i++)
         found[i] = stored[i];
@@ -193,7 +193,7 @@ void sf_section_has(const struct sf_filter *filter, unsigned section, const uint
 void sf_section_get(const struct sf_filter *filter, unsigned section, const uint64_t *hashes,
                     size_t n, uint64_t *states)
 {
-    if (n == 0 || sf_part_count(filter, section) == 0 ||
+    if (n == 0 || sf_section_count(filter, section) == 0 ||
         sf_state_is_set(sf_section_kind(filter, section)))
         sf_section_has(filter, section, hashes, n, states);
     else
@@ -210,14 +210,14 @@ SF_INLINE uint64_t unless_expired(const struct sf_filter *filter, const struct s
 SF_INLINE uint64_t stored_state(const struct sf_filter *filter, unsigned section,
                                 struct coding coding, uint64_t code)
 {
-    const struct sf_table *table = sf_part_table(filter, section);
+    const struct sf_table *table = sf_section_table(filter, section);
     uint64_t value;
     return table != NULL && sf_codes_find_one(table, code, &value) ? state_of(coding, value) : 0;
 }
 
 uint64_t sf_section_get_one(const struct sf_filter *filter, unsigned section, uint64_t hash)
 {
-    const struct sf_table *table = sf_part_table(filter, section);
+    const struct sf_table *table = sf_section_table(filter, section);
     uint64_t value;
     if (table == NULL || !sf_codes_find_one(table, hash & sf_section_mask(filter, section), &value))
         return 0;
@@ -228,12 +228,12 @@ uint64_t sf_section_get_one(const struct sf_filter *filter, unsigned section, ui
 size_t sf_section_scan(const struct sf_filter *filter, unsigned section, struct sf_cursor *cursor,
                        uint64_t *codes, uint64_t *states, size_t max)
 {
-    if (sf_part_count(filter, section) == 0) {
+    if (sf_section_count(filter, section) == 0) {
         cursor->done = true;
         return 0;
     }
     struct coding coding = coding_of(filter, section);
-    const struct sf_table *table = sf_part_table(filter, section);
+    const struct sf_table *table = sf_section_table(filter, section);
     if (sf_state_is_set(coding.kind)) {
         size_t n = sf_codes_scan(table, cursor, codes, NULL, max);
         for (size_t i = 0; i < n; i++)
@@ -264,10 +264,10 @@ SF_INLINE enum sf_status change_one(struct sf_filter *filter, unsigned section, 
 
     struct sf_table_batch batch = {state > 0 ? SF_PUT : SF_ERASE, &code, 1,
                                    .operand = value_of(coding, state)};
-    enum sf_status status = sf_part_open(filter, section);
+    enum sf_status status = sf_section_open(filter, section);
     if (status != SF_OK)
         return status;
-    status = sf_codes_change(sf_part_table(filter, section), &batch);
+    status = sf_codes_change(sf_section_table(filter, section), &batch);
     if (status != SF_OK)
         return status;
     account_one(filter, coding, before, state);
@@ -290,13 +290,13 @@ enum sf_status sf_section_merge(struct sf_filter *filter, unsigned section, uint
 void sf_section_set_in_node(struct sf_filter *filter, unsigned section, uint64_t code,
                             uint64_t state, struct sf_node *node, struct sf_node_pool *pool)
 {
-    if (sf_part_table(filter, section) == NULL) /* edits that have been discarded since */
+    if (sf_section_table(filter, section) == NULL) /* edits that have been discarded since */
         return;
     struct coding coding = coding_of(filter, section);
     account_one(filter, coding, stored_state(filter, section, coding, code), state);
     *node = (struct sf_node){code, value_of(coding, state), .pool = pool};
     pool->users++;
-    sf_codes_put_node(sf_part_table(filter, section), node);
+    sf_codes_put_node(sf_section_table(filter, section), node);
 }
 
 /* ---- Changing many ---- */
@@ -306,18 +306,18 @@ enum sf_status sf_section_set_many(struct sf_filter *filter, unsigned section,
                                    struct sf_journal *journal)
 {
     SF_ASSERT(sf_state_is_set(sf_section_kind(filter, section)));
-    if (n == 0 || (!present && sf_part_table(filter, section) == NULL)) {
+    if (n == 0 || (!present && sf_section_table(filter, section) == NULL)) {
         memset(changed, 0, n);
         return SF_OK;
     }
-    enum sf_status status = sf_part_open(filter, section);
+    enum sf_status status = sf_section_open(filter, section);
     if (status != SF_OK)
         return status;
 
     uint64_t codes[SF_CHUNK];
     to_codes(filter, section, hashes, n, codes);
     struct sf_table_batch batch = {present ? SF_INSERT : SF_ERASE, codes, n, .changed = changed};
-    status = (present ? sf_codes_add : sf_codes_change)(sf_part_table(filter, section), &batch);
+    status = (present ? sf_codes_add : sf_codes_change)(sf_section_table(filter, section), &batch);
     if (journal != NULL) {
         SF_ASSERT(journal->count + n <= journal->capacity);
         struct sf_change *next = journal->changes + journal->count;
@@ -333,7 +333,7 @@ static enum sf_status add_states(struct sf_filter *filter, unsigned tier, enum s
                                  const uint64_t *hashes, size_t n, bool *added,
                                  struct sf_journal *journal)
 {
-    enum sf_status status = sf_part_open(filter, tier);
+    enum sf_status status = sf_section_open(filter, tier);
     if (status != SF_OK)
         return status;
 
@@ -344,7 +344,7 @@ static enum sf_status add_states(struct sf_filter *filter, unsigned tier, enum s
     enum sf_operation operation = action == SF_ADD ? kind->add : kind->add_if_absent;
     uint64_t operand = value_of(coding, operation == SF_TALLY ? kind->max : kind->added(filter));
     struct sf_table_batch batch = {operation, codes, n, .operand = operand, added, after, before};
-    status = sf_codes_change(sf_part_table(filter, tier), &batch);
+    status = sf_codes_change(sf_section_table(filter, tier), &batch);
 
     struct sf_state_range expired = sf_states_expired(kind, filter);
     SF_ASSERT(journal == NULL || journal->count + n <= journal->capacity);
@@ -374,11 +374,11 @@ enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_acti
                : add_states(filter, tier, action, hashes, n, added, journal);
 }
 
-enum sf_status sf_part_load(struct sf_filter *filter, unsigned section, uint64_t *codes,
-                            uint64_t *states, size_t n)
+enum sf_status sf_section_load(struct sf_filter *filter, unsigned section, uint64_t *codes,
+                               uint64_t *states, size_t n)
 {
     struct coding coding = coding_of(filter, section);
-    struct sf_table *table = sf_part_table(filter, section);
+    struct sf_table *table = sf_section_table(filter, section);
     if (sf_state_is_set(coding.kind))
         return sf_codes_load(table, codes, NULL, n);
 

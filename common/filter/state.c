@@ -22,14 +22,14 @@ static const struct sf_state_kind presence = {.max = 1, .added = one, .merge = h
 static void account_copies(struct sf_filter *filter, const uint64_t *before, const uint64_t *after,
                            size_t n)
 {
-    uint64_t copies = filter->annex->copies;
+    uint64_t copies = filter->extra->copies;
     for (size_t i = 0; i < n; i++)
         copies += after[i] - before[i];
-    filter->annex->copies = copies;
+    filter->extra->copies = copies;
 }
 
 static const struct sf_state_kind count = {
-    .max = SF_COUNT_MAX,
+    .max = SF_STATE_MAX,
     .added = one,
     .merge = sf_count_sum,
     .add = SF_TALLY,
@@ -53,7 +53,7 @@ static struct sf_state_range past_epochs(const struct sf_filter *filter)
 static void account_epochs(struct sf_filter *filter, const uint64_t *before, const uint64_t *after,
                            size_t n)
 {
-    uint64_t *by_epoch = filter->annex->by_epoch;
+    uint64_t *by_epoch = filter->extra->by_epoch;
     for (size_t i = 0; i < n; i++) {
         by_epoch[before[i] % SF_EPOCHS_KEPT] -= before[i] > 0;
         by_epoch[after[i] % SF_EPOCHS_KEPT] += after[i] > 0;
@@ -69,7 +69,7 @@ static uint64_t count_past_epochs(const struct sf_filter *filter)
 }
 
 static const struct sf_state_kind short_epoch = {
-    .max = SF_COUNT_MAX,
+    .max = SF_STATE_MAX,
     .epoch_bits = SF_EPOCH_BITS,
     .added = this_epoch,
     .merge = higher,
@@ -82,7 +82,7 @@ static const struct sf_state_kind short_epoch = {
 
 /* Kept whole, so that `max` can stand for never. */
 static const struct sf_state_kind epoch = {
-    .max = SF_COUNT_MAX,
+    .max = SF_STATE_MAX,
     .added = this_epoch,
     .merge = higher,
     .expired = past_epochs,
@@ -121,7 +121,7 @@ static struct sf_state_range past_adds(const struct sf_filter *filter)
 }
 
 static const struct sf_state_kind last_edit = {
-    .max = SF_COUNT_MAX,
+    .max = SF_STATE_MAX,
     .added = one_add,
     .merge = latest,
     .effect = effect_of_last,
@@ -129,7 +129,7 @@ static const struct sf_state_kind last_edit = {
 };
 
 static const struct sf_state_kind expiring_edit = {
-    .max = SF_COUNT_MAX,
+    .max = SF_STATE_MAX,
     .added = one_add,
     .merge = latest,
     .expired = past_adds,
@@ -161,7 +161,7 @@ static bool is_summed_anyway(enum sf_action action, uint64_t earlier)
 }
 
 static const struct sf_state_kind edit_sum = {
-    .max = SF_COUNT_MAX,
+    .max = SF_STATE_MAX,
     .added = one_add,
     .merge = add_sums,
     .effect = effect_of_sum,

@@ -8,7 +8,7 @@
 #include "common/table/table.h"
 
 /* Counts saturate here. Adds cannot reach it, but each merge can double a count. */
-#define SF_COUNT_MAX ((uint64_t)INT64_MAX)
+#define SF_STATE_MAX ((uint64_t)INT64_MAX)
 
 enum {
     /* An epoch is a fifth of the ttl. A keyword lives out the epoch of its add and five more: from
@@ -70,7 +70,7 @@ uint64_t sf_edit_of_sum(int64_t sum);
 
 static inline uint64_t sf_count_sum(uint64_t a, uint64_t b)
 {
-    return SF_MIN(a + b, SF_COUNT_MAX);
+    return SF_MIN(a + b, SF_STATE_MAX);
 }
 
 /* Is a section of this kind a set, which holds nothing for a code but that it is there? */

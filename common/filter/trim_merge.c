@@ -94,7 +94,7 @@ static void start_tier(struct rebuild *rebuild, const struct sf_plan *sizes, uns
     for (size_t i = 0; i < SOURCES_MAX && rebuild->sources[i] != NULL; i++) {
         const struct sf_filter *source = rebuild->sources[i];
         for (unsigned old = 0; old < source->tiers; old++)
-            if (sf_part_bits(source, old) >= least && sf_part_bits(source, old) <= most)
+            if (sf_section_bits(source, old) >= least && sf_section_bits(source, old) <= most)
                 add_stream(rebuild, source, old);
     }
 }
@@ -159,7 +159,7 @@ static size_t next_run(struct rebuild *rebuild)
 
 static unsigned last_bits(const struct sf_filter *filter)
 {
-    return sf_part_bits(filter, filter->tiers - 1U);
+    return sf_section_bits(filter, filter->tiers - 1U);
 }
 
 /* Reads the streams to their end, and adds their codes to *count. */
@@ -177,9 +177,9 @@ static enum sf_status count_streams(struct rebuild *rebuild, uint64_t *count)
 static enum sf_status count_tier(struct rebuild *rebuild, const struct sf_filter *source,
                                  unsigned tier)
 {
-    uint64_t *count = &rebuild->counts[sf_part_bits(source, tier)];
+    uint64_t *count = &rebuild->counts[sf_section_bits(source, tier)];
     if (sf_expiry_backlog(source) == 0) {
-        *count += sf_part_count(source, tier);
+        *count += sf_section_count(source, tier);
         return SF_OK;
     }
     rebuild->mask = UINT64_MAX;
@@ -245,7 +245,7 @@ static enum sf_status fill_section(struct rebuild *rebuild, struct sf_filter *fi
     for (size_t n; status == SF_OK && (n = next_run(rebuild)) > 0;) {
         if (drops_known)
             n = drop_known(rebuild, filter, section, n);
-        status = sf_part_load(filter, section, rebuild->codes, rebuild->states, n);
+        status = sf_section_load(filter, section, rebuild->codes, rebuild->states, n);
         if (status != SF_OK)
             return sf_explain(rebuild->error, status);
         status = sf_watch_check(rebuild->watch, rebuild->error);
@@ -278,7 +278,7 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
     for (unsigned section = SF_EXCEPTIONS; status == SF_OK && section < SF_SECTIONS; section++) {
         bool joined = section <= SF_PREFIXES && last != first;
         uint64_t count =
-            sf_part_count(first, section) + (joined ? sf_part_count(last, section) : 0);
+            sf_section_count(first, section) + (joined ? sf_section_count(last, section) : 0);
         rebuild->mask = UINT64_MAX;
         add_stream(rebuild, first, section);
         if (joined)
@@ -307,7 +307,7 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
     if (status != SF_OK)
         return status;
     const struct sf_filter *filter = rebuild->sources[0];
-    rebuild->counts[sf_part_bits(filter, 0)] += coming;
+    rebuild->counts[sf_section_bits(filter, 0)] += coming;
     unsigned clamp = last_bits(filter);
     struct sf_plan sizes = survey_tiers(rebuild, clamp);
     if (sf_plan_rate(&sizes, 64) > rate)
@@ -325,7 +325,7 @@ static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **
 
     struct sf_filter_options options = filter->options;
     options.given &= ~(1U << SF_OPTION_BITS | 1U << SF_OPTION_CAPACITY);
-    options.given |= 1U << SF_OPTION_ERROR | (unsigned)options.ladder << SF_OPTION_CAPACITY;
+    options.given |= 1U << SF_OPTION_ERROR | (unsigned)options.gradual << SF_OPTION_CAPACITY;
     options.error = rate;
     options.bits = 0;
     options.capacity = 0;
@@ -362,7 +362,7 @@ enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filt
 
 static unsigned main_bits(const struct sf_filter *filter)
 {
-    return sf_part_bits(filter, sf_filter_main_tier(filter));
+    return sf_section_bits(filter, sf_filter_main_tier(filter));
 }
 
 static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)

@@ -1,6 +1,6 @@
 #include "common/filter/work.h"
 
-#include "common/match/ascii.h"
+#include "common/base/masks.h"
 
 enum { STEPS_A_PIECE = 40, PASSES_FOR_PREFIXES = 6 };
 

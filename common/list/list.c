@@ -341,7 +341,7 @@ enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filt
 
 /* ---- Facts ---- */
 
-const char *sf_list_label(const struct sf_list *list)
+const char *sf_list_shown_path(const struct sf_list *list)
 {
     return list->shown_path.text;
 }

@@ -87,7 +87,7 @@ enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
 void sf_list_close(struct sf_list *list);
 
 /* The path as messages show it. */
-const char *sf_list_label(const struct sf_list *list);
+const char *sf_list_shown_path(const struct sf_list *list);
 
 /* Sets the match that keywords are normalised for. Call it before the first read. */
 void sf_list_use_match(struct sf_list *list, enum sf_match match);

@@ -2,8 +2,8 @@
 #include "common/base/alloc.h"
 #include "common/base/file.h"
 #include "common/list/formats/csv.h"
-#include "common/list/label.h"
 #include "common/list/reader.h"
+#include "common/list/shown_path.h"
 
 #include <stdio.h>
 
@@ -248,7 +248,7 @@ enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
                                const struct sf_filter_options *filter, const struct sf_watch *watch,
                                struct sf_error *error)
 {
-    struct sf_text shown = sf_path_label(path);
+    struct sf_text shown = sf_path_shown(path);
     struct sf_list *made = *list = sf_calloc(1, sizeof *made);
     if (made == NULL)
         return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", shown.text, sf_status_text(SF_NO_MEMORY));

@@ -20,7 +20,7 @@ static const char *const descriptions[SF_EVENTS] = {
     [SF_EVENT_REVERT] = "reverted",
     [SF_EVENT_SET_EXPIRY] = "set an expiry on",
     [SF_EVENT_EXPIRY] = "dropped the expired",
-    [SF_EVENT_GUESS] = "sent too many wrong tokens, and is disconnected"};
+    [SF_EVENT_WRONG_TOKENS] = "sent too many wrong tokens, and is disconnected"};
 
 static struct {
     uint64_t count; /* since the share was renewed */

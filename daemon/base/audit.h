@@ -18,8 +18,8 @@ enum sf_event {
     SF_EVENT_RELOAD,
     SF_EVENT_REVERT,
     SF_EVENT_SET_EXPIRY,
-    SF_EVENT_EXPIRY, /* the daemon dropped a filter that had expired */
-    SF_EVENT_GUESS,  /* a client sent too many wrong tokens */
+    SF_EVENT_EXPIRY,       /* the daemon dropped a filter that had expired */
+    SF_EVENT_WRONG_TOKENS, /* a client sent too many wrong tokens */
     SF_EVENTS
 };
 

@@ -46,7 +46,7 @@ void sf_catalog_free(struct sf_catalog *catalog)
     if (catalog == NULL)
         return;
     while (catalog->index.count > 0) {
-        struct sf_entry *last = sf_catalog_at(catalog, catalog->index.count - 1);
+        struct sf_named_filter *last = sf_catalog_at(catalog, catalog->index.count - 1);
         sf_catalog_remove(catalog, last);
         sf_catalog_release(catalog, last);
     }
@@ -56,20 +56,21 @@ void sf_catalog_free(struct sf_catalog *catalog)
 
 /* ---- Names ---- */
 
-struct sf_entry *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span name)
+struct sf_named_filter *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span name)
 {
     return sf_index_find(&catalog->index, name);
 }
 
-static SF_NOINLINE struct sf_entry *as_of_now(struct sf_catalog *catalog, struct sf_entry *named)
+static SF_NOINLINE struct sf_named_filter *as_of_now(struct sf_catalog *catalog,
+                                                     struct sf_named_filter *named)
 {
     sf_ref_advance(catalog, named->ref);
     return sf_catalog_has_expired(catalog, named) ? NULL : named;
 }
 
-struct sf_entry *sf_catalog_look_up(struct sf_catalog *catalog, struct sf_span name)
+struct sf_named_filter *sf_catalog_look_up(struct sf_catalog *catalog, struct sf_span name)
 {
-    struct sf_entry *named = sf_index_find(&catalog->index, name);
+    struct sf_named_filter *named = sf_index_find(&catalog->index, name);
     bool is_timed = named != NULL && (named->ref->expires || named->expires_at != 0);
     return is_timed ? as_of_now(catalog, named) : named;
 }
@@ -84,7 +85,7 @@ size_t sf_catalog_expiring(const struct sf_catalog *catalog)
     return catalog->expiring;
 }
 
-struct sf_entry *sf_catalog_at(const struct sf_catalog *catalog, size_t place)
+struct sf_named_filter *sf_catalog_at(const struct sf_catalog *catalog, size_t place)
 {
     SF_ASSERT(place < catalog->index.count);
     return catalog->index.sorted[place];
@@ -95,9 +96,9 @@ size_t sf_catalog_seek(const struct sf_catalog *catalog, struct sf_span name)
     return sf_index_seek(&catalog->index, name);
 }
 
-struct sf_entry *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span name)
+struct sf_named_filter *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span name)
 {
-    struct sf_entry *named =
+    struct sf_named_filter *named =
         sf_index_reserve(&catalog->index) ? sf_calloc(1, sizeof *named + name.len + 1) : NULL;
     if (named == NULL)
         return NULL;
@@ -106,26 +107,26 @@ struct sf_entry *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span n
     return named;
 }
 
-void sf_catalog_insert(struct sf_catalog *catalog, struct sf_entry *named)
+void sf_catalog_insert(struct sf_catalog *catalog, struct sf_named_filter *named)
 {
     SF_ASSERT(named->filter == named->ref->filter);
     sf_index_insert(&catalog->index, named);
     catalog->expiring += named->expires_at != 0;
 }
 
-void sf_catalog_remove(struct sf_catalog *catalog, struct sf_entry *named)
+void sf_catalog_remove(struct sf_catalog *catalog, struct sf_named_filter *named)
 {
     sf_index_remove(&catalog->index, named);
     catalog->expiring -= named->expires_at != 0;
 }
 
-void sf_catalog_release(struct sf_catalog *catalog, struct sf_entry *named)
+void sf_catalog_release(struct sf_catalog *catalog, struct sf_named_filter *named)
 {
     sf_ref_drop(catalog, named->ref);
     sf_named_release(named);
 }
 
-void sf_named_release(struct sf_entry *named)
+void sf_named_release(struct sf_named_filter *named)
 {
     if (--named->references > 0)
         return;
@@ -133,7 +134,7 @@ void sf_named_release(struct sf_entry *named)
     free(named);
 }
 
-void sf_catalog_set_expiry(struct sf_catalog *catalog, struct sf_entry *named, uint64_t at)
+void sf_catalog_set_expiry(struct sf_catalog *catalog, struct sf_named_filter *named, uint64_t at)
 {
     catalog->expiring -= named->expires_at != 0;
     named->expires_at = at;
@@ -141,7 +142,7 @@ void sf_catalog_set_expiry(struct sf_catalog *catalog, struct sf_entry *named, u
 }
 
 /* A series has begun in time, and looks its filter up again for each slice. */
-bool sf_catalog_has_expired(struct sf_catalog *catalog, const struct sf_entry *named)
+bool sf_catalog_has_expired(struct sf_catalog *catalog, const struct sf_named_filter *named)
 {
     if (named->expires_at == 0 || named->ref->in_series)
         return false;
@@ -176,7 +177,7 @@ enum sf_status sf_ref_new(struct sf_catalog *catalog, struct sf_filter_ref **ref
     return SF_OK;
 }
 
-struct sf_filter_ref *sf_ref_take(struct sf_entry *named)
+struct sf_filter_ref *sf_ref_take(struct sf_named_filter *named)
 {
     named->ref->references++;
     return named->ref;

@@ -51,31 +51,31 @@ void sf_catalog_free(struct sf_catalog *catalog);
 
 /* ---- Names. One that has expired stays until it is dropped ---- */
 
-struct sf_entry *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span name);
+struct sf_named_filter *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span name);
 /* The same for a client: NULL if the name has expired, and the filter has been told the time. */
-struct sf_entry *sf_catalog_look_up(struct sf_catalog *catalog, struct sf_span name);
+struct sf_named_filter *sf_catalog_look_up(struct sf_catalog *catalog, struct sf_span name);
 size_t sf_catalog_count(const struct sf_catalog *catalog);
 /* How many of them have an `expires_at`. */
 size_t sf_catalog_expiring(const struct sf_catalog *catalog);
 /* By place in the order of names, which must be below the count. */
-struct sf_entry *sf_catalog_at(const struct sf_catalog *catalog, size_t place);
+struct sf_named_filter *sf_catalog_at(const struct sf_catalog *catalog, size_t place);
 /* The place of the first name that is not before this one. */
 size_t sf_catalog_seek(const struct sf_catalog *catalog, struct sf_span name);
 
 /* A name with one reference and no filter yet, or NULL. The next insert has room for it. */
-struct sf_entry *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span name);
+struct sf_named_filter *sf_catalog_prepare(struct sf_catalog *catalog, struct sf_span name);
 /* The catalog takes the caller's references to the name and its ref, and gives them back on
  * removal. */
-void sf_catalog_insert(struct sf_catalog *catalog, struct sf_entry *named);
-void sf_catalog_remove(struct sf_catalog *catalog, struct sf_entry *named);
+void sf_catalog_insert(struct sf_catalog *catalog, struct sf_named_filter *named);
+void sf_catalog_remove(struct sf_catalog *catalog, struct sf_named_filter *named);
 /* Releases both of those. */
-void sf_catalog_release(struct sf_catalog *catalog, struct sf_entry *named);
+void sf_catalog_release(struct sf_catalog *catalog, struct sf_named_filter *named);
 /* Releases a reference to the name alone. */
-void sf_named_release(struct sf_entry *named);
+void sf_named_release(struct sf_named_filter *named);
 
 /* Sets the `expires_at` of a name that is in the catalog. */
-void sf_catalog_set_expiry(struct sf_catalog *catalog, struct sf_entry *named, uint64_t at);
-bool sf_catalog_has_expired(struct sf_catalog *catalog, const struct sf_entry *named);
+void sf_catalog_set_expiry(struct sf_catalog *catalog, struct sf_named_filter *named, uint64_t at);
+bool sf_catalog_has_expired(struct sf_catalog *catalog, const struct sf_named_filter *named);
 /* Names expire as of that time, until a call with 0. */
 void sf_catalog_hold_expiry(struct sf_catalog *catalog, uint64_t at);
 

@@ -8,20 +8,20 @@ static enum sf_status find(struct sf_call *call, struct sf_span name, enum sf_vi
 {
     struct sf_turn *turn = sf_turn_of(call);
     struct sf_store *store = sf_store_of(call);
-    struct sf_entry *entry =
+    struct sf_named_filter *named =
         view != SF_VIEW_COMMITTED ? sf_staging_find(turn->session, name) : NULL;
-    *binding = (struct sf_binding){.is_staged = entry != NULL};
+    *binding = (struct sf_binding){.is_staged = named != NULL};
     turn->is_unlogged = binding->is_staged;
-    if (entry == NULL) {
-        entry = sf_store_find(store, name);
-        enum sf_status status = entry != NULL && view == SF_VIEW_REPORT
+    if (named == NULL) {
+        named = sf_store_find(store, name);
+        enum sf_status status = named != NULL && view == SF_VIEW_REPORT
                                     ? SF_OK
                                     : sf_store_check_loaded(store, name, call->error);
-        if (status != SF_OK || entry == NULL)
+        if (status != SF_OK || named == NULL)
             return status;
     }
-    binding->filter = entry->filter;
-    binding->usage = &entry->counts;
+    binding->filter = named->filter;
+    binding->usage = &named->counts;
     return SF_OK;
 }
 
@@ -38,27 +38,27 @@ static enum sf_status create(struct sf_call *call, struct sf_span name,
 
 static enum sf_status drop(struct sf_call *call, struct sf_span name)
 {
-    struct sf_entry *entry;
-    enum sf_status status = sf_call_stored(call, name, &entry);
-    return status == SF_OK ? sf_call_drop(call, entry) : status;
+    struct sf_named_filter *named;
+    enum sf_status status = sf_call_stored(call, name, &named);
+    return status == SF_OK ? sf_call_drop(call, named) : status;
 }
 
 static enum sf_status remake(struct sf_call *call, struct sf_span name, const struct sf_remake *how)
 {
-    struct sf_entry *entry = sf_staging_find(sf_session_of(call), name);
-    if (entry != NULL && how->kind == SF_REMAKE_TRIM)
-        return sf_staging_trim(call, entry, how->rate);
-    enum sf_status status = sf_call_stored(call, name, &entry);
+    struct sf_named_filter *named = sf_staging_find(sf_session_of(call), name);
+    if (named != NULL && how->kind == SF_REMAKE_TRIM)
+        return sf_staging_trim(call, named, how->rate);
+    enum sf_status status = sf_call_stored(call, name, &named);
     if (status != SF_OK)
         return status;
     if (how->kind == SF_REMAKE_CLEAR) {
-        status = sf_store_clear(sf_store_of(call), entry, call->error);
+        status = sf_store_clear(sf_store_of(call), named, call->error);
         return sf_call_ok(call, sf_call_audit(call, status, SF_EVENT_CLEAR, name));
     }
     struct sf_task task = {SF_TASK_TRIM, name, sf_span_of(""), .rate = how->rate};
     if (how->kind == SF_REMAKE_MERGE) {
         task = (struct sf_task){SF_TASK_MERGE, name, .source = how->source};
-        status = sf_call_stored(call, how->source, &entry);
+        status = sf_call_stored(call, how->source, &named);
     }
     return status == SF_OK ? sf_wait_for_task(call, task, sf_call_ok) : status;
 }
@@ -84,9 +84,9 @@ const struct sf_keyspace sf_daemon_keyspace = {.find = find,
 enum sf_status sf_run_rename(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
-    struct sf_entry *entry;
-    enum sf_status status = sf_call_stored(call, args[0], &entry);
-    return sf_call_ok(call, status == SF_OK ? sf_call_rename(call, entry, args[1]) : status);
+    struct sf_named_filter *named;
+    enum sf_status status = sf_call_stored(call, args[0], &named);
+    return sf_call_ok(call, status == SF_OK ? sf_call_rename(call, named, args[1]) : status);
 }
 
 /* The store looks the name up itself: a declared filter can be loaded again after a drop. */

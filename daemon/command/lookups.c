@@ -6,22 +6,22 @@
 
 enum { COST_WHICH = 8 };
 
-static void name_if_holding(struct sf_call *call, struct sf_entry *entry)
+static void name_if_holding(struct sf_call *call, struct sf_named_filter *named)
 {
     uint64_t result = 0;
-    if (sf_filter_query(entry->filter, SF_LOOKUP, call->request.args, 1, &result) != SF_OK)
+    if (sf_filter_query(named->filter, SF_LOOKUP, call->request.args, 1, &result) != SF_OK)
         call->continuation->text.failed = true;
-    entry->counts.lookups++;
+    named->counts.lookups++;
     if (result != 1)
         return;
-    entry->counts.hits++;
+    named->counts.hits++;
     struct sf_reply reply = sf_call_element(call);
     if (sf_style_is_resp(reply.style)) {
-        sf_reply_string(&reply, entry->name);
+        sf_reply_string(&reply, named->name);
         return;
     }
     sf_buffer_text(reply.out, "filter ");
-    sf_buffer_printable(reply.out, entry->name);
+    sf_buffer_printable(reply.out, named->name);
     sf_reply_text(&reply, "");
 }
 

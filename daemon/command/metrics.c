@@ -1,6 +1,6 @@
 /* /metrics, in Prometheus's text format, and /healthz. */
 #include "common/base/simd.h"
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 #include "daemon/command/figures.h"
 #include "daemon/command/handlers.h"
 #include "proto/http.h"
@@ -107,38 +107,38 @@ static void write_feeds(struct sf_call *call, const struct sf_declaration *decla
         sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[metric].name);
         write_label(page, name);
         sf_buffer_printf(page, "\",list=\"%zu\",url=\"", i + 1);
-        write_label(page, sf_span_of(sf_path_label(declaration->lists[i]).text));
+        write_label(page, sf_span_of(sf_path_shown(declaration->lists[i]).text));
         sf_buffer_printf(page, "\"} %" PRIu64 "\n",
                          metric == FETCHED ? feed->fetched_at / 1000 : feed->failure == NULL);
         call->budget -= COST_SAMPLE;
     }
 }
 
-static void write_sample(struct sf_call *call, struct sf_entry *entry)
+static void write_sample(struct sf_call *call, struct sf_named_filter *named)
 {
     struct sf_buffer *page = &call->continuation->text;
     enum of_filter metric = (enum of_filter)call->continuation->cursor;
     const struct sf_declaration *declaration =
-        metric >= RELOADED ? sf_store_declaration(sf_store_of(call), entry->name) : NULL;
+        metric >= RELOADED ? sf_store_declaration(sf_store_of(call), named->name) : NULL;
     if (metric >= RELOADED && !sf_has_lists(declaration))
         return;
     if (metric >= FETCHED) {
         write_feeds(call, declaration, metric, page);
         return;
     }
-    const uint64_t values[OF_FILTERS] = {[KEYWORDS] = sf_filter_keywords(entry->filter),
-                                         [EXCEPTIONS] = sf_filter_exceptions(entry->filter),
-                                         [BYTES] = sf_filter_bytes(entry->filter),
-                                         [LOOKUPS] = entry->counts.lookups,
-                                         [HITS] = entry->counts.hits,
-                                         [ADDS] = entry->counts.adds,
-                                         [REMOVES] = entry->counts.removes,
-                                         [RELOADED] = entry->reloaded_at,
-                                         [RELOAD_OK] = entry->reload_failure == NULL};
+    const uint64_t values[OF_FILTERS] = {[KEYWORDS] = sf_filter_keywords(named->filter),
+                                         [EXCEPTIONS] = sf_filter_exceptions(named->filter),
+                                         [BYTES] = sf_filter_bytes(named->filter),
+                                         [LOOKUPS] = named->counts.lookups,
+                                         [HITS] = named->counts.hits,
+                                         [ADDS] = named->counts.adds,
+                                         [REMOVES] = named->counts.removes,
+                                         [RELOADED] = named->reloaded_at,
+                                         [RELOAD_OK] = named->reload_failure == NULL};
     sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[metric].name);
-    write_label(page, entry->name);
+    write_label(page, named->name);
     if (metric == ERROR_RATE)
-        sf_buffer_printf(page, "\"} %g\n", sf_filter_error_rate(entry->filter));
+        sf_buffer_printf(page, "\"} %g\n", sf_filter_error_rate(named->filter));
     else
         sf_buffer_printf(page, "\"} %" PRIu64 "\n", values[metric]);
 }

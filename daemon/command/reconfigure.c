@@ -127,7 +127,7 @@ static void finish(void *context, enum sf_status status, const struct sf_error *
         status = SF_INVALID;
         error = &own->error;
     }
-    reload->service->readings.pending--;
+    reload->service->reloads.pending--;
     reload->task.done(reload->task.context, status, error);
     free(reload);
 }
@@ -137,8 +137,8 @@ static void apply(struct sf_job *job)
     struct reload *reload = SF_CONTAINER(job, struct reload, job);
     struct sf_service *service = reload->service;
     /* Reloads may end out of order; the one that began last has seen the newest files. */
-    if (reload->serial > service->readings.taken) {
-        service->readings.taken = reload->serial;
+    if (reload->serial > service->reloads.taken) {
+        service->reloads.taken = reload->serial;
         if (reload->settings != NULL && reload->of_settings.status == SF_OK)
             reload->of_settings.status = swap_settings(reload, &reload->of_settings.error);
         if (reload->has_tokens)
@@ -162,7 +162,7 @@ static void apply(struct sf_job *job)
 enum sf_status sf_reconfigure(struct sf_service *service, const struct sf_task *task,
                               struct sf_error *error)
 {
-    if (service->readings.pending >= PENDING_MAX)
+    if (service->reloads.pending >= PENDING_MAX)
         return SF_FAIL(error, SF_BUSY, "%d reloads are waiting already", PENDING_MAX);
     struct reload *reload = sf_malloc(sizeof *reload);
     if (reload == NULL)
@@ -170,9 +170,9 @@ enum sf_status sf_reconfigure(struct sf_service *service, const struct sf_task *
     *reload = (struct reload){.job = {.run = read_files, .end = apply},
                               .service = service,
                               .task = *task,
-                              .serial = ++service->readings.begun,
+                              .serial = ++service->reloads.begun,
                               .running = sf_settings_hold(service->settings)};
-    service->readings.pending++;
+    service->reloads.pending++;
     sf_store_push_chore(service->store, &reload->job);
     return SF_OK;
 }

@@ -1,5 +1,5 @@
 /* The verbs that describe filters and the daemon. */
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 #include "daemon/command/figures.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
@@ -8,14 +8,14 @@
 
 enum { COST_LIST = 64 };
 
-static void list_one(struct sf_call *call, struct sf_entry *entry)
+static void list_one(struct sf_call *call, struct sf_named_filter *named)
 {
     struct sf_reply reply = sf_call_element(call);
     struct sf_fields fields;
     sf_fields_open(&fields, &reply);
     if (sf_style_is_resp(reply.style)) {
-        sf_report_text(&fields.report, "name", entry->name.ptr);
-        sf_filter_report_size(entry->filter, &fields.report);
+        sf_report_text(&fields.report, "name", named->name.ptr);
+        sf_filter_report_size(named->filter, &fields.report);
         sf_fields_close(&fields);
         return;
     }
@@ -23,8 +23,8 @@ static void list_one(struct sf_call *call, struct sf_entry *entry)
     fields.between = "=";
     fields.after = "";
     sf_buffer_text(reply.out, "filter ");
-    sf_buffer_printable(reply.out, entry->name);
-    sf_filter_report_size(entry->filter, &fields.report);
+    sf_buffer_printable(reply.out, named->name);
+    sf_filter_report_size(named->filter, &fields.report);
     sf_reply_text(&reply, "");
 }
 
@@ -40,7 +40,7 @@ static void report_feed(const struct sf_feed_status *feed, size_t number, const 
 {
     char name[48];
     char *suffix = name + snprintf(name, sizeof name, "list_%zu", number);
-    sf_report_text(report, name, sf_path_label(url).text);
+    sf_report_text(report, name, sf_path_shown(url).text);
     stpcpy(suffix, "_fetched");
     sf_report_number(report, name, feed->fetched_at / 1000);
     stpcpy(suffix, "_status");
@@ -50,21 +50,21 @@ static void report_feed(const struct sf_feed_status *feed, size_t number, const 
         sf_report_text(report, name, feed->failure);
 }
 
-static void report_lists(const struct sf_store *store, const struct sf_entry *entry,
+static void report_lists(const struct sf_store *store, const struct sf_named_filter *named,
                          const struct sf_report *report)
 {
-    const struct sf_declaration *declaration = sf_store_declaration(store, entry->name);
+    const struct sf_declaration *declaration = sf_store_declaration(store, named->name);
     if (!sf_has_lists(declaration))
         return;
     sf_report_number(report, "lists", declaration->list_count);
-    sf_report_number(report, "last_reload", entry->reloaded_at);
-    sf_report_text(report, "reload_status", entry->reload_failure != NULL ? "failed" : "ok");
-    if (entry->reload_failure != NULL)
-        sf_report_text(report, "reload_error", entry->reload_failure);
+    sf_report_number(report, "last_reload", named->reloaded_at);
+    sf_report_text(report, "reload_status", named->reload_failure != NULL ? "failed" : "ok");
+    if (named->reload_failure != NULL)
+        sf_report_text(report, "reload_error", named->reload_failure);
     if (declaration->refresh > 0)
         sf_report_text(report, "refresh", sf_duration_text(declaration->refresh).text);
     for (size_t i = 0; i < declaration->list_count; i++) {
-        const struct sf_feed_status *feed = sf_store_feed(store, entry->name, i);
+        const struct sf_feed_status *feed = sf_store_feed(store, named->name, i);
         if (feed != NULL)
             report_feed(feed, i + 1, declaration->lists[i], report);
     }
@@ -73,14 +73,14 @@ static void report_lists(const struct sf_store *store, const struct sf_entry *en
 void sf_describe_filter(struct sf_call *call, const struct sf_binding *binding,
                         const struct sf_report *report)
 {
-    const struct sf_entry *entry = sf_entry_of(binding);
-    if (entry->expires_at != 0) /* to the nearest second, as EXPIRETIME gives it */
+    const struct sf_named_filter *named = sf_named_filter_of(binding);
+    if (named->expires_at != 0) /* to the nearest second, as EXPIRETIME gives it */
         sf_report_number(report, "expires_at",
-                         (entry->expires_at - sf_store_lead(sf_store_of(call)) + 500) / 1000);
+                         (named->expires_at - sf_store_lead(sf_store_of(call)) + 500) / 1000);
     if (binding->is_staged) /* for a client that builds the replacement by itself */
-        sf_report_number(report, "seed", sf_filter_options(entry->filter)->seed);
+        sf_report_number(report, "seed", sf_filter_options(named->filter)->seed);
     else
-        report_lists(sf_store_of(call), entry, report);
+        report_lists(sf_store_of(call), named, report);
 }
 
 /* ---- stats ---- */

@@ -43,24 +43,24 @@ static struct slices *slices_of(const struct sf_continuation *continuation)
 
 enum sf_match sf_session_match(struct sf_session *session, struct sf_span name)
 {
-    const struct sf_entry *entry = sf_staging_find(session, name);
-    if (entry == NULL)
-        entry = sf_store_find(session->service->store, name);
-    return entry != NULL ? sf_filter_options(entry->filter)->match : SF_MATCH_EXACT;
+    const struct sf_named_filter *named = sf_staging_find(session, name);
+    if (named == NULL)
+        named = sf_store_find(session->service->store, name);
+    return named != NULL ? sf_filter_options(named->filter)->match : SF_MATCH_EXACT;
 }
 
 /* ---- Changes ---- */
 
 static enum sf_status change_stored(struct sf_call *call, const struct sf_batch *batch,
-                                    struct sf_entry *entry, struct slices *slices)
+                                    struct sf_named_filter *named, struct slices *slices)
 {
     struct sf_store *store = sf_store_of(call);
     enum sf_action action = batch->form->action;
     if (slices == NULL)
-        return sf_store_change(store, entry, action, batch->keywords, batch->count, batch->results,
+        return sf_store_change(store, named, action, batch->keywords, batch->count, batch->results,
                                call->error);
     if (slices->series == NULL) {
-        enum sf_status status = sf_series_begin(store, &slices->series, entry, action, call->error);
+        enum sf_status status = sf_series_begin(store, &slices->series, named, action, call->error);
         if (status != SF_OK)
             return status;
     }
@@ -72,9 +72,9 @@ static enum sf_status change_stored(struct sf_call *call, const struct sf_batch 
  */
 static void drop_created(struct sf_call *call, struct sf_span name)
 {
-    struct sf_entry *entry = sf_store_find(sf_store_of(call), name);
-    if (entry != NULL && sf_filter_is_empty(entry->filter))
-        sf_call_audit(call, sf_store_drop(sf_store_of(call), entry, NULL), SF_EVENT_DROP, name);
+    struct sf_named_filter *named = sf_store_find(sf_store_of(call), name);
+    if (named != NULL && sf_filter_is_empty(named->filter))
+        sf_call_audit(call, sf_store_drop(sf_store_of(call), named, NULL), SF_EVENT_DROP, name);
 }
 
 enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *batch,
@@ -85,15 +85,15 @@ enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *bat
         return sf_staging_change(call, batch, binding->filter,
                                  slices != NULL ? &slices->journal : NULL);
     if (binding->filter != NULL)
-        return change_stored(call, batch, sf_entry_of(binding), slices);
+        return change_stored(call, batch, sf_named_filter_of(binding), slices);
 
     struct sf_filter_options options = sf_batch_options(batch);
     enum sf_status status = call->keyspace->create(call, batch->name, &options);
     if (status != SF_OK)
         return status;
-    struct sf_entry *entry = sf_store_find(sf_store_of(call), batch->name);
-    *binding = (struct sf_binding){.filter = entry->filter, .usage = &entry->counts};
-    status = change_stored(call, batch, entry, slices);
+    struct sf_named_filter *named = sf_store_find(sf_store_of(call), batch->name);
+    *binding = (struct sf_binding){.filter = named->filter, .usage = &named->counts};
+    status = change_stored(call, batch, named, slices);
     if (slices != NULL)
         slices->created = status != SF_LATER;
     else if (status != SF_OK && status != SF_LATER)

@@ -14,7 +14,7 @@ enum {
 
 struct sf_staged {
     struct sf_staged *next;
-    struct sf_entry entry;           /* `filter` is NULL during an import or a trim */
+    struct sf_named_filter named;    /* `filter` is NULL during an import or a trim */
     struct sf_sepf_decoder *decoder; /* of an import; NULL while a worker has it */
     uint64_t parked_at;              /* by the steady clock */
     bool is_spoiled;                 /* see sf_staging_spoil */
@@ -24,7 +24,7 @@ struct sf_staged {
 /* The link that points to what a list has under this name, or the NULL one at its end. */
 static struct sf_staged **link_to(struct sf_staged **link, struct sf_span name)
 {
-    while (*link != NULL && !sf_span_equal((*link)->entry.name, name))
+    while (*link != NULL && !sf_span_equal((*link)->named.name, name))
         link = &(*link)->next;
     return link;
 }
@@ -50,13 +50,13 @@ static void unstage(struct sf_service *service, struct sf_staged **link)
     if (staged == NULL)
         return;
     *link = staged->next;
-    sf_store_discard(service->store, staged->entry.filter);
+    sf_store_discard(service->store, staged->named.filter);
     discard_decoder(service, staged->decoder);
     free(staged);
     service->staged--;
 }
 
-/* Puts an empty entry for `name` at the head of the session's list, replacing any that it had. */
+/* Puts an empty place for `name` at the head of the session's list, replacing any that it had. */
 static enum sf_status make_place(struct sf_call *call, struct sf_span name)
 {
     struct sf_session *session = sf_session_of(call);
@@ -77,20 +77,20 @@ static enum sf_status make_place(struct sf_call *call, struct sf_span name)
     struct sf_staged *staged = sf_calloc(1, sizeof *staged);
     if (staged == NULL)
         return SF_NO_MEMORY;
-    staged->entry.name = (struct sf_span){memcpy(staged->name, name.ptr, name.len), name.len};
+    staged->named.name = (struct sf_span){memcpy(staged->name, name.ptr, name.len), name.len};
     staged->next = session->staged;
     session->staged = staged;
     service->staged++;
     return SF_OK;
 }
 
-struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name)
+struct sf_named_filter *sf_staging_find(struct sf_session *session, struct sf_span name)
 {
     struct sf_staged *staged = *link_to(&session->staged, name);
-    if (staged == NULL || staged->entry.filter == NULL)
+    if (staged == NULL || staged->named.filter == NULL)
         return NULL;
-    sf_filter_advance(staged->entry.filter, sf_store_now(session->service->store));
-    return &staged->entry;
+    sf_filter_advance(staged->named.filter, sf_store_now(session->service->store));
+    return &staged->named;
 }
 
 enum sf_status sf_run_stage(struct sf_call *call)
@@ -102,7 +102,7 @@ enum sf_status sf_run_stage(struct sf_call *call)
     enum sf_status status = sf_call_options(call, &options);
     if (status != SF_OK)
         return status;
-    const struct sf_entry *existing = sf_store_find(store, name);
+    const struct sf_named_filter *existing = sf_store_find(store, name);
     if (existing != NULL)
         sf_options_inherit(&options, sf_filter_options(existing->filter));
 
@@ -112,7 +112,7 @@ enum sf_status sf_run_stage(struct sf_call *call)
         return status;
     status = make_place(call, name);
     if (status == SF_OK)
-        sf_session_of(call)->staged->entry.filter = filter;
+        sf_session_of(call)->staged->named.filter = filter;
     else
         sf_filter_free(filter);
     return sf_call_ok(call, status);
@@ -166,11 +166,11 @@ static enum sf_status commit(struct sf_call *call, bool only_if_missing, sf_outc
             "a change to what was staged as %s has failed, so it is incomplete; stage it again",
             sf_quote(name).text);
     else if (staged->decoder != NULL)
-        status = blame_file(sf_sepf_finish(staged->decoder, &staged->entry.filter, call->error));
-    struct sf_task task = {SF_TASK_INSTALL, name, .filter = staged->entry.filter,
+        status = blame_file(sf_sepf_finish(staged->decoder, &staged->named.filter, call->error));
+    struct sf_task task = {SF_TASK_INSTALL, name, .filter = staged->named.filter,
                            .only_if_missing = only_if_missing};
     if (status == SF_OK)
-        staged->entry.filter = NULL;
+        staged->named.filter = NULL;
     unstage(sf_service_of(call), link);
     return status == SF_OK ? sf_wait_for_task(call, task, then) : status;
 }
@@ -193,7 +193,7 @@ enum sf_status sf_run_commit(struct sf_call *call)
 
 struct trim {
     struct sf_staged_work work;
-    struct sf_entry *entry;
+    struct sf_named_filter *named;
     struct sf_filter *filter, *trimmed;
     double rate;
 };
@@ -221,19 +221,19 @@ static void end_trim(struct sf_staged_work *work, struct sf_session *session)
         trim->filter = trim->trimmed;
     }
     if (session != NULL)
-        trim->entry->filter = trim->filter;
+        trim->named->filter = trim->filter;
     else
         sf_store_discard(work->service->store, trim->filter);
 }
 
-enum sf_status sf_staging_trim(struct sf_call *call, struct sf_entry *entry, double rate)
+enum sf_status sf_staging_trim(struct sf_call *call, struct sf_named_filter *named, double rate)
 {
     struct trim *trim = sf_malloc(sizeof *trim);
     if (trim != NULL)
-        *trim = (struct trim){{.run = run_trim, .end = end_trim}, entry, entry->filter, NULL, rate};
+        *trim = (struct trim){{.run = run_trim, .end = end_trim}, named, named->filter, NULL, rate};
     if (trim == NULL || !sf_staged_work_start(call, &trim->work, sf_call_ok))
         return SF_NO_MEMORY;
-    entry->filter = NULL;
+    named->filter = NULL;
     return SF_LATER;
 }
 
@@ -264,7 +264,7 @@ static void end_piece(struct sf_staged_work *work, struct sf_session *session)
     }
     piece->staged->decoder = piece->decoder;
     if (work->status != SF_OK)
-        unstage(work->service, link_to(&session->staged, piece->staged->entry.name));
+        unstage(work->service, link_to(&session->staged, piece->staged->named.name));
 }
 
 /* SF_LATER, or an error. */

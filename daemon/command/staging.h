@@ -6,7 +6,7 @@
 #include "daemon/command/wait.h"
 
 /* What the session has staged under this name, or NULL. An import is not there until committed. */
-struct sf_entry *sf_staging_find(struct sf_session *session, struct sf_span name);
+struct sf_named_filter *sf_staging_find(struct sf_session *session, struct sf_span name);
 /* After a change has failed, so that what is staged under that name cannot be committed: a client
  * that pipelines would put a part in the place of the whole. */
 void sf_staging_spoil(struct sf_session *session, struct sf_span name);
@@ -15,7 +15,7 @@ void sf_staging_spoil(struct sf_session *session, struct sf_span name);
  * journal of the slices before it, and a failure undoes those too; any other change passes NULL. */
 enum sf_status sf_staging_change(struct sf_call *call, const struct sf_batch *batch,
                                  struct sf_filter *filter, struct sf_journal *earlier);
-enum sf_status sf_staging_trim(struct sf_call *call, struct sf_entry *entry, double rate);
+enum sf_status sf_staging_trim(struct sf_call *call, struct sf_named_filter *named, double rate);
 
 /* The keyspace's `load_chunk`. */
 sf_handler sf_staging_load_chunk;

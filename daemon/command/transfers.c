@@ -27,15 +27,15 @@ static enum sf_status begin_export(struct sf_call *call, struct sf_span name)
     struct sf_export *export = session->export;
     if (export != NULL && sf_span_equal((struct sf_span){export->name, export->name_length}, name))
         return SF_OK;
-    struct sf_entry *entry;
-    enum sf_status status = sf_call_stored(call, name, &entry);
+    struct sf_named_filter *named;
+    enum sf_status status = sf_call_stored(call, name, &named);
     if (status != SF_OK)
         return status;
     end_export(session);
     if ((export = session->export = sf_calloc(1, sizeof *export)) == NULL)
         return SF_NO_MEMORY;
-    export->ref = sf_ref_take(entry);
-    export->filter = entry->filter;
+    export->ref = sf_ref_take(named);
+    export->filter = named->filter;
     export->name_length = name.len;
     memcpy(export->name, name.ptr, name.len);
     return SF_OK;

@@ -87,29 +87,31 @@ enum sf_status sf_call_audit(const struct sf_call *call, enum sf_status status, 
     return status;
 }
 
-enum sf_status sf_call_stored(struct sf_call *call, struct sf_span name, struct sf_entry **entry)
+enum sf_status sf_call_stored(struct sf_call *call, struct sf_span name,
+                              struct sf_named_filter **named)
 {
     sf_turn_of(call)->is_unlogged = false;
-    *entry = sf_store_find(sf_store_of(call), name);
-    if (*entry != NULL)
+    *named = sf_store_find(sf_store_of(call), name);
+    if (*named != NULL)
         return SF_OK;
     enum sf_status status = sf_store_check_loaded(sf_store_of(call), name, call->error);
     return status != SF_OK ? status : sf_call_missing(call, name);
 }
 
-enum sf_status sf_call_drop(struct sf_call *call, struct sf_entry *entry)
+enum sf_status sf_call_drop(struct sf_call *call, struct sf_named_filter *named)
 {
-    char copy[SF_NAME_MAX]; /* the entry's own name goes with it */
-    struct sf_span name = {memcpy(copy, entry->name.ptr, entry->name.len), entry->name.len};
-    return sf_call_audit(call, sf_store_drop(sf_store_of(call), entry, call->error), SF_EVENT_DROP,
+    char copy[SF_NAME_MAX]; /* the filter's own name goes with it */
+    struct sf_span name = {memcpy(copy, named->name.ptr, named->name.len), named->name.len};
+    return sf_call_audit(call, sf_store_drop(sf_store_of(call), named, call->error), SF_EVENT_DROP,
                          name);
 }
 
-enum sf_status sf_call_rename(struct sf_call *call, struct sf_entry *entry, struct sf_span to)
+enum sf_status sf_call_rename(struct sf_call *call, struct sf_named_filter *named,
+                              struct sf_span to)
 {
     if (sf_call_check_name(call, to) != SF_OK)
         return SF_INVALID;
-    enum sf_status status = sf_store_rename(sf_store_of(call), entry, to, call->error);
+    enum sf_status status = sf_store_rename(sf_store_of(call), named, to, call->error);
     if (status == SF_OK)
         sf_audit(SF_EVENT_RENAME, &sf_session_of(call)->peer, call->request.args[0], to);
     return status;
@@ -125,17 +127,17 @@ enum sf_status sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
     sf_continuation_drop_state(continuation);
 
     for (; at < sf_store_count(store) && !continuation->text.failed; at++) {
-        struct sf_entry *entry = sf_store_at(store, at);
+        struct sf_named_filter *named = sf_store_at(store, at);
         if (call->budget <= 0 || sf_turn_is_late(sf_turn_of(call))) {
-            char *next = sf_call_keep(call, entry->name.len + 1, call->command->run, free);
+            char *next = sf_call_keep(call, named->name.len + 1, call->command->run, free);
             if (next == NULL)
                 return SF_NO_MEMORY;
-            memcpy(next, entry->name.ptr, entry->name.len + 1);
+            memcpy(next, named->name.ptr, named->name.len + 1);
             return sf_call_yield(call);
         }
         call->budget -= cost;
-        if (!sf_store_has_expired(store, entry))
-            visit(call, entry);
+        if (!sf_store_has_expired(store, named))
+            visit(call, named);
         sf_turn_clock(sf_turn_of(call), call->command, sf_span_of(""));
     }
     return continuation->text.failed ? SF_NO_MEMORY : SF_OK;

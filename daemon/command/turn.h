@@ -43,9 +43,9 @@ static inline struct sf_store *sf_store_of(const struct sf_call *call)
 }
 
 /* For a binding that has a filter, staged or stored. */
-static inline struct sf_entry *sf_entry_of(const struct sf_binding *binding)
+static inline struct sf_named_filter *sf_named_filter_of(const struct sf_binding *binding)
 {
-    return SF_CONTAINER(binding->usage, struct sf_entry, counts);
+    return SF_CONTAINER(binding->usage, struct sf_named_filter, counts);
 }
 
 /* An error unless the command exists, has its arguments, and is within the session's rights. */
@@ -74,14 +74,16 @@ enum sf_status sf_call_refuse_subcommand(struct sf_call *call);
 enum sf_status sf_call_audit(const struct sf_call *call, enum sf_status status, enum sf_event event,
                              struct sf_span name);
 /* The store's filter of this name, fit to answer or not, or an error. */
-enum sf_status sf_call_stored(struct sf_call *call, struct sf_span name, struct sf_entry **entry);
+enum sf_status sf_call_stored(struct sf_call *call, struct sf_span name,
+                              struct sf_named_filter **named);
 /* As the store's functions of these names, but they check a new name, and log what they did. */
-enum sf_status sf_call_drop(struct sf_call *call, struct sf_entry *entry);
-enum sf_status sf_call_rename(struct sf_call *call, struct sf_entry *entry, struct sf_span to);
+enum sf_status sf_call_drop(struct sf_call *call, struct sf_named_filter *named);
+enum sf_status sf_call_rename(struct sf_call *call, struct sf_named_filter *named,
+                              struct sf_span to);
 
 /* Visits each filter in name order, at `cost` from the budget each. SF_LATER until the last: the
  * next call goes on from there. It takes the continuation's state for that. */
-typedef void sf_visitor(struct sf_call *call, struct sf_entry *entry);
+typedef void sf_visitor(struct sf_call *call, struct sf_named_filter *named);
 enum sf_status sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost);
 
 #endif

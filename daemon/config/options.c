@@ -1,7 +1,7 @@
 #include "daemon/config/options.h"
 
 #include "common/base/alloc.h"
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 #include "proto/verbs.h"
 
 #include <grp.h>

@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/flags.h"
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 #include "common/list/text.h"
 #include "daemon/base/messages.h"
 #include "daemon/config/options.h"

@@ -1,5 +1,5 @@
 /* What is known of the declared filters, and the questions that it answers. */
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 #include "daemon/lists/feeds.h"
 
 struct sf_declared *sf_declared_find(const struct sf_lists *lists, struct sf_span name)

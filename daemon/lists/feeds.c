@@ -3,8 +3,8 @@
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "common/list/build/build.h"
-#include "common/list/label.h"
 #include "common/list/line_report.h"
+#include "common/list/shown_path.h"
 #include "daemon/base/messages.h"
 #include "daemon/lists/list_copy.h"
 #include "daemon/persist/sweep.h"
@@ -155,7 +155,7 @@ static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
                                 : sf_copy_read(list->copy, list->pace.number, &list->head, NULL,
                                                &feeding->watch, &error);
     if (status == SF_CORRUPT)
-        sf_warn("%s: %s", sf_path_label(list->url).text, error.message);
+        sf_warn("%s: %s", sf_path_shown(list->url).text, error.message);
     if (status != SF_OK)
         close_descriptor(&list->copy);
     list->has_head = list->copy >= 0;
@@ -258,7 +258,7 @@ static enum sf_status tolerate_failure(const struct sf_feeding *feeding, struct 
 {
     if (status == SF_OK)
         return SF_OK;
-    struct sf_text label = sf_path_label(list->url);
+    struct sf_text label = sf_path_shown(list->url);
     list->failure = *error;
     if (strncmp(error->message, label.text, strlen(label.text)) != 0)
         sf_error_prefix(&list->failure, "%s", label.text);
@@ -339,7 +339,7 @@ static enum sf_status go_without(const struct sf_feeding *feeding, struct sf_fet
     if (list->failure.message[0] == '\0' && earlier != NULL && !list->asked)
         sf_error_set(&list->failure, "%s", earlier);
     else if (list->failure.message[0] == '\0')
-        sf_error_set(&list->failure, "%s: it has no copy here yet", sf_path_label(list->url).text);
+        sf_error_set(&list->failure, "%s: it has no copy here yet", sf_path_shown(list->url).text);
     if (!feeding->is_needed(feeding->watch.context, list->index))
         return SF_OK;
     return SF_FAIL(error, SF_INVALID, "%s", list->failure.message);
@@ -424,7 +424,7 @@ static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bul
         return go_without(feeding, list, error);
     }
 
-    struct sf_text label = sf_path_label(list->url);
+    struct sf_text label = sf_path_shown(list->url);
     status = sf_copy_read(list->copy, list->pace.number, &list->head, bulk, &feeding->watch, error);
     *tally = list->head.tally;
     if (status != SF_OK)
@@ -496,13 +496,13 @@ enum sf_status sf_feeding_note(const struct sf_feeding *feeding, size_t index,
         return SF_OK;
     if (is_feed(declaration, index) && tally.entries == 0 && feeding->lists[index].copy >= 0)
         sf_list_say(&feeding->listener, true, "%s: the list is empty",
-                    sf_path_label(declaration->lists[index]).text);
+                    sf_path_shown(declaration->lists[index]).text);
     if (!is_timed(feeding) || is_feed(declaration, index))
         return SF_OK;
     enum sf_status status = unless_forced(
         feeding, check_size(feeding, tally, feeding->feeds->at[index].tally, error), error);
     if (status != SF_OK)
-        sf_error_prefix(error, "%s", sf_path_label(declaration->lists[index]).text);
+        sf_error_prefix(error, "%s", sf_path_shown(declaration->lists[index]).text);
     return status;
 }
 

@@ -59,7 +59,7 @@ static void take_over(struct sf_lists *lists, struct sf_declared *declared)
 {
     const struct sf_declaration *declaration = declared->declaration;
     const struct sf_declared *old = sf_declared_find(lists, declared->name);
-    const struct sf_entry *stored = sf_catalog_find(lists->catalog, declared->name);
+    const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, declared->name);
     if (!sf_has_lists(declaration)) {
         declared->is_new = stored == NULL && (old == NULL || old->is_new);
         return;
@@ -102,7 +102,7 @@ enum sf_status sf_lists_configure(struct sf_lists *lists, struct sf_declarations
 void sf_lists_load_first(struct sf_lists *lists, struct sf_span name)
 {
     struct sf_declared *declared = sf_declared_find(lists, name);
-    const struct sf_entry *stored = sf_catalog_find(lists->catalog, name);
+    const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, name);
     /* What has nothing from the lists must not stand in for them: it would say NO to their
      * keywords. */
     sf_declared_set_unloaded(lists, declared, stored == NULL || !sf_ref_has_lists(stored->ref));

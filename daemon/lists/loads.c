@@ -167,7 +167,7 @@ static bool has_room(const struct sf_lists *lists)
 /* A filter's loads keep their order, and memory is never needed for two large copies at once. */
 static bool must_wait(const struct sf_lists *lists, const struct sf_load *load)
 {
-    const struct sf_entry *named = sf_catalog_find(lists->catalog, sf_span_of(load->name));
+    const struct sf_named_filter *named = sf_catalog_find(lists->catalog, sf_span_of(load->name));
     bool large = named != NULL && sf_filter_keywords(named->filter) >= LARGE_KEYWORDS;
     for (const struct sf_load *other = TAILQ_FIRST(&lists->loads.running); other != NULL;
          other = TAILQ_NEXT(other, link))

@@ -3,7 +3,7 @@
 #include "common/base/clock.h"
 #include "common/datadir/record.h"
 #include "common/filter/edits.h"
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 #include "daemon/base/messages.h"
 #include "daemon/persist/swap.h"
 
@@ -97,7 +97,7 @@ static bool needs_list(void *context, size_t index)
 static void look_at_old(void *argument)
 {
     struct reload *reload = argument;
-    const struct sf_entry *named =
+    const struct sf_named_filter *named =
         sf_catalog_find(reload->order->lists->catalog, reload->swap.name);
     if (named == NULL || (named->ref->flags & SF_FED) == 0)
         return;
@@ -144,7 +144,7 @@ static enum sf_status refuse_emptied(const struct reload *reload, const struct s
             return SF_FAIL(
                 error, SF_INVALID,
                 "%s is suddenly empty; if that is meant, `reload FILTER force` accepts it",
-                sf_path_label(path).text);
+                sf_path_shown(path).text);
     }
     return SF_OK;
 }
@@ -264,7 +264,7 @@ static void record_making(void *argument)
         sf_say("filter %s has no list, and starts empty", sf_quote(reload->swap.name).text);
 }
 
-static void warn_of_failure(const struct reload *reload, const struct sf_entry *named,
+static void warn_of_failure(const struct reload *reload, const struct sf_named_filter *named,
                             bool is_unloaded)
 {
     const char *outcome = "gives errors until it is";
@@ -282,7 +282,7 @@ static void record_outcome(void *argument)
     struct sf_lists *lists = reload->order->lists;
     struct sf_feeds *feeds = reload->order->feeds;
     struct sf_declared *declared = sf_declared_find(lists, reload->swap.name);
-    struct sf_entry *named = sf_catalog_find(lists->catalog, reload->swap.name);
+    struct sf_named_filter *named = sf_catalog_find(lists->catalog, reload->swap.name);
     if (reload->swap.committed) {
         if (declared != NULL)
             sf_declared_set_unloaded(lists, declared, false);

@@ -49,7 +49,7 @@ static bool is_claimed(const struct sf_persist *persist, struct sf_span name)
 }
 
 enum sf_status sf_persist_admit(struct sf_persist *persist, enum sf_change_kind kind,
-                                struct sf_span name, const struct sf_entry *named,
+                                struct sf_span name, const struct sf_named_filter *named,
                                 struct sf_error *error)
 {
     /* Deferred requests go first, or overlapping series could starve them. */
@@ -83,7 +83,7 @@ enum sf_status sf_persist_await_quiet(struct sf_persist *persist)
  * the catalog ---- */
 
 static enum sf_status prepare_name(struct sf_persist *persist, struct sf_span name,
-                                   struct sf_entry **named, struct sf_error *error)
+                                   struct sf_named_filter **named, struct sf_error *error)
 {
     if (!sf_name_is_valid(name))
         return SF_FAIL(error, SF_INVALID, SF_NAME_RULE);
@@ -114,7 +114,7 @@ static enum sf_status exchange_names(struct sf_persist *persist, struct sf_undo 
 enum sf_status sf_persist_bind(struct sf_persist *persist, struct sf_span name,
                                struct sf_filter_ref *ref, struct sf_error *error)
 {
-    struct sf_entry *old = sf_catalog_find(persist->catalog, name), *named;
+    struct sf_named_filter *old = sf_catalog_find(persist->catalog, name), *named;
     if (old == NULL && sf_catalog_count(persist->catalog) >= SF_FILTERS_MAX)
         return SF_FAIL(error, SF_NO_MEMORY, "the limit of %d filters is reached", SF_FILTERS_MAX);
     enum sf_status status = prepare_name(persist, name, &named, error);
@@ -141,7 +141,7 @@ enum sf_status sf_persist_bind(struct sf_persist *persist, struct sf_span name,
     return exchange_names(persist, &undo, ref, error);
 }
 
-enum sf_status sf_persist_drop(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_drop(struct sf_persist *persist, struct sf_named_filter *named,
                                struct sf_error *error)
 {
     sf_undo_begin(persist, SF_RECORD_DROP, 0, named->name);
@@ -152,14 +152,14 @@ enum sf_status sf_persist_drop(struct sf_persist *persist, struct sf_entry *name
     return exchange_names(persist, &undo, NULL, error);
 }
 
-enum sf_status sf_persist_drop_if_expired(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_drop_if_expired(struct sf_persist *persist, struct sf_named_filter *named,
                                           struct sf_error *error)
 {
     bool is_due = named != NULL && sf_catalog_has_expired(persist->catalog, named);
     return is_due ? sf_persist_drop(persist, named, error) : SF_OK;
 }
 
-enum sf_status sf_persist_rename(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_rename(struct sf_persist *persist, struct sf_named_filter *named,
                                  struct sf_span to, unsigned flags, struct sf_error *error)
 {
     struct sf_filter_ref *ref = named->ref;
@@ -191,7 +191,7 @@ enum sf_status sf_persist_rename(struct sf_persist *persist, struct sf_entry *na
     return exchange_names(persist, &undo, ref, error);
 }
 
-enum sf_status sf_persist_set_expiry(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_set_expiry(struct sf_persist *persist, struct sf_named_filter *named,
                                      uint64_t at, struct sf_error *error)
 {
     struct sf_buffer *body = sf_undo_begin(persist, SF_RECORD_EXPIRY, 0, named->name);
@@ -228,7 +228,7 @@ static enum sf_status apply_keywords(struct sf_persist *persist, struct sf_serie
 static enum sf_status log_keywords(struct sf_persist *persist, struct sf_series *series,
                                    struct sf_error *error)
 {
-    struct sf_entry *named = series->named;
+    struct sf_named_filter *named = series->named;
     if (series->journal.count == 0)
         return SF_OK;
     struct sf_buffer *body = sf_undo_begin(persist, SF_RECORD_CHANGES, 0, named->name);
@@ -247,7 +247,7 @@ static enum sf_status log_keywords(struct sf_persist *persist, struct sf_series 
     return sf_undo_add(persist, &undo, error);
 }
 
-enum sf_status sf_persist_change(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_change(struct sf_persist *persist, struct sf_named_filter *named,
                                  enum sf_action action, const struct sf_span *keywords, size_t n,
                                  uint64_t *results, struct sf_error *error)
 {
@@ -263,7 +263,7 @@ enum sf_status sf_persist_change(struct sf_persist *persist, struct sf_entry *na
 }
 
 enum sf_status sf_persist_begin_series(struct sf_persist *persist, struct sf_series **series,
-                                       struct sf_entry *named, enum sf_action action,
+                                       struct sf_named_filter *named, enum sf_action action,
                                        struct sf_error *error)
 {
     *series = sf_malloc(sizeof **series);

@@ -19,7 +19,7 @@ enum sf_change_kind {
 /* May the filter of this name be changed now? `named` is NULL if there is none. SF_UNWRITTEN if the
  * log is broken, and SF_LATER, with a `resume` to come, if the filter or the log is busy. */
 enum sf_status sf_persist_admit(struct sf_persist *persist, enum sf_change_kind kind,
-                                struct sf_span name, const struct sf_entry *named,
+                                struct sf_span name, const struct sf_named_filter *named,
                                 struct sf_error *error);
 /* For a transaction: SF_LATER while an open series or a busy log could stall it halfway. */
 enum sf_status sf_persist_await_quiet(struct sf_persist *persist);
@@ -30,21 +30,21 @@ enum sf_status sf_persist_await_quiet(struct sf_persist *persist);
  * inherits the counts and the expiry of the one that it replaces. */
 enum sf_status sf_persist_bind(struct sf_persist *persist, struct sf_span name,
                                struct sf_filter_ref *ref, struct sf_error *error);
-enum sf_status sf_persist_drop(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_drop(struct sf_persist *persist, struct sf_named_filter *named,
                                struct sf_error *error);
 /* The same if it has expired: else a new filter would inherit that. `named` may be NULL. */
-enum sf_status sf_persist_drop_if_expired(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_drop_if_expired(struct sf_persist *persist, struct sf_named_filter *named,
                                           struct sf_error *error);
 /* The filter's ref gets these flags. */
-enum sf_status sf_persist_rename(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_rename(struct sf_persist *persist, struct sf_named_filter *named,
                                  struct sf_span to, unsigned flags, struct sf_error *error);
-enum sf_status sf_persist_set_expiry(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_set_expiry(struct sf_persist *persist, struct sf_named_filter *named,
                                      uint64_t at, struct sf_error *error);
 
 /* ---- Keywords ---- */
 
 /* As sf_filter_change. */
-enum sf_status sf_persist_change(struct sf_persist *persist, struct sf_entry *named,
+enum sf_status sf_persist_change(struct sf_persist *persist, struct sf_named_filter *named,
                                  enum sf_action action, const struct sf_span *keywords, size_t n,
                                  uint64_t *results, struct sf_error *error);
 
@@ -52,7 +52,7 @@ enum sf_status sf_persist_change(struct sf_persist *persist, struct sf_entry *na
  * free it: that rolls it back unless committed. A commit may return SF_LATER. */
 struct sf_series;
 enum sf_status sf_persist_begin_series(struct sf_persist *persist, struct sf_series **series,
-                                       struct sf_entry *named, enum sf_action action,
+                                       struct sf_named_filter *named, enum sf_action action,
                                        struct sf_error *error);
 enum sf_status sf_persist_extend_series(struct sf_persist *persist, struct sf_series *series,
                                         const struct sf_span *keywords, size_t n, uint64_t *results,

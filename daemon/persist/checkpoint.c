@@ -42,7 +42,7 @@ struct sf_checkpoints {
 
 /* A name as it was captured. It holds references to `named` and `ref`. */
 struct item {
-    struct sf_entry *named;
+    struct sf_named_filter *named;
     struct sf_filter_ref *ref;
     unsigned flags;
     uint64_t changes, expires_at;
@@ -83,7 +83,7 @@ static void capture(struct checkpoint *c)
         return;
     }
     for (; c->count < count; c->count++) {
-        struct sf_entry *named = sf_catalog_at(catalog, c->count);
+        struct sf_named_filter *named = sf_catalog_at(catalog, c->count);
         struct sf_filter_ref *ref = sf_ref_take(named);
         named->references++;
         c->items[c->count] = (struct item){.named = named,

@@ -111,7 +111,7 @@ static enum sf_status replay_change(struct sf_replay *replay, const struct sf_re
                                     struct sf_error *error)
 {
     struct sf_persist *persist = replay->persist;
-    struct sf_entry *named = sf_catalog_find(persist->catalog, record->name);
+    struct sf_named_filter *named = sf_catalog_find(persist->catalog, record->name);
     if (named == NULL)
         return SF_FAIL(error, SF_CORRUPT, "a record is for the filter %s, which is not there",
                        sf_quote(record->name).text);

@@ -129,7 +129,7 @@ static enum sf_status keep_originals(const struct sf_replay *replay, struct sf_p
 static void doubt_shapes(const struct sf_catalog *catalog)
 {
     for (size_t i = 0; i < sf_catalog_count(catalog); i++) {
-        const struct sf_entry *named = sf_catalog_at(catalog, i);
+        const struct sf_named_filter *named = sf_catalog_at(catalog, i);
         if (named->ref->changes > 0)
             sf_shapes_join(named->filter, NULL);
     }

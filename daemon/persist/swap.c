@@ -58,7 +58,7 @@ static void claim(void *argument)
 
 static struct sf_filter_ref *freeze_name(struct sf_catalog *catalog, struct sf_span name)
 {
-    struct sf_entry *named = name.len > 0 ? sf_catalog_find(catalog, name) : NULL;
+    struct sf_named_filter *named = name.len > 0 ? sf_catalog_find(catalog, name) : NULL;
     if (named == NULL)
         return NULL;
     SF_ASSERT(!named->ref->in_series);
@@ -71,7 +71,7 @@ static void freeze(void *argument)
 {
     struct sf_swap *swap = argument;
     struct sf_catalog *catalog = swap->persist->catalog;
-    const struct sf_entry *named = sf_catalog_find(catalog, swap->name);
+    const struct sf_named_filter *named = sf_catalog_find(catalog, swap->name);
     bool is_gone = swap->is_new && named != NULL && sf_catalog_has_expired(catalog, named);
     swap->old = is_gone ? NULL : freeze_name(catalog, swap->name);
     swap->source = freeze_name(catalog, swap->source_name);
@@ -160,7 +160,7 @@ static void check_name_and_thaw(void *argument)
 {
     struct commit *c = argument;
     struct sf_persist *persist = c->swap->persist;
-    const struct sf_entry *named = sf_catalog_find(persist->catalog, c->swap->name);
+    const struct sf_named_filter *named = sf_catalog_find(persist->catalog, c->swap->name);
     if (c->status == SF_OK && (named == NULL || named->ref != c->ref))
         c->status =
             SF_FAIL(c->error, SF_UNWRITTEN, "%s", sf_log_write_failure(persist->log)->message);

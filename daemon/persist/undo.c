@@ -96,7 +96,7 @@ static void note_rollback(struct sf_persist *persist, struct sf_filter_ref *ref)
     persist->undo->rollbacks++;
 }
 
-static void take_name_back(struct sf_catalog *catalog, struct sf_entry *named)
+static void take_name_back(struct sf_catalog *catalog, struct sf_named_filter *named)
 {
     sf_catalog_remove(catalog, named);
     sf_catalog_release(catalog, named);

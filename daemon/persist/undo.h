@@ -21,10 +21,10 @@ struct sf_undo {
     enum sf_undo_kind kind;
     uint64_t lsn;
     /* The name that was bound, or whose expiry was set. The catalog owns it. */
-    struct sf_entry *named;
+    struct sf_named_filter *named;
     /* The names that left the catalog: the one replaced or dropped, and the one renamed. The undo
      * owns them, and the fields below. */
-    struct sf_entry *displaced, *renamed;
+    struct sf_named_filter *displaced, *renamed;
     size_t displaced_bytes; /* --max-memory leaves them out */
     union {
         struct {
@@ -42,7 +42,7 @@ struct sf_undo {
 /* A change of keywords. One that takes several turns is open, and until its end no one else changes
  * the filter. */
 struct sf_series {
-    struct sf_entry *named; /* NULL once it is committed or rolled back */
+    struct sf_named_filter *named; /* NULL once it is committed or rolled back */
     enum sf_action action;
     struct sf_journal journal;
     uint64_t serial;

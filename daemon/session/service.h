@@ -46,7 +46,7 @@ struct sf_service {
     struct {
         uint64_t begun, taken;
         size_t pending;
-    } readings; /* reloads of the configuration: the last serials begun and applied; how many run */
+    } reloads; /* reloads of the configuration: the last serials begun and applied; how many run */
 
     LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
     uint64_t settled;                             /* the last LSN that the store settled */

@@ -9,7 +9,7 @@
 
 /* `named` is NULL if no filter has the name. */
 static enum sf_status admit(struct sf_store *store, enum sf_change_kind kind, struct sf_span name,
-                            const struct sf_entry *named, struct sf_error *error)
+                            const struct sf_named_filter *named, struct sf_error *error)
 {
     if (store->refusal != NULL)
         return SF_FAIL(error, SF_UNWRITTEN, "%s", store->refusal);
@@ -66,7 +66,8 @@ static enum sf_status bind_empty(struct sf_store *store, struct sf_span name,
     return status;
 }
 
-static enum sf_status compare_options(const struct sf_store *store, const struct sf_entry *named,
+static enum sf_status compare_options(const struct sf_store *store,
+                                      const struct sf_named_filter *named,
                                       const struct sf_filter_options *options,
                                       struct sf_error *error)
 {
@@ -96,7 +97,7 @@ enum sf_status sf_store_create(struct sf_store *store, struct sf_span name,
                                const struct sf_filter_options *options, struct sf_error *error)
 {
     enum sf_status status;
-    struct sf_entry *named = sf_catalog_find(store->catalog, name);
+    struct sf_named_filter *named = sf_catalog_find(store->catalog, name);
     if (named != NULL && sf_catalog_has_expired(store->catalog, named)) {
         if ((status = sf_store_drop(store, named, error)) != SF_OK)
             return status;
@@ -114,13 +115,14 @@ enum sf_status sf_store_create(struct sf_store *store, struct sf_span name,
                          : create_missing(store, name, options, error);
 }
 
-enum sf_status sf_store_drop(struct sf_store *store, struct sf_entry *named, struct sf_error *error)
+enum sf_status sf_store_drop(struct sf_store *store, struct sf_named_filter *named,
+                             struct sf_error *error)
 {
     enum sf_status status = admit(store, SF_CHANGE_FREEING, named->name, named, error);
     return status == SF_OK ? sf_persist_drop(store->persist, named, error) : status;
 }
 
-enum sf_status sf_store_clear(struct sf_store *store, struct sf_entry *named,
+enum sf_status sf_store_clear(struct sf_store *store, struct sf_named_filter *named,
                               struct sf_error *error)
 {
     enum sf_status status = admit(store, SF_CHANGE_FREEING, named->name, named, error);
@@ -131,10 +133,10 @@ enum sf_status sf_store_clear(struct sf_store *store, struct sf_entry *named,
     return status == SF_OK ? bind_empty(store, named->name, empty, error) : status;
 }
 
-enum sf_status sf_store_rename(struct sf_store *store, struct sf_entry *named, struct sf_span to,
-                               struct sf_error *error)
+enum sf_status sf_store_rename(struct sf_store *store, struct sf_named_filter *named,
+                               struct sf_span to, struct sf_error *error)
 {
-    const struct sf_entry *target = sf_catalog_find(store->catalog, to);
+    const struct sf_named_filter *target = sf_catalog_find(store->catalog, to);
     enum sf_status status =
         target != named ? sf_store_refuse_fed(store, to, "discard what replaced it", error) : SF_OK;
     if (status != SF_OK ||
@@ -145,7 +147,7 @@ enum sf_status sf_store_rename(struct sf_store *store, struct sf_entry *named, s
     return sf_persist_rename(store->persist, named, to, flags, error);
 }
 
-enum sf_status sf_store_expire(struct sf_store *store, struct sf_entry *named, uint64_t at,
+enum sf_status sf_store_expire(struct sf_store *store, struct sf_named_filter *named, uint64_t at,
                                struct sf_error *error)
 {
     enum sf_status status =
@@ -158,7 +160,7 @@ enum sf_status sf_store_expire(struct sf_store *store, struct sf_entry *named, u
 /* ---- Keywords ---- */
 
 static enum sf_status admit_keywords(struct sf_store *store, enum sf_change_kind kind,
-                                     const struct sf_entry *named, enum sf_action action,
+                                     const struct sf_named_filter *named, enum sf_action action,
                                      struct sf_error *error)
 {
     enum sf_status status = admit(store, kind, named->name, named, error);
@@ -167,7 +169,7 @@ static enum sf_status admit_keywords(struct sf_store *store, enum sf_change_kind
     return sf_catalog_check_memory(store->catalog, error);
 }
 
-enum sf_status sf_store_change(struct sf_store *store, struct sf_entry *named,
+enum sf_status sf_store_change(struct sf_store *store, struct sf_named_filter *named,
                                enum sf_action action, const struct sf_span *keywords, size_t n,
                                uint64_t *results, struct sf_error *error)
 {
@@ -178,7 +180,7 @@ enum sf_status sf_store_change(struct sf_store *store, struct sf_entry *named,
 }
 
 enum sf_status sf_series_begin(struct sf_store *store, struct sf_series **series,
-                               struct sf_entry *named, enum sf_action action,
+                               struct sf_named_filter *named, enum sf_action action,
                                struct sf_error *error)
 {
     enum sf_status status = admit_keywords(store, SF_CHANGE_SERIES, named, action, error);

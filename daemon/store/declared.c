@@ -5,7 +5,7 @@
 
 /* For a declaration that has no lists. */
 static enum sf_status check_stored(const struct sf_declaration *declaration,
-                                   const struct sf_entry *stored, struct sf_error *error)
+                                   const struct sf_named_filter *stored, struct sf_error *error)
 {
     enum sf_filter_option option =
         sf_declaration_conflict(declaration, stored->filter, ~SF_OPTIONS_OF_LAYOUT);
@@ -36,7 +36,7 @@ static enum sf_status start_one(struct sf_store *store, const struct sf_declarat
         sf_lists_load_first(store->lists, name);
         return sf_workers_proceed(&store->workers, error);
     }
-    const struct sf_entry *stored = sf_catalog_find(store->catalog, name);
+    const struct sf_named_filter *stored = sf_catalog_find(store->catalog, name);
     /* The name may be a typo for that of a filter that has lists. */
     if (stored == NULL || sf_filter_is_empty(stored->filter))
         sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
@@ -70,7 +70,8 @@ enum sf_status sf_declared_start(struct sf_store *store, const struct sf_store_s
 static enum sf_status check_anew(const struct sf_store *store,
                                  const struct sf_declaration *declaration, struct sf_error *error)
 {
-    const struct sf_entry *stored = sf_catalog_find(store->catalog, sf_span_of(declaration->name));
+    const struct sf_named_filter *stored =
+        sf_catalog_find(store->catalog, sf_span_of(declaration->name));
     if (stored == NULL || sf_has_lists(declaration))
         return SF_OK;
     enum sf_filter_option option =

@@ -134,7 +134,7 @@ enum sf_status sf_store_salvage(const char *data_dir, struct sf_error *error)
 
 /* ---- What the catalog knows ---- */
 
-struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name)
+struct sf_named_filter *sf_store_find(struct sf_store *store, struct sf_span name)
 {
     return sf_catalog_look_up(store->catalog, name);
 }
@@ -149,11 +149,11 @@ size_t sf_store_expiring(const struct sf_store *store)
     return sf_catalog_expiring(store->catalog);
 }
 
-struct sf_entry *sf_store_at(struct sf_store *store, size_t index)
+struct sf_named_filter *sf_store_at(struct sf_store *store, size_t index)
 {
     if (index >= sf_catalog_count(store->catalog))
         return NULL;
-    struct sf_entry *named = sf_catalog_at(store->catalog, index);
+    struct sf_named_filter *named = sf_catalog_at(store->catalog, index);
     sf_ref_advance(store->catalog, named->ref);
     return named;
 }
@@ -163,7 +163,7 @@ size_t sf_store_seek(const struct sf_store *store, struct sf_span name)
     return sf_catalog_seek(store->catalog, name);
 }
 
-bool sf_store_has_expired(struct sf_store *store, struct sf_entry *named)
+bool sf_store_has_expired(struct sf_store *store, struct sf_named_filter *named)
 {
     return sf_catalog_has_expired(store->catalog, named);
 }

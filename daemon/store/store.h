@@ -52,13 +52,13 @@ enum sf_status sf_store_salvage(const char *data_dir, struct sf_error *error);
 /* ---- Finding filters ---- */
 
 /* NULL if there is none, or it has expired. It first advances the filter's clock, for its ttl. */
-struct sf_entry *sf_store_find(struct sf_store *store, struct sf_span name);
+struct sf_named_filter *sf_store_find(struct sf_store *store, struct sf_span name);
 /* A filter that has expired is dropped within a second. Until then the next three include it. */
 size_t sf_store_count(const struct sf_store *store);
 size_t sf_store_expiring(const struct sf_store *store);
 /* As sf_store_find, by index in name order. */
-struct sf_entry *sf_store_at(struct sf_store *store, size_t index);
-bool sf_store_has_expired(struct sf_store *store, struct sf_entry *named);
+struct sf_named_filter *sf_store_at(struct sf_store *store, size_t index);
+bool sf_store_has_expired(struct sf_store *store, struct sf_named_filter *named);
 /* Filters expire as of that time, until a call with 0, so that a transaction sees none vanish. */
 void sf_store_hold_expiry(struct sf_store *store, uint64_t at);
 /* The index of the first name that is not before this one. */
@@ -84,25 +84,25 @@ const struct sf_feed_status *sf_store_feed(const struct sf_store *store, struct 
 /* SF_OK also if it exists with the same options. */
 enum sf_status sf_store_create(struct sf_store *store, struct sf_span name,
                                const struct sf_filter_options *options, struct sf_error *error);
-enum sf_status sf_store_change(struct sf_store *store, struct sf_entry *named,
+enum sf_status sf_store_change(struct sf_store *store, struct sf_named_filter *named,
                                enum sf_action action, const struct sf_span *keywords, size_t n,
                                uint64_t *results, struct sf_error *error);
-enum sf_status sf_store_drop(struct sf_store *store, struct sf_entry *named,
+enum sf_status sf_store_drop(struct sf_store *store, struct sf_named_filter *named,
                              struct sf_error *error);
-enum sf_status sf_store_clear(struct sf_store *store, struct sf_entry *named,
+enum sf_status sf_store_clear(struct sf_store *store, struct sf_named_filter *named,
                               struct sf_error *error);
-enum sf_status sf_store_rename(struct sf_store *store, struct sf_entry *named, struct sf_span to,
-                               struct sf_error *error);
+enum sf_status sf_store_rename(struct sf_store *store, struct sf_named_filter *named,
+                               struct sf_span to, struct sf_error *error);
 /* Sets `expires_at`. That stays when the filter is replaced, and follows it in a rename. A filter
  * that is fed from lists has none. */
-enum sf_status sf_store_expire(struct sf_store *store, struct sf_entry *named, uint64_t at,
+enum sf_status sf_store_expire(struct sf_store *store, struct sf_named_filter *named, uint64_t at,
                                struct sf_error *error);
 
 /* A series is an sf_store_change whose keywords come over several turns; all are kept, or none.
  * Always free it: that rolls it back unless committed. Only begin and commit return SF_LATER. */
 struct sf_series;
 enum sf_status sf_series_begin(struct sf_store *store, struct sf_series **series,
-                               struct sf_entry *named, enum sf_action action,
+                               struct sf_named_filter *named, enum sf_action action,
                                struct sf_error *error);
 enum sf_status sf_series_add(struct sf_store *store, struct sf_series *series,
                              const struct sf_span *keywords, size_t n, uint64_t *results,

@@ -58,7 +58,7 @@ static void drop_expired(struct sf_store *store)
     uint64_t now = sf_catalog_last_time(catalog);
     *unchecked = SF_MIN(*unchecked, sf_catalog_count(catalog));
     for (size_t left = SF_MIN(*unchecked, NAMES_A_STEP); left > 0; left--) {
-        struct sf_entry *named = sf_catalog_at(catalog, --*unchecked);
+        struct sf_named_filter *named = sf_catalog_at(catalog, --*unchecked);
         if (named->expires_at > now || !sf_catalog_has_expired(catalog, named))
             continue;
         named->references++;                            /* for the audit, which needs the name */

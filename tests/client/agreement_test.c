@@ -80,7 +80,7 @@ TEST_EACH(every_reader_takes_the_same_keywords, taken)
     const char *files = taken[_i].files, *option = taken[_i].option;
     ck_assert_str_eq(shellf("cli parse %s %s%s", files, FLAG(option)).out, taken[_i].keywords);
 
-    struct daemon daemon = shell_daemon(declaration(files, option));
+    struct daemon daemon = cli_daemon(declaration(files, option));
     ck_assert_int_eq(shellf("cli load loaded %s %s%s", files, FLAG(option)).status, 0);
     ck_assert_int_eq(shellf("cli build -o built.sepf %s %s%s", files, FLAG(option)).status, 0);
     for (const char *const *filter = WORDS("f", "loaded", "--offline built.sepf"); *filter != NULL;
@@ -130,7 +130,7 @@ TEST_EACH(every_reader_refuses_for_the_same_cause, refused)
     write_lists();
     const char *files = refused[_i][0], *option = refused[_i][1], *cause = refused[_i][2];
     check_builders_refuse(files, option, cause);
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     check_refusal(shellf("cli parse %s %s%s </dev/null", files, FLAG(option)), cause);
     check_refusal(shellf("cli load f %s %s%s </dev/null", files, FLAG(option)), cause);
     expect_output("cli list", "");
@@ -176,7 +176,7 @@ TEST_EACH(a_filter_a_file_and_partitions_answer_alike, partitioned_matches)
     const char *match = partitioned_matches[_i];
     write_text("list", "ads.example\nstrasse.example\n192.0.2.1\n::1\n");
     write_joinings("keywords");
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     ck_assert_int_eq(shellf("set -- list --match %s; cli load f $@ && cli build -o f.sepf $@ &&"
                             "cli load f $@ --partitions 7",
                             match)

@@ -52,7 +52,7 @@ static struct sf_span replies(const char *const *names, const char *ending)
 static void serve(const char *const *names, const char *ending)
 {
     struct sf_span bytes = replies(names, ending);
-    shell_mock(bytes.ptr, bytes.len);
+    cli_mock_server(bytes.ptr, bytes.len);
 }
 
 static void expect_no_backup(const char *command, const char *why)
@@ -86,14 +86,14 @@ TEST(nothing_is_overwritten)
     expect_failure("cli backup new", "cannot connect");
     expect_output("ls; cat full/.file", "full\nhere\nlink\nmine\n");
 
-    shell_mock("", 0);
+    cli_mock_server("", 0);
     expect_failure("cli backup no/new", "cannot make a directory beside no/new");
 }
 
 TEST(a_directory_that_fills_meanwhile_is_kept)
 {
     copy_source();
-    int listener = shell_listen();
+    int listener = cli_listen();
     struct job job = job_start("cli backup copy");
     int client = accept(listener, NULL, NULL);
     expect_output("mkdir copy; echo mine >copy/file", "");
@@ -117,7 +117,7 @@ TEST(other_names_are_refused)
         char reply[128];
         snprintf(reply, sizeof reply, "*2\r\n$%zu\r\n%s\r\n$1\r\nx\r\n", strlen(names[i]),
                  names[i]);
-        shell_mock(reply, strlen(reply));
+        cli_mock_server(reply, strlen(reply));
         expect_no_backup("cli backup copy", "which is no file of a data directory");
     }
 }
@@ -177,9 +177,9 @@ TEST(a_failing_disk_leaves_nothing)
     copy_source();
     serve(ALL_FILES, DONE);
     expect_no_backup("ulimit -f 4; cli backup copy", "File too large");
-    if (shell_can_preload()) {
+    if (can_preload()) {
         serve(ALL_FILES, DONE);
-        expect_no_backup(": >syncs-fail; " SHELL_FAILING_SYNC " sepfilter-cli backup copy",
+        expect_no_backup(": >syncs-fail; " WITH_FAILING_SYNC " sepfilter-cli backup copy",
                          "Input/output error");
     }
 }
@@ -189,7 +189,7 @@ TEST_TIMES(an_interrupted_backup_never_looks_whole, 4)
 {
     int signal = _i % 2 == 0 ? SIGINT : SIGKILL;
     copy_source();
-    int listener = shell_listen();
+    int listener = cli_listen();
     struct job job = job_start("exec sepfilter-cli backup copy");
     int client = accept(listener, NULL, NULL);
     expect_text(client, "*1\r\n$6\r\nbackup\r\n");
@@ -224,7 +224,7 @@ TEST_TIMES(an_interrupted_backup_never_looks_whole, 4)
 TEST_TIMES(a_daemon_on_the_copy_gives_the_same_answers, 2)
 {
     expect_output("printf 'listed\\nremoved\\n' >list", "");
-    struct daemon daemon = shell_daemon(WORDS("--data-dir", "data", FED));
+    struct daemon daemon = cli_daemon(WORDS("--data-dir", "data", FED));
     expect_output("{ seq 300000 | cli load big - && cli create live && cli create dropped &&"
                   "cli remove fed removed && cli add tally listed unlisted && cli save &&"
                   "cli add fed unlisted && cli remove tally removed && cli drop dropped &&"
@@ -244,7 +244,7 @@ TEST_TIMES(a_daemon_on_the_copy_gives_the_same_answers, 2)
     ck_assert_int_eq(job_finish(&saver).status, 0);
     daemon_stop(&daemon);
 
-    daemon = shell_daemon(WORDS("--data-dir", "copy", FED));
+    daemon = cli_daemon(WORDS("--data-dir", "copy", FED));
     ck_assert_ptr_null(strstr(daemon_log(&daemon), "warning"));
     expect_output(ASK " | diff answers -; cli reload && " ASK " | diff answers -", "OK\n");
     /* The writes are there up to some moment after the backup began, with no gap. */
@@ -259,13 +259,13 @@ TEST_TIMES(a_daemon_on_the_copy_gives_the_same_answers, 2)
 
 TEST(a_backup_needs_a_data_directory_and_a_write_token)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_failure("cli backup copy", "data");
     daemon_stop(&daemon);
 
     expect_output("umask 077; printf 'read reader-token-0123\\nwrite writer-token-0123\\n' >tokens",
                   "");
-    daemon = shell_daemon(WORDS("--data-dir", "data", "--auth-file", "tokens"));
+    daemon = cli_daemon(WORDS("--data-dir", "data", "--auth-file", "tokens"));
     expect_failure("SEPFILTER_TOKEN=reader-token-0123 cli backup copy", "NOPERM");
     expect_output("SEPFILTER_TOKEN=writer-token-0123 cli backup copy >/dev/null; ls -d copy*",
                   "copy\n");

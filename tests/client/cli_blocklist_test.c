@@ -7,7 +7,7 @@
 
 static struct daemon start_with_allowlist(void)
 {
-    return shell_daemon(WORDS("--data-dir", "data", "--load", "ads=list", "--allow", "ads=mine"));
+    return cli_daemon(WORDS("--data-dir", "data", "--load", "ads=list", "--allow", "ads=mine"));
 }
 
 TEST(exceptions_last_through_reloads_and_restarts)
@@ -62,7 +62,7 @@ TEST(the_verbs_in_both_protocols)
 
 TEST(a_change_without_effect_gets_a_hint)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli create f match=domain; cli add f ads.example x.ads.example;"
                   "cli allow f ok.example",
                   "OK\nADDED\nADDED\nADDED\n");
@@ -79,7 +79,7 @@ TEST(a_change_without_effect_gets_a_hint)
 
 TEST(load_and_build_take_allowlists)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     write_text("list", "||ads.example^\n||vip.ok.ads.example^$important\n@@||rule.ads.example^\n");
     write_text("mine", "ok.ads.example\n");
     static const char *const ways[] = {
@@ -109,7 +109,7 @@ TEST(an_allowlist_need_not_have_the_syntax_of_the_lists)
 
 TEST(the_ranges_of_one_change_are_bounded)
 {
-    struct daemon daemon = shell_daemon(WORDS("--filter", "f match=address"));
+    struct daemon daemon = cli_daemon(WORDS("--filter", "f match=address"));
     int client = daemon_connect(&daemon);
     send_text(client, "madd f");
     for (int i = 0; i < 8300; i++) /* of 254 networks each */
@@ -122,7 +122,7 @@ TEST(the_ranges_of_one_change_are_bounded)
 
 TEST(partitions_take_addresses_and_refuse_exceptions)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     write_text("list", "192.0.2.0/24\n2001:db8::1-2001:db8::9\nfiles.example/a\n");
     expect_output("cli load f list --partitions 4 --match address >&2;"
                   "cli lookup f --partitions 4 192.0.2.9 2001:db8::5 http://x.files.example/a/b "
@@ -137,13 +137,13 @@ TEST_TIMES(a_reload_does_not_fall_back_to_exact_lines, 2)
 {
     write_text("list", _i == 0 ? "0.0.0.0 ads.example\n" : "192.0.2.0/24\n");
     const char *lookup = _i == 0 ? "cli lookup f ADS.example" : "cli lookup f 192.0.2.9";
-    struct daemon daemon = shell_daemon(WORDS("--data-dir", "data", "--load", "f=list"));
+    struct daemon daemon = cli_daemon(WORDS("--data-dir", "data", "--load", "f=list"));
     write_text("list", "This list has moved\nPlease update\n");
     expect_failure("cli reload f", "match=exact");
     expect_output(lookup, "YES\n");
     daemon_stop(&daemon);
 
-    daemon = shell_daemon(WORDS("--data-dir", "data", "--load", "f=list"));
+    daemon = cli_daemon(WORDS("--data-dir", "data", "--load", "f=list"));
     expect_output(lookup, "YES\n");
     daemon_stop(&daemon);
 }
@@ -151,7 +151,7 @@ TEST_TIMES(a_reload_does_not_fall_back_to_exact_lines, 2)
 TEST(a_filter_with_edits_keeps_its_match)
 {
     write_text("list", "192.0.2.1\n");
-    struct daemon daemon = shell_daemon(WORDS("--load", "f=list"));
+    struct daemon daemon = cli_daemon(WORDS("--load", "f=list"));
     expect_output("cli add f mine", "ADDED\n");
     write_text("list", "192.0.2.1\n198.51.100.0/24\n");
     expect_output("cli reload f >&2; cli lookup f mine 198.51.100.0/24", "YES\nYES\n");

@@ -67,7 +67,7 @@ TEST(a_terminal_gets_no_escape_codes_from_a_name)
 
 TEST(a_daemon_a_file_and_a_list_give_the_same)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     make_text_and_list();
     expect_output(
         "printf 'false positive\\nThe daemon\\n' >>list; echo 'the daemon has' >ok;"
@@ -85,7 +85,7 @@ TEST(a_daemon_a_file_and_a_list_give_the_same)
 /* A phrase overlaps itself here, so the pieces for a daemon must keep in step. */
 TEST(a_line_may_be_longer_than_a_request)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(
         "echo 'wordword wordword wordword' >list; cli -q load t list --match text >/dev/null;"
         "{ yes wordword | head -700001 | tr '\\n' ' '; echo; echo wordword; } >long;"
@@ -188,11 +188,11 @@ TEST(phrases_outlast_a_kill_a_snapshot_and_a_reload)
     write_text("list", "to be or not\n");
     const char *const *flags =
         WORDS("--data-dir", "data", "--load", "f=list", "--filter", "f match=text");
-    struct daemon daemon = shell_daemon(flags);
+    struct daemon daemon = cli_daemon(flags);
     expect_output("cli add f 'not to be' 'a b c'; cli allow f 'a b c d'", "ADDED\nADDED\nADDED\n");
     for (int round = 0; round < 3; round++) {
         daemon_kill(&daemon);
-        daemon = shell_daemon(flags);
+        daemon = cli_daemon(flags);
         expect_output("echo 'a b c d, not to be or not, to be or not' | cli find -o f",
                       "not to be\nto be or not\n");
         expect_output(round == 0 ? "cli save" : "cli reload f", "OK\n");

@@ -13,7 +13,7 @@
 
 TEST(load_counts_what_it_adds)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     struct outcome got = expect_output("seq 60000 >a; seq 50001 70000 | cli load f a -",
                                        "80000 read, 70000 added, 10000 already present\n");
     assert_contains(got.err, "lines");
@@ -27,7 +27,7 @@ TEST(load_counts_what_it_adds)
 
 TEST(load_takes_any_bytes_and_long_keywords)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("{ printf 'a\\0b\\n \\377\\n'; seq -f %065536.0f 80; } >raw;"
                   "cli load f raw --format raw",
                   "82 read, 82 added, 0 already present\n");
@@ -35,9 +35,9 @@ TEST(load_takes_any_bytes_and_long_keywords)
     daemon_stop(&daemon);
 }
 
-TEST_TIMES(load_needs_constant_memory, shell_can_limit_memory() ? 1 : 0)
+TEST_TIMES(load_needs_constant_memory, can_limit_memory() ? 1 : 0)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("yes $(printf %040d 1) | head -n 1500000 |"
                   "(ulimit -d 20000; cli load f - --format raw)",
                   "1500000 read, 1 added, 1499999 already present\n");
@@ -50,7 +50,7 @@ TEST_TIMES(load_needs_constant_memory, shell_can_limit_memory() ? 1 : 0)
 
 TEST(the_list_or_the_filter_sets_the_match)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("printf '||Ads.example^\\n||b.example^\\n' >rules; cli load new rules >/dev/null;"
                   "cli lookup new x.ads.example",
                   "YES\n");
@@ -69,7 +69,7 @@ TEST(the_list_or_the_filter_sets_the_match)
 
 TEST(a_match_that_the_filter_overrules_gets_a_warning)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("echo '||a.example^' >rules; echo '0.0.0.0 b.example' >hosts; cli create f",
                   "OK\n");
     static const char warning[] = "rules: its format implies match=domain, but \"f\" keeps its";
@@ -83,7 +83,7 @@ TEST(a_match_that_the_filter_overrules_gets_a_warning)
 
 TEST(error_without_capacity_fits_the_list)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     /* 1000 keywords at 1e-6 need lg(1e9) bits. */
     expect_output("seq 1000 >list; cli load a list --error 1e-6 >/dev/null &&"
                   "cli load b list --error 1e-6 --replace >/dev/null &&"
@@ -121,7 +121,7 @@ static const char *const options[] = {
 
 TEST_EACH(a_long_file_gives_the_filter_that_a_pipe_does, options)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     ck_assert_int_eq(setenv("OPTIONS", options[_i], 1), 0);
     expect_output(
         MAKE_LONG_LIST
@@ -142,7 +142,7 @@ TEST(every_way_to_fit_a_list_gives_one_filter)
 {
     expect_output(MAKE_LONG_LIST "; cli build -o built.sepf long --error 1e-12 --seed 7 >/dev/null",
                   "");
-    struct daemon daemon = shell_daemon(WORDS("--filter", "fed list=long error=1e-12 seed=7"));
+    struct daemon daemon = cli_daemon(WORDS("--filter", "fed list=long error=1e-12 seed=7"));
     expect_output(
         "cli export fed - | cmp - built.sepf && cli reload fed &&"
         "cli export fed - | cmp - built.sepf &&"
@@ -156,7 +156,7 @@ TEST(every_way_to_fit_a_list_gives_one_filter)
 TEST(a_long_file_never_displaces_a_filter_unasked)
 {
     expect_output(MAKE_LONG_LIST "; sed s/^0/x/ long >other; echo a >list", "");
-    struct daemon daemon = shell_daemon(WORDS("--load", "fed=list"));
+    struct daemon daemon = cli_daemon(WORDS("--load", "fed=list"));
     expect_output("for f in 1 2 3; do cli load f$f long & cli load f$f other; wait;"
                   "cli grep -c f$f long other >>counts; done >/dev/null; cat counts",
                   "40000\n40000\n40000\n");
@@ -174,7 +174,7 @@ TEST(a_long_file_never_displaces_a_filter_unasked)
 
 TEST(a_refused_file_changes_nothing)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(MAKE_CUT_LIST "; echo good >good; echo '<!DOCTYPE html><html>' >page", "");
     expect_failure("cli load f good cut.gz", "cut.gz");
     expect_failure("cli load f good page", "HTML");
@@ -187,7 +187,7 @@ TEST(a_refused_file_changes_nothing)
 
 TEST(a_failed_load_says_how_far_it_got)
 {
-    struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
+    struct daemon daemon = cli_daemon(WORDS("--max-memory", "1M"));
     const char *err = expect_failure("seq 1000000 | cli load f -", "ERR no-memory").err;
     char line[64];
     snprintf(line, sizeof line, "keywords %ld\n", strtol(strrchr(err, ';') + 1, NULL, 10));
@@ -195,14 +195,14 @@ TEST(a_failed_load_says_how_far_it_got)
     daemon_stop(&daemon);
 
     static const char replies[] = "*0\r\n*1\r\n+ADDED\r\n";
-    shell_mock(replies, strlen(replies));
+    cli_mock_server(replies, strlen(replies));
     err = expect_failure("echo a >a; cli load f a a", "lost the connection").err;
     assert_contains(err, "; 1 keyword was acknowledged (1 added), and up to 1 more may have been");
 }
 
 TEST(replace_is_all_or_nothing)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(MAKE_CUT_LIST "; echo '# none' >empty; cli add f old --hash xxh3", "ADDED\n");
     expect_failure("cat cut.gz | cli load f - --replace", "\"f\" is unchanged");
     expect_failure("cli load f empty --replace", "the list is empty");
@@ -215,7 +215,7 @@ TEST(replace_is_all_or_nothing)
 
 TEST(one_empty_list_stops_a_replacement)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("echo a >a; echo b >b; echo '# none' >empty; cli load f a b >/dev/null &&"
                   "cli build -o f.sepf a b && cli load p a b --partitions 2 >/dev/null",
                   "");
@@ -233,10 +233,10 @@ TEST(one_empty_list_stops_a_replacement)
     daemon_stop(&daemon);
 }
 
-TEST_TIMES(a_swap_whose_sync_fails_is_not_called_unchanged, shell_can_preload() ? 1 : 0)
+TEST_TIMES(a_swap_whose_sync_fails_is_not_called_unchanged, can_preload() ? 1 : 0)
 {
-    struct job server = job_start(SHELL_FAILING_SYNC " exec sepfilterd --listen unix:socket"
-                                                     " --data-dir data");
+    struct job server = job_start(WITH_FAILING_SYNC " exec sepfilterd --listen unix:socket"
+                                                    " --data-dir data");
     expect_output("cli -s unix:socket add f old --wait 1m", "ADDED\n");
     const char *err =
         expect_failure(": >syncs-fail; echo new | cli -s unix:socket load f - --replace",
@@ -262,12 +262,12 @@ TEST(a_failed_swap_claims_only_what_is_known)
     for (size_t i = 0; i < SF_COUNT(cases); i++) {
         char replies[128];
         snprintf(replies, sizeof replies, "*0\r\n+OK\r\n*1\r\n+ADDED\r\n%s", cases[i][0]);
-        shell_mock(replies, strlen(replies));
+        cli_mock_server(replies, strlen(replies));
         expect_failure("echo a | cli load f - --replace", cases[i][1]);
     }
 
     static const char merge[] = "*0\r\n+OK\r\n+OK\r\n-ERR storage cannot sync\r\n+OK\r\n";
-    shell_mock(merge, strlen(merge));
+    cli_mock_server(merge, strlen(merge));
     expect_failure("echo a | cli build -o a.sepf - && cli load f a.sepf",
                    "may or may not have been merged");
 }
@@ -276,7 +276,7 @@ static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
 
 TEST_EACH(an_interrupted_load_says_what_it_added, signals)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     /* The pipe stays open and silent, in the middle of a line. */
     struct job job =
         job_start("mkfifo pipe; exec 3<&0; { seq 200000; printf half; cat <&3; } >pipe &"
@@ -298,7 +298,7 @@ TEST_EACH(an_interrupted_load_says_what_it_added, signals)
 
 TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
 {
-    int listener = shell_listen();
+    int listener = cli_listen();
     struct job job = job_start("seq 3 >list; exec sepfilter-cli load f list");
     int client = accept(listener, NULL, NULL);
     send_text(client, "*0\r\n");
@@ -312,7 +312,7 @@ static const int caught_or_not[] = {SIGINT, SIGKILL};
 
 TEST_EACH(an_interrupted_replace_leaves_nothing, caught_or_not)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add f old", "ADDED\n");
     int client = daemon_connect(&daemon);
     long bytes = strtol(ask_field(client, "stats", "bytes"), NULL, 10);
@@ -399,7 +399,7 @@ TEST(an_interrupted_build_leaves_nothing)
 
 TEST(export_and_import)
 {
-    struct daemon source = shell_daemon(NULL);
+    struct daemon source = cli_daemon(NULL);
     expect_output("seq 100000 >list; cli load f list --match nocase >/dev/null;"
                   "cli export f f.sepf && cli export f - | cmp - f.sepf",
                   "");
@@ -407,7 +407,7 @@ TEST(export_and_import)
     expect_output("cli grep --offline -c f.sepf list; ls | grep -c sepf", "100000\n1\n");
     daemon_stop(&source);
 
-    struct daemon copy = shell_daemon(NULL);
+    struct daemon copy = cli_daemon(NULL);
     expect_output("cli add g old && cli import g f.sepf && cli lookup g old 1",
                   "ADDED\nOK\nNO\nYES\n");
     expect_output("cat f.sepf | cli import h - && cli grep -c h list && cli info h | grep ^match",
@@ -418,7 +418,7 @@ TEST(export_and_import)
 
 TEST(an_interrupted_import_says_that_nothing_changed)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("seq 200000 | cli build -q -o f.sepf - && cli add f old", "ADDED\n");
     /* The pipe stays open and silent, short of the file's end. */
     struct job job = job_start("mkfifo pipe; exec 3<&0;"
@@ -436,7 +436,7 @@ TEST(an_interrupted_import_says_that_nothing_changed)
 TEST(a_swap_that_a_reload_would_undo_is_refused)
 {
     expect_output("echo a >list; echo b | cli build -o b.sepf -", "");
-    struct daemon daemon = shell_daemon(WORDS("--load", "fed=list"));
+    struct daemon daemon = cli_daemon(WORDS("--load", "fed=list"));
     expect_output("cli import other b.sepf", "OK\n");
     for (const char *const *swap =
              WORDS("cli import fed b.sepf", "echo b | cli load fed - --replace",
@@ -449,7 +449,7 @@ TEST(a_swap_that_a_reload_would_undo_is_refused)
 
 TEST(load_of_a_filter_file)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("for k in a b; do echo $k | cli build -o $k.sepf - --seed 1; done;"
                   "echo c | cli build -o c.sepf - --seed 2",
                   "");
@@ -485,7 +485,7 @@ TEST_TIMES(a_damaged_file_is_refused, DAMAGES)
     write_file("bad.sepf", bytes, length);
     free(bytes);
 
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add f old", "ADDED\n");
     expect_failure("cli import f bad.sepf", "offset");
     expect_failure("cli load f bad.sepf", "offset");
@@ -503,7 +503,7 @@ TEST_TIMES(a_damaged_export_replaces_nothing, DAMAGES)
     char *end = mempcpy(replies + sprintf(replies, "$%zu\r\n", length), bytes, length);
     end = stpcpy(end, "\r\n$0\r\n\r\n");
     free(bytes);
-    shell_mock(replies, (size_t)(end - replies));
+    cli_mock_server(replies, (size_t)(end - replies));
 
     expect_failure("cli export f f.sepf", "is not sound");
     expect_output("cli lookup --offline f.sepf 3000; ls | grep -c sepf", "YES\n1\n");

@@ -16,7 +16,7 @@ static unsigned part_of(const char *keyword, unsigned parts)
 
 TEST(keywords_go_where_the_manual_says)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(LOAD " list", "60000 read, 30000 added, 30000 already present\n");
     expect_output("seq 40000 | cli grep f --partitions 3 | cmp - list", "");
 
@@ -40,7 +40,7 @@ TEST(keywords_go_where_the_manual_says)
 
 TEST(the_parts_remember_the_match)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("printf '||Ads.example^\\n||bücher.example^\\n' | cli load d - --partitions 16",
                   "2 read, 2 added, 0 already present\n");
     expect_output("cli lookup d --partitions 16 https://a.b.ADS.example/p me@xn--bcher-kva.example"
@@ -55,7 +55,7 @@ TEST(the_parts_remember_the_match)
 
 TEST(parts_are_asked_for_every_reading)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add u --match address --partitions 4 e.example/a/b 'e.example/c(1)?id=7'",
                   "ADDED\nADDED\n");
     expect_output("cli lookup u --partitions 4 e.example/a/b//../x 'e.example/a/b/(.)(.)/x'"
@@ -73,7 +73,7 @@ TEST(parts_are_asked_for_every_reading)
 
 TEST(parts_answer_as_one_filter_does)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("printf 'ads.example\\nstrasse.example\\n192.0.2.1\\n' >list;"
                   "cli load d list --match domain >/dev/null;"
                   "cli load d list --match domain --partitions 16 >/dev/null",
@@ -95,7 +95,7 @@ TEST(parts_answer_as_one_filter_does)
 
 TEST(mistakes_are_not_answered_with_no)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(LOAD " >/dev/null", "");
     expect_failure("cli lookup typo 1 --partitions 3", "no filter named \"typo\" in 3 parts");
     expect_failure("cli remove typo 1 --partitions 3", "no filter named \"typo\" in 3 parts");
@@ -115,7 +115,7 @@ TEST(mistakes_are_not_answered_with_no)
 TEST_TIMES(a_lost_part_is_an_error_until_it_is_back, 2)
 {
     require(part_of("1", 3) == 0 && part_of("4", 3) == 1);
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(LOAD " >/dev/null; cli export f.1.part saved.sepf", "");
     struct job job = job_start("cli grep f --partitions 3");
     expect_reply(job.stream, "4", "4");
@@ -147,9 +147,9 @@ TEST(a_daemon_that_is_down_fails_only_its_own_keywords)
     static const char replies[] =
         DOWN DOWN "*5\r\n:1\r\n:0\r\n:0\r\n:0\r\n:0\r\n:5\r\n" /* the marks */
         DOWN "*2\r\n:1\r\n:0\r\n";
-    shell_mock(replies, strlen(replies));
+    cli_mock_server(replies, strlen(replies));
     const char *err = expect_run("cli lookup f 4 1 --partitions 2", 2, "NO\nERR\n").err;
     assert_contains(err, "part \"f.0.part\": ERR Connection refused");
-    shell_mock(replies, strlen(replies));
+    cli_mock_server(replies, strlen(replies));
     expect_failure("echo 4 | cli load f - --partitions 2", "Connection refused");
 }

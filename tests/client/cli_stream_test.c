@@ -11,7 +11,7 @@
 
 TEST(grep_selects_lines)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add f a 'b c' >/dev/null; printf 'a\\nb\\nb c\\n a\\n\\n' >in", "");
     expect_output("cli grep f in", "a\nb c\n");
     expect_output("cli grep -v f <in", "b\n a\n\n");
@@ -34,7 +34,7 @@ TEST(grep_selects_lines)
 
 TEST(packed_or_wide_input_is_refused)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add f a; echo a | gzip >in.gz", "ADDED\n");
     expect_failure("cli grep f in.gz", "in.gz is compressed with gzip");
     expect_failure("cli uniq f <in.gz", "standard input is compressed with gzip");
@@ -46,7 +46,7 @@ TEST(packed_or_wide_input_is_refused)
 
 TEST(many_batches_keep_their_order)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("seq 1 2 100000 >odd; seq 2 2 100000 >even; cli uniq f odd odd | cmp - odd &&"
                   "seq 100000 | cli grep f | cmp - odd && seq 100000 | cli uniq f | cmp - even",
                   "");
@@ -55,7 +55,7 @@ TEST(many_batches_keep_their_order)
 
 TEST(overlong_lines)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     /* The longest keyword, one byte more, and several buffers of it with no line end. */
     expect_output("printf '%065536d\\r\\na\\n' 0 >short;"
                   "printf '%065537d\\n%0600000d\\n%0524288d' 0 0 0 >long; cat short long >in;"
@@ -122,7 +122,7 @@ TEST_TIMES(padding_hides_no_url, 2)
                                     "files.example/get?id=7\nsales@spam.example\n"
                                   : "ads.example\n192.0.2.1\n");
 
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(
         "{ cli load f list --match $(cat match) && cli allow f ok.ads.example &&"
         "cli load f list --match $(cat match) --partitions 3 && cli export f f.sepf; } >log",
@@ -143,7 +143,7 @@ TEST_TIMES(padding_hides_no_url, 2)
 
 TEST(uniq_prints_what_is_new)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("printf 'a\\nb\\r\\na\\r\\n\\n\\nb' | cli uniq f --ttl 7d", "a\nb\r\n\n");
     expect_output("printf 'b\\nc' | cli uniq f --ttl 7d && cli info f | grep ^ttl", "c\nttl 7d\n");
     expect_output("echo c | cli uniq f", "");
@@ -153,7 +153,7 @@ TEST(uniq_prints_what_is_new)
 
 TEST_TIMES(uniq_loses_no_line_and_counts_once, 2)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(_i == 0 ? "cli create f match=host" : "cli create f match=host counted=yes",
                   "OK\n");
     const char *err =
@@ -168,7 +168,7 @@ TEST_TIMES(uniq_loses_no_line_and_counts_once, 2)
 
 TEST(uniq_prints_all_that_it_added_before_a_failure)
 {
-    struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
+    struct daemon daemon = cli_daemon(WORDS("--max-memory", "1M"));
     expect_failure("seq 1000000 | cli uniq f >out", "ERR no-memory");
     expect_output("test -s out && cli info f | grep -c \"^keywords $(wc -l <out)$\"", "1\n");
     daemon_stop(&daemon);
@@ -176,7 +176,7 @@ TEST(uniq_prints_all_that_it_added_before_a_failure)
 
 TEST(an_interrupted_uniq_prints_all_that_it_added)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     struct job job =
         job_start("mkfifo pipe; seq 100000000 >pipe & exec sepfilter-cli uniq f pipe >out");
     expect_output("until test -s out; do sleep 0.01; done", "");
@@ -188,7 +188,7 @@ TEST(an_interrupted_uniq_prints_all_that_it_added)
 
 TEST_TIMES(uniq_takes_back_what_it_cannot_write, 2)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output(_i == 0 ? "cli create f match=address" : "cli create f match=address counted=yes",
                   "OK\n");
     expect_output("cli add f old.example 192.0.2.8/30;"
@@ -207,7 +207,7 @@ TEST_TIMES(uniq_takes_back_what_it_cannot_write, 2)
 /* The shell's `read` takes no more than its line from the pipe. */
 TEST(uniq_takes_back_what_its_reader_leaves_in_the_pipe)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("seq 200000 >in; for i in $(seq 20000); do echo 'read -r line'; done >reader",
                   "");
     struct outcome got =
@@ -219,7 +219,7 @@ TEST(uniq_takes_back_what_its_reader_leaves_in_the_pipe)
 
 TEST(uniq_gives_a_reader_little_to_drop)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     require(mkfifo("pipe", 0600) == 0);
     struct job job = job_start("seq 3000 >in; exec sepfilter-cli uniq f in >pipe");
     int reader = open("pipe", O_RDONLY | O_CLOEXEC);
@@ -234,7 +234,7 @@ TEST(uniq_gives_a_reader_little_to_drop)
 
 TEST_TIMES(uniq_does_not_wait_for_an_idle_reader, 2)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     bool is_stopped = _i == 1;
     require(mkfifo("pipe", 0600) == 0);
     struct job job = job_start(is_stopped ? "seq 200000 >in; exec sepfilter-cli uniq f in >pipe"
@@ -255,7 +255,7 @@ TEST_TIMES(uniq_does_not_wait_for_an_idle_reader, 2)
 
 TEST(a_line_does_not_wait_for_the_next)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add blocked b", "ADDED\n");
     struct job job = job_start("cli uniq seen | cli grep -v blocked");
     expect_reply(job.stream, "a", "a");
@@ -272,7 +272,7 @@ TEST(a_line_does_not_wait_for_the_next)
 
 TEST(squid_requests)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add f a.example 'a b/%' 12 >/dev/null", "");
     struct job job = job_start("cli squid-helper f");
     expect_reply(job.stream, "a.example -", "OK");

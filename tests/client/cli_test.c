@@ -7,7 +7,7 @@
 #include <signal.h>
 #include <stdio.h>
 
-#define MOCK(bytes) shell_mock(bytes, sizeof(bytes) - 1)
+#define MOCK(bytes) cli_mock_server(bytes, sizeof(bytes) - 1)
 
 TEST(help_and_version)
 {
@@ -50,7 +50,7 @@ TEST(bad_command_lines)
 
 TEST(options_go_anywhere)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli --match nocase create a && cli create --match=nocase a &&"
                   "cli create a --match nocase && cli CREATE a match=nocase",
                   "OK\nOK\nOK\nOK\n");
@@ -65,7 +65,7 @@ TEST(options_go_anywhere)
 
 TEST(keywords)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add f one ' two \"2\" ' '' 'line\nbreak' one",
                   "ADDED\nADDED\nADDED\nADDED\nEXISTS\n");
     expect_output("cli lookup f 'two \"2\"' ' two \"2\" ' '' line 'line\nbreak'",
@@ -84,7 +84,7 @@ TEST(keywords)
 
 TEST(keywords_that_match_cannot_take)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     struct outcome got = expect_failure("cli add d --match domain 'not a host' Ads.example",
                                         "\"not a host\" is not a host name");
     ck_assert_str_eq(got.out, "INVALID\nADDED\n");
@@ -95,7 +95,7 @@ TEST(keywords_that_match_cannot_take)
 
 TEST(keywords_from_a_file)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("printf '\\357\\273\\277a\\r\\n# b \\n-\\na' | cli add f first --from -",
                   "ADDED\nADDED\nADDED\nADDED\nEXISTS\n");
     expect_output("cli lookup f -- first a '# b ' - '# b'", "YES\nYES\nYES\nYES\nNO\n");
@@ -122,7 +122,7 @@ TEST(keywords_from_a_file)
 
 TEST_TIMES(a_lost_daemon_gives_no_answer, 2)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     struct job job =
         job_start(_i == 0 ? "cli add f --from -" : "cli add f --from - --partitions 3");
     expect_reply(job.stream, "a", "ADDED");
@@ -136,7 +136,7 @@ TEST_TIMES(a_lost_daemon_gives_no_answer, 2)
 
 TEST(bad_keywords_from_a_file)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_failure("cli add f --from missing", "cannot open missing");
     expect_failure("cli add f --from a --from b", "given once");
     expect_failure("cli add --from -", "usage: sepfilter-cli add");
@@ -156,7 +156,7 @@ TEST(bad_keywords_from_a_file)
 
 TEST(lines_that_load_reads_otherwise_get_one_warning)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("printf 'a b\\r\\nc\\n' | cli add f --from - 2>&1", "ADDED\nADDED\n");
     const char *err =
         expect_output("printf 'x\\nc \\n c' | cli remove f --from -", "ABSENT\nABSENT\nABSENT\n")
@@ -170,7 +170,7 @@ TEST(lines_that_load_reads_otherwise_get_one_warning)
 
 TEST(a_bare_dash_gets_a_warning)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     assert_contains(expect_output("echo a | cli add f -", "ADDED\n").err, "--from -");
     assert_contains(expect_output("cli lookup f - -- a", "YES\nNO\n").err, "--from -");
     expect_output("cli count f a -- - 2>&1", "0\n1\n");
@@ -180,7 +180,7 @@ TEST(a_bare_dash_gets_a_warning)
 
 TEST(a_refused_add_prints_all_that_was_added)
 {
-    struct daemon daemon = shell_daemon(WORDS("--max-memory", "1M"));
+    struct daemon daemon = cli_daemon(WORDS("--max-memory", "1M"));
     expect_failure("seq 1000000 | cli add f --from - >out", "ERR no-memory");
     expect_output("cli info f | grep -c \"^keywords $(grep -c ADDED out)$\"", "1\n");
     expect_output("seq $(wc -l <out) | cli lookup f --from - |"
@@ -192,7 +192,7 @@ TEST(a_refused_add_prints_all_that_was_added)
 TEST(other_verbs)
 {
     write_file("list", "listed\n", 7);
-    struct daemon daemon = shell_daemon(WORDS("--data-dir", "data", "--load", "fed=list"));
+    struct daemon daemon = cli_daemon(WORDS("--data-dir", "data", "--load", "fed=list"));
     expect_output("cli add a 1 && cli add b 2 && cli merge a b && cli lookup a 1 2",
                   "ADDED\nADDED\nOK\nYES\nYES\n");
     expect_output("cli trim a error=1e-6 && cli trim b --error 1e-6", "OK\nOK\n");
@@ -225,15 +225,15 @@ static const struct {
 
 TEST_EACH(a_verb_without_a_command_prints_any_reply, shapes)
 {
-    shell_mock(shapes[_i].reply, strlen(shapes[_i].reply));
+    cli_mock_server(shapes[_i].reply, strlen(shapes[_i].reply));
     expect_output("cli save", shapes[_i].lines);
-    shell_mock(shapes[_i].reply, strlen(shapes[_i].reply));
+    cli_mock_server(shapes[_i].reply, strlen(shapes[_i].reply));
     expect_output("cli save --json", shapes[_i].json);
 }
 
 TEST(reports)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli list && cli list --json", "[]\n");
     expect_output("cli add 404 k l && cli add \"$(printf 'q\"\\377')\" k", "ADDED\nADDED\nADDED\n");
     assert_prefix(shell("cli list").out, "filter 404 keywords=2 ");
@@ -255,7 +255,7 @@ TEST(reports)
 
 TEST(names_cannot_steer_a_terminal)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_output("cli add \"$(printf 'a\\233\\342\\200\\256ż')\" k", "ADDED\n");
     expect_output("cli which k", "filter a\\x9b\\xe2\\x80\\xaeż\n");
     assert_prefix(shell("cli list").out, "filter a\\x9b\\xe2\\x80\\xaeż keywords=1 ");
@@ -296,7 +296,7 @@ TEST(tokens)
 {
     expect_output("umask 077; printf 'read reader-token-0123\\nwrite writer-token-0123\\n' >tokens",
                   "");
-    struct daemon daemon = shell_daemon(WORDS("--auth-file", "tokens"));
+    struct daemon daemon = cli_daemon(WORDS("--auth-file", "tokens"));
     expect_failure("cli lookup f k", "set SEPFILTER_TOKEN");
     struct outcome got =
         expect_failure("SEPFILTER_TOKEN=mistyped cli ping", "SEPFILTER_TOKEN was refused");
@@ -325,7 +325,7 @@ TEST(absent_silent_and_strange_peers)
     MOCK("-ERR \033[2J\r\n");
     expect_failure("cli ping", "ERR \\x1b[2J");
 
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     daemon_signal(&daemon, SIGSTOP);
     expect_failure("cli ping --timeout 1s", "no reply from");
     daemon_kill(&daemon);
@@ -344,7 +344,7 @@ TEST(wait_lets_the_daemon_start)
 
 TEST(output_that_cannot_be_written)
 {
-    struct daemon daemon = shell_daemon(NULL);
+    struct daemon daemon = cli_daemon(NULL);
     expect_failure("cli add f y >/dev/full", "cannot write to standard output: No space left");
     expect_failure("cli lookup f y >&-", "cannot write to standard output: Bad file");
     struct outcome got =

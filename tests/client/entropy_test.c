@@ -191,7 +191,7 @@ TEST(bad_command_lines)
     expect_failure("entropy /dev/null >/dev/full", "cannot write to standard output");
 }
 
-TEST_TIMES(running_out_of_memory, shell_can_limit_memory() ? 1 : 0)
+TEST_TIMES(running_out_of_memory, can_limit_memory() ? 1 : 0)
 {
     struct outcome got = expect_failure("ulimit -d 6000; entropy -k 7 /dev/urandom",
                                         "out of memory at order 7, after ");

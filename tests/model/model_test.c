@@ -430,7 +430,7 @@ static void live_a_round(void)
 }
 
 TEST_TIMES(every_reply_is_one_that_the_model_allows,
-           shell_can_preload() ? (int)setting("SF_MODEL_RUNS", USUAL_RUNS) : 0)
+           can_preload() ? (int)setting("SF_MODEL_RUNS", USUAL_RUNS) : 0)
 {
     run.random = run.seed = setting("SF_MODEL_SEED", 0) + (uint64_t)_i;
     run.story = fopen("story", "w");

@@ -15,7 +15,7 @@
 
 static char address[64] = "unix:no-daemon.sock";
 
-struct daemon shell_daemon(const char *const *flags)
+struct daemon cli_daemon(const char *const *flags)
 {
     struct daemon daemon = daemon_start(flags);
     snprintf(address, sizeof address, "unix:%s", daemon.socket);
@@ -31,7 +31,7 @@ static pid_t fork_child(void)
     return pid;
 }
 
-int shell_listen(void)
+int cli_listen(void)
 {
     struct sockaddr_un name = {.sun_family = AF_UNIX, .sun_path = "mock.sock"};
     snprintf(address, sizeof address, "unix:mock.sock");
@@ -42,9 +42,9 @@ int shell_listen(void)
     return listener;
 }
 
-void shell_mock(const void *bytes, size_t length)
+void cli_mock_server(const void *bytes, size_t length)
 {
-    int listener = shell_listen();
+    int listener = cli_listen();
     if (fork_child() == 0) {
         int client = accept(listener, NULL, NULL);
         char ignored[4096];
@@ -161,12 +161,12 @@ const char *shell_on_terminal(const char *command)
     return shown.data;
 }
 
-bool shell_can_preload(void)
+bool can_preload(void)
 {
     return getenv("SF_EMULATED") == NULL;
 }
 
-bool shell_can_limit_memory(void)
+bool can_limit_memory(void)
 {
     return dlsym(RTLD_DEFAULT, "__asan_init") == NULL && getenv("SF_EMULATED") == NULL;
 }

@@ -6,11 +6,11 @@
 #include "tests/support/daemon.h"
 
 /* daemon_start, and the commands from now on talk to it. */
-struct daemon shell_daemon(const char *const *flags);
+struct daemon cli_daemon(const char *const *flags);
 /* They talk instead to a server that sends these bytes to its one client, and no more. */
-void shell_mock(const void *bytes, size_t length);
+void cli_mock_server(const void *bytes, size_t length);
 /* Or to the test itself, which accepts them on this socket. */
-int shell_listen(void);
+int cli_listen(void);
 
 /* Valid until the next command ends. */
 struct outcome {
@@ -45,13 +45,13 @@ struct job job_start(const char *command);
 struct outcome job_finish(struct job *job);
 
 /* Does `ulimit -d` work? A sanitizer or an emulator needs far more memory than the program. */
-bool shell_can_limit_memory(void);
+bool can_limit_memory(void);
 
 /* Before a program, makes its syncs fail while there is a file named syncs-fail. */
-#define SHELL_FAILING_SYNC \
+#define WITH_FAILING_SYNC \
     "ASAN_OPTIONS=verify_asan_link_order=0 LD_PRELOAD=\"$SF_BUILD/tests/failing_sync.so\""
 /* Does that work? Under an emulator, the programs are scripts. */
-bool shell_can_preload(void);
+bool can_preload(void);
 
 /* What the command shows when its standard error is a terminal. */
 const char *shell_on_terminal(const char *command);

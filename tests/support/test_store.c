@@ -207,14 +207,14 @@ void pass_time(uint64_t milliseconds)
 
 /* ---- Requests ---- */
 
-struct sf_entry *store_find(const char *name)
+struct sf_named_filter *store_find(const char *name)
 {
     return sf_store_find(tested.store, sf_span_of(name));
 }
 
-struct sf_entry *store_get(const char *name)
+struct sf_named_filter *store_get(const char *name)
 {
-    struct sf_entry *entry = store_find(name);
+    struct sf_named_filter *entry = store_find(name);
     if (entry == NULL)
         ck_abort_msg("there is no filter named %s", name);
     return entry;
@@ -276,7 +276,7 @@ uint64_t store_digest(void)
 {
     uint64_t digest = 0;
     for (size_t i = 0; i < sf_store_count(tested.store); i++) {
-        const struct sf_entry *entry = sf_store_at(tested.store, i);
+        const struct sf_named_filter *entry = sf_store_at(tested.store, i);
         struct sf_buffer bytes = encoded(entry->filter);
         digest = XXH3_64bits_withSeed(entry->name.ptr, entry->name.len, digest);
         digest = XXH3_64bits_withSeed(bytes.data, bytes.len, digest + entry->expires_at);

@@ -51,8 +51,8 @@ void await_tasks(void);
 void pass_time(uint64_t milliseconds);
 
 /* NULL if there is none; store_get fails the test instead. */
-struct sf_entry *store_find(const char *name);
-struct sf_entry *store_get(const char *name);
+struct sf_named_filter *store_find(const char *name);
+struct sf_named_filter *store_get(const char *name);
 /* Writes the change that returned this status, and returns what its client would be told. The
  * changes below all include it. */
 enum sf_status write_log(enum sf_status status);

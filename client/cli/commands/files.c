@@ -201,7 +201,7 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
                                          &sf_console_watch, error);
     if (status == SF_OK && !sf_list_is_sepf(file))
         status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)",
-                         sf_list_label(file));
+                         sf_list_shown_path(file));
     else if (status == SF_OK)
         status = sf_upload_file(cli, cli->args[0], file, SF_UPLOAD_REPLACE, error);
     if (status == SF_OK)

@@ -3,7 +3,7 @@
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/random.h"
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 
 /* ---- Readers ---- */
 
@@ -62,15 +62,15 @@ enum sf_status sf_lists_check_alone(const struct sf_list_set *set, const struct 
         return SF_OK;
     return SF_FAIL(error, SF_INVALID,
                    "%s is a .sepf file: load it alone, or combine it with others by build",
-                   sf_list_label(list));
+                   sf_list_shown_path(list));
 }
 
 enum sf_status sf_lists_report_empty(const char *path, const char *refusal, struct sf_error *error)
 {
     if (refusal != NULL)
-        return SF_FAIL(error, SF_BAD_LIST, "%s: the list is empty%s", sf_path_label(path).text,
+        return SF_FAIL(error, SF_BAD_LIST, "%s: the list is empty%s", sf_path_shown(path).text,
                        refusal);
-    sf_console_say("warning: %s: the list is empty", sf_path_label(path).text);
+    sf_console_say("warning: %s: the list is empty", sf_path_shown(path).text);
     return SF_OK;
 }
 
@@ -79,7 +79,7 @@ enum sf_status sf_lists_check_end(const struct sf_cli *cli, const char *path, st
 {
     if (!tally.seems_cut)
         return SF_OK;
-    struct sf_text label = sf_path_label(path);
+    struct sf_text label = sf_path_shown(path);
     if (replaces && sf_lists_have_min_size(cli, (struct sf_paths){&path, 1}))
         return SF_FAIL(error, SF_BAD_LIST,
                        "%s: " SF_SEEMS_CUT " (if it is whole, give --min-size 0%%)", label.text);

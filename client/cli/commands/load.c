@@ -9,7 +9,7 @@
 #include "client/cli/target/transfer.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -45,7 +45,7 @@ static enum sf_status list_opened(void *context, size_t index, struct sf_list *l
     if (status == SF_OK && load->lists.held != NULL && !sf_match_serves(held, implied) &&
         !sf_list_set_allows(&load->lists, index))
         sf_console_say("warning: %s: its format implies match=%s, but %s keeps its match=%s%s",
-                       sf_list_label(list), sf_match_names[implied],
+                       sf_list_shown_path(list), sf_match_names[implied],
                        sf_quote(sf_span_of(target->name)).text, sf_match_names[held],
                        target->kind->transfer != NULL ? " (--replace with --match changes that)"
                                                       : "");
@@ -92,7 +92,7 @@ static enum sf_status send_keywords(void *context, const struct sf_list *list, s
     if (action == SF_ALLOW && kind->why_no_exceptions != NULL) {
         if (!load->warned_of_exceptions)
             sf_console_say("warning: %s: %s, so %s and the others are left out, and may be found",
-                           sf_list_label(list), kind->why_no_exceptions,
+                           sf_list_shown_path(list), kind->why_no_exceptions,
                            sf_quote(load->keywords[0]).text);
         load->warned_of_exceptions = true;
         return SF_OK;
@@ -146,8 +146,8 @@ static bool starts_empty(const struct load *load)
 static bool is_fitted(const struct load *load)
 {
     const struct sf_filter_options *options = &load->options;
-    return options->error > 0 && options->capacity == 0 && !options->ladder && options->bits == 0 &&
-           load->target.can_trim && starts_empty(load);
+    return options->error > 0 && options->capacity == 0 && !options->gradual &&
+           options->bits == 0 && load->target.can_trim && starts_empty(load);
 }
 
 static enum sf_status begin_in_place(struct load *load, const struct sf_filter_options *options,
@@ -273,7 +273,7 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
     bool can_upload = load->target.kind->transfer != NULL;
     if (cli->options.given != 0 || !can_upload)
         return SF_FAIL(error, SF_INVALID, "%s is a .sepf file, which %s",
-                       sf_path_label(load->lists.paths[0]).text,
+                       sf_path_shown(load->lists.paths[0]).text,
                        can_upload ? "brings its own filter options" : "cannot be split into parts");
     enum sf_status status =
         sf_upload_file(cli, load->target.name, load->lists.members[0].list,
@@ -328,7 +328,7 @@ static enum sf_status survey(struct load *load, struct sf_error *error)
             sf_quote(sf_span_of(target->name)).text);
     if (target->exists && !sf_options_given(&cli->options, SF_OPTION_MATCH))
         load->lists.held = &target->options.match;
-    return sf_list_set_survey(&load->lists, error);
+    return sf_list_set_open(&load->lists, error);
 }
 
 static enum sf_status run(struct load *load, struct sf_error *error)

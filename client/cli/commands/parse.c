@@ -50,7 +50,7 @@ static enum sf_status read_lists(struct parse *parse, struct sf_error *error)
     *lists = (struct sf_list_set){.opened = list_opened, .ended = list_ended, .context = parse};
     enum sf_status status =
         sf_lists_prepare_set(lists, parse->cli, sf_cli_paths(parse->cli, 0), error);
-    if (status != SF_OK || (status = sf_list_set_survey(lists, error)) != SF_OK)
+    if (status != SF_OK || (status = sf_list_set_open(lists, error)) != SF_OK)
         return status;
     /* A lone .sepf file is read as a list all the same, to be told why it cannot be. */
     lists->members[0].is_list = true;

@@ -96,10 +96,10 @@ static void find_prefixes(const struct sf_filter *filter, const uint64_t *hashes
                           bool *found)
 {
     bool may_be_lost = filter->shapes[SF_LEAD_BARRIER] != 0;
-    if (may_be_lost || sf_part_table(filter, SF_PREFIXES) == NULL)
+    if (may_be_lost || sf_section_table(filter, SF_PREFIXES) == NULL)
         memset(found, may_be_lost, n);
     else
-        sf_codes_may_have(sf_part_table(filter, SF_PREFIXES), hashes, n, found);
+        sf_codes_may_have(sf_section_table(filter, SF_PREFIXES), hashes, n, found);
 }
 
 /* Notes the phrases that are keys, and keeps the walks that may lead to more. */

@@ -16,7 +16,7 @@ struct sf_search {
     uint64_t keys;        /* how many were looked up so far, under match=text */
     size_t found_until;   /* the end of the last match */
     size_t allowed_until; /* the farthest end of an exception so far */
-    struct sf_word_cursor cursor;
+    struct sf_pick_cursor cursor;
     struct sf_token_row tokens;
 };
 

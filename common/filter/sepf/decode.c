@@ -89,7 +89,7 @@ static bool read_options(const uint8_t *body, struct sf_filter_options *options)
     uint32_t given = sf_load32(body + SF_HEADER_GIVEN);
     *options = (struct sf_filter_options){
         .given = given & ~(uint32_t)SF_GIVEN_GRADUAL,
-        .ladder = (given & SF_GIVEN_GRADUAL) != 0,
+        .gradual = (given & SF_GIVEN_GRADUAL) != 0,
         .capacity = sf_load64(body + SF_HEADER_CAPACITY),
         .bits = body[SF_HEADER_BITS],
         .hash = body[SF_HEADER_HASH],
@@ -103,7 +103,7 @@ static bool read_options(const uint8_t *body, struct sf_filter_options *options)
     uint64_t error = sf_load64(body + SF_HEADER_ERROR);
     memcpy(&options->error, &error, sizeof error);
     return options->given >> SF_OPTION_COUNT == 0 && options->error >= 0 && options->error < 1 &&
-           (options->error > 0 || !options->ladder) &&
+           (options->error > 0 || !options->gradual) &&
            (options->bits == 0 || options->bits >= SF_BITS_MIN) && options->bits <= 64 &&
            is_named(options->hash, sf_hash_names) && is_named(options->match, sf_match_names) &&
            is_named(options->layout, sf_layout_names) &&
@@ -137,7 +137,7 @@ static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const u
         (body[SF_HEADER_MATCH] >= SF_MATCH_COUNT || !is_named(options.hash, sf_hash_names) ||
          options.given >> SF_OPTION_COUNT != 0))
         return SF_TOO_NEW;
-    if (!valid || (decoder->version == 1 && (options.match > SF_MATCH_DOMAIN || options.ladder)) ||
+    if (!valid || (decoder->version == 1 && (options.match > SF_MATCH_DOMAIN || options.gradual)) ||
         (decoder->version < 3 && options.hash == SF_HASH_MURMUR3_KEYED) ||
         !read_plan(body, length, &plan))
         return SF_CORRUPT;
@@ -234,13 +234,13 @@ static enum sf_status load_held(struct sf_sepf_decoder *decoder, uint64_t total)
 {
     size_t n = decoder->held;
     decoder->held = 0;
-    if (sf_part_count(decoder->filter, decoder->section) == 0) {
+    if (sf_section_count(decoder->filter, decoder->section) == 0) {
         decoder->expected = total;
         enum sf_status status = sf_section_remake(decoder->filter, decoder->section, total);
         if (status != SF_OK)
             return status;
     }
-    return sf_part_load(decoder->filter, decoder->section, decoder->codes, decoder->states, n);
+    return sf_section_load(decoder->filter, decoder->section, decoder->codes, decoder->states, n);
 }
 
 /* A file written from a live filter cannot state its total, but the density of uniform codes gives
@@ -250,7 +250,7 @@ static enum sf_status load_if_sampled(struct sf_sepf_decoder *decoder)
 {
     enum { SAMPLE = 1024 }; /* a fair sample is 1/SAMPLE of the range */
     uint64_t span = SF_MAX(decoder->last - decoder->codes[0], 1);
-    if (span < UINT64_MAX / SAMPLE && sf_part_count(decoder->filter, decoder->section) == 0)
+    if (span < UINT64_MAX / SAMPLE && sf_section_count(decoder->filter, decoder->section) == 0)
         return SF_OK;
     double shares = SF_MIN(0x1p64 / (double)span, SAMPLE);
     return load_held(decoder, (uint64_t)((double)decoder->held * shares));
@@ -260,7 +260,7 @@ static enum sf_status finish_section(struct sf_sepf_decoder *decoder)
 {
     enum sf_status status = decoder->held > 0 ? load_held(decoder, decoder->held) : SF_OK;
     /* Shrink a table that a dense sample made too large. If that fails, the large one serves. */
-    uint64_t count = sf_part_count(decoder->filter, decoder->section);
+    uint64_t count = sf_section_count(decoder->filter, decoder->section);
     if (count < decoder->expected / 4)
         sf_section_remake(decoder->filter, decoder->section, count);
     decoder->expected = 0;
@@ -283,7 +283,7 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
         return SF_CORRUPT;
     size_t n = sf_load32(body + SF_BLOCK_COUNT);
     uint64_t least = sf_load64(body + SF_BLOCK_LEAST);
-    if (n < 1 || n > SF_BLOCK_CODES || least < 1 || least > SF_COUNT_MAX)
+    if (n < 1 || n > SF_BLOCK_CODES || least < 1 || least > SF_STATE_MAX)
         return SF_CORRUPT;
 
     if ((section != decoder->section && finish_section(decoder) != SF_OK) ||
@@ -293,7 +293,7 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
     uint64_t *states = decoder->states + decoder->held;
     struct reader reader = {body + SF_BLOCK_PAYLOAD, 0, (length - SF_BLOCK_PAYLOAD) * 8};
     if (!read_codes(&reader, body[SF_BLOCK_RICE], sf_load64(body + SF_BLOCK_FIRST),
-                    sf_part_bits(filter, section), codes, n) ||
+                    sf_section_bits(filter, section), codes, n) ||
         (decoder->section_begun && codes[0] <= decoder->last))
         return SF_CORRUPT;
     uint64_t most = read_states(&reader, body[SF_BLOCK_VARIED], least, states, n);

@@ -54,7 +54,7 @@ static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_fi
     body[SF_HEADER_LAYOUT] = options->layout;
     body[SF_HEADER_POLICY] = options->half_policy;
     body[SF_HEADER_TIER_COUNT] = (uint8_t)plan.count;
-    sf_store32(body + SF_HEADER_GIVEN, options->given | (options->ladder ? SF_GIVEN_GRADUAL : 0));
+    sf_store32(body + SF_HEADER_GIVEN, options->given | (options->gradual ? SF_GIVEN_GRADUAL : 0));
     sf_store64(body + SF_HEADER_ERROR, error);
     sf_store64(body + SF_HEADER_CAPACITY, options->capacity);
     sf_store64(body + SF_HEADER_SEED, options->seed);
@@ -108,7 +108,7 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
         return;
     uint64_t least = UINT64_MAX;
     uint64_t most = 0;
-    for (size_t i = 0, unused = 64 - sf_part_bits(filter, section); i < n; i++) {
+    for (size_t i = 0, unused = 64 - sf_section_bits(filter, section); i < n; i++) {
         fingerprints[i] >>= unused;
         least = SF_MIN(least, states[i]);
         most = SF_MAX(most, states[i]);

@@ -3,8 +3,8 @@
 #include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/filter/trim_merge.h"
-#include "common/list/label.h"
 #include "common/list/line_report.h"
+#include "common/list/shown_path.h"
 #include "common/match/ascii.h"
 #include "common/match/kinds/address.h"
 #include "common/match/pick/pick.h"
@@ -39,7 +39,7 @@ static enum sf_status tell_loaded(void *context, size_t index, struct sf_tally t
         sf_list_say(&build->listener, true,
                     "%s: %s (%" PRIu64 " in all) cannot be found as it is meant: under match=%s, "
                     "find tries only %s",
-                    sf_path_label(build->paths[index]).text,
+                    sf_path_shown(build->paths[index]).text,
                     build->list_options.format == SF_FORMAT_RAW ? SF_SECRET_ENTRY
                                                                 : builder->unfindable.text.text,
                     builder->unfindable.count, sf_match_names[match],
@@ -57,7 +57,7 @@ static enum sf_status name_list(const struct sf_list *list, enum sf_status statu
                                 struct sf_error *error)
 {
     if (status != SF_OK)
-        sf_error_prefix(error, "%s", sf_list_label(list));
+        sf_error_prefix(error, "%s", sf_list_shown_path(list));
     return status;
 }
 
@@ -117,10 +117,10 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
     build->from_file = true;
     build->keywords_read += keywords;
     if (build->dry_run)
-        sf_list_say(&build->listener, false, "%s: a filter file", sf_list_label(list));
+        sf_list_say(&build->listener, false, "%s: a filter file", sf_list_shown_path(list));
     else
         sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
-                    sf_list_label(list), keywords, sf_plural(keywords));
+                    sf_list_shown_path(list), keywords, sf_plural(keywords));
     return tell_loaded(builder, index, (struct sf_tally){keywords, exceptions, false}, error);
 }
 
@@ -218,7 +218,7 @@ static enum sf_status open_and_fill(struct builder *builder, struct sf_error *er
     enum sf_status status = sf_options_check(&options, error);
     if (status != SF_OK)
         return status;
-    status = sf_list_set_survey(&builder->lists, error);
+    status = sf_list_set_open(&builder->lists, error);
     if (status != SF_OK)
         return status;
     status = build->from_file ? SF_OK : create_filter(builder, options, error);

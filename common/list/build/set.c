@@ -4,8 +4,8 @@
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/list/build/conflicts.h"
-#include "common/list/label.h"
 #include "common/list/line_report.h"
+#include "common/list/shown_path.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
@@ -42,13 +42,13 @@ static enum sf_status agree_on_match(struct sf_list_set *set, size_t index, size
         sf_list_say(&set->listener, true,
                     "%s: its addresses are found only as they are spelled, since %s has words and "
                     "takes match=text; search for the two apart",
-                    sf_path_label(set->paths[widens ? *by : index]).text,
-                    sf_path_label(set->paths[widens ? index : *by]).text);
+                    sf_path_shown(set->paths[widens ? *by : index]).text,
+                    sf_path_shown(set->paths[widens ? index : *by]).text);
     } else if (old != SF_MATCH_EXACT) {
         struct sf_error clash;
         sf_error_set(&clash, "%s: its format implies match=%s, and that of %s match=%s",
-                     sf_path_label(set->paths[index]).text, sf_match_names[own],
-                     sf_path_label(set->paths[*by]).text, sf_match_names[old]);
+                     sf_path_shown(set->paths[index]).text, sf_match_names[own],
+                     sf_path_shown(set->paths[*by]).text, sf_match_names[old]);
         if (!widens && !sf_match_serves(old, own))
             return SF_FAIL(error, SF_INVALID, "%s; give match=, or load them as two filters",
                            clash.message);
@@ -79,7 +79,7 @@ static enum sf_status obtain_url(struct sf_list_set *set, size_t index, int *fd,
     enum sf_status status =
         sf_fetch(set->paths[index], set->list_options->fetch, NULL, &set->watch, &download, error);
     if (status != SF_OK)
-        sf_error_prefix(error, "%s", sf_path_label(set->paths[index]).text);
+        sf_error_prefix(error, "%s", sf_path_shown(set->paths[index]).text);
     *fd = member->download = download.fd;
     member->is_unframed = download.is_unframed;
     return status;
@@ -115,7 +115,7 @@ static enum sf_status inspect_member(struct sf_list_set *set, size_t index, stru
     return status;
 }
 
-enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *error)
+enum sf_status sf_list_set_open(struct sf_list_set *set, struct sf_error *error)
 {
     size_t inputs = 0, by = 0;
     for (size_t i = 0; i < set->count; i++)
@@ -197,7 +197,7 @@ static enum sf_status end_member(const struct sf_list_set *set, size_t index, st
         !sf_options_given(set->options, SF_OPTION_MATCH) && !set->for_find)
         sf_list_say(&set->listener, true,
                     "%s: its format implies match=%s, but the filter has match=%s; give match=",
-                    sf_path_label(set->paths[index]).text, sf_match_names[implied],
+                    sf_path_shown(set->paths[index]).text, sf_match_names[implied],
                     sf_match_names[set->match]);
     return set->ended(set->context, index, tally, error);
 }

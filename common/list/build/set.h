@@ -57,7 +57,7 @@ static inline bool sf_list_set_allows(const struct sf_list_set *set, size_t inde
 /* Opens each path in turn and settles `match`. A format that implies none follows the others, and a
  * match yields, with a warning, to one that covers it. Any other conflict is SF_INVALID. Allowlists
  * have a say only if there is no other list. */
-enum sf_status sf_list_set_survey(struct sf_list_set *set, struct sf_error *error);
+enum sf_status sf_list_set_open(struct sf_list_set *set, struct sf_error *error);
 
 /* Where the keywords go: `take` is called each time some are in the array. */
 struct sf_list_sink {

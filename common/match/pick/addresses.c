@@ -506,7 +506,7 @@ static size_t pick_before_stop(struct scan *scan)
     return at;
 }
 
-static void pick_addresses(struct sf_word_cursor *cursor, struct sf_span text, size_t most,
+static void pick_addresses(struct sf_pick_cursor *cursor, struct sf_span text, size_t most,
                            sf_pick_consumer *consume, void *context)
 {
     struct scan scan; /* an initialiser would clear its arrays too */

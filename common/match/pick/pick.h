@@ -7,7 +7,7 @@
 enum { SF_PICKS_MAX = 512 };
 
 /* How far a picker has come in a text. Start with {0}. */
-struct sf_word_cursor {
+struct sf_pick_cursor {
     size_t read;
     bool in_word;
     size_t word_start;
@@ -22,7 +22,7 @@ typedef void sf_pick_consumer(void *context, const struct sf_span *written,
 
 struct sf_picker {
     /* Goes on from the cursor by about `most` bytes. The text is done once all of it is read. */
-    void (*pick)(struct sf_word_cursor *cursor, struct sf_span text, size_t most,
+    void (*pick)(struct sf_pick_cursor *cursor, struct sf_span text, size_t most,
                  sf_pick_consumer *consume, void *context);
     /* Could this normal form be picked out of a text, as it stands? */
     bool (*can_pick)(struct sf_span normal);

@@ -11,7 +11,7 @@ enum { SF_UNESCAPED_MAX = 24 << 10, SF_UNESCAPED_PADDING = 16 };
 struct sf_unescaped {
     const char *source; /* where it starts in the text */
     size_t length;
-    size_t reread; /* as in struct sf_word_cursor */
+    size_t reread; /* as in struct sf_pick_cursor */
     bool cut;      /* it ends within a word, since no blank came in time */
     char bytes[SF_UNESCAPED_MAX + SF_UNESCAPED_PADDING]; /* zeros follow them */
     /* The offset of each from `source`, and then that of the end. */

@@ -2,7 +2,7 @@
 #include "common/base/simd.h"
 #include "common/match/pick/words_kernel.h"
 
-static void pick_words(struct sf_word_cursor *cursor, struct sf_span text, size_t most,
+static void pick_words(struct sf_pick_cursor *cursor, struct sf_span text, size_t most,
                        sf_pick_consumer *consume, void *context)
 {
     struct sf_span words[SF_PICKS_MAX];

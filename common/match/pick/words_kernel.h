@@ -5,7 +5,7 @@
 #include "common/match/ascii.h"
 #include "common/match/pick/pick.h"
 
-size_t sf_take_words_avx2(struct sf_word_cursor *cursor, struct sf_span text, size_t until,
+size_t sf_take_words_avx2(struct sf_pick_cursor *cursor, struct sf_span text, size_t until,
                           struct sf_span *words);
 
 SF_INLINE sf_bytes sf_bytes_of_word(sf_bytes bytes)
@@ -32,10 +32,10 @@ static inline unsigned sf_add_high_letters(struct sf_span text, uint64_t high, u
 }
 
 /* Gives up to SF_PICKS_MAX words, and returns how many. It may read up to 63 bytes past `until`. */
-static inline size_t sf_take_words(struct sf_word_cursor *cursor, struct sf_span text, size_t until,
+static inline size_t sf_take_words(struct sf_pick_cursor *cursor, struct sf_span text, size_t until,
                                    struct sf_span *words)
 {
-    struct sf_word_cursor at = *cursor;
+    struct sf_pick_cursor at = *cursor;
     struct sf_span *word = words;
     while (at.read < until && word - words < SF_PICKS_MAX - SF_MASK_BYTES / 2) {
         char padded[SF_MASK_BYTES];

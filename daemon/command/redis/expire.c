@@ -35,9 +35,9 @@ static enum sf_status take_conditions(struct sf_call *call, unsigned *conditions
     return SF_OK;
 }
 
-static bool meets_conditions(const struct sf_entry *entry, int64_t at, unsigned conditions)
+static bool meets_conditions(const struct sf_named_filter *named, int64_t at, unsigned conditions)
 {
-    int64_t old = (int64_t)entry->expires_at;
+    int64_t old = (int64_t)named->expires_at;
     unsigned met = old == 0 ? NX | LT : XX | (at > old ? GT : 0) | (at < old ? LT : 0);
     return (conditions & ~met) == 0;
 }
@@ -57,12 +57,12 @@ enum sf_status sf_run_expire(struct sf_call *call)
         return SF_REFUSE(call, REDIS_ERROR, "ERR invalid expire time in '%s' command",
                          call->command->verb->name);
 
-    struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
-    bool applies = entry != NULL && meets_conditions(entry, at, conditions);
+    struct sf_named_filter *named = sf_store_find(store, call->request.args[0]);
+    bool applies = named != NULL && meets_conditions(named, at, conditions);
     if (applies)
         status = at <= now
-                     ? sf_call_drop(call, entry)
-                     : sf_call_audit(call, sf_store_expire(store, entry, (uint64_t)at, call->error),
+                     ? sf_call_drop(call, named)
+                     : sf_call_audit(call, sf_store_expire(store, named, (uint64_t)at, call->error),
                                      SF_EVENT_SET_EXPIRY, call->request.args[0]);
     if (status == SF_OK)
         sf_reply_number(&call->reply, applies);
@@ -73,22 +73,22 @@ enum sf_status sf_run_ttl(struct sf_call *call)
 {
     struct sf_store *store = sf_store_of(call);
     uint64_t origin = (uint64_t)origin_of(call, (int64_t)sf_store_now(store));
-    const struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
+    const struct sf_named_filter *named = sf_store_find(store, call->request.args[0]);
     uint64_t unit = (uint64_t)time_unit_of(call);
-    if (entry == NULL || entry->expires_at == 0)
-        sf_buffer_text(call->reply.out, entry == NULL ? ":-2\r\n" : ":-1\r\n");
+    if (named == NULL || named->expires_at == 0)
+        sf_buffer_text(call->reply.out, named == NULL ? ":-2\r\n" : ":-1\r\n");
     else
         sf_reply_number(&call->reply,
-                        (SF_MAX(entry->expires_at, origin) - origin + unit / 2) / unit);
+                        (SF_MAX(named->expires_at, origin) - origin + unit / 2) / unit);
     return SF_OK;
 }
 
 enum sf_status sf_run_persist(struct sf_call *call)
 {
     struct sf_store *store = sf_store_of(call);
-    struct sf_entry *entry = sf_store_find(store, call->request.args[0]);
-    bool applies = entry != NULL && entry->expires_at != 0;
-    enum sf_status status = applies ? sf_store_expire(store, entry, 0, call->error) : SF_OK;
+    struct sf_named_filter *named = sf_store_find(store, call->request.args[0]);
+    bool applies = named != NULL && named->expires_at != 0;
+    enum sf_status status = applies ? sf_store_expire(store, named, 0, call->error) : SF_OK;
     if (status == SF_OK)
         sf_reply_number(&call->reply, applies);
     return status;

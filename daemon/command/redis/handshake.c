@@ -20,7 +20,7 @@ static enum sf_status authenticate(struct sf_call *call, struct sf_span token)
         service->counts.bad_tokens++;
         session->finished = ++session->wrong_tokens >= WRONG_TOKENS_MAX;
         if (session->finished)
-            sf_call_audit(call, SF_OK, SF_EVENT_GUESS, sf_span_of(""));
+            sf_call_audit(call, SF_OK, SF_EVENT_WRONG_TOKENS, sf_span_of(""));
         return sf_call_deny(call, "WRONGPASS", "the token is not valid");
     }
     struct sf_buffer copy = {0};

@@ -6,14 +6,14 @@
 enum { PATTERN_MAX = 1024, COST_MATCH = 8 };
 
 /* Drops the filter, if there is one, and counts it in the continuation. */
-static enum sf_status drop_key(struct sf_call *call, struct sf_entry *entry)
+static enum sf_status drop_key(struct sf_call *call, struct sf_named_filter *named)
 {
-    if (entry == NULL)
+    if (named == NULL)
         return SF_OK;
     if (call->budget <= 0 && sf_session_of(call)->transaction.state != SF_MULTI_RUNNING)
         return sf_call_yield(call);
     call->budget -= SF_COST_COMMAND;
-    enum sf_status status = sf_call_drop(call, entry);
+    enum sf_status status = sf_call_drop(call, named);
     call->continuation->count += status == SF_OK;
     return status;
 }
@@ -52,11 +52,11 @@ enum sf_status sf_run_exists(struct sf_call *call)
     return SF_OK;
 }
 
-static const char *type_of(const struct sf_entry *entry)
+static const char *type_of(const struct sf_named_filter *named)
 {
-    if (entry == NULL)
+    if (named == NULL)
         return "none";
-    const struct sf_filter_options *options = sf_filter_options(entry->filter);
+    const struct sf_filter_options *options = sf_filter_options(named->filter);
     if (options->counted)
         return "MBbloomCF";
     return options->error > 0 ? "MBbloom--" : "set";
@@ -78,11 +78,11 @@ enum sf_status sf_run_renamenx(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
     struct sf_store *store = sf_store_of(call);
-    struct sf_entry *entry = sf_store_find(store, args[0]);
-    if (entry == NULL)
+    struct sf_named_filter *named = sf_store_find(store, args[0]);
+    if (named == NULL)
         return SF_REFUSE(call, REDIS_ERROR, "ERR no such key");
     bool is_free = sf_store_find(store, args[1]) == NULL;
-    enum sf_status status = is_free ? sf_call_rename(call, entry, args[1]) : SF_OK;
+    enum sf_status status = is_free ? sf_call_rename(call, named, args[1]) : SF_OK;
     if (status == SF_OK)
         sf_reply_number(&call->reply, is_free);
     return status;
@@ -98,9 +98,9 @@ enum sf_status sf_run_memory(struct sf_call *call)
     if (request->count > 2 && (request->count != 4 || !sf_span_is(request->args[2], "SAMPLES") ||
                                !sf_parse_u64(request->args[3], &samples)))
         return SF_REFUSE(call, REDIS_ERROR, "ERR syntax error");
-    const struct sf_entry *entry = sf_store_find(sf_store_of(call), request->args[1]);
-    if (entry != NULL)
-        sf_reply_number(&call->reply, sf_filter_bytes(entry->filter));
+    const struct sf_named_filter *named = sf_store_find(sf_store_of(call), request->args[1]);
+    if (named != NULL)
+        sf_reply_number(&call->reply, sf_filter_bytes(named->filter));
     else
         sf_reply_nil(&call->reply);
     return SF_OK;
@@ -125,16 +125,16 @@ static struct sf_span pattern_of(const struct sf_call *call)
     return option_of(&call->request, "MATCH", sf_span_of("*"));
 }
 
-static void name_if_matching(struct sf_call *call, struct sf_entry *entry)
+static void name_if_matching(struct sf_call *call, struct sf_named_filter *named)
 {
     char pattern[PATTERN_MAX + 1];
-    const char *type = type_of(entry);
+    const char *type = type_of(named);
     if (!sf_span_terminate(pattern_of(call), pattern, sizeof pattern) ||
-        fnmatch(pattern, entry->name.ptr, 0) != 0 ||
+        fnmatch(pattern, named->name.ptr, 0) != 0 ||
         !sf_span_is(option_of(&call->request, "TYPE", sf_span_of(type)), type))
         return;
     struct sf_reply reply = sf_call_element(call);
-    sf_reply_string(&reply, entry->name);
+    sf_reply_string(&reply, named->name);
 }
 
 static enum sf_status gather_names(struct sf_call *call)

@@ -1,4 +1,4 @@
-/* capacity=auto and the other ladders of tiers; and what a small filter costs. */
+/* capacity=auto and other gradual growth; and what a small filter costs. */
 #include "common/filter/internal.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
@@ -25,17 +25,17 @@ static double excess_at(const struct sf_plan *plan, double error, double n)
     return bits / n + log2(error);
 }
 
-TEST(a_ladder_holds_its_rate_and_stays_narrow)
+TEST(gradual_growth_holds_its_rate_and_stays_narrow)
 {
     static const uint64_t capacities[] = {0, 1, 100, 70000, 5000000, 3000000000};
     for (int step = 0; step < 38; step++) {
         for (size_t i = 0; i < SF_COUNT(capacities); i++) {
             double error = 0.5 * pow(0.65, step);
-            struct sf_filter_options options = {error, capacities[i], .ladder = true};
+            struct sf_filter_options options = {error, capacities[i], .gradual = true};
             require(sf_options_check(&options, NULL) == SF_OK);
             struct sf_plan plan = sf_plan_from_options(&options);
             require(sf_plan_rate(&plan, 64) <= error * (1 + 1e-12) && reach_of(&plan) >= 0x1p32);
-            require(plan.count <= 1 + SF_RUNGS && plan.tiers[0].limit >= capacities[i]);
+            require(plan.count <= 1 + SF_GRADUAL_TIERS && plan.tiers[0].limit >= capacities[i]);
             for (unsigned tier = 1; tier < plan.count; tier++)
                 require(plan.tiers[tier].bits > plan.tiers[tier - 1].bits);
             for (int power = 22; capacities[i] == 0 && power < 32; power++)
@@ -49,7 +49,7 @@ static struct sf_filter *with_short_tiers(const char *options)
 {
     struct sf_filter *model = filter_with(options), *filter;
     struct sf_plan plan = sf_filter_plan(model);
-    ck_assert_uint_eq(plan.count, SF_RUNGS);
+    ck_assert_uint_eq(plan.count, SF_GRADUAL_TIERS);
     plan.tiers[0].limit = 3000;
     plan.tiers[1].limit = 20000;
     require(sf_filter_make(&filter, &model->options, &plan, model->epoch) == SF_OK);
@@ -77,7 +77,7 @@ TEST_EACH(an_auto_filter_climbs_and_stays_auto, autos)
     ck_assert_uint_eq(add_words(filter, 0, 10000), 10000);
     filter = saved_and_opened(filter);
     ck_assert_uint_eq(add_words(filter, 0, 50000), 40000);
-    ck_assert(sf_part_count(filter, 0) == 3000 && sf_part_count(filter, 2) == 27000);
+    ck_assert(sf_section_count(filter, 0) == 3000 && sf_section_count(filter, 2) == 27000);
     ck_assert_uint_eq(tally_words(filter, 0, 60000), _i == 1 ? 60000 : 50000);
 
     add_words(other, 50000, 60000);
@@ -106,7 +106,7 @@ TEST(auto_is_an_option_of_its_own)
     sf_options_inherit(&inherited, &gradual->options);
     ck_assert(sf_capacity_is_auto(&inherited));
     require(sf_options_parse_word(&inherited, sf_span_of("capacity=9"), NULL) == SF_OK);
-    ck_assert(!inherited.ladder);
+    ck_assert(!inherited.gradual);
     sf_filter_free(alone);
     sf_filter_free(gradual);
 }

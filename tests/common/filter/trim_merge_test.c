@@ -187,7 +187,7 @@ TEST(fingerprints_that_have_expired_do_not_stand_in_the_way)
     sf_filter_advance(filter, start + 43200000);
     add_words(filter, 20000, 20100);
     sf_filter_advance(filter, start + 108000000);
-    ck_assert_uint_eq(sf_expiry_backlog(filter), sf_part_count(filter, 0) - 100);
+    ck_assert_uint_eq(sf_expiry_backlog(filter), sf_section_count(filter, 0) - 100);
 
     ck_assert_int_eq(sf_filter_trimmed(&trimmed, filter, 1e-6, NULL, NULL), SF_OK);
     ck_assert_int_eq(sf_filter_merged(&merged, trimmed, filter, NULL, NULL), SF_OK);

@@ -377,7 +377,7 @@ TEST_EACH(a_reload_keeps_the_prefixes_of_edits_and_no_others, kinds)
     give(old, PHRASES);
     require(sf_edits_carry(fresh, old, NULL) == SF_OK);
     expect_found(fresh, HAMLET ", left behind by the list", FOUND);
-    ck_assert_uint_eq(sf_part_count(fresh, SF_PREFIXES), 3);
+    ck_assert_uint_eq(sf_section_count(fresh, SF_PREFIXES), 3);
     sf_filter_free(old);
     old = filter_with(kinds[_i]);
     require(sf_edits_carry(old, fresh, NULL) == SF_OK);
@@ -396,9 +396,9 @@ TEST(prefixes_expire_with_the_last_of_their_phrases)
     give(filter, "a b c|r");
     sf_filter_set_time(filter, now + 14 * HOUR);
     expect_found(filter, "a b c d e x y z p q r r", "a b c|r|");
-    ck_assert_uint_eq(sf_part_count(filter, SF_PREFIXES), 4);
+    ck_assert_uint_eq(sf_section_count(filter, SF_PREFIXES), 4);
     sf_filter_set_time(filter, now + 21 * HOUR);
-    ck_assert_uint_eq(sf_part_count(filter, SF_PREFIXES), 2);
+    ck_assert_uint_eq(sf_section_count(filter, SF_PREFIXES), 2);
     sf_filter_free(filter);
 }
 
@@ -406,7 +406,7 @@ TEST(a_filter_that_may_have_lost_prefixes_tries_every_length)
 {
     struct sf_filter *filter = filter_with("match=text");
     give(filter, PHRASES);
-    sf_table_free(sf_part_exchange(filter, SF_PREFIXES, NULL));
+    sf_table_free(sf_section_exchange(filter, SF_PREFIXES, NULL));
     expect_found(filter, HAMLET, "");
     sf_shapes_join(filter, NULL);
     expect_found(filter, HAMLET, FOUND);

@@ -283,7 +283,7 @@ TEST(exports_and_imports_in_pieces)
     daemon_stop(&server);
 }
 
-TEST_TIMES(dates_go_by_a_clock_that_was_set_back, shell_can_preload() ? 1 : 0)
+TEST_TIMES(dates_go_by_a_clock_that_was_set_back, can_preload() ? 1 : 0)
 {
     static const char two_hours[7200];
     write_file("clock-ahead", two_hours, sizeof two_hours);

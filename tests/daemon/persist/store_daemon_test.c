@@ -123,7 +123,7 @@ TEST_EACH(a_kill_at_any_moment_loses_nothing_that_was_acknowledged, killed_daemo
     }
 }
 
-TEST_TIMES(a_kill_at_each_step_of_a_snapshot_loses_nothing, shell_can_preload() ? 1 : 0)
+TEST_TIMES(a_kill_at_each_step_of_a_snapshot_loses_nothing, can_preload() ? 1 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     unsigned interrupted = 0;
@@ -188,7 +188,7 @@ TEST(with_no_room_a_change_is_refused_and_not_made)
     daemon_stop(&daemon);
 }
 
-TEST_TIMES(a_change_whose_sync_fails_is_not_acknowledged, shell_can_preload() ? 1 : 0)
+TEST_TIMES(a_change_whose_sync_fails_is_not_acknowledged, can_preload() ? 1 : 0)
 {
     daemon_preload(WORDS("failing_sync.so"));
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--fsync", "always"));

@@ -256,7 +256,7 @@ TEST(ranges_that_are_refused_spoil_a_staged_filter)
     stop();
 }
 
-TEST(bloom_filters_grow_by_a_ladder)
+TEST(bloom_filters_grow_gradually)
 {
     start_plainly();
     talk(&first, "BF.ADD added a\nBF.INSERT inserted ITEMS a\nBF.RESERVE reserved 1e-6 100\n"
@@ -264,8 +264,9 @@ TEST(bloom_filters_grow_by_a_ladder)
     assert_contains(talk(&first, "info added\n"), "\ncapacity auto\n");
     assert_contains(talk(&first, "info inserted\n"), "\ncapacity auto\n");
     for (const char *const *name = WORDS("reserved", "plain"); *name != NULL; name++) {
-        const struct sf_entry *entry = sf_store_find(fixture.service.store, sf_span_of(*name));
-        ck_assert(sf_filter_options(entry->filter)->ladder == (strcmp(*name, "reserved") == 0));
+        const struct sf_named_filter *entry =
+            sf_store_find(fixture.service.store, sf_span_of(*name));
+        ck_assert(sf_filter_options(entry->filter)->gradual == (strcmp(*name, "reserved") == 0));
     }
     stop();
 }
@@ -318,9 +319,9 @@ TEST(imports_crowded_fingerprints_into_a_small_table)
     for (uint64_t i = 0; i < SF_COUNT(codes); i++)
         codes[i] = i << 34;
     struct sf_filter *filter = filter_with("");
-    require(sf_part_open(filter, 0) == SF_OK &&
-            sf_table_expect(sf_part_table(filter, 0), UINT64_C(1) << 30) == SF_OK &&
-            sf_part_load(filter, 0, codes, NULL, SF_COUNT(codes)) == SF_OK);
+    require(sf_section_open(filter, 0) == SF_OK &&
+            sf_table_expect(sf_section_table(filter, 0), UINT64_C(1) << 30) == SF_OK &&
+            sf_section_load(filter, 0, codes, NULL, SF_COUNT(codes)) == SF_OK);
     struct sf_buffer request = import_of(filter);
     struct sf_span in = sf_buffer_span(&request);
     start_plainly();

@@ -29,7 +29,7 @@ static void stick_in(struct bad_disk *disk, int client, const char *request)
 }
 
 TEST_TIMES(lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next,
-           shell_can_preload() ? 2 : 0)
+           can_preload() ? 2 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     struct daemon daemon =
@@ -62,7 +62,7 @@ TEST_TIMES(lookups_go_on_while_a_write_is_stuck_and_the_writers_share_the_next,
 
 static const char *const tasks[] = {"save\n", "reload\n", "trim f error=1e-9\n", "clear g\n"};
 
-TEST_TIMES(lookups_go_on_while_a_task_is_stuck, shell_can_preload() ? SF_COUNT(tasks) : 0)
+TEST_TIMES(lookups_go_on_while_a_task_is_stuck, can_preload() ? SF_COUNT(tasks) : 0)
 {
     write_text("list", "a\n");
     struct bad_disk *disk = daemon_bad_disk();
@@ -77,7 +77,7 @@ TEST_TIMES(lookups_go_on_while_a_task_is_stuck, shell_can_preload() ? SF_COUNT(t
     daemon_stop(&daemon);
 }
 
-TEST_TIMES(a_stop_waits_for_a_stuck_write_and_then_answers, shell_can_preload() ? 1 : 0)
+TEST_TIMES(a_stop_waits_for_a_stuck_write_and_then_answers, can_preload() ? 1 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data"));
@@ -90,7 +90,7 @@ TEST_TIMES(a_stop_waits_for_a_stuck_write_and_then_answers, shell_can_preload() 
 }
 
 /* The snapshot's steps need the loop, and the last sync has to wait for some of them. */
-TEST_TIMES(a_stop_at_any_step_of_a_snapshot_answers_what_was_changed, shell_can_preload() ? 8 : 0)
+TEST_TIMES(a_stop_at_any_step_of_a_snapshot_answers_what_was_changed, can_preload() ? 8 : 0)
 {
     struct bad_disk *disk = daemon_bad_disk();
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--fsync", "always"));
@@ -266,7 +266,7 @@ TEST(a_slow_turn_is_counted_and_logged_without_its_keywords)
 enum { THREADS_NEEDED = 5 }; /* one for each lane, and the standby */
 
 TEST_TIMES(a_daemon_that_gets_too_few_threads_says_so_or_does_without,
-           shell_can_preload() ? THREADS_NEEDED + 3 : 0)
+           can_preload() ? THREADS_NEEDED + 3 : 0)
 {
     write_text("list", "a\n");
     daemon_preload(WORDS("few_threads.so"));

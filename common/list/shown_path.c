@@ -1,4 +1,4 @@
-#include "common/list/label.h"
+#include "common/list/shown_path.h"
 
 #include "common/base/util.h"
 #include "common/list/text.h"
@@ -103,7 +103,7 @@ void sf_hide_credentials(struct sf_error *error)
     write_stripped(sf_span_of(shown.message), " \"", error->message, sizeof error->message);
 }
 
-struct sf_text sf_path_label(const char *path)
+struct sf_text sf_path_shown(const char *path)
 {
     struct sf_text shown;
     char stripped[SHOWN_MAX + 1];

@@ -1,6 +1,6 @@
 /* A list's path or URL as messages show it. */
-#ifndef SF_LIST_LABEL_H
-#define SF_LIST_LABEL_H
+#ifndef SF_LIST_SHOWN_PATH_H
+#define SF_LIST_SHOWN_PATH_H
 
 #include "common/base/span.h"
 #include "common/sepfilter.h"
@@ -13,7 +13,7 @@ struct sf_span sf_url_file_name(struct sf_span url);
 
 /* Safe for one line. A key may be anywhere in a URL, so that shows only its host, and its file name
  * unless that looks like one. */
-struct sf_text sf_path_label(const char *path);
+struct sf_text sf_path_shown(const char *path);
 /* Does the same to the URLs in a message that quotes what the user wrote. */
 void sf_hide_credentials(struct sf_error *error);
 /* Blanks out all that a message quotes, as it does a list's text, for those who may not read it. */
