@@ -4,15 +4,23 @@
 #include "client/cli/target/transfer.h"
 #include "client/console.h"
 #include "common/command/dump.h"
+#include "proto/verbs.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
+enum served { BY_SHARED, BY_FORM, BY_TEXT, BY_DAEMON };
+#define SERVED(name, least, most, access, filters, served, ...) BY_##served,
+static const enum served served[] = {SF_VERBS(SERVED)};
+
 static enum sf_status check_usage(const struct sf_cli *cli, struct sf_error *error)
 {
-    static const char *const daemons_own[] = {"which",  "list", "stats",  "reload",
-                                              "revert", "save", "backup", NULL};
-    if (sf_parse_choice(sf_span_of(cli->command), daemons_own) < 0)
+    /* These verbs are the daemon's too, but their commands have another way. */
+    static const char *const exceptions[] = {"export", "import", "rename", "ping", "help", NULL};
+    struct sf_span name = sf_span_of(cli->command);
+    const struct sf_verb *verb = sf_verb_find(name);
+    if (verb == NULL || served[verb - sf_verbs] != BY_DAEMON ||
+        sf_parse_choice(name, exceptions) >= 0)
         return SF_OK;
     return SF_FAIL(error, SF_UNKNOWN_COMMAND,
                    "%s is for sepfilterd, and the module does not have it", cli->command);
