@@ -55,9 +55,16 @@ def scratch(bench: Bench) -> Iterator[Path]:
         yield Path(name)
 
 
+PORT_HOLDERS: list[socket.socket] = []
+
+
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
+    """It stays bound, so the kernel gives it to no one else. A server takes it by SO_REUSEADDR."""
+    holder = socket.socket()
+    PORT_HOLDERS.append(holder)
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return int(holder.getsockname()[1])
 
 
 class Server:

@@ -1,6 +1,8 @@
 # make check-aarch64  cross-build the portable path, and run the suites under qemu-user
 #
 # ONLY_SUITES='table filter' runs only those. The suites see SF_EMULATED=1.
+# It unpacks Debian's arm64 libraries below build/, from the machine's own apt sources. Ubuntu keeps
+# them in a separate ports archive, which must be among those.
 
 ONLY_SUITES ?= $(SUITES)
 AARCH64 := $(BUILD)/aarch64

@@ -5,6 +5,8 @@
 #
 # PYTEST_FLAGS='-k squid' chooses tests. The module is tested in Debian's Redis, and in each of
 # SERVERS='PATH ...'. That is by default a valkey-server on PATH, or one that micromamba installs.
+# It needs the postfix package, and stops rather than replace another mail server. The test with a
+# running Postfix needs root.
 
 NODE_CLIENTS := $(BUILD)/node
 CONDA_VALKEY := $(BUILD)/valkey/bin/valkey-server

@@ -26,7 +26,9 @@ enum sf_trait {
     SF_NOT_QUEUED = 32 /* it runs at once, even after MULTI */
 };
 
-/* `filters` is how many of the first arguments name filters. `served` says by what:
+/* A row is a verb's name, its least and most arguments, and the right that it needs. `arguments`
+ * and `summary` are its line of help. `traits` has any of enum sf_trait. `filters` is how many of
+ * the first arguments name filters. `served` says by what:
  *
  *   SHARED  the handler sf_run_NAME in common/command/, in the daemon and the module
  *   FORM    the form sf_form_NAME in common/command/keywords.c, in both

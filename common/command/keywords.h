@@ -48,9 +48,11 @@ static inline struct sf_filter_options sf_batch_options(const struct sf_batch *b
     return batch->options != NULL ? *batch->options : sf_family_options(batch->command->family);
 }
 
-/* ---- The steps of a usual form's `run`, for a server that serves a request in slices ---- */
+/* ---- The steps of a usual form's `run`, for a request in slices, or a reply of a handler's own
+ * ---- */
 
-/* Looks up or changes the keywords, and fills in the results. The binding has no filter where Redis
+/* Looks up or changes the keywords, and fills in the results. It writes no reply, and so needs no
+ * `reply`, `sizes` or `requests` in the batch. The binding has no filter where Redis
  * takes a missing key for an empty one. */
 enum sf_status sf_batch_apply(struct sf_call *call, const struct sf_batch *batch,
                               struct sf_binding *binding);
