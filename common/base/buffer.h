@@ -6,7 +6,6 @@
 #define SF_BASE_BUFFER_H
 
 #include "common/base/span.h"
-#include "common/base/util.h"
 
 #include <stdarg.h>
 

@@ -53,6 +53,15 @@ enum sf_status sf_status_of_code(struct sf_span text)
     return found;
 }
 
+void sf_error_append(struct sf_error *error, const char *format, ...)
+{
+    size_t used = strlen(error->message);
+    va_list args;
+    va_start(args, format);
+    vsnprintf(error->message + used, sizeof error->message - used, format, args);
+    va_end(args);
+}
+
 SF_PRINTF(3, 0)
 static void compose(struct sf_error *error, const char *cause, const char *format, va_list args)
 {
@@ -60,11 +69,9 @@ static void compose(struct sf_error *error, const char *cause, const char *forma
         return;
     /* Built in a copy, since the arguments and the cause may be the old message. */
     struct sf_error result;
-    int length = vsnprintf(result.message, sizeof result.message, format, args);
-    if (cause != NULL && length >= 0 && (size_t)length + 2 < sizeof result.message) {
-        char *end = stpcpy(result.message + length, ": ");
-        strncat(end, cause, (size_t)(result.message + sizeof result.message - end) - 1);
-    }
+    vsnprintf(result.message, sizeof result.message, format, args);
+    if (cause != NULL)
+        sf_error_append(&result, ": %s", cause);
     *error = result;
 }
 

@@ -5,13 +5,15 @@
 #define SF_BASE_ERROR_H
 
 #include "common/base/span.h"
-#include "common/base/util.h"
 #include "common/sepfilter.h"
 
 /* What follows ERR in the reply for a failure. */
 const char *sf_status_code(enum sf_status status);
 /* The reverse, for the text after ERR. SF_OK if that starts with no code. */
 enum sf_status sf_status_of_code(struct sf_span text);
+
+/* Adds to the message as much as fits. */
+void sf_error_append(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);
 
 /* Each of these does nothing if `error` is NULL. */
 void sf_error_set(struct sf_error *error, const char *format, ...) SF_PRINTF(2, 3);

@@ -1,7 +1,6 @@
 #include "common/base/simd.h"
 
 #include "common/base/error.h"
-#include "common/base/span.h"
 
 #include <stdatomic.h>
 #include <stdlib.h>

@@ -1,22 +1,17 @@
 #include "common/base/span.h"
 
 #include "common/base/alloc.h"
-#include "common/base/util.h"
 
 #include <locale.h>
 #include <math.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <utf8proc.h>
-
-static int lower(char c)
-{
-    return c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c;
-}
 
 bool sf_span_is(struct sf_span span, const char *word)
 {
     for (size_t i = 0; i < span.len; i++)
-        if (word[i] == '\0' || lower(span.ptr[i]) != lower(word[i]))
+        if (word[i] == '\0' || sf_to_lower(span.ptr[i]) != sf_to_lower(word[i]))
             return false;
     return word[span.len] == '\0';
 }
@@ -83,8 +78,7 @@ bool sf_parse_u64(struct sf_span text, uint64_t *number)
 bool sf_parse_i64(struct sf_span text, int64_t *number)
 {
     bool negative = text.len > 0 && text.ptr[0] == '-';
-    if (negative)
-        sf_span_take(&text, 1);
+    sf_span_take(&text, negative);
     uint64_t size = 0;
     if (!sf_parse_u64(text, &size) || size > INT64_MAX)
         return false;
@@ -121,10 +115,10 @@ static bool parse_with_unit(struct sf_span text, const struct unit *units, size_
                             uint64_t *result)
 {
     size_t digits = 0;
-    while (digits < text.len && text.ptr[digits] >= '0' && text.ptr[digits] <= '9')
+    while (digits < text.len && sf_is_digit(text.ptr[digits]))
         digits++;
     uint64_t number = 0;
-    if (digits == 0 || !sf_parse_u64(sf_span_take(&text, digits), &number))
+    if (!sf_parse_u64(sf_span_take(&text, digits), &number))
         return false;
     for (size_t i = 0; i < count; i++)
         if (sf_span_is(text, units[i].suffix))
@@ -176,6 +170,16 @@ size_t sf_printable_length(struct sf_span span)
                   kind == UTF8PROC_CATEGORY_ZL || kind == UTF8PROC_CATEGORY_ZP ||
                   (kind == UTF8PROC_CATEGORY_ZS && code != ' ');
     return hidden ? 0 : (size_t)length;
+}
+
+struct sf_text sf_sprintf(const char *format, ...)
+{
+    struct sf_text out;
+    va_list args;
+    va_start(args, format);
+    vsnprintf(out.text, sizeof out.text, format, args);
+    va_end(args);
+    return out;
 }
 
 struct sf_text sf_quote(struct sf_span span)

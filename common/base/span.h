@@ -2,9 +2,9 @@
 #ifndef SF_BASE_SPAN_H
 #define SF_BASE_SPAN_H
 
+#include "common/base/util.h"
+
 #include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
 #include <string.h>
 
 struct sf_span {
@@ -35,6 +35,16 @@ static inline bool sf_is_blank(char c)
     return c == ' ' || c == '\t';
 }
 
+static inline bool sf_is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+static inline char sf_to_lower(char c)
+{
+    return (char)(c >= 'A' && c <= 'Z' ? c | 0x20 : c);
+}
+
 /* Removes the first n bytes from *span and returns them. n must not exceed the length. */
 static inline struct sf_span sf_span_take(struct sf_span *span, size_t n)
 {
@@ -49,6 +59,15 @@ static inline struct sf_span sf_span_before(struct sf_span span, char mark)
 {
     const char *at = span.len > 0 ? memchr(span.ptr, mark, span.len) : NULL;
     return (struct sf_span){span.ptr, at != NULL ? (size_t)(at - span.ptr) : span.len};
+}
+
+/* What comes after the last `mark`, likewise. */
+static inline struct sf_span sf_span_after_last(struct sf_span span, char mark)
+{
+    const char *at = span.len > 0 ? memrchr(span.ptr, mark, span.len) : NULL;
+    if (at != NULL)
+        sf_span_take(&span, (size_t)(at - span.ptr) + 1);
+    return span;
 }
 
 /* Does the span equal `word`, ignoring ASCII case? */
@@ -83,6 +102,8 @@ struct sf_text {
     char text[256];
 };
 
+/* What does not fit is cut off. */
+struct sf_text sf_sprintf(const char *format, ...) SF_PRINTF(1, 2);
 /* Untrusted text made safe for one line of a reply or a log: in double quotes, cut short with "..."
  * if long, with quotes, backslashes and all that is not printable escaped. */
 struct sf_text sf_quote(struct sf_span span);

@@ -4,19 +4,9 @@
 
 #include "common/base/masks.h"
 
-static inline bool sf_is_digit(char c)
-{
-    return c >= '0' && c <= '9';
-}
-
 static inline bool sf_is_letter(char c)
 {
     return (c | 0x20) >= 'a' && (c | 0x20) <= 'z'; /* setting 0x20 turns A-Z into a-z */
-}
-
-static inline char sf_to_lower(char c)
-{
-    return (char)(c >= 'A' && c <= 'Z' ? c | 0x20 : c);
 }
 
 /* -1 if it is no hexadecimal digit. */
@@ -44,11 +34,6 @@ static inline bool sf_take_escape(struct sf_span *text, char *byte)
 SF_INLINE sf_eight sf_eight_alphanumeric(sf_eight bytes, uint8_t last, uint8_t fold)
 {
     return sf_eight_within(bytes | fold, 'a', last) | sf_eight_within(bytes, '0', '9');
-}
-
-SF_INLINE sf_eight sf_eight_lower(sf_eight bytes)
-{
-    return bytes | (sf_eight_within(bytes, 'A', 'Z') & 0x20);
 }
 
 SF_INLINE sf_bytes sf_bytes_letter(sf_bytes bytes)

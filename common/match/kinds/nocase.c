@@ -16,7 +16,7 @@ static bool lower_ascii(struct sf_span text, char *out)
     sf_eight all = {0};
     for (size_t at = 0; at < text.len; at += 8) {
         sf_eight bytes = sf_eight_at(text, at, 0);
-        sf_store64(out + at, (uint64_t)sf_eight_lower(bytes));
+        sf_store64(out + at, (uint64_t)(bytes | (sf_eight_within(bytes, 'A', 'Z') & 0x20)));
         all |= bytes;
     }
     return (uint64_t)(all & 0x80) == 0;
