@@ -22,9 +22,11 @@ typedef enum sf_status sf_option_parser(const struct sf_assignment *assignment);
 /* Each function is given whole targets. Without `same` and `copy`, a value is its field's bytes. */
 struct sf_option_kind {
     sf_option_parser *parse;
-    struct sf_text (*format)(const struct sf_option *option, const void *target); /* if shown */
+    /* As a user writes it, for kinds that are shown. A number below its range gives "". */
+    struct sf_text (*format)(const struct sf_option *option, const void *target);
     bool (*same)(const struct sf_option *option, const void *a, const void *b);
     enum sf_status (*copy)(const struct sf_option *option, void *to, const void *from);
+    bool (*read)(struct sf_span text, uint64_t *number); /* for the kinds that have a range */
 };
 
 /* The field of the first five is an unsigned integer, an enum or a bool. */
@@ -51,6 +53,7 @@ struct sf_option {
     const char *const *choices;        /* ends with NULL */
     size_t given_offset;               /* of an unsigned in the target, in which... */
     unsigned given_bit;                /* ...setting the option sets this bit, if any */
+    unsigned variant;                  /* tells apart the rows that share a `parse` */
     enum sf_signs signs;
     bool repeats;       /* each value adds to those before it */
     bool needs_restart; /* a running daemon cannot change it */
@@ -77,8 +80,6 @@ enum sf_status sf_option_assign(struct sf_assignment assignment);
 /* The same, with no directory. */
 enum sf_status sf_option_set(const struct sf_option *option, void *target, struct sf_span value,
                              struct sf_error *error);
-/* The value as a user writes it. A number below its range has not been set, and gives "". */
-struct sf_text sf_option_format(const struct sf_option *option, const void *target);
 bool sf_option_same(const struct sf_option *option, const void *a, const void *b);
 /* Frees what `to` had. It can fail only if the value in `from` has memory of its own. */
 enum sf_status sf_option_copy(const struct sf_option *option, void *to, const void *from);

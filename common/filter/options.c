@@ -6,9 +6,9 @@
 
 const char *const sf_hash_names[] = {"murmur3", "xxh3", "murmur3-keyed", NULL};
 const char *const sf_layout_names[] = {"indexed", "cht", "single", "avx", "plain", NULL};
-const char *const sf_policy_names[] = {"incremental", "half", NULL};
+static const char *const policy_names[] = {"incremental", "half", NULL};
 
-/* ---- `capacity` is a number or "auto", and so takes two fields ---- */
+/* ---- `capacity` is a number or "auto", which is kept in `gradual` ---- */
 
 static enum sf_status parse_capacity(const struct sf_assignment *assignment)
 {
@@ -32,25 +32,8 @@ static struct sf_text format_capacity(const struct sf_option *option, const void
                                        : sf_kind_number.format(option, target);
 }
 
-static bool same_capacity(const struct sf_option *option, const void *a, const void *b)
-{
-    return *(const uint64_t *)sf_option_field(option, a) ==
-               *(const uint64_t *)sf_option_field(option, b) &&
-           sf_capacity_is_auto(a) == sf_capacity_is_auto(b);
-}
-
-static enum sf_status copy_capacity(const struct sf_option *option, void *to, const void *from)
-{
-    (void)option;
-    struct sf_filter_options *options = to;
-    const struct sf_filter_options *base = from;
-    options->capacity = base->capacity;
-    options->gradual = base->gradual;
-    return SF_OK;
-}
-
-static const struct sf_option_kind kind_capacity = {parse_capacity, format_capacity, same_capacity,
-                                                    copy_capacity};
+static const struct sf_option_kind kind_capacity = {.parse = parse_capacity,
+                                                    .format = format_capacity};
 
 /* ---- The table ---- */
 
@@ -93,7 +76,7 @@ const struct sf_option sf_filter_option_table[SF_OPTION_COUNT + 1] = {
         "the bucket layout", .choices = sf_layout_names),
     ROW(POLICY, sf_kind_choice, half_policy,
         "policy", "incremental|half", NULL,
-        "how a bucket grows", .choices = sf_policy_names),
+        "how a bucket grows", .choices = policy_names),
 };
 /* clang-format on */
 
@@ -160,6 +143,7 @@ void sf_options_inherit(struct sf_filter_options *options, const struct sf_filte
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
         if ((own >> option & 1) == 0)
             sf_option_copy(&sf_filter_option_table[option], options, base);
+    options->gradual = (own & width) != 0 ? options->gradual : base->gradual;
     options->given |= base->given & ~own;
     options->remark = options->remark != 0 ? options->remark : base->remark;
 }
@@ -172,7 +156,9 @@ enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
     if (a->bits % 64 == b->bits % 64) /* 64 is the default */
         among &= ~(1U << SF_OPTION_BITS);
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
-        if ((among >> option & 1) != 0 && !sf_option_same(&sf_filter_option_table[option], a, b))
+        if ((among >> option & 1) != 0 &&
+            (!sf_option_same(&sf_filter_option_table[option], a, b) ||
+             (option == SF_OPTION_CAPACITY && sf_capacity_is_auto(a) != sf_capacity_is_auto(b))))
             return option;
     return SF_OPTION_COUNT;
 }
@@ -181,7 +167,7 @@ struct sf_text sf_options_format(const struct sf_filter_options *options,
                                  enum sf_filter_option option)
 {
     bool is_secret = option == SF_OPTION_SEED && !sf_options_given(options, option);
-    if (is_secret || option == SF_OPTION_COUNT)
-        return (struct sf_text){""};
-    return sf_option_format(&sf_filter_option_table[option], options);
+    const struct sf_option *row = &sf_filter_option_table[option];
+    return is_secret || option == SF_OPTION_COUNT ? (struct sf_text){""}
+                                                  : row->kind->format(row, options);
 }

@@ -9,7 +9,6 @@
 enum sf_hash { SF_HASH_MURMUR3, SF_HASH_XXH3, SF_HASH_MURMUR3_KEYED };
 extern const char *const sf_hash_names[];
 extern const char *const sf_layout_names[];
-extern const char *const sf_policy_names[];
 
 enum { SF_BITS_MIN = 16, SF_GRADUAL_TIERS = 3 };
 #define SF_CAPACITY_DEFAULT (UINT64_C(1) << 32)

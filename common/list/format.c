@@ -1,7 +1,13 @@
-/* Running a format's parser. */
+/* The table of formats, and running a format's parser. */
 #include "common/list/format.h"
 
 #include "common/base/alloc.h"
+
+#define FORMAT(id, name) &sf_format_##name,
+#define NAME(id, name) #name,
+
+const struct sf_format *const sf_formats[] = {NULL, SF_LIST_FORMATS(FORMAT)};
+const char *const sf_format_names[] = {"auto", SF_LIST_FORMATS(NAME) NULL};
 
 enum sf_status sf_parser_start(const struct sf_format *format, struct sf_list_parser *parser,
                                const struct sf_sample *sample,

@@ -398,3 +398,20 @@ void sf_list_report(const struct sf_list *list, const struct sf_list_listener *l
     if (!sf_list_is_sepf(list))
         sf_line_report_print(&list->parser.report, list->shown_path.text, listener);
 }
+
+enum sf_status sf_list_check_size(const struct sf_list_options *options, struct sf_tally now,
+                                  struct sf_tally before, struct sf_error *error)
+{
+    enum { DEFAULT_PERCENT = 25, FEWEST_JUDGED = 20 };
+    double percent = options->has_min_size ? options->min_size : DEFAULT_PERCENT;
+    if (before.entries >= FEWEST_JUDGED && now.entries > 0 &&
+        (double)now.entries * 100 < (double)before.entries * percent)
+        return SF_FAIL(error, SF_INVALID,
+                       "it has shrunk from %" PRIu64 " entries to %" PRIu64
+                       ", which is under min-size=%g%%",
+                       before.entries, now.entries, percent);
+    if (now.entries == 0 && (before.entries > 0 || (before.exceptions > 0 && now.exceptions == 0)))
+        return SF_FAIL(error, SF_INVALID, "it is suddenly empty%s",
+                       now.exceptions > 0 ? ", but for exceptions" : "");
+    return SF_OK;
+}

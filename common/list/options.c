@@ -1,15 +1,8 @@
-/* The options of a list, and the formats that they can name. */
+/* The options of a list. */
 #include "common/list/format.h"
 
-#include <inttypes.h>
-
-#define FORMAT(id, name) &sf_format_##name,
-#define NAME(id, name) #name,
 #define AFTER_BAR(id, name) "|" #name
 #define AFTER_COMMA(id, name) ", " #name
-
-const struct sf_format *const sf_formats[] = {NULL, SF_LIST_FORMATS(FORMAT)};
-const char *const sf_format_names[] = {"auto", SF_LIST_FORMATS(NAME) NULL};
 
 static enum sf_status parse_trimmed(const struct sf_assignment *assignment)
 {
@@ -55,14 +48,6 @@ static enum sf_status parse_min_size(const struct sf_assignment *assignment)
     return sf_valid_if(options->has_min_size);
 }
 
-static bool same_min_size(const struct sf_option *option, const void *one, const void *other)
-{
-    (void)option;
-    const struct sf_list_options *a = one, *b = other;
-    return a->has_min_size == b->has_min_size && a->min_size == b->min_size;
-}
-
-static const struct sf_option_kind kind_min_size = {.parse = parse_min_size, .same = same_min_size};
 static const char *const header_names[] = {"auto", "yes", "no", NULL};
 
 #define FIELD(kind, member) SF_FIELD(kind, struct sf_list_options, member)
@@ -95,23 +80,6 @@ const struct sf_option sf_list_option_table[] = {
      FIELD(sf_kind_duration, fetch.seconds), .least = 1, .most = SF_FETCH_TIMEOUT_MAX},
     {"min-size", "PERCENT", "a share from 0% to 100%",
      "refuse a download with less than this of the last one's entries (25%)",
-     FIELD(kind_min_size, min_size)},
+     FIELD(sf_kind_yes_no, has_min_size), .parse = parse_min_size},
     {0}};
 /* clang-format on */
-
-enum sf_status sf_list_check_size(const struct sf_list_options *options, struct sf_tally now,
-                                  struct sf_tally before, struct sf_error *error)
-{
-    enum { DEFAULT_PERCENT = 25, FEWEST_JUDGED = 20 };
-    double percent = options->has_min_size ? options->min_size : DEFAULT_PERCENT;
-    if (before.entries >= FEWEST_JUDGED && now.entries > 0 &&
-        (double)now.entries * 100 < (double)before.entries * percent)
-        return SF_FAIL(error, SF_INVALID,
-                       "it has shrunk from %" PRIu64 " entries to %" PRIu64
-                       ", which is under min-size=%g%%",
-                       before.entries, now.entries, percent);
-    if (now.entries == 0 && (before.entries > 0 || (before.exceptions > 0 && now.exceptions == 0)))
-        return SF_FAIL(error, SF_INVALID, "it is suddenly empty%s",
-                       now.exceptions > 0 ? ", but for exceptions" : "");
-    return SF_OK;
-}

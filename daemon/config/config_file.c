@@ -10,8 +10,6 @@
 #include <ctype.h>
 #include <utf8proc.h>
 
-enum { KEYS_MAX = 64 };
-
 struct config {
     struct sf_settings *settings;
     struct sf_span directory; /* of the file, with its slash */
@@ -20,7 +18,7 @@ struct config {
     enum { NO_SECTION, DAEMON, FILTER } section;
     struct sf_declaration *declaration; /* of a FILTER section */
     unsigned heading_number;
-    const struct sf_option *seen[KEYS_MAX]; /* in this section */
+    const struct sf_option *seen[64]; /* in this section; none has so many keys */
     size_t seen_count;
 };
 
@@ -98,18 +96,6 @@ static enum sf_status open_section(struct config *config, struct sf_span line)
                    sf_quote(heading).text);
 }
 
-static enum sf_status note_seen(struct config *config, const struct sf_option *option)
-{
-    if (option->repeats)
-        return SF_OK;
-    for (size_t i = 0; i < config->seen_count; i++)
-        if (config->seen[i] == option)
-            return SF_FAIL(config->error, SF_INVALID, "%s is given twice", option->name);
-    if (config->seen_count < KEYS_MAX)
-        config->seen[config->seen_count++] = option;
-    return SF_OK;
-}
-
 static enum sf_status set_key(struct config *config, struct sf_span key, struct sf_span rest)
 {
     if (config->section == NO_SECTION)
@@ -123,9 +109,11 @@ static enum sf_status set_key(struct config *config, struct sf_span key, struct 
     if (option == NULL)
         return SF_FAIL(config->error, SF_INVALID, "unknown key %s under [%s%s]", sf_quote(key).text,
                        daemon ? "daemon" : "filter ", daemon ? "" : config->declaration->name);
-    enum sf_status status = note_seen(config, option);
-    if (status != SF_OK)
-        return status;
+    for (size_t i = 0; i < config->seen_count; i++)
+        if (config->seen[i] == option)
+            return SF_FAIL(config->error, SF_INVALID, "%s is given twice", option->name);
+    if (!option->repeats && config->seen_count < SF_COUNT(config->seen))
+        config->seen[config->seen_count++] = option;
     return sf_option_assign((struct sf_assignment){option, target, value_in_line(option, rest),
                                                    config->directory, config->error});
 }
@@ -159,11 +147,11 @@ static enum sf_status read_line(struct config *config, struct sf_span line)
 enum sf_status sf_config_parse(struct sf_settings *settings, const char *path, struct sf_span text,
                                struct sf_error *error)
 {
-    const char *slash = strrchr(path, '/');
-    struct config config = {.settings = settings,
-                            .directory = {path, slash != NULL ? (size_t)(slash + 1 - path) : 0},
-                            .error = error,
-                            .lines.rest = text};
+    struct config config = {
+        .settings = settings,
+        .directory = {path, (size_t)(sf_span_after_last(sf_span_of(path), '/').ptr - path)},
+        .error = error,
+        .lines.rest = text};
     enum sf_status status = SF_OK;
     for (struct sf_span line; status == SF_OK && sf_text_lines_next(&config.lines, &line);)
         status = read_line(&config, line);
@@ -171,16 +159,5 @@ enum sf_status sf_config_parse(struct sf_settings *settings, const char *path, s
         status = close_section(&config);
     if (status != SF_OK)
         sf_error_prefix(error, "%s:%u", path, config.lines.number);
-    return status;
-}
-
-enum sf_status sf_config_read(struct sf_settings *settings, const char *path,
-                              struct sf_error *error)
-{
-    struct sf_buffer text = {0};
-    enum sf_status status = sf_text_read(&text, path, error);
-    if (status == SF_OK)
-        status = sf_config_parse(settings, path, sf_buffer_span(&text), error);
-    sf_buffer_free(&text);
     return status;
 }

@@ -11,22 +11,13 @@ enum { DAY = 24 * 60 * 60, REPLY_MAX = 1000 };
 
 /* ---- A path: its field is a char *, which is NULL or owned ---- */
 
-/* Sets *path to a string to free(). */
-static enum sf_status resolve(struct sf_span directory, struct sf_span value, char **path)
+/* A string to free(), or NULL for lack of memory. */
+static char *resolve(struct sf_span directory, struct sf_span path)
 {
-    if (value.len == 0)
-        return SF_INVALID;
     struct sf_buffer whole = {0};
-    if (value.ptr[0] != '/' && !sf_is_url(value))
-        sf_buffer_add(&whole, directory.ptr, directory.len);
-    sf_buffer_add(&whole, value.ptr, value.len);
-    sf_buffer_add(&whole, "", 1);
-    if (whole.failed) {
-        sf_buffer_free(&whole);
-        return SF_NO_MEMORY;
-    }
-    *path = whole.data;
-    return SF_OK;
+    int prefix = path.ptr[0] == '/' || sf_is_url(path) ? 0 : (int)directory.len;
+    sf_buffer_printf(&whole, "%.*s%.*s", prefix, directory.ptr, (int)path.len, path.ptr);
+    return whole.data;
 }
 
 static const char *path_of(const struct sf_option *option, const void *target)
@@ -37,9 +28,11 @@ static const char *path_of(const struct sf_option *option, const void *target)
 static enum sf_status parse_path(const struct sf_assignment *assignment)
 {
     char **path = sf_option_field(assignment->option, assignment->target);
+    if (assignment->value.len == 0)
+        return SF_INVALID;
     free(*path);
-    *path = NULL;
-    return resolve(assignment->directory, assignment->value, path);
+    *path = resolve(assignment->directory, assignment->value);
+    return *path != NULL ? SF_OK : SF_NO_MEMORY;
 }
 
 static bool same_path(const struct sf_option *option, const void *a, const void *b)
@@ -125,24 +118,16 @@ static const struct sf_option_kind kind_addresses = {
 
 /* ---- The options of a declared filter ---- */
 
-static enum sf_status add_list(struct sf_declaration *declaration, struct sf_span directory,
-                               struct sf_span value, bool allows)
-{
-    char *path;
-    enum sf_status status = resolve(directory, value, &path);
-    if (status != SF_OK)
-        return status;
-    return sf_declaration_add_list(declaration, path, allows) ? SF_OK : SF_NO_MEMORY;
-}
+enum { LIST, ALLOWLIST }; /* the variants of the rows that add one */
 
 static enum sf_status parse_list(const struct sf_assignment *assignment)
 {
-    return add_list(assignment->target, assignment->directory, assignment->value, false);
-}
-
-static enum sf_status parse_allowlist(const struct sf_assignment *assignment)
-{
-    return add_list(assignment->target, assignment->directory, assignment->value, true);
+    if (assignment->value.len == 0)
+        return SF_INVALID;
+    char *path = resolve(assignment->directory, assignment->value);
+    bool allows = assignment->option->variant == ALLOWLIST;
+    return path != NULL && sf_declaration_add_list(assignment->target, path, allows) ? SF_OK
+                                                                                     : SF_NO_MEMORY;
 }
 
 static enum sf_status parse_reply(const struct sf_assignment *assignment)
@@ -159,10 +144,10 @@ static enum sf_status parse_reply(const struct sf_assignment *assignment)
 static const struct sf_option declaration_options[] = {
     {"list", "PATH|URL", "a path or a URL",
      "a list or .sepf file that fills the filter; repeatable",
-     .parse = parse_list, .repeats = true},
+     .parse = parse_list, .variant = LIST, .repeats = true},
     {"allow", "PATH|URL", "a path or a URL",
      "a list of exceptions; repeatable",
-     .parse = parse_allowlist, .repeats = true},
+     .parse = parse_list, .variant = ALLOWLIST, .repeats = true},
     {"refresh", "DURATION", "a duration from 1s to 365d",
      "load the lists again this often",
      SF_FIELD(sf_kind_duration, struct sf_declaration, refresh), .least = 1, .most = 365 * DAY},
@@ -212,25 +197,16 @@ enum sf_status sf_settings_declare(struct sf_settings *settings, struct sf_span 
 
 /* ---- The daemon's options ---- */
 
-static enum sf_status add_named_list(const struct sf_assignment *assignment, bool allows)
-{
-    struct sf_span name, path;
-    if (!sf_span_cut(assignment->value, '=', &name, &path) || sf_is_url(name))
-        return SF_INVALID;
-    struct sf_declaration *declaration;
-    enum sf_status status =
-        sf_settings_declare(assignment->target, name, &declaration, assignment->error);
-    return status == SF_OK ? add_list(declaration, assignment->directory, path, allows) : status;
-}
-
 static enum sf_status parse_named_list(const struct sf_assignment *assignment)
 {
-    return add_named_list(assignment, false);
-}
-
-static enum sf_status parse_named_allowlist(const struct sf_assignment *assignment)
-{
-    return add_named_list(assignment, true);
+    struct sf_assignment list = *assignment;
+    struct sf_span name;
+    if (!sf_span_cut(assignment->value, '=', &name, &list.value) || sf_is_url(name))
+        return SF_INVALID;
+    struct sf_declaration *declaration = NULL;
+    enum sf_status status = sf_settings_declare(assignment->target, name, &declaration, list.error);
+    list.target = declaration;
+    return status == SF_OK ? parse_list(&list) : status;
 }
 
 /* Takes KEY=VALUE or KEY="VALUE WITH BLANKS" off the front of *rest. */
@@ -295,9 +271,9 @@ static enum sf_status parse_socket_mode(const struct sf_assignment *assignment)
 
 static enum sf_status parse_socket_group(const struct sf_assignment *assignment)
 {
-    char *name = sf_span_copy(assignment->value);
-    if (name == NULL)
-        return SF_NO_MEMORY;
+    char name[LOGIN_NAME_MAX];
+    if (!sf_span_terminate(assignment->value, name, sizeof name))
+        return SF_INVALID;
     /* A reload reads the settings on a thread, and perhaps on two at once. */
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     pthread_mutex_lock(&lock);
@@ -305,7 +281,6 @@ static enum sf_status parse_socket_group(const struct sf_assignment *assignment)
     if (group != NULL)
         ((struct sf_settings *)assignment->target)->socket_group = group->gr_gid;
     pthread_mutex_unlock(&lock);
-    free(name);
     return group != NULL ? SF_OK : sf_kind_number.parse(assignment);
 }
 
@@ -321,10 +296,10 @@ const struct sf_option sf_daemon_options[] = {
      ADDRESSES(SF_PROTOCOL_REQUESTS)},
     {"load", "NAME=PATH", "NAME=PATH",
      "fill a filter from a list, a .sepf file or a URL; repeatable",
-     .parse = parse_named_list, .repeats = true},
+     .parse = parse_named_list, .variant = LIST, .repeats = true},
     {"allow", "NAME=PATH", "NAME=PATH",
      "give a filter a list of exceptions; repeatable",
-     .parse = parse_named_allowlist, .repeats = true},
+     .parse = parse_named_list, .variant = ALLOWLIST, .repeats = true},
     {"filter", "'NAME OPTIONS'", "NAME OPTION=VALUE ...",
      "declare a filter and its options; repeatable",
      .parse = parse_filter, .repeats = true},

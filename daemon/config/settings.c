@@ -6,6 +6,7 @@
 #include "common/list/text.h"
 #include "daemon/base/messages.h"
 #include "daemon/config/options.h"
+#include "daemon/config/text_file.h"
 
 #include <inttypes.h>
 #include <sys/resource.h>
@@ -115,14 +116,23 @@ static unsigned row_of(size_t offset)
     return 1U << row;
 }
 
+static enum sf_status read_file(struct sf_settings *settings, struct sf_error *error)
+{
+    struct sf_buffer text = {0};
+    enum sf_status status = sf_text_read(&text, settings->config, error);
+    if (status == SF_OK)
+        status = sf_config_parse(settings, settings->config, sf_buffer_span(&text), error);
+    sf_buffer_free(&text);
+    return status;
+}
+
 static enum sf_status read_flags_and_file(struct sf_settings *settings, struct sf_error *error)
 {
     struct sf_flag_group groups[] = {flag_groups[DAEMON_FLAGS], flag_groups[PROGRAM_FLAGS], {0}};
     enum sf_status status = set_flags(settings, groups, PROGRAM_FLAGS, error);
     if (status != SF_OK || settings->help || settings->version)
         return status;
-    if (settings->config != NULL &&
-        (status = sf_config_read(settings, settings->config, error)) != SF_OK)
+    if (settings->config != NULL && (status = read_file(settings, error)) != SF_OK)
         return status;
 
     /* Flags replace what the file gave for their option, even one that repeats. Only the filters
@@ -139,19 +149,17 @@ static enum sf_status read_flags_and_file(struct sf_settings *settings, struct s
 enum sf_status sf_settings_read(struct sf_settings **settings, char *const *arguments,
                                 struct sf_error *error)
 {
-    struct sf_settings *made = sf_settings_new();
-    *settings = NULL;
-    if (made == NULL)
+    *settings = sf_settings_new();
+    if (*settings == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    made->arguments = arguments;
-    enum sf_status status = read_flags_and_file(made, error);
+    (*settings)->arguments = arguments;
+    enum sf_status status = read_flags_and_file(*settings, error);
     if (status != SF_OK) {
         sf_hide_credentials(error);
-        sf_settings_release(made);
-        return status;
+        sf_settings_release(*settings);
+        *settings = NULL;
     }
-    *settings = made;
-    return SF_OK;
+    return status;
 }
 
 void sf_settings_help(struct sf_buffer *out)
@@ -184,9 +192,8 @@ enum sf_status sf_settings_keep_running(struct sf_settings *settings,
         if (!option->needs_restart || sf_option_same(option, settings, running))
             continue;
         *put_off |= 1U << row;
-        enum sf_status status = sf_option_copy(option, settings, running);
-        if (status != SF_OK)
-            return sf_explain(error, status);
+        if (sf_option_copy(option, settings, running) != SF_OK)
+            return sf_explain(error, SF_NO_MEMORY);
     }
     return SF_OK;
 }

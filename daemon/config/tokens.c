@@ -48,27 +48,17 @@ static enum sf_status add_token(struct sf_tokens *tokens, struct sf_span line,
     return SF_OK;
 }
 
-static enum sf_status parse(struct sf_tokens *tokens, const char *path, struct sf_span text,
-                            struct sf_error *error)
-{
-    struct sf_text_lines lines = {.rest = text};
-    for (struct sf_span line; sf_text_lines_next(&lines, &line);) {
-        enum sf_status status = add_token(tokens, line, error);
-        if (status != SF_OK) {
-            sf_error_prefix(error, "%s:%u", path, lines.number);
-            return status;
-        }
-    }
-    return SF_OK;
-}
-
 enum sf_status sf_tokens_read(struct sf_tokens *tokens, const char *path, struct sf_error *error)
 {
     struct sf_buffer text = {0};
     struct sf_tokens fresh = {0};
     enum sf_status status = sf_text_read(&text, path, error);
-    if (status == SF_OK)
-        status = parse(&fresh, path, sf_buffer_span(&text), error);
+    struct sf_text_lines lines = {.rest = sf_buffer_span(&text)};
+    for (struct sf_span line; status == SF_OK && sf_text_lines_next(&lines, &line);) {
+        status = add_token(&fresh, line, error);
+        if (status != SF_OK)
+            sf_error_prefix(error, "%s:%u", path, lines.number);
+    }
     sf_buffer_free(&text);
     if (status != SF_OK) {
         sf_tokens_free(&fresh);
