@@ -87,7 +87,7 @@ static enum sf_status check_listeners(const struct sf_listeners *listeners, gid_
         const struct sf_listener *listener = &listeners->at[i];
         sf_buffer_printf(out, "%s on %s\n", sf_protocol_names[listener->protocol],
                          sf_listener_name(listener).text);
-        if (listener->address.any.sa_family == AF_UNIX) {
+        if (listener->address.family == AF_UNIX) {
             makes_a_socket = true;
             check_place(listener->address.path.sun_path, S_IFSOCK);
         }

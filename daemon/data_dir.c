@@ -2,6 +2,7 @@
 #include "daemon/start.h"
 
 #include "common/base/error.h"
+#include "common/datadir/directory.h"
 #include "daemon/base/messages.h"
 
 #include <errno.h>
@@ -40,22 +41,17 @@ static enum sf_status add_state_home(struct sf_buffer *path, struct sf_error *er
 static enum sf_status spell_address(const struct sf_listener *listener, struct sf_buffer *address,
                                     struct sf_error *error)
 {
-    struct sockaddr_un socket = listener->address.path;
-    if (listener->host_name != NULL) {
-        sf_buffer_printf(address, "%s:%u", listener->host_name,
-                         (unsigned)sf_listener_port(listener));
-        return SF_OK;
-    }
-    if (socket.sun_family != AF_UNIX || socket.sun_path[0] == '\0') {
-        sf_buffer_text(address, sf_listener_name(listener).text);
-        return SF_OK;
-    }
+    struct sockaddr_un socket = listener->address.path; /* a copy, for dirname to cut */
     char directory[PATH_MAX];
-    const char *slash = strrchr(listener->address.path.sun_path, '/');
-    if (realpath(dirname(socket.sun_path), directory) == NULL)
+    if (listener->host_name != NULL)
+        sf_buffer_printf(address, "%s:%u", listener->host_name, sf_listener_port(listener));
+    else if (socket.sun_family != AF_UNIX || socket.sun_path[0] == '\0')
+        sf_buffer_text(address, sf_listener_name(listener).text);
+    else if (realpath(dirname(socket.sun_path), directory) != NULL)
+        sf_buffer_printf(address, "unix:%s/%s", directory[1] != '\0' ? directory : "",
+                         sf_span_after_last(sf_span_of(listener->address.path.sun_path), '/').ptr);
+    else
         return SF_FAIL_ERRNO(error, "cannot find %s", sf_listener_name(listener).text);
-    sf_buffer_printf(address, "unix:%s/%s", directory[1] != '\0' ? directory : "",
-                     slash != NULL ? slash + 1 : listener->address.path.sun_path);
     return SF_OK;
 }
 
@@ -110,10 +106,8 @@ static void refuse_changes(struct sf_start *start, const struct sf_error *cause)
 enum sf_status sf_data_dir_choose(struct sf_start *start, struct sf_error *error)
 {
     struct sf_settings *settings = start->settings;
-    const struct sf_listener *first = start->listeners.at;
-    while (first->protocol != SF_PROTOCOL_REQUESTS)
-        first++;
-    bool has_any_port = first->address.any.sa_family != AF_UNIX && sf_listener_port(first) == 0;
+    const struct sf_listener *first = sf_listeners_main(&start->listeners);
+    bool has_any_port = first->address.family != AF_UNIX && sf_listener_port(first) == 0;
     if (settings->data_dir == NULL && (settings->no_data_dir || has_any_port))
         return SF_OK;
 

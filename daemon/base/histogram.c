@@ -1,7 +1,6 @@
 #include "daemon/base/histogram.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 static const struct {
     uint64_t nanoseconds;
@@ -24,11 +23,9 @@ void sf_histogram_report(const struct sf_histogram *histogram, const char *name,
                          const struct sf_report *report)
 {
     sf_report_number(report, name, histogram->count);
-    for (size_t i = 0; i < SF_HISTOGRAM_BOUNDS; i++) {
-        char field[64];
-        snprintf(field, sizeof field, "%s_over_%s", name, bounds[i].name);
-        sf_report_number(report, field, histogram->over[i]);
-    }
+    for (size_t i = 0; i < SF_HISTOGRAM_BOUNDS; i++)
+        sf_report_number(report, sf_sprintf("%s_over_%s", name, bounds[i].name).text,
+                         histogram->over[i]);
 }
 
 void sf_histogram_expose(const struct sf_histogram *histogram, const char *name,

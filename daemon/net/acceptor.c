@@ -23,7 +23,7 @@ static struct sf_peer name_peer(int fd, const struct sf_listener *far_end)
 {
     struct sf_peer peer = {"unix"};
     struct ucred process;
-    if (far_end->address.any.sa_family != AF_UNIX)
+    if (far_end->address.family != AF_UNIX)
         snprintf(peer.text, sizeof peer.text, "%.63s", sf_listener_name(far_end).text);
     else if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &process, &(socklen_t){sizeof process}) == 0)
         snprintf(peer.text, sizeof peer.text, "unix:pid=%d,uid=%u", process.pid, process.uid);
@@ -68,7 +68,7 @@ static void on_client(uv_poll_t *poll, int status, int events)
         int fd = accept4(listener->fd, &far_end.address.any, &far_end.length,
                          SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (fd >= 0) {
-            if (listener->address.any.sa_family != AF_UNIX)
+            if (listener->address.family != AF_UNIX)
                 tune_tcp(fd);
             sf_connections_adopt(acceptor->connections, fd, listener->protocol,
                                  name_peer(fd, &far_end));

@@ -7,23 +7,17 @@
 #include <arpa/inet.h>
 #include <errno.h>
 #include <netdb.h>
-#include <stdio.h>
 #include <sys/stat.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 enum { LOOPBACK_NETWORK = 127 };
 
-static int address_family(const struct sf_listener *listener)
-{
-    return listener->address.any.sa_family;
-}
-
 unsigned sf_listener_port(const struct sf_listener *listener)
 {
-    if (address_family(listener) == AF_UNIX)
+    if (listener->address.family == AF_UNIX)
         return 0;
-    return ntohs(address_family(listener) == AF_INET ? listener->address.v4.sin_port
+    return ntohs(listener->address.family == AF_INET ? listener->address.v4.sin_port
                                                      : listener->address.v6.sin6_port);
 }
 
@@ -31,38 +25,32 @@ unsigned sf_listener_port(const struct sf_listener *listener)
 static bool is_local(const struct sf_listener *listener)
 {
     const struct in6_addr *v6 = &listener->address.v6.sin6_addr;
-    if (address_family(listener) == AF_INET)
+    if (listener->address.family == AF_INET)
         return ntohl(listener->address.v4.sin_addr.s_addr) >> 24 == LOOPBACK_NETWORK;
-    if (address_family(listener) == AF_INET6)
+    if (listener->address.family == AF_INET6)
         return IN6_IS_ADDR_LOOPBACK(v6) ||
                (IN6_IS_ADDR_V4MAPPED(v6) && v6->s6_addr[12] == LOOPBACK_NETWORK);
-    return address_family(listener) == AF_UNIX;
+    return listener->address.family == AF_UNIX;
 }
 
 struct sf_text sf_listener_name(const struct sf_listener *listener)
 {
-    struct sf_text name;
-    if (address_family(listener) == AF_UNIX) {
-        const char *path = listener->address.path.sun_path;
-        bool abstract = path[0] == '\0';
-        snprintf(name.text, sizeof name.text, "unix:%s%.107s", abstract ? "@" : "",
-                 path + abstract);
-        return name;
-    }
+    const char *path = listener->address.path.sun_path;
+    if (listener->address.family == AF_UNIX)
+        return path[0] == '\0' ? sf_sprintf("unix:@%.107s", path + 1)
+                               : sf_sprintf("unix:%.107s", path);
     char host[INET6_ADDRSTRLEN + 16] = "?";
     getnameinfo(&listener->address.any, listener->length, host, sizeof host, NULL, 0,
                 NI_NUMERICHOST);
-    snprintf(name.text, sizeof name.text,
-             address_family(listener) == AF_INET6 ? "[%s]:%u" : "%s:%u", host,
-             sf_listener_port(listener));
-    return name;
+    return sf_sprintf(listener->address.family == AF_INET6 ? "[%s]:%u" : "%s:%u", host,
+                      sf_listener_port(listener));
 }
 
 /* ---- Planning ---- */
 
 static bool is_same_address(const struct sf_listener *a, const struct sf_listener *b)
 {
-    return (address_family(a) == AF_UNIX || sf_listener_port(a) != 0) &&
+    return (a->address.family == AF_UNIX || sf_listener_port(a) != 0) &&
            strcmp(sf_listener_name(a).text, sf_listener_name(b).text) == 0;
 }
 
@@ -148,11 +136,9 @@ static enum sf_status plan_address(struct sf_listeners *listeners, enum sf_proto
         return add_listener(listeners, &listener, error);
     }
 
-    char port[8];
-    snprintf(port, sizeof port, "%u", address->port);
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     struct addrinfo *all = NULL;
-    int failure = getaddrinfo(address->name, port, &hints, &all);
+    int failure = getaddrinfo(address->name, sf_sprintf("%u", address->port).text, &hints, &all);
     if (failure != 0)
         return SF_FAIL(error, SF_IO, "cannot resolve %s: %s",
                        sf_quote(sf_span_of(address->name)).text, gai_strerror(failure));
@@ -174,12 +160,12 @@ static enum sf_status plan_address(struct sf_listeners *listeners, enum sf_proto
     return status;
 }
 
-static bool serves_requests(const struct sf_listeners *listeners)
+const struct sf_listener *sf_listeners_main(const struct sf_listeners *listeners)
 {
     for (size_t i = 0; i < listeners->count; i++)
         if (listeners->at[i].protocol == SF_PROTOCOL_REQUESTS)
-            return true;
-    return false;
+            return &listeners->at[i];
+    return NULL;
 }
 
 static enum sf_status check_exposure(const struct sf_listener *listener,
@@ -215,7 +201,7 @@ static enum sf_status plan_given(struct sf_listeners *listeners, const struct sf
                 return status;
         }
     }
-    if (serves_requests(listeners))
+    if (sf_listeners_main(listeners) != NULL)
         return SF_OK;
     struct sf_address usual;
     sf_address_parse(&usual, sf_span_of(SF_DEFAULT_ADDRESS), NULL);
@@ -258,52 +244,46 @@ static enum sf_status remove_if_stale(const struct sf_listener *listener, struct
     return unlink(path) == 0 ? SF_OK : SF_FAIL_ERRNO(error, "cannot remove the stale socket");
 }
 
-static enum sf_status bind_path(struct sf_listener *listener, const struct sf_settings *settings,
-                                struct sf_error *error)
+/* This and bind_port set errno on failure. */
+static bool bind_path(struct sf_listener *listener, mode_t mode)
 {
-    const char *path = listener->address.path.sun_path;
-    enum sf_status status = remove_if_stale(listener, error);
-    if (status != SF_OK)
-        return status;
-
-    mode_t usual = umask(~settings->socket_mode & 0777);
+    mode_t usual = umask(~mode & 0777);
     int result = bind(listener->fd, &listener->address.any, listener->length);
     umask(usual);
     struct stat file;
-    if (result != 0 || lstat(path, &file) != 0)
-        return SF_FAIL(error, SF_IO, "%s", strerror(errno));
+    if (result != 0 || lstat(listener->address.path.sun_path, &file) != 0)
+        return false;
     listener->file = file.st_ino;
-    if (settings->socket_group != (gid_t)-1 && lchown(path, (uid_t)-1, settings->socket_group) != 0)
-        return SF_FAIL_ERRNO(error, "cannot set its group; " SF_GROUP_RULE);
-    return SF_OK;
+    return true;
 }
 
-static enum sf_status bind_port(struct sf_listener *listener, struct sf_error *error)
+static bool bind_port(struct sf_listener *listener)
 {
     /* [::] leaves IPv4 alone, so that 0.0.0.0 can have the same port. */
     int on = 1;
-    bool v6_only = address_family(listener) == AF_INET6 &&
+    bool v6_only = listener->address.family == AF_INET6 &&
                    !IN6_IS_ADDR_V4MAPPED(&listener->address.v6.sin6_addr);
-    if (setsockopt(listener->fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) != 0 ||
-        (v6_only && setsockopt(listener->fd, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on) != 0) ||
-        bind(listener->fd, &listener->address.any, listener->length) != 0 ||
-        getsockname(listener->fd, &listener->address.any, &listener->length) != 0)
-        return SF_FAIL(error, SF_IO, "%s", strerror(errno));
-    return SF_OK;
+    return setsockopt(listener->fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
+           (!v6_only || setsockopt(listener->fd, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on) == 0) &&
+           bind(listener->fd, &listener->address.any, listener->length) == 0 &&
+           getsockname(listener->fd, &listener->address.any, &listener->length) == 0;
 }
 
 static enum sf_status open_one(struct sf_listener *listener, const struct sf_settings *settings,
                                struct sf_error *error)
 {
-    listener->fd = socket(address_family(listener), SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (listener->fd < 0)
+    bool is_unix = listener->address.family == AF_UNIX;
+    if (is_unix && remove_if_stale(listener, error) != SF_OK)
+        return SF_IO;
+    listener->fd = socket(listener->address.family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (listener->fd < 0 ||
+        !(is_unix ? bind_path(listener, settings->socket_mode) : bind_port(listener)))
         return SF_FAIL(error, SF_IO, "%s", strerror(errno));
-    enum sf_status status = address_family(listener) == AF_UNIX
-                                ? bind_path(listener, settings, error)
-                                : bind_port(listener, error);
-    if (status == SF_OK && listen(listener->fd, SOMAXCONN) != 0)
-        return SF_FAIL(error, SF_IO, "%s", strerror(errno));
-    return status;
+    if (is_unix && settings->socket_group != (gid_t)-1 &&
+        lchown(listener->address.path.sun_path, (uid_t)-1, settings->socket_group) != 0)
+        return SF_FAIL_ERRNO(error, "cannot set its group; " SF_GROUP_RULE);
+    return listen(listener->fd, SOMAXCONN) == 0 ? SF_OK
+                                                : SF_FAIL(error, SF_IO, "%s", strerror(errno));
 }
 
 enum sf_status sf_listeners_open(struct sf_listeners *listeners, const struct sf_settings *settings,

@@ -17,6 +17,7 @@ struct sf_listener {
     const char *host_name; /* as the settings give it, if not a number; valid until a reload */
     socklen_t length;
     union {
+        sa_family_t family;
         struct sockaddr any;
         struct sockaddr_in v4;
         struct sockaddr_in6 v6;
@@ -40,9 +41,10 @@ enum sf_status sf_listeners_open(struct sf_listeners *listeners, const struct sf
 /* Also removes the socket files that they made. */
 void sf_listeners_close(struct sf_listeners *listeners);
 
+/* The first that serves requests, of which a plan has one at least; or NULL. */
+const struct sf_listener *sf_listeners_main(const struct sf_listeners *listeners);
 /* 0 for a Unix socket. */
 unsigned sf_listener_port(const struct sf_listener *listener);
-
 /* Its address, as --listen would take it. */
 struct sf_text sf_listener_name(const struct sf_listener *listener);
 
