@@ -77,11 +77,6 @@ static bool parse_any_spelling(struct sf_span text, struct sf_network *address)
            parse_ipv6(sf_span_before(text, '%'), address);
 }
 
-static bool bit_at(const struct sf_network *network, unsigned place)
-{
-    return (network->bytes[place / 8] << place % 8 & 0x80) != 0;
-}
-
 static bool parse_length(struct sf_span text, unsigned bits, unsigned *length)
 {
     uint64_t number;
@@ -92,11 +87,9 @@ static bool parse_length(struct sf_span text, unsigned bits, unsigned *length)
     struct sf_network mask;
     if (bits != SF_IPV4_BITS || !parse_any_spelling(text, &mask) || mask.bits != bits)
         return false;
-    for (*length = 0; *length < bits && bit_at(&mask, *length);)
-        ++*length;
-    struct sf_network ones = mask;
-    sf_network_widen(&ones, *length);
-    return memcmp(ones.bytes, mask.bytes, sizeof mask.bytes) == 0;
+    uint32_t host = ~__builtin_bswap32(sf_load32(mask.bytes));
+    *length = bits - sf_bit_width(host);
+    return host == sf_low_bits(bits - *length);
 }
 
 bool sf_network_parse(struct sf_span text, struct sf_network *network)
@@ -188,9 +181,19 @@ size_t sf_network_write(const struct sf_network *network, char *room)
 
 /* ---- Ranges ---- */
 
-static int compare_ips(const struct sf_network *a, const struct sf_network *b)
+__extension__ typedef unsigned __int128 uint128;
+
+static uint128 number_of(const struct sf_network *address)
 {
-    return memcmp(a->bytes, b->bytes, sizeof a->bytes);
+    uint128 high = __builtin_bswap64(sf_load64(address->bytes));
+    return (high << 64 | __builtin_bswap64(sf_load64(address->bytes + 8))) >>
+           (SF_IPV6_BITS - address->bits);
+}
+
+static unsigned width_of(uint128 number)
+{
+    return number >> 64 != 0 ? 64 + sf_bit_width((uint64_t)(number >> 64))
+                             : sf_bit_width((uint64_t)number);
 }
 
 bool sf_range_parse(struct sf_span text, struct sf_range *range)
@@ -206,34 +209,28 @@ bool sf_range_parse(struct sf_span text, struct sf_range *range)
         range->last.bytes[3] = (uint8_t)octet;
     else if (!parse_any_spelling(last, &range->last) || range->last.bits != range->first.bits)
         return false;
-    range->done = compare_ips(&range->first, &range->last) > 0;
+    range->done = number_of(&range->first) > number_of(&range->last);
     return true;
-}
-
-static void flip_bit(struct sf_network *network, unsigned place)
-{
-    network->bytes[place / 8] ^= (uint8_t)(0x80 >> place % 8);
 }
 
 bool sf_range_next(struct sf_range *range, struct sf_network *network)
 {
     if (range->done)
         return false;
-    /* The network doubles while it still starts at `first`, and its `end` stays in the range. */
-    struct sf_network end = *network = range->first;
-    while (network->length > 0 && !bit_at(network, network->length - 1)) {
-        struct sf_network further = end;
-        flip_bit(&further, network->length - 1);
-        if (compare_ips(&further, &range->last) > 0)
-            break;
-        end = further;
-        network->length--;
-    }
+    /* Its host bits are the zeros that end `first`, as far as the highest bit in which `last`
+     * differs; and one fewer, if it would then pass `last`. */
+    uint128 first = number_of(&range->first), last = number_of(&range->last);
+    unsigned differing = width_of(first ^ last);
+    uint128 host =
+        differing > 0 ? (first - 1) & ~first & ~(uint128)0 >> (SF_IPV6_BITS - differing) : 0;
+    host >>= (first | host) > last;
+    *network = range->first;
+    network->length -= width_of(host);
 
-    range->done = compare_ips(&end, &range->last) == 0;
-    for (size_t byte = end.bits / 8; !range->done && ++end.bytes[--byte] == 0;)
-        continue;
-    range->first = end;
+    range->done = (first | host) == last;
+    uint128 next = ((first | host) + 1) << (SF_IPV6_BITS - network->bits);
+    sf_store64(range->first.bytes, __builtin_bswap64((uint64_t)(next >> 64)));
+    sf_store64(range->first.bytes + 8, __builtin_bswap64((uint64_t)next));
     unmap(network);
     return true;
 }
