@@ -1,7 +1,5 @@
 #include "common/match/hostname.h"
 
-#include "common/base/util.h"
-#include "common/match/ascii.h"
 #include "common/match/network.h"
 #include "common/match/plain_host.h"
 
@@ -41,12 +39,6 @@ static bool is_ip(struct sf_span name)
 }
 
 /* ---- Names ---- */
-
-/* Wider than RFC 1123, as the DNS is: `_` may stand anywhere, and so may `-`. */
-static bool is_digit_or_dash(char c)
-{
-    return sf_is_digit(c) || c == '-' || c == '_';
-}
 
 /* Each step takes a label at least, so none is over SF_LABEL_MAX. */
 SF_INLINE bool normalise_ascii(struct sf_span name, char *room, struct sf_span *normal)
@@ -129,7 +121,8 @@ static bool prepend_label(struct sf_span label, char *room, struct sf_span *name
     char *start = room + SF_HOST_MAX - length;
     for (size_t i = 0; i < label.len; i++) {
         char c = label.ptr[i];
-        if (!sf_is_letter(c) && !is_digit_or_dash(c))
+        /* Wider than RFC 1123, as the DNS is: `_` may stand anywhere, and so may `-`. */
+        if (!sf_is_letter(c) && !sf_is_digit(c) && c != '-' && c != '_')
             return false;
         start[i] = (char)(sf_is_letter(c) ? c | 0x20 : c);
     }

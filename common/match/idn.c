@@ -3,7 +3,6 @@
  * that browsers open, and its spellings differ between its releases. */
 #include "common/match/hostname.h"
 
-#include "common/base/util.h"
 #include "common/match/unicode.h"
 
 #define PREFIX "xn--"

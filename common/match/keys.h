@@ -2,7 +2,6 @@
 #ifndef SF_MATCH_KEYS_H
 #define SF_MATCH_KEYS_H
 
-#include "common/base/util.h"
 #include "common/match/match.h"
 
 /* The result for a keyword that the kind of match cannot take. */
@@ -96,17 +95,7 @@ static inline void sf_keys_next_reading(struct sf_keys *keys)
     keys->reading++;
 }
 
-/* Unless the key `lasts`, as one in `bytes` does, the run is consumed at once. */
-SF_INLINE void sf_keys_append(struct sf_keys *keys, struct sf_span key, bool lasts)
-{
-    keys->at[keys->count] = key;
-    keys->owners[keys->count++] = keys->keyword;
-    keys->padded &= lasts;
-    if (SF_UNLIKELY(!lasts || keys->count == SF_KEYS_MAX))
-        sf_keys_flush(keys);
-}
-
-/* The key is copied or consumed at once, so its bytes may be reused. */
+/* The key is copied, or else the run is consumed at once, so its bytes may be reused. */
 SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
 {
     bool fits = key.len <= SF_KEYS_BYTES - keys->used;
@@ -116,7 +105,11 @@ SF_INLINE void sf_keys_add(struct sf_keys *keys, struct sf_span key)
         key.ptr = keys->bytes + keys->used;
         keys->used += key.len;
     }
-    sf_keys_append(keys, key, fits);
+    keys->at[keys->count] = key;
+    keys->owners[keys->count++] = keys->keyword;
+    keys->padded &= fits;
+    if (SF_UNLIKELY(!fits || keys->count == SF_KEYS_MAX))
+        sf_keys_flush(keys);
 }
 
 /* Makes sure that the run can take n more keys, and returns room for `bytes` to write them in. */

@@ -3,7 +3,6 @@
 #define SF_MATCH_NETWORK_H
 
 #include "common/base/span.h"
-#include "common/base/util.h"
 
 enum {
     SF_IPV4_BITS = 32,

@@ -1,7 +1,5 @@
 #include "common/match/path.h"
 
-#include "common/base/util.h"
-#include "common/match/ascii.h"
 #include "common/match/unicode.h"
 
 /* Text on its way into `capacity` bytes. */

@@ -1,6 +1,5 @@
 #include "common/match/url.h"
 
-#include "common/base/util.h"
 #include "common/match/ascii.h"
 
 /* Browsers drop these wherever they stand in a URL. */
@@ -12,15 +11,6 @@ static bool is_dropped(char c)
 static bool has(struct sf_span text, char c)
 {
     return memchr(text.ptr, c, text.len) != NULL;
-}
-
-/* All of `text` if it has no `mark`. */
-static struct sf_span after_last(struct sf_span text, char mark)
-{
-    const char *at = memrchr(text.ptr, mark, text.len);
-    if (at != NULL)
-        sf_span_take(&text, (size_t)(at - text.ptr) + 1);
-    return text;
 }
 
 static bool take_prefix(struct sf_span *text, const char *prefix)
@@ -62,7 +52,7 @@ static struct sf_span before_last_digits(struct sf_span text)
 /* The HOST of [USER[:PASSWORD]@]HOST[:PORT]. */
 static struct sf_span host_of(struct sf_span authority)
 {
-    struct sf_span host = after_last(authority, '@');
+    struct sf_span host = sf_span_after_last(authority, '@');
     struct sf_span bare = sf_span_before(host, ':');
     const char *bracket = bare.len < host.len ? memrchr(host.ptr, ']', host.len) : NULL;
     if (bracket != NULL && bracket > bare.ptr + bare.len) {
@@ -86,15 +76,6 @@ static size_t take_slashes(struct sf_span *url, size_t most)
     return slashes;
 }
 
-static bool is_web_scheme(struct sf_span scheme)
-{
-    static const char *const schemes[] = {"https", "http", "wss", "ws", "ftp"};
-    for (size_t i = 0; i < SF_COUNT(schemes); i++)
-        if (sf_span_is(scheme, schemes[i]))
-            return true;
-    return false;
-}
-
 static bool is_port(struct sf_span text)
 {
     return text.len <= strlen("65535") && before_last_digits(text).len == 0;
@@ -103,6 +84,7 @@ static bool is_port(struct sf_span text)
 /* Takes "SCHEME://". After the web's own schemes, any number of slashes will do. */
 static bool take_scheme(struct sf_span *url)
 {
+    static const char *const web_schemes[] = {"https", "http", "wss", "ws", "ftp", NULL};
     struct sf_span scheme, rest;
     if (!sf_span_cut(*url, ':', &scheme, &rest))
         return false;
@@ -118,7 +100,7 @@ static bool take_scheme(struct sf_span *url)
             start[length++] = c;
     }
 
-    if (is_web_scheme((struct sf_span){start, length})) {
+    if (sf_parse_choice((struct sf_span){start, length}, web_schemes) >= 0) {
         /* ftp:21 is a host and its port. */
         if (take_slashes(&rest, SIZE_MAX) == 0 && is_port(authority_of(rest)))
             return false;
@@ -145,7 +127,7 @@ static bool take_opening(struct sf_span *url, struct sf_span authority)
 
 static struct sf_span local_part_of(struct sf_span address)
 {
-    size_t host = after_last(address, '@').len;
+    size_t host = sf_span_after_last(address, '@').len;
     return (struct sf_span){address.ptr, address.len - host - (host < address.len)};
 }
 
@@ -167,7 +149,7 @@ static struct sf_reading read_as_url(struct sf_span url, bool is_url)
 static struct sf_span unbracketed(struct sf_span text)
 {
     bool is_bracketed = text.len > 0 && text.ptr[text.len - 1] == '>' && has(text, '<');
-    return is_bracketed ? after_last((struct sf_span){text.ptr, text.len - 1}, '<') : text;
+    return is_bracketed ? sf_span_after_last((struct sf_span){text.ptr, text.len - 1}, '<') : text;
 }
 
 static size_t read_without_scheme(struct sf_span text, struct sf_reading *readings)
@@ -197,7 +179,7 @@ size_t sf_url_read(struct sf_span keyword, bool as_mail, struct sf_reading *read
         return 0;
     struct sf_span text = trim(keyword);
     if (as_mail && has(text, '@')) {
-        struct sf_span address = unbracketed(text), domain = after_last(address, '@');
+        struct sf_span address = unbracketed(text), domain = sf_span_after_last(address, '@');
         domain.len -= domain.len > 0 && domain.ptr[domain.len - 1] == '>';
         readings[0] = read_as_mail(address);
         readings[0].host = host_of(authority_of(domain));

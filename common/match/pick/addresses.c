@@ -377,16 +377,15 @@ static size_t pick_mail(struct scan *scan, struct name local)
 /* Picks the IPv4 addresses between a name's dashes, and the digests between those or its dots. */
 static void pick_within(struct scan *scan, struct name name)
 {
-    const struct sf_unescaped *unescaped = &scan->unescaped;
     for (size_t start = name.start, end; start < name.end; start = end + 1) {
         for (end = start; end < name.end && class_at(scan, end) != BYTE_DASH;)
             end++;
-        if (end - start < name.end - name.start && sf_is_digit(unescaped->bytes[start]) &&
-            is_ip_address(sf_unescaped_span(unescaped, start, end)))
+        if (end - start < name.end - name.start && sf_is_digit(scan->unescaped.bytes[start]) &&
+            is_ip_address(span_at(scan, start, end)))
             add_pick(scan, start, end);
         for (size_t label = start, length; label + SF_DIGEST_MIN <= end; label += length + 1) {
-            length = sf_span_before(sf_unescaped_span(unescaped, label, end), '.').len;
-            if (sf_is_digest(sf_unescaped_span(unescaped, label, label + length)))
+            length = sf_span_before(span_at(scan, label, end), '.').len;
+            if (sf_is_digest(span_at(scan, label, label + length)))
                 add_pick(scan, label, label + length);
         }
     }

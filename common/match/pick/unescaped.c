@@ -1,7 +1,5 @@
 #include "common/match/pick/unescaped.h"
 
-#include "common/base/util.h"
-#include "common/match/ascii.h"
 #include "common/match/path.h"
 #include "common/match/unicode.h"
 

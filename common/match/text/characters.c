@@ -1,6 +1,5 @@
 #include "common/match/text/characters.h"
 
-#include "common/base/util.h"
 #include "common/match/ascii.h"
 
 enum { HYPHEN = 0x2010 };
