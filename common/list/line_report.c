@@ -1,7 +1,5 @@
 #include "common/list/line_report.h"
 
-#include "common/base/error.h"
-
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -40,38 +38,22 @@ static const char *const reason_names[SF_VERDICTS] = {
     [SF_SKIP_MALFORMED] = "malformed",
 };
 
-/* Adds to the text in *line what fits. */
-SF_PRINTF(2, 0)
-static void append_args(struct sf_error *line, const char *format, va_list args)
-{
-    size_t used = strlen(line->message);
-    vsnprintf(line->message + used, sizeof line->message - used, format, args);
-}
-
-SF_PRINTF(2, 3)
-static void append(struct sf_error *line, const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    append_args(line, format, args);
-    va_end(args);
-}
-
 void sf_line_report_warn(struct sf_line_report *report, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
     if (report->note_count < SF_NOTES_MAX)
-        append_args(&report->notes[report->note_count++], format, args);
+        vsnprintf(report->notes[report->note_count++].message, sizeof report->notes->message,
+                  format, args);
     va_end(args);
 }
 
 void sf_list_say(const struct sf_list_listener *listener, bool warning, const char *format, ...)
 {
-    struct sf_error line = {""};
+    struct sf_error line;
     va_list args;
     va_start(args, format);
-    append_args(&line, format, args);
+    vsnprintf(line.message, sizeof line.message, format, args);
     va_end(args);
     if (listener->say != NULL)
         listener->say(listener->context, warning, line.message);
@@ -82,24 +64,25 @@ static struct sf_error complaint(const struct sf_line_report *report, enum sf_ve
 {
     const struct sf_sighting *first = &report->skipped[reason];
     struct sf_error line = {""};
-    append(&line, "line %" PRIu64 ": %s ", first->line,
-           report->is_secret ? SF_SECRET_ENTRY : first->text.text);
+    sf_error_append(&line, "line %" PRIu64 ": %s ", first->line,
+                    report->is_secret ? SF_SECRET_ENTRY : first->text.text);
 
     if (reason == SF_SKIP_ENCODING)
-        append(&line, "is not %s; " ENCODING_ADVICE,
-               report->wrapping->encoding[0] != '\0' ? report->wrapping->encoding : "UTF-8");
+        sf_error_append(&line, "is not %s; " ENCODING_ADVICE,
+                        report->wrapping->encoding[0] != '\0' ? report->wrapping->encoding
+                                                              : "UTF-8");
     else if (reason == SF_SKIP_CONTROL)
-        append(&line, "holds a control character; format=raw would take it");
+        sf_error_append(&line, "holds a control character; format=raw would take it");
     else if (reason == SF_SKIP_TOO_LONG)
-        append(&line, "is over 64 KiB%s",
-               report->is_secret ? "" : "; format=words would split running text");
+        sf_error_append(&line, "is over 64 KiB%s",
+                        report->is_secret ? "" : "; format=words would split running text");
     else if (reason == SF_SKIP_NO_MATCH)
-        append(&line, "is not %s, as match=%s needs", sf_match_kinds[report->match]->expects,
-               sf_match_names[report->match]);
+        sf_error_append(&line, "is not %s, as match=%s needs",
+                        sf_match_kinds[report->match]->expects, sf_match_names[report->match]);
     else
-        append(&line, "is not %s, as format=%s needs", report->expects, report->format);
+        sf_error_append(&line, "is not %s, as format=%s needs", report->expects, report->format);
     if (reason == SF_SKIP_NO_MATCH && report->would_take != SF_MATCH_EXACT)
-        append(&line, "; match=%s would take it", sf_match_names[report->would_take]);
+        sf_error_append(&line, "; match=%s would take it", sf_match_names[report->would_take]);
     return line;
 }
 
@@ -151,29 +134,31 @@ enum sf_status sf_line_report_judge(const struct sf_line_report *report, struct 
 static struct sf_error summary(const struct sf_line_report *report)
 {
     struct sf_error line = {""};
-    append(&line, "format=%s%s%s match=%s", report->format, report->detected ? " (detected)" : "",
-           report->detail, sf_match_names[report->match]);
+    sf_error_append(&line, "format=%s%s%s match=%s", report->format,
+                    report->detected ? " (detected)" : "", report->detail,
+                    sf_match_names[report->match]);
     if (report->wrapping->encoding[0] != '\0')
-        append(&line, " encoding=%s", report->wrapping->encoding);
+        sf_error_append(&line, " encoding=%s", report->wrapping->encoding);
     if (report->wrapping->packing != NULL)
-        append(&line, ", %s", report->wrapping->packing);
+        sf_error_append(&line, ", %s", report->wrapping->packing);
     if (report->wrapping->ranges > 0)
-        append(&line, ", %" PRIu64 " range%s of Pwned Passwords", report->wrapping->ranges,
-               sf_plural(report->wrapping->ranges));
-    append(&line, ": %" PRIu64 " keyword%s", report->keywords, sf_plural(report->keywords));
+        sf_error_append(&line, ", %" PRIu64 " range%s of Pwned Passwords", report->wrapping->ranges,
+                        sf_plural(report->wrapping->ranges));
+    sf_error_append(&line, ": %" PRIu64 " keyword%s", report->keywords,
+                    sf_plural(report->keywords));
     if (report->exceptions > 0)
-        append(&line, " and %" PRIu64 " exception%s", report->exceptions,
-               sf_plural(report->exceptions));
-    append(&line, " from %" PRIu64 " of %" PRIu64 " line%s", report->lines_taken, report->line,
-           sf_plural(report->line));
+        sf_error_append(&line, " and %" PRIu64 " exception%s", report->exceptions,
+                        sf_plural(report->exceptions));
+    sf_error_append(&line, " from %" PRIu64 " of %" PRIu64 " line%s", report->lines_taken,
+                    report->line, sf_plural(report->line));
     if (report->trimmed > 0)
-        append(&line, ", %" PRIu64 " trimmed of blanks", report->trimmed);
+        sf_error_append(&line, ", %" PRIu64 " trimmed of blanks", report->trimmed);
 
     const char *lead = "; skipped";
     for (enum sf_verdict reason = SF_FIRST_SKIP; reason < SF_VERDICTS; reason++) {
         if (report->skipped[reason].count > 0) {
-            append(&line, "%s %" PRIu64 " %s", lead, report->skipped[reason].count,
-                   reason_names[reason]);
+            sf_error_append(&line, "%s %" PRIu64 " %s", lead, report->skipped[reason].count,
+                            reason_names[reason]);
             lead = ",";
         }
     }

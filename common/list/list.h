@@ -5,7 +5,7 @@
 #include "common/filter/sepf/sepf.h"
 #include "common/list/input/fetch.h"
 
-/* Each row has a file, formats/NAME.c. Where two would be detected, the later one is chosen. */
+/* Each row is defined in formats/. Where two would be detected, the later one is chosen. */
 #define SF_LIST_FORMATS(X) \
     X(LINES, lines)        \
     X(RAW, raw)            \
@@ -55,7 +55,7 @@ static inline enum sf_action sf_role_action(enum sf_role role)
     return role == SF_ROLE_EXCEPTION ? SF_ALLOW : SF_ADD;
 }
 
-/* The setters' target is a struct sf_list_options. */
+/* Its target is a struct sf_list_options. */
 extern const struct sf_option sf_list_option_table[];
 
 /* What a list has given. */

@@ -5,8 +5,6 @@
 #include "common/list/reader.h"
 #include "common/list/shown_path.h"
 
-#include <stdio.h>
-
 /* ---- The format ---- */
 
 /* The format that the options call for, or SF_FORMAT_AUTO. */
@@ -150,23 +148,17 @@ static bool reads_without_options(struct sf_list *list, struct sf_buffer *room)
 
 /* ---- The streams ---- */
 
-/* Downloads the URL, unless `fd` stands in for it. */
-static enum sf_status open_url(struct sf_list *list, const char *url, int fd,
-                               const struct sf_watch *watch, struct sf_error *error)
+/* A URL is downloaded, unless `fd` stands in for it. */
+static enum sf_status open_input(struct sf_list *list, const char *path, int fd,
+                                 const struct sf_watch *watch, struct sf_error *error)
 {
-    if (fd < 0) {
+    if (fd < 0 && sf_is_url(sf_span_of(path))) {
         struct sf_download download;
-        enum sf_status status = sf_fetch(url, list->options.fetch, NULL, watch, &download, error);
+        enum sf_status status = sf_fetch(path, list->options.fetch, NULL, watch, &download, error);
         if (status != SF_OK)
             return status;
         fd = list->download = download.fd;
     }
-    return sf_stream_open(&list->blocks.stream, url, fd, watch, error);
-}
-
-static enum sf_status open_file(struct sf_list *list, const char *path, int fd,
-                                const struct sf_watch *watch, struct sf_error *error)
-{
     enum sf_status status = sf_stream_open(&list->blocks.stream, path, fd, watch, error);
     if (status == SF_IO && fd < 0 && strstr(path, "://") != NULL)
         return SF_FAIL(error, SF_INVALID, "a list's URL must be http or https");
@@ -176,11 +168,9 @@ static enum sf_status open_file(struct sf_list *list, const char *path, int fd,
 /* What the file is called, which may tell its compression and its format. */
 static struct sf_text file_name_of_url(const char *url)
 {
-    struct sf_text name;
-    struct sf_span file = sf_url_file_name(sf_span_of(url));
-    sf_span_take(&file, file.len - SF_MIN(file.len, sizeof name.text - 1));
-    snprintf(name.text, sizeof name.text, "%.*s", (int)file.len, file.ptr);
-    return name;
+    struct sf_span file = sf_span_after_last((struct sf_span){url, strcspn(url, "?#")}, '/');
+    sf_span_take(&file, file.len - SF_MIN(file.len, NAME_MAX));
+    return sf_sprintf("%.*s", (int)file.len, file.ptr);
 }
 
 static enum sf_status decode(struct sf_list *list, struct sf_error *error)
@@ -223,11 +213,10 @@ static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
                                  const struct sf_watch *watch, struct sf_error *error)
 {
     bool is_url = sf_is_url(sf_span_of(path)), is_sepf;
-    enum sf_status status = (is_url ? open_url : open_file)(list, path, fd, watch, error);
+    enum sf_status status = open_input(list, path, fd, watch, error);
     if (status != SF_OK)
         return status;
-    struct sf_text name = is_url ? file_name_of_url(path) : (struct sf_text){""};
-    status = unwrap(list, is_url ? name.text : path, &is_sepf, error);
+    status = unwrap(list, is_url ? file_name_of_url(path).text : path, &is_sepf, error);
     if (status != SF_OK)
         return status;
     if (is_sepf && list->options.allows)

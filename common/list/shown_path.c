@@ -1,10 +1,9 @@
 #include "common/list/shown_path.h"
 
-#include "common/base/util.h"
+#include "common/base/error.h"
 #include "common/list/text.h"
 
 #include <ctype.h>
-#include <stdio.h>
 
 enum { SHOWN_MAX = 240 };
 
@@ -37,18 +36,6 @@ static struct url_parts cut_url(struct sf_span rest)
     return (struct url_parts){host, open, has_query};
 }
 
-static struct sf_span last_segment(struct sf_span path)
-{
-    const char *slash = memrchr(path.ptr, '/', path.len);
-    sf_span_take(&path, slash != NULL ? (size_t)(slash - path.ptr) + 1 : 0);
-    return path;
-}
-
-struct sf_span sf_url_file_name(struct sf_span url)
-{
-    return last_segment(sf_span_before(sf_span_before(url, '?'), '#'));
-}
-
 /* Does it have 16 letters and digits in a row, or a UUID? */
 static bool may_be_secret(struct sf_span name)
 {
@@ -62,56 +49,50 @@ static bool may_be_secret(struct sf_span name)
     return run == KEY_LENGTH || hex_run == UUID_LENGTH;
 }
 
-/* Writes the text with each URL in it stripped. A URL ends at one of `enders`. */
-static void write_stripped(struct sf_span text, const char *enders, char *out, size_t size)
+/* The text with each URL in it stripped. A URL ends at one of `enders`. */
+static struct sf_error strip_urls(struct sf_span text, const char *enders)
 {
-    size_t used = 0;
-    for (const char *mark; used < size && (mark = memmem(text.ptr, text.len, "://", 3)) != NULL;) {
+    struct sf_error out = {""};
+    for (const char *mark; (mark = memmem(text.ptr, text.len, "://", 3)) != NULL;) {
         struct sf_span before = sf_span_take(&text, (size_t)(mark - text.ptr) + 3);
         struct url_parts url = cut_url(sf_span_take(&text, strcspn(text.ptr, enders)));
-        struct sf_span name = sf_span_before(last_segment(url.path), ';');
+        struct sf_span name = sf_span_before(sf_span_after_last(url.path, '/'), ';');
         name.len = may_be_secret(name) ? 0 : name.len;
         const char *gap = url.path.len == 0              ? ""
                           : url.path.len == name.len + 1 ? "/"
                           : name.len > 0                 ? "/.../"
                                                          : "/...";
-        used += (size_t)snprintf(out + used, size - used, "%.*s%.*s%s%.*s%s", (int)before.len,
-                                 before.ptr, (int)url.host.len, url.host.ptr, gap, (int)name.len,
-                                 name.ptr, url.has_query ? "?..." : "");
+        sf_error_append(&out, "%.*s%.*s%s%.*s%s", (int)before.len, before.ptr, (int)url.host.len,
+                        url.host.ptr, gap, (int)name.len, name.ptr, url.has_query ? "?..." : "");
     }
-    if (used < size)
-        snprintf(out + used, size - used, "%s", text.ptr);
+    sf_error_append(&out, "%s", text.ptr);
+    return out;
 }
 
 void sf_hide_quoted(struct sf_error *error)
 {
-    struct sf_error whole = *error;
-    size_t used = 0;
-    for (const char *at = whole.message; *at != '\0' && used < sizeof error->message;) {
+    struct sf_error hidden = {""};
+    for (const char *at = error->message; *at != '\0';) {
         int plain = (int)strcspn(at, "\"");
-        used += (size_t)snprintf(error->message + used, sizeof error->message - used, "%.*s%s",
-                                 plain, at, at[plain] != '\0' ? "\"...\"" : "");
+        sf_error_append(&hidden, "%.*s%s", plain, at, at[plain] != '\0' ? "\"...\"" : "");
         at += plain + (at[plain] != '\0');
         while (*at != '\0' && *at++ != '"')
             at += at[-1] == '\\' && *at != '\0';
     }
+    *error = hidden;
 }
 
 void sf_hide_credentials(struct sf_error *error)
 {
-    struct sf_error shown = *error;
-    write_stripped(sf_span_of(shown.message), " \"", error->message, sizeof error->message);
+    *error = strip_urls(sf_span_of(error->message), " \"");
 }
 
 struct sf_text sf_path_shown(const char *path)
 {
-    struct sf_text shown;
-    char stripped[SHOWN_MAX + 1];
     struct sf_span text = sf_span_of(strcmp(path, "-") == 0 ? "standard input" : path);
-    if (sf_text_has(text, "://")) {
-        write_stripped(text, "", stripped, sizeof stripped);
-        text = sf_span_of(stripped);
-    }
+    struct sf_error stripped = strip_urls(text, "");
+    if (sf_text_has(text, "://"))
+        text = (struct sf_span){stripped.message, strnlen(stripped.message, SHOWN_MAX)};
     bool cut = text.len > SHOWN_MAX;
     if (cut)
         sf_span_take(&text, text.len - SHOWN_MAX);
@@ -119,6 +100,5 @@ struct sf_text sf_path_shown(const char *path)
     for (struct sf_span rest = text; rest.len > 0;)
         if (rest.ptr[0] == '"' || sf_span_take(&rest, sf_printable_length(rest)).len == 0)
             return sf_quote(text);
-    snprintf(shown.text, sizeof shown.text, "%s%.*s", cut ? "..." : "", SHOWN_MAX, text.ptr);
-    return shown;
+    return sf_sprintf("%s%.*s", cut ? "..." : "", (int)text.len, text.ptr);
 }

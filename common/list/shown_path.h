@@ -8,9 +8,6 @@
 /* Does it start with http:// or https://? */
 bool sf_is_url(struct sf_span path);
 
-/* The last segment of a URL's path, which may be empty. */
-struct sf_span sf_url_file_name(struct sf_span url);
-
 /* Safe for one line. A key may be anywhere in a URL, so that shows only its host, and its file name
  * unless that looks like one. */
 struct sf_text sf_path_shown(const char *path);

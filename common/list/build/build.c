@@ -1,7 +1,6 @@
 #include "common/list/build/build.h"
 
 #include "common/base/clock.h"
-#include "common/base/error.h"
 #include "common/filter/trim_merge.h"
 #include "common/list/line_report.h"
 #include "common/list/shown_path.h"

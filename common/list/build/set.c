@@ -1,7 +1,6 @@
 #include "common/list/build/set.h"
 
 #include "common/base/alloc.h"
-#include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/list/build/conflicts.h"
 #include "common/list/line_report.h"
@@ -141,15 +140,6 @@ enum sf_status sf_list_set_open(struct sf_list_set *set, struct sf_error *error)
 
 /* ---- Reading ---- */
 
-static enum sf_status reopen_member(const struct sf_list_set *set, size_t index,
-                                    struct sf_error *error)
-{
-    int download = set->members[index].download;
-    if (download >= 0 && lseek(download, 0, SEEK_SET) != 0)
-        return SF_FAIL_ERRNO(error, "cannot read a download again");
-    return open_member(set, index, download, error);
-}
-
 /* *count is 0 at the end of the list. */
 static enum sf_status read_batch(struct sf_list_set *set, struct sf_list *list,
                                  const struct sf_list_sink *sink, struct sf_conflicts *conflicts,
@@ -173,7 +163,10 @@ static enum sf_status read_member(struct sf_list_set *set, size_t index,
                                   struct sf_error *error)
 {
     struct sf_list_member *member = &set->members[index];
-    enum sf_status status = member->list == NULL ? reopen_member(set, index, error) : SF_OK;
+    if (member->list == NULL && member->download >= 0 && lseek(member->download, 0, SEEK_SET) != 0)
+        return SF_FAIL_ERRNO(error, "cannot read a download again");
+    enum sf_status status =
+        member->list == NULL ? open_member(set, index, member->download, error) : SF_OK;
     if (status != SF_OK)
         return status;
 

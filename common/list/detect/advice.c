@@ -1,8 +1,6 @@
 #include "common/list/detect/detect.h"
 
 #include "common/base/alloc.h"
-#include "common/match/ascii.h"
-#include "common/match/kinds/address.h"
 
 #include <ctype.h>
 #include <inttypes.h>

@@ -8,14 +8,18 @@
  * A list that ends inside quotes, or stays there for SF_WINDOW bytes, is refused. */
 #include "common/list/formats/csv.h"
 
-#include "common/match/kinds/address.h"
-
 #include <inttypes.h>
+
+struct csv {
+    struct sf_csv_layout layout;
+    uint64_t open_line; /* where a row that is still inside quotes began, or 0 */
+    struct sf_sighting wide_rows, total_row;
+};
 
 static enum sf_status start_csv(struct sf_list_parser *parser, const struct sf_sample *sample,
                                 const struct sf_list_options *options, struct sf_error *error)
 {
-    struct sf_csv *csv = parser->state;
+    struct csv *csv = parser->state;
     return sf_csv_find_layout(sample, options, &csv->layout, &parser->report, error);
 }
 
@@ -57,7 +61,7 @@ static bool is_whole_anyway(const struct sf_csv_layout *layout, struct sf_span c
 static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span row, uint64_t line,
                                  struct sf_span *entry)
 {
-    struct sf_csv *csv = parser->state;
+    struct csv *csv = parser->state;
     const struct sf_csv_layout *layout = &csv->layout;
     struct sf_cell cell, wanted = {.text = {NULL, 0}};
     size_t width = 0, used = 0;
@@ -104,10 +108,10 @@ static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span r
     return SF_TAKE;
 }
 
-enum sf_verdict sf_csv_parse(struct sf_list_parser *parser, struct sf_span line,
-                             struct sf_span *entry)
+static enum sf_verdict parse_csv(struct sf_list_parser *parser, struct sf_span line,
+                                 struct sf_span *entry)
 {
-    struct sf_csv *csv = parser->state;
+    struct csv *csv = parser->state;
     uint64_t first_line = csv->open_line;
     bool was_open = first_line > 0;
     if (!was_open) {
@@ -130,9 +134,9 @@ enum sf_verdict sf_csv_parse(struct sf_list_parser *parser, struct sf_span line,
     return SF_PENDING;
 }
 
-enum sf_verdict sf_csv_finish(struct sf_list_parser *parser)
+static enum sf_verdict finish_csv(struct sf_list_parser *parser)
 {
-    struct sf_csv *csv = parser->state;
+    struct csv *csv = parser->state;
     if (csv->open_line > 0)
         return refuse_open_quote(parser, csv->open_line);
     const struct sf_sighting *wide = &csv->wide_rows;
@@ -152,14 +156,14 @@ enum sf_verdict sf_csv_finish(struct sf_list_parser *parser)
     return SF_TAKE;
 }
 
-bool sf_csv_is_named(struct sf_span file_name)
+static bool has_table_suffix(struct sf_span file_name)
 {
     return sf_text_ends(file_name, ".csv") || sf_text_ends(file_name, ".tsv");
 }
 
 static bool is_named_csv(const struct sf_census *census)
 {
-    return sf_csv_is_named(census->file_name);
+    return has_table_suffix(census->file_name);
 }
 
 static enum sf_status recognise_table(const struct sf_census *census, bool *yes,
@@ -173,9 +177,58 @@ static enum sf_status recognise_table(const struct sf_census *census, bool *yes,
 const struct sf_format sf_format_csv = {.expects = "a row with that column and well-paired quotes",
                                         .multiline = true,
                                         .match_by_entries = true,
-                                        .state_bytes = sizeof(struct sf_csv),
-                                        .parse = sf_csv_parse,
+                                        .state_bytes = sizeof(struct csv),
+                                        .parse = parse_csv,
                                         .start = start_csv,
-                                        .finish = sf_csv_finish,
+                                        .finish = finish_csv,
                                         .is_announced = is_named_csv,
                                         .recognise = recognise_table};
+
+/* ---- format=columns: the cells are parted by blanks, as `uniq -c` and frequency lists are ---- */
+
+static enum sf_status start_columns(struct sf_list_parser *parser, const struct sf_sample *sample,
+                                    const struct sf_list_options *options, struct sf_error *error)
+{
+    ((struct csv *)parser->state)->layout.separator = SF_CSV_BLANKS;
+    return start_csv(parser, sample, options, error);
+}
+
+/* Has it a count or an address at either end, unlike a phrase? */
+static bool has_typed_cell(struct sf_span line)
+{
+    struct sf_span first = sf_text_word(&line), last = first;
+    while (line.len > 0)
+        last = sf_text_word(&line);
+    return sf_text_is_number(first) || sf_text_is_number(last) ||
+           sf_address_classify(first) > SF_CLASS_WORD;
+}
+
+bool sf_columns_fit(const struct sf_sample *sample, const char *name,
+                    const struct sf_list_options *options)
+{
+    if (has_table_suffix(sf_span_of(name)) || sf_csv_is_table(sample))
+        return false;
+    uint64_t rows = 0, wide = 0, typed = 0, separated = 0;
+    for (struct sf_span text = sample->text, line;
+         rows < SF_CENSUS_LINES && sf_line_next(&text, &line);) {
+        if (sf_strip_blanks(&line) != SF_TAKE)
+            continue;
+        struct sf_span rest = line;
+        bool is_wide = sf_text_word(&rest).len < line.len;
+        rows++;
+        wide += is_wide;
+        typed += is_wide && has_typed_cell(line);
+        separated += sf_text_has(line, ",") || sf_text_has(line, ";");
+    }
+    /* The first column of a file with no separator may be meant as its whole line, a phrase. */
+    uint64_t number = 0;
+    bool later = sf_parse_u64(sf_span_of(options->column), &number) && number > 1;
+    return separated * 2 <= rows && (later ? wide : typed) * 4 >= rows * 3 && wide > 0;
+}
+
+const struct sf_format sf_format_columns = {.expects = "a row with that column",
+                                            .match_by_entries = true,
+                                            .state_bytes = sizeof(struct csv),
+                                            .parse = parse_csv,
+                                            .start = start_columns,
+                                            .finish = finish_csv};

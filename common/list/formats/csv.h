@@ -20,7 +20,8 @@ struct sf_cell {
 bool sf_csv_cell(struct sf_span *row, char separator, struct sf_cell *cell);
 /* Does this line end inside quotes, given whether it starts inside them? */
 bool sf_csv_stays_open(struct sf_span line, char separator, bool open);
-
+/* To tell a header that comes again. */
+uint64_t sf_csv_row_hash(struct sf_span row);
 /* Is this trimmed line a comment, or the fence of a table that was copied from Markdown? */
 bool sf_csv_is_comment(struct sf_span line);
 
@@ -46,18 +47,5 @@ bool sf_csv_is_table(const struct sf_sample *sample);
 /* For a list that is given `column` or `header` and no format: is it columns rather than csv? */
 bool sf_columns_fit(const struct sf_sample *sample, const char *name,
                     const struct sf_list_options *options);
-
-/* What format=columns shares with format=csv. */
-struct sf_csv {
-    struct sf_csv_layout layout;
-    uint64_t open_line; /* where a row that is still inside quotes began, or 0 */
-    struct sf_sighting wide_rows, total_row;
-};
-enum sf_verdict sf_csv_parse(struct sf_list_parser *parser, struct sf_span line,
-                             struct sf_span *entry);
-enum sf_verdict sf_csv_finish(struct sf_list_parser *parser);
-bool sf_csv_is_named(struct sf_span file_name);
-
-uint64_t sf_csv_row_hash(struct sf_span row);
 
 #endif

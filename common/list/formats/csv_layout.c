@@ -288,16 +288,16 @@ static bool find_commented_header(const struct table *table, const char *name, s
 static enum sf_status list_columns(const struct table *table, const struct row *row,
                                    const char *problem, const char *advice, struct sf_error *error)
 {
-    char list[600] = "";
-    size_t used = 0, column = 0;
-    for (; column < row->width && used + 2 * sizeof(struct sf_text) / 3 < sizeof list; column++) {
+    enum { LIST_BYTES = 430 }; /* so that the advice still fits in the message */
+    struct sf_error list = {""};
+    size_t column = 0;
+    for (; column < row->width && strlen(list.message) < LIST_BYTES; column++) {
         struct sf_span name = name_at(table, row, column);
         name.len = SF_MIN(name.len, 32);
-        used += (size_t)snprintf(list + used, sizeof list - used, "%s%zu %s",
-                                 column > 0 ? ", " : "", column + 1, sf_quote(name).text);
+        sf_error_append(&list, "%s%zu %s", column > 0 ? ", " : "", column + 1, sf_quote(name).text);
     }
-    return SF_FAIL(error, SF_INVALID, "line %" PRIu64 ": %s: %s%s; %s", row->line, problem, list,
-                   column < row->width ? ", ..." : "", advice);
+    return SF_FAIL(error, SF_INVALID, "line %" PRIu64 ": %s: %s%s; %s", row->line, problem,
+                   list.message, column < row->width ? ", ..." : "", advice);
 }
 
 /* The one column that is not empty, as when every row ends in a separator. */
@@ -359,14 +359,9 @@ static void locate_header(const struct table *table, size_t titles, enum sf_list
         return;
 
     struct sf_text cell = sf_quote(cell_at(table, first, layout->column));
-    if (layout->header_line == 0)
-        sf_line_report_warn(report,
-                            "line %" PRIu64 ": %s is taken as a keyword; header=yes would skip it",
-                            first->line, cell.text);
-    else
-        sf_line_report_warn(report,
-                            "line %" PRIu64 ": %s is skipped as a header; header=no would take it",
-                            first->line, cell.text);
+    sf_line_report_warn(report, "line %" PRIu64 ": %s is %s", first->line, cell.text,
+                        layout->header_line == 0 ? "taken as a keyword; header=yes would skip it"
+                                                 : "skipped as a header; header=no would take it");
 }
 
 enum sf_status sf_csv_find_layout(const struct sf_sample *sample,

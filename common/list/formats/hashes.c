@@ -23,8 +23,7 @@ static struct sf_span digest_of(struct sf_span line, const char *followers)
         return digest;
 
     /* SHA256 (file) = DIGEST */
-    const char *blank = memrchr(line.ptr, ' ', line.len);
-    struct sf_span head = sf_span_take(&line, blank != NULL ? (size_t)(blank - line.ptr) + 1 : 0);
+    struct sf_span head = sf_span_take(&line, line.len - sf_span_after_last(line, ' ').len);
     bool tagged = (sf_text_ends(head, ") = ") || sf_text_ends(head, ")= ")) &&
                   line.len >= DIGITS_MIN && sf_text_run(line, SF_HEX_DIGITS) == line.len;
     return (struct sf_span){line.ptr, tagged ? line.len : 0};

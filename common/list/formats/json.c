@@ -7,7 +7,6 @@
  * fields, but no value in the chosen one, is refused. */
 #include "common/list/format.h"
 #include "common/list/formats/json_values.h"
-#include "common/list/input/stream.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -61,13 +60,11 @@ static void note_field(void *context, const struct sf_json_item *item)
 /* Such as: "list", "name". */
 static struct sf_error list_fields(const struct json *json, unsigned holding)
 {
-    struct sf_error list = {"none"};
-    size_t used = 0;
-    for (const struct json_field *field = json->fields; field < json->fields + json->field_count;
-         field++)
-        if ((field->holds & holding) != 0 && used < sizeof list.message / 2)
-            used += (size_t)snprintf(list.message + used, sizeof list.message - used, "%s%s",
-                                     used > 0 ? ", " : "", sf_quote(name_of_field(field)).text);
+    struct sf_error list = {""};
+    for (size_t i = 0; i < json->field_count && strlen(list.message) < sizeof list.message / 2; i++)
+        if ((json->fields[i].holds & holding) != 0)
+            sf_error_append(&list, "%s%s", list.message[0] != '\0' ? ", " : "",
+                            sf_quote(name_of_field(&json->fields[i])).text);
     return list;
 }
 

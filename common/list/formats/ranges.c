@@ -38,10 +38,8 @@ static bool read_range(struct sf_span line, char room[2 * SF_NETWORK_ROOM], stru
 {
     if (spell_range(line, room, text))
         return true;
-    const char *colon = memrchr(line.ptr, ':', line.len);
-    if (colon != NULL)
-        sf_span_take(&line, (size_t)(colon - line.ptr) + 1);
-    return colon != NULL && spell_range(line, room, text);
+    struct sf_span unnamed = sf_span_after_last(line, ':');
+    return unnamed.len < line.len && spell_range(unnamed, room, text);
 }
 
 static enum sf_verdict parse_ranges(struct sf_list_parser *parser, struct sf_span line,

@@ -11,7 +11,6 @@
  * A list that ends in parentheses is refused. */
 #include "common/list/formats/blocklist.h"
 
-#include "common/match/ascii.h"
 #include "common/match/network.h"
 
 #include <strings.h>
@@ -77,10 +76,9 @@ static bool spell_network(struct sf_span reversed, char *room, struct sf_span *n
     const char *separator = dots == 3 && !sf_text_has(reversed, "zz") ? "." : ":";
     char *end = room;
     for (bool more = true; more;) {
-        const char *dot = memrchr(reversed.ptr, '.', reversed.len);
-        struct sf_span part = reversed;
-        more = dot != NULL;
-        reversed.len = more ? sf_span_take(&part, (size_t)(dot - part.ptr) + 1).len - 1 : 0;
+        struct sf_span part = sf_span_after_last(reversed, '.');
+        more = part.len < reversed.len;
+        reversed.len -= part.len + more;
         if (sf_span_is(part, "zz"))
             part = (struct sf_span){"::", (size_t)(end == room) + !more};
         end = mempcpy(mempcpy(end, part.ptr, part.len), more ? separator : "/", 1);

@@ -36,7 +36,7 @@ bool sf_pwned_is_line(struct sf_span text)
 /* Such as EB4FD or eb4fd.txt, at the end of a path. Gives the digits. */
 static const char *range_named(const char *path)
 {
-    const char *slash = strrchr(path, '/'), *name = slash != NULL ? slash + 1 : path;
+    const char *name = sf_span_after_last(sf_span_of(path), '/').ptr;
     bool fits =
         sf_text_run(sf_span_of(name), SF_HEX_DIGITS) == PREFIX_DIGITS &&
         (name[PREFIX_DIGITS] == '\0' || sf_span_is(sf_span_of(name + PREFIX_DIGITS), ".txt"));
@@ -121,28 +121,21 @@ static size_t copy_with_prefixes(struct pwned *pwned, struct sf_span *text, char
     return length;
 }
 
-/* Writes nothing at the end of the file. */
-static enum sf_status read_range(struct pwned *pwned, struct sf_stream *file, char *out,
-                                 size_t room, size_t *length, struct sf_error *error)
-{
-    enum sf_status status = sf_stream_fill(file, 1, error);
-    *length = status == SF_OK ? copy_with_prefixes(pwned, &file->ahead, out, room) : 0;
-    return status;
-}
-
 static enum sf_status read_ranges(struct sf_stream *stream, char *out, size_t room, size_t *length,
                                   struct sf_error *error)
 {
     struct pwned *pwned = (struct pwned *)stream;
-    if (pwned->directory == NULL)
-        return read_range(pwned, stream->source, out, room, length, error);
     for (*length = 0; *length == 0;) {
-        enum sf_status status = next_range(pwned, error);
-        if (status != SF_OK || pwned->file == NULL)
+        enum sf_status status = pwned->directory != NULL ? next_range(pwned, error) : SF_OK;
+        struct sf_stream *file = pwned->directory != NULL ? pwned->file : stream->source;
+        if (status != SF_OK || file == NULL)
             return status;
-        status = read_range(pwned, pwned->file, out, room, length, error);
-        if (status != SF_OK || *length > 0)
+        status = sf_stream_fill(file, 1, error);
+        if (status != SF_OK)
             return status;
+        *length = copy_with_prefixes(pwned, &file->ahead, out, room);
+        if (*length > 0 || pwned->directory == NULL)
+            break;
         sf_stream_close(pwned->file);
         pwned->file = NULL;
         *out = '\n'; /* for a last line that has none */

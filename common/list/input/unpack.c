@@ -32,7 +32,8 @@ struct output {
 struct codec {
     const char *name, *suffix;
     bool (*start)(struct unpacker *unpacker);
-    /* Takes what it can off *in, which is empty only at the end. A failure may leave a cause. */
+    /* Takes what it can off *in, which is empty only at the end. A failure may leave a cause.
+     * SF_INVALID: the data needs too much memory. */
     enum sf_status (*step)(struct unpacker *unpacker, struct sf_span *in, struct output *out,
                            const char **cause);
 };
@@ -123,22 +124,11 @@ static enum sf_status step_xz(struct unpacker *unpacker, struct sf_span *in, str
     return result == LZMA_MEM_ERROR ? SF_NO_MEMORY : SF_CORRUPT;
 }
 
-static enum sf_status describe_failure(const struct codec *codec, enum sf_status status,
-                                       const char *cause, struct sf_error *error)
-{
-    if (status == SF_INVALID)
-        return SF_FAIL(error, status, "the %s data needs over %d MiB of memory; unpack it first",
-                       codec->name, 1 << (SF_UNPACK_MEMORY_LOG - 20));
-    if (status == SF_CORRUPT)
-        return SF_FAIL(error, status, "the %s data is corrupt%s%s", codec->name,
-                       cause != NULL ? ": " : "", cause != NULL ? cause : "");
-    return sf_explain(error, status);
-}
-
 static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room, size_t *length,
                              struct sf_error *error)
 {
     struct unpacker *unpacker = (struct unpacker *)stream;
+    const char *name = unpacker->codec->name;
     struct output out = {bytes, room, 0};
     for (bool last = false; out.length == 0 && !last;) {
         enum sf_status status = sf_stream_fill(stream->source, 1, error);
@@ -150,11 +140,18 @@ static enum sf_status unpack(struct sf_stream *stream, char *bytes, size_t room,
         const char *cause = NULL;
         status = unpacker->codec->step(unpacker, &in, &out, &cause);
         sf_span_take(ahead, (size_t)(in.ptr - ahead->ptr));
+        if (status == SF_INVALID)
+            return SF_FAIL(error, status,
+                           "the %s data needs over %d MiB of memory; unpack it first", name,
+                           1 << (SF_UNPACK_MEMORY_LOG - 20));
+        if (status == SF_CORRUPT)
+            return SF_FAIL(error, status, "the %s data is corrupt%s%s", name,
+                           cause != NULL ? ": " : "", cause != NULL ? cause : "");
         if (status != SF_OK)
-            return describe_failure(unpacker->codec, status, cause, error);
+            return sf_explain(error, status);
     }
     if (out.length == 0 && !unpacker->whole)
-        return SF_FAIL(error, SF_CORRUPT, "the %s data is cut short", unpacker->codec->name);
+        return SF_FAIL(error, SF_CORRUPT, "the %s data is cut short", name);
     *length = out.length;
     return sf_stream_count_unpacked(stream, out.length, error);
 }
