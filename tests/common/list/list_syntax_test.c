@@ -1,5 +1,6 @@
 /* The syntaxes of blocklists, their comments, and the warnings for lists that no format explains.
  */
+#include "common/list/input/stream.h"
 #include "tests/support/reading.h"
 #include "tests/support/suite.h"
 
@@ -193,7 +194,7 @@ static const char *const lone[] = {
 /* Each shift cuts the long line, which is read in pieces, at another place in the escapes. */
 TEST_EACH(a_lone_surrogate_makes_its_entry_unusable, lone)
 {
-    enum { ROUNDS = 3000, SOUND = 12 };
+    enum { ROUNDS = 1100, SOUND = 12 };
     for (int shift = 0; shift < 24; shift++) {
         struct sf_buffer json = {0}, wanted = {0};
         sf_buffer_printf(&json, "%*s[", shift, "");
@@ -204,10 +205,11 @@ TEST_EACH(a_lone_surrogate_makes_its_entry_unusable, lone)
             sf_buffer_text(&wanted, "\U0001f600\\ud83d|");
         }
         json.data[json.len - 1] = ']';
+        require(json.len > SF_WINDOW);
         write_file("l", json.data, json.len);
         struct reading reading = read_list("l", "format=json", 64);
         ck_assert_msg(sf_span_equal(sf_buffer_span(&reading.keywords), sf_buffer_span(&wanted)) &&
-                          strstr(reading.said, "3000") != NULL,
+                          strstr(reading.said, "1100") != NULL,
                       "%s", reading.said);
         sf_buffer_free(&json);
         sf_buffer_free(&wanted);
