@@ -9,9 +9,9 @@
 #include "common/base/random.h"
 #include "daemon/base/audit.h"
 #include "daemon/base/messages.h"
-#include "daemon/command/reconfigure.h"
 #include "daemon/command/staging.h"
 #include "daemon/net/acceptor.h"
+#include "daemon/service/reconfigure.h"
 #include "daemon/session/held_replies.h"
 
 #include <errno.h>

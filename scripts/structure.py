@@ -15,8 +15,8 @@ from pathlib import Path
 ROOMS = [
     "common/", "common/base/", "common/table/", "common/match/", "common/filter/", "common/list/",
     "common/datadir/", "proto/", "common/command/", "module/", "daemon/base/", "daemon/catalog/",
-    "daemon/persist/", "daemon/lists/", "daemon/store/", "daemon/config/", "daemon/command/",
-    "daemon/session/", "daemon/net/", "daemon/", "client/",
+    "daemon/persist/", "daemon/lists/", "daemon/store/", "daemon/config/", "daemon/service/",
+    "daemon/command/", "daemon/session/", "daemon/net/", "daemon/", "client/",
 ]
 
 # The folders that use nothing of each other.
@@ -33,6 +33,7 @@ EXCEPTIONS = {
 
 # Handlers read the state of their session and its service, but call neither.
 SHARED_STATE = {("daemon/command/", f"daemon/session/{name}.h") for name in ("session", "service")}
+SHARED_STATE.add(("daemon/service/", "daemon/session/service.h"))
 
 INCLUDE = re.compile(r'^#include "(\w+/.+)"', re.MULTILINE)
 

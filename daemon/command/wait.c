@@ -1,6 +1,6 @@
 #include "daemon/command/wait.h"
 
-#include "daemon/command/reconfigure.h"
+#include "daemon/service/reconfigure.h"
 
 #include <stdlib.h>
 

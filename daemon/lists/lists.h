@@ -8,7 +8,7 @@
 #define SF_LISTS_LISTS_H
 
 #include "daemon/base/workers.h"
-#include "daemon/lists/declarations.h"
+#include "daemon/catalog/declarations.h"
 
 /* ---- Its life ---- */
 

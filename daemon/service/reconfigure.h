@@ -1,7 +1,7 @@
 /* What SIGHUP and a bare `reload` do: read the configuration file and the tokens again, off the
  * loop, and then every list. A mistake in one leaves that one as it was, and the others go on. */
-#ifndef SF_COMMAND_RECONFIGURE_H
-#define SF_COMMAND_RECONFIGURE_H
+#ifndef SF_SERVICE_RECONFIGURE_H
+#define SF_SERVICE_RECONFIGURE_H
 
 #include "daemon/session/service.h"
 

@@ -1,8 +1,8 @@
 /* The filters that the flags and the configuration file name. Whoever reads those fills the set in,
  * on any thread. From then on it never changes, so any thread may read it, while references are
  * taken and released on the loop. */
-#ifndef SF_LISTS_DECLARATIONS_H
-#define SF_LISTS_DECLARATIONS_H
+#ifndef SF_CATALOG_DECLARATIONS_H
+#define SF_CATALOG_DECLARATIONS_H
 
 #include "common/filter/filter.h"
 #include "common/list/build/build.h"

@@ -1,4 +1,4 @@
-#include "daemon/lists/declarations.h"
+#include "daemon/catalog/declarations.h"
 
 #include "common/base/alloc.h"
 
