@@ -11,7 +11,6 @@
 #include "daemon/base/messages.h"
 #include "daemon/command/staging.h"
 #include "daemon/net/acceptor.h"
-#include "daemon/service/reconfigure.h"
 #include "daemon/session/held_replies.h"
 
 #include <errno.h>
@@ -151,11 +150,11 @@ static void serve(void)
     sf_say_start();
     sd_notify(0, "READY=1");
     while (!server.stop_asked)
-        sf_store_turn(server.service.store, UV_RUN_DEFAULT);
+        sf_persist_turn(server.service.store->persist, UV_RUN_DEFAULT);
     sd_notify(0, "STOPPING=1");
     sf_audit_renew();
     sf_say("stopping");
-    sf_store_drain(server.service.store);
+    sf_persist_drain(server.service.store->persist);
     sf_turns_stop(&server.service.turns);
     uv_close((uv_handle_t *)&server.watchdog, NULL);
     uv_close((uv_handle_t *)&server.pruning, NULL);

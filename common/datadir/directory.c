@@ -79,8 +79,7 @@ enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error
                      directory);
     else
         sf_error_set_errno(error, "cannot lock %s", path.text);
-    sf_fs.close(*fd);
-    *fd = -1;
+    sf_directory_close(fd);
     return SF_IO;
 }
 
@@ -114,10 +113,30 @@ enum sf_status sf_directory_open(const char *path, int *fd, uint64_t *size, stru
         return SF_OK;
     }
     sf_error_set_errno(error, "cannot open %s", path);
+    sf_directory_close(fd);
+    return SF_IO;
+}
+
+enum sf_status sf_directory_read(const char *path, int fd, size_t length, struct sf_buffer *out,
+                                 struct sf_error *error)
+{
+    char *room = sf_buffer_room(out, length);
+    if (room == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    ssize_t got = sf_file_read(fd, room, length);
+    if (got < 0)
+        return SF_FAIL_ERRNO(error, "cannot read %s", path);
+    if ((size_t)got < length)
+        return SF_FAIL(error, SF_IO, "%s shrank while it was read", path);
+    out->len += length;
+    return SF_OK;
+}
+
+void sf_directory_close(int *fd)
+{
     if (*fd >= 0)
         sf_fs.close(*fd);
     *fd = -1;
-    return SF_IO;
 }
 
 enum sf_status sf_numbers_add(struct sf_numbers *numbers, uint64_t number, struct sf_error *error)
@@ -151,22 +170,17 @@ uint64_t sf_numbers_last(const struct sf_numbers *numbers)
 enum sf_status sf_directory_walk(const char *directory, sf_name_visitor *visit, void *context,
                                  struct sf_error *error)
 {
-    DIR *stream = opendir(directory);
-    if (stream == NULL)
+    struct dirent **items;
+    int count = scandir(directory, &items, NULL, NULL);
+    if (count < 0)
         return SF_FAIL_ERRNO(error, "cannot list %s", directory);
-
     enum sf_status status = SF_OK;
-    while (status == SF_OK) {
-        errno = 0;
-        const struct dirent *item = readdir(stream);
-        if (item == NULL) {
-            if (errno != 0)
-                status = SF_FAIL_ERRNO(error, "cannot list %s", directory);
-            break;
-        }
-        status = visit(context, item->d_name, error);
+    for (int i = 0; i < count; i++) {
+        if (status == SF_OK)
+            status = visit(context, items[i]->d_name, error);
+        free(items[i]);
     }
-    closedir(stream);
+    free(items);
     return status;
 }
 

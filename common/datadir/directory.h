@@ -33,12 +33,16 @@ enum sf_status sf_directory_lock(const char *directory, int *fd, struct sf_error
 /* Syncs the directory, so that the names of its files are durable. */
 enum sf_status sf_directory_sync(const char *directory, struct sf_error *error);
 
-/* Makes or replaces a private file, atomically and durably. A buffer that has failed is an error.
- */
+/* Makes or replaces a private file, atomically and durably. A failed buffer is an error. */
 enum sf_status sf_directory_put(const char *path, const struct sf_buffer *bytes,
                                 struct sf_error *error);
 /* Opens a file that must exist, to read it. SF_CORRUPT if it is missing. */
 enum sf_status sf_directory_open(const char *path, int *fd, uint64_t *size, struct sf_error *error);
+/* Appends the next `length` bytes of the file that was opened at `path`, which must have them. */
+enum sf_status sf_directory_read(const char *path, int fd, size_t length, struct sf_buffer *out,
+                                 struct sf_error *error);
+/* Closes *fd unless it is -1, and makes it so. */
+void sf_directory_close(int *fd);
 
 /* File numbers. Start with {0}, and free() the items. */
 struct sf_numbers {

@@ -98,15 +98,10 @@ static enum sf_status peek(struct sf_reader *reader, uint64_t length, const char
         sf_buffer_drop(window, reader->used);
         reader->used = 0;
         size_t wanted = (size_t)SF_MIN(SF_MAX(length, READ_BYTES), left) - window->len;
-        char *room = sf_buffer_room(window, wanted);
-        if (room == NULL)
-            return sf_explain(error, SF_NO_MEMORY);
-        ssize_t got = sf_file_read(reader->fd, room, wanted);
-        if (got < 0)
-            return SF_FAIL_ERRNO(error, "cannot read %s", reader->path.text);
-        if ((size_t)got < wanted)
-            return SF_FAIL(error, SF_IO, "%s shrank while it was read", reader->path.text);
-        window->len += wanted;
+        enum sf_status status =
+            sf_directory_read(reader->path.text, reader->fd, wanted, window, error);
+        if (status != SF_OK)
+            return status;
     }
     *bytes = window->data + reader->used;
     return SF_OK;
@@ -170,8 +165,7 @@ enum sf_status sf_reader_borrow(struct sf_reader *reader, int fd, const char *na
 
 void sf_reader_close(struct sf_reader *reader)
 {
-    if (reader->fd >= 0)
-        sf_fs.close(reader->fd);
+    sf_directory_close(&reader->fd);
     sf_buffer_free(&reader->window);
 }
 

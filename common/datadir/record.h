@@ -2,7 +2,6 @@
 #ifndef SF_DATADIR_RECORD_H
 #define SF_DATADIR_RECORD_H
 
-#include "common/base/buffer.h"
 #include "common/datadir/directory.h"
 
 enum {
@@ -29,7 +28,7 @@ enum sf_record_type {
 struct sf_record_origin {
     uint64_t file, offset;
     uint64_t synced; /* bytes durable in this file; if any, so are earlier logs */
-    uint64_t time;   /* by sf_store_now */
+    uint64_t time;   /* in milliseconds since 1970 */
 };
 
 struct sf_record {

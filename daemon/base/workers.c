@@ -1,6 +1,5 @@
 #include "daemon/base/workers.h"
 
-#include "common/base/alloc.h"
 #include "common/base/error.h"
 
 #include <errno.h>
@@ -11,31 +10,11 @@ static const size_t most_threads[SF_LANES] = {[SF_LANE_TASKS] = 1,
                                               [SF_LANE_LISTS] = SF_LANE_THREADS_MAX};
 
 /* A step for the loop, on the stack of the job that waits for it. */
-struct hop {
+struct sf_hop {
     bool (*step)(void *argument);
     void *argument;
     bool done;
-    struct hop *next;
-};
-
-struct lane {
-    struct sf_pool *pool;
-    size_t jobs; /* pushed and not ended; only the loop touches this and the threads */
-    size_t thread_count;
-    pthread_t threads[SF_LANE_THREADS_MAX];
-    pthread_cond_t wanted;
-    struct sf_job *first, *last;
-};
-
-struct sf_pool {
-    uv_async_t wakeup;
-    struct hop *parked; /* steps that wait for sf_workers_nudge; the loop's own */
-
-    pthread_mutex_t lock; /* guards the fields below, and the lanes' queues */
-    pthread_cond_t stepped;
-    struct hop *hops; /* steps that jobs have posted to the loop */
-    bool quit;
-    struct lane lanes[SF_LANES];
+    struct sf_hop *next;
 };
 
 static _Thread_local bool is_worker;
@@ -44,72 +23,66 @@ static _Thread_local bool is_worker;
 
 static void run_steps(uv_async_t *wakeup)
 {
-    struct sf_pool *pool = wakeup->data;
-    pthread_mutex_lock(&pool->lock);
-    struct hop *next = pool->hops;
-    pool->hops = NULL;
-    pthread_mutex_unlock(&pool->lock);
+    struct sf_workers *workers = wakeup->data;
+    pthread_mutex_lock(&workers->lock);
+    struct sf_hop *next = workers->hops;
+    workers->hops = NULL;
+    pthread_mutex_unlock(&workers->lock);
 
-    for (struct hop *hop = next; hop != NULL; hop = next) {
+    for (struct sf_hop *hop = next; hop != NULL; hop = next) {
         next = hop->next;
         if (!hop->step(hop->argument)) {
-            hop->next = pool->parked;
-            pool->parked = hop;
+            hop->next = workers->parked;
+            workers->parked = hop;
             continue;
         }
-        pthread_mutex_lock(&pool->lock);
+        pthread_mutex_lock(&workers->lock);
         hop->done = true;
-        pthread_mutex_unlock(&pool->lock);
-        pthread_cond_broadcast(&pool->stepped);
+        pthread_mutex_unlock(&workers->lock);
+        pthread_cond_broadcast(&workers->stepped);
     }
 }
 
-static void post(struct sf_pool *pool, struct hop *hop)
+static void post(struct sf_workers *workers, struct sf_hop *hop)
 {
-    pthread_mutex_lock(&pool->lock);
-    hop->next = pool->hops;
-    pool->hops = hop;
-    pthread_mutex_unlock(&pool->lock);
-    uv_async_send(&pool->wakeup);
-}
-
-static void post_and_wait(struct sf_pool *pool, bool (*step)(void *argument), void *argument)
-{
-    struct hop hop = {.step = step, .argument = argument};
-    post(pool, &hop);
-    pthread_mutex_lock(&pool->lock);
-    while (!hop.done)
-        pthread_cond_wait(&pool->stepped, &pool->lock);
-    pthread_mutex_unlock(&pool->lock);
+    pthread_mutex_lock(&workers->lock);
+    hop->next = workers->hops;
+    workers->hops = hop;
+    pthread_mutex_unlock(&workers->lock);
+    uv_async_send(&workers->wakeup);
 }
 
 void sf_workers_nudge(struct sf_workers *workers)
 {
-    struct sf_pool *pool = workers->pool;
-    for (struct hop *hop; pool != NULL && (hop = pool->parked) != NULL;) {
-        pool->parked = hop->next;
-        post(pool, hop);
+    for (struct sf_hop *hop; (hop = workers->parked) != NULL;) {
+        workers->parked = hop->next;
+        post(workers, hop);
     }
 }
 
 /* Waits for a job's next step, even if the loop has nothing else to wait for. */
-static void run_loop_once(struct sf_pool *pool)
+static void run_loop_once(struct sf_workers *workers)
 {
-    uv_ref((uv_handle_t *)&pool->wakeup);
-    uv_run(pool->wakeup.loop, UV_RUN_ONCE);
-    uv_unref((uv_handle_t *)&pool->wakeup);
+    uv_ref((uv_handle_t *)&workers->wakeup);
+    uv_run(workers->loop, UV_RUN_ONCE);
+    uv_unref((uv_handle_t *)&workers->wakeup);
 }
 
 void sf_workers_await(struct sf_workers *workers, bool (*step)(void *argument), void *argument)
 {
-    if (is_worker) {
-        post_and_wait(workers->pool, step, argument);
+    if (!is_worker) {
+        while (!step(argument)) {
+            SF_ASSERT(workers->started); /* or nothing could change the answer */
+            run_loop_once(workers);
+        }
         return;
     }
-    while (!step(argument)) {
-        SF_ASSERT(workers->pool != NULL); /* or nothing could change the answer */
-        run_loop_once(workers->pool);
-    }
+    struct sf_hop hop = {.step = step, .argument = argument};
+    post(workers, &hop);
+    pthread_mutex_lock(&workers->lock);
+    while (!hop.done)
+        pthread_cond_wait(&workers->stepped, &workers->lock);
+    pthread_mutex_unlock(&workers->lock);
 }
 
 struct plain_step {
@@ -132,30 +105,29 @@ void sf_workers_hop(struct sf_workers *workers, void (*step)(void *argument), vo
 /* ---- Jobs ---- */
 
 /* NULL when it is time to quit. */
-static struct sf_job *take_job(struct lane *lane)
+static struct sf_job *take_job(struct sf_lane_queue *lane)
 {
-    struct sf_pool *pool = lane->pool;
-    pthread_mutex_lock(&pool->lock);
-    while (lane->first == NULL && !pool->quit)
-        pthread_cond_wait(&lane->wanted, &pool->lock);
+    struct sf_workers *workers = lane->workers;
+    pthread_mutex_lock(&workers->lock);
+    while (lane->first == NULL && !workers->quit)
+        pthread_cond_wait(&lane->wanted, &workers->lock);
     struct sf_job *job = lane->first;
     if (job != NULL)
         lane->first = job->next;
-    pthread_mutex_unlock(&pool->lock);
+    pthread_mutex_unlock(&workers->lock);
     return job;
 }
 
 struct ending {
-    struct lane *lane;
+    struct sf_lane_queue *lane;
     struct sf_job *job;
 };
 
-static bool end_job(void *argument)
+static void end_job(void *argument)
 {
     struct ending *ending = argument;
     ending->lane->jobs--;
     ending->job->end(ending->job);
-    return true;
 }
 
 static void *work(void *lane)
@@ -164,13 +136,13 @@ static void *work(void *lane)
     struct ending ending = {.lane = lane};
     while ((ending.job = take_job(lane)) != NULL) {
         ending.job->run(ending.job);
-        post_and_wait(ending.lane->pool, end_job, &ending);
+        sf_workers_hop(ending.lane->workers, end_job, &ending);
     }
     return NULL;
 }
 
 /* Returns 0 or an errno value. */
-static int add_thread(struct lane *lane)
+static int add_thread(struct sf_lane_queue *lane)
 {
     int cause = pthread_create(&lane->threads[lane->thread_count], NULL, work, lane);
     lane->thread_count += cause == 0;
@@ -179,17 +151,16 @@ static int add_thread(struct lane *lane)
 
 void sf_workers_push(struct sf_workers *workers, enum sf_lane which, struct sf_job *job)
 {
-    struct sf_pool *pool = workers->pool;
-    struct lane *lane = &pool->lanes[which];
+    struct sf_lane_queue *lane = &workers->lanes[which];
     if (lane->jobs >= lane->thread_count && lane->thread_count < most_threads[which])
         add_thread(lane); /* or the job waits for one of those that the lane has */
     job->next = NULL;
     lane->jobs++;
 
-    pthread_mutex_lock(&pool->lock);
+    pthread_mutex_lock(&workers->lock);
     *(lane->first != NULL ? &lane->last->next : &lane->first) = job;
     lane->last = job;
-    pthread_mutex_unlock(&pool->lock);
+    pthread_mutex_unlock(&workers->lock);
     pthread_cond_signal(&lane->wanted);
 }
 
@@ -201,77 +172,63 @@ enum sf_status sf_workers_proceed(void *context, struct sf_error *error)
     return workers->stopping ? SF_FAIL(error, SF_IO, SF_STOPPING) : SF_OK;
 }
 
-enum sf_status sf_workers_outcome(const struct sf_workers *workers, enum sf_status status,
-                                  struct sf_error *error)
+void sf_workers_end_task(struct sf_workers *workers, sf_done *done, void *context,
+                         enum sf_status status, struct sf_error *error)
 {
-    return status != SF_OK && workers->stopping ? SF_FAIL(error, SF_BUSY, SF_STOPPING) : status;
+    workers->tasks--;
+    if (status != SF_OK && workers->stopping)
+        status = SF_FAIL(error, SF_BUSY, SF_STOPPING);
+    if (done != NULL)
+        done(context, status, error);
 }
 
 /* ---- Start and stop ---- */
 
-static enum sf_status no_thread(int cause, struct sf_error *error)
-{
-    errno = cause;
-    return SF_FAIL_ERRNO(error, "cannot start a thread");
-}
-
 enum sf_status sf_workers_start(struct sf_workers *workers, struct sf_error *error)
 {
-    struct sf_pool *pool = sf_malloc(sizeof *pool);
-    if (pool == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    *pool = (struct sf_pool){.wakeup.data = pool,
-                             .lock = PTHREAD_MUTEX_INITIALIZER,
-                             .stepped = PTHREAD_COND_INITIALIZER};
+    workers->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    workers->stepped = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     for (size_t i = 0; i < SF_LANES; i++)
-        pool->lanes[i] = (struct lane){.pool = pool, .wanted = PTHREAD_COND_INITIALIZER};
-    int cause = -uv_async_init(workers->loop, &pool->wakeup, run_steps);
-    if (cause != 0) {
-        free(pool);
-        return no_thread(cause, error);
-    }
-    uv_unref((uv_handle_t *)&pool->wakeup);
-    workers->pool = pool;
-
-    for (size_t i = 0; i < SF_LANES; i++)
-        if ((cause = add_thread(&pool->lanes[i])) != 0)
-            return no_thread(cause, error);
-    workers->serving = true;
-    return SF_OK;
+        workers->lanes[i] =
+            (struct sf_lane_queue){.workers = workers, .wanted = PTHREAD_COND_INITIALIZER};
+    workers->wakeup.data = workers;
+    int cause = -uv_async_init(workers->loop, &workers->wakeup, run_steps);
+    workers->started = cause == 0;
+    if (workers->started)
+        uv_unref((uv_handle_t *)&workers->wakeup);
+    for (size_t i = 0; cause == 0 && i < SF_LANES; i++)
+        cause = add_thread(&workers->lanes[i]);
+    workers->serving = cause == 0;
+    errno = cause;
+    return workers->serving ? SF_OK : SF_FAIL_ERRNO(error, "cannot start a thread");
 }
 
-static bool has_jobs(const struct sf_pool *pool)
+static bool has_jobs(const struct sf_workers *workers)
 {
     size_t jobs = 0;
     for (size_t i = 0; i < SF_LANES; i++)
-        jobs += pool->lanes[i].jobs;
+        jobs += workers->lanes[i].jobs;
     return jobs > 0;
-}
-
-static void free_pool(uv_handle_t *wakeup)
-{
-    free(wakeup->data);
 }
 
 void sf_workers_stop(struct sf_workers *workers)
 {
-    struct sf_pool *pool = workers->pool;
-    if (pool == NULL)
+    if (!workers->started)
         return;
-    while (has_jobs(pool))
-        run_loop_once(pool);
+    while (has_jobs(workers))
+        run_loop_once(workers);
 
-    pthread_mutex_lock(&pool->lock);
-    pool->quit = true;
-    pthread_mutex_unlock(&pool->lock);
-    for (struct lane *lane = pool->lanes; lane < pool->lanes + SF_LANES; lane++) {
+    pthread_mutex_lock(&workers->lock);
+    workers->quit = true;
+    pthread_mutex_unlock(&workers->lock);
+    for (struct sf_lane_queue *lane = workers->lanes; lane < workers->lanes + SF_LANES; lane++) {
         pthread_cond_broadcast(&lane->wanted);
         while (lane->thread_count > 0)
             pthread_join(lane->threads[--lane->thread_count], NULL);
         pthread_cond_destroy(&lane->wanted);
     }
-    pthread_cond_destroy(&pool->stepped);
-    pthread_mutex_destroy(&pool->lock);
-    uv_close((uv_handle_t *)&pool->wakeup, free_pool);
-    workers->pool = NULL;
+    pthread_cond_destroy(&workers->stepped);
+    pthread_mutex_destroy(&workers->lock);
+    uv_close((uv_handle_t *)&workers->wakeup, NULL);
+    workers->started = false;
 }

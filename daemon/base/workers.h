@@ -35,6 +35,16 @@ struct sf_job {
 /* Tells whoever asked for some jobs how they ended, on the loop. */
 typedef void sf_done(void *context, enum sf_status status, const struct sf_error *error);
 
+/* Private: the threads and the queue of one lane. */
+struct sf_lane_queue {
+    struct sf_workers *workers;
+    size_t jobs; /* pushed and not ended; only the loop touches this and the threads */
+    size_t thread_count;
+    pthread_t threads[SF_LANE_THREADS_MAX];
+    pthread_cond_t wanted;
+    struct sf_job *first, *last;
+};
+
 /* Start with the first three fields. */
 struct sf_workers {
     uv_loop_t *loop;
@@ -43,12 +53,23 @@ struct sf_workers {
 
     bool serving;         /* sf_workers_start has succeeded; it stays set after the stop */
     atomic_bool stopping; /* set it to have long jobs give up */
-    struct sf_pool *pool; /* private */
+    size_t tasks;         /* add one for each request for jobs that sf_workers_end_task will end */
+
+    /* Private. */
+    bool started;
+    uv_async_t wakeup;
+    struct sf_hop *parked; /* steps that wait for sf_workers_nudge; the loop's own */
+
+    pthread_mutex_t lock; /* guards the fields below, and the lanes' queues */
+    pthread_cond_t stepped;
+    struct sf_hop *hops; /* steps that jobs have posted to the loop */
+    bool quit;
+    struct sf_lane_queue lanes[SF_LANES];
 };
 
 /* Call sf_workers_stop whatever the outcome. */
 enum sf_status sf_workers_start(struct sf_workers *workers, struct sf_error *error);
-/* Runs the loop until every job has ended. The loop's next turn frees what is left. */
+/* Runs the loop until every job has ended. *workers must last until the loop's next turn. */
 void sf_workers_stop(struct sf_workers *workers);
 
 /* Is the daemon past its start, and not yet stopping? */
@@ -70,9 +91,8 @@ void sf_workers_nudge(struct sf_workers *workers);
 /* An sf_watch for long jobs, whose context is the workers. It fails once the daemon is stopping,
  * or `starting` says to. */
 enum sf_status sf_workers_proceed(void *context, struct sf_error *error);
-/* What a client is told of a job that ended with `status`: during the stop, a failure is SF_BUSY.
- */
-enum sf_status sf_workers_outcome(const struct sf_workers *workers, enum sf_status status,
-                                  struct sf_error *error);
+/* Calls `done`, which may be NULL. During the stop, that is told of any failure as SF_BUSY. */
+void sf_workers_end_task(struct sf_workers *workers, sf_done *done, void *context,
+                         enum sf_status status, struct sf_error *error);
 
 #endif

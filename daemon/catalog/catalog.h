@@ -1,14 +1,17 @@
 /* The filters in memory: their names, their lifetimes, their time and their bytes. Nothing here is
- * logged, so change names and keywords only through daemon/persist/. Calls are made on the loop,
- * unless they say "any thread". */
+ * logged, so change names and keywords only through daemon/persist/change.h. Calls are made on the
+ * loop, unless they say "any thread". */
 #ifndef SF_CATALOG_CATALOG_H
 #define SF_CATALOG_CATALOG_H
 
 #include "common/base/error.h"
+#include "common/filter/report.h"
 #include "daemon/base/workers.h"
-#include "daemon/catalog/named.h"
+#include "daemon/catalog/declarations.h"
 
 #include <sys/queue.h>
+
+enum { SF_FILTERS_MAX = 100000 };
 
 /* The flags of a ref. Their values are stored in files. */
 enum {
@@ -41,25 +44,60 @@ struct sf_filter_ref {
 
 LIST_HEAD(sf_ref_list, sf_filter_ref);
 
-struct sf_catalog;
+/* Valid until the loop's next turn, or the next drop, clear or rename of any filter. */
+struct sf_named_filter {
+    struct sf_span name;      /* also NUL-terminated */
+    struct sf_filter *filter; /* only to read */
+    struct sf_usage counts;   /* the caller updates them */
+    uint64_t expires_at;      /* by sf_catalog_now, or 0 for never */
+    uint64_t reloaded_at;     /* seconds since 1970 of the last good load, or 0 */
+    char *reload_failure;     /* why the last load failed, or NULL */
 
-/* It starts empty, with random secrets. */
-enum sf_status sf_catalog_new(struct sf_catalog **catalog, struct sf_workers *workers,
-                              struct sf_error *error);
-/* Frees its filters too. Call it once the workers have stopped. NULL is harmless. */
+    /* Unset in a filter that is being staged. */
+    struct sf_filter_ref *ref;    /* the owner of `filter` */
+    struct sf_named_filter *next; /* in its chain of the hash table */
+    uint32_t hash;
+    unsigned references; /* to this struct, which a checkpoint may keep after the name has gone */
+};
+
+/* Times are in milliseconds since 1970. */
+struct sf_catalog {
+    /* For others to set. */
+    struct sf_declarations *declarations; /* those in force; daemon/lists/ holds the reference */
+    uint64_t secrets[SF_SECRETS];         /* fixed once the daemon serves; see sf_catalog_secret */
+    uint64_t expiry_held_at;              /* if not 0, names expire as of this time, not of now */
+    _Atomic uint64_t max_memory;          /* 0: no limit */
+    _Atomic uint64_t doomed_bytes;        /* of filters that are about to be freed */
+    struct sf_ref_list untidy;            /* see sf_ref_touch */
+    void (*freeing)(void *context, const struct sf_filter_ref *ref); /* optional: a ref is going */
+    void *context;
+
+    /* For others to read. A name that has expired stays until it is dropped, within a second. */
+    struct sf_named_filter **sorted; /* by name */
+    size_t count;
+    size_t expiring; /* how many of them have an `expires_at` */
+    uint64_t now;    /* what sf_catalog_now last returned */
+
+    /* Private. */
+    struct sf_workers *workers;
+    uint64_t now_steady; /* the steady clock at `now` */
+    struct sf_named_filter **chains;
+    size_t capacity, chain_count; /* the second is 0, or a power of two */
+    uint64_t seed;
+};
+
+/* ---- Names (names.c) ---- */
+
+/* It starts empty, with random secrets. A failure leaves nothing to free. */
+enum sf_status sf_catalog_init(struct sf_catalog *catalog, struct sf_workers *workers,
+                               struct sf_error *error);
+/* Frees its filters too. Call it once the workers have stopped. */
 void sf_catalog_free(struct sf_catalog *catalog);
-
-/* ---- Names. One that has expired stays until it is dropped ---- */
 
 struct sf_named_filter *sf_catalog_find(const struct sf_catalog *catalog, struct sf_span name);
 /* The same for a client: NULL if the name has expired, and the filter has been told the time. */
 struct sf_named_filter *sf_catalog_look_up(struct sf_catalog *catalog, struct sf_span name);
-size_t sf_catalog_count(const struct sf_catalog *catalog);
-/* How many of them have an `expires_at`. */
-size_t sf_catalog_expiring(const struct sf_catalog *catalog);
-/* By place in the order of names, which must be below the count. */
-struct sf_named_filter *sf_catalog_at(const struct sf_catalog *catalog, size_t place);
-/* The place of the first name that is not before this one. */
+/* The place in `sorted` of the first name that is not before this one. */
 size_t sf_catalog_seek(const struct sf_catalog *catalog, struct sf_span name);
 
 /* A name with one reference and no filter yet, or NULL. The next insert has room for it. */
@@ -76,21 +114,16 @@ void sf_named_release(struct sf_named_filter *named);
 /* Sets the `expires_at` of a name that is in the catalog. */
 void sf_catalog_set_expiry(struct sf_catalog *catalog, struct sf_named_filter *named, uint64_t at);
 bool sf_catalog_has_expired(struct sf_catalog *catalog, const struct sf_named_filter *named);
-/* Names expire as of that time, until a call with 0. */
-void sf_catalog_hold_expiry(struct sf_catalog *catalog, uint64_t at);
 
-/* ---- Refs ---- */
+/* ---- Refs (filters.c) ---- */
 
-/* Wraps a filter, with one reference. It takes the filter, even on failure. */
-enum sf_status sf_ref_new(struct sf_catalog *catalog, struct sf_filter_ref **ref,
-                          struct sf_filter *filter, unsigned flags, struct sf_span sources,
-                          struct sf_error *error);
-/* Drops a reference. NULL is harmless. */
-void sf_ref_drop(struct sf_catalog *catalog, struct sf_filter_ref *ref);
-/* Has `freeing` told of each ref just before it is freed; NULL for no one. */
-void sf_catalog_on_free(struct sf_catalog *catalog,
-                        void (*freeing)(void *context, const struct sf_filter_ref *ref),
-                        void *context);
+/* Wraps a filter, with one reference. For lack of memory it frees the filter, and returns NULL. */
+struct sf_filter_ref *sf_ref_new(struct sf_catalog *catalog, struct sf_filter *filter,
+                                 unsigned flags, struct sf_span sources, struct sf_saved saved);
+/* Keeps the filter in memory, even if it is dropped or replaced, until the ref is released. */
+struct sf_filter_ref *sf_ref_take(struct sf_named_filter *named);
+/* NULL is harmless. */
+void sf_ref_release(struct sf_catalog *catalog, struct sf_filter_ref *ref);
 
 void sf_ref_set_flags(struct sf_filter_ref *ref, unsigned flags);
 /* Tells a filter with a ttl the time, unless it is frozen. */
@@ -107,38 +140,31 @@ static inline bool sf_ref_has_lists(const struct sf_filter_ref *ref)
     return (ref->flags & SF_FED) != 0 && ref->sources_length > 0;
 }
 
-/* Marks a filter that has changed as untidy, and queues it unless it was so already. */
+/* Marks a filter that has changed as untidy, and puts it in that list unless it was so already. */
 void sf_ref_touch(struct sf_catalog *catalog, struct sf_filter_ref *ref);
-/* Moves that queue to an empty list. */
-void sf_catalog_take_untidy(struct sf_catalog *catalog, struct sf_ref_list *list);
 /* Takes a ref off the list that it is in, if any. */
 void sf_ref_unlist(struct sf_filter_ref *ref);
 
-/* ---- Time, in milliseconds since 1970. It never goes back ---- */
+/* ---- What all filters share, staged ones too (filters.c) ---- */
 
+/* The filters' time. It never goes back. */
 uint64_t sf_catalog_now(struct sf_catalog *catalog);
-/* What that last returned, without reading a clock. */
-uint64_t sf_catalog_last_time(const struct sf_catalog *catalog);
 /* At the start: time goes on from `time`, should the wall clock be behind that. */
 void sf_catalog_resume_time(struct sf_catalog *catalog, uint64_t time);
+/* How far it is ahead of a wall clock that was set back; 0 if by less than a second. Clients give
+ * and get dates by the wall clock. */
+uint64_t sf_catalog_lead(struct sf_catalog *catalog);
 
-/* ---- Secrets: the seeds of filters that are given none ---- */
+/* The seed of a filter with these options, if they give none. Any thread. */
+static inline uint64_t sf_catalog_secret(const struct sf_catalog *catalog,
+                                         const struct sf_filter_options *options)
+{
+    return catalog->secrets[sf_options_secret(options)];
+}
 
-/* Any thread. */
-uint64_t sf_catalog_secret(const struct sf_catalog *catalog, enum sf_secret which);
-/* Only at the start. */
-void sf_catalog_set_secret(struct sf_catalog *catalog, enum sf_secret which, uint64_t secret);
-
-/* ---- Memory. All but the last may be called on any thread ---- */
-
-/* The bytes of all filters, less those that are about to be freed. */
+/* The bytes of all filters, less `doomed_bytes`. Any thread. */
 uint64_t sf_catalog_memory(const struct sf_catalog *catalog);
-/* Counts so many more bytes as about to be freed, or if negative, fewer. */
-void sf_catalog_discount(struct sf_catalog *catalog, int64_t bytes);
-/* --max-memory; 0 for none. */
-uint64_t sf_catalog_limit(const struct sf_catalog *catalog);
-void sf_catalog_set_limit(struct sf_catalog *catalog, uint64_t bytes);
-/* SF_NO_MEMORY once the filters have reached it. */
+/* SF_NO_MEMORY once that has reached `max_memory`. Any thread. */
 enum sf_status sf_catalog_check_memory(const struct sf_catalog *catalog, struct sf_error *error);
 /* Frees a filter that has no ref, without holding up the loop. NULL is harmless. */
 void sf_catalog_discard(struct sf_catalog *catalog, struct sf_filter *filter);

@@ -16,13 +16,13 @@ void sf_figures_read(struct sf_figures *figures, const struct sf_service *servic
     const struct sf_service_counts *counts = &service->counts;
     const struct sf_store_settings *settings = &service->settings->store;
     const struct sf_store *store = service->store;
-    size_t filters = sf_store_count(store), resident = 0;
+    size_t filters = store->catalog.count, resident = 0;
     bool has_resident = uv_resident_set_memory(&resident) == 0;
     snprintf(figures->run_id, sizeof figures->run_id, "%016" PRIx64 "%016" PRIx64 "%08" PRIx32,
              service->run_id[0], service->run_id[1], (uint32_t)service->run_id[2]);
     snprintf(figures->modules, sizeof figures->modules, "name=bf,ver=%d", SF_REDISBLOOM_VERSION);
     snprintf(figures->keyspace, sizeof figures->keyspace, "keys=%zu,expires=%zu,avg_ttl=0", filters,
-             sf_store_expiring(store));
+             store->catalog.expiring);
 
     /* clang-format off */
     const struct sf_figure all[] = {
@@ -34,7 +34,7 @@ void sf_figures_read(struct sf_figures *figures, const struct sf_service *servic
         {"pid",     "Server", "process_id",        .number = (uint64_t)getpid()},
         {NULL,      "Server", "run_id",            .text = figures->run_id},
         {NULL,      "Server", "tcp_port",          .number = service->port},
-        {"uptime_seconds", "Server", "uptime_in_seconds", sf_service_uptime(service),
+        {"uptime_seconds", "Server", "uptime_in_seconds", (sf_steady_clock() - service->started_at) / 1000,
          GAUGE("uptime_seconds", "Time since the start.")},
         {"clients", "Clients", "connected_clients", counts->clients,
          GAUGE("clients", "Open connections.")},
@@ -42,7 +42,7 @@ void sf_figures_read(struct sf_figures *figures, const struct sf_service *servic
          GAUGE("max_clients", "The limit on open connections.")},
         {"filters", NULL, NULL, filters,
          GAUGE("filters", "Filters that exist.")},
-        {"unloaded_filters", NULL, NULL, sf_store_unloaded(store),
+        {"unloaded_filters", NULL, NULL, store->lists.unloaded,
          GAUGE("unloaded_filters", "Filters that wait for a first good load of their lists.")},
         {"staged_filters", NULL, NULL, .number = service->staged},
         {"bytes", "Memory", "used_memory", sf_filter_total_bytes(),
@@ -67,7 +67,7 @@ void sf_figures_read(struct sf_figures *figures, const struct sf_service *servic
         {NULL, "Persistence", "loading", .number = 0},
         {NULL, "Persistence", "aof_enabled", settings->data_dir != NULL,
          GAUGE("storage_enabled", "1 if changes are kept in a data directory.")},
-        {NULL, NULL, NULL, sf_store_failure(store) == NULL,
+        {NULL, NULL, NULL, sf_persist_failure(store->persist) == NULL,
          GAUGE("storage_healthy", "0 while a storage failure makes writes fail.")},
 
         /* What Redis's clients and exporters look for. */

@@ -1,6 +1,5 @@
 /* The store as the keyspace of the shared handlers, and the daemon's own verbs on whole filters. */
 #include "daemon/command/handlers.h"
-#include "daemon/command/slices.h"
 #include "daemon/command/staging.h"
 
 static enum sf_status find(struct sf_call *call, struct sf_span name, enum sf_view view,
@@ -13,10 +12,10 @@ static enum sf_status find(struct sf_call *call, struct sf_span name, enum sf_vi
     *binding = (struct sf_binding){.is_staged = named != NULL};
     turn->is_unlogged = binding->is_staged;
     if (named == NULL) {
-        named = sf_store_find(store, name);
+        named = sf_catalog_look_up(&store->catalog, name);
         enum sf_status status = named != NULL && view == SF_VIEW_REPORT
                                     ? SF_OK
-                                    : sf_store_check_loaded(store, name, call->error);
+                                    : sf_lists_check_loaded(&store->lists, name, call->error);
         if (status != SF_OK || named == NULL)
             return status;
     }
@@ -32,8 +31,10 @@ static enum sf_status create(struct sf_call *call, struct sf_span name,
     sf_turn_of(call)->is_unlogged = false;
     if (sf_call_check_name(call, name) != SF_OK)
         return SF_INVALID;
-    enum sf_event event = sf_store_find(store, name) == NULL ? SF_EVENT_CREATE : SF_EVENT_NONE;
-    return sf_call_audit(call, sf_store_create(store, name, options, call->error), event, name);
+    enum sf_event event =
+        sf_catalog_look_up(&store->catalog, name) == NULL ? SF_EVENT_CREATE : SF_EVENT_NONE;
+    return sf_call_audit(call, sf_lists_create(&store->lists, name, options, call->error), event,
+                         name);
 }
 
 static enum sf_status drop(struct sf_call *call, struct sf_span name)
@@ -52,7 +53,7 @@ static enum sf_status remake(struct sf_call *call, struct sf_span name, const st
     if (status != SF_OK)
         return status;
     if (how->kind == SF_REMAKE_CLEAR) {
-        status = sf_store_clear(sf_store_of(call), named, call->error);
+        status = sf_change_clear(sf_persist_of(call), named, call->error);
         return sf_call_ok(call, sf_call_audit(call, status, SF_EVENT_CLEAR, name));
     }
     struct sf_task task = {SF_TASK_TRIM, name, sf_span_of(""), .rate = how->rate};

@@ -31,7 +31,7 @@ enum sf_status sf_run_which(struct sf_call *call)
     if (sf_keywords_check(keyword, 1, call->error) != SF_OK)
         return SF_TOO_LONG;
     /* To leave a filter out would be to say NO for it. */
-    enum sf_status status = sf_store_check_all_loaded(sf_store_of(call), call->error);
+    enum sf_status status = sf_lists_check_all_loaded(&sf_store_of(call)->lists, call->error);
     if (status != SF_OK)
         return status;
     return sf_call_reply_elements(
@@ -40,7 +40,8 @@ enum sf_status sf_run_which(struct sf_call *call)
 
 static enum sf_status answer_postfix(struct sf_call *call, const struct sf_batch *batch)
 {
-    const struct sf_declaration *declaration = sf_store_declaration(sf_store_of(call), batch->name);
+    const struct sf_declaration *declaration =
+        sf_declarations_find(sf_catalog_of(call)->declarations, batch->name);
     /* Where others need a token, Postfix sees only the filters that are declared public. */
     if (sf_service_of(call)->settings->auth_file != NULL &&
         (declaration == NULL || !declaration->public))

@@ -76,7 +76,7 @@ static void write_daemon(const struct sf_service *service, struct sf_buffer *pag
     write_times(page, "loop_turn_duration_seconds", "Turns of the event loop.",
                 &service->turns.times);
     write_times(page, "log_write_duration_seconds", "Writes of the log.",
-                sf_store_write_times(service->store));
+                sf_persist_write_times(service->store->persist));
 }
 
 /* A label must be UTF-8, and may be shown on a terminal. An unprintable byte becomes "(byte XX)",
@@ -101,7 +101,7 @@ static void write_feeds(struct sf_call *call, const struct sf_declaration *decla
 {
     struct sf_span name = sf_span_of(declaration->name);
     for (size_t i = 0; i < declaration->list_count; i++) {
-        const struct sf_feed_status *feed = sf_store_feed(sf_store_of(call), name, i);
+        const struct sf_feed_status *feed = sf_lists_feed(&sf_store_of(call)->lists, name, i);
         if (feed == NULL)
             continue;
         sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[metric].name);
@@ -119,7 +119,8 @@ static void write_sample(struct sf_call *call, struct sf_named_filter *named)
     struct sf_buffer *page = &call->continuation->text;
     enum of_filter metric = (enum of_filter)call->continuation->cursor;
     const struct sf_declaration *declaration =
-        metric >= RELOADED ? sf_store_declaration(sf_store_of(call), named->name) : NULL;
+        metric >= RELOADED ? sf_declarations_find(sf_catalog_of(call)->declarations, named->name)
+                           : NULL;
     if (metric >= RELOADED && !sf_has_lists(declaration))
         return;
     if (metric >= FETCHED) {
@@ -174,9 +175,9 @@ static const char *trouble_of(const struct sf_store *store)
 {
     if (store == NULL)
         return "starting: the filters are being loaded\n";
-    if (sf_store_failure(store) != NULL)
+    if (sf_persist_failure(store->persist) != NULL)
         return "storage has failed: writes are refused\n";
-    return sf_store_unloaded(store) > 0 ? "a filter has not been loaded from its lists\n" : NULL;
+    return store->lists.unloaded > 0 ? "a filter has not been loaded from its lists\n" : NULL;
 }
 
 static enum sf_status route(struct sf_call *call)

@@ -1,7 +1,6 @@
-#include "daemon/command/registry.h"
+#include "daemon/command/handlers.h"
 
 #include "common/base/bytes.h"
-#include "daemon/command/handlers.h"
 
 static sf_handler run_command;
 

@@ -53,7 +53,8 @@ static void report_feed(const struct sf_feed_status *feed, size_t number, const 
 static void report_lists(const struct sf_store *store, const struct sf_named_filter *named,
                          const struct sf_report *report)
 {
-    const struct sf_declaration *declaration = sf_store_declaration(store, named->name);
+    const struct sf_declaration *declaration =
+        sf_declarations_find(store->catalog.declarations, named->name);
     if (!sf_has_lists(declaration))
         return;
     sf_report_number(report, "lists", declaration->list_count);
@@ -64,7 +65,7 @@ static void report_lists(const struct sf_store *store, const struct sf_named_fil
     if (declaration->refresh > 0)
         sf_report_text(report, "refresh", sf_duration_text(declaration->refresh).text);
     for (size_t i = 0; i < declaration->list_count; i++) {
-        const struct sf_feed_status *feed = sf_store_feed(store, named->name, i);
+        const struct sf_feed_status *feed = sf_lists_feed(&store->lists, named->name, i);
         if (feed != NULL)
             report_feed(feed, i + 1, declaration->lists[i], report);
     }
@@ -76,7 +77,7 @@ void sf_describe_filter(struct sf_call *call, const struct sf_binding *binding,
     const struct sf_named_filter *named = sf_named_filter_of(binding);
     if (named->expires_at != 0) /* to the nearest second, as EXPIRETIME gives it */
         sf_report_number(report, "expires_at",
-                         (named->expires_at - sf_store_lead(sf_store_of(call)) + 500) / 1000);
+                         (named->expires_at - sf_catalog_lead(sf_catalog_of(call)) + 500) / 1000);
     if (binding->is_staged) /* for a client that builds the replacement by itself */
         sf_report_number(report, "seed", sf_filter_options(named->filter)->seed);
     else
@@ -99,7 +100,7 @@ static void report_stats(const struct sf_service *service, const struct sf_figur
 {
     for (size_t i = 0; i < figures->count; i++)
         report_figure(report, figures->at[i].stat, &figures->at[i]);
-    sf_store_report(service->store, report);
+    sf_persist_report(service->store->persist, report);
     sf_histogram_report(&service->turns.times, "loop_turns", report);
 }
 
@@ -181,7 +182,7 @@ enum sf_status sf_run_redis_info(struct sf_call *call)
 {
     const struct sf_request *request = &call->request;
     if (request->count == 1 && (sf_staging_find(sf_session_of(call), request->args[0]) != NULL ||
-                                sf_store_find(sf_store_of(call), request->args[0]) != NULL))
+                                sf_catalog_look_up(sf_catalog_of(call), request->args[0]) != NULL))
         return sf_run_info(call);
 
     unsigned wanted = request->count == 0 ? ~0U : 0;

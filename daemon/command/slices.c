@@ -1,17 +1,17 @@
-#include "daemon/command/slices.h"
+/* How the daemon serves keywords. A request with many is served a slice at a time, over as many
+ * turns as it takes, and answered at the end. A change is still kept whole or not at all. */
+#include "daemon/command/handlers.h"
 
 #include "daemon/command/staging.h"
 #include "proto/resp.h"
 
 #include <stdlib.h>
 
-/* A change is journalled whole, so its ranges may stand for no more keywords than a request holds.
- */
+/* A change is journalled whole, so its ranges may stand for no more keywords than one request. */
 enum { PIECES_MAX = 2 << 20 };
 
 /* The continuation's state. The answers so far are in its text. */
 struct slices {
-    struct sf_store *store;
     const struct sf_command *command;
     const struct sf_form *form;
     enum sf_style style;
@@ -45,7 +45,7 @@ enum sf_match sf_session_match(struct sf_session *session, struct sf_span name)
 {
     const struct sf_named_filter *named = sf_staging_find(session, name);
     if (named == NULL)
-        named = sf_store_find(session->service->store, name);
+        named = sf_catalog_look_up(&session->service->store->catalog, name);
     return named != NULL ? sf_filter_options(named->filter)->match : SF_MATCH_EXACT;
 }
 
@@ -54,27 +54,27 @@ enum sf_match sf_session_match(struct sf_session *session, struct sf_span name)
 static enum sf_status change_stored(struct sf_call *call, const struct sf_batch *batch,
                                     struct sf_named_filter *named, struct slices *slices)
 {
-    struct sf_store *store = sf_store_of(call);
+    struct sf_persist *persist = sf_persist_of(call);
     enum sf_action action = batch->form->action;
     if (slices == NULL)
-        return sf_store_change(store, named, action, batch->keywords, batch->count, batch->results,
-                               call->error);
+        return sf_change_keywords(persist, named, action, batch->keywords, batch->count,
+                                  batch->results, call->error);
     if (slices->series == NULL) {
-        enum sf_status status = sf_series_begin(store, &slices->series, named, action, call->error);
+        enum sf_status status =
+            sf_series_begin(persist, &slices->series, named, action, call->error);
         if (status != SF_OK)
             return status;
     }
-    return sf_series_add(store, slices->series, batch->keywords, batch->count, batch->results,
+    return sf_series_add(slices->series, batch->keywords, batch->count, batch->results,
                          call->error);
 }
 
-/* After a failure. Left behind, the empty filter would answer NO where a missing one is an error.
- */
+/* After a failure. An empty filter left behind would say NO where a missing one is an error. */
 static void drop_created(struct sf_call *call, struct sf_span name)
 {
-    struct sf_named_filter *named = sf_store_find(sf_store_of(call), name);
+    struct sf_named_filter *named = sf_catalog_look_up(sf_catalog_of(call), name);
     if (named != NULL && sf_filter_is_empty(named->filter))
-        sf_call_audit(call, sf_store_drop(sf_store_of(call), named, NULL), SF_EVENT_DROP, name);
+        sf_call_audit(call, sf_change_drop(sf_persist_of(call), named, NULL), SF_EVENT_DROP, name);
 }
 
 enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *batch,
@@ -91,7 +91,7 @@ enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *bat
     enum sf_status status = call->keyspace->create(call, batch->name, &options);
     if (status != SF_OK)
         return status;
-    struct sf_named_filter *named = sf_store_find(sf_store_of(call), batch->name);
+    struct sf_named_filter *named = sf_catalog_look_up(sf_catalog_of(call), batch->name);
     *binding = (struct sf_binding){.filter = named->filter, .usage = &named->counts};
     status = change_stored(call, batch, named, slices);
     if (slices != NULL)
@@ -171,8 +171,7 @@ static enum sf_status apply_slices(struct sf_call *call, struct slices *slices,
     SF_ASSERT(slices->taken == slices->end);
     if (slice->reply.out->failed)
         return SF_NO_MEMORY;
-    return slices->series != NULL ? sf_series_commit(slices->store, slices->series, call->error)
-                                  : SF_OK;
+    return slices->series != NULL ? sf_series_commit(slices->series, call->error) : SF_OK;
 }
 
 static enum sf_status reply(struct sf_call *call, const struct slices *slices)
@@ -222,7 +221,7 @@ static enum sf_status resume_slices(struct sf_call *call)
 static void release_slices(void *state)
 {
     struct slices *slices = state;
-    sf_series_free(slices->store, slices->series);
+    sf_series_free(slices->series);
     sf_journal_free(&slices->journal);
     free(slices);
 }
@@ -251,8 +250,7 @@ enum sf_status sf_slices_serve(struct sf_call *call, struct sf_batch *batch)
     struct slices *slices = sf_call_keep(call, sizeof *slices, resume_slices, release_slices);
     if (slices == NULL)
         return SF_NO_MEMORY;
-    *slices = (struct slices){.store = sf_store_of(call),
-                              .command = batch->command,
+    *slices = (struct slices){.command = batch->command,
                               .form = batch->form,
                               .style = batch->reply.style,
                               .options = sf_batch_options(batch),
@@ -278,7 +276,7 @@ bool sf_slices_skip_request(struct sf_call *call, struct sf_span *in)
     return true;
 }
 
-bool sf_slices_hold_filter(const struct sf_session *session)
+bool sf_session_blocks_writers(const struct sf_session *session)
 {
     const struct slices *slices = slices_of(&session->continuation);
     return slices != NULL && slices->series != NULL;

@@ -4,10 +4,10 @@
 #include "common/command/dump.h"
 #include "common/filter/sepf/sepf.h"
 #include "common/filter/trim_merge.h"
-#include "daemon/command/staged_work.h"
 
 enum {
     STAGED_MAX = 64,
+    RUNNING_MAX = 2, /* of slow work, so that the other chores always find a thread */
     PARKED_MS = 10 * 60 * 1000,
     DECODER_BYTES = 192 << 10, /* a decoder's most beside its filter: a frame and a block */
 };
@@ -40,7 +40,7 @@ static size_t count_staged(const struct sf_staged *list)
 static void discard_decoder(struct sf_service *service, struct sf_sepf_decoder *decoder)
 {
     if (decoder != NULL)
-        sf_store_discard(service->store, sf_sepf_salvage(decoder));
+        sf_catalog_discard(&service->store->catalog, sf_sepf_salvage(decoder));
     sf_sepf_decoder_free(decoder);
 }
 
@@ -50,7 +50,7 @@ static void unstage(struct sf_service *service, struct sf_staged **link)
     if (staged == NULL)
         return;
     *link = staged->next;
-    sf_store_discard(service->store, staged->named.filter);
+    sf_catalog_discard(&service->store->catalog, staged->named.filter);
     discard_decoder(service, staged->decoder);
     free(staged);
     service->staged--;
@@ -67,11 +67,11 @@ static enum sf_status make_place(struct sf_call *call, struct sf_span name)
 
     if (count_staged(session->staged) >= STAGED_MAX)
         return SF_REFUSE(call, BUSY, "a connection may stage %d filters at a time", STAGED_MAX);
-    bool replaces = sf_store_find(service->store, name) != NULL;
-    if (service->staged + (replaces ? 0 : sf_store_count(service->store)) >= SF_FILTERS_MAX)
+    bool replaces = sf_catalog_look_up(&service->store->catalog, name) != NULL;
+    if (service->staged + (replaces ? 0 : service->store->catalog.count) >= SF_FILTERS_MAX)
         return SF_REFUSE(call, NO_MEMORY, "there may be %d filters, staged ones included",
                          SF_FILTERS_MAX);
-    if (sf_store_check_memory(service->store, call->error) != SF_OK)
+    if (sf_catalog_check_memory(&service->store->catalog, call->error) != SF_OK)
         return SF_NO_MEMORY;
 
     struct sf_staged *staged = sf_calloc(1, sizeof *staged);
@@ -89,25 +89,25 @@ struct sf_named_filter *sf_staging_find(struct sf_session *session, struct sf_sp
     struct sf_staged *staged = *link_to(&session->staged, name);
     if (staged == NULL || staged->named.filter == NULL)
         return NULL;
-    sf_filter_advance(staged->named.filter, sf_store_now(session->service->store));
+    sf_filter_advance(staged->named.filter, sf_catalog_now(&session->service->store->catalog));
     return &staged->named;
 }
 
 enum sf_status sf_run_stage(struct sf_call *call)
 {
-    struct sf_store *store = sf_store_of(call);
+    struct sf_catalog *catalog = sf_catalog_of(call);
     struct sf_span name = call->request.args[0];
     struct sf_filter_options options;
     sf_turn_of(call)->is_unlogged = true;
     enum sf_status status = sf_call_options(call, &options);
     if (status != SF_OK)
         return status;
-    const struct sf_named_filter *existing = sf_store_find(store, name);
+    const struct sf_named_filter *existing = sf_catalog_look_up(catalog, name);
     if (existing != NULL)
         sf_options_inherit(&options, sf_filter_options(existing->filter));
 
     struct sf_filter *filter = NULL;
-    status = sf_filter_create(&filter, &options, sf_store_secret(store, &options), call->error);
+    status = sf_filter_create(&filter, &options, sf_catalog_secret(catalog, &options), call->error);
     if (status != SF_OK)
         return status;
     status = make_place(call, name);
@@ -132,7 +132,7 @@ enum sf_status sf_staging_change(struct sf_call *call, const struct sf_batch *ba
     struct sf_journal own = {0}, *journal = earlier != NULL ? earlier : &own;
     enum sf_status status = sf_action_takes_away(action)
                                 ? SF_OK
-                                : sf_store_check_memory(sf_store_of(call), call->error);
+                                : sf_catalog_check_memory(sf_catalog_of(call), call->error);
     if (status == SF_OK)
         status = sf_filter_change(filter, action, batch->keywords, batch->count, batch->results,
                                   journal);
@@ -182,20 +182,32 @@ enum sf_status sf_run_commit(struct sf_call *call)
     if (only_if_missing && !sf_span_is(args[1], "new"))
         return SF_REFUSE(call, INVALID, "only `new` may follow the name, not %s",
                          sf_quote(args[1]).text);
-    if (only_if_missing && sf_has_lists(sf_store_declaration(sf_store_of(call), args[0]))) {
+    if (only_if_missing &&
+        sf_has_lists(sf_declarations_find(sf_catalog_of(call)->declarations, args[0]))) {
         unstage(sf_service_of(call), link_to(&sf_session_of(call)->staged, args[0]));
         return SF_REFUSE(call, EXISTS, "the filter %s is fed from lists", sf_quote(args[0]).text);
     }
     return commit(call, only_if_missing, sf_call_ok);
 }
 
-/* ---- Trimming ---- */
+/* ---- Slow work: a trim, or the decoding of a piece of an import, a few bytes of which can make
+ * its table double many times. Only its session can see a staged filter, so the work takes that
+ * away to a thread, with no lock, while the session waits ---- */
 
-struct trim {
-    struct sf_staged_work work;
-    struct sf_named_filter *named;
-    struct sf_filter *filter, *trimmed;
+struct sf_staged_work {
+    struct sf_job job;
+    struct sf_staged_work *next;
+    struct sf_service *service;
+    struct sf_wait *wait;
+    struct sf_staged *staged; /* gone once the wait is abandoned */
+    enum sf_status status;
+    struct sf_error error;
+
+    struct sf_filter *filter, *trimmed; /* of a trim */
     double rate;
+    struct sf_sepf_decoder *decoder; /* of an import */
+    size_t length;
+    char bytes[];
 };
 
 static enum sf_status watch_trim(void *context, struct sf_error *error)
@@ -203,88 +215,110 @@ static enum sf_status watch_trim(void *context, struct sf_error *error)
     const struct sf_staged_work *work = context;
     if (work->wait->abandoned)
         return SF_FAIL(error, SF_INVALID, "the connection has closed");
-    return sf_store_check_memory(work->service->store, error);
+    return sf_catalog_check_memory(&work->service->store->catalog, error);
 }
 
-static enum sf_status run_trim(struct sf_staged_work *work)
+static void run_work(struct sf_job *job)
 {
-    struct trim *trim = SF_CONTAINER(work, struct trim, work);
+    struct sf_staged_work *work = SF_CONTAINER(job, struct sf_staged_work, job);
     struct sf_watch watch = {watch_trim, work};
-    return sf_filter_trimmed(&trim->trimmed, trim->filter, trim->rate, &watch, &work->error);
+    struct sf_span piece = {work->bytes, work->length};
+    work->status =
+        work->decoder != NULL
+            ? blame_file(sf_sepf_decode(work->decoder, piece, &work->error))
+            : sf_filter_trimmed(&work->trimmed, work->filter, work->rate, &watch, &work->error);
 }
 
-static void end_trim(struct sf_staged_work *work, struct sf_session *session)
+/* Gives back what the work took, and frees it. */
+static void finish_work(struct sf_staged_work *work)
 {
-    struct trim *trim = SF_CONTAINER(work, struct trim, work);
-    if (work->status == SF_OK) {
-        sf_store_discard(work->service->store, trim->filter);
-        trim->filter = trim->trimmed;
+    struct sf_catalog *catalog = &work->service->store->catalog;
+    if (work->filter != NULL && work->status == SF_OK) {
+        sf_catalog_discard(catalog, work->filter);
+        work->filter = work->trimmed;
     }
-    if (session != NULL)
-        trim->named->filter = trim->filter;
-    else
-        sf_store_discard(work->service->store, trim->filter);
+    if (work->wait->abandoned) {
+        sf_catalog_discard(catalog, work->filter);
+        discard_decoder(work->service, work->decoder);
+    } else {
+        work->staged->named.filter = work->filter;
+        work->staged->decoder = work->decoder;
+        if (work->decoder != NULL && work->status != SF_OK)
+            unstage(work->service, link_to(&work->wait->session->staged, work->staged->named.name));
+    }
+    sf_wait_end(work->wait, work->status, &work->error);
+    free(work);
+}
+
+static void start_next_work(struct sf_service *service)
+{
+    struct sf_staged_queue *queue = &service->staged_queue;
+    struct sf_staged_work *work = queue->first;
+    if (work == NULL || queue->running == RUNNING_MAX)
+        return;
+    queue->first = work->next;
+    queue->running++;
+    sf_workers_push(&service->store->workers, SF_LANE_CHORES, &work->job);
+}
+
+static void end_work(struct sf_job *job)
+{
+    struct sf_staged_work *work = SF_CONTAINER(job, struct sf_staged_work, job);
+    struct sf_service *service = work->service;
+    finish_work(work);
+    service->staged_queue.running--;
+    start_next_work(service);
+}
+
+/* Trims the staged filter to `rate`, or if it is being imported decodes `piece`. SF_LATER, unless
+ * memory fails. */
+static enum sf_status queue_work(struct sf_call *call, struct sf_staged *staged, double rate,
+                                 struct sf_span piece, sf_outcome_handler *then)
+{
+    struct sf_staged_work *work = sf_calloc(1, sizeof *work + piece.len);
+    if (work == NULL || (work->wait = sf_wait_begin(call, then)) == NULL) {
+        free(work);
+        return SF_NO_MEMORY;
+    }
+    work->job = (struct sf_job){.run = run_work, .end = end_work};
+    work->service = sf_service_of(call);
+    work->staged = staged;
+    work->rate = rate;
+    work->length = piece.len;
+    memcpy(work->bytes, piece.ptr, piece.len);
+    SF_SWAP(struct sf_filter *, work->filter, staged->named.filter);
+    SF_SWAP(struct sf_sepf_decoder *, work->decoder, staged->decoder);
+
+    struct sf_staged_queue *queue = &work->service->staged_queue;
+    *(queue->first != NULL ? &queue->last->next : &queue->first) = work;
+    queue->last = work;
+    start_next_work(work->service);
+    return SF_LATER;
+}
+
+/* Ends the queued work of closed sessions, since no limit counts its memory any more. */
+static void prune_work(struct sf_service *service)
+{
+    for (struct sf_staged_work **link = &service->staged_queue.first, *work;
+         (work = *link) != NULL;) {
+        if (work->wait->abandoned) {
+            *link = work->next;
+            work->status = SF_INVALID;
+            finish_work(work);
+        } else {
+            service->staged_queue.last = work;
+            link = &work->next;
+        }
+    }
 }
 
 enum sf_status sf_staging_trim(struct sf_call *call, struct sf_named_filter *named, double rate)
 {
-    struct trim *trim = sf_malloc(sizeof *trim);
-    if (trim != NULL)
-        *trim = (struct trim){{.run = run_trim, .end = end_trim}, named, named->filter, NULL, rate};
-    if (trim == NULL || !sf_staged_work_start(call, &trim->work, sf_call_ok))
-        return SF_NO_MEMORY;
-    named->filter = NULL;
-    return SF_LATER;
+    struct sf_staged *staged = SF_CONTAINER(named, struct sf_staged, named);
+    return queue_work(call, staged, rate, sf_span_of(""), sf_call_ok);
 }
 
 /* ---- Imports ---- */
-
-/* A few bytes of a file can make its table double many times, so they are decoded off the loop. */
-struct piece {
-    struct sf_staged_work work;
-    struct sf_staged *staged;
-    struct sf_sepf_decoder *decoder;
-    size_t length;
-    char bytes[];
-};
-
-static enum sf_status run_piece(struct sf_staged_work *work)
-{
-    struct piece *piece = SF_CONTAINER(work, struct piece, work);
-    return blame_file(sf_sepf_decode(piece->decoder, (struct sf_span){piece->bytes, piece->length},
-                                     &work->error));
-}
-
-static void end_piece(struct sf_staged_work *work, struct sf_session *session)
-{
-    struct piece *piece = SF_CONTAINER(work, struct piece, work);
-    if (session == NULL) {
-        discard_decoder(work->service, piece->decoder);
-        return;
-    }
-    piece->staged->decoder = piece->decoder;
-    if (work->status != SF_OK)
-        unstage(work->service, link_to(&session->staged, piece->staged->named.name));
-}
-
-/* SF_LATER, or an error. */
-static enum sf_status decode_piece(struct sf_call *call, struct sf_staged *staged,
-                                   struct sf_span bytes, sf_outcome_handler *then)
-{
-    if (sf_store_check_memory(sf_store_of(call), call->error) != SF_OK ||
-        (staged->decoder == NULL && sf_sepf_decoder_new(&staged->decoder, NULL) != SF_OK))
-        return SF_NO_MEMORY;
-    struct piece *piece = sf_malloc(sizeof *piece + bytes.len);
-    if (piece == NULL)
-        return SF_NO_MEMORY;
-    *piece =
-        (struct piece){{.run = run_piece, .end = end_piece}, staged, staged->decoder, bytes.len};
-    memcpy(piece->bytes, bytes.ptr, bytes.len);
-    if (!sf_staged_work_start(call, &piece->work, then))
-        return SF_NO_MEMORY;
-    staged->decoder = NULL;
-    return SF_LATER;
-}
 
 /* Stages the next bytes of a .sepf file. SF_LATER, or an error. */
 static enum sf_status import(struct sf_call *call, struct sf_span bytes, sf_outcome_handler *then)
@@ -299,7 +333,11 @@ static enum sf_status import(struct sf_call *call, struct sf_span bytes, sf_outc
     if (status != SF_OK || *link == NULL)
         return status;
 
-    status = decode_piece(call, *link, bytes, then);
+    status = sf_catalog_check_memory(sf_catalog_of(call), call->error);
+    if (status == SF_OK && (*link)->decoder == NULL)
+        status = sf_sepf_decoder_new(&(*link)->decoder, NULL);
+    if (status == SF_OK)
+        status = queue_work(call, *link, 0, bytes, then);
     if (status != SF_LATER)
         unstage(sf_service_of(call), link);
     return status;
@@ -354,7 +392,8 @@ enum sf_status sf_staging_load_chunk(struct sf_call *call)
     struct sf_session *session = sf_session_of(call);
     struct sf_span name = call->request.args[0];
     struct sf_staged **parked = link_to(&service->parked, name);
-    bool is_loading = *parked != NULL, exists = sf_store_find(service->store, name) != NULL;
+    bool is_loading = *parked != NULL,
+         exists = sf_catalog_look_up(&service->store->catalog, name) != NULL;
     enum sf_chunk chunk;
     if (sf_call_require_resp(call) != SF_OK)
         return SF_INVALID;
@@ -396,7 +435,7 @@ size_t sf_staging_bytes(const struct sf_session *session)
 void sf_staging_discard(struct sf_session *session)
 {
     if (session->staged != NULL)
-        sf_staged_work_prune(session->service);
+        prune_work(session->service);
     while (session->staged != NULL)
         unstage(session->service, &session->staged);
 }

@@ -6,16 +6,14 @@
 
 struct sf_export {
     struct sf_filter_ref *ref;
-    const struct sf_filter *filter;
     struct sf_sepf_encoder encoder;
-    size_t name_length;
-    char name[SF_NAME_MAX];
+    char name[SF_NAME_MAX + 1];
 };
 
 static void end_export(struct sf_session *session)
 {
     if (session->export != NULL)
-        sf_ref_release(session->service->store, session->export->ref);
+        sf_ref_release(&session->service->store->catalog, session->export->ref);
     free(session->export);
     session->export = NULL;
 }
@@ -25,7 +23,7 @@ static enum sf_status begin_export(struct sf_call *call, struct sf_span name)
 {
     struct sf_session *session = sf_session_of(call);
     struct sf_export *export = session->export;
-    if (export != NULL && sf_span_equal((struct sf_span){export->name, export->name_length}, name))
+    if (export != NULL && sf_span_equal(sf_span_of(export->name), name))
         return SF_OK;
     struct sf_named_filter *named;
     enum sf_status status = sf_call_stored(call, name, &named);
@@ -35,8 +33,6 @@ static enum sf_status begin_export(struct sf_call *call, struct sf_span name)
     if ((export = session->export = sf_calloc(1, sizeof *export)) == NULL)
         return SF_NO_MEMORY;
     export->ref = sf_ref_take(named);
-    export->filter = named->filter;
-    export->name_length = name.len;
     memcpy(export->name, name.ptr, name.len);
     return SF_OK;
 }
@@ -52,7 +48,7 @@ enum sf_status sf_run_export(struct sf_call *call)
     struct sf_export *export = sf_session_of(call)->export;
     struct sf_buffer *piece = &call->continuation->text;
     while (status == SF_OK && piece->len == 0 && !export->encoder.done)
-        status = sf_sepf_encode(&export->encoder, export->filter, piece);
+        status = sf_sepf_encode(&export->encoder, export->ref->filter, piece);
     if (status != SF_OK || piece->len == 0)
         end_export(sf_session_of(call));
     if (status == SF_OK)
@@ -89,14 +85,14 @@ enum sf_status sf_run_backup(struct sf_call *call)
     if (sf_call_require_resp(call) != SF_OK)
         return SF_INVALID;
     if (session->backup == NULL) {
-        enum sf_status status = sf_backup_begin(sf_store_of(call), &session->backup, call->error);
+        enum sf_status status = sf_backup_new(sf_persist_of(call), &session->backup, call->error);
         if (status != SF_OK)
             return status;
     }
     struct sf_wait *wait = sf_wait_begin(call, reply_with_piece);
     if (wait == NULL)
         return reply_with_piece(call, SF_NO_MEMORY);
-    sf_backup_read(session->backup, &(struct sf_task){.done = sf_wait_end, .context = wait});
+    sf_backup_next(session->backup, sf_wait_end, wait);
     return SF_LATER;
 }
 

@@ -52,7 +52,8 @@ void sf_turn_clock(struct sf_turn *turn, const struct sf_command *command, struc
     if (turn->now == before || command == NULL)
         return;
     /* The argument may be a keyword or a token, which no message may hold. */
-    bool names_filter = command->verb->filters > 0 && sf_store_find(service->store, first) != NULL;
+    bool names_filter =
+        command->verb->filters > 0 && sf_catalog_look_up(&service->store->catalog, first) != NULL;
     sf_turns_charge(&service->turns, turn->now - before, command->verb->name,
                     names_filter ? first : sf_span_of(""));
 }
@@ -91,10 +92,10 @@ enum sf_status sf_call_stored(struct sf_call *call, struct sf_span name,
                               struct sf_named_filter **named)
 {
     sf_turn_of(call)->is_unlogged = false;
-    *named = sf_store_find(sf_store_of(call), name);
+    *named = sf_catalog_look_up(sf_catalog_of(call), name);
     if (*named != NULL)
         return SF_OK;
-    enum sf_status status = sf_store_check_loaded(sf_store_of(call), name, call->error);
+    enum sf_status status = sf_lists_check_loaded(&sf_store_of(call)->lists, name, call->error);
     return status != SF_OK ? status : sf_call_missing(call, name);
 }
 
@@ -102,8 +103,8 @@ enum sf_status sf_call_drop(struct sf_call *call, struct sf_named_filter *named)
 {
     char copy[SF_NAME_MAX]; /* the filter's own name goes with it */
     struct sf_span name = {memcpy(copy, named->name.ptr, named->name.len), named->name.len};
-    return sf_call_audit(call, sf_store_drop(sf_store_of(call), named, call->error), SF_EVENT_DROP,
-                         name);
+    return sf_call_audit(call, sf_change_drop(sf_persist_of(call), named, call->error),
+                         SF_EVENT_DROP, name);
 }
 
 enum sf_status sf_call_rename(struct sf_call *call, struct sf_named_filter *named,
@@ -111,7 +112,7 @@ enum sf_status sf_call_rename(struct sf_call *call, struct sf_named_filter *name
 {
     if (sf_call_check_name(call, to) != SF_OK)
         return SF_INVALID;
-    enum sf_status status = sf_store_rename(sf_store_of(call), named, to, call->error);
+    enum sf_status status = sf_change_rename(sf_persist_of(call), named, to, call->error);
     if (status == SF_OK)
         sf_audit(SF_EVENT_RENAME, &sf_session_of(call)->peer, call->request.args[0], to);
     return status;
@@ -119,15 +120,15 @@ enum sf_status sf_call_rename(struct sf_call *call, struct sf_named_filter *name
 
 enum sf_status sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
 {
-    struct sf_store *store = sf_store_of(call);
+    struct sf_catalog *catalog = sf_catalog_of(call);
     struct sf_continuation *continuation = call->continuation;
     /* Filters come and go between turns, so the place to go on from is a name. */
-    size_t at =
-        sf_store_seek(store, sf_span_of(continuation->state != NULL ? continuation->state : ""));
+    size_t at = sf_catalog_seek(catalog,
+                                sf_span_of(continuation->state != NULL ? continuation->state : ""));
     sf_continuation_drop_state(continuation);
 
-    for (; at < sf_store_count(store) && !continuation->text.failed; at++) {
-        struct sf_named_filter *named = sf_store_at(store, at);
+    for (; at < catalog->count && !continuation->text.failed; at++) {
+        struct sf_named_filter *named = catalog->sorted[at];
         if (call->budget <= 0 || sf_turn_is_late(sf_turn_of(call))) {
             char *next = sf_call_keep(call, named->name.len + 1, call->command->run, free);
             if (next == NULL)
@@ -136,7 +137,8 @@ enum sf_status sf_call_walk(struct sf_call *call, sf_visitor *visit, long cost)
             return sf_call_yield(call);
         }
         call->budget -= cost;
-        if (!sf_store_has_expired(store, named))
+        sf_ref_advance(catalog, named->ref);
+        if (!sf_catalog_has_expired(catalog, named))
             visit(call, named);
         sf_turn_clock(sf_turn_of(call), call->command, sf_span_of(""));
     }

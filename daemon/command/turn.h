@@ -42,6 +42,16 @@ static inline struct sf_store *sf_store_of(const struct sf_call *call)
     return sf_service_of(call)->store;
 }
 
+static inline struct sf_catalog *sf_catalog_of(const struct sf_call *call)
+{
+    return &sf_store_of(call)->catalog;
+}
+
+static inline struct sf_persist *sf_persist_of(const struct sf_call *call)
+{
+    return sf_store_of(call)->persist;
+}
+
 /* For a binding that has a filter, staged or stored. */
 static inline struct sf_named_filter *sf_named_filter_of(const struct sf_binding *binding)
 {
@@ -76,7 +86,7 @@ enum sf_status sf_call_audit(const struct sf_call *call, enum sf_status status, 
 /* The store's filter of this name, fit to answer or not, or an error. */
 enum sf_status sf_call_stored(struct sf_call *call, struct sf_span name,
                               struct sf_named_filter **named);
-/* As the store's functions of these names, but they check a new name, and log what they did. */
+/* As sf_change_drop and sf_change_rename, but they check a new name, and log what they did. */
 enum sf_status sf_call_drop(struct sf_call *call, struct sf_named_filter *named);
 enum sf_status sf_call_rename(struct sf_call *call, struct sf_named_filter *named,
                               struct sf_span to);

@@ -1,7 +1,5 @@
 #include "daemon/command/wait.h"
 
-#include "daemon/service/reconfigure.h"
-
 #include <stdlib.h>
 
 static void release_wait(void *state)
@@ -66,7 +64,7 @@ enum sf_status sf_wait_for_task(struct sf_call *call, struct sf_task task, sf_ou
                                            [SF_TASK_INSTALL] = SF_EVENT_REPLACE};
     struct sf_wait *wait = sf_wait_begin(call, then);
     if (wait == NULL) {
-        sf_store_discard(sf_store_of(call), task.filter);
+        sf_catalog_discard(sf_catalog_of(call), task.filter);
         return SF_NO_MEMORY;
     }
     wait->event = events[task.kind];

@@ -1,16 +1,12 @@
 /* What is known of the declared filters, and the questions that it answers. */
 #include "common/list/shown_path.h"
-#include "daemon/lists/feeds.h"
+#include "daemon/lists/state.h"
 
 struct sf_declared *sf_declared_find(const struct sf_lists *lists, struct sf_span name)
 {
-    const struct sf_declaration *declaration = sf_lists_declaration(lists, name);
-    return declaration != NULL ? &lists->declared[declaration - lists->declarations->at] : NULL;
-}
-
-const struct sf_declaration *sf_lists_declaration(const struct sf_lists *lists, struct sf_span name)
-{
-    return sf_declarations_find(lists->declarations, name);
+    const struct sf_declarations *all = lists->catalog->declarations;
+    const struct sf_declaration *declaration = sf_declarations_find(all, name);
+    return declaration != NULL ? &lists->declared[declaration - all->at] : NULL;
 }
 
 const struct sf_feed_status *sf_lists_feed(const struct sf_lists *lists, struct sf_span name,
@@ -19,14 +15,6 @@ const struct sf_feed_status *sf_lists_feed(const struct sf_lists *lists, struct 
     const struct sf_declared *declared = sf_declared_find(lists, name);
     bool is_url = sf_is_url(sf_span_of(declared->declaration->lists[index]));
     return is_url ? &declared->feeds->at[index].status : NULL;
-}
-
-bool sf_lists_have_url(const struct sf_lists *lists)
-{
-    for (size_t i = 0; i < lists->count; i++)
-        if (lists->declared[i].feeds != NULL && lists->declared[i].feeds->has_url)
-            return true;
-    return false;
 }
 
 bool sf_declarations_share_lists(const struct sf_declaration *one,
@@ -45,11 +33,6 @@ void sf_declared_set_unloaded(struct sf_lists *lists, struct sf_declared *declar
 {
     lists->unloaded = lists->unloaded + unloaded - declared->is_unloaded;
     declared->is_unloaded = unloaded;
-}
-
-size_t sf_lists_unloaded(const struct sf_lists *lists)
-{
-    return lists->unloaded;
 }
 
 static enum sf_status refuse_unloaded(const struct sf_declared *declared, struct sf_error *error)
@@ -77,10 +60,14 @@ enum sf_status sf_lists_check_all_loaded(const struct sf_lists *lists, struct sf
 
 /* ---- Defaults ---- */
 
-const struct sf_filter_options *sf_lists_defaults(const struct sf_lists *lists, struct sf_span name)
+enum sf_status sf_lists_create(const struct sf_lists *lists, struct sf_span name,
+                               const struct sf_filter_options *options, struct sf_error *error)
 {
     const struct sf_declared *declared = sf_declared_find(lists, name);
-    return declared != NULL ? &declared->defaults : NULL;
+    if (declared != NULL && declared->is_unloaded)
+        return refuse_unloaded(declared, error);
+    const struct sf_filter_options *defaults = declared != NULL ? &declared->defaults : NULL;
+    return sf_change_create(lists->persist, name, options, defaults, error);
 }
 
 void sf_declared_remember(struct sf_lists *lists, struct sf_span name,
@@ -95,7 +82,7 @@ void sf_declared_remember(struct sf_lists *lists, struct sf_span name,
     sf_options_inherit(defaults, loaded);
     defaults->given &= ~(1U << SF_OPTION_ERROR);
     defaults->given |= 1U << SF_OPTION_HASH;
-    uint64_t secret = sf_catalog_secret(lists->catalog, sf_options_secret(loaded));
+    uint64_t secret = sf_catalog_secret(lists->catalog, loaded);
     defaults->given |= (unsigned)(loaded->seed != secret) << SF_OPTION_SEED;
     defaults->seed = loaded->seed;
 }

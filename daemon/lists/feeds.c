@@ -7,7 +7,6 @@
 #include "common/list/shown_path.h"
 #include "daemon/base/messages.h"
 #include "daemon/lists/list_copy.h"
-#include "daemon/persist/sweep.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -33,13 +32,6 @@ struct sf_fetched {
 static bool is_feed(const struct sf_declaration *declaration, size_t index)
 {
     return sf_is_url(sf_span_of(declaration->lists[index]));
-}
-
-static void close_descriptor(int *fd)
-{
-    if (*fd >= 0)
-        sf_fs.close(*fd);
-    *fd = -1;
 }
 
 /* ---- Between loads ---- */
@@ -72,8 +64,8 @@ void sf_feeds_release(struct sf_feeds *feeds)
         return;
     for (size_t i = 0; i < feeds->count; i++) {
         free(feeds->at[i].status.failure);
-        close_descriptor(&feeds->at[i].copy);
-        close_descriptor(&feeds->at[i].body.fd);
+        sf_directory_close(&feeds->at[i].copy);
+        sf_directory_close(&feeds->at[i].body.fd);
     }
     free(feeds->failure);
     free(feeds);
@@ -95,17 +87,17 @@ static uint64_t hash_text(const char *text, uint64_t seed)
 static uint64_t number_of_copy(const struct sf_lists *lists,
                                const struct sf_declaration *declaration, size_t index)
 {
-    uint64_t seed = sf_catalog_secret(lists->catalog, SF_SECRET_UNKEYED) +
-                    sf_declaration_allows(declaration, index);
+    uint64_t seed =
+        lists->catalog->secrets[SF_SECRET_UNKEYED] + sf_declaration_allows(declaration, index);
     return hash_text(declaration->lists[index], hash_text(declaration->name, seed));
 }
 
-void sf_lists_sweep(struct sf_lists *lists)
+void sf_feeds_sweep(const struct sf_lists *lists)
 {
     struct sf_numbers wanted = {0};
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < lists->count; i++) {
-        const struct sf_declaration *declaration = &lists->declarations->at[i];
+        const struct sf_declaration *declaration = &lists->catalog->declarations->at[i];
         for (size_t list = 0; status == SF_OK && list < declaration->list_count; list++)
             if (is_feed(declaration, list))
                 status = sf_numbers_add(&wanted, number_of_copy(lists, declaration, list), NULL);
@@ -143,7 +135,7 @@ static struct sf_path path_of_copy(const struct sf_feeding *feeding, const struc
 static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
 {
     int kept = feeding->feeds->at[list->index].copy;
-    close_descriptor(&list->copy);
+    sf_directory_close(&list->copy);
     if (feeding->owner->directory != NULL)
         list->copy = sf_fs.open(path_of_copy(feeding, list).text, O_RDONLY, 0);
     else if (kept >= 0)
@@ -157,7 +149,7 @@ static void open_copy(const struct sf_feeding *feeding, struct sf_fetched *list)
     if (status == SF_CORRUPT)
         sf_warn("%s: %s", sf_path_shown(list->url).text, error.message);
     if (status != SF_OK)
-        close_descriptor(&list->copy);
+        sf_directory_close(&list->copy);
     list->has_head = list->copy >= 0;
 }
 
@@ -223,8 +215,7 @@ static enum sf_status write_copy(const struct sf_feeding *feeding, const struct 
     return unless_forced(feeding, doubt_body(feeding, list, body, error), error);
 }
 
-/* Makes the body the last good copy: a list for filters with `options`, or for NULL a .sepf file.
- */
+/* Makes the body the last good copy: a list for filters with `options`, or if NULL a .sepf. */
 static enum sf_status replace_copy(const struct sf_feeding *feeding, struct sf_fetched *list,
                                    struct sf_list *body, const struct sf_filter_options *options,
                                    struct sf_error *error)
@@ -243,7 +234,7 @@ static enum sf_status replace_copy(const struct sf_feeding *feeding, struct sf_f
         if (status == SF_OK &&
             (status = write_copy(feeding, list, body, options, fd, error)) == SF_OK)
             SF_SWAP(int, fd, feeding->feeds->at[list->index].copy);
-        close_descriptor(&fd);
+        sf_directory_close(&fd);
     }
     if (status == SF_OK)
         open_copy(feeding, list);
@@ -264,7 +255,7 @@ static enum sf_status tolerate_failure(const struct sf_feeding *feeding, struct 
         sf_error_prefix(&list->failure, "%s", label.text);
     list->body.is_futile |= list->body.fd >= 0;
     list->failed_here = list->body.fd >= 0 && (status == SF_IO || status == SF_NO_MEMORY);
-    close_descriptor(&list->body.fd);
+    sf_directory_close(&list->body.fd);
     return sf_watch_check(&feeding->watch, error);
 }
 
@@ -284,7 +275,7 @@ static enum sf_status download_if_wanted(struct sf_feeding *feeding, struct sf_f
     bool up_to_date = list->copy >= 0 && list->head.reading == list->pace.reading;
     list->asked = true;
     list->failure.message[0] = '\0';
-    close_descriptor(&list->body.fd);
+    sf_directory_close(&list->body.fd);
     enum sf_status status =
         sf_fetch(list->url, feeding->declaration->list_options.fetch,
                  up_to_date ? &list->head.validators : NULL, &feeding->watch, &list->body, error);
@@ -374,7 +365,7 @@ static enum sf_status survey_feed(void *context, size_t index, enum sf_match *im
         status = open_body(feeding, list, &body, error);
         if (status == SF_OK && sf_list_is_sepf(body)) {
             status = keep_filter_file(feeding, list, body, error);
-            close_descriptor(&list->body.fd);
+            sf_directory_close(&list->body.fd);
         } else if (status == SF_OK && (status = judge_early(feeding, list, body, error)) == SF_OK) {
             *implied = sf_list_implied_match(body);
         }
@@ -405,7 +396,7 @@ static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bul
     enum sf_status status = SF_OK;
     /* A copy for another match or seed is of no use, whatever the server says. */
     if (list->body.fd < 0 && list->copy >= 0 && !has_copy_for(list, options)) {
-        close_descriptor(&list->copy);
+        sf_directory_close(&list->copy);
         if (list->failure.message[0] == '\0')
             status = download_if_wanted(feeding, list, error);
     }
@@ -420,7 +411,7 @@ static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bul
     if (status != SF_OK)
         return status;
     if (!has_copy_for(list, options)) {
-        close_descriptor(&list->copy);
+        sf_directory_close(&list->copy);
         return go_without(feeding, list, error);
     }
 
@@ -437,7 +428,7 @@ static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bul
                        (list->asked || (!is_to_be_asked(list) && list->pace.failures == 0))
                    ? "copy, which is up to date"
                    : "last good copy");
-    close_descriptor(&list->body.fd);
+    sf_directory_close(&list->body.fd);
     return status;
 }
 
@@ -582,7 +573,7 @@ void sf_feeding_end(struct sf_feeding *feeding)
         else if (feed->pace.number != 0 && (list->asked || list->body.is_futile) &&
                  !list->failed_here)
             sf_pace_save(&feed->pace, feed->status.failure);
-        close_descriptor(&list->copy);
+        sf_directory_close(&list->copy);
     }
     free(feeding->lists);
 }

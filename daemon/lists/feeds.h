@@ -4,8 +4,8 @@
 #ifndef SF_LISTS_FEEDS_H
 #define SF_LISTS_FEEDS_H
 
+#include "daemon/lists/lists.h"
 #include "daemon/lists/pace.h"
-#include "daemon/lists/state.h"
 
 /* What lasts from one load of a filter to the next. Its declaration and a load each hold it. */
 struct sf_feeds {
@@ -32,6 +32,8 @@ struct sf_feeds *sf_feeds_share(struct sf_feeds *feeds);
 void sf_feeds_release(struct sf_feeds *feeds);
 /* When the next URL is to be asked, by the steady clock; or SF_NEVER. */
 uint64_t sf_feeds_due_at(const struct sf_feeds *feeds);
+/* At the start: removes the copies of URLs that are no longer declared. */
+void sf_feeds_sweep(const struct sf_lists *lists);
 
 /* What a load is for, which decides the URLs that it asks and the lists that it doubts. */
 enum sf_occasion {

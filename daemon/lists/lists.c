@@ -1,19 +1,8 @@
 /* Takes up the declarations: at the start, and when they are read again. */
-#include "common/base/alloc.h"
-#include "daemon/lists/reload.h"
+#include "daemon/lists/state.h"
 
-struct sf_lists *sf_lists_new(struct sf_workers *workers, struct sf_catalog *catalog,
-                              struct sf_persist *persist, const char *directory)
-{
-    struct sf_lists *lists = sf_malloc(sizeof *lists);
-    if (lists == NULL)
-        return NULL;
-    *lists = (struct sf_lists){
-        .workers = workers, .catalog = catalog, .persist = persist, .directory = directory};
-    TAILQ_INIT(&lists->loads.waiting);
-    TAILQ_INIT(&lists->loads.running);
-    return lists;
-}
+#include "common/base/alloc.h"
+#include "daemon/base/messages.h"
 
 static void free_declared(struct sf_declared *all, size_t count)
 {
@@ -22,14 +11,52 @@ static void free_declared(struct sf_declared *all, size_t count)
     free(all);
 }
 
-void sf_lists_close(struct sf_lists *lists)
+void sf_lists_free(struct sf_lists *lists)
 {
-    if (lists == NULL)
-        return;
-    SF_ASSERT(lists->loads.requests == 0);
+    SF_ASSERT(lists->workers->tasks == 0);
     free_declared(lists->declared, lists->count);
-    sf_declarations_release(lists->declarations);
-    free(lists);
+    sf_declarations_release(lists->catalog->declarations);
+}
+
+/* ---- New declarations ---- */
+
+/* For a declaration that has no lists. */
+static enum sf_status check_stored(const struct sf_declaration *declaration,
+                                   const struct sf_named_filter *stored, struct sf_error *error)
+{
+    enum sf_filter_option option =
+        sf_declaration_conflict(declaration, stored->filter, ~SF_OPTIONS_OF_LAYOUT);
+    if (option == SF_OPTION_COUNT)
+        return SF_OK;
+    struct sf_text name = sf_quote(stored->name);
+    const char *word = sf_filter_option_table[option].name;
+    /* What a client was allowed to do must not keep the daemon from starting. */
+    if ((stored->ref->flags & SF_OVERRIDES) != 0) {
+        sf_warn("filter %s keeps the `%s` that it was given at run time, not the one declared",
+                name.text, word);
+        return SF_OK;
+    }
+    return SF_FAIL(
+        error, SF_INVALID,
+        "filter %s is stored with another `%s` than is declared, and its keywords cannot "
+        "be converted: declare it as it was, then `drop` or `rename` it",
+        name.text, word);
+}
+
+/* Checks a new declaration as a start would. */
+static enum sf_status check_anew(const struct sf_lists *lists,
+                                 const struct sf_declaration *declaration, struct sf_error *error)
+{
+    const struct sf_named_filter *stored =
+        sf_catalog_find(lists->catalog, sf_span_of(declaration->name));
+    if (stored == NULL || sf_has_lists(declaration))
+        return SF_OK;
+    enum sf_filter_option option =
+        sf_declaration_conflict(declaration, stored->filter, SF_OPTIONS_OF_LAYOUT);
+    if (option != SF_OPTION_COUNT)
+        sf_warn("filter %s: the new `%s` needs a restart", sf_quote(stored->name).text,
+                sf_filter_option_table[option].name);
+    return check_stored(declaration, stored, error);
 }
 
 /* NULL for lack of memory. */
@@ -81,6 +108,11 @@ enum sf_status sf_lists_configure(struct sf_lists *lists, struct sf_declarations
                                   struct sf_error *error)
 {
     size_t count = sf_declarations_count(declarations);
+    for (size_t i = 0; i < count; i++) {
+        enum sf_status status = check_anew(lists, &declarations->at[i], error);
+        if (status != SF_OK)
+            return status;
+    }
     struct sf_declared *all = new_declared(declarations);
     if (all == NULL)
         return sf_explain(error, SF_NO_MEMORY);
@@ -91,17 +123,19 @@ enum sf_status sf_lists_configure(struct sf_lists *lists, struct sf_declarations
     }
     free_declared(lists->declared, lists->count);
     sf_declarations_hold(declarations);
-    sf_declarations_release(lists->declarations);
-    lists->declarations = declarations;
+    sf_declarations_release(lists->catalog->declarations);
+    lists->catalog->declarations = declarations;
     lists->declared = all;
     lists->count = count;
     sf_loads_reconsider(lists);
     return SF_OK;
 }
 
-void sf_lists_load_first(struct sf_lists *lists, struct sf_span name)
+/* ---- The start ---- */
+
+static void load_first(struct sf_lists *lists, struct sf_declared *declared)
 {
-    struct sf_declared *declared = sf_declared_find(lists, name);
+    struct sf_span name = declared->name;
     const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, name);
     /* What has nothing from the lists must not stand in for them: it would say NO to their
      * keywords. */
@@ -117,4 +151,45 @@ void sf_lists_load_first(struct sf_lists *lists, struct sf_span name)
                               .now = sf_catalog_now(lists->catalog)};
     sf_reload_run(&order, NULL);
     sf_loads_plan(lists, declared, order.occasion);
+}
+
+static enum sf_status start_one(struct sf_lists *lists, struct sf_declared *declared,
+                                struct sf_error *error)
+{
+    const struct sf_declaration *declaration = declared->declaration;
+    struct sf_span name = declared->name;
+    if (sf_has_lists(declaration)) {
+        load_first(lists, declared);
+        return sf_workers_proceed(lists->workers, error);
+    }
+    const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, name);
+    /* The name may be a typo for that of a filter that has lists. */
+    if (stored == NULL || sf_filter_is_empty(stored->filter))
+        sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
+    if (stored != NULL)
+        return check_stored(declaration, stored, error);
+    enum sf_status status =
+        sf_change_create(lists->persist, name, &declaration->options, NULL, error);
+    if (status != SF_OK)
+        sf_error_prefix(error, "filter %s", sf_quote(name).text);
+    return status;
+}
+
+enum sf_status sf_lists_start(struct sf_lists *lists, struct sf_error *error)
+{
+    TAILQ_INIT(&lists->waiting);
+    TAILQ_INIT(&lists->running);
+    sf_feeds_sweep(lists);
+    bool has_url = false;
+    for (size_t i = 0; i < lists->count; i++) {
+        struct sf_declared *declared = &lists->declared[i];
+        enum sf_status status = start_one(lists, declared, error);
+        if (status != SF_OK)
+            return status;
+        has_url |= declared->feeds != NULL && declared->feeds->has_url;
+    }
+    /* A list that comes by URL may yet give a filter. */
+    if (lists->catalog->count == 0 && lists->unloaded > 0 && !has_url)
+        return SF_FAIL(error, SF_INVALID, "there is nothing to serve: no filter could be loaded");
+    return SF_OK;
 }

@@ -2,20 +2,20 @@
  * apart from the other tasks, so a list that is slow to come keeps nothing waiting.
  *
  * Loads still go one at a time while each is quick, to spare the memory and the processors. */
-#include "daemon/lists/reload.h"
+#include "daemon/lists/state.h"
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
-#include "daemon/base/messages.h"
+#include "proto/verbs.h"
 
 enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };
 
-/* It ends with the last of its loads. */
+/* A task, which ends with the last of its loads. The timed loads of one tick are one. */
 struct request {
     size_t left, failures;
     enum sf_status status; /* of the first failure */
     struct sf_error error;
-    struct sf_reload_request asked; /* its name is not kept */
+    struct sf_task asked; /* its name is not kept */
     bool everything;
 };
 
@@ -53,10 +53,8 @@ static void release_request(struct sf_lists *lists, struct request *request)
     if (request->failures > 1)
         sf_error_prefix(&request->error, "%zu filters were not loaded; the first",
                         request->failures);
-    lists->loads.requests--;
-    enum sf_status status = sf_workers_outcome(lists->workers, request->status, &request->error);
-    if (request->asked.done != NULL)
-        request->asked.done(request->asked.context, status, &request->error);
+    sf_workers_end_task(lists->workers, request->asked.done, request->asked.context,
+                        request->status, &request->error);
     free(request);
 }
 
@@ -83,7 +81,7 @@ void sf_loads_plan(struct sf_lists *lists, struct sf_declared *declared, enum sf
     /* A start that did without the network has a first chance to mend its failure at once. */
     if (backs_off && (occasion != SF_LOAD_RESUMED || declared->retry_at > now))
         declared->retry_at = now + sf_pace_back_off(declared->failures);
-    lists->loads.due_at = 0;
+    lists->due_at = 0;
 }
 
 static void end_load(struct sf_lists *lists, struct sf_load *load, enum sf_status status,
@@ -112,7 +110,7 @@ static void end_reload(struct sf_job *job)
 {
     struct run *run = SF_CONTAINER(job, struct run, job);
     struct sf_lists *lists = run->reload.lists;
-    TAILQ_REMOVE(&lists->loads.running, run->load, link);
+    TAILQ_REMOVE(&lists->running, run->load, link);
     /* A reload of everything has not failed for leaving out what is no longer declared. */
     bool excused = run->reload.cancelled && run->load->request->everything;
     end_load(lists, run->load, excused ? SF_OK : run->status, &run->error);
@@ -140,15 +138,15 @@ static void start_load(struct sf_lists *lists, struct sf_load *load)
     }
     run->job = (struct sf_job){.run = run_reload, .end = end_reload};
     run->load = load;
-    run->declarations = sf_declarations_hold(lists->declarations);
+    run->declarations = sf_declarations_hold(lists->catalog->declarations);
     run->started_at = uv_now(lists->workers->loop);
     run->reload.lists = lists;
     run->reload.now = sf_catalog_now(lists->catalog);
     run->reload.declaration = declared->declaration;
     run->reload.feeds = sf_feeds_share(declared->feeds);
     run->reload.occasion = load->occasion;
-    run->reload.revert = load->request->asked.revert;
-    TAILQ_INSERT_TAIL(&lists->loads.running, load, link);
+    run->reload.revert = load->request->asked.kind == SF_TASK_REVERT;
+    TAILQ_INSERT_TAIL(&lists->running, load, link);
     sf_workers_push(lists->workers, SF_LANE_LISTS, &run->job);
 }
 
@@ -157,7 +155,7 @@ static void start_load(struct sf_lists *lists, struct sf_load *load)
 static bool has_room(const struct sf_lists *lists)
 {
     size_t running = 0;
-    for (const struct sf_load *load = TAILQ_FIRST(&lists->loads.running); load != NULL;
+    for (const struct sf_load *load = TAILQ_FIRST(&lists->running); load != NULL;
          load = TAILQ_NEXT(load, link), running++)
         if (uv_now(lists->workers->loop) - load->run->started_at < PATIENCE_MS)
             return false;
@@ -169,7 +167,7 @@ static bool must_wait(const struct sf_lists *lists, const struct sf_load *load)
 {
     const struct sf_named_filter *named = sf_catalog_find(lists->catalog, sf_span_of(load->name));
     bool large = named != NULL && sf_filter_keywords(named->filter) >= LARGE_KEYWORDS;
-    for (const struct sf_load *other = TAILQ_FIRST(&lists->loads.running); other != NULL;
+    for (const struct sf_load *other = TAILQ_FIRST(&lists->running); other != NULL;
          other = TAILQ_NEXT(other, link))
         if (strcmp(other->name, load->name) == 0 ||
             (large && other->run->reload.keywords_read >= LARGE_KEYWORDS))
@@ -180,30 +178,24 @@ static bool must_wait(const struct sf_lists *lists, const struct sf_load *load)
 /* Starts the queued loads that may start; once the daemon is stopping, it fails them all. */
 static void schedule(struct sf_lists *lists)
 {
-    struct sf_loads *loads = &lists->loads;
-    for (struct sf_load *load = TAILQ_FIRST(&loads->waiting), *next;
+    for (struct sf_load *load = TAILQ_FIRST(&lists->waiting), *next;
          load != NULL && (lists->workers->stopping || has_room(lists)); load = next) {
         next = TAILQ_NEXT(load, link);
         if (lists->workers->stopping || !must_wait(lists, load)) {
-            TAILQ_REMOVE(&loads->waiting, load, link);
-            loads->waiting_count--;
+            TAILQ_REMOVE(&lists->waiting, load, link);
+            lists->waiting_count--;
             start_load(lists, load);
         }
     }
 }
 
-void sf_lists_stop(struct sf_lists *lists)
-{
-    SF_ASSERT(lists->workers->stopping);
-    schedule(lists);
-}
-
 void sf_loads_reconsider(struct sf_lists *lists)
 {
-    for (struct sf_load *load = TAILQ_FIRST(&lists->loads.running); load != NULL;
+    for (struct sf_load *load = TAILQ_FIRST(&lists->running); load != NULL;
          load = TAILQ_NEXT(load, link))
-        if (!sf_declarations_share_lists(load->run->reload.declaration,
-                                         sf_lists_declaration(lists, sf_span_of(load->name))))
+        if (!sf_declarations_share_lists(
+                load->run->reload.declaration,
+                sf_declarations_find(lists->catalog->declarations, sf_span_of(load->name))))
             load->run->reload.cancelled = true;
 }
 
@@ -212,9 +204,8 @@ void sf_loads_reconsider(struct sf_lists *lists)
 static void queue_load(struct sf_lists *lists, struct request *request, struct sf_span name,
                        enum sf_occasion occasion)
 {
-    struct sf_loads *loads = &lists->loads;
     struct sf_load *load =
-        loads->waiting_count < WAITING_MAX ? sf_calloc(1, sizeof *load + name.len + 1) : NULL;
+        lists->waiting_count < WAITING_MAX ? sf_calloc(1, sizeof *load + name.len + 1) : NULL;
     if (load == NULL) {
         struct sf_error error;
         sf_error_set(&error, "filter %s: there is no room for one more load to wait",
@@ -226,17 +217,24 @@ static void queue_load(struct sf_lists *lists, struct request *request, struct s
     load->request = request;
     load->occasion = occasion;
     request->left++;
-    TAILQ_INSERT_TAIL(&loads->waiting, load, link);
-    loads->waiting_count++;
+    TAILQ_INSERT_TAIL(&lists->waiting, load, link);
+    lists->waiting_count++;
 }
 
-enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_reload_request *asked,
+enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_task *asked,
                                struct sf_error *error)
 {
+    if (asked->name.len > 0 &&
+        !sf_has_lists(sf_declarations_find(lists->catalog->declarations, asked->name))) {
+        struct sf_text name = sf_quote(asked->name);
+        if (sf_catalog_find(lists->catalog, asked->name) == NULL)
+            return SF_FAIL(error, SF_NO_SUCH_FILTER, SF_NO_FILTER_NAMED, name.text);
+        return SF_FAIL(error, SF_INVALID, "the filter %s is not fed from lists", name.text);
+    }
     struct request *request = sf_malloc(sizeof *request);
     if (request == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    lists->loads.requests++;
+    lists->workers->tasks++;
     *request = (struct request){.left = 1, .asked = *asked, .everything = asked->name.len == 0};
     if (!request->everything)
         queue_load(lists, request, asked->name, asked->force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
@@ -250,33 +248,28 @@ enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_reload_re
     return SF_OK;
 }
 
-size_t sf_lists_requests(const struct sf_lists *lists)
-{
-    return lists->loads.requests;
-}
-
 /* False if there is no room for it now. */
 static bool queue_timed_load(struct sf_lists *lists, struct request **request,
                              const struct sf_declared *declared, enum sf_occasion occasion)
 {
     if (*request == NULL && (*request = sf_malloc(sizeof **request)) != NULL) {
         **request = (struct request){.left = 1, .everything = true};
-        lists->loads.requests++;
+        lists->workers->tasks++;
     }
-    size_t before = lists->loads.waiting_count;
+    size_t before = lists->waiting_count;
     if (*request != NULL)
         queue_load(lists, *request, declared->name, occasion);
-    return lists->loads.waiting_count > before;
+    return lists->waiting_count > before;
 }
 
 /* A filter has no times while its timed load waits or runs, so those never pile up. */
 static void queue_due(struct sf_lists *lists)
 {
-    uint64_t now = sf_steady_clock(), *due_at = &lists->loads.due_at;
-    if (now < *due_at || lists->workers->stopping)
+    uint64_t now = sf_steady_clock();
+    if (now < lists->due_at || lists->workers->stopping)
         return;
     struct request *request = NULL;
-    *due_at = SF_NEVER;
+    lists->due_at = SF_NEVER;
     for (size_t i = 0; i < lists->count; i++) {
         struct sf_declared *declared = &lists->declared[i];
         bool refreshes = now >= declared->refresh_at;
@@ -286,7 +279,7 @@ static void queue_due(struct sf_lists *lists)
             declared->retry_at = SF_NEVER;
             declared->refresh_at = refreshes ? SF_NEVER : declared->refresh_at;
         }
-        *due_at = SF_MIN(*due_at, SF_MIN(declared->refresh_at, declared->retry_at));
+        lists->due_at = SF_MIN(lists->due_at, SF_MIN(declared->refresh_at, declared->retry_at));
     }
     if (request != NULL)
         release_request(lists, request);

@@ -1,4 +1,4 @@
-#include "daemon/lists/reload.h"
+#include "daemon/lists/state.h"
 
 #include "common/base/clock.h"
 #include "common/datadir/record.h"
@@ -29,11 +29,6 @@ struct reload {
     enum sf_status status;
     struct sf_error error;
 };
-
-static uint64_t secret_for(const struct reload *reload, const struct sf_filter_options *options)
-{
-    return sf_catalog_secret(reload->order->lists->catalog, sf_options_secret(options));
-}
 
 static uint64_t hash_path(const char *path)
 {
@@ -200,7 +195,7 @@ static enum sf_status build_and_swap(struct reload *reload)
 {
     struct sf_lists *lists = reload->order->lists;
     struct sf_build build = sf_declaration_build(reload->declaration);
-    build.frugal = sf_catalog_limit(lists->catalog) > 0;
+    build.frugal = lists->catalog->max_memory > 0;
     build.now = reload->order->now;
     build.listener = (struct sf_list_listener){say_of_filter, reload};
     build.progress = watch_reload;
@@ -209,7 +204,8 @@ static enum sf_status build_and_swap(struct reload *reload)
     build.former_hash = reload->old_options.hash;
     build.keeps_hash = sf_options_given(&reload->old_options, SF_OPTION_HASH) &&
                        !sf_options_given(&build.options, SF_OPTION_HASH);
-    build.secret = secret_for(reload, build.keeps_hash ? &reload->old_options : &build.options);
+    build.secret =
+        sf_catalog_secret(lists->catalog, build.keeps_hash ? &reload->old_options : &build.options);
     build.former_match = reload->old_match;
     build.keeps_match = reload->had_edits && !reload->order->revert;
     build.is_forced = reload->order->occasion == SF_LOAD_FORCED;
@@ -247,8 +243,8 @@ static enum sf_status make_if_missing(struct reload *reload)
         return SF_OK;
     struct sf_filter *filter;
     const struct sf_filter_options *options = &reload->declaration->options;
-    enum sf_status status =
-        sf_filter_create(&filter, options, secret_for(reload, options), &reload->error);
+    uint64_t secret = sf_catalog_secret(reload->order->lists->catalog, options);
+    enum sf_status status = sf_filter_create(&filter, options, secret, &reload->error);
     if (status == SF_OK)
         status = sf_swap_commit(&reload->swap, filter, 0, sf_span_of(""), &reload->error);
     return status;

@@ -1,9 +1,8 @@
-/* Private to this folder: what is known of each declared filter, and the queues of loads. */
+/* Private to this folder: what its files share. Each file calls only those listed before it. */
 #ifndef SF_LISTS_STATE_H
 #define SF_LISTS_STATE_H
 
-#include "daemon/catalog/catalog.h"
-#include "daemon/lists/lists.h"
+#include "daemon/lists/feeds.h"
 
 struct sf_declared {
     struct sf_span name;
@@ -14,30 +13,6 @@ struct sf_declared {
     struct sf_feeds *feeds;            /* NULL if it has no lists */
     uint64_t refresh_at, retry_at;     /* its next timed loads, by the steady clock, or SF_NEVER */
     unsigned failures;                 /* of loads, in a row */
-};
-
-TAILQ_HEAD(sf_load_queue, sf_load);
-
-/* loads.c's own. */
-struct sf_loads {
-    struct sf_load_queue waiting, running;
-    size_t waiting_count;
-    size_t requests; /* that are not done */
-    uint64_t due_at; /* no timed load is due before this */
-};
-
-struct sf_lists {
-    /* These never change, so a job may read them. */
-    struct sf_workers *workers;
-    struct sf_catalog *catalog;
-    struct sf_persist *persist;
-    const char *directory;
-
-    struct sf_declarations *declarations;
-    struct sf_declared *declared; /* one for each of those, in the same order */
-    size_t count;                 /* of both */
-    size_t unloaded;
-    struct sf_loads loads;
 };
 
 /* ---- declared.c ---- */
@@ -52,5 +27,33 @@ void sf_declared_set_unloaded(struct sf_lists *lists, struct sf_declared *declar
  * again, the new filter has them too, so its edits can be carried into the next reload. */
 void sf_declared_remember(struct sf_lists *lists, struct sf_span name,
                           const struct sf_filter_options *loaded);
+
+/* ---- reload.c: fills a filter from its lists ---- */
+
+struct sf_reload {
+    struct sf_lists *lists;
+    const struct sf_declaration *declaration;
+    struct sf_feeds *feeds; /* NULL if it has no lists */
+    enum sf_occasion occasion;
+    uint64_t now; /* from sf_catalog_now */
+    bool revert;  /* what clients put in the filter is discarded */
+
+    /* Shared with the loop. */
+    atomic_bool cancelled;
+    _Atomic uint64_t keywords_read;
+};
+
+/* In a job. A failure leaves the old filter serving, if there is one, and shows in `info` and in
+ * the daemon's messages. A filter that has no lists is only made if it is missing. */
+enum sf_status sf_reload_run(struct sf_reload *order, struct sf_error *error);
+/* Did one of the declaration's lists give this filter keywords? */
+bool sf_reload_has_fed(const struct sf_declaration *declaration, const struct sf_filter_ref *ref);
+
+/* ---- loads.c ---- */
+
+/* After a load of a declared filter: sets the times of its next refresh, and of a retry. */
+void sf_loads_plan(struct sf_lists *lists, struct sf_declared *declared, enum sf_occasion occasion);
+/* Cancels the loads whose lists are no longer the ones declared. */
+void sf_loads_reconsider(struct sf_lists *lists);
 
 #endif

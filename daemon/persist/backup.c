@@ -3,10 +3,9 @@
  *
  * The first job of a backup runs a checkpoint and pins the files. It and each later one read a
  * piece. A backup that is ended while a job is busy is freed when that job ends. */
-#include "daemon/persist/backup.h"
+#include "daemon/persist/state.h"
 
 #include "common/base/alloc.h"
-#include "daemon/persist/checkpoint.h"
 
 enum { PIECE_BYTES = 1 << 20 };
 
@@ -40,7 +39,7 @@ static void note_log(void *argument)
 {
     struct sf_backup *backup = argument;
     const struct sf_log *log = backup->persist->log;
-    backup->last_log = sf_log_number(log);
+    backup->last_log = backup->persist->log_state->number;
     backup->last_log_bytes = sf_log_file_bytes(log);
     const char *broken = sf_log_broken(log);
     if (broken != NULL)
@@ -67,25 +66,18 @@ static void pin_files(struct sf_backup *backup)
         logs->count--;
     backup->status = status;
     backup->pinned = status == SF_OK;
-    persist->snapshots.pins.log = backup->last_log;
-    persist->snapshots.pins.snapshot = persist->snapshots.last_number;
+    persist->snapshots.pinned_log = backup->last_log;
+    persist->snapshots.pinned_snapshot = persist->snapshots.last_number;
 }
 
 /* ---- Reading ---- */
-
-static void close_if_open(int *fd)
-{
-    if (*fd >= 0)
-        sf_fs.close(*fd);
-    *fd = -1;
-}
 
 /* The copies of lists, the snapshots, the logs, and last the manifest, which a start requires. */
 static enum sf_status open_next_file(struct sf_backup *backup)
 {
     const char *directory = backup->persist->settings.directory;
     size_t place = backup->files_begun++;
-    close_if_open(&backup->fd);
+    sf_directory_close(&backup->fd);
     for (enum sf_file_kind kind = SF_FILE_LIST; kind > SF_FILE_MANIFEST; kind--) {
         const struct sf_numbers *files = &backup->survey.files[kind];
         if (place >= files->count) {
@@ -113,17 +105,8 @@ static enum sf_status read_piece(struct sf_backup *backup)
     backup->piece.len = 0;
     if (status != SF_OK || wanted == 0)
         return status;
-    char *room = sf_buffer_room(&backup->piece, wanted);
-    if (room == NULL)
-        return sf_explain(&backup->error, SF_NO_MEMORY);
-    ssize_t got = sf_file_read(backup->fd, room, wanted);
-    if (got < 0)
-        return SF_FAIL_ERRNO(&backup->error, "cannot read %s", backup->path.text);
-    if ((size_t)got < wanted)
-        return SF_FAIL(&backup->error, SF_IO, "%s shrank while it was read", backup->path.text);
-    backup->piece.len = wanted;
     backup->left -= wanted;
-    return SF_OK;
+    return sf_directory_read(backup->path.text, backup->fd, wanted, &backup->piece, &backup->error);
 }
 
 static void run_backup(struct sf_job *job)
@@ -192,12 +175,12 @@ void sf_backup_end(struct sf_backup *backup)
     if (backup->busy)
         return;
     struct sf_persist *persist = backup->persist;
-    persist->snapshots.pins.log = persist->snapshots.pins.snapshot = 0;
+    persist->snapshots.pinned_log = persist->snapshots.pinned_snapshot = 0;
     persist->backing_up = false;
     /* A checkpoint removes the old files that were kept for this backup. */
     (persist->snapshots.spared ? sf_checkpoint_want : sf_checkpoint_consider)(persist);
-    close_if_open(&backup->fd);
-    close_if_open(&backup->manifest_fd);
+    sf_directory_close(&backup->fd);
+    sf_directory_close(&backup->manifest_fd);
     sf_survey_free(&backup->survey);
     sf_buffer_free(&backup->piece);
     free(backup);

@@ -13,12 +13,11 @@
  *
  * The rename is the commit point; until then the old manifest is whole. After a failure in any
  * stage the new snapshots are removed, and it is tried again later. */
-#include "daemon/persist/checkpoint.h"
+#include "daemon/persist/state.h"
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
 #include "daemon/base/messages.h"
-#include "daemon/persist/undo.h"
 
 enum {
     LEAST_LOG_BYTES = 8 << 20,
@@ -27,17 +26,6 @@ enum {
     LULL_TICKS = 8,
     RETRY_MS = 500,
     RETRY_DOUBLINGS = 4
-};
-
-/* What lasts from one checkpoint to the next. All but `wanted` is the loop's own. */
-struct sf_checkpoints {
-    struct sf_persist *persist;
-    struct sf_job job;
-    atomic_bool wanted;
-    bool queued;
-    unsigned failures; /* in a row */
-    uint64_t retry_at; /* by the steady clock */
-    uint64_t count, last_at;
 };
 
 /* A name as it was captured. It holds references to `named` and `ref`. */
@@ -75,15 +63,14 @@ static void capture(struct checkpoint *c)
     struct sf_catalog *catalog = c->persist->catalog;
     SF_ASSERT(c->stage == BEGUN && sf_log_is_blank(c->persist->log));
     c->origin.time = sf_catalog_now(catalog);
-    c->rollbacks = sf_undo_rollbacks(c->persist);
-    size_t count = sf_catalog_count(catalog);
-    c->items = sf_calloc(count + 1, sizeof *c->items);
+    c->rollbacks = c->persist->undo.rollbacks;
+    c->items = sf_calloc(catalog->count + 1, sizeof *c->items);
     if (c->items == NULL) {
         c->status = sf_explain(&c->error, SF_NO_MEMORY);
         return;
     }
-    for (; c->count < count; c->count++) {
-        struct sf_named_filter *named = sf_catalog_at(catalog, c->count);
+    for (; c->count < catalog->count; c->count++) {
+        struct sf_named_filter *named = catalog->sorted[c->count];
         struct sf_filter_ref *ref = sf_ref_take(named);
         named->references++;
         c->items[c->count] = (struct item){.named = named,
@@ -101,10 +88,11 @@ static bool try_to_begin(void *argument)
 {
     struct checkpoint *c = argument;
     struct sf_persist *persist = c->persist;
-    persist->checkpoints->wanted = true;
-    c->disk_is_full = sf_log_is_refusing(persist->log);
+    persist->checkpoints.wanted = true;
+    c->disk_is_full = persist->log_state->is_refusing;
     /* While the checkpoint borrows the reserve, changes under way would fail: let them end. */
-    if (c->disk_is_full && (!sf_log_is_settled(persist->log) || sf_undo_series_count(persist) > 0))
+    if (c->disk_is_full &&
+        (!sf_log_is_settled(persist->log_state) || persist->undo.series_count > 0))
         return false;
     SF_SWAP(bool, c->reclaims, persist->snapshots.reclaimable);
     SF_SWAP(struct sf_superseded *, c->superseded, persist->snapshots.superseded);
@@ -129,7 +117,7 @@ static bool try_to_switch_log(void *argument)
 {
     struct checkpoint *c = argument;
     struct sf_log *log = c->persist->log;
-    if (!sf_log_is_settled(log))
+    if (!sf_log_is_settled(c->persist->log_state))
         return false;
     if (c->status == SF_OK && c->log_is_linked)
         c->status = sf_log_check_last_write(log, &c->error);
@@ -172,19 +160,19 @@ static void check_rollbacks(void *argument)
 {
     struct checkpoint *c = argument;
     c->log_is_blank = sf_log_is_blank(c->persist->log);
-    if (c->rollbacks != sf_undo_rollbacks(c->persist))
+    if (c->rollbacks != c->persist->undo.rollbacks)
         c->status = SF_FAIL(&c->error, SF_IO, "a change was undone while the filters were saved");
 }
 
 static void note_success(struct checkpoint *c)
 {
-    struct sf_checkpoints *all = c->persist->checkpoints;
+    struct sf_checkpoints *all = &c->persist->checkpoints;
     struct sf_snapshots *snapshots = &c->persist->snapshots;
     all->failures = 0;
     all->count++;
     all->last_at = sf_wall_clock() / 1000;
     snapshots->stale_bytes = 0;
-    snapshots->spared = snapshots->pins.log != 0;
+    snapshots->spared = snapshots->pinned_log != 0;
     snapshots->file_bytes = c->origin.offset;
     for (size_t i = 0; i < c->count; i++) {
         const struct item *item = &c->items[i];
@@ -198,7 +186,7 @@ static void note_success(struct checkpoint *c)
 
 static void plan_retry(struct checkpoint *c)
 {
-    struct sf_checkpoints *all = c->persist->checkpoints;
+    struct sf_checkpoints *all = &c->persist->checkpoints;
     if (all->failures == 0 && c->persist->workers->serving)
         sf_warn("no snapshot was taken: %s", c->error.message);
     all->retry_at =
@@ -217,10 +205,10 @@ static void end_checkpoint(void *argument)
     else
         plan_retry(c);
     for (size_t i = 0; i < c->count; i++) {
-        sf_ref_drop(c->persist->catalog, c->items[i].ref);
+        sf_ref_release(c->persist->catalog, c->items[i].ref);
         sf_named_release(c->items[i].named);
     }
-    c->persist->checkpoints->wanted = false;
+    c->persist->checkpoints.wanted = false;
     sf_persist_resume(c->persist);
 }
 
@@ -274,8 +262,8 @@ static enum sf_status write_manifest(struct checkpoint *c, struct sf_draft *mani
     sf_record_file_header(&c->unwritten, 0);
     size_t start = sf_record_begin(&c->unwritten, SF_RECORD_BEGIN, 0, sf_span_of(""));
     for (enum sf_secret which = 0; which < SF_SECRETS; which++)
-        sf_record_number(&c->unwritten, sf_catalog_secret(persist->catalog, which));
-    sf_record_number(&c->unwritten, sf_log_number(persist->log));
+        sf_record_number(&c->unwritten, persist->catalog->secrets[which]);
+    sf_record_number(&c->unwritten, persist->log_state->number);
     end_record(c, start);
 
     enum sf_status status = write_filters(c, manifest);
@@ -334,8 +322,7 @@ static enum sf_status publish(struct checkpoint *c)
 
     SF_ASSERT(c->stage == SAVED);
     c->stage = PUBLISHED;
-    uint64_t log = sf_log_number(persist->log);
-    sf_sweep(persist->settings.directory, log, log, &c->snapshots, &persist->snapshots.pins);
+    sf_sweep(persist, persist->log_state->number, &c->snapshots);
     return SF_OK;
 }
 
@@ -375,13 +362,13 @@ enum sf_status sf_checkpoint_run(struct sf_persist *persist, struct sf_error *er
 
 void sf_checkpoint_yield(struct sf_persist *persist)
 {
-    if (persist->checkpoints->wanted && !persist->workers->stopping)
+    if (persist->checkpoints.wanted && !persist->workers->stopping)
         sf_checkpoint_run(persist, NULL);
 }
 
 static void run_queued(struct sf_job *job)
 {
-    struct sf_persist *persist = SF_CONTAINER(job, struct sf_checkpoints, job)->persist;
+    struct sf_persist *persist = SF_CONTAINER(job, struct sf_persist, checkpoints.job);
     pthread_mutex_lock(&persist->job_lock);
     sf_checkpoint_yield(persist);
     pthread_mutex_unlock(&persist->job_lock);
@@ -389,17 +376,9 @@ static void run_queued(struct sf_job *job)
 
 static void end_queued(struct sf_job *job)
 {
-    struct sf_checkpoints *all = SF_CONTAINER(job, struct sf_checkpoints, job);
-    all->queued = false;
-    (all->wanted ? sf_checkpoint_want : sf_checkpoint_consider)(all->persist);
-}
-
-struct sf_checkpoints *sf_checkpoints_new(struct sf_persist *persist)
-{
-    struct sf_checkpoints *all = sf_malloc(sizeof *all);
-    if (all != NULL)
-        *all = (struct sf_checkpoints){persist, .job = {.run = run_queued, .end = end_queued}};
-    return all;
+    struct sf_persist *persist = SF_CONTAINER(job, struct sf_persist, checkpoints.job);
+    persist->checkpoints.queued = false;
+    (persist->checkpoints.wanted ? sf_checkpoint_want : sf_checkpoint_consider)(persist);
 }
 
 /* The bytes that the log and stale snapshots may reach. */
@@ -412,10 +391,10 @@ static uint64_t allowance(const struct sf_persist *persist)
 
 static bool is_due(const struct sf_persist *persist)
 {
-    const struct sf_checkpoints *all = persist->checkpoints;
+    const struct sf_checkpoints *all = &persist->checkpoints;
     if (sf_log_broken(persist->log) == NULL) {
         /* On a full disk it is worth a try only once something has been dropped. */
-        if (sf_log_is_refusing(persist->log))
+        if (persist->log_state->is_refusing)
             return persist->snapshots.reclaimable;
         if (sf_log_bytes(persist->log) + persist->snapshots.stale_bytes <= allowance(persist))
             return false;
@@ -431,36 +410,20 @@ void sf_checkpoint_consider(struct sf_persist *persist)
 
 void sf_checkpoint_want(struct sf_persist *persist)
 {
-    struct sf_checkpoints *all = persist->checkpoints;
-    if (!sf_workers_in_service(persist->workers) || !sf_log_is_open(persist->log))
+    struct sf_checkpoints *all = &persist->checkpoints;
+    if (!sf_workers_in_service(persist->workers) || !persist->log_state->is_open)
         return;
     all->wanted = true;
-    if (!all->queued)
-        sf_workers_push(persist->workers, SF_LANE_TASKS, &all->job);
+    if (all->queued)
+        return;
     all->queued = true;
-}
-
-bool sf_checkpoint_is_wanted(const struct sf_persist *persist)
-{
-    return persist->checkpoints->wanted;
-}
-
-bool sf_checkpoint_is_queued(const struct sf_persist *persist)
-{
-    return persist->checkpoints->queued;
+    all->job = (struct sf_job){.run = run_queued, .end = end_queued};
+    sf_workers_push(persist->workers, SF_LANE_TASKS, &all->job);
 }
 
 bool sf_checkpoint_is_overdue(const struct sf_persist *persist)
 {
-    return persist->checkpoints->wanted && persist->checkpoints->failures == 0 &&
+    return persist->checkpoints.wanted && persist->checkpoints.failures == 0 &&
            sf_log_bytes(persist->log) >
                SF_MAX(3 * sf_catalog_memory(persist->catalog), LEAST_OVERDUE_BYTES);
-}
-
-void sf_checkpoint_report(const struct sf_persist *persist, const struct sf_report *report)
-{
-    const struct sf_checkpoints *all = persist->checkpoints;
-    sf_report_number(report, "snapshots", all->count);
-    sf_report_number(report, "snapshot_failures", all->failures);
-    sf_report_number(report, "last_snapshot", all->last_at);
 }

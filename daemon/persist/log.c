@@ -19,7 +19,6 @@
 
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
-#include "common/base/error.h"
 #include "daemon/base/messages.h"
 #include "daemon/persist/standby.h"
 
@@ -31,7 +30,7 @@ enum {
     EVERYSEC_MS = 1000,
     WARN_EVERY_MS = 10000,
     KEPT_BUFFER_BYTES = 256 << 10,
-    BACKLOG_BYTES = 8 << 20
+    BACKLOG_BYTES = 8 << 20 /* bounds the records that gather in memory behind a slow write */
 };
 
 struct batch {
@@ -69,26 +68,23 @@ struct sf_log {
     const struct sf_persist_settings *settings;
     struct sf_workers *workers;
     struct sf_reserve *reserve;
+    struct sf_log_state state;
 
-    /* Changed on the loop with `sync_lock` held and no write under way. */
-    int fd; /* -1: the log is not open, as without --data-dir */
-    uint64_t number;
+    /* These and the state's `number` change on the loop, with `sync_lock` held and no write under
+     * way. */
+    int fd;              /* -1 unless it is open */
     uint64_t file_start; /* the position of this file's first byte */
 
     /* The loop's own. */
     struct batch gathering;
     size_t record_start; /* in `gathering`, of the record being made */
     struct write write;
-    uint64_t appended, settled, announced; /* LSNs */
-    uint64_t earlier_bytes;                /* in the files before this one that recovery reads */
+    uint64_t earlier_bytes; /* in the files before this one that recovery reads */
     uint64_t warned_at;
-    bool warning_stands; /* a failed write was logged, and no recovery since */
-    bool ending;         /* between sf_log_end_file and sf_log_go_on */
-    bool refusing;
+    bool warning_stands;  /* a failed write was logged, and no recovery since */
+    bool ending;          /* between sf_log_end_file and sf_log_go_on */
     bool cannot_truncate; /* a write was stuck, so the log is broken */
     bool has_torn_tail;   /* the present file ends with a stuck write */
-    struct sf_error write_failure;
-    struct sf_histogram write_times;
 
     pthread_mutex_t sync_lock;
     _Atomic uint64_t written, synced; /* positions */
@@ -109,29 +105,9 @@ static struct sf_path log_path(const struct sf_log *log, uint64_t number)
 
 /* ---- How it fares ---- */
 
-uint64_t sf_log_appended(const struct sf_log *log)
+const struct sf_log_state *sf_log_state(const struct sf_log *log)
 {
-    return log->appended;
-}
-
-uint64_t sf_log_settled(const struct sf_log *log)
-{
-    return log->settled;
-}
-
-bool sf_log_is_settled(const struct sf_log *log)
-{
-    return log->settled == log->appended;
-}
-
-uint64_t sf_log_unannounced(const struct sf_log *log)
-{
-    return log->appended > log->announced ? log->appended : 0;
-}
-
-bool sf_log_is_open(const struct sf_log *log)
-{
-    return log->fd >= 0;
+    return &log->state;
 }
 
 static bool is_writing(const struct sf_log *log)
@@ -142,11 +118,6 @@ static bool is_writing(const struct sf_log *log)
 bool sf_log_is_busy(const struct sf_log *log)
 {
     return log->ending || (is_writing(log) && log->gathering.bytes.len > BACKLOG_BYTES);
-}
-
-bool sf_log_is_refusing(const struct sf_log *log)
-{
-    return log->refusing;
 }
 
 /* A write that fails takes the next batch with it. */
@@ -161,28 +132,14 @@ const char *sf_log_broken(const struct sf_log *log)
 {
     if (log->sync_failed)
         return log->sync_failure.message;
-    return log->cannot_truncate ? log->write_failure.message : NULL;
-}
-
-const struct sf_error *sf_log_write_failure(const struct sf_log *log)
-{
-    return &log->write_failure;
+    return log->cannot_truncate ? log->state.write_failure.message : NULL;
 }
 
 enum sf_status sf_log_check_last_write(const struct sf_log *log, struct sf_error *error)
 {
     SF_ASSERT(!is_writing(log));
-    return log->write.cause != 0 ? SF_FAIL(error, SF_IO, "%s", log->write_failure.message) : SF_OK;
-}
-
-const struct sf_histogram *sf_log_write_times(const struct sf_log *log)
-{
-    return &log->write_times;
-}
-
-uint64_t sf_log_number(const struct sf_log *log)
-{
-    return log->number;
+    return log->write.cause != 0 ? SF_FAIL(error, SF_IO, "%s", log->state.write_failure.message)
+                                 : SF_OK;
 }
 
 uint64_t sf_log_file_bytes(const struct sf_log *log)
@@ -211,7 +168,7 @@ bool sf_log_is_blank(const struct sf_log *log)
 struct sf_buffer *sf_log_begin(struct sf_log *log, enum sf_record_type type, unsigned flags,
                                struct sf_span name)
 {
-    SF_ASSERT(sf_log_is_open(log) && !log->ending && !log->gathering.bytes.failed);
+    SF_ASSERT(log->state.is_open && !log->ending && !log->gathering.bytes.failed);
     log->record_start = sf_record_begin(&log->gathering.bytes, type, flags, name);
     return &log->gathering.bytes;
 }
@@ -221,7 +178,7 @@ enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, stru
     struct sf_buffer *bytes = &log->gathering.bytes;
     uint64_t synced = log->synced;
     struct sf_record_origin origin = {
-        .file = log->number,
+        .file = log->state.number,
         .offset = sf_log_file_bytes(log) + log->write.batch.bytes.len + log->record_start,
         .synced = synced > log->file_start ? synced - log->file_start : 0,
         .time = time};
@@ -236,7 +193,7 @@ enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, stru
             return SF_FAIL(error, SF_UNWRITTEN, "%s", broken);
         return sf_explain(error, SF_NO_MEMORY);
     }
-    log->appended++;
+    log->state.appended++;
     log->gathering.needs_room |= !frees;
     return SF_OK;
 }
@@ -279,30 +236,31 @@ static void empty_batch(struct batch *batch)
 static uint64_t settle_success(struct sf_log *log)
 {
     log->written += log->write.batch.bytes.len;
-    log->refusing &= !log->write.batch.needs_room;
-    log->settled = log->write.last;
-    if (log->warning_stands && !log->refusing)
+    log->state.is_refusing &= !log->write.batch.needs_room;
+    log->state.settled = log->write.last;
+    if (log->warning_stands && !log->state.is_refusing)
         sf_say("the log can be written again, and changes are accepted");
-    log->warning_stands &= log->refusing;
-    return log->settled;
+    log->warning_stands &= log->state.is_refusing;
+    return log->state.settled;
 }
 
 static uint64_t settle_failure(struct sf_log *log)
 {
     errno = log->write.cause;
-    sf_error_set_errno(&log->write_failure, "cannot write %s", log_path(log, log->number).text);
-    log->refusing = true;
+    sf_error_set_errno(&log->state.write_failure, "cannot write %s",
+                       log_path(log, log->state.number).text);
+    log->state.is_refusing = true;
     log->cannot_truncate = log->has_torn_tail = log->write.stuck;
 
     uint64_t now = sf_steady_clock();
     if (log->warned_at == 0 || now - log->warned_at >= WARN_EVERY_MS) {
-        sf_warn("%s; changes are refused while this lasts", log->write_failure.message);
+        sf_warn("%s; changes are refused while this lasts", log->state.write_failure.message);
         log->warned_at = now;
         log->warning_stands = true;
     }
 
     /* Whole records that could not be cut off will be replayed, so they count as written. */
-    uint64_t kept = log->settled;
+    uint64_t kept = log->state.settled;
     struct sf_span landed = sf_buffer_span(&log->write.batch.bytes);
     landed.len = SF_MIN(landed.len, log->write.landed);
     for (size_t length; (length = sf_record_length(landed)) > 0; kept++)
@@ -311,16 +269,17 @@ static uint64_t settle_failure(struct sf_log *log)
 
     /* What gathered meanwhile may build on what is lost. */
     empty_batch(&log->gathering);
-    log->settled = log->appended;
+    log->state.settled = log->state.appended;
     return kept;
 }
 
 uint64_t sf_log_write(struct sf_log *log)
 {
-    SF_ASSERT(log->settled < log->appended && !is_writing(log) && !log->cannot_truncate);
+    SF_ASSERT(log->state.settled < log->state.appended && !is_writing(log) &&
+              !log->cannot_truncate);
     struct batch spare = log->write.batch;
     log->write = (struct write){
-        .batch = log->gathering, .last = log->appended, .offset = sf_log_file_bytes(log)};
+        .batch = log->gathering, .last = log->state.appended, .offset = sf_log_file_bytes(log)};
     log->gathering = spare;
 
     bool others_go_on = sf_workers_in_service(log->workers);
@@ -331,12 +290,12 @@ uint64_t sf_log_write(struct sf_log *log)
     uint64_t nanoseconds = uv_hrtime() - start;
     if (others_go_on)
         sf_standby_return(&log->standby);
-    sf_histogram_add(&log->write_times, nanoseconds);
+    sf_histogram_add(&log->state.write_times, nanoseconds);
 
     SF_ASSERT(log->write.offset == sf_log_file_bytes(log));
     uint64_t kept = log->write.cause == 0 ? settle_success(log) : settle_failure(log);
     empty_batch(&log->write.batch);
-    SF_ASSERT(sf_log_is_settled(log) == (log->gathering.bytes.len == 0));
+    SF_ASSERT(sf_log_is_settled(&log->state) == (log->gathering.bytes.len == 0));
     return kept;
 }
 
@@ -361,7 +320,7 @@ enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
     pthread_mutex_lock(&log->sync_lock);
-    sync_file(log, log->fd, log->number, log->written);
+    sync_file(log, log->fd, log->state.number, log->written);
     if (log->sync_failed)
         status = SF_FAIL(error, SF_IO, "%s", log->sync_failure.message);
     pthread_mutex_unlock(&log->sync_lock);
@@ -371,10 +330,10 @@ enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error)
 static void tell(struct sf_log *log, uint64_t lsn, const struct sf_error *failure)
 {
     const struct sf_store_listener *listener = &log->settings->listener;
-    SF_ASSERT(lsn <= log->settled);
-    if (lsn <= log->announced)
+    SF_ASSERT(lsn <= log->state.settled);
+    if (lsn <= log->state.announced)
         return;
-    log->announced = lsn;
+    log->state.announced = lsn;
     if (listener->settled != NULL)
         listener->settled(listener->context, lsn, failure);
 }
@@ -398,7 +357,7 @@ static void start_sync(uv_timer_t *timer)
     struct sf_log *log = timer->data;
     SF_ASSERT(log->background.enabled && !log->background.running);
     log->background.running = true;
-    log->background.lsn = log->settled;
+    log->background.lsn = log->state.settled;
     log->background.job = (struct sf_job){.run = run_sync, .end = end_sync};
     sf_workers_push(log->workers, SF_LANE_SYNCS, &log->background.job);
 }
@@ -408,8 +367,8 @@ void sf_log_announce(struct sf_log *log)
     struct background_sync *background = &log->background;
     enum sf_fsync policy = log->settings->fsync;
     if (policy != SF_FSYNC_ALWAYS)
-        tell(log, log->settled, NULL);
-    if (!background->enabled || background->running || background->lsn == log->settled)
+        tell(log, log->state.settled, NULL);
+    if (!background->enabled || background->running || background->lsn == log->state.settled)
         return;
     /* Group commit: one sync covers all that was written while the last one ran. */
     if (policy == SF_FSYNC_ALWAYS)
@@ -441,11 +400,12 @@ static enum sf_status open_to_append(const struct sf_log *log, uint64_t number, 
 enum sf_status sf_log_open(struct sf_log *log, uint64_t number, uint64_t length,
                            uint64_t earlier_bytes, struct sf_error *error)
 {
-    SF_ASSERT(!sf_log_is_open(log) && length >= SF_FILE_HEADER_BYTES);
+    SF_ASSERT(!log->state.is_open && length >= SF_FILE_HEADER_BYTES);
     enum sf_status status = open_to_append(log, number, &log->fd, error);
     if (status != SF_OK)
         return status;
-    log->number = number;
+    log->state.is_open = true;
+    log->state.number = number;
     log->earlier_bytes = earlier_bytes;
     log->written = length;
     if (sf_fs.truncate(log->fd, (off_t)length) != 0 || sf_fs.sync(log->fd) != 0)
@@ -458,9 +418,9 @@ enum sf_status sf_log_open(struct sf_log *log, uint64_t number, uint64_t length,
 enum sf_status sf_log_prepare_rotation(struct sf_log *log, struct sf_error *error)
 {
     int fd;
-    enum sf_status status = sf_log_create(log->settings->directory, log->number + 1, error);
+    enum sf_status status = sf_log_create(log->settings->directory, log->state.number + 1, error);
     if (status == SF_OK)
-        status = open_to_append(log, log->number + 1, &fd, error);
+        status = open_to_append(log, log->state.number + 1, &fd, error);
     if (status != SF_OK)
         return status;
     /* Held until the rotation finishes, so that no sync of the new file passes for the old's. */
@@ -478,12 +438,12 @@ void sf_log_end_file(struct sf_log *log)
 
 void sf_log_go_on(struct sf_log *log, bool in_next_file)
 {
-    SF_ASSERT(log->ending && sf_log_is_settled(log) && !is_writing(log));
+    SF_ASSERT(log->ending && sf_log_is_settled(&log->state) && !is_writing(log));
     log->ending = false;
     if (!in_next_file)
         return;
     SF_SWAP(int, log->fd, log->rotation.fd);
-    log->number++;
+    log->state.number++;
     log->earlier_bytes += sf_log_file_bytes(log);
     log->file_start = log->written;
     log->written += SF_FILE_HEADER_BYTES;
@@ -497,7 +457,7 @@ void sf_log_finish_rotation(struct sf_log *log)
     struct rotation rotation = log->rotation;
     SF_ASSERT(rotation.fd >= 0);
     if (rotation.switched)
-        sync_file(log, rotation.fd, log->number - 1, rotation.position);
+        sync_file(log, rotation.fd, log->state.number - 1, rotation.position);
     log->rotation.fd = -1;
     pthread_mutex_unlock(&log->sync_lock);
     sf_fs.close(rotation.fd);
@@ -510,7 +470,7 @@ void sf_log_forget_earlier(struct sf_log *log)
         return;
     log->synced = log->written;
     log->sync_failed = false;
-    log->cannot_truncate = log->refusing = log->warning_stands = false;
+    log->cannot_truncate = log->state.is_refusing = log->warning_stands = false;
     sf_say("all is on disk again, and changes are accepted");
 }
 
@@ -532,7 +492,7 @@ struct sf_log *sf_log_new(const struct sf_persist_settings *settings, struct sf_
 
 enum sf_status sf_log_start(struct sf_log *log, struct sf_error *error)
 {
-    SF_ASSERT(sf_log_is_open(log) && sf_log_is_settled(log));
+    SF_ASSERT(log->state.is_open && sf_log_is_settled(&log->state));
     enum sf_status status = sf_standby_start(&log->standby, log->workers->loop, error);
     if (status != SF_OK)
         return status;
@@ -540,7 +500,7 @@ enum sf_status sf_log_start(struct sf_log *log, struct sf_error *error)
     sf_log_sync(log, NULL);
 
     struct background_sync *background = &log->background;
-    log->announced = background->lsn = log->settled;
+    log->state.announced = background->lsn = log->state.settled;
     uv_timer_init(log->workers->loop, &background->timer);
     uv_unref((uv_handle_t *)&background->timer);
     background->timer.data = log;
@@ -565,9 +525,9 @@ void sf_log_free(struct sf_log *log)
 {
     if (log == NULL)
         return;
-    SF_ASSERT(sf_log_is_settled(log) && !log->background.enabled && !log->background.running);
-    if (sf_log_is_open(log))
-        sf_fs.close(log->fd);
+    SF_ASSERT(sf_log_is_settled(&log->state) && !log->background.enabled &&
+              !log->background.running);
+    sf_directory_close(&log->fd);
     sf_buffer_free(&log->gathering.bytes);
     sf_buffer_free(&log->write.batch.bytes);
     pthread_mutex_destroy(&log->sync_lock);

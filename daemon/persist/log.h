@@ -13,11 +13,30 @@
 
 struct sf_log;
 
+/* How the log stands, for others to read on the loop. */
+struct sf_log_state {
+    bool is_open;     /* never, without a data directory */
+    bool is_refusing; /* a write failed, and none that needs room has succeeded since */
+    uint64_t number;  /* of the present file; a job that has the job lock may read it too */
+    /* The LSNs of the last record, the last that was written or lost, and the last that the
+     * listener has been told of. */
+    uint64_t appended, settled, announced;
+    struct sf_error write_failure; /* of the latest write that failed */
+    struct sf_histogram write_times;
+};
+
+static inline bool sf_log_is_settled(const struct sf_log_state *state)
+{
+    return state->settled == state->appended;
+}
+
 /* ---- Its life ---- */
 
 /* A log that is not open, or NULL for lack of memory. It borrows all three. */
 struct sf_log *sf_log_new(const struct sf_persist_settings *settings, struct sf_workers *workers,
                           struct sf_reserve *reserve);
+/* It lasts as long as the log. */
+const struct sf_log_state *sf_log_state(const struct sf_log *log);
 /* Makes an empty log file durable under its name. Any thread. */
 enum sf_status sf_log_create(const char *directory, uint64_t number, struct sf_error *error);
 /* Opens file `number` to append to it, truncated to `length` bytes. `earlier_bytes` are those of
@@ -42,8 +61,8 @@ enum sf_status sf_log_append(struct sf_log *log, uint64_t time, bool frees, stru
 
 /* Writes the records that have gathered; there must be some. Call it outside uv_run: while the
  * daemon is in service the standby may run the loop meanwhile, and more records gather. Returns the
- * last LSN that is in the file. If that is short of sf_log_settled, the rest are lost, for the
- * reason in sf_log_write_failure. */
+ * last LSN that is in the file. If that is short of `settled`, the rest are lost, for the reason
+ * in `write_failure`. */
 uint64_t sf_log_write(struct sf_log *log);
 /* After a write: tells the listener's `settled`, at once or under --fsync always after a sync. */
 void sf_log_announce(struct sf_log *log);
@@ -51,37 +70,21 @@ void sf_log_announce(struct sf_log *log);
  * with a checkpoint that waits for the loop. */
 enum sf_status sf_log_sync(struct sf_log *log, struct sf_error *error);
 
-/* The LSN of the last record, and of the last that was written or lost. */
-uint64_t sf_log_appended(const struct sf_log *log);
-uint64_t sf_log_settled(const struct sf_log *log);
-/* Are the two the same? */
-bool sf_log_is_settled(const struct sf_log *log);
-/* The first of them, or 0 if the listener has been told of it. */
-uint64_t sf_log_unannounced(const struct sf_log *log);
-
 /* ---- How it fares ---- */
 
-bool sf_log_is_open(const struct sf_log *log);
 /* Must new records wait: for the next file, or for a slow write with a long backlog? */
 bool sf_log_is_busy(const struct sf_log *log);
-/* Has a write failed, and none that needs room succeeded since? The disk is probably full. */
-bool sf_log_is_refusing(const struct sf_log *log);
 /* Would a record that frees space, or one that does not, follow one of the other sort so closely
  * that the two might be lost together? */
 bool sf_log_would_mix(const struct sf_log *log, bool frees);
 /* Why the log is broken, or NULL. Only a checkpoint can mend it. */
 const char *sf_log_broken(const struct sf_log *log);
-/* Of the latest write that failed. */
-const struct sf_error *sf_log_write_failure(const struct sf_log *log);
-/* SF_IO and that message if the very last write failed. */
+/* SF_IO and `write_failure` if the very last write failed. */
 enum sf_status sf_log_check_last_write(const struct sf_log *log, struct sf_error *error);
-const struct sf_histogram *sf_log_write_times(const struct sf_log *log);
 
 /* ---- Files ---- */
 
-/* The present file's number. A job that has the job lock may ask too. */
-uint64_t sf_log_number(const struct sf_log *log);
-/* The bytes that have been written to it. */
+/* The bytes that have been written to the present file. */
 uint64_t sf_log_file_bytes(const struct sf_log *log);
 /* What recovery would have to read, once all is written. */
 uint64_t sf_log_bytes(const struct sf_log *log);

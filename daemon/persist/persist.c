@@ -1,9 +1,7 @@
-#include "daemon/persist/persist.h"
+#include "daemon/persist/state.h"
 
 #include "common/base/alloc.h"
 #include "daemon/base/messages.h"
-#include "daemon/persist/checkpoint.h"
-#include "daemon/persist/undo.h"
 
 /* ---- The start ---- */
 
@@ -19,12 +17,10 @@ enum sf_status sf_persist_new(struct sf_persist **persist,
                                 .workers = workers,
                                 .catalog = catalog,
                                 .log = sf_log_new(&made->settings, workers, &made->reserve),
-                                .undo = sf_undo_log_new(),
-                                .checkpoints = sf_checkpoints_new(made),
                                 .reserve = {.fd = -1, .lock = PTHREAD_MUTEX_INITIALIZER},
                                 .job_lock = PTHREAD_MUTEX_INITIALIZER};
     enum sf_status status = SF_OK;
-    if (made->log == NULL || made->undo == NULL || made->checkpoints == NULL)
+    if (made->log == NULL)
         status = sf_explain(error, SF_NO_MEMORY);
     else if (settings->directory != NULL)
         status = sf_directory_lock(settings->directory, &made->reserve.fd, error);
@@ -32,14 +28,16 @@ enum sf_status sf_persist_new(struct sf_persist **persist,
         sf_persist_free(made);
         return status;
     }
-    sf_catalog_on_free(catalog, sf_snapshot_supersede, &made->snapshots);
+    made->log_state = sf_log_state(made->log);
+    catalog->freeing = sf_snapshot_supersede;
+    catalog->context = &made->snapshots;
     *persist = made;
     return SF_OK;
 }
 
 enum sf_status sf_persist_start(struct sf_persist *persist, struct sf_error *error)
 {
-    if (!sf_log_is_open(persist->log))
+    if (!persist->log_state->is_open)
         return SF_OK;
     enum sf_status status = sf_log_start(persist->log, error);
     if (status == SF_OK)
@@ -51,13 +49,13 @@ enum sf_status sf_persist_start(struct sf_persist *persist, struct sf_error *err
 
 void sf_persist_turn(struct sf_persist *persist, uv_run_mode mode)
 {
-    uv_run(persist->workers->loop, sf_log_is_settled(persist->log) ? mode : UV_RUN_NOWAIT);
+    uv_run(persist->workers->loop, sf_log_is_settled(persist->log_state) ? mode : UV_RUN_NOWAIT);
     sf_persist_flush(persist);
 }
 
 void sf_persist_flush(struct sf_persist *persist)
 {
-    if (sf_log_is_settled(persist->log))
+    if (sf_log_is_settled(persist->log_state))
         return;
     sf_undo_flush(persist);
     sf_checkpoint_consider(persist);
@@ -68,7 +66,7 @@ void sf_persist_flush(struct sf_persist *persist)
 /* Tries a write, to find out that the disk has room again even if no client tries. */
 static void probe_disk(struct sf_persist *persist)
 {
-    if (!sf_log_is_settled(persist->log) || sf_checkpoint_is_wanted(persist))
+    if (!sf_log_is_settled(persist->log_state) || persist->checkpoints.wanted)
         return;
     /* A request that waited to free disk space has had its turn by now, or has gone. */
     persist->deferred.to_free = false;
@@ -78,83 +76,69 @@ static void probe_disk(struct sf_persist *persist)
 
 uint64_t sf_persist_tick(struct sf_persist *persist)
 {
-    if (sf_log_is_refusing(persist->log) && !persist->workers->stopping)
+    if (persist->log_state->is_refusing && !persist->workers->stopping)
         probe_disk(persist);
     persist->quiet_ticks++;
     sf_checkpoint_consider(persist);
     return persist->quiet_ticks;
 }
 
-void sf_persist_note_tidied(struct sf_persist *persist, struct sf_filter_ref *ref)
-{
-    sf_snapshot_retire_outsized(&persist->snapshots, ref);
-}
-
-enum sf_status sf_persist_save(struct sf_persist *persist, struct sf_error *error)
-{
-    pthread_mutex_lock(&persist->job_lock);
-    enum sf_status status = sf_workers_proceed(persist->workers, error);
-    if (status == SF_OK)
-        status = sf_checkpoint_run(persist, error);
-    pthread_mutex_unlock(&persist->job_lock);
-    return status;
-}
-
 uint64_t sf_persist_unsettled(const struct sf_persist *persist)
 {
-    return sf_log_unannounced(persist->log);
+    const struct sf_log_state *log = persist->log_state;
+    return log->appended > log->announced ? log->appended : 0;
 }
 
 const char *sf_persist_failure(const struct sf_persist *persist)
 {
+    if (persist->settings.refusal != NULL)
+        return persist->settings.refusal;
     const char *broken = sf_log_broken(persist->log);
-    if (broken == NULL && sf_log_is_refusing(persist->log))
-        return sf_log_write_failure(persist->log)->message;
+    if (broken == NULL && persist->log_state->is_refusing)
+        return persist->log_state->write_failure.message;
     return broken;
-}
-
-bool sf_persist_is_disk_full(const struct sf_persist *persist)
-{
-    return sf_log_is_refusing(persist->log);
-}
-
-bool sf_persist_is_checkpointing(const struct sf_persist *persist)
-{
-    return sf_checkpoint_is_queued(persist);
 }
 
 const struct sf_histogram *sf_persist_write_times(const struct sf_persist *persist)
 {
-    return sf_log_write_times(persist->log);
+    return &persist->log_state->write_times;
 }
 
 void sf_persist_report(const struct sf_persist *persist, const struct sf_report *report)
 {
+    const char *storage = persist->settings.directory != NULL ? "ok" : "none";
+    sf_report_number(report, "max_memory", persist->catalog->max_memory);
+    sf_report_number(report, "tasks", persist->workers->tasks + persist->checkpoints.queued);
+    sf_report_text(report, "storage", sf_persist_failure(persist) != NULL ? "failing" : storage);
+    if (persist->settings.directory == NULL)
+        return;
     uint64_t log_bytes = sf_log_bytes(persist->log);
     sf_report_text(report, "fsync", sf_fsync_names[persist->settings.fsync]);
     sf_report_number(report, "log_bytes", log_bytes);
     sf_report_number(report, "disk_bytes", log_bytes + persist->snapshots.file_bytes);
-    sf_checkpoint_report(persist, report);
-    sf_histogram_report(sf_log_write_times(persist->log), "log_writes", report);
+    sf_report_number(report, "snapshots", persist->checkpoints.count);
+    sf_report_number(report, "snapshot_failures", persist->checkpoints.failures);
+    sf_report_number(report, "last_snapshot", persist->checkpoints.last_at);
+    sf_histogram_report(&persist->log_state->write_times, "log_writes", report);
 }
 
 /* ---- The stop ---- */
 
-static bool is_announced(void *log)
+static bool is_announced(void *persist)
 {
-    return sf_log_unannounced(log) == 0;
+    return sf_persist_unsettled(persist) == 0;
 }
 
 void sf_persist_drain(struct sf_persist *persist)
 {
-    SF_ASSERT(persist->workers->stopping);
+    persist->workers->stopping = true;
     sf_undo_flush(persist);
-    sf_workers_await(persist->workers, is_announced, persist->log);
+    sf_workers_await(persist->workers, is_announced, persist);
 }
 
 void sf_persist_stop(struct sf_persist *persist)
 {
-    SF_ASSERT(persist->workers->stopping);
+    persist->workers->stopping = true;
     sf_log_stop(persist->log);
     sf_undo_flush(persist);
 }
@@ -162,7 +146,7 @@ void sf_persist_stop(struct sf_persist *persist)
 bool sf_persist_finish(struct sf_persist *persist)
 {
     struct sf_error error;
-    if (!sf_log_is_open(persist->log) || sf_checkpoint_run(persist, &error) == SF_OK)
+    if (!persist->log_state->is_open || sf_checkpoint_run(persist, &error) == SF_OK)
         return true;
     if (sf_log_sync(persist->log, &error) != SF_OK) {
         sf_warn("the latest changes may not be on disk: %s", error.message);
@@ -178,12 +162,10 @@ void sf_persist_free(struct sf_persist *persist)
 {
     if (persist == NULL)
         return;
-    sf_catalog_on_free(persist->catalog, NULL, NULL);
+    persist->catalog->freeing = NULL;
     sf_log_free(persist->log);
-    if (persist->reserve.fd >= 0)
-        sf_fs.close(persist->reserve.fd);
-    sf_undo_log_free(persist->undo);
-    free(persist->checkpoints);
+    sf_directory_close(&persist->reserve.fd);
+    sf_undo_log_free(&persist->undo);
     sf_superseded_free(persist->snapshots.superseded);
     pthread_mutex_destroy(&persist->reserve.lock);
     pthread_mutex_destroy(&persist->job_lock);

@@ -2,15 +2,14 @@
  * since (docs/formats.md). With no directory the same calls serve, and nothing is kept.
  *
  * This header has its life: new, recover, start, any number of turns, drain, stop, finish, free.
- * change.h has the changes that the loop makes, swap.h those that a job makes, and backup.h copies
- * the directory. Calls are made on the loop, unless they say "in a job". */
+ * change.h has the changes that clients ask for, and swap.h is how a job replaces a filter. The
+ * other headers are private. Calls are made on the loop. */
 #ifndef SF_PERSIST_PERSIST_H
 #define SF_PERSIST_PERSIST_H
 
 #include "common/datadir/directory.h"
-#include "common/filter/options.h"
 #include "daemon/base/histogram.h"
-#include "daemon/base/workers.h"
+#include "daemon/catalog/catalog.h"
 
 enum sf_fsync { SF_FSYNC_EVERYSEC, SF_FSYNC_ALWAYS, SF_FSYNC_NO };
 extern const char *const sf_fsync_names[];
@@ -29,16 +28,14 @@ struct sf_store_listener {
     void *context;
 };
 
+/* The texts are borrowed. */
 struct sf_persist_settings {
-    const char *directory; /* borrowed; NULL: nothing is kept */
+    const char *directory; /* NULL: nothing is kept */
+    const char *refusal;   /* if not NULL, clients may change nothing, and this is why */
     enum sf_fsync fsync;
     struct sf_store_listener listener;
 };
 
-#define SF_NOTHING_KEPT "nothing is kept: the daemon has no data directory"
-
-struct sf_catalog;
-struct sf_filter_ref;
 struct sf_persist;
 
 /* ---- The start ---- */
@@ -48,19 +45,14 @@ enum sf_status sf_persist_new(struct sf_persist **persist,
                               const struct sf_persist_settings *settings,
                               struct sf_workers *workers, struct sf_catalog *catalog,
                               struct sf_error *error);
-
-/* The options that are declared for a name, or NULL. They may change the layout and the policy of
- * the filter that is stored under it. */
-struct sf_overrides {
-    const struct sf_filter_options *(*find)(void *context, struct sf_span name);
-    void *context;
-};
-
-/* Fills the catalog from the directory, or sets up an empty one, and opens the log. It changes no
- * file unless all that it needs is sound. From here to sf_persist_start, each change is written
- * before its call returns. */
-enum sf_status sf_persist_recover(struct sf_persist *persist, struct sf_overrides overrides,
-                                  struct sf_error *error);
+/* Fills the catalog from the directory, or sets up an empty one, and opens the log. The catalog's
+ * declarations may change the layout and the policy of a stored filter. It changes no file unless
+ * all that it needs is sound. From here to sf_persist_start, each change is written before its call
+ * returns. */
+enum sf_status sf_persist_recover(struct sf_persist *persist, struct sf_error *error);
+/* Removes the copies of lists, and their paces, but for those with these numbers, which it sorts.
+ * None may be on its way to the disk. */
+void sf_sweep_copies(const char *directory, struct sf_numbers *wanted);
 /* Once the workers have started: syncs the start's changes, and begins the background work. */
 enum sf_status sf_persist_start(struct sf_persist *persist, struct sf_error *error);
 
@@ -74,28 +66,37 @@ void sf_persist_flush(struct sf_persist *persist);
 /* Call it four times a second: it tries a full disk again, and starts a checkpoint that is due.
  * Returns how many ticks have passed since the last change was logged. */
 uint64_t sf_persist_tick(struct sf_persist *persist);
-/* Call it once a filter has been tidied, which may have left it far smaller than its snapshot. */
-void sf_persist_note_tidied(struct sf_persist *persist, struct sf_filter_ref *ref);
-/* In a job: a checkpoint, now. */
-enum sf_status sf_persist_save(struct sf_persist *persist, struct sf_error *error);
+/* Has the next checkpoint save a filter anew, if tidying has left it far below its snapshot. */
+void sf_persist_retire_outsized(struct sf_persist *persist, struct sf_filter_ref *ref);
 
 /* The LSN that `settled` must reach before the changes so far are acknowledged; 0 if it has. */
 uint64_t sf_persist_unsettled(const struct sf_persist *persist);
 /* Why writes are being refused, or NULL. */
 const char *sf_persist_failure(const struct sf_persist *persist);
-/* Has a write failed, with no sign of room since? */
-bool sf_persist_is_disk_full(const struct sf_persist *persist);
-/* Is a checkpoint that no client asked for waiting or running? */
-bool sf_persist_is_checkpointing(const struct sf_persist *persist);
 const struct sf_histogram *sf_persist_write_times(const struct sf_persist *persist);
-/* The fields of `stats` that are about the directory. There must be one. */
+/* The fields of `stats` that are about limits, tasks and storage. */
 void sf_persist_report(const struct sf_persist *persist, const struct sf_report *report);
 
-/* ---- The stop. Set the workers' `stopping` first ---- */
+/* ---- A backup: a copy of the directory as it is at one moment, a piece at a time ---- */
 
-/* Writes the log, and runs the loop until the listener has been told of every change. */
+struct sf_backup;
+
+/* There may be one at a time. */
+enum sf_status sf_backup_new(struct sf_persist *persist, struct sf_backup **backup,
+                             struct sf_error *error);
+/* Reads the next piece in a job, and then calls `done`. After a failure, only end the backup. */
+void sf_backup_next(struct sf_backup *backup, sf_done *done, void *context);
+/* The piece that was read, and the name of the file that it continues. False if none was left. */
+bool sf_backup_piece(const struct sf_backup *backup, const char **name, struct sf_span *bytes);
+/* At any time before the store closes. NULL is harmless. */
+void sf_backup_end(struct sf_backup *backup);
+
+/* ---- The stop ---- */
+
+/* After the last turn: refuses changes, writes the log, and runs the loop until the listener has
+ * been told of every change. */
 void sf_persist_drain(struct sf_persist *persist);
-/* Writes the log, and ends the background work. Call it before the workers stop. */
+/* Before the workers stop: refuses changes, writes the log, and ends the background work. */
 void sf_persist_stop(struct sf_persist *persist);
 /* After they have: makes all changes durable. False, with a message, if it could not. */
 bool sf_persist_finish(struct sf_persist *persist);
@@ -105,7 +106,7 @@ void sf_persist_free(struct sf_persist *persist);
 /* ---- With no daemon on the directory ---- */
 
 /* Rewrites it from all that is readable, says what is not, and keeps the files as they were in a
- * directory below it. */
-enum sf_status sf_persist_salvage(const char *directory, struct sf_error *error);
+ * directory below it. `error` may not be NULL. */
+enum sf_status sf_store_salvage(const char *directory, struct sf_error *error);
 
 #endif

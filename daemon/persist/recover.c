@@ -3,7 +3,6 @@
 #include "daemon/persist/replay.h"
 
 #include "daemon/base/messages.h"
-#include "daemon/persist/change.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -16,7 +15,7 @@ static enum sf_status replay_until(struct sf_replay *replay, struct sf_reader *r
         struct sf_record record;
         enum sf_status status = sf_reader_next(reader, &record, reached, error);
         if (!*reached)
-            return status == SF_OK ? sf_replay_flush(replay, error) : status;
+            return status == SF_OK ? sf_explain(error, sf_bulk_flush(&replay->bulk)) : status;
         status = sf_replay_record(replay, reader, &record, error);
         if (status != SF_OK)
             return status;
@@ -42,16 +41,6 @@ static enum sf_status replay_manifest(struct sf_replay *replay, struct sf_reader
     /* A new manifest tells an older release at once that the directory is beyond it. */
     replay->persist->needs_checkpoint |= reader->is_old;
     return SF_OK;
-}
-
-static enum sf_status read_manifest(struct sf_replay *replay, struct sf_error *error)
-{
-    struct sf_reader reader;
-    enum sf_status status = sf_reader_open(&reader, replay->persist->settings.directory, 0, error);
-    if (status == SF_OK)
-        status = replay_manifest(replay, &reader, error);
-    sf_reader_close(&reader);
-    return status;
 }
 
 /* The sound records that lie beyond the point where the replay stopped. */
@@ -174,28 +163,27 @@ static bool is_unused(const struct sf_replay *replay)
 static enum sf_status read_directory(struct sf_replay *replay, struct sf_error *error)
 {
     struct sf_persist *persist = replay->persist;
-    const char *directory = persist->settings.directory;
-    enum sf_status status;
-    if ((status = read_manifest(replay, error)) != SF_OK ||
-        (status = read_logs(replay, error)) != SF_OK)
+    struct sf_reader manifest;
+    enum sf_status status = sf_reader_open(&manifest, persist->settings.directory, 0, error);
+    if (status == SF_OK)
+        status = replay_manifest(replay, &manifest, error);
+    sf_reader_close(&manifest);
+    if (status != SF_OK || (status = read_logs(replay, error)) != SF_OK)
         return status;
     /* Old files may go only once the manifest that was read is sure to be the one that lasts. */
-    if ((status = sf_directory_sync(directory, error)) != SF_OK)
+    if ((status = sf_directory_sync(persist->settings.directory, error)) != SF_OK)
         return status;
-    sf_sweep(directory, replay->first_log, sf_log_number(persist->log), &replay->snapshots,
-             &persist->snapshots.pins);
-    /* Last, so that the latest record's time stands for this moment, not for when recovery began.
-     */
+    sf_sweep(persist, replay->first_log, &replay->snapshots);
+    /* Last, so that the latest record's time stands for now, not for when recovery began. */
     sf_replay_finish(replay);
     /* After a failed sync, the last daemon's log may be only in the page cache. */
     persist->needs_checkpoint |= sf_log_bytes(persist->log) > SF_FILE_HEADER_BYTES;
     return SF_OK;
 }
 
-static enum sf_status recover(struct sf_persist *persist, struct sf_overrides overrides,
-                              struct sf_error *error)
+static enum sf_status recover(struct sf_persist *persist, struct sf_error *error)
 {
-    struct sf_replay replay = {.persist = persist, .overrides = overrides};
+    struct sf_replay replay = {.persist = persist};
     enum sf_status status = sf_replay_begin(&replay, error);
     if (status == SF_OK)
         status = is_unused(&replay) ? sf_replay_start_afresh(&replay, error)
@@ -209,17 +197,15 @@ static enum sf_status recover(struct sf_persist *persist, struct sf_overrides ov
     return status;
 }
 
-enum sf_status sf_persist_recover(struct sf_persist *persist, struct sf_overrides overrides,
-                                  struct sf_error *error)
+enum sf_status sf_persist_recover(struct sf_persist *persist, struct sf_error *error)
 {
     struct sf_catalog *catalog = persist->catalog;
-    enum sf_status status =
-        persist->settings.directory != NULL ? recover(persist, overrides, error) : SF_OK;
+    enum sf_status status = persist->settings.directory != NULL ? recover(persist, error) : SF_OK;
     if (status != SF_OK)
         return status;
     sf_catalog_now(catalog);
     /* A drop that fails is tried again once the daemon serves. */
-    for (size_t i = sf_catalog_count(catalog); i-- > 0;)
-        sf_persist_drop_if_expired(persist, sf_catalog_at(catalog, i), NULL);
+    for (size_t i = catalog->count; i-- > 0;)
+        sf_name_drop_if_expired(persist, catalog->sorted[i], NULL);
     return SF_OK;
 }

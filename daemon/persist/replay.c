@@ -1,8 +1,6 @@
 #include "daemon/persist/replay.h"
 
-#include "common/filter/journal.h"
-#include "daemon/persist/change.h"
-#include "daemon/persist/checkpoint.h"
+#include "common/filter/sepf/sepf.h"
 
 #include <stdlib.h>
 
@@ -22,11 +20,6 @@ void sf_replay_end(struct sf_replay *replay)
     free(replay->snapshots.items);
 }
 
-enum sf_status sf_replay_flush(struct sf_replay *replay, struct sf_error *error)
-{
-    return sf_explain(error, sf_bulk_flush(&replay->bulk));
-}
-
 static enum sf_status malformed(struct sf_error *error)
 {
     return SF_FAIL(error, SF_CORRUPT, "a record is malformed");
@@ -35,23 +28,9 @@ static enum sf_status malformed(struct sf_error *error)
 static const struct sf_filter_options *overrides_for(const struct sf_replay *replay,
                                                      struct sf_span name)
 {
-    const struct sf_overrides *overrides = &replay->overrides;
-    return overrides->find != NULL ? overrides->find(overrides->context, name) : NULL;
-}
-
-/* Takes the filter. */
-static enum sf_status bind_filter(struct sf_persist *persist, struct sf_span name,
-                                  struct sf_filter *filter, unsigned flags, struct sf_span sources,
-                                  struct sf_saved saved, struct sf_error *error)
-{
-    struct sf_filter_ref *ref;
-    enum sf_status status = sf_ref_new(persist->catalog, &ref, filter, flags, sources, error);
-    if (status != SF_OK)
-        return status;
-    ref->saved = saved;
-    status = sf_persist_bind(persist, name, ref, error);
-    sf_ref_drop(persist->catalog, ref);
-    return status;
+    const struct sf_declaration *declaration =
+        sf_declarations_find(replay->persist->catalog->declarations, name);
+    return declaration != NULL ? &declaration->options : NULL;
 }
 
 enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
@@ -73,7 +52,8 @@ enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, u
     }
     if (status != SF_OK)
         saved = (struct sf_saved){0};
-    enum sf_status bound = bind_filter(persist, name, filter, flags, sources, saved, error);
+    struct sf_filter_ref *ref = sf_ref_new(persist->catalog, filter, flags, sources, saved);
+    enum sf_status bound = sf_name_bind_new(persist, name, ref, error);
     return bound != SF_OK ? bound : status;
 }
 
@@ -103,8 +83,9 @@ static enum sf_status replay_binding(struct sf_replay *replay, const struct sf_r
                                          overrides_for(replay, record->name), SF_SEPF_WHOLE, error);
     if (status != SF_OK)
         return status;
-    return bind_filter(replay->persist, record->name, filter, record->flags, sources,
-                       (struct sf_saved){0}, error);
+    struct sf_filter_ref *ref =
+        sf_ref_new(replay->persist->catalog, filter, record->flags, sources, (struct sf_saved){0});
+    return sf_name_bind_new(replay->persist, record->name, ref, error);
 }
 
 static enum sf_status replay_change(struct sf_replay *replay, const struct sf_record *record,
@@ -116,22 +97,22 @@ static enum sf_status replay_change(struct sf_replay *replay, const struct sf_re
         return SF_FAIL(error, SF_CORRUPT, "a record is for the filter %s, which is not there",
                        sf_quote(record->name).text);
     if (record->type == SF_RECORD_DROP)
-        return sf_persist_drop(persist, named, error);
+        return sf_name_drop(persist, named, error);
     if (record->type == SF_RECORD_RENAME)
-        return sf_persist_rename(persist, named, record->body, record->flags, error);
+        return sf_name_move(persist, named, record->body, record->flags, error);
     if (record->type == SF_RECORD_EXPIRY) {
         struct sf_span body = record->body;
         uint64_t at;
         if (!sf_record_take_number(&body, &at) || body.len > 0 || at > INT64_MAX)
             return malformed(error);
-        return sf_persist_set_expiry(persist, named, at, error);
+        return sf_name_set_expiry(persist, named, at, error);
     }
 
     struct sf_filter_ref *ref = named->ref;
     ref->changes++;
     if (ref->expires)
         sf_filter_advance(ref->filter, record->origin.time);
-    bool frugal = replay->salvaging || sf_catalog_limit(persist->catalog) > 0;
+    bool frugal = replay->salvaging || persist->catalog->max_memory > 0;
     return sf_explain(error,
                       sf_journal_replay(ref->filter, record->body, frugal ? NULL : &replay->bulk));
 }
@@ -145,11 +126,8 @@ static enum sf_status replay_beginning(struct sf_replay *replay, const struct sf
     if (record->origin.file != 0 || body.len % sizeof(uint64_t) != 0 || numbers < 2 ||
         numbers > SF_SECRETS + 1)
         return malformed(error);
-    for (replay->secrets = 0; replay->secrets < numbers - 1; replay->secrets++) {
-        uint64_t secret = 0;
-        sf_record_take_number(&body, &secret);
-        sf_catalog_set_secret(replay->persist->catalog, (enum sf_secret)replay->secrets, secret);
-    }
+    for (replay->secrets = 0; replay->secrets < numbers - 1; replay->secrets++)
+        sf_record_take_number(&body, &replay->persist->catalog->secrets[replay->secrets]);
     sf_record_take_number(&body, &replay->first_log);
     return SF_OK;
 }
@@ -186,7 +164,7 @@ enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader
     replay->time = SF_MAX(replay->time, record->origin.time);
     /* Any other record may free the filter that adds are waiting for. */
     if (record->type != SF_RECORD_CHANGES)
-        status = sf_replay_flush(replay, error);
+        status = sf_explain(error, sf_bulk_flush(&replay->bulk));
     if (status == SF_OK)
         status = apply_record(replay, record, error);
     if (status == SF_INVALID || status == SF_OVERFLOW)
@@ -197,13 +175,13 @@ enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader
 void sf_replay_finish(const struct sf_replay *replay)
 {
     struct sf_catalog *catalog = replay->persist->catalog;
+    SF_ASSERT(!replay->persist->workers->serving); /* jobs read the secrets */
     sf_catalog_resume_time(catalog, replay->time);
-    for (size_t i = sf_catalog_count(catalog); i-- > 0;) {
-        const struct sf_filter_options *options =
-            sf_filter_options(sf_catalog_at(catalog, i)->filter);
+    for (size_t i = catalog->count; i-- > 0;) {
+        const struct sf_filter_options *options = sf_filter_options(catalog->sorted[i]->filter);
         if (!sf_options_given(options, SF_OPTION_SEED) &&
             sf_options_secret(options) >= replay->secrets)
-            sf_catalog_set_secret(catalog, sf_options_secret(options), options->seed);
+            catalog->secrets[sf_options_secret(options)] = options->seed;
     }
 }
 

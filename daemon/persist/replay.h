@@ -6,18 +6,17 @@
 #include "common/filter/bulk.h"
 #include "daemon/persist/state.h"
 
-/* Start with the first three fields. */
+/* Start with the first two fields. */
 struct sf_replay {
     struct sf_persist *persist;
-    struct sf_overrides overrides; /* optional */
-    bool salvaging;                /* bind what a damaged snapshot holds, yet still fail */
+    bool salvaging; /* bind what a damaged snapshot holds, yet still fail */
 
     uint64_t first_log;          /* as the manifest gives it, or 0 */
     size_t secrets;              /* how many of the catalog's the manifest gave */
     uint64_t time;               /* the latest of any record */
     struct sf_survey survey;     /* the files in the directory */
     struct sf_numbers snapshots; /* the snapshots that records have named */
-    struct sf_bulk bulk;         /* adds that are not in their filter yet */
+    struct sf_bulk bulk;         /* adds not yet in their filter: flush it after each file */
 };
 
 /* Lists the directory's files. Call sf_replay_end whatever the outcome. */
@@ -27,8 +26,6 @@ void sf_replay_end(struct sf_replay *replay);
 /* Applies one record. An error's message names the file and the offset. */
 enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader *reader,
                                 const struct sf_record *record, struct sf_error *error);
-/* Flushes the adds in `bulk` to their filter. Call it after a file's last record. */
-enum sf_status sf_replay_flush(struct sf_replay *replay, struct sf_error *error);
 /* Gives a name to the filter in a snapshot. */
 enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
                                 unsigned flags, struct sf_span sources, struct sf_error *error);

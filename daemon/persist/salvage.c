@@ -128,8 +128,8 @@ static enum sf_status keep_originals(const struct sf_replay *replay, struct sf_p
 /* A lost record may have held a shape that keywords in later records rely on. */
 static void doubt_shapes(const struct sf_catalog *catalog)
 {
-    for (size_t i = 0; i < sf_catalog_count(catalog); i++) {
-        const struct sf_named_filter *named = sf_catalog_at(catalog, i);
+    for (size_t i = 0; i < catalog->count; i++) {
+        const struct sf_named_filter *named = catalog->sorted[i];
         if (named->ref->changes > 0)
             sf_shapes_join(named->filter, NULL);
     }
@@ -166,7 +166,7 @@ static enum sf_status rebuild(struct salvage *salvage, struct sf_error *error)
         return status;
     sf_say("salvaged %zu filters, passing over %" PRIu64
            " damaged or unusable parts; the files as they were are in %s",
-           sf_catalog_count(replay->persist->catalog), salvage->losses, aside.text);
+           replay->persist->catalog->count, salvage->losses, aside.text);
     return SF_OK;
 }
 
@@ -185,25 +185,22 @@ static enum sf_status check_owner(const char *directory, struct sf_error *error)
     return SF_OK;
 }
 
-enum sf_status sf_persist_salvage(const char *directory, struct sf_error *error)
+enum sf_status sf_store_salvage(const char *directory, struct sf_error *error)
 {
-    struct sf_error ignored;
-    if (error == NULL)
-        error = &ignored;
     struct sf_workers workers = {0}; /* they never start, so there is no loop */
-    struct sf_catalog *catalog;
+    struct sf_catalog catalog;
     enum sf_status status;
     if ((status = check_owner(directory, error)) != SF_OK ||
-        (status = sf_catalog_new(&catalog, &workers, error)) != SF_OK)
+        (status = sf_catalog_init(&catalog, &workers, error)) != SF_OK)
         return status;
 
     struct sf_persist_settings settings = {.directory = directory};
     struct salvage salvage = {.replay.salvaging = true};
-    status = sf_persist_new(&salvage.replay.persist, &settings, &workers, catalog, error);
+    status = sf_persist_new(&salvage.replay.persist, &settings, &workers, &catalog, error);
     if (status == SF_OK)
         status = rebuild(&salvage, error);
     sf_replay_end(&salvage.replay);
     sf_persist_free(salvage.replay.persist);
-    sf_catalog_free(catalog);
+    sf_catalog_free(&catalog);
     return status;
 }

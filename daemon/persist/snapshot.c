@@ -1,8 +1,7 @@
-#include "daemon/persist/snapshot.h"
+#include "daemon/persist/state.h"
 
 #include "common/base/alloc.h"
-#include "common/filter/edits.h"
-#include "daemon/persist/state.h"
+#include "common/filter/sepf/sepf.h"
 
 #include <fcntl.h>
 
@@ -131,11 +130,11 @@ void sf_snapshot_supersede(void *context, const struct sf_filter_ref *ref)
 }
 
 /* Expiry leaves no trace in the log, so nothing else would shrink the snapshot. */
-void sf_snapshot_retire_outsized(struct sf_snapshots *snapshots, struct sf_filter_ref *ref)
+void sf_persist_retire_outsized(struct sf_persist *persist, struct sf_filter_ref *ref)
 {
     if (ref->saved.bytes > WORTH_RETIRING_BYTES &&
         ref->saved.bytes / 2 > sf_filter_bytes(ref->filter)) {
-        snapshots->stale_bytes += ref->saved.bytes;
+        persist->snapshots.stale_bytes += ref->saved.bytes;
         ref->saved = (struct sf_saved){0};
     }
 }
@@ -162,7 +161,7 @@ bool sf_superseded_shrink(struct sf_persist *persist, const struct sf_superseded
         return false;
     bool any = false;
     for (; list != NULL; list = list->next)
-        any |= list->number > persist->snapshots.pins.snapshot && shrink_file(persist, list);
+        any |= list->number > persist->snapshots.pinned_snapshot && shrink_file(persist, list);
     return any;
 }
 
@@ -204,9 +203,8 @@ void sf_snapshot_record_body(const struct sf_filter_ref *ref, struct sf_saved sa
 {
     sf_record_number(out, ref->sources_length / sizeof(uint64_t));
     sf_buffer_add(out, ref->sources, ref->sources_length);
-    if (saved.number != 0) {
+    if (saved.number != 0)
         sf_record_number(out, saved.number);
-        return;
-    }
-    encode_whole(ref->filter, out);
+    else
+        encode_whole(ref->filter, out);
 }

@@ -10,9 +10,7 @@
  * record is lost, the undo log has given the name back, and the snapshot is removed. */
 #include "daemon/persist/swap.h"
 
-#include "daemon/persist/change.h"
-#include "daemon/persist/checkpoint.h"
-#include "daemon/persist/undo.h"
+#include "daemon/persist/state.h"
 
 void sf_swap_begin(struct sf_swap *swap)
 {
@@ -38,11 +36,6 @@ enum sf_status sf_swap_watch(void *context, struct sf_error *error)
         sf_checkpoint_yield(swap->persist);
     enum sf_status status = sf_catalog_check_memory(swap->persist->catalog, error);
     return status == SF_OK ? sf_workers_proceed(swap->persist->workers, error) : status;
-}
-
-const struct sf_span *sf_swap_claimed(const struct sf_persist *persist)
-{
-    return persist->claimed;
 }
 
 /* ---- Freezing ---- */
@@ -91,7 +84,7 @@ static void thaw_ref(struct sf_catalog *catalog, struct sf_filter_ref **ref)
 {
     if (*ref != NULL)
         (*ref)->frozen = false;
-    sf_ref_drop(catalog, *ref);
+    sf_ref_release(catalog, *ref);
     *ref = NULL;
 }
 
@@ -142,17 +135,14 @@ static void take_name(void *argument)
     const struct sf_swap *swap = c->swap;
     struct sf_persist *persist = swap->persist;
     SF_ASSERT(swap->state == SF_SWAP_FROZEN);
-    if (swap->more_flags != NULL)
-        c->flags |= swap->more_flags(swap->context, swap->name, c->filter);
-    c->status = sf_ref_new(persist->catalog, &c->ref, c->filter, c->flags, c->sources, c->error);
-    if (c->status != SF_OK)
-        return;
-    c->ref->saved = c->saved;
-    if (swap->is_new)
-        c->status = sf_persist_drop_if_expired(
-            persist, sf_catalog_find(persist->catalog, swap->name), c->error);
+    c->flags |= sf_change_flags(persist, swap->name, c->filter) & SF_OVERRIDES;
+    c->ref = sf_ref_new(persist->catalog, c->filter, c->flags, c->sources, c->saved);
+    c->status = sf_explain(c->error, c->ref != NULL ? SF_OK : SF_NO_MEMORY);
+    if (c->status == SF_OK && swap->is_new)
+        c->status = sf_name_drop_if_expired(persist, sf_catalog_find(persist->catalog, swap->name),
+                                            c->error);
     if (c->status == SF_OK)
-        c->status = sf_persist_bind(persist, swap->name, c->ref, c->error);
+        c->status = sf_name_bind(persist, swap->name, c->ref, c->error);
 }
 
 /* The name is still claimed, so only a rollback can have taken it from the new filter. */
@@ -163,10 +153,10 @@ static void check_name_and_thaw(void *argument)
     const struct sf_named_filter *named = sf_catalog_find(persist->catalog, c->swap->name);
     if (c->status == SF_OK && (named == NULL || named->ref != c->ref))
         c->status =
-            SF_FAIL(c->error, SF_UNWRITTEN, "%s", sf_log_write_failure(persist->log)->message);
+            SF_FAIL(c->error, SF_UNWRITTEN, "%s", persist->log_state->write_failure.message);
     if (c->status != SF_OK && c->ref != NULL)
         c->ref->saved = (struct sf_saved){0};
-    sf_ref_drop(persist->catalog, c->ref);
+    sf_ref_release(persist->catalog, c->ref);
     thaw(c->swap);
 }
 

@@ -5,7 +5,6 @@
 #ifndef SF_PERSIST_SWAP_H
 #define SF_PERSIST_SWAP_H
 
-#include "daemon/catalog/catalog.h"
 #include "daemon/persist/persist.h"
 
 /* Start with the fields above the gap; only the first two are needed. */
@@ -14,9 +13,6 @@ struct sf_swap {
     struct sf_span name;
     struct sf_span source_name; /* of a second filter to read */
     bool is_new; /* the new filter owes nothing to the old one, and outlives its expiry */
-    /* Flags to add to the new filter's. It is called on the loop, as that takes the name. */
-    unsigned (*more_flags)(void *context, struct sf_span name, const struct sf_filter *filter);
-    void *context;
 
     enum { SF_SWAP_IDLE, SF_SWAP_BEGUN, SF_SWAP_FROZEN } state;
     struct sf_filter_ref *old, *source; /* to read while frozen; NULL for a missing filter */
@@ -29,8 +25,7 @@ void sf_swap_begin(struct sf_swap *swap);
 /* Lets the job read both filters. Their writers wait, as does one that would create the name. */
 void sf_swap_freeze(struct sf_swap *swap);
 /* Saves the filter, which it takes even on failure, and swaps it in. `sources` are as in struct
- * sf_filter_ref. After SF_UNSYNCED the new filter serves, and `committed` is set, as after SF_OK.
- */
+ * sf_filter_ref. After SF_UNSYNCED too, the new filter serves, and `committed` is set. */
 enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, unsigned flags,
                               struct sf_span sources, struct sf_error *error);
 /* Ends the freeze, if there still is one. */
@@ -42,8 +37,5 @@ void sf_swap_end(struct sf_swap *swap);
  * fails at --max-memory and at the stop. After the begin it also runs a checkpoint that is waiting,
  * so that the log stays short. */
 enum sf_status sf_swap_watch(void *context, struct sf_error *error);
-
-/* The two names whose writers wait for a swap; empty if there is none. */
-const struct sf_span *sf_swap_claimed(const struct sf_persist *persist);
 
 #endif

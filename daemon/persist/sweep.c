@@ -1,6 +1,7 @@
-#include "daemon/persist/sweep.h"
+/* Removes the files of the data directory that are no longer needed. Files with other names than
+ * ours stay, and a failure is only a warning. */
+#include "daemon/persist/state.h"
 
-#include "common/base/error.h"
 #include "daemon/base/messages.h"
 
 #include <errno.h>
@@ -34,9 +35,9 @@ static enum sf_status remove_draft(void *context, const char *name, struct sf_er
     return SF_OK;
 }
 
-void sf_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
-              struct sf_numbers *snapshots, const struct sf_pins *pins)
+void sf_sweep(const struct sf_persist *persist, uint64_t first_log, struct sf_numbers *snapshots)
 {
+    const char *directory = persist->settings.directory;
     struct drafts drafts = {directory, SF_FILE_MANIFEST, SF_FILE_SNAPSHOT};
     struct sf_survey survey = {0};
     struct sf_error error;
@@ -46,14 +47,15 @@ void sf_sweep(const char *directory, uint64_t first_log, uint64_t last_log,
 
     const struct sf_numbers *found = &survey.files[SF_FILE_LOG];
     for (size_t i = 0; i < found->count; i++)
-        if ((found->items[i] < first_log && found->items[i] > pins->log) ||
-            found->items[i] > last_log)
+        if ((found->items[i] < first_log && found->items[i] > persist->snapshots.pinned_log) ||
+            found->items[i] > persist->log_state->number)
             remove_file(sf_directory_path(directory, SF_FILE_LOG, found->items[i]).text);
 
     sf_numbers_sort(snapshots);
     found = &survey.files[SF_FILE_SNAPSHOT];
     for (size_t i = 0; i < found->count; i++)
-        if (!sf_numbers_have(snapshots, found->items[i]) && found->items[i] > pins->snapshot)
+        if (!sf_numbers_have(snapshots, found->items[i]) &&
+            found->items[i] > persist->snapshots.pinned_snapshot)
             remove_file(sf_directory_path(directory, SF_FILE_SNAPSHOT, found->items[i]).text);
     sf_survey_free(&survey);
 }

@@ -9,58 +9,33 @@
  * Normally a change is pending for the rest of one turn of the loop, and sf_undo_flush confirms it.
  * There is one undo for each record that the log has not settled, in the same order. With no log,
  * a change is confirmed at once. */
-#include "daemon/persist/undo.h"
+#include "daemon/persist/state.h"
 
 #include "common/base/alloc.h"
 
 enum { KEPT_JOURNAL_CHANGES = 1 << 14, KEPT_UNDOS = 1 << 10 };
 
-struct sf_undo_log {
-    struct sf_undo *pending; /* in the order of LSNs */
-    size_t count, capacity;
-    struct sf_journal spare; /* empty; its memory serves the next change */
-
-    struct sf_series *series; /* those that are open */
-    size_t series_count;
-    uint64_t last_serial;
-
-    uint64_t rollbacks;
-};
-
-struct sf_undo_log *sf_undo_log_new(void)
-{
-    return sf_calloc(1, sizeof(struct sf_undo_log));
-}
-
 void sf_undo_log_free(struct sf_undo_log *undo_log)
 {
-    if (undo_log == NULL)
-        return;
-    SF_ASSERT(undo_log->count == 0 && undo_log->series == NULL);
+    SF_ASSERT(undo_log->count == 0 && undo_log->series_count == 0);
     free(undo_log->pending);
     sf_journal_free(&undo_log->spare);
-    free(undo_log);
 }
 
 struct sf_journal sf_undo_take_journal(struct sf_persist *persist)
 {
-    struct sf_journal journal = persist->undo->spare;
-    persist->undo->spare = (struct sf_journal){0};
+    struct sf_journal journal = persist->undo.spare;
+    persist->undo.spare = (struct sf_journal){0};
     return journal;
 }
 
 void sf_undo_recycle(struct sf_persist *persist, struct sf_journal *journal)
 {
-    struct sf_journal *spare = &persist->undo->spare;
+    struct sf_journal *spare = &persist->undo.spare;
     journal->count = 0;
     if (journal->capacity > spare->capacity && journal->capacity <= KEPT_JOURNAL_CHANGES)
         SF_SWAP(struct sf_journal, *journal, *spare);
     sf_journal_free(journal);
-}
-
-uint64_t sf_undo_rollbacks(const struct sf_persist *persist)
-{
-    return persist->undo->rollbacks;
 }
 
 /* ---- Confirming a change, or rolling it back ---- */
@@ -68,10 +43,10 @@ uint64_t sf_undo_rollbacks(const struct sf_persist *persist)
 static void free_undo(struct sf_persist *persist, struct sf_undo *undo)
 {
     if (undo->displaced_bytes > 0)
-        sf_catalog_discount(persist->catalog, -(int64_t)undo->displaced_bytes);
+        persist->catalog->doomed_bytes -= undo->displaced_bytes;
     if (undo->kind == SF_UNDO_KEYWORDS) {
         sf_undo_recycle(persist, &undo->keywords.journal);
-        sf_ref_drop(persist->catalog, undo->keywords.ref);
+        sf_ref_release(persist->catalog, undo->keywords.ref);
     } else if (undo->kind == SF_UNDO_RENAME) {
         sf_edits_free(&undo->before_rename.edits);
     }
@@ -93,7 +68,7 @@ static void note_rollback(struct sf_persist *persist, struct sf_filter_ref *ref)
 {
     SF_ASSERT(!ref->frozen);
     sf_ref_touch(persist->catalog, ref);
-    persist->undo->rollbacks++;
+    persist->undo.rollbacks++;
 }
 
 static void take_name_back(struct sf_catalog *catalog, struct sf_named_filter *named)
@@ -125,8 +100,7 @@ static void roll_back(struct sf_persist *persist, struct sf_undo *undo)
     case SF_UNDO_EXPIRY:
         sf_catalog_set_expiry(catalog, undo->named, undo->former_expiry);
         break;
-    case SF_UNDO_DROP:
-    case SF_UNDO_NOTHING:
+    case SF_UNDO_PLAIN:
         break;
     }
     if (undo->displaced != NULL)
@@ -136,48 +110,43 @@ static void roll_back(struct sf_persist *persist, struct sf_undo *undo)
 
 /* ---- A change ---- */
 
-static bool grow(struct sf_undo_log *undo_log)
-{
-    struct sf_undo *pending =
-        sf_grow(undo_log->pending, &undo_log->capacity, undo_log->count + 1, sizeof *pending);
-    if (pending != NULL)
-        undo_log->pending = pending;
-    return pending != NULL;
-}
-
 struct sf_buffer *sf_undo_begin(struct sf_persist *persist, enum sf_record_type type,
                                 unsigned flags, struct sf_span name)
 {
-    struct sf_undo_log *undo_log = persist->undo;
-    if (!sf_log_is_open(persist->log))
+    struct sf_undo_log *undo_log = &persist->undo;
+    if (!persist->log_state->is_open)
         return NULL;
     struct sf_buffer *body = sf_log_begin(persist->log, type, flags, name);
     /* Room for the undo is made now, so that nothing fails once the record is appended. */
-    if (undo_log->count == undo_log->capacity && !grow(undo_log))
-        body->failed = true;
+    if (undo_log->count == undo_log->capacity) {
+        struct sf_undo *pending =
+            sf_grow(undo_log->pending, &undo_log->capacity, undo_log->count + 1, sizeof *pending);
+        undo_log->pending = pending != NULL ? pending : undo_log->pending;
+        body->failed |= pending == NULL;
+    }
     return body;
 }
 
 enum sf_status sf_undo_append(struct sf_persist *persist, bool frees, struct sf_error *error)
 {
-    if (!sf_log_is_open(persist->log))
+    if (!persist->log_state->is_open)
         return SF_OK;
     persist->quiet_ticks = 0;
-    return sf_log_append(persist->log, sf_catalog_last_time(persist->catalog), frees, error);
+    return sf_log_append(persist->log, persist->catalog->now, frees, error);
 }
 
 enum sf_status sf_undo_add(struct sf_persist *persist, struct sf_undo *undo, struct sf_error *error)
 {
-    struct sf_undo_log *undo_log = persist->undo;
+    struct sf_undo_log *undo_log = &persist->undo;
     if (undo->displaced_bytes > 0)
-        sf_catalog_discount(persist->catalog, (int64_t)undo->displaced_bytes);
-    if (!sf_log_is_open(persist->log)) {
+        persist->catalog->doomed_bytes += undo->displaced_bytes;
+    if (!persist->log_state->is_open) {
         confirm(persist, undo);
         return SF_OK;
     }
-    undo->lsn = sf_log_appended(persist->log);
+    undo->lsn = persist->log_state->appended;
     SF_ASSERT(undo_log->count < undo_log->capacity);
-    SF_ASSERT(undo->lsn == sf_log_settled(persist->log) + undo_log->count + 1);
+    SF_ASSERT(undo->lsn == persist->log_state->settled + undo_log->count + 1);
     undo_log->pending[undo_log->count++] = *undo;
     if (sf_workers_in_service(persist->workers)) {
         uv_stop(persist->workers->loop);
@@ -190,69 +159,61 @@ enum sf_status sf_undo_add(struct sf_persist *persist, struct sf_undo *undo, str
 enum sf_status sf_undo_note(struct sf_persist *persist, enum sf_record_type type,
                             struct sf_error *error)
 {
-    SF_ASSERT(sf_log_is_open(persist->log));
+    SF_ASSERT(persist->log_state->is_open);
     sf_undo_begin(persist, type, 0, sf_span_of(""));
-    enum sf_status status = sf_log_append(persist->log, sf_catalog_last_time(persist->catalog),
-                                          type == SF_RECORD_NEXT, error);
+    enum sf_status status =
+        sf_log_append(persist->log, persist->catalog->now, type == SF_RECORD_NEXT, error);
     if (status != SF_OK)
         return status;
-    return sf_undo_add(persist, &(struct sf_undo){.kind = SF_UNDO_NOTHING}, error);
+    return sf_undo_add(persist, &(struct sf_undo){.kind = SF_UNDO_PLAIN}, error);
 }
 
 /* ---- Open series ---- */
 
-void sf_undo_open_series(struct sf_persist *persist, struct sf_series *series)
+void sf_undo_open_series(struct sf_series *series)
 {
-    struct sf_undo_log *undo_log = persist->undo;
+    struct sf_undo_log *undo_log = &series->persist->undo;
     SF_ASSERT(!series->named->ref->in_series);
     series->named->ref->in_series = true;
     series->serial = ++undo_log->last_serial;
-    series->next = undo_log->series;
-    undo_log->series = series;
+    LIST_INSERT_HEAD(&undo_log->series, series, link);
     undo_log->series_count++;
 }
 
-void sf_undo_close_series(struct sf_persist *persist, struct sf_series *series)
+void sf_undo_close_series(struct sf_series *series)
 {
+    struct sf_persist *persist = series->persist;
     SF_ASSERT(series->named->ref->in_series);
-    struct sf_series **link = &persist->undo->series;
-    while (*link != series)
-        link = &(*link)->next;
-    *link = series->next;
-    persist->undo->series_count--;
+    LIST_REMOVE(series, link);
+    persist->undo.series_count--;
     series->named->ref->in_series = false;
     series->named = NULL;
     sf_workers_nudge(persist->workers);
     sf_persist_resume(persist);
 }
 
-void sf_undo_abort_series(struct sf_persist *persist, struct sf_series *series)
+void sf_undo_abort_series(struct sf_series *series)
 {
     sf_journal_undo(&series->journal, series->named->filter);
-    note_rollback(persist, series->named->ref);
-    sf_undo_close_series(persist, series);
-}
-
-size_t sf_undo_series_count(const struct sf_persist *persist)
-{
-    return persist->undo->series_count;
+    note_rollback(series->persist, series->named->ref);
+    sf_undo_close_series(series);
 }
 
 /* ---- Settling ---- */
 
 static void roll_back_after(struct sf_persist *persist, uint64_t kept)
 {
+    struct sf_undo_log *undo_log = &persist->undo;
     /* A series may have built on what is lost. */
-    while (persist->undo->series != NULL)
-        sf_undo_abort_series(persist, persist->undo->series);
-    struct sf_undo_log *undo_log = persist->undo;
+    while (!LIST_EMPTY(&undo_log->series))
+        sf_undo_abort_series(LIST_FIRST(&undo_log->series));
     while (undo_log->count > 0 && undo_log->pending[undo_log->count - 1].lsn > kept)
         roll_back(persist, &undo_log->pending[--undo_log->count]);
 }
 
 static void confirm_up_to(struct sf_persist *persist, uint64_t kept)
 {
-    struct sf_undo_log *undo_log = persist->undo;
+    struct sf_undo_log *undo_log = &persist->undo;
     size_t written = 0;
     while (written < undo_log->count && undo_log->pending[written].lsn <= kept)
         confirm(persist, &undo_log->pending[written++]);
@@ -269,18 +230,18 @@ static void confirm_up_to(struct sf_persist *persist, uint64_t kept)
 void sf_undo_flush(struct sf_persist *persist)
 {
     const struct sf_store_listener *listener = &persist->settings.listener;
-    struct sf_log *log = persist->log;
-    if (persist->undo->count == 0)
+    const struct sf_log_state *log = persist->log_state;
+    if (persist->undo.count == 0)
         return;
-    uint64_t kept = sf_log_write(log);
-    bool some_are_lost = kept < sf_log_settled(log);
+    uint64_t kept = sf_log_write(persist->log);
+    bool some_are_lost = kept < log->settled;
     if (some_are_lost)
         roll_back_after(persist, kept);
     confirm_up_to(persist, kept);
-    SF_ASSERT(persist->undo->count == sf_log_appended(log) - sf_log_settled(log));
+    SF_ASSERT(persist->undo.count == log->appended - log->settled);
     if (some_are_lost && listener->undone != NULL)
-        listener->undone(listener->context, kept, sf_log_write_failure(log));
-    sf_log_announce(log);
+        listener->undone(listener->context, kept, &log->write_failure);
+    sf_log_announce(persist->log);
     sf_workers_nudge(persist->workers);
 }
 
@@ -294,19 +255,20 @@ struct wait {
 static bool try_to_end_wait(void *argument)
 {
     struct wait *wait = argument;
-    const struct sf_undo_log *undo_log = wait->persist->undo;
+    const struct sf_undo_log *undo_log = &wait->persist->undo;
     if (wait->stage == UNSET) {
         wait->stage = FOR_SERIES;
         wait->last = undo_log->last_serial;
     }
     if (wait->stage == FOR_SERIES) {
-        for (const struct sf_series *open = undo_log->series; open != NULL; open = open->next)
+        for (const struct sf_series *open = LIST_FIRST(&undo_log->series); open != NULL;
+             open = LIST_NEXT(open, link))
             if (open->serial <= wait->last)
                 return false;
         wait->stage = FOR_RECORDS;
-        wait->last = sf_log_appended(wait->persist->log);
+        wait->last = wait->persist->log_state->appended;
     }
-    return sf_log_settled(wait->persist->log) >= wait->last;
+    return wait->persist->log_state->settled >= wait->last;
 }
 
 void sf_undo_await(struct sf_persist *persist)

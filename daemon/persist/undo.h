@@ -5,13 +5,12 @@
 
 #include "common/filter/edits.h"
 #include "common/filter/journal.h"
-#include "daemon/persist/state.h"
+#include "daemon/persist/log.h"
 
 enum sf_undo_kind {
-    SF_UNDO_NOTHING,
+    SF_UNDO_PLAIN, /* there is nothing to undo but `displaced`, if that is set */
     SF_UNDO_KEYWORDS,
     SF_UNDO_BIND,
-    SF_UNDO_DROP,
     SF_UNDO_RENAME,
     SF_UNDO_EXPIRY
 };
@@ -42,15 +41,27 @@ struct sf_undo {
 /* A change of keywords. One that takes several turns is open, and until its end no one else changes
  * the filter. */
 struct sf_series {
+    struct sf_persist *persist;
     struct sf_named_filter *named; /* NULL once it is committed or rolled back */
     enum sf_action action;
     struct sf_journal journal;
     uint64_t serial;
-    struct sf_series *next;
+    LIST_ENTRY(sf_series) link;
 };
 
-/* NULL for lack of memory. */
-struct sf_undo_log *sf_undo_log_new(void);
+/* Start with {0}. Only undo.c changes it. */
+struct sf_undo_log {
+    struct sf_undo *pending; /* in the order of LSNs */
+    size_t count, capacity;
+    struct sf_journal spare; /* empty; its memory serves the next change */
+
+    LIST_HEAD(, sf_series) series; /* those that are open */
+    size_t series_count;
+    uint64_t last_serial;
+
+    uint64_t rollbacks; /* how often one has changed what a filter holds */
+};
+
 void sf_undo_log_free(struct sf_undo_log *undo_log);
 
 /* ---- A change: begin its record, append that, and if that succeeds add its undo ---- */
@@ -73,12 +84,11 @@ void sf_undo_recycle(struct sf_persist *persist, struct sf_journal *journal);
 
 /* ---- Open series ---- */
 
-void sf_undo_open_series(struct sf_persist *persist, struct sf_series *series);
+void sf_undo_open_series(struct sf_series *series);
 /* Lets the filter's other writers go on. */
-void sf_undo_close_series(struct sf_persist *persist, struct sf_series *series);
+void sf_undo_close_series(struct sf_series *series);
 /* Rolls it back, closes it, and leaves it for its owner to free. */
-void sf_undo_abort_series(struct sf_persist *persist, struct sf_series *series);
-size_t sf_undo_series_count(const struct sf_persist *persist);
+void sf_undo_abort_series(struct sf_series *series);
 
 /* ---- Settling ---- */
 
@@ -86,7 +96,5 @@ size_t sf_undo_series_count(const struct sf_persist *persist);
 void sf_undo_flush(struct sf_persist *persist);
 /* In a job: returns once every change that was begun before the call is written or undone. */
 void sf_undo_await(struct sf_persist *persist);
-/* How often a rollback has changed what a filter holds. */
-uint64_t sf_undo_rollbacks(const struct sf_persist *persist);
 
 #endif

@@ -2,7 +2,7 @@
  *   1. read_files, on a worker, reads new settings and tokens, and changes nothing.
  *   2. apply, on the loop, swaps in each of those that had no mistake, and has the lists loaded.
  *   3. finish tells whoever asked. */
-#include "daemon/service/reconfigure.h"
+#include "daemon/session/service.h"
 
 #include "common/base/alloc.h"
 #include "daemon/base/messages.h"
@@ -83,9 +83,11 @@ static enum sf_status swap_settings(struct reload *reload, struct sf_error *erro
 {
     struct sf_service *service = reload->service;
     struct sf_settings *settings = reload->settings;
-    enum sf_status status = sf_store_configure(service->store, &settings->store, error);
+    enum sf_status status =
+        sf_lists_configure(&service->store->lists, settings->store.declarations, error);
     if (status != SF_OK)
         return status;
+    service->store->catalog.max_memory = settings->store.max_memory;
     sf_settings_warn_put_off(reload->put_off);
     if (settings->max_clients != service->settings->max_clients)
         service->counts.max_clients = sf_settings_fit_clients(settings, service->listeners);
@@ -173,6 +175,6 @@ enum sf_status sf_reconfigure(struct sf_service *service, const struct sf_task *
                               .serial = ++service->reloads.begun,
                               .running = sf_settings_hold(service->settings)};
     service->reloads.pending++;
-    sf_store_push_chore(service->store, &reload->job);
+    sf_workers_push(&service->store->workers, SF_LANE_CHORES, &reload->job);
     return SF_OK;
 }

@@ -87,7 +87,7 @@ static void add_run(struct sf_held *held, const struct held_run *run, struct sf_
 void sf_held_note(struct sf_session *session, const struct sf_reply *reply, size_t start,
                   size_t count)
 {
-    struct held_run run = {.lsn = sf_store_unsettled(session->service->store),
+    struct held_run run = {.lsn = sf_persist_unsettled(session->service->store->persist),
                            .start = start,
                            .end = reply->out->len,
                            .count = count,

@@ -20,7 +20,7 @@ struct sf_service_counts {
     uint64_t requests;
 };
 
-/* The work of daemon/command/staged_work.h. The store must outlast it. */
+/* The slow work on staged filters. The store must outlast it. */
 struct sf_staged_queue {
     size_t running;
     struct sf_staged_work *first, *last; /* waiting, only while some are running */
@@ -29,7 +29,7 @@ struct sf_staged_queue {
 /* Start with {0}, and set the first four fields. */
 struct sf_service {
     uv_loop_t *loop;
-    struct sf_settings *settings; /* a reload may change them */
+    struct sf_settings *settings; /* a reload replaces them: keep no pointer across turns */
     struct sf_store *store;
     uint64_t started_at; /* by the steady clock */
 
@@ -44,14 +44,13 @@ struct sf_service {
     uint64_t run_id[3]; /* random */
     struct sf_turns turns;
     struct {
-        uint64_t begun, taken;
+        uint64_t begun, taken; /* the serials of the last that began, and that was applied */
         size_t pending;
-    } reloads; /* reloads of the configuration: the last serials begun and applied; how many run */
+    } reloads; /* of the configuration */
 
     LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
     uint64_t settled;                             /* the last LSN that the store settled */
-    struct sf_error rollback_cause,
-        sync_failure; /* the causes of the last rollback, and the last failed sync */
+    struct sf_error rollback_cause, sync_failure; /* the latest of each */
 
     /* Scratch space: sessions run one at a time, and keep nothing here between turns. */
     struct sf_words words;
@@ -60,9 +59,10 @@ struct sf_service {
     size_t sizes[SF_BATCH_MAX];
 };
 
-static inline uint64_t sf_service_uptime(const struct sf_service *service)
-{
-    return (sf_steady_clock() - service->started_at) / 1000;
-}
+/* What SIGHUP and a bare `reload` do: reads the configuration file and the tokens again, off the
+ * loop, and then every list. A mistake in one leaves that one as it was, and the others go on. It
+ * is as sf_store_submit, but uses only the task's `done` and `context`. */
+enum sf_status sf_reconfigure(struct sf_service *service, const struct sf_task *task,
+                              struct sf_error *error);
 
 #endif

@@ -16,9 +16,6 @@
 
 #include "daemon/base/messages.h"
 #include "daemon/command/handlers.h"
-#include "daemon/command/redis/transaction.h"
-#include "daemon/command/registry.h"
-#include "daemon/command/slices.h"
 #include "daemon/command/staging.h"
 #include "proto/http.h"
 #include "proto/line.h"
@@ -73,11 +70,6 @@ enum sf_style sf_session_style(const struct sf_session *session, struct sf_span 
     if (session->protocol != SF_PROTOCOL_REQUESTS)
         return session->protocol == SF_PROTOCOL_METRICS ? SF_STYLE_HTTP : SF_STYLE_SOCKETMAP;
     return in.len > 0 && in.ptr[0] == SF_RESP_START ? session->resp : SF_STYLE_LF;
-}
-
-bool sf_session_blocks_writers(const struct sf_session *session)
-{
-    return sf_slices_hold_filter(session);
 }
 
 size_t sf_session_bytes(const struct sf_session *session)
@@ -252,8 +244,7 @@ SF_INLINE bool suits_batch(const struct sf_turn *turn)
 }
 
 /* The keywords gather in the service's arrays, and *match is that of their filter. False if the
- * batch is full or of another kind, or if the call has a range or a long text, and so runs alone.
- */
+ * batch is full or of another kind, or if a range or a long text makes the call run alone. */
 SF_INLINE bool join_batch(const struct sf_turn *turn, struct sf_batch *batch, enum sf_match *match)
 {
     const struct sf_command *command = turn->call.command;
@@ -441,14 +432,14 @@ static enum sf_pause run_stream(struct sf_turn *turn, struct sf_span *in, bool e
 static enum sf_pause run_queue(struct sf_turn *turn)
 {
     struct sf_transaction *transaction = &turn->session->transaction;
-    struct sf_store *store = turn->session->service->store;
+    struct sf_catalog *catalog = &turn->session->service->store->catalog;
     struct sf_span queue = sf_buffer_span(&transaction->queue);
     sf_span_take(&queue, transaction->done);
     uint64_t until = turn->until;
     turn->until = turn->now + (transaction->writes ? WRITING_EXEC_MS : READING_EXEC_MS);
-    sf_store_hold_expiry(store, transaction->began);
+    catalog->expiry_held_at = transaction->began; /* so that it sees no filter vanish */
     enum sf_pause pause = run_stream(turn, &queue, false);
-    sf_store_hold_expiry(store, 0);
+    catalog->expiry_held_at = 0;
     turn->until = until;
     transaction->done = transaction->queue.len - queue.len;
     SF_ASSERT(pause != SF_NEEDS_INPUT || queue.len == 0);

@@ -1,6 +1,6 @@
 /* Background work: filters are tidied, they and their keywords expire, and the other modules get
  * their ticks. */
-#include "daemon/store/state.h"
+#include "daemon/store/store.h"
 
 #include "daemon/base/audit.h"
 
@@ -15,7 +15,7 @@ static void await_expiry(struct sf_store *store, struct sf_filter_ref *ref)
     uint64_t expiry = sf_filter_next_expiry(ref->filter);
     if (expiry == 0)
         return;
-    uint64_t now = sf_catalog_last_time(store->catalog);
+    uint64_t now = store->catalog.now;
     uint64_t tick = SF_MIN(SF_MAX(expiry, now) / TICK_MS, upkeep->wheel_tick + SF_WHEEL_TICKS - 1);
     LIST_INSERT_HEAD(&upkeep->wheel[tick % SF_WHEEL_TICKS], ref, link);
 }
@@ -23,23 +23,23 @@ static void await_expiry(struct sf_store *store, struct sf_filter_ref *ref)
 /* Does one step of tidying, and leaves the filter in its list if there is more to do. */
 static void tidy(struct sf_store *store, struct sf_filter_ref *ref)
 {
-    sf_ref_advance(store->catalog, ref);
+    sf_ref_advance(&store->catalog, ref);
     if (!ref->frozen && sf_filter_tidy(ref->filter))
         return;
     sf_ref_unlist(ref);
     ref->untidy = false;
     if (ref->frozen) {
-        sf_ref_touch(store->catalog, ref);
+        sf_ref_touch(&store->catalog, ref);
         return;
     }
-    sf_persist_note_tidied(store->persist, ref);
+    sf_persist_retire_outsized(store->persist, ref);
     await_expiry(store, ref);
 }
 
 static struct sf_filter_ref *next_to_tidy(struct sf_store *store)
 {
     struct sf_upkeep *upkeep = &store->upkeep;
-    uint64_t now = sf_catalog_last_time(store->catalog) / TICK_MS;
+    uint64_t now = store->catalog.now / TICK_MS;
     if (now - upkeep->wheel_tick >= SF_WHEEL_TICKS)
         upkeep->wheel_tick = now - SF_MIN(now, SF_WHEEL_TICKS - 1);
     struct sf_filter_ref *ref = LIST_FIRST(&upkeep->tidying);
@@ -53,16 +53,16 @@ static struct sf_filter_ref *next_to_tidy(struct sf_store *store)
 /* Looks at some more names, from the last, and drops one filter at most. */
 static void drop_expired(struct sf_store *store)
 {
-    struct sf_catalog *catalog = store->catalog;
+    struct sf_catalog *catalog = &store->catalog;
     size_t *unchecked = &store->upkeep.unchecked;
-    uint64_t now = sf_catalog_last_time(catalog);
-    *unchecked = SF_MIN(*unchecked, sf_catalog_count(catalog));
+    uint64_t now = catalog->now;
+    *unchecked = SF_MIN(*unchecked, catalog->count);
     for (size_t left = SF_MIN(*unchecked, NAMES_A_STEP); left > 0; left--) {
-        struct sf_named_filter *named = sf_catalog_at(catalog, --*unchecked);
+        struct sf_named_filter *named = catalog->sorted[--*unchecked];
         if (named->expires_at > now || !sf_catalog_has_expired(catalog, named))
             continue;
-        named->references++;                            /* for the audit, which needs the name */
-        if (sf_store_drop(store, named, NULL) == SF_OK) /* or a later pass comes to it */
+        named->references++; /* for the audit, which needs the name */
+        if (sf_change_drop(store->persist, named, NULL) == SF_OK) /* or a later pass tries again */
             sf_audit(SF_EVENT_EXPIRY, NULL, named->name, sf_span_of(""));
         sf_named_release(named);
         return;
@@ -88,18 +88,20 @@ static void tick(uv_timer_t *timer)
 {
     struct sf_store *store = timer->data;
     struct sf_upkeep *upkeep = &store->upkeep;
-    sf_catalog_now(store->catalog);
+    sf_catalog_now(&store->catalog);
     /* The buffers that a load has left behind are freed by now, but the heap keeps their pages. */
     if (sf_persist_tick(store->persist) == TRIM_AFTER_TICKS)
         malloc_trim(0);
-    sf_lists_tick(store->lists);
+    sf_lists_tick(&store->lists);
 
-    if (LIST_EMPTY(&upkeep->tidying))
-        sf_catalog_take_untidy(store->catalog, &upkeep->tidying);
+    if (LIST_EMPTY(&upkeep->tidying) && !LIST_EMPTY(&store->catalog.untidy)) {
+        SF_SWAP(struct sf_ref_list, upkeep->tidying, store->catalog.untidy);
+        LIST_FIRST(&upkeep->tidying)->link.le_prev = &LIST_FIRST(&upkeep->tidying);
+    }
     /* On a full disk, a drop that is tried at every tick would keep clients' changes waiting. */
-    if (upkeep->unchecked == 0 && sf_catalog_expiring(store->catalog) > 0 &&
-        !sf_persist_is_disk_full(store->persist))
-        upkeep->unchecked = sf_catalog_count(store->catalog);
+    if (upkeep->unchecked == 0 && store->catalog.expiring > 0 &&
+        sf_persist_failure(store->persist) == NULL)
+        upkeep->unchecked = store->catalog.count;
     if (next_to_tidy(store) != NULL || upkeep->unchecked > 0)
         uv_idle_start(&upkeep->idle, tidy_slice);
 }

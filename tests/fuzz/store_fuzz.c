@@ -141,9 +141,10 @@ static enum sf_status count_filters(size_t *count)
 {
     struct sf_store_settings settings = {.data_dir = directory, .fsync = SF_FSYNC_NO};
     struct sf_store *store;
-    enum sf_status status = sf_store_open(&store, &loop, &settings, NULL, NULL);
+    enum sf_status status =
+        sf_store_open(&store, &loop, &settings, &(struct sf_store_listener){0}, NULL);
     if (status == SF_OK) {
-        *count = sf_store_count(store);
+        *count = store->catalog.count;
         must(sf_store_close(store));
     }
     return status;
@@ -166,7 +167,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (status == SF_OK) {
         must(count_filters(&again) == SF_OK && again == count);
     } else {
-        status = sf_store_salvage(directory, NULL);
+        status = sf_store_salvage(directory, &(struct sf_error){0});
         must(status == SF_TOO_NEW || (status == SF_OK && count_filters(&count) == SF_OK));
     }
     empty_directory();

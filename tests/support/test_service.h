@@ -77,7 +77,8 @@ static inline enum sf_pause service_serve(struct sf_session *session, struct sf_
             return SF_FINISHED;
         if (pause == SF_NEEDS_INPUT || pause == SF_FINISHED)
             return pause;
-        sf_store_turn(session->service->store, pause == SF_WAITING ? UV_RUN_ONCE : UV_RUN_NOWAIT);
+        sf_persist_turn(session->service->store->persist,
+                        pause == SF_WAITING ? UV_RUN_ONCE : UV_RUN_NOWAIT);
     }
 }
 

@@ -2,7 +2,6 @@
 
 #include "common/base/clock.h"
 #include "daemon/persist/state.h"
-#include "daemon/store/state.h"
 
 #include <glob.h>
 #include <inttypes.h>
@@ -177,7 +176,7 @@ void turn_loop(void)
     if (tested.loop.stop_flag)
         uv_run(&tested.loop, UV_RUN_NOWAIT);
     if (tested.store != NULL)
-        sf_store_turn(tested.store, UV_RUN_ONCE);
+        sf_persist_turn(tested.store->persist, UV_RUN_ONCE);
     else
         uv_run(&tested.loop, UV_RUN_ONCE);
 }
@@ -209,7 +208,15 @@ void pass_time(uint64_t milliseconds)
 
 struct sf_named_filter *store_find(const char *name)
 {
-    return sf_store_find(tested.store, sf_span_of(name));
+    return sf_catalog_look_up(&tested.store->catalog, sf_span_of(name));
+}
+
+struct sf_named_filter *store_at(size_t place)
+{
+    struct sf_catalog *catalog = &tested.store->catalog;
+    require(place < catalog->count);
+    sf_ref_advance(catalog, catalog->sorted[place]->ref);
+    return catalog->sorted[place];
 }
 
 struct sf_named_filter *store_get(const char *name)
@@ -223,7 +230,8 @@ struct sf_named_filter *store_get(const char *name)
 enum sf_status store_create(const char *name, const char *options)
 {
     struct sf_filter_options parsed = options_of(options);
-    return write_log(sf_store_create(tested.store, sf_span_of(name), &parsed, &tested.error));
+    return write_log(
+        sf_lists_create(&tested.store->lists, sf_span_of(name), &parsed, &tested.error));
 }
 
 enum sf_status store_change(const char *name, enum sf_action action, uint64_t from, uint64_t to)
@@ -235,8 +243,8 @@ enum sf_status store_change(const char *name, enum sf_action action, uint64_t fr
     require(words != NULL && keywords != NULL && results != NULL);
     for (size_t i = 0; i < n; i++)
         keywords[i] = numbered_word(words[i], from + i);
-    enum sf_status status = write_log(sf_store_change(tested.store, store_get(name), action,
-                                                      keywords, n, results, &tested.error));
+    enum sf_status status = write_log(sf_change_keywords(
+        tested.store->persist, store_get(name), action, keywords, n, results, &tested.error));
     tested.changed = 0;
     for (size_t i = 0; status == SF_OK && i < n; i++)
         tested.changed += results[i];
@@ -275,8 +283,8 @@ enum sf_status run_task(struct sf_task task)
 uint64_t store_digest(void)
 {
     uint64_t digest = 0;
-    for (size_t i = 0; i < sf_store_count(tested.store); i++) {
-        const struct sf_named_filter *entry = sf_store_at(tested.store, i);
+    for (size_t i = 0; i < tested.store->catalog.count; i++) {
+        const struct sf_named_filter *entry = store_at(i);
         struct sf_buffer bytes = encoded(entry->filter);
         digest = XXH3_64bits_withSeed(entry->name.ptr, entry->name.len, digest);
         digest = XXH3_64bits_withSeed(bytes.data, bytes.len, digest + entry->expires_at);
@@ -316,7 +324,7 @@ void check_restarts(void)
 uint64_t store_stat(const char *field)
 {
     struct wanted wanted = {.field = field};
-    sf_store_report(tested.store, &(struct sf_report){pick_field, &wanted});
+    sf_persist_report(tested.store->persist, &(struct sf_report){pick_field, &wanted});
     require(wanted.found);
     return wanted.value;
 }

@@ -53,21 +53,26 @@ void pass_time(uint64_t milliseconds);
 /* NULL if there is none; store_get fails the test instead. */
 struct sf_named_filter *store_find(const char *name);
 struct sf_named_filter *store_get(const char *name);
+/* By its place in the order of names, even if it has expired. */
+struct sf_named_filter *store_at(size_t place);
 /* Writes the change that returned this status, and returns what its client would be told. The
  * changes below all include it. */
 enum sf_status write_log(enum sf_status status);
 enum sf_status store_create(const char *name, const char *options);
-/* One call of sf_store_change. */
+/* One call of sf_change_keywords. */
 enum sf_status store_change(const char *name, enum sf_action action, uint64_t from, uint64_t to);
 #define store_add(name, from, to) store_change(name, SF_ADD, from, to)
 #define store_remove(name, from, to) store_change(name, SF_REMOVE, from, to)
 #define store_tally(name, from, to) tally_words(store_get(name)->filter, from, to)
-#define store_drop(name) write_log(sf_store_drop(tested.store, store_get(name), &tested.error))
-#define store_clear(name) write_log(sf_store_clear(tested.store, store_get(name), &tested.error))
+#define store_drop(name) \
+    write_log(sf_change_drop(tested.store->persist, store_get(name), &tested.error))
+#define store_clear(name) \
+    write_log(sf_change_clear(tested.store->persist, store_get(name), &tested.error))
 #define store_expire(name, at) \
-    write_log(sf_store_expire(tested.store, store_get(name), at, &tested.error))
+    write_log(sf_change_expiry(tested.store->persist, store_get(name), at, &tested.error))
 #define store_rename(name, to) \
-    write_log(sf_store_rename(tested.store, store_get(name), sf_span_of(to), &tested.error))
+    write_log(                 \
+        sf_change_rename(tested.store->persist, store_get(name), sf_span_of(to), &tested.error))
 
 /* Submits a task; run_task also waits for its outcome. */
 enum sf_status submit_task(struct sf_task task);
@@ -81,7 +86,7 @@ uint64_t store_digest(void);
 void store_fill(const char *name, const char *options, uint64_t from, uint64_t to);
 /* Checks that neither a kill nor a stop changes the digest. */
 void check_restarts(void);
-/* A field of sf_store_report, as a number. */
+/* A field of sf_persist_report, as a number. */
 uint64_t store_stat(const char *field);
 /* All that the store has said so far, valid until the next call. */
 const char *store_messages(void);

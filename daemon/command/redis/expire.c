@@ -12,7 +12,7 @@ static int64_t time_unit_of(const struct sf_call *call)
 static int64_t origin_of(const struct sf_call *call, int64_t now)
 {
     bool is_date = (call->command->variant & SF_SINCE_1970) != 0;
-    return is_date ? (int64_t)sf_store_lead(sf_store_of(call)) : now;
+    return is_date ? (int64_t)sf_catalog_lead(sf_catalog_of(call)) : now;
 }
 
 static enum sf_status take_conditions(struct sf_call *call, unsigned *conditions)
@@ -44,8 +44,8 @@ static bool meets_conditions(const struct sf_named_filter *named, int64_t at, un
 
 enum sf_status sf_run_expire(struct sf_call *call)
 {
-    struct sf_store *store = sf_store_of(call);
-    int64_t now = (int64_t)sf_store_now(store), at;
+    struct sf_catalog *catalog = sf_catalog_of(call);
+    int64_t now = (int64_t)sf_catalog_now(catalog), at;
     unsigned conditions;
     enum sf_status status = take_conditions(call, &conditions);
     if (status != SF_OK)
@@ -57,13 +57,14 @@ enum sf_status sf_run_expire(struct sf_call *call)
         return SF_REFUSE(call, REDIS_ERROR, "ERR invalid expire time in '%s' command",
                          call->command->verb->name);
 
-    struct sf_named_filter *named = sf_store_find(store, call->request.args[0]);
+    struct sf_named_filter *named = sf_catalog_look_up(catalog, call->request.args[0]);
     bool applies = named != NULL && meets_conditions(named, at, conditions);
     if (applies)
-        status = at <= now
-                     ? sf_call_drop(call, named)
-                     : sf_call_audit(call, sf_store_expire(store, named, (uint64_t)at, call->error),
-                                     SF_EVENT_SET_EXPIRY, call->request.args[0]);
+        status = at <= now ? sf_call_drop(call, named)
+                           : sf_call_audit(call,
+                                           sf_change_expiry(sf_persist_of(call), named,
+                                                            (uint64_t)at, call->error),
+                                           SF_EVENT_SET_EXPIRY, call->request.args[0]);
     if (status == SF_OK)
         sf_reply_number(&call->reply, applies);
     return status;
@@ -71,9 +72,9 @@ enum sf_status sf_run_expire(struct sf_call *call)
 
 enum sf_status sf_run_ttl(struct sf_call *call)
 {
-    struct sf_store *store = sf_store_of(call);
-    uint64_t origin = (uint64_t)origin_of(call, (int64_t)sf_store_now(store));
-    const struct sf_named_filter *named = sf_store_find(store, call->request.args[0]);
+    struct sf_catalog *catalog = sf_catalog_of(call);
+    uint64_t origin = (uint64_t)origin_of(call, (int64_t)sf_catalog_now(catalog));
+    const struct sf_named_filter *named = sf_catalog_look_up(catalog, call->request.args[0]);
     uint64_t unit = (uint64_t)time_unit_of(call);
     if (named == NULL || named->expires_at == 0)
         sf_buffer_text(call->reply.out, named == NULL ? ":-2\r\n" : ":-1\r\n");
@@ -85,10 +86,11 @@ enum sf_status sf_run_ttl(struct sf_call *call)
 
 enum sf_status sf_run_persist(struct sf_call *call)
 {
-    struct sf_store *store = sf_store_of(call);
-    struct sf_named_filter *named = sf_store_find(store, call->request.args[0]);
+    struct sf_catalog *catalog = sf_catalog_of(call);
+    struct sf_named_filter *named = sf_catalog_look_up(catalog, call->request.args[0]);
     bool applies = named != NULL && named->expires_at != 0;
-    enum sf_status status = applies ? sf_store_expire(store, named, 0, call->error) : SF_OK;
+    enum sf_status status =
+        applies ? sf_change_expiry(sf_persist_of(call), named, 0, call->error) : SF_OK;
     if (status == SF_OK)
         sf_reply_number(&call->reply, applies);
     return status;

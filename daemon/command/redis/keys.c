@@ -23,7 +23,7 @@ enum sf_status sf_run_del(struct sf_call *call)
     struct sf_continuation *progress = call->continuation;
     for (; progress->cursor < call->request.count; progress->cursor++) {
         struct sf_span name = call->request.args[progress->cursor];
-        enum sf_status status = drop_key(call, sf_store_find(sf_store_of(call), name));
+        enum sf_status status = drop_key(call, sf_catalog_look_up(sf_catalog_of(call), name));
         if (status != SF_OK)
             return status;
     }
@@ -36,10 +36,10 @@ enum sf_status sf_run_flushall(struct sf_call *call)
     static const char *const modes[] = {"SYNC", "ASYNC", NULL};
     if (call->request.count > 0 && sf_parse_choice(call->request.args[0], modes) < 0)
         return SF_REFUSE(call, REDIS_ERROR, "ERR syntax error");
-    struct sf_store *store = sf_store_of(call);
+    struct sf_catalog *catalog = sf_catalog_of(call);
     enum sf_status status = SF_OK;
-    while (status == SF_OK && sf_store_count(store) > 0)
-        status = drop_key(call, sf_store_at(store, sf_store_count(store) - 1));
+    while (status == SF_OK && catalog->count > 0)
+        status = drop_key(call, catalog->sorted[catalog->count - 1]);
     return sf_call_ok(call, sf_call_audit(call, status, SF_EVENT_FLUSH, sf_span_of("")));
 }
 
@@ -47,7 +47,7 @@ enum sf_status sf_run_exists(struct sf_call *call)
 {
     size_t found = 0;
     for (size_t i = 0; i < call->request.count; i++)
-        found += sf_store_find(sf_store_of(call), call->request.args[i]) != NULL;
+        found += sf_catalog_look_up(sf_catalog_of(call), call->request.args[i]) != NULL;
     sf_reply_number(&call->reply, found);
     return SF_OK;
 }
@@ -64,24 +64,25 @@ static const char *type_of(const struct sf_named_filter *named)
 
 enum sf_status sf_run_type(struct sf_call *call)
 {
-    sf_reply_status(&call->reply, type_of(sf_store_find(sf_store_of(call), call->request.args[0])));
+    sf_reply_status(&call->reply,
+                    type_of(sf_catalog_look_up(sf_catalog_of(call), call->request.args[0])));
     return SF_OK;
 }
 
 enum sf_status sf_run_dbsize(struct sf_call *call)
 {
-    sf_reply_number(&call->reply, sf_store_count(sf_store_of(call)));
+    sf_reply_number(&call->reply, sf_catalog_of(call)->count);
     return SF_OK;
 }
 
 enum sf_status sf_run_renamenx(struct sf_call *call)
 {
     const struct sf_span *args = call->request.args;
-    struct sf_store *store = sf_store_of(call);
-    struct sf_named_filter *named = sf_store_find(store, args[0]);
+    struct sf_catalog *catalog = sf_catalog_of(call);
+    struct sf_named_filter *named = sf_catalog_look_up(catalog, args[0]);
     if (named == NULL)
         return SF_REFUSE(call, REDIS_ERROR, "ERR no such key");
-    bool is_free = sf_store_find(store, args[1]) == NULL;
+    bool is_free = sf_catalog_look_up(catalog, args[1]) == NULL;
     enum sf_status status = is_free ? sf_call_rename(call, named, args[1]) : SF_OK;
     if (status == SF_OK)
         sf_reply_number(&call->reply, is_free);
@@ -98,7 +99,7 @@ enum sf_status sf_run_memory(struct sf_call *call)
     if (request->count > 2 && (request->count != 4 || !sf_span_is(request->args[2], "SAMPLES") ||
                                !sf_parse_u64(request->args[3], &samples)))
         return SF_REFUSE(call, REDIS_ERROR, "ERR syntax error");
-    const struct sf_named_filter *named = sf_store_find(sf_store_of(call), request->args[1]);
+    const struct sf_named_filter *named = sf_catalog_look_up(sf_catalog_of(call), request->args[1]);
     if (named != NULL)
         sf_reply_number(&call->reply, sf_filter_bytes(named->filter));
     else

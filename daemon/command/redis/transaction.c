@@ -1,5 +1,11 @@
-#include "daemon/command/redis/transaction.h"
-
+/* MULTI, EXEC and DISCARD. A session's transaction goes through these states:
+ *
+ *   NONE --MULTI--> QUEUING --EXEC--> RUNNING --the queue's end--> NONE
+ *                      |
+ *                      +--an error--> SPOILED --EXEC, which fails--> NONE
+ *
+ * DISCARD leads back to NONE. While it is RUNNING, the session takes its requests from the queue in
+ * place of its input, and each may pause as any other does. */
 #include "daemon/command/handlers.h"
 
 enum { QUEUE_MAX = 64 << 20 };
@@ -70,12 +76,12 @@ enum sf_status sf_run_exec(struct sf_call *call)
         return SF_REFUSE(call, REDIS_ERROR,
                          "EXECABORT Transaction discarded because of previous errors.");
     }
-    if (transaction->writes && sf_store_await_quiet(sf_store_of(call)) == SF_LATER)
+    if (transaction->writes && sf_change_await_quiet(sf_persist_of(call)) == SF_LATER)
         return SF_LATER;
     sf_reply_array(&call->reply, transaction->count);
     SF_ASSERT(transaction->done == 0);
     transaction->state = SF_MULTI_RUNNING;
-    transaction->began = sf_store_now(sf_store_of(call));
+    transaction->began = sf_catalog_now(sf_catalog_of(call));
     return SF_OK;
 }
 

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #define reload() run_task(TASK(RELOAD, "f"))
-#define check_loaded() sf_store_check_loaded(tested.store, sf_span_of("f"), &tested.error)
+#define check_loaded() sf_lists_check_loaded(&tested.store->lists, sf_span_of("f"), &tested.error)
 #define revert() run_task(TASK(REVERT, "f"))
 
 static void open_fed(const char *options, uint64_t keywords)

@@ -162,7 +162,7 @@ TEST_TIMES(a_hole_is_damage_once_it_was_synced, 2)
     expect_done(store_create("f", ""));
     expect_done(store_add("f", 0, 10));
     expect_done(store_add("f", 10, 300));
-    turn_until(sf_store_unsettled(tested.store) == 0);
+    turn_until(sf_persist_unsettled(tested.store->persist) == 0);
     expect_done(store_add("f", 300, 310));
     store_kill();
 
@@ -229,7 +229,7 @@ TEST(salvage_passes_over_a_damaged_record)
     salvage();
     ck_assert_uint_eq(store_tally("small", 0, 3) + store_tally("small", 6, 9), 6);
     ck_assert_uint_eq(store_tally("small", 3, 6), 0);
-    ck_assert_uint_eq(sf_store_count(tested.store), 3);
+    ck_assert_uint_eq(tested.store->catalog.count, 3);
     expect_said(store_messages(), "offset 32: a record is damaged");
     ck_assert_int_eq(sf_store_salvage("data", &tested.error), SF_IO);
     expect_said(tested.error.message, "in use");
@@ -257,14 +257,15 @@ TEST(salvage_without_a_manifest_finds_the_snapshots_and_the_secret)
 {
     make_directory();
     store_open();
-    uint64_t secret = sf_store_secret(tested.store, &(struct sf_filter_options){0});
+    uint64_t secret = sf_catalog_secret(&tested.store->catalog, &(struct sf_filter_options){0});
     store_close();
     copy_directory("sound", "data");
     require(unlink("data/manifest") == 0);
     salvage();
     ck_assert_uint_eq(store_tally("salvaged-1", 0, 540), 540);
     ck_assert_ptr_nonnull(store_find("renamed"));
-    ck_assert_uint_eq(sf_store_secret(tested.store, &(struct sf_filter_options){0}), secret);
+    ck_assert_uint_eq(sf_catalog_secret(&tested.store->catalog, &(struct sf_filter_options){0}),
+                      secret);
     store_close();
 }
 
@@ -275,7 +276,7 @@ TEST_EACH(salvage_always_leaves_a_directory_that_opens, patterns)
     for (size_t at = 0, size = size_of(path); at < size; at += 23) {
         flip(path, at);
         salvage();
-        ck_assert_uint_ge(sf_store_count(tested.store), 2);
+        ck_assert_uint_ge(tested.store->catalog.count, 2);
         store_close();
         char aside[32];
         snprintf(aside, sizeof aside, "salvaged-%zu", at);

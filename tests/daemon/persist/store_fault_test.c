@@ -160,7 +160,7 @@ static void run_script_under_cuts(uint64_t *states)
             turn_until(store_stat("log_bytes") != logged);
         states[i + 1] = digest();
         acknowledged = i + 1;
-        uint64_t lsn = sf_store_unsettled(tested.store);
+        uint64_t lsn = sf_persist_unsettled(tested.store->persist);
         turn_until(tested.settled >= lsn);
         if (tested.settings.fsync == SF_FSYNC_ALWAYS || is_task(script[i].verb))
             durable = i + 1;
@@ -323,13 +323,13 @@ static void check_writes_are_refused(const char *cause)
     expect_error(store_drop("f"), SF_UNWRITTEN, cause);
     expect_error(run_task(TASK(TRIM, "f", .rate = 0.01)), SF_UNWRITTEN, cause);
     expect_error(run_task(TASK(SAVE, "")), SF_IO, cause);
-    expect_said(sf_store_failure(tested.store), cause);
+    expect_said(sf_persist_failure(tested.store->persist), cause);
     ck_assert_uint_eq(digest(), state);
 }
 
 static void check_it_mends_itself(void)
 {
-    for (; sf_store_failure(tested.store) != NULL; turn_loop())
+    for (; sf_persist_failure(tested.store->persist) != NULL; turn_loop())
         pass_time(100);
     expect_done(store_add("f", 2000, 2010));
     uint64_t state = digest();
@@ -375,7 +375,7 @@ TEST_TIMES(drop_and_clear_make_room_on_a_full_disk, 2)
     expect_done(drops ? store_drop("big") : store_clear("big"));
     uint64_t state = digest();
     disk.before_call = take_image_of_a_kill;
-    turn_until(sf_store_failure(tested.store) == NULL);
+    turn_until(sf_persist_failure(tested.store->persist) == NULL);
     await_tasks();
     disk.before_call = NULL;
     ck_assert_uint_lt(disk_used(), disk.capacity / 2);
@@ -436,7 +436,7 @@ TEST(a_full_disk_does_not_prevent_a_stop_or_a_start)
 TEST(a_failed_sync_is_not_tried_again)
 {
     open_with_data(SF_FSYNC_ALWAYS);
-    turn_until(tested.settled >= sf_store_unsettled(tested.store));
+    turn_until(tested.settled >= sf_persist_unsettled(tested.store->persist));
     disk.syncs_fail = true;
     expect_done(store_add("f", 1000, 1010));
     turn_until(tested.sync_failures > 0);
@@ -451,24 +451,25 @@ TEST(a_failed_sync_is_not_tried_again)
 TEST(a_series_that_ends_on_a_broken_log_changes_nothing)
 {
     open_with_data(SF_FSYNC_ALWAYS);
-    turn_until(tested.settled >= sf_store_unsettled(tested.store));
+    turn_until(tested.settled >= sf_persist_unsettled(tested.store->persist));
     expect_done(store_create("g", ""));
-    turn_until(tested.settled >= sf_store_unsettled(tested.store));
+    turn_until(tested.settled >= sf_persist_unsettled(tested.store->persist));
 
     struct sf_series *series;
     char word[24];
     struct sf_span keyword = numbered_word(word, 0);
     uint64_t result;
-    expect_done(sf_series_begin(tested.store, &series, store_get("g"), SF_ADD, &tested.error));
-    expect_done(sf_series_add(tested.store, series, &keyword, 1, &result, &tested.error));
+    expect_done(
+        sf_series_begin(tested.store->persist, &series, store_get("g"), SF_ADD, &tested.error));
+    expect_done(sf_series_add(series, &keyword, 1, &result, &tested.error));
     disk.syncs_fail = true;
     expect_done(store_add("f", 1000, 1010));
     turn_until(tested.sync_failures > 0);
 
     enum sf_status status;
-    turn_until((status = sf_series_commit(tested.store, series, &tested.error)) != SF_LATER);
+    turn_until((status = sf_series_commit(series, &tested.error)) != SF_LATER);
     expect_error(status, SF_UNWRITTEN, "Input/output error");
-    sf_series_free(tested.store, series);
+    sf_series_free(series);
     ck_assert_uint_eq(store_tally("g", 0, 1), 0);
     await_tasks();
     disk.syncs_fail = false;

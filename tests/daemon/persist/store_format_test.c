@@ -36,7 +36,7 @@ static void open_copy(void)
 
 static void check_contents(void)
 {
-    ck_assert_uint_eq(sf_store_count(tested.store), SF_COUNT(filters) + 1);
+    ck_assert_uint_eq(tested.store->catalog.count, SF_COUNT(filters) + 1);
     for (size_t i = 0; i < SF_COUNT(filters); i++) {
         struct sf_filter *filter = store_get(filters[i].name)->filter;
         uint64_t keywords = filters[i].to - filters[i].from;
@@ -52,8 +52,9 @@ static void check_contents(void)
     /* An earlier release may have told its secret to a reader, so the keyed hash has another. */
     const struct sf_filter_options *plain = sf_filter_options(store_get("plain")->filter);
     ck_assert_uint_eq(plain->hash, SF_HASH_MURMUR3);
-    ck_assert_uint_eq(sf_store_secret(tested.store, plain), plain->seed);
-    ck_assert_uint_ne(sf_store_secret(tested.store, &(struct sf_filter_options){0}), plain->seed);
+    ck_assert_uint_eq(sf_catalog_secret(&tested.store->catalog, plain), plain->seed);
+    ck_assert_uint_ne(sf_catalog_secret(&tested.store->catalog, &(struct sf_filter_options){0}),
+                      plain->seed);
 }
 
 TEST(version_1_opens_and_can_be_written_again)

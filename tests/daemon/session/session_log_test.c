@@ -250,7 +250,7 @@ TEST(a_snapshot_taken_during_a_long_change_keeps_none_of_it_once_it_is_undone)
     take_turn(&second, &save, SF_WAITING);
     /* The new log, its name, the old log, and then the snapshot. */
     while (disk.syncs < syncs + 4)
-        sf_store_turn(fixture.service.store, UV_RUN_NOWAIT);
+        sf_persist_turn(fixture.service.store->persist, UV_RUN_NOWAIT);
     sf_session_close(&first);
     serve(&second, &save);
     restart();

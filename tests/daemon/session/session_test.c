@@ -182,8 +182,8 @@ TEST(keeps_changes_that_come_during_a_task)
     struct sf_span trim = sf_span_of("trim f error=1e-9\n");
     take_turn(&first, &trim, SF_WAITING);
     /* The task needs another turn of the loop to let go of the filter. */
-    while (!sf_store_find(fixture.service.store, sf_span_of("f"))->ref->frozen)
-        sf_store_turn(fixture.service.store, UV_RUN_ONCE);
+    while (!sf_catalog_look_up(&fixture.service.store->catalog, sf_span_of("f"))->ref->frozen)
+        sf_persist_turn(fixture.service.store->persist, UV_RUN_ONCE);
     struct sf_span adds = sf_span_of("add f b\nadd f c\n" MULTI "SADD f d\n" EXEC);
     ck_assert_uint_eq(take_turn(&second, &adds, SF_WAITING), 0);
     ck_assert_str_eq(serve(&second, &adds), "ADDED\nADDED\n+OK\r\n+QUEUED\r\n*1\r\n:1\r\n");
@@ -265,7 +265,7 @@ TEST(bloom_filters_grow_gradually)
     assert_contains(talk(&first, "info inserted\n"), "\ncapacity auto\n");
     for (const char *const *name = WORDS("reserved", "plain"); *name != NULL; name++) {
         const struct sf_named_filter *entry =
-            sf_store_find(fixture.service.store, sf_span_of(*name));
+            sf_catalog_look_up(&fixture.service.store->catalog, sf_span_of(*name));
         ck_assert(sf_filter_options(entry->filter)->gradual == (strcmp(*name, "reserved") == 0));
     }
     stop();
@@ -327,7 +327,7 @@ TEST(imports_crowded_fingerprints_into_a_small_table)
     start_plainly();
     ck_assert_str_eq(serve(&first, &in), "+OK\r\n");
     ck_assert_str_eq(talk(&first, "commit f\n"), "OK\n");
-    filter = sf_store_find(fixture.service.store, sf_span_of("f"))->filter;
+    filter = sf_catalog_look_up(&fixture.service.store->catalog, sf_span_of("f"))->filter;
     ck_assert_uint_eq(sf_filter_keywords(filter), SF_COUNT(codes));
     ck_assert_uint_lt(sf_filter_bytes(filter), 1 << 20);
     sf_buffer_free(&request);

@@ -1,6 +1,5 @@
 /* The store and time: keywords with a ttl, and filters that expire. */
 #include "daemon/persist/state.h"
-#include "daemon/store/state.h"
 #include "tests/support/disk.h"
 #include "tests/support/test_store.h"
 
@@ -76,12 +75,12 @@ TEST_TIMES(an_expiry_stays_with_its_name_and_holds_across_downtime, 2)
     expect_done(store_rename("a", "b"));
     check_restarts();
     ck_assert_uint_eq(store_get("b")->expires_at, at);
-    ck_assert_uint_eq(sf_store_expiring(tested.store), 1);
+    ck_assert_uint_eq(tested.store->catalog.expiring, 1);
 
     (killed ? store_kill : store_close)();
     pass_time(100 * SECOND);
     store_open();
-    ck_assert_uint_eq(sf_store_count(tested.store), 1);
+    ck_assert_uint_eq(tested.store->catalog.count, 1);
     ck_assert_uint_eq(store_tally("kept", 0, 10), 10);
     store_close();
 }
@@ -96,19 +95,20 @@ TEST(an_expired_filter_is_missing_at_once_and_dropped_soon)
         expect_done(store_expire(names[i], tested.wall + SECOND));
     }
     struct sf_series *series;
-    expect_done(sf_series_begin(tested.store, &series, store_get("long"), SF_ADD, &tested.error));
+    expect_done(
+        sf_series_begin(tested.store->persist, &series, store_get("long"), SF_ADD, &tested.error));
     pass_time(SECOND);
     require(store_find("left") == NULL && store_find("long") != NULL);
-    sf_series_free(tested.store, series);
+    sf_series_free(series);
     require(store_find("long") == NULL);
 
     expect_done(store_create("created", "bits=20"));
     expect_done(run_task(TASK(INSTALL, "installed", .filter = filter_with(""))));
     expect_done(
         run_task(TASK(INSTALL, "loaded", .filter = filter_with(""), .only_if_missing = true)));
-    turn_until(sf_store_expiring(tested.store) == 0);
+    turn_until(tested.store->catalog.expiring == 0);
     check_restarts();
-    ck_assert_uint_eq(sf_store_count(tested.store), 3);
+    ck_assert_uint_eq(tested.store->catalog.count, 3);
     for (size_t i = 0; i < 3; i++)
         ck_assert_uint_eq(store_tally(names[i], 0, 10), 0);
     store_close();
@@ -127,7 +127,7 @@ TEST(a_filter_that_is_fed_from_lists_never_expires)
     pass_time(SECOND);
     ck_assert_uint_eq(store_get("fed")->expires_at, 0);
     store_restart(true);
-    ck_assert_uint_eq(sf_store_expiring(tested.store), 0);
+    ck_assert_uint_eq(tested.store->catalog.expiring, 0);
     store_close();
 }
 

@@ -33,11 +33,10 @@ TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
     store_restart(false);
 
     size_t bytes = 0;
-    ck_assert_uint_eq(sf_store_count(tested.store), FILTERS);
+    ck_assert_uint_eq(tested.store->catalog.count, FILTERS);
     for (unsigned i = 0; i < FILTERS; i++) {
         snprintf(name, sizeof name, "../f%05u", i);
-        require(sf_store_at(tested.store, i) == store_find(name) &&
-                store_tally(name, i, i + 11) == 10);
+        require(store_at(i) == store_find(name) && store_tally(name, i, i + 11) == 10);
         bytes += sf_filter_bytes(store_get(name)->filter);
     }
     ck_assert_uint_lt(bytes, 40 * MEGABYTE);
@@ -45,7 +44,7 @@ TEST(ten_thousand_small_filters_are_sorted_small_and_share_one_file)
         snprintf(name, sizeof name, "../f%05u", i);
         require(store_drop(name) == SF_OK && store_find(name) == NULL);
     }
-    ck_assert_str_eq(sf_store_at(tested.store, 1)->name.ptr, "../f00003");
+    ck_assert_str_eq(store_at(1)->name.ptr, "../f00003");
     store_close();
 }
 
@@ -83,7 +82,7 @@ TEST(create_clear_rename_and_drop_are_kept)
     expect_done(store_drop("d"));
     check_restarts();
 
-    ck_assert_uint_eq(sf_store_count(tested.store), 2);
+    ck_assert_uint_eq(tested.store->catalog.count, 2);
     ck_assert_uint_eq(store_tally("b", 0, 1000), 1000);
     ck_assert_uint_eq(store_tally("b", 1000, 2000), 0);
     ck_assert_uint_eq(store_tally("c", 0, 10), 0);
@@ -205,7 +204,7 @@ TEST(a_dropped_filter_leaves_the_disk_and_memory)
     struct sf_filter_ref *ref = sf_ref_take(store_get("big"));
     expect_done(store_drop("big"));
     ck_assert_uint_eq(find_words(big, 0, 1000), 1000);
-    sf_ref_release(tested.store, ref);
+    sf_ref_release(&tested.store->catalog, ref);
     turn_until(directory_bytes("data") < 1000 && sf_filter_total_bytes() == 0);
     store_close();
 }
@@ -325,17 +324,17 @@ TEST(always_shares_one_sync_and_tells_when_it_is_over)
     tested.settings.fsync = SF_FSYNC_ALWAYS;
     disk_install();
     store_open();
-    ck_assert_uint_eq(sf_store_unsettled(tested.store), 0);
+    ck_assert_uint_eq(sf_persist_unsettled(tested.store->persist), 0);
     long syncs = disk.syncs;
     tested.unwritten = true;
     expect_done(store_create("f", ""));
     for (uint64_t i = 0; i < 50; i++)
         expect_done(store_add("f", i, i + 1));
-    uint64_t lsn = sf_store_unsettled(tested.store);
+    uint64_t lsn = sf_persist_unsettled(tested.store->persist);
     ck_assert_uint_gt(lsn, 0);
     turn_until(tested.settled >= lsn);
     ck_assert_int_eq(disk.syncs - syncs, 1);
-    ck_assert_uint_eq(sf_store_unsettled(tested.store), 0);
+    ck_assert_uint_eq(sf_persist_unsettled(tested.store->persist), 0);
     store_close();
 }
 
@@ -345,7 +344,7 @@ TEST(everysec_syncs_with_no_reply_waiting)
     store_open();
     long syncs = disk.syncs;
     store_fill("f", "", 0, 1);
-    ck_assert_uint_eq(sf_store_unsettled(tested.store), 0);
+    ck_assert_uint_eq(sf_persist_unsettled(tested.store->persist), 0);
     turn_until(disk.syncs > syncs);
     store_close();
 }
