@@ -232,6 +232,9 @@ def test_copies_of_lists_serve_with_the_network_down(released: Path, servers: Se
         ["NO", "YES", "YES"]]
     assert_same(new, old, released)
 
+    # The release has no min-size. A timed retry of its own would take the short list, and with it
+    # forget the removals of counted keywords that are not on that list.
+    assert old.process.stop() == 0
     publish(words(0, 3))
     for name in "file", "hosts":
         done = run("sepfilter-cli", "-s", new.address, "reload", name, status=2)
@@ -239,6 +242,7 @@ def test_copies_of_lists_serve_with_the_network_down(released: Path, servers: Se
 
     publish(words(1000, 9000))
     web.url("/ok", "w1007.example")
+    old = start(servers, released, "--data-dir", "old", *flags)
     for daemon in new, old:
         daemon.cli("reload")
     assert_same(new, old, released)
