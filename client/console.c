@@ -49,15 +49,20 @@ static void on_alarm(int number)
     alarm(1);
 }
 
-void sf_console_catch_signals(void)
+void sf_console_handle_signals(void (*handler)(int))
 {
     static const int signals[] = {SIGHUP, SIGINT, SIGTERM, SIGPIPE};
-    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_alarm}, NULL);
     for (size_t i = 0; i < SF_COUNT(signals); i++) {
         struct sigaction before;
         if (sigaction(signals[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
-            sigaction(signals[i], &(struct sigaction){.sa_handler = on_interruption}, NULL);
+            sigaction(signals[i], &(struct sigaction){.sa_handler = handler}, NULL);
     }
+}
+
+void sf_console_catch_signals(void)
+{
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_alarm}, NULL);
+    sf_console_handle_signals(on_interruption);
 }
 
 enum sf_status sf_console_check(struct sf_error *error)
@@ -148,6 +153,12 @@ void sf_console_say(const char *format, ...)
             end += sprintf(end, "\\x%02x", (unsigned char)*sf_span_take(&rest, 1).ptr);
     }
     fprintf(stderr, "%s: %.*s\n", program_name, (int)(end - shown), shown);
+}
+
+void sf_console_warn(const char *warning)
+{
+    if (warning != NULL)
+        sf_console_say("warning: %s", warning);
 }
 
 void sf_console_progress(uint64_t done, const char *unit, double share)

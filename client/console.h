@@ -13,8 +13,10 @@ enum sf_status sf_console_start(const char *program, struct sf_error *error);
  * interruption, it ends the program by that signal. */
 int sf_console_finish(struct sf_buffer *out, enum sf_status status, struct sf_error *error);
 
-/* From now on SIGHUP, SIGINT, SIGTERM and SIGPIPE only interrupt system calls and make the checks
- * below fail, so that a command can put its affairs in order. */
+/* Gives SIGHUP, SIGINT, SIGTERM and SIGPIPE this handler, unless they are ignored. */
+void sf_console_handle_signals(void (*handler)(int));
+/* From now on those only interrupt system calls and make the checks below fail, so that a command
+ * can put its affairs in order. */
 void sf_console_catch_signals(void);
 /* Fails once a signal has come: begin no more work. */
 enum sf_status sf_console_check(struct sf_error *error);
@@ -32,6 +34,8 @@ enum sf_status sf_console_flush(struct sf_buffer *out, struct sf_error *error);
 
 /* A line on standard error, with all that is not printable escaped. */
 void sf_console_say(const char *format, ...) SF_PRINTF(1, 2);
+/* The same for a warning, unless that is NULL. */
+void sf_console_warn(const char *warning);
 
 /* On a terminal, shows "1234 UNIT (56%)" until the next output. A negative share is not shown.
  * It redraws ten times a second at most, however often it is called. */

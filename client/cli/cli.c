@@ -1,8 +1,5 @@
 #include "client/cli/cli.h"
 
-#include "client/console.h"
-#include "proto/address.h"
-
 /* A value is the tail of an argv word, so it is NUL-terminated and outlives the call. */
 static enum sf_status parse_word(const struct sf_assignment *assignment)
 {
@@ -12,9 +9,9 @@ static enum sf_status parse_word(const struct sf_assignment *assignment)
 
 static enum sf_status parse_path_among_many(const struct sf_assignment *assignment)
 {
-    struct sf_buffer *paths = sf_option_field(assignment->option, assignment->target);
-    sf_buffer_add(paths, &assignment->value.ptr, sizeof assignment->value.ptr);
-    return paths->failed ? SF_NO_MEMORY : sf_valid_if(assignment->value.len > 0);
+    struct sf_paths *paths = sf_option_field(assignment->option, assignment->target);
+    paths->at[paths->count++] = assignment->value.ptr;
+    return sf_valid_if(assignment->value.len > 0);
 }
 
 static const struct sf_option_kind kind_word = {.parse = parse_word};
@@ -99,7 +96,7 @@ static const struct sf_option own_flags[] = {
 
 static const struct sf_option find_flags[] = {
     {"file", "LIST", "a path, a URL or -", "search for LIST's keywords, with no FILTER; repeatable",
-        FIELD(kind_paths, find.lists), .repeats = true},
+        FIELD(kind_paths, lists), .repeats = true},
     SWITCH("only-matching", find.only_matching, "print each match, and not its line"),
     SWITCH("line-number", find.line_number, "print the number of each line"),
     SWITCH("files-with-matches", find.files_with_matches,
@@ -127,10 +124,3 @@ const struct sf_flag_group sf_cli_flag_groups[] = {
     [SF_FIND_FLAGS]   = {.table = find_flags,             .letters = "fonlHrmhaFw"},
 };
 /* clang-format on */
-
-void sf_cli_doubt_options(const struct sf_filter_options *options)
-{
-    const char *doubt = sf_options_doubt(options);
-    if (doubt != NULL)
-        sf_console_say("warning: %s", doubt);
-}

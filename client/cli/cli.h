@@ -2,7 +2,8 @@
 #ifndef SF_CLI_CLI_H
 #define SF_CLI_CLI_H
 
-#include "client/cli/link.h"
+#include "client/cli/target/target.h"
+#include "client/console.h"
 #include "common/base/flags.h"
 #include "common/list/list.h"
 
@@ -36,65 +37,69 @@ enum sf_cli_flag {
 extern const struct sf_flag_group sf_cli_flag_groups[SF_FLAG_GROUPS + 1];
 #define SF_OWN_LETTERS_IN_FIND "s q vc"
 
-enum { SF_PARTITIONS_MAX = 1024, SF_FIND_THREADS_MAX = 256 };
+enum { SF_PARTITIONS_MAX = 1024, SF_FIND_THREADS_MAX = 256, SF_LINE_MIB = 256 };
+enum { SF_BATCH = 16384 }; /* lines or keywords at a time: enough to keep a daemon busy */
 
 /* Whether Squid's requests start with an ID. */
 enum sf_concurrency { SF_CONCURRENCY_AUTO, SF_CONCURRENCY_YES, SF_CONCURRENCY_NO };
 enum sf_color { SF_COLOR_NEVER, SF_COLOR_AUTO, SF_COLOR_ALWAYS };
 
-/* The flags that only `find` has. They are grep's. */
-struct sf_find_options {
-    struct sf_buffer lists; /* of const char *: the paths of -f */
-    bool only_matching, line_number, files_with_matches, with_filename, no_filename, recursive;
-    bool as_text;
-    bool ignored; /* takes the flags that scripts give grep, and that always hold here */
-    uint64_t max_count;
-    enum sf_color color;
-    unsigned threads; /* 0 for one on each core */
+struct sf_paths {
+    const char **at;
+    size_t count;
+};
+
+struct sf_cli;
+
+/* Runs a command, whose flags and number of arguments have been checked. */
+typedef enum sf_status sf_cli_handler(struct sf_cli *cli, struct sf_error *error);
+
+struct sf_cli_command {
+    const char *name;
+    sf_cli_handler *run;
+    enum sf_action action;          /* what it does to keywords, if it shares its handler */
+    unsigned flags[SF_FLAG_GROUPS]; /* a bit for each row that it takes */
+    int least, most;                /* arguments; `most` may be SF_ANY */
+    const char *arguments, *summary;
 };
 
 struct sf_cli {
-    const char *command;
-    enum sf_action action; /* what the command does to keywords, if it takes any */
-    char **args;           /* the words after the command, without flags */
+    struct sf_cli_command command;
+    bool creates; /* the command makes its filter, if that is missing */
+    char **args;  /* the words after the command, without flags */
     size_t arg_count;
     size_t literal_count; /* how many of the last words came after -- */
 
     bool help, quiet, invert, count, version, json, offline, replace, repair, exceptions;
     const char *output, *from;
-    struct sf_buffer allowed; /* of const char *: the paths of --allow */
-    unsigned partitions;      /* or 0 */
+    /* Those of -f, until commands/lists.h adds the others; and those of --allow. Each has room for
+     * every word of the command line. */
+    struct sf_paths lists, allowed;
+    unsigned partitions; /* or 0 */
     enum sf_concurrency concurrency;
-    struct sf_find_options find;
     struct sf_filter_options options;
     struct sf_list_options list_options;
+    struct {
+        bool only_matching, line_number, files_with_matches, with_filename, no_filename, recursive;
+        bool as_text;
+        bool ignored; /* takes the flags that scripts give grep, and that always hold here */
+        uint64_t max_count;
+        enum sf_color color;
+        unsigned threads; /* 0 for one on each core */
+    } find;
 
-    const char **all_lists; /* see commands/lists.h */
+    /* A command opens these two if it needs them, and they are closed for it. */
     struct sf_link link;
-    struct sf_buffer out; /* for standard output; what is left is written at the end */
-    bool found_nothing;   /* gives SF_EXIT_NOTHING_FOUND */
-    bool said_failure;    /* it went on after a failure, which gives SF_EXIT_ERROR */
-};
-
-/* Paths from the command line. */
-struct sf_paths {
-    const char *const *at;
-    size_t count;
+    struct sf_target target; /* the first argument */
+    struct sf_buffer out;    /* for standard output; what is left is written at the end */
+    bool found_nothing;      /* gives SF_EXIT_NOTHING_FOUND */
+    bool said_failure;       /* it went on after a failure, which gives SF_EXIT_ERROR */
 };
 
 /* The arguments from `first` on. */
 static inline struct sf_paths sf_cli_paths(const struct sf_cli *cli, size_t first)
 {
-    return (struct sf_paths){(const char *const *)cli->args + first, cli->arg_count - first};
+    return (struct sf_paths){(const char **)cli->args + first, cli->arg_count - first};
 }
-
-/* Those of a repeatable flag. */
-static inline struct sf_paths sf_flag_paths(const struct sf_buffer *paths)
-{
-    return (struct sf_paths){(const void *)paths->data, paths->len / sizeof(const char *)};
-}
-
-/* Warns of options that are valid but unwise. */
-void sf_cli_doubt_options(const struct sf_filter_options *options);
 
 #endif

@@ -1,7 +1,9 @@
+/* A list's stream would wake twenty times a second to ask its watch, and a Squid helper is idle for
+ * most of its life. This reader sleeps in the read, which a signal interrupts. */
 #include "client/cli/lines.h"
 
-#include "client/console.h"
 #include "common/base/file.h"
+#include "common/list/input/stream.h"
 #include "common/list/text.h"
 
 #include <errno.h>
@@ -9,123 +11,16 @@
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 
-static enum sf_status move_to_room(struct sf_buffer *room, struct sf_span bytes,
-                                   struct sf_error *error)
-{
-    if (room->len + sf_span_before(bytes, '\n').len > SF_LINE_MIB << 20)
-        return SF_TOO_LONG;
-    sf_buffer_add(room, bytes.ptr, bytes.len);
-    return sf_explain(error, room->failed ? SF_NO_MEMORY : SF_OK);
-}
-
-enum sf_status sf_await_lines(struct sf_stream *stream, struct sf_buffer *room,
-                              struct sf_span *text, struct sf_error *error)
-{
-    struct sf_span *ahead = &stream->ahead;
-    const char *last_end;
-    room->len = 0;
-    for (size_t searched = 0;; searched = ahead->len) {
-        enum sf_status status = sf_stream_fill(stream, searched + 1, error);
-        if (status != SF_OK)
-            return status;
-        last_end = memrchr(ahead->ptr + searched, '\n', ahead->len - searched);
-        if (last_end != NULL || stream->ended)
-            break;
-        if (ahead->len >= SF_WINDOW &&
-            (status = move_to_room(room, sf_span_take(ahead, ahead->len), error)) != SF_OK)
-            return status;
-    }
-    *text =
-        sf_span_take(ahead, last_end != NULL ? (size_t)(last_end + 1 - ahead->ptr) : ahead->len);
-    if (room->len == 0)
-        return SF_OK;
-    enum sf_status status = move_to_room(room, *text, error);
-    *text = sf_buffer_span(room);
-    return status;
-}
-
-/* ---- Files ---- */
-
-/* A list's stream would wake twenty times a second to ask its watch, and a Squid helper is idle for
- * most of its life. This one sleeps in the read, which a signal interrupts. */
-struct file {
-    struct sf_stream stream;
-    int fd;
-    const char *path;
+struct reader {
+    sf_lines_taker *take;
+    void *context;
+    struct sf_buffer bytes; /* from the start of a line on */
+    struct sf_lines lines;
 };
 
-static enum sf_status read_file(struct sf_stream *stream, char *out, size_t room, size_t *length,
-                                struct sf_error *error)
+/* Returns the text that the batch had no place for. */
+static struct sf_span cut_batch(struct sf_lines *lines, struct sf_span rest)
 {
-    const struct file *file = (const struct file *)stream;
-    for (;;) {
-        ssize_t got = sf_fs.read(file->fd, out, room);
-        if (got < 0 && errno != EINTR)
-            return SF_FAIL_ERRNO(error, "cannot read %s", file->path);
-        /* Ctrl-C also ends the writer of a pipe, perhaps in mid-line. */
-        enum sf_status status = sf_console_check(error);
-        *length = got > 0 ? (size_t)got : 0;
-        if (got >= 0 || status != SF_OK)
-            return status;
-    }
-}
-
-static void close_file(struct sf_stream *stream)
-{
-    sf_console_close(((struct file *)stream)->fd);
-}
-
-static enum sf_status open_next(struct sf_lines *lines, struct sf_error *error)
-{
-    static const struct sf_stream_kind kind = {read_file, close_file};
-    const char *path = *lines->paths++;
-    lines->paths_left--;
-    lines->path = strcmp(path, "-") == 0 ? "standard input" : path;
-    lines->number = 1;
-    sf_stream_close(lines->stream);
-    lines->stream = NULL;
-    struct file *file = sf_stream_push(&lines->stream, &kind, sizeof *file);
-    if (file == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    file->path = lines->path;
-    return sf_console_open(&file->fd, path, error);
-}
-
-enum sf_status sf_lines_open(struct sf_lines *lines, const char *const *paths, size_t count,
-                             struct sf_error *error)
-{
-    static const char *const standard_input[] = {"-"};
-    lines->paths = count > 0 ? paths : standard_input;
-    lines->paths_left = SF_MAX(count, 1);
-    return open_next(lines, error);
-}
-
-void sf_lines_close(struct sf_lines *lines)
-{
-    sf_stream_close(lines->stream);
-    sf_buffer_free(&lines->room);
-}
-
-/* Leaves `rest` empty only after the last file. */
-static enum sf_status read_more(struct sf_lines *lines, struct sf_error *error)
-{
-    for (;;) {
-        enum sf_status status = sf_await_lines(lines->stream, &lines->room, &lines->rest, error);
-        if (status == SF_TOO_LONG)
-            return SF_FAIL(error, status, "%s: line %" PRIu64 " is over %d MiB", lines->path,
-                           lines->number, SF_LINE_MIB);
-        if (status != SF_OK || lines->rest.len > 0 || lines->paths_left == 0)
-            return status;
-        if ((status = open_next(lines, error)) != SF_OK)
-            return status;
-    }
-}
-
-/* ---- Batches ---- */
-
-static void cut_batch(struct sf_lines *lines)
-{
-    struct sf_span rest = lines->rest;
     size_t count = 0;
     for (; count < SF_BATCH && rest.len > 0; count++) {
         struct sf_span text = sf_span_before(rest, '\n');
@@ -133,8 +28,8 @@ static void cut_batch(struct sf_lines *lines)
         text.len -= text.len > 0 && text.ptr[text.len - 1] == '\r';
         lines->text[count] = text;
     }
-    lines->rest = rest;
     lines->count = count;
+    return rest;
 }
 
 /* `load` decodes compressed or UTF-16 input, but here it would just match nothing. */
@@ -153,17 +48,65 @@ static enum sf_status read_first_line(struct sf_lines *lines, struct sf_error *e
     return SF_OK;
 }
 
-enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error)
+/* Hands over the lines in the first `length` bytes, and drops them. */
+static enum sf_status pass_on(struct reader *reader, size_t length, struct sf_error *error)
 {
-    lines->number += lines->count;
-    lines->count = 0;
-    enum sf_status status = sf_console_check(error);
-    if (status == SF_OK && lines->rest.len == 0)
-        status = read_more(lines, error);
-    if (status != SF_OK)
-        return status;
-    cut_batch(lines);
-    return lines->number == 1 && lines->count > 0 ? read_first_line(lines, error) : SF_OK;
+    struct sf_lines *lines = &reader->lines;
+    for (struct sf_span rest = {reader->bytes.data, length}; rest.len > 0;) {
+        /* Ctrl-C also ends the writer of a pipe, perhaps in mid-line. */
+        enum sf_status status = sf_console_check(error);
+        rest = cut_batch(lines, rest);
+        if (status == SF_OK && lines->number == 1)
+            status = read_first_line(lines, error);
+        if (status != SF_OK || (status = reader->take(reader->context, lines, error)) != SF_OK)
+            return status;
+        lines->number += lines->count;
+    }
+    sf_buffer_drop(&reader->bytes, length);
+    return SF_OK;
+}
+
+static enum sf_status read_file(struct reader *reader, int fd, struct sf_error *error)
+{
+    struct sf_buffer *bytes = &reader->bytes;
+    enum sf_status status;
+    for (ssize_t got = -1; (status = sf_console_check(error)) == SF_OK && got != 0;) {
+        char *room = sf_buffer_room(bytes, SF_WINDOW);
+        if (room == NULL)
+            return sf_explain(error, SF_NO_MEMORY);
+        if ((got = sf_fs.read(fd, room, SF_WINDOW)) < 0 && errno != EINTR)
+            return SF_FAIL_ERRNO(error, "cannot read %s", reader->lines.path);
+        struct sf_span fresh = {room, got > 0 ? (size_t)got : 0};
+        if (bytes->len + sf_span_before(fresh, '\n').len > SF_LINE_MIB << 20)
+            return SF_FAIL(error, SF_TOO_LONG, "%s: line %" PRIu64 " is over %d MiB",
+                           reader->lines.path, reader->lines.number, SF_LINE_MIB);
+        bytes->len += fresh.len;
+        const char *last_end = memrchr(fresh.ptr, '\n', fresh.len);
+        size_t whole = last_end != NULL ? (size_t)(last_end + 1 - bytes->data) : 0;
+        if ((status = pass_on(reader, got == 0 ? bytes->len : whole, error)) != SF_OK)
+            break;
+    }
+    return status;
+}
+
+enum sf_status sf_lines_read(struct sf_paths files, sf_lines_taker *take, void *context,
+                             struct sf_error *error)
+{
+    static struct reader reader; /* too large for the stack */
+    reader.take = take;
+    reader.context = context;
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < SF_MAX(files.count, 1); i++) {
+        const char *path = files.count > 0 ? files.at[i] : "-";
+        reader.lines.path = strcmp(path, "-") == 0 ? "standard input" : path;
+        reader.lines.number = 1;
+        int fd;
+        if ((status = sf_console_open(&fd, path, error)) == SF_OK)
+            status = read_file(&reader, fd, error);
+        sf_console_close(fd);
+    }
+    sf_buffer_free(&reader.bytes);
+    return status;
 }
 
 void sf_lines_print(const struct sf_lines *lines, size_t index, struct sf_buffer *out)

@@ -1,48 +1,26 @@
-/* Reads lines as they arrive, so that none waits for the next. Unlike a list's, they end only at an
- * LF, and may be far longer than a stream's window. */
+/* Reads the lines of plain files as they arrive, so that none waits for the next. Unlike a list's,
+ * they end only at an LF, and may be very long. */
 #ifndef SF_CLI_LINES_H
 #define SF_CLI_LINES_H
 
-#include "common/base/buffer.h"
-#include "common/list/input/stream.h"
+#include "client/cli/cli.h"
 
-enum { SF_LINE_MIB = 256 }; /* the longest line */
-
-/* Takes all the whole lines that have come, and waits only if there is none. The stream's last line
- * needs no LF, and after it *text is empty. *text is valid until the next call: it lies in the
- * stream, or in `room` if it starts with a long line. SF_TOO_LONG, with no message, for a line over
- * the limit. */
-enum sf_status sf_await_lines(struct sf_stream *stream, struct sf_buffer *room,
-                              struct sf_span *text, struct sf_error *error);
-
-/* ---- The lines of plain files, in batches ---- */
-
-enum { SF_BATCH = 16384 }; /* lines or keywords at a time: enough to keep a daemon busy */
-
-/* Start with zeros. It is large: keep it off the stack. */
+/* A batch of lines, with room for what a filter says of them. */
 struct sf_lines {
-    /* The batch: each line as it came, and its text without a line end or a byte-order mark. */
+    const char *path; /* of their file, as messages show it */
+    uint64_t number;  /* of the first, from 1 */
     size_t count;
+    /* Each as it came, and its text without a line end or a byte-order mark. */
     struct sf_span raw[SF_BATCH], text[SF_BATCH];
-    const char *path; /* of its file, as messages show it */
-    uint64_t number;  /* of its first line, from 1 */
-
-    const char *const *paths; /* the files still to be opened */
-    size_t paths_left;
-    struct sf_stream *stream;
-    struct sf_buffer room;
-    struct sf_span rest; /* whole lines that the batch had no place for */
+    uint64_t results[SF_BATCH];
 };
 
-/* Opens the first of the files, where "-" is standard input, as is no file at all. It borrows
- * `paths`. Close it even after a failure. */
-enum sf_status sf_lines_open(struct sf_lines *lines, const char *const *paths, size_t count,
+/* Hands each batch to `take`, until that fails or the program is interrupted. "-" is standard
+ * input, as is no file at all. It refuses a file that starts as compressed data or as UTF-16. */
+typedef enum sf_status sf_lines_taker(void *context, struct sf_lines *lines,
+                                      struct sf_error *error);
+enum sf_status sf_lines_read(struct sf_paths files, sf_lines_taker *take, void *context,
                              struct sf_error *error);
-void sf_lines_close(struct sf_lines *lines);
-
-/* Reads the next batch, whose count is 0 after the last file. It refuses a file that starts as
- * compressed data or as UTF-16, and fails once the program is interrupted. */
-enum sf_status sf_lines_next(struct sf_lines *lines, struct sf_error *error);
 
 /* Appends one line of the batch as it came, with an LF if it had none. */
 void sf_lines_print(const struct sf_lines *lines, size_t index, struct sf_buffer *out);

@@ -4,8 +4,7 @@
 #include "proto/verbs.h"
 
 #include <ctype.h>
-
-enum { PORTION_BYTES = 64 << 10 };
+#include <stdio.h>
 
 /* ---- Requests for the module ---- */
 
@@ -184,6 +183,52 @@ enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *
     return sf_link_receive(link, error);
 }
 
+enum sf_status sf_link_call_with_options(struct sf_link *link, const char *verb, const char *name,
+                                         const struct sf_filter_options *options,
+                                         struct sf_error *error)
+{
+    sf_console_warn(sf_options_doubt(options));
+    char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_text)];
+    struct sf_span words[SF_OPTION_COUNT];
+    size_t n = 0;
+    for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
+        if (sf_options_given(options, option)) {
+            snprintf(texts[n], sizeof texts[n], "%s=%s", sf_filter_option_table[option].name,
+                     sf_options_format(options, option).text);
+            words[n] = sf_span_of(texts[n]);
+            n++;
+        }
+    return sf_link_call(link, verb, name, words, n, error);
+}
+
+enum sf_status sf_link_info(struct sf_link *link, const char *name, struct sf_error *error)
+{
+    enum sf_status status = sf_link_call(link, "info", name, NULL, 0, error);
+    /* twemproxy just closes the connection on a command that it does not forward. */
+    if (link->is_broken && link->wire.ended)
+        sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
+    if (status != SF_OK || sf_response_read_map(&link->reply, 0, NULL))
+        return status;
+    if (link->reply.items[0].kind != SF_ITEM_TEXT)
+        return sf_link_unexpected(link, error);
+
+    /* For a name that is no filter's, the daemon's INFO may give the text that Redis clients
+     * expect. So does Redis itself, but that has no HELP. */
+    status = sf_link_call(link, "help", NULL, NULL, 0, error);
+    if (status != SF_OK)
+        return status;
+    return SF_FAIL(error, SF_NO_SUCH_FILTER, "ERR %s " SF_NO_FILTER_NAMED,
+                   sf_status_code(SF_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
+}
+
+struct sf_span sf_link_field(const struct sf_link *link, const char *field)
+{
+    for (size_t i = 1; i < link->reply.count; i += 2)
+        if (sf_span_is(sf_response_text(&link->reply, i), field))
+            return sf_response_text(&link->reply, i + 1);
+    return sf_span_of("");
+}
+
 enum sf_status sf_link_unexpected(struct sf_link *link, struct sf_error *error)
 {
     link->is_broken = true;
@@ -200,7 +245,8 @@ bool sf_changed_nothing(enum sf_status status)
 size_t sf_link_portion(const struct sf_span *keywords, size_t n)
 {
     size_t count = 0;
-    for (size_t bytes = 0; count < n && count < SF_LINK_PORTION && bytes < PORTION_BYTES; count++)
+    for (size_t bytes = 0; count < n && count < SF_LINK_PORTION && bytes < SF_LINK_PORTION_BYTES;
+         count++)
         bytes += keywords[count].len;
     return count;
 }

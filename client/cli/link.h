@@ -8,7 +8,7 @@
 
 #include "client/cli/redis/router.h"
 #include "client/cli/wire.h"
-#include "common/base/error.h"
+#include "common/filter/options.h"
 
 /* Start with `address`, `token`, `timeout` and `wait`, and then call sf_link_read_address. */
 struct sf_link {
@@ -44,14 +44,22 @@ enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error);
 /* Opens, queues and receives. */
 enum sf_status sf_link_call(struct sf_link *link, const char *verb, const char *name,
                             const struct sf_span *words, size_t n, struct sf_error *error);
+/* The same for `VERB NAME OPTION=VALUE ...`, with the options that are given. */
+enum sf_status sf_link_call_with_options(struct sf_link *link, const char *verb, const char *name,
+                                         const struct sf_filter_options *options,
+                                         struct sf_error *error);
+/* Leaves the fields of `info NAME` in link->reply, or fails with SF_NO_SUCH_FILTER. */
+enum sf_status sf_link_info(struct sf_link *link, const char *name, struct sf_error *error);
+/* A value in that reply; empty if it has no such field. */
+struct sf_span sf_link_field(const struct sf_link *link, const char *field);
 /* For a reply that does not fit its request: breaks the link, and returns SF_CORRUPT. */
 enum sf_status sf_link_unexpected(struct sf_link *link, struct sf_error *error);
 
 /* Is a request that failed with this status sure to have changed nothing? */
 bool sf_changed_nothing(enum sf_status status);
 
-/* How many of n keywords go in the next request: at least one, and at most SF_LINK_PORTION. */
-enum { SF_LINK_PORTION = 1024 };
+/* How many of n keywords go in the next request. It takes no more once it has either of these. */
+enum { SF_LINK_PORTION = 1024, SF_LINK_PORTION_BYTES = 64 << 10 };
 size_t sf_link_portion(const struct sf_span *keywords, size_t n);
 
 #endif

@@ -1,104 +1,100 @@
 /* sepfilter-cli: the way from a command line to a command. */
 #include "client/cli/commands/commands.h"
-#include "client/cli/target/target.h"
-#include "client/console.h"
+#include "common/base/alloc.h"
 #include "proto/verbs.h"
 
-#include <stdlib.h>
 #include <unistd.h>
 
 /* ---- Usage ---- */
 
-static enum sf_status check_flags(const struct sf_cli *cli, const struct sf_cli_command *command,
-                                  const struct sf_flag_group *groups, struct sf_error *error)
+static enum sf_status check_flags(const struct sf_cli *cli, const struct sf_flag_group *groups,
+                                  struct sf_error *error)
 {
     for (size_t i = 0; i < SF_FLAG_GROUPS; i++) {
-        unsigned stray = groups[i].given & ~command->flags[i];
+        unsigned stray = groups[i].given & ~cli->command.flags[i];
         if (stray != 0)
-            return SF_FAIL(error, SF_INVALID, "%s does not take --%s", command->name,
+            return SF_FAIL(error, SF_INVALID, "%s does not take --%s", cli->command.name,
                            groups[i].table[sf_bit_width(stray) - 1].name);
     }
-    if (sf_cli_takes_find_flags(command) && cli->find.lists.len == 0 &&
-        (cli->allowed.len > 0 ||
+    if (cli->command.run == sf_cli_find && cli->lists.count == 0 &&
+        (cli->allowed.count > 0 ||
          (groups[SF_FILTER_FLAGS].given | groups[SF_LIST_FLAGS].given) != 0))
         return SF_FAIL(error, SF_INVALID,
                        "--match, --allow and the list options go with -f: a FILTER has its own");
     if (cli->repair && cli->partitions == 0)
         return SF_FAIL(error, SF_INVALID, "--repair needs --partitions");
-    const struct sf_target_kind *kind = sf_target_kind(cli);
-    return kind->check_usage != NULL ? kind->check_usage(cli, error) : SF_OK;
-}
-
-/* create and the daemon take OPTION=VALUE, so it is easily written where files are expected. */
-static enum sf_status check_paths(struct sf_paths paths, struct sf_error *error)
-{
-    for (size_t i = 0; i < paths.count; i++) {
-        struct sf_span name, value;
-        if (sf_span_cut(sf_span_of(paths.at[i]), '=', &name, &value) &&
-            (sf_option_find(sf_filter_option_table, name) != NULL ||
-             sf_option_find(sf_list_option_table, name) != NULL) &&
-            access(paths.at[i], F_OK) != 0)
-            return SF_FAIL(error, SF_INVALID, "there is no file %s: the option is written --%s",
-                           paths.at[i], paths.at[i]);
-    }
     return SF_OK;
 }
 
-static enum sf_status check_arguments(const struct sf_cli *cli,
-                                      const struct sf_cli_command *command, struct sf_error *error)
+static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error *error)
 {
-    bool flag_gives_one = cli->from != NULL || cli->allowed.len > 0 || cli->find.lists.len > 0;
+    const struct sf_cli_command *command = &cli->command;
+    bool flag_gives_one = cli->from != NULL || cli->allowed.count > 0 || cli->lists.count > 0;
     if (cli->arg_count + flag_gives_one < (size_t)command->least ||
         (command->most != SF_ANY && cli->arg_count > (size_t)command->most))
         return SF_FAIL(error, SF_INVALID, "usage: sepfilter-cli %s %s", command->name,
                        command->arguments);
     if (command->flags[SF_LIST_FLAGS] == 0)
         return SF_OK;
-    return check_paths(sf_cli_paths(cli, (size_t)command->least - 1), error);
+    /* create and the daemon take OPTION=VALUE, so it is easily written where files are expected. */
+    for (size_t i = (size_t)command->least - 1; i < cli->arg_count; i++) {
+        struct sf_span name, value;
+        if (sf_span_cut(sf_span_of(cli->args[i]), '=', &name, &value) &&
+            (sf_option_find(sf_filter_option_table, name) != NULL ||
+             sf_option_find(sf_list_option_table, name) != NULL) &&
+            access(cli->args[i], F_OK) != 0)
+            return SF_FAIL(error, SF_INVALID, "there is no file %s: the option is written --%s",
+                           cli->args[i], cli->args[i]);
+    }
+    return SF_OK;
 }
 
 /* ---- The command line ---- */
 
-/* The first word that is no flag or value, unless an unknown flag comes before it. */
-static const char *first_word(const struct sf_flag_group *groups, char *const *words)
+/* The handler of the command that the words name, if the client's own flags have these letters.
+ * NULL if there is none, or an unknown flag comes before it. */
+static sf_cli_handler *handler_under(const char *letters, char *const *words)
 {
-    struct sf_flag_group copy[SF_COUNT(sf_cli_flag_groups)];
-    struct sf_flag_reader reader = {.groups = memcpy(copy, groups, sizeof copy), .next = words};
-    while (sf_flag_next(&reader))
-        if (!reader.is_flag || reader.option == NULL)
-            return reader.is_flag ? "" : reader.word;
-    return "";
+    struct sf_flag_group groups[SF_COUNT(sf_cli_flag_groups)];
+    memcpy(groups, sf_cli_flag_groups, sizeof groups);
+    groups[SF_OWN_FLAGS].letters = letters;
+    struct sf_flag_reader reader = {.groups = groups, .next = words};
+    struct sf_cli_command command;
+    while (sf_flag_next(&reader) && (!reader.is_flag || reader.option != NULL))
+        if (!reader.is_flag)
+            return sf_cli_look_up(&command, reader.word, NULL) == SF_OK ? command.run : NULL;
+    return NULL;
 }
 
-/* Flags may come before the command, yet -o and -h mean other things to `find`. */
-static void choose_letters(struct sf_flag_group *groups, char *const *words)
+static const struct sf_target_kind *kind_of_target(const struct sf_cli *cli)
 {
-    struct sf_cli_command command;
-    if (sf_cli_look_up(&command, first_word(groups, words), NULL) == SF_OK &&
-        !sf_cli_takes_find_flags(&command))
-        return;
-    groups[SF_OWN_FLAGS].letters = SF_OWN_LETTERS_IN_FIND;
-    if (sf_cli_look_up(&command, first_word(groups, words), NULL) != SF_OK ||
-        !sf_cli_takes_find_flags(&command))
-        groups[SF_OWN_FLAGS].letters = sf_cli_flag_groups[SF_OWN_FLAGS].letters;
+    if (cli->partitions > 0)
+        return &sf_target_partitions;
+    if (cli->offline)
+        return &sf_target_file;
+    return cli->link.is_redis ? &sf_target_module : &sf_target_daemon;
 }
 
 static enum sf_status run_command(struct sf_cli *cli, const struct sf_flag_group *groups,
                                   struct sf_error *error)
 {
-    struct sf_cli_command command;
-    enum sf_status status = sf_cli_look_up(&command, cli->args[0], error);
-    if (status != SF_OK)
-        return status;
-    cli->command = command.name;
-    cli->action = command.action;
-    cli->args++;
+    enum sf_status status = sf_cli_look_up(&cli->command, *cli->args++, error);
     cli->arg_count--;
-    if ((status = sf_link_read_address(&cli->link, error)) != SF_OK ||
-        (status = check_flags(cli, &command, groups, error)) != SF_OK ||
-        (status = check_arguments(cli, &command, error)) != SF_OK)
+    if (status != SF_OK || (status = sf_link_read_address(&cli->link, error)) != SF_OK ||
+        (status = check_flags(cli, groups, error)) != SF_OK ||
+        (status = check_arguments(cli, error)) != SF_OK)
         return status;
-    return command.run(cli, error);
+    /* Only a command that makes a filter has a use for all of a filter's options. */
+    cli->creates = cli->command.flags[SF_FILTER_FLAGS] == SF_ALL_FLAGS;
+    cli->target = (struct sf_target){kind_of_target(cli), cli, &cli->link,
+                                     .name = cli->arg_count > 0 ? cli->args[0] : NULL};
+    if (cli->target.kind->admit != NULL)
+        status = cli->target.kind->admit(&cli->target, error);
+    if (status == SF_OK)
+        status = cli->command.run(cli, error);
+    sf_target_close(&cli->target);
+    sf_link_close(&cli->link);
+    return status;
 }
 
 static enum sf_status run_command_line(struct sf_cli *cli, struct sf_error *error)
@@ -108,7 +104,11 @@ static enum sf_status run_command_line(struct sf_cli *cli, struct sf_error *erro
     groups[SF_OWN_FLAGS].target = groups[SF_FIND_FLAGS].target = cli;
     groups[SF_FILTER_FLAGS].target = &cli->options;
     groups[SF_LIST_FLAGS].target = &cli->list_options;
-    choose_letters(groups, cli->args);
+    /* Flags may come before the command, yet -o and -h mean other things to `find`. */
+    sf_cli_handler *usual = handler_under(groups[SF_OWN_FLAGS].letters, cli->args);
+    if ((usual == NULL || usual == sf_cli_find) &&
+        handler_under(SF_OWN_LETTERS_IN_FIND, cli->args) == sf_cli_find)
+        groups[SF_OWN_FLAGS].letters = SF_OWN_LETTERS_IN_FIND;
     enum sf_status status =
         sf_flags_parse(groups, cli->args, &cli->arg_count, &cli->literal_count, error);
     if (status != SF_OK)
@@ -135,6 +135,8 @@ int main(int argc, char **argv)
 {
     struct sf_cli cli = {
         .args = argv + (argc > 0),
+        .lists.at = sf_calloc((size_t)argc + 1, sizeof(char *)),
+        .allowed.at = sf_calloc((size_t)argc + 1, sizeof(char *)),
         .find.max_count = UINT64_MAX,
         .link = {.address = environment("SEPFILTER_ADDR", SF_DEFAULT_ADDRESS),
                  .token = environment("SEPFILTER_TOKEN", NULL)},
@@ -142,11 +144,10 @@ int main(int argc, char **argv)
     struct sf_error error;
     enum sf_status status = sf_console_start("sepfilter-cli", &error);
     if (status == SF_OK)
-        status = run_command_line(&cli, &error);
-    sf_link_close(&cli.link);
-    free((void *)cli.all_lists);
-    sf_buffer_free(&cli.allowed);
-    sf_buffer_free(&cli.find.lists);
+        status = cli.lists.at != NULL && cli.allowed.at != NULL ? run_command_line(&cli, &error)
+                                                                : sf_explain(&error, SF_NO_MEMORY);
+    free((void *)cli.lists.at);
+    free((void *)cli.allowed.at);
     int exit_status = sf_console_finish(&cli.out, status, &error);
     if (cli.said_failure)
         return SF_EXIT_ERROR;

@@ -1,7 +1,6 @@
 #include "client/cli/response.h"
 
 #include "common/base/alloc.h"
-#include "common/base/error.h"
 
 #include <hiredis.h>
 
@@ -39,10 +38,9 @@ bool sf_response_is_error(const struct sf_response *reply, const char *code)
 {
     if (reply->count == 0 || reply->items[0].kind != SF_ITEM_ERROR)
         return false;
-    struct sf_span text = sf_response_text(reply, 0);
+    const char *text = sf_response_text(reply, 0).ptr;
     size_t length = strlen(code);
-    return text.len >= length && memcmp(text.ptr, code, length) == 0 &&
-           (text.len == length || text.ptr[length] == ' ');
+    return strncmp(text, code, length) == 0 && (text[length] == '\0' || text[length] == ' ');
 }
 
 static enum sf_status status_of_error(const struct sf_response *reply)
@@ -58,76 +56,60 @@ static enum sf_status status_of_error(const struct sf_response *reply)
 
 enum sf_status sf_response_check(const struct sf_response *reply, struct sf_error *error)
 {
-    if (reply->status == SF_OK)
-        return SF_OK;
-    struct sf_span text = sf_response_text(reply, 0);
-    struct sf_buffer line = {0};
-    text.len = SF_MIN(text.len, sizeof error->message);
-    sf_buffer_printable(&line, text);
-    sf_error_set(error, "%.*s%s", (int)line.len, sf_buffer_span(&line).ptr,
-                 sf_response_is_error(reply, "NOAUTH") ? " (set SEPFILTER_TOKEN)" : "");
-    sf_buffer_free(&line);
+    if (reply->status != SF_OK)
+        sf_error_set(error, "%s%s", sf_response_text(reply, 0).ptr,
+                     sf_response_is_error(reply, "NOAUTH") ? " (set SEPFILTER_TOKEN)" : "");
     return reply->status;
 }
 
 /* ---- Parsing ---- */
 
-static bool append_item(struct sf_response *reply, enum sf_item_kind kind, int64_t number,
-                        struct sf_span text)
-{
-    if (reply->count == reply->capacity) {
-        struct sf_item *items =
-            sf_grow(reply->items, &reply->capacity, reply->count + 1, sizeof *items);
-        if (items == NULL)
-            return false;
-        reply->items = items;
-    }
-    reply->items[reply->count++] = (struct sf_item){kind, number, reply->text.len};
-    sf_buffer_add(&reply->text, text.ptr, text.len);
-    return !reply->text.failed;
-}
-
-bool sf_response_set_error(struct sf_response *reply, const char *message)
-{
-    size_t length = strlen(message);
-    reply->count = reply->text.len = 0;
-    reply->status = SF_IO;
-    return append_item(reply, SF_ITEM_ERROR, (int64_t)length,
-                       (struct sf_span){message, length + 1});
-}
-
 /* To hiredis, NULL is a lack of memory, and any other pointer is a handle it never follows. */
-static void *add_item(const redisReadTask *task, enum sf_item_kind kind, int64_t number,
-                      struct sf_span text)
+static void *add_item(const redisReadTask *task, enum sf_item_kind kind, int64_t number)
 {
     struct sf_response *reply = task->privdata;
     if (task->parent == NULL)
         reply->count = reply->text.len = 0;
-    return append_item(reply, kind, number, text) ? reply : NULL;
+    if (reply->count == reply->capacity) {
+        struct sf_item *items =
+            sf_grow(reply->items, &reply->capacity, reply->count + 1, sizeof *items);
+        if (items == NULL)
+            return NULL;
+        reply->items = items;
+    }
+    reply->items[reply->count++] = (struct sf_item){kind, number, reply->text.len};
+    return reply;
 }
 
 static void *add_string(const redisReadTask *task, char *bytes, size_t length)
 {
-    return add_item(task, task->type == REDIS_REPLY_ERROR ? SF_ITEM_ERROR : SF_ITEM_TEXT,
-                    (int64_t)length, (struct sf_span){bytes, length});
+    struct sf_response *reply = add_item(
+        task, task->type == REDIS_REPLY_ERROR ? SF_ITEM_ERROR : SF_ITEM_TEXT, (int64_t)length);
+    char *room = reply != NULL ? sf_buffer_room(&reply->text, length + 1) : NULL;
+    if (room == NULL)
+        return NULL;
+    room[length] = '\0';
+    memcpy(room, bytes, length);
+    reply->text.len += length + 1;
+    return reply;
 }
 
 static void *add_array(const redisReadTask *task, array_length length)
 {
-    return add_item(task, SF_ITEM_ARRAY, (int64_t)length, (struct sf_span){0});
+    return add_item(task, SF_ITEM_ARRAY, (int64_t)length);
 }
 
 static void *add_integer(const redisReadTask *task, long long number)
 {
-    return add_item(task, SF_ITEM_INTEGER, number, (struct sf_span){0});
+    return add_item(task, SF_ITEM_INTEGER, number);
 }
 
 static void *add_nil(const redisReadTask *task)
 {
-    return add_item(task, SF_ITEM_NIL, 0, (struct sf_span){0});
+    return add_item(task, SF_ITEM_NIL, 0);
 }
 
-struct redisReader *sf_response_reader(void)
+enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response *reply)
 {
     static redisReplyObjectFunctions functions = {
         .createString = add_string,
@@ -135,10 +117,24 @@ struct redisReader *sf_response_reader(void)
         .createInteger = add_integer,
         .createNil = add_nil,
     };
-    struct redisReader *reader = redisReaderCreateWithFunctions(&functions);
-    if (reader != NULL)
-        reader->maxbuf = 0; /* keep the buffer from one reply to the next */
-    return reader;
+    reader->fn = &functions;
+    reader->privdata = reply;
+    void *handle = NULL;
+    if (redisReaderGetReply(reader, &handle) != REDIS_OK)
+        return reader->err == REDIS_ERR_OOM ? SF_NO_MEMORY : SF_CORRUPT;
+    if (handle == NULL)
+        return SF_LATER;
+    if (handle != reply) /* it is hiredis's own, for a RESP3 type that was never asked for */
+        return SF_CORRUPT;
+    reply->status = reply->items[0].kind == SF_ITEM_ERROR ? status_of_error(reply) : SF_OK;
+    return SF_OK;
+}
+
+bool sf_response_set_error(struct sf_response *reply, const char *message)
+{
+    redisReadTask task = {.type = REDIS_REPLY_ERROR, .privdata = reply};
+    reply->status = SF_IO;
+    return add_string(&task, (char *)message, strlen(message)) != NULL;
 }
 
 void sf_response_free(struct sf_response *reply)
@@ -146,26 +142,6 @@ void sf_response_free(struct sf_response *reply)
     free(reply->items);
     sf_buffer_free(&reply->text);
     *reply = (struct sf_response){0};
-}
-
-enum sf_status sf_response_feed(struct redisReader *reader, struct sf_span bytes)
-{
-    return redisReaderFeed(reader, bytes.ptr, bytes.len) == REDIS_OK ? SF_OK : SF_NO_MEMORY;
-}
-
-enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response *reply, bool *whole)
-{
-    reader->privdata = reply;
-    void *handle = NULL;
-    if (redisReaderGetReply(reader, &handle) != REDIS_OK)
-        return reader->err == REDIS_ERR_OOM ? SF_NO_MEMORY : SF_CORRUPT;
-    *whole = handle != NULL;
-    if (!*whole)
-        return SF_OK;
-    if (handle != reply) /* it is hiredis's own, for a RESP3 type that was never asked for */
-        return SF_CORRUPT;
-    reply->status = reply->items[0].kind == SF_ITEM_ERROR ? status_of_error(reply) : SF_OK;
-    return SF_OK;
 }
 
 /* ---- Reading ---- */
@@ -191,16 +167,13 @@ bool sf_response_is_array(const struct sf_response *reply, size_t index, enum sf
     return true;
 }
 
-bool sf_response_is_map(const struct sf_response *reply, size_t index)
+bool sf_response_read_map(const struct sf_response *reply, size_t index,
+                          const struct sf_report *report)
 {
     size_t length = 0;
-    return sf_response_is_array(reply, index, SF_ITEM_TEXT, &length) && length % 2 == 0;
-}
-
-void sf_response_visit(const struct sf_response *reply, size_t index, sf_field_visitor *visit,
-                       void *context)
-{
-    size_t end = index + (size_t)reply->items[index].number;
-    for (size_t i = index + 1; i < end; i += 2)
-        visit(context, sf_response_text(reply, i), sf_response_text(reply, i + 1));
+    if (!sf_response_is_array(reply, index, SF_ITEM_TEXT, &length) || length % 2 != 0)
+        return false;
+    for (size_t i = index + 1; report != NULL && i < index + length; i += 2)
+        sf_report_text(report, sf_response_text(reply, i).ptr, sf_response_text(reply, i + 1).ptr);
+    return true;
 }

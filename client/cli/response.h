@@ -4,7 +4,8 @@
 #define SF_CLI_RESPONSE_H
 
 #include "common/base/buffer.h"
-#include "common/sepfilter.h"
+#include "common/base/error.h"
+#include "common/filter/report.h"
 
 enum sf_item_kind { SF_ITEM_TEXT, SF_ITEM_ERROR, SF_ITEM_INTEGER, SF_ITEM_ARRAY, SF_ITEM_NIL };
 
@@ -25,7 +26,7 @@ struct sf_response {
 };
 
 void sf_response_free(struct sf_response *reply);
-/* Makes it an SF_IO error whose text ends in a NUL. False for lack of memory. */
+/* Makes it an SF_IO error. False for lack of memory. */
 bool sf_response_set_error(struct sf_response *reply, const char *message);
 /* Returns its status, and gives an error's text as the message. */
 enum sf_status sf_response_check(const struct sf_response *reply, struct sf_error *error);
@@ -34,22 +35,19 @@ bool sf_response_is_error(const struct sf_response *reply, const char *code);
 /* Redis has no better code for this. The name of the command follows it. */
 #define SF_REDIS_UNKNOWN_COMMAND "ERR unknown command"
 
-/* A reader for one stream, or NULL. Free it with redisReaderFree. */
-struct redisReader *sf_response_reader(void);
-enum sf_status sf_response_feed(struct redisReader *reader, struct sf_span bytes);
-/* Parses what was fed. Unless it sets *whole, feed more and call it again with the same `reply`.
- * Fails with SF_CORRUPT or SF_NO_MEMORY. */
-enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response *reply,
-                                 bool *whole);
+/* Parses what hiredis's reader was fed. On SF_LATER, feed it more and call again with the same
+ * `reply`. Fails with SF_CORRUPT or SF_NO_MEMORY. */
+struct redisReader;
+enum sf_status sf_response_parse(struct redisReader *reader, struct sf_response *reply);
 
 /* The index that follows an item, and its elements if it has any. */
 size_t sf_response_skip(const struct sf_response *reply, size_t index);
 
-/* Empty for an item that has no text. */
+/* A NUL follows it. Empty for an item that has no text. */
 static inline struct sf_span sf_response_text(const struct sf_response *reply, size_t index)
 {
     const struct sf_item *item = &reply->items[index];
-    if ((item->kind != SF_ITEM_TEXT && item->kind != SF_ITEM_ERROR) || item->number == 0)
+    if (item->kind != SF_ITEM_TEXT && item->kind != SF_ITEM_ERROR)
         return sf_span_of("");
     return (struct sf_span){reply->text.data + item->offset, (size_t)item->number};
 }
@@ -57,12 +55,8 @@ static inline struct sf_span sf_response_text(const struct sf_response *reply, s
 /* Is the item at `index` an array whose elements are all of this kind? Gives their number. */
 bool sf_response_is_array(const struct sf_response *reply, size_t index, enum sf_item_kind kind,
                           size_t *length);
-
-/* Is it an array of texts that are names and values by turns? */
-bool sf_response_is_map(const struct sf_response *reply, size_t index);
-/* Visits each name and value of such an array. */
-typedef void sf_field_visitor(void *context, struct sf_span name, struct sf_span value);
-void sf_response_visit(const struct sf_response *reply, size_t index, sf_field_visitor *visit,
-                       void *context);
+/* Is it an array of texts that are names and values by turns? Gives them to `report`, if any. */
+bool sf_response_read_map(const struct sf_response *reply, size_t index,
+                          const struct sf_report *report);
 
 #endif

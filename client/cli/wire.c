@@ -2,7 +2,6 @@
 
 #include "client/console.h"
 #include "common/base/clock.h"
-#include "common/base/error.h"
 #include "proto/address.h"
 #include "proto/reply.h"
 
@@ -32,8 +31,8 @@ static enum sf_status dial(struct sf_wire *wire, struct sf_error *error)
     if (wire->context->err != 0)
         return SF_FAIL(error, SF_IO, "cannot connect to %s: %s", wire->address,
                        wire->context->errstr);
-    wire->reader = sf_response_reader();
-    return sf_explain(error, wire->reader != NULL ? SF_OK : SF_NO_MEMORY);
+    wire->context->reader->maxbuf = 0; /* keep the buffer from one reply to the next */
+    return SF_OK;
 }
 
 enum sf_status sf_wire_open(struct sf_wire *wire, uint64_t wait, struct sf_error *error)
@@ -50,10 +49,7 @@ enum sf_status sf_wire_open(struct sf_wire *wire, uint64_t wait, struct sf_error
 
 void sf_wire_close(struct sf_wire *wire)
 {
-    if (wire->context != NULL)
-        redisFree(wire->context);
-    if (wire->reader != NULL)
-        redisReaderFree(wire->reader);
+    redisFree(wire->context);
     sf_buffer_free(&wire->unsent);
     *wire = (struct sf_wire){.address = wire->address, .timeout = wire->timeout};
 }
@@ -89,10 +85,10 @@ static enum sf_status await(struct sf_wire *wire, short events, struct sf_error 
 
     char bytes[64 << 10];
     ssize_t got = recv(socket.fd, bytes, sizeof bytes, MSG_DONTWAIT);
-    if (got > 0)
-        return sf_explain(error,
-                          sf_response_feed(wire->reader, (struct sf_span){bytes, (size_t)got}));
-    wire->ended = got == 0 || (errno != EAGAIN && errno != EINTR);
+    if (got <= 0)
+        wire->ended = got == 0 || (errno != EAGAIN && errno != EINTR);
+    else if (redisReaderFeed(wire->context->reader, bytes, (size_t)got) != REDIS_OK)
+        return sf_explain(error, SF_NO_MEMORY);
     return SF_OK;
 }
 
@@ -119,11 +115,11 @@ enum sf_status sf_wire_receive(struct sf_wire *wire, struct sf_response *reply,
                                struct sf_error *error)
 {
     enum sf_status status = sf_wire_flush(wire, error);
-    for (bool whole = false; status == SF_OK; status = await(wire, 0, error)) {
-        status = sf_response_parse(wire->reader, reply, &whole);
+    for (; status == SF_OK; status = await(wire, 0, error)) {
+        status = sf_response_parse(wire->context->reader, reply);
         if (status == SF_CORRUPT)
             return sf_wire_unexpected(wire->address, error);
-        if (status != SF_OK || whole)
+        if (status != SF_LATER)
             return sf_explain(error, status);
         if (wire->ended)
             return SF_FAIL(error, SF_IO, "lost the connection to %s", wire->address);

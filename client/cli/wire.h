@@ -10,7 +10,6 @@ struct sf_wire {
     uint64_t timeout; /* the longest silence to wait through, in seconds; 0 for no limit */
 
     struct redisContext *context; /* NULL unless it is open */
-    struct redisReader *reader;
     struct sf_buffer unsent;
     bool ended; /* the peer sends no more */
 };

@@ -1,12 +1,8 @@
 /* backup: the daemon's files, into a directory that takes its name only when it is whole. */
 #include "client/cli/commands/commands.h"
-#include "client/cli/json.h"
-#include "client/console.h"
 #include "common/base/bytes.h"
-#include "common/base/file.h"
 #include "common/datadir/directory.h"
 #include "common/datadir/record.h"
-#include "common/filter/sepf/sepf.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -311,35 +307,6 @@ static enum sf_status fill_and_rename(struct backup *backup, struct sf_error *er
     return SF_OK;
 }
 
-static enum sf_status copy(struct backup *backup, struct sf_error *error)
-{
-    snprintf(backup->partial, sizeof backup->partial, "%s" PARTIAL, backup->destination);
-    if (mkdtemp(backup->partial) == NULL)
-        return SF_FAIL_ERRNO(error, "cannot make a directory beside %s", backup->destination);
-    enum sf_status status = fill_and_rename(backup, error);
-    if (status != SF_OK) {
-        discard(backup);
-        return SF_FAIL(error, status, "%s; no backup was made", error->message);
-    }
-    if (!sf_file_sync_name(backup->destination))
-        return SF_FAIL_ERRNO(error, "%s is whole, but may not outlast a power cut: cannot sync it",
-                             backup->destination);
-    return SF_OK;
-}
-
-static void print_totals(struct sf_cli *cli, const struct backup *backup)
-{
-    if (!cli->json) {
-        sf_buffer_printf(&cli->out, "%" PRIu64 " files, %" PRIu64 " bytes\n", backup->files,
-                         backup->bytes);
-        return;
-    }
-    sf_json_begin(&cli->out, '{');
-    sf_json_put_number(&cli->out, "files", backup->files);
-    sf_json_put_number(&cli->out, "bytes", backup->bytes);
-    sf_json_end_line(&cli->out, '}');
-}
-
 enum sf_status sf_cli_backup(struct sf_cli *cli, struct sf_error *error)
 {
     struct backup backup = {.link = &cli->link};
@@ -347,8 +314,19 @@ enum sf_status sf_cli_backup(struct sf_cli *cli, struct sf_error *error)
     if (status != SF_OK || (status = sf_link_open(&cli->link, error)) != SF_OK)
         return status;
     sf_console_catch_signals();
-    status = copy(&backup, error);
-    if (status == SF_OK)
-        print_totals(cli, &backup);
-    return status;
+    snprintf(backup.partial, sizeof backup.partial, "%s" PARTIAL, backup.destination);
+    if (mkdtemp(backup.partial) == NULL)
+        return SF_FAIL_ERRNO(error, "cannot make a directory beside %s", backup.destination);
+    if ((status = fill_and_rename(&backup, error)) != SF_OK) {
+        discard(&backup);
+        return SF_FAIL(error, status, "%s; no backup was made", error->message);
+    }
+    if (!sf_file_sync_name(backup.destination))
+        return SF_FAIL_ERRNO(error, "%s is whole, but may not outlast a power cut: cannot sync it",
+                             backup.destination);
+    sf_buffer_printf(&cli->out,
+                     cli->json ? "{\"files\":%" PRIu64 ",\"bytes\":%" PRIu64 "}\n"
+                               : "%" PRIu64 " files, %" PRIu64 " bytes\n",
+                     backup.files, backup.bytes);
+    return SF_OK;
 }

@@ -4,7 +4,7 @@
 #include "proto/verbs.h"
 
 #define FLAG(name) (1U << SF_FLAG_##name)
-#define ALL (~0U)
+#define ALL SF_ALL_FLAGS
 #define COMMON (FLAG(SERVER) | FLAG(HELP) | FLAG(VERSION) | FLAG(TIMEOUT) | FLAG(WAIT))
 #define READER (FLAG(OFFLINE) | FLAG(PARTITIONS))
 #define WRITER (FLAG(PARTITIONS) | FLAG(FROM))
@@ -18,7 +18,7 @@ static const struct sf_cli_command rows[] = {
      2, SF_ANY, "FILTER FILE...", "add the keywords of lists, or of a .sepf file"},
     {"lookup", sf_cli_keywords, SF_LOOKUP, {READER | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "YES or NO for each keyword"},
-    {"add", sf_cli_add, SF_ADD, {WRITER, ALL},
+    {"add", sf_cli_keywords, SF_ADD, {WRITER, ALL},
      2, SF_ANY, "FILTER KEYWORD...", "ADDED or EXISTS for each; creates a missing filter"},
     {"remove", sf_cli_keywords, SF_REMOVE, {WRITER},
      2, SF_ANY, "FILTER KEYWORD...", "REMOVED or ABSENT for each"},
@@ -59,7 +59,7 @@ static const struct sf_cli_command rows[] = {
      1, 2, "FILTER error=E", NULL},
     {0}, /* here --help lists the verbs that have no row */
     {.name = "mlookup",  .run = sf_cli_keywords, .flags = {READER | FLAG(FROM)}},
-    {.name = "madd",     .run = sf_cli_add,      .flags = {WRITER, ALL}, .action = SF_ADD},
+    {.name = "madd",     .run = sf_cli_keywords, .flags = {WRITER, ALL}, .action = SF_ADD},
     {.name = "maddx",    .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_ADD},
     {.name = "mremove",  .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_REMOVE},
     {.name = "mallow",   .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_ALLOW},
@@ -69,54 +69,42 @@ static const struct sf_cli_command rows[] = {
 };
 /* clang-format on */
 
-static bool lasts_one_connection(const struct sf_verb *verb)
+static bool lasts_one_connection(const char *verb)
 {
     static const char *const names[] = {"stage", "commit", "auth", "quit", NULL};
-    return sf_parse_choice(sf_span_of(verb->name), names) >= 0;
+    return sf_parse_choice(sf_span_of(verb), names) >= 0;
 }
 
-static const struct sf_cli_command *row_named(struct sf_span name)
+static const struct sf_cli_command *row_named(const char *name)
 {
     for (size_t i = 0; i < SF_COUNT(rows); i++)
-        if (rows[i].name != NULL && sf_span_is(name, rows[i].name))
+        if (rows[i].name != NULL && sf_span_is(sf_span_of(name), rows[i].name))
             return &rows[i];
     return NULL;
-}
-
-/* The row, with what it leaves to its verb filled in. */
-static struct sf_cli_command complete(struct sf_cli_command command)
-{
-    const struct sf_verb *verb = sf_verb_find(sf_span_of(command.name));
-    if (command.summary == NULL)
-        command.summary = verb->summary;
-    if (command.arguments == NULL) {
-        command.arguments = verb->arguments;
-        command.least = verb->least;
-        command.most = verb->most == SF_REST ? verb->least : verb->most;
-    }
-    command.flags[SF_OWN_FLAGS] |= COMMON;
-    return command;
-}
-
-static struct sf_cli_command command_of(const struct sf_verb *verb)
-{
-    return complete(
-        (struct sf_cli_command){.name = verb->name, .run = sf_cli_verb, .flags = {FLAG(JSON)}});
 }
 
 enum sf_status sf_cli_look_up(struct sf_cli_command *command, const char *word,
                               struct sf_error *error)
 {
-    struct sf_span name = sf_span_of(word);
-    const struct sf_cli_command *row = row_named(name);
-    const struct sf_verb *verb = sf_verb_find(name);
+    const struct sf_cli_command *row = row_named(word);
+    const struct sf_verb *verb = sf_verb_find(sf_span_of(word));
     if (row == NULL && verb == NULL)
         return SF_FAIL(error, SF_UNKNOWN_COMMAND, "unknown command %s (see --help)",
-                       sf_quote(name).text);
-    if (row == NULL && lasts_one_connection(verb))
+                       sf_quote(sf_span_of(word)).text);
+    if (lasts_one_connection(word))
         return SF_FAIL(error, SF_UNKNOWN_COMMAND,
                        "%s lasts for one connection, so it is no command here (see --help)", word);
-    *command = row != NULL ? complete(*row) : command_of(verb);
+    *command = row != NULL
+                   ? *row
+                   : (struct sf_cli_command){verb->name, sf_cli_verb, .flags = {FLAG(JSON)}};
+    command->flags[SF_OWN_FLAGS] |= COMMON;
+    if (verb != NULL && command->summary == NULL)
+        command->summary = verb->summary;
+    if (verb != NULL && command->arguments == NULL) {
+        command->arguments = verb->arguments;
+        command->least = verb->least;
+        command->most = verb->most == SF_REST ? verb->least : verb->most;
+    }
     return SF_OK;
 }
 
@@ -137,8 +125,11 @@ static void list_flags(const unsigned *taken, bool for_find, struct sf_buffer *o
     }
 }
 
-static void list_command(struct sf_cli_command command, struct sf_buffer *out)
+static void list_command(const char *name, struct sf_buffer *out)
 {
+    struct sf_cli_command command;
+    if (sf_cli_look_up(&command, name, NULL) != SF_OK)
+        return;
     size_t start = out->len;
     sf_buffer_printf(out, "  %s %s", command.name, command.arguments);
     sf_flags_describe(start, command.summary, out);
@@ -147,8 +138,8 @@ static void list_command(struct sf_cli_command command, struct sf_buffer *out)
 static void list_other_verbs(struct sf_buffer *out)
 {
     for (const struct sf_verb *verb = sf_verbs; verb < sf_verbs + SF_VERB_COUNT; verb++)
-        if (row_named(sf_span_of(verb->name)) == NULL && !lasts_one_connection(verb))
-            list_command(command_of(verb), out);
+        if (row_named(verb->name) == NULL)
+            list_command(verb->name, out);
 }
 
 static void help_all(struct sf_buffer *out)
@@ -156,7 +147,7 @@ static void help_all(struct sf_buffer *out)
     sf_buffer_text(out, "Usage: sepfilter-cli [-s ADDR] COMMAND ...\n\nCommands:\n");
     for (size_t i = 0; i < SF_COUNT(rows); i++)
         if (rows[i].name != NULL)
-            list_command(complete(rows[i]), out);
+            list_command(rows[i].name, out);
         else
             list_other_verbs(out);
     list_flags((const unsigned[SF_FLAG_GROUPS]){ALL, ALL, ALL, ALL}, false, out);
@@ -179,6 +170,6 @@ enum sf_status sf_cli_help(struct sf_cli *cli, struct sf_error *error)
         return status;
     sf_buffer_printf(&cli->out, "Usage: sepfilter-cli %s %s\n  %s\n", command.name,
                      command.arguments, command.summary);
-    list_flags(command.flags, sf_cli_takes_find_flags(&command), &cli->out);
+    list_flags(command.flags, command.run == sf_cli_find, &cli->out);
     return SF_OK;
 }

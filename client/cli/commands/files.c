@@ -2,7 +2,6 @@
 #include "client/cli/commands/commands.h"
 #include "client/cli/commands/lists.h"
 #include "client/cli/target/transfer.h"
-#include "client/console.h"
 #include "common/base/file.h"
 #include "common/list/text.h"
 
@@ -22,6 +21,7 @@ static void abandon_draft(int number)
 {
     if (drafting)
         unlink(draft.temporary);
+    signal(number, SIG_DFL);
     raise(number);
 }
 
@@ -65,16 +65,10 @@ static enum sf_status begin_output(const char *path, struct sf_error *error)
     if (status != SF_OK || strcmp(path, "-") == 0)
         return status;
 
-    static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
-    struct sigaction cleanup = {.sa_handler = abandon_draft, .sa_flags = (int)SA_RESETHAND};
     sigset_t all, unblocked;
     sigfillset(&all);
     sigprocmask(SIG_BLOCK, &all, &unblocked);
-    for (size_t i = 0; i < SF_COUNT(signals); i++) {
-        struct sigaction before;
-        if (sigaction(signals[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
-            sigaction(signals[i], &cleanup, NULL);
-    }
+    sf_console_handle_signals(abandon_draft);
     /* The file holds the seed, which is a secret. */
     status = sf_draft_begin(&draft, path, S_IRUSR | S_IWUSR, error);
     drafting = status == SF_OK;
@@ -82,9 +76,8 @@ static enum sf_status begin_output(const char *path, struct sf_error *error)
     return status;
 }
 
-static enum sf_status write_output(void *context, struct sf_span bytes, struct sf_error *error)
+static enum sf_status write_output(struct sf_span bytes, struct sf_error *error)
 {
-    (void)context;
     return drafting ? sf_draft_write(&draft, bytes, error) : sf_console_write(&bytes, error);
 }
 
@@ -112,37 +105,29 @@ static enum sf_status list_ended(void *context, size_t index, struct sf_tally ta
     if (index >= cli->arg_count || is_filter_file(cli->args[index]))
         return SF_OK;
     bool replaces = is_filter_file(cli->output);
-    if (tally.entries + tally.exceptions > 0)
-        return sf_lists_check_end(cli, cli->args[index], tally, replaces, error);
     struct sf_error refusal;
     sf_error_set(&refusal,
                  ", so %s is not replaced (if that is meant, leave the list out, or remove the "
                  "file first)",
                  cli->output);
-    return sf_lists_report_empty(cli->args[index], replaces ? refusal.message : NULL, error);
-}
-
-/* Of the file that a build would replace, if min-size holds. One that cannot be read has none. */
-static uint64_t keywords_at_stake(const struct sf_cli *cli)
-{
-    struct sf_filter *old = NULL;
-    if (sf_lists_have_min_size(cli, sf_cli_paths(cli, 0)) && is_filter_file(cli->output))
-        sf_filter_open(&old, cli->output, NULL);
-    uint64_t keywords = old != NULL ? sf_filter_keywords(old) : 0;
-    sf_filter_free(old);
-    return keywords;
+    return sf_cli_judge_list(cli, index, tally, replaces ? refusal.message : NULL, replaces, error);
 }
 
 /* Free *filter even after a failure. */
 static enum sf_status build_filter(struct sf_cli *cli, struct sf_filter **filter,
                                    struct sf_error *error)
 {
+    /* A file that cannot be read has no keywords to lose. */
+    struct sf_filter *old = NULL;
+    if (sf_cli_has_min_size(cli, sf_cli_paths(cli, 0)) && is_filter_file(cli->output))
+        sf_filter_open(&old, cli->output, NULL);
+    uint64_t before = old != NULL ? sf_filter_keywords(old) : 0;
+    sf_filter_free(old);
+
     struct sf_build build = {.progress = show_progress, .loaded = list_ended, .is_final = true};
-    uint64_t before = keywords_at_stake(cli);
-    enum sf_status status = sf_lists_prepare_build(&build, cli, sf_cli_paths(cli, 0), error);
-    if (status != SF_OK || (status = sf_build_filter(&build, filter, error)) != SF_OK)
-        return status;
-    status = sf_lists_check_size(cli, sf_filter_keywords(*filter), before, error);
+    enum sf_status status = sf_cli_build_lists(cli, 0, &build, filter, error);
+    if (status == SF_OK)
+        status = sf_cli_check_size(cli, sf_filter_keywords(*filter), before, error);
     return status == SF_OK ? sf_build_fit(&build, filter, error) : status;
 }
 
@@ -154,7 +139,7 @@ static enum sf_status write_filter(const struct sf_filter *filter, uint64_t *byt
     for (struct sf_sepf_encoder encoder = {0}; status == SF_OK && !encoder.done; piece.len = 0) {
         status = sf_explain(error, sf_sepf_encode(&encoder, filter, &piece));
         if (status == SF_OK)
-            status = write_output(NULL, sf_buffer_span(&piece), error);
+            status = write_output(sf_buffer_span(&piece), error);
         *bytes += piece.len;
     }
     sf_buffer_free(&piece);
@@ -190,7 +175,7 @@ enum sf_status sf_cli_export(struct sf_cli *cli, struct sf_error *error)
     enum sf_status status = begin_output(cli->args[1], error);
     if (status != SF_OK)
         return status;
-    return end_output(sf_download_filter(cli, cli->args[0], write_output, NULL, error), error);
+    return end_output(sf_download_filter(&cli->target, write_output, error), error);
 }
 
 enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
@@ -203,7 +188,7 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
         status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)",
                          sf_list_shown_path(file));
     else if (status == SF_OK)
-        status = sf_upload_file(cli, cli->args[0], file, SF_UPLOAD_REPLACE, error);
+        status = sf_upload(&cli->target, file, NULL, SF_UPLOAD_REPLACE, error);
     if (status == SF_OK)
         sf_buffer_text(&cli->out, "OK\n");
     sf_list_close(file);

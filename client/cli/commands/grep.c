@@ -1,31 +1,26 @@
 /* grep: prints the lines that are in the filter, as they arrive. */
 #include "client/cli/commands/commands.h"
 #include "client/cli/lines.h"
-#include "client/cli/target/target.h"
-#include "client/console.h"
-#include "common/base/alloc.h"
 
 #include <inttypes.h>
 
 struct grep {
-    struct sf_target target;
-    struct sf_lines lines;
-    uint64_t results[SF_BATCH];
+    struct sf_cli *cli;
     uint64_t selected;
 };
 
-static enum sf_status select_batch(struct grep *grep, struct sf_error *error)
+static enum sf_status select_lines(void *context, struct sf_lines *lines, struct sf_error *error)
 {
-    struct sf_cli *cli = grep->target.cli;
-    const struct sf_lines *lines = &grep->lines;
+    struct grep *grep = context;
+    struct sf_cli *cli = grep->cli;
     enum sf_status status =
-        sf_target_run(&grep->target, SF_LOOKUP, lines->text, lines->count, grep->results, error);
+        sf_target_run(&cli->target, SF_LOOKUP, lines->text, lines->count, lines->results, error);
     if (status != SF_OK)
         return status;
     for (size_t i = 0; i < lines->count; i++) {
-        if (grep->results[i] == SF_RESULT_UNKNOWN)
-            return sf_lines_unanswered(lines, i, grep->target.why_unknown.message, error);
-        if (sf_result_is_hit(grep->results[i]) == cli->invert)
+        if (lines->results[i] == SF_RESULT_UNKNOWN)
+            return sf_lines_unanswered(lines, i, cli->target.why_unknown.message, error);
+        if (sf_result_is_hit(lines->results[i]) == cli->invert)
             continue;
         grep->selected++;
         if (!cli->count)
@@ -36,22 +31,12 @@ static enum sf_status select_batch(struct grep *grep, struct sf_error *error)
 
 enum sf_status sf_cli_grep(struct sf_cli *cli, struct sf_error *error)
 {
-    struct grep *grep = sf_calloc(1, sizeof *grep);
-    if (grep == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    struct sf_paths files = sf_cli_paths(cli, 1);
-    enum sf_status status = sf_target_open(&grep->target, cli, SF_TARGET_MUST_EXIST, error);
+    struct grep grep = {.cli = cli};
+    enum sf_status status = cli->target.kind->open(&cli->target, error);
     if (status == SF_OK)
-        status = sf_lines_open(&grep->lines, files.at, files.count, error);
-    while (status == SF_OK && (status = sf_lines_next(&grep->lines, error)) == SF_OK &&
-           grep->lines.count > 0)
-        status = select_batch(grep, error);
-
+        status = sf_lines_read(sf_cli_paths(cli, 1), select_lines, &grep, error);
     if (status == SF_OK && cli->count)
-        sf_buffer_printf(&cli->out, "%" PRIu64 "\n", grep->selected);
-    cli->found_nothing = grep->selected == 0;
-    sf_lines_close(&grep->lines);
-    sf_target_close(&grep->target);
-    free(grep);
+        sf_buffer_printf(&cli->out, "%" PRIu64 "\n", grep.selected);
+    cli->found_nothing = grep.selected == 0;
     return status;
 }

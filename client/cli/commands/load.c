@@ -1,15 +1,10 @@
-/* load: the keywords of lists, or a .sepf file, into a filter.
+/* load: the keywords of lists, or a .sepf file, into a filter. parse prints them in its place.
  *
  * Lists take one route: begin, send the keywords, finish, and commit. Only the filter that takes
  * the keywords differs; see enum place. A .sepf file is simply uploaded. */
 #include "client/cli/commands/commands.h"
 #include "client/cli/commands/lists.h"
-#include "client/cli/json.h"
-#include "client/cli/lines.h"
 #include "client/cli/target/transfer.h"
-#include "client/console.h"
-#include "common/base/alloc.h"
-#include "common/list/shown_path.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -23,8 +18,8 @@ enum place {
 struct load {
     struct sf_cli *cli;
     struct sf_list_set lists;
-    struct sf_filter_options options; /* with the match, once the survey has settled that */
-    struct sf_target target, local;
+    struct sf_filter_options options; /* with the match, once the lists have settled that */
+    struct sf_target *target, local;
     enum place place;
     struct sf_target *into; /* one of those two */
     uint64_t entries;       /* in the lists that have been sent */
@@ -38,40 +33,48 @@ static enum sf_status list_opened(void *context, size_t index, struct sf_list *l
                                   struct sf_error *error)
 {
     const struct load *load = context;
-    const struct sf_target *target = &load->target;
-    enum sf_status status = sf_lists_check_alone(&load->lists, list, error);
+    const struct sf_target *target = load->target;
+    if (sf_list_is_sepf(list) && load->lists.count > 1)
+        return SF_FAIL(error, SF_INVALID,
+                       "%s is a .sepf file: load it alone, or combine it with others by build",
+                       sf_list_shown_path(list));
     /* Adblock rules in an exact filter block no subdomain, and digests match in one case only. */
     enum sf_match implied = sf_list_implied_match(list), held = target->options.match;
-    if (status == SF_OK && load->lists.held != NULL && !sf_match_serves(held, implied) &&
+    if (load->lists.held != NULL && !sf_match_serves(held, implied) &&
         !sf_list_set_allows(&load->lists, index))
         sf_console_say("warning: %s: its format implies match=%s, but %s keeps its match=%s%s",
                        sf_list_shown_path(list), sf_match_names[implied],
                        sf_quote(sf_span_of(target->name)).text, sf_match_names[held],
                        target->kind->transfer != NULL ? " (--replace with --match changes that)"
                                                       : "");
-    return status;
-}
-
-/* NULL where an empty list can lose nothing. */
-static const char *refusal_of_empty_list(const struct load *load)
-{
-    if (!load->cli->replace && !load->cli->repair)
-        return NULL;
-    if (load->lists.count > 1)
-        return " (if that is meant, leave it out)";
-    return load->cli->replace ? " (clear empties a filter)" : " (an empty list repairs nothing)";
+    return SF_OK;
 }
 
 static enum sf_status list_ended(void *context, size_t index, struct sf_tally tally,
                                  struct sf_error *error)
 {
     struct load *load = context;
-    const char *path = load->lists.paths[index];
+    const struct sf_cli *cli = load->cli;
     load->entries += tally.entries;
-    if (tally.entries + tally.exceptions == 0 && !sf_list_set_allows(&load->lists, index))
-        return sf_lists_report_empty(path, refusal_of_empty_list(load), error);
-    return sf_lists_check_end(load->cli, path, tally, load->cli->replace && load->target.exists,
-                              error);
+    const char *refusal = load->lists.count > 1 ? " (if that is meant, leave it out)"
+                          : cli->replace        ? " (clear empties a filter)"
+                                                : " (an empty list repairs nothing)";
+    return sf_cli_judge_list(cli, index, tally, cli->replace || cli->repair ? refusal : NULL,
+                             cli->replace && load->target->exists, error);
+}
+
+/* The lists are the arguments from `first` on. */
+static struct load *start(struct sf_cli *cli, size_t first)
+{
+    static struct load load;
+    load.cli = cli;
+    load.target = &cli->target;
+    load.local.kind = &sf_target_file;
+    load.lists = sf_cli_gather_lists(cli, first);
+    load.lists.opened = list_opened;
+    load.lists.ended = list_ended;
+    load.lists.context = &load;
+    return &load;
 }
 
 static enum sf_status count_checked(void *context, const struct sf_list *list, size_t count,
@@ -121,23 +124,10 @@ static bool is_worth_building(const struct load *load)
     return bytes >= LEAST_BYTES && bytes <= MOST_BYTES && load->options.ttl == 0;
 }
 
-static bool can_stage(const struct load *load)
-{
-    return load->target.kind->transfer != NULL && load->target.kind->transfer->can_stage;
-}
-
-/* The place that needs least of this process. */
-static enum place usual_place(const struct load *load)
-{
-    if (!load->cli->replace)
-        return IN_PLACE;
-    return can_stage(load) ? STAGED : LOCAL;
-}
-
 /* Does it make a filter, and not add to one? */
 static bool starts_empty(const struct load *load)
 {
-    return load->cli->replace || !load->target.exists;
+    return load->cli->replace || !load->target->exists;
 }
 
 /* ---- The route ---- */
@@ -147,13 +137,13 @@ static bool is_fitted(const struct load *load)
 {
     const struct sf_filter_options *options = &load->options;
     return options->error > 0 && options->capacity == 0 && !options->gradual &&
-           options->bits == 0 && load->target.can_trim && starts_empty(load);
+           options->bits == 0 && starts_empty(load);
 }
 
 static enum sf_status begin_in_place(struct load *load, const struct sf_filter_options *options,
                                      struct sf_error *error)
 {
-    struct sf_target *target = &load->target;
+    struct sf_target *target = load->target;
     enum sf_status status =
         target->kind->begin_load != NULL ? target->kind->begin_load(target, options, error) : SF_OK;
     if (status != SF_OK)
@@ -170,16 +160,17 @@ static enum sf_status begin(struct load *load, struct sf_error *error)
 {
     struct sf_filter_options options =
         is_fitted(load) ? sf_build_filling_options(&load->options) : load->options;
-    load->into = load->place == LOCAL ? &load->local : &load->target;
+    load->into = load->place == LOCAL ? &load->local : load->target;
     load->entries = 0;
     if (load->place == IN_PLACE)
         return begin_in_place(load, &options, error);
     if (load->place == STAGED)
-        return sf_stage(load->cli, load->target.name, &options, error);
+        return sf_link_call_with_options(load->target->link, "stage", load->target->name, &options,
+                                         error);
     struct sf_filter *filter = NULL;
-    enum sf_status status = sf_create_replacement(&load->target, &options, &filter, error);
+    enum sf_status status = sf_create_replacement(load->target, options, &filter, error);
     if (status == SF_OK)
-        sf_target_adopt(&load->local, load->cli, filter);
+        sf_target_adopt(&load->local, filter);
     return status;
 }
 
@@ -188,7 +179,9 @@ static enum sf_status send_lists(struct load *load, struct sf_error *error)
     struct sf_list_sink sink = {load->keywords, SF_BATCH, .take = send_keywords};
     enum sf_status status = sf_list_set_read(&load->lists, &sink, error);
     /* Drain after a failure too, so that the totals count all that the server took. */
-    enum sf_status drained = sf_target_drain(load->into, status == SF_OK ? error : NULL);
+    enum sf_status drained = SF_OK;
+    if (load->into->kind->drain != NULL)
+        drained = load->into->kind->drain(load->into, status == SF_OK ? error : NULL);
     return status == SF_OK ? drained : status;
 }
 
@@ -198,8 +191,8 @@ static enum sf_status finish(struct load *load, struct sf_error *error)
     enum sf_status status = SF_OK;
     if (load->place == IN_PLACE)
         status = into->kind->end_adds(into, error);
-    else if (sf_lists_have_min_size(load->cli, sf_cli_paths(load->cli, 1)))
-        status = sf_lists_check_size(load->cli, load->entries, load->target.keywords, error);
+    else if (sf_cli_has_min_size(load->cli, sf_cli_paths(load->cli, 1)))
+        status = sf_cli_check_size(load->cli, load->entries, load->target->keywords, error);
     if (status != SF_OK)
         return status;
     bool trims = is_fitted(load) && load->lists.keywords > 0;
@@ -224,60 +217,53 @@ static enum sf_status fill(struct load *load, struct sf_error *error)
     if (status == SF_OK)
         return SF_OK;
     if (load->cli->replace)
-        return sf_say_unchanged(load->target.name, status, error);
+        return sf_say_unchanged(load->target, status, error);
     if (!has_begun || load->place != IN_PLACE)
         return say_none_added(status, error);
-    sf_target_tell_progress(&load->target, SF_ADD, error);
+    sf_target_tell_progress(load->target, SF_ADD, error);
     return status;
-}
-
-static enum sf_status commit(struct load *load, struct sf_error *error)
-{
-    if (load->place == IN_PLACE)
-        return SF_OK;
-    if (load->place == STAGED)
-        return sf_commit_staged(load->cli, load->target.name, error);
-    return sf_upload_filter(load->cli, load->target.name, load->local.filter,
-                            load->cli->replace ? SF_UPLOAD_REPLACE : SF_UPLOAD_NEW, error);
 }
 
 static enum sf_status load_lists(struct load *load, struct sf_error *error)
 {
-    bool takes_shortcut = can_stage(load) && starts_empty(load) && is_worth_building(load);
-    for (;; takes_shortcut = false) {
-        load->place = takes_shortcut ? LOCAL : usual_place(load);
+    struct sf_target *target = load->target;
+    bool replaces = load->cli->replace, can_stage = target->kind->can_stage;
+    /* The usual place is the one that needs least of this process. */
+    enum place usual = !replaces ? IN_PLACE : can_stage ? STAGED : LOCAL;
+    bool takes_shortcut = can_stage && starts_empty(load) && is_worth_building(load);
+    for (load->place = takes_shortcut ? LOCAL : usual;; load->place = usual) {
         enum sf_status status = fill(load, error);
         /* The shortcut ends with nothing changed if memory is short here, or if someone else has
          * made the filter meanwhile. */
         bool is_dead_end = status == SF_NO_MEMORY;
-        if (status == SF_OK) {
-            status = commit(load, error);
+        if (status == SF_OK && load->place != IN_PLACE) {
+            status = sf_upload(target, NULL, load->local.filter,
+                               replaces ? SF_UPLOAD_REPLACE : SF_UPLOAD_NEW, error);
             is_dead_end = status == SF_EXISTS;
             load->lists.listener = (struct sf_list_listener){0}; /* they have been reported on */
         }
-        if (!takes_shortcut || !is_dead_end)
+        if (load->place == usual || !is_dead_end)
             return status;
         sf_target_close(&load->local);
-        sf_target_close(&load->target);
-        status = sf_target_open(&load->target, load->cli, SF_TARGET_MAY_BE_NEW, error);
-        if (status != SF_OK)
+        sf_target_close(target);
+        if ((status = target->kind->open(target, error)) != SF_OK)
             return status;
     }
 }
 
-/* ---- The command ---- */
+/* ---- The commands ---- */
 
 static enum sf_status load_sepf(struct load *load, struct sf_error *error)
 {
     struct sf_cli *cli = load->cli;
-    bool can_upload = load->target.kind->transfer != NULL;
+    bool can_upload = load->target->kind->transfer != NULL;
     if (cli->options.given != 0 || !can_upload)
         return SF_FAIL(error, SF_INVALID, "%s is a .sepf file, which %s",
-                       sf_path_shown(load->lists.paths[0]).text,
+                       sf_list_shown_path(load->lists.members[0].list),
                        can_upload ? "brings its own filter options" : "cannot be split into parts");
     enum sf_status status =
-        sf_upload_file(cli, load->target.name, load->lists.members[0].list,
-                       starts_empty(load) ? SF_UPLOAD_REPLACE : SF_UPLOAD_MERGE, error);
+        sf_upload(load->target, load->lists.members[0].list, NULL,
+                  starts_empty(load) ? SF_UPLOAD_REPLACE : SF_UPLOAD_MERGE, error);
     if (status == SF_OK)
         sf_buffer_text(&cli->out, cli->json ? "{}\n" : "OK\n");
     return status;
@@ -287,7 +273,7 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
  * since `info` does not tell whether that was given or is only the default. */
 static void inherit_options(struct load *load)
 {
-    struct sf_filter_options old = load->target.options;
+    struct sf_filter_options old = load->target->options;
     old.given &= ~(1U << SF_OPTION_HASH);
     if (old.capacity > 0)
         old.given &= ~(1U << SF_OPTION_CAPACITY);
@@ -297,30 +283,20 @@ static void inherit_options(struct load *load)
 
 static void print_totals(const struct load *load)
 {
-    struct sf_buffer *out = &load->cli->out;
-    uint64_t added = load->into->totals.hits, present = load->into->totals.acknowledged - added;
-    if (!load->cli->json) {
-        sf_buffer_printf(out, "%" PRIu64 " read, %" PRIu64 " added, %" PRIu64 " already present\n",
-                         load->lists.keywords, added, present);
-        return;
-    }
-    sf_json_begin(out, '{');
-    sf_json_put_number(out, "read", load->lists.keywords);
-    sf_json_put_number(out, "added", added);
-    sf_json_put_number(out, "already_present", present);
-    sf_json_end_line(out, '}');
+    const struct sf_totals *totals = &load->into->totals;
+    sf_buffer_printf(&load->cli->out,
+                     load->cli->json ? "{\"read\":%" PRIu64 ",\"added\":%" PRIu64
+                                       ",\"already_present\":%" PRIu64 "}\n"
+                                     : "%" PRIu64 " read, %" PRIu64 " added, %" PRIu64
+                                       " already present\n",
+                     load->lists.keywords, totals->hits, totals->acknowledged - totals->hits);
 }
 
-/* Opens the target and the lists, which settles the match. */
-static enum sf_status survey(struct load *load, struct sf_error *error)
+static enum sf_status run_load(struct load *load, struct sf_error *error)
 {
     struct sf_cli *cli = load->cli;
-    struct sf_target *target = &load->target;
-    load->lists = (struct sf_list_set){.opened = list_opened, .ended = list_ended, .context = load};
-    enum sf_status status = sf_lists_prepare_set(&load->lists, cli, sf_cli_paths(cli, 1), error);
-    if (status != SF_OK ||
-        (status = sf_target_open(target, cli, SF_TARGET_MAY_BE_NEW, error)) != SF_OK)
-        return status;
+    struct sf_target *target = load->target;
+    enum sf_status status = target->kind->open(target, error);
     if (cli->replace && target->is_fed) /* before all the work */
         return SF_FAIL(
             error, SF_INVALID,
@@ -328,21 +304,15 @@ static enum sf_status survey(struct load *load, struct sf_error *error)
             sf_quote(sf_span_of(target->name)).text);
     if (target->exists && !sf_options_given(&cli->options, SF_OPTION_MATCH))
         load->lists.held = &target->options.match;
-    return sf_list_set_open(&load->lists, error);
-}
-
-static enum sf_status run(struct load *load, struct sf_error *error)
-{
-    enum sf_status status = survey(load, error);
-    if (status != SF_OK)
+    if (status != SF_OK || (status = sf_list_set_open(&load->lists, error)) != SF_OK)
         return say_none_added(status, error);
     if (!load->lists.members[0].is_list)
         return load_sepf(load, error);
 
-    load->options = load->cli->options;
+    load->options = cli->options;
     load->options.match = load->lists.match;
     load->options.given |= 1U << SF_OPTION_MATCH;
-    if (load->cli->replace)
+    if (cli->replace)
         inherit_options(load);
     status = load_lists(load, error);
     if (status == SF_OK)
@@ -352,15 +322,39 @@ static enum sf_status run(struct load *load, struct sf_error *error)
 
 enum sf_status sf_cli_load(struct sf_cli *cli, struct sf_error *error)
 {
-    struct load *load = sf_calloc(1, sizeof *load);
-    if (load == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    load->cli = cli;
+    struct load *load = start(cli, 1);
     sf_console_catch_signals();
-    enum sf_status status = run(load, error);
+    enum sf_status status = run_load(load, error);
     sf_list_set_close(&load->lists);
     sf_target_close(&load->local);
-    sf_target_close(&load->target);
-    free(load);
+    return status;
+}
+
+static enum sf_status print_keywords(void *context, const struct sf_list *list, size_t count,
+                                     struct sf_error *error)
+{
+    const struct load *load = context;
+    struct sf_buffer *out = &load->cli->out;
+    bool wanted = (sf_list_role(list) == SF_ROLE_EXCEPTION) == load->cli->exceptions;
+    for (size_t i = 0; wanted && i < count; i++) {
+        sf_buffer_add(out, load->keywords[i].ptr, load->keywords[i].len);
+        sf_buffer_add(out, "\n", 1);
+    }
+    enum sf_status status = sf_console_flush(out, error);
+    sf_console_progress(load->lists.keywords + count, "keywords", sf_list_progress(list));
+    return status;
+}
+
+enum sf_status sf_cli_parse(struct sf_cli *cli, struct sf_error *error)
+{
+    struct load *load = start(cli, 0);
+    enum sf_status status = sf_list_set_open(&load->lists, error);
+    if (status == SF_OK) {
+        /* A lone .sepf file is read as a list all the same, to be told why it cannot be. */
+        load->lists.members[0].is_list = true;
+        struct sf_list_sink sink = {load->keywords, SF_BATCH, .take = print_keywords};
+        status = sf_list_set_read(&load->lists, &sink, error);
+    }
+    sf_list_set_close(&load->lists);
     return status;
 }

@@ -5,9 +5,6 @@
  */
 #include "client/cli/commands/commands.h"
 #include "client/cli/lines.h"
-#include "client/cli/target/target.h"
-#include "client/console.h"
-#include "common/base/alloc.h"
 #include "common/base/clock.h"
 
 #include <inttypes.h>
@@ -28,8 +25,7 @@ struct pending {
 
 struct uniq {
     struct sf_cli *cli;
-    struct sf_target target;
-    struct sf_lines lines;
+    const struct sf_lines *lines;
     struct sf_span keywords[SF_BATCH];
     uint64_t results[SF_BATCH];
     char stand_ins[SF_BATCH][32 + sizeof ".invalid"];
@@ -110,7 +106,8 @@ static enum sf_status remove_pending(struct uniq *uniq, struct sf_error *error)
         size_t n = 0;
         while (n < SF_LINK_PORTION && left.len > 0)
             take_pending(&left, &uniq->keywords[n++]);
-        status = sf_target_run(&uniq->target, SF_REMOVE, uniq->keywords, n, uniq->results, error);
+        status =
+            sf_target_run(&uniq->cli->target, SF_REMOVE, uniq->keywords, n, uniq->results, error);
     }
     return status;
 }
@@ -167,14 +164,14 @@ static enum sf_status flush(struct uniq *uniq, struct sf_error *error)
 /* For a line that the filter cannot take: a name that every match can, and that no host has. */
 static struct sf_span stand_in_for(struct uniq *uniq, size_t index)
 {
-    const struct sf_lines *lines = &uniq->lines;
+    const struct sf_lines *lines = uniq->lines;
     struct sf_span text = lines->text[index];
     if (text.len <= SF_KEYWORD_MAX && !uniq->warned) {
         uniq->warned = true;
         sf_console_say("warning: %s: line %" PRIu64
                        " is not %s; such lines are compared as they are",
                        lines->path, lines->number + index,
-                       sf_match_kinds[uniq->target.options.match]->expects);
+                       sf_match_kinds[uniq->cli->target.options.match]->expects);
     }
     XXH128_hash_t hash = XXH3_128bits(text.ptr, text.len);
     snprintf(uniq->stand_ins[index], sizeof uniq->stand_ins[index],
@@ -189,32 +186,30 @@ static enum sf_status add_and_print(struct uniq *uniq, size_t first, bool of_one
                                     struct sf_error *error)
 {
     uint64_t *results = uniq->results;
-    for (size_t i = 0; i < n; i++)
-        results[i] = SF_RESULT_UNKNOWN;
     enum sf_status status =
-        sf_target_run(&uniq->target, SF_ADD_IF_ABSENT, keywords, n, results, error);
+        sf_target_run(&uniq->cli->target, SF_ADD_IF_ABSENT, keywords, n, results, error);
     size_t unanswered = SIZE_MAX, printed = SIZE_MAX;
     for (size_t i = 0; i < n; i++) {
         size_t line = of_one_line ? first : first + i;
         if (results[i] == SF_RESULT_UNKNOWN) {
             unanswered = SF_MIN(unanswered, line);
         } else if (results[i] != 0 && line != printed) {
-            sf_lines_print(&uniq->lines, line, &uniq->cli->out);
+            sf_lines_print(uniq->lines, line, &uniq->cli->out);
             printed = line;
         }
         if (sf_result_is_hit(results[i]))
             note_pending(uniq, keywords[i]);
     }
     if (unanswered < SIZE_MAX)
-        return sf_lines_unanswered(&uniq->lines, unanswered, error->message, error);
+        return sf_lines_unanswered(uniq->lines, unanswered, error->message, error);
     return status;
 }
 
 /* A range goes as its pieces, so that only the new ones are ever taken back. */
 static enum sf_status add_batch(struct uniq *uniq, struct sf_error *error)
 {
-    const struct sf_lines *lines = &uniq->lines;
-    enum sf_match match = uniq->target.options.match;
+    const struct sf_lines *lines = uniq->lines;
+    enum sf_match match = uniq->cli->target.options.match;
     enum sf_status status = SF_OK;
     for (size_t first = 0, end; status == SF_OK && first < lines->count; first = end + 1) {
         end = first + sf_keywords_find_range(match, lines->text + first, lines->count - first);
@@ -236,43 +231,32 @@ static enum sf_status add_batch(struct uniq *uniq, struct sf_error *error)
 
 /* ---- The command ---- */
 
-static enum sf_status add_files(struct uniq *uniq, struct sf_error *error)
+static enum sf_status take_lines(void *context, struct sf_lines *lines, struct sf_error *error)
 {
-    struct sf_target *target = &uniq->target;
-    struct sf_paths files = sf_cli_paths(uniq->cli, 1);
-    enum sf_status status = sf_target_open(target, uniq->cli, SF_TARGET_MAY_BE_NEW, error);
-    if (status != SF_OK)
-        return status;
-    if (target->is_fed)
-        return SF_FAIL(error, SF_INVALID,
-                       "the filter %s is fed from lists, where a line that uniq takes back would "
-                       "stay removed from them; `load` the lists into a filter of its own",
-                       sf_quote(sf_span_of(target->name)).text);
-    if ((status = target->kind->provide(target, &uniq->cli->options, error)) != SF_OK ||
-        (status = sf_lines_open(&uniq->lines, files.at, files.count, error)) != SF_OK)
-        return status;
-
-    while ((status = sf_lines_next(&uniq->lines, error)) == SF_OK && uniq->lines.count > 0) {
-        status = add_batch(uniq, error);
-        enum sf_status flushed = flush(uniq, status == SF_OK ? error : NULL);
-        if (status != SF_OK || flushed != SF_OK)
-            return status != SF_OK ? status : flushed;
-    }
-    return status;
+    struct uniq *uniq = context;
+    uniq->lines = lines;
+    enum sf_status status = add_batch(uniq, error);
+    enum sf_status flushed = flush(uniq, status == SF_OK ? error : NULL);
+    return status != SF_OK ? status : flushed;
 }
 
 enum sf_status sf_cli_uniq(struct sf_cli *cli, struct sf_error *error)
 {
-    struct uniq *uniq = sf_calloc(1, sizeof *uniq);
-    if (uniq == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    uniq->cli = cli;
+    struct sf_target *target = &cli->target;
     sf_console_catch_signals();
-    enum sf_status status = add_files(uniq, error);
-    sf_lines_close(&uniq->lines);
-    take_back_unread(uniq);
-    sf_buffer_free(&uniq->pending);
-    sf_target_close(&uniq->target);
-    free(uniq);
+    enum sf_status status = target->kind->open(target, error);
+    if (status == SF_OK && target->is_fed)
+        return SF_FAIL(error, SF_INVALID,
+                       "the filter %s is fed from lists, where a line that uniq takes back would "
+                       "stay removed from them; `load` the lists into a filter of its own",
+                       sf_quote(sf_span_of(target->name)).text);
+    if (status != SF_OK || (status = target->kind->provide(target, &cli->options, error)) != SF_OK)
+        return status;
+
+    static struct uniq uniq;
+    uniq.cli = cli;
+    status = sf_lines_read(sf_cli_paths(cli, 1), take_lines, &uniq, error);
+    take_back_unread(&uniq);
+    sf_buffer_free(&uniq.pending);
     return status;
 }

@@ -1,33 +1,22 @@
 /* A filter in this process: a .sepf file under --offline, or one that is being built here. */
 #include "client/cli/target/target.h"
 #include "common/base/clock.h"
-#include "common/filter/report.h"
 
-void sf_target_adopt(struct sf_target *target, struct sf_cli *cli, struct sf_filter *filter)
+void sf_target_adopt(struct sf_target *target, struct sf_filter *filter)
 {
-    *target = (struct sf_target){.kind = &sf_target_file,
-                                 .cli = cli,
-                                 .exists = true,
-                                 .options = *sf_filter_options(filter),
-                                 .filter = filter,
-                                 .bulk = {.filter = filter}};
+    target->kind = &sf_target_file;
+    target->exists = true;
+    target->options = *sf_filter_options(filter);
+    target->filter = target->bulk.filter = filter;
 }
 
-static enum sf_status read_filter(const struct sf_cli *cli, struct sf_filter **filter,
-                                  struct sf_error *error)
+static enum sf_status open_file(struct sf_target *target, struct sf_error *error)
 {
-    return sf_filter_open(filter, strcmp(cli->args[0], "-") == 0 ? "/dev/stdin" : cli->args[0],
-                          error);
-}
-
-static enum sf_status open_file(struct sf_target *target, enum sf_target_need need,
-                                struct sf_error *error)
-{
-    (void)need;
     struct sf_filter *filter;
-    enum sf_status status = read_filter(target->cli, &filter, error);
+    enum sf_status status = sf_filter_open(
+        &filter, strcmp(target->name, "-") == 0 ? "/dev/stdin" : target->name, error);
     if (status == SF_OK)
-        sf_target_adopt(target, target->cli, filter);
+        sf_target_adopt(target, filter);
     return status;
 }
 
@@ -37,28 +26,13 @@ static void close_file(struct sf_target *target)
     sf_filter_free(target->filter);
 }
 
-struct visitor {
-    sf_field_visitor *visit;
-    void *context;
-};
-
-static void pass_field(void *context, const char *name, const char *value)
-{
-    const struct visitor *visitor = context;
-    visitor->visit(visitor->context, sf_span_of(name), sf_span_of(value));
-}
-
-static enum sf_status describe(struct sf_cli *cli, sf_field_visitor *visit, void *context,
+static enum sf_status describe(struct sf_target *target, const struct sf_report *report,
                                struct sf_error *error)
 {
-    struct sf_filter *filter;
-    enum sf_status status = read_filter(cli, &filter, error);
-    if (status != SF_OK)
-        return status;
-    struct visitor visitor = {visit, context};
-    sf_filter_report(filter, &(struct sf_report){.field = pass_field, .context = &visitor});
-    sf_filter_free(filter);
-    return SF_OK;
+    enum sf_status status = open_file(target, error);
+    if (status == SF_OK)
+        sf_filter_report(target->filter, report);
+    return status;
 }
 
 /* The only changes come from a load, so they are in normal form and want no results. */

@@ -1,11 +1,11 @@
 /* One filter spread over partitions: behind a Redis proxy, or over the slots of a cluster.
- * docs/partitions.md gives their names and the hash.
+ * docs/partitions.md gives their names and the hash. It calls them parts, as messages do.
  *
  * Only Redis's set commands pass a proxy, and to them a missing filter is an empty one. So each
  * partition holds a marker, a keyword that names its place and the filter's match, and an answer
  * counts only if the marker is found along with it. A partition whose reply is an error is down,
  * and one without its marker is lost. The others go on serving. */
-#include "client/cli/target/server.h"
+#include "client/cli/cli.h"
 #include "common/base/alloc.h"
 #include "proto/verbs.h"
 
@@ -21,19 +21,20 @@ enum {
     NONE = -1
 };
 
+/* One key of a keyword in the batch. */
+struct key {
+    struct sf_span text;
+    size_t keyword;
+    struct partition *partition;
+    const struct key *next; /* of the same partition */
+};
+
 struct partition {
     char name[SF_NAME_MAX + 1];
     int marker;     /* or NONE */
     unsigned found; /* a bit for each match whose marker it seems to have */
     bool empty;
-    size_t first, end; /* its stretch of the batch's sorted keys */
-};
-
-/* One key of a keyword, before the sort. */
-struct key {
-    size_t offset, length; /* in `text` */
-    size_t keyword;
-    unsigned partition;
+    const struct key *keys;
 };
 
 struct sf_partitions {
@@ -44,10 +45,12 @@ struct sf_partitions {
     struct sf_error why_down;
 
     /* Of the batch that is being sent. */
-    struct sf_buffer text;
-    struct sf_buffer unsorted; /* of struct key */
-    struct sf_buffer keys;     /* of struct sf_span, sorted by partition */
-    struct sf_buffer owners;   /* of size_t: the keyword behind each key */
+    enum sf_action action;
+    uint64_t *results;
+    struct sf_buffer keys, text; /* of struct key, and their bytes */
+    size_t keyword, key_bytes;   /* the one whose keys are being gathered, and their size so far */
+    struct sf_span words[1 + SF_LINK_PORTION]; /* of one request: the marker, and keys */
+
     struct partition at[];
 };
 
@@ -190,19 +193,17 @@ static enum sf_status choose_names(struct sf_partitions *all, const char *name,
 
 /* It succeeds if any partition has a marker, or if all are empty. Only a command that may create
  * the filter then waits for those that are down. */
-static enum sf_status open_partitions(struct sf_target *target, enum sf_target_need need,
-                                      struct sf_error *error)
+static enum sf_status open_partitions(struct sf_target *target, struct sf_error *error)
 {
-    struct sf_link *link = &target->cli->link;
+    struct sf_link *link = target->link;
     unsigned count = target->cli->partitions;
-    enum sf_status status = sf_server_check_name(target, error);
+    enum sf_status status = sf_target_check_name(target, error);
     if (status != SF_OK)
         return status;
     struct sf_partitions *all = sf_calloc(1, sizeof *all + count * sizeof(struct partition));
     if (all == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     target->partitions = all;
-    target->can_trim = link->is_redis; /* no proxy passes that on */
     all->link = link;
     all->count = count;
     all->match = NONE;
@@ -210,7 +211,7 @@ static enum sf_status open_partitions(struct sf_target *target, enum sf_target_n
         (status = sf_link_open(link, error)) != SF_OK)
         return status;
 
-    bool hurries = link->is_redis && need == SF_TARGET_MUST_EXIST;
+    bool hurries = link->is_redis && !target->cli->creates;
     link->reads_now = hurries;
     status = survey(all, error);
     link->reads_now = false;
@@ -222,7 +223,7 @@ static enum sf_status open_partitions(struct sf_target *target, enum sf_target_n
     target->exists = all->match != NONE;
     if (target->exists)
         target->options.match = (enum sf_match)all->match;
-    else if (need == SF_TARGET_MUST_EXIST)
+    else if (!target->cli->creates)
         return SF_FAIL(error, SF_NO_SUCH_FILTER, SF_NO_FILTER_NAMED " in %u parts",
                        sf_quote(sf_span_of(target->name)).text, count);
     return SF_OK;
@@ -234,9 +235,7 @@ static void close_partitions(struct sf_target *target)
     if (all == NULL)
         return;
     sf_buffer_free(&all->text);
-    sf_buffer_free(&all->unsorted);
     sf_buffer_free(&all->keys);
-    sf_buffer_free(&all->owners);
     free(all);
 }
 
@@ -245,28 +244,28 @@ static void close_partitions(struct sf_target *target)
 static enum sf_status call_each(struct sf_partitions *all, const char *verb,
                                 const struct sf_filter_options *options, struct sf_error *error)
 {
-    for (struct partition *partition = all->at; partition < all->at + all->count; partition++) {
-        enum sf_status status =
-            sf_server_call_with_options(all->link, verb, partition->name, options, error);
-        if (status != SF_OK)
-            return status;
-    }
-    return SF_OK;
+    enum sf_status status = SF_OK;
+    for (unsigned i = 0; status == SF_OK && i < all->count; i++)
+        status = sf_link_call_with_options(all->link, verb, all->at[i].name, options, error);
+    return status;
 }
 
 /* With options beyond `match`, makes the partitions that are missing, and checks the others. Each
  * gets its share of the capacity. */
-static enum sf_status create_each(struct sf_partitions *all,
+static enum sf_status create_each(const struct sf_target *target,
                                   const struct sf_filter_options *options, struct sf_error *error)
 {
+    struct sf_partitions *all = target->partitions;
     struct sf_filter_options each = *options;
     each.given &= ~(1U << SF_OPTION_MATCH);
-    if (each.given == 0)
+    unsigned flags =
+        target->cli->options.given & ~(1U << SF_OPTION_MATCH); /* as the user gave them */
+    if (flags == 0)
         return SF_OK;
     if (!all->link->is_redis)
         return SF_FAIL(error, SF_INVALID,
                        "--%s cannot pass through a proxy: create the parts on their daemons first",
-                       sf_filter_option_table[sf_bit_width(each.given) - 1].name);
+                       sf_filter_option_table[sf_bit_width(flags) - 1].name);
     if (each.counted || each.ttl > 0)
         return SF_FAIL(error, SF_INVALID, "--partitions cannot go with --%s: %s",
                        each.counted ? "counted" : "ttl",
@@ -306,16 +305,13 @@ static enum sf_status mark(struct sf_partitions *all, enum sf_match match, struc
 static enum sf_status provide(struct sf_target *target, const struct sf_filter_options *options,
                               struct sf_error *error)
 {
-    enum sf_status status = create_each(target->partitions, options, error);
+    enum sf_status status = create_each(target, options, error);
     if (status != SF_OK)
         return status;
-    if (!target->exists) {
-        target->options = *options;
-        return mark(target->partitions, options->match, error);
-    }
-    struct sf_filter_options match = *options;
-    match.given &= 1U << SF_OPTION_MATCH;
-    return sf_server_check_options(target, &match, error);
+    if (target->exists)
+        return sf_target_check_options(target, options, 1U << SF_OPTION_MATCH, error);
+    target->options = *options;
+    return mark(target->partitions, options->match, error);
 }
 
 /* Under --repair, a lost partition gets a temporary marker, so that this client can refill it while
@@ -324,7 +320,7 @@ static enum sf_status begin_load(struct sf_target *target, const struct sf_filte
                                  struct sf_error *error)
 {
     struct sf_partitions *all = target->partitions;
-    enum sf_status status = target->cli->repair ? create_each(all, options, error) : SF_OK;
+    enum sf_status status = target->cli->repair ? create_each(target, options, error) : SF_OK;
     if (status != SF_OK)
         return status;
     if (all->any_down)
@@ -353,181 +349,154 @@ static enum sf_status finish_load(struct sf_target *target, double rate, struct 
 
 enum { ADDRESSES_AT_ONCE = 512, KEYWORD_KEYS_MIB = 64 };
 
-struct batch {
-    struct sf_partitions *all;
-    enum sf_action action;
-    struct sf_span *keys;
-    size_t *owners;
-    uint64_t *results;
-    struct sf_totals *totals;
-    struct sf_error *error;
-    size_t keyword, key_bytes; /* the one whose keys are being gathered, and their size so far */
-};
-
 static enum sf_status gather_keys(void *context, const struct sf_keys *keys)
 {
-    struct batch *batch = context;
-    struct sf_partitions *all = batch->all;
+    struct sf_target *target = context;
+    struct sf_partitions *all = target->partitions;
     for (size_t i = 0; i < keys->count; i++) {
-        batch->key_bytes =
-            keys->at[i].len + (keys->owners[i] == batch->keyword ? batch->key_bytes : 0);
-        batch->keyword = keys->owners[i];
-        if (batch->key_bytes > KEYWORD_KEYS_MIB << 20) { /* only a lookup has more than one key */
-            batch->results[batch->keyword] = SF_RESULT_UNKNOWN;
-            sf_error_set(batch->error, "a URL has over %d MiB of keys to ask the parts for",
+        all->key_bytes = keys->at[i].len + (keys->owners[i] == all->keyword ? all->key_bytes : 0);
+        all->keyword = keys->owners[i];
+        if (all->key_bytes > KEYWORD_KEYS_MIB << 20) { /* only a lookup has more than one key */
+            all->results[all->keyword] = SF_RESULT_UNKNOWN;
+            sf_error_set(&target->why_unknown, "a URL has over %d MiB of keys to ask the parts for",
                          KEYWORD_KEYS_MIB);
             continue;
         }
         char room[SF_UNPACKED_MAX];
-        struct sf_span key = sf_key_unpack((enum sf_match)all->match, keys->at[i], room);
-        struct key noted = {all->text.len, key.len, keys->owners[i],
-                            (unsigned)(XXH3_64bits(key.ptr, key.len) % all->count)};
-        sf_buffer_add(&all->text, key.ptr, key.len);
-        sf_buffer_add(&all->unsorted, &noted, sizeof noted);
-        all->at[noted.partition].end++;
+        struct sf_span text = sf_key_unpack((enum sf_match)all->match, keys->at[i], room);
+        struct key key = {.text.len = text.len,
+                          .keyword = all->keyword,
+                          .partition = &all->at[XXH3_64bits(text.ptr, text.len) % all->count]};
+        sf_buffer_add(&all->text, text.ptr, text.len);
+        sf_buffer_add(&all->keys, &key, sizeof key);
     }
-    return SF_OK;
+    return all->text.failed || all->keys.failed ? SF_NO_MEMORY : SF_OK;
 }
 
-/* Groups the keywords' keys by partition, with a stable counting sort. */
-static enum sf_status sort(struct batch *batch, const struct sf_span *keywords, size_t n)
+/* Once the buffers move no more: gives each key its text, and each partition its keys, in order. */
+static void deal_keys(struct sf_partitions *all)
 {
-    struct sf_partitions *all = batch->all;
-    all->text.len = all->unsorted.len = batch->key_bytes = 0;
     for (unsigned i = 0; i < all->count; i++)
-        all->at[i].end = 0;
-    enum sf_status status = sf_keys_walk((enum sf_match)all->match, sf_action_use(batch->action),
-                                         NULL, keywords, n, batch->results, gather_keys, batch);
-
-    const struct key *unsorted = (void *)all->unsorted.data;
-    size_t count = all->unsorted.len / sizeof *unsorted;
-    batch->keys = (void *)sf_buffer_room(&all->keys, count * sizeof *batch->keys);
-    batch->owners = (void *)sf_buffer_room(&all->owners, count * sizeof *batch->owners);
-    if (status != SF_OK || all->text.failed || all->unsorted.failed || batch->keys == NULL ||
-        batch->owners == NULL)
-        return SF_NO_MEMORY;
-
-    size_t place = 0;
-    for (struct partition *partition = all->at; partition < all->at + all->count; partition++) {
-        partition->first = place;
-        place += partition->end;
-        partition->end = partition->first;
+        all->at[i].keys = NULL;
+    struct key *keys = (void *)all->keys.data;
+    const char *end = sf_buffer_span(&all->text).ptr + all->text.len;
+    for (size_t i = all->keys.len / sizeof *keys; i-- > 0;) {
+        end -= keys[i].text.len;
+        keys[i].text.ptr = end;
+        keys[i].next = keys[i].partition->keys;
+        keys[i].partition->keys = &keys[i];
     }
-    const char *text = sf_buffer_span(&all->text).ptr;
-    for (size_t i = 0; i < count; i++) {
-        place = all->at[unsorted[i].partition].end++;
-        batch->keys[place] = (struct sf_span){text + unsorted[i].offset, unsorted[i].length};
-        batch->owners[place] = unsorted[i].keyword;
-    }
-    return SF_OK;
 }
 
-/* SADD and SREM give only a total, so a result for each keyword takes a request for each. */
-static size_t portion(const struct batch *batch, const struct partition *partition, size_t at)
+/* Takes one request's keys off *rest, puts them in `words`, and returns how many. SADD and SREM
+ * give only a total, so a result for each keyword takes a request for each. */
+static size_t take_portion(struct sf_partitions *all, const struct key **rest)
 {
-    if (batch->action != SF_LOOKUP && batch->results != NULL)
-        return 1;
-    return sf_link_portion(batch->keys + at, partition->end - at);
+    size_t n = 0, most = all->action != SF_LOOKUP && all->results != NULL ? 1 : SF_LINK_PORTION;
+    for (size_t bytes = 0; *rest != NULL && n < most && bytes < SF_LINK_PORTION_BYTES;
+         *rest = (*rest)->next) {
+        all->words[++n] = (*rest)->text;
+        bytes += (*rest)->text.len;
+    }
+    return n;
 }
 
 /* A lookup carries the marker with it. A change is followed by a lookup of the marker alone. */
-static void queue_requests(const struct batch *batch, unsigned index)
+static void queue_requests(struct sf_partitions *all, unsigned index)
 {
-    struct sf_partitions *all = batch->all;
     const struct partition *partition = &all->at[index];
     struct sf_text room;
-    struct sf_span words[1 + SF_LINK_PORTION];
-    words[0] =
+    all->words[0] =
         spell_marker(all, index, partition->marker == REFILLING ? REFILLING : all->match, &room);
-
-    for (size_t at = partition->first, n = 0; at < partition->end; at += n) {
-        n = portion(batch, partition, at);
-        if (batch->action == SF_LOOKUP) {
-            memcpy(words + 1, batch->keys + at, n * sizeof *words);
-            sf_link_queue(all->link, "SMISMEMBER", partition->name, words, 1 + n);
-        } else {
-            sf_link_queue(all->link, batch->action == SF_REMOVE ? "SREM" : "SADD", partition->name,
-                          batch->keys + at, n);
-        }
+    for (const struct key *rest = partition->keys; rest != NULL;) {
+        size_t n = take_portion(all, &rest);
+        if (all->action == SF_LOOKUP)
+            sf_link_queue(all->link, "SMISMEMBER", partition->name, all->words, 1 + n);
+        else
+            sf_link_queue(all->link, all->action == SF_REMOVE ? "SREM" : "SADD", partition->name,
+                          all->words + 1, n);
     }
-    if (batch->action != SF_LOOKUP)
-        sf_link_queue(all->link, "SMISMEMBER", partition->name, words, 1);
+    if (all->action != SF_LOOKUP)
+        sf_link_queue(all->link, "SMISMEMBER", partition->name, all->words, 1);
 }
 
-static enum sf_status receive_marked(struct sf_partitions *all, const struct partition *partition,
-                                     size_t n, struct sf_error *error)
+/* Receives the answer for the marker, and for n keys from `key` on. */
+static enum sf_status receive_lookups(struct sf_partitions *all, const struct key *key, size_t n,
+                                      struct sf_error *error)
 {
-    enum sf_status status = receive_numbers(all, partition, 1 + n, error);
+    enum sf_status status = receive_numbers(all, key->partition, 1 + n, error);
     if (status == SF_OK && all->link->reply.items[1].number != 1)
-        return lost(partition, error);
+        return lost(key->partition, error);
+    for (size_t i = 0; status == SF_OK && i < n; i++, key = key->next)
+        if (all->link->reply.items[2 + i].number == 1)
+            all->results[key->keyword] = 1;
     return status;
 }
 
-/* Turns a partition's failure into SF_RESULT_UNKNOWN for n of its keys, if results are wanted. */
-static enum sf_status give_up(const struct batch *batch, size_t at, size_t n, enum sf_status status)
+static enum sf_status receive_change(struct sf_target *target, const struct key *key, size_t n,
+                                     struct sf_error *error)
 {
-    if (status == SF_OK || batch->all->link->is_broken || batch->results == NULL)
+    struct sf_partitions *all = target->partitions;
+    enum sf_status status = receive_numbers(all, key->partition, 0, error);
+    if (status != SF_OK)
         return status;
-    /* A keyword that one partition has found needs no answer from the others. */
-    for (size_t i = at; i < at + n; i++)
-        if (batch->action != SF_LOOKUP || batch->results[batch->owners[i]] != 1)
-            batch->results[batch->owners[i]] = SF_RESULT_UNKNOWN;
+    uint64_t changed = (uint64_t)all->link->reply.items[0].number;
+    target->totals.acknowledged += n;
+    target->totals.hits += changed;
+    if (all->results != NULL)
+        all->results[key->keyword] = changed;
     return SF_OK;
 }
 
-static enum sf_status collect_lookups(const struct batch *batch, const struct partition *partition,
-                                      struct sf_error *error)
+/* Turns a partition's failure into SF_RESULT_UNKNOWN for its keys up to `end`, if results are
+ * wanted. */
+static enum sf_status give_up(struct sf_partitions *all, const struct key *key,
+                              const struct key *end, enum sf_status status)
 {
-    const struct sf_response *reply = &batch->all->link->reply;
-    enum sf_status status = SF_OK;
-    for (size_t at = partition->first, n = 0; status == SF_OK && at < partition->end; at += n) {
-        n = portion(batch, partition, at);
-        status = receive_marked(batch->all, partition, n, error);
-        for (size_t i = 0; status == SF_OK && i < n; i++)
-            if (reply->items[2 + i].number == 1)
-                batch->results[batch->owners[at + i]] = 1;
-        status = give_up(batch, at, n, status);
-    }
-    return status;
+    if (status == SF_OK || all->link->is_broken || all->results == NULL)
+        return status;
+    /* A keyword that one partition has found needs no answer from the others. */
+    for (; key != end; key = key->next)
+        if (all->action != SF_LOOKUP || all->results[key->keyword] != 1)
+            all->results[key->keyword] = SF_RESULT_UNKNOWN;
+    return SF_OK;
 }
 
-static enum sf_status collect_changes(const struct batch *batch, const struct partition *partition,
-                                      struct sf_error *error)
+/* Receives the replies to what was queued for the partition of these keys. */
+static enum sf_status collect(struct sf_target *target, const struct key *keys)
 {
+    struct sf_partitions *all = target->partitions;
+    struct sf_error *error = &target->why_unknown;
     enum sf_status status = SF_OK;
-    for (size_t at = partition->first, n = 0; status == SF_OK && at < partition->end; at += n) {
-        n = portion(batch, partition, at);
-        status = receive_numbers(batch->all, partition, 0, error);
-        if (status == SF_OK) {
-            uint64_t changed = (uint64_t)batch->all->link->reply.items[0].number;
-            batch->totals->acknowledged += n;
-            batch->totals->hits += changed;
-            if (batch->results != NULL)
-                batch->results[batch->owners[at]] = changed;
-        }
-        status = give_up(batch, at, n, status);
+    for (const struct key *key = keys, *rest = keys; status == SF_OK && key != NULL; key = rest) {
+        size_t n = take_portion(all, &rest);
+        status = all->action == SF_LOOKUP ? receive_lookups(all, key, n, error)
+                                          : receive_change(target, key, n, error);
+        status = give_up(all, key, rest, status);
     }
-    if (status == SF_OK)
-        status = give_up(batch, partition->first, partition->end - partition->first,
-                         receive_marked(batch->all, partition, 0, error));
-    return status;
+    if (status != SF_OK || all->action == SF_LOOKUP)
+        return status;
+    return give_up(all, keys, NULL, receive_lookups(all, keys, 0, error));
 }
 
 static enum sf_status run_batch(void *context, const struct sf_span *keywords, size_t n,
                                 uint64_t *results)
 {
-    struct batch *batch = context;
-    struct sf_partitions *all = batch->all;
-    struct sf_error *error = batch->error;
-    batch->results = results;
-    enum sf_status status = sf_explain(error, sort(batch, keywords, n));
+    struct sf_target *target = context;
+    struct sf_partitions *all = target->partitions;
+    all->results = results;
+    all->text.len = all->keys.len = all->key_bytes = 0;
+    enum sf_status status = sf_keys_walk((enum sf_match)all->match, sf_action_use(all->action),
+                                         NULL, keywords, n, results, gather_keys, target);
+    if (status != SF_OK)
+        return sf_explain(&target->why_unknown, status);
+    deal_keys(all);
+    for (unsigned i = 0; i < all->count; i++)
+        if (all->at[i].keys != NULL)
+            queue_requests(all, i);
     for (unsigned i = 0; status == SF_OK && i < all->count; i++)
-        if (all->at[i].first < all->at[i].end)
-            queue_requests(batch, i);
-    for (struct partition *partition = all->at; partition < all->at + all->count; partition++)
-        if (status == SF_OK && partition->first < partition->end)
-            status = batch->action == SF_LOOKUP ? collect_lookups(batch, partition, error)
-                                                : collect_changes(batch, partition, error);
+        if (all->at[i].keys != NULL)
+            status = collect(target, all->at[i].keys);
     return status;
 }
 
@@ -540,10 +509,7 @@ static enum sf_status send_keywords(struct sf_target *target, enum sf_action act
     enum sf_match match = (enum sf_match)target->partitions->match;
     struct sf_totals *totals = &target->totals;
     uint64_t before = totals->acknowledged;
-    struct batch batch = {.all = target->partitions,
-                          .action = action,
-                          .totals = totals,
-                          .error = &target->why_unknown};
+    target->partitions->action = action;
     enum sf_status status = SF_OK;
     for (size_t done = 0, count; status == SF_OK && done < n; done += count) {
         /* A set has no place for shapes, so a lookup tries them all: thousands for a deep URL. */
@@ -551,7 +517,7 @@ static enum sf_status send_keywords(struct sf_target *target, enum sf_action act
                     ? sf_link_portion(keywords + done, SF_MIN(n - done, ADDRESSES_AT_ONCE))
                     : n;
         status = sf_keywords_split(match, sf_action_use(action), keywords + done, count,
-                                   results != NULL ? results + done : NULL, run_batch, &batch);
+                                   results != NULL ? results + done : NULL, run_batch, target);
     }
     if (status == SF_OK)
         return SF_OK;
@@ -564,9 +530,10 @@ static enum sf_status send_keywords(struct sf_target *target, enum sf_action act
 
 /* ---- The row ---- */
 
-static enum sf_status check_usage(const struct sf_cli *cli, struct sf_error *error)
+static enum sf_status admit(const struct sf_target *target, struct sf_error *error)
 {
-    if (cli->allowed.len > 0 || sf_action_is_on_exceptions(cli->action))
+    const struct sf_cli *cli = target->cli;
+    if (cli->allowed.count > 0 || sf_action_is_on_exceptions(cli->command.action))
         return SF_FAIL(error, SF_INVALID, LACKS_EXCEPTIONS);
     if (cli->options.match == SF_MATCH_TEXT)
         return SF_FAIL(error, SF_INVALID,
@@ -581,7 +548,7 @@ static enum sf_status check_usage(const struct sf_cli *cli, struct sf_error *err
 }
 
 const struct sf_target_kind sf_target_partitions = {
-    .check_usage = check_usage,
+    .admit = admit,
     .open = open_partitions,
     .close = close_partitions,
     .provide = provide,

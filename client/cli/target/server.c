@@ -1,182 +1,88 @@
-#include "client/cli/target/server.h"
-
-#include "client/console.h"
-#include "common/base/alloc.h"
+/* A filter in sepfilterd, or in the module of Redis or Valkey. The two take the same verbs, but for
+ * moving whole filters. */
+#include "client/cli/cli.h"
+#include "client/cli/target/transfer.h"
 #include "proto/verbs.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
-enum sf_status sf_server_call(struct sf_cli *cli, struct sf_error *error)
+/* ---- Opening and creating ---- */
+
+static enum sf_status describe(struct sf_target *target, const struct sf_report *report,
+                               struct sf_error *error)
 {
-    struct sf_span *words = sf_calloc(cli->arg_count + 1, sizeof *words);
-    if (words == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    for (size_t i = 0; i < cli->arg_count; i++)
-        words[i] = sf_span_of(cli->args[i]);
-    enum sf_status status =
-        sf_link_call(&cli->link, cli->command, NULL, words, cli->arg_count, error);
-    free(words);
-    return status;
-}
-
-enum sf_status sf_server_call_with_options(struct sf_link *link, const char *verb, const char *name,
-                                           const struct sf_filter_options *options,
-                                           struct sf_error *error)
-{
-    sf_cli_doubt_options(options);
-    char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_text)];
-    struct sf_span words[SF_OPTION_COUNT];
-    size_t n = 0;
-    for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
-        if (sf_options_given(options, option)) {
-            snprintf(texts[n], sizeof texts[n], "%s=%s", sf_filter_option_table[option].name,
-                     sf_options_format(options, option).text);
-            words[n] = sf_span_of(texts[n]);
-            n++;
-        }
-    return sf_link_call(link, verb, name, words, n, error);
-}
-
-/* ---- What `info` tells ---- */
-
-enum sf_status sf_server_info(struct sf_link *link, const char *name, struct sf_error *error)
-{
-    enum sf_status status = sf_link_call(link, "info", name, NULL, 0, error);
-    /* twemproxy just closes the connection on a command that it does not forward. */
-    if (link->is_broken && link->wire.ended)
-        sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
-    if (status != SF_OK)
-        return status;
-    if (sf_response_is_map(&link->reply, 0))
-        return SF_OK;
-    if (link->reply.items[0].kind != SF_ITEM_TEXT)
-        return sf_link_unexpected(link, error);
-
-    /* For a name that is no filter's, the daemon's INFO may give the text that Redis clients
-     * expect. So does Redis itself, but that has no HELP. */
-    status = sf_link_call(link, "help", NULL, NULL, 0, error);
-    if (status != SF_OK)
-        return status;
-    return SF_FAIL(error, SF_NO_SUCH_FILTER, "ERR %s " SF_NO_FILTER_NAMED,
-                   sf_status_code(SF_NO_SUCH_FILTER), sf_quote(sf_span_of(name)).text);
-}
-
-struct sf_span sf_server_field(const struct sf_link *link, const char *field)
-{
-    for (size_t i = 1; i < link->reply.count; i += 2)
-        if (sf_span_is(sf_response_text(&link->reply, i), field))
-            return sf_response_text(&link->reply, i + 1);
-    return sf_span_of("");
-}
-
-enum sf_status sf_server_describe(struct sf_cli *cli, sf_field_visitor *visit, void *context,
-                                  struct sf_error *error)
-{
-    enum sf_status status = sf_server_info(&cli->link, cli->args[0], error);
+    enum sf_status status = sf_link_info(target->link, target->name, error);
     if (status == SF_OK)
-        sf_response_visit(&cli->link.reply, 0, visit, context);
+        sf_response_read_map(&target->link->reply, 0, report);
     return status;
 }
 
-/* sf_server_info, and the options among its fields, which are all but the seed. */
+/* sf_link_info, and the options among its fields, which are all but the seed. */
 static enum sf_status read_options(const struct sf_target *target,
                                    struct sf_filter_options *options, struct sf_error *error)
 {
-    struct sf_link *link = &target->cli->link;
-    *options = (struct sf_filter_options){0};
-    enum sf_status status = sf_server_info(link, target->name, error);
-    for (size_t i = 1; status == SF_OK && i < link->reply.count; i += 2) {
+    const struct sf_response *reply = &target->link->reply;
+    enum sf_status status = sf_link_info(target->link, target->name, error);
+    for (size_t i = 1; status == SF_OK && i < reply->count; i += 2) {
         const struct sf_option *option =
-            sf_option_find(sf_filter_option_table, sf_response_text(&link->reply, i));
+            sf_option_find(sf_filter_option_table, sf_response_text(reply, i));
         if (option != NULL)
-            status = sf_option_set(option, options, sf_response_text(&link->reply, i + 1), error);
+            status = sf_option_set(option, options, sf_response_text(reply, i + 1), error);
     }
     return status;
 }
 
-/* ---- Opening and creating ---- */
-
-enum sf_status sf_server_check_name(const struct sf_target *target, struct sf_error *error)
+static enum sf_status open_filter(struct sf_target *target, struct sf_error *error)
 {
-    struct sf_span name = sf_span_of(target->name);
-    if (sf_name_is_valid(name))
-        return SF_OK;
-    return SF_FAIL(error, SF_INVALID, SF_NAME_RULE ", not %s", sf_quote(name).text);
-}
-
-enum sf_status sf_server_open(struct sf_target *target, enum sf_target_need need,
-                              struct sf_error *error)
-{
-    const struct sf_link *link = &target->cli->link;
-    enum sf_status status = sf_server_check_name(target, error);
-    if (status != SF_OK)
-        return status;
-    status = read_options(target, &target->options, error);
-    if (status != SF_OK)
-        return status == SF_NO_SUCH_FILTER && need == SF_TARGET_MAY_BE_NEW ? SF_OK : status;
+    enum sf_status status = sf_target_check_name(target, error);
+    if (status != SF_OK || (status = read_options(target, &target->options, error)) != SF_OK)
+        return status == SF_NO_SUCH_FILTER && target->cli->creates ? SF_OK : status;
     target->exists = true;
-    target->is_fed = sf_server_field(link, "lists").len > 0;
-    target->has_exceptions = sf_server_field(link, "exceptions").len > 0;
-    sf_parse_u64(sf_server_field(link, "keywords"), &target->keywords);
+    target->is_fed = sf_link_field(target->link, "lists").len > 0;
+    target->has_exceptions = sf_link_field(target->link, "exceptions").len > 0;
+    sf_parse_u64(sf_link_field(target->link, "keywords"), &target->keywords);
     return SF_OK;
 }
 
-enum sf_status sf_server_check_options(const struct sf_target *target,
-                                       const struct sf_filter_options *asked,
-                                       struct sf_error *error)
+static enum sf_status provide(struct sf_target *target, const struct sf_filter_options *options,
+                              struct sf_error *error)
 {
-    unsigned seed = 1U << SF_OPTION_SEED;
-    enum sf_filter_option option = sf_options_differ(&target->options, asked, asked->given & ~seed);
-    if (option != SF_OPTION_COUNT)
-        return SF_FAIL(error, SF_EXISTS,
-                       "%s exists, and does not have %s=%s (load --replace can change that)",
-                       sf_quote(sf_span_of(target->name)).text, sf_filter_option_table[option].name,
-                       sf_options_format(asked, option).text);
-    if ((asked->given & seed) == 0)
-        return SF_OK;
-
+    if (!target->exists) {
+        target->options = *options;
+        return sf_link_call_with_options(target->link, "create", target->name, options, error);
+    }
+    enum sf_status status =
+        sf_target_check_options(target, options, ~(1U << SF_OPTION_SEED), error);
+    if (status != SF_OK || !sf_options_given(options, SF_OPTION_SEED))
+        return status;
     /* Only the server knows the seed, and `create` fails if it differs. */
     struct sf_filter_options seeded = target->options;
-    seeded.seed = asked->seed;
-    seeded.given |= seed;
-    return sf_server_call_with_options(&target->cli->link, "create", target->name, &seeded, error);
-}
-
-enum sf_status sf_server_provide(struct sf_target *target, const struct sf_filter_options *options,
-                                 struct sf_error *error)
-{
-    if (target->exists)
-        return sf_server_check_options(target, options, error);
-    target->options = *options;
-    return sf_server_call_with_options(&target->cli->link, "create", target->name, options, error);
+    seeded.seed = options->seed;
+    seeded.given |= 1U << SF_OPTION_SEED;
+    return sf_link_call_with_options(target->link, "create", target->name, &seeded, error);
 }
 
 /* ---- Keywords ---- */
 
-/* clang-format off */
-#define WORD(text) {text, sizeof(text) - 1}
-/* clang-format on */
-
 static bool read_result(const struct sf_response *reply, size_t index, uint64_t *result)
 {
     static const struct {
-        struct sf_span word;
+        const char *word;
         uint64_t result;
-    } answers[] = {{WORD("NO"), 0},
-                   {WORD("YES"), 1},
-                   {WORD("EXISTS"), 0},
-                   {WORD("ADDED"), 1},
-                   {WORD("ABSENT"), 0},
-                   {WORD("REMOVED"), 1},
-                   {WORD("INVALID"), SF_RESULT_INVALID}};
+    } answers[] = {{"NO", 0},
+                   {"YES", 1},
+                   {"EXISTS", 0},
+                   {"ADDED", 1},
+                   {"ABSENT", 0},
+                   {"REMOVED", 1},
+                   {"INVALID", SF_RESULT_INVALID}};
     const struct sf_item *item = &reply->items[index];
     *result = (uint64_t)item->number;
     if (item->kind == SF_ITEM_INTEGER)
         return item->number >= 0;
-    struct sf_span text = sf_response_text(reply, index);
+    const char *word = sf_response_text(reply, index).ptr;
     for (size_t i = 0; i < SF_COUNT(answers); i++)
-        if (sf_span_equal(text, answers[i].word)) {
+        if (word[0] == answers[i].word[0] && strcmp(word, answers[i].word) == 0) {
             *result = answers[i].result;
             return true;
         }
@@ -187,7 +93,7 @@ static bool read_result(const struct sf_response *reply, size_t index, uint64_t 
 static enum sf_status receive_results(struct sf_target *target, struct sf_error *error)
 {
     SF_ASSERT(target->received < target->sent);
-    struct sf_link *link = &target->cli->link;
+    struct sf_link *link = target->link;
     struct sf_sent_request request = target->window[target->received++ % SF_TARGET_WINDOW];
     enum sf_status status = sf_link_receive(link, error);
     if (sf_changed_nothing(status))
@@ -211,6 +117,16 @@ static enum sf_status receive_results(struct sf_target *target, struct sf_error 
     return SF_OK;
 }
 
+static enum sf_status drain(struct sf_target *target, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    while (target->received < target->sent) {
+        enum sf_status next = receive_results(target, status == SF_OK ? error : NULL);
+        status = status == SF_OK ? next : status;
+    }
+    return status;
+}
+
 /* Queues a request for the first of n keywords, and returns for how many. No add creates the
  * filter, which would have other options than the one that has gone. */
 static size_t queue_keywords(struct sf_target *target, enum sf_action action,
@@ -220,7 +136,7 @@ static size_t queue_keywords(struct sf_target *target, enum sf_action action,
         [SF_LOOKUP] = "mlookup",  [SF_LOOKUP_COUNT] = "count",  [SF_ADD] = "maddx",
         [SF_ALLOW] = "mallow",    [SF_ADD_IF_ABSENT] = "maddx", [SF_REMOVE] = "mremove",
         [SF_UNALLOW] = "munallow"};
-    struct sf_link *link = &target->cli->link;
+    struct sf_link *link = target->link;
     n = action == SF_LOOKUP_COUNT ? 1 : sf_link_portion(keywords, n);
     size_t most_ranges = target->kind->most_ranges;
     if (most_ranges > 0) {
@@ -239,9 +155,9 @@ static size_t queue_keywords(struct sf_target *target, enum sf_action action,
     return n;
 }
 
-enum sf_status sf_server_send(struct sf_target *target, enum sf_action action,
-                              const struct sf_span *keywords, size_t n, uint64_t *results,
-                              struct sf_error *error)
+static enum sf_status send_keywords(struct sf_target *target, enum sf_action action,
+                                    const struct sf_span *keywords, size_t n, uint64_t *results,
+                                    struct sf_error *error)
 {
     for (size_t done = 0, count; done < n; done += count) {
         count = queue_keywords(target, action, keywords + done, n - done);
@@ -250,30 +166,20 @@ enum sf_status sf_server_send(struct sf_target *target, enum sf_action action,
         target->totals.in_doubt += count;
         enum sf_status status = target->sent - target->received == SF_TARGET_WINDOW
                                     ? receive_results(target, error)
-                                    : sf_link_flush(&target->cli->link, error);
+                                    : sf_link_flush(target->link, error);
         if (status != SF_OK) {
             /* The server may well take the requests behind one that it refused. */
-            sf_server_drain(target, NULL);
+            drain(target, NULL);
             return status;
         }
     }
-    return SF_OK;
+    return results != NULL ? drain(target, error) : SF_OK;
 }
 
-enum sf_status sf_server_drain(struct sf_target *target, struct sf_error *error)
+static enum sf_status explain(struct sf_target *target, struct sf_span keyword, sf_explainer *tell,
+                              void *context, struct sf_error *error)
 {
-    enum sf_status status = SF_OK;
-    while (target->received < target->sent) {
-        enum sf_status next = receive_results(target, status == SF_OK ? error : NULL);
-        status = status == SF_OK ? next : status;
-    }
-    return status;
-}
-
-enum sf_status sf_server_explain(struct sf_target *target, struct sf_span keyword,
-                                 sf_explainer *tell, void *context, struct sf_error *error)
-{
-    struct sf_link *link = &target->cli->link;
+    struct sf_link *link = target->link;
     const struct sf_response *reply = &link->reply;
     enum sf_status status = sf_link_call(link, "explain", target->name, &keyword, 1, error);
     if (status != SF_OK)
@@ -310,11 +216,11 @@ static bool read_found(const struct sf_response *reply, size_t at, size_t length
  * margin of its context on either side. A piece starts at a match if it can, since the choice among
  * those that overlap depends on the one before. They shrink if the module finds one too much work.
  */
-enum sf_status sf_server_find(const struct sf_target *target, struct sf_span text,
-                              sf_find_callback *tell, void *context, struct sf_error *error)
+static enum sf_status find(const struct sf_target *target, struct sf_span text,
+                           sf_find_callback *tell, void *context, struct sf_error *error)
 {
     enum { PIECE_MAX = SF_REQUEST_MAX / 4 * 3, PIECE_MIN = PIECE_MAX / 32 };
-    struct sf_link *link = &target->cli->link;
+    struct sf_link *link = target->link;
     for (size_t from = 0, settled = 0, most = PIECE_MAX; settled < text.len;) {
         struct sf_span piece = {text.ptr + from, SF_MIN(text.len - from, most)};
         enum sf_status status = sf_link_call(link, "find", target->name, &piece, 1, error);
@@ -354,12 +260,12 @@ enum sf_status sf_server_find(const struct sf_target *target, struct sf_span tex
 /* Only a warning, since another client may have removed some on purpose. */
 static void warn_of_shortfall(const struct sf_target *target)
 {
-    const struct sf_link *link = &target->cli->link;
+    const struct sf_link *link = target->link;
     uint64_t keywords = 0, exceptions = 0;
     if (target->options.counted || target->options.ttl > 0 ||
-        !sf_parse_u64(sf_server_field(link, "keywords"), &keywords))
+        !sf_parse_u64(sf_link_field(link, "keywords"), &keywords))
         return;
-    sf_parse_u64(sf_server_field(link, "exceptions"), &exceptions);
+    sf_parse_u64(sf_link_field(link, "exceptions"), &exceptions);
     if (keywords + exceptions < target->totals.hits)
         sf_console_say("warning: %" PRIu64 " keywords were added to %s, but it holds %" PRIu64
                        ": it was dropped, cleared or changed meanwhile",
@@ -367,10 +273,10 @@ static void warn_of_shortfall(const struct sf_target *target)
                        keywords + exceptions);
 }
 
-enum sf_status sf_server_end_adds(struct sf_target *target, struct sf_error *error)
+static enum sf_status end_adds(struct sf_target *target, struct sf_error *error)
 {
     enum { MUST_STAY = 1U << SF_OPTION_MATCH | 1U << SF_OPTION_COUNTED | 1U << SF_OPTION_TTL };
-    struct sf_filter_options now;
+    struct sf_filter_options now = {0};
     enum sf_status status = read_options(target, &now, error);
     if (status != SF_OK)
         return status;
@@ -386,10 +292,66 @@ enum sf_status sf_server_end_adds(struct sf_target *target, struct sf_error *err
     return SF_OK;
 }
 
-enum sf_status sf_server_finish_load(struct sf_target *target, double rate, struct sf_error *error)
+static enum sf_status finish_load(struct sf_target *target, double rate, struct sf_error *error)
 {
     if (rate == 0)
         return SF_OK;
     struct sf_filter_options options = {.given = 1U << SF_OPTION_ERROR, .error = rate};
-    return sf_server_call_with_options(&target->cli->link, "trim", target->name, &options, error);
+    return sf_link_call_with_options(target->link, "trim", target->name, &options, error);
 }
+
+/* ---- Where the module differs ---- */
+
+enum served { BY_SHARED, BY_FORM, BY_TEXT, BY_DAEMON };
+#define SERVED(name, least, most, access, filters, served, ...) BY_##served,
+static const enum served served[] = {SF_VERBS(SERVED)};
+
+/* `rename` goes as the server's own RENAME, which would take keys that are no filters. */
+static enum sf_status admit_rename(const struct sf_target *target, struct sf_error *error)
+{
+    enum sf_status status = sf_link_info(target->link, target->name, error);
+    if (status != SF_OK)
+        return status;
+    status = sf_link_info(target->link, target->cli->args[1], error);
+    return status == SF_NO_SUCH_FILTER ? SF_OK : status;
+}
+
+static enum sf_status admit_to_module(const struct sf_target *target, struct sf_error *error)
+{
+    /* These verbs are the daemon's alone, but their commands have another way. */
+    static const char *const exceptions[] = {"export", "import", "ping", "help", NULL};
+    struct sf_span name = sf_span_of(target->cli->command.name);
+    const struct sf_verb *verb = sf_verb_find(name);
+    if (verb == &sf_verbs[SF_VERB_rename])
+        return admit_rename(target, error);
+    if (verb == NULL || served[verb - sf_verbs] != BY_DAEMON ||
+        sf_parse_choice(name, exceptions) >= 0)
+        return SF_OK;
+    return SF_FAIL(error, SF_UNKNOWN_COMMAND,
+                   "%s is for sepfilterd, and the module does not have it", verb->name);
+}
+
+/* A key is busy while it has only the start of an upload, and a replacement ends that. */
+static enum sf_status open_key(struct sf_target *target, struct sf_error *error)
+{
+    enum sf_status status = open_filter(target, error);
+    return status == SF_BUSY && target->cli->replace ? SF_OK : status;
+}
+
+/* ---- The rows ---- */
+
+#define SHARED_OPERATIONS                                                            \
+    .describe = describe, .provide = provide, .send = send_keywords, .drain = drain, \
+    .explain = explain, .find = find, .end_adds = end_adds, .finish_load = finish_load
+
+const struct sf_target_kind sf_target_daemon = {
+    SHARED_OPERATIONS,
+    .open = open_filter,
+    .transfer = &sf_transfer_daemon,
+    .can_stage = true,
+};
+
+const struct sf_target_kind sf_target_module = {
+    SHARED_OPERATIONS,  .admit = admit_to_module, .open = open_key, .transfer = &sf_transfer_module,
+    .most_ranges = 128, /* it limits a command's work, and a range is up to 254 networks */
+};

@@ -1,44 +1,15 @@
 #include "client/cli/target/target.h"
 
 #include "common/base/alloc.h"
+#include "proto/verbs.h"
 
 #include <inttypes.h>
 
-const struct sf_target_kind *sf_target_kind(const struct sf_cli *cli)
-{
-    if (cli->partitions > 0)
-        return &sf_target_partitions;
-    if (cli->offline)
-        return &sf_target_file;
-    return cli->link.is_redis ? &sf_target_module : &sf_target_daemon;
-}
-
-enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
-                              enum sf_target_need need, struct sf_error *error)
-{
-    *target = (struct sf_target){
-        .kind = sf_target_kind(cli), .cli = cli, .name = cli->args[0], .can_trim = true};
-    return target->kind->open(target, need, error);
-}
-
 void sf_target_close(struct sf_target *target)
 {
-    if (target->kind != NULL && target->kind->close != NULL)
+    if (target->kind->close != NULL)
         target->kind->close(target);
-    target->kind = NULL;
-}
-
-enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error)
-{
-    return target->kind->drain != NULL ? target->kind->drain(target, error) : SF_OK;
-}
-
-static enum sf_status run_short(struct sf_target *target, enum sf_action action,
-                                const struct sf_span *keywords, size_t n, uint64_t *results,
-                                struct sf_error *error)
-{
-    enum sf_status status = target->kind->send(target, action, keywords, n, results, error);
-    return status == SF_OK ? sf_target_drain(target, error) : status;
+    *target = (struct sf_target){target->kind, target->cli, target->link, .name = target->name};
 }
 
 /* No filter takes a keyword this long, but such a URL may still be covered by an entry. */
@@ -57,7 +28,7 @@ static enum sf_status look_up_abridged(struct sf_target *target, enum sf_action 
     struct sf_span rest = sf_buffer_span(&lines), line;
     while (status == SF_OK && !sf_result_is_hit(*result) && sf_span_cut(rest, '\n', &line, &rest)) {
         uint64_t answer = SF_RESULT_UNKNOWN;
-        status = run_short(target, action, &line, 1, &answer, error);
+        status = target->kind->send(target, action, &line, 1, &answer, error);
         if (sf_result_is_hit(answer) || *result != SF_RESULT_UNKNOWN)
             *result = answer;
     }
@@ -69,11 +40,14 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
                              struct sf_error *error)
 {
+    for (size_t i = 0; i < n; i++)
+        results[i] = SF_RESULT_UNKNOWN;
     enum sf_status status = SF_OK;
     for (size_t first = 0, end; status == SF_OK && first < n; first = end + 1) {
         for (end = first; end < n && keywords[end].len <= SF_KEYWORD_MAX;)
             end++;
-        status = run_short(target, action, keywords + first, end - first, results + first, error);
+        status = target->kind->send(target, action, keywords + first, end - first, results + first,
+                                    error);
         if (status != SF_OK || end == n)
             break;
         results[end] = SF_RESULT_INVALID;
@@ -94,4 +68,25 @@ void sf_target_tell_progress(const struct sf_target *target, enum sf_action acti
     if (totals->in_doubt > 0)
         sf_error_set(error, "%s, and up to %" PRIu64 " more may have been %s", error->message,
                      totals->in_doubt, outcome);
+}
+
+enum sf_status sf_target_check_name(const struct sf_target *target, struct sf_error *error)
+{
+    struct sf_span name = sf_span_of(target->name);
+    if (sf_name_is_valid(name))
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID, SF_NAME_RULE ", not %s", sf_quote(name).text);
+}
+
+enum sf_status sf_target_check_options(const struct sf_target *target,
+                                       const struct sf_filter_options *asked, unsigned among,
+                                       struct sf_error *error)
+{
+    enum sf_filter_option option = sf_options_differ(&target->options, asked, asked->given & among);
+    if (option == SF_OPTION_COUNT)
+        return SF_OK;
+    return SF_FAIL(error, SF_EXISTS,
+                   "%s exists, and does not have %s=%s (load --replace can change that)",
+                   sf_quote(sf_span_of(target->name)).text, sf_filter_option_table[option].name,
+                   sf_options_format(asked, option).text);
 }

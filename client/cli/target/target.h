@@ -1,9 +1,9 @@
-/* The FILTER of a command, wherever it is. Each kind of place is one row of operations in a file of
- * its own, so a command works with any of them and never asks which it has. */
+/* The FILTER of a command, wherever it is. Each kind of place is one row of operations, so a
+ * command works with any of them and never asks which it has. */
 #ifndef SF_CLI_TARGET_H
 #define SF_CLI_TARGET_H
 
-#include "client/cli/cli.h"
+#include "client/cli/link.h"
 #include "common/filter/bulk.h"
 
 /* A result beside those of sf_filter_query: the keyword's server or partition gave no answer. */
@@ -15,18 +15,13 @@ static inline bool sf_result_is_hit(uint64_t result)
     return result != 0 && result < SF_RESULT_UNKNOWN;
 }
 
-/* What has become of the keywords handed to a filter. */
-struct sf_totals {
-    uint64_t acknowledged;
-    uint64_t hits;
-    uint64_t in_doubt; /* sent, and neither acknowledged nor refused */
-};
-
 enum { SF_TARGET_WINDOW = 16 }; /* requests that may await their replies */
 
+/* Start with the first four fields. Close it whatever the outcome. */
 struct sf_target {
     const struct sf_target_kind *kind;
-    struct sf_cli *cli;
+    const struct sf_cli *cli;
+    struct sf_link *link;
     const char *name;
 
     /* As it was opened. */
@@ -35,9 +30,12 @@ struct sf_target {
     uint64_t keywords;                /* likewise */
     bool has_exceptions;
     bool is_fed; /* a daemon loads it from lists */
-    bool can_trim;
 
-    struct sf_totals totals;
+    /* What has become of the keywords that were sent. */
+    struct sf_totals {
+        uint64_t acknowledged, hits;
+        uint64_t in_doubt; /* neither acknowledged nor refused */
+    } totals;
     struct sf_error why_unknown; /* the reason for the last SF_RESULT_UNKNOWN */
 
     /* Only if it is in this process: the filter, and what fills it. */
@@ -53,28 +51,23 @@ struct sf_target {
     struct sf_partitions *partitions;
 };
 
-enum sf_target_need { SF_TARGET_MUST_EXIST, SF_TARGET_MAY_BE_NEW };
-
 /* An operation is NULL in a kind that has nothing to do for it, or whose flag no command that needs
  * it takes. */
 struct sf_target_kind {
-    /* Refuses a command line that this kind cannot serve, before anything is opened. */
-    enum sf_status (*check_usage)(const struct sf_cli *cli, struct sf_error *error);
-    /* Sends the command and its arguments as they are, and leaves the reply in the link. */
-    enum sf_status (*call)(struct sf_cli *cli, struct sf_error *error);
-    /* The fields of `info`, for the first argument. */
-    enum sf_status (*describe)(struct sf_cli *cli, sf_field_visitor *visit, void *context,
+    /* Refuses a command line that this kind cannot serve, before the command runs. */
+    enum sf_status (*admit)(const struct sf_target *target, struct sf_error *error);
+    /* Gives the fields of `info`. The target is not yet open. */
+    enum sf_status (*describe)(struct sf_target *target, const struct sf_report *report,
                                struct sf_error *error);
-
-    enum sf_status (*open)(struct sf_target *target, enum sf_target_need need,
-                           struct sf_error *error);
+    /* Finds the filter. A missing one is a failure, unless the command creates it. */
+    enum sf_status (*open)(struct sf_target *target, struct sf_error *error);
     void (*close)(struct sf_target *target);
     /* Creates a missing filter with these options, or checks that the one there has them. */
     enum sf_status (*provide)(struct sf_target *target, const struct sf_filter_options *options,
                               struct sf_error *error);
 
-    /* Hands over n keywords, of at most SF_KEYWORD_MAX bytes. Their results and the totals are
-     * complete only after `drain`. For SF_ADD and SF_ALLOW, `results` may be NULL. */
+    /* Hands over n keywords, of at most SF_KEYWORD_MAX bytes. For SF_ADD and SF_ALLOW, `results`
+     * may be NULL. Then it need not wait, and the totals are complete only after `drain`. */
     enum sf_status (*send)(struct sf_target *target, enum sf_action action,
                            const struct sf_span *keywords, size_t n, uint64_t *results,
                            struct sf_error *error);
@@ -93,36 +86,35 @@ struct sf_target_kind {
     /* After any load: trims the filter to `rate`, unless that is 0. */
     enum sf_status (*finish_load)(struct sf_target *target, double rate, struct sf_error *error);
 
-    const struct sf_transfer *transfer; /* see transfer.h; NULL if whole filters cannot travel */
+    const struct sf_transfer *transfer; /* for transfer.h; NULL if whole filters cannot travel */
+    bool can_stage;                     /* it has `stage`, and swaps nothing in before `commit` */
     const char *why_no_exceptions;      /* NULL if it can hold them */
     size_t most_ranges;                 /* of addresses, in one request; 0 for no limit */
 };
 
+/* In file.c, server.c and partitions.c. */
 extern const struct sf_target_kind sf_target_file, sf_target_daemon, sf_target_module,
     sf_target_partitions;
 
-/* The kind that --offline, --partitions and the server's address choose. */
-const struct sf_target_kind *sf_target_kind(const struct sf_cli *cli);
-
-/* Finds the filter that the first argument names. Close it even after a failure. */
-enum sf_status sf_target_open(struct sf_target *target, struct sf_cli *cli,
-                              enum sf_target_need need, struct sf_error *error);
-/* Makes a target of a filter in this process, which closing frees. Many threads may `find` in it.
- */
-void sf_target_adopt(struct sf_target *target, struct sf_cli *cli, struct sf_filter *filter);
-/* It may be closed twice, or as zeros. */
+/* Makes it the open target of this filter, which closing frees. Many threads may `find` in it. */
+void sf_target_adopt(struct sf_target *target, struct sf_filter *filter);
+/* Leaves it as it started, so it can be opened again. */
 void sf_target_close(struct sf_target *target);
 
-enum sf_status sf_target_drain(struct sf_target *target, struct sf_error *error);
-/* Sends and drains keywords of any length. One over SF_KEYWORD_MAX is looked up by what its match
- * abridges it to, and is otherwise SF_RESULT_INVALID. After a failure, the keywords that got no
- * answer have SF_RESULT_UNKNOWN, or the result that the caller had put there. */
+/* Sends keywords of any length. One over SF_KEYWORD_MAX is looked up by what its match abridges it
+ * to, and is otherwise SF_RESULT_INVALID. Even after a failure, each has a result. */
 enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n, uint64_t *results,
                              struct sf_error *error);
-
 /* Adds to the message of a failed change how far it had come. */
 void sf_target_tell_progress(const struct sf_target *target, enum sf_action action,
                              struct sf_error *error);
+
+/* Fails unless a server would take the target's name. */
+enum sf_status sf_target_check_name(const struct sf_target *target, struct sf_error *error);
+/* Fails, naming the option, if one of the set `among` differs between `asked` and the target. */
+enum sf_status sf_target_check_options(const struct sf_target *target,
+                                       const struct sf_filter_options *asked, unsigned among,
+                                       struct sf_error *error);
 
 #endif

@@ -1,229 +1,348 @@
 #include "client/cli/target/transfer.h"
 
-#include "client/cli/target/server.h"
-#include "client/console.h"
 #include "common/base/random.h"
+#include "common/command/dump.h"
+
+#include <inttypes.h>
+#include <stdio.h>
 
 enum { PIECE_BYTES = 256 << 10 };
 
-static const struct sf_transfer *transfer_of(const struct sf_cli *cli)
-{
-    return sf_target_kind(cli)->transfer;
-}
+struct upload {
+    struct sf_link *link;
+    const char *name; /* that it travels under */
+    bool only_if_new;
+    struct sf_list *file;
+    const struct sf_filter *filter;
+    struct sf_sepf_encoder encoder;
+    struct sf_buffer encoded;
+    struct sf_buffer unsent; /* only for the module */
+    uint64_t sent;
+};
 
-/* Takes the next bytes of a file, or none at its end. */
-static enum sf_status check_bytes(struct sf_sepf_decoder *checker, struct sf_span bytes,
+/* What the daemon and the module each do their own way. */
+struct sf_transfer {
+    /* The next piece of a download, in the link's reply, or none at its end. *place starts as 0. */
+    enum sf_status (*fetch)(const struct sf_target *target, int64_t *place, struct sf_span *piece,
+                            struct sf_error *error);
+    /* Sends all of an upload that cannot yet change a filter. One of the next two ends it. */
+    enum sf_status (*send)(struct upload *upload, struct sf_error *error);
+    enum sf_status (*commit)(struct upload *upload, struct sf_error *error);
+    /* Commits it under its spare name, merges it into the filter `into`, and drops it. */
+    enum sf_status (*merge)(struct upload *upload, const char *into, struct sf_error *error);
+    struct sf_text (*spare_name)(const char *into, uint64_t random);
+    const char *discard; /* the verb that drops a failed upload, unless closing the link does */
+    /* The seed for a filter with these options, which replaces the target, with the `old` ones.
+     * *seed comes in as a random number. */
+    enum sf_status (*choose_seed)(const struct sf_target *target,
+                                  const struct sf_filter_options *options,
+                                  const struct sf_filter_options *old, uint64_t *seed,
+                                  struct sf_error *error);
+};
+
+/* The upload's next bytes, valid until the next call, or none at its end. */
+static enum sf_status read_source(struct upload *upload, struct sf_span *bytes,
                                   struct sf_error *error)
 {
-    struct sf_filter *none = NULL;
-    return bytes.len > 0 ? sf_sepf_decode(checker, bytes, error)
-                         : sf_sepf_finish(checker, &none, error);
+    sf_console_progress(upload->sent >> 10, "KiB",
+                        upload->file != NULL ? sf_list_progress(upload->file) : -1);
+    enum sf_status status = SF_OK;
+    upload->encoded.len = 0;
+    while (upload->filter != NULL && status == SF_OK && !upload->encoder.done &&
+           upload->encoded.len < PIECE_BYTES / 2)
+        status =
+            sf_explain(error, sf_sepf_encode(&upload->encoder, upload->filter, &upload->encoded));
+    *bytes = sf_buffer_span(&upload->encoded);
+    if (upload->file != NULL)
+        status = sf_list_read_bytes(upload->file, bytes, error);
+    /* Ctrl-C also ends the writer of a pipe. */
+    return status == SF_OK ? sf_console_check(error) : status;
 }
 
-/* ---- Swapping in, and what is known after a failure ---- */
+/* ---- The daemon: what a connection imports or stages is its own until it commits that ---- */
 
-static enum sf_status say_fate(const char *name, const char *fate, enum sf_status status,
-                               struct sf_error *error)
+static enum sf_status daemon_fetch(const struct sf_target *target, int64_t *place,
+                                   struct sf_span *piece, struct sf_error *error)
 {
-    return SF_FAIL(error, status, "%s; %s %s", error->message, sf_quote(sf_span_of(name)).text,
-                   fate);
-}
-
-enum sf_status sf_say_unchanged(const char *name, enum sf_status status, struct sf_error *error)
-{
-    return say_fate(name, "is unchanged", status, error);
-}
-
-/* The one step that changes the filter. */
-static enum sf_status swap_in(struct sf_cli *cli, const char *name, struct sf_piece last,
-                              enum sf_upload_mode mode, struct sf_error *error)
-{
-    const struct sf_transfer *transfer = transfer_of(cli);
-    SF_ASSERT(mode != SF_UPLOAD_NEW || transfer->can_stage);
-    enum sf_status status = sf_console_check(error);
-    if (status != SF_OK)
-        return sf_say_unchanged(name, status, error);
-
-    if (mode == SF_UPLOAD_MERGE) {
-        status = transfer->merge(&cli->link, last, name, error);
-        if (status == SF_OK || sf_changed_nothing(status))
-            return status;
-        return SF_FAIL(error, status, "%s; the file may or may not have been merged",
-                       error->message);
-    }
-    status = transfer->commit(&cli->link, last, mode == SF_UPLOAD_NEW, error);
+    ++*place; /* but it is the connection that keeps the place */
+    enum sf_status status = sf_link_call(target->link, "export", target->name, NULL, 0, error);
     if (status == SF_OK)
-        return SF_OK;
-    if (sf_changed_nothing(status))
-        return sf_say_unchanged(name, status, error);
-    return say_fate(
-        name, status == SF_UNSYNCED ? "has been replaced" : "may or may not have been replaced",
-        status, error);
+        *piece = sf_response_text(&target->link->reply, 0);
+    return status;
 }
 
-enum sf_status sf_stage(struct sf_cli *cli, const char *name,
-                        const struct sf_filter_options *options, struct sf_error *error)
+/* The daemon decodes one piece while the next is made. That is sent only after the reply, since it
+ * would start a new import if the last one had failed. */
+static enum sf_status daemon_send(struct upload *upload, struct sf_error *error)
 {
-    SF_ASSERT(transfer_of(cli)->can_stage);
-    return sf_server_call_with_options(&cli->link, "stage", name, options, error);
+    enum sf_status status = sf_link_open(upload->link, error);
+    while (status == SF_OK) {
+        struct sf_span piece;
+        status = read_source(upload, &piece, error);
+        if (status == SF_OK && upload->sent > 0)
+            status = sf_link_receive(upload->link, error);
+        if (status != SF_OK || piece.len == 0)
+            break;
+        sf_link_queue(upload->link, "import", upload->name, &piece, 1);
+        upload->sent += piece.len;
+        status = sf_link_flush(upload->link, error);
+    }
+    return status;
 }
 
-enum sf_status sf_commit_staged(struct sf_cli *cli, const char *name, struct sf_error *error)
+static enum sf_status daemon_commit(struct upload *upload, struct sf_error *error)
 {
-    return swap_in(cli, name, (struct sf_piece){.name = name}, SF_UPLOAD_REPLACE, error);
+    struct sf_span word = sf_span_of("new");
+    return sf_link_call(upload->link, "commit", upload->name, &word, upload->only_if_new, error);
 }
+
+/* The three requests leave together, so that the daemon drops the spare filter whatever becomes of
+ * this program. */
+static enum sf_status daemon_merge(struct upload *upload, const char *into, struct sf_error *error)
+{
+    struct sf_span spare = sf_span_of(upload->name);
+    sf_link_queue(upload->link, "commit", upload->name, NULL, 0);
+    sf_link_queue(upload->link, "merge", into, &spare, 1);
+    sf_link_queue(upload->link, "drop", upload->name, NULL, 0);
+    enum sf_status status = SF_OK;
+    for (int i = 0; i < 3; i++) {
+        enum sf_status next = sf_link_receive(upload->link, status == SF_OK ? error : NULL);
+        status = status == SF_OK ? next : status;
+    }
+    return status;
+}
+
+static struct sf_text daemon_spare_name(const char *into, uint64_t random)
+{
+    (void)into;
+    struct sf_text name;
+    snprintf(name.text, sizeof name.text, "sepfilter-cli.%016" PRIx64, random);
+    return name;
+}
+
+/* `info` shows the seed of a staged filter. Under a name that is in use, that would hide the filter
+ * there, and inherit its seed. */
+static enum sf_status daemon_seed(const struct sf_target *target,
+                                  const struct sf_filter_options *options,
+                                  const struct sf_filter_options *old, uint64_t *seed,
+                                  struct sf_error *error)
+{
+    (void)old;
+    struct sf_text name = daemon_spare_name("", *seed);
+    struct sf_filter_options hash = {.given = 1U << SF_OPTION_HASH,
+                                     .hash = (uint8_t)sf_options_hash(options)};
+    enum sf_status status =
+        sf_link_call_with_options(target->link, "stage", name.text, &hash, error);
+    if (status != SF_OK || (status = sf_link_info(target->link, name.text, error)) != SF_OK)
+        return status;
+    return sf_parse_u64(sf_link_field(target->link, "seed"), seed)
+               ? SF_OK
+               : sf_link_unexpected(target->link, error);
+}
+
+const struct sf_transfer sf_transfer_daemon = {
+    .fetch = daemon_fetch,
+    .send = daemon_send,
+    .commit = daemon_commit,
+    .merge = daemon_merge,
+    .spare_name = daemon_spare_name,
+    .choose_seed = daemon_seed,
+};
+
+/* ---- The module: an upload is its key's, so it outlasts a failover, and another can cut in ----
+ */
+
+static enum sf_status module_fetch(const struct sf_target *target, int64_t *place,
+                                   struct sf_span *piece, struct sf_error *error)
+{
+    const struct sf_response *reply = &target->link->reply;
+    char number[24];
+    snprintf(number, sizeof number, "%" PRId64, *place);
+    struct sf_span iterator = sf_span_of(number);
+    enum sf_status status =
+        sf_link_call(target->link, "scandump", target->name, &iterator, 1, error);
+    if (status != SF_OK)
+        return status;
+    if (reply->count != 3 || reply->items[1].kind != SF_ITEM_INTEGER)
+        return sf_link_unexpected(target->link, error);
+    *place = reply->items[1].number;
+    *piece = sf_response_text(reply, 2);
+    return SF_OK;
+}
+
+static enum sf_status load_chunk(struct upload *upload, size_t length, struct sf_error *error)
+{
+    struct sf_span words[] = {sf_span_of(upload->sent == 0 ? "1" : "2"),
+                              {upload->unsent.data, length}};
+    enum sf_status status = sf_link_call(upload->link, "loadchunk", upload->name, words, 2, error);
+    upload->sent += length;
+    sf_buffer_drop(&upload->unsent, length);
+    return status;
+}
+
+/* An sf_sepf_source, which sends on what its reader has checked, but for the last of it. */
+static enum sf_status pass_on(void *context, struct sf_span *bytes, struct sf_error *error)
+{
+    struct upload *upload = context;
+    enum sf_status status = SF_OK;
+    while (status == SF_OK && upload->unsent.len > PIECE_BYTES)
+        status = load_chunk(upload, PIECE_BYTES, error);
+    if (status != SF_OK || (status = read_source(upload, bytes, error)) != SF_OK)
+        return status;
+    sf_buffer_add(&upload->unsent, bytes->ptr, bytes->len);
+    return sf_explain(error, upload->unsent.failed ? SF_NO_MEMORY : SF_OK);
+}
+
+/* The module swaps a filter in at its last byte, so that waits until all the file is seen sound. */
+static enum sf_status module_send(struct upload *upload, struct sf_error *error)
+{
+    struct sf_filter *empty;
+    enum sf_status status = sf_sepf_read(&empty, pass_on, upload, NULL, SF_SEPF_CHECK, error);
+    sf_filter_free(empty);
+    return status;
+}
+
+static enum sf_status module_commit(struct upload *upload, struct sf_error *error)
+{
+    SF_ASSERT(!upload->only_if_new);
+    enum sf_status status = load_chunk(upload, upload->unsent.len, error);
+    if (status == SF_OK &&
+        sf_span_is(sf_response_text(&upload->link->reply, 0), SF_DUMP_WANTS_MORE))
+        return SF_FAIL(error, SF_INVALID, "another load of the same filter has cut in");
+    return status;
+}
+
+/* One request at a time: a cluster may put the merge off, and the drop must not pass it. */
+static enum sf_status module_merge(struct upload *upload, const char *into, struct sf_error *error)
+{
+    enum sf_status status = module_commit(upload, error);
+    if (status != SF_OK)
+        return status;
+    struct sf_span spare = sf_span_of(upload->name);
+    status = sf_link_call(upload->link, "merge", into, &spare, 1, error);
+    struct sf_error failure;
+    if (sf_link_call(upload->link, "drop", upload->name, NULL, 0, &failure) != SF_OK)
+        sf_console_say("warning: %s may be left behind: %s", upload->name, failure.message);
+    return status;
+}
+
+/* A cluster merges only keys of one slot, and an ACL may allow only names like the filter's. */
+static struct sf_text module_spare_name(const char *into, uint64_t random)
+{
+    struct sf_text name;
+    do
+        snprintf(name.text, sizeof name.text, "%s.sepfilter-cli.%016" PRIx64, into, random++);
+    while (sf_key_slot(sf_span_of(name.text)) != sf_key_slot(sf_span_of(into)));
+    return name;
+}
+
+/* The module tells its secrets only in the filters that have them. */
+static enum sf_status module_seed(const struct sf_target *target,
+                                  const struct sf_filter_options *options,
+                                  const struct sf_filter_options *old, uint64_t *seed,
+                                  struct sf_error *error)
+{
+    (void)error;
+    if (target->exists && sf_options_secret(options) == sf_options_secret(old))
+        *seed = old->seed;
+    return SF_OK;
+}
+
+const struct sf_transfer sf_transfer_module = {
+    .fetch = module_fetch,
+    .send = module_send,
+    .commit = module_commit,
+    .merge = module_merge,
+    .spare_name = module_spare_name,
+    .discard = "discard",
+    .choose_seed = module_seed,
+};
 
 /* ---- Uploads ---- */
 
-struct upload {
-    struct sf_cli *cli;
-    const struct sf_transfer *transfer;
-    const char *name; /* that it travels under */
-
-    /* Its source is a file, or else a filter. */
-    struct sf_list *file;
-    struct sf_sepf_decoder *checker; /* or NULL */
-    const struct sf_filter *filter;
-    struct sf_sepf_encoder encoder;
-    bool has_ended;
-
-    struct sf_buffer unsent;
-    uint64_t sent;
-    bool awaits_reply;
-};
-
-static enum sf_status read_file(struct upload *upload, struct sf_error *error)
+enum sf_status sf_say_unchanged(const struct sf_target *target, enum sf_status status,
+                                struct sf_error *error)
 {
-    struct sf_span bytes;
-    enum sf_status status = sf_list_read_bytes(upload->file, &bytes, error);
-    if (status == SF_OK)
-        status = sf_console_check(error); /* Ctrl-C also ends the writer of a pipe */
-    if (status != SF_OK)
-        return status;
-    upload->has_ended = bytes.len == 0;
-    sf_buffer_add(&upload->unsent, bytes.ptr, bytes.len);
-    if (upload->unsent.failed)
-        return sf_explain(error, SF_NO_MEMORY);
-    return upload->checker != NULL ? check_bytes(upload->checker, bytes, error) : SF_OK;
+    return SF_FAIL(error, status, "%s; %s is unchanged", error->message,
+                   sf_quote(sf_span_of(target->name)).text);
 }
 
-static enum sf_status encode_filter(struct upload *upload, struct sf_error *error)
-{
-    enum sf_status status = sf_sepf_encode(&upload->encoder, upload->filter, &upload->unsent);
-    upload->has_ended = upload->encoder.done;
-    return status == SF_OK ? sf_console_check(error) : sf_explain(error, status);
-}
-
-static struct sf_piece next_piece(const struct upload *upload)
-{
-    struct sf_span unsent = sf_buffer_span(&upload->unsent);
-    return (struct sf_piece){
-        upload->name, {unsent.ptr, SF_MIN(unsent.len, PIECE_BYTES)}, upload->sent == 0};
-}
-
-static enum sf_status await_reply(struct upload *upload, struct sf_error *error)
-{
-    if (!upload->awaits_reply)
-        return SF_OK;
-    upload->awaits_reply = false;
-    return sf_link_receive(&upload->cli->link, error);
-}
-
-/* The server decodes one piece while the next is made. That is sent only after the reply, since it
- * would start a new upload if the last one had failed. */
-static enum sf_status send_piece(struct upload *upload, struct sf_error *error)
-{
-    enum sf_status status = await_reply(upload, error);
-    if (status != SF_OK)
-        return status;
-    struct sf_piece piece = next_piece(upload);
-    upload->transfer->queue_piece(&upload->cli->link, piece);
-    upload->awaits_reply = true;
-    upload->sent += piece.bytes.len;
-    sf_buffer_drop(&upload->unsent, piece.bytes.len);
-    sf_console_progress(upload->sent >> 10, "KiB",
-                        upload->file != NULL ? sf_list_progress(upload->file) : -1);
-    return sf_link_flush(&upload->cli->link, error);
-}
-
-/* Sends all that cannot yet change the filter. */
-static enum sf_status send_pieces(struct upload *upload, struct sf_error *error)
-{
-    enum sf_status status = sf_link_open(&upload->cli->link, error);
-    while (status == SF_OK && (!upload->has_ended || upload->unsent.len > PIECE_BYTES)) {
-        if (upload->unsent.len > PIECE_BYTES)
-            status = send_piece(upload, error);
-        else
-            status = (upload->file != NULL ? read_file : encode_filter)(upload, error);
-    }
-    if (status == SF_OK && upload->transfer->can_stage)
-        status = send_piece(upload, error);
-    enum sf_status replied = await_reply(upload, status == SF_OK ? error : NULL);
-    return status == SF_OK ? replied : status;
-}
-
-static enum sf_status run_upload(struct upload upload, enum sf_upload_mode mode,
+static enum sf_status run_upload(const struct sf_target *target, struct upload *upload, bool merges,
                                  struct sf_error *error)
 {
-    const char *name = upload.name;
+    const struct sf_transfer *transfer = target->kind->transfer;
+    enum sf_status status = transfer->send(upload, error);
+    if (status != SF_OK || (status = sf_console_check(error)) != SF_OK)
+        return sf_say_unchanged(target, status, error);
+
+    status =
+        merges ? transfer->merge(upload, target->name, error) : transfer->commit(upload, error);
+    if (status == SF_OK)
+        return SF_OK;
+    if (sf_changed_nothing(status))
+        return merges ? status : sf_say_unchanged(target, status, error);
+    if (merges)
+        return SF_FAIL(error, status, "%s; the file may or may not have been merged",
+                       error->message);
+    return SF_FAIL(error, status, "%s; %s %s been replaced", error->message,
+                   sf_quote(sf_span_of(target->name)).text,
+                   status == SF_UNSYNCED ? "has" : "may or may not have");
+}
+
+enum sf_status sf_upload(const struct sf_target *target, struct sf_list *file,
+                         const struct sf_filter *filter, enum sf_upload_mode mode,
+                         struct sf_error *error)
+{
+    const struct sf_transfer *transfer = target->kind->transfer;
+    struct upload upload = {target->link, target->name, mode == SF_UPLOAD_NEW, .file = file,
+                            .filter = filter};
     struct sf_text spare;
-    upload.transfer = transfer_of(upload.cli);
     if (mode == SF_UPLOAD_MERGE) {
         uint64_t random = 0;
         if (!sf_random(&random))
             return SF_FAIL_ERRNO(error, "cannot get a random number");
-        spare = upload.transfer->spare_name(name, random);
+        spare = transfer->spare_name(target->name, random);
         upload.name = spare.text;
     }
-    if (upload.file != NULL && !upload.transfer->can_stage &&
-        sf_sepf_checker_new(&upload.checker) != SF_OK)
-        return sf_explain(error, SF_NO_MEMORY);
-
-    enum sf_status status = send_pieces(&upload, error);
-    status = status == SF_OK ? swap_in(upload.cli, name, next_piece(&upload), mode, error)
-                             : sf_say_unchanged(name, status, error);
-    if (status != SF_OK && upload.sent > 0 && upload.transfer->discard != NULL)
-        sf_link_call(&upload.cli->link, upload.transfer->discard, upload.name, NULL, 0, NULL);
-    sf_sepf_decoder_free(upload.checker);
+    enum sf_status status = run_upload(target, &upload, mode == SF_UPLOAD_MERGE, error);
+    if (status != SF_OK && upload.sent > 0 && transfer->discard != NULL)
+        sf_link_call(upload.link, transfer->discard, upload.name, NULL, 0, NULL);
+    sf_buffer_free(&upload.encoded);
     sf_buffer_free(&upload.unsent);
     return status;
 }
 
-enum sf_status sf_upload_file(struct sf_cli *cli, const char *name, struct sf_list *file,
-                              enum sf_upload_mode mode, struct sf_error *error)
-{
-    return run_upload((struct upload){.cli = cli, .name = name, .file = file}, mode, error);
-}
-
-enum sf_status sf_upload_filter(struct sf_cli *cli, const char *name,
-                                const struct sf_filter *filter, enum sf_upload_mode mode,
-                                struct sf_error *error)
-{
-    return run_upload((struct upload){.cli = cli, .name = name, .filter = filter}, mode, error);
-}
-
 /* ---- Downloads ---- */
 
-enum sf_status sf_download_filter(struct sf_cli *cli, const char *name, sf_piece_taker *take,
-                                  void *context, struct sf_error *error)
+/* With no `take`, it stops once the checker has had the first piece. */
+static enum sf_status download(const struct sf_target *target, struct sf_sepf_decoder *checker,
+                               sf_piece_taker *take, struct sf_error *error)
+{
+    int64_t place = 0;
+    for (uint64_t received = 0;; sf_console_progress(received >> 10, "KiB", -1)) {
+        struct sf_span piece;
+        struct sf_filter *none;
+        enum sf_status status = target->kind->transfer->fetch(target, &place, &piece, error);
+        if (status != SF_OK)
+            return status;
+        status = piece.len > 0 ? sf_sepf_decode(checker, piece, error)
+                               : sf_sepf_finish(checker, &none, error);
+        if (status != SF_OK)
+            sf_error_prefix(error, "the export from %s is not sound", target->link->address);
+        if (status != SF_OK || piece.len == 0 || take == NULL ||
+            (status = take(piece, error)) != SF_OK)
+            return status;
+        received += piece.len;
+    }
+}
+
+enum sf_status sf_download_filter(const struct sf_target *target, sf_piece_taker *take,
+                                  struct sf_error *error)
 {
     struct sf_sepf_decoder *checker = NULL;
-    enum sf_status status = sf_explain(error, sf_sepf_checker_new(&checker));
-    int64_t place = 0;
-    for (uint64_t received = 0; status == SF_OK;) {
-        struct sf_span bytes;
-        status = transfer_of(cli)->next_piece(&cli->link, name, &place, &bytes, error);
-        if (status != SF_OK)
-            break;
-        status = check_bytes(checker, bytes, error);
-        if (status != SF_OK)
-            sf_error_prefix(error, "the export from %s is not sound", cli->link.address);
-        if (status != SF_OK || bytes.len == 0)
-            break;
-        status = take(context, bytes, error);
-        received += bytes.len;
-        sf_console_progress(received >> 10, "KiB", -1);
-    }
+    if (sf_sepf_checker_new(&checker) != SF_OK)
+        return sf_explain(error, SF_NO_MEMORY);
+    enum sf_status status = download(target, checker, take, error);
     sf_sepf_decoder_free(checker);
     return status;
 }
@@ -232,41 +351,34 @@ enum sf_status sf_download_filter(struct sf_cli *cli, const char *name, sf_piece
 static enum sf_status download_options(const struct sf_target *target,
                                        struct sf_filter_options *options, struct sf_error *error)
 {
-    struct sf_link *link = &target->cli->link;
-    struct sf_span bytes;
-    enum sf_status status =
-        target->kind->transfer->next_piece(link, target->name, &(int64_t){0}, &bytes, error);
-    if (status != SF_OK)
-        return status;
     struct sf_sepf_decoder *checker = NULL;
     if (sf_sepf_checker_new(&checker) != SF_OK)
         return sf_explain(error, SF_NO_MEMORY);
-    status = sf_sepf_decode(checker, bytes, error);
+    enum sf_status status = download(target, checker, NULL, error);
     struct sf_filter *empty = status == SF_OK ? sf_sepf_salvage(checker) : NULL;
     if (empty != NULL)
         *options = *sf_filter_options(empty);
     else if (status == SF_OK)
-        status = sf_link_unexpected(link, error);
+        status = sf_link_unexpected(target->link, error);
     sf_filter_free(empty);
     sf_sepf_decoder_free(checker);
     return status;
 }
 
 enum sf_status sf_create_replacement(const struct sf_target *target,
-                                     const struct sf_filter_options *options,
-                                     struct sf_filter **filter, struct sf_error *error)
+                                     struct sf_filter_options options, struct sf_filter **filter,
+                                     struct sf_error *error)
 {
-    struct sf_filter_options own = *options, old = {0};
+    struct sf_filter_options old = {0};
     enum sf_status status = target->exists ? download_options(target, &old, error) : SF_OK;
     if (status != SF_OK)
         return status;
-    sf_options_inherit(&own, &old);
-    sf_cli_doubt_options(&own);
+    sf_options_inherit(&options, &old);
+    sf_console_warn(sf_options_doubt(&options));
 
     uint64_t seed = 0;
     if (!sf_random(&seed))
         return SF_FAIL_ERRNO(error, "cannot get a random seed");
-    status = target->kind->transfer->choose_seed(&target->cli->link, &own,
-                                                 target->exists ? &old : NULL, &seed, error);
-    return status == SF_OK ? sf_filter_create(filter, &own, seed, error) : status;
+    status = target->kind->transfer->choose_seed(target, &options, &old, &seed, error);
+    return status == SF_OK ? sf_filter_create(filter, &options, seed, error) : status;
 }

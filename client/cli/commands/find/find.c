@@ -3,8 +3,6 @@
 #include "client/cli/commands/commands.h"
 #include "client/cli/commands/find/report.h"
 #include "client/cli/commands/lists.h"
-#include "client/cli/target/target.h"
-#include "client/console.h"
 #include "common/base/clock.h"
 #include "common/match/pick/pick.h"
 
@@ -14,8 +12,7 @@
 enum { LARGE_INPUT = 1 << 20 };
 
 struct search {
-    struct sf_target target;
-    enum sf_detail detail;
+    struct sf_cli *cli;
 
     pthread_mutex_t reading;
     struct sf_inputs inputs;
@@ -34,57 +31,32 @@ struct search {
 
 /* ---- The filter ---- */
 
-static void pass_on_warning(void *context, bool warning, const char *line)
-{
-    (void)context;
-    if (warning)
-        sf_console_say("warning: %s", line);
-}
-
 static enum sf_status list_ended(void *context, size_t index, struct sf_tally tally,
                                  struct sf_error *error)
 {
-    const struct sf_cli *cli = context;
-    struct sf_paths lists = sf_flag_paths(&cli->find.lists);
-    if (tally.entries + tally.exceptions > 0 || index >= lists.count)
-        return SF_OK;
-    return sf_lists_report_empty(lists.at[index], NULL, error);
-}
-
-/* With no `error` among its options, the filter keeps all 64 bits. */
-static enum sf_status build_from_lists(struct sf_target *target, struct sf_cli *cli,
-                                       bool *has_warned, struct sf_error *error)
-{
-    struct sf_build build = {.for_find = true, .loaded = list_ended};
-    enum sf_status status =
-        sf_lists_prepare_build(&build, cli, sf_flag_paths(&cli->find.lists), error);
-    if (status != SF_OK)
-        return status;
-    build.listener.say = pass_on_warning;
-    struct sf_filter *filter = NULL;
-    status = sf_build_filter(&build, &filter, error);
-    if (status == SF_OK)
-        sf_target_adopt(target, cli, filter);
-    *has_warned = build.has_unfindable;
-    return status;
+    return sf_cli_judge_list(context, index, tally, NULL, false, error);
 }
 
 /* The first argument, or a filter of the lists of -f. It warns of what that cannot find. */
-static enum sf_status open_filter(struct sf_target *target, struct sf_cli *cli,
-                                  struct sf_error *error)
+static enum sf_status open_filter(struct sf_cli *cli, struct sf_error *error)
 {
-    bool has_warned = false;
-    enum sf_status status = cli->find.lists.len > 0
-                                ? build_from_lists(target, cli, &has_warned, error)
-                                : sf_target_open(target, cli, SF_TARGET_MUST_EXIST, error);
+    struct sf_target *target = &cli->target;
+    /* With no `error` among its options, the filter keeps all 64 bits. */
+    struct sf_build build = {.for_find = true, .loaded = list_ended};
+    struct sf_filter *filter = NULL;
+    enum sf_status status = cli->lists.count > 0
+                                ? sf_cli_build_lists(cli, cli->arg_count, &build, &filter, error)
+                                : target->kind->open(target, error);
     if (status != SF_OK)
         return status;
+    if (filter != NULL)
+        sf_target_adopt(target, filter);
     enum sf_match match = target->options.match;
-    if (sf_match_kinds[match]->picker == &sf_picker_words && !has_warned && !cli->quiet)
+    if (sf_match_kinds[match]->picker == &sf_picker_words && !build.has_unfindable && !cli->quiet)
         sf_console_say("under match=%s, find tries only %s", sf_match_names[match],
                        sf_picker_words.picks);
-    if (cli->find.lists.len == 0)
-        sf_cli_doubt_options(&target->options);
+    if (filter == NULL) /* a build has done so */
+        sf_console_warn(sf_options_doubt(&target->options));
     return SF_OK;
 }
 
@@ -118,8 +90,8 @@ static bool collect(void *context, const struct sf_found *found)
 static enum sf_status search_block(const struct search *search, struct sf_block *block,
                                    struct sf_error *error)
 {
-    const struct sf_target *target = &search->target;
-    struct collector collector = {block, search->detail, 0};
+    const struct sf_target *target = &search->cli->target;
+    struct collector collector = {block, search->report.detail, 0};
     block->matches.len = block->keywords.len = 0;
     enum sf_status status =
         target->kind->find(target, sf_buffer_span(&block->text), collect, &collector, error);
@@ -130,14 +102,10 @@ static enum sf_status search_block(const struct search *search, struct sf_block 
 
 /* ---- Threads ---- */
 
-static uint64_t threads_wanted(const struct search *search)
+static size_t cores(void)
 {
-    cpu_set_t cores;
-    if (search->target.cli->find.threads > 0)
-        return search->target.cli->find.threads;
-    return sched_getaffinity(0, sizeof cores, &cores) == 0
-               ? SF_MIN((uint64_t)CPU_COUNT(&cores), SF_FIND_THREADS_MAX)
-               : 1;
+    cpu_set_t set;
+    return sched_getaffinity(0, sizeof set, &set) == 0 ? (size_t)CPU_COUNT(&set) : 1;
 }
 
 static void *search_blocks(void *argument);
@@ -146,16 +114,18 @@ static void *search_blocks(void *argument);
  * thread has it, so it gets no more threads for a pipe. */
 static void start_threads_if_due(struct search *search)
 {
-    struct sf_filter *filter = search->target.filter;
+    struct sf_filter *filter = search->cli->target.filter;
     if (search->has_started_threads || filter == NULL)
         return;
     sf_filter_advance(filter, sf_wall_clock());
-    if (search->inputs.bytes < LARGE_INPUT ||
-        (search->target.options.ttl > 0 && sf_inputs_are_endless(&search->inputs)))
+    const struct sf_stream *stream = search->inputs.stream;
+    bool in_pipe = stream != NULL && sf_stream_progress(stream) < 0;
+    if (search->inputs.bytes < LARGE_INPUT || (search->cli->target.options.ttl > 0 && in_pipe))
         return;
     search->has_started_threads = true;
+    size_t wanted = search->cli->find.threads > 0 ? search->cli->find.threads : cores();
     /* If the system has no more threads to give, fewer do the work. */
-    while (search->thread_count + 1 < threads_wanted(search) &&
+    while (search->thread_count + 1 < SF_MIN(wanted, SF_FIND_THREADS_MAX) &&
            pthread_create(&search->threads[search->thread_count], NULL, search_blocks, search) == 0)
         search->thread_count++;
 }
@@ -171,7 +141,7 @@ static void print_in_turn(struct search *search, uint64_t turn, const struct sf_
             *search->error = *error;
         search->status =
             status == SF_OK ? sf_find_report_block(&search->report, block, search->error) : status;
-        if (search->status != SF_OK || (search->report.any_selected && search->report.cli->quiet))
+        if (search->status != SF_OK || (search->report.any_selected && search->cli->quiet))
             search->inputs.unwanted = UINT64_MAX;
         else if (sf_find_report_has_enough(&search->report))
             search->inputs.unwanted = block->file;
@@ -216,21 +186,18 @@ static bool names_standard_input(struct sf_paths paths)
     return false;
 }
 
-static enum sf_status check_usage(const struct sf_cli *cli, const struct sf_inputs *inputs,
+static enum sf_status check_usage(const struct sf_cli *cli, struct sf_paths files,
                                   struct sf_error *error)
 {
-    bool has_lists = cli->find.lists.len > 0;
+    bool has_lists = cli->lists.count > 0;
     if (has_lists && cli->offline)
         return SF_FAIL(error, SF_INVALID, "-f takes the place of FILTER, and needs no --offline");
     if (cli->json && (cli->invert || cli->count || cli->find.files_with_matches))
         return SF_FAIL(error, SF_INVALID,
                        "--json prints matches, so it cannot go with -v, -c or -l");
-    bool filter_is_input = names_standard_input(sf_flag_paths(&cli->find.lists)) ||
-                           names_standard_input(sf_flag_paths(&cli->allowed)) ||
+    bool filter_is_input = names_standard_input(cli->lists) || names_standard_input(cli->allowed) ||
                            (cli->offline && strcmp(cli->args[0], "-") == 0);
-    bool text_is_input = inputs->count > 0
-                             ? names_standard_input(sf_cli_paths(cli, has_lists ? 0 : 1))
-                             : !inputs->recursive;
+    bool text_is_input = files.count > 0 ? names_standard_input(files) : !cli->find.recursive;
     if (filter_is_input && text_is_input)
         return SF_FAIL(error, SF_INVALID,
                        "standard input cannot be both the keywords and the text: name a FILE");
@@ -239,24 +206,23 @@ static enum sf_status check_usage(const struct sf_cli *cli, const struct sf_inpu
 
 enum sf_status sf_cli_find(struct sf_cli *cli, struct sf_error *error)
 {
-    size_t first = cli->find.lists.len > 0 ? 0 : 1, files = cli->arg_count - first;
+    size_t first = cli->lists.count > 0 ? 0 : 1, files = cli->arg_count - first;
     struct search search = {
+        .cli = cli,
         .reading = PTHREAD_MUTEX_INITIALIZER,
         .inputs = {.paths = cli->args + first, .count = files, .recursive = cli->find.recursive},
         .printing = PTHREAD_MUTEX_INITIALIZER,
         .turn_passed = PTHREAD_COND_INITIALIZER,
         .report = sf_find_report_start(cli, files),
         .error = error};
-    search.detail = sf_find_report_detail(&search.report);
-    search.status = check_usage(cli, &search.inputs, error);
+    search.status = check_usage(cli, sf_cli_paths(cli, first), error);
     if (search.status == SF_OK)
-        search.status = open_filter(&search.target, cli, error);
+        search.status = open_filter(cli, error);
     if (search.status == SF_OK && cli->find.max_count > 0)
         search_blocks(&search);
     for (size_t i = 0; i < search.thread_count; i++)
         pthread_join(search.threads[i], NULL);
     sf_inputs_close(&search.inputs);
-    sf_target_close(&search.target);
     cli->found_nothing = !search.report.any_selected;
     cli->said_failure = search.report.any_unread && !(cli->quiet && search.report.any_selected);
     return search.status;

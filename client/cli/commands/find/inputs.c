@@ -17,13 +17,6 @@ static int compare_file_names(const FTSENT **a, const FTSENT **b)
     return strcmp((*a)->fts_name, (*b)->fts_name);
 }
 
-static void leave_tree(struct sf_inputs *inputs)
-{
-    if (inputs->tree != NULL)
-        fts_close(inputs->tree);
-    inputs->tree = NULL;
-}
-
 /* Names the tree's next regular file, or what cannot be read. As grep, it follows no link. */
 static enum sf_status walk_tree(struct sf_inputs *inputs, struct sf_error *error)
 {
@@ -39,7 +32,8 @@ static enum sf_status walk_tree(struct sf_inputs *inputs, struct sf_error *error
     inputs->name = status == SF_OK     ? NULL
                    : inputs->count > 0 ? inputs->paths[inputs->taken - 1]
                                        : ".";
-    leave_tree(inputs);
+    fts_close(inputs->tree);
+    inputs->tree = NULL;
     return status;
 }
 
@@ -107,25 +101,26 @@ static enum sf_status open_input(struct sf_inputs *inputs, struct sf_error *erro
 
 /* ---- Blocks ---- */
 
+/* Takes all the whole lines that have come, and waits only if there is none. */
 static enum sf_status read_lines(struct sf_stream *stream, struct sf_block *block)
 {
-    struct sf_span text;
-    enum sf_status status = sf_await_lines(stream, &block->text, &text, &block->error);
-    if (status == SF_TOO_LONG)
-        return SF_FAIL(&block->error, status,
-                       "a line is over %d MiB, so it and the rest are not searched", SF_LINE_MIB);
-    if (status != SF_OK)
-        return status;
-    block->is_last = text.len == 0 || text.ptr[text.len - 1] != '\n';
-    if (block->text.len == 0) /* another thread will read on in the stream */
-        sf_buffer_add(&block->text, text.ptr, text.len);
-    return sf_explain(&block->error, block->text.failed ? SF_NO_MEMORY : SF_OK);
-}
-
-static void close_input(struct sf_inputs *inputs)
-{
-    sf_stream_close(inputs->stream);
-    inputs->stream = NULL;
+    struct sf_span *ahead = &stream->ahead;
+    for (const char *last_end = NULL; last_end == NULL && !block->is_last;) {
+        enum sf_status status = sf_stream_fill(stream, 1, &block->error);
+        if (status != SF_OK)
+            return status;
+        if (block->text.len + sf_span_before(*ahead, '\n').len > SF_LINE_MIB << 20)
+            return SF_FAIL(&block->error, SF_TOO_LONG,
+                           "a line is over %d MiB, so it and the rest are not searched",
+                           SF_LINE_MIB);
+        last_end = memrchr(ahead->ptr, '\n', ahead->len);
+        size_t length = last_end != NULL ? (size_t)(last_end + 1 - ahead->ptr) : ahead->len;
+        sf_buffer_add(&block->text, sf_span_take(ahead, length).ptr, length);
+        if (block->text.failed)
+            return sf_explain(&block->error, SF_NO_MEMORY);
+        block->is_last = last_end == NULL && stream->ended;
+    }
+    return SF_OK;
 }
 
 bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block)
@@ -133,7 +128,7 @@ bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block)
     if (inputs->unwanted == UINT64_MAX)
         return false;
     block->status = SF_OK;
-    block->unopened = false;
+    block->unopened = block->is_last = false;
     block->name.len = block->text.len = 0;
     if (block->text.failed || block->text.cap > 4 * SF_WINDOW) /* after a long line */
         sf_buffer_free(&block->text);
@@ -155,19 +150,17 @@ bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block)
     block->in_directory = inputs->tree != NULL;
     sf_buffer_text(&block->name, is_standard_input(inputs) ? "(standard input)" : inputs->name);
     block->is_last |= block->status != SF_OK;
-    if (block->is_last)
-        close_input(inputs);
+    if (block->is_last) {
+        sf_stream_close(inputs->stream);
+        inputs->stream = NULL;
+    }
     inputs->bytes += block->text.len;
     return true;
 }
 
-bool sf_inputs_are_endless(const struct sf_inputs *inputs)
-{
-    return inputs->stream != NULL && sf_stream_progress(inputs->stream) < 0;
-}
-
 void sf_inputs_close(struct sf_inputs *inputs)
 {
-    close_input(inputs);
-    leave_tree(inputs);
+    sf_stream_close(inputs->stream);
+    if (inputs->tree != NULL)
+        fts_close(inputs->tree);
 }

@@ -3,7 +3,8 @@
 #ifndef SF_FIND_INPUTS_H
 #define SF_FIND_INPUTS_H
 
-#include "client/cli/lines.h"
+#include "client/cli/cli.h"
+#include "common/list/input/stream.h"
 
 #include <fts.h>
 #include <stdatomic.h>
@@ -41,15 +42,13 @@ struct sf_inputs {
     FTS *tree;
     uint64_t file;
     const char *name;
-    struct sf_stream *stream;
+    struct sf_stream *stream; /* NULL between files */
     struct sf_wrapping wrapping;
     struct sf_watch watch;
 };
 
 /* False when there is no more. A file that cannot be read gives a block that says why. */
 bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block);
-/* Is it in the middle of a pipe or the like, which may never end? */
-bool sf_inputs_are_endless(const struct sf_inputs *inputs);
 void sf_inputs_close(struct sf_inputs *inputs);
 
 #endif

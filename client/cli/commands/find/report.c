@@ -1,7 +1,6 @@
 #include "client/cli/commands/find/report.h"
 
 #include "client/cli/json.h"
-#include "client/console.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -25,31 +24,24 @@ struct cursor {
     struct sf_span keywords;
 };
 
-struct sf_find_report sf_find_report_start(struct sf_cli *cli, size_t files)
-{
-    const char *terminal = getenv("TERM");
-    bool on_terminal = isatty(STDOUT_FILENO);
-    bool can_color = on_terminal && terminal != NULL && strcmp(terminal, "dumb") != 0;
-    return (struct sf_find_report){
-        .cli = cli,
-        .names_files = files > 1 || cli->find.with_filename,
-        .colors = cli->find.color == SF_COLOR_AUTO ? can_color : cli->find.color == SF_COLOR_ALWAYS,
-        .on_terminal = on_terminal};
-}
-
 static bool prints_lines(const struct sf_cli *cli)
 {
     return !cli->quiet && !cli->count && !cli->find.files_with_matches;
 }
 
-enum sf_detail sf_find_report_detail(const struct sf_find_report *report)
+struct sf_find_report sf_find_report_start(struct sf_cli *cli, size_t files)
 {
-    const struct sf_cli *cli = report->cli;
-    if (!prints_lines(cli) || cli->invert)
-        return SF_FIRST_MATCH;
-    if (cli->json)
-        return SF_EVERY_KEYWORD;
-    return cli->find.only_matching || report->colors ? SF_EVERY_MATCH : SF_FIRST_MATCH;
+    struct sf_find_report report = {.cli = cli,
+                                    .names_files = files > 1 || cli->find.with_filename,
+                                    .on_terminal = isatty(STDOUT_FILENO)};
+    const char *terminal = getenv("TERM");
+    bool can_color = report.on_terminal && terminal != NULL && strcmp(terminal, "dumb") != 0;
+    report.colors =
+        cli->find.color == SF_COLOR_AUTO ? can_color : cli->find.color == SF_COLOR_ALWAYS;
+    if (prints_lines(cli) && !cli->invert &&
+        (cli->json || cli->find.only_matching || report.colors))
+        report.detail = cli->json ? SF_EVERY_KEYWORD : SF_EVERY_MATCH;
+    return report;
 }
 
 bool sf_find_report_has_enough(const struct sf_find_report *report)
@@ -59,7 +51,7 @@ bool sf_find_report_has_enough(const struct sf_find_report *report)
            (report->selected > 0 && (cli->quiet || cli->find.files_with_matches));
 }
 
-/* ---- The parts of a line ---- */
+/* ---- The pieces of a line ---- */
 
 static void begin_color(const struct sf_find_report *report, const char *color)
 {
@@ -122,14 +114,14 @@ static void print_object(const struct cursor *cursor, struct sf_span line, struc
                          struct sf_span keyword)
 {
     struct sf_buffer *out = &cursor->report->cli->out;
-    sf_json_begin(out, '{');
-    sf_json_put_text(out, "file", sf_buffer_span(&cursor->block->name));
-    sf_json_put_number(out, "line", cursor->report->lines);
-    sf_json_put_number(out, "start", (uint64_t)(text.ptr - line.ptr));
-    sf_json_put_number(out, "length", text.len);
-    sf_json_put_text(out, "text", text);
-    sf_json_put_text(out, "keyword", keyword);
-    sf_json_end_line(out, '}');
+    sf_buffer_text(out, "{\"file\":");
+    sf_json_string(out, sf_buffer_span(&cursor->block->name));
+    sf_buffer_printf(out, ",\"line\":%" PRIu64 ",\"start\":%td,\"length\":%zu,\"text\":",
+                     cursor->report->lines, text.ptr - line.ptr, text.len);
+    sf_json_string(out, text);
+    sf_buffer_text(out, ",\"keyword\":");
+    sf_json_string(out, keyword);
+    sf_buffer_text(out, "}\n");
 }
 
 /* ---- Lines ---- */

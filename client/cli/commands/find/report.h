@@ -2,7 +2,6 @@
 #ifndef SF_FIND_REPORT_H
 #define SF_FIND_REPORT_H
 
-#include "client/cli/cli.h"
 #include "client/cli/commands/find/inputs.h"
 
 /* What is wanted of a line's matches. */
@@ -11,6 +10,7 @@ enum sf_detail { SF_FIRST_MATCH, SF_EVERY_MATCH, SF_EVERY_KEYWORD };
 struct sf_find_report {
     struct sf_cli *cli;
     bool names_files, colors, on_terminal;
+    enum sf_detail detail;
     bool any_selected;
     bool any_unread; /* a file could not be read to its end */
 
@@ -21,8 +21,6 @@ struct sf_find_report {
 
 /* `files` is how many the command line names. */
 struct sf_find_report sf_find_report_start(struct sf_cli *cli, size_t files);
-enum sf_detail sf_find_report_detail(const struct sf_find_report *report);
-
 /* Takes the blocks in order. Fails only if the output does. */
 enum sf_status sf_find_report_block(struct sf_find_report *report, const struct sf_block *block,
                                     struct sf_error *error);
