@@ -72,7 +72,7 @@ struct sf_cli {
 
     bool help, quiet, invert, count, version, json, offline, replace, repair, exceptions;
     const char *output, *from;
-    /* Those of -f, until commands/lists.h adds the others; and those of --allow. Each has room for
+    /* Those of -f, until a command adds the others; and those of --allow. Each has room for
      * every word of the command line. */
     struct sf_paths lists, allowed;
     unsigned partitions; /* or 0 */

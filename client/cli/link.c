@@ -8,55 +8,30 @@
 
 /* ---- Requests for the module ---- */
 
-/* A verb is sent as SF.VERB. It may be sent twice only if SF_VERBS says that it reads. These rows
- * are the exceptions, and the commands that SF_VERBS does not have. */
-static const struct translation {
-    const char *verb;
-    enum sf_effect effect;
-    const char *command; /* NULL for SF.VERB */
-} translations[] = {
-    {"maddx", SF_CHANGES, NULL},
-    {"mremove", SF_CHANGES, NULL},
-    {"mallow", SF_CHANGES, NULL},
-    {"munallow", SF_CHANGES, NULL},
-    {"create", SF_CHANGES, NULL},
-    {"trim", SF_CHANGES, NULL},
-    {"discard", SF_CHANGES, NULL},
-    {"scandump", SF_READS, NULL},
-    {"SADD", SF_CHANGES, NULL},
-    {"SREM", SF_CHANGES, NULL},
-    {"SMISMEMBER", SF_READS, NULL},
-    {"SCARD", SF_READS, NULL},
-    {"CF.INSERTNX", SF_CHANGES_ONCE, "CF.INSERTNX"},
-    {"rename", SF_CHANGES_ONCE, "RENAME"},
-    {"ping", SF_READS, "PING"},
-};
-
-static struct translation translate(const char *verb)
+/* Whether it may be sent again. The lists have what SF_VERBS does not tell. */
+static enum sf_effect effect_of(const struct sf_link *link, struct sf_span verb)
 {
-    for (size_t i = 0; i < SF_COUNT(translations); i++)
-        if (verb[0] == translations[i].verb[0] && strcmp(verb, translations[i].verb) == 0)
-            return translations[i];
-    const struct sf_verb *own = sf_verb_find(sf_span_of(verb));
-    bool reads = own != NULL && own->access != SF_ACCESS_WRITE;
-    return (struct translation){verb, reads ? SF_READS : SF_CHANGES_ONCE, NULL};
+    static const char *const reads[] = {"SMISMEMBER", "SCARD", "scandump", NULL};
+    static const char *const repeatable[] = {"maddx",    "mremove", "SADD", "SREM",    "mallow",
+                                             "munallow", "create",  "trim", "discard", NULL};
+    const struct sf_verb *own = sf_verb_find(verb);
+    if (own != NULL ? own->access != SF_ACCESS_WRITE : sf_parse_choice(verb, reads) >= 0)
+        return link->reads_now ? SF_READS_NOW : SF_READS;
+    return link->changes_once || sf_parse_choice(verb, repeatable) < 0 ? SF_CHANGES_ONCE
+                                                                       : SF_CHANGES;
 }
 
+/* A verb is sent as SF.VERB, but for three that are not the module's own. */
 static void queue_for_module(struct sf_link *link, const char *verb, const char *name,
                              const struct sf_span *words, size_t n)
 {
-    struct translation found = translate(verb);
-    if (found.effect == SF_CHANGES && link->changes_once)
-        found.effect = SF_CHANGES_ONCE;
-    if (found.effect == SF_READS && link->reads_now)
-        found.effect = SF_READS_NOW;
-
-    char prefixed[64] = "SF.";
-    for (size_t at = strlen("SF."); *verb != '\0' && at < sizeof prefixed - 1; at++)
-        prefixed[at] = (char)toupper((unsigned char)*verb++);
-    struct sf_span key = name != NULL ? sf_span_of(name) : n > 0 ? words[0] : sf_span_of("");
-    sf_request_write(sf_router_queue(link->router, key, found.effect),
-                     found.command != NULL ? found.command : prefixed, name, words, n);
+    char command[64] = "SF.", *bare = command + strlen("SF.");
+    for (size_t i = 0; verb[i] != '\0' && i < sizeof command - sizeof "SF."; i++)
+        bare[i] = (char)toupper((unsigned char)verb[i]);
+    bool is_bare = strcmp(bare, "PING") == 0 || strcmp(bare, "RENAME") == 0 ||
+                   strcmp(bare, "CF.INSERTNX") == 0;
+    sf_router_queue(link->router, effect_of(link, sf_span_of(verb)), is_bare ? bare : command, name,
+                    words, n);
 }
 
 /* ---- Opening ---- */
@@ -121,20 +96,13 @@ void sf_link_queue(struct sf_link *link, const char *verb, const char *name,
         sf_request_write(&link->wire.unsent, verb, name, words, n);
 }
 
-/* Whatever the cause, the requests under way may have run, so it must not pass for a refusal. */
-static enum sf_status break_link(struct sf_link *link)
-{
-    link->is_broken = true;
-    return SF_IO;
-}
-
 enum sf_status sf_link_flush(struct sf_link *link, struct sf_error *error)
 {
     if (link->is_broken)
         return SF_FAIL(error, SF_IO, "lost the connection to %s", link->address);
-    enum sf_status status =
-        link->is_redis ? sf_router_flush(link->router, error) : sf_wire_flush(&link->wire, error);
-    return status == SF_OK ? SF_OK : break_link(link);
+    link->is_broken = (link->is_redis ? sf_router_flush(link->router, error)
+                                      : sf_wire_flush(&link->wire, error)) != SF_OK;
+    return link->is_broken ? SF_IO : SF_OK;
 }
 
 /* Puts the likely cause in place of an error that comes from the wrong kind of server. */
@@ -163,11 +131,11 @@ enum sf_status sf_link_receive(struct sf_link *link, struct sf_error *error)
 {
     if (link->is_broken)
         return SF_FAIL(error, SF_IO, "lost the connection to %s", link->address);
-    enum sf_status status = link->is_redis ? sf_router_receive(link->router, &link->reply, error)
-                                           : sf_wire_receive(&link->wire, &link->reply, error);
-    if (status != SF_OK)
-        return break_link(link);
-    status = sf_response_check(&link->reply, error);
+    link->is_broken = (link->is_redis ? sf_router_receive(link->router, &link->reply, error)
+                                      : sf_wire_receive(&link->wire, &link->reply, error)) != SF_OK;
+    if (link->is_broken)
+        return SF_IO;
+    enum sf_status status = sf_response_check(&link->reply, error);
     if (status != SF_OK)
         clarify_error(link, error);
     return status;
@@ -232,7 +200,7 @@ struct sf_span sf_link_field(const struct sf_link *link, const char *field)
 enum sf_status sf_link_unexpected(struct sf_link *link, struct sf_error *error)
 {
     link->is_broken = true;
-    return sf_wire_unexpected(link->address, error);
+    return SF_FAIL(error, SF_CORRUPT, SF_UNEXPECTED_REPLY, link->address);
 }
 
 /* SF_BUSY is not among these, as it may come from a daemon that stopped during the change. */

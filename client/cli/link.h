@@ -2,12 +2,12 @@
  * nodes that have the module. Requests are written with the daemon's verbs, and may be pipelined.
  *
  * A call whose reply is an error returns that error's own status, and the link goes on. Any other
- * failure breaks the link, and all calls then fail until it is closed. */
+ * failure breaks the link, and all calls then fail until it is closed. That gives SF_IO, since the
+ * requests under way may have run, and it must not pass for a refusal. */
 #ifndef SF_CLI_LINK_H
 #define SF_CLI_LINK_H
 
-#include "client/cli/redis/router.h"
-#include "client/cli/wire.h"
+#include "client/cli/redis/redis.h"
 #include "common/filter/options.h"
 
 /* Start with `address`, `token`, `timeout` and `wait`, and then call sf_link_read_address. */

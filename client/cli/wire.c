@@ -118,16 +118,11 @@ enum sf_status sf_wire_receive(struct sf_wire *wire, struct sf_response *reply,
     for (; status == SF_OK; status = await(wire, 0, error)) {
         status = sf_response_parse(wire->context->reader, reply);
         if (status == SF_CORRUPT)
-            return sf_wire_unexpected(wire->address, error);
+            return SF_FAIL(error, status, SF_UNEXPECTED_REPLY, wire->address);
         if (status != SF_LATER)
             return sf_explain(error, status);
         if (wire->ended)
             return SF_FAIL(error, SF_IO, "lost the connection to %s", wire->address);
     }
     return status;
-}
-
-enum sf_status sf_wire_unexpected(const char *address, struct sf_error *error)
-{
-    return SF_FAIL(error, SF_CORRUPT, "%s does not reply as sepfilterd does", address);
 }

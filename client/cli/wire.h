@@ -28,7 +28,6 @@ enum sf_status sf_wire_flush(struct sf_wire *wire, struct sf_error *error);
 enum sf_status sf_wire_receive(struct sf_wire *wire, struct sf_response *reply,
                                struct sf_error *error);
 
-/* Returns SF_CORRUPT, with a message, for a reply that does not fit the request. */
-enum sf_status sf_wire_unexpected(const char *address, struct sf_error *error);
+#define SF_UNEXPECTED_REPLY "%s does not reply as sepfilterd does"
 
 #endif

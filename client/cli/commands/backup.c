@@ -1,12 +1,9 @@
 /* backup: the daemon's files, into a directory that takes its name only when it is whole. */
 #include "client/cli/commands/commands.h"
 #include "common/base/bytes.h"
-#include "common/datadir/directory.h"
 #include "common/datadir/record.h"
 
-#include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -32,6 +29,10 @@ struct backup {
     char path[PATH_MAX + sizeof PARTIAL + NAME_BYTES];
     struct sf_draft draft;
     struct sf_sepf_decoder *checker; /* for a snapshot */
+
+    /* While the copy is checked. */
+    uint64_t first_log;
+    bool closed; /* the last file read had the record that ends it */
 };
 
 /* ---- One file ---- */
@@ -71,15 +72,6 @@ static enum sf_status name_unsound_file(const struct backup *backup, enum sf_sta
     return status;
 }
 
-static enum sf_status add_piece(struct backup *backup, struct sf_span piece, struct sf_error *error)
-{
-    enum sf_status status = SF_OK;
-    if (backup->checker != NULL)
-        status = name_unsound_file(backup, sf_sepf_decode(backup->checker, piece, error), error);
-    backup->bytes += piece.len;
-    return status == SF_OK ? sf_draft_write(&backup->draft, piece, error) : status;
-}
-
 /* As sf_draft_end, for the file that is arriving, if any. */
 static enum sf_status end_file(struct backup *backup, enum sf_status status, struct sf_error *error)
 {
@@ -105,17 +97,20 @@ static enum sf_status take_reply(struct backup *backup, bool *complete, struct s
         return sf_link_unexpected(backup->link, error);
     *complete = length == 0;
     struct sf_span name = *complete ? sf_span_of("") : sf_response_text(reply, 1);
-    if (name.len > 0 && sf_span_equal(name, sf_span_of(backup->name)))
-        return add_piece(backup, sf_response_text(reply, 2), error);
-
-    if (*complete != (strcmp(backup->name, MANIFEST) == 0))
-        return SF_FAIL(error, SF_CORRUPT, "%s did not end the backup with its manifest",
-                       backup->link->address);
-    enum sf_status status = end_file(backup, SF_OK, error);
-    if (status != SF_OK || *complete)
-        return status;
-    status = begin_file(backup, name, error);
-    return status == SF_OK ? add_piece(backup, sf_response_text(reply, 2), error) : status;
+    enum sf_status status = SF_OK;
+    if (name.len == 0 || !sf_span_equal(name, sf_span_of(backup->name))) {
+        if (*complete != (strcmp(backup->name, MANIFEST) == 0))
+            return SF_FAIL(error, SF_CORRUPT, "%s did not end the backup with its manifest",
+                           backup->link->address);
+        status = end_file(backup, SF_OK, error);
+        if (status != SF_OK || *complete || (status = begin_file(backup, name, error)) != SF_OK)
+            return status;
+    }
+    struct sf_span piece = sf_response_text(reply, 2);
+    backup->bytes += piece.len;
+    if (backup->checker != NULL)
+        status = name_unsound_file(backup, sf_sepf_decode(backup->checker, piece, error), error);
+    return status == SF_OK ? sf_draft_write(&backup->draft, piece, error) : status;
 }
 
 static enum sf_status download_files(struct backup *backup, struct sf_error *error)
@@ -132,13 +127,7 @@ static enum sf_status download_files(struct backup *backup, struct sf_error *err
 
 /* ---- Checking the copy ---- */
 
-struct walk {
-    const char *directory;
-    uint64_t first_log;
-    bool closed; /* the last file read had the record that ends it */
-};
-
-static enum sf_status check_record(struct walk *walk, const struct sf_record *record,
+static enum sf_status check_record(struct backup *backup, const struct sf_record *record,
                                    struct sf_error *error)
 {
     /* The two records that name a file end with its number. */
@@ -146,32 +135,29 @@ static enum sf_status check_record(struct walk *walk, const struct sf_record *re
     if (record->body.len >= sizeof number)
         number = sf_load64(record->body.ptr + record->body.len - sizeof number);
     if (record->type == SF_RECORD_BEGIN)
-        walk->first_log = number;
+        backup->first_log = number;
     if (record->type != SF_RECORD_ATTACH)
         return sf_console_check(error);
 
     int fd = -1;
-    struct sf_path snapshot = sf_directory_path(walk->directory, SF_FILE_SNAPSHOT, number);
+    struct sf_path snapshot = sf_directory_path(backup->partial, SF_FILE_SNAPSHOT, number);
     enum sf_status status = sf_directory_open(snapshot.text, &fd, &size, error);
     sf_console_close(fd);
     return status;
 }
 
-static bool has_records(const struct walk *walk, uint64_t log)
-{
-    struct stat file;
-    return stat(sf_directory_path(walk->directory, SF_FILE_LOG, log).text, &file) == 0 &&
-           file.st_size > SF_FILE_HEADER_BYTES;
-}
-
 /* A write that failed, and so was never acknowledged, may have left part of a last record. */
-static enum sf_status check_tail(const struct walk *walk, struct sf_reader *log,
+static enum sf_status check_tail(const struct backup *backup, struct sf_reader *log,
                                  struct sf_error *error)
 {
     uint64_t end = log->offset;
     bool hole = false;
+    struct stat next;
+    bool goes_on =
+        stat(sf_directory_path(backup->partial, SF_FILE_LOG, log->file + 1).text, &next) == 0 &&
+        next.st_size > SF_FILE_HEADER_BYTES;
     enum sf_status status = sf_reader_skip(log, &hole, error);
-    if (status == SF_OK && (log->offset < log->size || has_records(walk, log->file + 1)))
+    if (status == SF_OK && (log->offset < log->size || goes_on))
         return sf_reader_damaged(log, end, error);
     if (status == SF_OK && end < log->size)
         sf_console_say("warning: the last %" PRIu64 " bytes of the log are no whole record, and a "
@@ -181,23 +167,23 @@ static enum sf_status check_tail(const struct walk *walk, struct sf_reader *log,
 }
 
 /* Log number `file`, or the manifest if that is 0. */
-static enum sf_status check_file(struct walk *walk, uint64_t file, struct sf_error *error)
+static enum sf_status check_file(struct backup *backup, uint64_t file, struct sf_error *error)
 {
     struct sf_reader reader;
-    enum sf_status status = sf_reader_open(&reader, walk->directory, file, error);
-    walk->closed = false;
-    while (status == SF_OK && !walk->closed) {
+    enum sf_status status = sf_reader_open(&reader, backup->partial, file, error);
+    backup->closed = false;
+    while (status == SF_OK && !backup->closed) {
         struct sf_record record;
         bool found = false;
         status = sf_reader_next(&reader, &record, &found, error);
         if (!found)
             break;
-        status = check_record(walk, &record, error);
-        walk->closed = record.type == (file == 0 ? SF_RECORD_SEAL : SF_RECORD_NEXT);
+        status = check_record(backup, &record, error);
+        backup->closed = record.type == (file == 0 ? SF_RECORD_SEAL : SF_RECORD_NEXT);
     }
-    if (status == SF_OK && file > 0 && !walk->closed)
-        status = check_tail(walk, &reader, error);
-    else if (status == SF_OK && (!walk->closed || reader.offset < reader.size))
+    if (status == SF_OK && file > 0 && !backup->closed)
+        status = check_tail(backup, &reader, error);
+    else if (status == SF_OK && (!backup->closed || reader.offset < reader.size))
         status = sf_reader_damaged(&reader, reader.offset, error);
     sf_reader_close(&reader);
     return status;
@@ -205,47 +191,23 @@ static enum sf_status check_file(struct walk *walk, uint64_t file, struct sf_err
 
 /* Reads the manifest and the logs that a start would, one record at a time. SF_CORRUPT if a record
  * is damaged, or names a file that is missing. Snapshots were checked as they arrived. */
-static enum sf_status check_directory(const char *directory, struct sf_error *error)
+static enum sf_status check_directory(struct backup *backup, struct sf_error *error)
 {
-    struct walk walk = {.directory = directory};
-    enum sf_status status = check_file(&walk, 0, error);
-    if (status == SF_OK && walk.first_log == 0)
+    enum sf_status status = check_file(backup, 0, error);
+    if (status == SF_OK && backup->first_log == 0)
         return SF_FAIL(error, SF_CORRUPT, "the manifest names no log");
-    for (uint64_t log = walk.first_log; status == SF_OK && walk.closed; log++)
-        status = check_file(&walk, log, error);
+    for (uint64_t log = backup->first_log; status == SF_OK && backup->closed; log++)
+        status = check_file(backup, log, error);
     return status;
 }
 
 /* ---- The directory ---- */
 
-/* NULL at the end, with errno 0 unless reading failed. */
-static const char *next_name(DIR *directory)
+static enum sf_status refuse_name(void *directory, const char *name, struct sf_error *error)
 {
-    for (;;) {
-        errno = 0;
-        const struct dirent *entry = readdir(directory);
-        if (entry == NULL)
-            return NULL;
-        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0)
-            return entry->d_name;
-    }
-}
-
-/* The backup is renamed onto `given`. That fails on a mount point, and strands a shell inside. */
-static enum sf_status check_replaceable(DIR *directory, const char *given, struct sf_error *error)
-{
-    if (next_name(directory) != NULL)
-        return SF_FAIL(error, SF_INVALID, "%s exists and is not empty", given);
-    struct stat own, parent, current;
-    if (errno != 0 || fstat(dirfd(directory), &own) != 0 ||
-        fstatat(dirfd(directory), "..", &parent, 0) != 0)
-        return SF_FAIL_ERRNO(error, "cannot read %s", given);
-    bool is_current =
-        stat(".", &current) == 0 && current.st_dev == own.st_dev && current.st_ino == own.st_ino;
-    if (is_current || own.st_dev != parent.st_dev)
-        return SF_FAIL(error, SF_INVALID, "%s is %s: name a new directory inside it", given,
-                       is_current ? "the current directory" : "a mount point");
-    return SF_OK;
+    if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID, "%s exists and is not empty", (const char *)directory);
 }
 
 static enum sf_status find_destination(struct backup *backup, const char *given,
@@ -258,49 +220,48 @@ static enum sf_status find_destination(struct backup *backup, const char *given,
         return SF_FAIL(error, SF_INVALID, "%s cannot name a directory",
                        sf_quote(sf_span_of(given)).text);
     memcpy(backup->destination, given, length);
-    struct stat existing;
-    if (lstat(backup->destination, &existing) != 0 && errno == ENOENT)
+    struct stat own, parent, current;
+    if (lstat(backup->destination, &own) != 0 && errno == ENOENT)
         return SF_OK;
 
-    DIR *directory = realpath(given, backup->destination) != NULL ? opendir(given) : NULL;
-    if (directory == NULL)
+    /* The backup is renamed onto it. That fails on a mount point, and strands a shell inside. */
+    snprintf(backup->path, sizeof backup->path, "%.*s/..", (int)length, given);
+    if (realpath(given, backup->destination) == NULL || stat(given, &own) != 0 ||
+        stat(backup->path, &parent) != 0)
         return SF_FAIL_ERRNO(error, "cannot use %s", given);
-    enum sf_status status = check_replaceable(directory, given, error);
-    closedir(directory);
+    enum sf_status status = sf_directory_walk(given, refuse_name, (void *)given, error);
+    bool is_current =
+        stat(".", &current) == 0 && current.st_dev == own.st_dev && current.st_ino == own.st_ino;
+    if (status == SF_OK && (is_current || own.st_dev != parent.st_dev))
+        return SF_FAIL(error, SF_INVALID, "%s is %s: name a new directory inside it", given,
+                       is_current ? "the current directory" : "a mount point");
     return status;
 }
 
-static enum sf_status put_placeholder(struct backup *backup, struct sf_error *error)
+static enum sf_status remove_unless_manifest(void *backup, const char *name, struct sf_error *error)
 {
-    const char *path = partial_path(backup, MANIFEST);
-    int fd = sf_fs.open(path, O_WRONLY | O_CREAT | O_EXCL, SF_PRIVATE_FILE);
-    bool written = fd >= 0 && sf_file_write(fd, sf_span_of(PLACEHOLDER)) && sf_file_sync_name(path);
-    enum sf_status status = written ? SF_OK : SF_FAIL_ERRNO(error, "cannot write %s", path);
-    if (fd >= 0)
-        sf_fs.close(fd);
-    return status;
+    (void)error;
+    if (strcmp(name, MANIFEST) != 0)
+        unlink(partial_path(backup, name));
+    return SF_OK;
 }
 
 /* The manifest goes last, so that no daemon starts on what is left meanwhile. */
 static void discard(struct backup *backup)
 {
-    DIR *directory = opendir(backup->partial);
-    if (directory != NULL) {
-        for (const char *name; (name = next_name(directory)) != NULL;)
-            if (strcmp(name, MANIFEST) != 0)
-                unlinkat(dirfd(directory), name, 0);
-        unlinkat(dirfd(directory), MANIFEST, 0);
-        closedir(directory);
-    }
+    if (sf_directory_walk(backup->partial, remove_unless_manifest, backup, NULL) == SF_OK)
+        unlink(partial_path(backup, MANIFEST));
     if (rmdir(backup->partial) != 0)
         sf_console_say("warning: cannot remove %s: %s", backup->partial, strerror(errno));
 }
 
 static enum sf_status fill_and_rename(struct backup *backup, struct sf_error *error)
 {
-    enum sf_status status = put_placeholder(backup, error);
+    char text[] = PLACEHOLDER;
+    struct sf_buffer placeholder = {.data = text, .len = strlen(text)};
+    enum sf_status status = sf_directory_put(partial_path(backup, MANIFEST), &placeholder, error);
     if (status != SF_OK || (status = download_files(backup, error)) != SF_OK ||
-        (status = check_directory(backup->partial, error)) != SF_OK)
+        (status = check_directory(backup, error)) != SF_OK)
         return status;
     if (sf_fs.rename(backup->partial, backup->destination) != 0)
         return SF_FAIL_ERRNO(error, "cannot put %s in place", backup->destination);

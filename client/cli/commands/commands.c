@@ -135,21 +135,16 @@ static void list_command(const char *name, struct sf_buffer *out)
     sf_flags_describe(start, command.summary, out);
 }
 
-static void list_other_verbs(struct sf_buffer *out)
-{
-    for (const struct sf_verb *verb = sf_verbs; verb < sf_verbs + SF_VERB_COUNT; verb++)
-        if (row_named(verb->name) == NULL)
-            list_command(verb->name, out);
-}
-
 static void help_all(struct sf_buffer *out)
 {
     sf_buffer_text(out, "Usage: sepfilter-cli [-s ADDR] COMMAND ...\n\nCommands:\n");
-    for (size_t i = 0; i < SF_COUNT(rows); i++)
+    for (size_t i = 0; i < SF_COUNT(rows); i++) {
         if (rows[i].name != NULL)
             list_command(rows[i].name, out);
-        else
-            list_other_verbs(out);
+        for (size_t verb = 0; rows[i].name == NULL && verb < SF_VERB_COUNT; verb++)
+            if (row_named(sf_verbs[verb].name) == NULL)
+                list_command(sf_verbs[verb].name, out);
+    }
     list_flags((const unsigned[SF_FLAG_GROUPS]){ALL, ALL, ALL, ALL}, false, out);
     sf_buffer_text(
         out, "\nOptions go anywhere before --. A FILE of - is standard input.\n"

@@ -1,11 +1,9 @@
 /* build, export and import: the commands that make or take a .sepf file. */
 #include "client/cli/commands/commands.h"
-#include "client/cli/commands/lists.h"
 #include "client/cli/target/transfer.h"
 #include "common/base/file.h"
 #include "common/list/text.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -28,15 +26,13 @@ static void abandon_draft(int number)
 static bool is_filter_file(const char *path)
 {
     struct stat file;
-    if (strcmp(path, "-") == 0 || stat(path, &file) != 0 || !S_ISREG(file.st_mode))
-        return false;
+    int fd = -1;
     char start[sizeof SF_SEPF_SIGNATURE - 1];
-    int fd = sf_fs.open(path, O_RDONLY, 0);
-    if (fd < 0)
-        return false;
-    ssize_t got = sf_file_read(fd, start, sizeof start);
-    sf_fs.close(fd);
-    return got == sizeof start && memcmp(start, SF_SEPF_SIGNATURE, sizeof start) == 0;
+    bool has_start = strcmp(path, "-") != 0 && stat(path, &file) == 0 && S_ISREG(file.st_mode) &&
+                     sf_console_open(&fd, path, NULL) == SF_OK &&
+                     sf_file_read(fd, start, sizeof start) == sizeof start;
+    sf_console_close(fd);
+    return has_start && memcmp(start, SF_SEPF_SIGNATURE, sizeof start) == 0;
 }
 
 static enum sf_status check_output(const char *path, struct sf_error *error)
@@ -175,7 +171,8 @@ enum sf_status sf_cli_export(struct sf_cli *cli, struct sf_error *error)
     enum sf_status status = begin_output(cli->args[1], error);
     if (status != SF_OK)
         return status;
-    return end_output(sf_download_filter(&cli->target, write_output, error), error);
+    struct sf_filter_options unused;
+    return end_output(sf_download_filter(&cli->target, write_output, &unused, error), error);
 }
 
 enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)

@@ -19,20 +19,17 @@ struct run {
 
 /* What hides an added keyword, or still covers a removed one. */
 struct cause {
-    bool is_exception;  /* the kind that is sought */
-    struct sf_span own; /* the keyword's own entry, which a counted filter may still hold */
-    bool found;
-    struct sf_text entry;
+    bool is_exception;    /* the kind that is sought */
+    struct sf_span own;   /* the keyword's own entry, which a counted filter may still hold */
+    struct sf_text entry; /* the first that was found, in quotes; or empty */
 };
 
 static void note_cause(void *context, bool is_exception, struct sf_span entry)
 {
     struct cause *cause = context;
-    if (cause->found || is_exception != cause->is_exception ||
-        (!is_exception && sf_span_equal(entry, cause->own)))
-        return;
-    cause->found = true;
-    cause->entry = sf_quote(entry);
+    if (cause->entry.text[0] == '\0' && is_exception == cause->is_exception &&
+        (is_exception || !sf_span_equal(entry, cause->own)))
+        cause->entry = sf_quote(entry);
 }
 
 /* Returns whether it has said something. */
@@ -46,7 +43,8 @@ static bool name_cause(struct sf_target *target, bool added, struct sf_span keyw
     struct cause cause = {.is_exception = added};
     if (sf_match_normalise(target->options.match, keyword, &scratch, &cause.own) != SF_OK)
         cause.own = keyword;
-    if (target->kind->explain(target, keyword, note_cause, &cause, NULL) != SF_OK || !cause.found)
+    if (target->kind->explain(target, keyword, note_cause, &cause, NULL) != SF_OK ||
+        cause.entry.text[0] == '\0')
         return false;
     sf_console_say(
         added

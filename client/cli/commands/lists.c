@@ -1,5 +1,5 @@
-#include "client/cli/commands/lists.h"
-
+/* What the commands that read lists share. */
+#include "client/cli/commands/commands.h"
 #include "common/base/random.h"
 #include "common/list/shown_path.h"
 

@@ -3,7 +3,6 @@
  * Lists take one route: begin, send the keywords, finish, and commit. Only the filter that takes
  * the keywords differs; see enum place. A .sepf file is simply uploaded. */
 #include "client/cli/commands/commands.h"
-#include "client/cli/commands/lists.h"
 #include "client/cli/target/transfer.h"
 
 #include <inttypes.h>
@@ -105,7 +104,7 @@ static enum sf_status send_keywords(void *context, const struct sf_list *list, s
     return status;
 }
 
-/* ---- Choosing the place ---- */
+/* ---- The route ---- */
 
 /* A bulk load here and one upload are far quicker than adds. But they take this process memory, and
  * the daemon a snapshot, so only lists of some size go that way; and only files, since a pipe's
@@ -116,8 +115,8 @@ static bool is_worth_building(const struct load *load)
     off_t bytes = 0;
     for (size_t i = 0; i < load->lists.count; i++) {
         struct stat file;
-        if (load->lists.members[i].is_pipe || strcmp(load->lists.paths[i], "-") == 0 ||
-            stat(load->lists.paths[i], &file) != 0 || !S_ISREG(file.st_mode))
+        if (load->lists.members[i].is_pipe || stat(load->lists.paths[i], &file) != 0 ||
+            !S_ISREG(file.st_mode))
             return false;
         bytes += SF_MIN(file.st_size, MOST_BYTES + 1);
     }
@@ -130,9 +129,8 @@ static bool starts_empty(const struct load *load)
     return load->cli->replace || !load->target->exists;
 }
 
-/* ---- The route ---- */
-
-/* A new filter with `error` and no `capacity` is trimmed to what it was given. */
+/* A new filter with `error` and no `capacity` is trimmed to what it was given. So is one
+ * that --repair finds missing altogether, which gets what its first load got. */
 static bool is_fitted(const struct load *load)
 {
     const struct sf_filter_options *options = &load->options;
@@ -174,21 +172,17 @@ static enum sf_status begin(struct load *load, struct sf_error *error)
     return status;
 }
 
-static enum sf_status send_lists(struct load *load, struct sf_error *error)
+static enum sf_status send_and_finish(struct load *load, struct sf_error *error)
 {
+    struct sf_target *into = load->into;
     struct sf_list_sink sink = {load->keywords, SF_BATCH, .take = send_keywords};
     enum sf_status status = sf_list_set_read(&load->lists, &sink, error);
     /* Drain after a failure too, so that the totals count all that the server took. */
-    enum sf_status drained = SF_OK;
-    if (load->into->kind->drain != NULL)
-        drained = load->into->kind->drain(load->into, status == SF_OK ? error : NULL);
-    return status == SF_OK ? drained : status;
-}
+    enum sf_status drained =
+        into->kind->drain != NULL ? into->kind->drain(into, status == SF_OK ? error : NULL) : SF_OK;
+    if (status != SF_OK || (status = drained) != SF_OK)
+        return status;
 
-static enum sf_status finish(struct load *load, struct sf_error *error)
-{
-    struct sf_target *into = load->into;
-    enum sf_status status = SF_OK;
     if (load->place == IN_PLACE)
         status = into->kind->end_adds(into, error);
     else if (sf_cli_has_min_size(load->cli, sf_cli_paths(load->cli, 1)))
@@ -212,9 +206,7 @@ static enum sf_status fill(struct load *load, struct sf_error *error)
 {
     enum sf_status status = begin(load, error);
     bool has_begun = status == SF_OK;
-    if (has_begun && (status = send_lists(load, error)) == SF_OK)
-        status = finish(load, error);
-    if (status == SF_OK)
+    if (has_begun && (status = send_and_finish(load, error)) == SF_OK)
         return SF_OK;
     if (load->cli->replace)
         return sf_say_unchanged(load->target, status, error);

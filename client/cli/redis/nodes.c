@@ -3,7 +3,6 @@
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
-#include "common/base/error.h"
 
 #include <inttypes.h>
 #include <poll.h>
@@ -68,20 +67,16 @@ static struct sf_redis_node *node_in_reply(struct sf_nodes *nodes,
     return node_at(nodes, source, sf_response_text(reply, at), port);
 }
 
-void sf_nodes_give_slot(struct sf_nodes *nodes, unsigned slot, struct sf_redis_node *owner)
+void sf_nodes_give_slots(struct sf_nodes *nodes, struct sf_redis_node *owner, int64_t first,
+                         int64_t last)
 {
-    const struct sf_redis_node *old = nodes->owners[slot];
-    nodes->owners[slot] = owner;
-    if (old != NULL && old != owner && old->has_unconfirmed && nodes->has_replicas &&
-        (old->wire.context == NULL || old->role == SF_NODE_REPLICA || old->may_have_lost))
-        owner->has_changes = owner->may_have_lost = true;
-}
-
-static void give_slots(struct sf_nodes *nodes, struct sf_redis_node *owner, int64_t first,
-                       int64_t last)
-{
-    for (int64_t slot = SF_MAX(first, 0); slot <= last && slot < SF_SLOTS_OF_CLUSTER; slot++)
-        sf_nodes_give_slot(nodes, (unsigned)slot, owner);
+    for (int64_t slot = SF_MAX(first, 0); slot <= last && slot < SF_SLOTS_OF_CLUSTER; slot++) {
+        const struct sf_redis_node *old = nodes->owners[slot];
+        nodes->owners[slot] = owner;
+        if (old != NULL && old != owner && old->has_unconfirmed && nodes->has_replicas &&
+            (old->wire.context == NULL || old->role == SF_NODE_REPLICA || old->may_have_lost))
+            owner->has_changes = owner->may_have_lost = true;
+    }
 }
 
 /* ---- Asking one ---- */
@@ -117,7 +112,7 @@ static enum sf_status ask(struct sf_nodes *nodes, struct sf_redis_node *node, co
 
 /* A primary gives an offset and then its replicas, and a replica its primary. An ACL may refuse the
  * question, and then no replica is known. */
-static enum sf_status receive_role(struct sf_nodes *nodes, struct sf_redis_node *node)
+enum sf_status sf_nodes_receive_role(struct sf_nodes *nodes, struct sf_redis_node *node)
 {
     enum { FIRST_REPLICA = 4 };
     const struct sf_response *reply = &nodes->reply;
@@ -134,11 +129,6 @@ static enum sf_status receive_role(struct sf_nodes *nodes, struct sf_redis_node 
          at = sf_response_skip(reply, at), node->replicas++)
         nodes->has_replicas |= node_in_reply(nodes, node, at + 1) != NULL;
     return sf_is_forbidden(status) ? SF_OK : status;
-}
-
-bool sf_nodes_receive_role(struct sf_nodes *nodes, struct sf_redis_node *node)
-{
-    return receive_role(nodes, node) == SF_OK;
 }
 
 /* The value in the reply to INFO that follows `label`; empty if there is none. */
@@ -164,9 +154,9 @@ static bool is_same_id(struct sf_redis_id one, struct sf_redis_id other)
     return one.text[0] != '\0' && strcmp(one.text, other.text) == 0;
 }
 
-/* An ACL may refuse this too, and then every new connection may be to a new process. */
-static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_redis_node *node,
-                                  bool is_reconnection)
+/* An ACL may refuse INFO too, and then every new connection may be to a new process. */
+static enum sf_status ask_history_and_role(struct sf_nodes *nodes, struct sf_redis_node *node,
+                                           bool is_reconnection)
 {
     enum sf_status status = ask(nodes, node, "INFO", NULL, NULL);
     if (status != SF_OK && !sf_is_forbidden(status))
@@ -185,17 +175,8 @@ static enum sf_status ask_history(struct sf_nodes *nodes, struct sf_redis_node *
         node->promoted_at = 0;
     node->had_replicas = sf_span_is(info_value(nodes, "\nrepl_backlog_active:"), "1");
     node->is_cut_off = sf_span_is(info_value(nodes, "\nmaster_link_status:"), "down");
-    return SF_OK;
-}
-
-static enum sf_status ask_history_and_role(struct sf_nodes *nodes, struct sf_redis_node *node,
-                                           bool is_reconnection)
-{
-    enum sf_status status = ask_history(nodes, node, is_reconnection);
-    if (status != SF_OK)
-        return status;
     sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
-    return receive_role(nodes, node);
+    return sf_nodes_receive_role(nodes, node);
 }
 
 static enum sf_status log_in(struct sf_nodes *nodes, struct sf_redis_node *node)
@@ -252,8 +233,8 @@ static bool ask_slots(struct sf_nodes *nodes, struct sf_redis_node *node)
             struct sf_redis_node *member = node_in_reply(nodes, node, at + 1);
             nodes->has_replicas |= at > range + PRIMARY;
             if (member != NULL && at == range + PRIMARY)
-                give_slots(nodes, member, reply->items[range + 1].number,
-                           reply->items[range + 2].number);
+                sf_nodes_give_slots(nodes, member, reply->items[range + 1].number,
+                                    reply->items[range + 2].number);
         }
     }
     return true;
@@ -340,7 +321,7 @@ static void find_primary(struct sf_nodes *nodes)
     /* A restart does no harm if the successor had parted from the old primary by then. */
     successor->may_have_lost = old->may_have_lost && !descends_from(successor, nodes->history);
     successor->has_changes = old->has_changes;
-    give_slots(nodes, successor, 0, SF_SLOTS_OF_CLUSTER - 1);
+    sf_nodes_give_slots(nodes, successor, 0, SF_SLOTS_OF_CLUSTER - 1);
     old->has_unconfirmed = false;
     nodes->history = successor->history;
 }
@@ -363,7 +344,7 @@ void sf_nodes_recount_replicas(struct sf_nodes *nodes)
         if (node->lacks_replicas && node->wire.context != NULL) {
             node->has_slow_replica = false;
             sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
-            receive_role(nodes, node);
+            sf_nodes_receive_role(nodes, node);
         }
         node->lacks_replicas = false;
     }
@@ -395,7 +376,7 @@ enum sf_status sf_nodes_open(struct sf_nodes *nodes, const struct sf_redis_url *
     struct sf_redis_node *first = node_named(nodes, url->address);
     if (first == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    give_slots(nodes, first, 0, SF_SLOTS_OF_CLUSTER - 1);
+    sf_nodes_give_slots(nodes, first, 0, SF_SLOTS_OF_CLUSTER - 1);
     enum sf_status status = meet_first(nodes, first, wait);
     if (status != SF_OK)
         return SF_FAIL(error, status, "%s", first->failure.message);

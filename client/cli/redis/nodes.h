@@ -3,8 +3,7 @@
 #ifndef SF_CLI_NODES_H
 #define SF_CLI_NODES_H
 
-#include "client/cli/redis/url.h"
-#include "client/cli/wire.h"
+#include "client/cli/redis/redis.h"
 
 #include <sys/queue.h>
 
@@ -71,8 +70,8 @@ bool sf_nodes_reach(struct sf_nodes *nodes, struct sf_redis_node *node);
 /* As sf_wire_receive. The cause of a failure, or the text of an error reply, goes to the node's
  * `failure`. */
 enum sf_status sf_node_receive(struct sf_redis_node *node, struct sf_response *reply);
-/* Reads the reply to a ROLE that was sent. On false, the node's `failure` has the cause. */
-bool sf_nodes_receive_role(struct sf_nodes *nodes, struct sf_redis_node *node);
+/* Reads the reply to a ROLE that was sent. The cause of a failure goes there too. */
+enum sf_status sf_nodes_receive_role(struct sf_nodes *nodes, struct sf_redis_node *node);
 /* The node at the HOST:PORT that `source` gave in a redirection, or NULL. */
 struct sf_redis_node *sf_nodes_at(struct sf_nodes *nodes, const struct sf_redis_node *source,
                                   struct sf_span address);
@@ -82,7 +81,8 @@ static inline bool sf_is_forbidden(enum sf_status status)
     return status == SF_DENIED || status == SF_UNKNOWN_COMMAND;
 }
 /* A node that replaces a failed one inherits the doubt about its unconfirmed changes. */
-void sf_nodes_give_slot(struct sf_nodes *nodes, unsigned slot, struct sf_redis_node *owner);
+void sf_nodes_give_slots(struct sf_nodes *nodes, struct sf_redis_node *owner, int64_t first,
+                         int64_t last);
 /* Outside a cluster: asks this primary's replicas whether one has become a primary too, and sets
  * `is_split`. Such a node gets no changes until one of the two steps down. */
 void sf_nodes_check_split(struct sf_nodes *nodes, struct sf_redis_node *node);

@@ -7,13 +7,10 @@
  * all further sending, so that no later request passes it. Then `recover` collects the replies that
  * are under way, surveys the nodes, and makes it UNSENT again; or, once its patience has run out,
  * ANSWERED by its failure. */
-#include "client/cli/redis/router.h"
-
 #include "client/cli/redis/nodes.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
 #include "common/base/clock.h"
-#include "common/base/error.h"
 
 #include <inttypes.h>
 #include <poll.h>
@@ -48,7 +45,6 @@ struct sf_router {
     bool is_held; /* some must be sent again, and no later one may pass them */
     bool lacks_memory;
     bool said_waiting, said_stale;
-    struct sf_buffer unused; /* takes a request for which there was no memory */
 };
 
 #define EACH_EXCHANGE(exchange, router) STAILQ_FOREACH(exchange, &(router)->exchanges, later)
@@ -80,22 +76,23 @@ void sf_router_close(struct sf_router *router)
     while (!STAILQ_EMPTY(&router->exchanges))
         drop_first(router);
     sf_nodes_close(&router->nodes);
-    sf_buffer_free(&router->unused);
     free(router);
 }
 
-struct sf_buffer *sf_router_queue(struct sf_router *router, struct sf_span key,
-                                  enum sf_effect effect)
+void sf_router_queue(struct sf_router *router, enum sf_effect effect, const char *verb,
+                     const char *name, const struct sf_span *words, size_t n)
 {
     struct sf_exchange *exchange = sf_calloc(1, sizeof *exchange);
+    if (exchange != NULL) {
+        exchange->effect = effect;
+        exchange->slot = name != NULL ? sf_key_slot(sf_span_of(name))
+                         : n > 0      ? sf_key_slot(words[0])
+                                      : 0;
+        sf_request_write(&exchange->request, verb, name, words, n);
+        STAILQ_INSERT_TAIL(&router->exchanges, exchange, later);
+    }
     router->has_unsent = true;
-    router->lacks_memory |= exchange == NULL;
-    if (exchange == NULL)
-        return &router->unused;
-    exchange->effect = effect;
-    exchange->slot = sf_key_slot(key);
-    STAILQ_INSERT_TAIL(&router->exchanges, exchange, later);
-    return &exchange->request;
+    router->lacks_memory |= exchange == NULL || exchange->request.failed;
 }
 
 /* ---- Failures ---- */
@@ -135,7 +132,6 @@ static void send_one(struct sf_router *router, struct sf_exchange *exchange)
     if (!exchange->needs_asking)
         exchange->node = router->nodes.owners[exchange->slot];
     struct sf_redis_node *node = exchange->node;
-    router->lacks_memory |= exchange->request.failed;
     node->is_unreachable = node->is_unreachable ||
                            (node->is_split && exchange->effect >= SF_CHANGES) ||
                            !sf_nodes_reach(&router->nodes, node);
@@ -154,22 +150,22 @@ static void send_one(struct sf_router *router, struct sf_exchange *exchange)
     node->gets_changes |= exchange->effect >= SF_CHANGES;
 }
 
-static void ask_for_confirmation(struct sf_redis_node *node)
+/* Follows the changes with a WAIT; or with a ROLE, since a promoted node has no replicas at first.
+ */
+static void ask_about_replicas(const struct sf_router *router, struct sf_redis_node *node)
 {
-    char replicas[16], limit[24];
-    snprintf(replicas, sizeof replicas, "%u", node->replicas);
-    snprintf(limit, sizeof limit, "%" PRIu64,
-             SF_MIN(SF_MIN(node->wire.timeout, USUAL_SECONDS) * 1000 / 2, CONFIRM_MS));
-    struct sf_span last = sf_span_of(limit);
-    sf_request_write(&node->wire.unsent, "WAIT", replicas, &last, 1);
-    node->last_sent->followed_by = WAIT;
-}
-
-/* A promoted node has no replicas at first. */
-static void ask_for_replicas(struct sf_redis_node *node)
-{
-    sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
-    node->last_sent->followed_by = ROLE;
+    if (node->replicas > 0) {
+        char replicas[16], limit[24];
+        snprintf(replicas, sizeof replicas, "%u", node->replicas);
+        snprintf(limit, sizeof limit, "%" PRIu64,
+                 SF_MIN(SF_MIN(node->wire.timeout, USUAL_SECONDS) * 1000 / 2, CONFIRM_MS));
+        struct sf_span last = sf_span_of(limit);
+        sf_request_write(&node->wire.unsent, "WAIT", replicas, &last, 1);
+        node->last_sent->followed_by = WAIT;
+    } else if (router->nodes.has_replicas && !node->has_slow_replica) {
+        sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);
+        node->last_sent->followed_by = ROLE;
+    }
 }
 
 static void send_unsent(struct sf_router *router)
@@ -182,10 +178,8 @@ static void send_unsent(struct sf_router *router)
 
     struct sf_redis_node *node;
     TAILQ_FOREACH (node, &router->nodes.all, others) {
-        if (node->gets_changes && node->replicas > 0)
-            ask_for_confirmation(node);
-        else if (node->gets_changes && router->nodes.has_replicas && !node->has_slow_replica)
-            ask_for_replicas(node);
+        if (node->gets_changes)
+            ask_about_replicas(router, node);
         if (node->last_sent != NULL && !router->lacks_memory &&
             sf_wire_flush(&node->wire, &node->failure) != SF_OK)
             lose_node(router, node);
@@ -220,7 +214,7 @@ static void redirect_or_fail(struct sf_router *router, struct sf_exchange *excha
         exchange->node = to;
         router->is_held = router->nodes.is_cluster = true;
         if (moved)
-            sf_nodes_give_slot(&router->nodes, exchange->slot, to);
+            sf_nodes_give_slots(&router->nodes, to, exchange->slot, exchange->slot);
     } else if (exchange->node->is_putting_off) {
         sf_error_prefix(&exchange->node->failure, "%s", exchange->node->address);
         note_failure(router, exchange);
@@ -236,30 +230,23 @@ static bool awaits_confirmation(const struct sf_router *router, const struct sf_
     return false;
 }
 
-/* Reads the reply to the WAIT after `last`, and answers the changes that it covers. */
-static void take_confirmation(struct sf_router *router, const struct sf_exchange *last,
-                              struct sf_redis_node *node)
+/* Reads the reply to the WAIT after `last`, and answers the changes that it covers. A failure means
+ * that the node is lost, or is the one primary no more. */
+static enum sf_status take_confirmation(struct sf_router *router, const struct sf_exchange *last,
+                                        struct sf_redis_node *node)
 {
     const struct sf_response *reply = &router->nodes.reply;
-    if (sf_node_receive(node, &router->nodes.reply) != SF_OK) {
-        lose_node(router, node);
-        return;
-    }
-    if (!awaits_confirmation(router, node))
-        return; /* the changes were refused */
+    enum sf_status status = sf_node_receive(node, &router->nodes.reply);
+    if (status != SF_OK || !awaits_confirmation(router, node)) /* they may have been refused */
+        return status;
     bool is_forbidden = sf_is_forbidden(reply->status);
-    if (reply->status != SF_OK && !is_forbidden) { /* it is a primary no more */
-        lose_node(router, node);
-        return;
-    }
+    if (reply->status != SF_OK && !is_forbidden)
+        return reply->status;
     int64_t confirmed = is_forbidden ? 0 : SF_MAX(reply->items[0].number, 0);
-    if (confirmed < node->replicas)
-        sf_nodes_check_split(&router->nodes, node);
-    if (confirmed < node->replicas && node->is_split) {
-        lose_node(router, node);
-        return;
-    }
     if (confirmed < node->replicas) {
+        sf_nodes_check_split(&router->nodes, node);
+        if (node->is_split)
+            return SF_IO;
         sf_console_say("warning: %" PRId64 " of the %u replicas of %s confirmed the changes, so a "
                        "failover may lose some%s",
                        confirmed, node->replicas, node->address,
@@ -277,6 +264,7 @@ static void take_confirmation(struct sf_router *router, const struct sf_exchange
         if (exchange == last)
             break;
     }
+    return SF_OK;
 }
 
 static void note_change(struct sf_exchange *exchange)
@@ -343,8 +331,10 @@ static void collect_reply(struct sf_router *router, struct sf_exchange *exchange
     if (exchange->state == ANSWERED)
         node->failing_since = 0;
     if (exchange->followed_by == WAIT)
-        take_confirmation(router, exchange, node);
-    else if (exchange->followed_by == ROLE && !sf_nodes_receive_role(&router->nodes, node))
+        status = take_confirmation(router, exchange, node);
+    else if (exchange->followed_by == ROLE)
+        status = sf_nodes_receive_role(&router->nodes, node);
+    if (status != SF_OK)
         lose_node(router, node);
 }
 
@@ -375,7 +365,7 @@ static void retry_or_give_up(struct sf_router *router, struct sf_exchange *excha
         exchange->state = ANSWERED;
         return;
     }
-    if (seconds > 0 && !router->said_waiting)
+    if (seconds > 0 && !router->said_waiting && !router->lacks_memory)
         sf_console_say("waiting up to %" PRIu64 "s for a primary: %s", patience_with(router, node),
                        sf_response_text(&exchange->reply, 0).ptr);
     router->said_waiting |= seconds > 0;
@@ -420,7 +410,7 @@ enum sf_status sf_router_receive(struct sf_router *router, struct sf_response *r
             if (next->state == SENT)
                 collect_reply(router, next);
         if (first->state != ANSWERED && (status = recover(router, error)) != SF_OK)
-            break;
+            return status;
     }
     if (status != SF_OK)
         return status;

@@ -1,6 +1,5 @@
-#include "client/cli/redis/url.h"
+#include "client/cli/redis/redis.h"
 
-#include "common/base/error.h"
 #include "common/match/url.h"
 
 #include <stdio.h>

@@ -31,10 +31,9 @@ struct key {
 
 struct partition {
     char name[SF_NAME_MAX + 1];
-    int marker;     /* or NONE */
-    unsigned found; /* a bit for each match whose marker it seems to have */
-    bool empty;
-    const struct key *keys;
+    int marker;             /* or NONE */
+    unsigned found;         /* a bit for each match whose marker it seems to have */
+    const struct key *keys; /* its share of the batch */
 };
 
 struct sf_partitions {
@@ -43,6 +42,7 @@ struct sf_partitions {
     int match; /* or NONE */
     bool any_down;
     struct sf_error why_down;
+    const char *occupied; /* the name of the first partition that is not empty, or NULL */
 
     /* Of the batch that is being sent. */
     enum sf_action action;
@@ -98,7 +98,8 @@ static enum sf_status receive_survey(struct sf_partitions *all, struct partition
     if (all->link->is_broken)
         return status;
     enum sf_status sized = receive_numbers(all, partition, 0, error);
-    partition->empty = sized == SF_OK && reply->items[0].number == 0;
+    if (sized == SF_OK && reply->items[0].number != 0 && all->occupied == NULL)
+        all->occupied = partition->name;
     return sized != SF_OK ? sized : status;
 }
 
@@ -148,10 +149,9 @@ static enum sf_status survey(struct sf_partitions *all, struct sf_error *error)
         return status;
     if (all->any_down)
         return SF_FAIL(error, SF_INVALID, "%s", all->why_down.message);
-    for (unsigned i = 0; i < all->count; i++)
-        if (!all->at[i].empty)
-            return SF_FAIL(error, SF_INVALID, "%s is not one of %u parts: check --partitions",
-                           sf_quote(sf_span_of(all->at[i].name)).text, all->count);
+    if (all->occupied != NULL)
+        return SF_FAIL(error, SF_INVALID, "%s is not one of %u parts: check --partitions",
+                       sf_quote(sf_span_of(all->occupied)).text, all->count);
     return SF_OK;
 }
 
@@ -258,8 +258,7 @@ static enum sf_status create_each(const struct sf_target *target,
     struct sf_partitions *all = target->partitions;
     struct sf_filter_options each = *options;
     each.given &= ~(1U << SF_OPTION_MATCH);
-    unsigned flags =
-        target->cli->options.given & ~(1U << SF_OPTION_MATCH); /* as the user gave them */
+    unsigned flags = target->cli->options.given & ~(1U << SF_OPTION_MATCH); /* the user's own */
     if (flags == 0)
         return SF_OK;
     if (!all->link->is_redis)

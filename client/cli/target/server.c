@@ -1,6 +1,5 @@
 /* A filter in sepfilterd, or in the module of Redis or Valkey. The two take the same verbs, but for
  * moving whole filters. */
-#include "client/cli/cli.h"
 #include "client/cli/target/transfer.h"
 #include "proto/verbs.h"
 
@@ -257,22 +256,6 @@ static enum sf_status find(const struct sf_target *target, struct sf_span text,
 
 /* ---- The end of a load ---- */
 
-/* Only a warning, since another client may have removed some on purpose. */
-static void warn_of_shortfall(const struct sf_target *target)
-{
-    const struct sf_link *link = target->link;
-    uint64_t keywords = 0, exceptions = 0;
-    if (target->options.counted || target->options.ttl > 0 ||
-        !sf_parse_u64(sf_link_field(link, "keywords"), &keywords))
-        return;
-    sf_parse_u64(sf_link_field(link, "exceptions"), &exceptions);
-    if (keywords + exceptions < target->totals.hits)
-        sf_console_say("warning: %" PRIu64 " keywords were added to %s, but it holds %" PRIu64
-                       ": it was dropped, cleared or changed meanwhile",
-                       target->totals.hits, sf_quote(sf_span_of(target->name)).text,
-                       keywords + exceptions);
-}
-
 static enum sf_status end_adds(struct sf_target *target, struct sf_error *error)
 {
     enum { MUST_STAY = 1U << SF_OPTION_MATCH | 1U << SF_OPTION_COUNTED | 1U << SF_OPTION_TTL };
@@ -288,7 +271,17 @@ static enum sf_status end_adds(struct sf_target *target, struct sf_error *error)
                        "with --replace",
                        sf_quote(sf_span_of(target->name)).text, sf_filter_option_table[option].name,
                        sf_options_format(&now, option).text);
-    warn_of_shortfall(target);
+
+    /* Only a warning, since another client may have removed some on purpose. */
+    uint64_t keywords = 0, exceptions = 0;
+    sf_parse_u64(sf_link_field(target->link, "exceptions"), &exceptions);
+    if (!target->options.counted && target->options.ttl == 0 &&
+        sf_parse_u64(sf_link_field(target->link, "keywords"), &keywords) &&
+        keywords + exceptions < target->totals.hits)
+        sf_console_say("warning: %" PRIu64 " keywords were added to %s, but it holds %" PRIu64
+                       ": it was dropped, cleared or changed meanwhile",
+                       target->totals.hits, sf_quote(sf_span_of(target->name)).text,
+                       keywords + exceptions);
     return SF_OK;
 }
 

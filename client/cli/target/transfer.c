@@ -30,8 +30,8 @@ struct sf_transfer {
     enum sf_status (*commit)(struct upload *upload, struct sf_error *error);
     /* Commits it under its spare name, merges it into the filter `into`, and drops it. */
     enum sf_status (*merge)(struct upload *upload, const char *into, struct sf_error *error);
-    struct sf_text (*spare_name)(const char *into, uint64_t random);
-    const char *discard; /* the verb that drops a failed upload, unless closing the link does */
+    bool keeps_spare_near; /* in the filter's slot, and under a name like the filter's */
+    const char *discard;   /* the verb that drops a failed upload, unless closing the link does */
     /* The seed for a filter with these options, which replaces the target, with the `old` ones.
      * *seed comes in as a random number. */
     enum sf_status (*choose_seed)(const struct sf_target *target,
@@ -39,6 +39,17 @@ struct sf_transfer {
                                   const struct sf_filter_options *old, uint64_t *seed,
                                   struct sf_error *error);
 };
+
+/* A name that no filter has. Unless `near` is NULL, it starts with that one, and is in its slot. */
+static struct sf_text spare_name(const char *near, uint64_t random)
+{
+    struct sf_text name;
+    do
+        snprintf(name.text, sizeof name.text, "%s%ssepfilter-cli.%016" PRIx64,
+                 near != NULL ? near : "", near != NULL ? "." : "", random++);
+    while (near != NULL && sf_key_slot(sf_span_of(name.text)) != sf_key_slot(sf_span_of(near)));
+    return name;
+}
 
 /* The upload's next bytes, valid until the next call, or none at its end. */
 static enum sf_status read_source(struct upload *upload, struct sf_span *bytes,
@@ -112,14 +123,6 @@ static enum sf_status daemon_merge(struct upload *upload, const char *into, stru
     return status;
 }
 
-static struct sf_text daemon_spare_name(const char *into, uint64_t random)
-{
-    (void)into;
-    struct sf_text name;
-    snprintf(name.text, sizeof name.text, "sepfilter-cli.%016" PRIx64, random);
-    return name;
-}
-
 /* `info` shows the seed of a staged filter. Under a name that is in use, that would hide the filter
  * there, and inherit its seed. */
 static enum sf_status daemon_seed(const struct sf_target *target,
@@ -128,7 +131,7 @@ static enum sf_status daemon_seed(const struct sf_target *target,
                                   struct sf_error *error)
 {
     (void)old;
-    struct sf_text name = daemon_spare_name("", *seed);
+    struct sf_text name = spare_name(NULL, *seed);
     struct sf_filter_options hash = {.given = 1U << SF_OPTION_HASH,
                                      .hash = (uint8_t)sf_options_hash(options)};
     enum sf_status status =
@@ -145,7 +148,6 @@ const struct sf_transfer sf_transfer_daemon = {
     .send = daemon_send,
     .commit = daemon_commit,
     .merge = daemon_merge,
-    .spare_name = daemon_spare_name,
     .choose_seed = daemon_seed,
 };
 
@@ -226,16 +228,6 @@ static enum sf_status module_merge(struct upload *upload, const char *into, stru
     return status;
 }
 
-/* A cluster merges only keys of one slot, and an ACL may allow only names like the filter's. */
-static struct sf_text module_spare_name(const char *into, uint64_t random)
-{
-    struct sf_text name;
-    do
-        snprintf(name.text, sizeof name.text, "%s.sepfilter-cli.%016" PRIx64, into, random++);
-    while (sf_key_slot(sf_span_of(name.text)) != sf_key_slot(sf_span_of(into)));
-    return name;
-}
-
 /* The module tells its secrets only in the filters that have them. */
 static enum sf_status module_seed(const struct sf_target *target,
                                   const struct sf_filter_options *options,
@@ -253,7 +245,7 @@ const struct sf_transfer sf_transfer_module = {
     .send = module_send,
     .commit = module_commit,
     .merge = module_merge,
-    .spare_name = module_spare_name,
+    .keeps_spare_near = true, /* a cluster merges only in one slot, and an ACL may limit names */
     .discard = "discard",
     .choose_seed = module_seed,
 };
@@ -301,7 +293,7 @@ enum sf_status sf_upload(const struct sf_target *target, struct sf_list *file,
         uint64_t random = 0;
         if (!sf_random(&random))
             return SF_FAIL_ERRNO(error, "cannot get a random number");
-        spare = transfer->spare_name(target->name, random);
+        spare = spare_name(transfer->keeps_spare_near ? target->name : NULL, random);
         upload.name = spare.text;
     }
     enum sf_status status = run_upload(target, &upload, mode == SF_UPLOAD_MERGE, error);
@@ -315,8 +307,8 @@ enum sf_status sf_upload(const struct sf_target *target, struct sf_list *file,
 /* ---- Downloads ---- */
 
 /* With no `take`, it stops once the checker has had the first piece. */
-static enum sf_status download(const struct sf_target *target, struct sf_sepf_decoder *checker,
-                               sf_piece_taker *take, struct sf_error *error)
+static enum sf_status fetch_pieces(const struct sf_target *target, struct sf_sepf_decoder *checker,
+                                   sf_piece_taker *take, struct sf_error *error)
 {
     int64_t place = 0;
     for (uint64_t received = 0;; sf_console_progress(received >> 10, "KiB", -1)) {
@@ -337,24 +329,12 @@ static enum sf_status download(const struct sf_target *target, struct sf_sepf_de
 }
 
 enum sf_status sf_download_filter(const struct sf_target *target, sf_piece_taker *take,
-                                  struct sf_error *error)
+                                  struct sf_filter_options *options, struct sf_error *error)
 {
     struct sf_sepf_decoder *checker = NULL;
     if (sf_sepf_checker_new(&checker) != SF_OK)
         return sf_explain(error, SF_NO_MEMORY);
-    enum sf_status status = download(target, checker, take, error);
-    sf_sepf_decoder_free(checker);
-    return status;
-}
-
-/* From the start of its .sepf file, which has the seed that `info` leaves out. */
-static enum sf_status download_options(const struct sf_target *target,
-                                       struct sf_filter_options *options, struct sf_error *error)
-{
-    struct sf_sepf_decoder *checker = NULL;
-    if (sf_sepf_checker_new(&checker) != SF_OK)
-        return sf_explain(error, SF_NO_MEMORY);
-    enum sf_status status = download(target, checker, NULL, error);
+    enum sf_status status = fetch_pieces(target, checker, take, error);
     struct sf_filter *empty = status == SF_OK ? sf_sepf_salvage(checker) : NULL;
     if (empty != NULL)
         *options = *sf_filter_options(empty);
@@ -370,7 +350,7 @@ enum sf_status sf_create_replacement(const struct sf_target *target,
                                      struct sf_error *error)
 {
     struct sf_filter_options old = {0};
-    enum sf_status status = target->exists ? download_options(target, &old, error) : SF_OK;
+    enum sf_status status = target->exists ? sf_download_filter(target, NULL, &old, error) : SF_OK;
     if (status != SF_OK)
         return status;
     sf_options_inherit(&options, &old);

@@ -21,10 +21,11 @@ enum sf_status sf_upload(const struct sf_target *target, struct sf_list *file,
 enum sf_status sf_say_unchanged(const struct sf_target *target, enum sf_status status,
                                 struct sf_error *error);
 
-/* Hands the target's .sepf file to `take` in pieces, and fails unless all of it is sound. */
+/* Hands the target's .sepf file to `take` in pieces, and fails unless all of it is sound. Gives
+ * its options too, with the seed that `info` leaves out; for those alone, `take` may be NULL. */
 typedef enum sf_status sf_piece_taker(struct sf_span piece, struct sf_error *error);
 enum sf_status sf_download_filter(const struct sf_target *target, sf_piece_taker *take,
-                                  struct sf_error *error);
+                                  struct sf_filter_options *options, struct sf_error *error);
 
 /* Makes here the empty filter that the target's server would make to replace it: with these
  * options, the old filter's others, and the server's seed. */

@@ -1,8 +1,7 @@
 /* The find command. Each thread reads a block, searches it, and prints it when its turn comes. Only
  * the searching overlaps, and a thread that waits for input holds up no other's output. */
+#include "client/cli/commands/find/find.h"
 #include "client/cli/commands/commands.h"
-#include "client/cli/commands/find/report.h"
-#include "client/cli/commands/lists.h"
 #include "common/base/clock.h"
 #include "common/match/pick/pick.h"
 
@@ -197,8 +196,7 @@ static enum sf_status check_usage(const struct sf_cli *cli, struct sf_paths file
                        "--json prints matches, so it cannot go with -v, -c or -l");
     bool filter_is_input = names_standard_input(cli->lists) || names_standard_input(cli->allowed) ||
                            (cli->offline && strcmp(cli->args[0], "-") == 0);
-    bool text_is_input = files.count > 0 ? names_standard_input(files) : !cli->find.recursive;
-    if (filter_is_input && text_is_input)
+    if (filter_is_input && names_standard_input(files))
         return SF_FAIL(error, SF_INVALID,
                        "standard input cannot be both the keywords and the text: name a FILE");
     return SF_OK;
@@ -206,16 +204,17 @@ static enum sf_status check_usage(const struct sf_cli *cli, struct sf_paths file
 
 enum sf_status sf_cli_find(struct sf_cli *cli, struct sf_error *error)
 {
-    size_t first = cli->lists.count > 0 ? 0 : 1, files = cli->arg_count - first;
-    struct search search = {
-        .cli = cli,
-        .reading = PTHREAD_MUTEX_INITIALIZER,
-        .inputs = {.paths = cli->args + first, .count = files, .recursive = cli->find.recursive},
-        .printing = PTHREAD_MUTEX_INITIALIZER,
-        .turn_passed = PTHREAD_COND_INITIALIZER,
-        .report = sf_find_report_start(cli, files),
-        .error = error};
-    search.status = check_usage(cli, sf_cli_paths(cli, first), error);
+    struct sf_paths named = sf_cli_paths(cli, cli->lists.count > 0 ? 0 : 1);
+    const char *unnamed = cli->find.recursive ? "." : "-";
+    struct sf_paths files = named.count > 0 ? named : (struct sf_paths){&unnamed, 1};
+    struct search search = {.cli = cli,
+                            .reading = PTHREAD_MUTEX_INITIALIZER,
+                            .inputs = {files, cli->find.recursive, .hides_dot = named.count == 0},
+                            .printing = PTHREAD_MUTEX_INITIALIZER,
+                            .turn_passed = PTHREAD_COND_INITIALIZER,
+                            .report = sf_find_report_start(cli, files.count),
+                            .error = error};
+    search.status = check_usage(cli, files, error);
     if (search.status == SF_OK)
         search.status = open_filter(cli, error);
     if (search.status == SF_OK && cli->find.max_count > 0)

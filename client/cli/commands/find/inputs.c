@@ -1,4 +1,4 @@
-#include "client/cli/commands/find/inputs.h"
+#include "client/cli/commands/find/find.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -24,14 +24,12 @@ static enum sf_status walk_tree(struct sf_inputs *inputs, struct sf_error *error
         int kind = entry->fts_info;
         if (kind != FTS_F && kind != FTS_DNR && kind != FTS_ERR && kind != FTS_NS)
             continue;
-        inputs->name = entry->fts_path + (inputs->count == 0 && entry->fts_level > 0 ? 2 : 0);
+        inputs->name = entry->fts_path + (inputs->hides_dot && entry->fts_level > 0 ? 2 : 0);
         errno = entry->fts_errno;
         return kind == FTS_F ? SF_OK : SF_FAIL_ERRNO(error, "cannot read it");
     }
     enum sf_status status = errno == 0 ? SF_OK : SF_FAIL_ERRNO(error, "cannot read it");
-    inputs->name = status == SF_OK     ? NULL
-                   : inputs->count > 0 ? inputs->paths[inputs->taken - 1]
-                                       : ".";
+    inputs->name = status == SF_OK ? NULL : inputs->paths.at[inputs->taken - 1];
     fts_close(inputs->tree);
     inputs->tree = NULL;
     return status;
@@ -40,22 +38,17 @@ static enum sf_status walk_tree(struct sf_inputs *inputs, struct sf_error *error
 /* Leaves the name NULL if no file is left. */
 static enum sf_status name_next_file(struct sf_inputs *inputs, struct sf_error *error)
 {
-    static char here[] = ".", input[] = "-";
     for (;;) {
         inputs->name = NULL;
         enum sf_status status = inputs->tree != NULL ? walk_tree(inputs, error) : SF_OK;
-        if (inputs->name != NULL || inputs->taken == SF_MAX(inputs->count, 1))
+        if (inputs->name != NULL || inputs->taken == inputs->paths.count)
             return status;
-        char *path = inputs->count > 0   ? inputs->paths[inputs->taken]
-                     : inputs->recursive ? here
-                                         : input;
-        inputs->taken++;
-        inputs->name = path;
+        const char *path = inputs->name = inputs->paths.at[inputs->taken++];
         struct stat file;
-        if (!inputs->recursive || strcmp(path, input) == 0 || stat(path, &file) != 0 ||
+        if (!inputs->recursive || strcmp(path, "-") == 0 || stat(path, &file) != 0 ||
             !S_ISDIR(file.st_mode))
             return SF_OK;
-        inputs->tree = fts_open((char *const[]){path, NULL},
+        inputs->tree = fts_open((char *const[]){(char *)path, NULL},
                                 FTS_PHYSICAL | FTS_COMFOLLOW | FTS_NOCHDIR, compare_file_names);
         if (inputs->tree == NULL)
             return SF_FAIL_ERRNO(error, "cannot open it");

@@ -1,4 +1,4 @@
-#include "client/cli/commands/find/report.h"
+#include "client/cli/commands/find/find.h"
 
 #include "client/cli/json.h"
 

@@ -1,7 +1,7 @@
-/* The files that `find` searches, as a row of blocks: unpacked, in UTF-8 if they have a byte-order
- * mark, and each as soon as its lines have come. */
-#ifndef SF_FIND_INPUTS_H
-#define SF_FIND_INPUTS_H
+/* The stages of `find`: inputs.c reads blocks of lines, find.c searches them, and report.c prints.
+ */
+#ifndef SF_CLI_FIND_H
+#define SF_CLI_FIND_H
 
 #include "client/cli/cli.h"
 #include "common/list/input/stream.h"
@@ -29,11 +29,14 @@ struct sf_block {
     struct sf_buffer keywords; /* theirs, one after another */
 };
 
+/* ---- The files: unpacked, in UTF-8 if they have a byte-order mark, and as their lines come ----
+ */
+
 /* Start with the first three fields. It must not move, and is for one thread at a time. */
 struct sf_inputs {
-    char *const *paths; /* none for standard input, or with `recursive` for this directory */
-    size_t count;
+    struct sf_paths paths; /* at least one */
     bool recursive;
+    bool hides_dot; /* the path is a "." that the user did not give, so no name starts with it */
     /* Any thread may set this to the last file that is no longer wanted; UINT64_MAX ends all. */
     _Atomic uint64_t unwanted;
 
@@ -50,5 +53,30 @@ struct sf_inputs {
 /* False when there is no more. A file that cannot be read gives a block that says why. */
 bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block);
 void sf_inputs_close(struct sf_inputs *inputs);
+
+/* ---- Printing what is selected, as grep would ---- */
+
+/* What is wanted of a line's matches. */
+enum sf_detail { SF_FIRST_MATCH, SF_EVERY_MATCH, SF_EVERY_KEYWORD };
+
+struct sf_find_report {
+    struct sf_cli *cli;
+    bool names_files, colors, on_terminal;
+    enum sf_detail detail;
+    bool any_selected;
+    bool any_unread; /* a file could not be read to its end */
+
+    /* Of the current file. */
+    uint64_t file, lines, selected;
+    bool hid_binary;
+};
+
+/* `files` is how many the command line names. */
+struct sf_find_report sf_find_report_start(struct sf_cli *cli, size_t files);
+/* Takes the blocks in order. Fails only if the output does. */
+enum sf_status sf_find_report_block(struct sf_find_report *report, const struct sf_block *block,
+                                    struct sf_error *error);
+/* Is no more of the current file needed? */
+bool sf_find_report_has_enough(const struct sf_find_report *report);
 
 #endif
