@@ -1,6 +1,7 @@
 """The module and sepfilter-cli through failovers and moves of slots."""
 
 import contextlib
+import json
 import signal
 import socket
 import subprocess
@@ -442,3 +443,20 @@ def test_partitions_take_options(servers: Servers) -> None:
     [first] = node.call("KEYS", "f.0.*")
     node.call("SF.ADD", first, "sepfilter part 0/6\nmatch=exact")
     assert node.cli("grep", "-c", *PARTS, "f", stdin=keywords.upper()) == "60000\n"
+
+
+@pytest.mark.parametrize("error", ["1e-6", "1e-12"])
+def test_a_repair_of_all_partitions_is_a_first_load(servers: Servers, error: str) -> None:
+    node = Node(servers, REDIS)
+    keywords = lines([f"k{i}" for i in range(6_000)])
+
+    def load(*flags: str) -> list[dict[str, Any]]:
+        node.call("FLUSHALL")
+        node.cli("load", *PARTS, *flags, "--error", error, "--seed", "1", "f", "-", stdin=keywords)
+        return [json.loads(node.cli("info", "--json", name.decode()))
+                for name in sorted(node.call("KEYS", "*"))]
+
+    first, repaired = load(), load("--repair")
+    assert len(repaired) == 6 and repaired == first
+    assert all(float(error) / 10 < partition["error_rate"] <= float(error) for partition in repaired)
+    assert node.cli("grep", "-c", *PARTS, "f", stdin=keywords) == "6000\n"
