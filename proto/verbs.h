@@ -18,7 +18,7 @@ enum { SF_ANY = -1, SF_REST = -2 };
 
 /* What a server must know of a command, beside the right that it needs. */
 enum sf_trait {
-    SF_FAST = 1,            /* its time does not grow with the filter */
+    SF_FAST = 1,            /* its time does not grow with the filter: an ACL's @fast */
     SF_FREES = 2,           /* it may run when memory is at its limit */
     SF_WHOLE = 4,           /* it discards, replaces or hands out a whole filter */
     SF_CHANGES_NOTHING = 8, /* though it needs the right to write */

@@ -106,7 +106,7 @@ struct sf_keyspace {
     enum sf_status (*remake)(struct sf_call *call, struct sf_span name,
                              const struct sf_remake *remake);
 
-    /* For keywords.c, through whose sf_call_keywords a handler makes changes. `serve` gives a batch
+    /* For keywords.c; a handler changes keywords through keywords.h. `serve` gives a batch
      * room for its results and runs it, whole or in slices. `change` applies one, and creates the
      * binding's filter if that is missing. */
     enum sf_status (*serve)(struct sf_call *call, struct sf_batch *batch);

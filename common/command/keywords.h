@@ -48,12 +48,16 @@ static inline struct sf_filter_options sf_batch_options(const struct sf_batch *b
     return batch->options != NULL ? *batch->options : sf_family_options(batch->command->family);
 }
 
-/* ---- The steps of a usual form's `run`, for a request in slices, or a reply of a handler's own
- * ---- */
+/* ---- For a handler that words its own reply ---- */
 
-/* Looks up or changes the keywords, and fills in the results. It writes no reply, and so needs no
- * `reply`, `sizes` or `requests` in the batch. The binding has no filter where Redis
- * takes a missing key for an empty one. */
+/* Looks up or changes the keywords, which must have passed sf_keywords_check, and fills in the
+ * results as filter.h describes them. It needs no `reply`, `sizes` or `requests` in the batch, and
+ * of the form only `action` and `needs_filter`. The binding has no filter where Redis takes a
+ * missing key for an empty one.
+ *
+ * Each change is kept or undone by itself, and may return SF_LATER, which runs the handler again
+ * from its start. So make one change that has an effect, or note in the continuation what is done.
+ */
 enum sf_status sf_batch_apply(struct sf_call *call, const struct sf_batch *batch,
                               struct sf_binding *binding);
 /* An error if one of n keywords from `first` on was invalid, and that fails its request. `alone`:
