@@ -45,7 +45,7 @@ void sf_lists_free(struct sf_lists *lists);
 
 /* For sf_store_submit: a reload or a revert. A reload of everything also makes the filters without
  * lists that have been declared since the start. `done` may be called before this returns. */
-enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_task *task,
+enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_task *asked,
                                struct sf_error *error);
 
 /* ---- Declared filters ---- */

@@ -297,7 +297,7 @@ enum sf_status sf_series_begin(struct sf_persist *persist, struct sf_series **se
     if (*series == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     **series = (struct sf_series){persist, named, action, .journal = sf_undo_take_journal(persist)};
-    sf_undo_open_series(*series);
+    sf_undo_open_series(persist, *series);
     return SF_OK;
 }
 
@@ -321,7 +321,7 @@ enum sf_status sf_series_commit(struct sf_series *series, struct sf_error *error
         return defer_for_log(persist);
     enum sf_status status = log_keywords(series, error);
     if (status == SF_OK)
-        sf_undo_close_series(series);
+        sf_undo_close_series(persist, series);
     return status;
 }
 
@@ -330,7 +330,7 @@ void sf_series_free(struct sf_series *series)
     if (series == NULL)
         return;
     if (series->named != NULL)
-        sf_undo_abort_series(series);
+        sf_undo_abort_series(series->persist, series);
     sf_undo_recycle(series->persist, &series->journal);
     free(series);
 }

@@ -170,21 +170,24 @@ enum sf_status sf_undo_note(struct sf_persist *persist, enum sf_record_type type
 
 /* ---- Open series ---- */
 
-void sf_undo_open_series(struct sf_series *series)
+void sf_undo_open_series(struct sf_persist *persist, struct sf_series *series)
 {
-    struct sf_undo_log *undo_log = &series->persist->undo;
+    struct sf_undo_log *undo_log = &persist->undo;
     SF_ASSERT(!series->named->ref->in_series);
     series->named->ref->in_series = true;
     series->serial = ++undo_log->last_serial;
-    LIST_INSERT_HEAD(&undo_log->series, series, link);
+    series->next = undo_log->series;
+    undo_log->series = series;
     undo_log->series_count++;
 }
 
-void sf_undo_close_series(struct sf_series *series)
+void sf_undo_close_series(struct sf_persist *persist, struct sf_series *series)
 {
-    struct sf_persist *persist = series->persist;
     SF_ASSERT(series->named->ref->in_series);
-    LIST_REMOVE(series, link);
+    struct sf_series **link = &persist->undo.series;
+    while (*link != series)
+        link = &(*link)->next;
+    *link = series->next;
     persist->undo.series_count--;
     series->named->ref->in_series = false;
     series->named = NULL;
@@ -192,11 +195,11 @@ void sf_undo_close_series(struct sf_series *series)
     sf_persist_resume(persist);
 }
 
-void sf_undo_abort_series(struct sf_series *series)
+void sf_undo_abort_series(struct sf_persist *persist, struct sf_series *series)
 {
     sf_journal_undo(&series->journal, series->named->filter);
-    note_rollback(series->persist, series->named->ref);
-    sf_undo_close_series(series);
+    note_rollback(persist, series->named->ref);
+    sf_undo_close_series(persist, series);
 }
 
 /* ---- Settling ---- */
@@ -205,8 +208,8 @@ static void roll_back_after(struct sf_persist *persist, uint64_t kept)
 {
     struct sf_undo_log *undo_log = &persist->undo;
     /* A series may have built on what is lost. */
-    while (!LIST_EMPTY(&undo_log->series))
-        sf_undo_abort_series(LIST_FIRST(&undo_log->series));
+    while (undo_log->series != NULL)
+        sf_undo_abort_series(persist, undo_log->series);
     while (undo_log->count > 0 && undo_log->pending[undo_log->count - 1].lsn > kept)
         roll_back(persist, &undo_log->pending[--undo_log->count]);
 }
@@ -261,8 +264,7 @@ static bool try_to_end_wait(void *argument)
         wait->last = undo_log->last_serial;
     }
     if (wait->stage == FOR_SERIES) {
-        for (const struct sf_series *open = LIST_FIRST(&undo_log->series); open != NULL;
-             open = LIST_NEXT(open, link))
+        for (const struct sf_series *open = undo_log->series; open != NULL; open = open->next)
             if (open->serial <= wait->last)
                 return false;
         wait->stage = FOR_RECORDS;

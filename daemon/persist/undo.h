@@ -46,7 +46,7 @@ struct sf_series {
     enum sf_action action;
     struct sf_journal journal;
     uint64_t serial;
-    LIST_ENTRY(sf_series) link;
+    struct sf_series *next;
 };
 
 /* Start with {0}. Only undo.c changes it. */
@@ -55,7 +55,7 @@ struct sf_undo_log {
     size_t count, capacity;
     struct sf_journal spare; /* empty; its memory serves the next change */
 
-    LIST_HEAD(, sf_series) series; /* those that are open */
+    struct sf_series *series; /* those that are open */
     size_t series_count;
     uint64_t last_serial;
 
@@ -84,11 +84,11 @@ void sf_undo_recycle(struct sf_persist *persist, struct sf_journal *journal);
 
 /* ---- Open series ---- */
 
-void sf_undo_open_series(struct sf_series *series);
+void sf_undo_open_series(struct sf_persist *persist, struct sf_series *series);
 /* Lets the filter's other writers go on. */
-void sf_undo_close_series(struct sf_series *series);
+void sf_undo_close_series(struct sf_persist *persist, struct sf_series *series);
 /* Rolls it back, closes it, and leaves it for its owner to free. */
-void sf_undo_abort_series(struct sf_series *series);
+void sf_undo_abort_series(struct sf_persist *persist, struct sf_series *series);
 
 /* ---- Settling ---- */
 
