@@ -167,63 +167,43 @@ static enum sf_status remove_from_sets(struct sf_filter *filter, const uint64_t 
     return SF_OK;
 }
 
-static enum sf_status remove_one_add(struct sf_filter *filter, uint64_t hash, uint64_t *result,
-                                     struct sf_journal *journal)
-{
-    uint64_t count;
-    unsigned tier = sf_filter_widest_tier(filter, hash, &count);
-    *result = count > 0;
-    return count > 0 ? sf_section_set(filter, tier, hash, count - 1, journal) : SF_OK;
-}
-
-static enum sf_status remove_everywhere(struct sf_filter *filter, uint64_t hash, uint64_t *result,
-                                        struct sf_journal *journal)
+static enum sf_status remove_one(struct sf_filter *filter, uint64_t hash, uint64_t *result,
+                                 struct sf_journal *journal)
 {
     uint64_t state;
-    sf_filter_widest_tier(filter, hash, &state);
+    unsigned widest = sf_filter_widest_tier(filter, hash, &state);
     *result = state > 0;
+    if (sf_section_kind(filter, 0)->counts_adds)
+        return state > 0 ? sf_section_set(filter, widest, hash, state - 1, journal) : SF_OK;
     enum sf_status status = SF_OK;
     for (unsigned tier = 0; status == SF_OK && tier < filter->tiers; tier++)
         status = sf_section_set(filter, tier, hash, 0, journal);
     return status;
 }
 
-static enum sf_status remove_hashes(struct sf_filter *filter, const uint64_t *hashes, size_t n,
-                                    uint64_t *results, struct sf_journal *journal)
-{
-    const struct sf_state_kind *kind = sf_section_kind(filter, 0);
-    if (sf_state_is_set(kind))
-        return remove_from_sets(filter, hashes, n, results, journal);
-    /* Only a prefetch: the batch's buckets come into the cache together. */
-    sf_filter_probe(filter, hashes, n, true, results);
-    enum sf_status status = SF_OK;
-    for (size_t i = 0; status == SF_OK && i < n; i++)
-        status = (kind->counts_adds ? remove_one_add : remove_everywhere)(filter, hashes[i],
-                                                                          &results[i], journal);
-    return status;
-}
-
 /* ---- Any change ---- */
-
-static enum sf_status change_exceptions(struct sf_filter *filter, bool allow,
-                                        const uint64_t *hashes, size_t n, uint64_t *results,
-                                        struct sf_journal *journal)
-{
-    bool changed[SF_CHUNK];
-    enum sf_status status =
-        sf_section_set_many(filter, SF_EXCEPTIONS, hashes, n, allow, changed, journal);
-    for (size_t i = 0; status == SF_OK && i < n; i++)
-        results[i] = changed[i];
-    return status;
-}
 
 enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
                                const uint64_t *hashes, size_t n, uint64_t *results,
                                struct sf_journal *journal)
 {
-    if (sf_action_is_on_exceptions(action))
-        return change_exceptions(filter, action == SF_ALLOW, hashes, n, results, journal);
-    if (action == SF_REMOVE)
-        return remove_hashes(filter, hashes, n, results, journal);
-    return add_hashes(filter, action, hashes, n, results, journal);
+    if (sf_action_adds(action))
+        return add_hashes(filter, action, hashes, n, results, journal);
+    if (sf_action_is_on_exceptions(action)) {
+        bool changed[SF_CHUNK];
+        enum sf_status status = sf_section_set_many(filter, SF_EXCEPTIONS, hashes, n,
+                                                    action == SF_ALLOW, changed, journal);
+        for (size_t i = 0; status == SF_OK && i < n; i++)
+            results[i] = changed[i];
+        return status;
+    }
+    if (sf_state_is_set(sf_section_kind(filter, 0)))
+        return remove_from_sets(filter, hashes, n, results, journal);
+
+    /* Only a prefetch: the batch's buckets come into the cache together. */
+    sf_filter_probe(filter, hashes, n, true, results);
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        status = remove_one(filter, hashes[i], &results[i], journal);
+    return status;
 }

@@ -128,12 +128,6 @@ static uint64_t sort_all(const struct sf_piles *piles)
 
 /* ---- Gathering ---- */
 
-static bool start_gathering(struct sf_piles *piles)
-{
-    return sf_region_array(&piles->index, sizeof(struct index)) &&
-           sf_region_map(&piles->pages, (size_t)PILES * PILE_PAGES * PAGE_BYTES);
-}
-
 static bool add_page(struct sf_piles *piles, size_t pile)
 {
     struct index *index = index_of(piles);
@@ -155,7 +149,9 @@ static bool add_page(struct sf_piles *piles, size_t pile)
 /* Deals the hashes' codes into their piles, and returns how many there was room for. */
 static size_t gather_codes(struct sf_piles *piles, uint64_t mask, const uint64_t *hashes, size_t n)
 {
-    if (piles->index.base == NULL && !start_gathering(piles))
+    if (piles->index.base == NULL &&
+        (!sf_region_array(&piles->index, sizeof(struct index)) ||
+         !sf_region_map(&piles->pages, (size_t)PILES * PILE_PAGES * PAGE_BYTES)))
         return 0;
     struct index *index = index_of(piles);
     size_t i = 0;
@@ -209,12 +205,12 @@ size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_spa
 {
     size_t phrase_count = 0;
     const struct sf_match_kind *kind = sf_match_kinds[options->match];
-    sf_hash_many(options->hash, options->seed, keywords, n, hashes);
+    sf_hash_many(options, keywords, n, false, hashes);
     for (size_t i = 0; kind->shape_of != NULL && i < n; i++) {
         char room[SF_PACKED_MAX];
         struct sf_span key = sf_key_pack(options->match, keywords[i], room);
         if (key.ptr == room)
-            sf_hash_many(options->hash, options->seed, &key, 1, &hashes[i]);
+            sf_hash_many(options, &key, 1, false, &hashes[i]);
         unsigned shape = kind->shape_of(key);
         shapes[shape / 64] |= UINT64_C(1) << shape % 64;
         if (kind->prefixes != NULL && shape % 64 > 0)

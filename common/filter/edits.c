@@ -53,7 +53,7 @@ enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
     if (sf_action_is_on_exceptions(action))
         return note_exceptions(filter, action == SF_ALLOW, hashes, n, results, journal);
     const struct sf_state_kind *kind = sf_section_kind(filter, SF_EDITS);
-    uint64_t edit = action == SF_REMOVE ? SF_EDIT_REMOVED : kind->added(filter);
+    uint64_t edit = action == SF_REMOVE ? SF_EDIT_REMOVED : sf_state_added(kind, filter->epoch);
     uint64_t earlier[SF_CHUNK];
     sf_section_get(filter, SF_EDITS, hashes, n, earlier); /* also prefetches the buckets */
 
@@ -137,7 +137,7 @@ static enum sf_status redo_if_add(struct sf_filter *filter, unsigned home, uint6
         return SF_OK;
     /* Only a count can be above what an add would give now, whatever a file has said. */
     const struct sf_state_kind *kind = sf_section_kind(filter, 0);
-    uint64_t most = kind->counts_adds ? kind->max : kind->added(filter), present;
+    uint64_t most = kind->counts_adds ? kind->max : sf_state_added(kind, filter->epoch), present;
     unsigned tier = sf_filter_widest_tier(filter, hash, &present);
     enum sf_status status = sf_section_merge(filter, present > 0 ? tier : home, hash,
                                              SF_MIN((uint64_t)effect, most), NULL);
@@ -147,7 +147,8 @@ static enum sf_status redo_if_add(struct sf_filter *filter, unsigned home, uint6
 static enum sf_status redo_section(struct sf_filter *fresh, unsigned home,
                                    const struct sf_filter *old, unsigned section, redo_edit *redo)
 {
-    struct sf_state_range expired = sf_states_expired(sf_section_kind(fresh, section), fresh);
+    struct sf_state_range expired =
+        sf_states_expired(sf_section_kind(fresh, section), fresh->epoch);
     enum sf_status status = SF_OK;
     for (struct sf_cursor cursor = {0}; status == SF_OK && !cursor.done;) {
         uint64_t hashes[SF_CHUNK], edits[SF_CHUNK];

@@ -1,6 +1,5 @@
 /* A filter fed from lists is those lists plus the changes that clients made since. It keeps these
- * edits as whole 64-bit hashes, so that they apply to its next version whatever that one's width.
- */
+ * edits as whole 64-bit hashes, so that they apply to its next version, whatever its width. */
 #ifndef SF_FILTER_EDITS_H
 #define SF_FILTER_EDITS_H
 

@@ -35,7 +35,7 @@ static void sweep_section(struct sf_filter *filter, unsigned section)
     size_t n =
         sf_section_scan(filter, section, &filter->extra->sweep_cursor, codes, states, SWEEP_STEP);
     const struct sf_state_kind *kind = sf_section_kind(filter, section);
-    struct sf_state_range expired = sf_states_expired(kind, filter);
+    struct sf_state_range expired = sf_states_expired(kind, filter->epoch);
     struct sf_table_batch batch = {.operation = SF_ERASE, .codes = codes};
     for (size_t i = 0; i < n; i++) {
         if (!sf_state_is_in(expired, states[i]))
@@ -51,7 +51,7 @@ static void sweep_section(struct sf_filter *filter, unsigned section)
 bool sf_expiry_sweep(struct sf_filter *filter)
 {
     struct sf_filter_extra *extra = filter->extra;
-    if (sf_section_kind(filter, 0)->expired == NULL ||
+    if (sf_section_kind(filter, 0)->lifetime == 0 ||
         (!extra->sweeping && sf_expiry_backlog(filter) == 0))
         return false;
     extra->sweeping = true;
@@ -64,17 +64,12 @@ bool sf_expiry_sweep(struct sf_filter *filter)
     return true;
 }
 
-static void forget_all(struct sf_filter *filter)
-{
-    for (unsigned tier = 0; tier < filter->tiers; tier++)
-        sf_table_free(sf_section_exchange(filter, tier, NULL));
-    memset(filter->extra->by_epoch, 0, SF_EPOCHS_KEPT * sizeof *filter->extra->by_epoch);
-}
-
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch)
 {
-    if (epoch >= filter->epoch + SF_EPOCHS_KEPT) {
-        forget_all(filter);
+    if (epoch >= filter->epoch + SF_EPOCHS_KEPT) { /* all have expired */
+        for (unsigned tier = 0; tier < filter->tiers; tier++)
+            sf_table_free(sf_section_exchange(filter, tier, NULL));
+        memset(filter->extra->by_epoch, 0, SF_EPOCHS_KEPT * sizeof *filter->extra->by_epoch);
         filter->epoch = epoch;
     }
     for (; filter->epoch < epoch; filter->epoch++)

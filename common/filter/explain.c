@@ -27,7 +27,7 @@ static enum sf_status explain_keys(void *context, const struct sf_keys *keys)
     const struct explanation *explanation = context;
     const struct sf_filter *filter = explanation->filter;
     uint64_t hashes[SF_KEYS_MAX], listed[SF_KEYS_MAX], allowed[SF_KEYS_MAX];
-    sf_hash_many(filter->options.hash, filter->options.seed, keys->at, keys->count, hashes);
+    sf_hash_many(&filter->options, keys->at, keys->count, keys->padded, hashes);
     sf_filter_probe(filter, hashes, keys->count, false, listed);
     sf_section_get(filter, SF_EXCEPTIONS, hashes, keys->count, allowed);
 

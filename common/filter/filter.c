@@ -116,9 +116,7 @@ size_t sf_filter_bytes(const struct sf_filter *filter)
     size_t bytes = sizeof *filter + sf_shapes_bytes(filter) +
                    (filter->extra != NULL ? sf_filter_extra_bytes(filter) : 0);
     for (unsigned section = 0; section < SF_SECTIONS; section++)
-        bytes += sf_section_table(filter, section) != NULL
-                     ? sf_table_bytes(sf_section_table(filter, section))
-                     : 0;
+        bytes += sf_table_bytes(sf_section_table(filter, section));
     return bytes;
 }
 

@@ -12,7 +12,6 @@
 #include "common/filter/journal.h"
 #include "common/filter/plan.h"
 #include "common/filter/state.h"
-#include "common/table/overflow.h"
 
 /* The sections after the tiers, in the order in which files have them. They keep whole hashes. */
 enum {
@@ -122,7 +121,10 @@ static inline uint64_t sf_filter_added_ago(const struct sf_filter *filter, uint6
 static inline uint64_t sf_expiry_backlog(const struct sf_filter *filter)
 {
     const struct sf_state_kind *kind = sf_section_kind(filter, 0);
-    return kind->count_expired != NULL ? kind->count_expired(filter) : 0;
+    uint64_t codes = 0;
+    for (unsigned age = kind->lifetime; kind->epoch_bits > 0 && age < SF_EPOCHS_KEPT; age++)
+        codes += sf_filter_added_ago(filter, age);
+    return codes;
 }
 
 static inline void sf_journal_add(struct sf_journal *journal, struct sf_change change)
@@ -230,8 +232,6 @@ void sf_shapes_note(struct sf_filter *filter, const struct sf_span *keys, size_t
                     struct sf_journal *journal);
 /* Undoes or replays such a change. False if the filter's match has no such shape. */
 bool sf_shapes_set(struct sf_filter *filter, uint64_t code, bool held);
-/* The most keys that a lookup of one host tries. */
-unsigned sf_shapes_most_keys(const struct sf_filter *filter);
 
 /* ---- prefixes.c ---- */
 

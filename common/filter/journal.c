@@ -12,8 +12,7 @@ void sf_journal_free(struct sf_journal *journal)
     *journal = (struct sf_journal){0};
 }
 
-/* The capacity in which an undo can reuse n changes as table nodes, with their pool after
- * them. */
+/* The capacity in which an undo can reuse n changes as table nodes, with their pool after them. */
 static size_t capacity_to_undo(size_t n)
 {
     size_t bytes = n * sizeof(struct sf_node) + sizeof(struct sf_node_pool);

@@ -40,8 +40,7 @@ static enum sf_status serve_keys(const struct operation *operation, const struct
     if (!sf_work_add_keys(operation->work, keys, n))
         return SF_OVERFLOW;
     uint64_t hashes[SF_CHUNK];
-    (padded ? sf_hash_padded : sf_hash_many)(filter->options.hash, filter->options.seed, keys, n,
-                                             hashes);
+    sf_hash_many(&filter->options, keys, n, padded, hashes);
     if (operation->changed == NULL) {
         if (operation->among_exceptions)
             sf_section_get(filter, SF_EXCEPTIONS, hashes, n, results);
@@ -153,7 +152,7 @@ static enum sf_status judge_readings_apart(struct operation operation, struct sf
                      NULL, note_reading, &readings);
     uint32_t left = readings.tried & ~readings.allowed;
     for (*all_allowed = left == 0; left != 0 && *result == 0; left &= left - 1)
-        *result = readings.results[__builtin_ctz(left)];
+        *result = readings.results[sf_lowest_bit(left)];
     return status;
 }
 

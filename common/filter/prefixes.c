@@ -17,7 +17,7 @@ size_t sf_prefixes_hash(const struct sf_filter_options *options, const struct sf
     size_t count = 0;
     for (; *n > 0 && count <= SF_PREFIX_HASHES - SF_PREFIXES_MAX; --*n)
         count += kind->prefixes(*(*keywords)++, prefixes + count);
-    sf_hash_many(options->hash, options->seed, prefixes, count, hashes);
+    sf_hash_many(options, prefixes, count, false, hashes);
     return count;
 }
 
@@ -30,25 +30,20 @@ enum sf_status sf_prefix_keep(struct sf_filter *filter, uint64_t hash, uint64_t 
     return sf_section_merge(filter, SF_PREFIX_EDITS, hash, state, journal);
 }
 
-static enum sf_status keep_in_sets(struct sf_filter *filter, const uint64_t *hashes, size_t n,
-                                   struct sf_journal *journal)
-{
-    bool changed[SF_CHUNK];
-    enum sf_status status =
-        sf_section_set_many(filter, SF_PREFIXES, hashes, n, true, changed, journal);
-    if (status != SF_OK || !filter->tracks_edits)
-        return status;
-    return sf_section_set_many(filter, SF_PREFIX_EDITS, hashes, n, true, changed, journal);
-}
-
 enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
                                 const uint64_t *hashes, size_t n, struct sf_journal *journal)
 {
     const struct sf_state_kind *kind = sf_section_kind(filter, SF_PREFIXES);
-    if (sf_state_is_set(kind))
-        return keep_in_sets(filter, hashes, n, journal);
+    if (sf_state_is_set(kind)) {
+        bool changed[SF_CHUNK];
+        enum sf_status status =
+            sf_section_set_many(filter, SF_PREFIXES, hashes, n, true, changed, journal);
+        if (status != SF_OK || !filter->tracks_edits)
+            return status;
+        return sf_section_set_many(filter, SF_PREFIX_EDITS, hashes, n, true, changed, journal);
+    }
     /* An exception never expires. */
-    uint64_t state = action == SF_ALLOW ? kind->max : kind->added(filter);
+    uint64_t state = action == SF_ALLOW ? kind->max : sf_state_added(kind, filter->epoch);
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < n; i++)
         status = sf_prefix_keep(filter, hashes[i], state, journal);

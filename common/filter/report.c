@@ -18,17 +18,11 @@ void sf_report_number(const struct sf_report *report, const char *name, uint64_t
     sf_report_text(report, name, text);
 }
 
-static size_t section_bytes(const struct sf_filter *filter, unsigned section)
-{
-    return sf_section_table(filter, section) != NULL
-               ? sf_table_bytes(sf_section_table(filter, section))
-               : 0;
-}
-
 static size_t edit_bytes(const struct sf_filter *filter)
 {
-    return section_bytes(filter, SF_EDITS) + section_bytes(filter, SF_EXCEPTION_EDITS) +
-           section_bytes(filter, SF_PREFIX_EDITS);
+    return sf_table_bytes(sf_section_table(filter, SF_EDITS)) +
+           sf_table_bytes(sf_section_table(filter, SF_EXCEPTION_EDITS)) +
+           sf_table_bytes(sf_section_table(filter, SF_PREFIX_EDITS));
 }
 
 void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report)
@@ -65,10 +59,13 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
     }
     if (sf_section_kind(filter, 0)->counts_adds)
         sf_report_number(report, "copies", sf_filter_copies(filter));
-    if (sf_match_kinds[filter->options.match]->prefixes != NULL)
+    const struct sf_match_kind *match = sf_match_kinds[filter->options.match];
+    if (match->prefixes != NULL) {
         sf_report_number(report, "prefixes", sf_section_count(filter, SF_PREFIXES));
-    else if (filter->shapes != NULL)
-        sf_report_number(report, "keys_per_lookup", sf_shapes_most_keys(filter));
+    } else if (filter->shapes != NULL) {
+        unsigned keys = match->most_keys != NULL ? match->most_keys(filter->shapes) : 0;
+        sf_report_number(report, "keys_per_lookup", SF_MAX(keys, 1));
+    }
     if (sf_filter_exceptions(filter) > 0)
         sf_report_number(report, "exceptions", sf_filter_exceptions(filter));
     if (filter->tracks_edits) {

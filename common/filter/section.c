@@ -146,27 +146,19 @@ static void to_codes(const struct sf_filter *filter, unsigned section, const uin
 /* ---- Reading ---- */
 
 /* For a section that has a table. */
-static void find_states(const struct sf_filter *filter, unsigned section, const uint64_t *hashes,
-                        size_t n, uint64_t *states)
+static SF_NOINLINE void find_states(const struct sf_filter *filter, unsigned section,
+                                    const uint64_t *hashes, size_t n, uint64_t *states)
 {
     uint64_t codes[SF_CHUNK];
     bool found[SF_CHUNK];
     to_codes(filter, section, hashes, n, codes);
     sf_codes_find(sf_section_table(filter, section), codes, n, found, states);
     struct coding coding = coding_of(filter, section);
-    struct sf_state_range expired = sf_states_expired(coding.kind, filter);
+    struct sf_state_range expired = sf_states_expired(coding.kind, filter->epoch);
     for (size_t i = 0; i < n; i++) {
         uint64_t state = state_of(coding, states[i]);
         states[i] = state * (found[i] & !sf_state_is_in(expired, state)); /* no branch */
     }
-}
-
-static SF_NOINLINE void find_unexpired(const struct sf_filter *filter, unsigned section,
-                                       const uint64_t *hashes, size_t n, uint64_t *found)
-{
-    find_states(filter, section, hashes, n, found);
-    for (size_t i = 0; i < n; i++)
-        found[i] = found[i] > 0;
 }
 
 void sf_section_has(const struct sf_filter *filter, unsigned section, const uint64_t *hashes,
@@ -178,7 +170,9 @@ void sf_section_has(const struct sf_filter *filter, unsigned section, const uint
     }
     /* States need reading only until the sweep has freed all that have expired. */
     if (sf_section_is_tier(section) && sf_expiry_backlog(filter) > 0) {
-        find_unexpired(filter, section, hashes, n, found);
+        find_states(filter, section, hashes, n, found);
+        for (size_t i = 0; i < n; i++)
+            found[i] = found[i] > 0;
         return;
     }
     uint64_t codes[SF_CHUNK];
@@ -203,7 +197,7 @@ void sf_section_get(const struct sf_filter *filter, unsigned section, const uint
 SF_INLINE uint64_t unless_expired(const struct sf_filter *filter, const struct sf_state_kind *kind,
                                   uint64_t state)
 {
-    return sf_state_is_in(sf_states_expired(kind, filter), state) ? 0 : state;
+    return sf_state_is_in(sf_states_expired(kind, filter->epoch), state) ? 0 : state;
 }
 
 /* The code's state, even if it has expired. */
@@ -329,10 +323,12 @@ enum sf_status sf_section_set_many(struct sf_filter *filter, unsigned section,
     return status;
 }
 
-static enum sf_status add_states(struct sf_filter *filter, unsigned tier, enum sf_action action,
-                                 const uint64_t *hashes, size_t n, bool *added,
-                                 struct sf_journal *journal)
+enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_action action,
+                           const uint64_t *hashes, size_t n, bool *added,
+                           struct sf_journal *journal)
 {
+    if (sf_state_is_set(sf_section_kind(filter, tier)))
+        return sf_section_set_many(filter, tier, hashes, n, true, added, journal);
     enum sf_status status = sf_section_open(filter, tier);
     if (status != SF_OK)
         return status;
@@ -342,11 +338,12 @@ static enum sf_status add_states(struct sf_filter *filter, unsigned tier, enum s
     uint64_t codes[SF_CHUNK], before[SF_CHUNK], after[SF_CHUNK]; /* values, and then states */
     to_codes(filter, tier, hashes, n, codes);
     enum sf_operation operation = action == SF_ADD ? kind->add : kind->add_if_absent;
-    uint64_t operand = value_of(coding, operation == SF_TALLY ? kind->max : kind->added(filter));
+    uint64_t operand =
+        value_of(coding, operation == SF_TALLY ? kind->max : sf_state_added(kind, filter->epoch));
     struct sf_table_batch batch = {operation, codes, n, .operand = operand, added, after, before};
     status = sf_codes_change(sf_section_table(filter, tier), &batch);
 
-    struct sf_state_range expired = sf_states_expired(kind, filter);
+    struct sf_state_range expired = sf_states_expired(kind, filter->epoch);
     SF_ASSERT(journal == NULL || journal->count + n <= journal->capacity);
     struct sf_change *next = journal != NULL ? journal->changes + journal->count : NULL;
     for (size_t i = 0, done = batch.done; i < done; i++) {
@@ -365,15 +362,6 @@ static enum sf_status add_states(struct sf_filter *filter, unsigned tier, enum s
     return status;
 }
 
-enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_action action,
-                           const uint64_t *hashes, size_t n, bool *added,
-                           struct sf_journal *journal)
-{
-    return sf_state_is_set(sf_section_kind(filter, tier))
-               ? sf_section_set_many(filter, tier, hashes, n, true, added, journal)
-               : add_states(filter, tier, action, hashes, n, added, journal);
-}
-
 enum sf_status sf_section_load(struct sf_filter *filter, unsigned section, uint64_t *codes,
                                uint64_t *states, size_t n)
 {
@@ -382,7 +370,7 @@ enum sf_status sf_section_load(struct sf_filter *filter, unsigned section, uint6
     if (sf_state_is_set(coding.kind))
         return sf_codes_load(table, codes, NULL, n);
 
-    struct sf_state_range expired = sf_states_expired(coding.kind, filter);
+    struct sf_state_range expired = sf_states_expired(coding.kind, filter->epoch);
     size_t kept = 0;
     for (size_t i = 0; i < n; i++) {
         if (sf_state_is_in(expired, states[i]))

@@ -33,10 +33,3 @@ void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes)
     for (size_t word = 0; word < sf_shapes_bytes(filter) / sizeof *shapes; word++)
         filter->shapes[word] |= shapes != NULL ? shapes[word] : UINT64_MAX;
 }
-
-unsigned sf_shapes_most_keys(const struct sf_filter *filter)
-{
-    const struct sf_match_kind *kind = sf_match_kinds[filter->options.match];
-    unsigned keys = kind->most_keys != NULL ? kind->most_keys(filter->shapes) : 0;
-    return SF_MAX(keys, 1);
-}

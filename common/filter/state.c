@@ -2,12 +2,6 @@
  * files and logs hold. */
 #include "common/filter/internal.h"
 
-static uint64_t one(const struct sf_filter *filter)
-{
-    (void)filter;
-    return 1;
-}
-
 static uint64_t higher(uint64_t earlier, uint64_t later)
 {
     return SF_MAX(earlier, later);
@@ -15,7 +9,7 @@ static uint64_t higher(uint64_t earlier, uint64_t later)
 
 /* ---- Presence: 1 ---- */
 
-static const struct sf_state_kind presence = {.max = 1, .added = one, .merge = higher};
+static const struct sf_state_kind presence = {.max = 1, .added = 1, .merge = higher};
 
 /* ---- A count: the adds, less the removes ---- */
 
@@ -30,7 +24,7 @@ static void account_copies(struct sf_filter *filter, const uint64_t *before, con
 
 static const struct sf_state_kind count = {
     .max = SF_STATE_MAX,
-    .added = one,
+    .added = 1,
     .merge = sf_count_sum,
     .add = SF_TALLY,
     .add_if_absent = SF_INSERT,
@@ -39,16 +33,6 @@ static const struct sf_state_kind count = {
 };
 
 /* ---- The epoch of the last add ---- */
-
-static uint64_t this_epoch(const struct sf_filter *filter)
-{
-    return filter->epoch;
-}
-
-static struct sf_state_range past_epochs(const struct sf_filter *filter)
-{
-    return (struct sf_state_range){1, filter->epoch - SF_TTL_EPOCHS - 1};
-}
 
 static void account_epochs(struct sf_filter *filter, const uint64_t *before, const uint64_t *after,
                            size_t n)
@@ -60,40 +44,24 @@ static void account_epochs(struct sf_filter *filter, const uint64_t *before, con
     }
 }
 
-static uint64_t count_past_epochs(const struct sf_filter *filter)
-{
-    uint64_t codes = 0;
-    for (unsigned age = SF_TTL_EPOCHS + 1; age < SF_EPOCHS_KEPT; age++)
-        codes += sf_filter_added_ago(filter, age);
-    return codes;
-}
-
 static const struct sf_state_kind short_epoch = {
     .max = SF_STATE_MAX,
     .epoch_bits = SF_EPOCH_BITS,
-    .added = this_epoch,
     .merge = higher,
-    .expired = past_epochs,
+    .lifetime = SF_TTL_EPOCHS + 1,
     .add = SF_PUT,
     .add_if_absent = SF_PUT,
     .account = account_epochs,
-    .count_expired = count_past_epochs,
 };
 
 /* Kept whole, so that `max` can stand for never. */
 static const struct sf_state_kind epoch = {
     .max = SF_STATE_MAX,
-    .added = this_epoch,
     .merge = higher,
-    .expired = past_epochs,
+    .lifetime = SF_TTL_EPOCHS + 1,
 };
 
 /* ---- The last edit: SF_EDIT_REMOVED, or one more than the state that its add gave ---- */
-
-static uint64_t one_add(const struct sf_filter *filter)
-{
-    return 1 + sf_section_kind(filter, 0)->added(filter);
-}
 
 static uint64_t latest(uint64_t earlier, uint64_t later)
 {
@@ -113,16 +81,9 @@ static bool is_last_anyway(enum sf_action action, uint64_t earlier)
     return action != SF_REMOVE || earlier > SF_EDIT_REMOVED;
 }
 
-static struct sf_state_range past_adds(const struct sf_filter *filter)
-{
-    struct sf_state_range range = past_epochs(filter);
-    range.first++;
-    return range;
-}
-
 static const struct sf_state_kind last_edit = {
     .max = SF_STATE_MAX,
-    .added = one_add,
+    .added = 2,
     .merge = latest,
     .effect = effect_of_last,
     .is_edit_anyway = is_last_anyway,
@@ -130,9 +91,9 @@ static const struct sf_state_kind last_edit = {
 
 static const struct sf_state_kind expiring_edit = {
     .max = SF_STATE_MAX,
-    .added = one_add,
+    .added = 1,
     .merge = latest,
-    .expired = past_adds,
+    .lifetime = SF_TTL_EPOCHS + 1,
     .effect = effect_of_last,
     .is_edit_anyway = is_last_anyway,
 };
@@ -162,7 +123,7 @@ static bool is_summed_anyway(enum sf_action action, uint64_t earlier)
 
 static const struct sf_state_kind edit_sum = {
     .max = SF_STATE_MAX,
-    .added = one_add,
+    .added = 2,
     .merge = add_sums,
     .effect = effect_of_sum,
     .is_edit_anyway = is_summed_anyway,

@@ -1,6 +1,7 @@
 /* What a filter holds for a fingerprint is a number, its state, which is 0 if it is absent. What
  * the other numbers mean depends on the filter's options and on the section (internal.h). state.c
- * has a row for each meaning, and other files ask the row, once for a batch. */
+ * has a row for each meaning, and other files ask the row, once for a batch. An `epoch` here is the
+ * filter's present one (expiry.c). */
 #ifndef SF_FILTER_STATE_H
 #define SF_FILTER_STATE_H
 
@@ -21,6 +22,7 @@ enum {
     SF_EDIT_REMOVED = 1,
 };
 
+/* The states from `first` on, and below `first + count`. */
 struct sf_state_range {
     uint64_t first, count;
 };
@@ -31,12 +33,12 @@ struct sf_state_kind {
     /* Above 0, a state is an epoch, and the table keeps only so many of its low bits. With 0 it
      * keeps the whole state, in as many bits as the largest in its bucket needs. */
     unsigned epoch_bits;
-    /* The state that an add gives a code that had none. */
-    uint64_t (*added)(const struct sf_filter *filter);
+    /* Above 0, a state expires so many epochs after its add, and counts as 0 until it is freed. */
+    unsigned lifetime;
+    /* The state that an add gives a code that had none; with a lifetime, plus the present epoch. */
+    uint64_t added;
     /* The state of a code that has `earlier`, which may be 0, and is given `later` too. */
     uint64_t (*merge)(uint64_t earlier, uint64_t later);
-    /* The states that have expired, and count as 0 until they are freed. NULL if none ever do. */
-    struct sf_state_range (*expired)(const struct sf_filter *filter);
 
     /* ---- For a tier ---- */
 
@@ -48,8 +50,6 @@ struct sf_state_kind {
     /* Keeps the filter's totals as the states of n codes change. NULL if it has none. */
     void (*account)(struct sf_filter *filter, const uint64_t *before, const uint64_t *after,
                     size_t n);
-    /* From those totals, how many codes have expired and are not yet freed. NULL for none. */
-    uint64_t (*count_expired)(const struct sf_filter *filter);
 
     /* ---- For edits (edits.h) ---- */
 
@@ -79,10 +79,16 @@ static inline bool sf_state_is_set(const struct sf_state_kind *kind)
     return kind->max == 1;
 }
 
-static inline struct sf_state_range sf_states_expired(const struct sf_state_kind *kind,
-                                                      const struct sf_filter *filter)
+static inline uint64_t sf_state_added(const struct sf_state_kind *kind, uint64_t epoch)
 {
-    return kind->expired != NULL ? kind->expired(filter) : (struct sf_state_range){0};
+    return kind->added + (kind->lifetime > 0 ? epoch : 0);
+}
+
+static inline struct sf_state_range sf_states_expired(const struct sf_state_kind *kind,
+                                                      uint64_t epoch)
+{
+    return (struct sf_state_range){kind->added + 1,
+                                   kind->lifetime > 0 ? epoch - kind->lifetime : 0};
 }
 
 static inline bool sf_state_is_in(struct sf_state_range range, uint64_t state)

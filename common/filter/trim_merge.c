@@ -31,26 +31,12 @@ struct rebuild {
     struct stream room[];
 };
 
-static struct rebuild *rebuild_new(const struct sf_filter *first, const struct sf_filter *second,
-                                   const struct sf_watch *watch, struct sf_error *error)
-{
-    size_t tiers = (size_t)first->tiers + (second != NULL ? second->tiers : 0U);
-    struct rebuild *rebuild = sf_calloc(1, sizeof *rebuild + tiers * sizeof *rebuild->room);
-    if (rebuild != NULL) {
-        rebuild->sources[0] = first;
-        rebuild->sources[1] = second;
-        rebuild->watch = watch;
-        rebuild->error = error;
-    }
-    return rebuild;
-}
-
 /* ---- Streams ---- */
 
 /* Branch-free: each is copied, but `kept` passes only those that have not expired. */
 static size_t drop_expired(struct stream *stream, size_t n)
 {
-    struct sf_state_range expired = sf_states_expired(stream->kind, stream->filter);
+    struct sf_state_range expired = sf_states_expired(stream->kind, stream->filter->epoch);
     if (expired.count == 0)
         return n;
     size_t kept = 0;
@@ -174,26 +160,34 @@ static enum sf_status count_streams(struct rebuild *rebuild, uint64_t *count)
     return SF_OK;
 }
 
-static enum sf_status count_tier(struct rebuild *rebuild, const struct sf_filter *source,
-                                 unsigned tier)
+/* Makes a rebuild, and counts its sources. The caller frees it, even after a failure. */
+static enum sf_status start_rebuild(struct rebuild **made, const struct sf_filter *first,
+                                    const struct sf_filter *second, const struct sf_watch *watch,
+                                    struct sf_error *error)
 {
-    uint64_t *count = &rebuild->counts[sf_section_bits(source, tier)];
-    if (sf_expiry_backlog(source) == 0) {
-        *count += sf_section_count(source, tier);
-        return SF_OK;
-    }
+    size_t tiers = (size_t)first->tiers + (second != NULL ? second->tiers : 0U);
+    struct rebuild *rebuild = *made = sf_calloc(1, sizeof *rebuild + tiers * sizeof *rebuild->room);
+    if (rebuild == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    rebuild->sources[0] = first;
+    rebuild->sources[1] = second;
+    rebuild->watch = watch;
+    rebuild->error = error;
     rebuild->mask = UINT64_MAX;
-    rebuild->stream_count = 0;
-    add_stream(rebuild, source, tier);
-    return count_streams(rebuild, count);
-}
 
-static enum sf_status count_sources(struct rebuild *rebuild)
-{
     enum sf_status status = SF_OK;
-    for (size_t i = 0; i < SOURCES_MAX && rebuild->sources[i] != NULL; i++)
-        for (unsigned tier = 0; status == SF_OK && tier < rebuild->sources[i]->tiers; tier++)
-            status = count_tier(rebuild, rebuild->sources[i], tier);
+    for (size_t i = 0; i < SOURCES_MAX && rebuild->sources[i] != NULL; i++) {
+        const struct sf_filter *source = rebuild->sources[i];
+        for (unsigned tier = 0; status == SF_OK && tier < source->tiers; tier++) {
+            uint64_t *count = &rebuild->counts[sf_section_bits(source, tier)];
+            if (sf_expiry_backlog(source) == 0) {
+                *count += sf_section_count(source, tier);
+            } else {
+                add_stream(rebuild, source, tier);
+                status = count_streams(rebuild, count);
+            }
+        }
+    }
     return status;
 }
 
@@ -303,9 +297,6 @@ static enum sf_status build(struct rebuild *rebuild, struct sf_filter **result,
 static enum sf_status build_trimmed(struct rebuild *rebuild, struct sf_filter **result, double rate,
                                     uint64_t coming)
 {
-    enum sf_status status = count_sources(rebuild);
-    if (status != SF_OK)
-        return status;
     const struct sf_filter *filter = rebuild->sources[0];
     rebuild->counts[sf_section_bits(filter, 0)] += coming;
     unsigned clamp = last_bits(filter);
@@ -344,10 +335,10 @@ static enum sf_status trim_for(struct sf_filter **result, const struct sf_filter
     *result = NULL;
     if (!(rate >= 0x1p-64 && rate < 1))
         return SF_FAIL(error, SF_INVALID, "error must be a rate between 2^-64 and 1, not %g", rate);
-    struct rebuild *rebuild = rebuild_new(filter, NULL, watch, error);
-    if (rebuild == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    enum sf_status status = build_trimmed(rebuild, result, rate, coming);
+    struct rebuild *rebuild;
+    enum sf_status status = start_rebuild(&rebuild, filter, NULL, watch, error);
+    if (status == SF_OK)
+        status = build_trimmed(rebuild, result, rate, coming);
     free(rebuild);
     return status;
 }
@@ -367,9 +358,6 @@ static unsigned main_bits(const struct sf_filter *filter)
 
 static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
 {
-    enum sf_status status = count_sources(rebuild);
-    if (status != SF_OK)
-        return status;
     const struct sf_filter *target = rebuild->sources[0];
     const struct sf_filter *source = rebuild->sources[1];
     struct sf_filter_options options = target->options;
@@ -377,7 +365,7 @@ static enum sf_status merge(struct rebuild *rebuild, struct sf_filter **result)
     unsigned clamp = main_bits(target);
     if (sf_filter_keywords(source) > 0)
         clamp = SF_MIN(clamp, main_bits(source));
-    status = survey_union(rebuild, clamp, &sizes);
+    enum sf_status status = survey_union(rebuild, clamp, &sizes);
     if (status != SF_OK)
         return status;
 
@@ -432,10 +420,10 @@ enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filte
                        or_none(sf_options_format(&target->options, option).text),
                        or_none(sf_options_format(&source->options, option).text));
 
-    struct rebuild *rebuild = rebuild_new(target, source, watch, error);
-    if (rebuild == NULL)
-        return sf_explain(error, SF_NO_MEMORY);
-    enum sf_status status = merge(rebuild, result);
+    struct rebuild *rebuild;
+    enum sf_status status = start_rebuild(&rebuild, target, source, watch, error);
+    if (status == SF_OK)
+        status = merge(rebuild, result);
     free(rebuild);
     return status;
 }

@@ -115,14 +115,14 @@ static bool bump_resize(struct sf_arena *arena, size_t size)
     return true;
 }
 
-/* Closes the gaps, and leaves room for `extra` bytes. A large arena gets a little more, for the few
- * blocks that will outgrow their headroom well before the others. `sizes` may be NULL. */
-static bool bump_compact(struct sf_arena *arena, const uint16_t *sizes, size_t extra)
+bool sf_arena_compact(struct sf_arena *arena, const uint16_t *sizes, size_t extra)
 {
+    SF_ASSERT(!sf_arena_is_paged(arena));
     struct move moves[SF_BUMP_OWNERS];
     size_t count;
     uint32_t end = bump_plan(arena, sizes, moves, &count);
     size_t needed = end + extra + SF_ARENA_MARGIN;
+    /* A large arena gets a little more, for the few blocks that outgrow their headroom early. */
     size_t wanted = needed + (arena->owners >= MAPPED_OWNERS ? end / 32 : 0);
     if (wanted > arena->memory.size && !bump_resize(arena, wanted) && needed > arena->memory.size)
         return false;
@@ -147,16 +147,10 @@ bool sf_arena_is_full(const struct sf_arena *arena, size_t size)
            arena->end + bump_stride(size) + SF_ARENA_MARGIN > arena->memory.size;
 }
 
-bool sf_arena_compact(struct sf_arena *arena, const uint16_t *sizes)
-{
-    SF_ASSERT(!sf_arena_is_paged(arena));
-    return bump_compact(arena, sizes, 0);
-}
-
 static uint32_t bump_take(struct sf_arena *arena, size_t owner, size_t size)
 {
     uint32_t stride = bump_stride(size);
-    if (sf_arena_is_full(arena, size) && !bump_compact(arena, NULL, stride))
+    if (sf_arena_is_full(arena, size) && !sf_arena_compact(arena, NULL, stride))
         return 0;
     set_tag(arena, arena->end, stride * SF_BUMP_OWNERS + (uint32_t)owner);
     arena->end += stride;
@@ -168,7 +162,7 @@ static void bump_give(struct sf_arena *arena, uint32_t handle)
 {
     arena->dead += sf_arena_tag(arena, sf_arena_at(arena, handle)) / SF_BUMP_OWNERS;
     if (arena->dead > arena->end / 4)
-        bump_compact(arena, NULL, 0);
+        sf_arena_compact(arena, NULL, 0);
 }
 
 /* ---- A paged arena ---- */

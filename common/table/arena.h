@@ -72,9 +72,9 @@ bool sf_arena_resize(struct sf_arena *arena, size_t owner, size_t kept, size_t s
 
 /* Is it a bump arena that must be compacted before it can give out a block of this size? */
 bool sf_arena_is_full(const struct sf_arena *arena, size_t size);
-/* Compacts a bump arena, and grows each owner's block, if it has one, to at least sizes[owner].
- * Failure changes nothing. */
-bool sf_arena_compact(struct sf_arena *arena, const uint16_t *sizes);
+/* Compacts a bump arena, and leaves `extra` bytes free. Unless `sizes` is NULL, each owner's block,
+ * if it has one, grows to at least sizes[owner]. Failure changes nothing. */
+bool sf_arena_compact(struct sf_arena *arena, const uint16_t *sizes, size_t extra);
 
 SF_INLINE bool sf_arena_is_paged(const struct sf_arena *arena)
 {

@@ -23,30 +23,24 @@ SF_INLINE uint64_t sf_bits_low(uint64_t word, unsigned n)
 #endif
 }
 
-/* The position of the lowest set bit. There must be one. */
-SF_INLINE unsigned sf_bits_first(uint64_t word)
-{
-    return (unsigned)__builtin_ctzll(word);
-}
-
 /* The position of set bit number `rank`, counting from 0. There must be one. */
 SF_INLINE unsigned sf_bits_select(uint64_t word, unsigned rank)
 {
 #ifdef __BMI2__
     /* pdep deposits bit number `rank` of its source at the mask's set bit of that rank. */
-    return sf_bits_first(_pdep_u64(UINT64_C(1) << rank, word));
+    return sf_lowest_bit(_pdep_u64(UINT64_C(1) << rank, word));
 #else
     const uint64_t ones = SF_EACH_BYTE;
     const uint64_t tops = ones << 7;
     uint64_t sums = sf_running_bit_counts(word);
     /* Subtracting rank + 1 from each byte leaves its top bit set where the total exceeds `rank`. */
-    unsigned skipped = sf_bits_first(((sums | tops) - (rank + 1) * ones) & tops) - 7;
+    unsigned skipped = sf_lowest_bit(((sums | tops) - (rank + 1) * ones) & tops) - 7;
     rank -= (uint8_t)(sums << 8 >> skipped);
 
     /* The same within the first such byte: its bit i goes to byte i, and becomes a 0 or 1 there. */
     sums = (uint8_t)(word >> skipped) * ones & 0x8040201008040201;
     sums = ((sums + 0x7f * ones) >> 7 & ones) * ones;
-    return skipped + sf_bits_first(((sums | tops) - (rank + 1) * ones) & tops) / 8;
+    return skipped + sf_lowest_bit(((sums | tops) - (rank + 1) * ones) & tops) / 8;
 #endif
 }
 

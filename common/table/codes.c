@@ -3,24 +3,53 @@
 #include "common/base/simd.h"
 #include "common/table/internal.h"
 
-/* ---- From a small table to one with levels ---- */
+enum { TIDY_STEPS = 64 };
 
-static const struct sf_kernels *kernels_for(unsigned layout)
+/* ---- The array or the levels ---- */
+
+static const struct sf_kernels *best_kernels(void)
 {
-    const struct sf_kernel_families *all = &sf_kernels_scalar;
 #ifdef __x86_64__
     if (sf_simd_level() >= SF_SIMD_AVX2)
-        all = sf_simd_level() == SF_SIMD_AVX512 ? &sf_kernels_avx512 : &sf_kernels_avx2;
+        return sf_simd_level() == SF_SIMD_AVX512 ? &sf_kernels_avx512 : &sf_kernels_avx2;
 #endif
-    return layout == SF_LAYOUT_INDEXED ? &all->indexed : &all->scanned;
+    return &sf_kernels_scalar;
 }
 
-void sf_levels_free(struct sf_levels *levels)
+static void free_levels(struct sf_levels *levels)
 {
     sf_level_free(levels->at[SF_COARSE]);
     sf_level_free(levels->at[SF_FINE]);
-    sf_sieve_free(levels->sieve);
+    if (levels->sieve != NULL)
+        sf_region_free(&levels->sieve->words);
+    sf_metered_free(levels->sieve, sizeof *levels->sieve);
     sf_metered_free(levels, sizeof *levels);
+}
+
+void sf_table_free(struct sf_table *table)
+{
+    if (table == NULL)
+        return;
+    while (table->overflow != NULL)
+        sf_overflow_remove(table, table->overflow->code);
+    if (table->has_levels)
+        free_levels(table->levels);
+    else
+        sf_metered_free(table->small, sf_small_bytes(table));
+    sf_metered_free(table, sizeof *table);
+}
+
+size_t sf_table_bytes(const struct sf_table *table)
+{
+    if (table == NULL)
+        return 0;
+    size_t bytes = sizeof *table + table->overflow_count * sizeof(struct sf_node);
+    if (!table->has_levels)
+        return bytes + sf_small_bytes(table);
+    const struct sf_levels *levels = table->levels;
+    return bytes + sizeof *levels + sf_level_bytes(levels->at[SF_COARSE]) +
+           sf_level_bytes(levels->at[SF_FINE]) +
+           (levels->sieve != NULL ? sizeof *levels->sieve + levels->sieve->words.size : 0);
 }
 
 bool sf_levels_prepare(struct sf_table *table, uint64_t codes)
@@ -30,20 +59,21 @@ bool sf_levels_prepare(struct sf_table *table, uint64_t codes)
     struct sf_levels *levels = sf_metered_alloc(sizeof *levels);
     if (levels == NULL)
         return false;
-    levels->kernels = kernels_for(table->spec.layout);
+    levels->kernels = best_kernels();
     struct sf_level *level = levels->at[SF_COARSE] = sf_level_new(&table->spec, 0);
     if (level == NULL ||
-        (table->sieve_bits > 0 && (levels->sieve = sf_sieve_new(table->sieve_bits)) == NULL) ||
+        (table->sieve_bits > 0 &&
+         (levels->sieve = sf_metered_alloc(sizeof *levels->sieve)) == NULL) ||
         !levels->kernels->pack(sf_level_place(level, 0), table->small, sf_small_values(table),
                                sf_small_size(table))) {
-        sf_levels_free(levels);
+        free_levels(levels);
         return false;
     }
     sf_metered_free(table->small, sf_small_bytes(table));
     table->levels = levels;
     table->has_levels = true;
-    if (table->overflow.count == 0)
-        table->calls = &levels->kernels->calls;
+    if (table->overflow == NULL)
+        table->calls = sf_own_calls(table);
     return true;
 }
 
@@ -56,33 +86,15 @@ enum sf_status sf_table_expect(struct sf_table *table, uint64_t keys)
 
 bool sf_table_tidy(struct sf_table *table)
 {
-    return table->has_levels &&
-           (sf_resize_tidy(table) || (table->levels->sieve != NULL && sf_sieve_step(table)));
+    if (!table->has_levels)
+        return false;
+    for (unsigned i = 0; i < TIDY_STEPS; i++)
+        if (!sf_resize_step(table))
+            return table->levels->sieve != NULL && sf_sieve_step(table);
+    return true;
 }
 
-/* ---- Lookups and changes ---- */
-
-static bool is_sifted(const struct sf_table *table)
-{
-    return sf_sieve_of(table) != NULL && sf_sieve_of(table)->filled.done;
-}
-
-void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
-                   uint64_t *values)
-{
-    if (is_sifted(table))
-        sf_sieve_find(table, codes, n, found, values);
-    else
-        table->calls->find(table, codes, n, found, values);
-}
-
-void sf_codes_may_have(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found)
-{
-    if (is_sifted(table))
-        sf_sieve_ask(table->levels->sieve, codes, n, found);
-    else
-        table->calls->find(table, codes, n, found, NULL);
-}
+/* ---- Lookups and changes; sieve.c has the lookups of many codes ---- */
 
 bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)
 {
@@ -92,7 +104,7 @@ bool sf_codes_find_one(const struct sf_table *table, uint64_t code, uint64_t *va
 enum sf_status sf_change_anywhere(struct sf_table *table, struct sf_table_batch *batch)
 {
     enum sf_status status = table->calls->change(table, batch);
-    return SF_UNLIKELY(status == SF_CROWDED) ? sf_crowded_resume(table, batch) : status;
+    return SF_UNLIKELY(status == SF_CROWDED) ? sf_overflow_change(table, batch) : status;
 }
 
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *batch)
@@ -117,7 +129,7 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *ba
 void sf_codes_put_node(struct sf_table *table, struct sf_node *node)
 {
     sf_codes_change(table, &(struct sf_table_batch){SF_ERASE, &node->code, .n = 1});
-    sf_crowded_add(table, node);
+    sf_overflow_add(table, node);
     if (sf_sieve_of(table) != NULL)
         sf_sieve_note(table->levels->sieve, &node->code, 1);
 }

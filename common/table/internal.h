@@ -4,12 +4,11 @@
  * - A table that has outgrown that has a level of buckets (level.h), or two while it doubles or
  *   halves (resize.c).
  * - A code whose bucket is full, where doubling is not worth its cost, is in a search tree, the
- *   overflow (overflow.h). A table that has such codes is crowded (crowded.c). */
+ *   overflow (overflow.c). */
 #ifndef SF_TABLE_INTERNAL_H
 #define SF_TABLE_INTERNAL_H
 
 #include "common/table/level.h"
-#include "common/table/overflow.h"
 #include "common/table/table.h"
 #include "common/table/transform.h"
 
@@ -24,16 +23,17 @@ enum sf_phase { SF_SETTLED, SF_DOUBLING, SF_HALVING }; /* see resize.c */
 /* Lookups and changes. The kernels' versions ignore the overflow, and their `change` stops with
  * SF_CROWDED at a code that must go there. That status never leaves the table. */
 struct sf_table_calls {
-    bool (*has)(const struct sf_table *table, uint64_t code);
     bool (*find_one)(const struct sf_table *table, uint64_t code, uint64_t *value);
+    bool (*has)(const struct sf_table *table, uint64_t code); /* a quicker find_one */
     void (*find)(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                  uint64_t *values);
+    /* The batch's `done` must be 0. */
     enum sf_status (*change)(struct sf_table *table, struct sf_table_batch *batch);
 };
 
-/* The hot routines of kernels/, compiled for one family of layouts and one instruction set. */
+/* The hot routines of kernels/, compiled for one instruction set. */
 struct sf_kernels {
-    struct sf_table_calls calls;
+    struct sf_table_calls indexed, scanned; /* by the table's layout */
     /* Turns keys into codes, stopping before one that is too wide, and returns how many. */
     size_t (*encode)(const struct sf_transform *transform, const uint64_t *keys, size_t n,
                      uint64_t *codes);
@@ -46,15 +46,11 @@ struct sf_kernels {
     /* Copies a coarse bucket to its two empty fine ones. A failure may leave keys in `low`. */
     bool (*split)(struct sf_place whole, struct sf_place low, struct sf_place high);
 };
-
-struct sf_kernel_families {
-    struct sf_kernels indexed, scanned;
-};
-extern const struct sf_kernel_families sf_kernels_scalar, sf_kernels_avx2, sf_kernels_avx512;
+extern const struct sf_kernels sf_kernels_scalar, sf_kernels_avx2, sf_kernels_avx512;
 
 struct sf_sieve {
     struct sf_region words;
-    uint64_t word_count, codes_a_word;
+    uint64_t word_count;
     struct sf_cursor filled; /* it has the codes below this, and serves once that is done */
     uint64_t changes;        /* since it was made; while it fills, those since its last step */
     uint64_t changes_max;    /* after so many, it is made anew */
@@ -74,13 +70,14 @@ struct sf_levels {
 
 /* A daemon may hold a great many small tables, so every byte here counts. */
 struct sf_table {
-    const struct sf_table_calls *calls; /* its own, or crowded.c's if the overflow has codes */
+    const struct sf_table_calls *calls; /* its own, or overflow.c's while that has codes */
     union {
         struct sf_levels *levels;
         uint64_t *small; /* ascending codes, followed by their values once any is above 0 */
     };
-    uint64_t count; /* of keys, including the overflow's */
-    struct sf_overflow overflow;
+    uint64_t count;           /* of keys, including the overflow's */
+    struct sf_node *overflow; /* its root */
+    uint64_t overflow_count;
     uint64_t secret; /* of the transform */
     struct sf_table_spec spec;
     uint8_t sieve_bits; /* 0 for no sieve */
@@ -88,11 +85,6 @@ struct sf_table {
     bool mixes : 1;     /* keys go through the transform */
     bool has_levels : 1, small_has_values : 1;
 };
-
-static inline struct sf_sieve *sf_sieve_of(const struct sf_table *table)
-{
-    return table->has_levels ? table->levels->sieve : NULL;
-}
 
 /* The code's bucket in the level `which`, whether or not that is where the code belongs. */
 SF_INLINE struct sf_place sf_place_in(const struct sf_table *table, size_t which, uint64_t code)
@@ -147,7 +139,7 @@ extern const struct sf_table_calls sf_small_calls;
 
 static inline unsigned sf_small_size(const struct sf_table *table)
 {
-    return (unsigned)(table->count - table->overflow.count);
+    return (unsigned)(table->count - table->overflow_count);
 }
 
 /* NULL while they are all 0. */
@@ -169,25 +161,32 @@ static inline size_t sf_small_bytes(const struct sf_table *table)
 /* The calls that ignore the overflow, of a table with or without levels. */
 static inline const struct sf_table_calls *sf_own_calls(const struct sf_table *table)
 {
-    return table->has_levels ? &table->levels->kernels->calls : &sf_small_calls;
+    if (!table->has_levels)
+        return &sf_small_calls;
+    const struct sf_kernels *kernels = table->levels->kernels;
+    return table->spec.layout == SF_LAYOUT_INDEXED ? &kernels->indexed : &kernels->scanned;
 }
 
 /* ---- codes.c ---- */
 
 /* Gives a small table levels if it is to hold over SF_SMALL_MAX codes. Failure changes nothing. */
 bool sf_levels_prepare(struct sf_table *table, uint64_t codes);
-void sf_levels_free(struct sf_levels *levels);
 /* sf_codes_change for a table that is prepared, without advancing its resize or its sieve. */
 enum sf_status sf_change_anywhere(struct sf_table *table, struct sf_table_batch *batch);
 
-/* ---- crowded.c ---- */
+/* ---- overflow.c ---- */
 
-/* Adds a node to the overflow. Its code must not be in the table. */
-void sf_crowded_add(struct sf_table *table, struct sf_node *node);
+/* The node with the least code from `first` to `last`, or NULL. */
+const struct sf_node *sf_overflow_least(const struct sf_table *table, uint64_t first,
+                                        uint64_t last);
+/* Takes a node that has no children, and whose code is not in the table. */
+void sf_overflow_add(struct sf_table *table, struct sf_node *node);
+/* The code must be in the overflow. */
+void sf_overflow_remove(struct sf_table *table, uint64_t code);
 /* Serves a batch from `done` on, each code in its bucket or in the overflow. */
-enum sf_status sf_crowded_resume(struct sf_table *table, struct sf_table_batch *batch);
+enum sf_status sf_overflow_change(struct sf_table *table, struct sf_table_batch *batch);
 /* Moves codes from the overflow back to the bucket that starts at `code`, while it has room. */
-void sf_crowded_refill(struct sf_table *table, uint64_t code);
+void sf_overflow_refill(struct sf_table *table, uint64_t code);
 
 /* ---- resize.c ---- */
 
@@ -195,27 +194,26 @@ void sf_crowded_refill(struct sf_table *table, uint64_t code);
 enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code);
 /* Doubles until a full bucket is unlikely with so many keys. False if memory is short. */
 bool sf_resize_to_hold(struct sf_table *table, uint64_t keys);
-/* sf_table_expect and sf_table_tidy, for a table with levels. */
+/* sf_table_expect, for a table with levels. */
 enum sf_status sf_resize_expect(struct sf_table *table, uint64_t keys);
-bool sf_resize_tidy(struct sf_table *table);
+/* Moves the boundary by a bucket. False if there is nothing to do, or no memory to do it with. */
+bool sf_resize_step(struct sf_table *table);
 /* Moves the boundary in proportion to `changes` more inserts or erases. */
 void sf_resize_keep_pace(struct sf_table *table, size_t changes);
 
 /* ---- sieve.c ---- */
 
-/* An empty one, for about so many bits a code. NULL if memory is short. */
-struct sf_sieve *sf_sieve_new(unsigned bits);
+/* NULL if it has none. */
+static inline struct sf_sieve *sf_sieve_of(const struct sf_table *table)
+{
+    return table->has_levels ? table->levels->sieve : NULL;
+}
+
 /* Takes in codes that the table may have gained. */
 void sf_sieve_note(struct sf_sieve *sieve, const uint64_t *codes, size_t n);
 /* Fills the table's sieve in proportion to `changes` more inserts or erases. */
 void sf_sieve_keep_pace(struct sf_table *table, uint64_t changes);
 /* Fills it a step further. False if there was nothing to do. */
 bool sf_sieve_step(struct sf_table *table);
-/* Tells which codes a filled sieve lets through. */
-void sf_sieve_ask(const struct sf_sieve *sieve, const uint64_t *codes, size_t n, bool *passed);
-/* As sf_codes_find, for a table whose sieve is filled. */
-void sf_sieve_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
-                   uint64_t *values);
-void sf_sieve_free(struct sf_sieve *sieve);
 
 #endif

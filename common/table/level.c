@@ -136,11 +136,6 @@ static unsigned value_width(struct sf_place place)
     return place.level->has_values ? sf_bucket_values(place)[0] : 0;
 }
 
-static unsigned width_for(const struct sf_level *level, uint64_t value)
-{
-    return value > 0 ? SF_MAX(sf_bit_width(value), level->spec.value_bits) : 0;
-}
-
 /* Uniform keys fill all buckets at much the same pace. So when one finds its bump arena full,
  * every bucket gets its headroom back, in one pass. */
 static SF_NOINLINE bool renew_headroom(struct sf_place grown, struct sf_arena *arena, size_t size)
@@ -155,7 +150,7 @@ static SF_NOINLINE bool renew_headroom(struct sf_place grown, struct sf_arena *a
         sizes[i] = (uint16_t)SF_MIN(bytes + arena->headroom, arena->largest);
     }
     sizes[sf_bucket_index(grown)] = (uint16_t)size;
-    return sf_arena_compact(arena, sizes);
+    return sf_arena_compact(arena, sizes, 0);
 }
 
 /* Makes a block hold `needed` bytes, keeping the first `used`. A bucket's first block gets no
@@ -196,7 +191,8 @@ bool sf_bucket_make_room(struct sf_place place, unsigned size, uint64_t value)
     struct sf_level *level = place.level;
     SF_ASSERT(size <= SF_BUCKET_MAX);
     unsigned old_width = value_width(place);
-    unsigned width = SF_MAX(old_width, width_for(level, value));
+    unsigned least = value > 0 ? SF_MAX(sf_bit_width(value), level->spec.value_bits) : 0;
+    unsigned width = SF_MAX(old_width, least);
     struct usage used = usage_of(level, sf_bucket_size(place), old_width);
     struct usage needed = usage_of(level, size, width);
     if (!grow_block(place, &level->keys, place.bucket->handle, used.keys, needed.keys) ||

@@ -176,20 +176,15 @@ SF_INLINE uint8_t *sf_bucket_values(struct sf_place place)
     return sf_arena_at(&level->values->arena, level->values->handles[sf_bucket_index(place)]);
 }
 
-SF_INLINE uint64_t sf_bucket_value(struct sf_place place, unsigned rank)
-{
-    if (!place.level->has_values)
-        return 0;
-    const uint8_t *values = sf_bucket_values(place);
-    return sf_bits_get(values + 1, (size_t)rank * values[0], values[0]);
-}
-
 /* The value of a code that was found. */
 SF_INLINE uint64_t sf_spot_value(struct sf_place place, struct sf_spot spot)
 {
     if (place.level->value_mask != 0)
         return sf_bits_window(sf_bucket_keys(place), spot.at) & place.level->value_mask;
-    return sf_bucket_value(place, spot.rank);
+    if (!place.level->has_values)
+        return 0;
+    const uint8_t *values = sf_bucket_values(place);
+    return sf_bits_get(values + 1, (size_t)spot.rank * values[0], values[0]);
 }
 
 /* The bytes to allocate, under the table's growth policy, for a block that needs `needed`. */

@@ -37,13 +37,6 @@ static enum sf_status merge_into_bucket(struct sf_table *table, struct sf_place 
     return SF_OK;
 }
 
-static bool overflow_has_any(const struct sf_table *table, uint64_t first, uint64_t last)
-{
-    const struct sf_node *node =
-        table->overflow.count > 0 ? sf_overflow_from(&table->overflow, first) : NULL;
-    return node != NULL && node->code <= last;
-}
-
 enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, const uint64_t *values,
                              size_t n)
 {
@@ -64,7 +57,9 @@ enum sf_status sf_codes_load(struct sf_table *table, const uint64_t *codes, cons
                                        .operands = SF_FROM(values, from)};
         enum sf_status status = SF_OK;
         unsigned size = sf_bucket_size(place);
-        bool fits = size + batch.n <= SF_BUCKET_MAX && !overflow_has_any(table, codes[from], last);
+        bool fits =
+            size + batch.n <= SF_BUCKET_MAX &&
+            (table->overflow == NULL || sf_overflow_least(table, codes[from], last) == NULL);
         if (fits && size > 0 && batch.n >= MERGE_MIN && table->spec.layout == SF_LAYOUT_INDEXED &&
             values == NULL && !place.level->has_values && !table->spec.inline_values)
             status = merge_into_bucket(table, place, batch.codes, batch.n);

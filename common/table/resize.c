@@ -20,7 +20,6 @@
 
 enum {
     CHANGES_PER_STEP = 16,
-    TIDY_STEPS = 64,
     STEPWISE_DEPTH = 6,   /* fewer buckets double at once, in some tens of microseconds */
     DISCARD_EVERY = 2048, /* buckets */
     /* Mean keys per bucket. A table halves below the first, and doubles only if that leaves the
@@ -144,9 +143,9 @@ static bool step_up(struct sf_table *table)
         settle_on(table, SF_FINE);
     else if (next % DISCARD_EVERY == 0)
         sf_level_discard(place.level, next - DISCARD_EVERY, next);
-    if (table->overflow.count > 0) {
-        sf_crowded_refill(table, low);
-        sf_crowded_refill(table, high);
+    if (table->overflow != NULL) {
+        sf_overflow_refill(table, low);
+        sf_overflow_refill(table, high);
     }
     return true;
 }
@@ -205,8 +204,7 @@ static bool start_halving(struct sf_table *table)
     return false;
 }
 
-/* False if there is nothing to do, or no memory to do it with. */
-static bool step(struct sf_table *table)
+bool sf_resize_step(struct sf_table *table)
 {
     struct sf_levels *levels = table->levels;
     if (levels->phase == SF_SETTLED)
@@ -233,7 +231,7 @@ static bool is_worth_doubling(const struct sf_table *table, unsigned depth)
 {
     return depth <= SF_DEPTH_MAX &&
            (SF_MAX(table->count, table->levels->expected) >> depth >= DOUBLED_LOAD ||
-            table->overflow.count >> depth >= OVERFLOW_LOAD);
+            table->overflow_count >> depth >= OVERFLOW_LOAD);
 }
 
 enum sf_status sf_resize_split_full(struct sf_table *table, uint64_t code)
@@ -259,16 +257,8 @@ void sf_resize_keep_pace(struct sf_table *table, size_t changes)
     bool hurries = !sf_arena_is_paged(&table->levels->at[SF_COARSE]->keys);
     size_t unpaid = table->levels->unpaid + changes * (hurries ? 4 : 1);
     while (unpaid >= CHANGES_PER_STEP)
-        unpaid = step(table) ? unpaid - CHANGES_PER_STEP : 0;
+        unpaid = sf_resize_step(table) ? unpaid - CHANGES_PER_STEP : 0;
     table->levels->unpaid = (unsigned)unpaid;
-}
-
-bool sf_resize_tidy(struct sf_table *table)
-{
-    for (unsigned i = 0; i < TIDY_STEPS; i++)
-        if (!step(table))
-            return false;
-    return true;
 }
 
 static bool replace_levels(struct sf_table *table, unsigned depth)

@@ -3,17 +3,6 @@
 
 #include <stdlib.h>
 
-struct pair {
-    uint64_t code, value;
-};
-
-static int compare_pairs(const void *a, const void *b)
-{
-    uint64_t left = ((const struct pair *)a)->code;
-    uint64_t right = ((const struct pair *)b)->code;
-    return (left > right) - (left < right);
-}
-
 static void unpack_in_order(const struct sf_table *table, struct sf_place place, uint64_t *codes,
                             uint64_t *values)
 {
@@ -21,15 +10,17 @@ static void unpack_in_order(const struct sf_table *table, struct sf_place place,
     if (table->spec.layout == SF_LAYOUT_INDEXED)
         return;
 
-    struct pair pairs[SF_BUCKET_MAX];
+    uint64_t pairs[SF_BUCKET_MAX][2]; /* a code, by which they sort, and its value */
     unsigned size = sf_bucket_size(place);
-    for (unsigned i = 0; i < size; i++)
-        pairs[i] = (struct pair){codes[i], values != NULL ? values[i] : 0};
-    qsort(pairs, size, sizeof *pairs, compare_pairs);
     for (unsigned i = 0; i < size; i++) {
-        codes[i] = pairs[i].code;
+        pairs[i][0] = codes[i];
+        pairs[i][1] = values != NULL ? values[i] : 0;
+    }
+    qsort(pairs, size, sizeof *pairs, sf_compare_u64);
+    for (unsigned i = 0; i < size; i++) {
+        codes[i] = pairs[i][0];
         if (values != NULL)
-            values[i] = pairs[i].value;
+            values[i] = pairs[i][1];
     }
 }
 
@@ -46,14 +37,15 @@ static void add_overflow(const struct sf_table *table, uint64_t from, bool value
 {
     const struct sf_node *nodes[SF_BUCKET_MAX];
     size_t n = 0;
-    const struct sf_node *node = sf_overflow_from(&table->overflow, from);
-    while (node != NULL && node->code <= stretch->next - 1) {
+    uint64_t last = stretch->next - 1;
+    const struct sf_node *node = sf_overflow_least(table, from, last);
+    while (node != NULL) {
         if (n == SF_BUCKET_MAX) {
             stretch->next = node->code;
             break;
         }
         nodes[n++] = node;
-        node = node->code < UINT64_MAX ? sf_overflow_from(&table->overflow, node->code + 1) : NULL;
+        node = node->code < last ? sf_overflow_least(table, node->code + 1, last) : NULL;
     }
 
     size_t old = stretch->end;
@@ -67,35 +59,29 @@ static void add_overflow(const struct sf_table *table, uint64_t from, bool value
     }
 }
 
-/* Reads out the bucket that has the code, or all of a small table, and returns its size. */
-static size_t read_bucket(const struct sf_table *table, uint64_t code, bool valued,
-                          struct stretch *stretch)
-{
-    if (!table->has_levels) {
-        for (unsigned i = 0; i < sf_small_size(table); i++) {
-            stretch->codes[i] = table->small[i];
-            stretch->values[i] = sf_small_value(table, i);
-        }
-        stretch->next = 0;
-        return sf_small_size(table);
-    }
-    struct sf_place place = sf_place_of(table, code);
-    if (sf_bucket_size(place) > 0)
-        unpack_in_order(table, place, stretch->codes, valued ? stretch->values : NULL);
-    stretch->next = sf_bucket_last(place) + 1;
-    return sf_bucket_size(place);
-}
-
+/* Reads out the bucket that has the code `from`, or all of a small table. */
 static void read_stretch(const struct sf_table *table, uint64_t from, bool valued,
                          struct stretch *stretch)
 {
-    size_t size = read_bucket(table, from, valued, stretch);
+    if (table->has_levels) {
+        struct sf_place place = sf_place_of(table, from);
+        stretch->end = sf_bucket_size(place);
+        stretch->next = sf_bucket_last(place) + 1;
+        if (stretch->end > 0)
+            unpack_in_order(table, place, stretch->codes, valued ? stretch->values : NULL);
+    } else {
+        stretch->end = sf_small_size(table);
+        stretch->next = 0;
+        for (unsigned i = 0; i < stretch->end; i++) {
+            stretch->codes[i] = table->small[i];
+            stretch->values[i] = sf_small_value(table, i);
+        }
+    }
     size_t first = 0;
-    while (first < size && stretch->codes[first] < from)
+    while (first < stretch->end && stretch->codes[first] < from)
         first++;
     stretch->first = first;
-    stretch->end = size;
-    if (table->overflow.count > 0)
+    if (table->overflow != NULL)
         add_overflow(table, from, valued, stretch);
 }
 

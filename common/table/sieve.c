@@ -35,12 +35,13 @@ void sf_sieve_note(struct sf_sieve *sieve, const uint64_t *codes, size_t n)
 }
 
 /* Without the memory for it, the table goes without until the next time. */
-static void start_anew(struct sf_sieve *sieve, uint64_t codes)
+static void start_anew(struct sf_table *table)
 {
-    uint64_t words = codes / sieve->codes_a_word + 1;
+    struct sf_sieve *sieve = table->levels->sieve;
+    unsigned codes_a_word = (64U + table->sieve_bits / 2) / table->sieve_bits;
+    uint64_t words = table->count / codes_a_word + 1;
     sf_region_free(&sieve->words);
-    *sieve = (struct sf_sieve){.codes_a_word = sieve->codes_a_word,
-                               .changes_max = SF_MAX(codes / 2, CHANGES_MIN)};
+    *sieve = (struct sf_sieve){.changes_max = SF_MAX(table->count / 2, CHANGES_MIN)};
     if (sf_region_array(&sieve->words, words * sizeof(uint64_t)))
         sieve->word_count = words;
 }
@@ -64,17 +65,9 @@ void sf_sieve_keep_pace(struct sf_table *table, uint64_t changes)
 {
     struct sf_sieve *sieve = table->levels->sieve;
     if (!is_filling(sieve) && sieve->changes + changes > sieve->changes_max)
-        start_anew(sieve, table->count);
+        start_anew(table);
     for (sieve->changes += changes; sieve->changes >= STEP_CHANGES && sf_sieve_step(table);)
         sieve->changes -= STEP_CHANGES;
-}
-
-struct sf_sieve *sf_sieve_new(unsigned bits)
-{
-    struct sf_sieve *sieve = sf_metered_alloc(sizeof *sieve);
-    if (sieve != NULL)
-        sieve->codes_a_word = (64 + bits / 2) / bits;
-    return sieve;
 }
 
 void sf_table_add_sieve(struct sf_table *table, unsigned bits)
@@ -86,9 +79,16 @@ void sf_table_renew_sieve(struct sf_table *table)
 {
     if (sf_sieve_of(table) == NULL)
         return;
-    start_anew(table->levels->sieve, table->count);
+    start_anew(table);
     while (sf_sieve_step(table))
         continue;
+}
+
+/* ---- Lookups, which go through a table's sieve once that is filled ---- */
+
+static bool is_filled(const struct sf_table *table)
+{
+    return sf_sieve_of(table) != NULL && sf_sieve_of(table)->filled.done;
 }
 
 SF_INLINE bool lets_through(const struct sf_sieve *sieve, uint64_t code)
@@ -97,11 +97,16 @@ SF_INLINE bool lets_through(const struct sf_sieve *sieve, uint64_t code)
     return (*marks.word >> marks.first & *marks.word >> marks.second & 1) != 0;
 }
 
-void sf_sieve_ask(const struct sf_sieve *sieve, const uint64_t *codes, size_t n, bool *passed)
+void sf_codes_may_have(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found)
 {
-    const struct sf_sieve own = *sieve; /* a copy that no store can alias stays in registers */
+    if (!is_filled(table)) {
+        table->calls->find(table, codes, n, found, NULL);
+        return;
+    }
+    /* A copy that no store can alias stays in registers. */
+    const struct sf_sieve own = *table->levels->sieve;
     for (size_t i = 0; i < n; i++)
-        passed[i] = lets_through(&own, codes[i]);
+        found[i] = lets_through(&own, codes[i]);
 }
 
 /* A bit for each of up to 64 codes, set if the code may be there. */
@@ -122,7 +127,7 @@ static void sift_chunk(const struct sf_table *table, const uint64_t *codes, size
     for (size_t from = 0; from < n; from += 64) {
         uint64_t passing = sift(table->levels->sieve, codes + from, SF_MIN(n - from, 64));
         for (; passing != 0; passing &= passing - 1) {
-            size_t i = from + (size_t)__builtin_ctzll(passing);
+            size_t i = from + sf_lowest_bit(passing);
             passed[count] = codes[i];
             origins[count++] = (uint16_t)i;
         }
@@ -137,8 +142,8 @@ static void sift_chunk(const struct sf_table *table, const uint64_t *codes, size
         values[origins[i]] = passed_values[i];
 }
 
-void sf_sieve_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
-                   uint64_t *values)
+static SF_NOINLINE void find_sifted(const struct sf_table *table, const uint64_t *codes, size_t n,
+                                    bool *found, uint64_t *values)
 {
     memset(found, 0, n);
     if (values != NULL)
@@ -147,9 +152,8 @@ void sf_sieve_find(const struct sf_table *table, const uint64_t *codes, size_t n
         sift_chunk(table, codes + i, SF_MIN(n - i, CHUNK), found + i, SF_FROM(values, i));
 }
 
-void sf_sieve_free(struct sf_sieve *sieve)
+void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
+                   uint64_t *values)
 {
-    if (sieve != NULL)
-        sf_region_free(&sieve->words);
-    sf_metered_free(sieve, sizeof *sieve);
+    (is_filled(table) ? find_sifted : table->calls->find)(table, codes, n, found, values);
 }

@@ -82,7 +82,7 @@ static bool store(struct sf_table *table, unsigned rank, bool found, uint64_t co
 
 static enum sf_status small_change(struct sf_table *table, struct sf_table_batch *batch)
 {
-    for (batch->done = 0; batch->done < batch->n;) {
+    while (batch->done < batch->n) {
         bool found;
         uint64_t code = batch->codes[batch->done];
         unsigned rank = rank_of(table, code, &found);
@@ -101,4 +101,4 @@ static enum sf_status small_change(struct sf_table *table, struct sf_table_batch
     return SF_OK;
 }
 
-const struct sf_table_calls sf_small_calls = {small_has, small_find_one, small_find, small_change};
+const struct sf_table_calls sf_small_calls = {small_find_one, small_has, small_find, small_change};

@@ -31,18 +31,6 @@ enum sf_status sf_table_new(struct sf_table **table, unsigned key_bits, unsigned
     return SF_OK;
 }
 
-void sf_table_free(struct sf_table *table)
-{
-    if (table == NULL)
-        return;
-    if (table->has_levels)
-        sf_levels_free(table->levels);
-    else
-        sf_metered_free(table->small, sf_small_bytes(table));
-    sf_overflow_free(&table->overflow);
-    sf_metered_free(table, sizeof *table);
-}
-
 void sf_table_fix_values(struct sf_table *table)
 {
     struct sf_table_spec *spec = &table->spec;
@@ -53,17 +41,6 @@ void sf_table_fix_values(struct sf_table *table)
 uint64_t sf_table_count(const struct sf_table *table)
 {
     return table->count;
-}
-
-size_t sf_table_bytes(const struct sf_table *table)
-{
-    size_t bytes = sizeof *table + table->overflow.count * sizeof(struct sf_node);
-    if (!table->has_levels)
-        return bytes + sf_small_bytes(table);
-    const struct sf_levels *levels = table->levels;
-    return bytes + sizeof *levels + sf_level_bytes(levels->at[SF_COARSE]) +
-           sf_level_bytes(levels->at[SF_FINE]) +
-           (levels->sieve != NULL ? sizeof *levels->sieve + levels->sieve->words.size : 0);
 }
 
 enum sf_status sf_table_reserve(struct sf_table *table, uint64_t keys)
@@ -136,7 +113,7 @@ static size_t encode_chunk(const struct sf_table *table, const uint64_t *keys, s
                            uint64_t *codes)
 {
     const struct sf_kernels *kernels =
-        table->has_levels ? table->levels->kernels : &sf_kernels_scalar.indexed;
+        table->has_levels ? table->levels->kernels : &sf_kernels_scalar;
     struct sf_transform transform = transform_of(table);
     return kernels->encode(&transform, keys, SF_MIN(n, CHUNK), codes);
 }

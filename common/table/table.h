@@ -1,9 +1,12 @@
 /* The table's interface on codes, as the filter uses it. A code is a uniformly distributed key,
- * shifted to the top of a 64-bit word. common/sepfilter.h has the interface on keys. */
+ * shifted to the top of a 64-bit word. common/sepfilter.h has the interface on keys, whose
+ * sf_table_free and sf_table_bytes accept NULL. */
 #ifndef SF_TABLE_TABLE_H
 #define SF_TABLE_TABLE_H
 
 #include "common/sepfilter.h"
+
+#include <stdatomic.h>
 
 enum sf_operation {
     SF_INSERT,    /* a new code gets the operand as its value, and an old one keeps its own */
@@ -26,7 +29,22 @@ struct sf_table_batch {
     size_t done;    /* receives how many codes were served: n, unless one failed */
 };
 
-struct sf_node; /* of overflow.h */
+/* Nodes that were made in memory that a caller had at hand, since no more was to be had. It is
+ * freed with the last of them. This struct may lie in that memory too. */
+struct sf_node_pool {
+    void *memory;
+    atomic_size_t users;
+};
+
+/* A code in the overflow (overflow.c). */
+struct sf_node {
+    uint64_t code, value;
+    struct sf_node *children[2];
+    struct sf_node_pool *pool; /* NULL if the table allocated the node */
+};
+
+/* Drops one reference, and frees the memory with the last. */
+void sf_node_pool_release(struct sf_node_pool *pool);
 
 /* Fails only for lack of memory, or with SF_OVERFLOW. An erase cannot fail. */
 enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *batch);

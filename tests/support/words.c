@@ -34,7 +34,8 @@ void crowding_words(uint64_t *numbers, size_t n, uint64_t from, uint64_t like, u
         char text[24];
         struct sf_span keyword = numbered_word(text, from);
         uint64_t hash;
-        sf_hash_many(SF_HASH_MURMUR3, 1, &keyword, 1, &hash);
+        sf_hash_many(&(struct sf_filter_options){.hash = SF_HASH_MURMUR3, .seed = 1}, &keyword, 1,
+                     false, &hash);
         if ((hash ^ like) <= UINT64_MAX >> bits)
             numbers[found++] = from;
     }

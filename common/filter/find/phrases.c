@@ -109,7 +109,7 @@ static void look_up_round(struct window *window)
     size_t n = window->count, hit_count = 0, kept = 0;
     uint64_t hashes[SF_WINDOW_TOKENS], listed[SF_WINDOW_TOKENS], allowed[SF_WINDOW_TOKENS];
     bool is_prefix[SF_WINDOW_TOKENS];
-    sf_hash_padded(filter->options.hash, filter->options.seed, window->keys, n, hashes);
+    sf_hash_many(&filter->options, window->keys, n, true, hashes);
     sf_filter_probe(filter, hashes, n, false, listed);
     sf_section_get(filter, SF_EXCEPTIONS, hashes, n, allowed);
     find_prefixes(filter, hashes, n, is_prefix);

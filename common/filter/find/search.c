@@ -17,7 +17,7 @@ static enum sf_status name_hit(void *context, const struct sf_keys *keys)
     const struct hit *hit = context;
     const struct sf_filter *filter = hit->step->filter;
     uint64_t hashes[SF_KEYS_MAX], listed[SF_KEYS_MAX];
-    sf_hash_many(filter->options.hash, filter->options.seed, keys->at, keys->count, hashes);
+    sf_hash_many(&filter->options, keys->at, keys->count, keys->padded, hashes);
     sf_filter_probe(filter, hashes, keys->count, false, listed);
     for (size_t i = 0; i < keys->count; i++) {
         char room[SF_UNPACKED_MAX];

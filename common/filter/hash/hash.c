@@ -75,15 +75,16 @@ static struct sf_murmur murmur_of(enum sf_hash hash, uint64_t seed)
     return murmur;
 }
 
-static void hash_keywords(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords,
-                          size_t n, bool padded, uint64_t *hashes)
+void sf_hash_many(const struct sf_filter_options *options, const struct sf_span *keywords, size_t n,
+                  bool padded, uint64_t *hashes)
 {
-    if (hash == SF_HASH_XXH3) {
+    uint64_t seed = options->seed;
+    if (options->hash == SF_HASH_XXH3) {
         for (size_t i = 0; i < n; i++)
             hashes[i] = XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len, seed);
         return;
     }
-    struct sf_murmur murmur = murmur_of(hash, seed);
+    struct sf_murmur murmur = murmur_of(options->hash, seed);
 #ifdef __x86_64__
     if (n >= SF_MURMUR_LANES && sf_simd_level() >= SF_SIMD_AVX2) {
         if (sf_simd_level() == SF_SIMD_AVX512)
@@ -95,16 +96,4 @@ static void hash_keywords(enum sf_hash hash, uint64_t seed, const struct sf_span
 #endif
     (void)padded;
     sf_murmur_many(&murmur, keywords, n, hashes);
-}
-
-void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
-                  uint64_t *hashes)
-{
-    hash_keywords(hash, seed, keywords, n, false, hashes);
-}
-
-void sf_hash_padded(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
-                    uint64_t *hashes)
-{
-    hash_keywords(hash, seed, keywords, n, true, hashes);
 }

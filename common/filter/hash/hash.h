@@ -4,12 +4,11 @@
 
 #include "common/filter/options.h"
 
-/* The keywords must be in normal form, and not much over SF_KEYWORD_MAX bytes long. */
-void sf_hash_many(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
-                  uint64_t *hashes);
-/* The same, faster, where SF_KEY_PADDING bytes may be read past the end of each. */
-void sf_hash_padded(enum sf_hash hash, uint64_t seed, const struct sf_span *keywords, size_t n,
-                    uint64_t *hashes);
+/* By the options' hash and seed. The keywords must be in normal form, and not much over
+ * SF_KEYWORD_MAX bytes long. If they are `padded`, so that SF_KEY_PADDING bytes may be read past
+ * the end of each, it is faster. */
+void sf_hash_many(const struct sf_filter_options *options, const struct sf_span *keywords, size_t n,
+                  bool padded, uint64_t *hashes);
 
 /* ---- The first 64 bits of MurmurHash3 x64_128, plain or keyed ----
  *

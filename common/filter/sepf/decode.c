@@ -37,7 +37,6 @@ struct sf_sepf_decoder {
     uint64_t code_count;
 
     unsigned section;
-    bool section_begun;
     uint64_t last;     /* the section's highest code so far */
     uint64_t expected; /* the codes that the section's table was sized for */
     size_t held;       /* codes and states that are read, and not yet in the table */
@@ -168,7 +167,7 @@ static uint64_t take_unary(struct reader *reader)
     for (size_t start = reader->at; reader->at < reader->end; reader->at += 64) {
         uint64_t word = sf_bits_window(reader->bits, reader->at);
         if (SF_LIKELY(word != 0)) {
-            reader->at += sf_bits_first(word) + 1;
+            reader->at += sf_lowest_bit(word) + 1;
             return reader->at - 1 - start;
         }
     }
@@ -264,7 +263,6 @@ static enum sf_status finish_section(struct sf_sepf_decoder *decoder)
     if (count < decoder->expected / 4)
         sf_section_remake(decoder->filter, decoder->section, count);
     decoder->expected = 0;
-    decoder->section_begun = false;
     return status;
 }
 
@@ -294,7 +292,7 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
     struct reader reader = {body + SF_BLOCK_PAYLOAD, 0, (length - SF_BLOCK_PAYLOAD) * 8};
     if (!read_codes(&reader, body[SF_BLOCK_RICE], sf_load64(body + SF_BLOCK_FIRST),
                     sf_section_bits(filter, section), codes, n) ||
-        (decoder->section_begun && codes[0] <= decoder->last))
+        (section == decoder->section && decoder->code_count > 0 && codes[0] <= decoder->last))
         return SF_CORRUPT;
     uint64_t most = read_states(&reader, body[SF_BLOCK_VARIED], least, states, n);
     if (most > sf_section_kind(filter, section)->max)
@@ -302,7 +300,6 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
 
     decoder->section = section;
     decoder->code_count += n;
-    decoder->section_begun = true;
     decoder->last = codes[n - 1];
     if (decoder->only_checks)
         return SF_OK;
@@ -354,11 +351,10 @@ static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *
         return SF_CORRUPT;
     decoder->phase = ENDED;
     enum sf_status status = finish_section(decoder);
-    if (status != SF_OK)
-        return status;
     /* Here, since it takes time, and the daemon finishes an import on its loop. */
-    sf_filter_end_load(decoder->filter);
-    return SF_OK;
+    if (status == SF_OK)
+        sf_filter_end_load(decoder->filter);
+    return status;
 }
 
 static enum sf_status damaged(const struct sf_sepf_decoder *decoder, const char *how,

@@ -6,22 +6,6 @@
 
 #include <fcntl.h>
 
-static enum sf_status decode_all(struct sf_sepf_decoder *decoder, struct sf_filter **filter,
-                                 sf_sepf_source *source, void *context, struct sf_error *error)
-{
-    for (;;) {
-        struct sf_span bytes;
-        enum sf_status status = source(context, &bytes, error);
-        if (status != SF_OK)
-            return status;
-        if (bytes.len == 0)
-            return sf_sepf_finish(decoder, filter, error);
-        status = sf_sepf_decode(decoder, bytes, error);
-        if (status != SF_OK)
-            return status;
-    }
-}
-
 enum sf_status sf_sepf_read(struct sf_filter **filter, sf_sepf_source *source, void *context,
                             const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
                             struct sf_error *error)
@@ -31,9 +15,11 @@ enum sf_status sf_sepf_read(struct sf_filter **filter, sf_sepf_source *source, v
     enum sf_status status =
         sf_explain(error, mode == SF_SEPF_CHECK ? sf_sepf_checker_new(&decoder)
                                                 : sf_sepf_decoder_new(&decoder, overrides));
-    if (status != SF_OK)
-        return status;
-    status = decode_all(decoder, filter, source, context, error);
+    struct sf_span bytes;
+    while (status == SF_OK && (status = source(context, &bytes, error)) == SF_OK && bytes.len > 0)
+        status = sf_sepf_decode(decoder, bytes, error);
+    if (status == SF_OK)
+        status = sf_sepf_finish(decoder, filter, error);
     if (mode != SF_SEPF_WHOLE && status == (mode == SF_SEPF_CHECK ? SF_OK : SF_CORRUPT))
         *filter = sf_sepf_salvage(decoder);
     sf_sepf_decoder_free(decoder);

@@ -193,7 +193,7 @@ SF_INLINE enum sf_status sf_change_many(bool indexed, struct sf_table *table,
                                         struct sf_table_batch *shared)
 {
     struct sf_table_batch batch = *shared; /* a copy that no store can alias stays in registers */
-    batch.done = 0;
+    batch.done = 0;                        /* as it is; knowing so gives the loops quicker code */
     enum sf_status status;
     while ((status = sf_change_rest(indexed, table, &batch)) == SF_CROWDED &&
            (status = sf_resize_split_full(table, batch.codes[batch.done])) == SF_OK)

@@ -67,7 +67,7 @@ SF_INLINE struct sf_run sf_indexed_run(const uint8_t *block, struct sf_group gro
      * before a slot's start, `slot` are the ends of earlier slots, and the rest are keys. */
     uint64_t ends = ~sf_bits_window(block, group.at);
     unsigned start = sf_bits_select(ends << 1 | 1, slot);
-    return (struct sf_run){start - slot, sf_bits_first(ends >> start)};
+    return (struct sf_run){start - slot, sf_lowest_bit(ends >> start)};
 }
 
 SF_INLINE size_t sf_indexed_quotient_at(const struct sf_level *level, struct sf_group group,
@@ -216,7 +216,7 @@ SF_INLINE void sf_indexed_unpack(struct sf_place place, uint64_t *restrict codes
             uint64_t marks = sf_bits_get(block, group.at + done, SF_MIN(length - done, 64));
             /* A key's slot is its mark's position, less the marks before it: hence slot--. */
             for (; marks != 0; marks &= marks - 1, slot--, at += width)
-                *codes++ = ((slot + sf_bits_first(marks)) << width | sf_bits_get(block, at, width))
+                *codes++ = ((slot + sf_lowest_bit(marks)) << width | sf_bits_get(block, at, width))
                            << (64 - skipped - width);
         }
     }

@@ -1,6 +1,6 @@
 /* The kernels in this folder are the table's hot code, written once as inline functions. Each
- * kernels_*.c compiles them for one instruction set, once for the indexed layout and once for the
- * scanned ones, so nothing is dispatched key by key. */
+ * kernels_*.c compiles them for one instruction set. Lookups and changes are compiled once for the
+ * indexed layout and once for the scanned ones, so nothing is dispatched key by key. */
 #ifndef SF_TABLE_KERNELS_KERNELS_H
 #define SF_TABLE_KERNELS_KERNELS_H
 
@@ -35,39 +35,27 @@ static size_t sf_encode(const struct sf_transform *shared, const uint64_t *keys,
 
 SF_INLINE void sf_unpack_values(struct sf_place place, uint64_t *values)
 {
-    for (unsigned i = 0, size = sf_bucket_size(place); values != NULL && i < size; i++)
-        values[i] = sf_bucket_value(place, i);
+    if (values == NULL)
+        return;
+    const uint8_t *packed = place.level->has_values ? sf_bucket_values(place) : NULL;
+    unsigned size = sf_bucket_size(place), width = packed != NULL ? packed[0] : 0;
+    for (size_t i = 0; i < size; i++)
+        values[i] = width > 0 ? sf_bits_get(packed + 1, i * width, width) : 0;
 }
 
-/* Here and in sf_pack, inline values are the ends of the codes. */
-SF_INLINE void sf_unpack(bool indexed, struct sf_place place, uint64_t *codes)
+/* This leaves inline values where they are, at the ends of the codes. */
+SF_INLINE void sf_unpack_codes(struct sf_place place, uint64_t *codes)
 {
-    if (indexed)
+    if (place.level->spec.layout == SF_LAYOUT_INDEXED)
         sf_indexed_unpack(place, codes);
     else
         sf_scanned_unpack(place, codes);
 }
 
-SF_INLINE bool sf_pack(bool indexed, struct sf_place place, const uint64_t *codes,
-                       const uint64_t *values, unsigned size)
-{
-    if (size == 0)
-        return true;
-    uint8_t counts[SF_GROUPS] = {0};
-    uint8_t block[SF_BLOCK_ROOM];
-    memset(block, 0, sf_level_key_bytes(place.level, size) + 16);
-    if (indexed)
-        sf_indexed_pack(place.level, codes, size, counts, block);
-    else
-        sf_scanned_pack(place.level, codes, size, counts, block);
-    return sf_bucket_fill(place, counts, block, values);
-}
-
-SF_INLINE void sf_unpack_with_values(bool indexed, struct sf_place place, uint64_t *codes,
-                                     uint64_t *values)
+static void sf_unpack(struct sf_place place, uint64_t *codes, uint64_t *values)
 {
     const struct sf_level *level = place.level;
-    sf_unpack(indexed, place, codes);
+    sf_unpack_codes(place, codes);
     if (!level->spec.inline_values) {
         sf_unpack_values(place, values);
         return;
@@ -81,18 +69,29 @@ SF_INLINE void sf_unpack_with_values(bool indexed, struct sf_place place, uint64
     }
 }
 
-SF_INLINE bool sf_pack_with_values(bool indexed, struct sf_place place, const uint64_t *codes,
-                                   const uint64_t *values, unsigned size)
+static bool sf_pack(struct sf_place place, const uint64_t *codes, const uint64_t *values,
+                    unsigned size)
 {
+    if (size == 0)
+        return true;
     uint64_t longer[SF_BUCKET_MAX];
-    bool is_inline = values != NULL && place.level->spec.inline_values;
-    for (unsigned i = 0; is_inline && i < size; i++)
-        longer[i] = codes[i] | sf_level_code_bits(place.level, values[i]);
-    return sf_pack(indexed, place, is_inline ? longer : codes, is_inline ? NULL : values, size);
+    if (values != NULL && place.level->spec.inline_values) {
+        for (unsigned i = 0; i < size; i++)
+            longer[i] = codes[i] | sf_level_code_bits(place.level, values[i]);
+        codes = longer;
+        values = NULL;
+    }
+    uint8_t counts[SF_GROUPS] = {0};
+    uint8_t block[SF_BLOCK_ROOM];
+    memset(block, 0, sf_level_key_bytes(place.level, size) + 16);
+    if (place.level->spec.layout == SF_LAYOUT_INDEXED)
+        sf_indexed_pack(place.level, codes, size, counts, block);
+    else
+        sf_scanned_pack(place.level, codes, size, counts, block);
+    return sf_bucket_fill(place, counts, block, values);
 }
 
-SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low,
-                        struct sf_place high)
+static bool sf_split(struct sf_place whole, struct sf_place low, struct sf_place high)
 {
     unsigned size = sf_bucket_size(whole);
     uint64_t room[SF_BUCKET_MAX];
@@ -100,60 +99,48 @@ SF_INLINE bool sf_split(bool indexed, struct sf_place whole, struct sf_place low
     sf_unpack_values(whole, values);
 #ifdef __BMI2__
     struct sf_half_group halves[2 * SF_GROUPS];
-    if (indexed && sf_halve_groups(whole, halves))
+    if (whole.level->spec.layout == SF_LAYOUT_INDEXED && sf_halve_groups(whole, halves))
         return sf_refine(whole, halves, values, low) &&
                sf_refine(whole, halves + SF_GROUPS, SF_FROM(values, sf_bucket_size(low)), high);
 #endif
     uint64_t codes[SF_BUCKET_MAX];
-    sf_unpack(indexed, whole, codes);
+    sf_unpack_codes(whole, codes);
     uint64_t middle = sf_level_start(high.level, sf_bucket_index(high));
     unsigned lows = sf_partition(codes, values, size, middle);
-    return sf_pack(indexed, low, codes, values, lows) &&
-           sf_pack(indexed, high, codes + lows, SF_FROM(values, lows), size - lows);
+    return sf_pack(low, codes, values, lows) &&
+           sf_pack(high, codes + lows, SF_FROM(values, lows), size - lows);
 }
 
-#define SF_DEFINE_FAMILY(family, indexed)                                                        \
-    static bool family##_find_one(const struct sf_table *table, uint64_t code, uint64_t *value)  \
-    {                                                                                            \
-        return sf_find_one(indexed, table, code, value);                                         \
-    }                                                                                            \
-    static bool family##_has(const struct sf_table *table, uint64_t code)                        \
-    {                                                                                            \
-        return (indexed) ? sf_has(table, code) : family##_find_one(table, code, NULL);           \
-    }                                                                                            \
-    static void family##_find(const struct sf_table *table, const uint64_t *codes, size_t n,     \
-                              bool *found, uint64_t *values)                                     \
-    {                                                                                            \
-        sf_find_many(indexed, table, codes, n, found, values);                                   \
-    }                                                                                            \
-    static enum sf_status family##_change(struct sf_table *table, struct sf_table_batch *batch)  \
-    {                                                                                            \
-        return sf_change_many(indexed, table, batch);                                            \
-    }                                                                                            \
-    static void family##_unpack(struct sf_place place, uint64_t *codes, uint64_t *values)        \
-    {                                                                                            \
-        sf_unpack_with_values(indexed, place, codes, values);                                    \
-    }                                                                                            \
-    static bool family##_pack(struct sf_place place, const uint64_t *codes,                      \
-                              const uint64_t *values, unsigned size)                             \
-    {                                                                                            \
-        return sf_pack_with_values(indexed, place, codes, values, size);                         \
-    }                                                                                            \
-    static bool family##_split(struct sf_place whole, struct sf_place low, struct sf_place high) \
-    {                                                                                            \
-        return sf_split(indexed, whole, low, high);                                              \
+#define SF_DEFINE_CALLS(family, indexed)                                                        \
+    static bool family##_find_one(const struct sf_table *table, uint64_t code, uint64_t *value) \
+    {                                                                                           \
+        return sf_find_one(indexed, table, code, value);                                        \
+    }                                                                                           \
+    static bool family##_has(const struct sf_table *table, uint64_t code)                       \
+    {                                                                                           \
+        return (indexed) ? sf_has(table, code) : family##_find_one(table, code, NULL);          \
+    }                                                                                           \
+    static void family##_find(const struct sf_table *table, const uint64_t *codes, size_t n,    \
+                              bool *found, uint64_t *values)                                    \
+    {                                                                                           \
+        sf_find_many(indexed, table, codes, n, found, values);                                  \
+    }                                                                                           \
+    static enum sf_status family##_change(struct sf_table *table, struct sf_table_batch *batch) \
+    {                                                                                           \
+        return sf_change_many(indexed, table, batch);                                           \
     }
 
-#define SF_FAMILY_ROUTINES(family)                                                    \
-    {                                                                                 \
-        {family##_has, family##_find_one, family##_find, family##_change}, sf_encode, \
-            family##_unpack, family##_pack, family##_split                            \
-    }
+SF_DEFINE_CALLS(indexed, true)
+SF_DEFINE_CALLS(scanned, false)
 
-#define SF_DEFINE_KERNELS(name)                                          \
-    SF_DEFINE_FAMILY(indexed, true)                                      \
-    SF_DEFINE_FAMILY(scanned, false)                                     \
-    const struct sf_kernel_families name = {SF_FAMILY_ROUTINES(indexed), \
-                                            SF_FAMILY_ROUTINES(scanned)}
+/* The file that includes this one defines the name. */
+const struct sf_kernels SF_KERNELS_NAME = {
+    .indexed = {indexed_find_one, indexed_has, indexed_find, indexed_change},
+    .scanned = {scanned_find_one, scanned_has, scanned_find, scanned_change},
+    .encode = sf_encode,
+    .unpack = sf_unpack,
+    .pack = sf_pack,
+    .split = sf_split,
+};
 
 #endif

@@ -1,3 +1,2 @@
+#define SF_KERNELS_NAME sf_kernels_avx512
 #include "common/table/kernels/kernels.h"
-
-SF_DEFINE_KERNELS(sf_kernels_avx512);

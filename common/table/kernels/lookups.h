@@ -44,13 +44,13 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     };
     struct sf_level *level = table->levels->at[SF_COARSE];
     if (table->levels->phase != SF_SETTLED || level->width > LOADED / 3)
-        return table->levels->kernels->calls.find_one(table, code, NULL);
+        return table->levels->kernels->indexed.find_one(table, code, NULL);
 
     uint64_t slot = code >> (-level->skipped & 63); /* 64 - skipped: the bucket and slot bits */
     struct sf_place place = {level, level->buckets + slot / SF_SLOTS};
     struct sf_group group = sf_indexed_group(place, slot / SF_GROUP_SLOTS % SF_GROUPS);
     if (SF_UNLIKELY(group.size >= LOADED - SF_GROUP_SLOTS))
-        return table->levels->kernels->calls.find_one(table, code, NULL);
+        return table->levels->kernels->indexed.find_one(table, code, NULL);
 
     const uint8_t *block = sf_bucket_keys(place);
     size_t at = sf_indexed_quotient_at(level, group, 0);
@@ -60,7 +60,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
     /* sf_indexed_run and sf_indexed_compare, with one load each. */
     uint64_t ends = ~(sf_load64(block + group.at / 8) >> group.at % 8);
     unsigned start = sf_bits_select(ends << 1 | 1, (unsigned)slot);
-    unsigned length = sf_bits_first(ends >> start) * level->width;
+    unsigned length = sf_lowest_bit(ends >> start) * level->width;
     at += (start - slot) * level->width;
     uint64_t word = SF_WITHOUT_VALUES(level, sf_load64(block + at / 8) >> at % 8);
     uint64_t wanted = sf_level_quotient(level, code) * level->lanes.lows;
@@ -68,7 +68,7 @@ SF_INLINE bool sf_has(const struct sf_table *table, uint64_t code)
         sf_bits_low(SF_LANES_EQUAL(level->lanes, word, wanted), SF_MIN(length, LOADED)) != 0;
     /* Not found, and the run goes on past the load: both tests in one branch. */
     if (SF_UNLIKELY((length > LOADED) > found))
-        return table->levels->kernels->calls.find_one(table, code, NULL);
+        return table->levels->kernels->indexed.find_one(table, code, NULL);
     return found;
 }
 

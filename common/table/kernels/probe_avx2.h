@@ -124,7 +124,7 @@ SF_INLINE void sf_quad_finish(struct sf_level *level, const uint64_t *codes,
     unsigned doubts =
         probe->doubts | (unsigned)_mm_movemask_epi8(absent & _mm_cmpgt_epi8(sizes, four));
     for (; SF_UNLIKELY(doubts != 0); doubts &= doubts - 1) {
-        unsigned lane = sf_bits_first(doubts);
+        unsigned lane = sf_lowest_bit(doubts);
         struct sf_group group = {probe->at[lane], .size = (unsigned)probe->size[lane]};
         found[lane] = sf_indexed_group_has(level, level->keys.base, group, codes[lane]);
     }
@@ -166,7 +166,7 @@ SF_INLINE void sf_quad_seek(struct sf_level *level, const uint64_t *codes,
         runs.doubts |= below / SF_VECTOR_LANES << lane;
     }
     for (; SF_UNLIKELY(runs.doubts != 0); runs.doubts &= runs.doubts - 1) {
-        unsigned lane = sf_bits_first(runs.doubts);
+        unsigned lane = sf_lowest_bit(runs.doubts);
         sf_spots_set(spots, lane, sf_indexed_seek(sf_level_place(level, codes[lane]), codes[lane]));
     }
 }

@@ -22,7 +22,7 @@ SF_INLINE size_t sf_scan_words(const struct sf_level *level, const uint8_t *bloc
         uint64_t word = sf_bits_window(block, at);
         uint64_t equal = SF_LANES_EQUAL(lanes, word, wanted);
         if (equal != 0)
-            return at + sf_bits_first(equal) + 1 - level->width;
+            return at + sf_lowest_bit(equal) + 1 - level->width;
     }
     return end;
 }
@@ -51,7 +51,7 @@ SF_INLINE size_t sf_scan_vectors(const struct sf_level *level, const uint8_t *bl
                                              : _mm256_cmpeq_epi64(stored, wanted);
         uint32_t bytes = (uint32_t)_mm256_movemask_epi8(equal);
         if (bytes != 0)
-            return at + 8 * sf_bits_first(bytes);
+            return at + 8 * sf_lowest_bit(bytes);
     }
     return end;
 }

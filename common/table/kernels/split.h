@@ -69,15 +69,17 @@ SF_INLINE uint64_t sf_refine_marks(uint32_t marks, uint64_t tops)
     return doubled + _pdep_u64(tops, doubled);
 }
 
-/* Writes the block that eight half groups become. */
-SF_INLINE void sf_refine_groups(struct sf_place whole, const struct sf_half_group *halves,
-                                uint8_t *restrict counts, uint8_t *restrict block)
+/* Fills the bucket that eight half groups become. False if memory is short. */
+SF_INLINE bool sf_refine(struct sf_place whole, const struct sf_half_group *halves,
+                         const uint64_t *values, struct sf_place successor)
 {
     const uint8_t *old = sf_bucket_keys(whole);
     const unsigned width = whole.level->width;
     const unsigned per_step = SF_WRITER_BITS / width;
     const uint64_t highs = whole.level->lanes.highs;
 
+    uint8_t counts[SF_GROUPS];
+    uint8_t block[SF_BLOCK_ROOM];
     struct sf_writer writer = {.next = block};
     uint64_t marks[SF_GROUPS];
     for (unsigned number = 0, total = 0; number < SF_GROUPS; number++) {
@@ -98,14 +100,6 @@ SF_INLINE void sf_refine_groups(struct sf_place whole, const struct sf_half_grou
     /* Fill in the unary strings. A key still takes `width` bits: one less, plus its mark. */
     for (unsigned number = 0, before = 0; number < SF_GROUPS; before = counts[number++])
         sf_bits_or(block, number * SF_GROUP_SLOTS + before * width, marks[number]);
-}
-
-SF_INLINE bool sf_refine(struct sf_place whole, const struct sf_half_group *halves,
-                         const uint64_t *values, struct sf_place successor)
-{
-    uint8_t counts[SF_GROUPS];
-    uint8_t block[SF_BLOCK_ROOM];
-    sf_refine_groups(whole, halves, counts, block);
     return counts[SF_GROUPS - 1] == 0 || sf_bucket_fill(successor, counts, block, values);
 }
 

@@ -24,7 +24,8 @@ TEST(the_library_gives_smhashers_check_value)
 static uint64_t hash_of(enum sf_hash hash, uint64_t seed, struct sf_span keyword)
 {
     uint64_t result;
-    sf_hash_many(hash, seed, &keyword, 1, &result);
+    struct sf_filter_options options = {.hash = (uint8_t)hash, .seed = seed};
+    sf_hash_many(&options, &keyword, 1, false, &result);
     return result;
 }
 
@@ -165,13 +166,10 @@ TEST(the_keyed_hash_depends_on_all_of_its_seed)
 TEST(known_keywords_keep_their_hashes)
 {
     struct sf_span fox = sf_span_of("The quick brown fox jumps over the lazy dog");
-    uint64_t hash;
-    sf_hash_many(SF_HASH_MURMUR3, 0, &fox, 1, &hash);
-    ck_assert_uint_eq(hash, 0xe34bbc7bbc071b6c);
-    sf_hash_many(SF_HASH_MURMUR3, 0x700000007, &fox, 1, &hash); /* folds to 0 */
-    ck_assert_uint_eq(hash, 0xe34bbc7bbc071b6c);
-    sf_hash_many(SF_HASH_XXH3, 0, &fox, 1, &hash);
-    ck_assert_uint_eq(hash, 0xce7d19a5418fb365);
+    ck_assert_uint_eq(hash_of(SF_HASH_MURMUR3, 0, fox), 0xe34bbc7bbc071b6c);
+    ck_assert_uint_eq(hash_of(SF_HASH_MURMUR3, 0x700000007, fox),
+                      0xe34bbc7bbc071b6c); /* folds to 0 */
+    ck_assert_uint_eq(hash_of(SF_HASH_XXH3, 0, fox), 0xce7d19a5418fb365);
     ck_assert_uint_eq(hash_of(SF_HASH_MURMUR3_KEYED, 42, fox), 0xf8d21f629b6cc6b2);
 }
 
@@ -195,13 +193,14 @@ TEST_TIMES(vectors_agree_with_the_library_up_to_the_end_of_memory, 2)
                 keywords[i] = (struct sf_span){bytes + BYTES - length - i % 3 * round, length};
             }
             uint64_t seed = next_random(&random);
-            sf_hash_many(hash, seed, keywords, round % MOST, hashes);
+            struct sf_filter_options options = {.hash = (uint8_t)hash, .seed = seed};
+            sf_hash_many(&options, keywords, round % MOST, false, hashes);
             for (size_t i = 0; i < round % MOST; i++)
                 require(hashes[i] == hash_of(hash, seed, keywords[i]));
 
             for (size_t i = 0; i < MOST; i++)
                 keywords[i].ptr -= SF_KEY_PADDING;
-            sf_hash_padded(hash, seed, keywords, round % MOST, hashes);
+            sf_hash_many(&options, keywords, round % MOST, true, hashes);
             for (size_t i = 0; i < round % MOST; i++)
                 require(hashes[i] == hash_of(hash, seed, keywords[i]));
         }

@@ -88,7 +88,7 @@ static uint64_t next_state(struct walk *walk, uint64_t *code)
         *code = walk->codes[walk->next];
         uint64_t state = walk->states[walk->next++];
         const struct sf_state_kind *kind = sf_section_kind(walk->filter, walk->section);
-        if (!sf_state_is_in(sf_states_expired(kind, walk->filter), state))
+        if (!sf_state_is_in(sf_states_expired(kind, walk->filter->epoch), state))
             return state;
     }
 }
