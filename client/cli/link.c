@@ -4,7 +4,6 @@
 #include "proto/verbs.h"
 
 #include <ctype.h>
-#include <stdio.h>
 
 /* ---- Requests for the module ---- */
 
@@ -53,8 +52,8 @@ static enum sf_status open_wire(struct sf_link *link, struct sf_error *error)
 {
     link->wire = (struct sf_wire){.address = link->address, .timeout = link->timeout};
     enum sf_status status = sf_wire_open(&link->wire, link->wait, error);
-    if (status == SF_IO && error != NULL && sf_console_check(NULL) == SF_OK)
-        sf_error_set(error, "%s (is sepfilterd running there?)", error->message);
+    if (status == SF_IO && sf_console_check(NULL) == SF_OK)
+        sf_error_append(error, " (is sepfilterd running there?)");
     if (status != SF_OK || link->token == NULL)
         return status;
     sf_link_queue(link, "auth", link->token, NULL, 0);
@@ -156,15 +155,14 @@ enum sf_status sf_link_call_with_options(struct sf_link *link, const char *verb,
                                          struct sf_error *error)
 {
     sf_console_warn(sf_options_doubt(options));
-    char texts[SF_OPTION_COUNT][2 * sizeof(struct sf_text)];
+    struct sf_text texts[SF_OPTION_COUNT];
     struct sf_span words[SF_OPTION_COUNT];
     size_t n = 0;
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
         if (sf_options_given(options, option)) {
-            snprintf(texts[n], sizeof texts[n], "%s=%s", sf_filter_option_table[option].name,
-                     sf_options_format(options, option).text);
-            words[n] = sf_span_of(texts[n]);
-            n++;
+            texts[option] = sf_sprintf("%s=%s", sf_filter_option_table[option].name,
+                                       sf_options_format(options, option).text);
+            words[n++] = sf_span_of(texts[option].text);
         }
     return sf_link_call(link, verb, name, words, n, error);
 }
@@ -174,7 +172,7 @@ enum sf_status sf_link_info(struct sf_link *link, const char *name, struct sf_er
     enum sf_status status = sf_link_call(link, "info", name, NULL, 0, error);
     /* twemproxy just closes the connection on a command that it does not forward. */
     if (link->is_broken && link->wire.ended)
-        sf_error_set(error, "%s (a Redis proxy needs --partitions)", error->message);
+        sf_error_append(error, " (a Redis proxy needs --partitions)");
     if (status != SF_OK || sf_response_read_map(&link->reply, 0, NULL))
         return status;
     if (link->reply.items[0].kind != SF_ITEM_TEXT)

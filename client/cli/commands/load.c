@@ -197,7 +197,7 @@ static enum sf_status send_and_finish(struct load *load, struct sf_error *error)
 static enum sf_status say_none_added(enum sf_status status, struct sf_error *error)
 {
     if (sf_console_check(error) != SF_OK)
-        sf_error_set(error, "%s; 0 keywords were added", error->message);
+        sf_error_append(error, "; 0 keywords were added");
     return status;
 }
 

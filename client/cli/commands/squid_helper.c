@@ -46,9 +46,7 @@ static enum sf_status unescape_values(struct helper *helper, size_t n)
         const char *slashes = reads_urls ? memmem(rest.ptr, rest.len, "://", 3) : NULL;
         if (slashes != NULL) {
             sf_span_take(&host, (size_t)(slashes - rest.ptr) + 3);
-            host = sf_span_before(host, '/');
-            const char *at = memrchr(host.ptr, '@', host.len);
-            sf_span_take(&host, at != NULL ? (size_t)(at - host.ptr) + 1 : 0);
+            host = sf_span_after_last(sf_span_before(host, '/'), '@');
             before.len = (size_t)(host.ptr - rest.ptr);
         }
         sf_span_take(&rest, before.len + host.len);

@@ -5,7 +5,6 @@
 #include "common/base/alloc.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 enum { DEPTH_MAX = 16 };
 
@@ -30,10 +29,9 @@ static void print_value(struct sf_cli *cli, size_t index)
     const struct sf_response *reply = &cli->link.reply;
     enum sf_item_kind kind = reply->items[index].kind;
     bool is_text = kind != SF_ITEM_INTEGER && kind != SF_ITEM_NIL;
-    char number[24];
-    snprintf(number, sizeof number, "%" PRId64, reply->items[index].number);
+    struct sf_text number = sf_sprintf("%" PRId64, reply->items[index].number);
     struct sf_span text = is_text ? sf_response_text(reply, index)
-                                  : sf_span_of(kind == SF_ITEM_NIL ? "null" : number);
+                                  : sf_span_of(kind == SF_ITEM_NIL ? "null" : number.text);
     if (cli->json)
         (is_text ? sf_json_string : sf_json_literal)(&cli->out, text);
     else

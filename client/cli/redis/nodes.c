@@ -45,13 +45,11 @@ static struct sf_redis_node *node_at(struct sf_nodes *nodes, const struct sf_red
 struct sf_redis_node *sf_nodes_at(struct sf_nodes *nodes, const struct sf_redis_node *source,
                                   struct sf_span address)
 {
-    const char *colon = memrchr(address.ptr, ':', address.len);
+    struct sf_span digits = sf_span_after_last(address, ':');
     uint64_t port = 0;
-    if (colon == NULL)
+    if (digits.len == address.len || !sf_parse_u64(digits, &port))
         return NULL;
-    struct sf_span host = sf_span_take(&address, (size_t)(colon - address.ptr));
-    sf_span_take(&address, 1);
-    return sf_parse_u64(address, &port) ? node_at(nodes, source, host, port) : NULL;
+    return node_at(nodes, source, sf_span_take(&address, address.len - digits.len - 1), port);
 }
 
 /* The node whose host and port are the reply's items from `at` on, or NULL. */
@@ -192,9 +190,7 @@ static enum sf_status log_in(struct sf_nodes *nodes, struct sf_redis_node *node)
     }
     if (url->database == 0)
         return SF_OK;
-    char number[24];
-    snprintf(number, sizeof number, "%" PRIu64, url->database);
-    return ask(nodes, node, "SELECT", number, NULL);
+    return ask(nodes, node, "SELECT", sf_sprintf("%" PRIu64, url->database).text, NULL);
 }
 
 /* SF_IO: it is out of reach. SF_DENIED: it has answered with an error. */

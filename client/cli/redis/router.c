@@ -14,7 +14,6 @@
 
 #include <inttypes.h>
 #include <poll.h>
-#include <stdio.h>
 
 enum {
     USUAL_SECONDS = 30, /* twice the time that a cluster usually takes to fail over */
@@ -155,12 +154,11 @@ static void send_one(struct sf_router *router, struct sf_exchange *exchange)
 static void ask_about_replicas(const struct sf_router *router, struct sf_redis_node *node)
 {
     if (node->replicas > 0) {
-        char replicas[16], limit[24];
-        snprintf(replicas, sizeof replicas, "%u", node->replicas);
-        snprintf(limit, sizeof limit, "%" PRIu64,
-                 SF_MIN(SF_MIN(node->wire.timeout, USUAL_SECONDS) * 1000 / 2, CONFIRM_MS));
-        struct sf_span last = sf_span_of(limit);
-        sf_request_write(&node->wire.unsent, "WAIT", replicas, &last, 1);
+        uint64_t limit = SF_MIN(SF_MIN(node->wire.timeout, USUAL_SECONDS) * 1000 / 2, CONFIRM_MS);
+        struct sf_text text = sf_sprintf("%" PRIu64, limit);
+        struct sf_span last = sf_span_of(text.text);
+        sf_request_write(&node->wire.unsent, "WAIT", sf_sprintf("%u", node->replicas).text, &last,
+                         1);
         node->last_sent->followed_by = WAIT;
     } else if (router->nodes.has_replicas && !node->has_slow_replica) {
         sf_request_write(&node->wire.unsent, "ROLE", NULL, NULL, 0);

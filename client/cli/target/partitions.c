@@ -58,9 +58,9 @@ struct sf_partitions {
 static struct sf_span spell_marker(const struct sf_partitions *all, unsigned index, int marker,
                                    struct sf_text *room)
 {
-    snprintf(room->text, sizeof room->text, "sepfilter part %u/%u\n%s%s", index, all->count,
-             marker == REFILLING ? "refilling" : "match=",
-             marker == REFILLING ? "" : sf_match_names[marker]);
+    *room = sf_sprintf("sepfilter part %u/%u\n%s%s", index, all->count,
+                       marker == REFILLING ? "refilling" : "match=",
+                       marker == REFILLING ? "" : sf_match_names[marker]);
     return sf_span_of(room->text);
 }
 
@@ -162,9 +162,8 @@ static void choose_tags(const char *name, unsigned count, uint32_t *tags)
     enum { SLOTS = SF_SLOTS_OF_CLUSTER };
     unsigned start = sf_key_slot(sf_span_of(name));
     for (uint32_t tag = 1, left = count; left > 0; tag++) {
-        char text[16];
-        snprintf(text, sizeof text, "%u", tag);
-        unsigned distance = (sf_key_slot(sf_span_of(text)) + SLOTS - start) % SLOTS;
+        unsigned slot = sf_key_slot(sf_span_of(sf_sprintf("%u", tag).text));
+        unsigned distance = (slot + SLOTS - start) % SLOTS;
         unsigned index = (distance * count + SLOTS - 1) / SLOTS;
         if (index < count && index * SLOTS / count == distance && tags[index] == 0) {
             tags[index] = tag;
@@ -180,14 +179,11 @@ static enum sf_status choose_names(struct sf_partitions *all, const char *name,
     uint32_t tags[SF_PARTITIONS_MAX] = {0};
     if (all->link->is_redis)
         choose_tags(name, all->count, tags);
-    for (unsigned i = 0; i < all->count; i++) {
-        char tag[16] = "";
-        if (tags[i] != 0)
-            snprintf(tag, sizeof tag, "{%u}", tags[i]);
-        if (snprintf(all->at[i].name, SF_NAME_MAX + 1, "%s.%u.part%s", name, i, tag) > SF_NAME_MAX)
+    for (unsigned i = 0; i < all->count; i++)
+        if (snprintf(all->at[i].name, SF_NAME_MAX + 1, "%s.%u.part%s", name, i,
+                     tags[i] != 0 ? sf_sprintf("{%u}", tags[i]).text : "") > SF_NAME_MAX)
             return SF_FAIL(error, SF_INVALID, "the names of the parts would be over %d bytes",
                            SF_NAME_MAX);
-    }
     return SF_OK;
 }
 

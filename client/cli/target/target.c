@@ -62,12 +62,12 @@ void sf_target_tell_progress(const struct sf_target *target, enum sf_action acti
 {
     const struct sf_totals *totals = &target->totals;
     const char *outcome = sf_action_takes_away(action) ? "removed" : "added";
-    sf_error_set(error, "%s; %" PRIu64 " %s acknowledged (%" PRIu64 " %s)", error->message,
-                 totals->acknowledged, totals->acknowledged == 1 ? "keyword was" : "keywords were",
-                 totals->hits, outcome);
+    sf_error_append(error, "; %" PRIu64 " %s acknowledged (%" PRIu64 " %s)", totals->acknowledged,
+                    totals->acknowledged == 1 ? "keyword was" : "keywords were", totals->hits,
+                    outcome);
     if (totals->in_doubt > 0)
-        sf_error_set(error, "%s, and up to %" PRIu64 " more may have been %s", error->message,
-                     totals->in_doubt, outcome);
+        sf_error_append(error, ", and up to %" PRIu64 " more may have been %s", totals->in_doubt,
+                        outcome);
 }
 
 enum sf_status sf_target_check_name(const struct sf_target *target, struct sf_error *error)

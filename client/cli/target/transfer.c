@@ -4,7 +4,6 @@
 #include "common/command/dump.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 enum { PIECE_BYTES = 256 << 10 };
 
@@ -43,12 +42,12 @@ struct sf_transfer {
 /* A name that no filter has. Unless `near` is NULL, it starts with that one, and is in its slot. */
 static struct sf_text spare_name(const char *near, uint64_t random)
 {
-    struct sf_text name;
-    do
-        snprintf(name.text, sizeof name.text, "%s%ssepfilter-cli.%016" PRIx64,
-                 near != NULL ? near : "", near != NULL ? "." : "", random++);
-    while (near != NULL && sf_key_slot(sf_span_of(name.text)) != sf_key_slot(sf_span_of(near)));
-    return name;
+    for (;; random++) {
+        struct sf_text name = sf_sprintf("%s%ssepfilter-cli.%016" PRIx64, near != NULL ? near : "",
+                                         near != NULL ? "." : "", random);
+        if (near == NULL || sf_key_slot(sf_span_of(name.text)) == sf_key_slot(sf_span_of(near)))
+            return name;
+    }
 }
 
 /* The upload's next bytes, valid until the next call, or none at its end. */
@@ -158,9 +157,8 @@ static enum sf_status module_fetch(const struct sf_target *target, int64_t *plac
                                    struct sf_span *piece, struct sf_error *error)
 {
     const struct sf_response *reply = &target->link->reply;
-    char number[24];
-    snprintf(number, sizeof number, "%" PRId64, *place);
-    struct sf_span iterator = sf_span_of(number);
+    struct sf_text number = sf_sprintf("%" PRId64, *place);
+    struct sf_span iterator = sf_span_of(number.text);
     enum sf_status status =
         sf_link_call(target->link, "scandump", target->name, &iterator, 1, error);
     if (status != SF_OK)
@@ -255,8 +253,8 @@ const struct sf_transfer sf_transfer_module = {
 enum sf_status sf_say_unchanged(const struct sf_target *target, enum sf_status status,
                                 struct sf_error *error)
 {
-    return SF_FAIL(error, status, "%s; %s is unchanged", error->message,
-                   sf_quote(sf_span_of(target->name)).text);
+    sf_error_append(error, "; %s is unchanged", sf_quote(sf_span_of(target->name)).text);
+    return status;
 }
 
 static enum sf_status run_upload(const struct sf_target *target, struct upload *upload, bool merges,
@@ -274,11 +272,11 @@ static enum sf_status run_upload(const struct sf_target *target, struct upload *
     if (sf_changed_nothing(status))
         return merges ? status : sf_say_unchanged(target, status, error);
     if (merges)
-        return SF_FAIL(error, status, "%s; the file may or may not have been merged",
-                       error->message);
-    return SF_FAIL(error, status, "%s; %s %s been replaced", error->message,
-                   sf_quote(sf_span_of(target->name)).text,
-                   status == SF_UNSYNCED ? "has" : "may or may not have");
+        sf_error_append(error, "; the file may or may not have been merged");
+    else
+        sf_error_append(error, "; %s %s been replaced", sf_quote(sf_span_of(target->name)).text,
+                        status == SF_UNSYNCED ? "has" : "may or may not have");
+    return status;
 }
 
 enum sf_status sf_upload(const struct sf_target *target, struct sf_list *file,

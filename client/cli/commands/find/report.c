@@ -3,7 +3,6 @@
 #include "client/cli/json.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -92,9 +91,7 @@ static void print_place(const struct cursor *cursor)
     print_file_name(report, cursor->block);
     if (!report->cli->find.line_number)
         return;
-    char number[24];
-    snprintf(number, sizeof number, "%" PRIu64, report->lines);
-    paint(report, NUMBER, sf_span_of(number));
+    paint(report, NUMBER, sf_span_of(sf_sprintf("%" PRIu64, report->lines).text));
     paint(report, SEPARATOR, sf_span_of(":"));
 }
 
