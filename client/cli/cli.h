@@ -49,8 +49,6 @@ struct sf_paths {
     size_t count;
 };
 
-struct sf_cli;
-
 /* Runs a command, whose flags and number of arguments have been checked. */
 typedef enum sf_status sf_cli_handler(struct sf_cli *cli, struct sf_error *error);
 

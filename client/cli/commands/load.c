@@ -143,7 +143,7 @@ static enum sf_status begin_in_place(struct load *load, const struct sf_filter_o
 {
     struct sf_target *target = load->target;
     enum sf_status status =
-        target->kind->begin_load != NULL ? target->kind->begin_load(target, options, error) : SF_OK;
+        target->kind->check_whole != NULL ? target->kind->check_whole(target, error) : SF_OK;
     if (status != SF_OK)
         return status;
     /* A list can be refused at its last line, and adds cannot be taken back. So whatever can be
@@ -273,17 +273,6 @@ static void inherit_options(struct load *load)
     sf_options_inherit(&load->options, &old);
 }
 
-static void print_totals(const struct load *load)
-{
-    const struct sf_totals *totals = &load->into->totals;
-    sf_buffer_printf(&load->cli->out,
-                     load->cli->json ? "{\"read\":%" PRIu64 ",\"added\":%" PRIu64
-                                       ",\"already_present\":%" PRIu64 "}\n"
-                                     : "%" PRIu64 " read, %" PRIu64 " added, %" PRIu64
-                                       " already present\n",
-                     load->lists.keywords, totals->hits, totals->acknowledged - totals->hits);
-}
-
 static enum sf_status run_load(struct load *load, struct sf_error *error)
 {
     struct sf_cli *cli = load->cli;
@@ -306,10 +295,15 @@ static enum sf_status run_load(struct load *load, struct sf_error *error)
     load->options.given |= 1U << SF_OPTION_MATCH;
     if (cli->replace)
         inherit_options(load);
-    status = load_lists(load, error);
-    if (status == SF_OK)
-        print_totals(load);
-    return status;
+    if ((status = load_lists(load, error)) != SF_OK)
+        return status;
+    const struct sf_totals *totals = &load->into->totals;
+    sf_buffer_printf(
+        &cli->out,
+        cli->json ? "{\"read\":%" PRIu64 ",\"added\":%" PRIu64 ",\"already_present\":%" PRIu64 "}\n"
+                  : "%" PRIu64 " read, %" PRIu64 " added, %" PRIu64 " already present\n",
+        load->lists.keywords, totals->hits, totals->acknowledged - totals->hits);
+    return SF_OK;
 }
 
 enum sf_status sf_cli_load(struct sf_cli *cli, struct sf_error *error)

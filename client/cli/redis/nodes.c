@@ -141,9 +141,7 @@ static struct sf_span info_value(const struct sf_nodes *nodes, const char *label
 static struct sf_redis_id info_id(const struct sf_nodes *nodes, const char *label)
 {
     struct sf_redis_id id = {0};
-    struct sf_span value = info_value(nodes, label);
-    snprintf(id.text, sizeof id.text, "%.*s", (int)SF_MIN(value.len, sizeof id.text - 1),
-             value.ptr);
+    sf_span_terminate(info_value(nodes, label), id.text, sizeof id.text);
     return id;
 }
 

@@ -297,32 +297,30 @@ static enum sf_status mark(struct sf_partitions *all, enum sf_match match, struc
     return status == SF_OK ? change_markers(all, "SADD", all->match, error) : status;
 }
 
+/* Under --repair, a lost partition gets a temporary marker, so that this client can refill it while
+ * others still take it for lost. */
 static enum sf_status provide(struct sf_target *target, const struct sf_filter_options *options,
                               struct sf_error *error)
 {
     enum sf_status status = create_each(target, options, error);
     if (status != SF_OK)
         return status;
-    if (target->exists)
-        return sf_target_check_options(target, options, 1U << SF_OPTION_MATCH, error);
-    target->options = *options;
-    return mark(target->partitions, options->match, error);
+    if (!target->exists) {
+        target->options = *options;
+        return mark(target->partitions, options->match, error);
+    }
+    status = sf_target_check_options(target, options, 1U << SF_OPTION_MATCH, error);
+    if (status != SF_OK || !target->cli->repair)
+        return status;
+    return change_markers(target->partitions, "SADD", REFILLING, error);
 }
 
-/* Under --repair, a lost partition gets a temporary marker, so that this client can refill it while
- * others still take it for lost. */
-static enum sf_status begin_load(struct sf_target *target, const struct sf_filter_options *options,
-                                 struct sf_error *error)
+static enum sf_status check_whole(const struct sf_target *target, struct sf_error *error)
 {
-    struct sf_partitions *all = target->partitions;
-    enum sf_status status = target->cli->repair ? create_each(target, options, error) : SF_OK;
-    if (status != SF_OK)
-        return status;
+    const struct sf_partitions *all = target->partitions;
     if (all->any_down)
         return SF_FAIL(error, SF_IO, "%s", all->why_down.message);
-    if (target->cli->repair)
-        return change_markers(all, "SADD", REFILLING, error);
-    for (unsigned i = 0; i < all->count; i++)
+    for (unsigned i = 0; i < all->count && !target->cli->repair; i++)
         if (all->at[i].marker != all->match)
             return lost(&all->at[i], error);
     return SF_OK;
@@ -548,7 +546,7 @@ const struct sf_target_kind sf_target_partitions = {
     .close = close_partitions,
     .provide = provide,
     .send = send_keywords,
-    .begin_load = begin_load,
+    .check_whole = check_whole,
     .end_adds = end_adds,
     .finish_load = finish_load,
     .why_no_exceptions = LACKS_EXCEPTIONS,

@@ -65,27 +65,20 @@ static enum sf_status provide(struct sf_target *target, const struct sf_filter_o
 
 static bool read_result(const struct sf_response *reply, size_t index, uint64_t *result)
 {
-    static const struct {
-        const char *word;
-        uint64_t result;
-    } answers[] = {{"NO", 0},
-                   {"YES", 1},
-                   {"EXISTS", 0},
-                   {"ADDED", 1},
-                   {"ABSENT", 0},
-                   {"REMOVED", 1},
-                   {"INVALID", SF_RESULT_INVALID}};
+    /* A miss and a hit by turns. */
+    static const char *const words[] = {"NO", "YES", "EXISTS", "ADDED", "ABSENT", "REMOVED"};
     const struct sf_item *item = &reply->items[index];
     *result = (uint64_t)item->number;
     if (item->kind == SF_ITEM_INTEGER)
         return item->number >= 0;
     const char *word = sf_response_text(reply, index).ptr;
-    for (size_t i = 0; i < SF_COUNT(answers); i++)
-        if (word[0] == answers[i].word[0] && strcmp(word, answers[i].word) == 0) {
-            *result = answers[i].result;
+    for (size_t i = 0; i < SF_COUNT(words); i++)
+        if (word[0] == words[i][0] && strcmp(word, words[i]) == 0) {
+            *result = i % 2;
             return true;
         }
-    return false;
+    *result = SF_RESULT_INVALID;
+    return strcmp(word, "INVALID") == 0;
 }
 
 /* Of the oldest request under way. */

@@ -79,8 +79,7 @@ struct sf_target_kind {
                            sf_find_callback *tell, void *context, struct sf_error *error);
 
     /* Before a load into the filter that is there: fails if some of it could not take keywords. */
-    enum sf_status (*begin_load)(struct sf_target *target, const struct sf_filter_options *options,
-                                 struct sf_error *error);
+    enum sf_status (*check_whole)(const struct sf_target *target, struct sf_error *error);
     /* After many adds to that filter: fails if it has gone, or has other options now. */
     enum sf_status (*end_adds)(struct sf_target *target, struct sf_error *error);
     /* After any load: trims the filter to `rate`, unless that is 0. */

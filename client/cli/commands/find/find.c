@@ -61,24 +61,17 @@ static enum sf_status open_filter(struct sf_cli *cli, struct sf_error *error)
 
 /* ---- Searching a block ---- */
 
-struct collector {
-    struct sf_block *block;
-    enum sf_detail detail;
-    size_t skipped_until; /* the end of the last match's line, if only the first is wanted */
-};
-
 static bool collect(void *context, const struct sf_found *found)
 {
-    struct collector *collector = context;
-    struct sf_block *block = collector->block;
-    if (found->start < collector->skipped_until)
+    struct sf_block *block = context;
+    if (found->start < block->skipped_until)
         return true;
     struct sf_block_match match = {(uint32_t)found->start, (uint32_t)found->length, 0};
-    if (collector->detail == SF_FIRST_MATCH) {
+    if (block->detail == SF_FIRST_MATCH) {
         struct sf_span rest = sf_buffer_span(&block->text);
         sf_span_take(&rest, found->start);
-        collector->skipped_until = found->start + sf_span_before(rest, '\n').len;
-    } else if (collector->detail == SF_EVERY_KEYWORD) {
+        block->skipped_until = found->start + sf_span_before(rest, '\n').len;
+    } else if (block->detail == SF_EVERY_KEYWORD) {
         match.keyword_length = (uint32_t)found->keyword_length;
         sf_buffer_add(&block->keywords, found->keyword, found->keyword_length);
     }
@@ -90,10 +83,9 @@ static enum sf_status search_block(const struct search *search, struct sf_block 
                                    struct sf_error *error)
 {
     const struct sf_target *target = &search->cli->target;
-    struct collector collector = {block, search->report.detail, 0};
-    block->matches.len = block->keywords.len = 0;
+    block->matches.len = block->keywords.len = block->skipped_until = 0;
     enum sf_status status =
-        target->kind->find(target, sf_buffer_span(&block->text), collect, &collector, error);
+        target->kind->find(target, sf_buffer_span(&block->text), collect, block, error);
     if (status == SF_OK && (block->matches.failed || block->keywords.failed || block->name.failed))
         return sf_explain(error, SF_NO_MEMORY);
     return status;
@@ -153,7 +145,7 @@ static void print_in_turn(struct search *search, uint64_t turn, const struct sf_
 static void *search_blocks(void *argument)
 {
     struct search *search = argument;
-    struct sf_block block = {0};
+    struct sf_block block = {.detail = search->report.detail};
     for (;;) {
         pthread_mutex_lock(&search->reading);
         bool has_block = sf_inputs_next(&search->inputs, &block);

@@ -9,12 +9,15 @@
 #include <fts.h>
 #include <stdatomic.h>
 
+/* What is wanted of a line's matches. */
+enum sf_detail { SF_FIRST_MATCH, SF_EVERY_MATCH, SF_EVERY_KEYWORD };
+
 struct sf_block_match {
     uint32_t start, length, keyword_length;
 };
 
 /* Whole lines of one file on their way through `find`: read, searched, and then printed. Start with
- * {0}; it is used again and again. */
+ * `detail`; it is used again and again. */
 struct sf_block {
     uint64_t file; /* counts the files from 1 */
     struct sf_buffer name;
@@ -25,6 +28,8 @@ struct sf_block {
     bool unopened;         /* nor could any of it */
     struct sf_error error;
 
+    enum sf_detail detail;
+    size_t skipped_until;      /* the end of the last match's line, if only the first is wanted */
     struct sf_buffer matches;  /* of struct sf_block_match, in order */
     struct sf_buffer keywords; /* theirs, one after another */
 };
@@ -55,9 +60,6 @@ bool sf_inputs_next(struct sf_inputs *inputs, struct sf_block *block);
 void sf_inputs_close(struct sf_inputs *inputs);
 
 /* ---- Printing what is selected, as grep would ---- */
-
-/* What is wanted of a line's matches. */
-enum sf_detail { SF_FIRST_MATCH, SF_EVERY_MATCH, SF_EVERY_KEYWORD };
 
 struct sf_find_report {
     struct sf_cli *cli;
