@@ -458,5 +458,5 @@ def test_a_repair_of_all_partitions_is_a_first_load(servers: Servers, error: str
 
     first, repaired = load(), load("--repair")
     assert len(repaired) == 6 and repaired == first
-    assert all(float(error) / 10 < partition["error_rate"] <= float(error) for partition in repaired)
+    assert all(float(error) / 10 < info["error_rate"] <= float(error) for info in repaired)
     assert node.cli("grep", "-c", *PARTS, "f", stdin=keywords) == "6000\n"

@@ -34,7 +34,13 @@ static enum sf_status read_options(const struct sf_target *target,
 static enum sf_status open_filter(struct sf_target *target, struct sf_error *error)
 {
     enum sf_status status = sf_target_check_name(target, error);
-    if (status != SF_OK || (status = read_options(target, &target->options, error)) != SF_OK)
+    if (status == SF_OK)
+        status = read_options(target, &target->options, error);
+    /* With no stage, a name is busy while it has the start of an upload. A replacement ends that.
+     */
+    if (status == SF_BUSY && target->cli->replace && !target->kind->can_stage)
+        return SF_OK;
+    if (status != SF_OK)
         return status == SF_NO_SUCH_FILTER && target->cli->creates ? SF_OK : status;
     target->exists = true;
     target->is_fed = sf_link_field(target->link, "lists").len > 0;
@@ -317,27 +323,20 @@ static enum sf_status admit_to_module(const struct sf_target *target, struct sf_
                    "%s is for sepfilterd, and the module does not have it", verb->name);
 }
 
-/* A key is busy while it has only the start of an upload, and a replacement ends that. */
-static enum sf_status open_key(struct sf_target *target, struct sf_error *error)
-{
-    enum sf_status status = open_filter(target, error);
-    return status == SF_BUSY && target->cli->replace ? SF_OK : status;
-}
-
 /* ---- The rows ---- */
 
-#define SHARED_OPERATIONS                                                            \
-    .describe = describe, .provide = provide, .send = send_keywords, .drain = drain, \
-    .explain = explain, .find = find, .end_adds = end_adds, .finish_load = finish_load
+#define SHARED_OPERATIONS                                                                 \
+    .describe = describe, .open = open_filter, .provide = provide, .send = send_keywords, \
+    .drain = drain, .explain = explain, .find = find, .end_adds = end_adds,               \
+    .finish_load = finish_load
 
 const struct sf_target_kind sf_target_daemon = {
     SHARED_OPERATIONS,
-    .open = open_filter,
     .transfer = &sf_transfer_daemon,
     .can_stage = true,
 };
 
 const struct sf_target_kind sf_target_module = {
-    SHARED_OPERATIONS,  .admit = admit_to_module, .open = open_key, .transfer = &sf_transfer_module,
+    SHARED_OPERATIONS, .admit = admit_to_module, .transfer = &sf_transfer_module,
     .most_ranges = 128, /* it limits a command's work, and a range is up to 254 networks */
 };
