@@ -62,7 +62,8 @@ static int run(struct sf_start *start, char *const *arguments, struct sf_buffer 
         return print_text(text);
     }
     if (settings->salvage)
-        return sf_store_salvage(settings->data_dir, &error) == SF_OK ? EXIT_SUCCESS : fail(&error);
+        return sf_persist_salvage(settings->data_dir, &error) == SF_OK ? EXIT_SUCCESS
+                                                                       : fail(&error);
 
     if (read_tokens(start, &error) != SF_OK)
         return refuse(&error);

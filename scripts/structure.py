@@ -31,9 +31,8 @@ EXCEPTIONS = {
     ("proto/words_avx2.c", "proto/words.c"),
 }
 
-# Handlers read the state of their session and its service, but call neither.
-SHARED_STATE = {("daemon/command/", f"daemon/session/{name}.h") for name in ("session", "service")}
-SHARED_STATE.add(("daemon/service/", "daemon/session/service.h"))
+# Handlers read the state of their session, but never call it.
+SHARED_STATE = {("daemon/command/", "daemon/session/session.h")}
 
 INCLUDE = re.compile(r'^#include "(\w+/.+)"', re.MULTILINE)
 

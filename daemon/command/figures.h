@@ -2,7 +2,7 @@
 #ifndef SF_COMMAND_FIGURES_H
 #define SF_COMMAND_FIGURES_H
 
-#include "daemon/session/service.h"
+#include "daemon/service/service.h"
 
 struct sf_metric {
     const char *name; /* without sepfilter_ */

@@ -2,7 +2,7 @@
 #ifndef SF_NET_CONNECTION_H
 #define SF_NET_CONNECTION_H
 
-#include "daemon/session/service.h"
+#include "daemon/service/service.h"
 
 #include <sys/queue.h>
 

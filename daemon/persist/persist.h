@@ -107,6 +107,6 @@ void sf_persist_free(struct sf_persist *persist);
 
 /* Rewrites it from all that is readable, says what is not, and keeps the files as they were in a
  * directory below it. `error` may not be NULL. */
-enum sf_status sf_store_salvage(const char *directory, struct sf_error *error);
+enum sf_status sf_persist_salvage(const char *directory, struct sf_error *error);
 
 #endif

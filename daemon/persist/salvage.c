@@ -185,7 +185,7 @@ static enum sf_status check_owner(const char *directory, struct sf_error *error)
     return SF_OK;
 }
 
-enum sf_status sf_store_salvage(const char *directory, struct sf_error *error)
+enum sf_status sf_persist_salvage(const char *directory, struct sf_error *error)
 {
     struct sf_workers workers = {0}; /* they never start, so there is no loop */
     struct sf_catalog catalog;

@@ -2,7 +2,7 @@
  *   1. read_files, on a worker, reads new settings and tokens, and changes nothing.
  *   2. apply, on the loop, swaps in each of those that had no mistake, and has the lists loaded.
  *   3. finish tells whoever asked. */
-#include "daemon/session/service.h"
+#include "daemon/service/service.h"
 
 #include "common/base/alloc.h"
 #include "daemon/base/messages.h"

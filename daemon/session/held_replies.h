@@ -9,7 +9,7 @@
 #ifndef SF_SESSION_HELD_REPLIES_H
 #define SF_SESSION_HELD_REPLIES_H
 
-#include "daemon/session/service.h"
+#include "daemon/service/service.h"
 #include "proto/reply.h"
 
 /* Start with {0}. */

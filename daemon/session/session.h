@@ -3,8 +3,8 @@
 #define SF_SESSION_SESSION_H
 
 #include "common/command/call.h"
+#include "daemon/service/service.h"
 #include "daemon/session/held_replies.h"
-#include "daemon/session/service.h"
 
 /* MULTI's queue: the requests as they came, to be parsed again by EXEC. */
 struct sf_transaction {

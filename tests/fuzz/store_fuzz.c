@@ -167,7 +167,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (status == SF_OK) {
         must(count_filters(&again) == SF_OK && again == count);
     } else {
-        status = sf_store_salvage(directory, &(struct sf_error){0});
+        status = sf_persist_salvage(directory, &(struct sf_error){0});
         must(status == SF_TOO_NEW || (status == SF_OK && count_filters(&count) == SF_OK));
     }
     empty_directory();

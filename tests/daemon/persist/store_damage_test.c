@@ -148,7 +148,7 @@ TEST_TIMES(a_newer_format_is_neither_opened_nor_salvaged, 2)
     write_file(path, bytes, size);
     free(bytes);
     check_refusal(SF_TOO_NEW, path, "format version 4");
-    ck_assert_int_eq(sf_store_salvage("data", &tested.error), SF_TOO_NEW);
+    ck_assert_int_eq(sf_persist_salvage("data", &tested.error), SF_TOO_NEW);
     check_refusal(SF_TOO_NEW, path, "format version 4");
 }
 
@@ -217,7 +217,7 @@ static void salvage(void)
 {
     require(unlink("data/lock") == 0);
     uint64_t damaged = directory_digest("data");
-    ck_assert_msg(sf_store_salvage("data", &tested.error) == SF_OK, "%s", tested.error.message);
+    ck_assert_msg(sf_persist_salvage("data", &tested.error) == SF_OK, "%s", tested.error.message);
     ck_assert_uint_eq(directory_digest(last_match("data/before-salvage-*")), damaged);
     store_open();
 }
@@ -231,7 +231,7 @@ TEST(salvage_passes_over_a_damaged_record)
     ck_assert_uint_eq(store_tally("small", 3, 6), 0);
     ck_assert_uint_eq(tested.store->catalog.count, 3);
     expect_said(store_messages(), "offset 32: a record is damaged");
-    ck_assert_int_eq(sf_store_salvage("data", &tested.error), SF_IO);
+    ck_assert_int_eq(sf_persist_salvage("data", &tested.error), SF_IO);
     expect_said(tested.error.message, "in use");
     store_close();
 }

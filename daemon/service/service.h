@@ -1,6 +1,6 @@
 /* What all sessions share: the filters, the tokens, the counts, and room to work in. */
-#ifndef SF_SESSION_SERVICE_H
-#define SF_SESSION_SERVICE_H
+#ifndef SF_SERVICE_SERVICE_H
+#define SF_SERVICE_SERVICE_H
 
 #include "common/base/clock.h"
 #include "daemon/base/audit.h"
