@@ -1,9 +1,9 @@
 #include "client/console.h"
 
-#include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
 #include "common/base/simd.h"
+#include "common/base/system.h"
 
 #include <errno.h>
 #include <fcntl.h>

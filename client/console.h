@@ -3,7 +3,7 @@
 #define SF_CLIENT_CONSOLE_H
 
 #include "common/base/buffer.h"
-#include "common/base/watch.h"
+#include "common/base/error.h"
 
 enum { SF_EXIT_OK, SF_EXIT_NOTHING_FOUND, SF_EXIT_ERROR };
 

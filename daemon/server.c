@@ -6,7 +6,7 @@
  *   stopping  Refuses changes, sends the replies that waited for the log, and closes everything. */
 #include "daemon/start.h"
 
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "daemon/base/audit.h"
 #include "daemon/base/messages.h"
 #include "daemon/command/staging.h"

@@ -1,6 +1,6 @@
 /* The server's keys as the keyspace of the shared handlers. */
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/filter/journal.h"
 #include "common/filter/trim_merge.h"
 #include "module/call.h"

@@ -1,8 +1,7 @@
 #include "module/value.h"
 
-#include "common/base/clock.h"
 #include "common/base/error.h"
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "common/command/dump.h"
 #include "common/filter/edits.h"
 #include "common/filter/sepf/sepf.h"

@@ -1,7 +1,7 @@
 #include "client/cli/wire.h"
 
 #include "client/console.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "proto/address.h"
 #include "proto/reply.h"
 

@@ -1,7 +1,7 @@
 #include "common/base/file.h"
 
 #include "common/base/error.h"
-#include "common/base/random.h"
+#include "common/base/system.h"
 
 #include <errno.h>
 #include <fcntl.h>

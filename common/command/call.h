@@ -28,9 +28,9 @@ enum sf_family {
 struct sf_command {
     const struct sf_verb *verb;
     enum sf_family family;
+    unsigned variant; /* for a handler that serves several commands */
     sf_handler *run;
     const struct sf_form *form; /* if its arguments are a filter and keywords */
-    unsigned variant;           /* for a handler that serves several commands */
 };
 
 /* What a command has done so far. It starts as {0}, lasts over every SF_LATER, and is freed when

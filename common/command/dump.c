@@ -1,6 +1,6 @@
 #include "common/command/dump.h"
 
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "common/command/commands.h"
 #include "common/filter/sepf/sepf.h"
 

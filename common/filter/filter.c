@@ -1,7 +1,6 @@
 /* Making a filter, measuring it, and freeing it. */
-#include "common/base/clock.h"
 #include "common/base/error.h"
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "common/filter/internal.h"
 #include "common/table/region.h"
 

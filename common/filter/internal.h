@@ -156,9 +156,7 @@ bool sf_filter_make_extra(struct sf_filter *filter, const struct sf_plan *plan);
 /* The reverse of sf_section_number: SF_SECTIONS if the filter has no such section. */
 unsigned sf_section_numbered(const struct sf_filter *filter, uint8_t number);
 
-/* Makes its table if it has none. */
-enum sf_status sf_section_open(struct sf_filter *filter, unsigned section);
-/* The same, and reserves buckets for so many codes in all, until sf_filter_end_load. */
+/* Makes its table if need be, with buckets for so many codes in all, until sf_filter_end_load. */
 enum sf_status sf_section_expect(struct sf_filter *filter, unsigned section, uint64_t codes);
 /* Moves it to a new table with such a reservation, which is far quicker than doubling while it
  * holds few codes. Failure changes nothing. */

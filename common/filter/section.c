@@ -70,14 +70,14 @@ static SF_NOINLINE enum sf_status make_table(struct sf_filter *filter, unsigned 
     return SF_OK;
 }
 
-enum sf_status sf_section_open(struct sf_filter *filter, unsigned section)
+static enum sf_status open_table(struct sf_filter *filter, unsigned section)
 {
     return sf_section_table(filter, section) != NULL ? SF_OK : make_table(filter, section);
 }
 
 enum sf_status sf_section_expect(struct sf_filter *filter, unsigned section, uint64_t codes)
 {
-    enum sf_status status = sf_section_open(filter, section);
+    enum sf_status status = open_table(filter, section);
     return status == SF_OK ? sf_table_expect(sf_section_table(filter, section), codes) : status;
 }
 
@@ -258,7 +258,7 @@ SF_INLINE enum sf_status change_one(struct sf_filter *filter, unsigned section, 
 
     struct sf_table_batch batch = {state > 0 ? SF_PUT : SF_ERASE, &code, 1,
                                    .operand = value_of(coding, state)};
-    enum sf_status status = sf_section_open(filter, section);
+    enum sf_status status = open_table(filter, section);
     if (status != SF_OK)
         return status;
     status = sf_codes_change(sf_section_table(filter, section), &batch);
@@ -304,7 +304,7 @@ enum sf_status sf_section_set_many(struct sf_filter *filter, unsigned section,
         memset(changed, 0, n);
         return SF_OK;
     }
-    enum sf_status status = sf_section_open(filter, section);
+    enum sf_status status = open_table(filter, section);
     if (status != SF_OK)
         return status;
 
@@ -329,7 +329,7 @@ enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_acti
 {
     if (sf_state_is_set(sf_section_kind(filter, tier)))
         return sf_section_set_many(filter, tier, hashes, n, true, added, journal);
-    enum sf_status status = sf_section_open(filter, tier);
+    enum sf_status status = open_table(filter, tier);
     if (status != SF_OK)
         return status;
 

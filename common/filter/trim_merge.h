@@ -2,7 +2,7 @@
 #ifndef SF_FILTER_TRIM_MERGE_H
 #define SF_FILTER_TRIM_MERGE_H
 
-#include "common/base/watch.h"
+#include "common/base/error.h"
 #include "common/filter/filter.h"
 
 /* `watch` may be NULL. The first filter's edits carry over. SF_INVALID comes with the reason. */

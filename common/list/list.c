@@ -306,7 +306,7 @@ enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size
                             size_t *count, struct sf_error *error)
 {
     struct batch batch = {keywords, 0, max};
-    if (sf_list_is_sepf(list))
+    if (list->format == NULL)
         list->status = SF_FAIL(&list->error, SF_INVALID,
                                "it is a .sepf file, which holds fingerprints and no keywords");
     if (list->status == SF_OK)
@@ -341,51 +341,24 @@ enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filt
 
 /* ---- Facts ---- */
 
-const char *sf_list_shown_path(const struct sf_list *list)
+struct sf_list_facts sf_list_facts(const struct sf_list *list)
 {
-    return list->shown_path.text;
+    const struct sf_line_report *report = &list->parser.report;
+    double addresses = list->advice.implied != SF_MATCH_EXACT ? 1 : list->advice.addresses;
+    enum sf_match to_find = addresses > 0.5 ? SF_MATCH_ADDRESS : SF_MATCH_TEXT;
+    return (struct sf_list_facts){.shown_path = list->shown_path.text,
+                                  .is_sepf = list->format == NULL,
+                                  .implied = list->advice.implied,
+                                  .to_find = list->advice.is_empty ? SF_MATCH_EXACT : to_find,
+                                  .addresses = addresses,
+                                  .role = list->role,
+                                  .tally = {report->keywords, report->exceptions, false},
+                                  .ends_open = list->ends_open && list->wrapping.packing == NULL};
 }
 
 void sf_list_use_match(struct sf_list *list, enum sf_match match)
 {
     list->parser.report.match = match;
-}
-
-double sf_list_share_of_addresses(const struct sf_list *list)
-{
-    return list->advice.implied != SF_MATCH_EXACT ? 1 : list->advice.addresses;
-}
-
-enum sf_match sf_list_match_to_find(const struct sf_list *list)
-{
-    if (list->advice.is_empty)
-        return SF_MATCH_EXACT;
-    return sf_list_share_of_addresses(list) > 0.5 ? SF_MATCH_ADDRESS : SF_MATCH_TEXT;
-}
-
-enum sf_match sf_list_implied_match(const struct sf_list *list)
-{
-    return list->advice.implied;
-}
-
-enum sf_role sf_list_role(const struct sf_list *list)
-{
-    return list->role;
-}
-
-struct sf_tally sf_list_tally(const struct sf_list *list)
-{
-    return (struct sf_tally){list->parser.report.keywords, list->parser.report.exceptions, false};
-}
-
-bool sf_list_ends_open(const struct sf_list *list)
-{
-    return list->ends_open && list->wrapping.packing == NULL;
-}
-
-bool sf_list_is_sepf(const struct sf_list *list)
-{
-    return list->format == NULL;
 }
 
 double sf_list_progress(const struct sf_list *list)
@@ -395,7 +368,7 @@ double sf_list_progress(const struct sf_list *list)
 
 void sf_list_report(const struct sf_list *list, const struct sf_list_listener *listener)
 {
-    if (!sf_list_is_sepf(list))
+    if (list->format != NULL)
         sf_line_report_print(&list->parser.report, list->shown_path.text, listener);
 }
 

@@ -77,45 +77,40 @@ struct sf_list;
  * a format. `filter` gives the match, if it has one set; otherwise the format does. Every message
  * from this module starts with the path. A list that cannot be read as it stands gives SF_INVALID,
  * and a cut or corrupt archive SF_CORRUPT. `watch`, unless NULL, must outlast the list: it is asked
- * whatever the input holds, and however silent a pipe or a server is. */
-#define sf_list_open(list, path, ...) sf_list_open_fd(list, path, -1, __VA_ARGS__)
-/* The same, but unless `fd` is -1 it reads that, from its offset on, and leaves it open. */
-enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
-                               const struct sf_list_options *options,
-                               const struct sf_filter_options *filter, const struct sf_watch *watch,
-                               struct sf_error *error);
+ * whatever the input holds, and however silent a pipe or a server is. Unless `fd` is -1, it reads
+ * that in place of `path`, from its offset on, and leaves it open. */
+enum sf_status sf_list_open(struct sf_list **list, const char *path, int fd,
+                            const struct sf_list_options *options,
+                            const struct sf_filter_options *filter, const struct sf_watch *watch,
+                            struct sf_error *error);
 void sf_list_close(struct sf_list *list);
 
-/* The path as messages show it. */
-const char *sf_list_shown_path(const struct sf_list *list);
+struct sf_list_facts {
+    const char *shown_path; /* as messages show it */
+    bool is_sepf;
+    enum sf_match implied; /* the match that its format and entries call for; exact if none */
+    enum sf_match to_find; /* the best for finding them in a text; exact if it has no entry */
+    double addresses;      /* the share of its start that is names, addresses or digests */
+    enum sf_role role;     /* of all the keywords of the last read */
+    struct sf_tally tally; /* so far */
+    bool ends_open; /* after the end: it stopped in mid-line, with no archive to vouch for it */
+};
 
+struct sf_list_facts sf_list_facts(const struct sf_list *list);
 /* Sets the match that keywords are normalised for. Call it before the first read. */
 void sf_list_use_match(struct sf_list *list, enum sf_match match);
-/* The match that its format and entries call for: exact if none. */
-enum sf_match sf_list_implied_match(const struct sf_list *list);
-/* The match that best finds its entries in a text: address or text; exact if it has none. */
-enum sf_match sf_list_match_to_find(const struct sf_list *list);
-/* How much of its start is names, addresses or digests, from 0 to 1. */
-double sf_list_share_of_addresses(const struct sf_list *list);
 
 /* Gives the next keywords, at most `max`, normalised, and valid until the next call. *count is 0
  * at the end. A list can be refused as late as its last call, so nothing is certain before that.
  * An empty list is no failure here. */
 enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size_t max,
                             size_t *count, struct sf_error *error);
-/* The role that all the keywords of the last read share. */
-enum sf_role sf_list_role(const struct sf_list *list);
-
-struct sf_tally sf_list_tally(const struct sf_list *list);
-/* After the end: did the text stop in mid-line, and with no archive to vouch for it? */
-bool sf_list_ends_open(const struct sf_list *list);
 
 /* The part of SF_SEPF_MAGIC that survives a transfer as text. */
 #define SF_SEPF_SIGNATURE "\x89SEPF"
 
 /* A .sepf file has no keywords to read. Take its bytes instead, until they are empty or a call
  * fails; or its filter, as sf_sepf_read gives it. */
-bool sf_list_is_sepf(const struct sf_list *list);
 enum sf_status sf_list_read_bytes(struct sf_list *list, struct sf_span *bytes,
                                   struct sf_error *error);
 enum sf_status sf_list_read_filter(struct sf_list *list, struct sf_filter **filter,

@@ -232,10 +232,10 @@ static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
     return status;
 }
 
-enum sf_status sf_list_open_fd(struct sf_list **list, const char *path, int fd,
-                               const struct sf_list_options *options,
-                               const struct sf_filter_options *filter, const struct sf_watch *watch,
-                               struct sf_error *error)
+enum sf_status sf_list_open(struct sf_list **list, const char *path, int fd,
+                            const struct sf_list_options *options,
+                            const struct sf_filter_options *filter, const struct sf_watch *watch,
+                            struct sf_error *error)
 {
     struct sf_text shown = sf_path_shown(path);
     struct sf_list *made = *list = sf_calloc(1, sizeof *made);

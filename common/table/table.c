@@ -1,5 +1,5 @@
 /* The public table: integer keys, checked and turned into codes. */
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "common/table/internal.h"
 
 enum { LAYOUT_MASK = 0xf, CHUNK = 1024 };

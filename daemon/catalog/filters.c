@@ -2,7 +2,7 @@
 #include "daemon/catalog/catalog.h"
 
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/filter/edits.h"
 
 #include <inttypes.h>

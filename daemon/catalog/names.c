@@ -2,8 +2,7 @@
 #include "daemon/catalog/catalog.h"
 
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
-#include "common/base/random.h"
+#include "common/base/system.h"
 
 #include <xxhash.h>
 

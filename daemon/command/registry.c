@@ -73,7 +73,7 @@ static const struct sf_command daemon_commands[] = {
 };
 
 const struct sf_command sf_command_socketmap =
-    {&sf_verbs[SF_VERB_lookup], SF_FAMILY_OWN, sf_run_form, .form = &sf_form_socketmap};
+    {&sf_verbs[SF_VERB_lookup], SF_FAMILY_OWN, .run = sf_run_form, .form = &sf_form_socketmap};
 const struct sf_command sf_command_http = REDIS("http", 2, 2, NONE, sf_run_http);
 const struct sf_command sf_command_telnet = REDIS_WITH(SF_NOT_QUEUED, "telnet", 0, 0, NONE, sf_run_telnet);
 /* clang-format on */

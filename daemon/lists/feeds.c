@@ -1,7 +1,7 @@
 #include "daemon/lists/feeds.h"
 
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/list/build/build.h"
 #include "common/list/line_report.h"
 #include "common/list/shown_path.h"
@@ -182,11 +182,11 @@ static enum sf_status doubt_body(const struct sf_feeding *feeding, const struct 
                    ? SF_FAIL(error, SF_INVALID, "the server sent nothing at all")
                    : SF_OK;
     }
-    struct sf_tally tally = sf_list_tally(body);
-    if (tally.entries + tally.exceptions > 0 && sf_list_share_of_addresses(body) == 0 &&
+    struct sf_tally tally = sf_list_facts(body).tally;
+    if (tally.entries + tally.exceptions > 0 && sf_list_facts(body).addresses == 0 &&
         list->head.of_addresses && list->head.reading == list->pace.reading)
         return SF_FAIL(error, SF_INVALID, "it held names or addresses, and now has plain lines");
-    if (list->body.is_unframed && sf_list_ends_open(body) && !list->head.ends_open)
+    if (list->body.is_unframed && sf_list_facts(body).ends_open && !list->head.ends_open)
         return SF_FAIL(error, SF_INVALID, SF_SEEMS_CUT);
     return check_size(feeding, tally, list->head.tally, error);
 }
@@ -199,9 +199,9 @@ static enum sf_status write_copy(const struct sf_feeding *feeding, const struct 
     struct sf_copy_head head = {.time = sf_wall_clock(),
                                 .hashing = options != NULL ? digest_of_hashing(options) : 0,
                                 .reading = list->pace.reading,
-                                .implied = sf_list_implied_match(body),
+                                .implied = sf_list_facts(body).implied,
                                 .is_filter = options == NULL,
-                                .of_addresses = sf_list_share_of_addresses(body) >= 0.5,
+                                .of_addresses = sf_list_facts(body).addresses >= 0.5,
                                 .validators = list->body.validators,
                                 .tally = options == NULL ? list->tally : (struct sf_tally){0}};
     enum sf_status status = sf_copy_write_head(&writer, &head, error);
@@ -249,10 +249,10 @@ static enum sf_status tolerate_failure(const struct sf_feeding *feeding, struct 
 {
     if (status == SF_OK)
         return SF_OK;
-    struct sf_text label = sf_path_shown(list->url);
+    struct sf_text shown = sf_path_shown(list->url);
     list->failure = *error;
-    if (strncmp(error->message, label.text, strlen(label.text)) != 0)
-        sf_error_prefix(&list->failure, "%s", label.text);
+    if (strncmp(error->message, shown.text, strlen(shown.text)) != 0)
+        sf_error_prefix(&list->failure, "%s", shown.text);
     list->body.is_futile |= list->body.fd >= 0;
     list->failed_here = list->body.fd >= 0 && (status == SF_IO || status == SF_NO_MEMORY);
     sf_directory_close(&list->body.fd);
@@ -291,8 +291,8 @@ static enum sf_status open_body(const struct sf_feeding *feeding, const struct s
         return SF_FAIL_ERRNO(error, "cannot read the download");
     struct sf_list_options options = declaration->list_options;
     options.allows = sf_declaration_allows(declaration, list->index);
-    return sf_list_open_fd(body, list->url, list->body.fd, &options, &declaration->options,
-                           &feeding->watch, error);
+    return sf_list_open(body, list->url, list->body.fd, &options, &declaration->options,
+                        &feeding->watch, error);
 }
 
 /* Reads the whole file, so that one which the build would refuse does not become the copy. */
@@ -341,21 +341,21 @@ static enum sf_status go_without(const struct sf_feeding *feeding, struct sf_fet
 static enum sf_status judge_early(const struct sf_feeding *feeding, const struct sf_fetched *list,
                                   struct sf_list *body, struct sf_error *error)
 {
-    if (!list->has_head || sf_list_implied_match(body) == list->head.implied ||
+    if (!list->has_head || sf_list_facts(body).implied == list->head.implied ||
         sf_options_given(&feeding->declaration->options, SF_OPTION_MATCH))
         return SF_OK;
     struct sf_span keywords[256];
     size_t count = 1;
     enum sf_status status = SF_OK;
-    sf_list_use_match(body, sf_list_implied_match(body));
+    sf_list_use_match(body, sf_list_facts(body).implied);
     while (status == SF_OK && count > 0)
         status = sf_list_read(body, keywords, SF_COUNT(keywords), &count, error);
     return status == SF_OK ? unless_forced(feeding, doubt_body(feeding, list, body, error), error)
                            : status;
 }
 
-static enum sf_status survey_feed(void *context, size_t index, enum sf_match *implied, int *fd,
-                                  struct sf_error *error)
+static enum sf_status open_feed(void *context, size_t index, enum sf_match *implied, int *fd,
+                                struct sf_error *error)
 {
     const struct sf_feeding *feeding = context;
     struct sf_fetched *list = &feeding->lists[index];
@@ -363,11 +363,11 @@ static enum sf_status survey_feed(void *context, size_t index, enum sf_match *im
     if (list->body.fd >= 0) {
         struct sf_list *body;
         status = open_body(feeding, list, &body, error);
-        if (status == SF_OK && sf_list_is_sepf(body)) {
+        if (status == SF_OK && sf_list_facts(body).is_sepf) {
             status = keep_filter_file(feeding, list, body, error);
             sf_directory_close(&list->body.fd);
         } else if (status == SF_OK && (status = judge_early(feeding, list, body, error)) == SF_OK) {
-            *implied = sf_list_implied_match(body);
+            *implied = sf_list_facts(body).implied;
         }
         sf_list_close(body);
         status = tolerate_failure(feeding, list, status, error);
@@ -387,8 +387,8 @@ static bool has_copy_for(const struct sf_fetched *list, const struct sf_filter_o
            list->head.hashing == digest_of_hashing(options);
 }
 
-static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bulk,
-                                struct sf_tally *tally, struct sf_error *error)
+static enum sf_status add_feed(void *context, size_t index, struct sf_bulk *bulk,
+                               struct sf_tally *tally, struct sf_error *error)
 {
     struct sf_feeding *feeding = context;
     struct sf_fetched *list = &feeding->lists[index];
@@ -415,14 +415,14 @@ static enum sf_status pour_feed(void *context, size_t index, struct sf_bulk *bul
         return go_without(feeding, list, error);
     }
 
-    struct sf_text label = sf_path_shown(list->url);
+    struct sf_text shown = sf_path_shown(list->url);
     status = sf_copy_read(list->copy, list->pace.number, &list->head, bulk, &feeding->watch, error);
     *tally = list->head.tally;
     if (status != SF_OK)
-        sf_error_prefix(error, "%s", label.text);
+        sf_error_prefix(error, "%s", shown.text);
     else if (list->body.fd < 0)
         sf_say("filter %s: %s: %" PRIu64 " from its %s",
-               sf_quote(sf_span_of(feeding->declaration->name)).text, label.text,
+               sf_quote(sf_span_of(feeding->declaration->name)).text, shown.text,
                tally->entries + tally->exceptions,
                list->failure.message[0] == '\0' &&
                        (list->asked || (!is_to_be_asked(list) && list->pace.failures == 0))
@@ -460,7 +460,7 @@ static enum sf_status begin_url(struct sf_feeding *feeding, struct sf_fetched *l
 enum sf_status sf_feeding_begin(struct sf_feeding *feeding, struct sf_error *error)
 {
     const struct sf_declaration *declaration = feeding->declaration;
-    feeding->keeper = (struct sf_list_keeper){survey_feed, pour_feed, feeding};
+    feeding->copies = (struct sf_list_copies){open_feed, add_feed, feeding};
     feeding->lists = sf_calloc(declaration->list_count, sizeof *feeding->lists);
     if (feeding->lists == NULL)
         return sf_explain(error, SF_NO_MEMORY);

@@ -56,7 +56,7 @@ struct sf_feeding {
     struct sf_watch watch; /* its context is that of `is_needed` too */
     struct sf_list_listener listener;
 
-    struct sf_list_keeper keeper; /* for the build */
+    struct sf_list_copies copies; /* for the build */
     bool has_news;                /* a list has changed */
     struct sf_fetched *lists;
 };

@@ -65,7 +65,7 @@ static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_lis
     enum sf_status status;
     while ((status = sf_list_read(list, keywords, COPY_BATCH, &count, error)) == SF_OK &&
            count > 0) {
-        enum sf_role role = sf_list_role(list);
+        enum sf_role role = sf_list_facts(list).role;
         uint64_t hashes[COPY_BATCH];
         size_t left = sf_bulk_hash(options, keywords, count, hashes, shapes, phrases);
         unsigned flags = role == SF_ROLE_EXCEPTION ? FLAG_EXCEPTIONS : 0;
@@ -96,7 +96,7 @@ enum sf_status sf_copy_write_list(struct sf_copy_writer *writer, struct sf_list 
         status = sf_explain(error, sf_conflicts_report(&conflicts, listener));
     }
     sf_conflicts_free(&conflicts);
-    put_numbers(writer, SF_RECORD_SEAL, sf_list_ends_open(list) ? FLAG_ENDS_OPEN : 0, shapes,
+    put_numbers(writer, SF_RECORD_SEAL, sf_list_facts(list).ends_open ? FLAG_ENDS_OPEN : 0, shapes,
                 sf_match_kinds[options->match]->shape_words);
     return status == SF_OK ? flush_copy(writer, error) : status;
 }
@@ -137,8 +137,8 @@ static bool read_copy_head(const struct sf_record *record, bool is_old, struct s
     return true;
 }
 
-static enum sf_status pour_record(const struct sf_record *record, struct sf_bulk *bulk,
-                                  struct sf_copy_head *head)
+static enum sf_status add_record(const struct sf_record *record, struct sf_bulk *bulk,
+                                 struct sf_copy_head *head)
 {
     _Static_assert((int)SF_SHAPE_WORDS_MAX <= COPY_BATCH, "the shapes fit in `numbers`");
     uint64_t numbers[COPY_BATCH] = {0};
@@ -196,7 +196,7 @@ enum sf_status sf_copy_read(int fd, uint64_t number, struct sf_copy_head *head,
     while (status == SF_OK && found && !head->is_filter && record.type != SF_RECORD_SEAL) {
         status = sf_reader_next(&reader, &record, &found, error);
         if (found)
-            status = sf_explain(error, pour_record(&record, bulk, head));
+            status = sf_explain(error, add_record(&record, bulk, head));
         if (status == SF_OK)
             status = sf_watch_check(watch, error);
     }

@@ -18,7 +18,7 @@ struct sf_copy_head {
 
     /* These two are known only at the copy's end, but for the tally of a .sepf file. */
     struct sf_tally tally;
-    bool ends_open; /* see sf_list_ends_open */
+    bool ends_open; /* as in struct sf_list_facts */
 };
 
 /* Start with `fd`, which is empty, and `number`. Free `out` whatever the outcome. */

@@ -5,7 +5,7 @@
 #include "daemon/lists/state.h"
 
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "proto/verbs.h"
 
 enum { PATIENCE_MS = 1000, LARGE_KEYWORDS = 1000 * 1000, WAITING_MAX = 10 * SF_FILTERS_MAX };

@@ -1,7 +1,7 @@
 #include "daemon/lists/pace.h"
 
-#include "common/base/clock.h"
 #include "common/base/error.h"
+#include "common/base/system.h"
 #include "common/datadir/record.h"
 
 #include <fcntl.h>

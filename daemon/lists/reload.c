@@ -1,6 +1,6 @@
 #include "daemon/lists/state.h"
 
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/datadir/record.h"
 #include "common/filter/edits.h"
 #include "common/list/shown_path.h"
@@ -182,7 +182,7 @@ static enum sf_status start_feeding(struct reload *reload, struct sf_build *buil
                                           .is_needed = needs_list,
                                           .watch = {watch_feeds, reload},
                                           .listener = build->listener};
-    build->keeper = &reload->feeding.keeper;
+    build->copies = &reload->feeding.copies;
     enum sf_status status = sf_feeding_begin(&reload->feeding, &reload->error);
     reload->unchanged = status == SF_OK && order->occasion == SF_LOAD_RETRY &&
                         order->feeds->is_current && !reload->feeding.has_news;

@@ -16,7 +16,7 @@
 #include "daemon/persist/state.h"
 
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "daemon/base/messages.h"
 
 enum {

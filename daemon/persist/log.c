@@ -18,7 +18,7 @@
 #include "daemon/persist/log.h"
 
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "daemon/base/messages.h"
 #include "daemon/persist/standby.h"
 

@@ -2,7 +2,7 @@
 #ifndef SF_SERVICE_SERVICE_H
 #define SF_SERVICE_SERVICE_H
 
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "daemon/base/audit.h"
 #include "daemon/base/turns.h"
 #include "daemon/config/settings.h"

@@ -60,15 +60,15 @@ static uint64_t read_all(const uint8_t *choices, struct sf_span bytes, size_t pi
     struct sf_list *list = NULL;
     uint64_t digest = 1;
     /* The name lets it be a range of Pwned Passwords. */
-    enum sf_status status = sf_list_open(&list, "21BD1", &options, &filter, NULL, &error);
+    enum sf_status status = sf_list_open(&list, "21BD1", -1, &options, &filter, NULL, &error);
     for (size_t count = 1, total = 0; status == SF_OK && count > 0 && total < KEYWORDS_MAX;) {
         struct sf_span keywords[64];
         status = sf_list_read(list, keywords, SF_MIN(piece, SF_COUNT(keywords)), &count, &error);
-        enum sf_match match = filter.given != 0 ? filter.match : sf_list_implied_match(list);
+        enum sf_match match = filter.given != 0 ? filter.match : sf_list_facts(list).implied;
         for (size_t i = 0; i < count && total < KEYWORDS_MAX; i++, total++) {
             check_normal(match, keywords[i]);
-            digest =
-                XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len, digest + sf_list_role(list));
+            digest = XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len,
+                                          digest + sf_list_facts(list).role);
         }
     }
     if (status == SF_OK)

@@ -1,7 +1,7 @@
 #include "tests/model/round.h"
 
 #include "common/base/buffer.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 
 #include <pthread.h>
 #include <signal.h>

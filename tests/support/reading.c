@@ -36,13 +36,14 @@ struct reading read_list(const char *path, const char *options, size_t batch)
     struct reading reading = {0};
     struct sf_error error = {""};
     struct sf_list *list = NULL;
-    reading.status = sf_list_open(&list, path, &list_options, &filter_options, NULL, &error);
+    reading.status = sf_list_open(&list, path, -1, &list_options, &filter_options, NULL, &error);
     for (size_t count = 1; reading.status == SF_OK && count > 0;) {
         struct sf_span keywords[BATCH_MAX];
         reading.status = sf_list_read(list, keywords, SF_MIN(batch, BATCH_MAX), &count, &error);
         require(count <= batch);
         for (size_t i = 0; i < count; i++) {
-            sf_buffer_text(&reading.keywords, sf_list_role(list) == SF_ROLE_EXCEPTION ? "@@" : "");
+            sf_buffer_text(&reading.keywords,
+                           sf_list_facts(list).role == SF_ROLE_EXCEPTION ? "@@" : "");
             sf_buffer_add(&reading.keywords, keywords[i].ptr, keywords[i].len);
             sf_buffer_text(&reading.keywords, "|");
         }

@@ -1,6 +1,6 @@
 #include "tests/support/test_store.h"
 
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "daemon/persist/state.h"
 
 #include <glob.h>

@@ -179,11 +179,11 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_list *file = NULL;
     sf_console_catch_signals();
-    enum sf_status status = sf_list_open(&file, cli->args[1], &cli->list_options, &cli->options,
+    enum sf_status status = sf_list_open(&file, cli->args[1], -1, &cli->list_options, &cli->options,
                                          &sf_console_watch, error);
-    if (status == SF_OK && !sf_list_is_sepf(file))
+    if (status == SF_OK && !sf_list_facts(file).is_sepf)
         status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)",
-                         sf_list_shown_path(file));
+                         sf_list_facts(file).shown_path);
     else if (status == SF_OK)
         status = sf_upload(&cli->target, file, NULL, SF_UPLOAD_REPLACE, error);
     if (status == SF_OK)

@@ -1,6 +1,6 @@
 /* What the commands that read lists share. */
 #include "client/cli/commands/commands.h"
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "common/list/shown_path.h"
 
 static void tell_user(void *context, bool warning, const char *line)

@@ -33,16 +33,16 @@ static enum sf_status list_opened(void *context, size_t index, struct sf_list *l
 {
     const struct load *load = context;
     const struct sf_target *target = load->target;
-    if (sf_list_is_sepf(list) && load->lists.count > 1)
+    if (sf_list_facts(list).is_sepf && load->lists.count > 1)
         return SF_FAIL(error, SF_INVALID,
                        "%s is a .sepf file: load it alone, or combine it with others by build",
-                       sf_list_shown_path(list));
+                       sf_list_facts(list).shown_path);
     /* Adblock rules in an exact filter block no subdomain, and digests match in one case only. */
-    enum sf_match implied = sf_list_implied_match(list), held = target->options.match;
+    enum sf_match implied = sf_list_facts(list).implied, held = target->options.match;
     if (load->lists.held != NULL && !sf_match_serves(held, implied) &&
         !sf_list_set_allows(&load->lists, index))
         sf_console_say("warning: %s: its format implies match=%s, but %s keeps its match=%s%s",
-                       sf_list_shown_path(list), sf_match_names[implied],
+                       sf_list_facts(list).shown_path, sf_match_names[implied],
                        sf_quote(sf_span_of(target->name)).text, sf_match_names[held],
                        target->kind->transfer != NULL ? " (--replace with --match changes that)"
                                                       : "");
@@ -90,11 +90,11 @@ static enum sf_status send_keywords(void *context, const struct sf_list *list, s
 {
     struct load *load = context;
     const struct sf_target_kind *kind = load->into->kind;
-    enum sf_action action = sf_role_action(sf_list_role(list));
+    enum sf_action action = sf_role_action(sf_list_facts(list).role);
     if (action == SF_ALLOW && kind->why_no_exceptions != NULL) {
         if (!load->warned_of_exceptions)
             sf_console_say("warning: %s: %s, so %s and the others are left out, and may be found",
-                           sf_list_shown_path(list), kind->why_no_exceptions,
+                           sf_list_facts(list).shown_path, kind->why_no_exceptions,
                            sf_quote(load->keywords[0]).text);
         load->warned_of_exceptions = true;
         return SF_OK;
@@ -251,7 +251,7 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
     bool can_upload = load->target->kind->transfer != NULL;
     if (cli->options.given != 0 || !can_upload)
         return SF_FAIL(error, SF_INVALID, "%s is a .sepf file, which %s",
-                       sf_list_shown_path(load->lists.members[0].list),
+                       sf_list_facts(load->lists.members[0].list).shown_path,
                        can_upload ? "brings its own filter options" : "cannot be split into parts");
     enum sf_status status =
         sf_upload(load->target, load->lists.members[0].list, NULL,
@@ -321,7 +321,7 @@ static enum sf_status print_keywords(void *context, const struct sf_list *list, 
 {
     const struct load *load = context;
     struct sf_buffer *out = &load->cli->out;
-    bool wanted = (sf_list_role(list) == SF_ROLE_EXCEPTION) == load->cli->exceptions;
+    bool wanted = (sf_list_facts(list).role == SF_ROLE_EXCEPTION) == load->cli->exceptions;
     for (size_t i = 0; wanted && i < count; i++) {
         sf_buffer_add(out, load->keywords[i].ptr, load->keywords[i].len);
         sf_buffer_add(out, "\n", 1);

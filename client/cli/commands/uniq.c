@@ -5,7 +5,7 @@
  */
 #include "client/cli/commands/commands.h"
 #include "client/cli/lines.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 
 #include <inttypes.h>
 #include <poll.h>

@@ -10,7 +10,7 @@
 #include "client/cli/redis/nodes.h"
 #include "client/console.h"
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 
 #include <inttypes.h>
 #include <poll.h>

@@ -1,6 +1,6 @@
 /* A filter in this process: a .sepf file under --offline, or one that is being built here. */
 #include "client/cli/target/target.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 
 void sf_target_adopt(struct sf_target *target, struct sf_filter *filter)
 {

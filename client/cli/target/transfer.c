@@ -1,6 +1,6 @@
 #include "client/cli/target/transfer.h"
 
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "common/command/dump.h"
 
 #include <inttypes.h>

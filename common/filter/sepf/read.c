@@ -1,7 +1,7 @@
 /* Runs the decoder over a whole file, wherever its bytes come from. */
-#include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
+#include "common/base/system.h"
 #include "common/filter/sepf/sepf.h"
 
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #ifndef SF_SEPF_SEPF_H
 #define SF_SEPF_SEPF_H
 
-#include "common/base/watch.h"
+#include "common/base/error.h"
 #include "common/filter/filter.h"
 
 #define SF_SEPF_MAGIC "\x89SEPF\r\n\x1a"

@@ -1,6 +1,6 @@
 #include "common/list/build/build.h"
 
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/filter/trim_merge.h"
 #include "common/list/line_report.h"
 #include "common/list/shown_path.h"
@@ -56,7 +56,7 @@ static enum sf_status name_list(const struct sf_list *list, enum sf_status statu
                                 struct sf_error *error)
 {
     if (status != SF_OK)
-        sf_error_prefix(error, "%s", sf_list_shown_path(list));
+        sf_error_prefix(error, "%s", sf_list_facts(list).shown_path);
     return status;
 }
 
@@ -93,7 +93,7 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
 {
     struct builder *builder = context;
     struct sf_build *build = builder->build;
-    if (!sf_list_is_sepf(list))
+    if (!sf_list_facts(list).is_sepf)
         return SF_OK;
     struct sf_filter *file, *both = NULL;
     enum sf_status status = sf_list_read_filter(
@@ -116,10 +116,10 @@ static enum sf_status merge_if_file(void *context, size_t index, struct sf_list 
     build->from_file = true;
     build->keywords_read += keywords;
     if (build->dry_run)
-        sf_list_say(&build->listener, false, "%s: a filter file", sf_list_shown_path(list));
+        sf_list_say(&build->listener, false, "%s: a filter file", sf_list_facts(list).shown_path);
     else
         sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
-                    sf_list_shown_path(list), keywords, sf_plural(keywords));
+                    sf_list_facts(list).shown_path, keywords, sf_plural(keywords));
     return tell_loaded(builder, index, (struct sf_tally){keywords, exceptions, false}, error);
 }
 
@@ -153,7 +153,7 @@ static enum sf_status add_keywords(void *context, const struct sf_list *list, si
     for (size_t i = 0; builder->build->for_find && i < count; i++)
         if (!can_be_found(builder->lists.match, builder->keywords[i]))
             sf_sighting_add(&builder->unfindable, 0, builder->keywords[i]);
-    enum sf_action action = sf_role_action(sf_list_role(list));
+    enum sf_action action = sf_role_action(sf_list_facts(list).role);
     return name_list(
         list, sf_explain(error, sf_bulk_add(&builder->bulk, action, builder->keywords, count)),
         error);
@@ -243,7 +243,7 @@ enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter
                               .lists = {.paths = build->paths,
                                         .count = build->path_count,
                                         .allow_count = build->allow_count,
-                                        .keeper = build->keeper,
+                                        .copies = build->copies,
                                         .list_options = &build->list_options,
                                         .options = &build->options,
                                         .listener = build->listener,

@@ -17,7 +17,7 @@ struct sf_build {
     bool is_final; /* nothing is to be added before sf_build_fit, so its work may be done early */
     uint64_t now;  /* for a ttl: the caller's time in ms, which may be ahead of the wall clock */
     struct sf_list_listener listener;
-    const struct sf_list_keeper *keeper; /* may be NULL */
+    const struct sf_list_copies *copies; /* may be NULL */
 
     /* The match that these lists gave a filter before, for when the options give none. The lists
      * may not fall back from it to exact; and with `keeps_match`, may not change it at all.

@@ -1,6 +1,6 @@
 #include "common/list/build/conflicts.h"
 
-#include "common/base/random.h"
+#include "common/base/system.h"
 #include "common/list/line_report.h"
 
 #include <inttypes.h>

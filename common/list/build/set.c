@@ -14,8 +14,8 @@ static enum sf_status open_member(const struct sf_list_set *set, size_t index, i
 {
     struct sf_list_options options = *set->list_options;
     options.allows = sf_list_set_allows(set, index);
-    return sf_list_open_fd(&set->members[index].list, set->paths[index], fd, &options, set->options,
-                           &set->watch, error);
+    return sf_list_open(&set->members[index].list, set->paths[index], fd, &options, set->options,
+                        &set->watch, error);
 }
 
 static void close_member(struct sf_list_member *member)
@@ -63,15 +63,15 @@ static enum sf_status agree_on_match(struct sf_list_set *set, size_t index, size
     return SF_OK;
 }
 
-/* Gives in *fd what to read in place of the URL, unless the keeper will read it. */
+/* Gives in *fd what to read in place of the URL, unless the caller has a copy. */
 static enum sf_status obtain_url(struct sf_list_set *set, size_t index, int *fd,
                                  struct sf_error *error)
 {
     struct sf_list_member *member = &set->members[index];
-    const struct sf_list_keeper *keeper = set->keeper;
-    if (keeper != NULL) {
-        enum sf_status status = keeper->survey(keeper->context, index, &member->implied, fd, error);
-        member->is_kept = *fd < 0;
+    const struct sf_list_copies *copies = set->copies;
+    if (copies != NULL) {
+        enum sf_status status = copies->open(copies->context, index, &member->implied, fd, error);
+        member->has_copy = *fd < 0;
         return status;
     }
     struct sf_download download;
@@ -97,16 +97,16 @@ static enum sf_status inspect_member(struct sf_list_set *set, size_t index, stru
     int fd = -1;
     enum sf_status status =
         sf_is_url(sf_span_of(path)) ? obtain_url(set, index, &fd, error) : SF_OK;
-    if (status != SF_OK || member->is_kept)
+    if (status != SF_OK || member->has_copy)
         return status;
     status = open_member(set, index, fd, error);
     if (status != SF_OK)
         return status;
-    member->is_list = !sf_list_is_sepf(member->list);
+    member->is_list = !sf_list_facts(member->list).is_sepf;
     member->is_pipe = is_input || sf_list_progress(member->list) < 0;
-    member->implied = sf_list_implied_match(member->list);
+    member->implied = sf_list_facts(member->list).implied;
     if (set->for_find && member->is_list)
-        member->implied = sf_list_match_to_find(member->list);
+        member->implied = sf_list_facts(member->list).to_find;
     status = set->opened(set->context, index, member->list, error);
     /* An open list holds a descriptor and most of a megabyte. */
     if (set->count > 1 && !(member->is_list && member->is_pipe))
@@ -152,7 +152,7 @@ static enum sf_status read_batch(struct sf_list_set *set, struct sf_list *list,
     status = sf_watch_check(&set->watch, error);
     if (status != SF_OK || *count == 0)
         return status;
-    if (!sink->rehearsal && sf_conflicts_note(conflicts, set->match, sf_list_role(list),
+    if (!sink->rehearsal && sf_conflicts_note(conflicts, set->match, sf_list_facts(list).role,
                                               sink->keywords, *count) != SF_OK)
         return sf_explain(error, SF_NO_MEMORY);
     return sink->take(set->context, list, *count, error);
@@ -204,16 +204,16 @@ enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_si
     for (size_t i = 0; status == SF_OK && i < set->count; i++) {
         struct sf_list_member *member = &set->members[i];
         struct sf_tally tally = {0};
-        if (member->is_kept)
-            status = set->keeper->pour(set->keeper->context, i, sink->bulk, &tally, error);
+        if (member->has_copy)
+            status = set->copies->add(set->copies->context, i, sink->bulk, &tally, error);
         else if (member->is_list && !(sink->rehearsal && member->is_pipe))
             status = read_member(set, i, sink, &conflicts, error);
         else
             continue;
         set->keywords += tally.entries + tally.exceptions;
         if (member->list != NULL) {
-            tally = sf_list_tally(member->list);
-            tally.seems_cut = member->is_unframed && sf_list_ends_open(member->list);
+            tally = sf_list_facts(member->list).tally;
+            tally.seems_cut = member->is_unframed && sf_list_facts(member->list).ends_open;
         }
         close_member(member);
         if (status == SF_OK && !sink->rehearsal)

@@ -7,14 +7,14 @@
 #include "common/list/list.h"
 
 /* Stands in for the lists that are URLs, for a caller who keeps its own copies of them. */
-struct sf_list_keeper {
+struct sf_list_copies {
     /* In place of opening one: gives the match that the list implies; or in *fd, a .sepf file to
      * read. */
-    enum sf_status (*survey)(void *context, size_t index, enum sf_match *implied, int *fd,
-                             struct sf_error *error);
+    enum sf_status (*open)(void *context, size_t index, enum sf_match *implied, int *fd,
+                           struct sf_error *error);
     /* In place of reading one: adds the list's keywords and exceptions, and tells how many. */
-    enum sf_status (*pour)(void *context, size_t index, struct sf_bulk *bulk,
-                           struct sf_tally *tally, struct sf_error *error);
+    enum sf_status (*add)(void *context, size_t index, struct sf_bulk *bulk, struct sf_tally *tally,
+                          struct sf_error *error);
     void *context;
 };
 
@@ -26,7 +26,7 @@ struct sf_list_set {
     const struct sf_list_options *list_options;
     const struct sf_filter_options *options; /* a match that they give overrides the formats' */
     const enum sf_match *held; /* if not NULL, so does this one, of a filter that exists */
-    const struct sf_list_keeper *keeper; /* may be NULL */
+    const struct sf_list_copies *copies; /* may be NULL */
     struct sf_list_listener listener;
     struct sf_watch watch;
     bool spares_pipes; /* leave a pipe unopened, since reading would use it up */
@@ -45,7 +45,7 @@ struct sf_list_set {
         struct sf_list *list; /* kept open, if it is a pipe or the only member */
         int download;         /* a descriptor, or -1 */
         enum sf_match implied;
-        bool is_list, is_pipe, is_kept, is_unframed;
+        bool is_list, is_pipe, has_copy, is_unframed;
     } * members;
 };
 
@@ -66,7 +66,7 @@ struct sf_list_sink {
     enum sf_status (*take)(void *context, const struct sf_list *list, size_t count,
                            struct sf_error *error);
     bool rehearsal;       /* only to learn if a list is refused: no pipes, no reports, no `ended` */
-    struct sf_bulk *bulk; /* for the keeper */
+    struct sf_bulk *bulk; /* for `copies` */
 };
 
 /* Reads the lists in order. */

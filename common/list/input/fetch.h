@@ -2,7 +2,7 @@
 #ifndef SF_INPUT_FETCH_H
 #define SF_INPUT_FETCH_H
 
-#include "common/base/watch.h"
+#include "common/base/error.h"
 
 #define SF_FETCH_LIMIT_DEFAULT (UINT64_C(1) << 30)
 enum { SF_FETCH_TIMEOUT_DEFAULT = 5 * 60, SF_FETCH_TIMEOUT_MAX = 24 * 60 * 60 };

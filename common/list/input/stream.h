@@ -3,7 +3,6 @@
 #define SF_INPUT_STREAM_H
 
 #include "common/base/error.h"
-#include "common/base/watch.h"
 
 /* The most that a reader can look ahead, and so the longest line. */
 enum { SF_WINDOW = 256 << 10 };

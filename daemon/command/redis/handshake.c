@@ -1,5 +1,5 @@
 /* The commands about the connection itself, and what Redis clients ask before they start. */
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "daemon/command/handlers.h"
 #include "proto/telnet.h"
 

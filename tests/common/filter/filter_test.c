@@ -1,5 +1,5 @@
 /* What each kind of filter promises: its error rate, its counts, its ttl. */
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/filter/edits.h"
 #include "common/filter/report.h"
 #include "tests/support/suite.h"

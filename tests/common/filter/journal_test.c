@@ -1,6 +1,6 @@
 /* Journals that are undone late, and logs that are replayed over a snapshot of any moment. */
 #include "common/base/alloc.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/filter/edits.h"
 #include "common/filter/internal.h"
 #include "common/filter/sepf/sepf.h"

@@ -1,6 +1,6 @@
 /* The .sepf format. */
 #include "common/base/bytes.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/filter/edits.h"
 #include "common/filter/sepf/format.h"
 #include "tests/support/suite.h"
@@ -134,8 +134,7 @@ TEST_TIMES(a_filter_may_grow_or_empty_while_it_is_written, 2)
 /* Puts in n codes from `first` on, as if the filter held `of` in all. */
 static void add_run(struct sf_filter *filter, uint64_t first, uint64_t n, uint64_t of)
 {
-    require(sf_section_open(filter, 0) == SF_OK &&
-            sf_table_expect(sf_section_table(filter, 0), of) == SF_OK);
+    require(sf_section_expect(filter, 0, of) == SF_OK);
     for (uint64_t i = 0; i < n; i++)
         require(sf_section_set(filter, 0, first + i * (UINT64_MAX / of), 1, NULL) == SF_OK);
 }

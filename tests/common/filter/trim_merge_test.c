@@ -1,6 +1,6 @@
 /* Trimming and merging. */
-#include "common/base/clock.h"
 #include "common/base/error.h"
+#include "common/base/system.h"
 #include "common/filter/internal.h"
 #include "common/filter/trim_merge.h"
 #include "tests/support/suite.h"

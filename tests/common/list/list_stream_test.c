@@ -1,8 +1,8 @@
 /* The way in: archives whole and damaged, pipes, failing reads and allocations, endless input. */
 #include "common/base/bytes.h"
-#include "common/base/clock.h"
 #include "common/base/error.h"
 #include "common/base/file.h"
+#include "common/base/system.h"
 #include "common/list/build/build.h"
 #include "tests/support/reading.h"
 #include "tests/support/suite.h"

@@ -1,7 +1,7 @@
 /* match=text in the library. Stored filters depend on the normal forms: a row of `forms` may be
  * added, but never changed. */
-#include "common/base/clock.h"
 #include "common/base/simd.h"
+#include "common/base/system.h"
 #include "common/filter/edits.h"
 #include "common/filter/internal.h"
 #include "tests/support/finding.h"

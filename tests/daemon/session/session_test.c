@@ -319,8 +319,7 @@ TEST(imports_crowded_fingerprints_into_a_small_table)
     for (uint64_t i = 0; i < SF_COUNT(codes); i++)
         codes[i] = i << 34;
     struct sf_filter *filter = filter_with("");
-    require(sf_section_open(filter, 0) == SF_OK &&
-            sf_table_expect(sf_section_table(filter, 0), UINT64_C(1) << 30) == SF_OK &&
+    require(sf_section_expect(filter, 0, UINT64_C(1) << 30) == SF_OK &&
             sf_section_load(filter, 0, codes, NULL, SF_COUNT(codes)) == SF_OK);
     struct sf_buffer request = import_of(filter);
     struct sf_span in = sf_buffer_span(&request);

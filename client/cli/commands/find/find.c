@@ -2,7 +2,7 @@
  * the searching overlaps, and a thread that waits for input holds up no other's output. */
 #include "client/cli/commands/find/find.h"
 #include "client/cli/commands/commands.h"
-#include "common/base/clock.h"
+#include "common/base/system.h"
 #include "common/match/pick/pick.h"
 
 #include <pthread.h>

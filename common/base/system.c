@@ -1,6 +1,7 @@
-#include "common/base/clock.h"
+#include "common/base/system.h"
 
 #include <time.h>
+#include <unistd.h>
 
 static uint64_t milliseconds(clockid_t clock)
 {
@@ -22,3 +23,8 @@ static uint64_t steady(void)
 
 uint64_t (*sf_wall_clock)(void) = wall;
 uint64_t (*sf_steady_clock)(void) = steady;
+
+bool sf_random(uint64_t *secret)
+{
+    return getentropy(secret, sizeof *secret) == 0;
+}
