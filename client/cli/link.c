@@ -116,7 +116,7 @@ static void clarify_error(const struct sf_link *link, struct sf_error *error)
         sf_error_set(error, "the server lacks %.*s: does every node load sepfilter-module.so?",
                      (int)SF_MIN(command.len, 32), command.ptr);
     } else if (is_unknown_to_redis) {
-        sf_error_set(error, "%s is not sepfilterd: for Redis or Valkey, write redis:// before it",
+        sf_error_set(error, "%s is not sepfilterd: for Redis or Valkey, write redis://HOST:PORT",
                      link->address);
     } else if (reply->status == SF_UNKNOWN_COMMAND && link->is_redis) {
         sf_error_set(error, "%s is sepfilterd: leave out redis://", link->address);
