@@ -270,6 +270,10 @@ TEST(a_failed_swap_claims_only_what_is_known)
     cli_mock_server(merge, strlen(merge));
     expect_failure("echo a | cli build -o a.sepf - && cli load f a.sepf",
                    "may or may not have been merged");
+
+    static const char undropped[] = "*0\r\n+OK\r\n+OK\r\n+OK\r\n-ERR storage unwritten: full\r\n";
+    cli_mock_server(undropped, strlen(undropped));
+    expect_output("cli load f a.sepf 2>err && grep -c 'may be left behind' err", "OK\n1\n");
 }
 
 static const int signals[] = {SIGINT, SIGTERM, SIGHUP};

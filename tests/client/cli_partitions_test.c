@@ -1,6 +1,7 @@
 /* sepfilter-cli --partitions. One daemon takes the same requests as a proxy in front of many. */
 #include "tests/support/programs.h"
 
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -109,6 +110,25 @@ TEST(mistakes_are_not_answered_with_no)
     expect_failure("cli load g list --repair", "--repair needs --partitions");
     expect_failure("cli load $(printf %0195d 0) list --partitions 3", "over 200 bytes");
     expect_output("cli list | wc -l", "3\n");
+    daemon_stop(&daemon);
+}
+
+TEST(a_repair_of_every_part_serves_only_once_it_has_ended)
+{
+    struct daemon daemon = cli_daemon(NULL);
+    struct job job = job_start("mkfifo pipe; exec 3<&0; { seq 200000; cat <&3; } >pipe &"
+                               "exec sepfilter-cli load f pipe --partitions 2 --repair");
+    expect_output(
+        "until cli lookup f.0.part 1 2 3 4 5 6 7 8 | grep -q YES; do sleep 0.01; done 2>/dev/null",
+        "");
+    expect_failure("cli lookup f 300000 --partitions 2", "has been lost");
+    kill(job.pid, SIGINT);
+    job_finish(&job);
+    expect_failure("cli lookup f 300000 --partitions 2", "has been lost");
+    expect_failure("cli add f 1 --partitions 2", "has been lost");
+
+    expect_output("seq 300000 | cli -q load f - --partitions 2 --repair >/dev/null", "");
+    expect_output("cli lookup f 1 300000 --partitions 2", "YES\nYES\n");
     daemon_stop(&daemon);
 }
 

@@ -184,8 +184,8 @@ enum sf_status sf_cli_import(struct sf_cli *cli, struct sf_error *error)
     if (status == SF_OK && !sf_list_facts(file).is_sepf)
         status = SF_FAIL(error, SF_INVALID, "%s is not a .sepf file (load takes lists)",
                          sf_list_facts(file).shown_path);
-    else if (status == SF_OK)
-        status = sf_upload(&cli->target, file, NULL, SF_UPLOAD_REPLACE, error);
+    status = status == SF_OK ? sf_upload(&cli->target, file, NULL, SF_UPLOAD_REPLACE, error)
+                             : sf_say_unchanged(&cli->target, status, error);
     if (status == SF_OK)
         sf_buffer_text(&cli->out, "OK\n");
     sf_list_close(file);

@@ -42,7 +42,7 @@ struct sf_partitions {
     int match; /* or NONE */
     bool any_down;
     struct sf_error why_down;
-    const char *occupied; /* the name of the first partition that is not empty, or NULL */
+    const struct partition *occupied; /* the first that is not empty, or NULL */
 
     /* Of the batch that is being sent. */
     enum sf_action action;
@@ -99,7 +99,7 @@ static enum sf_status receive_survey(struct sf_partitions *all, struct partition
         return status;
     enum sf_status sized = receive_numbers(all, partition, 0, error);
     if (sized == SF_OK && reply->items[0].number != 0 && all->occupied == NULL)
-        all->occupied = partition->name;
+        all->occupied = partition;
     return sized != SF_OK ? sized : status;
 }
 
@@ -147,12 +147,25 @@ static enum sf_status survey(struct sf_partitions *all, struct sf_error *error)
     enum sf_status status = elect_match(all, error);
     if (all->match != NONE)
         return status;
-    if (all->any_down)
-        return SF_FAIL(error, SF_INVALID, "%s", all->why_down.message);
-    if (all->occupied != NULL)
+    return all->any_down ? SF_FAIL(error, SF_INVALID, "%s", all->why_down.message) : SF_OK;
+}
+
+/* No partition names a match, yet one is not empty. That is right only if a repair of them all has
+ * not ended, and then only another repair may go on. */
+static enum sf_status check_refilling(struct sf_partitions *all, bool repairs,
+                                      struct sf_error *error)
+{
+    const struct partition *partition = all->occupied;
+    struct sf_text room;
+    struct sf_span marker = spell_marker(all, (unsigned)(partition - all->at), REFILLING, &room);
+    sf_link_queue(all->link, "SMISMEMBER", partition->name, &marker, 1);
+    enum sf_status status = receive_numbers(all, partition, 1, error);
+    if (status != SF_OK)
+        return status;
+    if (all->link->reply.items[1].number != 1)
         return SF_FAIL(error, SF_INVALID, "%s is not one of %u parts: check --partitions",
-                       sf_quote(sf_span_of(all->occupied)).text, all->count);
-    return SF_OK;
+                       sf_quote(sf_span_of(partition->name)).text, all->count);
+    return repairs ? SF_OK : lost(partition, error);
 }
 
 /* A cluster's CRC would bunch names that are so alike. So each gets a hash tag: the least number
@@ -187,8 +200,8 @@ static enum sf_status choose_names(struct sf_partitions *all, const char *name,
     return SF_OK;
 }
 
-/* It succeeds if any partition has a marker, or if all are empty. Only a command that may create
- * the filter then waits for those that are down. */
+/* It succeeds if any partition has a marker, or if all are empty or being repaired. Only a command
+ * that may create the filter then waits for those that are down. */
 static enum sf_status open_partitions(struct sf_target *target, struct sf_error *error)
 {
     struct sf_link *link = target->link;
@@ -219,6 +232,8 @@ static enum sf_status open_partitions(struct sf_target *target, struct sf_error 
     target->exists = all->match != NONE;
     if (target->exists)
         target->options.match = (enum sf_match)all->match;
+    else if (all->occupied != NULL)
+        return check_refilling(all, target->cli->repair, error);
     else if (!target->cli->creates)
         return SF_FAIL(error, SF_NO_SUCH_FILTER, SF_NO_FILTER_NAMED " in %u parts",
                        sf_quote(sf_span_of(target->name)).text, count);
@@ -290,10 +305,9 @@ static enum sf_status change_markers(struct sf_partitions *all, const char *verb
 }
 
 /* Gives every partition its marker, which creates the filter or ends its repair. */
-static enum sf_status mark(struct sf_partitions *all, enum sf_match match, struct sf_error *error)
+static enum sf_status mark(struct sf_partitions *all, struct sf_error *error)
 {
     enum sf_status status = change_markers(all, "SREM", REFILLING, error);
-    all->match = (int)match;
     return status == SF_OK ? change_markers(all, "SADD", all->match, error) : status;
 }
 
@@ -305,14 +319,18 @@ static enum sf_status provide(struct sf_target *target, const struct sf_filter_o
     enum sf_status status = create_each(target, options, error);
     if (status != SF_OK)
         return status;
-    if (!target->exists) {
+    struct sf_partitions *all = target->partitions;
+    if (target->exists) {
+        status = sf_target_check_options(target, options, 1U << SF_OPTION_MATCH, error);
+    } else {
         target->options = *options;
-        return mark(target->partitions, options->match, error);
+        all->match = (int)options->match;
     }
-    status = sf_target_check_options(target, options, 1U << SF_OPTION_MATCH, error);
-    if (status != SF_OK || !target->cli->repair)
+    if (status != SF_OK)
         return status;
-    return change_markers(target->partitions, "SADD", REFILLING, error);
+    if (target->cli->repair)
+        return change_markers(all, "SADD", REFILLING, error);
+    return target->exists ? SF_OK : mark(all, error);
 }
 
 static enum sf_status check_whole(const struct sf_target *target, struct sf_error *error)
@@ -329,7 +347,7 @@ static enum sf_status check_whole(const struct sf_target *target, struct sf_erro
 /* Had a partition gone meanwhile, its marker would have shown it. */
 static enum sf_status end_adds(struct sf_target *target, struct sf_error *error)
 {
-    return target->cli->repair ? mark(target->partitions, target->options.match, error) : SF_OK;
+    return target->cli->repair ? mark(target->partitions, error) : SF_OK;
 }
 
 static enum sf_status finish_load(struct sf_target *target, double rate, struct sf_error *error)

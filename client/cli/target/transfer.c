@@ -106,6 +106,12 @@ static enum sf_status daemon_commit(struct upload *upload, struct sf_error *erro
     return sf_link_call(upload->link, "commit", upload->name, &word, upload->only_if_new, error);
 }
 
+/* It is no failure of the load, since a second merge would double a counted filter's counts. */
+static void warn_of_spare(const struct upload *upload, const struct sf_error *failure)
+{
+    sf_console_say("warning: %s may be left behind: %s", upload->name, failure->message);
+}
+
 /* The three requests leave together, so that the daemon drops the spare filter whatever becomes of
  * this program. */
 static enum sf_status daemon_merge(struct upload *upload, const char *into, struct sf_error *error)
@@ -114,12 +120,12 @@ static enum sf_status daemon_merge(struct upload *upload, const char *into, stru
     sf_link_queue(upload->link, "commit", upload->name, NULL, 0);
     sf_link_queue(upload->link, "merge", into, &spare, 1);
     sf_link_queue(upload->link, "drop", upload->name, NULL, 0);
-    enum sf_status status = SF_OK;
-    for (int i = 0; i < 3; i++) {
-        enum sf_status next = sf_link_receive(upload->link, status == SF_OK ? error : NULL);
-        status = status == SF_OK ? next : status;
-    }
-    return status;
+    enum sf_status committed = sf_link_receive(upload->link, error);
+    enum sf_status merged = sf_link_receive(upload->link, committed == SF_OK ? error : NULL);
+    struct sf_error failure;
+    if (sf_link_receive(upload->link, &failure) != SF_OK && committed == SF_OK)
+        warn_of_spare(upload, &failure);
+    return committed != SF_OK ? committed : merged;
 }
 
 /* `info` shows the seed of a staged filter. Under a name that is in use, that would hide the filter
@@ -222,7 +228,7 @@ static enum sf_status module_merge(struct upload *upload, const char *into, stru
     status = sf_link_call(upload->link, "merge", into, &spare, 1, error);
     struct sf_error failure;
     if (sf_link_call(upload->link, "drop", upload->name, NULL, 0, &failure) != SF_OK)
-        sf_console_say("warning: %s may be left behind: %s", upload->name, failure.message);
+        warn_of_spare(upload, &failure);
     return status;
 }
 
@@ -270,7 +276,7 @@ static enum sf_status run_upload(const struct sf_target *target, struct upload *
     if (status == SF_OK)
         return SF_OK;
     if (sf_changed_nothing(status))
-        return merges ? status : sf_say_unchanged(target, status, error);
+        return sf_say_unchanged(target, status, error);
     if (merges)
         sf_error_append(error, "; the file may or may not have been merged");
     else
