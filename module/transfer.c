@@ -113,9 +113,10 @@ enum sf_status sf_module_load_chunk(struct sf_call *call)
         return SF_REFUSE(call, REDIS_ERROR, SF_REDIS_WRONG_TYPE);
     bool is_loading = value != NULL && value->import != NULL;
     bool exists = value != NULL && value->filter != NULL;
-    enum sf_chunk chunk;
+    enum sf_chunk chunk = SF_CHUNK_NEXT;
     if (sf_chunk_admit(call, is_loading, exists, &chunk) != SF_OK) {
-        if (sf_module_is_replayed(own))
+        /* A first chunk is refused only to keep a filter that is whole. */
+        if (sf_module_is_replayed(own) && chunk != SF_CHUNK_FIRST)
             spoil(own, SF_INVALID);
         return SF_REDIS_ERROR;
     }

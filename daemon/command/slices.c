@@ -153,12 +153,10 @@ static enum sf_status apply_slices(struct sf_call *call, struct slices *slices,
         if (sf_turn_is_late(turn))
             return sf_call_yield(call);
         slice->count = take_slice(turn, slices, slice->name, parsed);
-        if (slices->pieces > PIECES_MAX && !sf_action_reads(slice->form->action)) {
-            sf_staging_spoil(turn->session, slice->name);
+        if (slices->pieces > PIECES_MAX && !sf_action_reads(slice->form->action))
             return SF_REFUSE(call, TOO_LONG,
                              "the ranges of one request may stand for at most %d networks",
                              PIECES_MAX);
-        }
         struct sf_binding binding;
         enum sf_status status = sf_batch_apply(call, slice, &binding);
         sf_turn_clock(turn, slices->command, slice->name);
@@ -205,6 +203,7 @@ static enum sf_status serve_slices(struct sf_call *call, const struct sf_span *p
 
     if (slices->journal.count > 0)
         sf_journal_undo(&slices->journal, sf_staging_find(turn->session, slice.name)->filter);
+    sf_staging_note(turn->session, &slice, status);
     bool created = slices->created;
     sf_continuation_drop_state(call->continuation);
     if (created)
@@ -238,18 +237,15 @@ static bool needs_slices(struct sf_turn *turn, const struct sf_batch *batch)
 enum sf_status sf_slices_serve(struct sf_call *call, struct sf_batch *batch)
 {
     struct sf_turn *turn = sf_turn_of(call);
-    if (sf_keywords_check(batch->keywords, batch->count, call->error) != SF_OK) {
-        if (!sf_action_reads(batch->form->action))
-            sf_staging_spoil(turn->session, batch->name);
-        return SF_TOO_LONG;
-    }
+    if (sf_keywords_check(batch->keywords, batch->count, call->error) != SF_OK)
+        return sf_staging_note(turn->session, batch, SF_TOO_LONG);
     batch->results = sf_service_of(call)->results;
     if (!needs_slices(turn, batch))
-        return batch->form->run(call, batch);
+        return sf_staging_note(turn->session, batch, batch->form->run(call, batch));
 
     struct slices *slices = sf_call_keep(call, sizeof *slices, resume_slices, release_slices);
     if (slices == NULL)
-        return SF_NO_MEMORY;
+        return sf_staging_note(turn->session, batch, SF_NO_MEMORY);
     *slices = (struct slices){.command = batch->command,
                               .form = batch->form,
                               .style = batch->reply.style,

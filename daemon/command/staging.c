@@ -17,7 +17,7 @@ struct sf_staged {
     struct sf_named_filter named;    /* `filter` is NULL during an import or a trim */
     struct sf_sepf_decoder *decoder; /* of an import; NULL while a worker has it */
     uint64_t parked_at;              /* by the steady clock */
-    bool is_spoiled;                 /* see sf_staging_spoil */
+    bool is_spoiled;                 /* see sf_staging_note */
     char name[SF_NAME_MAX + 1];
 };
 
@@ -118,11 +118,15 @@ enum sf_status sf_run_stage(struct sf_call *call)
     return sf_call_ok(call, status);
 }
 
-void sf_staging_spoil(struct sf_session *session, struct sf_span name)
+enum sf_status sf_staging_note(struct sf_session *session, const struct sf_batch *batch,
+                               enum sf_status status)
 {
-    struct sf_staged *staged = *link_to(&session->staged, name);
-    if (staged != NULL)
-        staged->is_spoiled = true;
+    if (status == SF_OK || status == SF_LATER ||
+        (batch != NULL && sf_action_reads(batch->form->action)))
+        return status;
+    for (struct sf_staged *staged = session->staged; staged != NULL; staged = staged->next)
+        staged->is_spoiled |= batch == NULL || sf_span_equal(staged->named.name, batch->name);
+    return status;
 }
 
 enum sf_status sf_staging_change(struct sf_call *call, const struct sf_batch *batch,
@@ -136,10 +140,8 @@ enum sf_status sf_staging_change(struct sf_call *call, const struct sf_batch *ba
     if (status == SF_OK)
         status = sf_filter_change(filter, action, batch->keywords, batch->count, batch->results,
                                   journal);
-    if (status != SF_OK) {
+    if (status != SF_OK)
         sf_journal_undo(journal, filter);
-        sf_staging_spoil(sf_session_of(call), batch->name);
-    }
     sf_journal_free(&own);
     return status;
 }

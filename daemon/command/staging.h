@@ -7,9 +7,11 @@
 
 /* What the session has staged under this name, or NULL. An import is not there until committed. */
 struct sf_named_filter *sf_staging_find(struct sf_session *session, struct sf_span name);
-/* After a change has failed, so that what is staged under that name cannot be committed: a client
- * that pipelines would put a part in the place of the whole. */
-void sf_staging_spoil(struct sf_session *session, struct sf_span name);
+/* Takes the outcome of every batch, and returns it. After a change has failed, what is staged under
+ * its name cannot be committed: a client that pipelines would put a part in the place of the whole.
+ * A NULL batch stands for a request that could not be read, and so may have changed any. */
+enum sf_status sf_staging_note(struct sf_session *session, const struct sf_batch *batch,
+                               enum sf_status status);
 
 /* The keyspace's work on a staged filter. A slice of a long change appends to `earlier`, the
  * journal of the slices before it, and a failure undoes those too; any other change passes NULL. */

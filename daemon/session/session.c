@@ -296,7 +296,7 @@ static bool run_batch(struct sf_turn *turn, struct sf_batch *batch, const char *
     size_t replied = batch->reply.out->len;
     call->error->message[0] = '\0';
     turn->is_unlogged = false;
-    enum sf_status status = batch->form->run(call, batch);
+    enum sf_status status = sf_staging_note(session, batch, batch->form->run(call, batch));
     sf_turn_clock(turn, batch->command, batch->name);
     SF_ASSERT(status == SF_OK || batch->reply.out->len == replied);
     if (status == SF_LATER)
@@ -323,7 +323,8 @@ static enum sf_status dispatch(struct sf_turn *turn, enum sf_parse result, bool 
         return SF_REFUSE(call, IO, "%s", session->held.lost);
     sf_handler *run = session->continuation.resume;
     if (run == NULL) {
-        enum sf_status status = result == SF_PARSED ? sf_turn_admit(turn) : SF_NO_MEMORY;
+        enum sf_status status = result == SF_PARSED ? sf_turn_admit(turn)
+                                                    : sf_staging_note(session, NULL, SF_NO_MEMORY);
         if (sf_transaction_captures(call, status))
             return sf_transaction_queue(call, status);
         if (status != SF_OK)

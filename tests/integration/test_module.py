@@ -532,6 +532,18 @@ def test_damage_in_the_aof_gives_errors_and_never_no(servers: Servers, program: 
     assert "has arrived only in part" in refusal(node, "BF.EXISTS", "f", "b")
 
 
+def test_a_refused_dump_in_the_aof_spares_the_filter(servers: Servers, program: Path) -> None:
+    node = Node(servers, program, "--appendonly", "yes")
+    node.call("BF.ADD", "f", "a")
+    chunk = node.call("BF.SCANDUMP", "f", 0)[1]
+    assert node.process.stop() == 0
+    [log] = node.directory.rglob("*.incr.aof")
+    request = b"*4\r\n$12\r\nBF.LOADCHUNK\r\n$1\r\nf\r\n$1\r\n1\r\n$%d\r\n%s\r\n"
+    log.write_bytes(log.read_bytes() + request % (len(chunk), chunk))
+    node.start()
+    assert node.call("BF.EXISTS", "f", "a") == 1
+
+
 def test_a_replica_that_lacks_a_filter_gives_errors(servers: Servers, program: Path) -> None:
     primary, replica = Node(servers, program), Node(servers, program, "--replica-read-only", "no")
     primary.call("SF.ADD", "f", "a")

@@ -256,6 +256,38 @@ TEST(ranges_that_are_refused_spoil_a_staged_filter)
     stop();
 }
 
+TEST(no_failed_change_lets_a_part_replace_the_whole)
+{
+    start_plainly();
+    assert_contains(talk(&first, "stage f\nCF.ADD f a\ncommit f\n"), "is incomplete");
+    assert_contains(talk(&first, "stage f\nCF.INSERT f ITEMS a\ncommit f\n"), "is incomplete");
+    stop();
+
+    struct sf_buffer requests = {0};
+    sf_buffer_text(&requests, "madd f");
+    for (int i = 0; i < SF_BATCH_MAX + 1; i++)
+        sf_buffer_printf(&requests, " k%d", i);
+    sf_buffer_text(&requests, "\n");
+    bool failed = true;
+    for (long n = 0; failed; n++) {
+        start_plainly();
+        talk(&first, "add f k0\nstage f\n");
+        struct sf_span in = sf_buffer_span(&requests);
+        struct sf_buffer out = {0};
+        fail_allocation_after(n);
+        service_serve(&first, &in, false, &out);
+        failed = allocation_failed();
+        if (!out.failed) { /* or the connection would have closed */
+            talk(&first, "commit f\n");
+            ck_assert_msg(strcmp(talk(&second, "lookup f k0\n"), "YES\n") == 0, "allocation %ld",
+                          n);
+        }
+        sf_buffer_free(&out);
+        stop();
+    }
+    sf_buffer_free(&requests);
+}
+
 TEST(bloom_filters_grow_gradually)
 {
     start_plainly();
