@@ -453,8 +453,11 @@ def test_a_repair_of_all_partitions_is_a_first_load(servers: Servers, error: str
     def load(*flags: str) -> list[dict[str, Any]]:
         node.call("FLUSHALL")
         node.cli("load", *PARTS, *flags, "--error", error, "--seed", "1", "f", "-", stdin=keywords)
-        return [json.loads(node.cli("info", "--json", name.decode()))
-                for name in sorted(node.call("KEYS", "*"))]
+        parts = [json.loads(node.cli("info", "--json", name.decode()))
+                 for name in sorted(node.call("KEYS", "*"))]
+        for info in parts:  # These also count the marker that a repair adds and removes.
+            del info["adds"], info["removes"]
+        return parts
 
     first, repaired = load(), load("--repair")
     assert len(repaired) == 6 and repaired == first
