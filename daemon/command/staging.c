@@ -102,6 +102,9 @@ enum sf_status sf_run_stage(struct sf_call *call)
     enum sf_status status = sf_call_options(call, &options);
     if (status != SF_OK)
         return status;
+    /* No rollback reaches the options that a staged filter has inherited. */
+    if (sf_change_await_name(sf_persist_of(call), name) == SF_LATER)
+        return SF_LATER;
     const struct sf_named_filter *existing = sf_catalog_look_up(catalog, name);
     if (existing != NULL)
         sf_options_inherit(&options, sf_filter_options(existing->filter));

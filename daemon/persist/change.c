@@ -92,6 +92,18 @@ enum sf_status sf_change_await_quiet(struct sf_persist *persist)
     return persist->undo.series_count > 0 ? defer(persist) : SF_OK;
 }
 
+enum sf_status sf_change_await_name(struct sf_persist *persist, struct sf_span name)
+{
+    for (size_t i = 0; i < persist->undo.count; i++) {
+        const struct sf_undo *undo = &persist->undo.pending[i];
+        const struct sf_named_filter *touched[] = {undo->named, undo->displaced, undo->renamed};
+        for (size_t k = 0; k < SF_COUNT(touched); k++)
+            if (touched[k] != NULL && sf_span_equal(touched[k]->name, name))
+                return defer_for_log(persist);
+    }
+    return SF_OK;
+}
+
 /* ---- Declared names ---- */
 
 enum sf_status sf_change_refuse_fed(const struct sf_persist *persist, struct sf_span name,

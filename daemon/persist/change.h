@@ -9,6 +9,8 @@
 
 /* For a transaction: SF_LATER while an open series or a busy log could stall it halfway. */
 enum sf_status sf_change_await_quiet(struct sf_persist *persist);
+/* SF_LATER while a rollback could change which filter has this name, or whether any does. */
+enum sf_status sf_change_await_name(struct sf_persist *persist, struct sf_span name);
 
 /* ---- Whole filters ---- */
 

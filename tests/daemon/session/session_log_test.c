@@ -77,6 +77,22 @@ TEST_TIMES(a_reply_that_rests_on_another_client_waits_for_the_same_write, 2)
     stop();
 }
 
+static const char *const changes_of_name[] = {"drop f\n", "rename f h\n", "rename g f\n"};
+
+TEST_EACH(a_staged_filter_inherits_nothing_from_a_change_that_is_undone, changes_of_name)
+{
+    start_with_log();
+    talk(&first, "create f match=nocase\ncreate g\n");
+    struct sf_span change = sf_span_of(changes_of_name[_i]), stage = sf_span_of("stage f\n");
+    take_turn(&first, &change, SF_WAITING);
+    ck_assert_uint_eq(take_turn(&second, &stage, SF_WAITING), 0);
+    fail_next_write();
+    ck_assert_str_eq(serve(&first, &change), LOST "\n");
+    ck_assert_str_eq(serve(&second, &stage), "OK\n");
+    ck_assert_str_eq(talk(&second, "add f a\nlookup f A\n"), "ADDED\nYES\n");
+    stop();
+}
+
 TEST(a_pipeline_of_changes_and_lookups_takes_one_write)
 {
     start_with_log();
