@@ -200,6 +200,8 @@ static enum future play(struct search *search, const struct state *state, int cl
                             .choices = choices};
         if (!blurred || !is_error(request))
             request->verb->play(&turn);
+        else
+            play_unvouched_refusal(&turn);
         next.played[client]++;
         most = SF_MAX(most, turn.choices_made);
         if (!blurred && !fits(search, &turn, depth))

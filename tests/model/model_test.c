@@ -33,6 +33,7 @@ static const struct theme {
     {"add madd remove mremove lookup mlookup create drop rename clear", "ant bee"},
     {"madd mallow munallow mlookup explain reload revert rename merge trim save",
      "ant fed fed-ttl"},
+    {"stage commit create drop bf.add bf.card cf.add cf.del", "ant bee"},
 };
 
 static struct {
@@ -135,7 +136,10 @@ static void append(struct round *round, int client, const struct verb *verb)
     struct request *request = &burst->requests[burst->count++];
     *request = (struct request){.verb = verb, .name = run.names[below(run.name_count)]};
     request->other = run.names[below(run.name_count)];
+    /* The model does not know which hash and match a reload takes over from a client's filter. */
     request->kind = below(KINDS);
+    if (names[request->name].origin == FED && kinds[request->kind].hashing != '\0')
+        request->kind = PLAIN;
     request->resp = (verb->traits & RESP_ONLY) != 0 || burst->manner >= EXECUTED || one_in(2);
     if (strstr(verb->form, "%s") != NULL)
         request->name = burst->staged_name;

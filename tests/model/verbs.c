@@ -118,8 +118,10 @@ static bool can_act(struct turn *turn, struct filter *filter)
         return !refuses(turn, !filter->exists || of_other_family(turn, filter), "ERR Not found");
     if (verb->action == REMOVE)
         return verb->family != OWN || !missing(turn, filter);
-    if (!filter->exists && (verb->family == BF || verb->family == CF))
+    if (!filter->exists && (verb->family == BF || verb->family == CF)) {
         *filter = filter_of_kind(verb->family == BF ? BLOOM : CUCKOO);
+        filter->reshaped = verb->family == BF;
+    }
     if (!filter->exists)
         *filter = by_default(turn, turn->request->name);
     return !failed && !refuses(turn, of_other_family(turn, filter), WRONG_TYPE);
@@ -150,8 +152,11 @@ static void play_keywords(struct turn *turn)
     const struct request *request = turn->request;
     const char *const *answers = request->verb->answers;
     struct filter *filter = staged_or_named(turn);
-    if (!can_act(turn, filter))
+    if (!can_act(turn, filter)) {
+        if (turn->staged && strcmp(turn->expected, FAILED) != 0)
+            filter->spoiled = true;
         return;
+    }
     int64_t sum = 0;
     for (int i = 0; i < request->group_count; i++) {
         int64_t result = act(turn, filter, request->groups[i]);
@@ -161,6 +166,13 @@ static void play_keywords(struct turn *turn)
     }
     if (answers[0] == NULL)
         say(turn, "%" PRId64, sum);
+}
+
+void play_unvouched_refusal(struct turn *turn)
+{
+    const struct request *request = turn->request;
+    if (request->verb->action >= ADD && staged_or_named(turn) == staged(turn))
+        play_keywords(turn);
 }
 
 static void play_explain(struct turn *turn)
@@ -267,9 +279,9 @@ static void unite(struct filter *target, const struct filter *source)
         *held = kind->counted ? *held + source->held[group] : SF_MAX(*held, source->held[group]);
         target->allowed[group] = (int8_t)(target->allowed[group] || source->allowed[group]);
     }
-    target->overcounts |=
-        source->overcounts ||
-        ((kind->counted || kind->expires) && (target->width != WHOLE || source->width != WHOLE));
+    if (source->overcounts ||
+        ((kind->counted || kind->expires) && (target->width != WHOLE || source->width != WHOLE)))
+        target->overcounts = true;
     if (target->width <= CUT && source->width != WHOLE) {
         target->width = CUT;
         target->reshaped = true;
@@ -363,8 +375,8 @@ static void play_stage(struct turn *turn)
 
 static void play_commit(struct turn *turn)
 {
-    if (!fails(turn) &&
-        !refuses(turn, !staged(turn)->exists || is_fed(turn->request->name), BAD_REQUEST))
+    bool is_whole = staged(turn)->exists && !staged(turn)->spoiled;
+    if (!fails(turn) && !refuses(turn, !is_whole || is_fed(turn->request->name), BAD_REQUEST))
         world_bind(turn->world, turn->request->name, staged(turn));
     *staged(turn) = (struct filter){0};
     say_ok(turn);
@@ -419,7 +431,7 @@ static void play_info(struct turn *turn)
 static void play_card(struct turn *turn)
 {
     const struct filter *filter = staged_or_named(turn);
-    if (!unloaded(turn) && !refuses(turn, of_other_family(turn, named(turn)), WRONG_TYPE))
+    if (!unloaded(turn) && !refuses(turn, of_other_family(turn, filter), WRONG_TYPE))
         say_size(turn, filter);
 }
 
@@ -532,7 +544,7 @@ const struct verb verbs[] = {
     {"revert %f",             1, play_revert,     CHANGES | TASK},
     {"save",                  2, play_save,       CHANGES | TASK},
 
-    {"stage %s",     3, play_stage},
+    {"stage %s",     3, play_stage,  TASK},
     {"commit %s",    3, play_commit, CHANGES | TASK},
     {"export %f",    1, play_export, RESP_ONLY | ALONE | UNQUEUED, FILE_PIECES},
     {"backup",       0, play_backup, RESP_ONLY | TASK, DIRECTORY_PIECES},

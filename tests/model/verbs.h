@@ -79,6 +79,10 @@ struct turn {
     char expected[DIGEST_MAX]; /* a pattern for fnmatch */
 };
 
+/* In place of the verb's `play`, for a refusal whose grounds may have been undone. Only one of a
+ * change to a staged filter has an effect. */
+void play_unvouched_refusal(struct turn *turn);
+
 /* The reply that stands for each error that `may_fail` allows. */
 #define FAILED "ERR failed"
 

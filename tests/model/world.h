@@ -51,7 +51,8 @@ extern const struct name names[NAMES];
 struct filter {
     int32_t exists, kind, width;
     int32_t reshaped;      /* its other options may not be those of its kind */
-    int32_t overcounts;    /* a merge may have left two fingerprints of one keyword */
+    int16_t overcounts;    /* a merge may have left two fingerprints of one keyword */
+    int16_t spoiled;       /* it is staged, and a change to it was refused */
     int16_t lapsed;        /* some of its edits have expired */
     int16_t listed;        /* it has what its list once gave */
     int64_t held[GROUPS];  /* the count, or with a ttl the leaps left to live */

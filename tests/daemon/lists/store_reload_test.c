@@ -257,6 +257,23 @@ TEST_TIMES(an_emptied_fed_filter_gets_its_lists_back_at_the_next_load, 2)
     store_close();
 }
 
+TEST(a_fed_filter_that_a_client_made_anew_keeps_its_hash_and_match)
+{
+    open_fed("", 10);
+    expect_done(store_drop("f"));
+    store_fill("f", "hash=xxh3 match=nocase", 100, 101);
+    expect_done(reload());
+    ck_assert_uint_eq(store_tally("f", 0, 200), 11);
+    ck_assert_int_eq(sf_filter_options(store_get("f")->filter)->hash, SF_HASH_XXH3);
+    ck_assert_int_eq(sf_filter_options(store_get("f")->filter)->match, SF_MATCH_NOCASE);
+
+    expect_done(revert());
+    ck_assert_uint_eq(store_tally("f", 0, 200), 10);
+    ck_assert_int_eq(sf_filter_options(store_get("f")->filter)->hash, SF_HASH_XXH3);
+    ck_assert_int_eq(sf_filter_options(store_get("f")->filter)->match, SF_MATCH_EXACT);
+    store_close();
+}
+
 TEST_TIMES(a_fed_filter_that_is_renamed_keeps_no_edits, 2)
 {
     open_fed("", 1000);
