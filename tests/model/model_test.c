@@ -344,7 +344,7 @@ static bool keywords_differ(void)
         put_keywords(&text, group, ' ');
     int client = daemon_connect(&run.daemon);
     bool differ = true;
-    for (const char *const *hash = WORDS("murmur3", "xxh3"); *hash != NULL; hash++) {
+    for (const char *const *hash = WORDS("murmur3-keyed", "xxh3"); *hash != NULL; hash++) {
         ck_assert_pstr_eq(ask(client, "create probe " LEAST_BITS " hash=%s", *hash), "OK");
         differ &= !strstr(ask(client, "madd probe %.*s", (int)text.len, text.data), "EXISTS");
         expect_reply(client, "drop probe", "OK");
