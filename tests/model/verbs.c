@@ -266,6 +266,12 @@ static void play_rename(struct turn *turn)
     say_ok(turn);
 }
 
+/* A task whose filter goes while it waits says so, even if the lists have yet to be loaded. */
+static bool missing_for_task(struct turn *turn, const struct filter *filter)
+{
+    return refuses(turn, !filter->exists && either(turn), NO_SUCH_FILTER) || missing(turn, filter);
+}
+
 static bool too_short(struct turn *turn, bool may_be)
 {
     return refuses(turn, may_be && either(turn), "ERR bad-request *error rate*");
@@ -291,7 +297,7 @@ static void unite(struct filter *target, const struct filter *source)
 static void play_merge(struct turn *turn)
 {
     struct filter *target = named(turn), *source = &turn->world->filters[turn->request->other];
-    if (!fails(turn) && !missing(turn, target) && !missing(turn, source) &&
+    if (!fails(turn) && !missing_for_task(turn, target) && !missing_for_task(turn, source) &&
         !refuses(turn, is_fed(turn->request->name), BAD_REQUEST) && target != source &&
         !refuses(turn, !filters_agree(target, source), BAD_REQUEST) &&
         !too_short(turn, target->width >= FINE && source->width != WHOLE))
@@ -302,7 +308,7 @@ static void play_merge(struct turn *turn)
 static void play_trim(struct turn *turn)
 {
     struct filter *filter = staged_or_named(turn);
-    if (!fails(turn) && !missing(turn, filter) &&
+    if (!fails(turn) && !missing_for_task(turn, filter) &&
         !too_short(turn, filter->width == CUT || filter->width == COARSE)) {
         filter->width = FINE;
         filter->reshaped = true;
