@@ -342,7 +342,7 @@ def test_only_the_log_quotes_a_list(servers: Servers, web: Web) -> None:
     daemon = start(servers, web.url("/a", "a.example\n"), options="match=domain format=lines")
     web.url("/a", "pr!vate..line\n")
     shown = [failed_reload(daemon), str(info(daemon)), metrics(daemon)]
-    assert "pr!vate" in daemon.process.log()
+    daemon.process.await_log("pr!vate")
     assert [text for text in shown if "pr!vate" in text] == []
 
 

@@ -103,7 +103,8 @@ def test_a_failed_list_keeps_its_copy_and_the_others_move_on(servers: Servers, w
 
     fields = info(daemon)
     assert (fields["list_1_status"], fields["list_2_status"]) == ("failed", "ok")
-    assert cause in fields["list_1_error"] and cause in daemon.process.log()
+    assert cause in fields["list_1_error"]
+    daemon.process.await_log(cause)
     success = [line[-1] for line in metrics(daemon).splitlines()
                if line.startswith("sepfilter_list_last_fetch_successful")]
     assert success == ["0", "1"]

@@ -115,7 +115,7 @@ TEST(limits_change_at_once_and_the_rest_is_named)
     expect_lines(client, "reload\nadd f b", "OK\nERR no-memory*");
     assert_prefix(receive_rest(daemon_connect(&server)), "ERR busy");
     daemon_await(&server, "the change of fsync needs a restart", 1);
-    assert_contains(daemon_log(&server), "the change of metrics needs a restart");
+    daemon_await(&server, "the change of metrics needs a restart", 1);
     ck_assert_ptr_null(strstr(daemon_log(&server), "data-dir needs"));
     ck_assert_pstr_eq(ask_field(client, "stats", "fsync"), "everysec");
     daemon_stop(&server);

@@ -185,7 +185,7 @@ TEST(runs_nothing_from_a_web_page)
                           NULL);
     }
     expect_lines(daemon_connect(&daemon), "list\nadd f GET / HTTP/1.1", "END\nADDED");
-    assert_contains(daemon_log(&daemon), "spoke HTTP");
+    daemon_await(&daemon, "spoke HTTP", 1);
     daemon_stop(&daemon);
 }
 
