@@ -11,11 +11,6 @@
 
 enum { PENDING_MAX = 4096 };
 
-struct outcome {
-    enum sf_status status;
-    struct sf_error error;
-};
-
 struct reload {
     struct sf_job job;
     struct sf_service *service;
@@ -27,11 +22,11 @@ struct reload {
     unsigned put_off;             /* see sf_settings_keep_running */
     bool auth_file_moved;
     struct sf_tokens moved_tokens; /* these stand or fall with the settings */
-    struct outcome of_settings;
+    struct sf_reload_outcome of_settings;
 
     bool has_tokens;
     struct sf_tokens tokens; /* from the running auth-file */
-    struct outcome of_tokens;
+    struct sf_reload_outcome of_tokens;
 };
 
 /* ---- Off the loop ---- */
@@ -111,7 +106,7 @@ static void swap_tokens(struct reload *reload)
             "the auth-file has no tokens now, so no client may do anything; SIGHUP reads it again");
 }
 
-static void warn_if_failed(struct outcome *outcome, const char *consequence)
+static void warn_if_failed(struct sf_reload_outcome *outcome, const char *consequence)
 {
     if (outcome->status == SF_OK)
         return;
@@ -119,12 +114,16 @@ static void warn_if_failed(struct outcome *outcome, const char *consequence)
     sf_warn("%s", outcome->error.message);
 }
 
-/* Of several failures, it tells that of the settings, then the tokens', then the lists'. */
+/* Of several failures, a reload tells that of the settings, then the tokens', then the lists'. */
+static const struct sf_reload_outcome *own_outcome(const struct reload *reload)
+{
+    return reload->of_settings.status != SF_OK ? &reload->of_settings : &reload->of_tokens;
+}
+
 static void finish(void *context, enum sf_status status, const struct sf_error *error)
 {
     struct reload *reload = context;
-    const struct outcome *own =
-        reload->of_settings.status != SF_OK ? &reload->of_settings : &reload->of_tokens;
+    const struct sf_reload_outcome *own = own_outcome(reload);
     if (own->status != SF_OK) {
         status = SF_INVALID;
         error = &own->error;
@@ -138,16 +137,20 @@ static void apply(struct sf_job *job)
 {
     struct reload *reload = SF_CONTAINER(job, struct reload, job);
     struct sf_service *service = reload->service;
-    /* Reloads may end out of order; the one that began last has seen the newest files. */
+    /* Reloads may end out of order; the one that began last has seen the newest files, so its
+     * outcome is also that of those that it overtook. */
     if (reload->serial > service->reloads.taken) {
         service->reloads.taken = reload->serial;
         if (reload->settings != NULL && reload->of_settings.status == SF_OK)
             reload->of_settings.status = swap_settings(reload, &reload->of_settings.error);
         if (reload->has_tokens)
             swap_tokens(reload);
+        warn_if_failed(&reload->of_settings, "the old settings stand");
+        warn_if_failed(&reload->of_tokens, "the old tokens stand");
+        service->reloads.outcome = *own_outcome(reload);
+    } else {
+        reload->of_settings = reload->of_tokens = service->reloads.outcome;
     }
-    warn_if_failed(&reload->of_settings, "the old settings stand");
-    warn_if_failed(&reload->of_tokens, "the old tokens stand");
     sf_settings_release(reload->running);
     sf_settings_release(reload->settings);
     sf_tokens_free(&reload->tokens);

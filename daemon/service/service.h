@@ -26,6 +26,11 @@ struct sf_staged_queue {
     struct sf_staged_work *first, *last; /* waiting, only while some are running */
 };
 
+struct sf_reload_outcome {
+    enum sf_status status;
+    struct sf_error error;
+};
+
 /* Start with {0}, and set the first four fields. */
 struct sf_service {
     uv_loop_t *loop;
@@ -46,7 +51,8 @@ struct sf_service {
     struct {
         uint64_t begun, taken; /* the serials of the last that began, and that was applied */
         size_t pending;
-    } reloads; /* of the configuration */
+        struct sf_reload_outcome outcome; /* of the last that was applied */
+    } reloads;                            /* of the configuration */
 
     LIST_HEAD(sf_held_sessions, sf_session) held; /* whose replies wait for the log */
     uint64_t settled;                             /* the last LSN that the store settled */

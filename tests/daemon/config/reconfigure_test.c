@@ -2,6 +2,7 @@
 #include "common/base/util.h"
 #include "tests/support/programs.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -93,6 +94,31 @@ TEST_EACH(with_a_mistake_the_settings_stay_and_lists_and_tokens_are_read, mistak
     daemon_await(&server, "the old settings stand", 1);
     expect_lines(client, "auth old\nauth new\nmlookup f alpha gamma\nadd plain b\ninfo new",
                  "ERR denied*\nOK\nNO YES\nADDED\nERR no-such-filter*");
+    daemon_stop(&server);
+}
+
+TEST_TIMES(an_overtaken_reload_gives_the_outcome_of_the_later_one, 2)
+{
+    const char *outcome = _i == 0 ? "OK" : "ERR bad-request";
+    write_text("tokens", "write t\n");
+    write_text("slow", "write t\n");
+    start("auth-file = tokens\n", NULL);
+    int later = daemon_connect(&server);
+    expect_reply(client, "auth t", "OK");
+    expect_reply(later, "auth t", "OK");
+
+    /* The first reload waits to open a file for as long as the test has a lease on it. */
+    int lease = open("slow", O_RDONLY);
+    require(signal(SIGIO, SIG_IGN) != SIG_ERR && fcntl(lease, F_SETLEASE, F_WRLCK) == 0);
+    configure("auth-file = slow\n[filter first]\n");
+    send_text(client, "reload\n");
+    while (fcntl(lease, F_GETLEASE) == F_WRLCK)
+        usleep(1000);
+    configure(_i == 0 ? "auth-file = tokens\n" : "auth-file = tokens\nmistake = 1\n");
+    expect_prefix(later, "reload", outcome);
+    close(lease);
+    assert_prefix(receive_line(client), outcome);
+    expect_prefix(client, "info first", "ERR no-such-filter");
     daemon_stop(&server);
 }
 
