@@ -455,8 +455,8 @@ def test_a_repair_of_all_partitions_is_a_first_load(servers: Servers, error: str
         node.cli("load", *PARTS, *flags, "--error", error, "--seed", "1", "f", "-", stdin=keywords)
         parts = [json.loads(node.cli("info", "--json", name.decode()))
                  for name in sorted(node.call("KEYS", "*"))]
-        for info in parts:  # These also count the marker that a repair adds and removes.
-            del info["adds"], info["removes"]
+        for info in parts:  # A repair also adds and removes a marker.
+            info["adds"] -= info.pop("removes")
         return parts
 
     first, repaired = load(), load("--repair")
