@@ -4,6 +4,7 @@
 #define SF_FILTER_FILTER_H
 
 #include "common/filter/options.h"
+#include "common/filter/rules/claim.h"
 #include "common/match/keys.h"
 
 /* Checks the options. If they give no seed, the filter takes `secret`. */
@@ -74,6 +75,28 @@ enum sf_status sf_filter_query(const struct sf_filter *filter, enum sf_action ac
 enum sf_status sf_filter_change(struct sf_filter *filter, enum sf_action action,
                                 const struct sf_span *keywords, size_t n, uint64_t *results,
                                 struct sf_journal *journal);
+
+/* What an add says of its keywords, beyond that they are there. */
+struct sf_terms {
+    struct sf_claim claim;
+    uint64_t ttl; /* in seconds; 0 for as long as the filter keeps any add */
+};
+
+/* Refuses terms that this filter cannot keep, and says why. */
+enum sf_status sf_terms_check(const struct sf_terms *terms, const struct sf_filter *filter,
+                              struct sf_error *error);
+/* sf_filter_change, but an SF_ADD has these terms, which have passed that check; NULL for none.
+ * It gives SF_CROWDED past the limits of rules.h. */
+enum sf_status sf_filter_change_on(const struct sf_terms *terms, struct sf_filter *filter,
+                                   enum sf_action action, const struct sf_span *keywords, size_t n,
+                                   uint64_t *results, struct sf_journal *journal);
+
+/* What a server counts of a lookup. Any of it may be NULL. */
+struct sf_meter {
+    struct sf_work *work;
+    uint64_t *hits; /* of each list of the filter's base, by its place less 1 */
+    size_t lists;   /* the length of that */
+};
 
 /* Tells of each entry and each exception that matches the keyword, once, most specific first. */
 typedef void sf_explainer(void *context, bool is_exception, struct sf_span entry);
