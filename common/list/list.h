@@ -36,7 +36,7 @@ struct sf_list_options {
     enum sf_list_header header;
     char field[256];
     char comment[16];
-    struct sf_fetch_limits fetch;
+    struct sf_fetch_options fetch;
     double min_size; /* a percentage, if `has_min_size` */
     bool has_min_size;
     bool allows; /* it is an allowlist: each of its keywords is an exception */

@@ -53,7 +53,7 @@ struct transfer {
     CURL *easy;
     const struct sf_watch *watch;
     struct curl_slist *conditions;
-    struct sf_fetch_limits limits;
+    struct sf_fetch_options limits;
     struct sf_download *download;
     uint64_t bytes;
     struct {
@@ -268,7 +268,7 @@ static enum sf_status request(struct transfer *transfer, const char *url,
     return SF_OK;
 }
 
-static enum sf_status fetch_once(const char *url, struct sf_fetch_limits limits,
+static enum sf_status fetch_once(const char *url, struct sf_fetch_options limits,
                                  const struct sf_validators *known, const struct sf_watch *watch,
                                  struct sf_download *download, struct sf_error *error)
 {
@@ -278,8 +278,8 @@ static enum sf_status fetch_once(const char *url, struct sf_fetch_limits limits,
     struct transfer transfer = {
         .easy = curl.easy_init(),
         .watch = watch,
-        .limits = {limits.bytes > 0 ? limits.bytes : SF_FETCH_LIMIT_DEFAULT,
-                   limits.seconds > 0 ? limits.seconds : SF_FETCH_TIMEOUT_DEFAULT},
+        .limits = {.bytes = limits.bytes > 0 ? limits.bytes : SF_FETCH_LIMIT_DEFAULT,
+                   .seconds = limits.seconds > 0 ? limits.seconds : SF_FETCH_TIMEOUT_DEFAULT},
         .download = download,
         .error = error};
     status = request(&transfer, url, known);
@@ -292,7 +292,7 @@ static enum sf_status fetch_once(const char *url, struct sf_fetch_limits limits,
     return status;
 }
 
-enum sf_status sf_fetch(const char *url, struct sf_fetch_limits limits,
+enum sf_status sf_fetch(const char *url, struct sf_fetch_options limits,
                         const struct sf_validators *known, const struct sf_watch *watch,
                         struct sf_download *download, struct sf_error *error)
 {

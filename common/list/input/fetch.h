@@ -7,9 +7,10 @@
 #define SF_FETCH_LIMIT_DEFAULT (UINT64_C(1) << 30)
 enum { SF_FETCH_TIMEOUT_DEFAULT = 5 * 60, SF_FETCH_TIMEOUT_MAX = 24 * 60 * 60 };
 
-/* 0 is the default. */
-struct sf_fetch_limits {
-    uint64_t bytes, seconds;
+struct sf_fetch_options {
+    uint64_t bytes, seconds; /* limits; 0 is the default */
+    /* "NAME: VALUE" lines, parted by LF. They go only to the URL's own scheme, host and port. */
+    char headers[2048];
 };
 
 /* What identifies one version of a list to its server. Either text may be empty. */
@@ -30,7 +31,7 @@ struct sf_download {
 
 /* With `known`, which may be NULL, the request is conditional, and gives no body if the list has
  * not changed. `watch` is asked at least once a second. No message holds the URL. */
-enum sf_status sf_fetch(const char *url, struct sf_fetch_limits limits,
+enum sf_status sf_fetch(const char *url, struct sf_fetch_options limits,
                         const struct sf_validators *known, const struct sf_watch *watch,
                         struct sf_download *download, struct sf_error *error);
 
