@@ -8,11 +8,30 @@
 #define SF_RESULT_INVALID UINT64_MAX
 
 enum sf_match_use {
-    SF_MATCH_STORE,       /* or remove: one key, from the normal form */
-    SF_MATCH_LOOKUP,      /* a key for each entry that could cover the keyword */
-    SF_MATCH_LOOKUP_MAIL, /* likewise, but a keyword that has an @ is never read as a URL */
-    SF_MATCH_LOOKUP_APART /* a slower lookup, whose runs each have one `reading` and `loose` */
+    SF_MATCH_STORE,         /* one key, from the normal form */
+    SF_MATCH_STORE_LITERAL, /* likewise, by sf_match_literal */
+    SF_MATCH_TAKE_AWAY,     /* that of the normal form, and its aliases */
+    SF_MATCH_LOOKUP,        /* a key for each entry that could cover the keyword */
+    SF_MATCH_LOOKUP_MAIL,   /* likewise, but a keyword that has an @ is never read as a URL */
+    /* Slower forms of those two, whose runs each have one `reading`, `loose` and `above`. */
+    SF_MATCH_LOOKUP_APART,
+    SF_MATCH_LOOKUP_MAIL_APART
 };
+
+static inline bool sf_use_looks_up(enum sf_match_use use)
+{
+    return use >= SF_MATCH_LOOKUP;
+}
+
+static inline bool sf_use_is_apart(enum sf_match_use use)
+{
+    return use >= SF_MATCH_LOOKUP_APART;
+}
+
+static inline bool sf_use_is_mail(enum sf_match_use use)
+{
+    return use == SF_MATCH_LOOKUP_MAIL || use == SF_MATCH_LOOKUP_MAIL_APART;
+}
 
 enum { SF_KEYS_MAX = 512, SF_KEYS_BYTES = 8 << 10 };
 
@@ -31,6 +50,7 @@ struct sf_keys {
     /* The keys are for other spellings of the URL, with other escapes or a shorter query. Those
      * find entries, and never exceptions. */
     bool loose;
+    bool above; /* the keys are names that the host lies below */
 
     /* For the kind of match. */
     const uint64_t *shapes; /* NULL for all */
@@ -82,9 +102,22 @@ static inline bool sf_keys_want(const struct sf_keys *keys, unsigned shape)
     return keys->shapes == NULL || sf_shapes_have(keys->shapes, shape);
 }
 
+/* The same for a shape that few filters have, and none that keeps no shapes. */
+static inline bool sf_keys_want_rare(const struct sf_keys *keys, unsigned shape)
+{
+    return SF_UNLIKELY(keys->shapes != NULL && sf_shapes_have(keys->shapes, shape));
+}
+
+static inline void sf_keys_set_above(struct sf_keys *keys, bool above)
+{
+    if (sf_use_is_apart(keys->use) && above != keys->above)
+        sf_keys_flush(keys);
+    keys->above = above;
+}
+
 static inline void sf_keys_set_loose(struct sf_keys *keys, bool loose)
 {
-    if (keys->use == SF_MATCH_LOOKUP_APART)
+    if (sf_use_is_apart(keys->use))
         sf_keys_flush(keys);
     keys->loose = loose;
 }

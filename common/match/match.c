@@ -7,6 +7,23 @@
 const struct sf_match_kind *const sf_match_kinds[] = {SF_MATCH_KINDS(KIND)};
 const char *const sf_match_names[] = {SF_MATCH_KINDS(NAME) NULL};
 
+static enum sf_status list_own_keys(enum sf_match match, struct sf_span keyword,
+                                    struct sf_match_scratch *scratch, struct sf_keys *keys)
+{
+    const struct sf_match_kind *kind = sf_match_kinds[match];
+    struct sf_span normal;
+    char packed[SF_PACKED_MAX];
+    enum sf_status status = keys->use == SF_MATCH_STORE_LITERAL
+                                ? sf_match_literal(match, keyword, scratch, &normal)
+                                : sf_match_normalise(match, keyword, scratch, &normal);
+    if (status == SF_OK)
+        sf_keys_add(keys, kind->pack != NULL ? kind->pack(normal, packed) : normal);
+    if (keys->use == SF_MATCH_TAKE_AWAY && kind->list_aliases != NULL &&
+        keyword.len <= SF_KEYWORD_MAX)
+        kind->list_aliases(keyword, scratch->bytes, keys);
+    return status;
+}
+
 enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const uint64_t *shapes,
                             const struct sf_span *keywords, size_t n, uint64_t *results,
                             sf_keys_consumer *consume, void *context)
@@ -22,18 +39,15 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const ui
     keys.count = keys.used = 0;
     keys.padded = true;
     keys.reading = 0;
-    keys.loose = false;
+    keys.loose = keys.above = false;
     for (size_t i = 0; i < n && keys.status == SF_OK; i++) {
         uint64_t unwanted, *result = results != NULL ? &results[i] : &unwanted;
         *result = 0;
         keys.keyword = i;
-        struct sf_span normal;
-        char packed[SF_PACKED_MAX];
-        enum sf_status status;
-        if (use != SF_MATCH_STORE && kind->list_keys != NULL && keywords[i].len <= SF_KEYWORD_MAX)
-            status = kind->list_keys(keywords[i], scratch.bytes, &keys);
-        else if ((status = sf_match_normalise(match, keywords[i], &scratch, &normal)) == SF_OK)
-            sf_keys_add(&keys, kind->pack != NULL ? kind->pack(normal, packed) : normal);
+        enum sf_status status =
+            sf_use_looks_up(use) && kind->list_keys != NULL && keywords[i].len <= SF_KEYWORD_MAX
+                ? kind->list_keys(keywords[i], scratch.bytes, &keys)
+                : list_own_keys(match, keywords[i], &scratch, &keys);
         if (status != SF_OK && status != SF_INVALID)
             return status;
         if (status == SF_INVALID && *result == 0)
@@ -63,7 +77,7 @@ static uint64_t result_of_range(enum sf_match_use use, const uint64_t *results, 
         least = SF_MIN(least, results[i]);
         most = SF_MAX(most, results[i]);
     }
-    return use == SF_MATCH_STORE || (least > 0 && most > INT64_MAX) ? most : least;
+    return !sf_use_looks_up(use) || (least > 0 && most > INT64_MAX) ? most : least;
 }
 
 /* Not inlined, so that only a range needs the stack for its pieces. */

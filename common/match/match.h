@@ -53,6 +53,12 @@ struct sf_match_kind {
 
     /* As sf_match_normalise. */
     enum sf_status (*normalise)(struct sf_span keyword, char *scratch, struct sf_span *normal);
+    /* Optional. As sf_match_literal. */
+    enum sf_status (*spell_literally)(struct sf_span keyword, char *scratch,
+                                      struct sf_span *normal);
+    /* Optional. Calls sf_keys_add for the other keys that may hold the keyword's own entry. */
+    void (*list_aliases)(struct sf_span keyword, char *scratch, struct sf_keys *keys);
+
     /* Calls sf_keys_add for each key that a lookup tries, most specific first, in linear time. It
      * may add keys and still return SF_INVALID. NULL if the only key is the normal form. */
     enum sf_status (*list_keys)(struct sf_span keyword, char *scratch, struct sf_keys *keys);
@@ -112,6 +118,26 @@ static inline enum sf_status sf_match_normalise(enum sf_match match, struct sf_s
     if (keyword.len > SF_KEYWORD_MAX)
         return SF_INVALID;
     return sf_match_kinds[match]->normalise(keyword, scratch->bytes, normal);
+}
+
+/* The entry that stands for every host name, and its shape, which no name of use has. */
+#define SF_ROOT "."
+enum { SF_SHAPE_ROOT = 127 };
+
+static inline bool sf_is_root(struct sf_span key)
+{
+    return key.len == 1 && key.ptr[0] == SF_ROOT[0];
+}
+
+/* The same for an entry of a list, whose rules can say two things that a client cannot: SF_ROOT,
+ * and a mail address with its +tag. */
+static inline enum sf_status sf_match_literal(enum sf_match match, struct sf_span keyword,
+                                              struct sf_match_scratch *scratch,
+                                              struct sf_span *normal)
+{
+    if (keyword.len > SF_KEYWORD_MAX || sf_match_kinds[match]->spell_literally == NULL)
+        return sf_match_normalise(match, keyword, scratch, normal);
+    return sf_match_kinds[match]->spell_literally(keyword, scratch->bytes, normal);
 }
 
 static inline struct sf_span sf_key_pack(enum sf_match match, struct sf_span normal,

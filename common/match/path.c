@@ -242,10 +242,11 @@ void sf_path_normalise(struct sf_span text, struct sf_path_style style, struct s
 
 /* ---- Mail ---- */
 
-bool sf_local_part_normalise(struct sf_span text, char *room, struct sf_span *normal)
+bool sf_local_part_normalise(struct sf_span text, bool keeps_tag, char *room,
+                             struct sf_span *normal)
 {
     struct output out = {.bytes = room, .capacity = SF_LOCAL_PART_BYTES};
-    if (text.len > 0 && text.ptr[0] != '+')
+    if (!keeps_tag && text.len > 0 && text.ptr[0] != '+')
         text = sf_span_before(text, '+');
     while (text.len > 0 && !out.overflowed) {
         char first = text.ptr[0];

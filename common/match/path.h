@@ -55,6 +55,7 @@ void sf_path_normalise(struct sf_span text, struct sf_path_style style, struct s
                        char *segments, char *query);
 
 /* Without its +tag and in lower case. False if it passes the SF_LOCAL_PART_BYTES of `room`. */
-bool sf_local_part_normalise(struct sf_span text, char *room, struct sf_span *normal);
+bool sf_local_part_normalise(struct sf_span text, bool keeps_tag, char *room,
+                             struct sf_span *normal);
 
 #endif

@@ -19,9 +19,11 @@ enum {
 
 /* The shapes, as files number them. Those below SHAPE_IPV4 are host names, by their labels. */
 enum {
-    SHAPE_IPV4 = 128, /* plus the prefix length */
+    SHAPE_IP_AS_TEXT = 0, /* an entry from when the filter, or its list, had match=host or domain */
+    SHAPE_IPV4 = 128,     /* plus the prefix length */
     SHAPE_MAIL = SHAPE_IPV4 + SF_IPV4_BITS + 1,
     SHAPE_DIGEST,
+    SHAPE_TAGGED_MAIL,
     SHAPE_IPV6 = 192, /* plus the prefix length */
     SHAPE_URL = 384,  /* see url_shape */
     URL_LABELS_MAX = 31,
@@ -74,6 +76,12 @@ static struct sf_span unpack_address(struct sf_span key, char *room)
                                          : key;
 }
 
+static bool has_tag(struct sf_span local)
+{
+    size_t untagged = sf_span_before(local, '+').len;
+    return untagged > 0 && untagged < local.len;
+}
+
 static unsigned shape_of_address(struct sf_span key)
 {
     struct sf_network network;
@@ -82,10 +90,10 @@ static unsigned shape_of_address(struct sf_span key)
     if (sf_is_digest(key))
         return SHAPE_DIGEST;
     if (!sf_has_either(key, '/', '@'))
-        return sf_host_labels(key);
+        return sf_host_shape(key);
     struct sf_span host = sf_span_before(key, '/');
     if (sf_span_before(host, '@').len < host.len)
-        return SHAPE_MAIL;
+        return has_tag(sf_span_before(host, '@')) ? SHAPE_TAGGED_MAIL : SHAPE_MAIL;
     struct sf_span path = sf_span_before(key, '?');
     size_t depth = 0;
     for (size_t i = host.len; i + 1 < path.len; i++)
@@ -159,9 +167,10 @@ static const char *end_url(struct spelling *spelling, bool on_ip, size_t depth, 
 
 /* *mail is empty if the local part is "*" or empty, as in an entry that stands for a whole domain.
  * False if it is too long. */
-static bool spell_mail(struct spelling *spelling, struct sf_span host, struct sf_span *mail)
+static bool spell_mail(struct spelling *spelling, bool keeps_tag, struct sf_span host,
+                       struct sf_span *mail)
 {
-    if (!sf_local_part_normalise(spelling->reading.local, spelling->text, mail))
+    if (!sf_local_part_normalise(spelling->reading.local, keeps_tag, spelling->text, mail))
         return false;
     if (sf_span_is(*mail, "*"))
         mail->len = 0;
@@ -229,7 +238,7 @@ static bool spell_url(struct spelling *spelling, struct sf_span host, struct sf_
 }
 
 /* A blank inside is far likelier the start of a remark than a part of the entry. */
-static enum sf_status normalise_reading(struct sf_reading reading, char *scratch,
+static enum sf_status normalise_reading(struct sf_reading reading, bool keeps_tag, char *scratch,
                                         struct sf_span *normal)
 {
     struct spelling spelling;
@@ -242,7 +251,7 @@ static enum sf_status normalise_reading(struct sf_reading reading, char *scratch
         sf_host_normalise(host, room, &host) != SF_OK)
         return SF_INVALID;
     if (has_blank(reading.local) || has_blank(reading.path) || sf_range_parse(host, &range) ||
-        !spell_mail(&spelling, host, &spelled) ||
+        !spell_mail(&spelling, keeps_tag, host, &spelled) ||
         (spelled.len == 0 && !spell_url(&spelling, host, &spelled)))
         return SF_INVALID;
     *normal = (struct sf_span){memcpy(scratch, spelled.ptr, spelled.len), spelled.len};
@@ -262,8 +271,8 @@ static bool normalise_if_bare(struct sf_span text, char *scratch, struct sf_span
     return true;
 }
 
-static enum sf_status normalise_address(struct sf_span keyword, char *scratch,
-                                        struct sf_span *normal)
+static enum sf_status spell_entry(struct sf_span keyword, bool keeps_tag, char *scratch,
+                                  struct sf_span *normal)
 {
     if (SF_LIKELY(normalise_if_bare(keyword, scratch, normal)))
         return SF_OK;
@@ -275,8 +284,33 @@ static enum sf_status normalise_address(struct sf_span keyword, char *scratch,
     size_t count = sf_range_parse(text, &range) ? 0 : sf_url_read(text, false, readings);
     enum sf_status status = SF_INVALID;
     for (size_t i = 0; i < count && status != SF_OK; i++)
-        status = normalise_reading(tidy(readings[i]), scratch, normal);
+        status = normalise_reading(tidy(readings[i]), keeps_tag, scratch, normal);
     return status;
+}
+
+static enum sf_status normalise_address(struct sf_span keyword, char *scratch,
+                                        struct sf_span *normal)
+{
+    return spell_entry(keyword, false, scratch, normal);
+}
+
+static enum sf_status spell_address(struct sf_span keyword, char *scratch, struct sf_span *normal)
+{
+    *normal = keyword;
+    return sf_is_root(keyword) ? SF_OK : spell_entry(keyword, true, scratch, normal);
+}
+
+static void list_aliases(struct sf_span keyword, char *scratch, struct sf_keys *keys)
+{
+    struct sf_span literal;
+    sf_host_add_if_root(keyword, scratch, keys);
+    if ((!sf_keys_want_rare(keys, SHAPE_IP_AS_TEXT) &&
+         !sf_keys_want_rare(keys, SHAPE_TAGGED_MAIL)) ||
+        spell_entry(keyword, true, scratch, &literal) != SF_OK)
+        return;
+    struct sf_network address;
+    if (sf_ip_parse(literal, &address) || shape_of_address(literal) == SHAPE_TAGGED_MAIL)
+        sf_keys_add(keys, literal);
 }
 
 /* ---- The keys of a lookup ---- */
@@ -312,19 +346,22 @@ static void add_ipv6_networks(struct sf_keys *keys, struct sf_network network)
 
 static void add_networks(struct sf_keys *keys, const struct sf_network *network)
 {
+    char text[SF_NETWORK_ROOM];
+    if (sf_keys_want_rare(keys, SHAPE_IP_AS_TEXT) && network->length == network->bits)
+        sf_keys_add(keys, (struct sf_span){text, sf_network_write(network, text)});
     if (network->bits == SF_IPV4_BITS)
         add_ipv4_networks(keys, network);
     else
         add_ipv6_networks(keys, *network);
 }
 
-static void add_names(struct sf_keys *keys, struct sf_span name)
+static void add_names(struct sf_keys *keys, struct sf_span name, bool whole)
 {
     /* A lone label of hexadecimal digits is stored as a digest. */
     if (sf_is_digest(name) && sf_keys_want(keys, SHAPE_DIGEST))
         sf_keys_add(keys, name);
     else
-        sf_host_add_parents(keys, name);
+        sf_host_add_parents(keys, name, whole);
 }
 
 /* The URLs that end at `end`, on the host at `start` and on each of its parents. */
@@ -421,7 +458,10 @@ static void add_covering_keys(void *context, struct sf_span host, bool whole)
     struct sf_keys *keys = walk->keys;
     struct sf_span mail;
     struct sf_network address;
-    if (whole && sf_keys_want(keys, SHAPE_MAIL) && spell_mail(spelling, host, &mail) &&
+    if (whole && sf_keys_want_rare(keys, SHAPE_TAGGED_MAIL) && has_tag(spelling->reading.local) &&
+        spell_mail(spelling, true, host, &mail))
+        sf_keys_add(keys, mail);
+    if (whole && sf_keys_want(keys, SHAPE_MAIL) && spell_mail(spelling, false, host, &mail) &&
         mail.len > 0)
         sf_keys_add(keys, mail);
     if (spelling->reading.path.len > 0 && wants_urls(keys))
@@ -429,7 +469,7 @@ static void add_covering_keys(void *context, struct sf_span host, bool whole)
     if (sf_host_is_address(host) && sf_ip_parse(host, &address))
         add_networks(keys, &address);
     else
-        add_names(keys, host);
+        add_names(keys, host, whole);
 }
 
 /* False unless it is a network, a digest or a host name in ASCII, with nothing around it. */
@@ -440,7 +480,7 @@ static bool add_if_bare(struct sf_keys *keys, struct sf_span text)
     if (sf_network_parse(text, &network))
         add_networks(keys, &network);
     else if (normalise_bare_name(text, room, &text))
-        add_names(keys, text);
+        add_names(keys, text, true);
     else
         return false;
     return true;
@@ -493,7 +533,7 @@ static SF_NOINLINE enum sf_status list_readings(struct sf_span keyword, struct s
     char written[SF_KEYWORD_MAX];
     struct walk walk; /* an initialiser would clear its arrays too */
     walk.visit = add_covering_keys;
-    walk.as_mail = keys->use == SF_MATCH_LOOKUP_MAIL;
+    walk.as_mail = sf_use_is_mail(keys->use);
     walk.scratch = scratch;
     walk.host_scratch = written;
     walk.keys = keys;
@@ -521,7 +561,7 @@ static void write_reading(void *context, struct sf_span host, bool whole)
         text.ptr = start_url(spelling, host);
         text.len = (size_t)(end_url(spelling, true, spelling->path.depth, true) - text.ptr);
         sf_buffer_text(walk->lines, "http://");
-    } else if (!whole || !spell_mail(spelling, host, &text) || text.len == 0) {
+    } else if (!whole || !spell_mail(spelling, false, host, &text) || text.len == 0) {
         text = host;
     }
     sf_host_write_line(walk->lines, text, whole);
@@ -570,6 +610,8 @@ const struct sf_match_kind sf_match_address = {
     .mostly_misses = true,
     .covers = 1U << SF_MATCH_HOST | 1U << SF_MATCH_DOMAIN,
     .normalise = normalise_address,
+    .spell_literally = spell_address,
+    .list_aliases = list_aliases,
     .list_keys = list_keys,
     .abridge = abridge,
     .split = split_range,

@@ -43,7 +43,7 @@ enum sf_status sf_host_visit(struct sf_span keyword, char *scratch, sf_host_visi
         return SF_OK;
     }
     struct sf_reading readings[SF_READINGS_MAX];
-    size_t count = sf_url_read(keyword, keys->use == SF_MATCH_LOOKUP_MAIL, readings);
+    size_t count = sf_url_read(keyword, sf_use_is_mail(keys->use), readings);
     bool valid = false;
     for (size_t i = 0; i < count; i++) {
         sf_keys_next_reading(keys);
@@ -64,15 +64,34 @@ void sf_host_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *li
         sf_host_visit_reading(readings[i], scratch, sf_host_write_line, lines);
 }
 
-void sf_host_add_parents(struct sf_keys *keys, struct sf_span name)
+void sf_host_add_parents(struct sf_keys *keys, struct sf_span name, bool whole)
 {
     unsigned labels = sf_host_labels(name);
+    bool is_name = labels > 0;
     do {
+        sf_keys_set_above(keys, !whole);
         if (sf_keys_want(keys, labels))
             sf_keys_add(keys, name);
         if (labels > 1)
             sf_span_take(&name, sf_span_before(name, '.').len + 1);
+        whole = false;
     } while (labels-- > 1);
+    sf_keys_set_above(keys, true);
+    if (is_name && sf_keys_want_rare(keys, SF_SHAPE_ROOT))
+        sf_keys_add(keys, sf_span_of(SF_ROOT));
+    sf_keys_set_above(keys, false);
+}
+
+unsigned sf_host_shape(struct sf_span key)
+{
+    return sf_is_root(key) ? SF_SHAPE_ROOT : sf_host_labels(key);
+}
+
+void sf_host_add_if_root(struct sf_span keyword, char *scratch, struct sf_keys *keys)
+{
+    (void)scratch;
+    if (sf_is_root(keyword) && sf_keys_want_rare(keys, SF_SHAPE_ROOT))
+        sf_keys_add(keys, keyword);
 }
 
 /* Takes "http://" or "https://", as nearly every URL spells them. */
@@ -88,7 +107,7 @@ static bool take_usual_scheme(struct sf_span *url)
 bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with_parents)
 {
     enum { LABEL_RUN = 6 };
-    bool is_url = keys->use != SF_MATCH_LOOKUP_MAIL && take_usual_scheme(&keyword);
+    bool is_url = !sf_use_is_mail(keys->use) && take_usual_scheme(&keyword);
     char *name = sf_keys_reserve(keys, SF_PLAIN_LABELS_MAX, SF_PLAIN_HOST_ROOM);
     struct sf_plain_host host = sf_plain_host_at(keyword, name);
     if (host.len == 0 || (host.len < keyword.len && (!is_url || keyword.ptr[host.len] != '/')))

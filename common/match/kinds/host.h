@@ -21,8 +21,12 @@ void sf_host_write_line(void *lines, struct sf_span name, bool whole);
 /* A kind's `abridge`. */
 void sf_host_abridge(struct sf_span keyword, char *scratch, struct sf_buffer *lines);
 
-/* Adds a host and each of its parents. The shape of each is sf_host_labels. */
-void sf_host_add_parents(struct sf_keys *keys, struct sf_span name);
+/* Adds a host, as a visitor gets it, each of its parents, and SF_ROOT. */
+void sf_host_add_parents(struct sf_keys *keys, struct sf_span name, bool whole);
+/* The shape of one of those. */
+unsigned sf_host_shape(struct sf_span key);
+/* A kind's `list_aliases`: SF_ROOT has no normal form, but can be taken away. */
+void sf_host_add_if_root(struct sf_span keyword, char *scratch, struct sf_keys *keys);
 /* A shortcut for the usual name, in ASCII and under 64 bytes, alone or in a plain URL. False, with
  * no key added, for any other keyword. A filter that has shapes must want the parents. */
 bool sf_host_add_plainly(struct sf_keys *keys, struct sf_span keyword, bool with_parents);
