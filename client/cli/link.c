@@ -8,7 +8,7 @@
 /* ---- Requests for the module ---- */
 
 /* Whether it may be sent again. The lists have what SF_VERBS does not tell. */
-static enum sf_effect effect_of(const struct sf_link *link, struct sf_span verb)
+static enum sf_repetition effect_of(const struct sf_link *link, struct sf_span verb)
 {
     static const char *const reads[] = {"SMISMEMBER", "SCARD", "scandump", NULL};
     static const char *const repeatable[] = {"maddx",    "mremove", "SADD", "SREM",    "mallow",

@@ -24,7 +24,7 @@ struct sf_link {
 
     struct sf_redis_url url;
     struct sf_router *router;
-    /* Callers set these for the requests that they queue next; see enum sf_effect. */
+    /* Callers set these for the requests that they queue next; see enum sf_repetition. */
     bool changes_once, reads_now;
 };
 

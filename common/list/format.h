@@ -8,6 +8,17 @@
 #include "common/match/hostname.h"
 #include "common/match/kinds/address.h"
 
+/* The reach of a name that stands in no rule, which the list's reader settles. */
+enum { SF_REACH_PLAIN = SF_REACH_BELOW + 1 };
+
+/* A keyword as it is written, and what the list says of it. */
+struct sf_listing {
+    struct sf_span keyword;
+    struct sf_claim claim;
+    bool is_implied; /* a pass that nobody wrote, but that follows from the format's rule */
+    bool is_literal; /* it is for sf_match_literal */
+};
+
 /* What a format works with while it reads one list. It turns a line into an entry, which is the
  * text of one keyword or of several. */
 struct sf_list_parser {
@@ -15,13 +26,16 @@ struct sf_list_parser {
     struct sf_error refusal; /* the reason for SF_REFUSE */
     struct sf_buffer text;   /* for an entry that has to be rewritten or joined from lines */
     void *state;             /* the format's own `state_bytes`, zeroed at the start */
+    bool allows;             /* it is an allowlist */
     bool line_goes_on;       /* this is a piece of a long line, and not its last */
 
     /* What `parse` may say of the entry that it gives. */
-    enum sf_role role;
+    struct sf_span cell;                           /* its label */
+    bool is_queued;                                /* it is what sf_parser_give has put in `text` */
     struct sf_span (*split)(struct sf_span *rest); /* takes the first of its several keywords */
-    /* May shorten each keyword, or give a reason to skip it. */
-    enum sf_verdict (*check_keyword)(const struct sf_list_parser *parser, struct sf_span *keyword);
+    /* May shorten each keyword and widen its reach, or give a reason to skip it. */
+    enum sf_verdict (*check_keyword)(const struct sf_list_parser *parser,
+                                     struct sf_listing *listing);
 };
 
 enum { SF_CENSUS_LINES = 2000 };
@@ -44,6 +58,8 @@ struct sf_format {
     const char *expects;         /* completes "LINE is not ...", if a line can be malformed */
     enum sf_match match;         /* the match that it implies; exact for none */
     bool match_by_entries;       /* which its entries may turn into address: see detect/advice.c */
+    bool has_rules;              /* it can hold exceptions */
+    bool has_labels;             /* it knows label-from */
     bool any_bytes;              /* a keyword need not be text */
     bool verbatim;               /* no comments are detected in it */
     enum sf_line_cut long_lines; /* how it takes a line of over SF_WINDOW */
@@ -60,11 +76,13 @@ struct sf_format {
     /* Before the first line. A failure refuses the list. */
     enum sf_status (*start)(struct sf_list_parser *parser, const struct sf_sample *sample,
                             const struct sf_list_options *options, struct sf_error *error);
-    /* Before any line is parsed, gets all of the text in pieces; of a pipe, only the sample. */
-    enum sf_status (*preview)(struct sf_list_parser *parser, struct sf_span lines);
+    /* Gets every line before any is parsed. Detection parses a sample without this. */
+    enum sf_status (*preview)(struct sf_list_parser *parser, struct sf_span line);
     /* Copies lines to `keywords` while `parse` would take them unchanged; returns how many. */
     size_t (*take_plain)(const struct sf_span *lines, size_t count, struct sf_span *keywords);
-    /* After the last line: SF_TAKE or SF_REFUSE. It may add warnings. */
+    /* After the last line, as `parse`, for an entry that it has held back; else SF_PENDING. */
+    enum sf_verdict (*flush)(struct sf_list_parser *parser, struct sf_span *entry);
+    /* Last of all: SF_TAKE or SF_REFUSE. It may add warnings. */
     enum sf_verdict (*finish)(struct sf_list_parser *parser);
     /* Frees what its state holds, however the reading ended. */
     void (*release)(struct sf_list_parser *parser);
@@ -93,25 +111,18 @@ enum sf_status sf_parser_start(const struct sf_format *format, struct sf_list_pa
                                const struct sf_list_options *options, struct sf_error *error);
 void sf_parser_release(const struct sf_format *format, struct sf_list_parser *parser);
 
-/* Calls the format's `parse`. */
-static inline enum sf_verdict sf_parse_entry(const struct sf_format *format,
-                                             struct sf_list_parser *parser, struct sf_span line,
-                                             struct sf_span *entry)
-{
-    *entry = (struct sf_span){"", 0};
-    parser->role = SF_ROLE_ENTRY;
-    parser->split = NULL;
-    parser->check_keyword = NULL;
-    return format->parse(parser, line, entry);
-}
+/* For `parse`, where it has more to say than plain keywords: adds a copy to the line's entry, for
+ * which it then need only return SF_TAKE. The claim's texts must be within their limits. */
+void sf_parser_give(struct sf_list_parser *parser, struct sf_listing listing);
 
+/* Calls the format's `parse`, or with no line its `flush`. */
+enum sf_verdict sf_parse_entry(const struct sf_format *format, struct sf_list_parser *parser,
+                               const struct sf_span *line, struct sf_span *entry);
 /* Takes a keyword off what is left of an entry, which is not empty. */
-static inline enum sf_verdict sf_next_keyword(const struct sf_list_parser *parser,
-                                              struct sf_span *entry, struct sf_span *keyword)
-{
-    *keyword = parser->split != NULL ? parser->split(entry) : sf_span_take(entry, entry->len);
-    return parser->check_keyword != NULL ? parser->check_keyword(parser, keyword) : SF_TAKE;
-}
+enum sf_verdict sf_next_listing(const struct sf_list_parser *parser, struct sf_span *entry,
+                                struct sf_listing *listing);
+/* A `check_keyword`: under a match of hosts, "*.NAME", ".NAME" and "+.NAME" are a whole domain. */
+enum sf_verdict sf_check_wildcard(const struct sf_list_parser *parser, struct sf_listing *listing);
 
 static inline bool sf_is_nearly_all(uint64_t some, uint64_t all)
 {

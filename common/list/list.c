@@ -3,13 +3,15 @@
  *     stream   bytes, unpacked and in UTF-8          next_block checks a block of whole lines
  *     block    lines that are not yet cut            sf_lines_take fills the queue
  *     queue    lines that are not yet parsed         take_lines has the format parse one
- *     entry    the keywords of one line              take_keyword normalises one, and gives it
+ *     entry    the listings of one line              take_keyword normalises one, and gives it
  *     pieces   the networks that a range stands for  give_keyword gives one
  *
  * Each step of fill_batch works on the last stage that has anything. Lines that are keywords as
  * they stand go from the queue straight to the caller. At the end of the stream, finish_list judges
  * the whole list. A failure is latched. */
 #include "common/list/reader.h"
+
+#include "common/match/ascii.h"
 
 #include <inttypes.h>
 
@@ -67,32 +69,93 @@ static enum sf_status skip_for_match(struct sf_list *list, struct sf_span keywor
     return skip(list, SF_SKIP_NO_MATCH, keyword);
 }
 
-static enum sf_role role_of_entry(const struct sf_list *list)
-{
-    return list->options.allows ? SF_ROLE_EXCEPTION : list->parser.role;
-}
-
-static void count_taken(struct sf_list *list, size_t count)
-{
-    struct sf_line_report *report = &list->parser.report;
-    list->role = role_of_entry(list);
-    list->roles_seen[list->parser.role] += count;
-    *(list->role == SF_ROLE_EXCEPTION ? &report->exceptions : &report->keywords) += count;
-}
-
 static struct sf_span keep_copy(struct sf_list *list, struct sf_span normal)
 {
     SF_ASSERT(normal.len <= SF_COPIES_BYTES - list->copied);
-    normal.ptr = memcpy(list->copies + list->copied, normal.ptr, normal.len);
+    if (normal.len > 0)
+        normal.ptr = memcpy(list->copies + list->copied, normal.ptr, normal.len);
     list->copied += normal.len;
     return normal;
+}
+
+/* ---- Claims ---- */
+
+/* Is this keyword, in the normal form of a match that finds subdomains, a host name? */
+static inline bool is_name(enum sf_match match, struct sf_span normal)
+{
+    return !sf_host_is_address(normal) &&
+           (match != SF_MATCH_ADDRESS ||
+            !(sf_has_either(normal, '/', '@') || sf_is_digest(normal)));
+}
+
+static inline enum sf_reach plain_reach(const struct sf_list *list, struct sf_span normal)
+{
+    enum sf_match match = list->parser.report.match;
+    return list->plain == SF_REACH_NAME && match != SF_MATCH_HOST && !is_name(match, normal)
+               ? SF_REACH_ALL
+               : list->plain;
+}
+
+/* Fits the listing's reach to the match. False if nothing is left of it. */
+static bool settle_reach(struct sf_list *list, struct sf_span normal)
+{
+    struct sf_line_report *report = &list->parser.report;
+    struct sf_span written = list->listing.keyword;
+    uint8_t *reach = &list->listing.claim.reach;
+    if (sf_match_serves(report->match, SF_MATCH_DOMAIN)) {
+        /* http://name/ and @name have a name as their key, but mean its whole domain. */
+        if (*reach == SF_REACH_PLAIN)
+            *reach = (uint8_t)(sf_has_either(written, '/', '@') ? SF_REACH_ALL
+                                                                : plain_reach(list, normal));
+        else if (*reach != SF_REACH_ALL && !is_name(report->match, normal))
+            *reach = SF_REACH_ALL;
+        return true;
+    }
+    bool is_below = *reach == SF_REACH_BELOW;
+    if (list->listing.is_implied)
+        return false;
+    if (is_below || (*reach == SF_REACH_ALL && is_name(SF_MATCH_ADDRESS, normal)))
+        sf_sighting_add(&report->narrowed, report->line, written);
+    *reach = (uint8_t)list->plain;
+    return !is_below;
+}
+
+static bool is_same_claim(const struct sf_claim *a, const struct sf_claim *b)
+{
+    return a->effect == b->effect && a->reach == b->reach && a->rank == b->rank &&
+           a->group == b->group && sf_span_equal(a->cell, b->cell) &&
+           sf_span_equal(a->action, b->action);
+}
+
+/* Notes the claim of the batch's next `count` keywords, as the list means it. */
+static void add_stretch(struct sf_list *list, struct sf_claim claim, size_t count, bool is_implied)
+{
+    struct sf_line_report *report = &list->parser.report;
+    size_t counted = is_implied ? 0 : count;
+    *(claim.effect == SF_BLOCKS ? &list->blocks_seen : &list->passes_seen) += counted;
+    if (list->parser.allows)
+        claim = (struct sf_claim){.effect = SF_ALLOWS, .reach = claim.reach};
+    *(claim.effect == SF_BLOCKS ? &report->keywords : &report->exceptions) += counted;
+
+    struct sf_stretch *next = list->stretches + list->stretch_count;
+    if (list->stretch_count > 0 && is_same_claim(&next[-1].claim, &claim)) {
+        next[-1].count += count;
+        return;
+    }
+    SF_ASSERT(list->stretch_count < SF_STRETCHES_MAX);
+    claim.cell = keep_copy(list, claim.cell);
+    claim.action = keep_copy(list, claim.action);
+    *next = (struct sf_stretch){count, claim};
+    list->stretch_count++;
 }
 
 static void give_keyword(struct sf_list *list, struct batch *batch, struct sf_span normal)
 {
     SF_ASSERT(batch->count < batch->max);
+    if (!settle_reach(list, normal))
+        return;
     batch->keywords[batch->count++] = keep_copy(list, normal);
-    count_taken(list, 1);
+    add_stretch(list, list->listing.claim, 1, list->listing.is_implied);
     list->parser.report.lines_taken += !list->line_taken;
     list->line_taken = true;
 }
@@ -100,8 +163,9 @@ static void give_keyword(struct sf_list *list, struct batch *batch, struct sf_sp
 static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
 {
     enum sf_match match = list->parser.report.match;
-    struct sf_span keyword, normal;
-    enum sf_verdict verdict = sf_next_keyword(&list->parser, &list->entry, &keyword);
+    struct sf_listing *listing = &list->listing;
+    enum sf_verdict verdict = sf_next_listing(&list->parser, &list->entry, listing);
+    struct sf_span keyword = listing->keyword, normal;
     if (keyword.len > SF_KEYWORD_MAX)
         verdict = SF_SKIP_TOO_LONG;
     if (verdict == SF_TAKE && !list->line_sound)
@@ -109,19 +173,42 @@ static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
     if (verdict != SF_TAKE)
         return skip(list, verdict, keyword);
 
+    /* An allowlist does not mean the rules by which a list blocks all but a few names. */
+    bool is_all = listing->is_literal && sf_is_root(keyword);
+    if (list->parser.allows &&
+        (listing->is_implied || (is_all && listing->claim.effect == SF_BLOCKS)))
+        return is_all ? skip(list, SF_SKIP_WILDCARD, keyword) : SF_OK;
+    if (is_all && !sf_match_serves(match, SF_MATCH_DOMAIN)) {
+        sf_sighting_add(&list->parser.report.narrowed, list->parser.report.line, keyword);
+        return skip(list, SF_SKIP_WILDCARD, keyword);
+    }
     if (sf_match_kinds[match]->split != NULL) {
         list->pieces_given = 0;
         list->piece_count = sf_match_kinds[match]->split(keyword, &list->pieces);
         if (list->piece_count > 0)
             return SF_OK;
     }
-    enum sf_status status = sf_match_normalise(match, keyword, &list->scratch, &normal);
+    enum sf_status status = listing->is_literal
+                                ? sf_match_literal(match, keyword, &list->scratch, &normal)
+                                : sf_match_normalise(match, keyword, &list->scratch, &normal);
     if (status == SF_OK)
         give_keyword(list, batch, normal);
-    return status == SF_INVALID ? skip_for_match(list, keyword) : sf_explain(&list->error, status);
+    if (status == SF_INVALID)
+        return listing->is_implied ? SF_OK : skip_for_match(list, keyword);
+    return sf_explain(&list->error, status);
 }
 
 /* ---- Lines ---- */
+
+/* Fails if the format could not go on. */
+static enum sf_status check_parser(struct sf_list *list, enum sf_verdict verdict)
+{
+    if (list->parser.text.failed)
+        return sf_explain(&list->error, SF_NO_MEMORY);
+    return verdict == SF_REFUSE
+               ? SF_FAIL(&list->error, SF_INVALID, "%s", list->parser.refusal.message)
+               : SF_OK;
+}
 
 static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
 {
@@ -146,13 +233,12 @@ static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
     struct sf_span entry, content = line;
     list->in_comment = sf_comments_cut(&list->comments, &content);
     parser->line_goes_on = list->blocks.unfinished;
-    enum sf_verdict verdict = sf_parse_entry(list->format, parser, content, &entry);
+    enum sf_verdict verdict = sf_parse_entry(list->format, parser, &content, &entry);
     if (verdict == SF_SKIP_BLANK && list->in_comment)
         verdict = SF_SKIP_COMMENT;
-    if (parser->text.failed)
-        return sf_explain(&list->error, SF_NO_MEMORY);
-    if (verdict == SF_REFUSE)
-        return SF_FAIL(&list->error, SF_INVALID, "%s", parser->refusal.message);
+    enum sf_status status = check_parser(list, verdict);
+    if (status != SF_OK)
+        return status;
     if (verdict != SF_TAKE)
         return verdict == SF_PENDING || resumed ? SF_OK : skip(list, verdict, line);
 
@@ -175,26 +261,42 @@ static size_t take_normalised(struct sf_list *list, size_t most, struct sf_span 
             continue;
         /* A host may have a comment or a rule around it, so it must be in normal form already. */
         list->queue_is_plain = is_valid && !sf_match_kinds[match]->takes_hosts;
-        if (!list->queue_is_plain || list->copied + normal.len > SF_COPIES_BYTES - SF_KEYWORD_MAX)
+        if (!list->queue_is_plain || list->copied + normal.len > SF_COPIES_FULL)
             return i;
         keywords[i] = keep_copy(list, normal);
     }
     return count;
 }
 
+/* Gives such keywords their claims, for as long as there is room; returns how many. */
+static size_t claim_plain(struct sf_list *list, const struct sf_span *keywords, size_t count)
+{
+    bool is_uniform = list->plain == SF_REACH_ALL || list->parser.report.match == SF_MATCH_HOST;
+    size_t done = 0;
+    while (done < count && list->stretch_count < SF_STRETCHES_MAX) {
+        enum sf_reach reach = plain_reach(list, keywords[done]);
+        size_t end = is_uniform ? count : done + 1;
+        while (end < count && plain_reach(list, keywords[end]) == reach)
+            end++;
+        add_stretch(list, (struct sf_claim){.reach = (uint8_t)reach}, end - done, false);
+        done = end;
+    }
+    return done;
+}
+
 /* Most lines of most lists are keywords as they stand, and go out with no copy. */
 static enum sf_status take_lines(struct sf_list *list, struct batch *batch)
 {
     struct sf_line_report *report = &list->parser.report;
-    if (list->queue_is_plain && !list->blocks.resumed && list->parser.role == SF_ROLE_ENTRY) {
+    if (list->queue_is_plain && !list->blocks.resumed) {
         size_t room = SF_MIN(list->queued - list->next, batch->max - batch->count);
-        size_t taken = take_normalised(list, room, batch->keywords + batch->count);
+        struct sf_span *keywords = batch->keywords + batch->count;
+        size_t taken = claim_plain(list, keywords, take_normalised(list, room, keywords));
         list->next += taken;
         batch->count += taken;
         report->line += taken;
         report->lines_taken += taken;
-        count_taken(list, taken);
-        if (taken == room)
+        if (taken == room || list->stretch_count == SF_STRETCHES_MAX)
             return SF_OK;
     }
     return parse_list_line(list, list->queue[list->next++]);
@@ -214,12 +316,11 @@ static void warn_of_doubts(struct sf_list *list)
         sf_line_report_warn(report, "%s", advice->on_match.message);
     if (report->narrowed.count > 0)
         sf_line_report_warn(report,
-                            "line %" PRIu64 ": %s is a rule for subdomains too (%" PRIu64
+                            "line %" PRIu64 ": the rule for %s is about subdomains (%" PRIu64
                             " in all), which only match=domain finds",
                             report->narrowed.line, report->narrowed.text.text,
                             report->narrowed.count);
-    if (list->options.allows && list->roles_seen[SF_ROLE_EXCEPTION] > 0 &&
-        list->roles_seen[SF_ROLE_EXCEPTION] < report->exceptions)
+    if (list->options.allows && list->blocks_seen > 0 && list->passes_seen > 0)
         sf_line_report_warn(report, "it both blocks and allows, but as an allowlist it allows all "
                                     "that it names");
     /* A few ranges are a choice, and most of them a download that stopped. */
@@ -234,12 +335,23 @@ static void warn_of_doubts(struct sf_list *list)
 static enum sf_status finish_list(struct sf_list *list)
 {
     struct sf_list_parser *parser = &list->parser;
+    if (!list->flushed) {
+        list->flushed = true;
+        list->line_taken = list->line_sound = false;
+        return check_parser(list, sf_parse_entry(list->format, parser, NULL, &list->entry));
+    }
     list->ended = true;
-    if (list->format->finish != NULL && list->format->finish(parser) == SF_REFUSE)
-        return SF_FAIL(&list->error, parser->text.failed ? SF_NO_MEMORY : SF_INVALID, "%s",
-                       parser->refusal.message);
+    enum sf_status status =
+        check_parser(list, list->format->finish != NULL ? list->format->finish(parser) : SF_TAKE);
+    if (status != SF_OK)
+        return status;
     warn_of_doubts(list);
-    return sf_line_report_judge(&parser->report, &list->error);
+    status = sf_line_report_judge(&parser->report, &list->error);
+    if (status == SF_OK && !parser->allows && list->blocks_seen == 0 && list->passes_seen > 0)
+        return SF_FAIL(&list->error, SF_INVALID,
+                       "it has nothing but exceptions, which hold only for their own list; give it "
+                       "with allow to have them hold for all");
+    return status;
 }
 
 static enum sf_status next_block(struct sf_list *list)
@@ -264,15 +376,13 @@ static enum sf_status fill_batch(struct sf_list *list, struct batch *batch)
 {
     enum sf_status status = SF_OK;
     unsigned steps = 0;
-    list->copied = 0;
+    list->copied = list->stretch_count = 0;
     if (!list->begun) {
         list->begun = true;
         status = list->format->preview != NULL ? sf_list_preview(list) : SF_OK;
     }
     while (status == SF_OK && !list->ended && batch->count < batch->max &&
-           list->copied <= SF_COPIES_BYTES - SF_KEYWORD_MAX) {
-        if (batch->count > 0 && role_of_entry(list) != list->role)
-            break;
+           list->copied <= SF_COPIES_FULL && list->stretch_count < SF_STRETCHES_MAX) {
         if (++steps % STEPS_PER_CHECK == 0) {
             status = sf_watch_check(list->blocks.stream->watch, &list->error);
         } else if (list->pieces_given < list->piece_count) {
@@ -311,8 +421,16 @@ enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size
                                "it is a .sepf file, which holds fingerprints and no keywords");
     if (list->status == SF_OK)
         list->status = fill_batch(list, &batch);
-    *count = list->status == SF_OK ? batch.count : 0;
+    if (list->status != SF_OK)
+        batch.count = list->stretch_count = 0;
+    *count = batch.count;
     return list_status(list, error);
+}
+
+size_t sf_list_stretches(const struct sf_list *list, const struct sf_stretch **at)
+{
+    *at = list->stretches;
+    return list->stretch_count;
 }
 
 static enum sf_status take_bytes(void *stream, struct sf_span *bytes, struct sf_error *error)
@@ -351,14 +469,19 @@ struct sf_list_facts sf_list_facts(const struct sf_list *list)
                                   .implied = list->advice.implied,
                                   .to_find = list->advice.is_empty ? SF_MATCH_EXACT : to_find,
                                   .addresses = addresses,
-                                  .role = list->role,
+                                  .beside = list->advice.beside,
+                                  .has_rules = list->advice.has_rules,
+                                  .digest = list->digest,
                                   .tally = {report->keywords, report->exceptions, false},
                                   .ends_open = list->ends_open && list->wrapping.packing == NULL};
 }
 
-void sf_list_use_match(struct sf_list *list, enum sf_match match)
+void sf_list_use_match(struct sf_list *list, enum sf_match match, enum sf_reach plain)
 {
     list->parser.report.match = match;
+    list->plain = match == SF_MATCH_HOST               ? SF_REACH_NAME
+                  : sf_match_kinds[match]->takes_hosts ? plain
+                                                       : SF_REACH_ALL;
 }
 
 double sf_list_progress(const struct sf_list *list)

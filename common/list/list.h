@@ -1,7 +1,9 @@
-/* Reads a list's keywords from a file, a pipe or a URL, in constant memory. See docs/lists.md. */
+/* Reads a list's keywords from a file, a pipe or a URL, and what it claims of each. Memory is
+ * constant, but for a hash of each name where rules bear on one another. See docs/lists.md. */
 #ifndef SF_LIST_LIST_H
 #define SF_LIST_LIST_H
 
+#include "common/filter/rules/claim.h"
 #include "common/filter/sepf/sepf.h"
 #include "common/list/input/fetch.h"
 
@@ -39,21 +41,14 @@ struct sf_list_options {
     struct sf_fetch_options fetch;
     double min_size; /* a percentage, if `has_min_size` */
     bool has_min_size;
-    bool allows; /* it is an allowlist: each of its keywords is an exception */
+    char label[SF_LABEL_MAX + 1];
+    char label_from[256];
+    bool important;
+    bool allows; /* it is an allowlist: it allows each of its keywords */
+    /* `format`, `column`, `header`, `field` and `label_from` were given for several lists, so they
+     * yield where this one is plainly of another kind. */
+    bool inherits;
 };
-
-/* What a list means by a keyword. */
-enum sf_role {
-    SF_ROLE_ENTRY,
-    SF_ROLE_OVERRIDING, /* an entry that is meant to beat an exception, and will not */
-    SF_ROLE_EXCEPTION,
-    SF_ROLES
-};
-
-static inline enum sf_action sf_role_action(enum sf_role role)
-{
-    return role == SF_ROLE_EXCEPTION ? SF_ALLOW : SF_ADD;
-}
 
 /* Its target is a struct sf_list_options. */
 extern const struct sf_option sf_list_option_table[];
@@ -91,20 +86,35 @@ struct sf_list_facts {
     enum sf_match implied; /* the match that its format and entries call for; exact if none */
     enum sf_match to_find; /* the best for finding them in a text; exact if it has no entry */
     double addresses;      /* the share of its start that is names, addresses or digests */
-    enum sf_role role;     /* of all the keywords of the last read */
+    /* What it needs beside lists of hosts: host, domain or address. Exact if it is no such list. */
+    enum sf_match beside;
+    bool has_rules;        /* its format can hold exceptions, or its start has a rule */
+    uint64_t digest;       /* of its first 256 KiB of text */
     struct sf_tally tally; /* so far */
     bool ends_open; /* after the end: it stopped in mid-line, with no archive to vouch for it */
 };
 
 struct sf_list_facts sf_list_facts(const struct sf_list *list);
-/* Sets the match that keywords are normalised for. Call it before the first read. */
-void sf_list_use_match(struct sf_list *list, enum sf_match match);
+/* Keywords are normalised for `match`, and no claim reaches further than that does. `plain` is the
+ * reach of a name that stands in no rule: SF_REACH_NAME or SF_REACH_ALL. Call it before the first
+ * read, or the list has its own match, and `plain` is SF_REACH_ALL only if that was given. */
+void sf_list_use_match(struct sf_list *list, enum sf_match match, enum sf_reach plain);
 
 /* Gives the next keywords, at most `max`, normalised, and valid until the next call. *count is 0
  * at the end. A list can be refused as late as its last call, so nothing is certain before that.
  * An empty list is no failure here. */
 enum sf_status sf_list_read(struct sf_list *list, struct sf_span *keywords, size_t max,
                             size_t *count, struct sf_error *error);
+
+/* Keywords in a row with one claim, of which only what the list's own text says is set. */
+struct sf_stretch {
+    size_t count;
+    struct sf_claim claim;
+};
+
+/* Those that cover the keywords of the last read, in order, and are valid for as long. Keywords
+ * are as sf_match_literal gives them: there may be a ".", or a mail address with its +tag. */
+size_t sf_list_stretches(const struct sf_list *list, const struct sf_stretch **at);
 
 /* The part of SF_SEPF_MAGIC that survives a transfer as text. */
 #define SF_SEPF_SIGNATURE "\x89SEPF"

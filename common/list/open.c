@@ -1,9 +1,13 @@
 /* Opening a list: stacking its streams, and choosing its format from its start. */
 #include "common/base/alloc.h"
 #include "common/base/file.h"
+#include "common/list/formats/blocklist.h"
 #include "common/list/formats/csv.h"
 #include "common/list/reader.h"
 #include "common/list/shown_path.h"
+
+#include <unistd.h>
+#include <xxhash.h>
 
 /* ---- The format ---- */
 
@@ -56,6 +60,16 @@ static void fit_comments(struct sf_list *list, enum sf_list_format format)
         comments->place = SF_AT_LINE_START;
 }
 
+static bool has_rule_line(struct sf_span text)
+{
+    if (!sf_text_has(text, "||"))
+        return false;
+    for (struct sf_span line; sf_line_next(&text, &line);)
+        if (sf_rule_starts(sf_text_trim(line)))
+            return true;
+    return false;
+}
+
 static enum sf_status start_format(struct sf_list *list, enum sf_list_format format,
                                    const struct sf_sample *sample, struct sf_error *error)
 {
@@ -63,9 +77,17 @@ static enum sf_status start_format(struct sf_list *list, enum sf_list_format for
     list->format = sf_formats[format];
     list->blocks.cut = list->format->long_lines;
     list->advice.implied = list->format->match;
+    list->advice.beside = format == SF_FORMAT_HASHES ? SF_MATCH_ADDRESS : list->format->match;
+    list->advice.has_rules =
+        list->format->has_rules ||
+        ((format == SF_FORMAT_LINES || format == SF_FORMAT_HOSTS) && has_rule_line(sample->text));
     report->format = sf_format_names[format];
     report->expects = list->format->expects;
     report->is_secret = format == SF_FORMAT_RAW;
+    if (list->options.label_from[0] != '\0' && !list->format->has_labels && !list->options.inherits)
+        return SF_FAIL(error, SF_INVALID,
+                       "label-from is for format=csv, columns or json, not format=%s",
+                       report->format);
     enum sf_status status =
         sf_parser_start(list->format, &list->parser, sample, &list->options, error);
     if (status != SF_OK)
@@ -78,8 +100,6 @@ static enum sf_status start_format(struct sf_list *list, enum sf_list_format for
         format == SF_FORMAT_LINES || (format == SF_FORMAT_CSV && !sf_text_has(sample->text, "\""));
     if (takes_lines && report->detected && list->advice.on_lines.message[0] == '\0')
         sf_advise_on_lines(sample, format == SF_FORMAT_CSV, &list->advice);
-    if (!list->match_given)
-        report->match = list->advice.implied;
     return SF_OK;
 }
 
@@ -93,6 +113,7 @@ static enum sf_status choose_format(struct sf_list *list, struct sf_buffer *room
     enum sf_status status = sf_blocks_sample(list->blocks.stream, &whole, error);
     if (status != SF_OK)
         return status;
+    list->digest = XXH3_64bits(whole.text.ptr, whole.text.len);
     status = sf_list_refuse_non_list(&whole, options->format == SF_FORMAT_RAW, error);
     if (status != SF_OK)
         return status;
@@ -115,28 +136,67 @@ static enum sf_status choose_format(struct sf_list *list, struct sf_buffer *room
                         : start_format(list, format, &sample, error);
 }
 
-/* A filter's options tell the syntax of its lists. Its allowlist is more often a few plain lines,
- * so that is first tried without them. On false, the list is as it was. */
+/* ---- Options that were given for several lists ---- */
+
+/* Could a column be picked from any line? A blocklist's 0.0.0.0 is none. */
+static bool may_have_cells(struct sf_span text)
+{
+    for (struct sf_span line; sf_line_next(&text, &line);) {
+        if (sf_strip_comment(&line) != SF_TAKE)
+            continue;
+        struct sf_span first = sf_text_word(&line);
+        if ((line.len > 0 && !sf_is_sinkhole(first)) || sf_text_has(first, ",") ||
+            sf_text_has(first, ";") || sf_text_has(first, "|"))
+            return true;
+    }
+    return false;
+}
+
+/* For a list that has just been detected without the `given` options: were they not meant for it?
+ */
+static bool is_of_another_kind(const struct sf_list *list, const struct sf_list_options *given)
+{
+    const struct sf_format *format = list->format;
+    bool tabular = given->column[0] != '\0' || given->header != SF_HEADER_AUTO;
+    /* Where the options could pick another column or field than detection does, they do. */
+    if (format == &sf_format_json || format == &sf_format_csv)
+        return format == &sf_format_json ? given->field[0] == '\0' : !tabular;
+    if (given->allows || !tabular || (format->has_rules && format != &sf_format_access))
+        return true;
+    struct sf_span text = list->blocks.stream->ahead;
+    text.len = SF_MIN(text.len, SF_WINDOW);
+    /* A first line that is no address may be a header. */
+    return given->header != SF_HEADER_YES && !may_have_cells(text) &&
+           (format != &sf_format_lines || list->advice.addresses >= 1);
+}
+
+/* An allowlist is often a few plain lines, whatever the other lists are, and a column or a field is
+ * only for the lists that have them. So the list is first tried without. On false, it is as it was,
+ * but with only one of a column and a field. */
 static bool reads_without_options(struct sf_list *list, struct sf_buffer *room)
 {
-    const struct sf_list_options given = list->options;
+    struct sf_list_options given = list->options;
     const struct sf_line_report report = list->parser.report;
-    if (given.format == SF_FORMAT_LINES || given.format == SF_FORMAT_RAW ||
-        given.format == SF_FORMAT_WORDS)
+    bool tabular = given.column[0] != '\0' || given.header != SF_HEADER_AUTO;
+    if (given.format == SF_FORMAT_AUTO
+            ? !tabular && given.field[0] == '\0'
+            : !given.allows || given.format == SF_FORMAT_LINES || given.format == SF_FORMAT_RAW ||
+                  given.format == SF_FORMAT_WORDS)
         return false;
     list->options.format = SF_FORMAT_AUTO;
     list->options.header = SF_HEADER_AUTO;
     list->options.column[0] = list->options.field[0] = '\0';
     struct sf_error ignored;
     bool is_chosen = choose_format(list, room, &ignored) == SF_OK;
-    /* Where the options could pick another column or field than detection does, they do. */
-    bool is_picked = list->format == &sf_format_json
-                         ? given.field[0] != '\0'
-                         : list->format == &sf_format_csv &&
-                               (given.column[0] != '\0' || given.header != SF_HEADER_AUTO);
-    if (is_chosen && !is_picked && list->advice.on_lines.message[0] == '\0')
+    if (is_chosen && list->advice.on_lines.message[0] == '\0' && is_of_another_kind(list, &given))
         return true;
 
+    if (given.format == SF_FORMAT_AUTO && tabular && list->format != &sf_format_json) {
+        given.field[0] = '\0';
+    } else if (given.format == SF_FORMAT_AUTO) {
+        given.column[0] = '\0';
+        given.header = SF_HEADER_AUTO;
+    }
     if (list->format != NULL)
         sf_parser_release(list->format, &list->parser);
     list->format = NULL;
@@ -157,7 +217,7 @@ static enum sf_status open_input(struct sf_list *list, const char *path, int fd,
         enum sf_status status = sf_fetch(path, list->options.fetch, NULL, watch, &download, error);
         if (status != SF_OK)
             return status;
-        fd = list->download = download.fd;
+        fd = list->temporary = download.fd;
     }
     enum sf_status status = sf_stream_open(&list->blocks.stream, path, fd, watch, error);
     if (status == SF_IO && fd < 0 && strstr(path, "://") != NULL)
@@ -226,9 +286,13 @@ static enum sf_status start_list(struct sf_list *list, const char *path, int fd,
 
     struct sf_buffer room = {0};
     list->parser.report.wrapping = &list->wrapping;
-    if (!list->options.allows || !reads_without_options(list, &room))
+    if (!list->options.inherits || !reads_without_options(list, &room))
         status = choose_format(list, &room, error);
     sf_buffer_free(&room);
+    if (list->match_given)
+        sf_list_use_match(list, list->parser.report.match, SF_REACH_ALL);
+    else
+        sf_list_use_match(list, list->advice.implied, SF_REACH_NAME);
     return status;
 }
 
@@ -243,7 +307,9 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path, int fd,
         return SF_FAIL(error, SF_NO_MEMORY, "%s: %s", shown.text, sf_status_text(SF_NO_MEMORY));
     made->shown_path = shown;
     made->options = *options;
-    made->download = -1;
+    if (options->allows)
+        made->options.label_from[0] = '\0';
+    made->temporary = -1;
     made->match_given = filter != NULL && sf_options_given(filter, SF_OPTION_MATCH);
     made->parser.report.match = made->match_given ? filter->match : SF_MATCH_EXACT;
 
@@ -261,8 +327,8 @@ void sf_list_close(struct sf_list *list)
     if (list == NULL)
         return;
     sf_stream_close(list->blocks.stream);
-    if (list->download >= 0)
-        sf_fs.close(list->download);
+    if (list->temporary >= 0)
+        sf_fs.close(list->temporary);
     if (list->format != NULL)
         sf_parser_release(list->format, &list->parser);
     free(list);
@@ -270,18 +336,48 @@ void sf_list_close(struct sf_list *list)
 
 /* ---- Looking ahead ---- */
 
-static enum sf_status preview_all(struct sf_list *list, struct sf_error *error)
+static enum sf_status preview_lines(struct sf_list *list, struct sf_span text)
+{
+    enum sf_status status = SF_OK;
+    for (struct sf_span line; status == SF_OK && sf_line_next(&text, &line);) {
+        sf_comments_cut(&list->comments, &line);
+        status = list->format->preview(&list->parser, line);
+    }
+    return sf_explain(&list->error, status);
+}
+
+static enum sf_status preview_all(struct sf_list *list)
 {
     struct sf_blocks blocks = {.stream = list->blocks.stream};
-    for (;;) {
-        struct sf_span block;
-        enum sf_status status = sf_blocks_next(&blocks, &block, error);
-        if (status != SF_OK || block.len == 0)
-            return status;
-        status = list->format->preview(&list->parser, block);
-        if (status != SF_OK)
-            return sf_explain(error, status);
-    }
+    struct sf_span block;
+    enum sf_status status;
+    do {
+        status = sf_blocks_next(&blocks, &block, &list->error);
+        if (status == SF_OK && !blocks.dropping)
+            status = preview_lines(list, block);
+    } while (status == SF_OK && block.len > 0);
+    return status == SF_OK ? sf_stream_rewind(&list->blocks.stream, &list->error) : status;
+}
+
+/* Puts a temporary file with all of a pipe's text in the pipe's place. */
+static enum sf_status spool(struct sf_list *list, struct sf_error *error)
+{
+    struct sf_stream *pipe = list->blocks.stream;
+    SF_ASSERT(list->temporary < 0);
+    enum sf_status status = sf_temporary_open(&list->temporary, error);
+    while (status == SF_OK && (status = sf_stream_fill(pipe, 1, error)) == SF_OK &&
+           pipe->ahead.len > 0)
+        if (!sf_file_write(list->temporary, sf_span_take(&pipe->ahead, pipe->ahead.len)))
+            return SF_FAIL_ERRNO(error, "cannot copy it to a temporary file");
+    if (status != SF_OK)
+        return status;
+    if (lseek(list->temporary, 0, SEEK_SET) != 0)
+        return SF_FAIL_ERRNO(error, "cannot read it again");
+    struct sf_stream *file = NULL;
+    status = sf_stream_open(&file, "", list->temporary, pipe->watch, error);
+    sf_stream_close(status == SF_OK ? pipe : file);
+    list->blocks.stream = status == SF_OK ? file : pipe;
+    return status;
 }
 
 enum sf_status sf_list_preview(struct sf_list *list)
@@ -291,13 +387,13 @@ enum sf_status sf_list_preview(struct sf_list *list)
     enum sf_status status = sf_blocks_sample(list->blocks.stream, &sample, error);
     if (status != SF_OK)
         return status;
-    if (sample.whole || sf_stream_progress(list->blocks.stream) < 0)
-        return sf_explain(error, list->format->preview(&list->parser, sample.text));
-
-    status = preview_all(list, error);
-    if (status != SF_OK)
-        return status;
-    status = sf_stream_rewind(&list->blocks.stream, error);
+    if (sample.whole)
+        return preview_lines(list, sample.text);
+    if (sf_stream_progress(list->blocks.stream) < 0) {
+        status = spool(list, error);
+        return status == SF_OK ? preview_all(list) : status;
+    }
+    status = preview_all(list);
     if (status != SF_OK)
         return status;
     bool is_sepf;

@@ -1,6 +1,8 @@
 /* The options of a list. */
 #include "common/list/format.h"
 
+#include <stdio.h>
+
 #define AFTER_BAR(id, name) "|" #name
 #define AFTER_COMMA(id, name) ", " #name
 
@@ -48,6 +50,39 @@ static enum sf_status parse_min_size(const struct sf_assignment *assignment)
     return sf_valid_if(options->has_min_size);
 }
 
+static enum sf_status parse_label(const struct sf_assignment *assignment)
+{
+    for (struct sf_span rest = assignment->value; rest.len > 0;)
+        if (sf_span_take(&rest, sf_printable_length(rest)).len == 0)
+            return SF_INVALID;
+    return sf_kind_text.parse(assignment);
+}
+
+/* RFC 9110, 5.1 and 5.5. It is often a secret, so no message quotes it. */
+static enum sf_status parse_fetch_header(const struct sf_assignment *assignment)
+{
+    static const char token[] =
+        SF_DIGITS "!#$%&'*+-.^_`|~abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+    struct sf_span name, value;
+    bool is_valid = sf_span_cut(sf_span_trim(assignment->value), ':', &name, &value) &&
+                    name.len > 0 && sf_text_run(name, token) == name.len &&
+                    (value = sf_span_trim(value)).len > 0;
+    for (size_t i = 0; is_valid && i < value.len; i++)
+        is_valid = !sf_is_control(value.ptr[i]) && value.ptr[i] != '\r' && value.ptr[i] != '\n';
+    if (!is_valid)
+        return SF_FAIL(assignment->error, SF_INVALID,
+                       "fetch-header must be NAME: VALUE, on one line, and in quotes after a list");
+
+    char *headers = sf_option_field(assignment->option, assignment->target);
+    size_t used = strlen(headers), size = assignment->option->size;
+    if (used + name.len + value.len + sizeof "\n: " > size)
+        return SF_FAIL(assignment->error, SF_INVALID,
+                       "fetch-header: the headers are over %zu bytes in all", size - 1);
+    snprintf(headers + used, size - used, "%s%.*s: %.*s", used > 0 ? "\n" : "", (int)name.len,
+             name.ptr, (int)value.len, value.ptr);
+    return SF_OK;
+}
+
 static const char *const header_names[] = {"auto", "yes", "no", NULL};
 
 #define FIELD(kind, member) SF_FIELD(kind, struct sf_list_options, member)
@@ -72,6 +107,19 @@ const struct sf_option sf_list_option_table[] = {
     {"comment", "TEXT", "1 to 15 bytes of text",
      "what starts a comment",
      FIELD(sf_kind_text, comment), .parse = parse_trimmed, .signs = SF_SIGNS_AT_START},
+    {"label", "TEXT", SF_LABEL_RULE,
+     "the label of a list's entries (default: its name)",
+     FIELD(sf_kind_text, label), .parse = parse_label},
+    {"label-from", "COLUMN|FIELD", "a number from 1, or a name of at most 255 bytes",
+     "the column or field that gives each entry a label too",
+     FIELD(sf_kind_text, label_from), .parse = parse_column},
+    {"important", "yes|no", NULL,
+     "whether a list's entries beat allowlists",
+     FIELD(sf_kind_yes_no, important)},
+    {"fetch-header", "HEADER", "NAME: VALUE",
+     "NAME: VALUE, to send with a download; repeatable",
+     FIELD(sf_kind_text, fetch.headers), .parse = parse_fetch_header, .repeats = true,
+     .signs = SF_SIGNS_ANYWHERE},
     {"fetch-limit", "SIZE", "a size such as 100M",
      "the largest download to accept (1G)",
      FIELD(sf_kind_size, fetch.bytes), .least = 1},

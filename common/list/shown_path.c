@@ -49,6 +49,22 @@ static bool may_be_secret(struct sf_span name)
     return run == KEY_LENGTH || hex_run == UUID_LENGTH;
 }
 
+static struct sf_span name_to_show(struct sf_span path)
+{
+    struct sf_span name = sf_span_before(sf_span_after_last(path, '/'), ';');
+    return (struct sf_span){name.ptr, may_be_secret(name) ? 0 : name.len};
+}
+
+struct sf_span sf_url_shown_name(struct sf_span url, struct sf_span *host)
+{
+    sf_span_take(&url, sf_span_before(url, ':').len + strlen("://"));
+    struct url_parts parts = cut_url(url);
+    *host = parts.host;
+    if (sf_text_is_number(sf_span_after_last(*host, ':')) && sf_text_has(*host, ":"))
+        host->len -= sf_span_after_last(*host, ':').len + 1;
+    return name_to_show(parts.path);
+}
+
 /* The text with each URL in it stripped. A URL ends at one of `enders`. */
 static struct sf_error strip_urls(struct sf_span text, const char *enders)
 {
@@ -56,8 +72,7 @@ static struct sf_error strip_urls(struct sf_span text, const char *enders)
     for (const char *mark; (mark = memmem(text.ptr, text.len, "://", 3)) != NULL;) {
         struct sf_span before = sf_span_take(&text, (size_t)(mark - text.ptr) + 3);
         struct url_parts url = cut_url(sf_span_take(&text, strcspn(text.ptr, enders)));
-        struct sf_span name = sf_span_before(sf_span_after_last(url.path, '/'), ';');
-        name.len = may_be_secret(name) ? 0 : name.len;
+        struct sf_span name = name_to_show(url.path);
         const char *gap = url.path.len == 0              ? ""
                           : url.path.len == name.len + 1 ? "/"
                           : name.len > 0                 ? "/.../"

@@ -11,7 +11,9 @@ bool sf_is_url(struct sf_span path);
 /* Safe for one line. A key may be anywhere in a URL, so that shows only its host, and its file name
  * unless that looks like one. */
 struct sf_text sf_path_shown(const char *path);
-/* Does the same to the URLs in a message that quotes what the user wrote. */
+/* The file name and the host that this shows of a URL. Either may be empty. */
+struct sf_span sf_url_shown_name(struct sf_span url, struct sf_span *host);
+/* Strips likewise the URLs in a message that quotes what the user wrote. */
 void sf_hide_credentials(struct sf_error *error);
 /* Blanks out all that a message quotes, as it does a list's text, for those who may not read it. */
 void sf_hide_quoted(struct sf_error *error);

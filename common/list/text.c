@@ -103,6 +103,29 @@ bool sf_text_ends(struct sf_span text, const char *suffix)
            sf_span_is((struct sf_span){text.ptr + text.len - length, length}, suffix);
 }
 
+bool sf_text_take_wildcard(struct sf_span *name)
+{
+    size_t dot = name->len > 2 && (name->ptr[0] == '*' || name->ptr[0] == '+');
+    return name->len > 2 && name->ptr[dot] == '.' && sf_span_take(name, dot + 1).len > 0;
+}
+
+struct sf_span sf_text_printable(struct sf_span text, char *room, size_t size)
+{
+    size_t used = 0;
+    for (bool gap = false; text.len > 0;) {
+        size_t length = text.ptr[0] != ' ' ? sf_printable_length(text) : 0;
+        if (length > 0 && used + gap + length > size)
+            break;
+        if (length > 0 && gap)
+            room[used++] = ' ';
+        memcpy(room + used, text.ptr, length);
+        used += length;
+        gap = length == 0 && used > 0;
+        sf_span_take(&text, SF_MAX(length, 1));
+    }
+    return (struct sf_span){room, used};
+}
+
 bool sf_text_is_number(struct sf_span word)
 {
     return word.len > 0 && sf_text_run(word, SF_DIGITS) == word.len;

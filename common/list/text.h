@@ -27,6 +27,12 @@ bool sf_text_starts(struct sf_span text, const char *prefix); /* case-sensitive 
 bool sf_text_starts_any(struct sf_span text, const char *const *prefixes);
 bool sf_text_ends(struct sf_span text, const char *suffix);
 
+/* Takes "*.", "+." or "." off a name that stands for a whole domain. False if it has none. */
+bool sf_text_take_wildcard(struct sf_span *name);
+/* Copies whole characters to `room` while they fit, with a space for each run of blanks and of what
+ * is not printable, and none at either end. */
+struct sf_span sf_text_printable(struct sf_span text, char *room, size_t size);
+
 /* Only digits, and at least one. */
 bool sf_text_is_number(struct sf_span word);
 /* A host name with a dot in it, and not an address. */

@@ -40,7 +40,7 @@ static bool is_ip(struct sf_span name)
 
 /* ---- Names ---- */
 
-/* Each step takes a label at least, so none is over SF_LABEL_MAX. */
+/* Each step takes a label at least, so none is over SF_HOST_LABEL_MAX. */
 SF_INLINE bool normalise_ascii(struct sf_span name, char *room, struct sf_span *normal)
 {
     if (name.len > 0 && name.ptr[name.len - 1] == '.')
@@ -116,7 +116,7 @@ static bool next_label(struct labels *labels, char *room, struct sf_span *label)
 static bool prepend_label(struct sf_span label, char *room, struct sf_span *name)
 {
     size_t length = label.len + (name->len > 0) + name->len;
-    if (label.len > SF_LABEL_MAX || length > SF_HOST_MAX)
+    if (label.len > SF_HOST_LABEL_MAX || length > SF_HOST_MAX)
         return false;
     char *start = room + SF_HOST_MAX - length;
     for (size_t i = 0; i < label.len; i++) {

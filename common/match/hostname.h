@@ -37,7 +37,7 @@ static inline void sf_strip_wildcard(struct sf_span *name)
 
 /* ---- International names (idn.c) ---- */
 
-enum { SF_LABEL_MAX = 63, SF_IDN_ROOM = 256 };
+enum { SF_HOST_LABEL_MAX = 63, SF_IDN_ROOM = 256 };
 
 enum sf_idn_flags {
     /* Leave a character that utf8proc does not know as it is, rather than refuse it. A later

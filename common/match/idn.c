@@ -171,7 +171,7 @@ static char *put_label(const struct sf_unicode *codes, unsigned flags, char *roo
     if (basic == codes->count)
         return room + basic;
 
-    if (codes->count > SF_LABEL_MAX || has_prefix(codes))
+    if (codes->count > SF_HOST_LABEL_MAX || has_prefix(codes))
         return NULL;
     for (size_t i = 0; i < codes->count; i++)
         if (!may_stand(codes, i, flags))
@@ -179,7 +179,7 @@ static char *put_label(const struct sf_unicode *codes, unsigned flags, char *roo
     char *out = put_ascii(codes, stpcpy(room, PREFIX));
     if (basic > 0)
         *out++ = '-';
-    return put_insertions(codes, basic, out, room + SF_LABEL_MAX);
+    return put_insertions(codes, basic, out, room + SF_HOST_LABEL_MAX);
 }
 
 static bool is_ascii(struct sf_span text)
@@ -196,7 +196,8 @@ bool sf_idn_encode(struct sf_span *label, unsigned flags, char *room)
         return true;
     /* Enough for the longest label: no character decomposes into more than four. */
     utf8proc_int32_t memory[SF_IDN_ROOM];
-    struct sf_unicode codes = {.at = memory, .capacity = SF_IDN_ROOM, .marks_max = SF_LABEL_MAX};
+    struct sf_unicode codes = {
+        .at = memory, .capacity = SF_IDN_ROOM, .marks_max = SF_HOST_LABEL_MAX};
     const char *end = map(*label, flags, &codes) ? put_label(&codes, flags, room) : NULL;
     if (end != NULL)
         *label = (struct sf_span){room, (size_t)(end - room)};

@@ -347,7 +347,7 @@ static enum sf_status judge_early(const struct sf_feeding *feeding, const struct
     struct sf_span keywords[256];
     size_t count = 1;
     enum sf_status status = SF_OK;
-    sf_list_use_match(body, sf_list_facts(body).implied);
+    sf_list_use_match(body, sf_list_facts(body).implied, SF_REACH_ALL);
     while (status == SF_OK && count > 0)
         status = sf_list_read(body, keywords, SF_COUNT(keywords), &count, error);
     return status == SF_OK ? unless_forced(feeding, doubt_body(feeding, list, body, error), error)

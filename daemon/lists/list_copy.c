@@ -3,7 +3,6 @@
 #include "common/base/alloc.h"
 #include "common/base/bytes.h"
 #include "common/base/error.h"
-#include "common/list/build/conflicts.h"
 
 #include <unistd.h>
 
@@ -58,24 +57,26 @@ enum sf_status sf_copy_write_head(struct sf_copy_writer *writer, const struct sf
 
 static enum sf_status copy_keywords(struct sf_copy_writer *writer, struct sf_list *list,
                                     const struct sf_filter_options *options, uint64_t *shapes,
-                                    struct sf_conflicts *conflicts, struct sf_error *error)
+                                    struct sf_error *error)
 {
     struct sf_span keywords[COPY_BATCH], phrases[COPY_BATCH];
     size_t count;
     enum sf_status status;
     while ((status = sf_list_read(list, keywords, COPY_BATCH, &count, error)) == SF_OK &&
            count > 0) {
-        enum sf_role role = sf_list_facts(list).role;
-        uint64_t hashes[COPY_BATCH];
-        size_t left = sf_bulk_hash(options, keywords, count, hashes, shapes, phrases);
-        unsigned flags = role == SF_ROLE_EXCEPTION ? FLAG_EXCEPTIONS : 0;
-        put_numbers(writer, SF_RECORD_CHANGES, flags, hashes, count);
-        const struct sf_span *rest = phrases;
-        for (size_t n; (n = sf_prefixes_hash(options, &rest, &left, hashes)) > 0;)
-            put_numbers(writer, SF_RECORD_CHANGES, flags | FLAG_PREFIXES, hashes, n);
-        status =
-            sf_explain(error, sf_conflicts_note(conflicts, options->match, role, keywords, count));
-        if (status == SF_OK && writer->out.len >= FLUSH_BYTES)
+        const struct sf_stretch *stretch;
+        for (size_t k = sf_list_stretches(list, &stretch), at = 0; k-- > 0;
+             at += stretch++->count) {
+            uint64_t hashes[COPY_BATCH];
+            size_t left =
+                sf_bulk_hash(options, keywords + at, stretch->count, hashes, shapes, phrases);
+            unsigned flags = stretch->claim.effect != SF_BLOCKS ? FLAG_EXCEPTIONS : 0;
+            put_numbers(writer, SF_RECORD_CHANGES, flags, hashes, stretch->count);
+            const struct sf_span *rest = phrases;
+            for (size_t n; (n = sf_prefixes_hash(options, &rest, &left, hashes)) > 0;)
+                put_numbers(writer, SF_RECORD_CHANGES, flags | FLAG_PREFIXES, hashes, n);
+        }
+        if (writer->out.len >= FLUSH_BYTES)
             status = flush_copy(writer, error);
         if (status != SF_OK)
             break;
@@ -88,14 +89,10 @@ enum sf_status sf_copy_write_list(struct sf_copy_writer *writer, struct sf_list 
                                   const struct sf_list_listener *listener, struct sf_error *error)
 {
     uint64_t shapes[SF_SHAPE_WORDS_MAX] = {0};
-    struct sf_conflicts conflicts = {0};
-    sf_list_use_match(list, options->match);
-    enum sf_status status = copy_keywords(writer, list, options, shapes, &conflicts, error);
-    if (status == SF_OK) {
+    sf_list_use_match(list, options->match, SF_REACH_ALL);
+    enum sf_status status = copy_keywords(writer, list, options, shapes, error);
+    if (status == SF_OK)
         sf_list_report(list, listener);
-        status = sf_explain(error, sf_conflicts_report(&conflicts, listener));
-    }
-    sf_conflicts_free(&conflicts);
     put_numbers(writer, SF_RECORD_SEAL, sf_list_facts(list).ends_open ? FLAG_ENDS_OPEN : 0, shapes,
                 sf_match_kinds[options->match]->shape_words);
     return status == SF_OK ? flush_copy(writer, error) : status;

@@ -31,9 +31,20 @@ static void check_normal(enum sf_match match, struct sf_span keyword)
 {
     static struct sf_match_scratch scratch;
     struct sf_span normal;
-    if (sf_match_normalise(match, keyword, &scratch, &normal) != SF_OK ||
+    if (sf_match_literal(match, keyword, &scratch, &normal) != SF_OK ||
         !sf_span_equal(normal, keyword) || keyword.len == 0)
         abort();
+}
+
+static uint64_t digest_of_claim(const struct sf_claim *claim)
+{
+    if (claim->effect > SF_PASSES || claim->reach > SF_REACH_BELOW ||
+        claim->cell.len > SF_LABEL_MAX || claim->action.len > SF_REPLY_MAX)
+        abort();
+    uint64_t digest = (uint64_t)claim->group << 32 |
+                      (uint64_t)(claim->rank << 16 | claim->reach << 8 | claim->effect);
+    digest = XXH3_64bits_withSeed(claim->cell.ptr, claim->cell.len, digest);
+    return XXH3_64bits_withSeed(claim->action.ptr, claim->action.len, digest);
 }
 
 static void check_line(void *context, bool warning, const char *line)
@@ -65,10 +76,18 @@ static uint64_t read_all(const uint8_t *choices, struct sf_span bytes, size_t pi
         struct sf_span keywords[64];
         status = sf_list_read(list, keywords, SF_MIN(piece, SF_COUNT(keywords)), &count, &error);
         enum sf_match match = filter.given != 0 ? filter.match : sf_list_facts(list).implied;
-        for (size_t i = 0; i < count && total < KEYWORDS_MAX; i++, total++) {
+        const struct sf_stretch *stretch;
+        size_t stretches = sf_list_stretches(list, &stretch), covered = 0;
+        for (size_t i = 0; i < stretches; i++)
+            covered += stretch[i].count;
+        if (covered != count)
+            abort();
+        for (size_t i = 0, start = 0; i < count && total < KEYWORDS_MAX; i++, total++) {
+            if (i == start + stretch->count)
+                start += stretch++->count;
             check_normal(match, keywords[i]);
             digest = XXH3_64bits_withSeed(keywords[i].ptr, keywords[i].len,
-                                          digest + sf_list_facts(list).role);
+                                          digest + digest_of_claim(&stretch->claim));
         }
     }
     if (status == SF_OK)

@@ -13,7 +13,10 @@ void parse_list_options(const char *words, struct sf_list_options *list,
 {
     struct sf_span rest = sf_span_of(words), word, name, value;
     while ((word = sf_span_word(&rest)).len > 0) {
-        require(sf_span_cut(word, '=', &name, &value));
+        list->allows |= sf_span_is(word, "allows");
+        list->inherits |= sf_span_is(word, "inherits");
+        if (!sf_span_cut(word, '=', &name, &value))
+            continue;
         const struct sf_option *option = sf_option_find(sf_list_option_table, name);
         require((option != NULL ? sf_option_set(option, list, value, NULL)
                                 : sf_options_parse_word(filter, word, NULL)) == SF_OK);
@@ -27,6 +30,22 @@ void collect_said(void *said, bool warning, const char *line)
              warning ? "warning: " : "", line);
 }
 
+static void spell_claim(struct sf_buffer *out, struct sf_span keyword, struct sf_claim claim)
+{
+    static const char *const effects[] = {"", "@@", "allow:"}, *const reaches[] = {"", "=", "*."};
+    sf_buffer_printf(out, "%s%s", effects[claim.effect], reaches[claim.reach]);
+    sf_buffer_add(out, keyword.ptr, keyword.len);
+    if (claim.rank > 0)
+        sf_buffer_printf(out, "^%d", claim.rank);
+    if (claim.group > 0)
+        sf_buffer_printf(out, "#%u", (unsigned)claim.group);
+    if (claim.cell.len > 0)
+        sf_buffer_printf(out, "[%.*s]", (int)claim.cell.len, claim.cell.ptr);
+    if (claim.action.len > 0)
+        sf_buffer_printf(out, "{%.*s}", (int)claim.action.len, claim.action.ptr);
+    sf_buffer_text(out, "|");
+}
+
 struct reading read_list(const char *path, const char *options, size_t batch)
 {
     struct sf_list_options list_options = {0};
@@ -37,16 +56,24 @@ struct reading read_list(const char *path, const char *options, size_t batch)
     struct sf_error error = {""};
     struct sf_list *list = NULL;
     reading.status = sf_list_open(&list, path, -1, &list_options, &filter_options, NULL, &error);
+    bool in_full = strstr(options, "claims") != NULL;
+    if (reading.status == SF_OK && strstr(options, "beside") != NULL)
+        sf_list_use_match(list, SF_MATCH_ADDRESS, SF_REACH_NAME);
     for (size_t count = 1; reading.status == SF_OK && count > 0;) {
         struct sf_span keywords[BATCH_MAX];
         reading.status = sf_list_read(list, keywords, SF_MIN(batch, BATCH_MAX), &count, &error);
         require(count <= batch);
-        for (size_t i = 0; i < count; i++) {
-            sf_buffer_text(&reading.keywords,
-                           sf_list_facts(list).role == SF_ROLE_EXCEPTION ? "@@" : "");
-            sf_buffer_add(&reading.keywords, keywords[i].ptr, keywords[i].len);
-            sf_buffer_text(&reading.keywords, "|");
+        const struct sf_stretch *stretch;
+        size_t at = 0;
+        for (size_t n = sf_list_stretches(list, &stretch); n-- > 0; stretch++) {
+            for (size_t i = 0; i < stretch->count; i++, at++) {
+                spell_claim(&reading.keywords, keywords[at],
+                            in_full
+                                ? stretch->claim
+                                : (struct sf_claim){.effect = stretch->claim.effect != SF_BLOCKS});
+            }
         }
+        require(at == count);
     }
     if (reading.status == SF_OK)
         sf_list_report(list, &(struct sf_list_listener){collect_said, reading.said});

@@ -12,13 +12,17 @@ struct reading {
     char said[8192];           /* the error, or the report with "warning: " before each warning */
 };
 
-/* Sets list and filter options from words: "format=csv match=host". */
+/* Sets list and filter options from words: "format=csv match=host". The words "allows" and
+ * "inherits" set those fields. */
 void parse_list_options(const char *words, struct sf_list_options *list,
                         struct sf_filter_options *filter);
 /* A listener's `say`, whose context is the `said` of a reading. */
 void collect_said(void *said, bool warning, const char *line);
 
-/* Takes `batch` keywords at a time. The caller frees the keywords. */
+/* Takes `batch` keywords at a time. The caller frees the keywords. With the word "beside" among the
+ * options, it is read as beside a list of addresses. With "claims", a keyword is spelled with all
+ * its claim: @@ or allow:, then = for the name alone or *. for what is below it, the keyword,
+ * ^RANK, #GROUP, [CELL] and {ACTION}. */
 struct reading read_list(const char *path, const char *options, size_t batch);
 
 struct list_case {

@@ -90,16 +90,22 @@ static enum sf_status send_keywords(void *context, const struct sf_list *list, s
 {
     struct load *load = context;
     const struct sf_target_kind *kind = load->into->kind;
-    enum sf_action action = sf_role_action(sf_list_facts(list).role);
-    if (action == SF_ALLOW && kind->why_no_exceptions != NULL) {
-        if (!load->warned_of_exceptions)
-            sf_console_say("warning: %s: %s, so %s and the others are left out, and may be found",
-                           sf_list_facts(list).shown_path, kind->why_no_exceptions,
-                           sf_quote(load->keywords[0]).text);
-        load->warned_of_exceptions = true;
-        return SF_OK;
+    const struct sf_stretch *stretch;
+    enum sf_status status = SF_OK;
+    for (size_t n = sf_list_stretches(list, &stretch), at = 0; status == SF_OK && n-- > 0;
+         at += stretch++->count) {
+        enum sf_action action = stretch->claim.effect == SF_BLOCKS ? SF_ADD : SF_ALLOW;
+        if (action == SF_ALLOW && kind->why_no_exceptions != NULL) {
+            if (!load->warned_of_exceptions)
+                sf_console_say(
+                    "warning: %s: %s, so %s and the others are left out, and may be found",
+                    sf_list_facts(list).shown_path, kind->why_no_exceptions,
+                    sf_quote(load->keywords[at]).text);
+            load->warned_of_exceptions = true;
+            continue;
+        }
+        status = kind->send(load->into, action, load->keywords + at, stretch->count, NULL, error);
     }
-    enum sf_status status = kind->send(load->into, action, load->keywords, count, NULL, error);
     sf_console_progress(load->lists.keywords + count, "keywords", sf_list_progress(list));
     return status;
 }
@@ -321,10 +327,13 @@ static enum sf_status print_keywords(void *context, const struct sf_list *list, 
 {
     const struct load *load = context;
     struct sf_buffer *out = &load->cli->out;
-    bool wanted = (sf_list_facts(list).role == SF_ROLE_EXCEPTION) == load->cli->exceptions;
-    for (size_t i = 0; wanted && i < count; i++) {
-        sf_buffer_add(out, load->keywords[i].ptr, load->keywords[i].len);
-        sf_buffer_add(out, "\n", 1);
+    const struct sf_stretch *stretch;
+    for (size_t n = sf_list_stretches(list, &stretch), at = 0; n-- > 0; at += stretch++->count) {
+        bool wanted = (stretch->claim.effect != SF_BLOCKS) == load->cli->exceptions;
+        for (size_t i = at; wanted && i < at + stretch->count; i++) {
+            sf_buffer_add(out, load->keywords[i].ptr, load->keywords[i].len);
+            sf_buffer_add(out, "\n", 1);
+        }
     }
     enum sf_status status = sf_console_flush(out, error);
     sf_console_progress(load->lists.keywords + count, "keywords", sf_list_progress(list));

@@ -34,7 +34,7 @@ unsigned sf_key_slot(struct sf_span key);
 /* ---- The router (router.c) ---- */
 
 /* What a request does, and so whether it may be sent again. */
-enum sf_effect {
+enum sf_repetition {
     SF_READS_NOW, /* a read that fails rather than wait for a primary */
     SF_READS,
     SF_CHANGES,     /* to the same end, however often it is sent */
@@ -53,7 +53,7 @@ enum sf_status sf_router_open(struct sf_router **router, const struct sf_redis_u
 void sf_router_close(struct sf_router *router);
 
 /* As sf_request_write. The first word after the verb is the key. */
-void sf_router_queue(struct sf_router *router, enum sf_effect effect, const char *verb,
+void sf_router_queue(struct sf_router *router, enum sf_repetition effect, const char *verb,
                      const char *name, const struct sf_span *words, size_t n);
 enum sf_status sf_router_flush(struct sf_router *router, struct sf_error *error);
 /* As sf_wire_receive. A request that no node would answer gets an error as its reply. */

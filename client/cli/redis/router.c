@@ -25,7 +25,7 @@ enum {
 struct sf_exchange {
     STAILQ_ENTRY(sf_exchange) later;
     enum { UNSENT, SENT, UNCONFIRMED, REDIRECTED, FAILED, ANSWERED } state;
-    enum sf_effect effect;
+    enum sf_repetition effect;
     unsigned slot, hops;
     struct sf_redis_node *node;
     bool needs_asking;  /* it follows an ASK, so ASKING goes before it */
@@ -78,7 +78,7 @@ void sf_router_close(struct sf_router *router)
     free(router);
 }
 
-void sf_router_queue(struct sf_router *router, enum sf_effect effect, const char *verb,
+void sf_router_queue(struct sf_router *router, enum sf_repetition effect, const char *verb,
                      const char *name, const struct sf_span *words, size_t n)
 {
     struct sf_exchange *exchange = sf_calloc(1, sizeof *exchange);

@@ -153,10 +153,13 @@ static enum sf_status add_keywords(void *context, const struct sf_list *list, si
     for (size_t i = 0; builder->build->for_find && i < count; i++)
         if (!can_be_found(builder->lists.match, builder->keywords[i]))
             sf_sighting_add(&builder->unfindable, 0, builder->keywords[i]);
-    enum sf_action action = sf_role_action(sf_list_facts(list).role);
-    return name_list(
-        list, sf_explain(error, sf_bulk_add(&builder->bulk, action, builder->keywords, count)),
-        error);
+    const struct sf_stretch *stretch;
+    enum sf_status status = SF_OK;
+    for (size_t n = sf_list_stretches(list, &stretch), at = 0; status == SF_OK && n-- > 0;
+         at += stretch++->count)
+        status = sf_bulk_add(&builder->bulk, stretch->claim.effect == SF_BLOCKS ? SF_ADD : SF_ALLOW,
+                             builder->keywords + at, stretch->count);
+    return name_list(list, sf_explain(error, status), error);
 }
 
 static enum sf_status respect_former_match(const struct sf_build *build, enum sf_match *match,

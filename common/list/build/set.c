@@ -2,7 +2,6 @@
 
 #include "common/base/alloc.h"
 #include "common/base/file.h"
-#include "common/list/build/conflicts.h"
 #include "common/list/line_report.h"
 #include "common/list/shown_path.h"
 
@@ -14,6 +13,7 @@ static enum sf_status open_member(const struct sf_list_set *set, size_t index, i
 {
     struct sf_list_options options = *set->list_options;
     options.allows = sf_list_set_allows(set, index);
+    options.inherits = options.allows;
     return sf_list_open(&set->members[index].list, set->paths[index], fd, &options, set->options,
                         &set->watch, error);
 }
@@ -142,8 +142,8 @@ enum sf_status sf_list_set_open(struct sf_list_set *set, struct sf_error *error)
 
 /* *count is 0 at the end of the list. */
 static enum sf_status read_batch(struct sf_list_set *set, struct sf_list *list,
-                                 const struct sf_list_sink *sink, struct sf_conflicts *conflicts,
-                                 size_t *count, struct sf_error *error)
+                                 const struct sf_list_sink *sink, size_t *count,
+                                 struct sf_error *error)
 {
     enum sf_status status = sf_list_read(list, sink->keywords, sink->capacity, count, error);
     if (status != SF_OK)
@@ -152,15 +152,11 @@ static enum sf_status read_batch(struct sf_list_set *set, struct sf_list *list,
     status = sf_watch_check(&set->watch, error);
     if (status != SF_OK || *count == 0)
         return status;
-    if (!sink->rehearsal && sf_conflicts_note(conflicts, set->match, sf_list_facts(list).role,
-                                              sink->keywords, *count) != SF_OK)
-        return sf_explain(error, SF_NO_MEMORY);
     return sink->take(set->context, list, *count, error);
 }
 
 static enum sf_status read_member(struct sf_list_set *set, size_t index,
-                                  const struct sf_list_sink *sink, struct sf_conflicts *conflicts,
-                                  struct sf_error *error)
+                                  const struct sf_list_sink *sink, struct sf_error *error)
 {
     struct sf_list_member *member = &set->members[index];
     if (member->list == NULL && member->download >= 0 && lseek(member->download, 0, SEEK_SET) != 0)
@@ -170,9 +166,9 @@ static enum sf_status read_member(struct sf_list_set *set, size_t index,
     if (status != SF_OK)
         return status;
 
-    sf_list_use_match(member->list, set->match);
+    sf_list_use_match(member->list, set->match, SF_REACH_ALL);
     for (size_t count = 1; count > 0;) {
-        status = read_batch(set, member->list, sink, conflicts, &count, error);
+        status = read_batch(set, member->list, sink, &count, error);
         set->keywords += count;
         if (status != SF_OK)
             return status;
@@ -198,7 +194,6 @@ static enum sf_status end_member(const struct sf_list_set *set, size_t index, st
 enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_sink *sink,
                                 struct sf_error *error)
 {
-    struct sf_conflicts conflicts = {0};
     enum sf_status status = SF_OK;
     set->keywords = 0;
     for (size_t i = 0; status == SF_OK && i < set->count; i++) {
@@ -207,7 +202,7 @@ enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_si
         if (member->has_copy)
             status = set->copies->add(set->copies->context, i, sink->bulk, &tally, error);
         else if (member->is_list && !(sink->rehearsal && member->is_pipe))
-            status = read_member(set, i, sink, &conflicts, error);
+            status = read_member(set, i, sink, error);
         else
             continue;
         set->keywords += tally.entries + tally.exceptions;
@@ -219,9 +214,6 @@ enum sf_status sf_list_set_read(struct sf_list_set *set, const struct sf_list_si
         if (status == SF_OK && !sink->rehearsal)
             status = end_member(set, i, tally, error);
     }
-    if (status == SF_OK)
-        status = sf_explain(error, sf_conflicts_report(&conflicts, &set->listener));
-    sf_conflicts_free(&conflicts);
     return status;
 }
 

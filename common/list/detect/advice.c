@@ -10,6 +10,7 @@
 struct profile {
     struct sf_list_parser parser;
     uint64_t entries, of_class[SF_CLASSES];
+    uint64_t domains, top_domains; /* names with all below them, and those that have no dot */
     struct sf_sighting addresses;
 };
 
@@ -26,26 +27,46 @@ static bool has_seen_enough(const struct profile *profile)
             !sf_is_nearly_all(count_ips(profile), profile->entries));
 }
 
+static void profile_entry(struct profile *profile, struct sf_span entry)
+{
+    while (entry.len > 0 && !has_seen_enough(profile)) {
+        struct sf_listing listing;
+        if (sf_next_listing(&profile->parser, &entry, &listing) != SF_TAKE)
+            continue;
+        enum sf_address_class class = sf_address_classify(listing.keyword);
+        bool is_domain =
+            listing.claim.reach == SF_REACH_ALL || listing.claim.reach == SF_REACH_BELOW;
+        profile->entries++;
+        profile->of_class[class]++;
+        profile->domains += is_domain;
+        profile->top_domains += is_domain && class == SF_CLASS_WORD;
+        if (class > SF_CLASS_WORD)
+            sf_sighting_add(&profile->addresses, profile->parser.report.line, listing.keyword);
+    }
+}
+
 static void profile_entries(struct profile *profile, const struct sf_format *format,
                             const struct sf_sample *sample)
 {
-    struct sf_list_parser *parser = &profile->parser;
+    struct sf_span text = sample->text, line, entry;
     enum sf_verdict verdict = SF_TAKE;
-    for (struct sf_span text = sample->text, line, entry;
-         verdict != SF_REFUSE && !has_seen_enough(profile) && sf_line_next(&text, &line);) {
-        parser->report.line++;
-        verdict = sf_parse_entry(format, parser, line, &entry);
-        while (verdict == SF_TAKE && entry.len > 0 && !has_seen_enough(profile)) {
-            struct sf_span keyword;
-            if (sf_next_keyword(parser, &entry, &keyword) != SF_TAKE)
-                continue;
-            enum sf_address_class class = sf_address_classify(keyword);
-            profile->entries++;
-            profile->of_class[class]++;
-            if (class > SF_CLASS_WORD)
-                sf_sighting_add(&profile->addresses, parser->report.line, keyword);
-        }
+    for (bool more = true; more && verdict != SF_REFUSE && !has_seen_enough(profile);) {
+        more = sf_line_next(&text, &line);
+        profile->parser.report.line += more;
+        verdict = sf_parse_entry(format, &profile->parser, more ? &line : NULL, &entry);
+        if (verdict == SF_TAKE)
+            profile_entry(profile, entry);
     }
+}
+
+static enum sf_match match_beside_hosts(const struct profile *profile)
+{
+    uint64_t addresses = profile->addresses.count;
+    if (profile->entries == 0 || (addresses + profile->top_domains) * 2 < profile->entries)
+        return SF_MATCH_EXACT;
+    if (addresses > profile->of_class[SF_CLASS_NAME])
+        return SF_MATCH_ADDRESS;
+    return profile->domains > 0 ? SF_MATCH_DOMAIN : SF_MATCH_HOST;
 }
 
 static void judge_profile(const struct profile *profile, struct sf_advice *advice)
@@ -58,6 +79,8 @@ static void judge_profile(const struct profile *profile, struct sf_advice *advic
             ? !only_names
             : count[SF_CLASS_NETWORK] > 0 && sf_is_nearly_all(count_ips(profile), profile->entries))
         advice->implied = SF_MATCH_ADDRESS;
+    advice->beside =
+        advice->implied != SF_MATCH_EXACT ? advice->implied : match_beside_hosts(profile);
     if (advice->implied != SF_MATCH_EXACT || addresses * 2 < profile->entries ||
         addresses == count[SF_CLASS_DIGEST])
         return;

@@ -39,7 +39,9 @@ struct sf_sample sf_comments_strip(const struct sf_comments *comments,
 /* The match that the entries want, and a syntax that was not understood. Left unsaid, either would
  * have every lookup answer NO. */
 struct sf_advice {
-    enum sf_match implied;    /* the match that the list takes if none is given */
+    enum sf_match implied; /* the match that the list takes if none is given */
+    enum sf_match beside;  /* these two are as in struct sf_list_facts */
+    bool has_rules;
     double addresses;         /* the share of its entries that are names or addresses */
     struct sf_error on_match; /* for if it is read as exact all the same; or empty */
     struct sf_error on_lines; /* for if its lines are taken as they stand; or empty */

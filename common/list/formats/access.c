@@ -51,9 +51,9 @@ static enum sf_verdict parse_access(struct sf_list_parser *parser, struct sf_spa
     if (action != REFUSES && action != ACCEPTS)
         return word.len > 0 ? SF_SKIP_PASSES : SF_SKIP_MALFORMED;
 
-    parser->role = action == ACCEPTS ? SF_ROLE_EXCEPTION : SF_ROLE_OVERRIDING;
     *entry = complete_network(key, parser->state);
     sf_strip_wildcard(entry);
+    sf_parser_give(parser, (struct sf_listing){*entry, .claim.effect = action == ACCEPTS});
     return SF_TAKE;
 }
 
@@ -70,6 +70,7 @@ static bool claims_access(struct sf_span line)
 
 const struct sf_format sf_format_access = {.expects = "a key and an action",
                                            .match = SF_MATCH_DOMAIN,
+                                           .has_rules = true,
                                            .match_by_entries = true,
                                            .state_bytes = SF_NETWORK_ROOM,
                                            .parse = parse_access,

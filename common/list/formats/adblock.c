@@ -6,7 +6,6 @@
 
 struct adblock {
     struct sf_table *rules;       /* the hashes of those that $badfilter names; NULL for none */
-    struct sf_sighting late;      /* in a pipe, past the part that could be previewed */
     struct sf_sighting unapplied; /* exceptions that are not about a whole domain */
 };
 
@@ -41,38 +40,23 @@ static uint64_t hash_rule(const struct sf_rule *rule)
     return XXH3_64bits_withSeed(name.ptr, name.len, 2U * rule->is_exception + rule->important);
 }
 
-static enum sf_status cancel_rule(struct adblock *cancelled, const struct sf_rule *rule,
-                                  bool *is_new)
-{
-    enum sf_status status =
-        cancelled->rules == NULL ? sf_table_new(&cancelled->rules, 64, 0, SF_KEYS_UNIFORM) : SF_OK;
-    return status == SF_OK ? sf_table_insert(cancelled->rules, hash_rule(rule), 0, is_new) : status;
-}
-
 /* A rule may stand before the one that cancels it. */
-static enum sf_status find_cancellations(struct sf_list_parser *parser, struct sf_span text)
+static enum sf_status find_cancellations(struct sf_list_parser *parser, struct sf_span line)
 {
-    enum sf_status status = SF_OK;
-    if (!sf_text_has(text, "badfilter"))
-        return status;
-    for (struct sf_span line; status == SF_OK && sf_line_next(&text, &line);) {
-        struct sf_rule rule;
-        line = sf_text_trim(line);
-        if (sf_rule_starts(line) && sf_rule_parse(line, &rule) == SF_TAKE && rule.cancels)
-            status = cancel_rule(parser->state, &rule, NULL);
-    }
-    return status;
+    struct adblock *state = parser->state;
+    struct sf_rule rule;
+    if (!sf_text_has(line, "badfilter") || sf_rule_parse(sf_text_trim(line), &rule) != SF_TAKE ||
+        !rule.cancels)
+        return SF_OK;
+    enum sf_status status =
+        state->rules == NULL ? sf_table_new(&state->rules, 64, 0, SF_KEYS_UNIFORM) : SF_OK;
+    return status == SF_OK ? sf_table_insert(state->rules, hash_rule(&rule), 0, NULL) : status;
 }
 
-static enum sf_verdict take_unless_cancelled(struct sf_list_parser *parser, struct sf_span line,
+static enum sf_verdict take_unless_cancelled(struct sf_list_parser *parser,
                                              const struct sf_rule *rule, struct sf_span *entry)
 {
     struct adblock *cancelled = parser->state;
-    bool is_new = false;
-    if (rule->cancels)
-        parser->text.failed |= cancel_rule(cancelled, rule, &is_new) != SF_OK;
-    if (is_new)
-        sf_sighting_add(&cancelled->late, parser->report.line, line);
     if (cancelled->rules != NULL && sf_table_find(cancelled->rules, hash_rule(rule), NULL))
         return SF_SKIP_CANCELLED;
     return sf_rule_take(parser, rule, entry);
@@ -81,19 +65,13 @@ static enum sf_verdict take_unless_cancelled(struct sf_list_parser *parser, stru
 static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
 {
     const struct adblock *state = parser->state;
-    const struct sf_sighting *late = &state->late, *unapplied = &state->unapplied;
+    const struct sf_sighting *unapplied = &state->unapplied;
     if (unapplied->count > 0)
         sf_line_report_warn(&parser->report,
                             "line %" PRIu64
                             ": the exception %s is not applied, since it is not @@||name^ (%" PRIu64
                             " in all)",
                             unapplied->line, unapplied->text.text, unapplied->count);
-    if (late->count > 0)
-        sf_line_report_warn(&parser->report,
-                            "line %" PRIu64
-                            ": in a pipe, %s cancels only the rules after it (%" PRIu64
-                            " in all); give the list as a file",
-                            late->line, late->text.text, late->count);
     return SF_TAKE;
 }
 
@@ -124,18 +102,21 @@ static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_sp
         enum sf_verdict verdict = sf_blocklist_parse(parser, bare, entry);
         if (verdict != SF_PENDING)
             return verdict;
-        *entry = bare;
-        if (sf_text_starts(bare, "*."))
-            sf_strip_wildcard(entry);
-        if (entry->ptr[0] != '-' && entry->ptr[0] != '_' && !sf_text_ends(bare, ".") &&
-            (sf_text_is_domain(*entry) || sf_text_is_address(*entry)))
+        struct sf_span name = bare;
+        bool is_domain = bare.ptr[0] != '.' && sf_text_take_wildcard(&name);
+        if (name.ptr[0] != '-' && name.ptr[0] != '_' && !sf_text_ends(bare, ".") &&
+            (sf_text_is_domain(name) || sf_text_is_address(name))) {
+            sf_parser_give(parser,
+                           (struct sf_listing){name, .claim.reach = is_domain ? SF_REACH_ALL
+                                                                              : SF_REACH_PLAIN});
             return SF_TAKE;
+        }
     }
     struct sf_rule rule;
     enum sf_verdict verdict = sf_rule_parse(line, &rule);
     if (verdict != SF_TAKE && sf_text_starts(line, "@@"))
         sf_sighting_add(&((struct adblock *)parser->state)->unapplied, parser->report.line, line);
-    return verdict == SF_TAKE ? take_unless_cancelled(parser, line, &rule, entry) : verdict;
+    return verdict == SF_TAKE ? take_unless_cancelled(parser, &rule, entry) : verdict;
 }
 
 static bool claims_adblock(struct sf_span line)
@@ -158,6 +139,7 @@ static bool has_adblock_heading(const struct sf_census *census)
 
 const struct sf_format sf_format_adblock = {.expects = "a rule such as ||name^",
                                             .match = SF_MATCH_DOMAIN,
+                                            .has_rules = true,
                                             .comment = '!',
                                             .state_bytes = sizeof(struct adblock),
                                             .parse = parse_adblock,

@@ -62,9 +62,11 @@ enum sf_verdict sf_rule_parse(struct sf_span line, struct sf_rule *rule)
 enum sf_verdict sf_rule_take(struct sf_list_parser *parser, const struct sf_rule *rule,
                              struct sf_span *entry)
 {
-    *entry = rule->name;
-    if (rule->is_exception || rule->important)
-        parser->role = rule->is_exception ? SF_ROLE_EXCEPTION : SF_ROLE_OVERRIDING;
+    (void)entry;
+    sf_parser_give(
+        parser, (struct sf_listing){rule->name, .claim = {.effect = rule->is_exception,
+                                                          .rank = (uint8_t)(2 * rule->important +
+                                                                            rule->is_exception)}});
     return SF_TAKE;
 }
 
@@ -82,7 +84,7 @@ bool sf_is_sinkhole(struct sf_span word)
 }
 
 /* Skips the names that every hosts file has for the machine itself. */
-static enum sf_verdict check_host(const struct sf_list_parser *parser, struct sf_span *keyword)
+static enum sf_verdict check_host(const struct sf_list_parser *parser, struct sf_listing *host)
 {
     static const char *const local[] = {
         "localhost",  "localhost.localdomain",   "localhost4", "localhost4.localdomain4",
@@ -90,8 +92,8 @@ static enum sf_verdict check_host(const struct sf_list_parser *parser, struct sf
         NULL};
     static const char *const ipv6[] = {"ip6-", NULL};
     if (sf_match_serves(parser->report.match, SF_MATCH_DOMAIN))
-        sf_strip_wildcard(keyword);
-    struct sf_span name = *keyword;
+        sf_check_wildcard(parser, host);
+    struct sf_span name = host->keyword;
     if (name.ptr[name.len - 1] == '.')
         name.len--;
     bool own = sf_parse_choice(name, local) >= 0 ||
@@ -123,15 +125,13 @@ enum sf_verdict sf_blocklist_parse(struct sf_list_parser *parser, struct sf_span
     enum sf_verdict verdict = sf_rule_parse(line, &rule);
     if (verdict != SF_TAKE || rule.cancels)
         return verdict != SF_TAKE ? verdict : SF_SKIP_OPTIONS;
-    if (!sf_match_serves(parser->report.match, SF_MATCH_DOMAIN))
-        sf_sighting_add(&parser->report.narrowed, parser->report.line, line);
     return sf_rule_take(parser, &rule, entry);
 }
 
 /* ---- A DNS server's names ---- */
 
 enum sf_verdict sf_dns_take(struct sf_list_parser *parser, struct sf_last_name *last,
-                            struct sf_span name, struct sf_span *entry)
+                            struct sf_span name, bool passes)
 {
     sf_strip_wildcard(&name);
     name.len -= name.len > 1 && sf_text_ends(name, ".");
@@ -139,12 +139,11 @@ enum sf_verdict sf_dns_take(struct sf_list_parser *parser, struct sf_last_name *
         return SF_SKIP_MALFORMED;
     if (sf_text_has(name, "*") || sf_span_is(name, "#") || sf_span_is(name, "."))
         return SF_SKIP_WILDCARD;
-    if (parser->role == last->role &&
-        sf_span_equal(name, (struct sf_span){last->text, last->length}))
+    if (passes == last->passes && sf_span_equal(name, (struct sf_span){last->text, last->length}))
         return SF_SKIP_REPEATED;
-    last->role = parser->role;
+    last->passes = passes;
     last->length = name.len <= sizeof last->text ? name.len : 0;
     memcpy(last->text, name.ptr, last->length);
-    *entry = name;
+    sf_parser_give(parser, (struct sf_listing){name, .claim.effect = passes});
     return SF_TAKE;
 }

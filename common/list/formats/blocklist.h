@@ -34,13 +34,13 @@ enum sf_verdict sf_blocklist_parse(struct sf_list_parser *parser, struct sf_span
 /* A DNS server's list often gives a name twice in a row: for IPv4 and IPv6, or with and without
  * "*.". */
 struct sf_last_name {
-    enum sf_role role;
+    bool passes;
     size_t length;
     char text[SF_HOST_MAX];
 };
 
 /* Makes the name the entry, without its wildcard and its last dot, unless it is a repetition. */
 enum sf_verdict sf_dns_take(struct sf_list_parser *parser, struct sf_last_name *last,
-                            struct sf_span name, struct sf_span *entry);
+                            struct sf_span name, bool passes);
 
 #endif

@@ -103,8 +103,7 @@ static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span r
     *entry = wanted.text;
     if (wanted.quoted && sf_text_has(*entry, "\""))
         *entry = undouble_quotes(*entry, &parser->text);
-    if (sf_match_kinds[parser->report.match]->takes_hosts)
-        sf_strip_wildcard(entry);
+    parser->check_keyword = sf_check_wildcard;
     return SF_TAKE;
 }
 

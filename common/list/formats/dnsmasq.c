@@ -8,14 +8,6 @@ static struct sf_span take_domain(struct sf_span *names)
     return name;
 }
 
-static enum sf_verdict check_domain(const struct sf_list_parser *parser, struct sf_span *name)
-{
-    (void)parser;
-    sf_strip_wildcard(name);
-    return name->len == 0 || sf_text_has(*name, "*") || sf_span_is(*name, "#") ? SF_SKIP_WILDCARD
-                                                                               : SF_TAKE;
-}
-
 /* KEY=/NAME/.../TARGET, for the keys that can block. */
 static bool cut_directive(struct sf_span line, struct sf_span *key, struct sf_span *value)
 {
@@ -50,12 +42,11 @@ static enum sf_verdict parse_dnsmasq(struct sf_list_parser *parser, struct sf_sp
     bool forwards = !sf_span_is(key, "address") && value.len > 1;
     if (forwards && !sf_span_is(value, "/#"))
         return SF_SKIP_PASSES;
-    parser->role = forwards ? SF_ROLE_EXCEPTION : SF_ROLE_OVERRIDING;
-    if (!sf_text_has(names, "/"))
-        return names.len > 0 ? sf_dns_take(parser, parser->state, names, entry) : SF_SKIP_WILDCARD;
-    *entry = names;
-    parser->split = take_domain;
-    parser->check_keyword = check_domain;
+    (void)entry;
+    while (names.len > 0)
+        verdict = sf_dns_take(parser, parser->state, take_domain(&names), forwards);
+    if (!parser->is_queued)
+        return verdict == SF_TAKE ? SF_SKIP_WILDCARD : verdict;
     return SF_TAKE;
 }
 
@@ -72,6 +63,7 @@ static bool starts_as_dnsmasq(const struct sf_census *census)
 
 const struct sf_format sf_format_dnsmasq = {.expects = "a setting such as address=/name/",
                                             .match = SF_MATCH_DOMAIN,
+                                            .has_rules = true,
                                             .match_by_entries = true,
                                             .state_bytes = sizeof(struct sf_last_name),
                                             .parse = parse_dnsmasq,

@@ -19,7 +19,7 @@ static enum sf_verdict parse_hosts(struct sf_list_parser *parser, struct sf_span
     struct sf_span names = line;
     if (!take_address(&names)) {
         struct sf_span name = line;
-        sf_strip_wildcard(&name);
+        sf_text_take_wildcard(&name);
         return sf_text_is_domain(name) ? sf_hosts_take(parser, line, entry) : SF_SKIP_MALFORMED;
     }
     if (!sf_text_has(names, ".") && !sf_text_has(line, "::"))

@@ -146,11 +146,10 @@ static struct sf_span take_json_value(struct sf_span *values)
     return sf_text_trim(value);
 }
 
-static enum sf_verdict check_json_value(const struct sf_list_parser *parser, struct sf_span *value)
+static enum sf_verdict check_json_value(const struct sf_list_parser *parser,
+                                        struct sf_listing *value)
 {
-    if (sf_match_kinds[parser->report.match]->takes_hosts)
-        sf_strip_wildcard(value);
-    return value->len > 0 ? SF_TAKE : SF_SKIP_EMPTY_CELL;
+    return value->keyword.len > 0 ? sf_check_wildcard(parser, value) : SF_SKIP_EMPTY_CELL;
 }
 
 static enum sf_verdict read_json(struct sf_list_parser *parser, struct sf_span bytes)

@@ -9,9 +9,7 @@ static enum sf_verdict parse_name(struct sf_list_parser *parser, struct sf_span 
     if (verdict != SF_TAKE || (verdict = sf_blocklist_parse(parser, line, entry)) != SF_PENDING)
         return verdict;
     *entry = line;
-    sf_strip_wildcard(entry);
-    if (entry->len < line.len && parser->report.match == SF_MATCH_HOST)
-        sf_sighting_add(&parser->report.narrowed, parser->report.line, line);
+    parser->check_keyword = sf_check_wildcard;
     return SF_TAKE;
 }
 

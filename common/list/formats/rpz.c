@@ -115,13 +115,13 @@ static enum sf_verdict take_policy(struct sf_list_parser *parser, struct sf_span
     target.len -= target.len > 0;
     bool passes =
         redirects && (sf_span_is(target, "rpz-passthru") || sf_span_equal(target, trigger));
-    parser->role = passes ? SF_ROLE_EXCEPTION : SF_ROLE_OVERRIDING;
+    (void)entry;
     if (sf_text_ends(trigger, ".rpz-ip")) {
         trigger.len -= strlen(".rpz-ip");
         if (!spell_network(trigger, zone->network, &trigger))
             return SF_SKIP_MALFORMED;
     }
-    return sf_dns_take(parser, &zone->last, trigger, entry);
+    return sf_dns_take(parser, &zone->last, trigger, passes);
 }
 
 static enum sf_verdict parse_zone_directive(struct zone *zone, struct sf_span line)
@@ -190,6 +190,7 @@ static bool starts_as_zone(const struct sf_census *census)
 
 const struct sf_format sf_format_rpz = {.expects = "a record such as name CNAME .",
                                         .match = SF_MATCH_DOMAIN,
+                                        .has_rules = true,
                                         .match_by_entries = true,
                                         .comment = ';',
                                         .state_bytes = sizeof(struct zone),

@@ -12,7 +12,7 @@ static struct sf_span take_value(struct sf_span *rest)
     return sf_text_word(rest);
 }
 
-static enum sf_verdict parse_zone(struct sf_span rest, struct sf_span *name, enum sf_role *role)
+static enum sf_verdict parse_zone(struct sf_span rest, struct sf_span *name, bool *passes)
 {
     static const char *const blocking[] = {"always_deny",     "always_nodata", "always_null",
                                            "always_nxdomain", "always_refuse", "deny",
@@ -23,8 +23,8 @@ static enum sf_verdict parse_zone(struct sf_span rest, struct sf_span *name, enu
     *name = take_value(&rest);
     struct sf_span type = take_value(&rest);
     if (sf_span_is(type, "always_transparent"))
-        *role = SF_ROLE_EXCEPTION;
-    if (*role == SF_ROLE_EXCEPTION || sf_parse_choice(type, blocking) >= 0)
+        *passes = true;
+    if (*passes || sf_parse_choice(type, blocking) >= 0)
         return SF_TAKE;
     return sf_parse_choice(type, passing) >= 0 ? SF_SKIP_PASSES : SF_SKIP_MALFORMED;
 }
@@ -51,14 +51,15 @@ static enum sf_verdict parse_unbound(struct sf_list_parser *parser, struct sf_sp
         return SF_SKIP_MALFORMED;
     if (sf_span_is(key, "server") && sf_span_cut(line, ':', &key, &line))
         key = sf_text_trim(key);
-    parser->role = SF_ROLE_OVERRIDING;
+    (void)entry;
+    bool passes = false;
     if (sf_span_is(key, "local-zone"))
-        verdict = parse_zone(line, &name, &parser->role);
+        verdict = parse_zone(line, &name, &passes);
     else if (sf_span_is(key, "local-data"))
         verdict = parse_local_data(line, &name);
     else
         return SF_SKIP_SETTING;
-    return verdict == SF_TAKE ? sf_dns_take(parser, parser->state, name, entry) : verdict;
+    return verdict == SF_TAKE ? sf_dns_take(parser, parser->state, name, passes) : verdict;
 }
 
 static bool claims_unbound(struct sf_span line)
@@ -76,6 +77,7 @@ static bool starts_as_unbound(const struct sf_census *census)
 const struct sf_format sf_format_unbound = {.expects =
                                                 "a setting such as local-zone: \"name\" refuse",
                                             .match = SF_MATCH_DOMAIN,
+                                            .has_rules = true,
                                             .match_by_entries = true,
                                             .state_bytes = sizeof(struct sf_last_name),
                                             .parse = parse_unbound,

@@ -103,7 +103,7 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "", "||a.example^\n||b.example^\n@@||w*.a.example^\n", "a.example|b.example|",
               "warning: l: line 3: the exception"),
     LIST_CASE("l", "match=host", "*.a.example\n", "a.example|",
-              "warning: l: line 1: \"*.a.example\" is a rule for subdomains"),
+              "warning: l: line 1: the rule for \"a.example\" is about subdomains"),
     LIST_CASE("l", "", "||a.example^\n||b.example^\n||A.example^$badfilter\n||a.example^\n",
               "b.example|", "3 for $badfilter"),
     LIST_CASE("l", "", "||a.example^$important\n||a.example^$badfilter\n", "a.example|",
