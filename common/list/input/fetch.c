@@ -1,317 +1,387 @@
-/* A download is one blocking call of libcurl, whose callbacks note the headers, write the body to
- * the file and ask the watch. The first of them to fail leaves its status, and ends the transfer.
- */
+/* A transfer serves all the fetches that ask for the same. It is queued, then runs, and then lasts
+ * until the last of them has been given out. libcurl is told only of the sockets that are ready, so
+ * a transfer that hangs costs the others nothing. */
 #include "common/list/input/fetch.h"
 
-#include "common/base/error.h"
+#include "common/base/alloc.h"
 #include "common/base/file.h"
-#include "common/list/text.h"
+#include "common/list/input/http_get.h"
 
-#define CURL_DISABLE_DEPRECATION /* of CURLOPT_PROTOCOLS, whose successor needs libcurl 7.85 */
-#include <curl/curl.h>
-#include <dlfcn.h>
 #include <fcntl.h>
-#include <inttypes.h>
-#include <pthread.h>
-#include <stdlib.h>
+#include <search.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/resource.h>
 #include <unistd.h>
-#include <xxhash.h>
 
-enum { CONNECT_SECONDS = 30, STALL_SECONDS = 60, REDIRECTS_MAX = 10 };
+enum { WATCH_MS = 100 };
+/* Its socket, its file, and two while its host's name is looked up. */
+enum { DESCRIPTORS_PER_TRANSFER = 4 };
 
-/* ---- libcurl is loaded at the first download: it brings some thirty libraries, which would slow
- * the start of every program and swell its memory. ---- */
+TAILQ_HEAD(fetches, sf_fetch);
+TAILQ_HEAD(transfers, sf_fetch_transfer);
 
-#define LIBCURL "libcurl.so.4"
-/* clang-format off */
-#define CURL_CALLS(X) \
-    X(global_init) X(slist_append) X(slist_free_all) \
-    X(easy_init) X(easy_setopt) X(easy_perform) X(easy_getinfo) X(easy_strerror) X(easy_cleanup)
-/* clang-format on */
-
-#define DECLARE(name) __typeof__(curl_##name) *(name);
-static struct {
-    CURL_CALLS(DECLARE)
-    bool ready;
-} curl;
-
-static void load_libcurl(void)
-{
-    void *library = dlopen(LIBCURL, RTLD_NOW);
-    bool whole = library != NULL;
-#define FIND(name) whole = whole && (*(void **)&curl.name = dlsym(library, "curl_" #name)) != NULL;
-    CURL_CALLS(FIND)
-    curl.ready = whole && curl.global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK;
-}
-
-/* ---- One transfer ---- */
-
-/* The list's reader unpacks these: libcurl would take a stream that is cut short as whole. */
-#define CODINGS "gzip, zstd"
-
-struct transfer {
-    CURL *easy;
-    const struct sf_watch *watch;
-    struct curl_slist *conditions;
-    struct sf_fetch_options limits;
-    struct sf_download *download;
-    uint64_t bytes;
-    struct {
-        struct sf_validators validators;
-        char date[sizeof((struct sf_validators *)NULL)->modified];
-        bool is_framed, has_foreign_coding;
-    } response;            /* the latest */
-    enum sf_status status; /* of a callback that ended the transfer */
-    struct sf_error *error;
-    char detail[CURL_ERROR_SIZE];
+struct sf_fetch_transfer {
+    struct sf_http_get get;
+    enum { QUEUED, RUNNING, ENDED } stage;
+    TAILQ_ENTRY(sf_fetch_transfer) link; /* among those of its stage, until it has ended */
+    struct fetches fetches;              /* until then, too */
+    size_t users;
+    char url[];
 };
 
-static long response_code(const struct transfer *transfer)
+struct sf_downloader {
+    CURLM *multi; /* made for the first transfer */
+    int poller, waker;
+    void *index; /* a search tree of the transfers that have not ended */
+    struct transfers transfers[ENDED];
+    size_t vacancies;
+    struct fetches finished;
+    _Atomic uint64_t received;
+};
+
+/* ---- Transfers ---- */
+
+static int compare_transfers(const void *left, const void *right)
 {
-    long code = 0;
-    curl.easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &code);
-    return code;
+    const struct sf_http_get *a = &((const struct sf_fetch_transfer *)left)->get;
+    const struct sf_http_get *b = &((const struct sf_fetch_transfer *)right)->get;
+    int order = strcmp(a->url, b->url);
+    order = order != 0 ? order : strcmp(a->options.headers, b->options.headers);
+    order = order != 0 ? order : sf_compare_u64(&a->options.bytes, &b->options.bytes);
+    order = order != 0 ? order : sf_compare_u64(&a->options.seconds, &b->options.seconds);
+    order = order != 0 ? order : strcmp(a->known.etag, b->known.etag);
+    order = order != 0 ? order : strcmp(a->known.modified, b->known.modified);
+    return order != 0 ? order : sf_compare_u64(&a->known.url, &b->known.url);
 }
 
-static enum sf_status over_limit(const struct transfer *transfer)
+/* The one that serves this fetch, which is queued if it is new. NULL if memory is short. */
+static struct sf_fetch_transfer *transfer_for(struct sf_downloader *downloader,
+                                              const struct sf_fetch *fetch)
 {
-    transfer->download->is_futile = true;
-    return SF_FAIL(transfer->error, SF_IO, "the download is over fetch-limit, %" PRIu64 " bytes",
-                   transfer->limits.bytes);
-}
+    size_t size = strlen(fetch->url) + 1;
+    struct sf_fetch_transfer *fresh = sf_calloc(1, sizeof *fresh + size);
+    if (fresh == NULL)
+        return NULL;
+    struct sf_http_get *get = &fresh->get;
+    get->url = memcpy(fresh->url, fetch->url, size);
+    get->options = *fetch->options;
+    if (get->options.bytes == 0)
+        get->options.bytes = SF_FETCH_LIMIT_DEFAULT;
+    if (get->options.seconds == 0)
+        get->options.seconds = SF_FETCH_TIMEOUT_DEFAULT;
+    if (fetch->known != NULL)
+        get->known = *fetch->known;
+    get->received = &downloader->received;
+    get->download.fd = -1;
 
-static enum sf_status unwanted_response(const struct transfer *transfer)
-{
-    long code = response_code(transfer);
-    curl_off_t seconds = 0;
-    curl.easy_getinfo(transfer->easy, CURLINFO_RETRY_AFTER, &seconds);
-    transfer->download->retry_after = (uint64_t)SF_MAX(seconds, 0);
-    transfer->download->is_futile = code == 403 || code == 429 || code == 200;
-    if (code == 200)
-        return SF_FAIL(transfer->error, SF_IO,
-                       "the server sent a Content-Encoding other than " CODINGS);
-    return SF_FAIL(transfer->error, SF_IO, "the server answered with HTTP status %ld", code);
-}
-
-static size_t on_body(char *bytes, size_t size, size_t count, void *context)
-{
-    struct transfer *transfer = context;
-    transfer->bytes += size * count;
-    if (response_code(transfer) != 200 || transfer->response.has_foreign_coding)
-        transfer->status = unwanted_response(transfer);
-    else if (transfer->bytes > transfer->limits.bytes)
-        transfer->status = over_limit(transfer);
-    else if (!sf_file_write(transfer->download->fd, (struct sf_span){bytes, size * count}))
-        transfer->status =
-            SF_FAIL_ERRNO(transfer->error, "cannot write the download to a temporary file");
-    return transfer->status == SF_OK ? size * count : 0;
-}
-
-/* libcurl calls this at least once a second, also while it resolves a name or connects. */
-static int on_progress(void *context, curl_off_t down_total, curl_off_t down, curl_off_t up_total,
-                       curl_off_t up)
-{
-    (void)down_total, (void)down, (void)up_total, (void)up;
-    struct transfer *transfer = context;
-    if (transfer->status == SF_OK)
-        transfer->status = sf_watch_check(transfer->watch, transfer->error);
-    return transfer->status != SF_OK;
-}
-
-/* A value is sent back as it came, so one that is not plain text is dropped. */
-static void keep_header(struct sf_span value, char *field, size_t size)
-{
-    bool plain = true;
-    for (size_t i = 0; i < value.len; i++)
-        plain &= value.ptr[i] >= ' ' && value.ptr[i] < 0x7f;
-    if (!plain || !sf_span_terminate(value, field, size))
-        field[0] = '\0';
-}
-
-static size_t on_header(char *bytes, size_t size, size_t count, void *context)
-{
-    struct transfer *transfer = context;
-    static const char *const codings[] = {"gzip", "x-gzip", "zstd", "identity", "none", "", NULL};
-    struct sf_validators *validators = &transfer->response.validators;
-    struct sf_span line = {bytes, size * count}, name, value;
-    while (line.len > 0 && (line.ptr[line.len - 1] == '\n' || line.ptr[line.len - 1] == '\r'))
-        line.len--;
-    if (sf_text_starts(line, "HTTP/")) { /* all so far was a redirect's */
-        memset(&transfer->response, 0, sizeof transfer->response);
-        transfer->response.is_framed = !sf_text_starts(line, "HTTP/1");
+    struct sf_fetch_transfer **node = tsearch(fresh, &downloader->index, compare_transfers);
+    if (node == NULL || *node != fresh) {
+        free(fresh);
+        return node != NULL ? *node : NULL;
     }
-    if (!sf_span_cut(line, ':', &name, &value))
-        return size * count;
-    value = sf_span_trim(value);
-    if (sf_span_is(name, "ETag"))
-        keep_header(value, validators->etag, sizeof validators->etag);
-    else if (sf_span_is(name, "Last-Modified"))
-        keep_header(value, validators->modified, sizeof validators->modified);
-    else if (sf_span_is(name, "Date"))
-        keep_header(value, transfer->response.date, sizeof transfer->response.date);
-    else if (sf_span_is(name, "Content-Encoding"))
-        transfer->response.has_foreign_coding |= sf_parse_choice(value, codings) < 0;
-    else if (sf_span_is(name, "Content-Length") || sf_span_is(name, "Transfer-Encoding"))
-        transfer->response.is_framed = true;
-    return size * count;
+    TAILQ_INIT(&fresh->fetches);
+    TAILQ_INSERT_TAIL(&downloader->transfers[QUEUED], fresh, link);
+    return fresh;
 }
 
-static bool add_condition(struct transfer *transfer, const char *name, const char *value)
+static void end_transfer(struct sf_downloader *downloader, struct sf_fetch_transfer *transfer)
 {
-    if (value[0] == '\0')
-        return true;
-    char line[sizeof(struct sf_validators)];
-    snprintf(line, sizeof line, "%s: %s", name, value);
-    struct curl_slist *longer = curl.slist_append(transfer->conditions, line);
-    if (longer != NULL)
-        transfer->conditions = longer;
-    return longer != NULL;
+    if (transfer->stage == RUNNING) {
+        sf_curl.multi_remove_handle(downloader->multi, transfer->get.easy);
+        downloader->vacancies++;
+    }
+    TAILQ_REMOVE(&downloader->transfers[transfer->stage], transfer, link);
+    tdelete(transfer, &downloader->index, compare_transfers);
+    transfer->stage = ENDED;
+    sf_http_get_end(&transfer->get);
+    TAILQ_CONCAT(&downloader->finished, &transfer->fetches, link);
 }
 
-#define SET(option, value) (curl.easy_setopt(transfer->easy, CURLOPT_##option, value) == CURLE_OK)
-
-static const char *path_in(const char *variable)
+static void run_or_end(struct sf_downloader *downloader, struct sf_fetch_transfer *transfer,
+                       bool has_request)
 {
-    const char *value = getenv(variable);
-    return value != NULL && value[0] != '\0' ? value : NULL;
+    struct sf_http_get *get = &transfer->get;
+    CURLMcode code =
+        has_request ? sf_curl.multi_add_handle(downloader->multi, get->easy) : CURLM_OK;
+    if (code != CURLM_OK)
+        get->status =
+            SF_FAIL(&get->error, SF_IO, "cannot download it: %s", sf_curl.multi_strerror(code));
+    if (!has_request || code != CURLM_OK)
+        end_transfer(downloader, transfer);
 }
 
-/* The variables that the curl program reads. Its library reads only those for proxies. */
-static bool choose_authorities(const struct transfer *transfer)
+static void start_queued(struct sf_downloader *downloader)
 {
-    const char *bundle = path_in("CURL_CA_BUNDLE"), *directory = path_in("SSL_CERT_DIR");
-    if (bundle == NULL)
-        bundle = path_in("SSL_CERT_FILE");
-    return (bundle == NULL || SET(CAINFO, bundle)) && (directory == NULL || SET(CAPATH, directory));
-}
-
-static bool set_up(struct transfer *transfer, const char *url)
-{
-    /* A list that is asked for over TLS never comes without it. */
-    bool is_secure = sf_text_starts_any(sf_span_of(url), (const char *const[]){"https:", NULL});
-    long protocols = CURLPROTO_HTTPS | (is_secure ? 0 : CURLPROTO_HTTP);
-#if CURL_AT_LEAST_VERSION(7, 87, 0)
-    (void)SET(QUICK_EXIT, 1L); /* once stopped, do not wait for a name lookup that hangs */
-#endif
-    return SET(PROTOCOLS, protocols) && choose_authorities(transfer) && SET(URL, url) &&
-           SET(NOSIGNAL, 1L) && SET(USERAGENT, "sepfilter/" SF_VERSION) &&
-           SET(ACCEPT_ENCODING, CODINGS) && SET(HTTP_CONTENT_DECODING, 0L) &&
-           SET(HTTPHEADER, transfer->conditions) && SET(FOLLOWLOCATION, 1L) &&
-           SET(MAXREDIRS, (long)REDIRECTS_MAX) && SET(CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
-           SET(TIMEOUT, (long)transfer->limits.seconds) && SET(LOW_SPEED_LIMIT, 1L) &&
-           SET(LOW_SPEED_TIME, (long)STALL_SECONDS) &&
-           SET(MAXFILESIZE_LARGE, (curl_off_t)SF_MIN(transfer->limits.bytes, INT64_MAX)) &&
-           SET(ERRORBUFFER, transfer->detail) && SET(WRITEFUNCTION, on_body) &&
-           SET(WRITEDATA, transfer) && SET(HEADERFUNCTION, on_header) &&
-           SET(HEADERDATA, transfer) && SET(XFERINFOFUNCTION, on_progress) &&
-           SET(XFERINFODATA, transfer) && SET(NOPROGRESS, 0L);
-}
-
-static enum sf_status explain_result(const struct transfer *transfer, CURLcode result)
-{
-    struct sf_error *error = transfer->error;
-    const char *cause = curl.easy_strerror(result);
-    switch (result) {
-    case CURLE_FILESIZE_EXCEEDED:
-        return over_limit(transfer);
-    case CURLE_UNSUPPORTED_PROTOCOL:
-        return SF_FAIL(error, SF_IO,
-                       "it redirects from https to http, or to a URL that is not http or https");
-    case CURLE_TOO_MANY_REDIRECTS:
-        return SF_FAIL(error, SF_IO, "it redirects over %d times", REDIRECTS_MAX);
-    case CURLE_PARTIAL_FILE:
-        return SF_FAIL(error, SF_IO, "the download was cut short after %" PRIu64 " bytes",
-                       transfer->bytes);
-    case CURLE_OPERATION_TIMEDOUT:
-        return SF_FAIL(error, SF_IO, "the download timed out (fetch-timeout is %" PRIu64 "s): %s",
-                       transfer->limits.seconds, sf_quote(sf_span_of(transfer->detail)).text);
-    case CURLE_COULDNT_CONNECT:
-    case CURLE_PEER_FAILED_VERIFICATION:
-    case CURLE_SSL_CONNECT_ERROR:
-        /* The details of other failures may quote a URL or a proxy's password. */
-        return SF_FAIL(error, SF_IO, "cannot download it: %s: %s", cause,
-                       sf_quote(sf_span_of(transfer->detail)).text);
-    default:
-        return SF_FAIL(error, SF_IO, "cannot download it: %s", cause);
+    while (downloader->vacancies > 0 && !TAILQ_EMPTY(&downloader->transfers[QUEUED])) {
+        struct sf_fetch_transfer *transfer = TAILQ_FIRST(&downloader->transfers[QUEUED]);
+        TAILQ_REMOVE(&downloader->transfers[QUEUED], transfer, link);
+        TAILQ_INSERT_TAIL(&downloader->transfers[RUNNING], transfer, link);
+        transfer->stage = RUNNING;
+        downloader->vacancies--;
+        run_or_end(downloader, transfer, sf_http_get_begin(&transfer->get));
     }
 }
 
-static enum sf_status request(struct transfer *transfer, const char *url,
-                              const struct sf_validators *known)
-{
-    struct sf_download *download = transfer->download;
-    if (transfer->easy == NULL ||
-        (known != NULL && !(add_condition(transfer, "If-None-Match", known->etag) &&
-                            add_condition(transfer, "If-Modified-Since", known->modified))))
-        return sf_explain(transfer->error, SF_NO_MEMORY);
-    if (!set_up(transfer, url))
-        return SF_FAIL(transfer->error, SF_IO, "libcurl does not take the settings of a download");
-    CURLcode result = curl.easy_perform(transfer->easy);
-    if (transfer->status != SF_OK)
-        return transfer->status;
-    if (result != CURLE_OK)
-        return explain_result(transfer, result);
-    if (response_code(transfer) != 200 &&
-        (response_code(transfer) != 304 || transfer->conditions == NULL))
-        return unwanted_response(transfer);
-    if (lseek(download->fd, 0, SEEK_SET) != 0)
-        return SF_FAIL_ERRNO(transfer->error, "cannot read the download");
+/* ---- libcurl's sockets and timers ---- */
 
-    const char *last = NULL;
-    curl.easy_getinfo(transfer->easy, CURLINFO_EFFECTIVE_URL, &last);
-    download->validators = transfer->response.validators;
-    download->validators.url = last != NULL ? XXH3_64bits(last, strlen(last)) : 0;
-    download->is_unframed = !transfer->response.is_framed;
-    /* A list that changed in the second of its download may change again within it. */
-    if (strcmp(download->validators.modified, transfer->response.date) == 0)
-        download->validators.modified[0] = '\0';
+static int on_socket(CURL *easy, curl_socket_t fd, int what, void *context, void *unused)
+{
+    (void)easy, (void)unused;
+    const struct sf_downloader *downloader = context;
+    struct epoll_event event = {.events = ((what & CURL_POLL_IN) != 0 ? EPOLLIN : 0U) |
+                                          ((what & CURL_POLL_OUT) != 0 ? EPOLLOUT : 0U),
+                                .data.fd = fd};
+    /* A failure here would end every transfer. A socket that is not watched times out alone. */
+    if (what == CURL_POLL_REMOVE)
+        (void)epoll_ctl(downloader->poller, EPOLL_CTL_DEL, fd, NULL);
+    else if (epoll_ctl(downloader->poller, EPOLL_CTL_MOD, fd, &event) != 0)
+        (void)epoll_ctl(downloader->poller, EPOLL_CTL_ADD, fd, &event);
+    return 0;
+}
+
+static enum sf_status need_libcurl(struct sf_downloader *downloader, struct sf_error *error)
+{
+    enum sf_status status = sf_curl_load(error);
+    if (status != SF_OK || downloader->multi != NULL)
+        return status;
+    CURLM *multi = sf_curl.multi_init();
+    if (multi == NULL ||
+        sf_curl.multi_setopt(multi, CURLMOPT_SOCKETFUNCTION, on_socket) != CURLM_OK ||
+        sf_curl.multi_setopt(multi, CURLMOPT_SOCKETDATA, downloader) != CURLM_OK) {
+        sf_curl.multi_cleanup(multi);
+        return sf_explain(error, SF_NO_MEMORY);
+    }
+    downloader->multi = multi;
     return SF_OK;
 }
 
-static enum sf_status fetch_once(const char *url, struct sf_fetch_options limits,
-                                 const struct sf_validators *known, const struct sf_watch *watch,
-                                 struct sf_download *download, struct sf_error *error)
+/* `fd` is ready, or is CURL_SOCKET_TIMEOUT. */
+static void act_on(struct sf_downloader *downloader, curl_socket_t fd)
 {
-    enum sf_status status = sf_temporary_open(&download->fd, error);
-    if (status != SF_OK)
-        return status;
-    struct transfer transfer = {
-        .easy = curl.easy_init(),
-        .watch = watch,
-        .limits = {.bytes = limits.bytes > 0 ? limits.bytes : SF_FETCH_LIMIT_DEFAULT,
-                   .seconds = limits.seconds > 0 ? limits.seconds : SF_FETCH_TIMEOUT_DEFAULT},
-        .download = download,
-        .error = error};
-    status = request(&transfer, url, known);
-    if (status != SF_OK || response_code(&transfer) != 200) {
-        sf_fs.close(download->fd);
-        download->fd = -1;
+    int count;
+    CURLMcode code = sf_curl.multi_socket_action(downloader->multi, fd, 0, &count);
+    while (code != CURLM_OK && !TAILQ_EMPTY(&downloader->transfers[RUNNING])) {
+        struct sf_fetch_transfer *transfer = TAILQ_FIRST(&downloader->transfers[RUNNING]);
+        transfer->get.status = SF_FAIL(&transfer->get.error, SF_IO, "cannot download it: %s",
+                                       sf_curl.multi_strerror(code));
+        end_transfer(downloader, transfer);
     }
-    curl.easy_cleanup(transfer.easy);
-    curl.slist_free_all(transfer.conditions);
+    for (const CURLMsg *done;
+         (done = sf_curl.multi_info_read(downloader->multi, &count)) != NULL;) {
+        CURLcode result = done->data.result;
+        char *get = NULL;
+        sf_curl.easy_getinfo(done->easy_handle, CURLINFO_PRIVATE, &get);
+        struct sf_fetch_transfer *transfer = SF_CONTAINER(get, struct sf_fetch_transfer, get);
+        sf_curl.multi_remove_handle(downloader->multi, transfer->get.easy);
+        run_or_end(downloader, transfer, sf_http_get_continue(&transfer->get, result));
+    }
+}
+
+/* Waits once, and serves what is ready. False if it was woken. */
+static bool poll_once(struct sf_downloader *downloader, uint64_t wait_ms)
+{
+    long timer = -1;
+    if (downloader->multi != NULL && sf_curl.multi_timeout(downloader->multi, &timer) == CURLM_OK &&
+        timer >= 0)
+        wait_ms = SF_MIN(wait_ms, (uint64_t)timer);
+    struct epoll_event events[SF_FETCHES_AT_ONCE];
+    int ready =
+        epoll_wait(downloader->poller, events, SF_COUNT(events), (int)SF_MIN(wait_ms, INT_MAX));
+    eventfd_t wakes = 0;
+    for (int i = 0; i < ready; i++) {
+        if (events[i].data.fd == downloader->waker)
+            (void)eventfd_read(downloader->waker, &wakes);
+        else
+            act_on(downloader, events[i].data.fd);
+    }
+    if (downloader->multi != NULL)
+        act_on(downloader, CURL_SOCKET_TIMEOUT);
+    return wakes == 0;
+}
+
+/* ---- Fetches ---- */
+
+static bool copy_file(int from, int to)
+{
+    char bytes[1 << 14];
+    ssize_t count;
+    for (off_t at = 0; (count = pread(from, bytes, sizeof bytes, at)) > 0; at += count)
+        if (!sf_file_write(to, (struct sf_span){bytes, (size_t)count}))
+            return false;
+    return count == 0 && lseek(to, 0, SEEK_SET) == 0;
+}
+
+/* Opens the same bytes with an offset of their own. Without /proc, that takes a copy. */
+static enum sf_status reopen(int body, int *fd, struct sf_error *error)
+{
+    *fd = open(sf_sprintf("/proc/self/fd/%d", body).text, O_RDONLY | O_CLOEXEC);
+    if (*fd >= 0)
+        return SF_OK;
+    enum sf_status status = sf_temporary_open(fd, error);
+    if (status != SF_OK || copy_file(body, *fd))
+        return status;
+    sf_error_set_errno(error, "cannot write the download to a temporary file");
+    sf_fs.close(*fd);
+    *fd = -1;
+    return SF_IO;
+}
+
+static void take_outcome(struct sf_fetch *fetch, struct sf_fetch_transfer *transfer)
+{
+    struct sf_http_get *get = &transfer->get;
+    fetch->download = get->download;
+    fetch->status = get->status;
+    fetch->error = get->error;
+    if (transfer->users == 1)
+        get->download.fd = -1;
+    else if (get->download.fd >= 0)
+        fetch->status = reopen(get->download.fd, &fetch->download.fd, &fetch->error);
+}
+
+enum sf_status sf_downloader_new(struct sf_downloader **made, struct sf_error *error)
+{
+    struct sf_downloader *downloader = *made = sf_calloc(1, sizeof *downloader);
+    if (downloader == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    TAILQ_INIT(&downloader->transfers[QUEUED]);
+    TAILQ_INIT(&downloader->transfers[RUNNING]);
+    TAILQ_INIT(&downloader->finished);
+    struct rlimit limit;
+    downloader->vacancies = SF_FETCHES_AT_ONCE;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        downloader->vacancies =
+            SF_MIN(SF_FETCHES_AT_ONCE, SF_MAX(limit.rlim_cur / DESCRIPTORS_PER_TRANSFER, 1));
+
+    downloader->poller = epoll_create1(EPOLL_CLOEXEC);
+    downloader->waker = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    struct epoll_event event = {.events = EPOLLIN, .data.fd = downloader->waker};
+    if (downloader->poller >= 0 && downloader->waker >= 0 &&
+        epoll_ctl(downloader->poller, EPOLL_CTL_ADD, downloader->waker, &event) == 0)
+        return SF_OK;
+    sf_error_set_errno(error, "cannot prepare for downloads");
+    sf_downloader_free(downloader);
+    *made = NULL;
+    return SF_IO;
+}
+
+void sf_downloader_free(struct sf_downloader *downloader)
+{
+    if (downloader == NULL)
+        return;
+    for (int stage = QUEUED; stage < ENDED; stage++)
+        while (!TAILQ_EMPTY(&downloader->transfers[stage]))
+            end_transfer(downloader, TAILQ_FIRST(&downloader->transfers[stage]));
+    while (!TAILQ_EMPTY(&downloader->finished))
+        sf_downloader_cancel(downloader, TAILQ_FIRST(&downloader->finished));
+    if (downloader->multi != NULL)
+        sf_curl.multi_cleanup(downloader->multi);
+    if (downloader->poller >= 0)
+        close(downloader->poller);
+    if (downloader->waker >= 0)
+        close(downloader->waker);
+    free(downloader);
+}
+
+void sf_downloader_add(struct sf_downloader *downloader, struct sf_fetch *fetch)
+{
+    fetch->download = (struct sf_download){.fd = -1};
+    fetch->status = need_libcurl(downloader, &fetch->error);
+    fetch->is_pending = true;
+    fetch->transfer = fetch->status == SF_OK ? transfer_for(downloader, fetch) : NULL;
+    if (fetch->transfer != NULL) {
+        fetch->transfer->users++;
+        TAILQ_INSERT_TAIL(&fetch->transfer->fetches, fetch, link);
+        return;
+    }
+    if (fetch->status == SF_OK)
+        fetch->status = sf_explain(&fetch->error, SF_NO_MEMORY);
+    TAILQ_INSERT_TAIL(&downloader->finished, fetch, link);
+}
+
+void sf_downloader_cancel(struct sf_downloader *downloader, struct sf_fetch *fetch)
+{
+    if (!fetch->is_pending)
+        return;
+    fetch->is_pending = false;
+    struct sf_fetch_transfer *transfer = fetch->transfer;
+    bool is_finished = transfer == NULL || transfer->stage == ENDED;
+    struct fetches *peers = is_finished ? &downloader->finished : &transfer->fetches;
+    TAILQ_REMOVE(peers, fetch, link);
+    if (transfer == NULL || --transfer->users > 0)
+        return;
+    if (!is_finished)
+        end_transfer(downloader, transfer);
+    if (transfer->get.download.fd >= 0)
+        sf_fs.close(transfer->get.download.fd);
+    free(transfer);
+}
+
+struct sf_fetch *sf_downloader_next(struct sf_downloader *downloader, unsigned wait_ms)
+{
+    uint64_t now = sf_milliseconds(), deadline = now + wait_ms;
+    for (bool goes_on = true; goes_on && TAILQ_EMPTY(&downloader->finished);) {
+        start_queued(downloader);
+        goes_on = TAILQ_EMPTY(&downloader->finished) && poll_once(downloader, deadline - now) &&
+                  (now = sf_milliseconds()) < deadline;
+    }
+    struct sf_fetch *fetch = TAILQ_FIRST(&downloader->finished);
+    if (fetch == NULL)
+        return NULL;
+    if (fetch->transfer != NULL)
+        take_outcome(fetch, fetch->transfer);
+    sf_downloader_cancel(downloader, fetch);
+    return fetch;
+}
+
+void sf_downloader_wake(struct sf_downloader *downloader)
+{
+    (void)eventfd_write(downloader->waker, 1); /* it fails only if a wake is waiting already */
+}
+
+uint64_t sf_downloader_bytes(const struct sf_downloader *downloader)
+{
+    return downloader->received;
+}
+
+enum sf_status sf_fetch_all(struct sf_fetch *fetches, size_t n, const struct sf_watch *watch,
+                            struct sf_error *error)
+{
+    for (size_t i = 0; i < n; i++)
+        fetches[i].download = (struct sf_download){.fd = -1};
+    struct sf_downloader *downloader = NULL;
+    enum sf_status status = n > 0 ? sf_downloader_new(&downloader, error) : SF_OK;
+    for (size_t i = 0; i < n && status == SF_OK; i++)
+        sf_downloader_add(downloader, &fetches[i]);
+    for (size_t left = n; left > 0 && status == SF_OK;) {
+        left -= sf_downloader_next(downloader, WATCH_MS) != NULL;
+        status = sf_watch_check(watch, error);
+    }
+    sf_downloader_free(downloader);
+    for (size_t i = 0; i < n && status != SF_OK; i++) {
+        if (fetches[i].download.fd >= 0)
+            sf_fs.close(fetches[i].download.fd);
+        fetches[i].download.fd = -1;
+    }
     return status;
 }
 
-enum sf_status sf_fetch(const char *url, struct sf_fetch_options limits,
+enum sf_status sf_fetch(const char *url, struct sf_fetch_options options,
                         const struct sf_validators *known, const struct sf_watch *watch,
                         struct sf_download *download, struct sf_error *error)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    *download = (struct sf_download){.fd = -1};
-    if (pthread_once(&once, load_libcurl) != 0 || !curl.ready)
-        return SF_FAIL(error, SF_IO, "a list by URL needs " LIBCURL ", which cannot be loaded");
-    enum sf_status status = fetch_once(url, limits, known, watch, download, error);
-    /* Validators say nothing of another URL, and the redirects may lead elsewhere by now. */
-    if (status == SF_OK && known != NULL && download->fd < 0 &&
-        download->validators.url != known->url)
-        status = fetch_once(url, limits, NULL, watch, download, error);
+    struct sf_fetch fetch = {.url = url, .options = &options, .known = known};
+    enum sf_status status = sf_fetch_all(&fetch, 1, watch, error);
+    *download = fetch.download;
+    if (status == SF_OK && fetch.status != SF_OK)
+        return SF_FAIL(error, fetch.status, "%s", fetch.error.message);
     return status;
 }
 
 enum sf_status sf_temporary_open(int *fd, struct sf_error *error)
 {
-    const char *directory = path_in("TMPDIR");
-    if (directory == NULL)
+    const char *directory = getenv("TMPDIR");
+    if (directory == NULL || directory[0] == '\0')
         directory = "/tmp";
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/sepfilter-XXXXXX", directory);
