@@ -3,6 +3,8 @@
 
 #include "common/base/alloc.h"
 
+#include <inttypes.h>
+
 #define FORMAT(id, name) &sf_format_##name,
 #define NAME(id, name) #name,
 
@@ -49,6 +51,7 @@ enum sf_verdict sf_parse_entry(const struct sf_format *format, struct sf_list_pa
     if (parser->is_queued)
         parser->text.len = 0;
     parser->is_queued = false;
+    parser->entry_line = parser->report.line;
     parser->split = NULL;
     parser->check_keyword = NULL;
     enum sf_verdict verdict = line != NULL            ? format->parse(parser, *line, entry)
@@ -75,6 +78,17 @@ enum sf_verdict sf_next_listing(const struct sf_list_parser *parser, struct sf_s
         listing->claim.cell = parser->cell;
     }
     return parser->check_keyword != NULL ? parser->check_keyword(parser, listing) : SF_TAKE;
+}
+
+enum sf_verdict sf_cannot_express(struct sf_list_parser *parser, uint64_t line, struct sf_span rule,
+                                  bool passes)
+{
+    if (!passes)
+        return SF_SKIP_UNSUPPORTED;
+    return SF_REFUSE_LIST(parser,
+                          "line %" PRIu64 ": a filter cannot follow the exception %s, and without "
+                          "it would block more than the list does",
+                          line, sf_quote(rule).text);
 }
 
 enum sf_verdict sf_check_wildcard(const struct sf_list_parser *parser, struct sf_listing *listing)

@@ -30,10 +30,12 @@ struct sf_list_parser {
     bool line_goes_on;       /* this is a piece of a long line, and not its last */
 
     /* What `parse` may say of the entry that it gives. */
+    uint64_t entry_line;                           /* where it stands, if not on the current line */
     struct sf_span cell;                           /* its label */
     bool is_queued;                                /* it is what sf_parser_give has put in `text` */
     struct sf_span (*split)(struct sf_span *rest); /* takes the first of its several keywords */
-    /* May shorten each keyword and widen its reach, or give a reason to skip it. */
+    /* May shorten each keyword and widen its reach, or give a reason to skip it; SF_PENDING if it
+     * is no keyword at all. */
     enum sf_verdict (*check_keyword)(const struct sf_list_parser *parser,
                                      struct sf_listing *listing);
 };
@@ -77,7 +79,7 @@ struct sf_format {
     enum sf_status (*start)(struct sf_list_parser *parser, const struct sf_sample *sample,
                             const struct sf_list_options *options, struct sf_error *error);
     /* Gets every line before any is parsed. Detection parses a sample without this. */
-    enum sf_status (*preview)(struct sf_list_parser *parser, struct sf_span line);
+    void (*preview)(struct sf_list_parser *parser, struct sf_span line);
     /* Copies lines to `keywords` while `parse` would take them unchanged; returns how many. */
     size_t (*take_plain)(const struct sf_span *lines, size_t count, struct sf_span *keywords);
     /* After the last line, as `parse`, for an entry that it has held back; else SF_PENDING. */
@@ -161,5 +163,10 @@ static inline enum sf_verdict sf_strip_blanks(struct sf_span *line)
 
 /* Sets the parser's refusal, and yields that verdict. */
 #define SF_REFUSE_LIST(parser, ...) (sf_error_set(&(parser)->refusal, __VA_ARGS__), SF_REFUSE)
+
+/* For a server's rule that no claim can express, on this line. To skip one that passes would block
+ * more than the server does, so that refuses the list. */
+enum sf_verdict sf_cannot_express(struct sf_list_parser *parser, uint64_t line, struct sf_span rule,
+                                  bool passes);
 
 #endif

@@ -31,6 +31,7 @@ static const char *const reason_names[SF_VERDICTS] = {
     [SF_SKIP_OPTIONS] = "with options",
     [SF_SKIP_WILDCARD] = "wildcard",
     [SF_SKIP_URL_RULE] = "URL pattern",
+    [SF_SKIP_UNSUPPORTED] = "unsupported",
     [SF_SKIP_ENCODING] = "wrongly encoded",
     [SF_SKIP_CONTROL] = "with control characters",
     [SF_SKIP_TOO_LONG] = "too long",
@@ -175,6 +176,12 @@ void sf_line_report_print(const struct sf_line_report *report, const char *path,
             sf_list_say(listener, true, "%s: skipped %" PRIu64 " unusable entr%s: %s", path, count,
                         count == 1 ? "y" : "ies, first", complaint(report, reason).message);
     }
+    const struct sf_sighting *unsupported = &report->skipped[SF_SKIP_UNSUPPORTED];
+    if (unsupported->count > 0)
+        sf_list_say(listener, true,
+                    "%s: line %" PRIu64 ": %s is skipped, since a filter cannot follow it (%" PRIu64
+                    " in all)",
+                    path, unsupported->line, unsupported->text.text, unsupported->count);
     for (size_t i = 0; i < report->note_count; i++)
         sf_list_say(listener, true, "%s: %s", path, report->notes[i].message);
 }

@@ -29,6 +29,7 @@ enum sf_verdict {
     SF_SKIP_OPTIONS,
     SF_SKIP_WILDCARD,
     SF_SKIP_URL_RULE,
+    SF_SKIP_UNSUPPORTED, /* a server's rule that no claim can express; it gets a warning */
 
     /* Unusable. */
     SF_SKIP_ENCODING,

@@ -23,13 +23,13 @@ struct batch {
     size_t count, max;
 };
 
-/* ---- Keywords ---- */
+/* ---- What is skipped ---- */
 
 static enum sf_status skip(struct sf_list *list, enum sf_verdict reason, struct sf_span text)
 {
     static const char hole[16] = {0};
     struct sf_line_report *report = &list->parser.report;
-    sf_sighting_add(&report->skipped[reason], report->line, text);
+    sf_sighting_add(&report->skipped[reason], list->parser.entry_line, text);
     /* A run of zeros counts as one line, but may be most of a file that was never filled in. */
     if (reason >= SF_FIRST_SOUND && memmem(text.ptr, text.len, hole, sizeof hole) != NULL)
         return SF_FAIL(&list->error, SF_INVALID,
@@ -52,7 +52,7 @@ static enum sf_verdict inspect(struct sf_list *list, struct sf_span keyword)
             return SF_SKIP_CONTROL;
     /* SF_UNDECODABLE is seldom a letter in a code page, so it suggests damage instead. */
     if (!undecodable)
-        sf_sighting_add(&list->parser.report.code_page, list->parser.report.line, keyword);
+        sf_sighting_add(&list->parser.report.code_page, list->parser.entry_line, keyword);
     return SF_SKIP_ENCODING;
 }
 
@@ -69,6 +69,8 @@ static enum sf_status skip_for_match(struct sf_list *list, struct sf_span keywor
     return skip(list, SF_SKIP_NO_MATCH, keyword);
 }
 
+/* ---- Keywords and their claims ---- */
+
 static struct sf_span keep_copy(struct sf_list *list, struct sf_span normal)
 {
     SF_ASSERT(normal.len <= SF_COPIES_BYTES - list->copied);
@@ -77,8 +79,6 @@ static struct sf_span keep_copy(struct sf_list *list, struct sf_span normal)
     list->copied += normal.len;
     return normal;
 }
-
-/* ---- Claims ---- */
 
 /* Is this keyword, in the normal form of a match that finds subdomains, a host name? */
 static inline bool is_name(enum sf_match match, struct sf_span normal)
@@ -115,7 +115,7 @@ static bool settle_reach(struct sf_list *list, struct sf_span normal)
     if (list->listing.is_implied)
         return false;
     if (is_below || (*reach == SF_REACH_ALL && is_name(SF_MATCH_ADDRESS, normal)))
-        sf_sighting_add(&report->narrowed, report->line, written);
+        sf_sighting_add(&report->narrowed, list->parser.entry_line, written);
     *reach = (uint8_t)list->plain;
     return !is_below;
 }
@@ -166,6 +166,8 @@ static enum sf_status take_keyword(struct sf_list *list, struct batch *batch)
     struct sf_listing *listing = &list->listing;
     enum sf_verdict verdict = sf_next_listing(&list->parser, &list->entry, listing);
     struct sf_span keyword = listing->keyword, normal;
+    if (verdict == SF_PENDING)
+        return SF_OK;
     if (keyword.len > SF_KEYWORD_MAX)
         verdict = SF_SKIP_TOO_LONG;
     if (verdict == SF_TAKE && !list->line_sound)
@@ -216,7 +218,7 @@ static enum sf_status parse_list_line(struct sf_list *list, struct sf_span line)
     bool resumed = list->blocks.resumed;
     list->blocks.resumed = false;
     if (!resumed) {
-        parser->report.line++;
+        parser->entry_line = ++parser->report.line;
         list->line_taken = list->in_comment = false;
     }
     if (list->in_comment)

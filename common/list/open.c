@@ -338,12 +338,11 @@ void sf_list_close(struct sf_list *list)
 
 static enum sf_status preview_lines(struct sf_list *list, struct sf_span text)
 {
-    enum sf_status status = SF_OK;
-    for (struct sf_span line; status == SF_OK && sf_line_next(&text, &line);) {
+    for (struct sf_span line; sf_line_next(&text, &line);) {
         sf_comments_cut(&list->comments, &line);
-        status = list->format->preview(&list->parser, line);
+        list->format->preview(&list->parser, line);
     }
-    return sf_explain(&list->error, status);
+    return sf_explain(&list->error, list->parser.text.failed ? SF_NO_MEMORY : SF_OK);
 }
 
 static enum sf_status preview_all(struct sf_list *list)

@@ -49,28 +49,33 @@ static bool take_value(struct sf_span *rest, struct sf_span *value)
     return sf_span_cut(*rest, quote, value, rest) && (rest->len == 0 || sf_is_blank(rest->ptr[0]));
 }
 
-/* Takes the next option off *rest. `own` has a bit for each row of sf_list_option_table so far. */
-static enum sf_status take_option(struct sf_list_spec *spec, struct sf_span *rest, uint32_t *own,
-                                  struct sf_error *error)
+struct progress {
+    uint32_t own;       /* a bit for each row of sf_list_option_table that was given */
+    bool may_be_secret; /* what comes next may be the rest of a header that had no quotes */
+};
+
+static enum sf_status take_option(struct sf_list_spec *spec, struct sf_span *rest,
+                                  struct progress *progress, struct sf_error *error)
 {
     struct sf_span name = name_at(*rest), value;
-    /* It may be the rest of a header that had no quotes, so it is not shown. */
-    if (name.len == 0)
-        return SF_FAIL(error, SF_INVALID,
-                       "a list's options are NAME=VALUE, and a value with blanks needs quotes");
     const struct sf_option *option = sf_option_find(sf_list_option_table, name);
     const struct sf_option *shared = sf_option_find(filter_options, name);
     if (option == NULL && shared == NULL)
-        return SF_FAIL(error, SF_INVALID, "a list has no option %s", sf_quote(name).text);
+        return name.len > 0 && !progress->may_be_secret
+                   ? SF_FAIL(error, SF_INVALID, "a list has no option %s", sf_quote(name).text)
+                   : SF_FAIL(
+                         error, SF_INVALID,
+                         "a list's options are NAME=VALUE, and a value with blanks needs quotes");
     sf_span_take(rest, name.len + 1);
+    progress->may_be_secret = sf_span_is(name, "fetch-header") && sf_text_run(*rest, "\"'") == 0;
     if (!take_value(rest, &value))
         return SF_FAIL(error, SF_INVALID, "%.*s: a quote is not closed where the value ends",
                        (int)name.len, name.ptr);
     if (option == NULL) {
-        spec->has_match |= shared->choices == sf_match_names;
+        spec->has_match |= sf_span_is(name, "match");
         return sf_option_set(shared, spec, value, error);
     }
-    *own |= UINT32_C(1) << (option - sf_list_option_table);
+    progress->own |= UINT32_C(1) << (option - sf_list_option_table);
     return sf_option_set(option, &spec->options, value, error);
 }
 
@@ -144,9 +149,9 @@ enum sf_status sf_list_spec_parse(struct sf_list_spec *spec, struct sf_span text
         return sf_explain(error, SF_NO_MEMORY);
     *(char *)mempcpy(mempcpy(spec->path, directory.ptr, directory.len), path.ptr, path.len) = '\0';
 
-    uint32_t own = 0;
+    struct progress progress = {0};
     while ((text = sf_span_trim(text)).len > 0) {
-        enum sf_status status = take_option(spec, &text, &own, error);
+        enum sf_status status = take_option(spec, &text, &progress, error);
         if (status != SF_OK) {
             sf_error_prefix(error, "%s", sf_path_shown(spec->path).text);
             sf_list_spec_free(spec);
@@ -154,7 +159,7 @@ enum sf_status sf_list_spec_parse(struct sf_list_spec *spec, struct sf_span text
         }
     }
     if (defaults != NULL)
-        inherit(&spec->options, own, defaults);
+        inherit(&spec->options, progress.own, defaults);
     return SF_OK;
 }
 

@@ -38,7 +38,7 @@ static void check_normal(enum sf_match match, struct sf_span keyword)
 
 static uint64_t digest_of_claim(const struct sf_claim *claim)
 {
-    if (claim->effect > SF_PASSES || claim->reach > SF_REACH_BELOW ||
+    if (claim->effect > SF_ALLOWS || claim->reach > SF_REACH_BELOW ||
         claim->cell.len > SF_LABEL_MAX || claim->action.len > SF_REPLY_MAX)
         abort();
     uint64_t digest = (uint64_t)claim->group << 32 |
@@ -57,9 +57,16 @@ static void check_line(void *context, bool warning, const char *line)
 /* A digest of the keywords; 0 if the list is refused. */
 static uint64_t read_all(const uint8_t *choices, struct sf_span bytes, size_t piece)
 {
-    static const struct sf_list_options extras[] = {{.column = ""},     {.column = "2"},
-                                                    {.column = "name"}, {.encoding = "shift_jis"},
-                                                    {.field = "a.b"},   {.comment = "|"}};
+    static const struct sf_list_options extras[] = {{.column = ""},
+                                                    {.column = "2"},
+                                                    {.column = "name"},
+                                                    {.encoding = "shift_jis"},
+                                                    {.field = "a.b"},
+                                                    {.comment = "|"},
+                                                    {.column = "1", .label_from = "name"},
+                                                    {.field = "a.b", .label_from = "c"},
+                                                    {.column = "2", .field = "a", .inherits = true},
+                                                    {.allows = true}};
     struct sf_list_options options = extras[(choices[1] >> 4) % SF_COUNT(extras)];
     options.format = choices[0] % SF_FORMAT_COUNT;
     struct sf_filter_options filter = {.match = (choices[1] & 15) % SF_MATCH_COUNT};

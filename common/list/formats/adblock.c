@@ -1,12 +1,13 @@
-/* Adblock rules. Only those about a whole domain are entries; the others are counted by kind. */
+/* Adblock rules. Only those about whole names are entries; the others are counted by kind. */
 #include "common/list/formats/blocklist.h"
+#include "common/list/formats/marks.h"
 
 #include <inttypes.h>
-#include <xxhash.h>
 
 struct adblock {
-    struct sf_table *rules;       /* the hashes of those that $badfilter names; NULL for none */
-    struct sf_sighting unapplied; /* exceptions that are not about a whole domain */
+    struct sf_table *rules; /* the hashes of those that $badfilter names; NULL for none */
+    struct sf_answers answers;
+    struct sf_sighting unapplied; /* exceptions that no claim can express */
 };
 
 static bool is_version_line(struct sf_span line)
@@ -29,37 +30,28 @@ static bool is_cosmetic(struct sf_span rule)
     return sf_text_starts_any(rule, marks);
 }
 
-/* ---- $badfilter ---- */
+/* ---- Rules about other rules ---- */
 
-static uint64_t hash_rule(const struct sf_rule *rule)
+static uint64_t hash_rule(const struct sf_adblock_rule *rule)
 {
-    char room[SF_HOST_MAX];
-    struct sf_span name = rule->name;
-    if (sf_host_normalise(rule->name, room, &name) != SF_OK)
-        name = rule->name;
-    return XXH3_64bits_withSeed(name.ptr, name.len, 2U * rule->is_exception + rule->important);
+    uint64_t kind =
+        8U * rule->reach + 4U * rule->rewrites + 2U * rule->important + rule->is_exception;
+    return sf_name_hash(rule->name, sf_name_hash(rule->answer, sf_name_hash(rule->spared, kind)));
 }
 
-/* A rule may stand before the one that cancels it. */
-static enum sf_status find_cancellations(struct sf_list_parser *parser, struct sf_span line)
+static void preview_adblock(struct sf_list_parser *parser, struct sf_span line)
 {
     struct adblock *state = parser->state;
-    struct sf_rule rule;
-    if (!sf_text_has(line, "badfilter") || sf_rule_parse(sf_text_trim(line), &rule) != SF_TAKE ||
-        !rule.cancels)
-        return SF_OK;
-    enum sf_status status =
-        state->rules == NULL ? sf_table_new(&state->rules, 64, 0, SF_KEYS_UNIFORM) : SF_OK;
-    return status == SF_OK ? sf_table_insert(state->rules, hash_rule(&rule), 0, NULL) : status;
-}
-
-static enum sf_verdict take_unless_cancelled(struct sf_list_parser *parser,
-                                             const struct sf_rule *rule, struct sf_span *entry)
-{
-    struct adblock *cancelled = parser->state;
-    if (cancelled->rules != NULL && sf_table_find(cancelled->rules, hash_rule(rule), NULL))
-        return SF_SKIP_CANCELLED;
-    return sf_rule_take(parser, rule, entry);
+    struct sf_adblock_rule rule;
+    if (sf_span_before(line, '$').len == line.len ||
+        sf_rule_parse(sf_text_trim(line), &rule) != SF_TAKE)
+        return;
+    sf_answers_note(&state->answers, &rule);
+    if (!rule.cancels)
+        return;
+    parser->text.failed |=
+        (state->rules == NULL && sf_table_new(&state->rules, 64, 0, SF_KEYS_UNIFORM) != SF_OK) ||
+        sf_table_insert(state->rules, hash_rule(&rule), 0, NULL) != SF_OK;
 }
 
 static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
@@ -67,11 +59,12 @@ static enum sf_verdict finish_adblock(struct sf_list_parser *parser)
     const struct adblock *state = parser->state;
     const struct sf_sighting *unapplied = &state->unapplied;
     if (unapplied->count > 0)
-        sf_line_report_warn(&parser->report,
-                            "line %" PRIu64
-                            ": the exception %s is not applied, since it is not @@||name^ (%" PRIu64
-                            " in all)",
-                            unapplied->line, unapplied->text.text, unapplied->count);
+        sf_line_report_warn(
+            &parser->report,
+            "line %" PRIu64
+            ": the exception %s is not applied, since it is not about whole names (%" PRIu64
+            " in all)",
+            unapplied->line, unapplied->text.text, unapplied->count);
     return SF_TAKE;
 }
 
@@ -97,7 +90,7 @@ static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_sp
     if (line.ptr[0] == '#')
         return SF_SKIP_COMMENT;
 
-    if (!sf_rule_starts(line)) {
+    if (line.ptr[0] != '|' && line.ptr[0] != '@') {
         struct sf_span bare = sf_text_trim(sf_span_before(line, '#'));
         enum sf_verdict verdict = sf_blocklist_parse(parser, bare, entry);
         if (verdict != SF_PENDING)
@@ -112,11 +105,17 @@ static enum sf_verdict parse_adblock(struct sf_list_parser *parser, struct sf_sp
             return SF_TAKE;
         }
     }
-    struct sf_rule rule;
+    struct adblock *state = parser->state;
+    struct sf_adblock_rule rule;
     enum sf_verdict verdict = sf_rule_parse(line, &rule);
+    if (verdict == SF_TAKE && state->rules != NULL &&
+        sf_table_find(state->rules, hash_rule(&rule), NULL))
+        return SF_SKIP_CANCELLED;
+    if (verdict == SF_TAKE)
+        verdict = sf_rule_take(parser, &rule, &state->answers);
     if (verdict != SF_TAKE && sf_text_starts(line, "@@"))
-        sf_sighting_add(&((struct adblock *)parser->state)->unapplied, parser->report.line, line);
-    return verdict == SF_TAKE ? take_unless_cancelled(parser, &rule, entry) : verdict;
+        sf_sighting_add(&state->unapplied, parser->report.line, line);
+    return verdict;
 }
 
 static bool claims_adblock(struct sf_span line)
@@ -125,6 +124,10 @@ static bool claims_adblock(struct sf_span line)
         sf_span_take(&line, 2);
     if (sf_text_starts(line, "||"))
         return sf_text_has(line, ".") || sf_text_has(line, "^");
+    struct sf_adblock_rule rule;
+    if ((sf_text_has(line, "^") || sf_text_has(line, "$denyallow=") || sf_text_starts(line, "|")) &&
+        sf_rule_parse(line, &rule) == SF_TAKE)
+        return true;
     struct sf_span sites = sf_span_before(line, '#');
     return is_version_line(line) ||
            (is_cosmetic(line) && sf_text_is_domain(sf_span_before(sites, ',')));
@@ -143,7 +146,7 @@ const struct sf_format sf_format_adblock = {.expects = "a rule such as ||name^",
                                             .comment = '!',
                                             .state_bytes = sizeof(struct adblock),
                                             .parse = parse_adblock,
-                                            .preview = find_cancellations,
+                                            .preview = preview_adblock,
                                             .release = release_adblock,
                                             .doubt_refuses = true,
                                             .finish = finish_adblock,

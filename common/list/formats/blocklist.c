@@ -1,54 +1,121 @@
 #include "common/list/formats/blocklist.h"
 
+#include "common/list/formats/marks.h"
+
 /* ---- Adblock rules ---- */
 
-/* False if an option leaves some of the domain, or some users, out. */
-static bool read_rule_options(struct sf_span options, struct sf_rule *rule)
+/* RCODE;TYPE;VALUE is the long form of VALUE, or with none of RCODE. */
+static struct sf_span short_answer(struct sf_span answer)
+{
+    struct sf_span value = sf_span_after_last(answer, ';');
+    return value.len > 0 ? value : sf_span_before(answer, ';');
+}
+
+static bool are_names(struct sf_span names)
+{
+    char room[SF_HOST_MAX];
+    for (bool more = true; more;) {
+        struct sf_span name = names;
+        more = sf_span_cut(names, '|', &name, &names);
+        if (sf_host_normalise(name, room, &name) != SF_OK)
+            return false;
+    }
+    return true;
+}
+
+/* False if an option leaves some users or some requests out, or has no claims to stand for it. */
+static bool read_rule_options(struct sf_span options, struct sf_adblock_rule *rule)
 {
     bool whole = true;
     for (bool more = true; more;) {
-        struct sf_span option = options;
+        struct sf_span option = options, value = {"", 0};
         more = sf_span_cut(options, ',', &option, &options);
-        if (sf_span_is(option, "important"))
+        sf_span_cut(option, '=', &option, &value);
+        if (sf_span_is(option, "important")) {
             rule->important = true;
-        else if (sf_span_is(option, "badfilter"))
+        } else if (sf_span_is(option, "badfilter")) {
             rule->cancels = true;
-        else
+        } else if (sf_span_is(option, "dnsrewrite")) {
+            rule->rewrites = true;
+            rule->answer = short_answer(value);
+        } else if (sf_span_is(option, "denyallow")) {
+            rule->spared = value;
+            whole &= are_names(value) && !rule->is_exception;
+        } else {
             whole &= sf_span_is(option, "all");
+        }
     }
     return whole;
 }
 
-static enum sf_verdict parse_pattern(struct sf_span pattern, struct sf_rule *rule)
+/* Takes off the start of a pattern that is bound to the start of a label, and gives its reach. */
+static bool take_anchor(struct sf_span *pattern, enum sf_reach *reach)
 {
-    *rule = (struct sf_rule){.is_exception = sf_text_starts(pattern, "@@")};
+    static const struct {
+        const char *text;
+        enum sf_reach reach;
+    } anchors[] = {{"||*.", SF_REACH_BELOW}, {"||", SF_REACH_ALL},   {"|*.", SF_REACH_BELOW},
+                   {"|", SF_REACH_NAME},     {"://", SF_REACH_NAME}, {"*.", SF_REACH_BELOW},
+                   {".", SF_REACH_BELOW}};
+    for (size_t i = 0; i < SF_COUNT(anchors); i++) {
+        if (sf_text_starts(*pattern, anchors[i].text)) {
+            sf_span_take(pattern, strlen(anchors[i].text));
+            *reach = anchors[i].reach;
+            return true;
+        }
+    }
+    return false;
+}
+
+static enum sf_verdict read_name(struct sf_span pattern, struct sf_adblock_rule *rule)
+{
+    /* AdGuard takes the shortest of these only with an option that limits them. */
+    static const char *const everything[] = {"||*^", "||*", "|*^", NULL}, *const too_wide[] = {
+                                                                              "*", "*^", "", NULL};
+    if (sf_parse_choice(pattern, everything) >= 0 ||
+        (rule->spared.len > 0 && sf_parse_choice(pattern, too_wide) >= 0))
+        return SF_TAKE;
+
+    bool is_usual = sf_text_starts(pattern, "||"),
+         is_anchored = take_anchor(&pattern, &rule->reach);
+    if (sf_text_has(pattern, "*"))
+        return SF_SKIP_WILDCARD;
+    size_t closing =
+        sf_text_ends(pattern, "^|") ? 2 : sf_text_ends(pattern, "^") || sf_text_ends(pattern, "|");
+    struct sf_span name = rule->name = (struct sf_span){pattern.ptr, pattern.len - closing};
+    if (!is_anchored || name.len == 0)
+        return SF_SKIP_URL_RULE;
+    for (size_t i = 0; i < name.len; i++)
+        if (name.ptr[i] != '\0' && strchr("/:^?=&|", name.ptr[i]) != NULL)
+            return SF_SKIP_URL_RULE;
+    if (is_usual && closing > 0)
+        return SF_TAKE;
+    /* Without the ^, "||ads." and "||ads" are the start of any name. And ".gif|" is for a path. */
+    return (is_usual || closing > 0) && !sf_text_ends(name, ".") && !sf_text_ends(name, "-") &&
+                   (sf_text_is_domain(name) ||
+                    (rule->reach != SF_REACH_BELOW && sf_text_is_address(name)))
+               ? SF_TAKE
+               : SF_SKIP_URL_RULE;
+}
+
+static enum sf_verdict parse_pattern(struct sf_span pattern, struct sf_adblock_rule *rule)
+{
+    struct sf_span none = {"", 0}, options;
+    *rule = (struct sf_adblock_rule){.name = none,
+                                     .is_exception = sf_text_starts(pattern, "@@"),
+                                     .answer = none,
+                                     .spared = none};
     sf_span_take(&pattern, rule->is_exception ? 2 : 0);
     if (pattern.len > 2 && pattern.ptr[0] == '/' &&
         (sf_text_ends(pattern, "/") || sf_text_has(pattern, "/$")))
         return SF_SKIP_REGEX;
-
-    struct sf_span options;
     bool narrowed =
         sf_span_cut(pattern, '$', &pattern, &options) && !read_rule_options(options, rule);
-    if (sf_text_has(pattern, "*"))
-        return SF_SKIP_WILDCARD;
-    if (!sf_text_starts(pattern, "||"))
-        return SF_SKIP_URL_RULE;
-    sf_span_take(&pattern, 2);
-    size_t closing = sf_text_ends(pattern, "^|") ? 2 : sf_text_ends(pattern, "^");
-    rule->name = (struct sf_span){pattern.ptr, pattern.len - closing};
-    for (size_t i = 0; i < rule->name.len; i++)
-        if (rule->name.ptr[i] != '\0' && strchr("/:^?=&|", rule->name.ptr[i]) != NULL)
-            return SF_SKIP_URL_RULE;
-    /* Without the ^, "||ads." and "||ads" are the start of any name. */
-    if (rule->name.len == 0 ||
-        (closing == 0 && (sf_text_ends(pattern, ".") || sf_text_ends(pattern, "-") ||
-                          !(sf_text_is_domain(pattern) || sf_text_is_address(pattern)))))
-        return SF_SKIP_URL_RULE;
-    return narrowed ? SF_SKIP_OPTIONS : SF_TAKE;
+    enum sf_verdict verdict = read_name(pattern, rule);
+    return verdict == SF_TAKE && narrowed ? SF_SKIP_OPTIONS : verdict;
 }
 
-enum sf_verdict sf_rule_parse(struct sf_span line, struct sf_rule *rule)
+enum sf_verdict sf_rule_parse(struct sf_span line, struct sf_adblock_rule *rule)
 {
     struct sf_span rest = line, pattern = sf_text_word(&rest);
     rest = sf_text_trim(rest);
@@ -59,20 +126,72 @@ enum sf_verdict sf_rule_parse(struct sf_span line, struct sf_rule *rule)
     return sound ? parse_pattern(line, rule) : SF_SKIP_MALFORMED;
 }
 
-enum sf_verdict sf_rule_take(struct sf_list_parser *parser, const struct sf_rule *rule,
-                             struct sf_span *entry)
+/* Its place among them, or their count. */
+static size_t find_answer(const struct sf_answers *answers, struct sf_span answer)
 {
-    (void)entry;
-    sf_parser_give(
-        parser, (struct sf_listing){rule->name, .claim = {.effect = rule->is_exception,
-                                                          .rank = (uint8_t)(2 * rule->important +
-                                                                            rule->is_exception)}});
+    uint64_t hash = sf_name_hash(answer, 0);
+    size_t place = 0;
+    while (place < answers->count && answers->hashes[place] != hash)
+        place++;
+    return place;
+}
+
+void sf_answers_note(struct sf_answers *answers, const struct sf_adblock_rule *rule)
+{
+    answers->has_exceptions |= rule->is_exception && rule->rewrites;
+    if (rule->is_exception && rule->answer.len > 0 && answers->count < SF_ANSWERS_MAX &&
+        find_answer(answers, rule->answer) == answers->count)
+        answers->hashes[answers->count++] = sf_name_hash(rule->answer, 0);
+}
+
+/* The groups: one for each noted answer, one for all other rewrites, and then one for each line
+ * with $denyallow. */
+enum { FIRST_ANSWER_GROUP = 1, FIRST_LINE_GROUP = FIRST_ANSWER_GROUP + SF_ANSWERS_MAX + 1 };
+
+static void give_with_spared(struct sf_list_parser *parser, struct sf_listing listing,
+                             struct sf_span spared)
+{
+    listing.claim.group = FIRST_LINE_GROUP + (uint32_t)(parser->report.line % INT32_MAX);
+    sf_parser_give(parser, listing);
+    for (bool more = true; more;) {
+        struct sf_listing hole = {
+            .keyword = spared,
+            .claim = {.effect = SF_PASSES, .rank = SF_RANK_MAX, .group = listing.claim.group},
+            .is_implied = true};
+        more = sf_span_cut(spared, '|', &hole.keyword, &spared);
+        sf_parser_give(parser, hole);
+    }
+}
+
+enum sf_verdict sf_rule_take(struct sf_list_parser *parser, const struct sf_adblock_rule *rule,
+                             const struct sf_answers *answers)
+{
+    struct sf_listing listing = sf_name_listing(rule->name, rule->is_exception, rule->reach);
+    /* An exception beats a block, $important beats both, and $dnsrewrite all three. */
+    listing.claim.rank = (uint8_t)(4 * rule->rewrites + 2 * rule->important + rule->is_exception);
+    if (rule->spared.len > 0) {
+        if (parser->allows || (rule->rewrites && answers->has_exceptions))
+            return SF_SKIP_OPTIONS;
+        give_with_spared(parser, listing, rule->spared);
+    } else if (rule->rewrites) {
+        bool is_for_all = rule->is_exception && rule->answer.len == 0;
+        size_t last = is_for_all ? answers->count : find_answer(answers, rule->answer);
+        if (rule->is_exception && !is_for_all && last == answers->count)
+            return SF_SKIP_OPTIONS;
+        for (size_t place = is_for_all ? 0 : last; place <= last; place++) {
+            listing.claim.group = FIRST_ANSWER_GROUP + (uint32_t)place;
+            listing.is_implied = place < last;
+            sf_parser_give(parser, listing);
+        }
+    } else {
+        sf_parser_give(parser, listing);
+    }
     return SF_TAKE;
 }
 
 bool sf_rule_starts(struct sf_span line)
 {
-    return sf_text_starts(line, "||") || sf_text_starts(line, "@@||");
+    return sf_text_starts(line, "||") || sf_text_starts(line, "@@|");
 }
 
 /* ---- Hosts lines ---- */
@@ -121,29 +240,20 @@ enum sf_verdict sf_blocklist_parse(struct sf_list_parser *parser, struct sf_span
                    : SF_PENDING;
     if (!sf_rule_starts(line))
         return SF_PENDING;
-    struct sf_rule rule;
+    static const struct sf_answers none;
+    struct sf_adblock_rule rule;
     enum sf_verdict verdict = sf_rule_parse(line, &rule);
     if (verdict != SF_TAKE || rule.cancels)
         return verdict != SF_TAKE ? verdict : SF_SKIP_OPTIONS;
-    return sf_rule_take(parser, &rule, entry);
+    return sf_rule_take(parser, &rule, &none);
 }
 
-/* ---- A DNS server's names ---- */
+/* ---- DNS records ---- */
 
-enum sf_verdict sf_dns_take(struct sf_list_parser *parser, struct sf_last_name *last,
-                            struct sf_span name, bool passes)
+struct sf_span sf_record_take_type(struct sf_span *rest)
 {
-    sf_strip_wildcard(&name);
-    name.len -= name.len > 1 && sf_text_ends(name, ".");
-    if (name.len == 0)
-        return SF_SKIP_MALFORMED;
-    if (sf_text_has(name, "*") || sf_span_is(name, "#") || sf_span_is(name, "."))
-        return SF_SKIP_WILDCARD;
-    if (passes == last->passes && sf_span_equal(name, (struct sf_span){last->text, last->length}))
-        return SF_SKIP_REPEATED;
-    last->passes = passes;
-    last->length = name.len <= sizeof last->text ? name.len : 0;
-    memcpy(last->text, name.ptr, last->length);
-    sf_parser_give(parser, (struct sf_listing){name, .claim.effect = passes});
-    return SF_TAKE;
+    struct sf_span type = sf_text_word(rest);
+    while (type.len > 0 && (sf_is_digit(type.ptr[0]) || sf_span_is(type, "IN")))
+        type = sf_text_word(rest);
+    return type;
 }

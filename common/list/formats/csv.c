@@ -14,6 +14,7 @@ struct csv {
     struct sf_csv_layout layout;
     uint64_t open_line; /* where a row that is still inside quotes began, or 0 */
     struct sf_sighting wide_rows, total_row;
+    char label[SF_LABEL_MAX];
 };
 
 static enum sf_status start_csv(struct sf_list_parser *parser, const struct sf_sample *sample,
@@ -23,17 +24,24 @@ static enum sf_status start_csv(struct sf_list_parser *parser, const struct sf_s
     return sf_csv_find_layout(sample, options, &csv->layout, &parser->report, error);
 }
 
-/* The cell may already lie in `text`, past its start. */
-static struct sf_span undouble_quotes(struct sf_span cell, struct sf_buffer *text)
+/* `out` may overlap the cell, if it starts no later. */
+static struct sf_span undouble_quotes(struct sf_span cell, char *out)
 {
-    text->len = 0;
-    char *out = sf_buffer_room(text, cell.len);
-    for (size_t i = 0; out != NULL && i < cell.len; i++) {
+    size_t length = 0;
+    for (size_t i = 0; i < cell.len; i++) {
         char c = cell.ptr[i];
-        out[text->len++] = c;
+        out[length++] = c;
         i += c == '"';
     }
-    return sf_buffer_span(text);
+    return (struct sf_span){out, length};
+}
+
+static struct sf_span label_of(struct sf_cell cell, char room[SF_LABEL_MAX])
+{
+    char doubled[2 * SF_LABEL_MAX];
+    struct sf_span text = sf_text_printable(cell.text, doubled, sizeof doubled);
+    return sf_text_printable(cell.quoted ? undouble_quotes(text, doubled) : text, room,
+                             SF_LABEL_MAX);
 }
 
 static enum sf_verdict refuse_open_quote(struct sf_list_parser *parser, uint64_t line)
@@ -63,7 +71,7 @@ static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span r
 {
     struct csv *csv = parser->state;
     const struct sf_csv_layout *layout = &csv->layout;
-    struct sf_cell cell, wanted = {.text = {NULL, 0}};
+    struct sf_cell cell, wanted = {.text = {NULL, 0}}, label = wanted;
     size_t width = 0, used = 0;
     bool broken = false, sums = false;
     struct sf_span rest = row;
@@ -74,6 +82,8 @@ static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span r
         used = cell.text.len > 0 ? width + 1 : used;
         if (width == layout->column)
             wanted = cell;
+        if (width + 1 == layout->label_column)
+            label = cell;
     }
 
     /* A stray quote has swallowed the rows up to the next one. */
@@ -95,14 +105,24 @@ static enum sf_verdict parse_row(struct sf_list_parser *parser, struct sf_span r
     if (sums && used > 1)
         sf_sighting_add(&csv->total_row, parser->report.line, row);
     /* Between blanks, the last column takes the rest of the row: "120 open sesame". */
+    bool label_is_rest = layout->separator == SF_CSV_BLANKS && label.text.len > 0 &&
+                         layout->label_column == layout->width;
+    if (label_is_rest)
+        label.text.len = (size_t)(cell.text.ptr + cell.text.len - label.text.ptr);
+    if (label.text.len > 0)
+        parser->cell = label_of(label, csv->label);
     if (layout->separator == SF_CSV_BLANKS && layout->column > 0 &&
         layout->column + 1 == layout->width)
         wanted.text.len = (size_t)(cell.text.ptr + cell.text.len - wanted.text.ptr);
-    else if (used > layout->width && !is_whole_anyway(layout, wanted.text))
+    else if (used > layout->width && !label_is_rest && !is_whole_anyway(layout, wanted.text))
         sf_sighting_add(&csv->wide_rows, parser->report.line, row);
     *entry = wanted.text;
-    if (wanted.quoted && sf_text_has(*entry, "\""))
-        *entry = undouble_quotes(*entry, &parser->text);
+    if (wanted.quoted && sf_text_has(*entry, "\"")) {
+        parser->text.len = 0; /* the cell may lie in it, and then it has the room already */
+        char *room = sf_buffer_room(&parser->text, entry->len);
+        *entry = room != NULL ? undouble_quotes(*entry, room) : *entry;
+        parser->text.len = room != NULL ? entry->len : 0;
+    }
     parser->check_keyword = sf_check_wildcard;
     return SF_TAKE;
 }
@@ -175,6 +195,7 @@ static enum sf_status recognise_table(const struct sf_census *census, bool *yes,
 
 const struct sf_format sf_format_csv = {.expects = "a row with that column and well-paired quotes",
                                         .multiline = true,
+                                        .has_labels = true,
                                         .match_by_entries = true,
                                         .state_bytes = sizeof(struct csv),
                                         .parse = parse_csv,
@@ -226,6 +247,7 @@ bool sf_columns_fit(const struct sf_sample *sample, const char *name,
 }
 
 const struct sf_format sf_format_columns = {.expects = "a row with that column",
+                                            .has_labels = true,
                                             .match_by_entries = true,
                                             .state_bytes = sizeof(struct csv),
                                             .parse = parse_csv,

@@ -29,6 +29,7 @@ struct sf_csv_layout {
     char separator;
     size_t width;         /* in columns */
     size_t column;        /* from 0 */
+    size_t label_column;  /* from 1; 0 for none */
     uint64_t first_line;  /* of the header, or else of the data; lines above are titles */
     uint64_t header_line; /* or 0 */
     uint64_t header_hash; /* to spot the header again in concatenated files */

@@ -364,6 +364,21 @@ static void locate_header(const struct table *table, size_t titles, enum sf_list
                                                  : "skipped as a header; header=no would take it");
 }
 
+/* Its name also finds the header. */
+static bool locate_label(const struct table *table, size_t titles, size_t width, const char *wanted,
+                         struct sf_csv_layout *layout)
+{
+    uint64_t number;
+    if (sf_parse_u64(sf_span_of(wanted), &number)) {
+        layout->label_column = (size_t)number;
+        return number <= width;
+    }
+    bool found = locate_name(table, titles, wanted, layout);
+    layout->label_column = layout->column + 1;
+    layout->column = 0;
+    return found;
+}
+
 enum sf_status sf_csv_find_layout(const struct sf_sample *sample,
                                   const struct sf_list_options *options,
                                   struct sf_csv_layout *layout, struct sf_line_report *report,
@@ -392,6 +407,13 @@ enum sf_status sf_csv_find_layout(const struct sf_sample *sample,
     struct sf_span column = sf_span_of(options->column);
     struct sf_error problem;
     uint64_t number = 0;
+    sf_error_set(&problem, "there is no column %s for label-from among these",
+                 sf_quote(sf_span_of(options->label_from)).text);
+    if (options->label_from[0] != '\0' &&
+        !locate_label(&table, titles, SF_MAX(table.width, shown.width), options->label_from,
+                      layout))
+        return list_columns(&table, &shown, problem.message,
+                            "give label-from=NUMBER or label-from=NAME", error);
     if (column.len > 0 && !sf_parse_u64(column, &number)) {
         sf_error_set(&problem, "no column is named %s among these", sf_quote(column).text);
         if (!locate_name(&table, titles, options->column, layout))
@@ -407,7 +429,8 @@ enum sf_status sf_csv_find_layout(const struct sf_sample *sample,
         layout->column = (size_t)number - 1;
     else if (table.width > 1 && !find_only_column(&table, titles, &layout->column))
         return list_columns(&table, &shown, "it is a table with several columns", advice, error);
-    locate_header(&table, titles, options->header, layout, report);
+    if (layout->header_line == 0)
+        locate_header(&table, titles, options->header, layout, report);
     snprintf(report->detail, sizeof report->detail, " column=%zu", layout->column + 1);
     return SF_OK;
 }

@@ -6,7 +6,7 @@
  * If the sample showed no field that fits, the first to come in the list is chosen. A list that has
  * fields, but no value in the chosen one, is refused. */
 #include "common/list/format.h"
-#include "common/list/formats/json_values.h"
+#include "common/list/formats/json_labels.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -29,6 +29,11 @@ struct json {
     struct json_field chosen; /* with no length, the first that is an array of text */
     bool given, in_rows;      /* the user chose; the list is JSON Lines */
     struct sf_sighting others;
+
+    struct json_field label_from; /* with no length, there are no labels */
+    bool may_lack_labels;         /* that option was given for several lists */
+    struct sf_json_labels labels;
+    struct sf_span label; /* of the values that are being taken off the entry */
 };
 
 static struct sf_span name_of_field(const struct json_field *field)
@@ -42,6 +47,40 @@ static void name_field(struct json_field *field, struct sf_span name)
     field->length = name.len;
 }
 
+/* ---- Labels ---- */
+
+/* Is this the field of an object that the chosen one is in? */
+static bool encloses_chosen(const struct json *json, struct sf_span field)
+{
+    struct sf_span chosen = name_of_field(&json->chosen);
+    return field.len == 0 || (field.len < chosen.len && chosen.ptr[field.len] == '.' &&
+                              memcmp(field.ptr, chosen.ptr, field.len) == 0);
+}
+
+/* Does the field end in label-from? *outer is what comes before that. */
+static bool ends_as_label(const struct json *json, struct sf_span field, struct sf_span *outer)
+{
+    struct sf_span name = name_of_field(&json->label_from);
+    if (name.len == 0 || name.len > field.len)
+        return false;
+    *outer = sf_span_take(&field, field.len - name.len);
+    return sf_span_equal(field, name) && (outer->len == 0 || outer->ptr[--outer->len] == '.');
+}
+
+static void enclose_values(void *context, struct sf_span field, bool opens)
+{
+    struct sf_list_parser *parser = context;
+    struct json *json = parser->state;
+    if (!encloses_chosen(json, field))
+        return;
+    if (opens)
+        sf_json_labels_open(&json->labels);
+    else
+        sf_json_labels_close(&json->labels, &parser->text);
+}
+
+/* ---- Choosing the field ---- */
+
 static void note_field(void *context, const struct sf_json_item *item)
 {
     struct json *json = context;
@@ -54,8 +93,6 @@ static void note_field(void *context, const struct sf_json_item *item)
         name_field(&json->fields[json->field_count++], item->field);
     json->fields[i].holds |= (unsigned)(item->is_string ? HAS_TEXT : HAS_NUMBER) << item->in_array;
 }
-
-/* ---- Choosing the field ---- */
 
 /* Such as: "list", "name". */
 static struct sf_error list_fields(const struct json *json, unsigned holding)
@@ -72,7 +109,8 @@ static size_t count_fields(const struct json *json, unsigned holding, struct jso
 {
     size_t count = 0;
     for (size_t i = 0; i < json->field_count; i++) {
-        if ((json->fields[i].holds & holding) == 0)
+        if ((json->fields[i].holds & holding) == 0 ||
+            ends_as_label(json, name_of_field(&json->fields[i]), &(struct sf_span){0}))
             continue;
         *last = json->fields[i];
         count++;
@@ -98,7 +136,15 @@ static void take_item(void *context, const struct sf_json_item *item)
 {
     struct sf_list_parser *parser = context;
     struct json *json = parser->state;
-    bool is_candidate = !json->given && item->is_string && (item->in_array || json->in_rows);
+    bool has_labels = json->label_from.length > 0;
+    struct sf_span outer;
+    bool is_label = ends_as_label(json, item->field, &outer) && encloses_chosen(json, outer);
+    if (is_label) {
+        json->label_from.holds = HAS_TEXT;
+        sf_json_labels_add(&json->labels, item->text);
+    }
+    bool is_candidate =
+        !json->given && !is_label && item->is_string && (item->in_array || json->in_rows);
     if (json->chosen.length == 0 && is_candidate)
         name_field(&json->chosen, item->field);
     if (!sf_span_equal(name_of_field(&json->chosen), item->field)) {
@@ -107,14 +153,17 @@ static void take_item(void *context, const struct sf_json_item *item)
         return;
     }
 
-    /* Each value gets a NUL after it. One inside becomes another control character. */
+    /* Each value gets a NUL after it. One inside, or a label's mark, becomes another control. */
     json->chosen.holds = HAS_TEXT;
-    size_t start = parser->text.len;
-    sf_buffer_add(&parser->text, item->text.ptr, item->text.len);
-    for (size_t i = start; i < parser->text.len; i++)
-        parser->text.data[i] = (char)(parser->text.data[i] != '\0' ? parser->text.data[i] : '\1');
-    sf_buffer_add(&parser->text, &(char){SF_UNDECODABLE}, item->has_lone_surrogate);
-    sf_buffer_add(&parser->text, "", 1);
+    struct sf_buffer *out = has_labels ? &json->labels.held : &parser->text;
+    size_t start = out->len;
+    sf_buffer_add(out, item->text.ptr, item->text.len);
+    for (size_t i = start; i < out->len; i++)
+        out->data[i] = (char)((unsigned char)out->data[i] > SF_JSON_LABEL ? out->data[i] : '\1');
+    sf_buffer_add(out, &(char){SF_UNDECODABLE}, item->has_lone_surrogate);
+    sf_buffer_add(out, "", 1);
+    if (has_labels)
+        sf_json_labels_settle(&json->labels, &parser->text);
 }
 
 static enum sf_status start_json(struct sf_list_parser *parser, const struct sf_sample *sample,
@@ -132,8 +181,16 @@ static enum sf_status start_json(struct sf_list_parser *parser, const struct sf_
 
     json->given = options->field[0] != '\0';
     name_field(&json->chosen, sf_span_of(options->field));
+    name_field(&json->label_from, sf_span_of(options->label_from));
+    json->may_lack_labels = options->inherits;
     enum sf_status status = json->given ? SF_OK : choose_field(json, sample->whole, error);
     json->chosen.holds = 0;
+    if (status != SF_OK || json->label_from.length == 0)
+        return status;
+    if (json->chosen.length == 0 && !sample->whole)
+        return SF_FAIL(error, SF_INVALID,
+                       "label-from needs field=NAME, since its start has no entry");
+    json->reader.enclose = json->chosen.length > 0 ? enclose_values : NULL;
     return status;
 }
 
@@ -149,13 +206,23 @@ static struct sf_span take_json_value(struct sf_span *values)
 static enum sf_verdict check_json_value(const struct sf_list_parser *parser,
                                         struct sf_listing *value)
 {
+    struct json *json = parser->state;
+    if (value->keyword.len > 0 && value->keyword.ptr[0] == SF_JSON_LABEL) {
+        json->label = (struct sf_span){value->keyword.ptr + 1, value->keyword.len - 1};
+        return SF_PENDING;
+    }
+    value->claim.cell = json->label;
     return value->keyword.len > 0 ? sf_check_wildcard(parser, value) : SF_SKIP_EMPTY_CELL;
 }
 
 static enum sf_verdict read_json(struct sf_list_parser *parser, struct sf_span bytes)
 {
-    enum sf_status status =
-        sf_json_read(&((struct json *)parser->state)->reader, bytes, &parser->refusal);
+    struct json *json = parser->state;
+    enum sf_status status = sf_json_read(&json->reader, bytes, &parser->refusal);
+    if (status == SF_OK && json->labels.held.len > SF_JSON_HELD_MAX)
+        status = SF_FAIL(&parser->refusal, SF_INVALID,
+                         "over %d MiB of entries wait for the field of label-from",
+                         SF_JSON_HELD_MAX >> 20);
     parser->text.failed |= status == SF_NO_MEMORY;
     if (status == SF_OK)
         return SF_TAKE;
@@ -190,6 +257,14 @@ static enum sf_verdict finish_json(struct sf_list_parser *parser)
         return SF_REFUSE_LIST(parser,
                               "it is JSON with no array of entries; give field=NAME, one of: %s",
                               list_fields(json, ~0U).message);
+    if (json->chosen.holds != 0 && json->label_from.length > 0 && json->label_from.holds == 0) {
+        sf_error_set(&parser->refusal, "no value is in the field %s for label-from; there are: %s",
+                     sf_quote(name_of_field(&json->label_from)).text,
+                     list_fields(json, ~0U).message);
+        if (!json->may_lack_labels)
+            return SF_REFUSE;
+        sf_line_report_warn(&parser->report, "%s", parser->refusal.message);
+    }
     if (json->others.count > 0)
         sf_line_report_warn(&parser->report,
                             "line %" PRIu64
@@ -203,7 +278,9 @@ static enum sf_verdict finish_json(struct sf_list_parser *parser)
 
 static void release_json(struct sf_list_parser *parser)
 {
-    sf_json_close(&((struct json *)parser->state)->reader);
+    struct json *json = parser->state;
+    sf_json_close(&json->reader);
+    sf_json_labels_free(&json->labels);
 }
 
 /* A bracket, and then what can only be a name, a string or more of them. */
@@ -224,6 +301,7 @@ static bool starts_as_json(const struct sf_census *census)
 
 const struct sf_format sf_format_json = {.match_by_entries = true,
                                          .verbatim = true,
+                                         .has_labels = true,
                                          .long_lines = SF_CUT_ANYWHERE,
                                          .state_bytes = sizeof(struct json),
                                          .parse = parse_json,

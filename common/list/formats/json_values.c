@@ -75,6 +75,24 @@ static int on_close(void *context)
     return true;
 }
 
+static int tell_object(struct sf_json_reader *reader, bool opens)
+{
+    struct sf_span field = {reader->field, reader->field_length};
+    if (reader->enclose != NULL && field.len <= SF_JSON_FIELD_MAX)
+        reader->enclose(reader->context, field, opens);
+    return true;
+}
+
+static int on_open_object(void *context)
+{
+    return on_open(context) && tell_object(context, true);
+}
+
+static int on_close_object(void *context)
+{
+    return on_close(context) && tell_object(context, false);
+}
+
 static int on_open_array(void *context)
 {
     ((struct sf_json_reader *)context)->arrays++;
@@ -173,9 +191,9 @@ static enum sf_status call_yajl(struct sf_json_reader *reader, struct sf_span by
                                              .yajl_boolean = on_boolean,
                                              .yajl_number = on_number,
                                              .yajl_string = on_string,
-                                             .yajl_start_map = on_open,
+                                             .yajl_start_map = on_open_object,
                                              .yajl_map_key = on_key,
-                                             .yajl_end_map = on_close,
+                                             .yajl_end_map = on_close_object,
                                              .yajl_start_array = on_open_array,
                                              .yajl_end_array = on_close_array};
     if (reader->handle == NULL) {

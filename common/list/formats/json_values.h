@@ -26,6 +26,8 @@ struct sf_json_escapes {
 /* Start with `take` and `context`. It must not move, and must be closed. */
 struct sf_json_reader {
     void (*take)(void *context, const struct sf_json_item *item);
+    /* Optional. An object opens or closes; its field is empty at the top. */
+    void (*enclose)(void *context, struct sf_span field, bool opens);
     void *context;
     uint64_t documents; /* the values begun at the top level */
 

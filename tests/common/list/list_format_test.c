@@ -62,10 +62,10 @@ static const struct list_case cases[] = {
         "e.example#@#.ad\ne.example#$#body { top: 0 }\n/ads?[0-9]/\n||f.example^$third-party\n"
         "||g.example^$badfilter\n||*.h.example^\n||i.example/ads^\n||j.example\n"
         "|k.example^\n-banner.gif\n||l.example:8080^\n",
-        "a.example|b.example|c.example|d.example|j.example|",
-        "match=domain: 5 keywords from 5 of 21 lines; skipped 3 comment, 1 header, 1 for "
+        "a.example|b.example|c.example|d.example|h.example|j.example|k.example|",
+        "match=domain: 7 keywords from 7 of 21 lines; skipped 3 comment, 1 header, 1 for "
         "$badfilter, 4 "
-        "cosmetic, 1 regular expression, 1 with options, 1 wildcard, 4 URL pattern"),
+        "cosmetic, 1 regular expression, 1 with options, 3 URL pattern"),
     LIST_CASE("l", "", "! a\n! b\n||a.example^\n@@||b.a.example^\n", "a.example|@@b.a.example|",
               "1 keyword and 1 exception from 2 of 4 lines"),
     LIST_CASE("l", "", "! Title: x\n-ad-\n/ad/*\n_ad_\n||a.example^\n", "a.example|", "adblock"),

@@ -59,7 +59,7 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "",
               "$TTL 1\n24.0.2.0.192.rpz-ip CNAME .\n48.zz.aa.db8.2001.rpz-ip CNAME .\n"
               "32.1.2.0.192.rpz-client-ip CNAME .\n",
-              "192.0.2.0/24|2001:db8:aa::/48|", "match=address"),
+              "192.0.2.0/24|2001:db8:aa::/48|", "warning: l: line 4"),
     LIST_CASE("l", "", "$TTL 1\n@ SOA a. b. ( 1\na.example CNAME .\n", NULL, "never closed"),
 
     LIST_CASE("l", "format=rpz", "e\0-longer-than-the-owner. SOA a. b. 1\na.example CNAME .\n",
@@ -69,7 +69,8 @@ static const struct list_case cases[] = {
     LIST_CASE("l", "",
               "a.example REJECT Go away,\n  and stay away\n.b.example 550 No\nc.example DUNNO\n"
               "ok.example OK\n",
-              "a.example|b.example|@@ok.example|", "format=access (detected) match=domain"),
+              "a.example|b.example|@@c.example|@@ok.example|",
+              "format=access (detected) match=domain"),
     LIST_CASE("l", "", "192.0.2 REJECT\nMe@a.example DISCARD\n198.51.100.1 OK\n",
               "192.0.2.0/24|me@a.example|@@198.51.100.1|", "match=address"),
     LIST_CASE("l", "", "a.example OK\nbad.a.example REJECT\n", "@@a.example|bad.a.example|",
