@@ -27,6 +27,7 @@ struct sf_list_parser {
     struct sf_buffer text;   /* for an entry that has to be rewritten or joined from lines */
     void *state;             /* the format's own `state_bytes`, zeroed at the start */
     bool allows;             /* it is an allowlist */
+    bool skips_preview;      /* `needs_preview` has found no cause */
     bool line_goes_on;       /* this is a piece of a long line, and not its last */
 
     /* What `parse` may say of the entry that it gives. */
@@ -80,6 +81,8 @@ struct sf_format {
                             const struct sf_list_options *options, struct sf_error *error);
     /* Gets every line before any is parsed. Detection parses a sample without this. */
     void (*preview)(struct sf_list_parser *parser, struct sf_span line);
+    /* Asked first, of all the text in pieces. Unless it says so of one, there is no preview. */
+    bool (*needs_preview)(struct sf_span lines);
     /* Copies lines to `keywords` while `parse` would take them unchanged; returns how many. */
     size_t (*take_plain)(const struct sf_span *lines, size_t count, struct sf_span *keywords);
     /* After the last line, as `parse`, for an entry that it has held back; else SF_PENDING. */

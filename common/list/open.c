@@ -336,26 +336,37 @@ void sf_list_close(struct sf_list *list)
 
 /* ---- Looking ahead ---- */
 
-static enum sf_status preview_lines(struct sf_list *list, struct sf_span text)
+typedef void block_visitor(struct sf_list *list, struct sf_span block);
+
+static void seek_cause(struct sf_list *list, struct sf_span block)
 {
-    for (struct sf_span line; sf_line_next(&text, &line);) {
+    list->parser.skips_preview = list->parser.skips_preview && !list->format->needs_preview(block);
+}
+
+static void preview_lines(struct sf_list *list, struct sf_span block)
+{
+    for (struct sf_span line; sf_line_next(&block, &line);) {
         sf_comments_cut(&list->comments, &line);
         list->format->preview(&list->parser, line);
     }
-    return sf_explain(&list->error, list->parser.text.failed ? SF_NO_MEMORY : SF_OK);
 }
 
-static enum sf_status preview_all(struct sf_list *list)
+/* Leaves the list at its start again. Its stream must not be a pipe. */
+static enum sf_status visit_blocks(struct sf_list *list, block_visitor *visit, bool is_spooled)
 {
     struct sf_blocks blocks = {.stream = list->blocks.stream};
     struct sf_span block;
     enum sf_status status;
-    do {
-        status = sf_blocks_next(&blocks, &block, &list->error);
-        if (status == SF_OK && !blocks.dropping)
-            status = preview_lines(list, block);
-    } while (status == SF_OK && block.len > 0);
-    return status == SF_OK ? sf_stream_rewind(&list->blocks.stream, &list->error) : status;
+    while ((status = sf_blocks_next(&blocks, &block, &list->error)) == SF_OK && block.len > 0)
+        if (!blocks.dropping)
+            visit(list, block);
+    if (status == SF_OK)
+        status = sf_stream_rewind(&list->blocks.stream, &list->error);
+    if (status != SF_OK || is_spooled)
+        return status;
+    bool is_sepf;
+    list->wrapping = (struct sf_wrapping){.name = ""};
+    return unwrap(list, "", &is_sepf, &list->error);
 }
 
 /* Puts a temporary file with all of a pipe's text in the pipe's place. */
@@ -379,23 +390,29 @@ static enum sf_status spool(struct sf_list *list, struct sf_error *error)
     return status;
 }
 
+static enum sf_status visit_all(struct sf_list *list, block_visitor *visit, bool *is_spooled)
+{
+    struct sf_sample sample;
+    enum sf_status status = sf_blocks_sample(list->blocks.stream, &sample, &list->error);
+    if (status == SF_OK && sample.whole)
+        visit(list, sample.text);
+    if (status != SF_OK || sample.whole)
+        return status;
+    if (sf_stream_progress(list->blocks.stream) < 0) {
+        *is_spooled = true;
+        status = spool(list, &list->error);
+    }
+    return status == SF_OK ? visit_blocks(list, visit, *is_spooled) : status;
+}
+
 enum sf_status sf_list_preview(struct sf_list *list)
 {
-    struct sf_error *error = &list->error;
-    struct sf_sample sample;
-    enum sf_status status = sf_blocks_sample(list->blocks.stream, &sample, error);
-    if (status != SF_OK)
-        return status;
-    if (sample.whole)
-        return preview_lines(list, sample.text);
-    if (sf_stream_progress(list->blocks.stream) < 0) {
-        status = spool(list, error);
-        return status == SF_OK ? preview_all(list) : status;
-    }
-    status = preview_all(list);
-    if (status != SF_OK)
-        return status;
-    bool is_sepf;
-    list->wrapping = (struct sf_wrapping){.name = ""};
-    return unwrap(list, "", &is_sepf, error);
+    struct sf_list_parser *parser = &list->parser;
+    bool is_spooled = false;
+    parser->skips_preview = list->format->needs_preview != NULL;
+    enum sf_status status =
+        parser->skips_preview ? visit_all(list, seek_cause, &is_spooled) : SF_OK;
+    if (status == SF_OK && !parser->skips_preview)
+        status = visit_all(list, preview_lines, &is_spooled);
+    return status == SF_OK && parser->text.failed ? sf_explain(&list->error, SF_NO_MEMORY) : status;
 }

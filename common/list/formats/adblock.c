@@ -39,6 +39,11 @@ static uint64_t hash_rule(const struct sf_adblock_rule *rule)
     return sf_name_hash(rule->name, sf_name_hash(rule->answer, sf_name_hash(rule->spared, kind)));
 }
 
+static bool may_refer_to_others(struct sf_span lines)
+{
+    return sf_text_has(lines, "badfilter") || sf_text_has(lines, "dnsrewrite");
+}
+
 static void preview_adblock(struct sf_list_parser *parser, struct sf_span line)
 {
     struct adblock *state = parser->state;
@@ -147,6 +152,7 @@ const struct sf_format sf_format_adblock = {.expects = "a rule such as ||name^",
                                             .state_bytes = sizeof(struct adblock),
                                             .parse = parse_adblock,
                                             .preview = preview_adblock,
+                                            .needs_preview = may_refer_to_others,
                                             .release = release_adblock,
                                             .doubt_refuses = true,
                                             .finish = finish_adblock,

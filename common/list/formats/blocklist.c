@@ -85,8 +85,10 @@ static enum sf_verdict read_name(struct sf_span pattern, struct sf_adblock_rule 
     struct sf_span name = rule->name = (struct sf_span){pattern.ptr, pattern.len - closing};
     if (!is_anchored || name.len == 0)
         return SF_SKIP_URL_RULE;
+    static const bool is_of_url[256] = {['/'] = true, [':'] = true, ['^'] = true, ['?'] = true,
+                                        ['='] = true, ['&'] = true, ['|'] = true};
     for (size_t i = 0; i < name.len; i++)
-        if (name.ptr[i] != '\0' && strchr("/:^?=&|", name.ptr[i]) != NULL)
+        if (is_of_url[(unsigned char)name.ptr[i]])
             return SF_SKIP_URL_RULE;
     if (is_usual && closing > 0)
         return SF_TAKE;

@@ -71,6 +71,17 @@ static struct domain take_domain(struct sf_span *domains)
                            name.len == 0 || sf_text_has(name, "*")};
 }
 
+static bool may_forward(struct sf_span lines)
+{
+    static const char *const keys[] = {"local", "server", NULL};
+    for (struct sf_span line; sf_line_next(&lines, &line);) {
+        line = sf_text_trim(line);
+        if (line.len > 0 && line.ptr[line.len - 1] != '/' && sf_text_starts_any(line, keys))
+            return true;
+    }
+    return false;
+}
+
 static void preview_dnsmasq(struct sf_list_parser *parser, struct sf_span line)
 {
     struct directive directive;
@@ -150,6 +161,7 @@ const struct sf_format sf_format_dnsmasq = {.expects = "a setting such as addres
                                             .match_by_entries = true,
                                             .state_bytes = sizeof(struct sf_marks),
                                             .preview = preview_dnsmasq,
+                                            .needs_preview = may_forward,
                                             .release = release_dnsmasq,
                                             .parse = parse_dnsmasq,
                                             .is_announced = starts_as_dnsmasq,

@@ -1,5 +1,6 @@
 #include "common/list/formats/marks.h"
 
+#include <limits.h>
 #include <xxhash.h>
 
 uint64_t sf_name_hash(struct sf_span name, uint64_t seed)
@@ -20,12 +21,14 @@ uint64_t sf_name_hash(struct sf_span name, uint64_t seed)
 static unsigned marks_at(const struct sf_marks *marks, uint64_t hash)
 {
     uint64_t found;
+    if (hash == marks->last_hash)
+        return marks->last_marks;
     return marks->table != NULL && sf_table_find(marks->table, hash, &found) ? (unsigned)found : 0;
 }
 
 unsigned sf_marks_of(const struct sf_marks *marks, struct sf_span name)
 {
-    return marks->table != NULL ? marks_at(marks, sf_name_hash(name, 0)) : 0;
+    return marks_at(marks, sf_name_hash(name, 0));
 }
 
 unsigned sf_marks_closest(const struct sf_marks *marks, struct sf_span name, unsigned wanted)
@@ -45,11 +48,13 @@ unsigned sf_marks_change(struct sf_marks *marks, struct sf_list_parser *parser, 
 {
     uint64_t hash = sf_name_hash(name, 0);
     unsigned old = marks_at(marks, hash), new = (old & ~removed) | added;
-    enum sf_status status =
-        marks->table == NULL ? sf_table_new(&marks->table, 64, 0, SF_KEYS_UNIFORM) : SF_OK;
-    if (status == SF_OK && new != old)
-        status = sf_table_put(marks->table, hash, new);
-    parser->text.failed |= status != SF_OK;
+    marks->last_hash = hash;
+    marks->last_marks = new;
+    if (new != old && !parser->skips_preview)
+        parser->text.failed |=
+            (marks->table == NULL && sf_table_new(&marks->table, 64, CHAR_BIT,
+                                                  SF_KEYS_UNIFORM | SF_POLICY_HALF) != SF_OK) ||
+            sf_table_put(marks->table, hash, new) != SF_OK;
     return old;
 }
 

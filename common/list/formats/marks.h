@@ -1,13 +1,16 @@
 /* What a list has said of each name, as bits that its format defines, for rules that depend on one
- * another. Only hashes are kept, in about 8 bytes a name. The root is the empty name. */
+ * another. Only hashes are kept, in about 10 bytes a name. The root is the empty name. */
 #ifndef SF_FORMATS_MARKS_H
 #define SF_FORMATS_MARKS_H
 
 #include "common/list/format.h"
 
-/* Start with {0}. */
+/* Start with {0}. A list that `skips_preview` needs only the last name, which may come twice in a
+ * row, and so it keeps no more. */
 struct sf_marks {
     struct sf_table *table;
+    uint64_t last_hash;
+    unsigned last_marks;
 };
 
 /* Spellings of one host name, or of other text in ASCII's two cases, have one hash. */

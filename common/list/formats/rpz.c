@@ -56,18 +56,18 @@ static struct sf_span span_of_name(const struct zone_name *name)
 /* Resolves a name against the origin. False if that is too long. */
 static bool resolve_name(const struct zone *zone, struct sf_span written, struct zone_name *name)
 {
-    struct zone_name whole = {0};
     bool absolute = sf_text_ends(written, ".");
     struct sf_span origin = absolute ? sf_span_of("") : span_of_name(&zone->origin);
     written.len = sf_span_is(written, "@") ? 0 : written.len - absolute;
-    if (written.len + 1 + origin.len >= sizeof whole.text)
+    if (written.len + 1 + origin.len >= sizeof name->text)
         return false;
-    char *end = mempcpy(whole.text, written.ptr, written.len);
-    if (written.len > 0 && origin.len > 0)
-        *end++ = '.';
-    whole.length = (size_t)((char *)mempcpy(end, origin.ptr, origin.len) - whole.text);
-    whole.is_absolute = absolute || zone->origin.is_absolute;
-    *name = whole;
+    size_t start = written.len + (written.len > 0 && origin.len > 0);
+    memmove(name->text + start, origin.ptr, origin.len); /* the name may be the origin */
+    memcpy(name->text, written.ptr, written.len);
+    if (start > written.len)
+        name->text[written.len] = '.';
+    name->length = start + origin.len;
+    name->is_absolute = absolute || zone->origin.is_absolute;
     return true;
 }
 

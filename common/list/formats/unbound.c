@@ -48,6 +48,8 @@ static enum sf_verdict read_zone(struct sf_span rest, struct local *local)
                                               "noview",  "transparent", NULL};
     local->name = take_value(&rest);
     struct sf_span type = take_value(&rest);
+    if (sf_text_run(type, "_abcdefghijklmnopqrstuvwxyz") < type.len)
+        return SF_SKIP_MALFORMED;
     if (sf_span_is(type, "nodefault")) /* it only takes away a built-in zone */
         return SF_SKIP_PASSES;
     local->zone = sf_parse_choice(type, blocking) >= 0      ? BLOCKING
@@ -97,6 +99,12 @@ static enum sf_verdict read_local(struct sf_span line, bool *in_view, struct loc
                                                                              : verdict;
 }
 
+static bool may_be_transparent(struct sf_span lines)
+{
+    return sf_text_has(lines, "transparent") || sf_text_has(lines, "inform") ||
+           sf_text_has(lines, "block_a") || sf_text_has(lines, "noview");
+}
+
 static void preview_unbound(struct sf_list_parser *parser, struct sf_span line)
 {
     struct unbound *unbound = parser->state;
@@ -108,7 +116,8 @@ static void preview_unbound(struct sf_list_parser *parser, struct sf_span line)
 static enum sf_verdict give_zone(struct sf_list_parser *parser, struct sf_marks *marks,
                                  const struct local *local)
 {
-    unsigned found = sf_marks_add(marks, parser, local->name, ZONE_GIVEN);
+    unsigned found = sf_marks_add(marks, parser, local->name,
+                                  ZONE_GIVEN | (parser->skips_preview ? local->zone : 0));
     if ((found & ZONE_GIVEN) != 0)
         return SF_SKIP_REPEATED;
     unsigned zone = (found & ANY_ZONE) != 0 ? found & ANY_ZONE : local->zone;
@@ -170,6 +179,7 @@ const struct sf_format sf_format_unbound = {.expects =
                                             .match_by_entries = true,
                                             .state_bytes = sizeof(struct unbound),
                                             .preview = preview_unbound,
+                                            .needs_preview = may_be_transparent,
                                             .release = release_unbound,
                                             .parse = parse_unbound,
                                             .is_announced = starts_as_unbound,
