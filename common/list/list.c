@@ -478,14 +478,6 @@ struct sf_list_facts sf_list_facts(const struct sf_list *list)
                                   .ends_open = list->ends_open && list->wrapping.packing == NULL};
 }
 
-void sf_list_use_match(struct sf_list *list, enum sf_match match, enum sf_reach plain)
-{
-    list->parser.report.match = match;
-    list->plain = match == SF_MATCH_HOST               ? SF_REACH_NAME
-                  : sf_match_kinds[match]->takes_hosts ? plain
-                                                       : SF_REACH_ALL;
-}
-
 double sf_list_progress(const struct sf_list *list)
 {
     return sf_stream_progress(list->blocks.stream);

@@ -322,6 +322,14 @@ enum sf_status sf_list_open(struct sf_list **list, const char *path, int fd,
     return status;
 }
 
+void sf_list_use_match(struct sf_list *list, enum sf_match match, enum sf_reach plain)
+{
+    list->parser.report.match = match;
+    list->plain = match == SF_MATCH_HOST               ? SF_REACH_NAME
+                  : sf_match_kinds[match]->takes_hosts ? plain
+                                                       : SF_REACH_ALL;
+}
+
 void sf_list_close(struct sf_list *list)
 {
     if (list == NULL)

@@ -317,7 +317,8 @@ def adguard_matches(pattern: str, options: dict[str, str], name: str) -> bool:
     if any(f".{name}".endswith(f".{spared}") for spared in options.get("denyallow", "").split("|")):
         return False
     signs = {"||": r"(^|\.)", "^|": "$", "|": "^", "^": "$", "*": ".*", ".": r"\."}
-    return bool(re.search(re.sub(r"\|\||\^\||[|^*.]", lambda sign: signs[sign[0]], pattern), name))
+    parts = re.split(r"(\|\||\^\||[|^*.])", pattern)
+    return bool(re.search("".join(signs.get(part, part) for part in parts), name))
 
 
 def adguard_blocks(rules: list[str], name: str) -> bool:
