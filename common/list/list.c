@@ -114,7 +114,8 @@ static bool settle_reach(struct sf_list *list, struct sf_span normal)
     bool is_below = *reach == SF_REACH_BELOW;
     if (list->listing.is_implied)
         return false;
-    if (is_below || (*reach == SF_REACH_ALL && is_name(SF_MATCH_ADDRESS, normal)))
+    if (is_below || (*reach == SF_REACH_ALL && report->match == SF_MATCH_HOST &&
+                     is_name(SF_MATCH_HOST, normal)))
         sf_sighting_add(&report->narrowed, list->parser.entry_line, written);
     *reach = (uint8_t)list->plain;
     return !is_below;
