@@ -22,7 +22,8 @@ enum sf_status {
     SF_OK = 0,
     SF_NO_MEMORY,
     SF_INVALID,  /* an argument, option, key or keyword that cannot be used */
-    SF_CROWDED,  /* used inside the table, and never returned: a table takes any keys */
+    SF_CROWDED,  /* an entry would have over 10,000 labels, or a filter 2^24 labels and sets of them
+                  */
     SF_OVERFLOW, /* a value would pass 2^64 - 1 */
     SF_IO,
     SF_CORRUPT, /* a file is cut short, altered, or not of the kind expected */
@@ -135,6 +136,17 @@ enum sf_status sf_filter_allow(struct sf_filter *filter, const void *keyword, si
 enum sf_status sf_filter_unallow(struct sf_filter *filter, const void *keyword, size_t length,
                                  bool *removed);
 
+/* An add that has a label, unless that is NULL, and ends after `ttl` seconds, unless that is 0. A
+ * label is up to 255 bytes of text. SF_INVALID also for a ttl in a counted filter. */
+enum sf_status sf_filter_put(struct sf_filter *filter, const void *keyword, size_t length,
+                             const char *label, uint64_t ttl, bool *added);
+
+/* A label has no NUL at its end, and is valid until the filter changes. */
+typedef void sf_label_callback(void *context, const char *label, size_t length);
+/* Tells of each label that makes a lookup find the keyword, in order. An entry may have none. */
+enum sf_status sf_filter_labels(const struct sf_filter *filter, const void *keyword, size_t length,
+                                sf_label_callback *callback, void *context, bool *found);
+
 /* The same for n keywords in order, several times faster. An invalid keyword counts as absent and
  * is marked in `invalid`; the others are served, and the call then gives SF_INVALID. Any array for
  * a result may be NULL. After SF_NO_MEMORY, only some of the changes may have been made. */
@@ -161,9 +173,14 @@ typedef bool sf_find_callback(void *context, const struct sf_found *found);
 enum sf_status sf_filter_find(const struct sf_filter *filter, const void *text, size_t length,
                               sf_find_callback *callback, void *context);
 
-/* Tells a filter with a ttl the time, in milliseconds since 1970, and frees what has expired.
- * Until the first call it goes by the system's clock when it was made or opened. A time earlier
- * than one it has seen is ignored. */
+/* The same, and after `callback` has been told of a match, `on_label` is told of its labels. */
+enum sf_status sf_filter_find_labels(const struct sf_filter *filter, const void *text,
+                                     size_t length, sf_find_callback *callback,
+                                     sf_label_callback *on_label, void *context);
+
+/* Tells a filter with a ttl or with puts the time, in milliseconds since 1970, and frees what has
+ * expired. Until the first call it goes by the system's clock when it was made or opened. A time
+ * earlier than one it has seen is ignored. */
 void sf_filter_set_time(struct sf_filter *filter, uint64_t now);
 
 /* Shortens the fingerprints to what the keywords now held need for the false-positive `rate`. */

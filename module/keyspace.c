@@ -2,7 +2,7 @@
 #include "common/base/alloc.h"
 #include "common/base/system.h"
 #include "common/filter/journal.h"
-#include "common/filter/trim_merge.h"
+#include "common/filter/remake/trim_merge.h"
 #include "module/call.h"
 #include "module/type.h"
 

@@ -12,7 +12,7 @@ static const struct {
     [SF_OK]              = {"",                   "success"},
     [SF_NO_MEMORY]       = {"no-memory",          "out of memory"},
     [SF_INVALID]         = {"bad-request",        "invalid argument"},
-    [SF_CROWDED]         = {"",                   "too many keys crowd one bucket"},
+    [SF_CROWDED]         = {"no-memory",          "an entry or its filter has too many labels"},
     [SF_OVERFLOW]        = {"bad-request",        "a count would pass 2^64 - 1"},
     [SF_IO]              = {"storage",            "input or output failed"},
     [SF_CORRUPT]         = {"storage",            "the file is damaged"},

@@ -83,7 +83,7 @@ static void find_homes(const struct sf_filter *filter, unsigned skipped, const u
 
 /* Adds the hashes whose home is `home` to the tier. */
 static enum sf_status add_those_of(struct sf_filter *filter, unsigned home, unsigned tier,
-                                   enum sf_action action, const uint8_t *homes,
+                                   struct sf_deed deed, const uint8_t *homes,
                                    const uint64_t *hashes, size_t n, uint64_t *results,
                                    struct sf_journal *journal)
 {
@@ -98,14 +98,14 @@ static enum sf_status add_those_of(struct sf_filter *filter, unsigned home, unsi
     if (count == 0)
         return SF_OK;
     bool added[SF_CHUNK];
-    enum sf_status status = sf_tier_add(filter, tier, action, chosen, count, added, journal);
+    enum sf_status status = sf_tier_add(filter, tier, deed, chosen, count, added, journal);
     for (size_t i = 0; status == SF_OK && i < count; i++)
         results[from[i]] = added[i];
     return status;
 }
 
 /* A hash stays in the tier that has it. The others go to the open tier, until that is full. */
-static enum sf_status add_across_tiers(struct sf_filter *filter, enum sf_action action,
+static enum sf_status add_across_tiers(struct sf_filter *filter, struct sf_deed deed,
                                        const uint64_t *hashes, size_t n, uint64_t *results,
                                        struct sf_journal *journal)
 {
@@ -122,25 +122,24 @@ static enum sf_status add_across_tiers(struct sf_filter *filter, enum sf_action 
         for (take = 0; take < n && room > 0; take++)
             room -= homes[take] == NO_TIER;
 
-        status = add_those_of(filter, NO_TIER, open, action, homes, hashes, take, results, journal);
+        status = add_those_of(filter, NO_TIER, open, deed, homes, hashes, take, results, journal);
         for (unsigned tier = 0; !is_set && status == SF_OK && tier < filter->tiers; tier++)
-            status =
-                add_those_of(filter, tier, tier, action, homes, hashes, take, results, journal);
+            status = add_those_of(filter, tier, tier, deed, homes, hashes, take, results, journal);
     }
     return status;
 }
 
-static enum sf_status add_hashes(struct sf_filter *filter, enum sf_action action,
+static enum sf_status add_hashes(struct sf_filter *filter, struct sf_deed deed,
                                  const uint64_t *hashes, size_t n, uint64_t *results,
                                  struct sf_journal *journal)
 {
     uint64_t room;
     unsigned tier = open_tier(filter, &room);
     if (room < n || others_in_use(filter, tier))
-        return add_across_tiers(filter, action, hashes, n, results, journal);
+        return add_across_tiers(filter, deed, hashes, n, results, journal);
 
     bool added[SF_CHUNK];
-    enum sf_status status = sf_tier_add(filter, tier, action, hashes, n, added, journal);
+    enum sf_status status = sf_tier_add(filter, tier, deed, hashes, n, added, journal);
     if (status != SF_OK)
         return status;
 #pragma GCC unroll 4
@@ -183,16 +182,16 @@ static enum sf_status remove_one(struct sf_filter *filter, uint64_t hash, uint64
 
 /* ---- Any change ---- */
 
-enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
+enum sf_status sf_filter_apply(struct sf_filter *filter, struct sf_deed deed,
                                const uint64_t *hashes, size_t n, uint64_t *results,
                                struct sf_journal *journal)
 {
-    if (sf_action_adds(action))
-        return add_hashes(filter, action, hashes, n, results, journal);
-    if (sf_action_is_on_exceptions(action)) {
+    if (sf_action_adds(deed.action))
+        return add_hashes(filter, deed, hashes, n, results, journal);
+    if (sf_action_is_on_exceptions(deed.action)) {
         bool changed[SF_CHUNK];
         enum sf_status status = sf_section_set_many(filter, SF_EXCEPTIONS, hashes, n,
-                                                    action == SF_ALLOW, changed, journal);
+                                                    deed.action == SF_ALLOW, changed, journal);
         for (size_t i = 0; status == SF_OK && i < n; i++)
             results[i] = changed[i];
         return status;

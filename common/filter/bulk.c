@@ -4,7 +4,7 @@
 #include "common/base/error.h"
 #include "common/filter/hash/hash.h"
 #include "common/filter/internal.h"
-#include "common/filter/trim_merge.h"
+#include "common/filter/remake/trim_merge.h"
 
 #include <stdlib.h>
 
@@ -170,39 +170,53 @@ static size_t gather_codes(struct sf_piles *piles, uint64_t mask, const uint64_t
 static size_t room_for(const struct sf_bulk *bulk, size_t n)
 {
     const struct sf_filter *filter = bulk->filter;
-    if (bulk->direct || !sf_state_is_set(sf_section_kind(filter, 0)) ||
-        sf_filter_keywords(filter) > 0)
+    if (bulk->direct || !sf_tiers_have_rules(filter) || sf_tiers_count(filter) > 0)
         return 0;
     return filter->tiers > 1 ? (size_t)SF_MIN(n, filter->first_limit - bulk->piles.gathered) : n;
 }
 
-static enum sf_status add_chunk(struct sf_bulk *bulk, enum sf_action action, const uint64_t *hashes,
-                                size_t n)
+static enum sf_status add_chunk(struct sf_bulk *bulk, const struct sf_order *order,
+                                const uint64_t *hashes, size_t n)
 {
-    size_t room = action == SF_ADD ? room_for(bulk, n) : 0;
+    size_t room = order->section == 0 && order->deed.rule == 0 ? room_for(bulk, n) : 0;
     size_t done =
         room > 0 ? gather_codes(&bulk->piles, sf_section_mask(bulk->filter, 0), hashes, room) : 0;
     if (done == n)
         return SF_OK;
-    enum sf_status status = action == SF_ADD ? sf_bulk_flush(bulk) : SF_OK;
+    enum sf_status status = order->section == 0 && !bulk->direct ? sf_bulk_flush(bulk) : SF_OK;
     if (status != SF_OK)
         return status;
     uint64_t results[SF_CHUNK];
-    return sf_filter_apply(bulk->filter, action, hashes + done, n - done, results, NULL);
+    return sf_order_apply(order, bulk->filter, hashes + done, n - done, results, NULL);
 }
 
-enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
+static enum sf_status make_order(const struct sf_bulk *bulk, const struct sf_claim *claim,
+                                 struct sf_order *order)
+{
+    return sf_order_make(order, bulk->filter, SF_ADD, &(struct sf_terms){*claim, 0},
+                         bulk->piles.gathered == 0);
+}
+
+enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, const struct sf_claim *claim,
                                   const uint64_t *hashes, size_t n)
 {
-    enum sf_status status = SF_OK;
+    struct sf_order order;
+    enum sf_status status = make_order(bulk, claim, &order);
     for (size_t at = 0; status == SF_OK && at < n; at += SF_CHUNK)
-        status = add_chunk(bulk, action, hashes + at, SF_MIN(n - at, SF_CHUNK));
+        status = add_chunk(bulk, &order, hashes + at, SF_MIN(n - at, SF_CHUNK));
     return status;
 }
 
-size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords,
-                    size_t n, uint64_t *hashes, uint64_t *shapes, struct sf_span *phrases)
+void sf_bulk_count_repeats(struct sf_bulk *bulk)
 {
+    bulk->filter->keeps_repeats = bulk->direct = true;
+}
+
+/* Notes their shapes too. Copies those that have prefixes to `phrases`, and returns how many. */
+static size_t hash_keywords(struct sf_filter *filter, const struct sf_span *keywords, size_t n,
+                            uint64_t *hashes, struct sf_span *phrases)
+{
+    const struct sf_filter_options *options = &filter->options;
     size_t phrase_count = 0;
     const struct sf_match_kind *kind = sf_match_kinds[options->match];
     sf_hash_many(options, keywords, n, false, hashes);
@@ -212,41 +226,46 @@ size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_spa
         if (key.ptr == room)
             sf_hash_many(options, &key, 1, false, &hashes[i]);
         unsigned shape = kind->shape_of(key);
-        shapes[shape / 64] |= UINT64_C(1) << shape % 64;
+        filter->shapes[shape / 64] |= UINT64_C(1) << shape % 64;
         if (kind->prefixes != NULL && shape % 64 > 0)
             phrases[phrase_count++] = key;
     }
     return phrase_count;
 }
 
-enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
-                           const struct sf_span *keywords, size_t n)
-{
-    enum sf_status status = SF_OK;
-    for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
-        take = SF_MIN(n, SF_CHUNK);
-        uint64_t hashes[SF_CHUNK];
-        struct sf_span phrases[SF_CHUNK];
-        size_t left = sf_bulk_hash(&bulk->filter->options, keywords, take, hashes,
-                                   bulk->filter->shapes, phrases);
-        status = sf_bulk_add_hashes(bulk, action, hashes, take);
-        const struct sf_span *rest = phrases;
-        for (size_t count; status == SF_OK && (count = sf_prefixes_hash(&bulk->filter->options,
-                                                                        &rest, &left, hashes)) > 0;)
-            status = sf_bulk_add_prefixes(bulk, action, hashes, count);
-    }
-    return status;
-}
-
-enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, enum sf_action action,
-                                    const uint64_t *hashes, size_t n)
+static enum sf_status add_prefixes(struct sf_bulk *bulk, uint64_t deadline, const uint64_t *hashes,
+                                   size_t n)
 {
     /* What finds no room goes straight to the table, and the piles join it there later. */
     bool gathers = !bulk->direct && !bulk->prefixes.is_full &&
                    sf_state_is_set(sf_section_kind(bulk->filter, SF_PREFIXES));
     size_t done = gathers ? gather_codes(&bulk->prefixes, UINT64_MAX, hashes, n) : 0;
     bulk->prefixes.is_full |= done < n;
-    return sf_prefixes_keep(bulk->filter, action, hashes + done, n - done, NULL);
+    return sf_prefixes_keep(bulk->filter, deadline, hashes + done, n - done, NULL);
+}
+
+enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, const uint64_t *hashes, size_t n)
+{
+    return add_prefixes(bulk, SF_FOREVER, hashes, n);
+}
+
+enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_claim *claim,
+                           const struct sf_span *keywords, size_t n)
+{
+    struct sf_order order;
+    enum sf_status status = make_order(bulk, claim, &order);
+    for (size_t take; n > 0 && status == SF_OK; n -= take, keywords += take) {
+        take = SF_MIN(n, SF_CHUNK);
+        uint64_t hashes[SF_CHUNK];
+        struct sf_span phrases[SF_CHUNK];
+        size_t left = hash_keywords(bulk->filter, keywords, take, hashes, phrases);
+        status = add_chunk(bulk, &order, hashes, take);
+        const struct sf_span *rest = phrases;
+        for (size_t count; status == SF_OK && (count = sf_prefixes_hash(&bulk->filter->options,
+                                                                        &rest, &left, hashes)) > 0;)
+            status = add_prefixes(bulk, order.deadline, hashes, count);
+    }
+    return status;
 }
 
 enum sf_status sf_bulk_put(struct sf_bulk *bulk, struct sf_filter *filter, unsigned section,

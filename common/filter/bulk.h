@@ -14,7 +14,7 @@ struct sf_piles {
     struct sf_region index, pages;
 };
 
-/* Start with {filter}, which must not track edits, and may change in no other way meanwhile. */
+/* Start with {filter}, which may change in no other way meanwhile. */
 struct sf_bulk {
     struct sf_filter *filter;
     bool direct; /* sf_bulk_add gathers no more; set it at the start to spare the memory */
@@ -23,26 +23,23 @@ struct sf_bulk {
     struct sf_piles piles, prefixes;
 };
 
-/* SF_ADD or SF_ALLOW. The keywords must be in normal form for the filter's match. */
-enum sf_status sf_bulk_add(struct sf_bulk *bulk, enum sf_action action,
+/* The keywords must be in normal form for the filter's match, or for one that it covers. */
+enum sf_status sf_bulk_add(struct sf_bulk *bulk, const struct sf_claim *claim,
                            const struct sf_span *keywords, size_t n);
 
-/* ---- sf_bulk_add in steps, so that keywords can be hashed before there is a filter ---- */
+/* ---- The same in steps ---- */
 
-/* Hashes such keywords, and adds their shapes to `shapes`. Copies those that have prefixes to
- * `phrases`, and returns how many. */
-size_t sf_bulk_hash(const struct sf_filter_options *options, const struct sf_span *keywords,
-                    size_t n, uint64_t *hashes, uint64_t *shapes, struct sf_span *phrases);
-/* Likewise hashes the prefixes of the first keywords, as many as fit, and takes those keywords off.
- * Returns the number of hashes. */
+/* Hashes the prefixes of the first keywords, as many as fit, and takes those keywords off. Returns
+ * the number of hashes. */
 enum { SF_PREFIX_HASHES = 512 };
 size_t sf_prefixes_hash(const struct sf_filter_options *options, const struct sf_span **keywords,
                         size_t *n, uint64_t hashes[SF_PREFIX_HASHES]);
-/* These two add such hashes, in any order. The filter needs their shapes too: sf_shapes_join. */
-enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, enum sf_action action,
-                                    const uint64_t *hashes, size_t n);
-enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, enum sf_action action,
+/* These two add hashes, in any order. The filter needs their shapes too: sf_shapes_join. */
+enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, const uint64_t *hashes, size_t n);
+enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, const struct sf_claim *claim,
                                   const uint64_t *hashes, size_t n);
+/* Has a filter that is to be the base of a counted one count its adds. Call it before the first. */
+void sf_bulk_count_repeats(struct sf_bulk *bulk);
 
 /* ---- Replaying, and ending ---- */
 

@@ -2,6 +2,7 @@
 #include "common/base/error.h"
 #include "common/base/system.h"
 #include "common/filter/internal.h"
+#include "common/filter/layers.h"
 #include "common/table/region.h"
 
 #include <stdatomic.h>
@@ -28,7 +29,8 @@ enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_
                                .first_limit = plan->tiers[0].limit,
                                .epoch = epoch,
                                .tiers = (uint8_t)plan->count,
-                               .scheme = sf_state_scheme_for(options)};
+                               .scheme = (uint8_t)sf_scheme_for(options),
+                               .keeps_repeats = options->counted};
     for (unsigned tier = 0; tier < plan->count; tier++)
         made->tier_bits[tier] = (uint8_t)plan->tiers[tier].bits;
     size_t bytes = sf_shapes_bytes(made);
@@ -80,13 +82,57 @@ enum sf_status sf_filter_new(struct sf_filter **filter, const char *options, str
 
 void sf_filter_free(struct sf_filter *filter)
 {
-    if (filter == NULL)
+    while (filter != NULL && (filter->extra == NULL || filter->extra->sharers-- == 0)) {
+        struct sf_filter *base = sf_filter_base(filter);
+        for (unsigned section = 0; section < SF_SECTIONS; section++)
+            sf_table_free(sf_section_table(filter, section));
+        sf_rules_free(sf_layer_rules(filter));
+        sf_metered_free(filter->extra, sf_filter_extra_bytes(filter));
+        sf_metered_free(filter->shapes, sf_shapes_bytes(filter));
+        sf_metered_free(filter, sizeof *filter);
+        filter = base;
+    }
+}
+
+void sf_filter_exchange(struct sf_filter *a, struct sf_filter *b)
+{
+    SF_SWAP(struct sf_filter, *a, *b);
+}
+
+struct sf_rules *sf_filter_open_rules(struct sf_filter *filter)
+{
+    if (sf_layer_rules(filter) == NULL && sf_filter_need_extra(filter))
+        filter->extra->rules = sf_rules_new(filter->options.seed);
+    return sf_layer_rules(filter);
+}
+
+void sf_filter_forget_rules(struct sf_filter *filter)
+{
+    if (sf_layer_rules(filter) == NULL)
         return;
-    for (unsigned section = 0; section < SF_SECTIONS; section++)
-        sf_table_free(sf_section_table(filter, section));
-    sf_metered_free(filter->extra, sf_filter_extra_bytes(filter));
-    sf_metered_free(filter->shapes, sf_shapes_bytes(filter));
-    sf_metered_free(filter, sizeof *filter);
+    sf_table_free(sf_section_exchange(filter, SF_PASSING, NULL));
+    for (unsigned section = 0; section <= SF_PUTS; section++) {
+        for (struct sf_cursor cursor = {0};
+             sf_section_kind(filter, section)->has_rule && !cursor.done;) {
+            uint64_t codes[SF_CHUNK], states[SF_CHUNK];
+            size_t n = sf_section_scan(filter, section, &cursor, codes, states, SF_CHUNK);
+            for (size_t i = 0; i < n; i++) /* a lower value needs no more memory */
+                sf_section_set(filter, section, codes[i], states[i] - sf_state_rule(states[i]),
+                               NULL);
+        }
+    }
+    struct sf_rules *rules = filter->extra->rules;
+    filter->extra->rules = NULL;
+    sf_rules_free(rules);
+    filter->scheme = filter->scheme == SF_RULED ? SF_PLAIN : filter->scheme;
+}
+
+bool sf_tiers_are_unused(const struct sf_filter *filter)
+{
+    for (unsigned tier = 0; tier < filter->tiers; tier++)
+        if (sf_section_table(filter, tier) != NULL)
+            return false;
+    return true;
 }
 
 const struct sf_filter_options *sf_filter_options(const struct sf_filter *filter)
@@ -99,23 +145,37 @@ uint64_t sf_filter_serial(const struct sf_filter *filter)
     return filter->serial;
 }
 
-uint64_t sf_filter_copies(const struct sf_filter *filter)
+uint64_t sf_tiers_count(const struct sf_filter *filter)
 {
-    return sf_section_kind(filter, 0)->counts_adds ? filter->extra->copies
-                                                   : sf_filter_keywords(filter);
+    uint64_t count = 0;
+    for (unsigned tier = 0; tier < filter->tiers; tier++)
+        count += sf_section_count(filter, tier);
+    return count - sf_expiry_backlog(filter);
 }
 
-uint64_t sf_filter_exceptions(const struct sf_filter *filter)
+uint64_t sf_filter_own_codes(const struct sf_filter *filter)
 {
-    return sf_section_count(filter, SF_EXCEPTIONS);
+    uint64_t count = sf_tiers_count(filter);
+    for (unsigned section = SF_EXCEPTIONS; section < SF_PREFIXES; section++)
+        count += section != SF_REPEATS ? sf_section_count(filter, section) : 0;
+    return count;
+}
+
+size_t sf_filter_own_bytes(const struct sf_filter *filter)
+{
+    size_t bytes = sizeof *filter + sf_shapes_bytes(filter) +
+                   sf_rules_bytes(sf_layer_rules(filter)) +
+                   (filter->extra != NULL ? sf_filter_extra_bytes(filter) : 0);
+    for (unsigned section = 0; section < SF_SECTIONS; section++)
+        bytes += sf_table_bytes(sf_section_table(filter, section));
+    return bytes;
 }
 
 size_t sf_filter_bytes(const struct sf_filter *filter)
 {
-    size_t bytes = sizeof *filter + sf_shapes_bytes(filter) +
-                   (filter->extra != NULL ? sf_filter_extra_bytes(filter) : 0);
-    for (unsigned section = 0; section < SF_SECTIONS; section++)
-        bytes += sf_table_bytes(sf_section_table(filter, section));
+    size_t bytes = 0;
+    for (; filter != NULL; filter = sf_layer_below(filter))
+        bytes += sf_filter_own_bytes(filter);
     return bytes;
 }
 
@@ -127,9 +187,10 @@ size_t sf_filter_total_bytes(void)
 double sf_filter_error_rate(const struct sf_filter *filter)
 {
     double rate = 0;
-    for (unsigned tier = 0; tier < filter->tiers; tier++)
-        rate +=
-            (1 - rate) * sf_rate_of(sf_section_count(filter, tier), sf_section_bits(filter, tier));
+    for (; filter != NULL; filter = sf_layer_below(filter))
+        for (unsigned tier = 0; tier < filter->tiers; tier++)
+            rate += (1 - rate) *
+                    sf_rate_of(sf_section_count(filter, tier), sf_section_bits(filter, tier));
     return rate;
 }
 
@@ -164,9 +225,9 @@ void sf_filter_end_load(struct sf_filter *filter)
     }
 }
 
-bool sf_filter_tidy(struct sf_filter *filter)
+bool sf_filter_tidy(struct sf_filter *filter, bool is_unshared)
 {
-    if (sf_expiry_sweep(filter))
+    if (sf_expiry_sweep(filter) || sf_collection_step(filter, is_unshared))
         return true;
     for (unsigned section = 0; section < SF_SECTIONS; section++)
         if (sf_section_table(filter, section) != NULL &&

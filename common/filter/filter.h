@@ -59,6 +59,8 @@ static inline enum sf_match_use sf_action_use(enum sf_action action)
 {
     if (action == SF_LOOKUP_MAIL)
         return SF_MATCH_LOOKUP_MAIL;
+    if (sf_action_takes_away(action))
+        return SF_MATCH_TAKE_AWAY;
     return sf_action_reads(action) ? SF_MATCH_LOOKUP : SF_MATCH_STORE;
 }
 
@@ -109,12 +111,15 @@ void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes);
 /* An empty filter with the same options, seed and widths. */
 enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_filter *model);
 
+/* Does it need to be told the time? It has a ttl, or may have puts. */
+bool sf_filter_is_timed(const struct sf_filter *filter);
 /* sf_filter_set_time, but it leaves what has expired for sf_filter_tidy to free. */
 void sf_filter_advance(struct sf_filter *filter, uint64_t now);
 /* The next time at which a keyword may expire, in milliseconds since 1970; 0 if none ever will. */
 uint64_t sf_filter_next_expiry(const struct sf_filter *filter);
-/* Does some tens of microseconds of deferred sweeping or resizing. True if more may be left. */
-bool sf_filter_tidy(struct sf_filter *filter);
+/* Does some tens of microseconds of deferred sweeping or resizing. True if more may be left. Labels
+ * are freed only if it `is_unshared`: no journal of it may yet be undone, and none is saving it. */
+bool sf_filter_tidy(struct sf_filter *filter, bool is_unshared);
 
 /* The bytes that all the filters and tables of this process hold. */
 size_t sf_filter_total_bytes(void);

@@ -4,19 +4,30 @@
  * section holds codes, which are hashes with the bits below its width cleared, and for each code a
  * state (state.h). A section has no table until something is put in it.
  *
+ * A filter may lie over another, its base, which never changes and has none of its own. Each of
+ * the two is a layer. A keyword is looked up in both, and changed in the top one.
+ *
  * A call that takes n hashes takes at most SF_CHUNK. One that takes a journal appends its changes
  * there, unless that is NULL; the caller has reserved the room. */
 #ifndef SF_FILTER_INTERNAL_H
 #define SF_FILTER_INTERNAL_H
 
+#include "common/base/system.h"
 #include "common/filter/journal.h"
 #include "common/filter/plan.h"
 #include "common/filter/state.h"
 
 /* The sections after the tiers, in the order in which files have them. They keep whole hashes. */
 enum {
-    SF_EXCEPTIONS = SF_TIERS_MAX,
-    SF_PREFIXES, /* after the keys that need them, since a filter gains more while it is saved */
+    SF_EXCEPTIONS = SF_TIERS_MAX, /* those of clients */
+    SF_PASSING,  /* the rules of claims that do not block: a collision would turn a YES into a NO */
+    SF_PUTS,     /* the entries whose terms the tiers cannot keep */
+    SF_REPEATS,  /* an entry's adds past the first, where those are counted and its state is a rule
+                  */
+    SF_REMOVALS, /* how many adds of a key in the base do not count */
+    SF_UNALLOWED, /* the keys whose exceptions there do not */
+    SF_PREFIXES,  /* after the keys that need them, since a filter gains more while it is saved */
+    /* Read from the data directories of release 1, and never written: see upgrade.c. */
     SF_PREFIX_EDITS,
     SF_EXCEPTION_EDITS,
     SF_EDITS,
@@ -27,6 +38,25 @@ _Static_assert(SF_SCHEME_KINDS == 1 + SF_SECTIONS - SF_TIERS_MAX, "each has a ki
 
 enum { SF_CHUNK = 512 }; /* the most keywords that are hashed, and then served, as one batch */
 
+enum { SF_LAYERS_MAX = 2 };
+
+/* A pass over a filter's sections, a step at a time. */
+struct sf_sweep {
+    bool is_on;
+    unsigned section;
+    struct sf_cursor cursor;
+};
+
+/* Of the rules that no key has: see rules/collect.c. */
+struct sf_collection {
+    enum { SF_RESTING, SF_MARKING, SF_FREEING } phase;
+    uint32_t freeing;
+    struct sf_sweep marking;
+    uint32_t count;      /* how often numbers have been freed */
+    uint32_t rules_kept; /* by the last */
+    uint64_t most_keys;  /* since then */
+};
+
 /* The fields that a filter goes without while it has one section, no totals to keep, and the plan
  * that its options imply. */
 struct sf_filter_extra {
@@ -34,10 +64,15 @@ struct sf_filter_extra {
     uint64_t limits[SF_TIERS_MAX];
     uint64_t copies; /* the sum of a counted filter's counts */
 
-    /* How far the sweep that frees expired codes has come. */
-    bool sweeping;
-    unsigned sweep_section;
-    struct sf_cursor sweep_cursor;
+    struct sf_filter *base;
+    atomic_uint sharers; /* its holders, less one */
+
+    struct sf_rules *rules;
+    struct sf_collection collection;
+
+    uint64_t now;            /* the latest time that it was told, in milliseconds since 1970 */
+    uint64_t first_deadline; /* no put needs freeing before this second */
+    struct sf_sweep expired, overdue; /* these free old epochs, and puts */
     uint64_t by_epoch[]; /* with a ttl: the tiers' codes, by the low bits of their epochs */
 };
 
@@ -51,9 +86,31 @@ struct sf_filter {
     uint64_t *shapes;              /* NULL if its match has none */
     uint64_t epoch;                /* the present one; 0 without a ttl */
     uint8_t tiers, tier_bits[SF_TIERS_MAX];
-    uint8_t scheme; /* its row of sf_state_schemes */
-    bool tracks_edits;
+    uint8_t scheme;     /* an enum sf_scheme */
+    bool keeps_repeats; /* it is counted, or is to be the base of a filter that is */
 };
+
+static inline const struct sf_filter *sf_layer_below(const struct sf_filter *layer)
+{
+    return layer->extra != NULL ? layer->extra->base : NULL;
+}
+
+static inline struct sf_rules *sf_layer_rules(const struct sf_filter *layer)
+{
+    return layer->extra != NULL ? layer->extra->rules : NULL;
+}
+
+/* Do its tiers' states stand for rules? If they are a set, that is rule 0. */
+static inline bool sf_tiers_have_rules(const struct sf_filter *filter)
+{
+    return filter->scheme <= SF_RULED;
+}
+
+static inline bool sf_section_has_rules(const struct sf_filter *filter, unsigned section)
+{
+    return section < SF_TIERS_MAX ? sf_tiers_have_rules(filter)
+                                  : section == SF_PASSING || section == SF_PUTS;
+}
 
 static inline bool sf_section_is_tier(unsigned section)
 {
@@ -79,14 +136,21 @@ static inline uint64_t sf_section_mask(const struct sf_filter *filter, unsigned 
     return UINT64_MAX << (64 - sf_section_bits(filter, section));
 }
 
+/* Where SF_REPEATS keeps those of an entry of a tier, or of a put. */
+static inline uint64_t sf_repeats_key(const struct sf_filter *filter, unsigned section,
+                                      uint64_t hash)
+{
+    return section == SF_PUTS ? ~hash : hash & sf_section_mask(filter, section);
+}
+
 /* Its number in files and logs. */
 static inline uint8_t sf_section_number(unsigned section)
 {
-    static const uint8_t numbers[SF_SECTIONS] = {[SF_PREFIX_EDITS] = 251,
-                                                 [SF_PREFIXES] = 252,
-                                                 [SF_EXCEPTIONS] = 253,
-                                                 [SF_EXCEPTION_EDITS] = 254,
-                                                 [SF_EDITS] = 255};
+    static const uint8_t numbers[SF_SECTIONS] = {
+        [SF_PASSING] = 246,  [SF_PUTS] = 247,       [SF_REPEATS] = 248,
+        [SF_REMOVALS] = 249, [SF_UNALLOWED] = 250,  [SF_PREFIX_EDITS] = 251,
+        [SF_PREFIXES] = 252, [SF_EXCEPTIONS] = 253, [SF_EXCEPTION_EDITS] = 254,
+        [SF_EDITS] = 255};
     return sf_section_is_tier(section) ? (uint8_t)section : numbers[section];
 }
 
@@ -103,6 +167,46 @@ static inline uint64_t sf_section_count(const struct sf_filter *filter, unsigned
 {
     const struct sf_table *table = sf_section_table(filter, section);
     return table != NULL ? sf_table_count(table) : 0;
+}
+
+/* The same in all the layers from this one down. */
+static inline uint64_t sf_layers_count(const struct sf_filter *layer, unsigned section)
+{
+    uint64_t count = 0;
+    for (; layer != NULL; layer = sf_layer_below(layer))
+        count += sf_section_count(layer, section);
+    return count;
+}
+
+static inline bool sf_filter_has_exceptions(const struct sf_filter *filter)
+{
+    return sf_layers_count(filter, SF_EXCEPTIONS) + sf_layers_count(filter, SF_PASSING) > 0;
+}
+
+/* Exceptions aside, is a keyword found just if the tiers have one of its keys? */
+static inline bool sf_tiers_tell_all(const struct sf_filter *filter)
+{
+    const struct sf_filter_extra *extra = filter->extra;
+    return extra == NULL ||
+           (extra->base == NULL && sf_section_count(filter, SF_PUTS) == 0 &&
+            (extra->rules == NULL || !extra->rules->has_narrow_claim || filter->shapes == NULL));
+}
+
+/* In milliseconds since 1970, for a filter that has its extra fields. Puts end by the wall clock
+ * even if nobody tells it the time. */
+static inline uint64_t sf_filter_now(const struct sf_filter *filter)
+{
+    uint64_t wall = sf_wall_clock();
+    return SF_MAX(wall, filter->extra->now);
+}
+
+/* The states in a section that count as 0, until they are freed. */
+static inline struct sf_state_range sf_section_expired(const struct sf_filter *filter,
+                                                       unsigned section)
+{
+    if (section != SF_PUTS || filter->extra == NULL)
+        return sf_states_expired(sf_section_kind(filter, section), filter->epoch);
+    return (struct sf_state_range){1, (sf_filter_now(filter) / 1000 + 1) << SF_RULE_BITS};
 }
 
 static inline size_t sf_filter_extra_bytes(const struct sf_filter *filter)
@@ -140,10 +244,20 @@ static inline void sf_journal_add(struct sf_journal *journal, struct sf_change c
 /* An empty filter. The options are taken as they are, seed and all. */
 enum sf_status sf_filter_make(struct sf_filter **filter, const struct sf_filter_options *options,
                               const struct sf_plan *plan, uint64_t epoch);
+/* Gives each filter what the other has. Neither may be shared. */
+void sf_filter_exchange(struct sf_filter *a, struct sf_filter *b);
 /* The tier that has the most fingerprints. */
 unsigned sf_filter_main_tier(const struct sf_filter *filter);
 /* The first option that keeps two filters' sections from being combined, or SF_OPTION_COUNT. */
 enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct sf_filter *b);
+/* Makes its dictionary, unless it has one. NULL for lack of memory. */
+struct sf_rules *sf_filter_open_rules(struct sf_filter *filter);
+/* Makes each entry a plain one, and drops the exceptions of lists, which mean nothing then. */
+void sf_filter_forget_rules(struct sf_filter *filter);
+/* May rule 0 still become any claim's? Only while the tiers have never had a key. */
+bool sf_tiers_are_unused(const struct sf_filter *filter);
+/* The keywords of one layer's tiers. */
+uint64_t sf_tiers_count(const struct sf_filter *filter);
 /* Ends a bulk load: drops each table's reservation so that it may shrink, and frees empty ones. */
 void sf_filter_end_load(struct sf_filter *filter);
 
@@ -153,6 +267,8 @@ struct sf_plan sf_filter_plan(const struct sf_filter *filter);
 /* Makes the extra fields, for a filter with this plan. False if memory is short. */
 bool sf_filter_make_extra(struct sf_filter *filter, const struct sf_plan *plan);
 
+/* The same with the plan that it has, unless it has them. */
+bool sf_filter_need_extra(struct sf_filter *filter);
 /* The reverse of sf_section_number: SF_SECTIONS if the filter has no such section. */
 unsigned sf_section_numbered(const struct sf_filter *filter, uint8_t number);
 
@@ -188,8 +304,16 @@ void sf_section_set_in_node(struct sf_filter *filter, unsigned section, uint64_t
 enum sf_status sf_section_set_many(struct sf_filter *filter, unsigned section,
                                    const uint64_t *hashes, size_t n, bool present, bool *changed,
                                    struct sf_journal *journal);
+/* What is done to hashes. An add gives them the rule, if the tiers have rules. */
+struct sf_deed {
+    enum sf_action action;
+    uint32_t rule;
+};
+/* Adds the claims of a rule to those of one hash. */
+enum sf_status sf_section_join(struct sf_filter *filter, unsigned section, uint64_t hash,
+                               uint32_t rule, struct sf_journal *journal);
 /* Adds hashes to a tier, whatever the others have, and tells which were absent. */
-enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_action action,
+enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, struct sf_deed deed,
                            const uint64_t *hashes, size_t n, bool *added,
                            struct sf_journal *journal);
 /* Appends any number of ascending codes, less the expired, to a section that has a table and only
@@ -204,16 +328,10 @@ void sf_filter_probe(const struct sf_filter *filter, const uint64_t *hashes, siz
                      bool counting, uint64_t *counts);
 /* The widest tier that has the hash, and its state there; else the tier it would go to, and 0. */
 unsigned sf_filter_widest_tier(const struct sf_filter *filter, uint64_t hash, uint64_t *state);
-/* sf_filter_change on hashes, leaving the edits, shapes and prefixes alone. */
-enum sf_status sf_filter_apply(struct sf_filter *filter, enum sf_action action,
+/* Changes the tiers, or the clients' exceptions, and no other section. */
+enum sf_status sf_filter_apply(struct sf_filter *filter, struct sf_deed deed,
                                const uint64_t *hashes, size_t n, uint64_t *results,
                                struct sf_journal *journal);
-
-/* ---- keywords.c ---- */
-
-/* Does an exception match the keyword, which is no range? */
-enum sf_status sf_filter_allows(const struct sf_filter *filter, struct sf_span keyword,
-                                bool *allowed);
 
 /* ---- shapes.c ---- */
 
@@ -228,24 +346,59 @@ static inline size_t sf_shapes_bytes(const struct sf_filter *filter)
 /* Notes the shapes of n keys that are being added or allowed. */
 void sf_shapes_note(struct sf_filter *filter, const struct sf_span *keys, size_t n,
                     struct sf_journal *journal);
+/* Adds a layer's own to those of a match that serves its own. */
+void sf_shapes_gather(const struct sf_filter *filter, uint64_t *shapes);
+/* Adds those of another filter, whose match this one's serves. */
+void sf_shapes_inherit(struct sf_filter *filter, const struct sf_filter *other);
 /* Undoes or replays such a change. False if the filter's match has no such shape. */
 bool sf_shapes_set(struct sf_filter *filter, uint64_t code, bool held);
 
 /* ---- prefixes.c ---- */
 
-/* Keeps the prefixes of keys that are being added or allowed: up to two changes for each. */
-enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
-                                const uint64_t *hashes, size_t n, struct sf_journal *journal);
-/* The same for one, which gets `state` unless it has a later one. */
-enum sf_status sf_prefix_keep(struct sf_filter *filter, uint64_t hash, uint64_t state,
+/* Keeps the prefixes of keys that are being added or allowed, with a change for each at most. They
+ * last as long as an add made now, and at least until `deadline`. */
+enum sf_status sf_prefixes_keep(struct sf_filter *filter, uint64_t deadline, const uint64_t *hashes,
+                                size_t n, struct sf_journal *journal);
+
+/* ---- change.c: a change of keys, in whichever sections it concerns ---- */
+
+/* A change whose terms have been put in the filter's own numbers. */
+struct sf_order {
+    struct sf_deed deed;
+    unsigned section;  /* that an add goes to: SF_PASSING, SF_PUTS, or 0 for the tiers */
+    uint64_t deadline; /* of its prefixes, and of a put; 0 for that of any add */
+};
+
+/* With `may_be_first`, no key of the tiers is known to have rule 0 but those in their tables. */
+enum sf_status sf_order_make(struct sf_order *order, struct sf_filter *filter,
+                             enum sf_action action, const struct sf_terms *terms,
+                             bool may_be_first);
+/* It makes up to so many changes for each hash, beside those to the tiers. */
+enum { SF_ORDER_CHANGES = 3 };
+enum sf_status sf_order_apply(const struct sf_order *order, struct sf_filter *filter,
+                              const uint64_t *hashes, size_t n, uint64_t *results,
                               struct sf_journal *journal);
+/* The state of a put that has two. If `later` is a new put, it extends the other. */
+enum sf_status sf_puts_join(struct sf_filter *filter, uint64_t earlier, uint64_t later,
+                            bool extends, uint64_t *state);
 
-/* ---- edits.c ---- */
+/* ---- layers.c ---- */
 
-/* Records as edits what a call of sf_filter_apply did. */
-enum sf_status sf_edits_note(struct sf_filter *filter, enum sf_action action,
-                             const uint64_t *hashes, size_t n, const uint64_t *results,
-                             struct sf_journal *journal);
+/* The adds of a key in one layer. */
+uint64_t sf_layer_copies(const struct sf_filter *layer, uint64_t hash);
+/* Tells which hashes a layer has an entry for, by 1 or 0. */
+void sf_layer_has(const struct sf_filter *layer, const uint64_t *hashes, size_t n, uint64_t *found);
+/* The adds of a key in its base, if it has one, less those that have been removed. */
+uint64_t sf_copies_below(const struct sf_filter *layer, uint64_t hash);
+/* The shapes of all the layers, which may be in `room`. */
+const uint64_t *sf_layers_shapes(const struct sf_filter *filter, uint64_t room[SF_SHAPE_WORDS_MAX]);
+
+/* ---- rules/collect.c ---- */
+
+/* Takes a step towards freeing the rules that no key has. False if there was nothing to do. */
+bool sf_collection_step(struct sf_filter *filter, bool is_unshared);
+/* An undo may bring back a rule that a collection has passed over. */
+void sf_collection_restart(struct sf_filter *filter);
 
 /* ---- expiry.c: a filter's clock. Without a ttl, it stands at the epoch 0. ---- */
 
@@ -256,7 +409,7 @@ bool sf_epoch_is_valid(const struct sf_filter_options *options, uint64_t epoch);
 void sf_expiry_advance(struct sf_filter *filter, uint64_t epoch);
 /* Moves it as far as it must be before the section can take this state from a file or a log. */
 void sf_expiry_catch_up(struct sf_filter *filter, unsigned section, uint64_t state);
-/* Takes one step of the sweep that frees expired codes. False if there was nothing to do. */
+/* Takes one step of a sweep that frees expired codes. False if there was nothing to do. */
 bool sf_expiry_sweep(struct sf_filter *filter);
 
 #endif

@@ -1,10 +1,11 @@
 #include "common/base/alloc.h"
 #include "common/base/bytes.h"
+#include "common/base/varint.h"
 #include "common/filter/internal.h"
 
 #include <stdlib.h>
 
-enum { VARINT_MAX = 10 };
+enum { RULE_OF_NEXT_RUN = 129 }; /* in the place of a section's number */
 
 void sf_journal_free(struct sf_journal *journal)
 {
@@ -43,6 +44,8 @@ void sf_journal_undo(struct sf_journal *journal, struct sf_filter *filter)
     SF_ASSERT(journal->count == 0 || capacity_to_undo(journal->count) <= journal->capacity);
     struct sf_node *nodes = (void *)journal->changes;
     struct sf_node_pool *pool = NULL;
+    if (journal->count > 0)
+        sf_collection_restart(filter);
     while (journal->count > 0) {
         const struct sf_change change = journal->changes[--journal->count];
         if (restore(filter, change.section, change.code, change.before) == SF_OK)
@@ -66,24 +69,12 @@ static size_t code_bytes(const struct sf_filter *filter, unsigned section)
     return ((section == SF_SHAPES ? SF_SHAPE_BITS : sf_section_bits(filter, section)) + 7) / 8;
 }
 
-static char *put_varint(char *at, uint64_t number)
+static void encode_rule(const struct sf_filter *filter, uint32_t number, struct sf_buffer *out)
 {
-    for (; number >= 0x80; number >>= 7)
-        *at++ = (char)(number | 0x80);
-    *at++ = (char)number;
-    return at;
-}
-
-static bool take_varint(struct sf_span *bytes, uint64_t *number)
-{
-    *number = 0;
-    for (unsigned shift = 0; shift < 64 && bytes->len > 0; shift += 7) {
-        uint8_t byte = (uint8_t)*sf_span_take(bytes, 1).ptr;
-        *number |= (uint64_t)(byte & 0x7f) << shift;
-        if (byte < 0x80)
-            return true;
-    }
-    return false;
+    if (sf_rules_at(filter->extra->rules, number) == &sf_rule_plain)
+        return;
+    sf_buffer_add(out, &(uint8_t){RULE_OF_NEXT_RUN}, 1);
+    sf_rule_encode(filter->extra->rules, number, out);
 }
 
 void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter *filter,
@@ -96,12 +87,18 @@ void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter 
                changes[to].after == first->after)
             to++;
 
+        uint64_t state = first->after;
+        if (state > 0 && sf_layer_rules(filter) != NULL &&
+            sf_section_has_rules(filter, first->section)) {
+            state -= sf_state_rule(state);
+            encode_rule(filter, sf_state_rule(first->after), out);
+        }
         size_t size = code_bytes(filter, first->section);
-        char *at = sf_buffer_room(out, 1 + 2 * VARINT_MAX + (to - from) * size + 8);
+        char *at = sf_buffer_room(out, 1 + 2 * SF_VARINT_MAX + (to - from) * size + 8);
         if (at == NULL)
             return;
         *at++ = (char)(first->section == SF_SHAPES ? SF_SHAPES : sf_section_number(first->section));
-        at = put_varint(put_varint(at, first->after), to - from);
+        at = sf_varint_put(sf_varint_put(at, state), to - from);
         /* Each store writes 8 bytes, of which the next overwrites all but the code's `size`. */
         for (size_t i = from; i < to; i++, at += size)
             sf_store64(at, changes[i].code >> (64 - 8 * size));
@@ -151,24 +148,80 @@ static enum sf_status replay_each(struct sf_filter *filter, unsigned section, ui
     return status;
 }
 
+/* Takes the rule of the next run. The adds that wait in `bulk` have rule 0, if that is settled. */
+static enum sf_status take_rule(struct sf_filter *filter, struct sf_span *bytes,
+                                struct sf_bulk *bulk, uint32_t *rule)
+{
+    struct sf_rules *rules = sf_filter_open_rules(filter);
+    if (rules == NULL)
+        return SF_NO_MEMORY;
+    enum sf_status status =
+        bulk != NULL && sf_rules_at(rules, 0) == &sf_rule_plain && bulk->filter == filter
+            ? sf_bulk_flush(bulk)
+            : SF_OK;
+    /* Rule 0 is for the tiers, so it takes a look past the rule, at the section. */
+    struct sf_span rest = *bytes;
+    struct sf_claim claim;
+    uint64_t count;
+    bool is_for_tier = sf_varint_take(&rest, &count) && count == 1 &&
+                       sf_claim_read(&rest, &claim) && rest.len > 0 &&
+                       (uint8_t)rest.ptr[0] < SF_TIERS_MAX;
+    if (status == SF_OK)
+        status = sf_rule_decode(rules, bytes, is_for_tier && sf_tiers_are_unused(filter), rule);
+    return status == SF_OK && bytes->len == 0 ? SF_CORRUPT : status;
+}
+
+/* Gives a run's state its rule: `rule`, or if that is NULL a client's plain add. */
+static enum sf_status complete_state(struct sf_filter *filter, unsigned section,
+                                     const uint32_t *rule, struct sf_bulk *bulk, uint64_t *state)
+{
+    uint32_t number = rule != NULL ? *rule : 0;
+    if (sf_state_rule(*state) != 0)
+        return SF_CORRUPT;
+    if (rule == NULL && (!sf_section_is_tier(section) ||
+                         sf_rules_at(sf_layer_rules(filter), 0) != &sf_rule_plain)) {
+        struct sf_rules *rules = sf_filter_open_rules(filter);
+        enum sf_status status = rules != NULL
+                                    ? sf_rules_number(rules, &(struct sf_claim){0}, false, &number)
+                                    : SF_NO_MEMORY;
+        if (status != SF_OK)
+            return status;
+    }
+    *state += number;
+    if (!sf_section_is_tier(section) || number == 0 || filter->scheme == SF_RULED)
+        return SF_OK;
+    enum sf_status status = bulk != NULL ? sf_bulk_flush(bulk) : SF_OK;
+    filter->scheme = SF_RULED;
+    return status;
+}
+
 /* A run is codes of one section that all came to one state. */
 static enum sf_status replay_run(struct sf_filter *filter, struct sf_span *bytes,
                                  struct sf_bulk *bulk)
 {
+    uint32_t rule = 0;
+    bool has_rule = (uint8_t)bytes->ptr[0] == RULE_OF_NEXT_RUN;
+    sf_span_take(bytes, has_rule);
+    enum sf_status status = has_rule ? take_rule(filter, bytes, bulk, &rule) : SF_OK;
+    if (status != SF_OK)
+        return status;
+
     uint8_t number = (uint8_t)*sf_span_take(bytes, 1).ptr;
     unsigned section = number == SF_SHAPES ? SF_SHAPES : sf_section_numbered(filter, number);
     uint64_t state, count;
-    if (section == SF_SECTIONS || !take_varint(bytes, &state) || !take_varint(bytes, &count) ||
-        count > bytes->len / code_bytes(filter, section))
+    if (section == SF_SECTIONS || !sf_varint_take(bytes, &state) ||
+        !sf_varint_take(bytes, &count) || count > bytes->len / code_bytes(filter, section))
         return SF_CORRUPT;
     struct sf_span run = sf_span_take(bytes, count * code_bytes(filter, section));
     if (section == SF_SHAPES)
         return state <= 1 ? replay_each(filter, section, state, run) : SF_CORRUPT;
-
-    const struct sf_state_kind *kind = sf_section_kind(filter, section);
-    if (state > kind->max)
+    if (state > sf_section_kind(filter, section)->max)
         return SF_CORRUPT;
-    if (sf_state_is_set(kind))
+    if (state > 0 && sf_section_has_rules(filter, section) &&
+        (status = complete_state(filter, section, has_rule ? &rule : NULL, bulk, &state)) != SF_OK)
+        return status;
+
+    if (sf_state_is_set(sf_section_kind(filter, section)))
         return replay_in_set(filter, section, state > 0, run, bulk);
     sf_expiry_catch_up(filter, section, state);
     return replay_each(filter, section, state, run);

@@ -1,4 +1,5 @@
 /* The calls on keywords that common/sepfilter.h declares. */
+#include "common/filter/find/search.h"
 #include "common/filter/internal.h"
 
 /* Any array but the first two may be NULL. */
@@ -101,4 +102,70 @@ enum sf_status sf_filter_unallow(struct sf_filter *filter, const void *keyword, 
                                  bool *removed)
 {
     return change_keyword(filter, SF_UNALLOW, keyword, length, removed);
+}
+
+enum sf_status sf_filter_put(struct sf_filter *filter, const void *keyword, size_t length,
+                             const char *label, uint64_t ttl, bool *added)
+{
+    struct sf_terms terms = {{.label = sf_span_of(label != NULL ? label : "")}, ttl};
+    struct sf_span text = {length > 0 ? keyword : "", length};
+    uint64_t result = 0;
+    enum sf_status status = label == NULL || sf_label_is_valid(terms.claim.label)
+                                ? sf_terms_check(&terms, filter, NULL)
+                                : SF_INVALID;
+    if (status == SF_OK)
+        status = sf_filter_change_on(&terms, filter, SF_ADD, &text, 1, &result, NULL);
+    if (added != NULL)
+        *added = status == SF_OK && result == 1;
+    return status == SF_OK && result == SF_RESULT_INVALID ? SF_INVALID : status;
+}
+
+/* ---- Labels ---- */
+
+struct labelled_search {
+    struct sf_labels labels;
+    sf_find_callback *on_match;
+    sf_label_callback *on_label;
+    void *context;
+};
+
+static void tell_labels(const struct labelled_search *search)
+{
+    for (size_t i = 0; i < search->labels.count; i++)
+        search->on_label(search->context, search->labels.at[i].ptr, search->labels.at[i].len);
+}
+
+enum sf_status sf_filter_labels(const struct sf_filter *filter, const void *keyword, size_t length,
+                                sf_label_callback *callback, void *context, bool *found)
+{
+    struct labelled_search search = {.on_label = callback, .context = context};
+    enum sf_status status =
+        sf_filter_label(NULL, filter, SF_LOOKUP,
+                        (struct sf_span){length > 0 ? keyword : "", length}, &search.labels);
+    tell_labels(&search);
+    if (found != NULL)
+        *found = search.labels.found;
+    sf_labels_free(&search.labels);
+    return status;
+}
+
+static bool tell_labelled(void *context, const struct sf_found *found)
+{
+    const struct labelled_search *search = context;
+    bool goes_on = search->on_match(search->context, found);
+    tell_labels(search);
+    return goes_on;
+}
+
+enum sf_status sf_filter_find_labels(const struct sf_filter *filter, const void *text,
+                                     size_t length, sf_find_callback *callback,
+                                     sf_label_callback *on_label, void *context)
+{
+    struct labelled_search search = {
+        .on_match = callback, .on_label = on_label, .context = context};
+    enum sf_status status =
+        sf_search_all(NULL, &search.labels, filter,
+                      (struct sf_span){length > 0 ? text : "", length}, tell_labelled, &search);
+    sf_labels_free(&search.labels);
+    return status;
 }

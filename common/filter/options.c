@@ -7,6 +7,7 @@
 const char *const sf_hash_names[] = {"murmur3", "xxh3", "murmur3-keyed", NULL};
 const char *const sf_layout_names[] = {"indexed", "cht", "single", "avx", "plain", NULL};
 static const char *const policy_names[] = {"incremental", "half", NULL};
+static const char *const origin_names[] = {"user", "lists", NULL};
 
 /* ---- `capacity` is a number or "auto", which is kept in `gradual` ---- */
 
@@ -77,6 +78,9 @@ const struct sf_option sf_filter_option_table[SF_OPTION_COUNT + 1] = {
     ROW(POLICY, sf_kind_choice, half_policy,
         "policy", "incremental|half", NULL,
         "how a bucket grows", .choices = policy_names),
+    ROW(MATCH_FROM, sf_kind_choice, match_is_implied,
+        "match-from", "user|lists", NULL,
+        "who chose the match; only a user's widens the lists that are loaded", .choices = origin_names),
 };
 /* clang-format on */
 
@@ -138,8 +142,9 @@ const char *sf_options_doubt(const struct sf_filter_options *options)
 
 void sf_options_inherit(struct sf_filter_options *options, const struct sf_filter_options *base)
 {
-    const unsigned width = 1U << SF_OPTION_ERROR | 1U << SF_OPTION_CAPACITY | 1U << SF_OPTION_BITS;
+    const unsigned width = SF_OPTIONS_OF_WIDTH;
     unsigned own = options->given | ((options->given & width) != 0 ? width : 0);
+    own |= (unsigned)sf_options_given(options, SF_OPTION_MATCH) << SF_OPTION_MATCH_FROM;
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
         if ((own >> option & 1) == 0)
             sf_option_copy(&sf_filter_option_table[option], options, base);
@@ -153,7 +158,8 @@ enum sf_filter_option sf_options_differ(const struct sf_filter_options *a,
 {
     if (!sf_options_given(a, SF_OPTION_SEED) && !sf_options_given(b, SF_OPTION_SEED))
         among &= ~(1U << SF_OPTION_SEED);
-    if (a->bits % 64 == b->bits % 64) /* 64 is the default */
+    among &= ~(1U << SF_OPTION_MATCH_FROM); /* no keyword that is there depends on it */
+    if (a->bits % 64 == b->bits % 64)       /* 64 is the default */
         among &= ~(1U << SF_OPTION_BITS);
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++)
         if ((among >> option & 1) != 0 &&

@@ -26,6 +26,7 @@ enum sf_filter_option {
     SF_OPTION_TTL,
     SF_OPTION_LAYOUT,
     SF_OPTION_POLICY,
+    SF_OPTION_MATCH_FROM,
     SF_OPTION_COUNT
 };
 
@@ -46,6 +47,7 @@ struct sf_filter_options {
     uint8_t layout;
     bool counted;
     bool half_policy;
+    bool match_is_implied; /* by lists, so it does not widen the entries of later ones */
     bool gradual; /* it grows by several tiers (plan.h); with no `capacity`, that is `auto` */
 };
 
@@ -79,6 +81,19 @@ static inline enum sf_secret sf_options_secret(const struct sf_filter_options *o
 static inline bool sf_capacity_is_auto(const struct sf_filter_options *options)
 {
     return options->gradual && options->capacity == 0;
+}
+
+/* `error`, `capacity` and `bits`, as bits of `given`. */
+#define SF_OPTIONS_OF_WIDTH \
+    (1U << SF_OPTION_ERROR | 1U << SF_OPTION_CAPACITY | 1U << SF_OPTION_BITS)
+
+/* Makes them options for whole hashes. */
+static inline void sf_options_drop_width(struct sf_filter_options *options)
+{
+    options->given &= ~SF_OPTIONS_OF_WIDTH;
+    options->error = 0;
+    options->capacity = options->bits = 0;
+    options->gradual = false;
 }
 
 /* Sets one NAME=VALUE. */

@@ -21,31 +21,18 @@ size_t sf_prefixes_hash(const struct sf_filter_options *options, const struct sf
     return count;
 }
 
-enum sf_status sf_prefix_keep(struct sf_filter *filter, uint64_t hash, uint64_t state,
-                              struct sf_journal *journal)
-{
-    enum sf_status status = sf_section_merge(filter, SF_PREFIXES, hash, state, journal);
-    if (status != SF_OK || !filter->tracks_edits)
-        return status;
-    return sf_section_merge(filter, SF_PREFIX_EDITS, hash, state, journal);
-}
-
-enum sf_status sf_prefixes_keep(struct sf_filter *filter, enum sf_action action,
-                                const uint64_t *hashes, size_t n, struct sf_journal *journal)
+enum sf_status sf_prefixes_keep(struct sf_filter *filter, uint64_t deadline, const uint64_t *hashes,
+                                size_t n, struct sf_journal *journal)
 {
     const struct sf_state_kind *kind = sf_section_kind(filter, SF_PREFIXES);
-    if (sf_state_is_set(kind)) {
-        bool changed[SF_CHUNK];
-        enum sf_status status =
-            sf_section_set_many(filter, SF_PREFIXES, hashes, n, true, changed, journal);
-        if (status != SF_OK || !filter->tracks_edits)
-            return status;
-        return sf_section_set_many(filter, SF_PREFIX_EDITS, hashes, n, true, changed, journal);
-    }
-    /* An exception never expires. */
-    uint64_t state = action == SF_ALLOW ? kind->max : sf_state_added(kind, filter->epoch);
+    bool changed[SF_CHUNK];
+    if (sf_state_is_set(kind))
+        return sf_section_set_many(filter, SF_PREFIXES, hashes, n, true, changed, journal);
+
+    uint64_t epoch = SF_MAX(filter->epoch, sf_epoch_at(&filter->options, deadline * 1000));
+    uint64_t state = deadline == SF_FOREVER ? kind->max : sf_state_added(kind, epoch);
     enum sf_status status = SF_OK;
     for (size_t i = 0; status == SF_OK && i < n; i++)
-        status = sf_prefix_keep(filter, hashes[i], state, journal);
+        status = sf_section_merge(filter, SF_PREFIXES, hashes[i], state, journal);
     return status;
 }

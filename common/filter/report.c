@@ -1,6 +1,5 @@
 #include "common/filter/report.h"
 
-#include "common/filter/edits.h"
 #include "common/filter/internal.h"
 
 #include <inttypes.h>
@@ -18,17 +17,19 @@ void sf_report_number(const struct sf_report *report, const char *name, uint64_t
     sf_report_text(report, name, text);
 }
 
-static size_t edit_bytes(const struct sf_filter *filter)
+/* The layer that has the most fingerprints. */
+static const struct sf_filter *main_layer(const struct sf_filter *filter)
 {
-    return sf_table_bytes(sf_section_table(filter, SF_EDITS)) +
-           sf_table_bytes(sf_section_table(filter, SF_EXCEPTION_EDITS)) +
-           sf_table_bytes(sf_section_table(filter, SF_PREFIX_EDITS));
+    const struct sf_filter *most = filter;
+    for (; filter != NULL; filter = sf_layer_below(filter))
+        most = sf_tiers_count(filter) >= sf_tiers_count(most) ? filter : most;
+    return most;
 }
 
 void sf_filter_report_size(const struct sf_filter *filter, const struct sf_report *report)
 {
     uint64_t keywords = sf_filter_keywords(filter);
-    size_t bytes = sf_filter_bytes(filter) - edit_bytes(filter);
+    size_t bytes = sf_filter_bytes(filter);
     sf_report_number(report, "keywords", keywords);
     sf_report_number(report, "bytes", bytes);
 
@@ -36,7 +37,7 @@ void sf_filter_report_size(const struct sf_filter *filter, const struct sf_repor
     snprintf(text, sizeof text, "%.2f", keywords > 0 ? 8 * (double)bytes / (double)keywords : 0);
     sf_report_text(report, "bits_per_keyword", text);
     sf_report_number(report, "fingerprint_bits",
-                     sf_section_bits(filter, sf_filter_main_tier(filter)));
+                     sf_section_bits(main_layer(filter), sf_filter_main_tier(main_layer(filter))));
     snprintf(text, sizeof text, "%.4g", sf_filter_error_rate(filter));
     sf_report_text(report, "error_rate", text);
 }
@@ -46,7 +47,9 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
     sf_filter_report_size(filter, report);
     for (enum sf_filter_option option = 0; option < SF_OPTION_COUNT; option++) {
         struct sf_text value = sf_options_format(&filter->options, option);
-        if (option != SF_OPTION_SEED && value.text[0] != '\0')
+        if (option != SF_OPTION_SEED &&
+            (option != SF_OPTION_MATCH_FROM || filter->options.match_is_implied) &&
+            value.text[0] != '\0')
             sf_report_text(report, sf_filter_option_table[option].name, value.text);
     }
 
@@ -61,15 +64,13 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
         sf_report_number(report, "copies", sf_filter_copies(filter));
     const struct sf_match_kind *match = sf_match_kinds[filter->options.match];
     if (match->prefixes != NULL) {
-        sf_report_number(report, "prefixes", sf_section_count(filter, SF_PREFIXES));
+        sf_report_number(report, "prefixes", sf_layers_count(filter, SF_PREFIXES));
     } else if (filter->shapes != NULL) {
-        unsigned keys = match->most_keys != NULL ? match->most_keys(filter->shapes) : 0;
+        uint64_t room[SF_SHAPE_WORDS_MAX];
+        unsigned keys =
+            match->most_keys != NULL ? match->most_keys(sf_layers_shapes(filter, room)) : 0;
         sf_report_number(report, "keys_per_lookup", SF_MAX(keys, 1));
     }
     if (sf_filter_exceptions(filter) > 0)
         sf_report_number(report, "exceptions", sf_filter_exceptions(filter));
-    if (filter->tracks_edits) {
-        sf_report_number(report, "edits", sf_edits_count(filter));
-        sf_report_number(report, "edit_bytes", edit_bytes(filter));
-    }
 }

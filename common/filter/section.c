@@ -26,6 +26,14 @@ bool sf_filter_make_extra(struct sf_filter *filter, const struct sf_plan *plan)
     return filter->extra != NULL;
 }
 
+bool sf_filter_need_extra(struct sf_filter *filter)
+{
+    if (filter->extra != NULL)
+        return true;
+    struct sf_plan plan = sf_filter_plan(filter);
+    return sf_filter_make_extra(filter, &plan);
+}
+
 unsigned sf_section_numbered(const struct sf_filter *filter, uint8_t number)
 {
     if (number < filter->tiers)
@@ -49,11 +57,8 @@ struct sf_table *sf_section_exchange(struct sf_filter *filter, unsigned section,
 
 static SF_NOINLINE enum sf_status make_table(struct sf_filter *filter, unsigned section)
 {
-    if (section > 0 && filter->extra == NULL) {
-        struct sf_plan plan = sf_filter_plan(filter);
-        if (!sf_filter_make_extra(filter, &plan))
-            return SF_NO_MEMORY;
-    }
+    if (section > 0 && !sf_filter_need_extra(filter))
+        return SF_NO_MEMORY;
     const struct sf_filter_options *options = &filter->options;
     unsigned value_bits = sf_section_kind(filter, section)->epoch_bits;
     struct sf_table *table;
@@ -154,7 +159,7 @@ static SF_NOINLINE void find_states(const struct sf_filter *filter, unsigned sec
     to_codes(filter, section, hashes, n, codes);
     sf_codes_find(sf_section_table(filter, section), codes, n, found, states);
     struct coding coding = coding_of(filter, section);
-    struct sf_state_range expired = sf_states_expired(coding.kind, filter->epoch);
+    struct sf_state_range expired = sf_section_expired(filter, section);
     for (size_t i = 0; i < n; i++) {
         uint64_t state = state_of(coding, states[i]);
         states[i] = state * (found[i] & !sf_state_is_in(expired, state)); /* no branch */
@@ -169,7 +174,7 @@ void sf_section_has(const struct sf_filter *filter, unsigned section, const uint
         return;
     }
     /* States need reading only until the sweep has freed all that have expired. */
-    if (sf_section_is_tier(section) && sf_expiry_backlog(filter) > 0) {
+    if (sf_section_is_tier(section) ? sf_expiry_backlog(filter) > 0 : section == SF_PUTS) {
         find_states(filter, section, hashes, n, found);
         for (size_t i = 0; i < n; i++)
             found[i] = found[i] > 0;
@@ -194,10 +199,9 @@ void sf_section_get(const struct sf_filter *filter, unsigned section, const uint
         find_states(filter, section, hashes, n, states);
 }
 
-SF_INLINE uint64_t unless_expired(const struct sf_filter *filter, const struct sf_state_kind *kind,
-                                  uint64_t state)
+SF_INLINE uint64_t unless_expired(const struct sf_filter *filter, unsigned section, uint64_t state)
 {
-    return sf_state_is_in(sf_states_expired(kind, filter->epoch), state) ? 0 : state;
+    return sf_state_is_in(sf_section_expired(filter, section), state) ? 0 : state;
 }
 
 /* The code's state, even if it has expired. */
@@ -215,8 +219,7 @@ uint64_t sf_section_get_one(const struct sf_filter *filter, unsigned section, ui
     uint64_t value;
     if (table == NULL || !sf_codes_find_one(table, hash & sf_section_mask(filter, section), &value))
         return 0;
-    struct coding coding = coding_of(filter, section);
-    return unless_expired(filter, coding.kind, state_of(coding, value));
+    return unless_expired(filter, section, state_of(coding_of(filter, section), value));
 }
 
 size_t sf_section_scan(const struct sf_filter *filter, unsigned section, struct sf_cursor *cursor,
@@ -251,7 +254,7 @@ SF_INLINE enum sf_status change_one(struct sf_filter *filter, unsigned section, 
     if (merges)
         state = coding.kind->merge(before, state);
     if (state > 0 && coding.kind->epoch_bits > 0) /* cut short, an old one might read as new */
-        state = unless_expired(filter, coding.kind, state);
+        state = unless_expired(filter, section, state);
     if (state == before)
         return SF_OK;
     SF_ASSERT(state == 0 || state_of(coding, value_of(coding, state)) == state);
@@ -281,10 +284,22 @@ enum sf_status sf_section_merge(struct sf_filter *filter, unsigned section, uint
     return change_one(filter, section, hash, state, true, journal);
 }
 
+enum sf_status sf_section_join(struct sf_filter *filter, unsigned section, uint64_t hash,
+                               uint32_t rule, struct sf_journal *journal)
+{
+    uint64_t state = sf_section_get_one(filter, section, hash);
+    const uint32_t both[] = {sf_state_rule(state), rule};
+    enum sf_status status =
+        state > 0 && both[0] != rule ? sf_rules_join(filter->extra->rules, both, 2, &rule) : SF_OK;
+    return status == SF_OK
+               ? sf_section_set(filter, section, hash, sf_state_of_rule(rule, 0), journal)
+               : status;
+}
+
 void sf_section_set_in_node(struct sf_filter *filter, unsigned section, uint64_t code,
                             uint64_t state, struct sf_node *node, struct sf_node_pool *pool)
 {
-    if (sf_section_table(filter, section) == NULL) /* edits that have been discarded since */
+    if (sf_section_table(filter, section) == NULL) /* it has expired since, with all its tier */
         return;
     struct coding coding = coding_of(filter, section);
     account_one(filter, coding, stored_state(filter, section, coding, code), state);
@@ -323,7 +338,25 @@ enum sf_status sf_section_set_many(struct sf_filter *filter, unsigned section,
     return status;
 }
 
-enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_action action,
+static enum sf_status add_with_rule(struct sf_filter *filter, unsigned tier, uint32_t rule,
+                                    const uint64_t *hashes, size_t n, bool *added,
+                                    struct sf_journal *journal)
+{
+    uint64_t codes[SF_CHUNK], rules[SF_CHUNK];
+    to_codes(filter, tier, hashes, n, codes);
+    struct sf_table_batch batch = {SF_INSERT, codes, n, .operand = rule, added, rules};
+    enum sf_status status = sf_codes_change(sf_section_table(filter, tier), &batch);
+    for (size_t i = 0; i < batch.done; i++)
+        if (added[i])
+            sf_journal_add(journal,
+                           (struct sf_change){codes[i], 0, sf_state_of_rule(rule, 0), tier});
+    for (size_t i = 0; status == SF_OK && i < n; i++)
+        if (rules[i] != rule)
+            status = sf_section_join(filter, tier, codes[i], rule, journal);
+    return status;
+}
+
+enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, struct sf_deed deed,
                            const uint64_t *hashes, size_t n, bool *added,
                            struct sf_journal *journal)
 {
@@ -333,11 +366,14 @@ enum sf_status sf_tier_add(struct sf_filter *filter, unsigned tier, enum sf_acti
     if (status != SF_OK)
         return status;
 
+    if (filter->scheme == SF_RULED)
+        return add_with_rule(filter, tier, deed.rule, hashes, n, added, journal);
+
     struct coding coding = coding_of(filter, tier);
     const struct sf_state_kind *kind = coding.kind;
     uint64_t codes[SF_CHUNK], before[SF_CHUNK], after[SF_CHUNK]; /* values, and then states */
     to_codes(filter, tier, hashes, n, codes);
-    enum sf_operation operation = action == SF_ADD ? kind->add : kind->add_if_absent;
+    enum sf_operation operation = deed.action == SF_ADD ? kind->add : kind->add_if_absent;
     uint64_t operand =
         value_of(coding, operation == SF_TALLY ? kind->max : sf_state_added(kind, filter->epoch));
     struct sf_table_batch batch = {operation, codes, n, .operand = operand, added, after, before};
@@ -370,7 +406,7 @@ enum sf_status sf_section_load(struct sf_filter *filter, unsigned section, uint6
     if (sf_state_is_set(coding.kind))
         return sf_codes_load(table, codes, NULL, n);
 
-    struct sf_state_range expired = sf_states_expired(coding.kind, filter->epoch);
+    struct sf_state_range expired = sf_section_expired(filter, section);
     size_t kept = 0;
     for (size_t i = 0; i < n; i++) {
         if (sf_state_is_in(expired, states[i]))
@@ -380,7 +416,8 @@ enum sf_status sf_section_load(struct sf_filter *filter, unsigned section, uint6
     }
     uint64_t before = sf_table_count(table);
     enum sf_status status = sf_codes_load(table, codes, states, kept);
-    for (size_t i = 0, loaded = sf_table_count(table) - before; i < loaded; i++)
+    for (size_t i = 0, loaded = sf_table_count(table) - before;
+         coding.kind->account != NULL && i < loaded; i++)
         account_one(filter, coding, 0, state_of(coding, states[i]));
     return status;
 }

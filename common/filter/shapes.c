@@ -2,6 +2,7 @@
  * length and so on that it has been given. A lookup tries no others, and would miss a key whose
  * shape is lost. So they only grow, and go wherever the fingerprints go. */
 #include "common/filter/internal.h"
+#include "common/filter/layers.h"
 
 enum { CODE_SHIFT = 64 - SF_SHAPE_BITS };
 
@@ -26,6 +27,23 @@ bool sf_shapes_set(struct sf_filter *filter, uint64_t code, bool held)
     filter->shapes[shape / 64] &= ~(UINT64_C(1) << shape % 64);
     filter->shapes[shape / 64] |= (uint64_t)held << shape % 64;
     return true;
+}
+
+void sf_shapes_inherit(struct sf_filter *filter, const struct sf_filter *other)
+{
+    uint64_t shapes[SF_SHAPE_WORDS_MAX] = {0};
+    sf_shapes_gather(other, shapes);
+    sf_shapes_join(filter, shapes);
+}
+
+void sf_shapes_gather(const struct sf_filter *filter, uint64_t *shapes)
+{
+    for (size_t word = 0; word < sf_shapes_bytes(filter) / sizeof *shapes; word++)
+        shapes[word] |= filter->shapes[word];
+    if (filter->options.match == SF_MATCH_HOST && sf_filter_own_codes(filter) > 0) {
+        shapes[0] = UINT64_MAX; /* it keeps none, and may have any host's */
+        shapes[1] |= ~(UINT64_C(1) << SF_SHAPE_ROOT % 64);
+    }
 }
 
 void sf_shapes_join(struct sf_filter *filter, const uint64_t *shapes)

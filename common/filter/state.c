@@ -61,89 +61,42 @@ static const struct sf_state_kind epoch = {
     .lifetime = SF_TTL_EPOCHS + 1,
 };
 
-/* ---- The last edit: SF_EDIT_REMOVED, or one more than the state that its add gave ---- */
+/* ---- A rule, perhaps with a deadline ---- */
 
-static uint64_t latest(uint64_t earlier, uint64_t later)
+static const struct sf_state_kind rule = {.max = SF_RULES_MAX, .has_rule = true};
+
+static void account_deadlines(struct sf_filter *filter, const uint64_t *before,
+                              const uint64_t *after, size_t n)
 {
-    (void)earlier;
-    return later;
+    (void)before;
+    uint64_t *first = &filter->extra->first_deadline;
+    for (size_t i = 0; i < n; i++)
+        *first = SF_MIN(*first, sf_state_deadline(after[i])); /* that of 0 is past SF_FOREVER */
 }
 
-static int64_t effect_of_last(uint64_t state)
-{
-    return state == SF_EDIT_REMOVED ? -1 : (int64_t)state - 1;
-}
-
-/* An add that found its keyword counts, since the next list may lack it. So does a remove of a
- * keyword that was lost to a collision, or a reload would apply its earlier add again. */
-static bool is_last_anyway(enum sf_action action, uint64_t earlier)
-{
-    return action != SF_REMOVE || earlier > SF_EDIT_REMOVED;
-}
-
-static const struct sf_state_kind last_edit = {
-    .max = SF_STATE_MAX,
-    .added = 2,
-    .merge = latest,
-    .effect = effect_of_last,
-    .is_edit_anyway = is_last_anyway,
+static const struct sf_state_kind timed_rule = {
+    .max = (SF_FOREVER + 1) << SF_RULE_BITS,
+    .has_rule = true,
+    .has_deadline = true,
+    .account = account_deadlines,
 };
 
-static const struct sf_state_kind expiring_edit = {
-    .max = SF_STATE_MAX,
-    .added = 1,
-    .merge = latest,
-    .lifetime = SF_TTL_EPOCHS + 1,
-    .effect = effect_of_last,
-    .is_edit_anyway = is_last_anyway,
-};
+/* ---- Any number ---- */
 
-/* ---- A sum of edits: the adds less the removes, zigzag-coded (the sign is the lowest bit) ---- */
-
-static int64_t effect_of_sum(uint64_t state)
-{
-    return state % 2 == 1 ? -(int64_t)(state / 2) - 1 : (int64_t)(state / 2);
-}
-
-uint64_t sf_edit_of_sum(int64_t sum)
-{
-    return sum < 0 ? 2 * (uint64_t)-sum - 1 : 2 * (uint64_t)sum;
-}
-
-static uint64_t add_sums(uint64_t earlier, uint64_t later)
-{
-    return sf_edit_of_sum(effect_of_sum(earlier) + effect_of_sum(later));
-}
-
-static bool is_summed_anyway(enum sf_action action, uint64_t earlier)
-{
-    (void)earlier;
-    return action == SF_ADD;
-}
-
-static const struct sf_state_kind edit_sum = {
-    .max = SF_STATE_MAX,
-    .added = 2,
-    .merge = add_sums,
-    .effect = effect_of_sum,
-    .is_edit_anyway = is_summed_anyway,
-};
+static const struct sf_state_kind number = {.max = SF_STATE_MAX, .merge = sf_count_sum};
 
 /* ---- Which section has which ---- */
 
-enum { PLAIN, COUNTED, EXPIRING };
-
 /* clang-format off */
+/*                       exceptions passes puts         repeats removals unallowed */
+#define IN_EVERY_SCHEME  &presence, &rule, &timed_rule, &count, &number, &presence
+#define OLD_EDITS        &number, &number, &number
+
 const struct sf_state_kind *const sf_state_schemes[][SF_SCHEME_KINDS] = {
-    /*                                                 the edits of
-     *            tiers         exceptions prefixes   prefixes   exceptions  keywords */
-    [PLAIN]    = {&presence,    &presence, &presence, &presence, &last_edit, &last_edit},
-    [COUNTED]  = {&count,       &presence, &presence, &presence, &last_edit, &edit_sum},
-    [EXPIRING] = {&short_epoch, &presence, &epoch,    &epoch,    &last_edit, &expiring_edit},
+    /*               tiers                          prefixes */
+    [SF_PLAIN]    = {&presence,    IN_EVERY_SCHEME, &presence, OLD_EDITS},
+    [SF_RULED]    = {&rule,        IN_EVERY_SCHEME, &presence, OLD_EDITS},
+    [SF_COUNTED]  = {&count,       IN_EVERY_SCHEME, &presence, OLD_EDITS},
+    [SF_EXPIRING] = {&short_epoch, IN_EVERY_SCHEME, &epoch,    OLD_EDITS},
 };
 /* clang-format on */
-
-uint8_t sf_state_scheme_for(const struct sf_filter_options *options)
-{
-    return options->ttl > 0 ? EXPIRING : options->counted ? COUNTED : PLAIN;
-}

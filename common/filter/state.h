@@ -6,6 +6,7 @@
 #define SF_FILTER_STATE_H
 
 #include "common/filter/filter.h"
+#include "common/filter/rules/rules.h"
 #include "common/table/table.h"
 
 /* Counts saturate here. Adds cannot reach it, but each merge can double a count. */
@@ -18,8 +19,6 @@ enum {
     SF_EPOCH_BITS = 4,
     SF_EPOCHS_KEPT = 1 << SF_EPOCH_BITS,
 
-    /* In every kind of edit, the state that one remove gives a hash that had none. */
-    SF_EDIT_REMOVED = 1,
 };
 
 /* The states from `first` on, and below `first + count`. */
@@ -37,7 +36,12 @@ struct sf_state_kind {
     unsigned lifetime;
     /* The state that an add gives a code that had none; with a lifetime, plus the present epoch. */
     uint64_t added;
-    /* The state of a code that has `earlier`, which may be 0, and is given `later` too. */
+    /* The low bits of a state, less 1, are the number of a rule (rules/rules.h)... */
+    bool has_rule;
+    /* ...and the others the second since 1970 at which it expires. */
+    bool has_deadline;
+
+    /* Without a rule: the state of a code that has `earlier`, which may be 0, and gets `later`. */
     uint64_t (*merge)(uint64_t earlier, uint64_t later);
 
     /* ---- For a tier ---- */
@@ -50,23 +54,37 @@ struct sf_state_kind {
     /* Keeps the filter's totals as the states of n codes change. NULL if it has none. */
     void (*account)(struct sf_filter *filter, const uint64_t *before, const uint64_t *after,
                     size_t n);
-
-    /* ---- For edits (edits.h) ---- */
-
-    /* What an edit stands for: above 0, a state to merge into a tier; below, so many removes. */
-    int64_t (*effect)(uint64_t state);
-    /* Is an add or a remove whose result was 0 an edit all the same? */
-    bool (*is_edit_anyway)(enum sf_action action, uint64_t earlier);
 };
 
-/* The kinds of state of one filter: that of its tiers, and then one for each other section. */
-enum { SF_SCHEME_KINDS = 6 };
-extern const struct sf_state_kind *const sf_state_schemes[][SF_SCHEME_KINDS];
-/* Which of those a filter with these options has. */
-uint8_t sf_state_scheme_for(const struct sf_filter_options *options);
+/* What a filter's tiers hold. One that is SF_PLAIN becomes SF_RULED when they get a second rule. */
+enum sf_scheme { SF_PLAIN, SF_RULED, SF_COUNTED, SF_EXPIRING };
 
-/* Where a tier counts adds: the edit whose effect is `sum`. */
-uint64_t sf_edit_of_sum(int64_t sum);
+/* The kinds of state of one filter: that of its tiers, and then one for each other section. */
+enum { SF_SCHEME_KINDS = 11 };
+extern const struct sf_state_kind *const sf_state_schemes[][SF_SCHEME_KINDS];
+
+static inline enum sf_scheme sf_scheme_for(const struct sf_filter_options *options)
+{
+    return options->ttl > 0 ? SF_EXPIRING : options->counted ? SF_COUNTED : SF_PLAIN;
+}
+
+/* The deadline of what never expires. */
+#define SF_FOREVER (UINT64_C(1) << 38)
+
+static inline uint64_t sf_state_of_rule(uint32_t rule, uint64_t deadline)
+{
+    return (deadline << SF_RULE_BITS) + rule + 1;
+}
+
+static inline uint32_t sf_state_rule(uint64_t state)
+{
+    return (uint32_t)((state - 1) % SF_RULES_MAX);
+}
+
+static inline uint64_t sf_state_deadline(uint64_t state)
+{
+    return (state - 1) >> SF_RULE_BITS;
+}
 
 static inline uint64_t sf_count_sum(uint64_t a, uint64_t b)
 {

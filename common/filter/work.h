@@ -31,8 +31,8 @@ static inline bool sf_work_add_keys(struct sf_work *work, const struct sf_span *
 bool sf_work_add_keywords(struct sf_work *work, enum sf_match match, enum sf_action action,
                           const struct sf_span *keywords, size_t n);
 
-/* sf_filter_query, but it counts its work, and gives up with SF_OVERFLOW past the limit. */
-enum sf_status sf_filter_query_within(struct sf_work *work, const struct sf_filter *filter,
+/* sf_filter_query, but it counts on the meter, and gives up with SF_OVERFLOW past its limit. */
+enum sf_status sf_filter_query_within(const struct sf_meter *meter, const struct sf_filter *filter,
                                       enum sf_action action, const struct sf_span *keywords,
                                       size_t n, uint64_t *results);
 

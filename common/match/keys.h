@@ -73,6 +73,36 @@ enum sf_status sf_keys_walk(enum sf_match match, enum sf_match_use use, const ui
                             const struct sf_span *keywords, size_t n, uint64_t *results,
                             sf_keys_consumer *consume, void *context);
 
+/* For a consumer: a keyword's result is the first one among its keys that is not 0. */
+static inline void sf_results_of_keys(const struct sf_keys *keys, const uint64_t *by_key,
+                                      uint64_t *results)
+{
+    uint16_t found[SF_KEYS_MAX];
+    size_t count = 0, n = keys->count;
+    /* Branch-free: each place is written, but `count` moves on only past a key with a result. */
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) {
+        found[count] = (uint16_t)i;
+        count += by_key[i] != 0;
+    }
+    for (size_t i = 0; i < count; i++) {
+        uint64_t *result = &results[keys->owners[found[i]]];
+        uint64_t unset = -(uint64_t)(*result == 0 || *result == SF_RESULT_INVALID);
+        *result = (by_key[found[i]] & unset) | (*result & ~unset);
+    }
+}
+
+/* Is each keyword its own key, so that they need no walk? The OR of the lengths bounds the longest,
+ * without a branch. */
+static inline bool sf_are_own_keys(enum sf_match match, const struct sf_span *keywords, size_t n)
+{
+    size_t lengths = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < n; i++)
+        lengths |= keywords[i].len;
+    return match == SF_MATCH_EXACT && lengths <= SF_KEYWORD_MAX;
+}
+
 /* Gives each keyword a result, unless `results` is NULL. One above INT64_MAX is a failure. */
 typedef enum sf_status sf_keywords_server(void *context, const struct sf_span *keywords, size_t n,
                                           uint64_t *results);

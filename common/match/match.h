@@ -152,11 +152,16 @@ static inline struct sf_span sf_key_unpack(enum sf_match match, struct sf_span k
     return sf_match_kinds[match]->unpack != NULL ? sf_match_kinds[match]->unpack(key, room) : key;
 }
 
+/* Can a filter with the match `held` take over the keys of one with the narrower match `other`? */
+static inline bool sf_match_covers(enum sf_match held, enum sf_match other)
+{
+    return (sf_match_kinds[held]->covers >> other & 1) != 0;
+}
+
 /* Does a filter with the match `held` find all that one with the match `wanted` would? */
 static inline bool sf_match_serves(enum sf_match held, enum sf_match wanted)
 {
-    return wanted == SF_MATCH_EXACT || wanted == held ||
-           (sf_match_kinds[held]->covers >> wanted & 1) != 0;
+    return wanted == SF_MATCH_EXACT || wanted == held || sf_match_covers(held, wanted);
 }
 
 #endif

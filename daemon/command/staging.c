@@ -2,8 +2,8 @@
 
 #include "common/base/alloc.h"
 #include "common/command/dump.h"
+#include "common/filter/remake/trim_merge.h"
 #include "common/filter/sepf/sepf.h"
-#include "common/filter/trim_merge.h"
 
 enum {
     STAGED_MAX = 64,

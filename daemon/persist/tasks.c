@@ -2,7 +2,7 @@
 #include "daemon/persist/state.h"
 
 #include "common/base/alloc.h"
-#include "common/filter/trim_merge.h"
+#include "common/filter/remake/trim_merge.h"
 #include "daemon/persist/swap.h"
 #include "proto/verbs.h"
 

@@ -15,16 +15,20 @@ struct trie_walk {
     uint16_t may_skip_prefix; /* 0 if it is to end here unless its phrase is a prefix */
 };
 
+/* One past the last token of the longest phrase of each kind that starts at some token, or 0. */
+struct ends {
+    uint16_t entry, important;
+    uint16_t exceptions[SF_ALLOWED_BY_CLIENT + 1]; /* by allowance */
+};
+
 struct window {
+    struct sf_step *step;
     const struct sf_filter *filter;
     const struct sf_token_row *tokens;
     uint64_t lengths[SF_TEXT_SHAPE_WORDS]; /* the filter's shapes, less those of barriers */
     size_t undecided;                      /* the first token whose walk needs more of the text */
 
-    /* By first token: one past the last of the longest entry and exception, or 0. */
-    struct {
-        uint16_t entry, exception;
-    } ends[SF_WINDOW_TOKENS];
+    struct ends ends[SF_WINDOW_TOKENS]; /* by first token */
     uint64_t have_ends[SF_WINDOW_TOKENS / 64];
 
     /* The walks that are still going, and their phrases. */
@@ -77,18 +81,20 @@ static void start_walks(struct window *window)
     window->count = count;
 }
 
-static void note_ends(struct window *window, struct trie_walk walk, bool listed, bool allowed)
+static void note_ends(struct window *window, struct trie_walk walk, struct sf_judgement judgement)
 {
     if (!may_be_key(window, walk))
         return;
     uint64_t *have = &window->have_ends[walk.first / 64], bit = UINT64_C(1) << walk.first % 64;
     if ((*have & bit) == 0)
-        window->ends[walk.first].entry = window->ends[walk.first].exception = 0;
+        window->ends[walk.first] = (struct ends){0};
     *have |= bit;
-    if (listed)
-        window->ends[walk.first].entry = walk.last + 1;
-    if (allowed)
-        window->ends[walk.first].exception = walk.last + 1;
+    struct ends *ends = &window->ends[walk.first];
+    if (judgement.count > 0)
+        ends->entry = walk.last + 1;
+    if (judgement.is_important)
+        ends->important = walk.last + 1;
+    ends->exceptions[judgement.allowance] = walk.last + 1;
 }
 
 /* A prefix that is not there only costs a step, so the sieve's word will do. */
@@ -102,6 +108,26 @@ static void find_prefixes(const struct sf_filter *filter, const uint64_t *hashes
         sf_codes_may_have(sf_section_table(filter, SF_PREFIXES), hashes, n, found);
 }
 
+/* Adds what a layer has beyond the tiers and the exceptions of a filter that has nothing else. */
+static void probe_layer(const struct window *window, const struct sf_filter *layer,
+                        const uint64_t *hashes, size_t n, uint64_t *listed, bool *is_prefix)
+{
+    uint64_t found[SF_WINDOW_TOKENS];
+    bool is_top = layer == window->filter, also[SF_WINDOW_TOKENS];
+    for (unsigned section = 0; section <= SF_PUTS; section++) {
+        if (sf_section_count(layer, section) == 0 || (is_top && section <= SF_EXCEPTIONS))
+            continue;
+        sf_section_has(layer, section, hashes, n, found);
+        for (size_t i = 0; i < n; i++)
+            listed[i] |= found[i];
+    }
+    if (is_top)
+        return;
+    find_prefixes(layer, hashes, n, also);
+    for (size_t i = 0; i < n; i++)
+        is_prefix[i] |= also[i];
+}
+
 /* Notes the phrases that are keys, and keeps the walks that may lead to more. */
 static void look_up_round(struct window *window)
 {
@@ -113,14 +139,24 @@ static void look_up_round(struct window *window)
     sf_filter_probe(filter, hashes, n, false, listed);
     sf_section_get(filter, SF_EXCEPTIONS, hashes, n, allowed);
     find_prefixes(filter, hashes, n, is_prefix);
+    bool needs_judge = !sf_tiers_tell_all(filter) || sf_section_count(filter, SF_PASSING) > 0;
+    for (const struct sf_filter *layer = filter; needs_judge && layer != NULL;
+         layer = sf_layer_below(layer))
+        probe_layer(window, layer, hashes, n, listed, is_prefix);
 
     uint16_t hits[SF_WINDOW_TOKENS] = {0};
     for (size_t i = 0; i < n; i++) {
         hits[hit_count] = (uint16_t)i;
         hit_count += listed[i] | allowed[i];
     }
-    for (size_t i = 0; i < hit_count; i++)
-        note_ends(window, window->walks[hits[i]], listed[hits[i]], allowed[hits[i]]);
+    for (size_t i = 0; i < hit_count; i++) {
+        struct sf_judgement judgement = {.count = listed[hits[i]],
+                                         .allowance = allowed[hits[i]] ? SF_ALLOWED_BY_CLIENT
+                                                                       : SF_NOT_ALLOWED};
+        if (needs_judge && sf_judge_key(&window->step->judge, hashes[hits[i]], &judgement) != SF_OK)
+            window->step->status = SF_NO_MEMORY;
+        note_ends(window, window->walks[hits[i]], judgement);
+    }
     for (size_t i = 0; i < n; i++) {
         bool goes_on = (is_prefix[i] | window->walks[i].may_skip_prefix) != 0;
         window->walks[kept] = window->walks[i];
@@ -163,18 +199,35 @@ static void lengthen_walks(struct window *window)
     window->count = kept;
 }
 
-static void choose_match(const struct window *window, const struct sf_step *step, size_t first)
+/* False if the search does not want the phrase that ends there. */
+static bool offer_phrase(const struct window *window, struct sf_step *step, bool is_important,
+                         size_t first, size_t end)
 {
     const struct sf_text_token *at = window->tokens->at;
-    size_t entry_end = window->ends[first].entry, exception_end = window->ends[first].exception;
-    if (exception_end > 0)
-        sf_step_allow(step, at[exception_end - 1].end);
-    if (entry_end > 0 && sf_step_wants(step, at[first].start, at[entry_end - 1].end))
-        sf_step_tell(step, at[first].start, at[entry_end - 1].end,
-                     sf_token_row_phrase(window->tokens, first, entry_end - 1));
+    if (end == 0 || !sf_step_wants(step, is_important, at[first].start, at[end - 1].end))
+        return false;
+    struct sf_span phrase = sf_token_row_phrase(window->tokens, first, end - 1);
+    if (step->status == SF_OK && sf_step_asks_why(step)) {
+        uint64_t hash;
+        sf_hash_many(&window->filter->options, &phrase, 1, true, &hash);
+        sf_step_find_why(step, NULL, hash);
+    }
+    if (step->status == SF_OK)
+        sf_step_tell(step, at[first].start, at[end - 1].end, phrase);
+    return true;
 }
 
-static void choose_matches(const struct window *window, const struct sf_step *step)
+static void choose_match(const struct window *window, struct sf_step *step, size_t first)
+{
+    const struct ends *ends = &window->ends[first];
+    for (enum sf_allowance kind = SF_ALLOWLISTED; kind <= SF_ALLOWED_BY_CLIENT; kind++)
+        if (ends->exceptions[kind] > 0)
+            sf_step_allow(step, kind, window->tokens->at[ends->exceptions[kind] - 1].end);
+    if (!offer_phrase(window, step, false, first, ends->entry))
+        offer_phrase(window, step, true, first, ends->important);
+}
+
+static void choose_matches(const struct window *window, struct sf_step *step)
 {
     for (size_t word = 0; word < SF_COUNT(window->have_ends); word++)
         for (uint64_t have = window->have_ends[word]; have != 0; have &= have - 1)
@@ -191,15 +244,17 @@ void sf_step_through_phrases(struct sf_step *step)
         return;
 
     struct window window; /* an initialiser would clear its arrays too */
+    uint64_t room[SF_SHAPE_WORDS_MAX];
+    window.step = step;
     window.filter = step->filter;
     window.tokens = tokens;
-    memcpy(window.lengths, step->filter->shapes, sizeof window.lengths);
+    memcpy(window.lengths, sf_layers_shapes(step->filter, room), sizeof window.lengths);
     window.lengths[SF_LEAD_BARRIER] = 0;
     window.undecided = tokens->count - 1;
     memset(window.have_ends, 0, sizeof window.have_ends);
     for (start_walks(&window); window.count > 0; lengthen_walks(&window)) {
         search->keys += window.count;
-        sf_work_add_keys(search->work, window.keys, window.count);
+        sf_work_add_keys(sf_step_work(step), window.keys, window.count);
         look_up_round(&window);
     }
     if (tokens->ended) /* the last token is a barrier, and will not grow */

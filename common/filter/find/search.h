@@ -2,6 +2,7 @@
 #ifndef SF_FIND_SEARCH_H
 #define SF_FIND_SEARCH_H
 
+#include "common/filter/rules/labels.h"
 #include "common/filter/work.h"
 #include "common/match/pick/pick.h"
 
@@ -12,10 +13,13 @@ enum { SF_SEARCH_STEP = 16 << 10 };
  * be replaced by another of the same match. */
 struct sf_search {
     bool done;
-    struct sf_work *work; /* NULL, unless the caller sets it after the start */
-    uint64_t keys;        /* how many were looked up so far, under match=text */
-    size_t found_until;   /* the end of the last match */
-    size_t allowed_until; /* the farthest end of an exception so far */
+    /* NULL, unless the caller sets them after the start. It may change them between steps. */
+    const struct sf_meter *meter;
+    struct sf_labels *labels; /* gets those of each match, before the callback is told of that */
+    uint64_t keys;            /* how many were looked up so far, under match=text */
+    size_t found_until;       /* the end of the last match */
+    size_t allowed_until,
+        allowlisted_until; /* the farthest ends so far of exceptions of each kind */
     struct sf_pick_cursor cursor;
     struct sf_token_row tokens;
 };
@@ -26,5 +30,10 @@ void sf_search_start(struct sf_search *search);
 enum sf_status sf_search_step(struct sf_search *search, const struct sf_filter *filter,
                               struct sf_span text, size_t most, sf_find_callback *callback,
                               void *context);
+
+/* A whole search in one call. */
+enum sf_status sf_search_all(const struct sf_meter *meter, struct sf_labels *labels,
+                             const struct sf_filter *filter, struct sf_span text,
+                             sf_find_callback *callback, void *context);
 
 #endif

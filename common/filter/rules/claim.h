@@ -32,13 +32,30 @@ struct sf_claim {
     struct sf_span action; /* what an access map would tell Postfix */
 
     /* What the list's options say. */
-    uint64_t list;  /* tells it from every other list; 0 for a client */
-    uint32_t place; /* among its filter's lists, from 1; 0 for a client */
+    uint64_t list;     /* tells it from every other list; 0 for a client */
+    uint32_t place;    /* among its filter's lists, from 1; 0 for a client */
+    uint32_t subplace; /* and among the lists of a .sepf file that is one of those */
     bool important;
     struct sf_span label, reply;
 
     uint64_t until; /* if it ends before its entry does: then, in seconds since 1970 */
 };
+
+/* What a list's options give to each of its claims. */
+struct sf_stamp {
+    uint64_t list;
+    uint32_t place;
+    bool important;
+    bool is_allowlist;
+    bool label_is_default; /* so a claim that has a label keeps that */
+    struct sf_span label, reply;
+};
+
+/* A claim that is from a list already stays apart from those of other such lists. */
+struct sf_claim sf_claim_stamped(struct sf_claim claim, const struct sf_stamp *stamp);
+
+/* Is it {0}? */
+bool sf_claim_is_plain(const struct sf_claim *claim);
 
 /* Is it printable UTF-8, of 1 to SF_LABEL_MAX bytes? */
 bool sf_label_is_valid(struct sf_span label);
@@ -50,5 +67,7 @@ enum { SF_CLAIM_BYTES = 64 + 2 * SF_LABEL_MAX + 2 * SF_REPLY_MAX };
 void sf_claim_encode(const struct sf_claim *claim, struct sf_buffer *out);
 /* Takes such bytes off the span, from which the claim then borrows. False if they are none. */
 bool sf_claim_decode(struct sf_span *bytes, struct sf_claim *claim);
+/* The same for bytes of our own making: it does not look into the texts. */
+bool sf_claim_read(struct sf_span *bytes, struct sf_claim *claim);
 
 #endif

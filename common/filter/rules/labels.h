@@ -14,6 +14,8 @@ struct sf_labels {
     size_t count, capacity;
     struct sf_span reply;  /* that of the first list that says yes; empty if that has none */
     struct sf_span action; /* that of the first access map that does; or empty */
+
+    uint64_t reply_place, action_place; /* private */
 };
 
 void sf_labels_free(struct sf_labels *labels);

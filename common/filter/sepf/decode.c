@@ -6,12 +6,14 @@
  *     BLOCKS      Blocks come section by section, with ascending codes. A section's first ones are
  *                 held back until they tell how large its table must be.
  *     PROPERTIES  There has been a property, so no block may follow.
- *     ENDED       The end frame has come, in either of the last two, and agrees with the rest.
+ *     ENDED       The end frame has come, in either of the last two, and agrees with the rest. If
+ *                 it ends only a layer, the header of that one's base is to come instead.
  *
  * A frame is used only if its checksum holds. The first failure stays in `status`, and every later
  * call repeats it; sf_sepf_salvage can still hand over what came before. */
 #include "common/base/alloc.h"
 #include "common/base/error.h"
+#include "common/filter/layers.h"
 #include "common/filter/sepf/format.h"
 #include "common/table/bits.h"
 
@@ -24,17 +26,19 @@ enum phase { PREAMBLE, HEADER, BLOCKS, PROPERTIES, ENDED };
 
 struct sf_sepf_decoder {
     struct sf_filter_options overrides;
-    struct sf_filter *filter; /* NULL before the header */
+    struct sf_filter *top;    /* the layers that have ended, or NULL */
+    struct sf_filter *filter; /* the one being read; NULL before its header */
     enum phase phase;
     enum sf_status status;
     bool only_checks, has_shapes;
     uint32_t version;
-
+    unsigned depth;
     uint64_t offset;       /* of the unit being gathered: the preamble, or a frame */
     struct sf_buffer unit; /* what has come of it */
     uint64_t blocks_end;   /* the offset after the header and the blocks so far */
     uint64_t checksum;
     uint64_t code_count;
+    uint32_t rules_used; /* one past the highest that a block has named */
 
     unsigned section;
     uint64_t last;     /* the section's highest code so far */
@@ -67,6 +71,7 @@ void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder)
 {
     if (decoder == NULL)
         return;
+    sf_filter_free(decoder->top);
     sf_filter_free(decoder->filter);
     sf_buffer_free(&decoder->unit);
     free(decoder->codes);
@@ -87,7 +92,8 @@ static bool read_options(const uint8_t *body, struct sf_filter_options *options)
 {
     uint32_t given = sf_load32(body + SF_HEADER_GIVEN);
     *options = (struct sf_filter_options){
-        .given = given & ~(uint32_t)SF_GIVEN_GRADUAL,
+        .given = given & ~(uint32_t)(SF_GIVEN_GRADUAL | SF_GIVEN_IMPLIED),
+        .match_is_implied = (given & SF_GIVEN_IMPLIED) != 0,
         .gradual = (given & SF_GIVEN_GRADUAL) != 0,
         .capacity = sf_load64(body + SF_HEADER_CAPACITY),
         .bits = body[SF_HEADER_BITS],
@@ -124,6 +130,27 @@ static bool read_plan(const uint8_t *body, size_t length, struct sf_plan *plan)
     return true;
 }
 
+static struct sf_filter *lowest_layer(struct sf_filter *layer)
+{
+    while (sf_filter_base(layer) != NULL)
+        layer = sf_filter_base(layer);
+    return layer;
+}
+
+static enum sf_status check_layer(struct sf_sepf_decoder *decoder)
+{
+    enum sf_status status = SF_CORRUPT;
+    if (++decoder->depth < SF_LAYERS_MAX &&
+        sf_filter_check_base(lowest_layer(decoder->top), decoder->filter, NULL) == SF_OK)
+        status = sf_filter_prepare_base(lowest_layer(decoder->top), decoder->filter) ? SF_OK
+                                                                                     : SF_NO_MEMORY;
+    if (status != SF_OK) {
+        sf_filter_free(decoder->filter);
+        decoder->filter = NULL;
+    }
+    return status;
+}
+
 static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const uint8_t *body,
                                         size_t length)
 {
@@ -150,8 +177,11 @@ static enum sf_status take_header_frame(struct sf_sepf_decoder *decoder, const u
         options.layout = decoder->overrides.layout;
     if (sf_options_given(&decoder->overrides, SF_OPTION_POLICY))
         options.half_policy = decoder->overrides.half_policy;
+    enum sf_status status = sf_filter_make(&decoder->filter, &options, &plan, epoch);
+    if (status != SF_OK)
+        return status;
     decoder->phase = BLOCKS;
-    return sf_filter_make(&decoder->filter, &options, &plan, epoch);
+    return decoder->top != NULL ? check_layer(decoder) : SF_OK;
 }
 
 /* ---- Blocks ---- */
@@ -277,7 +307,8 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
         return decoder->version >= 3 && body[SF_BLOCK_SECTION] >= SF_TIERS_MAX ? SF_TOO_NEW
                                                                                : SF_CORRUPT;
     if (section < decoder->section ||
-        (decoder->version == 1 && !sf_section_is_tier(section) && section != SF_EDITS))
+        (decoder->version == 1 && !sf_section_is_tier(section) && section != SF_EDITS) ||
+        (decoder->version == 2 && section > SF_EXCEPTIONS && section < SF_PREFIXES))
         return SF_CORRUPT;
     size_t n = sf_load32(body + SF_BLOCK_COUNT);
     uint64_t least = sf_load64(body + SF_BLOCK_LEAST);
@@ -295,8 +326,16 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
         (section == decoder->section && decoder->code_count > 0 && codes[0] <= decoder->last))
         return SF_CORRUPT;
     uint64_t most = read_states(&reader, body[SF_BLOCK_VARIED], least, states, n);
+    if (most > 1 && sf_section_is_tier(section) && filter->scheme == SF_PLAIN &&
+        decoder->version >= 3) {
+        filter->scheme = SF_RULED;
+    }
     if (most > sf_section_kind(filter, section)->max)
         return SF_CORRUPT;
+    for (size_t i = 0; sf_section_kind(filter, section)->has_rule && i < n; i++)
+        decoder->rules_used = SF_MAX(decoder->rules_used, sf_state_rule(states[i]) + 1);
+    if (sf_section_kind(filter, section)->has_rule && sf_filter_open_rules(filter) == NULL)
+        return SF_NO_MEMORY;
 
     decoder->section = section;
     decoder->code_count += n;
@@ -316,6 +355,12 @@ static enum sf_status take_property(struct sf_sepf_decoder *decoder, const uint8
     struct sf_filter *filter = decoder->filter;
     if (decoder->version == 1 || length < SF_PROPERTY_VALUE)
         return SF_CORRUPT;
+    decoder->phase = PROPERTIES;
+    if (body[SF_PROPERTY_TAG] == SF_PROPERTY_RULES && decoder->version >= 3) {
+        struct sf_rules *rules = sf_filter_open_rules(filter);
+        struct sf_span saved = {(const char *)body + SF_PROPERTY_VALUE, length - SF_PROPERTY_VALUE};
+        return rules != NULL ? sf_rules_load(rules, saved) : SF_NO_MEMORY;
+    }
     bool is_shapes = body[SF_PROPERTY_TAG] == SF_PROPERTY_SHAPES;
     if (!is_shapes && body[SF_PROPERTY_TAG] != SF_PROPERTY_REMARK)
         return SF_TOO_NEW;
@@ -326,35 +371,64 @@ static enum sf_status take_property(struct sf_sepf_decoder *decoder, const uint8
     for (size_t at = 0; at < bytes; at += sizeof *words)
         words[at / sizeof *words] = sf_load64(body + SF_PROPERTY_VALUE + at);
     decoder->has_shapes |= is_shapes;
-    decoder->phase = PROPERTIES;
     return SF_OK;
 }
 
 static bool is_sound_end(const struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
 {
     bool leads_back = decoder->version >= 3;
-    return body[0] == SF_FRAME_END && length == (leads_back ? SF_END_BYTES : SF_END_PROPERTIES) &&
+    return (body[0] == SF_FRAME_END || (body[0] == SF_FRAME_LAYER_END && leads_back)) &&
+           length == (leads_back ? SF_END_BYTES : SF_END_PROPERTIES) &&
            sf_load64(body + SF_END_CODES) == decoder->code_count &&
            (!leads_back || sf_load64(body + SF_END_PROPERTIES) == decoder->blocks_end);
+}
+
+/* Puts the layer that is being read below the others, as far as it has come. */
+static void shelve_layer(struct sf_sepf_decoder *decoder)
+{
+    struct sf_filter *layer = decoder->filter;
+    sf_filter_end_load(layer); /* here, since the daemon finishes an import on its loop */
+    if (!decoder->has_shapes)  /* then it may hold any */
+        sf_shapes_join(layer, NULL);
+    if (decoder->top != NULL) {
+        sf_filter_set_base(lowest_layer(decoder->top), layer);
+        sf_filter_free(layer);
+    } else {
+        decoder->top = layer;
+    }
+    decoder->filter = NULL;
+    decoder->has_shapes = false;
+    decoder->code_count = decoder->section = decoder->rules_used = 0;
+}
+
+static enum sf_status end_layer(struct sf_sepf_decoder *decoder, bool is_last)
+{
+    struct sf_rules *rules = sf_layer_rules(decoder->filter);
+    if (rules != NULL && decoder->rules_used > SF_MAX(rules->end, 1))
+        return SF_CORRUPT;
+    enum sf_status status = finish_section(decoder);
+    if (status == SF_OK && rules != NULL)
+        status = sf_rules_end_load(rules);
+    if (status != SF_OK)
+        return status;
+    shelve_layer(decoder);
+    decoder->phase = is_last ? ENDED : HEADER;
+    return SF_OK;
 }
 
 static enum sf_status take_body(struct sf_sepf_decoder *decoder, const uint8_t *body, size_t length)
 {
     SF_ASSERT(decoder->phase != ENDED && (decoder->phase == HEADER) == (decoder->filter == NULL));
+    if (body[0] == SF_FRAME_NOTE && decoder->offset == SF_SEPF_PREAMBLE && decoder->version >= 3)
+        return SF_OK;
     if (decoder->phase == HEADER)
         return body[0] == SF_FRAME_HEADER ? take_header_frame(decoder, body, length) : SF_CORRUPT;
     if (body[0] == SF_FRAME_BLOCK)
         return take_block(decoder, body, length);
     if (body[0] == SF_FRAME_PROPERTY)
         return take_property(decoder, body, length);
-    if (!is_sound_end(decoder, body, length))
-        return SF_CORRUPT;
-    decoder->phase = ENDED;
-    enum sf_status status = finish_section(decoder);
-    /* Here, since it takes time, and the daemon finishes an import on its loop. */
-    if (status == SF_OK)
-        sf_filter_end_load(decoder->filter);
-    return status;
+    return is_sound_end(decoder, body, length) ? end_layer(decoder, body[0] == SF_FRAME_END)
+                                               : SF_CORRUPT;
 }
 
 static enum sf_status damaged(const struct sf_sepf_decoder *decoder, const char *how,
@@ -457,21 +531,33 @@ bool sf_sepf_has_ended(const struct sf_sepf_decoder *decoder)
 
 size_t sf_sepf_bytes(const struct sf_sepf_decoder *decoder)
 {
-    return decoder->filter != NULL ? sf_filter_bytes(decoder->filter) : 0;
+    return sf_filter_bytes(decoder->top) + sf_filter_bytes(decoder->filter);
 }
 
 struct sf_filter *sf_sepf_salvage(struct sf_sepf_decoder *decoder)
 {
-    struct sf_filter *filter = decoder->filter;
-    if (filter != NULL && decoder->phase != ENDED) {
+    if (decoder->filter != NULL) {
         finish_section(decoder);
-        sf_filter_end_load(filter);
+        sf_filter_forget_rules(decoder->filter); /* they come last, so some may be missing */
+        shelve_layer(decoder);
     }
-    if (filter != NULL && !decoder->has_shapes) /* then it may hold any */
-        sf_shapes_join(filter, NULL);
-    decoder->filter = NULL;
+    struct sf_filter *filter = decoder->top;
+    decoder->top = NULL;
     decoder->status = SF_INVALID;
     return filter;
+}
+
+bool sf_sepf_read_note(struct sf_span start, struct sf_span *note)
+{
+    enum { FRAMING = SF_SEPF_PREAMBLE + SF_FRAME_LENGTH + SF_FRAME_CHECKSUM };
+    if (start.len <= FRAMING || memcmp(start.ptr, SF_SEPF_MAGIC, SF_SEPF_MAGIC_BYTES) != 0)
+        return false;
+    const char *frame = start.ptr + SF_SEPF_PREAMBLE;
+    size_t length = sf_load32(frame), covered = SF_FRAME_LENGTH + length;
+    *note = (struct sf_span){frame + SF_FRAME_LENGTH + 1, length - 1};
+    return length >= 1 && length <= start.len - FRAMING &&
+           frame[SF_FRAME_LENGTH] == SF_FRAME_NOTE &&
+           XXH3_64bits_withSeed(frame, covered, SF_SEPF_VERSION) == sf_load64(frame + covered);
 }
 
 enum sf_status sf_sepf_finish(struct sf_sepf_decoder *decoder, struct sf_filter **filter,

@@ -30,14 +30,24 @@ static void frame_end(struct sf_sepf_encoder *encoder, struct sf_buffer *out, si
     out->len += length + SF_FRAME_CHECKSUM;
 }
 
-static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
-                             struct sf_buffer *out)
+static void put_preamble(struct sf_sepf_encoder *encoder, struct sf_buffer *out)
 {
     char version[4];
     sf_store32(version, SF_SEPF_VERSION);
     sf_buffer_add(out, SF_SEPF_MAGIC, SF_SEPF_MAGIC_BYTES);
     sf_buffer_add(out, version, sizeof version);
     encoder->checksum = SF_SEPF_VERSION;
+    uint8_t *body =
+        encoder->note.len > 0 ? frame_begin(out, SF_FRAME_NOTE, 1 + encoder->note.len) : NULL;
+    if (body == NULL)
+        return;
+    memcpy(body + 1, encoder->note.ptr, encoder->note.len);
+    frame_end(encoder, out, 1 + encoder->note.len);
+}
+
+static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
+                             struct sf_buffer *out)
+{
 
     struct sf_plan plan = sf_filter_plan(filter);
     size_t length = SF_HEADER_TIERS + plan.count * SF_HEADER_TIER_BYTES;
@@ -54,7 +64,8 @@ static void put_header_frame(struct sf_sepf_encoder *encoder, const struct sf_fi
     body[SF_HEADER_LAYOUT] = options->layout;
     body[SF_HEADER_POLICY] = options->half_policy;
     body[SF_HEADER_TIER_COUNT] = (uint8_t)plan.count;
-    sf_store32(body + SF_HEADER_GIVEN, options->given | (options->gradual ? SF_GIVEN_GRADUAL : 0));
+    sf_store32(body + SF_HEADER_GIVEN, options->given | (options->gradual ? SF_GIVEN_GRADUAL : 0) |
+                                           (options->match_is_implied ? SF_GIVEN_IMPLIED : 0));
     sf_store64(body + SF_HEADER_ERROR, error);
     sf_store64(body + SF_HEADER_CAPACITY, options->capacity);
     sf_store64(body + SF_HEADER_SEED, options->seed);
@@ -101,9 +112,9 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
                       struct sf_buffer *out)
 {
     uint64_t fingerprints[SF_BLOCK_CODES], states[SF_BLOCK_CODES];
-    unsigned section = encoder->section;
-    size_t n =
-        sf_section_scan(filter, section, &encoder->cursor, fingerprints, states, SF_BLOCK_CODES);
+    unsigned section = encoder->layer.section;
+    size_t n = sf_section_scan(filter, section, &encoder->layer.cursor, fingerprints, states,
+                               SF_BLOCK_CODES);
     if (n == 0)
         return;
     uint64_t least = UINT64_MAX;
@@ -131,7 +142,7 @@ static void put_block(struct sf_sepf_encoder *encoder, const struct sf_filter *f
     if (most > least)
         end = put_states(body + SF_BLOCK_PAYLOAD, end, states, n, least);
     frame_end(encoder, out, SF_BLOCK_PAYLOAD + (end + 7) / 8);
-    encoder->code_count += n;
+    encoder->layer.code_count += n;
 }
 
 static void put_property(struct sf_sepf_encoder *encoder, uint8_t tag, const uint64_t *words,
@@ -147,42 +158,98 @@ static void put_property(struct sf_sepf_encoder *encoder, uint8_t tag, const uin
     frame_end(encoder, out, SF_PROPERTY_VALUE + bytes);
 }
 
-static void put_end(struct sf_sepf_encoder *encoder, uint64_t blocks_end, struct sf_buffer *out)
+/* The dictionary follows the blocks, since a live filter may have gained a rule with any of them.
+ */
+static void put_rules(struct sf_sepf_encoder *encoder, const struct sf_rules *rules,
+                      struct sf_buffer *out)
 {
-    uint8_t *body = frame_begin(out, SF_FRAME_END, SF_END_BYTES);
+    struct sf_sepf_layer *layer = &encoder->layer;
+    struct sf_buffer saved = {0};
+    while (layer->rule < layer->rules_end && !saved.failed &&
+           saved.len < SF_FRAME_MAX - SF_PROPERTY_VALUE - SF_RULE_SAVED_MAX)
+        sf_rules_save(rules, layer->rule++, &saved);
+    uint8_t *body = frame_begin(out, SF_FRAME_PROPERTY, SF_PROPERTY_VALUE + saved.len);
+    out->failed |= saved.failed;
+    if (!out->failed) {
+        body[SF_PROPERTY_TAG] = SF_PROPERTY_RULES;
+        memcpy(body + SF_PROPERTY_VALUE, saved.data, saved.len);
+        frame_end(encoder, out, SF_PROPERTY_VALUE + saved.len);
+    }
+    sf_buffer_free(&saved);
+}
+
+static void put_end(struct sf_sepf_encoder *encoder, const struct sf_filter *filter, bool is_last,
+                    struct sf_buffer *out)
+{
+    const uint64_t *remark = &filter->options.remark;
+    put_property(encoder, SF_PROPERTY_REMARK, remark, *remark != 0 ? sizeof *remark : 0, out);
+    /* Likewise it may have gained a shape. */
+    put_property(encoder, SF_PROPERTY_SHAPES, filter->shapes, sf_shapes_bytes(filter), out);
+    uint8_t *body = frame_begin(out, is_last ? SF_FRAME_END : SF_FRAME_LAYER_END, SF_END_BYTES);
     if (body == NULL)
         return;
-    sf_store64(body + SF_END_CODES, encoder->code_count);
-    sf_store64(body + SF_END_PROPERTIES, blocks_end);
+    sf_store64(body + SF_END_CODES, encoder->layer.code_count);
+    sf_store64(body + SF_END_PROPERTIES, encoder->layer.blocks_end);
     frame_end(encoder, out, SF_END_BYTES);
-    encoder->done = true;
+    encoder->done = is_last;
+    encoder->depth++;
+    encoder->layer = (struct sf_sepf_layer){0};
+}
+
+/* NULL if the file has no layer at that depth. */
+static const struct sf_filter *layer_at(const struct sf_sepf_encoder *encoder,
+                                        const struct sf_filter *layer, unsigned depth)
+{
+    for (unsigned at = 0; layer != NULL && at < depth; at++)
+        layer = at == 0 && (encoder->without_base || encoder->base != NULL) ? encoder->base
+                                                                            : sf_layer_below(layer);
+    return layer;
+}
+
+static uint32_t collections_of(const struct sf_filter *layer)
+{
+    return layer->extra != NULL ? layer->extra->collection.count : 0;
+}
+
+/* `offset` is where `out` will be in the file, less its length. */
+static void put_next_frames(struct sf_sepf_encoder *encoder, const struct sf_filter *top,
+                            const struct sf_filter *filter, uint64_t offset, struct sf_buffer *out)
+{
+    struct sf_sepf_layer *layer = &encoder->layer;
+    const struct sf_rules *rules = sf_layer_rules(filter);
+    if (layer->serial == 0) {
+        *layer = (struct sf_sepf_layer){filter->serial, .collections = collections_of(filter)};
+        put_header_frame(encoder, filter, out);
+    } else if (layer->section <= SF_PREFIXES) {
+        put_block(encoder, filter, out);
+        layer->section += layer->cursor.done;
+        layer->cursor = layer->cursor.done ? (struct sf_cursor){0} : layer->cursor;
+        layer->blocks_end = offset + out->len;
+        layer->rules_end = rules != NULL ? rules->end : 0;
+    } else if (layer->rule < layer->rules_end) {
+        put_rules(encoder, rules, out);
+    } else {
+        put_end(encoder, filter, layer_at(encoder, top, encoder->depth + 1) == NULL, out);
+    }
 }
 
 enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
                               struct sf_buffer *out)
 {
     const struct sf_sepf_encoder before = *encoder;
+    const struct sf_filter *layer = layer_at(encoder, filter, encoder->depth);
+    if (!encoder->done && (layer == NULL || (before.layer.serial != 0 &&
+                                             (before.layer.serial != layer->serial ||
+                                              before.layer.collections != collections_of(layer)))))
+        return SF_BUSY;
+
     size_t start = out->len;
     if (encoder->written == 0)
-        put_header_frame(encoder, filter, out);
-
-    unsigned sections = encoder->with_edits ? SF_SECTIONS : SF_PREFIXES + 1;
-    while (encoder->section < sections && !out->failed && out->len - start < PIECE_ENOUGH &&
-           encoder->code_count - before.code_count < BLOCKS_A_PIECE * SF_BLOCK_CODES) {
-        put_block(encoder, filter, out);
-        if (encoder->cursor.done) {
-            encoder->cursor = (struct sf_cursor){0};
-            encoder->section++;
-        }
-    }
-    if (encoder->section == sections && !encoder->done) {
-        uint64_t blocks_end = encoder->written + (out->len - start);
-        const uint64_t *remark = &filter->options.remark;
-        put_property(encoder, SF_PROPERTY_REMARK, remark, *remark != 0 ? sizeof *remark : 0, out);
-        /* Last, since a live filter may have gained a shape along with any fingerprint. */
-        put_property(encoder, SF_PROPERTY_SHAPES, filter->shapes, sf_shapes_bytes(filter), out);
-        put_end(encoder, blocks_end, out);
-    }
+        put_preamble(encoder, out);
+    while (!encoder->done && !out->failed && out->len - start < PIECE_ENOUGH &&
+           encoder->layer.code_count < before.layer.code_count + BLOCKS_A_PIECE * SF_BLOCK_CODES)
+        put_next_frames(encoder, filter, layer_at(encoder, filter, encoder->depth),
+                        before.written - start, out);
 
     encoder->written += out->len - start;
     if (!out->failed)

@@ -1,9 +1,8 @@
 /* What the encoder and the decoder of .sepf files share. docs/formats.md gives the bytes.
  *
  * Version 3 grows by new sections and properties, which a reader that lacks them refuses as too
- * new. A section's states may stand for rules or deadlines, a property may hold a piece of a
- * dictionary of labels or of an index of blocks, and the end frame, whose size is fixed, leads to
- * the properties without a pass over the blocks. */
+ * new. The end frame, whose size is fixed, leads to the properties without a pass over the blocks.
+ */
 #ifndef SF_SEPF_FORMAT_H
 #define SF_SEPF_FORMAT_H
 
@@ -23,10 +22,14 @@ enum {
     SF_FRAME_BLOCK = 'B',
     SF_FRAME_PROPERTY = 'P',
     SF_FRAME_END = 'E',
+    SF_FRAME_LAYER_END = 'L', /* the same, but the layer's base follows */
+    SF_FRAME_NOTE = 'N',
 
     SF_PROPERTY_SHAPES = 1,
     SF_PROPERTY_REMARK = 2,
+    SF_PROPERTY_RULES = 3,
 
+    SF_GIVEN_IMPLIED = 1 << 17, /* the value of match-from */
     SF_GIVEN_GRADUAL = 1 << 16, /* among the header's bits for the options that were given */
 
     SF_BLOCK_CODES = 4096,

@@ -8,18 +8,31 @@
 #define SF_SEPF_MAGIC "\x89SEPF\r\n\x1a"
 enum { SF_SEPF_MAGIC_BYTES = 8 };
 
-/* Start with {0}, or with `with_edits` set. It holds no memory. */
+enum { SF_SEPF_NOTE_MAX = 2048 };
+
+/* Start with {0}, or with any of the first three fields set. It holds no memory. */
 struct sf_sepf_encoder {
-    bool with_edits; /* a snapshot keeps the edits of common/filter/edits.h; an export does not */
+    bool without_base;
+    const struct sf_filter *base; /* to write as the filter's, which may get another meanwhile */
+    struct sf_span note;          /* for sf_sepf_read_note; other readers pass over it */
+
     bool done;
-    unsigned section;
-    struct sf_cursor cursor;
     uint64_t written; /* bytes, in earlier pieces */
-    uint64_t code_count, checksum;
+    uint64_t checksum;
+    unsigned depth; /* of the layer that is being written */
+    struct sf_sepf_layer {
+        uint64_t serial; /* 0 before its header */
+        uint32_t collections;
+        unsigned section;
+        struct sf_cursor cursor;
+        uint64_t code_count, blocks_end;
+        uint32_t rule, rules_end;
+    } layer;
 };
 
 /* Appends the next piece, of at most 256 KiB, and sets `done` after the last. The filter may change
- * between calls: a fingerprint present throughout is written. Fails only with SF_NO_MEMORY. */
+ * between calls: a fingerprint present throughout is written. Fails with SF_NO_MEMORY; or with
+ * SF_BUSY, if it has since got another base or freed labels. */
 enum sf_status sf_sepf_encode(struct sf_sepf_encoder *encoder, const struct sf_filter *filter,
                               struct sf_buffer *out);
 
@@ -57,7 +70,10 @@ typedef enum sf_status sf_sepf_source(void *context, struct sf_span *bytes, stru
 enum sf_status sf_sepf_read(struct sf_filter **filter, sf_sepf_source *source, void *context,
                             const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
                             struct sf_error *error);
-/* The same, from a descriptor. `watch` may be NULL. */
+/* Takes the note out of the first bytes of a file. False if they have none that is sound. */
+enum { SF_SEPF_NOTE_REACH = SF_SEPF_NOTE_MAX + 32 };
+bool sf_sepf_read_note(struct sf_span start, struct sf_span *note);
+/* The same as sf_sepf_read, from a descriptor. `watch` may be NULL. */
 enum sf_status sf_sepf_read_fd(struct sf_filter **filter, int fd, const struct sf_watch *watch,
                                const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
                                struct sf_error *error);

@@ -1,7 +1,7 @@
 #include "common/list/build/build.h"
 
 #include "common/base/system.h"
-#include "common/filter/trim_merge.h"
+#include "common/filter/remake/trim_merge.h"
 #include "common/list/line_report.h"
 #include "common/list/shown_path.h"
 #include "common/match/ascii.h"

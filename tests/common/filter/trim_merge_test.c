@@ -2,7 +2,7 @@
 #include "common/base/error.h"
 #include "common/base/system.h"
 #include "common/filter/internal.h"
-#include "common/filter/trim_merge.h"
+#include "common/filter/remake/trim_merge.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
 

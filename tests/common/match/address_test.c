@@ -1,8 +1,8 @@
 /* match=address, shapes and exceptions, in the library. Stored filters depend on the normal forms
  * and the keys: a row here may be added, but never changed. */
 #include "common/base/util.h"
+#include "common/filter/remake/trim_merge.h"
 #include "common/filter/sepf/sepf.h"
-#include "common/filter/trim_merge.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"
 
