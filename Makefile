@@ -43,9 +43,9 @@ FOREIGN := $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),,%_avx
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out $(FOREIGN),$(wildcard $(1))))
 objects_under = $(call objects,$(foreach room,$(1),$(room)/*.c $(room)/*/*.c $(room)/*/*/*.c))
 
-LIBRARY_OBJECTS := $(call objects_under,common/base common/table common/match common/filter)
-SHARED_OBJECTS := $(LIBRARY_OBJECTS) \
-	$(call objects_under,common/list common/datadir proto common/command)
+LIBRARY_OBJECTS := \
+	$(call objects_under,common/base common/table common/match common/filter common/list)
+SHARED_OBJECTS := $(LIBRARY_OBJECTS) $(call objects_under,common/datadir proto common/command)
 DAEMON_OBJECTS := $(call objects_under,daemon)
 CLI_OBJECTS := $(call objects,client/*.c) $(call objects_under,client/cli)
 MODULE_OBJECTS := $(call objects_under,module)
@@ -79,7 +79,7 @@ $(CORE) $(BUILD)/libsepfilter.a:
 	$(AR) rcs $@ $^
 
 $(BUILD)/$(SONAME): $(LIBRARY_OBJECTS)
-	$(LINK) -shared -Wl,-soname,$(SONAME) $^ $(call libs,$(LIBRARY_PACKAGES))
+	$(LINK) -shared -Wl,-soname,$(SONAME) $^ $(CORE_LIBS)
 
 $(BUILD)/libsepfilter.so: $(BUILD)/$(SONAME)
 	ln -sf $(SONAME) $@

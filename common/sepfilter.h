@@ -189,6 +189,13 @@ enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_e
 enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter *source,
                                struct sf_error *error);
 
+/* Adds a list, as `sepfilter-cli load` would: a path or a URL, and any list options after it, as in
+ * "feeds/drop.json field=cidr label=drop". A filter that was given no `match` takes the one that
+ * its lists need. It takes time for all that the filter holds, and a failure changes nothing. */
+enum sf_status sf_filter_load(struct sf_filter *filter, const char *list, struct sf_error *error);
+enum sf_status sf_filter_load_allowlist(struct sf_filter *filter, const char *list,
+                                        struct sf_error *error);
+
 /* A .sepf file. Saving replaces `path` atomically, and returns once the file is on disk. The file
  * holds the filter's seed, so only its owner can read it. */
 enum sf_status sf_filter_save(const struct sf_filter *filter, const char *path,

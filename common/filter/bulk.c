@@ -170,7 +170,8 @@ static size_t gather_codes(struct sf_piles *piles, uint64_t mask, const uint64_t
 static size_t room_for(const struct sf_bulk *bulk, size_t n)
 {
     const struct sf_filter *filter = bulk->filter;
-    if (bulk->direct || !sf_tiers_have_rules(filter) || sf_tiers_count(filter) > 0)
+    if (bulk->direct || !sf_tiers_have_rules(filter) || filter->keeps_repeats ||
+        sf_tiers_count(filter) > 0)
         return 0;
     return filter->tiers > 1 ? (size_t)SF_MIN(n, filter->first_limit - bulk->piles.gathered) : n;
 }
@@ -205,11 +206,6 @@ enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, const struct sf_claim *c
     for (size_t at = 0; status == SF_OK && at < n; at += SF_CHUNK)
         status = add_chunk(bulk, &order, hashes + at, SF_MIN(n - at, SF_CHUNK));
     return status;
-}
-
-void sf_bulk_count_repeats(struct sf_bulk *bulk)
-{
-    bulk->filter->keeps_repeats = bulk->direct = true;
 }
 
 /* Notes their shapes too. Copies those that have prefixes to `phrases`, and returns how many. */
@@ -341,13 +337,13 @@ enum sf_status sf_bulk_flush(struct sf_bulk *bulk)
 }
 
 enum sf_status sf_bulk_finish(struct sf_bulk *bulk, double rate, uint64_t *keywords,
-                              struct sf_error *error)
+                              const struct sf_watch *watch, struct sf_error *error)
 {
     /* Keywords are gathered only while the filter has none, so no keyword counts twice. */
     uint64_t distinct = sort_all(&bulk->piles);
     *keywords = sf_filter_keywords(bulk->filter) + distinct;
     enum sf_status status =
-        rate > 0 ? sf_filter_trim_ahead(bulk->filter, rate, distinct, error) : SF_OK;
+        rate > 0 ? sf_filter_trim_ahead(bulk->filter, rate, distinct, watch, error) : SF_OK;
     return status == SF_OK ? sf_explain(error, flush_sorted(bulk, distinct)) : status;
 }
 

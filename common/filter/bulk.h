@@ -4,6 +4,7 @@
 #ifndef SF_FILTER_BULK_H
 #define SF_FILTER_BULK_H
 
+#include "common/base/error.h"
 #include "common/filter/filter.h"
 #include "common/table/region.h"
 
@@ -38,8 +39,6 @@ size_t sf_prefixes_hash(const struct sf_filter_options *options, const struct sf
 enum sf_status sf_bulk_add_prefixes(struct sf_bulk *bulk, const uint64_t *hashes, size_t n);
 enum sf_status sf_bulk_add_hashes(struct sf_bulk *bulk, const struct sf_claim *claim,
                                   const uint64_t *hashes, size_t n);
-/* Has a filter that is to be the base of a counted one count its adds. Call it before the first. */
-void sf_bulk_count_repeats(struct sf_bulk *bulk);
 
 /* ---- Replaying, and ending ---- */
 
@@ -52,7 +51,7 @@ enum sf_status sf_bulk_flush(struct sf_bulk *bulk);
 /* After adds: the same, and a trim to `rate` unless that is 0, in one pass. *keywords is how many
  * there were before the trim. */
 enum sf_status sf_bulk_finish(struct sf_bulk *bulk, double rate, uint64_t *keywords,
-                              struct sf_error *error);
+                              const struct sf_watch *watch, struct sf_error *error);
 /* Drops whatever was not flushed. */
 void sf_bulk_free(struct sf_bulk *bulk);
 

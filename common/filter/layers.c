@@ -31,6 +31,11 @@ enum sf_status sf_filter_check_base(const struct sf_filter *filter, const struct
     return sf_layer_below(base) == NULL ? SF_OK : SF_FAIL(error, SF_INVALID, "it has three layers");
 }
 
+void sf_filter_count_repeats(struct sf_filter *filter)
+{
+    filter->keeps_repeats = true;
+}
+
 struct sf_filter *sf_filter_share(struct sf_filter *filter)
 {
     if (filter != NULL)

@@ -1,6 +1,7 @@
 #include "common/filter/remake/source.h"
 
 #include "common/base/alloc.h"
+#include "common/base/bytes.h"
 
 void sf_remake_source_free(struct sf_remake_source *source)
 {

@@ -390,17 +390,17 @@ enum sf_status sf_filter_become(struct sf_filter *filter, struct sf_filter *resu
 }
 
 enum sf_status sf_filter_trim_ahead(struct sf_filter *filter, double rate, uint64_t coming,
-                                    struct sf_error *error)
+                                    const struct sf_watch *watch, struct sf_error *error)
 {
     struct sf_filter *result;
-    enum sf_status status = coming > 0 ? trim_layer(&result, filter, rate, coming, NULL, error)
-                                       : sf_filter_trimmed(&result, filter, rate, NULL, error);
+    enum sf_status status = coming > 0 ? trim_layer(&result, filter, rate, coming, watch, error)
+                                       : sf_filter_trimmed(&result, filter, rate, watch, error);
     return status == SF_OK ? sf_filter_become(filter, result) : status;
 }
 
 enum sf_status sf_filter_trim(struct sf_filter *filter, double rate, struct sf_error *error)
 {
-    return sf_filter_trim_ahead(filter, rate, 0, error);
+    return sf_filter_trim_ahead(filter, rate, 0, NULL, error);
 }
 
 enum sf_status sf_filter_merge(struct sf_filter *target, const struct sf_filter *source,

@@ -13,7 +13,7 @@ enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filt
                                  double rate, const struct sf_watch *watch, struct sf_error *error);
 /* The same in place, as if the first tier had `coming` more fingerprints. */
 enum sf_status sf_filter_trim_ahead(struct sf_filter *filter, double rate, uint64_t coming,
-                                    struct sf_error *error);
+                                    const struct sf_watch *watch, struct sf_error *error);
 
 /* A copy of the top layer, with options that may differ in width, layout, or by a broader match. */
 enum sf_status sf_filter_copy_over(struct sf_filter **result, const struct sf_filter *filter,

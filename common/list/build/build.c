@@ -1,6 +1,9 @@
+/* Compiling lists, joining them, and the steps in a row. */
 #include "common/list/build/build.h"
 
-#include "common/base/system.h"
+#include "common/base/alloc.h"
+#include "common/filter/bulk.h"
+#include "common/filter/layers.h"
 #include "common/filter/remake/trim_merge.h"
 #include "common/list/line_report.h"
 #include "common/list/shown_path.h"
@@ -10,274 +13,285 @@
 
 #include <inttypes.h>
 
-struct builder {
-    struct sf_build *build;
-    struct sf_list_set lists;
-    struct sf_filter *filter;
-    struct sf_bulk bulk;
-    struct sf_sighting unfindable; /* in the list that is being read */
-    struct sf_span keywords[512];
-};
-
-static enum sf_status tell_progress(void *context, struct sf_error *error)
+/* An empty filter for the lists to fill. If it is `whole`, it keeps all 64 bits. */
+static enum sf_status create_filter(const struct sf_build *build, bool whole,
+                                    struct sf_filter **filter, struct sf_error *error)
 {
-    const struct sf_build *build = context;
-    if (build->progress == NULL)
-        return SF_OK;
-    return build->progress(build->listener.context, build->keywords_read, error);
-}
-
-static enum sf_status tell_loaded(void *context, size_t index, struct sf_tally tally,
-                                  struct sf_error *error)
-{
-    struct builder *builder = context;
-    struct sf_build *build = builder->build;
-    enum sf_match match = builder->lists.match;
-    const struct sf_picker *picker = sf_match_kinds[match]->picker;
-    if (builder->unfindable.count > 0)
-        sf_list_say(&build->listener, true,
-                    "%s: %s (%" PRIu64 " in all) cannot be found as it is meant: under match=%s, "
-                    "find tries only %s",
-                    sf_path_shown(build->paths[index]).text,
-                    build->list_options.format == SF_FORMAT_RAW ? SF_SECRET_ENTRY
-                                                                : builder->unfindable.text.text,
-                    builder->unfindable.count, sf_match_names[match],
-                    picker != NULL
-                        ? picker->picks
-                        : "its spelling; networks, URLs and defanged names need match=address");
-    build->has_unfindable |= builder->unfindable.count > 0;
-    builder->unfindable.count = 0;
-    if (build->loaded == NULL)
-        return SF_OK;
-    return build->loaded(build->listener.context, index, tally, error);
-}
-
-static enum sf_status name_list(const struct sf_list *list, enum sf_status status,
-                                struct sf_error *error)
-{
-    if (status != SF_OK)
-        sf_error_prefix(error, "%s", sf_list_facts(list).shown_path);
-    return status;
-}
-
-static bool sized_by_content(const struct sf_filter_options *options)
-{
-    return sf_options_given(options, SF_OPTION_ERROR) &&
-           !sf_options_given(options, SF_OPTION_CAPACITY);
-}
-
-enum sf_status sf_build_check_file(const struct sf_filter_options *given,
-                                   const struct sf_filter_options *file, struct sf_error *error)
-{
-    unsigned free_to_differ =
-        SF_OPTIONS_OF_LAYOUT | (sized_by_content(given) ? 1U << SF_OPTION_ERROR : 0);
-    enum sf_filter_option option = sf_options_differ(given, file, given->given & ~free_to_differ);
-    if (option == SF_OPTION_COUNT)
-        return SF_OK;
-    if (option == SF_OPTION_SEED)
-        return SF_FAIL(error, SF_INVALID, "it was made with another seed; leave seed out");
-
-    const char *name = sf_filter_option_table[option].name;
-    struct sf_text own = sf_options_format(file, option);
-    bool has = own.text[0] != '\0';
-    return SF_FAIL(error, SF_INVALID,
-                   "it was made %s %s%s%s, so it cannot serve as %s=%s; leave %s out, or build it "
-                   "again from its lists",
-                   has ? "with" : "without", name, has ? "=" : "", own.text, name,
-                   sf_options_format(given, option).text, name);
-}
-
-/* .sepf files are taken as they are opened, since they decide the seed and the match. */
-static enum sf_status merge_if_file(void *context, size_t index, struct sf_list *list,
-                                    struct sf_error *error)
-{
-    struct builder *builder = context;
-    struct sf_build *build = builder->build;
-    if (!sf_list_facts(list).is_sepf)
-        return SF_OK;
-    struct sf_filter *file, *both = NULL;
-    enum sf_status status = sf_list_read_filter(
-        list, &file, &build->options, build->dry_run ? SF_SEPF_CHECK : SF_SEPF_WHOLE, error);
+    struct sf_filter_options options = sf_build_filling_options(&build->settled);
+    if (build->purpose == SF_FOR_BASE)
+        options = sf_base_options(&options);
+    if (whole)
+        sf_options_drop_width(&options);
+    enum sf_status status = sf_filter_create(filter, &options, options.seed, error);
     if (status != SF_OK)
         return status;
-
-    uint64_t keywords = sf_filter_keywords(file), exceptions = sf_filter_exceptions(file);
-    status = sf_build_check_file(&build->options, sf_filter_options(file), error);
-    if (status == SF_OK && builder->filter != NULL)
-        status = sf_filter_merged(&both, builder->filter, file, &builder->lists.watch, error);
-    if (status != SF_OK || both != NULL)
-        sf_filter_free(file);
-    if (status != SF_OK)
-        return name_list(list, status, error);
-
-    sf_filter_free(builder->filter);
-    builder->filter = both != NULL ? both : file;
-    sf_filter_advance(builder->filter, SF_MAX(build->now, sf_wall_clock()));
-    build->from_file = true;
-    build->keywords_read += keywords;
-    if (build->dry_run)
-        sf_list_say(&build->listener, false, "%s: a filter file", sf_list_facts(list).shown_path);
-    else
-        sf_list_say(&build->listener, false, "%s: a .sepf file of %" PRIu64 " keyword%s",
-                    sf_list_facts(list).shown_path, keywords, sf_plural(keywords));
-    return tell_loaded(builder, index, (struct sf_tally){keywords, exceptions, false}, error);
+    sf_filter_advance(*filter, build->now);
+    if (build->settled.counted)
+        sf_filter_count_repeats(*filter);
+    return SF_OK;
 }
 
-struct sf_filter_options sf_build_filling_options(const struct sf_filter_options *options)
-{
-    struct sf_filter_options filling = *options;
-    if (sized_by_content(options) && options->bits == 0 &&
-        sf_options_check(options, NULL) != SF_OK) {
-        filling.given ^= 1U << SF_OPTION_ERROR | 1U << SF_OPTION_BITS;
-        filling.error = 0;
-        filling.bits = 64;
-    }
-    return filling;
-}
+/* ---- Compiling ---- */
+
+struct compilation {
+    struct sf_build *build;
+    struct sf_stamp stamp;
+    struct sf_bulk bulk;
+    struct sf_sighting unfindable;
+    struct sf_span keywords[512];
+};
 
 static bool can_be_found(enum sf_match match, struct sf_span keyword)
 {
     const struct sf_picker *picker = sf_match_kinds[match]->picker;
     if (picker != NULL)
-        return picker->can_pick(keyword);
+        return sf_is_root(keyword) || picker->can_pick(keyword);
     return !sf_has_either(keyword, '/', '[') || sf_address_classify(keyword) <= SF_CLASS_WORD;
 }
 
-static enum sf_status add_keywords(void *context, const struct sf_list *list, size_t count,
-                                   struct sf_error *error)
+static void warn_of_unfindable(const struct compilation *compilation,
+                               const struct sf_source *source)
 {
-    struct builder *builder = context;
-    builder->build->keywords_read += count;
-    if (builder->build->dry_run)
-        return SF_OK;
-    for (size_t i = 0; builder->build->for_find && i < count; i++)
-        if (!can_be_found(builder->lists.match, builder->keywords[i]))
-            sf_sighting_add(&builder->unfindable, 0, builder->keywords[i]);
-    const struct sf_stretch *stretch;
-    enum sf_status status = SF_OK;
-    for (size_t n = sf_list_stretches(list, &stretch), at = 0; status == SF_OK && n-- > 0;
-         at += stretch++->count)
-        status = sf_bulk_add(&builder->bulk, stretch->claim.effect == SF_BLOCKS ? SF_ADD : SF_ALLOW,
-                             builder->keywords + at, stretch->count);
-    return name_list(list, sf_explain(error, status), error);
+    struct sf_build *build = compilation->build;
+    enum sf_match match = build->settled.match;
+    const struct sf_picker *picker = sf_match_kinds[match]->picker;
+    if (compilation->unfindable.count == 0)
+        return;
+    build->has_unfindable = true;
+    sf_list_say(&build->listener, true,
+                "%s: %s (%" PRIu64 " in all) cannot be found as it is meant: under match=%s, find "
+                "tries only %s",
+                sf_path_shown(source->spec->path).text,
+                source->spec->options.format == SF_FORMAT_RAW ? SF_SECRET_ENTRY
+                                                              : compilation->unfindable.text.text,
+                compilation->unfindable.count, sf_match_names[match],
+                picker != NULL
+                    ? picker->picks
+                    : "its spelling; networks, URLs and defanged names need match=address");
 }
 
-static enum sf_status respect_former_match(const struct sf_build *build, enum sf_match *match,
-                                           struct sf_error *error)
+static enum sf_status add_keywords(void *context, const struct sf_source *source, size_t count,
+                                   struct sf_error *error)
 {
-    const char *former = sf_match_names[build->former_match];
-    if (sf_options_given(&build->options, SF_OPTION_MATCH) || *match == build->former_match)
-        return SF_OK;
-    bool falls_back = *match == SF_MATCH_EXACT && sf_match_kinds[build->former_match]->takes_hosts;
-    if (falls_back && !build->keeps_match && !build->is_forced)
-        return SF_FAIL(error, SF_INVALID,
-                       "it has match=%s, but its lists now read as plain lines, which would be "
-                       "found only as they are spelled; if they are sound, give match=%s or "
-                       "match=exact",
-                       former, former);
-    if (build->keeps_match && !sf_match_serves(build->former_match, *match))
-        sf_list_say(&build->listener, true,
-                    "its lists want match=%s, but it keeps match=%s for the changes made at run "
-                    "time; `revert` discards those and takes the new match",
-                    sf_match_names[*match], former);
-    if (build->keeps_match || falls_back)
-        *match = build->former_match;
+    struct compilation *compilation = context;
+    const struct sf_build *build = compilation->build;
+    const struct sf_span *keywords = compilation->keywords;
+    for (size_t i = 0; build->purpose == SF_FOR_FIND && i < count; i++)
+        if (!can_be_found(build->settled.match, keywords[i]))
+            sf_sighting_add(&compilation->unfindable, 0, keywords[i]);
+
+    const struct sf_stretch *stretches;
+    size_t total = build->dry_run ? 0 : sf_list_stretches(source->list, &stretches);
+    for (size_t i = 0; i < total; keywords += stretches[i++].count) {
+        struct sf_claim claim =
+            sf_claim_for(stretches[i].claim, &compilation->stamp, build->settled.match);
+        enum sf_status status =
+            sf_bulk_add(&compilation->bulk, &claim, keywords, stretches[i].count);
+        if (status != SF_OK)
+            return SF_FAIL(error, status, "%s: %s", sf_path_shown(source->spec->path).text,
+                           sf_status_text(status));
+    }
     return SF_OK;
 }
 
-/* Keywords that are all still gathered can be written at their final width straight away. */
-static enum sf_status finish_adding(struct builder *builder, struct sf_error *error)
+enum sf_status sf_source_compile(struct sf_build *build, struct sf_source *source, bool alone,
+                                 struct sf_error *error)
 {
-    struct sf_build *build = builder->build;
-    build->is_fitted = build->is_final && sized_by_content(&build->options) && !build->from_file &&
-                       sf_filter_keywords(builder->filter) == 0;
-    uint64_t keywords;
-    return sf_bulk_finish(&builder->bulk, build->is_fitted ? build->options.error : 0, &keywords,
-                          error);
+    if (source->is_sepf)
+        return SF_OK;
+    struct compilation compilation = {.build = build};
+    source->is_stamped = alone || build->purpose != SF_FOR_BASE;
+    if (source->is_stamped)
+        compilation.stamp = sf_source_stamp(build, source);
+    sf_filter_free(source->filter);
+    enum sf_status status = create_filter(build, !alone, &source->filter, error);
+    if (status != SF_OK)
+        return status;
+
+    compilation.bulk = (struct sf_bulk){.filter = source->filter, .direct = build->frugal};
+    struct sf_list_sink sink = {compilation.keywords, SF_COUNT(compilation.keywords), add_keywords,
+                                &compilation, false};
+    status = sf_source_read(build, source, &sink, error);
+    /* Keywords that are all still gathered can be written at their final width straight away. */
+    bool fits = alone && sf_is_sized_by_content(&build->options) && !build->dry_run;
+    if (status == SF_OK)
+        status = sf_bulk_finish(&compilation.bulk, fits ? build->options.error : 0, &(uint64_t){0},
+                                sf_build_watch(build), error);
+    sf_bulk_free(&compilation.bulk);
+    if (status == SF_OK)
+        warn_of_unfindable(&compilation, source);
+    source->is_final = alone;
+    return status;
 }
 
-/* For lists with no .sepf file among them. */
-static enum sf_status create_filter(struct builder *builder, struct sf_filter_options options,
+/* ---- Joining ---- */
+
+static bool has_options_of_its_own(const struct sf_list_spec *spec)
+{
+    return spec->options.label[0] != '\0' || spec->options.important || spec->reply[0] != '\0';
+}
+
+/* A .sepf file that is only copied stays as it is. So does one whose values are taken. */
+static enum sf_status needs_stamp(const struct sf_build *build, const struct sf_source *source,
+                                  bool *needs, struct sf_error *error)
+{
+    bool cannot =
+        build->purpose != SF_FOR_BASE && (build->settled.counted || build->settled.ttl > 0);
+    *needs =
+        !source->is_stamped && !cannot &&
+        (build->purpose != SF_FOR_FILE || build->count > 1 || has_options_of_its_own(source->spec));
+    if (source->is_stamped || !cannot || !has_options_of_its_own(source->spec))
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID,
+                   "%s: label, important and reply cannot be given to a .sepf file that is counted "
+                   "or has a ttl; give them to its lists",
+                   sf_path_shown(source->spec->path).text);
+}
+
+static bool has_sepf_file(const struct sf_build *build)
+{
+    for (size_t i = 0; i < build->count; i++)
+        if (build->sources[i].is_sepf && !build->sources[i].is_left_out)
+            return true;
+    return false;
+}
+
+/* Takes the only list's filter as it is, if that will do. */
+static enum sf_status take_whole(const struct sf_build *build, struct sf_source *source,
+                                 const struct sf_stamp *stamp, struct sf_filter **filter)
+{
+    const struct sf_filter_options *own = sf_filter_options(source->filter);
+    bool will_do =
+        source->is_final || (own->match == build->settled.match &&
+                             (source->is_sepf || sf_is_sized_by_content(&build->options) ||
+                              (build->settled.given & SF_OPTIONS_OF_WIDTH) == 0));
+    enum sf_status status =
+        will_do && stamp != NULL ? sf_filter_stamp(source->filter, stamp, &will_do) : SF_OK;
+    if (status == SF_OK && will_do)
+        SF_SWAP(struct sf_filter *, *filter, source->filter);
+    return status;
+}
+
+static enum sf_status unite_sources(struct sf_build *build, struct sf_part *parts,
+                                    struct sf_stamp *stamps, struct sf_filter **filter,
                                     struct sf_error *error)
 {
-    const struct sf_build *build = builder->build;
-    enum sf_status status = respect_former_match(build, &builder->lists.match, error);
-    if (status != SF_OK)
-        return status;
-    options.match = builder->lists.match;
-    options.given |= (unsigned)(options.match != SF_MATCH_EXACT) << SF_OPTION_MATCH;
-    if (build->keeps_hash) {
-        options.hash = (uint8_t)build->former_hash;
-        options.given |= 1U << SF_OPTION_HASH;
+    size_t n = 0;
+    struct sf_source *last = NULL;
+    for (struct sf_source *source = build->sources; source < build->sources + build->count;
+         source++) {
+        bool needs;
+        if (source->is_left_out)
+            continue;
+        if (needs_stamp(build, source, &needs, error) != SF_OK)
+            return SF_INVALID;
+        stamps[n] = sf_source_stamp(build, last = source);
+        parts[n] = (struct sf_part){source->filter, needs ? &stamps[n] : NULL};
+        n++;
     }
-    return sf_filter_create(&builder->filter, &options, build->secret, error);
+    enum sf_status status =
+        n == 1 ? sf_explain(error, take_whole(build, last, parts->stamp, filter)) : SF_OK;
+    if (status != SF_OK || *filter != NULL)
+        return status;
+
+    struct sf_filter *model;
+    status = create_filter(build, sf_is_sized_by_content(&build->options) && !has_sepf_file(build),
+                           &model, error);
+    if (status == SF_OK)
+        status = sf_filter_union(filter, model, parts, n, sf_build_watch(build), error);
+    sf_filter_free(model);
+    return status;
 }
 
-static enum sf_status open_and_fill(struct builder *builder, struct sf_error *error)
+static enum sf_status fit(const struct sf_build *build, struct sf_filter **filter,
+                          struct sf_error *error)
 {
-    const struct sf_build *build = builder->build;
-    struct sf_filter_options options = sf_build_filling_options(&build->options);
-    enum sf_status status = sf_options_check(&options, error);
-    if (status != SF_OK)
-        return status;
-    status = sf_list_set_open(&builder->lists, error);
-    if (status != SF_OK)
-        return status;
-    status = build->from_file ? SF_OK : create_filter(builder, options, error);
-    if (status != SF_OK)
-        return status;
+    if (!sf_is_sized_by_content(&build->options) || build->dry_run || build->sources->is_final ||
+        (has_sepf_file(build) && build->options.error == sf_filter_options(*filter)->error))
+        return SF_OK;
+    struct sf_filter *trimmed;
+    enum sf_status status =
+        sf_filter_trimmed(&trimmed, *filter, build->options.error, sf_build_watch(build), error);
+    sf_filter_free(*filter);
+    *filter = trimmed;
+    return status;
+}
 
-    const char *doubt = sf_options_doubt(sf_filter_options(builder->filter));
-    if (doubt != NULL)
-        sf_list_say(&build->listener, true, "%s", doubt);
-    sf_filter_advance(builder->filter, build->now);
-    builder->lists.match = sf_filter_options(builder->filter)->match;
-    builder->bulk = (struct sf_bulk){.filter = builder->filter, .direct = build->frugal};
-    struct sf_list_sink sink = {builder->keywords, SF_COUNT(builder->keywords), add_keywords, false,
-                                &builder->bulk};
-    status = sf_list_set_read(&builder->lists, &sink, error);
-    return status == SF_OK ? finish_adding(builder, error) : status;
+enum sf_status sf_build_join(struct sf_build *build, struct sf_filter **filter,
+                             struct sf_error *error)
+{
+    struct sf_part *parts = sf_calloc(build->count, sizeof *parts);
+    struct sf_stamp *stamps = sf_calloc(build->count, sizeof *stamps);
+    *filter = NULL;
+    enum sf_status status = parts != NULL && stamps != NULL
+                                ? unite_sources(build, parts, stamps, filter, error)
+                                : sf_explain(error, SF_NO_MEMORY);
+    free(parts);
+    free(stamps);
+    for (size_t i = 0; i < build->count; i++) {
+        sf_filter_free(build->sources[i].filter);
+        build->sources[i].filter = NULL;
+    }
+    if (status == SF_OK && (status = fit(build, filter, error)) == SF_OK) {
+        const char *doubt = sf_options_doubt(sf_filter_options(*filter));
+        if (doubt != NULL)
+            sf_list_say(&build->listener, true, "%s", doubt);
+    }
+    return status;
+}
+
+/* ---- The steps in a row ---- */
+
+enum sf_status sf_build_download(struct sf_build *build, struct sf_error *error)
+{
+    struct sf_fetch *fetches = sf_calloc(build->count + 1, sizeof *fetches);
+    if (fetches == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    size_t n = 0;
+    for (size_t i = 0; i < build->count; i++) {
+        const struct sf_list_spec *spec = build->sources[i].spec;
+        if (sf_is_url(sf_span_of(spec->path)))
+            fetches[n++] = (struct sf_fetch){.url = spec->path, .options = &spec->options.fetch};
+    }
+    enum sf_status status = n > 0 ? sf_fetch_all(fetches, n, sf_build_watch(build), error) : SF_OK;
+    bool has_outcomes = status == SF_OK;
+    for (size_t i = 0, next = 0; has_outcomes && next < n; i++) {
+        const struct sf_fetch *fetch = &fetches[next];
+        if (fetch->url != build->sources[i].spec->path)
+            continue;
+        next++;
+        build->sources[i].download = fetch->download;
+        if (status == SF_OK && fetch->status != SF_OK)
+            status = SF_FAIL(error, fetch->status, "%s: %s", sf_path_shown(fetch->url).text,
+                             fetch->error.message);
+    }
+    free(fetches);
+    return status;
+}
+
+enum sf_status sf_build_open(struct sf_build *build, bool only_opens, struct sf_error *error)
+{
+    size_t inputs = 0;
+    for (size_t i = 0; i < build->count; i++)
+        inputs += strcmp(build->sources[i].spec->path, "-") == 0;
+    if (inputs > 1)
+        return SF_FAIL(error, SF_INVALID, "standard input: it can be read only once");
+    struct sf_filter_options filling = sf_build_filling_options(&build->options);
+    enum sf_status status = sf_options_check(&filling, error);
+    if (status == SF_OK)
+        status = sf_build_download(build, error);
+    for (size_t i = 0; status == SF_OK && i < build->count; i++)
+        status = sf_source_survey(build, &build->sources[i], only_opens, error);
+    return status == SF_OK ? sf_build_settle(build, error) : status;
 }
 
 enum sf_status sf_build_filter(struct sf_build *build, struct sf_filter **filter,
                                struct sf_error *error)
 {
-    struct builder builder = {.build = build,
-                              .lists = {.paths = build->paths,
-                                        .count = build->path_count,
-                                        .allow_count = build->allow_count,
-                                        .copies = build->copies,
-                                        .list_options = &build->list_options,
-                                        .options = &build->options,
-                                        .listener = build->listener,
-                                        .watch = {tell_progress, build},
-                                        .spares_pipes = build->dry_run,
-                                        .for_find = build->for_find,
-                                        .opened = merge_if_file,
-                                        .ended = tell_loaded,
-                                        .context = &builder}};
-    enum sf_status status = open_and_fill(&builder, error);
-    sf_bulk_free(&builder.bulk);
-    sf_list_set_close(&builder.lists);
-    if (status != SF_OK)
-        sf_filter_free(builder.filter);
-    *filter = status == SF_OK ? builder.filter : NULL;
-    return status;
-}
-
-enum sf_status sf_build_fit(struct sf_build *build, struct sf_filter **filter,
-                            struct sf_error *error)
-{
-    const struct sf_filter_options *given = &build->options, *own = sf_filter_options(*filter);
-    if (build->is_fitted || !sized_by_content(given) ||
-        (build->from_file && given->error == own->error))
-        return SF_OK;
-    struct sf_filter *trimmed;
-    enum sf_status status = sf_filter_trimmed(&trimmed, *filter, given->error,
-                                              &(struct sf_watch){tell_progress, build}, error);
-    if (status == SF_OK) {
-        sf_filter_free(*filter);
-        *filter = trimmed;
-    }
-    return status;
+    *filter = NULL;
+    enum sf_status status = sf_build_open(build, false, error);
+    for (size_t i = 0; status == SF_OK && i < build->count; i++)
+        if (!build->sources[i].is_left_out)
+            status = sf_source_compile(build, &build->sources[i], build->count == 1, error);
+    return status == SF_OK ? sf_build_join(build, filter, error) : status;
 }
