@@ -4,6 +4,7 @@
 #include "common/base/error.h"
 #include "common/list/build/build.h"
 #include "daemon/base/messages.h"
+#include "common/base/alloc.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -40,12 +41,19 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
         return SF_OK;
     }
 
-    struct sf_build build = sf_declaration_build(declaration);
-    build.dry_run = true;
-    build.listener = (struct sf_list_listener){on_list_line, out};
+    struct sf_build build = {sf_calloc(declaration->list_count, sizeof *build.sources),
+                             declaration->list_count, declaration->options, .purpose = SF_FOR_BASE,
+                             .dry_run = true, .listener = {on_list_line, out}};
+    if (build.sources == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    for (size_t i = 0; i < build.count; i++)
+        build.sources[i] = sf_source_of(&declaration->lists[i]);
     struct sf_filter *empty;
     enum sf_status status = sf_build_filter(&build, &empty, error);
     sf_filter_free(empty);
+    for (size_t i = 0; i < build.count; i++)
+        sf_source_close(&build.sources[i]);
+    free(build.sources);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", declaration->name);
     return status;

@@ -3,7 +3,7 @@
 #include "common/base/error.h"
 #include "common/base/system.h"
 #include "common/command/dump.h"
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 #include "common/filter/sepf/sepf.h"
 #include "module/ballast.h"
 

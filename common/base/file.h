@@ -34,6 +34,7 @@ bool sf_file_sync_name(const char *path);
 struct sf_draft {
     int fd;
     const char *path; /* borrowed */
+    bool skips_syncs; /* may be set after the begin, for a file whose loss or damage does no harm */
     char temporary[PATH_MAX];
 };
 

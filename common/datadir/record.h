@@ -18,6 +18,7 @@ enum sf_record_type {
     SF_RECORD_ATTACH = 'A',  /* a name takes the filter that a snapshot holds */
     SF_RECORD_DROP = 'X',    /* a name goes */
     SF_RECORD_RENAME = 'R',  /* the body is the new name */
+    SF_RECORD_BASE = 'L',
     SF_RECORD_CHANGES = 'C', /* the body is from sf_journal_encode */
     SF_RECORD_EXPIRY = 'T',  /* the body is the time at which the name goes, or 0 */
     SF_RECORD_NEXT = 'N',    /* ends a log that the next one continues */

@@ -36,6 +36,13 @@ void sf_filter_count_repeats(struct sf_filter *filter)
     filter->keeps_repeats = true;
 }
 
+bool sf_filter_seal_base(struct sf_filter *base)
+{
+    while (sf_filter_tidy(base, true))
+        continue;
+    return sf_filter_need_extra(base);
+}
+
 struct sf_filter *sf_filter_share(struct sf_filter *filter)
 {
     if (filter != NULL)

@@ -23,6 +23,9 @@ static inline struct sf_filter_options sf_base_options(const struct sf_filter_op
 /* Has an empty filter that is to be the base of a counted one count its adds all the same. */
 void sf_filter_count_repeats(struct sf_filter *filter);
 
+/* Readies a filter to be shared as a base, which nothing tidies. False if memory is short. */
+bool sf_filter_seal_base(struct sf_filter *base);
+
 /* NULL if it has none. */
 struct sf_filter *sf_filter_base(const struct sf_filter *filter);
 /* Makes the caller one more holder of a base, or of NULL. Each frees it, on any thread, and it goes

@@ -8,6 +8,7 @@
 #include "common/filter/report.h"
 #include "daemon/base/workers.h"
 #include "daemon/catalog/declarations.h"
+#include "common/base/bytes.h"
 
 #include <sys/queue.h>
 
@@ -15,15 +16,33 @@ enum { SF_FILTERS_MAX = 100000 };
 
 /* The flags of a ref. Their values are stored in files. */
 enum {
-    SF_FED = 1,       /* a reload may replace it, so it tracks clients' edits to carry over */
-    SF_OVERRIDES = 2, /* a client put it under a name that is declared with other options */
-    SF_KNOWN_FLAGS = SF_FED | SF_OVERRIDES
+    SF_FED_AS_ONE = 1, /* by release 1; recovery makes it SF_FED */
+    SF_OVERRIDES = 2,  /* a client put it under a name that is declared with other options */
+    SF_FED = 4,        /* all but its base is what clients have changed, so a load may give it one */
+    SF_KNOWN_FLAGS = SF_FED_AS_ONE | SF_OVERRIDES | SF_FED
+};
+
+/* What a base was made from. */
+struct sf_origin {
+    struct sf_span lists; /* 8 bytes for each, in the order of their places: see daemon/lists/ */
+    uint64_t digest;      /* of all that went into it; 0 if it has been altered since */
 };
 
 /* The snapshot file that holds a filter. */
 struct sf_saved {
     uint64_t number; /* 0: there is none */
     uint64_t bytes;
+};
+
+static inline uint64_t sf_origin_list(const struct sf_origin *origin, size_t index)
+{
+    return sf_load64(origin->lists.ptr + index * sizeof(uint64_t));
+}
+
+struct sf_ref_lists {
+    struct sf_origin origin;
+    size_t count;
+    uint64_t hits[]; /* of each, since the start */
 };
 
 /* A ref: a reference-counted filter, kept while a name, a job, an undo or an export needs it. */
@@ -34,12 +53,14 @@ struct sf_filter_ref {
     bool frozen;    /* a job is reading it: nothing may change, not even its time */
     bool in_series; /* an open sf_series has the sole right to change it */
     bool untidy;    /* changed since it was last tidied */
-    bool expires;   /* it has a ttl */
-    uint32_t sources_length;
+    bool expires;   /* it needs to be told the time */
     LIST_ENTRY(sf_filter_ref) link; /* in one sf_ref_list at most, which it leaves when freed */
     struct sf_saved saved;
     uint64_t changes, saved_changes; /* equal if the snapshot is up to date */
-    char sources[]; /* an 8-byte hash of the path of each list that gave it keywords */
+    
+    /* The filter's base has a ref and a snapshot of its own, since the two change apart. */
+    struct sf_filter_ref *base;
+    struct sf_ref_lists *lists; /* of a base; NULL if it has none */
 };
 
 LIST_HEAD(sf_ref_list, sf_filter_ref);
@@ -117,27 +138,37 @@ bool sf_catalog_has_expired(struct sf_catalog *catalog, const struct sf_named_fi
 
 /* ---- Refs (filters.c) ---- */
 
-/* Wraps a filter, with one reference. For lack of memory it frees the filter, and returns NULL. */
+/* Wraps a filter, and its base if it has one, with one reference. For lack of memory these two free
+ * the filter, and return NULL. `origin` may be NULL. */
 struct sf_filter_ref *sf_ref_new(struct sf_catalog *catalog, struct sf_filter *filter,
-                                 unsigned flags, struct sf_span sources, struct sf_saved saved);
+                                 unsigned flags, const struct sf_origin *origin, struct sf_saved saved);
+/* Wraps a filter that is to be a base. */
+struct sf_filter_ref *sf_ref_new_base(struct sf_catalog *catalog, struct sf_filter *base,
+                                      const struct sf_origin *origin, struct sf_saved saved);
+/* Gives a ref another base, or none, whose reference it takes. Returns the old one's. */
+struct sf_filter_ref *sf_ref_exchange_base(struct sf_filter_ref *ref, struct sf_filter_ref *base);
+/* Lets the lists of one base go on from their hits in another. Either may be NULL. */
+void sf_ref_inherit_hits(struct sf_filter_ref *base, const struct sf_filter_ref *old);
 /* Keeps the filter in memory, even if it is dropped or replaced, until the ref is released. */
 struct sf_filter_ref *sf_ref_take(struct sf_named_filter *named);
 /* NULL is harmless. */
 void sf_ref_release(struct sf_catalog *catalog, struct sf_filter_ref *ref);
 
-void sf_ref_set_flags(struct sf_filter_ref *ref, unsigned flags);
+
 /* Tells a filter with a ttl the time, unless it is frozen. */
 void sf_ref_advance(struct sf_catalog *catalog, struct sf_filter_ref *ref);
 
-static inline struct sf_span sf_ref_sources(const struct sf_filter_ref *ref)
+/* Of its base; or while it is SF_FED_AS_ONE, its own. */
+static inline struct sf_origin sf_ref_origin(const struct sf_filter_ref *ref)
 {
-    return (struct sf_span){ref->sources, ref->sources_length};
+    const struct sf_ref_lists *lists = (ref->base != NULL ? ref->base : ref)->lists;
+    return lists != NULL ? lists->origin : (struct sf_origin){{"", 0}, 0};
 }
 
 /* Does it hold anything that came from a list? */
 static inline bool sf_ref_has_lists(const struct sf_filter_ref *ref)
 {
-    return (ref->flags & SF_FED) != 0 && ref->sources_length > 0;
+    return (ref->flags & SF_FED) != 0 && sf_ref_origin(ref).lists.len > 0;
 }
 
 /* Marks a filter that has changed as untidy, and puts it in that list unless it was so already. */

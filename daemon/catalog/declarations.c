@@ -40,14 +40,30 @@ struct sf_declarations *sf_declarations_hold(struct sf_declarations *declaration
     return declarations;
 }
 
+struct sf_named_list {
+    char *text, *directory;
+    bool allows;
+};
+
+static void free_named(struct sf_declaration *declaration)
+{
+    for (size_t i = 0; declaration->named != NULL && i < declaration->list_count; i++) {
+        free(declaration->named[i].text);
+        free(declaration->named[i].directory);
+    }
+    free(declaration->named);
+    declaration->named = NULL;
+}
+
 void sf_declarations_release(struct sf_declarations *declarations)
 {
     if (declarations == NULL || --declarations->references > 0)
         return;
     for (size_t i = 0; i < declarations->count; i++) {
         struct sf_declaration *declaration = &declarations->at[i];
-        for (size_t list = 0; list < declaration->list_count; list++)
-            free(declaration->lists[list]);
+        free_named(declaration);
+        for (size_t list = 0; declaration->lists != NULL && list < declaration->list_count; list++)
+            sf_list_spec_free(&declaration->lists[list]);
         free(declaration->lists);
         free(declaration->name);
         free(declaration->reply);
@@ -83,18 +99,51 @@ struct sf_declaration *sf_declarations_add(struct sf_declarations *declarations,
     return &at[declarations->count++];
 }
 
-bool sf_declaration_add_list(struct sf_declaration *declaration, char *path, bool allows)
+enum sf_status sf_declaration_add_list(struct sf_declaration *declaration, struct sf_span text,
+                                       struct sf_span directory, bool allows, struct sf_error *error)
 {
-    char **lists = sf_realloc(declaration->lists, (declaration->list_count + 1) * sizeof *lists);
-    if (lists == NULL) {
-        free(path);
-        return false;
+    /* It is parsed now too, so that a mistake is told with its line. */
+    struct sf_list_spec spec;
+    enum sf_status status = sf_list_spec_parse(&spec, text, directory, NULL, error);
+    if (status != SF_OK)
+        return status;
+    sf_list_spec_free(&spec);
+
+    struct sf_named_list *all = sf_grow(declaration->named, &declaration->capacity,
+                                        declaration->list_count + 1, sizeof *all);
+    if (all == NULL)
+        return sf_explain(error, SF_NO_MEMORY);
+    declaration->named = all;
+    struct sf_named_list *named = &all[declaration->list_count++];
+    *named = (struct sf_named_list){sf_span_copy(text), sf_span_copy(directory), allows};
+    return sf_explain(error, named->text != NULL && named->directory != NULL ? SF_OK : SF_NO_MEMORY);
+}
+
+static enum sf_status finish_lists(struct sf_declaration *declaration, struct sf_error *error)
+{
+    struct sf_list_spec *spec = declaration->lists = sf_calloc(declaration->list_count, sizeof *spec);
+    enum sf_status status = sf_explain(error, spec != NULL ? SF_OK : SF_NO_MEMORY);
+    for (int allows = 0; allows < 2; allows++) {
+        for (size_t i = 0; status == SF_OK && i < declaration->list_count; i++) {
+            const struct sf_named_list *named = &declaration->named[i];
+            if (named->allows != allows)
+                continue;
+            status = sf_list_spec_parse(spec, sf_span_of(named->text), sf_span_of(named->directory),
+                                        &declaration->list_options, error);
+            if (status != SF_OK)
+                spec->path = NULL;
+            spec++->options.allows = allows;
+        }
     }
-    size_t after = allows ? 0 : declaration->allow_count, place = declaration->list_count - after;
-    memmove(&lists[place + 1], &lists[place], after * sizeof *lists);
-    lists[place] = path;
-    declaration->lists = lists;
-    declaration->list_count++;
-    declaration->allow_count += allows;
-    return true;
+    free_named(declaration);
+    return status;
+}
+
+enum sf_status sf_declarations_finish(struct sf_declarations *declarations, struct sf_error *error)
+{
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < declarations->count; i++)
+        if (declarations->at[i].named != NULL)
+            status = finish_lists(&declarations->at[i], error);
+    return status;
 }

@@ -9,9 +9,10 @@
 
 struct sf_declaration {
     char *name;
-    char **lists; /* paths and URLs; the last `allow_count` are allowlists */
-    size_t list_count, allow_count;
-    uint64_t refresh; /* seconds from one load to the next, or 0 */
+    struct sf_named_list *named; /* as they were written, until sf_declarations_finish */
+    struct sf_list_spec *lists;  /* from then on; the allowlists are last */
+    size_t list_count, capacity;
+    uint64_t refresh; /* seconds from one load of a list to the next, unless it has its own; or 0 */
     struct sf_filter_options options;
     struct sf_list_options list_options;
     char *reply; /* for Postfix, or NULL */
@@ -23,18 +24,11 @@ static inline bool sf_has_lists(const struct sf_declaration *declaration)
     return declaration != NULL && declaration->list_count > 0;
 }
 
-static inline bool sf_declaration_allows(const struct sf_declaration *declaration, size_t index)
+/* In seconds, or 0. */
+static inline uint64_t sf_declaration_refresh(const struct sf_declaration *declaration, size_t index)
 {
-    return index >= declaration->list_count - declaration->allow_count;
-}
-
-static inline struct sf_build sf_declaration_build(const struct sf_declaration *declaration)
-{
-    return (struct sf_build){.paths = (const char *const *)declaration->lists,
-                             .path_count = declaration->list_count,
-                             .allow_count = declaration->allow_count,
-                             .options = declaration->options,
-                             .list_options = declaration->list_options};
+    uint64_t own = declaration->lists[index].refresh;
+    return own > 0 ? own : declaration->refresh;
 }
 
 /* The first option in the mask that the filter has otherwise than declared, or SF_OPTION_COUNT. */
@@ -64,8 +58,11 @@ void sf_declarations_release(struct sf_declarations *declarations);
  * at the next call. */
 struct sf_declaration *sf_declarations_add(struct sf_declarations *declarations,
                                            struct sf_span name);
-/* Appends a list or an allowlist. It takes `path`, even when it fails for lack of memory. */
-bool sf_declaration_add_list(struct sf_declaration *declaration, char *path, bool allows);
+/* Appends a list or an allowlist, as sf_list_spec_parse takes it. */
+enum sf_status sf_declaration_add_list(struct sf_declaration *declaration, struct sf_span text,
+                                       struct sf_span directory, bool allows, struct sf_error *error);
+/* Once all has been read, gives each list the options of its filter that it has not given itself. */
+enum sf_status sf_declarations_finish(struct sf_declarations *declarations, struct sf_error *error);
 
 static inline size_t sf_declarations_count(const struct sf_declarations *declarations)
 {

@@ -3,7 +3,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/system.h"
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 
 #include <inttypes.h>
 
@@ -11,24 +11,73 @@ enum { FREE_IN_PLACE_BYTES = 256 << 10 };
 
 /* ---- Refs ---- */
 
-struct sf_filter_ref *sf_ref_new(struct sf_catalog *catalog, struct sf_filter *filter,
-                                 unsigned flags, struct sf_span sources, struct sf_saved saved)
+static bool keep_origin(struct sf_filter_ref *ref, const struct sf_origin *origin)
 {
-    struct sf_filter_ref *made = sf_calloc(1, sizeof *made + sources.len);
-    if (made == NULL) {
-        sf_catalog_discard(catalog, filter);
+    if (origin == NULL || origin->lists.len == 0)
+        return true;
+    struct sf_span numbers = origin->lists;
+    struct sf_ref_lists *lists = ref->lists = sf_calloc(1, sizeof *lists + 2 * numbers.len);
+    if (lists == NULL)
+        return false;
+    lists->count = numbers.len / sizeof *lists->hits;
+    numbers.ptr = memcpy(lists->hits + lists->count, numbers.ptr, numbers.len);
+    lists->origin = (struct sf_origin){numbers, origin->digest};
+    return true;
+}
+
+struct sf_filter_ref *sf_ref_new_base(struct sf_catalog *catalog, struct sf_filter *base,
+                                      const struct sf_origin *origin, struct sf_saved saved)
+{
+    struct sf_filter_ref *made = sf_calloc(1, sizeof *made);
+    if (made == NULL || !keep_origin(made, origin)) {
+        free(made);
+        sf_catalog_discard(catalog, base);
         return NULL;
     }
-    made->filter = filter;
+    made->filter = base;
     made->references = 1;
     made->saved = saved;
-    made->expires = sf_filter_options(filter)->ttl != 0;
-    made->sources_length = (uint32_t)sources.len;
-    if (sources.len > 0)
-        memcpy(made->sources, sources.ptr, sources.len);
-    sf_ref_set_flags(made, flags);
+    return made;
+}
+
+struct sf_filter_ref *sf_ref_new(struct sf_catalog *catalog, struct sf_filter *filter,
+                                 unsigned flags, const struct sf_origin *origin, struct sf_saved saved)
+{
+    struct sf_filter *base = sf_filter_base(filter);
+    struct sf_filter_ref *made = sf_ref_new_base(catalog, filter, base == NULL ? origin : NULL, saved);
+    if (made == NULL)
+        return NULL;
+    if (base != NULL &&
+        (made->base = sf_ref_new_base(catalog, sf_filter_share(base), origin, (struct sf_saved){0})) == NULL) {
+        made->saved = (struct sf_saved){0};
+        sf_ref_release(catalog, made);
+        return NULL;
+    }
+    made->flags = flags;
     sf_ref_touch(catalog, made);
     return made;
+}
+
+struct sf_filter_ref *sf_ref_exchange_base(struct sf_filter_ref *ref, struct sf_filter_ref *base)
+{
+    sf_filter_set_base(ref->filter, base != NULL ? base->filter : NULL);
+    SF_SWAP(struct sf_filter_ref *, ref->base, base);
+    return base;
+}
+
+void sf_ref_inherit_hits(struct sf_filter_ref *base, const struct sf_filter_ref *old)
+{
+    if (base == NULL || old == NULL || base->lists == NULL || old->lists == NULL)
+        return;
+    const struct sf_ref_lists *from = old->lists;
+    /* Lists seldom move, so each search starts where the last one ended. */
+    for (size_t i = 0, at = 0; i < base->lists->count; i++) {
+        uint64_t number = sf_origin_list(&base->lists->origin, i);
+        for (size_t tried = 0; tried < from->count && sf_origin_list(&from->origin, at) != number; tried++)
+            at = (at + 1) % from->count;
+        if (sf_origin_list(&from->origin, at) == number)
+            base->lists->hits[i] = from->hits[at];
+    }
 }
 
 struct sf_filter_ref *sf_ref_take(struct sf_named_filter *named)
@@ -39,20 +88,17 @@ struct sf_filter_ref *sf_ref_take(struct sf_named_filter *named)
 
 void sf_ref_release(struct sf_catalog *catalog, struct sf_filter_ref *ref)
 {
-    if (ref == NULL || --ref->references > 0)
-        return;
-    SF_ASSERT(!ref->frozen && !ref->in_series);
-    sf_ref_unlist(ref);
-    if (catalog->freeing != NULL)
-        catalog->freeing(catalog->context, ref);
-    sf_catalog_discard(catalog, ref->filter);
-    free(ref);
-}
-
-void sf_ref_set_flags(struct sf_filter_ref *ref, unsigned flags)
-{
-    ref->flags = flags;
-    sf_edits_track(ref->filter, (flags & SF_FED) != 0);
+    while (ref != NULL && --ref->references == 0) {
+        SF_ASSERT(!ref->frozen && !ref->in_series);
+        struct sf_filter_ref *base = ref->base != NULL ? sf_ref_exchange_base(ref, NULL) : NULL;
+        sf_ref_unlist(ref);
+        if (catalog->freeing != NULL)
+            catalog->freeing(catalog->context, ref);
+        sf_catalog_discard(catalog, ref->filter);
+        free(ref->lists);
+        free(ref);
+        ref = base;
+    }
 }
 
 void sf_ref_advance(struct sf_catalog *catalog, struct sf_filter_ref *ref)
@@ -63,6 +109,7 @@ void sf_ref_advance(struct sf_catalog *catalog, struct sf_filter_ref *ref)
 
 void sf_ref_touch(struct sf_catalog *catalog, struct sf_filter_ref *ref)
 {
+    ref->expires = sf_filter_is_timed(ref->filter);
     if (ref->untidy)
         return;
     ref->untidy = true;

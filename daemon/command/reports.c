@@ -3,6 +3,7 @@
 #include "daemon/command/figures.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
+#include "common/filter/layers.h"
 
 #include <stdio.h>
 
@@ -35,16 +36,29 @@ enum sf_status sf_run_list(struct sf_call *call)
 
 /* ---- The daemon's fields of info ---- */
 
-static void report_feed(const struct sf_feed_status *feed, size_t number, const char *url,
-                        const struct sf_report *report)
+static void report_feed(const struct sf_feed_status *feed, size_t number,
+                        const struct sf_list_spec *spec, const struct sf_report *report)
 {
     char name[48];
     char *suffix = name + snprintf(name, sizeof name, "list_%zu", number);
-    sf_report_text(report, name, sf_path_shown(url).text);
-    stpcpy(suffix, "_fetched");
-    sf_report_number(report, name, feed->fetched_at / 1000);
-    stpcpy(suffix, "_status");
-    sf_report_text(report, name, feed->failure != NULL ? "failed" : "ok");
+    sf_report_text(report, name, sf_path_shown(spec->path).text);
+    stpcpy(suffix, "_label");
+    sf_report_text(report, name, sf_source_of(spec).label.text);
+    stpcpy(suffix, "_entries");
+    sf_report_number(report, name, feed->entries);
+    stpcpy(suffix, "_hits");
+    sf_report_number(report, name, feed->hits);
+    stpcpy(suffix, "_age");
+    if (feed->dated_at > 0)
+        sf_report_number(report, name, sf_feed_age(feed));
+    stpcpy(suffix, "_state");
+    sf_report_text(report, name, sf_feed_state_names[feed->state]);
+    if (sf_is_url(sf_span_of(spec->path))) {
+        stpcpy(suffix, "_fetched");
+        sf_report_number(report, name, feed->dated_at / 1000);
+        stpcpy(suffix, "_status");
+        sf_report_text(report, name, feed->failure != NULL ? "failed" : "ok");
+    }
     stpcpy(suffix, "_error");
     if (feed->failure != NULL)
         sf_report_text(report, name, feed->failure);
@@ -55,6 +69,10 @@ static void report_lists(const struct sf_store *store, const struct sf_named_fil
 {
     const struct sf_declaration *declaration =
         sf_declarations_find(store->catalog.declarations, named->name);
+    if ((named->ref->flags & SF_FED) != 0) {
+        sf_report_number(report, "edits", sf_filter_own_codes(named->filter));
+        sf_report_number(report, "edit_bytes", sf_filter_own_bytes(named->filter));
+    }
     if (!sf_has_lists(declaration))
         return;
     sf_report_number(report, "lists", declaration->list_count);
@@ -65,9 +83,8 @@ static void report_lists(const struct sf_store *store, const struct sf_named_fil
     if (declaration->refresh > 0)
         sf_report_text(report, "refresh", sf_duration_text(declaration->refresh).text);
     for (size_t i = 0; i < declaration->list_count; i++) {
-        const struct sf_feed_status *feed = sf_lists_feed(&store->lists, named->name, i);
-        if (feed != NULL)
-            report_feed(feed, i + 1, declaration->lists[i], report);
+        struct sf_feed_status feed = sf_lists_feed(&store->lists, named, i);
+        report_feed(&feed, i + 1, &declaration->lists[i], report);
     }
 }
 

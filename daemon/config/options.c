@@ -7,7 +7,7 @@
 #include <grp.h>
 #include <stdio.h>
 
-enum { DAY = 24 * 60 * 60, REPLY_MAX = 1000 };
+enum { DAY = 24 * 60 * 60 };
 
 /* ---- A path: its field is a char *, which is NULL or owned ---- */
 
@@ -15,7 +15,7 @@ enum { DAY = 24 * 60 * 60, REPLY_MAX = 1000 };
 static char *resolve(struct sf_span directory, struct sf_span path)
 {
     struct sf_buffer whole = {0};
-    int prefix = path.ptr[0] == '/' || sf_is_url(path) ? 0 : (int)directory.len;
+    int prefix = path.ptr[0] == '/'  ? 0 : (int)directory.len;
     sf_buffer_printf(&whole, "%.*s%.*s", prefix, directory.ptr, (int)path.len, path.ptr);
     return whole.data;
 }
@@ -124,16 +124,14 @@ static enum sf_status parse_list(const struct sf_assignment *assignment)
 {
     if (assignment->value.len == 0)
         return SF_INVALID;
-    char *path = resolve(assignment->directory, assignment->value);
-    bool allows = assignment->option->variant == ALLOWLIST;
-    return path != NULL && sf_declaration_add_list(assignment->target, path, allows) ? SF_OK
-                                                                                     : SF_NO_MEMORY;
+    return sf_declaration_add_list(assignment->target, assignment->value, assignment->directory,
+                                   assignment->option->variant == ALLOWLIST, assignment->error);
 }
 
 static enum sf_status parse_reply(const struct sf_assignment *assignment)
 {
     struct sf_declaration *declaration = assignment->target;
-    if (assignment->value.len == 0 || assignment->value.len > REPLY_MAX)
+    if (assignment->value.len == 0 || assignment->value.len > SF_REPLY_MAX)
         return SF_INVALID;
     free(declaration->reply);
     declaration->reply = sf_span_copy(assignment->value);
@@ -143,14 +141,14 @@ static enum sf_status parse_reply(const struct sf_assignment *assignment)
 /* clang-format off */
 static const struct sf_option declaration_options[] = {
     {"list", "PATH|URL", "a path or a URL",
-     "a list or .sepf file that fills the filter; repeatable",
+     "a list or .sepf file that fills the filter, and any options for it alone; repeatable",
      .parse = parse_list, .variant = LIST, .repeats = true},
     {"allow", "PATH|URL", "a path or a URL",
      "a list of exceptions; repeatable",
      .parse = parse_list, .variant = ALLOWLIST, .repeats = true},
     {"refresh", "DURATION", "a duration from 1s to 365d",
      "load the lists again this often",
-     SF_FIELD(sf_kind_duration, struct sf_declaration, refresh), .least = 1, .most = 365 * DAY},
+     SF_FIELD(sf_kind_duration, struct sf_declaration, refresh), .least = 1, .most = SF_REFRESH_MAX},
     {"reply", "TEXT", "1 to 1000 bytes of text",
      "what Postfix is told of a hit (REJECT)",
      .parse = parse_reply, .signs = SF_SIGNS_ANYWHERE},

@@ -3,13 +3,16 @@
  *
  * This header is all that the rest of the daemon knows of the folder. It in turn sets the catalog's
  * `declarations`, and a name's `reloaded_at` and `reload_failure`. It changes a filter only by
- * creating it, or by handing a whole new one to daemon/persist/swap.h. */
+ * creating it, or through daemon/persist/swap.h. */
 #ifndef SF_LISTS_LISTS_H
 #define SF_LISTS_LISTS_H
 
 #include "daemon/persist/change.h"
+#include "common/base/system.h"
 
-TAILQ_HEAD(sf_load_queue, sf_load);
+TAILQ_HEAD(sf_declared_queue, sf_declared);
+TAILQ_HEAD(sf_request_queue, sf_request_for_list);
+struct sf_feed;
 
 /* Start with the first four fields. They never change, so a job may read them. */
 struct sf_lists {
@@ -21,15 +24,23 @@ struct sf_lists {
     size_t unloaded; /* for others to read; see sf_lists_check_loaded */
 
     /* Private. */
-    struct sf_declared *declared; /* one for each of the catalog's declarations, in their order */
+    struct sf_declared **declared; /* one for each of the catalog's declarations, in their order */
     size_t count;
-    struct sf_load_queue waiting, running;
-    size_t waiting_count;
-    uint64_t due_at; /* no timed load is due before this */
+    struct sf_declared_queue waiting, running;
+    size_t waiters;
+    uint64_t due_at; /* no list is due before this */
+
+    struct sf_downloader *downloader; /* NULL until it is needed */
+    struct sf_job download_job;
+    bool is_downloading;                        /* that job is with the workers */
+    struct sf_request_queue to_ask, under_way; /* the second is the job's */
+    void (*answered)(struct sf_lists *lists, struct sf_declared *declared, struct sf_feed *feed); /* for each answer... */
+    void (*all_answered)(struct sf_lists *lists); /* ...and after those that came together */
 };
 
 /* ---- Its life ---- */
 
+void sf_lists_init(struct sf_lists *lists);
 /* Holds these declarations in place of the last, and cancels the loads of lists that they lack. It
  * makes and loads no filter. A failure changes nothing. The first call comes before recovery. */
 enum sf_status sf_lists_configure(struct sf_lists *lists, struct sf_declarations *declarations,
@@ -60,14 +71,33 @@ enum sf_status sf_lists_check_loaded(const struct sf_lists *lists, struct sf_spa
                                      struct sf_error *error);
 enum sf_status sf_lists_check_all_loaded(const struct sf_lists *lists, struct sf_error *error);
 
-/* How a list that comes by URL has fared. */
+enum sf_feed_state {
+    SF_FEED_LOADING, /* it has not been tried yet */
+    SF_FEED_FRESH,
+    SF_FEED_STALE,  /* the last try failed, and what it gave before serves */
+    SF_FEED_MISSING /* it failed, and has nothing to serve */
+};
+extern const char *const sf_feed_state_names[];
+
+/* How one list has fared. */
 struct sf_feed_status {
-    uint64_t fetched_at; /* ms since 1970 of the last good answer from its server, or 0 */
-    char *failure;       /* why the last try failed, or NULL */
+    enum sf_feed_state state;
+    uint64_t entries;  /* of an allowlist, its exceptions */
+    uint64_t hits;     /* the keywords that it has found, or as an allowlist let through */
+    uint64_t dated_at; /* ms since 1970 of its server's last good answer, or its file's change; or 0 */
+    char *failure;     /* why the last try failed, or NULL */
+    uint64_t copy;     /* private */
 };
 
-/* Of one of a declared filter's lists; NULL if that is a file. Valid until the loop's next turn. */
-const struct sf_feed_status *sf_lists_feed(const struct sf_lists *lists, struct sf_span name,
-                                           size_t index);
+/* In seconds. */
+static inline uint64_t sf_feed_age(const struct sf_feed_status *feed)
+{
+    uint64_t now = sf_wall_clock();
+    return (now - SF_MIN(now, feed->dated_at)) / 1000;
+}
+
+/* Of one of a declared filter's lists. `failure` is valid until the loop's next turn. */
+struct sf_feed_status sf_lists_feed(const struct sf_lists *lists, const struct sf_named_filter *named,
+                                    size_t index);
 
 #endif

@@ -19,7 +19,7 @@ struct sf_pace {
     bool is_rebuffed;     /* the wait is the server's due, and not only our own back-off */
 };
 
-/* In all of these, `refresh` is the filter's, in seconds, or 0. */
+/* In all of these, `refresh` is the list's, in seconds, or 0. */
 
 /* In a job. `copied_at` is the time of a copy that is up to date with `reading`, or 0. If a wait
  * still holds, *cause gets the failure that began it. */

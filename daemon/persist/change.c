@@ -137,7 +137,7 @@ static enum sf_status bind_empty(struct sf_persist *persist, struct sf_span name
                                  struct sf_filter *filter, struct sf_error *error)
 {
     struct sf_filter_ref *ref =
-        sf_ref_new(persist->catalog, filter, sf_change_flags(persist, name, filter), sf_span_of(""),
+        sf_ref_new(persist->catalog, filter, sf_change_flags(persist, name, filter), NULL,
                    (struct sf_saved){0});
     if (ref != NULL)
         sf_ref_advance(persist->catalog, ref);

@@ -34,8 +34,8 @@ struct item {
     struct sf_filter_ref *ref;
     unsigned flags;
     uint64_t changes, expires_at;
-    struct sf_saved saved; /* number 0 if the snapshot is out of date */
-    bool rewritten;
+    struct sf_saved saved[SF_SAVED_LAYERS]; /* number 0 if the snapshot is out of date */
+    bool rewritten[SF_SAVED_LAYERS];
 };
 
 struct checkpoint {
@@ -51,6 +51,7 @@ struct checkpoint {
 
     struct item *items;
     size_t count, described;
+    size_t unsaved; /* the layer that keeps the next item from being described */
     struct sf_buffer unwritten;     /* of the manifest */
     struct sf_record_origin origin; /* of the first of those bytes */
     struct sf_numbers snapshots;    /* that the manifest names */
@@ -79,7 +80,9 @@ static void capture(struct checkpoint *c)
                                            .changes = ref->changes,
                                            .expires_at = named->expires_at};
         if (ref->changes == ref->saved_changes)
-            c->items[c->count].saved = ref->saved;
+            c->items[c->count].saved[SF_TOP] = ref->saved;
+        if (ref->base != NULL)
+            c->items[c->count].saved[SF_BASE] = ref->base->saved;
     }
     c->stage = CAPTURED;
 }
@@ -135,16 +138,32 @@ static void end_record(struct checkpoint *c, size_t start)
     sf_record_end(&c->unwritten, start, &origin);
 }
 
+/* Only a swap changes a ref's base, and none can while this job has the lock. */
+static struct sf_filter_ref *layer_of(const struct item *item, size_t layer)
+{
+    return layer == SF_TOP ? item->ref : item->ref->base;
+}
+
+/* The first that needs a snapshot, or SF_SAVED_LAYERS. */
+static size_t unsaved_layer(const struct item *item)
+{
+    size_t layer = 0;
+    while (layer < SF_SAVED_LAYERS &&
+           (layer_of(item, layer) == NULL || item->saved[layer].number != 0 ||
+            sf_snapshot_is_small(layer_of(item, layer)->filter)))
+        layer++;
+    return layer;
+}
+
 /* Adds records to the manifest for a slice of the items, or until one needs a snapshot first. */
 static void describe_items(void *argument)
 {
     struct checkpoint *c = argument;
     for (; c->described < c->count && c->unwritten.len < SLICE_BYTES; c->described++) {
         const struct item *item = &c->items[c->described];
-        if (item->saved.number == 0 && !sf_snapshot_is_small(item->ref->filter))
+        if ((c->unsaved = unsaved_layer(item)) < SF_SAVED_LAYERS)
             return;
-        size_t start = sf_record_begin(&c->unwritten, sf_snapshot_record_type(item->saved),
-                                       item->flags, item->named->name);
+        size_t start = sf_record_begin(&c->unwritten, sf_snapshot_record_type(item->saved[SF_TOP]), sf_snapshot_record_flags(item->ref, item->flags), item->named->name);
         sf_snapshot_record_body(item->ref, item->saved, &c->unwritten);
         end_record(c, start);
         if (item->expires_at != 0) {
@@ -177,9 +196,11 @@ static void note_success(struct checkpoint *c)
     for (size_t i = 0; i < c->count; i++) {
         const struct item *item = &c->items[i];
         SF_ASSERT(item->changes <= item->ref->changes);
-        item->ref->saved = item->saved;
         item->ref->saved_changes = item->changes;
-        snapshots->file_bytes += item->saved.bytes;
+        for (size_t layer = 0; layer < SF_SAVED_LAYERS && layer_of(item, layer) != NULL; layer++) {
+            layer_of(item, layer)->saved = item->saved[layer];
+            snapshots->file_bytes += item->saved[layer].bytes;
+        }
     }
     sf_log_forget_earlier(c->persist->log);
 }
@@ -242,17 +263,17 @@ static enum sf_status write_filters(struct checkpoint *c, struct sf_draft *manif
         sf_workers_hop(c->persist->workers, describe_items, c);
         if (c->described < c->count && c->unwritten.len < SLICE_BYTES) {
             struct item *item = &c->items[c->described];
-            SF_ASSERT(item->saved.number == 0);
-            status =
-                sf_snapshot_write(c->persist, item->ref->filter, true, &item->saved, &c->error);
-            item->rewritten = true;
+            status = sf_snapshot_write(c->persist, layer_of(item, c->unsaved)->filter, true,
+                                       &item->saved[c->unsaved], &c->error);
+            item->rewritten[c->unsaved] = true;
         } else {
             status = flush(c, manifest);
         }
     }
     for (size_t i = 0; status == SF_OK && i < c->count; i++)
-        if (c->items[i].saved.number != 0)
-            status = sf_numbers_add(&c->snapshots, c->items[i].saved.number, &c->error);
+        for (size_t layer = 0; status == SF_OK && layer < SF_SAVED_LAYERS; layer++)
+            if (c->items[i].saved[layer].number != 0)
+                status = sf_numbers_add(&c->snapshots, c->items[i].saved[layer].number, &c->error);
     return status;
 }
 
@@ -303,8 +324,9 @@ static enum sf_status save(struct checkpoint *c, struct sf_draft *manifest)
     }
     /* Only now: after a later failure either manifest may be the one that lasts. */
     for (size_t i = 0; i < c->count; i++)
-        if (c->items[i].rewritten)
-            sf_snapshot_remove(c->persist, c->items[i].saved);
+        for (size_t layer = 0; layer < SF_SAVED_LAYERS; layer++)
+            if (c->items[i].rewritten[layer])
+                sf_snapshot_remove(c->persist, c->items[i].saved[layer]);
     return status;
 }
 

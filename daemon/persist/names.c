@@ -44,10 +44,11 @@ enum sf_status sf_name_bind(struct sf_persist *persist, struct sf_span name,
         return status;
 
     struct sf_buffer *body =
-        sf_undo_begin(persist, sf_snapshot_record_type(ref->saved), ref->flags, name);
+        sf_undo_begin(persist, sf_snapshot_record_type(ref->saved), sf_snapshot_record_flags(ref, ref->flags), name);
+    struct sf_saved saved[SF_SAVED_LAYERS] = {ref->saved, ref->base != NULL ? ref->base->saved : (struct sf_saved){0}};
     if (body != NULL)
-        sf_snapshot_record_body(ref, ref->saved, body);
-    status = sf_undo_append(persist, old != NULL && sf_filter_is_empty(ref->filter), error);
+        sf_snapshot_record_body(ref, saved, body);
+    status = sf_undo_append(persist, old != NULL && ref->base == NULL && sf_filter_own_codes(ref->filter) == 0, error);
     if (status != SF_OK) {
         sf_named_release(named);
         return status;
@@ -55,6 +56,7 @@ enum sf_status sf_name_bind(struct sf_persist *persist, struct sf_span name,
 
     if (old != NULL) {
         named->counts = old->counts;
+        sf_ref_inherit_hits(ref->base, old->ref->base);
         named->expires_at = (ref->flags & SF_FED) != 0 ? 0 : old->expires_at;
         named->reloaded_at = old->reloaded_at;
         SF_SWAP(char *, named->reload_failure, old->reload_failure);
@@ -71,6 +73,28 @@ enum sf_status sf_name_bind_new(struct sf_persist *persist, struct sf_span name,
     enum sf_status status = sf_name_bind(persist, name, ref, error);
     sf_ref_release(persist->catalog, ref);
     return status;
+}
+
+enum sf_status sf_name_set_base(struct sf_persist *persist, struct sf_named_filter *named,
+                                struct sf_filter_ref *base, struct sf_error *error)
+{
+    enum sf_status status = sf_filter_check_base(named->filter, base->filter, error);
+    if (status != SF_OK)
+        return status;
+    if (!sf_filter_prepare_base(named->filter, base->filter))
+        return sf_explain(error, SF_NO_MEMORY);
+    struct sf_buffer *body = sf_undo_begin(persist, SF_RECORD_BASE, 0, named->name);
+    if (body != NULL)
+        sf_snapshot_base_body(base, base->saved, body);
+    if ((status = sf_undo_append(persist, false, error)) != SF_OK)
+        return status;
+
+    sf_ref_inherit_hits(base, named->ref->base);
+    base->references++;
+    struct sf_undo undo = {.kind = SF_UNDO_BASE,
+                           .base = {sf_ref_take(named), sf_ref_exchange_base(named->ref, base), base->saved.bytes}};
+    undo.displaced_bytes = undo.base.former != NULL ? sf_filter_bytes(undo.base.former->filter) : 0;
+    return sf_undo_add(persist, &undo, error);
 }
 
 enum sf_status sf_name_drop(struct sf_persist *persist, struct sf_named_filter *named,
@@ -98,7 +122,7 @@ enum sf_status sf_name_move(struct sf_persist *persist, struct sf_named_filter *
     struct sf_undo undo = {.kind = SF_UNDO_RENAME,
                            .displaced = sf_catalog_find(persist->catalog, to),
                            .renamed = named,
-                           .before_rename = {.flags = ref->flags}};
+                           .former_flags = ref->flags};
     if (undo.displaced == named)
         return SF_OK;
     enum sf_status status = prepare_name(persist, to, &undo.named, error);
@@ -114,10 +138,7 @@ enum sf_status sf_name_move(struct sf_persist *persist, struct sf_named_filter *
         return status;
     }
 
-    /* The edits belong to the old name's lists: drop them, and outdate a snapshot that has them. */
-    ref->changes += sf_edits_count(ref->filter) > 0;
-    sf_edits_exchange(ref->filter, &undo.before_rename.edits);
-    sf_ref_set_flags(ref, flags);
+    ref->flags = flags;
     undo.named->counts = named->counts;
     undo.named->expires_at = (flags & SF_FED) != 0 ? 0 : named->expires_at;
     return exchange_names(persist, &undo, ref, error);

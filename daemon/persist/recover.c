@@ -178,7 +178,12 @@ static enum sf_status read_directory(struct sf_replay *replay, struct sf_error *
     sf_replay_finish(replay);
     /* After a failed sync, the last daemon's log may be only in the page cache. */
     persist->needs_checkpoint |= sf_log_bytes(persist->log) > SF_FILE_HEADER_BYTES;
-    return SF_OK;
+
+    bool upgraded = false;
+    status = sf_replay_upgrade(replay, &upgraded, error);
+    if (status == SF_OK && upgraded && (status = sf_checkpoint_run(persist, error)) != SF_OK)
+        sf_error_prefix(error, "cannot upgrade the data directory");
+    return status;
 }
 
 static enum sf_status recover(struct sf_persist *persist, struct sf_error *error)

@@ -100,7 +100,7 @@ static enum sf_status adopt_orphans(struct salvage *salvage, struct sf_error *er
         char name[32];
         snprintf(name, sizeof name, "salvaged-%" PRIx64, number);
         sf_warn("a snapshot that no record names becomes the filter %s", name);
-        status = sf_replay_attach(replay, sf_span_of(name), number, 0, sf_span_of(""), error);
+        status = sf_replay_attach(replay, sf_span_of(name), number, error);
         status = tolerate(salvage, status, error);
     }
     return status;

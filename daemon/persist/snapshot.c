@@ -28,9 +28,9 @@ static struct sf_path snapshot_path(const struct sf_persist *persist, uint64_t n
 bool sf_snapshot_is_small(const struct sf_filter *filter)
 {
     /* Expired fingerprints count as no keywords but are still written, so bytes count too. */
-    return sf_filter_keywords(filter) + sf_filter_exceptions(filter) + sf_edits_count(filter) <=
+    return sf_filter_own_codes(filter) <=
                SMALL_ENTRIES &&
-           sf_filter_bytes(filter) <= SMALL_BYTES;
+           sf_filter_own_bytes(filter) <= SMALL_BYTES;
 }
 
 struct stream {
@@ -86,7 +86,7 @@ enum sf_status sf_snapshot_write(struct sf_persist *persist, const struct sf_fil
     if (fd < 0)
         return SF_FAIL_ERRNO(error, "cannot create %s", path.text);
 
-    struct stream stream = {.filter = filter, .encoder = {.with_edits = true}};
+    struct stream stream = {.filter = filter, .encoder = {.without_base = true}};
     enum sf_status status = write_pieces(persist, &stream, live, fd, &file, error);
     sf_buffer_free(&stream.piece);
     if (sf_fs.close(fd) != 0 && status == SF_OK)
@@ -107,7 +107,7 @@ void sf_snapshot_remove(const struct sf_persist *persist, struct sf_saved saved)
 
 static void encode_whole(const struct sf_filter *filter, struct sf_buffer *out)
 {
-    struct sf_sepf_encoder encoder = {.with_edits = true};
+    struct sf_sepf_encoder encoder = {.without_base = true};
     while (!encoder.done && !out->failed)
         if (sf_sepf_encode(&encoder, filter, out) != SF_OK)
             out->failed = true;
@@ -133,7 +133,7 @@ void sf_snapshot_supersede(void *context, const struct sf_filter_ref *ref)
 void sf_persist_retire_outsized(struct sf_persist *persist, struct sf_filter_ref *ref)
 {
     if (ref->saved.bytes > WORTH_RETIRING_BYTES &&
-        ref->saved.bytes / 2 > sf_filter_bytes(ref->filter)) {
+        ref->saved.bytes / 2 > sf_filter_own_bytes(ref->filter)) {
         persist->snapshots.stale_bytes += ref->saved.bytes;
         ref->saved = (struct sf_saved){0};
     }
@@ -198,13 +198,32 @@ enum sf_record_type sf_snapshot_record_type(struct sf_saved saved)
     return saved.number != 0 ? SF_RECORD_ATTACH : SF_RECORD_DEFINE;
 }
 
-void sf_snapshot_record_body(const struct sf_filter_ref *ref, struct sf_saved saved,
-                             struct sf_buffer *out)
+void sf_snapshot_base_body(const struct sf_filter_ref *base, struct sf_saved saved,
+                           struct sf_buffer *out)
 {
-    sf_record_number(out, ref->sources_length / sizeof(uint64_t));
-    sf_buffer_add(out, ref->sources, ref->sources_length);
+    struct sf_origin origin = sf_ref_origin(base);
+    sf_record_number(out, origin.lists.len / sizeof(uint64_t));
+    sf_buffer_add(out, origin.lists.ptr, origin.lists.len);
+    sf_record_number(out, origin.digest);
+    sf_record_number(out, saved.number);
     if (saved.number != 0)
-        sf_record_number(out, saved.number);
+        return;
+    size_t start = out->len;
+    sf_record_number(out, 0);
+    encode_whole(base->filter, out);
+    if (!out->failed)
+        sf_store64(out->data + start, out->len - start - sizeof(uint64_t));
+}
+
+void sf_snapshot_record_body(const struct sf_filter_ref *ref,
+                             const struct sf_saved saved[SF_SAVED_LAYERS], struct sf_buffer *out)
+{
+    if (ref->base != NULL)
+        sf_snapshot_base_body(ref->base, saved[SF_BASE], out);
+    else
+        sf_record_number(out, 0);
+    if (saved[SF_TOP].number != 0)
+        sf_record_number(out, saved[SF_TOP].number);
     else
         encode_whole(ref->filter, out);
 }

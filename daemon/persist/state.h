@@ -72,7 +72,7 @@ static inline void sf_persist_resume(struct sf_persist *persist)
 
 /* ---- snapshot.c: a filter on disk, in a .sepf file, or inside a record if it is small ---- */
 
-/* Is the filter too small to be worth a file and its sync? It then goes inside a record. */
+/* Here a filter is one layer. Is it too small to be worth a file and its sync? It then goes inside a record. */
 bool sf_snapshot_is_small(const struct sf_filter *filter);
 
 /* In a job that has the job lock. A filter that is `live` is the loop's, and is read there a piece
@@ -87,10 +87,21 @@ enum sf_status sf_snapshot_read(struct sf_persist *persist, struct sf_saved *sav
                                 const struct sf_filter_options *overrides,
                                 struct sf_filter **filter, struct sf_error *error);
 
-/* The type and the body of the record that gives `ref` a name. */
+/* A flag of a record that gives a name: its body starts as that of an SF_RECORD_BASE. */
+enum { SF_HAS_BASE = 8 };
+/* The type, the flags and the body of the record that gives `ref` a name. `saved` has the snapshots
+ * of its two layers. */
+enum { SF_TOP, SF_BASE, SF_SAVED_LAYERS };
 enum sf_record_type sf_snapshot_record_type(struct sf_saved saved);
-void sf_snapshot_record_body(const struct sf_filter_ref *ref, struct sf_saved saved,
-                             struct sf_buffer *out);
+static inline unsigned sf_snapshot_record_flags(const struct sf_filter_ref *ref, unsigned flags)
+{
+    return flags | (ref->base != NULL ? SF_HAS_BASE : 0);
+}
+void sf_snapshot_record_body(const struct sf_filter_ref *ref,
+                             const struct sf_saved saved[SF_SAVED_LAYERS], struct sf_buffer *out);
+/* The body of an SF_RECORD_BASE. */
+void sf_snapshot_base_body(const struct sf_filter_ref *base, struct sf_saved saved,
+                           struct sf_buffer *out);
 
 /* Takes note of a ref that is being freed. Only a checkpoint can remove its snapshot, since the
  * manifest and the log still name that. `context` is the struct sf_snapshots. */
@@ -131,6 +142,9 @@ enum sf_status sf_name_bind(struct sf_persist *persist, struct sf_span name,
 /* The same for what sf_ref_new has returned, even NULL. It releases that. */
 enum sf_status sf_name_bind_new(struct sf_persist *persist, struct sf_span name,
                                 struct sf_filter_ref *ref, struct sf_error *error);
+/* Gives a filter a base that fits it, and has a snapshot or is small. It takes its own reference. */
+enum sf_status sf_name_set_base(struct sf_persist *persist, struct sf_named_filter *named,
+                                struct sf_filter_ref *base, struct sf_error *error);
 enum sf_status sf_name_drop(struct sf_persist *persist, struct sf_named_filter *named,
                             struct sf_error *error);
 /* The same if it has expired: else a new filter would inherit that. `named` may be NULL. */

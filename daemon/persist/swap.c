@@ -11,6 +11,7 @@
 #include "daemon/persist/swap.h"
 
 #include "daemon/persist/state.h"
+#include "common/filter/layers.h"
 
 void sf_swap_begin(struct sf_swap *swap)
 {
@@ -25,6 +26,7 @@ void sf_swap_end(struct sf_swap *swap)
     if (swap->state == SF_SWAP_IDLE)
         return;
     sf_swap_thaw(swap);
+    sf_snapshot_remove(swap->persist, swap->saved_base);
     swap->state = SF_SWAP_IDLE;
     pthread_mutex_unlock(&swap->persist->job_lock);
 }
@@ -111,22 +113,54 @@ void sf_swap_thaw(struct sf_swap *swap)
 
 struct commit {
     struct sf_swap *swap;
-    struct sf_filter *filter;
+    struct sf_filter *filter; /* or the base */
     unsigned flags;
-    struct sf_span sources;
+    const struct sf_origin *origin;
+    sf_base_check *fits;
+    const void *context;
     struct sf_saved saved;
-    struct sf_filter_ref *ref;
+    struct sf_filter_ref *ref;   /* of `filter` */
+    struct sf_filter_ref *upper; /* that has got the base */
     enum sf_status status;
     struct sf_error *error;
 };
 
-static enum sf_status save(struct commit *c)
+static enum sf_status save(struct sf_persist *persist, const struct sf_filter *layer,
+                           struct sf_saved *saved, struct sf_error *error)
+{
+    if (persist->settings.directory == NULL || layer == NULL || saved->number != 0 ||
+        sf_snapshot_is_small(layer))
+        return SF_OK;
+    enum sf_status status = sf_snapshot_write(persist, layer, false, saved, error);
+    return status == SF_OK ? sf_directory_sync(persist->settings.directory, error) : status;
+}
+
+/* Lets go of the new ref. If it has not `served`, no record names its snapshots. */
+static void end_commit(struct commit *c, bool served)
 {
     struct sf_persist *persist = c->swap->persist;
-    if (persist->settings.directory == NULL || sf_snapshot_is_small(c->filter))
+    if (c->status == SF_OK && !served)
+        c->status = SF_FAIL(c->error, SF_UNWRITTEN, "%s", persist->log_state->write_failure.message);
+    for (struct sf_filter_ref *ref = c->ref; c->status != SF_OK && ref != NULL; ref = ref->base)
+        ref->saved = (struct sf_saved){0};
+    sf_ref_release(persist->catalog, c->ref);
+}
+
+static enum sf_status conclude(struct commit *c)
+{
+    struct sf_persist *persist = c->swap->persist;
+    if (c->status != SF_OK) {
+        sf_snapshot_remove(persist, c->saved);
+        /* Whichever file failed, the old filter still has the name. */
+        return c->status == SF_IO ? SF_UNWRITTEN : c->status;
+    }
+    c->swap->committed = true;
+    c->swap->saved_base = (struct sf_saved){0};
+    /* A start syncs once, for all its filters. */
+    if (!persist->workers->serving || sf_log_sync(persist->log, c->error) == SF_OK)
         return SF_OK;
-    enum sf_status status = sf_snapshot_write(persist, c->filter, false, &c->saved, c->error);
-    return status == SF_OK ? sf_directory_sync(persist->settings.directory, c->error) : status;
+    sf_error_prefix(c->error, "the new filter serves, but may not outlast a power cut");
+    return SF_UNSYNCED;
 }
 
 static void take_name(void *argument)
@@ -136,8 +170,10 @@ static void take_name(void *argument)
     struct sf_persist *persist = swap->persist;
     SF_ASSERT(swap->state == SF_SWAP_FROZEN);
     c->flags |= sf_change_flags(persist, swap->name, c->filter) & SF_OVERRIDES;
-    c->ref = sf_ref_new(persist->catalog, c->filter, c->flags, c->sources, c->saved);
+    c->ref = sf_ref_new(persist->catalog, c->filter, c->flags, c->origin, c->saved);
     c->status = sf_explain(c->error, c->ref != NULL ? SF_OK : SF_NO_MEMORY);
+    if (c->status == SF_OK && c->ref->base != NULL)
+        c->ref->base->saved = swap->saved_base;
     if (c->status == SF_OK && swap->is_new)
         c->status = sf_name_drop_if_expired(persist, sf_catalog_find(persist->catalog, swap->name),
                                             c->error);
@@ -149,24 +185,20 @@ static void take_name(void *argument)
 static void check_name_and_thaw(void *argument)
 {
     struct commit *c = argument;
-    struct sf_persist *persist = c->swap->persist;
-    const struct sf_named_filter *named = sf_catalog_find(persist->catalog, c->swap->name);
-    if (c->status == SF_OK && (named == NULL || named->ref != c->ref))
-        c->status =
-            SF_FAIL(c->error, SF_UNWRITTEN, "%s", persist->log_state->write_failure.message);
-    if (c->status != SF_OK && c->ref != NULL)
-        c->ref->saved = (struct sf_saved){0};
-    sf_ref_release(persist->catalog, c->ref);
+    const struct sf_named_filter *named = sf_catalog_find(c->swap->persist->catalog, c->swap->name);
+    end_commit(c, named != NULL && named->ref == c->ref);
     thaw(c->swap);
 }
 
 enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, unsigned flags,
-                              struct sf_span sources, struct sf_error *error)
+                              const struct sf_origin *origin, struct sf_error *error)
 {
     struct sf_persist *persist = swap->persist;
     SF_ASSERT(swap->state != SF_SWAP_IDLE && !swap->committed);
-    struct commit c = {swap, filter, flags, sources, .error = error};
-    c.status = save(&c);
+    struct commit c = {swap, filter, flags, origin, .error = error};
+    c.status = save(persist, sf_filter_base(filter), &swap->saved_base, error);
+    if (c.status == SF_OK)
+        c.status = save(persist, filter, &c.saved, error);
     if (c.status == SF_OK) {
         if (swap->state != SF_SWAP_FROZEN)
             sf_swap_freeze(swap);
@@ -176,16 +208,46 @@ enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, un
     } else {
         sf_filter_free(filter);
     }
-    if (c.status != SF_OK) {
-        sf_snapshot_remove(persist, c.saved);
-        /* Whichever file failed, the old filter still has the name. */
-        return c.status == SF_IO ? SF_UNWRITTEN : c.status;
-    }
+    return conclude(&c);
+}
 
-    swap->committed = true;
-    /* A start syncs once, for all its filters. */
-    if (!persist->workers->serving || sf_log_sync(persist->log, error) == SF_OK)
+/* ---- Another base ---- */
+
+static void give_base(void *argument)
+{
+    struct commit *c = argument;
+    struct sf_persist *persist = c->swap->persist;
+    struct sf_named_filter *named = sf_catalog_find(persist->catalog, c->swap->name);
+    if (named == NULL || !c->fits(c->context, named->ref))
+        return;
+    c->upper = sf_ref_take(named);
+    c->ref = sf_ref_new_base(persist->catalog, sf_filter_share(c->filter), c->origin, c->swap->saved_base);
+    c->status = c->ref != NULL ? sf_name_set_base(persist, named, c->ref, c->error)
+                               : sf_explain(c->error, SF_NO_MEMORY);
+}
+
+static void check_base(void *argument)
+{
+    struct commit *c = argument;
+    struct sf_persist *persist = c->swap->persist;
+    end_commit(c, c->upper->base == c->ref);
+    sf_ref_release(persist->catalog, c->upper);
+    sf_checkpoint_consider(persist);
+}
+
+enum sf_status sf_swap_base(struct sf_swap *swap, struct sf_filter *base, const struct sf_origin *origin,
+                            sf_base_check *fits, const void *context, struct sf_error *error)
+{
+    struct sf_persist *persist = swap->persist;
+    SF_ASSERT(swap->state == SF_SWAP_BEGUN && !swap->committed);
+    struct commit c = {swap, base, 0, origin, fits, context, .error = error};
+    c.status = save(persist, base, &swap->saved_base, error);
+    if (c.status != SF_OK)
+        return conclude(&c);
+    sf_workers_hop(persist->workers, give_base, &c);
+    if (c.upper == NULL)
         return SF_OK;
-    sf_error_prefix(error, "the new filter serves, but may not outlast a power cut");
-    return SF_UNSYNCED;
+    sf_undo_await(persist);
+    sf_workers_hop(persist->workers, check_base, &c);
+    return conclude(&c);
 }

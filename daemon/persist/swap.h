@@ -17,6 +17,7 @@ struct sf_swap {
     enum { SF_SWAP_IDLE, SF_SWAP_BEGUN, SF_SWAP_FROZEN } state;
     struct sf_filter_ref *old, *source; /* to read while frozen; NULL for a missing filter */
     bool committed;
+    struct sf_saved saved_base; /* its snapshot, until a record names that */
 };
 
 /* Waits for any other swap or checkpoint, and keeps those out until the end. So call it as late as
@@ -24,10 +25,16 @@ struct sf_swap {
 void sf_swap_begin(struct sf_swap *swap);
 /* Lets the job read both filters. Their writers wait, as does one that would create the name. */
 void sf_swap_freeze(struct sf_swap *swap);
-/* Saves the filter, which it takes even on failure, and swaps it in. `sources` are as in struct
- * sf_filter_ref. After SF_UNSYNCED too, the new filter serves, and `committed` is set. */
+/* Saves the filter, which it takes even on failure, and swaps it in. `origin`, of its base, may be
+ * NULL. After SF_UNSYNCED too, the new filter serves, and `committed` is set. */
 enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, unsigned flags,
-                              struct sf_span sources, struct sf_error *error);
+                              const struct sf_origin *origin, struct sf_error *error);
+/* Likewise gives the filter that has the name a share of another base, with no freeze, if `fits`
+ * says on the loop that it will do. If not, the result is SF_OK but `committed` is not set, and a
+ * filter that lies over this base may be committed next. */
+typedef bool sf_base_check(const void *context, const struct sf_filter_ref *ref);
+enum sf_status sf_swap_base(struct sf_swap *swap, struct sf_filter *base, const struct sf_origin *origin,
+                            sf_base_check *fits, const void *context, struct sf_error *error);
 /* Ends the freeze, if there still is one. */
 void sf_swap_thaw(struct sf_swap *swap);
 /* Thaws, and lets the others in. It is harmless without a begin. */

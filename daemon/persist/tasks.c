@@ -40,10 +40,9 @@ static enum sf_status trim_or_merge(struct sf_swap *swap, const struct sf_task *
     if (status != SF_OK)
         return status;
 
-    /* Lists may replace a trimmed filter just as they may the old one, but never a union. */
-    unsigned flags = merging ? 0 : old->flags & SF_FED;
-    sf_edits_track(filter, flags != 0);
-    return sf_swap_commit(swap, filter, flags, sf_ref_sources(old), error);
+    /* Lists may replace a trimmed base just as they may the old one, but never a union. */
+    struct sf_origin origin = {sf_ref_origin(old).lists, 0};
+    return sf_swap_commit(swap, filter, merging ? 0 : old->flags & SF_FED, merging ? NULL : &origin, error);
 }
 
 static enum sf_status install(struct sf_swap *swap, struct sf_task *task, struct sf_error *error)
@@ -55,9 +54,8 @@ static enum sf_status install(struct sf_swap *swap, struct sf_task *task, struct
         return SF_FAIL(error, SF_EXISTS, "the filter %s exists", sf_quote(task->name).text);
     struct sf_filter *filter = task->filter;
     task->filter = NULL;
-    /* An imported snapshot may carry the edits of the filter that it was taken from. */
-    sf_edits_track(filter, false);
-    return sf_swap_commit(swap, filter, 0, sf_span_of(""), error);
+    sf_filter_drop_old_edits(filter); /* it may be a snapshot of release 1 */
+    return sf_swap_commit(swap, filter, 0, NULL, error);
 }
 
 static enum sf_status replace_filter(struct sf_persist *persist, struct sf_task *task,

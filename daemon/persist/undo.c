@@ -47,15 +47,19 @@ static void free_undo(struct sf_persist *persist, struct sf_undo *undo)
     if (undo->kind == SF_UNDO_KEYWORDS) {
         sf_undo_recycle(persist, &undo->keywords.journal);
         sf_ref_release(persist->catalog, undo->keywords.ref);
-    } else if (undo->kind == SF_UNDO_RENAME) {
-        sf_edits_free(&undo->before_rename.edits);
+    } else if (undo->kind == SF_UNDO_BASE) {
+        sf_ref_release(persist->catalog, undo->base.former);
+        sf_ref_release(persist->catalog, undo->base.ref);
     }
 }
 
 static void confirm(struct sf_persist *persist, struct sf_undo *undo)
 {
-    if (undo->kind == SF_UNDO_BIND)
-        persist->snapshots.file_bytes += undo->named->ref->saved.bytes;
+    for (const struct sf_filter_ref *ref = undo->kind == SF_UNDO_BIND ? undo->named->ref : NULL;
+         ref != NULL; ref = ref->base)
+        persist->snapshots.file_bytes += ref->saved.bytes;
+    if (undo->kind == SF_UNDO_BASE)
+        persist->snapshots.file_bytes += undo->base.saved_bytes;
     persist->snapshots.reclaimable |= undo->displaced_bytes > 0;
     if (undo->renamed != NULL)
         sf_catalog_release(persist->catalog, undo->renamed);
@@ -90,10 +94,12 @@ static void roll_back(struct sf_persist *persist, struct sf_undo *undo)
             SF_SWAP(char *, undo->named->reload_failure, undo->displaced->reload_failure);
         take_name_back(catalog, undo->named);
         break;
+    case SF_UNDO_BASE:
+        undo->base.former = sf_ref_exchange_base(undo->base.ref, undo->base.former);
+        break;
     case SF_UNDO_RENAME:
         note_rollback(persist, undo->renamed->ref);
-        sf_ref_set_flags(undo->renamed->ref, undo->before_rename.flags);
-        sf_edits_exchange(undo->renamed->filter, &undo->before_rename.edits);
+        undo->renamed->ref->flags = undo->former_flags;
         take_name_back(catalog, undo->named);
         sf_catalog_insert(catalog, undo->renamed);
         break;

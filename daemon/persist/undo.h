@@ -3,7 +3,7 @@
 #ifndef SF_PERSIST_UNDO_H
 #define SF_PERSIST_UNDO_H
 
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 #include "common/filter/journal.h"
 #include "daemon/persist/log.h"
 
@@ -11,6 +11,7 @@ enum sf_undo_kind {
     SF_UNDO_PLAIN, /* there is nothing to undo but `displaced`, if that is set */
     SF_UNDO_KEYWORDS,
     SF_UNDO_BIND,
+    SF_UNDO_BASE,
     SF_UNDO_RENAME,
     SF_UNDO_EXPIRY
 };
@@ -31,9 +32,10 @@ struct sf_undo {
             struct sf_journal journal;
         } keywords;
         struct {
-            unsigned flags;
-            struct sf_edits edits;
-        } before_rename;
+            struct sf_filter_ref *ref, *former;
+            uint64_t saved_bytes; /* of the new one */
+        } base;
+        unsigned former_flags; /* of a filter that was renamed */
         uint64_t former_expiry;
     };
 };

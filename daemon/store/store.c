@@ -62,6 +62,7 @@ enum sf_status sf_store_open(struct sf_store **store, uv_loop_t *loop,
     made->catalog.max_memory = settings->max_memory;
     made->lists = (struct sf_lists){&made->workers, &made->catalog, made->persist,
                                     .directory = settings->data_dir};
+    sf_lists_init(&made->lists);
 
     status = start(made, settings->declarations, error);
     if (status != SF_OK) {

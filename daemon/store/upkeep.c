@@ -23,12 +23,13 @@ static void await_expiry(struct sf_store *store, struct sf_filter_ref *ref)
 /* Does one step of tidying, and leaves the filter in its list if there is more to do. */
 static void tidy(struct sf_store *store, struct sf_filter_ref *ref)
 {
+    bool is_unshared = ref->references == 1 && !ref->in_series;
     sf_ref_advance(&store->catalog, ref);
-    if (!ref->frozen && sf_filter_tidy(ref->filter))
+    if (!ref->frozen && sf_filter_tidy(ref->filter, is_unshared))
         return;
     sf_ref_unlist(ref);
     ref->untidy = false;
-    if (ref->frozen) {
+    if (ref->frozen || !is_unshared) {
         sf_ref_touch(&store->catalog, ref);
         return;
     }

@@ -26,6 +26,20 @@ enum sf_status sf_sepf_read(struct sf_filter **filter, sf_sepf_source *source, v
     return status;
 }
 
+static enum sf_status take_all(void *left, struct sf_span *bytes, struct sf_error *error)
+{
+    (void)error;
+    *bytes = sf_span_take(left, ((struct sf_span *)left)->len);
+    return SF_OK;
+}
+
+enum sf_status sf_sepf_read_bytes(struct sf_filter **filter, struct sf_span bytes,
+                                  const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
+                                  struct sf_error *error)
+{
+    return sf_sepf_read(filter, take_all, &bytes, overrides, mode, error);
+}
+
 struct descriptor {
     int fd;
     const struct sf_watch *watch;

@@ -73,7 +73,11 @@ enum sf_status sf_sepf_read(struct sf_filter **filter, sf_sepf_source *source, v
 /* Takes the note out of the first bytes of a file. False if they have none that is sound. */
 enum { SF_SEPF_NOTE_REACH = SF_SEPF_NOTE_MAX + 32 };
 bool sf_sepf_read_note(struct sf_span start, struct sf_span *note);
-/* The same as sf_sepf_read, from a descriptor. `watch` may be NULL. */
+/* As sf_sepf_read, from memory. */
+enum sf_status sf_sepf_read_bytes(struct sf_filter **filter, struct sf_span bytes,
+                                  const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
+                                  struct sf_error *error);
+/* The same, from a descriptor. `watch` may be NULL. */
 enum sf_status sf_sepf_read_fd(struct sf_filter **filter, int fd, const struct sf_watch *watch,
                                const struct sf_filter_options *overrides, enum sf_sepf_mode mode,
                                struct sf_error *error);

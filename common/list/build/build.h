@@ -54,6 +54,7 @@ struct sf_build {
     struct sf_filter_options options; /* as they were given */
 
     uint64_t secret; /* the seed, unless the options or a .sepf file give one */
+    const struct sf_filter_options *keeps_hash; /* likewise, a filter whose hash it is to have */
     /* The match of the filter that the lists are for, where the options give none. If it `widens`,
      * lists of hosts may make it broader. If it is not `match_is_implied`, it counts as given. */
     const struct sf_filter_options *held;

@@ -204,7 +204,11 @@ enum sf_status sf_build_settle(struct sf_build *build, struct sf_error *error)
 {
     struct sf_filter_options filling = sf_build_filling_options(&build->options);
     build->settled = build->options;
-    build->settled.hash = (uint8_t)sf_options_hash(&build->options);
+    if (build->keeps_hash != NULL) {
+        build->settled.hash = build->keeps_hash->hash;
+        build->settled.given |= 1U << SF_OPTION_HASH;
+    }
+    build->settled.hash = (uint8_t)sf_options_hash(&build->settled);
     if (!sf_options_given(&build->options, SF_OPTION_SEED))
         build->settled.seed = build->secret;
     enum sf_status status = sf_options_check(&filling, error);

@@ -1,6 +1,6 @@
 /* What each kind of filter promises: its error rate, its counts, its ttl. */
 #include "common/base/system.h"
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 #include "common/filter/report.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"

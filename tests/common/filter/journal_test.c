@@ -1,7 +1,7 @@
 /* Journals that are undone late, and logs that are replayed over a snapshot of any moment. */
 #include "common/base/alloc.h"
 #include "common/base/system.h"
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 #include "common/filter/internal.h"
 #include "common/filter/sepf/sepf.h"
 #include "tests/support/suite.h"

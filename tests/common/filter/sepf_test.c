@@ -1,7 +1,7 @@
 /* The .sepf format. */
 #include "common/base/bytes.h"
 #include "common/base/system.h"
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 #include "common/filter/sepf/format.h"
 #include "tests/support/suite.h"
 #include "tests/support/words.h"

@@ -2,7 +2,7 @@
  * added, but never changed. */
 #include "common/base/simd.h"
 #include "common/base/system.h"
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 #include "common/filter/internal.h"
 #include "tests/support/finding.h"
 #include "tests/support/suite.h"

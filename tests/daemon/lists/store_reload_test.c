@@ -1,5 +1,5 @@
 /* Filters that are fed from lists: reloads, their failures, and the edits made between them. */
-#include "common/filter/edits.h"
+#include "common/filter/layers.h"
 #include "tests/support/disk.h"
 #include "tests/support/test_store.h"
 
