@@ -71,6 +71,7 @@ enum sf_status sf_draft_begin(struct sf_draft *draft, const char *path, mode_t m
 {
     uint64_t tag = 0;
     draft->path = path;
+    draft->skips_syncs = false;
     draft->fd = -1;
     if (sf_random(&tag)) {
         int length =
@@ -91,7 +92,7 @@ enum sf_status sf_draft_write(struct sf_draft *draft, struct sf_span bytes, stru
 
 enum sf_status sf_draft_end(struct sf_draft *draft, enum sf_status status, struct sf_error *error)
 {
-    if (status == SF_OK && sf_fs.sync(draft->fd) != 0)
+    if (status == SF_OK && !draft->skips_syncs && sf_fs.sync(draft->fd) != 0)
         status = SF_FAIL_ERRNO(error, "cannot sync %s", draft->path);
     if (sf_fs.close(draft->fd) != 0 && status == SF_OK)
         status = SF_FAIL_ERRNO(error, "cannot close %s", draft->path);
@@ -100,7 +101,7 @@ enum sf_status sf_draft_end(struct sf_draft *draft, enum sf_status status, struc
 
     if (status != SF_OK)
         sf_fs.unlink(draft->temporary);
-    else if (!sf_file_sync_name(draft->path))
+    else if (!draft->skips_syncs && !sf_file_sync_name(draft->path))
         status = SF_FAIL_ERRNO(error, "cannot sync the directory of %s", draft->path);
     return status;
 }

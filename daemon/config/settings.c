@@ -154,6 +154,8 @@ enum sf_status sf_settings_read(struct sf_settings **settings, char *const *argu
         return sf_explain(error, SF_NO_MEMORY);
     (*settings)->arguments = arguments;
     enum sf_status status = read_flags_and_file(*settings, error);
+    if (status == SF_OK)
+        status = sf_declarations_finish((*settings)->store.declarations, error);
     if (status != SF_OK) {
         sf_hide_credentials(error);
         sf_settings_release(*settings);

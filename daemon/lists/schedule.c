@@ -11,6 +11,7 @@
 #include "daemon/base/messages.h"
 #include "daemon/lists/state.h"
 #include "proto/verbs.h"
+#include "common/filter/layers.h"
 
 #include <inttypes.h>
 
