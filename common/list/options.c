@@ -52,10 +52,7 @@ static enum sf_status parse_min_size(const struct sf_assignment *assignment)
 
 static enum sf_status parse_label(const struct sf_assignment *assignment)
 {
-    for (struct sf_span rest = assignment->value; rest.len > 0;)
-        if (sf_span_take(&rest, sf_printable_length(rest)).len == 0)
-            return SF_INVALID;
-    return sf_kind_text.parse(assignment);
+    return sf_label_is_valid(assignment->value) ? sf_kind_text.parse(assignment) : SF_INVALID;
 }
 
 /* RFC 9110, 5.1 and 5.5. It is often a secret, so no message quotes it. */

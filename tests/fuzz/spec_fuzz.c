@@ -6,10 +6,7 @@
 
 static bool is_label_or_empty(const char *text)
 {
-    for (struct sf_span rest = sf_span_of(text); rest.len > 0;)
-        if (sf_span_take(&rest, sf_printable_length(rest)).len == 0)
-            return false;
-    return strlen(text) <= SF_LABEL_MAX;
+    return text[0] == '\0' || sf_label_is_valid(sf_span_of(text));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

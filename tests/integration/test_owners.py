@@ -22,8 +22,8 @@ PASSED = socket.inet_aton("198.51.100.99")  # what the upstream server says of e
 
 def blocked_by_filter(keywords: list[str]) -> set[str]:
     run("sepfilter-cli", "build", "-o", "list.sepf", "list")
-    said = run("sepfilter-cli", "lookup", "--offline", "list.sepf", stdin=lines(keywords),
-               status=None).stdout.split()
+    said = run("sepfilter-cli", "lookup", "--offline", "list.sepf", "--from", "-",
+               stdin=lines(keywords)).stdout.split()
     return {keyword for keyword, answer in zip(keywords, said, strict=True) if answer == "YES"}
 
 
