@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import (find, footprint, kinds, latency, loading, long_requests, machine, module,
-                   networks, paper, scale, sizes, table, throughput)
+from bench import (find, footprint, kinds, latency, lists, loading, long_requests, machine,
+                   module, networks, paper, scale, sizes, table, throughput)
 from bench.harness import Bench, Failure
 from bench.report import Output, Plot, publish
 
@@ -26,6 +26,7 @@ SECTIONS = {
     "redis-benchmark": Section("daemon", throughput.redis_benchmark),
     "module": Section("daemon", module.module),
     "load": Section("daemon", loading.load),
+    "lists": Section("daemon", lists.lists),
     "networks": Section("daemon", networks.networks),
     "memory": Section("daemon", footprint.memory),
     "sizes": Section("daemon", sizes.sizes),

@@ -67,6 +67,10 @@ class Rounds:
         pairs = zip(self.each(name, figure), self.each(other, figure))
         return statistics.median(a / b for a, b in pairs)
 
+    def share(self, name: str, figure: str, other: str) -> float:
+        """The same for two figures of one contestant."""
+        return statistics.median(figures[figure] / figures[other] for figures in self.figures[name])
+
 
 def show_progress(text: str) -> None:
     if sys.stderr.isatty():

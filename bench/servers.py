@@ -108,7 +108,8 @@ class Server:
         raise NotImplementedError
 
     def output(self) -> str:
-        return os.pread(self.log.fileno(), 1 << 16, 0).decode(errors="replace")
+        log = self.log.fileno()
+        return os.pread(log, os.fstat(log).st_size, 0).decode(errors="replace")
 
     def connect(self) -> socket.socket:
         return socket.create_connection(("127.0.0.1", self.port), PATIENCE_SECONDS)
@@ -144,12 +145,13 @@ class Server:
         return time.clock_gettime_ns(clock.value)
 
     def send(self, verb: str, n: int, words: WordList | None = None, first: int = 0,
-             traffic: Traffic = BULK) -> Figures:
+             traffic: Traffic = BULK, terms: str = "") -> Figures:
         """Sends n keywords, generated ones unless `words` is given. Gives the `positive` answers,
         and nanoseconds a keyword: `wall`, and the CPU time of `server` and `client`."""
         before = self.cpu_nanoseconds()
         figures = self.bench.measure("load", {
-            "port": self.port, "dialect": self.verbs.dialect, "command": f"{verb} {FILTER}",
+            "port": self.port, "dialect": self.verbs.dialect,
+            "command": f"{verb} {FILTER} {terms}".strip(),
             "list": words.path if words else "", "first": first, "n": n, **traffic._asdict()})
         return {**figures, "server": (self.cpu_nanoseconds() - before) / n}
 
@@ -187,7 +189,7 @@ class Sepfilter(Server):
         self.verbs = verbs
 
     def is_ready(self) -> bool:
-        ready = re.search(r"127\.0\.0\.1:(\d+).*: ready", self.output(), re.DOTALL)
+        ready = re.search(r"requests on 127\.0\.0\.1:(\d+).*: ready", self.output(), re.DOTALL)
         self.port = int(ready[1]) if ready else 0
         return ready is not None
 

@@ -131,7 +131,8 @@ struct Tally {
                              std::string(replies.substr(0, replies.find_first_of("\r\n"))));
 }
 
-/* Takes whole lines of words, and returns how many. */
+/* Takes whole lines, and returns how many replies they complete. In one that goes on until END,
+ * each item is a positive. */
 size_t take_line_replies(std::string_view replies, Tally &tally)
 {
     size_t lines = 0;
@@ -144,10 +145,18 @@ size_t take_line_replies(std::string_view replies, Tally &tally)
         replies.remove_prefix(word.size() + 1);
         return true;
     };
+    auto take_item = [&](std::string_view start) {
+        if (!replies.starts_with(start))
+            return false;
+        tally.positive++;
+        replies.remove_prefix(replies.find('\n') + 1);
+        return true;
+    };
     while (!replies.empty())
         if (!(take("YES", true) || take("NO", false) || take("ADDED", true) ||
               take("EXISTS", false) || take("REMOVED", true) || take("ABSENT", false) ||
-              take("Yes", true) || take("No", false)))
+              take("Yes", true) || take("No", false) || take("END", false) || take_item("label ") ||
+              take_item("found ")))
             refuse(replies);
     return lines;
 }
