@@ -71,11 +71,19 @@ static enum sf_status take_demands(const struct sf_build *build, struct choice *
     return SF_OK;
 }
 
+static bool has_only_allowlists(const struct sf_build *build)
+{
+    for (size_t i = 0; i < build->count; i++)
+        if (!build->sources[i].spec->options.allows)
+            return false;
+    return true;
+}
+
 /* Allowlists have a say only if there is no other list. */
 static bool has_a_say(const struct sf_build *build, const struct sf_source *source)
 {
     return !source->is_left_out && !source->is_sepf && !source->spec->has_match &&
-           (!source->spec->options.allows || build->sources->spec->options.allows);
+           (!source->spec->options.allows || has_only_allowlists(build));
 }
 
 static enum sf_match wish_of(const struct sf_build *build, const struct sf_source *source)
