@@ -203,12 +203,13 @@ unsigned sf_filter_main_tier(const struct sf_filter *filter)
     return most;
 }
 
-enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct sf_filter *b)
+enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct sf_filter *b,
+                                         bool match_may_differ)
 {
     enum sf_filter_option option =
         sf_options_differ(&a->options, &b->options,
-                          1U << SF_OPTION_HASH | 1U << SF_OPTION_MATCH | 1U << SF_OPTION_COUNTED |
-                              1U << SF_OPTION_TTL);
+                          1U << SF_OPTION_HASH | (unsigned)!match_may_differ << SF_OPTION_MATCH |
+                              1U << SF_OPTION_COUNTED | 1U << SF_OPTION_TTL);
     return option == SF_OPTION_COUNT && a->options.seed != b->options.seed ? SF_OPTION_SEED
                                                                            : option;
 }

@@ -249,7 +249,8 @@ void sf_filter_exchange(struct sf_filter *a, struct sf_filter *b);
 /* The tier that has the most fingerprints. */
 unsigned sf_filter_main_tier(const struct sf_filter *filter);
 /* The first option that keeps two filters' sections from being combined, or SF_OPTION_COUNT. */
-enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct sf_filter *b);
+enum sf_filter_option sf_filter_mismatch(const struct sf_filter *a, const struct sf_filter *b,
+                                         bool match_may_differ);
 /* Makes its dictionary, unless it has one. NULL for lack of memory. */
 struct sf_rules *sf_filter_open_rules(struct sf_filter *filter);
 /* Makes each entry a plain one, and drops the exceptions of lists, which mean nothing then. */

@@ -346,9 +346,10 @@ static const char *or_none(const char *text)
 }
 
 enum sf_status sf_filters_check_alike(const struct sf_filter *target,
-                                      const struct sf_filter *source, struct sf_error *error)
+                                      const struct sf_filter *source, bool match_may_differ,
+                                      struct sf_error *error)
 {
-    enum sf_filter_option option = sf_filter_mismatch(target, source);
+    enum sf_filter_option option = sf_filter_mismatch(target, source, match_may_differ);
     if (option == SF_OPTION_SEED)
         return SF_FAIL(error, SF_INVALID,
                        "the filters have different seeds: to merge, both need the same seed=N");
@@ -375,7 +376,7 @@ enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filte
 {
     const struct sf_part parts[] = {{target, NULL}, {source, NULL}};
     *result = NULL;
-    enum sf_status status = sf_filters_check_alike(target, source, error);
+    enum sf_status status = sf_filters_check_alike(target, source, false, error);
     return status == SF_OK ? sf_filter_union(result, target, parts, SF_COUNT(parts), watch, error)
                            : status;
 }

@@ -26,7 +26,8 @@ enum sf_status sf_filter_merged(struct sf_filter **result, const struct sf_filte
                                 struct sf_error *error);
 /* Refuses two filters whose fingerprints or states cannot be combined. */
 enum sf_status sf_filters_check_alike(const struct sf_filter *target,
-                                      const struct sf_filter *source, struct sf_error *error);
+                                      const struct sf_filter *source, bool match_may_differ,
+                                      struct sf_error *error);
 
 struct sf_part {
     const struct sf_filter *filter;

@@ -44,7 +44,7 @@ static enum sf_status load(struct sf_filter *filter, const char *list, bool allo
     struct sf_filter *compiled;
     status = sf_build_filter(&build, &compiled, error);
     if (status == SF_OK && source.is_sepf)
-        status = sf_filters_check_alike(filter, compiled, error);
+        status = sf_filters_check_alike(filter, compiled, true, error);
     if (status == SF_OK)
         status = add_compiled(filter, &build, compiled, error);
     sf_filter_free(compiled);

@@ -188,7 +188,8 @@ struct sf_filter_options sf_build_filling_options(const struct sf_filter_options
     return filling;
 }
 
-/* The first .sepf file gives the filter its options, and the others must be like it. */
+/* The first .sepf file gives the filter its options, and the others must be like it, but for the
+ * match, which is chosen next. */
 static enum sf_status take_files(struct sf_build *build, struct sf_error *error)
 {
     const struct sf_filter *first = NULL;
@@ -197,7 +198,7 @@ static enum sf_status take_files(struct sf_build *build, struct sf_error *error)
         if (source->is_left_out || !source->is_sepf || source->filter == NULL)
             continue;
         first = first != NULL ? first : source->filter;
-        enum sf_status status = sf_filters_check_alike(first, source->filter, error);
+        enum sf_status status = sf_filters_check_alike(first, source->filter, true, error);
         if (status != SF_OK) {
             sf_error_prefix(error, "%s", shown(source).text);
             return status;
