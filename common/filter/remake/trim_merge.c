@@ -295,6 +295,22 @@ static enum sf_status unite_bases(struct sf_filter **base, const struct sf_filte
     return status;
 }
 
+/* Tiers of counts or times have no rules, which would keep a name from covering those below it. */
+static enum sf_status check_reach(const struct sf_filter *model, const struct sf_part *parts,
+                                  size_t n, struct sf_error *error)
+{
+    if (sf_tiers_have_rules(model) || model->options.match == SF_MATCH_HOST)
+        return SF_OK;
+    for (size_t i = 0; i < n; i++)
+        if (parts[i].filter->options.match == SF_MATCH_HOST && sf_tiers_count(parts[i].filter) > 0)
+            return SF_FAIL(error, SF_INVALID,
+                           "a filter with match=host that is counted or has a ttl cannot take "
+                           "match=%s, under which its names would cover all below them; build it "
+                           "from all its lists at once",
+                           sf_match_names[model->options.match]);
+    return SF_OK;
+}
+
 enum sf_status sf_filter_union(struct sf_filter **result, const struct sf_filter *model,
                                const struct sf_part *parts, size_t n, const struct sf_watch *watch,
                                struct sf_error *error)
@@ -302,6 +318,8 @@ enum sf_status sf_filter_union(struct sf_filter **result, const struct sf_filter
     struct layers layers = {0};
     struct sf_filter *base = NULL;
     *result = NULL;
+    if (check_reach(model, parts, n, error) != SF_OK)
+        return SF_INVALID;
     enum sf_status status = gather_layers(&layers, parts, n, watch, error);
     size_t upper = sf_tiers_have_rules(model) ? layers.count : n;
     struct sf_rebuild rebuild = {layers.sources, upper, .watch = watch, .error = error};
