@@ -109,6 +109,11 @@ bool sf_filter_is_timed(const struct sf_filter *filter)
     return filter->options.ttl > 0 || sf_layer_rules(filter) != NULL;
 }
 
+uint64_t sf_filter_time(const struct sf_filter *filter)
+{
+    return filter->extra != NULL ? filter->extra->now : 0;
+}
+
 void sf_filter_advance(struct sf_filter *filter, uint64_t now)
 {
     if (filter->extra != NULL)

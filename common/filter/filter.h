@@ -113,6 +113,8 @@ enum sf_status sf_filter_create_like(struct sf_filter **filter, const struct sf_
 
 /* Does it need to be told the time? It has a ttl, or may have puts. */
 bool sf_filter_is_timed(const struct sf_filter *filter);
+/* The latest time that it was told, in milliseconds since 1970; or 0. */
+uint64_t sf_filter_time(const struct sf_filter *filter);
 /* sf_filter_set_time, but it leaves what has expired for sf_filter_tidy to free. */
 void sf_filter_advance(struct sf_filter *filter, uint64_t now);
 /* The next time at which a keyword may expire, in milliseconds since 1970; 0 if none ever will. */

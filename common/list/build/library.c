@@ -37,7 +37,8 @@ static enum sf_status load(struct sf_filter *filter, const char *list, bool allo
                              *held,
                              .secret = held->seed,
                              .held = is_free ? NULL : held,
-                             .widens = held->match_is_implied && !allows};
+                             .widens = held->match_is_implied && !allows,
+                             .now = sf_filter_time(filter)};
     sf_options_drop_width(&build.options);
     build.options.given &= ~(1U << SF_OPTION_MATCH);
 
