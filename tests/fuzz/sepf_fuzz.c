@@ -23,7 +23,7 @@ static struct sf_filter *decode(struct sf_span bytes)
 static struct sf_buffer encode(const struct sf_filter *filter)
 {
     struct sf_buffer bytes = {0};
-    for (struct sf_sepf_encoder encoder = {.with_edits = true}; !encoder.done;)
+    for (struct sf_sepf_encoder encoder = {0}; !encoder.done;)
         if (sf_sepf_encode(&encoder, filter, &bytes) != SF_OK)
             abort();
     return bytes;

@@ -75,7 +75,7 @@ void check_error_rate(struct sf_filter *filter, double rate)
 struct sf_buffer encoded(const struct sf_filter *filter)
 {
     struct sf_buffer bytes = {0};
-    for (struct sf_sepf_encoder encoder = {.with_edits = true}; !encoder.done;)
+    for (struct sf_sepf_encoder encoder = {0}; !encoder.done;)
         require(sf_sepf_encode(&encoder, filter, &bytes) == SF_OK);
     return bytes;
 }

@@ -28,7 +28,7 @@ uint64_t run_words(struct sf_filter *filter, enum sf_action action, uint64_t fro
  */
 void check_error_rate(struct sf_filter *filter, double rate);
 
-/* The filter's .sepf bytes, edits and all. */
+/* The filter's .sepf bytes, with its base. */
 struct sf_buffer encoded(const struct sf_filter *filter);
 void check_same_filter(const struct sf_filter *a, const struct sf_filter *b);
 

@@ -36,7 +36,7 @@ static enum sf_status add_keywords(struct sf_filter *filter, struct sf_bulk *bul
             sf_store64(bytes[i], (done + i) % distinct);
             batch[i] = (struct sf_span){bytes[i], 8};
         }
-        status = bulk != NULL ? sf_bulk_add(bulk, SF_ADD, batch, n)
+        status = bulk != NULL ? sf_bulk_add(bulk, &(struct sf_claim){0}, batch, n)
                               : sf_filter_change(filter, SF_ADD, batch, n, results, NULL);
     }
     return status;
@@ -97,7 +97,7 @@ TEST_EACH(finishing_is_a_flush_and_a_trim, trims)
     uint64_t keywords = trims[_i].keywords, distinct = trims[_i].distinct, held;
     struct sf_bulk bulk = {.filter = filter_of(trims[_i].options, 0, 1)};
     ck_assert_int_eq(add_keywords(NULL, &bulk, keywords, distinct), SF_OK);
-    ck_assert_int_eq(sf_bulk_finish(&bulk, trims[_i].rate, &held, NULL), SF_OK);
+    ck_assert_int_eq(sf_bulk_finish(&bulk, trims[_i].rate, &held, NULL, NULL), SF_OK);
 
     struct sf_filter *added = filter_of(trims[_i].options, keywords, distinct);
     ck_assert_uint_eq(held, sf_filter_keywords(added));
@@ -114,7 +114,8 @@ TEST_TIMES(any_allocation_may_fail, 2)
         enum sf_status status = add_keywords(NULL, &bulk, 1000, 1000);
         uint64_t held;
         if (status == SF_OK)
-            status = _i == 0 ? sf_bulk_flush(&bulk) : sf_bulk_finish(&bulk, 1e-6, &held, NULL);
+            status =
+                _i == 0 ? sf_bulk_flush(&bulk) : sf_bulk_finish(&bulk, 1e-6, &held, NULL, NULL);
         failed = allocation_failed();
         sf_bulk_free(&bulk);
         require(status == SF_OK || (failed && status == SF_NO_MEMORY));

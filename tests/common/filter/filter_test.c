@@ -1,9 +1,9 @@
 /* What each kind of filter promises: its error rate, its counts, its ttl. */
 #include "common/base/system.h"
-#include "common/filter/layers.h"
+#include "common/filter/hash/hash.h"
+#include "common/filter/internal.h"
 #include "common/filter/report.h"
-#include "tests/support/suite.h"
-#include "tests/support/words.h"
+#include "tests/support/fed.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -176,7 +176,7 @@ TEST_TIMES(a_keyword_lasts_from_ttl_to_a_quarter_more, 2)
     for (uint64_t second = 0; second < 6 * TTL; second++, now += 1000) {
         /* With no tidying at all, epochs' low bits still must not come round again. */
         sf_filter_advance(filter, now);
-        while (_i == 1 && sf_filter_tidy(filter))
+        while (_i == 1 && sf_filter_tidy(filter, true))
             continue;
         require(add_words(filter, second * EACH, (second + 1) * EACH) == EACH);
         if (second >= 2 * TTL) {
@@ -189,7 +189,7 @@ TEST_TIMES(a_keyword_lasts_from_ttl_to_a_quarter_more, 2)
         require(_i == 0 || sf_filter_bytes(filter) <= most + most / 8);
     }
     sf_filter_set_time(filter, now + TTL * 1250);
-    while (sf_filter_tidy(filter))
+    while (sf_filter_tidy(filter, true))
         continue;
     ck_assert_uint_lt(sf_filter_bytes(filter), 4096);
     sf_filter_free(filter);
@@ -225,17 +225,14 @@ static void churn(struct sf_filter *filter, struct sf_journal *journal)
     run_words(filter, SF_REMOVE, 900, 1000, journal);
 }
 
-TEST_EACH(a_journal_replays_twice_and_undoes, kinds)
+TEST_TIMES(a_journal_replays_twice_and_undoes, 2 * SF_COUNT(kinds))
 {
     sf_wall_clock = read_now;
     struct sf_filter *filters[3];
-    for (size_t i = 0; i < 3; i++) {
-        filters[i] = filter_with(kinds[_i]);
-        add_words(filters[i], 0, 300);
-    }
+    for (size_t i = 0; i < 3; i++)
+        filters[i] = filter_holding(kinds[_i / 2], 300, _i % 2);
     struct sf_journal journal = {0};
     struct sf_buffer log = {0};
-    sf_edits_track(filters[0], true);
     churn(filters[0], &journal);
     sf_journal_encode(&journal, filters[0], &log);
     for (int round = 0; round < 2; round++) {
@@ -279,7 +276,7 @@ TEST_EACH(a_long_log_replays_in_bulk, replayed)
     sf_filter_free(copy);
 }
 
-TEST_EACH(adds_that_fail_for_memory_can_be_undone, kinds)
+TEST_TIMES(adds_that_fail_for_memory_can_be_undone, 2 * SF_COUNT(kinds))
 {
     sf_wall_clock = read_now;
     char texts[600][8];
@@ -287,15 +284,14 @@ TEST_EACH(adds_that_fail_for_memory_can_be_undone, kinds)
     uint64_t results[600];
     for (size_t i = 0; i < 600; i++)
         keywords[i] = (struct sf_span){texts[i], (size_t)snprintf(texts[i], 8, "w%zu", i)};
-    struct sf_filter *before = filter_with(kinds[_i]);
-    add_words(before, 0, 100);
+    struct sf_filter *before = filter_holding(kinds[_i / 2], 100, _i % 2);
+    remove_words(before, 0, 10);
 
     long n = 0;
     for (bool failed = true; failed; n++) {
-        struct sf_filter *filter = filter_with(kinds[_i]);
+        struct sf_filter *filter = filter_holding(kinds[_i / 2], 100, _i % 2);
         struct sf_journal journal = {0};
-        add_words(filter, 0, 100);
-        sf_edits_track(filter, true);
+        remove_words(filter, 0, 10);
         fail_allocation_after(n);
         enum sf_status status = sf_filter_change(filter, SF_ADD, keywords, 600, results, &journal);
         failed = allocation_failed();
@@ -316,44 +312,39 @@ static const char *const old_and_fresh[][2] = {
     {"ttl=1d bits=40", "ttl=1d"},
 };
 
-TEST_EACH(edits_follow_a_filter_to_another_width, old_and_fresh)
+TEST_EACH(changes_hold_over_a_base_of_another_width, old_and_fresh)
 {
-    struct sf_filter *old = filter_with(old_and_fresh[_i][0]);
-    add_words(old, 0, 1000);
-    sf_edits_track(old, true);
-    remove_words(old, 0, 100);
-    add_words(old, 900, 200000); /* the first hundred are in this list, and not in the next */
-    remove_words(old, 199900, 200100);
+    struct sf_filter *filter = filter_holding(old_and_fresh[_i][0], 1000, true);
+    remove_words(filter, 0, 100);
+    add_words(filter, 900, 200000); /* the first hundred are in this list, and not in the next */
+    remove_words(filter, 199900, 200100);
+    uint64_t changes = sf_filter_own_codes(filter);
 
-    struct sf_filter *fresh = filter_with(old_and_fresh[_i][1]);
-    add_words(fresh, 0, 800);
+    struct sf_filter *fresh = base_with(old_and_fresh[_i][1], 0, 800);
     add_words(fresh, 200000, 200100);
-    ck_assert_int_eq(sf_edits_carry(fresh, old, NULL), SF_OK);
-    ck_assert_uint_eq(find_words(fresh, 0, 100), 0);
-    ck_assert_uint_eq(find_words(fresh, 100, 900), 700);
-    ck_assert_uint_eq(tally_words(fresh, 900, 199900), 199000);
-    ck_assert_uint_eq(find_words(fresh, 199900, 200100), 100);
-    ck_assert_uint_eq(sf_edits_count(fresh), sf_edits_count(old));
+    swap_base(filter, fresh);
+    ck_assert_uint_eq(find_words(filter, 0, 100), 0);
+    ck_assert_uint_eq(find_words(filter, 100, 900), 700);
+    ck_assert_uint_eq(tally_words(filter, 900, 199900), 199000);
+    ck_assert_uint_eq(find_words(filter, 199900, 200100), 100);
+    ck_assert_uint_eq(sf_filter_own_codes(filter), changes);
 
     struct sf_filter *other = filter_with("hash=xxh3");
     struct sf_error error;
-    ck_assert_int_eq(sf_edits_carry(other, old, &error), SF_INVALID);
+    ck_assert_int_eq(sf_filter_lay_over(filter, other, &error), SF_INVALID);
     ck_assert_ptr_nonnull(strstr(error.message, "hash"));
-    sf_filter_free(old);
-    sf_filter_free(fresh);
+    sf_filter_free(filter);
     sf_filter_free(other);
 }
 
-/* Replaces the filter with one that has keyword i `listed[i]` times, and the edits. */
-static void reload(struct sf_filter **filter, const char *options, const uint8_t *listed, size_t n)
+/* Gives the filter a base that has keyword i `listed[i]` times. */
+static void reload(struct sf_filter *filter, const char *options, const uint8_t *listed, size_t n)
 {
-    struct sf_filter *fresh = filter_with(options);
+    struct sf_filter *fresh = base_with(options, 0, 0);
     for (size_t i = 0; i < n; i++)
         for (unsigned copy = 0; copy < listed[i]; copy++)
             add_words(fresh, i, i + 1);
-    require(sf_edits_carry(fresh, *filter, NULL) == SF_OK);
-    sf_filter_free(*filter);
-    *filter = fresh;
+    swap_base(filter, fresh);
 }
 
 static const char *const reloaded[] = {"", "ttl=1d", "counted=yes",
@@ -364,11 +355,11 @@ TEST_EACH(a_reload_of_the_same_list_changes_no_count, reloaded)
     enum { WORDS = 200 };
     uint8_t listed[WORDS] = {0};
     uint64_t random = 1;
-    struct sf_filter *filter = filter_with(reloaded[_i]);
+    struct sf_filter *filter = filter_holding(reloaded[_i], 0, true);
     for (int round = 0; round < 50; round++) {
         for (int i = 0; i < WORDS / 2; i++)
             listed[next_random(&random) % WORDS] = next_random(&random) % 3;
-        reload(&filter, reloaded[_i], listed, WORDS);
+        reload(filter, reloaded[_i], listed, WORDS);
         for (int i = 0; i < 2 * WORDS; i++) {
             static const enum sf_action actions[] = {SF_ADD, SF_ADD_IF_ABSENT, SF_REMOVE, SF_REMOVE,
                                                      SF_REMOVE};
@@ -378,54 +369,116 @@ TEST_EACH(a_reload_of_the_same_list_changes_no_count, reloaded)
         uint64_t counts[WORDS];
         for (size_t i = 0; i < WORDS; i++)
             counts[i] = tally_words(filter, i, i + 1);
-        reload(&filter, reloaded[_i], listed, WORDS);
+        reload(filter, reloaded[_i], listed, WORDS);
         for (size_t i = 0; i < WORDS; i++)
             require(tally_words(filter, i, i + 1) == counts[i]);
     }
     sf_filter_free(filter);
 }
 
-TEST(a_keyword_that_went_with_a_collision_stays_removed)
+TEST_TIMES(a_keyword_that_collides_is_removed_alone_and_for_good, 2)
 {
-    struct sf_filter *filter = filter_with("bits=16");
-    sf_edits_track(filter, true);
-    add_words(filter, 0, 2000);
+    uint64_t listed = _i == 0 ? 2000 : 0;
+    struct sf_filter *filter = filter_holding("bits=16", listed, true);
     ck_assert_uint_lt(sf_filter_keywords(filter), 2000);
-    remove_words(filter, 0, 2000);
-    reload(&filter, "bits=16", NULL, 0);
+    add_words(filter, listed, 2000);
+    ck_assert_uint_eq(remove_words(filter, 0, 1000), 1000);
+    ck_assert_uint_eq(find_words(filter, 0, 2000), 1000);
+    ck_assert_uint_eq(remove_words(filter, 1000, 2000), 1000);
+    swap_base(filter, base_with("bits=16", 0, listed));
     ck_assert_uint_eq(find_words(filter, 0, 2000), 0);
     sf_filter_free(filter);
 }
 
-TEST(edits_that_overflow_a_tier_leave_it_even)
+TEST(changes_that_overflow_a_tier_leave_it_even)
 {
-    struct sf_filter *old = filter_with("");
-    sf_edits_track(old, true);
-    add_words(old, 1000, 400000);
-    struct sf_filter *fresh = filter_with("error=1e-6 capacity=1500");
-    add_words(fresh, 0, 1000);
-    ck_assert_int_eq(sf_edits_carry(fresh, old, NULL), SF_OK);
-    ck_assert_int_eq(sf_filter_save(fresh, "f.sepf", NULL), SF_OK);
-    sf_filter_free(fresh);
-    ck_assert_int_eq(sf_filter_open(&fresh, "f.sepf", NULL), SF_OK);
-    ck_assert_int_eq(sf_filter_trim(fresh, 1e-6, NULL), SF_OK);
-    ck_assert_uint_eq(find_words(fresh, 0, 400000), 400000);
-    sf_filter_free(old);
-    sf_filter_free(fresh);
+    const char *options = "error=1e-6 capacity=1500";
+    struct sf_filter *fed = filter_holding(options, 1000, true), *merged = filter_with(options);
+    add_words(fed, 1000, 400000);
+    ck_assert_int_eq(sf_filter_merge(merged, fed, NULL), SF_OK);
+    struct sf_filter *filters[] = {fed, merged};
+    for (size_t i = 0; i < SF_COUNT(filters); i++) {
+        ck_assert_int_eq(sf_filter_save(filters[i], "f.sepf", NULL), SF_OK);
+        sf_filter_free(filters[i]);
+        ck_assert_int_eq(sf_filter_open(&filters[i], "f.sepf", NULL), SF_OK);
+        ck_assert_int_eq(sf_filter_trim(filters[i], 1e-6, NULL), SF_OK);
+        ck_assert_uint_eq(find_words(filters[i], 0, 400000), 400000);
+        sf_filter_free(filters[i]);
+    }
 }
 
-TEST(a_filter_can_be_trimmed_while_its_edits_are_swept)
+TEST(a_filter_can_be_trimmed_while_its_changes_are_swept)
 {
     sf_wall_clock = read_now;
-    struct sf_filter *filter = filter_with("ttl=100s");
-    sf_edits_track(filter, true);
+    struct sf_filter *filter = filter_holding("ttl=100s", 100, true);
     add_words(filter, 0, 400000);
     sf_filter_advance(filter, now + 200000);
-    while (sf_edits_count(filter) > 2500)
-        require(sf_filter_tidy(filter));
+    while (sf_section_count(filter, 0) > 2500)
+        require(sf_filter_tidy(filter, true));
     ck_assert_int_eq(sf_filter_trim(filter, 1e-6, NULL), SF_OK);
-    ck_assert_uint_eq(sf_edits_count(filter), 0);
+    ck_assert_uint_eq(sf_section_count(filter, 0), 0);
+    ck_assert_uint_eq(find_words(filter, 0, 1000), 100);
     sf_filter_free(filter);
+}
+
+static void record_edits(struct sf_filter *filter, unsigned section, uint64_t from, uint64_t to,
+                         uint64_t edit)
+{
+    for (uint64_t hash; from < to; from++) {
+        char text[24];
+        struct sf_span keyword = numbered_word(text, from);
+        sf_hash_many(sf_filter_options(filter), &keyword, 1, false, &hash);
+        require(sf_section_set(filter, section, hash, edit, NULL) == SF_OK);
+    }
+}
+
+/* Its list is [0, 1000). Clients have removed [0, 100), added [900, 1100), and allowed [500, 510).
+ * docs/formats.md gives the edits' numbers. */
+static struct sf_filter *fed_by_release_1(const char *options)
+{
+    struct sf_filter *filter = filter_holding(options, 1000, false);
+    remove_words(filter, 0, 100);
+    record_edits(filter, SF_EDITS, 0, 100, 1);
+    add_words(filter, 900, 1100);
+    record_edits(filter, SF_EDITS, 900, 1100,
+                 1 + sf_state_added(sf_section_kind(filter, 0), filter->epoch));
+    run_words(filter, SF_ALLOW, 500, 510, NULL);
+    record_edits(filter, SF_EXCEPTION_EDITS, 500, 510, 2);
+    return filter;
+}
+
+TEST_EACH(the_edits_of_release_1_become_the_upper_layer, old_and_fresh)
+{
+    sf_wall_clock = read_now;
+    struct sf_filter *filter = fed_by_release_1(old_and_fresh[_i][0]);
+    uint64_t tally = tally_words(filter, 0, 1200);
+    ck_assert_int_eq(sf_filter_upgrade(filter), SF_OK);
+    ck_assert_uint_eq(tally_words(filter, 0, 1200), tally);
+    ck_assert_uint_eq(sf_filter_keywords(filter), 1000);
+    ck_assert_uint_eq(sf_filter_own_codes(filter), 100 + 200 + 10);
+
+    swap_base(filter, base_with(old_and_fresh[_i][1], 0, 800));
+    ck_assert_uint_eq(find_words(filter, 0, 100), 0);
+    ck_assert_uint_eq(find_words(filter, 500, 510), 0);
+    ck_assert_uint_eq(find_words(filter, 100, 900), 690);
+    ck_assert_uint_eq(tally_words(filter, 900, 1200), 200);
+    sf_filter_free(filter);
+}
+
+TEST_EACH(an_upgrade_that_fails_for_memory_leaks_nothing, old_and_fresh)
+{
+    long n = 0;
+    for (bool failed = true; failed; n++) {
+        struct sf_filter *filter = fed_by_release_1(old_and_fresh[_i][0]);
+        fail_allocation_after(n);
+        enum sf_status status = sf_filter_upgrade(filter);
+        failed = allocation_failed();
+        require(status == SF_OK ? find_words(filter, 0, 1200) == 990
+                                : failed && status == SF_NO_MEMORY);
+        sf_filter_free(filter);
+        require(sf_filter_total_bytes() == 0);
+    }
+    ck_assert_int_gt(n, 5);
 }
 
 static void append_field(void *context, const char *name, const char *value)

@@ -1,11 +1,9 @@
 /* Journals that are undone late, and logs that are replayed over a snapshot of any moment. */
 #include "common/base/alloc.h"
 #include "common/base/system.h"
-#include "common/filter/layers.h"
 #include "common/filter/internal.h"
 #include "common/filter/sepf/sepf.h"
-#include "tests/support/suite.h"
-#include "tests/support/words.h"
+#include "tests/support/fed.h"
 
 enum { ORDINARY = 30000, CROWD = 1500, WORDS = ORDINARY + 2 * CROWD, EPOCH_MS = 20000 };
 
@@ -46,6 +44,19 @@ static void begin(uint64_t seed)
     dice = seed;
 }
 
+/* Each kind alone, and then over a base that has some ordinary keywords and one crowd. */
+static struct sf_filter *begin_with_filter(size_t run)
+{
+    static uint64_t results[CROWD];
+    const char *options = kinds[run % SF_COUNT(kinds)];
+    begin(run);
+    if (run < SF_COUNT(kinds))
+        return filter_with(options);
+    struct sf_filter *base = base_with(options, 0, ORDINARY / 2);
+    require(sf_filter_change(base, SF_ADD, words + ORDINARY, CROWD, results, NULL) == SF_OK);
+    return filter_over(options, base);
+}
+
 /* Adds or removes a run of keywords, from a few to nearly all. */
 static void change_some(struct sf_filter *filter, struct sf_journal *journal)
 {
@@ -62,7 +73,7 @@ static void idle(struct sf_filter *filter)
     static const uint64_t epochs[32] = {1, 1, 1, 1, 1, 2, 2, 3, 12, 20};
     now += epochs[below(32)] * EPOCH_MS;
     sf_filter_advance(filter, now);
-    for (uint64_t steps = below(12); steps > 0 && sf_filter_tidy(filter);)
+    for (uint64_t steps = below(12); steps > 0 && sf_filter_tidy(filter, false);)
         steps--;
 }
 
@@ -93,7 +104,7 @@ static uint64_t next_state(struct walk *walk, uint64_t *code)
     }
 }
 
-/* The same answers, and the same live entries and edits, however far each has been swept. */
+/* The same answers, and the same live entries and removals, however far each has been swept. */
 static void check_alike(struct sf_filter *a, struct sf_filter *b)
 {
     static uint64_t counts[2][WORDS];
@@ -137,11 +148,9 @@ static bool sometimes(void)
     return below(4) == 0;
 }
 
-TEST_EACH(journals_are_undone_late_and_without_memory, kinds)
+TEST_TIMES(journals_are_undone_late_and_without_memory, 2 * SF_COUNT(kinds))
 {
-    begin(_i);
-    struct sf_filter *filter = filter_with(kinds[_i]);
-    sf_edits_track(filter, true);
+    struct sf_filter *filter = begin_with_filter(_i);
     size_t loans = 0;
     for (int round = 0; round < 9; round++) {
         change_some(filter, NULL);
@@ -179,14 +188,12 @@ static void change_and_log(struct sf_filter *filter, struct sf_buffer *log)
     idle(filter);
 }
 
-TEST_EACH(a_snapshot_and_its_log_give_back_whatever_was_accepted, kinds)
+TEST_TIMES(a_snapshot_and_its_log_give_back_whatever_was_accepted, 2 * SF_COUNT(kinds))
 {
-    begin(_i);
-    struct sf_filter *filter = filter_with(kinds[_i]);
+    struct sf_filter *filter = begin_with_filter(_i);
     for (int crash = 0; crash < 10; crash++) {
         struct sf_buffer file = {0}, log = {0};
-        sf_edits_track(filter, true);
-        for (struct sf_sepf_encoder encoder = {.with_edits = true}; !encoder.done;) {
+        for (struct sf_sepf_encoder encoder = {0}; !encoder.done;) {
             require(sf_sepf_encode(&encoder, filter, &file) == SF_OK);
             change_and_log(filter, &log);
         }

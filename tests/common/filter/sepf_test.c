@@ -1,10 +1,8 @@
 /* The .sepf format. */
 #include "common/base/bytes.h"
 #include "common/base/system.h"
-#include "common/filter/layers.h"
 #include "common/filter/sepf/format.h"
-#include "tests/support/suite.h"
-#include "tests/support/words.h"
+#include "tests/support/fed.h"
 
 #include <math.h>
 #include <sys/stat.h>
@@ -18,12 +16,15 @@ static const char *const kinds[] = {
     "ttl=1000d layout=avx",
 };
 
-/* With several counts or epochs, and edits. */
-static struct sf_filter *sample(const char *options, uint64_t size)
+/* With several counts or epochs. One that `is_fed` has a base, and labels. */
+static struct sf_filter *sample(const char *options, uint64_t size, bool is_fed)
 {
-    struct sf_filter *filter = filter_with(options);
-    add_words(filter, 0, size);
-    sf_edits_track(filter, true);
+    struct sf_filter *filter = filter_holding(options, size, is_fed);
+    if (is_fed && size > 2) {
+        remove_words(filter, 0, size / 2);
+        require(sf_filter_put(filter, "w1", 2, "one", 0, NULL) == SF_OK);
+        require(sf_filter_put(filter, "w1", 2, "two", 0, NULL) == SF_OK);
+    }
     for (uint64_t i = 1; i < 4; i++) {
         sf_filter_advance(filter, sf_wall_clock() + i * 200 * 86400000);
         add_words(filter, 0, size >> i);
@@ -45,11 +46,11 @@ static enum sf_status decode(struct sf_filter **filter, struct sf_span bytes, si
     return status;
 }
 
-TEST_EACH(a_filter_comes_back_the_same, kinds)
+TEST_TIMES(a_filter_comes_back_the_same, 2 * SF_COUNT(kinds))
 {
     static const uint64_t sizes[] = {0, 1, 2, 300, 4096, 4097, 150000};
     for (size_t i = 0; i < SF_COUNT(sizes); i++) {
-        struct sf_filter *filter = sample(kinds[_i], sizes[i]);
+        struct sf_filter *filter = sample(kinds[_i / 2], sizes[i], _i % 2);
         struct sf_buffer bytes = encoded(filter);
         struct sf_filter *copy;
         ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), 1 + i * i * i, NULL, NULL), SF_OK);
@@ -63,7 +64,7 @@ TEST_EACH(a_filter_comes_back_the_same, kinds)
 
 TEST_TIMES(a_file_opens_under_any_layout, SF_LAYOUT_PLAIN + 1)
 {
-    struct sf_filter *filter = sample("counted=yes layout=single", 20000);
+    struct sf_filter *filter = sample("counted=yes layout=single", 20000, false);
     struct sf_buffer bytes = encoded(filter);
     struct sf_filter_options overrides = {.given = 1U << SF_OPTION_LAYOUT, .layout = _i};
     struct sf_filter *copy;
@@ -89,9 +90,9 @@ TEST(a_keyword_takes_under_two_bits_above_the_bound)
     sf_filter_free(filter);
 }
 
-TEST_EACH(every_cut_and_flipped_bit_is_refused, kinds)
+TEST_TIMES(every_cut_and_flipped_bit_is_refused, 2 * SF_COUNT(kinds))
 {
-    struct sf_filter *filter = sample(kinds[_i], 40);
+    struct sf_filter *filter = sample(kinds[_i / 2], 40, _i % 2);
     struct sf_buffer bytes = encoded(filter);
     struct sf_filter *copy;
     struct sf_error error;
@@ -207,8 +208,8 @@ TEST(salvage_keeps_the_blocks_that_were_held_back)
 
 TEST(a_table_that_cannot_be_remade_stays)
 {
-    struct sf_filter *filter = sample("counted=yes", 1000);
-    struct sf_filter *before = sample("counted=yes", 1000);
+    struct sf_filter *filter = sample("counted=yes", 1000, false);
+    struct sf_filter *before = sample("counted=yes", 1000, false);
     long n = 0;
     for (bool failed = true; failed; n++) {
         fail_allocation_after(n);
@@ -279,6 +280,28 @@ TEST(the_end_of_a_file_leads_to_its_properties)
     sf_buffer_free(&bytes);
 }
 
+TEST(a_note_is_read_from_the_start_and_passed_over)
+{
+    struct sf_filter *filter = sample("", 300, true), *copy;
+    struct sf_buffer bytes = {0}, plain = encoded(filter);
+    for (struct sf_sepf_encoder encoder = {.note = sf_span_of("hello")}; !encoder.done;)
+        require(sf_sepf_encode(&encoder, filter, &bytes) == SF_OK);
+    ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), 7, NULL, NULL), SF_OK);
+    check_same_filter(filter, copy);
+
+    struct sf_span note, start = {bytes.data, bytes.len - plain.len + SF_SEPF_PREAMBLE};
+    ck_assert(sf_sepf_read_note(start, &note) && sf_span_is(note, "hello"));
+    ck_assert(!sf_sepf_read_note(sf_buffer_span(&plain), &note));
+    for (size_t at = 0; at < start.len; at++)
+        require(!sf_sepf_read_note((struct sf_span){start.ptr, at}, &note));
+    bytes.data[start.len - SF_FRAME_CHECKSUM - 1] ^= 1;
+    ck_assert(!sf_sepf_read_note(start, &note));
+    sf_buffer_free(&bytes);
+    sf_buffer_free(&plain);
+    sf_filter_free(filter);
+    sf_filter_free(copy);
+}
+
 TEST(only_its_owner_can_read_a_saved_seed)
 {
     struct sf_filter *filter = filter_with("");
@@ -289,9 +312,9 @@ TEST(only_its_owner_can_read_a_saved_seed)
     sf_filter_free(filter);
 }
 
-TEST_TIMES(a_salvaged_filter_counts_only_what_it_holds, 2)
+TEST_TIMES(a_salvaged_filter_counts_only_what_it_holds, 4)
 {
-    struct sf_filter *filter = sample(_i == 0 ? "counted=yes" : "ttl=1000d", 1000);
+    struct sf_filter *filter = sample(_i % 2 == 0 ? "counted=yes" : "ttl=1000d", 1000, _i >= 2);
     struct sf_buffer bytes = encoded(filter);
     sf_filter_free(filter);
     long n = 0;
@@ -313,9 +336,9 @@ TEST_TIMES(a_salvaged_filter_counts_only_what_it_holds, 2)
     sf_buffer_free(&bytes);
 }
 
-TEST(saving_and_opening_survive_any_failed_allocation)
+TEST_TIMES(saving_and_opening_survive_any_failed_allocation, 2)
 {
-    struct sf_filter *filter = sample(kinds[3], 6000);
+    struct sf_filter *filter = sample(kinds[3], 6000, _i);
     long n = 0;
     for (bool failed = true; failed; n++) {
         struct sf_filter *copy = NULL;
@@ -326,7 +349,7 @@ TEST(saving_and_opening_survive_any_failed_allocation)
         failed = allocation_failed();
         require(status == SF_OK ? sf_filter_copies(copy) == sf_filter_copies(filter)
                                 : failed && status == SF_NO_MEMORY && copy == NULL);
-        require(copy == NULL || sf_edits_count(copy) == 0);
+        require(copy == NULL || (sf_filter_base(copy) != NULL) == _i);
         sf_filter_free(copy);
     }
     ck_assert_int_gt(n, 10);

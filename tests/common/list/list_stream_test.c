@@ -418,9 +418,20 @@ static pid_t write_for_ever(const char *path, enum endless kind)
     _exit(0);
 }
 
-static enum sf_status stop_at_deadline(void *deadline, uint64_t keywords, struct sf_error *error)
+static enum sf_status build_from(const char *path, struct sf_watch watch, struct sf_filter **filter,
+                                 struct sf_error *error)
 {
-    require(keywords == 0);
+    struct sf_list_spec spec = {.path = (char *)path};
+    struct sf_source source = sf_source_of(&spec);
+    struct sf_build build = {.sources = &source, .count = 1, .watch = watch};
+    enum sf_status status = sf_build_filter(&build, filter, error);
+    require(status == SF_OK || build.keywords_read == 0);
+    sf_source_close(&source);
+    return status;
+}
+
+static enum sf_status stop_at_deadline(void *deadline, struct sf_error *error)
+{
     return sf_steady_clock() < *(uint64_t *)deadline ? SF_OK : SF_FAIL(error, SF_IO, "stopped");
 }
 
@@ -429,22 +440,19 @@ TEST_TIMES(a_build_can_be_stopped_whatever_comes, ENDLESS_KINDS)
     require(mkfifo("pipe", 0600) == 0);
     pid_t writer = write_for_ever("pipe", _i);
     uint64_t deadline = sf_steady_clock() + 200;
-    struct sf_build build = {.paths = (const char *[]){"pipe"},
-                             .path_count = 1,
-                             .listener.context = &deadline,
-                             .progress = stop_at_deadline};
     struct sf_filter *filter = NULL;
     struct sf_error error;
-    enum sf_status status = sf_build_filter(&build, &filter, &error);
+    enum sf_status status =
+        build_from("pipe", (struct sf_watch){stop_at_deadline, &deadline}, &filter, &error);
     require(kill(writer, SIGKILL) == 0 && waitpid(writer, NULL, 0) == writer);
     ck_assert(status == SF_IO && filter == NULL);
     ck_assert_str_eq(error.message, "pipe: stopped");
 }
 
 /* It opens the pipe only once the reader has waited for it a few times. */
-static enum sf_status write_late(void *calls, uint64_t keywords, struct sf_error *error)
+static enum sf_status write_late(void *calls, struct sf_error *error)
 {
-    (void)keywords, (void)error;
+    (void)error;
     if (++*(int *)calls == 5)
         write_file("pipe", TEXT, strlen(TEXT));
     return SF_OK;
@@ -454,22 +462,18 @@ TEST(a_pipe_with_no_writer_yet_is_not_an_empty_list)
 {
     require(mkfifo("pipe", 0600) == 0);
     int calls = 0;
-    struct sf_build build = {.paths = (const char *[]){"pipe"},
-                             .path_count = 1,
-                             .listener.context = &calls,
-                             .progress = write_late};
     struct sf_filter *filter = NULL;
-    ck_assert_int_eq(sf_build_filter(&build, &filter, NULL), SF_OK);
+    ck_assert_int_eq(build_from("pipe", (struct sf_watch){write_late, &calls}, &filter, NULL),
+                     SF_OK);
     ck_assert_uint_eq(sf_filter_keywords(filter), 3);
     sf_filter_free(filter);
 }
 
 static void *build_often(void *path)
 {
-    struct sf_build build = {.paths = (const char *[]){path}, .path_count = 1};
     for (int round = 0; round < 50; round++) {
         struct sf_filter *filter = NULL;
-        require(sf_build_filter(&build, &filter, NULL) == SF_OK);
+        require(build_from(path, (struct sf_watch){0}, &filter, NULL) == SF_OK);
         require(sf_filter_keywords(filter) == 3);
         sf_filter_free(filter);
     }

@@ -359,7 +359,7 @@ TEST(only_long_unicode_text_allocates)
 static void add_with_parents(void *run, struct sf_span name, bool whole)
 {
     (void)whole;
-    sf_host_add_parents(run, name);
+    sf_host_add_parents(run, name, true);
 }
 
 /* In a block of its own length, so that a sanitizer sees any read past it. */

@@ -2,11 +2,9 @@
  * added, but never changed. */
 #include "common/base/simd.h"
 #include "common/base/system.h"
-#include "common/filter/layers.h"
 #include "common/filter/internal.h"
+#include "tests/support/fed.h"
 #include "tests/support/finding.h"
-#include "tests/support/suite.h"
-#include "tests/support/words.h"
 
 #include <stdio.h>
 
@@ -369,21 +367,19 @@ TEST_EACH(phrases_last_through_files_trims_merges_and_logs, kinds)
     sf_filter_free(merged);
 }
 
-TEST_EACH(a_reload_keeps_the_prefixes_of_edits_and_no_others, kinds)
+TEST_EACH(a_reload_keeps_the_prefixes_of_changes_and_no_others, kinds)
 {
-    struct sf_filter *old = filter_with(kinds[_i]), *fresh = filter_with(kinds[_i]);
-    give(old, "to be|left behind by the list");
-    sf_edits_track(old, true);
-    give(old, PHRASES);
-    require(sf_edits_carry(fresh, old, NULL) == SF_OK);
-    expect_found(fresh, HAMLET ", left behind by the list", FOUND);
-    ck_assert_uint_eq(sf_section_count(fresh, SF_PREFIXES), 3);
-    sf_filter_free(old);
-    old = filter_with(kinds[_i]);
-    require(sf_edits_carry(old, fresh, NULL) == SF_OK);
-    expect_found(old, HAMLET, FOUND);
-    sf_filter_free(old);
-    sf_filter_free(fresh);
+    struct sf_filter *base = base_with(kinds[_i], 0, 0);
+    give(base, "to be|left behind by the list");
+    struct sf_filter *filter = filter_over(kinds[_i], base);
+    give(filter, PHRASES);
+    expect_found(filter, "left behind by the list", "left behind by the list|");
+    for (int reload = 0; reload < 2; reload++) {
+        swap_base(filter, base_with(kinds[_i], 0, 0));
+        expect_found(filter, HAMLET ", left behind by the list", FOUND);
+        ck_assert_uint_eq(sf_layers_count(filter, SF_PREFIXES), 3);
+    }
+    sf_filter_free(filter);
 }
 
 TEST(prefixes_expire_with_the_last_of_their_phrases)
@@ -413,11 +409,10 @@ TEST(a_filter_that_may_have_lost_prefixes_tries_every_length)
     sf_filter_free(filter);
 }
 
-TEST_EACH(a_failed_add_is_undone_with_its_prefixes, kinds)
+TEST_TIMES(a_failed_add_is_undone_with_its_prefixes, 2 * SF_COUNT(kinds))
 {
-    struct sf_filter *filter = filter_with(kinds[_i]), *empty;
-    require(sf_filter_create_like(&empty, filter) == SF_OK);
-    sf_edits_track(filter, true);
+    struct sf_filter *filter = filter_holding(kinds[_i / 2], 0, _i % 2);
+    struct sf_filter *empty = filter_holding(kinds[_i / 2], 0, _i % 2);
     struct sf_span phrase = sf_span_of("to be or not to be");
     for (long allowed = 0, failed = true; failed; allowed++) {
         struct sf_journal journal = {0};
