@@ -372,3 +372,104 @@ TEST_EACH(a_failed_change_is_undone_with_its_shapes, adding)
     sf_filter_free(filter);
     sf_filter_free(empty);
 }
+
+/* ---- The keys that only a list can make ---- */
+
+static const struct {
+    enum sf_match match;
+    const char *keyword, *literal, *normal;
+} literals[] = {
+    {SF_MATCH_ADDRESS, ".", ".", NULL},
+    {SF_MATCH_DOMAIN, ".", ".", NULL},
+    {SF_MATCH_HOST, ".", NULL, NULL},
+    {SF_MATCH_ADDRESS, "..", NULL, NULL},
+    {SF_MATCH_ADDRESS, "Sales+X@Spam.example", "sales+x@spam.example", "sales@spam.example"},
+    {SF_MATCH_ADDRESS, "+x@spam.example", "+x@spam.example", "+x@spam.example"},
+    {SF_MATCH_ADDRESS, "192.000.002.007", "192.0.2.7", "192.0.2.7"},
+    {SF_MATCH_DOMAIN, "Ads.Example.", "ads.example", "ads.example"},
+    {SF_MATCH_NOCASE, "A+b@C", "a+b@c", "a+b@c"},
+};
+
+TEST_EACH(a_literal_differs_only_in_the_root_and_in_tags, literals)
+{
+    static struct sf_match_scratch scratch;
+    for (int is_literal = 0; is_literal < 2; is_literal++) {
+        const char *expected = is_literal ? literals[_i].literal : literals[_i].normal;
+        struct sf_span spelled;
+        enum sf_status status = (is_literal ? sf_match_literal : sf_match_normalise)(
+            literals[_i].match, sf_span_of(literals[_i].keyword), &scratch, &spelled);
+        ck_assert(expected == NULL ? status == SF_INVALID
+                                   : status == SF_OK && sf_span_is(spelled, expected));
+    }
+}
+
+static void add_as_a_list(struct sf_filter *filter, const char *keyword)
+{
+    struct sf_span entry = sf_span_of(keyword);
+    uint64_t added;
+    require(sf_filter_change_on(&(struct sf_terms){.claim.list = 1}, filter, SF_ADD, &entry, 1,
+                                &added, NULL) == SF_OK);
+    require(added == 1);
+}
+
+static bool removes(struct sf_filter *filter, const char *keyword)
+{
+    bool removed = false;
+    sf_filter_remove(filter, keyword, strlen(keyword), &removed);
+    return removed;
+}
+
+TEST_TIMES(the_root_covers_every_name_and_no_address, 2)
+{
+    struct sf_filter *made = filter_with(_i == 0 ? "match=domain" : "match=address");
+    ck_assert_int_eq(sf_filter_add(made, ".", 1, NULL), SF_INVALID);
+    ck_assert_int_eq(sf_filter_remove(made, ".", 1, NULL), SF_INVALID);
+    add_as_a_list(made, ".");
+    change(sf_filter_allow, made, "ok.example");
+    struct sf_filter *filter = through_a_file(made);
+    ck_assert(has(filter, "example") && has(filter, "a.b.c.example"));
+    ck_assert(has(filter, "https://a.example/p") && has(filter, "someone@a.example"));
+    ck_assert(!has(filter, "x.ok.example") && !has(filter, "192.0.2.7") && !has(filter, "::1"));
+
+    ck_assert(!removes(filter, "a.example") && has(filter, "a.example"));
+    ck_assert(removes(filter, ".") && !has(filter, "a.example"));
+    sf_filter_free(made);
+    sf_filter_free(filter);
+}
+
+TEST(a_tagged_entry_covers_its_tag_alone)
+{
+    struct sf_filter *made = filter_with("match=address");
+    add_as_a_list(made, "Sales+X@spam.example");
+    struct sf_filter *filter = through_a_file(made);
+    ck_assert(has(filter, "sales+x@SPAM.example") && has(filter, "S <sales+x@spam.example>"));
+    ck_assert(!has(filter, "sales@spam.example") && !has(filter, "sales+y@spam.example"));
+    ck_assert(!removes(filter, "sales@spam.example") && !removes(filter, "sales+y@spam.example"));
+    ck_assert(removes(filter, "SALES+x@spam.example") && !has(filter, "sales+x@spam.example"));
+
+    change(sf_filter_add, made, "boss+x@spam.example");
+    ck_assert(has(made, "boss@spam.example") && has(made, "boss+y@spam.example"));
+    sf_filter_free(made);
+    sf_filter_free(filter);
+}
+
+TEST_TIMES(an_ip_address_of_a_narrower_match_is_found_and_removed_as_text, 2)
+{
+    struct sf_filter *narrow = filter_with(_i == 0 ? "match=host" : "match=domain");
+    struct sf_filter *model = filter_with("match=address"), *filter;
+    change(sf_filter_add, narrow, "192.0.2.7");
+    change(sf_filter_add, narrow, "2001:DB8:0::7");
+    require(sf_filter_union(&filter, model, &(struct sf_part){narrow, NULL}, 1, NULL, NULL) ==
+            SF_OK);
+    ck_assert(has(filter, "192.0.2.7") && has(filter, "http://3221225991/a"));
+    ck_assert(has(filter, "[2001:db8::7]:80") && has(filter, "::ffff:192.0.2.7"));
+    ck_assert(!has(filter, "192.0.2.8") && !has(filter, "192.0.2.6/31"));
+
+    change(sf_filter_add, filter, "192.0.2.7"); /* now it has both keys */
+    ck_assert(removes(filter, "192.000.002.007") && !has(filter, "192.0.2.7"));
+    ck_assert(removes(filter, "2001:db8::7/128") && !has(filter, "2001:db8::7"));
+    ck_assert_uint_eq(sf_filter_keywords(filter), 0);
+    sf_filter_free(narrow);
+    sf_filter_free(model);
+    sf_filter_free(filter);
+}
