@@ -19,7 +19,7 @@ static enum sf_status bind_key(struct sf_call *call, sf_key *key, struct sf_valu
                          "the filter %s has arrived only in part; if no load of it is under way, "
                          "drop it or import it again",
                          sf_quote(name).text);
-    if (sf_filter_options(value->filter)->ttl > 0)
+    if (sf_filter_is_timed(value->filter))
         sf_filter_advance(value->filter, sf_wall_clock());
     return SF_OK;
 }
@@ -165,8 +165,9 @@ static enum sf_status change(struct sf_call *call, const struct sf_batch *batch,
 
     struct sf_journal journal = {0};
     struct sf_buffer outcome = {0};
-    enum sf_status status = sf_filter_change(filter, batch->form->action, batch->keywords,
-                                             batch->count, batch->results, &journal);
+    enum sf_status status =
+        sf_filter_change_on(batch->terms, filter, batch->form->action, batch->keywords,
+                            batch->count, batch->results, &journal);
     if (status == SF_OK)
         sf_journal_encode(&journal, filter, &outcome);
     if (outcome.failed)

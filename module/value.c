@@ -72,16 +72,17 @@ void sf_value_touch(struct sf_value *value)
     pthread_mutex_unlock(&queue_lock);
 }
 
-/* A filter with keywords that will expire stays in the queue. True if work is left now. */
+/* A filter stays in the queue while it has keywords that will expire, or while a dump keeps its
+ * labels from being freed. True if work is left now. */
 static bool tidy_value(struct sf_value *value, uint64_t until)
 {
     struct sf_filter *filter = value->filter;
-    bool more = filter != NULL;
+    bool more = filter != NULL, is_shared = more && sf_dump_is_under_way(filter);
     if (more)
         sf_filter_advance(filter, sf_wall_clock());
-    while (more && (more = sf_filter_tidy(filter)) && sf_steady_clock() < until)
+    while (more && (more = sf_filter_tidy(filter, !is_shared)) && sf_steady_clock() < until)
         continue;
-    set_queued(value, more || (filter != NULL && sf_filter_next_expiry(filter) != 0));
+    set_queued(value, more || is_shared || (filter != NULL && sf_filter_next_expiry(filter) != 0));
     return more;
 }
 
@@ -214,7 +215,7 @@ void sf_value_install(struct sf_value *value, struct sf_filter *filter)
     value->filter = filter;
     if (filter == NULL)
         return;
-    sf_edits_track(filter, false); /* a daemon's snapshot may have some */
+    sf_filter_drop_old_edits(filter); /* a daemon's snapshot may have some */
     sf_value_touch(value);
 }
 

@@ -1,6 +1,7 @@
 #include "proto/line.h"
 
 #include "common/base/bytes.h"
+#include "proto/terms.h"
 
 /* sf_span_word, eight bytes at a time: the lowest set bit, over 8, is the first blank's offset. */
 SF_INLINE struct sf_span take_word(struct sf_span *rest)
@@ -64,6 +65,40 @@ enum sf_parse sf_line_split(struct sf_parser *parser, struct sf_span tail, size_
     }
     request->args = words->at;
     request->count = count;
+    return SF_PARSED;
+}
+
+/* A word, in which a quote after the first = runs to the next such quote, if there is one. */
+static struct sf_span take_term(struct sf_span *rest)
+{
+    struct sf_span word = take_word(rest), name, value;
+    if (!sf_span_cut(word, '=', &name, &value) || value.len == 0 ||
+        (value.ptr[0] != '"' && value.ptr[0] != '\'') ||
+        memchr(value.ptr + 1, value.ptr[0], value.len - 1) != NULL)
+        return word;
+    size_t inside = sf_span_before(*rest, value.ptr[0]).len;
+    if (inside < rest->len)
+        word.len += sf_span_take(rest, inside).len + take_word(rest).len;
+    return word;
+}
+
+enum sf_parse sf_line_split_terms(struct sf_parser *parser, struct sf_span tail, size_t most,
+                                  struct sf_request *request)
+{
+    struct sf_span head[1 + SF_TERMS_WORDS] = {take_word(&tail)};
+    size_t n = head[0].len > 0;
+    while (n < SF_COUNT(head) && (head[n] = take_term(&tail)).len > 0)
+        if (sf_span_is(head[n++], SF_END_OF_TERMS))
+            break;
+    struct sf_words *words = parser->words;
+    if (sf_line_split(parser, tail, most > 0 ? most - 1 : 0, request) != SF_PARSED ||
+        !sf_words_reserve(words, request->count + SF_COUNT(head))) {
+        request->count = 0;
+        return SF_PARSE_NO_MEMORY;
+    }
+    memmove(words->at + n, words->at, request->count * sizeof *head);
+    request->args = memcpy(words->at, head, n * sizeof *head);
+    request->count += n;
     return SF_PARSED;
 }
 

@@ -12,6 +12,10 @@ enum sf_parse sf_line_parse(struct sf_parser *parser, struct sf_span *in, bool e
 /* Splits `tail` into arguments. Unless `most` is 0, argument number `most` is the rest, trimmed. */
 enum sf_parse sf_line_split(struct sf_parser *parser, struct sf_span tail, size_t most,
                             struct sf_request *request);
+/* The same, for a name, the words of terms.h up to their end, and keywords. Those words keep their
+ * quotes, and do not count towards `most`. */
+enum sf_parse sf_line_split_terms(struct sf_parser *parser, struct sf_span tail, size_t most,
+                                  struct sf_request *request);
 
 /* Is a line that names no command the start of an HTTP request, or its Host header? */
 bool sf_line_is_http(struct sf_span verb, struct sf_span tail);

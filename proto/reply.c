@@ -54,7 +54,7 @@ void sf_reply_error(const struct sf_reply *reply, enum sf_status status, const c
     if (message[0] == '\0')
         message = sf_status_text(status);
     if (reply->style == SF_STYLE_SOCKETMAP) {
-        sf_socketmap_reply(reply->out, hopeless ? "PERM" : "TEMP", message);
+        sf_socketmap_reply(reply->out, hopeless ? "PERM" : "TEMP", sf_span_of(message));
         return;
     }
     if (reply->style == SF_STYLE_HTTP)

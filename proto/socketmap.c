@@ -44,7 +44,9 @@ enum sf_parse sf_socketmap_parse(struct sf_parser *parser, struct sf_span *in,
     return SF_PARSED;
 }
 
-void sf_socketmap_reply(struct sf_buffer *out, const char *status, const char *text)
+void sf_socketmap_reply(struct sf_buffer *out, const char *status, struct sf_span text)
 {
-    sf_buffer_printf(out, "%zu:%s %s,", strlen(status) + 1 + strlen(text), status, text);
+    sf_buffer_printf(out, "%zu:%s ", strlen(status) + 1 + text.len, status);
+    sf_buffer_add(out, text.ptr, text.len);
+    sf_buffer_text(out, ",");
 }

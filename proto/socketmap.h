@@ -10,6 +10,6 @@ enum sf_parse sf_socketmap_parse(struct sf_parser *parser, struct sf_span *in,
                                  struct sf_request *request);
 
 /* `status` is OK, NOTFOUND, TEMP or PERM. */
-void sf_socketmap_reply(struct sf_buffer *out, const char *status, const char *text);
+void sf_socketmap_reply(struct sf_buffer *out, const char *status, struct sf_span text);
 
 #endif

@@ -23,7 +23,8 @@ enum sf_trait {
     SF_WHOLE = 4,           /* it discards, replaces or hands out a whole filter */
     SF_CHANGES_NOTHING = 8, /* though it needs the right to write */
     SF_DANGEROUS = 16,
-    SF_NOT_QUEUED = 32 /* it runs at once, even after MULTI */
+    SF_NOT_QUEUED = 32, /* it runs at once, even after MULTI */
+    SF_TERMS = 64 /* the words of terms.h follow its filter; `most` is of the other arguments */
 };
 
 /* A row is a verb's name, its least and most arguments, and the right that it needs. `arguments`
@@ -45,12 +46,16 @@ enum sf_trait {
     X(madd,     2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD...",         "add, with a word for each keyword") \
     X(maddx,    2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD...",         "madd, but the filter must exist") \
     X(mremove,  2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST | SF_FREES,  "FILTER KEYWORD...",         "remove, with a word for each keyword") \
+    X(put,      2, SF_REST, WRITE, 1,     SHARED, SF_FAST | SF_TERMS,  "FILTER [ttl=DURATION] [label=L] -- KEYWORD", "add for a time, or with a label; the filter must exist") \
+    X(mput,     2, SF_ANY,  WRITE, 1,     SHARED, SF_FAST | SF_TERMS,  "FILTER [ttl=DURATION] [label=L] -- KEYWORD...", "put, with a word for each keyword") \
     X(allow,    2, SF_REST, WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD",            "make an exception, which wins over every entry") \
     X(unallow,  2, SF_REST, WRITE, 1,     FORM,   SF_FAST | SF_FREES,  "FILTER KEYWORD",            "take an exception away") \
     X(mallow,   2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST,             "FILTER KEYWORD...",         "allow, with a word for each keyword") \
     X(munallow, 2, SF_ANY,  WRITE, 1,     FORM,   SF_FAST | SF_FREES,  "FILTER KEYWORD...",         "unallow, with a word for each keyword") \
     X(explain,  2, SF_REST, READ,  1,     SHARED, 0,                   "FILTER KEYWORD",            "the entries and exceptions that match it") \
     X(find,     2, SF_REST, READ,  1,     TEXT,   0,                   "FILTER TEXT",               "the keywords in it: found START LENGTH KEYWORD") \
+    X(labels,   2, SF_REST, READ,  1,     SHARED, SF_FAST,             "FILTER KEYWORD",            "the labels of the lists and adds that make it YES") \
+    X(findlabels, 2, SF_REST, READ, 1,    SHARED, 0,                   "FILTER TEXT",               "find, with the labels of each keyword") \
     X(which,    1, SF_REST, READ,  0,     DAEMON, 0,                   "KEYWORD",                   "the filters that hold it") \
     X(create,   1, SF_ANY,  WRITE, 1,     SHARED, SF_FAST,             "FILTER [OPTION=VALUE ...]", "make an empty filter") \
     X(drop,     1, 1,       WRITE, 1,     SHARED, SF_WHOLE | SF_FREES, "FILTER",                    "delete a filter") \
@@ -94,9 +99,17 @@ struct sf_verb {
 
 extern const struct sf_verb sf_verbs[SF_VERB_COUNT];
 
+/* A number of arguments, or SF_ANY. */
+static inline int sf_verb_most(const struct sf_verb *verb)
+{
+    if (SF_UNLIKELY((verb->traits & SF_TERMS) != 0))
+        return SF_ANY;
+    return verb->most == SF_REST ? verb->least : verb->most;
+}
+
 static inline bool sf_verb_takes(const struct sf_verb *verb, size_t arguments)
 {
-    int most = verb->most == SF_REST ? verb->least : verb->most;
+    int most = sf_verb_most(verb);
     return arguments >= (size_t)verb->least && (most == SF_ANY || arguments <= (size_t)most);
 }
 

@@ -91,6 +91,9 @@ static const struct sf_option own_flags[] = {
         FIELD(kind_paths, allowed), .repeats = true},
     [SF_FLAG_EXCEPTIONS] = SWITCH("exceptions", exceptions,
         "print the lists' exceptions, and not their keywords"),
+    [SF_FLAG_FOR] = {"for", "DURATION", "a time from 1s to 36500d, such as 90s, 15m, 12h or 7d",
+        "how long each add lasts",
+        FIELD(sf_kind_duration, duration), .least = 1, .most = SF_TTL_MAX},
     {0},
 };
 
@@ -111,6 +114,7 @@ static const struct sf_option find_flags[] = {
     SWITCH("word-regexp", find.ignored, "as always: no part of a word matches"),
     {"color", NULL, "auto, always or never", "mark the matches on a terminal; =always elsewhere too",
         .parse = parse_color},
+    SWITCH("labels", find.labels, "start each line with its labels and a tab"),
     {"threads", "N", "a number from 1 to 256",
         "how many search, with no daemon (default: one for each core)",
         FIELD(sf_kind_number, find.threads), .least = 1, .most = SF_FIND_THREADS_MAX},

@@ -29,7 +29,8 @@ enum sf_cli_flag {
     SF_FLAG_REPAIR,
     SF_FLAG_CONCURRENCY,
     SF_FLAG_ALLOW,
-    SF_FLAG_EXCEPTIONS
+    SF_FLAG_EXCEPTIONS,
+    SF_FLAG_FOR
 };
 
 /* With no targets. The letters of SF_OWN_FLAGS are those of every command but `find`, to which -h
@@ -74,12 +75,13 @@ struct sf_cli {
      * every word of the command line. */
     struct sf_paths lists, allowed;
     unsigned partitions; /* or 0 */
+    uint64_t duration;   /* of --for, in seconds; or 0 */
     enum sf_concurrency concurrency;
     struct sf_filter_options options;
     struct sf_list_options list_options;
     struct {
         bool only_matching, line_number, files_with_matches, with_filename, no_filename, recursive;
-        bool as_text;
+        bool as_text, labels;
         bool ignored; /* takes the flags that scripts give grep, and that always hold here */
         uint64_t max_count;
         enum sf_color color;

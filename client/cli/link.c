@@ -11,8 +11,9 @@
 static enum sf_repetition effect_of(const struct sf_link *link, struct sf_span verb)
 {
     static const char *const reads[] = {"SMISMEMBER", "SCARD", "scandump", NULL};
-    static const char *const repeatable[] = {"maddx",    "mremove", "SADD", "SREM",    "mallow",
-                                             "munallow", "create",  "trim", "discard", NULL};
+    static const char *const repeatable[] = {"maddx", "mput",    "mremove",  "SADD",
+                                             "SREM",  "mallow",  "munallow", "create",
+                                             "trim",  "discard", NULL};
     const struct sf_verb *own = sf_verb_find(verb);
     if (own != NULL ? own->access != SF_ACCESS_WRITE : sf_parse_choice(verb, reads) >= 0)
         return link->reads_now ? SF_READS_NOW : SF_READS;

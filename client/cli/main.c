@@ -34,7 +34,7 @@ static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error 
         (command->most != SF_ANY && cli->arg_count > (size_t)command->most))
         return SF_FAIL(error, SF_INVALID, "usage: sepfilter-cli %s %s", command->name,
                        command->arguments);
-    if (command->flags[SF_LIST_FLAGS] == 0)
+    if (command->flags[SF_LIST_FLAGS] != SF_ALL_FLAGS)
         return SF_OK;
     /* create and the daemon take OPTION=VALUE, so it is easily written where files are expected. */
     for (size_t i = (size_t)command->least - 1; i < cli->arg_count; i++) {

@@ -75,6 +75,8 @@ struct sf_call {
 struct sf_binding {
     struct sf_filter *filter; /* NULL if there is none. Only the keyspace may change it. */
     struct sf_usage *usage;
+    uint64_t *hits; /* of each list that feeds it, as in a struct sf_meter; or NULL */
+    size_t lists;
     bool has_other_type; /* the name is that of a Redis string, list or the like */
     bool is_staged;      /* only this connection sees the filter */
 };
@@ -143,6 +145,12 @@ enum sf_status sf_call_find(struct sf_call *call, struct sf_span name, enum sf_v
 /* The same, and a missing filter is an error too. */
 enum sf_status sf_call_require(struct sf_call *call, struct sf_span name, enum sf_view view,
                                struct sf_binding *binding);
+/* What is to be counted of the call's lookups in that filter. */
+static inline struct sf_meter sf_call_meter(const struct sf_call *call,
+                                            const struct sf_binding *binding)
+{
+    return (struct sf_meter){call->work, binding->hits, binding->lists};
+}
 /* The error for a filter that does not exist. */
 enum sf_status sf_call_missing(struct sf_call *call, struct sf_span name);
 /* An error unless a filter may have this name. */

@@ -4,7 +4,7 @@
 #include "common/command/commands.h"
 #include "common/filter/sepf/sepf.h"
 
-enum { STEPS = 4096, CHUNK_ENOUGH = 256 << 10 };
+enum { STEPS = 4096, CHUNK_ENOUGH = 256 << 10, PAUSE_MS = 60 * 1000 };
 
 #define INVALID_POSITION "Invalid position"
 
@@ -15,6 +15,18 @@ static struct dump_step {
     uint64_t filter; /* its serial */
     struct sf_sepf_encoder encoder;
 } steps[STEPS];
+
+/* Until when a dump may ask for its next chunk, by the steady clock. Filters share these. */
+static uint64_t *expected_until(const struct sf_filter *filter)
+{
+    static uint64_t times[256];
+    return &times[sf_filter_serial(filter) % SF_COUNT(times)];
+}
+
+bool sf_dump_is_under_way(const struct sf_filter *filter)
+{
+    return sf_steady_clock() < *expected_until(filter);
+}
 
 /* They start at random, so that one from before a restart or a failover is refused, and stay small
  * enough for the numbers of Lua and JavaScript. 0 on failure. */
@@ -46,9 +58,15 @@ static enum sf_status reply_with_chunk(struct sf_call *call, struct dump_step *s
     struct sf_buffer *chunk = &call->continuation->text;
     while (!step->encoder.done && chunk->len < CHUNK_ENOUGH) {
         enum sf_status status = sf_sepf_encode(&step->encoder, filter, chunk);
+        if (status == SF_BUSY)
+            return SF_REFUSE(call, REDIS_ERROR,
+                             INVALID_POSITION
+                             ": the filter was reloaded, or has freed labels, during the dump");
         if (status != SF_OK)
             return status;
     }
+    if (!step->encoder.done)
+        *expected_until(filter) = sf_steady_clock() + PAUSE_MS;
     if (chunk->len > 0) {
         if ((step->iterator = next_iterator()) == 0)
             return SF_FAIL_ERRNO(call->error, "cannot get a random number");

@@ -22,4 +22,7 @@ bool sf_chunk_is_first(struct sf_span bytes);
 enum sf_status sf_chunk_admit(struct sf_call *call, bool is_loading, bool exists,
                               enum sf_chunk *chunk);
 
+/* May a SCANDUMP of the filter be between two chunks? To free its labels would end that. */
+bool sf_dump_is_under_way(const struct sf_filter *filter);
+
 #endif

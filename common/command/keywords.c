@@ -51,8 +51,12 @@ enum sf_status sf_batch_apply(struct sf_call *call, const struct sf_batch *batch
                                         : binding->has_other_type;
     if (is_wrong_type || (filter == NULL && (form->needs_filter || !sf_action_adds(form->action))))
         return do_without_filter(call, batch, is_wrong_type);
+    if (batch->terms != NULL &&
+        (status = sf_terms_check(batch->terms, filter, call->error)) != SF_OK)
+        return status;
 
-    status = reads ? sf_filter_query_within(call->work, filter, form->action, batch->keywords,
+    struct sf_meter meter = sf_call_meter(call, binding);
+    status = reads ? sf_filter_query_within(&meter, filter, form->action, batch->keywords,
                                             batch->count, batch->results)
                    : call->keyspace->change(call, batch, binding);
     if (status == SF_OK)
@@ -149,6 +153,7 @@ const struct sf_form
     sf_form_mlookup     = {SF_LOOKUP,        SF_MANY_ANSWERS,   &yes_no_invalid, .run = run_batch},
     sf_form_madd        = {SF_ADD,           SF_MANY_ANSWERS,   &added,          .run = run_batch},
     sf_form_maddx       = {SF_ADD,           SF_MANY_ANSWERS,   &added,          .needs_filter = true, .run = run_batch},
+    sf_form_put         = {SF_ADD,           SF_ONE_ANSWER,     &added,          .needs_filter = true, .run = run_batch},
     sf_form_mremove     = {SF_REMOVE,        SF_MANY_ANSWERS,   &removed,        .run = run_batch},
     sf_form_allow       = {SF_ALLOW,         SF_ONE_ANSWER,     &added,          .run = run_batch},
     sf_form_unallow     = {SF_UNALLOW,       SF_ONE_ANSWER,     &removed,        .run = run_batch},
@@ -180,23 +185,20 @@ enum sf_status sf_keywords_check(const struct sf_span *keywords, size_t n, struc
     return SF_OK;
 }
 
-enum sf_status sf_call_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
-                                const struct sf_filter_options *options)
+enum sf_status sf_call_keywords(struct sf_call *call, size_t first, struct sf_batch batch)
 {
     size_t count = call->request.count - first;
-    struct sf_batch batch = {.command = call->command,
-                             .form = form,
-                             .reply = call->reply,
-                             .name = call->request.args[0],
-                             .options = options,
-                             .keywords = call->request.args + first,
-                             .count = count,
-                             .sizes = &count,
-                             .requests = 1};
+    batch.command = call->command;
+    batch.reply = call->reply;
+    batch.name = call->request.args[0];
+    batch.keywords = call->request.args + first;
+    batch.count = count;
+    batch.sizes = &count;
+    batch.requests = 1;
     return call->keyspace->serve(call, &batch);
 }
 
 enum sf_status sf_run_form(struct sf_call *call)
 {
-    return sf_call_keywords(call, call->command->form, 1, NULL);
+    return sf_call_keywords(call, 1, (struct sf_batch){.form = call->command->form});
 }

@@ -24,6 +24,7 @@ struct sf_batch {
     struct sf_reply reply;
     struct sf_span name;
     const struct sf_filter_options *options; /* to create the filter with; NULL: the family's */
+    const struct sf_terms *terms;            /* of its adds, or NULL */
     const struct sf_span *keywords;
     uint64_t *results; /* room for one for each keyword */
     size_t count;
@@ -34,9 +35,9 @@ struct sf_batch {
 /* In a batch of `find`, the most bytes of a text, and between the starts of the first and last. */
 enum { SF_BATCHED_TEXT_BYTES = 4 << 10 };
 
-/* Serves the call's arguments from `first` on as the keywords of a form, and replies. */
-enum sf_status sf_call_keywords(struct sf_call *call, const struct sf_form *form, size_t first,
-                                const struct sf_filter_options *options);
+/* Serves the call's arguments from `first` on as keywords, and replies. The batch has its `form`,
+ * and perhaps `options` or `terms`. */
+enum sf_status sf_call_keywords(struct sf_call *call, size_t first, struct sf_batch batch);
 /* An error if one is over SF_KEYWORD_MAX bytes. */
 enum sf_status sf_keywords_check(const struct sf_span *keywords, size_t n, struct sf_error *error);
 

@@ -253,7 +253,9 @@ static enum sf_status insert(struct sf_call *call, const struct sf_form *form)
     struct sf_binding binding;
     enum sf_status status =
         may_create ? SF_OK : sf_call_require(call, request->args[0], SF_VIEW_COMMITTED, &binding);
-    return status == SF_OK ? sf_call_keywords(call, form, first, &options) : status;
+    return status == SF_OK
+               ? sf_call_keywords(call, first, (struct sf_batch){.form = form, .options = &options})
+               : status;
 }
 
 enum sf_status sf_run_bf_insert(struct sf_call *call)

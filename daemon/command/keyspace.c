@@ -2,6 +2,11 @@
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
 
+struct sf_binding sf_binding_of(struct sf_named_filter *named)
+{
+    return (struct sf_binding){.filter = named->filter, .usage = &named->counts};
+}
+
 static enum sf_status find(struct sf_call *call, struct sf_span name, enum sf_view view,
                            struct sf_binding *binding)
 {
@@ -9,8 +14,8 @@ static enum sf_status find(struct sf_call *call, struct sf_span name, enum sf_vi
     struct sf_store *store = sf_store_of(call);
     struct sf_named_filter *named =
         view != SF_VIEW_COMMITTED ? sf_staging_find(turn->session, name) : NULL;
-    *binding = (struct sf_binding){.is_staged = named != NULL};
-    turn->is_unlogged = binding->is_staged;
+    bool is_staged = turn->is_unlogged = named != NULL;
+    *binding = (struct sf_binding){0};
     if (named == NULL) {
         named = sf_catalog_look_up(&store->catalog, name);
         enum sf_status status = named != NULL && view == SF_VIEW_REPORT
@@ -19,8 +24,8 @@ static enum sf_status find(struct sf_call *call, struct sf_span name, enum sf_vi
         if (status != SF_OK || named == NULL)
             return status;
     }
-    binding->filter = named->filter;
-    binding->usage = &named->counts;
+    *binding = sf_binding_of(named);
+    binding->is_staged = is_staged;
     return SF_OK;
 }
 

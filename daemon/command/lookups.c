@@ -1,4 +1,5 @@
 /* The lookups that only the daemon has: `which`, and Postfix's. */
+#include "common/filter/rules/labels.h"
 #include "daemon/command/handlers.h"
 #include "proto/socketmap.h"
 
@@ -9,7 +10,10 @@ enum { COST_WHICH = 8 };
 static void name_if_holding(struct sf_call *call, struct sf_named_filter *named)
 {
     uint64_t result = 0;
-    if (sf_filter_query(named->filter, SF_LOOKUP, call->request.args, 1, &result) != SF_OK)
+    struct sf_binding binding = sf_binding_of(named);
+    struct sf_meter meter = sf_call_meter(call, &binding);
+    if (sf_filter_query_within(&meter, named->filter, SF_LOOKUP, call->request.args, 1, &result) !=
+        SF_OK)
         call->continuation->text.failed = true;
     named->counts.lookups++;
     if (result != 1)
@@ -38,6 +42,16 @@ enum sf_status sf_run_which(struct sf_call *call)
         call, sf_call_walk(call, name_if_holding, COST_WHICH + (long)keyword->len / 8));
 }
 
+static struct sf_span action_for(const struct sf_labels *labels,
+                                 const struct sf_declaration *declaration)
+{
+    if (labels->reply.len > 0)
+        return labels->reply;
+    if (declaration != NULL && declaration->reply != NULL)
+        return sf_span_of(declaration->reply);
+    return labels->action.len > 0 ? labels->action : sf_span_of(DEFAULT_POSTFIX_ACTION);
+}
+
 static enum sf_status answer_postfix(struct sf_call *call, const struct sf_batch *batch)
 {
     const struct sf_declaration *declaration =
@@ -51,15 +65,21 @@ static enum sf_status answer_postfix(struct sf_call *call, const struct sf_batch
     if (status != SF_OK)
         return status;
 
-    bool has_reply = declaration != NULL && declaration->reply != NULL;
-    for (size_t i = 0; i < batch->count; i++) {
+    /* Only a hit is looked up again, for its action. The batch has counted it. */
+    struct sf_buffer *out = batch->reply.out;
+    size_t replied = out->len;
+    struct sf_labels labels = {0};
+    for (size_t i = 0; status == SF_OK && i < batch->count; i++) {
         if (batch->results[i] == 0 || batch->results[i] == SF_RESULT_INVALID)
-            sf_socketmap_reply(batch->reply.out, "NOTFOUND", "");
-        else
-            sf_socketmap_reply(batch->reply.out, "OK",
-                               has_reply ? declaration->reply : DEFAULT_POSTFIX_ACTION);
+            sf_socketmap_reply(out, "NOTFOUND", sf_span_of(""));
+        else if ((status = sf_filter_label(NULL, binding.filter, batch->form->action,
+                                           batch->keywords[i], &labels)) == SF_OK)
+            sf_socketmap_reply(out, "OK", action_for(&labels, declaration));
     }
-    return SF_OK;
+    sf_labels_free(&labels);
+    if (status != SF_OK)
+        out->len = replied;
+    return status;
 }
 
 const struct sf_form sf_form_socketmap = {SF_LOOKUP_MAIL, SF_ONE_ANSWER, .run = answer_postfix};

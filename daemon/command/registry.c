@@ -174,8 +174,10 @@ static void reply_details(const struct sf_reply *reply, const struct sf_command 
     sf_buffer_printf(reply->out, ":%s%d\r\n", fixed ? "" : "-", verb->least + 1);
     sf_reply_array(reply, 1);
     sf_reply_status(reply, flags[verb->access]);
-    for (int i = 0; i < 3; i++)
-        sf_reply_number(reply, command->form != NULL || sf_command_is_inline(command));
+    unsigned keys = SF_MIN(verb->filters, (unsigned)verb->least);
+    sf_reply_number(reply, keys > 0);
+    sf_reply_number(reply, keys);
+    sf_reply_number(reply, keys > 0);
     sf_reply_array(reply, 0);
 }
 

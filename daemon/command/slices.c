@@ -16,6 +16,8 @@ struct slices {
     const struct sf_form *form;
     enum sf_style style;
     struct sf_filter_options options;
+    struct sf_terms terms;  /* if the request has any... */
+    struct sf_buffer claim; /* ...and then what they borrow from */
 
     /* The request waits in the session's input, and its keywords are read again from there, which
      * costs no memory. These are offsets in it, since its bytes may move between turns. */
@@ -57,16 +59,16 @@ static enum sf_status change_stored(struct sf_call *call, const struct sf_batch 
     struct sf_persist *persist = sf_persist_of(call);
     enum sf_action action = batch->form->action;
     if (slices == NULL)
-        return sf_change_keywords(persist, named, action, batch->keywords, batch->count,
-                                  batch->results, call->error);
+        return sf_change_keywords(persist, named, action, batch->terms, batch->keywords,
+                                  batch->count, batch->results, call->error);
     if (slices->series == NULL) {
         enum sf_status status =
             sf_series_begin(persist, &slices->series, named, action, call->error);
         if (status != SF_OK)
             return status;
     }
-    return sf_series_add(slices->series, batch->keywords, batch->count, batch->results,
-                         call->error);
+    return sf_series_add(slices->series, batch->terms, batch->keywords, batch->count,
+                         batch->results, call->error);
 }
 
 /* After a failure. An empty filter left behind would say NO where a missing one is an error. */
@@ -92,7 +94,7 @@ enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *bat
     if (status != SF_OK)
         return status;
     struct sf_named_filter *named = sf_catalog_look_up(sf_catalog_of(call), batch->name);
-    *binding = (struct sf_binding){.filter = named->filter, .usage = &named->counts};
+    *binding = sf_binding_of(named);
     status = change_stored(call, batch, named, slices);
     if (slices != NULL)
         slices->created = status != SF_LATER;
@@ -195,6 +197,7 @@ static enum sf_status serve_slices(struct sf_call *call, const struct sf_span *p
                              .reply = {&call->continuation->text, slices->style},
                              .name = {turn->bytes.ptr + slices->name_at, slices->name_length},
                              .options = &slices->options,
+                             .terms = slices->claim.len > 0 ? &slices->terms : NULL,
                              .keywords = sf_service_of(call)->keywords,
                              .results = sf_service_of(call)->results};
     enum sf_status status = apply_slices(call, slices, &slice, parsed);
@@ -222,7 +225,16 @@ static void release_slices(void *state)
     struct slices *slices = state;
     sf_series_free(slices->series);
     sf_journal_free(&slices->journal);
+    sf_buffer_free(&slices->claim);
     free(slices);
+}
+
+static bool keep_terms(struct slices *slices, const struct sf_terms *terms)
+{
+    sf_claim_encode(&terms->claim, &slices->claim);
+    struct sf_span bytes = sf_buffer_span(&slices->claim);
+    slices->terms.ttl = terms->ttl;
+    return !slices->claim.failed && sf_claim_decode(&bytes, &slices->terms.claim);
 }
 
 static bool needs_slices(struct sf_turn *turn, const struct sf_batch *batch)
@@ -256,6 +268,8 @@ enum sf_status sf_slices_serve(struct sf_call *call, struct sf_batch *batch)
                               .taken = end_of(turn->bytes, batch->keywords[-1]),
                               .end = end_of(turn->bytes, batch->keywords[batch->count - 1]),
                               .count = batch->count};
+    if (batch->terms != NULL && !keep_terms(slices, batch->terms))
+        return sf_staging_note(turn->session, batch, SF_NO_MEMORY);
     return serve_slices(call, batch->keywords);
 }
 

@@ -141,8 +141,8 @@ enum sf_status sf_staging_change(struct sf_call *call, const struct sf_batch *ba
                                 ? SF_OK
                                 : sf_catalog_check_memory(sf_catalog_of(call), call->error);
     if (status == SF_OK)
-        status = sf_filter_change(filter, action, batch->keywords, batch->count, batch->results,
-                                  journal);
+        status = sf_filter_change_on(batch->terms, filter, action, batch->keywords, batch->count,
+                                     batch->results, journal);
     if (status != SF_OK)
         sf_journal_undo(journal, filter);
     sf_journal_free(&own);

@@ -52,7 +52,9 @@ static inline struct sf_persist *sf_persist_of(const struct sf_call *call)
     return sf_store_of(call)->persist;
 }
 
-/* For a binding that has a filter, staged or stored. */
+struct sf_binding sf_binding_of(struct sf_named_filter *named);
+
+/* The reverse, for a binding that has a filter, staged or stored. */
 static inline struct sf_named_filter *sf_named_filter_of(const struct sf_binding *binding)
 {
     return SF_CONTAINER(binding->usage, struct sf_named_filter, counts);

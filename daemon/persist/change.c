@@ -241,15 +241,16 @@ static enum sf_status admit_keywords(struct sf_persist *persist, enum kind kind,
     return sf_catalog_check_memory(persist->catalog, error);
 }
 
-static enum sf_status apply_keywords(struct sf_series *series, const struct sf_span *keywords,
-                                     size_t n, uint64_t *results, struct sf_error *error)
+static enum sf_status apply_keywords(struct sf_series *series, const struct sf_terms *terms,
+                                     const struct sf_span *keywords, size_t n, uint64_t *results,
+                                     struct sf_error *error)
 {
     struct sf_catalog *catalog = series->persist->catalog;
     struct sf_filter_ref *ref = series->named->ref;
     SF_ASSERT(!ref->frozen);
     sf_ref_advance(catalog, ref);
-    enum sf_status status =
-        sf_filter_change(ref->filter, series->action, keywords, n, results, &series->journal);
+    enum sf_status status = sf_filter_change_on(terms, ref->filter, series->action, keywords, n,
+                                                results, &series->journal);
     if (series->journal.count > 0) {
         ref->changes++;
         sf_ref_touch(catalog, ref);
@@ -281,15 +282,16 @@ static enum sf_status log_keywords(struct sf_series *series, struct sf_error *er
 }
 
 enum sf_status sf_change_keywords(struct sf_persist *persist, struct sf_named_filter *named,
-                                  enum sf_action action, const struct sf_span *keywords, size_t n,
-                                  uint64_t *results, struct sf_error *error)
+                                  enum sf_action action, const struct sf_terms *terms,
+                                  const struct sf_span *keywords, size_t n, uint64_t *results,
+                                  struct sf_error *error)
 {
     enum sf_status status = admit_keywords(persist, KEYWORDS, named, action, error);
     if (status != SF_OK)
         return status;
     SF_ASSERT(!named->ref->in_series);
     struct sf_series whole = {persist, named, action, .journal = sf_undo_take_journal(persist)};
-    status = apply_keywords(&whole, keywords, n, results, error);
+    status = apply_keywords(&whole, terms, keywords, n, results, error);
     if (status == SF_OK)
         status = log_keywords(&whole, error);
     if (status != SF_OK)
@@ -313,14 +315,15 @@ enum sf_status sf_series_begin(struct sf_persist *persist, struct sf_series **se
     return SF_OK;
 }
 
-enum sf_status sf_series_add(struct sf_series *series, const struct sf_span *keywords, size_t n,
-                             uint64_t *results, struct sf_error *error)
+enum sf_status sf_series_add(struct sf_series *series, const struct sf_terms *terms,
+                             const struct sf_span *keywords, size_t n, uint64_t *results,
+                             struct sf_error *error)
 {
     const struct sf_log_state *log = series->persist->log_state;
     /* A rollback blocks the loop until it is done, so while writes fail a series is kept short. */
     if (series->named == NULL || (log->is_refusing && series->journal.count > DOUBTFUL_CHANGES_MAX))
         return SF_FAIL(error, SF_UNWRITTEN, "%s", log->write_failure.message);
-    return apply_keywords(series, keywords, n, results, error);
+    return apply_keywords(series, terms, keywords, n, results, error);
 }
 
 enum sf_status sf_series_commit(struct sf_series *series, struct sf_error *error)

@@ -32,10 +32,11 @@ enum sf_status sf_change_expiry(struct sf_persist *persist, struct sf_named_filt
 
 /* ---- Keywords ---- */
 
-/* As sf_filter_change. */
+/* As sf_filter_change_on. */
 enum sf_status sf_change_keywords(struct sf_persist *persist, struct sf_named_filter *named,
-                                  enum sf_action action, const struct sf_span *keywords, size_t n,
-                                  uint64_t *results, struct sf_error *error);
+                                  enum sf_action action, const struct sf_terms *terms,
+                                  const struct sf_span *keywords, size_t n, uint64_t *results,
+                                  struct sf_error *error);
 
 /* A series is such a change whose keywords come over several turns; all are kept, or none. Always
  * free it: that rolls it back unless committed. Only begin and commit return SF_LATER. */
@@ -43,8 +44,9 @@ struct sf_series;
 enum sf_status sf_series_begin(struct sf_persist *persist, struct sf_series **series,
                                struct sf_named_filter *named, enum sf_action action,
                                struct sf_error *error);
-enum sf_status sf_series_add(struct sf_series *series, const struct sf_span *keywords, size_t n,
-                             uint64_t *results, struct sf_error *error);
+enum sf_status sf_series_add(struct sf_series *series, const struct sf_terms *terms,
+                             const struct sf_span *keywords, size_t n, uint64_t *results,
+                             struct sf_error *error);
 enum sf_status sf_series_commit(struct sf_series *series, struct sf_error *error);
 void sf_series_free(struct sf_series *series);
 

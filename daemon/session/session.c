@@ -97,8 +97,10 @@ static enum sf_parse read_line(struct sf_turn *turn, struct sf_span *in, bool en
         return sf_line_is_http(request->verb, tail) ? SF_PARSE_BROKEN : SF_PARSED;
 
     const struct sf_verb *verb = command->verb;
-    result = sf_line_split(&session->parser, tail, verb->most == SF_REST ? (size_t)verb->least : 0,
-                           request);
+    size_t most = verb->most == SF_REST ? (size_t)verb->least : 0;
+    if (SF_UNLIKELY((verb->traits & SF_TERMS) != 0))
+        return sf_line_split_terms(&session->parser, tail, most, request);
+    result = sf_line_split(&session->parser, tail, most, request);
     if (SF_UNLIKELY(sf_command_is_inline(command))) {
         request->style = session->resp;
         turn->quoted = memmem(tail.ptr, tail.len, " \"", 2) || memmem(tail.ptr, tail.len, " '", 2);

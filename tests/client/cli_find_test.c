@@ -73,11 +73,12 @@ TEST(a_daemon_a_file_and_a_list_give_the_same)
         "printf 'false positive\\nThe daemon\\n' >>list; echo 'the daemon has' >ok;"
         "cli -q load t list --allow ok --match text >/dev/null; cli export t t.sepf;"
         "cli find --json -f list --allow ok big >a; cli find t big --json | cmp - a &&"
-        "cli --json -o find --offline t.sepf big | cmp - a && grep -qi '\"the daemon\"}' a",
+        "cli --json -o find --offline t.sepf big | cmp - a && grep -qi '\"the daemon\",' a",
         "");
-    expect_output("echo 'A\tFalse-Positive\"' | cli find t --json | tail -1",
-                  "{\"file\":\"(standard input)\",\"line\":1,\"start\":2,\"length\":14,"
-                  "\"text\":\"False-Positive\",\"keyword\":\"false positive\"}\n");
+    expect_output(
+        "echo 'A\tFalse-Positive\"' | cli find t --json | tail -1",
+        "{\"file\":\"(standard input)\",\"line\":1,\"start\":2,\"length\":14,"
+        "\"text\":\"False-Positive\",\"keyword\":\"false positive\",\"labels\":[\"list\"]}\n");
     expect_failure("cli find typo big", "no filter named \"typo\"");
     daemon_stop(&daemon);
 }

@@ -48,6 +48,8 @@ DIALOGUE = """
     allow d ok.ads.example | mallow d ok.ads.example b.example | explain d x.ok.ads.example
     unallow d b.example | munallow d b.example | find d see:x.ads.example,ok.ads.example
     create t match=text | add t heck-no | find t Oh_HECK-no | find t nothing
+    put l -- a | labels l a | findlabels l a | add l a | put l ttl=1h label=x -- a | put l a | labels l a
+    mput l label=y -- a b | put l ttl=0s -- c | put l -- c d | labels l z | findlabels l a,b,z
     add m z | merge f m | lookup f z | merge f f | merge f none | merge f d | trim f bits=20
     trim f error=0.001 | lookup f z | clear f | lookup f z | drop f | lookup f z
     sismember s a | scard s | srem s a | sadd s a b a | smismember s a z | srem s a z | scard s
@@ -159,9 +161,11 @@ def allowed(node: Node, rules: str, requests: list[str], *before: Any) -> list[s
     return passed
 
 
-READS = ["SF.LOOKUP f a", "SF.FIND f a", "SF.INFO f", "SF.SCARD f", "BF.EXISTS f a", "CF.COUNT f a"]
+READS = ["SF.LOOKUP f a", "SF.FIND f a", "SF.INFO f", "SF.SCARD f", "BF.EXISTS f a", "CF.COUNT f a",
+         "SF.LABELS f a", "SF.FINDLABELS f a"]
 CHANGES = ["SF.ADD f b", "SF.MREMOVE f a", "SF.ALLOW f a", "SF.TRIM f error=0.5", "SF.MERGE f f",
-           "SF.SREM f a", "BF.ADD f b", "CF.DEL f a", "BF.LOADCHUNK f 1 x"]
+           "SF.SREM f a", "BF.ADD f b", "CF.DEL f a", "BF.LOADCHUNK f 1 x",
+           "SF.PUT f -- b", "SF.MPUT f -- b"]
 DUMPS = ["BF.SCANDUMP f 0", "CF.SCANDUMP f 0", "SF.SCANDUMP f 0"]
 WHOLESALE = ["SF.DROP f", "SF.CLEAR f", "SF.LOADCHUNK f 1 x", "SF.DISCARD f"]
 REQUESTS = [*READS, *CHANGES, *DUMPS, *WHOLESALE, "SF.REPLAY f x"]
@@ -360,6 +364,15 @@ def test_keywords_expire_in_a_filter_that_no_one_uses(node: Node) -> None:
     wait_until(lambda: node.call("MEMORY", "USAGE", "f") < 40_000, "the keywords to go")
 
 
+def test_puts_that_have_ended_give_their_memory_back(node: Node) -> None:
+    node.call("SF.ADD", "f", "kept")
+    for i in range(1000):
+        node.call("SF.MPUT", "f", "ttl=3s", f"label={i:0200}", "--", *numbered(50, 50 * i))
+    assert node.call("MEMORY", "USAGE", "f") > 400_000
+    wait_until(lambda: node.call("MEMORY", "USAGE", "f") < 40_000, "the entries and labels to go")
+    assert node.call("SF.MLOOKUP", "f", "kept", "k1") == [b"YES", b"NO"]
+
+
 # ---- Copies of a filter ----
 
 KINDS = {"narrow": "bits=16", "tiers": "error=0.05 capacity=100", "counted": "bits=16 counted=yes",
@@ -375,6 +388,9 @@ def stir(node: Node, seed: int) -> None:
             if not node.call("EXISTS", key):
                 node.call("SF.CREATE", key, *options.split())
             node.call("SF.MADD", key, *pick(PROBES, 700))
+            node.call("SF.MPUT", key, f"label=L{seed}", "--", *pick(PROBES, 200))
+            if name != "counted":
+                node.call("SF.MPUT", key, f"ttl={seed}h", "--", *pick(PROBES, 200))
         node.call("SF.MREMOVE", name, *pick(PROBES, 300))
         node.call("SF.MALLOW", name, *pick(PROBES, 30))
         node.call("SF.MERGE", f"{name}-{seed}", f"{name}-{seed}" if name == "tiers" else name)
@@ -390,7 +406,8 @@ def stir(node: Node, seed: int) -> None:
 def contents(node: Node) -> dict[bytes, Any]:
     """Each filter's file, which has its seed and every fingerprint with its count or its time."""
     return {key: (b"".join(chunk for _, chunk in dump(node.call, "SF.SCANDUMP", key)),
-                  node.call("SF.MLOOKUP", key, *PROBES[:500]), node.call("PEXPIRETIME", key))
+                  node.call("SF.MLOOKUP", key, *PROBES[:500]), node.call("PEXPIRETIME", key),
+                  [node.call("SF.LABELS", key, probe) for probe in PROBES[:50]])
             for key in node.call("KEYS", "*") if key != b"mark"}
 
 
@@ -455,6 +472,23 @@ def test_a_replay_does_not_renew_a_ttl(servers: Servers, program: Path) -> None:
     time.sleep(1.3)
     node.start()
     assert node.call("SF.LOOKUP", "f", "a") == b"NO"
+
+
+def test_a_put_ends_at_the_same_time_in_every_copy(servers: Servers, program: Path) -> None:
+    primary, replica = Node(servers, program, "--appendonly", "yes"), Node(servers, program)
+    replica.follow(primary)
+    primary.call("SF.CREATE", "f")
+    primary.call("SF.PUT", "f", "ttl=1h", "label=long ban", "--", "a")
+    primary.call("SF.MPUT", "f", "ttl=2s", "label=short", "--", "a", "b")
+    primary.await_replica()
+    assert replica.call("SF.LABELS", "f", "a") == [b"long ban", b"short"]
+    replica.call("REPLICAOF", "NO", "ONE")
+    replica.call("SAVE")
+    assert primary.process.stop() == replica.process.stop() == 0
+    time.sleep(3)
+    for node in primary, replica:
+        node.start()
+        assert node.call("SF.FINDLABELS", "f", "b a") == [[2, 1, b"a", [b"long ban"]]]
 
 
 def test_copy_dump_and_migrate(node: Node, servers: Servers, program: Path) -> None:
@@ -563,6 +597,8 @@ SESSION = """
     lookup words k2 k20001 | load words list.sepf | import copy list.sepf | grep -c copy list
     load --match domain hosts hosts | allow hosts ok.ads.example | explain hosts x.ok.ads.example
     find hosts text | unallow hosts ok.ads.example | load --replace hosts hosts | find -o hosts text
+    add hosts --label ban --for 1h x.ads.example | labels hosts x.ads.example | labels hosts a.b
+    find --labels hosts text | find --json hosts text
     create a | add a x | create b | merge b a | trim b error=0.01 | rename b c | lookup c x
     clear c | drop c | lookup c x | import copy list | ping
 """

@@ -18,6 +18,8 @@ static enum sf_parse parse_line(struct sf_parser *parser, struct sf_span *in,
     enum sf_parse result = sf_line_parse(parser, in, false, request, &tail);
     if (result != SF_PARSED)
         return result;
+    if (sf_span_is(request->verb, "put") || sf_span_is(request->verb, "mput"))
+        return sf_line_split_terms(parser, tail, sf_span_is(request->verb, "put") ? 2 : 0, request);
     return sf_line_split(parser, tail, sf_span_is(request->verb, "add") ? 2 : 0, request);
 }
 
@@ -87,6 +89,12 @@ static const struct {
     {parse_line, 99, "add f\nadd f \nadd\n", "add|f;add|f;add;"},
     {parse_line, 99, "add a_longer_filter_name a\rb\n", "add|a_longer_filter_name|a\rb;"},
     {parse_line, 99, "madd f a\tb  c \xa0\x89 \n", "madd|f|a|b|c|\xa0\x89;"},
+    {parse_line, 99, "put f ttl=1m\t--  a  -- b \nmput f -- a  b\n",
+     "put|f|ttl=1m|--|a  -- b;mput|f|--|a|b;"},
+    {parse_line, 99, "put f a='b -- c' d=\"e\" -- f'\n", "put|f|a='b -- c'|d=\"e\"|--|f';"},
+    {parse_line, 99, "put f a=\"b c\"d e=\" -- f\n", "put|f|a=\"b c\"d|e=\"|--|f;"},
+    {parse_line, 99, "put\nput --\nput -- --\nput f 1 2 3 4 5 6\n",
+     "put;put|--;put|--|--;put|f|1|2|3|4|5 6;"},
     {parse_line, 8, "1234567\n12345678\n", "1234567;<too long>"},
 
     {sf_resp_parse, 99, "*1\r\n$4\r\nPING\r\n*0\r\n*2\r\n$0\r\n\r\n$4\r\n\r\n\r\n\r\n*1\r\n$1",

@@ -244,7 +244,7 @@ enum sf_status store_change(const char *name, enum sf_action action, uint64_t fr
     for (size_t i = 0; i < n; i++)
         keywords[i] = numbered_word(words[i], from + i);
     enum sf_status status = write_log(sf_change_keywords(
-        tested.store->persist, store_get(name), action, keywords, n, results, &tested.error));
+        tested.store->persist, store_get(name), action, NULL, keywords, n, results, &tested.error));
     tested.changed = 0;
     for (size_t i = 0; status == SF_OK && i < n; i++)
         tested.changed += results[i];

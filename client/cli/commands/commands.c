@@ -8,6 +8,7 @@
 #define COMMON (FLAG(SERVER) | FLAG(HELP) | FLAG(VERSION) | FLAG(TIMEOUT) | FLAG(WAIT))
 #define READER (FLAG(OFFLINE) | FLAG(PARTITIONS))
 #define WRITER (FLAG(PARTITIONS) | FLAG(FROM))
+#define ADDER (WRITER | FLAG(FOR)) /* and --label */
 
 /* In the order of --help. A row without `arguments` or `summary` takes those of its verb. */
 /* clang-format off */
@@ -18,7 +19,7 @@ static const struct sf_cli_command rows[] = {
      2, SF_ANY, "FILTER FILE...", "add the keywords of lists, or of a .sepf file"},
     {"lookup", sf_cli_keywords, SF_LOOKUP, {READER | FLAG(FROM)},
      2, SF_ANY, "FILTER KEYWORD...", "YES or NO for each keyword"},
-    {"add", sf_cli_keywords, SF_ADD, {WRITER, ALL},
+    {"add", sf_cli_keywords, SF_ADD, {ADDER, ALL},
      2, SF_ANY, "FILTER KEYWORD...", "ADDED or EXISTS for each; creates a missing filter"},
     {"remove", sf_cli_keywords, SF_REMOVE, {WRITER},
      2, SF_ANY, "FILTER KEYWORD...", "REMOVED or ABSENT for each"},
@@ -30,6 +31,7 @@ static const struct sf_cli_command rows[] = {
      2, SF_ANY, "FILTER KEYWORD...", "take each exception away"},
     {"explain", sf_cli_explain, 0, {FLAG(OFFLINE) | FLAG(JSON)},
      2, SF_ANY, "FILTER KEYWORD...", "the entries and exceptions that match each"},
+    {.name = "labels",   .run = sf_cli_labels, .flags = {READER | FLAG(JSON)}},
     {"find", sf_cli_find, 0,
      {FLAG(OFFLINE) | FLAG(INVERT) | FLAG(COUNT) | FLAG(QUIET) | FLAG(JSON) | FLAG(ALLOW),
       1U << SF_OPTION_MATCH, ALL, ALL},
@@ -59,8 +61,8 @@ static const struct sf_cli_command rows[] = {
      1, 2, "FILTER error=E", NULL},
     {0}, /* here --help lists the verbs that have no row */
     {.name = "mlookup",  .run = sf_cli_keywords, .flags = {READER | FLAG(FROM)}},
-    {.name = "madd",     .run = sf_cli_keywords, .flags = {WRITER, ALL}, .action = SF_ADD},
-    {.name = "maddx",    .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_ADD},
+    {.name = "madd",     .run = sf_cli_keywords, .flags = {ADDER, ALL}, .action = SF_ADD},
+    {.name = "maddx",    .run = sf_cli_keywords, .flags = {ADDER}, .action = SF_ADD},
     {.name = "mremove",  .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_REMOVE},
     {.name = "mallow",   .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_ALLOW},
     {.name = "munallow", .run = sf_cli_keywords, .flags = {WRITER}, .action = SF_UNALLOW},
@@ -103,8 +105,12 @@ enum sf_status sf_cli_look_up(struct sf_cli_command *command, const char *word,
     if (verb != NULL && command->arguments == NULL) {
         command->arguments = verb->arguments;
         command->least = verb->least;
-        command->most = verb->most == SF_REST ? verb->least : verb->most;
+        command->most = sf_verb_most(verb);
     }
+    if ((command->flags[SF_OWN_FLAGS] & FLAG(FOR)) != 0)
+        command->flags[SF_LIST_FLAGS] =
+            1U << (sf_option_find(sf_list_option_table, sf_span_of("label")) -
+                   sf_list_option_table);
     return SF_OK;
 }
 
@@ -149,8 +155,8 @@ static void help_all(struct sf_buffer *out)
     sf_buffer_text(
         out, "\nOptions go anywhere before --. A FILE of - is standard input.\n"
              "The daemon's token, or a Redis password, comes from SEPFILTER_TOKEN.\n"
-             "Exit status: 0; 1 if a lookup, explain, which, find or grep found nothing; 2 on "
-             "error.\n");
+             "Exit status: 0; 1 if a lookup, labels, explain, which, find or grep found nothing; "
+             "2 on error.\n");
 }
 
 enum sf_status sf_cli_help(struct sf_cli *cli, struct sf_error *error)

@@ -17,7 +17,7 @@ sf_cli_handler sf_cli_help;
 
 /* These have files of their own names. */
 sf_cli_handler sf_cli_backup, sf_cli_explain, sf_cli_find, sf_cli_grep, sf_cli_keywords,
-    sf_cli_squid_helper, sf_cli_uniq;
+    sf_cli_labels, sf_cli_squid_helper, sf_cli_uniq;
 /* load.c */
 sf_cli_handler sf_cli_load, sf_cli_parse;
 /* files.c */

@@ -190,6 +190,8 @@ static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error 
     if (bare_dash)
         sf_console_warn("- is taken as a keyword; --from - reads keywords from standard input, "
                         "and -- before it silences this");
+    if (cli->duration > 0 && cli->options.counted)
+        return SF_FAIL(error, SF_INVALID, "--for cannot go with --counted");
     bool from_input = cli->from != NULL && strcmp(cli->from, "-") == 0;
     if (from_input && cli->offline && strcmp(cli->args[0], "-") == 0)
         return SF_FAIL(error, SF_INVALID, "standard input cannot give both filter and keywords");
@@ -208,10 +210,14 @@ enum sf_status sf_cli_keywords(struct sf_cli *cli, struct sf_error *error)
         return status;
 
     struct run run = {.cli = cli, .action = cli->command.action};
+    struct sf_terms terms = {.claim.label = sf_span_of(cli->list_options.label),
+                             .ttl = cli->duration};
+    target->terms = terms.claim.label.len > 0 || terms.ttl > 0 ? &terms : NULL;
     cli->found_nothing = run.action == SF_LOOKUP;
     if (!sf_action_reads(run.action))
         sf_console_catch_signals();
     status = answer_all(&run, error);
+    target->terms = NULL;
     if (status != SF_OK && !sf_action_reads(run.action))
         sf_target_tell_progress(target, run.action, error);
     if (status != SF_OK || run.first_failure == SF_OK)

@@ -3,21 +3,26 @@
 #include "client/cli/commands/commands.h"
 #include "client/cli/json.h"
 #include "common/base/alloc.h"
+#include "proto/terms.h"
 
 #include <inttypes.h>
 
 enum { DEPTH_MAX = 16 };
 
-/* Sends the command and its arguments as they are. */
+/* Sends the command and its arguments as they are, with the -- that ends a verb's terms. */
 static enum sf_status call(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_span *words = sf_calloc(cli->arg_count + 1, sizeof *words);
     if (words == NULL)
         return sf_explain(error, SF_NO_MEMORY);
-    for (size_t i = 0; i < cli->arg_count; i++)
-        words[i] = sf_span_of(cli->args[i]);
-    enum sf_status status =
-        sf_link_call(&cli->link, cli->command.name, NULL, words, cli->arg_count, error);
+    const struct sf_verb *verb = sf_verb_find(sf_span_of(cli->command.name));
+    size_t n = 0;
+    for (size_t i = 0; i < cli->arg_count; i++) {
+        if ((verb->traits & SF_TERMS) != 0 && i > 0 && i + cli->literal_count == cli->arg_count)
+            words[n++] = sf_span_of(SF_END_OF_TERMS);
+        words[n++] = sf_span_of(cli->args[i]);
+    }
+    enum sf_status status = sf_link_call(&cli->link, cli->command.name, NULL, words, n, error);
     free(words);
     return status;
 }

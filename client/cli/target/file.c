@@ -1,6 +1,8 @@
 /* A filter in this process: a .sepf file under --offline, or one that is being built here. */
 #include "client/cli/target/target.h"
 #include "common/base/system.h"
+#include "common/filter/find/search.h"
+#include "common/list/spec.h"
 
 void sf_target_adopt(struct sf_target *target, struct sf_filter *filter)
 {
@@ -17,6 +19,7 @@ static enum sf_status open_file(struct sf_target *target, struct sf_error *error
         &filter, strcmp(target->name, "-") == 0 ? "/dev/stdin" : target->name, error);
     if (status == SF_OK)
         sf_target_adopt(target, filter);
+    target->label = sf_list_default_label(target->name);
     return status;
 }
 
@@ -43,9 +46,10 @@ static enum sf_status send_keywords(struct sf_target *target, enum sf_action act
     sf_filter_advance(target->filter, sf_wall_clock());
     if (sf_action_reads(action))
         return sf_explain(error, sf_filter_query(target->filter, action, keywords, n, results));
-    SF_ASSERT(results == NULL);
+    SF_ASSERT(action == SF_ADD && results == NULL);
+    struct sf_claim claim = target->terms != NULL ? target->terms->claim : (struct sf_claim){0};
     target->totals.acknowledged += n;
-    return sf_explain(error, sf_bulk_add(&target->bulk, action, keywords, n));
+    return sf_explain(error, sf_bulk_add(&target->bulk, &claim, keywords, n));
 }
 
 static enum sf_status finish_load(struct sf_target *target, double rate, struct sf_error *error)
@@ -61,10 +65,20 @@ static enum sf_status explain(struct sf_target *target, struct sf_span keyword, 
     return sf_explain(error, sf_filter_explain(target->filter, keyword, tell, context));
 }
 
-static enum sf_status find(const struct sf_target *target, struct sf_span text,
-                           sf_find_callback *tell, void *context, struct sf_error *error)
+static enum sf_status label(struct sf_target *target, struct sf_span keyword,
+                            struct sf_labels *labels, struct sf_error *error)
 {
-    return sf_explain(error, sf_filter_find(target->filter, text.ptr, text.len, tell, context));
+    labels->name = sf_span_of(target->label.text);
+    return sf_explain(error, sf_filter_label(NULL, target->filter, SF_LOOKUP, keyword, labels));
+}
+
+static enum sf_status find(const struct sf_target *target, struct sf_span text,
+                           struct sf_labels *labels, sf_find_callback *tell, void *context,
+                           struct sf_error *error)
+{
+    if (labels != NULL)
+        labels->name = sf_span_of(target->label.text);
+    return sf_explain(error, sf_search_all(NULL, labels, target->filter, text, tell, context));
 }
 
 const struct sf_target_kind sf_target_file = {
@@ -73,6 +87,7 @@ const struct sf_target_kind sf_target_file = {
     .close = close_file,
     .send = send_keywords,
     .explain = explain,
+    .label = label,
     .find = find,
     .finish_load = finish_load,
 };

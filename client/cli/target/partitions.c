@@ -539,6 +539,19 @@ static enum sf_status send_keywords(struct sf_target *target, enum sf_action act
     return SF_FAIL(error, status, "%s", target->why_unknown.message);
 }
 
+/* No entry has a label, so each has the filter's name. */
+static enum sf_status label(struct sf_target *target, struct sf_span keyword,
+                            struct sf_labels *labels, struct sf_error *error)
+{
+    uint64_t result = 0;
+    enum sf_status status = sf_target_run(target, SF_LOOKUP, &keyword, 1, &result, error);
+    if (status == SF_OK && result == SF_RESULT_UNKNOWN)
+        return SF_FAIL(error, SF_IO, "%s", target->why_unknown.message);
+    if (sf_result_is_hit(result) && !sf_target_add_label(labels, sf_span_of(target->name)))
+        return sf_explain(error, SF_NO_MEMORY);
+    return status;
+}
+
 /* ---- The row ---- */
 
 static enum sf_status admit(const struct sf_target *target, struct sf_error *error)
@@ -546,6 +559,9 @@ static enum sf_status admit(const struct sf_target *target, struct sf_error *err
     const struct sf_cli *cli = target->cli;
     if (cli->allowed.count > 0 || sf_action_is_on_exceptions(cli->command.action))
         return SF_FAIL(error, SF_INVALID, LACKS_EXCEPTIONS);
+    if (cli->duration > 0 || cli->list_options.label[0] != '\0')
+        return SF_FAIL(error, SF_INVALID, "--partitions cannot go with --%s: a part is a plain set",
+                       cli->duration > 0 ? "for" : "label");
     if (cli->options.match == SF_MATCH_TEXT)
         return SF_FAIL(error, SF_INVALID,
                        "--partitions cannot go with match=text: a partition is a plain set, with "
@@ -564,6 +580,7 @@ const struct sf_target_kind sf_target_partitions = {
     .close = close_partitions,
     .provide = provide,
     .send = send_keywords,
+    .label = label,
     .check_whole = check_whole,
     .end_adds = end_adds,
     .finish_load = finish_load,

@@ -1,7 +1,7 @@
 /* A filter in sepfilterd, or in the module of Redis or Valkey. The two take the same verbs, but for
  * moving whole filters. */
 #include "client/cli/target/transfer.h"
-#include "proto/verbs.h"
+#include "proto/terms.h"
 
 #include <inttypes.h>
 
@@ -47,6 +47,11 @@ static enum sf_status open_filter(struct sf_target *target, struct sf_error *err
     target->has_exceptions = sf_link_field(target->link, "exceptions").len > 0;
     sf_parse_u64(sf_link_field(target->link, "keywords"), &target->keywords);
     return SF_OK;
+}
+
+static void close_filter(struct sf_target *target)
+{
+    sf_buffer_free(&target->spelt_terms);
 }
 
 static enum sf_status provide(struct sf_target *target, const struct sf_filter_options *options,
@@ -125,8 +130,8 @@ static enum sf_status drain(struct sf_target *target, struct sf_error *error)
     return status;
 }
 
-/* Queues a request for the first of n keywords, and returns for how many. No add creates the
- * filter, which would have other options than the one that has gone. */
+/* Queues a request for the first of n keywords, and returns for how many; 0 for lack of memory. No
+ * add creates the filter, which would have other options than the one that has gone. */
 static size_t queue_keywords(struct sf_target *target, enum sf_action action,
                              const struct sf_span *keywords, size_t n)
 {
@@ -147,6 +152,13 @@ static size_t queue_keywords(struct sf_target *target, enum sf_action action,
         struct sf_span words[2 + SF_LINK_PORTION] = {sf_span_of("NOCREATE"), sf_span_of("ITEMS")};
         memcpy(words + 2, keywords, n * sizeof *keywords);
         sf_link_queue(link, "CF.INSERTNX", target->name, words, 2 + n);
+    } else if (action == SF_ADD && target->terms != NULL) {
+        struct sf_span words[SF_TERMS_WORDS + SF_LINK_PORTION];
+        size_t first = sf_terms_spell(target->terms, &target->spelt_terms, words);
+        if (first == 0)
+            return 0;
+        memcpy(words + first, keywords, n * sizeof *keywords);
+        sf_link_queue(link, "mput", target->name, words, first + n);
     } else {
         sf_link_queue(link, verbs[action], target->name, keywords, n);
     }
@@ -159,6 +171,10 @@ static enum sf_status send_keywords(struct sf_target *target, enum sf_action act
 {
     for (size_t done = 0, count; done < n; done += count) {
         count = queue_keywords(target, action, keywords + done, n - done);
+        if (count == 0) {
+            drain(target, NULL);
+            return sf_explain(error, SF_NO_MEMORY);
+        }
         target->window[target->sent++ % SF_TARGET_WINDOW] =
             (struct sf_sent_request){count, results != NULL ? results + done : NULL};
         target->totals.in_doubt += count;
@@ -193,16 +209,37 @@ static enum sf_status explain(struct sf_target *target, struct sf_span keyword, 
     return SF_OK;
 }
 
+/* Reads the array of labels at item `at` of the reply. */
+static enum sf_status read_labels(struct sf_link *link, size_t at, struct sf_labels *labels,
+                                  struct sf_error *error)
+{
+    size_t length = 0;
+    if (at >= link->reply.count || !sf_response_is_array(&link->reply, at, SF_ITEM_TEXT, &length))
+        return sf_link_unexpected(link, error);
+    labels->count = 0;
+    for (size_t i = 1; i <= length; i++)
+        if (!sf_target_add_label(labels, sf_response_text(&link->reply, at + i)))
+            return sf_explain(error, SF_NO_MEMORY);
+    return SF_OK;
+}
+
+static enum sf_status label(struct sf_target *target, struct sf_span keyword,
+                            struct sf_labels *labels, struct sf_error *error)
+{
+    enum sf_status status = sf_link_call(target->link, "labels", target->name, &keyword, 1, error);
+    return status == SF_OK ? read_labels(target->link, 0, labels, error) : status;
+}
+
 /* ---- Finding ---- */
 
-/* Reads the [start, length, keyword] at item `at` of a reply about `length` bytes. */
-static bool read_found(const struct sf_response *reply, size_t at, size_t length,
+/* Reads the start, length and keyword of the match at item `at` of a reply about `length` bytes. */
+static bool read_found(const struct sf_response *reply, size_t at, bool has_labels, size_t length,
                        struct sf_found *found)
 {
     const struct sf_item *items = reply->items + at;
-    if (reply->count - at < 4 || items[0].kind != SF_ITEM_ARRAY || items[0].number != 3 ||
-        items[1].kind != SF_ITEM_INTEGER || items[2].kind != SF_ITEM_INTEGER ||
-        items[3].kind != SF_ITEM_TEXT)
+    if (reply->count - at < 4 || items[0].kind != SF_ITEM_ARRAY ||
+        items[0].number != 3 + has_labels || items[1].kind != SF_ITEM_INTEGER ||
+        items[2].kind != SF_ITEM_INTEGER || items[3].kind != SF_ITEM_TEXT)
         return false;
     struct sf_span keyword = sf_response_text(reply, at + 3);
     *found = (struct sf_found){(size_t)items[1].number, (size_t)items[2].number, keyword.ptr,
@@ -215,13 +252,15 @@ static bool read_found(const struct sf_response *reply, size_t at, size_t length
  * those that overlap depends on the one before. They shrink if the module finds one too much work.
  */
 static enum sf_status find(const struct sf_target *target, struct sf_span text,
-                           sf_find_callback *tell, void *context, struct sf_error *error)
+                           struct sf_labels *labels, sf_find_callback *tell, void *context,
+                           struct sf_error *error)
 {
     enum { PIECE_MAX = SF_REQUEST_MAX / 4 * 3, PIECE_MIN = PIECE_MAX / 32 };
     struct sf_link *link = target->link;
     for (size_t from = 0, settled = 0, most = PIECE_MAX; settled < text.len;) {
         struct sf_span piece = {text.ptr + from, SF_MIN(text.len - from, most)};
-        enum sf_status status = sf_link_call(link, "find", target->name, &piece, 1, error);
+        enum sf_status status = sf_link_call(link, labels != NULL ? "findlabels" : "find",
+                                             target->name, &piece, 1, error);
         if (status == SF_TOO_LONG && piece.len > PIECE_MIN) {
             most = SF_MAX(piece.len / 2, PIECE_MIN);
             continue;
@@ -234,14 +273,16 @@ static enum sf_status find(const struct sf_target *target, struct sf_span text,
         size_t margin = most / 6;
         size_t limit = from + piece.len == text.len ? text.len : from + most - margin;
         size_t next = limit - SF_MIN(limit, margin);
-        for (size_t at = 1; at < link->reply.count; at += 4) {
+        for (size_t at = 1; at < link->reply.count; at = sf_response_skip(&link->reply, at)) {
             struct sf_found found;
-            if (!read_found(&link->reply, at, piece.len, &found) ||
+            if (!read_found(&link->reply, at, labels != NULL, piece.len, &found) ||
                 memchr(piece.ptr + found.start, '\n', found.length) != NULL)
                 return sf_link_unexpected(link, error);
             found.start += from;
             if (found.start < settled || found.start >= limit)
                 continue;
+            if (labels != NULL && (status = read_labels(link, at + 4, labels, error)) != SF_OK)
+                return status;
             if (!tell(context, &found))
                 return SF_OK;
             settled = found.start + found.length;
@@ -325,10 +366,10 @@ static enum sf_status admit_to_module(const struct sf_target *target, struct sf_
 
 /* ---- The rows ---- */
 
-#define SHARED_OPERATIONS                                                                 \
-    .describe = describe, .open = open_filter, .provide = provide, .send = send_keywords, \
-    .drain = drain, .explain = explain, .find = find, .end_adds = end_adds,               \
-    .finish_load = finish_load
+#define SHARED_OPERATIONS                                                                    \
+    .describe = describe, .open = open_filter, .close = close_filter, .provide = provide,    \
+    .send = send_keywords, .drain = drain, .explain = explain, .label = label, .find = find, \
+    .end_adds = end_adds, .finish_load = finish_load
 
 const struct sf_target_kind sf_target_daemon = {
     SHARED_OPERATIONS,

@@ -70,6 +70,16 @@ void sf_target_tell_progress(const struct sf_target *target, enum sf_action acti
                         outcome);
 }
 
+bool sf_target_add_label(struct sf_labels *labels, struct sf_span label)
+{
+    struct sf_span *at = sf_grow(labels->at, &labels->capacity, labels->count + 1, sizeof *at);
+    if (at == NULL)
+        return false;
+    labels->at = at;
+    labels->at[labels->count++] = label;
+    return labels->found = true;
+}
+
 enum sf_status sf_target_check_name(const struct sf_target *target, struct sf_error *error)
 {
     struct sf_span name = sf_span_of(target->name);

@@ -5,6 +5,7 @@
 
 #include "client/cli/link.h"
 #include "common/filter/bulk.h"
+#include "common/filter/rules/labels.h"
 
 /* A result beside those of sf_filter_query: the keyword's server or partition gave no answer. */
 #define SF_RESULT_UNKNOWN (SF_RESULT_INVALID - 1)
@@ -31,6 +32,8 @@ struct sf_target {
     bool has_exceptions;
     bool is_fed; /* a daemon loads it from lists */
 
+    const struct sf_terms *terms; /* of the adds that are sent next; NULL for plain ones */
+
     /* What has become of the keywords that were sent. */
     struct sf_totals {
         uint64_t acknowledged, hits;
@@ -41,12 +44,14 @@ struct sf_target {
     /* Only if it is in this process: the filter, and what fills it. */
     struct sf_filter *filter;
     struct sf_bulk bulk;
+    struct sf_text label; /* of an entry that has none */
     /* Only in a server: a ring of the requests under way. */
     struct sf_sent_request {
         size_t keywords;
         uint64_t *results;
     } window[SF_TARGET_WINDOW];
     size_t sent, received;
+    struct sf_buffer spelt_terms;
     /* Only in partitions. */
     struct sf_partitions *partitions;
 };
@@ -72,11 +77,15 @@ struct sf_target_kind {
                            const struct sf_span *keywords, size_t n, uint64_t *results,
                            struct sf_error *error);
     enum sf_status (*drain)(struct sf_target *target, struct sf_error *error);
-    /* As sf_filter_explain and sf_filter_find. */
+    /* As sf_filter_explain, sf_filter_label and sf_filter_find. Labels are valid until the next
+     * call; `find` gives those of each match before it tells of it, unless `labels` is NULL. */
     enum sf_status (*explain)(struct sf_target *target, struct sf_span keyword, sf_explainer *tell,
                               void *context, struct sf_error *error);
+    enum sf_status (*label)(struct sf_target *target, struct sf_span keyword,
+                            struct sf_labels *labels, struct sf_error *error);
     enum sf_status (*find)(const struct sf_target *target, struct sf_span text,
-                           sf_find_callback *tell, void *context, struct sf_error *error);
+                           struct sf_labels *labels, sf_find_callback *tell, void *context,
+                           struct sf_error *error);
 
     /* Before a load into the filter that is there: fails if some of it could not take keywords. */
     enum sf_status (*check_whole)(const struct sf_target *target, struct sf_error *error);
@@ -108,6 +117,9 @@ enum sf_status sf_target_run(struct sf_target *target, enum sf_action action,
 /* Adds to the message of a failed change how far it had come. */
 void sf_target_tell_progress(const struct sf_target *target, enum sf_action action,
                              struct sf_error *error);
+
+/* For the kinds: appends a label. False for lack of memory. */
+bool sf_target_add_label(struct sf_labels *labels, struct sf_span label);
 
 /* Fails unless a server would take the target's name. */
 enum sf_status sf_target_check_name(const struct sf_target *target, struct sf_error *error);

@@ -102,6 +102,14 @@ static const char *const *const dialogues[] = {
           "BF.LOADCHUNK z 0 ''", "-ERR received bad data: the dump ends before*",
           "CF.LOADCHUNK z 9 abc", "-ERR received bad data: this chunk starts no .sepf file*"),
 
+    WORDS("add f a", "+ADDED", "PUT f ttl=1h label=\"x\" -- a", "+EXISTS", "put f -- --", "+ADDED",
+          "mput f label=y -- a b", "*2|+EXISTS|+ADDED", "labels f z", "*0",
+          "labels f a", "*3|$3|\"x\"|$1|f|$1|y", "findlabels f z,b", "*1|*4|:2|:1|$1|b|*1|$1|y",
+          "MULTI", "+OK", "put f label=z -- c", "+QUEUED", "labels f c", "+QUEUED",
+          "EXEC", "*2|+ADDED|*1|$1|z",
+          "COMMAND INFO put labels merge", "*3|*7|$3|put|:-3|*1|+write|:1|:1|:1|*0|"
+              "*7|$6|labels|:3|*1|+readonly|:1|:1|:1|*0|*7|$5|merge|:3|*1|+write|:1|:2|:1|*0"),
+
     WORDS("CF.DEL c x", "-Not found", "CF.COUNT c x", ":0", "CF.EXISTS c x", ":0",
           "CF.INFO c", "-ERR not found", "CF.COMPACT c", "-Cuckoo filter was not found",
           "CF.ADD c x", ":1", "CF.ADD c x", ":1", "CF.COUNT c x", ":2", "CF.ADDNX c x", ":0",

@@ -461,7 +461,7 @@ TEST(a_series_that_ends_on_a_broken_log_changes_nothing)
     uint64_t result;
     expect_done(
         sf_series_begin(tested.store->persist, &series, store_get("g"), SF_ADD, &tested.error));
-    expect_done(sf_series_add(series, &keyword, 1, &result, &tested.error));
+    expect_done(sf_series_add(series, NULL, &keyword, 1, &result, &tested.error));
     disk.syncs_fail = true;
     expect_done(store_add("f", 1000, 1010));
     turn_until(tested.sync_failures > 0);

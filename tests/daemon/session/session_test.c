@@ -39,6 +39,8 @@ static const char *const fragile[][2] = {
     {"stage f\ntrim f error=1e-6\ncommit f\n", "lookup f a\n"},
     {"create t match=text\nadd t a b c\nfind t a b c\nfind f a a\ndrop t\nadd f b\n",
      "lookup f a\n"},
+    {"put f ttl=1h label=x -- a\n", "labels f a\n"},
+    {"mput f label=x -- a b c\nlabels f a\nfindlabels f a b\n", "findlabels f a b c\n"},
     {"rename f g\n", "which a\n"},
     {"which a\nlist\nhelp\ninfo f\nstats\n*1\r\n$4\r\nINFO\r\n*1\r\n$4\r\nlist\r\n",
      "lookup f a\n"},

@@ -66,27 +66,34 @@ static bool collect(void *context, const struct sf_found *found)
     struct sf_block *block = context;
     if (found->start < block->skipped_until)
         return true;
-    struct sf_block_match match = {(uint32_t)found->start, (uint32_t)found->length, 0};
+    struct sf_block_match match = {(uint32_t)found->start, (uint32_t)found->length, 0, 0};
     if (block->detail == SF_FIRST_MATCH) {
         struct sf_span rest = sf_buffer_span(&block->text);
         sf_span_take(&rest, found->start);
         block->skipped_until = found->start + sf_span_before(rest, '\n').len;
-    } else if (block->detail == SF_EVERY_KEYWORD) {
+    } else if (block->detail == SF_KEYWORDS_AND_LABELS) {
         match.keyword_length = (uint32_t)found->keyword_length;
-        sf_buffer_add(&block->keywords, found->keyword, found->keyword_length);
+        sf_buffer_add(&block->details, found->keyword, found->keyword_length);
+        size_t start = block->details.len;
+        for (size_t i = 0; i < block->labels.count; i++) {
+            sf_buffer_add(&block->details, block->labels.at[i].ptr, block->labels.at[i].len);
+            sf_buffer_add(&block->details, "", 1);
+        }
+        match.labels_length = (uint32_t)(block->details.len - start);
     }
     sf_buffer_add(&block->matches, &match, sizeof match);
-    return !block->matches.failed;
+    return !block->matches.failed && !block->details.failed;
 }
 
 static enum sf_status search_block(const struct search *search, struct sf_block *block,
                                    struct sf_error *error)
 {
     const struct sf_target *target = &search->cli->target;
-    block->matches.len = block->keywords.len = block->skipped_until = 0;
+    block->matches.len = block->details.len = block->skipped_until = 0;
+    struct sf_labels *labels = block->detail == SF_KEYWORDS_AND_LABELS ? &block->labels : NULL;
     enum sf_status status =
-        target->kind->find(target, sf_buffer_span(&block->text), collect, block, error);
-    if (status == SF_OK && (block->matches.failed || block->keywords.failed || block->name.failed))
+        target->kind->find(target, sf_buffer_span(&block->text), labels, collect, block, error);
+    if (status == SF_OK && (block->matches.failed || block->details.failed || block->name.failed))
         return sf_explain(error, SF_NO_MEMORY);
     return status;
 }
@@ -101,7 +108,7 @@ static size_t cores(void)
 
 static void *search_blocks(void *argument);
 
-/* Only a filter in this process can be shared. One with a ttl is told the time only while one
+/* Only a filter in this process can be shared. One that is timed is told the time only while one
  * thread has it, so it gets no more threads for a pipe. */
 static void start_threads_if_due(struct search *search)
 {
@@ -111,7 +118,7 @@ static void start_threads_if_due(struct search *search)
     sf_filter_advance(filter, sf_wall_clock());
     const struct sf_stream *stream = search->inputs.stream;
     bool in_pipe = stream != NULL && sf_stream_progress(stream) < 0;
-    if (search->inputs.bytes < LARGE_INPUT || (search->cli->target.options.ttl > 0 && in_pipe))
+    if (search->inputs.bytes < LARGE_INPUT || (sf_filter_is_timed(filter) && in_pipe))
         return;
     search->has_started_threads = true;
     size_t wanted = search->cli->find.threads > 0 ? search->cli->find.threads : cores();
@@ -163,7 +170,8 @@ static void *search_blocks(void *argument)
     sf_buffer_free(&block.name);
     sf_buffer_free(&block.text);
     sf_buffer_free(&block.matches);
-    sf_buffer_free(&block.keywords);
+    sf_buffer_free(&block.details);
+    sf_labels_free(&block.labels);
     return NULL;
 }
 
@@ -186,6 +194,9 @@ static enum sf_status check_usage(const struct sf_cli *cli, struct sf_paths file
     if (cli->json && (cli->invert || cli->count || cli->find.files_with_matches))
         return SF_FAIL(error, SF_INVALID,
                        "--json prints matches, so it cannot go with -v, -c or -l");
+    if (cli->find.labels && (cli->invert || cli->count || cli->find.files_with_matches))
+        return SF_FAIL(error, SF_INVALID,
+                       "--labels tells why a line matches, so it cannot go with -v, -c or -l");
     bool filter_is_input = names_standard_input(cli->lists) || names_standard_input(cli->allowed) ||
                            (cli->offline && strcmp(cli->args[0], "-") == 0);
     if (filter_is_input && names_standard_input(files))
@@ -214,6 +225,7 @@ enum sf_status sf_cli_find(struct sf_cli *cli, struct sf_error *error)
     for (size_t i = 0; i < search.thread_count; i++)
         pthread_join(search.threads[i], NULL);
     sf_inputs_close(&search.inputs);
+    sf_buffer_free(&search.report.labels);
     cli->found_nothing = !search.report.any_selected;
     cli->said_failure = search.report.any_unread && !(cli->quiet && search.report.any_selected);
     return search.status;

@@ -10,10 +10,11 @@
 #include <stdatomic.h>
 
 /* What is wanted of a line's matches. */
-enum sf_detail { SF_FIRST_MATCH, SF_EVERY_MATCH, SF_EVERY_KEYWORD };
+enum sf_detail { SF_FIRST_MATCH, SF_EVERY_MATCH, SF_KEYWORDS_AND_LABELS };
 
 struct sf_block_match {
-    uint32_t start, length, keyword_length;
+    uint32_t start, length;
+    uint32_t keyword_length, labels_length;
 };
 
 /* Whole lines of one file on their way through `find`: read, searched, and then printed. Start with
@@ -29,9 +30,10 @@ struct sf_block {
     struct sf_error error;
 
     enum sf_detail detail;
-    size_t skipped_until;      /* the end of the last match's line, if only the first is wanted */
-    struct sf_buffer matches;  /* of struct sf_block_match, in order */
-    struct sf_buffer keywords; /* theirs, one after another */
+    size_t skipped_until;     /* the end of the last match's line, if only the first is wanted */
+    struct sf_buffer matches; /* of struct sf_block_match, in order */
+    struct sf_buffer details; /* each one's keyword, and its labels with a NUL after each */
+    struct sf_labels labels;  /* of the match that is being collected */
 };
 
 /* ---- The files: unpacked, in UTF-8 if they have a byte-order mark, and as their lines come ----
@@ -65,6 +67,7 @@ struct sf_find_report {
     struct sf_cli *cli;
     bool names_files, colors, on_terminal;
     enum sf_detail detail;
+    struct sf_buffer labels; /* of struct sf_span: those of the line that is being printed */
     bool any_selected;
     bool any_unread; /* a file could not be read to its end */
 

@@ -20,7 +20,12 @@ struct cursor {
     struct sf_find_report *report;
     const struct sf_block *block;
     const struct sf_block_match *match, *end;
-    struct sf_span keywords;
+    struct sf_span details;
+};
+
+struct match {
+    struct sf_span text, keyword;
+    struct sf_span labels; /* with a NUL after each */
 };
 
 static bool prints_lines(const struct sf_cli *cli)
@@ -37,9 +42,10 @@ struct sf_find_report sf_find_report_start(struct sf_cli *cli, size_t files)
     bool can_color = report.on_terminal && terminal != NULL && strcmp(terminal, "dumb") != 0;
     report.colors =
         cli->find.color == SF_COLOR_AUTO ? can_color : cli->find.color == SF_COLOR_ALWAYS;
+    bool needs_labels = cli->json || cli->find.labels;
     if (prints_lines(cli) && !cli->invert &&
-        (cli->json || cli->find.only_matching || report.colors))
-        report.detail = cli->json ? SF_EVERY_KEYWORD : SF_EVERY_MATCH;
+        (needs_labels || cli->find.only_matching || report.colors))
+        report.detail = needs_labels ? SF_KEYWORDS_AND_LABELS : SF_EVERY_MATCH;
     return report;
 }
 
@@ -96,29 +102,69 @@ static void print_place(const struct cursor *cursor)
 }
 
 /* Takes the next match, if it is in the line. */
-static bool take_match(struct cursor *cursor, struct sf_span line, struct sf_span *text,
-                       struct sf_span *keyword)
+static bool take_match(struct cursor *cursor, struct sf_span line, struct match *match)
 {
     const char *base = cursor->block->text.data;
     if (cursor->match == cursor->end || base + cursor->match->start > line.ptr + line.len)
         return false;
-    *text = (struct sf_span){base + cursor->match->start, cursor->match->length};
-    *keyword = sf_span_take(&cursor->keywords, cursor->match++->keyword_length);
+    match->text = (struct sf_span){base + cursor->match->start, cursor->match->length};
+    match->keyword = sf_span_take(&cursor->details, cursor->match->keyword_length);
+    match->labels = sf_span_take(&cursor->details, cursor->match++->labels_length);
     return true;
 }
 
-static void print_object(const struct cursor *cursor, struct sf_span line, struct sf_span text,
-                         struct sf_span keyword)
+static void gather_labels(struct sf_find_report *report, struct sf_span labels)
+{
+    for (struct sf_span label; sf_span_cut(labels, '\0', &label, &labels);)
+        sf_buffer_add(&report->labels, &label, sizeof label);
+}
+
+static int compare_labels(const void *a, const void *b)
+{
+    return sf_span_compare(*(const struct sf_span *)a, *(const struct sf_span *)b);
+}
+
+/* Prints each that was gathered once, and forgets them. */
+static void print_labels(struct sf_find_report *report)
+{
+    struct sf_buffer *out = &report->cli->out;
+    struct sf_span *labels = (void *)report->labels.data;
+    size_t count = report->labels.len / sizeof *labels;
+    if (count > 1)
+        qsort(labels, count, sizeof *labels, compare_labels);
+    for (size_t i = 0; i < count; i++)
+        if (i == 0 || !sf_span_equal(labels[i - 1], labels[i])) {
+            sf_buffer_text(out, i > 0 ? "," : "");
+            sf_buffer_printable(out, labels[i]);
+        }
+    sf_buffer_text(out, "\t");
+    out->failed |= report->labels.failed;
+    report->labels.len = 0;
+}
+
+static void print_labels_of_line(struct cursor ahead, struct sf_span line)
+{
+    struct sf_span last = {0};
+    for (struct match match; take_match(&ahead, line, &match); last = match.labels)
+        if (!sf_span_equal(match.labels, last))
+            gather_labels(ahead.report, match.labels);
+    print_labels(ahead.report);
+}
+
+static void print_object(const struct cursor *cursor, struct sf_span line, struct match match)
 {
     struct sf_buffer *out = &cursor->report->cli->out;
     sf_buffer_text(out, "{\"file\":");
     sf_json_string(out, sf_buffer_span(&cursor->block->name));
     sf_buffer_printf(out, ",\"line\":%" PRIu64 ",\"start\":%td,\"length\":%zu,\"text\":",
-                     cursor->report->lines, text.ptr - line.ptr, text.len);
-    sf_json_string(out, text);
+                     cursor->report->lines, match.text.ptr - line.ptr, match.text.len);
+    sf_json_string(out, match.text);
     sf_buffer_text(out, ",\"keyword\":");
-    sf_json_string(out, keyword);
-    sf_buffer_text(out, "}\n");
+    sf_json_string(out, match.keyword);
+    sf_buffer_text(out, ",\"labels\":[");
+    for (struct sf_span label; sf_span_cut(match.labels, '\0', &label, &match.labels);)
+        sf_json_string(out, label);
+    sf_buffer_text(out, "]}\n");
 }
 
 /* ---- Lines ---- */
@@ -128,13 +174,16 @@ static enum sf_status print_matches(struct cursor *cursor, struct sf_span line,
 {
     struct sf_cli *cli = cursor->report->cli;
     enum sf_status status = SF_OK;
-    for (struct sf_span text, keyword;
-         status == SF_OK && take_match(cursor, line, &text, &keyword);) {
+    for (struct match match; status == SF_OK && take_match(cursor, line, &match);) {
         if (cli->json) {
-            print_object(cursor, line, text, keyword);
+            print_object(cursor, line, match);
         } else {
+            if (cli->find.labels) {
+                gather_labels(cursor->report, match.labels);
+                print_labels(cursor->report);
+            }
             print_place(cursor);
-            paint(cursor->report, MATCH, text);
+            paint(cursor->report, MATCH, match.text);
             sf_buffer_text(&cli->out, "\n");
         }
         if (cli->out.len >= FLUSH_BYTES)
@@ -152,8 +201,11 @@ static void print_line(struct cursor *cursor, struct sf_span line)
         report->hid_binary = true;
         return;
     }
+    if (report->cli->find.labels)
+        print_labels_of_line(*cursor, line);
     print_place(cursor);
-    for (struct sf_span text, keyword; take_match(cursor, line, &text, &keyword);) {
+    for (struct match match; take_match(cursor, line, &match);) {
+        struct sf_span text = match.text;
         sf_buffer_add(out, line.ptr, (size_t)(text.ptr - line.ptr));
         paint(report, MATCH, text);
         sf_span_take(&line, (size_t)(text.ptr + text.len - line.ptr));
@@ -187,20 +239,21 @@ static enum sf_status select_lines(struct cursor *cursor, struct sf_error *error
         return SF_OK;
     }
     enum sf_status status = SF_OK;
-    struct sf_span rest = sf_buffer_span(&cursor->block->text), text, keyword;
+    struct sf_span rest = sf_buffer_span(&cursor->block->text);
+    struct match match;
     while (status == SF_OK && !sf_find_report_has_enough(report) &&
            (skip_to_match(cursor, &rest), rest.len > 0)) {
         struct sf_span line = sf_span_before(rest, '\n');
         sf_span_take(&rest, SF_MIN(line.len + 1, rest.len));
         report->lines++;
         struct cursor ahead = *cursor;
-        bool selected = take_match(&ahead, line, &text, &keyword) != cli->invert;
+        bool selected = take_match(&ahead, line, &match) != cli->invert;
         report->selected += selected;
         if (selected && prints_lines(cli) && (cli->json || cli->find.only_matching))
             status = print_matches(cursor, line, error);
         else if (selected && prints_lines(cli))
             print_line(cursor, line);
-        while (take_match(cursor, line, &text, &keyword))
+        while (take_match(cursor, line, &match))
             continue;
     }
     return status;
@@ -241,7 +294,7 @@ enum sf_status sf_find_report_block(struct sf_find_report *report, const struct 
     const struct sf_block_match *matches = (const void *)block->matches.data;
     size_t count = block->matches.len / sizeof *matches;
     struct cursor cursor = {report, block, matches, count > 0 ? matches + count : matches,
-                            sf_buffer_span(&block->keywords)};
+                            sf_buffer_span(&block->details)};
     enum sf_status status = select_lines(&cursor, error);
     report->any_selected |= report->selected > 0;
     if (status != SF_OK)
