@@ -5,7 +5,7 @@
 #include "client/cli/target/target.h"
 #include "client/console.h"
 #include "common/base/flags.h"
-#include "common/list/list.h"
+#include "common/list/build/build.h"
 
 /* The tables of flags, which index sf_cli_flag_groups. */
 enum { SF_OWN_FLAGS, SF_FILTER_FLAGS, SF_LIST_FLAGS, SF_FIND_FLAGS, SF_FLAG_GROUPS };
@@ -71,8 +71,7 @@ struct sf_cli {
 
     bool help, quiet, invert, count, version, json, offline, replace, repair, exceptions;
     const char *output, *from;
-    /* Those of -f, until a command adds the others; and those of --allow. Each has room for
-     * every word of the command line. */
+    /* Those of -f and of --allow. Each has room for every word of the command line. */
     struct sf_paths lists, allowed;
     unsigned partitions; /* or 0 */
     uint64_t duration;   /* of --for, in seconds; or 0 */
@@ -88,7 +87,9 @@ struct sf_cli {
         unsigned threads; /* 0 for one on each core */
     } find;
 
-    /* A command opens these two if it needs them, and they are closed for it. */
+    /* A command opens these if it needs them, and they are closed for it. */
+    struct sf_build build;      /* its lists, and then those of --allow */
+    struct sf_list_spec *specs; /* theirs */
     struct sf_link link;
     struct sf_target target; /* the first argument */
     struct sf_buffer out;    /* for standard output; what is left is written at the end */

@@ -42,9 +42,11 @@ static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error 
         if (sf_span_cut(sf_span_of(cli->args[i]), '=', &name, &value) &&
             (sf_option_find(sf_filter_option_table, name) != NULL ||
              sf_option_find(sf_list_option_table, name) != NULL) &&
-            access(cli->args[i], F_OK) != 0)
+            access(cli->args[i], F_OK) != 0) {
+            const char *word = sf_span_is(name, "fetch-header") ? "fetch-header=..." : cli->args[i];
             return SF_FAIL(error, SF_INVALID, "there is no file %s: the option is written --%s",
-                           cli->args[i], cli->args[i]);
+                           word, word);
+        }
     }
     return SF_OK;
 }
@@ -92,6 +94,7 @@ static enum sf_status run_command(struct sf_cli *cli, const struct sf_flag_group
         status = cli->target.kind->admit(&cli->target, error);
     if (status == SF_OK)
         status = cli->command.run(cli, error);
+    sf_cli_close_lists(cli);
     sf_target_close(&cli->target);
     sf_link_close(&cli->link);
     return status;

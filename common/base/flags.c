@@ -30,7 +30,8 @@ bool sf_flag_next(struct sf_flag_reader *reader)
         if (word == NULL)
             return false;
         reader->next++;
-        reader->is_flag = !reader->after_dashes && word[0] == '-' && word[1] != '\0';
+        reader->is_flag =
+            !reader->after_dashes && word[0] == '-' && word[1] != '\0' && word[1] != ' ';
         if (!reader->is_flag)
             return true;
         if (word[1] != '-')

@@ -4,7 +4,7 @@
 
 #define FILL                                                                                   \
     "{ cli add f --match address ads.example && cli add f --label 'web, bad' x.ads.example &&" \
-    "  cli add f --label ssh --for 1h 192.0.2.7 && cli export f copy.v1.sepf; } >/dev/null;"   \
+    "  cli add f --label ssh --for 1h 192.0.2.7 && cli export f copy.sepf; } >/dev/null;"      \
     "printf 'none\\n192.0.2.7 to x.ads.example, 192.0.2.7\\nads.example\\n' >log"
 
 TEST(labels_prints_one_on_each_line)
@@ -12,17 +12,17 @@ TEST(labels_prints_one_on_each_line)
     struct daemon daemon = cli_daemon(NULL);
     expect_output(FILL, "");
     expect_output("cli labels f a.x.ads.example", "f\nweb, bad\n");
-    expect_output("cli labels --offline copy.v1.sepf a.x.ads.example", "copy\nweb, bad\n");
-    expect_output("cli labels --offline - ads.example <copy.v1.sepf", "");
+    expect_output("cli labels --offline copy.sepf a.x.ads.example", "copy\nweb, bad\n");
+    expect_output("cli labels --offline - ads.example <copy.sepf", "");
     expect_output("cli labels --json f x.ads.example", "[\"f\",\"web, bad\"]\n");
     expect_run("cli labels f good.example", 1, "");
-    expect_run("cli labels --json --offline copy.v1.sepf 'no host'", 1, "[]\n");
+    expect_run("cli labels --json --offline copy.sepf 'no host'", 1, "[]\n");
     expect_failure("cli labels typo a", "no filter named");
     expect_failure("cli labels f a b", "usage: sepfilter-cli labels FILTER KEYWORD");
     daemon_stop(&daemon);
 }
 
-static const char *const filters[][2] = {{"f", "f"}, {"--offline copy.v1.sepf", "copy"}};
+static const char *const filters[][2] = {{"f", "f"}, {"--offline copy.sepf", "copy"}};
 
 TEST_EACH(find_says_why_a_line_matches, filters)
 {

@@ -87,44 +87,51 @@ static enum sf_status end_output(enum sf_status status, struct sf_error *error)
 
 /* ---- build ---- */
 
-static enum sf_status show_progress(void *context, uint64_t keywords_read, struct sf_error *error)
+static enum sf_status show_progress(void *context, struct sf_error *error)
 {
-    (void)context, (void)error;
-    sf_console_progress(keywords_read, "keywords", -1);
+    (void)error;
+    const struct sf_build *build = context;
+    if (build->keywords_read > 0)
+        sf_console_progress(build->keywords_read, "keywords", -1);
     return SF_OK;
 }
 
-static enum sf_status list_ended(void *context, size_t index, struct sf_tally tally,
-                                 struct sf_error *error)
+/* Before the filter takes the place of the output. */
+static enum sf_status judge_lists(const struct sf_cli *cli, const struct sf_filter *filter,
+                                  uint64_t before, struct sf_error *error)
 {
-    const struct sf_cli *cli = context;
-    if (index >= cli->arg_count || is_filter_file(cli->args[index]))
-        return SF_OK;
     bool replaces = is_filter_file(cli->output);
     struct sf_error refusal;
     sf_error_set(&refusal,
                  ", so %s is not replaced (if that is meant, leave the list out, or remove the "
                  "file first)",
                  cli->output);
-    return sf_cli_judge_list(cli, index, tally, replaces ? refusal.message : NULL, replaces, error);
+    enum sf_status status = SF_OK;
+    for (size_t i = 0; status == SF_OK && i < cli->arg_count; i++)
+        status = sf_cli_judge_list(&cli->build.sources[i], replaces ? refusal.message : NULL,
+                                   replaces, error);
+    return status == SF_OK ? sf_cli_check_size(cli, sf_filter_keywords(filter), before, error)
+                           : status;
 }
 
 /* Free *filter even after a failure. */
 static enum sf_status build_filter(struct sf_cli *cli, struct sf_filter **filter,
                                    struct sf_error *error)
 {
+    enum sf_status status = sf_cli_gather_lists(cli, sf_cli_paths(cli, 0), error);
+    if (status != SF_OK)
+        return status;
     /* A file that cannot be read has no keywords to lose. */
     struct sf_filter *old = NULL;
-    if (sf_cli_has_min_size(cli, sf_cli_paths(cli, 0)) && is_filter_file(cli->output))
+    if (sf_cli_has_min_size(cli) && is_filter_file(cli->output))
         sf_filter_open(&old, cli->output, NULL);
     uint64_t before = old != NULL ? sf_filter_keywords(old) : 0;
     sf_filter_free(old);
 
-    struct sf_build build = {.progress = show_progress, .loaded = list_ended, .is_final = true};
-    enum sf_status status = sf_cli_build_lists(cli, 0, &build, filter, error);
-    if (status == SF_OK)
-        status = sf_cli_check_size(cli, sf_filter_keywords(*filter), before, error);
-    return status == SF_OK ? sf_build_fit(&build, filter, error) : status;
+    cli->build.purpose = SF_FOR_FILE;
+    cli->build.watch = (struct sf_watch){show_progress, &cli->build};
+    status = sf_build_filter(&cli->build, filter, error);
+    return status == SF_OK ? judge_lists(cli, *filter, before, error) : status;
 }
 
 static enum sf_status write_filter(const struct sf_filter *filter, uint64_t *bytes,

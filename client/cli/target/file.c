@@ -54,7 +54,7 @@ static enum sf_status send_keywords(struct sf_target *target, enum sf_action act
 
 static enum sf_status finish_load(struct sf_target *target, double rate, struct sf_error *error)
 {
-    enum sf_status status = sf_bulk_finish(&target->bulk, rate, &target->totals.hits, error);
+    enum sf_status status = sf_bulk_finish(&target->bulk, rate, &target->totals.hits, NULL, error);
     target->totals.hits += sf_filter_exceptions(target->filter);
     return status;
 }

@@ -12,7 +12,7 @@
 #include <stdio.h>
 #include <xxhash.h>
 
-#define LACKS_EXCEPTIONS "a filter in --partitions has no place for exceptions"
+#define NO_PLACE_FOR "a filter in --partitions has no place for "
 
 /* A marker names a match, or says that the partition is being refilled. */
 enum {
@@ -268,8 +268,9 @@ static enum sf_status create_each(const struct sf_target *target,
 {
     struct sf_partitions *all = target->partitions;
     struct sf_filter_options each = *options;
-    each.given &= ~(1U << SF_OPTION_MATCH);
-    unsigned flags = target->cli->options.given & ~(1U << SF_OPTION_MATCH); /* the user's own */
+    const unsigned of_match = 1U << SF_OPTION_MATCH | 1U << SF_OPTION_MATCH_FROM;
+    each.given &= ~of_match;
+    unsigned flags = target->cli->options.given & ~of_match; /* the user's own */
     if (flags == 0)
         return SF_OK;
     if (!all->link->is_redis)
@@ -552,13 +553,58 @@ static enum sf_status label(struct sf_target *target, struct sf_span keyword,
     return status;
 }
 
+/* ---- What a plain set cannot say. It goes without a default label, or an access map's action.
+ * ---- */
+
+static enum sf_status check_list(const struct sf_list_spec *spec, struct sf_error *error)
+{
+    const struct sf_list_options *options = &spec->options;
+    const char *option = options->label[0] != '\0'        ? "label"
+                         : options->label_from[0] != '\0' ? "label-from"
+                         : options->important             ? "important"
+                         : spec->reply[0] != '\0'         ? "reply"
+                                                          : NULL;
+    return option != NULL ? SF_FAIL(error, SF_INVALID, NO_PLACE_FOR "its option %s", option)
+                          : SF_OK;
+}
+
+/* Is it one that only a list can give: every name, or a mail address with its +tag? */
+static bool is_only_literal(enum sf_match match, struct sf_span keyword)
+{
+    static struct sf_match_scratch scratch;
+    struct sf_span normal;
+    return sf_match_kinds[match]->spell_literally != NULL &&
+           (sf_is_root(keyword) || memchr(keyword.ptr, '+', keyword.len) != NULL) &&
+           (sf_match_normalise(match, keyword, &scratch, &normal) != SF_OK ||
+            !sf_span_equal(normal, keyword));
+}
+
+static enum sf_status check_claim(const struct sf_claim *claim, enum sf_match match,
+                                  const struct sf_span *keywords, size_t n, struct sf_error *error)
+{
+    if (claim->effect != SF_BLOCKS)
+        return SF_FAIL(error, SF_INVALID, NO_PLACE_FOR "exceptions, such as %s",
+                       sf_quote(*keywords).text);
+    if (claim->reach != SF_REACH_ALL && match != SF_MATCH_HOST)
+        return SF_FAIL(error, SF_INVALID,
+                       NO_PLACE_FOR "an entry that covers %s %s, under match=%s; for a list of "
+                                    "plain names, give --match",
+                       claim->reach == SF_REACH_NAME ? "only the name" : "only what is below",
+                       sf_quote(*keywords).text, sf_match_names[match]);
+    for (size_t i = 0; i < n; i++)
+        if (is_only_literal(match, keywords[i]))
+            return SF_FAIL(error, SF_INVALID, NO_PLACE_FOR "a rule for %s",
+                           sf_is_root(keywords[i]) ? "every name" : sf_quote(keywords[i]).text);
+    return SF_OK;
+}
+
 /* ---- The row ---- */
 
 static enum sf_status admit(const struct sf_target *target, struct sf_error *error)
 {
     const struct sf_cli *cli = target->cli;
     if (cli->allowed.count > 0 || sf_action_is_on_exceptions(cli->command.action))
-        return SF_FAIL(error, SF_INVALID, LACKS_EXCEPTIONS);
+        return SF_FAIL(error, SF_INVALID, NO_PLACE_FOR "exceptions");
     if (cli->duration > 0 || cli->list_options.label[0] != '\0')
         return SF_FAIL(error, SF_INVALID, "--partitions cannot go with --%s: a part is a plain set",
                        cli->duration > 0 ? "for" : "label");
@@ -581,8 +627,9 @@ const struct sf_target_kind sf_target_partitions = {
     .provide = provide,
     .send = send_keywords,
     .label = label,
+    .check_list = check_list,
+    .check_claim = check_claim,
     .check_whole = check_whole,
     .end_adds = end_adds,
     .finish_load = finish_load,
-    .why_no_exceptions = LACKS_EXCEPTIONS,
 };

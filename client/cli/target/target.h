@@ -6,6 +6,7 @@
 #include "client/cli/link.h"
 #include "common/filter/bulk.h"
 #include "common/filter/rules/labels.h"
+#include "common/list/spec.h"
 
 /* A result beside those of sf_filter_query: the keyword's server or partition gave no answer. */
 #define SF_RESULT_UNKNOWN (SF_RESULT_INVALID - 1)
@@ -71,7 +72,7 @@ struct sf_target_kind {
     enum sf_status (*provide)(struct sf_target *target, const struct sf_filter_options *options,
                               struct sf_error *error);
 
-    /* Hands over n keywords, of at most SF_KEYWORD_MAX bytes. For SF_ADD and SF_ALLOW, `results`
+    /* Hands over n keywords, of at most SF_KEYWORD_MAX bytes. For SF_ADD, `results`
      * may be NULL. Then it need not wait, and the totals are complete only after `drain`. */
     enum sf_status (*send)(struct sf_target *target, enum sf_action action,
                            const struct sf_span *keywords, size_t n, uint64_t *results,
@@ -87,6 +88,11 @@ struct sf_target_kind {
                            struct sf_labels *labels, sf_find_callback *tell, void *context,
                            struct sf_error *error);
 
+    /* These fail if it cannot hold what a list's options say, or what its text says of n keywords
+     * under this match. */
+    enum sf_status (*check_list)(const struct sf_list_spec *spec, struct sf_error *error);
+    enum sf_status (*check_claim)(const struct sf_claim *claim, enum sf_match match,
+                                  const struct sf_span *keywords, size_t n, struct sf_error *error);
     /* Before a load into the filter that is there: fails if some of it could not take keywords. */
     enum sf_status (*check_whole)(const struct sf_target *target, struct sf_error *error);
     /* After many adds to that filter: fails if it has gone, or has other options now. */
@@ -96,7 +102,6 @@ struct sf_target_kind {
 
     const struct sf_transfer *transfer; /* for transfer.h; NULL if whole filters cannot travel */
     bool can_stage;                     /* it has `stage`, and swaps nothing in before `commit` */
-    const char *why_no_exceptions;      /* NULL if it can hold them */
     size_t most_ranges;                 /* of addresses, in one request; 0 for no limit */
 };
 

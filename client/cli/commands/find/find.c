@@ -30,31 +30,35 @@ struct search {
 
 /* ---- The filter ---- */
 
-static enum sf_status list_ended(void *context, size_t index, struct sf_tally tally,
-                                 struct sf_error *error)
+/* With no `error` among its options, the filter keeps all 64 bits. */
+static enum sf_status build_filter(struct sf_cli *cli, struct sf_error *error)
 {
-    return sf_cli_judge_list(context, index, tally, NULL, false, error);
+    struct sf_build *build = &cli->build;
+    struct sf_filter *filter = NULL;
+    build->purpose = SF_FOR_FIND;
+    enum sf_status status = sf_build_filter(build, &filter, error);
+    if (filter != NULL)
+        sf_target_adopt(&cli->target, filter);
+    for (size_t i = 0; status == SF_OK && i < build->count; i++)
+        status = sf_cli_judge_list(&build->sources[i], NULL, false, error);
+    return status;
 }
 
 /* The first argument, or a filter of the lists of -f. It warns of what that cannot find. */
 static enum sf_status open_filter(struct sf_cli *cli, struct sf_error *error)
 {
     struct sf_target *target = &cli->target;
-    /* With no `error` among its options, the filter keeps all 64 bits. */
-    struct sf_build build = {.for_find = true, .loaded = list_ended};
-    struct sf_filter *filter = NULL;
-    enum sf_status status = cli->lists.count > 0
-                                ? sf_cli_build_lists(cli, cli->arg_count, &build, &filter, error)
-                                : target->kind->open(target, error);
+    bool has_lists = cli->lists.count > 0;
+    enum sf_status status =
+        has_lists ? build_filter(cli, error) : target->kind->open(target, error);
     if (status != SF_OK)
         return status;
-    if (filter != NULL)
-        sf_target_adopt(target, filter);
     enum sf_match match = target->options.match;
-    if (sf_match_kinds[match]->picker == &sf_picker_words && !build.has_unfindable && !cli->quiet)
+    if (sf_match_kinds[match]->picker == &sf_picker_words && !cli->build.has_unfindable &&
+        !cli->quiet)
         sf_console_say("under match=%s, find tries only %s", sf_match_names[match],
                        sf_picker_words.picks);
-    if (filter == NULL) /* a build has done so */
+    if (!has_lists) /* a build has done so */
         sf_console_warn(sf_options_doubt(&target->options));
     return SF_OK;
 }
@@ -197,8 +201,9 @@ static enum sf_status check_usage(const struct sf_cli *cli, struct sf_paths file
     if (cli->find.labels && (cli->invert || cli->count || cli->find.files_with_matches))
         return SF_FAIL(error, SF_INVALID,
                        "--labels tells why a line matches, so it cannot go with -v, -c or -l");
-    bool filter_is_input = names_standard_input(cli->lists) || names_standard_input(cli->allowed) ||
-                           (cli->offline && strcmp(cli->args[0], "-") == 0);
+    bool filter_is_input = cli->offline && strcmp(cli->args[0], "-") == 0;
+    for (size_t i = 0; i < cli->build.count; i++)
+        filter_is_input |= strcmp(cli->specs[i].path, "-") == 0;
     if (filter_is_input && names_standard_input(files))
         return SF_FAIL(error, SF_INVALID,
                        "standard input cannot be both the keywords and the text: name a FILE");
@@ -217,7 +222,9 @@ enum sf_status sf_cli_find(struct sf_cli *cli, struct sf_error *error)
                             .turn_passed = PTHREAD_COND_INITIALIZER,
                             .report = sf_find_report_start(cli, files.count),
                             .error = error};
-    search.status = check_usage(cli, files, error);
+    search.status = cli->lists.count > 0 ? sf_cli_gather_lists(cli, cli->lists, error) : SF_OK;
+    if (search.status == SF_OK)
+        search.status = check_usage(cli, files, error);
     if (search.status == SF_OK)
         search.status = open_filter(cli, error);
     if (search.status == SF_OK && cli->find.max_count > 0)
