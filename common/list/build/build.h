@@ -81,11 +81,11 @@ enum sf_status sf_source_survey(struct sf_build *build, struct sf_source *source
 enum sf_status sf_build_settle(struct sf_build *build, struct sf_error *error);
 
 /* How a list is to be read, once the match is settled. */
-struct sf_reading {
+struct sf_list_reading {
     enum sf_match match;
     enum sf_reach plain;
 };
-struct sf_reading sf_source_reading(const struct sf_build *build, const struct sf_source *source);
+struct sf_list_reading sf_source_reading(const struct sf_build *build, const struct sf_source *source);
 /* What it gives its claims. It borrows from the source. */
 struct sf_stamp sf_source_stamp(const struct sf_build *build, const struct sf_source *source);
 

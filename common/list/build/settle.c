@@ -142,16 +142,16 @@ static enum sf_status choose_match(struct sf_build *build, struct sf_error *erro
     return status;
 }
 
-struct sf_reading sf_source_reading(const struct sf_build *build, const struct sf_source *source)
+struct sf_list_reading sf_source_reading(const struct sf_build *build, const struct sf_source *source)
 {
     const enum sf_match *given =
         source->spec->has_match ? &source->spec->match : given_match(build);
     if (given != NULL && (source->spec->has_match || !source->spec->options.allows))
-        return (struct sf_reading){*given, SF_REACH_ALL};
+        return (struct sf_list_reading){*given, SF_REACH_ALL};
     enum sf_match own =
         is_of_hosts(wish_of(build, source)) ? wish_of(build, source) : source->needs.beside;
     bool is_wide = source->spec->options.allows || own == SF_MATCH_ADDRESS;
-    return (struct sf_reading){build->settled.match, is_wide ? SF_REACH_ALL : SF_REACH_NAME};
+    return (struct sf_list_reading){build->settled.match, is_wide ? SF_REACH_ALL : SF_REACH_NAME};
 }
 
 /* ---- The other options ---- */

@@ -160,7 +160,7 @@ enum sf_status sf_source_read(struct sf_build *build, struct sf_source *source,
     enum sf_status status = source->list == NULL ? open_list(build, source, error) : SF_OK;
     if (status != SF_OK)
         return status;
-    struct sf_reading reading = sf_source_reading(build, source);
+    struct sf_list_reading reading = sf_source_reading(build, source);
     sf_list_use_match(source->list, reading.match, reading.plain);
     for (size_t count = 1; status == SF_OK && count > 0;) {
         status = sf_list_read(source->list, sink->keywords, sink->capacity, &count, error);
