@@ -28,7 +28,7 @@ _sepfilter_arguments() {
 # Completes a value of the kind that --help names.
 _sepfilter_value() {
     case $1 in
-    *'|'*) _sepfilter_offer < <(tr '|' '\n' <<<"$1") ;;
+    [[:lower:]]*'|'*) _sepfilter_offer < <(tr '|' '\n' <<<"$1") ;;
     WHEN) _sepfilter_value 'always|everysec|no' ;;
     DIR) _filedir -d ;;
     GROUP) _sepfilter_offer < <(compgen -g) ;;

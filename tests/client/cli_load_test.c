@@ -306,7 +306,7 @@ TEST(an_interrupted_load_gives_up_on_a_silent_daemon)
     struct job job = job_start("seq 3 >list; exec sepfilter-cli load f list");
     int client = accept(listener, NULL, NULL);
     send_text(client, "*0\r\n");
-    while (strcmp(receive_line(client), "maddx\r") != 0)
+    while (strcmp(receive_line(client), "mput\r") != 0)
         continue;
     kill(job.pid, SIGINT);
     assert_contains(job_finish(&job).err, "(0 added), and up to 3 more may have been added");

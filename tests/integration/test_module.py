@@ -48,8 +48,9 @@ DIALOGUE = """
     allow d ok.ads.example | mallow d ok.ads.example b.example | explain d x.ok.ads.example
     unallow d b.example | munallow d b.example | find d see:x.ads.example,ok.ads.example
     create t match=text | add t heck-no | find t Oh_HECK-no | find t nothing
-    put l -- a | labels l a | findlabels l a | add l a | put l ttl=1h label=x -- a | put l a | labels l a
-    mput l label=y -- a b | put l ttl=0s -- c | put l -- c d | labels l z | findlabels l a,b,z
+    put l -- a | labels l a | findlabels l a | add l a | put l ttl=1h label=x -- a | put l a
+    labels l a | mput l label=y -- a b | put l ttl=0s -- c | put l -- c d | labels l z
+    findlabels l a,b,z
     add m z | merge f m | lookup f z | merge f f | merge f none | merge f d | trim f bits=20
     trim f error=0.001 | lookup f z | clear f | lookup f z | drop f | lookup f z
     sismember s a | scard s | srem s a | sadd s a b a | smismember s a z | srem s a z | scard s

@@ -104,6 +104,28 @@ def test_senders_and_clients_in_one_filter(servers: Servers) -> None:
     assert answers == lines([f"{key}\tREJECT" for key in listed])
 
 
+def test_whose_reply_it_is(servers: Servers) -> None:
+    """The first matching list's, else the filter's, else an access map's own, else REJECT."""
+    port = servers.port()
+    Path("access").write_text("late.example 450 4.7.1 later\nboth.example DISCARD\n")
+    Path("worded").write_text("worded.example\nboth.example\n")
+    Path("plain").write_text("plain.example\n")
+    lists = "worded reply='550 Ask us'", "access format=access", "plain"
+    daemon = servers.daemon("--socketmap", f"{HOST}:{port}", "--filter", "own reply=HOLD",
+                            *(f"--load={name}={one}" for name in ("bare", "own") for one in lists))
+    keys = [f"{name}.example" for name in ("both", "worded", "late", "plain", "banned")]
+
+    def replies(name: str) -> list[str]:
+        daemon.cli("add", name, "--for", "1h", "--label", "ban", "banned.example")
+        answers = run("postmap", "-q", "-", f"socketmap:inet:{HOST}:{port}:{name}",
+                      stdin=lines(["good.example", *keys])).stdout
+        return [answer.split("\t")[1] for answer in answers.splitlines()]
+
+    assert replies("bare") == ["550 Ask us", "550 Ask us", "450 4.7.1 later", "REJECT", "REJECT"]
+    assert replies("own") == ["550 Ask us", "550 Ask us", "HOLD", "HOLD", "HOLD"]
+    assert "\nlookups 6\nhits 5\n" in daemon.cli("info", "bare")
+
+
 def follow_recipe(reader: Reader) -> None:
     Path("disposable.txt").write_text("throwaway.example\n")
     reader.follow("recipes.md", "Refuse disposable mail domains in Postfix")
