@@ -78,7 +78,7 @@ static uint64_t digest_of_all(const struct sf_load *load)
 static uint64_t digest_of_reading(const struct sf_load *load, const struct sf_source *source)
 {
     const struct sf_filter_options *settled = &load->build.settled;
-    struct sf_reading reading = sf_source_reading(&load->build, source);
+    struct sf_list_reading reading = sf_source_reading(&load->build, source);
     const uint64_t parts[] = {settled->hash, settled->seed, settled->match, settled->counted, reading.match, reading.plain};
     uint64_t digest = 0;
     for (size_t i = 0; i < SF_COUNT(parts); i++)

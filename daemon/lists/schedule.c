@@ -5,6 +5,7 @@
  * is told when a load has had the answers to all that it asked.
  *
  * Loads go one at a time while each is quick, to spare the memory and the processors. */
+#include "common/filter/layers.h"
 #include "common/base/alloc.h"
 #include "common/base/system.h"
 #include "common/list/shown_path.h"

@@ -41,7 +41,7 @@ static void add_declaration(const char *name, const char *options, const char *l
     declaration->options = options_of(options);
     struct sf_span rest = sf_span_of(lists);
     for (struct sf_span path; (path = sf_span_word(&rest)).len > 0;)
-        require(sf_declaration_add_list(declaration, sf_span_copy(path), false));
+        require(sf_declaration_add_list(declaration, path, sf_span_of(""), false, NULL) == SF_OK);
 }
 
 /* An open store may hold the last set, so this makes a new one. */
