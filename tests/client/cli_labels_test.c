@@ -52,7 +52,7 @@ TEST(an_add_can_end)
     expect_output("while cli lookup f 3000; do sleep 0.1; done >/dev/null; seq 3000 | cli grep f",
                   "7\n");
     expect_output("cli put f ttl=1h label=a -- -b; cli mput f -- c -b; cli labels f -- -b",
-                  "ADDED\nADDED\nEXISTS\na\nf\n");
+                  "ADDED\nADDED\nEXISTS\na\n");
     expect_output("cli add f label=x", "ADDED\n");
     daemon_stop(&daemon);
 }

@@ -163,7 +163,7 @@ def test_mistakes_are_named(server: Server) -> None:
                          (["trackers colour=red"], 'trackers: a list has no option "colour"'),
                          (["trackers match=host", "ads.txt match=text"], "do not mix"),
                          (["f.sepf label=x"], "go with build"),
-                         (["--allow", "f.sepf"], "go with build"),
+                         (["--allow", "f.sepf"], "cannot be an allowlist"),
                          (["trackers", "fetch-header=A: s3cret"], "written --fetch-header=...")]:
         said = refusal(server, "load", "f", *words)
         assert cause in said and "s3cret" not in said

@@ -305,11 +305,10 @@ static enum sf_status load_sepf(struct load *load, struct sf_error *error)
         return SF_FAIL(error, SF_INVALID, "%s is a .sepf file, which %s",
                        sf_path_shown(spec->path).text,
                        can_upload ? "brings its own filter options" : "cannot be split into parts");
-    if (spec->options.label[0] != '\0' || spec->options.important || spec->reply[0] != '\0' ||
-        spec->options.allows)
+    if (spec->options.label[0] != '\0' || spec->options.important || spec->reply[0] != '\0')
         return SF_FAIL(error, SF_INVALID,
-                       "%s is a .sepf file, which is sent as it is: label, important, reply and "
-                       "--allow go with build",
+                       "%s is a .sepf file, which is sent as it is: label, important and reply go "
+                       "with build",
                        sf_path_shown(spec->path).text);
     enum sf_status status =
         sf_upload(load->target, file->list, NULL,

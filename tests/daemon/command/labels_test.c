@@ -53,7 +53,7 @@ TEST(a_put_ends_at_its_time_or_at_a_later_ones)
            "put f ttl=1d -- long\nput f ttl=1s -- long\n",
            "ADDED\nEXISTS\nADDED ADDED\nEXISTS\nEXISTS\n");
     now += 599 * 1000;
-    expect("mlookup f kept short long\nlabels f kept\n", "YES YES YES\nlabel ban\nlabel f\nEND\n");
+    expect("mlookup f kept short long\nlabels f kept\n", "YES YES YES\nlabel ban\nEND\n");
     now += 2 * 1000;
     expect("mlookup f kept short long\nlabels f kept\n", "YES NO YES\nlabel f\nEND\n");
     now += 24 * 3600 * 1000;

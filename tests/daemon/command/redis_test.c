@@ -104,7 +104,7 @@ static const char *const *const dialogues[] = {
 
     WORDS("add f a", "+ADDED", "PUT f ttl=1h label=\"x\" -- a", "+EXISTS", "put f -- --", "+ADDED",
           "mput f label=y -- a b", "*2|+EXISTS|+ADDED", "labels f z", "*0",
-          "labels f a", "*3|$3|\"x\"|$1|f|$1|y", "findlabels f z,b", "*1|*4|:2|:1|$1|b|*1|$1|y",
+          "labels f a", "*2|$3|\"x\"|$1|y", "findlabels f z,b", "*1|*4|:2|:1|$1|b|*1|$1|y",
           "MULTI", "+OK", "put f label=z -- c", "+QUEUED", "labels f c", "+QUEUED",
           "EXEC", "*2|+ADDED|*1|$1|z",
           "COMMAND INFO put labels merge", "*3|*7|$3|put|:-3|*1|+write|:1|:1|:1|*0|"
