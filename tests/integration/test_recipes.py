@@ -35,6 +35,10 @@ def test_exceptions(reader: Reader) -> None:
     reader.follow("matching.md", "Exceptions")
 
 
+def test_labels(reader: Reader) -> None:
+    reader.follow("matching.md", "Labels")
+
+
 def test_find(reader: Reader) -> None:
     reader.follow("find.md", "")
 

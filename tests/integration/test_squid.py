@@ -145,7 +145,7 @@ class TestRecipe:
     def rules(self, reader: Reader, servers: Servers) -> str:
         web = Web(servers, tls=True)
         web.pages = {"/adblock.txt": "! Title: Ads\n||ads.example^\n",
-                     "/networks.netset": "192.0.2.0/24 ; a\n2001:db8::/32 ; b\n",
+                     "/drop.json": '{"cidr": "192.0.2.0/24"}\n{"cidr": "2001:db8::/32"}\n',
                      "/phishing-urls.txt": "https://files.example/login\n"
                                            "http://files.example/a%20b/c%2Fd?e=['|~^]\n"}
         reader.list_server = web.root
