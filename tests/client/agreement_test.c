@@ -55,6 +55,7 @@ static const struct {
     {"rules hosts", "error=1e-15", "domain", "rules.example\nhosts.example\n"},
     {"sums plain", "", "nocase",
      "0123456789abcdef0123456789abcdef\nplain.example\n*.wild.example\n"},
+    {"hosts sums", "", "address", "hosts.example\n0123456789abcdef0123456789abcdef\n"},
     {"hosts sums", "match=exact", "exact", "Hosts.example\n0123456789ABCDEF0123456789abcdef\n"},
     {"table.csv", "column=domain", "exact", "Cell.example\n"},
 };
@@ -116,7 +117,6 @@ static void check_builders_refuse(const char *files, const char *option, const c
 }
 
 static const char *const refused[][3] = {
-    {"hosts sums", "", "sums: its format implies match=nocase, and that of hosts match=host"},
     {"prose hosts", "", "prose: 4 of 4 entries cannot be used"},
     {"plain - -", "", "standard input: it can be read only once"},
     {"plain missing", "", "missing: cannot open it"},

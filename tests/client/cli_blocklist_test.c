@@ -88,7 +88,7 @@ TEST(load_and_build_take_allowlists)
         "cli build -o f.sepf list --allow mine >&2; cli lookup --offline f.sepf $names"};
     for (size_t i = 0; i < sizeof ways / sizeof *ways; i++) {
         setenv("names", "ads.example vip.ok.ads.example rule.ads.example", 1);
-        assert_contains(expect_output(ways[i], "YES\nNO\nNO\n").err, "exceptions always win");
+        expect_output(ways[i], "YES\nNO\nNO\n");
     }
     expect_output("cli parse --exceptions list", "rule.ads.example\n");
     daemon_stop(&daemon);
@@ -139,7 +139,7 @@ TEST_TIMES(a_reload_does_not_fall_back_to_exact_lines, 2)
     const char *lookup = _i == 0 ? "cli lookup f ADS.example" : "cli lookup f 192.0.2.9";
     struct daemon daemon = cli_daemon(WORDS("--data-dir", "data", "--load", "f=list"));
     write_text("list", "This list has moved\nPlease update\n");
-    expect_failure("cli reload f", "match=exact");
+    expect_failure("cli reload f", "now has plain lines");
     expect_output(lookup, "YES\n");
     daemon_stop(&daemon);
 

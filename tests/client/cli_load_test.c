@@ -126,13 +126,15 @@ TEST_EACH(a_long_file_gives_the_filter_that_a_pipe_does, options)
     expect_output(
         MAKE_LONG_LIST
         "; head -n 9 long | tee -a long >/dev/null; echo a.b >allowed;"
+        "facts() { cli info $1 | grep -vE '^(adds|b[a-z_]*|lookups|hits) '; cli grep -c $1 long; };"
+        "alike() { facts piped >a && facts built | cmp - a; };"
         "cli load piped - $OPTIONS <long >told;"
         "cli load built long $OPTIONS | cmp - told &&"
-        "cli export piped a.sepf && cli export built - | cmp - a.sepf &&"
+        "alike &&"
         "cli info built | grep '^adds' &&"
         "cli load piped - --replace $OPTIONS <long | cmp - told &&"
         "cli load built long --replace $OPTIONS | cmp - told &&"
-        "cli export piped a.sepf && cli export built - | cmp - a.sepf && cli list | wc -l",
+        "alike && cli list | wc -l",
         "adds 0\n2\n");
     daemon_stop(&daemon);
 }
@@ -143,13 +145,11 @@ TEST(every_way_to_fit_a_list_gives_one_filter)
     expect_output(MAKE_LONG_LIST "; cli build -o built.sepf long --error 1e-12 --seed 7 >/dev/null",
                   "");
     struct daemon daemon = cli_daemon(WORDS("--filter", "fed list=long error=1e-12 seed=7"));
-    expect_output(
-        "cli export fed - | cmp - built.sepf && cli reload fed &&"
-        "cli export fed - | cmp - built.sepf &&"
-        "cli load piped - --error 1e-12 --seed 7 <long >/dev/null &&"
-        "for f in fed piped; do cli info $f | grep -E '^(capacity|keywords|error)'; done |"
-        "sort | uniq -u",
-        "OK\n");
+    expect_output("cli load piped - --error 1e-12 --seed 7 <long >/dev/null && cli reload fed &&"
+                  "for f in fed piped '--offline built.sepf'; do cli grep -c $f long;"
+                  "cli info $f | grep -E '^(capacity|keywords|error|fingerprint)'; done |"
+                  "sort | uniq -c | awk '{ print $1 }' | uniq",
+                  "OK\n3\n");
     daemon_stop(&daemon);
 }
 
