@@ -49,7 +49,7 @@ static const struct {
 } taken[] = {
     {"plain prose", "", "exact",
      "Plain.example\n*.wild.example\nnot a host\nnor is this\nor this one\nor the last\n"},
-    {"plain hosts", "", "host", "plain.example\nwild.example\nhosts.example\n"},
+    {"plain hosts", "", "domain", "plain.example\nwild.example\nhosts.example\n"},
     {"hosts rules plain", "", "domain",
      "hosts.example\nrules.example\nplain.example\nwild.example\n"},
     {"rules hosts", "error=1e-15", "domain", "rules.example\nhosts.example\n"},
@@ -153,7 +153,7 @@ TEST_EACH(a_check_refuses_the_filter_files_that_a_start_does, refused_with_files
     const char *const *row = refused_with_files[_i];
     check_builders_refuse(row[0], row[1], row[2]);
     assert_contains(shellf(CHECK, "f list=one.sepf list=plain").out,
-                    "one.sepf: a filter file\n  plain: format=lines (detected) match=host");
+                    "one.sepf: a filter file\n  plain: format=lines (detected) match=domain");
 }
 
 /* Every joining of three pieces: names, URLs and mail addresses, whole and broken. */

@@ -147,7 +147,7 @@ TEST(every_way_to_fit_a_list_gives_one_filter)
     struct daemon daemon = cli_daemon(WORDS("--filter", "fed list=long error=1e-12 seed=7"));
     expect_output("cli load piped - --error 1e-12 --seed 7 <long >/dev/null && cli reload fed &&"
                   "for f in fed piped '--offline built.sepf'; do cli grep -c $f long;"
-                  "cli info $f | grep -E '^(capacity|keywords|error|fingerprint)'; done |"
+                  "cli info $f | grep -E '^(capacity|keywords|error|finger.*) '; done |"
                   "sort | uniq -c | awk '{ print $1 }' | uniq",
                   "OK\n3\n");
     daemon_stop(&daemon);

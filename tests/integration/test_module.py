@@ -374,6 +374,19 @@ def test_puts_that_have_ended_give_their_memory_back(node: Node) -> None:
     assert node.call("SF.MLOOKUP", "f", "kept", "k1") == [b"YES", b"NO"]
 
 
+def test_labels_are_not_freed_under_a_dump(node: Node) -> None:
+    node.call("SF.MADD", "f", *numbered(100_000))
+    for i in range(1000):
+        node.call("SF.PUT", "f", "ttl=1s", f"label={i}", "--", i)
+    chunks = [node.call("SF.SCANDUMP", "f", 0)]
+    time.sleep(2.5)
+    while chunks[-1][0] != 0:
+        chunks.append(node.call("SF.SCANDUMP", "f", chunks[-1][0]))
+    assert [node.call("SF.LOADCHUNK", "copy", *chunk) for chunk in chunks[:-1]][-2:] == [
+        b"MORE", b"OK"]
+    assert node.call("SF.MLOOKUP", "copy", "k7", 7) == [b"YES", b"NO"]
+
+
 # ---- Copies of a filter ----
 
 KINDS = {"narrow": "bits=16", "tiers": "error=0.05 capacity=100", "counted": "bits=16 counted=yes",
