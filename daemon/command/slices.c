@@ -94,7 +94,7 @@ enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *bat
     if (status != SF_OK)
         return status;
     struct sf_named_filter *named = sf_catalog_look_up(sf_catalog_of(call), batch->name);
-    *binding = sf_binding_of(named);
+    *binding = (struct sf_binding){.filter = named->filter, .usage = &named->counts};
     status = change_stored(call, batch, named, slices);
     if (slices != NULL)
         slices->created = status != SF_LATER;
