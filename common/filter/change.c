@@ -2,7 +2,6 @@
  * of its tiers (apply.c). Otherwise a key may be in several places, and the result tells of all. */
 #include "common/base/error.h"
 #include "common/filter/internal.h"
-#include "common/filter/rules/judge.h"
 
 /* ---- Terms ---- */
 
@@ -203,12 +202,8 @@ static enum sf_status add_entries(const struct sf_order *order, struct sf_filter
 static enum sf_status remove_below(struct sf_filter *filter, uint64_t hash, uint64_t *removed,
                                    struct sf_journal *journal)
 {
-    bool is_important = false;
-    if (sf_copies_below(filter, hash) == 0)
+    if (sf_copies_below(filter, hash) == 0 || sf_layer_insists(sf_layer_below(filter), hash))
         return SF_OK;
-    enum sf_status status = sf_judge_importance(sf_layer_below(filter), hash, &is_important);
-    if (status != SF_OK || is_important)
-        return status;
     *removed = 1;
     return sf_section_merge(filter, SF_REMOVALS, hash, 1, journal);
 }

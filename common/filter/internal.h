@@ -389,7 +389,10 @@ enum sf_status sf_puts_join(struct sf_filter *filter, uint64_t earlier, uint64_t
 uint64_t sf_layer_copies(const struct sf_filter *layer, uint64_t hash);
 /* Tells which hashes a layer has an entry for, by 1 or 0. */
 void sf_layer_has(const struct sf_filter *layer, const uint64_t *hashes, size_t n, uint64_t *found);
-/* The adds of a key in its base, if it has one, less those that have been removed. */
+/* Has its entry for the key an important claim? */
+bool sf_layer_insists(const struct sf_filter *layer, uint64_t hash);
+/* The adds of a key in its base, if it has one, less those that have been removed. An important
+ * entry keeps one, even if it was removed before a list made it so. */
 uint64_t sf_copies_below(const struct sf_filter *layer, uint64_t hash);
 /* The shapes of all the layers, which may be in `room`. */
 const uint64_t *sf_layers_shapes(const struct sf_filter *filter, uint64_t room[SF_SHAPE_WORDS_MAX]);

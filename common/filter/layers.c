@@ -108,12 +108,29 @@ void sf_layer_has(const struct sf_filter *layer, const uint64_t *hashes, size_t 
         found[i] |= put[i];
 }
 
+bool sf_layer_insists(const struct sf_filter *layer, uint64_t hash)
+{
+    const struct sf_rules *rules = sf_layer_rules(layer);
+    for (unsigned tier = 0; rules != NULL && tier <= layer->tiers; tier++) {
+        unsigned section = tier < layer->tiers ? tier : SF_PUTS;
+        uint64_t state =
+            sf_section_has_rules(layer, section) ? sf_section_get_one(layer, section, hash) : 0;
+        const struct sf_rule *rule = sf_rules_at(rules, sf_state_rule(state));
+        for (size_t i = 0; state > 0 && i < rule->count; i++)
+            if (sf_rule_claim(sf_rule_member(rules, rule, i)).important)
+                return true;
+    }
+    return false;
+}
+
 uint64_t sf_copies_below(const struct sf_filter *layer, uint64_t hash)
 {
     uint64_t copies =
         sf_layer_below(layer) != NULL ? sf_layer_copies(sf_layer_below(layer), hash) : 0;
     uint64_t removed = copies > 0 ? sf_section_get_one(layer, SF_REMOVALS, hash) : 0;
-    return removed > 0 && !layer->options.counted ? 0 : copies - SF_MIN(copies, removed);
+    if (removed == 0 || (layer->options.counted && removed < copies))
+        return copies - removed;
+    return sf_layer_insists(sf_layer_below(layer), hash);
 }
 
 const uint64_t *sf_layers_shapes(const struct sf_filter *filter, uint64_t room[SF_SHAPE_WORDS_MAX])
@@ -167,8 +184,8 @@ static uint64_t is_only_put(const struct sf_filter *layer, uint64_t hash, uint64
 
 static uint64_t copies_removed(const struct sf_filter *layer, uint64_t hash, uint64_t state)
 {
-    uint64_t copies = sf_layer_copies(sf_layer_below(layer), hash);
-    return SF_MIN(copies, state);
+    (void)state;
+    return sf_layer_copies(sf_layer_below(layer), hash) - sf_copies_below(layer, hash);
 }
 
 static uint64_t is_all_removed(const struct sf_filter *layer, uint64_t hash, uint64_t state)

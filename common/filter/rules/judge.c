@@ -100,7 +100,7 @@ static enum sf_status gather_key(struct sf_judge *judge, const struct sf_keys *k
          layer = sf_layer_below(layer), search.found.layer++) {
         uint64_t copies = is_counted ? sf_layer_copies(layer, hash) : 1;
         search.only_important = removed >= copies;
-        search.found.copies = search.only_important ? copies : copies - removed;
+        search.found.copies = search.only_important ? 1 : copies - removed;
         gather_entries(judge, &search, layer);
         if (has_exceptions)
             gather_exceptions(judge, &search, layer);
@@ -328,25 +328,6 @@ enum sf_status sf_judge_matches(struct sf_judge *judge, const struct sf_keys *ke
     *has_entry = *has_exception = false;
     for (size_t i = 0; i < judge->count; i++)
         *(judge->matches[i].claim.effect == SF_BLOCKS ? has_entry : has_exception) = true;
-    return status;
-}
-
-enum sf_status sf_judge_importance(const struct sf_filter *filter, uint64_t hash,
-                                   bool *is_important)
-{
-    struct sf_judge judge = {.filter = filter};
-    struct sf_keys keys; /* an initialiser would clear its arrays too */
-    keys.reading = 0;
-    keys.loose = true;
-    enum sf_status status = SF_OK;
-    for (int above = 0; status == SF_OK && above < 2; above++) {
-        keys.above = above;
-        status = gather_key(&judge, &keys, hash);
-    }
-    *is_important = false;
-    for (size_t i = 0; i < judge.count; i++)
-        *is_important |= judge.matches[i].claim.important;
-    sf_judge_free(&judge);
     return status;
 }
 

@@ -43,9 +43,6 @@ enum sf_status sf_judge_key(struct sf_judge *judge, uint64_t hash, struct sf_jud
 /* Tells whether any entry and any exception match one of a walk's keys, whichever wins. */
 enum sf_status sf_judge_matches(struct sf_judge *judge, const struct sf_keys *keys, uint64_t hash,
                                 bool *has_entry, bool *has_exception);
-/* Has the key's entry an important claim? */
-enum sf_status sf_judge_importance(const struct sf_filter *filter, uint64_t hash,
-                                   bool *is_important);
 
 /* Around the judging of one keyword, or of a range's networks. */
 void sf_labels_clear(struct sf_labels *labels);
