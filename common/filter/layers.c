@@ -147,8 +147,8 @@ const uint64_t *sf_layers_shapes(const struct sf_filter *filter, uint64_t room[S
 
 enum { SAMPLE = 16 << 10 };
 
-/* What a key of a section adds to a total, or takes from it. */
-typedef uint64_t measure(const struct sf_filter *layer, uint64_t hash, uint64_t state);
+/* What a key of a section adds to a total, or takes from it. Its hash has the bits in `mask`. */
+typedef uint64_t measure(const struct sf_filter *layer, uint64_t hash, uint64_t mask);
 
 /* The sum for all its live keys. Hashes are in no order, so the first are a fair sample of more. */
 static uint64_t sum_over(const struct sf_filter *layer, unsigned section, measure *each)
@@ -162,7 +162,7 @@ static uint64_t sum_over(const struct sf_filter *layer, unsigned section, measur
         size_t n = sf_section_scan(layer, section, &cursor, hashes, states, SF_CHUNK);
         for (size_t i = 0; i < n; i++)
             if (!sf_state_is_in(expired, states[i]))
-                sum = sf_count_sum(sum, each(layer, hashes[i], states[i]));
+                sum = sf_count_sum(sum, each(layer, hashes[i], sf_section_mask(layer, section)));
         seen += n;
     }
     return seen >= count
@@ -170,32 +170,48 @@ static uint64_t sum_over(const struct sf_filter *layer, unsigned section, measur
                : (uint64_t)SF_MIN((double)sum * (double)count / (double)seen + 0.5, 0x1p62);
 }
 
-static uint64_t is_also_below(const struct sf_filter *layer, uint64_t hash, uint64_t state)
+/* A code of the section that starts as this one does; or else this one. */
+static uint64_t lengthened(const struct sf_filter *layer, unsigned section, uint64_t code,
+                           uint64_t mask)
 {
-    (void)state;
+    uint64_t next, state;
+    struct sf_cursor cursor = {code & mask, false};
+    bool has_one =
+        mask != UINT64_MAX && sf_section_scan(layer, section, &cursor, &next, &state, 1) > 0;
+    return has_one && ((next ^ code) & mask) == 0 ? next : code;
+}
+
+static uint64_t is_also_below(const struct sf_filter *layer, uint64_t hash, uint64_t mask)
+{
+    const struct sf_filter *base = sf_layer_below(layer);
+    for (unsigned tier = 0; tier < base->tiers; tier++)
+        hash = lengthened(base, tier, hash, mask);
+    hash = lengthened(layer, SF_REMOVALS, lengthened(base, SF_PUTS, hash, mask), mask);
     return sf_copies_below(layer, hash) > 0;
 }
 
-static uint64_t is_only_put(const struct sf_filter *layer, uint64_t hash, uint64_t state)
+static uint64_t is_only_put(const struct sf_filter *layer, uint64_t hash, uint64_t mask)
 {
-    sf_filter_probe(layer, &hash, 1, false, &state);
-    return state == 0 && sf_copies_below(layer, hash) == 0;
+    (void)mask;
+    uint64_t found;
+    sf_filter_probe(layer, &hash, 1, false, &found);
+    return found == 0 && sf_copies_below(layer, hash) == 0;
 }
 
-static uint64_t copies_removed(const struct sf_filter *layer, uint64_t hash, uint64_t state)
+static uint64_t copies_removed(const struct sf_filter *layer, uint64_t hash, uint64_t mask)
 {
-    (void)state;
+    (void)mask;
     return sf_layer_copies(sf_layer_below(layer), hash) - sf_copies_below(layer, hash);
 }
 
-static uint64_t is_all_removed(const struct sf_filter *layer, uint64_t hash, uint64_t state)
+static uint64_t is_all_removed(const struct sf_filter *layer, uint64_t hash, uint64_t mask)
 {
-    return copies_removed(layer, hash, state) > 0 && sf_copies_below(layer, hash) == 0;
+    return copies_removed(layer, hash, mask) > 0 && sf_copies_below(layer, hash) == 0;
 }
 
-static uint64_t is_exception_below(const struct sf_filter *layer, uint64_t hash, uint64_t state)
+static uint64_t is_exception_below(const struct sf_filter *layer, uint64_t hash, uint64_t mask)
 {
-    (void)state;
+    (void)mask;
     const struct sf_filter *base = sf_layer_below(layer);
     return sf_section_get_one(base, SF_PASSING, hash) > 0 ||
            sf_section_get_one(base, SF_EXCEPTIONS, hash) > 0;
