@@ -13,7 +13,11 @@ enum { STATES_MAX = 200000, WORLDS_MAX = 20000, ONE_TURN_KEYWORDS = 256, WHOLE_E
 
 struct state {
     struct world world;
-    int64_t played[CLIENTS + 1];
+    struct progress {
+        int32_t played;
+        int16_t has_begun; /* the next request has taken its first step */
+        struct hashing noted;
+    } clients[CLIENTS + 1];
 };
 
 /* How the rest of the round can go from a state. */
@@ -75,7 +79,7 @@ static bool may_take_turns(const struct request *request)
 
 static bool is_error(const struct request *request)
 {
-    return strncmp(request->reply, "ERR", 3) == 0;
+    return strncmp(request->reply, "ERR", 3) == 0 && strcmp(request->reply, STALE) != 0;
 }
 
 static bool may_be_undone(const struct round *round, const struct request *change)
@@ -128,7 +132,7 @@ static int sole_client(const struct round *round, const struct state *state)
 {
     for (int client = 0; client < CLIENTS; client++) {
         const struct burst *burst = &round->bursts[client];
-        int64_t played = state->played[client];
+        int played = state->clients[client].played;
         if (burst->manner == EXECUTED && played > 0 && played < burst->count &&
             burst->requests[played].answered != 0 && burst->milliseconds < WHOLE_EXEC_MS &&
             !may_interrupt_exec(round))
@@ -143,7 +147,8 @@ static const struct request *next_of(const struct round *round, const struct sta
                                      int client)
 {
     const struct burst *burst = &round->bursts[client];
-    return state->played[client] < burst->count ? &burst->requests[state->played[client]] : NULL;
+    int played = state->clients[client].played;
+    return played < burst->count ? &burst->requests[played] : NULL;
 }
 
 static bool may_go_next(const struct round *round, const struct state *state, int client)
@@ -180,7 +185,7 @@ static bool is_acknowledged_change(const struct turn *turn)
 
 static enum future explore(struct search *search, const struct state *state, int depth);
 
-/* Plays the client's next request, in each way that the model allows. */
+/* Plays the next step of the client's requests, in each way that the model allows. */
 static enum future play(struct search *search, const struct state *state, int client, /* NOLINT */
                         int depth)
 {
@@ -188,23 +193,29 @@ static enum future play(struct search *search, const struct state *state, int cl
     const struct request *request = next_of(round, state, client);
     bool cut_off = request->answered == 0 && may_take_turns(request);
     bool blurred = is_blurred(round, client, request);
+    bool begins = request->verb->begin != NULL && !state->clients[client].has_begun;
     enum future best = IMPOSSIBLE;
     for (unsigned choices = 0, most = 0; choices < 1U << most; choices++) {
         struct state next = *state;
+        struct progress *progress = &next.clients[client];
         struct turn turn = {.world = &next.world,
                             .request = request,
                             .client = client,
                             .staged_name = round->bursts[client].staged_name,
                             .may_fail = round->disk_full || round->signal == SIGTERM || cut_off,
                             .is_long = may_take_turns(request),
-                            .choices = choices};
-        if (!blurred || !is_error(request))
+                            .choices = choices,
+                            .noted = &progress->noted};
+        if (begins)
+            request->verb->begin(&turn);
+        else if (!blurred || !is_error(request))
             request->verb->play(&turn);
         else
             play_unvouched_refusal(&turn);
-        next.played[client]++;
+        *progress = begins ? (struct progress){progress->played, true, progress->noted}
+                           : (struct progress){progress->played + 1};
         most = SF_MAX(most, turn.choices_made);
-        if (!blurred && !fits(search, &turn, depth))
+        if (!begins && !blurred && !fits(search, &turn, depth))
             continue;
         enum future future = explore(search, &next, depth + 1);
         best = SF_MAX(best, is_acknowledged_change(&turn) ? SF_MIN(future, CHANGED) : future);

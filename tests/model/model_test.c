@@ -24,16 +24,17 @@ static const struct theme {
 } themes[] = {
     {NULL, NULL},
     {"?", "?"},
-    {"add madd remove mremove sadd cf.addnx count reload", "fed-counted"},
-    {"add madd remove mremove lookup rename reload", "fed fed-sized fed-ttl ant"},
-    {"add maddx lookup which clear drop create reload", "fed fed-ttl ant"},
-    {"madd mlookup trim save", "ant bee fed-sized"},
-    {"create drop madd mremove merge trim rename info find", "ant bee cat"},
-    {"stage commit export import quit madd mremove trim reload", "ant declared fed-ttl"},
+    {"add madd put remove mremove sadd cf.addnx count reload", "fed-counted"},
+    {"add madd mput remove mremove lookup rename reload", "fed fed-sized fed-ttl ant"},
+    {"add maddx lookup which find clear drop create reload", "fed fed-rules fed-ttl ant"},
+    {"madd mput mlookup trim save", "ant bee fed-sized"},
+    {"create drop madd mput mremove merge trim rename info findlabels", "ant bee cat"},
+    {"stage commit export import quit madd mput mremove trim reload", "ant declared fed-ttl"},
     {"add madd remove mremove lookup mlookup create drop rename clear", "ant bee"},
-    {"madd mallow munallow mlookup explain reload revert rename merge trim save",
-     "ant fed fed-ttl"},
+    {"madd mremove mallow munallow mlookup explain reload revert rename merge trim save",
+     "ant fed-counted fed-rules"},
     {"stage commit create drop bf.add bf.card cf.add cf.del", "ant bee"},
+    {"add put mput remove allow unallow labels findlabels reload", "fed-rules fed-ttl"},
 };
 
 static struct {
@@ -136,10 +137,8 @@ static void append(struct round *round, int client, const struct verb *verb)
     struct request *request = &burst->requests[burst->count++];
     *request = (struct request){.verb = verb, .name = run.names[below(run.name_count)]};
     request->other = run.names[below(run.name_count)];
-    /* The model does not know which hash and match a reload takes over from a client's filter. */
     request->kind = below(KINDS);
-    if (names[request->name].origin == FED && kinds[request->kind].hashing != '\0')
-        request->kind = PLAIN;
+    request->terms = strstr(verb->form, "%t") != NULL ? below(TERMS) : 0;
     request->resp = (verb->traits & RESP_ONLY) != 0 || burst->manner >= EXECUTED || one_in(2);
     if (strstr(verb->form, "%s") != NULL)
         request->name = burst->staged_name;
@@ -218,6 +217,7 @@ static void play_alone(struct request request)
 /* Asks for all that each filter holds, which also rules out worlds. */
 static void audit(void)
 {
+    const struct verb *count = verb_of_form("count %f %k"), *labels = verb_of_form("labels %f %k");
     for (int name = 0; name < NAMES; name++) {
         struct round round = {.bursts[AUDITOR] = {PIPELINED, .count = BURST_MAX}};
         struct request *requests = round.bursts[AUDITOR].requests;
@@ -225,50 +225,86 @@ static void audit(void)
         for (int group = 0; group < groups_in_play(); group++)
             requests[0].groups[requests[0].group_count++] = group;
         requests[1] = (struct request){verb_of_form("info %f"), name};
-        for (int group = 0; group < SINGLES; group++)
-            requests[2 + group] = (struct request){verb_of_form("count %f %k"), name,
-                                                   .group_count = 1, .groups = {group}};
+        for (int group = 0; group < SINGLES; group++) {
+            struct request *pair = &requests[2 + 2 * group];
+            pair[0] = pair[1] =
+                (struct request){count, name, .group_count = 1, .groups = {group}, .resp = true};
+            pair[1].verb = labels;
+        }
         play_round(&round);
     }
 }
 
 /* ---- The daemon's surroundings ---- */
 
-static void put_keywords(struct sf_buffer *text, int group, char divider)
+static bool says_that_writes_fail(void)
+{
+    int client = daemon_connect(&run.daemon);
+    bool failing = strcmp(ask_field(client, "stats", "storage"), "ok") != 0;
+    close(client);
+    return failing;
+}
+
+static void put_keywords(struct sf_buffer *text, int group, const char *before, const char *after)
 {
     for (int place = 0; place < group_sizes[group]; place++)
-        sf_buffer_printf(text, KEYWORD_FORMAT "%c", group, place, divider);
+        sf_buffer_printf(text, "%s" KEYWORD_FORMAT "%s", before, group, place, after);
     require(!text->failed);
 }
 
-static void write_list(int name)
+static void write_list(struct list *list)
 {
     struct sf_buffer text = {0};
-    fprintf(run.story, "the list %s has the groups", names[name].text);
+    const char *end = list->has_rules ? "^\n" : "\n";
+    fprintf(run.story, "the list %s has the groups", list->path);
     for (int group = 0; group < GROUPS; group++) {
-        for (int copy = 0; copy < lists[name].copies[group]; copy++) {
-            put_keywords(&text, group, '\n');
+        for (int copy = 0; copy < list->copies[group]; copy++) {
+            put_keywords(&text, group, list->has_rules ? "||" : "", end);
             fprintf(run.story, " %d", group);
+        }
+        if (list->passes[group]) {
+            put_keywords(&text, group, list->has_rules ? "@@||" : "", end);
+            fprintf(run.story, " !%d", group);
         }
     }
     fputc('\n', run.story);
-    write_file(names[name].text, text.data, text.len);
+    write_file(list->path, text.len > 0 ? text.data : "", text.len);
     sf_buffer_free(&text);
-    lists[name].missing = false;
+    list->missing = false;
 }
 
-static void change_list(int name)
+static void lose_list(struct list *list)
 {
-    if (run.round > 0 && one_in(8)) {
-        fprintf(run.story, "the list %s is missing\n", names[name].text);
-        unlink(names[name].text);
-        lists[name].missing = true;
-        return;
+    /* A load with no mishap leaves no doubt about what its copy holds. */
+    if (list_is_copied(list)) {
+        write_list(list);
+        struct round round = {
+            .bursts[0] = {.count = 1, .requests = {{verb_of_form("reload %f"), list->name}}},
+            .disk_full = says_that_writes_fail()};
+        play_round(&round);
     }
-    for (int n = 0; n < 4; n++)
-        lists[name].copies[pick_group(GROUPS)] = below(3);
-    lists[name].copies[SINGLES / 2 - 1] = 1; /* an empty list is refused */
-    write_list(name);
+    fprintf(run.story, "the list %s is missing\n", list->path);
+    unlink(list->path);
+    list->missing = true;
+}
+
+static void change_list(struct list *list)
+{
+    for (int n = 0; n < 4 && list->role != ALLOWLIST; n++)
+        list->copies[pick_group(GROUPS)] = list->role == IMPORTANT ? one_in(3) : below(3);
+    for (int n = 0; n < 3 && (list->has_rules || list->role == ALLOWLIST); n++)
+        list->passes[pick_group(GROUPS)] = one_in(3);
+    list->copies[SINGLES / 2 - 1] = list->role != ALLOWLIST; /* an empty list is refused */
+    write_list(list);
+}
+
+static struct list *pick_list(int name)
+{
+    struct list *picked = NULL;
+    for (int list = 0, seen = 0; list < LISTS; list++)
+        if (lists[list].name == name && one_in(++seen))
+            picked = &lists[list];
+    return picked;
 }
 
 static void leap(void)
@@ -291,12 +327,12 @@ static void write_configuration(void)
     FILE *file = fopen("configuration", "w");
     require(file != NULL);
     fprintf(file, "[daemon]\ndata-dir = data\nfsync = %s\n", run.fsync);
-    for (const struct name *name = names; name < names + NAMES; name++) {
+    for (const struct name *name = names; name < names + NAMES; name++)
         if (name->origin != FREE)
             fprintf(file, "filter = %s %s\n", name->text, kinds[name->kind].options);
-        if (name->origin == FED)
-            fprintf(file, "load = %s=%s\n", name->text, name->text);
-    }
+    for (const struct list *list = lists; list < lists + LISTS; list++)
+        fprintf(file, "%s = %s=%s %s\n", list->role == ALLOWLIST ? "allow" : "load",
+                names[list->name].text, list->path, list->options);
     require(fclose(file) == 0);
 }
 
@@ -330,6 +366,9 @@ static void restore(void)
 {
     fprintf(run.story, "the backup is restored\n");
     expect_output("rm -r data && mv " BACKUP " data", "");
+    for (struct list *list = lists; list < lists + LISTS; list++)
+        if (list->missing && list_is_copied(list))
+            write_list(list); /* a backup has no copy of a file */
     for (struct world *world = run.worlds.all; world < run.worlds.all + run.worlds.count; world++) {
         memcpy(world->filters, world->backup, sizeof world->backup);
         memset(world->backup, 0, sizeof world->backup);
@@ -341,7 +380,7 @@ static bool keywords_differ(void)
 {
     struct sf_buffer text = {0};
     for (int group = 0; group < GROUPS; group++)
-        put_keywords(&text, group, ' ');
+        put_keywords(&text, group, "", " ");
     int client = daemon_connect(&run.daemon);
     bool differ = true;
     for (const char *const *hash = WORDS("murmur3-keyed", "xxh3"); *hash != NULL; hash++) {
@@ -358,9 +397,8 @@ static void start_afresh(void)
 {
     run.worlds = (struct worlds){calloc(1, sizeof(struct world)), 1};
     require(run.worlds.all != NULL);
-    for (int name = 0; name < NAMES; name++)
-        if (names[name].origin == FED)
-            change_list(name);
+    for (struct list *list = lists; list < lists + LISTS; list++)
+        change_list(list);
     for (int tries = 0;; tries++) {
         run.daemon = daemon_start(WORDS("--config", "configuration"));
         if (keywords_differ())
@@ -371,18 +409,10 @@ static void start_afresh(void)
     }
     play_alone((struct request){&first_ping});
     /* There must be a file to import. */
-    play_alone((struct request){verb_of_form("export %f"), NAMES - 1, .resp = true});
+    play_alone((struct request){verb_of_form("export %f"), FED_TTL, .resp = true});
 }
 
 /* ---- A run ---- */
-
-static bool says_that_writes_fail(void)
-{
-    int client = daemon_connect(&run.daemon);
-    bool failing = strcmp(ask_field(client, "stats", "storage"), "ok") != 0;
-    close(client);
-    return failing;
-}
 
 static void pick_mishaps(struct round *round)
 {
@@ -422,13 +452,16 @@ static void live_a_round(void)
         restore();
     run.disk->delay = run.disk->fail_every = 0;
 
-    int name = run.names[below(run.name_count)];
-    if (one_in(2) && names[name].origin == FED)
-        change_list(name);
+    struct list *list = one_in(2) ? pick_list(run.names[below(run.name_count)]) : NULL;
+    bool loses_it = list != NULL && one_in(8);
+    if (list != NULL && !loses_it)
+        change_list(list);
     if (one_in(8))
         leap();
     if (round.signal != 0)
         start();
+    if (loses_it)
+        lose_list(list);
     if (one_in(4) || round.signal != 0 || round.disk_full)
         audit();
 }

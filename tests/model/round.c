@@ -41,6 +41,12 @@ static void put_word(struct wire *wire, struct sf_span word)
     wire->count++;
 }
 
+static void put_words(struct wire *wire, const char *text)
+{
+    for (struct sf_span rest = sf_span_of(text); rest.len > 0;)
+        put_word(wire, sf_span_word(&rest));
+}
+
 static void put_group(struct wire *wire, int group, bool in_brief)
 {
     char word[48];
@@ -59,7 +65,6 @@ static void put_request(struct wire *wire, const struct request *request, bool i
 {
     struct sf_span form = sf_span_of(request->verb->form), word;
     while ((word = sf_span_word(&form)).len > 0) {
-        struct sf_span options = sf_span_of(kinds[request->kind].options);
         switch (word.ptr[0] == '%' ? word.ptr[1] : 0) {
         case 'f':
         case 's':
@@ -74,8 +79,10 @@ static void put_request(struct wire *wire, const struct request *request, bool i
                 put_group(wire, request->groups[i], in_brief);
             break;
         case 'o':
-            while (options.len > 0)
-                put_word(wire, sf_span_word(&options));
+            put_words(wire, kinds[request->kind].options);
+            break;
+        case 't':
+            put_words(wire, terms[request->terms].words);
             break;
         case 'p':
             put_word(wire, in_brief ? sf_span_of("FILE") : sf_buffer_span(&exported));
@@ -234,6 +241,9 @@ static void digest(const struct client *client, struct request *request)
     if ((client->round->disk_full && strncmp(request->reply, "ERR storage ", 12) == 0) ||
         (client->round->signal == SIGTERM && strncmp(request->reply, "ERR busy ", 9) == 0))
         strcpy(request->reply, FAILED);
+    if (strncmp(request->reply, "ERR bad-list ", 13) == 0 &&
+        strstr(request->reply, "the filter serves all else") != NULL)
+        strcpy(request->reply, STALE);
 }
 
 /* ---- Talking ---- */

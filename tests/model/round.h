@@ -7,7 +7,7 @@
 
 #include <stdio.h>
 
-enum { AUDITOR = CLIENTS, BURST_MAX = SINGLES + 2 };
+enum { AUDITOR = CLIENTS, BURST_MAX = 2 * SINGLES + 2 };
 
 /* The directory that takes the files of `backup`. The caller makes it. */
 #define BACKUP "backup"

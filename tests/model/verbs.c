@@ -43,7 +43,11 @@ static bool either(struct turn *turn)
  * not kept, if the list has been loaded since the start. */
 static struct filter by_default(struct turn *turn, int name)
 {
-    return filter_of_kind(names[name].kind == SIZED && either(turn) ? PLAIN : names[name].kind);
+    struct filter made =
+        filter_of_kind(names[name].kind == SIZED && either(turn) ? PLAIN : names[name].kind);
+    made.reshaped = (int8_t)(made.hashing.match != turn->world->defaults[name].match);
+    made.hashing = turn->world->defaults[name];
+    return made;
 }
 
 static bool fails(struct turn *turn)
@@ -110,6 +114,8 @@ static bool can_act(struct turn *turn, struct filter *filter)
         return !fails(turn) && !missing(turn, filter);
     if ((verb->traits & NEEDS_FILTER) != 0 && !filter->exists)
         return !fails(turn) && !missing(turn, filter);
+    if (terms[turn->request->terms].leaps > 0 && kinds[filter->kind].counted)
+        return !fails(turn) && !refuses(turn, true, BAD_REQUEST);
     /* A long add that fails may have made its filter. */
     bool failed = fails(turn);
     if (failed && (verb->action == REMOVE || filter->exists || !turn->is_long || !either(turn)))
@@ -120,7 +126,7 @@ static bool can_act(struct turn *turn, struct filter *filter)
         return verb->family != OWN || !missing(turn, filter);
     if (!filter->exists && (verb->family == BF || verb->family == CF)) {
         *filter = filter_of_kind(verb->family == BF ? BLOOM : CUCKOO);
-        filter->reshaped = verb->family == BF;
+        filter->reshaped = (int8_t)(verb->family == BF);
     }
     if (!filter->exists)
         *filter = by_default(turn, turn->request->name);
@@ -129,21 +135,22 @@ static bool can_act(struct turn *turn, struct filter *filter)
 
 static int64_t act(const struct turn *turn, struct filter *filter, int group)
 {
-    bool edit = !turn->staged && is_fed(turn->request->name);
     switch (turn->request->verb->action) {
     case LOOKUP:
         return filter_count(filter, group) > 0;
     case TALLY:
         return filter_count(filter, group);
     case ADD:
-        return filter_add(filter, group, edit);
+        return filter_add(filter, group, &terms[turn->request->terms]);
     case ADD_IF_ABSENT:
-        return (!kinds[filter->kind].counted || filter->held[group] == 0) &&
-               filter_add(filter, group, edit);
+        return !(kinds[filter->kind].counted && filter_has_entry(filter, group)) &&
+               filter_add(filter, group, terms);
     case REMOVE:
-        return filter_remove(filter, group, edit);
+        return filter_remove(filter, group);
+    case ALLOW:
+        return filter_allow(filter, group);
     default:
-        return filter_allow(filter, group, turn->request->verb->action == ALLOW, edit);
+        return filter_unallow(filter, group);
     }
 }
 
@@ -181,10 +188,22 @@ static void play_explain(struct turn *turn)
     int group = turn->request->groups[0];
     if (unloaded(turn) || missing(turn, filter))
         return;
-    if (filter->held[group] > 0)
+    if (filter_has_entry(filter, group))
         say(turn, "entry " KEYWORD_FORMAT, group, 0);
-    if (filter->allowed[group])
+    if (filter_has_exception(filter, group))
         say(turn, "allowed " KEYWORD_FORMAT, group, 0);
+}
+
+static void play_labels(struct turn *turn)
+{
+    const struct filter *filter = staged_or_named(turn);
+    int group = turn->request->groups[0];
+    if (unloaded(turn) || missing(turn, filter) || filter_count(filter, group) == 0)
+        return;
+    const char *labels[LABELS_MAX] = {names[turn->request->name].text};
+    int count = filter_labels(filter, group, labels);
+    for (int i = 0; i < SF_MAX(count, 1); i++)
+        say(turn, "%s", labels[i]);
 }
 
 /* Under exact and nocase, a keyword with a dot is two words. */
@@ -192,10 +211,17 @@ static void play_find(struct turn *turn)
 {
     const struct filter *filter = staged_or_named(turn);
     int group = turn->request->groups[0];
-    char hashing = kinds[filter->kind].hashing;
-    if (!unloaded(turn) && !missing(turn, filter) && hashing != '\0' && hashing != 'x' &&
+    char match = filter->hashing.match;
+    if (!unloaded(turn) && !missing(turn, filter) && match != '\0' && match != 'n' &&
         filter_count(filter, group) > 0)
         say(turn, "0 %d " KEYWORD_FORMAT, snprintf(NULL, 0, KEYWORD_FORMAT, group, 0), group, 0);
+}
+
+static void play_findlabels(struct turn *turn)
+{
+    play_find(turn);
+    if (turn->expected[0] != '\0')
+        play_labels(turn);
 }
 
 /* ---- Whole filters ---- */
@@ -206,9 +232,13 @@ static void play_create(struct turn *turn)
     struct filter *filter = named(turn), made = filter_of_kind(kind);
     if (fails(turn) || unloaded(turn))
         return;
+    /* A hash that is left out agrees with any. */
+    if (made.hashing.hash == '\0')
+        made.hashing.hash = filter->hashing.hash;
     if (!filter->exists)
         *filter = kind == PLAIN ? by_default(turn, turn->request->name) : made;
-    else if (filter->reshaped && filters_agree(filter, &made) ? either(turn) : filter->kind != kind)
+    else if (!filters_agree(filter, &made) ||
+             (filter->reshaped ? either(turn) : filter->kind != kind))
         say(turn, "ERR exists *");
     say_ok(turn);
 }
@@ -251,7 +281,7 @@ static void play_clear(struct turn *turn)
 {
     struct filter *filter = named(turn);
     if (!fails(turn) && !missing(turn, filter))
-        *filter = (struct filter){true, filter->kind, filter->width, filter->reshaped};
+        *filter = filter_like(filter);
     say_ok(turn);
 }
 
@@ -277,23 +307,6 @@ static bool too_short(struct turn *turn, bool may_be)
     return refuses(turn, may_be && either(turn), "ERR bad-request *error rate*");
 }
 
-static void unite(struct filter *target, const struct filter *source)
-{
-    const struct kind *kind = &kinds[target->kind];
-    for (int group = 0; group < GROUPS; group++) {
-        int64_t *held = &target->held[group];
-        *held = kind->counted ? *held + source->held[group] : SF_MAX(*held, source->held[group]);
-        target->allowed[group] = (int8_t)(target->allowed[group] || source->allowed[group]);
-    }
-    if (source->overcounts ||
-        ((kind->counted || kind->expires) && (target->width != WHOLE || source->width != WHOLE)))
-        target->overcounts = true;
-    if (target->width <= CUT && source->width != WHOLE) {
-        target->width = CUT;
-        target->reshaped = true;
-    }
-}
-
 static void play_merge(struct turn *turn)
 {
     struct filter *target = named(turn), *source = &turn->world->filters[turn->request->other];
@@ -301,7 +314,7 @@ static void play_merge(struct turn *turn)
         !refuses(turn, is_fed(turn->request->name), BAD_REQUEST) && target != source &&
         !refuses(turn, !filters_agree(target, source), BAD_REQUEST) &&
         !too_short(turn, target->width >= FINE && source->width != WHOLE))
-        unite(target, source);
+        filter_merge(target, source);
     say_ok(turn);
 }
 
@@ -318,28 +331,74 @@ static void play_trim(struct turn *turn)
 
 /* ---- Lists ---- */
 
-/* Edits that have expired may or may not stand in the way. */
-static bool can_load(struct turn *turn, int name, bool revert)
+/* Adds that have expired may or may not count as edits. */
+static bool has_edits(struct turn *turn, const struct filter *filter)
+{
+    return filter_has_edits(filter) || (filter->lapsed && either(turn));
+}
+
+/* A load begins by choosing its hash and match. It keeps the filter's hash; and for the sake of its
+ * edits its match, unless one is declared. If the lists have not changed, all may stay as it is. */
+static void begin_load(struct turn *turn, int name, bool revert)
+{
+    const struct filter *old = &turn->world->filters[name];
+    const struct kind *declared = &kinds[names[name].kind];
+    *turn->noted = (struct hashing){old->hashing.hash, declared->hashing.match};
+    if (is_fed(name) && !revert && strstr(declared->options, "match=") == NULL &&
+        old->hashing.match != '\0' && (has_edits(turn, old) || (old->listed && either(turn))))
+        turn->noted->match = old->hashing.match;
+    for (int list = 0; list < LISTS; list++)
+        if (lists[list].name == name && list_is_copied(&lists[list]) && !lists[list].missing)
+            turn->world->copy_hashes[list] = turn->noted->hash;
+}
+
+enum outcome { LOADED, LOADED_FROM_COPY, REFUSED };
+
+static enum outcome end_load(struct turn *turn, int name, bool revert)
 {
     struct filter *old = &turn->world->filters[name], fresh = filter_of_kind(names[name].kind);
-    return !lists[name].missing && (revert || filters_agree(old, &fresh) ||
-                                    !(filter_has_edits(old) || (old->lapsed && either(turn))));
+    enum outcome outcome = LOADED;
+    fresh.hashing = *turn->noted;
+    for (int list = 0; list < LISTS; list++) {
+        if (lists[list].name != name || !lists[list].missing)
+            continue;
+        if (!list_is_copied(&lists[list]) || turn->world->copy_hashes[list] != fresh.hashing.hash)
+            return REFUSED;
+        outcome = LOADED_FROM_COPY;
+    }
+    if (!revert && !filters_agree(old, &fresh) && has_edits(turn, old))
+        return REFUSED;
+    world_reload(turn->world, name, fresh.hashing, revert);
+    return outcome;
 }
 
 static void reload(struct turn *turn, int name, bool revert)
 {
     if (fails(turn))
         return;
-    if (!is_fed(name))
+    if (!is_fed(name)) {
         say(turn, "%s", turn->world->filters[name].exists ? BAD_REQUEST : NO_SUCH_FILTER);
-    else if (!refuses(turn, !can_load(turn, name, revert), BAD_LIST))
-        world_reload(turn->world, name, revert);
+        return;
+    }
+    enum outcome outcome = end_load(turn, name, revert);
+    refuses(turn, outcome == REFUSED, BAD_LIST);
+    refuses(turn, outcome == LOADED_FROM_COPY && !revert, STALE);
+}
+
+static void begin_reload(struct turn *turn)
+{
+    begin_load(turn, turn->request->name, false);
 }
 
 static void play_reload(struct turn *turn)
 {
     reload(turn, turn->request->name, false);
     say_ok(turn);
+}
+
+static void begin_revert(struct turn *turn)
+{
+    begin_load(turn, turn->request->name, true);
 }
 
 static void play_revert(struct turn *turn)
@@ -350,20 +409,28 @@ static void play_revert(struct turn *turn)
 
 static void play_reload_all(struct turn *turn)
 {
-    for (int name = 0; name < NAMES; name++)
-        if (is_fed(name))
+    for (int name = 0; name < NAMES; name++) {
+        if (is_fed(name)) {
+            begin_load(turn, name, false);
             reload(turn, name, false);
+        }
+    }
     say_ok(turn);
 }
 
 static void play_start(struct turn *turn)
 {
+    struct world *world = turn->world;
     for (int name = 0; name < NAMES; name++) {
-        turn->world->unloaded[name] = (int8_t)(is_fed(name) && !turn->world->filters[name].listed);
-        if (is_fed(name) && can_load(turn, name, false))
-            world_reload(turn->world, name, false);
-        if (names[name].origin == DECLARED && !turn->world->filters[name].exists)
-            turn->world->filters[name] = by_default(turn, name);
+        struct filter *filter = &world->filters[name];
+        world->unloaded[name] = (int8_t)(is_fed(name) && !filter->listed);
+        world->defaults[name] = filter->listed ? filter->hashing : kinds[names[name].kind].hashing;
+        if (is_fed(name)) {
+            begin_load(turn, name, false);
+            end_load(turn, name, false);
+        }
+        if (names[name].origin == DECLARED && !filter->exists)
+            *filter = by_default(turn, name);
     }
     say(turn, "PONG");
 }
@@ -374,8 +441,7 @@ const struct verb first_ping = {"ping", 0, play_start};
 
 static void play_stage(struct turn *turn)
 {
-    const struct filter *model = named(turn);
-    *staged(turn) = (struct filter){true, model->kind, model->width, model->reshaped};
+    *staged(turn) = filter_like(named(turn));
     say_ok(turn);
 }
 
@@ -427,11 +493,8 @@ static void play_info(struct turn *turn)
     if (missing(turn, filter))
         return;
     say_size(turn, filter);
-    int64_t copies = 0;
-    for (int group = 0; group < GROUPS; group++)
-        copies += filter->held[group] * group_sizes[group];
     if (kinds[filter->kind].counted)
-        say(turn, "%" PRId64, copies);
+        say(turn, "%" PRId64, filter_copies(filter));
 }
 
 static void play_card(struct turn *turn)
@@ -508,6 +571,10 @@ const struct verb verbs[] = {
     KEYWORDS("madd %f %K",   12, OWN, ADD,    "EXISTS", "ADDED"),
     {"maddx %f %K", 4, play_keywords, CHANGES | NEEDS_FILTER, BY_GROUP, .action = ADD,
      .answers = {"EXISTS", "ADDED"}},
+    {"put %f %t -- %k", 8, play_keywords, CHANGES | NEEDS_FILTER, BY_GROUP, .action = ADD,
+     .answers = {"EXISTS", "ADDED"}},
+    {"mput %f %t -- %K", 8, play_keywords, CHANGES | NEEDS_FILTER, BY_GROUP, .action = ADD,
+     .answers = {"EXISTS", "ADDED"}},
     KEYWORDS("remove %f %k",  9, OWN, REMOVE, "ABSENT", "REMOVED"),
     KEYWORDS("mremove %f %K", 9, OWN, REMOVE, "ABSENT", "REMOVED"),
     KEYWORDS("allow %f %k",    2, OWN, ALLOW,   "EXISTS", "ADDED"),
@@ -544,10 +611,10 @@ const struct verb verbs[] = {
     {"rename %f %g",          4, play_rename,     CHANGES},
     {"merge %f %g",           5, play_merge,      CHANGES | TASK},
     {"trim %f " FINE_ERROR,   5, play_trim,       CHANGES | TASK},
-    {"reload %f",             7, play_reload,     CHANGES | TASK},
-    {"reload %f force",       1, play_reload,     CHANGES | TASK},
+    {"reload %f",             7, play_reload,     CHANGES | TASK, .begin = begin_reload},
+    {"reload %f force",       1, play_reload,     CHANGES | TASK, .begin = begin_reload},
     {"reload",                1, play_reload_all, CHANGES | TASK | PIECEMEAL | ALONE},
-    {"revert %f",             1, play_revert,     CHANGES | TASK},
+    {"revert %f",             1, play_revert,     CHANGES | TASK, .begin = begin_revert},
     {"save",                  2, play_save,       CHANGES | TASK},
 
     {"stage %s",     3, play_stage,  TASK},
@@ -563,6 +630,8 @@ const struct verb verbs[] = {
     {"type %f",    1, play_type,    RESP_ONLY},
     {"explain %f %k", 2, play_explain, RESP_ONLY},
     {"find %f %k", 8, play_find,    RESP_ONLY},
+    {"labels %f %k", 5, play_labels, RESP_ONLY},
+    {"findlabels %f %k", 4, play_findlabels, RESP_ONLY},
     {"which %k",   2, play_which,   PIECEMEAL, NAMES_ONLY},
     {"list",       1, play_list,    PIECEMEAL, NAMES_ONLY},
     {"keys *",     1, play_list,    PIECEMEAL | RESP_ONLY, NAMES_ONLY},

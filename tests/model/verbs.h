@@ -33,14 +33,15 @@ struct turn;
 
 struct verb {
     /* In it, %f and %g are filters, %s is the one that the client stages, %k a keyword, %K some
-     * groups, %o the options of a kind, and %p the file last exported. */
+     * groups, %o the options of a kind, %t some terms, and %p the file last exported. */
     const char *form;
     int weight; /* how often it is picked */
     void (*play)(struct turn *);
     unsigned traits;
     enum digest digest;
     const char *fields;
-    const char *then; /* the form of a verb that must come next */
+    const char *then;             /* the form of a verb that must come next */
+    void (*begin)(struct turn *); /* a first step, after which others' requests may run */
 
     /* For verbs on keywords. */
     enum action { LOOKUP, TALLY, ADD, ADD_IF_ABSENT, REMOVE, ALLOW, UNALLOW } action;
@@ -56,7 +57,7 @@ const struct verb *verb_of_form(const char *form);
 
 struct request {
     const struct verb *verb;
-    int name, other, kind;
+    int name, other, kind, terms;
     int group_count, groups[REQUEST_GROUPS];
     bool resp;
 
@@ -70,9 +71,10 @@ struct turn {
     struct world *world;
     const struct request *request;
     int client, staged_name;
-    bool may_fail;    /* as the disk is full, or the daemon stopping */
-    bool is_long;     /* it may take several turns of the daemon's loop */
-    unsigned choices; /* where the manual allows two outcomes, the next bit picks one */
+    bool may_fail;         /* as the disk is full, or the daemon stopping */
+    bool is_long;          /* it may take several turns of the daemon's loop */
+    unsigned choices;      /* where the manual allows two outcomes, the next bit picks one */
+    struct hashing *noted; /* by the verb's `begin`, for its `play` */
 
     unsigned choices_made;
     bool staged;               /* it went to the client's staged filter */
@@ -85,5 +87,7 @@ void play_unvouched_refusal(struct turn *turn);
 
 /* The reply that stands for each error that `may_fail` allows. */
 #define FAILED "ERR failed"
+/* That of a reload which took place, but with the copy of a list that could not be read. */
+#define STALE "ERR stale"
 
 #endif
