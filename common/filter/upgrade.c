@@ -41,12 +41,23 @@ static enum sf_status redo_count(struct sf_filter *upper, struct sf_filter *base
                            : status;
 }
 
+/* The base gets the entry back. Otherwise an add would take back the removal, and the next remove
+ * would find nothing below to make one for. An add that expires takes none back. */
+static enum sf_status redo_remove(struct sf_filter *upper, struct sf_filter *base, uint64_t hash)
+{
+    uint64_t added;
+    enum sf_status status = sf_section_set(upper, SF_REMOVALS, hash, 1, NULL);
+    if (status != SF_OK || upper->scheme == SF_EXPIRING)
+        return status;
+    return sf_filter_apply(base, (struct sf_deed){SF_ADD, 0}, &hash, 1, &added, NULL);
+}
+
 /* The edit is a remove, or one more than the state that an add gave. */
 static enum sf_status redo_last(struct sf_filter *upper, struct sf_filter *base, uint64_t hash,
                                 uint64_t edit)
 {
     if (edit == EDIT_REMOVED)
-        return sf_section_set(upper, SF_REMOVALS, hash, 1, NULL);
+        return redo_remove(upper, base, hash);
     uint64_t latest = sf_state_added(sf_section_kind(upper, 0), upper->epoch), removed;
     enum sf_status status = sf_section_set(upper, 0, hash, SF_MIN(edit - 1, latest), NULL);
     if (status != SF_OK || upper->scheme != SF_EXPIRING)
