@@ -199,13 +199,17 @@ static enum sf_status survey(struct sf_load *load, size_t index, bool *again)
     return blame_list(load, index, status, again);
 }
 
-/* A .sepf file that has changed, and no longer suits the other lists, fails alone too. */
+/* A .sepf file that no longer suits the other lists, or the edits, fails alone too. */
 static enum sf_status settle(struct sf_load *load, bool *again)
 {
     enum sf_status status = sf_build_settle(&load->build, &load->error);
-    for (size_t i = 0; status != SF_OK && i < load->build.count; i++)
-        if (load->at[i].state == SF_LIST_SURVEYED && load->build.sources[i].is_sepf)
-            return blame_list(load, i, status, again);
+    for (size_t i = 0; i < load->build.count; i++) {
+        if (load->at[i].state != SF_LIST_SURVEYED || !load->build.sources[i].is_sepf)
+            continue;
+        if (status == SF_OK && load->had_edits)
+            status = sf_edits_can_follow(&load->former_options, &load->build.settled, &load->error);
+        return blame_list(load, i, status, again);
+    }
     return status;
 }
 

@@ -15,16 +15,15 @@ static bool has_its_options(const void *context, const struct sf_filter_ref *ref
            sf_options_differ(own, wanted, ~0U) == SF_OPTION_COUNT;
 }
 
-static enum sf_status carry_edits(struct sf_load *load, const struct sf_filter *old,
-                                  struct sf_filter **upper)
+enum sf_status sf_edits_can_follow(const struct sf_filter_options *own,
+                                   const struct sf_filter_options *wanted, struct sf_error *error)
 {
-    const struct sf_filter_options *own = sf_filter_options(old), *wanted = &load->options;
     unsigned among = 1U << SF_OPTION_HASH | 1U << SF_OPTION_COUNTED | 1U << SF_OPTION_TTL |
                      (sf_match_covers(wanted->match, own->match) ? 0 : 1U << SF_OPTION_MATCH);
     enum sf_filter_option option = sf_options_differ(own, wanted, among);
     if (option == SF_OPTION_COUNT && own->seed == wanted->seed)
-        return sf_filter_copy_over(upper, old, wanted, &load->build.watch, &load->error);
-    return SF_FAIL(&load->error, SF_INVALID,
+        return SF_OK;
+    return SF_FAIL(error, SF_INVALID,
                    "the adds and removes made at run time cannot follow a change of %s; `revert` "
                    "discards the adds and removes made at run time",
                    sf_filter_option_table[option != SF_OPTION_COUNT ? option : SF_OPTION_SEED].name);
@@ -37,9 +36,14 @@ static enum sf_status make_upper(struct sf_load *load, struct sf_filter **upper)
         return SF_FAIL(&load->error, SF_INVALID,
                        "it holds keywords that came from no list; `rename` keeps them under another "
                        "name, and `revert` discards them");
-    if (old != NULL && sf_filter_own_codes(old->filter) > 0)
-        return carry_edits(load, old->filter, upper);
-    return sf_explain(&load->error, sf_filter_create_over(upper, &load->options));
+    if (old == NULL || sf_filter_own_codes(old->filter) == 0)
+        return sf_explain(&load->error, sf_filter_create_over(upper, &load->options));
+    enum sf_status status =
+        sf_edits_can_follow(sf_filter_options(old->filter), &load->options, &load->error);
+    if (status != SF_OK)
+        return status;
+    return sf_filter_copy_over(upper, old->filter, &load->options, &load->build.watch,
+                               &load->error);
 }
 
 static enum sf_status serve_anew(struct sf_load *load, struct sf_filter *base, const struct sf_origin *origin)

@@ -189,6 +189,9 @@ void sf_feed_lose_copy(struct sf_load *load, size_t index, const struct sf_error
 
 /* ---- serve.c, in a job ---- */
 
+/* Can what clients have changed in a filter with these options go to one with those? */
+enum sf_status sf_edits_can_follow(const struct sf_filter_options *own,
+                                   const struct sf_filter_options *wanted, struct sf_error *error);
 /* Takes the base, and puts it under the filter that has the name, or under a new one. */
 enum sf_status sf_load_serve(struct sf_load *load, struct sf_filter *base, const struct sf_origin *origin);
 /* For a filter that has no lists. */

@@ -132,7 +132,8 @@ def test_a_file_may_be_named_like_options(servers: Servers, flags: list[str]) ->
 
 @pytest.mark.parametrize("options, named", [
     ("colour=red", "colour"), ("important=maybe", "important"), ("refresh=soon", "refresh"),
-    (f"label={'x' * 256}", "label"), ('reply="REJECT no end', "quote")], ids=lambda text: text[:9])
+    (f"label={'x' * 256}", "label"), ('reply="REJECT no end', "quote")],
+    ids=["unknown", "important", "refresh", "label", "quote"])
 def test_a_bad_option_is_named(options: str, named: str) -> None:
     configure(f"list = {write('mine', 'a.example')} {options}")
     done = run("sepfilterd", "--config", "conf", "--check-config", status=None)
@@ -440,6 +441,25 @@ def test_an_old_url_serves_until_the_new_one_does(servers: Servers, web: Web, pa
     web.url("/new", "||new.example^\n")
     change(daemon, "reload f")
     assert found(daemon, "x.old x.new three") == "x.new three"
+
+
+@pytest.mark.parametrize("by_url", [False, True], ids=["file", "url"])
+def test_a_filter_file_that_the_edits_cannot_follow_fails_alone(servers: Servers, web: Web,
+                                                                by_url: bool) -> None:
+    def publish(version: int) -> str:
+        write("mine", f"mine{version}.example")
+        run("sepfilter-cli", "build", f"--seed={version}", "-o", "f.sepf", "-",
+            stdin=f"built{version}.example\n")
+        return web.url("/f.sepf", Path("f.sepf").read_bytes()) if by_url else "f.sepf"
+
+    names = "built1 built2 mine1 mine2 added"
+    daemon = serve(servers, f"list = {publish(1)}", "list = mine")
+    change(daemon, "add f added.example")
+    publish(2)
+    assert "revert" in ask(daemon, "reload f")
+    assert found(daemon, names) == "built1 mine2 added"
+    change(daemon, "revert f")
+    assert found(daemon, names) == "built2 mine2"
 
 
 @pytest.mark.parametrize("section", ["", "[filter slow]"], ids=["same-filter", "another"])
