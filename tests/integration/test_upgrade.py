@@ -50,6 +50,8 @@ TEXT = "Two  words, w7.example, w15.example and 198.51.100.7 at http://path.exam
 PASSING_FIELDS = {"lookups", "hits", "adds", "removes", "last_reload", "reload_error",
                   "reload_status",
                   "bytes", "bits_per_keyword", "edits", "edit_bytes", "keys_per_lookup"}
+# And those that tell of a fed filter's tables, which were one and now are two.
+LAYERED_FIELDS = {"error_rate", "error_holds_to", "fingerprint_bits", "prefixes"}
 
 
 def words(start: int, stop: int, step: int = 1) -> list[str]:
@@ -125,8 +127,12 @@ def answers(daemon: Daemon | Node, released: Path) -> dict[str, Any]:
     for name in ask(daemon, ["KEYS", "*"])[0]:
         info, hits, *counts = ask(daemon, ["info", name], ["mlookup", name, *PROBES],
                                   *(["count", name, word] for word in PROBES[::47]))
-        found |= {f"{name}: {field}": value for field, value in zip(info[::2], info[1::2])
-                  if field not in PASSING_FIELDS and not field.startswith("list_")}
+        fields, passing = dict(zip(info[::2], info[1::2])), PASSING_FIELDS
+        if name.startswith(("fed", "loaded-")) or "lists" in fields:
+            passing = passing | LAYERED_FIELDS
+            assert "sized" not in name or float(fields["error_rate"]) <= float(fields["error"])
+        found |= {f"{name}: {field}": value for field, value in fields.items()
+                  if field not in passing and not field.startswith("list_")}
         found[f"{name}: hits"] = {word for word, hit in zip(PROBES, hits) if hit == "YES"}
         found[f"{name}: counts"] = counts
         if not is_first(released):
@@ -246,6 +252,125 @@ def test_copies_of_lists_serve_with_the_network_down(released: Path, servers: Se
     for daemon in new, old:
         daemon.cli("reload")
     assert_same(new, old, released)
+
+
+# Filters of several lists: their options, and their lists, of which {} is the web server.
+MIXED = {
+    "file": "list=kept",
+    "url": "list={}/list",
+    "plain": "list={}/list list=kept list=lost",
+    "sized": "error=1e-9 list={}/list list=kept list=lost",
+    "counted": "counted=yes list={}/list list=kept list=lost",
+    "ttl": "ttl=7d list={}/list list=kept list=lost",
+    "text": "match=text list={}/list list=kept allow={}/ok",
+    "allowing": "match=domain list={}/list list=kept allow={}/ok allow=ok",
+    "detected": "list={}/rules list=kept allow=ok",
+    "sepf": "list={}/f.sepf",
+    "sepf-beside": "list={}/f.sepf list=kept",
+}
+
+
+def edit_each_way(daemon: Daemon, released: Path, names: list[str], first: int,
+                  stop: int = 9000) -> list[Any]:
+    """Makes each kind of edit: of what is listed, of what is not, and of an edit before."""
+    edits = [["madd", *words(first, stop, 13), "my own phrase"],
+             ["mremove", *words(first, stop, 5)], ["madd", *words(first, stop, 35)]]
+    if not is_first(released):
+        edits += [["mallow", *words(first, stop, 17)], ["munallow", *words(first, stop, 34)],
+                  ["munallow", *words(first + 7, stop, 2000)]]
+    return ask(daemon, *([verb, name, *keywords] for name in names for verb, *keywords in edits))
+
+
+def verdicts(daemon: Daemon, released: Path, names: list[str]) -> dict[str, set[Any]]:
+    """In sets, which a failure shows briefly."""
+    probes = [*words(0, 9000), *SPELLINGS, "my own phrase"]
+    found: dict[str, set[Any]] = {}
+    for name in names:
+        hits, *counts = ask(daemon, ["mlookup", name, *probes],
+                            *(["count", name, word] for word in probes[::65]))
+        found[name] = {word for word, hit in zip(probes, hits) if hit == "YES"}
+        found[f"{name}: counts"] = set(zip(probes[::65], counts))
+        if not is_first(released):
+            found[f"{name}: in text"] = set(map(tuple, *ask(daemon, ["find", name, TEXT])))
+    return found
+
+
+@pytest.mark.parametrize("killed", [False, True], ids=["stopped", "killed"])
+@pytest.mark.parametrize("lost", [False, True], ids=["offline", "offline-and-file-lost"])
+def test_fed_filters_keep_their_lists_and_edits(released: Path, servers: Servers, web: Web,
+                                                killed: bool, lost: bool) -> None:
+    """The release goes through the same with a directory of its own, and is the judge."""
+    def publish(first: int) -> None:
+        listed = words(first, first + 3000)
+        run(released / "sepfilter-cli", "build", "--seed=1", "-o", "f.sepf", "-",
+            stdin=lines(listed))
+        web.pages = {"/list": lines(listed + SPELLINGS), "/f.sepf": Path("f.sepf").read_bytes(),
+                     "/rules": lines([f"||{word}^" for word in listed]),
+                     "/ok": lines(words(7, 9000, 1000))}
+
+    def start_on(directory: str) -> Daemon:
+        return start(servers, released if directory == "old" else BUILD, "--data-dir", directory,
+                     *(word for name in names for word in ("--filter", f"{name} {mixed[name]}")))
+
+    def assert_alike(stage: str) -> None:
+        got, expected = verdicts(new, released, names), verdicts(old, released, names)
+        assert {key: sorted(got[key] ^ expected[key])[:9] for key in expected
+                if got[key] != expected[key]} == {}, stage
+        assert all("w13.example" in got[name] for name in names), "an add was lost by both"
+
+    mixed = {name: options.replace("{}", web.root) for name, options in MIXED.items()}
+    if is_first(released):
+        mixed = {name: options.replace(f"list={web.root}/list", "") for name, options in
+                 mixed.items() if name in ("file", "plain", "sized", "counted", "ttl")}
+    names = [*mixed]
+    publish(0)
+    Path("kept").write_text(lines(words(2500, 5000)))
+    Path("lost").write_text(lines(words(4500, 7000)))
+    Path("ok").write_text(lines(words(9, 9000, 1000)))
+    old = start_on("old")
+    edit_each_way(old, released, names, 0)
+    ask(old, ["save"])
+    edit_each_way(old, released, names, 1002)
+    if killed:
+        old.process.kill()
+    else:
+        old.stop()
+
+    web.pages = dict.fromkeys(web.pages, 503)
+    if lost:
+        Path("lost").rename("away")
+    shutil.copytree("old", "new")
+    new, old = start_on("new"), start_on("old")
+    assert_alike("at the first start")
+    new.process.kill()
+    new = start_on("new")
+    assert_alike("at the second")
+    # Of words that no list is to gain or lose: with those, a release keeps removes too long.
+    # Nor can what it stored with a ttl tell whether a word that was added is listed too.
+    editable = [name for name in names if not (lost and name == "ttl")]
+    replies = [edit_each_way(daemon, released, editable, 1000, 2500) for daemon in (new, old)]
+    assert replies[0] == replies[1]
+    assert_alike("after more edits")
+
+    if lost:
+        Path("away").rename("lost")
+    Path("kept").write_text(lines(words(3000, 5500)))
+    for daemon in new, old:
+        run("sepfilter-cli", "-s", daemon.address, "reload", status=None)
+    assert_alike("with a changed file, beside the copies")
+
+    publish(500)
+    for daemon in new, old:
+        daemon.cli("reload")
+    assert_alike("with the network up")
+    new.stop()
+    new = start_on("new")
+    assert_alike("at the last start")
+
+    for daemon in new, old:
+        ask(daemon, *(["revert", name] for name in names), *(["add", name, "w13.example"]
+                                                             for name in names))
+    assert_alike("without the edits")
 
 
 @since_the_second
