@@ -377,20 +377,3 @@ enum sf_status sf_fetch(const char *url, struct sf_fetch_options options,
         return SF_FAIL(error, fetch.status, "%s", fetch.error.message);
     return status;
 }
-
-enum sf_status sf_temporary_open(int *fd, struct sf_error *error)
-{
-    const char *directory = getenv("TMPDIR");
-    if (directory == NULL || directory[0] == '\0')
-        directory = "/tmp";
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/sepfilter-XXXXXX", directory);
-    *fd = mkostemp(path, O_CLOEXEC);
-    if (*fd >= 0 && unlink(path) == 0)
-        return SF_OK;
-    sf_error_set_errno(error, "cannot make a temporary file in %s", directory);
-    if (*fd >= 0)
-        sf_fs.close(*fd);
-    *fd = -1;
-    return SF_IO;
-}

@@ -2,7 +2,7 @@
 #ifndef SF_INPUT_FETCH_H
 #define SF_INPUT_FETCH_H
 
-#include "common/base/error.h"
+#include "common/list/input/temporary.h"
 
 #include <sys/queue.h>
 
@@ -81,8 +81,5 @@ enum sf_status sf_fetch_all(struct sf_fetch *fetches, size_t n, const struct sf_
 enum sf_status sf_fetch(const char *url, struct sf_fetch_options options,
                         const struct sf_validators *known, const struct sf_watch *watch,
                         struct sf_download *download, struct sf_error *error);
-
-/* Opens an empty file in $TMPDIR or /tmp, which goes when it is closed. */
-enum sf_status sf_temporary_open(int *fd, struct sf_error *error);
 
 #endif
