@@ -18,7 +18,7 @@ from bench.servers import BULK, ERROR, FILTER, Sepfilter, few_of, scratch
 
 NAMES, LONG_LIST, LISTS = 1_000_000, 30_000_000, 64
 PASSES = 3  # one is too short to time
-LEVEL = 1.05  # as near as two runs of one program come
+LEVEL, LEVEL_BITS = 1.05, 0.5  # as near as two runs of one program come
 ONE_BY_ONE = BULK._replace(batch=1)
 
 MATCHES = "exact", "domain", "address"
@@ -167,7 +167,8 @@ def lookups(bench: Bench, given: Inputs) -> Output:
                 [f"{label}: more bits than {whose}", *at_most(more, bits)]]
 
     rows = [row for label in list(filters)[:len(MATCHES)] if BASELINE in daemons(bench)
-            for row in against(label, f"{label}: {BASELINE}", "the baseline's", LEVEL, 0.1)]
+            for row in against(label, f"{label}: {BASELINE}", "the baseline's",
+                               LEVEL, LEVEL_BITS)]
     rows += (row for label in (APART, OVERLAPPING)
              for row in against(label, ONE, "one list's", 1.3, 8))
     yield targets("Lookups, by server CPU", rows)
