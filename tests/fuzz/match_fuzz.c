@@ -1,7 +1,8 @@
 /* A lookup tries first what would be stored, and every key is its own normal form. Under
  * match=address, a filter finds what it stores, by the one shape that it then has, and also by
- * the keyword's abridgement. */
-#include "common/filter/filter.h"
+ * the keyword's abridgement. What a list stores is found and labelled, and goes with a remove, even
+ * once its filter has a broader match. */
+#include "common/filter/remake/trim_merge.h"
 #include "tests/support/keys.h"
 
 #include <stdlib.h>
@@ -58,6 +59,53 @@ static void check_address(struct sf_span keyword)
     sf_filter_free(filter);
 }
 
+static void count_label(void *count, const char *label, size_t length)
+{
+    *(size_t *)count += sf_span_is((struct sf_span){label, length}, "list");
+}
+
+static bool is_labelled(const struct sf_filter *filter, struct sf_span keyword)
+{
+    uint64_t count;
+    size_t labels = 0;
+    sf_filter_lookup(filter, keyword.ptr, keyword.len, &count);
+    sf_filter_labels(filter, keyword.ptr, keyword.len, count_label, &labels, NULL);
+    if (labels != count)
+        abort();
+    return count > 0;
+}
+
+static void check_literal(enum sf_match match, struct sf_span keyword)
+{
+    static struct sf_match_scratch scratches[2];
+    struct sf_span literal, again;
+    if (sf_match_literal(match, keyword, &scratches[0], &literal) != SF_OK)
+        return;
+    if (sf_match_literal(match, literal, &scratches[1], &again) != SF_OK ||
+        !sf_span_equal(literal, again))
+        abort();
+
+    struct sf_terms terms = {{.list = 1, .label = sf_span_of("list")}, 0};
+    struct sf_filter *own, *model, *broad;
+    if (sf_filter_create(&own, &(struct sf_filter_options){.match = match}, 1, NULL) != SF_OK ||
+        sf_filter_create(&model, &(struct sf_filter_options){.match = SF_MATCH_ADDRESS}, 1, NULL) !=
+            SF_OK ||
+        sf_filter_change_on(&terms, own, SF_ADD, &literal, 1, &(uint64_t){0}, NULL) != SF_OK ||
+        sf_filter_union(&broad, model, &(struct sf_part){own, NULL}, 1, NULL, NULL) != SF_OK)
+        abort();
+    struct sf_filter *filters[] = {own, broad};
+    for (size_t i = 0; i < SF_COUNT(filters); i++) {
+        is_labelled(filters[i], keyword);
+        if (!is_labelled(filters[i], sf_is_root(literal) ? sf_span_of("a.example") : literal))
+            abort();
+        sf_filter_remove(filters[i], literal.ptr, literal.len, NULL);
+        if (!sf_filter_is_empty(filters[i]))
+            abort();
+        sf_filter_free(filters[i]);
+    }
+    sf_filter_free(model);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static struct sf_match_scratch scratch;
@@ -75,5 +123,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             check_normal_form(match, keys[i], &keys[i]);
     }
     check_address(keyword);
+    check_literal(SF_MATCH_HOST, keyword);
+    check_literal(SF_MATCH_DOMAIN, keyword);
+    check_literal(SF_MATCH_ADDRESS, keyword);
     return 0;
 }

@@ -1,9 +1,10 @@
 /* The manifest and the log. A fuzzer cannot forge checksums, so the input is cut into records that
  * are given right ones, and raw bytes between them. A directory either opens, and then again with
- * the same names, or is refused and opens after a salvage. */
+ * the same names, or is refused and opens after a salvage. Its filters must bear exercise.h. */
 #include "common/datadir/record.h"
-#include "common/filter/sepf/sepf.h"
+#include "daemon/persist/state.h"
 #include "daemon/store/store.h"
+#include "tests/fuzz/exercise.h"
 
 #include <fcntl.h>
 #include <ftw.h>
@@ -21,13 +22,7 @@ enum { RAW = 4, ZEROS = 8, REAL_FILTER = 16, SYNCED = 32, LATER = 64 };
 
 static char directory[64];
 static uv_loop_t loop;
-static struct sf_buffer filters[3];
-
-static void must(bool condition)
-{
-    if (!condition)
-        abort();
-}
+static struct sf_buffer filters[4];
 
 static int skip_sync(int fd)
 {
@@ -54,18 +49,20 @@ static void tear_down(void)
 static void set_up(void)
 {
     static const char *const options[] = {"seed=1 bits=16 counted=yes",
-                                          "seed=1 error=.01 capacity=9", "seed=1 ttl=1h"};
+                                          "seed=1 error=.01 capacity=9", "seed=1 ttl=1h",
+                                          "seed=1 match=address"};
     /* A run makes and removes a dozen files, which is far quicker in memory. */
     snprintf(directory, sizeof directory, "%s/sepfilter-fuzz-XXXXXX",
              access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "/tmp");
     must(mkdtemp(directory) != NULL && atexit(tear_down) == 0 && uv_loop_init(&loop) == 0);
     sf_fs.sync = skip_sync;
+    sf_wall_clock = stopped_clock;
     for (size_t i = 0; i < SF_COUNT(filters); i++) {
         struct sf_filter *filter;
         must(sf_filter_new(&filter, options[i], NULL) == SF_OK);
         must(sf_filter_add(filter, "word", 4, NULL) == SF_OK);
-        for (struct sf_sepf_encoder encoder = {0}; !encoder.done;)
-            must(sf_sepf_encode(&encoder, filter, &filters[i]) == SF_OK);
+        must(i < 3 || sf_filter_put(filter, "a.example", 9, "ads", 0, NULL) == SF_OK);
+        filters[i] = encode(filter);
         sf_filter_free(filter);
     }
 }
@@ -88,6 +85,26 @@ static void end_record(struct sf_buffer *files, uint64_t file, size_t start, uns
     sf_record_end(&files[file], start, &origin);
 }
 
+/* The body of a record that binds a name, with no lists. A base is in the record, or else is the
+ * snapshot. */
+static void add_real_body(struct sf_buffer *out, enum sf_record_type type, unsigned flags,
+                          size_t choice)
+{
+    const struct sf_buffer *top = &filters[choice % SF_COUNT(filters)];
+    size_t of_base = choice / SF_COUNT(filters) % (SF_COUNT(filters) + 1);
+    sf_record_number(out, 0);
+    if (type == SF_RECORD_BASE || (flags & SF_HAS_BASE) != 0) {
+        sf_record_number(out, choice); /* the digest */
+        sf_record_number(out, of_base == SF_COUNT(filters));
+        if (of_base < SF_COUNT(filters)) {
+            sf_record_number(out, filters[of_base].len);
+            sf_buffer_add(out, filters[of_base].data, filters[of_base].len);
+        }
+    }
+    if (type != SF_RECORD_BASE)
+        sf_buffer_add(out, top->data, top->len);
+}
+
 static void add_piece(struct sf_buffer *files, struct sf_span *input)
 {
     unsigned choice = take_byte(input), file = (choice & 3) % FILES;
@@ -103,11 +120,10 @@ static void add_piece(struct sf_buffer *files, struct sf_span *input)
     unsigned flags = take_byte(input);
     size_t start = sf_record_begin(out, type, flags, take_text(input));
     struct sf_span body = take_text(input);
-    if ((choice & REAL_FILTER) != 0) {
-        sf_record_number(out, 0);
-        body = sf_buffer_span(&filters[body.len % SF_COUNT(filters)]);
-    }
-    sf_buffer_add(out, body.ptr, body.len);
+    if ((choice & REAL_FILTER) != 0)
+        add_real_body(out, type, flags, body.len);
+    else
+        sf_buffer_add(out, body.ptr, body.len);
     end_record(files, file, start, choice);
 }
 
@@ -145,6 +161,8 @@ static enum sf_status count_filters(size_t *count)
         sf_store_open(&store, &loop, &settings, &(struct sf_store_listener){0}, NULL);
     if (status == SF_OK) {
         *count = store->catalog.count;
+        for (size_t i = 0; i < *count; i++)
+            exercise(store->catalog.sorted[i]->filter);
         must(sf_store_close(store));
     }
     return status;
