@@ -208,13 +208,40 @@ static enum sf_status remove_below(struct sf_filter *filter, uint64_t hash, uint
     return sf_section_merge(filter, SF_REMOVALS, hash, 1, journal);
 }
 
+/* Where SF_REPEATS has those that a remove takes first. */
+static uint64_t first_repeats(const struct sf_filter *filter, uint64_t hash)
+{
+    uint64_t state;
+    bool in_tier = filter->keeps_repeats && sf_tiers_have_rules(filter) &&
+                   sf_section_get_one(filter, SF_PUTS, hash) == 0;
+    return sf_repeats_key(filter, in_tier ? sf_filter_widest_tier(filter, hash, &state) : SF_PUTS,
+                          hash);
+}
+
+static enum sf_status lower_count(struct sf_filter *filter, unsigned section, uint64_t key,
+                                  uint64_t least, uint64_t *removes)
+{
+    uint64_t count = sf_section_get_one(filter, section, key);
+    uint64_t taken = SF_MIN(*removes, count - SF_MIN(count, least));
+    *removes -= taken;
+    return taken > 0 ? sf_section_set(filter, section, key, count - taken, NULL) : SF_OK;
+}
+
+enum sf_status sf_remove_repeats(struct sf_filter *filter, uint64_t hash, uint64_t *removes)
+{
+    uint64_t state;
+    enum sf_status status =
+        lower_count(filter, SF_REPEATS, first_repeats(filter, hash), 0, removes);
+    if (status != SF_OK || filter->scheme != SF_COUNTED)
+        return status;
+    return lower_count(filter, sf_filter_widest_tier(filter, hash, &state), hash, 1, removes);
+}
+
 static enum sf_status remove_one(struct sf_filter *filter, uint64_t hash, uint64_t *removed,
                                  struct sf_journal *journal)
 {
     bool takes_all = !filter->keeps_repeats;
-    uint64_t state, key = sf_repeats_key(filter, SF_PUTS, hash);
-    if (!takes_all && sf_tiers_have_rules(filter) && sf_section_get_one(filter, SF_PUTS, hash) == 0)
-        key = sf_repeats_key(filter, sf_filter_widest_tier(filter, hash, &state), hash);
+    uint64_t key = first_repeats(filter, hash);
     uint64_t repeats = sf_section_get_one(filter, SF_REPEATS, key);
     *removed = repeats > 0;
     enum sf_status status =

@@ -379,6 +379,9 @@ enum { SF_ORDER_CHANGES = 3 };
 enum sf_status sf_order_apply(const struct sf_order *order, struct sf_filter *filter,
                               const uint64_t *hashes, size_t n, uint64_t *results,
                               struct sf_journal *journal);
+/* Of so many removes of a key, makes at once the next that only lower a count, and takes them off.
+ */
+enum sf_status sf_remove_repeats(struct sf_filter *filter, uint64_t hash, uint64_t *removes);
 /* The state of a put that has two. If `later` is a new put, it extends the other. */
 enum sf_status sf_puts_join(struct sf_filter *filter, uint64_t earlier, uint64_t later,
                             bool extends, uint64_t *state);
