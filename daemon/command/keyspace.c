@@ -4,7 +4,13 @@
 
 struct sf_binding sf_binding_of(struct sf_named_filter *named)
 {
-    return (struct sf_binding){.filter = named->filter, .usage = &named->counts};
+    struct sf_binding binding = {.filter = named->filter, .usage = &named->counts};
+    const struct sf_filter_ref *base = named->ref != NULL ? named->ref->base : NULL;
+    if (base != NULL && base->lists != NULL) {
+        binding.hits = base->lists->hits;
+        binding.lists = base->lists->count;
+    }
+    return binding;
 }
 
 static enum sf_status find(struct sf_call *call, struct sf_span name, enum sf_view view,

@@ -47,12 +47,12 @@ static void check_sample(void)
     ck_assert_str_eq(settings->data_dir, "/var/a#b");
     ck_assert(settings->store.max_memory == UINT64_C(2) << 30 && settings->no_auth);
     ck_assert_uint_eq(settings->store.declarations->count, 3);
-    ck_assert_str_eq(settings->store.declarations->at[0].lists[0], "etc/words.txt");
+    ck_assert_str_eq(settings->store.declarations->at[0].lists[0].path, "etc/words.txt");
     ck_assert_str_eq(settings->store.declarations->at[1].name, "empty");
     const struct sf_declaration *last = &settings->store.declarations->at[2];
     ck_assert_str_eq(last->name, "a[1]");
-    ck_assert_str_eq(last->lists[0], "etc/b\xc3\xbc ; x");
-    ck_assert_str_eq(last->lists[1], "/two");
+    ck_assert_str_eq(last->lists[0].path, "etc/b\xc3\xbc ; x");
+    ck_assert_str_eq(last->lists[1].path, "/two");
     ck_assert(last->options.error == 1e-6 && last->list_options.format == SF_FORMAT_CSV);
     ck_assert_str_eq(last->reply, "550 no; see #7");
 }
@@ -104,7 +104,7 @@ TEST(cuts_no_long_line_or_name)
     sf_buffer_printf(&text, "#%0500d\n[filter %0200d]\nlist = %03000d\n", 0, 1, 2);
     assert_parsed(parse_file(text.data));
     ck_assert_uint_eq(strlen(settings->store.declarations->at[0].name), 200);
-    ck_assert_uint_eq(strlen(settings->store.declarations->at[0].lists[0]), 3000);
+    ck_assert_uint_eq(strlen(settings->store.declarations->at[0].lists[0].path), 3000);
     sf_buffer_free(&text);
 }
 
@@ -117,7 +117,7 @@ TEST(lets_flags_override_the_file)
     ck_assert_str_eq(settings->listen[SF_PROTOCOL_REQUESTS].at[0].name, "x");
     ck_assert_uint_eq(settings->listen[SF_PROTOCOL_METRICS].count, 1);
     ck_assert_uint_eq(settings->store.max_memory, 1024);
-    ck_assert_str_eq(settings->store.declarations->at[0].lists[1], "a=b");
+    ck_assert_str_eq(settings->store.declarations->at[0].lists[1].path, "a=b");
     ck_assert(settings->store.declarations->at[2].options.error == 0.5);
     ck_assert_str_eq(settings->store.declarations->at[2].list_options.column, "Full Name");
 }

@@ -281,7 +281,7 @@ TEST_TIMES(a_fed_filter_that_is_renamed_keeps_no_edits, 2)
     expect_done(run_task(TASK(SAVE, "")));
     expect_done(store_rename("f", "copy"));
     store_restart(_i == 1);
-    ck_assert_uint_eq(sf_edits_count(store_get("copy")->filter), 0);
+    ck_assert_uint_eq(store_get("copy")->ref->flags, 0);
     ck_assert_uint_eq(store_tally("copy", 0, 3000), 1010);
     ck_assert_uint_eq(store_tally("f", 0, 3000), 1000);
     store_close();
