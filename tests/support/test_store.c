@@ -60,6 +60,7 @@ void declare_filter(const char *name, const char *options, const char *lists)
     require(tested.settings.declarations != NULL);
     for (size_t i = 0; i < SF_MAX(count, at + 1); i++)
         add_declaration(declared[i].name, declared[i].options, declared[i].lists);
+    require(sf_declarations_finish(tested.settings.declarations, NULL) == SF_OK);
 }
 
 void forget_declarations(void)
