@@ -240,8 +240,11 @@ static enum sf_status repeat(struct sf_filter *base, enum sf_action action, uint
 {
     const struct sf_order order = {.deed = {action, 0}};
     enum sf_status status = SF_OK;
-    for (uint64_t changed = 1; status == SF_OK && changed > 0 && times-- > 0;)
+    for (uint64_t changed = 1; status == SF_OK && changed > 0 && times-- > 0;) {
         status = sf_order_apply(&order, base, &hash, 1, &changed, NULL);
+        if (status == SF_OK && action == SF_REMOVE)
+            status = sf_remove_repeats(base, hash, &times);
+    }
     return status;
 }
 

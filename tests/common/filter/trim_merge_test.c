@@ -3,8 +3,7 @@
 #include "common/base/system.h"
 #include "common/filter/internal.h"
 #include "common/filter/remake/trim_merge.h"
-#include "tests/support/suite.h"
-#include "tests/support/words.h"
+#include "tests/support/fed.h"
 
 static struct sf_filter *filled(const char *options, uint64_t from, uint64_t to)
 {
@@ -178,6 +177,25 @@ TEST(a_merge_adds_counts_and_keeps_the_later_expiry)
     ck_assert_uint_eq(find_words(target, 1000, 3000), 2000);
     sf_filter_free(target);
     sf_filter_free(source);
+}
+
+/* A base has its counts in SF_REPEATS, or in its tiers if release 1 made it. */
+TEST_TIMES(a_merge_takes_any_number_of_removals_at_once, 2)
+{
+    const uint64_t many = UINT64_C(1) << 60;
+    struct sf_filter *base = _i == 0 ? base_with("counted=yes", 0, 1) : filled("counted=yes", 0, 1);
+    uint64_t hash, state;
+    require(sf_section_scan(base, 0, &(struct sf_cursor){0}, &hash, &state, 1) == 1);
+    require(sf_section_merge(base, _i == 0 ? SF_REPEATS : 0, hash, many, NULL) == SF_OK);
+    struct sf_filter *fed = filter_over("counted=yes", base);
+    for (uint64_t removed = many - 1; removed <= many + 2; removed++) {
+        struct sf_filter *merged = filled("counted=yes", 0, 1);
+        require(sf_section_set(fed, SF_REMOVALS, hash, removed, NULL) == SF_OK);
+        ck_assert_int_eq(sf_filter_merge(merged, fed, NULL), SF_OK);
+        ck_assert_uint_eq(tally_words(merged, 0, 1), many + 2 - SF_MIN(removed, many + 1));
+        sf_filter_free(merged);
+    }
+    sf_filter_free(fed);
 }
 
 TEST(fingerprints_that_have_expired_do_not_stand_in_the_way)
