@@ -38,7 +38,7 @@ struct sf_sepf_decoder {
     uint64_t blocks_end;   /* the offset after the header and the blocks so far */
     uint64_t checksum;
     uint64_t code_count;
-    uint32_t rules_used; /* one past the highest that a block has named */
+    struct sf_buffer rules_used; /* a bit for each that a block has named */
 
     unsigned section;
     uint64_t last;     /* the section's highest code so far */
@@ -74,6 +74,7 @@ void sf_sepf_decoder_free(struct sf_sepf_decoder *decoder)
     sf_filter_free(decoder->top);
     sf_filter_free(decoder->filter);
     sf_buffer_free(&decoder->unit);
+    sf_buffer_free(&decoder->rules_used);
     free(decoder->codes);
     free(decoder->states);
     free(decoder);
@@ -296,6 +297,19 @@ static enum sf_status finish_section(struct sf_sepf_decoder *decoder)
     return status;
 }
 
+static bool note_rules(struct sf_buffer *used, const uint64_t *states, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        uint32_t rule = sf_state_rule(states[i]);
+        while (used->len <= rule / 8 && !used->failed)
+            sf_buffer_add(used, "", 1);
+        if (used->failed)
+            return false;
+        ((uint8_t *)used->data)[rule / 8] |= (uint8_t)(1U << rule % 8);
+    }
+    return true;
+}
+
 static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t *body,
                                  size_t length)
 {
@@ -332,9 +346,8 @@ static enum sf_status take_block(struct sf_sepf_decoder *decoder, const uint8_t 
     }
     if (most > sf_section_kind(filter, section)->max)
         return SF_CORRUPT;
-    for (size_t i = 0; sf_section_kind(filter, section)->has_rule && i < n; i++)
-        decoder->rules_used = SF_MAX(decoder->rules_used, sf_state_rule(states[i]) + 1);
-    if (sf_section_kind(filter, section)->has_rule && sf_filter_open_rules(filter) == NULL)
+    if (sf_section_kind(filter, section)->has_rule &&
+        (!note_rules(&decoder->rules_used, states, n) || sf_filter_open_rules(filter) == NULL))
         return SF_NO_MEMORY;
 
     decoder->section = section;
@@ -398,19 +411,30 @@ static void shelve_layer(struct sf_sepf_decoder *decoder)
     }
     decoder->filter = NULL;
     decoder->has_shapes = false;
-    decoder->code_count = decoder->section = decoder->rules_used = 0;
+    decoder->code_count = decoder->section = 0;
+    decoder->rules_used.len = 0;
+}
+
+/* A key whose rule is missing would take on the next one to get that number. Rule 0 is apart. */
+static bool has_used_rules(const struct sf_rules *rules, const struct sf_buffer *used)
+{
+    for (uint32_t rule = 1; rule / 8 < used->len; rule++)
+        if (((uint8_t)used->data[rule / 8] >> rule % 8 & 1) != 0 &&
+            sf_rules_at(rules, rule) == &sf_rule_plain)
+            return false;
+    return true;
 }
 
 static enum sf_status end_layer(struct sf_sepf_decoder *decoder, bool is_last)
 {
     struct sf_rules *rules = sf_layer_rules(decoder->filter);
-    if (rules != NULL && decoder->rules_used > SF_MAX(rules->end, 1))
-        return SF_CORRUPT;
     enum sf_status status = finish_section(decoder);
     if (status == SF_OK && rules != NULL)
         status = sf_rules_end_load(rules);
     if (status != SF_OK)
         return status;
+    if (!has_used_rules(rules, &decoder->rules_used))
+        return SF_CORRUPT;
     shelve_layer(decoder);
     decoder->phase = is_last ? ENDED : HEADER;
     return SF_OK;

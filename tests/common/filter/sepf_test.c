@@ -253,6 +253,23 @@ TEST_EACH(what_no_filter_could_have_written_is_refused, forgeries)
     sf_filter_free(filter);
 }
 
+TEST(a_key_whose_rule_is_missing_is_refused)
+{
+    struct sf_filter *filter = filter_with("counted=yes"), *copy;
+    require(sf_filter_put(filter, "a", 1, "one", 0, NULL) == SF_OK);
+    require(sf_filter_put(filter, "a", 1, "two", 0, NULL) == SF_OK);
+    struct sf_buffer bytes = encoded(filter);
+    sf_filter_free(filter);
+    /* The dictionary ends with the rule that has both: 2 members, which are 1 and 2. */
+    char *rule =
+        bytes.data + bytes.len - 2 * SF_FRAME_CHECKSUM - SF_END_BYTES - SF_FRAME_LENGTH - 3;
+    require(memcmp(rule, "\2\1\2", 3) == 0);
+    rule[2] = 9;
+    forge_header(&bytes, 0, SF_FRAME_HEADER);
+    ck_assert_int_eq(decode(&copy, sf_buffer_span(&bytes), SIZE_MAX, NULL, NULL), SF_CORRUPT);
+    sf_buffer_free(&bytes);
+}
+
 TEST(a_later_hash_is_told_from_damage)
 {
     struct sf_filter *filter = filter_with("");
