@@ -1,10 +1,10 @@
 /* --check-config: finds what would go wrong at a start, without starting. */
 #include "daemon/start.h"
 
+#include "common/base/alloc.h"
 #include "common/base/error.h"
 #include "common/list/build/build.h"
 #include "daemon/base/messages.h"
-#include "common/base/alloc.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -42,8 +42,11 @@ static enum sf_status check_filter(const struct sf_declaration *declaration, str
     }
 
     struct sf_build build = {sf_calloc(declaration->list_count, sizeof *build.sources),
-                             declaration->list_count, declaration->options, .purpose = SF_FOR_BASE,
-                             .dry_run = true, .listener = {on_list_line, out}};
+                             declaration->list_count,
+                             declaration->options,
+                             .purpose = SF_FOR_BASE,
+                             .dry_run = true,
+                             .listener = {on_list_line, out}};
     if (build.sources == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     for (size_t i = 0; i < build.count; i++)

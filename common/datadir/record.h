@@ -13,11 +13,11 @@ enum {
 
 /* Each has two bits set or more, so that no flipped bit gives the 0 that a lost write leaves. */
 enum sf_record_type {
-    SF_RECORD_BEGIN = 'B',   /* opens the manifest */
-    SF_RECORD_DEFINE = 'D',  /* a name takes the filter that the record holds */
-    SF_RECORD_ATTACH = 'A',  /* a name takes the filter that a snapshot holds */
-    SF_RECORD_DROP = 'X',    /* a name goes */
-    SF_RECORD_RENAME = 'R',  /* the body is the new name */
+    SF_RECORD_BEGIN = 'B',  /* opens the manifest */
+    SF_RECORD_DEFINE = 'D', /* a name takes the filter that the record holds */
+    SF_RECORD_ATTACH = 'A', /* a name takes the filter that a snapshot holds */
+    SF_RECORD_DROP = 'X',   /* a name goes */
+    SF_RECORD_RENAME = 'R', /* the body is the new name */
     SF_RECORD_BASE = 'L',
     SF_RECORD_CHANGES = 'C', /* the body is from sf_journal_encode */
     SF_RECORD_EXPIRY = 'T',  /* the body is the time at which the name goes, or 0 */

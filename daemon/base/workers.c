@@ -7,7 +7,7 @@
 static const size_t most_threads[SF_LANES] = {[SF_LANE_TASKS] = 1,
                                               [SF_LANE_SYNCS] = 1,
                                               [SF_LANE_DOWNLOADS] = 1,
-[SF_LANE_CHORES] = 4,
+                                              [SF_LANE_CHORES] = 4,
                                               [SF_LANE_LISTS] = SF_LANE_THREADS_MAX};
 
 /* A step for the loop, on the stack of the job that waits for it. */

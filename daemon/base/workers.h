@@ -17,11 +17,11 @@
 /* A job never waits behind those of another lane. Each lane has one thread from the start. The last
  * two get more as they need them, so far as the system allows. */
 enum sf_lane {
-    SF_LANE_TASKS,  /* checkpoints, and all that replaces a filter */
-    SF_LANE_SYNCS,  /* of the log */
+    SF_LANE_TASKS,     /* checkpoints, and all that replaces a filter */
+    SF_LANE_SYNCS,     /* of the log */
     SF_LANE_DOWNLOADS, /* all of them, side by side */
-    SF_LANE_CHORES, /* short work that touches no filter of the store */
-    SF_LANE_LISTS,  /* reading lists, which may take any time */
+    SF_LANE_CHORES,    /* short work that touches no filter of the store */
+    SF_LANE_LISTS,     /* reading lists, which may take any time */
     SF_LANES
 };
 

@@ -4,11 +4,11 @@
 #ifndef SF_CATALOG_CATALOG_H
 #define SF_CATALOG_CATALOG_H
 
+#include "common/base/bytes.h"
 #include "common/base/error.h"
 #include "common/filter/report.h"
 #include "daemon/base/workers.h"
 #include "daemon/catalog/declarations.h"
-#include "common/base/bytes.h"
 
 #include <sys/queue.h>
 
@@ -18,7 +18,7 @@ enum { SF_FILTERS_MAX = 100000 };
 enum {
     SF_FED_AS_ONE = 1, /* by release 1; recovery makes it SF_FED */
     SF_OVERRIDES = 2,  /* a client put it under a name that is declared with other options */
-    SF_FED = 4,        /* all but its base is what clients have changed, so a load may give it one */
+    SF_FED = 4, /* all but its base is what clients have changed, so a load may give it one */
     SF_KNOWN_FLAGS = SF_FED_AS_ONE | SF_OVERRIDES | SF_FED
 };
 
@@ -50,14 +50,14 @@ struct sf_filter_ref {
     struct sf_filter *filter;
     unsigned references;
     unsigned flags;
-    bool frozen;    /* a job is reading it: nothing may change, not even its time */
-    bool in_series; /* an open sf_series has the sole right to change it */
-    bool untidy;    /* changed since it was last tidied */
-    bool expires;   /* it needs to be told the time */
+    bool frozen;                    /* a job is reading it: nothing may change, not even its time */
+    bool in_series;                 /* an open sf_series has the sole right to change it */
+    bool untidy;                    /* changed since it was last tidied */
+    bool expires;                   /* it needs to be told the time */
     LIST_ENTRY(sf_filter_ref) link; /* in one sf_ref_list at most, which it leaves when freed */
     struct sf_saved saved;
     uint64_t changes, saved_changes; /* equal if the snapshot is up to date */
-    
+
     /* The filter's base has a ref and a snapshot of its own, since the two change apart. */
     struct sf_filter_ref *base;
     struct sf_ref_lists *lists; /* of a base; NULL if it has none */
@@ -141,7 +141,8 @@ bool sf_catalog_has_expired(struct sf_catalog *catalog, const struct sf_named_fi
 /* Wraps a filter, and its base if it has one, with one reference. For lack of memory these two free
  * the filter, and return NULL. `origin` may be NULL. */
 struct sf_filter_ref *sf_ref_new(struct sf_catalog *catalog, struct sf_filter *filter,
-                                 unsigned flags, const struct sf_origin *origin, struct sf_saved saved);
+                                 unsigned flags, const struct sf_origin *origin,
+                                 struct sf_saved saved);
 /* Wraps a filter that is to be a base. */
 struct sf_filter_ref *sf_ref_new_base(struct sf_catalog *catalog, struct sf_filter *base,
                                       const struct sf_origin *origin, struct sf_saved saved);
@@ -153,7 +154,6 @@ void sf_ref_inherit_hits(struct sf_filter_ref *base, const struct sf_filter_ref 
 struct sf_filter_ref *sf_ref_take(struct sf_named_filter *named);
 /* NULL is harmless. */
 void sf_ref_release(struct sf_catalog *catalog, struct sf_filter_ref *ref);
-
 
 /* Tells a filter with a ttl the time, unless it is frozen. */
 void sf_ref_advance(struct sf_catalog *catalog, struct sf_filter_ref *ref);

@@ -100,7 +100,8 @@ struct sf_declaration *sf_declarations_add(struct sf_declarations *declarations,
 }
 
 enum sf_status sf_declaration_add_list(struct sf_declaration *declaration, struct sf_span text,
-                                       struct sf_span directory, bool allows, struct sf_error *error)
+                                       struct sf_span directory, bool allows,
+                                       struct sf_error *error)
 {
     /* It is parsed now too, so that a mistake is told with its line. */
     struct sf_list_spec spec;
@@ -116,12 +117,14 @@ enum sf_status sf_declaration_add_list(struct sf_declaration *declaration, struc
     declaration->named = all;
     struct sf_named_list *named = &all[declaration->list_count++];
     *named = (struct sf_named_list){sf_span_copy(text), sf_span_copy(directory), allows};
-    return sf_explain(error, named->text != NULL && named->directory != NULL ? SF_OK : SF_NO_MEMORY);
+    return sf_explain(error,
+                      named->text != NULL && named->directory != NULL ? SF_OK : SF_NO_MEMORY);
 }
 
 static enum sf_status finish_lists(struct sf_declaration *declaration, struct sf_error *error)
 {
-    struct sf_list_spec *spec = declaration->lists = sf_calloc(declaration->list_count, sizeof *spec);
+    struct sf_list_spec *spec = declaration->lists =
+        sf_calloc(declaration->list_count, sizeof *spec);
     enum sf_status status = sf_explain(error, spec != NULL ? SF_OK : SF_NO_MEMORY);
     for (int allows = 0; allows < 2; allows++) {
         for (size_t i = 0; status == SF_OK && i < declaration->list_count; i++) {

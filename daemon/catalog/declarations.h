@@ -25,7 +25,8 @@ static inline bool sf_has_lists(const struct sf_declaration *declaration)
 }
 
 /* In seconds, or 0. */
-static inline uint64_t sf_declaration_refresh(const struct sf_declaration *declaration, size_t index)
+static inline uint64_t sf_declaration_refresh(const struct sf_declaration *declaration,
+                                              size_t index)
 {
     uint64_t own = declaration->lists[index].refresh;
     return own > 0 ? own : declaration->refresh;
@@ -60,8 +61,10 @@ struct sf_declaration *sf_declarations_add(struct sf_declarations *declarations,
                                            struct sf_span name);
 /* Appends a list or an allowlist, as sf_list_spec_parse takes it. */
 enum sf_status sf_declaration_add_list(struct sf_declaration *declaration, struct sf_span text,
-                                       struct sf_span directory, bool allows, struct sf_error *error);
-/* Once all has been read, gives each list the options of its filter that it has not given itself. */
+                                       struct sf_span directory, bool allows,
+                                       struct sf_error *error);
+/* Once all has been read, gives each list the options of its filter that it has not given itself.
+ */
 enum sf_status sf_declarations_finish(struct sf_declarations *declarations, struct sf_error *error);
 
 static inline size_t sf_declarations_count(const struct sf_declarations *declarations)

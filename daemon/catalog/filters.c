@@ -41,14 +41,16 @@ struct sf_filter_ref *sf_ref_new_base(struct sf_catalog *catalog, struct sf_filt
 }
 
 struct sf_filter_ref *sf_ref_new(struct sf_catalog *catalog, struct sf_filter *filter,
-                                 unsigned flags, const struct sf_origin *origin, struct sf_saved saved)
+                                 unsigned flags, const struct sf_origin *origin,
+                                 struct sf_saved saved)
 {
     struct sf_filter *base = sf_filter_base(filter);
-    struct sf_filter_ref *made = sf_ref_new_base(catalog, filter, base == NULL ? origin : NULL, saved);
+    struct sf_filter_ref *made =
+        sf_ref_new_base(catalog, filter, base == NULL ? origin : NULL, saved);
     if (made == NULL)
         return NULL;
-    if (base != NULL &&
-        (made->base = sf_ref_new_base(catalog, sf_filter_share(base), origin, (struct sf_saved){0})) == NULL) {
+    if (base != NULL && (made->base = sf_ref_new_base(catalog, sf_filter_share(base), origin,
+                                                      (struct sf_saved){0})) == NULL) {
         made->saved = (struct sf_saved){0};
         sf_ref_release(catalog, made);
         return NULL;
@@ -73,7 +75,8 @@ void sf_ref_inherit_hits(struct sf_filter_ref *base, const struct sf_filter_ref 
     /* Lists seldom move, so each search starts where the last one ended. */
     for (size_t i = 0, at = 0; i < base->lists->count; i++) {
         uint64_t number = sf_origin_list(&base->lists->origin, i);
-        for (size_t tried = 0; tried < from->count && sf_origin_list(&from->origin, at) != number; tried++)
+        for (size_t tried = 0; tried < from->count && sf_origin_list(&from->origin, at) != number;
+             tried++)
             at = (at + 1) % from->count;
         if (sf_origin_list(&from->origin, at) == number)
             base->lists->hits[i] = from->hits[at];

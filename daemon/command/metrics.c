@@ -50,8 +50,10 @@ static const struct sf_metric of_filters[OF_FILTERS] = {
     [FETCH_OK] = {"list_last_fetch_successful", "gauge",
                   "1 if the last try to fetch the list went well."},
     [LIST_ENTRIES] = {"list_entries", "gauge", "Entries that the list gives its filter."},
-    [LIST_HITS] = {"list_hits_total", "counter", "Keywords that the list has found, or as an allowlist let through."},
-    [LIST_AGE] = {"list_age_seconds", "gauge", "Since its server last answered well, or its file changed."},
+    [LIST_HITS] = {"list_hits_total", "counter",
+                   "Keywords that the list has found, or as an allowlist let through."},
+    [LIST_AGE] = {"list_age_seconds", "gauge",
+                  "Since its server last answered well, or its file changed."},
     [LIST_STATE] = {"list_state", "gauge", "1 for its state: loading, fresh, stale or missing."}};
 
 static void describe_metric(struct sf_buffer *page, const struct sf_metric *metric)
@@ -104,19 +106,23 @@ static void write_label(struct sf_buffer *page, struct sf_span name)
 }
 
 /* Two lists may differ only in what is hidden, so each has its number too. */
-static void write_feed(struct sf_buffer *page, enum of_filter metric, struct sf_span name, size_t index,
-                       const struct sf_list_spec *spec, const struct sf_feed_status *feed)
+static void write_feed(struct sf_buffer *page, enum of_filter metric, struct sf_span name,
+                       size_t index, const struct sf_list_spec *spec,
+                       const struct sf_feed_status *feed)
 {
-    const uint64_t values[OF_FILTERS] = {[FETCHED] = feed->dated_at / 1000, [FETCH_OK] = feed->failure == NULL,
-                                         [LIST_ENTRIES] = feed->entries, [LIST_HITS] = feed->hits,
-                                         [LIST_AGE] = sf_feed_age(feed), [LIST_STATE] = 1};
+    const uint64_t values[OF_FILTERS] = {
+        [FETCHED] = feed->dated_at / 1000, [FETCH_OK] = feed->failure == NULL,
+        [LIST_ENTRIES] = feed->entries,    [LIST_HITS] = feed->hits,
+        [LIST_AGE] = sf_feed_age(feed),    [LIST_STATE] = 1};
     bool is_of_urls = metric <= FETCH_OK;
-    if ((is_of_urls && !sf_is_url(sf_span_of(spec->path))) || (metric == LIST_AGE && feed->dated_at == 0))
+    if ((is_of_urls && !sf_is_url(sf_span_of(spec->path))) ||
+        (metric == LIST_AGE && feed->dated_at == 0))
         return;
     sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[metric].name);
     write_label(page, name);
     sf_buffer_printf(page, "\",list=\"%zu\",%s=\"", index + 1, is_of_urls ? "url" : "label");
-    write_label(page, sf_span_of((is_of_urls ? sf_path_shown(spec->path) : sf_source_of(spec).label).text));
+    write_label(
+        page, sf_span_of((is_of_urls ? sf_path_shown(spec->path) : sf_source_of(spec).label).text));
     if (metric == LIST_STATE)
         sf_buffer_printf(page, "\",state=\"%s", sf_feed_state_names[feed->state]);
     sf_buffer_printf(page, "\"} %" PRIu64 "\n", values[metric]);

@@ -1,9 +1,9 @@
 /* The verbs that describe filters and the daemon. */
+#include "common/filter/layers.h"
 #include "common/list/shown_path.h"
 #include "daemon/command/figures.h"
 #include "daemon/command/handlers.h"
 #include "daemon/command/staging.h"
-#include "common/filter/layers.h"
 
 #include <stdio.h>
 

@@ -15,7 +15,7 @@ enum { DAY = 24 * 60 * 60 };
 static char *resolve(struct sf_span directory, struct sf_span path)
 {
     struct sf_buffer whole = {0};
-    int prefix = path.ptr[0] == '/'  ? 0 : (int)directory.len;
+    int prefix = path.ptr[0] == '/' ? 0 : (int)directory.len;
     sf_buffer_printf(&whole, "%.*s%.*s", prefix, directory.ptr, (int)path.len, path.ptr);
     return whole.data;
 }

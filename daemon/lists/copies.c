@@ -34,8 +34,9 @@ static void encode_note(const struct sf_note *note, struct sf_buffer *out)
         [BESIDE] = note->needs.beside,
         [ENTRIES] = note->tally.entries,
         [EXCEPTIONS] = note->tally.exceptions,
-        [FLAGS] = (uint64_t)(note->is_hollow * HOLLOW | note->is_sepf * SEPF | note->is_allowlist * ALLOWLIST |
-                  note->of_addresses * OF_ADDRESSES | note->ends_open * ENDS_OPEN),
+        [FLAGS] = (uint64_t)(note->is_hollow * HOLLOW | note->is_sepf * SEPF |
+                             note->is_allowlist * ALLOWLIST | note->of_addresses * OF_ADDRESSES |
+                             note->ends_open * ENDS_OPEN),
         [URL] = note->validators.url};
     for (size_t i = 0; i < NUMBERS; i++)
         sf_varint_add(out, numbers[i]);
@@ -52,19 +53,19 @@ static bool decode_note(struct sf_span bytes, struct sf_note *note)
     if (numbers[IMPLIED] >= SF_MATCH_COUNT || numbers[BESIDE] >= SF_MATCH_COUNT ||
         !sf_span_cut(bytes, '\n', &etag, &modified))
         return false;
-    *note = (struct sf_note){
-        .time = numbers[TIME],
-        .version = numbers[VERSION],
-        .options = numbers[OPTIONS],
-        .reading = numbers[READING],
-        .needs = {.implied = (enum sf_match)numbers[IMPLIED], .beside = (enum sf_match)numbers[BESIDE]},
-        .tally = {numbers[ENTRIES], numbers[EXCEPTIONS], false},
-        .is_hollow = numbers[FLAGS] & HOLLOW,
-        .is_sepf = numbers[FLAGS] & SEPF,
-        .is_allowlist = numbers[FLAGS] & ALLOWLIST,
-        .of_addresses = numbers[FLAGS] & OF_ADDRESSES,
-        .ends_open = numbers[FLAGS] & ENDS_OPEN,
-        .validators.url = numbers[URL]};
+    *note = (struct sf_note){.time = numbers[TIME],
+                             .version = numbers[VERSION],
+                             .options = numbers[OPTIONS],
+                             .reading = numbers[READING],
+                             .needs = {.implied = (enum sf_match)numbers[IMPLIED],
+                                       .beside = (enum sf_match)numbers[BESIDE]},
+                             .tally = {numbers[ENTRIES], numbers[EXCEPTIONS], false},
+                             .is_hollow = numbers[FLAGS] & HOLLOW,
+                             .is_sepf = numbers[FLAGS] & SEPF,
+                             .is_allowlist = numbers[FLAGS] & ALLOWLIST,
+                             .of_addresses = numbers[FLAGS] & OF_ADDRESSES,
+                             .ends_open = numbers[FLAGS] & ENDS_OPEN,
+                             .validators.url = numbers[URL]};
     sf_span_terminate(etag, note->validators.etag, sizeof note->validators.etag);
     sf_span_terminate(modified, note->validators.modified, sizeof note->validators.modified);
     return true;
@@ -96,7 +97,8 @@ static bool hold(struct sf_copies *copies, struct sf_held_copy *copy)
 {
     size_t place = seek_held(copies, copy->number);
     if (place == copies->count || copies->held[place].number != copy->number) {
-        struct sf_held_copy *held = sf_grow(copies->held, &copies->capacity, copies->count + 1, sizeof *held);
+        struct sf_held_copy *held =
+            sf_grow(copies->held, &copies->capacity, copies->count + 1, sizeof *held);
         if (held == NULL)
             return false;
         memmove(held + place + 1, held + place, (copies->count++ - place) * sizeof *held);
@@ -138,7 +140,8 @@ static enum sf_status open_copy(const struct sf_copies *copies, uint64_t number,
 {
     *copy = (struct opened){.fd = -1, .is_own = copies->directory != NULL};
     if (copy->is_own) {
-        copy->fd = sf_fs.open(sf_directory_path(copies->directory, SF_FILE_LIST, number).text, O_RDONLY, 0);
+        copy->fd = sf_fs.open(sf_directory_path(copies->directory, SF_FILE_LIST, number).text,
+                              O_RDONLY, 0);
         if (copy->fd < 0 && errno != ENOENT)
             return SF_FAIL_ERRNO(error, "cannot open its copy");
         return copy->fd >= 0 ? SF_OK : SF_FAIL(error, SF_NO_SUCH_FILTER, "its copy is gone");
@@ -164,8 +167,9 @@ static enum sf_status read_opened(struct opened copy, enum sf_sepf_mode mode,
     *filter = NULL;
     if (copy.fd >= 0 && lseek(copy.fd, 0, SEEK_SET) != 0)
         return SF_FAIL_ERRNO(error, "cannot read its copy");
-    enum sf_status status = copy.fd >= 0 ? sf_sepf_read_fd(filter, copy.fd, watch, NULL, mode, error)
-                                         : sf_sepf_read_bytes(filter, copy.bytes, NULL, mode, error);
+    enum sf_status status = copy.fd >= 0
+                                ? sf_sepf_read_fd(filter, copy.fd, watch, NULL, mode, error)
+                                : sf_sepf_read_bytes(filter, copy.bytes, NULL, mode, error);
     if (status == SF_CORRUPT)
         sf_error_prefix(error, "its copy");
     return status;
@@ -223,7 +227,8 @@ static enum sf_status write_copy(struct sf_held_copy *copy, const struct sf_note
         status = sf_explain(error, sf_sepf_encode(&encoder, filter, &copy->bytes));
         if (status == SF_OK && copy->fd < 0 && copy->bytes.len > MOST_IN_MEMORY)
             status = sf_temporary_open(&copy->fd, error);
-        if (status == SF_OK && copy->fd >= 0 && !sf_file_write(copy->fd, sf_buffer_span(&copy->bytes)))
+        if (status == SF_OK && copy->fd >= 0 &&
+            !sf_file_write(copy->fd, sf_buffer_span(&copy->bytes)))
             status = SF_FAIL_ERRNO(error, "cannot write its copy");
         if (copy->fd >= 0)
             copy->bytes.len = 0;

@@ -1,6 +1,6 @@
-/* The last good copy of a list is what it was compiled to: a .sepf file of whole hashes, with a note
- * of what it was made from. Copies lie in the data directory. Without one, a small copy stays in
- * memory, and a large one in a temporary file. For one job at a time. */
+/* The last good copy of a list is what it was compiled to: a .sepf file of whole hashes, with a
+ * note of what it was made from. Copies lie in the data directory. Without one, a small copy stays
+ * in memory, and a large one in a temporary file. For one job at a time. */
 #ifndef SF_LISTS_COPIES_H
 #define SF_LISTS_COPIES_H
 
@@ -46,6 +46,7 @@ enum sf_status sf_copy_write(struct sf_copies *copies, uint64_t number, const st
 
 /* old_copy.c: reads one of release 1. */
 enum sf_status sf_old_copy_read(int fd, uint64_t number, const struct sf_filter_options *former,
-                                struct sf_note *note, struct sf_filter **filter, struct sf_error *error);
+                                struct sf_note *note, struct sf_filter **filter,
+                                struct sf_error *error);
 
 #endif

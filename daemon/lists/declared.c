@@ -1,8 +1,8 @@
 /* What is known of the declared filters, and the questions that it answers. */
-#include "common/list/shown_path.h"
-#include "daemon/lists/state.h"
 #include "common/base/alloc.h"
 #include "common/datadir/directory.h"
+#include "common/list/shown_path.h"
+#include "daemon/lists/state.h"
 
 #include <xxhash.h>
 
@@ -80,9 +80,11 @@ void sf_feeds_release(struct sf_feed **feeds, size_t count)
     free((void *)feeds);
 }
 
-/* One path may be named twice, as for two of its columns; the later ones count up from the first. */
-static enum sf_status number_list(const struct sf_lists *lists, const struct sf_declaration *declaration,
-                                  size_t index, struct sf_table *seen, uint64_t *number)
+/* One path may be named twice, as for two of its columns; the later ones count up from the first.
+ */
+static enum sf_status number_list(const struct sf_lists *lists,
+                                  const struct sf_declaration *declaration, size_t index,
+                                  struct sf_table *seen, uint64_t *number)
 {
     const struct sf_list_spec *spec = &declaration->lists[index];
     uint64_t seed = lists->catalog->secrets[SF_SECRET_UNKEYED] + spec->options.allows, times = 1;
@@ -98,19 +100,24 @@ static struct sf_feed *find_or_make(const struct sf_declared *old, const struct 
     uint64_t place;
     struct sf_feed *feed = sf_table_find(places, number, &place) ? old->feeds[place] : NULL;
     if (feed == NULL && (feed = sf_malloc(sizeof *feed)) != NULL)
-        *feed = (struct sf_feed){.number = number, .is_url = sf_is_url(sf_span_of(spec->path)),
-                                 .due_at = SF_NEVER, .body.fd = -1, .pace.due_at = SF_NEVER};
+        *feed = (struct sf_feed){.number = number,
+                                 .is_url = sf_is_url(sf_span_of(spec->path)),
+                                 .due_at = SF_NEVER,
+                                 .body.fd = -1,
+                                 .pace.due_at = SF_NEVER};
     if (feed != NULL)
         feed->references++;
     return feed;
 }
 
-struct sf_feed **sf_feeds_new(const struct sf_lists *lists, const struct sf_declaration *declaration,
+struct sf_feed **sf_feeds_new(const struct sf_lists *lists,
+                              const struct sf_declaration *declaration,
                               const struct sf_declared *old)
 {
     struct sf_feed **feeds = sf_calloc(declaration->list_count + 1, sizeof(void *));
     struct sf_table *seen = NULL, *places = NULL;
-    bool is_whole = feeds != NULL && sf_table_new(&seen, 64, 0, 0) == SF_OK && sf_table_new(&places, 64, 0, 0) == SF_OK;
+    bool is_whole = feeds != NULL && sf_table_new(&seen, 64, 0, 0) == SF_OK &&
+                    sf_table_new(&places, 64, 0, 0) == SF_OK;
     for (size_t i = 0; is_whole && old != NULL && i < old->feed_count; i++)
         is_whole = sf_table_put(places, old->feeds[i]->number, i) == SF_OK;
     for (size_t i = 0; is_whole && i < declaration->list_count; i++) {
@@ -125,13 +132,14 @@ struct sf_feed **sf_feeds_new(const struct sf_lists *lists, const struct sf_decl
     return is_whole ? feeds : NULL;
 }
 
-struct sf_feed_status sf_lists_feed(const struct sf_lists *lists, const struct sf_named_filter *named,
-                                    size_t index)
+struct sf_feed_status sf_lists_feed(const struct sf_lists *lists,
+                                    const struct sf_named_filter *named, size_t index)
 {
     struct sf_feed_status status = sf_declared_find(lists, named->name)->feeds[index]->status;
     const struct sf_ref_lists *served = named->ref->base != NULL ? named->ref->base->lists : NULL;
     for (size_t i = 0; served != NULL && i < served->count; i++) {
-        size_t place = (index + i) % served->count; /* which is its own, unless the lists are changing */
+        size_t place =
+            (index + i) % served->count; /* which is its own, unless the lists are changing */
         if (sf_origin_list(&served->origin, place) == status.copy) {
             status.hits = served->hits[place];
             break;
@@ -194,7 +202,8 @@ enum sf_status sf_lists_create(const struct sf_lists *lists, struct sf_span name
     return sf_change_create(lists->persist, name, options, defaults, error);
 }
 
-void sf_declared_remember(struct sf_lists *lists, struct sf_declared *declared, const struct sf_filter_options *loaded)
+void sf_declared_remember(struct sf_lists *lists, struct sf_declared *declared,
+                          const struct sf_filter_options *loaded)
 {
     struct sf_filter_options *defaults = &declared->defaults;
     /* Widths that were cut to fit the lists would not suit a filter that starts empty. */

@@ -30,14 +30,16 @@ static void exchange_requests(void *argument)
 {
     struct exchange *exchange = argument;
     struct sf_lists *lists = exchange->lists;
-    for (struct sf_request_for_list *request = TAILQ_FIRST(&exchange->answered), *next; request != NULL; request = next) {
+    for (struct sf_request_for_list *request = TAILQ_FIRST(&exchange->answered), *next;
+         request != NULL; request = next) {
         next = TAILQ_NEXT(request, link);
         end_request(lists, request, true);
     }
     if (!TAILQ_EMPTY(&exchange->answered))
         lists->all_answered(lists);
     TAILQ_CONCAT(&exchange->asked, &lists->to_ask, link);
-    exchange->is_over = lists->workers->stopping || (TAILQ_EMPTY(&exchange->asked) && TAILQ_EMPTY(&lists->under_way));
+    exchange->is_over = lists->workers->stopping ||
+                        (TAILQ_EMPTY(&exchange->asked) && TAILQ_EMPTY(&lists->under_way));
 }
 
 bool sf_downloads_turn(struct sf_lists *lists, unsigned wait_ms)
@@ -45,10 +47,11 @@ bool sf_downloads_turn(struct sf_lists *lists, unsigned wait_ms)
     struct exchange exchange = {.lists = lists};
     TAILQ_INIT(&exchange.answered);
     TAILQ_INIT(&exchange.asked);
-    for (struct sf_fetch *fetch;
-         !TAILQ_EMPTY(&lists->under_way) && (fetch = sf_downloader_next(lists->downloader, wait_ms)) != NULL;
+    for (struct sf_fetch *fetch; !TAILQ_EMPTY(&lists->under_way) &&
+                                 (fetch = sf_downloader_next(lists->downloader, wait_ms)) != NULL;
          wait_ms = 0) {
-        struct sf_request_for_list *request = SF_CONTAINER(fetch, struct sf_request_for_list, fetch);
+        struct sf_request_for_list *request =
+            SF_CONTAINER(fetch, struct sf_request_for_list, fetch);
         TAILQ_REMOVE(&lists->under_way, request, link);
         TAILQ_INSERT_TAIL(&exchange.answered, request, link);
     }
@@ -94,17 +97,18 @@ bool sf_downloads_ask(struct sf_lists *lists, struct sf_declared *declared, size
     if (request == NULL)
         return false;
     request->known = feed->validators;
-    request->fetch = (struct sf_fetch){spec->path, &spec->options.fetch,
-                                       feed->validated_options == sf_feed_options(spec) ? &request->known : NULL,
-                                       .download.fd = -1};
+    request->fetch =
+        (struct sf_fetch){spec->path, &spec->options.fetch,
+                          feed->validated_options == sf_feed_options(spec) ? &request->known : NULL,
+                          .download.fd = -1};
     request->declarations = sf_declarations_hold(lists->catalog->declarations);
     request->feed = feed;
     request->declared = declared;
     feed->references++;
     declared->references++;
     feed->asked = request;
-    if (lists->downloader == NULL &&
-        (request->fetch.status = sf_downloader_new(&lists->downloader, &request->fetch.error)) != SF_OK)
+    if (lists->downloader == NULL && (request->fetch.status = sf_downloader_new(
+                                          &lists->downloader, &request->fetch.error)) != SF_OK)
         end_request(lists, request, true);
     else
         TAILQ_INSERT_TAIL(&lists->to_ask, request, link);
@@ -115,7 +119,8 @@ void sf_downloads_free(struct sf_lists *lists)
 {
     sf_downloader_free(lists->downloader);
     TAILQ_CONCAT(&lists->to_ask, &lists->under_way, link);
-    for (struct sf_request_for_list *request = TAILQ_FIRST(&lists->to_ask), *next; request != NULL; request = next) {
+    for (struct sf_request_for_list *request = TAILQ_FIRST(&lists->to_ask), *next; request != NULL;
+         request = next) {
         next = TAILQ_NEXT(request, link);
         end_request(lists, request, false);
     }

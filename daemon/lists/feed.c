@@ -1,11 +1,11 @@
-/* One list in a load: has it changed, is the change to be believed, and when is it due again? A list
- * that fails falls back on its copy, so it keeps no other from being fresh. */
+/* One list in a load: has it changed, is the change to be believed, and when is it due again? A
+ * list that fails falls back on its copy, so it keeps no other from being fresh. */
 #include "common/base/system.h"
 #include "common/datadir/directory.h"
+#include "common/list/line_report.h"
 #include "common/list/shown_path.h"
 #include "daemon/base/messages.h"
 #include "daemon/lists/state.h"
-#include "common/list/line_report.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -22,8 +22,10 @@ uint64_t sf_feed_options(const struct sf_list_spec *spec)
 {
     const struct sf_list_options *options = &spec->options;
     const char *texts[] = {options->column,  options->encoding,   options->field,
-                           options->comment, options->label_from, options->fetch.headers, SF_VERSION};
-    uint64_t digest = (uint64_t)options->format << 16 | (uint64_t)options->header << 8 | options->inherits;
+                           options->comment, options->label_from, options->fetch.headers,
+                           SF_VERSION};
+    uint64_t digest =
+        (uint64_t)options->format << 16 | (uint64_t)options->header << 8 | options->inherits;
     for (size_t i = 0; i < SF_COUNT(texts); i++)
         digest = XXH3_64bits_withSeed(texts[i], strlen(texts[i]), digest);
     return digest | 1;
@@ -55,7 +57,8 @@ static bool has_url(const struct sf_load *load)
     return false;
 }
 
-void sf_feed_fail(struct sf_load *load, size_t index, enum sf_status status, const struct sf_error *error)
+void sf_feed_fail(struct sf_load *load, size_t index, enum sf_status status,
+                  const struct sf_error *error)
 {
     struct sf_source *source = &load->build.sources[index];
     struct sf_feed *feed = load->at[index].feed;
@@ -80,8 +83,8 @@ void sf_feed_fail(struct sf_load *load, size_t index, enum sf_status status, con
     const char *outcome = feed->has_copy ? "its last good copy serves" : "it has no copy to serve";
     struct sf_text name = sf_quote(sf_span_of(load->declaration->name));
     if (feed->is_url)
-        sf_warn("filter %s: %s; %s, and it is asked again in %" PRIu64 " s", name.text, failure.message,
-                outcome, (SF_MAX(feed->pace.due_at, now) - now + 500) / 1000);
+        sf_warn("filter %s: %s; %s, and it is asked again in %" PRIu64 " s", name.text,
+                failure.message, outcome, (SF_MAX(feed->pace.due_at, now) - now + 500) / 1000);
     else
         sf_warn("filter %s: %s; %s", name.text, failure.message, outcome);
 }
@@ -109,14 +112,21 @@ static uint64_t version_of_file(const char *path, uint64_t *time)
         return unique;
 
     /* A second change within one tick of the file system's clock would leave the same time. */
-    uint64_t changed_at = (uint64_t)file.st_ctim.tv_sec * 1000 + (uint64_t)file.st_ctim.tv_nsec / 1000000;
+    uint64_t changed_at =
+        (uint64_t)file.st_ctim.tv_sec * 1000 + (uint64_t)file.st_ctim.tv_nsec / 1000000;
     if (*time - changed_at < COARSE_TICK_MS && file.st_ctim.tv_nsec == 0)
         return unique;
     if (*time - changed_at < CLOCK_TICK_MS)
-        nanosleep(&(struct timespec){.tv_nsec = (long)(CLOCK_TICK_MS - (*time - changed_at)) * 1000000}, NULL);
+        nanosleep(
+            &(struct timespec){.tv_nsec = (long)(CLOCK_TICK_MS - (*time - changed_at)) * 1000000},
+            NULL);
     *time = (uint64_t)SF_MAX(file.st_mtim.tv_sec, 0) * 1000;
-    const uint64_t marks[] = {file.st_ino, (uint64_t)file.st_size, (uint64_t)file.st_mtim.tv_sec,
-                              (uint64_t)file.st_mtim.tv_nsec, (uint64_t)file.st_ctim.tv_sec, (uint64_t)file.st_ctim.tv_nsec};
+    const uint64_t marks[] = {file.st_ino,
+                              (uint64_t)file.st_size,
+                              (uint64_t)file.st_mtim.tv_sec,
+                              (uint64_t)file.st_mtim.tv_nsec,
+                              (uint64_t)file.st_ctim.tv_sec,
+                              (uint64_t)file.st_ctim.tv_nsec};
     return XXH3_64bits(marks, sizeof marks);
 }
 
@@ -143,7 +153,8 @@ static void resume(struct sf_load *load, size_t index)
     if (!feed->is_url)
         return;
     error.message[0] = '\0';
-    sf_pace_resume(&feed->pace, feed->has_copy && feed->note.options == feed->pace.reading ? feed->note.time : 0,
+    sf_pace_resume(&feed->pace,
+                   feed->has_copy && feed->note.options == feed->pace.reading ? feed->note.time : 0,
                    sf_declaration_refresh(load->declaration, index), &error);
     sf_keep_failure(&feed->failure, error.message[0] != '\0' ? &error : NULL);
 }
@@ -198,15 +209,18 @@ void sf_feed_look(struct sf_load *load, size_t index)
 
 /* ---- Is it to be believed? ---- */
 
-static enum sf_status doubt(const struct sf_load *load, enum sf_status status, struct sf_error *error)
+static enum sf_status doubt(const struct sf_load *load, enum sf_status status,
+                            struct sf_error *error)
 {
     if (status == SF_OK || load->occasion == SF_LOAD_FORCED)
         return SF_OK;
-    return SF_FAIL(error, status, "%s (if that is meant, `reload FILTER force` accepts it)", error->message);
+    return SF_FAIL(error, status, "%s (if that is meant, `reload FILTER force` accepts it)",
+                   error->message);
 }
 
 /* What a server sends in place of a list, with a status of 200, can read as a short one. */
-enum sf_status sf_feed_judge_survey(const struct sf_load *load, size_t index, struct sf_error *error)
+enum sf_status sf_feed_judge_survey(const struct sf_load *load, size_t index,
+                                    struct sf_error *error)
 {
     const struct sf_feed *feed = load->at[index].feed;
     struct sf_source *source = &load->build.sources[index];
@@ -215,10 +229,13 @@ enum sf_status sf_feed_judge_survey(const struct sf_load *load, size_t index, st
         return SF_OK;
     bool is_empty = needs->to_find == SF_MATCH_EXACT;
     bool was_of_hosts = sf_match_kinds[former.implied]->takes_hosts;
-    bool has_match = source->spec->has_match || sf_options_given(&load->declaration->options, SF_OPTION_MATCH);
+    bool has_match =
+        source->spec->has_match || sf_options_given(&load->declaration->options, SF_OPTION_MATCH);
     if (!is_empty && source->addresses == 0 && feed->note.of_addresses &&
         (feed->is_url || (was_of_hosts && !has_match)))
-        return doubt(load, SF_FAIL(error, SF_INVALID, "it held names or addresses, and now has plain lines"), error);
+        return doubt(
+            load, SF_FAIL(error, SF_INVALID, "it held names or addresses, and now has plain lines"),
+            error);
     /* Plain names must not come to be found only as they are spelled. */
     if (is_empty)
         *needs = former;
@@ -233,13 +250,16 @@ enum sf_status sf_feed_judge(const struct sf_load *load, size_t index, bool is_r
     const struct sf_feed *feed = load->at[index].feed;
     const struct sf_source *source = &load->build.sources[index];
     struct sf_list_options options = source->spec->options;
-    struct sf_tally before = feed->has_copy ? feed->note.tally : (struct sf_tally){.entries = is_relied_on && !options.allows};
+    struct sf_tally before = feed->has_copy
+                                 ? feed->note.tally
+                                 : (struct sf_tally){.entries = is_relied_on && !options.allows};
     /* An allowlist on disk is one's own, and losing it hides no keyword. */
     if (!feed->is_url && options.allows)
         return SF_OK;
     struct stat file;
-    if (feed->is_url && !feed->has_copy && !options.allows && (!options.has_min_size || options.min_size > 0) &&
-        fstat(source->download.fd, &file) == 0 && file.st_size == 0)
+    if (feed->is_url && !feed->has_copy && !options.allows &&
+        (!options.has_min_size || options.min_size > 0) && fstat(source->download.fd, &file) == 0 &&
+        file.st_size == 0)
         return doubt(load, SF_FAIL(error, SF_INVALID, "the server sent nothing at all"), error);
     if (feed->has_copy && source->tally.seems_cut && !feed->note.ends_open)
         return doubt(load, SF_FAIL(error, SF_INVALID, SF_SEEMS_CUT), error);
@@ -274,7 +294,9 @@ void sf_feed_keep(struct sf_load *load, size_t index)
 
     struct sf_error error;
     struct sf_filter *nothing = NULL;
-    enum sf_status status = note->is_hollow ? sf_explain(&error, sf_filter_create_like(&nothing, source->filter)) : SF_OK;
+    enum sf_status status =
+        note->is_hollow ? sf_explain(&error, sf_filter_create_like(&nothing, source->filter))
+                        : SF_OK;
     if (status == SF_OK)
         status = sf_copy_write(&load->declared->copies, feed->number, note,
                                note->is_hollow ? nothing : source->filter, feed->is_url, &error);
@@ -291,5 +313,6 @@ void sf_feed_keep(struct sf_load *load, size_t index)
     sf_directory_close(&source->download.fd);
     succeed(load, index);
     if (feed->is_url && note->tally.entries == 0 && !note->is_allowlist)
-        sf_list_say(&load->build.listener, true, "%s: the list is empty", sf_path_shown(source->spec->path).text);
+        sf_list_say(&load->build.listener, true, "%s: the list is empty",
+                    sf_path_shown(source->spec->path).text);
 }

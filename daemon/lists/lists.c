@@ -2,9 +2,9 @@
 #include "daemon/lists/state.h"
 
 #include "common/base/alloc.h"
-#include "daemon/base/messages.h"
 #include "common/base/system.h"
 #include "common/datadir/directory.h"
+#include "daemon/base/messages.h"
 
 void sf_lists_init(struct sf_lists *lists)
 {
@@ -75,7 +75,9 @@ struct plan {
 
 static void drop_plan(struct plan *plan, const struct sf_declarations *declarations)
 {
-    for (size_t i = 0; plan->declared != NULL && plan->feeds != NULL && i < sf_declarations_count(declarations); i++) {
+    for (size_t i = 0;
+         plan->declared != NULL && plan->feeds != NULL && i < sf_declarations_count(declarations);
+         i++) {
         sf_declared_release(plan->declared[i]);
         sf_feeds_release(plan->feeds[i], declarations->at[i].list_count);
     }
@@ -84,10 +86,12 @@ static void drop_plan(struct plan *plan, const struct sf_declarations *declarati
 }
 
 /* A list's number depends on the daemon's secret, so before recovery it gets no feed yet. */
-static bool make_plan(const struct sf_lists *lists, const struct sf_declarations *declarations, struct plan *plan)
+static bool make_plan(const struct sf_lists *lists, const struct sf_declarations *declarations,
+                      struct plan *plan)
 {
     size_t count = sf_declarations_count(declarations);
-    *plan = (struct plan){sf_calloc(count + 1, sizeof(void *)), sf_calloc(count + 1, sizeof(void *))};
+    *plan =
+        (struct plan){sf_calloc(count + 1, sizeof(void *)), sf_calloc(count + 1, sizeof(void *))};
     bool is_whole = plan->declared != NULL && plan->feeds != NULL;
     for (size_t i = 0; is_whole && i < count; i++) {
         const struct sf_declaration *declaration = &declarations->at[i];
@@ -102,7 +106,8 @@ static bool make_plan(const struct sf_lists *lists, const struct sf_declarations
     return is_whole;
 }
 
-static bool has_feeds(const struct sf_declared *declared, struct sf_feed *const *feeds, size_t count)
+static bool has_feeds(const struct sf_declared *declared, struct sf_feed *const *feeds,
+                      size_t count)
 {
     bool same = declared->feed_count == count;
     for (size_t i = 0; same && i < count; i++)
@@ -114,17 +119,19 @@ static bool has_feeds(const struct sf_declared *declared, struct sf_feed *const 
 static void redeclare(struct sf_lists *lists, struct sf_declared *declared,
                       const struct sf_declaration *declaration, struct sf_feed **feeds)
 {
-    const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, sf_span_of(declared->name));
+    const struct sf_named_filter *stored =
+        sf_catalog_find(lists->catalog, sf_span_of(declared->name));
     size_t count = feeds != NULL ? declaration->list_count : 0;
     bool had_lists = declared->feed_count > 0, was_declared = declared->declaration != NULL;
     if (declared->load != NULL && (declaration == NULL || !has_feeds(declared, feeds, count)))
         declared->load->cancelled = true;
     if (declaration != NULL && !(had_lists && count > 0))
         declared->defaults = declaration->options;
-    declared->is_new = lists->workers->serving && declaration != NULL && count == 0 && stored == NULL &&
-                       (!was_declared || declared->is_new);
+    declared->is_new = lists->workers->serving && declaration != NULL && count == 0 &&
+                       stored == NULL && (!was_declared || declared->is_new);
     if (count == 0 || !had_lists)
-        sf_declared_set_unloaded(lists, declared, count > 0 && (stored == NULL || sf_filter_is_empty(stored->filter)));
+        sf_declared_set_unloaded(
+            lists, declared, count > 0 && (stored == NULL || sf_filter_is_empty(stored->filter)));
     sf_feeds_release(declared->feeds, declared->feed_count);
     declared->declaration = declaration;
     declared->feeds = feeds;
@@ -175,8 +182,11 @@ static void sweep_copies(const struct sf_lists *lists)
     enum sf_status status = SF_OK;
     for (size_t i = 0; i < lists->count; i++) {
         const struct sf_declared *declared = lists->declared[i];
-        const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, sf_span_of(declared->name));
-        struct sf_origin origin = stored != NULL && declared->feed_count > 0 ? sf_ref_origin(stored->ref) : (struct sf_origin){0};
+        const struct sf_named_filter *stored =
+            sf_catalog_find(lists->catalog, sf_span_of(declared->name));
+        struct sf_origin origin = stored != NULL && declared->feed_count > 0
+                                      ? sf_ref_origin(stored->ref)
+                                      : (struct sf_origin){0};
         for (size_t list = 0; status == SF_OK && list < declared->feed_count; list++)
             status = sf_numbers_add(&wanted, declared->feeds[list]->number, NULL);
         for (size_t list = 0; status == SF_OK && list < origin.lists.len / sizeof(uint64_t); list++)
@@ -187,7 +197,8 @@ static void sweep_copies(const struct sf_lists *lists)
     free(wanted.items);
 }
 
-static enum sf_status start_without_lists(struct sf_lists *lists, const struct sf_declaration *declaration,
+static enum sf_status start_without_lists(struct sf_lists *lists,
+                                          const struct sf_declaration *declaration,
                                           struct sf_error *error)
 {
     struct sf_span name = sf_span_of(declaration->name);
@@ -197,7 +208,8 @@ static enum sf_status start_without_lists(struct sf_lists *lists, const struct s
         sf_say("filter %s has no list, and starts empty", sf_quote(name).text);
     if (stored != NULL)
         return check_stored(declaration, stored, error);
-    enum sf_status status = sf_change_create(lists->persist, name, &declaration->options, NULL, error);
+    enum sf_status status =
+        sf_change_create(lists->persist, name, &declaration->options, NULL, error);
     if (status != SF_OK)
         sf_error_prefix(error, "filter %s", sf_quote(name).text);
     return status;
@@ -206,11 +218,13 @@ static enum sf_status start_without_lists(struct sf_lists *lists, const struct s
 /* Does it have a URL, and no stored filter that one of these lists has fed? */
 static bool awaits_network(const struct sf_lists *lists, const struct sf_declared *declared)
 {
-    const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, sf_span_of(declared->name));
+    const struct sf_named_filter *stored =
+        sf_catalog_find(lists->catalog, sf_span_of(declared->name));
     struct sf_origin origin = stored != NULL ? sf_ref_origin(stored->ref) : (struct sf_origin){0};
     bool has_url = false;
     for (size_t i = 0; i < declared->feed_count; i++) {
-        if (sf_origin_has(&origin, declared->feeds[i]->number, declared->declaration->lists[i].path))
+        if (sf_origin_has(&origin, declared->feeds[i]->number,
+                          declared->declaration->lists[i].path))
             return false;
         has_url |= declared->feeds[i]->is_url;
     }
@@ -220,11 +234,13 @@ static bool awaits_network(const struct sf_lists *lists, const struct sf_declare
 static enum sf_status start_with_lists(struct sf_lists *lists, struct sf_declared *declared,
                                        struct sf_error *error)
 {
-    const struct sf_named_filter *stored = sf_catalog_find(lists->catalog, sf_span_of(declared->name));
+    const struct sf_named_filter *stored =
+        sf_catalog_find(lists->catalog, sf_span_of(declared->name));
     if ((declared->feeds = sf_feeds_new(lists, declared->declaration, NULL)) == NULL)
         return sf_explain(error, SF_NO_MEMORY);
     declared->feed_count = declared->declaration->list_count;
-    /* What has nothing from the lists must not stand in for them: it would say NO to their keywords. */
+    /* What has nothing from the lists must not stand in for them: it would say NO to their
+     * keywords. */
     sf_declared_set_unloaded(lists, declared, stored == NULL || !sf_ref_has_lists(stored->ref));
     if (!declared->is_unloaded)
         sf_declared_remember(lists, declared, sf_filter_options(stored->filter));
@@ -235,8 +251,8 @@ static enum sf_status start_with_lists(struct sf_lists *lists, struct sf_declare
 
 static bool is_any_first_download_left(const struct sf_lists *lists)
 {
-    for (const struct sf_request_for_list *request = TAILQ_FIRST(&lists->under_way); request != NULL;
-         request = TAILQ_NEXT(request, link))
+    for (const struct sf_request_for_list *request = TAILQ_FIRST(&lists->under_way);
+         request != NULL; request = TAILQ_NEXT(request, link))
         if (request->declared->is_first)
             return true;
     return false;
@@ -265,8 +281,9 @@ enum sf_status sf_lists_start(struct sf_lists *lists, struct sf_error *error)
     bool any_first = false;
     for (size_t i = 0; status == SF_OK && i < lists->count; i++) {
         struct sf_declared *declared = lists->declared[i];
-        status = sf_has_lists(declared->declaration) ? start_with_lists(lists, declared, error)
-                                                     : start_without_lists(lists, declared->declaration, error);
+        status = sf_has_lists(declared->declaration)
+                     ? start_with_lists(lists, declared, error)
+                     : start_without_lists(lists, declared->declaration, error);
         if (status == SF_OK && declared->is_first)
             sf_schedule_due(lists, declared);
         any_first |= declared->is_first;

@@ -7,8 +7,8 @@
 #ifndef SF_LISTS_LISTS_H
 #define SF_LISTS_LISTS_H
 
-#include "daemon/persist/change.h"
 #include "common/base/system.h"
+#include "daemon/persist/change.h"
 
 TAILQ_HEAD(sf_declared_queue, sf_declared);
 TAILQ_HEAD(sf_request_queue, sf_request_for_list);
@@ -32,9 +32,10 @@ struct sf_lists {
 
     struct sf_downloader *downloader; /* NULL until it is needed */
     struct sf_job download_job;
-    bool is_downloading;                        /* that job is with the workers */
+    bool is_downloading;                       /* that job is with the workers */
     struct sf_request_queue to_ask, under_way; /* the second is the job's */
-    void (*answered)(struct sf_lists *lists, struct sf_declared *declared, struct sf_feed *feed); /* for each answer... */
+    void (*answered)(struct sf_lists *lists, struct sf_declared *declared,
+                     struct sf_feed *feed);       /* for each answer... */
     void (*all_answered)(struct sf_lists *lists); /* ...and after those that came together */
 };
 
@@ -82,11 +83,12 @@ extern const char *const sf_feed_state_names[];
 /* How one list has fared. */
 struct sf_feed_status {
     enum sf_feed_state state;
-    uint64_t entries;  /* of an allowlist, its exceptions */
-    uint64_t hits;     /* the keywords that it has found, or as an allowlist let through */
-    uint64_t dated_at; /* ms since 1970 of its server's last good answer, or its file's change; or 0 */
-    char *failure;     /* why the last try failed, or NULL */
-    uint64_t copy;     /* private */
+    uint64_t entries; /* of an allowlist, its exceptions */
+    uint64_t hits;    /* the keywords that it has found, or as an allowlist let through */
+    uint64_t
+        dated_at;  /* ms since 1970 of its server's last good answer, or its file's change; or 0 */
+    char *failure; /* why the last try failed, or NULL */
+    uint64_t copy; /* private */
 };
 
 /* In seconds. */
@@ -97,7 +99,7 @@ static inline uint64_t sf_feed_age(const struct sf_feed_status *feed)
 }
 
 /* Of one of a declared filter's lists. `failure` is valid until the loop's next turn. */
-struct sf_feed_status sf_lists_feed(const struct sf_lists *lists, const struct sf_named_filter *named,
-                                    size_t index);
+struct sf_feed_status sf_lists_feed(const struct sf_lists *lists,
+                                    const struct sf_named_filter *named, size_t index);
 
 #endif

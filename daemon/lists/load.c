@@ -67,10 +67,12 @@ static uint64_t digest_of_all(const struct sf_load *load)
         const struct sf_list_spec *spec = &load->declaration->lists[i];
         const struct sf_loading *list = &load->at[i];
         digest = mix_text(mix_text(mix(digest, list->copy), spec->options.label), spec->reply);
-        digest = mix(digest, (uint64_t)spec->match << 2 | (uint64_t)spec->has_match << 1 | spec->options.important);
+        digest = mix(digest, (uint64_t)spec->match << 2 | (uint64_t)spec->has_match << 1 |
+                                 spec->options.important);
         digest = mix(digest, list->feed->pace.reading);
         if (list->state != SF_LIST_MISSING)
-            digest = mix(mix(mix(digest, list->note.version), list->note.options), list->note.reading);
+            digest =
+                mix(mix(mix(digest, list->note.version), list->note.options), list->note.reading);
     }
     return digest | 1;
 }
@@ -79,7 +81,8 @@ static uint64_t digest_of_reading(const struct sf_load *load, const struct sf_so
 {
     const struct sf_filter_options *settled = &load->build.settled;
     struct sf_list_reading reading = sf_source_reading(&load->build, source);
-    const uint64_t parts[] = {settled->hash, settled->seed, settled->match, settled->counted, reading.match, reading.plain};
+    const uint64_t parts[] = {settled->hash,    settled->seed, settled->match,
+                              settled->counted, reading.match, reading.plain};
     uint64_t digest = 0;
     for (size_t i = 0; i < SF_COUNT(parts); i++)
         digest = mix(digest, parts[i]);
@@ -95,7 +98,8 @@ static bool is_declared(const struct sf_load *load, uint64_t number, size_t like
     struct sf_origin one = {{bytes, sizeof bytes}, 0};
     for (size_t i = 0, count = load->build.count; i < count; i++) {
         size_t index = (likely + i) % count;
-        if (sf_origin_has(&one, load->at[index].feed->number, load->declaration->lists[index].path) ||
+        if (sf_origin_has(&one, load->at[index].feed->number,
+                          load->declaration->lists[index].path) ||
             load->at[index].copy == number)
             return true;
     }
@@ -117,7 +121,8 @@ static uint64_t next_dropped(const struct sf_load *load, size_t *place)
  * well be that one's new address. */
 static bool is_relied_on(const struct sf_load *load, size_t index)
 {
-    return sf_origin_has(&load->former, load->at[index].feed->number, load->declaration->lists[index].path) ||
+    return sf_origin_has(&load->former, load->at[index].feed->number,
+                         load->declaration->lists[index].path) ||
            next_dropped(load, &(size_t){0}) != 0;
 }
 
@@ -127,12 +132,19 @@ static void find_stand_in(struct sf_load *load, size_t index)
     struct sf_loading *list = &load->at[index];
     bool allows = load->declaration->lists[index].options.allows;
     uint64_t number;
-    for (size_t place = 0; list->state == SF_LIST_MISSING && (number = next_dropped(load, &place)) != 0; place++) {
+    for (size_t place = 0;
+         list->state == SF_LIST_MISSING && (number = next_dropped(load, &place)) != 0; place++) {
         struct sf_note note = {.is_allowlist = allows};
-        if (sf_copy_read_note(&load->declared->copies, number, true, &load->former_options, &note, NULL) == SF_OK &&
+        if (sf_copy_read_note(&load->declared->copies, number, true, &load->former_options, &note,
+                              NULL) == SF_OK &&
             !note.is_hollow && note.is_allowlist == allows)
-            *list = (struct sf_loading){list->feed, list->answer, .is_coming = list->is_coming,
-                                        .state = SF_LIST_KEPT, .was_tried = true, .copy = number, .note = note};
+            *list = (struct sf_loading){list->feed,
+                                        list->answer,
+                                        .is_coming = list->is_coming,
+                                        .state = SF_LIST_KEPT,
+                                        .was_tried = true,
+                                        .copy = number,
+                                        .note = note};
     }
 }
 
@@ -140,7 +152,8 @@ static void find_stand_in(struct sf_load *load, size_t index)
  * the filter's match, and so calls for another round. ---- */
 
 /* A list's failure is its own, unless it came from the watch, which ends the whole load. */
-static enum sf_status blame_list(struct sf_load *load, size_t index, enum sf_status status, bool *again)
+static enum sf_status blame_list(struct sf_load *load, size_t index, enum sf_status status,
+                                 bool *again)
 {
     struct sf_error failure = load->error;
     if (status == SF_OK || watch_load(load, &load->error) != SF_OK)
@@ -176,7 +189,8 @@ static enum sf_status survey(struct sf_load *load, size_t index, bool *again)
     bool is_file = !list->feed->is_url;
     if (list->state == SF_LIST_KEPT && list->note.is_hollow && source->filter == NULL)
         list->state = SF_LIST_MISSING;
-    if (list->state == SF_LIST_MISSING && is_file && !list->was_tried && list->feed->failure == NULL)
+    if (list->state == SF_LIST_MISSING && is_file && !list->was_tried &&
+        list->feed->failure == NULL)
         sf_feed_reread(load, index);
     find_stand_in(load, index);
     source->is_left_out = list->state == SF_LIST_MISSING;
@@ -242,12 +256,14 @@ static enum sf_status make_do(struct sf_load *load, size_t index, bool *again)
     enum sf_status status = read_copy(load, index, again);
     if (source->filter == NULL)
         return status;
-    const struct sf_filter_options *made = sf_filter_options(source->filter), *now = &load->build.settled;
+    const struct sf_filter_options *made = sf_filter_options(source->filter),
+                                   *now = &load->build.settled;
     bool hashes_alike = made->hash == now->hash && made->seed == now->seed;
     if (hashes_alike && (made->match == now->match || sf_match_covers(now->match, made->match)))
         return SF_OK;
     *again = true;
-    if (hashes_alike && sf_match_kinds[made->match]->takes_hosts && source->needs.implied != made->match) {
+    if (hashes_alike && sf_match_kinds[made->match]->takes_hosts &&
+        source->needs.implied != made->match) {
         source->needs.implied = made->match;
         return SF_OK;
     }
@@ -262,7 +278,8 @@ static enum sf_status bring_up_to_date(struct sf_load *load, size_t index, bool 
     bool is_as_wanted = list->note.reading == digest_of_reading(load, &load->build.sources[index]);
     if (list->state == SF_LIST_SURVEYED || (list->state == SF_LIST_COMPILED && !is_as_wanted))
         return compile(load, index, again);
-    if (list->state == SF_LIST_KEPT && !(is_as_wanted && list->note.options == list->feed->pace.reading))
+    if (list->state == SF_LIST_KEPT &&
+        !(is_as_wanted && list->note.options == list->feed->pace.reading))
         return make_do(load, index, again);
     return SF_OK;
 }
@@ -283,11 +300,13 @@ static enum sf_status check_missing(struct sf_load *load, size_t index, bool *ag
 {
     const struct sf_loading *list = &load->at[index];
     (void)again;
-    if (list->state != SF_LIST_MISSING || (load->former.lists.len > 0 && !is_relied_on(load, index)))
+    if (list->state != SF_LIST_MISSING ||
+        (load->former.lists.len > 0 && !is_relied_on(load, index)))
         return SF_OK;
     if (list->feed->failure != NULL && !list->is_coming)
         return SF_FAIL(&load->error, SF_INVALID, "%s", list->feed->failure);
-    return SF_FAIL(&load->error, list->feed->is_url ? SF_LATER : SF_INVALID, "%s: it has no copy here yet",
+    return SF_FAIL(&load->error, list->feed->is_url ? SF_LATER : SF_INVALID,
+                   "%s: it has no copy here yet",
                    sf_path_shown(load->declaration->lists[index].path).text);
 }
 
@@ -332,7 +351,8 @@ static void report_copies(const struct sf_load *load)
     for (size_t i = 0; i < load->build.count; i++) {
         const struct sf_loading *list = &load->at[i];
         const struct sf_feed *feed = list->feed;
-        bool is_current = feed->failure == NULL && feed->pace.due_at > sf_steady_clock() && !feed->wants_body;
+        bool is_current =
+            feed->failure == NULL && feed->pace.due_at > sf_steady_clock() && !feed->wants_body;
         if (list->state == SF_LIST_KEPT && feed->is_url && (!list->was_tried || !is_current))
             sf_list_say(&load->build.listener, false, "%s: %" PRIu64 " from its %s",
                         sf_path_shown(load->declaration->lists[i].path).text,
@@ -346,13 +366,16 @@ static void warn_if_held_back(const struct sf_load *load)
     enum sf_match kept = load->build.settled.match;
     for (size_t i = 0; load->build.held != NULL && i < load->build.count; i++) {
         const struct sf_source *source = &load->build.sources[i];
-        if (source->is_left_out || source->spec->options.allows || sf_match_serves(kept, source->needs.implied) ||
-            sf_match_serves(kept, source->needs.beside == SF_MATCH_EXACT ? source->needs.implied : source->needs.beside))
+        if (source->is_left_out || source->spec->options.allows ||
+            sf_match_serves(kept, source->needs.implied) ||
+            sf_match_serves(kept, source->needs.beside == SF_MATCH_EXACT ? source->needs.implied
+                                                                         : source->needs.beside))
             continue;
-        sf_list_say(&load->build.listener, true,
-                    "its lists want match=%s, but it keeps match=%s for the changes made at run time; "
-                    "`revert` discards those and takes the new match",
-                    sf_match_names[source->needs.implied], sf_match_names[kept]);
+        sf_list_say(
+            &load->build.listener, true,
+            "its lists want match=%s, but it keeps match=%s for the changes made at run time; "
+            "`revert` discards those and takes the new match",
+            sf_match_names[source->needs.implied], sf_match_names[kept]);
         return;
     }
 }
@@ -370,8 +393,9 @@ static enum sf_status join_and_serve(struct sf_load *load)
     struct sf_filter *base;
     report_copies(load);
     warn_if_held_back(load);
-    enum sf_status status = wanted == NULL || numbers.failed ? sf_explain(&load->error, SF_NO_MEMORY)
-                                                             : sf_build_join(&load->build, &base, &load->error);
+    enum sf_status status = wanted == NULL || numbers.failed
+                                ? sf_explain(&load->error, SF_NO_MEMORY)
+                                : sf_build_join(&load->build, &base, &load->error);
     if (status == SF_OK)
         status = sf_load_serve(load, base, &origin);
     if (load->swap.committed)
@@ -393,10 +417,12 @@ static void inherit_options(struct sf_load *load, struct sf_filter_options *held
                !sf_options_given(&build->options, SF_OPTION_HASH)) {
         build->keeps_hash = &load->former_options;
     }
-    build->secret = sf_catalog_secret(load->lists->catalog, build->keeps_hash != NULL ? build->keeps_hash : &build->options);
+    build->secret = sf_catalog_secret(
+        load->lists->catalog, build->keeps_hash != NULL ? build->keeps_hash : &build->options);
     *held = load->former_options;
     held->match_is_implied = true;
-    build->held = load->had_edits && !sf_options_given(&build->options, SF_OPTION_MATCH) ? held : NULL;
+    build->held =
+        load->had_edits && !sf_options_given(&build->options, SF_OPTION_MATCH) ? held : NULL;
 }
 
 static enum sf_status load_lists(struct sf_load *load)
@@ -428,11 +454,17 @@ static enum sf_status load_lists(struct sf_load *load)
 void sf_load_run(struct sf_load *load)
 {
     size_t count = load->declaration->list_count;
-    load->swap = (struct sf_swap){.persist = load->lists->persist, .name = sf_span_of(load->declared->name)};
-    load->build = (struct sf_build){sf_calloc(count + 1, sizeof(struct sf_source)), count,
-                                    load->declaration->options, .widens = true, .purpose = SF_FOR_BASE,
-                                    .frugal = load->lists->catalog->max_memory > 0, .now = load->now,
-                                    .listener = {say_of_filter, load}, .watch = {watch_load, load}};
+    load->swap =
+        (struct sf_swap){.persist = load->lists->persist, .name = sf_span_of(load->declared->name)};
+    load->build = (struct sf_build){sf_calloc(count + 1, sizeof(struct sf_source)),
+                                    count,
+                                    load->declaration->options,
+                                    .widens = true,
+                                    .purpose = SF_FOR_BASE,
+                                    .frugal = load->lists->catalog->max_memory > 0,
+                                    .now = load->now,
+                                    .listener = {say_of_filter, load},
+                                    .watch = {watch_load, load}};
     struct sf_source *sources = load->build.sources;
     for (size_t i = 0; sources != NULL && i < count; i++)
         sources[i] = sf_source_of(&load->declaration->lists[i]);

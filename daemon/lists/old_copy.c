@@ -10,7 +10,13 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-enum { HEAD_OF_FILTER = 1, HEAD_OF_ADDRESSES = 2, OF_EXCEPTIONS = 1, OF_PREFIXES = 2, ENDS_OPEN = 1 };
+enum {
+    HEAD_OF_FILTER = 1,
+    HEAD_OF_ADDRESSES = 2,
+    OF_EXCEPTIONS = 1,
+    OF_PREFIXES = 2,
+    ENDS_OPEN = 1
+};
 
 static uint64_t hash_text(const char *text, uint64_t seed)
 {
@@ -42,7 +48,8 @@ static bool read_head(const struct sf_record *record, struct sf_note *note, uint
     return true;
 }
 
-static enum sf_status add_record(const struct sf_record *record, struct sf_bulk *bulk, struct sf_note *note)
+static enum sf_status add_record(const struct sf_record *record, struct sf_bulk *bulk,
+                                 struct sf_note *note)
 {
     _Static_assert((int)SF_SHAPE_WORDS_MAX <= SF_PREFIX_HASHES, "the shapes fit in `numbers`");
     uint64_t numbers[SF_PREFIX_HASHES] = {0};
@@ -90,9 +97,11 @@ static enum sf_status read_rest(struct sf_reader *reader, uint64_t hashing,
     if (note->is_sepf) {
         if (lseek(reader->fd, (off_t)reader->offset, SEEK_SET) < 0)
             return SF_FAIL_ERRNO(error, "cannot read its copy");
-        enum sf_status status = sf_sepf_read_fd(filter, reader->fd, NULL, NULL, SF_SEPF_WHOLE, error);
+        enum sf_status status =
+            sf_sepf_read_fd(filter, reader->fd, NULL, NULL, SF_SEPF_WHOLE, error);
         if (status == SF_OK)
-            note->tally = (struct sf_tally){sf_filter_keywords(*filter), sf_filter_exceptions(*filter), false};
+            note->tally = (struct sf_tally){sf_filter_keywords(*filter),
+                                            sf_filter_exceptions(*filter), false};
         return status;
     }
     struct sf_filter_options options = sf_base_options(former);
@@ -100,7 +109,8 @@ static enum sf_status read_rest(struct sf_reader *reader, uint64_t hashing,
     options.given |= 1U << SF_OPTION_HASH;
     if (!find_match(&options, hashing))
         return SF_FAIL(error, SF_NO_SUCH_FILTER, "its copy is for another hash or seed");
-    note->needs.beside = sf_match_kinds[options.match]->takes_hosts ? options.match : SF_MATCH_EXACT;
+    note->needs.beside =
+        sf_match_kinds[options.match]->takes_hosts ? options.match : SF_MATCH_EXACT;
     enum sf_status status = sf_filter_create(filter, &options, options.seed, error);
     if (status != SF_OK)
         return status;
@@ -110,7 +120,8 @@ static enum sf_status read_rest(struct sf_reader *reader, uint64_t hashing,
 }
 
 enum sf_status sf_old_copy_read(int fd, uint64_t number, const struct sf_filter_options *former,
-                                struct sf_note *note, struct sf_filter **filter, struct sf_error *error)
+                                struct sf_note *note, struct sf_filter **filter,
+                                struct sf_error *error)
 {
     struct sf_reader reader;
     struct sf_record record;

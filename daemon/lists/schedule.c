@@ -5,18 +5,22 @@
  * is told when a load has had the answers to all that it asked.
  *
  * Loads go one at a time while each is quick, to spare the memory and the processors. */
-#include "common/filter/layers.h"
 #include "common/base/alloc.h"
 #include "common/base/system.h"
+#include "common/filter/layers.h"
 #include "common/list/shown_path.h"
 #include "daemon/base/messages.h"
 #include "daemon/lists/state.h"
 #include "proto/verbs.h"
-#include "common/filter/layers.h"
 
 #include <inttypes.h>
 
-enum { QUICK_MS = 1000, LEAST_PATIENCE_MS = 200, LARGE_KEYWORDS = 1000 * 1000, WAITERS_MAX = 10 * SF_FILTERS_MAX };
+enum {
+    QUICK_MS = 1000,
+    LEAST_PATIENCE_MS = 200,
+    LARGE_KEYWORDS = 1000 * 1000,
+    WAITERS_MAX = 10 * SF_FILTERS_MAX
+};
 
 /* ---- Those who wait ---- */
 
@@ -34,7 +38,8 @@ struct sf_waiter {
     struct request *request;
 };
 
-static void note_outcome(struct request *request, enum sf_status status, const struct sf_error *error)
+static void note_outcome(struct request *request, enum sf_status status,
+                         const struct sf_error *error)
 {
     if (status != SF_OK && request->failures++ == 0) {
         request->status = status;
@@ -47,9 +52,10 @@ static void release_request(struct sf_lists *lists, struct request *request)
     if (--request->left > 0)
         return;
     if (request->failures > 1)
-        sf_error_prefix(&request->error, "%zu filters were not loaded; the first", request->failures);
-    sf_workers_end_task(lists->workers, request->asked.done, request->asked.context, request->status,
-                        &request->error);
+        sf_error_prefix(&request->error, "%zu filters were not loaded; the first",
+                        request->failures);
+    sf_workers_end_task(lists->workers, request->asked.done, request->asked.context,
+                        request->status, &request->error);
     free(request);
 }
 
@@ -61,12 +67,14 @@ struct outcome {
     bool is_undeclared;  /* a reload of everything has not failed for leaving that out */
 };
 
-static void tell_waiters(struct sf_lists *lists, struct sf_waiter *waiter, const struct outcome *outcome)
+static void tell_waiters(struct sf_lists *lists, struct sf_waiter *waiter,
+                         const struct outcome *outcome)
 {
     for (struct sf_waiter *next; waiter != NULL; waiter = next) {
         struct request *request = waiter->request;
-        bool is_excused = request->everything ? outcome->is_undeclared
-                                              : outcome->is_only_a_list && request->asked.kind == SF_TASK_REVERT;
+        bool is_excused = request->everything
+                              ? outcome->is_undeclared
+                              : outcome->is_only_a_list && request->asked.kind == SF_TASK_REVERT;
         next = waiter->next;
         free(waiter);
         lists->waiters--;
@@ -89,7 +97,8 @@ static void want_load(struct sf_lists *lists, struct sf_declared *declared)
 }
 
 /* With `awaited`, for a reload: then only a request that begins after it will do. */
-static void ask_for(struct sf_lists *lists, struct sf_declared *declared, size_t index, bool awaited)
+static void ask_for(struct sf_lists *lists, struct sf_declared *declared, size_t index,
+                    bool awaited)
 {
     enum { RETRY_MS = 2000 };
     struct sf_feed *feed = declared->feeds[index];
@@ -126,7 +135,8 @@ void sf_schedule_due(struct sf_lists *lists, struct sf_declared *declared)
 
 static void schedule(struct sf_lists *lists);
 
-void sf_schedule_answered(struct sf_lists *lists, struct sf_declared *declared, struct sf_feed *feed)
+void sf_schedule_answered(struct sf_lists *lists, struct sf_declared *declared,
+                          struct sf_feed *feed)
 {
     bool again = feed->asks_again;
     feed->is_awaited = feed->asks_again = false;
@@ -135,7 +145,6 @@ void sf_schedule_answered(struct sf_lists *lists, struct sf_declared *declared, 
             ask_for(lists, declared, i, true);
     if (declared->declaration != NULL)
         want_load(lists, declared);
-    
 }
 
 /* ---- A load's end ---- */
@@ -150,8 +159,11 @@ static bool publish(const struct sf_loading *list)
     status->state = feed->failure != NULL ? (serves ? SF_FEED_STALE : SF_FEED_MISSING)
                     : serves              ? SF_FEED_FRESH
                                           : SF_FEED_LOADING;
-    status->entries = !serves ? 0 : list->note.is_allowlist ? list->note.tally.exceptions : list->note.tally.entries;
-    status->dated_at = SF_MAX(serves ? list->note.time : 0, feed->is_url ? feed->pace.answered_at : 0);
+    status->entries = !serves                   ? 0
+                      : list->note.is_allowlist ? list->note.tally.exceptions
+                                                : list->note.tally.entries;
+    status->dated_at =
+        SF_MAX(serves ? list->note.time : 0, feed->is_url ? feed->pace.answered_at : 0);
     status->copy = list->copy;
     free(status->failure);
     status->failure = feed->failure != NULL ? sf_span_copy(sf_span_of(feed->failure)) : NULL;
@@ -179,7 +191,8 @@ static bool is_retried(const struct sf_declaration *declaration)
 {
     bool is = false;
     for (size_t i = 0; i < declaration->list_count; i++)
-        is |= sf_declaration_refresh(declaration, i) > 0 || sf_is_url(sf_span_of(declaration->lists[i].path));
+        is |= sf_declaration_refresh(declaration, i) > 0 ||
+              sf_is_url(sf_span_of(declaration->lists[i].path));
     return is;
 }
 
@@ -193,14 +206,17 @@ static void record_outcome(struct sf_load *load, struct outcome *outcome)
 
     /* A list that has failed is tried again by itself. */
     bool is_loaded = load->status == SF_OK || load->swap.committed;
-    bool backs_off = !is_loaded && is_retried(load->declaration) && (of_list == NULL || load->status != SF_INVALID);
+    bool backs_off = !is_loaded && is_retried(load->declaration) &&
+                     (of_list == NULL || load->status != SF_INVALID);
     declared->failures = backs_off ? declared->failures + 1 : 0;
-    declared->retry_at = backs_off ? sf_steady_clock() + sf_pace_back_off(declared->failures) : SF_NEVER;
+    declared->retry_at =
+        backs_off ? sf_steady_clock() + sf_pace_back_off(declared->failures) : SF_NEVER;
     if (!is_loaded)
         warn_of_failure(load, named);
     if (load->status == SF_OK && of_list != NULL) {
-        outcome->status = SF_FAIL(&outcome->error, SF_BAD_LIST,
-                                  "%s; the filter serves all else, and any last good copy of that list", of_list);
+        outcome->status =
+            SF_FAIL(&outcome->error, SF_BAD_LIST,
+                    "%s; the filter serves all else, and any last good copy of that list", of_list);
         outcome->is_only_a_list = true;
     }
     const struct sf_error *failure = outcome->status != SF_OK ? &outcome->error : NULL;
@@ -223,7 +239,8 @@ static void take_up_results(struct sf_load *load, struct outcome *outcome)
     }
     if (load->swap.committed) {
         sf_declared_remember(lists, declared, &load->options);
-        sf_say("filter %s is loaded; keywords: %" PRIu64, sf_quote(load->swap.name).text, load->keywords);
+        sf_say("filter %s is loaded; keywords: %" PRIu64, sf_quote(load->swap.name).text,
+               load->keywords);
     }
     if (load->swap.committed || load->status == SF_OK)
         sf_declared_set_unloaded(lists, declared, false);
@@ -264,9 +281,10 @@ static void end_load(struct sf_load *load)
     enum { PATIENCE_PER_MS_OF_WORK = 3 };
     struct sf_lists *lists = load->lists;
     struct sf_declared *declared = load->declared;
-    bool is_storage = load->status == SF_NO_MEMORY || load->status == SF_UNWRITTEN || load->status == SF_UNSYNCED;
-    struct outcome outcome = {load->status == SF_OK || is_storage ? load->status : SF_BAD_LIST, load->error,
-                              .is_undeclared = load->cancelled};
+    bool is_storage =
+        load->status == SF_NO_MEMORY || load->status == SF_UNWRITTEN || load->status == SF_UNSYNCED;
+    struct outcome outcome = {load->status == SF_OK || is_storage ? load->status : SF_BAD_LIST,
+                              load->error, .is_undeclared = load->cancelled};
     take_up_results(load, &outcome);
     sf_hide_quoted(&outcome.error);
     sf_error_prefix(&outcome.error, "filter %s", sf_quote(load->swap.name).text);
@@ -308,7 +326,8 @@ static bool has_download(const struct sf_declared *declared, bool only_awaited)
 static struct sf_load *new_load(struct sf_lists *lists, struct sf_declared *declared)
 {
     struct sf_load *load = sf_calloc(1, sizeof *load);
-    if (load == NULL || (load->at = sf_calloc(declared->feed_count + 1, sizeof *load->at)) == NULL) {
+    if (load == NULL ||
+        (load->at = sf_calloc(declared->feed_count + 1, sizeof *load->at)) == NULL) {
         free(load);
         return NULL;
     }
@@ -322,7 +341,8 @@ static struct sf_load *new_load(struct sf_lists *lists, struct sf_declared *decl
     load->started_at = sf_steady_clock();
     for (size_t i = 0; i < declared->feed_count; i++) {
         struct sf_feed *feed = declared->feeds[i];
-        load->at[i] = (struct sf_loading){feed, feed->answered, .is_due = feed->is_due, .is_coming = feed->asked != NULL};
+        load->at[i] = (struct sf_loading){feed, feed->answered, .is_due = feed->is_due,
+                                          .is_coming = feed->asked != NULL};
         feed->references++;
         feed->answered = NULL;
         feed->is_due = false;
@@ -343,8 +363,10 @@ static struct sf_load *begin_load(struct sf_lists *lists, struct sf_declared *de
     declared->wants_load = false;
     if (lists->workers->stopping)
         outcome = (struct outcome){SF_BUSY, .error = {SF_STOPPING}};
-    else if (declared->declaration == NULL || !(sf_has_lists(declared->declaration) || declared->is_new))
-        sf_error_set(&outcome.error, "the filter %s is not fed from lists", sf_quote(sf_span_of(declared->name)).text);
+    else if (declared->declaration == NULL ||
+             !(sf_has_lists(declared->declaration) || declared->is_new))
+        sf_error_set(&outcome.error, "the filter %s is not fed from lists",
+                     sf_quote(sf_span_of(declared->name)).text);
     else if ((declared->load = new_load(lists, declared)) == NULL)
         outcome = (struct outcome){SF_NO_MEMORY, .error = {"out of memory"}};
     struct sf_load *load = declared->load;
@@ -398,11 +420,14 @@ static bool must_wait(const struct sf_lists *lists, const struct sf_declared *de
         sf_steady_clock() < declared->wanted_at + SF_MAX(declared->patience, LEAST_PATIENCE_MS))
         return true;
     /* Memory is never needed for two large bases at once. */
-    const struct sf_named_filter *named = sf_catalog_find(lists->catalog, sf_span_of(declared->name));
+    const struct sf_named_filter *named =
+        sf_catalog_find(lists->catalog, sf_span_of(declared->name));
     const struct sf_filter_ref *base = named != NULL ? named->ref->base : NULL;
     bool is_large = base != NULL && sf_filter_own_codes(base->filter) >= LARGE_KEYWORDS;
-    for (const struct sf_declared *other = TAILQ_FIRST(&lists->running); other != NULL; other = TAILQ_NEXT(other, link))
-        if (strcmp(other->name, declared->name) == 0 || (is_large && other->load->keywords_read >= LARGE_KEYWORDS))
+    for (const struct sf_declared *other = TAILQ_FIRST(&lists->running); other != NULL;
+         other = TAILQ_NEXT(other, link))
+        if (strcmp(other->name, declared->name) == 0 ||
+            (is_large && other->load->keywords_read >= LARGE_KEYWORDS))
             return true;
     return false;
 }
@@ -466,14 +491,16 @@ static void reload(struct sf_lists *lists, struct request *request, struct sf_de
     declared->waiters = waiter;
     lists->waiters++;
     request->left++;
-    declared->occasion = SF_MAX(declared->occasion, request->asked.force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
+    declared->occasion =
+        SF_MAX(declared->occasion, request->asked.force ? SF_LOAD_FORCED : SF_LOAD_ASKED);
     declared->reverts |= request->asked.kind == SF_TASK_REVERT;
     for (size_t i = 0; i < declared->feed_count; i++)
         ask_for(lists, declared, i, true);
     want_load(lists, declared);
 }
 
-enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_task *asked, struct sf_error *error)
+enum sf_status sf_lists_reload(struct sf_lists *lists, const struct sf_task *asked,
+                               struct sf_error *error)
 {
     struct sf_declared *one = asked->name.len > 0 ? sf_declared_find(lists, asked->name) : NULL;
     if (asked->name.len > 0 && (one == NULL || !sf_has_lists(one->declaration))) {

@@ -31,8 +31,8 @@ struct sf_feed {
     uint64_t validated_options;      /* ...which hold only under these options; 0 for none */
     bool is_due;                     /* a file: the next load is to look at it */
     struct sf_request_for_list *asked, *answered; /* a URL: under way, and for the next load */
-    bool is_awaited;  /* a reload is not over until the request under way has been answered */
-    bool asks_again;  /* that request began before a reload was asked for */
+    bool is_awaited; /* a reload is not over until the request under way has been answered */
+    bool asks_again; /* that request began before a reload was asked for */
 
     /* The loads'. */
     bool is_resumed; /* what the data directory knows of it has been read */
@@ -65,10 +65,10 @@ struct sf_declared {
     unsigned references;
     const struct sf_declaration *declaration; /* NULL once it is not */
     struct sf_filter_options defaults;        /* the options that an add would create it with */
-    bool is_new;                              /* declared without lists while serving, and not yet made */
-    bool is_first; /* the start waits for its downloads */
-    bool is_unloaded;                         /* see sf_lists_check_loaded */
-    struct sf_feed **feeds;                   /* one for each of the declaration's lists */
+    bool is_new;            /* declared without lists while serving, and not yet made */
+    bool is_first;          /* the start waits for its downloads */
+    bool is_unloaded;       /* see sf_lists_check_loaded */
+    struct sf_feed **feeds; /* one for each of the declaration's lists */
     size_t feed_count;
     struct sf_copies copies; /* the loads' */
     char *failure;           /* why the last load failed, or NULL */
@@ -94,7 +94,8 @@ struct sf_declared *sf_declared_new(const struct sf_lists *lists, const char *na
 void sf_declared_release(struct sf_declared *declared);
 /* The feeds of a declaration: those of `old` where it has the same lists, and otherwise new ones.
  * `old` may be NULL. NULL for lack of memory. */
-struct sf_feed **sf_feeds_new(const struct sf_lists *lists, const struct sf_declaration *declaration,
+struct sf_feed **sf_feeds_new(const struct sf_lists *lists,
+                              const struct sf_declaration *declaration,
                               const struct sf_declared *old);
 void sf_feeds_release(struct sf_feed **feeds, size_t count);
 void sf_feed_release(struct sf_feed *feed);
@@ -177,13 +178,15 @@ void sf_feed_look(struct sf_load *load, size_t index);
 /* Has a file read, changed or not. */
 void sf_feed_reread(struct sf_load *load, size_t index);
 /* These two refuse a list that is more likely a failure than a change: by its start, and by all. */
-enum sf_status sf_feed_judge_survey(const struct sf_load *load, size_t index, struct sf_error *error);
+enum sf_status sf_feed_judge_survey(const struct sf_load *load, size_t index,
+                                    struct sf_error *error);
 enum sf_status sf_feed_judge(const struct sf_load *load, size_t index, bool is_relied_on,
                              struct sf_error *error);
 /* Makes what was compiled its copy. */
 void sf_feed_keep(struct sf_load *load, size_t index);
 /* It falls back on its copy, if it has one. */
-void sf_feed_fail(struct sf_load *load, size_t index, enum sf_status status, const struct sf_error *error);
+void sf_feed_fail(struct sf_load *load, size_t index, enum sf_status status,
+                  const struct sf_error *error);
 /* Notes that its copy cannot be read after all. */
 void sf_feed_lose_copy(struct sf_load *load, size_t index, const struct sf_error *error);
 
@@ -193,7 +196,8 @@ void sf_feed_lose_copy(struct sf_load *load, size_t index, const struct sf_error
 enum sf_status sf_edits_can_follow(const struct sf_filter_options *own,
                                    const struct sf_filter_options *wanted, struct sf_error *error);
 /* Takes the base, and puts it under the filter that has the name, or under a new one. */
-enum sf_status sf_load_serve(struct sf_load *load, struct sf_filter *base, const struct sf_origin *origin);
+enum sf_status sf_load_serve(struct sf_load *load, struct sf_filter *base,
+                             const struct sf_origin *origin);
 /* For a filter that has no lists. */
 enum sf_status sf_load_make_if_missing(struct sf_load *load);
 
@@ -220,7 +224,8 @@ void sf_schedule_load_now(struct sf_lists *lists, struct sf_declared *declared, 
 /* Asks for those of its lists that are due. */
 void sf_schedule_due(struct sf_lists *lists, struct sf_declared *declared);
 /* For sf_lists' two callbacks. */
-void sf_schedule_answered(struct sf_lists *lists, struct sf_declared *declared, struct sf_feed *feed);
+void sf_schedule_answered(struct sf_lists *lists, struct sf_declared *declared,
+                          struct sf_feed *feed);
 void sf_schedule_run(struct sf_lists *lists);
 /* For one whose lists have changed or gone: those who wait for them get their turn all the same. */
 void sf_schedule_dismiss(struct sf_lists *lists, struct sf_declared *declared);

@@ -51,7 +51,7 @@ struct checkpoint {
 
     struct item *items;
     size_t count, described;
-    size_t unsaved; /* the layer that keeps the next item from being described */
+    size_t unsaved;                 /* the layer that keeps the next item from being described */
     struct sf_buffer unwritten;     /* of the manifest */
     struct sf_record_origin origin; /* of the first of those bytes */
     struct sf_numbers snapshots;    /* that the manifest names */
@@ -163,7 +163,9 @@ static void describe_items(void *argument)
         const struct item *item = &c->items[c->described];
         if ((c->unsaved = unsaved_layer(item)) < SF_SAVED_LAYERS)
             return;
-        size_t start = sf_record_begin(&c->unwritten, sf_snapshot_record_type(item->saved[SF_TOP]), sf_snapshot_record_flags(item->ref, item->flags), item->named->name);
+        size_t start =
+            sf_record_begin(&c->unwritten, sf_snapshot_record_type(item->saved[SF_TOP]),
+                            sf_snapshot_record_flags(item->ref, item->flags), item->named->name);
         sf_snapshot_record_body(item->ref, item->saved, &c->unwritten);
         end_record(c, start);
         if (item->expires_at != 0) {

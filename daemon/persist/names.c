@@ -43,12 +43,14 @@ enum sf_status sf_name_bind(struct sf_persist *persist, struct sf_span name,
     if (status != SF_OK)
         return status;
 
-    struct sf_buffer *body =
-        sf_undo_begin(persist, sf_snapshot_record_type(ref->saved), sf_snapshot_record_flags(ref, ref->flags), name);
-    struct sf_saved saved[SF_SAVED_LAYERS] = {ref->saved, ref->base != NULL ? ref->base->saved : (struct sf_saved){0}};
+    struct sf_buffer *body = sf_undo_begin(persist, sf_snapshot_record_type(ref->saved),
+                                           sf_snapshot_record_flags(ref, ref->flags), name);
+    struct sf_saved saved[SF_SAVED_LAYERS] = {ref->saved, ref->base != NULL ? ref->base->saved
+                                                                            : (struct sf_saved){0}};
     if (body != NULL)
         sf_snapshot_record_body(ref, saved, body);
-    status = sf_undo_append(persist, old != NULL && ref->base == NULL && sf_filter_own_codes(ref->filter) == 0, error);
+    status = sf_undo_append(
+        persist, old != NULL && ref->base == NULL && sf_filter_own_codes(ref->filter) == 0, error);
     if (status != SF_OK) {
         sf_named_release(named);
         return status;
@@ -91,8 +93,9 @@ enum sf_status sf_name_set_base(struct sf_persist *persist, struct sf_named_filt
 
     sf_ref_inherit_hits(base, named->ref->base);
     base->references++;
-    struct sf_undo undo = {.kind = SF_UNDO_BASE,
-                           .base = {sf_ref_take(named), sf_ref_exchange_base(named->ref, base), base->saved.bytes}};
+    struct sf_undo undo = {
+        .kind = SF_UNDO_BASE,
+        .base = {sf_ref_take(named), sf_ref_exchange_base(named->ref, base), base->saved.bytes}};
     undo.displaced_bytes = undo.base.former != NULL ? sf_filter_bytes(undo.base.former->filter) : 0;
     return sf_undo_add(persist, &undo, error);
 }

@@ -1,7 +1,7 @@
 #include "daemon/persist/replay.h"
 
-#include "common/filter/sepf/sepf.h"
 #include "common/filter/layers.h"
+#include "common/filter/sepf/sepf.h"
 
 #include <stdlib.h>
 
@@ -44,8 +44,8 @@ struct stored {
 };
 
 /* Only a salvage gets a filter after a failure: what was readable. */
-static enum sf_status read_layer(struct sf_replay *replay, struct sf_span name, struct stored *layer,
-                                 struct sf_error *error)
+static enum sf_status read_layer(struct sf_replay *replay, struct sf_span name,
+                                 struct stored *layer, struct sf_error *error)
 {
     const struct sf_filter_options *overrides = overrides_for(replay, name);
     if (layer->saved.number == 0)
@@ -103,12 +103,14 @@ static bool take_base(struct sf_span *body, struct sf_origin *origin, struct sto
 }
 
 static enum sf_status bind_layer(struct sf_replay *replay, struct sf_span name, struct stored top,
-                                 unsigned flags, const struct sf_origin *origin, struct sf_error *error)
+                                 unsigned flags, const struct sf_origin *origin,
+                                 struct sf_error *error)
 {
     enum sf_status status = read_layer(replay, name, &top, error);
     if (top.filter == NULL)
         return status;
-    struct sf_filter_ref *ref = sf_ref_new(replay->persist->catalog, top.filter, flags, origin, top.saved);
+    struct sf_filter_ref *ref =
+        sf_ref_new(replay->persist->catalog, top.filter, flags, origin, top.saved);
     enum sf_status bound = sf_name_bind_new(replay->persist, name, ref, error);
     return bound != SF_OK ? bound : status;
 }
@@ -141,7 +143,8 @@ static enum sf_status replay_binding(struct sf_replay *replay, const struct sf_r
                             has_base ? NULL : &origin, error);
     if (!has_base || (status != SF_OK && !replay->salvaging))
         return status;
-    enum sf_status based = replay_base(replay, record->name, base, origin, status == SF_OK ? error : NULL);
+    enum sf_status based =
+        replay_base(replay, record->name, base, origin, status == SF_OK ? error : NULL);
     return status != SF_OK ? status : based;
 }
 
@@ -252,14 +255,15 @@ static enum sf_status upgrade_filter(struct sf_persist *persist, struct sf_filte
     enum sf_status status = sf_filter_upgrade(ref->filter);
     if (status != SF_OK)
         return status;
-    ref->base = sf_ref_new_base(persist->catalog, sf_filter_share(sf_filter_base(ref->filter)), &origin,
-                                (struct sf_saved){0});
+    ref->base = sf_ref_new_base(persist->catalog, sf_filter_share(sf_filter_base(ref->filter)),
+                                &origin, (struct sf_saved){0});
     ref->flags ^= SF_FED_AS_ONE | SF_FED;
     ref->changes++;
     return ref->base != NULL ? SF_OK : SF_NO_MEMORY;
 }
 
-enum sf_status sf_replay_upgrade(const struct sf_replay *replay, bool *upgraded, struct sf_error *error)
+enum sf_status sf_replay_upgrade(const struct sf_replay *replay, bool *upgraded,
+                                 struct sf_error *error)
 {
     struct sf_catalog *catalog = replay->persist->catalog;
     enum sf_status status = SF_OK;

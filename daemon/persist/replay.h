@@ -27,13 +27,15 @@ void sf_replay_end(struct sf_replay *replay);
 enum sf_status sf_replay_record(struct sf_replay *replay, const struct sf_reader *reader,
                                 const struct sf_record *record, struct sf_error *error);
 /* Gives a name to the filter in a snapshot. */
-enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot, struct sf_error *error);
+enum sf_status sf_replay_attach(struct sf_replay *replay, struct sf_span name, uint64_t snapshot,
+                                struct sf_error *error);
 /* After the last file: the catalog's time goes on from that of the records, and each secret that
  * the manifest did not give is taken from a filter that has it, if there is one. */
 void sf_replay_finish(const struct sf_replay *replay);
 /* Parts in two each filter that release 1 has fed from lists. If there were any, *upgraded is set,
  * and a checkpoint must follow before any change is logged. */
-enum sf_status sf_replay_upgrade(const struct sf_replay *replay, bool *upgraded, struct sf_error *error);
+enum sf_status sf_replay_upgrade(const struct sf_replay *replay, bool *upgraded,
+                                 struct sf_error *error);
 /* Starts a log after all that are there, and writes a manifest of what is in memory. */
 enum sf_status sf_replay_start_afresh(struct sf_replay *replay, struct sf_error *error);
 

@@ -28,8 +28,7 @@ static struct sf_path snapshot_path(const struct sf_persist *persist, uint64_t n
 bool sf_snapshot_is_small(const struct sf_filter *filter)
 {
     /* Expired fingerprints count as no keywords but are still written, so bytes count too. */
-    return sf_filter_own_codes(filter) <=
-               SMALL_ENTRIES &&
+    return sf_filter_own_codes(filter) <= SMALL_ENTRIES &&
            sf_filter_own_bytes(filter) <= SMALL_BYTES;
 }
 

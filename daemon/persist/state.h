@@ -72,7 +72,8 @@ static inline void sf_persist_resume(struct sf_persist *persist)
 
 /* ---- snapshot.c: a filter on disk, in a .sepf file, or inside a record if it is small ---- */
 
-/* Here a filter is one layer. Is it too small to be worth a file and its sync? It then goes inside a record. */
+/* Here a filter is one layer. Is it too small to be worth a file and its sync? It then goes inside
+ * a record. */
 bool sf_snapshot_is_small(const struct sf_filter *filter);
 
 /* In a job that has the job lock. A filter that is `live` is the loop's, and is read there a piece
@@ -142,7 +143,8 @@ enum sf_status sf_name_bind(struct sf_persist *persist, struct sf_span name,
 /* The same for what sf_ref_new has returned, even NULL. It releases that. */
 enum sf_status sf_name_bind_new(struct sf_persist *persist, struct sf_span name,
                                 struct sf_filter_ref *ref, struct sf_error *error);
-/* Gives a filter a base that fits it, and has a snapshot or is small. It takes its own reference. */
+/* Gives a filter a base that fits it, and has a snapshot or is small. It takes its own reference.
+ */
 enum sf_status sf_name_set_base(struct sf_persist *persist, struct sf_named_filter *named,
                                 struct sf_filter_ref *base, struct sf_error *error);
 enum sf_status sf_name_drop(struct sf_persist *persist, struct sf_named_filter *named,

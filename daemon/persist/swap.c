@@ -10,8 +10,8 @@
  * record is lost, the undo log has given the name back, and the snapshot is removed. */
 #include "daemon/persist/swap.h"
 
-#include "daemon/persist/state.h"
 #include "common/filter/layers.h"
+#include "daemon/persist/state.h"
 
 void sf_swap_begin(struct sf_swap *swap)
 {
@@ -140,7 +140,8 @@ static void end_commit(struct commit *c, bool served)
 {
     struct sf_persist *persist = c->swap->persist;
     if (c->status == SF_OK && !served)
-        c->status = SF_FAIL(c->error, SF_UNWRITTEN, "%s", persist->log_state->write_failure.message);
+        c->status =
+            SF_FAIL(c->error, SF_UNWRITTEN, "%s", persist->log_state->write_failure.message);
     for (struct sf_filter_ref *ref = c->ref; c->status != SF_OK && ref != NULL; ref = ref->base)
         ref->saved = (struct sf_saved){0};
     sf_ref_release(persist->catalog, c->ref);
@@ -221,7 +222,8 @@ static void give_base(void *argument)
     if (named == NULL || !c->fits(c->context, named->ref))
         return;
     c->upper = sf_ref_take(named);
-    c->ref = sf_ref_new_base(persist->catalog, sf_filter_share(c->filter), c->origin, c->swap->saved_base);
+    c->ref = sf_ref_new_base(persist->catalog, sf_filter_share(c->filter), c->origin,
+                             c->swap->saved_base);
     c->status = c->ref != NULL ? sf_name_set_base(persist, named, c->ref, c->error)
                                : sf_explain(c->error, SF_NO_MEMORY);
 }
@@ -235,8 +237,9 @@ static void check_base(void *argument)
     sf_checkpoint_consider(persist);
 }
 
-enum sf_status sf_swap_base(struct sf_swap *swap, struct sf_filter *base, const struct sf_origin *origin,
-                            sf_base_check *fits, const void *context, struct sf_error *error)
+enum sf_status sf_swap_base(struct sf_swap *swap, struct sf_filter *base,
+                            const struct sf_origin *origin, sf_base_check *fits,
+                            const void *context, struct sf_error *error)
 {
     struct sf_persist *persist = swap->persist;
     SF_ASSERT(swap->state == SF_SWAP_BEGUN && !swap->committed);

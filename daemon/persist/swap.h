@@ -33,8 +33,9 @@ enum sf_status sf_swap_commit(struct sf_swap *swap, struct sf_filter *filter, un
  * says on the loop that it will do. If not, the result is SF_OK but `committed` is not set, and a
  * filter that lies over this base may be committed next. */
 typedef bool sf_base_check(const void *context, const struct sf_filter_ref *ref);
-enum sf_status sf_swap_base(struct sf_swap *swap, struct sf_filter *base, const struct sf_origin *origin,
-                            sf_base_check *fits, const void *context, struct sf_error *error);
+enum sf_status sf_swap_base(struct sf_swap *swap, struct sf_filter *base,
+                            const struct sf_origin *origin, sf_base_check *fits,
+                            const void *context, struct sf_error *error);
 /* Ends the freeze, if there still is one. */
 void sf_swap_thaw(struct sf_swap *swap);
 /* Thaws, and lets the others in. It is harmless without a begin. */

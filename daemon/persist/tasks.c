@@ -42,7 +42,8 @@ static enum sf_status trim_or_merge(struct sf_swap *swap, const struct sf_task *
 
     /* Lists may replace a trimmed base just as they may the old one, but never a union. */
     struct sf_origin origin = {sf_ref_origin(old).lists, 0};
-    return sf_swap_commit(swap, filter, merging ? 0 : old->flags & SF_FED, merging ? NULL : &origin, error);
+    return sf_swap_commit(swap, filter, merging ? 0 : old->flags & SF_FED, merging ? NULL : &origin,
+                          error);
 }
 
 static enum sf_status install(struct sf_swap *swap, struct sf_task *task, struct sf_error *error)

@@ -3,8 +3,8 @@
 #ifndef SF_PERSIST_UNDO_H
 #define SF_PERSIST_UNDO_H
 
-#include "common/filter/layers.h"
 #include "common/filter/journal.h"
+#include "common/filter/layers.h"
 #include "daemon/persist/log.h"
 
 enum sf_undo_kind {

@@ -85,7 +85,8 @@ struct sf_list_reading {
     enum sf_match match;
     enum sf_reach plain;
 };
-struct sf_list_reading sf_source_reading(const struct sf_build *build, const struct sf_source *source);
+struct sf_list_reading sf_source_reading(const struct sf_build *build,
+                                         const struct sf_source *source);
 /* What it gives its claims. It borrows from the source. */
 struct sf_stamp sf_source_stamp(const struct sf_build *build, const struct sf_source *source);
 

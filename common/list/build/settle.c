@@ -142,7 +142,8 @@ static enum sf_status choose_match(struct sf_build *build, struct sf_error *erro
     return status;
 }
 
-struct sf_list_reading sf_source_reading(const struct sf_build *build, const struct sf_source *source)
+struct sf_list_reading sf_source_reading(const struct sf_build *build,
+                                         const struct sf_source *source)
 {
     const enum sf_match *given =
         source->spec->has_match ? &source->spec->match : given_match(build);
