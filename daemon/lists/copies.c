@@ -253,9 +253,13 @@ enum sf_status sf_copy_write(struct sf_copies *copies, uint64_t number, const st
     struct sf_path path = sf_directory_path(copies->directory, SF_FILE_LIST, number);
     struct sf_draft draft;
     enum sf_status status = sf_draft_begin(&draft, path.text, SF_PRIVATE_FILE, error);
-    if (status != SF_OK)
-        return status;
-    copy.fd = draft.fd;
-    draft.skips_syncs = !precious;
-    return sf_draft_end(&draft, write_copy(&copy, note, filter, error), error);
+    if (status == SF_OK) {
+        copy.fd = draft.fd;
+        draft.skips_syncs = !precious;
+        status = sf_draft_end(&draft, write_copy(&copy, note, filter, error), error);
+    }
+    /* Such a list serves all the same, and a later start must not take it back to the old one. */
+    if (status != SF_OK && !precious)
+        sf_fs.unlink(path.text);
+    return status;
 }

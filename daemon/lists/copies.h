@@ -40,7 +40,7 @@ enum sf_status sf_copy_read_note(struct sf_copies *copies, uint64_t number, bool
                                  struct sf_error *error);
 enum sf_status sf_copy_read(struct sf_copies *copies, uint64_t number, const struct sf_watch *watch,
                             struct sf_filter **filter, struct sf_error *error);
-/* Replaces it, or fails and leaves it. Only one that is `precious` is synced. */
+/* Replaces it. Only one that is `precious` is synced, and is sure to be left by a failure. */
 enum sf_status sf_copy_write(struct sf_copies *copies, uint64_t number, const struct sf_note *note,
                              const struct sf_filter *filter, bool precious, struct sf_error *error);
 

@@ -305,7 +305,7 @@ void sf_feed_keep(struct sf_load *load, size_t index)
         sf_feed_fail(load, index, status, &error);
         return;
     }
-    /* A file serves all the same. Its old copy may still be there, so the next load reads it. */
+    /* A file serves all the same. It has no copy to go by, so the next load reads it. */
     feed->note = *note;
     feed->note.is_hollow |= status != SF_OK;
     feed->has_copy = true;
