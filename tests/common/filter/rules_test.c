@@ -20,10 +20,13 @@ static const char *const kinds[] = {
 };
 
 #define NAME "nameless"
-/* SF_RULES_RUNS=100 tries a hundred times as many. */
-#define SEEDS(n)           \
-    ((n)*SF_COUNT(kinds) * \
-     (getenv("SF_RULES_RUNS") != NULL ? strtoul(getenv("SF_RULES_RUNS"), NULL, 10) : 1))
+
+/* So many for each kind; with SF_RULES_RUNS=100, a hundred times as many. */
+static size_t seeds(size_t usual)
+{
+    const char *times = getenv("SF_RULES_RUNS");
+    return usual * SF_COUNT(kinds) * (times != NULL ? strtoul(times, NULL, 10) : 1);
+}
 
 static uint64_t now = 1700000000, dice; /* in seconds */
 static const char *kind;
@@ -700,7 +703,7 @@ static void end(struct subject *subject)
 
 static struct subject subject;
 
-TEST_TIMES(a_filter_answers_as_the_model_does, SEEDS(4))
+TEST_TIMES(a_filter_answers_as_the_model_does, seeds(4))
 {
     begin(_i);
     for (int life = 0; life < 4; life++) {
@@ -711,7 +714,7 @@ TEST_TIMES(a_filter_answers_as_the_model_does, SEEDS(4))
     }
 }
 
-TEST_TIMES(a_lack_of_memory_changes_nothing_and_leaks_nothing, SEEDS(1))
+TEST_TIMES(a_lack_of_memory_changes_nothing_and_leaks_nothing, seeds(1))
 {
     begin(1000 + _i);
     unsigned failures = 0;
@@ -739,7 +742,7 @@ static void change_and_log(struct sf_buffer *log, bool is_unshared)
     idle(subject.filter, is_unshared);
 }
 
-TEST_TIMES(a_snapshot_taken_amid_changes_and_its_log_give_the_filter_back, SEEDS(3))
+TEST_TIMES(a_snapshot_taken_amid_changes_and_its_log_give_the_filter_back, seeds(3))
 {
     begin(2000 + _i);
     for (int life = 0; life < 6; life++) {
@@ -771,7 +774,7 @@ TEST_TIMES(a_snapshot_taken_amid_changes_and_its_log_give_the_filter_back, SEEDS
     }
 }
 
-TEST_TIMES(a_filter_that_serves_as_a_list_hides_nothing_of_another, SEEDS(4))
+TEST_TIMES(a_filter_that_serves_as_a_list_hides_nothing_of_another, seeds(4))
 {
     static struct subject pair[2];
     begin(3000 + _i);
