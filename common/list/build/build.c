@@ -220,8 +220,8 @@ static enum sf_status fit(const struct sf_build *build, struct sf_filter **filte
 enum sf_status sf_build_join(struct sf_build *build, struct sf_filter **filter,
                              struct sf_error *error)
 {
-    struct sf_part *parts = sf_calloc(build->count, sizeof *parts);
-    struct sf_stamp *stamps = sf_calloc(build->count, sizeof *stamps);
+    struct sf_part *parts = sf_calloc(build->count + 1, sizeof *parts);
+    struct sf_stamp *stamps = sf_calloc(build->count + 1, sizeof *stamps);
     *filter = NULL;
     enum sf_status status = parts != NULL && stamps != NULL
                                 ? unite_sources(build, parts, stamps, filter, error)
