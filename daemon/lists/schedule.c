@@ -196,29 +196,28 @@ static bool is_retried(const struct sf_declaration *declaration)
     return is;
 }
 
-static void record_outcome(struct sf_load *load, struct outcome *outcome)
+static const char *first_failure(const struct sf_load *load)
+{
+    for (size_t i = 0; i < load->declaration->list_count; i++)
+        if (load->at[i].feed->failure != NULL)
+            return load->at[i].feed->failure;
+    return NULL;
+}
+
+static void record_outcome(struct sf_load *load, const struct outcome *outcome)
 {
     struct sf_declared *declared = load->declared;
     struct sf_named_filter *named = sf_catalog_find(load->lists->catalog, load->swap.name);
-    const char *of_list = NULL;
-    for (size_t i = load->declaration->list_count; i-- > 0;)
-        of_list = load->at[i].feed->failure != NULL ? load->at[i].feed->failure : of_list;
 
     /* A list that has failed is tried again by itself. */
     bool is_loaded = load->status == SF_OK || load->swap.committed;
     bool backs_off = !is_loaded && is_retried(load->declaration) &&
-                     (of_list == NULL || load->status != SF_INVALID);
+                     (first_failure(load) == NULL || load->status != SF_INVALID);
     declared->failures = backs_off ? declared->failures + 1 : 0;
     declared->retry_at =
         backs_off ? sf_steady_clock() + sf_pace_back_off(declared->failures) : SF_NEVER;
     if (!is_loaded)
         warn_of_failure(load, named);
-    if (load->status == SF_OK && of_list != NULL) {
-        outcome->status =
-            SF_FAIL(&outcome->error, SF_BAD_LIST,
-                    "%s; the filter serves all else, and any last good copy of that list", of_list);
-        outcome->is_only_a_list = true;
-    }
     const struct sf_error *failure = outcome->status != SF_OK ? &outcome->error : NULL;
     sf_keep_failure(&declared->failure, failure);
     if (named == NULL)
@@ -251,6 +250,13 @@ static void take_up_results(struct sf_load *load, struct outcome *outcome)
         asks = true;
     }
     lists->due_at = 0;
+    if (load->status == SF_OK && first_failure(load) != NULL) {
+        outcome->status =
+            SF_FAIL(&outcome->error, SF_BAD_LIST,
+                    "%s; the filter serves all else, and any last good copy of that list",
+                    first_failure(load));
+        outcome->is_only_a_list = true;
+    }
     if (is_current && load->status != SF_LATER)
         record_outcome(load, outcome);
 
