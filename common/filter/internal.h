@@ -136,11 +136,13 @@ static inline uint64_t sf_section_mask(const struct sf_filter *filter, unsigned 
     return UINT64_MAX << (64 - sf_section_bits(filter, section));
 }
 
-/* Where SF_REPEATS keeps those of an entry of a tier, or of a put. */
+/* Where SF_REPEATS keeps those of an entry of a tier, or of a put. A keyword may be in two
+ * tiers with the same code, so the width goes into it too. */
 static inline uint64_t sf_repeats_key(const struct sf_filter *filter, unsigned section,
                                       uint64_t hash)
 {
-    return section == SF_PUTS ? ~hash : hash & sf_section_mask(filter, section);
+    uint64_t mark = (64 - sf_section_bits(filter, section)) * UINT64_C(0x9e3779b97f4a7c15);
+    return section == SF_PUTS ? ~hash : (hash & sf_section_mask(filter, section)) ^ mark;
 }
 
 /* Its number in files and logs. */
