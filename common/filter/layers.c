@@ -9,9 +9,7 @@
 enum sf_status sf_filter_create_over(struct sf_filter **filter,
                                      const struct sf_filter_options *options)
 {
-    /* The base has left this share of the rate for growth. */
-    uint64_t limit = (uint64_t)SF_MIN(options->error * 0x1p56, 0x1p62);
-    struct sf_plan plan = {1, {{64, limit}}};
+    struct sf_plan plan = {1, {{64, sf_limit_over_base(options)}}};
     enum sf_status status =
         sf_filter_make(filter, options, &plan, sf_epoch_at(options, sf_wall_clock()));
     if (status != SF_OK || sf_filter_need_extra(*filter))
@@ -57,6 +55,9 @@ struct sf_filter *sf_filter_base(const struct sf_filter *filter)
 
 bool sf_filter_prepare_base(struct sf_filter *filter, struct sf_filter *base)
 {
+    /* One that comes from a file does not know yet that its adds count. */
+    if (filter->options.counted && !base->keeps_repeats)
+        sf_filter_count_repeats(base);
     return sf_filter_need_extra(filter) && sf_filter_need_extra(base);
 }
 

@@ -10,6 +10,12 @@
 enum sf_status sf_filter_create_over(struct sf_filter **filter,
                                      const struct sf_filter_options *options);
 
+/* The limit of its tier of whole hashes: the base has left this share of the rate for growth. */
+static inline uint64_t sf_limit_over_base(const struct sf_filter_options *options)
+{
+    return (uint64_t)SF_MIN(options->error * 0x1p56, 0x1p62);
+}
+
 /* The options of the base of such a filter: nothing in it expires, and its states are rules. */
 static inline struct sf_filter_options sf_base_options(const struct sf_filter_options *options)
 {

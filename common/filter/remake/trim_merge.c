@@ -31,6 +31,14 @@ static void plan_growth(struct design *design, uint64_t capacity)
         sf_plan_finish(&design->plan, &design->options, capacity);
 }
 
+/* Over a base, which has the rest of the rate, short fingerprints get no more company. The last of
+ * the sizes is that of whole hashes. */
+static void plan_over_base(struct design *design)
+{
+    design->plan = design->sizes;
+    design->plan.tiers[design->plan.count - 1].limit = sf_limit_over_base(&design->options);
+}
+
 static enum sf_status build(struct sf_rebuild *rebuild, const struct design *design,
                             struct sf_filter **result)
 {
@@ -78,13 +86,13 @@ enum sf_status sf_filter_copy_over(struct sf_filter **result, const struct sf_fi
     *result = NULL;
     struct sf_remake_source source = {.layer = filter, .whole = filter};
     struct sf_rebuild rebuild = {&source, 1, true, .watch = watch, .error = error};
-    struct design design = {*options, sf_filter_plan(filter), sf_filter_plan(filter),
-                            has_repeats(filter)};
-    for (unsigned tier = 0; tier < filter->tiers; tier++)
-        design.sizes.tiers[tier].limit = sf_section_count(filter, tier);
     enum sf_status status = sf_rebuild_begin(&rebuild);
-    if (status == SF_OK)
+    if (status == SF_OK) {
+        struct design design = {*options, sf_rebuild_survey(&rebuild, 64),
+                                .keeps_repeats = has_repeats(filter)};
+        plan_over_base(&design);
         status = build(&rebuild, &design, result);
+    }
     sf_rebuild_end(&rebuild);
     return status;
 }
@@ -108,6 +116,13 @@ static struct sf_filter_options options_for_rate(const struct sf_filter *filter,
     return options;
 }
 
+static enum sf_status refuse_trim(double present, double rate, struct sf_error *error)
+{
+    return SF_FAIL(error, SF_INVALID,
+                   "the filter's error rate is %.3g already, and trimming cannot lower it to %g",
+                   present, rate);
+}
+
 static enum sf_status build_trimmed(struct sf_rebuild *rebuild, struct sf_filter **result,
                                     double rate, uint64_t coming)
 {
@@ -118,10 +133,7 @@ static enum sf_status build_trimmed(struct sf_rebuild *rebuild, struct sf_filter
                             sf_rebuild_survey(rebuild, clamp),
                             .keeps_repeats = has_repeats(filter)};
     if (sf_plan_rate(&design.sizes, 64) > rate)
-        return SF_FAIL(
-            rebuild->error, SF_INVALID,
-            "the filter's error rate is %.3g already, and trimming cannot lower it to %g",
-            sf_plan_rate(&design.sizes, 64), rate);
+        return refuse_trim(sf_plan_rate(&design.sizes, 64), rate, rebuild->error);
     while (clamp > SF_BITS_MIN && sf_plan_holds(&design.sizes, clamp - 1, rate))
         clamp--;
     /* Growth needs a wide tier. With none to spare, the last one keeps its width. */
@@ -148,6 +160,15 @@ static enum sf_status trim_layer(struct sf_filter **result, const struct sf_filt
     return status;
 }
 
+/* What the short fingerprints of a top layer leave of a rate. Whole hashes have the share that any
+ * plan leaves for growth. */
+static double rate_left(const struct sf_filter *upper, double rate)
+{
+    for (unsigned tier = 0; tier < upper->tiers && sf_section_bits(upper, tier) < 64; tier++)
+        rate -= sf_rate_of(sf_section_count(upper, tier), sf_section_bits(upper, tier));
+    return rate;
+}
+
 enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filter *filter,
                                  double rate, const struct sf_watch *watch, struct sf_error *error)
 {
@@ -156,13 +177,24 @@ enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filt
     struct sf_filter *base;
     struct sf_filter_options options = options_for_rate(filter, rate, 0);
     *result = NULL;
-    enum sf_status status = trim_layer(&base, sf_layer_below(filter), rate, 0, watch, error);
+    if (rate > 0 && sf_filter_error_rate(filter) > rate)
+        return refuse_trim(sf_filter_error_rate(filter), rate, error);
+    enum sf_status status =
+        trim_layer(&base, sf_layer_below(filter), rate_left(filter, rate), 0, watch, error);
     if (status == SF_OK)
         status = sf_filter_copy_over(result, filter, &options, watch, error);
     return end_with_base(status, result, base, error);
 }
 
 /* ---- Unions ---- */
+
+static enum sf_status refuse_union(double present, double rate, struct sf_error *error)
+{
+    return SF_FAIL(error, SF_INVALID,
+                   "the union would have an error rate of %.3g, above the target's "
+                   "error=%g: the fingerprints are too short for so many keywords",
+                   present, rate);
+}
 
 /* If cutting to `clamp` would break the rate or leave no tier for growth, keeps wider tiers. */
 static enum sf_status widen_for_rate(struct sf_rebuild *rebuild, const struct sf_filter *model,
@@ -176,10 +208,7 @@ static enum sf_status widen_for_rate(struct sf_rebuild *rebuild, const struct sf
             status = sf_rebuild_survey_union(rebuild, sf_section_bits(model, tier), true, sizes);
     if (status != SF_OK || sf_plan_rate(sizes, 64) < rate)
         return status;
-    return SF_FAIL(rebuild->error, SF_INVALID,
-                   "the union would have an error rate of %.3g, above the target's "
-                   "error=%g: the fingerprints are too short for so many keywords",
-                   sf_plan_rate(sizes, 64), rate);
+    return refuse_union(sf_plan_rate(sizes, 64), rate, rebuild->error);
 }
 
 static enum sf_status build_union(struct sf_rebuild *rebuild, const struct sf_filter *model,
@@ -248,9 +277,32 @@ static enum sf_status repeat(struct sf_filter *base, enum sf_action action, uint
     return status;
 }
 
+/* A union may have left a key in several tiers, and a remove would take it from all at once. So the
+ * narrowest gets the claims and the copies of the others. */
+static enum sf_status fold_tiers(struct sf_filter *base, uint64_t hash)
+{
+    enum sf_status status = SF_OK;
+    for (unsigned home = 0, tier = 1; status == SF_OK && tier < base->tiers; tier++) {
+        uint64_t state = sf_section_get_one(base, tier, hash);
+        home = sf_section_get_one(base, home, hash) > 0 ? home : tier;
+        if (state == 0 || home == tier)
+            continue;
+        uint64_t key = sf_repeats_key(base, tier, hash);
+        uint64_t copies = sf_count_sum(1, sf_section_get_one(base, SF_REPEATS, key));
+        if ((status = sf_section_join(base, home, hash, sf_state_rule(state), NULL)) == SF_OK &&
+            (status = sf_section_set(base, tier, hash, 0, NULL)) == SF_OK &&
+            (status = sf_section_set(base, SF_REPEATS, key, 0, NULL)) == SF_OK)
+            status =
+                sf_section_merge(base, SF_REPEATS, sf_repeats_key(base, home, hash), copies, NULL);
+    }
+    return status;
+}
+
 static enum sf_status settle_removal(struct sf_filter *base, uint64_t hash, uint64_t times)
 {
     uint64_t copies = sf_layer_copies(base, hash);
+    if (base->keeps_repeats && sf_tiers_have_rules(base) && fold_tiers(base, hash) != SF_OK)
+        return SF_NO_MEMORY;
     if (times < copies || !sf_layer_insists(base, hash))
         return repeat(base, SF_REMOVE, hash, times);
     enum sf_status status = keep_important(base, SF_PUTS, hash);
@@ -322,16 +374,38 @@ static enum sf_status gather_layers(struct layers *layers, const struct sf_part 
     return status;
 }
 
-/* Tiers of counts or times cannot hold what a base does, so the bases make a base of their own. */
-static enum sf_status unite_bases(struct sf_filter **base, const struct sf_filter *model,
+/* Tiers of counts or times cannot hold what a base does, so the bases make a base of their own.
+ * Over that, no fingerprint is cut. */
+static enum sf_status unite_over_base(struct sf_filter **result, const struct sf_filter *model,
+                                      struct sf_rebuild rebuild)
+{
+    struct design design = {model->options, .keeps_repeats = model->keeps_repeats};
+    enum sf_status status = sf_rebuild_begin(&rebuild);
+    if (status == SF_OK &&
+        (status = sf_rebuild_survey_union(&rebuild, 64, true, &design.sizes)) == SF_OK) {
+        plan_over_base(&design);
+        status = build(&rebuild, &design, result);
+    }
+    sf_rebuild_end(&rebuild);
+    return status;
+}
+
+static enum sf_status unite_bases(struct sf_filter **base, const struct sf_filter *upper,
                                   struct sf_rebuild rebuild)
 {
     struct sf_filter *wide;
-    struct sf_filter_options options = sf_base_options(&model->options);
-    sf_options_drop_width(&options);
+    struct sf_filter_options options = upper->options;
+    double left = rate_left(upper, options.error);
+    if (options.error == 0)
+        sf_options_drop_width(&options);
+    else if (left >= 0x1p-64)
+        options = options_for_rate(upper, left, 0);
+    else
+        return refuse_union(sf_filter_error_rate(upper), options.error, rebuild.error);
+    options = sf_base_options(&options);
     enum sf_status status = sf_explain(rebuild.error, sf_filter_create_over(&wide, &options));
     if (status == SF_OK)
-        status = unite(base, wide, model->options.counted, rebuild);
+        status = unite(base, wide, upper->options.counted, rebuild);
     sf_filter_free(wide);
     return status;
 }
@@ -365,11 +439,12 @@ enum sf_status sf_filter_union(struct sf_filter **result, const struct sf_filter
     size_t upper = sf_tiers_have_rules(model) ? layers.count : n;
     struct sf_rebuild rebuild = {layers.sources, upper, .watch = watch, .error = error};
     if (status == SF_OK)
-        status = unite(result, model, model->keeps_repeats, rebuild);
+        status = upper < layers.count ? unite_over_base(result, model, rebuild)
+                                      : unite(result, model, model->keeps_repeats, rebuild);
     if (status == SF_OK && upper < layers.count) {
         rebuild.sources += upper;
         rebuild.count = layers.count - upper;
-        status = unite_bases(&base, model, rebuild);
+        status = unite_bases(&base, *result, rebuild);
     }
     for (size_t i = 0; layers.copies != NULL && i < n; i++)
         sf_filter_free(layers.copies[i]);

@@ -15,7 +15,8 @@ enum sf_status sf_filter_trimmed(struct sf_filter **result, const struct sf_filt
 enum sf_status sf_filter_trim_ahead(struct sf_filter *filter, double rate, uint64_t coming,
                                     const struct sf_watch *watch, struct sf_error *error);
 
-/* A copy of the top layer, with options that may differ in width, layout, or by a broader match. */
+/* A copy of the top layer, with options that may differ in width, layout, or by a broader match.
+ * It keeps whole hashes of what is added later. */
 enum sf_status sf_filter_copy_over(struct sf_filter **result, const struct sf_filter *filter,
                                    const struct sf_filter_options *options,
                                    const struct sf_watch *watch, struct sf_error *error);
