@@ -124,6 +124,8 @@ static bool can_act(struct turn *turn, struct filter *filter)
         return !refuses(turn, !filter->exists || of_other_family(turn, filter), "ERR Not found");
     if (verb->action == REMOVE)
         return verb->family != OWN || !missing(turn, filter);
+    /* So may one that a crash has cut off. */
+    failed |= !filter->exists && turn->request->answered == 0 && either(turn);
     if (!filter->exists && (verb->family == BF || verb->family == CF)) {
         *filter = filter_of_kind(verb->family == BF ? BLOOM : CUCKOO);
         filter->reshaped = (int8_t)(verb->family == BF);
@@ -313,7 +315,7 @@ static void play_merge(struct turn *turn)
     if (!fails(turn) && !missing_for_task(turn, target) && !missing_for_task(turn, source) &&
         !refuses(turn, is_fed(turn->request->name), BAD_REQUEST) && target != source &&
         !refuses(turn, !filters_agree(target, source), BAD_REQUEST) &&
-        !too_short(turn, target->width >= FINE && source->width != WHOLE))
+        !too_short(turn, target->width >= FINE && (target->cut_edits || !filter_is_whole(source))))
         filter_merge(target, source);
     say_ok(turn);
 }
@@ -322,7 +324,7 @@ static void play_trim(struct turn *turn)
 {
     struct filter *filter = staged_or_named(turn);
     if (!fails(turn) && !missing_for_task(turn, filter) &&
-        !too_short(turn, filter->width == CUT || filter->width == COARSE)) {
+        !too_short(turn, filter->width == CUT || filter->width == COARSE || filter->cut_edits)) {
         filter->width = FINE;
         filter->reshaped = true;
     }

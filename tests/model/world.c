@@ -123,7 +123,13 @@ struct filter filter_of_kind(int kind)
 
 struct filter filter_like(const struct filter *model)
 {
-    return (struct filter){true, model->kind, model->width, model->hashing, model->reshaped};
+    return (struct filter){true,           model->kind,     model->width,
+                           model->hashing, model->reshaped, .cut_edits = model->cut_edits};
+}
+
+bool filter_is_whole(const struct filter *filter)
+{
+    return filter->width == WHOLE && !filter->cut_edits;
 }
 
 bool filters_agree(const struct filter *a, const struct filter *b)
@@ -270,12 +276,12 @@ void filter_merge(struct filter *target, const struct filter *source)
     for (int group = 0; group < GROUPS; group++)
         target->entries[group] =
             unite(&target->entries[group], &source->entries[group], kind->counted);
-    target->flat = (int16_t)(!kind->counted && !kind->expires);
+    target->flat = (int8_t)(!kind->counted && !kind->expires);
     target->labelled = (int8_t)(target->labelled || source->labelled);
     bool is_a_set = target->flat && !target->labelled;
-    if (source->overcounts || (!is_a_set && (target->width != WHOLE || source->width != WHOLE)))
+    if (source->overcounts || (!is_a_set && !(filter_is_whole(target) && filter_is_whole(source))))
         target->overcounts = true;
-    if (target->width <= CUT && source->width != WHOLE) {
+    if (target->width <= CUT && !(filter_is_whole(target) && filter_is_whole(source))) {
         target->width = CUT;
         target->reshaped = true;
     }
@@ -317,9 +323,7 @@ void world_reload(struct world *world, int name, struct hashing hashing, bool re
     if (!revert) {
         memcpy(fresh.entries, old->entries, sizeof fresh.entries);
         fresh.lapsed = old->lapsed;
-        /* Fingerprints that a client's own options have cut stay as short. */
-        if (old->width != WHOLE && fresh.width == WHOLE && (old->width == CUT || !old->listed))
-            fresh.width = CUT;
+        fresh.cut_edits = (int8_t)(old->cut_edits || (old->width != WHOLE && !old->listed));
     }
     for (int group = 0; group < GROUPS; group++)
         read_lists(&fresh.entries[group], name, group);

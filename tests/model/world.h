@@ -103,7 +103,8 @@ struct filter {
     int8_t spoiled;    /* it is staged, and a change to it was refused */
     int8_t lapsed;     /* some of its adds have expired */
     int8_t listed;     /* it is fed, and has what its lists once gave */
-    int16_t flat;      /* a merge has made the lists' entries its own */
+    int8_t cut_edits;  /* a client's own options have cut fingerprints that lie over lists */
+    int8_t flat;       /* a merge has made the lists' entries its own */
     struct holding entries[GROUPS];
 };
 
@@ -120,6 +121,7 @@ struct world {
 struct filter filter_of_kind(int kind);
 /* An empty one with the same options. */
 struct filter filter_like(const struct filter *model);
+bool filter_is_whole(const struct filter *filter);
 /* Can one take the keywords of the other? */
 bool filters_agree(const struct filter *a, const struct filter *b);
 

@@ -20,6 +20,7 @@ static const char *const kinds[] = {
 };
 
 #define NAME "nameless"
+#define RATE 1e-9
 
 /* So many for each kind; with SF_RULES_RUNS=100, a hundred times as many. */
 static size_t seeds(size_t usual)
@@ -83,9 +84,9 @@ static int next_key(int key)
 enum { CLIENTS_CLAIMS = 4, LISTS = 5, A_LIST = 12, CLAIMS = CLIENTS_CLAIMS + LISTS * A_LIST };
 
 #define BIT(n) (UINT64_C(1) << (n))
-#define EACH(claim, set)                                                   \
-    for (uint64_t left_##claim = (set), claim;                             \
-         left_##claim != 0 && (claim = sf_lowest_bit(left_##claim), true); \
+#define EACH(claim, set)                                                     \
+    for (uint64_t left_##claim = (set), claim;                               \
+         left_##claim != 0 && ((claim) = sf_lowest_bit(left_##claim), true); \
          left_##claim &= left_##claim - 1)
 
 static struct sf_stamp stamps[LISTS];
@@ -131,11 +132,11 @@ static void begin(int seed)
     struct sf_filter *filter = filter_with(kind = kinds[seed % SF_COUNT(kinds)]);
     options = *sf_filter_options(filter);
     sf_filter_free(filter);
-    for (int key = 0; key < KEYS; key++) {
-        snprintf(texts[key], sizeof *texts, key == ROOT ? "." : forms[key % FORMS].format,
-                 key / FORMS);
+    for (int key = 0; key < ROOT; key++) {
+        snprintf(texts[key], sizeof *texts, forms[key % FORMS].format, key / FORMS);
         keys[key] = sf_span_of(texts[key]);
     }
+    keys[ROOT] = sf_span_of(strcpy(texts[ROOT], "."));
     blocking = BIT(CLIENTS_CLAIMS) - 1;
     important = 0;
     for (int i = 0; i < CLIENTS_CLAIMS; i++)
@@ -486,6 +487,7 @@ static void check_totals(const struct subject *subject, const struct sf_filter *
     }
     require(subject->is_cut ? sf_filter_keywords(filter) >= keywords
                             : sf_filter_keywords(filter) == keywords);
+    require(sf_filter_error_rate(filter) <= RATE || sf_filter_options(filter)->error == 0);
     require(!options.counted || sf_filter_copies(filter) == copies);
 }
 
@@ -645,13 +647,10 @@ static enum sf_status reopen(struct subject *subject)
     return become(subject, status, opened);
 }
 
-/* Fingerprints that have been cut may be too short for it. */
 static enum sf_status trim(struct subject *subject)
 {
-    enum sf_status status = sf_filter_trim(subject->filter, 1e-9, NULL);
-    bool is_excused = status == SF_INVALID && subject->is_cut;
     subject->is_cut = true;
-    return is_excused ? SF_OK : status;
+    return sf_filter_trim(subject->filter, RATE, NULL);
 }
 
 /* It is made with all the memory that it needs. */
