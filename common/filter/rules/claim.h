@@ -23,7 +23,7 @@ enum sf_effect {
 /* Of a host name. Any other key has nothing below it but what its match finds. */
 enum sf_reach { SF_REACH_ALL, SF_REACH_NAME, SF_REACH_BELOW };
 
-struct sf_claim {
+struct sf_claim { /* NOLINT(clang-analyzer-optin.performance.Padding): grouped by their source */
     /* What the list's own text says. */
     uint8_t effect, reach; /* an enum sf_effect, and an enum sf_reach */
     uint8_t rank;
