@@ -16,12 +16,12 @@ PARALLEL = $(if $(filter --jobserver%,$(MAKEFLAGS)),,-j$(JOBS)) --output-sync=ta
 VERSION := $(shell sed -n 's/^.define SF_VERSION "\(.*\)"/\1/p' common/sepfilter.h)
 SONAME := libsepfilter.so.1
 
-LIBRARY_PACKAGES := libmurmurhash libxxhash libutf8proc
-LIST_PACKAGES := zlib libzstd liblzma libarchive yajl
+FILTER_PACKAGES := libmurmurhash libxxhash libutf8proc
+LIBRARY_PACKAGES := $(FILTER_PACKAGES) zlib libzstd liblzma libarchive yajl
 DAEMON_PACKAGES := libuv libsystemd
 CLIENT_PACKAGES := hiredis
 # libcurl gives only its header here: it is loaded when a list is first downloaded.
-PACKAGES := $(LIBRARY_PACKAGES) $(LIST_PACKAGES) $(DAEMON_PACKAGES) $(CLIENT_PACKAGES) libcurl
+PACKAGES := $(LIBRARY_PACKAGES) $(DAEMON_PACKAGES) $(CLIENT_PACKAGES) libcurl
 
 # Expanded late: `make test` may install the packages after this file is read.
 libs = $(shell $(PKG_CONFIG) --libs $(1)) -lm -pthread
@@ -53,7 +53,7 @@ ENTROPY_OBJECTS := $(call objects,client/*.c client/entropy/*.c)
 
 # All that the programs and the tests have in common; each links the parts it uses.
 CORE := $(BUILD)/obj/core.a
-CORE_LIBS = $(call libs,$(LIBRARY_PACKAGES) $(LIST_PACKAGES)) -ldl
+CORE_LIBS = $(call libs,$(LIBRARY_PACKAGES)) -ldl
 PROGRAMS := $(BUILD)/sepfilterd $(BUILD)/sepfilter-cli $(BUILD)/sepfilter-entropy
 LIBRARIES := $(BUILD)/libsepfilter.a $(BUILD)/libsepfilter.so
 MODULE := $(BUILD)/sepfilter-module.so
@@ -95,7 +95,7 @@ $(BUILD)/sepfilter-entropy: $(ENTROPY_OBJECTS) $(CORE)
 
 # It exports only its entry point, so that it can share a server with another copy of the library.
 $(MODULE): $(MODULE_OBJECTS) $(CORE)
-	$(LINK) -shared -Wl,--exclude-libs,ALL $^ $(call libs,$(LIBRARY_PACKAGES))
+	$(LINK) -shared -Wl,--exclude-libs,ALL $^ $(call libs,$(FILTER_PACKAGES))
 
 clean:
 	$(RM) -r $(BUILD)

@@ -53,8 +53,8 @@ $(BENCH_OBJECTS)/%.o: bench/programs/%.cc
 
 $(BUILD)/bench/tables: $(BENCH_OBJECTS)/contestant.o $(BUILD)/libsepfilter.a
 $(BUILD)/bench/lz78 $(BUILD)/bench/cuckoo: $(BUILD)/libsepfilter.a
-$(BUILD)/bench/lz78 $(BUILD)/bench/cuckoo: BENCH_LIBS = $(call libs,absl_flat_hash_map $(LIBRARY_PACKAGES))
-$(BUILD)/bench/tables: BENCH_LIBS = -lbloom $(call libs,absl_flat_hash_map $(LIBRARY_PACKAGES))
+$(BUILD)/bench/lz78 $(BUILD)/bench/cuckoo: BENCH_LIBS = $(call libs,absl_flat_hash_map $(FILTER_PACKAGES))
+$(BUILD)/bench/tables: BENCH_LIBS = -lbloom $(call libs,absl_flat_hash_map $(FILTER_PACKAGES))
 $(BUILD)/bench/hyperscan: BENCH_LIBS = -lhs
 $(BUILD)/bench/kmers: BENCH_LIBS = $(call libs,absl_flat_hash_map)
 

@@ -157,7 +157,7 @@ TEST(a_list_may_stay_empty_but_not_become_so)
 
     write_list("two", 0, 0);
     store_restart(true);
-    expect_error(reload(), SF_BAD_LIST, "two is suddenly empty");
+    expect_error(reload(), SF_BAD_LIST, "two: it is suddenly empty");
     ck_assert_uint_eq(store_tally("f", 0, 20), 20);
     expect_done(run_task(TASK(RELOAD, "f", .force = true)));
     ck_assert_uint_eq(store_tally("f", 0, 20), 10);
@@ -349,7 +349,7 @@ TEST(writes_and_snapshots_go_on_while_a_list_is_read)
     store_close();
 }
 
-TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
+TEST(a_name_that_is_taken_during_a_reload_still_gets_its_lists)
 {
     open_fed("", 1000);
     expect_done(store_drop("f"));
@@ -358,9 +358,10 @@ TEST(a_name_that_a_reload_is_about_to_fill_cannot_be_taken)
     disk.syncs_wait = true;
     expect_done(submit_task(TASK(RELOAD, "f")));
     turn_until(count_matches("data/*.sepf") > files);
-    ck_assert_int_eq(store_create("f", ""), SF_LATER);
+    expect_done(store_create("f", ""));
     disk.syncs_wait = false;
-    turn_until(tested.resumes > 0);
+    await_tasks();
+    expect_done(tested.task_status);
     ck_assert_uint_eq(store_tally("f", 0, 1000), 1000);
     store_close();
 }

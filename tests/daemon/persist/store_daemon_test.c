@@ -244,7 +244,8 @@ TEST(keywords_never_reach_the_disk)
             expect_reply(client, "save", "OK");
     }
     daemon_kill(&daemon);
-    ck_assert_uint_eq(count_matches("data/*"), 4);
+    ck_assert_uint_eq(count_matches("data/*"), 5);
+    check_no_file_has("data/list-*", "hush-");
     check_no_file_has("data/manifest", "hush-");
     check_no_file_has("data/log-*", "hush-");
     check_no_file_has("data/*.sepf", "hush-");

@@ -5,8 +5,10 @@
 #include "tests/support/test_store.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 /* ---- The script: every kind of record, with filters on both sides of the size for a file ---- */
@@ -95,6 +97,8 @@ static enum sf_status start_step(const struct step *step)
     case MERGE:
         return run_task(TASK(MERGE, step->name, .source = sf_span_of(step->text)));
     case RELOAD:
+        /* The same list, which is then compiled and swapped in again. */
+        require(utimensat(AT_FDCWD, "list", NULL, 0) == 0);
         return run_task(TASK(RELOAD, step->name));
     default:
         spared = true;
@@ -346,7 +350,7 @@ TEST_TIMES(a_full_disk_refuses_writes_until_there_is_room, 2)
     disk.truncates_fail = _i == 1;
     check_writes_are_refused("No space left");
     await_tasks();
-    ck_assert_uint_eq(count_matches("data/*"), 3);
+    ck_assert_uint_eq(count_matches("data/*"), 4);
     disk.full = disk.truncates_fail = false;
     check_it_mends_itself();
 }

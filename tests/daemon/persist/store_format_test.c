@@ -78,7 +78,7 @@ TEST(version_1_remembers_its_lists_and_its_edits)
     write_list("other", 0, 1);
     declare_filter("fed", "", "list other");
     open_copy();
-    expect_said(store_get("fed")->reload_failure, "list is suddenly empty");
+    expect_said(store_get("fed")->reload_failure, "list: it is suddenly empty");
     write_list("list", 0, 200);
     expect_done(run_task(TASK(RELOAD, "fed")));
     ck_assert_uint_eq(store_tally("fed", 0, 10), 0);

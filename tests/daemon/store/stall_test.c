@@ -69,6 +69,7 @@ TEST_TIMES(lookups_go_on_while_a_task_is_stuck, can_preload() ? SF_COUNT(tasks) 
     struct daemon daemon = daemon_start(WORDS("--data-dir", "data", "--load", "f=list"));
     int reader = daemon_connect(&daemon), admin = daemon_connect(&daemon);
     expect_reply(admin, "add g b", "ADDED");
+    write_text("list", "a\nc\n");
     stick_in(disk, admin, tasks[_i]);
     expect_reply(reader, "lookup f a", "YES");
     ck_assert(!has_reply(admin));
@@ -263,7 +264,7 @@ TEST(a_slow_turn_is_counted_and_logged_without_its_keywords)
 
 /* ---- Threads ---- */
 
-enum { THREADS_NEEDED = 5 }; /* one for each lane, and the standby */
+enum { THREADS_NEEDED = 6 }; /* one for each lane, and the standby */
 
 TEST_TIMES(a_daemon_that_gets_too_few_threads_says_so_or_does_without,
            can_preload() ? THREADS_NEEDED + 3 : 0)
