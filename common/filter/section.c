@@ -160,6 +160,12 @@ static SF_NOINLINE void find_states(const struct sf_filter *filter, unsigned sec
     sf_codes_find(sf_section_table(filter, section), codes, n, found, states);
     struct coding coding = coding_of(filter, section);
     struct sf_state_range expired = sf_section_expired(filter, section);
+    if (coding.kind->epoch_bits == 0 && expired.count == 0) {
+#pragma GCC unroll 8
+        for (size_t i = 0; i < n; i++)
+            states[i] += found[i]; /* the value of what is absent is 0 */
+        return;
+    }
     for (size_t i = 0; i < n; i++) {
         uint64_t state = state_of(coding, states[i]);
         states[i] = state * (found[i] & !sf_state_is_in(expired, state)); /* no branch */

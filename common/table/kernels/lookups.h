@@ -171,6 +171,45 @@ SF_INLINE void sf_find_in_levels(const struct sf_table *table, const uint64_t *c
     }
 }
 
+/* Batched lookups with values, for SF_PROBE_LANES to SF_LEVELS_CHUNK codes. Only those that are
+ * there are sought, in groups that the test of membership has just brought into the cache. */
+static void sf_find_values_in_level(const struct sf_level *shared, const uint64_t *codes, size_t n,
+                                    bool *found, uint64_t *values)
+{
+    struct sf_level level = *shared; /* a copy that no store can alias stays in registers */
+    uint64_t present[SF_LEVELS_CHUNK + SF_PROBE_LANES];
+    uint16_t origins[SF_LEVELS_CHUNK];
+    size_t count = 0;
+    sf_find_in_level(shared, codes, n, found);
+    memset(values, 0, n * sizeof *values);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; count += found[i++])
+        origins[count] = (uint16_t)i;
+    for (size_t i = 0; i < count; i++) {
+        present[i] = codes[origins[i]];
+        if (level.values != NULL)
+            sf_prefetch(level.values->handles + sf_level_index(&level, present[i]));
+    }
+    memset(present + count, 0, SF_PROBE_LANES * sizeof *present);
+
+    /* Each probe's values are prefetched before its search, and read after it. */
+    for (size_t from = 0; from < count; from += SF_PROBE_LANES) {
+        struct sf_place places[SF_PROBE_LANES];
+        struct sf_spots spots;
+#pragma GCC unroll 8
+        for (size_t lane = 0; lane < SF_PROBE_LANES; lane++) {
+            places[lane] = sf_level_place(&level, present[from + lane]);
+            const uint8_t *block =
+                level.has_values ? sf_bucket_values(places[lane]) : level.keys.base;
+            __builtin_prefetch(block);
+            __builtin_prefetch(block + SF_CACHE_LINE);
+        }
+        sf_probe_seek(&level, present + from, &spots);
+        for (size_t lane = 0; lane < SF_MIN(count - from, SF_PROBE_LANES); lane++)
+            values[origins[from + lane]] = sf_spot_value(places[lane], sf_spots_get(&spots, lane));
+    }
+}
+
 SF_INLINE void sf_find_many(bool indexed, const struct sf_table *table, const uint64_t *codes,
                             size_t n, bool *found, uint64_t *values)
 {
@@ -181,6 +220,14 @@ SF_INLINE void sf_find_many(bool indexed, const struct sf_table *table, const ui
             for (size_t i = 0; i < n; i += SF_LEVELS_CHUNK)
                 sf_find_in_levels(table, codes + i, SF_MIN(n - i, SF_LEVELS_CHUNK), found + i);
         return;
+    }
+    while (indexed && table->levels->phase == SF_SETTLED && n >= SF_PROBE_LANES) {
+        size_t taken = SF_MIN(n, SF_LEVELS_CHUNK);
+        sf_find_values_in_level(table->levels->at[SF_COARSE], codes, taken, found, values);
+        codes += taken;
+        found += taken;
+        values += taken;
+        n -= taken;
     }
     const struct sf_mode mode = {indexed, .valued = values != NULL, .only_reads = true};
     if (n > 1)
