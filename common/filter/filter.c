@@ -145,14 +145,6 @@ uint64_t sf_filter_serial(const struct sf_filter *filter)
     return filter->serial;
 }
 
-uint64_t sf_tiers_count(const struct sf_filter *filter)
-{
-    uint64_t count = 0;
-    for (unsigned tier = 0; tier < filter->tiers; tier++)
-        count += sf_section_count(filter, tier);
-    return count - sf_expiry_backlog(filter);
-}
-
 uint64_t sf_filter_own_codes(const struct sf_filter *filter)
 {
     uint64_t count = sf_tiers_count(filter);

@@ -233,6 +233,15 @@ static inline uint64_t sf_expiry_backlog(const struct sf_filter *filter)
     return codes;
 }
 
+/* The keywords of one layer's tiers. */
+static inline uint64_t sf_tiers_count(const struct sf_filter *filter)
+{
+    uint64_t count = 0;
+    for (unsigned tier = 0; tier < filter->tiers; tier++)
+        count += sf_section_count(filter, tier);
+    return count - sf_expiry_backlog(filter);
+}
+
 static inline void sf_journal_add(struct sf_journal *journal, struct sf_change change)
 {
     if (journal == NULL)
@@ -259,8 +268,7 @@ struct sf_rules *sf_filter_open_rules(struct sf_filter *filter);
 void sf_filter_forget_rules(struct sf_filter *filter);
 /* May rule 0 still become any claim's? Only while the tiers have never had a key. */
 bool sf_tiers_are_unused(const struct sf_filter *filter);
-/* The keywords of one layer's tiers. */
-uint64_t sf_tiers_count(const struct sf_filter *filter);
+
 /* Ends a bulk load: drops each table's reservation so that it may shrink, and frees empty ones. */
 void sf_filter_end_load(struct sf_filter *filter);
 

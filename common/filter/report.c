@@ -42,6 +42,21 @@ void sf_filter_report_size(const struct sf_filter *filter, const struct sf_repor
     sf_report_text(report, "error_rate", text);
 }
 
+/* Over a base, adds have what that leaves of the rate, and go to the widest tier. */
+static uint64_t reach_of_rate(const struct sf_filter *filter)
+{
+    struct sf_plan plan = sf_filter_plan(filter);
+    if (sf_layer_below(filter) != NULL) {
+        double left = SF_MAX(filter->options.error - sf_filter_error_rate(filter), 0);
+        double room = left / sf_rate_of(1, plan.tiers[plan.count - 1].bits);
+        return sf_count_sum(sf_filter_keywords(filter), (uint64_t)SF_MIN(room, 0x1p62));
+    }
+    uint64_t reach = 0;
+    for (unsigned tier = 0; tier < filter->tiers; tier++)
+        reach = sf_count_sum(reach, SF_MIN(plan.tiers[tier].limit, SF_STATE_MAX));
+    return reach;
+}
+
 void sf_filter_report(const struct sf_filter *filter, const struct sf_report *report)
 {
     sf_filter_report_size(filter, report);
@@ -53,13 +68,8 @@ void sf_filter_report(const struct sf_filter *filter, const struct sf_report *re
             sf_report_text(report, sf_filter_option_table[option].name, value.text);
     }
 
-    if (filter->options.error > 0) {
-        struct sf_plan plan = sf_filter_plan(filter);
-        uint64_t reach = 0;
-        for (unsigned tier = 0; tier < filter->tiers; tier++)
-            reach = sf_count_sum(reach, SF_MIN(plan.tiers[tier].limit, SF_STATE_MAX));
-        sf_report_number(report, "error_holds_to", reach);
-    }
+    if (filter->options.error > 0)
+        sf_report_number(report, "error_holds_to", reach_of_rate(filter));
     if (sf_section_kind(filter, 0)->counts_adds)
         sf_report_number(report, "copies", sf_filter_copies(filter));
     const struct sf_match_kind *match = sf_match_kinds[filter->options.match];

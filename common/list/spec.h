@@ -17,6 +17,8 @@ struct sf_list_spec {
     char reply[SF_REPLY_MAX + 1];
 };
 
+#define SF_INPUT_TWICE "standard input: it can be read only once"
+
 /* A path may hold blanks, and even what looks like options if the file exists. `directory`, which
  * has its slash or is empty, goes before a relative one. `defaults`, unless NULL, are the filter's
  * or the command's options. A list that gives any of format, column, header and field inherits none

@@ -53,7 +53,7 @@ enum sf_status sf_codes_change(struct sf_table *table, struct sf_table_batch *ba
 enum sf_status sf_codes_add(struct sf_table *table, struct sf_table_batch *batch);
 /* A put that cannot fail: the table takes over the caller's node, and keeps it in the overflow. */
 void sf_codes_put_node(struct sf_table *table, struct sf_node *node);
-/* `values` may be NULL. */
+/* `values` may be NULL. That of an absent code is 0. */
 void sf_codes_find(const struct sf_table *table, const uint64_t *codes, size_t n, bool *found,
                    uint64_t *values);
 /* The same, but with a sieve it asks only that, and so also finds some absent codes. */

@@ -145,8 +145,13 @@ static enum sf_status finish_lists(struct sf_declaration *declaration, struct sf
 enum sf_status sf_declarations_finish(struct sf_declarations *declarations, struct sf_error *error)
 {
     enum sf_status status = SF_OK;
-    for (size_t i = 0; status == SF_OK && i < declarations->count; i++)
-        if (declarations->at[i].named != NULL)
-            status = finish_lists(&declarations->at[i], error);
-    return status;
+    size_t inputs = 0;
+    for (size_t i = 0; status == SF_OK && i < declarations->count; i++) {
+        struct sf_declaration *declaration = &declarations->at[i];
+        if (declaration->named != NULL)
+            status = finish_lists(declaration, error);
+        for (size_t list = 0; status == SF_OK && list < declaration->list_count; list++)
+            inputs += strcmp(declaration->lists[list].path, "-") == 0;
+    }
+    return inputs > 1 ? SF_FAIL(error, SF_INVALID, SF_INPUT_TWICE) : status;
 }

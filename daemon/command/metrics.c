@@ -133,8 +133,9 @@ static void write_feeds(struct sf_call *call, const struct sf_named_filter *name
                         struct sf_buffer *page)
 {
     for (size_t i = 0; i < declaration->list_count; i++) {
-        struct sf_feed_status feed = sf_lists_feed(&sf_store_of(call)->lists, named, i);
-        write_feed(page, metric, named->name, i, &declaration->lists[i], &feed);
+        struct sf_feed_status feed =
+            sf_lists_feed(&sf_store_of(call)->lists, declaration, named, i);
+        write_feed(page, metric, sf_span_of(declaration->name), i, &declaration->lists[i], &feed);
         call->budget -= COST_SAMPLE;
     }
 }
@@ -169,6 +170,15 @@ static void write_sample(struct sf_call *call, struct sf_named_filter *named)
         sf_buffer_printf(page, "\"} %" PRIu64 "\n", values[metric]);
 }
 
+/* The lists of a filter that has never loaded are those that most need to be seen. */
+static void write_unloaded(struct sf_call *call, enum of_filter metric)
+{
+    const struct sf_declarations *all = sf_catalog_of(call)->declarations;
+    for (size_t i = 0; sf_store_of(call)->lists.unloaded > 0 && i < all->count; i++)
+        if (sf_catalog_find(sf_catalog_of(call), sf_span_of(all->at[i].name)) == NULL)
+            write_feeds(call, NULL, &all->at[i], metric, &call->continuation->text);
+}
+
 /* A metric's samples must stand together, so there is a walk for each. */
 static enum sf_status write_page(struct sf_call *call)
 {
@@ -182,6 +192,8 @@ static enum sf_status write_page(struct sf_call *call)
         enum sf_status status = sf_call_walk(call, write_sample, COST_SAMPLE);
         if (status != SF_OK)
             return status;
+        if (progress->cursor >= FETCHED)
+            write_unloaded(call, (enum of_filter)progress->cursor);
     }
     return SF_OK;
 }

@@ -83,7 +83,7 @@ static void report_lists(const struct sf_store *store, const struct sf_named_fil
     if (declaration->refresh > 0)
         sf_report_text(report, "refresh", sf_duration_text(declaration->refresh).text);
     for (size_t i = 0; i < declaration->list_count; i++) {
-        struct sf_feed_status feed = sf_lists_feed(&store->lists, named, i);
+        struct sf_feed_status feed = sf_lists_feed(&store->lists, declaration, named, i);
         report_feed(&feed, i + 1, &declaration->lists[i], report);
     }
 }

@@ -80,8 +80,7 @@ void sf_feeds_release(struct sf_feed **feeds, size_t count)
     free((void *)feeds);
 }
 
-/* One path may be named twice, as for two of its columns; the later ones count up from the first.
- */
+/* Two columns of one path are two lists. Any others that share a path count up from the first. */
 static enum sf_status number_list(const struct sf_lists *lists,
                                   const struct sf_declaration *declaration, size_t index,
                                   struct sf_table *seen, uint64_t *number)
@@ -89,6 +88,9 @@ static enum sf_status number_list(const struct sf_lists *lists,
     const struct sf_list_spec *spec = &declaration->lists[index];
     uint64_t seed = lists->catalog->secrets[SF_SECRET_UNKEYED] + spec->options.allows, times = 1;
     *number = hash_text(spec->path, hash_text(declaration->name, seed));
+    const char *parts[] = {spec->options.column, spec->options.field};
+    for (size_t i = 0; !spec->options.inherits && i < SF_COUNT(parts); i++)
+        *number = parts[i][0] != '\0' ? hash_text(parts[i], *number + i) : *number;
     enum sf_status status = sf_table_increment(seen, *number, 1, &times);
     *number += times - 1;
     return status;
@@ -133,18 +135,27 @@ struct sf_feed **sf_feeds_new(const struct sf_lists *lists,
 }
 
 struct sf_feed_status sf_lists_feed(const struct sf_lists *lists,
+                                    const struct sf_declaration *declaration,
                                     const struct sf_named_filter *named, size_t index)
 {
-    struct sf_feed_status status = sf_declared_find(lists, named->name)->feeds[index]->status;
-    const struct sf_ref_lists *served = named->ref->base != NULL ? named->ref->base->lists : NULL;
+    const struct sf_declared *declared =
+        lists->declared[declaration - lists->catalog->declarations->at];
+    struct sf_feed_status status = declared->feeds[index]->status;
+    const struct sf_ref_lists *served =
+        named != NULL && named->ref->base != NULL ? named->ref->base->lists : NULL;
     for (size_t i = 0; served != NULL && i < served->count; i++) {
         size_t place =
             (index + i) % served->count; /* which is its own, unless the lists are changing */
         if (sf_origin_list(&served->origin, place) == status.copy) {
             status.hits = served->hits[place];
-            break;
+            return status;
         }
     }
+    /* It may have been read well, and yet wait for a list that the filter cannot go without. */
+    if (status.state == SF_FEED_FRESH &&
+        (served == NULL ||
+         !sf_origin_has(&served->origin, status.copy, declaration->lists[index].path)))
+        return (struct sf_feed_status){SF_FEED_LOADING, .dated_at = status.dated_at};
     return status;
 }
 

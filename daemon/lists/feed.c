@@ -80,7 +80,8 @@ void sf_feed_fail(struct sf_load *load, size_t index, enum sf_status status,
     sf_source_close(source);
     fall_back(&load->at[index]);
 
-    const char *outcome = feed->has_copy ? "its last good copy serves" : "it has no copy to serve";
+    const char *outcome =
+        feed->has_copy ? "its last good copy serves" : "it has no copy of its own";
     struct sf_text name = sf_quote(sf_span_of(load->declaration->name));
     if (feed->is_url)
         sf_warn("filter %s: %s; %s, and it is asked again in %" PRIu64 " s", name.text,

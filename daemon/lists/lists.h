@@ -73,7 +73,7 @@ enum sf_status sf_lists_check_loaded(const struct sf_lists *lists, struct sf_spa
 enum sf_status sf_lists_check_all_loaded(const struct sf_lists *lists, struct sf_error *error);
 
 enum sf_feed_state {
-    SF_FEED_LOADING, /* it has not been tried yet */
+    SF_FEED_LOADING, /* it has not failed, but does not serve yet */
     SF_FEED_FRESH,
     SF_FEED_STALE,  /* the last try failed, and what it gave before serves */
     SF_FEED_MISSING /* it failed, and has nothing to serve */
@@ -98,8 +98,10 @@ static inline uint64_t sf_feed_age(const struct sf_feed_status *feed)
     return (now - SF_MIN(now, feed->dated_at)) / 1000;
 }
 
-/* Of one of a declared filter's lists. `failure` is valid until the loop's next turn. */
+/* Of one of the lists of a declaration in the catalog. `named` is its filter, or NULL if there is
+ * none. `failure` is valid until the loop's next turn. */
 struct sf_feed_status sf_lists_feed(const struct sf_lists *lists,
+                                    const struct sf_declaration *declaration,
                                     const struct sf_named_filter *named, size_t index);
 
 #endif

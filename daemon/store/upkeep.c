@@ -2,6 +2,7 @@
  * their ticks. */
 #include "daemon/store/store.h"
 
+#include "common/command/dump.h"
 #include "daemon/base/audit.h"
 
 #include <malloc.h>
@@ -23,7 +24,8 @@ static void await_expiry(struct sf_store *store, struct sf_filter_ref *ref)
 /* Does one step of tidying, and leaves the filter in its list if there is more to do. */
 static void tidy(struct sf_store *store, struct sf_filter_ref *ref)
 {
-    bool is_unshared = ref->references == 1 && !ref->in_series;
+    bool is_unshared =
+        ref->references == 1 && !ref->in_series && !sf_dump_is_under_way(ref->filter);
     sf_ref_advance(&store->catalog, ref);
     if (!ref->frozen && sf_filter_tidy(ref->filter, is_unshared))
         return;

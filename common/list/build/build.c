@@ -275,7 +275,7 @@ enum sf_status sf_build_open(struct sf_build *build, bool only_opens, struct sf_
     for (size_t i = 0; i < build->count; i++)
         inputs += strcmp(build->sources[i].spec->path, "-") == 0;
     if (inputs > 1)
-        return SF_FAIL(error, SF_INVALID, "standard input: it can be read only once");
+        return SF_FAIL(error, SF_INVALID, SF_INPUT_TWICE);
     struct sf_filter_options filling = sf_build_filling_options(&build->options);
     enum sf_status status = sf_options_check(&filling, error);
     if (status == SF_OK)

@@ -91,13 +91,17 @@ static enum sf_match wish_of(const struct sf_build *build, const struct sf_sourc
     return build->purpose == SF_FOR_FIND ? source->needs.to_find : source->needs.implied;
 }
 
-/* What the other lists imply is met where it can be: first the wishes of lists of hosts. */
-static void take_wishes(const struct sf_build *build, struct choice *choice)
+/* What the other lists imply is met where it can be: first the wishes of lists of hosts, which one
+ * list's match must not narrow for another. */
+static enum sf_status take_wishes(const struct sf_build *build, struct choice *choice,
+                                  struct sf_error *error)
 {
     const struct sf_source *end = build->sources + build->count;
     for (const struct sf_source *source = build->sources; source < end; source++)
-        if (has_a_say(build, source) && is_of_hosts(wish_of(build, source)))
-            takes_in(choice, source, wish_of(build, source));
+        if (has_a_say(build, source) && is_of_hosts(wish_of(build, source)) &&
+            !takes_in(choice, source, wish_of(build, source)) && choice->by != NULL &&
+            is_of_hosts(source->needs.implied))
+            return refuse_mix(choice, source, source->needs.implied, error);
 
     for (const struct sf_source *source = build->sources; source < end; source++) {
         enum sf_match wish = wish_of(build, source);
@@ -115,6 +119,7 @@ static void take_wishes(const struct sf_build *build, struct choice *choice)
         if (wish != SF_MATCH_EXACT)
             takes_in(choice, source, wish);
     }
+    return SF_OK;
 }
 
 static enum sf_status choose_match(struct sf_build *build, struct sf_error *error)
@@ -126,7 +131,7 @@ static enum sf_status choose_match(struct sf_build *build, struct sf_error *erro
     choice.is_fixed = build->held != NULL && !build->widens;
     enum sf_status status = take_demands(build, &choice, error);
     if (status == SF_OK && given == NULL)
-        take_wishes(build, &choice);
+        status = take_wishes(build, &choice, error);
     if (!choice.is_made && build->purpose == SF_FOR_FIND)
         choice.match = SF_MATCH_TEXT;
 
