@@ -384,10 +384,12 @@ enum sf_status sf_checkpoint_run(struct sf_persist *persist, struct sf_error *er
 
 /* ---- When to checkpoint ---- */
 
-void sf_checkpoint_yield(struct sf_persist *persist)
+bool sf_checkpoint_yield(struct sf_persist *persist)
 {
-    if (persist->checkpoints.wanted && !persist->workers->stopping)
+    bool runs = persist->checkpoints.wanted && !persist->workers->stopping;
+    if (runs)
         sf_checkpoint_run(persist, NULL);
+    return runs;
 }
 
 static void run_queued(struct sf_job *job)

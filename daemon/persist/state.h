@@ -127,8 +127,8 @@ void sf_checkpoint_want(struct sf_persist *persist);
 
 /* In a job that has the job lock, or while no worker runs: runs one. */
 enum sf_status sf_checkpoint_run(struct sf_persist *persist, struct sf_error *error);
-/* The same, but only if one is waiting for that lock. */
-void sf_checkpoint_yield(struct sf_persist *persist);
+/* The same, but only if one is waiting for that lock. Returns whether one was. */
+bool sf_checkpoint_yield(struct sf_persist *persist);
 
 /* Has the log run so far ahead of one that changes must wait for it? That bounds the use of the
  * disk, and the next start's replay. */

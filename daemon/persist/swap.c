@@ -21,21 +21,28 @@ void sf_swap_begin(struct sf_swap *swap)
     sf_checkpoint_yield(swap->persist);
 }
 
+static void discard_saved_base(struct sf_swap *swap)
+{
+    sf_snapshot_remove(swap->persist, swap->saved_base);
+    swap->saved_base = (struct sf_saved){0};
+}
+
 void sf_swap_end(struct sf_swap *swap)
 {
     if (swap->state == SF_SWAP_IDLE)
         return;
     sf_swap_thaw(swap);
-    sf_snapshot_remove(swap->persist, swap->saved_base);
+    discard_saved_base(swap);
     swap->state = SF_SWAP_IDLE;
     pthread_mutex_unlock(&swap->persist->job_lock);
 }
 
 enum sf_status sf_swap_watch(void *context, struct sf_error *error)
 {
-    const struct sf_swap *swap = context;
-    if (swap->state != SF_SWAP_IDLE)
-        sf_checkpoint_yield(swap->persist);
+    struct sf_swap *swap = context;
+    /* A checkpoint sweeps the snapshots that no record names, so the commit must save it again. */
+    if (swap->state != SF_SWAP_IDLE && sf_checkpoint_yield(swap->persist))
+        discard_saved_base(swap);
     enum sf_status status = sf_catalog_check_memory(swap->persist->catalog, error);
     return status == SF_OK ? sf_workers_proceed(swap->persist->workers, error) : status;
 }

@@ -1,5 +1,6 @@
 /* Filters that are fed from lists: reloads, their failures, and the edits made between them. */
 #include "common/filter/layers.h"
+#include "daemon/persist/state.h"
 #include "tests/support/disk.h"
 #include "tests/support/test_store.h"
 
@@ -362,6 +363,23 @@ TEST(a_name_that_is_taken_during_a_reload_still_gets_its_lists)
     disk.syncs_wait = false;
     await_tasks();
     expect_done(tested.task_status);
+    ck_assert_uint_eq(store_tally("f", 0, 1000), 1000);
+    store_close();
+}
+
+/* The revert saves its base first, and a checkpoint sweeps the files that no record names. */
+TEST(a_snapshot_amid_a_revert_leaves_the_new_base_on_disk)
+{
+    open_fed("", 1000);
+    size_t files = count_matches("data/*.sepf");
+    disk.syncs_wait = true;
+    expect_done(submit_task(TASK(REVERT, "f")));
+    turn_until(count_matches("data/*.sepf") > files);
+    sf_checkpoint_want(tested.store->persist);
+    disk.syncs_wait = false;
+    await_tasks();
+    expect_done(tested.task_status);
+    check_restarts();
     ck_assert_uint_eq(store_tally("f", 0, 1000), 1000);
     store_close();
 }
