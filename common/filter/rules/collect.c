@@ -69,8 +69,9 @@ bool sf_collection_step(struct sf_filter *filter, bool is_unshared)
     return false;
 }
 
+/* It keeps its mark: only a round that ends clears away the rules that have an earlier one. */
 void sf_collection_restart(struct sf_filter *filter)
 {
     if (filter->extra != NULL && filter->extra->collection.phase == SF_MARKING)
-        filter->extra->collection.phase = SF_RESTING;
+        filter->extra->collection.marking = (struct sf_sweep){.is_on = true};
 }

@@ -850,6 +850,35 @@ TEST(puts_that_end_give_back_their_memory_and_their_labels)
     sf_filter_free(filter);
 }
 
+/* On a full disk every change is undone. Marks are 8 bits wide, so some number of undos could bring
+ * an old one back. */
+TEST(a_collection_outlasts_any_number_of_undos)
+{
+    for (unsigned undos = 250; undos < 260; undos++) {
+        struct sf_filter *filter = filter_with("");
+        for (uint64_t word = 0; word < 100; word++)
+            require(put_numbered(filter, word, word, 0) == SF_OK);
+        require(put_numbered(filter, 100, 100, 0) == SF_OK &&
+                put_numbered(filter, 100, 101, 0) == SF_OK);
+        while (sf_filter_tidy(filter, false))
+            continue;
+        for (unsigned i = 0; i < undos; i++) {
+            struct sf_journal journal = {0};
+            struct sf_terms terms = {{.label = sf_span_of("w100")}, 0};
+            struct sf_span keyword = sf_span_of("undone");
+            require(sf_filter_change_on(&terms, filter, SF_ADD, &keyword, 1, &(uint64_t){0},
+                                        &journal) == SF_OK);
+            sf_journal_undo(&journal, filter);
+            sf_journal_free(&journal);
+            require(sf_filter_tidy(filter, false));
+        }
+        while (sf_filter_tidy(filter, true))
+            continue;
+        check_numbered(filter, 100, 2, 100);
+        sf_filter_free(filter);
+    }
+}
+
 TEST(an_entry_takes_so_many_labels_and_no_more)
 {
     enum { PARTS = 100 };
