@@ -54,6 +54,7 @@ struct sf_collection {
     struct sf_sweep marking;
     uint32_t count;      /* how often numbers have been freed */
     uint32_t rules_kept; /* by the last */
+    size_t bytes_kept;   /* likewise */
     uint64_t most_keys;  /* since then */
 };
 

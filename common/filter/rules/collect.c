@@ -2,7 +2,7 @@
  * of every key, and then frees the others, each a step at a time while the filter changes. */
 #include "common/filter/internal.h"
 
-enum { FEW_RULES = 64, KEYS_A_SUSPECT = 256, MARKING_STEP = 2048 };
+enum { FEW_RULES = 64, KEYS_A_SUSPECT = 256, BYTES_A_SUSPECT = 256, MARKING_STEP = 2048 };
 
 static uint64_t keys_with_rules(const struct sf_filter *filter)
 {
@@ -10,13 +10,14 @@ static uint64_t keys_with_rules(const struct sf_filter *filter)
            sf_section_count(filter, SF_PASSING) + sf_section_count(filter, SF_PUTS);
 }
 
-/* A rule is suspect if it is new, and so is one for each key that has gone. There must be enough
- * to pay for a pass over the rules and the keys. */
+/* A rule is suspect if it is new, the more so if it is large, and so is one for each key that has
+ * gone. There must be enough to pay for a pass over the rules and the keys. */
 static bool is_due(const struct sf_filter *filter, struct sf_collection *collection)
 {
     uint64_t keys = keys_with_rules(filter), rules = filter->extra->rules->count;
     collection->most_keys = SF_MAX(collection->most_keys, keys);
-    uint64_t suspects = rules - collection->rules_kept + collection->most_keys - keys;
+    uint64_t suspects = rules - collection->rules_kept + collection->most_keys - keys +
+                        (filter->extra->rules->bytes - collection->bytes_kept) / BYTES_A_SUSPECT;
     return rules > FEW_RULES && suspects >= SF_MAX(rules / 2, keys / KEYS_A_SUSPECT);
 }
 
@@ -63,6 +64,7 @@ bool sf_collection_step(struct sf_filter *filter, bool is_unshared)
         if (!sf_rules_free_unmarked(rules, &collection->freeing))
             *collection = (struct sf_collection){.count = collection->count,
                                                  .rules_kept = rules->count,
+                                                 .bytes_kept = rules->bytes,
                                                  .most_keys = keys_with_rules(filter)};
         return true;
     }

@@ -850,6 +850,24 @@ TEST(puts_that_end_give_back_their_memory_and_their_labels)
     sf_filter_free(filter);
 }
 
+TEST(an_entry_that_gains_many_labels_leaves_no_large_rules_behind)
+{
+    enum { OTHERS = 10000, LABELS = 1000 };
+    struct sf_filter *filter = filter_with("");
+    for (uint64_t word = 1; word <= OTHERS; word++)
+        require(put_numbered(filter, word, word, 0) == SF_OK);
+    while (sf_filter_tidy(filter, true))
+        continue;
+    size_t before = sf_filter_bytes(filter);
+    for (uint64_t label = 1; label <= LABELS; label++)
+        require(put_numbered(filter, 0, label, 0) == SF_OK);
+    while (sf_filter_tidy(filter, true))
+        continue;
+    ck_assert_uint_lt(sf_filter_bytes(filter), 2 * before);
+    check_numbered(filter, 0, LABELS, 1);
+    sf_filter_free(filter);
+}
+
 /* On a full disk every change is undone. Marks are 8 bits wide, so some number of undos could bring
  * an old one back. */
 TEST(a_collection_outlasts_any_number_of_undos)
