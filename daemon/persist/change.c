@@ -249,6 +249,9 @@ static enum sf_status apply_keywords(struct sf_series *series, const struct sf_t
     struct sf_filter_ref *ref = series->named->ref;
     SF_ASSERT(!ref->frozen);
     sf_ref_advance(catalog, ref);
+    /* Until its first put, a filter without a ttl has not been told the time. */
+    if (terms != NULL && !sf_filter_is_timed(ref->filter))
+        sf_filter_set_time(ref->filter, sf_catalog_now(catalog));
     enum sf_status status = sf_filter_change_on(terms, ref->filter, series->action, keywords, n,
                                                 results, &series->journal);
     if (series->journal.count > 0) {

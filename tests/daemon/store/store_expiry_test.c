@@ -57,6 +57,28 @@ TEST_TIMES(a_clock_set_back_neither_hastens_nor_stops_expiry, 2)
     store_close();
 }
 
+static enum sf_status store_put(const char *name, const char *keyword, uint64_t label, uint64_t ttl)
+{
+    char text[24];
+    struct sf_terms terms = {{.label = numbered_word(text, label)}, ttl};
+    struct sf_span span = sf_span_of(keyword);
+    return write_log(sf_change_keywords(tested.store->persist, store_get(name), SF_ADD, &terms,
+                                        &span, 1, &tested.changed, &tested.error));
+}
+
+TEST(a_clock_set_back_does_not_hasten_the_end_of_a_first_put)
+{
+    store_open();
+    store_fill("f", "", 1, 10);
+    tested.wall -= 86400 * SECOND;
+    expect_done(store_put("f", "w0", 0, 100));
+    pass_time(99 * SECOND);
+    ck_assert_uint_eq(store_tally("f", 0, 1), 1);
+    pass_time(2 * SECOND);
+    ck_assert_uint_eq(store_tally("f", 0, 1), 0);
+    store_close();
+}
+
 TEST_TIMES(an_expiry_stays_with_its_name_and_holds_across_downtime, 2)
 {
     bool killed = _i == 1;
