@@ -254,10 +254,9 @@ static enum sf_status apply_keywords(struct sf_series *series, const struct sf_t
         sf_filter_set_time(ref->filter, sf_catalog_now(catalog));
     enum sf_status status = sf_filter_change_on(terms, ref->filter, series->action, keywords, n,
                                                 results, &series->journal);
-    if (series->journal.count > 0) {
-        ref->changes++;
+    ref->changes += series->journal.count > 0;
+    if (series->journal.count > 0 || terms != NULL) /* which leave a rule, even if unused */
         sf_ref_touch(catalog, ref);
-    }
     return sf_explain(error, status);
 }
 

@@ -79,6 +79,20 @@ TEST(a_clock_set_back_does_not_hasten_the_end_of_a_first_put)
     store_close();
 }
 
+TEST(puts_that_change_nothing_leave_no_labels_behind)
+{
+    store_open();
+    expect_done(store_create("f", "match=host"));
+    const struct sf_named_filter *named = store_get("f");
+    turn_until(!named->ref->untidy);
+    for (uint64_t label = 0; label < 10000; label++)
+        expect_done(store_put("f", "no host", label, 0));
+    ck_assert_uint_eq(tested.changed, SF_RESULT_INVALID);
+    turn_until(!named->ref->untidy);
+    ck_assert_uint_lt(sf_filter_bytes(named->filter), 10000);
+    store_close();
+}
+
 TEST_TIMES(an_expiry_stays_with_its_name_and_holds_across_downtime, 2)
 {
     bool killed = _i == 1;
