@@ -26,7 +26,7 @@ DOCS := $(wildcard docs/*.*)
 relocate = sed -e 's|/usr/bin/sepfilter|$(BINDIR)/sepfilter|g' \
 	-e 's|/etc/sepfilter|$(SYSCONFDIR)/sepfilter|g' -e 's|/usr/share/doc/sepfilter|$(DOCDIR)|g' \
 	-e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@VERSION@|$(VERSION)|' \
-	-e 's|@REQUIRES@|$(LIBRARY_PACKAGES)|'
+	-e 's|@REQUIRES@|$(FILTER_PACKAGES)|'
 
 # Prints a page with its links into the source tree, which is not installed, as plain text. The
 # changelog is installed beside the pages of docs/.

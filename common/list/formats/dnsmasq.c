@@ -108,7 +108,7 @@ static enum sf_verdict give_domain(struct sf_list_parser *parser, struct sf_span
 
     unsigned rules =
         directive->kind |
-        sf_marks_add(marks, parser, domain.name, GIVEN << domain.shift) >> domain.shift;
+        sf_marks_add(marks, parser, domain.name, (unsigned)GIVEN << domain.shift) >> domain.shift;
     if ((rules & GIVEN) != 0)
         return SF_SKIP_REPEATED;
     bool passes = (rules & (ADDRESS | FORWARDS)) == FORWARDS;

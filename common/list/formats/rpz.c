@@ -215,8 +215,9 @@ static void give_holes(struct sf_list_parser *parser, struct sf_marks *marks, st
 static enum sf_verdict give_name(struct sf_list_parser *parser, const struct policy *policy)
 {
     struct rpz *rpz = parser->state;
-    unsigned marks = sf_marks_add(&rpz->marks, parser, policy->trigger, GIVEN << policy->shift) |
-                     policy->action << policy->shift;
+    unsigned marks =
+        sf_marks_add(&rpz->marks, parser, policy->trigger, (unsigned)GIVEN << policy->shift) |
+        policy->action << policy->shift;
     bool is_whole = action_of(marks, 0) == action_of(marks, BELOW_SHIFT);
     bool passes = action_of(marks, policy->shift) == PASSES;
     if ((marks & (is_whole ? GIVEN | GIVEN << BELOW_SHIFT : (unsigned)GIVEN << policy->shift)) != 0)

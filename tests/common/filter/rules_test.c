@@ -58,11 +58,11 @@ static const struct form {
     int next;        /* the next less specific key that a lookup tries */
     bool lies_below; /* that one */
 } forms[FORMS] = {
-    [TOP] = {"s%d.com", ROOT, true},       [MIDDLE] = {"a.s%d.com", TOP, true},
-    [LOW] = {"b.a.s%d.com", MIDDLE, true}, [SIDE] = {"c.s%d.com", TOP, true},
-    [IP] = {"10.%d.2.3", NARROW},          [NARROW] = {"10.%d.2.0/24", WIDE},
-    [WIDE] = {"10.%d.0.0/16", NONE},       [URL] = {"a.s%d.com/ads", MIDDLE},
-    [MAIL] = {"me@c.s%d.com", SIDE},
+    [TOP] = {"s%d.com", ROOT, true},        [MIDDLE] = {"a.s%d.com", TOP, true},
+    [LOW] = {"b.a.s%d.com", MIDDLE, true},  [SIDE] = {"c.s%d.com", TOP, true},
+    [IP] = {"10.%d.2.3", NARROW, false},    [NARROW] = {"10.%d.2.0/24", WIDE, false},
+    [WIDE] = {"10.%d.0.0/16", NONE, false}, [URL] = {"a.s%d.com/ads", MIDDLE, false},
+    [MAIL] = {"me@c.s%d.com", SIDE, false},
 };
 
 static char texts[KEYS][24];

@@ -86,9 +86,9 @@ TEST(a_check_refuses_lists_that_the_start_would)
     write_text("hosts", "0.0.0.0 ads.example\n0.0.0.0 more.example\n");
     write_text("digests", "5BAA61E4C9B93F3F0682250B6CF8331B7EE68FD8:3\n");
     for (const char *const *flag = WORDS("--check-config", "--no-auth"); *flag != NULL; flag++)
-        daemon_expect_refusal(
-            WORDS(*flag, "--listen", "unix:s", "--load", "f=hosts", "--load", "f=digests"),
-            "give match=, or load them as two filters");
+        daemon_expect_refusal(WORDS(*flag, "--listen", "unix:s", "--load", "f=hosts", "--load",
+                                    "f=digests match=nocase"),
+                              "give them one match, or load them as two filters");
 }
 
 TEST(a_check_warns_of_paths_that_the_start_could_not_use)
