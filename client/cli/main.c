@@ -43,9 +43,11 @@ static enum sf_status check_arguments(const struct sf_cli *cli, struct sf_error 
             (sf_option_find(sf_filter_option_table, name) != NULL ||
              sf_option_find(sf_list_option_table, name) != NULL) &&
             access(cli->args[i], F_OK) != 0) {
-            const char *word = sf_span_is(name, "fetch-header") ? "fetch-header=..." : cli->args[i];
+            /* A download's header is often a secret, and may follow another option. */
+            const char *shown = strcasestr(cli->args[i], "header=") != NULL ? "..." : value.ptr;
+            struct sf_text word = sf_sprintf("%.*s=%s", (int)name.len, name.ptr, shown);
             return SF_FAIL(error, SF_INVALID, "there is no file %s: the option is written --%s",
-                           word, word);
+                           word.text, word.text);
         }
     }
     return SF_OK;

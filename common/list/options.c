@@ -24,6 +24,11 @@ static enum sf_status parse_header(const struct sf_assignment *assignment)
 {
     struct sf_list_options *options = assignment->target;
     bool yes;
+    /* It is curl's name for fetch-header, so such a value may be a secret. */
+    if (sf_text_has(assignment->value, ":"))
+        return SF_FAIL(assignment->error, SF_INVALID,
+                       "header is about a table's first row; to send NAME: VALUE with a download, "
+                       "give fetch-header");
     if (!sf_parse_yes_no(assignment->value, &yes))
         return sf_kind_choice.parse(assignment);
     options->header = yes ? SF_HEADER_YES : SF_HEADER_NO;

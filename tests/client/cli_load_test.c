@@ -352,6 +352,8 @@ TEST(parse_needs_no_daemon)
                   "strasse\n");
     expect_failure("cli parse t.csv", "column");
     expect_failure("cli parse t.csv column=word", "the option is written --column=word");
+    expect_failure("cli parse t.csv 'label=a fetch-header=Key:secret'",
+                   "there is no file label=...: the option is written --label=...");
     expect_output("echo a >format=raw; cli parse format=raw", "a\n");
     expect_failure("cli build -o f.sepf hosts && cli parse f.sepf", "no keywords");
 }

@@ -83,6 +83,7 @@ static const struct {
     {"l fetch-header=\"A: secret\r\nB: 1\"", "NAME: VALUE"},
     {"l fetch-header=A:Bearer secret", "needs quotes"},
     {"l fetch-header=A:Basic secret==", "needs quotes"},
+    {"l header=\"A: secret\"", "give fetch-header"},
     {"https://me:secret@a.example/l secret", "NAME=VALUE"},
 };
 
