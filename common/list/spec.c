@@ -188,9 +188,17 @@ static struct sf_span without_extensions(struct sf_span name)
     }
 }
 
+/* Standard input, or what a shell gives for <(command). */
+static bool is_descriptor(struct sf_span path)
+{
+    static const char *const folders[] = {"/dev/fd/", "/proc/self/fd/", NULL};
+    return sf_span_is(path, "-") || sf_span_is(path, "/dev/stdin") ||
+           (sf_text_starts_any(path, folders) && sf_text_is_number(sf_span_after_last(path, '/')));
+}
+
 struct sf_text sf_list_default_label(const char *path)
 {
-    struct sf_span name = sf_span_of(strcmp(path, "-") == 0 ? "" : path), host = {"", 0};
+    struct sf_span name = sf_span_of(is_descriptor(sf_span_of(path)) ? "" : path), host = {"", 0};
     if (sf_is_url(name))
         name = sf_url_shown_name(name, &host);
     while (sf_text_ends(name, "/"))

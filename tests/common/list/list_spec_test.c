@@ -114,6 +114,10 @@ static const struct {
     const char *path, *label;
 } labels[] = {
     {"-", ""},
+    {"/dev/stdin", ""},
+    {"/dev/fd/63", ""},
+    {"/proc/self/fd/11", ""},
+    {"/dev/fd/3/ads.txt", "ads"},
     {"lists/drop.json", "drop"},
     {"ads.example.com.txt.gz", "ads.example.com"},
     {"ranges/", "ranges"},
