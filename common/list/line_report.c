@@ -154,6 +154,8 @@ static struct sf_error summary(const struct sf_line_report *report)
                     report->line, sf_plural(report->line));
     if (report->trimmed > 0)
         sf_error_append(&line, ", %" PRIu64 " trimmed of blanks", report->trimmed);
+    if (report->names_alone > 0)
+        sf_error_append(&line, ", %" PRIu64 " without subdomains", report->names_alone);
 
     const char *lead = "; skipped";
     for (enum sf_verdict reason = SF_FIRST_SKIP; reason < SF_VERDICTS; reason++) {

@@ -71,6 +71,7 @@ struct sf_line_report {
 
     uint64_t line; /* the one being read, and in the end how many there are */
     uint64_t lines_taken, keywords, exceptions, trimmed;
+    uint64_t names_alone; /* plain names that cover no subdomains, though `match` finds those */
     struct sf_sighting skipped[SF_VERDICTS];
     struct sf_sighting code_page; /* keywords that seem to be in a legacy code page */
     struct sf_sighting narrowed;  /* rules for whole domains, under a match without subdomains */

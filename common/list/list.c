@@ -104,11 +104,13 @@ static bool settle_reach(struct sf_list *list, struct sf_span normal)
     uint8_t *reach = &list->listing.claim.reach;
     if (sf_match_serves(report->match, SF_MATCH_DOMAIN)) {
         /* http://name/ and @name have a name as their key, but mean its whole domain. */
-        if (*reach == SF_REACH_PLAIN)
+        if (*reach == SF_REACH_PLAIN) {
             *reach = (uint8_t)(sf_has_either(written, '/', '@') ? SF_REACH_ALL
                                                                 : plain_reach(list, normal));
-        else if (*reach != SF_REACH_ALL && !is_name(report->match, normal))
+            report->names_alone += *reach == SF_REACH_NAME;
+        } else if (*reach != SF_REACH_ALL && !is_name(report->match, normal)) {
             *reach = SF_REACH_ALL;
+        }
         return true;
     }
     bool is_below = *reach == SF_REACH_BELOW;
@@ -282,6 +284,8 @@ static size_t claim_plain(struct sf_list *list, const struct sf_span *keywords, 
         while (end < count && plain_reach(list, keywords[end]) == reach)
             end++;
         add_stretch(list, (struct sf_claim){.reach = (uint8_t)reach}, end - done, false);
+        if (!is_uniform && reach == SF_REACH_NAME)
+            list->parser.report.names_alone += end - done;
         done = end;
     }
     return done;

@@ -358,6 +358,16 @@ TEST(parse_needs_no_daemon)
     expect_failure("cli build -o f.sepf hosts && cli parse f.sepf", "no keywords");
 }
 
+TEST(a_report_counts_the_names_that_cover_only_themselves)
+{
+    expect_output("echo '||a.example^' >rules; echo 0.0.0.0 b.example >hosts;"
+                  "printf 'c.example\\nD.example\\n*.e.example\\n' >names;"
+                  "printf 'f.example\\n192.0.2.1\\n' >mixed;"
+                  "cli parse rules hosts names mixed 2>&1 >/dev/null | sed 's/.* from //'",
+                  "1 of 1 line\n1 of 1 line, 1 without subdomains\n"
+                  "3 of 3 lines, 2 without subdomains\n2 of 2 lines\n");
+}
+
 TEST(build_and_offline)
 {
     expect_output("seq 5000 >a; seq 4001 9000 >b; cli build -o a.sepf a --error 1e-9 --seed 1", "");
