@@ -67,7 +67,7 @@ enum sf_status sf_flags_parse(struct sf_flag_group *groups, char **words, size_t
             return SF_FAIL(
                 error, SF_INVALID,
                 "unknown option %s (see --help; an argument that starts with - goes after --)",
-                sf_quote(sf_span_of(flag.word)).text);
+                sf_quote(sf_span_before(sf_span_of(flag.word), '=')).text);
         if (flag.value.ptr == NULL)
             return SF_FAIL(error, SF_INVALID, "--%s needs a value: %s", flag.option->name,
                            sf_option_expects(flag.option).text);

@@ -116,8 +116,9 @@ uint64_t sf_filter_time(const struct sf_filter *filter)
 
 void sf_filter_advance(struct sf_filter *filter, uint64_t now)
 {
-    if (filter->extra != NULL)
-        filter->extra->now = SF_MAX(filter->extra->now, SF_MIN(now, (SF_FOREVER - 2) * 1000));
+    if (filter->extra == NULL)
+        return;
+    filter->extra->now = SF_MAX(filter->extra->now, SF_MIN(now, (SF_FOREVER - 2) * 1000));
     if (filter->options.ttl > 0)
         sf_expiry_advance(filter, sf_epoch_at(&filter->options, now));
 }

@@ -41,11 +41,22 @@ bool sf_filter_seal_base(struct sf_filter *base)
     return sf_filter_need_extra(base);
 }
 
-struct sf_filter *sf_filter_share(struct sf_filter *filter)
+struct sf_filter *sf_filter_share(struct sf_filter *base)
 {
-    if (filter != NULL)
-        filter->extra->sharers++;
-    return filter;
+    if (base != NULL)
+        base->extra->sharers++;
+    return base;
+}
+
+struct sf_claim sf_base_claim_of(const struct sf_filter *base, uint32_t place)
+{
+    const struct sf_rules *rules = base != NULL ? sf_layer_rules(base) : NULL;
+    for (uint32_t number = 0; rules != NULL && number < rules->end; number++) {
+        const struct sf_rule *rule = sf_rules_at(rules, number);
+        if (rule->count == 1 && rule->place == place && sf_rule_claim(rule).effect == SF_BLOCKS)
+            return sf_rule_claim(rule);
+    }
+    return (struct sf_claim){0};
 }
 
 struct sf_filter *sf_filter_base(const struct sf_filter *filter)

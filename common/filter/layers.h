@@ -37,6 +37,8 @@ struct sf_filter *sf_filter_base(const struct sf_filter *filter);
 /* Makes the caller one more holder of a base, or of NULL. Each frees it, on any thread, and it goes
  * with the last. */
 struct sf_filter *sf_filter_share(struct sf_filter *base);
+/* One of the claims by which the list at this place blocks, or {0}. The base may be NULL. */
+struct sf_claim sf_base_claim_of(const struct sf_filter *base, uint32_t place);
 
 /* Gives the filter a share of this base, in place of any that it had. */
 enum sf_status sf_filter_lay_over(struct sf_filter *filter, struct sf_filter *base,

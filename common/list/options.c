@@ -110,7 +110,7 @@ const struct sf_option sf_list_option_table[] = {
      "what starts a comment",
      FIELD(sf_kind_text, comment), .parse = parse_trimmed, .signs = SF_SIGNS_AT_START},
     {"label", "TEXT", SF_LABEL_RULE,
-     "the label of a list's entries (default: its name)",
+     "the label of the entries (default: their list's name)",
      FIELD(sf_kind_text, label), .parse = parse_label},
     {"label-from", "COLUMN|FIELD", "a number from 1, or a name of at most 255 bytes",
      "the column or field that gives each entry a label too",

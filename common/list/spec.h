@@ -11,9 +11,9 @@ struct sf_list_spec {
     struct sf_list_options options;
 
     /* A filter has these too. Here they are set only if the list gives its own. */
+    uint64_t refresh;
     enum sf_match match;
     bool has_match;
-    uint64_t refresh;
     char reply[SF_REPLY_MAX + 1];
 };
 

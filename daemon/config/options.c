@@ -200,7 +200,9 @@ static enum sf_status parse_named_list(const struct sf_assignment *assignment)
     struct sf_assignment list = *assignment;
     struct sf_span name;
     if (!sf_span_cut(assignment->value, '=', &name, &list.value) || sf_is_url(name))
-        return SF_INVALID;
+        return SF_FAIL(list.error, SF_INVALID,
+                       "%s must be NAME=PATH or NAME=URL: name the filter first",
+                       assignment->option->name);
     struct sf_declaration *declaration = NULL;
     enum sf_status status = sf_settings_declare(assignment->target, name, &declaration, list.error);
     list.target = declaration;
@@ -230,7 +232,7 @@ static enum sf_status set_next(struct sf_declaration *declaration, struct sf_spa
     struct sf_span key;
     if (!take_pair(rest, &key, &next.value))
         return SF_FAIL(error, SF_INVALID, "expected OPTION=VALUE or OPTION=\"VALUE\" at %s",
-                       sf_quote(*rest).text);
+                       sf_quote(sf_span_before(*rest, ':')).text);
     next.option = sf_declaration_option(declaration, key, &next.target);
     if (next.option == NULL)
         return SF_FAIL(error, SF_INVALID, "%s is not an option of a filter or a list",

@@ -76,7 +76,8 @@ static enum sf_status check_flag(const struct sf_flag_reader *flag, struct sf_er
 {
     struct sf_span word = sf_span_of(flag->word);
     if (!flag->is_flag)
-        return SF_FAIL(error, SF_INVALID, "%s is not a flag; try --help", sf_quote(word).text);
+        return SF_FAIL(error, SF_INVALID, "%s is not a flag; try --help",
+                       sf_quote(sf_span_before(word, '=')).text);
     if (flag->option == NULL)
         return SF_FAIL(error, SF_INVALID, "unknown flag %s; try --help",
                        sf_quote(sf_span_before(word, '=')).text);

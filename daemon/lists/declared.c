@@ -100,7 +100,8 @@ static struct sf_feed *find_or_make(const struct sf_declared *old, const struct 
                                     uint64_t number, const struct sf_list_spec *spec)
 {
     uint64_t place;
-    struct sf_feed *feed = sf_table_find(places, number, &place) ? old->feeds[place] : NULL;
+    struct sf_feed *feed =
+        old != NULL && sf_table_find(places, number, &place) ? old->feeds[place] : NULL;
     if (feed == NULL && (feed = sf_malloc(sizeof *feed)) != NULL)
         *feed = (struct sf_feed){.number = number,
                                  .is_url = sf_is_url(sf_span_of(spec->path)),
@@ -152,7 +153,7 @@ struct sf_feed_status sf_lists_feed(const struct sf_lists *lists,
         }
     }
     /* It may have been read well, and yet wait for a list that the filter cannot go without. */
-    if (status.state == SF_FEED_FRESH &&
+    if (status.failure == NULL &&
         (served == NULL ||
          !sf_origin_has(&served->origin, status.copy, declaration->lists[index].path)))
         return (struct sf_feed_status){SF_FEED_LOADING, .dated_at = status.dated_at};

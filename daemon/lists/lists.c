@@ -242,7 +242,7 @@ static enum sf_status start_with_lists(struct sf_lists *lists, struct sf_declare
     /* What has nothing from the lists must not stand in for them: it would say NO to their
      * keywords. */
     sf_declared_set_unloaded(lists, declared, stored == NULL || !sf_ref_has_lists(stored->ref));
-    if (!declared->is_unloaded)
+    if (stored != NULL && !declared->is_unloaded)
         sf_declared_remember(lists, declared, sf_filter_options(stored->filter));
     declared->is_first = awaits_network(lists, declared);
     sf_schedule_load_now(lists, declared, declared->is_first);

@@ -75,7 +75,7 @@ enum sf_status sf_lists_check_all_loaded(const struct sf_lists *lists, struct sf
 enum sf_feed_state {
     SF_FEED_LOADING, /* it has not failed, but does not serve yet */
     SF_FEED_FRESH,
-    SF_FEED_STALE,  /* the last try failed, and what it gave before serves */
+    SF_FEED_STALE,  /* its last try, or its filter's, failed; what it gave before serves */
     SF_FEED_MISSING /* it failed, and has nothing to serve */
 };
 extern const char *const sf_feed_state_names[];

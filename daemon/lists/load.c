@@ -38,6 +38,7 @@ static void look_at_filter(void *argument)
     load->former = sf_ref_origin(named->ref);
     sf_buffer_add(&load->former_lists, load->former.lists.ptr, load->former.lists.len);
     load->former.lists = sf_buffer_span(&load->former_lists);
+    load->former_base = sf_filter_share(sf_filter_base(named->filter));
     load->former_options = *sf_filter_options(named->filter);
     load->had_edits = sf_filter_own_codes(named->filter) > 0 && !load->reverts;
 }
@@ -106,45 +107,51 @@ static bool is_declared(const struct sf_load *load, uint64_t number, size_t like
     return false;
 }
 
-/* From *place on, the next list of the former base that is no longer declared; or 0. */
-static uint64_t next_dropped(const struct sf_load *load, size_t *place)
+/* A list that comes as another of its kind goes may well be that one's new address. Finds such a
+ * list of the former base from *place on, or gives 0. Its note is hollow if it has no copy. */
+static uint64_t next_forerunner(const struct sf_load *load, size_t index, size_t *place,
+                                struct sf_note *note)
 {
+    bool allows = load->declaration->lists[index].options.allows;
     for (; *place < load->former.lists.len / sizeof(uint64_t); ++*place) {
         uint64_t number = sf_origin_list(&load->former, *place);
-        if (number != 0 && !is_declared(load, number, *place))
+        if (number == 0 || is_declared(load, number, *place))
+            continue;
+        *note = (struct sf_note){.is_allowlist = allows};
+        if (sf_copy_read_note(&load->declared->copies, number, true, &load->former_options, note,
+                              NULL) != SF_OK)
+            *note = (struct sf_note){.is_hollow = true, .is_allowlist = allows};
+        if (note->is_allowlist == allows)
             return number;
     }
     return 0;
 }
 
-/* Would the filter lose keywords if it went without this list? One that comes as another goes may
- * well be that one's new address. */
+/* Would the filter lose keywords, or exceptions, if it went without this list? */
 static bool is_relied_on(const struct sf_load *load, size_t index)
 {
     return sf_origin_has(&load->former, load->at[index].feed->number,
                          load->declaration->lists[index].path) ||
-           next_dropped(load, &(size_t){0}) != 0;
+           next_forerunner(load, index, &(size_t){0}, &(struct sf_note){0}) != 0;
 }
 
-/* So until such a list has loaded, the copy of the one that went stands in for it. */
+/* Until such a list has loaded, its forerunner goes on serving, as what it was. */
 static void find_stand_in(struct sf_load *load, size_t index)
 {
     struct sf_loading *list = &load->at[index];
-    bool allows = load->declaration->lists[index].options.allows;
+    struct sf_note note;
     uint64_t number;
-    for (size_t place = 0;
-         list->state == SF_LIST_MISSING && (number = next_dropped(load, &place)) != 0; place++) {
-        struct sf_note note = {.is_allowlist = allows};
-        if (sf_copy_read_note(&load->declared->copies, number, true, &load->former_options, &note,
-                              NULL) == SF_OK &&
-            !note.is_hollow && note.is_allowlist == allows)
-            *list = (struct sf_loading){list->feed,
-                                        list->answer,
-                                        .is_coming = list->is_coming,
-                                        .state = SF_LIST_KEPT,
-                                        .was_tried = true,
-                                        .copy = number,
-                                        .note = note};
+    for (size_t place = 0; list->state == SF_LIST_MISSING &&
+                           (number = next_forerunner(load, index, &place, &note)) != 0;
+         place++) {
+        if (note.is_hollow)
+            continue;
+        list->state = SF_LIST_KEPT;
+        list->was_tried = true;
+        list->copy = number;
+        list->note = note;
+        list->model = sf_base_claim_of(load->former_base, (uint32_t)place + 1);
+        load->build.sources[index].model = &list->model;
     }
 }
 
@@ -353,7 +360,11 @@ static void report_copies(const struct sf_load *load)
         const struct sf_feed *feed = list->feed;
         bool is_current =
             feed->failure == NULL && feed->pace.due_at > sf_steady_clock() && !feed->wants_body;
-        if (list->state == SF_LIST_KEPT && feed->is_url && (!list->was_tried || !is_current))
+        if (list->state == SF_LIST_KEPT && list->copy != feed->number)
+            sf_list_say(&load->build.listener, false,
+                        "%s: until it loads, the copy of a list that was taken out serves",
+                        sf_path_shown(load->declaration->lists[i].path).text);
+        else if (list->state == SF_LIST_KEPT && feed->is_url && (!list->was_tried || !is_current))
             sf_list_say(&load->build.listener, false, "%s: %" PRIu64 " from its %s",
                         sf_path_shown(load->declaration->lists[i].path).text,
                         list->note.tally.entries + list->note.tally.exceptions,
@@ -383,7 +394,7 @@ static void warn_if_held_back(const struct sf_load *load)
 static enum sf_status join_and_serve(struct sf_load *load)
 {
     struct sf_buffer numbers = {0};
-    uint64_t *wanted = sf_calloc(2 * load->build.count, sizeof *wanted);
+    uint64_t *wanted = sf_calloc(2 * load->build.count + 1, sizeof *wanted);
     for (size_t i = 0; wanted != NULL && i < load->build.count; i++) {
         sf_record_number(&numbers, load->at[i].state != SF_LIST_MISSING ? load->at[i].copy : 0);
         wanted[2 * i] = load->at[i].copy;
@@ -481,4 +492,5 @@ void sf_load_run(struct sf_load *load)
     }
     free(sources);
     sf_buffer_free(&load->former_lists);
+    sf_filter_free(load->former_base);
 }

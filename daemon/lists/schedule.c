@@ -52,8 +52,7 @@ static void release_request(struct sf_lists *lists, struct request *request)
     if (--request->left > 0)
         return;
     if (request->failures > 1)
-        sf_error_prefix(&request->error, "%zu filters were not loaded; the first",
-                        request->failures);
+        sf_error_prefix(&request->error, "%zu filters had a failure; the first", request->failures);
     sf_workers_end_task(lists->workers, request->asked.done, request->asked.context,
                         request->status, &request->error);
     free(request);
@@ -151,17 +150,16 @@ void sf_schedule_answered(struct sf_lists *lists, struct sf_declared *declared,
 
 /* Tells the loop's side of a feed what the load has learned. Returns whether its server is to be
  * asked at once, for all of the list. */
-static bool publish(const struct sf_loading *list)
+static bool publish(const struct sf_loading *list, bool is_held_up)
 {
     struct sf_feed *feed = list->feed;
     bool serves = list->state != SF_LIST_MISSING || feed->has_copy;
     struct sf_feed_status *status = &feed->status;
-    status->state = feed->failure != NULL ? (serves ? SF_FEED_STALE : SF_FEED_MISSING)
-                    : serves              ? SF_FEED_FRESH
-                                          : SF_FEED_LOADING;
-    status->entries = !serves                   ? 0
-                      : list->note.is_allowlist ? list->note.tally.exceptions
-                                                : list->note.tally.entries;
+    status->state = serves ? (feed->failure != NULL || is_held_up ? SF_FEED_STALE : SF_FEED_FRESH)
+                           : (feed->failure != NULL ? SF_FEED_MISSING : SF_FEED_LOADING);
+    uint64_t entries =
+        list->note.is_allowlist ? list->note.tally.exceptions : list->note.tally.entries;
+    status->entries = !serves ? 0 : is_held_up && status->entries > 0 ? status->entries : entries;
     status->dated_at =
         SF_MAX(serves ? list->note.time : 0, feed->is_url ? feed->pace.answered_at : 0);
     status->copy = list->copy;
@@ -243,8 +241,10 @@ static void take_up_results(struct sf_load *load, struct outcome *outcome)
     }
     if (load->swap.committed || load->status == SF_OK)
         sf_declared_set_unloaded(lists, declared, false);
+    bool is_held_up =
+        is_current && !load->swap.committed && load->status != SF_OK && load->status != SF_LATER;
     for (size_t i = 0; i < load->declaration->list_count; i++) {
-        if (!load->at[i].feed->is_resumed || !publish(&load->at[i]) || !is_current)
+        if (!load->at[i].feed->is_resumed || !publish(&load->at[i], is_held_up) || !is_current)
             continue;
         ask_for(lists, declared, i, load->waiters != NULL);
         asks = true;

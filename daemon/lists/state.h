@@ -132,7 +132,8 @@ struct sf_loading {
     bool was_tried;
     uint64_t copy;       /* its number: the feed's, or that of the list whose place it has taken */
     struct sf_note note; /* of what it gives */
-    uint64_t version;    /* of what is to be read, and its time */
+    struct sf_claim model; /* in the second case, a claim that that list had */
+    uint64_t version;      /* of what is to be read, and its time */
     uint64_t time;
 };
 
@@ -158,6 +159,8 @@ struct sf_load {
     /* Of the filter as the load began; nothing if it was not fed from lists. */
     struct sf_buffer former_lists;
     struct sf_origin former;
+    struct sf_filter *former_base; /* a share, or NULL */
+
     struct sf_filter_options former_options;
     bool was_fed, had_edits;
 

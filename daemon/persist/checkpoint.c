@@ -141,6 +141,7 @@ static void end_record(struct checkpoint *c, size_t start)
 /* Only a swap changes a ref's base, and none can while this job has the lock. */
 static struct sf_filter_ref *layer_of(const struct item *item, size_t layer)
 {
+    SF_ASSERT(item->ref != NULL);
     return layer == SF_TOP ? item->ref : item->ref->base;
 }
 

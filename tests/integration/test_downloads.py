@@ -45,7 +45,7 @@ JUNK: dict[str, tuple[Page, str]] = {
     "half a gzip stream": (gzipped(gzip.compress(names(5000, 1))[:6000]), "gzip"),
     "another coding": (with_headers(200, names(5000, 1), {"Content-Encoding": "br"}), "Encoding"),
     "an excuse": ("Rate limit exceeded", "min-size"),
-    "one exception": ("@@||ok.example^\n", "suddenly empty"),
+    "one exception": ("@@||ok.example^\n", "nothing but exceptions"),
     "a few entries": (names(1249, 1), "from 5000 entries to 1249, which is under min-size=25%"),
     "closed in mid-line": (unframed(names(5000, 1)[:-4]), "cut short"),
 }
@@ -160,7 +160,7 @@ def test_junk_does_not_change_the_match(servers: Servers, web: Web, junk: str) -
     assert "/rules" in failed_reload(daemon)
     assert web.served == [("/hosts", 304), ("/rules", 200)]
     assert [info(daemon)[f"list_{n}_status"] for n in (1, 2)] == ["ok", "failed"]
-    assert found(daemon, "x.a", "x.n1") == ["x.a", "x.n1"]
+    assert found(daemon, "x.a", "n1", "x.n1") == ["x.a", "n1"]
 
 
 def test_a_copy_for_another_match_still_sets_the_size(servers: Servers, web: Web) -> None:
@@ -270,7 +270,7 @@ def test_a_start_asks_only_for_what_is_due(servers: Servers, web: Web) -> None:
 
 def test_a_failure_of_the_disk_is_not_held_against_the_server(servers: Servers, web: Web) -> None:
     url = web.url("/a", "".join(f"{i}\n" for i in range(9000)))
-    process = servers.start("prlimit", "--fsize=60000", "sepfilterd", "--listen", f"{HOST}:0",
+    process = servers.start("prlimit", "--fsize=50000", "sepfilterd", "--listen", f"{HOST}:0",
                             "--data-dir", "data", "--load", f"ads={url}")
     process.await_log("ready")
     assert "cannot write its copy" in process.log()
@@ -340,7 +340,7 @@ def test_a_key_in_a_path_is_never_shown(servers: Servers, web: Web, path: str,
 
 def test_only_the_log_quotes_a_list(servers: Servers, web: Web) -> None:
     daemon = start(servers, web.url("/a", "a.example\n"), options="match=domain format=lines")
-    web.url("/a", "pr!vate..line\n")
+    web.url("/a", "a.example\n" + "pr!vate..line\n" * 3)
     shown = [failed_reload(daemon), str(info(daemon)), metrics(daemon)]
     daemon.process.await_log("pr!vate")
     assert [text for text in shown if "pr!vate" in text] == []

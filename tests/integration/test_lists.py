@@ -140,6 +140,22 @@ def test_a_bad_option_is_named(options: str, named: str) -> None:
     assert done.returncode != 0 and named in done.stderr
 
 
+@pytest.mark.parametrize("words", [
+    ["sepfilterd", "--load", "f=list", "fetch-header=Key: s3cret"],
+    ["sepfilterd", "--load", "https://lists.example/a fetch-header='Key: s3cret'"],
+    ["sepfilterd", "--filter", 'f fetch-header="Key: s3cret'],
+    ["sepfilter-cli", "parse", "--fetch-headers=Key: s3cret", "list"]])
+def test_a_mistake_in_the_flags_shows_no_header(words: list[str]) -> None:
+    message = run(*words, status=2).stderr
+    assert message and "s3cret" not in message
+
+
+def test_one_lists_match_does_not_narrow_another() -> None:
+    refusal = run("sepfilter-cli", "build", "-o", "f.sepf", write("rules", "||a.example^"),
+                  f"{write('words', 'darn')} match=text", status=2).stderr
+    assert "rules has match=domain, and words match=text, which do not mix" in refusal
+
+
 def test_labels_come_from_cells_too(servers: Servers) -> None:
     write("iocs.csv", "value,family", "a.example,emotet", "b.example,qakbot", "a.example,zeus")
     daemon = serve(servers, "match = domain", "list = iocs.csv column=value label-from=family",
@@ -443,6 +459,46 @@ def test_an_old_url_serves_until_the_new_one_does(servers: Servers, web: Web, pa
     assert found(daemon, "x.old x.new three") == "x.new three"
 
 
+def test_a_list_that_is_taken_out_gains_nothing_from_a_new_one(servers: Servers, web: Web) -> None:
+    allowlist = f"allow = {write('ok', 'ok.example')}"
+    old = web.url("/old", "||ok.example^\n||old.example^\n")
+    daemon = serve(servers, f"list = {old} reply='REJECT old'", allowlist)
+    configure(f"list = {web.url('/new', 404)} important=yes reply='REJECT new'", allowlist)
+    for _ in "first", "again":
+        assert "/new" in ask(daemon, "reload")
+        assert found(daemon, "ok old") == "old"
+        assert ask(daemon, "labels f old.example") == ["old"]
+        assert socketmap(daemon, "old.example") == "OK REJECT old"
+        write("ok", "ok.example", "more.example")
+
+
+def test_a_failing_list_waits_for_no_allowlist_that_went(servers: Servers, web: Web) -> None:
+    daemon = serve(servers, f"list = {write('mine', 'a.example')}",
+                   f"allow = {write('ok', 'a.example')}")
+    configure(f"list = {write('mine', 'a.example', 'b.example')}", f"list = {web.url('/new', 404)}")
+    assert "/new" in ask(daemon, "reload")
+    assert found(daemon, "a b") == "a b"
+    assert of_lists(daemon, "state") == ["fresh", "missing"]
+
+
+def test_no_list_is_fresh_while_the_filter_is_held_up(servers: Servers) -> None:
+    daemon = serve(servers, f"list = {write('only', 'a.example')}")
+    Path("only").unlink()
+    configure("list = only", f"list = {write('more', 'b.example')}")
+    assert "only" in ask(daemon, "reload")
+    assert found(daemon, "a b") == "a"
+    assert of_lists(daemon, "state") == ["stale", "loading"]
+
+
+def test_each_column_of_a_url_keeps_its_copy(servers: Servers, web: Web) -> None:
+    url = web.url("/both.csv", "one,two\na.example,b.example\n")
+    daemon = serve(servers, f"list = {url} column=one", f"list = {url} column=two")
+    configure(f"list = {url} column=two")
+    web.url("/both.csv", 503)
+    assert "503" in ask(daemon, "reload")
+    assert found(daemon, "a b") == "b"
+
+
 @pytest.mark.parametrize("by_url", [False, True], ids=["file", "url"])
 def test_a_filter_file_that_the_edits_cannot_follow_fails_alone(servers: Servers, web: Web,
                                                                 by_url: bool) -> None:
@@ -603,6 +659,13 @@ def test_each_list_has_its_figures(servers: Servers, web: Web) -> None:
     assert dict(re.findall(r'label="(\w+)",state="(\w+)"} 1', page)) == figures["state"]
     for ages in figures["age"], samples("age_seconds"):
         assert ages["old"] > 7e8 and ages["feed"] <= PATIENCE and ages.get("new") is None
+
+
+def test_the_metrics_show_why_a_filter_has_not_loaded(servers: Servers, web: Web) -> None:
+    daemon = serve(servers, f"list = {write('mine', 'a.example')}",
+                   f"list = {web.url('/down', 503)}")
+    assert re.findall(r'label="(\w+)",state="(\w+)"} 1', metrics(daemon)) == [
+        ("mine", "loading"), ("down", "missing")]
 
 
 # ---- Bans ----

@@ -45,12 +45,15 @@ def test_the_units_command_accepts_the_example_with_every_line_in_use(units: Pat
     config = Path(command[-1])
     run(*command, "--check-config")
 
-    url = Web(servers).url("/ads.txt", "ads.example\n")
+    web = Web(servers)
+    web.url("/ads.txt", "ads.example\n")
+    web.url("/drop.json", '[{"cidr": "192.0.2.0/24"}]')
     config.write_text(re.sub(r"^#(?=\S)", "", config.read_text(), flags=re.M)
-                      .replace("https://lists.example/ads.txt", url))
+                      .replace("https://lists.example", web.root))
     (config.parent / "lists").mkdir()
-    for name in {*settings(config, "list"), *settings(config, "allow")} - {url}:
-        (config.parent / name).write_text("ads.example\n")
+    for named in *settings(config, "list"), *settings(config, "allow"):
+        if not named.startswith(web.root):
+            (config.parent / named.split()[0]).write_text("ads.example\n")
     (config.parent / "tokens").touch(0o640)
     (config.parent / "tokens").write_text("read token-for-clients\n")
     run(*command, "--check-config")

@@ -24,23 +24,25 @@ struct sf_needs {
 struct sf_source {
     const struct sf_list_spec *spec;
     struct sf_download download; /* of a URL; its `fd` is closed with the source */
-    bool is_left_out;            /* the steps pass it over */
+    /* Unless NULL, this gives it a label, an importance and a reply in place of the spec's. */
+    const struct sf_claim *model;
 
     /* From the survey. */
-    struct sf_needs needs;
-    bool is_sepf, is_pipe;
-    bool has_rules;
-    double addresses;
     uint64_t identity;    /* tells it from other lists */
     struct sf_text label; /* given, or by default */
     struct sf_list *list; /* kept open, if it is a pipe or the only one */
+    double addresses;
+    struct sf_needs needs;
+    bool is_sepf, is_pipe;
+    bool has_rules;
+    bool is_left_out; /* the steps pass it over */
 
     /* From reading it. */
     struct sf_tally tally;
-    bool ends_open;
     struct sf_filter *filter; /* what it was compiled to, or the .sepf file that it is */
     bool is_stamped;          /* the claims in that are its own already */
     bool is_final;            /* and that is all of the filter */
+    bool ends_open;
 };
 
 struct sf_source sf_source_of(const struct sf_list_spec *spec);

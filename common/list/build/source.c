@@ -141,6 +141,12 @@ struct sf_stamp sf_source_stamp(const struct sf_build *build, const struct sf_so
                              .label_is_default = spec->options.label[0] == '\0',
                              .label = sf_span_of(source->label.text),
                              .reply = sf_span_of(spec->reply)};
+    if (source->model != NULL) {
+        stamp.important = source->model->important;
+        stamp.label = source->model->label;
+        stamp.label_is_default = true;
+        stamp.reply = source->model->reply;
+    }
     if (build->purpose == SF_FOR_BASE)
         return stamp;
     /* The values of such a filter are taken, so a claim would cost each entry a whole hash. */
