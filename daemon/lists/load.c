@@ -141,16 +141,20 @@ static void find_stand_in(struct sf_load *load, size_t index)
     struct sf_loading *list = &load->at[index];
     struct sf_note note;
     uint64_t number;
-    for (size_t place = 0; list->state == SF_LIST_MISSING &&
-                           (number = next_forerunner(load, index, &place, &note)) != 0;
-         place++) {
+    if (list->state == SF_LIST_MISSING) { /* one that was of no use is still relied on */
+        list->copy = list->feed->number;
+        load->build.sources[index].model = NULL;
+    }
+    for (; list->state == SF_LIST_MISSING &&
+           (number = next_forerunner(load, index, &list->passed, &note)) != 0;
+         list->passed++) {
         if (note.is_hollow)
             continue;
         list->state = SF_LIST_KEPT;
         list->was_tried = true;
         list->copy = number;
         list->note = note;
-        list->model = sf_base_claim_of(load->former_base, (uint32_t)place + 1);
+        list->model = sf_base_claim_of(load->former_base, (uint32_t)list->passed + 1);
         load->build.sources[index].model = &list->model;
     }
 }

@@ -130,6 +130,7 @@ struct sf_loading {
         SF_LIST_COMPILED
     } state;
     bool was_tried;
+    size_t passed;       /* of the former base's lists, so that each stands in once at most */
     uint64_t copy;       /* its number: the feed's, or that of the list whose place it has taken */
     struct sf_note note; /* of what it gives */
     struct sf_claim model; /* in the second case, a claim that that list had */

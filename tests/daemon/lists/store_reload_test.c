@@ -383,3 +383,18 @@ TEST(a_snapshot_amid_a_revert_leaves_the_new_base_on_disk)
     ck_assert_uint_eq(store_tally("f", 0, 1000), 1000);
     store_close();
 }
+
+TEST_TIMES(a_missing_list_gives_up_on_copies_that_cannot_stand_in, 2)
+{
+    write_list("a", 0, 10);
+    write_list("b", 10, 20);
+    write_list("c", 20, 30);
+    declare_filter("f", "match=exact", _i == 0 ? "a b" : "a b c");
+    store_open();
+    store_close();
+    declare_filter("f", "match=nocase", "a absent");
+    store_open();
+    expect_said(store_get("f")->reload_failure, "absent");
+    ck_assert_uint_eq(store_tally("f", 0, 20), 20);
+    store_close();
+}
