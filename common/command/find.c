@@ -148,9 +148,10 @@ static enum sf_status find_in_text(struct sf_call *call, struct sf_labels *label
     search->labels = labels;
 
     bool takes_turns = call->keyspace->is_late != NULL;
+    size_t step =
+        takes_turns ? SHORT_STEP_BYTES / sf_filter_heft(binding.filter) + 1 : SF_SEARCH_STEP;
     while (!search->done) {
-        status = sf_search_step(search, binding.filter, text,
-                                takes_turns ? SHORT_STEP_BYTES : SF_SEARCH_STEP, reply_found,
+        status = sf_search_step(search, binding.filter, text, step, reply_found,
                                 &(struct finder){call, labels});
         if (status != SF_OK)
             return status;

@@ -5,7 +5,9 @@
 
 #include <stdlib.h>
 
-enum { RULE_OF_NEXT_RUN = 129 }; /* in the place of a section's number */
+/* In the place of a section's number: the next run's rule follows, or its place among those so far.
+ */
+enum { NEW_RULE = 129, EARLIER_RULE = 130 };
 
 void sf_journal_free(struct sf_journal *journal)
 {
@@ -69,18 +71,41 @@ static size_t code_bytes(const struct sf_filter *filter, unsigned section)
     return ((section == SF_SHAPES ? SF_SHAPE_BITS : sf_section_bits(filter, section)) + 7) / 8;
 }
 
-static void encode_rule(const struct sf_filter *filter, uint32_t number, struct sf_buffer *out)
+/* The rules that have been written out. A rule may be long, and runs of two may take turns. */
+struct written_rules {
+    uint64_t count;
+    uint32_t first;
+    struct sf_table
+        *places; /* of the others, by their numbers; without memory, they are written again */
+};
+
+static void encode_rule(const struct sf_rules *rules, uint32_t number,
+                        struct written_rules *written, struct sf_buffer *out)
 {
-    if (sf_rules_at(filter->extra->rules, number) == &sf_rule_plain)
+    uint64_t place = 0;
+    if (sf_rules_at(rules, number) == &sf_rule_plain)
         return;
-    sf_buffer_add(out, &(uint8_t){RULE_OF_NEXT_RUN}, 1);
-    sf_rule_encode(filter->extra->rules, number, out);
+    if (written->count > 0 &&
+        (number == written->first ||
+         (written->places != NULL && sf_table_find(written->places, number, &place)))) {
+        sf_buffer_add(out, &(uint8_t){EARLIER_RULE}, 1);
+        sf_varint_add(out, place);
+        return;
+    }
+    if (written->count == 0)
+        written->first = number;
+    else if (written->places != NULL || sf_table_new(&written->places, SF_RULE_BITS, 0, 0) == SF_OK)
+        sf_table_put(written->places, number, written->count);
+    written->count++;
+    sf_buffer_add(out, &(uint8_t){NEW_RULE}, 1);
+    sf_rule_encode(rules, number, out);
 }
 
 void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter *filter,
                        struct sf_buffer *out)
 {
     const struct sf_change *changes = journal->changes;
+    struct written_rules written = {0};
     for (size_t from = 0, to = 0; from < journal->count; from = to) {
         const struct sf_change *first = &changes[from];
         while (to < journal->count && changes[to].section == first->section &&
@@ -91,12 +116,12 @@ void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter 
         if (state > 0 && sf_layer_rules(filter) != NULL &&
             sf_section_has_rules(filter, first->section)) {
             state -= sf_state_rule(state);
-            encode_rule(filter, sf_state_rule(first->after), out);
+            encode_rule(filter->extra->rules, sf_state_rule(first->after), &written, out);
         }
         size_t size = code_bytes(filter, first->section);
         char *at = sf_buffer_room(out, 1 + 2 * SF_VARINT_MAX + (to - from) * size + 8);
         if (at == NULL)
-            return;
+            break;
         *at++ = (char)(first->section == SF_SHAPES ? SF_SHAPES : sf_section_number(first->section));
         at = sf_varint_put(sf_varint_put(at, state), to - from);
         /* Each store writes 8 bytes, of which the next overwrites all but the code's `size`. */
@@ -104,6 +129,7 @@ void sf_journal_encode(const struct sf_journal *journal, const struct sf_filter 
             sf_store64(at, changes[i].code >> (64 - 8 * size));
         out->len = (size_t)(at - out->data);
     }
+    sf_table_free(written.places);
 }
 
 /* Takes up to SF_CHUNK codes of `size` bytes. A load reads 8, and the shift drops the excess. */
@@ -148,9 +174,9 @@ static enum sf_status replay_each(struct sf_filter *filter, unsigned section, ui
     return status;
 }
 
-/* Takes the rule of the next run. The adds that wait in `bulk` have rule 0, if that is settled. */
-static enum sf_status take_rule(struct sf_filter *filter, struct sf_span *bytes,
-                                struct sf_bulk *bulk, uint32_t *rule)
+/* The adds that wait in `bulk` have rule 0, if that is settled. */
+static enum sf_status take_new_rule(struct sf_filter *filter, struct sf_span *bytes,
+                                    struct sf_bulk *bulk, uint32_t *rule)
 {
     struct sf_rules *rules = sf_filter_open_rules(filter);
     if (rules == NULL)
@@ -168,7 +194,27 @@ static enum sf_status take_rule(struct sf_filter *filter, struct sf_span *bytes,
                        (uint8_t)rest.ptr[0] < SF_TIERS_MAX;
     if (status == SF_OK)
         status = sf_rule_decode(rules, bytes, is_for_tier && sf_tiers_are_unused(filter), rule);
-    return status == SF_OK && bytes->len == 0 ? SF_CORRUPT : status;
+    return status;
+}
+
+/* Takes the rule of the next run. `known` has the numbers of the new ones so far. */
+static enum sf_status take_rule(struct sf_filter *filter, struct sf_span *bytes,
+                                struct sf_bulk *bulk, struct sf_buffer *known, uint32_t *rule)
+{
+    uint64_t place;
+    enum sf_status status = SF_OK;
+    if ((uint8_t)*sf_span_take(bytes, 1).ptr == NEW_RULE) {
+        status = take_new_rule(filter, bytes, bulk, rule);
+        sf_rule_numbers_add(known, *rule);
+    } else if (sf_varint_take(bytes, &place) && place < known->len / sizeof *rule) {
+        memcpy(rule, known->data + place * sizeof *rule, sizeof *rule);
+    } else {
+        return SF_CORRUPT;
+    }
+    return status != SF_OK   ? status
+           : known->failed   ? SF_NO_MEMORY
+           : bytes->len == 0 ? SF_CORRUPT
+                             : SF_OK;
 }
 
 /* Gives a run's state its rule: `rule`, or if that is NULL a client's plain add. */
@@ -197,12 +243,11 @@ static enum sf_status complete_state(struct sf_filter *filter, unsigned section,
 
 /* A run is codes of one section that all came to one state. */
 static enum sf_status replay_run(struct sf_filter *filter, struct sf_span *bytes,
-                                 struct sf_bulk *bulk)
+                                 struct sf_bulk *bulk, struct sf_buffer *rules)
 {
     uint32_t rule = 0;
-    bool has_rule = (uint8_t)bytes->ptr[0] == RULE_OF_NEXT_RUN;
-    sf_span_take(bytes, has_rule);
-    enum sf_status status = has_rule ? take_rule(filter, bytes, bulk, &rule) : SF_OK;
+    bool has_rule = (uint8_t)bytes->ptr[0] == NEW_RULE || (uint8_t)bytes->ptr[0] == EARLIER_RULE;
+    enum sf_status status = has_rule ? take_rule(filter, bytes, bulk, rules, &rule) : SF_OK;
     if (status != SF_OK)
         return status;
 
@@ -230,8 +275,10 @@ static enum sf_status replay_run(struct sf_filter *filter, struct sf_span *bytes
 enum sf_status sf_journal_replay(struct sf_filter *filter, struct sf_span bytes,
                                  struct sf_bulk *bulk)
 {
+    struct sf_buffer rules = {0};
     enum sf_status status = SF_OK;
     while (status == SF_OK && bytes.len > 0)
-        status = replay_run(filter, &bytes, bulk);
+        status = replay_run(filter, &bytes, bulk, &rules);
+    sf_buffer_free(&rules);
     return status;
 }

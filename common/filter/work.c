@@ -1,6 +1,7 @@
 #include "common/filter/work.h"
 
 #include "common/base/masks.h"
+#include "common/filter/internal.h"
 
 enum { STEPS_A_PIECE = 40, PASSES_FOR_PREFIXES = 6 };
 
@@ -27,4 +28,13 @@ bool sf_work_add_keywords(struct sf_work *work, enum sf_match match, enum sf_act
             return false;
     }
     return true;
+}
+
+size_t sf_filter_heft(const struct sf_filter *filter)
+{
+    enum { LIGHT_CLAIMS = 64 };
+    size_t claims = 0;
+    for (; filter != NULL; filter = sf_layer_below(filter))
+        claims += sf_layer_rules(filter) != NULL ? sf_layer_rules(filter)->most_claims : 0;
+    return 1 + claims / LIGHT_CLAIMS;
 }

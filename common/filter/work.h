@@ -31,6 +31,10 @@ static inline bool sf_work_add_keys(struct sf_work *work, const struct sf_span *
 bool sf_work_add_keywords(struct sf_work *work, enum sf_match match, enum sf_action action,
                           const struct sf_span *keywords, size_t n);
 
+/* A keyword with very many claims takes long. Work that is done in portions, to keep a loop
+ * turning, makes them so many times smaller in this filter: nearly always 1. */
+size_t sf_filter_heft(const struct sf_filter *filter);
+
 /* sf_filter_query, but it counts on the meter, and gives up with SF_OVERFLOW past its limit. */
 enum sf_status sf_filter_query_within(const struct sf_meter *meter, const struct sf_filter *filter,
                                       enum sf_action action, const struct sf_span *keywords,

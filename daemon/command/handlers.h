@@ -21,8 +21,13 @@ static inline bool sf_command_is_inline(const struct sf_command *command)
 enum sf_status sf_slices_serve(struct sf_call *call, struct sf_batch *batch);
 enum sf_status sf_slices_change(struct sf_call *call, const struct sf_batch *batch,
                                 struct sf_binding *binding);
-/* The match of the filter that the session means by a name; exact if there is none. */
-enum sf_match sf_session_match(struct sf_session *session, struct sf_span name);
+/* What decides how much of a filter's work is done at a time. */
+struct sf_portion {
+    enum sf_match match;
+    size_t keywords, text_bytes; /* the most in a batch */
+};
+/* For the filter that the session means by a name, or for a new one. */
+struct sf_portion sf_session_portion(struct sf_session *session, struct sf_span name);
 /* A request in slices is parsed only once. If the session has one, this takes it off *in, and
  * gives the call its command and no arguments. */
 bool sf_slices_skip_request(struct sf_call *call, struct sf_span *in);

@@ -153,15 +153,17 @@ static void write_sample(struct sf_call *call, struct sf_named_filter *named)
         write_feeds(call, named, declaration, metric, page);
         return;
     }
-    const uint64_t values[OF_FILTERS] = {[KEYWORDS] = sf_filter_keywords(named->filter),
-                                         [EXCEPTIONS] = sf_filter_exceptions(named->filter),
-                                         [BYTES] = sf_filter_bytes(named->filter),
-                                         [LOOKUPS] = named->counts.lookups,
-                                         [HITS] = named->counts.hits,
-                                         [ADDS] = named->counts.adds,
-                                         [REMOVES] = named->counts.removes,
-                                         [RELOADED] = named->reloaded_at,
-                                         [RELOAD_OK] = named->reload_failure == NULL};
+    /* The first two take counting. */
+    const uint64_t values[OF_FILTERS] = {
+        [KEYWORDS] = metric == KEYWORDS ? sf_filter_keywords(named->filter) : 0,
+        [EXCEPTIONS] = metric == EXCEPTIONS ? sf_filter_exceptions(named->filter) : 0,
+        [BYTES] = sf_filter_bytes(named->filter),
+        [LOOKUPS] = named->counts.lookups,
+        [HITS] = named->counts.hits,
+        [ADDS] = named->counts.adds,
+        [REMOVES] = named->counts.removes,
+        [RELOADED] = named->reloaded_at,
+        [RELOAD_OK] = named->reload_failure == NULL};
     sf_buffer_printf(page, "sepfilter_%s{filter=\"", of_filters[metric].name);
     write_label(page, named->name);
     if (metric == ERROR_RATE)

@@ -2,6 +2,7 @@
  * turns as it takes, and answered at the end. A change is still kept whole or not at all. */
 #include "daemon/command/handlers.h"
 
+#include "common/filter/work.h"
 #include "daemon/command/staging.h"
 #include "proto/resp.h"
 
@@ -43,12 +44,21 @@ static struct slices *slices_of(const struct sf_continuation *continuation)
     return continuation->resume == resume_slices ? continuation->state : NULL;
 }
 
-enum sf_match sf_session_match(struct sf_session *session, struct sf_span name)
+struct sf_portion sf_session_portion(struct sf_session *session, struct sf_span name)
 {
     const struct sf_named_filter *named = sf_staging_find(session, name);
     if (named == NULL)
         named = sf_catalog_look_up(&session->service->store->catalog, name);
-    return named != NULL ? sf_filter_options(named->filter)->match : SF_MATCH_EXACT;
+    struct sf_portion portion = {SF_MATCH_EXACT, SF_BATCH_MAX, SF_BATCHED_TEXT_BYTES};
+    if (named == NULL)
+        return portion;
+    portion.match = sf_filter_options(named->filter)->match;
+    size_t heft = sf_filter_heft(named->filter);
+    if (SF_UNLIKELY(heft > 1)) {
+        portion.keywords /= heft;
+        portion.text_bytes /= heft;
+    }
+    return portion;
 }
 
 /* ---- Changes ---- */
@@ -117,7 +127,8 @@ static size_t take_slice(struct sf_turn *turn, struct slices *slices, struct sf_
     struct sf_span *keywords = turn->session->service->keywords;
     struct sf_span rest = {turn->bytes.ptr + slices->taken, slices->end - slices->taken};
     bool resp = turn->bytes.ptr[0] == SF_RESP_START;
-    size_t most = SF_MIN(slices->count - slices->served, SF_BATCH_MAX), n = 0;
+    struct sf_portion portion = sf_session_portion(turn->session, name);
+    size_t most = SF_MIN(slices->count - slices->served, portion.keywords), n = 0;
     for (size_t bytes = 0; n < most && bytes < SF_SLICE_BYTES; bytes += keywords[n++].len) {
         if (parsed != NULL)
             keywords[n] = parsed[slices->served + n];
@@ -125,10 +136,10 @@ static size_t take_slice(struct sf_turn *turn, struct slices *slices, struct sf_
             keywords[n] = resp ? sf_resp_next_string(&rest) : sf_span_word(&rest);
     }
     /* A range ends its slice, so that the clock is read before the next. */
-    enum sf_match match = sf_session_match(turn->session, name);
-    size_t range = sf_keywords_find_range(match, keywords, n);
+    size_t range = sf_keywords_find_range(portion.match, keywords, n);
     struct sf_pieces pieces;
-    slices->pieces += range < n ? sf_match_kinds[match]->split(keywords[range], &pieces) : 0;
+    slices->pieces +=
+        range < n ? sf_match_kinds[portion.match]->split(keywords[range], &pieces) : 0;
     return SF_MIN(range + 1, n);
 }
 
@@ -240,10 +251,11 @@ static bool keep_terms(struct slices *slices, const struct sf_terms *terms)
 static bool needs_slices(struct sf_turn *turn, const struct sf_batch *batch)
 {
     size_t count = batch->count;
-    return count > SF_BATCH_MAX ||
-           (count > 1 && (turn->bytes.len > SF_SLICE_BYTES ||
-                          sf_keywords_find_range(sf_session_match(turn->session, batch->name),
-                                                 batch->keywords, count) < count));
+    if (count <= 1)
+        return false;
+    struct sf_portion portion = sf_session_portion(turn->session, batch->name);
+    return count > portion.keywords || turn->bytes.len > SF_SLICE_BYTES ||
+           sf_keywords_find_range(portion.match, batch->keywords, count) < count;
 }
 
 enum sf_status sf_slices_serve(struct sf_call *call, struct sf_batch *batch)

@@ -245,9 +245,10 @@ SF_INLINE bool suits_batch(const struct sf_turn *turn)
             session->transaction.state == SF_MULTI_RUNNING);
 }
 
-/* The keywords gather in the service's arrays, and *match is that of their filter. False if the
- * batch is full or of another kind, or if a range or a long text makes the call run alone. */
-SF_INLINE bool join_batch(const struct sf_turn *turn, struct sf_batch *batch, enum sf_match *match)
+/* The keywords gather in the service's arrays, and *portion is that of their filter. False if the
+ * batch is full or of another kind, or if a range or its length makes the call run alone. */
+SF_INLINE bool join_batch(const struct sf_turn *turn, struct sf_batch *batch,
+                          struct sf_portion *portion)
 {
     const struct sf_command *command = turn->call.command;
     const struct sf_request *request = &turn->call.request;
@@ -259,19 +260,21 @@ SF_INLINE bool join_batch(const struct sf_turn *turn, struct sf_batch *batch, en
         batch->reply.style = request->style;
         batch->name = request->args[0];
         batch->count = 0;
-        *match = sf_session_match(turn->session, batch->name);
+        *portion = sf_session_portion(turn->session, batch->name);
     } else if (batch->command != command || batch->reply.style != request->style ||
-               batch->count + count > SF_BATCH_MAX ||
+
                request->args[0].ptr - batch->name.ptr > SF_SLICE_BYTES ||
                !sf_span_equal(batch->name, request->args[0])) {
         return false;
     }
+    if (batch->count + count > portion->keywords)
+        return false;
     if (SF_UNLIKELY(batch->form->reply == SF_MATCHES_IN_TEXT) &&
         SF_MAX((size_t)(request->args[1].ptr - batch->name.ptr), request->args[1].len) >
-            SF_BATCHED_TEXT_BYTES)
+            portion->text_bytes)
         return false;
-    if (SF_UNLIKELY(*match == SF_MATCH_ADDRESS) &&
-        sf_keywords_find_range(*match, request->args + 1, count) < count)
+    if (SF_UNLIKELY(portion->match == SF_MATCH_ADDRESS) &&
+        sf_keywords_find_range(portion->match, request->args + 1, count) < count)
         return false;
 
     struct sf_span *keywords = service->keywords + batch->count;
@@ -388,13 +391,13 @@ static enum sf_pause run_stream(struct sf_turn *turn, struct sf_span *in, bool e
                              .keywords = session->service->keywords,
                              .results = session->service->results,
                              .sizes = session->service->sizes};
-    enum sf_match match = SF_MATCH_EXACT;
+    struct sf_portion portion = {0};
     struct sf_span rest = *in;
     for (;;) {
         struct sf_span before = rest;
         enum sf_parse result = rest.len > 0 ? read_request(turn, &rest, ended) : SF_PARSE_PARTIAL;
         bool batched = result == SF_PARSED && suits_batch(turn);
-        if (batched && batch.requests > 0 && join_batch(turn, &batch, &match))
+        if (batched && batch.requests > 0 && join_batch(turn, &batch, &portion))
             continue;
 
         if (batch.requests > 0) {
@@ -408,7 +411,7 @@ static enum sf_pause run_stream(struct sf_turn *turn, struct sf_span *in, bool e
             return SF_NEEDS_INPUT;
         if (turn_is_over(turn) || must_await_log(turn, batched))
             return SF_YIELDED;
-        if (batched && join_batch(turn, &batch, &match))
+        if (batched && join_batch(turn, &batch, &portion))
             continue;
         if (batched && must_await_log(turn, false))
             return SF_YIELDED;

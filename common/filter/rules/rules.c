@@ -131,6 +131,7 @@ static enum sf_status index_rule(struct sf_rules *rules, uint32_t number)
         rule->covers_below = claim.reach != SF_REACH_NAME;
         rules->has_narrow_claim |= claim.effect == SF_BLOCKS && claim.reach != SF_REACH_ALL;
     }
+    rules->most_claims = SF_MAX(rules->most_claims, rule->count);
     rule->is_simple = true;
     uint64_t places = 0; /* by their low bits: a false match only costs time */
     for (size_t i = 0; rule->count > 1 && i < rule->count; i++) {

@@ -26,6 +26,7 @@ struct sf_rules {
     uint32_t end;        /* past the highest number */
     uint32_t count;
     size_t bytes;
+    uint16_t most_claims;  /* that a rule has had */
     bool has_narrow_claim; /* one that blocks has had another reach than SF_REACH_ALL */
 
     /* Private. */

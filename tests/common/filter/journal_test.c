@@ -232,3 +232,30 @@ TEST(a_long_crowd_is_replayed_in_bulk)
     sf_filter_free(filter);
     sf_filter_free(copy);
 }
+
+TEST(rules_that_take_turns_are_logged_once)
+{
+    enum { KEYS = 3000, KINDS = 3 };
+    static uint64_t results[KEYS];
+    begin(1);
+    struct sf_filter *filter = filter_with(""), *copy = filter_with("");
+    struct sf_journal journal = {0};
+    char labels[KINDS][SF_LABEL_MAX];
+    for (size_t i = 0; i < KEYS; i++) {
+        memset(labels[i % KINDS], 'a' + (int)(i % KINDS), SF_LABEL_MAX);
+        struct sf_terms terms = {.claim.label = {labels[i % KINDS], SF_LABEL_MAX}};
+        require(sf_filter_change_on(&terms, filter, SF_ADD, words + i, 1, results, &journal) ==
+                SF_OK);
+    }
+    struct sf_buffer log = {0};
+    sf_journal_encode(&journal, filter, &log);
+    ck_assert_uint_lt(log.len, 16 * KEYS);
+    ck_assert_int_eq(sf_journal_replay(copy, sf_buffer_span(&log), NULL), SF_OK);
+    check_same_filter(filter, copy);
+    ck_assert_int_eq(sf_journal_replay(copy, (struct sf_span){"\x82\0\0\1\0", 5}, NULL),
+                     SF_CORRUPT);
+    sf_buffer_free(&log);
+    sf_journal_free(&journal);
+    sf_filter_free(filter);
+    sf_filter_free(copy);
+}

@@ -179,3 +179,24 @@ TEST(a_long_text_keeps_its_labels_over_several_turns)
     sf_buffer_free(&request);
     stop();
 }
+
+TEST(a_keyword_with_many_labels_is_served_in_small_portions)
+{
+    enum { LABELS = 700, COUNT = SF_BATCH_MAX / 4 };
+    start_plainly();
+    talk(&first, "create f counted=yes\n");
+    struct sf_buffer request = {0};
+    sf_buffer_text(&request, "mlookup f");
+    for (int i = 0; i < COUNT; i++)
+        sf_buffer_text(&request, " k");
+    sf_buffer_printf(&request, "\n");
+    struct sf_span in = sf_buffer_span(&request);
+    for (int i = 0; i < LABELS; i++)
+        talk(&first, sf_sprintf("put f label=%d -- k\n", i).text);
+
+    clock_step = 1;
+    ck_assert_uint_eq(take_turn(&first, &in, SF_YIELDED), 0);
+    ck_assert_uint_eq(occurrences(talk(&first, request.data), "YES"), COUNT);
+    sf_buffer_free(&request);
+    stop();
+}
