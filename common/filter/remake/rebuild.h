@@ -32,4 +32,7 @@ enum sf_status sf_rebuild_survey_union(struct sf_rebuild *rebuild, unsigned clam
 enum sf_status sf_rebuild_fill(struct sf_rebuild *rebuild, struct sf_filter *filter,
                                const struct sf_plan *sizes);
 
+/* removals.c: takes from a copy of a base the entries and exceptions that `upper` hides. */
+enum sf_status sf_removals_carry_out(struct sf_filter *base, const struct sf_filter *upper);
+
 #endif
