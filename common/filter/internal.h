@@ -411,6 +411,15 @@ uint64_t sf_copies_below(const struct sf_filter *layer, uint64_t hash);
 /* The shapes of all the layers, which may be in `room`. */
 const uint64_t *sf_layers_shapes(const struct sf_filter *filter, uint64_t room[SF_SHAPE_WORDS_MAX]);
 
+/* ---- lookup.c ---- */
+
+/* The layer whose tiers tell all, and which has one rule if it is a base; or NULL. Most filters
+ * have no base, and most bases have one list and nothing over them. */
+const struct sf_filter *sf_sole_layer(const struct sf_filter *filter);
+/* Counts hits for the lists of such a base. */
+void sf_credit_sole_layer(const struct sf_meter *meter, const struct sf_filter *base,
+                          uint64_t hits);
+
 /* ---- rules/collect.c ---- */
 
 /* Takes a step towards freeing the rules that no key has. False if there was nothing to do. */

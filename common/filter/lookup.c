@@ -20,8 +20,7 @@ struct lookup {
     enum sf_action action;
     const uint64_t *shapes;
     struct sf_work *work;
-    const struct sf_filter
-        *sole; /* the layer whose tiers tell all, if one's do; or there are marks */
+    const struct sf_filter *sole; /* see sf_sole_layer; without one there are marks */
     bool excepts;
 
     /* By keyword of the chunk. */
@@ -245,15 +244,18 @@ SF_INLINE void credit_lists(const struct sf_meter *meter, const struct sf_rules 
         credit_list(meter, sf_rule_member(rules, rule, i), hits);
 }
 
-/* For a base that is the sole layer, and so has one rule if its lists' hits are counted. */
-static void credit_sole_rule(const struct lookup *lookup, size_t n)
+void sf_credit_sole_layer(const struct sf_meter *meter, const struct sf_filter *base, uint64_t hits)
 {
-    const struct sf_rules *rules = sf_layer_rules(lookup->sole);
-    uint64_t hits = 0;
+    credit_lists(meter, sf_layer_rules(base), sf_rules_at(sf_layer_rules(base), 0), hits);
+}
+
+static uint64_t count_found(const uint64_t *results, size_t n)
+{
+    uint64_t found = 0;
 #pragma GCC unroll 8
     for (size_t i = 0; i < n; i++)
-        hits += lookup->results[i] == 1;
-    credit_lists(lookup->judge.meter, rules, sf_rules_at(rules, 0), hits);
+        found += results[i] == 1;
+    return found;
 }
 
 /* Leaves no mark but IN_DOUBT. Returns whether there is one. */
@@ -282,7 +284,7 @@ static enum sf_status settle(struct lookup *lookup, size_t n)
     bool has_doubt = lookup->sole == NULL ? clear_marks(lookup, n) : lookup->excepts;
     if (lookup->sole != NULL && lookup->sole != lookup->judge.filter &&
         lookup->judge.meter->hits != NULL)
-        credit_sole_rule(lookup, n);
+        sf_credit_sole_layer(lookup->judge.meter, lookup->sole, count_found(lookup->results, n));
     enum sf_status status = SF_OK;
     for (size_t i = 0; has_doubt && status == SF_OK && i < n; i++) {
         if (SF_LIKELY(lookup->results[i] != IN_DOUBT))
@@ -295,10 +297,9 @@ static enum sf_status settle(struct lookup *lookup, size_t n)
     return status;
 }
 
-/* Most filters have no base, and most bases have one list and nothing over them. */
-static const struct sf_filter *sole_layer(const struct lookup *lookup)
+const struct sf_filter *sf_sole_layer(const struct sf_filter *filter)
 {
-    const struct sf_filter *filter = lookup->judge.filter, *base = sf_layer_below(filter);
+    const struct sf_filter *base = sf_layer_below(filter);
     if (base == NULL)
         return sf_tiers_tell_all(filter) ? filter : NULL;
     bool is_bare = sf_tiers_count(filter) + sf_section_count(filter, SF_PUTS) +
@@ -306,7 +307,7 @@ static const struct sf_filter *sole_layer(const struct lookup *lookup)
                    0;
     bool has_one_rule = base->scheme == SF_PLAIN && sf_rules_at(sf_layer_rules(base), 0)->is_simple;
     return is_bare && has_one_rule && base->options.match == filter->options.match &&
-                   sf_tiers_tell_all(base) && !counts_copies(lookup)
+                   sf_tiers_tell_all(base)
                ? base
                : NULL;
 }
@@ -349,7 +350,8 @@ enum sf_status sf_filter_query_within(const struct sf_meter *meter, const struct
                             sf_layers_shapes(filter, room),
                             meter->work,
                             .excepts = sf_filter_has_exceptions(filter)};
-    lookup.sole = sole_layer(&lookup);
+    lookup.sole =
+        counts_copies(&lookup) && sf_layer_below(filter) != NULL ? NULL : sf_sole_layer(filter);
     enum sf_status status = sf_keywords_split(filter->options.match, sf_action_use(action),
                                               keywords, n, results, look_up_entries, &lookup);
     sf_judge_free(&lookup.judge);

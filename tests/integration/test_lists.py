@@ -661,6 +661,16 @@ def test_each_list_has_its_figures(servers: Servers, web: Web) -> None:
         assert ages["old"] > 7e8 and ages["feed"] <= PATIENCE and ages.get("new") is None
 
 
+@pytest.mark.parametrize("match", ["text", "domain"])
+@pytest.mark.parametrize("edit", [[], ["add f mine.example"], ["remove f b.example"]])
+def test_a_search_counts_its_lists_hits(servers: Servers, match: str, edit: list[str]) -> None:
+    daemon = serve(servers, f"match = {match}", f"list = {write('one', 'a.example', 'b.example')}")
+    change(daemon, *edit)
+    matches = ask(daemon, "find f", "a.example or mine.example or a.example")
+    assert [start for start, *_ in matches] == ([0, 13, 29] if "add" in str(edit) else [0, 29])
+    assert of_lists(daemon, "hits") == [2]
+
+
 def test_the_metrics_show_why_a_filter_has_not_loaded(servers: Servers, web: Web) -> None:
     daemon = serve(servers, f"list = {write('mine', 'a.example')}",
                    f"list = {web.url('/down', 503)}")

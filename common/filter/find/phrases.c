@@ -108,20 +108,23 @@ static void find_prefixes(const struct sf_filter *filter, const uint64_t *hashes
         sf_codes_may_have(sf_section_table(filter, SF_PREFIXES), hashes, n, found);
 }
 
-/* Adds what a layer has beyond the tiers and the exceptions of a filter that has nothing else. */
-static void probe_layer(const struct window *window, const struct sf_filter *layer,
-                        const uint64_t *hashes, size_t n, uint64_t *listed, bool *is_prefix)
+/* Adds what a layer has beyond the clients' exceptions, and the bottom layer's tiers and prefixes.
+ */
+static void probe_rest(const struct window *window, const struct sf_filter *layer,
+                       const uint64_t *hashes, size_t n, uint64_t *listed, bool *is_prefix)
 {
     uint64_t found[SF_WINDOW_TOKENS];
-    bool is_top = layer == window->filter, also[SF_WINDOW_TOKENS];
-    for (unsigned section = 0; section <= SF_PUTS; section++) {
-        if (sf_section_count(layer, section) == 0 || (is_top && section <= SF_EXCEPTIONS))
+    bool is_bottom = sf_layer_below(layer) == NULL, also[SF_WINDOW_TOKENS];
+    for (unsigned section = is_bottom ? SF_EXCEPTIONS : 0; section <= SF_PUTS; section++) {
+        if (sf_section_count(layer, section) == 0 ||
+            (layer == window->filter && section == SF_EXCEPTIONS))
             continue;
         sf_section_has(layer, section, hashes, n, found);
         for (size_t i = 0; i < n; i++)
             listed[i] |= found[i];
     }
-    if (is_top)
+    if (is_bottom ||
+        (sf_section_count(layer, SF_PREFIXES) == 0 && layer->shapes[SF_LEAD_BARRIER] == 0))
         return;
     find_prefixes(layer, hashes, n, also);
     for (size_t i = 0; i < n; i++)
@@ -136,13 +139,14 @@ static void look_up_round(struct window *window)
     uint64_t hashes[SF_WINDOW_TOKENS], listed[SF_WINDOW_TOKENS], allowed[SF_WINDOW_TOKENS];
     bool is_prefix[SF_WINDOW_TOKENS];
     sf_hash_many(&filter->options, window->keys, n, true, hashes);
-    sf_filter_probe(filter, hashes, n, false, listed);
+    const struct sf_filter *bottom =
+        sf_layer_below(filter) != NULL ? sf_layer_below(filter) : filter;
+    sf_filter_probe(bottom, hashes, n, false, listed);
     sf_section_get(filter, SF_EXCEPTIONS, hashes, n, allowed);
-    find_prefixes(filter, hashes, n, is_prefix);
-    bool needs_judge = !sf_tiers_tell_all(filter) || sf_section_count(filter, SF_PASSING) > 0;
-    for (const struct sf_filter *layer = filter; needs_judge && layer != NULL;
-         layer = sf_layer_below(layer))
-        probe_layer(window, layer, hashes, n, listed, is_prefix);
+    find_prefixes(bottom, hashes, n, is_prefix);
+    bool needs_judge = window->step->needs_judge;
+    for (const struct sf_filter *layer = filter; layer != NULL; layer = sf_layer_below(layer))
+        probe_rest(window, layer, hashes, n, listed, is_prefix);
 
     uint16_t hits[SF_WINDOW_TOKENS] = {0};
     for (size_t i = 0; i < n; i++) {

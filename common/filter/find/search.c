@@ -9,7 +9,7 @@
 struct hit {
     struct sf_step *step;
     size_t start, end;
-    struct sf_judgement judgement; /* its count is 0 if the tiers tell which key it is */
+    struct sf_judgement judgement; /* its count is 0 if the entries tell which key it is */
 };
 
 /* Tells of the hit under the most specific of its keys that makes it one. */
@@ -19,8 +19,14 @@ static enum sf_status name_hit(void *context, const struct sf_keys *keys)
     const struct sf_filter *filter = hit->step->filter;
     uint64_t hashes[SF_KEYS_MAX], listed[SF_KEYS_MAX];
     sf_hash_many(&filter->options, keys->at, keys->count, keys->padded, hashes);
-    if (hit->judgement.count == 0)
-        sf_filter_probe(filter, hashes, keys->count, false, listed);
+    memset(listed, 0, keys->count * sizeof *listed);
+    for (const struct sf_filter *layer = filter; hit->judgement.count == 0 && layer != NULL;
+         layer = sf_layer_below(layer)) {
+        uint64_t found[SF_KEYS_MAX];
+        sf_layer_has(layer, hashes, keys->count, found);
+        for (size_t i = 0; i < keys->count; i++)
+            listed[i] |= found[i];
+    }
     for (size_t i = 0; i < keys->count; i++) {
         char room[SF_UNPACKED_MAX];
         if ((hit->judgement.count > 0 ? hashes[i] == hit->judgement.hash : listed[i] > 0) &&
@@ -44,7 +50,8 @@ static void take_hit(struct sf_step *step, struct sf_span written, struct sf_spa
     step->last_start = written.ptr;
     if (!sf_step_wants(step, true, hit.start, hit.end))
         return;
-    if (!sf_tiers_tell_all(filter) || sf_section_count(filter, SF_PASSING) > 0)
+    if (step->needs_judge)
+
         step->status = sf_judge_keyword(&step->judge, SF_LOOKUP, keyword, &hit.judgement);
     if (step->status != SF_OK ||
         !sf_step_wants(step, hit.judgement.is_important, hit.start, hit.end))
@@ -113,12 +120,32 @@ void sf_search_start(struct sf_search *search)
     sf_token_row_start(&search->tokens);
 }
 
+/* Can anything but a client's exception keep an entry from making a match? */
+static bool needs_judge(const struct sf_filter *filter)
+{
+    bool needs = sf_layers_count(filter, SF_PASSING) + sf_section_count(filter, SF_REMOVALS) +
+                     sf_layers_count(sf_layer_below(filter), SF_EXCEPTIONS) >
+                 0;
+    for (const struct sf_filter *layer = filter; layer != NULL; layer = sf_layer_below(layer))
+        needs |= sf_layer_rules(layer) != NULL && sf_layer_rules(layer)->has_narrow_claim &&
+                 filter->shapes != NULL;
+    return needs;
+}
+
 enum sf_status sf_search_step(struct sf_search *search, const struct sf_filter *filter,
                               struct sf_span text, size_t most, sf_find_callback *callback,
                               void *context)
 {
-    struct sf_step step = {
-        search, filter, text, most, callback, context, SF_OK, NULL, {.filter = filter}};
+    struct sf_step step = {search,
+                           filter,
+                           text,
+                           most,
+                           callback,
+                           context,
+                           SF_OK,
+                           NULL,
+                           needs_judge(filter),
+                           {.filter = filter}};
     if (sf_match_kinds[sf_filter_options(filter)->match]->picker != NULL)
         step_through_picks(&step);
     else

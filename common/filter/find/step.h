@@ -3,6 +3,7 @@
 #define SF_FIND_STEP_H
 
 #include "common/filter/find/search.h"
+#include "common/filter/internal.h"
 #include "common/filter/rules/judge.h"
 
 struct sf_step {
@@ -14,6 +15,7 @@ struct sf_step {
     void *context;
     enum sf_status status;
     const char *last_start; /* of the latest pick */
+    bool needs_judge;       /* to tell whether an entry that is there makes a match */
     struct sf_judge judge;  /* counts no hits, and gives no labels */
 };
 
@@ -51,11 +53,17 @@ static inline struct sf_work *sf_step_work(const struct sf_step *step)
     return step->search->meter != NULL ? step->search->meter->work : NULL;
 }
 
-/* Does a match that is to be told need judging, for its labels or for its lists' hits? */
+/* For a match that is to be told: counts its list's hit if that is plain. Returns whether it still
+ * needs judging, for its labels or for its lists' hits. */
 static inline bool sf_step_asks_why(const struct sf_step *step)
 {
-    const struct sf_search *search = step->search;
-    return search->labels != NULL || (search->meter != NULL && search->meter->hits != NULL);
+    const struct sf_meter *meter = step->search->meter;
+    if (step->search->labels != NULL || meter == NULL || meter->hits == NULL)
+        return step->search->labels != NULL;
+    const struct sf_filter *sole = step->needs_judge ? NULL : sf_sole_layer(step->filter);
+    if (sole != NULL && sole != step->filter)
+        sf_credit_sole_layer(meter, sole, 1);
+    return sole == NULL;
 }
 
 /* Gives those, for a picked keyword, or else for the key that has this hash. */
