@@ -237,9 +237,8 @@ def reload_each_way(given: Inputs, bench: Bench) -> Figures:
         former = changing.read_text()
         changing.write_text(f"{former}new.example\n")
         figures |= prefixed("one", reloading(server))
-                changing.write_text(former)
+        changing.write_text(former)
         os.utime(changing, (1e9, 1e9))  # a time that is too fresh cannot vouch for a download
-
         server.expect(f"lookup {FILTER} new.example", "YES")
         server.hit(n, given.present)
     return figures

@@ -83,7 +83,7 @@ enum sf_status sf_filter_new(struct sf_filter **filter, const char *options, str
 void sf_filter_free(struct sf_filter *filter)
 {
     while (filter != NULL && (filter->extra == NULL || filter->extra->sharers-- == 0)) {
-        struct sf_filter *base = sf_filter_base(filter);
+        struct sf_filter *base = filter->extra != NULL ? filter->extra->base : NULL;
         for (unsigned section = 0; section < SF_SECTIONS; section++)
             sf_table_free(sf_section_table(filter, section));
         sf_rules_free(sf_layer_rules(filter));

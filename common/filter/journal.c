@@ -5,8 +5,8 @@
 
 #include <stdlib.h>
 
-/* In the place of a section's number: the next run's rule follows, or its place among those so far.
- */
+/* In the place of a section's number. The next run's rule follows; or for one that has been given
+ * already, the number of new ones since. */
 enum { NEW_RULE = 129, EARLIER_RULE = 130 };
 
 void sf_journal_free(struct sf_journal *journal)
@@ -89,7 +89,7 @@ static void encode_rule(const struct sf_rules *rules, uint32_t number,
         (number == written->first ||
          (written->places != NULL && sf_table_find(written->places, number, &place)))) {
         sf_buffer_add(out, &(uint8_t){EARLIER_RULE}, 1);
-        sf_varint_add(out, place);
+        sf_varint_add(out, written->count - 1 - place);
         return;
     }
     if (written->count == 0)
@@ -201,13 +201,13 @@ static enum sf_status take_new_rule(struct sf_filter *filter, struct sf_span *by
 static enum sf_status take_rule(struct sf_filter *filter, struct sf_span *bytes,
                                 struct sf_bulk *bulk, struct sf_buffer *known, uint32_t *rule)
 {
-    uint64_t place;
+    uint64_t since;
     enum sf_status status = SF_OK;
     if ((uint8_t)*sf_span_take(bytes, 1).ptr == NEW_RULE) {
         status = take_new_rule(filter, bytes, bulk, rule);
         sf_rule_numbers_add(known, *rule);
-    } else if (sf_varint_take(bytes, &place) && place < known->len / sizeof *rule) {
-        memcpy(rule, known->data + place * sizeof *rule, sizeof *rule);
+    } else if (sf_varint_take(bytes, &since) && since < known->len / sizeof *rule) {
+        memcpy(rule, known->data + known->len - (since + 1) * sizeof *rule, sizeof *rule);
     } else {
         return SF_CORRUPT;
     }

@@ -12,6 +12,18 @@ struct hit {
     struct sf_judgement judgement; /* its count is 0 if the entries tell which key it is */
 };
 
+static void find_in_layers(const struct sf_filter *filter, const uint64_t *hashes, size_t n,
+                           uint64_t *listed)
+{
+    uint64_t below[SF_KEYS_MAX];
+    sf_layer_has(filter, hashes, n, listed);
+    if (sf_layer_below(filter) == NULL)
+        return;
+    sf_layer_has(sf_layer_below(filter), hashes, n, below);
+    for (size_t i = 0; i < n; i++)
+        listed[i] |= below[i];
+}
+
 /* Tells of the hit under the most specific of its keys that makes it one. */
 static enum sf_status name_hit(void *context, const struct sf_keys *keys)
 {
@@ -19,14 +31,8 @@ static enum sf_status name_hit(void *context, const struct sf_keys *keys)
     const struct sf_filter *filter = hit->step->filter;
     uint64_t hashes[SF_KEYS_MAX], listed[SF_KEYS_MAX];
     sf_hash_many(&filter->options, keys->at, keys->count, keys->padded, hashes);
-    memset(listed, 0, keys->count * sizeof *listed);
-    for (const struct sf_filter *layer = filter; hit->judgement.count == 0 && layer != NULL;
-         layer = sf_layer_below(layer)) {
-        uint64_t found[SF_KEYS_MAX];
-        sf_layer_has(layer, hashes, keys->count, found);
-        for (size_t i = 0; i < keys->count; i++)
-            listed[i] |= found[i];
-    }
+    if (hit->judgement.count == 0)
+        find_in_layers(filter, hashes, keys->count, listed);
     for (size_t i = 0; i < keys->count; i++) {
         char room[SF_UNPACKED_MAX];
         if ((hit->judgement.count > 0 ? hashes[i] == hit->judgement.hash : listed[i] > 0) &&
