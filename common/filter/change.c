@@ -202,7 +202,10 @@ static enum sf_status add_entries(const struct sf_order *order, struct sf_filter
 static enum sf_status remove_below(struct sf_filter *filter, uint64_t hash, uint64_t *removed,
                                    struct sf_journal *journal)
 {
-    if (sf_copies_below(filter, hash) == 0 || sf_layer_insists(sf_layer_below(filter), hash))
+    /* An upgraded base with a ttl cannot tell whether a list has a key that was added too. */
+    const struct sf_filter *base = sf_layer_below(filter);
+    bool may_be_listed = *removed > 0 && base != NULL && base->scheme == SF_EXPIRING;
+    if ((sf_copies_below(filter, hash) == 0 && !may_be_listed) || sf_layer_insists(base, hash))
         return SF_OK;
     *removed = 1;
     return sf_section_merge(filter, SF_REMOVALS, hash, 1, journal);

@@ -346,9 +346,7 @@ def test_fed_filters_keep_their_lists_and_edits(released: Path, servers: Servers
     new = start_on("new")
     assert_alike("at the second")
     # Of words that no list is to gain or lose: with those, a release keeps removes too long.
-    # Nor can what it stored with a ttl tell whether a word that was added is listed too.
-    editable = [name for name in names if not (lost and name == "ttl")]
-    replies = [edit_each_way(daemon, released, editable, 1000, 2500) for daemon in (new, old)]
+    replies = [edit_each_way(daemon, released, names, 1000, 2500) for daemon in (new, old)]
     assert replies[0] == replies[1]
     assert_alike("after more edits")
 
