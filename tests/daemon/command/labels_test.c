@@ -129,6 +129,17 @@ TEST(a_lists_exception_holds_for_that_list)
     stop();
 }
 
+/* Has the request yield once, spoils its bytes, and returns a copy of them. */
+static char *move_after_a_turn(struct sf_buffer *request)
+{
+    struct sf_span in = sf_buffer_span(request);
+    clock_step = 1;
+    ck_assert_uint_eq(take_turn(&first, &in, SF_YIELDED), 0);
+    char *moved = strdup(request->data);
+    memset(request->data, '?', request->len);
+    return moved;
+}
+
 /* Its terms must outlast the bytes of the request, which move between turns. */
 TEST_TIMES(a_long_mput_is_served_in_slices, 2)
 {
@@ -141,11 +152,7 @@ TEST_TIMES(a_long_mput_is_served_in_slices, 2)
         sf_buffer_printf(&request, " k%d", i);
     sf_buffer_printf(&request, "\n");
 
-    struct sf_span in = sf_buffer_span(&request);
-    clock_step = 1;
-    ck_assert_uint_eq(take_turn(&first, &in, SF_YIELDED), 0);
-    char *moved = strdup(request.data);
-    memset(request.data, '?', request.len);
+    char *moved = move_after_a_turn(&request);
     ck_assert_uint_eq(occurrences(talk(&first, moved), "ADDED"), COUNT);
     expect(sf_sprintf("labels f k0\nlabels f k%d\n", COUNT - 1).text,
            "label a b\nEND\nlabel a b\nEND\n");
@@ -167,11 +174,7 @@ TEST(a_long_text_keeps_its_labels_over_several_turns)
         sf_buffer_text(&request, " Heck-no, darn");
     sf_buffer_printf(&request, "\n");
 
-    struct sf_span in = sf_buffer_span(&request);
-    clock_step = 1;
-    ck_assert_uint_eq(take_turn(&first, &in, SF_YIELDED), 0);
-    char *moved = strdup(request.data);
-    memset(request.data, '?', request.len);
+    char *moved = move_after_a_turn(&request);
     const char *reply = talk(&first, moved);
     ck_assert_uint_eq(occurrences(reply, " heck no\nlabel rude\n"), COUNT);
     ck_assert_uint_eq(occurrences(reply, " darn\nlabel f\n"), COUNT);
