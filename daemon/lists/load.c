@@ -224,10 +224,16 @@ static enum sf_status survey(struct sf_load *load, size_t index, bool *again)
     return blame_list(load, index, status, again);
 }
 
-/* A .sepf file that no longer suits the other lists, or the edits, fails alone too. */
+/* A list that no longer suits the edits, or a .sepf file the other lists, fails alone too. */
 static enum sf_status settle(struct sf_load *load, bool *again)
 {
     enum sf_status status = sf_build_settle(&load->build, &load->error);
+    if (load->build.overruled != NULL) {
+        size_t index = (size_t)(load->build.overruled - load->build.sources);
+        return load->at[index].state == SF_LIST_SURVEYED ? blame_list(load, index, status, again)
+                                                         : status;
+    }
+
     for (size_t i = 0; i < load->build.count; i++) {
         if (load->at[i].state != SF_LIST_SURVEYED || !load->build.sources[i].is_sepf)
             continue;

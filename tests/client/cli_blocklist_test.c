@@ -154,7 +154,9 @@ TEST(a_filter_with_edits_keeps_its_match)
     struct daemon daemon = cli_daemon(WORDS("--load", "f=list"));
     expect_output("cli add f mine", "ADDED\n");
     write_text("list", "192.0.2.1\n198.51.100.0/24\n");
-    expect_output("cli reload f >&2; cli lookup f mine 198.51.100.0/24", "YES\nYES\n");
-    daemon_await(&daemon, "match=address", 2);
+    assert_contains(shell("cli reload f").err,
+                    "needs match=address, but the filter keeps match=exact");
+    expect_output("cli lookup f mine 192.0.2.1", "YES\nYES\n");
+    expect_output("cli revert f; cli lookup f 198.51.100.7", "OK\nYES\n");
     daemon_stop(&daemon);
 }

@@ -67,14 +67,17 @@ TEST(the_list_or_the_filter_sets_the_match)
     daemon_stop(&daemon);
 }
 
-TEST(a_match_that_the_filter_overrules_gets_a_warning)
+TEST(a_filter_overrules_a_lists_case_but_not_its_reach)
 {
     struct daemon daemon = cli_daemon(NULL);
     expect_output("echo '||a.example^' >rules; echo '0.0.0.0 b.example' >hosts; cli create f",
                   "OK\n");
-    static const char warning[] = "rules: its format implies match=domain, but \"f\" keeps its";
-    assert_contains(shell("cli load -q f rules").err, warning);
-    assert_contains(shell("cli load -q f rules --replace").err, warning);
+    static const char refusal[] = "rules: it needs match=domain, but the filter keeps match=exact";
+    assert_contains(shell("cli load -q f rules").err, refusal);
+    assert_contains(shell("cli load -q f rules --replace").err, refusal);
+    expect_output("cli info f | grep '^keywords '", "keywords 0\n");
+    assert_contains(shell("cli load -q f hosts").err,
+                    "hosts: its format implies match=host, but \"f\" keeps its");
     expect_output("{ cli load -q f rules --match exact && cli load -q new rules &&"
                   "cli load -q new rules && cli load -q new hosts; } 2>&1 >/dev/null",
                   "");

@@ -459,6 +459,33 @@ def test_an_old_url_serves_until_the_new_one_does(servers: Servers, web: Web, pa
     assert found(daemon, "x.old x.new three") == "x.new three"
 
 
+def test_a_list_is_not_narrowed_to_suit_a_ban(servers: Servers) -> None:
+    daemon = serve(servers, f"list = {write('ips', '192.0.2.1')}",
+                   f"list = {write('words', 'darn')}")
+    change(daemon, "put f ttl=1h -- 10.0.0.1")
+    write("ips", "192.0.2.1", "198.51.100.0/24")
+    write("words", "darn", "heck")
+    assert "ips: it needs match=address, but the filter keeps match=exact" in ask(daemon, "reload")
+    assert of_lists(daemon, "state") == ["stale", "fresh"]
+    assert ask(daemon, "mlookup f 192.0.2.1 10.0.0.1 heck") == ["YES"] * 3
+    configure("list = ips")
+    change(daemon, "remove f 10.0.0.1", "reload")
+    assert ask(daemon, "lookup f 198.51.100.7") == "YES"
+
+
+def test_a_load_does_not_narrow_a_list_unasked(servers: Servers) -> None:
+    daemon = servers.daemon("--no-data-dir")
+    daemon.cli("load", "f", write("hosts", "0.0.0.0 a.example"))
+    write("rules", "||b.example^")
+    refusal = run("sepfilter-cli", "-s", daemon.address, "load", "f", "rules", status=2).stderr
+    assert "rules: it needs match=domain, but the filter keeps match=host" in refusal
+    assert found(daemon, "a b") == "a"
+    daemon.cli("load", "f", "rules match=host")
+    assert found(daemon, "a b x.b") == "a b"
+    daemon.cli("load", "--replace", "--match=domain", "f", "hosts", "rules")
+    assert found(daemon, "a b x.b") == "a b x.b"
+
+
 def test_a_list_that_is_taken_out_gains_nothing_from_a_new_one(servers: Servers, web: Web) -> None:
     allowlist = f"allow = {write('ok', 'ok.example')}"
     old = web.url("/old", "||ok.example^\n||old.example^\n")

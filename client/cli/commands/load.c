@@ -40,7 +40,7 @@ static struct load *start(struct sf_cli *cli)
     return &load;
 }
 
-/* Adblock rules in an exact filter block no subdomain, and digests match in one case only. */
+/* Hosts and digests in an exact filter match in one case only, and a given match narrows rules. */
 static void warn_if_overruled(const struct load *load, const struct sf_source *source)
 {
     const struct sf_target *target = load->target;

@@ -70,8 +70,10 @@ struct sf_build {
     struct sf_watch watch; /* optional; also asked after each batch of keywords */
 
     struct sf_filter_options settled; /* the filter's, with its seed */
-    uint64_t keywords_read;           /* exceptions included */
-    bool has_unfindable;              /* for `find`, which has been warned */
+    const struct sf_source
+        *overruled;         /* the list for which `held` would not do, if that failed it */
+    uint64_t keywords_read; /* exceptions included */
+    bool has_unfindable;    /* for `find`, which has been warned */
 };
 
 /* Any failure's message names its list. */

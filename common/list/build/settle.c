@@ -15,12 +15,14 @@ static struct sf_text shown(const struct sf_source *source)
     return source != NULL ? sf_path_shown(source->spec->path) : sf_sprintf("the filter");
 }
 
-/* The match that a user has given for all the lists, if there is one. */
+/* The match that a user has given for all the lists, if there is one. A filter is exact unasked. */
 static const enum sf_match *given_match(const struct sf_build *build)
 {
+    const struct sf_filter_options *held = build->held;
     if (sf_options_given(&build->options, SF_OPTION_MATCH))
         return &build->options.match;
-    return build->held != NULL && !build->held->match_is_implied ? &build->held->match : NULL;
+    return held != NULL && !held->match_is_implied && held->match != SF_MATCH_EXACT ? &held->match
+                                                                                    : NULL;
 }
 
 /* ---- The match ---- */
@@ -91,17 +93,38 @@ static enum sf_match wish_of(const struct sf_build *build, const struct sf_sourc
     return build->purpose == SF_FOR_FIND ? source->needs.to_find : source->needs.implied;
 }
 
-/* What the other lists imply is met where it can be: first the wishes of lists of hosts, which one
- * list's match must not narrow for another. */
-static enum sf_status take_wishes(const struct sf_build *build, struct choice *choice,
+/* For a list of hosts whose wish cannot be met. The filter's own match may cost it its case, but
+ * not its reach. */
+static enum sf_status check_overruled(struct sf_build *build, const struct choice *choice,
+                                      const struct sf_source *source, struct sf_error *error)
+{
+    enum sf_match own = source->needs.implied;
+    if (!is_of_hosts(own) || (choice->by == NULL && own == SF_MATCH_HOST))
+        return SF_OK;
+    if (choice->by != NULL)
+        return refuse_mix(choice, source, own, error);
+    build->overruled = source;
+    const char *kept = sf_match_names[choice->match];
+    return SF_FAIL(error, SF_INVALID,
+                   "%s: it needs match=%s, but the filter keeps match=%s for %s; or give the list "
+                   "match=%s, and it finds less",
+                   shown(source).text, sf_match_names[own], kept,
+                   build->purpose == SF_FOR_BASE
+                       ? "the changes made at run time: `revert` discards those"
+                       : "what it holds: load all its lists anew with that match",
+                   kept);
+}
+
+/* What the other lists imply is met where it can be: first the wishes of lists of hosts. */
+static enum sf_status take_wishes(struct sf_build *build, struct choice *choice,
                                   struct sf_error *error)
 {
     const struct sf_source *end = build->sources + build->count;
     for (const struct sf_source *source = build->sources; source < end; source++)
         if (has_a_say(build, source) && is_of_hosts(wish_of(build, source)) &&
-            !takes_in(choice, source, wish_of(build, source)) && choice->by != NULL &&
-            is_of_hosts(source->needs.implied))
-            return refuse_mix(choice, source, source->needs.implied, error);
+            !takes_in(choice, source, wish_of(build, source)) &&
+            check_overruled(build, choice, source, error) != SF_OK)
+            return SF_INVALID;
 
     for (const struct sf_source *source = build->sources; source < end; source++) {
         enum sf_match wish = wish_of(build, source);
@@ -219,6 +242,8 @@ enum sf_status sf_build_settle(struct sf_build *build, struct sf_error *error)
 {
     struct sf_filter_options filling = sf_build_filling_options(&build->options);
     build->settled = build->options;
+    build->overruled = NULL;
+
     if (build->keeps_hash != NULL) {
         build->settled.hash = build->keeps_hash->hash;
         build->settled.given |= 1U << SF_OPTION_HASH;
