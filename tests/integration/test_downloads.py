@@ -158,7 +158,7 @@ def test_junk_does_not_change_the_match(servers: Servers, web: Web, junk: str) -
     web.url("/rules", junk)
     web.served.clear()
     assert "/rules" in failed_reload(daemon)
-    assert web.served == [("/hosts", 304), ("/rules", 200)]
+    assert sorted(web.served) == [("/hosts", 304), ("/rules", 200)]
     assert [info(daemon)[f"list_{n}_status"] for n in (1, 2)] == ["ok", "failed"]
     assert found(daemon, "x.a", "n1", "x.n1") == ["x.a", "n1"]
 

@@ -73,7 +73,7 @@ def test_only_what_changed_is_downloaded(servers: Servers, web: Web, stored: boo
     web.served.clear()
     web.url("/a", "c.example\n")
     daemon.cli("reload", "ads")
-    assert web.served == [("/a", 200), ("/b", 302), ("/b.gz", 304)]
+    assert sorted(web.served) == [("/a", 200), ("/b", 302), ("/b.gz", 304)]
     assert found(daemon, "a", "b", "c", "mine") == ["b", "c", "mine"]
     assert not any(b"example" in file.read_bytes() for file in Path().glob("data/*"))
 

@@ -45,6 +45,9 @@ class Handler(http.server.BaseHTTPRequestHandler):
 class Web(http.server.ThreadingHTTPServer):
     """A page is a body, served with an ETag; a status; or a function that answers by itself."""
 
+    # Downloads come side by side, in any order, and one that finds no room waits for a second.
+    request_queue_size = 128
+
     def __init__(self, servers: Servers, tls: bool = False) -> None:
         super().__init__((HOST, 0), Handler)
         self.pages: dict[str, Page] = {}
