@@ -350,8 +350,8 @@ def adblock_rule(random: Random, top: str) -> str:
         return random.choice(["", "0.0.0.0 "]) + name
     pattern = random.choice(["||%s^", "||%s^", "|%s^", "|%s^|", "||*.%s^", ".%s^"]) % name
     is_exception = random.random() < 0.4
-    special = ["dnsrewrite"] if is_exception else [
-        f"denyallow={random_name(random, top)}|{random_name(random, top)}"]
+    special = [f"denyallow={random_name(random, top)}|{random_name(random, top)}",
+               *["dnsrewrite"] * is_exception]
     options = [random.choice(["", "", "", "dnsrewrite=NXDOMAIN", "dnsrewrite=0.0.0.0", *special]),
                random.choice(["", "", "", "important"]), random.choice([""] * 9 + ["badfilter"])]
     return f"{'@@' * is_exception}{pattern}${','.join(filter(None, options))}".rstrip("$")
@@ -381,6 +381,9 @@ def test_adguard_on_random_rules() -> None:
     ("||a.example^$denyallow=ok.a.example\n||x.ok.a.example^", "a.example x.ok.a.example",
      "ok.a.example"),
     ("*$denyallow=com|net", "a.example org", "a.com net"),
+    ("||a.com^\n||a.org^\n@@*$denyallow=com|net", "x.a.com", "a.org b.com"),
+    ("||a.example^\n@@||b.a.example^$denyallow=c.b.a.example\n@@||d.c.b.a.example^",
+     "a.example c.b.a.example", "b.a.example d.c.b.a.example"),
     ("||*^\n@@||a.example^", "b.example", "x.a.example"),
     ("|a.example^", "a.example", "www.a.example"),
     ("||*.a.example^", "www.a.example", "a.example"),

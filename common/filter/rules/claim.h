@@ -11,6 +11,10 @@
 #include "common/base/buffer.h"
 #include "common/match/match.h"
 
+/* Added to the group of a claim that passes, this makes it one of no group, but void wherever its
+ * list has a claim of that group that passes. */
+#define SF_UNLESS_GROUP (UINT32_C(1) << 31)
+
 enum { SF_LABEL_MAX = 255, SF_REPLY_MAX = 1000, SF_RANK_MAX = 255 };
 
 /* The numbers of these two are stored in files. */

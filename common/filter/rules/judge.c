@@ -163,11 +163,21 @@ static uint64_t strength(const struct sf_matching_claim *match)
 }
 
 /* `list` is the first of the matches of the block's reading and list, where its exceptions are. */
+static bool applies(uint32_t group, const struct sf_matching_claim *block,
+                    const struct sf_matching_claim *list)
+{
+    if (group < SF_UNLESS_GROUP)
+        return group == 0 || group == block->claim.group;
+    while (list->claim.effect != SF_BLOCKS && list->claim.group != group - SF_UNLESS_GROUP)
+        list++;
+    return list->claim.effect == SF_BLOCKS;
+}
+
 static bool is_beaten(const struct sf_matching_claim *block, const struct sf_matching_claim *list)
 {
     for (const struct sf_matching_claim *pass = list; pass->claim.effect != SF_BLOCKS; pass++)
         if (pass->claim.effect == SF_PASSES && strength(pass) > strength(block) &&
-            (pass->claim.group == 0 || pass->claim.group == block->claim.group))
+            applies(pass->claim.group, block, list))
             return true;
     return false;
 }

@@ -40,7 +40,7 @@ static bool read_rule_options(struct sf_span options, struct sf_adblock_rule *ru
             rule->answer = short_answer(value);
         } else if (sf_span_is(option, "denyallow")) {
             rule->spared = value;
-            whole &= are_names(value) && !rule->is_exception;
+            whole &= are_names(value);
         } else {
             whole &= sf_span_is(option, "all");
         }
@@ -153,12 +153,14 @@ enum { FIRST_ANSWER_GROUP = 1, FIRST_LINE_GROUP = FIRST_ANSWER_GROUP + SF_ANSWER
 static void give_with_spared(struct sf_list_parser *parser, struct sf_listing listing,
                              struct sf_span spared)
 {
-    listing.claim.group = FIRST_LINE_GROUP + (uint32_t)(parser->report.line % INT32_MAX);
+    uint32_t group =
+        FIRST_LINE_GROUP + (uint32_t)(parser->report.line % (SF_UNLESS_GROUP - FIRST_LINE_GROUP));
+    listing.claim.group = listing.claim.effect == SF_BLOCKS ? group : group + SF_UNLESS_GROUP;
     sf_parser_give(parser, listing);
     for (bool more = true; more;) {
         struct sf_listing hole = {
             .keyword = spared,
-            .claim = {.effect = SF_PASSES, .rank = SF_RANK_MAX, .group = listing.claim.group},
+            .claim = {.effect = SF_PASSES, .rank = SF_RANK_MAX, .group = group},
             .is_implied = true};
         more = sf_span_cut(spared, '|', &hole.keyword, &spared);
         sf_parser_give(parser, hole);
@@ -172,7 +174,7 @@ enum sf_verdict sf_rule_take(struct sf_list_parser *parser, const struct sf_adbl
     /* An exception beats a block, $important beats both, and $dnsrewrite all three. */
     listing.claim.rank = (uint8_t)(4 * rule->rewrites + 2 * rule->important + rule->is_exception);
     if (rule->spared.len > 0) {
-        if (parser->allows || (rule->rewrites && answers->has_exceptions))
+        if (parser->allows || (rule->rewrites && (rule->is_exception || answers->has_exceptions)))
             return SF_SKIP_OPTIONS;
         give_with_spared(parser, listing, rule->spared);
     } else if (rule->rewrites) {

@@ -115,6 +115,8 @@ static void pick_list(int list)
             claim.effect = SF_PASSES;
         claim.rank = has_exceptions && one_in(3);
         claim.group = has_exceptions && one_in(3) ? 1 + below(2) : 0;
+        if (claim.effect == SF_PASSES && claim.group > 0 && one_in(3))
+            claim.group += SF_UNLESS_GROUP;
         if (claim.effect == SF_BLOCKS && has_cells)
             claim.cell = sf_span_of(cells[below(SF_COUNT(cells))]);
         as_read[i] = claim;
@@ -304,6 +306,18 @@ static int strength(const struct sf_claim *claim, int depth)
     return 100 * claim->rank - 2 * depth + (claim->reach == SF_REACH_BELOW);
 }
 
+static bool counts_for_all(const struct sf_claim *pass, const uint64_t matching[DEPTH])
+{
+    for (int at = 0; at < DEPTH; at++) {
+        EACH(i, matching[at] & ~blocking)
+        {
+            if (claims[i].list == pass->list && claims[i].group == (pass->group ^ SF_UNLESS_GROUP))
+                return false;
+        }
+    }
+    return pass->group == 0 || pass->group > SF_UNLESS_GROUP;
+}
+
 static bool stands(const struct sf_claim *block, int depth, const uint64_t matching[DEPTH])
 {
     for (int at = 0; at < DEPTH; at++) {
@@ -311,7 +325,7 @@ static bool stands(const struct sf_claim *block, int depth, const uint64_t match
         {
             const struct sf_claim *pass = &claims[i];
             if (pass->effect == SF_PASSES && pass->list == block->list &&
-                (pass->group == 0 || pass->group == block->group) &&
+                (counts_for_all(pass, matching) || pass->group == block->group) &&
                 strength(pass, at) > strength(block, depth))
                 return false;
         }

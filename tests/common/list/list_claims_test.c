@@ -50,8 +50,10 @@ static const struct list_case rules[] = {
            "a.example^4#1|b.example^4#2|@@c.example^5#1|@@c.example^5#2|@@d.example^5#1|",
            "2 exceptions"),
     CLAIMS("", "*$denyallow=com|a.net\n", ".#67|@@com^255#67|@@a.net^255#67|", "1 keyword from"),
-    CLAIMS("", "||a.example^\n||b.example^$denyallow=x.*\n@@||a.example^$denyallow=b.a.example\n",
+    CLAIMS("", "||a.example^\n||b.example^$denyallow=x.*\n@@||a.example^$denyallow=x.*\n",
            "a.example|", "warning: l: line 3: the exception"),
+    CLAIMS("", "||a.example^\n@@||a.example^$denyallow=b.a.example\n",
+           "a.example|@@a.example^1#2147483716|@@b.a.example^255#68|", "1 exception"),
     CLAIMS("", "||a.example^\n|a.example^\n|a.example^$badfilter\n", "a.example|", ""),
 
     /* rpz */
